@@ -1,0 +1,52 @@
+"""The commands: parse, call, print. Each imports what it needs when it runs, so that reading stays quick."""
+
+import os
+import sys
+
+import typer
+
+from .. import __version__
+from ..portfolio.errors import RatewrightError
+from . import history, pricing, using
+from .terminal import fail
+
+app = typer.Typer(
+    help="Re-price an insurance portfolio: from policy and claim extracts to next year's tariff.",
+    epilog="New here? Run: ratewright demo",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+)
+for command in (pricing.demo, pricing.ingest, pricing.reprice, using.query, using.quote, history.runs, history.loads):
+    app.command()(command)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"ratewright {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: bool = typer.Option(False, "--version", callback=_show_version, is_eager=True, help="Show the version."),
+) -> None:
+    pass
+
+
+def main() -> None:
+    # Prefect would print each failure as a traceback, once for the task and once for the flow. Its server keeps them.
+    os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
+    try:
+        app(prog_name="ratewright")
+    except RatewrightError as error:
+        fail(str(error), error.exit_code)
+    except OSError as error:
+        fail(f"{error.filename}: {error.strerror}." if error.filename else f"{error}.", 1)
+    except Exception as error:
+        duckdb = sys.modules.get("duckdb")
+        if duckdb and isinstance(error, duckdb.OperationalError | duckdb.FatalException):  # The disk, or memory.
+            fail(str(error), 1)
+        raise

@@ -1,0 +1,107 @@
+"""The screens that ingest and reprice end with."""
+
+import shlex
+from collections.abc import Sequence
+from pathlib import Path
+
+from ..portfolio.location import find_warehouse
+from ..portfolio.wording import counted, printable, span
+from ..warehouse.database import Database
+from ..warehouse.loads import Load
+from ..warehouse.results import open_results
+from ..warehouse.runs import Run
+from .options import DEFAULT_PORTFOLIO
+from .tables import Figure, print_table, readable
+from .terminal import say
+
+_MEASURES = ("frequency", "severity", "pure_premium")
+_SHOWN = 8
+
+
+def print_loads(loads: Sequence[Load]) -> None:
+    rows = [
+        (load.load_id, load.source, load.path, *map(_whole, (load.rows_read, load.rows_loaded, load.rows_rejected)))
+        for load in loads
+    ]
+    print_table(["load", "extract", "file", "rows read", "loaded", "rejected"], rows)
+
+
+def print_tariff(warehouse: Path, run: Run) -> None:
+    with open_results(warehouse) as results:
+        [(name, first, last)] = results.rows(
+            "select settings ->> 'name', first_year, last_year from history.runs where run_id = $run", run=run.made_by
+        )
+        outcome = f"run {run.run_id}" if run.made_by == run.run_id else f"unchanged since run {run.made_by}"
+        print(f"\n{printable(name)}: tariff for {run.year}, edition {run.edition} ({outcome})\n")
+        _print_book(results, run.made_by, span(first, last))
+        _print_rates(results, run.made_by)
+
+
+def _print_book(results: Database, run_id: int, years: str) -> None:
+    loaded = results.rows(
+        "select source, count(*), sum(rows_loaded), sum(rows_rejected) from history.run_loads"
+        " join history.loads using (load_id) where run_id = $run group by source order by source desc",
+        run=run_id,
+    )
+    parts = [
+        f"{counted(rows, 'exposure row' if source == 'exposure' else 'claim')} from {counted(files, 'file')}"
+        + (f" ({rejected:,} rejected)" if rejected else "")
+        for source, files, rows, rejected in loaded
+    ]
+    print(f"Loaded      {', '.join(parts)}")
+    [(exposure, claims, cost)] = results.rows(
+        "select sum(exposure), sum(claims), sum(amount) from history.reconciliation"
+        " where run_id = $run and stage = 'priced'",
+        run=run_id,
+    )
+    priced = [(exposure, "exposure {:,.2f}"), (claims, "claims {:,}"), (cost, "net cost {:,.2f}")]
+    print(f"Priced      {years}: {', '.join(text.format(total) for total, text in priced if total is not None)}")
+
+
+def _print_rates(results: Database, run_id: int) -> None:
+    [bases] = results.rows(f"select {', '.join(_MEASURES)} from history.base_rates where run_id = $run", run=run_id)
+    known = {measure: base for measure, base in zip(_MEASURES, bases, strict=True) if base is not None}
+    rates = ", ".join(f"{measure.replace('_', ' ')} {readable(base)}" for measure, base in known.items())
+    print(f"Base rates  {rates or 'none'}")
+    if not known:
+        return
+    rows = results.rows(
+        f"""select factor, level, exposure, claims, {", ".join(known)} from (
+            from history.relativities where run_id = $run
+            order by abs(ln(greatest({[*known][-1]}, 1e-300))) desc, factor, position limit {_SHOWN}
+        ) order by {[*known][-1]} desc, factor, position""",
+        run=run_id,
+    )
+    if rows:
+        shown = [
+            (
+                factor,
+                level,
+                *(_whole(total) for total in totals[:2] if total is not None),
+                *map(_relativity, totals[2:]),
+            )
+            for factor, level, *totals in rows
+        ]
+        totals = [name for name, total in zip(("exposure", "claims"), rows[0][2:4], strict=True) if total is not None]
+        print("\nRelativities furthest from 1")
+        print_table(["factor", "level", *totals, *(name.replace("_", " ") for name in known)], shown, indent=2)
+
+
+def say_next_steps(portfolio: Path, warehouse: Path | None, year: int) -> None:
+    options = [] if portfolio == DEFAULT_PORTFOLIO else ["-p", str(portfolio)]
+    where = shlex.join(["--warehouse", str(warehouse)] if warehouse else options)
+    with open_results(find_warehouse(portfolio, warehouse)) as results:
+        file = results.value("select path from run_loads where year = $year order by load_id limit 1", year=year)
+    commands = [
+        f'query "from relativities where year = {year}"',
+        f"quote {shlex.quote(str(portfolio.parent / file))} --year {year} --out quoted.csv",
+    ]
+    say("\nNext\n" + "\n".join(f"  ratewright {command} {where}".rstrip() for command in commands))
+
+
+def _whole(number: float) -> Figure:
+    return Figure(f"{number:,.0f}" if number >= 10 or number == int(number) else f"{number:.2g}")
+
+
+def _relativity(number: float) -> Figure:
+    return Figure(f"{number:.3f}")

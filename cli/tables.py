@@ -1,0 +1,102 @@
+"""Printing rows as a table for people, or as CSV or JSON for programs."""
+
+import csv
+import json
+import math
+import sys
+from collections.abc import Iterable, Iterator, Sequence
+from datetime import datetime
+from decimal import Decimal
+from typing import TYPE_CHECKING
+
+from ..portfolio.wording import printable
+from .options import Format
+from .terminal import say
+
+if TYPE_CHECKING:
+    import duckdb
+
+MOST_ROWS = 2000
+Row = Sequence[object]
+
+
+def print_result(result: "duckdb.DuckDBPyConnection", form: Format) -> None:
+    """Print what a query returned."""
+    columns = [column[0] for column in result.description or []]
+    if form is Format.TABLE:
+        rows = result.fetchmany(MOST_ROWS + 1)
+        print_table(columns, rows[:MOST_ROWS])
+        if len(rows) > MOST_ROWS:
+            say(f"Only the first {MOST_ROWS:,} rows are shown. --format csv prints them all.")
+    else:
+        (_print_csv if form is Format.CSV else _print_json)(columns, _stream(result))
+
+
+def print_table(columns: Sequence[str], rows: Sequence[Row], *, indent: int = 0) -> None:
+    """Never cut or wrapped: a number with its end missing still looks like a number."""
+    from rich.cells import cell_len
+
+    cells = [[printable(name) for name in columns], *([readable(value) for value in row] for row in rows)]
+    widths = [max(map(cell_len, column)) for column in zip(*cells, strict=True)]
+    numeric = [any(_is_number(row[index]) for row in rows) for index in range(len(columns))]
+    cells.insert(1, ["-" * width for width in widths])
+    for line in cells:
+        padded = [
+            " " * (width - cell_len(text)) + text if right else text + " " * (width - cell_len(text))
+            for text, width, right in zip(line, widths, numeric, strict=True)
+        ]
+        print((" " * indent + "  ".join(padded)).rstrip())
+
+
+class Figure(str):
+    """A number that is already written out, and still lines up on the right."""
+
+
+def readable(value: object) -> str:
+    """Six significant digits, and at least the cents of a large amount."""
+    if value is None:
+        return "NULL"
+    if isinstance(value, float):
+        return f"{value:,.2f}" if 1000 <= abs(value) < 1e15 else f"{value:.6g}"
+    if isinstance(value, datetime):
+        return f"{value:%Y-%m-%d %H:%M:%S}"
+    return printable(str(value))
+
+
+def _is_number(value: object) -> bool:
+    return isinstance(value, int | float | Decimal | Figure) and not isinstance(value, bool)
+
+
+def _stream(result: "duckdb.DuckDBPyConnection") -> Iterator[Row]:
+    while rows := result.fetchmany(10_000):
+        yield from rows
+
+
+def _print_csv(columns: Sequence[str], rows: Iterable[Row]) -> None:
+    if sys.stdout.isatty():
+        rows = ([printable(value) if isinstance(value, str) else value for value in row] for row in rows)
+        columns = [printable(name) for name in columns]
+    writer = csv.writer(sys.stdout, lineterminator="\n")
+    writer.writerow(columns)
+    writer.writerows(rows)
+
+
+def _print_json(columns: Sequence[str], rows: Iterable[Row]) -> None:
+    """A list with an object per row. Columns that share a name are numbered, so that none is lost."""
+    keys: list[str] = []
+    for name in columns:
+        keys.append(name if name not in keys else f"{name}_{len(keys)}")
+    print("[", end="")
+    for index, row in enumerate(rows):
+        print("," if index else "", json.dumps(_plain(dict(zip(keys, row, strict=True)))), sep="\n  ", end="")
+    print("\n]")
+
+
+def _plain(value: object) -> object:
+    if isinstance(value, dict):
+        return {str(key): _plain(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(each) for each in value]
+    if isinstance(value, float | Decimal):
+        return float(value) if math.isfinite(value) else None
+    return value if isinstance(value, int | str | None) else str(value)

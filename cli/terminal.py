@@ -1,0 +1,58 @@
+"""Talking to the user. Results go to standard output, and everything else to standard error."""
+
+import logging
+import shutil
+import sys
+import textwrap
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+from typing import NoReturn
+
+from ..portfolio.errors import Notice
+from ..portfolio.wording import printable
+
+
+def say(message: str = "") -> None:
+    sys.stdout.flush()
+    print("\n".join(map(printable, message.split("\n"))), file=sys.stderr, flush=True)
+
+
+def fail(message: str, code: int) -> NoReturn:
+    say(f"Error: {message}")
+    sys.exit(code)
+
+
+def say_notices(notices: Iterable[Notice]) -> None:
+    lines = [printable(notice.message) for notice in notices]
+    if sys.stderr.isatty():
+        width = min(shutil.get_terminal_size().columns, 120)
+        lines = [textwrap.fill(line, width - 4, break_on_hyphens=False).replace("\n", "\n    ") for line in lines]
+    if lines:
+        say("\nNotices\n" + "\n".join(f"  - {line}" for line in lines))
+
+
+@contextmanager
+def progress() -> Iterator[None]:
+    """Show each step as it starts: on one line of a terminal, or on a line each in a log. Warnings stay."""
+    from rich.console import Console
+    from rich.text import Text
+
+    console = Console(stderr=True)
+    logger = logging.getLogger("ratewright")
+    with ExitStack() as stack:
+        status = stack.enter_context(console.status("Starting")) if sys.stderr.isatty() else None
+
+        class Handler(logging.Handler):
+            def emit(self, record: logging.LogRecord) -> None:
+                message = printable(record.getMessage())
+                if status and record.levelno < logging.WARNING:
+                    status.update(Text(message))
+                else:
+                    say(message)
+
+        handler = Handler()
+        logger.addHandler(handler)
+        logger.setLevel(logging.INFO)
+        logger.propagate = False
+        stack.callback(logger.removeHandler, handler)
+        yield

@@ -1,0 +1,72 @@
+"""The commands that use the published results."""
+
+import shutil
+import sys
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Annotated
+
+from typer import Argument, Option
+
+from ..portfolio.errors import SettingsError
+from ..portfolio.location import find_warehouse
+from ..portfolio.wording import printable
+from .options import DEFAULT_PORTFOLIO, Format, OutputFormat, PortfolioFile, Warehouse
+from .tables import print_result
+from .terminal import say, say_notices
+
+
+def query(
+    sql: Annotated[str, Argument(metavar="SQL", help='For example "from relativities", or "show tables".')],
+    form: OutputFormat = Format.TABLE,
+    portfolio: PortfolioFile = DEFAULT_PORTFOLIO,
+    warehouse: Warehouse = None,
+) -> None:
+    """Run read-only SQL on the published results."""
+    from ..warehouse.results import asking
+
+    with asking(find_warehouse(portfolio, warehouse)) as results:
+        if not results.connection.extract_statements(sql):
+            raise SettingsError('The query is empty. Try "show tables".')
+        print_result(results.execute(sql), form)
+
+
+def quote(
+    file: Annotated[Path, Argument(metavar="FILE", help="A row per risk, with each factor's column.")],
+    year: Annotated[int | None, Option(help="The tariff year. Default: the latest.")] = None,
+    out: Annotated[Path | None, Option(metavar="FILE", help="A .csv or .parquet file. Default: print CSV.")] = None,
+    portfolio: PortfolioFile = DEFAULT_PORTFOLIO,
+    warehouse: Warehouse = None,
+) -> None:
+    """Append its rates to each row of a file."""
+    from ..rating.edition import edition_in_force
+    from ..rating.files import quote_file
+    from ..warehouse.results import open_results
+
+    if out:
+        _check_output(out, file)
+    with open_results(find_warehouse(portfolio, warehouse)) as results, TemporaryDirectory() as scratch:
+        edition = edition_in_force(results, year)
+        target = out or Path(scratch) / "quoted.csv"
+        notices = quote_file(results, edition, file, target)
+        if not out:
+            _print_file(target)
+    say(f"Rated with the tariff for {edition.year}, edition {edition.number}{f', into {out}' if out else ''}.")
+    say_notices(notices)
+
+
+def _check_output(out: Path, source: Path) -> None:
+    if out.is_dir() or not out.parent.is_dir():
+        raise SettingsError(f"--out {out}: {'that is a folder' if out.is_dir() else 'its folder does not exist'}.")
+    if out.suffix.lower() not in (".csv", ".txt", ".parquet", ""):
+        raise SettingsError(f"--out {out}: a quote is written as .csv or .parquet.")
+    if out.exists() and source.exists() and out.samefile(source):
+        raise SettingsError(f"--out {out}: that is the file to be quoted. Choose another name.")
+
+
+def _print_file(path: Path) -> None:
+    with path.open("rb") as file:
+        if sys.stdout.isatty():
+            sys.stdout.writelines(printable(line.decode().removesuffix("\n")) + "\n" for line in file)
+        else:
+            shutil.copyfileobj(file, sys.stdout.buffer)

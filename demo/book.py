@@ -1,0 +1,143 @@
+"""The simulation. Young drivers favour sports cars and vans are mostly for business, so one-way rates mislead."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ..portfolio.levels import band_labels
+
+FIRST_YEAR, VALUATION = 2021, np.datetime64("2026-11-30")
+BASE_FREQUENCY, BASE_SEVERITY = 0.08, 2000.0
+AGE_EDGES = [25, 35, 50, 70]
+POLICY_SHAPE = 2.0
+"""Policies of one class differ by a gamma factor of this shape, and mean 1."""
+
+# Each level's share of the book, then its true relativities for frequency and severity.
+LEVELS: dict[str, dict[str, tuple[float, float, float]]] = {
+    "vehicle": {
+        "small": (0.34, 0.90, 0.85),
+        "family": (0.33, 1.00, 1.00),
+        "suv": (0.16, 1.05, 1.25),
+        "van": (0.10, 1.20, 1.10),
+        "sports": (0.06, 1.35, 1.60),
+        "camper": (0.007, 0.70, 1.30),
+        "classic": (0.003, 0.60, 1.45),
+    },
+    "driver_age": dict(
+        zip(
+            band_labels(AGE_EDGES),
+            [(0.10, 1.90, 1.20), (0.22, 1.25, 1.05), (0.31, 1.00, 1.00), (0.28, 0.85, 0.95), (0.09, 1.05, 1.00)],
+            strict=True,
+        )
+    ),
+    "region": {
+        "capital": (0.24, 1.35, 1.10),
+        "harbour": (0.16, 1.15, 1.00),
+        "midlands": (0.16, 1.00, 1.00),
+        "coast": (0.14, 0.95, 0.95),
+        "valleys": (0.12, 0.90, 1.00),
+        "plains": (0.10, 0.80, 0.95),
+        "lakes": (0.06, 0.85, 1.05),
+        "highlands": (0.015, 0.75, 1.10),
+        "islands": (0.005, 0.80, 1.05),
+    },
+    "usage": {"private": (0.55, 0.90, 1.00), "commuting": (0.35, 1.05, 1.00), "business": (0.10, 1.35, 1.05)},
+}
+
+
+@dataclass(frozen=True)
+class DemoBook:
+    policies: pd.DataFrame
+    claims: pd.DataFrame
+
+
+def true_rates() -> pd.DataFrame:
+    """The base rates, then a row per level. A risk's true rate is the base times each of its relativities."""
+    rows = [(factor, level, *rates[1:]) for factor, levels in LEVELS.items() for level, rates in levels.items()]
+    return pd.DataFrame(
+        [("base", "base", BASE_FREQUENCY, BASE_SEVERITY), *rows], columns=["factor", "level", "frequency", "severity"]
+    )
+
+
+def simulate(drivers: int = 24_000, seed: int = 2021) -> DemoBook:
+    random = np.random.default_rng(seed)
+    terms = _terms(_drivers(random, drivers), random)
+    terms["driver_age"] = np.array(band_labels(AGE_EDGES))[np.digitize(terms["age"], AGE_EDGES)]
+    frequency, severity = (
+        base
+        * np.prod([terms[factor].map({k: v[index] for k, v in LEVELS[factor].items()}) for factor in LEVELS], axis=0)
+        for index, base in ((1, BASE_FREQUENCY), (2, BASE_SEVERITY))
+    )
+    # The old tariff knows the vehicle and the age, and only half of what they mean.
+    known = [
+        terms[factor].map({k: v[1] * v[2] for k, v in LEVELS[factor].items()}) for factor in ("vehicle", "driver_age")
+    ]
+    terms["premium"] = (1.6 * BASE_FREQUENCY * BASE_SEVERITY * np.sqrt(np.prod(known, axis=0))).round(2)
+    columns = ["policy_id", "cover_from", "cover_to", "vehicle", "age", "region", "usage", "premium"]
+    policies = terms[columns].rename(columns={"vehicle": "vehicle_type"})
+    return DemoBook(policies, _claims(terms, frequency * terms["risk"].to_numpy(), severity, random))
+
+
+def _drivers(random: np.random.Generator, count: int) -> pd.DataFrame:
+    def draw(factor: str) -> np.ndarray:
+        return random.choice(list(LEVELS[factor]), count, p=[share for share, _, _ in LEVELS[factor].values()])
+
+    def some(share: float) -> np.ndarray:
+        return random.random(count) < share
+
+    band = random.choice(len(AGE_EDGES) + 1, count, p=[share for share, _, _ in LEVELS["driver_age"].values()])
+    age = random.integers(np.array([18, *AGE_EDGES])[band], np.array([*AGE_EDGES, 85])[band])
+    region = draw("region")
+    vehicle = np.where(
+        (age < 30) & some(0.25), "sports", np.where((region == "capital") & some(0.3), "small", draw("vehicle"))
+    )
+    return pd.DataFrame(
+        {
+            "policy_id": [f"P{number:06d}" for number in range(1, count + 1)],
+            "vehicle": vehicle,
+            "age": age,
+            "region": region,
+            "usage": np.where((vehicle == "van") & some(0.7), "business", draw("usage")),
+            "risk": random.gamma(POLICY_SHAPE, 1 / POLICY_SHAPE, count),
+        }
+    )
+
+
+def _terms(drivers: pd.DataFrame, random: np.random.Generator) -> pd.DataFrame:
+    """Most join in the first year. Each renews on the anniversary, with a chance of 88%."""
+    count = len(drivers)
+    joined = np.where(random.random(count) < 0.6, 0, random.integers(1, 6, count))
+    first_month = np.datetime64(f"{FIRST_YEAR}-01") + 12 * joined + random.integers(0, 12, count)
+    day, length = random.integers(0, 28, count), random.geometric(0.12, count)
+    years = [
+        drivers.assign(
+            cover_from=(first_month + 12 * term).astype("datetime64[D]") + day,
+            cover_to=(first_month + 12 * (term + 1)).astype("datetime64[D]") + day,
+            age=drivers["age"] + term,
+        )[term < length]
+        for term in range(6)
+    ]
+    terms = pd.concat(years)
+    return terms[terms["cover_from"] <= VALUATION].sort_values(["policy_id", "cover_from"], ignore_index=True)
+
+
+def _claims(
+    terms: pd.DataFrame, frequency: np.ndarray, severity: np.ndarray, random: np.random.Generator
+) -> pd.DataFrame:
+    term = np.repeat(np.arange(len(terms)), random.poisson(frequency))
+    start, end = (terms[column].to_numpy().astype("datetime64[D]")[term] for column in ("cover_from", "cover_to"))
+    # One claim in 400 is an injury, forty times as dear. Sizes are scaled to a mean of 1.
+    size = (
+        random.lognormal(-0.32, 0.8, len(term)) * np.where(random.random(len(term)) < 1 / 400, 40, 1) / (1 + 39 / 400)
+    )
+    claims = pd.DataFrame(
+        {
+            "policy_id": terms["policy_id"].to_numpy()[term],
+            "accident_date": start + random.integers(0, (end - start).astype(int)),
+            "incurred": (severity[term] * size).round(2),
+        }
+    )
+    claims = claims[claims["accident_date"] <= VALUATION].sort_values(["accident_date", "policy_id"], ignore_index=True)
+    claims.insert(0, "claim_id", [f"C{number:06d}" for number in range(1, len(claims) + 1)])
+    return claims

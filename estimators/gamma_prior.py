@@ -1,0 +1,135 @@
+"""Fitting a gamma prior to Poisson counts, by negative binomial maximum likelihood."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import brentq
+from scipy.special import digamma, gammaln
+
+from .inputs import Floats
+
+# The likelihood can have two peaks, so it is scanned first. The grid runs on past a million, where only a very large
+# book can tell a shape from none: stopping there would make its rates jump between sweeps of the tariff's cycle.
+_LOG_SHAPES = np.log(10) * np.linspace(-2, 9, 45)
+
+
+@dataclass(frozen=True)
+class GammaPrior:
+    alpha: float
+    """The shape. It is infinite where the counts show no overdispersion, and the prior is a point."""
+    mean: float
+
+    @property
+    def beta(self) -> float:
+        return self.alpha / self.mean if self.mean > 0 else np.inf
+
+    def relativities(self, claims: Floats, exposure: Floats) -> Floats:
+        """Each posterior mean over the prior mean. Claims on no exposure say nothing about a rate."""
+        if np.isinf(self.alpha):
+            return np.ones(len(claims))
+        return np.where(exposure > 0, (self.alpha + claims) / (self.alpha + self.mean * exposure), 1)
+
+
+def fit_gamma_prior(
+    claims: Floats, exposure: Floats, repeats: Floats | None = None, *, alpha: float | None = None
+) -> GammaPrior:
+    """The prior that best explains each risk's claims on its exposure, or its mean alone for a given `alpha`.
+
+    `repeats` counts the risks that share each history.
+    """
+    exposed = exposure > 0
+    if not exposed.any():
+        raise ValueError("it takes some exposure to fit a prior")
+    counts = _Counts(
+        claims[exposed], exposure[exposed], np.ones(exposed.sum()) if repeats is None else repeats[exposed]
+    )
+    if counts.poisson_mean == 0:
+        return GammaPrior(np.inf, 0.0)
+    if alpha is None:
+        alpha = counts.best_shape()
+    return GammaPrior(alpha, counts.poisson_mean if np.isinf(alpha) else counts.best_means(np.array([[alpha]])).item())
+
+
+@dataclass(frozen=True)
+class _Counts:
+    """The likelihood, profiled over the mean. Methods take a column of shapes, to scan the grid in one step."""
+
+    claims: Floats
+    exposure: Floats
+    repeats: Floats
+
+    @property
+    def poisson_mean(self) -> float:
+        return float(self.repeats @ self.claims / (self.repeats @ self.exposure))
+
+    def best_shape(self) -> float:
+        """The highest peak, found from the score equation: an optimiser's noise would show in the rates."""
+        rising = self.score(_LOG_SHAPES) > 0
+        peaks = [
+            np.exp(self._root(_LOG_SHAPES[index], _LOG_SHAPES[index + 1]))
+            for index in np.flatnonzero(rising[:-1] & ~rising[1:])
+        ]
+        if not rising[0]:
+            peaks.append(np.exp(_LOG_SHAPES[0]))
+        if rising[-1]:
+            peaks.append(np.inf)
+        return float(peaks[0] if len(peaks) == 1 else max(peaks, key=self.likelihood))
+
+    def _root(self, low: float, high: float) -> float:
+        try:
+            return float(brentq(lambda log_shape: self.score(np.array([log_shape])).item(), low, high, xtol=1e-13))
+        except ValueError:  # The peak is on the grid, where the sign of the score is rounding.
+            return (low, high)[int(np.abs(self.score(np.array([low, high]))).argmin())]
+
+    def best_means(self, shapes: Floats) -> Floats:
+        """Solve Σ(α + N)/(α + sE) = Σ1 for s. Newton's method is applied to the reciprocal, which is nearly linear."""
+        means = np.full(shapes.shape, self.poisson_mean)
+        risks = self.repeats.sum()
+        for _ in range(100):
+            expected = means * self.exposure
+            precision = 1 / (shapes + expected)
+            excess = ((self.claims - expected) * precision) @ self.repeats
+            slope = ((shapes + self.claims) * expected * np.square(precision)) @ self.repeats
+            step = excess * (1 + excess / risks) / slope
+            means = means * np.maximum(1 + step, 0.1)[:, None]
+            if np.abs(step).max() < 1e-8:  # The error is now about this step's square.
+                break
+        return means
+
+    def score(self, log_shapes: Floats) -> Floats:
+        """The slope in log α. Its textbook form subtracts nearly equal digammas, and is noise where α is large."""
+        shapes = np.exp(log_shapes)[:, None]
+        expected = self.best_means(shapes) * self.exposure
+        surprise = (self.claims - expected) / (shapes + expected)
+        terms = _log1p_less_linear(surprise) + _digamma_less_log_gain(shapes, self.claims)
+        return np.asarray((shapes * terms) @ self.repeats)
+
+    def likelihood(self, shape: float) -> float:
+        """The log likelihood, without the terms that no parameter changes."""
+        claims = self.claims
+        if np.isinf(shape):
+            expected = self.poisson_mean * self.exposure
+            return float(self.repeats @ (claims * np.log(expected) - expected))
+        expected = self.best_means(np.array([[shape]])).item() * self.exposure
+        gain = gammaln(shape + claims) - gammaln(shape)
+        terms = gain + claims * np.log(expected / (shape + expected)) - shape * np.log1p(expected / shape)
+        return float(self.repeats @ terms)
+
+
+def _log1p_less_linear(x: Floats) -> Floats:
+    """log(1 + x) − x."""
+    series = x * x * (-1 / 2 + x * (1 / 3 + x * (-1 / 4 + x * (1 / 5 - x / 6))))
+    return np.where(np.abs(x) < 1e-3, series, np.log1p(np.maximum(x, -1 + 1e-16)) - x)
+
+
+def _digamma_less_log_gain(shapes: Floats, claims: Floats) -> Floats:
+    """r(α + N) − r(α), where r(x) = ψ(x) − log x. Large shapes take r's asymptotic series."""
+    gain = np.empty((len(shapes), len(claims)))
+    small = shapes[:, 0] < 50
+    low = shapes[small]
+    gain[small] = digamma(low + claims) - digamma(low) - np.log1p(claims / low)
+    a, b = 1 / shapes[~small], 1 / (shapes[~small] + claims)
+    a2, b2 = a * a, b * b
+    even_powers = 1 / 12 - (a2 + b2) / 120 + (a2 * a2 + a2 * b2 + b2 * b2) / 252
+    gain[~small] = claims * a * b * (1 / 2 + (a + b) * even_powers)
+    return gain

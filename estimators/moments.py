@@ -1,0 +1,107 @@
+"""Sufficient statistics of weighted observations in groups, and the intervals built from them."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .inputs import Codes, Floats
+
+TAILS = (0.05, 0.95)
+_NORMAL_95 = 1.6448536269514722
+
+
+def total_by(codes: Codes, values: Floats, size: int) -> Floats:
+    return np.bincount(codes, weights=values, minlength=size).astype(np.float64, copy=False)
+
+
+def ratio(top: ArrayLike, bottom: ArrayLike, otherwise: float = np.nan) -> Floats:
+    """top / bottom, with a stated value where the bottom is zero."""
+    top, bottom = np.broadcast_arrays(np.asarray(top, dtype=float), np.asarray(bottom, dtype=float))
+    quotient: Floats = np.divide(top, bottom, out=np.full(top.shape, float(otherwise)), where=bottom != 0)
+    return quotient
+
+
+def normal_interval(estimate: Floats, variance: Floats) -> tuple[Floats, Floats]:
+    """The 90% interval. No variance means that it could not be estimated, not that the estimate is certain."""
+    margin = _NORMAL_95 * np.sqrt(np.where(variance > 0, variance, np.nan))
+    return estimate - margin, estimate + margin
+
+
+@dataclass(frozen=True)
+class Moments:
+    """Per group: how many observations, their weight, their mean (0 if none) and their squares about it."""
+
+    count: Floats
+    weight: Floats
+    mean: Floats
+    squares: Floats
+
+    @classmethod
+    def of(cls, values: Floats, weights: Floats) -> Self:
+        """Each observation as a group of its own. One with no weight is absent, not a degree of freedom."""
+        present = weights > 0
+        return cls(present * 1.0, np.where(present, weights, 0), np.where(present, values, 0), np.zeros(len(values)))
+
+    def pooled(self, codes: Codes, size: int) -> Self:
+        """Merge the groups that share a code."""
+        weight = total_by(codes, self.weight, size)
+        mean = ratio(total_by(codes, self.weight * self.mean, size), weight, otherwise=0)
+        squares = total_by(codes, self.squares + self.weight * np.square(self.mean - mean[codes]), size)
+        return type(self)(total_by(codes, self.count, size), weight, mean, squares)
+
+    def subset(self, chosen: NDArray[np.bool_]) -> Self:
+        return type(self)(self.count[chosen], self.weight[chosen], self.mean[chosen], self.squares[chosen])
+
+    def divided(self, divisor: Floats) -> Self:
+        return type(self)(self.count, self.weight, self.mean / divisor, self.squares / np.square(divisor))
+
+    def shifted(self, shift: Floats) -> Self:
+        return type(self)(self.count, self.weight, self.mean + shift, self.squares)
+
+    @property
+    def groups(self) -> int:
+        return int(np.count_nonzero(self.weight))
+
+    @property
+    def grand_mean(self) -> float:
+        return float(self.weight @ self.mean / self.weight.sum())
+
+    @property
+    def within(self) -> float:
+        """The mean square within groups: NaN where no group has two observations."""
+        freedom = self.count.sum() - self.groups
+        return float(self.squares.sum() / freedom) if freedom > 0 else np.nan
+
+    @property
+    def mean_square_between(self) -> float:
+        square = float(self.weight @ np.square(self.mean - self.grand_mean) / (self.groups - 1))
+        # Means that differ by rounding alone are equal. Left in, that noise would be stretched into an effect.
+        return square if square > 1e-26 * self.grand_mean**2 * self.weight.sum() else 0.0
+
+    @property
+    def typical_weight(self) -> float:
+        """k in E[MSB] = σ² + kτ²: the common weight, where the groups have one."""
+        total = self.weight.sum()
+        return float(self.weight @ (total - self.weight) / total / (self.groups - 1))
+
+    @property
+    def between(self) -> float:
+        """The unbiased estimate of the variance between groups, which can be negative."""
+        return (self.mean_square_between - self.within) / self.typical_weight
+
+    def require_comparison(self) -> None:
+        if self.groups < 2:
+            raise ValueError("it takes two groups with observations to estimate the variance between groups")
+        if np.isnan(self.within):
+            raise ValueError("every group has one observation, so the variance within groups cannot be estimated")
+
+    def credibility(self, within: float, between: float) -> Floats:
+        """Z = m / (m + v/a), and 0 where the groups do not differ."""
+        signal = self.weight * max(between, 0)
+        return ratio(signal, signal + within, otherwise=0)
+
+    def collective(self, credibility: Floats) -> float:
+        """The credibility-weighted mean, with which estimates add up to what was observed."""
+        return float(credibility @ self.mean / credibility.sum()) if credibility.any() else self.grand_mean

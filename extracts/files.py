@@ -1,0 +1,82 @@
+"""Opening a file of any supported format."""
+
+import hashlib
+from collections.abc import Callable, Collection, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import TypeVar
+
+import duckdb
+
+from ..portfolio.errors import DataError, TransientError
+from ..portfolio.settings import FileFormat
+from .delimited import delimited_tables
+from .parquet import parquet_table
+from .table import IrregularFileError, Table
+from .text import blocks, starts_with, unpacked
+
+Result = TypeVar("Result")
+
+
+def read_file(
+    connection: duckdb.DuckDBPyConnection,
+    path: Path,
+    name: str,
+    form: FileFormat,
+    wanted: Collection[str],
+    work: Callable[[Table], Result],
+) -> Result:
+    """Do some work on a file's rows. It is started again, on a slower reading, if the file turns out irregular."""
+    with TemporaryDirectory(prefix="ratewright-") as folder:
+        scratch = Path(folder)
+        content = unpacked(path, name, scratch)
+        if starts_with(content, b"PAR1"):
+            tables = iter([parquet_table(connection, content, name)])
+        else:
+            tables = delimited_tables(content, name, form.separator, wanted, scratch)
+        for table in tables:
+            try:
+                return work(table)
+            except (IrregularFileError, duckdb.Error) as error:
+                if not _is_about_the_file(error):
+                    raise
+                cause = str(error).partition("\n")[0]
+    raise DataError(f"{name}: the file cannot be read. {cause}")
+
+
+def _is_about_the_file(error: Exception) -> bool:
+    """DuckDB raises its base class for some parse errors, and other classes for trouble with memory or the disk."""
+    return isinstance(error, IrregularFileError | duckdb.InvalidInputException) or type(error) is duckdb.Error
+
+
+def sha256(path: Path) -> str:
+    digest = hashlib.sha256()
+    for block in blocks(path):
+        digest.update(block)
+    return digest.hexdigest()
+
+
+@contextmanager
+def watching(path: Path, name: str) -> Iterator[Callable[[], None]]:
+    """Give a check that the file is as it was on entry, so that its hash and its rows are of one content."""
+
+    def state() -> tuple[int, ...]:
+        status = path.stat()
+        return status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
+
+    def check() -> None:
+        if not path.exists() or state() != before:
+            raise TransientError(f"{name} changed while it was read, so nothing from it was used. Try again.")
+
+    try:
+        before = state()
+        try:
+            yield check
+        except (DataError, duckdb.Error):
+            check()  # A half-written file looks malformed, and that would be the wrong thing to tell.
+            raise
+    except (FileNotFoundError, IsADirectoryError, NotADirectoryError, PermissionError) as error:
+        if error.filename != str(path):
+            raise
+        raise DataError(f"{name}: cannot be read: {error.strerror}.") from None

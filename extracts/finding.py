@@ -1,0 +1,48 @@
+"""Which files the portfolio's patterns name."""
+
+import glob
+import os
+from collections.abc import Sequence
+from fnmatch import fnmatchcase
+from pathlib import Path, PurePath
+
+from ..portfolio.wording import suggestion
+
+
+def normalised(pattern: str) -> str:
+    return PurePath(os.path.normpath(Path(pattern).expanduser())).as_posix()
+
+
+def find_files(folder: Path, pattern: str) -> list[str]:
+    """Paths as the pattern has them, so relative to the folder unless it is absolute. A real name is no pattern."""
+    pattern = normalised(pattern)
+    if (folder / pattern).is_file():
+        return [pattern]
+    found = glob.glob(pattern, root_dir=folder, recursive=True)  # noqa: PTH207 (Path.glob refuses absolute patterns)
+    return [PurePath(path).as_posix() for path in found if not (folder / path).is_dir()]
+
+
+def names(pattern: str, path: str) -> bool:
+    """Whether a pattern would find a path, were the file still there."""
+    pattern = normalised(pattern)
+    return pattern == path or _matches(pattern.split("/"), path.split("/"))
+
+
+def nearest_file(folder: Path, pattern: str) -> str:
+    """A hint for a pattern that finds nothing."""
+    wanted = folder / normalised(pattern)
+    if wanted.is_dir():
+        return f'It is a folder: write "{normalised(pattern)}/*.csv" for the files in it.'
+    if not wanted.parent.is_dir():
+        return f"Paths start from the portfolio file's folder, {folder.resolve()}."
+    return suggestion(
+        wanted.name, sorted(file.name for file in wanted.parent.iterdir() if file.is_file()), "files there"
+    )
+
+
+def _matches(pattern: Sequence[str], path: Sequence[str]) -> bool:
+    if not pattern or not path:
+        return not pattern and not path
+    if pattern[0] == "**":
+        return any(_matches(pattern[1:], path[skipped:]) for skipped in range(len(path) + 1))
+    return fnmatchcase(path[0], pattern[0]) and _matches(pattern[1:], path[1:])

@@ -1,0 +1,69 @@
+"""A file's content as rows of text, whatever its format."""
+
+import glob
+import re
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from ..portfolio.errors import DataError, Notice
+from ..portfolio.wording import quoted, suggestion
+from ..sql import literal
+
+
+class IrregularFileError(Exception):
+    """The quick reading of a file cannot vouch for its rows or their lines."""
+
+
+@dataclass(frozen=True)
+class Table:
+    name: str
+    """The file, as the user knows it."""
+    header: list[str]
+    relation: str
+    """SQL for the rows in order. Column i is the text `c{i}`, never NULL, and `o{i}` as the file has it. `flaw` says
+    what is wrong with a row's shape. `line` is NULL where lines simply count up from `first_line`."""
+    rows: int
+    """Counted apart from the relation, to check it against."""
+    first_line: int = 2
+    unit: str = "line"
+    notices: list[Notice] = field(default_factory=list)
+
+    def place(self, line: int) -> str:
+        return f"{self.name}, {self.unit} {line:,}"
+
+    def text(self, column: str) -> str:
+        """The relation's name for a column of the file."""
+        found = positions(self.header, column)
+        if not found:
+            hint = suggestion(column, filter(None, self.header), "columns")
+            raise DataError(f"{self._header_place}: there is no column {quoted(column)}. {hint}")
+        if len(found) > 1:
+            raise DataError(
+                f"{self._header_place}: {len(found)} columns are named {quoted(column)}. Rename all but one."
+            )
+        return f"c{found[0]}"
+
+    @property
+    def numbered(self) -> str:
+        """The relation with `line` filled in. Numbering takes one thread, so this is for error messages."""
+        line = f"coalesce(line, row_number() over () + {self.first_line - 1})"
+        return f"(select * replace ({line} as line) from {self.relation})"
+
+    @property
+    def _header_place(self) -> str:
+        return self.place(self.first_line - 1) if self.unit == "line" else self.name
+
+
+def positions(header: list[str], column: str) -> list[int]:
+    """Where a column is: under its exact name if the header has that, else in any case and spacing."""
+    exact = [index for index, name in enumerate(header) if name == column]
+    return exact or [index for index, name in enumerate(header) if _folded(name) == _folded(column)]
+
+
+def path_literal(path: Path) -> str:
+    """A path that DuckDB will not take for a pattern: unescaped, g[1].csv reads g1.csv."""
+    return literal(glob.escape(str(path.absolute())))
+
+
+def _folded(name: str) -> str:
+    return re.sub(r"[\s_]+", "", name).casefold()

@@ -1,0 +1,135 @@
+"""Typing a file's rows in one pass, and marking each that cannot be used with the reason."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import duckdb
+
+from ..portfolio.errors import Notice
+from ..portfolio.reading import Field, Reading
+from ..portfolio.wording import quoted
+from ..sql import literal
+from ..warehouse.loads import line_sql
+from .dates import find_date_order
+from .table import IrregularFileError, Table
+from .values import Rule, is_empty, rules_for, value_sql
+
+
+class Check(NamedTuple):
+    column: str | None
+    value: str
+    """SQL for the text to show."""
+    rule: Rule
+
+
+@dataclass(frozen=True)
+class Validated:
+    rows_read: int
+    rows_rejected: int
+    rejects: str
+    """SQL for a row per reject: line, column_name, value, reason."""
+    notices: list[Notice]
+
+
+def validate(
+    connection: duckdb.DuckDBPyConnection, table: Table, reading: Reading, into: str, keep: Sequence[str] = ()
+) -> Validated:
+    """Create a table of the file's rows, in order: a column per field, and `fault` set on those rejected.
+
+    `keep` names further columns of the file's relation to carry along.
+    """
+    checks = _checks(table, reading)
+
+    def create(orders: dict[str, str | None]) -> tuple[int, int]:
+        connection.execute(f"create or replace table {into} as {_typed(table, reading, orders, checks, keep)}")
+        [(rows, rejected)] = connection.execute(f"select count(*), count(fault) from {into}").fetchall()
+        if rows != table.rows:
+            raise IrregularFileError(f"It has {table.rows:,} rows, but {rows:,} were read.")
+        return rows, rejected
+
+    orders, notices = _date_orders(connection, table, reading, whole=False)
+    rows, rejected = create(orders)
+    if rejected:  # The first rows may not have shown every form that a column holds.
+        settled, notices = _date_orders(connection, table, reading, whole=True)
+        if settled != orders:
+            rows, rejected = create(settled)
+    return Validated(rows, rejected, _rejects(table, into, checks), table.notices + notices)
+
+
+def describe_reject(place: str, column: str | None, value: str | None, reason: str) -> str:
+    if column is None:
+        return f"{place}: the row {reason}."
+    if not (value or "").strip():
+        return f"{place}: {quoted(column)} {reason}."
+    return f"{place}: {quoted(column)} is {quoted(value)}, which {reason}."
+
+
+def _date_orders(
+    connection: duckdb.DuckDBPyConnection, table: Table, reading: Reading, *, whole: bool
+) -> tuple[dict[str, str | None], list[Notice]]:
+    orders: dict[str, str | None] = {}
+    notices = []
+    for column, kind in reading.stored:
+        if kind == "date":
+            stated = reading.format.date_order
+            orders[column], found = (stated, []) if stated else find_date_order(connection, table, column, whole=whole)
+            notices += found
+    return orders, notices
+
+
+def _checks(table: Table, reading: Reading) -> list[Check]:
+    stored = reading.stored
+    checks = [Check(None, "flaw", Rule("flaw is not null", ""))]
+    for (column, kind), name in stored.items():
+        text = table.text(column)
+        checks += [Check(column, text, rule) for rule in rules_for(kind, text, name)]
+    for setting in ("policy", "match", "id"):
+        if keys := reading.fields_of(setting):
+            all_empty = " and ".join(f"{stored[key]} = ''" for key in keys)
+            checks.append(Check(keys[0].column, "''", Rule(all_empty, "is empty")))
+    for start, end in zip(reading.fields_of("start"), reading.fields_of("end"), strict=True):
+        rule = Rule(f"{stored[end]} < {stored[start]}", f"is before {quoted(start.column)}")
+        checks.append(Check(end.column, table.text(end.column), rule))
+    return checks
+
+
+def _typed(
+    table: Table, reading: Reading, orders: dict[str, str | None], checks: list[Check], keep: Sequence[str]
+) -> str:
+    values = [f"{_value(table, reading, field, orders)} as {name}" for field, name in reading.stored.items()]
+    fault = " ".join(f"when {check.rule.condition} then {index}" for index, check in enumerate(checks))
+    shown = " ".join(f"when {index} then {check.value}" for index, check in enumerate(checks))
+    return f"""
+        with typed as (select {", ".join(["*", *values])} from {table.relation}),
+        checked as (select *, (case {fault} end)::smallint as fault from typed)
+        select
+            {", ".join(["line", *keep, *reading.stored.values()])}, fault,
+            case when fault is not null then case fault {shown} end end as fault_value
+        from checked"""
+
+
+def _value(table: Table, reading: Reading, field: Field, orders: dict[str, str | None]) -> str:
+    text = table.text(field.column)
+    counts = reading.fields_of("claim_count")
+    if field in counts + reading.fields_of("claim_amount"):
+        if reading.options.get("empty_is_zero"):
+            text = f"(case when {is_empty(text)} then '0' else {text} end)"
+        elif counts and field not in counts:  # No claims, so no cost: an empty amount there leaves nothing to guess.
+            count = value_sql("count", table.text(counts[0].column), None)
+            text = f"(case when {text} <= ' ' and {count} = 0 and {is_empty(text)} then '0' else {text} end)"
+    return value_sql(field.kind, text, orders.get(field.column))
+
+
+def _rejects(table: Table, rows: str, checks: list[Check]) -> str:
+    reasons = ", ".join(
+        f"({index}, {literal(check.column) if check.column else 'null::text'}, {literal(check.rule.reason)})"
+        for index, check in enumerate(checks)
+    )
+    return f"""(
+        select
+            {line_sql(rows, table.first_line)} as line,
+            column_name,
+            case when fault > 0 then fault_value end as value,
+            case when fault > 0 then reason else fault_value end as reason
+        from {rows} as stored join (values {reasons}) as checks (fault, column_name, reason) using (fault))"""

@@ -1,0 +1,50 @@
+"""The reprice flow."""
+
+from pathlib import Path
+
+from ..portfolio.loading import load_portfolio
+from ..portfolio.location import find_warehouse
+from ..tasks.artifacts import attach_results
+from ..tasks.book import earn_exposure, match_claims, sum_cells
+from ..tasks.credibility import estimate_credibility
+from ..tasks.editions import find_unchanged, publish_results, store_results
+from ..tasks.findings import Findings
+from ..tasks.log_severity import estimate_log_severity
+from ..tasks.rate_tables import lay_out_rates
+from ..tasks.tariff import fit_tariff
+from ..tasks.updates import update_yearly
+from ..warehouse.book.experience import Experience
+from ..warehouse.runs import Run, recording
+from ..warehouse.store import Store, writing
+from .ingestion import load_extracts
+from .tracking import pipeline
+
+
+@pipeline
+def reprice(
+    portfolio: str | Path = "portfolio.toml", year: int | None = None, *, warehouse: str | Path | None = None
+) -> Run:
+    """Ingest, estimate, store and publish the tariff for a year: by default, the one after the last experience."""
+    settings = load_portfolio(portfolio)
+    with writing(find_warehouse(portfolio, warehouse), settings, purpose="reprice") as store:
+        with recording(store, settings, year) as run_id:
+            ingested = load_extracts(store, settings)
+            book = match_claims(store, settings, ingested)
+            window = earn_exposure(store, book, year)
+            if not (run := find_unchanged(store, run_id, book, window)):
+                experience = sum_cells(store, book, window)
+                run = store_results(store, run_id, ingested, experience, estimate(store, experience))
+        run = publish_results(store, run, ingested)
+        attach_results(store, run)
+    return run
+
+
+def estimate(store: Store, experience: Experience) -> list[Findings]:
+    tariff = fit_tariff(store, experience)
+    return [
+        tariff.findings,
+        lay_out_rates(experience, tariff),
+        estimate_credibility(experience),
+        update_yearly(experience),
+        estimate_log_severity(store, experience),
+    ]

@@ -1,0 +1,31 @@
+"""What goes wrong in ordinary use. Each message says where, what, and what to do."""
+
+from dataclasses import dataclass
+
+
+class RatewrightError(Exception):
+    """An expected failure: the command line prints it with no traceback."""
+
+    exit_code = 1
+
+
+class DataError(RatewrightError, ValueError):
+    """The extracts or the warehouse cannot be used as they are."""
+
+
+class SettingsError(RatewrightError, ValueError):
+    """The portfolio file or the call is wrong, whatever the extracts hold."""
+
+    exit_code = 2
+
+
+class TransientError(RatewrightError):
+    """Something was in the way that may be gone in a moment, so a task tries again."""
+
+
+@dataclass(frozen=True)
+class Notice:
+    """Something that did not stop the run, and that the actuary should know."""
+
+    code: str
+    message: str

@@ -1,0 +1,220 @@
+"""The portfolio file's keys, and the rules between them."""
+
+from datetime import date
+from itertools import pairwise
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PrivateAttr, field_validator, model_validator
+
+from .levels import WHOLE_BOOK
+from .wording import listing, quoted, suggestion
+
+# A factor is a column of rate_table, beside these.
+RESERVED_NAMES = (WHOLE_BOOK, "run_id", "year", "exposure", "frequency", "severity", "pure_premium", "premium")
+
+
+def _as_list(value: object) -> object:
+    return [value] if isinstance(value, str) else value
+
+
+def _column_or_year(value: object) -> object:
+    if (isinstance(value, str) and value) or (type(value) is int and 0 <= value <= 9999):
+        return value
+    raise ValueError("must be a column's name, or one year for all rows")
+
+
+def _as_date(value: object) -> object:
+    return date.fromisoformat(value) if isinstance(value, str) else value
+
+
+Name = Annotated[str, Field(min_length=1)]
+Names = Annotated[list[Name], BeforeValidator(_as_list), Field(min_length=1)]
+Year = Annotated[int | str, BeforeValidator(_column_or_year)]
+Share = Annotated[float, Field(ge=0, le=1)]
+Positive = Annotated[float, Field(gt=0)]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
+
+    def _all_or_none(self, *keys: str) -> None:
+        absent = [key for key in keys if getattr(self, key) is None]
+        if 0 < len(absent) < len(keys):
+            raise ValueError(f"needs {listing(keys)} together, and lacks {listing(absent)}")
+
+
+class FileFormat(Section):
+    """What a file cannot always tell about itself. Each is detected where it is not stated."""
+
+    separator: Literal[",", ";", "\t", "|"] | None = None
+    date_order: Literal["day_first", "month_first"] | None = None
+
+
+class Extract(FileFormat):
+    files: Names
+    policy: Names | None = None
+    year: Year | None = None
+    overlap: Literal["add", "replace"] | None = None
+
+
+class Exposure(Extract):
+    start: Name | None = None
+    end: Name | None = None
+    end_inclusive: bool = False
+    exposure: Name | None = None
+    claim_count: Name | None = None
+    claim_amount: Name | None = None
+    premium: Name | None = None
+    empty_is_zero: bool = False
+
+    @model_validator(mode="after")
+    def _says_when(self) -> Self:
+        self._all_or_none("start", "end")
+        if self.year is None and self.start is None:
+            raise ValueError("needs year (a column, or one year for all rows), or start and end")
+        return self
+
+
+class Claims(Extract):
+    match: Names | None = None
+    date: Name | None = None
+    amount: Name | None = None
+    id: Name | None = None
+
+    @model_validator(mode="after")
+    def _says_when(self) -> Self:
+        if self.year is None and self.date is None and self.match is None:
+            raise ValueError("needs date, or year (a column, or one year for all rows)")
+        return self
+
+
+class Factor(Section):
+    column: Name
+    bands: Annotated[list[float], Field(min_length=1)] | None = None
+
+    @field_validator("bands")
+    @classmethod
+    def _edges_rise(cls, edges: list[float] | None) -> list[float] | None:
+        for low, high in pairwise(edges or []):
+            if high <= low:
+                raise ValueError(f"must rise, but {high:g} follows {low:g}")
+        return edges
+
+
+class Checks(Section):
+    max_rejected: Share = 0.01
+    max_unmatched: Share = 0.05
+
+
+class Anova(Section):
+    sample_size: Annotated[int, Field(ge=2)] = 5000
+    min_claims: Annotated[int, Field(ge=1)] = 30
+    loss_weight: Share = 0.5
+    index_weight: Share = 0.5
+    seed: int = 0
+
+
+class Model(Section):
+    window: Annotated[int, Field(ge=1)] | None = None
+    severity: Literal["buhlmann_straub", "eb", "ceb"] = "buhlmann_straub"
+    large_loss_quantile: Annotated[float, Field(gt=0, le=1)] | None = None
+    large_loss_amount: Positive | None = None
+    anova: Anova = Anova()
+
+    @model_validator(mode="after")
+    def _one_cap(self) -> Self:
+        if self.large_loss_quantile is not None and self.large_loss_amount is not None:
+            raise ValueError("takes large_loss_quantile or large_loss_amount, not both")
+        return self
+
+
+class Prior(Section):
+    alpha: Positive | None = None
+    beta: Positive | None = None
+    mean: float | None = None
+    prior_sd: Positive | None = None
+    process_sd: Positive | None = None
+    log_mean: float | None = None
+    log_between: Annotated[float, Field(ge=0)] | None = None
+    log_within: Positive | None = None
+
+    @model_validator(mode="after")
+    def _is_whole(self) -> Self:
+        self._all_or_none("alpha", "beta")
+        self._all_or_none("mean", "prior_sd", "process_sd")
+        self._all_or_none("log_mean", "log_between", "log_within")
+        return self
+
+
+class Engine(Section):
+    """DuckDB's resources. They change no result."""
+
+    threads: Annotated[int, Field(ge=1)] | None = None
+
+
+class Portfolio(Section):
+    name: Name
+    warehouse: Name = "warehouse"
+    valuation_date: Annotated[date, BeforeValidator(_as_date)] | None = None
+    exposure: Exposure | None = None
+    claims: Claims | None = None
+    factors: dict[str, Factor] = {}
+    checks: Checks = Checks()
+    model: Model = Model()
+    priors: dict[str, Prior] = {}
+    duckdb: Engine = Engine()
+
+    _folder: Path = PrivateAttr(default_factory=Path)
+
+    @property
+    def folder(self) -> Path:
+        """Where the portfolio file is: its paths start here."""
+        return self._folder
+
+    def placed(self, folder: Path) -> Self:
+        self._folder = folder
+        return self
+
+    def recorded(self) -> dict[str, Any]:
+        """The settings that a run's results depend on, as plain data that `model_validate` takes back."""
+        return self.model_dump(mode="json", exclude={"warehouse", "duckdb"}, exclude_none=True)
+
+    @field_validator("factors")
+    @classmethod
+    def _names_can_be_columns(cls, factors: dict[str, Factor]) -> dict[str, Factor]:
+        seen: dict[str, str] = {}
+        for name in factors:
+            if name.lower() in RESERVED_NAMES:
+                raise ValueError(f"cannot have a factor named {quoted(name)}: the result tables use that name")
+            if not name or name != name.strip() or not name.isprintable():
+                raise ValueError(f"cannot have a factor named {quoted(name)}: a name is printable text, unpadded")
+            if seen.setdefault(name.lower(), name) != name:
+                raise ValueError(f"has {quoted(seen[name.lower()])} and {quoted(name)}, which SQL cannot tell apart")
+        return factors
+
+    @model_validator(mode="after")
+    def _extracts_fit_together(self) -> Self:
+        exposure, claims = self.exposure, self.claims
+        if claims is None:
+            if exposure is None:
+                raise ValueError("There is no [exposure] and no [claims]. Give at least one")
+        elif exposure is None:
+            if claims.amount is None or claims.match is not None:
+                raise ValueError("With no [exposure], [claims] needs amount and takes no match")
+        elif claims.match is None:
+            if claims.policy is None or exposure.policy is None:
+                raise ValueError("To join claims to exposure, give policy in both sections, or match in [claims]")
+            if len(claims.policy) != len(exposure.policy):
+                raise ValueError("policy must name as many columns in [claims] as in [exposure]")
+        return self
+
+    @model_validator(mode="after")
+    def _priors_name_factors(self) -> Self:
+        known = [*self.factors, WHOLE_BOOK]
+        for name, prior in self.priors.items():
+            if name not in known:
+                raise ValueError(f"[priors.{name}] names no factor. {suggestion(name, known, 'choices')}")
+            if name == WHOLE_BOOK and prior.log_mean is not None:
+                raise ValueError(f"[priors.{name}] takes no log_mean: ANOVA compares the levels of a factor")
+        return self

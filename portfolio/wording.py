@@ -1,0 +1,48 @@
+"""Small pieces of English for errors and notices."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+def counted(number: float, noun: str, plural: str | None = None) -> str:
+    """'1 claim', '4,568 claims'."""
+    return f"{number:,.0f} {noun if number == 1 else plural or noun + 's'}"
+
+
+def listing(items: Iterable[object], most: int = 6) -> str:
+    """'a, b and c', cut to the first few with a count of the rest."""
+    words = [str(item) for item in items]
+    if len(words) > most:
+        words = [*words[:most], f"{len(words) - most:,} more"]
+    return " and ".join([", ".join(words[:-1]), words[-1]]) if len(words) > 1 else "".join(words)
+
+
+def quoted(value: object, most: int = 60) -> str:
+    """A user's value inside a one-line message."""
+    text = printable(str(value))
+    return f'"{text if len(text) <= most else text[:most] + "…"}"'
+
+
+def printable(text: str) -> str:
+    """Spell out control characters, so that text from a file cannot steer a terminal."""
+    if text.isprintable():
+        return text
+    return "".join(char if char.isprintable() else char.encode("unicode_escape").decode() for char in text)
+
+
+def suggestion(name: str, known: Iterable[str], noun: str) -> str:
+    """Name the nearest known word, or list them where none is near."""
+    folded = {word.casefold(): word for word in known}
+    if near := get_close_matches(name.casefold(), folded, n=1):
+        return f"Did you mean {quoted(folded[near[0]])}?"
+    return f"The {noun} are {listing(map(quoted, folded.values()), most=15)}." if folded else f"There are no {noun}."
+
+
+def percent(share: float) -> str:
+    """'3.5%', with enough digits that a small share does not read as nothing."""
+    return f"{100 * share:.3g}%"
+
+
+def span(first: int, last: int) -> str:
+    """'2021 to 2025', or '2025'."""
+    return str(last) if first == last else f"{first} to {last}"

@@ -1,0 +1,5 @@
+"""Using a published tariff, without Prefect."""
+
+from .quoting import quote
+
+__all__ = ["quote"]

@@ -1,0 +1,54 @@
+"""Quoting a file."""
+
+import csv
+import io
+import shutil
+from pathlib import Path
+
+from ..extracts.files import read_file, watching
+from ..extracts.table import Table
+from ..portfolio.errors import Notice
+from ..portfolio.settings import FileFormat
+from ..sql import identifier, literal
+from ..warehouse.atomic import replacing
+from ..warehouse.database import Database
+from .edition import Edition
+from .rates import RATE_COLUMNS, rate_rows, reading_for
+
+
+def quote_file(results: Database, edition: Edition, file: Path, out: Path) -> list[Notice]:
+    """Write a file's rows and columns as they are, with their rates: as Parquet if `out` says so, else as CSV."""
+    reading = reading_for(edition, FileFormat())
+
+    def work(table: Table) -> list[Notice]:
+        originals = [f"o{index}" for index in range(len(table.header))]
+        rated = rate_rows(results, edition, table, reading, keep=originals)
+        header = [*table.header, *RATE_COLUMNS]
+        check_unchanged()
+        with replacing(out) as draft:
+            (_write_parquet if out.suffix.lower() == ".parquet" else _write_csv)(results, rated.query, header, draft)
+        return rated.notices
+
+    with watching(file, str(file)) as check_unchanged:
+        wanted = {field.column for field in reading.stored}
+        return read_file(results.connection, file, str(file), reading.format, wanted, work)
+
+
+def _write_parquet(results: Database, query: str, header: list[str], out: Path) -> None:
+    names = ", ".join(identifier(name or f"column{index}") for index, name in enumerate(header))
+    results.execute(f"copy (from ({query}) as quoted ({names})) to {literal(out)} (format parquet, use_tmp_file false)")
+
+
+def _write_csv(results: Database, query: str, header: list[str], out: Path) -> None:
+    """The header is written apart, since DuckDB would rename columns that are unnamed or share a name."""
+    line = io.StringIO()
+    csv.writer(line, lineterminator="\n").writerow(header)
+    rows = f"select * replace (nullif(rate_unseen, '') as rate_unseen) from ({query})"
+    body = out.with_name(f"{out.name}.rows")
+    try:
+        results.execute(f"copy ({rows}) to {literal(body)} (format csv, header false, use_tmp_file false)")
+        with out.open("wb") as sink, body.open("rb") as source:
+            sink.write(line.getvalue().encode())
+            shutil.copyfileobj(source, sink, 1 << 20)
+    finally:
+        body.unlink(missing_ok=True)

@@ -1,0 +1,49 @@
+"""Quoting a DataFrame."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from ..extracts.table import Table, positions
+from ..portfolio.location import find_warehouse
+from ..portfolio.settings import FileFormat
+from ..warehouse.results import open_results
+from .edition import edition_in_force
+from .rates import rate_rows, reading_for
+
+
+def quote(
+    portfolio: str | Path, policies: pd.DataFrame, year: int | None = None, *, warehouse: str | Path | None = None
+) -> pd.DataFrame:
+    """The same rows with their rates, per unit of exposure, from a year's tariff: by default, the latest.
+
+    Appends rate_frequency, rate_severity, rate_pure_premium, rate_premium, and rate_unseen, which names the factors
+    whose level was new and got relativity 1. `policies` needs each factor's column, and is not changed.
+    """
+    with open_results(find_warehouse(portfolio, warehouse)) as results:
+        edition = edition_in_force(results, year)
+        reading = reading_for(edition, FileFormat())
+        header = [str(column).strip() for column in policies.columns]
+        needed = {index for field in reading.stored for index in positions(header, field.column)}
+        texts = {f"c{index}": _as_text(policies.iloc[:, index]) for index in needed}
+        columns = "".join(f", {name}::text as {name}" for name in texts)
+        relation = f"(select line, null::text as flaw{columns} from policies)"
+        table = Table("the DataFrame", header, relation, len(policies), first_line=0, unit="position")
+        with results.lending("policies", pd.DataFrame({"line": np.arange(len(policies))} | texts)):
+            rates = results.execute(rate_rows(results, edition, table, reading, keep=[]).query).df()
+    return policies.assign(**{str(name): column.to_numpy() for name, column in rates.items()})
+
+
+def _as_text(column: "pd.Series[object]") -> np.ndarray:
+    """As an extract would have each value. A missing one has the code −1, which takes the empty text at the end."""
+    codes, values = pd.factorize(column)
+    return np.array([*map(_spelling, values), ""], dtype=object)[codes]
+
+
+def _spelling(value: object) -> str:
+    if isinstance(value, bool | np.bool_):
+        return str(value).lower()
+    if isinstance(value, pd.Timestamp):
+        return str(value).removesuffix(" 00:00:00")
+    return str(value)

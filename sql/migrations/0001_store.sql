@@ -1,0 +1,163 @@
+-- Format 1. The schema `loaded` gets a table per load. The schema `history` has the result tables.
+-- The rest is the store's own record.
+create schema loaded;
+create schema history;
+
+create table portfolio (name text not null);
+
+-- One row per file content read one way. Its rows are in loaded.load_<load_id>, where rejected ones have a fault.
+create table loads (
+    load_id integer primary key,
+    source text not null,
+    path text not null,
+    sha256 text not null,
+    reading json not null,
+    first_line bigint not null,
+    line_unit text not null,
+    rows_read bigint not null,
+    rows_loaded bigint not null,
+    rows_rejected bigint not null,
+    exposure double,
+    claims bigint,
+    amount decimal(38, 6),
+    notices json not null,
+    loaded_at timestamp not null,
+    check (rows_read = rows_loaded + rows_rejected)
+);
+
+-- One row per rejected row. Those with no load are from the latest attempt at a file that was refused whole.
+create table rejects (
+    load_id integer,
+    path text not null,
+    line bigint not null,
+    column_name text,
+    value text,
+    reason text not null
+);
+
+-- One row per path: the load that it matched at the last ingest.
+create table files (
+    source text not null,
+    path text not null,
+    load_id integer not null
+);
+
+create table runs (
+    run_id integer primary key,
+    year integer,
+    edition integer,
+    status text not null,
+    started_at timestamp not null,
+    finished_at timestamp,
+    version text not null,
+    settings json not null,
+    fingerprint text,
+    first_year integer,
+    last_year integer,
+    valuation_date date,
+    error text
+);
+
+-- One row per run and load that it read, under the path that the load had then.
+create table run_loads (
+    run_id integer not null,
+    load_id integer not null,
+    path text not null
+);
+
+-- One row per claim that joined no exposure row, in the latest run that got as far as matching.
+create table unmatched (
+    path text not null,
+    line bigint not null,
+    reason text not null
+);
+
+create table history.estimates (
+    run_id integer not null,
+    year integer not null,
+    factor text not null,
+    level text not null,
+    measure text not null,
+    method text not null,
+    weight double,
+    observed double,
+    credibility double,
+    estimate double,
+    lower double,
+    upper double
+);
+
+create table history.parameters (
+    run_id integer not null,
+    year integer not null,
+    factor text not null,
+    measure text not null,
+    method text not null,
+    name text not null,
+    value double
+);
+
+create table history.yearly_updates (
+    run_id integer not null,
+    year integer not null,
+    factor text not null,
+    level text not null,
+    method text not null,
+    experience_year integer not null,
+    weight double,
+    observed double,
+    credibility double,
+    estimate double,
+    lower double,
+    upper double
+);
+
+create table history.base_rates (
+    run_id integer not null,
+    year integer not null,
+    frequency double,
+    severity double,
+    pure_premium double
+);
+
+create table history.relativities (
+    run_id integer not null,
+    year integer not null,
+    factor text not null,
+    level text not null,
+    exposure double,
+    claims bigint,
+    frequency double,
+    severity double,
+    pure_premium double,
+    position integer not null
+);
+
+-- A run adds a text column for each factor that no earlier run had.
+create table history.rate_table (
+    run_id integer not null,
+    year integer not null,
+    exposure double,
+    frequency double,
+    severity double,
+    pure_premium double,
+    premium double
+);
+
+create table history.notices (
+    run_id integer not null,
+    year integer not null,
+    code text not null,
+    message text not null
+);
+
+create table history.reconciliation (
+    run_id integer not null,
+    year integer not null,
+    source text not null,
+    stage text not null,
+    row_count bigint,
+    exposure double,
+    claims bigint,
+    amount double
+);

@@ -1,0 +1,73 @@
+-- One row per claim, with the exposure row that it joins, or no cell if there is none.
+-- Of several rows it takes one that covers its date or year, and of those the one with most exposure.
+create or replace temp table matched_claims as
+with claims as (
+    select
+        *,
+        case when getvariable('join_by') = 'year' then year else 0 end as link_year
+    from book_claims
+),
+
+linked_rows as (
+    select
+        *,
+        case when getvariable('join_by') = 'year' then year else 0 end as link_year
+    from book_exposure
+),
+
+joined as (
+    select
+        claims.position,
+        claims.line,
+        linked_rows.factors,
+        linked_rows.policy,
+        linked_rows.exposure,
+        linked_rows.start_date,
+        case
+            when getvariable('is_split')
+                then greatest(linked_rows.year, least(year(claims.claim_date), year(linked_rows.end_date - 1)))
+            else linked_rows.year
+        end::integer as experience_year,
+        coalesce(claims.claim_date >= linked_rows.start_date and claims.claim_date < linked_rows.end_date, true)
+            as is_covered,
+        coalesce(getvariable('is_split') or claims.year = linked_rows.year, true) as is_same_year
+    from linked_rows
+    inner join claims on linked_rows.link = claims.link and linked_rows.link_year = claims.link_year
+),
+
+candidates as materialized (
+    select *
+    from joined
+    where is_covered or getvariable('join_by') = 'match'
+),
+
+chosen as (
+    select
+        position,
+        line,
+        min_by(
+            {
+                'cell': cell, 'policy': policy, 'year': experience_year, 'start_date': start_date,
+                'exposure': exposure, 'fits': is_covered and is_same_year
+            },
+            (not is_covered, not is_same_year, -exposure, cell, experience_year, start_date, policy)
+        ) as best,
+        coalesce(
+            min(cell) filter (where is_covered and is_same_year) <> max(cell) filter (where is_covered and is_same_year),
+            min(cell) <> max(cell)
+        ) as is_ambiguous
+    from with_cells('candidates')
+    group by position, line
+)
+
+select
+    claims.position,
+    claims.line,
+    claims.link,
+    claims.claim_date,
+    claims.year as claim_year,
+    claims.amount,
+    chosen.is_ambiguous,
+    unnest(chosen.best)
+from claims
+left join chosen on claims.position = chosen.position and claims.line = chosen.line

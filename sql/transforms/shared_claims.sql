@@ -1,0 +1,37 @@
+-- One row per load that shares claims with another: how many of its rows do, its first such line, and the other load.
+-- Both sides count, since a small file inside a large one is a repeat whichever of them comes later.
+with shared_keys as (
+    select distinct
+        position,
+        later,
+        claim_key
+    from overlapping_rows
+),
+
+both_sides as (
+    select
+        position,
+        line,
+        later as other
+    from overlapping_rows
+    union all
+    select
+        loaded_claims.position,
+        loaded_claims.line,
+        shared_keys.position as other
+    from loaded_claims
+    inner join shared_keys
+        on
+            loaded_claims.position = shared_keys.later
+            and concat_ws(chr(31), loaded_claims.risk, loaded_claims.claim_date, loaded_claims.year)
+            = shared_keys.claim_key
+)
+
+select
+    position,
+    count(distinct line) as shared_rows,
+    min(line) as first_line,
+    min_by(other, (line, other)) as other
+from both_sides
+group by position
+order by position

@@ -1,0 +1,1 @@
+"""Prefect tasks: fetch from the warehouse, call an estimator, return or store tables."""

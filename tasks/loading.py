@@ -1,0 +1,98 @@
+"""Loading one file."""
+
+from collections.abc import Callable
+
+from ..extracts.files import read_file, sha256, watching
+from ..extracts.table import Table
+from ..extracts.validation import describe_reject, validate
+from ..portfolio.errors import DataError, Notice
+from ..portfolio.reading import ExtractName, Reading, reading_of
+from ..portfolio.settings import Portfolio
+from ..portfolio.wording import counted, percent, quoted
+from ..warehouse import loads
+from ..warehouse.loads import Load
+from ..warehouse.store import Store
+from .step import step
+
+
+@step("Reading {path}", retries=True)
+def load_file(store: Store, portfolio: Portfolio, source: ExtractName, path: str) -> Load:
+    """The load of a file as it is now: one already stored, or else a new one."""
+    reading, file, limit = reading_of(portfolio, source), portfolio.folder / path, portfolio.checks.max_rejected
+    with watching(file, path) as check_unchanged:
+        digest = sha256(file)
+        if known := loads.find_load(store, digest, reading):
+            check_unchanged()
+            if _too_many_rejects(known, limit):
+                raise _refusal(store, known.at(path), limit, known.load_id)
+            return known.at(path)
+
+        def work(table: Table) -> Load:
+            return _store(store, table, reading, digest, limit, check_unchanged)
+
+        wanted = {field.column for field in reading.stored}
+        return read_file(store.connection, file, path, reading.format, wanted, work)
+
+
+def _store(
+    store: Store, table: Table, reading: Reading, digest: str, limit: float, check_unchanged: Callable[[], None]
+) -> Load:
+    """One transaction: the whole load, or only the rejects of a file that has too many."""
+    with store.transaction():
+        load_id = loads.next_load_id(store)
+        rows = loads.rows_table(load_id)
+        found = validate(store.connection, table, reading, into=rows)
+        notices = [*found.notices, *_check_not_empty(table, reading)]
+        load = Load(
+            load_id, table.name, digest, reading, table.first_line, table.unit,
+            found.rows_read, found.rows_rejected, tuple(notices),
+        )  # fmt: skip
+        is_refused = _too_many_rejects(load, limit)
+        if load.rows_rejected:
+            loads.record_rejects(store, load.path, found.rejects, None if is_refused else load_id)
+        if is_refused:
+            store.execute(f"drop table {rows}")
+        else:
+            _check_ids_are_unique(store, load)
+            loads.record_load(store, load)
+        check_unchanged()
+    if is_refused:
+        raise _refusal(store, load, limit, None)
+    return load
+
+
+def _check_not_empty(table: Table, reading: Reading) -> list[Notice]:
+    """A year can pass with no claims, but not with no exposure."""
+    if table.rows:
+        return []
+    if reading.extract == "exposure":
+        raise DataError(f"{table.name}: the file is empty, apart from its column names.")
+    return [Notice("empty_file", f"{table.name} has column names and no claims.")]
+
+
+def _too_many_rejects(load: Load, limit: float) -> bool:
+    return load.rows_rejected > 0 and load.rows_rejected / load.rows_read > limit
+
+
+def _refusal(store: Store, load: Load, limit: float, load_id: int | None) -> DataError:
+    rejects = loads.first_rejects(store, load.path, load_id)
+    lines = [describe_reject(load.place(line), column, value, reason) for line, column, value, reason in rejects]
+    lines.append(
+        f"{load.rows_rejected:,} of {counted(load.rows_read, 'row')} ({percent(load.rows_rejected / load.rows_read)})"
+        f" were rejected, above checks.max_rejected ({percent(limit)}). Nothing from this file was loaded."
+    )
+    totals = load.reading.columns.get("claim_count", []) + load.reading.columns.get("claim_amount", [])
+    if any(column in totals and reason == "is empty" for _, column, _, reason in rejects):
+        lines.append("If an empty value there means no claims, set empty_is_zero = true in [exposure].")
+    return DataError("\n".join([*lines, "`ratewright loads --rejects` lists them."]))
+
+
+def _check_ids_are_unique(store: Store, load: Load) -> None:
+    for field in load.reading.fields_of("id"):
+        if repeat := loads.first_repeat(store, load, field):
+            value, first, second, rows = repeat
+            raise DataError(
+                f"{load.place(second)}: {quoted(field.column)} is {quoted(value)}, as on {load.line_unit} {first:,}."
+                f" In all, {counted(rows, 'row')} repeat an id.\nAn id names one claim, once in a file. Nothing from"
+                " this file was loaded. If these are separate claims, remove id from [claims]."
+            )

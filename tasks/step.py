@@ -1,0 +1,73 @@
+"""The one kind of task that the pipeline is made of."""
+
+import errno
+import logging
+from collections.abc import Callable
+from functools import wraps
+from inspect import signature
+from typing import Any, ParamSpec, TypeVar, cast
+from uuid import UUID
+
+from prefect import Task
+from prefect.cache_policies import NO_CACHE
+from prefect.client.schemas.objects import State, TaskRun
+from prefect.context import FlowRunContext
+from prefect.runtime import task_run
+
+from ..portfolio.errors import TransientError
+
+log = logging.getLogger(__name__)
+Inputs = ParamSpec("Inputs")
+Output = TypeVar("Output")
+
+RETRY_SECONDS = [1.0, 5.0, 20.0]
+_PASSING = {errno.EAGAIN, errno.EBUSY, errno.EINTR, errno.EIO, errno.ESTALE, errno.ETIMEDOUT}
+
+finished_task_runs: set[UUID] = set()
+"""What an embedded server has to record before it may stop."""
+
+
+def is_tracked() -> bool:
+    return FlowRunContext.get() is not None
+
+
+class Step(Task[Inputs, Output]):
+    """Outside a flow run, it is its plain function. So `flow.fn(...)` runs the same pipeline without the engine."""
+
+    def __call__(self, *args: Any, **kwargs: Any) -> Any:
+        return super().__call__(*args, **kwargs) if is_tracked() else self.fn(*args, **kwargs)
+
+
+def step(doing: str, *, retries: bool = False) -> Callable[[Callable[Inputs, Output]], Callable[Inputs, Output]]:
+    """Make a task. `doing` is a template over its arguments, which names its runs and is shown as progress."""
+
+    def decorate(function: Callable[Inputs, Output]) -> Callable[Inputs, Output]:
+        @wraps(function)
+        def announced(*args: Inputs.args, **kwargs: Inputs.kwargs) -> Output:
+            log.info("%s", doing.format(**signature(function).bind(*args, **kwargs).arguments))
+            return function(*args, **kwargs)
+
+        task: Step[Inputs, Output] = Step(
+            announced,
+            task_run_name=lambda: doing.format(**task_run.parameters),
+            cache_policy=NO_CACHE,  # The warehouse is the cache, and it knows when it is stale.
+            persist_result=False,
+            retries=len(RETRY_SECONDS) if retries else 0,
+            retry_delay_seconds=RETRY_SECONDS,
+            retry_condition_fn=_is_transient,
+            on_completion=[_note_finished],
+            on_failure=[_note_finished],
+        )
+        return cast(Callable[Inputs, Output], task)
+
+    return decorate
+
+
+def _is_transient(task: Task[..., Any], task_run: TaskRun, state: State[Any]) -> bool:
+    """Bad data fails the same way every time."""
+    error: object = state.data
+    return isinstance(error, TransientError) or (isinstance(error, OSError) and error.errno in _PASSING)
+
+
+def _note_finished(task: Task[..., Any], task_run: TaskRun, state: State[Any]) -> None:
+    finished_task_runs.add(task_run.id)

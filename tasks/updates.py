@@ -1,0 +1,97 @@
+"""The yearly Poisson/gamma and normal/normal updates, for each factor and for the whole book.
+
+A single level has no others to fit a prior across. Unless one is stated it gets a flat prior, and so its running mean.
+"""
+
+import numpy as np
+import pandas as pd
+
+from ..estimators.gamma_prior import fit_gamma_prior
+from ..estimators.inputs import Floats
+from ..estimators.moments import Moments, ratio
+from ..estimators.updates import Path, gamma_path, normal_path, point_path
+from ..portfolio.levels import WHOLE_BOOK
+from ..portfolio.settings import Prior
+from ..warehouse.book.experience import Experience
+from .credibility import fit_years, floored, measures
+from .findings import Findings
+from .step import step
+
+Update = tuple[Path, dict[str, float]]
+
+
+@step("Updating the estimates year by year")
+def update_yearly(experience: Experience) -> Findings:
+    findings = Findings()
+    if not experience.rows.exposure.any():
+        findings.notice("updates_skipped", "The yearly updates are skipped: they need exposure.")
+        return findings
+    for factor in [*experience.labels, WHOLE_BOOK]:
+        prior = experience.book.portfolio.priors.get(factor, Prior())
+        supported = measures(experience, factor)
+        for measure, method, update in (
+            ("frequency", "poisson_gamma", _poisson_gamma),
+            ("pure_premium", "normal_normal", _normal_normal),
+        ):
+            if measure in supported and (found := update(findings, factor, prior, *supported[measure])):
+                path, parameters = found
+                levels = experience.levels_of(factor)
+                yearly, final = _rows(levels, experience.years.tolist(), path, *supported[measure])
+                findings.add("yearly_updates", floored(yearly), factor=factor, method=method)
+                findings.add("estimates", floored(final), factor=factor, measure=measure, method=method)
+                findings.add_parameters(factor, measure, method, parameters)
+    return findings
+
+
+def _poisson_gamma(findings: Findings, factor: str, prior: Prior, claims: Floats, exposure: Floats) -> Update:
+    if prior.alpha and prior.beta:
+        alpha, beta = prior.alpha, prior.beta
+        mean = alpha / beta
+    elif len(claims) == 1:
+        alpha, beta, mean = 0, 0, np.nan
+    else:
+        fitted = fit_gamma_prior(claims.sum(axis=1), exposure.sum(axis=1))
+        alpha, beta, mean = fitted.alpha, fitted.beta, fitted.mean
+    parameters = {"alpha": alpha, "beta": beta, "collective": mean, "plug_in": prior.alpha is None}
+    if np.isinf(alpha):
+        message = "Poisson/gamma finds no more spread than chance, so credibility is 0, between the levels of"
+        findings.notice("poisson_gamma_no_difference", message, factor)
+        return point_path(exposure, mean), parameters
+    return gamma_path(claims, exposure, alpha, beta), parameters
+
+
+def _normal_normal(findings: Findings, factor: str, prior: Prior, cost: Floats, exposure: Floats) -> Update | None:
+    cost = np.where(exposure > 0, cost, 0)  # As in Bühlmann-Straub, a year with no exposure is absent.
+    if prior.mean is not None and prior.prior_sd and prior.process_sd:
+        mean, between, within = prior.mean, prior.prior_sd**2, prior.process_sd**2
+    elif len(cost) == 1:
+        years = Moments.of(ratio(cost[0], exposure[0]), exposure[0])
+        mean, between, within = np.nan, np.inf, years.pooled(np.zeros(cost.size, dtype=np.intp), 1).within
+    else:
+        try:
+            fit = fit_years(cost, exposure)
+        except ValueError:
+            message = "Normal/normal is skipped, with no prior stated and none from Bühlmann-Straub, for"
+            findings.notice("normal_normal_skipped", message, factor)
+            return None
+        mean, between, within = fit.collective, max(fit.between, 0), fit.within
+    parameters = {"collective": mean, "between": between, "within": within, "plug_in": prior.mean is None}
+    return normal_path(cost, exposure, mean, between, within), parameters
+
+
+def _rows(
+    levels: list[str], years: list[int], path: Path, totals: Floats, exposure: Floats
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """A row per level and year, and a row per level after the last year."""
+    yearly = {
+        "level": np.repeat(np.array(levels, dtype=object), len(years)),
+        "experience_year": np.tile(years, len(levels)),
+        "weight": exposure.ravel(),
+        "observed": ratio(totals, exposure).ravel(),
+    }
+    weight = exposure.sum(axis=1)
+    final = {"level": levels, "weight": weight, "observed": ratio(totals.sum(axis=1), weight)}
+    return (
+        pd.DataFrame(yearly | {name: values[:, 1:].ravel() for name, values in path.items()}),
+        pd.DataFrame(final | {name: values[:, -1] for name, values in path.items()}),
+    )

@@ -1,0 +1,65 @@
+"""Assembling the book from its loads. Nothing here depends on the tariff year."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from ...portfolio.errors import Notice
+from ...portfolio.settings import Portfolio
+from ..database import Database
+from ..loads import Load
+from .levels import Levels, number_cells
+from .overlap import settle_overlaps
+from .relations import create_relations
+
+
+@dataclass(frozen=True)
+class Shape:
+    """What the extracts tell, which decides what can be estimated."""
+
+    exposure: bool
+    counts: bool
+    amounts: bool
+    policies: bool
+    periods: bool
+    dated_claims: bool
+
+    @classmethod
+    def of(cls, portfolio: Portfolio) -> "Shape":
+        exposure, claims = portfolio.exposure, portfolio.claims
+        return cls(
+            exposure=exposure is not None,
+            counts=bool(claims or (exposure and exposure.claim_count)),
+            amounts=bool(claims.amount if claims else exposure and exposure.claim_amount),
+            policies=bool(exposure and exposure.policy),
+            periods=bool(exposure and exposure.start),
+            dated_claims=bool(claims and claims.date),
+        )
+
+
+@dataclass(frozen=True)
+class Book:
+    portfolio: Portfolio
+    loads: Sequence[Load]
+    shape: Shape
+    levels: dict[str, Levels]
+    notices: list[Notice]
+
+
+def assemble_book(store: Database, portfolio: Portfolio, loads: Sequence[Load]) -> Book:
+    """Leave `book_exposure`, `matched_claims` and `unmatched_claims` on the connection."""
+    shape, exposure, claims = Shape.of(portfolio), portfolio.exposure, portfolio.claims
+    by_date = shape.periods and shape.dated_claims
+    store.set_variables("text", join_by="match" if claims and claims.match else "date" if by_date else "year")
+    store.set_variables("boolean", is_split=bool(by_date and exposure and exposure.year is None), has_totals=not claims)
+
+    create_relations(store, portfolio, loads)
+    notices = settle_overlaps(store, portfolio, loads)
+    store.transform("book")
+    levels = number_cells(store, portfolio.factors, "book_exposure" if exposure else "book_claims")
+    store.transform("matched_claims" if exposure else "unjoined_claims")
+    store.transform("unmatched_claims")
+
+    if claims and exposure and (exposure.claim_count or exposure.claim_amount):
+        message = "Claims come from [claims], so claim_count and claim_amount in [exposure] are not used."
+        notices.append(Notice("unused_setting", message))
+    return Book(portfolio, loads, shape, levels, notices)

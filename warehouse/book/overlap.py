@@ -1,0 +1,85 @@
+"""Loads that cover the same rows: never counted twice without a word."""
+
+from collections.abc import Sequence
+
+from ...portfolio.errors import DataError, Notice
+from ...portfolio.settings import Claims, Exposure, Portfolio
+from ...portfolio.wording import counted, listing
+from ..database import Database
+from ..loads import Load
+
+
+def settle_overlaps(store: Database, portfolio: Portfolio, loads: Sequence[Load]) -> list[Notice]:
+    """Fill `replaced_rows`, or stop where the portfolio does not say what an overlap means."""
+    store.execute("create or replace temp table replaced_rows (position integer, line bigint)")
+    sources = [load.source for load in loads]
+    notices = []
+    if portfolio.exposure and sources.count("exposure") > 1:
+        notices += _exposure(store, portfolio.exposure, loads)
+    if portfolio.claims and sources.count("claims") > 1:
+        notices += _claims(store, portfolio.claims, loads)
+    return notices
+
+
+def _exposure(store: Database, section: Exposure, loads: Sequence[Load]) -> list[Notice]:
+    if section.overlap == "add":
+        return []
+    store.transform("meeting_loads")
+    if not store.value("select count(*) from meeting_loads"):
+        return []
+    store.transform("overlapping_exposure")
+    if section.overlap == "replace":
+        return _replace(store, loads, "replaced_exposure", "exposure row", "replaced")
+    pairs = store.rows("select position, later, count(*), min(line) from overlapping_rows group by all order by all")
+    what = "policy" if section.policy else "cell"
+    lines = [
+        f"{loads[earlier].place(line)}: {loads[later].path} covers the same {what} for the same time"
+        f" ({counted(rows, 'row')} in all)."
+        for earlier, later, rows, line in pairs
+    ]
+    if lines:
+        raise _undecided(lines, "exposure")
+    return []
+
+
+def _claims(store: Database, section: Claims, loads: Sequence[Load]) -> list[Notice]:
+    if section.overlap == "add" and not section.id:
+        return []
+    store.transform("overlapping_claims")
+    if section.id:
+        return _replace(store, loads, "revalued_claims", "claim", "revalued")
+    if section.overlap == "replace":
+        return _replace(store, loads, "replaced_claims", "claim", "replaced")
+    if not store.value("select count(*) from overlapping_rows"):
+        return []
+    shared = store.transform("shared_claims").fetchall()
+    what = f"{'policy' if section.policy or section.match else 'cell'} and {'date' if section.date else 'year'}"
+    lines = [
+        f"{loads[position].place(line)}: {loads[other].path} has a claim with the same {what}."
+        f" So it is for {rows:,} of this file's {counted(loads[position].rows_loaded, 'claim')}."
+        for position, rows, line, other in shared
+        if 2 * rows > loads[position].rows_loaded
+    ]
+    if lines:
+        raise _undecided(lines, "claims")
+    files = listing(f"{rows:,} in {loads[position].path}" for position, rows, _, _ in shared)
+    message = f"Some claims share their {what} with a claim in another file ({files}). All count, as separate claims."
+    return [Notice("similar_claims", message)]
+
+
+def _replace(store: Database, loads: Sequence[Load], code: str, noun: str, verb: str) -> list[Notice]:
+    store.execute("insert into replaced_rows select distinct position, line from overlapping_rows")
+    counts = store.rows("select position, count(distinct line) from overlapping_rows group by all order by all")
+    if not counts:
+        return []
+    files = listing(f"{rows:,} in {loads[position].path}" for position, rows in counts)
+    return [Notice(code, f"Later files {verb} {counted(sum(rows for _, rows in counts), noun)}: {files}.")]
+
+
+def _undecided(lines: list[str], section: str) -> DataError:
+    more = [f"... and {counted(len(lines) - 3, 'more overlap')}."] if len(lines) > 3 else []
+    advice = (
+        f'In [{section}], set overlap = "replace" if the later file (in name order) restates such rows,'
+        ' or overlap = "add" if the files are parts that add up.'
+    )
+    return DataError("\n".join([*lines[:3], *more, advice]))

@@ -1,0 +1,110 @@
+"""The experience that one tariff year reads: earned up to the valuation date, and from before that year."""
+
+from dataclasses import dataclass
+from datetime import date, timedelta
+
+from ...portfolio.errors import DataError
+from ...portfolio.wording import counted, percent, quoted, span
+from ..database import Database
+from .assembly import Book
+
+_DAY = timedelta(days=1)
+_NEVER = 100_000
+
+
+@dataclass(frozen=True)
+class Window:
+    year: int
+    """The tariff year."""
+    first_year: int
+    last_year: int
+    valuation_date: date | None
+    is_default: bool
+    """Whether the year follows from the data, and was not asked for."""
+
+
+def open_window(store: Database, book: Book, year: int | None) -> Window:
+    """Earn the exposure and stage the claims. By default the tariff is for the year after the last experience."""
+    store.set_variables("integer", first_year=0, tariff_year=_NEVER)
+    valuation = _set_valuation(store, book, year)
+    store.transform("earned_exposure")
+    store.transform("staged_claims")
+    years = [found for (found,) in store.transform("experience_years").fetchall()]
+    if not years:
+        check_unmatched(store, book, before=year)
+        raise DataError("There is nothing to price: the extracts have no earned exposure and no claims.")
+
+    tariff_year = years[-1] + 1 if year is None else year
+    length = book.portfolio.model.window
+    earliest = max(tariff_year - length, 0) if length else 0
+    store.set_variables("integer", first_year=earliest, tariff_year=tariff_year)
+    read = [each for each in years if earliest <= each < tariff_year]
+    if not read:
+        wanted = f"from {span(earliest, tariff_year - 1)} (model.window)" if length else "from earlier years"
+        raise DataError(
+            f"The tariff for {year} needs experience {wanted}, and the book has {span(years[0], years[-1])}."
+        )
+    return Window(tariff_year, read[0], read[-1], valuation, is_default=year is None)
+
+
+def _set_valuation(store: Database, book: Book, year: int | None) -> date | None:
+    stated, exposure = book.portfolio.valuation_date, book.portfolio.exposure
+    from_dates = bool(exposure and exposure.start and not exposure.exposure)
+    month_end = (
+        "select last_day(max(claim_date)) from matched_claims where cell is not null and year(claim_date) < $year"
+    )
+    extracted = stated or store.value(month_end, year=_NEVER)
+    valuation = stated
+    if from_dates and book.shape.dated_claims:
+        valuation = extracted
+        if year is not None:  # Claims from the tariff year on are not read, so neither is the cover that they fell in.
+            year_end = date(max(year - 1, 1), 12, 31)
+            valuation = min(stated, year_end) if stated else store.value(month_end, year=year) or year_end
+
+    def after(day: date | None) -> date | None:
+        return day + _DAY if day and day < date.max else None
+
+    store.set_variables(
+        "date",
+        stated_until=after(stated),
+        count_until=after(valuation),
+        earn_until=after(valuation) if from_dates else None,
+        spread_until=after(valuation if from_dates else extracted),
+    )
+    return valuation
+
+
+def check_unmatched(store: Database, book: Book, before: int | None) -> None:
+    """Stop if too many claims join no exposure. Later claims count too, unless an earlier year was asked for."""
+    relevant = (
+        "stage in ('priced', 'unmatched')"
+        " and (stage = 'priced' or coalesce(claim_year >= getvariable('first_year') and claim_year < $before, true))"
+    )
+    claims = f"(from staged_claims where {relevant})"
+    last = _NEVER if before is None else before
+    [(total, unmatched)] = store.rows(f"select count(*), count(*) - count(cell) from {claims}", before=last)
+    limit = book.portfolio.checks.max_unmatched
+    if not unmatched or unmatched / total <= limit:
+        return
+    examples = store.rows(
+        f"select position, line, link, reason from unmatched_claims semi join {claims} using (position, line)"
+        " order by position, line limit 3",
+        before=last,
+    )
+    lines = [
+        f"{book.loads[position].place(line)}: {reason} ({quoted(link.replace(chr(31), ', '))})."
+        for position, line, link, reason in examples
+    ]
+    raise DataError(
+        "\n".join(lines) + f"\n{unmatched:,} of {counted(total, 'claim')} ({percent(unmatched / total)}) are unmatched,"
+        f" above checks.max_unmatched ({percent(limit)}). `ratewright loads --unmatched` lists them."
+    )
+
+
+def record_unmatched(store: Database, book: Book) -> None:
+    with store.transaction():
+        store.execute("delete from unmatched")
+        store.execute(
+            "insert into unmatched select $paths[position + 1], line, reason from unmatched_claims order by position, line",
+            paths=[load.path for load in book.loads],
+        )

@@ -1,0 +1,105 @@
+"""What each published table and column means. Publishing fails on one that is missing here."""
+
+SHARED = {
+    "run_id": "The run that made this row.",
+    "year": "The tariff year. Its experience is from earlier years.",
+    "factor": "The rating factor, or portfolio for the whole book.",
+    "level": "The factor's level: a value, a band or (missing).",
+    "measure": "frequency, severity, pure_premium or log_severity.",
+    "method": "The estimator.",
+    "credibility": "The weight that the level's own experience gets, from 0 to 1.",
+    "lower": "The lower end of the estimate's 90% interval.",
+    "upper": "The upper end of the estimate's 90% interval.",
+    "frequency": "Claims per unit of exposure.",
+    "severity": "Cost per claim.",
+    "pure_premium": "Cost per unit of exposure.",
+    "load_id": "The load: one file's content, read one way.",
+    "source": "The extract: exposure or claims.",
+    "path": "The file, from the portfolio file's folder.",
+}
+
+# Each table's own comment, and those of its columns that SHARED lacks or that differ from it.
+TABLES: dict[str, tuple[str, dict[str, str]]] = {
+    "base_rates": ("One row per run: the rates of a risk whose relativities are all 1.", {}),
+    "relativities": (
+        "One row per factor and level: what multiplies the base rates.",
+        {
+            "exposure": "The level's earned exposure in the window.",
+            "claims": "The level's claims in the window.",
+            "frequency": "Multiplies the base frequency. Its mean over the factor, weighted by exposure, is 1.",
+            "severity": "Multiplies the base severity. Its mean over the factor, weighted by claims, is 1.",
+            "pure_premium": "Multiplies the base pure premium: frequency times severity, where there are both.",
+            "position": "The level's place in its factor, from 1: bands rise, and 2 comes before 10.",
+        },
+    ),
+    "rate_table": (
+        "One row per combination of levels seen, with a column per factor: its rates.",
+        {"exposure": "The cell's earned exposure in the window.", "premium": "The price per unit of exposure."},
+    ),
+    "estimates": (
+        "One row per factor, level, measure and method: one-way estimates, on the experience as loaded.",
+        {
+            "weight": "Exposure; claims for severity; sampled claims for log_severity.",
+            "observed": "The level's own mean.",
+            "estimate": "The method's estimate of the level's mean.",
+        },
+    ),
+    "parameters": (
+        "One row per factor, measure, method and name: what each fit found. The method tariff is the joint fit.",
+        {"name": "The parameter.", "value": "Its value, or NULL where it is infinite."},
+    ),
+    "yearly_updates": (
+        "One row per factor, level, method and year of experience: the estimate once that year is known.",
+        {
+            "experience_year": "The year whose experience this row adds.",
+            "weight": "That year's exposure.",
+            "observed": "That year's claims (poisson_gamma) or cost (normal_normal) per unit of exposure.",
+            "estimate": "The posterior mean after that year.",
+        },
+    ),
+    "notices": (
+        "One row per thing that the actuary should know about a run.",
+        {"code": "The kind of notice, for programs.", "message": "What happened, for people."},
+    ),
+    "reconciliation": (
+        "One row per extract and stage: what became of every row, exposure, claim and amount.",
+        {
+            "stage": "read = rejected + loaded; loaded = replaced + unmatched + after_valuation + outside_window + priced.",
+            "row_count": "Rows of the files. A period that spans stages counts where it starts.",
+            "exposure": "Their exposure.",
+            "claims": "Their claims.",
+            "amount": "Their net cost.",
+        },
+    ),
+    "runs": (
+        "One row per run: when, with what, and how it ended.",
+        {
+            "edition": "Counts the different tariffs made for the year, from 1.",
+            "status": "completed, unchanged (the inputs of the latest edition again), failed or interrupted.",
+            "in_force": "Whether this run's edition is the year's tariff.",
+            "started_at": "In UTC.",
+            "finished_at": "In UTC.",
+            "first_year": "The first year of experience read.",
+            "last_year": "The last year of experience read.",
+            "valuation_date": "The last day on which cover is earned and claims count, if there is one.",
+            "version": "Ratewright's release, and a digest of its code.",
+            "settings": "The portfolio file's settings, defaults included, as JSON.",
+        },
+    ),
+    "loads": (
+        "One row per file loaded, with its control totals. run_loads says which runs read it.",
+        {
+            "sha256": "The SHA-256 of the file's bytes.",
+            "rows_read": "The file's rows: those loaded plus those rejected.",
+            "rows_loaded": "The rows that passed validation.",
+            "rows_rejected": "The rows that did not. `ratewright loads --rejects` lists them.",
+            "exposure": "The total of the exposure column over the rows loaded, if there is one.",
+            "claims": "The claims in the rows loaded.",
+            "amount": "Their net cost.",
+            "loaded_at": "In UTC.",
+        },
+    ),
+    "run_loads": ("One row per run and load that it read.", {"path": "The load's file at the time of the run."}),
+}
+
+FACTOR_COLUMN = "The cell's level of this factor."

@@ -1,0 +1,88 @@
+"""A DuckDB connection, set up the one way that Ratewright uses it."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
+
+import duckdb
+
+from ..sql import statement
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from numpy.typing import NDArray
+
+
+def connect(path: Path | None = None, *, read_only: bool = False, **settings: Any) -> duckdb.DuckDBPyConnection:
+    """A file, or else memory. DuckDB would otherwise download an extension when a query names one."""
+    config = {"autoinstall_known_extensions": False, **settings}
+    connection = duckdb.connect(path or ":memory:", read_only=read_only, config=config)
+    connection.execute("set enable_progress_bar = false; set timezone = 'UTC'; set python_enable_replacements = false")
+    return connection
+
+
+def now() -> datetime:
+    """Times are stored in UTC, with no zone, which every client can read."""
+    return datetime.now(UTC).replace(tzinfo=None)
+
+
+class Database:
+    """Runs SQL. A query is a statement's text, and parameters are given by name."""
+
+    def __init__(self, connection: duckdb.DuckDBPyConnection) -> None:
+        self.connection = connection
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.connection.close()
+
+    def execute(self, query: str, **parameters: object) -> duckdb.DuckDBPyConnection:
+        return self.connection.execute(query, parameters or None)
+
+    def transform(self, name: str, **parameters: object) -> duckdb.DuckDBPyConnection:
+        """Run a file of sql/transforms."""
+        return self.execute(statement(f"transforms/{name}"), **parameters)
+
+    def rows(self, query: str, **parameters: object) -> list[Any]:
+        return self.execute(query, **parameters).fetchall()
+
+    def value(self, query: str, **parameters: object) -> Any:
+        """The first column of the first row, or None."""
+        rows = self.rows(query, **parameters)
+        return rows[0][0] if rows else None
+
+    def arrays(self, query: str, **parameters: object) -> "dict[str, NDArray[Any]]":
+        return self.execute(query, **parameters).fetchnumpy()  # type: ignore[return-value]
+
+    def insert(self, table: str, **values: object) -> None:
+        self.execute(f"insert into {table} ({', '.join(values)}) values (${', $'.join(values)})", **values)
+
+    def set_variables(self, kind: str, **values: object) -> None:
+        """Views take no parameters, so they read these with getvariable()."""
+        for name, value in values.items():
+            self.execute(f"set variable {name} = $value::{kind}", value=value)
+
+    @contextmanager
+    def lending(self, name: str, frame: "pd.DataFrame") -> Iterator[None]:
+        """Let queries see a frame under a name."""
+        self.connection.register(name, frame)
+        try:
+            yield
+        finally:
+            with suppress(duckdb.Error):  # An aborted transaction takes the name with it.
+                self.connection.unregister(name)
+
+    @contextmanager
+    def transaction(self) -> Iterator[None]:
+        self.connection.begin()
+        try:
+            yield
+            self.connection.commit()
+        except BaseException:
+            with suppress(duckdb.Error):  # A failed commit has rolled back already, and its error is the one to tell.
+                self.connection.rollback()
+            raise

@@ -1,0 +1,150 @@
+"""The record of loads, and of which are in force."""
+
+import json
+from collections.abc import Iterable
+from dataclasses import astuple, dataclass, replace
+from typing import Self, cast
+
+from ..portfolio.errors import Notice
+from ..portfolio.levels import natural_order
+from ..portfolio.reading import ExtractName, Field, Reading
+from .database import Database, now
+
+
+@dataclass(frozen=True)
+class Load:
+    load_id: int
+    path: str
+    sha256: str
+    reading: Reading
+    first_line: int
+    line_unit: str
+    rows_read: int
+    rows_rejected: int
+    notices: tuple[Notice, ...]
+
+    @property
+    def source(self) -> ExtractName:
+        return self.reading.extract
+
+    @property
+    def rows_loaded(self) -> int:
+        return self.rows_read - self.rows_rejected
+
+    def place(self, line: int) -> str:
+        return f"{self.path}, {self.line_unit} {line:,}"
+
+    def at(self, path: str) -> Self:
+        """A load is the same under any name."""
+        return replace(self, path=path)
+
+
+def rows_table(load_id: int) -> str:
+    return f"loaded.load_{load_id}"
+
+
+def line_sql(rows: str, first_line: int) -> str:
+    """The line of a row of `rows as stored`. Row ids keep the file's order, but start from 0 only once committed."""
+    return f"coalesce(line, stored.rowid - (select min(rowid) from {rows}) + {first_line})"
+
+
+def in_order(loads: Iterable[Load]) -> list[Load]:
+    """Exposure before claims, and each by name. Of two files that overlap, the later one here is the later one."""
+    return sorted(loads, key=lambda load: (load.source != "exposure", natural_order(load.path)))
+
+
+def next_load_id(store: Database) -> int:
+    return int(store.value("select coalesce(max(load_id), 0) + 1 from loads"))
+
+
+def get_load(store: Database, load_id: int) -> Load:
+    [(path, sha256, reading, first_line, unit, read, rejected, notices)] = store.rows(
+        "select path, sha256, reading, first_line, line_unit, rows_read, rows_rejected, notices"
+        " from loads where load_id = $load_id",
+        load_id=load_id,
+    )
+    told = tuple(Notice(*notice) for notice in json.loads(notices))
+    return Load(load_id, path, sha256, Reading.from_json(reading), first_line, unit, read, rejected, told)
+
+
+def find_load(store: Database, sha256: str, reading: Reading) -> Load | None:
+    """The load of this content, read this way."""
+    candidates = store.rows("select load_id from loads where sha256 = $sha256", sha256=sha256)
+    return next((load for (load_id,) in candidates if (load := get_load(store, load_id)).reading == reading), None)
+
+
+def record_load(store: Database, load: Load) -> None:
+    """Register the rows that are already in the load's table, with their control totals."""
+    reading = load.reading
+
+    def total(*settings: str) -> str:
+        fields = [field for setting in settings for field in reading.fields_of(setting)]
+        return f"coalesce(sum({reading.stored[fields[0]]}), 0)" if fields else "null"
+
+    claims = "count(*)" if load.source == "claims" else total("claim_count")
+    [(_, exposure, claim_count, amount)] = store.rows(
+        f"select count(*), {total('exposure')}, {claims}, {total('amount', 'claim_amount')}"
+        f" from {rows_table(load.load_id)} where fault is null"
+    )
+    store.insert(
+        "loads",
+        load_id=load.load_id,
+        source=load.source,
+        path=load.path,
+        sha256=load.sha256,
+        reading=reading.to_json(),
+        first_line=load.first_line,
+        line_unit=load.line_unit,
+        rows_read=load.rows_read,
+        rows_loaded=load.rows_loaded,
+        rows_rejected=load.rows_rejected,
+        exposure=exposure,
+        claims=claim_count,
+        amount=amount,
+        notices=json.dumps([astuple(notice) for notice in load.notices]),
+        loaded_at=now(),
+    )
+
+
+def record_rejects(store: Database, path: str, rejects: str, load_id: int | None) -> None:
+    """Keep a file's rejects. With no load, the file was refused, and they stay until its next attempt."""
+    store.execute("delete from rejects where load_id is null and path = $path", path=path)
+    store.execute(f"insert into rejects select $load_id, $path, * from {rejects}", load_id=load_id, path=path)
+
+
+def first_rejects(store: Database, path: str, load_id: int | None) -> list[tuple[int, str | None, str | None, str]]:
+    """Line, column, value and reason: the first reject of each kind."""
+    return store.rows(
+        "select min(line) as first_line, column_name, min_by(value, line), reason from rejects"
+        " where load_id = $load_id or ($load_id is null and load_id is null and path = $path)"
+        " group by column_name, reason order by first_line limit 3",
+        load_id=load_id,
+        path=path,
+    )
+
+
+def first_repeat(store: Database, load: Load, field: Field) -> tuple[str, int, int, int] | None:
+    """The first value that a field has twice, its two lines, and how many rows repeat any value."""
+    column, rows = load.reading.stored[field], rows_table(load.load_id)
+    if not store.value(f"select count(*) - count(distinct {column}) from {rows} where fault is null"):
+        return None
+    [repeat] = store.rows(
+        f"""select value, lines[1], lines[2], sum(repeats) over () from (
+            select {column} as value, min({line_sql(rows, load.first_line)}, 2) as lines, count(*) - 1 as repeats
+            from {rows} as stored where fault is null group by value having repeats > 0
+        ) order by lines[2] limit 1"""
+    )
+    return cast(tuple[str, int, int, int], repeat)
+
+
+def files_in_force(store: Database, source: ExtractName) -> dict[str, Load]:
+    """Each path's load, as of the last ingest."""
+    rows = store.rows("select path, load_id from files where source = $source", source=source)
+    return {path: get_load(store, load_id).at(path) for path, load_id in rows}
+
+
+def put_in_force(store: Database, loads: Iterable[Load]) -> None:
+    with store.transaction():
+        store.execute("delete from files; delete from rejects where load_id is null")
+        for load in loads:
+            store.insert("files", source=load.source, path=load.path, load_id=load.load_id)

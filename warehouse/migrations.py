@@ -1,0 +1,44 @@
+"""The store's format version, and the steps from each version to the next."""
+
+import shutil
+from collections.abc import Sequence
+from pathlib import Path
+
+from ..portfolio.errors import DataError
+from ..sql import FOLDER
+from .atomic import replacing
+from .database import Database, connect, now
+
+
+def migrations() -> list[str]:
+    """The statements that make format 1, 2 and so on. A released one is never edited."""
+    return [file.read_text(encoding="utf-8") for file in sorted((FOLDER / "migrations").glob("*.sql"))]
+
+
+def format_version(database: Database, path: Path, known: int) -> int:
+    """0 for a new store. A file that this code cannot understand is refused."""
+    tables = database.rows("select table_name from duckdb_tables() where database_name = current_database()")
+    if not tables:
+        return 0
+    if ("format",) not in tables:
+        raise DataError(f"{path} is not a Ratewright store. Choose another warehouse folder.")
+    version: int = database.value("select max(version) from format")
+    if version > known:
+        raise DataError(f"{path} has format {version}, and this Ratewright knows formats up to {known}. Upgrade it.")
+    return version
+
+
+def migrate(path: Path, steps: Sequence[str]) -> None:
+    """Bring a store up to date in one transaction, after copying it to store.format-N.duckdb."""
+    with Database(connect(path)) as database:
+        version = format_version(database, path, len(steps))
+    if version == len(steps):
+        return
+    if version:  # Closed, the store is one whole file.
+        with replacing(path.with_name(f"{path.stem}.format-{version}.duckdb")) as backup:
+            shutil.copyfile(path, backup)
+    with Database(connect(path)) as database, database.transaction():
+        database.execute("create table if not exists format (version integer not null, migrated_at timestamp not null)")
+        for number, step in enumerate(steps[version:], start=version + 1):
+            database.execute(step)
+            database.insert("format", version=number, migrated_at=now())

@@ -1,0 +1,68 @@
+"""Writing results.duckdb from the store. It is built aside and renamed into place, so a reader never sees half."""
+
+import json
+from collections.abc import Iterable
+
+from ..sql import identifier, literal, statement
+from .atomic import replacing
+from .comments import FACTOR_COLUMN, SHARED, TABLES
+from .results import RESULTS
+from .store import Store
+
+_RUNS = f"({statement('results/run_history')})"
+# The error of a failed run may quote a policy, so it stays in the store.
+_SOURCES = {
+    "runs": f"(select * exclude (error) from {_RUNS} order by run_id)",
+    "loads": f"(select * exclude (in_force) from ({statement('results/load_history')}) order by load_id)",
+    "run_loads": "(select run_id, year, load_id, path from run_loads join runs using (run_id) order by all)",
+}
+
+
+def publish(store: Store) -> None:
+    target = store.folder / RESULTS
+    with replacing(target) as draft:
+        # Clients older than this DuckDB cannot open what it writes by default.
+        store.execute(f"attach {literal(draft)} as draft (storage_version 'v1.0.0')")
+        try:
+            with store.transaction():
+                _copy_tables(store)
+            store.execute("checkpoint draft")
+        finally:
+            store.execute("detach draft")
+        # Someone opened the old file for writing and died. Their log would make the new file unopenable.
+        target.with_name(f"{RESULTS}.wal").unlink(missing_ok=True)
+
+
+def _copy_tables(store: Store) -> None:
+    store.execute("create schema draft.history")
+    in_force = f"run_id in (select run_id from {_RUNS} where in_force)"
+    for schema, runs in (("history", "true"), ("main", in_force)):
+        settings = store.rows(f"select settings from runs where status = 'completed' and {runs} order by run_id desc")
+        factors = _factors(text for (text,) in settings)
+        for name, (comment, own) in TABLES.items():
+            source = _SOURCES.get(name, f"history.{name}")
+            columns, chosen = "*", runs
+            if name == "rate_table":
+                own = own | dict.fromkeys(factors, FACTOR_COLUMN)
+                rates = ["exposure", "frequency", "severity", "pure_premium", "premium"]
+                columns = ", ".join(
+                    f"{each} as {each}" for each in map(identifier, ["run_id", "year", *factors, *rates])
+                )
+            if name == "loads" and schema == "main":
+                chosen = f"load_id in (select load_id from run_loads where {runs})"
+            table = f"draft.{schema}.{name}"
+            store.execute(f"create table {table} as select {columns} from {source} where {chosen}")
+            comments = [f"comment on table {table} is {literal(comment)}"] + [
+                f"comment on column {table}.{identifier(column)} is {literal((SHARED | own)[column])}"
+                for column, *_ in store.execute(f"from {table} limit 0").description
+            ]
+            store.execute("; ".join(comments))
+
+
+def _factors(settings: Iterable[str]) -> list[str]:
+    """The factors of some runs, each once, as the first of them spells and orders them."""
+    names: dict[str, str] = {}
+    for text in settings:
+        for name in json.loads(text)["factors"]:
+            names.setdefault(name.lower(), name)
+    return list(names.values())

@@ -1,0 +1,130 @@
+"""The record of runs, and the editions that they make."""
+
+import hashlib
+import json
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+
+import duckdb
+import numpy as np
+import pandas as pd
+
+from .. import __version__
+from ..portfolio.errors import Notice
+from ..portfolio.settings import Portfolio
+from ..sql import identifier
+from .book.window import Window
+from .database import Database, now
+from .loads import Load
+
+_COMPUTING = ("estimators", "extracts", "flows", "portfolio", "sql", "tasks", "warehouse")
+
+
+@dataclass(frozen=True)
+class Run:
+    """What a run came to."""
+
+    run_id: int
+    year: int
+    edition: int
+    status: str
+    """`completed`, or `unchanged` where the edition is that of an earlier run."""
+    made_by: int
+    """The run whose id the edition's rows carry."""
+    notices: tuple[Notice, ...] = ()
+
+
+@cache
+def code_version() -> str:
+    """The release, and a digest of the code that computes: a correction must count as a change, numbered or not."""
+    root = Path(__file__).parents[1]
+    digest = hashlib.sha256()
+    for file in sorted(file for folder in _COMPUTING for file in (root / folder).rglob("*")):
+        if file.suffix in (".py", ".sql"):
+            digest.update(file.read_bytes())
+    return f"{__version__}+{digest.hexdigest()[:10]}"
+
+
+@contextmanager
+def recording(store: Database, portfolio: Portfolio, year: int | None) -> Iterator[int]:
+    """Give a new run's id, and record it as failed or interrupted if it does not finish."""
+    run_id = store.value("select coalesce(max(run_id), 0) + 1 from runs")
+    settings = json.dumps(portfolio.recorded())
+    store.insert(
+        "runs", run_id=run_id, year=year, status="running", started_at=now(), version=code_version(), settings=settings
+    )
+    try:
+        yield run_id
+    except BaseException as error:
+        with suppress(duckdb.Error):  # With the disk full even this fails, and the next run marks it as interrupted.
+            store.execute(
+                "update runs set status = $status, finished_at = $now, error = $error"
+                " where run_id = $run_id and status = 'running'",
+                status="failed" if isinstance(error, Exception) else "interrupted",
+                now=now(),
+                error=str(error),
+                run_id=run_id,
+            )
+        raise
+
+
+def record_inputs(store: Database, run_id: int, portfolio: Portfolio, loads: Sequence[Load], window: Window) -> None:
+    """A run is a function of its loads, its settings and the code. Names of files matter only through their order."""
+    inputs = [[load.load_id for load in loads], portfolio.recorded(), code_version()]
+    with store.transaction():
+        for load in loads:
+            store.insert("run_loads", run_id=run_id, load_id=load.load_id, path=load.path)
+        store.execute(
+            "update runs set year = $year, first_year = $first, last_year = $last, valuation_date = $valuation,"
+            " fingerprint = $fingerprint where run_id = $run_id",
+            year=window.year,
+            first=window.first_year,
+            last=window.last_year,
+            valuation=window.valuation_date,
+            fingerprint=hashlib.sha256(json.dumps(inputs, sort_keys=True).encode()).hexdigest(),
+            run_id=run_id,
+        )
+
+
+def finish_if_unchanged(store: Database, run_id: int) -> Run | None:
+    """Close the run, with no results of its own, if the year's latest edition had the same inputs."""
+    same = store.rows(
+        """select latest.year, latest.edition, latest.run_id
+        from runs as latest join runs as this on latest.year = this.year
+        where this.run_id = $run_id and latest.status = 'completed'
+        qualify latest.edition = max(latest.edition) over () and latest.fingerprint = this.fingerprint""",
+        run_id=run_id,
+    )
+    return next((_finish(store, Run(run_id, year, edition, "unchanged", maker)) for year, edition, maker in same), None)
+
+
+def store_edition(store: Database, run_id: int, tables: Mapping[str, pd.DataFrame]) -> Run:
+    """Store every result table and close the run, in one transaction."""
+    year = store.value("select year from runs where run_id = $run_id", run_id=run_id)
+    edition = store.value("select coalesce(max(edition), 0) + 1 from runs where year = $year", year=year)
+    with store.transaction():
+        for column in tables["rate_table"].columns:
+            store.execute(f"alter table history.rate_table add column if not exists {identifier(column)} text")
+        for name, frame in tables.items():
+            if len(frame):
+                with store.lending("new_rows", frame.replace([np.inf, -np.inf], np.nan)):  # DuckDB takes NaN as NULL.
+                    store.execute(
+                        f"insert into history.{name} by name select $run_id as run_id, $year as year, * from new_rows",
+                        run_id=run_id,
+                        year=year,
+                    )
+        return _finish(store, Run(run_id, year, edition, "completed", run_id))
+
+
+def _finish(store: Database, run: Run) -> Run:
+    store.execute(
+        "update runs set status = $status, edition = $edition, finished_at = $now where run_id = $run_id",
+        status=run.status,
+        edition=run.edition,
+        now=now(),
+        run_id=run.run_id,
+    )
+    return run
