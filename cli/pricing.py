@@ -1,5 +1,8 @@
 """The commands that run a flow."""
 
+import gc
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -35,9 +38,9 @@ def ingest(
     portfolio: PortfolioFile = DEFAULT_PORTFOLIO, warehouse: Warehouse = None, untracked: Untracked = False
 ) -> None:
     """Load new and changed extracts."""
+    ingested = run_flow("ingest", untracked, portfolio, warehouse=warehouse)
     from .summary import print_loads
 
-    ingested = run_flow("ingest", untracked, portfolio, warehouse=warehouse)
     print_loads(ingested.loads)
     say_notices(ingested.notices)
 
@@ -51,20 +54,32 @@ def reprice(
     untracked: Untracked = False,
 ) -> None:
     """Ingest, estimate, and publish a year's tariff."""
+    run: Run = run_flow("reprice", untracked, portfolio, year=year, warehouse=warehouse)
     from .summary import print_tariff, say_next_steps
 
-    run: Run = run_flow("reprice", untracked, portfolio, year=year, warehouse=warehouse)
     print_tariff(find_warehouse(portfolio, warehouse), run)
     say_notices(run.notices)
     say_next_steps(portfolio, warehouse, run.year)
 
 
 def run_flow(name: str, untracked: bool, portfolio: Path, **arguments: object) -> Any:
-    from ..portfolio.loading import load_portfolio
-
-    load_portfolio(portfolio)  # A slip in the file is told now, not after a server has started.
     with progress():
-        from .. import flows
+        with _quick_imports():
+            from ..portfolio.loading import load_portfolio
+
+            load_portfolio(portfolio)  # A slip in the file is told now, not after a server has started.
+            from .. import flows
 
         flow = getattr(flows, name)
         return (flow.fn if untracked else flow)(portfolio, **arguments)
+
+
+@contextmanager
+def _quick_imports() -> Iterator[None]:
+    """Imports make many objects and no garbage. Collecting among them, now and at exit, would cost over a second."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()

@@ -91,7 +91,11 @@ def say_next_steps(portfolio: Path, warehouse: Path | None, year: int) -> None:
     options = [] if portfolio == DEFAULT_PORTFOLIO else ["-p", str(portfolio)]
     where = shlex.join(["--warehouse", str(warehouse)] if warehouse else options)
     with open_results(find_warehouse(portfolio, warehouse)) as results:
-        file = results.value("select path from run_loads where year = $year order by load_id limit 1", year=year)
+        file = results.value(
+            "select run_loads.path from run_loads join loads using (load_id) where year = $year"
+            " order by source desc, load_id desc limit 1",
+            year=year,
+        )
     commands = [
         f'query "from relativities where year = {year}"',
         f"quote {shlex.quote(str(portfolio.parent / file))} --year {year} --out quoted.csv",

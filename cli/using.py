@@ -25,10 +25,8 @@ def query(
     """Run read-only SQL on the published results."""
     from ..warehouse.results import asking
 
-    with asking(find_warehouse(portfolio, warehouse)) as results:
-        if not results.connection.extract_statements(sql):
-            raise SettingsError('The query is empty. Try "show tables".')
-        print_result(results.execute(sql), form)
+    with asking(find_warehouse(portfolio, warehouse), sql) as answer:
+        print_result(answer, form)
 
 
 def quote(

@@ -82,7 +82,8 @@ def _converge(design: Design, step: Step, start: Relativities) -> Fit:
     ends = np.cumsum([design.sizes[factor] for factor in factors])[:-1]
 
     def logs(relativities: Relativities) -> Floats:
-        return np.log(np.maximum(np.concatenate([relativities[factor] for factor in factors]), _SMALLEST))
+        joined: Floats = np.concatenate([relativities[factor] for factor in factors])
+        return np.log(np.maximum(joined, _SMALLEST))
 
     state = logs(start)
     results: deque[Floats] = deque(maxlen=_MEMORY)

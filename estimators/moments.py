@@ -42,7 +42,9 @@ class Moments:
     def of(cls, values: Floats, weights: Floats) -> Self:
         """Each observation as a group of its own. One with no weight is absent, not a degree of freedom."""
         present = weights > 0
-        return cls(present * 1.0, np.where(present, weights, 0), np.where(present, values, 0), np.zeros(len(values)))
+        return cls(
+            present.astype(float), np.where(present, weights, 0), np.where(present, values, 0), np.zeros(len(values))
+        )
 
     def pooled(self, codes: Codes, size: int) -> Self:
         """Merge the groups that share a code."""

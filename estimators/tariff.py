@@ -1,6 +1,6 @@
 """The tariff's models: rate = base × Π relativity(level), fitted jointly on cells."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Self
 
@@ -67,7 +67,11 @@ def fit_ratios(design: Design, cells: Moments) -> Fit:
 
 
 def fit_logs(design: Design, cells: Moments, *, constrained: bool) -> Fit:
-    """Empirical Bayes, or constrained empirical Bayes, on the logs of positive claims less the other factors'."""
+    """Empirical Bayes on the logs of positive claims less the other factors', and then constrained if asked.
+
+    The constraint applies to the converged posteriors. Inside the cycle, correlated factors would stretch against
+    each other and never settle.
+    """
 
     def residuals(factor: str, others: Floats) -> Moments:
         return cells.shifted(-np.log(others)).pooled(design.codes[factor], design.sizes[factor])
@@ -79,18 +83,23 @@ def fit_logs(design: Design, cells: Moments, *, constrained: bool) -> Fit:
         credibility = levels.credibility(_mean_weight(levels), 1.0)
         return FactorFit(np.exp(credibility * (levels.mean - levels.collective(credibility))), credibility, {})
 
-    def then(factor: str, others: Floats) -> FactorFit:
+    def then(factor: str, others: Floats, stretched: bool = False) -> FactorFit:
         levels = residuals(factor, others)
         if levels.groups < 2 or np.isnan(levels.within):
             return _no_effect(design.sizes[factor])
         seen = levels.weight > 0  # A level with no claim has no part in the spread that is matched.
         fit = empirical_bayes(levels.subset(seen))
         effects, credibility = np.zeros((2, len(seen)))
-        effects[seen] = (fit.posterior.constrained if constrained else fit.posterior.means) - fit.collective
+        effects[seen] = (fit.posterior.constrained if stretched else fit.posterior.means) - fit.collective
         credibility[seen] = fit.credibility
         return FactorFit(np.exp(effects), credibility, {"within": fit.within, "between": fit.between})
 
-    return cycle(design, first, then)
+    fit = cycle(design, first, then)
+    if not constrained:
+        return fit
+    rates = design.product(fit.relativities)
+    others = {factor: rates / values[design.codes[factor]] for factor, values in fit.relativities.items()}
+    return replace(fit, factors={factor: then(factor, rest, stretched=True) for factor, rest in others.items()})
 
 
 def _mean_weight(levels: Moments) -> float:

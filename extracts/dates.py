@@ -103,10 +103,11 @@ def _other_columns(connection: duckdb.DuckDBPyConnection, table: Table) -> dict[
 
 
 def _survey(connection: duckdb.DuckDBPyConnection, table: Table, text: str, *, whole: bool) -> _Evidence:
+    limit = "" if whole else f"limit {_HEAD}"
     found = connection.execute(
         f"""
         select regexp_extract(value, $pattern, 1)::int, regexp_extract(value, $pattern, 2)::int, min(value)
-        from (select distinct value from (select {text} as value from {table.relation} {"" if whole else f"limit {_HEAD}"}))
+        from (select distinct value from (select {text} as value from {table.relation} {limit}))
         where regexp_full_match(value, $pattern)
         group by all
         """,

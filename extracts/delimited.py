@@ -122,7 +122,8 @@ def _straightened(path: Path, name: str, layout: Layout, target: Path) -> Table:
     columns = len(layout.header)
     rows, blanks, unreported = 0, [], []
     with target.open("w", encoding="utf-8", newline="") as sink:
-        writer = csv.writer(sink)
+        writer = csv.writer(sink, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
+        writer.writerow([0] * (columns + 2))  # DuckDB takes the kind of line end from the first that it meets.
         for record in _records(path, name, layout.separator):
             line, fields, flaw = record
             if line <= layout.header_line:
@@ -138,7 +139,7 @@ def _straightened(path: Path, name: str, layout: Layout, target: Path) -> Table:
                 flaw = _miscounted("fewer", layout)
             writer.writerow([line, flaw, *fields[:columns], *[""] * (columns - len(fields))])
             rows += 1
-    scan = _scan(target, ["line", "flaw", *(f"c{index}" for index in range(columns))], ",", padded=False)
+    scan = _scan(target, ["line", "flaw", *(f"c{index}" for index in range(columns))], ",", skip=1, padded=False)
     relation = f"(select {_columns(layout)}, line::bigint as line, nullif(flaw, '') as flaw from {scan})"
     skipped = f"{name}: skipped {counted(len(blanks), 'empty line')} ({listing(blanks, most=3)})."
     notices = [Notice("empty_lines", skipped)] if blanks else []

@@ -35,7 +35,7 @@ def quote(
     return policies.assign(**{str(name): column.to_numpy() for name, column in rates.items()})
 
 
-def _as_text(column: "pd.Series[object]") -> np.ndarray:
+def _as_text(column: pd.Series) -> np.ndarray:
     """As an extract would have each value. A missing one has the code −1, which takes the empty text at the end."""
     codes, values = pd.factorize(column)
     return np.array([*map(_spelling, values), ""], dtype=object)[codes]

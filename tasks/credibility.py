@@ -32,11 +32,11 @@ def estimate_credibility(experience: Experience) -> Findings:
             findings.add_parameters(factor, measure, "buhlmann_straub", parameters)
             alike += [measure] if fit.between <= 0 else []
         for lack, which in skipped.items():
-            about = factor if len(which) == len(supported) else f"{factor} ({listing(which)})"
+            about = factor if len(which) == len(supported) else f"{factor} ({listing(which).replace('_', ' ')})"
             findings.notice("buhlmann_straub_skipped", f"Bühlmann-Straub is skipped, without {lack}, for", about)
         if alike:
             message = "Bühlmann-Straub finds no real difference, so credibility is 0, between the levels of"
-            findings.notice("buhlmann_straub_no_difference", message, f"{factor} ({listing(alike)})")
+            findings.notice("buhlmann_straub_no_difference", message, f"{factor} ({listing(alike).replace('_', ' ')})")
     return findings
 
 

@@ -64,7 +64,7 @@ TABLES: dict[str, tuple[str, dict[str, str]]] = {
     "reconciliation": (
         "One row per extract and stage: what became of every row, exposure, claim and amount.",
         {
-            "stage": "read = rejected + loaded; loaded = replaced + unmatched + after_valuation + outside_window + priced.",
+            "stage": "read = rejected + loaded; loaded is the sum of the other stages, of which priced is used.",
             "row_count": "Rows of the files. A period that spans stages counts where it starts.",
             "exposure": "Their exposure.",
             "claims": "Their claims.",

@@ -53,7 +53,8 @@ chosen as (
             (not is_covered, not is_same_year, -exposure, cell, experience_year, start_date, policy)
         ) as best,
         coalesce(
-            min(cell) filter (where is_covered and is_same_year) <> max(cell) filter (where is_covered and is_same_year),
+            min(cell) filter (where is_covered and is_same_year)
+            <> max(cell) filter (where is_covered and is_same_year),
             min(cell) <> max(cell)
         ) as is_ambiguous
     from with_cells('candidates')
@@ -68,6 +69,6 @@ select
     claims.year as claim_year,
     claims.amount,
     chosen.is_ambiguous,
-    unnest(chosen.best)
+    unnest(chosen.best) as best
 from claims
 left join chosen on claims.position = chosen.position and claims.line = chosen.line

@@ -42,9 +42,7 @@ def map_levels(database: Database, name: str, factor: Factor, values: str, into:
         {"value": pd.Series(list(levels), dtype=object), "code": [codes[each] for each in levels.values()]}
     )
     with database.lending("level_codes", frame):
-        database.execute(
-            f"create or replace temp table {into} as select value::text as value, code::integer as code from level_codes"
-        )
+        database.execute(f"create or replace temp table {into} as select value::text as value, code from level_codes")
     return labels
 
 
@@ -68,6 +66,7 @@ def number_cells(store: Database, factors: Mapping[str, Factor], rows: str) -> d
     )
     store.execute(
         "create or replace temp macro with_cells(relation) as table"
-        f" select source.* exclude (factors), {cell or '0::bigint'} as cell from query_table(relation) as source {joins}"
+        f" select source.* exclude (factors), {cell or '0::bigint'} as cell"
+        f" from query_table(relation) as source {joins}"
     )
     return {name: Levels(labels[names.index(name)], strides[names.index(name)]) for name in factors}

@@ -105,6 +105,7 @@ def record_unmatched(store: Database, book: Book) -> None:
     with store.transaction():
         store.execute("delete from unmatched")
         store.execute(
-            "insert into unmatched select $paths[position + 1], line, reason from unmatched_claims order by position, line",
+            "insert into unmatched select $paths[position + 1], line, reason"
+            " from unmatched_claims order by position, line",
             paths=[load.path for load in book.loads],
         )

@@ -1,0 +1,57 @@
+"""Timing whole commands side by side, so that a ratio does not depend on the machine's mood."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from statistics import median
+from typing import NamedTuple
+
+RATEWRIGHT = Path(sys.executable).with_name("ratewright")
+
+
+class Cost(NamedTuple):
+    seconds: float
+    gigabytes: float
+
+
+class Job(NamedTuple):
+    command: Sequence[object]
+    prepare: Callable[[], object] = lambda: None
+    """Run before each repeat, and not timed."""
+
+
+def python(script: str) -> list[str]:
+    return [sys.executable, "-P", "-c", script]
+
+
+def measure(command: Sequence[object], folder: Path) -> Cost:
+    """Wall time and peak resident memory."""
+    with tempfile.TemporaryFile() as errors:
+        start = time.perf_counter()
+        process = subprocess.Popen(list(map(str, command)), cwd=folder, stdout=subprocess.DEVNULL, stderr=errors)
+        _, status, usage = os.wait4(process.pid, 0)
+        seconds = time.perf_counter() - start
+        process.returncode = os.waitstatus_to_exitcode(status)
+        if process.returncode:
+            errors.seek(0)
+            sys.exit(f"{command} failed:\n{errors.read().decode()}")
+    return Cost(seconds, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9)
+
+
+def compare(title: str, ours: Job, baseline: Job, folder: Path, repeats: int, target: str) -> None:
+    """Alternate the two, and print their medians."""
+    costs: list[list[Cost]] = [[], []]
+    for _ in range(repeats):
+        for job, found in zip((ours, baseline), costs, strict=True):
+            job.prepare()
+            found.append(measure(job.command, folder))
+    mine, other = (Cost(*map(median, zip(*found, strict=True))) for found in costs)
+    print(
+        f"{title}: {mine.seconds:.2f} s and {mine.gigabytes:.2f} GB, against {other.seconds:.2f} s and"
+        f" {other.gigabytes:.2f} GB. Ratio {mine.seconds / other.seconds:.2f}; target {target}.",
+        flush=True,
+    )

@@ -1,0 +1,152 @@
+"""Small portfolios on disk, priced by the real pipeline."""
+
+import subprocess
+import sys
+from pathlib import Path
+from textwrap import dedent
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from ratewright.flows import ingest, reprice
+from ratewright.warehouse import Results
+
+ROOT = Path(__file__).parents[1]
+SHARED = ROOT.parent / "shared"
+SCRIPT = Path(sys.executable).with_name("ratewright")
+needs_real_data = pytest.mark.skipif(not (SHARED / "data").is_dir(), reason="the real portfolios are not present")
+
+POLICIES_AND_CLAIMS = """
+    [exposure]
+    files = ["policies*.csv"]
+    policy = "policy"
+    year = "year"
+    exposure = "exposure"
+    {exposure}
+
+    [claims]
+    files = ["claims*.csv"]
+    policy = "policy"
+    year = "year"
+    amount = "amount"
+    {claims}
+"""
+
+
+class Outcome(NamedTuple):
+    code: int
+    out: str
+    err: str
+
+
+def command(*arguments, **options):
+    """Run the installed script in a process of its own."""
+    done = subprocess.run([SCRIPT, *map(str, arguments)], capture_output=True, text=True, timeout=400, **options)
+    return Outcome(done.returncode, done.stdout, done.stderr)
+
+
+def factors(*names):
+    return "".join(f'\n[factors.{name}]\ncolumn = "{name}"\n' for name in names)
+
+
+class Book:
+    def __init__(self, folder):
+        folder.mkdir(parents=True, exist_ok=True)
+        self.folder = folder
+        self.portfolio = folder / "portfolio.toml"
+        self.warehouse = folder / "warehouse"
+
+    def write(self, name, content):
+        path = self.folder / name
+        path.parent.mkdir(parents=True, exist_ok=True)
+        if isinstance(content, pd.DataFrame):
+            content = content.to_csv(index=False)
+        path.write_bytes(content if isinstance(content, bytes) else dedent(content).lstrip("\n").encode())
+        return path
+
+    def settle(self, *sections):
+        self.write("portfolio.toml", 'name = "test"\n' + "\n".join(map(dedent, sections)))
+        return self
+
+    def standard(self, *sections, top="", exposure="", claims=""):
+        """policies*.csv and claims*.csv, joined by policy and year."""
+        return self.settle(top, POLICIES_AND_CLAIMS.format(exposure=exposure, claims=claims), *sections)
+
+    def fill(self, policies, claims):
+        self.write("policies.csv", policies)
+        self.write("claims.csv", claims)
+        return self
+
+    def ingest(self):
+        return ingest.fn(self.portfolio)
+
+    def price(self, year=None):
+        return reprice.fn(self.portfolio, year)
+
+    def query(self, sql):
+        return Results(self.warehouse).query(sql)
+
+    def rows(self, sql):
+        frame = self.query(sql).astype(object)
+        return [tuple(row) for row in frame.where(frame.notna(), None).to_numpy()]
+
+    def value(self, sql):
+        [(value,)] = self.rows(sql)
+        return value
+
+    def notices(self):
+        return dict(self.rows("select code, string_agg(message, ' ') from notices group by code"))
+
+    def priced(self):
+        """Exposure, claims and cost."""
+        [totals] = self.rows(
+            "select sum(exposure), sum(claims), sum(amount) from reconciliation where stage = 'priced'"
+        )
+        return totals
+
+    def yearly(self, column="weight"):
+        """The whole book's exposure, or another column of its updates, by year."""
+        where = "factor = 'portfolio' and method = 'poisson_gamma'"
+        return dict(self.rows(f"select experience_year, {column} from yearly_updates where {where}"))
+
+    def results(self, where="true"):
+        tables = ("base_rates", "relativities", "rate_table", "estimates", "yearly_updates")
+        frames = {name: self.query(f"select * exclude (run_id) from {name} where {where}") for name in tables}
+        frames["parameters"] = self.query(
+            f"select * exclude (run_id) from parameters where name <> 'sweeps' and {where}"
+        )
+        return frames
+
+
+def assert_same_results(first, second):
+    """To the promised 1e-9, in any order of rows and columns."""
+    for name in first:
+        frames = [results[name].sort_index(axis=1) for results in (first, second)]
+        keys = [column for column in frames[0] if frames[0][column].dtype.kind != "f"]
+        left, right = (frame.sort_values(keys, ignore_index=True) for frame in frames)
+        pd.testing.assert_frame_equal(left, right, rtol=1e-9, atol=1e-12, obj=name)
+
+
+def random_book(seed=0, policies=600, years=(2021, 2022, 2023)):
+    """Policies and claims with correlated factors `area` and `kind`, a numeric `age`, and some identical claims."""
+    random = np.random.default_rng(seed)
+    area = random.integers(0, 5, policies)
+    kind = np.where(random.random(policies) < 0.4, area % 3, random.integers(0, 3, policies))
+    risks = pd.DataFrame(
+        {
+            "policy": [f"P{number}" for number in range(policies)],
+            "area": np.array(list("ABCDE"))[area],
+            "kind": np.array(["car", "van", "bus"])[kind],
+            "age": random.integers(18, 80, policies),
+            "frequency": 0.25 * 1.3**area * 1.2**kind * random.gamma(3, 1 / 3, policies),
+            "severity": 1000 * 1.5**kind,
+        }
+    )
+    rows = pd.concat([risks.assign(year=year) for year in years], ignore_index=True)
+    rows["exposure"] = random.uniform(0.2, 1, len(rows)).round(3)
+    claims = rows.loc[rows.index.repeat(random.poisson(rows["frequency"] * rows["exposure"]))]
+    amount = (claims["severity"] * random.lognormal(0, 0.9, len(claims))).round(2)
+    claims = claims[["policy", "year"]].assign(amount=amount.mask(random.random(len(claims)) < 0.2, 500.0))
+    return rows.drop(columns=["frequency", "severity"]), claims.reset_index(drop=True)

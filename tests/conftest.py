@@ -1,0 +1,42 @@
+import os
+import tempfile
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+import ratewright  # noqa: F401 (turns Prefect's telemetry off before any test imports it)
+
+# No test may reach a developer's own Prefect server or its database.
+for name in [name for name in os.environ if name.startswith("PREFECT_API")]:
+    del os.environ[name]
+_home = tempfile.TemporaryDirectory(prefix="prefect-home-")
+os.environ["PREFECT_HOME"] = _home.name
+os.environ["PREFECT_PROFILES_PATH"] = os.path.join(_home.name, "profiles.toml")  # noqa: PTH118
+
+settings.register_profile(
+    "seeded", derandomize=True, database=None, deadline=None, max_examples=50, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def book(tmp_path):
+    from books import Book
+
+    return Book(tmp_path)
+
+
+@pytest.fixture
+def cli(capfd, monkeypatch):
+    """Run a command in this process, as the installed script does."""
+    from books import Outcome
+    from ratewright.cli import main
+
+    def run(*arguments):
+        capfd.readouterr()
+        monkeypatch.setattr("sys.argv", ["ratewright", *map(str, arguments)])
+        with pytest.raises(SystemExit) as stop:
+            main()
+        return Outcome(stop.value.code or 0, *capfd.readouterr())
+
+    return run

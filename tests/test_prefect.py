@@ -1,0 +1,114 @@
+"""The flows on real Prefect servers, on loopback."""
+
+import errno
+import json
+import os
+import socket
+import sqlite3
+import time
+from contextlib import closing
+
+import psutil
+import pytest
+from prefect import get_client
+from prefect.client.schemas.filters import ArtifactFilter, FlowRunFilter, TaskRunFilter
+from prefect.settings import PREFECT_API_URL, temporary_settings
+
+from books import Book, assert_same_results, command, factors, random_book
+from ratewright.flows import ingest, reprice
+from ratewright.flows.server import own_server
+from ratewright.portfolio.errors import DataError
+from ratewright.tasks import loading
+
+
+@pytest.fixture(scope="module")
+def server():
+    with own_server() as url:
+        yield url
+
+
+@pytest.fixture
+def client(server):
+    with temporary_settings({PREFECT_API_URL: server}), get_client(sync_client=True) as client:
+        yield client
+
+
+@pytest.fixture
+def book(book):
+    return book.fill(*random_book()).standard(factors("area", "kind"))
+
+
+def latest_run(client, last_task):
+    """The newest flow run and its task runs by name, once the server has recorded the last of them."""
+    run = max(client.read_flow_runs(flow_run_filter=FlowRunFilter()), key=lambda run: run.created)
+    for _ in range(300):
+        tasks = client.read_task_runs(task_run_filter=TaskRunFilter(flow_run_id={"any_": [run.id]}))
+        if any(task.name.startswith(last_task) for task in tasks) and all(task.state.is_final() for task in tasks):
+            return run, {task.name: task for task in tasks}
+        time.sleep(0.2)
+    pytest.fail(f"The server never recorded {last_task}")
+
+
+def test_reprice_is_a_completed_flow_of_completed_tasks_with_the_untracked_result(book, server, client, tmp_path):
+    outcome = command("reprice", "--year", 2024, cwd=book.folder, env=os.environ | {"PREFECT_API_URL": server})
+    assert outcome.code == 0, outcome.err
+    assert "embedded" not in outcome.err
+    run, tasks = latest_run(client, "Attaching")
+    assert (run.name, run.state.is_completed()) == ("reprice-test-2024", True)
+    assert {"Reading policies.csv", "Reading claims.csv", "Fitting the tariff", "Publishing"} <= tasks.keys()
+    assert all(task.state.is_completed() for task in tasks.values())
+
+    found = client.read_artifacts(artifact_filter=ArtifactFilter(flow_run_id={"any_": [run.id]}))
+    artifacts = {artifact.key: json.loads(artifact.data) for artifact in found}
+    assert artifacts["tariff-2024"][0]["pure_premium"] == book.value("select pure_premium from base_rates")
+    assert {notice["code"] for notice in artifacts["notices-2024"]} == book.notices().keys()
+
+    untracked = Book(tmp_path / "untracked").fill(*random_book()).standard(factors("area", "kind"))
+    untracked.price()
+    assert_same_results(book.results(), untracked.results())
+
+
+def test_a_passing_fault_is_retried_and_bad_data_is_not(book, client, monkeypatch):
+    faults, real = [OSError(errno.ESTALE, "Stale file handle")], loading.sha256
+
+    def flaky(path):
+        if faults:
+            raise faults.pop()
+        return real(path)
+
+    monkeypatch.setattr(loading, "sha256", flaky)
+    assert len(ingest(book.portfolio).loads) == 2
+    assert latest_run(client, "Putting")[1]["Reading policies.csv"].run_count == 2
+
+    book.write("claims.csv", "")
+    with pytest.raises(DataError, match="empty"):
+        reprice(book.portfolio)
+    run, tasks = latest_run(client, "Reading claims.csv")
+    assert (run.state.is_failed(), tasks["Reading claims.csv"].run_count) == (True, 1)
+
+
+def test_the_embedded_server_records_the_run_and_leaves_no_traceback_and_no_process(book, tmp_path):
+    home = tmp_path / "home"
+    environment = os.environ | {"PREFECT_HOME": str(home)}
+    passed = command("reprice", cwd=book.folder, env=environment)
+    book.write("claims.csv", "")
+    failed = command("reprice", cwd=book.folder, env=environment)
+    assert (passed.code, failed.code) == (0, 1)
+    assert "Traceback" not in passed.err + failed.err
+    assert failed.err.splitlines()[-1].startswith("Error: claims.csv: the file is empty")
+    processes = psutil.process_iter(["environ"])
+    assert [each for each in processes if (each.info["environ"] or {}).get("PREFECT_HOME") == str(home)] == []
+    with closing(sqlite3.connect(home / "prefect.db")) as database:
+        states = database.execute("select name, state_type from task_run order by start_time").fetchall()
+    assert ("Publishing", "COMPLETED") in states
+    assert states[-1] == ("Reading claims.csv", "FAILED")
+
+
+def test_a_server_that_does_not_answer_is_a_plain_error(book):
+    with socket.socket() as silent:
+        silent.bind(("127.0.0.1", 0))
+        url = f"http://127.0.0.1:{silent.getsockname()[1]}/api"
+        environment = os.environ | {"PREFECT_API_URL": url, "PREFECT_CLIENT_MAX_RETRIES": "0"}
+        outcome = command("ingest", cwd=book.folder, env=environment)
+    assert outcome.code == 1
+    assert outcome.err.startswith(f"Error: The Prefect server at {url} does not answer")

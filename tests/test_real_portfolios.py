@@ -1,0 +1,133 @@
+"""The public portfolios, through the whole pipeline, against their control totals and R's actuar."""
+
+from functools import cache
+
+import duckdb
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.special import xlogy
+
+from books import SHARED, Book, needs_real_data
+from ratewright.estimators import buhlmann_straub
+from ratewright.flows import reprice
+from ratewright.rating import quote
+
+pytestmark = needs_real_data
+DATA = SHARED / "data"
+
+# Rows read, then the claims and net cost that are priced.
+CONTROLS = {
+    "french_fleet": (87_228 + 4_568, 4_568, 6_403_022.20),
+    "wisconsin": (5_639 + 6_258, 6_257, 97_533_201.64),
+    "spanish_motor": (105_555, 41_662, 16_208_741.37),
+    "french_history": (366_354, 58_490, None),
+    "french_mtpl2": (678_013 + 26_639, 26_639 - 195, 59_909_216.50),
+    "auto_claims": (6_773, 6_773, 12_550_603.73),
+    "hachemeister": (60, 174_047, 324_668_003),
+    "workers_comp": (847, None, 1_325_165_164),
+    "anu_motor": (318, 318, 1_748_602.89),
+}
+
+
+@pytest.fixture(scope="module")
+def priced(tmp_path_factory):
+    @cache
+    def price(name, year=None):
+        book = Book(tmp_path_factory.mktemp(name))
+        reprice.fn(DATA / name / "portfolio.toml", year, warehouse=book.warehouse)
+        return book
+
+    return price
+
+
+def oracle(data, model):
+    rows = pd.read_csv(SHARED / "oracles" / "credibility.csv", dtype={"level": str}).fillna({"level": ""})
+    return rows[(rows["data"] == data) & (rows["model"] == model)].set_index(["name", "level"])["value"].sort_index()
+
+
+@pytest.mark.parametrize("name", CONTROLS)
+def test_a_portfolio_runs_as_it_stands_and_balances(priced, name):
+    book, (rows, claims, cost) = priced(name), CONTROLS[name]
+    assert book.rows("select sum(rows_read), sum(rows_rejected) from loads") == [(rows, 0)]
+    exposure, *losses = book.priced()
+    assert losses == pytest.approx([claims, cost], abs=0.005)
+    if exposure:
+        [expected] = book.rows("select sum(exposure * frequency), sum(exposure * pure_premium) from rate_table")
+        assert expected == tuple(total and pytest.approx(total, rel=1e-8) for total in (claims, cost))
+    for table in ("estimates", "parameters", "yearly_updates", "relativities", "rate_table"):
+        numbers = [
+            column
+            for column, kind in book.rows(f"select column_name, column_type from (describe {table})")
+            if kind == "DOUBLE"
+        ]
+        assert (
+            book.value(f"select count(*) from {table} where {' or '.join(f'not isfinite({n})' for n in numbers)}") == 0
+        )
+    assert "not_converged" not in book.notices()
+
+
+@pytest.mark.parametrize(
+    ("name", "measure"),
+    [("hachemeister", "severity"), ("hachemeister", "pure_premium"), ("workers_comp", "pure_premium")],
+)
+def test_the_published_credibility_is_actuars(priced, name, measure):
+    book, expected = priced(name), oracle(name, "buhlmann_straub")
+    where = f"method = 'buhlmann_straub' and measure = '{measure}'"
+    estimates = book.query(f"from estimates where {where}").set_index("level")
+    for column in ("credibility", "estimate"):
+        assert estimates[column].to_dict() == pytest.approx(expected[column].to_dict(), rel=1e-9)
+    parameters = dict(book.rows(f"select name, value from parameters where {where}"))
+    assert parameters == pytest.approx(
+        {key: expected[key, ""] for key in ("collective", "between", "within")}, rel=1e-9
+    )
+
+
+def test_a_one_factor_pure_premium_tariff_is_actuars_estimate(priced):
+    rates = dict(priced("workers_comp").rows("select occupation, pure_premium from rate_table"))
+    assert rates == pytest.approx(oracle("workers_comp", "buhlmann_straub")["estimate"].to_dict(), rel=1e-9)
+
+
+def test_the_iterative_form_is_actuars():
+    rows, expected = (
+        pd.read_csv(DATA / "hachemeister/experience.csv"),
+        oracle("hachemeister", "buhlmann_straub_iterative"),
+    )
+    fit = buhlmann_straub(rows["state"], rows["amount"] / rows["claims"], rows["claims"], method="iterative")
+    for name in ("collective", "between", "within"):
+        assert getattr(fit, name) == pytest.approx(expected[name, ""], rel=1e-6)
+    for column in ("credibility", "estimate"):
+        assert fit.table[column].tolist() == pytest.approx(expected[column].tolist(), rel=1e-6)
+
+
+def deviance_explained(claims, expected, flat):
+    def deviance(means):
+        return np.sum(xlogy(claims, claims / means) - claims + means)
+
+    return 1 - deviance(expected) / deviance(flat)
+
+
+@pytest.mark.parametrize(
+    ("name", "year", "file", "columns", "least"),
+    [
+        ("french_fleet", 2013, "policies.parquet", "ClaimNb as n, Exposure as e", 0.024),
+        ("french_history", 2007, "policies.parquet", "NbClaim as n, Expo as e", 0.178),
+        ("wisconsin", 2010, "WiscPropFund.csv", "Freq as n, 1 as e", 0.37),
+    ],
+)
+def test_the_frequency_tariff_explains_the_next_years_claims(priced, name, year, file, columns, least):
+    book = priced(name, year)
+    rows = duckdb.sql(f"select *, {columns} from '{DATA / name / file}' where Year::int = {year}").df()
+    rates = quote(DATA / name / "portfolio.toml", rows, warehouse=book.warehouse)["rate_frequency"]
+    exposure, claims, _ = book.priced()
+    score = deviance_explained(rows["n"], rows["e"] * rates, rows["e"] * claims / exposure)
+    print(f"{name}: {score:.4%}")
+    assert score >= least
+
+
+def test_clustered_claims_and_orphans_get_their_notices(priced):
+    book = priced("wisconsin")
+    assert book.value("select value from parameters where name = 'dispersion'") > 200
+    assert "overstated" in book.notices()["dispersion"]
+    assert "1 claim costing 3,383.71" in book.notices()["unmatched_claims"]
+    assert 1 < priced("french_fleet").value("select value from parameters where name = 'dispersion'") < 2.3
