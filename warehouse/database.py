@@ -17,7 +17,8 @@ if TYPE_CHECKING:
 
 def connect(path: Path | None = None, *, read_only: bool = False, **settings: Any) -> duckdb.DuckDBPyConnection:
     """A file, or else memory. DuckDB would otherwise download an extension when a query names one."""
-    config = {"autoinstall_known_extensions": False, **settings}
+    # Loads are never edited, so there is nothing to vacuum. A checkpoint would still write each again, to repack it.
+    config = {"autoinstall_known_extensions": False, "max_vacuum_tasks": 0, **settings}
     connection = duckdb.connect(path or ":memory:", read_only=read_only, config=config)
     connection.execute("set enable_progress_bar = false; set timezone = 'UTC'; set python_enable_replacements = false")
     return connection

@@ -12,7 +12,7 @@ sampled as (
         code,
         log_amount
     from levelled
-    where code in (select unnest($codes::integer []))
+    where code in (select unnest($codes::integer[]))
     qualify row_number() over (partition by code order by draw) <= $sample_size
 )
 

@@ -2,7 +2,7 @@
 -- empty value comes after the last band.
 with edges as (
     select
-        unnest($edges::double []) as edge,
+        unnest($edges::double[]) as edge,
         unnest(range(1, len($edges) + 1)) as band
 )
 
