@@ -7,7 +7,7 @@ import typer
 
 from .. import __version__
 from ..portfolio.errors import RatewrightError
-from . import history, pricing, using
+from . import bonus_malus, history, pricing, using
 from .terminal import fail
 
 app = typer.Typer(
@@ -21,6 +21,7 @@ app = typer.Typer(
 )
 for command in (pricing.demo, pricing.ingest, pricing.reprice, using.query, using.quote, history.runs, history.loads):
     app.command()(command)
+app.command("bonus-malus")(bonus_malus.show)
 
 
 def _show_version(asked: bool) -> None:

@@ -11,7 +11,7 @@ from typer import Argument, Option
 from ..portfolio.errors import SettingsError
 from ..portfolio.location import find_warehouse
 from ..portfolio.wording import printable
-from .options import DEFAULT_PORTFOLIO, Format, OutputFormat, PortfolioFile, Warehouse
+from .options import DEFAULT_PORTFOLIO, Format, OutputFormat, PortfolioFile, Warehouse, Year
 from .tables import print_result
 from .terminal import say, say_notices
 
@@ -31,22 +31,26 @@ def query(
 
 def quote(
     file: Annotated[Path, Argument(metavar="FILE", help="A row per risk, with each factor's column.")],
-    year: Annotated[int | None, Option(help="The tariff year. Default: the latest.")] = None,
+    year: Year = None,
     out: Annotated[Path | None, Option(metavar="FILE", help="A .csv or .parquet file. Default: print CSV.")] = None,
+    experience: Annotated[bool, Option("--experience", help="Append the factor from the policy's own claims.")] = False,
+    total: Annotated[bool, Option("--total", help="Append the row's exposure times its premium.")] = False,
     portfolio: PortfolioFile = DEFAULT_PORTFOLIO,
     warehouse: Warehouse = None,
 ) -> None:
     """Append its rates to each row of a file."""
     from ..rating.edition import edition_in_force
     from ..rating.files import quote_file
+    from ..rating.rates import Request
     from ..warehouse.results import open_results
 
     if out:
         _check_output(out, file)
-    with open_results(find_warehouse(portfolio, warehouse)) as results, TemporaryDirectory() as scratch:
-        edition = edition_in_force(results, year)
+    folder = find_warehouse(portfolio, warehouse)
+    with open_results(folder) as results, TemporaryDirectory() as scratch:
+        edition = edition_in_force(results, folder, year)
         target = out or Path(scratch) / "quoted.csv"
-        notices = quote_file(results, edition, file, target)
+        notices = quote_file(results, Request(edition, experience, total), file, target)
         if not out:
             _print_file(target)
     say(f"Rated with the tariff for {edition.year}, edition {edition.number}{f', into {out}' if out else ''}.")

@@ -1,7 +1,28 @@
 """The mathematics: NumPy and SciPy in, small frames out."""
 
+from . import bonus_malus
+from .classical import full_credibility, limited_fluctuation, mean_variances
+from .conjugates import conjugate, constrained_conjugate, constrained_normal
 from .credibility import buhlmann_straub
+from .hierarchy import hierarchical
 from .one_way import anova
+from .regression import hachemeister
+from .restricted import reml
 from .updates import normal_normal, poisson_gamma
 
-__all__ = ["anova", "buhlmann_straub", "normal_normal", "poisson_gamma"]
+__all__ = [
+    "anova",
+    "bonus_malus",
+    "buhlmann_straub",
+    "conjugate",
+    "constrained_conjugate",
+    "constrained_normal",
+    "full_credibility",
+    "hachemeister",
+    "hierarchical",
+    "limited_fluctuation",
+    "mean_variances",
+    "normal_normal",
+    "poisson_gamma",
+    "reml",
+]

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .inputs import Floats
+from .moments import normal_interval
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,11 @@ class Posterior:
     def constrained(self) -> Floats:
         centre = float(self.means.mean())
         return centre + self.stretch * (self.means - centre)
+
+    def interval(self, estimates: Floats) -> tuple[Floats, Floats]:
+        """From each estimate's posterior expected squared error, which is the variance at the posterior mean."""
+        error = np.where(self.variances > 0, self.variances + np.square(estimates - self.means), 0)
+        return normal_interval(estimates, error)
 
     def index(self, estimates: Floats, weight: float = 0.5) -> float:
         """Kim and Kim's measure of how far estimates miss the posterior's first two moments."""

@@ -1,25 +1,41 @@
 """Bühlmann-Straub credibility."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal, cast
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 
-from .inputs import Floats, Labels, encode, numbers, one_of, refuse, same_length
+from .inputs import Codes, Floats, Labels, encode, numbers, one_of, refuse, same_length
 from .moments import Moments, normal_interval
 
 
 @dataclass(frozen=True)
-class BuhlmannStraub:
+class Credibility:
     table: pd.DataFrame
     """Indexed by group: weight, observed, credibility, estimate, and the 90% interval lower to upper."""
     collective: float
     within: float
     between: float
     """As estimated. At or below 0 the groups show no difference, and each gets the overall mean."""
+
+    def premiums(self, exposure: "ArrayLike | Mapping[Any, float] | pd.Series[float]") -> "pd.Series[float]":
+        """Each group's estimate times its exposure next year. A group that is new gets the collective.
+
+        Give the exposures by label, in a dict or a Series, or else in the order of `table`.
+        """
+        labelled = pd.Series(exposure) if isinstance(exposure, Mapping | pd.Series) else None
+        sizes = numbers(cast(ArrayLike, exposure if labelled is None else labelled), "exposure", signed=False)
+        estimates = self.table["estimate"]
+        if labelled is not None:
+            if len(labelled) and not labelled.index.isin(estimates.index).any():
+                raise ValueError(f"exposure names none of the groups, such as {estimates.index[0]!r}")
+            estimates = estimates.reindex(labelled.index, fill_value=self.collective)
+        same_length(groups=estimates, exposure=sizes)
+        return (estimates * sizes).rename("premium")
 
 
 def buhlmann_straub(
@@ -28,7 +44,7 @@ def buhlmann_straub(
     weights: ArrayLike | None = None,
     collective: Literal["credibility", "exposure"] = "credibility",
     method: Literal["unbiased", "iterative"] = "unbiased",
-) -> BuhlmannStraub:
+) -> Credibility:
     """Estimate each group's mean ratio from one observation per group and period.
 
     An observation whose weight is zero or missing is absent. With the `credibility` collective, estimates times weights
@@ -47,20 +63,26 @@ def buhlmann_straub(
 
     within, between = moments.within, moments.between
     if method == "iterative" and between > 0:
-        between = _bichsel_straub(moments)
-    credibility = moments.credibility(within, between)
-    mean = moments.collective(credibility) if collective == "credibility" else moments.grand_mean
-    estimate = mean + credibility * (moments.mean - mean)
-    lower, upper = normal_interval(estimate, _squared_error(credibility, between))
-    columns = {
-        "weight": moments.weight,
-        "observed": np.where(moments.weight > 0, moments.mean, np.nan),
-        "credibility": credibility,
-        "estimate": estimate,
-        "lower": lower,
-        "upper": upper,
-    }
-    return BuhlmannStraub(pd.DataFrame(columns, index=labels), mean, within, between)
+        between = bichsel_straub(moments, np.zeros(len(labels), dtype=np.intp), within)
+    return credibility_of(moments, labels, within, between, collective)
+
+
+def credibility_of(
+    groups: Moments, labels: "pd.Index[Any]", within: float, between: float, collective: str = "credibility"
+) -> Credibility:
+    credibility = groups.credibility(within, between)
+    mean = groups.collective(credibility) if collective == "credibility" else groups.grand_mean
+    estimate = mean + credibility * (groups.mean - mean)
+    table = credibility_table(groups, labels, credibility, estimate, _squared_error(credibility, between))
+    return Credibility(table, mean, within, between)
+
+
+def credibility_table(
+    groups: Moments, labels: "pd.Index[Any]", credibility: Floats, estimate: Floats, variance: Floats
+) -> pd.DataFrame:
+    lower, upper = normal_interval(estimate, variance)
+    columns = {"weight": groups.weight, "observed": groups.observed, "credibility": credibility, "estimate": estimate}
+    return pd.DataFrame(columns | {"lower": lower, "upper": upper}, index=labels)
 
 
 def observations(groups: Labels, ratios: ArrayLike, weights: ArrayLike | None) -> Moments:
@@ -73,17 +95,22 @@ def observations(groups: Labels, ratios: ArrayLike, weights: ArrayLike | None) -
     return Moments.of(values, sizes)
 
 
-def _bichsel_straub(groups: Moments) -> float:
-    """The fixed point of a = ΣZ(X̄ − μ)² / (r − 1), by bracketing: plain iteration crawls where a is small."""
+def bichsel_straub(groups: Moments, parents: Codes, within: float) -> float:
+    """The fixed point of a = ΣZ(X̄ − μ)² / Σ(r − 1), with a collective μ and r groups under each parent.
+
+    It is found by bracketing: plain iteration crawls where a is small.
+    """
+
+    def variance(weights: Floats) -> float:
+        return Moments.of(groups.mean, weights).pooled(parents, int(parents.max()) + 1).within
 
     def excess(between: float) -> float:
-        precision = groups.weight / (groups.weight * between + groups.within)  # Z / a, which has a limit at a = 0.
-        return float(precision @ np.square(groups.mean - groups.collective(precision))) / (groups.groups - 1) - 1
+        return variance(groups.weight / (groups.weight * between + within)) - 1  # Z / a, which has a limit at a = 0.
 
-    plain_variance = float(groups.mean[groups.weight > 0].var(ddof=1))
-    if groups.within == 0:
-        return plain_variance
-    return float(brentq(excess, 0, 2 * plain_variance, xtol=1e-300, rtol=1e-14)) if excess(0) > 0 else 0.0
+    plain = variance(np.sign(groups.weight))
+    if within == 0:
+        return plain
+    return float(brentq(excess, 0, 2 * plain, xtol=1e-300, rtol=1e-14)) if excess(0) > 0 else 0.0
 
 
 def _squared_error(credibility: Floats, between: float) -> Floats:

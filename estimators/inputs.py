@@ -58,6 +58,13 @@ def number(value: float, name: str, *, above: float = -np.inf, least: float = -n
     return value
 
 
+def whole_number(value: int, name: str, *, least: int = 0, most: float = np.inf) -> int:
+    checked = number(value, name, least=least, most=most)
+    if checked % 1:
+        raise ValueError(f"{name} must be a whole number, not {checked:g}")
+    return int(checked)
+
+
 def one_of(value: str, name: str, choices: Collection[str]) -> None:
     if value not in choices:
         raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}")

@@ -67,6 +67,10 @@ class Moments:
         return int(np.count_nonzero(self.weight))
 
     @property
+    def observed(self) -> Floats:
+        return np.where(self.weight > 0, self.mean, np.nan)
+
+    @property
     def grand_mean(self) -> float:
         return float(self.weight @ self.mean / self.weight.sum())
 

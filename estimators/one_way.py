@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from .constrained import Posterior
 from .inputs import Floats, Labels, encode, number, numbers, same_length
-from .moments import Moments, normal_interval
+from .moments import Moments
 
 NormalPrior = tuple[float, float, float]
 
@@ -89,9 +89,7 @@ def anova_of(
             (f"{name}_balanced", loss_weight, 1, loss_weight * groups.mean + (1 - loss_weight) * posterior.means),
             (constrained_name, 0, posterior.stretch, posterior.constrained),
         ):
-            # The posterior expected squared error of this estimate, which is the variance at the posterior mean.
-            error = np.where(posterior.variances > 0, posterior.variances + np.square(estimate - posterior.means), 0)
-            lower, upper = normal_interval(estimate, error)
+            lower, upper = posterior.interval(estimate)
             credibility = own_weight + (1 - own_weight) * fit.credibility
             columns = {"weight": groups.weight, "observed": groups.mean, "credibility": credibility}
             details[method] = pd.DataFrame(columns | {"estimate": estimate, "lower": lower, "upper": upper}, labels)

@@ -5,10 +5,12 @@ from pathlib import Path
 from ..portfolio.loading import load_portfolio
 from ..portfolio.location import find_warehouse
 from ..tasks.artifacts import attach_results
+from ..tasks.bonus_malus import rate_bonus_malus
 from ..tasks.book import earn_exposure, match_claims, sum_cells
 from ..tasks.credibility import estimate_credibility
 from ..tasks.editions import find_unchanged, publish_results, store_results
 from ..tasks.findings import Findings
+from ..tasks.hierarchy import estimate_hierarchies
 from ..tasks.log_severity import estimate_log_severity
 from ..tasks.rate_tables import lay_out_rates
 from ..tasks.tariff import fit_tariff
@@ -45,6 +47,8 @@ def estimate(store: Store, experience: Experience) -> list[Findings]:
         tariff.findings,
         lay_out_rates(experience, tariff),
         estimate_credibility(experience),
+        estimate_hierarchies(experience),
         update_yearly(experience),
         estimate_log_severity(store, experience),
+        rate_bonus_malus(experience, tariff),
     ]

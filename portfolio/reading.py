@@ -14,6 +14,7 @@ KINDS: dict[str, Kind] = {
     "policy": "key",
     "match": "key",
     "id": "key",
+    "holder": "key",  # A quote's policy, which may have no id yet.
     "year": "year",
     "start": "date",
     "end": "date",

@@ -5,17 +5,15 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PrivateAttr, field_validator, model_validator
+from pydantic import BeforeValidator, Field, PrivateAttr, field_validator, model_validator
 
 from .levels import WHOLE_BOOK
-from .wording import listing, quoted, suggestion
+from .modelling import BonusMalus, Model, Prior
+from .section import Name, Names, Section, Share
+from .wording import quoted, suggestion
 
 # A factor is a column of rate_table, beside these.
 RESERVED_NAMES = (WHOLE_BOOK, "run_id", "year", "exposure", "frequency", "severity", "pure_premium", "premium")
-
-
-def _as_list(value: object) -> object:
-    return [value] if isinstance(value, str) else value
 
 
 def _column_or_year(value: object) -> object:
@@ -28,20 +26,7 @@ def _as_date(value: object) -> object:
     return date.fromisoformat(value) if isinstance(value, str) else value
 
 
-Name = Annotated[str, Field(min_length=1)]
-Names = Annotated[list[Name], BeforeValidator(_as_list), Field(min_length=1)]
 Year = Annotated[int | str, BeforeValidator(_column_or_year)]
-Share = Annotated[float, Field(ge=0, le=1)]
-Positive = Annotated[float, Field(gt=0)]
-
-
-class Section(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
-
-    def _all_or_none(self, *keys: str) -> None:
-        absent = [key for key in keys if getattr(self, key) is None]
-        if 0 < len(absent) < len(keys):
-            raise ValueError(f"needs {listing(keys)} together, and lacks {listing(absent)}")
 
 
 class FileFormat(Section):
@@ -92,6 +77,7 @@ class Claims(Extract):
 class Factor(Section):
     column: Name
     bands: Annotated[list[float], Field(min_length=1)] | None = None
+    parent: Name | None = None
 
     @field_validator("bands")
     @classmethod
@@ -105,46 +91,6 @@ class Factor(Section):
 class Checks(Section):
     max_rejected: Share = 0.01
     max_unmatched: Share = 0.05
-
-
-class Anova(Section):
-    sample_size: Annotated[int, Field(ge=2)] = 5000
-    min_claims: Annotated[int, Field(ge=1)] = 30
-    loss_weight: Share = 0.5
-    index_weight: Share = 0.5
-    seed: int = 0
-
-
-class Model(Section):
-    window: Annotated[int, Field(ge=1)] | None = None
-    severity: Literal["buhlmann_straub", "eb", "ceb"] = "buhlmann_straub"
-    large_loss_quantile: Annotated[float, Field(gt=0, le=1)] | None = None
-    large_loss_amount: Positive | None = None
-    anova: Anova = Anova()
-
-    @model_validator(mode="after")
-    def _one_cap(self) -> Self:
-        if self.large_loss_quantile is not None and self.large_loss_amount is not None:
-            raise ValueError("takes large_loss_quantile or large_loss_amount, not both")
-        return self
-
-
-class Prior(Section):
-    alpha: Positive | None = None
-    beta: Positive | None = None
-    mean: float | None = None
-    prior_sd: Positive | None = None
-    process_sd: Positive | None = None
-    log_mean: float | None = None
-    log_between: Annotated[float, Field(ge=0)] | None = None
-    log_within: Positive | None = None
-
-    @model_validator(mode="after")
-    def _is_whole(self) -> Self:
-        self._all_or_none("alpha", "beta")
-        self._all_or_none("mean", "prior_sd", "process_sd")
-        self._all_or_none("log_mean", "log_between", "log_within")
-        return self
 
 
 class Engine(Section):
@@ -163,6 +109,7 @@ class Portfolio(Section):
     checks: Checks = Checks()
     model: Model = Model()
     priors: dict[str, Prior] = {}
+    bonus_malus: BonusMalus | None = None
     duckdb: Engine = Engine()
 
     _folder: Path = PrivateAttr(default_factory=Path)
@@ -179,6 +126,24 @@ class Portfolio(Section):
     def recorded(self) -> dict[str, Any]:
         """The settings that a run's results depend on, as plain data that `model_validate` takes back."""
         return self.model_dump(mode="json", exclude={"warehouse", "duckdb"}, exclude_none=True)
+
+    def lineage(self, factor: str) -> list[str]:
+        """A factor's ancestors from the top, and then itself."""
+        line = [factor]
+        while parent := self.factors[line[0]].parent:
+            if parent not in self.factors:
+                hint = suggestion(parent, [name for name in self.factors if name not in line], "other factors")
+                raise ValueError(f"factors.{line[0]}.parent is {quoted(parent)}, which names no factor. {hint}")
+            if parent in line:
+                raise ValueError(f"Factor {quoted(parent)} is its own ancestor: {' in '.join([*line[::-1], parent])}")
+            line.insert(0, parent)
+        return line
+
+    @model_validator(mode="after")
+    def _parents_are_factors(self) -> Self:
+        for factor in self.factors:
+            self.lineage(factor)
+        return self
 
     @field_validator("factors")
     @classmethod

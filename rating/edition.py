@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import dataclass
+from pathlib import Path
 
 from ..portfolio.errors import DataError
 from ..portfolio.settings import Portfolio
@@ -11,6 +12,7 @@ from ..warehouse.database import Database
 
 @dataclass(frozen=True)
 class Edition:
+    warehouse: Path
     run_id: int
     year: int
     number: int
@@ -18,7 +20,7 @@ class Edition:
     """The settings that it was made with. Its levels follow these bands, whatever the portfolio file says today."""
 
 
-def edition_in_force(results: Database, year: int | None) -> Edition:
+def edition_in_force(results: Database, warehouse: Path, year: int | None) -> Edition:
     """By default, that of the latest tariff year."""
     rows = results.rows("select year, run_id, edition, settings from runs order by year")
     editions = {row[0]: row for row in rows}
@@ -28,4 +30,4 @@ def edition_in_force(results: Database, year: int | None) -> Edition:
             f"There is no tariff for {year}, only for {years}. `ratewright reprice --year {year}` makes it."
         )
     found, run_id, number, settings = rows[-1] if year is None else editions[year]
-    return Edition(run_id, found, number, Portfolio.model_validate(json.loads(settings)))
+    return Edition(warehouse, run_id, found, number, Portfolio.model_validate(json.loads(settings)))

@@ -12,18 +12,17 @@ from ..portfolio.settings import FileFormat
 from ..sql import identifier, literal
 from ..warehouse.atomic import replacing
 from ..warehouse.database import Database
-from .edition import Edition
-from .rates import RATE_COLUMNS, rate_rows, reading_for
+from .rates import Request, rate_rows
 
 
-def quote_file(results: Database, edition: Edition, file: Path, out: Path) -> list[Notice]:
+def quote_file(results: Database, request: Request, file: Path, out: Path) -> list[Notice]:
     """Write a file's rows and columns as they are, with their rates: as Parquet if `out` says so, else as CSV."""
-    reading = reading_for(edition, FileFormat())
+    reading = request.reading(FileFormat())
 
     def work(table: Table) -> list[Notice]:
         originals = [f"o{index}" for index in range(len(table.header))]
-        rated = rate_rows(results, edition, table, reading, keep=originals)
-        header = [*table.header, *RATE_COLUMNS]
+        rated = rate_rows(results, request, table, reading, keep=originals)
+        header = [*table.header, *request.columns]
         check_unchanged()
         with replacing(out) as draft:
             (_write_parquet if out.suffix.lower() == ".parquet" else _write_csv)(results, rated.query, header, draft)

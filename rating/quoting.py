@@ -10,20 +10,30 @@ from ..portfolio.location import find_warehouse
 from ..portfolio.settings import FileFormat
 from ..warehouse.results import open_results
 from .edition import edition_in_force
-from .rates import rate_rows, reading_for
+from .rates import Request, rate_rows
 
 
 def quote(
-    portfolio: str | Path, policies: pd.DataFrame, year: int | None = None, *, warehouse: str | Path | None = None
+    portfolio: str | Path,
+    policies: pd.DataFrame,
+    year: int | None = None,
+    *,
+    experience: bool = False,
+    total: bool = False,
+    warehouse: str | Path | None = None,
 ) -> pd.DataFrame:
     """The same rows with their rates, per unit of exposure, from a year's tariff: by default, the latest.
 
     Appends rate_frequency, rate_severity, rate_pure_premium, rate_premium, and rate_unseen, which names the factors
     whose level was new and got relativity 1. `policies` needs each factor's column, and is not changed.
+
+    `experience` appends rate_experience, the factor from the policy's own claims. `total` appends rate_total, the row's
+    exposure times rate_premium.
     """
-    with open_results(find_warehouse(portfolio, warehouse)) as results:
-        edition = edition_in_force(results, year)
-        reading = reading_for(edition, FileFormat())
+    folder = find_warehouse(portfolio, warehouse)
+    with open_results(folder) as results:
+        request = Request(edition_in_force(results, folder, year), experience, total)
+        reading = request.reading(FileFormat())
         header = [str(column).strip() for column in policies.columns]
         needed = {index for field in reading.stored for index in positions(header, field.column)}
         texts = {f"c{index}": _as_text(policies.iloc[:, index]) for index in needed}
@@ -31,7 +41,7 @@ def quote(
         relation = f"(select line, null::text as flaw{columns} from policies)"
         table = Table("the DataFrame", header, relation, len(policies), first_line=0, unit="position")
         with results.lending("policies", pd.DataFrame({"line": np.arange(len(policies))} | texts)):
-            rates = results.execute(rate_rows(results, edition, table, reading, keep=[]).query).df()
+            rates = results.execute(rate_rows(results, request, table, reading, keep=[]).query).df()
     return policies.assign(**{str(name): column.to_numpy() for name, column in rates.items()})
 
 

@@ -7,18 +7,48 @@ import pandas as pd
 
 from ..extracts.table import Table
 from ..extracts.validation import describe_reject, validate
-from ..portfolio.errors import DataError, Notice
+from ..portfolio.errors import DataError, Notice, SettingsError
 from ..portfolio.reading import Field, Reading
 from ..portfolio.settings import FileFormat
 from ..portfolio.wording import counted, listing, quoted
 from ..sql import literal
 from ..warehouse.book.levels import map_levels
+from ..warehouse.book.relations import end_sql, key_sql
 from ..warehouse.database import Database
 from .edition import Edition
 
 MEASURES = ("frequency", "severity", "pure_premium")
-RATE_COLUMNS = (*(f"rate_{measure}" for measure in MEASURES), "rate_premium", "rate_unseen")
 _ROWS = "memory.quoted_rows"
+
+
+@dataclass(frozen=True)
+class Request:
+    """What a quote appends, and so which columns it reads."""
+
+    edition: Edition
+    experience: bool = False
+    total: bool = False
+
+    @property
+    def columns(self) -> list[str]:
+        optional = [name for name in ("experience", "total") if getattr(self, name)]
+        return [f"rate_{name}" for name in (*MEASURES, "premium", "unseen", *optional)]
+
+    def reading(self, form: FileFormat) -> Reading:
+        factors, exposure = self.edition.portfolio.factors.values(), self.edition.portfolio.exposure
+        columns = {
+            "factors": [factor.column for factor in factors if not factor.bands],
+            "bands": [factor.column for factor in factors if factor.bands],
+        }
+        if self.experience:
+            if not (exposure and exposure.policy):
+                raise SettingsError("A policy's own factor needs policy in [exposure], and this tariff had none.")
+            columns["holder"] = exposure.policy
+        if self.total and exposure and exposure.exposure:
+            columns["exposure"] = [exposure.exposure]
+        elif self.total and exposure and exposure.start and exposure.end:
+            columns |= {"start": [exposure.start], "end": [exposure.end]}
+        return Reading("exposure", columns, options=form.model_dump(exclude_defaults=True))
 
 
 @dataclass(frozen=True)
@@ -28,18 +58,10 @@ class Rated:
     notices: list[Notice]
 
 
-def reading_for(edition: Edition, form: FileFormat) -> Reading:
-    factors = edition.portfolio.factors.values()
-    columns = {
-        "factors": [factor.column for factor in factors if not factor.bands],
-        "bands": [factor.column for factor in factors if factor.bands],
-    }
-    return Reading("exposure", columns, options=form.model_dump(exclude_defaults=True))
-
-
-def rate_rows(results: Database, edition: Edition, table: Table, reading: Reading, keep: Sequence[str]) -> Rated:
+def rate_rows(results: Database, request: Request, table: Table, reading: Reading, keep: Sequence[str]) -> Rated:
     """Every row gets a rate or none does: a quote with holes in it would be used as if it had none."""
-    if taken := [column for column in table.header if column.lower() in RATE_COLUMNS]:
+    edition = request.edition
+    if taken := [column for column in table.header if column.lower() in request.columns]:
         raise DataError(
             f"{table.name} already has {listing(map(quoted, taken))}. Rename or remove that to quote again."
         )
@@ -63,8 +85,39 @@ def rate_rows(results: Database, edition: Edition, table: Table, reading: Readin
 
     in_order = [dict(unseen)[name] for name in edition.portfolio.factors]
     rates = [*products.values(), products["pure_premium"], f"concat_ws(',', {', '.join(in_order) or 'null'})"]
-    columns = [*keep, *(f"{sql} as {name}" for sql, name in zip(rates, RATE_COLUMNS, strict=True))]
+    if request.experience:
+        policy = key_sql([reading.stored[field] for field in reading.fields_of("holder")])
+        notices += _create_own_factors(results, edition, policy)
+        joins.append(f"left join own_factors on {policy} = own_factors.policy")
+        rates.append("coalesce(own_factors.factor, 1)")
+    if request.total:
+        rates.append(f"{_exposure(results, edition, reading)} * ({products['pure_premium']})")
+    columns = [*keep, *(f"{sql} as {name}" for sql, name in zip(rates, request.columns, strict=True))]
     return Rated(f"select {', '.join(columns)} from {_ROWS} as rows {' '.join(joins)} order by rows.rowid", notices)
+
+
+def _exposure(results: Database, edition: Edition, reading: Reading) -> str:
+    """A row's whole exposure, as the edition's extract gives it: from a column, from its dates, or else 1."""
+    stored = [reading.stored[field] for key in ("exposure", "start", "end") for field in reading.fields_of(key)]
+    if len(stored) < 2:
+        return next(iter(stored), "1")
+    results.transform("period_exposure")
+    return f"period_exposure({stored[0]}, {end_sql(edition.portfolio, stored[1])})"
+
+
+def _create_own_factors(results: Database, edition: Edition, policy: str) -> list[Notice]:
+    from .experience import own_factors  # It assembles the whole book, which a plain quote has no use for.
+
+    asked = results.arrays(f"select distinct {policy} as policy from {_ROWS}")["policy"]
+    factors = own_factors(edition, asked)
+    with results.lending("found_factors", factors):
+        results.execute(
+            "create or replace temp table own_factors as select policy::text as policy, factor from found_factors"
+        )
+    if new := len(asked) - len(factors):
+        policies = counted(len(asked), "policy", "policies")
+        return [Notice("new_policies", f"No experience, so rate_experience is 1, for {new:,} of {policies}.")]
+    return []
 
 
 def _create_lookup(results: Database, edition: Edition, factor: str, labels: list[str], into: str) -> list[Notice]:

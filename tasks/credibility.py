@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ..estimators.credibility import BuhlmannStraub, buhlmann_straub
+from ..estimators.credibility import Credibility, buhlmann_straub
 from ..estimators.inputs import Floats
 from ..estimators.moments import ratio
 from ..portfolio.wording import listing
@@ -51,7 +51,7 @@ def measures(experience: Experience, factor: str) -> dict[str, tuple[Floats, Flo
     return {measure: (totals, weights) for measure, (supported, totals, weights) in possible.items() if supported}
 
 
-def fit_years(totals: Floats, weights: Floats) -> BuhlmannStraub:
+def fit_years(totals: Floats, weights: Floats) -> Credibility:
     levels, years = weights.shape
     return buhlmann_straub(np.repeat(np.arange(levels), years), ratio(totals, weights).ravel(), weights.ravel())
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ..estimators.one_way import Anova, NormalPrior, anova_of
-from ..portfolio.settings import Prior
+from ..portfolio.modelling import Prior
 from ..portfolio.wording import listing
 from ..warehouse.book.experience import Experience
 from ..warehouse.book.statistics import balanced_sample, draw_log_claims

@@ -11,6 +11,7 @@ from ..portfolio.levels import WHOLE_BOOK
 from ..portfolio.wording import counted
 from ..warehouse.book import statistics
 from ..warehouse.book.experience import Experience
+from ..warehouse.book.statistics import Histories
 from ..warehouse.store import Store
 from .findings import Findings
 from .step import step
@@ -26,6 +27,7 @@ class Tariff:
     frequency: Rates | None
     severity: Rates | None
     pure_premium: Rates | None
+    histories: Histories | None
     findings: Findings
 
 
@@ -33,9 +35,11 @@ class Tariff:
 def fit_tariff(store: Store, experience: Experience) -> Tariff:
     findings, shape, cells = Findings(), experience.book.shape, experience.cells
     has_exposure, has_claims = cells.exposure.any(), cells.claims.any()
-    frequency = severity = pure_premium = None
+    frequency = severity = pure_premium = histories = None
     if shape.counts and has_exposure:
-        frequency = _frequency(store, experience, findings)
+        frequency = _frequency(experience, findings)
+        if shape.policies and has_claims:
+            histories = _histories(store, experience, frequency, findings)
     if shape.amounts and has_claims:
         expected = cells.exposure * frequency.of(experience.design) if frequency else cells.claims
         severity = _severity(store, experience, expected, findings)
@@ -50,7 +54,7 @@ def fit_tariff(store: Store, experience: Experience) -> Tariff:
         findings.notice("no_claims", "The book has no claims, so there is no severity and no premium to quote.")
     elif not (frequency and severity):
         findings.notice("partial_tariff", _what_is_missing(frequency, severity, pure_premium))
-    return Tariff(frequency, severity, pure_premium, findings)
+    return Tariff(frequency, severity, pure_premium, histories, findings)
 
 
 def _what_is_missing(frequency: Rates | None, severity: Rates | None, pure_premium: Rates | None) -> str:
@@ -63,22 +67,23 @@ def _what_is_missing(frequency: Rates | None, severity: Rates | None, pure_premi
     return "There are no rates: give [claims], or claim_count or claim_amount in [exposure]."
 
 
-def _frequency(store: Store, experience: Experience, findings: Findings) -> Rates:
+def _frequency(experience: Experience, findings: Findings) -> Rates:
     design, cells = experience.design, experience.cells
     fit = fit_frequency(design, cells.exposure, cells.claims)
     _record(findings, "frequency", fit)
-    rates = Rates.balanced(design, fit, weights=cells.exposure, volume=cells.exposure, total=cells.claims.sum())
-    if experience.book.shape.policies and rates.base > 0:
-        statistics.expect_claims(store, rates.of(design))
-        dispersion = statistics.dispersion(store)
-        findings.add_parameters(WHOLE_BOOK, "frequency", "tariff", {"dispersion": dispersion})
-        if dispersion > HIGH_DISPERSION:
-            findings.notice(
-                "dispersion",
-                f"Claims cluster in a few policies (dispersion {dispersion:,.1f}; independent claims give 1), so"
-                " credibility is overstated, and relativities may reflect those policies alone.",
-            )
-    return rates
+    return Rates.balanced(design, fit, weights=cells.exposure, volume=cells.exposure, total=cells.claims.sum())
+
+
+def _histories(store: Store, experience: Experience, frequency: Rates, findings: Findings) -> Histories:
+    histories = statistics.count_histories(store, frequency.of(experience.design))
+    findings.add_parameters(WHOLE_BOOK, "frequency", "tariff", {"dispersion": histories.dispersion})
+    if histories.dispersion > HIGH_DISPERSION:
+        findings.notice(
+            "dispersion",
+            f"Claims cluster in a few policies (dispersion {histories.dispersion:,.1f}; independent claims give 1), so"
+            " credibility is overstated, and relativities may reflect those policies alone.",
+        )
+    return histories
 
 
 def _severity(store: Store, experience: Experience, expected_claims: Floats, findings: Findings) -> Rates:

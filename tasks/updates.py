@@ -6,12 +6,13 @@ A single level has no others to fit a prior across. Unless one is stated it gets
 import numpy as np
 import pandas as pd
 
+from ..estimators.constrained import Posterior
 from ..estimators.gamma_prior import fit_gamma_prior
 from ..estimators.inputs import Floats
 from ..estimators.moments import Moments, ratio
 from ..estimators.updates import Path, gamma_path, normal_path, point_path
 from ..portfolio.levels import WHOLE_BOOK
-from ..portfolio.settings import Prior
+from ..portfolio.modelling import Prior
 from ..warehouse.book.experience import Experience
 from .credibility import fit_years, floored, measures
 from .findings import Findings
@@ -40,6 +41,8 @@ def update_yearly(experience: Experience) -> Findings:
                 findings.add("yearly_updates", floored(yearly), factor=factor, method=method)
                 findings.add("estimates", floored(final), factor=factor, measure=measure, method=method)
                 findings.add_parameters(factor, measure, method, parameters)
+                if method == "poisson_gamma" and len(levels) > 1:
+                    _constrain(findings, factor, final, parameters)
     return findings
 
 
@@ -58,6 +61,19 @@ def _poisson_gamma(findings: Findings, factor: str, prior: Prior, claims: Floats
         findings.notice("poisson_gamma_no_difference", message, factor)
         return point_path(exposure, mean), parameters
     return gamma_path(claims, exposure, alpha, beta), parameters
+
+
+def _constrain(findings: Findings, factor: str, final: pd.DataFrame, prior: dict[str, float]) -> None:
+    """Stretch the frequencies to the spread that the posterior expects of them."""
+    means = final["estimate"].to_numpy()
+    posterior = Posterior(means, means / (prior["beta"] + final["weight"].to_numpy()))
+    if (posterior.constrained < 0).any():
+        findings.notice("floored_rate", "A negative constrained frequency is floored at 0, in", factor)
+    estimate = np.maximum(posterior.constrained, 0)
+    lower, upper = posterior.interval(estimate)
+    rows = floored(final.assign(estimate=estimate, lower=lower, upper=upper))
+    findings.add("estimates", rows, factor=factor, measure="frequency", method="ceb")
+    findings.add_parameters(factor, "frequency", "ceb", prior | {"stretch": posterior.stretch})
 
 
 def _normal_normal(findings: Findings, factor: str, prior: Prior, cost: Floats, exposure: Floats) -> Update | None:

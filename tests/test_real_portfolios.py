@@ -9,7 +9,7 @@ import pytest
 from scipy.special import xlogy
 
 from books import SHARED, Book, needs_real_data
-from ratewright.estimators import buhlmann_straub
+from ratewright.estimators import buhlmann_straub, hachemeister, hierarchical, reml
 from ratewright.flows import reprice
 from ratewright.rating import quote
 
@@ -88,16 +88,41 @@ def test_a_one_factor_pure_premium_tariff_is_actuars_estimate(priced):
     assert rates == pytest.approx(oracle("workers_comp", "buhlmann_straub")["estimate"].to_dict(), rel=1e-9)
 
 
-def test_the_iterative_form_is_actuars():
-    rows, expected = (
-        pd.read_csv(DATA / "hachemeister/experience.csv"),
-        oracle("hachemeister", "buhlmann_straub_iterative"),
-    )
-    fit = buhlmann_straub(rows["state"], rows["amount"] / rows["claims"], rows["claims"], method="iterative")
-    for name in ("collective", "between", "within"):
-        assert getattr(fit, name) == pytest.approx(expected[name, ""], rel=1e-6)
-    for column in ("credibility", "estimate"):
-        assert fit.table[column].tolist() == pytest.approx(expected[column].tolist(), rel=1e-6)
+def peer_results(data):
+    """Our answer to each row of the oracle, by model, name and level."""
+    if data == "auto_claims":
+        rows = pd.read_csv(DATA / data / "claims.csv")
+        fits = {"reml_log_amount_by_class": reml(rows["CLASS"].str.strip(), np.log(rows["PAID"]))}
+    elif data == "workers_comp":
+        rows = pd.read_csv(DATA / data / "experience.csv")
+        fits = {"buhlmann_straub": buhlmann_straub(rows["CL"], rows["LOSS"] / rows["PR"], rows["PR"])}
+    else:
+        rows = pd.read_csv(DATA / data / "experience.csv")
+        states, *seen = rows["state"], rows["amount"] / rows["claims"], rows["claims"]
+        fits = {
+            "buhlmann_straub": buhlmann_straub(states, *seen),
+            "buhlmann_straub_iterative": buhlmann_straub(states, *seen, method="iterative"),
+        }
+        for method in ("buhlmann_gisler", "ohlsson", "iterative"):
+            fit = hierarchical({"cohorts": 2 - states.isin([1, 3]), "states": states}, *seen, method)
+            found = {f"between_{tier}": value for tier, value in fit.between.items()} | {"within": fit.within}
+            estimates = {"estimate": fit.table["estimate"], "cohort_estimate": fit.tables["cohorts"]["estimate"]}
+            yield f"hierarchical_{method}", found | estimates
+        for model, centred in (("regression_quarter_13", False), ("regression_centred_quarter_13", True)):
+            yield model, {"estimate": hachemeister(states, *seen, rows["quarter"], centred=centred).predict(13)}
+    for model, fit in fits.items():
+        yield model, {"collective": fit.collective, "between": fit.between, "within": fit.within, **fit.table}
+
+
+def test_every_row_of_the_oracle_is_matched():
+    rows = pd.read_csv(SHARED / "oracles" / "credibility.csv", dtype={"level": str})
+    ours = {data: dict(peer_results(data)) for data in rows["data"].unique()}
+    assert len(rows) > 300
+    for data, model, name, level, expected in rows.itertuples(index=False):
+        found = ours[data][model][name]
+        loose = any(word in model for word in ("iterative", "regression", "reml"))
+        value = found if pd.isna(level) else found.rename(str)[level]
+        assert value == pytest.approx(expected, rel=1e-6 if loose else 1e-9), (data, model, name, level)
 
 
 def deviance_explained(claims, expected, flat):
@@ -112,13 +137,15 @@ def deviance_explained(claims, expected, flat):
     [
         ("french_fleet", 2013, "policies.parquet", "ClaimNb as n, Exposure as e", 0.024),
         ("french_history", 2007, "policies.parquet", "NbClaim as n, Expo as e", 0.178),
+        ("french_history", 2007, "policies.parquet", "NbClaim as n, Expo as e, true as own", 0.243),
         ("wisconsin", 2010, "WiscPropFund.csv", "Freq as n, 1 as e", 0.37),
     ],
 )
 def test_the_frequency_tariff_explains_the_next_years_claims(priced, name, year, file, columns, least):
     book = priced(name, year)
     rows = duckdb.sql(f"select *, {columns} from '{DATA / name / file}' where Year::int = {year}").df()
-    rates = quote(DATA / name / "portfolio.toml", rows, warehouse=book.warehouse)["rate_frequency"]
+    quoted = quote(DATA / name / "portfolio.toml", rows, experience="own" in rows, warehouse=book.warehouse)
+    rates = quoted["rate_frequency"] * quoted.get("rate_experience", 1)
     exposure, claims, _ = book.priced()
     score = deviance_explained(rows["n"], rows["e"] * rates, rows["e"] * claims / exposure)
     print(f"{name}: {score:.4%}")

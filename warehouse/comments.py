@@ -57,6 +57,28 @@ TABLES: dict[str, tuple[str, dict[str, str]]] = {
             "estimate": "The posterior mean after that year.",
         },
     ),
+    "bonus_malus_rates": (
+        "One row per loss, shape, years and claims: the rate of a policy with that history, where 1 is 100%.",
+        {
+            "loss": "quadratic, exponential or linex.",
+            "shape": "The loss's asymmetry: 0 for quadratic.",
+            "years": "The policy's exposure so far.",
+            "claims": "Its claims in that time.",
+            "rate": "Multiplies the book's mean premium, loading included.",
+            "portfolio_mean": "This table's mean rate over the policies with so many years.",
+        },
+    ),
+    "bonus_malus_classes": (
+        "One row per class of the insurer's own scale. Its measures are in parameters, under the method bonus_malus.",
+        {
+            "class": "The class's place in the portfolio file's premiums, from 0.",
+            "premium": "What the class pays, as stated.",
+            "stationary": "The chance of this class in the long run, for a policy with the book's mean frequency.",
+            "after_years": "The same after bonus_malus.years from the start class, if one is stated.",
+            "portfolio_share": "The class's share of the whole book, in the long run.",
+            "optimal_rate": "Norberg's premium: the mean risk of the class's policies, where the book's is 1.",
+        },
+    ),
     "notices": (
         "One row per thing that the actuary should know about a run.",
         {"code": "The kind of notice, for programs.", "message": "What happened, for people."},

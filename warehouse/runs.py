@@ -18,7 +18,7 @@ from ..portfolio.settings import Portfolio
 from ..sql import identifier
 from .book.window import Window
 from .database import Database, now
-from .loads import Load
+from .loads import Load, get_load, in_order
 
 _COMPUTING = ("estimators", "extracts", "flows", "portfolio", "sql", "tasks", "warehouse")
 
@@ -87,6 +87,12 @@ def record_inputs(store: Database, run_id: int, portfolio: Portfolio, loads: Seq
             fingerprint=hashlib.sha256(json.dumps(inputs, sort_keys=True).encode()).hexdigest(),
             run_id=run_id,
         )
+
+
+def loads_of(store: Database, run_id: int) -> list[Load]:
+    """A run's loads, in the order and under the names that it read them."""
+    rows = store.rows("select load_id, path from run_loads where run_id = $run_id", run_id=run_id)
+    return in_order(get_load(store, load_id).at(path) for load_id, path in rows)
 
 
 def finish_if_unchanged(store: Database, run_id: int) -> Run | None:

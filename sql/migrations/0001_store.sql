@@ -161,3 +161,25 @@ create table history.reconciliation (
     claims bigint,
     amount double
 );
+
+create table history.bonus_malus_rates (
+    run_id integer not null,
+    year integer not null,
+    loss text not null,
+    shape double not null,
+    years integer not null,
+    claims integer not null,
+    rate double not null,
+    portfolio_mean double not null
+);
+
+create table history.bonus_malus_classes (
+    run_id integer not null,
+    year integer not null,
+    class integer not null,
+    premium double not null,
+    stationary double not null,
+    after_years double,
+    portfolio_share double not null,
+    optimal_rate double
+);

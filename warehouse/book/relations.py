@@ -33,6 +33,11 @@ def key_sql(columns: Sequence[str]) -> str:
     return " || chr(31) || ".join(columns) or "null::text"
 
 
+def end_sql(portfolio: Portfolio, end: str) -> str:
+    """The first day without cover."""
+    return f"({end} + 1)" if portfolio.exposure and portfolio.exposure.end_inclusive else end
+
+
 class _Columns:
     """What the portfolio wants of an extract, from one load's table."""
 
@@ -53,9 +58,7 @@ class _Columns:
         return ", ".join(f"{sql} as {name}" for name, sql in columns.items())
 
     def _exposure(self) -> dict[str, str]:
-        start, end = self._one("start", "date"), self._one("end", "date")
-        if self.portfolio.exposure and self.portfolio.exposure.end_inclusive:
-            end = f"({end} + 1)"
+        start, end = self._one("start", "date"), end_sql(self.portfolio, self._one("end", "date"))
         otherwise = f"period_exposure({start}, {end})" if self._each("start") else "1"
         return {
             "stated_year": self._year(),

@@ -1,5 +1,6 @@
 """Statistics that need the rows themselves, asked of DuckDB as the estimators go."""
 
+from collections.abc import Collection
 from contextlib import AbstractContextManager
 from typing import Literal, NamedTuple
 
@@ -8,7 +9,7 @@ import pandas as pd
 
 from ...estimators.inputs import Codes, Floats
 from ...estimators.moments import Moments
-from ...portfolio.settings import Anova
+from ...portfolio.modelling import Anova
 from ...sql import statement
 from ..database import Database
 from .experience import Experience
@@ -18,6 +19,15 @@ class Observed(NamedTuple):
     cells: Codes
     """The cells that have observations."""
     moments: Moments
+
+
+class Histories(NamedTuple):
+    """Policies counted by their history: its claims, its volume, and how many policies have it."""
+
+    by_exposure: tuple[Floats, Floats, Floats]
+    by_expected: tuple[Floats, Floats, Floats]
+    dispersion: float
+    """Σ(claims − expected)² / Σ expected: 1 if claims are independent and the tariff explains all."""
 
 
 def draw_log_claims(store: Database, seed: int) -> None:
@@ -64,15 +74,23 @@ def claim_quantile(store: Database, scales: Floats, quantile: float) -> float | 
     return found
 
 
-def expect_claims(store: Database, frequencies: Floats) -> None:
-    """Leave `policy_experience` on the connection."""
+def count_histories(store: Database, frequencies: Floats) -> Histories:
     with _per_cell(store, "cell_frequencies", frequencies):
-        store.transform("policy_experience")
+        found = store.arrays(statement("transforms/policy_histories"))
+    first, second = found["by_exposure"], ~found["by_exposure"]
+    claims, policies = found["claims"], found["policies"]
+    return Histories(
+        by_exposure=(claims[first], found["exposure"][first], policies[first]),
+        by_expected=(claims[second], found["expected"][second], policies[second]),
+        dispersion=float(found["squares"][first].sum() / (policies @ (found["expected"] * first))),
+    )
 
 
-def dispersion(store: Database) -> float:
-    """Σ(claims − expected)² / Σ expected over policies: 1 if claims are independent and the tariff explains all."""
-    return float(store.value("select fsum(pow(claims - expected, 2)) / fsum(expected) from policy_experience"))
+def own_experience(store: Database, frequencies: Floats, policies: Collection[str]) -> pd.DataFrame:
+    """For those of the policies that the window has: policy, claims, and the claims that the tariff expected."""
+    asked = pd.DataFrame({"policy": pd.Series(policies, dtype=object)})
+    with _per_cell(store, "cell_frequencies", frequencies), store.lending("asked_policies", asked):
+        return store.transform("own_experience").df()
 
 
 def _per_cell(store: Database, name: str, values: Floats) -> AbstractContextManager[None]:

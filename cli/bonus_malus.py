@@ -1,0 +1,111 @@
+"""The bonus-malus command."""
+
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+from ..portfolio.errors import DataError, SettingsError
+from ..portfolio.location import find_warehouse
+from ..portfolio.wording import listing
+from .options import DEFAULT_PORTFOLIO, Format, OutputFormat, PortfolioFile, Warehouse, Year
+from .tables import Figure, print_result, print_table, readable
+
+if TYPE_CHECKING:
+    from ..warehouse.database import Database
+
+# A table's rates by years and claims. Its portfolio mean stands where the claims are None.
+Rates = dict[tuple[int, int | None], float]
+_COMPARED_YEARS, _COMPARED_CLAIMS = (0, 1, 3, 5, 10), (0, 1, 2, None)
+
+
+def show(
+    year: Year = None,
+    loss: Annotated[str | None, Option(help="quadratic, exponential or linex. Default: the first listed.")] = None,
+    shape: Annotated[float | None, Option(help="One of that loss's shapes. Default: the first.")] = None,
+    form: OutputFormat = Format.TABLE,
+    portfolio: PortfolioFile = DEFAULT_PORTFOLIO,
+    warehouse: Warehouse = None,
+) -> None:
+    """Show the rates by years and claims, and compare the losses."""
+    from ..rating.edition import edition_in_force
+    from ..warehouse.results import open_results
+
+    folder = find_warehouse(portfolio, warehouse)
+    with open_results(folder) as results:
+        edition = edition_in_force(results, folder, year)
+        tables = _tables(results, edition.run_id)
+        if not tables:
+            raise DataError(
+                f"The tariff for {edition.year} has no bonus-malus. It needs policies with claims and two years of"
+                " experience, or alpha and beta in [bonus_malus]."
+            )
+        chosen = [key for key in tables if loss in (None, key[0]) and shape in (None, key[1])]
+        if not chosen:
+            raise SettingsError(f"There is no such table, only {listing(map(_name, tables), most=20)}.")
+        if form is not Format.TABLE:
+            where = "run_id = $run and loss = coalesce($loss, loss) and shape = coalesce($shape, shape)"
+            query = f"from history.bonus_malus_rates where {where}"
+            print_result(results.execute(query, run=edition.run_id, loss=loss, shape=shape), form)
+            return
+        query = "select name, value from history.parameters where run_id = $run and method = 'bonus_malus'"
+        fit = dict(results.rows(query, run=edition.run_id))
+        print(f"Bonus-malus for {edition.year}, edition {edition.number}, in % of the book's mean premium")
+        if fit["alpha"]:
+            print(
+                f"Prior: alpha {fit['alpha']:.5g}, beta {fit['beta']:.5g} ({'fitted' if fit['plug_in'] else 'stated'})"
+            )
+        _print_grid(_name(chosen[0]), tables[chosen[0]])
+        if len(tables) > 1:
+            _print_comparison(tables)
+        if "rsal" in fit:
+            _print_scale(results, edition.run_id, fit)
+
+
+def _tables(results: "Database", run_id: int) -> dict[tuple[str, float], Rates]:
+    tables: dict[tuple[str, float], Rates] = {}
+    for loss, shape, years, claims, rate, mean in results.rows(
+        "select loss, shape, years, claims, rate, portfolio_mean from history.bonus_malus_rates where run_id = $run",
+        run=run_id,
+    ):
+        tables.setdefault((loss, shape), {}).update({(years, claims): rate, (years, None): mean})
+    return tables
+
+
+def _print_grid(name: str, rates: Rates) -> None:
+    claims = [*sorted({count for _, count in rates if count is not None}), None]
+    rows = [[years, *(_percent(rates.get((years, count))) for count in claims)] for years in sorted(dict(rates.keys()))]
+    print(f"\nUnder {name} loss, by claims so far")
+    print_table(["years", *map(str, claims[:-1]), "mean"], rows, indent=2)
+
+
+def _print_comparison(tables: dict[tuple[str, float], Rates]) -> None:
+    first = next(iter(tables.values()))
+    rows = [
+        [years, "mean" if claims is None else claims, *(_percent(each[years, claims]) for each in tables.values())]
+        for years in _COMPARED_YEARS
+        for claims in _COMPARED_CLAIMS
+        if (years, claims) in first and (years or claims == 0)
+    ]
+    print("\nThe losses side by side, each with its shape. A mean of 100 balances the book")
+    print_table(["years", "claims", *map(_name, tables)], rows, indent=2)
+
+
+def _print_scale(results: "Database", run_id: int, fit: dict[str, float]) -> None:
+    found = results.rows(
+        "select class, premium, stationary, portfolio_share, optimal_rate from history.bonus_malus_classes"
+        " where run_id = $run order by class",
+        run=run_id,
+    )
+    print("\nYour scale in the long run")
+    rows = [[number, premium, *map(_percent, shares)] for number, premium, *shares in found]
+    print_table(["class", "premium", "average policy %", "whole book %", "optimal rate %"], rows, indent=2)
+    mean, efficiency, rsal = (readable(fit[name]) for name in ("mean_premium", "efficiency", "rsal"))
+    print(f"  An average policy: mean premium {mean}, efficiency {efficiency}, RSAL {rsal}")
+
+
+def _name(table: tuple[str, float]) -> str:
+    return f"{table[0]} {table[1]:g}" if table[1] else table[0]
+
+
+def _percent(rate: float | None) -> Figure:
+    return Figure("" if rate is None else f"{100 * rate:,.1f}")

@@ -1,0 +1,127 @@
+"""Bonus-malus rates under quadratic, exponential and LINEX loss (Szymańska), and the scales that charge them.
+
+Claim counts are Poisson, with a frequency that is Gamma(alpha, beta) across policies. A rate of 1 is 100%.
+"""
+
+from typing import Any, Literal, get_args
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from .gamma_prior import GammaPrior, fit_gamma_prior
+from .inputs import Floats, number, numbers, one_of, refuse, same_length, whole_number
+from .moments import ratio
+from .scales import Scale
+
+__all__ = ["Scale", "fit_prior", "portfolio_mean", "ranked_rates", "rate", "table"]
+
+Loss = Literal["quadratic", "exponential", "linex"]
+
+
+def rate(
+    years: ArrayLike,
+    claims: ArrayLike,
+    alpha: float,
+    beta: float,
+    loss: Loss = "quadratic",
+    shape: float = 0,
+    loading: float = 0,
+    *,
+    rebalance: bool = False,
+) -> Any:
+    """The rate after some claims in some years: a float, or an array or Series where those are given.
+
+    Under LINEX loss a positive `shape` penalises underpricing. Under exponential loss it softens the table. At 0 both
+    are quadratic. `rebalance` divides by the portfolio's mean rate after as many years, and keeps the loading.
+
+    >>> round(rate(1, 1, alpha=1.6131, beta=16.1384, loss="linex", shape=8), 4)
+    2.055
+    """
+    one_of(loss, "loss", get_args(Loss))
+    alpha, beta = number(alpha, "alpha", above=0), number(beta, "beta", above=0)
+    shape, loading = number(shape, "shape"), number(loading, "loading", above=-1)
+    t, k = (
+        numbers(np.ravel(values), name, signed=False).reshape(np.shape(values))
+        for name, values in (("years", years), ("claims", claims))
+    )
+    try:
+        t, k = np.broadcast_arrays(t, k)
+    except ValueError:
+        raise ValueError(f"years and claims must be equally long, but have shapes {t.shape} and {k.shape}") from None
+    _check_shape(loss, shape, beta, float(t.min(initial=np.inf)))
+    rates = (1 + loading) * _net_rate(t, k, alpha, beta, loss, shape)
+    if rebalance:
+        rates /= _net_rate(t, t * alpha / beta, alpha, beta, loss, shape)
+    labelled = [each for each in (years, claims) if isinstance(each, pd.Series) and each.shape == rates.shape]
+    if labelled:
+        return pd.Series(rates, index=labelled[0].index, name="rate")
+    return rates if rates.ndim else float(rates)
+
+
+def portfolio_mean(
+    years: ArrayLike, alpha: float, beta: float, loss: Loss = "quadratic", shape: float = 0, loading: float = 0
+) -> Any:
+    """The mean rate of the policies that are so many years old. Every rate is linear in the claims, so this is exact.
+
+    >>> round(portfolio_mean(5, alpha=1.6131, beta=16.1384, loss="linex", shape=8), 4)
+    1.2566
+    """
+    frequency = number(alpha, "alpha", above=0) / number(beta, "beta", above=0)
+    expected = numbers(np.ravel(years), "years").reshape(np.shape(years)) * frequency
+    return rate(years, expected, alpha, beta, loss, shape, loading)
+
+
+def table(years: int = 10, claims: int = 6, **model: Any) -> pd.DataFrame:
+    """`rate` for 0 to `years` down and 0 to `claims` across, with its other arguments. No time allows no claim."""
+    t, k = (np.arange(whole_number(most, name) + 1) for name, most in (("years", years), ("claims", claims)))
+    rates = rate(t[:, None], k, **model)
+    rates[0, 1:] = np.nan
+    return pd.DataFrame(rates, pd.Index(t, name="years"), pd.Index(k, name="claims"))
+
+
+def ranked_rates(years: int = 3, claims: int = 6, **model: Any) -> Floats:
+    """The rates of `table`, highest first. The default grid has 22, one for each class of `Scale.szymanska`."""
+    rates = table(years, claims, **model).to_numpy().ravel()
+    return -np.sort(-rates[~np.isnan(rates)])
+
+
+def fit_prior(claims: ArrayLike, years: ArrayLike, policies: ArrayLike | None = None) -> GammaPrior:
+    """`.alpha` and `.beta` by maximum likelihood, from each history's claims, years and number of policies.
+
+    Both are infinite where the policies differ no more than by chance.
+    """
+    counts, exposure = numbers(claims, "claims", signed=False), numbers(years, "years", signed=False)
+    repeats = np.ones(len(counts)) if policies is None else numbers(policies, "policies", signed=False)
+    same_length(claims=counts, years=exposure, policies=repeats)
+    refuse((exposure == 0) & (counts > 0), counts, "a history with no time cannot have claims")
+    return fit_gamma_prior(counts, np.where(repeats > 0, exposure, 0), repeats)
+
+
+def own_factor(expected: Floats, claims: Floats, alpha: float, loss: Loss, shape: float) -> Floats:
+    """A policy's rate over a new policy's, given the claims that the tariff expected of it.
+
+    The tariff has charged for the class already, so the prior has mean 1, and expected claims stand in for years.
+    """
+    if np.isinf(alpha):
+        return np.ones(len(claims))
+    factors = rate(expected, claims, alpha, alpha, loss, shape) / rate(0, 0, alpha, alpha, loss, shape)
+    return np.asarray(np.maximum(factors, 0))
+
+
+def _net_rate(t: Floats, k: Floats, alpha: float, beta: float, loss: Loss, shape: float) -> Floats:
+    """Each loss bends the quadratic rate by log(1 + x)/x, which is 1 at a shape of 0."""
+    quadratic = beta * (alpha + k) / (alpha * (beta + t))
+    if loss == "quadratic":
+        return quadratic
+    x = (shape if loss == "exponential" else -shape) / (beta + t)
+    bend = ratio(np.log1p(x), x, otherwise=1)
+    return 1 + (quadratic - 1) * bend if loss == "exponential" else quadratic * bend
+
+
+def _check_shape(loss: Loss, shape: float, beta: float, years: float) -> None:
+    bound = beta + years
+    if loss == "exponential" and shape <= -bound:
+        raise ValueError(f"exponential loss needs a shape above -(beta + years) = {-bound:.6g}, not {shape:g}")
+    if loss == "linex" and shape >= bound:
+        raise ValueError(f"linex loss needs a shape below beta + years = {bound:.6g}, not {shape:g}")

@@ -1,0 +1,98 @@
+"""The portfolio file's sections that choose how to estimate."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from .section import Fraction, Positive, Section, Share, as_list
+
+
+class Anova(Section):
+    sample_size: Annotated[int, Field(ge=2)] = 5000
+    min_claims: Annotated[int, Field(ge=1)] = 30
+    loss_weight: Share = 0.5
+    index_weight: Share = 0.5
+    seed: int = 0
+
+
+class Model(Section):
+    window: Annotated[int, Field(ge=1)] | None = None
+    severity: Literal["buhlmann_straub", "eb", "ceb"] = "buhlmann_straub"
+    large_loss_quantile: Annotated[float, Field(gt=0, le=1)] | None = None
+    large_loss_amount: Positive | None = None
+    anova: Anova = Anova()
+
+    @model_validator(mode="after")
+    def _one_cap(self) -> Self:
+        if self.large_loss_quantile is not None and self.large_loss_amount is not None:
+            raise ValueError("takes large_loss_quantile or large_loss_amount, not both")
+        return self
+
+
+class Prior(Section):
+    alpha: Positive | None = None
+    beta: Positive | None = None
+    mean: float | None = None
+    prior_sd: Positive | None = None
+    process_sd: Positive | None = None
+    log_mean: float | None = None
+    log_between: Annotated[float, Field(ge=0)] | None = None
+    log_within: Positive | None = None
+
+    @model_validator(mode="after")
+    def _is_whole(self) -> Self:
+        self._all_or_none("alpha", "beta")
+        self._all_or_none("mean", "prior_sd", "process_sd")
+        self._all_or_none("log_mean", "log_between", "log_within")
+        return self
+
+
+def _classes_or_top(value: object) -> object:
+    if value == "top" or (type(value) is int and value >= 1):
+        return value
+    raise ValueError('must be a number of classes, or "top"')
+
+
+class OwnScale(Section):
+    """The insurer's bonus-malus scale: a table of transitions, or the rules that make one."""
+
+    premiums: Annotated[list[Positive], Field(min_length=2, max_length=500)]
+    transitions: list[list[int]] | None = None
+    down: Annotated[int, Field(ge=1)] = 1
+    up: Annotated[int | Literal["top"], BeforeValidator(_classes_or_top)] | None = None
+    start: Annotated[int, Field(ge=0)] | None = None
+
+    @model_validator(mode="after")
+    def _moves_one_way(self) -> Self:
+        if (self.transitions is None) == (self.up is None) or (self.up is None and self.down != 1):
+            raise ValueError("takes either transitions, or the rules up and down")
+        if self.start is not None and self.start >= len(self.premiums):
+            raise ValueError(f"has start = {self.start}, but the classes are 0 to {len(self.premiums) - 1}")
+        return self
+
+
+Loss = Literal["quadratic", "exponential", "linex"]
+
+
+class BonusMalus(Section):
+    losses: Annotated[list[Loss], BeforeValidator(as_list), Field(min_length=1)] = ["quadratic", "exponential", "linex"]
+    shapes: Annotated[list[float], BeforeValidator(as_list), Field(min_length=1)] | None = None
+    loading: Annotated[Fraction, Field(gt=-1)] = 0
+    rebalance: bool = False
+    alpha: Positive | None = None
+    beta: Positive | None = None
+    years: Annotated[int, Field(ge=1, le=100)] = 10
+    claims: Annotated[int, Field(ge=1, le=1000)] = 6
+    scale: OwnScale | None = None
+
+    @model_validator(mode="after")
+    def _prior_is_whole(self) -> Self:
+        self._all_or_none("alpha", "beta")
+        return self
+
+    def tables(self, beta: float) -> list[tuple[Loss, float]]:
+        """Each loss and shape. A shape's meaning and its bound go with beta, so the default ones are half of that."""
+        shapes = self.shapes or [sign * float(f"{beta / 2:.2g}") for sign in (1, -1)]
+        return list(
+            dict.fromkeys((loss, 0 if loss == "quadratic" else shape) for loss in self.losses for shape in shapes)
+        )

@@ -1,0 +1,34 @@
+"""What every section of the portfolio file has in common: strict types, and no unknown key."""
+
+from typing import Annotated
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
+
+from .wording import listing
+
+
+def as_list(value: object) -> object:
+    """One value may stand for a list of one."""
+    return value if isinstance(value, list) else [value]
+
+
+def _not_a_percentage(value: float) -> float:
+    if abs(value) > 1:
+        raise ValueError(f"is {value:g}, which would mean {value:.0%}. For {value:g}%, write {value / 100:g}")
+    return value
+
+
+Name = Annotated[str, Field(min_length=1)]
+Names = Annotated[list[Name], BeforeValidator(as_list), Field(min_length=1)]
+Share = Annotated[float, Field(ge=0, le=1)]
+Fraction = Annotated[float, AfterValidator(_not_a_percentage)]
+Positive = Annotated[float, Field(gt=0)]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
+
+    def _all_or_none(self, *keys: str) -> None:
+        absent = [key for key in keys if getattr(self, key) is None]
+        if 0 < len(absent) < len(keys):
+            raise ValueError(f"needs {listing(keys)} together, and lacks {listing(absent)}")
