@@ -8,7 +8,7 @@ demo: $(VENV)/.base
 	$(BIN)/ratewright demo
 
 test: $(VENV)/.test
-	$(BIN)/pytest -n 2 --dist worksteal
+	$(BIN)/pytest -n 3 --dist worksteal
 
 # mypy and import-linter need the package as installed: in the checkout, its root is not named ratewright.
 lint: $(VENV)/.lint
@@ -23,7 +23,7 @@ lint: $(VENV)/.lint
 test-oldest:
 	$(PYTHON) -m venv --clear .venv-oldest
 	.venv-oldest/bin/pip install --quiet --quiet -e ".[test]" $$(sed -n '/^dependencies/,/^]/s/ *"\(.*\)>=\(.*\)",/\1==\2/p' pyproject.toml)
-	.venv-oldest/bin/pytest -n 2 --dist worksteal
+	.venv-oldest/bin/pytest -n 3 --dist worksteal
 
 benchmark: $(VENV)/.base
 	$(BIN)/python benchmarks/reprice.py

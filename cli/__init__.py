@@ -7,7 +7,7 @@ import typer
 
 from .. import __version__
 from ..portfolio.errors import RatewrightError
-from . import bonus_malus, history, pricing, using
+from . import audit, bonus_malus, history, pricing, using
 from .terminal import fail
 
 app = typer.Typer(
@@ -19,9 +19,12 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-for command in (pricing.demo, pricing.ingest, pricing.reprice, using.query, using.quote, history.runs, history.loads):
+for command in (
+    *(pricing.demo, pricing.ingest, pricing.reprice, pricing.backfill, pricing.serve),
+    *(using.query, using.quote, bonus_malus.bonus_malus),
+    *(history.runs, history.loads, audit.diff, audit.approve, audit.reproduce),
+):
     app.command()(command)
-app.command("bonus-malus")(bonus_malus.show)
 
 
 def _show_version(asked: bool) -> None:

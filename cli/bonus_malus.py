@@ -7,19 +7,20 @@ from typer import Option
 from ..portfolio.errors import DataError, SettingsError
 from ..portfolio.location import find_warehouse
 from ..portfolio.wording import listing
-from .options import DEFAULT_PORTFOLIO, Format, OutputFormat, PortfolioFile, Warehouse, Year
+from .options import DEFAULT_PORTFOLIO, Format, OutputFormat, PortfolioFile, RunId, Warehouse, Year
 from .tables import Figure, print_result, print_table, readable
 
 if TYPE_CHECKING:
-    from ..warehouse.database import Database
+    from ..warehouse.database import Database, WarehouseFile
 
 # A table's rates by years and claims. Its portfolio mean stands where the claims are None.
 Rates = dict[tuple[int, int | None], float]
 _COMPARED_YEARS, _COMPARED_CLAIMS = (0, 1, 3, 5, 10), (0, 1, 2, None)
 
 
-def show(
+def bonus_malus(
     year: Year = None,
+    run: RunId = None,
     loss: Annotated[str | None, Option(help="quadratic, exponential or linex. Default: the first listed.")] = None,
     shape: Annotated[float | None, Option(help="One of that loss's shapes. Default: the first.")] = None,
     form: OutputFormat = Format.TABLE,
@@ -27,12 +28,11 @@ def show(
     warehouse: Warehouse = None,
 ) -> None:
     """Show the rates by years and claims, and compare the losses."""
-    from ..rating.edition import edition_in_force
-    from ..warehouse.results import open_results
+    from ..rating.edition import choose_edition
+    from ..warehouse.results import read_results
 
-    folder = find_warehouse(portfolio, warehouse)
-    with open_results(folder) as results:
-        edition = edition_in_force(results, folder, year)
+    def work(results: "WarehouseFile") -> None:
+        edition = choose_edition(results, year, run)
         tables = _tables(results, edition.run_id)
         if not tables:
             raise DataError(
@@ -59,6 +59,8 @@ def show(
             _print_comparison(tables)
         if "rsal" in fit:
             _print_scale(results, edition.run_id, fit)
+
+    read_results(find_warehouse(portfolio, warehouse), work)
 
 
 def _tables(results: "Database", run_id: int) -> dict[tuple[str, float], Rates]:

@@ -1,14 +1,21 @@
 """The commands that show the store's own record."""
 
-from typing import Annotated
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
 from ..portfolio.errors import SettingsError
-from ..portfolio.location import find_warehouse
+from ..portfolio.location import find_warehouse, read_toml
+from ..portfolio.wording import printable
 from ..sql import statement
-from .options import DEFAULT_PORTFOLIO, Format, OutputFormat, PortfolioFile, Warehouse
+from .options import DEFAULT_PORTFOLIO, AlwaysUntracked, Format, OutputFormat, PortfolioFile, Warehouse
 from .tables import print_result
+
+if TYPE_CHECKING:
+    from ..warehouse.store import Store
 
 
 def runs(
@@ -20,11 +27,11 @@ def runs(
     columns = "*"
     if form is Format.TABLE:
         columns = (
-            "run_id, year, edition, status, in_force, started_at, version,"
+            "run_id, year, edition, status, in_force, coalesce(approved_by, '') as approved_by, started_at, version,"
             " coalesce(split_part(error, chr(10), 1), '') as error"
         )
     with reading(find_warehouse(portfolio, warehouse)) as store:
-        print_result(store.execute(f"select {columns} from ({statement('results/run_history')}) order by run_id"), form)
+        print_result(store.execute(f"select {columns} from {store.runs} order by run_id"), form)
 
 
 def loads(
@@ -32,16 +39,28 @@ def loads(
     unmatched: Annotated[
         bool, Option("--unmatched", help="List the claims that the last run could not match.")
     ] = False,
+    retire: Annotated[int | None, Option(metavar="ID", help="Take a wrong file's load out of later runs.")] = None,
+    restore: Annotated[int | None, Option(metavar="ID", help="Let a retired load back in.")] = None,
     form: OutputFormat = Format.TABLE,
     portfolio: PortfolioFile = DEFAULT_PORTFOLIO,
     warehouse: Warehouse = None,
+    untracked: AlwaysUntracked = False,
 ) -> None:
     """List every load with its control totals, or the rows left out."""
     from ..warehouse.store import reading
 
-    if rejects and unmatched:
-        raise SettingsError("Choose --rejects or --unmatched, not both.")
-    columns = "* exclude (sha256, loaded_at), left(sha256, 12) as sha256" if form is Format.TABLE else "*"
+    if sum([rejects, unmatched, retire is not None, restore is not None]) > 1:
+        raise SettingsError("Choose one of --rejects, --unmatched, --retire and --restore.")
+    if (load_id := restore if retire is None else retire) is not None:
+        from ..warehouse.loads import set_retired
+
+        with amending(portfolio, warehouse, "loads") as store:
+            load = set_retired(store, load_id, retire is not None)
+        outcome = "is restored" if retire is None else "is retired, and later runs leave it out"
+        print(printable(f"Load {load_id}, of {load.path}, {outcome}. No edition changes until you reprice."))
+        return
+    brief = "* exclude (sha256, loaded_at, retired_at), retired_at is not null as retired, left(sha256, 12) as sha256"
+    columns = brief if form is Format.TABLE else "*"
     query = f"select {columns} from ({statement('results/load_history')}) order by load_id"
     if rejects:
         query = statement("results/current_rejects")
@@ -49,3 +68,17 @@ def loads(
         query = "select path as file, line, reason from unmatched"
     with reading(find_warehouse(portfolio, warehouse)) as store:
         print_result(store.execute(query), form)
+
+
+@contextmanager
+def amending(portfolio: Path, warehouse: Path | None, purpose: str) -> "Iterator[Store]":
+    """The store, to add a decision to its record. What is published then follows."""
+    from ..warehouse.publishing import publish
+    from ..warehouse.store import check_owner, writing
+
+    with writing(find_warehouse(portfolio, warehouse), purpose=purpose) as store:
+        if portfolio.exists():
+            check_owner(store, str(read_toml(portfolio)[1].get("name")))
+        yield store
+        if store.has_editions:
+            publish(store)

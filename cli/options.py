@@ -20,5 +20,8 @@ Warehouse = Annotated[
     Path | None, Option("--warehouse", metavar="DIR", help="The warehouse folder, in place of the portfolio's own.")
 ]
 Year = Annotated[int | None, Option(help="The tariff year. Default: the latest.")]
+RunId = Annotated[int | None, Option("--run", metavar="RUN", help="That run's edition, in force or not.")]
 Untracked = Annotated[bool, Option("--untracked", help="Run the same steps without Prefect's server and engine.")]
+# These commands never start Prefect. They take the flag so that a script can pass it to all that write or compute.
+AlwaysUntracked = Annotated[bool, Option("--untracked", hidden=True)]
 OutputFormat = Annotated[Format, Option("--format", help="csv and json print every row, and numbers in full.")]

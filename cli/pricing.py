@@ -4,15 +4,19 @@ import gc
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from types import ModuleType
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
+from ..portfolio.errors import PartialError
 from ..portfolio.location import find_warehouse
+from ..portfolio.wording import printable
 from .options import DEFAULT_PORTFOLIO, PortfolioFile, Untracked, Warehouse
 from .terminal import progress, say, say_notices
 
 if TYPE_CHECKING:
+    from ..warehouse.database import WarehouseFile
     from ..warehouse.runs import Run
 
 
@@ -52,26 +56,73 @@ def reprice(
     portfolio: PortfolioFile = DEFAULT_PORTFOLIO,
     warehouse: Warehouse = None,
     untracked: Untracked = False,
+    scheduled: Annotated[
+        bool, Option("--scheduled", help="For cron: take the year from the clock, and fail if the extracts are old.")
+    ] = False,
 ) -> None:
     """Ingest, estimate, and publish a year's tariff."""
-    run: Run = run_flow("reprice", untracked, portfolio, year=year, warehouse=warehouse)
+    run: Run = run_flow("reprice", untracked, portfolio, year=year, warehouse=warehouse, scheduled=scheduled)
+    from ..warehouse.results import read_results
     from .summary import print_tariff, say_next_steps
 
-    print_tariff(find_warehouse(portfolio, warehouse), run)
-    say_notices(run.notices)
-    say_next_steps(portfolio, warehouse, run.year)
+    def show(results: "WarehouseFile") -> None:
+        print_tariff(results, run)
+        say_notices(run.notices)
+        say_next_steps(results, portfolio, warehouse, run)
+
+    read_results(find_warehouse(portfolio, warehouse), show)
+
+
+def backfill(
+    first: Annotated[int, Option("--from", metavar="YEAR", help="The first tariff year.")],
+    last: Annotated[int, Option("--to", metavar="YEAR", help="The last, which is included.")],
+    portfolio: PortfolioFile = DEFAULT_PORTFOLIO,
+    warehouse: Warehouse = None,
+    untracked: Untracked = False,
+) -> None:
+    """Price each of several years, from earlier experience only."""
+    runs: list[Run] = []
+    try:
+        runs = run_flow("backfill", untracked, portfolio, from_year=first, to_year=last, warehouse=warehouse)
+    except PartialError as error:
+        runs = error.done
+        raise
+    finally:
+        if runs:
+            from ..warehouse.results import read_results
+            from .summary import print_years
+
+            read_results(find_warehouse(portfolio, warehouse), lambda results: print_years(results, runs))
+
+
+def serve(
+    port: Annotated[
+        int, Option(min=0, max=65535, help="For our own server, which takes another if it is in use.")
+    ] = 4200,
+    portfolio: PortfolioFile = DEFAULT_PORTFOLIO,
+    warehouse: Warehouse = None,
+) -> None:
+    """Run the yearly schedule, until stopped."""
+    _import_flows(portfolio)
+    from ..flows import serving
+
+    with progress(spinner=False):
+        serving.serve(portfolio, warehouse, port, lambda message: print(printable(message), flush=True))
 
 
 def run_flow(name: str, untracked: bool, portfolio: Path, **arguments: object) -> Any:
     with progress():
-        with _quick_imports():
-            from ..portfolio.loading import load_portfolio
-
-            load_portfolio(portfolio)  # A slip in the file is told now, not after a server has started.
-            from .. import flows
-
-        flow = getattr(flows, name)
+        flow = getattr(_import_flows(portfolio), name)
         return (flow.fn if untracked else flow)(portfolio, **arguments)
+
+
+def _import_flows(portfolio: Path) -> ModuleType:
+    with _quick_imports():
+        from ..portfolio.loading import load_portfolio
+
+        load_portfolio(portfolio)  # A slip in the file is told now, not after a server has started.
+        from .. import flows
+    return flows
 
 
 @contextmanager

@@ -4,15 +4,14 @@ import shlex
 from collections.abc import Sequence
 from pathlib import Path
 
-from ..portfolio.location import find_warehouse
 from ..portfolio.wording import counted, printable, span
-from ..warehouse.database import Database
+from ..rating.edition import choose_edition
+from ..warehouse.database import Database, WarehouseFile
 from ..warehouse.loads import Load
-from ..warehouse.results import open_results
 from ..warehouse.runs import Run
 from .options import DEFAULT_PORTFOLIO
 from .tables import Figure, print_table, readable
-from .terminal import say
+from .terminal import say, say_notices
 
 _MEASURES = ("frequency", "severity", "pure_premium")
 _SHOWN = 8
@@ -26,15 +25,27 @@ def print_loads(loads: Sequence[Load]) -> None:
     print_table(["load", "extract", "file", "rows read", "loaded", "rejected"], rows)
 
 
-def print_tariff(warehouse: Path, run: Run) -> None:
-    with open_results(warehouse) as results:
-        [(name, first, last)] = results.rows(
-            "select settings ->> 'name', first_year, last_year from history.runs where run_id = $run", run=run.made_by
-        )
-        outcome = f"run {run.run_id}" if run.made_by == run.run_id else f"unchanged since run {run.made_by}"
-        print(f"\n{printable(name)}: tariff for {run.year}, edition {run.edition} ({outcome})\n")
-        _print_book(results, run.made_by, span(first, last))
-        _print_rates(results, run.made_by)
+def print_tariff(results: Database, run: Run) -> None:
+    [(name, first, last)] = results.rows(
+        "select settings ->> 'name', first_year, last_year from history.runs where run_id = $run", run=run.made_by
+    )
+    outcome = {"unchanged": f"unchanged since run {run.made_by}", "draft": f"run {run.run_id}, a draft"}
+    how = outcome.get(run.status, f"run {run.run_id}")
+    print(f"\n{printable(name)}: tariff for {run.year}, edition {run.edition} ({how})\n")
+    _print_book(results, run.made_by, span(first, last))
+    _print_rates(results, run.made_by)
+
+
+def print_years(results: Database, runs: Sequence[Run]) -> None:
+    """A line per year of a backfill."""
+    query = f"select {', '.join(_MEASURES)} from history.base_rates where run_id = $run"
+    rows = [
+        (run.year, run.run_id, run.edition, run.status, *results.rows(query, run=run.made_by)[0], len(run.notices))
+        for run in runs
+    ]
+    print_table(["year", "run", "edition", "status", "frequency", "severity", "pure premium", "notices"], rows)
+    say_notices(notice for run in runs for notice in run.notices if notice.code == "draft" or run is runs[-1])
+    say('\nEach year\'s own notices: ratewright query "from notices"')
 
 
 def _print_book(results: Database, run_id: int, years: str) -> None:
@@ -87,19 +98,20 @@ def _print_rates(results: Database, run_id: int) -> None:
         print_table(["factor", "level", *totals, *(name.replace("_", " ") for name in known)], shown, indent=2)
 
 
-def say_next_steps(portfolio: Path, warehouse: Path | None, year: int) -> None:
+def say_next_steps(results: WarehouseFile, portfolio: Path, warehouse: Path | None, run: Run) -> None:
     options = [] if portfolio == DEFAULT_PORTFOLIO else ["-p", str(portfolio)]
     where = shlex.join(["--warehouse", str(warehouse)] if warehouse else options)
-    with open_results(find_warehouse(portfolio, warehouse)) as results:
-        file = results.value(
-            "select run_loads.path from run_loads join loads using (load_id) where year = $year"
-            " order by source desc, load_id desc limit 1",
-            year=year,
-        )
+    file = results.value(
+        "select run_loads.path from history.run_loads join history.loads using (load_id) where run_id = $run"
+        " order by source desc, load_id desc limit 1",
+        run=run.run_id,
+    )
     commands = [
-        f'query "from relativities where year = {year}"',
-        f"quote {shlex.quote(str(portfolio.parent / file))} --year {year} --out quoted.csv",
+        f'query "from relativities where year = {run.year}"',
+        f"quote {shlex.quote(str(portfolio.parent / file))} --year {run.year} --out quoted.csv",
     ]
+    if (in_force := choose_edition(results, run.year)).run_id != run.made_by:
+        commands = [f"diff run:{in_force.run_id} run:{run.made_by}"]
     say("\nNext\n" + "\n".join(f"  ratewright {command} {where}".rstrip() for command in commands))
 
 

@@ -29,7 +29,12 @@ def print_result(result: "duckdb.DuckDBPyConnection", form: Format) -> None:
         if len(rows) > MOST_ROWS:
             say(f"Only the first {MOST_ROWS:,} rows are shown. --format csv prints them all.")
     else:
-        (_print_csv if form is Format.CSV else _print_json)(columns, _stream(result))
+        print_rows(columns, _stream(result), form)
+
+
+def print_rows(columns: Sequence[str], rows: Iterable[Row], form: Format) -> None:
+    """For programs."""
+    (_print_csv if form is Format.CSV else _print_json)(columns, rows)
 
 
 def print_table(columns: Sequence[str], rows: Sequence[Row], *, indent: int = 0) -> None:
@@ -61,6 +66,10 @@ def readable(value: object) -> str:
     if isinstance(value, datetime):
         return f"{value:%Y-%m-%d %H:%M:%S}"
     return printable(str(value))
+
+
+def signed_percent(fraction: float | None) -> str:
+    return "" if fraction is None else f"{fraction:+.2%}"
 
 
 def _is_number(value: object) -> bool:

@@ -32,7 +32,7 @@ def say_notices(notices: Iterable[Notice]) -> None:
 
 
 @contextmanager
-def progress() -> Iterator[None]:
+def progress(*, spinner: bool = True) -> Iterator[None]:
     """Show each step as it starts: on one line of a terminal, or on a line each in a log. Warnings stay."""
     from rich.console import Console
     from rich.text import Text
@@ -40,7 +40,7 @@ def progress() -> Iterator[None]:
     console = Console(stderr=True)
     logger = logging.getLogger("ratewright")
     with ExitStack() as stack:
-        status = stack.enter_context(console.status("Starting")) if sys.stderr.isatty() else None
+        status = stack.enter_context(console.status("Starting")) if spinner and sys.stderr.isatty() else None
 
         class Handler(logging.Handler):
             def emit(self, record: logging.LogRecord) -> None:

@@ -4,16 +4,19 @@ import shutil
 import sys
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
 from ..portfolio.errors import SettingsError
 from ..portfolio.location import find_warehouse
 from ..portfolio.wording import printable
-from .options import DEFAULT_PORTFOLIO, Format, OutputFormat, PortfolioFile, Warehouse, Year
+from .options import DEFAULT_PORTFOLIO, Format, OutputFormat, PortfolioFile, RunId, Warehouse, Year
 from .tables import print_result
 from .terminal import say, say_notices
+
+if TYPE_CHECKING:
+    from ..warehouse.database import WarehouseFile
 
 
 def query(
@@ -23,15 +26,15 @@ def query(
     warehouse: Warehouse = None,
 ) -> None:
     """Run read-only SQL on the published results."""
-    from ..warehouse.results import asking
+    from ..warehouse.results import ask
 
-    with asking(find_warehouse(portfolio, warehouse), sql) as answer:
-        print_result(answer, form)
+    ask(find_warehouse(portfolio, warehouse), sql, lambda answer: print_result(answer, form))
 
 
 def quote(
     file: Annotated[Path, Argument(metavar="FILE", help="A row per risk, with each factor's column.")],
     year: Year = None,
+    run: RunId = None,
     out: Annotated[Path | None, Option(metavar="FILE", help="A .csv or .parquet file. Default: print CSV.")] = None,
     experience: Annotated[bool, Option("--experience", help="Append the factor from the policy's own claims.")] = False,
     total: Annotated[bool, Option("--total", help="Append the row's exposure times its premium.")] = False,
@@ -39,22 +42,24 @@ def quote(
     warehouse: Warehouse = None,
 ) -> None:
     """Append its rates to each row of a file."""
-    from ..rating.edition import edition_in_force
+    from ..rating.edition import choose_edition
     from ..rating.files import quote_file
     from ..rating.rates import Request
-    from ..warehouse.results import open_results
+    from ..warehouse.results import read_results
+
+    def work(results: "WarehouseFile") -> None:
+        edition = choose_edition(results, year, run)
+        with TemporaryDirectory() as scratch:
+            target = out or Path(scratch) / "quoted.csv"
+            notices = quote_file(results, Request(edition, experience, total), file, target)
+            if not out:
+                _print_file(target)
+        say(f"Rated with {edition}{f', into {out}' if out else ''}.")
+        say_notices(notices)
 
     if out:
         _check_output(out, file)
-    folder = find_warehouse(portfolio, warehouse)
-    with open_results(folder) as results, TemporaryDirectory() as scratch:
-        edition = edition_in_force(results, folder, year)
-        target = out or Path(scratch) / "quoted.csv"
-        notices = quote_file(results, Request(edition, experience, total), file, target)
-        if not out:
-            _print_file(target)
-    say(f"Rated with the tariff for {edition.year}, edition {edition.number}{f', into {out}' if out else ''}.")
-    say_notices(notices)
+    read_results(find_warehouse(portfolio, warehouse), work)
 
 
 def _check_output(out: Path, source: Path) -> None:

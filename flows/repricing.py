@@ -6,7 +6,7 @@ from ..portfolio.loading import load_portfolio
 from ..portfolio.location import find_warehouse
 from ..tasks.artifacts import attach_results
 from ..tasks.bonus_malus import rate_bonus_malus
-from ..tasks.book import earn_exposure, match_claims, sum_cells
+from ..tasks.book import account_for, earn_exposure, match_claims, sum_cells
 from ..tasks.credibility import estimate_credibility
 from ..tasks.editions import find_unchanged, publish_results, store_results
 from ..tasks.findings import Findings
@@ -15,35 +15,49 @@ from ..tasks.log_severity import estimate_log_severity
 from ..tasks.rate_tables import lay_out_rates
 from ..tasks.tariff import fit_tariff
 from ..tasks.updates import update_yearly
-from ..warehouse.book.experience import Experience
+from ..warehouse.book.assembly import Book
+from ..warehouse.book.window import Window
 from ..warehouse.runs import Run, recording
 from ..warehouse.store import Store, writing
 from .ingestion import load_extracts
-from .tracking import pipeline
+from .tracking import due_time, pipeline
+
+_UNWATCHED_WAIT_SECONDS = 6 * 3600
 
 
 @pipeline
 def reprice(
-    portfolio: str | Path = "portfolio.toml", year: int | None = None, *, warehouse: str | Path | None = None
+    portfolio: str | Path = "portfolio.toml",
+    year: int | None = None,
+    *,
+    warehouse: str | Path | None = None,
+    scheduled: bool = False,
 ) -> Run:
-    """Ingest, estimate, store and publish the tariff for a year: by default, the one after the last experience."""
-    settings = load_portfolio(portfolio)
-    with writing(find_warehouse(portfolio, warehouse), settings, purpose="reprice") as store:
-        with recording(store, settings, year) as run_id:
+    """Ingest, estimate, store and publish the tariff for a year: by default, the one after the last experience.
+
+    A `scheduled` run takes its year from when it was due, and fails without experience for the year before.
+    """
+    settings, due = load_portfolio(portfolio), due_time() if scheduled else None
+    if due and year is None:
+        year = settings.schedule.tariff_year(due)
+    wait = _UNWATCHED_WAIT_SECONDS if scheduled else None
+    with writing(find_warehouse(portfolio, warehouse), settings, purpose="reprice", wait=wait) as store:
+        with recording(store, settings, year, due) as run_id:
             ingested = load_extracts(store, settings)
             book = match_claims(store, settings, ingested)
-            window = earn_exposure(store, book, year)
-            if not (run := find_unchanged(store, run_id, book, window)):
-                experience = sum_cells(store, book, window)
-                run = store_results(store, run_id, ingested, experience, estimate(store, experience))
-        run = publish_results(store, run, ingested)
-        attach_results(store, run)
+            window = earn_exposure(store, book, year, up_to_date=scheduled)
+            run = find_unchanged(store, run_id, settings, ingested, window.year)
+            run = run or store_results(store, run_id, ingested, window, estimate(store, book, window))
+        [run] = publish_results(store, [run], ingested)
+        attach_results(store, [run])
     return run
 
 
-def estimate(store: Store, experience: Experience) -> list[Findings]:
+def estimate(store: Store, book: Book, window: Window) -> list[Findings]:
+    experience = sum_cells(store, book, window)
     tariff = fit_tariff(store, experience)
     return [
+        account_for(experience),
         tariff.findings,
         lay_out_rates(experience, tariff),
         estimate_credibility(experience),

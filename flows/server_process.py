@@ -1,5 +1,7 @@
 """The server's own process. It prints its port when it is ready, and stops when its standard input closes.
 
+Given a port, it is a full server; else an embedded one, with no scheduler and no UI.
+
 The system closes that pipe however the parent ends, SIGKILL included, so no server is left behind.
 """
 
@@ -18,8 +20,12 @@ _GRACE_SECONDS = 10
 def main() -> None:
     to_parent = os.fdopen(os.dup(1), "w")
     os.dup2(2, 1)  # Whatever else is printed goes to the log.
-    listener = socket.create_server(("127.0.0.1", 0))
-    app = create_app(ephemeral=True, final=True)
+    ports = [int(port) for port in sys.argv[1:]]
+    try:
+        listener = socket.create_server(("127.0.0.1", *(ports or [0])))
+    except OSError:
+        listener = socket.create_server(("127.0.0.1", 0))
+    app = create_app(ephemeral=not ports, final=True)
     server = uvicorn.Server(uvicorn.Config(app, log_level="error", lifespan="on", timeout_graceful_shutdown=3))
 
     def announce() -> None:

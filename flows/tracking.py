@@ -1,13 +1,16 @@
 """Running a flow on a Prefect server: the one that PREFECT_API_URL names, or else one of our own."""
 
 import logging
+import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from datetime import UTC, datetime
 from typing import Any, ParamSpec, TypeVar
 
 from prefect import Flow, get_client
 from prefect.client.schemas.filters import TaskRunFilter, TaskRunFilterId
+from prefect.client.schemas.objects import FlowRun, State
 from prefect.events.worker import EventsWorker
 from prefect.logging.handlers import APILogWorker
 from prefect.runtime import flow_run
@@ -15,6 +18,7 @@ from prefect.settings import PREFECT_API_URL, get_current_settings, temporary_se
 
 from ..portfolio.errors import RatewrightError
 from ..portfolio.location import read_toml
+from ..portfolio.wording import printable
 from ..tasks.step import finished_task_runs, is_tracked
 from .server import own_server
 
@@ -29,13 +33,26 @@ class Pipeline(Flow[Inputs, Output]):
     """A flow that, called directly, sees to it that there is a server."""
 
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
-        with _server():
+        with server():
             return super().__call__(*args, **kwargs)
 
 
 def pipeline(function: Callable[Inputs, Output]) -> Flow[Inputs, Output]:
     # A flow is never retried whole, and its result is in the warehouse.
-    return Pipeline(function, flow_run_name=_run_name, retries=0, persist_result=False)
+    hooks: dict[str, Any] = {name: [_report] for name in ("on_completion", "on_failure", "on_crashed")}
+    return Pipeline(function, flow_run_name=_run_name, retries=0, persist_result=False, **hooks)
+
+
+def due_time() -> datetime:
+    """When this run was due, however late it starts. Without Prefect, that is now."""
+    return flow_run.scheduled_start_time if is_tracked() else datetime.now(UTC)
+
+
+def _report(flow: Flow[..., Any], run: FlowRun, state: State[Any]) -> None:
+    """A deployment's run is a process of its own, and this is all that `serve` shows of it."""
+    if run.deployment_id:
+        outcome = f"{state.name} {run.name}" + (f": {state.message}" if state.message else "")
+        print(f"{datetime.now(UTC):%Y-%m-%d %H:%M:%S} UTC", printable(outcome), file=sys.stderr, flush=True)
 
 
 def _run_name() -> str:
@@ -50,7 +67,7 @@ def _run_name() -> str:
 
 
 @contextmanager
-def _server() -> Iterator[None]:
+def server(port: int | None = None) -> Iterator[None]:
     if is_tracked():
         yield
     elif url := get_current_settings().api.url:
@@ -62,7 +79,7 @@ def _server() -> Iterator[None]:
                 )
         yield
     else:
-        with own_server() as url, temporary_settings({PREFECT_API_URL: url}):
+        with own_server(port) as url, temporary_settings({PREFECT_API_URL: url}):
             finished_task_runs.clear()
             try:
                 yield
@@ -72,6 +89,8 @@ def _server() -> Iterator[None]:
 
 def _wait_until_recorded() -> None:
     """Task runs reach the server as events, and it writes them in batches. Stopped at once, it would lose the last."""
+    if not finished_task_runs:
+        return
     log.info("Waiting for Prefect to record the run")
     EventsWorker.drain_all(timeout=_RECORDING_SECONDS)
     APILogWorker.drain_all(timeout=_RECORDING_SECONDS)

@@ -1,6 +1,7 @@
 """What goes wrong in ordinary use. Each message says where, what, and what to do."""
 
 from dataclasses import dataclass
+from typing import Any
 
 
 class RatewrightError(Exception):
@@ -11,6 +12,14 @@ class RatewrightError(Exception):
 
 class DataError(RatewrightError, ValueError):
     """The extracts or the warehouse cannot be used as they are."""
+
+
+class PartialError(DataError):
+    """Some years or portfolios failed. The others stand, and are in `done`."""
+
+    def __init__(self, message: str, done: list[Any] | None = None) -> None:
+        super().__init__(message)
+        self.done = done or []
 
 
 class SettingsError(RatewrightError, ValueError):

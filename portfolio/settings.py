@@ -9,6 +9,7 @@ from pydantic import BeforeValidator, Field, PrivateAttr, field_validator, model
 
 from .levels import WHOLE_BOOK
 from .modelling import BonusMalus, Model, Prior
+from .schedule import Schedule
 from .section import Name, Names, Section, Share
 from .wording import quoted, suggestion
 
@@ -97,6 +98,10 @@ class Engine(Section):
     """DuckDB's resources. They change no result."""
 
     threads: Annotated[int, Field(ge=1)] | None = None
+    wait_seconds: Annotated[float, Field(ge=0)] = 60
+
+    def options(self) -> dict[str, Any]:
+        return self.model_dump(exclude_none=True, exclude={"wait_seconds"})
 
 
 class Portfolio(Section):
@@ -110,6 +115,7 @@ class Portfolio(Section):
     model: Model = Model()
     priors: dict[str, Prior] = {}
     bonus_malus: BonusMalus | None = None
+    schedule: Schedule = Schedule()
     duckdb: Engine = Engine()
 
     _folder: Path = PrivateAttr(default_factory=Path)
@@ -125,7 +131,7 @@ class Portfolio(Section):
 
     def recorded(self) -> dict[str, Any]:
         """The settings that a run's results depend on, as plain data that `model_validate` takes back."""
-        return self.model_dump(mode="json", exclude={"warehouse", "duckdb"}, exclude_none=True)
+        return self.model_dump(mode="json", exclude={"warehouse", "schedule", "duckdb"}, exclude_none=True)
 
     def lineage(self, factor: str) -> list[str]:
         """A factor's ancestors from the top, and then itself."""

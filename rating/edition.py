@@ -1,13 +1,17 @@
-"""Choosing a published edition."""
+"""Choosing an edition, in the published results or in the store."""
 
 import json
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
-from ..portfolio.errors import DataError
-from ..portfolio.settings import Portfolio
+from ..portfolio.errors import DataError, SettingsError
 from ..portfolio.wording import listing
-from ..warehouse.database import Database
+from ..warehouse.database import WarehouseFile
+
+if TYPE_CHECKING:
+    from ..portfolio.settings import Portfolio
 
 
 @dataclass(frozen=True)
@@ -16,18 +20,69 @@ class Edition:
     run_id: int
     year: int
     number: int
-    portfolio: Portfolio
-    """The settings that it was made with. Its levels follow these bands, whatever the portfolio file says today."""
+    status: str
+    in_force: bool
+    approved_by: str | None
+    version: str
+    settings: dict[str, Any]
+
+    @cached_property
+    def portfolio(self) -> "Portfolio":
+        """The settings that it was made with. Its levels follow these bands, whatever the portfolio file says today."""
+        from ..portfolio.settings import Portfolio
+
+        return Portfolio.model_validate(self.settings)
+
+    @property
+    def standing(self) -> str:
+        if self.in_force:
+            return f"in force, approved by {self.approved_by}" if self.approved_by else "in force"
+        return "a draft" if self.status == "draft" else "not in force"
+
+    def __str__(self) -> str:
+        return f"the tariff for {self.year}, edition {self.number} (run {self.run_id}, {self.standing})"
 
 
-def edition_in_force(results: Database, warehouse: Path, year: int | None) -> Edition:
-    """By default, that of the latest tariff year."""
-    rows = results.rows("select year, run_id, edition, settings from runs order by year")
-    editions = {row[0]: row for row in rows}
-    if year is not None and year not in editions:
-        years = listing(editions, most=20)
-        raise DataError(
-            f"There is no tariff for {year}, only for {years}. `ratewright reprice --year {year}` makes it."
+def choose_edition(database: WarehouseFile, year: int | None = None, run: int | None = None) -> Edition:
+    """A run's edition, or else the one in force for a year: by default, the latest year."""
+    if run is not None:
+        edition = _of_run(database, run)
+        if year not in (None, edition.year):
+            raise SettingsError(f"Run {run} is for {edition.year}, not {year}. Give the run or the year.")
+        return edition
+    editions = {edition.year: edition for edition in _editions(database, "in_force")}
+    if not editions or (year is not None and year not in editions):
+        others = f", only for {listing(editions, most=20)}" if editions else ""
+        raise DataError(f"There is no tariff for {year}{others}. `ratewright reprice --year {year}` makes it.")
+    return editions[max(editions) if year is None else year]
+
+
+def named_edition(database: WarehouseFile, name: str) -> Edition:
+    """`run:7` or `year:2027`. A bare number is whichever of the two exists."""
+    kind, _, number = name.rpartition(":")
+    if kind not in ("", "run", "year") or not number.isdecimal() or len(number) > 9:
+        raise SettingsError(f"{name} is neither a run nor a year. Write a number, or run:7 or year:2027.")
+    if not kind:
+        [(is_run, is_year)] = database.rows(
+            f"select bool_or(run_id = $n), bool_or(year = $n and in_force) from {database.runs}", n=int(number)
         )
-    found, run_id, number, settings = rows[-1] if year is None else editions[year]
-    return Edition(warehouse, run_id, found, number, Portfolio.model_validate(json.loads(settings)))
+        if is_run and is_year:
+            raise SettingsError(f"{number} is both a run and a tariff year. Write run:{number} or year:{number}.")
+        kind = "run" if is_run or (not is_year and int(number) < 1000) else "year"
+    return choose_edition(database, **{kind: int(number)})
+
+
+def _of_run(database: WarehouseFile, run_id: int) -> Edition:
+    """An unchanged run stands for the edition that it found."""
+    found = database.rows(f"select status, year, edition from {database.runs} where run_id = $run_id", run_id=run_id)
+    if not found or found[0][2] is None:
+        what = f"Run {run_id} made no edition: its status is {found[0][0]}" if found else f"There is no run {run_id}"
+        raise DataError(f"{what}. `ratewright runs` lists them.")
+    [(_, year, number)] = found
+    return _editions(database, f"year = {year} and edition = {number} and status <> 'unchanged'")[0]
+
+
+def _editions(database: WarehouseFile, condition: str) -> list[Edition]:
+    columns = "run_id, year, edition, status, in_force, approved_by, version, settings"
+    rows = database.rows(f"select {columns} from {database.runs} where {condition} order by year")
+    return [Edition(database.folder, *row[:-1], json.loads(row[-1])) for row in rows]  # type: ignore[call-arg]

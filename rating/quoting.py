@@ -8,8 +8,9 @@ import pandas as pd
 from ..extracts.table import Table, positions
 from ..portfolio.location import find_warehouse
 from ..portfolio.settings import FileFormat
-from ..warehouse.results import open_results
-from .edition import edition_in_force
+from ..warehouse.database import WarehouseFile
+from ..warehouse.results import read_results
+from .edition import choose_edition
 from .rates import Request, rate_rows
 
 
@@ -18,11 +19,12 @@ def quote(
     policies: pd.DataFrame,
     year: int | None = None,
     *,
+    run: int | None = None,
     experience: bool = False,
     total: bool = False,
     warehouse: str | Path | None = None,
 ) -> pd.DataFrame:
-    """The same rows with their rates, per unit of exposure, from a year's tariff: by default, the latest.
+    """The same rows with their rates, per unit of exposure, from any `run` or a year's tariff: by default the latest.
 
     Appends rate_frequency, rate_severity, rate_pure_premium, rate_premium, and rate_unseen, which names the factors
     whose level was new and got relativity 1. `policies` needs each factor's column, and is not changed.
@@ -30,9 +32,9 @@ def quote(
     `experience` appends rate_experience, the factor from the policy's own claims. `total` appends rate_total, the row's
     exposure times rate_premium.
     """
-    folder = find_warehouse(portfolio, warehouse)
-    with open_results(folder) as results:
-        request = Request(edition_in_force(results, folder, year), experience, total)
+
+    def work(results: WarehouseFile) -> pd.DataFrame:
+        request = Request(choose_edition(results, year, run), experience, total)
         reading = request.reading(FileFormat())
         header = [str(column).strip() for column in policies.columns]
         needed = {index for field in reading.stored for index in positions(header, field.column)}
@@ -41,7 +43,9 @@ def quote(
         relation = f"(select line, null::text as flaw{columns} from policies)"
         table = Table("the DataFrame", header, relation, len(policies), first_line=0, unit="position")
         with results.lending("policies", pd.DataFrame({"line": np.arange(len(policies))} | texts)):
-            rates = results.execute(rate_rows(results, request, table, reading, keep=[]).query).df()
+            return results.execute(rate_rows(results, request, table, reading, keep=[]).query).df()
+
+    rates = read_results(find_warehouse(portfolio, warehouse), work)
     return policies.assign(**{str(name): column.to_numpy() for name, column in rates.items()})
 
 

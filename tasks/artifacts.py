@@ -17,10 +17,13 @@ log = logging.getLogger(__name__)
 _MOST_LEVELS = 500
 
 
-@step("Attaching the tariff and the notices to the run")
-def attach_results(store: Store, run: Run) -> None:
-    if not is_tracked():
-        return
+def attach_results(store: Store, runs: Sequence[Run]) -> None:
+    for run in runs if is_tracked() else []:
+        attach_tariff(store, run)
+
+
+@step("Attaching the tariff and the notices for {run.year}")
+def attach_tariff(store: Store, run: Run) -> None:
     rates = "frequency, severity, pure_premium"
     found = store.execute(
         f"""select 'base rate' as factor, '' as level, null as exposure, {rates} from history.base_rates

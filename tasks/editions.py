@@ -4,9 +4,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from ..portfolio.errors import Notice
+from ..portfolio.settings import Portfolio
 from ..warehouse import runs
-from ..warehouse.book.assembly import Book
-from ..warehouse.book.experience import Experience
 from ..warehouse.book.window import Window
 from ..warehouse.publishing import publish
 from ..warehouse.runs import Run
@@ -16,24 +15,37 @@ from .findings import Findings, tables_of
 from .step import step
 
 
-@step("Comparing with the latest edition")
-def find_unchanged(store: Store, run_id: int, book: Book, window: Window) -> Run | None:
-    runs.record_inputs(store, run_id, book.portfolio, book.loads, window)
+@step("Comparing with the latest edition for {year}")
+def find_unchanged(store: Store, run_id: int, portfolio: Portfolio, ingested: Ingested, year: int) -> Run | None:
+    runs.record_inputs(store, run_id, portfolio, ingested.loads, year)
     return runs.finish_if_unchanged(store, run_id)
 
 
 @step("Storing the results")
-def store_results(
-    store: Store, run_id: int, ingested: Ingested, experience: Experience, findings: Sequence[Findings]
-) -> Run:
-    of_book = Findings(ingested.notices + experience.notices)
-    of_book.add("reconciliation", experience.reconciliation)
-    return runs.store_edition(store, run_id, tables_of([of_book, *findings]))
+def store_results(store: Store, run_id: int, ingested: Ingested, window: Window, findings: Sequence[Findings]) -> Run:
+    return runs.store_edition(store, run_id, window, tables_of([Findings(ingested.notices), *findings]))
 
 
 @step("Publishing", retries=True)
-def publish_results(store: Store, run: Run, ingested: Ingested) -> Run:
+def publish_results(store: Store, made: Sequence[Run], ingested: Ingested) -> list[Run]:
     """An unchanged run publishes too, which restores a lost file. Its notices are today's, and its edition's."""
-    publish(store)
+    if made:
+        publish(store)
+    return [_as_published(store, run, ingested) for run in made]
+
+
+def _as_published(store: Store, run: Run, ingested: Ingested) -> Run:
     stored = store.rows("select code, message from history.notices where run_id = $run_id", run_id=run.made_by)
-    return replace(run, notices=tuple(dict.fromkeys([*ingested.notices, *(Notice(*row) for row in stored)])))
+    notices = [*ingested.notices, *(Notice(*row) for row in stored)]
+    [(in_force, by)] = store.rows(
+        f"select edition, approved_by from {store.runs} where year = $year and in_force",
+        year=run.year,
+    )
+    if in_force != run.edition:
+        message = (
+            f"Edition {run.edition} for {run.year} waits as a draft: edition {in_force}, approved by {by}, stays in"
+            f" force. `ratewright approve {run.made_by} --by NAME --note TEXT` puts it in force."
+        )
+        notices.insert(0, Notice("draft", message))
+        run = replace(run, status="draft") if run.status == "completed" else run
+    return replace(run, notices=tuple(dict.fromkeys(notices)))

@@ -9,7 +9,7 @@ from ..portfolio.levels import natural_order
 from ..portfolio.reading import ExtractName, sections
 from ..portfolio.settings import Portfolio
 from ..portfolio.wording import counted, listing, quoted
-from ..warehouse.loads import Load, files_in_force, first_rejects, in_order, put_in_force
+from ..warehouse.loads import Load, files_in_force, first_rejects, in_order, put_in_force, retired_load
 from ..warehouse.store import Store
 from .step import step
 
@@ -57,10 +57,11 @@ def settle_files(store: Store, portfolio: Portfolio, present: Sequence[Load]) ->
     once: dict[tuple[str, str], Load] = {}
     notices = []
     for load in in_order([*present, *moved]):
-        if (first := once.setdefault((load.source, load.sha256), load)) is not load:
+        if retired_load(store, load.source, load.sha256):
+            notices.append(Notice("retired_load", f"{load.path} is left out: its load, {load.load_id}, is retired."))
+        elif (first := once.setdefault((load.source, load.sha256), load)) is not load:
             notices.append(Notice("duplicate_file", f"{load.path} is a copy of {first.path}, and counts once."))
-    if moved:
-        paths = listing(load.path for load in in_order(moved))
+    if paths := listing(load.path for load in in_order(moved) if not retired_load(store, load.source, load.sha256)):
         notices.append(Notice("moved_file", f"No longer on disk, and still priced as last loaded: {paths}."))
     if unnamed:
         notices.append(Notice("unnamed_file", f"No longer named by the portfolio, so left out: {listing(unnamed)}."))

@@ -21,6 +21,8 @@ def load_file(store: Store, portfolio: Portfolio, source: ExtractName, path: str
     reading, file, limit = reading_of(portfolio, source), portfolio.folder / path, portfolio.checks.max_rejected
     with watching(file, path) as check_unchanged:
         digest = sha256(file)
+        if retired := loads.retired_load(store, source, digest):
+            return retired.at(path)
         if known := loads.find_load(store, digest, reading):
             check_unchanged()
             if _too_many_rejects(known, limit):

@@ -135,7 +135,8 @@ def test_of_rows_with_totals_only_single_claims_are_log_claims(book):
     book.settle(TOTALS, 'claim_count = "claims"\nclaim_amount = "cost"\n[model.anova]\nmin_claims = 2', factors("area"))
     book.price()
     expected = anova([area for area, _ in single], np.log([cost for _, cost in single])).table["ceb"]
-    assert book.query("from estimates where method = 'ceb'")["estimate"].tolist() == pytest.approx(expected.tolist())
+    found = book.query("from estimates where method = 'ceb' and measure = 'log_severity'")
+    assert found["estimate"].tolist() == pytest.approx(expected.tolist())
 
 
 def test_stated_priors_reproduce_the_papers_tables_for_the_whole_book(book):

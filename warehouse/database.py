@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     import pandas as pd
     from numpy.typing import NDArray
 
+STORE, RESULTS = "store.duckdb", "results.duckdb"
+
 
 def connect(path: Path | None = None, *, read_only: bool = False, **settings: Any) -> duckdb.DuckDBPyConnection:
     """A file, or else memory. DuckDB would otherwise download an extension when a query names one."""
@@ -87,3 +89,13 @@ class Database:
             with suppress(duckdb.Error):  # A failed commit has rolled back already, and its error is the one to tell.
                 self.connection.rollback()
             raise
+
+
+class WarehouseFile(Database):
+    """The store or the published results. Both have the result tables in the schema `history`."""
+
+    runs = "history.runs"
+
+    def __init__(self, connection: duckdb.DuckDBPyConnection, folder: Path) -> None:
+        super().__init__(connection)
+        self.folder = folder

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import astuple, dataclass, replace
 from typing import Self, cast
 
-from ..portfolio.errors import Notice
+from ..portfolio.errors import DataError, Notice
 from ..portfolio.levels import natural_order
 from ..portfolio.reading import ExtractName, Field, Reading
 from .database import Database, now
@@ -148,3 +148,26 @@ def put_in_force(store: Database, loads: Iterable[Load]) -> None:
         store.execute("delete from files; delete from rejects where load_id is null")
         for load in loads:
             store.insert("files", source=load.source, path=load.path, load_id=load.load_id)
+
+
+def retired_load(store: Database, source: ExtractName, sha256: str) -> Load | None:
+    load_id = store.value(
+        "select max(load_id) from loads join retirements using (source, sha256)"
+        " where source = $source and sha256 = $sha",
+        source=source,
+        sha=sha256,
+    )
+    return None if load_id is None else get_load(store, load_id)
+
+
+def set_retired(store: Database, load_id: int, is_retired: bool) -> Load:
+    """Take a load's content out of later runs, or let it back in. Its rows stay, for the runs that read them."""
+    if not store.value("select count(*) from loads where load_id = $load_id", load_id=load_id):
+        raise DataError(f"There is no load {load_id}. `ratewright loads` lists them.")
+    load = get_load(store, load_id)
+    content = {"source": load.source, "sha256": load.sha256}
+    if is_retired:
+        store.execute("insert or ignore into retirements values ($source, $sha256, $now)", now=now(), **content)
+    else:
+        store.execute("delete from retirements where source = $source and sha256 = $sha256", **content)
+    return load

@@ -30,6 +30,9 @@ def format_version(database: Database, path: Path, known: int) -> int:
 
 def migrate(path: Path, steps: Sequence[str]) -> None:
     """Bring a store up to date in one transaction, after copying it to store.format-N.duckdb."""
+    if not path.exists():  # Made aside, since DuckDB cannot open a file that it was killed while creating.
+        with replacing(path) as draft:
+            _apply(draft, steps, 0)
     with Database(connect(path)) as database:
         version = format_version(database, path, len(steps))
     if version == len(steps):
@@ -37,8 +40,14 @@ def migrate(path: Path, steps: Sequence[str]) -> None:
     if version:  # Closed, the store is one whole file.
         with replacing(path.with_name(f"{path.stem}.format-{version}.duckdb")) as backup:
             shutil.copyfile(path, backup)
-    with Database(connect(path)) as database, database.transaction():
-        database.execute("create table if not exists format (version integer not null, migrated_at timestamp not null)")
-        for number, step in enumerate(steps[version:], start=version + 1):
-            database.execute(step)
-            database.insert("format", version=number, migrated_at=now())
+    _apply(path, steps, version)
+
+
+def _apply(path: Path, steps: Sequence[str], version: int) -> None:
+    with Database(connect(path)) as database:
+        with database.transaction():
+            database.execute("create table if not exists format (version int not null, migrated_at timestamp not null)")
+            for number, step in enumerate(steps[version:], start=version + 1):
+                database.execute(step)
+                database.insert("format", version=number, migrated_at=now())
+        database.execute("checkpoint")

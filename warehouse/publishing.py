@@ -6,13 +6,13 @@ from collections.abc import Iterable
 from ..sql import identifier, literal, statement
 from .atomic import replacing
 from .comments import FACTOR_COLUMN, SHARED, TABLES
-from .results import RESULTS
+from .database import RESULTS
 from .store import Store
 
-_RUNS = f"({statement('results/run_history')})"
 # The error of a failed run may quote a policy, so it stays in the store.
 _SOURCES = {
-    "runs": f"(select * exclude (error) from {_RUNS} order by run_id)",
+    "approvals": "(select * exclude (last_run_id) from approvals order by approval_id)",
+    "runs": f"(select * exclude (error) from {Store.runs} order by run_id)",
     "loads": f"(select * exclude (in_force) from ({statement('results/load_history')}) order by load_id)",
     "run_loads": "(select run_id, year, load_id, path from run_loads join runs using (run_id) order by all)",
 }
@@ -35,7 +35,7 @@ def publish(store: Store) -> None:
 
 def _copy_tables(store: Store) -> None:
     store.execute("create schema draft.history")
-    in_force = f"run_id in (select run_id from {_RUNS} where in_force)"
+    in_force = f"run_id in (select run_id from {store.runs} where in_force)"
     for schema, runs in (("history", "true"), ("main", in_force)):
         settings = store.rows(f"select settings from runs where status = 'completed' and {runs} order by run_id desc")
         factors = _factors(text for (text,) in settings)

@@ -1,26 +1,33 @@
 """Reading the published results."""
 
+import logging
 import re
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeVar
 
 import duckdb
 
 from ..portfolio.errors import DataError, RatewrightError, SettingsError
 from ..sql import literal
-from .database import Database, connect
+from .database import RESULTS, STORE, WarehouseFile, connect
 
 if TYPE_CHECKING:
     import pandas as pd
 
-RESULTS = "results.duckdb"
+log = logging.getLogger(__name__)
+Answer = TypeVar("Answer")
+
+_DAMAGE = re.compile(r"corrupt|checksum|deserialize|could not read enough", re.IGNORECASE)
 _READ_ONLY = "A query can only read the published results."
 
 
 class QueryError(RatewrightError):
     """A query is wrong, or tries to write."""
+
+
+class _UnusableError(DataError):
+    pass
 
 
 class Results:
@@ -31,39 +38,68 @@ class Results:
 
     def query(self, sql: str, parameters: Sequence[object] = ()) -> "pd.DataFrame":
         """Run read-only SQL. Each `?` takes one of the parameters."""
-        with asking(self._warehouse, sql, parameters) as answer:
-            return answer.df()
+        return ask(self._warehouse, sql, lambda answer: answer.df(), parameters)
 
 
-def open_results(warehouse: Path) -> Database:
+def read_results(warehouse: Path, work: Callable[[WarehouseFile], Answer]) -> Answer:
+    """Do some work on the results. A file that is lost, or turns out damaged, is first rebuilt from the store."""
+    try:
+        with _opened(warehouse) as database:
+            return work(database)
+    except (_UnusableError, duckdb.IOException, duckdb.SerializationException) as error:
+        if not isinstance(error, _UnusableError) and not _DAMAGE.search(str(error)):
+            raise
+    _rebuild(warehouse)
+    with _opened(warehouse) as database:
+        return work(database)
+
+
+def ask(
+    warehouse: Path, sql: str, take: Callable[[duckdb.DuckDBPyConnection], Answer], parameters: Sequence[object] = ()
+) -> Answer:
+    """Run a user's own SQL, which can change no table and reach no other file."""
+
+    def work(database: WarehouseFile) -> Answer:
+        database.execute("set temp_directory = ''; set enable_external_access = false; set lock_configuration = true")
+        statements = database.connection.extract_statements(sql)
+        if not statements:
+            raise SettingsError('The query is empty. Try "show tables".')
+        if not all(map(_only_reads, statements)):
+            raise QueryError(_READ_ONLY)
+        return take(database.connection.execute(sql, parameters))
+
+    try:
+        return read_results(warehouse, work)
+    except duckdb.Error as error:
+        is_refusal = isinstance(error, duckdb.PermissionException) or "read-only" in str(error)
+        raise QueryError(f"{_READ_ONLY} {error}" if is_refusal else str(error)) from None
+
+
+def _opened(warehouse: Path) -> WarehouseFile:
     """A new database in memory with the results attached, since connections to one path share one stale view of it."""
-    path = warehouse / RESULTS
-    if not path.is_file():
-        raise DataError(f"{warehouse} has no published results yet. Run `ratewright reprice` first.")
-    database = Database(connect())
+    path, database = warehouse / RESULTS, WarehouseFile(connect(), warehouse)
     try:
         database.execute(f"attach {literal(path.absolute())} as results (read_only, type duckdb); use results")
+        database.execute("from history.runs limit 0")
     except duckdb.Error as error:
         database.connection.close()
-        raise DataError(f"{path} cannot be opened. `ratewright reprice` writes it again.\n{error}") from None
+        raise _UnusableError(f"{path} cannot be opened. {error}") from None
     return database
 
 
-@contextmanager
-def asking(warehouse: Path, sql: str, parameters: Sequence[object] = ()) -> Iterator[duckdb.DuckDBPyConnection]:
-    """Run a user's own SQL, which can change no table and reach no other file."""
-    with open_results(warehouse) as database:
-        database.execute("set temp_directory = ''; set enable_external_access = false; set lock_configuration = true")
-        try:
-            statements = database.connection.extract_statements(sql)
-            if not statements:
-                raise SettingsError('The query is empty. Try "show tables".')
-            if not all(map(_only_reads, statements)):
-                raise QueryError(_READ_ONLY)
-            yield database.connection.execute(sql, parameters)
-        except duckdb.Error as error:
-            is_refusal = isinstance(error, duckdb.PermissionException) or "read-only" in str(error)
-            raise QueryError(f"{_READ_ONLY} {error}" if is_refusal else str(error)) from None
+def _rebuild(warehouse: Path) -> None:
+    from .publishing import publish
+    from .store import writing
+
+    if (warehouse / STORE).exists():
+        with writing(warehouse, purpose="rebuilding the results") as store:
+            if store.has_editions:
+                publish(store)
+                log.warning("%s was missing or could not be read, and is rebuilt from the store.", warehouse / RESULTS)
+                return
+    elif (warehouse / RESULTS).exists():
+        raise DataError(f"{warehouse / RESULTS} cannot be read, and there is no {STORE} to rebuild it from.")
+    raise DataError(f"{warehouse} has no published results yet. Run `ratewright reprice` first.")
 
 
 def _only_reads(statement: duckdb.Statement) -> bool:

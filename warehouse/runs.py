@@ -5,6 +5,7 @@ import json
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from datetime import datetime
 from functools import cache
 from pathlib import Path
 
@@ -31,7 +32,7 @@ class Run:
     year: int
     edition: int
     status: str
-    """`completed`, or `unchanged` where the edition is that of an earlier run."""
+    """`completed`; `draft` where an approved edition stays in force; `unchanged` where it is an earlier run's."""
     made_by: int
     """The run whose id the edition's rows carry."""
     notices: tuple[Notice, ...] = ()
@@ -49,13 +50,12 @@ def code_version() -> str:
 
 
 @contextmanager
-def recording(store: Database, portfolio: Portfolio, year: int | None) -> Iterator[int]:
+def recording(store: Database, portfolio: Portfolio, year: int | None, due: datetime | None = None) -> Iterator[int]:
     """Give a new run's id, and record it as failed or interrupted if it does not finish."""
     run_id = store.value("select coalesce(max(run_id), 0) + 1 from runs")
     settings = json.dumps(portfolio.recorded())
-    store.insert(
-        "runs", run_id=run_id, year=year, status="running", started_at=now(), version=code_version(), settings=settings
-    )
+    given = {"year": year, "due_at": due, "version": code_version(), "settings": settings}
+    store.insert("runs", run_id=run_id, status="running", started_at=now(), **given)
     try:
         yield run_id
     except BaseException as error:
@@ -71,19 +71,15 @@ def recording(store: Database, portfolio: Portfolio, year: int | None) -> Iterat
         raise
 
 
-def record_inputs(store: Database, run_id: int, portfolio: Portfolio, loads: Sequence[Load], window: Window) -> None:
+def record_inputs(store: Database, run_id: int, portfolio: Portfolio, loads: Sequence[Load], year: int) -> None:
     """A run is a function of its loads, its settings and the code. Names of files matter only through their order."""
     inputs = [[load.load_id for load in loads], portfolio.recorded(), code_version()]
     with store.transaction():
         for load in loads:
             store.insert("run_loads", run_id=run_id, load_id=load.load_id, path=load.path)
         store.execute(
-            "update runs set year = $year, first_year = $first, last_year = $last, valuation_date = $valuation,"
-            " fingerprint = $fingerprint where run_id = $run_id",
-            year=window.year,
-            first=window.first_year,
-            last=window.last_year,
-            valuation=window.valuation_date,
+            "update runs set year = $year, fingerprint = $fingerprint where run_id = $run_id",
+            year=year,
             fingerprint=hashlib.sha256(json.dumps(inputs, sort_keys=True).encode()).hexdigest(),
             run_id=run_id,
         )
@@ -98,36 +94,42 @@ def loads_of(store: Database, run_id: int) -> list[Load]:
 def finish_if_unchanged(store: Database, run_id: int) -> Run | None:
     """Close the run, with no results of its own, if the year's latest edition had the same inputs."""
     same = store.rows(
-        """select latest.year, latest.edition, latest.run_id
+        """select latest.year, latest.edition, latest.run_id, latest.first_year, latest.last_year, latest.valuation_date
         from runs as latest join runs as this on latest.year = this.year
         where this.run_id = $run_id and latest.status = 'completed'
         qualify latest.edition = max(latest.edition) over () and latest.fingerprint = this.fingerprint""",
         run_id=run_id,
     )
-    return next((_finish(store, Run(run_id, year, edition, "unchanged", maker)) for year, edition, maker in same), None)
+    for year, edition, maker, *span in same:
+        return _finish(store, Run(run_id, year, edition, "unchanged", maker), span)
+    return None
 
 
-def store_edition(store: Database, run_id: int, tables: Mapping[str, pd.DataFrame]) -> Run:
+def store_edition(store: Database, run_id: int, window: Window, tables: Mapping[str, pd.DataFrame]) -> Run:
     """Store every result table and close the run, in one transaction."""
-    year = store.value("select year from runs where run_id = $run_id", run_id=run_id)
+    year = window.year
     edition = store.value("select coalesce(max(edition), 0) + 1 from runs where year = $year", year=year)
     with store.transaction():
         for column in tables["rate_table"].columns:
             store.execute(f"alter table history.rate_table add column if not exists {identifier(column)} text")
         for name, frame in tables.items():
-            if len(frame):
-                with store.lending("new_rows", frame.replace([np.inf, -np.inf], np.nan)):  # DuckDB takes NaN as NULL.
-                    store.execute(
-                        f"insert into history.{name} by name select $run_id as run_id, $year as year, * from new_rows",
-                        run_id=run_id,
-                        year=year,
-                    )
-        return _finish(store, Run(run_id, year, edition, "completed", run_id))
+            insert_results(store, f"history.{name}", run_id, year, frame)
+        span = window.first_year, window.last_year, window.valuation_date
+        return _finish(store, Run(run_id, year, edition, "completed", run_id), span)
 
 
-def _finish(store: Database, run: Run) -> Run:
+def insert_results(store: Database, table: str, run_id: int, year: int, rows: pd.DataFrame) -> None:
+    if len(rows):
+        with store.lending("new_rows", rows.replace([np.inf, -np.inf], np.nan)):  # DuckDB takes NaN as NULL.
+            query = f"insert into {table} by name select $run_id as run_id, $year as year, * from new_rows"
+            store.execute(query, run_id=run_id, year=year)
+
+
+def _finish(store: Database, run: Run, span: Sequence[object]) -> Run:
     store.execute(
-        "update runs set status = $status, edition = $edition, finished_at = $now where run_id = $run_id",
+        "update runs set status = $status, edition = $edition, finished_at = $now,"
+        " first_year = $first, last_year = $last, valuation_date = $valuation where run_id = $run_id",
+        **dict(zip(("first", "last", "valuation"), span, strict=True)),
         status=run.status,
         edition=run.edition,
         now=now(),

@@ -14,7 +14,8 @@ from filelock import FileLock, Timeout
 
 from ..portfolio.errors import DataError, RatewrightError, SettingsError
 from ..portfolio.wording import quoted
-from .database import Database, connect, now
+from ..sql import statement
+from .database import RESULTS, STORE, WarehouseFile, connect, now
 from .migrations import format_version, migrate, migrations
 
 if TYPE_CHECKING:
@@ -23,43 +24,59 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 Opened = TypeVar("Opened")
 
-STORE = "store.duckdb"
 WAIT_SECONDS = 60.0
 
 
-class Store(Database):
-    def __init__(self, connection: duckdb.DuckDBPyConnection, folder: Path) -> None:
-        super().__init__(connection)
-        self.folder = folder
+class Store(WarehouseFile):
+    runs = f"({statement('results/run_history')})"
+
+    @property
+    def has_editions(self) -> bool:
+        return bool(self.value("select count(*) from runs where status = 'completed'"))
 
 
 @contextmanager
-def writing(folder: Path, portfolio: "Portfolio", *, purpose: str, wait: float = WAIT_SECONDS) -> Iterator[Store]:
-    """The store, locked, up to date and this portfolio's own."""
-    path = folder / STORE
+def writing(
+    folder: Path, portfolio: "Portfolio | None" = None, *, purpose: str, wait: float | None = None
+) -> Iterator[Store]:
+    """The store, locked, up to date and this portfolio's own. With no portfolio, it must exist already."""
+    path = folder / STORE if portfolio else _existing(folder)
+    if wait is None:
+        wait = portfolio.duckdb.wait_seconds if portfolio else WAIT_SECONDS
     with _locked(folder, purpose, wait):
         for leftover in folder.glob(".*.part*"):
             leftover.unlink()
+        if not path.exists() and (folder / RESULTS).exists():
+            raise DataError(
+                f"{folder} has {RESULTS} but no {STORE}, and a new run would replace its editions."
+                " Restore the store from a backup, or choose another folder."
+            )
         _when_free(path, wait, lambda: migrate(path, migrations()))
-        settings = portfolio.duckdb.model_dump(exclude_none=True)
+        settings = portfolio.duckdb.options() if portfolio else {}
         with Store(_when_free(path, wait, lambda: connect(path, **settings)), folder) as store:
-            _claim(store, portfolio.name)
+            if portfolio:
+                check_owner(store, portfolio.name)
             # We hold the lock, so a run that is still recorded as running was killed.
             store.execute("update runs set status = 'interrupted' where status = 'running'")
             yield store
 
 
 @contextmanager
-def reading(folder: Path, *, wait: float = WAIT_SECONDS) -> Iterator[Store]:
-    """The store as it is, without changing it."""
-    path = folder / STORE
-    if not path.exists():
-        raise DataError(f"{folder} holds no warehouse yet. Run `ratewright reprice` first.")
-    with Store(_when_free(path, wait, lambda: connect(path, read_only=True)), folder) as store:
-        known = len(migrations())
-        if format_version(store, path, known) < known:
-            raise DataError(f"{path} has an older format. Run `ratewright ingest` once, which upgrades it.")
+def reading(folder: Path) -> Iterator[Store]:
+    """The store, read-only. One in an older format is upgraded first."""
+    path, known = _existing(folder), len(migrations())
+    with Store(_when_free(path, WAIT_SECONDS, lambda: connect(path, read_only=True)), folder) as store:
+        if format_version(store, path, known) == known:
+            yield store
+            return
+    with writing(folder, purpose="upgrading") as store:
         yield store
+
+
+def _existing(folder: Path) -> Path:
+    if not (folder / STORE).exists():
+        raise DataError(f"{folder} holds no warehouse yet. Run `ratewright reprice` first.")
+    return folder / STORE
 
 
 @contextmanager
@@ -109,7 +126,8 @@ def _when_free(path: Path, wait: float, attempt: Callable[[], Opened]) -> Opened
             time.sleep(0.1)
 
 
-def _claim(store: Store, name: str) -> None:
+def check_owner(store: Store, name: str) -> None:
+    """The first portfolio to write to a store owns it."""
     owner = store.value("select name from portfolio")
     if owner is None:
         store.insert("portfolio", name=name)

@@ -55,7 +55,33 @@ create table runs (
     first_year integer,
     last_year integer,
     valuation_date date,
-    error text
+    error text,
+    due_at timestamp
+);
+
+-- One row per approval, in order. A year's latest pins its edition. Runs after `last_run_id` came later.
+create table approvals (
+    approval_id integer primary key,
+    run_id integer not null,
+    year integer not null,
+    last_run_id integer not null,
+    approved_by text not null,
+    note text not null,
+    approved_at timestamp not null
+);
+
+-- One row per file content that later runs leave out, however it is named or read.
+create table retirements (
+    source text not null,
+    sha256 text not null,
+    retired_at timestamp not null,
+    primary key (source, sha256)
+);
+
+-- One row per schedule that has been served. Each holds from `since` until the next.
+create table schedules (
+    settings json not null,
+    since timestamp not null
 );
 
 -- One row per run and load that it read, under the path that the load had then.

@@ -19,6 +19,8 @@ select
     loads.claims,
     loads.amount::double as amount,
     loads.loaded_at,
-    current_paths.load_id is not null as in_force
+    retirements.retired_at,
+    current_paths.load_id is not null and retirements.retired_at is null as in_force
 from loads
 left join current_paths on loads.load_id = current_paths.load_id
+left join retirements on loads.source = retirements.source and loads.sha256 = retirements.sha256

@@ -32,7 +32,8 @@ def open_window(store: Database, book: Book, year: int | None) -> Window:
     years = [found for (found,) in store.transform("experience_years").fetchall()]
     if not years:
         check_unmatched(store, book, before=year)
-        raise DataError("There is nothing to price: the extracts have no earned exposure and no claims.")
+        when = "" if year is None else f" before {year}"
+        raise DataError(f"There is nothing to price: the extracts have no earned exposure and no claims{when}.")
 
     tariff_year = years[-1] + 1 if year is None else year
     length = book.portfolio.model.window

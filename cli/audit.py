@@ -1,0 +1,119 @@
+"""The commands that compare, check and approve editions."""
+
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+from ..portfolio.errors import DataError, SettingsError
+from ..portfolio.location import find_warehouse
+from ..portfolio.wording import counted, printable
+from .history import amending
+from .options import DEFAULT_PORTFOLIO, AlwaysUntracked, Format, OutputFormat, PortfolioFile, Warehouse
+from .tables import Figure, print_rows, print_table, signed_percent
+from .terminal import progress, say
+
+if TYPE_CHECKING:
+    from ..rating.differences import Change
+    from ..warehouse.database import WarehouseFile
+
+_SHOWN = 20
+RunArgument = Annotated[int, Argument(metavar="RUN", min=1, max=2**31 - 1, help="Its id, from `ratewright runs`.")]
+
+
+def diff(
+    old: Annotated[str, Argument(metavar="A", help="A run's id or a tariff year. run:7 and year:2027 say which.")],
+    new: Annotated[str, Argument(metavar="B", help="The same, for the one to compare it with.")],
+    form: OutputFormat = Format.TABLE,
+    portfolio: PortfolioFile = DEFAULT_PORTFOLIO,
+    warehouse: Warehouse = None,
+) -> None:
+    """Compare two runs or years: their inputs and their rates."""
+    from ..rating.differences import Change, changes
+    from ..rating.edition import named_edition
+    from ..warehouse.results import read_results
+
+    def work(results: "WarehouseFile") -> None:
+        editions = [named_edition(results, name) for name in (old, new)]
+        found = changes(results, *editions)
+        if form is not Format.TABLE:
+            print_rows([*Change._fields, "move"], [(*change, change.move) for change in found], form)
+            return
+        print(*(printable(f"{side}: {edition}") for side, edition in zip("AB", editions, strict=True)), sep="\n")
+        _print_changes(found)
+
+    read_results(find_warehouse(portfolio, warehouse), work)
+
+
+def _print_changes(found: "list[Change]") -> None:
+    for part, title in (("version", "Version"), ("load", "Loads"), ("setting", "Settings")):
+        rows: list[tuple[object, ...]] = [(each.name, each.before, each.after) for each in found if each.part == part]
+        print(f"\n{title}" + ("" if rows else ": the same"))
+        if rows:
+            print_table(
+                ["", "A", "B"], [["-" if value is None else str(value) for value in row] for row in rows], indent=2
+            )
+
+    def move(change: "Change") -> Figure:
+        return Figure(
+            "new" if change.before is None else "gone" if change.after is None else signed_percent(change.move)
+        )
+
+    print("\nBase rates")
+    bases = [each for each in found if each.part == "base_rate"]
+    print_table(
+        ["", "A", "B", "move"], [(each.measure, each.before, each.after, move(each)) for each in bases], indent=2
+    )
+    moved = [each for each in found if each.part == "relativity"]
+    measure = next(
+        (base.measure for base in reversed(bases) if any(base.measure == each.measure for each in moved)), ""
+    )
+    rows = [(each.name, each.level, each.before, each.after, move(each)) for each in moved if each.measure == measure]
+    print(f"\nRelativities of {measure}, by size of move".replace("_", " ") if rows else "\nRelativities: the same")
+    if rows:
+        print_table(["factor", "level", "A", "B", "move"], rows[:_SHOWN], indent=2)
+    if len(rows) > _SHOWN:
+        print(f"  ... and {len(rows) - _SHOWN:,} smaller. --format csv prints them all, for every measure.")
+
+
+def approve(
+    run: RunArgument,
+    by: Annotated[str, Option(metavar="NAME", help="Who approves it.")],
+    note: Annotated[str, Option(metavar="TEXT", help="Why, for the record.")] = "",
+    portfolio: PortfolioFile = DEFAULT_PORTFOLIO,
+    warehouse: Warehouse = None,
+    untracked: AlwaysUntracked = False,
+) -> None:
+    """Pin a run's edition as its year's tariff. Later ones wait as drafts."""
+    from ..rating.edition import choose_edition
+    from ..warehouse import approvals
+
+    if not by.strip():
+        raise SettingsError("--by is empty. Name who approves the edition.")
+    with amending(portfolio, warehouse, "approve") as store:
+        approvals.approve(store, choose_edition(store, run=run).run_id, by.strip(), note)
+        edition = choose_edition(store, run=run)
+    print(printable(f"Pinned {edition}. Later runs for {edition.year} wait as drafts."))
+
+
+def reproduce(
+    run: RunArgument,
+    portfolio: PortfolioFile = DEFAULT_PORTFOLIO,
+    warehouse: Warehouse = None,
+    untracked: AlwaysUntracked = False,
+) -> None:
+    """Compute an edition again from the store alone, and check that it is equal."""
+    with progress():
+        from ..flows import reproduction
+        from ..warehouse.runs import code_version
+
+        found = reproduction.reproduce(find_warehouse(portfolio, warehouse), run)
+    if found.version != code_version():
+        say(f"The edition was made by version {found.version}, and this is {code_version()}.")
+    if not found.differences:
+        print(f"Run {run} is reproduced: {counted(found.rows, 'row')} of results are equal to 1e-9.")
+        return
+    rows = [(*place, Figure(stored), Figure(fresh)) for *place, stored, fresh in found.differences[:_SHOWN]]
+    print_table(["table", "row", "column", "stored", "recomputed"], rows)
+    raise DataError(
+        f"Run {run} is not reproduced: it differs by more than 1e-9 in {counted(len(found.differences), 'figure')}."
+    )

@@ -1,0 +1,45 @@
+"""The backfill flow."""
+
+from pathlib import Path
+
+from ..portfolio.errors import PartialError, RatewrightError, SettingsError
+from ..portfolio.loading import load_portfolio
+from ..portfolio.location import find_warehouse
+from ..tasks.artifacts import attach_results
+from ..tasks.book import earn_exposure, match_claims
+from ..tasks.editions import find_unchanged, publish_results, store_results
+from ..warehouse.runs import Run, recording
+from ..warehouse.store import writing
+from .ingestion import load_extracts
+from .repricing import estimate
+from .tracking import pipeline
+
+
+@pipeline
+def backfill(portfolio: str | Path, from_year: int, to_year: int, *, warehouse: str | Path | None = None) -> list[Run]:
+    """Ingest once, and price each year in order, both ends included. A year that is up to date is not priced again."""
+    settings, years = load_portfolio(portfolio), _years(from_year, to_year)
+    runs, failures = [], []
+    with writing(find_warehouse(portfolio, warehouse), settings, purpose="backfill") as store:
+        ingested = load_extracts(store, settings)
+        book = match_claims(store, settings, ingested)
+        for year in years:
+            try:
+                with recording(store, settings, year) as run_id:
+                    if not (run := find_unchanged(store, run_id, settings, ingested, year)):
+                        window = earn_exposure(store, book, year)
+                        run = store_results(store, run_id, ingested, window, estimate(store, book, window))
+                runs.append(run)
+            except RatewrightError as error:
+                failures.append(f"{year} failed. {error}")
+        runs = publish_results(store, runs, ingested)
+        attach_results(store, runs)
+    if failures:
+        raise PartialError("\n".join([*failures, "The other years stand." if runs else "No year was priced."]), runs)
+    return runs
+
+
+def _years(first: int, last: int) -> range:
+    if not 1 <= first <= last <= min(first + 199, 9999):
+        raise SettingsError(f"A backfill runs forwards, over 200 years at most, and not from {first} to {last}.")
+    return range(first, last + 1)

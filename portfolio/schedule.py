@@ -1,0 +1,51 @@
+"""When the yearly run is due, and which year it prices."""
+
+from collections.abc import Iterator
+from datetime import UTC, datetime, timedelta
+from typing import Annotated
+from zoneinfo import ZoneInfo, available_timezones
+
+from cronsim import CronSim, CronSimError
+from pydantic import Field, field_validator
+
+from .section import Name, Section
+from .wording import quoted, suggestion
+
+
+class Schedule(Section):
+    cron: Name = "0 6 1 12 *"
+    timezone: Name = "UTC"
+    years_ahead: Annotated[int, Field(ge=0, le=1)] = 1
+
+    @field_validator("cron")
+    @classmethod
+    def _is_cron(cls, cron: str) -> str:
+        form = 'It takes minute, hour, day, month and weekday, as in "0 6 1 12 *"'
+        if len(cron.split()) != 5:
+            raise ValueError(f"is {quoted(cron)}. {form}")
+        try:
+            next(CronSim(cron, datetime.now(UTC)))
+        except (CronSimError, StopIteration) as error:
+            raise ValueError(f"is {quoted(cron)}: {str(error).lower() or 'never due'}. {form}") from None
+        return cron
+
+    @field_validator("timezone")
+    @classmethod
+    def _is_a_zone(cls, zone: str) -> str:
+        if zone not in (zones := available_timezones()):
+            raise ValueError(f"is {quoted(zone)}, which is no time zone. {suggestion(zone, sorted(zones), 'zones')}")
+        return zone
+
+    def tariff_year(self, due: datetime) -> int:
+        """It follows from when the run was due, so one that starts late still prices its own year."""
+        return due.astimezone(ZoneInfo(self.timezone)).year + self.years_ahead
+
+    def next_after(self, moment: datetime) -> datetime:
+        return next(CronSim(self.cron, moment.astimezone(ZoneInfo(self.timezone))))
+
+    def last_due_each_year(self, after: datetime, until: datetime) -> Iterator[datetime]:
+        """Of the times in between, each year's last, latest first."""
+        before = until.astimezone(ZoneInfo(self.timezone)) + timedelta(seconds=1)
+        while (due := next(CronSim(self.cron, before, reverse=True))) > after:
+            yield due
+            before = due.replace(month=1, day=1, hour=0, minute=0)

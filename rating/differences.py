@@ -1,0 +1,59 @@
+"""What changed between two editions."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+from ..sql import statement
+from ..warehouse.database import Database
+from .edition import Edition
+
+
+class Change(NamedTuple):
+    """A side is None where it lacks the thing."""
+
+    part: str
+    """version, load, setting, base_rate or relativity."""
+    name: str
+    before: Any
+    after: Any
+    level: str | None = None
+    measure: str | None = None
+
+    @property
+    def move(self) -> float | None:
+        """A rate's change, as a fraction."""
+        is_rate = self.measure and self.before and self.after is not None
+        return self.after / self.before - 1 if is_rate else None
+
+
+def changes(results: Database, old: Edition, new: Edition) -> list[Change]:
+    """Every base rate, and whatever else differs. Relativities come by size of move, after those added or gone."""
+    found = [
+        Change(part, name, before.get(name), after.get(name))
+        for part, before, after in (
+            ("version", {"version": old.version}, {"version": new.version}),
+            ("load", _loads(results, old), _loads(results, new)),
+            ("setting", dict(_flattened(old.settings)), dict(_flattened(new.settings))),
+        )
+        for name in before | after
+        if before.get(name) != after.get(name)
+    ]
+    moves = results.rows(statement("results/rate_moves"), old=old.run_id, new=new.run_id)
+    return found + [Change(*row) for row in moves]
+
+
+def _loads(results: Database, edition: Edition) -> dict[str, str]:
+    rows = results.rows(
+        "select run_loads.path, load_id, rows_loaded, left(sha256, 12) from history.run_loads"
+        " join history.loads using (load_id) where run_id = $run_id order by load_id",
+        run_id=edition.run_id,
+    )
+    return {path: f"load {load_id}, {count:,} rows, {digest}" for path, load_id, count, digest in rows}
+
+
+def _flattened(settings: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for key, value in settings.items():
+        if isinstance(value, dict):
+            yield from _flattened(value, f"{prefix}{key}.")
+        else:
+            yield prefix + key, value

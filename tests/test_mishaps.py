@@ -1,0 +1,124 @@
+"""Kills, a full disk, a moving file, rivals, lost files and old warehouses."""
+
+import resource
+import shutil
+import tarfile
+import threading
+
+import pytest
+from kills import kills
+
+from books import ROOT, Book, assert_same_results, command, factors, random_book
+from ratewright.portfolio.errors import DataError, RatewrightError, TransientError
+from ratewright.tasks import loading
+from ratewright.warehouse.migrations import migrations
+from ratewright.warehouse.store import writing
+
+
+@pytest.fixture
+def book(book):
+    book.fill(*random_book()).standard(factors("area", "kind")).price()
+    return book
+
+
+def test_seeded_kills_leave_whole_results_and_need_no_repair(tmp_path):
+    assert {command for command, _ in kills(tmp_path, 3, seed=1)} == {"ingest", "reprice", "backfill"}
+
+
+def test_a_full_disk_is_a_plain_error_and_the_next_run_needs_no_repair(book, tmp_path):
+    old, bigger = book.results(), random_book(policies=30_000)
+    book.fill(*bigger)
+    room = 200_000  # No file can be written past this size.
+    outcome = command(
+        "reprice",
+        "--untracked",
+        cwd=book.folder,
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (room, room)),
+    )
+    assert (outcome.code, "Traceback" in outcome.err) == (1, False)
+    assert "too large" in outcome.err
+    assert_same_results(old, book.results())
+    undisturbed = Book(tmp_path / "other").fill(*bigger).standard(factors("area", "kind"))
+    for each in (book, undisturbed):
+        each.price()
+    assert_same_results(undisturbed.results(), book.results())
+
+
+def test_a_file_that_changes_while_it_is_read_is_not_loaded(book, monkeypatch):
+    file, real = book.write("claims.csv", random_book()[1][:-1]), loading.validate
+
+    def validate_while_it_grows(*arguments, **options):
+        file.write_text(file.read_text() + "P1,2023,5\n")
+        return real(*arguments, **options)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(loading, "validate", validate_while_it_grows)
+        with pytest.raises(TransientError, match="changed while it was read"):
+            book.price()
+    book.price()
+    assert book.rows("select load_id, rows_read from loads where source = 'claims'") == [
+        (3, file.read_text().count("\n") - 1)
+    ]
+
+
+def test_a_second_writer_says_whom_it_waits_for_and_then_runs_or_gives_up(book, cli):
+    book.standard(factors("area", "kind"), "[duckdb]\nwait_seconds = 0.2")
+    with writing(book.warehouse, purpose="backfill"):
+        outcome = cli("reprice", "--untracked", "-p", book.portfolio)
+    assert outcome.code == 1
+    assert "Waiting up to 0.2 s for backfill (process" in outcome.err
+    assert "Gave up waiting" in outcome.err
+
+    held, release = threading.Event(), threading.Event()
+
+    def hold():
+        with writing(book.warehouse, purpose="ingest"):
+            held.set()
+            release.wait(0.5)
+
+    threading.Thread(target=hold).start()
+    held.wait()
+    assert book.standard(factors("area", "kind")).price().status == "unchanged"
+
+
+@pytest.mark.parametrize("harm", ["lost", "emptied", "cut", "scribbled"])
+def test_lost_or_damaged_results_are_rebuilt_from_the_store(book, harm):
+    before, file = book.results(), book.warehouse / "results.duckdb"
+    whole = file.read_bytes()
+    file.unlink()
+    scribbled = whole[:300_000] + b"x" * (len(whole) - 300_000)
+    if harm != "lost":
+        file.write_bytes({"emptied": b"", "cut": whole[: len(whole) // 2], "scribbled": scribbled}[harm])
+    assert_same_results(before, book.results())
+
+
+def test_a_lost_store_does_not_take_the_published_editions_with_it(book):
+    (book.warehouse / "store.duckdb").unlink()
+    with pytest.raises(DataError, match="Restore the store"):
+        book.price()
+    assert book.value("select count(*) from base_rates") == 1
+
+
+def test_a_file_that_is_no_store_is_left_alone(book):
+    shutil.copy(book.portfolio, book.warehouse / "store.duckdb")
+    with pytest.raises(RatewrightError, match="cannot be opened"):
+        book.price()
+    assert (book.warehouse / "store.duckdb").read_text() == book.portfolio.read_text()
+
+
+@pytest.mark.parametrize("version", range(1, len(migrations()) + 1))
+def test_a_warehouse_of_each_released_format_opens_whole(tmp_path, cli, monkeypatch, version):
+    """Each fixture was written by tests/fixtures/write_warehouse.py, and is never written again."""
+    with tarfile.open(ROOT / "tests" / "fixtures" / f"warehouse-{version}.tar.xz") as archive:
+        archive.extractall(tmp_path, filter="data")
+    monkeypatch.chdir(tmp_path)
+    book = Book(tmp_path)
+    before = book.results()
+    editions = "select year, edition, status, in_force from history.runs where run_id < 4 order by run_id"
+    expected = [(2023, 1, "completed", True), (2024, 1, "completed", True), (2024, 2, "draft", False)]
+    assert book.rows(editions) == expected
+    assert [cli("reproduce", run).code for run in (1, 2, 3)] == [0, 0, 0]
+    assert "is not a number" in cli("loads", "--rejects").out
+    book.price()  # The extracts are gone, so this reads the stored loads.
+    assert book.rows(editions) == expected
+    assert_same_results(before, book.results())

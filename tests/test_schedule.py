@@ -1,0 +1,136 @@
+"""The schedule: what is due, and `serve` on a real Prefect server."""
+
+import os
+import signal
+import subprocess
+import time
+import urllib.request
+from contextlib import contextmanager
+from datetime import UTC, datetime, timedelta
+
+import psutil
+import pytest
+from prefect import get_client
+from prefect.settings import PREFECT_API_URL, temporary_settings
+
+from books import SCRIPT, random_book
+from ratewright.portfolio.errors import SettingsError
+from ratewright.portfolio.schedule import Schedule
+from ratewright.warehouse.schedules import missed_runs, record_schedule
+from ratewright.warehouse.store import writing
+
+THIS_YEAR = datetime.now(UTC).year
+
+
+def at(text):
+    return datetime.fromisoformat(text).replace(tzinfo=UTC)
+
+
+def test_the_default_is_1_december_and_the_year_follows_the_local_due_time():
+    due = Schedule().next_after(at("2026-12-21"))
+    assert (due, Schedule().tariff_year(due)) == (at("2027-12-01T06:00"), 2028)
+    assert Schedule(timezone="Pacific/Auckland", years_ahead=0).tariff_year(at("2026-12-31T12:00")) == 2027
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        ("cron = 'yearly'", "minute, hour"),
+        ("cron = '0 6 31 2 *'", "day"),
+        ("timezone = 'Europe/Pariss'", "Europe/Paris"),
+    ],
+)
+def test_a_wrong_schedule_is_told(book, line, cause):
+    with pytest.raises(SettingsError, match=cause):
+        book.standard("[schedule]", line).price()
+
+
+def test_each_missed_year_is_due_once_until_a_run_has_answered_it(book):
+    book.fill(*random_book(policies=20)).standard().ingest()
+    with writing(book.warehouse, purpose="test") as store:
+        record_schedule(store, Schedule(), at("2022-12-02"))
+        record_schedule(store, Schedule(), at("2024-01-01"))
+        record_schedule(store, Schedule(cron="0 0 * * *"), at("2025-06-01"))
+        missed = {2024: at("2023-12-01T06:00"), 2025: at("2024-12-01T06:00"), 2026: at("2025-06-09")}
+        assert missed_runs(store, at("2025-06-09T12:00")) == missed
+        for year, status in ((2024, "failed"), (2025, "interrupted"), (2026, "completed")):
+            record = {"started_at": missed[year], "due_at": missed[year], "version": "", "settings": "{}"}
+            store.insert("runs", run_id=year, year=year, status=status, **record)
+        assert list(missed_runs(store, at("2025-06-09T12:00"))) == [2025]
+
+
+def test_a_scheduled_run_on_old_extracts_fails_and_says_so(book, cli):
+    book.fill(*random_book(policies=20)).standard()
+    outcome = cli("reprice", "--scheduled", "--untracked", "-p", book.portfolio)
+    assert (outcome.code, f"no experience for {THIS_YEAR}" in outcome.err) == (1, True)
+    assert not (book.warehouse / "results.duckdb").exists()
+
+
+def wait_for(condition, seconds=200):
+    deadline = time.monotonic() + seconds
+    while not (found := condition()):
+        assert time.monotonic() < deadline, "waited in vain"
+        time.sleep(0.3)
+    return found
+
+
+@contextmanager
+def serving(book, stop):
+    """Give what `serve` has printed so far, as a function."""
+    log, home = book.folder / "serve.log", str(book.folder / "home")
+    environment = os.environ | {"PREFECT_HOME": home, "PREFECT_RUNNER_POLL_FREQUENCY": "1"}
+    with log.open("w") as sink:
+        process = subprocess.Popen(
+            [SCRIPT, "serve", "--port", "0"], cwd=book.folder, env=environment, stdout=sink, stderr=sink
+        )
+    try:
+        wait_for(lambda: "Next run" in log.read_text() or process.poll() is not None)
+        yield log.read_text
+    finally:
+        process.send_signal(stop)
+        code = process.wait(60)
+    assert (code, "Traceback" in log.read_text()) == (0, False), log.read_text()
+    wait_for(
+        lambda: (
+            not [
+                each
+                for each in psutil.process_iter(["environ"])
+                if (each.info["environ"] or {}).get("PREFECT_HOME") == home
+            ]
+        )
+    )
+
+
+def test_a_run_missed_in_downtime_is_made_up_once_and_the_next_starts_by_itself(book):
+    book.fill(*random_book(policies=50, years=[THIS_YEAR - 1, THIS_YEAR, THIS_YEAR + 1]))
+
+    def minute_after(seconds):
+        return (datetime.now(UTC) + timedelta(seconds=seconds + 60)).replace(second=0, microsecond=0)
+
+    def schedule(due):
+        book.standard(f"[schedule]\ncron = '{due.minute} {due.hour} * * *'")
+
+    missed = minute_after(60)
+    schedule(missed)
+    with serving(book, signal.SIGINT) as printed:
+        assert f"Next run: {missed:%Y-%m-%d %H:%M} UTC" in printed()
+    if datetime.now(UTC) > missed:
+        pytest.fail("The server took so long to start that there was no downtime")
+    wait_for(lambda: datetime.now(UTC) > missed + timedelta(seconds=1))
+
+    due = minute_after(20)
+    schedule(due)
+    with serving(book, signal.SIGTERM) as printed:
+        assert f"Making up the run for {missed.year + 1}" in printed()
+        url = printed().split("Prefect is at ")[1].split()[0]
+        with urllib.request.urlopen(url) as page:
+            assert b"<html" in page.read()
+        wait_for(lambda: printed().count("Completed") == 2)
+        with temporary_settings({PREFECT_API_URL: f"{url}/api"}), get_client(sync_client=True) as client:
+            assert client.read_deployment_by_name("backfill/test").parameters["portfolio"] == str(book.portfolio)
+            past = [run for run in client.read_flow_runs() if run.expected_start_time <= due]
+            assert [run.state.is_completed() for run in past] == [True, True]
+    found = book.rows("select year, due_at from history.runs order by run_id")
+    assert found == [(each.year + 1, each.replace(tzinfo=None)) for each in (missed, due)]
+    with writing(book.warehouse, purpose="test") as store:
+        assert missed_runs(store, datetime.now(UTC)) == {}

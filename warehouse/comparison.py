@@ -1,0 +1,65 @@
+"""Comparing results just computed with those of a stored edition."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from ..sql import identifier, statement
+from .database import Database
+from .runs import code_version, insert_results
+
+TOLERANCE = 1e-9
+# What tells a table's rows apart. Those of rate_table go by the run's factors.
+KEYS: dict[str, list[str]] = {
+    "base_rates": [],
+    "relativities": ["factor", "level"],
+    "rate_table": [],
+    "estimates": ["factor", "level", "measure", "method"],
+    "parameters": ["factor", "measure", "method", "name"],
+    "yearly_updates": ["factor", "level", "method", "experience_year"],
+    "bonus_malus_rates": ["loss", "shape", "years", "claims"],
+    "bonus_malus_classes": ["class"],
+    "reconciliation": ["source", "stage"],
+}
+
+
+@dataclass(frozen=True)
+class Comparison:
+    rows: int
+    version: str
+    """Of the code that made the edition."""
+    differences: list[tuple[Any, ...]]
+    """Table, row, column, stored value and recomputed value."""
+
+
+def compare_with_stored(store: Database, run_id: int, tables: Mapping[str, pd.DataFrame]) -> Comparison:
+    """Notices are words, and the count of sweeps is no result. Nor does it count what only a later release computes."""
+    [(version, factors)] = store.rows(
+        "select version, json_keys(settings, 'factors') from runs where run_id = $run_id", run_id=run_id
+    )
+    rows, differences = 0, []
+    for name, keys in (KEYS | {"rate_table": factors}).items():
+        store.execute(f"create or replace temp table recomputed as from history.{name} limit 0")
+        if name in tables:
+            insert_results(store, "recomputed", run_id, 0, tables[name])
+        figures = [column for column, kind, *_ in store.rows("describe recomputed") if kind != "VARCHAR"]
+        figures = [column for column in figures if column not in ("run_id", "year", *keys)]
+        chosen = f"run_id = {run_id}" + (" and name <> 'sweeps'" if name == "parameters" else "")
+        for view, table in (("stored_figures", f"history.{name}"), ("recomputed_figures", "recomputed")):
+            store.execute(f"create or replace temp view {view} as {_as_figures(table, keys, figures, chosen)}")
+        found = store.rows(
+            statement("results/unequal_figures"), is_same_code=version == code_version(), tolerance=TOLERANCE
+        )
+        differences += [(name, *row) for row in found]
+        rows += store.value(f"select count(*) from history.{name} where {chosen}")
+    return Comparison(rows, version, differences)
+
+
+def _as_figures(table: str, keys: list[str], figures: list[str], chosen: str) -> str:
+    """A row per figure that is not NULL."""
+    key = ", ".join(f"{identifier(column)}::text" for column in keys)
+    values = ", ".join(f"{identifier(column)}::double as {identifier(column)}" for column in figures)
+    rows = f"select [{key}]::text[] as row_key, {values} from {table} where {chosen}"
+    return f"from ({rows}) unpivot (figure for column_name in (columns(* exclude (row_key))))"
