@@ -7,7 +7,7 @@ import typer
 
 from .. import __version__
 from ..portfolio.errors import RatewrightError
-from . import audit, bonus_malus, history, pricing, using
+from . import audit, bonus_malus, history, preparing, pricing, using
 from .terminal import fail
 
 app = typer.Typer(
@@ -20,7 +20,8 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
 for command in (
-    *(pricing.demo, pricing.ingest, pricing.reprice, pricing.backfill, pricing.serve),
+    *(pricing.demo, preparing.init, preparing.check),
+    *(pricing.ingest, pricing.reprice, pricing.backfill, pricing.serve),
     *(using.query, using.quote, bonus_malus.bonus_malus),
     *(history.runs, history.loads, audit.diff, audit.approve, audit.reproduce),
 ):

@@ -24,4 +24,8 @@ RunId = Annotated[int | None, Option("--run", metavar="RUN", help="That run's ed
 Untracked = Annotated[bool, Option("--untracked", help="Run the same steps without Prefect's server and engine.")]
 # These commands never start Prefect. They take the flag so that a script can pass it to all that write or compute.
 AlwaysUntracked = Annotated[bool, Option("--untracked", hidden=True)]
+Readings = Annotated[
+    list[str] | None,
+    Option("--read", metavar="KEY=VALUE", help="A reading setting for the file, as in --read sheet=2. Repeatable."),
+]
 OutputFormat = Annotated[Format, Option("--format", help="csv and json print every row, and numbers in full.")]

@@ -17,12 +17,13 @@ _MEASURES = ("frequency", "severity", "pure_premium")
 _SHOWN = 8
 
 
-def print_loads(loads: Sequence[Load]) -> None:
+def print_loads(loads: Sequence[Load], *, numbered: bool = True) -> None:
     rows = [
         (load.load_id, load.source, load.path, *map(_whole, (load.rows_read, load.rows_loaded, load.rows_rejected)))
         for load in loads
     ]
-    print_table(["load", "extract", "file", "rows read", "loaded", "rejected"], rows)
+    columns = ["load", "extract", "file", "rows read", "loaded", "rejected"]
+    print_table(columns[not numbered :], [row[not numbered :] for row in rows])
 
 
 def print_tariff(results: Database, run: Run) -> None:

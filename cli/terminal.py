@@ -1,6 +1,7 @@
 """Talking to the user. Results go to standard output, and everything else to standard error."""
 
 import logging
+import re
 import shutil
 import sys
 import textwrap
@@ -8,7 +9,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import NoReturn
 
-from ..portfolio.errors import Notice
+from ..portfolio.errors import DataError, Notice
 from ..portfolio.wording import printable
 
 
@@ -56,3 +57,15 @@ def progress(*, spinner: bool = True) -> Iterator[None]:
         logger.propagate = False
         stack.callback(logger.removeHandler, handler)
         yield
+
+
+@contextmanager
+def advising_read() -> Iterator[None]:
+    """A file named on the command line has no section in the portfolio file, so its settings go with it."""
+    try:
+        yield
+    except DataError as error:
+        if key := re.search(r"[Ss]et (decimal|date_order|encoding|sheet|member|header_line|total_rows)\b", str(error)):
+            message = str(error).replace(" in the portfolio file", "")
+            raise DataError(f"{message}\nHere, pass it as --read {key[1]}=VALUE.") from None
+        raise

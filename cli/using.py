@@ -11,9 +11,9 @@ from typer import Argument, Option
 from ..portfolio.errors import SettingsError
 from ..portfolio.location import find_warehouse
 from ..portfolio.wording import printable
-from .options import DEFAULT_PORTFOLIO, Format, OutputFormat, PortfolioFile, RunId, Warehouse, Year
+from .options import DEFAULT_PORTFOLIO, Format, OutputFormat, PortfolioFile, Readings, RunId, Warehouse, Year
 from .tables import print_result
-from .terminal import say, say_notices
+from .terminal import advising_read, say, say_notices
 
 if TYPE_CHECKING:
     from ..warehouse.database import WarehouseFile
@@ -38,10 +38,12 @@ def quote(
     out: Annotated[Path | None, Option(metavar="FILE", help="A .csv or .parquet file. Default: print CSV.")] = None,
     experience: Annotated[bool, Option("--experience", help="Append the factor from the policy's own claims.")] = False,
     total: Annotated[bool, Option("--total", help="Append the row's exposure times its premium.")] = False,
+    readings: Readings = None,
     portfolio: PortfolioFile = DEFAULT_PORTFOLIO,
     warehouse: Warehouse = None,
 ) -> None:
     """Append its rates to each row of a file."""
+    from ..portfolio.loading import file_format
     from ..rating.edition import choose_edition
     from ..rating.files import quote_file
     from ..rating.rates import Request
@@ -51,7 +53,9 @@ def quote(
         edition = choose_edition(results, year, run)
         with TemporaryDirectory() as scratch:
             target = out or Path(scratch) / "quoted.csv"
-            notices = quote_file(results, Request(edition, experience, total), file, target)
+            form = file_format(readings or [], edition.file_format)
+            with advising_read():
+                notices = quote_file(results, Request(edition, experience, total), file, form, target)
             if not out:
                 _print_file(target)
         say(f"Rated with {edition}{f', into {out}' if out else ''}.")

@@ -1,7 +1,7 @@
 """Opening a file of any supported format."""
 
 import hashlib
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -12,9 +12,12 @@ import duckdb
 from ..portfolio.errors import DataError, TransientError
 from ..portfolio.settings import FileFormat
 from .delimited import delimited_tables
+from .json_lines import is_json, json_table
 from .parquet import parquet_table
+from .sheets import sheet_table
 from .table import IrregularFileError, Table
-from .text import blocks, starts_with, unpacked
+from .text import as_utf8, blocks, starts_with
+from .unpacking import unpacked
 
 Result = TypeVar("Result")
 
@@ -29,13 +32,7 @@ def read_file(
 ) -> Result:
     """Do some work on a file's rows. It is started again, on a slower reading, if the file turns out irregular."""
     with TemporaryDirectory(prefix="ratewright-") as folder:
-        scratch = Path(folder)
-        content = unpacked(path, name, scratch)
-        if starts_with(content, b"PAR1"):
-            tables = iter([parquet_table(connection, content, name)])
-        else:
-            tables = delimited_tables(content, name, form.separator, wanted, scratch)
-        for table in tables:
+        for table in _tables(connection, path, name, form, wanted, Path(folder)):
             try:
                 return work(table)
             except (IrregularFileError, duckdb.Error) as error:
@@ -43,6 +40,25 @@ def read_file(
                     raise
                 cause = str(error).partition("\n")[0]
     raise DataError(f"{name}: the file cannot be read. {cause}")
+
+
+def _tables(
+    connection: duckdb.DuckDBPyConnection,
+    path: Path,
+    name: str,
+    form: FileFormat,
+    wanted: Collection[str],
+    scratch: Path,
+) -> Iterable[Table]:
+    content = unpacked(path, name, form.member, scratch)
+    if starts_with(content, b"PAR1"):
+        return [parquet_table(connection, content, name)]
+    if starts_with(content, b"PK\x03\x04") or starts_with(content, b"\xd0\xcf\x11\xe0"):
+        return [sheet_table(content, name, form, wanted, scratch)]
+    text = as_utf8(content, name, form.encoding, scratch)
+    if is_json(text, name):
+        return [json_table(text, name, scratch)]
+    return delimited_tables(text, name, form, wanted, scratch)
 
 
 def _is_about_the_file(error: Exception) -> bool:

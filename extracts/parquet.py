@@ -1,12 +1,18 @@
 """Reading Parquet. Its values pass through text too, so that one set of rules validates every format."""
 
+import re
 from pathlib import Path
 
 import duckdb
 
 from ..portfolio.errors import DataError
 from ..sql import identifier
+from .limits import check_columns
 from .table import Table, path_literal
+
+_NUMERIC = re.compile(r"FLOAT$|DOUBLE$|DECIMAL|\w*INT(EGER)?$")
+_FROM_A_SHEET = 20_000
+"""Only a small table may once have been a report, with its totals."""
 
 
 def parquet_table(connection: duckdb.DuckDBPyConnection, path: Path, name: str) -> Table:
@@ -16,12 +22,15 @@ def parquet_table(connection: duckdb.DuckDBPyConnection, path: Path, name: str) 
         [(rows,)] = connection.execute(f"select count(*) from {scan}").fetchall()
     except duckdb.Error:
         raise DataError(f"{name}: the Parquet file is damaged or cut short. Copy it again.") from None
+    check_columns(name, len(schema))
+    kinds = "".join("n" if _NUMERIC.match(kind) else "t" for _, kind in schema)
     columns = ", ".join(
         f"coalesce({as_text(identifier(column), kind)}, '') as c{index}, {identifier(column)} as o{index}"
         for index, (column, kind) in enumerate(schema)
     )
     relation = f"(select {columns}, null::bigint as line, null::text as flaw from {scan})"
-    return Table(name, [column.strip() for column, _ in schema], relation, rows, first_line=1, unit="row")
+    header = [column.strip() for column, _ in schema]
+    return Table(name, header, relation, rows, 1, "row", kinds=f"('{kinds}')", may_have_totals=rows <= _FROM_A_SHEET)
 
 
 def as_text(column: str, kind: str) -> str:

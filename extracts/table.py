@@ -2,12 +2,18 @@
 
 import glob
 import re
+import unicodedata
 from dataclasses import dataclass, field
 from pathlib import Path
+
+import duckdb
 
 from ..portfolio.errors import DataError, Notice
 from ..portfolio.wording import quoted, suggestion
 from ..sql import literal
+
+HEAD_ROWS = 2000
+"""How a column is written is first judged from this many rows."""
 
 
 class IrregularFileError(Exception):
@@ -27,12 +33,27 @@ class Table:
     first_line: int = 2
     unit: str = "line"
     notices: list[Notice] = field(default_factory=list)
+    separator: str | None = None
+    kinds: str | None = None
+    """SQL for a letter per column: n where the file itself has a number there, d for a date, and t for text."""
+    may_have_totals: bool = True
+    """False spares a long file that has no rejects a second reading."""
+    is_all_data: bool = False
+    unreadable: dict[int, str] = field(default_factory=dict)
+    """By line, an error that refuses the file, unless that line turns out not to be data."""
 
     def place(self, line: int) -> str:
         return f"{self.name}, {self.unit} {line:,}"
 
     def text(self, column: str) -> str:
         """The relation's name for a column of the file."""
+        return f"c{self.index(column)}"
+
+    def holds(self, index: int, kind: str) -> str:
+        """SQL for whether a column's value is of a kind, by the file's own types."""
+        return f"({self.kinds}[{index + 1}] = '{kind}')" if self.kinds else str(kind == "t").lower()
+
+    def index(self, column: str) -> int:
         found = positions(self.header, column)
         if not found:
             hint = suggestion(column, filter(None, self.header), "columns")
@@ -41,7 +62,12 @@ class Table:
             raise DataError(
                 f"{self._header_place}: {len(found)} columns are named {quoted(column)}. Rename all but one."
             )
-        return f"c{found[0]}"
+        return found[0]
+
+    def cite(self, connection: duckdb.DuckDBPyConnection, index: int, value: str) -> str:
+        """Where a column first has a value, to start an error with."""
+        [(line,)] = connection.execute(f"select min(line) from {self.numbered} where c{index} = ?", [value]).fetchall()
+        return f"{self.place(line)}: {quoted(self.header[index])} is {quoted(value)}"
 
     @property
     def numbered(self) -> str:
@@ -51,13 +77,13 @@ class Table:
 
     @property
     def _header_place(self) -> str:
-        return self.place(self.first_line - 1) if self.unit == "line" else self.name
+        return self.place(self.first_line - 1) if self.first_line > 1 else self.name
 
 
 def positions(header: list[str], column: str) -> list[int]:
     """Where a column is: under its exact name if the header has that, else in any case and spacing."""
     exact = [index for index, name in enumerate(header) if name == column]
-    return exact or [index for index, name in enumerate(header) if _folded(name) == _folded(column)]
+    return exact or [index for index, name in enumerate(header) if folded(name) == folded(column)]
 
 
 def path_literal(path: Path) -> str:
@@ -65,5 +91,5 @@ def path_literal(path: Path) -> str:
     return literal(glob.escape(str(path.absolute())))
 
 
-def _folded(name: str) -> str:
-    return re.sub(r"[\s_]+", "", name).casefold()
+def folded(name: str) -> str:
+    return re.sub(r"[\s_\ufeff\u200b]+", "", unicodedata.normalize("NFKC", name)).casefold()

@@ -11,7 +11,8 @@ from ..portfolio.reading import Field, Reading
 from ..portfolio.wording import quoted
 from ..sql import literal
 from ..warehouse.loads import line_sql
-from .dates import find_date_order
+from .non_data import SKIPPED, skip_non_data
+from .styles import Styles
 from .table import IrregularFileError, Table
 from .values import Rule, is_empty, rules_for, value_sql
 
@@ -30,6 +31,7 @@ class Validated:
     rejects: str
     """SQL for a row per reject: line, column_name, value, reason."""
     notices: list[Notice]
+    currency: str | None
 
 
 def validate(
@@ -39,22 +41,26 @@ def validate(
 
     `keep` names further columns of the file's relation to carry along.
     """
-    checks = _checks(table, reading)
+    checks, styles = _checks(table, reading), Styles(connection, table, reading)
 
-    def create(orders: dict[str, str | None]) -> tuple[int, int]:
-        connection.execute(f"create or replace table {into} as {_typed(table, reading, orders, checks, keep)}")
-        [(rows, rejected)] = connection.execute(f"select count(*), count(fault) from {into}").fetchall()
-        if rows != table.rows:
-            raise IrregularFileError(f"It has {table.rows:,} rows, but {rows:,} were read.")
-        return rows, rejected
+    def count_faults() -> dict[int | None, int]:
+        return dict(connection.execute(f"select fault, count(*) from {into} group by fault").fetchall())
 
-    orders, notices = _date_orders(connection, table, reading, whole=False)
-    rows, rejected = create(orders)
-    if rejected:  # The first rows may not have shown every form that a column holds.
-        settled, notices = _date_orders(connection, table, reading, whole=True)
-        if settled != orders:
-            rows, rejected = create(settled)
-    return Validated(rows, rejected, _rejects(table, into, checks), table.notices + notices)
+    while True:
+        connection.execute(f"create or replace table {into} as {_typed(table, reading, styles, checks, keep)}")
+        faults = count_faults()
+        if sum(faults.values()) != table.rows:
+            raise IrregularFileError(f"It has {table.rows:,} rows, but {sum(faults.values()):,} were read.")
+        # The first rows may not have shown every form that a column holds.
+        unread = [checks[fault] for fault in faults if fault and checks[fault].rule.reason.startswith("is not")]
+        if not styles.look_again({check.column for check in unread}):
+            break
+    notices = table.notices + styles.notices
+    if not table.is_all_data and (table.may_have_totals or set(faults) != {None}):
+        notices += skip_non_data(connection, table, reading, into)
+        faults = count_faults()
+    rows = table.rows - faults.get(SKIPPED, 0)
+    return Validated(rows, rows - faults.get(None, 0), _rejects(table, into, checks), notices, styles.currency)
 
 
 def describe_reject(place: str, column: str | None, value: str | None, reason: str) -> str:
@@ -63,19 +69,6 @@ def describe_reject(place: str, column: str | None, value: str | None, reason: s
     if not (value or "").strip():
         return f"{place}: {quoted(column)} {reason}."
     return f"{place}: {quoted(column)} is {quoted(value)}, which {reason}."
-
-
-def _date_orders(
-    connection: duckdb.DuckDBPyConnection, table: Table, reading: Reading, *, whole: bool
-) -> tuple[dict[str, str | None], list[Notice]]:
-    orders: dict[str, str | None] = {}
-    notices = []
-    for column, kind in reading.stored:
-        if kind == "date":
-            stated = reading.format.date_order
-            orders[column], found = (stated, []) if stated else find_date_order(connection, table, column, whole=whole)
-            notices += found
-    return orders, notices
 
 
 def _checks(table: Table, reading: Reading) -> list[Check]:
@@ -94,10 +87,8 @@ def _checks(table: Table, reading: Reading) -> list[Check]:
     return checks
 
 
-def _typed(
-    table: Table, reading: Reading, orders: dict[str, str | None], checks: list[Check], keep: Sequence[str]
-) -> str:
-    values = [f"{_value(table, reading, field, orders)} as {name}" for field, name in reading.stored.items()]
+def _typed(table: Table, reading: Reading, styles: Styles, checks: list[Check], keep: Sequence[str]) -> str:
+    values = [f"{_value(table, reading, field, styles)} as {name}" for field, name in reading.stored.items()]
     fault = " ".join(f"when {check.rule.condition} then {index}" for index, check in enumerate(checks))
     shown = " ".join(f"when {index} then {check.value}" for index, check in enumerate(checks))
     return f"""
@@ -109,16 +100,18 @@ def _typed(
         from checked"""
 
 
-def _value(table: Table, reading: Reading, field: Field, orders: dict[str, str | None]) -> str:
-    text = table.text(field.column)
-    counts = reading.fields_of("claim_count")
+def _value(table: Table, reading: Reading, field: Field, styles: Styles) -> str:
+    def typed(each: Field) -> str:
+        return value_sql(each.kind, table.text(each.column), styles[each], table.holds(table.index(each.column), "n"))
+
+    text, counts = table.text(field.column), reading.fields_of("claim_count")
     if field in counts + reading.fields_of("claim_amount"):
         if reading.options.get("empty_is_zero"):
-            text = f"(case when {is_empty(text)} then '0' else {text} end)"
-        elif counts and field not in counts:  # No claims, so no cost: an empty amount there leaves nothing to guess.
-            count = value_sql("count", table.text(counts[0].column), None)
-            text = f"(case when {text} <= ' ' and {count} = 0 and {is_empty(text)} then '0' else {text} end)"
-    return value_sql(field.kind, text, orders.get(field.column))
+            return f"case when {is_empty(text)} then 0 else {typed(field)} end"
+        if counts and field not in counts:  # No claims, so no cost: an empty amount there leaves nothing to guess.
+            is_nil = f"case when {text} <= ' ' then {typed(counts[0])} = 0 and {is_empty(text)} end"
+            return f"case when {is_nil} then 0 else {typed(field)} end"
+    return typed(field)
 
 
 def _rejects(table: Table, rows: str, checks: list[Check]) -> str:

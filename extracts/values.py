@@ -1,17 +1,15 @@
-"""What each kind of value may look like, as SQL over a column's text.
-
-DuckDB's own casts take nan, inf and 1_000 as numbers, and round 1.5 to a whole one. So a pattern decides first.
-"""
+"""What each kind of value may look like, as SQL over a column's text."""
 
 from typing import NamedTuple
 
 from ..portfolio.reading import Kind
-from .dates import date_sql
+from .dates import DateStyle, date_sql
+from .numbers import SPACE, NumberStyle, number_sql
 
-_NUMBER = r"\s*[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]{1,3})?\s*"
-_SPACE = r"[\s\p{Z}]"
 # Exact sums, whatever the order of the rows, and room for any currency.
 MONEY = "decimal(28, 6)"
+Style = NumberStyle | DateStyle | None
+_NOT_AVAILABLE = r"(?i:na|n/a|n\.a\.|null|none|nan|<na>|#n/a|#nv|#n/d|\\N|\.)"
 
 
 class Rule(NamedTuple):
@@ -22,38 +20,49 @@ class Rule(NamedTuple):
 
 
 def is_empty(text: str) -> str:
-    return f"regexp_full_match({text}, '{_SPACE}*')"
+    return f"regexp_full_match({text}, '{SPACE}*')"
 
 
-def value_sql(kind: Kind, text: str, date_order: str | None) -> str:
-    """The typed value of a text, or NULL where it has none."""
-    match kind:
-        case "level":
-            return text  # Trimmed at pricing time, once per distinct value.
-        case "key":
-            trimmed = f"regexp_replace({text}, '^{_SPACE}+|{_SPACE}+$', '', 'g')"
-            whole = rf"regexp_replace({trimmed}, '^(-?[0-9]+)\.0+$', '\1')"
-            return f"case when regexp_full_match({text}, '[!-\\-/-~]*') then {text} else {whole} end"
-        case "date":
-            return date_sql(text, date_order)
-        case "year" | "count":
-            return f"""case
-                when regexp_full_match({text}, '[0-9]+') then try_cast({text} as integer)
-                when regexp_full_match({text}, '{_NUMBER}') and try_cast({text} as double) % 1 = 0
-                    then try_cast(try_cast({text} as double) as integer) end"""
-        case "money" | "premium":
-            return f"case when regexp_full_match({text}, '{_NUMBER}') then try_cast({text} as {MONEY}) end"
-        case "number" | "exposure":
-            return f"case when regexp_full_match({text}, '{_NUMBER}') then try_cast({text} as double) end"
+def value_sql(kind: Kind, text: str, style: Style, is_number: str = "false") -> str:
+    """The typed value of a text, or NULL where it has none. `is_number` holds where the file has a real number."""
+    if kind == "level":
+        return text  # Trimmed at pricing time, once per distinct value.
+    if kind == "key":  # A date in a key is the same date, however each file writes it.
+        return (
+            f"coalesce(({date_sql(text, style)})::text, {_key(text)})" if isinstance(style, DateStyle) else _key(text)
+        )
+    if isinstance(style, DateStyle):
+        return date_sql(text, style)
+    assert style is not None
+    target = MONEY if kind in ("money", "premium") else "double"
+    dash_is_zero = kind != "year" and (kind != "number" or style.is_formatted)
+    number = number_sql(text, style, target, dash_is_zero=dash_is_zero)
+    if is_number != "false":
+        number = f"case when {is_number} then try_cast({text} as {target}) else {number} end"
+    if kind not in ("year", "count"):
+        return number
+    return f"""case
+        when strlen({text}) < 5 and try_cast({text} as usmallint)::text = {text} then {text}::integer
+        when {number} % 1 = 0 then try_cast({number} as integer) end"""
+
+
+def _key(text: str) -> str:
+    """Trimmed. 7.0 is 7, and so is ="7", as exports for Excel write it."""
+    trimmed = f"regexp_replace({text}, '^{SPACE}+|{SPACE}+$', '', 'g')"
+    whole = rf"""regexp_replace({trimmed}, '^(?:(-?[0-9]+)(?:\.0+|,00?)|="(.*)")$', '\1\2')"""
+    return f"case when regexp_full_match({text}, '[#-+\\-/-~]*') then {text} else {whole} end"
 
 
 def rules_for(kind: Kind, text: str, value: str) -> list[Rule]:
-    """In the order that they are tried. An empty banded value is the missing level, and a premium is optional."""
+    """In the order that they are tried. An absent banded value is the missing level, and a premium is optional."""
     if kind in ("level", "key"):
         return []
     noun = {"date": "a date", "year": "a year", "count": "a whole number"}.get(kind, "a number")
-    rules = [] if kind in ("number", "premium") else [Rule(f"{value} is null and {is_empty(text)}", "is empty")]
-    rules.append(Rule(f"{value} is null and not {is_empty(text)}", f"is not {noun}"))
+    if kind in ("number", "premium"):
+        is_absent = f"regexp_full_match({text}, '{SPACE}*{_NOT_AVAILABLE}?{SPACE}*')"
+        rules = [Rule(f"{value} is null and not {is_absent}", f"is not {noun}")]
+    else:
+        rules = [Rule(f"{value} is null and {is_empty(text)}", "is empty"), Rule(f"{value} is null", f"is not {noun}")]
     if kind in ("number", "exposure"):
         rules.append(Rule(f"abs({value}) > 1e30", "is too large"))
     if kind in ("exposure", "count"):

@@ -2,12 +2,12 @@
 
 from pathlib import Path
 
+from ..extracts.inventory import Ingested
 from ..portfolio.loading import load_portfolio
 from ..portfolio.location import find_warehouse
 from ..portfolio.settings import Portfolio
 from ..tasks.artifacts import attach_notices
-from ..tasks.files import Ingested, find_extracts, settle_files
-from ..tasks.loading import load_file
+from ..tasks.files import find_extracts, load_file, settle_files
 from ..warehouse.store import Store, writing
 from .tracking import pipeline
 

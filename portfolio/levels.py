@@ -1,6 +1,7 @@
 """How levels are named and ordered."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from decimal import Decimal
 from itertools import pairwise
@@ -9,14 +10,25 @@ from numbers import Real
 MISSING = "(missing)"
 WHOLE_BOOK = "portfolio"
 
-_WHOLE = re.compile(r"(-?[0-9]+)\.0+")
+_WHOLE = re.compile(r'(-?[0-9]+)(?:\.0+|,00?)|="(.+)"')
+_INVISIBLE = dict.fromkeys(map(ord, "\u200b\u2060\ufeff\xad"))
+_SPACES = re.compile(r"(?<![0-9]) | (?![0-9])")
+_DECIMAL_COMMA = re.compile(r"^(-?[0-9]+),([0-9]{1,2})$")
 _NUMBER = re.compile(r"(^-?[0-9]{1,30}(?:\.[0-9]{1,30})?|[0-9]{1,30})")
 
 
 def level_of(value: str) -> str:
     """The level that a value in an unbanded factor's column stands for. A program that writes 7.0 means 7."""
     text = value.strip()
-    return whole[1] if (whole := _WHOLE.fullmatch(text)) else text or MISSING
+    return whole[1] or whole[2] if (whole := _WHOLE.fullmatch(text)) else text or MISSING
+
+
+def level_key(value: str, fold: bool) -> str:
+    """What two spellings of one level share. A space between digits stays, since 1 2 is not 12."""
+    if not fold:
+        return level_of(value)
+    text = unicodedata.normalize("NFKC", level_of(value.translate(_INVISIBLE)).casefold())
+    return _DECIMAL_COMMA.sub(r"\1.\2", _SPACES.sub("", " ".join(text.casefold().split())))
 
 
 def band_labels(edges: Sequence[float]) -> list[str]:

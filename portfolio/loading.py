@@ -10,7 +10,7 @@ from pydantic_core import ErrorDetails
 
 from .errors import SettingsError
 from .location import PathLike, read_toml
-from .settings import Portfolio
+from .settings import FileFormat, Portfolio
 from .wording import quoted, suggestion
 
 
@@ -73,3 +73,19 @@ def _line_of(path: list[str], text: str) -> int | None:
         if shared > depth and keys[:shared] == path[:shared]:
             best, depth = number, shared
     return best
+
+
+def file_format(pairs: Sequence[str], defaults: FileFormat) -> FileFormat:
+    """Reading settings from the command line, each written KEY=VALUE."""
+    stated: dict[str, object] = defaults.model_dump(exclude_defaults=True)
+    for key, _, value in (pair.partition("=") for pair in pairs):
+        if key not in FileFormat.model_fields:
+            raise SettingsError(
+                f"--read: unknown key {quoted(key)}. {suggestion(key, FileFormat.model_fields, 'keys')}"
+            )
+        is_number = key in ("sheet", "header_line") and value.isdecimal()
+        stated[key] = int(value[:20]) if is_number else value.replace("\\t", "\t")
+    try:
+        return FileFormat.model_validate(stated)
+    except ValidationError as invalid:
+        raise SettingsError(_describe(invalid.errors()[0], "--read", "")) from None

@@ -17,7 +17,8 @@ def read_toml(file: PathLike) -> tuple[str, dict[str, Any]]:
         return text, tomllib.loads(text)
     except FileNotFoundError:
         raise SettingsError(
-            f"{file}: no such portfolio file. Name yours with --portfolio, or try `ratewright demo`."
+            f"{file}: no such portfolio file. Name yours with --portfolio, draft one with `ratewright init`,"
+            " or try `ratewright demo`."
         ) from None
     except OSError as error:
         raise SettingsError(f"{file}: cannot be read as a portfolio file: {error.strerror}.") from None

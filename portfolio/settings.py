@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, PrivateAttr, field_validator, model_validator
 
-from .levels import WHOLE_BOOK
+from .levels import WHOLE_BOOK, level_key
 from .modelling import BonusMalus, Model, Prior
 from .schedule import Schedule
 from .section import Name, Names, Section, Share
@@ -23,8 +23,19 @@ def _column_or_year(value: object) -> object:
     raise ValueError("must be a column's name, or one year for all rows")
 
 
+def _name_or_number(value: object) -> object:
+    if (isinstance(value, str) and value) or (type(value) is int and value >= 1):
+        return value
+    raise ValueError("must be a sheet's name, or its number from 1")
+
+
 def _as_date(value: object) -> object:
     return date.fromisoformat(value) if isinstance(value, str) else value
+
+
+def _as_levels(value: object) -> object:
+    """A level that is a whole number may be written as one."""
+    return [str(each) if type(each) is int else each for each in (value if isinstance(value, list) else [value])]
 
 
 Year = Annotated[int | str, BeforeValidator(_column_or_year)]
@@ -34,7 +45,22 @@ class FileFormat(Section):
     """What a file cannot always tell about itself. Each is detected where it is not stated."""
 
     separator: Literal[",", ";", "\t", "|"] | None = None
-    date_order: Literal["day_first", "month_first"] | None = None
+    date_order: Literal["day_first", "month_first", "year_first"] | None = None
+    decimal: Literal[".", ","] | None = None
+    encoding: Name | None = None
+    sheet: Annotated[int | str, BeforeValidator(_name_or_number)] | None = None
+    member: Name | None = None
+    header_line: Annotated[int, Field(ge=1)] | None = None
+    total_rows: Literal["skip", "keep"] | None = None
+
+    @field_validator("encoding")
+    @classmethod
+    def _is_an_encoding(cls, encoding: str | None) -> str | None:
+        try:
+            "a".encode(encoding or "utf-8")
+        except (LookupError, ValueError):
+            raise ValueError(f'is {quoted(encoding)}, which is no code page. Write one like "cp1250"') from None
+        return encoding
 
 
 class Extract(FileFormat):
@@ -79,6 +105,19 @@ class Factor(Section):
     column: Name
     bands: Annotated[list[float], Field(min_length=1)] | None = None
     parent: Name | None = None
+    fold: bool = True
+    groups: dict[Name, Annotated[list[str], BeforeValidator(_as_levels)]] = {}
+
+    @model_validator(mode="after")
+    def _groups_are_apart(self) -> Self:
+        if self.groups and self.bands:
+            raise ValueError("takes bands or groups, not both")
+        owners: dict[str, str] = {}
+        for group, levels in self.groups.items():
+            for level in levels:
+                if (owner := owners.setdefault(level_key(level, self.fold), group)) != group:
+                    raise ValueError(f"has {quoted(level)} in two groups, {quoted(owner)} and {quoted(group)}")
+        return self
 
     @field_validator("bands")
     @classmethod

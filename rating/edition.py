@@ -11,7 +11,7 @@ from ..portfolio.wording import listing
 from ..warehouse.database import WarehouseFile
 
 if TYPE_CHECKING:
-    from ..portfolio.settings import Portfolio
+    from ..portfolio.settings import FileFormat, Portfolio
 
 
 @dataclass(frozen=True)
@@ -32,6 +32,14 @@ class Edition:
         from ..portfolio.settings import Portfolio
 
         return Portfolio.model_validate(self.settings)
+
+    @property
+    def file_format(self) -> "FileFormat":
+        """How its policies wrote text, numbers and dates. Where their table was in the file is no guide to another."""
+        from ..portfolio.settings import FileFormat
+
+        extract = self.portfolio.exposure or self.portfolio.claims
+        return FileFormat(**{key: getattr(extract, key) for key in ("encoding", "decimal", "date_order")})
 
     @property
     def standing(self) -> str:

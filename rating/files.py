@@ -15,9 +15,9 @@ from ..warehouse.database import Database
 from .rates import Request, rate_rows
 
 
-def quote_file(results: Database, request: Request, file: Path, out: Path) -> list[Notice]:
+def quote_file(results: Database, request: Request, file: Path, form: FileFormat, out: Path) -> list[Notice]:
     """Write a file's rows and columns as they are, with their rates: as Parquet if `out` says so, else as CSV."""
-    reading = request.reading(FileFormat())
+    reading = request.reading(form)
 
     def work(table: Table) -> list[Notice]:
         originals = [f"o{index}" for index in range(len(table.header))]

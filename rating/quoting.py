@@ -7,7 +7,6 @@ import pandas as pd
 
 from ..extracts.table import Table, positions
 from ..portfolio.location import find_warehouse
-from ..portfolio.settings import FileFormat
 from ..warehouse.database import WarehouseFile
 from ..warehouse.results import read_results
 from .edition import choose_edition
@@ -35,13 +34,16 @@ def quote(
 
     def work(results: WarehouseFile) -> pd.DataFrame:
         request = Request(choose_edition(results, year, run), experience, total)
-        reading = request.reading(FileFormat())
+        reading = request.reading(request.edition.file_format)
         header = [str(column).strip() for column in policies.columns]
         needed = {index for field in reading.stored for index in positions(header, field.column)}
         texts = {f"c{index}": _as_text(policies.iloc[:, index]) for index in needed}
         columns = "".join(f", {name}::text as {name}" for name in texts)
+        kinds = "".join("n" if dtype.kind in "iuf" else "t" for dtype in policies.dtypes)
         relation = f"(select line, null::text as flaw{columns} from policies)"
-        table = Table("the DataFrame", header, relation, len(policies), first_line=0, unit="position")
+        table = Table(
+            "the DataFrame", header, relation, len(policies), 0, "position", kinds=f"('{kinds}')", is_all_data=True
+        )
         with results.lending("policies", pd.DataFrame({"line": np.arange(len(policies))} | texts)):
             return results.execute(rate_rows(results, request, table, reading, keep=[]).query).df()
 

@@ -77,7 +77,10 @@ def rate_rows(results: Database, request: Request, table: Table, reading: Readin
     products = {measure: f"({bases.format(measure)})" for measure in MEASURES}
     for index, (name, factor) in enumerate(sorted(edition.portfolio.factors.items())):
         column, lookup = reading.stored[Field(factor.column, "number" if factor.bands else "level")], f"lookup_{index}"
-        labels = map_levels(results, name, factor, f"select {column} as value from {_ROWS}", "row_levels")
+        query = "select level from history.relativities where run_id = $run_id and factor = $factor"
+        known = [level for (level,) in results.rows(query, run_id=edition.run_id, factor=name)]
+        values = f"select {column} as value from {_ROWS} where fault is null"
+        labels, _ = map_levels(results, name, factor, values, "row_levels", known)
         notices += _create_lookup(results, edition, name, labels, lookup)
         joins.append(f"left join {lookup} on {column} is not distinct from {lookup}.value")
         unseen.append((name, f"case when {lookup}.is_unseen then {literal(name)} end"))
@@ -93,7 +96,8 @@ def rate_rows(results: Database, request: Request, table: Table, reading: Readin
     if request.total:
         rates.append(f"{_exposure(results, edition, reading)} * ({products['pure_premium']})")
     columns = [*keep, *(f"{sql} as {name}" for sql, name in zip(rates, request.columns, strict=True))]
-    return Rated(f"select {', '.join(columns)} from {_ROWS} as rows {' '.join(joins)} order by rows.rowid", notices)
+    rows = f"{_ROWS} as rows {' '.join(joins)} where rows.fault is null"
+    return Rated(f"select {', '.join(columns)} from {rows} order by rows.rowid", notices)
 
 
 def _exposure(results: Database, edition: Edition, reading: Reading) -> str:
@@ -108,7 +112,7 @@ def _exposure(results: Database, edition: Edition, reading: Reading) -> str:
 def _create_own_factors(results: Database, edition: Edition, policy: str) -> list[Notice]:
     from .experience import own_factors  # It assembles the whole book, which a plain quote has no use for.
 
-    asked = results.arrays(f"select distinct {policy} as policy from {_ROWS}")["policy"]
+    asked = results.arrays(f"select distinct {policy} as policy from {_ROWS} where fault is null")["policy"]
     factors = own_factors(edition, asked)
     with results.lending("found_factors", factors):
         results.execute(

@@ -1,12 +1,12 @@
 """From loads to the experience of one tariff year."""
 
+from ..extracts.inventory import Ingested
 from ..portfolio.errors import DataError
 from ..portfolio.settings import Portfolio
 from ..warehouse.book.assembly import Book, assemble_book
 from ..warehouse.book.experience import Experience, gather_experience
 from ..warehouse.book.window import Window, open_window, record_unmatched
 from ..warehouse.store import Store
-from .files import Ingested
 from .findings import Findings
 from .step import step
 

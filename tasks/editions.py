@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+from ..extracts.inventory import Ingested
 from ..portfolio.errors import Notice
 from ..portfolio.settings import Portfolio
 from ..warehouse import runs
@@ -10,7 +11,6 @@ from ..warehouse.book.window import Window
 from ..warehouse.publishing import publish
 from ..warehouse.runs import Run
 from ..warehouse.store import Store
-from .files import Ingested
 from .findings import Findings, tables_of
 from .step import step
 

@@ -1,81 +1,8 @@
-"""Which files a portfolio has, and which loads are in force for it."""
+"""Getting the extracts into the store. `check` does the same without Prefect, so the work itself is in `extracts`."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-
-from ..extracts.finding import find_files, names, nearest_file
-from ..portfolio.errors import DataError, Notice
-from ..portfolio.levels import natural_order
-from ..portfolio.reading import ExtractName, sections
-from ..portfolio.settings import Portfolio
-from ..portfolio.wording import counted, listing, quoted
-from ..warehouse.loads import Load, files_in_force, first_rejects, in_order, put_in_force, retired_load
-from ..warehouse.store import Store
+from ..extracts import inventory, loading
 from .step import step
 
-
-@dataclass(frozen=True)
-class Ingested:
-    loads: list[Load]
-    """The loads in force, each once."""
-    notices: list[Notice]
-
-
-@step("Finding the extracts", retries=True)
-def find_extracts(store: Store, portfolio: Portfolio) -> list[tuple[ExtractName, str]]:
-    """Every pattern must name a file, or one that was loaded and has since been moved away."""
-    found: list[tuple[ExtractName, str]] = []
-    for source, section in sections(portfolio).items():
-        loaded = files_in_force(store, source)
-        paths = set()
-        for pattern in section.files:
-            matches = find_files(portfolio.folder, pattern)
-            if not matches and not any(names(pattern, path) for path in loaded):
-                hint = nearest_file(portfolio.folder, pattern)
-                raise DataError(f"No file matches {quoted(pattern, most=200)} in [{source}] files. {hint}")
-            paths.update(matches)
-        found += [(source, path) for path in sorted(paths, key=natural_order)]
-    return found
-
-
-@step("Putting the loads in force")
-def settle_files(store: Store, portfolio: Portfolio, present: Sequence[Load]) -> Ingested:
-    """Each file's load is in force, and so is the last load of a file that has been moved away."""
-    absent: list[Load] = []
-    unnamed: list[str] = []
-    for source, section in sections(portfolio).items():
-        here = [load for load in present if load.source == source]
-        for path, load in files_in_force(store, source).items():
-            if any(path == other.path or load.sha256 == other.sha256 for other in here):
-                continue  # Read again, or renamed.
-            absent.append(load)
-            if not any(names(pattern, path) for pattern in section.files):
-                unnamed.append(path)
-    moved = [load for load in absent if load.path not in unnamed]
-    put_in_force(store, [*present, *moved])
-
-    once: dict[tuple[str, str], Load] = {}
-    notices = []
-    for load in in_order([*present, *moved]):
-        if retired_load(store, load.source, load.sha256):
-            notices.append(Notice("retired_load", f"{load.path} is left out: its load, {load.load_id}, is retired."))
-        elif (first := once.setdefault((load.source, load.sha256), load)) is not load:
-            notices.append(Notice("duplicate_file", f"{load.path} is a copy of {first.path}, and counts once."))
-    if paths := listing(load.path for load in in_order(moved) if not retired_load(store, load.source, load.sha256)):
-        notices.append(Notice("moved_file", f"No longer on disk, and still priced as last loaded: {paths}."))
-    if unnamed:
-        notices.append(Notice("unnamed_file", f"No longer named by the portfolio, so left out: {listing(unnamed)}."))
-    in_force = list(once.values())
-    return Ingested(in_force, notices + [notice for load in in_force for notice in _remarks(store, load)])
-
-
-def _remarks(store: Store, load: Load) -> Iterator[Notice]:
-    """A reject's value stays in the store: notices are published."""
-    yield from load.notices
-    if load.rows_rejected:
-        line, column, _, reason = first_rejects(store, load.path, load.load_id)[0]
-        yield Notice(
-            "rejected_rows",
-            f"{load.path}: rejected {load.rows_rejected:,} of {counted(load.rows_read, 'row')}. On {load.line_unit}"
-            f" {line:,}, {quoted(column) if column else 'the row'} {reason}. `ratewright loads --rejects` lists them.",
-        )
+find_extracts = step("Finding the extracts", retries=True)(inventory.find_extracts)
+load_file = step("Reading {path}", retries=True)(loading.load_file)
+settle_files = step("Putting the loads in force")(inventory.settle_files)

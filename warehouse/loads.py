@@ -22,6 +22,8 @@ class Load:
     rows_read: int
     rows_rejected: int
     notices: tuple[Notice, ...]
+    currency: str | None
+    """Of its amounts, where they name one."""
 
     @property
     def source(self) -> ExtractName:
@@ -58,13 +60,13 @@ def next_load_id(store: Database) -> int:
 
 
 def get_load(store: Database, load_id: int) -> Load:
-    [(path, sha256, reading, first_line, unit, read, rejected, notices)] = store.rows(
-        "select path, sha256, reading, first_line, line_unit, rows_read, rows_rejected, notices"
+    [(path, sha256, reading, first_line, unit, read, rejected, notices, currency)] = store.rows(
+        "select path, sha256, reading, first_line, line_unit, rows_read, rows_rejected, notices, currency"
         " from loads where load_id = $load_id",
         load_id=load_id,
     )
     told = tuple(Notice(*notice) for notice in json.loads(notices))
-    return Load(load_id, path, sha256, Reading.from_json(reading), first_line, unit, read, rejected, told)
+    return Load(load_id, path, sha256, Reading.from_json(reading), first_line, unit, read, rejected, told, currency)
 
 
 def find_load(store: Database, sha256: str, reading: Reading) -> Load | None:
@@ -102,6 +104,7 @@ def record_load(store: Database, load: Load) -> None:
         claims=claim_count,
         amount=amount,
         notices=json.dumps([astuple(notice) for notice in load.notices]),
+        currency=load.currency,
         loaded_at=now(),
     )
 

@@ -6,6 +6,7 @@ create schema history;
 create table portfolio (name text not null);
 
 -- One row per file content read one way. Its rows are in loaded.load_<load_id>, where rejected ones have a fault.
+-- A fault of -1 marks a row that is no data, such as a total.
 create table loads (
     load_id integer primary key,
     source text not null,
@@ -21,6 +22,7 @@ create table loads (
     claims bigint,
     amount decimal(38, 6),
     notices json not null,
+    currency text,
     loaded_at timestamp not null,
     check (rows_read = rows_loaded + rows_rejected)
 );

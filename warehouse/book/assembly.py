@@ -55,7 +55,8 @@ def assemble_book(store: Database, portfolio: Portfolio, loads: Sequence[Load]) 
     create_relations(store, portfolio, loads)
     notices = settle_overlaps(store, portfolio, loads)
     store.transform("book")
-    levels = number_cells(store, portfolio.factors, "book_exposure" if exposure else "book_claims")
+    levels, on_levels = number_cells(store, portfolio.factors, "book_exposure" if exposure else "book_claims")
+    notices += on_levels
     store.transform("matched_claims" if exposure else "unjoined_claims")
     store.transform("unmatched_claims")
 

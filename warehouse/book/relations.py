@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from ...portfolio.errors import DataError
 from ...portfolio.reading import ExtractName, Field, Reading, reading_of, sections
-from ...portfolio.settings import Portfolio
+from ...portfolio.settings import Factor, Portfolio
 from ...portfolio.wording import quoted
 from ..database import Database
 from ..loads import Load, rows_table
@@ -38,15 +38,22 @@ def end_sql(portfolio: Portfolio, end: str) -> str:
     return f"({end} + 1)" if portfolio.exposure and portfolio.exposure.end_inclusive else end
 
 
+def _spelling(value: str, factor: Factor) -> str:
+    """So that two files overlap on a cell, however each spells its levels."""
+    text = rf"regexp_replace(trim(coalesce({value}::text, '')), '^(-?[0-9]+)[.,]0+$', '\1')"
+    return rf"regexp_replace(lower(nfc_normalize({text})), '[\s\p{{Z}}]', '', 'g')" if factor.fold else text
+
+
 class _Columns:
     """What the portfolio wants of an extract, from one load's table."""
 
     def __init__(self, store: Database, portfolio: Portfolio, wanted: Reading, load: Load | None) -> None:
         self.store, self.portfolio, self.wanted, self.load = store, portfolio, wanted, load
+        self._factors = [factor for _, factor in sorted(portfolio.factors.items())]
 
     def select(self) -> str:
         policy, match, values = self._each("policy"), self._each("match"), self._factor_values()
-        cell = [f"coalesce(trim({value}::text), '')" for value in values]
+        cell = [_spelling(value, factor) for value, factor in zip(values, self._factors, strict=False)]
         factors = ", ".join(f"f{index} := {value}" for index, value in enumerate(values or ["0"]))
         columns = {
             "factors": f"struct_pack({factors})",
@@ -91,8 +98,7 @@ class _Columns:
         """In name order. Claims have them only where there is no exposure."""
         if self.wanted.extract == "claims" and self.portfolio.exposure:
             return []
-        factors = [factor for _, factor in sorted(self.portfolio.factors.items())]
-        return [self._stored(Field(factor.column, "number" if factor.bands else "level")) for factor in factors]
+        return [self._stored(Field(factor.column, "number" if factor.bands else "level")) for factor in self._factors]
 
     def _one(self, setting: str, kind: str, otherwise: str = "null") -> str:
         return next(iter(self._each(setting)), f"({otherwise})::{kind}")

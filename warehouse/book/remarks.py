@@ -6,8 +6,11 @@ from ...portfolio.errors import Notice
 from ...portfolio.wording import counted, span
 from ..database import Database
 from .assembly import Book
+from .checks import IN_WINDOW, Examples, check_book, examples
 from .reconciliation import Reconciliation
 from .window import Window
+
+_HAS_CLAIMS = f"(claim_count > 0 or claim_amount <> 0) and {IN_WINDOW}"
 
 
 def remarks_on(store: Database, book: Book, window: Window, reconciliation: Reconciliation) -> list[Notice]:
@@ -15,6 +18,7 @@ def remarks_on(store: Database, book: Book, window: Window, reconciliation: Reco
         *_on_time(book, window, reconciliation),
         *_on_matching(store, book, reconciliation),
         *_on_losses(store, book),
+        *check_book(store, book),
     ]
 
 
@@ -62,27 +66,32 @@ def _left_out(book: Book, reconciliation: Reconciliation, stage: str) -> str:
 
 
 def _on_matching(store: Database, book: Book, reconciliation: Reconciliation) -> Iterator[Notice]:
-    def find(condition: str) -> tuple[str, str] | None:
-        [(claims, first)] = store.rows(f"select count(*), min((position, line)) from staged_claims where {condition}")
-        return (counted(claims, "claim"), book.loads[first[0]].place(first[1])) if claims else None
+    def find(condition: str) -> Examples:
+        return examples(store, book, f"staged_claims where {condition}", "claim")
 
     if found := find("stage = 'unmatched'"):
         cost = f" costing {reconciliation.of('claims', 'unmatched').amount:,.2f}" if book.shape.amounts else ""
+        reasons = store.rows(
+            "select count(*), reason from unmatched_claims"
+            " semi join (from staged_claims where stage = 'unmatched') using (position, line) group by 2 order"
+            " by 1 desc, 2"
+        )
+        why = "; ".join(f"for {claims:,}, {reason}" for claims, reason in reasons)
         yield Notice(
             "unmatched_claims",
-            f"Left out as unmatched to any exposure row: {found[0]}{cost}, first at {found[1]}."
+            f"Left out as unmatched to any exposure row: {found.count}{cost} ({found.places}). Why: {why}."
             " `ratewright loads --unmatched` lists them.",
         )
     if found := find("stage = 'priced' and is_ambiguous"):
         yield Notice(
             "ambiguous_claims",
-            f"{found[0]} could join exposure rows with different levels, first at {found[1]}."
+            f"{found.count} could join exposure rows with different levels ({found.places})."
             " Each took the row with most exposure.",
         )
     if found := find("stage = 'priced' and not fits"):
         yield Notice(
             "outside_cover",
-            f"{found[0]} joined by match an exposure row of another year or period, first at {found[1]}."
+            f"{found.count} joined by match an exposure row of another year or period ({found.places})."
             " Each counts with its row.",
         )
 
@@ -104,8 +113,11 @@ def _on_losses(store: Database, book: Book) -> Iterator[Notice]:
             " It counts in the total cost, and not in the severity fit.",
         )
     if unexposed:
+        rows = "staged_claims where stage = 'priced'" if book.portfolio.claims else f"book_exposure where {_HAS_CLAIMS}"
+        found = examples(store, book, f"{rows} and exposure = 0", "row")
         yield Notice(
             "claims_without_exposure",
-            f"There are claims but no exposure on {counted(unexposed, 'row')}. They count in the tariff. One-way"
-            " credibility leaves out a level's year that has no exposure at all.",
+            f"There are claims but no exposure on {counted(unexposed, 'row')} ({found.places}). They count in"
+            " the tariff."
+            " One-way credibility leaves out a level's year that has no exposure at all.",
         )

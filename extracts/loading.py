@@ -2,9 +2,6 @@
 
 from collections.abc import Callable
 
-from ..extracts.files import read_file, sha256, watching
-from ..extracts.table import Table
-from ..extracts.validation import describe_reject, validate
 from ..portfolio.errors import DataError, Notice
 from ..portfolio.reading import ExtractName, Reading, reading_of
 from ..portfolio.settings import Portfolio
@@ -12,10 +9,11 @@ from ..portfolio.wording import counted, percent, quoted
 from ..warehouse import loads
 from ..warehouse.loads import Load
 from ..warehouse.store import Store
-from .step import step
+from .files import read_file, sha256, watching
+from .table import Table
+from .validation import describe_reject, validate
 
 
-@step("Reading {path}", retries=True)
 def load_file(store: Store, portfolio: Portfolio, source: ExtractName, path: str) -> Load:
     """The load of a file as it is now: one already stored, or else a new one."""
     reading, file, limit = reading_of(portfolio, source), portfolio.folder / path, portfolio.checks.max_rejected
@@ -44,10 +42,10 @@ def _store(
         load_id = loads.next_load_id(store)
         rows = loads.rows_table(load_id)
         found = validate(store.connection, table, reading, into=rows)
-        notices = [*found.notices, *_check_not_empty(table, reading)]
+        notices = [*found.notices, *_check_not_empty(table, reading, found.rows_read)]
         load = Load(
             load_id, table.name, digest, reading, table.first_line, table.unit,
-            found.rows_read, found.rows_rejected, tuple(notices),
+            found.rows_read, found.rows_rejected, tuple(notices), found.currency,
         )  # fmt: skip
         is_refused = _too_many_rejects(load, limit)
         if load.rows_rejected:
@@ -63,9 +61,9 @@ def _store(
     return load
 
 
-def _check_not_empty(table: Table, reading: Reading) -> list[Notice]:
+def _check_not_empty(table: Table, reading: Reading, rows: int) -> list[Notice]:
     """A year can pass with no claims, but not with no exposure."""
-    if table.rows:
+    if rows:
         return []
     if reading.extract == "exposure":
         raise DataError(f"{table.name}: the file is empty, apart from its column names.")

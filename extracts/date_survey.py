@@ -1,0 +1,148 @@
+"""Finding how each column of a file writes its dates."""
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import date
+
+import duckdb
+
+from ..portfolio.errors import DataError, Notice
+from ..portfolio.wording import quoted
+from .dates import COMPACT, NAMED, SERIAL, YEAR_FIRST, YEAR_LAST, DateStyle
+from .table import HEAD_ROWS, Table
+
+_ADVICE = 'Set date_order = "day_first" or "month_first" in the portfolio file'
+_FORMS = {"numbered": YEAR_LAST, "iso": YEAR_FIRST, "compact": COMPACT, "serial": SERIAL, "named": "|".join(NAMED)}
+_WIDE_SPAN = 12
+
+
+@dataclass(frozen=True)
+class _Evidence:
+    forms: Counter[str]
+    """Rows by form."""
+    examples: Mapping[tuple[int, int, int], str]
+    """The dates that end with the year, or seem to, by their three numbers."""
+
+    @property
+    def pairs(self) -> dict[tuple[int, int], str]:
+        return {numbers[:2]: example for numbers, example in self.examples.items()}
+
+    @property
+    def proofs(self) -> dict[str, str]:
+        """A value for each order, that only this order can read."""
+        return {
+            "day_first" if first > 12 else "month_first": example
+            for (first, second), example in sorted(self.pairs.items(), reverse=True)
+            if 1 <= min(first, second) <= 12 < max(first, second) <= 31
+        }
+
+    @property
+    def doubtful(self) -> list[tuple[int, int]]:
+        return sorted(pair for pair in self.pairs if pair[0] != pair[1] and min(pair) >= 1 and max(pair) <= 12)
+
+    @property
+    def is_mirrored(self) -> bool:
+        """Only 1/11 and 11/1, say: that looks like one date typed both ways, which no single order reads right."""
+        pairs = self.pairs
+        return all((second, first) in pairs for first, second in self.doubtful)
+
+    @property
+    def may_start_with_year(self) -> bool:
+        """24/01/31 is a day in 2031, but not where the other dates would then be scattered over decades."""
+        if not self.examples or not all(1 <= month <= 12 and 1 <= day <= 31 for _, month, day in self.examples):
+            return False
+        firsts, lasts = [numbers[0] for numbers in self.examples], [numbers[2] for numbers in self.examples]
+        is_odd = max(lasts) - min(lasts) > _WIDE_SPAN or 2000 + max(lasts) > date.today().year + 3
+        return max(firsts) > 31 or (is_odd and max(firsts) - min(firsts) <= max(max(lasts) - min(lasts), 2))
+
+
+class DateSurvey:
+    def __init__(self, connection: duckdb.DuckDBPyConnection, table: Table, stated: str | None) -> None:
+        self._connection, self._table, self._stated = connection, table, stated
+
+    def forms(self, index: int) -> Counter[str]:
+        """The first rows of a column by their form of date. Values that are no date count as `other`."""
+        return self._survey(index, whole=False).forms
+
+    def style(self, index: int, *, whole: bool) -> tuple[DateStyle, list[Notice]]:
+        """Unless `whole`, the first rows decide where they can. A later value in another form then fails to parse."""
+        found = self._survey(index, whole=whole)
+        if not whole and found.examples and (len(found.proofs) != 1 or found.may_start_with_year):
+            found = self._survey(index, whole=True)
+        self._check_not_half_converted(index, found)
+        order, notices = (self._stated, []) if self._stated else self._order(index, found)
+        has_serials = found.forms["serial"] > (0 if self._table.kinds == "kinds" else found.forms.total() / 5)
+        return DateStyle(order, has_serials, has_names=found.forms["named"] > 0), notices
+
+    def _order(self, index: int, found: _Evidence) -> tuple[str | None, list[Notice]]:
+        table, proofs = self._table, found.proofs
+        if found.may_start_with_year:
+            example = table.cite(self._connection, index, found.examples[max(found.examples)])
+            raise DataError(
+                f"{example}, which is ambiguous: the year may come first or last.\n"
+                'Set date_order = "year_first", "day_first" or "month_first" in the portfolio file.'
+            )
+        if len(proofs) == 2:
+            day, month = (table.cite(self._connection, index, proofs[order]) for order in ("day_first", "month_first"))
+            raise DataError(
+                f"{day}, which is day first.\n{month}, which is month first.\nOne column cannot be both."
+                f" Correct the file. Or: {_ADVICE}, which rejects the rows in the other order."
+            )
+        if proofs:
+            return next(iter(proofs)), []
+        if not found.doubtful:  # Every date reads the same both ways.
+            return "day_first" if found.examples else None, []
+
+        witnesses = {} if found.is_mirrored else self._witnesses()
+        if len(witnesses) != 1:
+            example = table.cite(self._connection, index, found.pairs[found.doubtful[0]])
+            raise DataError(
+                f"{example}, which is ambiguous: nothing tells whether the day or the month comes first.\n{_ADVICE}."
+            )
+        [(order, witness)] = witnesses.items()
+        column = quoted(table.header[index])
+        message = f"{table.name}: {column} is read {order.replace('_', ' ')}, as {quoted(witness)} is written."
+        return order, [Notice("date_order", message)]
+
+    def _witnesses(self) -> dict[str, str]:
+        """For each order that some column of the file proves, that column."""
+        return {
+            order: column
+            for index, column in enumerate(self._table.header)
+            if not self._table.is_all_data and self._survey(index, whole=False).examples
+            for order in self._survey(index, whole=True).proofs
+        }
+
+    def _check_not_half_converted(self, index: int, found: _Evidence) -> None:
+        """A spreadsheet set to the other order makes dates of 01/02 and 05/03, wrongly, and leaves 13/01 as text."""
+        table = self._table
+        if table.kinds and found.proofs and not found.doubtful:
+            [(latest_day, is_swappable)] = self._connection.execute(
+                "select max(day(cell)), bool_or(day(cell) <> month(cell))"
+                f" from (select try_cast(c{index} as date) as cell from {table.relation} where"
+                f" {table.holds(index, 'd')})"
+            ).fetchall()
+            if is_swappable and latest_day <= 12:
+                raise DataError(
+                    f"{table.cite(self._connection, index, next(iter(found.proofs.values())))}, as text, and the date"
+                    " cells there never pass the 12th of a month.\nThe spreadsheet has swapped their day and month."
+                    " Use the file that it was opened from."
+                )
+
+    def _survey(self, index: int, *, whole: bool) -> _Evidence:
+        form = " ".join(f"when regexp_full_match(value, '{pattern}') then '{name}'" for name, pattern in _FORMS.items())
+        parts = ", ".join(
+            f"try_cast(regexp_extract(value, '^{YEAR_LAST}$', {place}) as integer)" for place in (1, 2, 3)
+        )
+        found = self._connection.execute(
+            f"""select case {form} else 'other' end, {parts}, min(value), sum(rows)::bigint from (
+                select value, count(*) as rows
+                from (select c{index} as value from {self._table.relation} {"" if whole else f"limit {HEAD_ROWS}"})
+                where trim(value) <> '' group by value
+            ) group by all order by all"""
+        ).fetchall()
+        forms: Counter[str] = Counter()
+        for name, *_, rows in found:
+            forms[name] += rows
+        return _Evidence(forms, {row[1:4]: row[4] for row in found if row[0] == "numbered"})

@@ -1,0 +1,114 @@
+"""Reading a sheet of an xlsx, xls or ods workbook."""
+
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from datetime import date
+from itertools import islice
+from pathlib import Path
+
+from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+
+from ..portfolio.errors import DataError, Notice, RatewrightError
+from ..portfolio.settings import FileFormat
+from ..portfolio.wording import listing, quoted, suggestion
+from .formulas import OddCells, cell_name, check_size, odd_cells
+from .records import SAMPLE, Header, Record, find_header, straightened
+from .table import Table, positions
+
+
+def sheet_table(path: Path, name: str, form: FileFormat, wanted: Collection[str], scratch: Path) -> Table:
+    with _explaining_damage(name), path.open("rb") as file:
+        check_size(path, name)
+        workbook = CalamineWorkbook.from_filelike(file)
+        sheets = {sheet: _Sheet(workbook, path, name, sheet) for sheet in _candidates(workbook, name, form.sheet)}
+    filled = {title: sheet for title, sheet in sheets.items() if sheet.sample} or sheets
+    headers, failures = {}, []
+    for title, sheet in filled.items():
+        try:
+            headers[title] = find_header(sheet.sample, name, wanted, form.header_line)
+        except DataError as failure:
+            failures.append(failure)
+    if not headers:
+        raise failures[0] if failures else DataError(f"{name}: the workbook has no sheet that is not hidden.")
+    title = _choose(headers, name, len(wanted))
+    header, sheet = headers[title], sheets[title]
+
+    notices = header.accept(name, "row")
+    if len(filled) > 1:
+        others = listing(quoted(other) for other in filled if other != title)
+        notices.append(Notice("sheet", f"{name}: read the sheet {quoted(title)}, and not {others}."))
+    table = straightened(sheet.records(), name, header, scratch, "row")
+    needed = {index for column in wanted for index in positions(header.names, column)}
+    unreadable = {
+        row
+        + 1: f"{name}, row {row + 1:,}: cell {cell_name(row, column)} of {quoted(title)} is a formula with no value."
+        "\nOpen the workbook in a spreadsheet program, recalculate it and save it."
+        for row, column in sheet.odd.uncalculated
+        if column - sheet.first_column in needed and row >= header.line
+    }
+    return replace(table, notices=notices + table.notices, unreadable=unreadable)
+
+
+class _Sheet:
+    def __init__(self, workbook: CalamineWorkbook, path: Path, name: str, title: str) -> None:
+        self.odd: OddCells = odd_cells(path, name, title)
+        self._cells = workbook.get_sheet_by_name(title)
+        self.first_column = (self._cells.start or (0, 0))[1]
+        self.sample = list(islice((record for record in self.records() if not record.is_blank), SAMPLE))
+
+    def records(self) -> Iterator[Record]:
+        """Rows count from the sheet's first, and columns from the first that is used."""
+        for row, values in enumerate(self._cells.iter_rows() if self._cells.start else []):
+            fields, kinds = list(map(_as_text, values)), "".join(map(_kind, values))
+            for column, error in self.odd.errors.get(row, {}).items():
+                if 0 <= column - self.first_column < len(fields):
+                    fields[column - self.first_column] = error
+            yield Record(row + 1, fields, "", kinds)
+
+
+def _candidates(workbook: CalamineWorkbook, name: str, stated: str | int | None) -> list[str]:
+    sheets = [sheet for sheet in workbook.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
+    titles = [sheet.name for sheet in sheets]
+    if stated is None:
+        return [sheet.name for sheet in sheets if sheet.visible == SheetVisibleEnum.Visible]
+    if found := positions(titles, str(stated)):
+        return [titles[found[0]]]
+    if isinstance(stated, int) and 1 <= stated <= len(titles):
+        return [titles[stated - 1]]
+    raise DataError(f"{name}: there is no sheet {quoted(stated)}. {suggestion(str(stated), titles, 'sheets')}")
+
+
+def _choose(headers: dict[str, Header], name: str, wanted: int) -> str:
+    most = max(header.found for header in headers.values())
+    best = [title for title, header in headers.items() if header.found == most]
+    if len(best) > 1 and not wanted:  # A page of notes is no table.
+        best = [title for title in best if sum(map(bool, headers[title].names)) > 1] or best
+    if len(best) > 1 and most == wanted:
+        raise DataError(f"{name}: the sheets {listing(map(quoted, best))} could each be the extract. Set sheet to one.")
+    return best[0]
+
+
+def _as_text(value: object) -> str:
+    """As a text file would have it. A sheet has no integers, and shows 15 digits of a number."""
+    if isinstance(value, float):
+        return str(int(value)) if value.is_integer() and abs(value) < 1e15 else repr(value)
+    if isinstance(value, bool):
+        return str(value).lower()
+    return str(value).removesuffix(" 00:00:00") if isinstance(value, date) else str(value)
+
+
+def _kind(value: object) -> str:
+    return "n" if type(value) in (float, int) else "d" if isinstance(value, date) else "t"
+
+
+@contextmanager
+def _explaining_damage(name: str) -> Iterator[None]:
+    try:
+        yield
+    except (RatewrightError, KeyboardInterrupt, SystemExit, MemoryError):
+        raise
+    except BaseException as error:  # A panic in calamine is no Exception.
+        raise DataError(
+            f"{name}: the workbook cannot be read ({error}). It is damaged, cut short, or has a password."
+        ) from None

@@ -1,0 +1,77 @@
+"""How each mapped column of a file is written."""
+
+import re
+from collections.abc import Collection
+
+import duckdb
+
+from ..portfolio.errors import Notice
+from ..portfolio.reading import Field, Reading
+from ..portfolio.wording import quoted
+from .currencies import best_name
+from .date_survey import DateSurvey
+from .number_survey import NumberSurvey
+from .numbers import NumberStyle
+from .table import HEAD_ROWS, Table
+from .values import Style
+
+_ABOUT_TIME = re.compile(r"dat|begin|start|end$|from|d.but|fin$|fecha|inicio|incep|expir", re.IGNORECASE)
+
+
+class Styles:
+    """Judged from the first rows, and again from all for a column that then has rejects."""
+
+    def __init__(self, connection: duckdb.DuckDBPyConnection, table: Table, reading: Reading) -> None:
+        self._connection, self._table, self._reading = connection, table, reading
+        self._numbers = NumberSurvey(connection, table, reading.format.decimal)
+        self._dates = DateSurvey(connection, table, reading.format.date_order)
+        self._found = {field: self._find(field, whole=False) for field in reading.stored}
+        self._settled: set[Field] = set()
+
+    def __getitem__(self, field: Field) -> Style:
+        return self._found[field][0]
+
+    @property
+    def notices(self) -> list[Notice]:
+        return list(dict.fromkeys(notice for _, notices in self._found.values() for notice in notices))
+
+    @property
+    def currency(self) -> str | None:
+        styles = [self[field] for field in self._found if field.kind == "money"]
+        return best_name(sign for style in styles if isinstance(style, NumberStyle) for sign in style.signs)
+
+    def look_again(self, columns: Collection[str | None]) -> bool:
+        """Whether all the rows of these columns show another style than their first did."""
+        before = {field: self[field] for field in self._found if field.column in columns and field not in self._settled}
+        self._settled.update(before)
+        self._found |= {field: self._find(field, whole=True) for field in before}
+        return any(self[field] != style for field, style in before.items())
+
+    def _find(self, field: Field, *, whole: bool) -> tuple[Style, list[Notice]]:
+        index = self._table.index(field.column)
+        if field.kind == "date":
+            return self._dates.style(index, whole=whole)
+        if field in self._reading.fields_of("match") and self._holds_dates(index):
+            return self._dates.style(index, whole=True)
+        if field.kind in ("key", "level"):
+            return None, self._on_rounded_ids(index) if field.kind == "key" else []
+        return self._numbers.style(index, whole=whole, is_integer=field.kind in ("year", "count"))
+
+    def _holds_dates(self, index: int) -> bool:
+        """20240131 and 45322 could as well be ids, so they need a name that says otherwise."""
+        forms = self._dates.forms(index)
+        dates = forms["numbered"] + forms["iso"] + forms["named"]
+        if _ABOUT_TIME.search(self._table.header[index]):
+            dates += forms["compact"] + forms["serial"]
+        return dates > forms.total() / 2
+
+    def _on_rounded_ids(self, index: int) -> list[Notice]:
+        head = f"select c{index} as value from {self._table.relation} limit {HEAD_ROWS}"
+        query = rf"select count(*) from ({head}) where regexp_full_match(value, '\d[.,]\d+[eE]\+\d\d')"
+        if self._connection.execute(query).fetchall() == [(0,)]:
+            return []
+        message = (
+            f"{self._table.name}: {quoted(self._table.header[index])} has ids in exponent form, like 1.23457E+11."
+            " A spreadsheet has rounded them, so different ids may now be one. Export them as text."
+        )
+        return [Notice("exponent_ids", message)]

@@ -1,0 +1,79 @@
+"""One book, saved in random combinations of every form, gives one tariff."""
+
+import datetime
+import os
+import random
+
+import duckdb
+import numpy as np
+import pandas as pd
+import pytest
+from forms import saved
+
+from books import Book, assert_same_results, factors
+from ratewright.rating import quote
+
+SETTINGS = """
+    [exposure]
+    files = ["policies.*"]
+    policy = "policy"
+    start = "start"
+    end = "end"
+    premium = "premium"
+
+    [claims]
+    files = ["claims.*"]
+    policy = "policy"
+    date = "date"
+    amount = "amount"
+
+    [factors.value]
+    column = "value"
+    bands = [7500.5, 2e4]
+"""
+
+
+def dated_book():
+    draw = np.random.default_rng(1)
+    starts = [datetime.date(2022, 1, 1) + datetime.timedelta(int(days)) for days in draw.integers(0, 700, 90)]
+    policies = pd.DataFrame(
+        {
+            "policy": range(1, 91),
+            "start": starts,
+            "end": [start + datetime.timedelta(365) for start in starts],
+            "area": draw.choice(["Île de France", "Côte d'Azur", "Total", "Nord; Est"], 90),
+            "value": draw.uniform(500, 30_000, 90).round(2),
+            "premium": draw.uniform(200, 1500, 90).round(2),
+            "note": draw.choice(["", 'a "b"', "two\nlines"], 90),
+        }
+    )
+    owners = draw.integers(0, 90, 70)
+    amounts = [0.0, -1250.5, *draw.lognormal(7, 1, 68).round(2)]
+    dates = [starts[owner] + datetime.timedelta(int(draw.integers(0, 365))) for owner in owners]
+    return policies, pd.DataFrame({"policy": owners + 1, "date": dates, "amount": amounts})
+
+
+@pytest.fixture(scope="module")
+def clean(tmp_path_factory):
+    book = Book(tmp_path_factory.mktemp("clean")).fill(*dated_book()).settle(SETTINGS, factors("area"))
+    book.price()
+    return book
+
+
+@pytest.mark.parametrize("seed", range(int(os.environ.get("RATEWRIGHT_FORMS", 16))))
+def test_any_form_gives_the_clean_tariff(book, clean, cli, seed):
+    chooser, (policies, claims) = random.Random(seed), dated_book()
+    for name, frame in (("policies.csv", policies), ("claims.csv", claims)):
+        content, form = saved(frame, chooser, book.folder / "scratch")
+        book.write(name, content)
+        print(name, form)
+    book.settle(SETTINGS, factors("area")).price()
+    assert book.rows("select rows_read, rows_rejected from loads") == [(90, 0), (70, 0)]
+    assert "stated_total" not in book.notices()
+    tariffs = [{name: each.results()[name] for name in ("base_rates", "rate_table")} for each in (clean, book)]
+    assert_same_results(*tariffs)
+
+    out = book.folder / "quoted.parquet"
+    assert cli("quote", book.folder / "policies.csv", "--out", out, "-p", clean.portfolio).code == 0
+    rates = [rate for (rate,) in duckdb.sql(f"select rate_premium from '{out}'").fetchall()]
+    assert rates == pytest.approx(list(quote(clean.portfolio, policies)["rate_premium"]))
