@@ -138,7 +138,10 @@ def _patterns(paths: Sequence[Path], folder: Path) -> list[str]:
 
 
 def _relative(path: Path, folder: Path) -> str:
-    return Path(os.path.relpath(path.absolute().parent.resolve() / path.name, folder.resolve())).as_posix()
+    """A path that is far from the folder will not move with it, so it stays absolute."""
+    whole = path.absolute().parent.resolve() / path.name
+    relative = Path(os.path.relpath(whole, folder.resolve())).as_posix()
+    return whole.as_posix() if relative.startswith("../../..") else relative
 
 
 def _toml(value: object) -> str:

@@ -173,41 +173,25 @@ def _exposure(profile: Profile) -> Column | None:
 def _count(profile: Profile) -> Column | None:
     def is_one(column: Column) -> bool:
         name, says = words(column.name), column.topics
-        is_named = (
-            {"claim", "count"} <= says
-            or ("claim" in says and name[-1].endswith(("s", "den")))
-            or name in (["freq"], ["n"], ["count"])
-        )
-        is_small = (
-            column.quantiles[3] < 5
-            or ("count" in says and "id" not in says)
-            or len(name) == 1
-            or bool(_exposure(profile))
-        )
-        return is_named and column.is_whole and is_small and name != ["losses"]
+        if {"claim", "count"} <= says:  # A claim's number is large, and a policy's number of claims is small.
+            return "id" not in says or column.quantiles[3] < 5 or bool(_exposure(profile))
+        is_plural = "claim" in says and name[-1].endswith(("s", "den")) and name[-1] not in ("loss", "losses")
+        return is_plural or name in (["freq"], ["n"], ["count"])
 
-    return _best(filter(is_one, _figures(profile, "past", "cost")), lambda each: "count" in each.topics)
+    found = [each for each in _figures(profile, "past", "cost") if each.is_whole and is_one(each)]
+    return _best(found, lambda each: "count" in each.topics)
 
 
 def _amount(profile: Profile) -> Column | None:
     def is_one(column: Column) -> bool:
         says = column.topics
-        return "cost" in says or (
-            "claim" in says
-            and says.isdisjoint({"id", "count", "date"})
-            and len(words(column.name)) < 3
-            and "code" not in column.name.lower()
-            and column.quantiles[-1] > 50
-        )
+        is_bare = "claim" in says and says.isdisjoint({"id", "count", "date"}) and len(words(column.name)) < 3
+        return column is not _count(profile) and ("cost" in says or (is_bare and column.quantiles[-1] > 50))
 
-    found = [
-        each
-        for each in _figures(profile, "past", "premium", "not_cost")
-        if is_one(each) and each is not _count(profile)
-    ]
-    return _best(
-        found, lambda each: ("incurred" in each.topics, len(each.topics & {"claim", "cost"}), "cost" in each.topics)
-    )
+    def merit(column: Column) -> tuple[bool, ...]:
+        return "incurred" in column.topics, column.topics >= {"claim", "cost"}, "cost" in column.topics
+
+    return _best(filter(is_one, _figures(profile, "past", "premium", "not_cost")), merit)
 
 
 def _premium(profile: Profile) -> Column | None:

@@ -76,7 +76,7 @@ def _on_matching(store: Database, book: Book, reconciliation: Reconciliation) ->
             " semi join (from staged_claims where stage = 'unmatched') using (position, line) group by 2 order"
             " by 1 desc, 2"
         )
-        why = "; ".join(f"for {claims:,}, {reason}" for claims, reason in reasons)
+        why = "; ".join(f"{reason} ({claims:,})" for claims, reason in reasons)
         yield Notice(
             "unmatched_claims",
             f"Left out as unmatched to any exposure row: {found.count}{cost} ({found.places}). Why: {why}."
