@@ -1,5 +1,6 @@
 """The commands: parse, call, print. Each imports what it needs when it runs, so that reading stays quick."""
 
+import io
 import os
 import sys
 
@@ -7,7 +8,7 @@ import typer
 
 from .. import __version__
 from ..portfolio.errors import RatewrightError
-from . import audit, bonus_malus, history, preparing, pricing, using
+from . import audit, bonus_malus, history, preparing, pricing, review, using
 from .terminal import fail
 
 app = typer.Typer(
@@ -22,6 +23,7 @@ app = typer.Typer(
 for command in (
     *(pricing.demo, preparing.init, preparing.check),
     *(pricing.ingest, pricing.reprice, pricing.backfill, pricing.serve),
+    *(review.backtest, review.explain),
     *(using.query, using.quote, bonus_malus.bonus_malus),
     *(history.runs, history.loads, audit.diff, audit.approve, audit.reproduce),
 ):
@@ -44,6 +46,8 @@ def _options(
 def main() -> None:
     # Prefect would print each failure as a traceback, once for the task and once for the flow. Its server keeps them.
     os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
+    if isinstance(sys.stdout, io.TextIOWrapper):  # A level may have letters that the terminal lacks.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app(prog_name="ratewright")
     except RatewrightError as error:

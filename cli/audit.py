@@ -9,10 +9,12 @@ from ..portfolio.location import find_warehouse
 from ..portfolio.wording import counted, printable
 from .history import amending
 from .options import DEFAULT_PORTFOLIO, AlwaysUntracked, Format, OutputFormat, PortfolioFile, Warehouse
-from .tables import Figure, print_rows, print_table, signed_percent
+from .tables import Figure, figure, print_rows, print_table, signed_percent
 from .terminal import progress, say
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from ..rating.differences import Change
     from ..warehouse.database import WarehouseFile
 
@@ -28,18 +30,22 @@ def diff(
     warehouse: Warehouse = None,
 ) -> None:
     """Compare two runs or years: their inputs and their rates."""
-    from ..rating.differences import Change, changes
+    from ..rating.differences import Change, changes, premium_changes
     from ..rating.edition import named_edition
+    from ..warehouse.dislocation import dislocation
     from ..warehouse.results import read_results
 
     def work(results: "WarehouseFile") -> None:
         editions = [named_edition(results, name) for name in (old, new)]
-        found = changes(results, *editions)
+        moves = dislocation(results, *(edition.run_id for edition in editions))
+        found = changes(results, *editions) + premium_changes(moves)
         if form is not Format.TABLE:
             print_rows([*Change._fields, "move"], [(*change, change.move) for change in found], form)
             return
         print(*(printable(f"{side}: {edition}") for side, edition in zip("AB", editions, strict=True)), sep="\n")
         _print_changes(found)
+        if moves:
+            _print_dislocation(moves["dislocation"], moves["largest_moves"])
 
     read_results(find_warehouse(portfolio, warehouse), work)
 
@@ -73,6 +79,26 @@ def _print_changes(found: "list[Change]") -> None:
         print_table(["factor", "level", "A", "B", "move"], rows[:_SHOWN], indent=2)
     if len(rows) > _SHOWN:
         print(f"  ... and {len(rows) - _SHOWN:,} smaller. --format csv prints them all, for every measure.")
+
+
+def _print_dislocation(bands: "pd.DataFrame", moves: "pd.DataFrame") -> None:
+    print(f"\nPremium, on the exposure of B: {signed_percent(moves['change'][0])} in all")
+    shares = zip(bands["band"], bands["share"], strict=True)
+    rows: list[tuple[object, ...]] = [(band, figure(share, ".1%"), "#" * round(40 * share)) for band, share in shares]
+    print_table(["change", "exposure", ""], rows, indent=2)
+    for kind in ("level", "cell"):
+        moved = moves[(moves["kind"] == kind) & (moves["change"].abs() > 1e-9)]
+        largest = moved.loc[moved["change"].abs().nlargest(5).index]
+        rows = [
+            (
+                f"{factor} = {level}" if kind == "level" else level,
+                *map(figure, figures, (",.1f", ",.2f", ",.2f", "+.1%")),
+            )
+            for _, factor, level, *figures in largest.itertuples(index=False)
+        ]
+        if rows:
+            print(f"\nThe {kind}s that move most")
+            print_table([kind, "exposure", "A", "B", "move"], rows, indent=2)
 
 
 def approve(

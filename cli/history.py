@@ -80,5 +80,5 @@ def amending(portfolio: Path, warehouse: Path | None, purpose: str) -> "Iterator
         if portfolio.exists():
             check_owner(store, str(read_toml(portfolio)[1].get("name")))
         yield store
-        if store.has_editions:
+        if store.has_results:
             publish(store)

@@ -11,7 +11,7 @@ from ..portfolio.errors import DataError, SettingsError
 from ..portfolio.wording import printable
 from ..sql import statement
 from .options import DEFAULT_PORTFOLIO, AlwaysUntracked, Format, OutputFormat, PortfolioFile, Readings, Warehouse
-from .tables import Figure, print_result, print_table
+from .tables import figure, print_result, print_table
 from .terminal import advising_read, progress, say, say_notices
 
 
@@ -88,8 +88,7 @@ def check(
 
 
 def _stage(row: tuple[str, str, float, float, float, float]) -> list[str]:
-    figures = zip(row[2:], (",.0f", ",.2f", ",.0f", ",.2f"), strict=True)
-    return [*row[:2], *(Figure("" if value is None else format(value, layout)) for value, layout in figures)]
+    return [*row[:2], *map(figure, row[2:], (",.0f", ",.2f", ",.0f", ",.2f"))]
 
 
 def _about_check(message: str) -> str:

@@ -77,6 +77,7 @@ def _print_rates(results: Database, run_id: int) -> None:
     print(f"Base rates  {rates or 'none'}")
     if not known:
         return
+    _print_premium(results, run_id)
     rows = results.rows(
         f"""select factor, level, exposure, claims, {", ".join(known)} from (
             from history.relativities where run_id = $run
@@ -97,6 +98,23 @@ def _print_rates(results: Database, run_id: int) -> None:
         totals = [name for name, total in zip(("exposure", "claims"), rows[0][2:4], strict=True) if total is not None]
         print("\nRelativities furthest from 1")
         print_table(["factor", "level", *totals, *(name.replace("_", " ") for name in known)], shown, indent=2)
+
+
+def _print_premium(results: Database, run_id: int) -> None:
+    mean = "select sum(exposure * premium) / sum(exposure) from history.rate_table where run_id = $run"
+    [(premium, change, indicated)] = results.rows(
+        f"""select ({mean}),
+        (select change from main.largest_moves where run_id = $run and kind = 'book'),
+        (select indicated_change from history.loss_ratios where run_id = $run and factor = 'portfolio')""",
+        run=run_id,
+    )
+    parts = [
+        (premium, "mean {:,.2f}"),
+        (change, "{:+.1%} on last year's tariff"),
+        (indicated, "{:+.1%} on what is charged"),
+    ]
+    if premium is not None:
+        print(f"Premium     {', '.join(text.format(value) for value, text in parts if value is not None)}")
 
 
 def say_next_steps(results: WarehouseFile, portfolio: Path, warehouse: Path | None, run: Run) -> None:

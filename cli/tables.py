@@ -57,6 +57,10 @@ class Figure(str):
     """A number that is already written out, and still lines up on the right."""
 
 
+def figure(value: float | None, layout: str) -> Figure:
+    return Figure("" if value is None or value != value else format(value, layout))
+
+
 def readable(value: object) -> str:
     """Six significant digits, and at least the cents of a large amount."""
     if value is None:

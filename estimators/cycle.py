@@ -42,10 +42,18 @@ class Design:
         return type(self)(len(cells), {factor: codes[cells] for factor, codes in self.codes.items()}, self.sizes)
 
 
+Evidence = Callable[[Floats], tuple[Floats, Floats]]
+"""At some log relativities: each level's slope of the log likelihood, and its information."""
+
+
 class FactorFit(NamedTuple):
     relativities: Floats
     credibility: Floats
     parameters: dict[str, float]
+    evidence: Evidence | None = None
+    """None where the factor could not be fitted."""
+    prior: float | Floats = 0.0
+    """The variance of a log relativity that the fit assumed, or their covariance where levels are alike."""
 
 
 Step = Callable[[str, Floats], FactorFit]
@@ -70,7 +78,11 @@ def cycle(design: Design, first: Step, then: Step) -> Fit:
     Factors go in name order, so the order in which they are listed changes nothing.
     """
     start = _converge(design, first, {factor: np.ones(size) for factor, size in design.sizes.items()})
-    fit = _converge(design, then, start.relativities)
+    return resume(design, then, start)
+
+
+def resume(design: Design, step: Step, start: Fit) -> Fit:
+    fit = _converge(design, step, start.relativities)
     return Fit(fit.factors, start.sweeps + fit.sweeps, fit.converged)
 
 

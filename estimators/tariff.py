@@ -1,31 +1,28 @@
 """The tariff's models: rate = base × Π relativity(level), fitted jointly on cells."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Self
 
 import numpy as np
 
-from .cycle import Design, FactorFit, Fit, Relativities, cycle
+from .cycle import Design, FactorFit, Fit, Relativities, Step, cycle, resume
 from .gamma_prior import fit_gamma_prior
 from .inputs import Floats
+from .judgement import Judgement
 from .moments import Moments, ratio
 from .one_way import empirical_bayes
+from .smoothing import choose_smoother, smoothed
+
+_LEAST_NOISE = 1e-9
+"""Where all of a level's claims are equal, its information is great and not infinite."""
 
 
 @dataclass(frozen=True)
 class Rates:
     base: float
     relativities: Relativities
-
-    @classmethod
-    def balanced(cls, design: Design, fit: Fit, *, weights: Floats, volume: Floats, total: float) -> Self:
-        """Scale each factor to a weighted mean of 1, and the base so that volume × rate adds up to the total."""
-        relativities = {
-            factor: values / np.average(values, weights=design.total(factor, weights))
-            for factor, values in fit.relativities.items()
-        }
-        return cls(total / float(volume @ design.product(relativities)), relativities)
 
     def of(self, design: Design) -> Floats:
         return self.base * design.product(self.relativities)
@@ -35,7 +32,39 @@ class Rates:
         return type(self)(self.base * other.base, both)
 
 
-def fit_frequency(design: Design, exposure: Floats, claims: Floats) -> Fit:
+class JudgementError(ValueError):
+    pass
+
+
+@dataclass(frozen=True)
+class Rules:
+    """What is known of some factors, apart from their claims."""
+
+    places: Mapping[str, Floats] = field(default_factory=dict)
+    """For those to smooth, each level's place in their order."""
+    judgements: Mapping[str, Judgement] = field(default_factory=dict)
+
+    def refit(self, design: Design, step: Step, fit: Fit) -> Fit:
+        """How much to smooth is chosen once, from the plain fit. Chosen in every sweep, it might never settle."""
+        smoothers = {factor: choose_smoother(fit.factors[factor], places) for factor, places in self.places.items()}
+
+        def ruled(factor: str, others: Floats) -> FactorFit:
+            plain, smoother = step(factor, others), smoothers.get(factor)
+            return self.judged(factor, smoothed(plain, smoother) if smoother else plain)
+
+        return resume(design, ruled, fit) if any(smoothers.values()) or self.judgements else fit
+
+    def judged(self, factor: str, fit: FactorFit) -> FactorFit:
+        try:
+            return self.judgements[factor].apply(fit) if factor in self.judgements else fit
+        except ValueError as error:
+            raise JudgementError(f"in {factor}, {error}") from None
+
+
+NO_RULES = Rules()
+
+
+def fit_frequency(design: Design, exposure: Floats, claims: Floats, rules: Rules = NO_RULES) -> Fit:
     """Each relativity is a Poisson/gamma posterior mean: (α + claims) / (α + expected claims)."""
     observed = {factor: design.total(factor, claims) for factor in design.codes}
 
@@ -44,13 +73,18 @@ def fit_frequency(design: Design, exposure: Floats, claims: Floats) -> Fit:
         if np.count_nonzero(expected) < 2:
             return _no_effect(len(expected))
         prior = fit_gamma_prior(observed[factor], expected, alpha=alpha)
-        credibility = prior.mean * expected / (prior.alpha + prior.mean * expected)
-        return FactorFit(prior.relativities(observed[factor], expected), credibility, {"alpha": prior.alpha})
+        scaled, counts = prior.mean * expected, np.where(expected > 0, observed[factor], 0)
 
-    return cycle(design, partial(step, alpha=1.0), step)
+        def evidence(logs: Floats) -> tuple[Floats, Floats]:
+            return counts - scaled * np.exp(logs), scaled * np.exp(logs)
+
+        relativities, credibility = prior.relativities(observed[factor], expected), scaled / (prior.alpha + scaled)
+        return FactorFit(relativities, credibility, {"alpha": prior.alpha}, evidence, 1 / prior.alpha)
+
+    return rules.refit(design, step, cycle(design, partial(step, alpha=1.0), step))
 
 
-def fit_ratios(design: Design, cells: Moments) -> Fit:
+def fit_ratios(design: Design, cells: Moments, rules: Rules = NO_RULES) -> Fit:
     """Bühlmann-Straub on each observation's ratio to the other factors: claim amounts, or costs per exposure."""
 
     def step(factor: str, others: Floats, fitted: bool = True) -> FactorFit:
@@ -60,17 +94,23 @@ def fit_ratios(design: Design, cells: Moments) -> Fit:
         within, between = (levels.within, levels.between) if fitted else (_mean_weight(levels), 1.0)
         credibility = levels.credibility(within, between)
         collective = levels.collective(credibility)
-        parameters = {"within": within / collective**2, "between": between / collective**2}
-        return FactorFit(1 + credibility * (levels.mean / collective - 1), credibility, parameters)
+        noise, spread, own = within / collective**2, between / collective**2, levels.mean / collective
 
-    return cycle(design, partial(step, fitted=False), step)
+        def evidence(logs: Floats) -> tuple[Floats, Floats]:
+            information = levels.weight / max(noise, _LEAST_NOISE)
+            return information * (own * np.exp(-logs) - 1), information
+
+        parameters = {"within": noise, "between": spread}
+        return FactorFit(1 + credibility * (own - 1), credibility, parameters, evidence, max(spread, 0))
+
+    return rules.refit(design, step, cycle(design, partial(step, fitted=False), step))
 
 
-def fit_logs(design: Design, cells: Moments, *, constrained: bool) -> Fit:
+def fit_logs(design: Design, cells: Moments, rules: Rules = NO_RULES, *, constrained: bool) -> Fit:
     """Empirical Bayes on the logs of positive claims less the other factors', and then constrained if asked.
 
     The constraint applies to the converged posteriors. Inside the cycle, correlated factors would stretch against
-    each other and never settle.
+    each other and never settle. It restores the spread that shrinkage took, so it is not smoothed.
     """
 
     def residuals(factor: str, others: Floats) -> Moments:
@@ -92,14 +132,21 @@ def fit_logs(design: Design, cells: Moments, *, constrained: bool) -> Fit:
         effects, credibility = np.zeros((2, len(seen)))
         effects[seen] = (fit.posterior.constrained if stretched else fit.posterior.means) - fit.collective
         credibility[seen] = fit.credibility
-        return FactorFit(np.exp(effects), credibility, {"within": fit.within, "between": fit.between})
 
-    fit = cycle(design, first, then)
+        def evidence(logs: Floats) -> tuple[Floats, Floats]:
+            information = levels.weight / max(fit.within, _LEAST_NOISE)
+            return information * (levels.mean - fit.collective - logs), information
+
+        parameters = {"within": fit.within, "between": fit.between}
+        return FactorFit(np.exp(effects), credibility, parameters, evidence, max(fit.between, 0))
+
+    fit = (replace(rules, places={}) if constrained else rules).refit(design, then, cycle(design, first, then))
     if not constrained:
         return fit
     rates = design.product(fit.relativities)
     others = {factor: rates / values[design.codes[factor]] for factor, values in fit.relativities.items()}
-    return replace(fit, factors={factor: then(factor, rest, stretched=True) for factor, rest in others.items()})
+    stretched = {factor: rules.judged(factor, then(factor, rest, stretched=True)) for factor, rest in others.items()}
+    return replace(fit, factors=stretched)
 
 
 def _mean_weight(levels: Moments) -> float:

@@ -28,7 +28,7 @@ def backfill(portfolio: str | Path, from_year: int, to_year: int, *, warehouse: 
                 with recording(store, settings, year) as run_id:
                     if not (run := find_unchanged(store, run_id, settings, ingested, year)):
                         window = earn_exposure(store, book, year)
-                        run = store_results(store, run_id, ingested, window, estimate(store, book, window))
+                        run = store_results(store, run_id, ingested, window, estimate(store, run_id, book, window))
                 runs.append(run)
             except RatewrightError as error:
                 failures.append(f"{year} failed. {error}")

@@ -11,13 +11,14 @@ from ..tasks.credibility import estimate_credibility
 from ..tasks.editions import find_unchanged, publish_results, store_results
 from ..tasks.findings import Findings
 from ..tasks.hierarchy import estimate_hierarchies
+from ..tasks.limits import select_rates
 from ..tasks.log_severity import estimate_log_severity
 from ..tasks.rate_tables import lay_out_rates
 from ..tasks.tariff import fit_tariff
 from ..tasks.updates import update_yearly
 from ..warehouse.book.assembly import Book
 from ..warehouse.book.window import Window
-from ..warehouse.runs import Run, recording
+from ..warehouse.runs import Run, previous_edition, recording
 from ..warehouse.store import Store, writing
 from .ingestion import load_extracts
 from .tracking import due_time, pipeline
@@ -47,19 +48,21 @@ def reprice(
             book = match_claims(store, settings, ingested)
             window = earn_exposure(store, book, year, up_to_date=scheduled)
             run = find_unchanged(store, run_id, settings, ingested, window.year)
-            run = run or store_results(store, run_id, ingested, window, estimate(store, book, window))
+            run = run or store_results(store, run_id, ingested, window, estimate(store, run_id, book, window))
         [run] = publish_results(store, [run], ingested)
         attach_results(store, [run])
     return run
 
 
-def estimate(store: Store, book: Book, window: Window) -> list[Findings]:
+def estimate(store: Store, run_id: int, book: Book, window: Window) -> list[Findings]:
     experience = sum_cells(store, book, window)
     tariff = fit_tariff(store, experience)
+    selection, on_limits = select_rates(store, experience, tariff, previous_edition(store, run_id))
     return [
         account_for(experience),
         tariff.findings,
-        lay_out_rates(experience, tariff),
+        on_limits,
+        lay_out_rates(store, experience, tariff, selection),
         estimate_credibility(experience),
         estimate_hierarchies(experience),
         update_yearly(experience),

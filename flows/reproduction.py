@@ -17,5 +17,5 @@ def reproduce(warehouse: Path, run_id: int) -> Comparison:
     with reading(warehouse) as store:
         edition = choose_edition(store, run=run_id)
         book = assemble_book(store, edition.portfolio, loads_of(store, edition.run_id))
-        findings = estimate(store, book, earn_exposure(store, book, edition.year))
+        findings = estimate(store, edition.run_id, book, earn_exposure(store, book, edition.year))
         return compare_with_stored(store, edition.run_id, tables_of(findings))

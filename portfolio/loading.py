@@ -51,7 +51,7 @@ def _keys_of(path: Sequence[str]) -> list[str]:
             kind = get_args(kind)[1]
         else:
             kind = kind.model_fields[key].annotation
-            if get_origin(kind) is not dict:
+            if get_origin(kind) is not dict:  # A section, an optional one, or a list of them.
                 kinds = (kind, *get_args(kind))
                 kind = next(each for each in kinds if isinstance(each, type) and issubclass(each, BaseModel))
     return list(kind.model_fields)

@@ -20,6 +20,8 @@ class Model(Section):
     severity: Literal["buhlmann_straub", "eb", "ceb"] = "buhlmann_straub"
     large_loss_quantile: Annotated[float, Field(gt=0, le=1)] | None = None
     large_loss_amount: Positive | None = None
+    smoothing: bool = True
+    policy_effects: bool | None = None
     anova: Anova = Anova()
 
     @model_validator(mode="after")

@@ -1,18 +1,18 @@
 """What every section of the portfolio file has in common: strict types, and no unknown key."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
 from .wording import listing
 
 
-def as_list(value: object) -> object:
+def as_list(value: object) -> list[Any]:
     """One value may stand for a list of one."""
     return value if isinstance(value, list) else [value]
 
 
-def _not_a_percentage(value: float) -> float:
+def not_a_percentage(value: float) -> float:
     if abs(value) > 1:
         raise ValueError(f"is {value:g}, which would mean {value:.0%}. For {value:g}%, write {value / 100:g}")
     return value
@@ -21,7 +21,7 @@ def _not_a_percentage(value: float) -> float:
 Name = Annotated[str, Field(min_length=1)]
 Names = Annotated[list[Name], BeforeValidator(as_list), Field(min_length=1)]
 Share = Annotated[float, Field(ge=0, le=1)]
-Fraction = Annotated[float, AfterValidator(_not_a_percentage)]
+Fraction = Annotated[float, AfterValidator(not_a_percentage)]
 Positive = Annotated[float, Field(gt=0)]
 
 

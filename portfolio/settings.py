@@ -9,12 +9,17 @@ from pydantic import BeforeValidator, Field, PrivateAttr, field_validator, model
 
 from .levels import WHOLE_BOOK, level_key
 from .modelling import BonusMalus, Model, Prior
+from .pricing import Pricing
 from .schedule import Schedule
 from .section import Name, Names, Section, Share
 from .wording import quoted, suggestion
 
 # A factor is a column of rate_table, beside these.
-RESERVED_NAMES = (WHOLE_BOOK, "run_id", "year", "exposure", "frequency", "severity", "pure_premium", "premium")
+CELL_COLUMNS = (
+    *("exposure", "frequency", "severity", "pure_premium", "premium"),
+    *("indicated_pure_premium", "indicated_premium", "previous_pure_premium", "is_limited"),
+)
+RESERVED_NAMES = (WHOLE_BOOK, "run_id", "year", *CELL_COLUMNS)
 
 
 def _column_or_year(value: object) -> object:
@@ -105,6 +110,7 @@ class Factor(Section):
     column: Name
     bands: Annotated[list[float], Field(min_length=1)] | None = None
     parent: Name | None = None
+    direction: Literal["rising", "falling"] | None = None
     fold: bool = True
     groups: dict[Name, Annotated[list[str], BeforeValidator(_as_levels)]] = {}
 
@@ -112,6 +118,8 @@ class Factor(Section):
     def _groups_are_apart(self) -> Self:
         if self.groups and self.bands:
             raise ValueError("takes bands or groups, not both")
+        if self.direction and not self.bands:
+            raise ValueError("has a direction, which needs bands to put its levels in order")
         owners: dict[str, str] = {}
         for group, levels in self.groups.items():
             for level in levels:
@@ -152,6 +160,7 @@ class Portfolio(Section):
     factors: dict[str, Factor] = {}
     checks: Checks = Checks()
     model: Model = Model()
+    tariff: Pricing = Pricing()
     priors: dict[str, Prior] = {}
     bonus_malus: BonusMalus | None = None
     schedule: Schedule = Schedule()
@@ -217,6 +226,14 @@ class Portfolio(Section):
                 raise ValueError("To join claims to exposure, give policy in both sections, or match in [claims]")
             if len(claims.policy) != len(exposure.policy):
                 raise ValueError("policy must name as many columns in [claims] as in [exposure]")
+        return self
+
+    @model_validator(mode="after")
+    def _fixed_levels_name_factors(self) -> Self:
+        for fixed in self.tariff.fixed:
+            if fixed.factor not in self.factors:
+                hint = suggestion(fixed.factor, self.factors, "factors")
+                raise ValueError(f"[[tariff.fixed]] has factor {quoted(fixed.factor)}, which does not exist. {hint}")
         return self
 
     @model_validator(mode="after")

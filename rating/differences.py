@@ -1,18 +1,21 @@
 """What changed between two editions."""
 
 from collections.abc import Iterator, Mapping
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ..sql import statement
 from ..warehouse.database import Database
 from .edition import Edition
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 class Change(NamedTuple):
     """A side is None where it lacks the thing."""
 
     part: str
-    """version, load, setting, base_rate or relativity."""
+    """version, load, setting, base_rate, relativity, dislocation, book, level or cell."""
     name: str
     before: Any
     after: Any
@@ -40,6 +43,18 @@ def changes(results: Database, old: Edition, new: Edition) -> list[Change]:
     ]
     moves = results.rows(statement("results/rate_moves"), old=old.run_id, new=new.run_id)
     return found + [Change(*row) for row in moves]
+
+
+def premium_changes(tables: Mapping[str, "pd.DataFrame"]) -> list[Change]:
+    """Dislocation in the same form: each band's share of exposure, and then mean premiums. None if nothing moves."""
+    if not tables or not (tables["largest_moves"]["change"].abs() > 1e-9).any():
+        return []
+    bands = tables["dislocation"][["band", "share"]].itertuples(index=False)
+    moves = tables["largest_moves"].dropna(subset="change").itertuples(index=False)
+    return [Change("dislocation", band, None, share, None, "share") for band, share in bands] + [
+        Change(kind, factor if kind == "level" else kind, before, after, level, "premium")
+        for kind, factor, level, _, before, after, _ in moves
+    ]
 
 
 def _loads(results: Database, edition: Edition) -> dict[str, str]:

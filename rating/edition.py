@@ -59,7 +59,9 @@ def choose_edition(database: WarehouseFile, year: int | None = None, run: int | 
             raise SettingsError(f"Run {run} is for {edition.year}, not {year}. Give the run or the year.")
         return edition
     editions = {edition.year: edition for edition in _editions(database, "in_force")}
-    if not editions or (year is not None and year not in editions):
+    if not editions and year is None:
+        raise DataError("There is no tariff yet. `ratewright reprice` makes one.")
+    if year is not None and year not in editions:
         others = f", only for {listing(editions, most=20)}" if editions else ""
         raise DataError(f"There is no tariff for {year}{others}. `ratewright reprice --year {year}` makes it.")
     return editions[max(editions) if year is None else year]

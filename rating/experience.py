@@ -25,7 +25,8 @@ def own_factors(edition: Edition, policies: Collection[str]) -> pd.DataFrame:
         alpha, shape = _prior(store, edition)
         book = assemble_book(store, edition.portfolio, loads_of(store, edition.run_id))
         experience = gather_experience(store, book, open_window(store, book, edition.year))
-        own = own_experience(store, _frequencies(store, edition, experience.labels).of(experience.design), policies)
+        frequencies = _frequencies(store, edition, experience.labels).of(experience.design)
+        own = own_experience(store, experience.as_observed(frequencies), policies)
     loss = (edition.portfolio.bonus_malus or BonusMalus()).losses[0]
     return own[["policy"]].assign(
         factor=own_factor(own["expected"].to_numpy(), own["claims"].to_numpy(), alpha, loss, shape)

@@ -11,11 +11,11 @@ from ..portfolio.errors import Notice
 from ..portfolio.settings import FileFormat
 from ..sql import identifier, literal
 from ..warehouse.atomic import replacing
-from ..warehouse.database import Database
+from ..warehouse.database import Database, WarehouseFile
 from .rates import Request, rate_rows
 
 
-def quote_file(results: Database, request: Request, file: Path, form: FileFormat, out: Path) -> list[Notice]:
+def quote_file(results: WarehouseFile, request: Request, file: Path, form: FileFormat, out: Path) -> list[Notice]:
     """Write a file's rows and columns as they are, with their rates: as Parquet if `out` says so, else as CSV."""
     reading = request.reading(form)
 

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 
 from ..extracts.table import Table
@@ -14,10 +15,11 @@ from ..portfolio.wording import counted, listing, quoted
 from ..sql import literal
 from ..warehouse.book.levels import map_levels
 from ..warehouse.book.relations import end_sql, key_sql
-from ..warehouse.database import Database
+from ..warehouse.database import Database, WarehouseFile
+from ..warehouse.rate_cards import MEASURES, RateCard, read_rate_card
 from .edition import Edition
+from .formula import limited, number, premium_steps, product
 
-MEASURES = ("frequency", "severity", "pure_premium")
 _ROWS = "memory.quoted_rows"
 
 
@@ -58,7 +60,7 @@ class Rated:
     notices: list[Notice]
 
 
-def rate_rows(results: Database, request: Request, table: Table, reading: Reading, keep: Sequence[str]) -> Rated:
+def rate_rows(results: WarehouseFile, request: Request, table: Table, reading: Reading, keep: Sequence[str]) -> Rated:
     """Every row gets a rate or none does: a quote with holes in it would be used as if it had none."""
     edition = request.edition
     if taken := [column for column in table.header if column.lower() in request.columns]:
@@ -72,32 +74,52 @@ def rate_rows(results: Database, request: Request, table: Table, reading: Readin
         total = f"{found.rows_rejected:,} of {counted(found.rows_read, 'row')} cannot be rated, so none was."
         raise DataError("\n".join([*lines, total]))
 
-    joins, unseen, notices = [], [], list(found.notices)
-    bases = "select {} from history.base_rates where run_id = " + str(edition.run_id)
-    products = {measure: f"({bases.format(measure)})" for measure in MEASURES}
-    for index, (name, factor) in enumerate(sorted(edition.portfolio.factors.items())):
-        column, lookup = reading.stored[Field(factor.column, "number" if factor.bands else "level")], f"lookup_{index}"
-        query = "select level from history.relativities where run_id = $run_id and factor = $factor"
-        known = [level for (level,) in results.rows(query, run_id=edition.run_id, factor=name)]
+    card, factors = read_rate_card(results, edition.run_id), edition.portfolio.factors
+    joins, notices = [], list(found.notices)
+    for index, (name, factor) in enumerate(factors.items()):
+        column = reading.stored[Field(factor.column, "number" if factor.bands else "level")]
         values = f"select {column} as value from {_ROWS} where fault is null"
-        labels, _ = map_levels(results, name, factor, values, "row_levels", known)
-        notices += _create_lookup(results, edition, name, labels, lookup)
-        joins.append(f"left join {lookup} on {column} is not distinct from {lookup}.value")
-        unseen.append((name, f"case when {lookup}.is_unseen then {literal(name)} end"))
-        products = {measure: f"{product} * {lookup}.{measure}" for measure, product in products.items()}
+        labels, _ = map_levels(results, name, factor, values, "row_levels", card.levels(name) if card else ())
+        notices += _create_lookup(results, edition, card, name, labels, f"lookup_{index}")
+        joins.append(f"left join lookup_{index} on {column} is not distinct from lookup_{index}.value")
 
-    in_order = [dict(unseen)[name] for name in edition.portfolio.factors]
-    rates = [*products.values(), products["pure_premium"], f"concat_ws(',', {', '.join(in_order) or 'null'})"]
+    unseen = [f"case when lookup_{index}.is_unseen then {literal(name)} end" for index, name in enumerate(factors)]
+    columns = ["rows.rowid as ordinal", *keep, f"concat_ws(',', {', '.join(unseen) or 'null'}) as rate_unseen"]
     if request.experience:
         policy = key_sql([reading.stored[field] for field in reading.fields_of("holder")])
         notices += _create_own_factors(results, edition, policy)
         joins.append(f"left join own_factors on {policy} = own_factors.policy")
-        rates.append("coalesce(own_factors.factor, 1)")
-    if request.total:
-        rates.append(f"{_exposure(results, edition, reading)} * ({products['pure_premium']})")
-    columns = [*keep, *(f"{sql} as {name}" for sql, name in zip(rates, request.columns, strict=True))]
-    rows = f"{_ROWS} as rows {' '.join(joins)} where rows.fault is null"
-    return Rated(f"select {', '.join(columns)} from {rows} order by rows.rowid", notices)
+        columns.append("coalesce(own_factors.factor, 1) as rate_experience")
+    columns.append(f"{_exposure(results, edition, reading)} as row_exposure")
+    first, *later = _rate_steps(results, edition, card)
+    rows = f"select {', '.join([*columns, first])} from {_ROWS} as rows {' '.join(joins)} where rows.fault is null"
+    for columns_added in [*later, "row_exposure * rate_premium as rate_total"]:
+        rows = f"select *, {columns_added} from ({rows})"
+    return Rated(f"select {', '.join([*keep, *request.columns])} from ({rows}) order by ordinal", notices)
+
+
+def _rate_steps(results: Database, edition: Edition, card: RateCard | None) -> list[str]:
+    """Select lists, each of which may use the columns of those before it."""
+    [bases] = results.rows(f"select {', '.join(MEASURES)} from history.base_rates where run_id = {edition.run_id}")
+    places = {name: index for index, name in enumerate(edition.portfolio.factors)}
+
+    def times(base: float | None, column: str) -> str:
+        if card is None or base is None:
+            return "null::double"
+        return product(base, card, lambda factor: f"lookup_{places[factor]}.{column}")
+
+    parts = [f"{times(base, measure)} as rate_{measure}" for measure, base in zip(MEASURES[:2], bases, strict=False)]
+    if card is None or card.measure != "pure_premium":
+        return [", ".join([*parts, "null::double as rate_pure_premium", "null::double as rate_premium"])]
+    for index, layer in enumerate(card.layers):
+        parts.append(f"{times(layer.base, f'layer_{index}')} * {number(layer.rebalance)} as wanted_{index}")
+    steps, previous = [", ".join(parts)], "wanted_0"
+    for index, layer in enumerate(card.layers):
+        if index and layer.lower is not None and layer.upper is not None:
+            steps.append(f"{limited(f'wanted_{index}', previous, layer.lower, layer.upper)} as selected_{index}")
+            previous = f"selected_{index}"
+    loaded, final = premium_steps(card, previous, lambda value: f"floor({value})")
+    return [*steps, f"{previous} as rate_pure_premium, {loaded} as loaded", f"{final} as rate_premium"]
 
 
 def _exposure(results: Database, edition: Edition, reading: Reading) -> str:
@@ -124,21 +146,22 @@ def _create_own_factors(results: Database, edition: Edition, policy: str) -> lis
     return []
 
 
-def _create_lookup(results: Database, edition: Edition, factor: str, labels: list[str], into: str) -> list[Notice]:
+def _create_lookup(
+    results: Database, edition: Edition, card: RateCard | None, factor: str, labels: list[str], into: str
+) -> list[Notice]:
     """A row per distinct value of the factor's column, with its relativities: 1 for a level that the tariff lacks."""
-    relativities = ", ".join(f"coalesce({measure}, 1) as {measure}" for measure in MEASURES)
-    with results.lending(
-        "labels", pd.DataFrame({"code": range(len(labels)), "label": pd.Series(labels, dtype=object)})
-    ):
+    frame = pd.DataFrame({"code": range(len(labels)), "label": pd.Series(labels, dtype=object)})
+    for index, layer in enumerate(card.layers if card else []):
+        frame[f"layer_{index}"] = np.array([layer.relativities.get(factor, {}).get(label, 1.0) for label in labels])
+    with results.lending("labels", frame):
         results.execute(
             f"""create or replace temp table {into} as
-            select value, label::text as label, level is null as is_unseen, {relativities}
+            select value, labels.* replace (label::text as label), level is null as is_unseen,
+                coalesce(frequency, 1) as frequency, coalesce(severity, 1) as severity
             from row_levels join labels using (code)
             left join (from history.relativities where run_id = $run_id and factor = $factor) on label::text = level""",
             run_id=edition.run_id,
             factor=factor,
         )
     new = [quoted(label) for (label,) in results.rows(f"select distinct label from {into} where is_unseen order by 1")]
-    return (
-        [Notice("unseen_level", f"New to the tariff, so given relativity 1: {factor} {listing(new)}.")] if new else []
-    )
+    return [Notice("unseen_level", f"New to the tariff, so given relativity 1: {factor} {listing(new)}.")] * bool(new)

@@ -1,32 +1,33 @@
-"""Fitting the tariff, as far as the book supports one."""
+"""Fitting the tariff, as far as the book supports one, and saying how sure it is."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from ..estimators.cycle import MAX_SWEEPS, Fit
 from ..estimators.inputs import Floats
-from ..estimators.tariff import Rates, fit_frequency, fit_logs, fit_ratios
+from ..estimators.intervals import log_variances
+from ..estimators.moments import ratio, total_by
 from ..portfolio.levels import WHOLE_BOOK
 from ..portfolio.wording import counted
-from ..warehouse.book import statistics
+from ..warehouse.book import fitting, statistics
 from ..warehouse.book.experience import Experience
+from ..warehouse.book.fitting import Kind
 from ..warehouse.book.statistics import Histories
 from ..warehouse.store import Store
+from .adjustments import describe_years, stated_factors
 from .findings import Findings
+from .models import HIGH_DISPERSION, Measure, Models, fit_models, is_clustered, scales_of
 from .step import step
 
-LARGE_LOSS_QUANTILE = 0.99
-HIGH_DISPERSION = 5
+Variances = dict[str, Floats]
 
 
 @dataclass(frozen=True)
 class Tariff:
-    """A measure is None where it cannot be estimated."""
-
-    frequency: Rates | None
-    severity: Rates | None
-    pure_premium: Rates | None
+    models: Models
+    variances: dict[str, Variances]
+    """Of the log relativities, by measure and factor."""
     histories: Histories | None
     findings: Findings
 
@@ -34,103 +35,110 @@ class Tariff:
 @step("Fitting the tariff")
 def fit_tariff(store: Store, experience: Experience) -> Tariff:
     findings, shape, cells = Findings(), experience.book.shape, experience.cells
-    has_exposure, has_claims = cells.exposure.any(), cells.claims.any()
-    frequency = severity = pure_premium = histories = None
-    if shape.counts and has_exposure:
-        frequency = _frequency(experience, findings)
-        if shape.policies and has_claims:
-            histories = _histories(store, experience, frequency, findings)
-    if shape.amounts and has_claims:
-        expected = cells.exposure * frequency.of(experience.design) if frequency else cells.claims
-        severity = _severity(store, experience, expected, findings)
-    if frequency and severity:
-        pure_premium = frequency * severity
-    elif shape.amounts and has_exposure and cells.amount.any():
-        pure_premium = _pure_premium(store, experience, findings)
+    model, factors, histories = experience.book.portfolio.model, stated_factors(store, experience), None
+    models = fit_models(store, experience, model, factors)
+    if shape.policies and models.frequency and models.frequency.rates.base > 0:
+        histories = _histories(store, experience, models.frequency, findings)
+        if is_clustered(model, histories.dispersion):
+            models = fit_models(store, experience, model.model_copy(update={"policy_effects": True}), factors)
+            assert models.frequency is not None
+            frequencies = experience.as_observed(models.frequency.rates.of(experience.design))
+            histories = statistics.count_histories(store, frequencies)._replace(dispersion=histories.dispersion)
+    describe_years(findings, experience, models.factors)
+    variances = {}
+    if frequency := models.frequency:
+        _record(findings, "frequency", frequency.fit)
+        if frequency.rates.base > 0:
+            variances["frequency"] = _frequency_variances(experience, models, frequency, histories)
+    if models.severity:
+        variances["severity"] = _describe_sizes(store, experience, findings, models.severity, "severity")
+    if models.cost:
+        variances["pure_premium"] = _describe_sizes(store, experience, findings, models.cost, "pure_premium")
+    elif len(variances) == 2:
+        variances["pure_premium"] = {
+            factor: values + np.nan_to_num(variances["severity"][factor])
+            for factor, values in variances["frequency"].items()
+        }
 
-    if shape.exposure and not has_exposure:
+    if shape.exposure and not cells.exposure.any():
         findings.notice("partial_tariff", "The book's exposure is 0, so there is no frequency and no pure premium.")
-    elif (shape.counts or shape.amounts) and not has_claims and not cells.amount.any():
+    elif (shape.counts or shape.amounts) and not cells.claims.any() and not cells.amount.any():
         findings.notice("no_claims", "The book has no claims, so there is no severity and no premium to quote.")
-    elif not (frequency and severity):
-        findings.notice("partial_tariff", _what_is_missing(frequency, severity, pure_premium))
-    return Tariff(frequency, severity, pure_premium, histories, findings)
+    elif not (models.frequency and models.severity):
+        findings.notice("partial_tariff", _what_is_missing(models))
+    return Tariff(models, variances, histories, findings)
 
 
-def _what_is_missing(frequency: Rates | None, severity: Rates | None, pure_premium: Rates | None) -> str:
-    if pure_premium:
+def _what_is_missing(models: Models) -> str:
+    if models.cost:
         return "With no claim counts, the tariff is fitted to pure premium alone, and no loss is capped."
-    if frequency:
+    if models.frequency:
         return "With no claim amounts, the tariff has frequency alone, and no premium."
-    if severity:
+    if models.severity:
         return "With no exposure, the tariff has severity alone, and no premium."
     return "There are no rates: give [claims], or claim_count or claim_amount in [exposure]."
 
 
-def _frequency(experience: Experience, findings: Findings) -> Rates:
-    design, cells = experience.design, experience.cells
-    fit = fit_frequency(design, cells.exposure, cells.claims)
-    _record(findings, "frequency", fit)
-    return Rates.balanced(design, fit, weights=cells.exposure, volume=cells.exposure, total=cells.claims.sum())
-
-
-def _histories(store: Store, experience: Experience, frequency: Rates, findings: Findings) -> Histories:
-    histories = statistics.count_histories(store, frequency.of(experience.design))
+def _histories(store: Store, experience: Experience, frequency: Measure, findings: Findings) -> Histories:
+    histories = statistics.count_histories(store, experience.as_observed(frequency.rates.of(experience.design)))
     findings.add_parameters(WHOLE_BOOK, "frequency", "tariff", {"dispersion": histories.dispersion})
     if histories.dispersion > HIGH_DISPERSION:
+        outcome = "The tariff gives such policies less weight; policy_effects = false in [model] stops that."
+        if experience.book.portfolio.model.policy_effects is False:
+            outcome = "The tariff's relativities may reflect those policies alone."
         findings.notice(
             "dispersion",
             f"Claims cluster in a few policies (dispersion {histories.dispersion:,.1f}; independent claims give 1), so"
-            " credibility is overstated, and relativities may reflect those policies alone.",
+            f" credibility that takes them as independent is overstated. {outcome}",
         )
     return histories
 
 
-def _severity(store: Store, experience: Experience, expected_claims: Floats, findings: Findings) -> Rates:
-    design, model = experience.design, experience.book.portfolio.model
-
-    def fit_under(caps: Floats) -> Fit:
-        seen = statistics.observe(store, "claim", caps, logs=model.severity != "buhlmann_straub")
-        if model.severity == "buhlmann_straub":
-            return fit_ratios(design.subset(seen.cells), seen.moments)
-        return fit_logs(design.subset(seen.cells), seen.moments, constrained=model.severity == "ceb")
-
-    def caps_for(scales: Floats) -> Floats:
-        quantile = statistics.claim_quantile(store, scales, model.large_loss_quantile or LARGE_LOSS_QUANTILE)
-        return scales * (quantile or np.inf)
-
-    if model.large_loss_amount:
-        caps = np.full(design.cells, model.large_loss_amount)
-    else:  # One cap for the whole book would underprice a dear class, so the second is in step with the first fit.
-        first = fit_under(caps_for(np.ones(design.cells)))
-        caps = caps_for(np.maximum(design.product(first.relativities), 1e-12))
-    fit = fit_under(caps)
-    _record(findings, "severity", fit)
-
-    capped, excess = statistics.excess_over(store, caps)
-    findings.add_parameters(WHOLE_BOOK, "severity", "tariff", {"large_losses": capped, "large_loss_excess": excess})
-    if capped:
-        message = f"The severity fit caps {counted(capped, 'large loss', 'large losses')}."
-        findings.notice("large_losses", f"{message} The excess is spread over the whole book.")
-    cells = experience.cells
-    rates = Rates.balanced(design, fit, weights=cells.claims, volume=expected_claims, total=cells.amount.sum())
-    return _floored(findings, rates)
+def _frequency_variances(
+    experience: Experience, models: Models, frequency: Measure, histories: Histories | None
+) -> Variances:
+    """With no policies, dispersion is that of the cells from year to year."""
+    design, rows, factors = experience.design, experience.rows, models.factors
+    expected = (
+        rows.exposure * frequency.rates.of(design)[experience.cell_of_row] / factors.counts[experience.year_of_row]
+    )
+    weights = factors.weight[experience.year_of_row]
+    if histories:
+        dispersion = histories.dispersion
+    else:
+        fitted = 1 + sum(
+            each.credibility.sum() * (1 - 1 / len(each.credibility)) for each in frequency.fit.factors.values()
+        )
+        used = (weights > 0) & (expected > 0)
+        pearson = np.square(rows.claims - expected)[used].sum() / expected[used].sum()
+        dispersion = pearson * used.sum() / (used.sum() - fitted) if used.sum() > fitted + 1 else 1
+    information = total_by(experience.cell_of_row, weights * expected, design.cells)
+    return log_variances(design, frequency.fit, information, max(dispersion, 1), _level_weights(experience, frequency))
 
 
-def _pure_premium(store: Store, experience: Experience, findings: Findings) -> Rates:
-    design, cells = experience.design, experience.cells
-    seen = statistics.observe(store, "cost", np.full(design.cells, np.inf))
-    fit = fit_ratios(design.subset(seen.cells), seen.moments)
-    _record(findings, "pure_premium", fit)
-    rates = Rates.balanced(design, fit, weights=cells.exposure, volume=cells.exposure, total=cells.amount.sum())
-    return _floored(findings, rates)
+def _describe_sizes(store: Store, experience: Experience, findings: Findings, sizes: Measure, name: str) -> Variances:
+    assert sizes.seen is not None
+    assert sizes.caps is not None
+    _record(findings, name, sizes.fit)
+    if name == "severity":
+        capped, excess = fitting.excess_over(store, sizes.caps)
+        findings.add_parameters(WHOLE_BOOK, name, "tariff", {"large_losses": capped, "large_loss_excess": excess})
+        if capped:
+            message = f"The severity fit caps {counted(capped, 'large loss', 'large losses')}."
+            findings.notice("large_losses", f"{message} The excess is spread over the whole book.")
+    if sizes.rates.base == 0 and experience.cells.amount.sum() < 0:
+        findings.notice("floored_rate", "Recoveries exceed the claims, so the base cost is floored at 0.")
+
+    kind: Kind = "claim" if name == "severity" else "cost"
+    dispersion, _ = fitting.clustering(store, kind, scales_of(experience.design, sizes), sizes.caps)
+    noise = max((each.parameters.get("within", 0) for each in sizes.fit.factors.values()), default=0)
+    information = ratio(sizes.seen.moments.weight, max(noise, 1e-9))
+    cells = experience.design.subset(sizes.seen.cells)
+    return log_variances(cells, sizes.fit, information, dispersion, _level_weights(experience, sizes))
 
 
-def _floored(findings: Findings, rates: Rates) -> Rates:
-    if rates.base >= 0:
-        return rates
-    findings.notice("floored_rate", "Recoveries exceed the claims, so the base cost is floored at 0.")
-    return replace(rates, base=0.0)
+def _level_weights(experience: Experience, measure: Measure) -> dict[str, Floats]:
+    return {factor: experience.design.total(factor, measure.weights) for factor in experience.labels}
 
 
 def _record(findings: Findings, measure: str, fit: Fit) -> None:

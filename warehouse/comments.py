@@ -13,6 +13,10 @@ SHARED = {
     "frequency": "Claims per unit of exposure.",
     "severity": "Cost per claim.",
     "pure_premium": "Cost per unit of exposure.",
+    "premium": "The price per unit of exposure.",
+    "previous_run_id": "The previous year's edition that this is compared with, or limited against.",
+    "step_year": "The tariff year of this step.",
+    "split": "year: fitted on earlier years. policy: fitted on four fifths of the policies, five times over.",
     "load_id": "The load: one file's content, read one way.",
     "source": "The extract: exposure or claims.",
     "path": "The file, from the portfolio file's folder.",
@@ -29,12 +33,112 @@ TABLES: dict[str, tuple[str, dict[str, str]]] = {
             "frequency": "Multiplies the base frequency. Its mean over the factor, weighted by exposure, is 1.",
             "severity": "Multiplies the base severity. Its mean over the factor, weighted by claims, is 1.",
             "pure_premium": "Multiplies the base pure premium: frequency times severity, where there are both.",
+            "cost": "The level's net cost in the window, as loaded.",
+            **{
+                f"{measure}_{column}": comment
+                for measure in ("frequency", "severity", "pure_premium")
+                for column, comment in (
+                    ("lower", f"The lower end of the 90% interval for {measure}."),
+                    ("upper", f"The upper end of the 90% interval for {measure}."),
+                    ("credibility", f"The weight of the level's own experience, where {measure} is fitted."),
+                )
+            },
+            "fixed_because": "The reason, where the portfolio file fixes this relativity.",
             "position": "The level's place in its factor, from 1: bands rise, and 2 comes before 10.",
         },
     ),
     "rate_table": (
         "One row per combination of levels seen, with a column per factor: its rates.",
-        {"exposure": "The cell's earned exposure in the window.", "premium": "The price per unit of exposure."},
+        {
+            "exposure": "The cell's earned exposure in the window.",
+            "pure_premium": "The selected cost per unit of exposure: the indicated one, after any change limit.",
+            "indicated_pure_premium": "The base times the relativities, before any change limit.",
+            "indicated_premium": "The premium that would follow from that.",
+            "previous_pure_premium": "What the previous year's edition gives this cell, where a limit applies.",
+            "is_limited": "Whether max_change holds this cell back.",
+        },
+    ),
+    "year_factors": (
+        "One row per year of experience: its totals as loaded, and what the tariff multiplies them by.",
+        {
+            "experience_year": "The year.",
+            "exposure": "Its earned exposure.",
+            "claims": "Its claims.",
+            "cost": "Their net cost.",
+            "weight": "How much it counts: 0 if it is left out.",
+            "count_development": "Takes its claims to ultimate.",
+            "cost_development": "Takes its cost to ultimate, late claims included.",
+            "frequency_trend": "Takes its claims, and so its cost, to the tariff year.",
+            "severity_trend": "Takes its cost per claim to the tariff year.",
+        },
+    ),
+    "loss_ratios": (
+        "One row per factor and level, where the extract has premium: cost against what was charged.",
+        {
+            "premium": "The premium earned in the window.",
+            "cost": "The net cost in the window, as loaded.",
+            "loss_ratio": "Cost over premium.",
+            "indicated_change": "The indicated premium over the premium charged, less 1, on the latest year's book.",
+        },
+    ),
+    "limit_steps": (
+        "One row per year that the change limits go back to. Each step's rate is held against the step before.",
+        {
+            "step_run_id": "That year's edition, or NULL for this one.",
+            "base": "Its base pure premium.",
+            "rebalance": "Multiplies its indicated rate, so that the total holds.",
+            "lower": "The least that its rate can be, over the rate of the step before.",
+            "upper": "The most.",
+        },
+    ),
+    "limit_relativities": (
+        "One row per earlier step, factor and level: its relativity, by this edition's levels.",
+        {"relativity": "Multiplies the step's base. A level with no row has 1."},
+    ),
+    "dislocation": (
+        "One row per band of premium change against the previous year's edition.",
+        {
+            "band": "The change.",
+            "position": "The band's place, from the largest fall.",
+            "exposure": "The window's exposure in cells that change so.",
+            "share": "Its share of all.",
+        },
+    ),
+    "largest_moves": (
+        "One row for the book, each level, and the cells that move most: premium against the previous year's.",
+        {
+            "kind": "book, level or cell.",
+            "level": "The level, or all of a cell's levels.",
+            "exposure": "Its exposure in the window.",
+            "previous": "Its mean premium under the previous year's edition.",
+            "current": "Its mean premium under this one.",
+            "change": "Current over previous, less 1.",
+        },
+    ),
+    "backtests": (
+        "One row per split, year, measure and method: how it scored on experience that it was not fitted to.",
+        {
+            "year": "The year scored, or NULL for the whole split.",
+            "method": "A flat rate, a product of one-way estimates, the tariff, a variant, or the premium charged.",
+            "setting": "For a variant of the tariff, the line of [model] that makes it.",
+            "weight": "The exposure scored; claims for severity.",
+            "deviance_explained": "1 less its deviance over that of a flat rate.",
+            "gini": "How well it ranks risks: 0 for a flat rate.",
+            "actual_over_expected": "What happened over what it predicted.",
+            "lift": "The actual rate of the tenth that it rates highest, over that of the lowest.",
+            "gain": "Its deviance explained less the tariff's.",
+            "gain_error": "The standard error of that, over policies.",
+            "verdict": "better, worse or within noise: under two standard errors, or 2% of the tariff's score.",
+        },
+    ),
+    "backtest_lift": (
+        "One row per split, measure, method and tenth of the book, in order of the method's rates.",
+        {
+            "tenth": "From 1, the lowest rates, to 10.",
+            "weight": "The exposure scored; claims for severity.",
+            "actual": "The rate that happened.",
+            "expected": "The rate that it predicted.",
+        },
     ),
     "estimates": (
         "One row per factor, level, measure and method: one-way estimates, on the experience as loaded.",
@@ -97,7 +201,8 @@ TABLES: dict[str, tuple[str, dict[str, str]]] = {
         "One row per run: when, with what, and how it ended.",
         {
             "edition": "Counts the different tariffs made for the year, from 1.",
-            "status": "completed, draft (made after an approval), unchanged (no new edition), failed or interrupted.",
+            "status": "completed, draft (made after an approval), unchanged (no new edition), backtest, failed or"
+            " interrupted.",
             "approved_by": "Who last approved this edition.",
             "approved_at": "In UTC.",
             "approval_note": "What they gave as the reason.",

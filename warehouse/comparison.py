@@ -21,6 +21,10 @@ KEYS: dict[str, list[str]] = {
     "yearly_updates": ["factor", "level", "method", "experience_year"],
     "bonus_malus_rates": ["loss", "shape", "years", "claims"],
     "bonus_malus_classes": ["class"],
+    "year_factors": ["experience_year"],
+    "loss_ratios": ["factor", "level"],
+    "limit_steps": ["step_year"],
+    "limit_relativities": ["step_year", "factor", "level"],
     "reconciliation": ["source", "stage"],
 }
 

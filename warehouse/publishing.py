@@ -3,10 +3,13 @@
 import json
 from collections.abc import Iterable
 
+from ..portfolio.settings import CELL_COLUMNS
 from ..sql import identifier, literal, statement
 from .atomic import replacing
 from .comments import FACTOR_COLUMN, SHARED, TABLES
 from .database import RESULTS
+from .dislocation import dislocation
+from .runs import insert_results
 from .store import Store
 
 # The error of a failed run may quote a policy, so it stays in the store.
@@ -16,9 +19,20 @@ _SOURCES = {
     "loads": f"(select * exclude (in_force) from ({statement('results/load_history')}) order by load_id)",
     "run_loads": "(select run_id, year, load_id, path from run_loads join runs using (run_id) order by all)",
 }
+_PAIRS = f"""select old.run_id as previous_run_id, new.run_id, new.year from {Store.runs} as old
+    join {Store.runs} as new on old.year + 1 = new.year where old.in_force and new.in_force"""
+# What the plain name shows, where that is not the rows of the editions in force.
+_CURRENT = {
+    **dict.fromkeys(
+        ("dislocation", "largest_moves"),
+        f"(previous_run_id, run_id) in (select (previous_run_id, run_id) from ({_PAIRS}))",
+    ),
+    **dict.fromkeys(("backtests", "backtest_lift"), "run_id = (select max(run_id) from history.backtests)"),
+}
 
 
 def publish(store: Store) -> None:
+    _add_dislocation(store)
     target = store.folder / RESULTS
     with replacing(target) as draft:
         # Clients older than this DuckDB cannot open what it writes by default.
@@ -33,6 +47,14 @@ def publish(store: Store) -> None:
         target.with_name(f"{RESULTS}.wal").unlink(missing_ok=True)
 
 
+def _add_dislocation(store: Store) -> None:
+    """It depends on which two editions are in force, which an approval or a backfill can change. So no run owns it."""
+    for old, new, year in store.rows(f"from ({_PAIRS}) anti join history.dislocation using (previous_run_id, run_id)"):
+        with store.transaction():
+            for name, rows in dislocation(store, old, new).items():
+                insert_results(store, f"history.{name}", new, year, rows.assign(previous_run_id=old))
+
+
 def _copy_tables(store: Store) -> None:
     store.execute("create schema draft.history")
     in_force = f"run_id in (select run_id from {store.runs} where in_force)"
@@ -41,12 +63,11 @@ def _copy_tables(store: Store) -> None:
         factors = _factors(text for (text,) in settings)
         for name, (comment, own) in TABLES.items():
             source = _SOURCES.get(name, f"history.{name}")
-            columns, chosen = "*", runs
+            columns, chosen = "*", _CURRENT.get(name, runs) if schema == "main" else runs
             if name == "rate_table":
                 own = own | dict.fromkeys(factors, FACTOR_COLUMN)
-                rates = ["exposure", "frequency", "severity", "pure_premium", "premium"]
                 columns = ", ".join(
-                    f"{each} as {each}" for each in map(identifier, ["run_id", "year", *factors, *rates])
+                    f"{each} as {each}" for each in map(identifier, ["run_id", "year", *factors, *CELL_COLUMNS])
                 )
             if name == "loads" and schema == "main":
                 chosen = f"load_id in (select load_id from run_loads where {runs})"

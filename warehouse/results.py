@@ -93,7 +93,7 @@ def _rebuild(warehouse: Path) -> None:
 
     if (warehouse / STORE).exists():
         with writing(warehouse, purpose="rebuilding the results") as store:
-            if store.has_editions:
+            if store.has_results:
                 publish(store)
                 log.warning("%s was missing or could not be read, and is rebuilt from the store.", warehouse / RESULTS)
                 return

@@ -18,7 +18,7 @@ from ..portfolio.errors import Notice
 from ..portfolio.settings import Portfolio
 from ..sql import identifier
 from .book.window import Window
-from .database import Database, now
+from .database import Database, WarehouseFile, now
 from .loads import Load, get_load, in_order
 
 _COMPUTING = ("estimators", "extracts", "flows", "portfolio", "sql", "tasks", "warehouse")
@@ -71,17 +71,41 @@ def recording(store: Database, portfolio: Portfolio, year: int | None, due: date
         raise
 
 
-def record_inputs(store: Database, run_id: int, portfolio: Portfolio, loads: Sequence[Load], year: int) -> None:
-    """A run is a function of its loads, its settings and the code. Names of files matter only through their order."""
-    inputs = [[load.load_id for load in loads], portfolio.recorded(), code_version()]
+def record_inputs(store: WarehouseFile, run_id: int, portfolio: Portfolio, loads: Sequence[Load], year: int) -> None:
+    """Its loads, its settings, the code, and any edition that limits it. Files' names matter only for order."""
+    previous = None
+    if portfolio.tariff.max_change is not None:
+        previous = store.value(f"select run_id from {store.runs} where in_force and year = $year", year=year - 1)
+    inputs = [[load.load_id for load in loads], portfolio.recorded(), code_version(), previous]
     with store.transaction():
         for load in loads:
             store.insert("run_loads", run_id=run_id, load_id=load.load_id, path=load.path)
         store.execute(
-            "update runs set year = $year, fingerprint = $fingerprint where run_id = $run_id",
+            "update runs set year = $year, fingerprint = $fingerprint, previous_run_id = $previous"
+            " where run_id = $run_id",
             year=year,
+            previous=previous,
             fingerprint=hashlib.sha256(json.dumps(inputs, sort_keys=True).encode()).hexdigest(),
             run_id=run_id,
+        )
+
+
+def previous_edition(store: Database, run_id: int) -> int | None:
+    """The run whose rates this one's changes are limited against."""
+    found: int | None = store.value("select previous_run_id from runs where run_id = $run_id", run_id=run_id)
+    return found
+
+
+def store_backtest(store: Database, run_id: int, loads: Sequence[Load], tables: Mapping[str, pd.DataFrame]) -> None:
+    """A backtest is a run that makes no edition."""
+    with store.transaction():
+        for load in loads:
+            store.insert("run_loads", run_id=run_id, load_id=load.load_id, path=load.path)
+        for name, frame in tables.items():
+            with store.lending("new_rows", frame.replace([np.inf, -np.inf], np.nan)):
+                store.execute(f"insert into history.{name} by name select $id as run_id, * from new_rows", id=run_id)
+        store.execute(
+            "update runs set status = 'backtest', finished_at = $now where run_id = $id", now=now(), id=run_id
         )
 
 

@@ -31,8 +31,8 @@ class Store(WarehouseFile):
     runs = f"({statement('results/run_history')})"
 
     @property
-    def has_editions(self) -> bool:
-        return bool(self.value("select count(*) from runs where status = 'completed'"))
+    def has_results(self) -> bool:
+        return bool(self.value("select count(*) from runs where status in ('completed', 'backtest')"))
 
 
 @contextmanager

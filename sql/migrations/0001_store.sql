@@ -58,7 +58,8 @@ create table runs (
     last_year integer,
     valuation_date date,
     error text,
-    due_at timestamp
+    due_at timestamp,
+    previous_run_id integer
 );
 
 -- One row per approval, in order. A year's latest pins its edition. Runs after `last_run_id` came later.
@@ -145,7 +146,8 @@ create table history.base_rates (
     year integer not null,
     frequency double,
     severity double,
-    pure_premium double
+    pure_premium double,
+    premium double
 );
 
 create table history.relativities (
@@ -158,7 +160,18 @@ create table history.relativities (
     frequency double,
     severity double,
     pure_premium double,
-    position integer not null
+    position integer not null,
+    cost double,
+    frequency_lower double,
+    frequency_upper double,
+    frequency_credibility double,
+    severity_lower double,
+    severity_upper double,
+    severity_credibility double,
+    pure_premium_lower double,
+    pure_premium_upper double,
+    pure_premium_credibility double,
+    fixed_because text
 );
 
 -- A run adds a text column for each factor that no earlier run had.
@@ -169,7 +182,11 @@ create table history.rate_table (
     frequency double,
     severity double,
     pure_premium double,
-    premium double
+    premium double,
+    indicated_pure_premium double,
+    indicated_premium double,
+    previous_pure_premium double,
+    is_limited boolean
 );
 
 create table history.notices (
@@ -210,4 +227,101 @@ create table history.bonus_malus_classes (
     after_years double,
     portfolio_share double not null,
     optimal_rate double
+);
+
+create table history.year_factors (
+    run_id integer not null,
+    year integer not null,
+    experience_year integer not null,
+    exposure double,
+    claims bigint,
+    cost double,
+    weight double not null,
+    count_development double not null,
+    cost_development double not null,
+    frequency_trend double not null,
+    severity_trend double not null
+);
+
+create table history.loss_ratios (
+    run_id integer not null,
+    year integer not null,
+    factor text not null,
+    level text not null,
+    premium double,
+    cost double,
+    loss_ratio double,
+    indicated_change double
+);
+
+create table history.limit_steps (
+    run_id integer not null,
+    year integer not null,
+    step_year integer not null,
+    step_run_id integer,
+    base double not null,
+    rebalance double not null,
+    lower double,
+    upper double
+);
+
+create table history.limit_relativities (
+    run_id integer not null,
+    year integer not null,
+    step_year integer not null,
+    factor text not null,
+    level text not null,
+    relativity double not null
+);
+
+-- These two follow from a pair of editions. They are added when that pair is first in force.
+create table history.dislocation (
+    run_id integer not null,
+    year integer not null,
+    previous_run_id integer not null,
+    band text not null,
+    position integer not null,
+    exposure double not null,
+    share double not null
+);
+
+create table history.largest_moves (
+    run_id integer not null,
+    year integer not null,
+    previous_run_id integer not null,
+    kind text not null,
+    factor text,
+    level text not null,
+    exposure double not null,
+    previous double,
+    current double,
+    change double
+);
+
+create table history.backtests (
+    run_id integer not null,
+    year integer,
+    split text not null,
+    measure text not null,
+    method text not null,
+    setting text,
+    weight double,
+    deviance_explained double,
+    gini double,
+    actual_over_expected double,
+    lift double,
+    gain double,
+    gain_error double,
+    verdict text
+);
+
+create table history.backtest_lift (
+    run_id integer not null,
+    split text not null,
+    measure text not null,
+    method text not null,
+    tenth integer not null,
+    weight double,
+    actual double,
+    expected double
 );

@@ -36,6 +36,7 @@ select
     runs.first_year,
     runs.last_year,
     runs.valuation_date,
+    runs.previous_run_id,
     runs.version,
     runs.settings,
     runs.error

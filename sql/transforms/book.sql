@@ -1,4 +1,5 @@
 -- The book as of a run: the rows of its loads, less those that a later load replaces.
+-- `holder` is what a backtest holds out whole: the policy, or else the row.
 create or replace temp view book_exposure as
 with current_rows as (
     select loaded_exposure.*
@@ -9,6 +10,7 @@ with current_rows as (
 
 select
     *,
+    coalesce(policy, position || ':' || line) as holder,
     coalesce(stated_year, year(start_date))::integer as year
 from current_rows;
 

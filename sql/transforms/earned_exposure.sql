@@ -22,6 +22,7 @@ whole_rows as (
     select
         factors,
         policy,
+        holder,
         start_date,
         year,
         true as is_earned,
@@ -47,6 +48,7 @@ split_rows as (
     select
         factors,
         policy,
+        holder,
         start_date,
         calendar_year as year,
         true as is_earned,
@@ -65,6 +67,7 @@ unearned as (
     select
         factors,
         policy,
+        holder,
         start_date,
         year,
         false as is_earned,
@@ -89,6 +92,7 @@ pieces as (
 select
     factors,
     policy,
+    holder,
     start_date,
     year,
     is_earned,

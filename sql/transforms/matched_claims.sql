@@ -21,6 +21,7 @@ joined as (
         claims.line,
         linked_rows.factors,
         linked_rows.policy,
+        linked_rows.holder,
         linked_rows.exposure,
         linked_rows.start_date,
         case
@@ -48,7 +49,7 @@ chosen as (
         min_by(
             {
                 'cell': cell, 'policy': policy, 'year': experience_year, 'start_date': start_date,
-                'exposure': exposure, 'fits': is_covered and is_same_year
+                'holder': holder, 'exposure': exposure, 'fits': is_covered and is_same_year
             },
             (not is_covered, not is_same_year, -exposure, cell, experience_year, start_date, policy)
         ) as best,

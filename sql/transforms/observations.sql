@@ -1,21 +1,60 @@
--- What the tariff's cycles take as observations: one row each, with its cell, weight and value.
+-- What the tariff is fitted to. `year_factors` has a row per year that it reads. A backtest holds out a fifth of the
+-- policies, by `held_out`, and the others are damped by `holder_weights` where policies' effects are allowed for.
+create or replace temp table year_factors (year integer, weight double, severity double);
+create or replace temp table holder_weights (holder text, weight double);
 
--- A claim, or a row's mean claim with its count as weight. A negative amount counts as nil.
-create or replace temp view claim_observations as
+create or replace temp macro bucket(holder) as (md5_number(holder) % 100)::integer;
+
+create or replace temp macro is_fitted(holder) as
+case when getvariable('held_out') is null then true else bucket(holder) % 5 <> getvariable('held_out') end;
+
+-- One row per piece of exposure.
+create or replace temp view fitted_exposure as
 select
     cells.cell_id,
-    losses.claims::double as weight,
-    greatest(losses.amount::double / losses.claims, 0) as value
+    pieces.holder,
+    pieces.year,
+    pieces.exposure,
+    pieces.premium,
+    pieces.claim_amount
+from with_cells('priced_exposure') as pieces
+inner join cells on pieces.cell = cells.cell
+where is_fitted(pieces.holder);
+
+-- One row per claim, or per row with a total for its claims.
+create or replace temp view fitted_losses as
+select
+    cells.cell_id,
+    losses.holder,
+    losses.year,
+    losses.claims,
+    losses.amount
 from losses
 inner join cells on losses.cell = cells.cell
-where losses.claims > 0;
+where is_fitted(losses.holder);
+
+-- A claim, or a row's mean claim with its count as weight, at the tariff year's cost. A negative amount counts as nil.
+create or replace temp view claim_observations as
+select
+    fitted_losses.cell_id,
+    fitted_losses.holder,
+    fitted_losses.year,
+    fitted_losses.claims * year_factors.weight * coalesce(holder_weights.weight, 1) as weight,
+    greatest(fitted_losses.amount::double / fitted_losses.claims, 0) * year_factors.severity as value
+from fitted_losses
+inner join year_factors on fitted_losses.year = year_factors.year
+left join holder_weights on fitted_losses.holder = holder_weights.holder
+where fitted_losses.claims > 0;
 
 -- An exposure row's cost per unit of exposure, for a book with no claim counts.
 create or replace temp view cost_observations as
 select
-    cells.cell_id,
-    pieces.exposure as weight,
-    greatest(pieces.claim_amount::double / pieces.exposure, 0) as value
-from with_cells('priced_exposure') as pieces
-inner join cells on pieces.cell = cells.cell
-where pieces.exposure > 0;
+    fitted_exposure.cell_id,
+    fitted_exposure.holder,
+    fitted_exposure.year,
+    fitted_exposure.exposure * year_factors.weight * coalesce(holder_weights.weight, 1) as weight,
+    greatest(fitted_exposure.claim_amount::double / fitted_exposure.exposure, 0) * year_factors.severity as value
+from fitted_exposure
+inner join year_factors on fitted_exposure.year = year_factors.year
+left join holder_weights on fitted_exposure.holder = holder_weights.holder
+where fitted_exposure.exposure > 0;

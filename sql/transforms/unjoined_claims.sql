@@ -10,6 +10,7 @@ select
     false as is_ambiguous,
     cell,
     policy,
+    coalesce(policy, position || ':' || line) as holder,
     year,
     null::date as start_date,
     null::double as exposure,

@@ -18,7 +18,7 @@ def test_two_correlated_factors_share_their_effect_in_either_order(rows, columns
     exposure = np.array([500_000.0, 2000, 2000, 500_000])
     claims = exposure * [0.1, 0.12, 0.13, 0.156]
     fit = fit_frequency(design, exposure, claims)
-    rates = Rates.balanced(design, fit, weights=exposure, volume=exposure, total=claims.sum())
+    rates = Rates(claims.sum() / (exposure @ design.product(fit.relativities)), fit.relativities)
     assert rates.of(design) == pytest.approx([0.100019, 0.119030, 0.131068, 0.155981], abs=1e-6)
     assert fit.converged
     assert fit.sweeps < 100

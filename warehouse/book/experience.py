@@ -1,6 +1,7 @@
 """The sums per cell and year: all that the one-way estimates and the frequency tariff see of the book."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +9,7 @@ import pandas as pd
 
 from ...estimators.cycle import Design
 from ...estimators.inputs import Codes, Floats
-from ...estimators.moments import total_by
+from ...estimators.moments import ratio, total_by
 from ...portfolio.errors import Notice
 from ...portfolio.levels import WHOLE_BOOK
 from ..database import Database
@@ -42,9 +43,14 @@ class Experience:
     reconciliation: pd.DataFrame
     notices: list[Notice]
 
-    @property
+    @cached_property
     def cells(self) -> Sums:
         return Sums(*(total_by(self.cell_of_row, values, self.design.cells) for values in self.rows))
+
+    def as_observed(self, frequencies: Floats) -> Floats:
+        """The cells' frequencies at the window's own level, with no trend or development, to judge its policies by."""
+        cells = self.cells
+        return np.asarray(frequencies * ratio(cells.claims.sum(), cells.exposure @ frequencies, otherwise=1))
 
     def levels_of(self, factor: str) -> list[str]:
         return [WHOLE_BOOK] if factor == WHOLE_BOOK else self.labels[factor]

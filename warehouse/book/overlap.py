@@ -11,7 +11,7 @@ from ..loads import Load
 
 def settle_overlaps(store: Database, portfolio: Portfolio, loads: Sequence[Load]) -> list[Notice]:
     """Fill `replaced_rows`, or stop where the portfolio does not say what an overlap means."""
-    store.execute("create or replace temp table replaced_rows (position integer, line bigint)")
+    store.execute("create or replace temp table replaced_rows (position integer, line bigint, later integer)")
     sources = [load.source for load in loads]
     notices = []
     if portfolio.exposure and sources.count("exposure") > 1:
@@ -68,7 +68,7 @@ def _claims(store: Database, section: Claims, loads: Sequence[Load]) -> list[Not
 
 
 def _replace(store: Database, loads: Sequence[Load], code: str, noun: str, verb: str) -> list[Notice]:
-    store.execute("insert into replaced_rows select distinct position, line from overlapping_rows")
+    store.execute("insert into replaced_rows select position, line, min(later) from overlapping_rows group by all")
     counts = store.rows("select position, count(distinct line) from overlapping_rows group by all order by all")
     if not counts:
         return []

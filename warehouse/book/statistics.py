@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 from contextlib import AbstractContextManager
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,12 +13,6 @@ from ...portfolio.modelling import Anova
 from ...sql import statement
 from ..database import Database
 from .experience import Experience
-
-
-class Observed(NamedTuple):
-    cells: Codes
-    """The cells that have observations."""
-    moments: Moments
 
 
 class Histories(NamedTuple):
@@ -52,30 +46,8 @@ def balanced_sample(store: Database, experience: Experience, factor: str, settin
     return kept, Moments(claims, claims, sample["mean"], sample["squares"])
 
 
-def observe(store: Database, kind: Literal["claim", "cost"], caps: Floats, *, logs: bool = False) -> Observed:
-    """Each cell's observations under its cap. With `logs`, the logs of the positive ones."""
-    with _per_cell(store, "cell_caps", caps):
-        found = store.arrays(statement("transforms/cell_moments"), observations=f"{kind}_observations", logs=logs)
-    moments = Moments(found["observations"].astype(float), found["weight"], found["mean"], found["squares"])
-    return Observed(found["cell_id"], moments)
-
-
-def excess_over(store: Database, caps: Floats) -> tuple[int, float]:
-    """How many observations of claims are above their cell's cap, and their cost above it."""
-    with _per_cell(store, "cell_caps", caps):
-        [(capped, excess)] = store.transform("large_losses").fetchall()
-    return capped, excess
-
-
-def claim_quantile(store: Database, scales: Floats, quantile: float) -> float | None:
-    """A quantile of each positive claim over its cell's scale, or None if no claim is positive."""
-    with _per_cell(store, "cell_scales", scales):
-        found: float | None = store.value(statement("transforms/claim_quantile"), quantile=quantile)
-    return found
-
-
 def count_histories(store: Database, frequencies: Floats) -> Histories:
-    with _per_cell(store, "cell_frequencies", frequencies):
+    with per_cell(store, "cell_frequencies", frequencies):
         found = store.arrays(statement("transforms/policy_histories"))
     first, second = found["by_exposure"], ~found["by_exposure"]
     claims, policies = found["claims"], found["policies"]
@@ -89,9 +61,9 @@ def count_histories(store: Database, frequencies: Floats) -> Histories:
 def own_experience(store: Database, frequencies: Floats, policies: Collection[str]) -> pd.DataFrame:
     """For those of the policies that the window has: policy, claims, and the claims that the tariff expected."""
     asked = pd.DataFrame({"policy": pd.Series(policies, dtype=object)})
-    with _per_cell(store, "cell_frequencies", frequencies), store.lending("asked_policies", asked):
+    with per_cell(store, "cell_frequencies", frequencies), store.lending("asked_policies", asked):
         return store.transform("own_experience").df()
 
 
-def _per_cell(store: Database, name: str, values: Floats) -> AbstractContextManager[None]:
+def per_cell(store: Database, name: str, values: Floats) -> AbstractContextManager[None]:
     return store.lending(name, pd.DataFrame({"cell_id": np.arange(len(values)), "value": values}))

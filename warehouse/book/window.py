@@ -21,10 +21,15 @@ class Window:
     valuation_date: date | None
     is_default: bool
     """Whether the year follows from the data, and was not asked for."""
+    latest_year: int
+    """Of the whole book. Claims are at their latest valuation, so a year's age counts back from this."""
 
 
-def open_window(store: Database, book: Book, year: int | None) -> Window:
-    """Earn the exposure and stage the claims. By default the tariff is for the year after the last experience."""
+def open_window(store: Database, book: Book, year: int | None, *, is_whole: bool = False) -> Window:
+    """Earn the exposure and stage the claims. By default the tariff is for the year after the last experience.
+
+    `is_whole` reads every earlier year, whatever model.window says.
+    """
     store.set_variables("integer", first_year=0, tariff_year=_NEVER)
     valuation = _set_valuation(store, book, year)
     store.transform("earned_exposure")
@@ -35,8 +40,9 @@ def open_window(store: Database, book: Book, year: int | None) -> Window:
         when = "" if year is None else f" before {year}"
         raise DataError(f"There is nothing to price: the extracts have no earned exposure and no claims{when}.")
 
+    latest = max(years[-1], store.value("select coalesce(max(year), 0) from matched_claims"))
     tariff_year = years[-1] + 1 if year is None else year
-    length = book.portfolio.model.window
+    length = None if is_whole else book.portfolio.model.window
     earliest = max(tariff_year - length, 0) if length else 0
     store.set_variables("integer", first_year=earliest, tariff_year=tariff_year)
     read = [each for each in years if earliest <= each < tariff_year]
@@ -45,7 +51,7 @@ def open_window(store: Database, book: Book, year: int | None) -> Window:
         raise DataError(
             f"The tariff for {year} needs experience {wanted}, and the book has {span(years[0], years[-1])}."
         )
-    return Window(tariff_year, read[0], read[-1], valuation, is_default=year is None)
+    return Window(tariff_year, read[0], read[-1], valuation, is_default=year is None, latest_year=latest)
 
 
 def _set_valuation(store: Database, book: Book, year: int | None) -> date | None:

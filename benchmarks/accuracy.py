@@ -1,0 +1,113 @@
+"""The default tariff beside a ridge GLM and LightGBM, on the public portfolios' own factors and the same splits.
+
+pip install glum lightgbm. The score is the share of a flat rate's deviance that is explained.
+"""
+
+import argparse
+import warnings
+from collections import defaultdict
+from pathlib import Path
+
+import lightgbm
+import numpy as np
+import pandas as pd
+from glum import GeneralizedLinearRegressor, TweedieDistribution
+
+from ratewright.estimators.scores import deviances
+from ratewright.extracts.checking import check_extracts, scratch_store
+from ratewright.portfolio.loading import load_portfolio
+from ratewright.tasks.splits import FOLDS, Split, score_split
+
+PORTFOLIOS = ("french_fleet", "french_history", "french_mtpl2", "wisconsin", "spanish_motor")
+PENALTIES = np.geomspace(3000, 0.1, 10)
+# Each measure's column and the power of its Tweedie deviance.
+MEASURES = {"frequency": ("claims", 1), "pure_premium": ("amount", 1.5)}
+
+
+def by_cell(rows: pd.DataFrame, column: str) -> pd.DataFrame:
+    sums = rows.groupby("cell_id")[["exposure", column]].sum()
+    return sums.assign(rate=sums[column] / sums["exposure"])
+
+
+def loss(measure: str, rows: pd.DataFrame, rates: np.ndarray) -> float:
+    actual = rows[MEASURES[measure][0]].to_numpy()
+    return deviances(measure, rows["exposure"].to_numpy(), actual, rates[rows["cell_id"]]).sum()
+
+
+def ridge(measure: str, cells: pd.DataFrame, train: pd.DataFrame) -> np.ndarray:
+    """The penalty is chosen by four-fold cross-validation over whole policies."""
+    column, power = MEASURES[measure]
+    mean = train[column].sum() / train["exposure"].sum()
+    per_claim = 1 if measure == "frequency" else 10  # A claim tells less about cost than about frequency.
+
+    def path(rows: pd.DataFrame, penalties: np.ndarray) -> list[np.ndarray]:
+        sums, found = by_cell(rows, column), []
+        model = GeneralizedLinearRegressor(family=TweedieDistribution(power), link="log", l1_ratio=0, warm_start=True)
+        for penalty in penalties:
+            model.set_params(alpha=penalty * per_claim / rows["claims"].sum())
+            model.fit(cells.iloc[sums.index], sums["rate"] / mean, sample_weight=sums["exposure"])
+            found.append(mean * model.predict(cells))
+        return found
+
+    fold = train["bucket"] // FOLDS % 4
+    losses = [[loss(measure, train[fold == k], rates) for rates in path(train[fold != k], PENALTIES)] for k in range(4)]
+    return path(train, PENALTIES[[np.sum(losses, axis=0).argmin()]])[0]
+
+
+def boosted(measure: str, cells: pd.DataFrame, train: pd.DataFrame) -> np.ndarray:
+    """A quarter of the policies decides when to stop, and then all are fitted."""
+    column, power = MEASURES[measure]
+
+    def data(rows: pd.DataFrame) -> lightgbm.Dataset:
+        sums = by_cell(rows, column)
+        return lightgbm.Dataset(cells.iloc[sums.index], sums["rate"], weight=sums["exposure"])
+
+    settings = {
+        "objective": "tweedie" if power > 1 else "poisson",
+        "learning_rate": 0.05,
+        "num_leaves": 15,
+        "verbose": -1,
+    }
+    # A row here is a whole cell, so the defaults that count rows would forbid most splits.
+    settings |= {"min_data_in_leaf": 1, "min_data_per_group": 1, "cat_smooth": 1, "max_cat_to_onehot": 32, "seed": 0}
+    is_aside = train["bucket"] // FOLDS % 4 == 0
+    stop = [lightgbm.early_stopping(50, verbose=False)]
+    tried = lightgbm.train(settings, data(train[~is_aside]), 2000, [data(train[is_aside])], callbacks=stop)
+    return lightgbm.train(settings, data(train), max(tried.best_iteration, 1)).predict(cells)
+
+
+def compare(folder: Path, peers: bool) -> None:
+    portfolio = load_portfolio(folder / "portfolio.toml")
+    with scratch_store(portfolio) as store:
+        _, experience = check_extracts(store, portfolio, None)
+        store.transform("scored_rows")
+        rows = store.execute(
+            "select * replace (greatest(amount, 0) as amount) from scored_rows where exposure > 0"
+        ).df()
+        cells = pd.DataFrame({name: pd.Categorical(codes) for name, codes in experience.design.codes.items()})
+        last = int(experience.years[-1])
+        kinds = {str(last): [Split("year", last)]} if len(experience.years) > 1 else {}
+        for name, splits in (kinds | {"policies": [Split("policy", fold) for fold in range(FOLDS)]}).items():
+            losses: dict[str, dict[str, float]] = defaultdict(lambda: defaultdict(float))
+            for split in splits:
+                for score in score_split(store, experience, split):
+                    losses[score.measure][score.method] += score.deviance.sum()
+                is_test = rows["year"] == last if split.kind == "year" else rows["bucket"] % FOLDS == split.key
+                for measure in set(MEASURES) & set(losses) if peers else ():
+                    for method, fit in (("glum", ridge), ("lightgbm", boosted)):
+                        losses[measure][method] += loss(measure, rows[is_test], fit(measure, cells, rows[~is_test]))
+            for measure, found in losses.items():
+                shown = [method for method in found if method.startswith(("tariff", "glum", "lightgbm"))]
+                scores = ", ".join(f"{method} {1 - found[method] / found['flat']:.3%}" for method in shown)
+                print(f"{folder.name}, {name}, {measure}: {scores}", flush=True)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("portfolios", nargs="*", default=PORTFOLIOS)
+    parser.add_argument("--data", type=Path, default=Path(__file__).parents[2] / "shared" / "data")
+    parser.add_argument("--no-peers", action="store_true")
+    options = parser.parse_args()
+    warnings.simplefilter("ignore")
+    for each in options.portfolios:
+        compare(options.data / each, not options.no_peers)

@@ -1,0 +1,94 @@
+"""The commands that answer a reviewer: is it better, and why is this premium what it is?"""
+
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument
+
+from ..portfolio.location import find_warehouse
+from ..portfolio.wording import printable
+from .options import DEFAULT_PORTFOLIO, Format, OutputFormat, PortfolioFile, RunId, Untracked, Warehouse, Year
+from .pricing import run_flow
+from .tables import figure, print_result, print_rows, print_table
+from .terminal import say, say_notices
+
+if TYPE_CHECKING:
+    from ..warehouse.database import WarehouseFile
+
+
+def backtest(
+    form: OutputFormat = Format.TABLE,
+    portfolio: PortfolioFile = DEFAULT_PORTFOLIO,
+    warehouse: Warehouse = None,
+    untracked: Untracked = False,
+) -> None:
+    """Score each method on years and policies that it has not seen."""
+    outcome = run_flow("backtest", untracked, portfolio, warehouse=warehouse)
+    from ..rating.verdicts import SPLITS, verdicts
+    from ..warehouse.results import read_results
+
+    def show(results: "WarehouseFile") -> None:
+        if form is not Format.TABLE:
+            print_result(results.execute("from backtests"), form)
+            return
+        for split, measure, rows in results.rows(
+            "select split, measure, list((method, deviance_explained, gini, actual_over_expected, lift, verdict)"
+            " order by deviance_explained desc) from backtests where year is null group by all order by min(rowid)"
+        ):
+            print(f"\n{measure.replace('_', ' ').capitalize()}, on {SPLITS[split]}")
+            shown = [
+                (method, *map(figure, figures, (".2%", ".3f", ".3f", ".2f")), verdict or "")
+                for method, *figures, verdict in rows
+            ]
+            columns = ["method", "deviance explained", "Gini", "actual/expected", "lift", "against the tariff"]
+            print_table(columns, shown, indent=2)
+        print("", *verdicts(results), sep="\n")
+
+    read_results(find_warehouse(portfolio, warehouse), show)
+    say_notices(outcome.notices)
+    say('\nYear by year: ratewright query "from backtests"')
+
+
+def explain(
+    levels: Annotated[
+        list[str] | None, Argument(metavar="FACTOR=LEVEL...", help="One for each factor. A band takes a number too.")
+    ] = None,
+    year: Year = None,
+    run: RunId = None,
+    form: OutputFormat = Format.TABLE,
+    portfolio: PortfolioFile = DEFAULT_PORTFOLIO,
+    warehouse: Warehouse = None,
+) -> None:
+    """Show how one risk's premium is built up from the base rate."""
+    from ..rating import explanation
+    from ..rating.edition import choose_edition
+    from ..warehouse.results import read_results
+
+    def work(results: "WarehouseFile") -> None:
+        edition = choose_edition(results, year, run)
+        steps = explanation.explain(results, edition, levels or [])
+        if form is not Format.TABLE:
+            print_rows(explanation.Step._fields, steps, form)
+            return
+        layouts = (".4f", ",.2f" if steps[-1].rate > 10 else ".5f", ",.0f", ",.0f", ",.4f", ",.4f", ".0%", ".0%")
+        rows = [[step.step, step.level or "", *map(figure, step[2:-1], layouts), step.note or ""] for step in steps]
+        rows[0][2] = ""
+        names = [
+            "step",
+            "level",
+            "times",
+            "rate",
+            "exposure",
+            "claims",
+            "frequency",
+            "severity",
+            "Z",
+            "Z severity",
+            "note",
+        ]
+        used = [index for index in range(len(names)) if any(row[index] for row in rows)]
+        print(printable(f"Under {edition}:"), end="\n\n")
+        print_table([names[index] for index in used], [[row[index] for index in used] for row in rows])
+        print(f"\nRate per unit of exposure: {steps[-1].rate:.15g}")
+        say("Z is the credibility of the level's own experience.")
+
+    read_results(find_warehouse(portfolio, warehouse), work)

@@ -1,0 +1,26 @@
+"""The backtest flow."""
+
+from pathlib import Path
+
+from ..portfolio.loading import load_portfolio
+from ..portfolio.location import find_warehouse
+from ..tasks.backtests import Backtest, gather_every_year, publish_scores, score_split, splits_of
+from ..tasks.book import match_claims
+from ..warehouse.runs import recording
+from ..warehouse.store import writing
+from .ingestion import load_extracts
+from .tracking import pipeline
+
+
+@pipeline
+def backtest(portfolio: str | Path = "portfolio.toml", *, warehouse: str | Path | None = None) -> Backtest:
+    """Score each method on years, and on policies, that it was not fitted to. No edition changes."""
+    settings = load_portfolio(portfolio)
+    with (
+        writing(find_warehouse(portfolio, warehouse), settings, purpose="backtest") as store,
+        recording(store, settings, None) as run_id,
+    ):
+        ingested = load_extracts(store, settings)
+        experience = gather_every_year(store, match_claims(store, settings, ingested))
+        scores = [score_split(store, experience, split) for split in splits_of(experience)]
+        return publish_scores(store, run_id, ingested, scores)

@@ -1,0 +1,54 @@
+-- One row per year of experience and year of valuation: its claims and their cost, as the files then had them.
+-- A file is valued in the latest year that it, or a file before it, has claims for.
+with reported as (
+    select
+        position,
+        line,
+        year,
+        1 as claims,
+        amount
+    from loaded_claims
+    union all
+    select
+        position,
+        line,
+        coalesce(stated_year, year(start_date)) as year,
+        claim_count as claims,
+        claim_amount as amount
+    from loaded_exposure
+    where getvariable('has_totals')
+),
+
+files as (
+    select
+        position,
+        max(max(year)) over (order by position) as valuation
+    from reported
+    group by position
+),
+
+lives as (
+    select
+        reported.year,
+        files.valuation as since,
+        replacing.valuation as until_valuation,
+        sum(reported.claims) as claims,
+        sum(reported.amount) as amount
+    from reported
+    inner join files on reported.position = files.position
+    left join replaced_rows on reported.position = replaced_rows.position and reported.line = replaced_rows.line
+    left join files as replacing on replaced_rows.later = replacing.position
+    group by reported.year, files.valuation, replacing.valuation
+)
+
+select
+    lives.year,
+    valuations.valuation - lives.year as age,
+    coalesce(sum(lives.claims), 0)::double as claims,
+    coalesce(sum(lives.amount), 0)::double as amount,
+    bool_or(lives.since > lives.year and lives.since > (select min(files.valuation) from files)) as is_revalued
+from lives
+inner join (select distinct files.valuation from files) as valuations
+    on lives.since <= valuations.valuation and coalesce(lives.until_valuation > valuations.valuation, true)
+where lives.year < getvariable('tariff_year')
+group by lives.year, valuations.valuation

@@ -1,0 +1,129 @@
+"""Each year's factors: what brings its experience to ultimate and to the tariff year, and how much it weighs."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from ..estimators.inputs import Codes, Floats
+from ..estimators.moments import total_by
+from ..estimators.projection import Trend, chain_ladder
+from ..portfolio.errors import DataError, SettingsError
+from ..portfolio.levels import WHOLE_BOOK
+from ..portfolio.wording import counted, listing, percent
+from ..warehouse.book import fitting
+from ..warehouse.book.experience import Experience, Sums
+from ..warehouse.store import Store
+from .findings import Findings
+
+_IMMATURE = 0.8
+
+
+@dataclass(frozen=True)
+class YearFactors:
+    """An entry per year of the experience."""
+
+    years: Codes
+    tariff_year: int
+    weight: Floats
+    count_development: Floats
+    cost_development: Floats
+    frequency_trend: Trend
+    severity_trend: Trend
+
+    def trended(self, trend: Trend) -> Floats:
+        """From the middle of each year to the middle of the tariff year."""
+        return np.asarray((1.0 + trend.rate) ** (self.tariff_year - self.years))
+
+    @property
+    def counts(self) -> Floats:
+        return self.count_development * self.trended(self.frequency_trend)
+
+    @property
+    def costs(self) -> Floats:
+        return self.cost_development * self.trended(self.frequency_trend) * self.trended(self.severity_trend)
+
+    def only(self, chosen: np.ndarray) -> Self:
+        """The latest of the years that count has a weight of 1."""
+        weight = self.weight * chosen
+        return replace(self, weight=weight / (weight.max() or 1))
+
+
+def stated_factors(store: Store, experience: Experience) -> YearFactors:
+    """A trend that is to be fitted starts at 0."""
+    settings, years = experience.book.portfolio.tariff, experience.years
+    ages = experience.window.latest_year - years
+    counts = settings.count_development or ("chain_ladder" if settings.development == "chain_ladder" else [])
+    developments = []
+    for measure, stated in enumerate((counts, settings.development or counts)):
+        by_age = _chain_ladder(store, measure) if stated == "chain_ladder" else np.array(stated, dtype=float)
+        developments.append(np.append(by_age, 1)[np.clip(ages, 0, len(by_age))])
+    trends = [Trend(0 if trend == "fit" else trend) for trend in (settings.frequency_trend, settings.severity_trend)]
+    fading = settings.fade ** (years.max() - years).astype(float)
+    if not experience.book.shape.counts:
+        developments[0] = np.ones(len(years))
+    factors = YearFactors(years, experience.window.year, fading, developments[0], developments[1], trends[0], trends[1])
+    factors = factors.only(~np.isin(years, settings.exclude_years))
+    if not factors.weight.any():
+        raise SettingsError(f"tariff.exclude_years leaves nothing to price: the window has {listing(years)}.")
+    return factors
+
+
+def _chain_ladder(store: Store, measure: int) -> Floats:
+    if (triangles := fitting.triangles(store)) is None:
+        raise DataError(
+            "The chain ladder needs successive valuations, and no later file restates or adds to an earlier year's"
+            " claims.\nKeep each year's claims extract as a file of its own, with id in [claims]. Or state the factors,"
+            " as in development = [1.25, 1.05]."
+        )
+    return chain_ladder(triangles[measure])
+
+
+def describe_years(findings: Findings, experience: Experience, factors: YearFactors) -> None:
+    settings, shape = experience.book.portfolio.tariff, experience.book.shape
+    sums = Sums(*(total_by(experience.year_of_row, values, len(factors.years)) for values in experience.rows))
+    known = {"exposure": (sums.exposure, shape.exposure), "claims": (sums.claims, shape.counts)}
+    known["cost"] = sums.amount, shape.amounts
+    rows = {
+        "experience_year": factors.years,
+        "weight": factors.weight,
+        "count_development": factors.count_development,
+        "cost_development": factors.cost_development,
+        "frequency_trend": factors.trended(factors.frequency_trend),
+        "severity_trend": factors.trended(factors.severity_trend),
+    }
+    findings.add("year_factors", pd.DataFrame(rows | {name: values for name, (values, has) in known.items() if has}))
+    for measure, trend in (("frequency", factors.frequency_trend), ("severity", factors.severity_trend)):
+        if stated := getattr(settings, f"{measure}_trend"):
+            findings.add_parameters(WHOLE_BOOK, measure, "trend", trend._asdict())
+        if stated == "fit" and np.isfinite(trend.lower):
+            interval = f"90% interval {trend.lower:+.1%} to {trend.upper:+.1%}"
+            findings.notice("fitted_trend", f"The {measure} trend is fitted as {trend.rate:+.2%} a year ({interval}).")
+    if left_out := [year for year in factors.years if year in settings.exclude_years]:
+        claims = f", with {counted(sums.claims[factors.weight == 0].sum(), 'claim')}" if shape.counts else ""
+        findings.notice("excluded_years", f"The tariff leaves out {listing(left_out)}{claims}.")
+    _point_out_immaturity(findings, factors, sums)
+
+
+def _point_out_immaturity(findings: Findings, factors: YearFactors, sums: Sums) -> None:
+    """The latest year, as adjusted, is well below the two before it, and by more than chance."""
+    used = np.flatnonzero((factors.weight > 0) & (sums.exposure > 0))
+    if len(used) < 2:
+        return
+    last, before = used[-1], used[-3:-1]
+    claims = sums.claims[before].sum() * sums.exposure[last] / sums.exposure[before].sum()
+    for name, totals, noise in (
+        ("frequency", sums.claims * factors.counts, 1),
+        ("cost per exposure", sums.amount * factors.costs, 3),
+    ):
+        usual = totals[before].sum() / sums.exposure[before].sum()
+        share = totals[last] / sums.exposure[last] / usual if usual > 0 else 1
+        if share < _IMMATURE and (1 - share) * np.sqrt(claims) > 3 * noise:
+            findings.notice(
+                "immature_year",
+                f"{factors.years[last]} looks immature: its {name} is {percent(share)} of that in"
+                f" {listing(factors.years[before])}. Late claims would make rates too low. In [tariff], set development"
+                " and count_development, or exclude_years.",
+            )
+            return

@@ -1,0 +1,200 @@
+"""Fitting the tariff's measures to adjusted experience. A reprice does it once, and a backtest for each split."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..estimators.cycle import Design, Fit
+from ..estimators.gamma_prior import fit_gamma_prior
+from ..estimators.inputs import Codes, Floats
+from ..estimators.moments import ratio, total_by
+from ..estimators.projection import Trend, fit_trend
+from ..estimators.tariff import JudgementError, Rates, Rules, fit_frequency, fit_logs, fit_ratios
+from ..portfolio.errors import DataError, SettingsError
+from ..portfolio.modelling import Model
+from ..warehouse.book import fitting
+from ..warehouse.book.experience import Experience, Sums
+from ..warehouse.book.fitting import Kind, Observed
+from ..warehouse.store import Store
+from .adjustments import YearFactors
+from .rules import rules_for
+
+LARGE_LOSS_QUANTILE = 0.99
+HIGH_DISPERSION = 5
+_TREND_PASSES = 2
+
+
+@dataclass(frozen=True)
+class Measure:
+    rates: Rates
+    fit: Fit
+    weights: Floats
+    """Per cell: each factor's relativities have a mean of 1 under these."""
+    seen: Observed | None = None
+    caps: Floats | None = None
+
+
+@dataclass(frozen=True)
+class Models:
+    """A measure is None where it cannot be estimated. `cost` is pure premium, for a book with no counts."""
+
+    factors: YearFactors
+    frequency: Measure | None
+    severity: Measure | None
+    cost: Measure | None
+
+    @property
+    def rates(self) -> dict[str, Rates]:
+        found = {"frequency": self.frequency, "severity": self.severity, "pure_premium": self.cost}
+        rates = {name: measure.rates for name, measure in found.items() if measure}
+        if self.frequency and self.severity:
+            rates["pure_premium"] = self.frequency.rates * self.severity.rates
+        return rates
+
+
+def is_clustered(model: Model, dispersion: float) -> bool:
+    """Unless the portfolio says, policies get effects of their own where a few of them hold most claims."""
+    return model.policy_effects is None and dispersion > HIGH_DISPERSION
+
+
+def fit_models(store: Store, experience: Experience, model: Model, factors: YearFactors) -> Models:
+    """A fitted trend and the relativities depend on each other, where the mix changes, so they take turns."""
+    settings = experience.book.portfolio.tariff
+    fitter = _Fitter(store, experience, model, factors)
+    models = fitter.fit()
+    for _ in range(_TREND_PASSES * ("fit" in (settings.frequency_trend, settings.severity_trend))):
+        fitter = _Fitter(store, experience, model, fitter.with_fitted_trends(models))
+        models = fitter.fit()
+    return models
+
+
+class _Fitter:
+    def __init__(self, store: Store, experience: Experience, model: Model, factors: YearFactors) -> None:
+        self.store, self.experience, self.model, self.factors = store, experience, model, factors
+        self.design, self.rows = experience.design, experience.rows
+        self.damps = bool(model.policy_effects) and experience.book.shape.policies
+        sizes = factors.costs / factors.counts if experience.book.shape.counts else factors.costs
+        fitting.use_years(store, factors.years, factors.weight, sizes)
+
+    def fit(self) -> Models:
+        """Severity comes first, since a judgement is about pure premium, and frequency makes up the difference."""
+        shape, cells = self.experience.book.shape, self.experience.cells
+        exposure, claims, cost = self._cells(self.rows.exposure), self._cells(self.rows.claims), self._cost()
+        has_frequency = shape.counts and exposure.any()
+        severity = frequency = pure = None
+        try:
+            if shape.amounts and claims.any():
+                severity = self._ratios("claim", cells.claims, is_judged=not has_frequency)
+            if has_frequency:
+                frequency = self._frequency(severity)
+            if shape.amounts and exposure.any() and not severity and self._cells(self.rows.amount).any():
+                pure = self._balanced(self._ratios("cost", cells.exposure, is_judged=True), exposure, cost)
+        except JudgementError as error:
+            raise SettingsError(f"[[tariff.fixed]] cannot hold: {error}. Fix relativities nearer to 1.") from None
+        if severity:
+            adjusted = self._cells(self.rows.claims, self.factors.counts)
+            severity = self._balanced(
+                severity, exposure * frequency.rates.of(self.design) if frequency else adjusted, cost
+            )
+        return Models(self.factors, frequency, severity, pure)
+
+    def with_fitted_trends(self, models: Models) -> YearFactors:
+        factors, settings, sizes = self.factors, self.experience.book.portfolio.tariff, models.severity or models.cost
+        try:
+            if settings.frequency_trend == "fit" and models.frequency:
+                expected = self.rows.exposure * models.frequency.rates.of(self.design)[self.experience.cell_of_row]
+                claims, volume = (self._years(each) for each in (self.rows.claims, expected))
+                levels = ratio(claims * factors.count_development, volume, otherwise=0)
+                trend = fit_trend(factors.years.astype(float), levels, claims * (factors.weight > 0))
+                factors = replace(factors, frequency_trend=trend)
+            if settings.severity_trend == "fit" and sizes:
+                factors = replace(factors, severity_trend=self._severity_trend(sizes, is_cost=not models.severity))
+        except ValueError as error:
+            raise DataError(f'A trend of "fit" in [tariff] fails: {error}. State it, as in 0.05 for 5%.') from None
+        return factors
+
+    def _severity_trend(self, sizes: Measure, *, is_cost: bool) -> Trend:
+        """The observations are trended already, so what is fitted to them is a correction."""
+        kind: Kind = "cost" if is_cost else "claim"
+        scales = np.maximum(self.design.product(sizes.rates.relativities), 1e-12)
+        left = fit_trend(*fitting.yearly_ratios(self.store, kind, scales, 1 if is_cost else LARGE_LOSS_QUANTILE))
+        return Trend(*((1 + each) * (1 + self.factors.severity_trend.rate) - 1 for each in left))
+
+    def _frequency(self, severity: Measure | None) -> Measure:
+        weights = self.experience.cells.exposure
+        rules = rules_for(self.experience, self.model, weights, severity.rates.relativities if severity else {})
+        claims = self._cells(self.rows.claims, self.factors.counts).sum()
+
+        def fit_to(rows: Sums) -> Measure:
+            # Counts stay as they happened, since credibility rests on them. Exposure carries the adjustment.
+            exposure = self._cells(rows.exposure, 1 / self.factors.counts)
+            fit = fit_frequency(self.design, exposure, self._cells(rows.claims), rules)
+            return self._balanced(self._scaled(fit, weights, rules), self._cells(self.rows.exposure), claims)
+
+        measure = fit_to(self.rows)
+        for _ in range(2 * (self.damps and claims > 0)):
+            histories = fitting.holder_histories(self.store, measure.rates.of(self.design))
+            with fitting.damping_by_expected(self.store, fit_gamma_prior(*histories).alpha):
+                measure = fit_to(fitting.fitted_sums(self.store))
+        return measure
+
+    def _ratios(self, kind: Kind, weights: Floats, *, is_judged: bool) -> Measure:
+        store, design, model = self.store, self.design, self.model
+        rules = rules_for(self.experience, model, weights, {} if is_judged else None)
+        method = model.severity if kind == "claim" else "buhlmann_straub"
+
+        def fit_under(caps: Floats) -> Measure:
+            seen = fitting.observe(store, kind, caps, logs=method != "buhlmann_straub")
+            cells = design.subset(seen.cells)
+            if method == "buhlmann_straub":
+                fit = fit_ratios(cells, seen.moments, rules)
+            else:
+                fit = fit_logs(cells, seen.moments, rules, constrained=method == "ceb")
+            return replace(self._scaled(fit, weights, rules), seen=seen, caps=caps)
+
+        def caps_for(scales: Floats) -> Floats:
+            quantile = fitting.claim_quantile(store, scales, model.large_loss_quantile or LARGE_LOSS_QUANTILE)
+            return scales * (quantile or np.inf)
+
+        if kind == "cost" or model.large_loss_amount:
+            caps = np.full(design.cells, np.inf if kind == "cost" else model.large_loss_amount)
+        else:  # One cap for the whole book would underprice a dear class, so the second is in step with the first fit.
+            caps = caps_for(scales_of(design, fit_under(caps_for(np.ones(design.cells)))))
+        measure = fit_under(caps)
+        if self.damps:
+            _, correlation = fitting.clustering(store, kind, scales_of(design, measure), caps)
+            with fitting.damping_by_count(store, kind, correlation):
+                measure = fit_under(caps)
+        return measure
+
+    def _scaled(self, fit: Fit, weights: Floats, rules: Rules) -> Measure:
+        """Each factor gets a mean of 1, so that a new level gets an average rate. A judgement has seen to its own."""
+        means = {
+            factor: 1 if factor in rules.judgements else np.average(values, weights=self.design.total(factor, weights))
+            for factor, values in fit.relativities.items()
+        }
+        return Measure(
+            Rates(1, {factor: fit.relativities[factor] / mean for factor, mean in means.items()}), fit, weights
+        )
+
+    def _balanced(self, measure: Measure, volume: Floats, total: float) -> Measure:
+        """The base rate with which volume × rate adds up to the total. It is never negative."""
+        relativities = measure.rates.relativities
+        base = ratio(max(total, 0), volume @ self.design.product(relativities), otherwise=0).item()
+        return replace(measure, rates=Rates(base, relativities))
+
+    def _cost(self) -> float:
+        return float(self._cells(self.rows.amount, self.factors.costs).sum())
+
+    def _cells(self, values: Floats, by_year: Floats | float = 1.0) -> Floats:
+        """Each cell's sum, under the years' weights."""
+        weighted = values * (self.factors.weight * by_year)[self.experience.year_of_row]
+        return total_by(self.experience.cell_of_row, weighted, self.design.cells)
+
+    def _years(self, values: Floats) -> Floats:
+        codes: Codes = self.experience.year_of_row
+        return total_by(codes, values, len(self.factors.years))
+
+
+def scales_of(design: Design, measure: Measure) -> Floats:
+    return np.maximum(design.product(measure.rates.relativities), 1e-12)
