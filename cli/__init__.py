@@ -8,7 +8,7 @@ import typer
 
 from .. import __version__
 from ..portfolio.errors import RatewrightError
-from . import audit, bonus_malus, history, preparing, pricing, review, using
+from . import audit, bonus_malus, history, preparing, pricing, review, sharing, using
 from .terminal import fail
 
 app = typer.Typer(
@@ -25,6 +25,7 @@ for command in (
     *(pricing.ingest, pricing.reprice, pricing.backfill, pricing.serve),
     *(review.backtest, review.explain),
     *(using.query, using.quote, bonus_malus.bonus_malus),
+    *(sharing.report, sharing.export),
     *(history.runs, history.loads, audit.diff, audit.approve, audit.reproduce),
 ):
     app.command()(command)

@@ -28,13 +28,17 @@ def demo(
     warehouse: Warehouse = None,
     untracked: Untracked = False,
 ) -> None:
-    """Write a synthetic motor book, and price it."""
+    """Write a synthetic motor book, price it, and write its report."""
     from ..demo import write_demo
 
     portfolio = portfolio or folder / DEFAULT_PORTFOLIO
     with progress():
         write_demo(portfolio)
     reprice(None, portfolio, warehouse, untracked)
+    from .sharing import report
+
+    say()
+    report(portfolio.with_name("report.html"), None, None, portfolio, warehouse)
     say(f"\nThe book is synthetic, and {portfolio.with_name('true_rates.csv')} has the rates that made it.")
 
 

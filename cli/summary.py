@@ -128,6 +128,7 @@ def say_next_steps(results: WarehouseFile, portfolio: Path, warehouse: Path | No
     commands = [
         f'query "from relativities where year = {run.year}"',
         f"quote {shlex.quote(str(portfolio.parent / file))} --year {run.year} --out quoted.csv",
+        f"report --year {run.year}",
     ]
     if (in_force := choose_edition(results, run.year)).run_id != run.made_by:
         commands = [f"diff run:{in_force.run_id} run:{run.made_by}"]

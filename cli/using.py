@@ -12,15 +12,28 @@ from ..portfolio.errors import SettingsError
 from ..portfolio.location import find_warehouse
 from ..portfolio.wording import printable
 from .options import DEFAULT_PORTFOLIO, Format, OutputFormat, PortfolioFile, Readings, RunId, Warehouse, Year
-from .tables import print_result
+from .sharing import check_file
+from .tables import print_result, print_table
 from .terminal import advising_read, say, say_notices
 
 if TYPE_CHECKING:
     from ..warehouse.database import WarehouseFile
 
+_TABLES = """
+    select table_name as name, comment from duckdb_tables() where database_name = 'results' and schema_name = 'main'
+    union all select view_name, comment from duckdb_views() where database_name = 'results' and not internal
+    order by name"""
+_EXAMPLES = (
+    "from tariff_history",
+    "from level_history",
+    "from rate_table order by premium desc limit 10",
+    "select code, message from notices",
+    "select column_name, comment from duckdb_columns() where table_name = 'relativities' and schema_name = 'main'",
+)
+
 
 def query(
-    sql: Annotated[str, Argument(metavar="SQL", help='For example "from relativities", or "show tables".')],
+    sql: Annotated[str | None, Argument(metavar="[SQL]", help="With none, list the tables and some queries.")] = None,
     form: OutputFormat = Format.TABLE,
     portfolio: PortfolioFile = DEFAULT_PORTFOLIO,
     warehouse: Warehouse = None,
@@ -28,7 +41,13 @@ def query(
     """Run read-only SQL on the published results."""
     from ..warehouse.results import ask
 
-    ask(find_warehouse(portfolio, warehouse), sql, lambda answer: print_result(answer, form))
+    folder = find_warehouse(portfolio, warehouse)
+    if sql is not None or form is not Format.TABLE:
+        ask(folder, _TABLES if sql is None else sql, lambda answer: print_result(answer, form))
+        return
+    print_table(["table", "holds"], ask(folder, _TABLES, lambda answer: answer.fetchall()))
+    print("\nThese show the edition in force for each year, and history.NAME shows every run. Try:")
+    print(*(f'  ratewright query "{example}"' for example in _EXAMPLES), sep="\n")
 
 
 def quote(
@@ -67,8 +86,7 @@ def quote(
 
 
 def _check_output(out: Path, source: Path) -> None:
-    if out.is_dir() or not out.parent.is_dir():
-        raise SettingsError(f"--out {out}: {'that is a folder' if out.is_dir() else 'its folder does not exist'}.")
+    check_file(out)
     if out.suffix.lower() not in (".csv", ".txt", ".parquet", ""):
         raise SettingsError(f"--out {out}: a quote is written as .csv or .parquet.")
     if out.exists() and source.exists() and out.samefile(source):

@@ -7,6 +7,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
+from .display import Tabular
 from .inputs import Floats, number, numbers, refuse, same_length
 
 
@@ -50,7 +51,7 @@ def limited_fluctuation(
 
 
 @dataclass(frozen=True)
-class MeanVariances:
+class MeanVariances(Tabular):
     weighted: float
     plain: float
     best: float

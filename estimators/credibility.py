@@ -9,12 +9,13 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 
+from .display import Tabular
 from .inputs import Codes, Floats, Labels, encode, numbers, one_of, refuse, same_length
 from .moments import Moments, normal_interval
 
 
 @dataclass(frozen=True)
-class Credibility:
+class Credibility(Tabular):
     table: pd.DataFrame
     """Indexed by group: weight, observed, credibility, estimate, and the 90% interval lower to upper."""
     collective: float

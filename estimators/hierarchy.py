@@ -10,6 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from .credibility import bichsel_straub, credibility_table, observations
+from .display import Tabular
 from .inputs import Codes, Labels, encode, one_of, same_length
 from .moments import Moments, ratio, total_by
 
@@ -17,7 +18,7 @@ Method = Literal["buhlmann_gisler", "ohlsson", "iterative"]
 
 
 @dataclass(frozen=True)
-class Hierarchy:
+class Hierarchy(Tabular):
     tables: dict[Any, pd.DataFrame]
     """By tier, from the top: a table like that of `buhlmann_straub`, with each group's parent below the top.
 

@@ -8,6 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from .constrained import Posterior
+from .display import Tabular
 from .inputs import Floats, Labels, encode, number, numbers, same_length
 from .moments import Moments
 
@@ -15,7 +16,7 @@ NormalPrior = tuple[float, float, float]
 
 
 @dataclass(frozen=True)
-class Anova:
+class Anova(Tabular):
     table: pd.DataFrame
     """Indexed by group, with a column per method."""
     details: pd.DataFrame

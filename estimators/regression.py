@@ -8,6 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from .credibility import bichsel_straub, observations
+from .display import Tabular
 from .inputs import Codes, Floats, Labels, encode, numbers, one_of, same_length
 from .moments import Moments
 
@@ -15,7 +16,7 @@ _MAX_STEPS = 100_000
 
 
 @dataclass(frozen=True)
-class Regression:
+class Regression(Tabular):
     """Coefficients are the intercept and then the slopes, in the regressors' own units."""
 
     table: pd.DataFrame

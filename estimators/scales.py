@@ -9,12 +9,13 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 from scipy.special import gammainc, gammaincinv, gammaln, xlogy
 
+from .display import Tabular
 from .inputs import Codes, Floats, number, numbers, whole_number
 from .moments import ratio
 
 
 @dataclass(frozen=True)
-class Measures:
+class Measures(Tabular):
     stationary: Floats
     """Each class's share of the policies, in the long run."""
     mean_premium: float

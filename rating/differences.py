@@ -36,7 +36,7 @@ def changes(results: Database, old: Edition, new: Edition) -> list[Change]:
         for part, before, after in (
             ("version", {"version": old.version}, {"version": new.version}),
             ("load", _loads(results, old), _loads(results, new)),
-            ("setting", dict(_flattened(old.settings)), dict(_flattened(new.settings))),
+            ("setting", dict(flattened(old.settings)), dict(flattened(new.settings))),
         )
         for name in before | after
         if before.get(name) != after.get(name)
@@ -66,9 +66,9 @@ def _loads(results: Database, edition: Edition) -> dict[str, str]:
     return {path: f"load {load_id}, {count:,} rows, {digest}" for path, load_id, count, digest in rows}
 
 
-def _flattened(settings: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+def flattened(settings: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
     for key, value in settings.items():
         if isinstance(value, dict):
-            yield from _flattened(value, f"{prefix}{key}.")
+            yield from flattened(value, f"{prefix}{key}.")
         else:
             yield prefix + key, value

@@ -20,13 +20,13 @@ def limited(wanted: str, previous: str, lower: float, upper: float) -> str:
     return f"case when {wanted} < {low} then {low} when {wanted} > {high} then {high} else {wanted} end"
 
 
-def premium_steps(card: RateCard, pure: str, floor: Callable[[str], str]) -> tuple[str, str]:
+def premium_steps(card: RateCard, pure: str) -> tuple[str, str]:
     """The premium before its minimum, from a pure premium; and then the premium, from a column `loaded`."""
     pricing = card.pricing
     cost = f"{pure} * {number(1 + pricing.loading)} + {number(pricing.fixed_expense)}"
     loaded = f"({cost}) / {number(1 - pricing.expense_ratio)}"
     if step := pricing.round_to:
-        steps = floor(f"{loaded} / {number(step)} + {number(0.5 + NUDGE)}")
+        steps = f"floor({loaded} / {number(step)} + {number(0.5 + NUDGE)})"
         loaded = f"{steps} * {number(round(step * SCALE))} / {number(SCALE)}"
     least = number(least_premium(pricing))
     return loaded, f"case when loaded < {least} then {least} else loaded end"

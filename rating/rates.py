@@ -118,7 +118,7 @@ def _rate_steps(results: Database, edition: Edition, card: RateCard | None) -> l
         if index and layer.lower is not None and layer.upper is not None:
             steps.append(f"{limited(f'wanted_{index}', previous, layer.lower, layer.upper)} as selected_{index}")
             previous = f"selected_{index}"
-    loaded, final = premium_steps(card, previous, lambda value: f"floor({value})")
+    loaded, final = premium_steps(card, previous)
     return [*steps, f"{previous} as rate_pure_premium, {loaded} as loaded", f"{final} as rate_premium"]
 
 

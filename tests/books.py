@@ -1,5 +1,7 @@
 """Small portfolios on disk, priced by the real pipeline."""
 
+import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -10,7 +12,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from ratewright.flows import ingest, reprice
+from ratewright.flows import backfill, ingest, reprice
 from ratewright.warehouse import Results
 
 ROOT = Path(__file__).parents[1]
@@ -150,3 +152,26 @@ def random_book(seed=0, policies=600, years=(2021, 2022, 2023)):
     amount = (claims["severity"] * random.lognormal(0, 0.9, len(claims))).round(2)
     claims = claims[["policy", "year"]].assign(amount=amount.mask(random.random(len(claims)) < 0.2, 500.0))
     return rows.drop(columns=["frequency", "severity"]), claims.reset_index(drop=True)
+
+
+def program(name):
+    """The path of a program that the test needs."""
+    if not (path := shutil.which(name)):
+        (pytest.fail if os.environ.get("RATEWRIGHT_NEEDS_PROGRAMS") else pytest.skip)(f"{name} is not installed")
+    return path
+
+
+AWKWARD = ["=1+1", "<b>x</b>", "O'Brien", "007", "7", "a*", "ab", "\x1b[31mred", "$x^2$", "<r>y</r>", "_z", "Île"]
+
+
+def awkward_book(folder):
+    """Awkward levels, under change limits that go back four years."""
+    policies, claims = random_book(policies=300, years=range(2019, 2024))
+    policies["area"] = np.array(AWKWARD)[policies["policy"].str[1:].astype(int) % len(AWKWARD)]
+    claims = pd.concat([claims, *[claims[claims["policy"].str.endswith(("0", "4"))]] * 2])
+    book = Book(folder).fill(policies, claims)
+    age = '[factors."<i>age</i>"]\ncolumn = "age"\nbands = [25, 40, 60, 100]'
+    tariff = "[tariff]\nmax_change = 0.02\nloading = 0.1\nfixed_expense = 7\nexpense_ratio = 0.2\nround_to = 0.05"
+    book.standard(factors("area", "kind"), age, tariff, "minimum_premium = 900")
+    backfill.fn(book.portfolio, 2020, 2024)
+    return book

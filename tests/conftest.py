@@ -40,3 +40,10 @@ def cli(capfd, monkeypatch):
         return Outcome(stop.value.code or 0, *capfd.readouterr())
 
     return run
+
+
+@pytest.fixture(scope="session")
+def awkward(tmp_path_factory):
+    from books import awkward_book
+
+    return awkward_book(tmp_path_factory.mktemp("awkward"))

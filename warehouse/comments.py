@@ -245,3 +245,20 @@ TABLES: dict[str, tuple[str, dict[str, str]]] = {
 }
 
 FACTOR_COLUMN = "The cell's level of this factor."
+
+_CHANGE = "The rate over that of the year before, less 1."
+VIEWS: dict[str, tuple[str, dict[str, str]]] = {
+    "tariff_history": (
+        "One row per tariff year: its base rates, and their change.",
+        {"edition": "The edition in force.", "approved_by": "Who approved it.", "change": _CHANGE},
+    ),
+    "level_history": (
+        "One row per factor, level and tariff year: a level's rate over the years.",
+        {
+            "exposure": "The level's earned exposure in the window.",
+            "relativity": "Of pure premium, or else of the tariff's one measure.",
+            "rate": "The base rate times that, before any change limit.",
+            "change": _CHANGE,
+        },
+    ),
+}

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from ..portfolio.settings import CELL_COLUMNS
 from ..sql import identifier, literal, statement
 from .atomic import replacing
-from .comments import FACTOR_COLUMN, SHARED, TABLES
+from .comments import FACTOR_COLUMN, SHARED, TABLES, VIEWS
 from .database import RESULTS
 from .dislocation import dislocation
 from .runs import insert_results
@@ -40,6 +40,7 @@ def publish(store: Store) -> None:
         try:
             with store.transaction():
                 _copy_tables(store)
+            _add_views(store)
             store.execute("checkpoint draft")
         finally:
             store.execute("detach draft")
@@ -73,11 +74,27 @@ def _copy_tables(store: Store) -> None:
                 chosen = f"load_id in (select load_id from run_loads where {runs})"
             table = f"draft.{schema}.{name}"
             store.execute(f"create table {table} as select {columns} from {source} where {chosen}")
-            comments = [f"comment on table {table} is {literal(comment)}"] + [
-                f"comment on column {table}.{identifier(column)} is {literal((SHARED | own)[column])}"
-                for column, *_ in store.execute(f"from {table} limit 0").description
-            ]
-            store.execute("; ".join(comments))
+            _comment(store, "table", table, comment, own)
+
+
+def _add_views(store: Store) -> None:
+    """A view names its tables without their database, so that it works under whatever name the file is opened."""
+    home = store.value("select current_database()")
+    store.execute("use draft")
+    try:
+        for name, (comment, own) in VIEWS.items():
+            store.execute(f"create view {name} as {statement(f'results/{name}')}")
+            _comment(store, "view", name, comment, own)
+    finally:
+        store.execute(f"use {identifier(home)}")
+
+
+def _comment(store: Store, kind: str, name: str, comment: str, own: dict[str, str]) -> None:
+    comments = [f"comment on {kind} {name} is {literal(comment)}"] + [
+        f"comment on column {name}.{identifier(column)} is {literal((SHARED | own)[column])}"
+        for column, *_ in store.execute(f"from {name} limit 0").description
+    ]
+    store.execute("; ".join(comments))
 
 
 def _factors(settings: Iterable[str]) -> list[str]:

@@ -63,7 +63,7 @@ def ask(
         database.execute("set temp_directory = ''; set enable_external_access = false; set lock_configuration = true")
         statements = database.connection.extract_statements(sql)
         if not statements:
-            raise SettingsError('The query is empty. Try "show tables".')
+            raise SettingsError("The query is empty. `ratewright query` alone lists the tables.")
         if not all(map(_only_reads, statements)):
             raise QueryError(_READ_ONLY)
         return take(database.connection.execute(sql, parameters))

@@ -1,0 +1,98 @@
+"""The commands that hand an edition to people, and to other systems."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+from ..portfolio.errors import SettingsError
+from ..portfolio.location import find_warehouse
+from ..portfolio.wording import printable
+from .options import DEFAULT_PORTFOLIO, PortfolioFile, RunId, Warehouse, Year
+from .terminal import say, say_notices
+
+if TYPE_CHECKING:
+    from ..warehouse.database import WarehouseFile
+
+
+class FileKind(StrEnum):
+    CSV = "csv"
+    PARQUET = "parquet"
+
+
+def report(
+    out: Annotated[
+        Path | None, Option(metavar="FILE", help="Default: report-YEAR.html, in the warehouse folder.")
+    ] = None,
+    year: Year = None,
+    run: RunId = None,
+    portfolio: PortfolioFile = DEFAULT_PORTFOLIO,
+    warehouse: Warehouse = None,
+) -> None:
+    """Write an edition as one HTML page."""
+    from ..rating.edition import choose_edition
+    from ..report.page import write_report
+    from ..warehouse.results import read_results
+
+    def work(results: "WarehouseFile") -> None:
+        edition = choose_edition(results, year, run)
+        target = out or results.folder / f"report-{edition.year}.html"
+        write_report(results, edition, target)
+        say(f"The report of {edition} is in:")
+        print(printable(str(target)))
+
+    if out:
+        if out.suffix.lower() not in (".html", ".htm"):
+            raise SettingsError(f"--out {out}: a report is written as .html. A browser prints it to PDF.")
+        check_file(out)
+    read_results(find_warehouse(portfolio, warehouse), work)
+
+
+def export(
+    out: Annotated[Path, Option(metavar="PATH", help="An .xlsx or .sql file, or a folder for a file per table.")],
+    kind: Annotated[FileKind | None, Option("--format", help="For a folder. Default: csv.")] = None,
+    table: Annotated[
+        str, Option(metavar="NAME", help="For SQL: the table of policies that its view rates.")
+    ] = "policies",
+    year: Year = None,
+    run: RunId = None,
+    portfolio: PortfolioFile = DEFAULT_PORTFOLIO,
+    warehouse: Warehouse = None,
+) -> None:
+    """Write an edition as Excel, SQL, CSV or Parquet."""
+    from ..rating.edition import choose_edition
+    from ..warehouse.results import read_results
+
+    suffix = out.suffix.lower()
+    if suffix in (".xlsx", ".sql"):
+        check_file(out)
+    if suffix in (".xls", ".xlsm", ".ods", ".html", ".json", ".pdf") or (kind and suffix in (".xlsx", ".sql")):
+        raise SettingsError(
+            f"--out {out}: an export is an .xlsx or .sql file, or a folder, which alone takes --format."
+        )
+
+    def work(results: "WarehouseFile") -> None:
+        edition, notices = choose_edition(results, year, run), []
+        if suffix == ".xlsx":
+            from ..report.workbook import write_workbook
+
+            notices = write_workbook(results, edition, out)
+        elif suffix == ".sql":
+            from ..report.script import write_script
+
+            write_script(results, edition, out, table)
+        else:
+            from ..report.folder import write_folder
+
+            write_folder(results, edition, out, kind or ("parquet" if suffix == ".parquet" else "csv"))
+        say(f"The export of {edition} is in:")
+        print(printable(str(out)))
+        say_notices(notices)
+
+    read_results(find_warehouse(portfolio, warehouse), work)
+
+
+def check_file(out: Path) -> None:
+    if out.is_dir() or not out.parent.is_dir():
+        raise SettingsError(f"--out {out}: {'that is a folder' if out.is_dir() else 'its folder does not exist'}.")

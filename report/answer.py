@@ -1,0 +1,77 @@
+"""The first screen: the rates, their change, and what the reviewer must know."""
+
+from typing import NamedTuple
+
+import pandas as pd
+
+from ..portfolio.wording import span
+from .blocks import NAMES, UNITS, Facts, written
+
+# Notices that describe a method at work. Any other may bear on whether the rates are right.
+_ROUTINE = {
+    *("large_losses", "no_effect", "factor_not_fitted", "after_valuation", "outside_window", "nil_claims"),
+    *("above_header", "empty_lines", "not_data", "total_rows", "merged_levels", "revalued_claims", "bonus_malus_flat"),
+    *("bonus_malus_skipped", "updates_skipped"),
+}
+_ONE_WAY = ("anova_", "buhlmann_straub_", "poisson_gamma_", "normal_normal_", "hierarchy_")
+
+
+class Headline(NamedTuple):
+    name: str
+    figure: str
+    unit: str
+    change: str
+
+
+class Answer(NamedTuple):
+    basis: str
+    headlines: list[Headline]
+    comparison: str
+    notices: list[str]
+    routine: list[str]
+
+
+def answer(facts: Facts, previous: int | None, moves: pd.DataFrame | None) -> Answer:
+    [run], [bases] = (facts.table(name).to_dict("records") for name in ("runs", "base_rates"))
+    before = facts.frame(f"from history.base_rates where run_id = {previous or 0}")
+    last_year = facts.edition.year - 1
+
+    def change(fraction: float) -> str:
+        return "" if pd.isna(fraction) else f"{written(fraction, '+.1%')} on {last_year}"
+
+    headlines = [
+        Headline(
+            f"Base {name}",
+            written(bases[measure], "rate"),
+            UNITS[measure],
+            change((bases[measure] / before[measure] - 1).max()),
+        )
+        for measure, name in NAMES.items()
+        if pd.notna(bases[measure])
+    ]
+    mean = facts.results.value(
+        f"select sum(exposure * premium) / sum(exposure) from history.rate_table where run_id = {facts.edition.run_id}"
+    )
+    if mean is not None:
+        moved = "" if moves is None else change(moves["change"][0])
+        headlines.append(Headline("Mean premium", written(mean, "rate"), "per unit of exposure", moved))
+
+    sentences = [] if previous else [f"There is no edition for {last_year}, so no change is shown."]
+    for book in facts.table("loss_ratios", factor="portfolio").dropna(subset="indicated_change").to_dict("records"):
+        sentences.append(
+            f"The loss ratio was {book['loss_ratio']:.1%}. The indicated premium is"
+            f" {written(book['indicated_change'], '+.1%')} on what the latest year was charged."
+        )
+        if bases["premium"] == bases["pure_premium"]:
+            sentences.append("It has no loading and no expenses.")
+    priced = facts.table("reconciliation", stage="priced")[["exposure", "claims", "amount"]].sum(min_count=1)
+    totals = zip(priced, ("exposure of {:,.0f}", "{:,.0f} claims", "a net cost of {:,.0f}"), strict=True)
+    basis = ", ".join(layout.format(total) for total, layout in totals if pd.notna(total))
+    notices = facts.table("notices")
+    is_routine = notices["code"].isin(_ROUTINE) | notices["code"].str.startswith(_ONE_WAY)
+    return Answer(
+        f"Experience of {span(run['first_year'], run['last_year'])}: {basis}.",
+        headlines,
+        " ".join(sentences),
+        *([written(message, None) for message in notices["message"][chosen]] for chosen in (~is_routine, is_routine)),
+    )

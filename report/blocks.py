@@ -1,0 +1,113 @@
+"""What the report's page is made of, and the edition's rows that it is made from."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+from ..portfolio.wording import printable
+from ..rating.edition import Edition
+from ..warehouse.database import WarehouseFile
+
+MOST_ROWS = 1000
+NAMES = {"frequency": "frequency", "severity": "severity", "pure_premium": "pure premium"}
+UNITS = {
+    "frequency": "claims per unit of exposure",
+    "severity": "cost per claim",
+    "pure_premium": "cost per unit of exposure",
+}
+
+
+@dataclass(frozen=True)
+class Table:
+    columns: list[str]
+    rows: list[list[str]]
+    is_figure: list[bool]
+    more: int
+    """Rows left out."""
+
+    @classmethod
+    def of(cls, frame: pd.DataFrame, columns: Mapping[str, str | tuple[str, str]]) -> "Table":
+        """Each column has a heading, and a layout if it is a figure. One with nothing in it is left out."""
+        shown = {
+            name: (each, None) if isinstance(each, str) else each
+            for name, each in columns.items()
+            if frame[name].notna().any()
+        }
+        rows = [
+            [written(value, layout) for value, (_, layout) in zip(row, shown.values(), strict=True)]
+            for row in frame[list(shown)].head(MOST_ROWS).itertuples(index=False)
+        ]
+        layouts = list(shown.values())
+        return cls(
+            [each[0] for each in layouts],
+            rows,
+            [each[1] is not None for each in layouts],
+            max(len(frame) - MOST_ROWS, 0),
+        )
+
+
+@dataclass(frozen=True)
+class Exhibit:
+    title: str
+    reading: str
+    """One sentence on how to read it."""
+    table: Table | None = None
+    chart: str | None = None
+    """SVG."""
+
+
+@dataclass(frozen=True)
+class Part:
+    title: str
+    introduction: str
+    exhibits: Sequence[Exhibit] = field(default_factory=list)
+    """With none, the introduction says why."""
+
+
+class Facts:
+    def __init__(self, results: WarehouseFile, edition: Edition) -> None:
+        self.results, self.edition = results, edition
+        self.factors = list(edition.settings["factors"])
+        self._tables: dict[str, pd.DataFrame] = {}
+
+    def table(self, name: str, **equal: object) -> pd.DataFrame:
+        """The edition's rows of a table, or those that have some values."""
+        if name not in self._tables:
+            self._tables[name] = self.frame(f"from history.{name} where run_id = {self.edition.run_id} order by rowid")
+        rows = self._tables[name]
+        for column, value in equal.items():
+            rows = rows[rows[column] == value]
+        return rows.reset_index(drop=True)
+
+    def parameters(self, **equal: object) -> dict[str, float]:
+        rows = self.table("parameters", **equal)
+        return dict(zip(rows["name"], rows["value"], strict=True))
+
+    def frame(self, query: str) -> pd.DataFrame:
+        return self.results.execute(query).df()
+
+    @property
+    def measure(self) -> str | None:
+        """The tariff's own: pure premium, where it has one."""
+        bases = self.table("base_rates")
+        return next((measure for measure in reversed(NAMES) if bases[measure].notna().all()), None)
+
+
+def written(value: Any, layout: str | None) -> str:
+    """The layout `rate` suits both 0.0831 and 2,257.70."""
+    if pd.isna(value):
+        return ""
+    if layout == "rate":
+        layout = ",.2f" if abs(value) >= 10 else "#.4g"
+    return format(value, layout).replace("-", "−") if layout else printable(str(value))
+
+
+def largest(rows: pd.DataFrame, column: str, most: int) -> pd.DataFrame:
+    """In their own order."""
+    return rows.loc[rows[column].fillna(0).nlargest(most).index.sort_values()]
+
+
+def pairs(rows: Iterable[tuple[str, object]], heading: str) -> Table:
+    return Table.of(pd.DataFrame(rows, columns=["name", "value"], dtype=object), {"name": heading, "value": "Value"})

@@ -1,0 +1,108 @@
+"""Each factor's relativities, and what the tariff did to each year."""
+
+import numpy as np
+import pandas as pd
+
+from ..estimators.moments import ratio
+from ..portfolio.wording import quoted
+from . import charts
+from .blocks import MOST_ROWS, NAMES, Exhibit, Facts, Part, Table, largest
+
+_MOST_LEVELS = 25
+_PARTS = {"frequency": ("claims", "exposure"), "severity": ("cost", "claims"), "pure_premium": ("cost", "exposure")}
+
+
+def factors(facts: Facts) -> Part:
+    if not (measure := facts.measure):
+        return Part("Factors", "The extracts have no claims to rate, so there are no relativities.")
+    if not facts.factors:
+        return Part("Factors", "The portfolio file has no factors, so every risk pays the base rate.")
+    introduction = (
+        "A risk's rate is the base rate times one relativity for each factor. The observed relativity is the"
+        " level's own"
+        " experience. The tariff's allows for the other factors, and moves towards 1 where experience is thin."
+    )
+    return Part("Factors", introduction, [each for name in facts.factors for each in _factor(facts, name, measure)])
+
+
+def _factor(facts: Facts, name: str, measure: str) -> list[Exhibit]:
+    rows, (total, volume) = facts.table("relativities", factor=name), _PARTS[measure]
+    totals, volumes = (rows[column].to_numpy(float, na_value=np.nan) for column in (total, volume))
+    rows = rows.assign(
+        volume=volumes,
+        observed=ratio(ratio(totals, volumes), ratio(totals.sum(), volumes.sum())),
+        estimate=rows[measure],
+        lower=rows[f"{measure}_lower"],
+        upper=rows[f"{measure}_upper"],
+    )
+    columns: dict[str, str | tuple[str, str]] = {
+        "level": "Level",
+        "estimate": ("Tariff", ".3f"),
+        "lower": ("From", ".3f"),
+        "upper": ("To", ".3f"),
+        "exposure": ("Exposure", ",.0f" if volumes.max() > 100 else ",.2f"),
+        "claims": ("Claims", ",.0f"),
+        "observed": ("Observed", ".3f"),
+        **{each: (each.capitalize(), ".3f") for each in ("frequency", "severity") if each != measure},
+    }
+    table = Table.of(largest(rows, "volume", MOST_ROWS), columns)
+    table = Table(table.columns, table.rows, table.is_figure, len(rows) - len(table.rows))
+    labels = NAMES[measure], volume.capitalize()
+    reading = "A dot right of the line pays more than average, and a long interval means little experience."
+    for row in rows.dropna(subset="fixed_because").itertuples():
+        reading += f" {quoted(row.level)} is fixed by judgement: {quoted(row.fixed_because, 300)}."
+    if len(rows) <= _MOST_LEVELS:
+        return [Exhibit(name, reading, table, charts.relativities(rows, *labels))]
+    top = largest(rows, "volume", _MOST_LEVELS)
+    drawn = rows[rows["volume"] > 0].sort_values("volume")
+    drawn = drawn.iloc[:: -(-len(drawn) // MOST_ROWS)]
+    some = f"all {len(rows):,}" if len(drawn) == len(rows) else f"{len(drawn):,} of its {len(rows):,}"
+    return [
+        Exhibit(
+            f"{name}: the {_MOST_LEVELS} largest levels, with {top['volume'].sum() / volumes.sum():.0%} of the"
+            f" {volume}",
+            reading,
+            Table.of(top, columns),
+            charts.relativities(top, *labels),
+        ),
+        Exhibit(
+            f"{name}: {some} levels",
+            "Small levels, on the left, scatter by chance, so the tariff keeps them near 1.",
+            table,
+            charts.funnel(drawn, *labels),
+        ),
+    ]
+
+
+def years(facts: Facts) -> Part:
+    rows = facts.table("year_factors")
+    factors = ["weight", "count_development", "cost_development", "frequency_trend", "severity_trend"]
+    used = [name for name in factors if (rows[name] != 1).any()]
+    columns: dict[str, str | tuple[str, str]] = {
+        "experience_year": "Year",
+        "exposure": ("Exposure", ",.0f"),
+        "claims": ("Claims", ",.0f"),
+        "cost": ("Net cost", ",.0f"),
+        **{name: (name.replace("_", " ").capitalize(), ".4f") for name in used},
+    }
+    reading = "Each year's totals are as loaded, and the tariff multiplies them by its factors."
+    exhibits = [
+        Exhibit("Years", reading if used else "No year is trended, developed or weighted.", Table.of(rows, columns))
+    ]
+    pricing = facts.edition.portfolio.tariff
+    stated = pricing.model_dump(
+        include={"loading", "fixed_expense", "expense_ratio", "minimum_premium", "round_to", "max_change"},
+        exclude_defaults=True,
+    )
+    if stated:
+        terms = pd.DataFrame({"name": [key.replace("_", " ") for key in stated], "value": list(stated.values())})
+        formula = (
+            "Premium = (pure premium × (1 + loading) + fixed expense) / (1 − expense ratio), after any change limit."
+        )
+        exhibits.append(Exhibit("Premium", formula, Table.of(terms, {"name": "Setting", "value": ("Value", ",g")})))
+    if len(ratios := facts.table("loss_ratios")):
+        columns = {"factor": "Factor", "level": "Level", "premium": ("Premium earned", ",.0f")}
+        columns |= {"loss_ratio": ("Loss ratio", ".1%"), "indicated_change": ("Indicated change", "+.1%")}
+        reading = "The indicated change compares the indicated premium with what the latest year was charged."
+        exhibits.append(Exhibit("Loss ratios", reading, Table.of(ratios, columns)))
+    return Part("Adjustments", "From past cost to next year's price.", exhibits)

@@ -1,0 +1,57 @@
+"""An edition as a folder of CSV or Parquet files, with a manifest."""
+
+import json
+from pathlib import Path
+
+from ..extracts.files import sha256
+from ..portfolio.errors import SettingsError
+from ..rating.edition import Edition
+from ..sql import identifier, literal
+from ..warehouse.atomic import replacing_folder
+from ..warehouse.database import Database
+from .contents import identity, queries
+
+MANIFEST = "manifest.json"
+_RISKY = r"^([\s\p{Z}]*[=+@＝＋＠－-]|[\t\r\n'])"
+_GUARD = (
+    "So that no spreadsheet takes it for a formula, text that starts with = + - @, a tab, a line break or an apostrophe"
+    " has an apostrophe put before it. Remove one leading apostrophe for the exact text, or export Parquet."
+)
+
+
+def write_folder(results: Database, edition: Edition, out: Path, kind: str) -> None:
+    _check_is_ours(out)
+    tables = {}
+    with replacing_folder(out) as draft:
+        for name, query in queries(edition):
+            file = draft / f"{name}.{kind}"
+            rows = _guarded(results, query) if kind == "csv" else query
+            count = results.value(f"copy ({rows}) to {literal(file)} (format {kind})")
+            tables[name] = {"file": file.name, "rows": count, "sha256": sha256(file)}
+        manifest = identity(edition) | {"tables": tables, "settings": edition.settings}
+        manifest |= {"text": _GUARD} if kind == "csv" else {}
+        (draft / MANIFEST).write_text(json.dumps(manifest, indent=2) + "\n", encoding="utf-8")
+
+
+def _guarded(results: Database, query: str) -> str:
+    def guard(text: str) -> str:
+        return f"case when regexp_matches({text}, {literal(_RISKY)}) then chr(39) || {text} else {text} end"
+
+    columns = [
+        f"{guard(identifier(name)) if kind == 'VARCHAR' else identifier(name)}"
+        f" as {identifier(results.value(f'select {guard(literal(name))}'))}"
+        for name, kind, *_ in results.rows(f"describe {query}")
+    ]
+    return f"select {', '.join(columns)} from ({query})"
+
+
+def _check_is_ours(out: Path) -> None:
+    """The folder is replaced whole, so it must hold nothing but an earlier export."""
+    if not out.exists():
+        return
+    try:
+        ours = {MANIFEST, *(table["file"] for table in json.loads((out / MANIFEST).read_bytes())["tables"].values())}
+    except (OSError, ValueError, LookupError, TypeError, AttributeError):
+        ours = set()
+    if not out.is_dir() or any(file.name not in ours for file in out.iterdir()):
+        raise SettingsError(f"--out {out}: it holds something other than an export. Name a new or an empty folder.")

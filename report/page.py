@@ -1,0 +1,51 @@
+"""The report: one HTML file that needs no other, and runs no script."""
+
+from pathlib import Path
+
+from jinja2 import Environment, FileSystemLoader, StrictUndefined
+from markupsafe import Markup, escape
+
+from ..portfolio.wording import printable
+from ..rating.edition import Edition
+from ..warehouse.atomic import replacing
+from ..warehouse.database import WarehouseFile
+from ..warehouse.dislocation import dislocation
+from . import credibility, evidence, factors
+from .answer import answer
+from .blocks import Facts
+from .provenance import provenance
+
+
+def write_report(results: WarehouseFile, edition: Edition, out: Path) -> None:
+    facts = Facts(results, edition)
+    previous = results.value("select run_id from history.runs where in_force and year = $year", year=edition.year - 1)
+    moves = dislocation(results, previous, edition.run_id) if previous else {}
+    parts = [
+        factors.factors(facts),
+        factors.years(facts),
+        credibility.constrained_bayes(facts),
+        credibility.yearly_updates(facts),
+        credibility.bonus_malus(facts),
+        evidence.who_pays_more(facts, moves),
+        evidence.backtest(facts),
+        provenance(facts),
+    ]
+    environment = Environment(
+        loader=FileSystemLoader(Path(__file__).parent), autoescape=True, undefined=StrictUndefined, trim_blocks=True
+    )
+    environment.filters |= {"printable": printable, "with_code": _with_code}
+    page = environment.get_template("page.html").render(
+        edition=edition, answer=answer(facts, previous, moves.get("largest_moves")), parts=parts
+    )
+    with replacing(out) as draft:
+        draft.write_text(page, encoding="utf-8")
+
+
+def _with_code(text: str) -> Markup:
+    """A command between backticks is set as code."""
+    pieces = text.split("`")
+    if len(pieces) % 2 == 0 or not all(piece.startswith("ratewright ") for piece in pieces[1::2]):
+        return escape(text)
+    return Markup().join(
+        Markup("<code>{}</code>").format(piece) if index % 2 else piece for index, piece in enumerate(pieces)
+    )

@@ -1,0 +1,153 @@
+"""Exports give the rates that `quote` gives, in the programs that they are meant for."""
+
+import csv
+import json
+import re
+import sqlite3
+import subprocess
+
+import duckdb
+import openpyxl
+import pandas as pd
+import pytest
+from python_calamine import CalamineWorkbook
+
+from books import AWKWARD, SHARED, needs_real_data, program
+from ratewright.flows import backfill
+from ratewright.portfolio.levels import band_labels
+from ratewright.rating import quote
+from ratewright.report import workbook
+
+RATES = ["rate_frequency", "rate_severity", "rate_pure_premium", "rate_premium"]
+AGES = dict(zip([20, 25, 59, 70, 101], band_labels([25, 40, 60, 100]), strict=True))
+
+
+def grid(*more):
+    levels = {"area": [*AWKWARD, *more], "kind": ["car", "van", "bus"], "age": list(AGES)}
+    return pd.MultiIndex.from_product(levels.values(), names=levels).to_frame(index=False)
+
+
+def export(cli, book, out, *options):
+    outcome = cli("export", "--out", out, *options, "-p", book.portfolio, "--warehouse", book.warehouse)
+    assert outcome.code == 0, outcome.err
+    return outcome
+
+
+def test_the_calculator_equals_quote_when_libreoffice_recalculates_it(awkward, cli, tmp_path):
+    soffice = program("soffice")
+    export(cli, awkward, tmp_path / "tariff.xlsx")
+    cells = quote(awkward.portfolio, grid().sample(frac=1, random_state=0).groupby("area").head(2)[:22])
+    cells = cells[cells["area"].map(str.isprintable)]
+    assert len(cells) >= 20
+    for index, cell in enumerate(cells.itertuples()):
+        book = openpyxl.load_workbook(tmp_path / "tariff.xlsx")  # It drops every stored value of a formula.
+        sheet = book["Calculator"]
+        assert {str(each.sqref) for each in sheet.data_validations.dataValidation} == {"B6", "B7", "B8"}
+        for row, level in enumerate([cell.area, cell.kind, AGES[cell.age]], start=6):
+            sheet.cell(row, 2, level).data_type = "s"
+        book.save(tmp_path / f"cell{index}.xlsx")
+    profile = f"-env:UserInstallation={(tmp_path / 'profile').as_uri()}"
+    files = sorted(tmp_path.glob("cell*.xlsx"))
+    subprocess.run(
+        [soffice, profile, "--headless", "--convert-to", "csv", "--outdir", tmp_path, *files],
+        check=True,
+        capture_output=True,
+        timeout=300,
+    )
+    for index, rates in enumerate(cells[RATES].to_numpy()):
+        with (tmp_path / f"cell{index}.csv").open(errors="replace") as file:
+            found = {label: value for label, value, *_ in csv.reader(file)}
+        shown = [float(found[label].replace(",", "")) for label in ("Frequency", "Severity", "Pure premium", "Premium")]
+        assert shown == pytest.approx(rates, abs=0.51e-4)
+
+
+def test_a_workbook_keeps_text_and_goes_on_to_another_sheet(awkward, cli, tmp_path, monkeypatch):
+    monkeypatch.setattr(workbook, "SHEET_ROWS", 100)
+    assert "goes on over 2" in export(cli, awkward, tmp_path / "tariff.xlsx").err
+    book = CalamineWorkbook.from_path(tmp_path / "tariff.xlsx")
+    rows = [row for name in ("Rate table", "Rate table 2") for row in book.get_sheet_by_name(name).to_python()[1:]]
+    assert len(rows) == awkward.value("select count(*) from rate_table where year = 2024")
+    assert {row[1].replace("_x001B_", "\x1b") for row in rows} == set(AWKWARD)
+
+
+def rated(engine, script, policies):
+    if engine == "duckdb":
+        with duckdb.connect() as database:
+            database.from_df(policies).create("policies")
+            return database.execute(script).execute("from rated_policies order by n").df()
+    database = sqlite3.connect(":memory:")
+    policies.to_sql("policies", database)
+    database.executescript(script * 2)
+    found = pd.read_sql("select * from rated_policies order by n", database)
+    database.close()
+    return found
+
+
+def assert_the_script_equals_quote(cli, book, policies, folder):
+    export(cli, book, folder / "tariff.sql")
+    policies = policies.assign(n=range(len(policies)))
+    expected = quote(book.portfolio, policies, warehouse=book.warehouse)
+    for engine in ("duckdb", "sqlite"):
+        found = rated(engine, (folder / "tariff.sql").read_text(), policies)
+        assert found[RATES].to_numpy() == pytest.approx(expected[RATES].to_numpy(), rel=1e-13)
+        assert list(found["rate_unseen"]) == list(expected["rate_unseen"])
+
+
+def test_the_script_equals_quote_on_awkward_new_and_missing_levels(awkward, cli, tmp_path):
+    policies = grid("new", " o'brien ", "ÎLE", "7.0", None)
+    assert_the_script_equals_quote(
+        cli, awkward, policies.assign(age=policies["age"].where(policies.index % 7 > 0)), tmp_path
+    )
+
+
+@needs_real_data
+def test_the_script_equals_quote_on_every_row_of_french_fleet(book, cli):
+    source = SHARED / "data/french_fleet"
+    settings = (source / "portfolio.toml").read_text().replace('files = ["', f'files = ["{source}/')
+    book.write("portfolio.toml", settings + "[tariff]\nmax_change = 0.05\nexpense_ratio = 0.3")
+    backfill.fn(book.portfolio, 2013, 2014)
+    policies = duckdb.sql(f"select * exclude (BeginDate, EndDate) from '{source}/policies.parquet'").df()
+    assert_the_script_equals_quote(cli, book, policies, book.folder)
+
+
+def test_a_folder_has_a_manifest_and_starts_no_formula(awkward, cli, tmp_path):
+    out = tmp_path / "tariff"
+    export(cli, awkward, out, "--format", "parquet", "--year", 2023)
+    assert {area for (area,) in duckdb.sql(f"select area from '{out}/rate_table.parquet'").fetchall()} == set(AWKWARD)
+    export(cli, awkward, out)
+    manifest = json.loads((out / "manifest.json").read_text())
+    assert (manifest["run_id"], manifest["year"]) == (5, 2024)
+    assert {file.name for file in out.iterdir()} == {
+        "manifest.json",
+        *(each["file"] for each in manifest["tables"].values()),
+    }
+    areas = set(pd.read_csv(out / "rate_table.csv", dtype=str)["area"])
+    assert "'=1+1" in areas
+    assert {area.removeprefix("'") for area in areas} == set(AWKWARD)
+
+    (out / "mine.txt").write_text("keep")
+    assert cli("export", "--out", out, "-p", awkward.portfolio).code == 2
+    assert (out / "mine.txt").exists()
+
+
+def test_a_failed_export_leaves_the_old_one_whole(awkward, cli, tmp_path, monkeypatch):
+    def fail(*_):
+        raise OSError(28, "No space left on device")
+
+    for name in ("tariff", "tariff.xlsx"):
+        export(cli, awkward, tmp_path / name, "--year", 2023)
+    before = {file: file.read_bytes() for file in tmp_path.rglob("*.*")}
+    monkeypatch.setattr("ratewright.report.folder.sha256", fail)
+    monkeypatch.setattr("ratewright.warehouse.atomic._flush", fail)
+    for name in ("tariff", "tariff.xlsx"):
+        assert cli("export", "--out", tmp_path / name, "-p", awkward.portfolio).code == 1
+    assert {file: file.read_bytes() for file in tmp_path.rglob("*.*")} == before
+
+
+def test_query_alone_lists_the_tables_and_queries_that_run(awkward, cli):
+    listed = cli("query", "-p", awkward.portfolio).out
+    assert re.search(r"level_history +One row per factor", listed)
+    outcomes = [cli("query", sql, "-p", awkward.portfolio) for sql in re.findall(r'query "(.*)"', listed)]
+    assert [(each.code, "\x1b" in each.out) for each in outcomes] == [(0, False)] * 5
+    old, new = awkward.rows("select rate, change from level_history where level = 'van' and year > 2022")
+    assert new[1] == pytest.approx(new[0] / old[0] - 1)
