@@ -52,8 +52,8 @@ class FactorFit(NamedTuple):
     parameters: dict[str, float]
     evidence: Evidence | None = None
     """None where the factor could not be fitted."""
-    prior: float | Floats = 0.0
-    """The variance of a log relativity that the fit assumed, or their covariance where levels are alike."""
+    covariance: Floats | None = None
+    """Of the log relativities beforehand, where neighbouring levels are taken to be alike."""
 
 
 Step = Callable[[str, Floats], FactorFit]

@@ -79,7 +79,7 @@ def fit_frequency(design: Design, exposure: Floats, claims: Floats, rules: Rules
             return counts - scaled * np.exp(logs), scaled * np.exp(logs)
 
         relativities, credibility = prior.relativities(observed[factor], expected), scaled / (prior.alpha + scaled)
-        return FactorFit(relativities, credibility, {"alpha": prior.alpha}, evidence, 1 / prior.alpha)
+        return FactorFit(relativities, credibility, {"alpha": prior.alpha}, evidence)
 
     return rules.refit(design, step, cycle(design, partial(step, alpha=1.0), step))
 
@@ -101,7 +101,7 @@ def fit_ratios(design: Design, cells: Moments, rules: Rules = NO_RULES) -> Fit:
             return information * (own * np.exp(-logs) - 1), information
 
         parameters = {"within": noise, "between": spread}
-        return FactorFit(1 + credibility * (own - 1), credibility, parameters, evidence, max(spread, 0))
+        return FactorFit(1 + credibility * (own - 1), credibility, parameters, evidence)
 
     return rules.refit(design, step, cycle(design, partial(step, fitted=False), step))
 
@@ -138,7 +138,7 @@ def fit_logs(design: Design, cells: Moments, rules: Rules = NO_RULES, *, constra
             return information * (levels.mean - fit.collective - logs), information
 
         parameters = {"within": fit.within, "between": fit.between}
-        return FactorFit(np.exp(effects), credibility, parameters, evidence, max(fit.between, 0))
+        return FactorFit(np.exp(effects), credibility, parameters, evidence)
 
     fit = (replace(rules, places={}) if constrained else rules).refit(design, then, cycle(design, first, then))
     if not constrained:

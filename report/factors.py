@@ -38,8 +38,8 @@ def _factor(facts: Facts, name: str, measure: str) -> list[Exhibit]:
     columns: dict[str, str | tuple[str, str]] = {
         "level": "Level",
         "estimate": ("Tariff", ".3f"),
-        "lower": ("From", ".3f"),
-        "upper": ("To", ".3f"),
+        "lower": ("90% from", ".3f"),
+        "upper": ("to", ".3f"),
         "exposure": ("Exposure", ",.0f" if volumes.max() > 100 else ",.2f"),
         "claims": ("Claims", ",.0f"),
         "observed": ("Observed", ".3f"),
@@ -67,7 +67,7 @@ def _factor(facts: Facts, name: str, measure: str) -> list[Exhibit]:
         ),
         Exhibit(
             f"{name}: {some} levels",
-            "Small levels, on the left, scatter by chance, so the tariff keeps them near 1.",
+            "Small levels, on the left, scatter by chance, so the tariff keeps them near the middle.",
             table,
             charts.funnel(drawn, *labels),
         ),

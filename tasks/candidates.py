@@ -40,8 +40,8 @@ def candidates(store: Store, training: Experience, factors: YearFactors) -> list
 
     own = tariff("tariff", model)
     if training.book.shape.policies and "frequency" in own.rates:
-        dispersion = fitting.dispersion(store, training.as_observed(own.rates["frequency"]))
-        if is_clustered(model, dispersion):
+        fitting.holder_histories(store, training.as_observed(own.rates["frequency"]))
+        if is_clustered(model, fitting.dispersion(store)):
             model = model.model_copy(update={"policy_effects": True})
             own = tariff("tariff", model)
     found = [*_one_way(training, factors, own), own]

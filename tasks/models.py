@@ -32,6 +32,10 @@ class Measure:
     """Per cell: each factor's relativities have a mean of 1 under these."""
     seen: Observed | None = None
     caps: Floats | None = None
+    dispersion: float | None = None
+    """What is left of it under policies' effects."""
+    exposure: Floats | None = None
+    """By cell and year, as it weighs under them."""
 
 
 @dataclass(frozen=True)
@@ -133,9 +137,10 @@ class _Fitter:
 
         measure = fit_to(self.rows)
         for _ in range(2 * (self.damps and claims > 0)):
-            histories = fitting.holder_histories(self.store, measure.rates.of(self.design))
+            histories = fitting.holder_histories(self.store, self.experience.as_observed(measure.rates.of(self.design)))
             with fitting.damping_by_expected(self.store, fit_gamma_prior(*histories).alpha):
-                measure = fit_to(fitting.fitted_sums(self.store))
+                rows = fitting.fitted_sums(self.store)
+                measure = replace(fit_to(rows), exposure=rows.exposure, dispersion=fitting.dispersion(self.store))
         return measure
 
     def _ratios(self, kind: Kind, weights: Floats, *, is_judged: bool) -> Measure:
@@ -164,7 +169,7 @@ class _Fitter:
         if self.damps:
             _, correlation = fitting.clustering(store, kind, scales_of(design, measure), caps)
             with fitting.damping_by_count(store, kind, correlation):
-                measure = fit_under(caps)
+                measure = replace(fit_under(caps), dispersion=1.0)
         return measure
 
     def _scaled(self, fit: Fit, weights: Floats, rules: Rules) -> Measure:

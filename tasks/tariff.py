@@ -99,12 +99,11 @@ def _frequency_variances(
 ) -> Variances:
     """With no policies, dispersion is that of the cells from year to year."""
     design, rows, factors = experience.design, experience.rows, models.factors
-    expected = (
-        rows.exposure * frequency.rates.of(design)[experience.cell_of_row] / factors.counts[experience.year_of_row]
-    )
+    exposure = rows.exposure if frequency.exposure is None else frequency.exposure
+    expected = exposure * frequency.rates.of(design)[experience.cell_of_row] / factors.counts[experience.year_of_row]
     weights = factors.weight[experience.year_of_row]
     if histories:
-        dispersion = histories.dispersion
+        dispersion = frequency.dispersion or histories.dispersion
     else:
         fitted = 1 + sum(
             each.credibility.sum() * (1 - 1 / len(each.credibility)) for each in frequency.fit.factors.values()
@@ -130,7 +129,7 @@ def _describe_sizes(store: Store, experience: Experience, findings: Findings, si
         findings.notice("floored_rate", "Recoveries exceed the claims, so the base cost is floored at 0.")
 
     kind: Kind = "claim" if name == "severity" else "cost"
-    dispersion, _ = fitting.clustering(store, kind, scales_of(experience.design, sizes), sizes.caps)
+    dispersion = sizes.dispersion or fitting.clustering(store, kind, scales_of(experience.design, sizes), sizes.caps)[0]
     noise = max((each.parameters.get("within", 0) for each in sizes.fit.factors.values()), default=0)
     information = ratio(sizes.seen.moments.weight, max(noise, 1e-9))
     cells = experience.design.subset(sizes.seen.cells)

@@ -81,6 +81,6 @@ def _on_years(store: Database, book: Book) -> Iterator[Notice]:
         ):
             old, new = before[column], after[column]
             if applies and old and new and not 1 / limit <= new / old <= limit:
-                jumps.append(f"{name} goes from {old:,.2f} in {before[0]} to {new:,.2f} in {after[0]}")
+                jumps.append(f"{name} goes from {round(old, 2):,} in {before[0]} to {round(new, 2):,} in {after[0]}")
     if jumps:
         yield Notice("year_jump", f"Check for a change of unit, or a part missing or doubled: {listing(jumps, 4)}.")

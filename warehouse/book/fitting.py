@@ -77,15 +77,8 @@ def clustering(store: Database, kind: Kind, scales: Floats, caps: Floats) -> tup
     return max(dispersion, 1), float(np.clip((dispersion - 1) / (size - 1), 0, 1)) if size > 1 else 0.0
 
 
-def dispersion(store: Database, frequencies: Floats) -> float:
-    """Σ(claims − expected)² / Σ expected, over the policies that are fitted."""
-    with per_cell(store, "cell_frequencies", frequencies):
-        store.transform("holder_experience")
-    return float(store.value("select fsum(pow(claims - expected, 2)) / fsum(expected) from holder_experience"))
-
-
 def holder_histories(store: Database, frequencies: Floats) -> tuple[Floats, Floats, Floats]:
-    """Policies counted by their claims and, to half a percent, by their expected claims."""
+    """The policies that are fitted, counted by their claims and, to half a percent, by their expected claims."""
     with per_cell(store, "cell_frequencies", frequencies):
         store.transform("holder_experience")
     found = store.arrays(
@@ -93,6 +86,16 @@ def holder_histories(store: Database, frequencies: Floats) -> tuple[Floats, Floa
         " where expected > 0 group by claims, round(200 * ln(expected)) order by all"
     )
     return found["claims"], found["expected"], found["policies"]
+
+
+def dispersion(store: Database) -> float:
+    """Σ(claims − expected)² / Σ expected over those policies, each under its weight."""
+    return float(
+        store.value(
+            "select fsum(pow(coalesce(weight, 1) * (claims - expected), 2)) / fsum(coalesce(weight, 1) * expected)"
+            " from holder_experience left join holder_weights using (holder)"
+        )
+    )
 
 
 @contextmanager
