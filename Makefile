@@ -26,7 +26,8 @@ test-oldest:
 	.venv-oldest/bin/pytest -n 3 --dist worksteal
 
 benchmark: $(VENV)/.base
-	$(BIN)/python benchmarks/reprice.py
+	$(BIN)/pip install --quiet --quiet glum insurance-credibility lightgbm
+	for each in speed fits accuracy; do $(BIN)/python benchmarks/$$each.py; done
 
 $(VENV)/.base: pyproject.toml
 	$(PYTHON) -m venv $(VENV)

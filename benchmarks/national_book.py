@@ -30,7 +30,7 @@ bands = {AGE_EDGES}
 """ + "".join(f'\n[factors.{name}]\ncolumn = "{name}"\n' for name in SIZES)
 
 
-def write_book(folder: Path, policies: int = 1_000_000) -> Path:
+def write_book(folder: Path, policies: int = 1_000_000, *, is_european: bool = False) -> Path:
     """Write the book unless it is there, and return its portfolio file."""
     portfolio = folder / "portfolio.toml"
     if portfolio.exists():
@@ -58,11 +58,16 @@ def write_book(folder: Path, policies: int = 1_000_000) -> Path:
                 ("policies", f"select {policy}, {year} as year, exposure, age, {levels} from rows"),
                 ("claims", f"select {policy}, {year} as year, amount from claims"),
             ):
-                database.execute(f"copy ({query}) to ?", [str(folder / f"{name}_{year}.csv")])
+                file = folder / f"{name}_{year}.csv"
+                database.execute(f"copy ({query}) to ?", [str(file)])
+                if is_european:  # Semicolons, decimal commas and cp1252.
+                    file.write_bytes(
+                        file.read_bytes().translate(bytes.maketrans(b",.", b";,")).replace(b";region1", b";r\xe9gion1")
+                    )
         rows["age"] += 1
     portfolio.write_text(SETTINGS)
     return portfolio
 
 
 if __name__ == "__main__":
-    write_book(Path(sys.argv[1]), *map(int, sys.argv[2:]))
+    write_book(Path(sys.argv[1]), *map(int, sys.argv[2:3]), is_european="european" in sys.argv[3:])

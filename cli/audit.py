@@ -130,7 +130,7 @@ def reproduce(
     """Compute an edition again from the store alone, and check that it is equal."""
     with progress():
         from ..flows import reproduction
-        from ..warehouse.runs import code_version
+        from ..warehouse.version import code_version
 
         found = reproduction.reproduce(find_warehouse(portfolio, warehouse), run)
     if found.version != code_version():

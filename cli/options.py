@@ -28,4 +28,7 @@ Readings = Annotated[
     list[str] | None,
     Option("--read", metavar="KEY=VALUE", help="A reading setting for the file, as in --read sheet=2. Repeatable."),
 ]
+Dask = Annotated[
+    str | None, Option("--dask", metavar="local|ADDRESS", help="Read and fit on a Dask cluster: a new one, or yours.")
+]
 OutputFormat = Annotated[Format, Option("--format", help="csv and json print every row, and numbers in full.")]

@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
-from ..portfolio.errors import PartialError
+from ..portfolio.errors import PartialError, SettingsError
 from ..portfolio.location import find_warehouse
 from ..portfolio.wording import printable
-from .options import DEFAULT_PORTFOLIO, PortfolioFile, Untracked, Warehouse
+from .options import DEFAULT_PORTFOLIO, Dask, PortfolioFile, Untracked, Warehouse
 from .terminal import progress, say, say_notices
 
 if TYPE_CHECKING:
@@ -34,7 +34,7 @@ def demo(
     portfolio = portfolio or folder / DEFAULT_PORTFOLIO
     with progress():
         write_demo(portfolio)
-    reprice(None, portfolio, warehouse, untracked)
+    reprice([portfolio], warehouse=warehouse, untracked=untracked)
     from .sharing import report
 
     say()
@@ -43,10 +43,13 @@ def demo(
 
 
 def ingest(
-    portfolio: PortfolioFile = DEFAULT_PORTFOLIO, warehouse: Warehouse = None, untracked: Untracked = False
+    portfolio: PortfolioFile = DEFAULT_PORTFOLIO,
+    warehouse: Warehouse = None,
+    untracked: Untracked = False,
+    dask: Dask = None,
 ) -> None:
     """Load new and changed extracts."""
-    ingested = run_flow("ingest", untracked, portfolio, warehouse=warehouse)
+    ingested = run_flow("ingest", untracked, portfolio, warehouse=warehouse, dask=dask)
     from .summary import print_loads
 
     print_loads(ingested.loads)
@@ -54,25 +57,53 @@ def ingest(
 
 
 def reprice(
+    files: Annotated[list[Path] | None, Argument(metavar="[PORTFOLIO]...", help="Several, as -p repeated is.")] = None,
     year: Annotated[
         int | None, Option(min=1, max=9999, help="The tariff year. Default: the last year of experience plus one.")
     ] = None,
-    portfolio: PortfolioFile = DEFAULT_PORTFOLIO,
+    named: Annotated[
+        list[Path] | None,
+        Option("--portfolio", "-p", metavar="FILE", help="The portfolio file. Default: portfolio.toml."),
+    ] = None,
     warehouse: Warehouse = None,
     untracked: Untracked = False,
     scheduled: Annotated[
         bool, Option("--scheduled", help="For cron: take the year from the clock, and fail if the extracts are old.")
     ] = False,
+    dask: Dask = None,
 ) -> None:
     """Ingest, estimate, and publish a year's tariff."""
-    run: Run = run_flow("reprice", untracked, portfolio, year=year, warehouse=warehouse, scheduled=scheduled)
+    first, *others = portfolios = list(dict.fromkeys([*(named or []), *(files or [])])) or [DEFAULT_PORTFOLIO]
+    if not others:
+        run = run_flow("reprice", untracked, first, year=year, warehouse=warehouse, scheduled=scheduled, dask=dask)
+        _show(run, first, warehouse, is_alone=True)
+        return
+    if warehouse:
+        raise SettingsError("--warehouse is for one portfolio. Each of several has the warehouse that its file names.")
+    with progress():
+        with _quick_imports():
+            from ..flows.groups import reprice_each
+        outcomes = reprice_each(portfolios, year, untracked=untracked, scheduled=scheduled, dask=dask)
+    failures = []
+    for portfolio, outcome in zip(portfolios, outcomes, strict=True):
+        if isinstance(outcome, Exception):
+            failures.append(f"{portfolio} failed. {outcome}")
+        else:
+            _show(outcome, portfolio, None, is_alone=False)
+    if failures:
+        priced = f"{len(portfolios) - len(failures)} of {len(portfolios)} portfolios were priced."
+        raise PartialError("\n".join([*failures, priced]))
+
+
+def _show(run: "Run", portfolio: Path, warehouse: Path | None, *, is_alone: bool) -> None:
     from ..warehouse.results import read_results
     from .summary import print_tariff, say_next_steps
 
     def show(results: "WarehouseFile") -> None:
         print_tariff(results, run)
         say_notices(run.notices)
-        say_next_steps(results, portfolio, warehouse, run)
+        if is_alone:
+            say_next_steps(results, portfolio, warehouse, run)
 
     read_results(find_warehouse(portfolio, warehouse), show)
 
@@ -83,11 +114,12 @@ def backfill(
     portfolio: PortfolioFile = DEFAULT_PORTFOLIO,
     warehouse: Warehouse = None,
     untracked: Untracked = False,
+    dask: Dask = None,
 ) -> None:
     """Price each of several years, from earlier experience only."""
     runs: list[Run] = []
     try:
-        runs = run_flow("backfill", untracked, portfolio, from_year=first, to_year=last, warehouse=warehouse)
+        runs = run_flow("backfill", untracked, portfolio, from_year=first, to_year=last, warehouse=warehouse, dask=dask)
     except PartialError as error:
         runs = error.done
         raise
@@ -114,10 +146,13 @@ def serve(
         serving.serve(portfolio, warehouse, port, lambda message: print(printable(message), flush=True))
 
 
-def run_flow(name: str, untracked: bool, portfolio: Path, **arguments: object) -> Any:
+def run_flow(name: str, untracked: bool, portfolio: Path, dask: str | None, **arguments: object) -> Any:
     with progress():
         flow = getattr(_import_flows(portfolio), name)
-        return (flow.fn if untracked else flow)(portfolio, **arguments)
+        from ..flows.cluster import check_dask
+
+        check_dask(dask)
+        return (flow.fn if untracked else flow)(portfolio, dask=dask, **arguments)
 
 
 def _import_flows(portfolio: Path) -> ModuleType:

@@ -6,7 +6,7 @@ from typer import Argument
 
 from ..portfolio.location import find_warehouse
 from ..portfolio.wording import printable
-from .options import DEFAULT_PORTFOLIO, Format, OutputFormat, PortfolioFile, RunId, Untracked, Warehouse, Year
+from .options import DEFAULT_PORTFOLIO, Dask, Format, OutputFormat, PortfolioFile, RunId, Untracked, Warehouse, Year
 from .pricing import run_flow
 from .tables import figure, print_result, print_rows, print_table
 from .terminal import say, say_notices
@@ -20,9 +20,10 @@ def backtest(
     portfolio: PortfolioFile = DEFAULT_PORTFOLIO,
     warehouse: Warehouse = None,
     untracked: Untracked = False,
+    dask: Dask = None,
 ) -> None:
     """Score each method on years and policies that it has not seen."""
-    outcome = run_flow("backtest", untracked, portfolio, warehouse=warehouse)
+    outcome = run_flow("backtest", untracked, portfolio, warehouse=warehouse, dask=dask)
     from ..rating.verdicts import SPLITS, verdicts
     from ..warehouse.results import read_results
 

@@ -35,7 +35,7 @@ class Design:
         """Each cell's rate over the base rate."""
         rates = np.ones(self.cells)
         for factor in sorted(relativities):
-            rates *= relativities[factor][self.codes[factor]]
+            rates *= relativities[factor].take(self.codes[factor])
         return rates
 
     def subset(self, cells: Codes) -> Self:
@@ -120,9 +120,9 @@ def _sweep(design: Design, step: Step, relativities: Relativities) -> dict[str, 
     fits = {}
     for factor, old in relativities.items():
         codes = design.codes[factor]
-        others = rates / old[codes]
-        fits[factor] = step(factor, others)
-        rates = others * np.maximum(fits[factor].relativities, _SMALLEST)[codes]
+        rates *= (1 / old).take(codes)
+        fits[factor] = step(factor, rates)
+        rates *= np.maximum(fits[factor].relativities, _SMALLEST).take(codes)
     return fits
 
 

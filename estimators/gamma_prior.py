@@ -31,11 +31,16 @@ class GammaPrior:
 
 
 def fit_gamma_prior(
-    claims: Floats, exposure: Floats, repeats: Floats | None = None, *, alpha: float | None = None
+    claims: Floats,
+    exposure: Floats,
+    repeats: Floats | None = None,
+    *,
+    alpha: float | None = None,
+    near: float | None = None,
 ) -> GammaPrior:
     """The prior that best explains each risk's claims on its exposure, or its mean alone for a given `alpha`.
 
-    `repeats` counts the risks that share each history.
+    `repeats` counts the risks that share each history. A peak that is `near` a known shape saves the scan.
     """
     exposed = exposure > 0
     if not exposed.any():
@@ -46,7 +51,7 @@ def fit_gamma_prior(
     if counts.poisson_mean == 0:
         return GammaPrior(np.inf, 0.0)
     if alpha is None:
-        alpha = counts.best_shape()
+        alpha = (near and counts.shape_near(near)) or counts.best_shape()
     return GammaPrior(alpha, counts.poisson_mean if np.isinf(alpha) else counts.best_means(np.array([[alpha]])).item())
 
 
@@ -74,6 +79,13 @@ class _Counts:
         if rising[-1]:
             peaks.append(np.inf)
         return float(peaks[0] if len(peaks) == 1 else max(peaks, key=self.likelihood))
+
+    def shape_near(self, shape: float) -> float | None:
+        if not np.isfinite(shape):
+            return None
+        low, high = np.log(shape) + np.array([-0.1, 0.1])
+        below, above = self.score(np.array([low, high]))
+        return float(np.exp(self._root(low, high))) if below > 0 >= above else None
 
     def _root(self, low: float, high: float) -> float:
         try:

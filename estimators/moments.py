@@ -1,5 +1,6 @@
 """Sufficient statistics of weighted observations in groups, and the intervals built from them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Self
 
@@ -52,6 +53,22 @@ class Moments:
         mean = ratio(total_by(codes, self.weight * self.mean, size), weight, otherwise=0)
         squares = total_by(codes, self.squares + self.weight * np.square(self.mean - mean[codes]), size)
         return type(self)(total_by(codes, self.count, size), weight, mean, squares)
+
+    def pooler(self, codes: Codes, size: int) -> "Callable[[Floats], Moments]":
+        """`divided` and then `pooled`, for many divisors: what they do not change is summed once."""
+        count, weight = total_by(codes, self.count, size), total_by(codes, self.weight, size)
+        totals = self.weight * self.mean
+        moments = self.squares + totals * self.mean
+
+        def pool(divisor: Floats) -> Moments:
+            mean = ratio(total_by(codes, totals / divisor, size), weight, otherwise=0)
+            second = total_by(codes, moments / np.square(divisor), size)
+            squares = second - weight * np.square(mean)
+            if squares.sum() < 1e-3 * second.sum():  # The difference has lost digits.
+                return self.divided(divisor).pooled(codes, size)
+            return Moments(count, weight, mean, np.maximum(squares, 0))
+
+        return pool
 
     def subset(self, chosen: NDArray[np.bool_]) -> Self:
         return type(self)(self.count[chosen], self.weight[chosen], self.mean[chosen], self.squares[chosen])

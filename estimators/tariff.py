@@ -15,6 +15,8 @@ from .moments import Moments, ratio
 from .one_way import empirical_bayes
 from .smoothing import choose_smoother, smoothed
 
+_MANY_LEVELS = 1000
+"""With more, the likelihood of α is sharp and slow to scan, so each sweep starts from the last one's."""
 _LEAST_NOISE = 1e-9
 """Where all of a level's claims are equal, its information is great and not infinite."""
 
@@ -67,12 +69,15 @@ NO_RULES = Rules()
 def fit_frequency(design: Design, exposure: Floats, claims: Floats, rules: Rules = NO_RULES) -> Fit:
     """Each relativity is a Poisson/gamma posterior mean: (α + claims) / (α + expected claims)."""
     observed = {factor: design.total(factor, claims) for factor in design.codes}
+    shapes: dict[str, float] = {}
 
     def step(factor: str, others: Floats, alpha: float | None = None) -> FactorFit:
         expected = design.total(factor, exposure * others)
         if np.count_nonzero(expected) < 2:
             return _no_effect(len(expected))
-        prior = fit_gamma_prior(observed[factor], expected, alpha=alpha)
+        prior = fit_gamma_prior(observed[factor], expected, alpha=alpha, near=shapes.get(factor))
+        if alpha is None and len(expected) > _MANY_LEVELS:
+            shapes[factor] = prior.alpha
         scaled, counts = prior.mean * expected, np.where(expected > 0, observed[factor], 0)
 
         def evidence(logs: Floats) -> tuple[Floats, Floats]:
@@ -86,9 +91,10 @@ def fit_frequency(design: Design, exposure: Floats, claims: Floats, rules: Rules
 
 def fit_ratios(design: Design, cells: Moments, rules: Rules = NO_RULES) -> Fit:
     """Bühlmann-Straub on each observation's ratio to the other factors: claim amounts, or costs per exposure."""
+    poolers = {factor: cells.pooler(codes, design.sizes[factor]) for factor, codes in design.codes.items()}
 
     def step(factor: str, others: Floats, fitted: bool = True) -> FactorFit:
-        levels = cells.divided(others).pooled(design.codes[factor], design.sizes[factor])
+        levels = poolers[factor](others)
         if levels.groups < 2 or levels.grand_mean <= 0 or (fitted and np.isnan(levels.within)):
             return _no_effect(design.sizes[factor])
         within, between = (levels.within, levels.between) if fitted else (_mean_weight(levels), 1.0)

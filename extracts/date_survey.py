@@ -10,7 +10,7 @@ import duckdb
 from ..portfolio.errors import DataError, Notice
 from ..portfolio.wording import quoted
 from .dates import COMPACT, NAMED, SERIAL, YEAR_FIRST, YEAR_LAST, DateStyle
-from .table import HEAD_ROWS, Table
+from .table import Table
 
 _ADVICE = 'Set date_order = "day_first" or "month_first" in the portfolio file'
 _FORMS = {"numbered": YEAR_LAST, "iso": YEAR_FIRST, "compact": COMPACT, "serial": SERIAL, "named": "|".join(NAMED)}
@@ -138,7 +138,7 @@ class DateSurvey:
         found = self._connection.execute(
             f"""select case {form} else 'other' end, {parts}, min(value), sum(rows)::bigint from (
                 select value, count(*) as rows
-                from (select c{index} as value from {self._table.relation} {"" if whole else f"limit {HEAD_ROWS}"})
+                from (select c{index} as value from {self._table.relation if whole else self._table.head})
                 where trim(value) <> '' group by value
             ) group by all order by all"""
         ).fetchall()

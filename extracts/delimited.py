@@ -108,7 +108,7 @@ def _regular(text: Text, name: str, separator: str, header: Header) -> Table:
 def _may_have_totals(path: Path, separator: str) -> bool:
     """A file with subtotals has one at its start or its end."""
     size = path.stat().st_size
-    if size <= 64 * _ENDS:
+    if size <= 8 * _ENDS:
         return True
     with path.open("rb") as file:
         head = file.read(_ENDS).decode(errors="ignore").splitlines()[1:]

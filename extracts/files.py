@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TypeVar
@@ -34,7 +35,8 @@ def read_file(
     with TemporaryDirectory(prefix="ratewright-") as folder:
         for table in _tables(connection, path, name, form, wanted, Path(folder)):
             try:
-                return work(table)
+                connection.execute(f"create or replace temp table file_head as from {table.head}")
+                return work(replace(table, kept_head="file_head"))
             except (IrregularFileError, duckdb.Error) as error:
                 if not _is_about_the_file(error):
                     raise

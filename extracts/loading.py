@@ -1,6 +1,9 @@
 """Loading one file."""
 
+import os
+import time
 from collections.abc import Callable
+from pathlib import Path
 
 from ..portfolio.errors import DataError, Notice
 from ..portfolio.reading import ExtractName, Reading, reading_of
@@ -13,12 +16,16 @@ from .files import read_file, sha256, watching
 from .table import Table
 from .validation import describe_reject, validate
 
+_LARGE_BYTES = 10**7
+_SETTLED_SECONDS = 3
+"""A file system's clock is coarse, so a file that has just been written could change again unseen."""
+
 
 def load_file(store: Store, portfolio: Portfolio, source: ExtractName, path: str) -> Load:
     """The load of a file as it is now: one already stored, or else a new one."""
     reading, file, limit = reading_of(portfolio, source), portfolio.folder / path, portfolio.checks.max_rejected
     with watching(file, path) as check_unchanged:
-        digest = sha256(file)
+        digest = digest_of(store, file)
         if retired := loads.retired_load(store, source, digest):
             return retired.at(path)
         if known := loads.find_load(store, digest, reading):
@@ -32,6 +39,18 @@ def load_file(store: Store, portfolio: Portfolio, source: ExtractName, path: str
 
         wanted = {field.column for field in reading.stored}
         return read_file(store.connection, file, path, reading.format, wanted, work)
+
+
+def digest_of(store: Store, file: Path) -> str:
+    """A large file is hashed again only if the system says that it has changed, which no program can hide."""
+    status = file.stat()
+    if status.st_size < _LARGE_BYTES or os.name != "posix" or time.time() - status.st_ctime < _SETTLED_SECONDS:
+        return sha256(file)
+    key = store.cache.key(
+        "digest", str(file.resolve()), status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
+    )
+    table = store.cache.find(key) or store.cache.keep(key, f"select '{sha256(file)}' as digest")
+    return str(store.value(f"from {table}"))
 
 
 def _store(

@@ -10,7 +10,7 @@ from ..portfolio.wording import quoted
 from ..sql import literal
 from .currencies import PATTERN, clashing, currency_of
 from .numbers import NumberStyle, plain_sql
-from .table import HEAD_ROWS, Table
+from .table import Table
 
 _MIXED_SHARE = 0.05
 _ADVICE = 'Set decimal = "." or "," in the portfolio file'
@@ -105,7 +105,7 @@ class NumberSurvey:
             return False
         columns = range(min(len(self._table.header), 200))
         commas = " or ".join(rf"regexp_matches(c{index}, '\d,\d')" for index in columns)
-        head = f"select count(*) from (from {self._table.relation} limit {HEAD_ROWS}) where {commas}"
+        head = f"select count(*) from {self._table.head} where {commas}"
         return self._connection.execute(head).fetchall() == [(0,)]
 
     def _told(self, index: int, is_comma: bool, why: str) -> list[Notice]:
@@ -130,11 +130,11 @@ class NumberSurvey:
 
     def _shapes(self, index: int, whole: bool) -> list[_Shape]:
         if (index, whole) not in self._seen:
-            table, limit = self._table, "" if whole else f"limit {HEAD_ROWS}"
+            table = self._table
             found = self._connection.execute(
                 f"""select min(value) as example, sum(rows)::bigint from (
                     select value, count(*) as rows from (
-                        select c{index} as value from (from {table.relation} {limit})
+                        select c{index} as value from {table.relation if whole else table.head}
                         where c{index} <> '' and {table.holds(index, "t")}
                     ) group by value
                 ) group by translate(value, '23456789', '11111111') order by 2 desc, example limit 100000"""

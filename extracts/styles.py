@@ -12,7 +12,7 @@ from .currencies import best_name
 from .date_survey import DateSurvey
 from .number_survey import NumberSurvey
 from .numbers import NumberStyle
-from .table import HEAD_ROWS, Table
+from .table import Table
 from .values import Style
 
 _ABOUT_TIME = re.compile(r"dat|begin|start|end$|from|d.but|fin$|fecha|inicio|incep|expir", re.IGNORECASE)
@@ -66,7 +66,7 @@ class Styles:
         return dates > forms.total() / 2
 
     def _on_rounded_ids(self, index: int) -> list[Notice]:
-        head = f"select c{index} as value from {self._table.relation} limit {HEAD_ROWS}"
+        head = f"select c{index} as value from {self._table.head}"
         query = rf"select count(*) from ({head}) where regexp_full_match(value, '\d[.,]\d+[eE]\+\d\d')"
         if self._connection.execute(query).fetchall() == [(0,)]:
             return []

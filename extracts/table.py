@@ -12,7 +12,7 @@ from ..portfolio.errors import DataError, Notice
 from ..portfolio.wording import quoted, suggestion
 from ..sql import literal
 
-HEAD_ROWS = 2000
+_HEAD_ROWS = 2000
 """How a column is written is first judged from this many rows."""
 
 
@@ -39,6 +39,7 @@ class Table:
     may_have_totals: bool = True
     """False spares a long file that has no rejects a second reading."""
     is_all_data: bool = False
+    kept_head: str | None = None
     unreadable: dict[int, str] = field(default_factory=dict)
     """By line, an error that refuses the file, unless that line turns out not to be data."""
 
@@ -68,6 +69,11 @@ class Table:
         """Where a column first has a value, to start an error with."""
         [(line,)] = connection.execute(f"select min(line) from {self.numbered} where c{index} = ?", [value]).fetchall()
         return f"{self.place(line)}: {quoted(self.header[index])} is {quoted(value)}"
+
+    @property
+    def head(self) -> str:
+        """SQL for the first rows."""
+        return self.kept_head or f"(from {self.relation} limit {_HEAD_ROWS})"
 
     @property
     def numbered(self) -> str:

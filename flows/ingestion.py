@@ -9,20 +9,26 @@ from ..portfolio.settings import Portfolio
 from ..tasks.artifacts import attach_notices
 from ..tasks.files import find_extracts, load_file, settle_files
 from ..warehouse.store import Store, writing
+from .cluster import Cluster, connected
 from .tracking import pipeline
+from .workers import read_on_workers
 
 
 @pipeline
-def ingest(portfolio: str | Path = "portfolio.toml", *, warehouse: str | Path | None = None) -> Ingested:
+def ingest(
+    portfolio: str | Path = "portfolio.toml", *, warehouse: str | Path | None = None, dask: str | None = None
+) -> Ingested:
     """Load the portfolio's new and changed extracts."""
     settings = load_portfolio(portfolio)
-    with writing(find_warehouse(portfolio, warehouse), settings, purpose="ingest") as store:
-        ingested = load_extracts(store, settings)
+    with writing(find_warehouse(portfolio, warehouse), settings, purpose="ingest") as store, connected(dask) as cluster:
+        ingested = load_extracts(store, settings, cluster)
     attach_notices("notices-ingest", ingested.notices)
     return ingested
 
 
-def load_extracts(store: Store, portfolio: Portfolio) -> Ingested:
+def load_extracts(store: Store, portfolio: Portfolio, cluster: Cluster | None) -> Ingested:
     extracts = find_extracts(store, portfolio)
+    if cluster:
+        read_on_workers(store, cluster, portfolio, extracts)
     loads = [load_file(store, portfolio, source, path) for source, path in extracts]
     return settle_files(store, portfolio, loads)

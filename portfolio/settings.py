@@ -1,11 +1,12 @@
 """The portfolio file's keys, and the rules between them."""
 
+import re
 from datetime import date
 from itertools import pairwise
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, PrivateAttr, field_validator, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, PrivateAttr, field_validator, model_validator
 
 from .levels import WHOLE_BOOK, level_key
 from .modelling import BonusMalus, Model, Prior
@@ -32,6 +33,12 @@ def _name_or_number(value: object) -> object:
     if (isinstance(value, str) and value) or (type(value) is int and value >= 1):
         return value
     raise ValueError("must be a sheet's name, or its number from 1")
+
+
+def _is_a_size(text: str) -> str:
+    if not re.fullmatch(r"(?=.*[1-9])\d{1,9}(\.\d+)? ?[MGT]i?B", text, re.IGNORECASE):
+        raise ValueError(f'is {quoted(text)}. Write a size, such as "4GB" or "500MB"')
+    return text
 
 
 def _as_date(value: object) -> object:
@@ -145,10 +152,12 @@ class Engine(Section):
     """DuckDB's resources. They change no result."""
 
     threads: Annotated[int, Field(ge=1)] | None = None
+    memory_limit: Annotated[str, AfterValidator(_is_a_size)] | None = None
+    temp_directory: Name | None = None
     wait_seconds: Annotated[float, Field(ge=0)] = 60
 
     def options(self) -> dict[str, Any]:
-        return self.model_dump(exclude_none=True, exclude={"wait_seconds"})
+        return self.model_dump(exclude_none=True, include={"threads", "memory_limit"})
 
 
 class Portfolio(Section):

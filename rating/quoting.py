@@ -1,9 +1,10 @@
 """Quoting a DataFrame."""
 
+from datetime import datetime
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
-import pandas as pd
 
 from ..extracts.table import Table, positions
 from ..portfolio.location import find_warehouse
@@ -12,17 +13,20 @@ from ..warehouse.results import read_results
 from .edition import choose_edition
 from .rates import Request, rate_rows
 
+if TYPE_CHECKING:  # The command line quotes files, and has no use for pandas.
+    import pandas as pd
+
 
 def quote(
     portfolio: str | Path,
-    policies: pd.DataFrame,
+    policies: "pd.DataFrame",
     year: int | None = None,
     *,
     run: int | None = None,
     experience: bool = False,
     total: bool = False,
     warehouse: str | Path | None = None,
-) -> pd.DataFrame:
+) -> "pd.DataFrame":
     """The same rows with their rates, per unit of exposure, from any `run` or a year's tariff: by default the latest.
 
     Appends rate_frequency, rate_severity, rate_pure_premium, rate_premium, and rate_unseen, which names the factors
@@ -31,6 +35,7 @@ def quote(
     `experience` appends rate_experience, the factor from the policy's own claims. `total` appends rate_total, the row's
     exposure times rate_premium.
     """
+    import pandas as pd
 
     def work(results: WarehouseFile) -> pd.DataFrame:
         request = Request(choose_edition(results, year, run), experience, total)
@@ -51,15 +56,15 @@ def quote(
     return policies.assign(**{str(name): column.to_numpy() for name, column in rates.items()})
 
 
-def _as_text(column: pd.Series) -> np.ndarray:
+def _as_text(column: "pd.Series") -> np.ndarray:
     """As an extract would have each value. A missing one has the code −1, which takes the empty text at the end."""
-    codes, values = pd.factorize(column)
-    return np.array([*map(_spelling, values), ""], dtype=object)[codes]
+    codes, values = column.factorize()
+    return np.asarray(np.array([*map(_spelling, values), ""], dtype=object)[codes])
 
 
 def _spelling(value: object) -> str:
     if isinstance(value, bool | np.bool_):
         return str(value).lower()
-    if isinstance(value, pd.Timestamp):
+    if isinstance(value, datetime):
         return str(value).removesuffix(" 00:00:00")
     return str(value)

@@ -3,9 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-import numpy as np
-import pandas as pd
-
 from ..extracts.table import Table
 from ..extracts.validation import describe_reject, validate
 from ..portfolio.errors import DataError, Notice, SettingsError
@@ -150,18 +147,19 @@ def _create_lookup(
     results: Database, edition: Edition, card: RateCard | None, factor: str, labels: list[str], into: str
 ) -> list[Notice]:
     """A row per distinct value of the factor's column, with its relativities: 1 for a level that the tariff lacks."""
-    frame = pd.DataFrame({"code": range(len(labels)), "label": pd.Series(labels, dtype=object)})
-    for index, layer in enumerate(card.layers if card else []):
-        frame[f"layer_{index}"] = np.array([layer.relativities.get(factor, {}).get(label, 1.0) for label in labels])
-    with results.lending("labels", frame):
-        results.execute(
-            f"""create or replace temp table {into} as
-            select value, labels.* replace (label::text as label), level is null as is_unseen,
-                coalesce(frequency, 1) as frequency, coalesce(severity, 1) as severity
-            from row_levels join labels using (code)
-            left join (from history.relativities where run_id = $run_id and factor = $factor) on label::text = level""",
-            run_id=edition.run_id,
-            factor=factor,
-        )
+    layers = {
+        f"layer_{index}": ("double", [layer.relativities.get(factor, {}).get(label, 1.0) for label in labels])
+        for index, layer in enumerate(card.layers if card else [])
+    }
+    results.create("labels", code=("integer", list(range(len(labels)))), label=("text", labels), **layers)
+    results.execute(
+        f"""create or replace temp table {into} as
+        select value, labels.*, level is null as is_unseen,
+            coalesce(frequency, 1) as frequency, coalesce(severity, 1) as severity
+        from row_levels join labels using (code)
+        left join (from history.relativities where run_id = $run_id and factor = $factor) on label = level""",
+        run_id=edition.run_id,
+        factor=factor,
+    )
     new = [quoted(label) for (label,) in results.rows(f"select distinct label from {into} where is_unseen order by 1")]
     return [Notice("unseen_level", f"New to the tariff, so given relativity 1: {factor} {listing(new)}.")] * bool(new)

@@ -7,7 +7,7 @@ from ..estimators.one_way import Anova, NormalPrior, anova_of
 from ..portfolio.modelling import Prior
 from ..portfolio.wording import listing
 from ..warehouse.book.experience import Experience
-from ..warehouse.book.statistics import balanced_sample, draw_log_claims
+from ..warehouse.book.statistics import balanced_samples
 from ..warehouse.store import Store
 from .findings import Findings
 from .step import step
@@ -23,9 +23,9 @@ def estimate_log_severity(store: Store, experience: Experience) -> Findings:
         findings.notice("anova_skipped", "ANOVA is skipped: it needs both claim counts and amounts.")
         return findings
     settings = portfolio.model.anova
-    draw_log_claims(store, settings.seed)
+    samples = balanced_samples(store, experience, settings)
     for factor, labels in experience.labels.items():
-        kept, sample = balanced_sample(store, experience, factor, settings)
+        kept, sample = samples[factor]
         if len(kept) < 2 or sample.count[0] < 2:
             least = max(settings.min_claims, 2)
             findings.notice("anova_skipped", f"ANOVA is skipped, without two levels of {least} log claims, for", factor)

@@ -119,9 +119,8 @@ class _Fitter:
 
     def _severity_trend(self, sizes: Measure, *, is_cost: bool) -> Trend:
         """The observations are trended already, so what is fitted to them is a correction."""
-        kind: Kind = "cost" if is_cost else "claim"
         scales = np.maximum(self.design.product(sizes.rates.relativities), 1e-12)
-        left = fit_trend(*fitting.yearly_ratios(self.store, kind, scales, 1 if is_cost else LARGE_LOSS_QUANTILE))
+        left = fit_trend(*fitting.yearly_ratios(self.store, scales, 1 if is_cost else LARGE_LOSS_QUANTILE))
         return Trend(*((1 + each) * (1 + self.factors.severity_trend.rate) - 1 for each in left))
 
     def _frequency(self, severity: Measure | None) -> Measure:
@@ -139,17 +138,18 @@ class _Fitter:
         for _ in range(2 * (self.damps and claims > 0)):
             histories = fitting.holder_histories(self.store, self.experience.as_observed(measure.rates.of(self.design)))
             with fitting.damping_by_expected(self.store, fit_gamma_prior(*histories).alpha):
-                rows = fitting.fitted_sums(self.store)
+                rows = fitting.fitted_sums(self.store, self.experience)
                 measure = replace(fit_to(rows), exposure=rows.exposure, dispersion=fitting.dispersion(self.store))
         return measure
 
     def _ratios(self, kind: Kind, weights: Floats, *, is_judged: bool) -> Measure:
         store, design, model = self.store, self.design, self.model
         rules = rules_for(self.experience, model, weights, {} if is_judged else None)
+        fitting.use_observations(store, kind)
         method = model.severity if kind == "claim" else "buhlmann_straub"
 
         def fit_under(caps: Floats) -> Measure:
-            seen = fitting.observe(store, kind, caps, logs=method != "buhlmann_straub")
+            seen = fitting.observe(store, caps, logs=method != "buhlmann_straub")
             cells = design.subset(seen.cells)
             if method == "buhlmann_straub":
                 fit = fit_ratios(cells, seen.moments, rules)
@@ -167,7 +167,7 @@ class _Fitter:
             caps = caps_for(scales_of(design, fit_under(caps_for(np.ones(design.cells)))))
         measure = fit_under(caps)
         if self.damps:
-            _, correlation = fitting.clustering(store, kind, scales_of(design, measure), caps)
+            _, correlation = fitting.clustering(store, scales_of(design, measure), caps)
             with fitting.damping_by_count(store, kind, correlation):
                 measure = replace(fit_under(caps), dispersion=1.0)
         return measure

@@ -68,7 +68,7 @@ def _training(store: Store, experience: Experience, split: Split) -> tuple[Exper
     factors = replace(stated_factors(store, experience), tariff_year=year).only(is_read)
     if split.kind == "policy":
         with fitting.holding_out(store, split.key):
-            rows = fitting.fitted_sums(store)
+            rows = fitting.fitted_sums(store, experience)
         factors = replace(factors, frequency_trend=Trend(0), severity_trend=Trend(0))
     if split.kind == "policy" or np.count_nonzero(factors.weight) < 2:
         unfitted = portfolio.tariff.model_copy(update={"frequency_trend": 0, "severity_trend": 0})

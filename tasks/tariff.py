@@ -12,7 +12,6 @@ from ..portfolio.levels import WHOLE_BOOK
 from ..portfolio.wording import counted
 from ..warehouse.book import fitting, statistics
 from ..warehouse.book.experience import Experience
-from ..warehouse.book.fitting import Kind
 from ..warehouse.book.statistics import Histories
 from ..warehouse.store import Store
 from .adjustments import describe_years, stated_factors
@@ -43,7 +42,9 @@ def fit_tariff(store: Store, experience: Experience) -> Tariff:
             models = fit_models(store, experience, model.model_copy(update={"policy_effects": True}), factors)
             assert models.frequency is not None
             frequencies = experience.as_observed(models.frequency.rates.of(experience.design))
-            histories = statistics.count_histories(store, frequencies)._replace(dispersion=histories.dispersion)
+            histories = statistics.count_histories(store, experience, frequencies)._replace(
+                dispersion=histories.dispersion
+            )
     describe_years(findings, experience, models.factors)
     variances = {}
     if frequency := models.frequency:
@@ -80,7 +81,9 @@ def _what_is_missing(models: Models) -> str:
 
 
 def _histories(store: Store, experience: Experience, frequency: Measure, findings: Findings) -> Histories:
-    histories = statistics.count_histories(store, experience.as_observed(frequency.rates.of(experience.design)))
+    histories = statistics.count_histories(
+        store, experience, experience.as_observed(frequency.rates.of(experience.design))
+    )
     findings.add_parameters(WHOLE_BOOK, "frequency", "tariff", {"dispersion": histories.dispersion})
     if histories.dispersion > HIGH_DISPERSION:
         outcome = "The tariff gives such policies less weight; policy_effects = false in [model] stops that."
@@ -128,8 +131,7 @@ def _describe_sizes(store: Store, experience: Experience, findings: Findings, si
     if sizes.rates.base == 0 and experience.cells.amount.sum() < 0:
         findings.notice("floored_rate", "Recoveries exceed the claims, so the base cost is floored at 0.")
 
-    kind: Kind = "claim" if name == "severity" else "cost"
-    dispersion = sizes.dispersion or fitting.clustering(store, kind, scales_of(experience.design, sizes), sizes.caps)[0]
+    dispersion = sizes.dispersion or fitting.clustering(store, scales_of(experience.design, sizes), sizes.caps)[0]
     noise = max((each.parameters.get("within", 0) for each in sizes.fit.factors.values()), default=0)
     information = ratio(sizes.seen.moments.weight, max(noise, 1e-9))
     cells = experience.design.subset(sizes.seen.cells)

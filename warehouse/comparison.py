@@ -8,7 +8,8 @@ import pandas as pd
 
 from ..sql import identifier, statement
 from .database import Database
-from .runs import code_version, insert_results
+from .runs import insert_results
+from .version import code_version
 
 TOLERANCE = 1e-9
 # What tells a table's rows apart. Those of rate_table go by the run's factors.

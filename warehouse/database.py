@@ -1,6 +1,7 @@
 """A DuckDB connection, set up the one way that Ratewright uses it."""
 
-from collections.abc import Iterator
+import json
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 from pathlib import Path
@@ -35,7 +36,7 @@ class Database:
     """Runs SQL. A query is a statement's text, and parameters are given by name."""
 
     def __init__(self, connection: duckdb.DuckDBPyConnection) -> None:
-        self.connection = connection
+        self.connection, self.in_transaction = connection, False
 
     def __enter__(self) -> Self:
         return self
@@ -64,6 +65,14 @@ class Database:
     def insert(self, table: str, **values: object) -> None:
         self.execute(f"insert into {table} ({', '.join(values)}) values (${', $'.join(values)})", **values)
 
+    def create(self, table: str, **columns: tuple[str, Sequence[object]]) -> None:
+        """A temporary table, from each column's type and values. DuckDB takes JSON faster than it takes a list."""
+        lists = ", ".join(
+            f"""unnest(from_json(${name}, '["{kind}"]')) as {name}""" for name, (kind, _) in columns.items()
+        )
+        texts = {name: json.dumps(values) for name, (_, values) in columns.items()}
+        self.execute(f"create or replace temp table {table} as select {lists}", **texts)
+
     def set_variables(self, kind: str, **values: object) -> None:
         """Views take no parameters, so they read these with getvariable()."""
         for name, value in values.items():
@@ -82,6 +91,7 @@ class Database:
     @contextmanager
     def transaction(self) -> Iterator[None]:
         self.connection.begin()
+        self.in_transaction = True
         try:
             yield
             self.connection.commit()
@@ -89,6 +99,8 @@ class Database:
             with suppress(duckdb.Error):  # A failed commit has rolled back already, and its error is the one to tell.
                 self.connection.rollback()
             raise
+        finally:
+            self.in_transaction = False
 
 
 class WarehouseFile(Database):

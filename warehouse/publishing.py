@@ -32,18 +32,20 @@ _CURRENT = {
 
 
 def publish(store: Store) -> None:
+    store.spend_freely()
     _add_dislocation(store)
     target = store.folder / RESULTS
     with replacing(target) as draft:
         # Clients older than this DuckDB cannot open what it writes by default.
         store.execute(f"attach {literal(draft)} as draft (storage_version 'v1.0.0')")
         try:
+            store.execute("set disabled_compression_methods = 'fsst,alp,alprd,chimp,patas'")  # Rates do not compress.
             with store.transaction():
                 _copy_tables(store)
             _add_views(store)
             store.execute("checkpoint draft")
         finally:
-            store.execute("detach draft")
+            store.execute("detach draft; reset disabled_compression_methods")
         # Someone opened the old file for writing and died. Their log would make the new file unopenable.
         target.with_name(f"{RESULTS}.wal").unlink(missing_ok=True)
 

@@ -9,8 +9,8 @@ from math import ceil, inf
 from typing import Self
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ..estimators.inputs import Codes, Floats
 from ..portfolio.levels import MISSING, band_labels, level_key
 from ..portfolio.pricing import Pricing
 from ..portfolio.settings import Factor, Portfolio
@@ -21,6 +21,9 @@ NUDGE = 1e-9
 """So that a half rounds up in every engine, whatever its last binary digit."""
 SCALE = 1e6
 """A step of rounding is a whole number of millionths. Dividing last gives 0.3, where 3 × 0.1 does not."""
+# The estimators have these too, but importing them would slow a quote.
+Codes = NDArray[np.intp]
+Floats = NDArray[np.float64]
 ByLevel = dict[str, dict[str, float]]
 
 

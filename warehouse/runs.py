@@ -6,22 +6,18 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from datetime import datetime
-from functools import cache
-from pathlib import Path
 
 import duckdb
 import numpy as np
 import pandas as pd
 
-from .. import __version__
 from ..portfolio.errors import Notice
 from ..portfolio.settings import Portfolio
 from ..sql import identifier
 from .book.window import Window
 from .database import Database, WarehouseFile, now
 from .loads import Load, get_load, in_order
-
-_COMPUTING = ("estimators", "extracts", "flows", "portfolio", "sql", "tasks", "warehouse")
+from .version import code_version
 
 
 @dataclass(frozen=True)
@@ -36,17 +32,6 @@ class Run:
     made_by: int
     """The run whose id the edition's rows carry."""
     notices: tuple[Notice, ...] = ()
-
-
-@cache
-def code_version() -> str:
-    """The release, and a digest of the code that computes: a correction must count as a change, numbered or not."""
-    root = Path(__file__).parents[1]
-    digest = hashlib.sha256()
-    for file in sorted(file for folder in _COMPUTING for file in (root / folder).rglob("*")):
-        if file.suffix in (".py", ".sql"):
-            digest.update(file.read_bytes())
-    return f"{__version__}+{digest.hexdigest()[:10]}"
 
 
 @contextmanager
@@ -72,26 +57,46 @@ def recording(store: Database, portfolio: Portfolio, year: int | None, due: date
 
 
 def record_inputs(store: WarehouseFile, run_id: int, portfolio: Portfolio, loads: Sequence[Load], year: int) -> None:
-    """Its loads, its settings, the code, and any edition that limits it. Files' names matter only for order."""
-    previous = None
-    if portfolio.tariff.max_change is not None:
-        previous = store.value(f"select run_id from {store.runs} where in_force and year = $year", year=year - 1)
-    inputs = [[load.load_id for load in loads], portfolio.recorded(), code_version(), previous]
     with store.transaction():
-        for load in loads:
-            store.insert("run_loads", run_id=run_id, load_id=load.load_id, path=load.path)
+        _record_loads(store, run_id, loads)
         store.execute(
             "update runs set year = $year, fingerprint = $fingerprint, previous_run_id = $previous"
             " where run_id = $run_id",
             year=year,
-            previous=previous,
-            fingerprint=hashlib.sha256(json.dumps(inputs, sort_keys=True).encode()).hexdigest(),
+            previous=limiting_edition(store, portfolio, year),
+            fingerprint=_fingerprint(store, portfolio, loads, year),
             run_id=run_id,
         )
 
 
+def is_up_to_date(store: WarehouseFile, portfolio: Portfolio, loads: Sequence[Load], year: int) -> bool:
+    query = "select max_by(fingerprint, edition) from runs where year = $year and status = 'completed'"
+    return bool(store.value(query, year=year) == _fingerprint(store, portfolio, loads, year))
+
+
+def _fingerprint(store: WarehouseFile, portfolio: Portfolio, loads: Sequence[Load], year: int) -> str:
+    """A run's loads, its settings, the code, and any edition that limits it. Files' names matter only for order."""
+    ids = [load.load_id for load in loads]
+    inputs = [ids, portfolio.recorded(), code_version(), limiting_edition(store, portfolio, year)]
+    return hashlib.sha256(json.dumps(inputs, sort_keys=True).encode()).hexdigest()
+
+
+def _record_loads(store: Database, run_id: int, loads: Sequence[Load]) -> None:
+    store.create(
+        "new_loads", load_id=("integer", [load.load_id for load in loads]), path=("text", [load.path for load in loads])
+    )
+    store.execute("insert into run_loads select $run_id, * from new_loads", run_id=run_id)
+
+
+def limiting_edition(store: WarehouseFile, portfolio: Portfolio, year: int) -> int | None:
+    """The run whose rates a new one's changes would be limited against."""
+    query = f"select run_id from {store.runs} where in_force and year = $year"
+    found: int | None = None if portfolio.tariff.max_change is None else store.value(query, year=year - 1)
+    return found
+
+
 def previous_edition(store: Database, run_id: int) -> int | None:
-    """The run whose rates this one's changes are limited against."""
+    """The run whose rates this one's changes were limited against."""
     found: int | None = store.value("select previous_run_id from runs where run_id = $run_id", run_id=run_id)
     return found
 
@@ -99,8 +104,7 @@ def previous_edition(store: Database, run_id: int) -> int | None:
 def store_backtest(store: Database, run_id: int, loads: Sequence[Load], tables: Mapping[str, pd.DataFrame]) -> None:
     """A backtest is a run that makes no edition."""
     with store.transaction():
-        for load in loads:
-            store.insert("run_loads", run_id=run_id, load_id=load.load_id, path=load.path)
+        _record_loads(store, run_id, loads)
         for name, frame in tables.items():
             with store.lending("new_rows", frame.replace([np.inf, -np.inf], np.nan)):
                 store.execute(f"insert into history.{name} by name select $id as run_id, * from new_rows", id=run_id)

@@ -2,8 +2,11 @@
 
 import logging
 import os
+import shutil
 import socket
+import tempfile
 import time
+import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -15,6 +18,7 @@ from filelock import FileLock, Timeout
 from ..portfolio.errors import DataError, RatewrightError, SettingsError
 from ..portfolio.wording import quoted
 from ..sql import statement
+from .cache import Cache, Use
 from .database import RESULTS, STORE, WarehouseFile, connect, now
 from .migrations import format_version, migrate, migrations
 
@@ -25,10 +29,48 @@ log = logging.getLogger(__name__)
 Opened = TypeVar("Opened")
 
 WAIT_SECONDS = 60.0
+_MEGABYTES_A_THREAD = 50
 
 
 class Store(WarehouseFile):
     runs = f"({statement('results/run_history')})"
+
+    def __init__(self, opener: Callable[[], duckdb.DuckDBPyConnection], folder: Path, use: Use) -> None:
+        super().__init__(opener(), folder)
+        self._opener, self.cache = opener, Cache(self, use)
+        self._is_frugal = False
+
+    def execute(self, query: str, **parameters: object) -> duckdb.DuckDBPyConnection:
+        try:
+            return super().execute(query, **parameters)
+        except duckdb.OutOfMemoryException:
+            if not self._is_frugal or self.in_transaction:
+                raise
+            self.spend_freely()
+            return super().execute(query, **parameters)
+
+    def be_frugal(self, megabytes: int | None) -> None:
+        """DuckDB keeps all that it has read, up to most of the memory. Under a limit it lets go, or spills."""
+        if megabytes is None:
+            return
+        threads = self.value("select current_setting('threads')")
+        with suppress(duckdb.OutOfMemoryException):
+            self.execute(f"set memory_limit = '{megabytes + _MEGABYTES_A_THREAD * threads}MB'")
+            self._is_frugal = True
+
+    def spend_freely(self) -> None:
+        if self._is_frugal:
+            self._is_frugal = False
+            self.execute("reset memory_limit")
+
+    @contextmanager
+    def lent(self) -> Iterator[None]:
+        """Let other processes read the file. Our lock keeps writers out, and temporary tables are lost."""
+        self.connection.close()
+        try:
+            yield
+        finally:
+            self.connection, self._is_frugal = self._opener(), False
 
     @property
     def has_results(self) -> bool:
@@ -46,30 +88,50 @@ def writing(
     with _locked(folder, purpose, wait):
         for leftover in folder.glob(".*.part*"):
             leftover.unlink()
+        for leftover in folder.glob(".spill-*"):
+            shutil.rmtree(leftover, ignore_errors=True)
         if not path.exists() and (folder / RESULTS).exists():
             raise DataError(
                 f"{folder} has {RESULTS} but no {STORE}, and a new run would replace its editions."
                 " Restore the store from a backup, or choose another folder."
             )
         _when_free(path, wait, lambda: migrate(path, migrations()))
-        settings = portfolio.duckdb.options() if portfolio else {}
-        with Store(_when_free(path, wait, lambda: connect(path, **settings)), folder) as store:
+        with _opened(path, portfolio, wait, "write") as store:
             if portfolio:
                 check_owner(store, portfolio.name)
             # We hold the lock, so a run that is still recorded as running was killed.
             store.execute("update runs set status = 'interrupted' where status = 'running'")
             yield store
+            store.cache.tidy()
 
 
 @contextmanager
-def reading(folder: Path) -> Iterator[Store]:
+def reading(folder: Path, portfolio: "Portfolio | None" = None, *, use: Use = "read") -> Iterator[Store]:
     """The store, read-only. One in an older format is upgraded first."""
     path, known = _existing(folder), len(migrations())
-    with Store(_when_free(path, WAIT_SECONDS, lambda: connect(path, read_only=True)), folder) as store:
+    with _opened(path, portfolio, WAIT_SECONDS, use) as store:
         if format_version(store, path, known) == known:
             yield store
             return
     with writing(folder, purpose="upgrading") as store:
+        yield store
+
+
+@contextmanager
+def _opened(path: Path, portfolio: "Portfolio | None", wait: float, use: Use) -> Iterator[Store]:
+    """Each process spills to a folder of its own, since DuckDB gives its files the same names."""
+    settings = portfolio.duckdb.options() if portfolio else {}
+    if portfolio and portfolio.duckdb.temp_directory:
+        parent = portfolio.folder / Path(portfolio.duckdb.temp_directory).expanduser()
+        parent.mkdir(parents=True, exist_ok=True)
+    else:
+        parent = path.parent if use == "write" else Path(tempfile.gettempdir())
+    settings["temp_directory"] = str(parent / f".spill-{os.getpid()}-{zlib.crc32(bytes(path.resolve())):x}")
+
+    def opener() -> duckdb.DuckDBPyConnection:
+        return _when_free(path, wait, lambda: connect(path, read_only=use != "write", **settings))
+
+    with Store(opener, path.parent, use) as store:
         yield store
 
 

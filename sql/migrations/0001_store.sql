@@ -2,6 +2,10 @@
 -- The rest is the store's own record.
 create schema loaded;
 create schema history;
+create schema cache;
+
+-- One row per table of the schema `cache`, with the commands since it was last used. Any may be dropped.
+create table cached (name text not null, age integer not null);
 
 create table portfolio (name text not null);
 

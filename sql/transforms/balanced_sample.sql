@@ -1,4 +1,5 @@
 -- One row per level with enough claims: its share of a sample that is equally large for every level.
+create or replace temp table balanced_sample as
 with levelled as not materialized (
     select
         log_amount,
@@ -9,11 +10,12 @@ with levelled as not materialized (
 
 sampled as (
     select
-        code,
-        log_amount
+        levelled.code,
+        levelled.log_amount
     from levelled
-    where code in (select unnest($codes::integer[]))
-    qualify row_number() over (partition by code order by draw) <= $sample_size
+    inner join wanted_levels as wanted on levelled.code = wanted.code
+    where levelled.draw <= wanted.share
+    qualify row_number() over (partition by levelled.code order by levelled.draw) <= $sample_size
 )
 
 select

@@ -10,7 +10,7 @@ with current_rows as (
 
 select
     *,
-    coalesce(policy, position || ':' || line) as holder,
+    coalesce(policy, load_id || ':' || line) as holder,
     coalesce(stated_year, year(start_date))::integer as year
 from current_rows;
 

@@ -7,7 +7,7 @@ with capped as (
             when $logs then ln(least(observed.value, cell_caps.value))
             else least(observed.value, cell_caps.value)
         end as value
-    from query_table($observations) as observed
+    from observations as observed
     inner join cell_caps on observed.cell_id = cell_caps.cell_id
     where observed.value > 0 or not $logs
 ),

@@ -5,8 +5,8 @@ from exposure_pieces
 where is_earned and year >= getvariable('first_year') and year < getvariable('tariff_year');
 
 -- One row per claim that this run prices, or per exposure row that carries a total for its claims.
--- `content` is what the row itself says, whichever file and line it came from.
-create or replace temp table losses as
+-- `link`, `day` and `own_year` are what the row itself says, whichever file and line it came from.
+create or replace temp view losses as
 with totals as (
     select *
     from priced_exposure
@@ -20,7 +20,9 @@ select
     holder,
     1 as claims,
     amount,
-    concat_ws('|', link, claim_date, claim_year, amount) as content,
+    link,
+    claim_date as day,
+    claim_year as own_year,
     exposure = 0 as is_unexposed
 from staged_claims
 where stage = 'priced'
@@ -32,43 +34,47 @@ select
     holder,
     claim_count as claims,
     claim_amount as amount,
-    concat_ws('|', policy, start_date, year, claim_amount) as content,
+    policy as link,
+    start_date as day,
+    year as own_year,
     exposure = 0 as is_unexposed
 from with_cells('totals');
 
--- One row per cell and year of the window: the sums that the estimators work on.
-create or replace temp table cell_years as
-with parts as (
-    select
-        cell,
-        year,
-        exposure,
-        premium,
-        null as claims,
-        null as amount
-    from exposure_totals
-    where is_earned and year >= getvariable('first_year') and year < getvariable('tariff_year')
-    union all
-    select
-        cell,
-        year,
-        null as exposure,
-        null as premium,
-        sum(claims) as claims,
-        sum(amount) as amount
-    from losses
-    group by cell, year
-)
-
+-- The sums that the estimators work on. A cell and year has a row for each load's exposure, and one for its claims.
+create or replace temp view cell_exposure as
 select
     cell,
     year,
-    coalesce(sum(exposure), 0) as exposure,
-    coalesce(sum(premium), 0) as premium,
-    coalesce(sum(claims), 0) as claims,
+    exposure,
+    coalesce(premium, 0) as premium
+from exposure_totals
+where is_earned and year >= getvariable('first_year') and year < getvariable('tariff_year');
+
+create or replace temp table cell_losses as
+select
+    cell,
+    year,
+    coalesce(sum(claims), 0)::bigint as claims,
     coalesce(sum(amount), 0) as amount
-from parts
+from losses
 group by cell, year;
+
+create or replace temp view cell_years as
+select
+    cell,
+    year,
+    exposure,
+    0 as claims,
+    0 as amount
+from cell_exposure
+union all
+select
+    cell,
+    year,
+    0 as exposure,
+    claims,
+    amount
+from cell_losses;
 
 -- One row per cell, numbered from 0 as the arrays in Python are.
 create or replace temp table cells as
@@ -76,4 +82,5 @@ select
     cell,
     row_number() over (order by cell) - 1 as cell_id
 from cell_years
-group by cell;
+group by cell
+order by cell;

@@ -5,21 +5,27 @@ with ratios as (
         observed.holder,
         observed.weight,
         least(observed.value, cell_caps.value) / cell_scales.value as ratio
-    from query_table($observations) as observed
+    from observations as observed
     inner join cell_caps on observed.cell_id = cell_caps.cell_id
     inner join cell_scales on observed.cell_id = cell_scales.cell_id
 ),
 
+book as (
+    select fsum(weight * ratio) / fsum(weight) as mean
+    from ratios
+),
+
 residuals as (
     select
-        holder,
-        weight * (ratio - fsum(weight * ratio) over () / fsum(weight) over ()) as residual
+        ratios.holder,
+        ratios.weight * (ratios.ratio - book.mean) as residual
     from ratios
+    cross join book
 ),
 
 holders as (
     select
-        count(*) as observations,
+        count(*) as members,
         fsum(residual) as residual,
         fsum(residual * residual) as squares
     from residuals
@@ -28,5 +34,5 @@ holders as (
 
 select
     coalesce(fsum(residual * residual) / nullif(fsum(squares), 0), 1) as dispersion,
-    coalesce(sum(observations * observations) / sum(observations), 1) as cluster_size
+    coalesce(sum(members * members) / sum(members), 1) as cluster_size
 from holders

@@ -20,6 +20,7 @@ with periods as not materialized (
 
 whole_rows as (
     select
+        position,
         factors,
         policy,
         holder,
@@ -46,6 +47,7 @@ calendar_years as (
 
 split_rows as (
     select
+        position,
         factors,
         policy,
         holder,
@@ -65,6 +67,7 @@ split_rows as (
 
 unearned as (
     select
+        position,
         factors,
         policy,
         holder,
@@ -90,6 +93,7 @@ pieces as (
 )
 
 select
+    position,
     factors,
     policy,
     holder,
@@ -102,17 +106,3 @@ select
     share * exposure as exposure,
     share * premium::double as premium
 from pieces;
-
--- One row per cell and year, earned or not: all the exposure there is.
-create or replace temp table exposure_totals as
-select
-    cell,
-    year,
-    is_earned,
-    sum(row_count) as row_count,
-    fsum(exposure) as exposure,
-    fsum(premium) as premium,
-    sum(claim_count) as claims,
-    sum(claim_amount) as amount
-from with_cells('exposure_pieces')
-group by cell, year, is_earned;

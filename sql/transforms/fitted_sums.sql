@@ -1,4 +1,4 @@
--- One row per cell and year, as in `cell_years`: the sums of the policies that are fitted, each under its weight.
+-- One row per cell and year: the sums of the policies that are fitted, each under its weight.
 with parts as (
     select
         cell_id,
@@ -19,27 +19,15 @@ with parts as (
         claims,
         amount::double as amount
     from fitted_losses
-),
-
-sums as (
-    select
-        parts.cell_id,
-        parts.year,
-        fsum(parts.exposure * coalesce(holder_weights.weight, 1)) as exposure,
-        fsum(parts.premium) as premium,
-        fsum(parts.claims * coalesce(holder_weights.weight, 1)) as claims,
-        fsum(parts.amount) as amount
-    from parts
-    left join holder_weights on parts.holder = holder_weights.holder
-    group by parts.cell_id, parts.year
 )
 
 select
-    coalesce(sums.exposure, 0) as exposure,
-    coalesce(sums.premium, 0) as premium,
-    coalesce(sums.claims, 0) as claims,
-    coalesce(sums.amount, 0) as amount
-from cell_years
-inner join cells on cell_years.cell = cells.cell
-left join sums on cells.cell_id = sums.cell_id and cell_years.year = sums.year
-order by cells.cell_id, cell_years.year
+    parts.cell_id,
+    parts.year,
+    coalesce(fsum(parts.exposure * coalesce(holder_weights.weight, 1)), 0) as exposure,
+    coalesce(fsum(parts.premium), 0) as premium,
+    coalesce(fsum(parts.claims * coalesce(holder_weights.weight, 1)), 0) as claims,
+    coalesce(fsum(parts.amount), 0) as amount
+from parts
+left join holder_weights on parts.holder = holder_weights.holder
+group by parts.cell_id, parts.year

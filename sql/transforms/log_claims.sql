@@ -6,8 +6,8 @@ with numbered as (
     select
         cell,
         amount,
-        content,
-        row_number() over (partition by content order by cell) as ordinal
+        concat_ws('|', link, day, own_year, amount) as content,
+        row_number() over (partition by link, day, own_year, amount order by cell) as ordinal
     from losses
     where claims = 1 and amount > 0
 )
@@ -15,5 +15,5 @@ with numbered as (
 select
     cell,
     ln(amount::double) as log_amount,
-    md5_number(concat_ws('|', $seed, content, ordinal)) as draw
+    md5_number(concat_ws('|', $seed, content, ordinal))::double / pow(2, 128) as draw
 from numbered

@@ -1,18 +1,17 @@
 -- One row per claim, with the exposure row that it joins, or no cell if there is none.
 -- Of several rows it takes one that covers its date or year, and of those the one with most exposure.
-create or replace temp table matched_claims as
 with claims as (
     select
         *,
         case when getvariable('join_by') = 'year' then year else 0 end as link_year
-    from book_claims
+    from chosen_claims
 ),
 
 linked_rows as (
     select
         *,
         case when getvariable('join_by') = 'year' then year else 0 end as link_year
-    from book_exposure
+    from chosen_exposure
 ),
 
 joined as (

@@ -10,7 +10,7 @@ select
     false as is_ambiguous,
     cell,
     policy,
-    coalesce(policy, position || ':' || line) as holder,
+    coalesce(policy, load_id || ':' || line) as holder,
     year,
     null::date as start_date,
     null::double as exposure,

@@ -5,7 +5,7 @@ with ratios as (
         observed.year,
         observed.weight,
         observed.value / cell_scales.value as ratio
-    from query_table($observations) as observed
+    from observations as observed
     inner join cell_scales on observed.cell_id = cell_scales.cell_id
 ),
 

@@ -5,11 +5,14 @@ from dataclasses import dataclass
 
 from ...portfolio.errors import Notice
 from ...portfolio.settings import Portfolio
-from ..database import Database
 from ..loads import Load
+from ..store import Store
 from .levels import Levels, number_cells
 from .overlap import settle_overlaps
+from .parts import Parts, match_claims
 from .relations import create_relations
+
+_LEAST_MEGABYTES, _BYTES_A_VALUE = 450, 3
 
 
 @dataclass(frozen=True)
@@ -43,24 +46,45 @@ class Book:
     shape: Shape
     levels: dict[str, Levels]
     notices: list[Notice]
+    parts: Parts
+
+    @property
+    def megabytes(self) -> int | None:
+        return _megabytes(self.portfolio, self.loads)
+
+    @property
+    def rows(self) -> int:
+        return sum(load.rows_loaded for load in self.loads)
 
 
-def assemble_book(store: Database, portfolio: Portfolio, loads: Sequence[Load]) -> Book:
+def assemble_book(store: Store, portfolio: Portfolio, loads: Sequence[Load]) -> Book:
     """Leave `book_exposure`, `matched_claims` and `unmatched_claims` on the connection."""
     shape, exposure, claims = Shape.of(portfolio), portfolio.exposure, portfolio.claims
     by_date = shape.periods and shape.dated_claims
     store.set_variables("text", join_by="match" if claims and claims.match else "date" if by_date else "year")
     store.set_variables("boolean", is_split=bool(by_date and exposure and exposure.year is None), has_totals=not claims)
 
+    store.be_frugal(_megabytes(portfolio, loads))
     create_relations(store, portfolio, loads)
+    store.transform("load_spans")
     notices = settle_overlaps(store, portfolio, loads)
     store.transform("book")
     levels, on_levels = number_cells(store, portfolio.factors, "book_exposure" if exposure else "book_claims")
     notices += on_levels
-    store.transform("matched_claims" if exposure else "unjoined_claims")
+    parts = Parts.of(store, portfolio, loads, levels)
+    if exposure:
+        match_claims(store, parts, by_time=not (claims and claims.match))
+    else:
+        store.transform("unjoined_claims")
     store.transform("unmatched_claims")
 
     if claims and exposure and (exposure.claim_count or exposure.claim_amount):
         message = "Claims come from [claims], so claim_count and claim_amount in [exposure] are not used."
         notices.append(Notice("unused_setting", message))
-    return Book(portfolio, loads, shape, levels, notices)
+    return Book(portfolio, loads, shape, levels, notices, parts)
+
+
+def _megabytes(portfolio: Portfolio, loads: Sequence[Load]) -> int | None:
+    """The memory that a book of this size needs, unless the portfolio says what DuckDB may have."""
+    values = sum(load.rows_loaded for load in loads) * max(len(portfolio.factors), 5)
+    return None if portfolio.duckdb.memory_limit else _LEAST_MEGABYTES + _BYTES_A_VALUE * values // 10**6

@@ -57,9 +57,19 @@ class Experience:
 
     def by_year(self, factor: str) -> Sums:
         """A row per level and a column per year."""
+        if factor not in self._by_year:
+            self._by_year[factor] = self._sum_by_year(factor)
+        return self._by_year[factor]
+
+    @cached_property
+    def _by_year(self) -> dict[str, Sums]:
+        return {}
+
+    def _sum_by_year(self, factor: str) -> Sums:
         shape = len(self.levels_of(factor)), len(self.years)
-        levels = 0 if factor == WHOLE_BOOK else self.design.codes[factor][self.cell_of_row]
-        slots = levels * shape[1] + self.year_of_row
+        slots = self.year_of_row
+        if factor != WHOLE_BOOK:
+            slots = slots + (self.design.codes[factor] * shape[1])[self.cell_of_row]
         return Sums(*(total_by(slots, values, shape[0] * shape[1]).reshape(shape) for values in self.rows))
 
 
@@ -71,23 +81,47 @@ def gather_experience(store: Database, book: Book, window: Window) -> Experience
     reconciliation = reconcile(store, book)
 
     labels, book_codes, codes = {}, {}, {}
-    for factor, levels in book.levels.items():
-        query = f"select (cell // {levels.stride} % {len(levels.labels)})::bigint as code from cells order by cell_id"
-        book_codes[factor], codes[factor] = np.unique(store.arrays(query)["code"], return_inverse=True)
+    places = "".join(
+        f", (cell // {each.stride} % {len(each.labels)})::integer as code_{index}"
+        for index, each in enumerate(book.levels.values())
+    )
+    cells = store.arrays(f"select cell_id{places} from cells")
+    for index, (factor, levels) in enumerate(book.levels.items()):
+        book_codes[factor], codes[factor] = _renumbered(cells[f"code_{index}"])
         labels[factor] = [levels.labels[code] for code in book_codes[factor]]
-    sums = ", ".join(f"{name}::double as {name}" for name in Sums._fields)
-    rows = store.arrays(f"select cell_id, year, {sums} from cell_years join cells using (cell) order by cell_id, year")
-    years, year_of_row = np.unique(rows["year"], return_inverse=True)
+    years, cell_of_row, year_of_row, rows = _sums(store)
     return Experience(
         book=book,
         window=window,
         labels=labels,
         book_codes=book_codes,
-        design=Design(int(rows["cell_id"][-1]) + 1, codes, {factor: len(each) for factor, each in labels.items()}),
+        design=Design(len(cells["cell_id"]), codes, {factor: len(each) for factor, each in labels.items()}),
         years=years,
-        cell_of_row=rows["cell_id"],
+        cell_of_row=cell_of_row,
         year_of_row=year_of_row,
-        rows=Sums(*(rows[name] for name in Sums._fields)),
+        rows=rows,
         reconciliation=reconciliation.table(book),
         notices=book.notices + remarks_on(store, book, window, reconciliation),
     )
+
+
+def _sums(store: Database) -> tuple[Codes, Codes, Codes, Sums]:
+    """The years; and for each cell and year, in that order, its cell, its year's place and its sums."""
+    covers = store.arrays("select cell_id, year, exposure, premium from cell_exposure join cells using (cell)")
+    losses = store.arrays(
+        "select cell_id, year, claims::double as claims, amount::double as amount from cell_losses join cells"
+        " using (cell)"
+    )
+    years, places = _renumbered(np.concatenate([covers["year"], losses["year"]]))
+    slots, rows = _renumbered(np.concatenate([covers["cell_id"], losses["cell_id"]]) * len(years) + places)
+    of_covers, of_losses = np.split(rows, [len(covers["year"])])
+    sums = [total_by(of_covers, covers[name], len(slots)) for name in ("exposure", "premium")]
+    sums += [total_by(of_losses, losses[name], len(slots)) for name in ("claims", "amount")]
+    return years, slots // len(years), slots % len(years), Sums(*sums)
+
+
+def _renumbered(values: Codes) -> tuple[Codes, Codes]:
+    """The small whole numbers that occur, and each value's place among them. It needs no sort."""
+    least = int(values.min())
+    is_present = np.bincount(values - least) > 0
+    return np.flatnonzero(is_present) + least, (np.cumsum(is_present) - 1)[values - least]

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from ...estimators.inputs import Codes, Floats
-from ...estimators.moments import Moments
+from ...estimators.moments import Moments, total_by
 from ...sql import statement
 from ..database import Database
-from .experience import Sums
+from .experience import Experience, Sums
 from .statistics import per_cell
 
 Kind = Literal["claim", "cost"]
@@ -35,14 +35,26 @@ def holding_out(store: Database, fold: int | None) -> Iterator[None]:
     store.set_variables("integer", held_out=None)
 
 
-def fitted_sums(store: Database) -> Sums:
-    return Sums(**store.arrays(statement("transforms/fitted_sums")))
+def fitted_sums(store: Database, experience: Experience) -> Sums:
+    """In the order of the experience's own rows."""
+    found, years = store.arrays(statement("transforms/fitted_sums")), experience.years
+    slots = experience.cell_of_row * len(years) + experience.year_of_row
+    rows = np.searchsorted(slots, found["cell_id"] * len(years) + np.searchsorted(years, found["year"]))
+    return Sums(*(total_by(rows, found[name], len(slots)) for name in Sums._fields))
 
 
-def observe(store: Database, kind: Kind, caps: Floats, *, logs: bool = False) -> Observed:
+def use_observations(store: Database, kind: Kind) -> None:
+    """What follows reads them many times, so they are laid out once, as numbers alone."""
+    store.execute(
+        "create or replace temp table observations as"
+        f" select cell_id, hash(holder) as holder, year, weight, value from {kind}_observations"
+    )
+
+
+def observe(store: Database, caps: Floats, *, logs: bool = False) -> Observed:
     """Each cell's observations under its cap. With `logs`, the logs of the positive ones."""
     with per_cell(store, "cell_caps", caps):
-        found = store.arrays(statement("transforms/cell_moments"), observations=f"{kind}_observations", logs=logs)
+        found = store.arrays(statement("transforms/cell_moments"), logs=logs)
     moments = Moments(found["observations"].astype(float), found["weight"], found["mean"], found["squares"])
     return Observed(found["cell_id"], moments)
 
@@ -61,19 +73,17 @@ def claim_quantile(store: Database, scales: Floats, quantile: float) -> float | 
     return found
 
 
-def yearly_ratios(store: Database, kind: Kind, scales: Floats, quantile: float) -> tuple[Floats, Floats, Floats]:
+def yearly_ratios(store: Database, scales: Floats, quantile: float) -> tuple[Floats, Floats, Floats]:
     """The years, their mean observations over the cells' scales, and the precision of each mean's log."""
     with per_cell(store, "cell_scales", scales):
-        found = store.arrays(
-            statement("transforms/yearly_ratios"), observations=f"{kind}_observations", quantile=quantile
-        )
+        found = store.arrays(statement("transforms/yearly_ratios"), quantile=quantile)
     return found["year"].astype(float), found["mean"], found["precision"]
 
 
-def clustering(store: Database, kind: Kind, scales: Floats, caps: Floats) -> tuple[float, float]:
+def clustering(store: Database, scales: Floats, caps: Floats) -> tuple[float, float]:
     """The design effect of policies on the observations, and the correlation of two from one policy."""
     with per_cell(store, "cell_scales", scales), per_cell(store, "cell_caps", caps):
-        [(dispersion, size)] = store.transform("clustering", observations=f"{kind}_observations").fetchall()
+        [(dispersion, size)] = store.transform("clustering").fetchall()
     return max(dispersion, 1), float(np.clip((dispersion - 1) / (size - 1), 0, 1)) if size > 1 else 0.0
 
 
@@ -114,6 +124,7 @@ def damping_by_count(store: Database, kind: Kind, correlation: float) -> Iterato
         " group by 1",
         rho=correlation,
     )
+    use_observations(store, kind)
     yield
     store.execute("delete from holder_weights")
 

@@ -4,8 +4,6 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from math import prod
 
-import pandas as pd
-
 from ...portfolio.errors import DataError, Notice
 from ...portfolio.levels import MISSING, band_labels, natural_order
 from ...portfolio.naming import name_levels
@@ -43,11 +41,7 @@ def map_levels(
     levels, notices = name_levels(name, factor, dict(database.rows("from factor_values")), known)
     labels = sorted(set(levels.values()), key=natural_order)
     codes = {label: code for code, label in enumerate(labels)}
-    frame = pd.DataFrame(
-        {"value": pd.Series(list(levels), dtype=object), "code": [codes[each] for each in levels.values()]}
-    )
-    with database.lending("level_codes", frame):
-        database.execute(f"create or replace temp table {into} as select value::text as value, code from level_codes")
+    database.create(into, value=("text", list(levels)), code=("integer", [codes[each] for each in levels.values()]))
     return labels, notices
 
 

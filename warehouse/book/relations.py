@@ -19,12 +19,14 @@ def create_relations(store: Database, portfolio: Portfolio, loads: Sequence[Load
     for source in sources:
         wanted = reading_of(portfolio, source) if source in sections(portfolio) else Reading(source, {})
         selects = [
-            f"select {position} as position, coalesce(line, rowid + {load.first_line}) as line,"
+            f"select {position} as position, {load.load_id} as load_id,"
+            f" coalesce(line, rowid + {load.first_line}) as line,"
             f" {_Columns(store, portfolio, wanted, load).select()} from {rows_table(load.load_id)} where fault is null"
             for position, load in enumerate(loads)
             if load.source == source
         ]
-        empty = f"select 0 as position, 0 as line, {_Columns(store, portfolio, wanted, None).select()} where false"
+        nothing = _Columns(store, portfolio, wanted, None).select()
+        empty = f"select 0 as position, 0 as load_id, 0 as line, {nothing} where false"
         store.execute(f"create or replace temp view loaded_{source} as {' union all '.join(selects or [empty])}")
 
 

@@ -12,7 +12,9 @@ from ...estimators.moments import Moments
 from ...portfolio.modelling import Anova
 from ...sql import statement
 from ..database import Database
+from ..store import Store
 from .experience import Experience
+from .levels import Levels
 
 
 class Histories(NamedTuple):
@@ -24,13 +26,24 @@ class Histories(NamedTuple):
     """Σ(claims − expected)² / Σ expected: 1 if claims are independent and the tariff explains all."""
 
 
-def draw_log_claims(store: Database, seed: int) -> None:
-    store.transform("log_claims", seed=seed)
+def balanced_samples(store: Store, experience: Experience, settings: Anova) -> dict[str, tuple[Codes, Moments]]:
+    """For each factor: the levels that have `min_claims` log claims, and the same number drawn from each."""
+    samples, is_drawn = {}, False
+    for factor, levels in experience.book.levels.items():
+        key = _key(store, experience, "sample", factor, settings.seed, settings.sample_size, settings.min_claims)
+        if not (table := store.cache.find(key)):
+            if not is_drawn:
+                store.transform("log_claims", seed=settings.seed)
+                is_drawn = True
+            _sample(store, levels, settings)
+            table = store.cache.keep(key, "from balanced_sample", experience.book.rows)
+        sample = store.arrays(f"from {table} order by code")
+        claims, kept = sample["claims"].astype(float), np.searchsorted(experience.book_codes[factor], sample["code"])
+        samples[factor] = kept, Moments(claims, claims, sample["mean"], sample["squares"])
+    return samples
 
 
-def balanced_sample(store: Database, experience: Experience, factor: str, settings: Anova) -> tuple[Codes, Moments]:
-    """The levels that have `min_claims` log claims, and the same number drawn from each."""
-    levels = experience.book.levels[factor]
+def _sample(store: Database, levels: Levels, settings: Anova) -> None:
     place = {"stride": levels.stride, "size": len(levels.labels)}
     counts = store.rows(
         "select (cell // $stride % $size)::integer as code, count(*) from log_claims"
@@ -39,16 +52,22 @@ def balanced_sample(store: Database, experience: Experience, factor: str, settin
         **place,
     )
     size = min([settings.sample_size, *(claims for _, claims in counts)])
-    codes = [code for code, _ in counts]
-    sample = store.arrays(statement("transforms/balanced_sample"), codes=codes, sample_size=size, **place)
-    claims = sample["claims"].astype(float)
-    kept = np.searchsorted(experience.book_codes[factor], sample["code"])
-    return kept, Moments(claims, claims, sample["mean"], sample["squares"])
+    for margin in (size + 8 * size**0.5 + 30, np.inf):  # Only the lowest draws need sorting. Rarely, they are too few.
+        shares = [min(margin / claims, 2) for _, claims in counts]
+        store.create("wanted_levels", code=("integer", [code for code, _ in counts]), share=("double", shares))
+        store.transform("balanced_sample", sample_size=size, **place)
+        if (store.value("select sum(claims) from balanced_sample") or 0) == size * len(counts):
+            return
 
 
-def count_histories(store: Database, frequencies: Floats) -> Histories:
-    with per_cell(store, "cell_frequencies", frequencies):
-        found = store.arrays(statement("transforms/policy_histories"))
+def count_histories(store: Store, experience: Experience, frequencies: Floats) -> Histories:
+    """Frequencies differ in their last digits from run to run, so they are known by a few rounded mixes of them."""
+    mixes = np.random.default_rng(0).random((4, len(frequencies))) @ frequencies
+    key = _key(store, experience, "histories", [f"{each:.11e}" for each in mixes])
+    if not (table := store.cache.find(key)):
+        with per_cell(store, "cell_frequencies", frequencies):
+            table = store.cache.keep(key, statement("transforms/policy_histories"), experience.book.rows)
+    found = store.arrays(f"from {table}")
     first, second = found["by_exposure"], ~found["by_exposure"]
     claims, policies = found["claims"], found["policies"]
     return Histories(
@@ -63,6 +82,13 @@ def own_experience(store: Database, frequencies: Floats, policies: Collection[st
     asked = pd.DataFrame({"policy": pd.Series(policies, dtype=object)})
     with per_cell(store, "cell_frequencies", frequencies), store.lending("asked_policies", asked):
         return store.transform("own_experience").df()
+
+
+def _key(store: Store, experience: Experience, kind: str, *details: object) -> str:
+    """For something that follows from the window's rows."""
+    book = experience.book
+    contents = book.parts.contents(range(len(book.loads)))
+    return store.cache.key(kind, book.parts.basis, contents, experience.window, book.portfolio.valuation_date, details)
 
 
 def per_cell(store: Database, name: str, values: Floats) -> AbstractContextManager[None]:

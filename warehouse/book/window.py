@@ -6,7 +6,9 @@ from datetime import date, timedelta
 from ...portfolio.errors import DataError
 from ...portfolio.wording import counted, percent, quoted, span
 from ..database import Database
+from ..store import Store
 from .assembly import Book
+from .parts import sum_exposure
 
 _DAY = timedelta(days=1)
 _NEVER = 100_000
@@ -25,14 +27,17 @@ class Window:
     """Of the whole book. Claims are at their latest valuation, so a year's age counts back from this."""
 
 
-def open_window(store: Database, book: Book, year: int | None, *, is_whole: bool = False) -> Window:
+def open_window(store: Store, book: Book, year: int | None, *, is_whole: bool = False) -> Window:
     """Earn the exposure and stage the claims. By default the tariff is for the year after the last experience.
 
     `is_whole` reads every earlier year, whatever model.window says.
     """
+    store.be_frugal(book.megabytes)
     store.set_variables("integer", first_year=0, tariff_year=_NEVER)
     valuation = _set_valuation(store, book, year)
     store.transform("earned_exposure")
+    [limits] = store.rows("select getvariable('count_until'), getvariable('earn_until'), getvariable('spread_until')")
+    sum_exposure(store, book.parts, limits if book.shape.periods else limits[:1])
     store.transform("staged_claims")
     years = [found for (found,) in store.transform("experience_years").fetchall()]
     if not years:

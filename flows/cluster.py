@@ -1,0 +1,83 @@
+"""Running tasks on a Dask cluster: one of our own on this machine, or the user's."""
+
+import logging
+import os
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
+from importlib.util import find_spec
+from typing import Any, TypeVar
+
+from ..portfolio.errors import RatewrightError, SettingsError
+from ..tasks.step import is_tracked
+from ..warehouse.version import code_version
+
+log = logging.getLogger(__name__)
+Output = TypeVar("Output")
+
+_CONNECT_SECONDS = 10
+_WORKER_SECONDS = 120
+
+
+class Cluster:
+    def __init__(self, runner: Any) -> None:
+        self._runner = runner
+
+    @property
+    def address(self) -> str:
+        return str(self._runner.client.scheduler.address)
+
+    @property
+    def workers(self) -> int:
+        return max(len(self._runner.client.nthreads()), 1)
+
+    def map(self, task: Callable[..., Output], arguments: Sequence[Mapping[str, object]]) -> list[Output]:
+        """Dask runs a task again elsewhere if its worker dies, so none of them may write to a warehouse."""
+        from distributed import Client, KilledWorker
+
+        if is_tracked():
+            futures = [self._runner.submit(task, dict(each)) for each in arguments]
+        else:
+            plain = task.fn  # type: ignore[attr-defined]
+            futures = [Client.submit(self._runner.client, plain, pure=False, **each) for each in arguments]
+        try:
+            return [future.result() for future in futures]
+        except KilledWorker:
+            raise RatewrightError(
+                "A task killed several Dask workers. Give them more memory, or leave out --dask."
+            ) from None
+
+
+def check_dask(where: str | None) -> None:
+    if where is not None and not find_spec("prefect_dask"):
+        raise SettingsError('--dask needs an extra that is not installed. Run: pip install "ratewright[dask]"')
+
+
+@contextmanager
+def connected(where: str | None) -> Iterator[Cluster | None]:
+    """`where` is "local" or a scheduler's address."""
+    if where is None:
+        yield None
+        return
+    check_dask(where)
+    from prefect_dask.task_runners import DaskTaskRunner
+
+    log.info("Starting a Dask cluster" if where == "local" else f"Connecting to Dask at {where}")
+    if where == "local":
+        own = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
+        workers = max(2, min(os.cpu_count() or 2, 16) // 2)
+        options: dict[str, Any] = {
+            "cluster_kwargs": own
+            | {"n_workers": workers, "threads_per_worker": 1, "memory_limit": 0, "silence_logs": logging.CRITICAL}
+        }
+    else:
+        options = {"address": where, "client_kwargs": {"timeout": _CONNECT_SECONDS, "set_as_default": False}}
+    with ExitStack() as stack:
+        try:
+            runner = stack.enter_context(DaskTaskRunner(**options))
+            runner.client.wait_for_workers(1, timeout=_WORKER_SECONDS)
+            versions = set(runner.client.run(code_version).values())
+        except (OSError, ValueError, ImportError) as error:
+            raise RatewrightError(f"The Dask cluster at {where} cannot be used: {error}") from None
+        if versions != {code_version()}:
+            raise RatewrightError(f"The Dask workers do not all have Ratewright {code_version()}. Install it on each.")
+        yield Cluster(runner)

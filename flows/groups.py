@@ -1,0 +1,35 @@
+"""Repricing several portfolios, each in a flow run and a warehouse of its own."""
+
+import contextvars
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext
+from pathlib import Path
+
+import duckdb
+
+from ..portfolio.errors import RatewrightError
+from ..warehouse.runs import Run
+from .cluster import connected
+from .repricing import reprice
+from .tracking import server
+
+
+def reprice_each(
+    portfolios: Sequence[Path], year: int | None, *, untracked: bool, scheduled: bool, dask: str | None
+) -> list[Run | Exception]:
+    """One that fails does not stop the rest. On a cluster, as many run at once as it has workers."""
+    flow = reprice.fn if untracked else reprice
+    with nullcontext() if untracked else server(), connected(dask) as cluster:
+
+        def attempt(portfolio: Path) -> Run | Exception:
+            try:
+                return flow(portfolio, year, scheduled=scheduled, dask=cluster.address if cluster else None)
+            except (RatewrightError, OSError, duckdb.Error) as error:
+                return error
+
+        if cluster is None:
+            return list(map(attempt, portfolios))
+        with ThreadPoolExecutor(cluster.workers) as threads:
+            futures = [threads.submit(contextvars.copy_context().run, attempt, each) for each in portfolios]
+            return [future.result() for future in futures]

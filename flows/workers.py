@@ -1,0 +1,94 @@
+"""What a cluster's workers do. They read the files and the store, and the coordinator alone writes."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from ..extracts.staging import adopt_load, known_contents
+from ..portfolio.errors import RatewrightError
+from ..portfolio.reading import ExtractName, sections
+from ..portfolio.settings import Portfolio
+from ..tasks.backtests import gather_every_year, score_split, splits_of
+from ..tasks.book import earn_exposure
+from ..tasks.files import stage_file
+from ..tasks.findings import Findings
+from ..tasks.splits import Score
+from ..tasks.step import step
+from ..warehouse.book.assembly import Book, assemble_book
+from ..warehouse.book.window import Window
+from ..warehouse.loads import Load
+from ..warehouse.runs import limiting_edition
+from ..warehouse.store import Store, reading
+from .cluster import Cluster
+from .estimation import estimate
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """One year's outcome. An error comes back as a value, so that the other years stand."""
+
+    outcome: Window | RatewrightError
+    findings: list[Findings] = field(default_factory=list)
+
+    def result(self) -> tuple[Window, list[Findings]]:
+        if isinstance(self.outcome, RatewrightError):
+            raise self.outcome
+        return self.outcome, self.findings
+
+
+def read_on_workers(
+    store: Store, cluster: Cluster, portfolio: Portfolio, extracts: Sequence[tuple[ExtractName, str]]
+) -> None:
+    known = {source: known_contents(store, portfolio, source) for source in sections(portfolio)}
+    with TemporaryDirectory(prefix=".spill-staged-", dir=store.folder.resolve(), ignore_cleanup_errors=True) as scratch:
+        shared = {"portfolio": _anywhere(portfolio), "scratch": Path(scratch)}
+        jobs = [shared | {"source": source, "path": path, "known": known[source]} for source, path in extracts]
+        for staged in filter(None, cluster.map(stage_file, jobs)):
+            adopt_load(store, staged)
+
+
+def fit_on_workers(store: Store, cluster: Cluster, book: Book, years: Sequence[int | None]) -> dict[int | None, Fitted]:
+    with store.lent():
+        found = cluster.map(fit_year, [_job(store, book) | {"year": year} for year in years])
+    return dict(zip(years, found, strict=True))
+
+
+def score_on_workers(store: Store, cluster: Cluster, book: Book) -> list[list[Score]]:
+    """Each worker sums the book once, and takes every nth split."""
+    shares = cluster.workers
+    with store.lent():
+        found = cluster.map(
+            score_share, [_job(store, book) | {"share": share, "shares": shares} for share in range(shares)]
+        )
+    return [scores for _, scores in sorted((each for part in found for each in part), key=lambda each: each[0])]
+
+
+@step("Fitting {portfolio.name} on a worker")
+def fit_year(warehouse: Path, portfolio: Portfolio, loads: Sequence[Load], year: int | None) -> Fitted:
+    try:
+        with reading(warehouse, portfolio) as store:
+            book = assemble_book(store, portfolio, loads)
+            window = earn_exposure(store, book, year)
+            return Fitted(window, estimate(store, book, window, limiting_edition(store, portfolio, window.year)))
+    except RatewrightError as error:
+        return Fitted(error)
+
+
+@step("Scoring part {share} of the splits on a worker")
+def score_share(
+    warehouse: Path, portfolio: Portfolio, loads: Sequence[Load], share: int, shares: int
+) -> list[tuple[int, list[Score]]]:
+    with reading(warehouse, portfolio) as store:
+        experience = gather_every_year(store, assemble_book(store, portfolio, loads))
+        splits = list(enumerate(splits_of(experience)))[share::shares]
+        return [(place, score_split(store, experience, split)) for place, split in splits]
+
+
+def _job(store: Store, book: Book) -> dict[str, object]:
+    return {"warehouse": store.folder.resolve(), "portfolio": _anywhere(book.portfolio), "loads": book.loads}
+
+
+def _anywhere(portfolio: Portfolio) -> Portfolio:
+    """A worker has its own working folder."""
+    return portfolio.model_copy().placed(portfolio.folder.resolve())

@@ -1,0 +1,78 @@
+"""A real Dask cluster gives what one process gives."""
+
+import os
+import signal
+import sys
+import threading
+import time
+
+import pandas as pd
+import pytest
+from distributed import Client, LocalCluster
+
+from books import Book, assert_same_results, command, factors, random_book
+from ratewright.flows import backfill, backtest
+from ratewright.portfolio.errors import PartialError
+
+
+def yearly_book(folder, seed=0):
+    book = Book(folder)
+    for name, rows in zip(("policies", "claims"), random_book(seed, years=range(2019, 2024)), strict=True):
+        for year, of_year in rows.groupby("year"):
+            book.write(f"{name}_{year}.csv", of_year.to_csv(index=False) + "P1,2021,oops\n" * (name == "claims"))
+    return book.standard(factors("area", "kind"), "[checks]\nmax_rejected = 0.1")
+
+
+def kill_a_worker_that_is_fitting(client, killed):
+    pids, deadline = client.run(os.getpid), time.monotonic() + 120
+    while not killed and time.monotonic() < deadline:
+        for worker, keys in client.processing().items():
+            if not killed and any("fit_year" in str(key) for key in keys):
+                os.kill(pids[worker], signal.SIGKILL)
+                killed.append(worker)
+        time.sleep(0.01)
+
+
+def test_two_workers_give_the_local_results_though_one_is_killed_halfway(tmp_path, cli):
+    local, spread, killed = yearly_book(tmp_path / "local"), yearly_book(tmp_path / "spread"), []
+    backfill.fn(local.portfolio, 2020, 2024)
+    own = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
+    with LocalCluster(n_workers=2, threads_per_worker=1, **own) as cluster, Client(cluster) as client:
+        killer = threading.Thread(target=kill_a_worker_that_is_fitting, args=(client, killed))
+        killer.start()
+        with pytest.raises(PartialError, match=r"(?s)2019 failed.*other years stand"):
+            backfill.fn(spread.portfolio, 2019, 2024, dask=cluster.scheduler_address)
+        killer.join()
+        assert killed
+        assert_same_results(local.results(), spread.results())
+        rejects = [cli("loads", "--rejects", "-p", book.portfolio).out for book in (local, spread)]
+        assert rejects[0] == rejects[1]
+        assert rejects[0].count("oops") == 5
+
+        for book in (local, spread):
+            book.standard(factors("kind"), "[checks]\nmax_rejected = 0.1\n[tariff]\nexclude_years = [2019, 2020, 2021]")
+        scores = [
+            backtest.fn(local.portfolio).scores,
+            backtest.fn(spread.portfolio, dask=cluster.scheduler_address).scores,
+        ]
+        pd.testing.assert_frame_equal(*scores, rtol=1e-7, atol=1e-9)
+
+
+def test_a_portfolio_that_fails_does_not_stop_the_rest_on_prefect_and_a_local_cluster(tmp_path):
+    books = [yearly_book(tmp_path / name, seed) for seed, name in enumerate("abc")]
+    books[1].write("policies_2020.csv", "policy,year\n")
+    outcome = command(
+        "reprice", "a/portfolio.toml", "b/portfolio.toml", "c/portfolio.toml", "--dask", "local", cwd=tmp_path
+    )
+    assert (outcome.code, outcome.out.count("tariff for 2024")) == (1, 2), outcome.err
+    assert "b/portfolio.toml failed. policies_2020.csv, line 1" in outcome.err
+    assert "Traceback" not in outcome.err
+    local = yearly_book(tmp_path / "local", 2)
+    local.price()
+    assert_same_results(local.results(), books[2].results())
+
+
+def test_without_the_extra_the_flag_says_how_to_install_it(tmp_path, cli, monkeypatch):
+    monkeypatch.setitem(sys.modules, "prefect_dask", None)
+    outcome = cli("reprice", "--dask", "local", "-p", yearly_book(tmp_path).portfolio)
+    assert (outcome.code, 'pip install "ratewright[dask]"' in outcome.err) == (2, True)

@@ -1,0 +1,98 @@
+"""The sums that the store keeps for large loads are never stale."""
+
+import os
+import time
+
+import duckdb
+import pytest
+
+from books import Book, factors, random_book
+from ratewright.demo.book import simulate
+from ratewright.extracts import loading
+from ratewright.flows.reproduction import reproduce
+from ratewright.portfolio.errors import SettingsError
+from ratewright.warehouse import cache
+
+AGE = '[factors.age]\ncolumn = "age"\nbands = '
+
+
+@pytest.fixture(autouse=True)
+def _every_load_is_large(monkeypatch):
+    monkeypatch.setattr(cache, "LARGE_ROWS", 1)
+
+
+def kept(book):
+    with duckdb.connect(book.warehouse / "store.duckdb", read_only=True) as store:
+        return {
+            name
+            for (name,) in store.sql("select table_name from duckdb_tables() where schema_name = 'cache'").fetchall()
+        }
+
+
+def price_and_check(book, year=None):
+    """`reproduce` reads every row again. Returns the kinds of sums that were new."""
+    before = kept(book) if book.warehouse.exists() else set()
+    assert reproduce(book.warehouse, book.price(year).run_id).differences == []
+    return sorted(name.split("_")[0] for name in kept(book) - before)
+
+
+def test_a_new_year_or_setting_sums_only_what_it_changes(book):
+    policies, claims = random_book(years=(2021, 2022, 2023))
+
+    def deliver(year):
+        book.write(f"policies_{year}.csv", policies[policies["year"] == year])
+        book.write(f"claims_{year}.csv", claims[claims["year"] == year])
+
+    deliver(2021)
+    deliver(2022)
+    book.standard(factors("area"), AGE + "[40]", exposure='overlap = "replace"')
+    first = price_and_check(book)
+    assert (first.count("matches"), first.count("totals")) == (2, 2)
+    deliver(2023)
+    assert price_and_check(book) == ["histories", "matches", "sample", "sample", "totals"]
+    book.standard(factors("area"), AGE + "[40]", '[model]\nseverity = "eb"', exposure='overlap = "replace"')
+    assert price_and_check(book) == []
+
+    book.write("policies_9.csv", policies[:50].assign(exposure=0.1))
+    price_and_check(book)
+    book.write("policies_9999.csv", policies[:20].assign(area="B"))
+    price_and_check(book)
+    for settings in (AGE + "[50]", AGE + "[50]\n[model]\nwindow = 1\n[model.anova]\nseed = 1", "groups = { A = 'C' }"):
+        book.standard(factors("area"), settings, exposure='overlap = "replace"')
+        price_and_check(book)
+    assert len(kept(book)) < 40
+
+
+def test_dated_periods_are_earned_again_when_the_valuation_date_moves(tmp_path):
+    book, demo = Book(tmp_path), simulate(drivers=400)
+    for name, rows, day in (("policies", demo.policies, "cover_from"), ("claims", demo.claims, "accident_date")):
+        for year, of_year in rows.groupby(rows[day].dt.year):
+            book.write(f"{name}_{year}.csv", of_year)
+    exposure = '[exposure]\nfiles = ["pol*"]\npolicy = "policy_id"\nstart = "cover_from"\nend = "cover_to"'
+    claims = '[claims]\nfiles = ["cl*"]\npolicy = "policy_id"\ndate = "accident_date"\namount = "incurred"'
+    new = []
+    for day, year in (("2026-11-30", None), ("2026-06-30", None), ("2026-06-30", 2024)):
+        book.settle(f"valuation_date = {day}", exposure, claims, factors("region"))
+        new.append(price_and_check(book, year).count("totals"))
+    assert new[:2] == [6, 2]
+
+
+def test_a_file_that_is_changed_with_its_time_put_back_is_read_again(book, monkeypatch):
+    monkeypatch.setattr(loading, "_LARGE_BYTES", 0)
+    monkeypatch.setattr(loading, "_SETTLED_SECONDS", 0)
+    book.fill("policy,year,exposure\nP,2024,1\n", "policy,year,amount\nP,2024,5\n").standard().price()
+    before = (file := book.folder / "claims.csv").stat()
+    time.sleep(0.05)
+    book.write("claims.csv", "policy,year,amount\nP,2024,7\n")
+    os.utime(file, ns=(before.st_atime_ns, before.st_mtime_ns))
+    book.price()
+    assert book.priced()[2] == 7
+
+
+def test_duckdbs_resources_are_settings_that_change_no_result(book):
+    book.fill(*random_book()).standard().price()
+    book.standard('[duckdb]\nthreads = 1\nmemory_limit = "200MB"\ntemp_directory = "spill"')
+    assert book.price().status == "unchanged"
+    assert (book.folder / "spill").is_dir()
+    with pytest.raises(SettingsError, match="4GB"):
+        book.standard('[duckdb]\nmemory_limit = "lots"').price()

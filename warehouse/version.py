@@ -1,0 +1,20 @@
+"""Which code made a result."""
+
+import hashlib
+from functools import cache
+from pathlib import Path
+
+from .. import __version__
+
+_COMPUTING = ("estimators", "extracts", "flows", "portfolio", "sql", "tasks", "warehouse")
+
+
+@cache
+def code_version() -> str:
+    """The release, and a digest of the code that computes: a correction must count as a change, numbered or not."""
+    root = Path(__file__).parents[1]
+    digest = hashlib.sha256()
+    for file in sorted(file for folder in _COMPUTING for file in (root / folder).rglob("*")):
+        if file.suffix in (".py", ".sql"):
+            digest.update(file.read_bytes())
+    return f"{__version__}+{digest.hexdigest()[:10]}"
