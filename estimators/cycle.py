@@ -11,7 +11,7 @@ from .inputs import Codes, Floats
 from .moments import total_by
 
 MAX_SWEEPS = 500
-_TOLERANCE = 1e-11
+_TOLERANCE, _ROUGHLY = 1e-11, 1e-6
 _MEMORY = 10
 # A relativity of exactly 0 would leave the other factors dividing by it.
 _SMALLEST = 1e-12
@@ -77,7 +77,7 @@ def cycle(design: Design, first: Step, then: Step) -> Fit:
     Fitted from the start, the first of two correlated factors would take the whole effect and leave the other none.
     Factors go in name order, so the order in which they are listed changes nothing.
     """
-    start = _converge(design, first, {factor: np.ones(size) for factor, size in design.sizes.items()})
+    start = _converge(design, first, {factor: np.ones(size) for factor, size in design.sizes.items()}, _ROUGHLY)
     return resume(design, then, start)
 
 
@@ -86,7 +86,7 @@ def resume(design: Design, step: Step, start: Fit) -> Fit:
     return Fit(fit.factors, start.sweeps + fit.sweeps, fit.converged)
 
 
-def _converge(design: Design, step: Step, start: Relativities) -> Fit:
+def _converge(design: Design, step: Step, start: Relativities, tolerance: float = _TOLERANCE) -> Fit:
     """Sweep until no rate moves, with Anderson's acceleration: correlated factors take thousands of plain sweeps."""
     factors = sorted(start)
     if not factors:
@@ -104,7 +104,7 @@ def _converge(design: Design, step: Step, start: Relativities) -> Fit:
         fit = Fit(_sweep(design, step, dict(zip(factors, np.split(np.exp(state), ends), strict=True))), sweeps, True)
         result = logs(fit.relativities)
         move = result - state
-        if sum(np.abs(part).max() for part in np.split(move, ends)) < _TOLERANCE:
+        if sum(np.abs(part).max() for part in np.split(move, ends)) < tolerance:
             return fit
         if moves and np.linalg.norm(move) > np.linalg.norm(moves[-1]):
             results.clear()  # The past no longer describes the sweep, as when a factor's effect has just vanished.

@@ -106,7 +106,7 @@ def store_backtest(store: Database, run_id: int, loads: Sequence[Load], tables: 
     with store.transaction():
         _record_loads(store, run_id, loads)
         for name, frame in tables.items():
-            with store.lending("new_rows", frame.replace([np.inf, -np.inf], np.nan)):
+            with store.lending("new_rows", _finite(frame)):
                 store.execute(f"insert into history.{name} by name select $id as run_id, * from new_rows", id=run_id)
         store.execute(
             "update runs set status = 'backtest', finished_at = $now where run_id = $id", now=now(), id=run_id
@@ -148,9 +148,14 @@ def store_edition(store: Database, run_id: int, window: Window, tables: Mapping[
 
 def insert_results(store: Database, table: str, run_id: int, year: int, rows: pd.DataFrame) -> None:
     if len(rows):
-        with store.lending("new_rows", rows.replace([np.inf, -np.inf], np.nan)):  # DuckDB takes NaN as NULL.
+        with store.lending("new_rows", _finite(rows)):
             query = f"insert into {table} by name select $run_id as run_id, $year as year, * from new_rows"
             store.execute(query, run_id=run_id, year=year)
+
+
+def _finite(rows: pd.DataFrame) -> pd.DataFrame:
+    """DuckDB takes NaN as NULL."""
+    return rows.replace([np.inf, -np.inf], np.nan) if np.isinf(rows.select_dtypes(float).to_numpy()).any() else rows
 
 
 def _finish(store: Database, run: Run, span: Sequence[object]) -> Run:

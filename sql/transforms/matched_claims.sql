@@ -41,23 +41,46 @@ candidates as materialized (
     where is_covered or getvariable('join_by') = 'match'
 ),
 
+located as materialized (
+    select
+        *,
+        {
+            'cell': cell, 'policy': policy, 'year': experience_year, 'start_date': start_date,
+            'holder': holder, 'exposure': exposure, 'fits': is_covered and is_same_year
+        } as found
+    from with_cells('candidates')
+),
+
+-- Most claims have one candidate, and choosing among several is slow.
+contested as materialized (
+    select
+        position,
+        line
+    from located
+    group by position, line
+    having count(*) > 1
+),
+
 chosen as (
+    select
+        located.position,
+        located.line,
+        located.found as best,
+        false as is_ambiguous
+    from located
+    anti join contested on located.position = contested.position and located.line = contested.line
+    union all
     select
         position,
         line,
-        min_by(
-            {
-                'cell': cell, 'policy': policy, 'year': experience_year, 'start_date': start_date,
-                'holder': holder, 'exposure': exposure, 'fits': is_covered and is_same_year
-            },
-            (not is_covered, not is_same_year, -exposure, cell, experience_year, start_date, policy)
-        ) as best,
+        min_by(found, (not is_covered, not is_same_year, -exposure, cell, experience_year, start_date, policy)) as best,
         coalesce(
             min(cell) filter (where is_covered and is_same_year)
             <> max(cell) filter (where is_covered and is_same_year),
             min(cell) <> max(cell)
         ) as is_ambiguous
-    from with_cells('candidates')
+    from located
+    where (position, line) in (select (contested.position, contested.line) from contested)
     group by position, line
 )
 

@@ -12,7 +12,7 @@ from .overlap import settle_overlaps
 from .parts import Parts, match_claims
 from .relations import create_relations
 
-_LEAST_MEGABYTES, _BYTES_A_VALUE = 450, 3
+_LEAST_MEGABYTES, _BYTES_A_VALUE = 380, 3
 
 
 @dataclass(frozen=True)
