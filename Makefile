@@ -1,14 +1,21 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+PYTEST := pytest -n 3 --dist worksteal
+# Every command that a test or a benchmark starts would otherwise compile the package again.
+unexport PYTHONDONTWRITEBYTECODE
+test test-all test-oldest: export OPENBLAS_NUM_THREADS = 1
 
-.PHONY: demo test lint test-oldest benchmark
+.PHONY: demo test test-all lint test-oldest benchmark
 
 demo: $(VENV)/.base
 	$(BIN)/ratewright demo
 
 test: $(VENV)/.test
-	$(BIN)/pytest -n 3 --dist worksteal
+	$(BIN)/$(PYTEST) -m "not thorough"
+
+test-all: $(VENV)/.test
+	$(BIN)/$(PYTEST)
 
 # mypy and import-linter need the package as installed: in the checkout, its root is not named ratewright.
 lint: $(VENV)/.lint
@@ -23,7 +30,7 @@ lint: $(VENV)/.lint
 test-oldest:
 	$(PYTHON) -m venv --clear .venv-oldest
 	.venv-oldest/bin/pip install --quiet --quiet -e ".[test]" $$(sed -n '/^dependencies/,/^]/s/ *"\(.*\)>=\(.*\)",/\1==\2/p' pyproject.toml)
-	.venv-oldest/bin/pytest -n 3 --dist worksteal
+	.venv-oldest/bin/$(PYTEST) -m "not thorough"
 
 benchmark: $(VENV)/.base
 	$(BIN)/pip install --quiet --quiet glum insurance-credibility lightgbm

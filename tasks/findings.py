@@ -8,15 +8,17 @@ import pandas as pd
 from ..portfolio.errors import Notice
 from ..portfolio.wording import listing
 
+Rows = tuple[pd.DataFrame, Mapping[str, object]]
+
 
 class Findings:
     def __init__(self, notices: Iterable[Notice] = ()) -> None:
-        self.frames: dict[str, list[pd.DataFrame]] = defaultdict(list)
+        self.frames: dict[str, list[Rows]] = defaultdict(list)
         self._subjects: dict[Notice, list[str]] = {notice: [] for notice in notices}
 
     def add(self, table: str, rows: pd.DataFrame, **keys: object) -> None:
         """Rows for a table, with the columns that they all share."""
-        self.frames[table].append(rows.reset_index(drop=True).assign(**keys))  # type: ignore[arg-type]
+        self.frames[table].append((rows, keys))
 
     def add_parameters(self, factor: str, measure: str, method: str, values: Mapping[str, float]) -> None:
         rows = pd.DataFrame({"name": list(values), "value": [float(value) for value in values.values()]})
@@ -35,11 +37,18 @@ class Findings:
 
 
 def tables_of(parts: Iterable[Findings]) -> dict[str, pd.DataFrame]:
-    frames: dict[str, list[pd.DataFrame]] = defaultdict(list)
+    frames: dict[str, list[Rows]] = defaultdict(list)
     notices = []
     for part in parts:
         notices += [(notice.code, notice.message) for notice in part.notices]
         for table, rows in part.frames.items():
-            frames[table] += [each for each in rows if len(each)]
-    tables = {table: pd.concat(rows, ignore_index=True) for table, rows in frames.items() if rows}
+            frames[table] += [each for each in rows if len(each[0])]
+    tables = {table: _joined(rows) for table, rows in frames.items() if rows}
     return tables | {"notices": pd.DataFrame(notices, columns=["code", "message"])}
+
+
+def _joined(parts: list[Rows]) -> pd.DataFrame:
+    """The shared columns are added once, at the end: pandas is slow to add a column to a small frame."""
+    sizes = [len(rows) for rows, _ in parts]
+    shared = {name: pd.Index([keys[name] for _, keys in parts]).repeat(sizes) for name in parts[0][1]}
+    return pd.concat([rows for rows, _ in parts], ignore_index=True).assign(**shared)

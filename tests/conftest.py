@@ -1,3 +1,4 @@
+import gc
 import os
 import tempfile
 
@@ -13,10 +14,30 @@ _home = tempfile.TemporaryDirectory(prefix="prefect-home-")
 os.environ["PREFECT_HOME"] = _home.name
 os.environ["PREFECT_PROFILES_PATH"] = os.path.join(_home.name, "profiles.toml")  # noqa: PTH118
 
+
+def pytest_collection_modifyitems(items):
+    """The schedule's test mostly waits for the clock, so it starts first."""
+    items.sort(key=lambda item: "missed_in_downtime" not in item.name)
+    gc.freeze()  # What is imported by now would be searched for garbage in every test.
+
+
 settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, max_examples=50, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _one_thread_by_default():
+    """The tests share the cores among themselves. Commands that they start keep DuckDB's own default."""
+    import duckdb
+
+    connect = duckdb.connect
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(
+            duckdb, "connect", lambda *path, config={}, **rest: connect(*path, config={"threads": 1} | config, **rest)
+        )
+        yield
 
 
 @pytest.fixture

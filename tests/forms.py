@@ -115,7 +115,7 @@ def saved(frame, random, scratch):
     text = io.StringIO()
     text.write(f"sep={separator}{end}" * (random.random() < 0.2))
     csv.writer(
-        text, delimiter=separator, lineterminator=end, quoting=random.choice([0, 0, 1]) or end == "\r"
+        text, delimiter=separator, lineterminator=end, quoting=int(random.choice([0, 0, 1]) or end == "\r")
     ).writerows(rows)
     content = text.getvalue().removesuffix(random.choice(["", end])).encode(encoding)
     packed = {"gzip": gzip.compress(content), "zip": zipped(data=content)}

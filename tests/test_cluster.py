@@ -58,6 +58,7 @@ def test_two_workers_give_the_local_results_though_one_is_killed_halfway(tmp_pat
         pd.testing.assert_frame_equal(*scores, rtol=1e-7, atol=1e-9)
 
 
+@pytest.mark.thorough
 def test_a_portfolio_that_fails_does_not_stop_the_rest_on_prefect_and_a_local_cluster(tmp_path):
     books = [yearly_book(tmp_path / name, seed) for seed, name in enumerate("abc")]
     books[1].write("policies_2020.csv", "policy,year\n")
@@ -76,3 +77,9 @@ def test_without_the_extra_the_flag_says_how_to_install_it(tmp_path, cli, monkey
     monkeypatch.setitem(sys.modules, "prefect_dask", None)
     outcome = cli("reprice", "--dask", "local", "-p", yearly_book(tmp_path).portfolio)
     assert (outcome.code, 'pip install "ratewright[dask]"' in outcome.err) == (2, True)
+
+
+def test_of_several_portfolios_one_that_fails_does_not_stop_the_rest(tmp_path, cli):
+    book = Book(tmp_path).fill(*random_book(policies=50)).standard()
+    outcome = cli("reprice", "-p", tmp_path / "absent.toml", "-p", book.portfolio, "--untracked")
+    assert (outcome.code, "1 of 2 portfolios" in outcome.err, book.value("select year from runs")) == (1, True, 2024)

@@ -128,7 +128,7 @@ def test_reprice_ends_with_one_screen_whose_next_steps_run(here, cli):
     steps = [
         next(csv.reader([line.strip()], delimiter=" "))[1:] for line in outcome.err.split("Next\n")[1].splitlines()
     ]
-    assert [cli(*step).code for step in steps] == [0, 0]
+    assert [cli(*step).code for step in steps] == [0, 0, 0]
 
 
 def test_ingest_lists_its_loads_and_publishes_nothing(here, cli):

@@ -92,7 +92,7 @@ def test_a_claim_joins_the_period_that_covers_it_and_the_end_is_exclusive(book):
     book.fill(policies, claims("2023-06-30", "2023-07-01", "2023-11-30", "2023-12-01"))
     book.settle(PERIODS, DATED, LENIENT, factors("area")).price()
     assert book.rows("select level, claims from relativities") == [("a", 1), ("b", 2)]
-    assert "1 claim costing 100.00, first at claims.csv, line 5" in book.notices()["unmatched_claims"]
+    assert "1 claim costing 100.00 (claims.csv, line 5)" in book.notices()["unmatched_claims"]
 
 
 def test_among_several_rows_a_claim_counts_once_on_the_one_with_most_exposure(book):

@@ -24,6 +24,7 @@ def late_claim(book, name="claims_late.csv", amount=90_000):
     book.standard(factors("area", "kind"), claims="overlap = 'add'")
 
 
+@pytest.mark.thorough
 def test_ten_years_one_at_a_time_give_the_tariffs_of_one_backfill(tmp_path):
     policies, claims = random_book(years=range(2011, 2021), policies=300)
     yearly, at_once = (Book(tmp_path / name).standard(factors("area", "kind"), "[model]\nwindow = 6") for name in "ab")

@@ -101,6 +101,7 @@ def test_the_script_equals_quote_on_awkward_new_and_missing_levels(awkward, cli,
 
 
 @needs_real_data
+@pytest.mark.thorough
 def test_the_script_equals_quote_on_every_row_of_french_fleet(book, cli):
     source = SHARED / "data/french_fleet"
     settings = (source / "portfolio.toml").read_text().replace('files = ["', f'files = ["{source}/')

@@ -1,7 +1,6 @@
 """One book, saved in random combinations of every form, gives one tariff."""
 
 import datetime
-import os
 import random
 
 import duckdb
@@ -60,7 +59,9 @@ def clean(tmp_path_factory):
     return book
 
 
-@pytest.mark.parametrize("seed", range(int(os.environ.get("RATEWRIGHT_FORMS", 16))))
+@pytest.mark.parametrize(
+    "seed", [*range(6), *(pytest.param(seed, marks=pytest.mark.thorough) for seed in range(6, 60))]
+)
 def test_any_form_gives_the_clean_tariff(book, clean, cli, seed):
     chooser, (policies, claims) = random.Random(seed), dated_book()
     for name, frame in (("policies.csv", policies), ("claims.csv", claims)):

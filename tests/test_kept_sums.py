@@ -63,6 +63,7 @@ def test_a_new_year_or_setting_sums_only_what_it_changes(book):
     assert len(kept(book)) < 40
 
 
+@pytest.mark.thorough
 def test_dated_periods_are_earned_again_when_the_valuation_date_moves(tmp_path):
     book, demo = Book(tmp_path), simulate(drivers=400)
     for name, rows, day in (("policies", demo.policies, "cover_from"), ("claims", demo.claims, "accident_date")):

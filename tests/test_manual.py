@@ -13,6 +13,7 @@ import pytest
 from books import ROOT, Book
 from ratewright import estimators
 from ratewright.demo import write_demo
+from ratewright.demo.book import simulate
 from ratewright.portfolio.settings import Portfolio
 
 PAGES = {page.name: page for page in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}
@@ -21,7 +22,9 @@ PAGES = {page.name: page for page in [ROOT / "README.md", *sorted((ROOT / "docs"
 @pytest.fixture(scope="module")
 def demo(tmp_path_factory):
     book = Book(tmp_path_factory.mktemp("demo"))
-    write_demo(book.portfolio)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("ratewright.demo.files.simulate", lambda: simulate(drivers=2500))
+        write_demo(book.portfolio)
     book.price()
     return book
 

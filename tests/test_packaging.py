@@ -18,7 +18,7 @@ def run(*words, **options):
     return done.stdout
 
 
-@pytest.mark.parametrize("source", ["wheel", "git"])
+@pytest.mark.parametrize("source", ["wheel", pytest.param("git", marks=pytest.mark.thorough)])
 def test_the_demo_runs_from_an_installed_copy(tmp_path, source):
     checkout, environment = tmp_path / "checkout", tmp_path / "environment"
     shutil.copytree(ROOT, checkout, ignore=shutil.ignore_patterns(".*", "build", "*.egg-info", "ratewright-demo"))

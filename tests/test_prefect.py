@@ -15,10 +15,10 @@ from prefect.client.schemas.filters import ArtifactFilter, FlowRunFilter, TaskRu
 from prefect.settings import PREFECT_API_URL, temporary_settings
 
 from books import Book, assert_same_results, command, factors, random_book
+from ratewright.extracts import loading
 from ratewright.flows import ingest, reprice
 from ratewright.flows.server import own_server
 from ratewright.portfolio.errors import DataError
-from ratewright.tasks import loading
 
 
 @pytest.fixture(scope="module")

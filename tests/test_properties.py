@@ -46,10 +46,11 @@ def test_doubling_the_amounts_doubles_the_premiums(case):
         model, factors("area", "kind"), AGE
     ).price()
     table = other.results()["rate_table"]
-    table[["severity", "pure_premium", "premium"]] /= 2
+    table[["severity", "pure_premium", "premium", "indicated_pure_premium", "indicated_premium"]] /= 2
     assert_same_results({"rate_table": table}, expected)
 
 
+@pytest.mark.thorough
 def test_the_thread_count_does_not_matter(tmp_path):
     policies, claims = random_book(policies=90_000)  # Enough rows for DuckDB to share them out.
     results = []

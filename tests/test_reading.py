@@ -1,13 +1,11 @@
 """Files, values and rejects."""
 
 import csv
-import gzip
 import io
 
-import duckdb
 import pytest
 
-from books import assert_same_results, factors, random_book
+from books import factors
 from ratewright.portfolio.errors import DataError
 
 ROWS = (
@@ -22,22 +20,6 @@ def rejects(cli, book):
     return [
         (int(row["line"]), row["column"], row["value"], row["reason"]) for row in csv.DictReader(io.StringIO(listed))
     ]
-
-
-def test_every_container_and_separator_gives_one_tariff(book):
-    policies, claims = random_book()
-    book.fill(policies, claims).standard(factors("area"), '[factors.age]\ncolumn = "age"\nbands = [30, 50]').price()
-    expected = book.results()
-    forms = [policies.to_csv(index=False, sep=separator).encode() for separator in ";\t|"]
-    forms.append(gzip.compress(policies.to_csv(index=False, quoting=csv.QUOTE_ALL).encode()))
-    forms.append(policies.to_csv(index=False, lineterminator="\r\n").encode("utf-8-sig").rstrip())
-    forms.append(policies.to_csv(index=False, lineterminator="\r").encode())
-    duckdb.from_df(policies.astype({"year": float})).write_parquet(str(book.folder / "rows.parquet"))
-    forms.append((book.folder / "rows.parquet").read_bytes())
-    for edition, content in enumerate(forms, start=2):
-        book.write("policies.csv", content)
-        assert book.price().edition == edition
-        assert_same_results(expected, book.results())
 
 
 def test_a_bad_value_is_kept_with_its_line_column_and_reason(book, cli):
