@@ -86,6 +86,8 @@ def _print_dislocation(bands: "pd.DataFrame", moves: "pd.DataFrame") -> None:
     shares = zip(bands["band"], bands["share"], strict=True)
     rows: list[tuple[object, ...]] = [(band, figure(share, ".1%"), "#" * round(40 * share)) for band, share in shares]
     print_table(["change", "exposure", ""], rows, indent=2)
+    for caution in bands["caution"].dropna()[:1]:
+        print(printable(f"  {caution}"))
     for kind in ("level", "cell"):
         moved = moves[(moves["kind"] == kind) & (moves["change"].abs() > 1e-9)]
         largest = moved.loc[moved["change"].abs().nlargest(5).index]

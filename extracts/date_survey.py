@@ -54,6 +54,9 @@ class _Evidence:
             return False
         firsts, lasts = [numbers[0] for numbers in self.examples], [numbers[2] for numbers in self.examples]
         is_odd = max(lasts) - min(lasts) > _WIDE_SPAN or 2000 + max(lasts) > date.today().year + 3
+        are_recent_years = 12 < min(firsts) <= max(firsts) <= date.today().year % 100 + 1
+        if are_recent_years and (max(lasts) <= 12 or len(set(firsts)) < len(set(lasts))):
+            return True
         return max(firsts) > 31 or (is_odd and max(firsts) - min(firsts) <= max(max(lasts) - min(lasts), 2))
 
 

@@ -6,8 +6,8 @@ from ..sql import literal
 from .numbers import SPACE
 
 _ZONE = r"(?:\s*(?:Z|[A-Z]{3,4}|[A-Z][a-z]+/\w+|[+-]\d\d(?::?\d\d)?)){0,2}"
-_CLOCK = r"\d{1,2}[:h]\d\d(?::\d\d(?:[.,]\d+)?)?(?:[\s\p{Zs}]*[AaPp]\.?\s?[Mm]\.?)?"
-_TIME = rf"(?:[ T:,_]+{_CLOCK}{_ZONE}|Z|[+-]\d\d:\d\d)?{SPACE}*"
+_CLOCK = r"\d{1,2}[:h.]\d\d(?:[:.]\d\d(?:[.,]\d+)?)?(?:[\s\p{Zs}]*[AaPp]\.?\s?[Mm]\.?)?"
+_TIME = rf"(?:[ T:,_-]+{_CLOCK}{_ZONE}|Z|[+-]\d\d:\d\d)?{SPACE}*"
 _MARK = r"(?:[-/.] ?| )"
 YEAR_FIRST = rf"{SPACE}*(\d{{4}}){_MARK}(\d{{1,2}}){_MARK}(\d{{1,2}}){_TIME}"
 YEAR_LAST = rf"{SPACE}*(\d{{1,2}}){_MARK}(\d{{1,2}}){_MARK}(\d{{4}}|\d\d){_TIME}"

@@ -21,8 +21,10 @@ SKIPPED = -1
 _RULE = r"[-=_+*~|#\s]*[-=_*~]{3}[-=_+*~|#\s]*"
 _COUNTS = "rows?|records?|lines?|count|entries|lignes?|enregistrements?|zeilen?|datens.tze|anzahl|filas?|registros?"
 _FOOTER = re.compile(
-    rf"\b({_COUNTS}|rowcount|trailer|eof|end of|fin d[ue]l?|ende|page|seite|p.gina|generated|exported|printed|created"
-    r"|extracted|elapsed|completion time|source|quelle|fuente|notes?|confidential|report|erstellt|g.n.r.+|generado)\b",
+    rf"\b({_COUNTS}|rowcount|trailer|eof|end|stand|run date|as (of|at)|fin"
+    r" d[ue]l?|ende|page|seite|p.gina|generated|exported|printed|created"
+    r"|extracted|elapsed|completion"
+    r" time|source|quelle|fuente|notes?|confidential|report|erstellt|g[ée]n[ée]r[ée]e?s?|generado)\b",
     re.IGNORECASE,
 )
 _LAST = 20
@@ -135,11 +137,15 @@ def _is_text(table: Table, row: OddRow, *, is_apart: bool) -> bool:
     text, filled = " ".join(row.filled), len(row.filled)
     if filled > 3 or (row.labels and not re.search(rf"(?i)\b({_COUNTS})\b", text)):
         return False
+    if row.flaw and filled > 1 and not is_apart and _stated_count(row) is None and ":" not in row.filled[0]:
+        return False
     if _FOOTER.search(text):
         return row.is_rejected or 2 * filled < len(table.header) or _stated_count(row) == row.ordinal
     words = len(re.findall(r"[^\W\d_]{2,}", text))
     is_whole = is_apart or not row.flaw
-    return row.is_rejected and (words >= 4 > 1 + filled or (words >= 2 and is_whole and filled <= 1 + is_apart))
+    return row.is_rejected and (
+        words >= 4 > 1 + filled or (words >= 2 - (is_apart and ":" in text) and is_whole and filled <= 1 + is_apart)
+    )
 
 
 def _stated_count(row: OddRow) -> int | None:

@@ -12,6 +12,8 @@ from .currencies import PATTERN, clashing, currency_of
 from .numbers import NumberStyle, plain_sql
 from .table import Table
 
+_CODE = re.compile(r"0\d\.\d+|\d\d\.(?:19|20)\d\d")
+"""01.2024 is a month, and says nothing of decimals."""
 _MIXED_SHARE = 0.05
 _ADVICE = 'Set decimal = "." or "," in the portfolio file'
 
@@ -85,7 +87,7 @@ class NumberSurvey:
         witnesses = self._witnesses(index)
         if len(witnesses) == 1:
             [(mark, witness)] = witnesses.items()
-            is_news = marks != {"."} or mark != "."
+            is_news = marks != {"."} or mark != "." or table.separator != ","
             return mark, self._told(index, mark == ",", f"{quoted(witness)} has one") * is_news
         if is_integer and marks == {","} and any((shape.with_comma or 0) % 1 for shape in doubtful):
             return ".", self._told(index, False, "it holds whole numbers")
@@ -117,6 +119,8 @@ class NumberSurvey:
         found: dict[str, str] = {}
         for other, column in enumerate(self._table.header):
             if other != index and not self._table.is_all_data and self.is_numeric(other, share=0.9):
+                if any(_CODE.fullmatch(shape.example) for shape in self._shapes(other, False)):
+                    continue
                 found |= dict.fromkeys(
                     _proofs(self._shapes(other, False)) or _proofs(self._shapes(other, True)), column
                 )

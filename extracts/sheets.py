@@ -1,5 +1,7 @@
 """Reading a sheet of an xlsx, xls or ods workbook."""
 
+import re
+from collections import defaultdict
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -38,8 +40,8 @@ def sheet_table(path: Path, name: str, form: FileFormat, wanted: Collection[str]
     if len(filled) > 1:
         others = listing(quoted(other) for other in filled if other != title)
         notices.append(Notice("sheet", f"{name}: read the sheet {quoted(title)}, and not {others}."))
-    table = straightened(sheet.records(), name, header, scratch, "row")
     needed = {index for column in wanted for index in positions(header.names, column)}
+    table = straightened(sheet.unmerged(name, header.line, needed), name, header, scratch, "row")
     unreadable = {
         row
         + 1: f"{name}, row {row + 1:,}: cell {cell_name(row, column)} of {quoted(title)} is a formula with no value."
@@ -65,6 +67,28 @@ class _Sheet:
                 if 0 <= column - self.first_column < len(fields):
                     fields[column - self.first_column] = error
             yield Record(row + 1, fields, "", kinds)
+
+    def unmerged(self, name: str, header_line: int, needed: Collection[int]) -> Iterator[Record]:
+        """A label or a year that is merged down a column is that of each row. A figure may be theirs together."""
+        starts = defaultdict(list)
+        for (top, left), (bottom, _) in self._cells.merged_cell_ranges or []:
+            if header_line <= top < bottom and left - self.first_column in needed:
+                starts[top + 1].append((left - self.first_column, bottom + 1))
+        running: dict[int, tuple[str, int]] = {}
+        for record in self.records():
+            for column, last_line in starts.get(record.line, []):
+                value = record.fields[column]
+                if record.kinds[column] == "n" and not re.fullmatch(r"(19|20)\d\d", value):
+                    cell = cell_name(record.line - 1, column + self.first_column)
+                    raise DataError(
+                        f"{name}, row {record.line:,}: the number in {cell} is merged over several rows. Give"
+                        " each its own."
+                    )
+                running[column] = value, last_line
+            for column, (value, last_line) in running.items():
+                if record.line <= last_line:
+                    record.fields[column] = value
+            yield record
 
 
 def _candidates(workbook: CalamineWorkbook, name: str, stated: str | int | None) -> list[str]:

@@ -17,7 +17,7 @@ _WORD = (
     r"(?:sub|sous)?-?tota(?:l|ls|les?|ux)|(?:zwischen|gesamt)?summe|(?:ins)?gesamt|(?:gesamt|teil)?ergebnis|suma?|somme"
 )
 LABEL = rf"(?i:(?:.*[ (*])?(?:{_WORD})(?:[ :)*].*)?)"
-_NEAR = 0.1
+_ROUNDED, _NEAR = 0.005, 0.1
 
 
 @dataclass(frozen=True)
@@ -60,12 +60,13 @@ class Totals:
         for row in rest:
             by_column[row.labels[0]].append(row)
         for group in filter(None, [rest, *by_column.values()]):
-            if group[0] not in totals and self._add_up(group, totals):
+            is_a_risk = len(group) == 1 and self._names_a_risk(group[0]) and not self._has_label_as_id(group[0])
+            if group[0] not in totals and not is_a_risk and self._add_up(group, totals):
                 totals += group
         for group in by_column.values():
             if group[0] not in totals:
                 totals += self._undecided(group, totals, end)
-        if last and not last.labels and self._is_bare(last) and self._add_up([last], totals):
+        if last and not last.labels and self._is_bare(last) and self._is_unlabelled_total(last, totals):
             totals.append(last)
         return totals, self._on_differences(totals, end)
 
@@ -77,10 +78,14 @@ class Totals:
             for row in labelled
             if any(self._kinds.get(index) in ("year", "date", "number") for index in row.labels)
             or (row.ordinal == end and self._has_label_as_id(row) and self._describes_nothing(row))
-            or (self._stated == "skip" and not self._names_a_risk(row))
+            or (self._stated == "skip" and not self._names_a_risk(row) and (row.ordinal == end or self._is_bare(row)))
             or (
                 self._is_bare(row)
-                and (row.is_rejected or row.ordinal == end or not self._summed or self._has_label_as_id(row))
+                and (
+                    row.is_rejected
+                    or self._has_label_as_id(row)
+                    or (row.ordinal == end if self._summed else self._describes_nothing(row))
+                )
                 and (usable[row.labels[0], row.fields[row.labels[0]]] < 2 or row.ordinal == end)
                 and not (row.flaw and row.ordinal == end and len(row.filled) > 1 + len(row.sums))
             )
@@ -104,6 +109,19 @@ class Totals:
                 'Set total_rows = "skip" if it is one, or "keep" if it is data.'
             )
         return []
+
+    def _is_unlabelled_total(self, row: OddRow, totals: Sequence[OddRow]) -> bool:
+        """A spreadsheet sums unrounded cells, so its total may be a little off."""
+        rows, ours, _ = self._sums_without([*totals, row])
+        gaps = [abs(stated / own - 1) for stated, own in zip(row.sums, ours, strict=True) if stated is not None and own]
+        if rows < 2 or not gaps or (min(gaps) > _NEAR and self._stated != "skip"):
+            return False
+        if min(gaps) > _ROUNDED and self._stated != "skip":
+            raise DataError(
+                f"{self._table.place(row.line)}: the last row is ambiguous: it has figures alone, near the sums of the"
+                ' others.\nSet total_rows = "skip" if it is a total, or "keep" if it is data.'
+            )
+        return True
 
     def _add_up(self, group: Sequence[OddRow], totals: Sequence[OddRow]) -> bool:
         """Each tier of subtotals holds the data once more."""

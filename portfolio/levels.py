@@ -11,6 +11,8 @@ MISSING = "(missing)"
 WHOLE_BOOK = "portfolio"
 
 _WHOLE = re.compile(r'(-?[0-9]+)(?:\.0+|,00?)|="(.+)"')
+_THOUSANDS = re.compile(r"-?[1-9][0-9]{0,2}\.000")
+"""500.000 may be half a million, so it stays as it is."""
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u2060\ufeff\xad"))
 _SPACES = re.compile(r"(?<![0-9]) | (?![0-9])")
 _DECIMAL_COMMA = re.compile(r"^(-?[0-9]+),([0-9]{1,2})$")
@@ -20,7 +22,8 @@ _NUMBER = re.compile(r"(^-?[0-9]{1,30}(?:\.[0-9]{1,30})?|[0-9]{1,30})")
 def level_of(value: str) -> str:
     """The level that a value in an unbanded factor's column stands for. A program that writes 7.0 means 7."""
     text = value.strip()
-    return whole[1] or whole[2] if (whole := _WHOLE.fullmatch(text)) else text or MISSING
+    whole = None if _THOUSANDS.fullmatch(text) else _WHOLE.fullmatch(text)
+    return whole[1] or whole[2] if whole else text or MISSING
 
 
 def level_key(value: str, fold: bool) -> str:

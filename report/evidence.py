@@ -40,7 +40,8 @@ def who_pays_more(facts: Facts, tables: Mapping[str, pd.DataFrame]) -> Part:
         if facts.factors:
             table = Table.of(rows.loc[rows["change"].abs().nlargest(_MOVERS).index], columns)
             exhibits.append(Exhibit(f"The {kind}s that move most", f"The mean {what} under each edition.", table))
-    return Part(title, f"The same book under this edition and under the one in force for {last_year}.", exhibits)
+    introduction = f"The same book under this edition and under the one in force for {last_year}."
+    return Part(title, " ".join([introduction, *bands["caution"].dropna()[:1]]), exhibits)
 
 
 def backtest(facts: Facts) -> Part:

@@ -61,6 +61,8 @@ def stated_factors(store: Store, experience: Experience) -> YearFactors:
         developments.append(np.append(by_age, 1)[np.clip(ages, 0, len(by_age))])
     trends = [Trend(0 if trend == "fit" else trend) for trend in (settings.frequency_trend, settings.severity_trend)]
     fading = settings.fade ** (years.max() - years).astype(float)
+    if not settings.development and experience.book.shape.counts:
+        developments[1] = developments[0]
     if not experience.book.shape.counts:
         developments[0] = np.ones(len(years))
     factors = YearFactors(years, experience.window.year, fading, developments[0], developments[1], trends[0], trends[1])
@@ -71,9 +73,11 @@ def stated_factors(store: Store, experience: Experience) -> YearFactors:
 
 
 def _chain_ladder(store: Store, measure: int) -> Floats:
-    if (triangles := fitting.triangles(store)) is None:
+    triangles = fitting.triangles(store)
+    if triangles is None or not np.isfinite(triangles[0][:, 1:] + triangles[0][:, :-1]).any():
         raise DataError(
-            "The chain ladder needs successive valuations, and no later file restates or adds to an earlier year's"
+            "The chain ladder needs successive valuations a year apart, and no later file restates or adds to"
+            " an earlier year's"
             " claims.\nKeep each year's claims extract as a file of its own, with id in [claims]. Or state the factors,"
             " as in development = [1.25, 1.05]."
         )
@@ -103,6 +107,17 @@ def describe_years(findings: Findings, experience: Experience, factors: YearFact
     if left_out := [year for year in factors.years if year in settings.exclude_years]:
         claims = f", with {counted(sums.claims[factors.weight == 0].sum(), 'claim')}" if shape.counts else ""
         findings.notice("excluded_years", f"The tariff leaves out {listing(left_out)}{claims}.")
+    for is_idle, key, instead in (
+        (
+            settings.frequency_trend == "fit" and not (shape.counts and shape.exposure),
+            "frequency_trend",
+            "severity_trend",
+        ),
+        (settings.severity_trend and not shape.amounts, "severity_trend", "frequency_trend"),
+        (isinstance(settings.development, list) and not shape.amounts, "development", "count_development"),
+    ):
+        if is_idle:
+            findings.notice("unused_setting", f"tariff.{key} has nothing to act on in this book. Use {instead}.")
     _point_out_immaturity(findings, factors, sums)
 
 

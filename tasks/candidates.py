@@ -40,7 +40,7 @@ def candidates(store: Store, training: Experience, factors: YearFactors) -> list
 
     own = tariff("tariff", model)
     if training.book.shape.policies and "frequency" in own.rates:
-        fitting.holder_histories(store, training.as_observed(own.rates["frequency"]))
+        fitting.holder_histories(store, training.as_observed(own.rates["frequency"], factors.weight))
         if is_clustered(model, fitting.dispersion(store)):
             model = model.model_copy(update={"policy_effects": True})
             own = tariff("tariff", model)

@@ -136,7 +136,9 @@ class _Fitter:
 
         measure = fit_to(self.rows)
         for _ in range(2 * (self.damps and claims > 0)):
-            histories = fitting.holder_histories(self.store, self.experience.as_observed(measure.rates.of(self.design)))
+            histories = fitting.holder_histories(
+                self.store, self.experience.as_observed(measure.rates.of(self.design), self.factors.weight)
+            )
             with fitting.damping_by_expected(self.store, fit_gamma_prior(*histories).alpha):
                 rows = fitting.fitted_sums(self.store, self.experience)
                 measure = replace(fit_to(rows), exposure=rows.exposure, dispersion=fitting.dispersion(self.store))

@@ -55,7 +55,10 @@ def score_split(store: Store, experience: Experience, split: Split) -> list[Scor
         f"from scored_rows where {test} and year in (select unnest($years))", years=list(map(int, years))
     )
     rows["place"] = np.searchsorted(experience.years, rows["year"])
-    used = Sums(*(each * factors.weight[training.year_of_row] for each in training.rows))
+    developed: list[Floats | float] = [1, 1, factors.count_development, factors.cost_development]
+    used = Sums(
+        *(each * (factors.weight * by)[training.year_of_row] for each, by in zip(training.rows, developed, strict=True))
+    )
     measures = next(each for each in found if each.method == "tariff").rates
     return [score for measure in measures for score in _score(store, split, measure, rows, found, factors, used)]
 
@@ -65,12 +68,19 @@ def _training(store: Store, experience: Experience, split: Split) -> tuple[Exper
     portfolio, years, rows = experience.book.portfolio, experience.years, experience.rows
     year = split.key if split.kind == "year" else experience.window.year
     is_read = (years < year) & (years >= year - (portfolio.model.window or year))
-    factors = replace(stated_factors(store, experience), tariff_year=year).only(is_read)
+    store.set_variables("integer", tariff_year=year)  # The chain ladder reads the years before it.
+    try:
+        factors = replace(stated_factors(store, experience), tariff_year=year).only(is_read)
+    finally:
+        store.set_variables("integer", tariff_year=experience.window.year)
+    has_claims = (
+        np.bincount(experience.year_of_row, rows.amount > 0 if experience.book.shape.amounts else rows.claims) > 0
+    )
     if split.kind == "policy":
         with fitting.holding_out(store, split.key):
             rows = fitting.fitted_sums(store, experience)
         factors = replace(factors, frequency_trend=Trend(0), severity_trend=Trend(0))
-    if split.kind == "policy" or np.count_nonzero(factors.weight) < 2:
+    if split.kind == "policy" or np.count_nonzero(factors.weight * has_claims) < 2:
         unfitted = portfolio.tariff.model_copy(update={"frequency_trend": 0, "severity_trend": 0})
         experience = replace(
             experience, book=replace(experience.book, portfolio=portfolio.model_copy(update={"tariff": unfitted}))
@@ -107,7 +117,9 @@ def _score(
     total = (training.claims if measure == "frequency" else training.amount).sum()
     if measure != "severity" and training.premium.sum() > 0 and total > 0 and (charged > 0).mean() > 0.99:
         flat = next(rates for method, _, rates in predictions if method == "flat")
-        predictions.append(("premium", None, np.where(charged > 0, charged * total / training.premium.sum(), flat)))
+        predictions.append(
+            ("premium", None, np.where(charged > 0, charged * reported * total / training.premium.sum(), flat))
+        )
     return [
         Score(
             split,

@@ -38,7 +38,13 @@ def fit_tariff(store: Store, experience: Experience) -> Tariff:
     models = fit_models(store, experience, model, factors)
     if shape.policies and models.frequency and models.frequency.rates.base > 0:
         histories = _histories(store, experience, models.frequency, findings)
-        if is_clustered(model, histories.dispersion):
+        dispersion = histories.dispersion
+        if not factors.weight.all():  # Years that are left out have no say.
+            fitting.holder_histories(
+                store, experience.as_observed(models.frequency.rates.of(experience.design), factors.weight)
+            )
+            dispersion = fitting.dispersion(store)
+        if is_clustered(model, dispersion):
             models = fit_models(store, experience, model.model_copy(update={"policy_effects": True}), factors)
             assert models.frequency is not None
             frequencies = experience.as_observed(models.frequency.rates.of(experience.design))

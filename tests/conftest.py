@@ -15,8 +15,12 @@ os.environ["PREFECT_HOME"] = _home.name
 os.environ["PREFECT_PROFILES_PATH"] = os.path.join(_home.name, "profiles.toml")  # noqa: PTH118
 
 
+@pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """The schedule's test mostly waits for the clock, so it starts first."""
+    """The largest real portfolios are for `make test-all`. The schedule's test mostly waits, so it starts first."""
+    for item in items:
+        if any(name in item.name for name in ("french_mtpl2", "french_history", "spanish_motor")):
+            item.add_marker(pytest.mark.thorough)
     items.sort(key=lambda item: "missed_in_downtime" not in item.name)
     gc.freeze()  # What is imported by now would be searched for garbage in every test.
 
@@ -38,6 +42,13 @@ def _one_thread_by_default():
             duckdb, "connect", lambda *path, config={}, **rest: connect(*path, config={"threads": 1} | config, **rest)
         )
         yield
+
+
+@pytest.fixture(autouse=True)
+def _comments_only_where_they_are_read(request, monkeypatch):
+    """Commenting some 500 columns is a sixth of a small run's time."""
+    if request.module.__name__ not in ("test_warehouse", "test_manual", "test_export", "test_report"):
+        monkeypatch.setattr("ratewright.warehouse.publishing._comment", lambda *_: None)
 
 
 @pytest.fixture

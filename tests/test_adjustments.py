@@ -127,3 +127,9 @@ def test_the_last_year_of_spanish_motor_looks_immature(tmp_path):
 def test_a_slip_says_what_to_write(book, setting, advice):
     with pytest.raises(SettingsError, match=advice):
         base(book, setting)
+
+
+def test_renewals_with_no_claims_yet_do_not_age_the_latest_year(book):
+    book.write("rows.csv", TWO_YEARS + "2025,100,0,0\n")
+    book.settle(ROWS, "[tariff]\ndevelopment = [1.5]").price(2025)
+    assert book.value("select pure_premium from base_rates") == pytest.approx(55_000 / 200)

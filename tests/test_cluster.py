@@ -49,13 +49,11 @@ def test_two_workers_give_the_local_results_though_one_is_killed_halfway(tmp_pat
         assert rejects[0] == rejects[1]
         assert rejects[0].count("oops") == 5
 
-        for book in (local, spread):
-            book.standard(factors("kind"), "[checks]\nmax_rejected = 0.1\n[tariff]\nexclude_years = [2019, 2020, 2021]")
-        scores = [
-            backtest.fn(local.portfolio).scores,
-            backtest.fn(spread.portfolio, dask=cluster.scheduler_address).scores,
-        ]
-        pd.testing.assert_frame_equal(*scores, rtol=1e-7, atol=1e-9)
+
+@pytest.mark.thorough
+def test_a_backtest_on_a_cluster_gives_the_local_scores(tmp_path):
+    scores = [backtest.fn(yearly_book(tmp_path / str(dask)).portfolio, dask=dask).scores for dask in (None, "local")]
+    pd.testing.assert_frame_equal(*scores, rtol=1e-7, atol=1e-9)
 
 
 @pytest.mark.thorough

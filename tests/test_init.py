@@ -59,17 +59,7 @@ def test_yearly_files_become_a_pattern_and_nothing_is_overwritten(book, cli):
 
 
 @needs_real_data
-@pytest.mark.parametrize(
-    "name",
-    [
-        "wisconsin",
-        "auto_claims",
-        *(
-            pytest.param(name, marks=pytest.mark.thorough)
-            for name in ("french_mtpl2", "french_history", "spanish_motor")
-        ),
-    ],
-)
+@pytest.mark.parametrize("name", ["wisconsin", "auto_claims", "french_mtpl2", "french_history", "spanish_motor"])
 def test_a_draft_of_real_files_gives_the_totals_of_their_own_portfolio(tmp_path, cli, name):
     source, drafted = SHARED / "data" / name, Book(tmp_path / "drafted")
     found = draft(cli, drafted, *(file for file in source.iterdir() if file.suffix != ".toml"))

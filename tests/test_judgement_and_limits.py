@@ -122,3 +122,4 @@ def test_limits_follow_regrouped_levels_and_say_where_they_cannot(book):
     assert "limit_approximate" not in book.notices()
     book.standard(factors("area"), "[tariff]\nmax_change = 0.1").price(2024)
     assert "kind" in book.notices()["limit_approximate"]
+    assert "kind" in book.value("select any_value(caution) from dislocation")

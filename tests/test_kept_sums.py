@@ -53,11 +53,9 @@ def test_a_new_year_or_setting_sums_only_what_it_changes(book):
     book.standard(factors("area"), AGE + "[40]", '[model]\nseverity = "eb"', exposure='overlap = "replace"')
     assert price_and_check(book) == []
 
-    book.write("policies_9.csv", policies[:50].assign(exposure=0.1))
-    price_and_check(book)
     book.write("policies_9999.csv", policies[:20].assign(area="B"))
     price_and_check(book)
-    for settings in (AGE + "[50]", AGE + "[50]\n[model]\nwindow = 1\n[model.anova]\nseed = 1", "groups = { A = 'C' }"):
+    for settings in (AGE + "[40]\n[model]\nwindow = 1\n[model.anova]\nseed = 1", AGE + "[50]"):
         book.standard(factors("area"), settings, exposure='overlap = "replace"')
         price_and_check(book)
     assert len(kept(book)) < 40

@@ -92,7 +92,7 @@ def test_a_column_has_one_decimal_mark_and_one_currency(read):
 def test_what_is_not_available_is_missing_in_a_band_and_text_in_a_level(read):
     assert read(column("NA", "null", "#N/A", "", "7", "-"), "bands") == [None, None, None, None, 7, "rejected"]
     assert read(column("NA", "NULL"), "factors") == ["NA", "NULL"]
-    assert read(column("7.0", "007", "7,0", "7.5"), "policy") == ["7", "007", "7", "7.5"]
+    assert read(column("7.0", "007", "7,0", "7.5", "7.000"), "policy") == ["7", "007", "7", "7.5", "7.000"]
     assert read(column("2024,0", "2.024"), "year") == [2024, 2024]
 
 
@@ -101,6 +101,7 @@ def test_what_is_not_available_is_missing_in_a_band_and_text_in_a_level(read):
     [
         *("31JAN2024:00:00:00", "31. Januar 2024", "31 de enero de 2024", "Jan 31st, 24", "2024/1/31", "45322.75"),
         *("20240131", "31-01-24", "1/31/24 11:59 PM", "2024-01-31T23:30:00-05:00", "2024-01-31 00:00:00 UTC"),
+        *("31-JAN-24 12.00.00.000000 AM", "2024-01-31-00.00.00.000000"),
     ],
 )
 def test_a_date_is_the_day_that_is_written(read, text):
@@ -108,8 +109,9 @@ def test_a_date_is_the_day_that_is_written(read, text):
 
 
 def test_two_digit_years_that_may_come_first_are_ambiguous(read):
-    with pytest.raises(DataError, match="year_first"):
-        read(column("24/01/31", "23/05/02"), "date")
+    for texts in (["24/01/31", "23/05/02"], ["23/01/01", "24/07/01"]):
+        with pytest.raises(DataError, match="year_first"):
+            read(column(*texts), "date")
     assert read(column("24/01/31"), "date", {"date_order": "year_first"}) == [DAY(2024, 1, 31)]
     assert read(column("31/12/99", "13/01/00"), "date") == [DAY(1999, 12, 31), DAY(2000, 1, 13)]
 
@@ -150,6 +152,7 @@ def test_other_text_is_cp1252_unless_a_setting_names_its_code_page(read):
         "-----,--\nA,10\nB,25\n(2 rows)\n",
         "A,10\n1 row selected.\nSecond export of the year\n\ufeffAREA,X\nB,25\n,\n",
         "A,10\nB,25\nCount,2\n",
+        "A,10\nB,25\n\n*** END ***\nStand: 31.12.2024\n",
     ],
 )
 def test_what_is_not_data_is_skipped_with_a_notice(read, rows):
@@ -189,13 +192,14 @@ def test_a_level_called_total_stays(read):
     [
         "area,x,note\nA,10,\nNorth East,2",
         "area,x,note\nA,10,\nNorth Ea",
+        "id,area,x\n1,A,10\nP9,General Page",
         'area,x,note\nA,10,\nB,2,"a no',
         '{"x": 1}\n{"x": 2',
         gzip.compress(b"x\n" + b"1\n" * 99)[:-9],
         zipped(data="x\n1\n")[:-30],
         "x\n1\n".encode("utf-16")[:-1],
     ],
-    ids=["field", "word", "quote", "json", "gzip", "zip", "utf-16"],
+    ids=["field", "word", "footer-like", "quote", "json", "gzip", "zip", "utf-16"],
 )
 def test_a_file_that_was_cut_short_is_refused(read, content):
     with pytest.raises(DataError, match="cut short"):
@@ -239,3 +243,27 @@ def test_a_file_past_a_limit_is_refused_by_its_name(read):
     ):
         with pytest.raises(DataError, match=limit):
             read(content)
+
+
+def test_rows_that_only_look_like_totals_stay_and_a_rounded_one_goes(read):
+    assert read("area,x\nA,10.33\nB,10.33\nC,10.33\n,31.00\n", factors="area") == [10.33] * 3
+    assert read("id,area,x\n1,Glass,5\n2,Theft,15\n3,Total loss,20\n", policy="id", factors="area") == [5, 15, 20]
+    assert read("area,x\nTotal loss,3\nA,10\nTotal,99\n", options={"total_rows": "skip"}, factors="area") == [3, 10]
+    assert read("name,area,x\n" + "a,A,30\n" * 20 + "Total Ltd,,35\n", "bands", factors="area")[-1] == 35
+
+
+def test_a_month_is_no_guide_to_the_decimal_mark(read):
+    with pytest.raises(DataError, match="ambiguous"):
+        read("month;x\n01.2024;1.234\n02.2024;12.500\n")
+
+
+def test_a_merged_label_fills_its_rows_and_a_merged_figure_is_refused(read):
+    book = openpyxl.Workbook()
+    for row in (["x", "n"], ["North", 5], [None, None, 1], ["South", 1]):
+        book.active.append(row)
+    for cells in ("A2:A3", "B2:B3"):
+        book.active.merge_cells(cells)
+    book.save(saved := io.BytesIO())
+    assert read(saved.getvalue(), "factors") == ["North", "North", "South"]
+    with pytest.raises(DataError, match="B2 is merged"):
+        read(saved.getvalue(), "factors", amount="n")

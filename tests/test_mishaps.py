@@ -9,8 +9,8 @@ import pytest
 from kills import kills
 
 from books import ROOT, Book, assert_same_results, command, factors, random_book
+from ratewright.extracts import loading
 from ratewright.portfolio.errors import DataError, RatewrightError, TransientError
-from ratewright.tasks import loading
 from ratewright.warehouse.migrations import migrations
 from ratewright.warehouse.store import writing
 

@@ -21,7 +21,9 @@ def run(*words, **options):
 @pytest.mark.parametrize("source", ["wheel", pytest.param("git", marks=pytest.mark.thorough)])
 def test_the_demo_runs_from_an_installed_copy(tmp_path, source):
     checkout, environment = tmp_path / "checkout", tmp_path / "environment"
-    shutil.copytree(ROOT, checkout, ignore=shutil.ignore_patterns(".*", "build", "*.egg-info", "ratewright-demo"))
+    shutil.copytree(
+        ROOT, checkout, ignore=shutil.ignore_patterns(".*", "build", "*.egg-info", "ratewright-demo", "__pycache__")
+    )
     pip = [sys.executable, "-m", "pip", "--quiet"]
     if source == "wheel":
         run(*pip, "wheel", "--no-deps", "--wheel-dir", tmp_path, checkout)

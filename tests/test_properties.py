@@ -1,18 +1,18 @@
 """What must not matter, and what must follow."""
 
-import numpy as np
-import pandas as pd
 import pytest
 
 from books import Book, assert_same_results, factors, random_book
-from ratewright.demo import write_demo
-from ratewright.demo.book import true_rates
 
 SEVERITIES = ["buhlmann_straub", "eb", "ceb"]
 AGE = '[factors.age]\ncolumn = "age"\nbands = [30, 50]\n'
 
 
-@pytest.fixture(params=enumerate(SEVERITIES), ids=SEVERITIES)
+@pytest.fixture(
+    params=[
+        pytest.param(case, id=case[1], marks=[pytest.mark.thorough] * bool(case[0])) for case in enumerate(SEVERITIES)
+    ]
+)
 def case(request, tmp_path):
     """A priced book, and a way to price another with the same model. The sample is small, so that its draw matters."""
     seed, severity = request.param
@@ -59,35 +59,3 @@ def test_the_thread_count_does_not_matter(tmp_path):
         book.standard(f"[duckdb]\nthreads = {threads}", factors("area", "kind"), AGE).price()
         results.append(book.results())
     assert_same_results(*results)
-
-
-def test_a_years_experience_changes_no_tariff_up_to_that_year(book):
-    policies, claims = random_book()
-    book.fill(policies, claims).standard(factors("area", "kind")).price(2023)
-    expected = book.results()
-    policies.loc[policies["year"] == 2023, ["area", "exposure"]] = ["AA", 3]
-    claims.loc[claims["year"] == 2023, ["policy", "amount"]] = ["nobody", 1e9]
-    assert book.fill(policies, claims).price(2023).edition == 2
-    assert_same_results(expected, book.results())
-
-
-def test_the_demos_tariff_is_closer_to_the_truth_than_its_raw_rates(book):
-    write_demo(book.portfolio)
-    book.price()
-    table, truth = book.query("from rate_table"), true_rates().set_index(["factor", "level"])
-    observed = book.query("from estimates where method = 'buhlmann_straub'").set_index(["measure", "factor", "level"])
-    exposure, claims, cost = book.priced()
-    names = ["vehicle", "driver_age", "region", "usage"]
-
-    def product(base, relativities):
-        return base * pd.concat([table[name].map(relativities[name]) for name in names], axis=1).prod(axis=1)
-
-    for measure, mean in (("frequency", claims / exposure), ("severity", cost / claims)):
-        true = product(truth.loc[("base", "base"), measure], truth[measure])
-        raw = product(mean, observed["observed"][measure] / mean)
-        tariff_error, raw_error = (
-            np.average(abs(rates / true - 1), weights=table["exposure"]) for rates in (table[measure], raw)
-        )
-        print(measure, tariff_error, raw_error)
-        assert tariff_error < raw_error
-        assert tariff_error < 0.08

@@ -81,7 +81,12 @@ def serving(book, stop):
     environment = os.environ | {"PREFECT_HOME": home, "PREFECT_RUNNER_POLL_FREQUENCY": "1"}
     with log.open("w") as sink:
         process = subprocess.Popen(
-            [SCRIPT, "serve", "--port", "0"], cwd=book.folder, env=environment, stdout=sink, stderr=sink
+            [SCRIPT, "serve", "--port", "0"],
+            cwd=book.folder,
+            env=environment,
+            stdout=sink,
+            stderr=sink,
+            preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # A background job would ignore it.
         )
     try:
         wait_for(lambda: "Next run" in log.read_text() or process.poll() is not None)

@@ -102,6 +102,7 @@ TABLES: dict[str, tuple[str, dict[str, str]]] = {
             "position": "The band's place, from the largest fall.",
             "exposure": "The window's exposure in cells that change so.",
             "share": "Its share of all.",
+            "caution": "Set where the previous edition had levels that these cells do not tell apart.",
         },
     ),
     "largest_moves": (

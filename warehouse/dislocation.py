@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..estimators.moments import ratio
+from ..portfolio.wording import listing
 from ..sql import identifier, literal
 from .database import WarehouseFile
 from .rate_cards import read_rate_card
@@ -31,7 +32,7 @@ def dislocation(database: WarehouseFile, old_run: int, new_run: int) -> dict[str
     cells = _cells(database, new_run, labels)
     codes = {factor: cells[f"code_{index}"].astype(np.intp) for index, factor in enumerate(labels)}
     exposure = cells["exposure"]
-    earlier, _ = old.in_terms_of(new.factors, labels)
+    earlier, blurred = old.in_terms_of(new.factors, labels)
     before, after = (card.price(card.selected(labels, codes, len(exposure))) for card in (earlier, new))
     change = np.where(before > 0, ratio(after, before) - 1, np.sign(after))
 
@@ -46,8 +47,11 @@ def dislocation(database: WarehouseFile, old_run: int, new_run: int) -> dict[str
         *(_moves("level", factor, labels[factor], codes[factor], exposure, before, after) for factor in labels),
         _moves("cell", None, names, np.arange(len(chosen)), exposure[chosen], before[chosen], after[chosen]),
     ]
+    caution = (
+        f"Levels of {listing(blurred)} are gone or merged, so policies move more than this shows." if blurred else None
+    )
     return {
-        "dislocation": bands.assign(share=ratio(shares, shares.sum(), otherwise=0)),
+        "dislocation": bands.assign(share=ratio(shares, shares.sum(), otherwise=0), caution=caution),
         "largest_moves": pd.concat(moves, ignore_index=True),
     }
 

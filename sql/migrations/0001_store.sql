@@ -286,7 +286,8 @@ create table history.dislocation (
     band text not null,
     position integer not null,
     exposure double not null,
-    share double not null
+    share double not null,
+    caution text
 );
 
 create table history.largest_moves (

@@ -1,5 +1,5 @@
--- One row per kind of policy history: equal claims, and exposure within half a percent. Then again, with the claims that
--- the tariff expected in place of exposure. Each row has its policies' mean, so a fit is off by about 1e-6.
+-- One row per kind of policy history: equal claims, and exposure within half a percent. Then again, with the claims
+-- that the tariff expected in place of exposure. Each row has its policies' mean, so a fit is off by about 1e-6.
 --
 -- Grouping by a 64-bit hash of the id takes a fraction of the memory. Among ten million policies, the chance that any
 -- two merge is 3 in a million, and only whole-book statistics come of this.

@@ -27,6 +27,10 @@ files as (
     group by position
 ),
 
+valuations as (
+    select distinct valuation from files
+),
+
 lives as (
     select
         reported.year,
@@ -48,7 +52,7 @@ select
     coalesce(sum(lives.amount), 0)::double as amount,
     bool_or(lives.since > lives.year and lives.since > (select min(files.valuation) from files)) as is_revalued
 from lives
-inner join (select distinct files.valuation from files) as valuations
+inner join valuations
     on lives.since <= valuations.valuation and coalesce(lives.until_valuation > valuations.valuation, true)
 where lives.year < getvariable('tariff_year')
 group by lives.year, valuations.valuation

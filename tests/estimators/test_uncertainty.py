@@ -31,10 +31,11 @@ def covered(fit, truth, information, dispersion, volume):
     return np.mean(found)
 
 
-def test_intervals_cover_the_true_relativities_nine_times_in_ten():
-    """200 books, whose policies differ within their cell. Ignoring that would cover too seldom."""
+@pytest.mark.parametrize("books", [30, pytest.param(200, marks=pytest.mark.thorough)])
+def test_intervals_cover_the_true_relativities_nine_times_in_ten(books):
+    """The books' policies differ within their cell. Ignoring that would cover too seldom."""
     random, shares = np.random.default_rng(0), []
-    for _ in range(200):
+    for _ in range(books):
         truth = {name: random.lognormal(0, random.uniform(0.1, 0.4), size) for name, size in SIZES.items()}
         cell = (600 * random.random(4000) ** 1.5).astype(int)
         claims = random.poisson(0.6 * CELLS.product(truth)[cell] * random.gamma(0.5, 2, 4000))

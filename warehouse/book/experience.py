@@ -47,10 +47,16 @@ class Experience:
     def cells(self) -> Sums:
         return Sums(*(total_by(self.cell_of_row, values, self.design.cells) for values in self.rows))
 
-    def as_observed(self, frequencies: Floats) -> Floats:
-        """The cells' frequencies at the window's own level, with no trend or development, to judge its policies by."""
-        cells = self.cells
-        return np.asarray(frequencies * ratio(cells.claims.sum(), cells.exposure @ frequencies, otherwise=1))
+    def as_observed(self, frequencies: Floats, weights: Floats | None = None) -> Floats:
+        """The cells' frequencies with no trend or development, to judge policies by: in the years that have weight."""
+        claims, expected = self.cells.claims.sum(), self.cells.exposure @ frequencies
+        if weights is not None:
+            is_used = weights[self.year_of_row] > 0
+            claims, expected = (
+                is_used @ self.rows.claims,
+                is_used @ (self.rows.exposure * frequencies[self.cell_of_row]),
+            )
+        return np.asarray(frequencies * ratio(claims, expected, otherwise=1))
 
     def levels_of(self, factor: str) -> list[str]:
         return [WHOLE_BOOK] if factor == WHOLE_BOOK else self.labels[factor]

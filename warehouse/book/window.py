@@ -12,6 +12,9 @@ from .parts import sum_exposure
 
 _DAY = timedelta(days=1)
 _NEVER = 100_000
+_LATEST_YEAR = """select max(year) from (
+    select year from staged_claims where stage = 'priced'
+    union all select year from exposure_totals where is_earned and (claims > 0 or amount <> 0))"""
 
 
 @dataclass(frozen=True)
@@ -24,7 +27,7 @@ class Window:
     is_default: bool
     """Whether the year follows from the data, and was not asked for."""
     latest_year: int
-    """Of the whole book. Claims are at their latest valuation, so a year's age counts back from this."""
+    """With claims, in the whole book. They are at their latest valuation, so a year's age counts back from this."""
 
 
 def open_window(store: Store, book: Book, year: int | None, *, is_whole: bool = False) -> Window:
@@ -45,7 +48,7 @@ def open_window(store: Store, book: Book, year: int | None, *, is_whole: bool = 
         when = "" if year is None else f" before {year}"
         raise DataError(f"There is nothing to price: the extracts have no earned exposure and no claims{when}.")
 
-    latest = max(years[-1], store.value("select coalesce(max(year), 0) from matched_claims"))
+    latest = store.value(_LATEST_YEAR) or years[-1]
     tariff_year = years[-1] + 1 if year is None else year
     length = None if is_whole else book.portfolio.model.window
     earliest = max(tariff_year - length, 0) if length else 0
