@@ -19,7 +19,7 @@ os.environ["PREFECT_PROFILES_PATH"] = os.path.join(_home.name, "profiles.toml") 
 def pytest_collection_modifyitems(items):
     """The largest real portfolios are for `make test-all`. The schedule's test mostly waits, so it starts first."""
     for item in items:
-        if any(name in item.name for name in ("french_mtpl2", "french_history", "spanish_motor")):
+        if any(name in item.name for name in ("french_", "spanish_motor", "oracle")):
             item.add_marker(pytest.mark.thorough)
     items.sort(key=lambda item: "missed_in_downtime" not in item.name)
     gc.freeze()  # What is imported by now would be searched for garbage in every test.

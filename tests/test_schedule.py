@@ -106,6 +106,7 @@ def serving(book, stop):
     )
 
 
+@pytest.mark.thorough
 def test_a_run_missed_in_downtime_is_made_up_once_and_the_next_starts_by_itself(book):
     book.fill(*random_book(policies=50, years=[THIS_YEAR - 1, THIS_YEAR, THIS_YEAR + 1]))
 
