@@ -76,7 +76,7 @@ def boosted(measure: str, cells: pd.DataFrame, train: pd.DataFrame) -> np.ndarra
     return lightgbm.train(settings, data(train), max(tried.best_iteration, 1)).predict(cells)
 
 
-def compare(folder: Path, peers: bool) -> None:
+def compare(folder: Path, peers: list[str]) -> None:
     portfolio = load_portfolio(folder / "portfolio.toml")
     with scratch_store(portfolio) as store:
         _, experience = check_extracts(store, portfolio, None)
@@ -93,8 +93,9 @@ def compare(folder: Path, peers: bool) -> None:
                 for score in score_split(store, experience, split):
                     losses[score.measure][score.method] += score.deviance.sum()
                 is_test = rows["year"] == last if split.kind == "year" else rows["bucket"] % FOLDS == split.key
-                for measure in set(MEASURES) & set(losses) if peers else ():
-                    for method, fit in (("glum", ridge), ("lightgbm", boosted)):
+                for measure in set(MEASURES) & set(losses):
+                    for method in peers:
+                        fit = ridge if method == "glum" else boosted
                         losses[measure][method] += loss(measure, rows[is_test], fit(measure, cells, rows[~is_test]))
             for measure, found in losses.items():
                 shown = [method for method in found if method.startswith(("tariff", "glum", "lightgbm"))]
@@ -106,8 +107,8 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("portfolios", nargs="*", default=PORTFOLIOS)
     parser.add_argument("--data", type=Path, default=Path(__file__).parents[2] / "shared" / "data")
-    parser.add_argument("--no-peers", action="store_true")
+    parser.add_argument("--peers", nargs="*", choices=["glum", "lightgbm"], default=["glum", "lightgbm"])
     options = parser.parse_args()
     warnings.simplefilter("ignore")
     for each in options.portfolios:
-        compare(options.data / each, not options.no_peers)
+        compare(options.data / each, options.peers)

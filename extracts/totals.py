@@ -100,7 +100,7 @@ class Totals:
         is_largest = any(mine and mine >= most for mine, most in zip(stated, largest, strict=True))
         if is_lone and is_largest and shares and min(abs(share - 1) for share in shares) <= _NEAR:
             return list(group)
-        if (is_lone and is_largest and min(shares, default=0) > 0.5) or all(map(self._is_bare, group)):
+        if (is_lone and is_largest and min(shares, default=0) > 0.5) or all(map(self._may_be_subtotal, group)):
             row, table = group[0], self._table
             raise DataError(
                 f"{table.place(row.line)}: {quoted(table.header[row.labels[0]])} is"
@@ -153,6 +153,10 @@ class Totals:
 
     def _has_label_as_id(self, row: OddRow) -> bool:
         return any(self._kinds.get(index) == "key" for index in row.labels)
+
+    def _may_be_subtotal(self, row: OddRow) -> bool:
+        """A firm's name in a column that is not read makes no total of a row that has its levels."""
+        return self._is_bare(row) and (self._describes_nothing(row) or bool(self._kinds.keys() & set(row.labels)))
 
     def _describes_nothing(self, row: OddRow) -> bool:
         return not any(row.fields[index] for index in self._kinds if index not in row.labels)

@@ -21,6 +21,7 @@ def book(book):
     return book
 
 
+@pytest.mark.thorough
 def test_seeded_kills_leave_whole_results_and_need_no_repair(tmp_path):
     assert {command for command, _ in kills(tmp_path, 3, seed=1)} == {"ingest", "reprice", "backfill"}
 
