@@ -8,12 +8,12 @@ from ..portfolio.wording import counted, printable, span
 from ..rating.edition import choose_edition
 from ..warehouse.database import Database, WarehouseFile
 from ..warehouse.loads import Load
+from ..warehouse.rate_cards import MEASURES
 from ..warehouse.runs import Run
 from .options import DEFAULT_PORTFOLIO
 from .tables import Figure, print_table, readable
 from .terminal import say, say_notices
 
-_MEASURES = ("frequency", "severity", "pure_premium")
 _SHOWN = 8
 
 
@@ -39,7 +39,7 @@ def print_tariff(results: Database, run: Run) -> None:
 
 def print_years(results: Database, runs: Sequence[Run]) -> None:
     """A line per year of a backfill."""
-    query = f"select {', '.join(_MEASURES)} from history.base_rates where run_id = $run"
+    query = f"select {', '.join(MEASURES)} from history.base_rates where run_id = $run"
     rows = [
         (run.year, run.run_id, run.edition, run.status, *results.rows(query, run=run.made_by)[0], len(run.notices))
         for run in runs
@@ -71,8 +71,8 @@ def _print_book(results: Database, run_id: int, years: str) -> None:
 
 
 def _print_rates(results: Database, run_id: int) -> None:
-    [bases] = results.rows(f"select {', '.join(_MEASURES)} from history.base_rates where run_id = $run", run=run_id)
-    known = {measure: base for measure, base in zip(_MEASURES, bases, strict=True) if base is not None}
+    [bases] = results.rows(f"select {', '.join(MEASURES)} from history.base_rates where run_id = $run", run=run_id)
+    known = {measure: base for measure, base in zip(MEASURES, bases, strict=True) if base is not None}
     rates = ", ".join(f"{measure.replace('_', ' ')} {readable(base)}" for measure, base in known.items())
     print(f"Base rates  {rates or 'none'}")
     if not known:

@@ -63,11 +63,9 @@ def draft_portfolio(files: Sequence[Path], form: FileFormat, folder: Path, wareh
             value = guess.value.name if isinstance(guess.value, Column) else guess.value
             lines.append(f"{key} = {_toml(value)}  # guess: {guess.why}")
             told.append((f"{name}.{key}", str(value), guess.why))
-        notices += profile.notices + _still_to_settle(name, guesses, has_claims="claims" in sections)
-        lines += [
-            f"# To settle: {printable(each.message)}"
-            for each in _still_to_settle(name, guesses, has_claims="claims" in sections)
-        ]
+        unsettled = _still_to_settle(name, guesses, has_claims="claims" in sections)
+        notices += profile.notices + unsettled
+        lines += [f"# To settle: {printable(each.message)}" for each in unsettled]
     chosen = [factor for factor in factors if factor.is_sure][:_MOST_FACTORS]
     for factor in sorted(factors, key=lambda each: each not in chosen):
         lines += ["", *(line if factor in chosen else f"# {line}" for line in _factor_lines(factor))]

@@ -1,26 +1,4 @@
 -- One row per cell and year: the sums of the policies that are fitted, each under its weight.
-with parts as (
-    select
-        cell_id,
-        year,
-        holder,
-        exposure,
-        premium,
-        0 as claims,
-        0 as amount
-    from fitted_exposure
-    union all
-    select
-        cell_id,
-        year,
-        holder,
-        0 as exposure,
-        0 as premium,
-        claims,
-        amount::double as amount
-    from fitted_losses
-)
-
 select
     parts.cell_id,
     parts.year,
@@ -28,6 +6,6 @@ select
     coalesce(fsum(parts.premium), 0) as premium,
     coalesce(fsum(parts.claims * coalesce(holder_weights.weight, 1)), 0) as claims,
     coalesce(fsum(parts.amount), 0) as amount
-from parts
+from fitted_rows as parts
 left join holder_weights on parts.holder = holder_weights.holder
 group by parts.cell_id, parts.year

@@ -33,6 +33,28 @@ from losses
 inner join cells on losses.cell = cells.cell
 where is_fitted(losses.holder);
 
+-- Both together, to be summed.
+create or replace temp view fitted_rows as
+select
+    cell_id,
+    year,
+    holder,
+    exposure,
+    premium,
+    0 as claims,
+    0 as amount
+from fitted_exposure
+union all
+select
+    cell_id,
+    year,
+    holder,
+    0 as exposure,
+    0 as premium,
+    claims,
+    amount::double as amount
+from fitted_losses;
+
 -- A claim, or a row's mean claim with its count as weight, at the tariff year's cost. A negative amount counts as nil.
 create or replace temp view claim_observations as
 select
