@@ -7,11 +7,11 @@ from typing import Any, Literal, cast
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy.optimize import brentq
 
 from .display import Tabular
 from .inputs import Codes, Floats, Labels, encode, numbers, one_of, refuse, same_length
 from .moments import Moments, normal_interval
+from .roots import root
 
 
 @dataclass(frozen=True)
@@ -111,7 +111,7 @@ def bichsel_straub(groups: Moments, parents: Codes, within: float) -> float:
     plain = variance(np.sign(groups.weight))
     if within == 0:
         return plain
-    return float(brentq(excess, 0, 2 * plain, xtol=1e-300, rtol=1e-14)) if excess(0) > 0 else 0.0
+    return root(excess, 0, 2 * plain) if excess(0) > 0 else 0.0
 
 
 def _squared_error(credibility: Floats, between: float) -> Floats:

@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import brentq
 from scipy.special import digamma, gammaln
 
 from .inputs import Floats
+from .roots import root
 
 # The likelihood can have two peaks, so it is scanned first. The grid runs on past a million, where only a very large
 # book can tell a shape from none: stopping there would make its rates jump between sweeps of the tariff's cycle.
@@ -88,10 +88,7 @@ class _Counts:
         return float(np.exp(self._root(low, high))) if below > 0 >= above else None
 
     def _root(self, low: float, high: float) -> float:
-        try:
-            return float(brentq(lambda log_shape: self.score(np.array([log_shape])).item(), low, high, xtol=1e-13))
-        except ValueError:  # The peak is on the grid, where the sign of the score is rounding.
-            return (low, high)[int(np.abs(self.score(np.array([low, high]))).argmin())]
+        return root(lambda log_shape: self.score(np.array([log_shape])).item(), low, high, tolerance=1e-13)
 
     def best_means(self, shapes: Floats) -> Floats:
         """Solve Σ(α + N)/(α + sE) = Σ1 for s. Newton's method is applied to the reciprocal, which is nearly linear."""

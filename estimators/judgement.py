@@ -6,6 +6,7 @@ import numpy as np
 
 from .cycle import FactorFit
 from .inputs import Floats
+from .roots import root
 
 
 @dataclass(frozen=True)
@@ -23,8 +24,6 @@ class Judgement:
 
     def apply(self, fit: FactorFit) -> FactorFit:
         """Pool the levels that break the order, pin the fixed ones, and scale the rest to restore the mean."""
-        from scipy.optimize import brentq
-
         shape, (lowest, highest) = self._in_order(fit), self._bounds()
 
         def scaled(log_scale: float) -> Floats:
@@ -37,7 +36,7 @@ class Judgement:
             return fit._replace(relativities=scaled(0))
         if not excess(-30) < 0 < excess(30):
             raise ValueError("the other levels cannot bring the factor's mean back to 1")
-        return fit._replace(relativities=scaled(brentq(excess, -30, 30, xtol=1e-15)))
+        return fit._replace(relativities=scaled(root(excess, -30, 30, tolerance=1e-15)))
 
     def _in_order(self, fit: FactorFit) -> Floats:
         """Isotonic regression, weighted so that pooled levels keep their expected total."""

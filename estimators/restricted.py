@@ -2,11 +2,11 @@
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.optimize import brentq
 
 from .credibility import Credibility, credibility_of, observations
 from .inputs import Floats, Labels, encode
 from .moments import Moments
+from .roots import root
 
 
 def reml(groups: Labels, values: ArrayLike, weights: ArrayLike | None = None) -> Credibility:
@@ -53,5 +53,5 @@ def _best_share(groups: Moments) -> float:
     grid = np.append(0, np.geomspace(1e-3 / groups.weight.max(), widest, 60))
     rising = np.array([slope(share) > 0 for share in grid])
     tops = np.flatnonzero(rising[:-1] & ~rising[1:])
-    peaks = [float(brentq(slope, grid[top], grid[top + 1], xtol=1e-300, rtol=1e-14)) for top in tops]
+    peaks = [root(slope, grid[top], grid[top + 1]) for top in tops]
     return min([0.0, *peaks], key=deviance)

@@ -10,7 +10,8 @@ from ..portfolio.errors import DataError
 from ..portfolio.settings import Portfolio
 from ..warehouse.book.assembly import assemble_book
 from ..warehouse.book.experience import Experience, gather_experience
-from ..warehouse.book.window import open_window, record_unmatched
+from ..warehouse.book.unmatched import record_unmatched
+from ..warehouse.book.window import open_window
 from ..warehouse.store import Store, writing
 from .inventory import Ingested, find_extracts, settle_files
 from .loading import load_file

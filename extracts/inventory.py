@@ -8,7 +8,7 @@ from ..portfolio.levels import natural_order
 from ..portfolio.reading import ExtractName, sections
 from ..portfolio.settings import Portfolio
 from ..portfolio.wording import counted, listing, quoted
-from ..warehouse.loads import Load, files_in_force, first_rejects, in_order, put_in_force, retired_load
+from ..warehouse.loads import Load, files_in_force, first_rejects, in_order, put_in_force, retired_contents
 from ..warehouse.store import Store
 from .currencies import clashing
 from .finding import find_files, names, nearest_file
@@ -53,13 +53,13 @@ def settle_files(store: Store, portfolio: Portfolio, present: Sequence[Load]) ->
     put_in_force(store, [*present, *moved])
 
     once: dict[tuple[str, str], Load] = {}
-    notices = []
+    notices, retired = [], retired_contents(store)
     for load in in_order([*present, *moved]):
-        if retired_load(store, load.source, load.sha256):
+        if (load.source, load.sha256) in retired:
             notices.append(Notice("retired_load", f"{load.path} is left out: its load, {load.load_id}, is retired."))
         elif (first := once.setdefault((load.source, load.sha256), load)) is not load:
             notices.append(Notice("duplicate_file", f"{load.path} is a copy of {first.path}, and counts once."))
-    if paths := listing(load.path for load in in_order(moved) if not retired_load(store, load.source, load.sha256)):
+    if paths := listing(load.path for load in in_order(moved) if (load.source, load.sha256) not in retired):
         notices.append(Notice("moved_file", f"No longer on disk, and still priced as last loaded: {paths}."))
     if unnamed:
         notices.append(Notice("unnamed_file", f"No longer named by the portfolio, so left out: {listing(unnamed)}."))

@@ -2,11 +2,12 @@
 
 import os
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from ..portfolio.errors import DataError, Notice
-from ..portfolio.reading import ExtractName, Reading, reading_of
+from ..portfolio.reading import ExtractName, Reading, reading_of, sections
 from ..portfolio.settings import Portfolio
 from ..portfolio.wording import counted, percent, quoted
 from ..warehouse import loads
@@ -21,24 +22,41 @@ _SETTLED_SECONDS = 3
 """A file system's clock is coarse, so a file that has just been written could change again unseen."""
 
 
-def load_file(store: Store, portfolio: Portfolio, source: ExtractName, path: str) -> Load:
+def load_file(store: Store, portfolio: Portfolio, source: ExtractName, path: str, load_id: int | None = None) -> Load:
     """The load of a file as it is now: one already stored, or else a new one."""
     reading, file, limit = reading_of(portfolio, source), portfolio.folder / path, portfolio.checks.max_rejected
     with watching(file, path) as check_unchanged:
         digest = digest_of(store, file)
-        if retired := loads.retired_load(store, source, digest):
-            return retired.at(path)
-        if known := loads.find_load(store, digest, reading):
+        known, is_retired = loads.find_load(store, digest, reading)
+        if known:
             check_unchanged()
-            if _too_many_rejects(known, limit):
+            if not is_retired and _too_many_rejects(known, limit):
                 raise _refusal(store, known.at(path), limit, known.load_id)
             return known.at(path)
 
         def work(table: Table) -> Load:
-            return _store(store, table, reading, digest, limit, check_unchanged)
+            return _store(store, load_id or loads.next_load_id(store), table, reading, digest, limit, check_unchanged)
 
         wanted = {field.column for field in reading.stored}
         return read_file(store.connection, file, path, reading.format, wanted, work)
+
+
+def number_new_files(
+    store: Store, portfolio: Portfolio, extracts: Sequence[tuple[ExtractName, str]]
+) -> dict[tuple[ExtractName, str], int]:
+    """Where it pays to read the new files side by side, the id of each one's load. Ids follow the files' order."""
+    new: dict[tuple[ExtractName, str], tuple[ExtractName, str]] = {}
+    with suppress(OSError):  # The file's own turn tells of it.
+        sizes = {path: (portfolio.folder / path).stat().st_size for _, path in extracts}
+        if portfolio.duckdb.is_bounded or sum(sizes.values()) < _LARGE_BYTES:
+            return {}
+        known = {source: loads.known_contents(store, reading_of(portfolio, source)) for source in sections(portfolio)}
+        for source, path in extracts:
+            if (digest := digest_of(store, portfolio.folder / path)) not in known[source]:
+                new.setdefault((source, digest), (source, path))
+    if len(new) < 2:
+        return {}
+    return {extract: load_id for load_id, extract in enumerate(new.values(), start=loads.next_load_id(store))}
 
 
 def digest_of(store: Store, file: Path) -> str:
@@ -54,11 +72,16 @@ def digest_of(store: Store, file: Path) -> str:
 
 
 def _store(
-    store: Store, table: Table, reading: Reading, digest: str, limit: float, check_unchanged: Callable[[], None]
+    store: Store,
+    load_id: int,
+    table: Table,
+    reading: Reading,
+    digest: str,
+    limit: float,
+    check_unchanged: Callable[[], None],
 ) -> Load:
     """One transaction: the whole load, or only the rejects of a file that has too many."""
     with store.transaction():
-        load_id = loads.next_load_id(store)
         rows = loads.rows_table(load_id)
         found = validate(store.connection, table, reading, into=rows)
         notices = [*found.notices, *_check_not_empty(table, reading, found.rows_read)]

@@ -10,11 +10,14 @@ from ..portfolio.errors import Notice
 from ..portfolio.reading import Field, Reading
 from ..portfolio.wording import quoted
 from ..sql import literal
+from ..warehouse.database import Database
 from ..warehouse.loads import line_sql
 from .non_data import SKIPPED, skip_non_data
 from .styles import Styles
 from .table import IrregularFileError, Table
 from .values import Rule, is_empty, rules_for, value_sql
+
+_MANY_ROWS = 20_000
 
 
 class Check(NamedTuple):
@@ -43,11 +46,13 @@ def validate(
     """
     checks, styles = _checks(table, reading), Styles(connection, table, reading)
 
+    ids = [name for field, name in reading.stored.items() if field.kind == "key" and table.rows >= _MANY_ROWS]
+
     def count_faults() -> dict[int | None, int]:
         return dict(connection.execute(f"select fault, count(*) from {into} group by fault").fetchall())
 
     while True:
-        connection.execute(f"create or replace table {into} as {_typed(table, reading, styles, checks, keep)}")
+        Database(connection).create_table(into, _typed(table, reading, styles, checks, keep), distinct=ids)
         faults = count_faults()
         if sum(faults.values()) != table.rows:
             raise IrregularFileError(f"It has {table.rows:,} rows, but {sum(faults.values()):,} were read.")

@@ -3,11 +3,10 @@
 from typing import NamedTuple
 
 from ..portfolio.reading import Kind
+from ..warehouse.loads import MONEY
 from .dates import DateStyle, date_sql
 from .numbers import SPACE, NumberStyle, number_sql
 
-# Exact sums, whatever the order of the rows, and room for any currency.
-MONEY = "decimal(28, 6)"
 Style = NumberStyle | DateStyle | None
 _NOT_AVAILABLE = r"(?i:na|n/a|n\.a\.|null|none|nan|<na>|#n/a|#nv|#n/d|\\N|\.)"
 

@@ -1,8 +1,10 @@
 """The ingest flow."""
 
+from functools import partial
 from pathlib import Path
 
 from ..extracts.inventory import Ingested
+from ..extracts.loading import number_new_files
 from ..portfolio.loading import load_portfolio
 from ..portfolio.location import find_warehouse
 from ..portfolio.settings import Portfolio
@@ -10,6 +12,7 @@ from ..tasks.artifacts import attach_notices
 from ..tasks.files import find_extracts, load_file, settle_files
 from ..warehouse.store import Store, writing
 from .cluster import Cluster, connected
+from .threads import side_by_side
 from .tracking import pipeline
 from .workers import read_on_workers
 
@@ -30,5 +33,8 @@ def load_extracts(store: Store, portfolio: Portfolio, cluster: Cluster | None) -
     extracts = find_extracts(store, portfolio)
     if cluster:
         read_on_workers(store, cluster, portfolio, extracts)
-    loads = [load_file(store, portfolio, source, path) for source, path in extracts]
+    new = number_new_files(store, portfolio, extracts)
+    jobs = [partial(load_file, portfolio=portfolio, source=key[0], path=key[1], load_id=new[key]) for key in new]
+    early = dict(zip(new, side_by_side(store, jobs), strict=True))
+    loads = [early.get(extract) or load_file(store, portfolio, *extract) for extract in extracts]
     return settle_files(store, portfolio, loads)

@@ -5,9 +5,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from ..extracts.staging import adopt_load, known_contents
 from ..portfolio.errors import RatewrightError
-from ..portfolio.reading import ExtractName, sections
+from ..portfolio.reading import ExtractName, reading_of, sections
 from ..portfolio.settings import Portfolio
 from ..tasks.backtests import gather_every_year, score_split, splits_of
 from ..tasks.book import earn_exposure
@@ -17,7 +16,7 @@ from ..tasks.splits import Score
 from ..tasks.step import step
 from ..warehouse.book.assembly import Book, assemble_book
 from ..warehouse.book.window import Window
-from ..warehouse.loads import Load
+from ..warehouse.loads import Load, adopt_load, known_contents
 from ..warehouse.runs import limiting_edition
 from ..warehouse.store import Store, reading
 from .cluster import Cluster
@@ -40,7 +39,7 @@ class Fitted:
 def read_on_workers(
     store: Store, cluster: Cluster, portfolio: Portfolio, extracts: Sequence[tuple[ExtractName, str]]
 ) -> None:
-    known = {source: known_contents(store, portfolio, source) for source in sections(portfolio)}
+    known = {source: known_contents(store, reading_of(portfolio, source)) for source in sections(portfolio)}
     with TemporaryDirectory(prefix=".spill-staged-", dir=store.folder.resolve(), ignore_cleanup_errors=True) as scratch:
         shared = {"portfolio": _anywhere(portfolio), "scratch": Path(scratch)}
         jobs = [shared | {"source": source, "path": path, "known": known[source]} for source, path in extracts]

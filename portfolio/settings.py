@@ -156,6 +156,11 @@ class Engine(Section):
     temp_directory: Name | None = None
     wait_seconds: Annotated[float, Field(ge=0)] = 60
 
+    @property
+    def is_bounded(self) -> bool:
+        """A run that must keep to its share of the machine does one thing at a time."""
+        return bool(self.threads or self.memory_limit)
+
     def options(self) -> dict[str, Any]:
         return self.model_dump(exclude_none=True, include={"threads", "memory_limit"})
 

@@ -2,7 +2,6 @@
 
 import csv
 import io
-import shutil
 from pathlib import Path
 
 from ..extracts.files import read_file, watching
@@ -12,7 +11,7 @@ from ..portfolio.settings import FileFormat
 from ..sql import identifier, literal
 from ..warehouse.atomic import replacing
 from ..warehouse.database import Database, WarehouseFile
-from .rates import Request, rate_rows
+from .rates import Rated, Request, rate_rows
 
 
 def quote_file(results: WarehouseFile, request: Request, file: Path, form: FileFormat, out: Path) -> list[Notice]:
@@ -25,7 +24,7 @@ def quote_file(results: WarehouseFile, request: Request, file: Path, form: FileF
         header = [*table.header, *request.columns]
         check_unchanged()
         with replacing(out) as draft:
-            (_write_parquet if out.suffix.lower() == ".parquet" else _write_csv)(results, rated.query, header, draft)
+            (_write_parquet if out.suffix.lower() == ".parquet" else _write_csv)(results, rated, header, draft)
         return rated.notices
 
     with watching(file, str(file)) as check_unchanged:
@@ -33,21 +32,20 @@ def quote_file(results: WarehouseFile, request: Request, file: Path, form: FileF
         return read_file(results.connection, file, str(file), reading.format, wanted, work)
 
 
-def _write_parquet(results: Database, query: str, header: list[str], out: Path) -> None:
+def _write_parquet(results: Database, rated: Rated, header: list[str], out: Path) -> None:
     names = ", ".join(identifier(name or f"column{index}") for index, name in enumerate(header))
-    results.execute(f"copy (from ({query}) as quoted ({names})) to {literal(out)} (format parquet, use_tmp_file false)")
+    results.execute(
+        f"copy (from ({rated.query}) as quoted ({names})) to {literal(out)} (format parquet, use_tmp_file false)"
+    )
 
 
-def _write_csv(results: Database, query: str, header: list[str], out: Path) -> None:
-    """The header is written apart, since DuckDB would rename columns that are unnamed or share a name."""
+def _write_csv(results: Database, rated: Rated, header: list[str], out: Path) -> None:
+    """The header goes in as a prefix, since DuckDB would rename columns that are unnamed or share a name."""
     line = io.StringIO()
     csv.writer(line, lineterminator="\n").writerow(header)
-    rows = f"select * replace (nullif(rate_unseen, '') as rate_unseen) from ({query})"
-    body = out.with_name(f"{out.name}.rows")
-    try:
-        results.execute(f"copy ({rows}) to {literal(body)} (format csv, header false, use_tmp_file false)")
-        with out.open("wb") as sink, body.open("rb") as source:
-            sink.write(line.getvalue().encode())
-            shutil.copyfileobj(source, sink, 1 << 20)
-    finally:
-        body.unlink(missing_ok=True)
+    rows = f"select * replace (nullif(rate_unseen, '') as rate_unseen) from ({rated.query})"
+    last_break = "\n" if rated.rows else ""
+    options = (
+        f"format csv, header false, prefix {literal(line.getvalue())}, suffix {literal(last_break)}, use_tmp_file false"
+    )
+    results.execute(f"copy ({rows}) to {literal(out)} ({options})")

@@ -1,6 +1,6 @@
 """Rating rows, in SQL. Files and frames both come through here, so they cannot differ."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from ..extracts.table import Table
@@ -10,12 +10,12 @@ from ..portfolio.reading import Field, Reading
 from ..portfolio.settings import FileFormat
 from ..portfolio.wording import counted, listing, quoted
 from ..sql import literal
-from ..warehouse.book.levels import map_levels
 from ..warehouse.book.relations import end_sql, key_sql
 from ..warehouse.database import Database, WarehouseFile
 from ..warehouse.rate_cards import MEASURES, RateCard, read_rate_card
 from .edition import Edition
 from .formula import limited, number, premium_steps, product
+from .lookups import Lookup, create_lookup
 
 _ROWS = "memory.quoted_rows"
 
@@ -54,6 +54,7 @@ class Request:
 class Rated:
     query: str
     """The columns kept and then the rates, in the rows' own order."""
+    rows: int
     notices: list[Notice]
 
 
@@ -72,38 +73,40 @@ def rate_rows(results: WarehouseFile, request: Request, table: Table, reading: R
         raise DataError("\n".join([*lines, total]))
 
     card, factors = read_rate_card(results, edition.run_id), edition.portfolio.factors
-    joins, notices = [], list(found.notices)
-    for index, (name, factor) in enumerate(factors.items()):
+    lookups, rows = {}, f"{_ROWS} where fault is null"
+    for name, factor in factors.items():
         column = reading.stored[Field(factor.column, "number" if factor.bands else "level")]
-        values = f"select {column} as value from {_ROWS} where fault is null"
-        labels, _ = map_levels(results, name, factor, values, "row_levels", card.levels(name) if card else ())
-        notices += _create_lookup(results, edition, card, name, labels, f"lookup_{index}")
-        joins.append(f"left join lookup_{index} on {column} is not distinct from lookup_{index}.value")
+        lookups[name] = create_lookup(results, edition, card, name, column, rows)
+    notices = found.notices + [notice for lookup in lookups.values() for notice in lookup.notices]
 
-    unseen = [f"case when lookup_{index}.is_unseen then {literal(name)} end" for index, name in enumerate(factors)]
-    columns = ["rows.rowid as ordinal", *keep, f"concat_ws(',', {', '.join(unseen) or 'null'}) as rate_unseen"]
+    columns = [*keep, f"{_exposure(results, edition, reading)} as row_exposure"]
+    columns += [f"{lookup.place} as {lookup.name}" for lookup in lookups.values()]
     if request.experience:
         policy = key_sql([reading.stored[field] for field in reading.fields_of("holder")])
         notices += _create_own_factors(results, edition, policy)
-        joins.append(f"left join own_factors on {policy} = own_factors.policy")
         columns.append("coalesce(own_factors.factor, 1) as rate_experience")
-    columns.append(f"{_exposure(results, edition, reading)} as row_exposure")
-    first, *later = _rate_steps(results, edition, card)
-    rows = f"select {', '.join([*columns, first])} from {_ROWS} as rows {' '.join(joins)} where rows.fault is null"
-    for columns_added in [*later, "row_exposure * rate_premium as rate_total"]:
-        rows = f"select *, {columns_added} from ({rows})"
-    return Rated(f"select {', '.join([*keep, *request.columns])} from ({rows}) order by ordinal", notices)
+        rows = (
+            f"{_ROWS} as rows left join own_factors on {policy} = own_factors.policy"
+            " where fault is null order by rows.rowid"
+        )
+    unseen = ", ".join(f"case when {each.of('is_unseen')} then {literal(name)} end" for name, each in lookups.items())
+    query = f"select {', '.join(columns)} from {rows}"
+    for added in [
+        *_rate_steps(results, edition, card, lookups),
+        f"row_exposure * rate_premium as rate_total, concat_ws(',', {unseen or 'null'}) as rate_unseen",
+    ]:
+        query = f"select *, {added} from ({query})"
+    return Rated(f"select {', '.join([*keep, *request.columns])} from ({query})", found.rows_read, notices)
 
 
-def _rate_steps(results: Database, edition: Edition, card: RateCard | None) -> list[str]:
+def _rate_steps(results: Database, edition: Edition, card: RateCard | None, lookups: Mapping[str, Lookup]) -> list[str]:
     """Select lists, each of which may use the columns of those before it."""
     [bases] = results.rows(f"select {', '.join(MEASURES)} from history.base_rates where run_id = {edition.run_id}")
-    places = {name: index for index, name in enumerate(edition.portfolio.factors)}
 
     def times(base: float | None, column: str) -> str:
         if card is None or base is None:
             return "null::double"
-        return product(base, card, lambda factor: f"lookup_{places[factor]}.{column}")
+        return product(base, card, lambda factor: lookups[factor].of(column))
 
     parts = [f"{times(base, measure)} as rate_{measure}" for measure, base in zip(MEASURES[:2], bases, strict=False)]
     if card is None or card.measure != "pure_premium":
@@ -141,25 +144,3 @@ def _create_own_factors(results: Database, edition: Edition, policy: str) -> lis
         policies = counted(len(asked), "policy", "policies")
         return [Notice("new_policies", f"No experience, so rate_experience is 1, for {new:,} of {policies}.")]
     return []
-
-
-def _create_lookup(
-    results: Database, edition: Edition, card: RateCard | None, factor: str, labels: list[str], into: str
-) -> list[Notice]:
-    """A row per distinct value of the factor's column, with its relativities: 1 for a level that the tariff lacks."""
-    layers = {
-        f"layer_{index}": ("double", [layer.relativities.get(factor, {}).get(label, 1.0) for label in labels])
-        for index, layer in enumerate(card.layers if card else [])
-    }
-    results.create("labels", code=("integer", list(range(len(labels)))), label=("text", labels), **layers)
-    results.execute(
-        f"""create or replace temp table {into} as
-        select value, labels.*, level is null as is_unseen,
-            coalesce(frequency, 1) as frequency, coalesce(severity, 1) as severity
-        from row_levels join labels using (code)
-        left join (from history.relativities where run_id = $run_id and factor = $factor) on label = level""",
-        run_id=edition.run_id,
-        factor=factor,
-    )
-    new = [quoted(label) for (label,) in results.rows(f"select distinct label from {into} where is_unseen order by 1")]
-    return [Notice("unseen_level", f"New to the tariff, so given relativity 1: {factor} {listing(new)}.")] * bool(new)

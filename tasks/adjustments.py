@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from ..estimators.inputs import Codes, Floats
-from ..estimators.moments import total_by
 from ..estimators.projection import Trend, chain_ladder
 from ..portfolio.errors import DataError, SettingsError
 from ..portfolio.levels import WHOLE_BOOK
@@ -61,8 +60,6 @@ def stated_factors(store: Store, experience: Experience) -> YearFactors:
         developments.append(np.append(by_age, 1)[np.clip(ages, 0, len(by_age))])
     trends = [Trend(0 if trend == "fit" else trend) for trend in (settings.frequency_trend, settings.severity_trend)]
     fading = settings.fade ** (years.max() - years).astype(float)
-    if not settings.development and experience.book.shape.counts:
-        developments[1] = developments[0]
     if not experience.book.shape.counts:
         developments[0] = np.ones(len(years))
     factors = YearFactors(years, experience.window.year, fading, developments[0], developments[1], trends[0], trends[1])
@@ -86,7 +83,7 @@ def _chain_ladder(store: Store, measure: int) -> Floats:
 
 def describe_years(findings: Findings, experience: Experience, factors: YearFactors) -> None:
     settings, shape = experience.book.portfolio.tariff, experience.book.shape
-    sums = Sums(*(total_by(experience.year_of_row, values, len(factors.years)) for values in experience.rows))
+    sums = experience.yearly
     known = {"exposure": (sums.exposure, shape.exposure), "claims": (sums.claims, shape.counts)}
     known["cost"] = sums.amount, shape.amounts
     rows = {

@@ -39,6 +39,7 @@ class Backtest:
 @step("Summing the whole book")
 def gather_every_year(store: Store, book: Book) -> Experience:
     experience = gather_experience(store, book, open_window(store, book, None, is_whole=True))
+    store.set_variables("integer", folds=FOLDS, buckets=BUCKETS)
     store.transform("scored_rows")
     return experience
 

@@ -5,7 +5,8 @@ from ..portfolio.errors import DataError
 from ..portfolio.settings import Portfolio
 from ..warehouse.book.assembly import Book, assemble_book
 from ..warehouse.book.experience import Experience, gather_experience
-from ..warehouse.book.window import Window, open_window, record_unmatched
+from ..warehouse.book.unmatched import record_unmatched
+from ..warehouse.book.window import Window, open_window
 from ..warehouse.store import Store
 from .findings import Findings
 from .step import step

@@ -10,7 +10,7 @@ from ..estimators.inputs import Floats
 from ..estimators.moments import Moments, ratio
 from ..portfolio.modelling import Model
 from ..warehouse.book import fitting
-from ..warehouse.book.experience import Experience, Sums
+from ..warehouse.book.experience import Experience, Sums, over_years
 from ..warehouse.store import Store
 from .adjustments import YearFactors
 from .models import fit_models, is_clustered
@@ -79,7 +79,7 @@ def _one_way(training: Experience, factors: YearFactors, tariff: Candidate) -> l
     found: dict[str, dict[str, Floats]] = {name: {} for name in ("flat", "one_way", "buhlmann_straub", "poisson_gamma")}
     for measure, rates in tariff.rates.items():
         total, volume = PARTS[measure]
-        weights = np.bincount(training.cell_of_row, getattr(training.rows, volume) * is_used[training.year_of_row])
+        weights = over_years(getattr(training.sums, volume), np.sign(factors.weight))
         each_factor = {
             name: _relativities(getattr(sums, total), getattr(sums, volume), measure) for name, sums in by_year.items()
         }

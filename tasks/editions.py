@@ -24,7 +24,8 @@ def find_unchanged(store: Store, run_id: int, portfolio: Portfolio, ingested: In
 @step("Storing the results")
 def store_results(store: Store, run_id: int, ingested: Ingested, window: Window, findings: Sequence[Findings]) -> Run:
     store.spend_freely()
-    return runs.store_edition(store, run_id, window, tables_of([Findings(ingested.notices), *findings]))
+    with store.without_packing_rates():
+        return runs.store_edition(store, run_id, window, tables_of([Findings(ingested.notices), *findings]))
 
 
 @step("Publishing", retries=True)

@@ -1,20 +1,23 @@
 """Fitting the tariff's measures to adjusted experience. A reprice does it once, and a backtest for each split."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import coo_array
 
 from ..estimators.cycle import Design, Fit
 from ..estimators.gamma_prior import fit_gamma_prior
-from ..estimators.inputs import Codes, Floats
-from ..estimators.moments import ratio, total_by
+from ..estimators.inputs import Floats
+from ..estimators.moments import ratio
 from ..estimators.projection import Trend, fit_trend
+from ..estimators.sizes import Observed, Sizes
 from ..estimators.tariff import JudgementError, Rates, Rules, fit_frequency, fit_logs, fit_ratios
 from ..portfolio.errors import DataError, SettingsError
 from ..portfolio.modelling import Model
 from ..warehouse.book import fitting
-from ..warehouse.book.experience import Experience, Sums
-from ..warehouse.book.fitting import Kind, Observed
+from ..warehouse.book.experience import CellYears, Experience, over_cells, over_years
+from ..warehouse.book.fitting import SizeKind
 from ..warehouse.store import Store
 from .adjustments import YearFactors
 from .rules import rules_for
@@ -24,17 +27,26 @@ HIGH_DISPERSION = 5
 _TREND_PASSES = 2
 
 
+class Capping(NamedTuple):
+    """What a severity or a cost was fitted to."""
+
+    sizes: Sizes
+    damped: Sizes
+    """As they weigh under policies' effects."""
+    caps: Floats
+    seen: Observed
+
+
 @dataclass(frozen=True)
 class Measure:
     rates: Rates
     fit: Fit
     weights: Floats
     """Per cell: each factor's relativities have a mean of 1 under these."""
-    seen: Observed | None = None
-    caps: Floats | None = None
+    capping: Capping | None = None
     dispersion: float | None = None
     """What is left of it under policies' effects."""
-    exposure: Floats | None = None
+    exposure: coo_array | None = None
     """By cell and year, as it weighs under them."""
 
 
@@ -75,7 +87,7 @@ def fit_models(store: Store, experience: Experience, model: Model, factors: Year
 class _Fitter:
     def __init__(self, store: Store, experience: Experience, model: Model, factors: YearFactors) -> None:
         self.store, self.experience, self.model, self.factors = store, experience, model, factors
-        self.design, self.rows = experience.design, experience.rows
+        self.design, self.sums = experience.design, experience.sums
         self.damps = bool(model.policy_effects) and experience.book.shape.policies
         sizes = factors.costs / factors.counts if experience.book.shape.counts else factors.costs
         fitting.use_years(store, factors.years, factors.weight, sizes)
@@ -83,7 +95,7 @@ class _Fitter:
     def fit(self) -> Models:
         """Severity comes first, since a judgement is about pure premium, and frequency makes up the difference."""
         shape, cells = self.experience.book.shape, self.experience.cells
-        exposure, claims, cost = self._cells(self.rows.exposure), self._cells(self.rows.claims), self._cost()
+        exposure, claims, cost = self._cells(self.sums.exposure), self._cells(self.sums.claims), self._cost()
         has_frequency = shape.counts and exposure.any()
         severity = frequency = pure = None
         try:
@@ -91,12 +103,12 @@ class _Fitter:
                 severity = self._ratios("claim", cells.claims, is_judged=not has_frequency)
             if has_frequency:
                 frequency = self._frequency(severity)
-            if shape.amounts and exposure.any() and not severity and self._cells(self.rows.amount).any():
+            if shape.amounts and exposure.any() and not severity and self._cells(self.sums.amount).any():
                 pure = self._balanced(self._ratios("cost", cells.exposure, is_judged=True), exposure, cost)
         except JudgementError as error:
             raise SettingsError(f"[[tariff.fixed]] cannot hold: {error}. Fix relativities nearer to 1.") from None
         if severity:
-            adjusted = self._cells(self.rows.claims, self.factors.counts)
+            adjusted = self._cells(self.sums.claims, self.factors.counts)
             severity = self._balanced(
                 severity, exposure * frequency.rates.of(self.design) if frequency else adjusted, cost
             )
@@ -106,8 +118,8 @@ class _Fitter:
         factors, settings, sizes = self.factors, self.experience.book.portfolio.tariff, models.severity or models.cost
         try:
             if settings.frequency_trend == "fit" and models.frequency:
-                expected = self.rows.exposure * models.frequency.rates.of(self.design)[self.experience.cell_of_row]
-                claims, volume = (self._years(each) for each in (self.rows.claims, expected))
+                claims = self.experience.yearly.claims
+                volume = over_cells(self.sums.exposure, models.frequency.rates.of(self.design))
                 levels = ratio(claims * factors.count_development, volume, otherwise=0)
                 trend = fit_trend(factors.years.astype(float), levels, claims * (factors.weight > 0))
                 factors = replace(factors, frequency_trend=trend)
@@ -119,48 +131,48 @@ class _Fitter:
 
     def _severity_trend(self, sizes: Measure, *, is_cost: bool) -> Trend:
         """The observations are trended already, so what is fitted to them is a correction."""
-        scales = np.maximum(self.design.product(sizes.rates.relativities), 1e-12)
-        left = fit_trend(*fitting.yearly_ratios(self.store, scales, 1 if is_cost else LARGE_LOSS_QUANTILE))
+        scales = scales_of(self.design, sizes)
+        assert sizes.capping
+        left = fit_trend(*sizes.capping.damped.yearly_ratios(scales, 1 if is_cost else LARGE_LOSS_QUANTILE))
         return Trend(*((1 + each) * (1 + self.factors.severity_trend.rate) - 1 for each in left))
 
     def _frequency(self, severity: Measure | None) -> Measure:
         weights = self.experience.cells.exposure
         rules = rules_for(self.experience, self.model, weights, severity.rates.relativities if severity else {})
-        claims = self._cells(self.rows.claims, self.factors.counts).sum()
+        claims = self._cells(self.sums.claims, self.factors.counts).sum()
 
-        def fit_to(rows: Sums) -> Measure:
+        def fit_to(sums: CellYears) -> Measure:
             # Counts stay as they happened, since credibility rests on them. Exposure carries the adjustment.
-            exposure = self._cells(rows.exposure, 1 / self.factors.counts)
-            fit = fit_frequency(self.design, exposure, self._cells(rows.claims), rules)
-            return self._balanced(self._scaled(fit, weights, rules), self._cells(self.rows.exposure), claims)
+            exposure = self._cells(sums.exposure, 1 / self.factors.counts)
+            fit = fit_frequency(self.design, exposure, self._cells(sums.claims), rules)
+            return self._balanced(self._scaled(fit, weights, rules), self._cells(self.sums.exposure), claims)
 
-        measure = fit_to(self.rows)
+        measure = fit_to(self.sums)
         for _ in range(2 * (self.damps and claims > 0)):
             histories = fitting.holder_histories(
                 self.store, self.experience.as_observed(measure.rates.of(self.design), self.factors.weight)
             )
             with fitting.damping_by_expected(self.store, fit_gamma_prior(*histories).alpha):
-                rows = fitting.fitted_sums(self.store, self.experience)
-                measure = replace(fit_to(rows), exposure=rows.exposure, dispersion=fitting.dispersion(self.store))
+                sums = fitting.fitted_sums(self.store, self.experience)
+                measure = replace(fit_to(sums), exposure=sums.exposure, dispersion=fitting.dispersion(self.store))
         return measure
 
-    def _ratios(self, kind: Kind, weights: Floats, *, is_judged: bool) -> Measure:
-        store, design, model = self.store, self.design, self.model
+    def _ratios(self, kind: SizeKind, weights: Floats, *, is_judged: bool) -> Measure:
+        design, model, sizes = self.design, self.model, fitting.fetch_sizes(self.store, kind)
         rules = rules_for(self.experience, model, weights, {} if is_judged else None)
-        fitting.use_observations(store, kind)
         method = model.severity if kind == "claim" else "buhlmann_straub"
 
-        def fit_under(caps: Floats) -> Measure:
-            seen = fitting.observe(store, caps, logs=method != "buhlmann_straub")
+        def fit_under(caps: Floats, damped: Sizes = sizes) -> Measure:
+            seen = damped.under(caps, logs=method != "buhlmann_straub")
             cells = design.subset(seen.cells)
             if method == "buhlmann_straub":
                 fit = fit_ratios(cells, seen.moments, rules)
             else:
                 fit = fit_logs(cells, seen.moments, rules, constrained=method == "ceb")
-            return replace(self._scaled(fit, weights, rules), seen=seen, caps=caps)
+            return replace(self._scaled(fit, weights, rules), capping=Capping(sizes, damped, caps, seen))
 
         def caps_for(scales: Floats) -> Floats:
-            quantile = fitting.claim_quantile(store, scales, model.large_loss_quantile or LARGE_LOSS_QUANTILE)
+            quantile = sizes.quantile(scales, model.large_loss_quantile or LARGE_LOSS_QUANTILE)
             return scales * (quantile or np.inf)
 
         if kind == "cost" or model.large_loss_amount:
@@ -169,9 +181,8 @@ class _Fitter:
             caps = caps_for(scales_of(design, fit_under(caps_for(np.ones(design.cells)))))
         measure = fit_under(caps)
         if self.damps:
-            _, correlation = fitting.clustering(store, scales_of(design, measure), caps)
-            with fitting.damping_by_count(store, kind, correlation):
-                measure = replace(fit_under(caps), dispersion=1.0)
+            _, correlation = sizes.clustering(scales_of(design, measure), caps)
+            measure = replace(fit_under(caps, sizes.damped(correlation)), dispersion=1.0)
         return measure
 
     def _scaled(self, fit: Fit, weights: Floats, rules: Rules) -> Measure:
@@ -191,16 +202,11 @@ class _Fitter:
         return replace(measure, rates=Rates(base, relativities))
 
     def _cost(self) -> float:
-        return float(self._cells(self.rows.amount, self.factors.costs).sum())
+        return float(self._cells(self.sums.amount, self.factors.costs).sum())
 
-    def _cells(self, values: Floats, by_year: Floats | float = 1.0) -> Floats:
+    def _cells(self, sums: coo_array, by_year: Floats | float = 1.0) -> Floats:
         """Each cell's sum, under the years' weights."""
-        weighted = values * (self.factors.weight * by_year)[self.experience.year_of_row]
-        return total_by(self.experience.cell_of_row, weighted, self.design.cells)
-
-    def _years(self, values: Floats) -> Floats:
-        codes: Codes = self.experience.year_of_row
-        return total_by(codes, values, len(self.factors.years))
+        return over_years(sums, self.factors.weight * by_year)
 
 
 def scales_of(design: Design, measure: Measure) -> Floats:

@@ -7,8 +7,7 @@ from ..estimators.inputs import Floats
 from ..estimators.moments import normal_interval, ratio
 from ..portfolio.levels import WHOLE_BOOK
 from ..portfolio.wording import counted, listing
-from ..warehouse.book.checks import IN_WINDOW
-from ..warehouse.book.experience import Experience
+from ..warehouse.book.experience import Experience, over_years
 from ..warehouse.rate_cards import MEASURES, premium
 from ..warehouse.store import Store
 from .findings import Findings
@@ -44,7 +43,7 @@ def lay_out_rates(store: Store, experience: Experience, tariff: Tariff, selectio
             table[f"{prefix}pure_premium"], table[f"{prefix}premium"] = pure, premium(settings, pure)
         table["is_limited"] = False if selection.is_limited is None else selection.is_limited
         table["previous_pure_premium"] = np.nan if selection.previous is None else selection.previous
-        if experience.rows.premium.any():
+        if experience.sums.premium.data.any():
             _add_loss_ratios(store, findings, experience, table["indicated_premium"].to_numpy())
     findings.add("rate_table", table)
     return findings
@@ -76,24 +75,22 @@ def _relativities(experience: Experience, tariff: Tariff, factor: str) -> pd.Dat
 
 def _add_loss_ratios(store: Store, findings: Findings, experience: Experience, premiums: Floats) -> None:
     """The indicated change is on the latest year alone: earlier premiums were set by earlier tariffs."""
-    rows, design = experience.rows, experience.design
-    is_latest = experience.year_of_row == experience.year_of_row[rows.premium != 0].max()
+    sums, design = experience.sums, experience.design
+    is_latest = np.eye(len(experience.years))[sums.premium.col[sums.premium.data != 0].max()]
     columns = (
-        rows.premium,
-        rows.amount,
-        rows.premium * is_latest,
-        rows.exposure * is_latest * premiums[experience.cell_of_row],
+        experience.cells.premium,
+        experience.cells.amount,
+        over_years(sums.premium, is_latest),
+        over_years(sums.exposure, is_latest) * premiums,
     )
     for factor in (WHOLE_BOOK, *experience.labels):
         levels = experience.levels_of(factor)
-        codes = (
-            np.zeros(len(is_latest), np.intp) if factor == WHOLE_BOOK else design.codes[factor][experience.cell_of_row]
-        )
+        codes = np.zeros(design.cells, np.intp) if factor == WHOLE_BOOK else design.codes[factor]
         earned, cost, charged, wanted = (np.bincount(codes, each, len(levels)) for each in columns)
         found = {"premium": earned, "cost": cost, "loss_ratio": ratio(cost, earned)}
         found["indicated_change"] = ratio(wanted, charged) - 1
         findings.add("loss_ratios", pd.DataFrame({"level": levels} | found), factor=factor)
-    if unpriced := store.value(f"select count(*) from book_exposure where premium is null and {IN_WINDOW}"):
+    if unpriced := store.value("select count(*) from book_exposure where premium is null and in_window(year)"):
         message = (
             f"There is no premium on {counted(unpriced, 'row')}, so loss ratios and the indicated change are too high."
         )

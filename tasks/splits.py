@@ -9,7 +9,7 @@ from ..estimators.inputs import Floats
 from ..estimators.projection import Trend
 from ..estimators.scores import Ranking, deviances, rank
 from ..warehouse.book import fitting
-from ..warehouse.book.experience import Experience, Sums
+from ..warehouse.book.experience import CellYears, Experience, Sums
 from ..warehouse.store import Store
 from .adjustments import YearFactors, stated_factors
 from .candidates import Candidate, candidates
@@ -56,16 +56,14 @@ def score_split(store: Store, experience: Experience, split: Split) -> list[Scor
     )
     rows["place"] = np.searchsorted(experience.years, rows["year"])
     developed: list[Floats | float] = [1, 1, factors.count_development, factors.cost_development]
-    used = Sums(
-        *(each * (factors.weight * by)[training.year_of_row] for each, by in zip(training.rows, developed, strict=True))
-    )
+    used = Sums(*(each * factors.weight * by for each, by in zip(training.yearly, developed, strict=True)))
     measures = next(each for each in found if each.method == "tariff").rates
     return [score for measure in measures for score in _score(store, split, measure, rows, found, factors, used)]
 
 
 def _training(store: Store, experience: Experience, split: Split) -> tuple[Experience, YearFactors]:
     """A year is predicted as `reprice --year` would. Policies are scored in their own years, so with no trend."""
-    portfolio, years, rows = experience.book.portfolio, experience.years, experience.rows
+    portfolio, years, sums = experience.book.portfolio, experience.years, experience.sums
     year = split.key if split.kind == "year" else experience.window.year
     is_read = (years < year) & (years >= year - (portfolio.model.window or year))
     store.set_variables("integer", tariff_year=year)  # The chain ladder reads the years before it.
@@ -73,19 +71,18 @@ def _training(store: Store, experience: Experience, split: Split) -> tuple[Exper
         factors = replace(stated_factors(store, experience), tariff_year=year).only(is_read)
     finally:
         store.set_variables("integer", tariff_year=experience.window.year)
-    has_claims = (
-        np.bincount(experience.year_of_row, rows.amount > 0 if experience.book.shape.amounts else rows.claims) > 0
-    )
+    losses = sums.amount if experience.book.shape.amounts else sums.claims
+    has_claims = np.isin(np.arange(len(years)), losses.col[losses.data > 0])
     if split.kind == "policy":
         with fitting.holding_out(store, split.key):
-            rows = fitting.fitted_sums(store, experience)
+            sums = fitting.fitted_sums(store, experience)
         factors = replace(factors, frequency_trend=Trend(0), severity_trend=Trend(0))
     if split.kind == "policy" or np.count_nonzero(factors.weight * has_claims) < 2:
         unfitted = portfolio.tariff.model_copy(update={"frequency_trend": 0, "severity_trend": 0})
         experience = replace(
             experience, book=replace(experience.book, portfolio=portfolio.model_copy(update={"tariff": unfitted}))
         )
-    return replace(experience, rows=Sums(*(each * is_read[experience.year_of_row] for each in rows))), factors
+    return replace(experience, sums=CellYears(*(each.multiply(is_read).tocoo() for each in sums))), factors
 
 
 def _score(

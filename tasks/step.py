@@ -8,11 +8,11 @@ from inspect import signature
 from typing import Any, ParamSpec, TypeVar, cast
 from uuid import UUID
 
-from prefect import Task
 from prefect.cache_policies import NO_CACHE
 from prefect.client.schemas.objects import State, TaskRun
 from prefect.context import FlowRunContext
 from prefect.runtime import task_run
+from prefect.tasks import Task
 
 from ..portfolio.errors import TransientError
 

@@ -7,11 +7,11 @@ import numpy as np
 from ..estimators.cycle import MAX_SWEEPS, Fit
 from ..estimators.inputs import Floats
 from ..estimators.intervals import log_variances
-from ..estimators.moments import ratio, total_by
+from ..estimators.moments import ratio
 from ..portfolio.levels import WHOLE_BOOK
 from ..portfolio.wording import counted
 from ..warehouse.book import fitting, statistics
-from ..warehouse.book.experience import Experience
+from ..warehouse.book.experience import Experience, over_years
 from ..warehouse.book.statistics import Histories
 from ..warehouse.store import Store
 from .adjustments import describe_years, stated_factors
@@ -58,9 +58,9 @@ def fit_tariff(store: Store, experience: Experience) -> Tariff:
         if frequency.rates.base > 0:
             variances["frequency"] = _frequency_variances(experience, models, frequency, histories)
     if models.severity:
-        variances["severity"] = _describe_sizes(store, experience, findings, models.severity, "severity")
+        variances["severity"] = _describe_sizes(experience, findings, models.severity, "severity")
     if models.cost:
-        variances["pure_premium"] = _describe_sizes(store, experience, findings, models.cost, "pure_premium")
+        variances["pure_premium"] = _describe_sizes(experience, findings, models.cost, "pure_premium")
     elif len(variances) == 2:
         variances["pure_premium"] = {
             factor: values + np.nan_to_num(variances["severity"][factor])
@@ -107,29 +107,30 @@ def _frequency_variances(
     experience: Experience, models: Models, frequency: Measure, histories: Histories | None
 ) -> Variances:
     """With no policies, dispersion is that of the cells from year to year."""
-    design, rows, factors = experience.design, experience.rows, models.factors
-    exposure = rows.exposure if frequency.exposure is None else frequency.exposure
-    expected = exposure * frequency.rates.of(design)[experience.cell_of_row] / factors.counts[experience.year_of_row]
-    weights = factors.weight[experience.year_of_row]
+    design, factors, rates = experience.design, models.factors, frequency.rates.of(experience.design)
+    exposure = experience.sums.exposure if frequency.exposure is None else frequency.exposure
     if histories:
         dispersion = frequency.dispersion or histories.dispersion
     else:
         fitted = 1 + sum(
             each.credibility.sum() * (1 - 1 / len(each.credibility)) for each in frequency.fit.factors.values()
         )
-        used = (weights > 0) & (expected > 0)
-        pearson = np.square(rows.claims - expected)[used].sum() / expected[used].sum()
+        merged = exposure.tocsr().tocoo()
+        expected = merged.data * rates[merged.row] / factors.counts[merged.col]
+        used = (factors.weight[merged.col] > 0) & (expected > 0)
+        claims = experience.sums.claims.tocsr()[merged.row, merged.col]
+        pearson = np.square(claims - expected)[used].sum() / expected[used].sum()
         dispersion = pearson * used.sum() / (used.sum() - fitted) if used.sum() > fitted + 1 else 1
-    information = total_by(experience.cell_of_row, weights * expected, design.cells)
+    information = rates * over_years(exposure, factors.weight / factors.counts)
     return log_variances(design, frequency.fit, information, max(dispersion, 1), _level_weights(experience, frequency))
 
 
-def _describe_sizes(store: Store, experience: Experience, findings: Findings, sizes: Measure, name: str) -> Variances:
-    assert sizes.seen is not None
-    assert sizes.caps is not None
+def _describe_sizes(experience: Experience, findings: Findings, sizes: Measure, name: str) -> Variances:
+    assert sizes.capping
+    observations, _, caps, seen = sizes.capping
     _record(findings, name, sizes.fit)
     if name == "severity":
-        capped, excess = fitting.excess_over(store, sizes.caps)
+        capped, excess = observations.excess_over(caps)
         findings.add_parameters(WHOLE_BOOK, name, "tariff", {"large_losses": capped, "large_loss_excess": excess})
         if capped:
             message = f"The severity fit caps {counted(capped, 'large loss', 'large losses')}."
@@ -137,10 +138,10 @@ def _describe_sizes(store: Store, experience: Experience, findings: Findings, si
     if sizes.rates.base == 0 and experience.cells.amount.sum() < 0:
         findings.notice("floored_rate", "Recoveries exceed the claims, so the base cost is floored at 0.")
 
-    dispersion = sizes.dispersion or fitting.clustering(store, scales_of(experience.design, sizes), sizes.caps)[0]
+    dispersion = sizes.dispersion or observations.clustering(scales_of(experience.design, sizes), caps)[0]
     noise = max((each.parameters.get("within", 0) for each in sizes.fit.factors.values()), default=0)
-    information = ratio(sizes.seen.moments.weight, max(noise, 1e-9))
-    cells = experience.design.subset(sizes.seen.cells)
+    information = ratio(seen.moments.weight, max(noise, 1e-9))
+    cells = experience.design.subset(seen.cells)
     return log_variances(cells, sizes.fit, information, dispersion, _level_weights(experience, sizes))
 
 

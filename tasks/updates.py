@@ -24,7 +24,7 @@ Update = tuple[Path, dict[str, float]]
 @step("Updating the estimates year by year")
 def update_yearly(experience: Experience) -> Findings:
     findings = Findings()
-    if not experience.rows.exposure.any():
+    if not experience.cells.exposure.any():
         findings.notice("updates_skipped", "The yearly updates are skipped: they need exposure.")
         return findings
     for factor in [*experience.labels, WHOLE_BOOK]:

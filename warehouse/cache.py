@@ -5,6 +5,7 @@ A table's name is a digest of the code and of all that it was computed from, so 
 
 import hashlib
 import json
+from collections.abc import Collection
 from math import inf
 from typing import Literal
 
@@ -23,6 +24,12 @@ class Cache:
         self._known: set[str] | None = None
         self._used: set[str] = set()
 
+    def through(self, database: Database) -> "Cache":
+        """The same cache, on another connection."""
+        cache = Cache(database, self._use)
+        cache._used = self._used
+        return cache
+
     @staticmethod
     def key(kind: str, *inputs: object) -> str:
         text = json.dumps([code_version(), *inputs], default=str, sort_keys=True)
@@ -36,13 +43,14 @@ class Cache:
         self._used.add(key)
         return f"cache.{key}" if key in self._known else None
 
-    def keep(self, key: str, query: str, rows: float = inf) -> str:
+    def keep(self, key: str, query: str, rows: float = inf, *, distinct: Collection[str] = ()) -> str:
         """Store a query's rows, and name their table. One that read few `rows` lasts only as long as the connection."""
         if self._use != "write" or rows < LARGE_ROWS:
             self._database.execute(f"create or replace temp table {key} as {query}")
             return key
-        self._database.execute(f"create or replace table cache.{key} as {query}")
-        self._database.execute("insert into cached values ($name, 0)", name=key)
+        with self._database.transaction():
+            self._database.create_table(f"cache.{key}", query, distinct=distinct)
+            self._database.execute("insert into cached values ($name, 0)", name=key)
         self._known = None
         return f"cache.{key}"
 

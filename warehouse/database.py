@@ -1,7 +1,7 @@
 """A DuckDB connection, set up the one way that Ratewright uses it."""
 
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 from pathlib import Path
@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 import duckdb
 
-from ..sql import statement
+from ..sql import identifier, literal, statement
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -22,8 +22,14 @@ def connect(path: Path | None = None, *, read_only: bool = False, **settings: An
     """A file, or else memory. DuckDB would otherwise download an extension when a query names one."""
     # Loads are never edited, so there is nothing to vacuum. A checkpoint would still write each again, to repack it.
     config = {"autoinstall_known_extensions": False, "max_vacuum_tasks": 0, **settings}
-    connection = duckdb.connect(path or ":memory:", read_only=read_only, config=config)
-    connection.execute("set enable_progress_bar = false; set timezone = 'UTC'; set python_enable_replacements = false")
+    return prepared(duckdb.connect(path or ":memory:", read_only=read_only, config=config))
+
+
+def prepared(connection: duckdb.DuckDBPyConnection) -> duckdb.DuckDBPyConnection:
+    connection.execute(
+        "set enable_progress_bar = false; set timezone = 'UTC'; set python_enable_replacements = false;"
+        " set perfect_ht_threshold = 20"  # Up to a million cells are summed in an array, with no hashing.
+    )
     return connection
 
 
@@ -73,10 +79,21 @@ class Database:
         texts = {name: json.dumps(values) for name, (_, values) in columns.items()}
         self.execute(f"create or replace temp table {table} as select {lists}", **texts)
 
+    def create_table(self, table: str, query: str, *, distinct: Collection[str]) -> None:
+        """Store a query's rows. Text that is `distinct` from row to row is slow to compress, so it is left as it is."""
+        if not distinct:
+            self.execute(f"create or replace table {table} as {query}")
+            return
+        columns = ", ".join(
+            f"{identifier(name)} {kind}" + " using compression uncompressed" * (name in distinct)
+            for name, kind, *_ in self.rows(f"describe {query}")
+        )
+        self.execute(f"create or replace table {table} ({columns}); insert into {table} {query}")
+
     def set_variables(self, kind: str, **values: object) -> None:
         """Views take no parameters, so they read these with getvariable()."""
-        for name, value in values.items():
-            self.execute(f"set variable {name} = $value::{kind}", value=value)
+        texts = {name: "null" if value is None else literal(value) for name, value in values.items()}
+        self.execute("; ".join(f"set variable {name} = {text}::{kind}" for name, text in texts.items()))
 
     @contextmanager
     def lending(self, name: str, frame: "pd.DataFrame") -> Iterator[None]:

@@ -1,14 +1,19 @@
 """The record of loads, and of which are in force."""
 
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import astuple, dataclass, replace
+from pathlib import Path
 from typing import Self, cast
 
 from ..portfolio.errors import DataError, Notice
 from ..portfolio.levels import natural_order
 from ..portfolio.reading import ExtractName, Field, Reading
+from ..sql import literal
 from .database import Database, now
+
+MONEY = "decimal(28, 6)"
+"""Exact sums, whatever the order of the rows, and room for any currency."""
 
 
 @dataclass(frozen=True)
@@ -59,20 +64,50 @@ def next_load_id(store: Database) -> int:
     return int(store.value("select coalesce(max(load_id), 0) + 1 from loads"))
 
 
-def get_load(store: Database, load_id: int) -> Load:
-    [(path, sha256, reading, first_line, unit, read, rejected, notices, currency)] = store.rows(
-        "select path, sha256, reading, first_line, line_unit, rows_read, rows_rejected, notices, currency"
-        " from loads where load_id = $load_id",
-        load_id=load_id,
-    )
-    told = tuple(Notice(*notice) for notice in json.loads(notices))
-    return Load(load_id, path, sha256, Reading.from_json(reading), first_line, unit, read, rejected, told, currency)
+def loads_where(store: Database, rows: str, **parameters: object) -> list[Load]:
+    """The loads of a query that has the columns of the table `loads`."""
+    columns = "load_id, path, sha256, reading, first_line, line_unit, rows_read, rows_rejected, notices, currency"
+    found = []
+    for row in store.rows(f"select {columns} from {rows}", **parameters):
+        load_id, path, sha256, reading, first_line, unit, read, rejected, notices, currency = row
+        told = tuple(Notice(*notice) for notice in json.loads(notices))
+        found.append(
+            Load(load_id, path, sha256, Reading.from_json(reading), first_line, unit, read, rejected, told, currency)
+        )
+    return found
 
 
-def find_load(store: Database, sha256: str, reading: Reading) -> Load | None:
-    """The load of this content, read this way."""
-    candidates = store.rows("select load_id from loads where sha256 = $sha256", sha256=sha256)
-    return next((load for (load_id,) in candidates if (load := get_load(store, load_id)).reading == reading), None)
+def find_load(store: Database, sha256: str, reading: Reading) -> tuple[Load | None, bool]:
+    """The load of this content, read this way; or else, if the content is retired, its latest. And whether it is."""
+    loads = loads_where(store, "loads where sha256 = $sha256 order by load_id desc", sha256=sha256)
+    if loads and (reading.extract, sha256) in retired_contents(store):
+        return next(load for load in loads if load.source == reading.extract), True
+    return next((load for load in loads if load.reading == reading), None), False
+
+
+def retired_contents(store: Database) -> set[tuple[ExtractName, str]]:
+    return set(store.rows("select source, sha256 from retirements"))
+
+
+def known_contents(store: Database, reading: Reading) -> set[str]:
+    """The hashes of files that need no reading."""
+    retired = {sha256 for source, sha256 in retired_contents(store) if source == reading.extract}
+    return retired | {load.sha256 for load in loads_where(store, "loads") if load.reading == reading}
+
+
+def adopt_load(store: Database, staged: Path) -> None:
+    """Copy the one load of another store, unless a copy of the same file has just brought it."""
+    store.execute(f"attach {literal(staged)} as staged (read_only)")
+    try:
+        if store.rows("from staged.loads semi join main.loads using (sha256, reading)"):
+            return
+        with store.transaction():
+            load_id = next_load_id(store)
+            store.execute(f"create table {rows_table(load_id)} as from staged.{rows_table(1)}")
+            for table in ("loads", "rejects"):
+                store.execute(f"insert into main.{table} select * replace ({load_id} as load_id) from staged.{table}")
+    finally:
+        store.execute("detach staged")
 
 
 def record_load(store: Database, load: Load) -> None:
@@ -142,32 +177,26 @@ def first_repeat(store: Database, load: Load, field: Field) -> tuple[str, int, i
 
 def files_in_force(store: Database, source: ExtractName) -> dict[str, Load]:
     """Each path's load, as of the last ingest."""
-    rows = store.rows("select path, load_id from files where source = $source", source=source)
-    return {path: get_load(store, load_id).at(path) for path, load_id in rows}
+    rows = "(select loads.* replace (files.path as path) from files join loads using (load_id)) where source = $source"
+    return {load.path: load for load in in_order(loads_where(store, rows, source=source))}
 
 
-def put_in_force(store: Database, loads: Iterable[Load]) -> None:
-    with store.transaction():
-        store.execute("delete from files; delete from rejects where load_id is null")
-        for load in loads:
-            store.insert("files", source=load.source, path=load.path, load_id=load.load_id)
-
-
-def retired_load(store: Database, source: ExtractName, sha256: str) -> Load | None:
-    load_id = store.value(
-        "select max(load_id) from loads join retirements using (source, sha256)"
-        " where source = $source and sha256 = $sha",
-        source=source,
-        sha=sha256,
+def put_in_force(store: Database, loads: Sequence[Load]) -> None:
+    store.create(
+        "new_files",
+        source=("text", [load.source for load in loads]),
+        path=("text", [load.path for load in loads]),
+        load_id=("integer", [load.load_id for load in loads]),
     )
-    return None if load_id is None else get_load(store, load_id)
+    with store.transaction():
+        store.execute("delete from files; delete from rejects where load_id is null; insert into files from new_files")
 
 
 def set_retired(store: Database, load_id: int, is_retired: bool) -> Load:
     """Take a load's content out of later runs, or let it back in. Its rows stay, for the runs that read them."""
-    if not store.value("select count(*) from loads where load_id = $load_id", load_id=load_id):
+    if not (found := loads_where(store, "loads where load_id = $load_id", load_id=load_id)):
         raise DataError(f"There is no load {load_id}. `ratewright loads` lists them.")
-    load = get_load(store, load_id)
+    [load] = found
     content = {"source": load.source, "sha256": load.sha256}
     if is_retired:
         store.execute("insert or ignore into retirements values ($source, $sha256, $now)", now=now(), **content)

@@ -1,10 +1,13 @@
 """Writing results.duckdb from the store. It is built aside and renamed into place, so a reader never sees half."""
 
+import hashlib
 import json
-from collections.abc import Iterable
+import shutil
+from pathlib import Path
 
 from ..portfolio.settings import CELL_COLUMNS
 from ..sql import identifier, literal, statement
+from . import cache
 from .atomic import replacing
 from .comments import FACTOR_COLUMN, SHARED, TABLES, VIEWS
 from .database import RESULTS
@@ -34,20 +37,37 @@ _CURRENT = {
 def publish(store: Store) -> None:
     store.spend_freely()
     _add_dislocation(store)
-    target = store.folder / RESULTS
+    target, factors = store.folder / RESULTS, _factors(store, "true")
+    runs = ", ".join(str(run_id) for (run_id,) in store.rows(f"select run_id from {store.runs} where in_force"))
+    in_force = f"run_id in ({runs or 'null'})"
+    is_large = store.value("select count(*) from history.rate_table") >= cache.LARGE_ROWS
     with replacing(target) as draft:
+        # Large rate tables are not written again, where the file is still to the byte what this code published.
+        if is_large and target.is_file():
+            shutil.copyfile(target, draft)
+            if not store.cache.find(_receipt(draft, factors)):
+                draft.unlink()
+        is_new = not draft.exists()
         # Clients older than this DuckDB cannot open what it writes by default.
         store.execute(f"attach {literal(draft)} as draft (storage_version 'v1.0.0')")
         try:
-            store.execute("set disabled_compression_methods = 'fsst,alp,alprd,chimp,patas'")  # Rates do not compress.
-            with store.transaction():
-                _copy_tables(store)
-            _add_views(store)
-            store.execute("checkpoint draft")
+            with store.without_packing_rates():
+                with store.transaction():
+                    _copy_rates(store, factors, is_new=is_new)
+                    _copy_tables(store, in_force)
+                _add_views(store, in_force)
+                store.execute("checkpoint draft")
         finally:
-            store.execute("detach draft; reset disabled_compression_methods")
+            store.execute("detach draft")
+        if is_large and not store.cache.find(receipt := _receipt(draft, factors)):
+            store.cache.keep(receipt, "select true as is_published")
         # Someone opened the old file for writing and died. Their log would make the new file unopenable.
         target.with_name(f"{RESULTS}.wal").unlink(missing_ok=True)
+
+
+def _receipt(file: Path, factors: list[str]) -> str:
+    with file.open("rb") as content:
+        return cache.Cache.key("digest", hashlib.file_digest(content, "sha256").hexdigest(), factors)
 
 
 def _add_dislocation(store: Store) -> None:
@@ -58,37 +78,49 @@ def _add_dislocation(store: Store) -> None:
                 insert_results(store, f"history.{name}", new, year, rows.assign(previous_run_id=old))
 
 
-def _copy_tables(store: Store) -> None:
-    store.execute("create schema draft.history")
-    in_force = f"run_id in (select run_id from {store.runs} where in_force)"
-    for schema, runs in (("history", "true"), ("main", in_force)):
-        settings = store.rows(f"select settings from runs where status = 'completed' and {runs} order by run_id desc")
-        factors = _factors(text for (text,) in settings)
-        for name, (comment, own) in TABLES.items():
+def _copy_rates(store: Store, factors: list[str], *, is_new: bool) -> None:
+    """Those of the runs that the draft lacks. An edition's rows never change."""
+    rows = f"select {_rate_columns(factors)} from history.rate_table"
+    if is_new:
+        store.execute(f"create schema draft.history; create table draft.history.rate_table as {rows}")
+        _comment(store, "table", "draft.history.rate_table", *_about_rates(factors))
+    else:
+        last = store.value("select coalesce(max(run_id), 0) from draft.history.rate_table")
+        store.execute(f"insert into draft.history.rate_table {rows} where run_id > {last}")
+
+
+def _copy_tables(store: Store, in_force: str) -> None:
+    current = _CURRENT | {"loads": f"load_id in (select load_id from run_loads where {in_force})"}
+    for schema in ("history", "main"):
+        for name in (name for name in TABLES if name != "rate_table"):
             source = _SOURCES.get(name, f"history.{name}")
-            columns, chosen = "*", _CURRENT.get(name, runs) if schema == "main" else runs
-            if name == "rate_table":
-                own = own | dict.fromkeys(factors, FACTOR_COLUMN)
-                columns = ", ".join(
-                    f"{each} as {each}" for each in map(identifier, ["run_id", "year", *factors, *CELL_COLUMNS])
-                )
-            if name == "loads" and schema == "main":
-                chosen = f"load_id in (select load_id from run_loads where {runs})"
+            chosen = current.get(name, in_force) if schema == "main" else "true"
             table = f"draft.{schema}.{name}"
-            store.execute(f"create table {table} as select {columns} from {source} where {chosen}")
-            _comment(store, "table", table, comment, own)
+            store.execute(f"create or replace table {table} as from {source} where {chosen}")
+            _comment(store, "table", table, *TABLES[name])
 
 
-def _add_views(store: Store) -> None:
+def _add_views(store: Store, in_force: str) -> None:
     """A view names its tables without their database, so that it works under whatever name the file is opened."""
-    home = store.value("select current_database()")
+    home, factors = store.value("select current_database()"), _factors(store, in_force)
+    rates = f"select {_rate_columns(factors)} from history.rate_table where {in_force}"
+    views = {name: (statement(f"results/{name}"), about) for name, about in VIEWS.items()}
     store.execute("use draft")
     try:
-        for name, (comment, own) in VIEWS.items():
-            store.execute(f"create view {name} as {statement(f'results/{name}')}")
-            _comment(store, "view", name, comment, own)
+        for name, (query, about) in ({"rate_table": (rates, _about_rates(factors))} | views).items():
+            store.execute(f"create or replace view {name} as {query}")
+            _comment(store, "view", name, *about)
     finally:
         store.execute(f"use {identifier(home)}")
+
+
+def _rate_columns(factors: list[str]) -> str:
+    return ", ".join(f"{each} as {each}" for each in map(identifier, ["run_id", "year", *factors, *CELL_COLUMNS]))
+
+
+def _about_rates(factors: list[str]) -> tuple[str, dict[str, str]]:
+    comment, own = TABLES["rate_table"]
+    return comment, own | dict.fromkeys(factors, FACTOR_COLUMN)
 
 
 def _comment(store: Store, kind: str, name: str, comment: str, own: dict[str, str]) -> None:
@@ -99,10 +131,10 @@ def _comment(store: Store, kind: str, name: str, comment: str, own: dict[str, st
     store.execute("; ".join(comments))
 
 
-def _factors(settings: Iterable[str]) -> list[str]:
-    """The factors of some runs, each once, as the first of them spells and orders them."""
+def _factors(store: Store, runs: str) -> list[str]:
+    """The factors of some runs, each once, as the latest of them spells and orders them."""
     names: dict[str, str] = {}
-    for text in settings:
+    for (text,) in store.rows(f"select settings from runs where status = 'completed' and {runs} order by run_id desc"):
         for name in json.loads(text)["factors"]:
             names.setdefault(name.lower(), name)
     return list(names.values())

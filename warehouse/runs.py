@@ -16,7 +16,7 @@ from ..portfolio.settings import Portfolio
 from ..sql import identifier
 from .book.window import Window
 from .database import Database, WarehouseFile, now
-from .loads import Load, get_load, in_order
+from .loads import Load, in_order, loads_where
 from .version import code_version
 
 
@@ -115,8 +115,8 @@ def store_backtest(store: Database, run_id: int, loads: Sequence[Load], tables: 
 
 def loads_of(store: Database, run_id: int) -> list[Load]:
     """A run's loads, in the order and under the names that it read them."""
-    rows = store.rows("select load_id, path from run_loads where run_id = $run_id", run_id=run_id)
-    return in_order(get_load(store, load_id).at(path) for load_id, path in rows)
+    rows = "select loads.* replace (run_loads.path as path) from run_loads join loads using (load_id)"
+    return in_order(loads_where(store, f"({rows} where run_id = $run_id)", run_id=run_id))
 
 
 def finish_if_unchanged(store: Database, run_id: int) -> Run | None:

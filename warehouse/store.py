@@ -1,32 +1,27 @@
 """Opening store.duckdb, which has one writer at a time."""
 
-import logging
 import os
 import shutil
-import socket
 import tempfile
-import time
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING
 
 import duckdb
-from filelock import FileLock, Timeout
 
-from ..portfolio.errors import DataError, RatewrightError, SettingsError
+from ..portfolio.errors import DataError, SettingsError
 from ..portfolio.wording import quoted
 from ..sql import statement
 from .cache import Cache, Use
-from .database import RESULTS, STORE, WarehouseFile, connect, now
+from .database import RESULTS, STORE, WarehouseFile, connect, prepared
+from .locking import locked, when_free
 from .migrations import format_version, migrate, migrations
 
 if TYPE_CHECKING:
     from ..portfolio.settings import Portfolio
 
-log = logging.getLogger(__name__)
-Opened = TypeVar("Opened")
 
 WAIT_SECONDS = 60.0
 _MEGABYTES_A_THREAD = 50
@@ -72,6 +67,21 @@ class Store(WarehouseFile):
         finally:
             self.connection, self._is_frugal = self._opener(), False
 
+    @contextmanager
+    def without_packing_rates(self) -> Iterator[None]:
+        """Rates do not compress, and trying takes most of the time to write them."""
+        self.execute("set disabled_compression_methods = 'fsst,alp,alprd,chimp,patas,zstd'")
+        try:
+            yield
+        finally:
+            self.execute("reset disabled_compression_methods")
+
+    def sibling(self) -> "Store":
+        """Another connection, for another thread. It has temporary tables and transactions of its own."""
+        sibling = Store(lambda: prepared(self.connection.cursor()), self.folder, "none")
+        sibling.cache = self.cache.through(sibling)
+        return sibling
+
     @property
     def has_results(self) -> bool:
         return bool(self.value("select count(*) from runs where status in ('completed', 'backtest')"))
@@ -85,7 +95,7 @@ def writing(
     path = folder / STORE if portfolio else _existing(folder)
     if wait is None:
         wait = portfolio.duckdb.wait_seconds if portfolio else WAIT_SECONDS
-    with _locked(folder, purpose, wait):
+    with locked(folder, purpose, wait):
         for leftover in folder.glob(".*.part*"):
             leftover.unlink()
         for leftover in folder.glob(".spill-*"):
@@ -95,7 +105,7 @@ def writing(
                 f"{folder} has {RESULTS} but no {STORE}, and a new run would replace its editions."
                 " Restore the store from a backup, or choose another folder."
             )
-        _when_free(path, wait, lambda: migrate(path, migrations()))
+        when_free(path, wait, lambda: migrate(path, migrations()))
         with _opened(path, portfolio, wait, "write") as store:
             if portfolio:
                 check_owner(store, portfolio.name)
@@ -129,7 +139,7 @@ def _opened(path: Path, portfolio: "Portfolio | None", wait: float, use: Use) ->
     settings["temp_directory"] = str(parent / f".spill-{os.getpid()}-{zlib.crc32(bytes(path.resolve())):x}")
 
     def opener() -> duckdb.DuckDBPyConnection:
-        return _when_free(path, wait, lambda: connect(path, read_only=use != "write", **settings))
+        return when_free(path, wait, lambda: connect(path, read_only=use != "write", **settings))
 
     with Store(opener, path.parent, use) as store:
         yield store
@@ -139,53 +149,6 @@ def _existing(folder: Path) -> Path:
     if not (folder / STORE).exists():
         raise DataError(f"{folder} holds no warehouse yet. Run `ratewright reprice` first.")
     return folder / STORE
-
-
-@contextmanager
-def _locked(folder: Path, purpose: str, wait: float) -> Iterator[None]:
-    """The system releases this lock when its process dies, so none is ever stale."""
-    lock, holder = FileLock(folder / "store.lock"), folder / "store.holder"
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        try:
-            lock.acquire(timeout=0)
-        except Timeout:
-            log.warning("Waiting up to %g s for %s, which is writing to %s.", wait, _read(holder), folder)
-            lock.acquire(timeout=wait)
-    except Timeout:
-        raise RatewrightError(f"Gave up waiting: {_read(holder)} is still writing to {folder}.") from None
-    except OSError as error:
-        raise RatewrightError(f"{folder} cannot be the warehouse: {error.strerror}. Pass --warehouse.") from None
-    try:
-        holder.write_text(f"{purpose} (process {os.getpid()} on {socket.gethostname()}, since {now():%H:%M:%S} UTC)")
-        yield
-    finally:
-        holder.unlink(missing_ok=True)
-        lock.release()
-
-
-def _read(holder: Path) -> str:
-    with suppress(OSError):
-        if who := holder.read_text():
-            return who
-    return "another Ratewright command"
-
-
-def _when_free(path: Path, wait: float, attempt: Callable[[], Opened]) -> Opened:
-    """DuckDB lets in one writer or any number of readers, and does not queue."""
-    deadline, announced = time.monotonic() + wait, False
-    while True:
-        try:
-            return attempt()
-        except (duckdb.IOException, duckdb.ConnectionException, duckdb.SerializationException) as error:
-            if not any(words in str(error) for words in ("set lock", "different configuration", "already open")):
-                raise DataError(f"{path} cannot be opened. {error}") from None
-            if time.monotonic() >= deadline:
-                raise RatewrightError(f"Gave up waiting: {path} is open elsewhere. {error}") from None
-            if not announced:
-                log.warning("Waiting up to %g s for %s, which is open elsewhere.", wait, path)
-                announced = True
-            time.sleep(0.1)
 
 
 def check_owner(store: Store, name: str) -> None:

@@ -22,5 +22,5 @@ select
     sum(parts.claims)::double as claims,
     fsum(parts.expected) as expected
 from parts
-semi join year_factors on parts.year = year_factors.year
+semi join fitted_years on parts.year = fitted_years.year
 group by parts.holder

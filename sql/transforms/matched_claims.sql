@@ -4,19 +4,19 @@ with claims as (
     select
         *,
         case when getvariable('join_by') = 'year' then year else 0 end as link_year
-    from chosen_claims
+    from loaded_claims
 ),
 
 linked_rows as (
     select
         *,
         case when getvariable('join_by') = 'year' then year else 0 end as link_year
-    from chosen_exposure
+    from book_exposure
 ),
 
 joined as (
     select
-        claims.position,
+        claims.load_id,
         claims.line,
         linked_rows.factors,
         linked_rows.policy,
@@ -54,24 +54,24 @@ located as materialized (
 -- Most claims have one candidate, and choosing among several is slow.
 contested as materialized (
     select
-        position,
+        load_id,
         line
     from located
-    group by position, line
+    group by load_id, line
     having count(*) > 1
 ),
 
 chosen as (
     select
-        located.position,
+        located.load_id,
         located.line,
         located.found as best,
         false as is_ambiguous
     from located
-    anti join contested on located.position = contested.position and located.line = contested.line
+    anti join contested on located.load_id = contested.load_id and located.line = contested.line
     union all
     select
-        position,
+        load_id,
         line,
         min_by(found, (not is_covered, not is_same_year, -exposure, cell, experience_year, start_date, policy)) as best,
         coalesce(
@@ -80,12 +80,12 @@ chosen as (
             min(cell) <> max(cell)
         ) as is_ambiguous
     from located
-    where (position, line) in (select (contested.position, contested.line) from contested)
-    group by position, line
+    where (load_id, line) in (select (contested.load_id, contested.line) from contested)
+    group by load_id, line
 )
 
 select
-    claims.position,
+    claims.load_id,
     claims.line,
     claims.link,
     claims.claim_date,
@@ -94,4 +94,4 @@ select
     chosen.is_ambiguous,
     unnest(chosen.best) as best
 from claims
-left join chosen on claims.position = chosen.position and claims.line = chosen.line
+left join chosen on claims.load_id = chosen.load_id and claims.line = chosen.line

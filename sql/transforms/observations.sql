@@ -1,12 +1,15 @@
--- What the tariff is fitted to. `year_factors` has a row per year that it reads. A backtest holds out a fifth of the
+-- What the tariff is fitted to. `fitted_years` has a row per year that it reads. A backtest holds out a fold of the
 -- policies, by `held_out`, and the others are damped by `holder_weights` where policies' effects are allowed for.
-create or replace temp table year_factors (year integer, weight double, severity double);
+create or replace temp table fitted_years (year integer, weight double, severity double);
 create or replace temp table holder_weights (holder text, weight double);
 
-create or replace temp macro bucket(holder) as (md5_number(holder) % 100)::integer;
+create or replace temp macro bucket(holder) as (md5_number(holder) % getvariable('buckets'))::integer;
 
 create or replace temp macro is_fitted(holder) as
-case when getvariable('held_out') is null then true else bucket(holder) % 5 <> getvariable('held_out') end;
+case
+    when getvariable('held_out') is null then true
+    else bucket(holder) % getvariable('folds') <> getvariable('held_out')
+end;
 
 -- One row per piece of exposure.
 create or replace temp view fitted_exposure as
@@ -61,11 +64,10 @@ select
     fitted_losses.cell_id,
     fitted_losses.holder,
     fitted_losses.year,
-    fitted_losses.claims * year_factors.weight * coalesce(holder_weights.weight, 1) as weight,
-    greatest(fitted_losses.amount::double / fitted_losses.claims, 0) * year_factors.severity as value
+    fitted_losses.claims * fitted_years.weight as weight,
+    greatest(fitted_losses.amount::double / fitted_losses.claims, 0) * fitted_years.severity as value
 from fitted_losses
-inner join year_factors on fitted_losses.year = year_factors.year
-left join holder_weights on fitted_losses.holder = holder_weights.holder
+inner join fitted_years on fitted_losses.year = fitted_years.year
 where fitted_losses.claims > 0;
 
 -- An exposure row's cost per unit of exposure, for a book with no claim counts.
@@ -74,9 +76,8 @@ select
     fitted_exposure.cell_id,
     fitted_exposure.holder,
     fitted_exposure.year,
-    fitted_exposure.exposure * year_factors.weight * coalesce(holder_weights.weight, 1) as weight,
-    greatest(fitted_exposure.claim_amount::double / fitted_exposure.exposure, 0) * year_factors.severity as value
+    fitted_exposure.exposure * fitted_years.weight as weight,
+    greatest(fitted_exposure.claim_amount::double / fitted_exposure.exposure, 0) * fitted_years.severity as value
 from fitted_exposure
-inner join year_factors on fitted_exposure.year = year_factors.year
-left join holder_weights on fitted_exposure.holder = holder_weights.holder
+inner join fitted_years on fitted_exposure.year = fitted_years.year
 where fitted_exposure.exposure > 0;

@@ -1,8 +1,5 @@
 -- One row per kind of policy history: equal claims, and exposure within half a percent. Then again, with the claims
 -- that the tariff expected in place of exposure. Each row has its policies' mean, so a fit is off by about 1e-6.
---
--- Grouping by a 64-bit hash of the id takes a fraction of the memory. Among ten million policies, the chance that any
--- two merge is 3 in a million, and only whole-book statistics come of this.
 with frequencies as (
     select
         cells.cell,
@@ -13,12 +10,13 @@ with frequencies as (
 
 covers as (
     select
-        hash(pieces.policy) as policy_key,
+        pieces.policy_key,
         sum(pieces.exposure) as exposure,
         sum(pieces.exposure * frequencies.frequency) as expected
-    from with_cells('priced_exposure') as pieces
+    from policy_covers as pieces
     inner join frequencies on pieces.cell = frequencies.cell
-    group by policy_key
+    where in_window(pieces.year)
+    group by pieces.policy_key
 ),
 
 claimants as (

@@ -25,7 +25,7 @@ with stages as (
         'exposure' as source,
         case
             when not is_earned then 'after_valuation'
-            when year >= getvariable('first_year') and year < getvariable('tariff_year') then 'priced'
+            when in_window(year) then 'priced'
             else 'outside_window'
         end as stage,
         sum(row_count) as row_count,

@@ -2,6 +2,7 @@
 create or replace temp table matched_claims as
 select
     position,
+    load_id,
     line,
     link,
     claim_date,

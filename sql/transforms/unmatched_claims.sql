@@ -43,7 +43,6 @@ select
     orphans.position,
     orphans.line,
     orphans.link,
-    orphans.claim_year,
     case
         when near_links.link is not null then 'its id differs from an exposure row''s only by leading zeros'
         when rounded_links.link is not null then 'its id differs from an exposure row''s only by exponent form'

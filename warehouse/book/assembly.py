@@ -1,16 +1,17 @@
 """Assembling the book from its loads. Nothing here depends on the tariff year."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ...portfolio.errors import Notice
 from ...portfolio.settings import Portfolio
 from ..loads import Load
 from ..store import Store
-from .levels import Levels, number_cells
+from .cells import Levels, number_cells
+from .matching import join_claims
 from .overlap import settle_overlaps
-from .parts import Parts, match_claims
-from .relations import create_relations
+from .parts import Parts
+from .relations import Relations
 
 _LEAST_MEGABYTES, _BYTES_A_VALUE = 380, 3
 
@@ -25,6 +26,7 @@ class Shape:
     policies: bool
     periods: bool
     dated_claims: bool
+    premium: bool
 
     @classmethod
     def of(cls, portfolio: Portfolio) -> "Shape":
@@ -36,6 +38,7 @@ class Shape:
             policies=bool(exposure and exposure.policy),
             periods=bool(exposure and exposure.start),
             dated_claims=bool(claims and claims.date),
+            premium=bool(exposure and exposure.premium),
         )
 
 
@@ -62,18 +65,26 @@ def assemble_book(store: Store, portfolio: Portfolio, loads: Sequence[Load]) -> 
     shape, exposure, claims = Shape.of(portfolio), portfolio.exposure, portfolio.claims
     by_date = shape.periods and shape.dated_claims
     store.set_variables("text", join_by="match" if claims and claims.match else "date" if by_date else "year")
-    store.set_variables("boolean", is_split=bool(by_date and exposure and exposure.year is None), has_totals=not claims)
-
+    store.set_variables(
+        "boolean",
+        is_split=bool(by_date and exposure and exposure.year is None),
+        has_totals=not claims,
+        has_premium=shape.premium,
+    )
     store.be_frugal(_megabytes(portfolio, loads))
-    create_relations(store, portfolio, loads)
+    store.transform("period_exposure")
+    relations = Relations.of(store, portfolio, loads)
+    relations.show(store)
     store.transform("load_spans")
     notices = settle_overlaps(store, portfolio, loads)
     store.transform("book")
-    levels, on_levels = number_cells(store, portfolio.factors, "book_exposure" if exposure else "book_claims")
+    parts = Parts.of(store, portfolio, loads, relations)
+    levels, on_levels = number_cells(store, portfolio.factors, parts, "exposure" if exposure else "claims")
     notices += on_levels
-    parts = Parts.of(store, portfolio, loads, levels)
+    labels = {name: each.labels for name, each in levels.items()}
+    parts = replace(parts, basis=store.cache.key("basis", parts.basis, labels))
     if exposure:
-        match_claims(store, parts, by_time=not (claims and claims.match))
+        join_claims(store, parts, by_time=not (claims and claims.match))
     else:
         store.transform("unjoined_claims")
     store.transform("unmatched_claims")

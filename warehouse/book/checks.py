@@ -10,7 +10,6 @@ from ...portfolio.wording import counted, listing
 from ..database import Database
 from .assembly import Book
 
-IN_WINDOW = "year >= getvariable('first_year') and year < getvariable('tariff_year')"
 _LARGE_EXPOSURE = 1.5
 _VOLUME_JUMP, _PART_YEAR_JUMP = 2, 50
 _CLAIM_JUMP, _FEW_CLAIMS_JUMP, _FEW_CLAIMS = 3, 20, 10
@@ -48,7 +47,7 @@ def check_book(store: Database, book: Book) -> Iterator[Notice]:
                 "overlapping_periods",
                 f"A policy is covered twice at once in {found.count} ({found.places}). Each counts in full.",
             )
-    large = f"book_exposure where exposure > {_LARGE_EXPOSURE} and {IN_WINDOW}"
+    large = f"book_exposure where exposure > {_LARGE_EXPOSURE} and in_window(year)"
     if shape.policies and (found := examples(store, book, large, "row")):
         yield Notice(
             "large_exposure",

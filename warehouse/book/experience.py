@@ -1,22 +1,25 @@
 """The sums per cell and year: all that the one-way estimates and the frequency tariff see of the book."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.sparse import coo_array
 
 from ...estimators.cycle import Design
 from ...estimators.inputs import Codes, Floats
-from ...estimators.moments import ratio, total_by
+from ...estimators.moments import ratio
 from ...portfolio.errors import Notice
 from ...portfolio.levels import WHOLE_BOOK
 from ..database import Database
 from .assembly import Book
 from .reconciliation import reconcile
 from .remarks import remarks_on
-from .window import Window, check_unmatched
+from .unmatched import check_unmatched
+from .window import Window
 
 
 class Sums(NamedTuple):
@@ -24,6 +27,24 @@ class Sums(NamedTuple):
     premium: Floats
     claims: Floats
     amount: Floats
+
+
+class CellYears(NamedTuple):
+    """The same sums as matrices, with a row per cell and a column per year. Entries in one place add up."""
+
+    exposure: coo_array
+    premium: coo_array
+    claims: coo_array
+    amount: coo_array
+
+
+def over_years(sums: coo_array, weights: Floats) -> Floats:
+    """Each cell's sum, under a weight per year. For a single cell, SciPy gives no array."""
+    return np.atleast_1d(sums @ weights)
+
+
+def over_cells(sums: coo_array, weights: Floats) -> Floats:
+    return np.atleast_1d(sums.T @ weights)
 
 
 @dataclass(frozen=True)
@@ -36,26 +57,18 @@ class Experience:
     """The same levels, as numbered in the whole book."""
     design: Design
     years: Codes
-    cell_of_row: Codes
-    year_of_row: Codes
-    rows: Sums
-    """One per cell and year."""
+    sums: CellYears
     reconciliation: pd.DataFrame
     notices: list[Notice]
 
     @cached_property
     def cells(self) -> Sums:
-        return Sums(*(total_by(self.cell_of_row, values, self.design.cells) for values in self.rows))
+        return Sums(*(over_years(each, np.ones(len(self.years))) for each in self.sums))
 
     def as_observed(self, frequencies: Floats, weights: Floats | None = None) -> Floats:
         """The cells' frequencies with no trend or development, to judge policies by: in the years that have weight."""
-        claims, expected = self.cells.claims.sum(), self.cells.exposure @ frequencies
-        if weights is not None:
-            is_used = weights[self.year_of_row] > 0
-            claims, expected = (
-                is_used @ self.rows.claims,
-                is_used @ (self.rows.exposure * frequencies[self.cell_of_row]),
-            )
+        used = np.ones(len(self.years)) if weights is None else np.sign(weights)
+        claims, expected = self.yearly.claims @ used, frequencies @ over_years(self.sums.exposure, used)
         return np.asarray(frequencies * ratio(claims, expected, otherwise=1))
 
     def levels_of(self, factor: str) -> list[str]:
@@ -67,21 +80,26 @@ class Experience:
             self._by_year[factor] = self._sum_by_year(factor)
         return self._by_year[factor]
 
+    @property
+    def yearly(self) -> Sums:
+        """The whole book's."""
+        return Sums(*(each[0] for each in self.by_year(WHOLE_BOOK)))
+
     @cached_property
     def _by_year(self) -> dict[str, Sums]:
         return {}
 
     def _sum_by_year(self, factor: str) -> Sums:
-        shape = len(self.levels_of(factor)), len(self.years)
-        slots = self.year_of_row
-        if factor != WHOLE_BOOK:
-            slots = slots + (self.design.codes[factor] * shape[1])[self.cell_of_row]
-        return Sums(*(total_by(slots, values, shape[0] * shape[1]).reshape(shape) for values in self.rows))
+        if factor == WHOLE_BOOK:
+            return Sums(*(over_cells(each, np.ones(self.design.cells))[None] for each in self.sums))
+        shape, codes = (len(self.labels[factor]), len(self.years)), self.design.codes[factor].astype(np.int32)
+        return Sums(*(coo_array((each.data, (codes[each.row], each.col)), shape).toarray() for each in self.sums))
 
 
 def gather_experience(store: Database, book: Book, window: Window) -> Experience:
     """Leave `losses`, `cells` and the observations on the connection, and fetch the sums."""
     check_unmatched(store, book, before=None if window.is_default else window.year)
+    store.transform("priced_rows")
     store.transform("cell_years")
     store.transform("observations")
     reconciliation = reconcile(store, book)
@@ -93,41 +111,45 @@ def gather_experience(store: Database, book: Book, window: Window) -> Experience
     )
     cells = store.arrays(f"select cell_id{places} from cells")
     for index, (factor, levels) in enumerate(book.levels.items()):
-        book_codes[factor], codes[factor] = _renumbered(cells[f"code_{index}"])
+        book_codes[factor] = _present(cells[f"code_{index}"])
+        codes[factor] = _places(book_codes[factor], cells[f"code_{index}"])
         labels[factor] = [levels.labels[code] for code in book_codes[factor]]
-    years, cell_of_row, year_of_row, rows = _sums(store)
+    count = len(cells["cell_id"])
+    covers, losses = (f"{name} join cells using (cell)" for name in ("cell_exposure", "cell_losses"))
+    exposure = store.arrays(f"select cell_id, year, exposure{', premium' * book.shape.premium} from {covers}")
+    claims = store.arrays(f"select cell_id, year, claims::double as claims, amount::double as amount from {losses}")
+    years = np.union1d(_present(exposure["year"]), _present(claims["year"]))
     return Experience(
         book=book,
         window=window,
         labels=labels,
         book_codes=book_codes,
-        design=Design(len(cells["cell_id"]), codes, {factor: len(each) for factor, each in labels.items()}),
+        design=Design(count, codes, {factor: len(each) for factor, each in labels.items()}),
         years=years,
-        cell_of_row=cell_of_row,
-        year_of_row=year_of_row,
-        rows=rows,
+        sums=as_matrices(count, years, exposure, claims),
         reconciliation=reconciliation.table(book),
         notices=book.notices + remarks_on(store, book, window, reconciliation),
     )
 
 
-def _sums(store: Database) -> tuple[Codes, Codes, Codes, Sums]:
-    """The years; and for each cell and year, in that order, its cell, its year's place and its sums."""
-    covers = store.arrays("select cell_id, year, exposure, premium from cell_exposure join cells using (cell)")
-    losses = store.arrays(
-        "select cell_id, year, claims::double as claims, amount::double as amount from cell_losses join cells"
-        " using (cell)"
-    )
-    years, places = _renumbered(np.concatenate([covers["year"], losses["year"]]))
-    slots, rows = _renumbered(np.concatenate([covers["cell_id"], losses["cell_id"]]) * len(years) + places)
-    of_covers, of_losses = np.split(rows, [len(covers["year"])])
-    sums = [total_by(of_covers, covers[name], len(slots)) for name in ("exposure", "premium")]
-    sums += [total_by(of_losses, losses[name], len(slots)) for name in ("claims", "amount")]
-    return years, slots // len(years), slots % len(years), Sums(*sums)
+def as_matrices(cells: int, years: Codes, *fetched: Mapping[str, np.ndarray]) -> CellYears:
+    """From columns `cell_id`, `year` and some of the sums. A sum that none has is 0."""
+    shape = cells, len(years)
+    found = dict.fromkeys(CellYears._fields, coo_array(shape))
+    for columns in fetched:
+        places = columns["cell_id"], _places(years, columns["year"], np.int32)
+        found |= {name: coo_array((columns[name], places), shape) for name in found if name in columns}
+    return CellYears(**found)
 
 
-def _renumbered(values: Codes) -> tuple[Codes, Codes]:
-    """The small whole numbers that occur, and each value's place among them. It needs no sort."""
-    least = int(values.min())
-    is_present = np.bincount(values - least) > 0
-    return np.flatnonzero(is_present) + least, (np.cumsum(is_present) - 1)[values - least]
+def _present(values: Codes) -> Codes:
+    """The small whole numbers that occur. Neither this nor `_places` needs a sort."""
+    is_present = np.zeros(values.max(initial=0) + 1, dtype=bool)
+    is_present[values] = True
+    return np.flatnonzero(is_present)
+
+
+def _places(present: Codes, values: Codes, kind: type = np.intp) -> Codes:
+    places: Codes = np.zeros(present.max(initial=0) + 1, dtype=kind)
+    places[present] = np.arange(len(present))
+    return places[values]

@@ -8,10 +8,6 @@ from ...portfolio.wording import counted, listing
 from ..database import Database
 from ..loads import Load
 
-_CLAIMS_MEET = """select count(*) from load_spans as one join load_spans as other on one.position < other.position
-    where one.position >= $first
-    and coalesce(one.first_year <= other.last_year and other.first_year <= one.last_year, true)"""
-
 
 def settle_overlaps(store: Database, portfolio: Portfolio, loads: Sequence[Load]) -> list[Notice]:
     """Fill `replaced_rows`, or stop where the portfolio does not say what an overlap means."""
@@ -25,11 +21,15 @@ def settle_overlaps(store: Database, portfolio: Portfolio, loads: Sequence[Load]
     return notices
 
 
+def _may_overlap(store: Database, source: str) -> bool:
+    store.transform("meeting_loads")
+    return bool(store.value("select count(*) from meeting_loads where source = $source", source=source))
+
+
 def _exposure(store: Database, section: Exposure, loads: Sequence[Load]) -> list[Notice]:
     if section.overlap == "add":
         return []
-    store.transform("meeting_loads")
-    if not store.value("select count(*) from meeting_loads"):
+    if not _may_overlap(store, "exposure"):
         return []
     store.transform("overlapping_exposure")
     if section.overlap == "replace":
@@ -49,7 +49,7 @@ def _exposure(store: Database, section: Exposure, loads: Sequence[Load]) -> list
 def _claims(store: Database, section: Claims, loads: Sequence[Load]) -> list[Notice]:
     if section.overlap == "add" and not section.id:
         return []
-    if not section.id and not store.value(_CLAIMS_MEET, first=[load.source for load in loads].index("claims")):
+    if not section.id and not _may_overlap(store, "claims"):
         return []
     store.transform("overlapping_claims")
     if section.id:

@@ -1,19 +1,18 @@
-"""Matching and summing the book a load at a time, so that a new year reads no row of the old ones."""
+"""Working on the book a load at a time, and keeping what comes of it, so that a new year reads no row of the old."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass
 from datetime import date
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 from ...portfolio.settings import Portfolio
-from ...sql import statement
 from .. import cache
 from ..loads import Load
 from ..store import Store
-from .levels import Levels
+from .relations import Relations
 
-_MOST_READINGS = 3
-"""Matching file by file pays unless it reads the exposure more often than this."""
+Group = list[int]
+"""Some loads, by their positions."""
 
 
 class Span(NamedTuple):
@@ -22,94 +21,77 @@ class Span(NamedTuple):
     end: date | None
     """The first day without cover."""
 
+    def meets(self, other: "Span") -> bool:
+        return self.first_year <= other.last_year and other.first_year <= self.last_year
+
 
 @dataclass(frozen=True)
 class Parts:
     loads: Sequence[Load]
+    relations: Relations
     spans: dict[int, Span]
     """By position, where every row has a year."""
-    basis: object
-    """All that the rows' cells depend on, apart from their loads."""
     replaced: dict[int, str]
+    """By position, a digest of the lines that later loads replace."""
+    basis: object
+    """All that a load's rows depend on, apart from the load."""
 
     @classmethod
-    def of(cls, store: Store, portfolio: Portfolio, loads: Sequence[Load], levels: dict[str, Levels]) -> "Parts":
+    def of(cls, store: Store, portfolio: Portfolio, loads: Sequence[Load], relations: Relations) -> Self:
         basis = (
             portfolio.model_dump(include={"exposure", "claims"}, exclude={"exposure": {"files"}, "claims": {"files"}}),
             {name: factor.model_dump(exclude={"direction", "parent"}) for name, factor in portfolio.factors.items()},
-            {name: each.labels for name, each in levels.items()},
         )
-        spans = {
-            position: Span(*span) for position, *span in store.rows("from load_spans where first_year is not null")
-        }
+        spans = store.rows("select position, first_year, last_year, end_date from load_spans where first_year >= 0")
         replaced = store.rows("select position, sum(md5_number_lower(line::text))::text from replaced_rows group by 1")
-        return cls(loads, spans, store.cache.key("basis", basis), dict(replaced))
+        return cls(loads, relations, {position: Span(*span) for position, *span in spans}, dict(replaced), basis)
 
     def positions(self, source: str) -> list[int]:
         return [position for position, load in enumerate(self.loads) if load.source == source]
 
-    def rows(self, positions: Iterable[int]) -> int:
-        return sum(self.loads[position].rows_loaded for position in positions)
+    def rows(self, group: Group) -> int:
+        return sum(self.loads[position].rows_loaded for position in group)
 
-    def contents(self, positions: Iterable[int]) -> list[tuple[int, str | None]]:
-        return [(self.loads[position].load_id, self.replaced.get(position)) for position in positions]
+    def contents(self, group: Iterable[int]) -> list[tuple[int, str | None]]:
+        return [(self.loads[position].load_id, self.replaced.get(position)) for position in group]
 
+    def by_size(self, source: str) -> list[Group]:
+        """Each large load alone, and the small ones together."""
+        positions = self.positions(source)
+        large = [position for position in positions if self.rows([position]) >= cache.LARGE_ROWS]
+        small = [position for position in positions if position not in large]
+        return [[position] for position in large] + [small] * bool(small or not large)
 
-def match_claims(store: Store, parts: Parts, *, by_time: bool) -> None:
-    """Create `matched_claims`. A claim that joins `by_time` can only meet the loads that cover its year."""
-    claims, exposure = parts.positions("claims"), parts.positions("exposure")
+    def kept(
+        self,
+        store: Store,
+        kind: str,
+        query: str,
+        groups: Iterable[Group],
+        inputs: Callable[[Group], object] = lambda _: None,
+        distinct: Collection[str] = (),
+    ) -> list[str]:
+        """For each group, a table of the query's rows on its loads alone. `inputs` is all else that they rest on."""
+        tables, is_narrowed = [], False
+        try:
+            for group in groups:
+                key = store.cache.key(kind, self.basis, self.contents(group), inputs(group))
+                if not (table := store.cache.find(key)):
+                    if not self._is_whole(group):
+                        is_narrowed = True
+                        self.relations.show(store, group)
+                    table = store.cache.keep(key, query, self.rows(group), distinct=distinct)
+                tables.append(table)
+        finally:
+            if is_narrowed:
+                self.relations.show(store)
+        return tables
 
-    def meeting(position: int) -> list[int]:
-        own, spans = parts.spans.get(position), parts.spans
-        return [
-            other
-            for other in exposure
-            if not (by_time and own and other in spans)
-            or (spans[other].first_year <= own.last_year and own.first_year <= spans[other].last_year)
-        ]
-
-    groups = [([position], meeting(position)) for position in claims]
-    readings = [parts.rows(others) for _, others in groups]
-    if (
-        not groups
-        or sum(readings) > _MOST_READINGS * parts.rows(exposure)
-        or sum(readings) < len(groups) * cache.LARGE_ROWS
-    ):
-        groups = [(claims, exposure)]
-    selects = []
-    for own, others in groups:
-        key = store.cache.key(
-            "matches", parts.basis, [parts.loads[each].load_id for each in own], parts.contents(others)
-        )
-        first = min(own, default=0)
-        if not (table := store.cache.find(key)):
-            _choose(store, "chosen_claims", "loaded_claims", own)
-            _choose(store, "chosen_exposure", "book_exposure", others)
-            query = f"select * replace (position - {first} as position) from ({statement('transforms/matched_claims')})"
-            table = store.cache.keep(key, query, parts.rows(others))
-        selects.append(f"select * replace (position + {first} as position) from {table}")
-    store.execute(
-        f"create or replace temp view matched_claims as from ({' union all '.join(selects)})"
-        " anti join replaced_rows using (position, line)"
-    )
+    def _is_whole(self, group: Group) -> bool:
+        """Whether it has every load of the extracts that it is about."""
+        sources = {self.loads[position].source for position in group}
+        return len(group) == sum(load.source in sources for load in self.loads)
 
 
-def sum_exposure(store: Store, parts: Parts, limits: Sequence[date | None]) -> None:
-    """Create `exposure_totals`. A day on which earning stops is nothing to a load whose cover ended before it."""
-    exposure = parts.positions("exposure")
-    large = [position for position in exposure if parts.rows([position]) >= cache.LARGE_ROWS]
-    tables = []
-    for group in [*([position] for position in large), [each for each in exposure if each not in large]]:
-        ends = [span.end if (span := parts.spans.get(position)) else None for position in group]
-        felt = [None if day and all(end and end < day for end in ends) else day for day in limits]
-        key = store.cache.key("totals", parts.basis, parts.contents(group), felt)
-        if not (table := store.cache.find(key)):
-            _choose(store, "chosen_pieces", "exposure_pieces", group)
-            table = store.cache.keep(key, statement("transforms/exposure_totals"), parts.rows(group))
-        tables.append(f"select * from {table}")
-    store.execute(f"create or replace temp view exposure_totals as {' union all '.join(tables)}")
-
-
-def _choose(store: Store, view: str, rows: str, positions: Sequence[int]) -> None:
-    chosen = f"position in ({', '.join(map(str, positions))})" if positions else "false"
-    store.execute(f"create or replace temp view {view} as from {rows} where {chosen}")
+def union(tables: Iterable[str]) -> str:
+    return " union all ".join(f"select * from {table}" for table in tables)

@@ -1,33 +1,50 @@
 """One relation per extract over all its loads, whichever columns each load stored."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from typing import Self, get_args
 
 from ...portfolio.errors import DataError
 from ...portfolio.reading import ExtractName, Field, Reading, reading_of, sections
 from ...portfolio.settings import Factor, Portfolio
 from ...portfolio.wording import quoted
 from ..database import Database
-from ..loads import Load, rows_table
+from ..loads import MONEY, Load, rows_table
 
-_MONEY = "decimal(28, 6)"
+_TYPES = {"key": "text", "level": "text", "date": "date", "year": "integer", "count": "integer", "money": MONEY}
 
 
-def create_relations(store: Database, portfolio: Portfolio, loads: Sequence[Load]) -> None:
-    """Create `loaded_exposure` and `loaded_claims`. A row's `position` is its load's place in `loads`."""
-    store.transform("period_exposure")
-    sources: tuple[ExtractName, ...] = ("exposure", "claims")
-    for source in sources:
-        wanted = reading_of(portfolio, source) if source in sections(portfolio) else Reading(source, {})
-        selects = [
-            f"select {position} as position, {load.load_id} as load_id,"
-            f" coalesce(line, rowid + {load.first_line}) as line,"
-            f" {_Columns(store, portfolio, wanted, load).select()} from {rows_table(load.load_id)} where fault is null"
-            for position, load in enumerate(loads)
-            if load.source == source
-        ]
-        nothing = _Columns(store, portfolio, wanted, None).select()
-        empty = f"select 0 as position, 0 as load_id, 0 as line, {nothing} where false"
-        store.execute(f"create or replace temp view loaded_{source} as {' union all '.join(selects or [empty])}")
+@dataclass(frozen=True)
+class Relations:
+    """The views `loaded_exposure` and `loaded_claims`. A row's `position` is its load's place among the run's."""
+
+    selects: dict[ExtractName, dict[int, str]]
+    empty: dict[ExtractName, str]
+
+    @classmethod
+    def of(cls, store: Database, portfolio: Portfolio, loads: Sequence[Load]) -> Self:
+        selects: dict[ExtractName, dict[int, str]] = {}
+        empty: dict[ExtractName, str] = {}
+        for source in get_args(ExtractName):
+            wanted = reading_of(portfolio, source) if source in sections(portfolio) else Reading(source, {})
+            selects[source] = {
+                position: f"select {position} as position, {load.load_id} as load_id,"
+                f" coalesce(line, rowid + {load.first_line}) as line,"
+                f" {_Columns(store, portfolio, wanted, load).select()} from {rows_table(load.load_id)}"
+                " where fault is null"
+                for position, load in enumerate(loads)
+                if load.source == source
+            }
+            nothing = _Columns(store, portfolio, wanted, None).select()
+            empty[source] = f"select 0 as position, 0 as load_id, 0 as line, {nothing} where false"
+        return cls(selects, empty)
+
+    def show(self, store: Database, positions: Collection[int] | None = None) -> None:
+        """Create the views over these loads, or else over all. Every view that is built on them follows."""
+        for source, selects in self.selects.items():
+            chosen = [select for position, select in selects.items() if positions is None or position in positions]
+            rows = " union all ".join(chosen or [self.empty[source]])
+            store.execute(f"create or replace temp view loaded_{source} as {rows}")
 
 
 def key_sql(columns: Sequence[str]) -> str:
@@ -74,9 +91,9 @@ class _Columns:
             "start_date": start,
             "end_date": end,
             "exposure": self._one("exposure", "double", otherwise),
-            "premium": self._one("premium", _MONEY),
+            "premium": self._one("premium", MONEY),
             "claim_count": self._one("claim_count", "integer"),
-            "claim_amount": self._one("claim_amount", _MONEY),
+            "claim_amount": self._one("claim_amount", MONEY),
         }
 
     def _claims(self) -> dict[str, str]:
@@ -85,7 +102,7 @@ class _Columns:
             "claim_id": self._one("id", "text"),
             "claim_date": date,
             "year": f"coalesce({self._year()}, year({date}))::integer",
-            "amount": self._one("amount", _MONEY),
+            "amount": self._one("amount", MONEY),
         }
 
     def _year(self) -> str:
@@ -110,7 +127,7 @@ class _Columns:
 
     def _stored(self, field: Field) -> str:
         if self.load is None:
-            return "null::double" if field.kind == "number" else "null::text"
+            return f"null::{_TYPES.get(field.kind, 'double')}"
         stored = self.load.reading.stored
         if field in stored:
             return stored[field]

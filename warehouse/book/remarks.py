@@ -6,11 +6,11 @@ from ...portfolio.errors import Notice
 from ...portfolio.wording import counted, span
 from ..database import Database
 from .assembly import Book
-from .checks import IN_WINDOW, Examples, check_book, examples
+from .checks import Examples, check_book, examples
 from .reconciliation import Reconciliation
 from .window import Window
 
-_HAS_CLAIMS = f"(claim_count > 0 or claim_amount <> 0) and {IN_WINDOW}"
+_HAS_CLAIMS = "(claim_count > 0 or claim_amount <> 0) and in_window(year)"
 
 
 def remarks_on(store: Database, book: Book, window: Window, reconciliation: Reconciliation) -> list[Notice]:

@@ -13,8 +13,9 @@ from ...portfolio.modelling import Anova
 from ...sql import statement
 from ..database import Database
 from ..store import Store
+from .cells import Levels
 from .experience import Experience
-from .levels import Levels
+from .window import keep_earned
 
 
 class Histories(NamedTuple):
@@ -65,6 +66,7 @@ def count_histories(store: Store, experience: Experience, frequencies: Floats) -
     mixes = np.random.default_rng(0).random((4, len(frequencies))) @ frequencies
     key = _key(store, experience, "histories", [f"{each:.11e}" for each in mixes])
     if not (table := store.cache.find(key)):
+        keep_earned(store, experience.book, "covers", "policy_covers")
         with per_cell(store, "cell_frequencies", frequencies):
             table = store.cache.keep(key, statement("transforms/policy_histories"), experience.book.rows)
     found = store.arrays(f"from {table}")

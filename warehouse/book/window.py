@@ -4,14 +4,15 @@ from dataclasses import dataclass
 from datetime import date, timedelta
 
 from ...portfolio.errors import DataError
-from ...portfolio.wording import counted, percent, quoted, span
+from ...portfolio.wording import span
+from ...sql import statement
 from ..database import Database
 from ..store import Store
 from .assembly import Book
-from .parts import sum_exposure
+from .parts import Group, union
+from .unmatched import NEVER, check_unmatched
 
 _DAY = timedelta(days=1)
-_NEVER = 100_000
 _LATEST_YEAR = """select max(year) from (
     select year from staged_claims where stage = 'priced'
     union all select year from exposure_totals where is_earned and (claims > 0 or amount <> 0))"""
@@ -36,11 +37,10 @@ def open_window(store: Store, book: Book, year: int | None, *, is_whole: bool = 
     `is_whole` reads every earlier year, whatever model.window says.
     """
     store.be_frugal(book.megabytes)
-    store.set_variables("integer", first_year=0, tariff_year=_NEVER)
+    store.set_variables("integer", first_year=0, tariff_year=NEVER)
     valuation = _set_valuation(store, book, year)
-    store.transform("earned_exposure")
-    [limits] = store.rows("select getvariable('count_until'), getvariable('earn_until'), getvariable('spread_until')")
-    sum_exposure(store, book.parts, limits if book.shape.periods else limits[:1])
+    store.transform("exposure_pieces")
+    keep_earned(store, book, "totals", "exposure_totals")
     store.transform("staged_claims")
     years = [found for (found,) in store.transform("experience_years").fetchall()]
     if not years:
@@ -62,13 +62,27 @@ def open_window(store: Store, book: Book, year: int | None, *, is_whole: bool = 
     return Window(tariff_year, read[0], read[-1], valuation, is_default=year is None, latest_year=latest)
 
 
+def keep_earned(store: Store, book: Book, kind: str, name: str) -> None:
+    """Create a view of a transform of `exposure_pieces`, which is kept load by load."""
+    [limits] = store.rows("select getvariable('count_until'), getvariable('earn_until'), getvariable('spread_until')")
+
+    def felt(group: Group) -> list[date | None]:
+        """A day on which earning stops is nothing to a load whose cover ended before it."""
+        ends = [found.end if (found := book.parts.spans.get(position)) else None for position in group]
+        days = limits if book.shape.periods else limits[:1]
+        return [None if day and all(end and end < day for end in ends) else day for day in days]
+
+    tables = book.parts.kept(store, kind, statement(f"transforms/{name}"), book.parts.by_size("exposure"), felt)
+    store.execute(f"create or replace temp view {name} as {union(tables)}")
+
+
 def _set_valuation(store: Database, book: Book, year: int | None) -> date | None:
     stated, exposure = book.portfolio.valuation_date, book.portfolio.exposure
     from_dates = bool(exposure and exposure.start and not exposure.exposure)
     month_end = (
         "select last_day(max(claim_date)) from matched_claims where cell is not null and year(claim_date) < $year"
     )
-    extracted = stated or store.value(month_end, year=_NEVER)
+    extracted = stated or store.value(month_end, year=NEVER)
     valuation = stated
     if from_dates and book.shape.dated_claims:
         valuation = extracted
@@ -87,40 +101,3 @@ def _set_valuation(store: Database, book: Book, year: int | None) -> date | None
         spread_until=after(valuation if from_dates else extracted),
     )
     return valuation
-
-
-def check_unmatched(store: Database, book: Book, before: int | None) -> None:
-    """Stop if too many claims join no exposure. Later claims count too, unless an earlier year was asked for."""
-    relevant = (
-        "stage in ('priced', 'unmatched')"
-        " and (stage = 'priced' or coalesce(claim_year >= getvariable('first_year') and claim_year < $before, true))"
-    )
-    claims = f"(from staged_claims where {relevant})"
-    last = _NEVER if before is None else before
-    [(total, unmatched)] = store.rows(f"select count(*), count(*) - count(cell) from {claims}", before=last)
-    limit = book.portfolio.checks.max_unmatched
-    if not unmatched or unmatched / total <= limit:
-        return
-    examples = store.rows(
-        f"select position, line, link, reason from unmatched_claims semi join {claims} using (position, line)"
-        " order by position, line limit 3",
-        before=last,
-    )
-    lines = [
-        f"{book.loads[position].place(line)}: {reason} ({quoted(link.replace(chr(31), ', '))})."
-        for position, line, link, reason in examples
-    ]
-    raise DataError(
-        "\n".join(lines) + f"\n{unmatched:,} of {counted(total, 'claim')} ({percent(unmatched / total)}) are unmatched,"
-        f" above checks.max_unmatched ({percent(limit)}). `ratewright loads --unmatched` lists them."
-    )
-
-
-def record_unmatched(store: Database, book: Book) -> None:
-    with store.transaction():
-        store.execute("delete from unmatched")
-        store.execute(
-            "insert into unmatched select $paths[position + 1], line, reason"
-            " from unmatched_claims order by position, line",
-            paths=[load.path for load in book.loads],
-        )

@@ -20,7 +20,6 @@ with periods as not materialized (
 
 whole_rows as (
     select
-        position,
         factors,
         policy,
         holder,
@@ -47,7 +46,6 @@ calendar_years as (
 
 split_rows as (
     select
-        position,
         factors,
         policy,
         holder,
@@ -67,7 +65,6 @@ split_rows as (
 
 unearned as (
     select
-        position,
         factors,
         policy,
         holder,
@@ -93,7 +90,6 @@ pieces as (
 )
 
 select
-    position,
     factors,
     policy,
     holder,
