@@ -67,7 +67,7 @@ def digest_of(store: Store, file: Path) -> str:
     key = store.cache.key(
         "digest", str(file.resolve()), status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
     )
-    table = store.cache.find(key) or store.cache.keep(key, f"select '{sha256(file)}' as digest")
+    table = store.cache.table(key, lambda: f"select '{sha256(file)}' as digest")
     return str(store.value(f"from {table}"))
 
 

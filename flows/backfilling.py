@@ -1,23 +1,28 @@
 """The backfill flow."""
 
+from collections.abc import Generator
+from contextlib import closing
+from functools import cache, partial
 from pathlib import Path
 
 from ..portfolio.errors import PartialError, RatewrightError, SettingsError
 from ..portfolio.loading import load_portfolio
 from ..portfolio.location import find_warehouse
 from ..tasks.artifacts import attach_results
-from ..tasks.book import earn_exposure, match_claims
+from ..tasks.book import match_claims
 from ..tasks.editions import find_unchanged, publish_results, store_results
-from ..tasks.findings import Findings
-from ..warehouse.book.assembly import Book
-from ..warehouse.book.window import Window
-from ..warehouse.runs import Run, is_up_to_date, previous_edition, recording
+from ..warehouse.book.assembly import Book, assemble_book
+from ..warehouse.runs import Run, is_up_to_date, recording
 from ..warehouse.store import Store, writing
-from .cluster import connected
-from .estimation import estimate
+from .cluster import Cluster, connected
+from .estimation import Fitted, try_year
 from .ingestion import load_extracts
+from .threads import side_by_side
 from .tracking import pipeline
 from .workers import fit_on_workers
+
+_TWO_AT_ONCE = range(100_000, 30_000_000)
+"""The rows of a book whose years are fitted side by side. Fewer gain nothing, and more would need too much memory."""
 
 
 @pipeline
@@ -33,19 +38,18 @@ def backfill(
     ):
         ingested = load_extracts(store, settings, cluster)
         book = match_claims(store, settings, ingested)
-        fitted = {}
-        if cluster and settings.tariff.max_change is None:  # Under a limit, each year waits for the one before.
-            due = [year for year in years if not is_up_to_date(store, settings, book.loads, year)]
-            fitted = fit_on_workers(store, cluster, book, due)
-        for year in years:
-            try:
-                with recording(store, settings, year) as run_id:
-                    if not (run := find_unchanged(store, run_id, settings, ingested, year)):
-                        window, findings = fitted.pop(year).result() if fitted else _fit(store, run_id, book, year)
-                        run = store_results(store, run_id, ingested, window, findings)
-                runs.append(run)
-            except RatewrightError as error:
-                failures.append(f"{year} failed. {error}")
+        due = [year for year in years if not is_up_to_date(store, settings, book.loads, year)]
+        with closing(_fit_ahead(store, cluster, book, due)) as ahead:
+            for year in years:
+                try:
+                    with recording(store, settings, year) as run_id:
+                        if not (run := find_unchanged(store, run_id, settings, ingested, year)):
+                            fitted = next((each for which, each in ahead if which == year), None)
+                            window, findings = (fitted or try_year(store, book, year)).result()
+                            run = store_results(store, run_id, ingested, window, findings)
+                    runs.append(run)
+                except RatewrightError as error:
+                    failures.append(f"{year} failed. {error}")
         runs = publish_results(store, runs, ingested)
         attach_results(store, runs)
     if failures:
@@ -53,9 +57,21 @@ def backfill(
     return runs
 
 
-def _fit(store: Store, run_id: int, book: Book, year: int) -> tuple[Window, list[Findings]]:
-    window = earn_exposure(store, book, year)
-    return window, estimate(store, book, window, previous_edition(store, run_id))
+def _fit_ahead(
+    store: Store, cluster: Cluster | None, book: Book, due: list[int]
+) -> Generator[tuple[int, Fitted], None, None]:
+    """The years with their outcomes, in order, where several can be fitted at once."""
+    if book.portfolio.tariff.max_change is not None:  # Each year waits for the one before.
+        return
+    if cluster:
+        yield from zip(due, fit_on_workers(store, cluster, book, due), strict=True)
+    elif len(due) > 1 and book.rows in _TWO_AT_ONCE and not book.portfolio.duckdb.is_bounded:
+        own_book = cache(lambda sibling: assemble_book(sibling, book.portfolio, book.loads))
+
+        def fit(year: int, sibling: Store) -> tuple[int, Fitted]:
+            return year, try_year(sibling, own_book(sibling), year)
+
+        yield from side_by_side(store, [partial(fit, year) for year in due])
 
 
 def _years(first: int, last: int) -> range:

@@ -44,7 +44,7 @@ def reprice(
             window = earn_exposure(store, book, year, up_to_date=scheduled)
             if not (run := find_unchanged(store, run_id, settings, ingested, window.year)):
                 if cluster:
-                    _, findings = fit_on_workers(store, cluster, book, [year])[year].result()
+                    _, findings = fit_on_workers(store, cluster, book, [year])[0].result()
                 else:
                     findings = estimate(store, book, window, previous_edition(store, run_id))
                 run = store_results(store, run_id, ingested, window, findings)

@@ -1,39 +1,20 @@
 """What a cluster's workers do. They read the files and the store, and the coordinator alone writes."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from ..portfolio.errors import RatewrightError
 from ..portfolio.reading import ExtractName, reading_of, sections
 from ..portfolio.settings import Portfolio
 from ..tasks.backtests import gather_every_year, score_split, splits_of
-from ..tasks.book import earn_exposure
 from ..tasks.files import stage_file
-from ..tasks.findings import Findings
 from ..tasks.splits import Score
 from ..tasks.step import step
 from ..warehouse.book.assembly import Book, assemble_book
-from ..warehouse.book.window import Window
 from ..warehouse.loads import Load, adopt_load, known_contents
-from ..warehouse.runs import limiting_edition
 from ..warehouse.store import Store, reading
 from .cluster import Cluster
-from .estimation import estimate
-
-
-@dataclass(frozen=True)
-class Fitted:
-    """One year's outcome. An error comes back as a value, so that the other years stand."""
-
-    outcome: Window | RatewrightError
-    findings: list[Findings] = field(default_factory=list)
-
-    def result(self) -> tuple[Window, list[Findings]]:
-        if isinstance(self.outcome, RatewrightError):
-            raise self.outcome
-        return self.outcome, self.findings
+from .estimation import Fitted, try_year
 
 
 def read_on_workers(
@@ -47,10 +28,9 @@ def read_on_workers(
             adopt_load(store, staged)
 
 
-def fit_on_workers(store: Store, cluster: Cluster, book: Book, years: Sequence[int | None]) -> dict[int | None, Fitted]:
+def fit_on_workers(store: Store, cluster: Cluster, book: Book, years: Sequence[int | None]) -> list[Fitted]:
     with store.lent():
-        found = cluster.map(fit_year, [_job(store, book) | {"year": year} for year in years])
-    return dict(zip(years, found, strict=True))
+        return cluster.map(fit_year, [_job(store, book) | {"year": year} for year in years])
 
 
 def score_on_workers(store: Store, cluster: Cluster, book: Book) -> list[list[Score]]:
@@ -65,13 +45,8 @@ def score_on_workers(store: Store, cluster: Cluster, book: Book) -> list[list[Sc
 
 @step("Fitting {portfolio.name} on a worker")
 def fit_year(warehouse: Path, portfolio: Portfolio, loads: Sequence[Load], year: int | None) -> Fitted:
-    try:
-        with reading(warehouse, portfolio) as store:
-            book = assemble_book(store, portfolio, loads)
-            window = earn_exposure(store, book, year)
-            return Fitted(window, estimate(store, book, window, limiting_edition(store, portfolio, window.year)))
-    except RatewrightError as error:
-        return Fitted(error)
+    with reading(warehouse, portfolio) as store:
+        return try_year(store, assemble_book(store, portfolio, loads), year)
 
 
 @step("Scoring part {share} of the splits on a worker")

@@ -5,9 +5,12 @@ A table's name is a digest of the code and of all that it was computed from, so 
 
 import hashlib
 import json
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from math import inf
+from threading import Lock
 from typing import Literal
+
+import duckdb
 
 from .database import Database
 from .version import code_version
@@ -19,40 +22,37 @@ Use = Literal["write", "read", "none"]
 
 
 class Cache:
-    def __init__(self, database: Database, use: Use) -> None:
-        self._database, self._use = database, use
-        self._known: set[str] | None = None
-        self._used: set[str] = set()
-
-    def through(self, database: Database) -> "Cache":
-        """The same cache, on another connection."""
-        cache = Cache(database, self._use)
-        cache._used = self._used
-        return cache
+    def __init__(self, database: Database, use: Use, shared: "Cache | None" = None) -> None:
+        """Connections in one process have a cache each, and `shared` is the first of them."""
+        self._database, self.use = database, use
+        self._used: dict[str, Lock] = shared._used if shared else {}
+        self._known: set[str] = set()
 
     @staticmethod
     def key(kind: str, *inputs: object) -> str:
-        text = json.dumps([code_version(), *inputs], default=str, sort_keys=True)
+        """DuckDB's version counts, since its hash() may change."""
+        text = json.dumps([code_version(), duckdb.__version__, *inputs], default=str, sort_keys=True)
         return f"{kind}_{hashlib.sha256(text.encode()).hexdigest()[:32]}"
 
-    def find(self, key: str) -> str | None:
-        if self._known is None:
-            self._known = (
-                set() if self._use == "none" else {name for (name,) in self._database.rows("select name from cached")}
-            )
-        self._used.add(key)
-        return f"cache.{key}" if key in self._known else None
+    def has(self, key: str) -> bool:
+        self._used.setdefault(key, Lock())
+        if key not in self._known and self.use != "none":
+            self._known = {name for (name,) in self._database.rows("select name from cached")}
+        return key in self._known
 
-    def keep(self, key: str, query: str, rows: float = inf, *, distinct: Collection[str] = ()) -> str:
-        """Store a query's rows, and name their table. One that read few `rows` lasts only as long as the connection."""
-        if self._use != "write" or rows < LARGE_ROWS:
-            self._database.execute(f"create or replace temp table {key} as {query}")
-            return key
-        with self._database.transaction():
-            self._database.create_table(f"cache.{key}", query, distinct=distinct)
+    def table(self, key: str, query: Callable[[], str], rows: float = inf, *, distinct: Collection[str] = ()) -> str:
+        """Name the table of a query's rows. One that reads few `rows` lasts only as long as the connection."""
+        with self._used.setdefault(key, Lock()):
+            if rows >= LARGE_ROWS and self.has(key):
+                return f"cache.{key}"
+            text = query()
+            if self.use != "write" or rows < LARGE_ROWS:
+                self._database.execute(f"create or replace temp table {key} as {text}")
+                return key
+            # In no transaction, so that a query which needs more memory can be tried again.
+            self._database.create_table(f"cache.{key}", text, distinct=distinct)
             self._database.execute("insert into cached values ($name, 0)", name=key)
-        self._known = None
-        return f"cache.{key}"
+            return f"cache.{key}"
 
     def tidy(self) -> None:
         """Drop what the last few commands that priced have had no use for."""

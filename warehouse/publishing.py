@@ -45,7 +45,7 @@ def publish(store: Store) -> None:
         # Large rate tables are not written again, where the file is still to the byte what this code published.
         if is_large and target.is_file():
             shutil.copyfile(target, draft)
-            if not store.cache.find(_receipt(draft, factors)):
+            if not store.cache.has(_receipt(draft, factors)):
                 draft.unlink()
         is_new = not draft.exists()
         # Clients older than this DuckDB cannot open what it writes by default.
@@ -59,8 +59,8 @@ def publish(store: Store) -> None:
                 store.execute("checkpoint draft")
         finally:
             store.execute("detach draft")
-        if is_large and not store.cache.find(receipt := _receipt(draft, factors)):
-            store.cache.keep(receipt, "select true as is_published")
+        if is_large:
+            store.cache.table(_receipt(draft, factors), lambda: "select true as is_published")
         # Someone opened the old file for writing and died. Their log would make the new file unopenable.
         target.with_name(f"{RESULTS}.wal").unlink(missing_ok=True)
 

@@ -155,7 +155,8 @@ def insert_results(store: Database, table: str, run_id: int, year: int, rows: pd
 
 def _finite(rows: pd.DataFrame) -> pd.DataFrame:
     """DuckDB takes NaN as NULL."""
-    return rows.replace([np.inf, -np.inf], np.nan) if np.isinf(rows.select_dtypes(float).to_numpy()).any() else rows
+    infinite = [name for name, column in rows.items() if column.dtype == float and np.isinf(column.to_numpy()).any()]
+    return rows.replace([np.inf, -np.inf], np.nan) if infinite else rows
 
 
 def _finish(store: Database, run: Run, span: Sequence[object]) -> Run:

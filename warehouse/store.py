@@ -33,7 +33,7 @@ class Store(WarehouseFile):
     def __init__(self, opener: Callable[[], duckdb.DuckDBPyConnection], folder: Path, use: Use) -> None:
         super().__init__(opener(), folder)
         self._opener, self.cache = opener, Cache(self, use)
-        self._is_frugal = False
+        self._is_frugal, self._may_be_frugal = False, True
 
     def execute(self, query: str, **parameters: object) -> duckdb.DuckDBPyConnection:
         try:
@@ -46,7 +46,7 @@ class Store(WarehouseFile):
 
     def be_frugal(self, megabytes: int | None) -> None:
         """DuckDB keeps all that it has read, up to most of the memory. Under a limit it lets go, or spills."""
-        if megabytes is None:
+        if megabytes is None or self._is_frugal or not self._may_be_frugal:
             return
         threads = self.value("select current_setting('threads')")
         with suppress(duckdb.OutOfMemoryException):
@@ -77,9 +77,9 @@ class Store(WarehouseFile):
             self.execute("reset disabled_compression_methods")
 
     def sibling(self) -> "Store":
-        """Another connection, for another thread. It has temporary tables and transactions of its own."""
+        """A connection for another thread, with temporary tables and transactions of its own."""
         sibling = Store(lambda: prepared(self.connection.cursor()), self.folder, "none")
-        sibling.cache = self.cache.through(sibling)
+        sibling.cache, sibling._may_be_frugal = Cache(sibling, self.cache.use, self.cache), False
         return sibling
 
     @property
@@ -105,8 +105,12 @@ def writing(
                 f"{folder} has {RESULTS} but no {STORE}, and a new run would replace its editions."
                 " Restore the store from a backup, or choose another folder."
             )
-        when_free(path, wait, lambda: migrate(path, migrations()))
+        if not path.exists():
+            migrate(path, migrations())
         with _opened(path, portfolio, wait, "write") as store:
+            if format_version(store, path, len(migrations())) < len(migrations()):
+                with store.lent():
+                    when_free(path, wait, lambda: migrate(path, migrations()))
             if portfolio:
                 check_owner(store, portfolio.name)
             # We hold the lock, so a run that is still recorded as running was killed.

@@ -102,3 +102,12 @@ select
     share * exposure as exposure,
     share * premium::double as premium
 from pieces;
+
+create or replace temp macro in_window(year) as
+year >= getvariable('first_year') and year < getvariable('tariff_year');
+
+-- One row per piece of exposure that this run prices.
+create or replace temp view priced_exposure as
+select *
+from exposure_pieces
+where is_earned and in_window(year);

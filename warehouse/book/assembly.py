@@ -61,7 +61,7 @@ class Book:
 
 
 def assemble_book(store: Store, portfolio: Portfolio, loads: Sequence[Load]) -> Book:
-    """Leave `book_exposure`, `matched_claims` and `unmatched_claims` on the connection."""
+    """Leave its views on the connection. Those that are about one tariff year read it from variables."""
     shape, exposure, claims = Shape.of(portfolio), portfolio.exposure, portfolio.claims
     by_date = shape.periods and shape.dated_claims
     store.set_variables("text", join_by="match" if claims and claims.match else "date" if by_date else "year")
@@ -71,6 +71,7 @@ def assemble_book(store: Store, portfolio: Portfolio, loads: Sequence[Load]) -> 
         has_totals=not claims,
         has_premium=shape.premium,
     )
+    store.set_variables("date", **dict.fromkeys(("stated_until", "count_until", "earn_until", "spread_until")))
     store.be_frugal(_megabytes(portfolio, loads))
     store.transform("period_exposure")
     relations = Relations.of(store, portfolio, loads)
@@ -87,7 +88,13 @@ def assemble_book(store: Store, portfolio: Portfolio, loads: Sequence[Load]) -> 
         join_claims(store, parts, by_time=not (claims and claims.match))
     else:
         store.transform("unjoined_claims")
-    store.transform("unmatched_claims")
+    for name in (
+        "unmatched_claims",
+        "exposure_pieces",
+        "staged_claims",
+        f"losses_of_{'claims' if claims else 'totals'}",
+    ):
+        store.transform(name)
 
     if claims and exposure and (exposure.claim_count or exposure.claim_amount):
         message = "Claims come from [claims], so claim_count and claim_amount in [exposure] are not used."

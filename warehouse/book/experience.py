@@ -99,9 +99,8 @@ class Experience:
 def gather_experience(store: Database, book: Book, window: Window) -> Experience:
     """Leave `losses`, `cells` and the observations on the connection, and fetch the sums."""
     check_unmatched(store, book, before=None if window.is_default else window.year)
-    store.transform("priced_rows")
     store.transform("cell_years")
-    store.transform("observations")
+    store.transform("fitted_rows")
     reconciliation = reconcile(store, book)
 
     labels, book_codes, codes = {}, {}, {}

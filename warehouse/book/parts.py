@@ -3,6 +3,7 @@
 from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass
 from datetime import date
+from functools import partial
 from typing import NamedTuple, Self
 
 from ...portfolio.settings import Portfolio
@@ -72,20 +73,27 @@ class Parts:
         distinct: Collection[str] = (),
     ) -> list[str]:
         """For each group, a table of the query's rows on its loads alone. `inputs` is all else that they rest on."""
-        tables, is_narrowed = [], False
+        narrowed = []
+
+        def narrowing(group: Group) -> str:
+            if not self._is_whole(group):
+                narrowed.append(group)
+                self.relations.show(store, group)
+            return query
+
         try:
-            for group in groups:
-                key = store.cache.key(kind, self.basis, self.contents(group), inputs(group))
-                if not (table := store.cache.find(key)):
-                    if not self._is_whole(group):
-                        is_narrowed = True
-                        self.relations.show(store, group)
-                    table = store.cache.keep(key, query, self.rows(group), distinct=distinct)
-                tables.append(table)
+            return [
+                store.cache.table(
+                    store.cache.key(kind, self.basis, self.contents(group), inputs(group)),
+                    partial(narrowing, group),
+                    self.rows(group),
+                    distinct=distinct,
+                )
+                for group in groups
+            ]
         finally:
-            if is_narrowed:
+            if narrowed:
                 self.relations.show(store)
-        return tables
 
     def _is_whole(self, group: Group) -> bool:
         """Whether it has every load of the extracts that it is about."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 from contextlib import AbstractContextManager
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -29,15 +30,17 @@ class Histories(NamedTuple):
 
 def balanced_samples(store: Store, experience: Experience, settings: Anova) -> dict[str, tuple[Codes, Moments]]:
     """For each factor: the levels that have `min_claims` log claims, and the same number drawn from each."""
-    samples, is_drawn = {}, False
+    draw = cache(lambda: store.transform("log_claims", seed=settings.seed))
+
+    def sampled(levels: Levels) -> str:
+        draw()
+        _sample(store, levels, settings)
+        return "from balanced_sample"
+
+    samples = {}
     for factor, levels in experience.book.levels.items():
         key = _key(store, experience, "sample", factor, settings.seed, settings.sample_size, settings.min_claims)
-        if not (table := store.cache.find(key)):
-            if not is_drawn:
-                store.transform("log_claims", seed=settings.seed)
-                is_drawn = True
-            _sample(store, levels, settings)
-            table = store.cache.keep(key, "from balanced_sample", experience.book.rows)
+        table = store.cache.table(key, partial(sampled, levels), experience.book.rows)
         sample = store.arrays(f"from {table} order by code")
         claims, kept = sample["claims"].astype(float), np.searchsorted(experience.book_codes[factor], sample["code"])
         samples[factor] = kept, Moments(claims, claims, sample["mean"], sample["squares"])
@@ -65,10 +68,13 @@ def count_histories(store: Store, experience: Experience, frequencies: Floats) -
     """Frequencies differ in their last digits from run to run, so they are known by a few rounded mixes of them."""
     mixes = np.random.default_rng(0).random((4, len(frequencies))) @ frequencies
     key = _key(store, experience, "histories", [f"{each:.11e}" for each in mixes])
-    if not (table := store.cache.find(key)):
+
+    def query() -> str:
         keep_earned(store, experience.book, "covers", "policy_covers")
-        with per_cell(store, "cell_frequencies", frequencies):
-            table = store.cache.keep(key, statement("transforms/policy_histories"), experience.book.rows)
+        return statement("transforms/policy_histories")
+
+    with per_cell(store, "cell_frequencies", frequencies):
+        table = store.cache.table(key, query, experience.book.rows)
     found = store.arrays(f"from {table}")
     first, second = found["by_exposure"], ~found["by_exposure"]
     claims, policies = found["claims"], found["policies"]

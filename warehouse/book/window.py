@@ -39,9 +39,7 @@ def open_window(store: Store, book: Book, year: int | None, *, is_whole: bool = 
     store.be_frugal(book.megabytes)
     store.set_variables("integer", first_year=0, tariff_year=NEVER)
     valuation = _set_valuation(store, book, year)
-    store.transform("exposure_pieces")
     keep_earned(store, book, "totals", "exposure_totals")
-    store.transform("staged_claims")
     years = [found for (found,) in store.transform("experience_years").fetchall()]
     if not years:
         check_unmatched(store, book, before=year)
