@@ -15,12 +15,12 @@ HERE = Path(__file__).resolve().parent
 REPRICE = [RATEWRIGHT, "reprice", "--untracked"]
 WITHOUT_BONUS_MALUS = """
 import sys
-from ratewright.cli import main, pricing
-with pricing._quick_imports():
+from ratewright.cli import launching, main
+with launching.quick_imports():
     from ratewright.flows import estimation
     from ratewright.tasks import findings, tariff
 estimation.rate_bonus_malus = lambda *_: findings.Findings()
-tariff._histories = lambda *_: tariff.Histories((), (), 1.0)
+tariff.statistics.count_histories = lambda *_: tariff.Histories((), (), 1.0)
 sys.argv = ["ratewright", "reprice", "--untracked"]
 main()
 """

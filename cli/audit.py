@@ -132,9 +132,10 @@ def reproduce(
     """Compute an edition again from the store alone, and check that it is equal."""
     with progress():
         from ..flows import reproduction
+        from ..portfolio.loading import load_engine
         from ..warehouse.version import code_version
 
-        found = reproduction.reproduce(find_warehouse(portfolio, warehouse), run)
+        found = reproduction.reproduce(find_warehouse(portfolio, warehouse), run, load_engine(portfolio))
     if found.version != code_version():
         say(f"The edition was made by version {found.version}, and this is {code_version()}.")
     if not found.differences:

@@ -22,6 +22,7 @@ def runs(
     form: OutputFormat = Format.TABLE, portfolio: PortfolioFile = DEFAULT_PORTFOLIO, warehouse: Warehouse = None
 ) -> None:
     """List every run, failed ones too."""
+    from ..portfolio.loading import load_engine
     from ..warehouse.store import reading
 
     columns = "*"
@@ -30,7 +31,7 @@ def runs(
             "run_id, year, edition, status, in_force, coalesce(approved_by, '') as approved_by, started_at, version,"
             " coalesce(split_part(error, chr(10), 1), '') as error"
         )
-    with reading(find_warehouse(portfolio, warehouse)) as store:
+    with reading(find_warehouse(portfolio, warehouse), load_engine(portfolio)) as store:
         print_result(store.execute(f"select {columns} from {store.runs} order by run_id"), form)
 
 
@@ -47,6 +48,7 @@ def loads(
     untracked: AlwaysUntracked = False,
 ) -> None:
     """List every load with its control totals, or the rows left out."""
+    from ..portfolio.loading import load_engine
     from ..warehouse.store import reading
 
     if sum([rejects, unmatched, retire is not None, restore is not None]) > 1:
@@ -65,18 +67,19 @@ def loads(
     if rejects:
         query = statement("results/current_rejects")
     elif unmatched:
-        query = "select path as file, line, reason from unmatched"
-    with reading(find_warehouse(portfolio, warehouse)) as store:
+        query = statement("results/current_unmatched")
+    with reading(find_warehouse(portfolio, warehouse), load_engine(portfolio)) as store:
         print_result(store.execute(query), form)
 
 
 @contextmanager
 def amending(portfolio: Path, warehouse: Path | None, purpose: str) -> "Iterator[Store]":
     """The store, to add a decision to its record. What is published then follows."""
+    from ..portfolio.loading import load_engine
     from ..warehouse.publishing import publish
     from ..warehouse.store import check_owner, writing
 
-    with writing(find_warehouse(portfolio, warehouse), purpose=purpose) as store:
+    with writing(find_warehouse(portfolio, warehouse), purpose=purpose, engine=load_engine(portfolio)) as store:
         if portfolio.exists():
             check_owner(store, str(read_toml(portfolio)[1].get("name")))
         yield store

@@ -69,9 +69,7 @@ def check(
         finally:
             if rejects or unmatched:
                 listed = f"select * exclude (load_id) from ({statement('results/current_rejects')})"
-                print_result(
-                    store.execute(listed if rejects else "select path as file, line, reason from unmatched"), form
-                )
+                print_result(store.execute(listed if rejects else statement("results/current_unmatched")), form)
         if rejects or unmatched:
             return
         with store.lending("stages", experience.reconciliation):

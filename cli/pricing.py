@@ -1,17 +1,14 @@
 """The commands that run a flow."""
 
-import gc
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
-from types import ModuleType
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
 from ..portfolio.errors import PartialError, SettingsError
 from ..portfolio.location import find_warehouse
 from ..portfolio.wording import printable
+from .launching import import_flows, quick_imports, run_flow
 from .options import DEFAULT_PORTFOLIO, Dask, PortfolioFile, Untracked, Warehouse
 from .terminal import progress, say, say_notices
 
@@ -81,8 +78,8 @@ def reprice(
     if warehouse:
         raise SettingsError("--warehouse is for one portfolio. Each of several has the warehouse that its file names.")
     with progress():
-        with _quick_imports():
-            from ..flows.groups import reprice_each
+        with quick_imports():
+            from ..flows.portfolios import reprice_each
         outcomes = reprice_each(portfolios, year, untracked=untracked, scheduled=scheduled, dask=dask)
     failures = []
     for portfolio, outcome in zip(portfolios, outcomes, strict=True):
@@ -139,37 +136,8 @@ def serve(
     warehouse: Warehouse = None,
 ) -> None:
     """Run the yearly schedule, until stopped."""
-    _import_flows(portfolio)
+    import_flows(portfolio)
     from ..flows import serving
 
     with progress(spinner=False):
         serving.serve(portfolio, warehouse, port, lambda message: print(printable(message), flush=True))
-
-
-def run_flow(name: str, untracked: bool, portfolio: Path, dask: str | None, **arguments: object) -> Any:
-    with progress():
-        flow = getattr(_import_flows(portfolio), name)
-        from ..flows.cluster import check_dask
-
-        check_dask(dask)
-        return (flow.fn if untracked else flow)(portfolio, dask=dask, **arguments)
-
-
-def _import_flows(portfolio: Path) -> ModuleType:
-    with _quick_imports():
-        from ..portfolio.loading import load_portfolio
-
-        load_portfolio(portfolio)  # A slip in the file is told now, not after a server has started.
-        from .. import flows
-    return flows
-
-
-@contextmanager
-def _quick_imports() -> Iterator[None]:
-    """Imports make many objects and no garbage. Collecting among them, now and at exit, would cost over a second."""
-    gc.disable()
-    try:
-        yield
-    finally:
-        gc.freeze()
-        gc.enable()

@@ -6,8 +6,8 @@ from typer import Argument
 
 from ..portfolio.location import find_warehouse
 from ..portfolio.wording import printable
+from .launching import run_flow
 from .options import DEFAULT_PORTFOLIO, Dask, Format, OutputFormat, PortfolioFile, RunId, Untracked, Warehouse, Year
-from .pricing import run_flow
 from .tables import figure, print_result, print_rows, print_table
 from .terminal import say, say_notices
 

@@ -4,11 +4,12 @@ import shlex
 from collections.abc import Sequence
 from pathlib import Path
 
+from ..portfolio.levels import WHOLE_BOOK
 from ..portfolio.wording import counted, printable, span
 from ..rating.edition import choose_edition
 from ..warehouse.database import Database, WarehouseFile
 from ..warehouse.loads import Load
-from ..warehouse.rate_cards import MEASURES
+from ..warehouse.rate_cards import MEASURES, base_rates
 from ..warehouse.runs import Run
 from .options import DEFAULT_PORTFOLIO
 from .tables import Figure, print_table, readable
@@ -71,8 +72,7 @@ def _print_book(results: Database, run_id: int, years: str) -> None:
 
 
 def _print_rates(results: Database, run_id: int) -> None:
-    [bases] = results.rows(f"select {', '.join(MEASURES)} from history.base_rates where run_id = $run", run=run_id)
-    known = {measure: base for measure, base in zip(MEASURES, bases, strict=True) if base is not None}
+    known = base_rates(results, run_id)
     rates = ", ".join(f"{measure.replace('_', ' ')} {readable(base)}" for measure, base in known.items())
     print(f"Base rates  {rates or 'none'}")
     if not known:
@@ -105,7 +105,7 @@ def _print_premium(results: Database, run_id: int) -> None:
     [(premium, change, indicated)] = results.rows(
         f"""select ({mean}),
         (select change from main.largest_moves where run_id = $run and kind = 'book'),
-        (select indicated_change from history.loss_ratios where run_id = $run and factor = 'portfolio')""",
+        (select indicated_change from history.loss_ratios where run_id = $run and factor = '{WHOLE_BOOK}')""",
         run=run_id,
     )
     parts = [

@@ -62,7 +62,7 @@ def quote(
     warehouse: Warehouse = None,
 ) -> None:
     """Append its rates to each row of a file."""
-    from ..portfolio.loading import file_format
+    from ..portfolio.loading import file_format, load_engine
     from ..rating.edition import choose_edition
     from ..rating.files import quote_file
     from ..rating.rates import Request
@@ -74,7 +74,9 @@ def quote(
             target = out or Path(scratch) / "quoted.csv"
             form = file_format(readings or [], edition.file_format)
             with advising_read():
-                notices = quote_file(results, Request(edition, experience, total), file, form, target)
+                notices = quote_file(
+                    results, Request(edition, load_engine(portfolio), experience, total), file, form, target
+                )
             if not out:
                 _print_file(target)
         say(f"Rated with {edition}{f', into {out}' if out else ''}.")

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from ..extracts.finding import find_files
+from ..extracts.patterns import find_files
 from ..extracts.table import folded
 from ..portfolio.errors import DataError, Notice
 from ..portfolio.settings import FileFormat

@@ -11,9 +11,10 @@ from ..extracts.files import read_file, watching
 from ..extracts.number_survey import NumberSurvey
 from ..extracts.numbers import NumberStyle
 from ..extracts.table import Table, folded
-from ..extracts.values import value_sql
+from ..extracts.values import NOT_AVAILABLE, value_sql
 from ..portfolio.errors import DataError, Notice
 from ..portfolio.settings import FileFormat
+from ..sql import literal
 from ..warehouse.database import Database
 from .vocabulary import topics
 
@@ -129,8 +130,9 @@ def _styles(
 
 def _describe(database: Database, table: str, name: str, index: int, trouble: str | None) -> Column:
     text, number = f"text_{index}", f"number_{index}"
+    absent = ", ".join(map(literal, NOT_AVAILABLE))
     [(*counts, is_whole, quantiles)] = database.rows(
-        f"""select count(*), count(*) filter (where upper({text}) not in ('NA', 'NULL', '#N/A')),
+        f"""select count(*), count(*) filter (where upper({text}) not in ({absent})),
             count(distinct {text}), count({number}), count(date_{index}), count(*) filter (where {number} = 0),
             coalesce(avg(({number} % 1 = 0)::integer) > 0.99, false),
             quantile_disc({number}, [0.01, 1 / 6, 2 / 6, 3 / 6, 4 / 6, 5 / 6, 0.99])

@@ -11,7 +11,7 @@ from scipy.special import gammaincinv
 from .inputs import Floats, number, numbers, refuse, same_length
 from .moments import TAILS, normal_interval, ratio
 
-Path = dict[str, Floats]
+Trajectory = dict[str, Floats]
 """credibility, estimate, lower and upper."""
 
 
@@ -48,7 +48,7 @@ def normal_normal(
     return _frame(normal_path(totals, exposure, number(mean, "mean"), between, within))
 
 
-def gamma_path(claims: Floats, exposure: Floats, alpha: float, beta: float) -> Path:
+def gamma_path(claims: Floats, exposure: Floats, alpha: float, beta: float) -> Trajectory:
     """After each year α += claims and β += exposure. α = β = 0 is a flat prior, which leaves the running mean."""
     seen = _so_far(exposure)
     shape, rate = alpha + _so_far(claims), beta + seen
@@ -56,7 +56,7 @@ def gamma_path(claims: Floats, exposure: Floats, alpha: float, beta: float) -> P
     return {"credibility": ratio(seen, rate, 0), "estimate": ratio(shape, rate), "lower": lower, "upper": upper}
 
 
-def normal_path(cost: Floats, exposure: Floats, mean: float, between: float, within: float) -> Path:
+def normal_path(cost: Floats, exposure: Floats, mean: float, between: float, within: float) -> Trajectory:
     """Z = n / (n + within/between), with n the exposure so far. An infinite `between` is a flat prior."""
     seen = _so_far(exposure)
     observed = ratio(_so_far(cost), seen, otherwise=mean)
@@ -69,7 +69,7 @@ def normal_path(cost: Floats, exposure: Floats, mean: float, between: float, wit
     return {"credibility": credibility, "estimate": estimate, "lower": lower, "upper": upper}
 
 
-def point_path(exposure: Floats, mean: float) -> Path:
+def point_path(exposure: Floats, mean: float) -> Trajectory:
     """A prior that is a single point: no experience moves it."""
     return normal_path(np.zeros_like(exposure), exposure, mean, between=0, within=1)
 
@@ -84,5 +84,5 @@ def _exposures(exposures: ArrayLike | None, years: Floats) -> Floats:
     return exposure
 
 
-def _frame(path: Path) -> pd.DataFrame:
+def _frame(path: Trajectory) -> pd.DataFrame:
     return pd.DataFrame(path).rename_axis("years")

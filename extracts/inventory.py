@@ -11,7 +11,7 @@ from ..portfolio.wording import counted, listing, quoted
 from ..warehouse.loads import Load, files_in_force, first_rejects, in_order, put_in_force, retired_contents
 from ..warehouse.store import Store
 from .currencies import clashing
-from .finding import find_files, names, nearest_file
+from .patterns import find_files, names, nearest_file
 
 
 @dataclass(frozen=True)

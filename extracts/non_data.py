@@ -13,11 +13,9 @@ from ..portfolio.wording import counted, listing
 from ..sql import literal
 from .numbers import SPACE
 from .records import TOO_FEW
-from .table import Table, folded
-from .totals import LABEL, OddRow, Totals
+from .table import SKIPPED, Table, folded
+from .totals import LABEL, OddRow, TotalFinder
 
-SKIPPED = -1
-"""The fault of such a row. It is neither loaded nor rejected."""
 _RULE = r"[-=_+*~|#\s]*[-=_*~]{3}[-=_+*~|#\s]*"
 _COUNTS = "rows?|records?|lines?|count|entries|lignes?|enregistrements?|zeilen?|datens.tze|anzahl|filas?|registros?"
 _FOOTER = re.compile(
@@ -47,7 +45,9 @@ def skip_non_data(connection: duckdb.DuckDBPyConnection, table: Table, reading: 
     kinds |= dict.fromkeys(footers, "title or footer")
     _mark(connection, typed, list(kinds))
     end = next((ordinal for ordinal in range(table.rows - 1, -1, -1) if ordinal not in kinds), -1)
-    totals, notices = Totals(connection, table, reading, typed).find([r for r in rows if r.ordinal not in kinds], end)
+    totals, notices = TotalFinder(connection, table, reading, typed).find(
+        [r for r in rows if r.ordinal not in kinds], end
+    )
     kinds |= {row.ordinal: "total or subtotal" for row in totals}
     _mark(connection, typed, [row.ordinal for row in totals])
 
@@ -76,7 +76,7 @@ def _odd_rows(connection: duckdb.DuckDBPyConnection, table: Table, reading: Read
     columns = [f"c{index}" for index in range(len(table.header))]
     names = ", ".join(literal(folded(column)) for column, _ in reading.stored) or "null"
     unspaced = f"""lower(regexp_replace(field, '{SPACE}|[_"]', '', 'g'))"""
-    summed = ", ".join(f"{name}::double" for field, name in reading.stored.items() if field.kind in Totals.KINDS)
+    summed = ", ".join(f"{name}::double" for field, name in reading.stored.items() if field.kind in TotalFinder.KINDS)
     found = connection.execute(
         f"""with texts as (
             select row_number() over () - 1 as ordinal, line, flaw, [{", ".join(columns)}] as fields

@@ -14,7 +14,7 @@ from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 from ..portfolio.errors import DataError, Notice, RatewrightError
 from ..portfolio.settings import FileFormat
 from ..portfolio.wording import listing, quoted, suggestion
-from .formulas import OddCells, cell_name, check_size, odd_cells
+from .odd_cells import OddCells, cell_name, check_size, odd_cells
 from .records import SAMPLE, Header, Record, find_header, straightened
 from .table import Table, positions
 

@@ -12,6 +12,8 @@ from ..portfolio.errors import DataError, Notice
 from ..portfolio.wording import quoted, suggestion
 from ..sql import literal
 
+SKIPPED = -1
+"""The fault of a row that is no data, such as a total. It is neither loaded nor rejected."""
 _HEAD_ROWS = 2000
 """How a column is written is first judged from this many rows."""
 

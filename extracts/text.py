@@ -6,8 +6,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
-import numpy as np
-
 from ..portfolio.errors import DataError, Notice
 from .limits import LINE_BYTES, long_line
 
@@ -136,4 +134,4 @@ def _count_lines(path: Path, name: str) -> int:
 
 
 def _breaks(block: bytes) -> int:
-    return int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n")))  # Several times as fast as count().
+    return block.count(b"\n")

@@ -11,7 +11,7 @@ import duckdb
 from ..portfolio.errors import DataError, Notice
 from ..portfolio.reading import Reading
 from ..portfolio.wording import quoted
-from .table import Table
+from .table import SKIPPED, Table
 
 _WORD = (
     r"(?:sub|sous)?-?tota(?:l|ls|les?|ux)|(?:zwischen|gesamt)?summe|(?:ins)?gesamt|(?:gesamt|teil)?ergebnis|suma?|somme"
@@ -39,7 +39,7 @@ class OddRow:
         return [index for index, field in enumerate(self.fields) if len(field) < 200 and re.fullmatch(LABEL, field)]
 
 
-class Totals:
+class TotalFinder:
     KINDS = ("exposure", "count", "money", "premium")
 
     def __init__(self, connection: duckdb.DuckDBPyConnection, table: Table, reading: Reading, typed: str) -> None:
@@ -191,7 +191,7 @@ class Totals:
         )
         [found] = self._connection.execute(
             f"select count(*), [{sums}]::double[], [{largest}]::double[] from {self._typed}"
-            f" where fault is distinct from -1 and rowid - (select min(rowid) from {self._typed})"
+            f" where fault is distinct from {SKIPPED} and rowid - (select min(rowid) from {self._typed})"
             " not in (select unnest(?::bigint[]))",
             [[row.ordinal for row in rows]],
         ).fetchall()

@@ -13,7 +13,7 @@ from ..portfolio.wording import listing, quoted, suggestion
 from .limits import check_unpacked
 from .text import CHUNK, starts_with
 
-DAMAGE = (EOFError, gzip.BadGzipFile, zipfile.BadZipFile, zlib.error, lzma.LZMAError, NotImplementedError)
+_DAMAGE = (EOFError, gzip.BadGzipFile, zipfile.BadZipFile, zlib.error, lzma.LZMAError, NotImplementedError)
 _WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
 _PAPERWORK = (".pdf", ".md", ".doc", ".docx", ".html")
 _MOST_LAYERS = 3
@@ -38,7 +38,7 @@ def unpacked(path: Path, name: str, member: str | None, scratch: Path) -> Path:
                         _copy(source, target, name, packed)
             else:
                 return path
-        except DAMAGE as error:
+        except _DAMAGE as error:
             raise DataError(f"{name}: the {kind} file is damaged or cut short ({error}). Copy it again.") from None
         path = target
     raise DataError(f"{name}: it is packed {_MOST_LAYERS} times over. Unpack it first.")

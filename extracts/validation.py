@@ -12,9 +12,9 @@ from ..portfolio.wording import quoted
 from ..sql import literal
 from ..warehouse.database import Database
 from ..warehouse.loads import line_sql
-from .non_data import SKIPPED, skip_non_data
+from .non_data import skip_non_data
 from .styles import Styles
-from .table import IrregularFileError, Table
+from .table import SKIPPED, IrregularFileError, Table
 from .values import Rule, is_empty, rules_for, value_sql
 
 _MANY_ROWS = 20_000

@@ -1,5 +1,6 @@
 """What each kind of value may look like, as SQL over a column's text."""
 
+import re
 from typing import NamedTuple
 
 from ..portfolio.reading import Kind
@@ -8,7 +9,9 @@ from .dates import DateStyle, date_sql
 from .numbers import SPACE, NumberStyle, number_sql
 
 Style = NumberStyle | DateStyle | None
-_NOT_AVAILABLE = r"(?i:na|n/a|n\.a\.|null|none|nan|<na>|#n/a|#nv|#n/d|\\N|\.)"
+NOT_AVAILABLE = ("NA", "N/A", "N.A.", "NULL", "NONE", "NAN", "<NA>", "#N/A", "#NV", "#N/D", "\\N", ".")
+"""What programs write for a missing number, in any case."""
+_NOT_AVAILABLE = f"(?i:{'|'.join(map(re.escape, NOT_AVAILABLE))})"
 
 
 class Rule(NamedTuple):

@@ -35,9 +35,9 @@ def reprice(
     settings, due = load_portfolio(portfolio), due_time() if scheduled else None
     if due and year is None:
         year = settings.schedule.tariff_year(due)
-    wait = _UNWATCHED_WAIT_SECONDS if scheduled else None
+    engine = settings.engine.model_copy(update={"wait_seconds": _UNWATCHED_WAIT_SECONDS} if scheduled else {})
     folder = find_warehouse(portfolio, warehouse)
-    with writing(folder, settings, purpose="reprice", wait=wait) as store, connected(dask) as cluster:
+    with writing(folder, settings, purpose="reprice", engine=engine) as store, connected(dask) as cluster:
         with recording(store, settings, year, due) as run_id:
             ingested = load_extracts(store, settings, cluster)
             book = match_claims(store, settings, ingested)

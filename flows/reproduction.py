@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from ..portfolio.settings import Engine
 from ..rating.edition import choose_edition
 from ..tasks.book import earn_exposure
 from ..tasks.findings import tables_of
@@ -12,12 +13,12 @@ from ..warehouse.store import reading
 from .estimation import estimate
 
 
-def reproduce(warehouse: Path, run_id: int) -> Comparison:
+def reproduce(warehouse: Path, run_id: int, engine: Engine | None = None) -> Comparison:
     """The steps of `reprice` on a store that is open read-only, so that nothing can be recorded or published.
 
     Every row is read again, whatever sums the store has kept.
     """
-    with reading(warehouse, use="none") as store:
+    with reading(warehouse, engine or Engine(), use="none") as store:
         edition = choose_edition(store, run=run_id)
         book = assemble_book(store, edition.portfolio, loads_of(store, edition.run_id))
         findings = estimate(

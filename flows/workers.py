@@ -45,7 +45,7 @@ def score_on_workers(store: Store, cluster: Cluster, book: Book) -> list[list[Sc
 
 @step("Fitting {portfolio.name} on a worker")
 def fit_year(warehouse: Path, portfolio: Portfolio, loads: Sequence[Load], year: int | None) -> Fitted:
-    with reading(warehouse, portfolio) as store:
+    with reading(warehouse, portfolio.engine) as store:
         return try_year(store, assemble_book(store, portfolio, loads), year)
 
 
@@ -53,7 +53,7 @@ def fit_year(warehouse: Path, portfolio: Portfolio, loads: Sequence[Load], year:
 def score_share(
     warehouse: Path, portfolio: Portfolio, loads: Sequence[Load], share: int, shares: int
 ) -> list[tuple[int, list[Score]]]:
-    with reading(warehouse, portfolio) as store:
+    with reading(warehouse, portfolio.engine) as store:
         experience = gather_every_year(store, assemble_book(store, portfolio, loads))
         splits = list(enumerate(splits_of(experience)))[share::shares]
         return [(place, score_split(store, experience, split)) for place, split in splits]

@@ -10,7 +10,7 @@ from pydantic_core import ErrorDetails
 
 from .errors import SettingsError
 from .location import PathLike, read_toml
-from .settings import FileFormat, Portfolio
+from .settings import Engine, FileFormat, Portfolio
 from .wording import quoted, suggestion
 
 
@@ -22,6 +22,19 @@ def load_portfolio(file: PathLike) -> Portfolio:
         # A misspelt key also makes the right one missing: say the cause alone.
         errors = [error for error in invalid.errors() if error["type"] == "extra_forbidden"] or invalid.errors()
         raise SettingsError("\n".join(_describe(error, file, text) for error in errors[:5])) from None
+
+
+def load_engine(file: PathLike) -> Engine:
+    """The [duckdb] section alone, for a command that needs no more of the file, nor that there is one."""
+    if not Path(file).exists():
+        return Engine()
+    text, tables = read_toml(file)
+    try:
+        return Engine.model_validate(tables.get("duckdb", {})).placed(Path(file).parent)
+    except ValidationError as invalid:
+        error = invalid.errors()[0]
+        error["loc"] = ("duckdb", *error["loc"])
+        raise SettingsError(_describe(error, file, text)) from None
 
 
 def _describe(error: ErrorDetails, file: PathLike, text: str) -> str:

@@ -7,7 +7,7 @@ from pydantic import BeforeValidator, Field, model_validator
 from .section import Fraction, Positive, Section, Share, as_list
 
 
-class Anova(Section):
+class AnovaSettings(Section):
     sample_size: Annotated[int, Field(ge=2)] = 5000
     min_claims: Annotated[int, Field(ge=1)] = 30
     loss_weight: Share = 0.5
@@ -22,7 +22,7 @@ class Model(Section):
     large_loss_amount: Positive | None = None
     smoothing: bool = True
     policy_effects: bool | None = None
-    anova: Anova = Anova()
+    anova: AnovaSettings = AnovaSettings()
 
     @model_validator(mode="after")
     def _one_cap(self) -> Self:

@@ -9,6 +9,11 @@ from .settings import Factor
 from .wording import listing, quoted
 
 
+def group_members(factor: Factor) -> dict[str, str]:
+    """The group of each level that is in one, by the level's key."""
+    return {level_key(level, factor.fold): group for group, levels in factor.groups.items() for level in levels}
+
+
 def name_levels(
     name: str, factor: Factor, rows: Mapping[str, int], known: Iterable[str] = ()
 ) -> tuple[dict[str, str], list[Notice]]:
@@ -19,7 +24,7 @@ def name_levels(
         spellings[keys[value]][level_of(value)] += count
     labels = {key: min(each, key=lambda text: (-each[text], text)) for key, each in spellings.items()}
     labels |= {level_key(label, factor.fold): label for label in [*known, *factor.groups]}
-    members = {level_key(level, factor.fold): group for group, levels in factor.groups.items() for level in levels}
+    members = group_members(factor)
     labels |= members
 
     notices = []

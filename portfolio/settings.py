@@ -161,6 +161,10 @@ class Engine(Section):
         """A run that must keep to its share of the machine does one thing at a time."""
         return bool(self.threads or self.memory_limit)
 
+    def placed(self, folder: Path) -> Self:
+        spill = self.temp_directory and str(folder / Path(self.temp_directory).expanduser())
+        return self.model_copy(update={"temp_directory": spill})
+
     def options(self) -> dict[str, Any]:
         return self.model_dump(exclude_none=True, include={"threads", "memory_limit"})
 
@@ -181,6 +185,10 @@ class Portfolio(Section):
     duckdb: Engine = Engine()
 
     _folder: Path = PrivateAttr(default_factory=Path)
+
+    @property
+    def engine(self) -> Engine:
+        return self.duckdb.placed(self.folder)
 
     @property
     def folder(self) -> Path:

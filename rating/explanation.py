@@ -12,8 +12,9 @@ from ..portfolio.levels import MISSING, band_labels, level_key
 from ..portfolio.naming import name_levels
 from ..portfolio.settings import Factor
 from ..portfolio.wording import listing, quoted, suggestion
+from ..warehouse.cell_rates import premium, selected_rates
 from ..warehouse.database import WarehouseFile
-from ..warehouse.rate_cards import RateCard, least_premium, premium, read_rate_card
+from ..warehouse.rate_cards import RateCard, least_premium, read_rate_card
 from .edition import Edition
 
 
@@ -111,9 +112,9 @@ def _after_relativities(
     own, pricing = card.layers[-1], card.pricing
     cell = {name: [level] for name, level in levels.items()}, dict.fromkeys(levels, np.zeros(1, np.intp)), 1
     if own.lower is not None and own.upper is not None:
-        previous = RateCard(card.factors, pricing, card.measure, card.layers[:-1]).selected(*cell).item()
+        previous = selected_rates(RateCard(card.factors, pricing, card.measure, card.layers[:-1]), *cell).item()
         yield "rebalancing", rate * own.rebalance, "keeps the book's total under the limits"
-        wanted, rate = rate * own.rebalance, card.selected(*cell).item()
+        wanted, rate = rate * own.rebalance, selected_rates(card, *cell).item()
         outcome = "within" if isclose(wanted, rate) else "held to"
         bounds = f"{own.lower * previous:,.2f} to {own.upper * previous:,.2f}"
         yield "change limit", rate, f"{outcome} {bounds}, from {previous:,.2f} in {card.layers[-2].year}"

@@ -43,9 +43,12 @@ def _write_csv(results: Database, rated: Rated, header: list[str], out: Path) ->
     """The header goes in as a prefix, since DuckDB would rename columns that are unnamed or share a name."""
     line = io.StringIO()
     csv.writer(line, lineterminator="\n").writerow(header)
-    rows = f"select * replace (nullif(rate_unseen, '') as rate_unseen) from ({rated.query})"
-    last_break = "\n" if rated.rows else ""
-    options = (
-        f"format csv, header false, prefix {literal(line.getvalue())}, suffix {literal(last_break)}, use_tmp_file false"
-    )
+    prefix = line.getvalue() if rated.rows else line.getvalue().removesuffix("\n")
+    # Writing a double in full is the slowest step, and with no loadings the premium is the pure premium.
+    rows = f"""select * exclude (pure) replace (
+            pure as rate_pure_premium,
+            case when rate_premium = rate_pure_premium then pure else rate_premium::text end as rate_premium,
+            nullif(rate_unseen, '') as rate_unseen
+        ) from (select *, rate_pure_premium::text as pure from ({rated.query}))"""
+    options = f"format csv, header false, prefix {literal(prefix)}, suffix '\n', use_tmp_file false"
     results.execute(f"copy ({rows}) to {literal(out)} ({options})")

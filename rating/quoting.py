@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..extracts.table import Table, positions
+from ..portfolio.loading import load_engine
 from ..portfolio.location import find_warehouse
 from ..warehouse.database import WarehouseFile
 from ..warehouse.results import read_results
@@ -38,7 +39,7 @@ def quote(
     import pandas as pd
 
     def work(results: WarehouseFile) -> pd.DataFrame:
-        request = Request(choose_edition(results, year, run), experience, total)
+        request = Request(choose_edition(results, year, run), load_engine(portfolio), experience, total)
         reading = request.reading(request.edition.file_format)
         header = [str(column).strip() for column in policies.columns]
         needed = {index for field in reading.stored for index in positions(header, field.column)}

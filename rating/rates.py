@@ -7,12 +7,12 @@ from ..extracts.table import Table
 from ..extracts.validation import describe_reject, validate
 from ..portfolio.errors import DataError, Notice, SettingsError
 from ..portfolio.reading import Field, Reading
-from ..portfolio.settings import FileFormat
+from ..portfolio.settings import Engine, FileFormat
 from ..portfolio.wording import counted, listing, quoted
 from ..sql import literal
 from ..warehouse.book.relations import end_sql, key_sql
 from ..warehouse.database import Database, WarehouseFile
-from ..warehouse.rate_cards import MEASURES, RateCard, read_rate_card
+from ..warehouse.rate_cards import MEASURES, RateCard, base_rates, read_rate_card
 from .edition import Edition
 from .formula import limited, number, premium_steps, product
 from .lookups import Lookup, create_lookup
@@ -25,6 +25,7 @@ class Request:
     """What a quote appends, and so which columns it reads."""
 
     edition: Edition
+    engine: Engine
     experience: bool = False
     total: bool = False
 
@@ -65,7 +66,10 @@ def rate_rows(results: WarehouseFile, request: Request, table: Table, reading: R
         raise DataError(
             f"{table.name} already has {listing(map(quoted, taken))}. Rename or remove that to quote again."
         )
-    found = validate(results.connection, table, reading, into=_ROWS, keep=keep)
+    # A level is stored as a text file has it, so that column need not be stored twice.
+    levels = [(table.index(field.column), name) for field, name in reading.stored.items() if field.kind == "level"]
+    same = {f"o{index}": f"nullif({name}, '') as o{index}" for index, name in levels if table.separator}
+    found = validate(results.connection, table, reading, into=_ROWS, keep=[each for each in keep if each not in same])
     if found.rows_rejected:
         rejects = results.rows(f"from {found.rejects} order by line limit 3")
         lines = [describe_reject(table.place(line), *reject) for line, *reject in rejects]
@@ -79,17 +83,19 @@ def rate_rows(results: WarehouseFile, request: Request, table: Table, reading: R
         lookups[name] = create_lookup(results, edition, card, name, column, rows)
     notices = found.notices + [notice for lookup in lookups.values() for notice in lookup.notices]
 
-    columns = [*keep, f"{_exposure(results, edition, reading)} as row_exposure"]
+    columns = [*(same.get(each, each) for each in keep), f"{_exposure(results, edition, reading)} as row_exposure"]
     columns += [f"{lookup.place} as {lookup.name}" for lookup in lookups.values()]
     if request.experience:
         policy = key_sql([reading.stored[field] for field in reading.fields_of("holder")])
-        notices += _create_own_factors(results, edition, policy)
+        notices += _create_own_factors(results, request, policy)
         columns.append("coalesce(own_factors.factor, 1) as rate_experience")
         rows = (
             f"{_ROWS} as rows left join own_factors on {policy} = own_factors.policy"
             " where fault is null order by rows.rowid"
         )
-    unseen = ", ".join(f"case when {each.of('is_unseen')} then {literal(name)} end" for name, each in lookups.items())
+    unseen = ", ".join(
+        f"case when {each.of('is_unseen')} then {literal(name)} end" for name, each in lookups.items() if each.notices
+    )
     query = f"select {', '.join(columns)} from {rows}"
     for added in [
         *_rate_steps(results, edition, card, lookups),
@@ -101,14 +107,14 @@ def rate_rows(results: WarehouseFile, request: Request, table: Table, reading: R
 
 def _rate_steps(results: Database, edition: Edition, card: RateCard | None, lookups: Mapping[str, Lookup]) -> list[str]:
     """Select lists, each of which may use the columns of those before it."""
-    [bases] = results.rows(f"select {', '.join(MEASURES)} from history.base_rates where run_id = {edition.run_id}")
+    bases = base_rates(results, edition.run_id)
 
     def times(base: float | None, column: str) -> str:
         if card is None or base is None:
             return "null::double"
         return product(base, card, lambda factor: lookups[factor].of(column))
 
-    parts = [f"{times(base, measure)} as rate_{measure}" for measure, base in zip(MEASURES[:2], bases, strict=False)]
+    parts = [f"{times(bases.get(measure), measure)} as rate_{measure}" for measure in MEASURES[:2]]
     if card is None or card.measure != "pure_premium":
         return [", ".join([*parts, "null::double as rate_pure_premium", "null::double as rate_premium"])]
     for index, layer in enumerate(card.layers):
@@ -131,11 +137,11 @@ def _exposure(results: Database, edition: Edition, reading: Reading) -> str:
     return f"period_exposure({stored[0]}, {end_sql(edition.portfolio, stored[1])})"
 
 
-def _create_own_factors(results: Database, edition: Edition, policy: str) -> list[Notice]:
-    from .experience import own_factors  # It assembles the whole book, which a plain quote has no use for.
+def _create_own_factors(results: Database, request: Request, policy: str) -> list[Notice]:
+    from .own_factors import own_factors  # It assembles the whole book, which a plain quote has no use for.
 
     asked = results.arrays(f"select distinct {policy} as policy from {_ROWS} where fault is null")["policy"]
-    factors = own_factors(edition, asked)
+    factors = own_factors(request.edition, asked, request.engine)
     with results.lending("found_factors", factors):
         results.execute(
             "create or replace temp table own_factors as select policy::text as policy, factor from found_factors"

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from ..portfolio.levels import WHOLE_BOOK
 from ..portfolio.wording import span
 from .blocks import NAMES, UNITS, Facts, written
 
@@ -57,7 +58,7 @@ def answer(facts: Facts, previous: int | None, moves: pd.DataFrame | None) -> An
         headlines.append(Headline("Mean premium", written(mean, "rate"), "per unit of exposure", moved))
 
     sentences = [] if previous else [f"There is no edition for {last_year}, so no change is shown."]
-    for book in facts.table("loss_ratios", factor="portfolio").dropna(subset="indicated_change").to_dict("records"):
+    for book in facts.table("loss_ratios", factor=WHOLE_BOOK).dropna(subset="indicated_change").to_dict("records"):
         sentences.append(
             f"The loss ratio was {book['loss_ratio']:.1%}. The indicated premium is"
             f" {written(book['indicated_change'], '+.1%')} on what the latest year was charged."

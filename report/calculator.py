@@ -6,9 +6,10 @@ import numpy as np
 from xlsxwriter.utility import xl_range_abs, xl_rowcol_to_cell
 
 from ..rating.edition import Edition
-from ..warehouse.rate_cards import NUDGE, SCALE, least_premium, premium
-from .cells import Sheets
+from ..warehouse.cell_rates import premium
+from ..warehouse.rate_cards import NUDGE, SCALE, least_premium
 from .contents import Lookups
+from .sheets import Sheets
 
 _HEADINGS, _FIRST_FIGURE = 3, 2
 Line = tuple[str, str | None, float]

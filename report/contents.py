@@ -10,7 +10,7 @@ from ..rating.edition import Edition
 from ..sql import identifier
 from ..warehouse.comparison import KEYS
 from ..warehouse.database import WarehouseFile
-from ..warehouse.rate_cards import MEASURES, RateCard, read_rate_card
+from ..warehouse.rate_cards import MEASURES, RateCard, base_rates, read_rate_card
 
 
 def queries(edition: Edition) -> Iterator[tuple[str, str]]:
@@ -40,8 +40,7 @@ class Lookups:
             raise DataError(f"There are no rates in {edition}.")
         self.card: RateCard = card
         run = f"run_id = {edition.run_id}"
-        [bases] = results.rows(f"select {', '.join(MEASURES[:2])} from history.base_rates where {run}")
-        self.bases = {name: base for name, base in zip(MEASURES, bases, strict=False) if base is not None}
+        self.bases = {name: base for name, base in base_rates(results, edition.run_id).items() if name in MEASURES[:2]}
         self._own = {
             (factor, level): dict(zip(MEASURES, rates, strict=False))
             for factor, level, *rates in results.rows(

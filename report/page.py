@@ -10,7 +10,7 @@ from ..rating.edition import Edition
 from ..warehouse.atomic import replacing
 from ..warehouse.database import WarehouseFile
 from ..warehouse.dislocation import dislocation
-from . import credibility, evidence, factors
+from . import adjustments, credibility, evidence, factors
 from .answer import answer
 from .blocks import Facts
 from .provenance import provenance
@@ -22,7 +22,7 @@ def write_report(results: WarehouseFile, edition: Edition, out: Path) -> None:
     moves = dislocation(results, previous, edition.run_id) if previous else {}
     parts = [
         factors.factors(facts),
-        factors.years(facts),
+        adjustments.adjustments(facts),
         credibility.constrained_bayes(facts),
         credibility.yearly_updates(facts),
         credibility.bonus_malus(facts),

@@ -4,6 +4,7 @@ import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
+from ..extracts.values import NOT_AVAILABLE
 from ..portfolio.levels import MISSING, band_labels
 from ..portfolio.settings import Factor
 from ..portfolio.wording import printable
@@ -16,7 +17,7 @@ from .contents import Lookups, identity
 
 VIEW = "rated_policies"
 _TEXT, _DOUBLE = "varchar(1000)", "double precision"
-_NOT_AVAILABLE = "'', 'NA', 'N/A', 'NULL', '#N/A', 'NAN'"
+_NOT_AVAILABLE = ", ".join(map(literal, ("", *NOT_AVAILABLE)))
 
 
 def write_script(results: WarehouseFile, edition: Edition, out: Path, table: str) -> None:

@@ -11,8 +11,8 @@ from ..rating.edition import Edition
 from ..warehouse.atomic import replacing
 from ..warehouse.database import WarehouseFile
 from .calculator import add_calculator
-from .cells import Sheets
 from .contents import Lookups, identity, queries
+from .sheets import Sheets
 
 SHEET_ROWS = 1_048_575
 _TABLES = ("base_rates", "relativities", "rate_table", "year_factors", "loss_ratios", "bonus_malus_rates", "notices")

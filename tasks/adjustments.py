@@ -62,11 +62,13 @@ def stated_factors(store: Store, experience: Experience) -> YearFactors:
     fading = settings.fade ** (years.max() - years).astype(float)
     if not experience.book.shape.counts:
         developments[0] = np.ones(len(years))
-    factors = YearFactors(years, experience.window.year, fading, developments[0], developments[1], trends[0], trends[1])
-    factors = factors.only(~np.isin(years, settings.exclude_years))
-    if not factors.weight.any():
+    year_factors = YearFactors(
+        years, experience.window.year, fading, developments[0], developments[1], trends[0], trends[1]
+    )
+    year_factors = year_factors.only(~np.isin(years, settings.exclude_years))
+    if not year_factors.weight.any():
         raise SettingsError(f"tariff.exclude_years leaves nothing to price: the window has {listing(years)}.")
-    return factors
+    return year_factors
 
 
 def _chain_ladder(store: Store, measure: int) -> Floats:
@@ -81,28 +83,28 @@ def _chain_ladder(store: Store, measure: int) -> Floats:
     return chain_ladder(triangles[measure])
 
 
-def describe_years(findings: Findings, experience: Experience, factors: YearFactors) -> None:
+def describe_years(findings: Findings, experience: Experience, year_factors: YearFactors) -> None:
     settings, shape = experience.book.portfolio.tariff, experience.book.shape
     sums = experience.yearly
     known = {"exposure": (sums.exposure, shape.exposure), "claims": (sums.claims, shape.counts)}
     known["cost"] = sums.amount, shape.amounts
     rows = {
-        "experience_year": factors.years,
-        "weight": factors.weight,
-        "count_development": factors.count_development,
-        "cost_development": factors.cost_development,
-        "frequency_trend": factors.trended(factors.frequency_trend),
-        "severity_trend": factors.trended(factors.severity_trend),
+        "experience_year": year_factors.years,
+        "weight": year_factors.weight,
+        "count_development": year_factors.count_development,
+        "cost_development": year_factors.cost_development,
+        "frequency_trend": year_factors.trended(year_factors.frequency_trend),
+        "severity_trend": year_factors.trended(year_factors.severity_trend),
     }
     findings.add("year_factors", pd.DataFrame(rows | {name: values for name, (values, has) in known.items() if has}))
-    for measure, trend in (("frequency", factors.frequency_trend), ("severity", factors.severity_trend)):
+    for measure, trend in (("frequency", year_factors.frequency_trend), ("severity", year_factors.severity_trend)):
         if stated := getattr(settings, f"{measure}_trend"):
             findings.add_parameters(WHOLE_BOOK, measure, "trend", trend._asdict())
         if stated == "fit" and np.isfinite(trend.lower):
             interval = f"90% interval {trend.lower:+.1%} to {trend.upper:+.1%}"
             findings.notice("fitted_trend", f"The {measure} trend is fitted as {trend.rate:+.2%} a year ({interval}).")
-    if left_out := [year for year in factors.years if year in settings.exclude_years]:
-        claims = f", with {counted(sums.claims[factors.weight == 0].sum(), 'claim')}" if shape.counts else ""
+    if left_out := [year for year in year_factors.years if year in settings.exclude_years]:
+        claims = f", with {counted(sums.claims[year_factors.weight == 0].sum(), 'claim')}" if shape.counts else ""
         findings.notice("excluded_years", f"The tariff leaves out {listing(left_out)}{claims}.")
     for is_idle, key, instead in (
         (
@@ -115,27 +117,28 @@ def describe_years(findings: Findings, experience: Experience, factors: YearFact
     ):
         if is_idle:
             findings.notice("unused_setting", f"tariff.{key} has nothing to act on in this book. Use {instead}.")
-    _point_out_immaturity(findings, factors, sums)
+    _point_out_immaturity(findings, year_factors, sums)
 
 
-def _point_out_immaturity(findings: Findings, factors: YearFactors, sums: Sums) -> None:
+def _point_out_immaturity(findings: Findings, year_factors: YearFactors, sums: Sums) -> None:
     """The latest year, as adjusted, is well below the two before it, and by more than chance."""
-    used = np.flatnonzero((factors.weight > 0) & (sums.exposure > 0))
+    used = np.flatnonzero((year_factors.weight > 0) & (sums.exposure > 0))
     if len(used) < 2:
         return
     last, before = used[-1], used[-3:-1]
     claims = sums.claims[before].sum() * sums.exposure[last] / sums.exposure[before].sum()
     for name, totals, noise in (
-        ("frequency", sums.claims * factors.counts, 1),
-        ("cost per exposure", sums.amount * factors.costs, 3),
+        ("frequency", sums.claims * year_factors.counts, 1),
+        ("cost per exposure", sums.amount * year_factors.costs, 3),
     ):
         usual = totals[before].sum() / sums.exposure[before].sum()
         share = totals[last] / sums.exposure[last] / usual if usual > 0 else 1
         if share < _IMMATURE and (1 - share) * np.sqrt(claims) > 3 * noise:
             findings.notice(
                 "immature_year",
-                f"{factors.years[last]} looks immature: its {name} is {percent(share)} of that in"
-                f" {listing(factors.years[before])}. Late claims would make rates too low. In [tariff], set development"
+                f"{year_factors.years[last]} looks immature: its {name} is {percent(share)} of that in"
+                f" {listing(year_factors.years[before])}. Late claims would make rates too low. In [tariff],"
+                " set development"
                 " and count_development, or exclude_years.",
             )
             return

@@ -15,8 +15,8 @@ from ..warehouse.book.assembly import Book
 from ..warehouse.book.experience import Experience, gather_experience
 from ..warehouse.book.window import open_window
 from ..warehouse.publishing import publish
-from ..warehouse.runs import store_backtest
 from ..warehouse.store import Store
+from ..warehouse.storing import store_backtest
 from . import splits
 from .splits import BUCKETS, FOLDS, Score, Split
 from .step import step

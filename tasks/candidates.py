@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -9,11 +10,10 @@ from ..estimators.gamma_prior import fit_gamma_prior
 from ..estimators.inputs import Floats
 from ..estimators.moments import Moments, ratio
 from ..portfolio.modelling import Model
-from ..warehouse.book import fitting
 from ..warehouse.book.experience import Experience, Sums, over_years
 from ..warehouse.store import Store
 from .adjustments import YearFactors
-from .models import fit_models, is_clustered
+from .models import Models, fit_as_needed, fit_models, fitted_dispersion
 
 _LEAST_RELATIVITY = 0.01
 """A level with no claim has a raw rate of 0, and its next claim would make the deviance infinite."""
@@ -29,28 +29,23 @@ class Candidate:
     setting: str | None = None
 
 
-def candidates(store: Store, training: Experience, factors: YearFactors) -> list[Candidate]:
-    model, design = training.book.portfolio.model, training.design
+def candidates(store: Store, training: Experience, year_factors: YearFactors) -> list[Candidate]:
+    def rates_of(models: Models) -> dict[str, Floats]:
+        return {measure: each.of(training.design) for measure, each in models.rates.items() if each.base > 0}
 
-    def tariff(method: str, settings: Model, setting: str | None = None) -> Candidate:
-        rates = fit_models(store, training, settings, factors).rates
-        return Candidate(
-            method, {measure: each.of(design) for measure, each in rates.items() if each.base > 0}, setting
-        )
-
-    own = tariff("tariff", model)
-    if training.book.shape.policies and "frequency" in own.rates:
-        fitting.holder_histories(store, training.as_observed(own.rates["frequency"], factors.weight))
-        if is_clustered(model, fitting.dispersion(store)):
-            model = model.model_copy(update={"policy_effects": True})
-            own = tariff("tariff", model)
-    found = [*_one_way(training, factors, own), own]
+    models, model, _ = fit_as_needed(store, training, year_factors, partial(fitted_dispersion, store, training))
+    own = Candidate("tariff", rates_of(models))
+    found = [*_one_way(training, year_factors, own), own]
     for method, change, measures in _variants(training, model):
         [(key, value)] = change.items()
         setting = f'{key} = "{value}"' if isinstance(value, str) else f"{key} = {str(value).lower()}"
         if set(measures) & set(own.rates):
             is_same = change == {"policy_effects": bool(model.policy_effects)}
-            rates = own.rates if is_same else tariff(method, model.model_copy(update=change)).rates
+            rates = (
+                own.rates
+                if is_same
+                else rates_of(fit_models(store, training, model.model_copy(update=change), year_factors))
+            )
             kept = {measure: each for measure, each in rates.items() if measure in (*measures, "pure_premium")}
             found.append(Candidate(method, kept, setting))
     return found
@@ -72,14 +67,14 @@ def _variants(experience: Experience, model: Model) -> Iterator[tuple[str, dict[
                 yield f"tariff_{name}", {"policy_effects": has_effects}, tuple(PARTS)
 
 
-def _one_way(training: Experience, factors: YearFactors, tariff: Candidate) -> list[Candidate]:
+def _one_way(training: Experience, year_factors: YearFactors, tariff: Candidate) -> list[Candidate]:
     """Products of one-way relativities. Each has the tariff's total, so that they differ only in who pays it."""
-    design, is_used = training.design, factors.weight > 0
+    design, is_used = training.design, year_factors.weight > 0
     by_year = {name: Sums(*(each[:, is_used] for each in training.by_year(name))) for name in training.labels}
     found: dict[str, dict[str, Floats]] = {name: {} for name in ("flat", "one_way", "buhlmann_straub", "poisson_gamma")}
     for measure, rates in tariff.rates.items():
         total, volume = PARTS[measure]
-        weights = over_years(getattr(training.sums, volume), np.sign(factors.weight))
+        weights = over_years(getattr(training.sums, volume), np.sign(year_factors.weight))
         each_factor = {
             name: _relativities(getattr(sums, total), getattr(sums, volume), measure) for name, sums in by_year.items()
         }

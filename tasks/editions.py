@@ -11,6 +11,7 @@ from ..warehouse.book.window import Window
 from ..warehouse.publishing import publish
 from ..warehouse.runs import Run
 from ..warehouse.store import Store
+from ..warehouse.storing import store_edition
 from .findings import Findings, tables_of
 from .step import step
 
@@ -25,7 +26,7 @@ def find_unchanged(store: Store, run_id: int, portfolio: Portfolio, ingested: In
 def store_results(store: Store, run_id: int, ingested: Ingested, window: Window, findings: Sequence[Findings]) -> Run:
     store.spend_freely()
     with store.without_packing_rates():
-        return runs.store_edition(store, run_id, window, tables_of([Findings(ingested.notices), *findings]))
+        return store_edition(store, run_id, window, tables_of([Findings(ingested.notices), *findings]))
 
 
 @step("Publishing", retries=True)

@@ -10,7 +10,9 @@ from ..estimators.limits import TOLERANCE, limit_changes
 from ..portfolio.levels import WHOLE_BOOK
 from ..portfolio.wording import counted, listing, percent
 from ..warehouse.book.experience import Experience
+from ..warehouse.cell_rates import indicated_rates, selected_rates
 from ..warehouse.rate_cards import Layer, RateCard, read_rate_card
+from ..warehouse.relevelling import in_terms_of
 from ..warehouse.store import Store
 from .findings import Findings
 from .step import step
@@ -39,13 +41,13 @@ def select_rates(
         return None, findings
     by_level = {name: dict(zip(labels[name], each.tolist(), strict=True)) for name, each in rates.relativities.items()}
     own = Layer(year, None, rates.base, by_level)
-    indicated, exposure = own.indicated(labels, design.codes, design.cells), experience.cells.exposure
+    indicated, exposure = indicated_rates(own, labels, design.codes, design.cells), experience.cells.exposure
     if limit is None:
         return Selection(indicated, indicated), findings
     earlier = _previous_card(store, experience, previous_run, findings)
     if earlier is None:
         return Selection(indicated, indicated), findings
-    previous = earlier.selected(labels, design.codes, design.cells)
+    previous = selected_rates(earlier, labels, design.codes, design.cells)
     if not (exposure @ previous > 0 and exposure @ indicated > 0):
         findings.notice("limit_skipped", "max_change cannot hold, and is not applied: a tariff's pure premiums are 0.")
         return Selection(indicated, indicated), findings
@@ -55,7 +57,7 @@ def select_rates(
         earlier,
         layers=[*earlier.layers, replace(own, rebalance=limits.rebalance, lower=limits.lower, upper=limits.upper)],
     )
-    selected = card.selected(labels, design.codes, design.cells)
+    selected = selected_rates(card, labels, design.codes, design.cells)
     is_limited = ~np.isclose(selected, limits.rebalance * indicated, rtol=TOLERANCE, atol=0)
     _record(findings, card)
     share = float(exposure @ is_limited / exposure.sum())
@@ -87,7 +89,7 @@ def _previous_card(store: Store, experience: Experience, run_id: int | None, fin
             f" Run `ratewright reprice --year {year}` first, and then this year again.",
         )
         return None
-    card, blurred = card.in_terms_of(experience.book.portfolio.factors, experience.labels)
+    card, blurred = in_terms_of(card, experience.book.portfolio.factors, experience.labels)
     if blurred:
         findings.notice(
             "limit_approximate",

@@ -8,7 +8,8 @@ from ..estimators.moments import normal_interval, ratio
 from ..portfolio.levels import WHOLE_BOOK
 from ..portfolio.wording import counted, listing
 from ..warehouse.book.experience import Experience, over_years
-from ..warehouse.rate_cards import MEASURES, premium
+from ..warehouse.cell_rates import premium
+from ..warehouse.rate_cards import MEASURES
 from ..warehouse.store import Store
 from .findings import Findings
 from .limits import Selection
@@ -66,7 +67,7 @@ def _relativities(experience: Experience, tariff: Tariff, factor: str) -> pd.Dat
     for measure, fitted in (
         ("frequency", models.frequency),
         ("severity", models.severity),
-        ("pure_premium", models.cost),
+        ("pure_premium", models.pure_premium),
     ):
         if fitted:
             rows[f"{measure}_credibility"] = fitted.fit.factors[factor].credibility

@@ -44,21 +44,21 @@ class Score:
 
 
 def score_split(store: Store, experience: Experience, split: Split) -> list[Score]:
-    training, factors = _training(store, experience, split)
-    if not factors.weight.any():
+    training, year_factors = _training(store, experience, split)
+    if not year_factors.weight.any():
         return []
     with fitting.holding_out(store, split.key if split.kind == "policy" else None):
-        found = candidates(store, training, factors)
+        found = candidates(store, training, year_factors)
     test = f"year = {split.key}" if split.kind == "year" else f"bucket % {FOLDS} = {split.key}"
-    years = experience.years[factors.weight > 0] if split.kind == "policy" else [split.key]
+    years = experience.years[year_factors.weight > 0] if split.kind == "policy" else [split.key]
     rows = store.arrays(
         f"from scored_rows where {test} and year in (select unnest($years))", years=list(map(int, years))
     )
     rows["place"] = np.searchsorted(experience.years, rows["year"])
-    developed: list[Floats | float] = [1, 1, factors.count_development, factors.cost_development]
-    used = Sums(*(each * factors.weight * by for each, by in zip(training.yearly, developed, strict=True)))
+    developed: list[Floats | float] = [1, 1, year_factors.count_development, year_factors.cost_development]
+    used = Sums(*(each * year_factors.weight * by for each, by in zip(training.yearly, developed, strict=True)))
     measures = next(each for each in found if each.method == "tariff").rates
-    return [score for measure in measures for score in _score(store, split, measure, rows, found, factors, used)]
+    return [score for measure in measures for score in _score(store, split, measure, rows, found, year_factors, used)]
 
 
 def _training(store: Store, experience: Experience, split: Split) -> tuple[Experience, YearFactors]:
@@ -68,7 +68,7 @@ def _training(store: Store, experience: Experience, split: Split) -> tuple[Exper
     is_read = (years < year) & (years >= year - (portfolio.model.window or year))
     store.set_variables("integer", tariff_year=year)  # The chain ladder reads the years before it.
     try:
-        factors = replace(stated_factors(store, experience), tariff_year=year).only(is_read)
+        year_factors = replace(stated_factors(store, experience), tariff_year=year).only(is_read)
     finally:
         store.set_variables("integer", tariff_year=experience.window.year)
     losses = sums.amount if experience.book.shape.amounts else sums.claims
@@ -76,13 +76,13 @@ def _training(store: Store, experience: Experience, split: Split) -> tuple[Exper
     if split.kind == "policy":
         with fitting.holding_out(store, split.key):
             sums = fitting.fitted_sums(store, experience)
-        factors = replace(factors, frequency_trend=Trend(0), severity_trend=Trend(0))
-    if split.kind == "policy" or np.count_nonzero(factors.weight * has_claims) < 2:
+        year_factors = replace(year_factors, frequency_trend=Trend(0), severity_trend=Trend(0))
+    if split.kind == "policy" or np.count_nonzero(year_factors.weight * has_claims) < 2:
         unfitted = portfolio.tariff.model_copy(update={"frequency_trend": 0, "severity_trend": 0})
         experience = replace(
             experience, book=replace(experience.book, portfolio=portfolio.model_copy(update={"tariff": unfitted}))
         )
-    return replace(experience, sums=CellYears(*(each.multiply(is_read).tocoo() for each in sums))), factors
+    return replace(experience, sums=CellYears(*(each.multiply(is_read).tocoo() for each in sums))), year_factors
 
 
 def _score(
@@ -91,7 +91,7 @@ def _score(
     measure: str,
     rows: dict[str, np.ndarray],
     found: list[Candidate],
-    factors: YearFactors,
+    year_factors: YearFactors,
     training: Sums,
 ) -> list[Score]:
     """An immature year is expected to show only what has been reported so far."""
@@ -100,12 +100,12 @@ def _score(
     if not kept.any():
         return []
     volume, actual, cells = volume[kept], actual[kept], rows["cell_id"][kept]
-    counts, costs = factors.count_development, factors.cost_development
+    counts, costs = year_factors.count_development, year_factors.cost_development
     reported = (
         1 / {"frequency": counts, "severity": costs / counts, "pure_premium": costs}[measure][rows["place"][kept]]
     )
     if measure == "severity":  # Only positive claims have a gamma deviance, and a rate is for nil ones too.
-        reported = reported * _positive_over_net(store, split, factors)
+        reported = reported * _positive_over_net(store, split, year_factors)
     predictions = [
         (each.method, each.setting, each.rates[measure][cells] * reported) for each in found if measure in each.rates
     ]
@@ -134,11 +134,11 @@ def _score(
     ]
 
 
-def _positive_over_net(store: Store, split: Split, factors: YearFactors) -> float:
+def _positive_over_net(store: Store, split: Split, year_factors: YearFactors) -> float:
     others = "true" if split.kind == "year" else f"bucket % {FOLDS} <> {split.key}"
     found = store.value(
         "select fsum(positive_amount) / nullif(sum(positive_claims), 0) * sum(claims) / nullif(fsum(amount), 0)"
         f" from scored_rows where {others} and year in (select unnest($years))",
-        years=factors.years[factors.weight > 0].tolist(),
+        years=year_factors.years[year_factors.weight > 0].tolist(),
     )
     return float(found or 1)

@@ -1,6 +1,7 @@
 """Fitting the tariff, as far as the book supports one, and saying how sure it is."""
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -9,14 +10,15 @@ from ..estimators.inputs import Floats
 from ..estimators.intervals import log_variances
 from ..estimators.moments import ratio
 from ..portfolio.levels import WHOLE_BOOK
+from ..portfolio.modelling import Model
 from ..portfolio.wording import counted
-from ..warehouse.book import fitting, statistics
+from ..warehouse.book import statistics
 from ..warehouse.book.experience import Experience, over_years
 from ..warehouse.book.statistics import Histories
 from ..warehouse.store import Store
 from .adjustments import describe_years, stated_factors
 from .findings import Findings
-from .models import HIGH_DISPERSION, Measure, Models, fit_models, is_clustered, scales_of
+from .models import HIGH_DISPERSION, FittedMeasure, Models, fit_as_needed, fitted_dispersion, scales_of
 from .step import step
 
 Variances = dict[str, Floats]
@@ -34,24 +36,24 @@ class Tariff:
 @step("Fitting the tariff")
 def fit_tariff(store: Store, experience: Experience) -> Tariff:
     findings, shape, cells = Findings(), experience.book.shape, experience.cells
-    model, factors, histories = experience.book.portfolio.model, stated_factors(store, experience), None
-    models = fit_models(store, experience, model, factors)
-    if shape.policies and models.frequency and models.frequency.rates.base > 0:
-        histories = _histories(store, experience, models.frequency, findings)
-        dispersion = histories.dispersion
-        if not factors.weight.all():  # Years that are left out have no say.
-            fitting.holder_histories(
-                store, experience.as_observed(models.frequency.rates.of(experience.design), factors.weight)
-            )
-            dispersion = fitting.dispersion(store)
-        if is_clustered(model, dispersion):
-            models = fit_models(store, experience, model.model_copy(update={"policy_effects": True}), factors)
-            assert models.frequency is not None
-            frequencies = experience.as_observed(models.frequency.rates.of(experience.design))
-            histories = statistics.count_histories(store, experience, frequencies)._replace(
-                dispersion=histories.dispersion
-            )
-    describe_years(findings, experience, models.factors)
+
+    @cache
+    def histories_of(models: Models) -> Histories:
+        assert models.frequency
+        frequencies = experience.as_observed(models.frequency.rates.of(experience.design))
+        return statistics.count_histories(store, experience, frequencies)
+
+    def dispersion_of(models: Models) -> float:
+        """Years that are left out have no say. With none, the histories tell it at no further cost."""
+        is_whole = models.year_factors.weight.all()
+        return histories_of(models).dispersion if is_whole else fitted_dispersion(store, experience, models)
+
+    models, model, dispersion = fit_as_needed(store, experience, stated_factors(store, experience), dispersion_of)
+    histories = None
+    if dispersion is not None:
+        histories = histories_of(models)._replace(dispersion=dispersion)
+        _describe_dispersion(findings, model, dispersion)
+    describe_years(findings, experience, models.year_factors)
     variances = {}
     if frequency := models.frequency:
         _record(findings, "frequency", frequency.fit)
@@ -59,8 +61,8 @@ def fit_tariff(store: Store, experience: Experience) -> Tariff:
             variances["frequency"] = _frequency_variances(experience, models, frequency, histories)
     if models.severity:
         variances["severity"] = _describe_sizes(experience, findings, models.severity, "severity")
-    if models.cost:
-        variances["pure_premium"] = _describe_sizes(experience, findings, models.cost, "pure_premium")
+    if models.pure_premium:
+        variances["pure_premium"] = _describe_sizes(experience, findings, models.pure_premium, "pure_premium")
     elif len(variances) == 2:
         variances["pure_premium"] = {
             factor: values + np.nan_to_num(variances["severity"][factor])
@@ -77,7 +79,7 @@ def fit_tariff(store: Store, experience: Experience) -> Tariff:
 
 
 def _what_is_missing(models: Models) -> str:
-    if models.cost:
+    if models.pure_premium:
         return "With no claim counts, the tariff is fitted to pure premium alone, and no loss is capped."
     if models.frequency:
         return "With no claim amounts, the tariff has frequency alone, and no premium."
@@ -86,28 +88,24 @@ def _what_is_missing(models: Models) -> str:
     return "There are no rates: give [claims], or claim_count or claim_amount in [exposure]."
 
 
-def _histories(store: Store, experience: Experience, frequency: Measure, findings: Findings) -> Histories:
-    histories = statistics.count_histories(
-        store, experience, experience.as_observed(frequency.rates.of(experience.design))
-    )
-    findings.add_parameters(WHOLE_BOOK, "frequency", "tariff", {"dispersion": histories.dispersion})
-    if histories.dispersion > HIGH_DISPERSION:
+def _describe_dispersion(findings: Findings, model: Model, dispersion: float) -> None:
+    findings.add_parameters(WHOLE_BOOK, "frequency", "tariff", {"dispersion": dispersion})
+    if dispersion > HIGH_DISPERSION:
         outcome = "The tariff gives such policies less weight; policy_effects = false in [model] stops that."
-        if experience.book.portfolio.model.policy_effects is False:
+        if not model.policy_effects:
             outcome = "The tariff's relativities may reflect those policies alone."
         findings.notice(
             "dispersion",
-            f"Claims cluster in a few policies (dispersion {histories.dispersion:,.1f}; independent claims give 1), so"
+            f"Claims cluster in a few policies (dispersion {dispersion:,.1f}; independent claims give 1), so"
             f" credibility that takes them as independent is overstated. {outcome}",
         )
-    return histories
 
 
 def _frequency_variances(
-    experience: Experience, models: Models, frequency: Measure, histories: Histories | None
+    experience: Experience, models: Models, frequency: FittedMeasure, histories: Histories | None
 ) -> Variances:
     """With no policies, dispersion is that of the cells from year to year."""
-    design, factors, rates = experience.design, models.factors, frequency.rates.of(experience.design)
+    design, year_factors, rates = experience.design, models.year_factors, frequency.rates.of(experience.design)
     exposure = experience.sums.exposure if frequency.exposure is None else frequency.exposure
     if histories:
         dispersion = frequency.dispersion or histories.dispersion
@@ -116,16 +114,16 @@ def _frequency_variances(
             each.credibility.sum() * (1 - 1 / len(each.credibility)) for each in frequency.fit.factors.values()
         )
         merged = exposure.tocsr().tocoo()
-        expected = merged.data * rates[merged.row] / factors.counts[merged.col]
-        used = (factors.weight[merged.col] > 0) & (expected > 0)
+        expected = merged.data * rates[merged.row] / year_factors.counts[merged.col]
+        used = (year_factors.weight[merged.col] > 0) & (expected > 0)
         claims = experience.sums.claims.tocsr()[merged.row, merged.col]
         pearson = np.square(claims - expected)[used].sum() / expected[used].sum()
         dispersion = pearson * used.sum() / (used.sum() - fitted) if used.sum() > fitted + 1 else 1
-    information = rates * over_years(exposure, factors.weight / factors.counts)
+    information = rates * over_years(exposure, year_factors.weight / year_factors.counts)
     return log_variances(design, frequency.fit, information, max(dispersion, 1), _level_weights(experience, frequency))
 
 
-def _describe_sizes(experience: Experience, findings: Findings, sizes: Measure, name: str) -> Variances:
+def _describe_sizes(experience: Experience, findings: Findings, sizes: FittedMeasure, name: str) -> Variances:
     assert sizes.capping
     observations, _, caps, seen = sizes.capping
     _record(findings, name, sizes.fit)
@@ -145,7 +143,7 @@ def _describe_sizes(experience: Experience, findings: Findings, sizes: Measure, 
     return log_variances(cells, sizes.fit, information, dispersion, _level_weights(experience, sizes))
 
 
-def _level_weights(experience: Experience, measure: Measure) -> dict[str, Floats]:
+def _level_weights(experience: Experience, measure: FittedMeasure) -> dict[str, Floats]:
     return {factor: experience.design.total(factor, measure.weights) for factor in experience.labels}
 
 

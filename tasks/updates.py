@@ -10,7 +10,7 @@ from ..estimators.constrained import Posterior
 from ..estimators.gamma_prior import fit_gamma_prior
 from ..estimators.inputs import Floats
 from ..estimators.moments import Moments, ratio
-from ..estimators.updates import Path, gamma_path, normal_path, point_path
+from ..estimators.updates import Trajectory, gamma_path, normal_path, point_path
 from ..portfolio.levels import WHOLE_BOOK
 from ..portfolio.modelling import Prior
 from ..warehouse.book.experience import Experience
@@ -18,7 +18,7 @@ from .credibility import fit_years, floored, measures
 from .findings import Findings
 from .step import step
 
-Update = tuple[Path, dict[str, float]]
+Update = tuple[Trajectory, dict[str, float]]
 
 
 @step("Updating the estimates year by year")
@@ -96,7 +96,7 @@ def _normal_normal(findings: Findings, factor: str, prior: Prior, cost: Floats, 
 
 
 def _rows(
-    levels: list[str], years: list[int], path: Path, totals: Floats, exposure: Floats
+    levels: list[str], years: list[int], path: Trajectory, totals: Floats, exposure: Floats
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """A row per level and year, and a row per level after the last year."""
     yearly = {

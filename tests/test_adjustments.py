@@ -133,3 +133,21 @@ def test_renewals_with_no_claims_yet_do_not_age_the_latest_year(book):
     book.write("rows.csv", TWO_YEARS + "2025,100,0,0\n")
     book.settle(ROWS, "[tariff]\ndevelopment = [1.5]").price(2025)
     assert book.value("select pure_premium from base_rates") == pytest.approx(55_000 / 200)
+
+
+def test_a_year_that_is_left_out_has_no_say_in_whether_claims_cluster(book):
+    policies, claims = random_book()
+    storm = pd.DataFrame({"policy": ["P1"] * 300, "year": 2021, "amount": 100.0})
+    book.fill(policies, pd.concat([claims, storm])).standard().price()
+    assert "less weight" in book.notices()["dispersion"]
+    book.standard("[tariff]\nexclude_years = [2021]").price()
+    assert "dispersion" not in book.notices()
+    assert book.value("select value from parameters where name = 'dispersion'") < 2
+
+
+def test_the_excess_of_large_losses_is_whole_under_policies_effects(book):
+    policies, claims = random_book()
+    claims = pd.concat([claims, claims])
+    book.fill(policies, claims).standard("[model]\npolicy_effects = true\nlarge_loss_amount = 3000").price()
+    excess = (claims["amount"] - 3000).clip(lower=0).sum()
+    assert book.value("select value from parameters where name = 'large_loss_excess'") == pytest.approx(excess)

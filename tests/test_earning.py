@@ -124,3 +124,10 @@ def test_claims_of_a_year_whose_policies_are_missing_stop_the_run_but_not_an_ear
     with pytest.raises(DataError, match=r"claims.csv, line 3: its policy has no exposure row in its year"):
         book.price()
     assert book.price(2024).status == "completed"
+
+
+def test_a_years_tariff_is_the_same_whether_or_not_the_year_is_asked_for(book):
+    book.fill("policy,year,from,to\n1,2023,2023-07-01,2024-07-01\n", claims("2023-10-05"))
+    run = book.settle("valuation_date = 2024-01-15", PERIODS + 'year = "year"', DATED).price()
+    assert run.year == 2024
+    assert book.priced() == pytest.approx((184 / 366, 1, 100))

@@ -95,3 +95,11 @@ def test_duckdbs_resources_are_settings_that_change_no_result(book):
     assert (book.folder / "spill").is_dir()
     with pytest.raises(SettingsError, match="4GB"):
         book.standard('[duckdb]\nmemory_limit = "lots"').price()
+
+
+def test_a_command_that_only_reads_the_store_keeps_to_those_settings_too(book, cli):
+    book.fill(*random_book()).standard().price()
+    book.standard('[duckdb]\nmemory_limit = "1MB"')
+    for command in (("reproduce", 1), ("quote", book.folder / "policies.csv", "--experience")):
+        code, _, error = cli(*command, "-p", book.portfolio)
+        assert (code, "Out of Memory" in error) == (1, True)

@@ -1,9 +1,13 @@
 """Loads over time: repeats, corrections, moves and overlaps."""
 
+import duckdb
 import pytest
 
 from books import factors
 from ratewright.portfolio.errors import DataError
+from ratewright.portfolio.levels import level_key
+from ratewright.portfolio.settings import Factor
+from ratewright.warehouse.book.relations import spelling_sql
 
 POLICIES = "policy,year,exposure,area,age\n1,2023,1,a,20\n2,2023,1,b,60\n"
 CLAIMS = "policy,year,amount,id\n1,2023,100,A\n1,2023,100,B\n"
@@ -136,3 +140,15 @@ def test_claims_with_no_id_stop_the_run_only_where_most_of_a_file_overlaps(book)
         book.price()
     book.standard(claims='overlap = "replace"').price()
     assert book.priced()[2] == 60
+
+
+@pytest.mark.parametrize("fold", [True, False])
+def test_files_overlap_on_just_the_spellings_that_are_one_level(fold):
+    spellings = [
+        "7", "7.0", "7,00", "7.000", "7000.000", '="7"', "007", "1 2", "12", "1  2", "1,5", "1.5", "A 1", "a1",
+        " a1\xa0", "a\u200b1", "Straße", "STRASSE", "Île", "I\u0302le", "1 2 3", "1 23",
+    ]  # fmt: skip
+    query = f"select {spelling_sql('value', Factor(column='x', fold=fold))} from unnest(?::text[]) as texts (value)"
+    in_sql = [key for (key,) in duckdb.execute(query, [spellings]).fetchall()]
+    in_python = [level_key(spelling, fold) for spelling in spellings]
+    assert list(map(in_sql.index, in_sql)) == list(map(in_python.index, in_python))

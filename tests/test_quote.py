@@ -113,3 +113,9 @@ def test_a_quote_uses_the_bands_of_its_edition_and_reads_whole_floats_as_levels(
     book.standard(factors("area"), AGE.replace("30, 50", "45"))
     pd.testing.assert_frame_equal(quote(book.portfolio, policies.astype({"area": float}))[RATES], expected[RATES])
     assert set(expected["rate_unseen"]) == {""}
+
+
+def test_a_file_with_no_rows_gives_its_header_alone(priced, cli, tmp_path):
+    (file := tmp_path / "none.csv").write_text("area,kind,age\n")
+    rates = "rate_frequency,rate_severity,rate_pure_premium,rate_premium,rate_unseen"
+    assert cli("quote", file, "-p", priced.portfolio).out == f"area,kind,age,{rates}\n"

@@ -5,7 +5,7 @@ import pytest
 
 from books import factors, random_book
 from ratewright.portfolio.errors import DataError, RatewrightError
-from ratewright.warehouse import Results, publishing, runs
+from ratewright.warehouse import Results, publishing, storing
 from ratewright.warehouse.migrations import migrate, migrations
 
 CONTRACT = {
@@ -77,7 +77,7 @@ def test_a_run_that_fails_while_storing_stores_nothing(book, monkeypatch):
     def fail(*_):
         raise OSError("the disk is gone")
 
-    monkeypatch.setattr(runs, "_finish", fail)
+    monkeypatch.setattr(storing, "finish", fail)
     with pytest.raises(OSError, match="gone"):
         book.price(2023)
     monkeypatch.undo()

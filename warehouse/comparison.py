@@ -8,7 +8,7 @@ import pandas as pd
 
 from ..sql import identifier, statement
 from .database import Database
-from .runs import insert_results
+from .storing import insert_results
 from .version import code_version
 
 TOLERANCE = 1e-9

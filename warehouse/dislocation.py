@@ -6,10 +6,13 @@ import numpy as np
 import pandas as pd
 
 from ..estimators.moments import ratio
+from ..portfolio.levels import WHOLE_BOOK
 from ..portfolio.wording import listing
 from ..sql import identifier, literal
+from .cell_rates import premium, selected_rates
 from .database import WarehouseFile
 from .rate_cards import read_rate_card
+from .relevelling import in_terms_of
 
 _EDGES = (-0.2, -0.1, -0.05, -0.02, 0.02, 0.05, 0.1, 0.2)
 BANDS = [
@@ -32,8 +35,10 @@ def dislocation(database: WarehouseFile, old_run: int, new_run: int) -> dict[str
     cells = _cells(database, new_run, labels)
     codes = {factor: cells[f"code_{index}"].astype(np.intp) for index, factor in enumerate(labels)}
     exposure = cells["exposure"]
-    earlier, blurred = old.in_terms_of(new.factors, labels)
-    before, after = (card.price(card.selected(labels, codes, len(exposure))) for card in (earlier, new))
+    earlier, blurred = in_terms_of(old, new.factors, labels)
+    before, after = (selected_rates(card, labels, codes, len(exposure)) for card in (earlier, new))
+    if new.measure == "pure_premium":
+        before, after = premium(old.pricing, before), premium(new.pricing, after)
     change = np.where(before > 0, ratio(after, before) - 1, np.sign(after))
 
     # A change that is on an edge, as a limit may put it, belongs to the band nearer to no change.
@@ -43,7 +48,7 @@ def dislocation(database: WarehouseFile, old_run: int, new_run: int) -> dict[str
     chosen = np.argsort(-np.abs(change * (exposure > 0)).round(9), kind="stable")[:MOST_CELLS]
     names = [", ".join(f"{factor} = {labels[factor][codes[factor][cell]]}" for factor in labels) for cell in chosen]
     moves = [
-        _moves("book", None, ["portfolio"], np.zeros(len(exposure), np.intp), exposure, before, after),
+        _moves("book", None, [WHOLE_BOOK], np.zeros(len(exposure), np.intp), exposure, before, after),
         *(_moves("level", factor, labels[factor], codes[factor], exposure, before, after) for factor in labels),
         _moves("cell", None, names, np.arange(len(chosen)), exposure[chosen], before[chosen], after[chosen]),
     ]

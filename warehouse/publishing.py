@@ -12,8 +12,8 @@ from .atomic import replacing
 from .comments import FACTOR_COLUMN, SHARED, TABLES, VIEWS
 from .database import RESULTS
 from .dislocation import dislocation
-from .runs import insert_results
 from .store import Store
+from .storing import insert_results
 
 # The error of a failed run may quote a policy, so it stays in the store.
 _SOURCES = {

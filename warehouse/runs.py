@@ -1,20 +1,16 @@
-"""The record of runs, and the editions that they make."""
+"""The record of runs."""
 
 import hashlib
 import json
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from datetime import datetime
 
 import duckdb
-import numpy as np
-import pandas as pd
 
 from ..portfolio.errors import Notice
 from ..portfolio.settings import Portfolio
-from ..sql import identifier
-from .book.window import Window
 from .database import Database, WarehouseFile, now
 from .loads import Load, in_order, loads_where
 from .version import code_version
@@ -58,7 +54,7 @@ def recording(store: Database, portfolio: Portfolio, year: int | None, due: date
 
 def record_inputs(store: WarehouseFile, run_id: int, portfolio: Portfolio, loads: Sequence[Load], year: int) -> None:
     with store.transaction():
-        _record_loads(store, run_id, loads)
+        record_loads(store, run_id, loads)
         store.execute(
             "update runs set year = $year, fingerprint = $fingerprint, previous_run_id = $previous"
             " where run_id = $run_id",
@@ -81,7 +77,7 @@ def _fingerprint(store: WarehouseFile, portfolio: Portfolio, loads: Sequence[Loa
     return hashlib.sha256(json.dumps(inputs, sort_keys=True).encode()).hexdigest()
 
 
-def _record_loads(store: Database, run_id: int, loads: Sequence[Load]) -> None:
+def record_loads(store: Database, run_id: int, loads: Sequence[Load]) -> None:
     store.create(
         "new_loads", load_id=("integer", [load.load_id for load in loads]), path=("text", [load.path for load in loads])
     )
@@ -101,18 +97,6 @@ def previous_edition(store: Database, run_id: int) -> int | None:
     return found
 
 
-def store_backtest(store: Database, run_id: int, loads: Sequence[Load], tables: Mapping[str, pd.DataFrame]) -> None:
-    """A backtest is a run that makes no edition."""
-    with store.transaction():
-        _record_loads(store, run_id, loads)
-        for name, frame in tables.items():
-            with store.lending("new_rows", _finite(frame)):
-                store.execute(f"insert into history.{name} by name select $id as run_id, * from new_rows", id=run_id)
-        store.execute(
-            "update runs set status = 'backtest', finished_at = $now where run_id = $id", now=now(), id=run_id
-        )
-
-
 def loads_of(store: Database, run_id: int) -> list[Load]:
     """A run's loads, in the order and under the names that it read them."""
     rows = "select loads.* replace (run_loads.path as path) from run_loads join loads using (load_id)"
@@ -129,37 +113,11 @@ def finish_if_unchanged(store: Database, run_id: int) -> Run | None:
         run_id=run_id,
     )
     for year, edition, maker, *span in same:
-        return _finish(store, Run(run_id, year, edition, "unchanged", maker), span)
+        return finish(store, Run(run_id, year, edition, "unchanged", maker), span)
     return None
 
 
-def store_edition(store: Database, run_id: int, window: Window, tables: Mapping[str, pd.DataFrame]) -> Run:
-    """Store every result table and close the run, in one transaction."""
-    year = window.year
-    edition = store.value("select coalesce(max(edition), 0) + 1 from runs where year = $year", year=year)
-    with store.transaction():
-        for column in tables["rate_table"].columns:
-            store.execute(f"alter table history.rate_table add column if not exists {identifier(column)} text")
-        for name, frame in tables.items():
-            insert_results(store, f"history.{name}", run_id, year, frame)
-        span = window.first_year, window.last_year, window.valuation_date
-        return _finish(store, Run(run_id, year, edition, "completed", run_id), span)
-
-
-def insert_results(store: Database, table: str, run_id: int, year: int, rows: pd.DataFrame) -> None:
-    if len(rows):
-        with store.lending("new_rows", _finite(rows)):
-            query = f"insert into {table} by name select $run_id as run_id, $year as year, * from new_rows"
-            store.execute(query, run_id=run_id, year=year)
-
-
-def _finite(rows: pd.DataFrame) -> pd.DataFrame:
-    """DuckDB takes NaN as NULL."""
-    infinite = [name for name, column in rows.items() if column.dtype == float and np.isinf(column.to_numpy()).any()]
-    return rows.replace([np.inf, -np.inf], np.nan) if infinite else rows
-
-
-def _finish(store: Database, run: Run, span: Sequence[object]) -> Run:
+def finish(store: Database, run: Run, span: Sequence[object]) -> Run:
     store.execute(
         "update runs set status = $status, edition = $edition, finished_at = $now,"
         " first_year = $first, last_year = $last, valuation_date = $valuation where run_id = $run_id",

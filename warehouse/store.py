@@ -7,11 +7,11 @@ import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import duckdb
 
 from ..portfolio.errors import DataError, SettingsError
+from ..portfolio.settings import Engine, Portfolio
 from ..portfolio.wording import quoted
 from ..sql import statement
 from .cache import Cache, Use
@@ -19,21 +19,18 @@ from .database import RESULTS, STORE, WarehouseFile, connect, prepared
 from .locking import locked, when_free
 from .migrations import format_version, migrate, migrations
 
-if TYPE_CHECKING:
-    from ..portfolio.settings import Portfolio
-
-
-WAIT_SECONDS = 60.0
 _MEGABYTES_A_THREAD = 50
 
 
 class Store(WarehouseFile):
     runs = f"({statement('results/run_history')})"
 
-    def __init__(self, opener: Callable[[], duckdb.DuckDBPyConnection], folder: Path, use: Use) -> None:
+    def __init__(
+        self, opener: Callable[[], duckdb.DuckDBPyConnection], folder: Path, use: Use, *, may_be_frugal: bool
+    ) -> None:
         super().__init__(opener(), folder)
         self._opener, self.cache = opener, Cache(self, use)
-        self._is_frugal, self._may_be_frugal = False, True
+        self._is_frugal, self._may_be_frugal = False, may_be_frugal
 
     def execute(self, query: str, **parameters: object) -> duckdb.DuckDBPyConnection:
         try:
@@ -44,9 +41,9 @@ class Store(WarehouseFile):
             self.spend_freely()
             return super().execute(query, **parameters)
 
-    def be_frugal(self, megabytes: int | None) -> None:
+    def be_frugal(self, megabytes: int) -> None:
         """DuckDB keeps all that it has read, up to most of the memory. Under a limit it lets go, or spills."""
-        if megabytes is None or self._is_frugal or not self._may_be_frugal:
+        if self._is_frugal or not self._may_be_frugal:
             return
         threads = self.value("select current_setting('threads')")
         with suppress(duckdb.OutOfMemoryException):
@@ -78,8 +75,8 @@ class Store(WarehouseFile):
 
     def sibling(self) -> "Store":
         """A connection for another thread, with temporary tables and transactions of its own."""
-        sibling = Store(lambda: prepared(self.connection.cursor()), self.folder, "none")
-        sibling.cache, sibling._may_be_frugal = Cache(sibling, self.cache.use, self.cache), False
+        sibling = Store(lambda: prepared(self.connection.cursor()), self.folder, "none", may_be_frugal=False)
+        sibling.cache = Cache(sibling, self.cache.use, self.cache)
         return sibling
 
     @property
@@ -89,12 +86,12 @@ class Store(WarehouseFile):
 
 @contextmanager
 def writing(
-    folder: Path, portfolio: "Portfolio | None" = None, *, purpose: str, wait: float | None = None
+    folder: Path, portfolio: Portfolio | None = None, *, purpose: str, engine: Engine | None = None
 ) -> Iterator[Store]:
     """The store, locked, up to date and this portfolio's own. With no portfolio, it must exist already."""
     path = folder / STORE if portfolio else _existing(folder)
-    if wait is None:
-        wait = portfolio.duckdb.wait_seconds if portfolio else WAIT_SECONDS
+    engine = engine or (portfolio.engine if portfolio else Engine())
+    wait = engine.wait_seconds
     with locked(folder, purpose, wait):
         for leftover in folder.glob(".*.part*"):
             leftover.unlink()
@@ -107,7 +104,7 @@ def writing(
             )
         if not path.exists():
             migrate(path, migrations())
-        with _opened(path, portfolio, wait, "write") as store:
+        with _opened(path, engine, "write") as store:
             if format_version(store, path, len(migrations())) < len(migrations()):
                 with store.lent():
                     when_free(path, wait, lambda: migrate(path, migrations()))
@@ -120,32 +117,32 @@ def writing(
 
 
 @contextmanager
-def reading(folder: Path, portfolio: "Portfolio | None" = None, *, use: Use = "read") -> Iterator[Store]:
+def reading(folder: Path, engine: Engine, *, use: Use = "read") -> Iterator[Store]:
     """The store, read-only. One in an older format is upgraded first."""
     path, known = _existing(folder), len(migrations())
-    with _opened(path, portfolio, WAIT_SECONDS, use) as store:
+    with _opened(path, engine, use) as store:
         if format_version(store, path, known) == known:
             yield store
             return
-    with writing(folder, purpose="upgrading") as store:
+    with writing(folder, purpose="upgrading", engine=engine) as store:
         yield store
 
 
 @contextmanager
-def _opened(path: Path, portfolio: "Portfolio | None", wait: float, use: Use) -> Iterator[Store]:
+def _opened(path: Path, engine: Engine, use: Use) -> Iterator[Store]:
     """Each process spills to a folder of its own, since DuckDB gives its files the same names."""
-    settings = portfolio.duckdb.options() if portfolio else {}
-    if portfolio and portfolio.duckdb.temp_directory:
-        parent = portfolio.folder / Path(portfolio.duckdb.temp_directory).expanduser()
+    settings = engine.options()
+    if engine.temp_directory:
+        parent = Path(engine.temp_directory)
         parent.mkdir(parents=True, exist_ok=True)
     else:
         parent = path.parent if use == "write" else Path(tempfile.gettempdir())
     settings["temp_directory"] = str(parent / f".spill-{os.getpid()}-{zlib.crc32(bytes(path.resolve())):x}")
 
     def opener() -> duckdb.DuckDBPyConnection:
-        return when_free(path, wait, lambda: connect(path, read_only=use != "write", **settings))
+        return when_free(path, engine.wait_seconds, lambda: connect(path, read_only=use != "write", **settings))
 
-    with Store(opener, path.parent, use) as store:
+    with Store(opener, path.parent, use, may_be_frugal=not engine.memory_limit) as store:
         yield store
 
 

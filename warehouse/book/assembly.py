@@ -52,7 +52,7 @@ class Book:
     parts: Parts
 
     @property
-    def megabytes(self) -> int | None:
+    def megabytes(self) -> int:
         return _megabytes(self.portfolio, self.loads)
 
     @property
@@ -102,7 +102,7 @@ def assemble_book(store: Store, portfolio: Portfolio, loads: Sequence[Load]) -> 
     return Book(portfolio, loads, shape, levels, notices, parts)
 
 
-def _megabytes(portfolio: Portfolio, loads: Sequence[Load]) -> int | None:
-    """The memory that a book of this size needs, unless the portfolio says what DuckDB may have."""
+def _megabytes(portfolio: Portfolio, loads: Sequence[Load]) -> int:
+    """The memory that a book of this size needs."""
     values = sum(load.rows_loaded for load in loads) * max(len(portfolio.factors), 5)
-    return None if portfolio.duckdb.memory_limit else _LEAST_MEGABYTES + _BYTES_A_VALUE * values // 10**6
+    return _LEAST_MEGABYTES + _BYTES_A_VALUE * values // 10**6

@@ -57,10 +57,23 @@ def end_sql(portfolio: Portfolio, end: str) -> str:
     return f"({end} + 1)" if portfolio.exposure and portfolio.exposure.end_inclusive else end
 
 
-def _spelling(value: str, factor: Factor) -> str:
-    """So that two files overlap on a cell, however each spells its levels."""
-    text = rf"regexp_replace(trim(coalesce({value}::text, '')), '^(-?[0-9]+)[.,]0+$', '\1')"
-    return rf"regexp_replace(lower(nfc_normalize({text})), '[\s\p{{Z}}]', '', 'g')" if factor.fold else text
+def spelling_sql(value: str, factor: Factor) -> str:
+    """`level_key` in SQL, so that two files overlap on a cell, however each spells its levels."""
+    text = rf"regexp_replace(coalesce({value}::text, ''), '^[\s\p{{Z}}]+|[\s\p{{Z}}]+$', '', 'g')"
+    whole = rf"""regexp_replace({text}, '^(?:(-?[0-9]+)(?:\.0+|,00?)|="(.+)")$', '\1\2')"""
+    text = rf"case when regexp_full_match({text}, '-?[1-9][0-9]{{0,2}}\.000') then {text} else {whole} end"
+    if not factor.fold:
+        return text
+    for pattern, replacement in (
+        (r"[\x{200B}\x{2060}\x{FEFF}\x{AD}]", ""),
+        ("ß", "ss"),
+        (r"[\s\p{Z}]+", " "),
+        (r"([^0-9]) ", r"\1"),
+        (r" ([^0-9])", r"\1"),
+        (r"^(-?[0-9]+),([0-9]{1,2})$", r"\1.\2"),
+    ):
+        text = f"regexp_replace({text}, '{pattern}', '{replacement}', 'g')"
+    return f"lower(nfc_normalize({text}))"
 
 
 class _Columns:
@@ -72,7 +85,7 @@ class _Columns:
 
     def select(self) -> str:
         policy, match, values = self._each("policy"), self._each("match"), self._factor_values()
-        cell = [_spelling(value, factor) for value, factor in zip(values, self._factors, strict=False)]
+        cell = [spelling_sql(value, factor) for value, factor in zip(values, self._factors, strict=False)]
         factors = ", ".join(f"f{index} := {value}" for index, value in enumerate(values or ["0"]))
         columns = {
             "factors": f"struct_pack({factors})",

@@ -10,7 +10,7 @@ import pandas as pd
 
 from ...estimators.inputs import Codes, Floats
 from ...estimators.moments import Moments
-from ...portfolio.modelling import Anova
+from ...portfolio.modelling import AnovaSettings
 from ...sql import statement
 from ..database import Database
 from ..store import Store
@@ -28,7 +28,7 @@ class Histories(NamedTuple):
     """Σ(claims − expected)² / Σ expected: 1 if claims are independent and the tariff explains all."""
 
 
-def balanced_samples(store: Store, experience: Experience, settings: Anova) -> dict[str, tuple[Codes, Moments]]:
+def balanced_samples(store: Store, experience: Experience, settings: AnovaSettings) -> dict[str, tuple[Codes, Moments]]:
     """For each factor: the levels that have `min_claims` log claims, and the same number drawn from each."""
     draw = cache(lambda: store.transform("log_claims", seed=settings.seed))
 
@@ -47,7 +47,7 @@ def balanced_samples(store: Store, experience: Experience, settings: Anova) -> d
     return samples
 
 
-def _sample(store: Database, levels: Levels, settings: Anova) -> None:
+def _sample(store: Database, levels: Levels, settings: AnovaSettings) -> None:
     place = {"stride": levels.stride, "size": len(levels.labels)}
     counts = store.rows(
         "select (cell // $stride % $size)::integer as code, count(*) from log_claims"

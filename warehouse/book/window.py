@@ -1,6 +1,6 @@
 """The experience that one tariff year reads: earned up to the valuation date, and from before that year."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, timedelta
 
 from ...portfolio.errors import DataError
@@ -48,6 +48,9 @@ def open_window(store: Store, book: Book, year: int | None, *, is_whole: bool = 
 
     latest = store.value(_LATEST_YEAR) or years[-1]
     tariff_year = years[-1] + 1 if year is None else year
+    if year is None and valuation and _set_valuation(store, book, tariff_year) != valuation:
+        # A year's tariff is the same whether or not the year was asked for.
+        return replace(open_window(store, book, tariff_year, is_whole=is_whole), is_default=True)
     length = None if is_whole else book.portfolio.model.window
     earliest = max(tariff_year - length, 0) if length else 0
     store.set_variables("integer", first_year=earliest, tariff_year=tariff_year)

@@ -9,6 +9,7 @@ from ..estimators.bonus_malus import own_factor
 from ..estimators.tariff import Rates
 from ..portfolio.errors import DataError
 from ..portfolio.modelling import BonusMalus
+from ..portfolio.settings import Engine
 from ..warehouse.book.assembly import assemble_book
 from ..warehouse.book.experience import gather_experience
 from ..warehouse.book.statistics import own_experience
@@ -19,9 +20,9 @@ from ..warehouse.store import reading
 from .edition import Edition
 
 
-def own_factors(edition: Edition, policies: Collection[str]) -> pd.DataFrame:
+def own_factors(edition: Edition, policies: Collection[str], engine: Engine) -> pd.DataFrame:
     """Policy and factor, for those with experience. The book is the edition's own, whatever has been loaded since."""
-    with reading(edition.warehouse) as store:
+    with reading(edition.warehouse, engine) as store:
         alpha, shape = _prior(store, edition)
         book = assemble_book(store, edition.portfolio, loads_of(store, edition.run_id))
         experience = gather_experience(store, book, open_window(store, book, edition.year))

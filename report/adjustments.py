@@ -1,0 +1,39 @@
+"""What the tariff did to each year, and what turns a cost into a premium."""
+
+import pandas as pd
+
+from .blocks import Exhibit, Facts, Part, Table
+
+
+def adjustments(facts: Facts) -> Part:
+    rows = facts.table("year_factors")
+    factors = ["weight", "count_development", "cost_development", "frequency_trend", "severity_trend"]
+    used = [name for name in factors if (rows[name] != 1).any()]
+    columns: dict[str, str | tuple[str, str]] = {
+        "experience_year": "Year",
+        "exposure": ("Exposure", ",.0f"),
+        "claims": ("Claims", ",.0f"),
+        "cost": ("Net cost", ",.0f"),
+        **{name: (name.replace("_", " ").capitalize(), ".4f") for name in used},
+    }
+    reading = "Each year's totals are as loaded, and the tariff multiplies them by its factors."
+    exhibits = [
+        Exhibit("Years", reading if used else "No year is trended, developed or weighted.", Table.of(rows, columns))
+    ]
+    pricing = facts.edition.portfolio.tariff
+    stated = pricing.model_dump(
+        include={"loading", "fixed_expense", "expense_ratio", "minimum_premium", "round_to", "max_change"},
+        exclude_defaults=True,
+    )
+    if stated:
+        terms = pd.DataFrame({"name": [key.replace("_", " ") for key in stated], "value": list(stated.values())})
+        formula = (
+            "Premium = (pure premium × (1 + loading) + fixed expense) / (1 − expense ratio), after any change limit."
+        )
+        exhibits.append(Exhibit("Premium", formula, Table.of(terms, {"name": "Setting", "value": ("Value", ",g")})))
+    if len(ratios := facts.table("loss_ratios")):
+        columns = {"factor": "Factor", "level": "Level", "premium": ("Premium earned", ",.0f")}
+        columns |= {"loss_ratio": ("Loss ratio", ".1%"), "indicated_change": ("Indicated change", "+.1%")}
+        reading = "The indicated change compares the indicated premium with what the latest year was charged."
+        exhibits.append(Exhibit("Loss ratios", reading, Table.of(ratios, columns)))
+    return Part("Adjustments", "From past cost to next year's price.", exhibits)

@@ -1,0 +1,94 @@
+"""A large book's files and years go two at a time, and its rates are published once. No result may show it."""
+
+import duckdb
+import pytest
+
+from books import Book, assert_same_results, factors, random_book
+from ratewright.extracts import loading, validation
+from ratewright.flows import backfill, backfilling, ingestion
+from ratewright.flows.threads import side_by_side
+from ratewright.portfolio.errors import DataError, PartialError
+from ratewright.warehouse import cache, publishing
+
+YEARS = (2021, 2022, 2023)
+
+
+def yearly_files(folder):
+    book, (policies, claims) = Book(folder), random_book(years=YEARS)
+    for year in YEARS:
+        book.write(f"policies_{year}.csv", policies[policies["year"] == year])
+        book.write(f"claims_{year}.csv", claims[claims["year"] == year])
+    return book.standard(factors("area", "kind"))
+
+
+@pytest.fixture
+def jobs(monkeypatch):
+    """Makes every book large, and lists how many jobs were run side by side."""
+    counts = []
+
+    def counting(store, jobs):
+        counts.append(len(jobs))
+        return side_by_side(store, jobs)
+
+    monkeypatch.setattr(loading, "_LARGE_BYTES", 0)
+    monkeypatch.setattr(validation, "_MANY_ROWS", 0)
+    monkeypatch.setattr(cache, "LARGE_ROWS", 1)
+    monkeypatch.setattr(backfilling, "_TWO_AT_ONCE", range(10**6))
+    for module in (ingestion, backfilling):
+        monkeypatch.setattr(module, "side_by_side", counting)
+    return counts
+
+
+def test_a_backfill_gives_the_loads_and_rates_of_one_step_at_a_time(tmp_path, request):
+    plain, large = yearly_files(tmp_path / "plain"), yearly_files(tmp_path / "large")
+    backfill.fn(plain.portfolio, 2022, 2024)
+    jobs = request.getfixturevalue("jobs")
+    large.write("policies_copy.csv", (large.folder / "policies_2021.csv").read_bytes())
+    large.price(2023)
+    with pytest.raises(PartialError, match="2021 failed") as failure:
+        backfill.fn(large.portfolio, 2021, 2024)
+    assert [run.status for run in failure.value.done] == ["completed", "unchanged", "completed"]
+    assert jobs == [6, 0, 3]
+    assert_same_results(plain.results(), large.results())
+    loads = "select load_id, path, rows_loaded from loads order by 1"
+    assert plain.rows(loads) == large.rows(loads)
+
+
+def test_of_two_bad_files_the_first_is_told_and_mending_them_is_enough(tmp_path, jobs):
+    book = yearly_files(tmp_path)
+    good = {name: (tmp_path / name).read_bytes() for name in ("policies_2022.csv", "policies_2023.csv")}
+    for name, content in good.items():
+        book.write(name, content.replace(b",0.", b",x."))
+    with pytest.raises(DataError, match=r"^policies_2022.csv, line 2: .* not a number"):
+        book.price()
+    for name, content in good.items():
+        book.write(name, content)
+    book.price()
+    assert jobs[0] == 6
+    assert book.priced()[1] == len(random_book(years=YEARS)[1])
+
+
+def test_a_run_with_bounded_resources_does_one_thing_at_a_time(tmp_path, jobs):
+    backfill.fn(yearly_files(tmp_path).standard("[duckdb]\nthreads = 1").portfolio, 2023, 2024)
+    assert not any(jobs)
+
+
+@pytest.mark.usefixtures("jobs")
+def test_published_rates_are_reused_only_from_an_untouched_file_with_the_same_factors(tmp_path, monkeypatch):
+    fresh, copy_rates = [], publishing._copy_rates
+    monkeypatch.setattr(
+        publishing, "_copy_rates", lambda *given, is_new: fresh.append(is_new) or copy_rates(*given, is_new=is_new)
+    )
+    book = yearly_files(tmp_path)
+    book.price(2023)
+    book.price()
+    cells = "select run_id, count(*), sum(pure_premium) from history.rate_table group by 1 order by 1"
+    published = book.rows(cells)
+    assert [row[:2] for row in published] == [(1, 15), (2, 15)]
+    with duckdb.connect(book.warehouse / "results.duckdb") as results:
+        results.execute("update history.rate_table set pure_premium = 1")
+    book.price()
+    assert book.rows(cells) == published
+    book.standard(factors("area", "kind", "age")).price()
+    assert book.rows("select run_id, count(age) > 0 from rate_table group by 1 order by 1") == [(1, False), (4, True)]
+    assert fresh == [True, False, True, True]

@@ -1,0 +1,50 @@
+"""Storing what a run found, whole or not at all."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from ..sql import identifier
+from .book.window import Window
+from .database import Database, now
+from .loads import Load
+from .runs import Run, finish, record_loads
+
+
+def store_backtest(store: Database, run_id: int, loads: Sequence[Load], tables: Mapping[str, pd.DataFrame]) -> None:
+    """A backtest is a run that makes no edition."""
+    with store.transaction():
+        record_loads(store, run_id, loads)
+        for name, frame in tables.items():
+            with store.lending("new_rows", _finite(frame)):
+                store.execute(f"insert into history.{name} by name select $id as run_id, * from new_rows", id=run_id)
+        store.execute(
+            "update runs set status = 'backtest', finished_at = $now where run_id = $id", now=now(), id=run_id
+        )
+
+
+def store_edition(store: Database, run_id: int, window: Window, tables: Mapping[str, pd.DataFrame]) -> Run:
+    """Store every result table and close the run, in one transaction."""
+    year = window.year
+    edition = store.value("select coalesce(max(edition), 0) + 1 from runs where year = $year", year=year)
+    with store.transaction():
+        for column in tables["rate_table"].columns:
+            store.execute(f"alter table history.rate_table add column if not exists {identifier(column)} text")
+        for name, frame in tables.items():
+            insert_results(store, f"history.{name}", run_id, year, frame)
+        span = window.first_year, window.last_year, window.valuation_date
+        return finish(store, Run(run_id, year, edition, "completed", run_id), span)
+
+
+def insert_results(store: Database, table: str, run_id: int, year: int, rows: pd.DataFrame) -> None:
+    if len(rows):
+        with store.lending("new_rows", _finite(rows)):
+            query = f"insert into {table} by name select $run_id as run_id, $year as year, * from new_rows"
+            store.execute(query, run_id=run_id, year=year)
+
+
+def _finite(rows: pd.DataFrame) -> pd.DataFrame:
+    """DuckDB takes NaN as NULL."""
+    infinite = [name for name, column in rows.items() if column.dtype == float and np.isinf(column.to_numpy()).any()]
+    return rows.replace([np.inf, -np.inf], np.nan) if infinite else rows
