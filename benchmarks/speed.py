@@ -89,13 +89,13 @@ def races(folder: Path) -> Iterator[Race]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("races", nargs="*", help="Default: all. The largest book takes 8 GB of disk.")
+    parser.add_argument("races", nargs="*", help="Default: all but hundred-million, which takes 14 GB of disk.")
     parser.add_argument("--folder", type=Path, default=Path(tempfile.gettempdir()) / "ratewright-national")
     parser.add_argument("--repeats", type=int, default=3)
     options = parser.parse_args()
     write_book(options.folder)
     for name, ours, other, target in races(options.folder):
-        if name in options.races or not options.races:
+        if name in options.races or not (options.races or name == "hundred-million"):
             compare(name, ours, other, options.folder, options.repeats, target)
 
 

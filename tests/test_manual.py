@@ -9,9 +9,11 @@ import shutil
 import tomllib
 
 import pytest
+import typer
 
 from books import ROOT, Book
 from ratewright import estimators
+from ratewright.cli import app
 from ratewright.demo import write_demo
 from ratewright.demo.book import simulate
 from ratewright.portfolio.settings import Portfolio
@@ -73,3 +75,24 @@ def test_the_estimators_own_examples_run():
     outcomes = [doctest.testmod(importlib.import_module(module.name)) for module in modules]
     assert sum(outcome.attempted for outcome in outcomes) > 0
     assert sum(outcome.failed for outcome in outcomes) == 0
+
+
+def test_the_paths_that_the_architecture_names_exist():
+    paths = re.findall(r"`([a-z_]+/[a-z_/.]*)`", PAGES["architecture.md"].read_text())
+    assert len(paths) > 20
+    assert [path for path in paths if not (ROOT / path).exists()] == []
+
+
+@pytest.mark.parametrize("package", ["flows", "rating", "warehouse", "estimators", "estimators.bonus_malus"])
+def test_every_public_name_is_in_the_manual(package):
+    manual = "".join(page.read_text() for page in PAGES.values())
+    names = importlib.import_module(f"ratewright.{package}").__all__
+    assert [name for name in names if not re.search(rf"[`. ]{name}[`(.]", manual)] == []
+
+
+def test_every_portfolio_key_and_command_is_in_the_manual():
+    manual, schema = "".join(page.read_text() for page in PAGES.values()), Portfolio.model_json_schema()
+    keys = {key for section in (schema, *schema["$defs"].values()) for key in section.get("properties", {})}
+    assert [key for key in sorted(keys) if not re.search(rf"[`\[.]{key}[`\].]|\b{key} =", manual)] == []
+    commands = typer.main.get_command(app).commands
+    assert [name for name in commands if f"`{name}" not in PAGES["commands.md"].read_text()] == []
