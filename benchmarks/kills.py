@@ -70,9 +70,9 @@ def finish(command: str, portfolio: Path) -> None:
         flows.reprice.fn(portfolio)
 
 
-def kills(folder: Path, count: int, seed: int = 0) -> Iterator[tuple[str, str]]:
+def kills(folder: Path, count: int, seed: int = 0, policies: int = 2000) -> Iterator[tuple[str, str]]:
     """Give each kill's command and outcome. One in four starts from no warehouse; the rest from last year's."""
-    portfolio, warehouse, earlier = write_book(folder, policies=2000), folder / "warehouse", folder / "earlier"
+    portfolio, warehouse, earlier = write_book(folder, policies), folder / "warehouse", folder / "earlier"
     for file in folder.glob("*_201*.csv"):
         file.unlink()
     latest = {file: file.read_bytes() for file in folder.glob("*_2025.csv")}
@@ -114,9 +114,10 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--kills", type=int, default=200)
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--policies", type=int, default=2000, help="From 150,000 on, the work goes side by side.")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
-        outcomes = Counter(kills(Path(folder), options.kills, options.seed))
+        outcomes = Counter(kills(Path(folder), options.kills, options.seed, options.policies))
     for (command, outcome), count in sorted(outcomes.items()):
         print(f"{command:9} {outcome:21} {count:4}")
     print(f"All {options.kills} kills left whole results, and the next run gave the undisturbed ones.")

@@ -41,7 +41,10 @@ def bonus_malus(
             )
         chosen = [key for key in tables if loss in (None, key[0]) and shape in (None, key[1])]
         if not chosen:
-            raise SettingsError(f"There is no such table, only {listing(map(_name, tables), most=20)}.")
+            raise SettingsError(
+                f"There is no such table in {edition}, only {listing(map(_name, tables), most=20)}.\n--run"
+                " shows another edition, such as a draft."
+            )
         if form is not Format.TABLE:
             where = "run_id = $run and loss = coalesce($loss, loss) and shape = coalesce($shape, shape)"
             query = f"from history.bonus_malus_rates where {where}"

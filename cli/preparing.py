@@ -36,7 +36,7 @@ def init(
     portfolio.parent.mkdir(parents=True, exist_ok=True)
     with portfolio.open("x", encoding="utf-8") as file:
         file.write(draft.text)
-    print(printable(f"Wrote {portfolio}. Every line marked guess is for you to confirm.\n"))
+    print(printable(f"Wrote {portfolio}. Every line marked guess is for you to confirm."), end="\n\n")
     print_table(["setting", "guess", "why"], draft.guesses, indent=2)
     say_notices(draft.notices)
     where = "" if portfolio == DEFAULT_PORTFOLIO else f" -p {shlex.quote(str(portfolio))}"

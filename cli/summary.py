@@ -27,7 +27,7 @@ def print_loads(loads: Sequence[Load], *, numbered: bool = True) -> None:
     print_table(columns[not numbered :], [row[not numbered :] for row in rows])
 
 
-def print_tariff(results: Database, run: Run) -> None:
+def print_tariff(results: WarehouseFile, run: Run) -> None:
     [(name, first, last)] = results.rows(
         "select settings ->> 'name', first_year, last_year from history.runs where run_id = $run", run=run.made_by
     )
@@ -71,7 +71,7 @@ def _print_book(results: Database, run_id: int, years: str) -> None:
     print(f"Priced      {years}: {', '.join(text.format(total) for total, text in priced if total is not None)}")
 
 
-def _print_rates(results: Database, run_id: int) -> None:
+def _print_rates(results: WarehouseFile, run_id: int) -> None:
     known = base_rates(results, run_id)
     rates = ", ".join(f"{measure.replace('_', ' ')} {readable(base)}" for measure, base in known.items())
     print(f"Base rates  {rates or 'none'}")
@@ -100,7 +100,7 @@ def _print_rates(results: Database, run_id: int) -> None:
         print_table(["factor", "level", *totals, *(name.replace("_", " ") for name in known)], shown, indent=2)
 
 
-def _print_premium(results: Database, run_id: int) -> None:
+def _print_premium(results: WarehouseFile, run_id: int) -> None:
     mean = "select sum(exposure * premium) / sum(exposure) from history.rate_table where run_id = $run"
     [(premium, change, indicated)] = results.rows(
         f"""select ({mean}),
@@ -114,7 +114,10 @@ def _print_premium(results: Database, run_id: int) -> None:
         (indicated, "{:+.1%} on what is charged"),
     ]
     if premium is not None:
-        print(f"Premium     {', '.join(text.format(value) for value, text in parts if value is not None)}")
+        figures = ", ".join(text.format(value) for value, text in parts if value is not None)
+        pricing = choose_edition(results, run=run_id).portfolio.tariff
+        is_net = not (pricing.loading or pricing.fixed_expense or pricing.expense_ratio)
+        print(f"Premium     {figures}{' (claims alone: [tariff] has no expenses or loading)' * is_net}")
 
 
 def say_next_steps(results: WarehouseFile, portfolio: Path, warehouse: Path | None, run: Run) -> None:

@@ -54,7 +54,7 @@ def number_new_files(
         for source, path in extracts:
             if (digest := digest_of(store, portfolio.folder / path)) not in known[source]:
                 new.setdefault((source, digest), (source, path))
-    if len(new) < 2:
+    if not 2 <= len(new) == len({path for _, path in new.values()}):  # A file's rejects have one writer.
         return {}
     return {extract: load_id for load_id, extract in enumerate(new.values(), start=loads.next_load_id(store))}
 

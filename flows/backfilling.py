@@ -1,7 +1,7 @@
 """The backfill flow."""
 
-from collections.abc import Generator
-from contextlib import closing
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
 from functools import cache, partial
 from pathlib import Path
 
@@ -39,7 +39,7 @@ def backfill(
         ingested = load_extracts(store, settings, cluster)
         book = match_claims(store, settings, ingested)
         due = [year for year in years if not is_up_to_date(store, settings, book.loads, year)]
-        with closing(_fit_ahead(store, cluster, book, due)) as ahead:
+        with _fitting_ahead(store, cluster, book, due) as ahead:
             for year in years:
                 try:
                     with recording(store, settings, year) as run_id:
@@ -57,21 +57,24 @@ def backfill(
     return runs
 
 
-def _fit_ahead(
+@contextmanager
+def _fitting_ahead(
     store: Store, cluster: Cluster | None, book: Book, due: list[int]
-) -> Generator[tuple[int, Fitted], None, None]:
-    """The years with their outcomes, in order, where several can be fitted at once."""
-    if book.portfolio.tariff.max_change is not None:  # Each year waits for the one before.
-        return
-    if cluster:
-        yield from zip(due, fit_on_workers(store, cluster, book, due), strict=True)
-    elif len(due) > 1 and book.rows in _TWO_AT_ONCE and not book.portfolio.duckdb.is_bounded:
+) -> Iterator[Iterator[tuple[int, Fitted]]]:
+    """Give the years with their outcomes, in order, where several can be fitted at once."""
+    are_apart = book.portfolio.tariff.max_change is None  # Under a limit, each year waits for the one before.
+    if are_apart and cluster:
+        yield zip(due, fit_on_workers(store, cluster, book, due), strict=True)
+    elif are_apart and len(due) > 1 and book.rows in _TWO_AT_ONCE and not book.portfolio.duckdb.is_bounded:
         own_book = cache(lambda sibling: assemble_book(sibling, book.portfolio, book.loads))
 
-        def fit(year: int, sibling: Store) -> tuple[int, Fitted]:
-            return year, try_year(sibling, own_book(sibling), year)
+        def fit(year: int, sibling: Store) -> Fitted:
+            return try_year(sibling, own_book(sibling), year)
 
-        yield from side_by_side(store, [partial(fit, year) for year in due])
+        with closing(side_by_side(store, [partial(fit, year) for year in due])) as outcomes:
+            yield zip(due, outcomes, strict=True)
+    else:
+        yield iter(())
 
 
 def _years(first: int, last: int) -> range:

@@ -2,7 +2,8 @@
 
 import contextvars
 from collections.abc import Callable, Generator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import CancelledError, ThreadPoolExecutor, wait
+from threading import Event
 from typing import TypeVar
 
 from ..warehouse.store import Store
@@ -17,24 +18,30 @@ def side_by_side(store: Store, jobs: Sequence[Callable[[Store], Output]]) -> Gen
         return
     store.spend_freely()
     siblings = [store.sibling() for _ in range(_AT_ONCE)]
-    idle = list(siblings)
+    idle, has_failed = list(siblings), Event()
 
     def run(job: Callable[[Store], Output]) -> Output:
+        if has_failed.is_set():
+            raise CancelledError
         sibling = idle.pop()
         try:
             return job(sibling)
+        except BaseException:
+            has_failed.set()
+            raise
         finally:
             idle.append(sibling)
 
-    threads = ThreadPoolExecutor(_AT_ONCE)
-    try:
+    with ThreadPoolExecutor(_AT_ONCE) as threads:
         futures = [threads.submit(contextvars.copy_context().run, run, job) for job in jobs]
-        while futures:
-            yield futures.pop(0).result()
-    finally:
-        threads.shutdown(wait=False, cancel_futures=True)
-        for sibling in siblings:
-            sibling.connection.interrupt()
-        threads.shutdown()
-        for sibling in siblings:
-            sibling.connection.close()
+        try:
+            while futures:
+                yield futures[0].result()
+                del futures[0]
+        finally:
+            has_failed.set()
+            while wait(futures, timeout=0.05).not_done:
+                for sibling in siblings:
+                    sibling.stop()
+            for sibling in siblings:
+                sibling.connection.close()

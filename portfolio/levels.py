@@ -16,6 +16,7 @@ _THOUSANDS = re.compile(r"-?[1-9][0-9]{0,2}\.000")
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u2060\ufeff\xad"))
 _SPACES = re.compile(r"(?<![0-9]) | (?![0-9])")
 _DECIMAL_COMMA = re.compile(r"^(-?[0-9]+),([0-9]{1,2})$")
+EXPONENT = re.compile(r"-?[1-9](?:\.[0-9]{1,4})?[eE]\+(?:0[4-9]|1[0-4])")
 _NUMBER = re.compile(r"(^-?[0-9]{1,30}(?:\.[0-9]{1,30})?|[0-9]{1,30})")
 
 
@@ -26,11 +27,16 @@ def level_of(value: str) -> str:
     return whole[1] or whole[2] if whole else text or MISSING
 
 
+def written_out(text: str) -> str:
+    """R writes 100000 as 1e+05, and the numbers beside it in full. One with six digits may be rounded, and stays."""
+    return str(int(Decimal(text))) if EXPONENT.fullmatch(text) else text
+
+
 def level_key(value: str, fold: bool) -> str:
     """What two spellings of one level share. A space between digits stays, since 1 2 is not 12."""
     if not fold:
         return level_of(value)
-    text = unicodedata.normalize("NFKC", level_of(value.translate(_INVISIBLE)).casefold())
+    text = unicodedata.normalize("NFKC", written_out(level_of(value.translate(_INVISIBLE))).casefold())
     return _DECIMAL_COMMA.sub(r"\1.\2", _SPACES.sub("", " ".join(text.casefold().split())))
 
 
@@ -45,5 +51,5 @@ def natural_order(label: object) -> tuple[bool, list[str | Decimal], str]:
     text = str(label)
     if isinstance(label, Real):
         return False, ["", Decimal(float(label)), ""], text
-    parts = _NUMBER.split(text.casefold())
+    parts = _NUMBER.split(written_out(text).casefold())
     return text == MISSING, [Decimal(part) if index % 2 else part for index, part in enumerate(parts)], text

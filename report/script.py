@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 from ..extracts.values import NOT_AVAILABLE
-from ..portfolio.levels import MISSING, band_labels
+from ..portfolio.levels import MISSING, band_labels, written_out
 from ..portfolio.settings import Factor
 from ..portfolio.wording import printable
 from ..rating.edition import Edition
@@ -100,8 +100,8 @@ def _spellings(lookups: Lookups, name: str) -> dict[str, str]:
     found |= {value.strip(): group for group, values in factor.groups.items() for value in values if group in found}
     for value, level in list(found.items()):
         others = {MISSING: [""], "true": ["1"], "false": ["0"]}.get(value, [])
-        if value.removeprefix("-").isdecimal():
-            others = [f"{value}.0", f"{value}.00"]
+        if (digits := written_out(value) if factor.fold else value).removeprefix("-").isdecimal():
+            others = [digits, f"{digits}.0", f"{digits}.00"]
         elif factor.fold and not value.isascii():
             cases = (value, value.upper(), value.lower(), value.title())
             others = [unicodedata.normalize(form, each) for form in ("NFC", "NFD") for each in cases]

@@ -60,6 +60,8 @@ def stated_factors(store: Store, experience: Experience) -> YearFactors:
         developments.append(np.append(by_age, 1)[np.clip(ages, 0, len(by_age))])
     trends = [Trend(0 if trend == "fit" else trend) for trend in (settings.frequency_trend, settings.severity_trend)]
     fading = settings.fade ** (years.max() - years).astype(float)
+    if not settings.development and experience.book.shape.counts:  # Late claims alone, with no cost triangle.
+        developments[1] = developments[0]
     if not experience.book.shape.counts:
         developments[0] = np.ones(len(years))
     year_factors = YearFactors(

@@ -7,6 +7,7 @@ import io
 import json
 import unicodedata
 import zipfile
+from itertools import zip_longest
 
 import duckdb
 import openpyxl
@@ -69,7 +70,8 @@ def workbook(sheets, kind="xlsx"):
     else:
         with pd.ExcelWriter(out, engine="odf") as writer:
             for title, rows in sheets.items():
-                pd.DataFrame(rows, dtype=object).to_excel(writer, sheet_name=title, header=False, index=False)
+                padded = list(zip(*zip_longest(*rows), strict=True))
+                pd.DataFrame(padded, dtype=object).to_excel(writer, sheet_name=title, header=False, index=False)
     return out.getvalue()
 
 

@@ -70,6 +70,8 @@ def test_the_chain_ladder_by_hand(book):
     found = book.rows("select cost_development, count_development from year_factors order by experience_year")
     assert np.array(found) == pytest.approx(np.array([[1, 1], [1.1, 1], [1.54, 1.5]]))
     assert book.value("select pure_premium from base_rates") == pytest.approx((165 + 297 + 462) / 3)
+    book.standard('[tariff]\ncount_development = "chain_ladder"', claims='id = "id"').price()
+    assert book.value("select pure_premium from base_rates") == pytest.approx((165 + 270 + 1.5 * 300) / 3)
 
 
 def test_the_chain_ladder_says_when_the_files_hold_one_valuation(book):

@@ -147,6 +147,7 @@ def test_files_overlap_on_just_the_spellings_that_are_one_level(fold):
     spellings = [
         "7", "7.0", "7,00", "7.000", "7000.000", '="7"', "007", "1 2", "12", "1  2", "1,5", "1.5", "A 1", "a1",
         " a1\xa0", "a\u200b1", "Straße", "STRASSE", "Île", "I\u0302le", "1 2 3", "1 23",
+        "1e+05", "100000", "1.5E+04", "15000", "1e5",
     ]  # fmt: skip
     query = f"select {spelling_sql('value', Factor(column='x', fold=fold))} from unnest(?::text[]) as texts (value)"
     in_sql = [key for (key,) in duckdb.execute(query, [spellings]).fetchall()]

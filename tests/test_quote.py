@@ -119,3 +119,13 @@ def test_a_file_with_no_rows_gives_its_header_alone(priced, cli, tmp_path):
     (file := tmp_path / "none.csv").write_text("area,kind,age\n")
     rates = "rate_frequency,rate_severity,rate_pure_premium,rate_premium,rate_unseen"
     assert cli("quote", file, "-p", priced.portfolio).out == f"area,kind,age,{rates}\n"
+
+
+def test_a_level_that_r_wrote_with_an_exponent_is_that_number(book):
+    policies, claims = random_book()
+    deductibles = policies["area"].map({"A": "500", "B": "1e+05"}).fillna("25000")
+    book.fill(policies.assign(deductible=deductibles), claims).standard(factors("deductible")).price()
+    assert book.rows("select level from relativities order by position") == [("500",), ("25000",), ("1e+05",)]
+    quoted = quote(book.portfolio, pd.DataFrame({"deductible": ["100000", "1e+05"]}))
+    assert quoted["rate_unseen"].tolist() == ["", ""]
+    assert quoted["rate_premium"].nunique() == 1

@@ -1,5 +1,9 @@
 """A large book's files and years go two at a time, and its rates are published once. No result may show it."""
 
+import threading
+import time
+import zipfile
+
 import duckdb
 import pytest
 
@@ -8,7 +12,9 @@ from ratewright.extracts import loading, validation
 from ratewright.flows import backfill, backfilling, ingestion
 from ratewright.flows.threads import side_by_side
 from ratewright.portfolio.errors import DataError, PartialError
+from ratewright.portfolio.loading import load_portfolio
 from ratewright.warehouse import cache, publishing
+from ratewright.warehouse.store import writing
 
 YEARS = (2021, 2022, 2023)
 
@@ -66,6 +72,39 @@ def test_of_two_bad_files_the_first_is_told_and_mending_them_is_enough(tmp_path,
     book.price()
     assert jobs[0] == 6
     assert book.priced()[1] == len(random_book(years=YEARS)[1])
+
+
+def test_a_job_that_fails_stops_one_that_is_between_queries(tmp_path):
+    started, queries = threading.Event(), []
+
+    def fail(_):
+        started.wait()
+        raise DataError("bad")
+
+    def dawdle(store):
+        started.set()
+        for _ in range(2000):
+            queries.append(store.value("select 1"))
+            time.sleep(0.005)
+
+    portfolio = load_portfolio(yearly_files(tmp_path).portfolio)
+    with writing(tmp_path, portfolio, purpose="test") as store, pytest.raises(DataError, match="bad"):
+        list(side_by_side(store, [fail, dawdle, queries.append]))
+    assert set(queries) <= {1}
+    assert len(queries) < 2000
+
+
+@pytest.mark.usefixtures("jobs")
+def test_two_extracts_in_one_refused_file_are_loaded_once_it_is_allowed(book):
+    with zipfile.ZipFile(book.folder / "both.zip", "w") as archive:
+        archive.writestr("p.csv", "policy,year\nA,2024\nB,soon\nC,2024\n")
+        archive.writestr("c.csv", "policy,year,amount\nA,2024,5\nA,2024,x\nA,2024,7\n")
+    section = 'files = ["both.zip"]\npolicy = "policy"\nyear = "year"\n'
+    extracts = f'[exposure]\n{section}member = "p.csv"\n[claims]\n{section}member = "c.csv"\namount = "amount"'
+    with pytest.raises(DataError, match="rejected"):
+        book.settle(extracts).price()
+    book.settle(extracts, "[checks]\nmax_rejected = 0.5").price()
+    assert book.priced() == (2, 2, 12)
 
 
 def test_a_run_with_bounded_resources_does_one_thing_at_a_time(tmp_path, jobs):

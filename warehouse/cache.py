@@ -12,12 +12,15 @@ from typing import Literal
 
 import duckdb
 
+from ..sql import identifier
 from .database import Database
 from .version import code_version
 
 LARGE_ROWS = 100_000
 """Fewer rows are read about as fast as their sums."""
 _COMMANDS_KEPT = 4
+_UNLISTED = """select table_name from duckdb_tables() where database_name = current_database()
+    and schema_name = 'cache' and table_name not in (select name from cached)"""
 Use = Literal["write", "read", "none"]
 
 
@@ -55,11 +58,12 @@ class Cache:
             return f"cache.{key}"
 
     def tidy(self) -> None:
-        """Drop what the last few commands that priced have had no use for."""
+        """Drop what the last few commands that priced have had no use for, and what a kill left half made."""
         if any(not key.startswith("digest") for key in self._used) and self._database.rows("from cached limit 1"):
             with self._database.transaction():
                 self._database.execute(
                     "update cached set age = if(list_contains($used, name), 0, age + 1)", used=list(self._used)
                 )
-                for (name,) in self._database.rows(f"delete from cached where age >= {_COMMANDS_KEPT} returning name"):
-                    self._database.execute(f"drop table cache.{name}")
+                self._database.execute(f"delete from cached where age >= {_COMMANDS_KEPT}")
+                for (name,) in self._database.rows(_UNLISTED):
+                    self._database.execute(f"drop table cache.{identifier(name)}")

@@ -31,8 +31,11 @@ class Store(WarehouseFile):
         super().__init__(opener(), folder)
         self._opener, self.cache = opener, Cache(self, use)
         self._is_frugal, self._may_be_frugal = False, may_be_frugal
+        self._is_stopped = False
 
     def execute(self, query: str, **parameters: object) -> duckdb.DuckDBPyConnection:
+        if self._is_stopped:
+            raise duckdb.InterruptException("Stopped, along with the rest of the run.")
         try:
             return super().execute(query, **parameters)
         except duckdb.OutOfMemoryException:
@@ -78,6 +81,11 @@ class Store(WarehouseFile):
         sibling = Store(lambda: prepared(self.connection.cursor()), self.folder, "none", may_be_frugal=False)
         sibling.cache = Cache(sibling, self.cache.use, self.cache)
         return sibling
+
+    def stop(self) -> None:
+        """From another thread: end its query, and refuse any more."""
+        self._is_stopped = True
+        self.connection.interrupt()
 
     @property
     def has_results(self) -> bool:

@@ -10,7 +10,7 @@ with current_rows as (
 
 select
     *,
-    coalesce(policy, load_id || ':' || line) as holder,
+    coalesce(policy, content || ':' || line) as holder,
     coalesce(stated_year, year(start_date))::integer as year
 from current_rows;
 

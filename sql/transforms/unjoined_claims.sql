@@ -11,7 +11,7 @@ select
     false as is_ambiguous,
     cell,
     policy,
-    coalesce(policy, load_id || ':' || line) as holder,
+    coalesce(policy, content || ':' || line) as holder,
     year,
     null::date as start_date,
     null::double as exposure,

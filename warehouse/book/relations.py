@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Self, get_args
 
 from ...portfolio.errors import DataError
+from ...portfolio.levels import EXPONENT
 from ...portfolio.reading import ExtractName, Field, Reading, reading_of, sections
 from ...portfolio.settings import Factor, Portfolio
 from ...portfolio.wording import quoted
@@ -29,14 +30,14 @@ class Relations:
             wanted = reading_of(portfolio, source) if source in sections(portfolio) else Reading(source, {})
             selects[source] = {
                 position: f"select {position} as position, {load.load_id} as load_id,"
-                f" coalesce(line, rowid + {load.first_line}) as line,"
+                f" '{load.sha256[:16]}' as content, coalesce(line, rowid + {load.first_line}) as line,"
                 f" {_Columns(store, portfolio, wanted, load).select()} from {rows_table(load.load_id)}"
                 " where fault is null"
                 for position, load in enumerate(loads)
                 if load.source == source
             }
             nothing = _Columns(store, portfolio, wanted, None).select()
-            empty[source] = f"select 0 as position, 0 as load_id, 0 as line, {nothing} where false"
+            empty[source] = f"select 0 as position, 0 as load_id, '' as content, 0 as line, {nothing} where false"
         return cls(selects, empty)
 
     def show(self, store: Database, positions: Collection[int] | None = None) -> None:
@@ -64,6 +65,9 @@ def spelling_sql(value: str, factor: Factor) -> str:
     text = rf"case when regexp_full_match({text}, '-?[1-9][0-9]{{0,2}}\.000') then {text} else {whole} end"
     if not factor.fold:
         return text
+    text = (
+        f"case when regexp_full_match({text}, '{EXPONENT.pattern}') then {text}::double::bigint::text else {text} end"
+    )
     for pattern, replacement in (
         (r"[\x{200B}\x{2060}\x{FEFF}\x{AD}]", ""),
         ("ß", "ss"),
