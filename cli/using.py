@@ -11,6 +11,7 @@ from typer import Argument, Option
 from ..portfolio.errors import SettingsError
 from ..portfolio.location import find_warehouse
 from ..portfolio.wording import printable
+from .launching import quick_imports
 from .options import DEFAULT_PORTFOLIO, Format, OutputFormat, PortfolioFile, Readings, RunId, Warehouse, Year
 from .sharing import check_file
 from .tables import print_result, print_table
@@ -62,11 +63,12 @@ def quote(
     warehouse: Warehouse = None,
 ) -> None:
     """Append its rates to each row of a file."""
-    from ..portfolio.loading import file_format, load_engine
-    from ..rating.edition import choose_edition
-    from ..rating.files import quote_file
-    from ..rating.rates import Request
-    from ..warehouse.results import read_results
+    with quick_imports():
+        from ..portfolio.loading import file_format, load_engine
+        from ..rating.edition import choose_edition
+        from ..rating.files import quote_file
+        from ..rating.rates import Request
+        from ..warehouse.results import read_results
 
     def work(results: "WarehouseFile") -> None:
         edition = choose_edition(results, year, run)

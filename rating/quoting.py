@@ -4,8 +4,6 @@ from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from ..extracts.table import Table, positions
 from ..portfolio.loading import load_engine
 from ..portfolio.location import find_warehouse
@@ -14,7 +12,8 @@ from ..warehouse.results import read_results
 from .edition import choose_edition
 from .rates import Request, rate_rows
 
-if TYPE_CHECKING:  # The command line quotes files, and has no use for pandas.
+if TYPE_CHECKING:  # The command line quotes files, and has no use for these.
+    import numpy as np
     import pandas as pd
 
 
@@ -50,21 +49,23 @@ def quote(
         table = Table(
             "the DataFrame", header, relation, len(policies), 0, "position", kinds=f"('{kinds}')", is_all_data=True
         )
-        with results.lending("policies", pd.DataFrame({"line": np.arange(len(policies))} | texts)):
+        with results.lending("policies", pd.DataFrame({"line": range(len(policies))} | texts)):
             return results.execute(rate_rows(results, request, table, reading, keep=[]).query).df()
 
     rates = read_results(find_warehouse(portfolio, warehouse), work)
     return policies.assign(**{str(name): column.to_numpy() for name, column in rates.items()})
 
 
-def _as_text(column: "pd.Series") -> np.ndarray:
+def _as_text(column: "pd.Series") -> "np.ndarray":
     """As an extract would have each value. A missing one has the code −1, which takes the empty text at the end."""
+    import numpy as np
+
     codes, values = column.factorize()
     return np.asarray(np.array([*map(_spelling, values), ""], dtype=object)[codes])
 
 
 def _spelling(value: object) -> str:
-    if isinstance(value, bool | np.bool_):
+    if type(value).__name__ in ("bool", "bool_"):  # Python's or NumPy's.
         return str(value).lower()
     if isinstance(value, datetime):
         return str(value).removesuffix(" 00:00:00")
