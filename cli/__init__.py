@@ -47,6 +47,8 @@ def _options(
 def main() -> None:
     # Prefect would print each failure as a traceback, once for the task and once for the flow. Its server keeps them.
     os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
+    # Our matrices are small, and idle BLAS threads spin on the cores that DuckDB needs.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     if isinstance(sys.stdout, io.TextIOWrapper):  # A level may have letters that the terminal lacks.
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
