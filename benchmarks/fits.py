@@ -25,7 +25,7 @@ def cells(sizes: list[int]) -> pd.DataFrame:
 
 
 def our_tariff(sizes: list[int]) -> Callable[[], object]:
-    from ratewright.estimators.cycle import Design
+    from ratewright.estimators.design import Design
     from ratewright.estimators.tariff import fit_frequency
 
     rows = cells(sizes)

@@ -1,14 +1,14 @@
 """Fitting a multiplicative model one factor at a time, each against what the others expect."""
 
 from collections import deque
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple, Self
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
+from .design import Design, Relativities
 from .inputs import Codes, Floats
-from .moments import total_by
 
 MAX_SWEEPS = 500
 _TOLERANCE, _ROUGHLY = 1e-11, 1e-6
@@ -16,32 +16,8 @@ _MEMORY = 10
 # A relativity of exactly 0 would leave the other factors dividing by it.
 _SMALLEST = 1e-12
 
-Relativities = dict[str, Floats]
-
-
-@dataclass(frozen=True)
-class Design:
-    """The cells of a book: for each factor, every cell's level as a number, and how many levels there are."""
-
-    cells: int
-    codes: Mapping[str, Codes]
-    sizes: Mapping[str, int]
-
-    def total(self, factor: str, values: Floats) -> Floats:
-        """Add up the cells of each level."""
-        return total_by(self.codes[factor], values, self.sizes[factor])
-
-    def product(self, relativities: Relativities) -> Floats:
-        """Each cell's rate over the base rate."""
-        rates = np.ones(self.cells)
-        for factor in sorted(relativities):
-            rates *= relativities[factor].take(self.codes[factor])
-        return rates
-
-    def subset(self, cells: Codes) -> Self:
-        return type(self)(len(cells), {factor: codes[cells] for factor, codes in self.codes.items()}, self.sizes)
-
-
+Seen = TypeVar("Seen")
+"""What some cells have seen: their exposure, or the moments of their claims."""
 Evidence = Callable[[Floats], tuple[Floats, Floats]]
 """At some log relativities: each level's slope of the log likelihood, and its information."""
 
@@ -56,8 +32,10 @@ class FactorFit(NamedTuple):
     """Of the log relativities beforehand, where neighbouring levels are taken to be alike."""
 
 
-Step = Callable[[str, Floats], FactorFit]
-"""Fits one factor, given each cell's rate from the other factors."""
+Step = Callable[[str, Seen], FactorFit]
+"""Fits one factor to what its levels have seen, once the other factors are allowed for."""
+Pooler = Callable[[Seen, Codes, int], Callable[[Floats], Seen]]
+"""For cells, their groups and the number of groups: a way to pool them, given each one's rate from other factors."""
 
 
 @dataclass(frozen=True)
@@ -71,27 +49,53 @@ class Fit:
         return {factor: fit.relativities for factor, fit in self.factors.items()}
 
 
-def cycle(design: Design, first: Step, then: Step) -> Fit:
+class Sweeper(Generic[Seen]):
+    """Fits each factor in turn. The cells are pooled once for a block of factors, whose steps then read far less."""
+
+    def __init__(self, design: Design, cells: Seen, pooler: Pooler[Seen]) -> None:
+        self.design, self._pooler = design, pooler
+        self._pools = [pooler(cells, block.codes, block.combinations.cells) for block in design.blocks]
+
+    def sweep(self, step: Step[Seen], start: Relativities) -> dict[str, FactorFit]:
+        blocks, relativities, fits = self.design.blocks, dict(start), {}
+        outside = np.ones(self.design.cells)
+        for block in blocks[1:]:
+            outside *= block.product(relativities).take(block.codes)
+        for block, pool, following in zip(blocks, self._pools, [*blocks[1:], None], strict=True):
+            pooled, inside = pool(outside), block.combinations
+            for factor, codes in inside.codes.items():
+                levels = pooled
+                if len(inside.codes) > 1:
+                    levels = self._pooler(pooled, codes, inside.sizes[factor])(block.product(relativities, factor))
+                fits[factor] = step(factor, levels)
+                relativities[factor] = np.maximum(fits[factor].relativities, _SMALLEST)
+            if following:
+                outside *= block.product(relativities).take(block.codes)
+                outside *= (1 / following.product(relativities)).take(following.codes)
+        return fits
+
+
+def cycle(sweeper: Sweeper[Seen], first: Step[Seen], then: Step[Seen]) -> Fit:
     """Converge with a light, fixed shrinkage, and only then with the fitted one.
 
     Fitted from the start, the first of two correlated factors would take the whole effect and leave the other none.
     Factors go in name order, so the order in which they are listed changes nothing.
     """
-    start = _converge(design, first, {factor: np.ones(size) for factor, size in design.sizes.items()}, _ROUGHLY)
-    return resume(design, then, start)
+    ones = {factor: np.ones(size) for factor, size in sweeper.design.sizes.items()}
+    return resume(sweeper, then, _converge(sweeper, first, ones, _ROUGHLY))
 
 
-def resume(design: Design, step: Step, start: Fit) -> Fit:
-    fit = _converge(design, step, start.relativities)
+def resume(sweeper: Sweeper[Seen], step: Step[Seen], start: Fit) -> Fit:
+    fit = _converge(sweeper, step, start.relativities)
     return Fit(fit.factors, start.sweeps + fit.sweeps, fit.converged)
 
 
-def _converge(design: Design, step: Step, start: Relativities, tolerance: float = _TOLERANCE) -> Fit:
+def _converge(sweeper: Sweeper[Seen], step: Step[Seen], start: Relativities, tolerance: float = _TOLERANCE) -> Fit:
     """Sweep until no rate moves, with Anderson's acceleration: correlated factors take thousands of plain sweeps."""
     factors = sorted(start)
     if not factors:
         return Fit({}, 0, True)
-    ends = np.cumsum([design.sizes[factor] for factor in factors])[:-1]
+    ends = np.cumsum([len(start[factor]) for factor in factors])[:-1]
 
     def logs(relativities: Relativities) -> Floats:
         joined: Floats = np.concatenate([relativities[factor] for factor in factors])
@@ -101,7 +105,7 @@ def _converge(design: Design, step: Step, start: Relativities, tolerance: float 
     results: deque[Floats] = deque(maxlen=_MEMORY)
     moves: deque[Floats] = deque(maxlen=_MEMORY)
     for sweeps in range(1, MAX_SWEEPS + 1):
-        fit = Fit(_sweep(design, step, dict(zip(factors, np.split(np.exp(state), ends), strict=True))), sweeps, True)
+        fit = Fit(sweeper.sweep(step, dict(zip(factors, np.split(np.exp(state), ends), strict=True))), sweeps, True)
         result = logs(fit.relativities)
         move = result - state
         if sum(np.abs(part).max() for part in np.split(move, ends)) < tolerance:
@@ -113,17 +117,6 @@ def _converge(design: Design, step: Step, start: Relativities, tolerance: float 
         moves.append(move)
         state = _extrapolate(np.array(results), np.array(moves))
     return Fit(fit.factors, MAX_SWEEPS, False)
-
-
-def _sweep(design: Design, step: Step, relativities: Relativities) -> dict[str, FactorFit]:
-    rates = design.product(relativities)
-    fits = {}
-    for factor, old in relativities.items():
-        codes = design.codes[factor]
-        rates *= (1 / old).take(codes)
-        fits[factor] = step(factor, rates)
-        rates *= np.maximum(fits[factor].relativities, _SMALLEST).take(codes)
-    return fits
 
 
 def _extrapolate(results: Floats, moves: Floats) -> Floats:

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .cycle import Design, FactorFit, Fit
+from .cycle import FactorFit, Fit
+from .design import Design
 from .inputs import Floats
 from .moments import total_by
 

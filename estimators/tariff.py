@@ -1,17 +1,18 @@
 """The tariff's models: rate = base × Π relativity(level), fitted jointly on cells."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Self
 
 import numpy as np
 
-from .cycle import Design, FactorFit, Fit, Relativities, Step, cycle, resume
+from .cycle import FactorFit, Fit, Seen, Step, Sweeper, cycle, resume
+from .design import Design, Relativities
 from .gamma_prior import fit_gamma_prior
-from .inputs import Floats
+from .inputs import Codes, Floats
 from .judgement import Judgement
-from .moments import Moments, ratio
+from .moments import Moments, ratio, total_by
 from .one_way import empirical_bayes
 from .smoothing import choose_smoother, smoothed
 
@@ -46,15 +47,16 @@ class Rules:
     """For those to smooth, each level's place in their order."""
     judgements: Mapping[str, Judgement] = field(default_factory=dict)
 
-    def refit(self, design: Design, step: Step, fit: Fit) -> Fit:
+    def fit(self, sweeper: Sweeper[Seen], first: Step[Seen], step: Step[Seen]) -> Fit:
         """How much to smooth is chosen once, from the plain fit. Chosen in every sweep, it might never settle."""
+        fit = cycle(sweeper, first, step)
         smoothers = {factor: choose_smoother(fit.factors[factor], places) for factor, places in self.places.items()}
 
-        def ruled(factor: str, others: Floats) -> FactorFit:
-            plain, smoother = step(factor, others), smoothers.get(factor)
+        def ruled(factor: str, levels: Seen) -> FactorFit:
+            plain, smoother = step(factor, levels), smoothers.get(factor)
             return self.judged(factor, smoothed(plain, smoother) if smoother else plain)
 
-        return resume(design, ruled, fit) if any(smoothers.values()) or self.judgements else fit
+        return resume(sweeper, ruled, fit) if any(smoothers.values()) or self.judgements else fit
 
     def judged(self, factor: str, fit: FactorFit) -> FactorFit:
         try:
@@ -71,8 +73,7 @@ def fit_frequency(design: Design, exposure: Floats, claims: Floats, rules: Rules
     observed = {factor: design.total(factor, claims) for factor in design.codes}
     shapes: dict[str, float] = {}
 
-    def step(factor: str, others: Floats, alpha: float | None = None) -> FactorFit:
-        expected = design.total(factor, exposure * others)
+    def step(factor: str, expected: Floats, alpha: float | None = None) -> FactorFit:
         if np.count_nonzero(expected) < 2:
             return _no_effect(len(expected))
         prior = fit_gamma_prior(observed[factor], expected, alpha=alpha, near=shapes.get(factor))
@@ -86,15 +87,13 @@ def fit_frequency(design: Design, exposure: Floats, claims: Floats, rules: Rules
         relativities, credibility = prior.relativities(observed[factor], expected), scaled / (prior.alpha + scaled)
         return FactorFit(relativities, credibility, {"alpha": prior.alpha}, evidence)
 
-    return rules.refit(design, step, cycle(design, partial(step, alpha=1.0), step))
+    return rules.fit(Sweeper(design, exposure, _expecting), partial(step, alpha=1.0), step)
 
 
 def fit_ratios(design: Design, cells: Moments, rules: Rules = NO_RULES) -> Fit:
     """Bühlmann-Straub on each observation's ratio to the other factors: claim amounts, or costs per exposure."""
-    poolers = {factor: cells.pooler(codes, design.sizes[factor]) for factor, codes in design.codes.items()}
 
-    def step(factor: str, others: Floats, fitted: bool = True) -> FactorFit:
-        levels = poolers[factor](others)
+    def step(factor: str, levels: Moments, fitted: bool = True) -> FactorFit:
         if levels.groups < 2 or levels.grand_mean <= 0 or (fitted and np.isnan(levels.within)):
             return _no_effect(design.sizes[factor])
         within, between = (levels.within, levels.between) if fitted else (_mean_weight(levels), 1.0)
@@ -109,7 +108,7 @@ def fit_ratios(design: Design, cells: Moments, rules: Rules = NO_RULES) -> Fit:
         parameters = {"within": noise, "between": spread}
         return FactorFit(1 + credibility * (own - 1), credibility, parameters, evidence)
 
-    return rules.refit(design, step, cycle(design, partial(step, fitted=False), step))
+    return rules.fit(Sweeper(design, cells, Moments.pooler), partial(step, fitted=False), step)
 
 
 def fit_logs(design: Design, cells: Moments, rules: Rules = NO_RULES, *, constrained: bool) -> Fit:
@@ -119,18 +118,13 @@ def fit_logs(design: Design, cells: Moments, rules: Rules = NO_RULES, *, constra
     each other and never settle. It restores the spread that shrinkage took, so it is not smoothed.
     """
 
-    def residuals(factor: str, others: Floats) -> Moments:
-        return cells.shifted(-np.log(others)).pooled(design.codes[factor], design.sizes[factor])
-
-    def first(factor: str, others: Floats) -> FactorFit:
-        levels = residuals(factor, others)
+    def first(factor: str, levels: Moments) -> FactorFit:
         if levels.groups < 2:
             return _no_effect(design.sizes[factor])
         credibility = levels.credibility(_mean_weight(levels), 1.0)
         return FactorFit(np.exp(credibility * (levels.mean - levels.collective(credibility))), credibility, {})
 
-    def then(factor: str, others: Floats, stretched: bool = False) -> FactorFit:
-        levels = residuals(factor, others)
+    def then(factor: str, levels: Moments, stretched: bool = False) -> FactorFit:
         if levels.groups < 2 or np.isnan(levels.within):
             return _no_effect(design.sizes[factor])
         seen = levels.weight > 0  # A level with no claim has no part in the spread that is matched.
@@ -146,13 +140,23 @@ def fit_logs(design: Design, cells: Moments, rules: Rules = NO_RULES, *, constra
         parameters = {"within": fit.within, "between": fit.between}
         return FactorFit(np.exp(effects), credibility, parameters, evidence)
 
-    fit = (replace(rules, places={}) if constrained else rules).refit(design, then, cycle(design, first, then))
+    fit = (replace(rules, places={}) if constrained else rules).fit(Sweeper(design, cells, _residuals), first, then)
     if not constrained:
         return fit
-    rates = design.product(fit.relativities)
-    others = {factor: rates / values[design.codes[factor]] for factor, values in fit.relativities.items()}
-    stretched = {factor: rules.judged(factor, then(factor, rest, stretched=True)) for factor, rest in others.items()}
+    rates, stretched = design.product(fit.relativities), {}
+    for factor, values in fit.relativities.items():
+        codes = design.codes[factor]
+        levels = _residuals(cells, codes, len(values))(rates / values[codes])
+        stretched[factor] = rules.judged(factor, then(factor, levels, stretched=True))
     return replace(fit, factors=stretched)
+
+
+def _expecting(exposure: Floats, codes: Codes, size: int) -> Callable[[Floats], Floats]:
+    return lambda others: total_by(codes, exposure * others, size)
+
+
+def _residuals(logs: Moments, codes: Codes, size: int) -> Callable[[Floats], Moments]:
+    return lambda others: logs.shifted(-np.log(others)).pooled(codes, size)
 
 
 def _mean_weight(levels: Moments) -> float:

@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import coo_array
 
-from ..estimators.cycle import Design, Fit
+from ..estimators.cycle import Fit
+from ..estimators.design import Design
 from ..estimators.gamma_prior import fit_gamma_prior
 from ..estimators.inputs import Floats
 from ..estimators.moments import ratio

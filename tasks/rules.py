@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..estimators.cycle import Relativities
+from ..estimators.design import Relativities
 from ..estimators.inputs import Floats
 from ..estimators.judgement import Judgement
 from ..estimators.tariff import Rules

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from ratewright.estimators import anova, cycle
-from ratewright.estimators.cycle import Design
+from ratewright.estimators.design import Design
 from ratewright.estimators.moments import Moments
 from ratewright.estimators.tariff import Rates, fit_frequency, fit_logs, fit_ratios
 
@@ -61,3 +61,29 @@ def test_a_level_with_only_nil_claims_does_not_break_the_other_factors():
     fit = fit_ratios(design, Moments(np.full(4, 5.0), np.full(4, 5.0), np.array([0, 0, 100.0, 100]), np.zeros(4)))
     assert fit.relativities["a"] == pytest.approx([0, 2])
     assert fit.relativities["b"] == pytest.approx([1, 1])
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_factors_pooled_in_blocks_fit_as_they_do_one_by_one(seed, monkeypatch):
+    random = np.random.default_rng(seed)
+    codes = {name: random.integers(0, size, 600) for name, size in zip("abcde", (3, 4, 50, 2, 5), strict=True)}
+    codes["b"] = np.maximum(codes["a"], codes["b"])  # So some combinations have no cell.
+    exposure, effect = random.gamma(2, 10, 600), 1.2 ** codes["a"] * 0.9 ** codes["e"] * 1.01 ** codes["c"]
+    claims = random.poisson(0.1 * exposure * effect).astype(float)
+    amounts = effect * random.lognormal(7, 0.5, 600)
+
+    def fitted():
+        design = design_of(**codes)
+        fits = (
+            fit_frequency(design, exposure, claims),
+            fit_ratios(design, Moments.of(amounts, claims)),
+            fit_logs(design, Moments.of(np.log(amounts), claims), constrained=True),
+        )
+        blocks = ["".join(block.combinations.codes) for block in design.blocks]
+        return blocks, np.concatenate([values for fit in fits for values in fit.relativities.values()])
+
+    blocks, pooled = fitted()
+    monkeypatch.setattr("ratewright.estimators.design._CELLS_A_COMBINATION", 600)
+    singles, apart = fitted()
+    assert (blocks, singles) == (["ab", "c", "de"], list("abcde"))
+    assert pooled == pytest.approx(apart, rel=1e-9)

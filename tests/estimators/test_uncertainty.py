@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.stats import linregress, t
 
-from ratewright.estimators.cycle import Design
+from ratewright.estimators.design import Design
 from ratewright.estimators.intervals import log_variances
 from ratewright.estimators.limits import limit_changes
 from ratewright.estimators.moments import Moments

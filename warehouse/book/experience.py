@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import coo_array
 
-from ...estimators.cycle import Design
+from ...estimators.design import Design, places_among, present
 from ...estimators.inputs import Codes, Floats
 from ...estimators.moments import ratio
 from ...portfolio.errors import Notice
@@ -110,14 +110,14 @@ def gather_experience(store: Database, book: Book, window: Window) -> Experience
     )
     cells = store.arrays(f"select cell_id{places} from cells")
     for index, (factor, levels) in enumerate(book.levels.items()):
-        book_codes[factor] = _present(cells[f"code_{index}"])
-        codes[factor] = _places(book_codes[factor], cells[f"code_{index}"])
+        book_codes[factor] = present(cells[f"code_{index}"])
+        codes[factor] = places_among(book_codes[factor], cells[f"code_{index}"])
         labels[factor] = [levels.labels[code] for code in book_codes[factor]]
     count = len(cells["cell_id"])
     covers, losses = (f"{name} join cells using (cell)" for name in ("cell_exposure", "cell_losses"))
     exposure = store.arrays(f"select cell_id, year, exposure{', premium' * book.shape.premium} from {covers}")
     claims = store.arrays(f"select cell_id, year, claims::double as claims, amount::double as amount from {losses}")
-    years = np.union1d(_present(exposure["year"]), _present(claims["year"]))
+    years = np.union1d(present(exposure["year"]), present(claims["year"]))
     return Experience(
         book=book,
         window=window,
@@ -136,19 +136,6 @@ def as_matrices(cells: int, years: Codes, *fetched: Mapping[str, np.ndarray]) ->
     shape = cells, len(years)
     found = dict.fromkeys(CellYears._fields, coo_array(shape))
     for columns in fetched:
-        places = columns["cell_id"], _places(years, columns["year"], np.int32)
+        places = columns["cell_id"], places_among(years, columns["year"], np.int32)
         found |= {name: coo_array((columns[name], places), shape) for name in found if name in columns}
     return CellYears(**found)
-
-
-def _present(values: Codes) -> Codes:
-    """The small whole numbers that occur. Neither this nor `_places` needs a sort."""
-    is_present = np.zeros(values.max(initial=0) + 1, dtype=bool)
-    is_present[values] = True
-    return np.flatnonzero(is_present)
-
-
-def _places(present: Codes, values: Codes, kind: type = np.intp) -> Codes:
-    places: Codes = np.zeros(present.max(initial=0) + 1, dtype=kind)
-    places[present] = np.arange(len(present))
-    return places[values]

@@ -1,0 +1,84 @@
+"""Which level of each factor every cell has."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from math import prod
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from .inputs import Codes, Floats
+from .moments import total_by
+
+_CELLS_A_COMBINATION = 16
+
+Relativities = dict[str, Floats]
+
+
+@dataclass(frozen=True)
+class Design:
+    """The cells of a book: for each factor, every cell's level as a number, and how many levels there are."""
+
+    cells: int
+    codes: Mapping[str, Codes]
+    sizes: Mapping[str, int]
+
+    def total(self, factor: str, values: Floats) -> Floats:
+        """Add up the cells of each level."""
+        return total_by(self.codes[factor], values, self.sizes[factor])
+
+    def product(self, relativities: Relativities) -> Floats:
+        """Each cell's rate over the base rate."""
+        rates = np.ones(self.cells)
+        for factor in sorted(relativities):
+            rates *= relativities[factor].take(self.codes[factor])
+        return rates
+
+    def subset(self, cells: Codes) -> Self:
+        return type(self)(len(cells), {factor: codes[cells] for factor, codes in self.codes.items()}, self.sizes)
+
+    @cached_property
+    def blocks(self) -> list["Block"]:
+        """The factors in name order, in runs that have far fewer combinations of levels than there are cells."""
+        runs: list[list[str]] = []
+        for factor in sorted(self.codes):
+            if runs and prod(self.sizes[each] for each in [*runs[-1], factor]) * _CELLS_A_COMBINATION <= self.cells:
+                runs[-1].append(factor)
+            else:
+                runs.append([factor])
+        return [self._block(factors) for factors in runs]
+
+    def _block(self, factors: list[str]) -> "Block":
+        sizes = {factor: self.sizes[factor] for factor in factors}
+        shape = tuple(sizes.values())
+        codes = np.ravel_multi_index([self.codes[factor] for factor in factors], shape)
+        seen = np.arange(shape[0]) if len(factors) == 1 else present(codes)
+        levels = dict(zip(factors, np.unravel_index(seen, shape), strict=True))
+        return Block(Design(len(seen), levels, sizes), places_among(seen, codes))
+
+
+class Block(NamedTuple):
+    combinations: Design
+    """Of the levels of some factors. For a single factor, they are all its levels in order."""
+    codes: Codes
+    """Each cell's combination."""
+
+    def product(self, relativities: Relativities, without: str | None = None) -> Floats:
+        """Each combination's rate from this block's factors."""
+        return self.combinations.product(
+            {name: relativities[name] for name in self.combinations.codes if name != without}
+        )
+
+
+def present(values: Codes) -> Codes:
+    """The small whole numbers that occur. Neither this nor `places_among` needs a sort."""
+    is_present = np.zeros(values.max(initial=0) + 1, dtype=bool)
+    is_present[values] = True
+    return np.flatnonzero(is_present)
+
+
+def places_among(seen: Codes, values: Codes, kind: type = np.intp) -> Codes:
+    places: Codes = np.zeros(seen.max(initial=0) + 1, dtype=kind)
+    places[seen] = np.arange(len(seen))
+    return places[values]
