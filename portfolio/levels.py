@@ -16,7 +16,7 @@ _THOUSANDS = re.compile(r"-?[1-9][0-9]{0,2}\.000")
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u2060\ufeff\xad"))
 _SPACES = re.compile(r"(?<![0-9]) | (?![0-9])")
 _DECIMAL_COMMA = re.compile(r"^(-?[0-9]+),([0-9]{1,2})$")
-EXPONENT = re.compile(r"-?[1-9](?:\.[0-9]{1,4})?[eE]\+(?:0[4-9]|1[0-4])")
+_EXPONENT = re.compile(r"-?[1-9](?:\.[0-9]{1,4})?[eE]\+(?:0[4-9]|1[0-4])")
 _NUMBER = re.compile(r"(^-?[0-9]{1,30}(?:\.[0-9]{1,30})?|[0-9]{1,30})")
 
 
@@ -29,7 +29,14 @@ def level_of(value: str) -> str:
 
 def written_out(text: str) -> str:
     """R writes 100000 as 1e+05, and the numbers beside it in full. One with six digits may be rounded, and stays."""
-    return str(int(Decimal(text))) if EXPONENT.fullmatch(text) else text
+    return str(int(Decimal(text))) if _EXPONENT.fullmatch(text) else text
+
+
+def as_exponent(digits: str) -> str:
+    """A whole number as R would write it, where `written_out` undoes that."""
+    mantissa, power = f"{Decimal(digits).normalize():e}".split("e")
+    text = f"{mantissa}e{int(power):+03}"
+    return text if written_out(text) == digits else digits
 
 
 def level_key(value: str, fold: bool) -> str:

@@ -3,10 +3,7 @@
 import json
 from dataclasses import dataclass
 
-from ..portfolio.errors import Notice
-from ..portfolio.levels import MISSING, band_labels
-from ..portfolio.wording import listing, quoted
-from ..warehouse.book.levels import band_sql, levels_of_values
+from ..warehouse.book.levels import band_levels, band_sql, levels_of_values
 from ..warehouse.database import Database
 from ..warehouse.rate_cards import RateCard
 from .edition import Edition
@@ -19,7 +16,8 @@ class Lookup:
     name: str
     place: str
     """SQL for a row's place in the lists. Select it as the column `name`."""
-    notices: list[Notice]
+    unseen: list[str]
+    """The rows' levels that the tariff lacks."""
 
     def of(self, entry: str) -> str:
         """SQL for a row's `is_unseen`, `frequency`, `severity`, or `layer_0` and so on."""
@@ -31,7 +29,7 @@ def create_lookup(
 ) -> Lookup:
     settings, name = edition.portfolio.factors[factor], f"lookup_{list(edition.portfolio.factors).index(factor)}"
     if settings.bands:
-        labels, place = [*band_labels(settings.bands), MISSING], band_sql(settings.bands, column)
+        labels, place = band_levels(settings.bands), band_sql(settings.bands, column)
         present = {labels[band] for (band,) in results.rows(f"select distinct {place} from {rows}")}
     else:
         counts = f"select {column}, count(*) from {rows} group by 1"
@@ -56,9 +54,4 @@ def create_lookup(
         results.execute(
             f"""set variable {name}_{entry} = from_json($values, '["{kind}"]')""", values=json.dumps(values)
         )
-
-    new = [quoted(label) for label in sorted(present.difference(known))]
-    notices = [Notice("unseen_level", f"New to the tariff, so given relativity 1: {factor} {listing(new)}.")] * bool(
-        new
-    )
-    return Lookup(name, f"{place} + 1", notices)
+    return Lookup(name, f"{place} + 1", sorted(present.difference(known)))

@@ -65,7 +65,9 @@ def _as_text(column: "pd.Series") -> "np.ndarray":
 
 
 def _spelling(value: object) -> str:
-    if type(value).__name__ in ("bool", "bool_"):  # Python's or NumPy's.
+    import numpy as np
+
+    if isinstance(value, bool | np.bool_):
         return str(value).lower()
     if isinstance(value, datetime):
         return str(value).removesuffix(" 00:00:00")

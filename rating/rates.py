@@ -81,7 +81,11 @@ def rate_rows(results: WarehouseFile, request: Request, table: Table, reading: R
     for name, factor in factors.items():
         column = reading.stored[Field(factor.column, "number" if factor.bands else "level")]
         lookups[name] = create_lookup(results, edition, card, name, column, rows)
-    notices = found.notices + [notice for lookup in lookups.values() for notice in lookup.notices]
+    notices = found.notices + [
+        Notice("unseen_level", f"New to the tariff, so given relativity 1: {name} {listing(map(quoted, each.unseen))}.")
+        for name, each in lookups.items()
+        if each.unseen
+    ]
 
     columns = [*(same.get(each, each) for each in keep), f"{_exposure(results, edition, reading)} as row_exposure"]
     columns += [f"{lookup.place} as {lookup.name}" for lookup in lookups.values()]
@@ -94,7 +98,7 @@ def rate_rows(results: WarehouseFile, request: Request, table: Table, reading: R
             " where fault is null order by rows.rowid"
         )
     unseen = ", ".join(
-        f"case when {each.of('is_unseen')} then {literal(name)} end" for name, each in lookups.items() if each.notices
+        f"case when {each.of('is_unseen')} then {literal(name)} end" for name, each in lookups.items() if each.unseen
     )
     query = f"select {', '.join(columns)} from {rows}"
     for added in [

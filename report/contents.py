@@ -5,19 +5,17 @@ from typing import Any
 
 from ..portfolio.errors import DataError
 from ..portfolio.levels import band_labels
-from ..portfolio.settings import CELL_COLUMNS
 from ..rating.edition import Edition
-from ..sql import identifier
 from ..warehouse.comparison import KEYS
 from ..warehouse.database import WarehouseFile
+from ..warehouse.publishing import rate_columns
 from ..warehouse.rate_cards import MEASURES, RateCard, base_rates, read_rate_card
 
 
 def queries(edition: Edition) -> Iterator[tuple[str, str]]:
     """Each table's name, and SQL for the edition's rows of it."""
-    cells = ", ".join(map(identifier, ["run_id", "year", *edition.settings["factors"], *CELL_COLUMNS]))
     for name in (*KEYS, "notices"):
-        columns = cells if name == "rate_table" else "*"
+        columns = rate_columns(edition.settings["factors"]) if name == "rate_table" else "*"
         yield name, f"select {columns} from history.{name} where run_id = {edition.run_id} order by rowid"
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 from ..extracts.values import NOT_AVAILABLE
-from ..portfolio.levels import MISSING, band_labels, written_out
+from ..portfolio.levels import MISSING, as_exponent, band_labels, written_out
 from ..portfolio.settings import Factor
 from ..portfolio.wording import printable
 from ..rating.edition import Edition
@@ -101,7 +101,7 @@ def _spellings(lookups: Lookups, name: str) -> dict[str, str]:
     for value, level in list(found.items()):
         others = {MISSING: [""], "true": ["1"], "false": ["0"]}.get(value, [])
         if (digits := written_out(value) if factor.fold else value).removeprefix("-").isdecimal():
-            others = [digits, f"{digits}.0", f"{digits}.00"]
+            others = [digits, f"{digits}.0", f"{digits}.00", *[as_exponent(digits)] * factor.fold]
         elif factor.fold and not value.isascii():
             cases = (value, value.upper(), value.lower(), value.title())
             others = [unicodedata.normalize(form, each) for form in ("NFC", "NFD") for each in cases]

@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 from python_calamine import CalamineWorkbook
 
-from books import AWKWARD, SHARED, needs_real_data, program
+from books import AWKWARD, SHARED, factors, needs_real_data, program, random_book
 from ratewright.flows import backfill
 from ratewright.portfolio.levels import band_labels
 from ratewright.rating import quote
@@ -109,6 +109,15 @@ def test_the_script_equals_quote_on_every_row_of_french_fleet(book, cli):
     backfill.fn(book.portfolio, 2013, 2014)
     policies = duckdb.sql(f"select * exclude (BeginDate, EndDate) from '{source}/policies.parquet'").df()
     assert_the_script_equals_quote(cli, book, policies, book.folder)
+
+
+def test_the_script_takes_a_number_with_or_without_an_exponent(book, cli):
+    policies, claims = random_book()
+    deductibles = policies["area"].map({"A": "150000", "B": "1e+05"}).fillna("2000000")
+    book.fill(policies.assign(deductible=deductibles), claims).standard(factors("deductible")).price()
+    asked = pd.DataFrame({"deductible": ["100000", "1e+05", "1.5e+05", "2E+06", "2000000", "3e+06"]})
+    assert quote(book.portfolio, asked)["rate_unseen"].tolist() == [""] * 5 + ["deductible"]
+    assert_the_script_equals_quote(cli, book, asked, book.folder)
 
 
 def test_a_folder_has_a_manifest_and_starts_no_formula(awkward, cli, tmp_path):

@@ -1,13 +1,9 @@
 """Loads over time: repeats, corrections, moves and overlaps."""
 
-import duckdb
 import pytest
 
 from books import factors
 from ratewright.portfolio.errors import DataError
-from ratewright.portfolio.levels import level_key
-from ratewright.portfolio.settings import Factor
-from ratewright.warehouse.book.relations import spelling_sql
 
 POLICIES = "policy,year,exposure,area,age\n1,2023,1,a,20\n2,2023,1,b,60\n"
 CLAIMS = "policy,year,amount,id\n1,2023,100,A\n1,2023,100,B\n"
@@ -142,14 +138,16 @@ def test_claims_with_no_id_stop_the_run_only_where_most_of_a_file_overlaps(book)
     assert book.priced()[2] == 60
 
 
-@pytest.mark.parametrize("fold", [True, False])
-def test_files_overlap_on_just_the_spellings_that_are_one_level(fold):
-    spellings = [
-        "7", "7.0", "7,00", "7.000", "7000.000", '="7"', "007", "1 2", "12", "1  2", "1,5", "1.5", "A 1", "a1",
-        " a1\xa0", "a\u200b1", "Straße", "STRASSE", "Île", "I\u0302le", "1 2 3", "1 23",
-        "1e+05", "100000", "1.5E+04", "15000", "1e5",
-    ]  # fmt: skip
-    query = f"select {spelling_sql('value', Factor(column='x', fold=fold))} from unnest(?::text[]) as texts (value)"
-    in_sql = [key for (key,) in duckdb.execute(query, [spellings]).fetchall()]
-    in_python = [level_key(spelling, fold) for spelling in spellings]
-    assert list(map(in_sql.index, in_sql)) == list(map(in_python.index, in_python))
+@pytest.mark.parametrize(("fold", "shared"), [(True, 7), (False, 2)])
+def test_files_overlap_on_just_the_spellings_that_are_one_level(book, fold, shared):
+    always = [("7", "7.0"), ("8", " 8")]
+    folded = [("Straße", "STRASSE"), ("Île", "I\u0302le"), ("m²", "m2"), ("\uff21 1", "a1"), ("1e+05", "100000")]
+    never = [("9", "009"), ("1 2", "12"), ("5.000", "5"), ("north", "south")]
+    for name, levels in zip("ab", zip(*always, *folded, *never, strict=True), strict=True):
+        book.write(f"cells_{name}.csv", "year,area,claims\n" + "".join(f"2023,{level},1\n" for level in levels))
+    book.settle(
+        '[exposure]\nfiles = ["cells_*.csv"]\nyear = "year"\nclaim_count = "claims"\n'
+        f'[factors.area]\ncolumn = "area"\nfold = {str(fold).lower()}\ngroups = {{ both = ["north", "south"] }}\n'
+    )
+    with pytest.raises(DataError, match=rf"cells_a.csv, line 2: cells_b.csv covers the same cell .*\({shared} rows"):
+        book.price()

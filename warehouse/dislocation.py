@@ -45,7 +45,7 @@ def dislocation(database: WarehouseFile, old_run: int, new_run: int) -> dict[str
     places = np.searchsorted(_EDGES, change * (1 - 1e-9))
     shares = np.bincount(places, exposure, len(BANDS))
     bands = pd.DataFrame({"band": BANDS, "position": np.arange(len(BANDS)) + 1, "exposure": shares})
-    chosen = np.argsort(-np.abs(change * (exposure > 0)).round(9), kind="stable")[:MOST_CELLS]
+    chosen = _largest(np.abs(change * (exposure > 0)).round(9))
     names = [", ".join(f"{factor} = {labels[factor][codes[factor][cell]]}" for factor in labels) for cell in chosen]
     moves = [
         _moves("book", None, [WHOLE_BOOK], np.zeros(len(exposure), np.intp), exposure, before, after),
@@ -59,6 +59,13 @@ def dislocation(database: WarehouseFile, old_run: int, new_run: int) -> dict[str
         "dislocation": bands.assign(share=ratio(shares, shares.sum(), otherwise=0), caution=caution),
         "largest_moves": pd.concat(moves, ignore_index=True),
     }
+
+
+def _largest(sizes: np.ndarray) -> np.ndarray:
+    """The places of the few largest, in order, without sorting the rest."""
+    count = min(MOST_CELLS, len(sizes))
+    few = np.flatnonzero(sizes >= np.partition(sizes, -count)[-count])
+    return few[np.argsort(-sizes[few], kind="stable")[:count]]
 
 
 def _cells(database: WarehouseFile, run_id: int, labels: dict[str, list[str]]) -> dict[str, np.ndarray]:

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import shutil
+from collections.abc import Iterable
 from pathlib import Path
 
 from ..portfolio.settings import CELL_COLUMNS
@@ -80,7 +81,7 @@ def _add_dislocation(store: Store) -> None:
 
 def _copy_rates(store: Store, factors: list[str], *, is_new: bool) -> None:
     """Those of the runs that the draft lacks. An edition's rows never change."""
-    rows = f"select {_rate_columns(factors)} from history.rate_table"
+    rows = f"select {rate_columns(factors)} from history.rate_table"
     if is_new:
         store.execute(f"create schema draft.history; create table draft.history.rate_table as {rows}")
         _comment(store, "table", "draft.history.rate_table", *_about_rates(factors))
@@ -103,7 +104,7 @@ def _copy_tables(store: Store, in_force: str) -> None:
 def _add_views(store: Store, in_force: str) -> None:
     """A view names its tables without their database, so that it works under whatever name the file is opened."""
     home, factors = store.value("select current_database()"), _factors(store, in_force)
-    rates = f"select {_rate_columns(factors)} from history.rate_table where {in_force}"
+    rates = f"select {rate_columns(factors)} from history.rate_table where {in_force}"
     views = {name: (statement(f"results/{name}"), about) for name, about in VIEWS.items()}
     store.execute("use draft")
     try:
@@ -114,7 +115,8 @@ def _add_views(store: Store, in_force: str) -> None:
         store.execute(f"use {identifier(home)}")
 
 
-def _rate_columns(factors: list[str]) -> str:
+def rate_columns(factors: Iterable[str]) -> str:
+    """The columns of `rate_table` for some factors, spelt as they are. The table has every run's."""
     return ", ".join(f"{each} as {each}" for each in map(identifier, ["run_id", "year", *factors, *CELL_COLUMNS]))
 
 

@@ -1,5 +1,5 @@
--- One row per exposure row and later load that covers the same risk at the same time. A risk is a policy or else a
--- cell, with its match columns. Where rows have both a year and dates, both must meet.
+-- One row per exposure row and later load that covers the same risk at the same time. Where rows have both a year and
+-- dates, both must meet.
 create or replace temp table overlapping_rows as
 with periods as not materialized (
     select
@@ -9,7 +9,7 @@ with periods as not materialized (
         start_date,
         end_date,
         coalesce(stated_year, 0) as year
-    from loaded_exposure
+    from risks
 ),
 
 later_periods as (

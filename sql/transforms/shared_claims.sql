@@ -16,15 +16,11 @@ both_sides as (
     from overlapping_rows
     union all
     select
-        loaded_claims.position,
-        loaded_claims.line,
+        keyed.position,
+        keyed.line,
         shared_keys.position as other
-    from loaded_claims
-    inner join shared_keys
-        on
-            loaded_claims.position = shared_keys.later
-            and concat_ws(chr(31), loaded_claims.risk, loaded_claims.claim_date, loaded_claims.year)
-            = shared_keys.claim_key
+    from keyed_claims as keyed
+    inner join shared_keys on keyed.position = shared_keys.later and keyed.claim_key = shared_keys.claim_key
 )
 
 select

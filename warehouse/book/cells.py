@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from math import prod
 
 from ...portfolio.errors import DataError, Notice
-from ...portfolio.levels import MISSING, band_labels, natural_order
+from ...portfolio.levels import MISSING, natural_order
 from ...portfolio.settings import Factor
 from ..database import Database
 from ..store import Store
-from .levels import band_sql, levels_of_values
+from .levels import band_levels, band_sql, levels_of_values
 from .parts import Parts, union
 
 
@@ -36,7 +36,7 @@ def number_cells(
     for index, name in enumerate(names):
         value, factor, table = f"source.factors.f{index}", factors[name], f"levels_{index}"
         if factor.bands:
-            labels.append([*band_labels(factor.bands), MISSING])
+            labels.append(band_levels(factor.bands))
             codes.append(band_sql(factor.bands, value))
             continue
         own = f"select value, sum(row_count) from ({counted}) where factor = {index} group by value"

@@ -76,8 +76,6 @@ class Experience:
 
     def by_year(self, factor: str) -> Sums:
         """A row per level and a column per year."""
-        if factor not in self._by_year:
-            self._by_year[factor] = self._sum_by_year(factor)
         return self._by_year[factor]
 
     @property
@@ -87,13 +85,15 @@ class Experience:
 
     @cached_property
     def _by_year(self) -> dict[str, Sums]:
-        return {}
-
-    def _sum_by_year(self, factor: str) -> Sums:
-        if factor == WHOLE_BOOK:
-            return Sums(*(over_cells(each, np.ones(self.design.cells))[None] for each in self.sums))
-        shape, codes = (len(self.labels[factor]), len(self.years)), self.design.codes[factor].astype(np.int32)
-        return Sums(*(coo_array((each.data, (codes[each.row], each.col)), shape).toarray() for each in self.sums))
+        found = {WHOLE_BOOK: Sums(*(over_cells(each, np.ones(self.design.cells))[None] for each in self.sums))}
+        for inside, codes in self.design.blocks:
+            shape, rows = (inside.cells, len(self.years)), codes.astype(np.int32)
+            pooled = [coo_array((each.data, (rows[each.row], each.col)), shape).toarray() for each in self.sums]
+            for factor in inside.codes:
+                found[factor] = Sums(
+                    *(np.column_stack([inside.total(factor, year) for year in each.T]) for each in pooled)
+                )
+        return found
 
 
 def gather_experience(store: Database, book: Book, window: Window) -> Experience:

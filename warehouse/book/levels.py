@@ -3,12 +3,18 @@
 from collections.abc import Iterable, Sequence
 
 from ...portfolio.errors import DataError, Notice
+from ...portfolio.levels import MISSING, band_labels
 from ...portfolio.naming import name_levels
 from ...portfolio.settings import Factor
 from ...portfolio.wording import quoted
 from ..database import Database
 
 MAX_LEVELS = 100_000
+
+
+def band_levels(edges: Sequence[float]) -> list[str]:
+    """By the number that `band_sql` gives."""
+    return [*band_labels(edges), MISSING]
 
 
 def band_sql(edges: Sequence[float], value: str) -> str:

@@ -1,12 +1,13 @@
 """Loads that cover the same rows: never counted twice without a word."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from ...portfolio.errors import DataError, Notice
-from ...portfolio.settings import Claims, Exposure, Portfolio
+from ...portfolio.settings import Claims, Exposure, Factor, Portfolio
 from ...portfolio.wording import counted, listing
 from ..database import Database
 from ..loads import Load
+from .levels import levels_of_values
 
 
 def settle_overlaps(store: Database, portfolio: Portfolio, loads: Sequence[Load]) -> list[Notice]:
@@ -15,9 +16,9 @@ def settle_overlaps(store: Database, portfolio: Portfolio, loads: Sequence[Load]
     sources = [load.source for load in loads]
     notices = []
     if portfolio.exposure and sources.count("exposure") > 1:
-        notices += _exposure(store, portfolio.exposure, loads)
+        notices += _exposure(store, portfolio.exposure, portfolio.factors, loads)
     if portfolio.claims and sources.count("claims") > 1:
-        notices += _claims(store, portfolio.claims, loads)
+        notices += _claims(store, portfolio.claims, {} if portfolio.exposure else portfolio.factors, loads)
     return notices
 
 
@@ -26,11 +27,34 @@ def _may_overlap(store: Database, source: str) -> bool:
     return bool(store.value("select count(*) from meeting_loads where source = $source", source=source))
 
 
-def _exposure(store: Database, section: Exposure, loads: Sequence[Load]) -> list[Notice]:
+def _show_risks(store: Database, source: str, factors: Mapping[str, Factor]) -> None:
+    """Create `risks`: the loaded rows, with what two loads must not both cover.
+
+    That is the policy and the match columns, and these factors' levels, however each file spells them.
+    """
+    keys, joins = ["policy", "link"], []
+    for index, (name, factor) in enumerate(sorted(factors.items())):
+        value, table = f"loaded.factors.f{index}", f"spellings_{index}"
+        if factor.bands:
+            keys.append(f"coalesce({value}::text, '')")
+            continue
+        counts = f"select {value}, count(*) from loaded_{source} as loaded group by 1"
+        levels, _ = levels_of_values(store, name, factor.model_copy(update={"groups": {}}), counts)
+        store.create(table, value=("text", list(levels)), level=("text", list(levels.values())))
+        keys.append(f"{table}.level")
+        joins.append(f"left join {table} on {value} = {table}.value")
+    store.execute(
+        f"create or replace temp view risks as select loaded.*, concat_ws(chr(31), {', '.join(keys)}) as risk"
+        f" from loaded_{source} as loaded {' '.join(joins)}"
+    )
+
+
+def _exposure(store: Database, section: Exposure, factors: Mapping[str, Factor], loads: Sequence[Load]) -> list[Notice]:
     if section.overlap == "add":
         return []
     if not _may_overlap(store, "exposure"):
         return []
+    _show_risks(store, "exposure", {} if section.policy else factors)
     store.transform("overlapping_exposure")
     if section.overlap == "replace":
         return _replace(store, loads, "replaced_exposure", "exposure row", "replaced")
@@ -46,11 +70,12 @@ def _exposure(store: Database, section: Exposure, loads: Sequence[Load]) -> list
     return []
 
 
-def _claims(store: Database, section: Claims, loads: Sequence[Load]) -> list[Notice]:
+def _claims(store: Database, section: Claims, factors: Mapping[str, Factor], loads: Sequence[Load]) -> list[Notice]:
     if section.overlap == "add" and not section.id:
         return []
     if not section.id and not _may_overlap(store, "claims"):
         return []
+    _show_risks(store, "claims", {} if section.policy or section.id else factors)
     store.transform("overlapping_claims")
     if section.id:
         return _replace(store, loads, "revalued_claims", "claim", "revalued")

@@ -5,9 +5,8 @@ from dataclasses import dataclass
 from typing import Self, get_args
 
 from ...portfolio.errors import DataError
-from ...portfolio.levels import EXPONENT
 from ...portfolio.reading import ExtractName, Field, Reading, reading_of, sections
-from ...portfolio.settings import Factor, Portfolio
+from ...portfolio.settings import Portfolio
 from ...portfolio.wording import quoted
 from ..database import Database
 from ..loads import MONEY, Load, rows_table
@@ -58,28 +57,6 @@ def end_sql(portfolio: Portfolio, end: str) -> str:
     return f"({end} + 1)" if portfolio.exposure and portfolio.exposure.end_inclusive else end
 
 
-def spelling_sql(value: str, factor: Factor) -> str:
-    """`level_key` in SQL, so that two files overlap on a cell, however each spells its levels."""
-    text = rf"regexp_replace(coalesce({value}::text, ''), '^[\s\p{{Z}}]+|[\s\p{{Z}}]+$', '', 'g')"
-    whole = rf"""regexp_replace({text}, '^(?:(-?[0-9]+)(?:\.0+|,00?)|="(.+)")$', '\1\2')"""
-    text = rf"case when regexp_full_match({text}, '-?[1-9][0-9]{{0,2}}\.000') then {text} else {whole} end"
-    if not factor.fold:
-        return text
-    text = (
-        f"case when regexp_full_match({text}, '{EXPONENT.pattern}') then {text}::double::bigint::text else {text} end"
-    )
-    for pattern, replacement in (
-        (r"[\x{200B}\x{2060}\x{FEFF}\x{AD}]", ""),
-        ("ß", "ss"),
-        (r"[\s\p{Z}]+", " "),
-        (r"([^0-9]) ", r"\1"),
-        (r" ([^0-9])", r"\1"),
-        (r"^(-?[0-9]+),([0-9]{1,2})$", r"\1.\2"),
-    ):
-        text = f"regexp_replace({text}, '{pattern}', '{replacement}', 'g')"
-    return f"lower(nfc_normalize({text}))"
-
-
 class _Columns:
     """What the portfolio wants of an extract, from one load's table."""
 
@@ -89,13 +66,11 @@ class _Columns:
 
     def select(self) -> str:
         policy, match, values = self._each("policy"), self._each("match"), self._factor_values()
-        cell = [spelling_sql(value, factor) for value, factor in zip(values, self._factors, strict=False)]
         factors = ", ".join(f"f{index} := {value}" for index, value in enumerate(values or ["0"]))
         columns = {
             "factors": f"struct_pack({factors})",
             "policy": key_sql(policy),
             "link": key_sql(match or policy),  # What joins a claim to its exposure.
-            "risk": key_sql([*(policy or cell), *match] or ["''"]),  # What two loads must not both cover.
         }
         columns |= self._exposure() if self.wanted.extract == "exposure" else self._claims()
         return ", ".join(f"{sql} as {name}" for name, sql in columns.items())
