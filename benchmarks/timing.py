@@ -48,6 +48,7 @@ def compare(title: str, ours: Job, baseline: Job, folder: Path, repeats: int, ta
     for _ in range(repeats):
         for job, found in zip((ours, baseline), costs, strict=True):
             job.prepare()
+            os.sync()  # Or a job's first commit would wait for the disk to take the warehouse that was copied for it.
             found.append(measure(job.command, folder))
     mine, other = (Cost(*map(median, zip(*found, strict=True))) for found in costs)
     print(
