@@ -67,7 +67,7 @@ def publish(store: Store) -> None:
 
 
 def _receipt(file: Path, factors: list[str]) -> str:
-    """Any write changes a file's time, and one by DuckDB its headers too. Hashing it all would slow each new edition."""
+    """Any write changes a file's time, and one by DuckDB its headers too. Its hash would slow each new edition."""
     with file.open("rb") as content:
         headers, status = content.read(_HEADER_BYTES), file.stat()
     return cache.Cache.key("digest", headers.hex(), status.st_size, status.st_mtime_ns, factors)
