@@ -51,11 +51,19 @@ class Design:
 
     def _block(self, factors: list[str]) -> "Block":
         sizes = {factor: self.sizes[factor] for factor in factors}
-        shape = tuple(sizes.values())
-        codes = np.ravel_multi_index([self.codes[factor] for factor in factors], shape)
-        seen = np.arange(shape[0]) if len(factors) == 1 else present(codes)
-        levels = dict(zip(factors, np.unravel_index(seen, shape), strict=True))
-        return Block(Design(len(seen), levels, sizes), places_among(seen, codes))
+        if len(factors) == 1:
+            [(factor, size)] = sizes.items()
+            return Block(Design(size, {factor: np.arange(size)}, sizes), self.codes[factor])
+        joint = np.zeros(self.cells, np.intp)
+        for factor, size in sizes.items():
+            joint = joint * size + self.codes[factor]
+        seen = present(joint)
+        levels, rest = {}, seen
+        for factor in reversed(factors):
+            rest, levels[factor] = np.divmod(rest, sizes[factor])
+        return Block(
+            Design(len(seen), {factor: levels[factor] for factor in factors}, sizes), places_among(seen, joint)
+        )
 
 
 class Block(NamedTuple):

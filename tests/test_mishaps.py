@@ -1,10 +1,12 @@
 """Kills, a full disk, a moving file, rivals, lost files and old warehouses."""
 
+import os
 import resource
 import shutil
 import tarfile
 import threading
 
+import duckdb
 import pytest
 from kills import kills
 
@@ -91,6 +93,28 @@ def test_lost_or_damaged_results_are_rebuilt_from_the_store(book, harm):
     if harm != "lost":
         file.write_bytes({"emptied": b"", "cut": whole[: len(whole) // 2], "scribbled": scribbled}[harm])
     assert_same_results(before, book.results())
+
+
+def flip_a_bit(file, table):
+    """As a failing disk does, which leaves the file's size and time alone."""
+    with duckdb.connect(file, read_only=True) as database:
+        [(block,)] = database.sql(f"select max(block_id) from pragma_storage_info('{table}')").fetchall()
+    content, status = bytearray(file.read_bytes()), file.stat()
+    content[3 * 4096 + block * 2**18 + 100] ^= 1
+    file.write_bytes(content)
+    os.utime(file, ns=(status.st_atime_ns, status.st_mtime_ns))
+
+
+def test_one_wrong_bit_is_mended_in_the_results_and_told_in_the_store(book, cli, monkeypatch):
+    monkeypatch.setattr("ratewright.warehouse.cache.LARGE_ROWS", 1)
+    book.price()
+    before = book.rows("from history.rate_table")
+    flip_a_bit(book.warehouse / "results.duckdb", "history.rate_table")
+    assert book.rows("from history.rate_table") == before
+    flip_a_bit(book.warehouse / "store.duckdb", "loaded.load_1")
+    outcome = cli("reproduce", 1, "-p", book.portfolio)
+    assert outcome.code == 1
+    assert f"{book.warehouse / 'store.duckdb'} is damaged. Restore it from a backup." in outcome.err
 
 
 def test_a_lost_store_does_not_take_the_published_editions_with_it(book):

@@ -1,5 +1,6 @@
 """Writing results.duckdb from the store. It is built aside and renamed into place, so a reader never sees half."""
 
+import hashlib
 import json
 import shutil
 from collections.abc import Iterable
@@ -15,7 +16,6 @@ from .dislocation import dislocation
 from .store import Store
 from .storing import insert_results
 
-_HEADER_BYTES = 3 * 4096
 # The error of a failed run may quote a policy, so it stays in the store.
 _SOURCES = {
     "approvals": "(select * exclude (last_run_id) from approvals order by approval_id)",
@@ -43,10 +43,10 @@ def publish(store: Store) -> None:
     in_force = f"run_id in ({runs or 'null'})"
     is_large = store.value("select count(*) from history.rate_table") >= cache.LARGE_ROWS
     with replacing(target) as draft:
-        # Large rate tables are not written again, where the file is still what this code published.
+        # Large rate tables are not written again, where the file is still to the byte what this code published.
         if is_large and target.is_file():
             shutil.copyfile(target, draft)
-            if not store.cache.has(_receipt(target, factors)):
+            if not store.cache.has(_receipt(draft, factors)):
                 draft.unlink()
         is_new = not draft.exists()
         # Clients older than this DuckDB cannot open what it writes by default.
@@ -67,10 +67,9 @@ def publish(store: Store) -> None:
 
 
 def _receipt(file: Path, factors: list[str]) -> str:
-    """Any write changes a file's time, and one by DuckDB its headers too. Its hash would slow each new edition."""
+    """A file's size and time would be quicker to check, but a fault of the disk changes neither."""
     with file.open("rb") as content:
-        headers, status = content.read(_HEADER_BYTES), file.stat()
-    return cache.Cache.key("digest", headers.hex(), status.st_size, status.st_mtime_ns, factors)
+        return cache.Cache.key("digest", hashlib.file_digest(content, "sha256").hexdigest(), factors)
 
 
 def _add_dislocation(store: Store) -> None:

@@ -46,8 +46,8 @@ def read_results(warehouse: Path, work: Callable[[WarehouseFile], Answer]) -> An
     try:
         with _opened(warehouse) as database:
             return work(database)
-    except (_UnusableError, duckdb.IOException, duckdb.SerializationException) as error:
-        if not isinstance(error, _UnusableError) and not _DAMAGE.search(str(error)):
+    except (_UnusableError, duckdb.Error) as error:
+        if not isinstance(error, _UnusableError) and not _is_damage(error):
             raise
     _rebuild(warehouse)
     with _opened(warehouse) as database:
@@ -85,6 +85,12 @@ def _opened(warehouse: Path) -> WarehouseFile:
         database.connection.close()
         raise _UnusableError(f"{path} cannot be opened. {error}") from None
     return database
+
+
+def _is_damage(error: duckdb.Error) -> bool:
+    """For a wrong checksum, DuckDB raises its base class. Other classes may quote the user's own words."""
+    kinds = duckdb.Error, duckdb.IOException, duckdb.SerializationException
+    return type(error) in kinds and bool(_DAMAGE.search(str(error)))
 
 
 def _rebuild(warehouse: Path) -> None:

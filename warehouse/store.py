@@ -151,7 +151,12 @@ def _opened(path: Path, engine: Engine, use: Use) -> Iterator[Store]:
         return when_free(path, engine.wait_seconds, lambda: connect(path, read_only=use != "write", **settings))
 
     with Store(opener, path.parent, use, may_be_frugal=not engine.memory_limit) as store:
-        yield store
+        try:
+            yield store
+        except duckdb.Error as error:
+            if "Corrupt database file" not in str(error):
+                raise
+            raise DataError(f"{path} is damaged. Restore it from a backup.\n{error}") from None
 
 
 def _existing(folder: Path) -> Path:

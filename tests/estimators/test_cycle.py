@@ -87,3 +87,11 @@ def test_factors_pooled_in_blocks_fit_as_they_do_one_by_one(seed, monkeypatch):
     singles, apart = fitted()
     assert (blocks, singles) == (["ab", "c", "de"], list("abcde"))
     assert pooled == pytest.approx(apart, rel=1e-9)
+
+
+def test_any_number_of_factors_with_one_level_change_nothing():
+    codes, claims = np.arange(64) % 2, np.arange(64.0) % 2 * 3 + 1
+    design = design_of(a=codes, **{f"same_{index}": np.zeros(64, int) for index in range(70)})
+    fits = [fit_frequency(each, np.ones(64), claims) for each in (design, design_of(a=codes))]
+    assert fits[0].relativities["a"] == pytest.approx(fits[1].relativities["a"], rel=1e-9)
+    assert fits[0].relativities["a"][1] > 3 * fits[0].relativities["a"][0]

@@ -3,11 +3,11 @@
 from collections.abc import Mapping, Sequence
 
 from ...portfolio.errors import DataError, Notice
+from ...portfolio.levels import level_key
 from ...portfolio.settings import Claims, Exposure, Factor, Portfolio
 from ...portfolio.wording import counted, listing
 from ..database import Database
 from ..loads import Load
-from .levels import levels_of_values
 
 
 def settle_overlaps(store: Database, portfolio: Portfolio, loads: Sequence[Load]) -> list[Notice]:
@@ -33,14 +33,13 @@ def _show_risks(store: Database, source: str, factors: Mapping[str, Factor]) -> 
     That is the policy and the match columns, and these factors' levels, however each file spells them.
     """
     keys, joins = ["policy", "link"], []
-    for index, (name, factor) in enumerate(sorted(factors.items())):
+    for index, (_, factor) in enumerate(sorted(factors.items())):
         value, table = f"loaded.factors.f{index}", f"spellings_{index}"
         if factor.bands:
             keys.append(f"coalesce({value}::text, '')")
             continue
-        counts = f"select {value}, count(*) from loaded_{source} as loaded group by 1"
-        levels, _ = levels_of_values(store, name, factor.model_copy(update={"groups": {}}), counts)
-        store.create(table, value=("text", list(levels)), level=("text", list(levels.values())))
+        values = [text for (text,) in store.rows(f"select distinct {value} from loaded_{source} as loaded")]
+        store.create(table, value=("text", values), level=("text", [level_key(text, factor.fold) for text in values]))
         keys.append(f"{table}.level")
         joins.append(f"left join {table} on {value} = {table}.value")
     store.execute(
