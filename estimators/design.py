@@ -54,16 +54,11 @@ class Design:
         if len(factors) == 1:
             [(factor, size)] = sizes.items()
             return Block(Design(size, {factor: np.arange(size)}, sizes), self.codes[factor])
-        joint = np.zeros(self.cells, np.intp)
-        for factor, size in sizes.items():
-            joint = joint * size + self.codes[factor]
+        strides = {factor: prod(sizes[earlier] for earlier in factors[:place]) for place, factor in enumerate(factors)}
+        joint = np.sum([self.codes[factor] * strides[factor] for factor in factors], axis=0)
         seen = present(joint)
-        levels, rest = {}, seen
-        for factor in reversed(factors):
-            rest, levels[factor] = np.divmod(rest, sizes[factor])
-        return Block(
-            Design(len(seen), {factor: levels[factor] for factor in factors}, sizes), places_among(seen, joint)
-        )
+        levels = {factor: seen // strides[factor] % sizes[factor] for factor in factors}
+        return Block(Design(len(seen), levels, sizes), places_among(seen, joint))
 
 
 class Block(NamedTuple):
@@ -74,9 +69,8 @@ class Block(NamedTuple):
 
     def product(self, relativities: Relativities, without: str | None = None) -> Floats:
         """Each combination's rate from this block's factors."""
-        return self.combinations.product(
-            {name: relativities[name] for name in self.combinations.codes if name != without}
-        )
+        names = [name for name in self.combinations.codes if name != without]
+        return self.combinations.product({name: relativities[name] for name in names})
 
 
 def present(values: Codes) -> Codes:
