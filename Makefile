@@ -11,14 +11,14 @@ test test-all test-oldest: export OPENBLAS_NUM_THREADS = 1
 demo: $(VENV)/.base
 	$(BIN)/ratewright demo
 
-test: $(VENV)/.test
+test: $(VENV)/.dev
 	$(BIN)/$(PYTEST) -m "not thorough"
 
-test-all: $(VENV)/.test
+test-all: $(VENV)/.dev
 	$(BIN)/$(PYTEST)
 
 # mypy and import-linter need the package as installed: in the checkout, its root is not named ratewright.
-lint: $(VENV)/.lint
+lint: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	rm -rf build
@@ -36,11 +36,13 @@ benchmark: $(VENV)/.base
 	$(BIN)/pip install --quiet --quiet glum insurance-credibility lightgbm
 	for each in speed fits accuracy; do $(BIN)/python benchmarks/$$each.py; done
 
-$(VENV)/.base: pyproject.toml
+$(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.base: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --quiet -e .
 	touch $@
 
-$(VENV)/.test $(VENV)/.lint: $(VENV)/.%: $(VENV)/.base
-	$(BIN)/pip install --quiet --quiet -e ".[$*]"
+$(VENV)/.dev: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --quiet -e ".[test,lint]"
 	touch $@
