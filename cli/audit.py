@@ -118,9 +118,16 @@ def approve(
     if not by.strip():
         raise SettingsError("--by is empty. Name who approves the edition.")
     with amending(portfolio, warehouse, "approve") as store:
-        approvals.approve(store, choose_edition(store, run=run).run_id, by.strip(), note)
+        chosen = choose_edition(store, run=run)
+        before = choose_edition(store, chosen.year)
+        approvals.approve(store, chosen.run_id, by.strip(), note)
         edition = choose_edition(store, run=run)
     print(printable(f"Pinned {edition}. Later runs for {edition.year} wait as drafts."))
+    if before.run_id != edition.run_id:
+        print(
+            f"It replaces edition {before.number}. `ratewright diff run:{before.run_id} run:{edition.run_id}` shows"
+            " how the rates change."
+        )
 
 
 def reproduce(

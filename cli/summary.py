@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ..portfolio.levels import WHOLE_BOOK
-from ..portfolio.wording import counted, printable, span
+from ..portfolio.wording import counted, listing, printable, span
 from ..rating.edition import choose_edition
 from ..warehouse.database import Database, WarehouseFile
 from ..warehouse.loads import Load
@@ -68,7 +68,10 @@ def _print_book(results: Database, run_id: int, years: str) -> None:
         run=run_id,
     )
     priced = [(exposure, "exposure {:,.2f}"), (claims, "claims {:,}"), (cost, "net cost {:,.2f}")]
-    print(f"Priced      {years}: {', '.join(text.format(total) for total, text in priced if total is not None)}")
+    totals = ", ".join(text.format(total) for total, text in priced if total is not None)
+    query = "select experience_year from history.year_factors where run_id = $run and weight = 0 order by 1"
+    excluded = listing(year for (year,) in results.rows(query, run=run_id))
+    print(f"Priced      {years}: {totals}{f' (with {excluded}, which the tariff leaves out)' * bool(excluded)}")
 
 
 def _print_rates(results: WarehouseFile, run_id: int) -> None:
@@ -109,7 +112,7 @@ def _print_premium(results: WarehouseFile, run_id: int) -> None:
         run=run_id,
     )
     parts = [
-        (premium, "mean {:,.2f}"),
+        (premium, "mean {:,.2f}" if (premium or 0) >= 1 else "mean {:.3g}"),
         (change, "{:+.1%} on last year's tariff"),
         (indicated, "{:+.1%} on what is charged"),
     ]

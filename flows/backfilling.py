@@ -1,5 +1,6 @@
 """The backfill flow."""
 
+import logging
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from functools import cache, partial
@@ -20,6 +21,8 @@ from .ingestion import load_extracts
 from .threads import side_by_side
 from .tracking import pipeline
 from .workers import fit_on_workers
+
+log = logging.getLogger(__name__)
 
 _TWO_AT_ONCE = range(100_000, 30_000_000)
 """The rows of a book whose years are fitted side by side. Fewer gain nothing, and more would need too much memory."""
@@ -74,6 +77,8 @@ def _fitting_ahead(
         with closing(side_by_side(store, [partial(fit, year) for year in due])) as outcomes:
             yield zip(due, outcomes, strict=True)
     else:
+        if cluster:
+            log.warning("Under max_change each year waits for the one before, so the cluster fits none of them.")
         yield iter(())
 
 

@@ -1,6 +1,7 @@
 """Repricing several portfolios, each in a flow run and a warehouse of its own."""
 
 import contextvars
+import logging
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import nullcontext
@@ -14,6 +15,8 @@ from .cluster import connected
 from .repricing import reprice
 from .tracking import server
 
+log = logging.getLogger(__name__)
+
 
 def reprice_each(
     portfolios: Sequence[Path], year: int | None, *, untracked: bool, scheduled: bool, dask: str | None
@@ -23,6 +26,7 @@ def reprice_each(
     with nullcontext() if untracked else server(), connected(dask) as cluster:
 
         def attempt(portfolio: Path) -> Run | Exception:
+            log.info("Pricing %s", portfolio)
             try:
                 return flow(portfolio, year, scheduled=scheduled, dask=cluster.address if cluster else None)
             except (RatewrightError, OSError, duckdb.Error) as error:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from ..portfolio.levels import WHOLE_BOOK
-from ..portfolio.wording import span
+from ..portfolio.wording import listing, span
 from .blocks import NAMES, UNITS, Facts, written
 
 # Notices that describe a method at work. Any other may bear on whether the rates are right.
@@ -68,6 +68,8 @@ def answer(facts: Facts, previous: int | None, moves: pd.DataFrame | None) -> An
     priced = facts.table("reconciliation", stage="priced")[["exposure", "claims", "amount"]].sum(min_count=1)
     totals = zip(priced, ("exposure of {:,.0f}", "{:,.0f} claims", "a net cost of {:,.0f}"), strict=True)
     basis = ", ".join(layout.format(total) for total, layout in totals if pd.notna(total))
+    if excluded := listing(facts.table("year_factors").query("weight == 0")["experience_year"]):
+        basis += f". That includes {excluded}, which the tariff leaves out"
     notices = facts.table("notices")
     is_routine = notices["code"].isin(_ROUTINE) | notices["code"].str.startswith(_ONE_WAY)
     return Answer(

@@ -73,8 +73,8 @@ def select_rates(
         findings.notice(
             "limited_rates",
             f"Against {year - 1}, the book moves {limits.move - 1:+.1%}. max_change limits"
-            f" {counted(is_limited.sum(), 'cell')}, with {percent(share)} of the exposure. The others move"
-            f" {limits.rebalance - 1:+.2%} more, to keep the total.",
+            f" {counted(is_limited.sum(), 'cell')}, with {percent(share)} of the exposure. The others are scaled by"
+            f" {limits.rebalance - 1:+.2%}, to keep the total.",
         )
     return Selection(indicated, selected, previous, is_limited), findings
 

@@ -147,6 +147,15 @@ def test_a_year_that_is_left_out_has_no_say_in_whether_claims_cluster(book):
     assert book.value("select value from parameters where name = 'dispersion'") < 2
 
 
+def test_totals_that_include_a_year_left_out_say_so(book, cli):
+    book.write("rows.csv", TWO_YEARS)
+    book.settle(ROWS, "[tariff]\nexclude_years = [2023]")
+    summary = cli("reprice", "--untracked", "-p", book.portfolio).out
+    assert "claims 30, net cost 40,000.00 (with 2023, which the tariff leaves out)" in summary
+    assert cli("report", "-p", book.portfolio, "--out", book.folder / "report.html").code == 0
+    assert "40,000. That includes 2023, which the tariff leaves out." in (book.folder / "report.html").read_text()
+
+
 def test_the_excess_of_large_losses_is_whole_under_policies_effects(book):
     policies, claims = random_book()
     claims = pd.concat([claims, claims])

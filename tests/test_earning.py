@@ -29,7 +29,9 @@ def test_a_stated_valuation_date_cuts_cover_and_claims(book):
     book.fill(TWO_TERMS, claims("2023-03-31", "2023-04-01", "2024-02-10"))
     assert book.settle("valuation_date = 2023-03-31", PERIODS, DATED).price().year == 2024
     assert book.priced() == pytest.approx(((184 + 90) / 365, 1, 100))
-    assert "2 claims" in book.notices()["after_valuation"]
+    assert "the valuation date, 2023-03-31: exposure of 1.25, 2 claims" in book.notices()["after_valuation"]
+    book.settle("valuation_date = 2024-03-31", PERIODS, DATED).price(2024)
+    assert "the eve of the tariff year, 2023-12-31" in book.notices()["after_valuation"]
 
 
 def test_a_past_year_reads_neither_cover_nor_claims_from_that_year_on(book):

@@ -107,7 +107,8 @@ def test_an_approval_pins_an_edition_and_an_older_one_is_the_way_back(book, cli)
     assert draft > pinned
     assert repr(float(draft)) in cli("quote", book.write("risk.csv", risk), "--run", 3).out
     for run, premium in ((2, draft), (1, pinned)):
-        cli("approve", run, "--by", "Board", "--note", "Decided")
+        told = cli("approve", run, "--by", "Board", "--note", "Decided").out
+        assert f"It replaces edition {3 - run}. `ratewright diff run:{3 - run} run:{run}`" in told
         assert quote(book.portfolio, risk)["rate_premium"][0] == premium
     assert book.rows("select run_id, note from history.approvals") == [(1, "It's fine"), (2, "Decided"), (1, "Decided")]
     assert book.price(2023).status == "completed"

@@ -27,9 +27,9 @@ def _on_time(book: Book, window: Window, reconciliation: Reconciliation) -> Iter
     unearned = _left_out(book, reconciliation, "after_valuation")
     if window.valuation_date and book.portfolio.valuation_date:
         if unearned:
-            yield Notice(
-                "after_valuation", f"Left out as after the valuation date, {window.valuation_date}: {unearned}."
-            )
+            is_stated = window.valuation_date == book.portfolio.valuation_date
+            day = "the valuation date" if is_stated else "the eve of the tariff year"
+            yield Notice("after_valuation", f"Left out as after {day}, {window.valuation_date}: {unearned}.")
     elif unearned:
         yield Notice(
             "after_valuation",
