@@ -16,7 +16,7 @@ from glum import GeneralizedLinearRegressor, TweedieDistribution
 from ratewright.estimators.scores import deviances
 from ratewright.extracts.checking import check_extracts, scratch_store
 from ratewright.portfolio.loading import load_portfolio
-from ratewright.tasks.splits import FOLDS, Split, score_split
+from ratewright.tasks.splits import FOLDS, Split, prepare_splits, score_split
 
 PORTFOLIOS = ("french_fleet", "french_history", "french_mtpl2", "wisconsin", "spanish_motor")
 PENALTIES = np.geomspace(3000, 0.1, 10)
@@ -80,7 +80,7 @@ def compare(folder: Path, peers: list[str]) -> None:
     portfolio = load_portfolio(folder / "portfolio.toml")
     with scratch_store(portfolio) as store:
         _, experience = check_extracts(store, portfolio, None)
-        store.transform("scored_rows")
+        prepare_splits(store)
         rows = store.execute(
             "select * replace (greatest(amount, 0) as amount) from scored_rows where exposure > 0"
         ).df()

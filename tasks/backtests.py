@@ -18,7 +18,7 @@ from ..warehouse.publishing import publish
 from ..warehouse.store import Store
 from ..warehouse.storing import store_backtest
 from . import splits
-from .splits import BUCKETS, FOLDS, Score, Split
+from .splits import BUCKETS, FOLDS, Score, Split, prepare_splits
 from .step import step
 
 _NOISE = 2
@@ -39,8 +39,7 @@ class Backtest:
 @step("Summing the whole book")
 def gather_every_year(store: Store, book: Book) -> Experience:
     experience = gather_experience(store, book, open_window(store, book, None, is_whole=True))
-    store.set_variables("integer", folds=FOLDS, buckets=BUCKETS)
-    store.transform("scored_rows")
+    prepare_splits(store)
     return experience
 
 

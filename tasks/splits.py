@@ -43,6 +43,12 @@ class Score:
     ranking: Ranking
 
 
+def prepare_splits(store: Store) -> None:
+    """Deal the policies into buckets, and create `scored_rows`."""
+    store.set_variables("integer", folds=FOLDS, buckets=BUCKETS)
+    store.transform("scored_rows")
+
+
 def score_split(store: Store, experience: Experience, split: Split) -> list[Score]:
     training, year_factors = _training(store, experience, split)
     if not year_factors.weight.any():
