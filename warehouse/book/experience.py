@@ -76,16 +76,16 @@ class Experience:
 
     def by_year(self, factor: str) -> Sums:
         """A row per level and a column per year."""
-        return self._by_year[factor]
+        return Sums(*(each[None] for each in self.yearly)) if factor == WHOLE_BOOK else self._by_year[factor]
 
-    @property
+    @cached_property
     def yearly(self) -> Sums:
         """The whole book's."""
-        return Sums(*(each[0] for each in self.by_year(WHOLE_BOOK)))
+        return Sums(*(over_cells(each, np.ones(self.design.cells)) for each in self.sums))
 
     @cached_property
     def _by_year(self) -> dict[str, Sums]:
-        found = {WHOLE_BOOK: Sums(*(over_cells(each, np.ones(self.design.cells))[None] for each in self.sums))}
+        found = {}
         for inside, codes in self.design.blocks:
             shape, rows = (inside.cells, len(self.years)), codes.astype(np.int32)
             pooled = [coo_array((each.data, (rows[each.row], each.col)), shape).toarray() for each in self.sums]

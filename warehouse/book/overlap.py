@@ -1,10 +1,10 @@
 """Loads that cover the same rows: never counted twice without a word."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 from ...portfolio.errors import DataError, Notice
 from ...portfolio.levels import level_key
-from ...portfolio.settings import Claims, Exposure, Factor, Portfolio
+from ...portfolio.settings import Claims, Exposure, Portfolio
 from ...portfolio.wording import counted, listing
 from ..database import Database
 from ..loads import Load
@@ -16,9 +16,9 @@ def settle_overlaps(store: Database, portfolio: Portfolio, loads: Sequence[Load]
     sources = [load.source for load in loads]
     notices = []
     if portfolio.exposure and sources.count("exposure") > 1:
-        notices += _exposure(store, portfolio.exposure, portfolio.factors, loads)
+        notices += _exposure(store, portfolio, portfolio.exposure, loads)
     if portfolio.claims and sources.count("claims") > 1:
-        notices += _claims(store, portfolio.claims, {} if portfolio.exposure else portfolio.factors, loads)
+        notices += _claims(store, portfolio, portfolio.claims, loads)
     return notices
 
 
@@ -27,13 +27,13 @@ def _may_overlap(store: Database, source: str) -> bool:
     return bool(store.value("select count(*) from meeting_loads where source = $source", source=source))
 
 
-def _show_risks(store: Database, source: str, factors: Mapping[str, Factor]) -> None:
+def _show_risks(store: Database, portfolio: Portfolio, source: str, *, by_cell: bool) -> None:
     """Create `risks`: the loaded rows, with what two loads must not both cover.
 
-    That is the policy and the match columns, and these factors' levels, however each file spells them.
+    That is the policy and the match columns, and `by_cell` the factors' levels, however each file spells them.
     """
-    keys, joins = ["policy", "link"], []
-    for index, (_, factor) in enumerate(sorted(factors.items())):
+    keys, joins = ["policy", "link"] if portfolio.claims and portfolio.claims.match else ["policy"], []
+    for index, (_, factor) in enumerate(sorted(portfolio.factors.items()) if by_cell else []):
         value, table = f"loaded.factors.f{index}", f"spellings_{index}"
         if factor.bands:
             keys.append(f"coalesce({value}::text, '')")
@@ -48,12 +48,12 @@ def _show_risks(store: Database, source: str, factors: Mapping[str, Factor]) -> 
     )
 
 
-def _exposure(store: Database, section: Exposure, factors: Mapping[str, Factor], loads: Sequence[Load]) -> list[Notice]:
+def _exposure(store: Database, portfolio: Portfolio, section: Exposure, loads: Sequence[Load]) -> list[Notice]:
     if section.overlap == "add":
         return []
     if not _may_overlap(store, "exposure"):
         return []
-    _show_risks(store, "exposure", {} if section.policy else factors)
+    _show_risks(store, portfolio, "exposure", by_cell=not section.policy)
     store.transform("overlapping_exposure")
     if section.overlap == "replace":
         return _replace(store, loads, "replaced_exposure", "exposure row", "replaced")
@@ -69,12 +69,12 @@ def _exposure(store: Database, section: Exposure, factors: Mapping[str, Factor],
     return []
 
 
-def _claims(store: Database, section: Claims, factors: Mapping[str, Factor], loads: Sequence[Load]) -> list[Notice]:
+def _claims(store: Database, portfolio: Portfolio, section: Claims, loads: Sequence[Load]) -> list[Notice]:
     if section.overlap == "add" and not section.id:
         return []
     if not section.id and not _may_overlap(store, "claims"):
         return []
-    _show_risks(store, "claims", {} if section.policy or section.id else factors)
+    _show_risks(store, portfolio, "claims", by_cell=not (portfolio.exposure or section.policy or section.id))
     store.transform("overlapping_claims")
     if section.id:
         return _replace(store, loads, "revalued_claims", "claim", "revalued")
