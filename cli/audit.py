@@ -30,14 +30,15 @@ def diff(
     warehouse: Warehouse = None,
 ) -> None:
     """Compare two runs or years: their inputs and their rates."""
+    from ..portfolio.loading import load_engine
     from ..rating.differences import Change, changes, premium_changes
+    from ..rating.dislocation import dislocation
     from ..rating.edition import named_edition
-    from ..warehouse.dislocation import dislocation
     from ..warehouse.results import read_results
 
     def work(results: "WarehouseFile") -> None:
         editions = [named_edition(results, name) for name in (old, new)]
-        moves = dislocation(results, *(edition.run_id for edition in editions))
+        moves = dislocation(results, editions[0].run_id, editions[1].run_id, load_engine(portfolio))
         found = changes(results, *editions) + premium_changes(moves)
         if form is not Format.TABLE:
             print_rows([*Change._fields, "move"], [(*change, change.move) for change in found], form)

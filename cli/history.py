@@ -63,7 +63,7 @@ def loads(
         return
     brief = "* exclude (sha256, loaded_at, retired_at), retired_at is not null as retired, left(sha256, 12) as sha256"
     columns = brief if form is Format.TABLE else "*"
-    query = f"select {columns} from ({statement('results/load_history')}) order by load_id"
+    query = f"select {columns} from {statement('results/load_history')} order by load_id"
     if rejects:
         query = statement("results/current_rejects")
     elif unmatched:
@@ -74,8 +74,9 @@ def loads(
 
 @contextmanager
 def amending(portfolio: Path, warehouse: Path | None, purpose: str) -> "Iterator[Store]":
-    """The store, to add a decision to its record. What is published then follows."""
+    """Give the store, to add a decision to its record. What is published then follows."""
     from ..portfolio.loading import load_engine
+    from ..rating.dislocation import record_dislocations
     from ..warehouse.publishing import publish
     from ..warehouse.store import check_owner, writing
 
@@ -84,4 +85,5 @@ def amending(portfolio: Path, warehouse: Path | None, purpose: str) -> "Iterator
             check_owner(store, str(read_toml(portfolio)[1].get("name")))
         yield store
         if store.has_results:
+            record_dislocations(store)
             publish(store)

@@ -53,7 +53,7 @@ def check(
     untracked: AlwaysUntracked = False,
 ) -> None:
     """Read and reconcile the extracts, and store nothing."""
-    from ..extracts.checking import check_extracts, scratch_store
+    from ..facts.dry_run import check_extracts, scratch_store
     from ..portfolio.loading import load_portfolio
     from .summary import print_loads
 
@@ -63,16 +63,16 @@ def check(
     with scratch_store(settings) as store:
         try:
             with progress():
-                ingested, experience = check_extracts(store, settings, year)
+                ingested, gathered = check_extracts(store, settings, year)
         except DataError as error:
             raise DataError(_about_check(str(error))) from None
         finally:
             if rejects or unmatched:
-                listed = f"select * exclude (load_id) from ({statement('results/current_rejects')})"
+                listed = f"select * exclude (load_id) from {statement('results/current_rejects')}"
                 print_result(store.execute(listed if rejects else statement("results/current_unmatched")), form)
         if rejects or unmatched:
             return
-        with store.lending("stages", experience.reconciliation):
+        with store.lending("stages", gathered.reconciliation):
             if form is not Format.TABLE:
                 print_result(store.execute("from stages"), form)
             else:
@@ -80,9 +80,9 @@ def check(
                 print()
                 stages = store.rows("from stages where row_count > 0 or exposure > 0 or stage = 'priced'")
                 print_table(["extract", "stage", "rows", "exposure", "claims", "cost"], list(map(_stage, stages)))
-    notices = [*ingested.notices, *experience.notices]
+    notices = [*ingested.notices, *gathered.notices]
     say_notices(replace(notice, message=_about_check(notice.message)) for notice in notices)
-    say(f"\nThe extracts reconcile, for the tariff of {experience.window.year}. Nothing was stored.")
+    say(f"\nThe extracts reconcile, for the tariff of {gathered.facts.year}. Nothing was stored.")
 
 
 def _stage(row: tuple[str, str, float, float, float, float]) -> list[str]:

@@ -31,6 +31,7 @@ def report(
     warehouse: Warehouse = None,
 ) -> None:
     """Write an edition as one HTML page."""
+    from ..portfolio.loading import load_engine
     from ..rating.edition import choose_edition
     from ..report.page import write_report
     from ..warehouse.results import read_results
@@ -38,7 +39,7 @@ def report(
     def work(results: "WarehouseFile") -> None:
         edition = choose_edition(results, year, run)
         target = out or results.folder / f"report-{edition.year}.html"
-        write_report(results, edition, target)
+        write_report(results, edition, target, load_engine(portfolio))
         say(f"The report of {edition} is in:")
         print(printable(str(target)))
 
@@ -75,15 +76,15 @@ def export(
     def work(results: "WarehouseFile") -> None:
         edition, notices = choose_edition(results, year, run), []
         if suffix == ".xlsx":
-            from ..report.workbook import write_workbook
+            from ..exports.workbook import write_workbook
 
             notices = write_workbook(results, edition, out)
         elif suffix == ".sql":
-            from ..report.script import write_script
+            from ..exports.script import write_script
 
             write_script(results, edition, out, table)
         else:
-            from ..report.folder import write_folder
+            from ..exports.folder import write_folder
 
             write_folder(results, edition, out, kind or ("parquet" if suffix == ".parquet" else "csv"))
         say(f"The export of {edition} is in:")

@@ -7,9 +7,9 @@ from pathlib import Path
 from ..portfolio.levels import WHOLE_BOOK
 from ..portfolio.wording import counted, listing, printable, span
 from ..rating.edition import choose_edition
+from ..tariff.value import MEASURES
 from ..warehouse.database import Database, WarehouseFile
 from ..warehouse.loads import Load
-from ..warehouse.rate_cards import MEASURES, base_rates
 from ..warehouse.runs import Run
 from .options import DEFAULT_PORTFOLIO
 from .tables import Figure, print_table, readable
@@ -75,7 +75,8 @@ def _print_book(results: Database, run_id: int, years: str) -> None:
 
 
 def _print_rates(results: WarehouseFile, run_id: int) -> None:
-    known = base_rates(results, run_id)
+    [bases] = results.rows(f"select {', '.join(MEASURES)} from history.base_rates where run_id = {run_id}")
+    known = {measure: base for measure, base in zip(MEASURES, bases, strict=True) if base is not None}
     rates = ", ".join(f"{measure.replace('_', ' ')} {readable(base)}" for measure, base in known.items())
     print(f"Base rates  {rates or 'none'}")
     if not known:

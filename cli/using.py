@@ -68,17 +68,17 @@ def quote(
         from ..rating.edition import choose_edition
         from ..rating.files import quote_file
         from ..rating.rates import Request
+        from ..rating.tariffs import read_tariff
         from ..warehouse.results import read_results
 
     def work(results: "WarehouseFile") -> None:
         edition = choose_edition(results, year, run)
+        request = Request(edition, read_tariff(results, edition.run_id), load_engine(portfolio), experience, total)
         with TemporaryDirectory() as scratch:
             target = out or Path(scratch) / "quoted.csv"
             form = file_format(readings or [], edition.file_format)
             with advising_read():
-                notices = quote_file(
-                    results, Request(edition, load_engine(portfolio), experience, total), file, form, target
-                )
+                notices = quote_file(results, request, file, form, target)
             if not out:
                 _print_file(target)
         say(f"Rated with {edition}{f', into {out}' if out else ''}.")

@@ -1,11 +1,9 @@
 """Claims one by one. A cap at a quantile has no sufficient statistic, and every fit asks for new ones."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
-import pandas as pd
 
 from .inputs import Codes, Floats
 from .moments import Moments, ratio, total_by
@@ -22,7 +20,8 @@ class Sizes:
     """An entry per claim, or per row with a mean claim or a cost per exposure. Caps and scales are by cell."""
 
     cell: Codes
-    holder: np.ndarray
+    holder: Codes
+    """The policy's number, from 0."""
     year: Codes
     weight: Floats
     value: Floats
@@ -68,17 +67,13 @@ class Sizes:
             return 1.0, 0.0
         ratios = np.minimum(self.value, caps[self.cell]) / scales[self.cell]
         residuals = self.weight * (ratios - np.average(ratios, weights=self.weight))
-        members = np.bincount(self._policies)
-        summed = total_by(self._policies, residuals, len(members))
+        members = np.bincount(self.holder)
+        summed = total_by(self.holder, residuals, len(members))
         dispersion = ratio(summed @ summed, residuals @ residuals, otherwise=1).item()
         size = members @ members / members.sum()  # The observations that a typical observation's policy has.
         return max(dispersion, 1), float(np.clip((dispersion - 1) / (size - 1), 0, 1)) if size > 1 else 0.0
 
     def damped(self, correlation: float) -> Self:
         """n observations with a correlation of ρ tell as much as n / (1 + (n − 1)ρ) independent ones."""
-        members = np.bincount(self._policies)[self._policies]
+        members = np.bincount(self.holder)[self.holder]
         return replace(self, weight=self.weight / (1 + (members - 1) * correlation))
-
-    @cached_property
-    def _policies(self) -> Codes:
-        return pd.factorize(self.holder)[0]

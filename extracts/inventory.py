@@ -5,10 +5,11 @@ from dataclasses import dataclass
 
 from ..portfolio.errors import DataError, Notice
 from ..portfolio.levels import natural_order
-from ..portfolio.reading import ExtractName, sections
+from ..portfolio.reading import Reading, reading_of, sections
 from ..portfolio.settings import Portfolio
 from ..portfolio.wording import counted, listing, quoted
 from ..warehouse.loads import Load, files_in_force, first_rejects, in_order, put_in_force, retired_contents
+from ..warehouse.runs import rated_fields
 from ..warehouse.store import Store
 from .currencies import clashing
 from .patterns import find_files, names, nearest_file
@@ -21,9 +22,12 @@ class Ingested:
     notices: list[Notice]
 
 
-def find_extracts(store: Store, portfolio: Portfolio) -> list[tuple[ExtractName, str]]:
-    """Every pattern must name a file, or one that was loaded and has since been moved away."""
-    found: list[tuple[ExtractName, str]] = []
+def find_extracts(store: Store, portfolio: Portfolio) -> list[tuple[Reading, str]]:
+    """Return each file and how to read it. Every pattern must name one, or one that was loaded and has since gone.
+
+    The columns that editions in force rate by are read too, so that their rates can be compared row by row.
+    """
+    found, retired = [], rated_fields(store)
     for source, section in sections(portfolio).items():
         loaded = files_in_force(store, source)
         paths = set()
@@ -33,12 +37,12 @@ def find_extracts(store: Store, portfolio: Portfolio) -> list[tuple[ExtractName,
                 hint = nearest_file(portfolio.folder, pattern)
                 raise DataError(f"No file matches {quoted(pattern, most=200)} in [{source}] files. {hint}")
             paths.update(matches)
-        found += [(source, path) for path in sorted(paths, key=natural_order)]
+        found += [(reading_of(portfolio, source, retired), path) for path in sorted(paths, key=natural_order)]
     return found
 
 
 def settle_files(store: Store, portfolio: Portfolio, present: Sequence[Load]) -> Ingested:
-    """Each file's load is in force, and so is the last load of a file that has been moved away."""
+    """Put each file's load in force, and the last load of a file that has been moved away."""
     absent: list[Load] = []
     unnamed: list[str] = []
     for source, section in sections(portfolio).items():
@@ -65,7 +69,7 @@ def settle_files(store: Store, portfolio: Portfolio, present: Sequence[Load]) ->
         notices.append(Notice("unnamed_file", f"No longer named by the portfolio, so left out: {listing(unnamed)}."))
     in_force = list(once.values())
     _check_one_currency(in_force)
-    return Ingested(in_force, notices + [notice for load in in_force for notice in _remarks(store, load)])
+    return Ingested(in_force, notices + [notice for load in in_force for notice in _notices_on(store, load)])
 
 
 def _check_one_currency(loads: Sequence[Load]) -> None:
@@ -75,8 +79,8 @@ def _check_one_currency(loads: Sequence[Load]) -> None:
         raise DataError(f"{first}, and {second}. One book cannot hold two currencies. Convert it to one.")
 
 
-def _remarks(store: Store, load: Load) -> Iterator[Notice]:
-    """A reject's value stays in the store: notices are published."""
+def _notices_on(store: Store, load: Load) -> Iterator[Notice]:
+    """Give a load's notices. They are published, so a reject's value stays in the store."""
     yield from load.notices
     if load.rows_rejected:
         line, column, _, reason = first_rejects(store, load.path, load.load_id)[0]

@@ -7,7 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from ..portfolio.errors import DataError, Notice
-from ..portfolio.reading import ExtractName, Reading, reading_of, sections
+from ..portfolio.reading import Reading
 from ..portfolio.settings import Portfolio
 from ..portfolio.wording import counted, percent, quoted
 from ..warehouse import loads
@@ -15,16 +15,16 @@ from ..warehouse.loads import Load
 from ..warehouse.store import Store
 from .files import read_file, sha256, watching
 from .table import Table
-from .validation import describe_reject, validate
+from .validation import as_available, describe_reject, validate
 
 _LARGE_BYTES = 10**7
 _SETTLED_SECONDS = 3
 """A file system's clock is coarse, so a file that has just been written could change again unseen."""
 
 
-def load_file(store: Store, portfolio: Portfolio, source: ExtractName, path: str, load_id: int | None = None) -> Load:
-    """The load of a file as it is now: one already stored, or else a new one."""
-    reading, file, limit = reading_of(portfolio, source), portfolio.folder / path, portfolio.checks.max_rejected
+def load_file(store: Store, portfolio: Portfolio, reading: Reading, path: str, load_id: int | None = None) -> Load:
+    """Return the load of a file as it is now: one already stored, or else a new one."""
+    file, limit = portfolio.folder / path, portfolio.checks.max_rejected
     with watching(file, path) as check_unchanged:
         digest = digest_of(store, file)
         known, is_retired = loads.find_load(store, digest, reading)
@@ -35,32 +35,32 @@ def load_file(store: Store, portfolio: Portfolio, source: ExtractName, path: str
             return known.at(path)
 
         def work(table: Table) -> Load:
-            return _store(store, load_id or loads.next_load_id(store), table, reading, digest, limit, check_unchanged)
+            own = as_available(store.connection, table, reading)
+            return _store(store, load_id or loads.next_load_id(store), table, own, digest, limit, check_unchanged)
 
-        wanted = {field.column for field in reading.stored}
+        wanted = {field.column for field in reading.with_retired([]).stored}
         return read_file(store.connection, file, path, reading.format, wanted, work)
 
 
-def number_new_files(
-    store: Store, portfolio: Portfolio, extracts: Sequence[tuple[ExtractName, str]]
-) -> dict[tuple[ExtractName, str], int]:
-    """Where it pays to read the new files side by side, the id of each one's load. Ids follow the files' order."""
-    new: dict[tuple[ExtractName, str], tuple[ExtractName, str]] = {}
+def number_new_files(store: Store, portfolio: Portfolio, extracts: Sequence[tuple[Reading, str]]) -> dict[int, int]:
+    """Return the id of each new file's load, by the file's place, where it pays to read them side by side."""
+    new: dict[tuple[str, str], int] = {}
     with suppress(OSError):  # The file's own turn tells of it.
         sizes = {path: (portfolio.folder / path).stat().st_size for _, path in extracts}
         if portfolio.duckdb.is_bounded or sum(sizes.values()) < _LARGE_BYTES:
             return {}
-        known = {source: loads.known_contents(store, reading_of(portfolio, source)) for source in sections(portfolio)}
-        for source, path in extracts:
-            if (digest := digest_of(store, portfolio.folder / path)) not in known[source]:
-                new.setdefault((source, digest), (source, path))
-    if not 2 <= len(new) == len({path for _, path in new.values()}):  # A file's rejects have one writer.
+        readings = {reading.extract: reading for reading, _ in extracts}
+        known = {source: loads.known_contents(store, reading) for source, reading in readings.items()}
+        for place, (reading, path) in enumerate(extracts):
+            if (digest := digest_of(store, portfolio.folder / path)) not in known[reading.extract]:
+                new.setdefault((reading.extract, digest), place)
+    if not 2 <= len(new) == len({extracts[place][1] for place in new.values()}):  # A file's rejects have one writer.
         return {}
-    return {extract: load_id for load_id, extract in enumerate(new.values(), start=loads.next_load_id(store))}
+    return {place: load_id for load_id, place in enumerate(new.values(), start=loads.next_load_id(store))}
 
 
 def digest_of(store: Store, file: Path) -> str:
-    """A large file is hashed again only if the system says that it has changed, which no program can hide."""
+    """Return a file's hash. A large one is hashed again only if the system says that it has changed."""
     status = file.stat()
     if status.st_size < _LARGE_BYTES or os.name != "posix" or time.time() - status.st_ctime < _SETTLED_SECONDS:
         return sha256(file)
@@ -80,7 +80,7 @@ def _store(
     limit: float,
     check_unchanged: Callable[[], None],
 ) -> Load:
-    """One transaction: the whole load, or only the rejects of a file that has too many."""
+    """Store the whole load in one transaction, or only the rejects of a file that has too many."""
     with store.transaction():
         rows = loads.rows_table(load_id)
         found = validate(store.connection, table, reading, into=rows)
@@ -104,7 +104,7 @@ def _store(
 
 
 def _check_not_empty(table: Table, reading: Reading, rows: int) -> list[Notice]:
-    """A year can pass with no claims, but not with no exposure."""
+    """Refuse an empty file of exposure. A year can pass with no claims."""
     if rows:
         return []
     if reading.extract == "exposure":

@@ -5,7 +5,7 @@ from pathlib import Path
 from tempfile import mkdtemp
 
 from ..portfolio.errors import RatewrightError
-from ..portfolio.reading import ExtractName
+from ..portfolio.reading import Reading
 from ..portfolio.settings import Portfolio
 from ..warehouse.database import STORE
 from ..warehouse.store import writing
@@ -13,16 +13,14 @@ from .files import sha256
 from .loading import load_file
 
 
-def stage_file(
-    portfolio: Portfolio, source: ExtractName, path: str, known: Collection[str], scratch: Path
-) -> Path | None:
-    """A store of its own that holds the file's load. Any trouble is left for the real store to meet and record."""
+def stage_file(portfolio: Portfolio, reading: Reading, path: str, known: Collection[str], scratch: Path) -> Path | None:
+    """Return a store of its own that holds the file's load. Any trouble is left for the real store to record."""
     try:
         if sha256(portfolio.folder / path) in known:
             return None
         folder = Path(mkdtemp(dir=scratch))
         with writing(folder, portfolio, purpose="staging") as store:
-            load_file(store, portfolio, source, path)
+            load_file(store, portfolio, reading, path)
     except (RatewrightError, OSError):
         return None
     return folder / STORE

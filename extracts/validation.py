@@ -1,12 +1,13 @@
 """Typing a file's rows in one pass, and marking each that cannot be used with the reason."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cache
 from typing import NamedTuple
 
 import duckdb
 
-from ..portfolio.errors import Notice
+from ..portfolio.errors import DataError, Notice
 from ..portfolio.reading import Field, Reading
 from ..portfolio.wording import quoted
 from ..sql import literal
@@ -25,6 +26,7 @@ class Check(NamedTuple):
     value: str
     """SQL for the text to show."""
     rule: Rule
+    is_retired: bool = False
 
 
 @dataclass(frozen=True)
@@ -45,7 +47,7 @@ def validate(
     `keep` names further columns of the file's relation to carry along.
     """
     checks, styles = _checks(table, reading), Styles(connection, table, reading)
-
+    excuses: list[Notice] = []
     ids = [name for field, name in reading.stored.items() if field.kind == "key" and table.rows >= _MANY_ROWS]
 
     def count_faults() -> dict[int | None, int]:
@@ -58,14 +60,34 @@ def validate(
             raise IrregularFileError(f"It has {table.rows:,} rows, but {sum(faults.values()):,} were read.")
         # The first rows may not have shown every form that a column holds.
         unread = [checks[fault] for fault in faults if fault and checks[fault].rule.reason.startswith("is not")]
-        if not styles.look_again({check.column for check in unread}):
+        if styles.look_again({check.column for check in unread}):
+            continue
+        # A retired column rejects no row, so its checks have served once they have shown how it is written.
+        if not (excused := [checks[fault] for fault in faults if fault and checks[fault].is_retired]):
             break
-    notices = table.notices + styles.notices
+        for column in dict.fromkeys(check.column for check in excused):
+            message = f"{table.name}: {quoted(column)}, which an earlier edition banded, has values that are no number."
+            excuses.append(Notice("retired_column", f"{message} Under that edition they are rated as (missing)."))
+        checks = [check for check in checks if not (check.is_retired and check.column in {e.column for e in excused})]
+    notices = table.notices + styles.notices + excuses
     if not table.is_all_data and (table.may_have_totals or set(faults) != {None}):
         notices += skip_non_data(connection, table, reading, into)
         faults = count_faults()
     rows = table.rows - faults.get(SKIPPED, 0)
     return Validated(rows, rows - faults.get(None, 0), _rejects(table, into, checks), notices, styles.currency)
+
+
+def as_available(connection: duckdb.DuckDBPyConnection, table: Table, reading: Reading) -> Reading:
+    """Return the reading without the retired columns that the file lacks, or writes in a way that cannot be read."""
+
+    def is_readable(field: Field) -> bool:
+        try:
+            Styles(connection, table, replace(reading, columns={}).with_retired([field])).look_again([field.column])
+        except DataError:
+            return False
+        return True
+
+    return reading.where_present(cache(is_readable))
 
 
 def describe_reject(place: str, column: str | None, value: str | None, reason: str) -> str:
@@ -81,7 +103,7 @@ def _checks(table: Table, reading: Reading) -> list[Check]:
     checks = [Check(None, "flaw", Rule("flaw is not null", ""))]
     for (column, kind), name in stored.items():
         text = table.text(column)
-        checks += [Check(column, text, rule) for rule in rules_for(kind, text, name)]
+        checks += [Check(column, text, rule, (column, kind) in reading.retired) for rule in rules_for(kind, text, name)]
     for setting in ("policy", "match", "id"):
         if keys := reading.fields_of(setting):
             all_empty = " and ".join(f"{stored[key]} = ''" for key in keys)

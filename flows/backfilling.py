@@ -1,31 +1,19 @@
 """The backfill flow."""
 
-import logging
-from collections.abc import Iterator
-from contextlib import closing, contextmanager
-from functools import cache, partial
 from pathlib import Path
 
 from ..portfolio.errors import PartialError, RatewrightError, SettingsError
 from ..portfolio.loading import load_portfolio
 from ..portfolio.location import find_warehouse
 from ..tasks.artifacts import attach_results
-from ..tasks.book import match_claims
 from ..tasks.editions import find_unchanged, publish_results, store_results
-from ..warehouse.book.assembly import Book, assemble_book
+from ..tasks.facts import match_claims
 from ..warehouse.runs import Run, is_up_to_date, recording
-from ..warehouse.store import Store, writing
-from .cluster import Cluster, connected
-from .estimation import Fitted, try_year
+from ..warehouse.store import writing
+from .cluster import connected
 from .ingestion import load_extracts
-from .threads import side_by_side
 from .tracking import pipeline
-from .workers import fit_on_workers
-
-log = logging.getLogger(__name__)
-
-_TWO_AT_ONCE = range(100_000, 30_000_000)
-"""The rows of a book whose years are fitted side by side. Fewer gain nothing, and more would need too much memory."""
+from .years import fitting_years
 
 
 @pipeline
@@ -42,14 +30,12 @@ def backfill(
         ingested = load_extracts(store, settings, cluster)
         book = match_claims(store, settings, ingested)
         due = [year for year in years if not is_up_to_date(store, settings, book.loads, year)]
-        with _fitting_ahead(store, cluster, book, due) as ahead:
+        with fitting_years(store, book, cluster, due) as results_of:
             for year in years:
                 try:
                     with recording(store, settings, year) as run_id:
                         if not (run := find_unchanged(store, run_id, settings, ingested, year)):
-                            fitted = next((each for which, each in ahead if which == year), None)
-                            window, findings = (fitted or try_year(store, book, year)).result()
-                            run = store_results(store, run_id, ingested, window, findings)
+                            run = store_results(store, run_id, ingested, *results_of(year))
                     runs.append(run)
                 except RatewrightError as error:
                     failures.append(f"{year} failed. {error}")
@@ -58,28 +44,6 @@ def backfill(
     if failures:
         raise PartialError("\n".join([*failures, "The other years stand." if runs else "No year was priced."]), runs)
     return runs
-
-
-@contextmanager
-def _fitting_ahead(
-    store: Store, cluster: Cluster | None, book: Book, due: list[int]
-) -> Iterator[Iterator[tuple[int, Fitted]]]:
-    """Give the years with their outcomes, in order, where several can be fitted at once."""
-    are_apart = book.portfolio.tariff.max_change is None  # Under a limit, each year waits for the one before.
-    if are_apart and cluster:
-        yield zip(due, fit_on_workers(store, cluster, book, due), strict=True)
-    elif are_apart and len(due) > 1 and book.rows in _TWO_AT_ONCE and not book.portfolio.duckdb.is_bounded:
-        own_book = cache(lambda sibling: assemble_book(sibling, book.portfolio, book.loads))
-
-        def fit(year: int, sibling: Store) -> Fitted:
-            return try_year(sibling, own_book(sibling), year)
-
-        with closing(side_by_side(store, [partial(fit, year) for year in due])) as outcomes:
-            yield zip(due, outcomes, strict=True)
-    else:
-        if cluster:
-            log.warning("Under max_change each year waits for the one before, so the cluster fits none of them.")
-        yield iter(())
 
 
 def _years(first: int, last: int) -> range:

@@ -4,14 +4,14 @@ from pathlib import Path
 
 from ..portfolio.loading import load_portfolio
 from ..portfolio.location import find_warehouse
-from ..tasks.backtests import Backtest, gather_every_year, publish_scores, score_split, splits_of
-from ..tasks.book import match_claims
+from ..tasks.editions import Backtest, publish_scores
+from ..tasks.facts import gather_every_year, match_claims
 from ..warehouse.runs import recording
 from ..warehouse.store import writing
 from .cluster import connected
 from .ingestion import load_extracts
 from .tracking import pipeline
-from .workers import score_on_workers
+from .workers import score_splits
 
 
 @pipeline
@@ -27,9 +27,5 @@ def backtest(
     ):
         ingested = load_extracts(store, settings, cluster)
         book = match_claims(store, settings, ingested)
-        if cluster:
-            scores = score_on_workers(store, cluster, book)
-        else:
-            experience = gather_every_year(store, book)
-            scores = [score_split(store, experience, split) for split in splits_of(experience)]
+        scores = score_splits(gather_every_year(store, book), settings, cluster)
         return publish_scores(store, run_id, ingested, scores)

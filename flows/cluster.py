@@ -2,10 +2,11 @@
 
 import logging
 import os
-from collections.abc import Callable, Iterator, Mapping, Sequence
+import warnings
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from importlib.util import find_spec
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 from ..portfolio.errors import RatewrightError, SettingsError
 from ..tasks.step import is_tracked
@@ -30,21 +31,28 @@ class Cluster:
     def workers(self) -> int:
         return max(len(self._runner.client.nthreads()), 1)
 
-    def map(self, task: Callable[..., Output], arguments: Sequence[Mapping[str, object]]) -> list[Output]:
-        """Dask runs a task again elsewhere if its worker dies, so none of them may write to a warehouse."""
+    def submit(self, task: Callable[..., Output], **arguments: object) -> Callable[[], Output]:
+        """Start a task, and return a function that waits for it.
+
+        Dask runs a task again elsewhere if its worker dies, so none of them may write to a warehouse.
+        """
         from distributed import Client, KilledWorker
 
-        if is_tracked():
-            futures = [self._runner.submit(task, dict(each)) for each in arguments]
-        else:
-            plain = task.fn  # type: ignore[attr-defined]
-            futures = [Client.submit(self._runner.client, plain, pure=False, **each) for each in arguments]
-        try:
-            return [future.result() for future in futures]
-        except KilledWorker:
-            raise RatewrightError(
-                "A task killed several Dask workers. Give them more memory, or leave out --dask."
-            ) from None
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")  # A year's facts go with its task.
+            if is_tracked():
+                future = self._runner.submit(task, arguments)
+            else:
+                future = Client.submit(self._runner.client, task.fn, pure=False, **arguments)  # type: ignore[attr-defined]
+
+        def result() -> Output:
+            try:
+                return cast(Output, future.result())
+            except KilledWorker:
+                message = "A task killed several Dask workers. Give them more memory, or leave out --dask."
+                raise RatewrightError(message) from None
+
+        return result
 
 
 def check_dask(where: str | None) -> None:
@@ -54,7 +62,7 @@ def check_dask(where: str | None) -> None:
 
 @contextmanager
 def connected(where: str | None) -> Iterator[Cluster | None]:
-    """`where` is "local" or a scheduler's address."""
+    """Give the cluster, if there is to be one. `where` is "local" or a scheduler's address."""
     if where is None:
         yield None
         return

@@ -1,57 +1,53 @@
-"""The steps from a book to its results, which `reprice`, `backfill` and `reproduce` share."""
+"""The steps from a book to a year's results, which `reprice`, `backfill` and `reproduce` share."""
 
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from functools import partial
 
-from ..portfolio.errors import RatewrightError
-from ..tasks.bonus_malus import rate_bonus_malus
-from ..tasks.book import account_for, earn_exposure, sum_cells
-from ..tasks.credibility import estimate_credibility
-from ..tasks.findings import Findings
-from ..tasks.hierarchy import estimate_hierarchies
-from ..tasks.limits import select_rates
-from ..tasks.log_severity import estimate_log_severity
-from ..tasks.rate_tables import lay_out_rates
-from ..tasks.tariff import fit_tariff
-from ..tasks.updates import update_yearly
-from ..warehouse.book.assembly import Book
-from ..warehouse.book.window import Window
-from ..warehouse.runs import limiting_edition
+from ..facts.book import Book
+from ..facts.window import Window
+from ..model.evidence import Evidence
+from ..model.facts import Facts
+from ..portfolio.settings import Portfolio
+from ..rating.tariffs import read_tariff
+from ..tariff.value import Tariff
+from ..tasks import estimates
+from ..tasks.facts import gather_facts
+from ..tasks.step import step
 from ..warehouse.store import Store
 
+Pending = Callable[[], list[Evidence]]
+"""Calling it waits for a year's results."""
+Starter = Callable[..., Pending]
+"""It takes the arguments of `estimate` by name, and starts that on a thread, on a cluster or in turn."""
 
-def estimate(store: Store, book: Book, window: Window, previous_run: int | None) -> list[Findings]:
-    experience = sum_cells(store, book, window)
-    tariff = fit_tariff(store, experience)
-    selection, on_limits = select_rates(store, experience, tariff, previous_run)
+
+def estimate(facts: Facts, portfolio: Portfolio, earlier: Tariff | None) -> list[Evidence]:
+    fit = estimates.fit_tariff(facts, portfolio, earlier)
     return [
-        account_for(experience),
-        tariff.findings,
-        on_limits,
-        lay_out_rates(store, experience, tariff, selection),
-        estimate_credibility(experience),
-        estimate_hierarchies(experience),
-        update_yearly(experience),
-        estimate_log_severity(store, experience),
-        rate_bonus_malus(experience, tariff),
+        estimates.describe_fit(fit),
+        fit.selection.evidence,
+        estimates.lay_out_rates(fit, facts.rows_without_premium),
+        estimates.estimate_credibility(fit.experience),
+        estimates.estimate_hierarchies(fit.experience, portfolio),
+        estimates.update_yearly(fit.experience, portfolio),
+        estimates.estimate_log_severity(fit.experience, portfolio),
+        estimates.rate_bonus_malus(fit),
     ]
 
 
-@dataclass(frozen=True)
-class Fitted:
-    """One year's outcome. An error is a value, so that the other years stand."""
-
-    outcome: Window | RatewrightError
-    findings: list[Findings] = field(default_factory=list)
-
-    def result(self) -> tuple[Window, list[Findings]]:
-        if isinstance(self.outcome, RatewrightError):
-            raise self.outcome
-        return self.outcome, self.findings
+@step("Fitting {portfolio.name} on a worker")
+def fit_year(facts: Facts, portfolio: Portfolio, earlier: Tariff | None) -> list[Evidence]:
+    return estimate(facts, portfolio, earlier)
 
 
-def try_year(store: Store, book: Book, year: int | None) -> Fitted:
-    try:
-        window = earn_exposure(store, book, year)
-        return Fitted(window, estimate(store, book, window, limiting_edition(store, book.portfolio, window.year)))
-    except RatewrightError as error:
-        return Fitted(error)
+def in_turn(**arguments: object) -> Pending:
+    return partial(estimate, **arguments)  # type: ignore[arg-type]
+
+
+def start_year(store: Store, book: Book, window: Window, previous_run: int | None, start: Starter = in_turn) -> Pending:
+    """Gather a year's facts, and start to fit them. What follows needs no database."""
+    gathered, earlier = gather_facts(store, book, window), read_tariff(store, previous_run) if previous_run else None
+    on_book = Evidence(gathered.notices)
+    on_book.add("reconciliation", gathered.reconciliation)
+    pending = start(facts=gathered.facts, portfolio=book.portfolio, earlier=earlier)
+    return lambda: [on_book, *pending()]

@@ -34,7 +34,10 @@ def load_extracts(store: Store, portfolio: Portfolio, cluster: Cluster | None) -
     if cluster:
         read_on_workers(store, cluster, portfolio, extracts)
     new = number_new_files(store, portfolio, extracts)
-    jobs = [partial(load_file, portfolio=portfolio, source=key[0], path=key[1], load_id=new[key]) for key in new]
+    jobs = [
+        partial(load_file, portfolio=portfolio, reading=extracts[at][0], path=extracts[at][1], load_id=new[at])
+        for at in new
+    ]
     early = dict(zip(new, side_by_side(store, jobs), strict=True))
-    loads = [early.get(extract) or load_file(store, portfolio, *extract) for extract in extracts]
+    loads = [early.get(at) or load_file(store, portfolio, *extract) for at, extract in enumerate(extracts)]
     return settle_files(store, portfolio, loads)

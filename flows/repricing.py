@@ -1,19 +1,19 @@
 """The reprice flow."""
 
+from functools import partial
 from pathlib import Path
 
 from ..portfolio.loading import load_portfolio
 from ..portfolio.location import find_warehouse
 from ..tasks.artifacts import attach_results
-from ..tasks.book import earn_exposure, match_claims
 from ..tasks.editions import find_unchanged, publish_results, store_results
+from ..tasks.facts import earn_exposure, match_claims
 from ..warehouse.runs import Run, previous_edition, recording
 from ..warehouse.store import writing
 from .cluster import connected
-from .estimation import estimate
+from .estimation import fit_year, in_turn, start_year
 from .ingestion import load_extracts
 from .tracking import due_time, pipeline
-from .workers import fit_on_workers
 
 _UNWATCHED_WAIT_SECONDS = 6 * 3600
 
@@ -41,13 +41,11 @@ def reprice(
         with recording(store, settings, year, due) as run_id:
             ingested = load_extracts(store, settings, cluster)
             book = match_claims(store, settings, ingested)
-            window = earn_exposure(store, book, year, up_to_date=scheduled)
+            window = earn_exposure(store, book, year, is_scheduled=scheduled)
             if not (run := find_unchanged(store, run_id, settings, ingested, window.year)):
-                if cluster:
-                    _, findings = fit_on_workers(store, cluster, book, [year])[0].result()
-                else:
-                    findings = estimate(store, book, window, previous_edition(store, run_id))
-                run = store_results(store, run_id, ingested, window, findings)
+                start = partial(cluster.submit, fit_year) if cluster else in_turn
+                evidence = start_year(store, book, window, previous_edition(store, run_id), start)()
+                run = store_results(store, run_id, ingested, window, evidence)
         [run] = publish_results(store, [run], ingested)
         attach_results(store, [run])
     return run

@@ -13,10 +13,10 @@ _AT_ONCE = 2
 
 
 def side_by_side(store: Store, jobs: Sequence[Callable[[Store], Output]]) -> Generator[Output, None, None]:
-    """The jobs' results, in order. Each thread has a connection of its own, and a job that fails stops the rest."""
+    """Give the jobs' results, in order. Each thread has its own connection, and a job that fails stops the rest."""
     if not jobs:
         return
-    store.spend_freely()
+    store.limit_memory(None)
     siblings = [store.sibling() for _ in range(_AT_ONCE)]
     idle, has_failed = list(siblings), Event()
 

@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Sequence
 from decimal import Decimal
+from functools import lru_cache
 from itertools import pairwise
 from numbers import Real
 
@@ -39,6 +40,7 @@ def as_exponent(digits: str) -> str:
     return text if written_out(text) == digits else digits
 
 
+@lru_cache(maxsize=2**18)
 def level_key(value: str, fold: bool) -> str:
     """What two spellings of one level share. A space between digits stays, since 1 2 is not 12."""
     if not fold:

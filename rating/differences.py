@@ -30,7 +30,7 @@ class Change(NamedTuple):
 
 
 def changes(results: Database, old: Edition, new: Edition) -> list[Change]:
-    """Every base rate, and whatever else differs. Relativities come by size of move, after those added or gone."""
+    """Return every base rate, and whatever else differs. Relativities come by size of move, the new and gone first."""
     found = [
         Change(part, name, before.get(name), after.get(name))
         for part, before, after in (
@@ -41,12 +41,12 @@ def changes(results: Database, old: Edition, new: Edition) -> list[Change]:
         for name in before | after
         if before.get(name) != after.get(name)
     ]
-    moves = results.rows(statement("results/rate_moves"), old=old.run_id, new=new.run_id)
+    moves = results.rows(statement("results/rate_moves", old=old.run_id, new=new.run_id))
     return found + [Change(*row) for row in moves]
 
 
 def premium_changes(tables: Mapping[str, "pd.DataFrame"]) -> list[Change]:
-    """Dislocation in the same form: each band's share of exposure, and then mean premiums. None if nothing moves."""
+    """Return dislocation in the same form, if anything moves: each band's share of exposure, and mean premiums."""
     if not tables or not (tables["largest_moves"]["change"].abs() > 1e-9).any():
         return []
     bands = tables["dislocation"][["band", "share"]].itertuples(index=False)

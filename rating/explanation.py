@@ -1,21 +1,22 @@
 """How one risk's premium is built up from the base rate."""
 
-from bisect import bisect_right
 from collections.abc import Iterator, Mapping, Sequence
-from math import isclose, isfinite
+from math import isclose, isfinite, nan
 from typing import NamedTuple
 
 import numpy as np
 
-from ..portfolio.errors import DataError, SettingsError
-from ..portfolio.levels import MISSING, band_labels, level_key
-from ..portfolio.naming import name_levels
-from ..portfolio.settings import Factor
+from ..portfolio.errors import SettingsError
+from ..portfolio.levels import level_key
+from ..portfolio.pricing import Pricing
 from ..portfolio.wording import listing, quoted, suggestion
-from ..warehouse.cell_rates import premium, selected_rates
+from ..tariff import formula
+from ..tariff.arrays import Cells, Floats, OnCells, bands_of
+from ..tariff.features import Feature
+from ..tariff.value import Tariff
 from ..warehouse.database import WarehouseFile
-from ..warehouse.rate_cards import RateCard, least_premium, read_rate_card
 from .edition import Edition
+from .tariffs import read_rates
 
 
 class Step(NamedTuple):
@@ -35,20 +36,29 @@ class Step(NamedTuple):
 
 
 def explain(results: WarehouseFile, edition: Edition, pairs: Sequence[str]) -> list[Step]:
-    """Each pair is FACTOR=LEVEL. A banded factor also takes a number."""
-    if (card := read_rate_card(results, edition.run_id)) is None:
-        raise DataError(f"There are no rates in {edition}.")
-    levels = _levels(card, pairs)
+    """Return the steps to a risk's rate. Each pair is FACTOR=LEVEL, and a banded factor also takes a number."""
+    tariff = read_rates(results, edition)
+    levels, own = _levels(tariff, pairs), [*tariff.products.values()][-1]
     [(frequency, severity, exposure, claims)] = results.rows(
         "select any_value(frequency), any_value(severity), sum(exposure), sum(claims)::bigint from history.base_rates"
         " join history.year_factors using (run_id) where run_id = $run",
         run=edition.run_id,
     )
-    own = card.layers[-1]
     steps = [
-        Step("base rate", None, own.base, own.base, exposure, claims, frequency, severity, note=_adjustments(card))
+        Step(
+            "base rate",
+            None,
+            own.base,
+            own.base,
+            exposure,
+            claims,
+            frequency,
+            severity,
+            note=_adjustments(edition.portfolio.tariff),
+        )
     ]
-    for factor, level in sorted(levels.items()):
+    for feature in sorted(tariff.features, key=lambda feature: feature.name):
+        factor, level = feature.name, levels[feature.name] or ""
         found = results.rows(
             "select exposure, claims, frequency, severity, coalesce(frequency_credibility, pure_premium_credibility),"
             " severity_credibility, 'fixed: ' || fixed_because from history.relativities"
@@ -57,78 +67,92 @@ def explain(results: WarehouseFile, edition: Edition, pairs: Sequence[str]) -> l
             factor=factor,
             level=level,
         )
-        near = suggestion(level, own.relativities[factor], "levels")
-        facts = found[0] if found else (*[None] * 6, f"new to the tariff. {near}")
-        relativity = own.relativities[factor].get(level, 1.0)
-        steps.append(Step(factor, level, relativity, steps[-1].rate * relativity, *facts))
-    for name, rate, note in _after_relativities(card, levels, steps[-1].rate):
+        near = suggestion(level, feature.levels, "levels")
+        figures = found[0] if found else (*[None] * 6, f"new to the tariff. {near}")
+        relativity = own.relativity(factor, level)
+        steps.append(Step(factor, level, relativity, steps[-1].rate * relativity, *figures))
+    for name, rate, note in _after_relativities(tariff, levels):
         steps.append(Step(name, None, rate / steps[-1].rate if steps[-1].rate else 1.0, rate, note=note))
     return steps
 
 
-def _levels(card: RateCard, pairs: Sequence[str]) -> dict[str, str]:
-    names = {factor.column.casefold(): name for name, factor in card.factors.items()}
-    names |= {name.casefold(): name for name in card.factors}
-    levels = {}
+def _levels(tariff: Tariff, pairs: Sequence[str]) -> dict[str, str | None]:
+    """Return each feature's level. A retired one takes its own pair, or else the value given for its column."""
+    features = [*tariff.inputs.values()][::-1]
+    names = {each.column.casefold(): each.name for each in features} | {
+        each.name.casefold(): each.name for each in features
+    }
+    given: dict[str, str] = {}
     for pair in pairs:
         key, sign, value = pair.partition("=")
         if not sign or (name := names.get(key.strip().casefold())) is None:
-            raise SettingsError(f"{quoted(pair)} is not FACTOR=LEVEL. {suggestion(key, card.factors, 'factors')}")
-        if name in levels:
+            raise SettingsError(f"{quoted(pair)} is not FACTOR=LEVEL. {suggestion(key, tariff.inputs, 'factors')}")
+        if name in given:
             raise SettingsError(f"{name} is given twice.")
-        factor = card.factors[name]
-        levels[name] = (
-            _band(name, factor, value)
-            if factor.bands
-            else name_levels(name, factor, {value: 1}, card.levels(name))[0][value]
-        )
-    if absent := [name for name in card.factors if name not in levels]:
-        example = f"{absent[0]}={card.levels(absent[0])[0]}"
-        raise SettingsError(f"Give a level for each factor: {listing(absent, 12)} too, as in {quoted(example)}.")
+        given[name] = value
+    if absent := [feature for feature in tariff.features if feature.name not in given]:
+        example, others = f"{absent[0].name}={absent[0].levels[0]}", listing((each.name for each in absent), 12)
+        raise SettingsError(f"Give a level for each factor: {others} too, as in {quoted(example)}.")
+
+    by_column = {
+        tariff.inputs[name].column: value
+        for name, value in given.items()
+        if value not in dict(tariff.inputs[name].groups)
+    }
+    levels: dict[str, str | None] = {}
+    for name, feature in tariff.inputs.items():
+        text = given.get(name, by_column.get(feature.column))
+        levels[name] = None if text is None else _level(feature, text)
+        if name in given and levels[name] is None:
+            bands = listing(map(quoted, feature.band_levels[:-1]), 12)
+            raise SettingsError(f"{name} is {quoted(text)}. Give a number, or a band: {bands}.")
     return levels
 
 
-def _band(name: str, factor: Factor, value: str) -> str:
-    labels = band_labels(factor.bands or [])
-    if label := {level_key(each, True): each for each in [*labels, MISSING]}.get(level_key(value, True)):
+def _level(feature: Feature, value: str) -> str | None:
+    if not feature.bands:
+        return feature.levels_of({value: 1})[value]
+    if label := {level_key(each, True): each for each in feature.band_levels}.get(level_key(value, True)):
         return label
     try:
-        if isfinite(number := float(value)):
-            return labels[bisect_right(factor.bands or [], number)]
+        number = float(value)
     except ValueError:
-        pass
-    raise SettingsError(f"{name} is {quoted(value)}. Give a number, or a band: {listing(map(quoted, labels), 12)}.")
+        number = nan
+    return feature.band_levels[bands_of(feature, np.array(number)).item()] if isfinite(number) else None
 
 
-def _adjustments(card: RateCard) -> str | None:
+def _adjustments(pricing: Pricing) -> str | None:
     keys = ("frequency_trend", "severity_trend", "development", "count_development", "fade", "exclude_years")
-    stated = [key for key in keys if key in card.pricing.model_dump(exclude_defaults=True)]
+    stated = [key for key in keys if key in pricing.model_dump(exclude_defaults=True)]
     return f"after {listing(stated)}; see year_factors" if stated else None
 
 
-def _after_relativities(
-    card: RateCard, levels: Mapping[str, str], rate: float
-) -> Iterator[tuple[str, float, str | None]]:
-    own, pricing = card.layers[-1], card.pricing
-    cell = {name: [level] for name, level in levels.items()}, dict.fromkeys(levels, np.zeros(1, np.intp)), 1
-    if own.lower is not None and own.upper is not None:
-        previous = selected_rates(RateCard(card.factors, pricing, card.measure, card.layers[:-1]), *cell).item()
-        yield "rebalancing", rate * own.rebalance, "keeps the book's total under the limits"
-        wanted, rate = rate * own.rebalance, selected_rates(card, *cell).item()
-        outcome = "within" if isclose(wanted, rate) else "held to"
-        bounds = f"{own.lower * previous:,.2f} to {own.upper * previous:,.2f}"
-        yield "change limit", rate, f"{outcome} {bounds}, from {previous:,.2f} in {card.layers[-2].year}"
-    if card.measure != "pure_premium":
+def _after_relativities(tariff: Tariff, levels: Mapping[str, str | None]) -> Iterator[tuple[str, float, str | None]]:
+    """Give the formula's lines that move the rate, each with its name and a note."""
+    found: dict[str, Floats] = {}
+    formula.rates(tariff, OnCells(Cells.single(levels), found))
+    lines, loadings, year = {label: figure.item() for label, figure in found.items()}, tariff.loadings, tariff.year
+    if tariff.limit:
+        wanted, rate, last_year = (
+            lines[f"{year}: indicated, rebalanced"],
+            lines["Pure premium"],
+            tariff.limit.earlier.year,
+        )
+        yield "rebalancing", wanted, "keeps the book's total under the limits"
+        note = (
+            f"{'within' if isclose(wanted, rate) else 'held to'} {lines[f'{year}: lower limit']:,.2f} to"
+            f" {lines[f'{year}: upper limit']:,.2f}, from {lines[f'{last_year}: selected']:,.2f} in {last_year}"
+        )
+        absent = listing(tariff.inputs[name].column for name in tariff.retired if levels[name] is None)
+        yield "change limit", rate, note + f", the cell's mean: a value of {absent} gives its own" * bool(absent)
+    if not tariff.pure_premium:
         return
-    loaded = rate * (1 + pricing.loading)
-    gross = (loaded + pricing.fixed_expense) / (1 - pricing.expense_ratio)
-    rounded = premium(pricing.model_copy(update={"minimum_premium": 0}), np.array(rate)).item()
-    for applies, step in (
-        (pricing.loading, ("loading", loaded, f"{pricing.loading:+.2%}")),
-        (pricing.fixed_expense, ("fixed expense", loaded + pricing.fixed_expense, f"adds {pricing.fixed_expense:,g}")),
-        (pricing.expense_ratio, ("expense ratio", gross, f"{pricing.expense_ratio:.2%} of the premium")),
-        (pricing.round_to, ("rounding", rounded, f"to the nearest {pricing.round_to or 0:g}")),
-        (rounded < least_premium(pricing), ("minimum premium", least_premium(pricing), None)),
+    for applies, name, label, remark in (
+        (loadings.loading, "loading", "With loading", f"{loadings.loading:+.2%}"),
+        (loadings.fixed_expense, "fixed expense", "With fixed expense", f"adds {loadings.fixed_expense:,g}"),
+        (loadings.expense_ratio, "expense ratio", "With expense ratio", f"{loadings.expense_ratio:.2%} of the premium"),
+        (loadings.round_to, "rounding", "Rounded", f"to the nearest {loadings.round_to or 0:g}"),
+        (lines.get("Rounded", lines["With expense ratio"]) < lines["Premium"], "minimum premium", "Premium", None),
     ):
         if applies:
-            yield step
+            yield name, lines[label], remark

@@ -28,7 +28,7 @@ def quote_file(results: WarehouseFile, request: Request, file: Path, form: FileF
         return rated.notices
 
     with watching(file, str(file)) as check_unchanged:
-        wanted = {field.column for field in reading.stored}
+        wanted = {field.column for field in reading.with_retired([]).stored}
         return read_file(results.connection, file, str(file), reading.format, wanted, work)
 
 
@@ -40,7 +40,7 @@ def _write_parquet(results: Database, rated: Rated, header: list[str], out: Path
 
 
 def _write_csv(results: Database, rated: Rated, header: list[str], out: Path) -> None:
-    """The header goes in as a prefix, since DuckDB would rename columns that are unnamed or share a name."""
+    """Write the header as a prefix, since DuckDB would rename columns that are unnamed or share a name."""
     line = io.StringIO()
     csv.writer(line, lineterminator="\n").writerow(header)
     prefix = line.getvalue() if rated.rows else line.getvalue().removesuffix("\n")

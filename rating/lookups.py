@@ -1,57 +1,97 @@
-"""Each row's relativities, looked up with no join, so that the rows keep their order without a sort."""
+"""The tariff's formula in DuckDB's SQL, over rows that are to be quoted.
 
-import json
+A row's relativity is an entry of a list. That takes no join, so the rows keep their order without a sort.
+"""
+
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
-from ..warehouse.book.levels import band_levels, band_sql, levels_of_values
+from ..facts.levels import check_level_count
+from ..sql import Sql, list_of, literal, table_of
+from ..tariff.features import Feature
+from ..tariff.formula import Arithmetic
+from ..tariff.text import Expression, band_sql, number
+from ..tariff.value import Tariff, Term
 from ..warehouse.database import Database
-from ..warehouse.rate_cards import RateCard
-from .edition import Edition
 
 
 @dataclass(frozen=True)
 class Lookup:
-    """One factor's lists, with an entry for each value or band. A level that the tariff lacks has 1."""
+    """One feature's level for each of the rows' values, or for each band."""
 
     name: str
     place: str
-    """SQL for a row's place in the lists. Select it as the column `name`."""
-    unseen: list[str]
-    """The rows' levels that the tariff lacks."""
+    """SQL for a row's place in `levels`, from 1. Select it as the column `name`."""
+    levels: list[str]
+    present: set[str]
 
-    def of(self, entry: str) -> str:
-        """SQL for a row's `is_unseen`, `frequency`, `severity`, or `layer_0` and so on."""
-        return f"getvariable('{self.name}_{entry}')[{self.name}]"
-
-
-def create_lookup(
-    results: Database, edition: Edition, card: RateCard | None, factor: str, column: str, rows: str
-) -> Lookup:
-    settings, name = edition.portfolio.factors[factor], f"lookup_{list(edition.portfolio.factors).index(factor)}"
-    if settings.bands:
-        labels, place = band_levels(settings.bands), band_sql(settings.bands, column)
-        present = {labels[band] for (band,) in results.rows(f"select distinct {place} from {rows}")}
-    else:
-        counts = f"select {column}, count(*) from {rows} group by 1"
-        by_value, _ = levels_of_values(results, factor, settings, counts, card.levels(factor) if card else ())
-        labels, present = list(by_value.values()), set(by_value.values())
-        results.create("row_values", value=("text", list(by_value) or [""]))
-        results.execute(f"create or replace temp type {name} as enum (from row_values)")
-        place = f"enum_code(try_cast({column} as {name}))::integer"
-
-    query = (
-        "select level, coalesce(frequency, 1), coalesce(severity, 1) from history.relativities"
-        " where run_id = $run_id and factor = $factor"
-    )
-    known = {level: rest for level, *rest in results.rows(query, run_id=edition.run_id, factor=factor)}
-    lists: dict[str, list[float] | list[bool]] = {"is_unseen": [label not in known for label in labels]}
-    for index, measure in enumerate(("frequency", "severity")):
-        lists[measure] = [known[label][index] if label in known else 1.0 for label in labels]
-    for index, layer in enumerate(card.layers if card else []):
-        lists[f"layer_{index}"] = [layer.relativities.get(factor, {}).get(label, 1.0) for label in labels]
-    for entry, values in lists.items():
-        kind = "boolean" if entry == "is_unseen" else "double"
-        results.execute(
-            f"""set variable {name}_{entry} = from_json($values, '["{kind}"]')""", values=json.dumps(values)
+    @classmethod
+    def of(cls, database: Database, feature: Feature, name: str, column: str, rows: str) -> "Lookup":
+        if feature.bands:
+            levels, place = feature.band_levels, band_sql(feature.bands, column, range(1, len(feature.bands) + 3))
+            return cls(
+                name, place, levels, {levels[at - 1] for (at,) in database.rows(f"select distinct {place} from {rows}")}
+            )
+        counts = dict(database.rows(f"select {column}, count(*) from {rows} group by 1"))
+        check_level_count(feature, len(counts))
+        by_value = feature.levels_of(counts)
+        database.execute(
+            f"create or replace temp type {name} as enum (from {table_of(value=('text', [*by_value] or ['']))})"
         )
-    return Lookup(name, f"{place} + 1", sorted(present.difference(known)))
+        return cls(
+            name, f"enum_code(try_cast({column} as {name}))::integer + 1", [*by_value.values()], {*by_value.values()}
+        )
+
+    def entry(self, kind: str, of_level: Callable[[str], object]) -> str:
+        """Return SQL for something that follows from a row's level."""
+        return f"{list_of(kind, [of_level(level) for level in self.levels])}[{self.name}]"
+
+
+class OnRows(Arithmetic[Expression]):
+    """Builds `query` on one that has each lookup's column and `row_place`. A feature with no lookup is not known."""
+
+    def __init__(self, query: str, lookups: Mapping[str, Lookup]) -> None:
+        self.query, self.is_in_order, self._lookups, self._columns = query, True, lookups, 0
+
+    def number(self, value: float) -> Expression:
+        return number(value)
+
+    def relativity(self, table: str, term: Term) -> Expression:
+        [name] = term.features
+        return Expression(self._lookups[name].entry("double", term.relativity)) if name in self._lookups else number(1)
+
+    def stand_in(self, step: Tariff, term: Term, earlier: Expression) -> Expression:
+        if self._lookups.keys() >= set(step.retired) or not self._lookups.keys() >= set(term.features):
+            return earlier
+        levels = {f"level_{index}": ("text", each) for index, each in enumerate(term.levels)}
+        same = [f"level_{index} = {self._lookups[name].entry('text', str)}" for index, name in enumerate(term.features)]
+        means, column = table_of(mean=("double", term.values), **levels), f"stand_in_{step.year}"
+        condition = " and ".join(same) or "true"
+        self.query = f"select rows.*, mean as {column} from ({self.query}) as rows left join {means} on {condition}"
+        self.is_in_order = False
+        return Expression(f"coalesce({column}, {earlier})")
+
+    def clip(self, value: Expression, low: Expression, high: Expression) -> Expression:
+        return Expression(f"least(greatest({value}, {low}), {high})")
+
+    def at_least(self, value: Expression, low: Expression) -> Expression:
+        return Expression(f"greatest({value}, {low})")
+
+    def floor(self, value: Expression) -> Expression:
+        return Expression(f"floor({value})")
+
+    def using(self, value: Expression, work: Callable[[Expression], Expression]) -> Expression:
+        self._columns += 1
+        self.query = f"select *, {value} as figure_{self._columns} from ({self.query})"
+        return work(Expression(f"figure_{self._columns}"))
+
+
+def unseen_sql(features: tuple[Feature, ...], lookups: Mapping[str, Lookup]) -> Sql:
+    """Return SQL that names the features whose level in a row is new to the tariff."""
+    cases = []
+    for feature in features:
+        if not (known := set(feature.levels)) >= (lookup := lookups[feature.name]).present:
+            cases.append(
+                f"case when not {lookup.entry('boolean', known.__contains__)} then {literal(feature.name)} end"
+            )
+    return Sql(f"concat_ws(',', {', '.join(cases) or 'null'})")

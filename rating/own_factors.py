@@ -1,58 +1,46 @@
 """A policy's own factor: its claims against those that the tariff expected of it."""
 
-from collections.abc import Collection
-
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from ..estimators.bonus_malus import own_factor
-from ..estimators.tariff import Rates
+from ..facts.book import assemble_book
+from ..facts.gathering import fetch_facts
+from ..facts.window import open_window
+from ..model.experience import Experience
+from ..model.histories import Histories
 from ..portfolio.errors import DataError
 from ..portfolio.modelling import BonusMalus
 from ..portfolio.settings import Engine
-from ..warehouse.book.assembly import assemble_book
-from ..warehouse.book.experience import gather_experience
-from ..warehouse.book.statistics import own_experience
-from ..warehouse.book.window import open_window
+from ..tariff import formula
+from ..tariff.arrays import OnCells
+from ..tariff.value import Tariff
 from ..warehouse.database import Database
 from ..warehouse.runs import loads_of
 from ..warehouse.store import reading
 from .edition import Edition
 
 
-def own_factors(edition: Edition, policies: Collection[str], engine: Engine) -> pd.DataFrame:
-    """Policy and factor, for those with experience. The book is the edition's own, whatever has been loaded since."""
+def own_factors(edition: Edition, tariff: Tariff, keys: NDArray[np.uint64], engine: Engine) -> pd.DataFrame:
+    """Return the holder_key and factor of those policies that have experience in the edition's own loads."""
     with reading(edition.warehouse, engine) as store:
         alpha, shape = _prior(store, edition)
         book = assemble_book(store, edition.portfolio, loads_of(store, edition.run_id))
-        experience = gather_experience(store, book, open_window(store, book, edition.year))
-        frequencies = _frequencies(store, edition, experience.labels).of(experience.design)
-        own = own_experience(store, experience.as_observed(frequencies), policies)
-    loss = (edition.portfolio.bonus_malus or BonusMalus()).losses[0]
-    return own[["policy"]].assign(
-        factor=own_factor(own["expected"].to_numpy(), own["claims"].to_numpy(), alpha, loss, shape)
-    )
+        experience = Experience.of(fetch_facts(store, book, open_window(store, book, edition.year)), edition.portfolio)
+    assert tariff.frequency
+    histories = Histories.of(experience, formula.product(tariff.frequency, "frequency", OnCells(experience.cells)))
+    numbers, loss = book.fetcher.numbers_of(keys), (edition.portfolio.bonus_malus or BonusMalus()).losses[0]
+    known = numbers[numbers >= 0]
+    factors = own_factor(histories.expected[known], histories.claims[known], alpha, loss, shape)
+    return pd.DataFrame({"holder_key": keys[numbers >= 0], "factor": factors})
 
 
 def _prior(store: Database, edition: Edition) -> tuple[float, float]:
-    found = dict(
-        store.rows(
-            "select name, value from history.parameters where run_id = $run_id and method = 'bonus_malus'",
-            run_id=edition.run_id,
-        )
-    )
-    if "policy_alpha" not in found:
+    query = "select name, value from history.parameters where run_id = $run_id and method = 'bonus_malus'"
+    if "policy_alpha" not in (found := dict(store.rows(query, run_id=edition.run_id))):
         raise DataError(
             f"The tariff for {edition.year} has no bonus-malus, so no policy has a factor of its own."
             " It needs policies with claims, and two years of experience."
         )
     return found["policy_alpha"] or np.inf, found["policy_shape"]
-
-
-def _frequencies(store: Database, edition: Edition, labels: dict[str, list[str]]) -> Rates:
-    rows = store.rows("select factor, level, frequency from history.relativities where run_id = $id", id=edition.run_id)
-    known = {(factor, level): frequency for factor, level, frequency in rows}
-    return Rates(
-        store.value("select frequency from history.base_rates where run_id = $id", id=edition.run_id),
-        {factor: np.array([known.get((factor, level), 1) for level in levels]) for factor, levels in labels.items()},
-    )

@@ -11,6 +11,7 @@ from ..warehouse.database import WarehouseFile
 from ..warehouse.results import read_results
 from .edition import choose_edition
 from .rates import Request, rate_rows
+from .tariffs import read_tariff
 
 if TYPE_CHECKING:  # The command line quotes files, and has no use for these.
     import numpy as np
@@ -27,7 +28,7 @@ def quote(
     total: bool = False,
     warehouse: str | Path | None = None,
 ) -> "pd.DataFrame":
-    """The same rows with their rates, per unit of exposure, from any `run` or a year's tariff: by default the latest.
+    """Return the rows with their rates per unit of exposure, from any `run` or a year's tariff: by default the last.
 
     Appends rate_frequency, rate_severity, rate_pure_premium, rate_premium, and rate_unseen, which names the factors
     whose level was new and got relativity 1. `policies` needs each factor's column, and is not changed.
@@ -38,7 +39,8 @@ def quote(
     import pandas as pd
 
     def work(results: WarehouseFile) -> pd.DataFrame:
-        request = Request(choose_edition(results, year, run), load_engine(portfolio), experience, total)
+        edition = choose_edition(results, year, run)
+        request = Request(edition, read_tariff(results, edition.run_id), load_engine(portfolio), experience, total)
         reading = request.reading(request.edition.file_format)
         header = [str(column).strip() for column in policies.columns]
         needed = {index for field in reading.stored for index in positions(header, field.column)}
@@ -57,7 +59,7 @@ def quote(
 
 
 def _as_text(column: "pd.Series") -> "np.ndarray":
-    """As an extract would have each value. A missing one has the code −1, which takes the empty text at the end."""
+    """Return each value as an extract would have it. A missing one has the code −1, and takes the last text."""
     import numpy as np
 
     codes, values = column.factorize()

@@ -1,21 +1,20 @@
 """Rating rows, in SQL. Files and frames both come through here, so they cannot differ."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ..extracts.table import Table
-from ..extracts.validation import describe_reject, validate
+from ..extracts.validation import as_available, describe_reject, validate
+from ..facts.rows import end_sql, key_sql, period_exposure_sql
 from ..portfolio.errors import DataError, Notice, SettingsError
-from ..portfolio.reading import Field, Reading
+from ..portfolio.reading import Reading
 from ..portfolio.settings import Engine, FileFormat
 from ..portfolio.wording import counted, listing, quoted
-from ..sql import literal
-from ..warehouse.book.relations import end_sql, key_sql
-from ..warehouse.database import Database, WarehouseFile
-from ..warehouse.rate_cards import MEASURES, RateCard, base_rates, read_rate_card
+from ..tariff import formula
+from ..tariff.value import MEASURES, Tariff
+from ..warehouse.database import Database
 from .edition import Edition
-from .formula import limited, number, premium_steps, product
-from .lookups import Lookup, create_lookup
+from .lookups import Lookup, OnRows, unseen_sql
 
 _ROWS = "memory.quoted_rows"
 
@@ -25,6 +24,7 @@ class Request:
     """What a quote appends, and so which columns it reads."""
 
     edition: Edition
+    tariff: Tariff
     engine: Engine
     experience: bool = False
     total: bool = False
@@ -48,20 +48,22 @@ class Request:
             columns["exposure"] = [exposure.exposure]
         elif self.total and exposure and exposure.start and exposure.end:
             columns |= {"start": [exposure.start], "end": [exposure.end]}
-        return Reading("exposure", columns, options=form.model_dump(exclude_defaults=True))
+        return Reading("exposure", columns, options=form.model_dump(exclude_defaults=True)).with_retired(
+            [feature.field for feature in self.tariff.inputs.values()]
+        )
 
 
 @dataclass(frozen=True)
 class Rated:
     query: str
-    """The columns kept and then the rates, in the rows' own order."""
+    """It gives the columns that are kept and then the rates, in the rows' own order."""
     rows: int
     notices: list[Notice]
 
 
-def rate_rows(results: WarehouseFile, request: Request, table: Table, reading: Reading, keep: Sequence[str]) -> Rated:
-    """Every row gets a rate or none does: a quote with holes in it would be used as if it had none."""
-    edition = request.edition
+def rate_rows(results: Database, request: Request, table: Table, reading: Reading, keep: Sequence[str]) -> Rated:
+    """Rate every row or none: a quote with holes in it would be used as if it had none."""
+    tariff, reading = request.tariff, as_available(results.connection, table, reading)
     if taken := [column for column in table.header if column.lower() in request.columns]:
         raise DataError(
             f"{table.name} already has {listing(map(quoted, taken))}. Rename or remove that to quote again."
@@ -76,80 +78,62 @@ def rate_rows(results: WarehouseFile, request: Request, table: Table, reading: R
         total = f"{found.rows_rejected:,} of {counted(found.rows_read, 'row')} cannot be rated, so none was."
         raise DataError("\n".join([*lines, total]))
 
-    card, factors = read_rate_card(results, edition.run_id), edition.portfolio.factors
-    lookups, rows = {}, f"{_ROWS} where fault is null"
-    for name, factor in factors.items():
-        column = reading.stored[Field(factor.column, "number" if factor.bands else "level")]
-        lookups[name] = create_lookup(results, edition, card, name, column, rows)
-    notices = found.notices + [
-        Notice("unseen_level", f"New to the tariff, so given relativity 1: {name} {listing(map(quoted, each.unseen))}.")
-        for name, each in lookups.items()
-        if each.unseen
-    ]
+    rows, lookups = f"{_ROWS} where fault is null", {}
+    for index, (name, feature) in enumerate(tariff.inputs.items()):
+        if column := reading.stored.get(feature.field):
+            lookups[name] = Lookup.of(results, feature, f"lookup_{index}", column, rows)
+    notices = found.notices + _on_levels(tariff, lookups)
 
-    columns = [*(same.get(each, each) for each in keep), f"{_exposure(results, edition, reading)} as row_exposure"]
-    columns += [f"{lookup.place} as {lookup.name}" for lookup in lookups.values()]
+    columns = [*(same.get(each, each) for each in keep), f"{_exposure(request.edition, reading)} as row_exposure"]
+    columns += ["rows.rowid as row_place", *(f"{lookup.place} as {lookup.name}" for lookup in lookups.values())]
+    rows = f"{_ROWS} as rows"
     if request.experience:
-        policy = key_sql([reading.stored[field] for field in reading.fields_of("holder")])
-        notices += _create_own_factors(results, request, policy)
+        key = f"hash({key_sql([reading.stored[field] for field in reading.fields_of('holder')])})"
+        notices += _create_own_factors(results, request, key)
         columns.append("coalesce(own_factors.factor, 1) as rate_experience")
-        rows = (
-            f"{_ROWS} as rows left join own_factors on {policy} = own_factors.policy"
-            " where fault is null order by rows.rowid"
-        )
-    unseen = ", ".join(
-        f"case when {each.of('is_unseen')} then {literal(name)} end" for name, each in lookups.items() if each.unseen
+        rows += f" left join own_factors on {key} = own_factors.holder_key"
+    on = OnRows(f"select {', '.join(columns)} from {rows} where fault is null", lookups)
+    rates = [f"{each or 'null::double'} as rate_{name}" for name, each in vars(formula.rates(tariff, on)).items()]
+    query = f"select *, {', '.join(rates)}, {unseen_sql(tariff.features, lookups)} as rate_unseen from ({on.query})"
+    query = f"select *, row_exposure * rate_premium as rate_total from ({query})"
+    query = f"select {', '.join([*keep, *request.columns])} from ({query})"
+    return Rated(
+        query if on.is_in_order and not request.experience else f"{query} order by row_place", found.rows_read, notices
     )
-    query = f"select {', '.join(columns)} from {rows}"
-    for added in [
-        *_rate_steps(results, edition, card, lookups),
-        f"row_exposure * rate_premium as rate_total, concat_ws(',', {unseen or 'null'}) as rate_unseen",
-    ]:
-        query = f"select *, {added} from ({query})"
-    return Rated(f"select {', '.join([*keep, *request.columns])} from ({query})", found.rows_read, notices)
 
 
-def _rate_steps(results: Database, edition: Edition, card: RateCard | None, lookups: Mapping[str, Lookup]) -> list[str]:
-    """Select lists, each of which may use the columns of those before it."""
-    bases = base_rates(results, edition.run_id)
-
-    def times(base: float | None, column: str) -> str:
-        if card is None or base is None:
-            return "null::double"
-        return product(base, card, lambda factor: lookups[factor].of(column))
-
-    parts = [f"{times(bases.get(measure), measure)} as rate_{measure}" for measure in MEASURES[:2]]
-    if card is None or card.measure != "pure_premium":
-        return [", ".join([*parts, "null::double as rate_pure_premium", "null::double as rate_premium"])]
-    for index, layer in enumerate(card.layers):
-        parts.append(f"{times(layer.base, f'layer_{index}')} * {number(layer.rebalance)} as wanted_{index}")
-    steps, previous = [", ".join(parts)], "wanted_0"
-    for index, layer in enumerate(card.layers):
-        if index and layer.lower is not None and layer.upper is not None:
-            steps.append(f"{limited(f'wanted_{index}', previous, layer.lower, layer.upper)} as selected_{index}")
-            previous = f"selected_{index}"
-    loaded, final = premium_steps(card, previous)
-    return [*steps, f"{previous} as rate_pure_premium, {loaded} as loaded", f"{final} as rate_premium"]
+def _on_levels(tariff: Tariff, lookups: dict[str, Lookup]) -> list[Notice]:
+    notices = [
+        Notice(
+            "unseen_level", f"New to the tariff, so given relativity 1: {feature.name} {listing(map(quoted, unseen))}."
+        )
+        for feature in tariff.features
+        if (unseen := sorted(lookups[feature.name].present.difference(feature.levels)))
+    ]
+    if absent := listing({quoted(each.column): 1 for name, each in tariff.inputs.items() if name not in lookups}):
+        message = (
+            f"The rows lack {absent}, which an earlier edition rated. Their changes are limited against each cell's"
+            " mean earlier rate, so a policy's own change may exceed max_change."
+        )
+        notices.append(Notice("limit_approximate", message))
+    return notices
 
 
-def _exposure(results: Database, edition: Edition, reading: Reading) -> str:
-    """A row's whole exposure, as the edition's extract gives it: from a column, from its dates, or else 1."""
+def _exposure(edition: Edition, reading: Reading) -> str:
+    """Return a row's whole exposure, as the edition's extract gives it: from a column, from its dates, or else 1."""
     stored = [reading.stored[field] for key in ("exposure", "start", "end") for field in reading.fields_of(key)]
     if len(stored) < 2:
         return next(iter(stored), "1")
-    results.transform("period_exposure")
-    return f"period_exposure({stored[0]}, {end_sql(edition.portfolio, stored[1])})"
+    return period_exposure_sql(stored[0], end_sql(edition.portfolio, stored[1]))
 
 
-def _create_own_factors(results: Database, request: Request, policy: str) -> list[Notice]:
+def _create_own_factors(results: Database, request: Request, key: str) -> list[Notice]:
     from .own_factors import own_factors  # It assembles the whole book, which a plain quote has no use for.
 
-    asked = results.arrays(f"select distinct {policy} as policy from {_ROWS} where fault is null")["policy"]
-    factors = own_factors(request.edition, asked, request.engine)
+    asked = results.arrays(f"select distinct {key} as key from {_ROWS} where fault is null order by 1")["key"]
+    factors = own_factors(request.edition, request.tariff, asked, request.engine)
     with results.lending("found_factors", factors):
-        results.execute(
-            "create or replace temp table own_factors as select policy::text as policy, factor from found_factors"
-        )
+        results.execute("create or replace temp table own_factors as from found_factors")
     if new := len(asked) - len(factors):
         policies = counted(len(asked), "policy", "policies")
         return [Notice("new_policies", f"No experience, so rate_experience is 1, for {new:,} of {policies}.")]

@@ -5,8 +5,8 @@ import pandas as pd
 from .blocks import Exhibit, Facts, Part, Table
 
 
-def adjustments(facts: Facts) -> Part:
-    rows = facts.table("year_factors")
+def adjustments(published: Facts) -> Part:
+    rows = published.table("year_factors")
     factors = ["weight", "count_development", "cost_development", "frequency_trend", "severity_trend"]
     used = [name for name in factors if (rows[name] != 1).any()]
     columns: dict[str, str | tuple[str, str]] = {
@@ -20,7 +20,7 @@ def adjustments(facts: Facts) -> Part:
     exhibits = [
         Exhibit("Years", reading if used else "No year is trended, developed or weighted.", Table.of(rows, columns))
     ]
-    pricing = facts.edition.portfolio.tariff
+    pricing = published.edition.portfolio.tariff
     stated = pricing.model_dump(
         include={"loading", "fixed_expense", "expense_ratio", "minimum_premium", "round_to", "max_change"},
         exclude_defaults=True,
@@ -31,7 +31,7 @@ def adjustments(facts: Facts) -> Part:
             "Premium = (pure premium × (1 + loading) + fixed expense) / (1 − expense ratio), after any change limit."
         )
         exhibits.append(Exhibit("Premium", formula, Table.of(terms, {"name": "Setting", "value": ("Value", ",g")})))
-    if len(ratios := facts.table("loss_ratios")):
+    if len(ratios := published.table("loss_ratios")):
         columns = {"factor": "Factor", "level": "Level", "premium": ("Premium earned", ",.0f")}
         columns |= {"loss_ratio": ("Loss ratio", ".1%"), "indicated_change": ("Indicated change", "+.1%")}
         reading = "The indicated change compares the indicated premium with what the latest year was charged."

@@ -32,10 +32,10 @@ class Answer(NamedTuple):
     routine: list[str]
 
 
-def answer(facts: Facts, previous: int | None, moves: pd.DataFrame | None) -> Answer:
-    [run], [bases] = (facts.table(name).to_dict("records") for name in ("runs", "base_rates"))
-    before = facts.frame(f"from history.base_rates where run_id = {previous or 0}")
-    last_year = facts.edition.year - 1
+def answer(published: Facts, previous: int | None, moves: pd.DataFrame | None) -> Answer:
+    [run], [bases] = (published.table(name).to_dict("records") for name in ("runs", "base_rates"))
+    before = published.frame(f"from history.base_rates where run_id = {previous or 0}")
+    last_year = published.edition.year - 1
 
     def change(fraction: float) -> str:
         return "" if pd.isna(fraction) else f"{written(fraction, '+.1%')} on {last_year}"
@@ -50,27 +50,26 @@ def answer(facts: Facts, previous: int | None, moves: pd.DataFrame | None) -> An
         for measure, name in NAMES.items()
         if pd.notna(bases[measure])
     ]
-    mean = facts.results.value(
-        f"select sum(exposure * premium) / sum(exposure) from history.rate_table where run_id = {facts.edition.run_id}"
-    )
+    rates = f"history.rate_table where run_id = {published.edition.run_id}"
+    mean = published.results.value(f"select sum(exposure * premium) / sum(exposure) from {rates}")
     if mean is not None:
         moved = "" if moves is None else change(moves["change"][0])
         headlines.append(Headline("Mean premium", written(mean, "rate"), "per unit of exposure", moved))
 
     sentences = [] if previous else [f"There is no edition for {last_year}, so no change is shown."]
-    for book in facts.table("loss_ratios", factor=WHOLE_BOOK).dropna(subset="indicated_change").to_dict("records"):
+    for book in published.table("loss_ratios", factor=WHOLE_BOOK).dropna(subset="indicated_change").to_dict("records"):
         sentences.append(
             f"The loss ratio was {book['loss_ratio']:.1%}. The indicated premium is"
             f" {written(book['indicated_change'], '+.1%')} on what the latest year was charged."
         )
         if bases["premium"] == bases["pure_premium"]:
             sentences.append("It has no loading and no expenses.")
-    priced = facts.table("reconciliation", stage="priced")[["exposure", "claims", "amount"]].sum(min_count=1)
+    priced = published.table("reconciliation", stage="priced")[["exposure", "claims", "amount"]].sum(min_count=1)
     totals = zip(priced, ("exposure of {:,.0f}", "{:,.0f} claims", "a net cost of {:,.0f}"), strict=True)
     basis = ", ".join(layout.format(total) for total, layout in totals if pd.notna(total))
-    if excluded := listing(facts.table("year_factors").query("weight == 0")["experience_year"]):
+    if excluded := listing(published.table("year_factors").query("weight == 0")["experience_year"]):
         basis += f". That includes {excluded}, which the tariff leaves out"
-    notices = facts.table("notices")
+    notices = published.table("notices")
     is_routine = notices["code"].isin(_ROUTINE) | notices["code"].str.startswith(_ONE_WAY)
     return Answer(
         f"Experience of {span(run['first_year'], run['last_year'])}: {basis}.",

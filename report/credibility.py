@@ -11,17 +11,20 @@ _LINES = 4
 _FAN = 40
 
 
-def constrained_bayes(facts: Facts) -> Part:
+def constrained_bayes(published: Facts) -> Part:
     title, exhibits = "Constrained Bayes", []
-    for name in facts.factors:
-        rows = facts.table("estimates", factor=name, measure="log_severity")
+    for name in published.factors:
+        rows = published.table("estimates", factor=name, measure="log_severity")
         rows = rows[rows["weight"] > 0]
         if rows.empty:
             continue
         wide = rows.pivot(index="level", columns="method", values="estimate")
         wide = rows[rows["method"] == "eb"][["level", "observed"]].join(wide[["eb", "ceb"]], on="level")
         estimates = wide[["observed", "eb", "ceb"]].set_axis(["Raw", "EB", "CEB"], axis=1)
-        indexes = [np.nan, *(facts.parameters(factor=name, method=each).get("index", np.nan) for each in ("eb", "ceb"))]
+        indexes = [
+            np.nan,
+            *(published.parameters(factor=name, method=each).get("index", np.nan) for each in ("eb", "ceb")),
+        ]
         summary = pd.DataFrame(
             [["Spread (standard deviation)", *estimates.std()], ["Index", *indexes]], columns=wide.columns
         )
@@ -57,11 +60,11 @@ def constrained_bayes(facts: Facts) -> Part:
     return Part(title, introduction, exhibits)
 
 
-def yearly_updates(facts: Facts) -> Part:
+def yearly_updates(published: Facts) -> Part:
     title, exhibits = "Yearly updates", []
-    has_counts = len(facts.table("yearly_updates", method="poisson_gamma")) > 0
+    has_counts = len(published.table("yearly_updates", method="poisson_gamma")) > 0
     method, unit = ("poisson_gamma", UNITS["frequency"]) if has_counts else ("normal_normal", UNITS["pure_premium"])
-    if facts.table("yearly_updates", method=method).empty:
+    if published.table("yearly_updates", method=method).empty:
         return Part(title, "These need exposure, and claims or their cost, which the extracts do not have.")
     columns: dict[str, str | tuple[str, str]] = {
         "level": "Level",
@@ -71,10 +74,10 @@ def yearly_updates(facts: Facts) -> Part:
         "credibility": ("Credibility", ".1%"),
         "estimate": ("Estimate", "rate"),
     }
-    for name in (*facts.factors, WHOLE_BOOK):
-        final = facts.table("estimates", factor=name, method=method)
+    for name in (*published.factors, WHOLE_BOOK):
+        final = published.table("estimates", factor=name, method=method)
         shown = _from_small_to_large(final)
-        rows = facts.table("yearly_updates", factor=name, method=method)
+        rows = published.table("yearly_updates", factor=name, method=method)
         rows = rows[rows["level"].isin(shown["level"])]
         some = "" if len(shown) == len(final) else f" ({len(shown)} of {len(final):,} levels)"
         subject = "The whole book" if name == WHOLE_BOOK else name
@@ -93,9 +96,9 @@ def yearly_updates(facts: Facts) -> Part:
                 chart = charts.lines(series("credibility"), "After this year", "Credibility, from 0 to 1")
                 reading = "The nearer to 1, the more the estimate rests on the level's own experience."
                 exhibits.append(Exhibit(f"{subject}: credibility{some}", reading, Table.of(rows, columns), chart))
-        exhibits += _prior_and_posterior(facts, name, method, shown, f"{subject}: prior and posterior{some}", unit)
+        exhibits += _prior_and_posterior(published, name, method, shown, f"{subject}: prior and posterior{some}", unit)
     introduction = f"One factor at a time, by {'Poisson/gamma' if has_counts else 'normal/normal'} updating."
-    if facts.table("yearly_updates")["experience_year"].nunique() < 2:
+    if published.table("yearly_updates")["experience_year"].nunique() < 2:
         introduction += " The book has one year, so there is one update, from the prior to the posterior."
     if not exhibits:
         introduction += " No factor's levels differ by more than chance, so there is no prior to draw."
@@ -113,9 +116,9 @@ def _from_small_to_large(levels: pd.DataFrame) -> pd.DataFrame:
 
 
 def _prior_and_posterior(
-    facts: Facts, name: str, method: str, levels: pd.DataFrame, title: str, unit: str
+    published: Facts, name: str, method: str, levels: pd.DataFrame, title: str, unit: str
 ) -> list[Exhibit]:
-    prior = facts.parameters(factor=name, method=method)
+    prior = published.parameters(factor=name, method=method)
     variance = (
         prior.get("between", np.nan)
         if method == "normal_normal"
@@ -144,8 +147,8 @@ def _prior_and_posterior(
     ]
 
 
-def bonus_malus(facts: Facts) -> Part:
-    rows, exhibits = facts.table("bonus_malus_rates"), []
+def bonus_malus(published: Facts) -> Part:
+    rows, exhibits = published.table("bonus_malus_rates"), []
     if rows.empty:
         return Part("Bonus-malus", "This needs two years of policies with claims, or a prior in [bonus_malus].")
     for (loss, shape), own in rows.groupby(["loss", "shape"], sort=False):

@@ -11,14 +11,14 @@ from .blocks import NAMES, UNITS, Exhibit, Facts, Part, Table
 _MOVERS = 10
 
 
-def who_pays_more(facts: Facts, tables: Mapping[str, pd.DataFrame]) -> Part:
-    title, last_year = "Dislocation", facts.edition.year - 1
+def who_pays_more(published: Facts, tables: Mapping[str, pd.DataFrame]) -> Part:
+    title, last_year = "Dislocation", published.edition.year - 1
     if not tables:
         advice = f"`ratewright reprice --year {last_year}` makes one, if the book has experience from before then."
         return Part(title, f"There is no edition for {last_year} to compare with. {advice}")
     bands, moves = tables["dislocation"], tables["largest_moves"]
-    what = "premium" if facts.measure == "pure_premium" else str(facts.measure)
-    volume = "cells" if facts.measure == "severity" else "exposure"
+    what = "premium" if published.measure == "pure_premium" else str(published.measure)
+    volume = "cells" if published.measure == "severity" else "exposure"
     exhibits = [
         Exhibit(
             f"Change in {what}",
@@ -34,18 +34,21 @@ def who_pays_more(facts: Facts, tables: Mapping[str, pd.DataFrame]) -> Part:
             "level": kind.capitalize(),
             "exposure": (volume.capitalize(), ",.1f"),
             "previous": (str(last_year), "rate"),
-            "current": (str(facts.edition.year), "rate"),
+            "current": (str(published.edition.year), "rate"),
             "change": ("Change", "+.1%"),
         }
-        if facts.factors:
+        if published.factors:
             table = Table.of(rows.loc[rows["change"].abs().nlargest(_MOVERS).index], columns)
             exhibits.append(Exhibit(f"The {kind}s that move most", f"The mean {what} under each edition.", table))
     introduction = f"The same book under this edition and under the one in force for {last_year}."
     return Part(title, " ".join([introduction, *bands["caution"].dropna()[:1]]), exhibits)
 
 
-def backtest(facts: Facts) -> Part:
-    scores, lifts = facts.frame("from main.backtests where year is null"), facts.frame("from main.backtest_lift")
+def backtest(published: Facts) -> Part:
+    scores, lifts = (
+        published.frame("from main.backtests where year is null"),
+        published.frame("from main.backtest_lift"),
+    )
     if scores.empty:
         return Part("Backtest", "No backtest has been run. Run `ratewright backtest`, and write the report again.")
     exhibits, run_id = [], scores["run_id"][0]
@@ -72,9 +75,9 @@ def backtest(facts: Facts) -> Part:
         )
     inputs = "select settings::text, (select list(load_id order by load_id) from history.run_loads where run_id = $run)"
     ours, theirs = (
-        facts.results.rows(f"{inputs} from history.runs where run_id = $run", run=int(run))
-        for run in (facts.edition.run_id, run_id)
+        published.results.rows(f"{inputs} from history.runs where run_id = $run", run=int(run))
+        for run in (published.edition.run_id, run_id)
     )
     caution = "" if ours == theirs else " It had other files or settings than this edition."
     introduction = f"Run {run_id} scored each method on experience that it was not fitted to.{caution}"
-    return Part("Backtest", " ".join([introduction, *verdicts(facts.results)]), exhibits)
+    return Part("Backtest", " ".join([introduction, *verdicts(published.results)]), exhibits)

@@ -11,21 +11,23 @@ _MOST_LEVELS = 25
 _PARTS = {"frequency": ("claims", "exposure"), "severity": ("cost", "claims"), "pure_premium": ("cost", "exposure")}
 
 
-def factors(facts: Facts) -> Part:
-    if not (measure := facts.measure):
+def factors(published: Facts) -> Part:
+    if not (measure := published.measure):
         return Part("Factors", "The extracts have no claims to rate, so there are no relativities.")
-    if not facts.factors:
+    if not published.factors:
         return Part("Factors", "The portfolio file has no factors, so every risk pays the base rate.")
     introduction = (
         "A risk's rate is the base rate times one relativity for each factor. The observed relativity is the"
         " level's own"
         " experience. The tariff's allows for the other factors, and moves towards 1 where experience is thin."
     )
-    return Part("Factors", introduction, [each for name in facts.factors for each in _factor(facts, name, measure)])
+    return Part(
+        "Factors", introduction, [each for name in published.factors for each in _factor(published, name, measure)]
+    )
 
 
-def _factor(facts: Facts, name: str, measure: str) -> list[Exhibit]:
-    rows, (total, volume) = facts.table("relativities", factor=name), _PARTS[measure]
+def _factor(published: Facts, name: str, measure: str) -> list[Exhibit]:
+    rows, (total, volume) = published.table("relativities", factor=name), _PARTS[measure]
     totals, volumes = (rows[column].to_numpy(float, na_value=np.nan) for column in (total, volume))
     rows = rows.assign(
         volume=volumes,

@@ -5,37 +5,38 @@ from pathlib import Path
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup, escape
 
+from ..portfolio.settings import Engine
 from ..portfolio.wording import printable
+from ..rating.dislocation import dislocation
 from ..rating.edition import Edition
 from ..warehouse.atomic import replacing
 from ..warehouse.database import WarehouseFile
-from ..warehouse.dislocation import dislocation
 from . import adjustments, credibility, evidence, factors
 from .answer import answer
 from .blocks import Facts
 from .provenance import provenance
 
 
-def write_report(results: WarehouseFile, edition: Edition, out: Path) -> None:
-    facts = Facts(results, edition)
+def write_report(results: WarehouseFile, edition: Edition, out: Path, engine: Engine) -> None:
+    published = Facts(results, edition)
     previous = results.value("select run_id from history.runs where in_force and year = $year", year=edition.year - 1)
-    moves = dislocation(results, previous, edition.run_id) if previous else {}
+    moves = dislocation(results, previous, edition.run_id, engine) if previous else {}
     parts = [
-        factors.factors(facts),
-        adjustments.adjustments(facts),
-        credibility.constrained_bayes(facts),
-        credibility.yearly_updates(facts),
-        credibility.bonus_malus(facts),
-        evidence.who_pays_more(facts, moves),
-        evidence.backtest(facts),
-        provenance(facts),
+        factors.factors(published),
+        adjustments.adjustments(published),
+        credibility.constrained_bayes(published),
+        credibility.yearly_updates(published),
+        credibility.bonus_malus(published),
+        evidence.who_pays_more(published, moves),
+        evidence.backtest(published),
+        provenance(published),
     ]
     environment = Environment(
         loader=FileSystemLoader(Path(__file__).parent), autoescape=True, undefined=StrictUndefined, trim_blocks=True
     )
     environment.filters |= {"printable": printable, "with_code": _with_code}
     page = environment.get_template("page.html").render(
-        edition=edition, answer=answer(facts, previous, moves.get("largest_moves")), parts=parts
+        edition=edition, answer=answer(published, previous, moves.get("largest_moves")), parts=parts
     )
     with replacing(out) as draft:
         draft.write_text(page, encoding="utf-8")

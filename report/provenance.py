@@ -4,13 +4,13 @@ from ..rating.differences import flattened
 from .blocks import Exhibit, Facts, Part, Table, pairs
 
 
-def provenance(facts: Facts) -> Part:
-    [run] = facts.table("runs").to_dict("records")
-    files = facts.frame(
+def provenance(published: Facts) -> Part:
+    [run] = published.table("runs").to_dict("records")
+    files = published.frame(
         "select run_loads.path, rows_read, rows_rejected, sha256 from history.run_loads"
         f" join history.loads using (load_id) where run_id = {run['run_id']} order by source desc, run_loads.path"
     )
-    stages = facts.table("reconciliation")
+    stages = published.table("reconciliation")
     stages = stages[(stages["row_count"] > 0) | (stages["exposure"] > 0) | stages["stage"].isin(["rejected", "priced"])]
     about = [
         ("Run", run["run_id"]),
@@ -20,7 +20,7 @@ def provenance(facts: Facts) -> Part:
         ("Approved by", run["approved_by"]),
         ("Approval note", run["approval_note"]),
     ]
-    settings = [(key, str(value)) for key, value in flattened(facts.edition.settings) if value != []]
+    settings = [(key, str(value)) for key, value in flattened(published.edition.settings) if value != []]
     counts = {"rows_read": ("Rows", ",.0f"), "rows_rejected": ("Rejected", ",.0f")}
     totals = {"exposure": ("Exposure", ",.2f"), "claims": ("Claims", ",.0f"), "amount": ("Net cost", ",.2f")}
     exhibits = [

@@ -1,1 +1,1 @@
-"""Prefect tasks: fetch from the warehouse, call an estimator, return or store tables."""
+"""Prefect tasks and nothing else. Each names a step, and calls the code that does it."""

@@ -1,19 +1,32 @@
 """Storing and publishing what a run found."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass
+
+import pandas as pd
 
 from ..extracts.inventory import Ingested
+from ..facts.window import Window
+from ..model.evidence import Evidence, tables_of
+from ..model.scores import score_tables
+from ..model.splits import Score
 from ..portfolio.errors import Notice
 from ..portfolio.settings import Portfolio
+from ..rating.dislocation import record_dislocations
 from ..warehouse import runs
-from ..warehouse.book.window import Window
 from ..warehouse.publishing import publish
 from ..warehouse.runs import Run
 from ..warehouse.store import Store
-from ..warehouse.storing import store_edition
-from .findings import Findings, tables_of
+from ..warehouse.storing import store_backtest, store_edition
 from .step import step
+
+
+@dataclass(frozen=True)
+class Backtest:
+    run_id: int
+    scores: pd.DataFrame
+    """The rows of the table `backtests`."""
+    notices: tuple[Notice, ...]
 
 
 @step("Comparing with the latest edition for {year}")
@@ -23,32 +36,24 @@ def find_unchanged(store: Store, run_id: int, portfolio: Portfolio, ingested: In
 
 
 @step("Storing the results")
-def store_results(store: Store, run_id: int, ingested: Ingested, window: Window, findings: Sequence[Findings]) -> Run:
-    store.spend_freely()
-    with store.without_packing_rates():
-        return store_edition(store, run_id, window, tables_of([Findings(ingested.notices), *findings]))
+def store_results(store: Store, run_id: int, ingested: Ingested, window: Window, evidence: Sequence[Evidence]) -> Run:
+    span = window.first_year, window.last_year, window.valuation_date
+    return store_edition(store, run_id, window.year, span, tables_of([Evidence(ingested.notices), *evidence]))
 
 
 @step("Publishing", retries=True)
 def publish_results(store: Store, made: Sequence[Run], ingested: Ingested) -> list[Run]:
-    """An unchanged run publishes too, which restores a lost file. Its notices are today's, and its edition's."""
+    """Publish after an unchanged run too, which restores a lost file."""
     if made:
+        record_dislocations(store)
         publish(store)
-    return [_as_published(store, run, ingested) for run in made]
+    return [runs.as_published(store, run, ingested.notices) for run in made]
 
 
-def _as_published(store: Store, run: Run, ingested: Ingested) -> Run:
-    stored = store.rows("select code, message from history.notices where run_id = $run_id", run_id=run.made_by)
-    notices = [*ingested.notices, *(Notice(*row) for row in stored)]
-    [(in_force, by)] = store.rows(
-        f"select edition, approved_by from {store.runs} where year = $year and in_force",
-        year=run.year,
-    )
-    if in_force != run.edition:
-        message = (
-            f"Edition {run.edition} for {run.year} waits as a draft: edition {in_force}, approved by {by}, stays in"
-            f" force. `ratewright approve {run.made_by} --by NAME --note TEXT` puts it in force."
-        )
-        notices.insert(0, Notice("draft", message))
-        run = replace(run, status="draft") if run.status == "completed" else run
-    return replace(run, notices=tuple(dict.fromkeys(notices)))
+@step("Storing and publishing the scores")
+def publish_scores(store: Store, run_id: int, ingested: Ingested, scored: Sequence[list[Score]]) -> Backtest:
+    tables = score_tables(scored)
+    store_backtest(store, run_id, ingested.loads, tables)
+    record_dislocations(store)
+    publish(store)
+    return Backtest(run_id, tables["backtests"], tuple(ingested.notices))

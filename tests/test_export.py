@@ -13,10 +13,10 @@ import pytest
 from python_calamine import CalamineWorkbook
 
 from books import AWKWARD, SHARED, factors, needs_real_data, program, random_book
+from ratewright.exports import workbook
 from ratewright.flows import backfill
 from ratewright.portfolio.levels import band_labels
 from ratewright.rating import quote
-from ratewright.report import workbook
 
 RATES = ["rate_frequency", "rate_severity", "rate_pure_premium", "rate_premium"]
 AGES = dict(zip([20, 25, 59, 70, 101], band_labels([25, 40, 60, 100]), strict=True))
@@ -147,7 +147,7 @@ def test_a_failed_export_leaves_the_old_one_whole(awkward, cli, tmp_path, monkey
     for name in ("tariff", "tariff.xlsx"):
         export(cli, awkward, tmp_path / name, "--year", 2023)
     before = {file: file.read_bytes() for file in tmp_path.rglob("*.*")}
-    monkeypatch.setattr("ratewright.report.folder.sha256", fail)
+    monkeypatch.setattr("ratewright.exports.folder.sha256", fail)
     monkeypatch.setattr("ratewright.warehouse.atomic._flush", fail)
     for name in ("tariff", "tariff.xlsx"):
         assert cli("export", "--out", tmp_path / name, "-p", awkward.portfolio).code == 1

@@ -9,7 +9,7 @@ import pytest
 
 from books import Book, assert_same_results, factors, random_book
 from ratewright.extracts import loading, validation
-from ratewright.flows import backfill, backfilling, ingestion
+from ratewright.flows import backfill, ingestion, years
 from ratewright.flows.threads import side_by_side
 from ratewright.portfolio.errors import DataError, PartialError
 from ratewright.portfolio.loading import load_portfolio
@@ -39,9 +39,8 @@ def jobs(monkeypatch):
     monkeypatch.setattr(loading, "_LARGE_BYTES", 0)
     monkeypatch.setattr(validation, "_MANY_ROWS", 0)
     monkeypatch.setattr(cache, "LARGE_ROWS", 1)
-    monkeypatch.setattr(backfilling, "_TWO_AT_ONCE", range(10**6))
-    for module in (ingestion, backfilling):
-        monkeypatch.setattr(module, "side_by_side", counting)
+    monkeypatch.setattr(years, "_TWO_AT_ONCE", range(10**6))
+    monkeypatch.setattr(ingestion, "side_by_side", counting)
     return counts
 
 
@@ -54,7 +53,7 @@ def test_a_backfill_gives_the_loads_and_rates_of_one_step_at_a_time(tmp_path, re
     with pytest.raises(PartialError, match="2021 failed") as failure:
         backfill.fn(large.portfolio, 2021, 2024)
     assert [run.status for run in failure.value.done] == ["completed", "unchanged", "completed"]
-    assert jobs == [6, 0, 3]
+    assert jobs == [6, 0]
     assert_same_results(plain.results(), large.results())
     loads = "select load_id, path, rows_loaded from loads order by 1"
     assert plain.rows(loads) == large.rows(loads)

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from ..sql import identifier, statement
+from ..sql import Sql, identifier, statement
 from .database import Database
 from .storing import insert_results
 from .version import code_version
@@ -40,7 +40,7 @@ class Comparison:
 
 
 def compare_with_stored(store: Database, run_id: int, tables: Mapping[str, pd.DataFrame]) -> Comparison:
-    """Notices are words, and the count of sweeps is no result. Nor does it count what only a later release computes."""
+    """Compare every figure but the count of sweeps, and those that only a later release computes."""
     [(version, factors)] = store.rows(
         "select version, json_keys(settings, 'factors') from runs where run_id = $run_id", run_id=run_id
     )
@@ -52,19 +52,17 @@ def compare_with_stored(store: Database, run_id: int, tables: Mapping[str, pd.Da
         figures = [column for column, kind, *_ in store.rows("describe recomputed") if kind != "VARCHAR"]
         figures = [column for column in figures if column not in ("run_id", "year", *keys)]
         chosen = f"run_id = {run_id}" + (" and name <> 'sweeps'" if name == "parameters" else "")
-        for view, table in (("stored_figures", f"history.{name}"), ("recomputed_figures", "recomputed")):
-            store.execute(f"create or replace temp view {view} as {_as_figures(table, keys, figures, chosen)}")
-        found = store.rows(
-            statement("results/unequal_figures"), is_same_code=version == code_version(), tolerance=TOLERANCE
-        )
+        stored, fresh = (_as_figures(table, keys, figures, chosen) for table in (f"history.{name}", "recomputed"))
+        rules = {"is_same_code": version == code_version(), "tolerance": Sql(repr(TOLERANCE))}
+        found = store.rows(statement("results/unequal_figures", stored=stored, recomputed=fresh, **rules))
         differences += [(name, *row) for row in found]
         rows += store.value(f"select count(*) from history.{name} where {chosen}")
     return Comparison(rows, version, differences)
 
 
-def _as_figures(table: str, keys: list[str], figures: list[str], chosen: str) -> str:
-    """A row per figure that is not NULL."""
+def _as_figures(table: str, keys: list[str], figures: list[str], chosen: str) -> Sql:
+    """Return a row per figure that is not NULL."""
     key = ", ".join(f"{identifier(column)}::text" for column in keys)
     values = ", ".join(f"{identifier(column)}::double as {identifier(column)}" for column in figures)
     rows = f"select [{key}]::text[] as row_key, {values} from {table} where {chosen}"
-    return f"from ({rows}) unpivot (figure for column_name in (columns(* exclude (row_key))))"
+    return Sql(f"(from ({rows}) unpivot (figure for column_name in (columns(* exclude (row_key)))))")

@@ -1,7 +1,6 @@
 """A DuckDB connection, set up the one way that Ratewright uses it."""
 
-import json
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 from pathlib import Path
@@ -9,7 +8,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 import duckdb
 
-from ..sql import identifier, literal, statement
+from ..sql import identifier
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -19,7 +18,7 @@ STORE, RESULTS = "store.duckdb", "results.duckdb"
 
 
 def connect(path: Path | None = None, *, read_only: bool = False, **settings: Any) -> duckdb.DuckDBPyConnection:
-    """A file, or else memory. DuckDB would otherwise download an extension when a query names one."""
+    """Open a file, or else memory. DuckDB would otherwise download an extension when a query names one."""
     # Loads are never edited, so there is nothing to vacuum. A checkpoint would still write each again, to repack it.
     config = {"autoinstall_known_extensions": False, "max_vacuum_tasks": 0, **settings}
     return prepared(duckdb.connect(path or ":memory:", read_only=read_only, config=config))
@@ -34,7 +33,7 @@ def prepared(connection: duckdb.DuckDBPyConnection) -> duckdb.DuckDBPyConnection
 
 
 def now() -> datetime:
-    """Times are stored in UTC, with no zone, which every client can read."""
+    """Return the time in UTC, with no zone, which every client can read."""
     return datetime.now(UTC).replace(tzinfo=None)
 
 
@@ -53,15 +52,11 @@ class Database:
     def execute(self, query: str, **parameters: object) -> duckdb.DuckDBPyConnection:
         return self.connection.execute(query, parameters or None)
 
-    def transform(self, name: str, **parameters: object) -> duckdb.DuckDBPyConnection:
-        """Run a file of sql/transforms."""
-        return self.execute(statement(f"transforms/{name}"), **parameters)
-
     def rows(self, query: str, **parameters: object) -> list[Any]:
         return self.execute(query, **parameters).fetchall()
 
     def value(self, query: str, **parameters: object) -> Any:
-        """The first column of the first row, or None."""
+        """Return the first column of the first row, or None."""
         rows = self.rows(query, **parameters)
         return rows[0][0] if rows else None
 
@@ -71,16 +66,8 @@ class Database:
     def insert(self, table: str, **values: object) -> None:
         self.execute(f"insert into {table} ({', '.join(values)}) values (${', $'.join(values)})", **values)
 
-    def create(self, table: str, **columns: tuple[str, Sequence[object]]) -> None:
-        """A temporary table, from each column's type and values. DuckDB takes JSON faster than it takes a list."""
-        lists = ", ".join(
-            f"""unnest(from_json(${name}, '["{kind}"]')) as {name}""" for name, (kind, _) in columns.items()
-        )
-        texts = {name: json.dumps(values) for name, (_, values) in columns.items()}
-        self.execute(f"create or replace temp table {table} as select {lists}", **texts)
-
     def create_table(self, table: str, query: str, *, distinct: Collection[str]) -> None:
-        """Store a query's rows. Text that is `distinct` from row to row is slow to compress, so it is left as it is."""
+        """Store a query's rows. Columns that are `distinct` from row to row are slow to compress, and are not."""
         if not distinct:
             self.execute(f"create or replace table {table} as {query}")
             return
@@ -89,11 +76,6 @@ class Database:
             for name, kind, *_ in self.rows(f"describe {query}")
         )
         self.execute(f"create or replace table {table} ({columns}); insert into {table} {query}")
-
-    def set_variables(self, kind: str, **values: object) -> None:
-        """Views take no parameters, so they read these with getvariable()."""
-        texts = {name: "null" if value is None else literal(value) for name, value in values.items()}
-        self.execute("; ".join(f"set variable {name} = {text}::{kind}" for name, text in texts.items()))
 
     @contextmanager
     def lending(self, name: str, frame: "pd.DataFrame") -> Iterator[None]:

@@ -9,7 +9,7 @@ from typing import Self, cast
 from ..portfolio.errors import DataError, Notice
 from ..portfolio.levels import natural_order
 from ..portfolio.reading import ExtractName, Field, Reading
-from ..sql import literal
+from ..sql import literal, table_of
 from .database import Database, now
 
 MONEY = "decimal(28, 6)"
@@ -82,7 +82,7 @@ def find_load(store: Database, sha256: str, reading: Reading) -> tuple[Load | No
     loads = loads_where(store, "loads where sha256 = $sha256 order by load_id desc", sha256=sha256)
     if loads and (reading.extract, sha256) in retired_contents(store):
         return next(load for load in loads if load.source == reading.extract), True
-    return next((load for load in loads if load.reading == reading), None), False
+    return next((load for load in loads if load.reading.serves(reading)), None), False
 
 
 def retired_contents(store: Database) -> set[tuple[ExtractName, str]]:
@@ -92,7 +92,7 @@ def retired_contents(store: Database) -> set[tuple[ExtractName, str]]:
 def known_contents(store: Database, reading: Reading) -> set[str]:
     """The hashes of files that need no reading."""
     retired = {sha256 for source, sha256 in retired_contents(store) if source == reading.extract}
-    return retired | {load.sha256 for load in loads_where(store, "loads") if load.reading == reading}
+    return retired | {load.sha256 for load in loads_where(store, "loads") if load.reading.serves(reading)}
 
 
 def adopt_load(store: Database, staged: Path) -> None:
@@ -182,14 +182,13 @@ def files_in_force(store: Database, source: ExtractName) -> dict[str, Load]:
 
 
 def put_in_force(store: Database, loads: Sequence[Load]) -> None:
-    store.create(
-        "new_files",
+    files = table_of(
         source=("text", [load.source for load in loads]),
         path=("text", [load.path for load in loads]),
         load_id=("integer", [load.load_id for load in loads]),
     )
     with store.transaction():
-        store.execute("delete from files; delete from rejects where load_id is null; insert into files from new_files")
+        store.execute(f"delete from files; delete from rejects where load_id is null; insert into files from {files}")
 
 
 def set_retired(store: Database, load_id: int, is_retired: bool) -> Load:

@@ -12,32 +12,31 @@ from . import cache
 from .atomic import replacing
 from .comments import FACTOR_COLUMN, SHARED, TABLES, VIEWS
 from .database import RESULTS
-from .dislocation import dislocation
 from .store import Store
-from .storing import insert_results
+from .version import code_version
 
 # The error of a failed run may quote a policy, so it stays in the store.
 _SOURCES = {
     "approvals": "(select * exclude (last_run_id) from approvals order by approval_id)",
     "runs": f"(select * exclude (error) from {Store.runs} order by run_id)",
-    "loads": f"(select * exclude (in_force) from ({statement('results/load_history')}) order by load_id)",
+    "loads": f"(select * exclude (in_force) from {statement('results/load_history')} order by load_id)",
     "run_loads": "(select run_id, year, load_id, path from run_loads join runs using (run_id) order by all)",
 }
-_PAIRS = f"""select old.run_id as previous_run_id, new.run_id, new.year from {Store.runs} as old
+# Each edition in force, with the one for the year before.
+PAIRS = f"""select old.run_id as previous_run_id, new.run_id, new.year from {Store.runs} as old
     join {Store.runs} as new on old.year + 1 = new.year where old.in_force and new.in_force"""
 # What the plain name shows, where that is not the rows of the editions in force.
 _CURRENT = {
     **dict.fromkeys(
         ("dislocation", "largest_moves"),
-        f"(previous_run_id, run_id) in (select (previous_run_id, run_id) from ({_PAIRS}))",
+        f"(previous_run_id, run_id) in (select (previous_run_id, run_id) from ({PAIRS}))",
     ),
     **dict.fromkeys(("backtests", "backtest_lift"), "run_id = (select max(run_id) from history.backtests)"),
 }
 
 
 def publish(store: Store) -> None:
-    store.spend_freely()
-    _add_dislocation(store)
+    store.limit_memory(None)
     target, factors = store.folder / RESULTS, _factors(store, "true")
     runs = ", ".join(str(run_id) for (run_id,) in store.rows(f"select run_id from {store.runs} where in_force"))
     in_force = f"run_id in ({runs or 'null'})"
@@ -67,21 +66,13 @@ def publish(store: Store) -> None:
 
 
 def _receipt(file: Path, factors: list[str]) -> str:
-    """A file's size and time would be quicker to check, but a fault of the disk changes neither."""
+    """Return a name for the file's content. Its size and time would not show a fault of the disk."""
     with file.open("rb") as content:
-        return cache.Cache.key("digest", hashlib.file_digest(content, "sha256").hexdigest(), factors)
-
-
-def _add_dislocation(store: Store) -> None:
-    """It depends on which two editions are in force, which an approval or a backfill can change. So no run owns it."""
-    for old, new, year in store.rows(f"from ({_PAIRS}) anti join history.dislocation using (previous_run_id, run_id)"):
-        with store.transaction():
-            for name, rows in dislocation(store, old, new).items():
-                insert_results(store, f"history.{name}", new, year, rows.assign(previous_run_id=old))
+        return cache.Cache.key("digest", hashlib.file_digest(content, "sha256").hexdigest(), factors, code_version())
 
 
 def _copy_rates(store: Store, factors: list[str], *, is_new: bool) -> None:
-    """Those of the runs that the draft lacks. An edition's rows never change."""
+    """Copy the rate tables of the runs that the draft lacks. An edition's rows never change."""
     rows = f"select {rate_columns(factors)} from history.rate_table"
     if is_new:
         store.execute(f"create schema draft.history; create table draft.history.rate_table as {rows}")
@@ -103,7 +94,7 @@ def _copy_tables(store: Store, in_force: str) -> None:
 
 
 def _add_views(store: Store, in_force: str) -> None:
-    """A view names its tables without their database, so that it works under whatever name the file is opened."""
+    """Add the views. They name no database, and so work under whatever name the file is opened."""
     home, factors = store.value("select current_database()"), _factors(store, in_force)
     rates = f"select {rate_columns(factors)} from history.rate_table where {in_force}"
     views = {name: (statement(f"results/{name}"), about) for name, about in VIEWS.items()}
@@ -117,7 +108,7 @@ def _add_views(store: Store, in_force: str) -> None:
 
 
 def rate_columns(factors: Iterable[str]) -> str:
-    """The columns of `rate_table` for some factors, spelt as they are. The table has every run's."""
+    """Return the columns of `rate_table` for some factors, spelt as they are. The table has every run's."""
     return ", ".join(f"{each} as {each}" for each in map(identifier, ["run_id", "year", *factors, *CELL_COLUMNS]))
 
 
@@ -135,7 +126,7 @@ def _comment(store: Store, kind: str, name: str, comment: str, own: dict[str, st
 
 
 def _factors(store: Store, runs: str) -> list[str]:
-    """The factors of some runs, each once, as the latest of them spells and orders them."""
+    """Return the factors of some runs, each once, as the latest of them spells and orders them."""
     names: dict[str, str] = {}
     for (text,) in store.rows(f"select settings from runs where status = 'completed' and {runs} order by run_id desc"):
         for name in json.loads(text)["factors"]:

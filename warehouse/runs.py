@@ -4,13 +4,15 @@ import hashlib
 import json
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 
 import duckdb
 
 from ..portfolio.errors import Notice
+from ..portfolio.reading import Field, fields_of_factors
 from ..portfolio.settings import Portfolio
+from ..sql import table_of
 from .database import Database, WarehouseFile, now
 from .loads import Load, in_order, loads_where
 from .version import code_version
@@ -71,34 +73,40 @@ def is_up_to_date(store: WarehouseFile, portfolio: Portfolio, loads: Sequence[Lo
 
 
 def _fingerprint(store: WarehouseFile, portfolio: Portfolio, loads: Sequence[Load], year: int) -> str:
-    """A run's loads, its settings, the code, and any edition that limits it. Files' names matter only for order."""
+    """Return a digest of a run's loads in order, its settings, the code, and any edition that limits it."""
     ids = [load.load_id for load in loads]
     inputs = [ids, portfolio.recorded(), code_version(), limiting_edition(store, portfolio, year)]
     return hashlib.sha256(json.dumps(inputs, sort_keys=True).encode()).hexdigest()
 
 
 def record_loads(store: Database, run_id: int, loads: Sequence[Load]) -> None:
-    store.create(
-        "new_loads", load_id=("integer", [load.load_id for load in loads]), path=("text", [load.path for load in loads])
-    )
-    store.execute("insert into run_loads select $run_id, * from new_loads", run_id=run_id)
+    rows = table_of(load_id=("integer", [each.load_id for each in loads]), path=("text", [each.path for each in loads]))
+    store.execute(f"insert into run_loads select {run_id}, * from {rows}")
+
+
+def rated_fields(store: WarehouseFile) -> set[Field]:
+    """Return the factors' columns of the editions in force, and of those that their change limits go back to."""
+    in_force = f"select run_id from {store.runs} where in_force"
+    steps = f"select step_run_id from history.limit_steps where run_id in ({in_force})"
+    found = store.rows(f"select distinct settings from runs where run_id in ({in_force}) or run_id in ({steps})")
+    return {each for (text,) in found for each in fields_of_factors(Portfolio.model_validate(json.loads(text)))}
 
 
 def limiting_edition(store: WarehouseFile, portfolio: Portfolio, year: int) -> int | None:
-    """The run whose rates a new one's changes would be limited against."""
+    """Return the run whose rates a new one's changes would be limited against."""
     query = f"select run_id from {store.runs} where in_force and year = $year"
     found: int | None = None if portfolio.tariff.max_change is None else store.value(query, year=year - 1)
     return found
 
 
 def previous_edition(store: Database, run_id: int) -> int | None:
-    """The run whose rates this one's changes were limited against."""
+    """Return the run whose rates this one's changes were limited against."""
     found: int | None = store.value("select previous_run_id from runs where run_id = $run_id", run_id=run_id)
     return found
 
 
 def loads_of(store: Database, run_id: int) -> list[Load]:
-    """A run's loads, in the order and under the names that it read them."""
+    """Return a run's loads, in the order and under the names that it read them."""
     rows = "select loads.* replace (run_loads.path as path) from run_loads join loads using (load_id)"
     return in_order(loads_where(store, f"({rows} where run_id = $run_id)", run_id=run_id))
 
@@ -118,6 +126,7 @@ def finish_if_unchanged(store: Database, run_id: int) -> Run | None:
 
 
 def finish(store: Database, run: Run, span: Sequence[object]) -> Run:
+    """Close the run, with its first and last year of experience and its valuation date."""
     store.execute(
         "update runs set status = $status, edition = $edition, finished_at = $now,"
         " first_year = $first, last_year = $last, valuation_date = $valuation where run_id = $run_id",
@@ -128,3 +137,18 @@ def finish(store: Database, run: Run, span: Sequence[object]) -> Run:
         run_id=run.run_id,
     )
     return run
+
+
+def as_published(store: WarehouseFile, run: Run, today: Sequence[Notice]) -> Run:
+    """Return the run with today's notices and its edition's, and as a draft if an approved edition stays in force."""
+    stored = store.rows("select code, message from history.notices where run_id = $run_id", run_id=run.made_by)
+    notices = [*today, *(Notice(*row) for row in stored)]
+    [(in_force, by)] = store.rows(f"select edition, approved_by from {store.runs} where year = {run.year} and in_force")
+    if in_force != run.edition:
+        message = (
+            f"Edition {run.edition} for {run.year} waits as a draft: edition {in_force}, approved by {by}, stays in"
+            f" force. `ratewright approve {run.made_by} --by NAME --note TEXT` puts it in force."
+        )
+        notices.insert(0, Notice("draft", message))
+        run = replace(run, status="draft") if run.status == "completed" else run
+    return replace(run, notices=tuple(dict.fromkeys(notices)))

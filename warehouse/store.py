@@ -23,14 +23,15 @@ _MEGABYTES_A_THREAD = 50
 
 
 class Store(WarehouseFile):
-    runs = f"({statement('results/run_history')})"
+    runs = statement("results/run_history")
 
     def __init__(
-        self, opener: Callable[[], duckdb.DuckDBPyConnection], folder: Path, use: Use, *, may_be_frugal: bool
+        self, opener: Callable[[], duckdb.DuckDBPyConnection], folder: Path, use: Use, *, may_limit_memory: bool
     ) -> None:
         super().__init__(opener(), folder)
         self._opener, self.cache = opener, Cache(self, use)
-        self._is_frugal, self._may_be_frugal = False, may_be_frugal
+        self._may_limit_memory = may_limit_memory
+        self._megabytes: int | None = None
         self._is_stopped = False
 
     def execute(self, query: str, **parameters: object) -> duckdb.DuckDBPyConnection:
@@ -39,37 +40,44 @@ class Store(WarehouseFile):
         try:
             return super().execute(query, **parameters)
         except duckdb.OutOfMemoryException:
-            if not self._is_frugal or self.in_transaction:
+            if self._megabytes is None or self.in_transaction:
                 raise
-            self.spend_freely()
+            self.limit_memory(None)
             return super().execute(query, **parameters)
 
-    def be_frugal(self, megabytes: int) -> None:
-        """DuckDB keeps all that it has read, up to most of the memory. Under a limit it lets go, or spills."""
-        if self._is_frugal or not self._may_be_frugal:
+    def limit_memory(self, megabytes: int | None) -> None:
+        """Set DuckDB's limit, unless the user has, or lift it. With none it keeps all that it has read."""
+        if megabytes == self._megabytes or not self._may_limit_memory:
+            return
+        self._megabytes = None
+        if megabytes is None:
+            self.execute("reset memory_limit")
             return
         threads = self.value("select current_setting('threads')")
         with suppress(duckdb.OutOfMemoryException):
             self.execute(f"set memory_limit = '{megabytes + _MEGABYTES_A_THREAD * threads}MB'")
-            self._is_frugal = True
-
-    def spend_freely(self) -> None:
-        if self._is_frugal:
-            self._is_frugal = False
-            self.execute("reset memory_limit")
+        self._megabytes = megabytes
 
     @contextmanager
-    def lent(self) -> Iterator[None]:
-        """Let other processes read the file. Our lock keeps writers out, and temporary tables are lost."""
+    def holding_little(self, megabytes: int) -> Iterator[None]:
+        """Make DuckDB let go of what it has read, to leave room for arrays."""
+        before = self._megabytes
+        self.limit_memory(megabytes)
+        yield
+        self.limit_memory(before)
+
+    @contextmanager
+    def closed(self) -> Iterator[None]:
+        """Close the file for a while. Our lock keeps other writers out."""
         self.connection.close()
         try:
             yield
         finally:
-            self.connection, self._is_frugal = self._opener(), False
+            self.connection = self._opener()
 
     @contextmanager
     def without_packing_rates(self) -> Iterator[None]:
-        """Rates do not compress, and trying takes most of the time to write them."""
+        """Skip the slow kinds of compression: rates do not compress, and trying takes most of the time."""
         self.execute("set disabled_compression_methods = 'fsst,alp,alprd,chimp,patas,zstd'")
         try:
             yield
@@ -77,13 +85,13 @@ class Store(WarehouseFile):
             self.execute("reset disabled_compression_methods")
 
     def sibling(self) -> "Store":
-        """A connection for another thread, with temporary tables and transactions of its own."""
-        sibling = Store(lambda: prepared(self.connection.cursor()), self.folder, "none", may_be_frugal=False)
+        """Return a connection for another thread, with temporary tables and transactions of its own."""
+        sibling = Store(lambda: prepared(self.connection.cursor()), self.folder, "none", may_limit_memory=False)
         sibling.cache = Cache(sibling, self.cache.use, self.cache)
         return sibling
 
     def stop(self) -> None:
-        """From another thread: end its query, and refuse any more."""
+        """End its query from another thread, and refuse any more."""
         self._is_stopped = True
         self.connection.interrupt()
 
@@ -96,7 +104,7 @@ class Store(WarehouseFile):
 def writing(
     folder: Path, portfolio: Portfolio | None = None, *, purpose: str, engine: Engine | None = None
 ) -> Iterator[Store]:
-    """The store, locked, up to date and this portfolio's own. With no portfolio, it must exist already."""
+    """Give the store, locked, up to date and this portfolio's own. With no portfolio, it must exist already."""
     path = folder / STORE if portfolio else _existing(folder)
     engine = engine or (portfolio.engine if portfolio else Engine())
     wait = engine.wait_seconds
@@ -114,7 +122,7 @@ def writing(
             migrate(path, migrations())
         with _opened(path, engine, "write") as store:
             if format_version(store, path, len(migrations())) < len(migrations()):
-                with store.lent():
+                with store.closed():
                     when_free(path, wait, lambda: migrate(path, migrations()))
             if portfolio:
                 check_owner(store, portfolio.name)
@@ -126,7 +134,7 @@ def writing(
 
 @contextmanager
 def reading(folder: Path, engine: Engine, *, use: Use = "read") -> Iterator[Store]:
-    """The store, read-only. One in an older format is upgraded first."""
+    """Give the store, read-only. One in an older format is upgraded first."""
     path, known = _existing(folder), len(migrations())
     with _opened(path, engine, use) as store:
         if format_version(store, path, known) == known:
@@ -138,7 +146,7 @@ def reading(folder: Path, engine: Engine, *, use: Use = "read") -> Iterator[Stor
 
 @contextmanager
 def _opened(path: Path, engine: Engine, use: Use) -> Iterator[Store]:
-    """Each process spills to a folder of its own, since DuckDB gives its files the same names."""
+    """Open the store. Each process spills to a folder of its own, since DuckDB gives its files the same names."""
     settings = engine.options()
     if engine.temp_directory:
         parent = Path(engine.temp_directory)
@@ -150,7 +158,7 @@ def _opened(path: Path, engine: Engine, use: Use) -> Iterator[Store]:
     def opener() -> duckdb.DuckDBPyConnection:
         return when_free(path, engine.wait_seconds, lambda: connect(path, read_only=use != "write", **settings))
 
-    with Store(opener, path.parent, use, may_be_frugal=not engine.memory_limit) as store:
+    with Store(opener, path.parent, use, may_limit_memory=not engine.memory_limit) as store:
         try:
             yield store
         except duckdb.Error as error:
@@ -166,7 +174,7 @@ def _existing(folder: Path) -> Path:
 
 
 def check_owner(store: Store, name: str) -> None:
-    """The first portfolio to write to a store owns it."""
+    """Stop unless the store is this portfolio's. The first to write to a store owns it."""
     owner = store.value("select name from portfolio")
     if owner is None:
         store.insert("portfolio", name=name)

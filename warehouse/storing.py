@@ -6,14 +6,14 @@ import numpy as np
 import pandas as pd
 
 from ..sql import identifier
-from .book.window import Window
 from .database import Database, now
 from .loads import Load
 from .runs import Run, finish, record_loads
+from .store import Store
 
 
 def store_backtest(store: Database, run_id: int, loads: Sequence[Load], tables: Mapping[str, pd.DataFrame]) -> None:
-    """A backtest is a run that makes no edition."""
+    """Store a backtest's scores. It is a run that makes no edition."""
     with store.transaction():
         record_loads(store, run_id, loads)
         for name, frame in tables.items():
@@ -24,16 +24,17 @@ def store_backtest(store: Database, run_id: int, loads: Sequence[Load], tables: 
         )
 
 
-def store_edition(store: Database, run_id: int, window: Window, tables: Mapping[str, pd.DataFrame]) -> Run:
-    """Store every result table and close the run, in one transaction."""
-    year = window.year
+def store_edition(
+    store: Store, run_id: int, year: int, span: Sequence[object], tables: Mapping[str, pd.DataFrame]
+) -> Run:
+    """Store every result table and close the run, in one transaction. `span` is as for `finish`."""
     edition = store.value("select coalesce(max(edition), 0) + 1 from runs where year = $year", year=year)
-    with store.transaction():
+    store.limit_memory(None)
+    with store.without_packing_rates(), store.transaction():
         for column in tables["rate_table"].columns:
             store.execute(f"alter table history.rate_table add column if not exists {identifier(column)} text")
         for name, frame in tables.items():
             insert_results(store, f"history.{name}", run_id, year, frame)
-        span = window.first_year, window.last_year, window.valuation_date
         return finish(store, Run(run_id, year, edition, "completed", run_id), span)
 
 
@@ -45,6 +46,6 @@ def insert_results(store: Database, table: str, run_id: int, year: int, rows: pd
 
 
 def _finite(rows: pd.DataFrame) -> pd.DataFrame:
-    """DuckDB takes NaN as NULL."""
+    """Return the rows with NaN for what is infinite. DuckDB takes NaN as NULL."""
     infinite = [name for name, column in rows.items() if column.dtype == float and np.isinf(column.to_numpy()).any()]
     return rows.replace([np.inf, -np.inf], np.nan) if infinite else rows

@@ -6,12 +6,12 @@ from pathlib import Path
 
 from .. import __version__
 
-_COMPUTING = ("estimators", "extracts", "flows", "portfolio", "sql", "tasks", "warehouse")
+_COMPUTING = ("estimators", "extracts", "facts", "flows", "model", "portfolio", "sql", "tariff", "tasks", "warehouse")
 
 
 @cache
 def code_version() -> str:
-    """The release, and a digest of the code that computes: a correction must count as a change, numbered or not."""
+    """Return the release, and a digest of the code that computes: a correction is a change, numbered or not."""
     root = Path(__file__).parents[1]
     digest = hashlib.sha256()
     for file in sorted(file for folder in _COMPUTING for file in (root / folder).rglob("*")):

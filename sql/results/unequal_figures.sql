@@ -5,8 +5,8 @@ select
     coalesce(stored.column_name, recomputed.column_name) as column_name,
     stored.figure as stored,
     recomputed.figure as recomputed
-from stored_figures as stored
-full join recomputed_figures as recomputed
+from $stored as stored
+full join $recomputed as recomputed
     on stored.row_key = recomputed.row_key and stored.column_name = recomputed.column_name
 where
     recomputed.figure is null

@@ -1,17 +1,17 @@
--- One row per claim, with the exposure row that it joins, or no cell if there is none.
--- Of several rows it takes one that covers its date or year, and of those the one with most exposure.
+-- One row per claim and exposure row that it may join, or one row that is not matched if there is none. Where any
+-- exposure row covers the claim's date and year, the others are no candidates.
 with claims as (
     select
         *,
-        case when getvariable('join_by') = 'year' then year else 0 end as link_year
-    from loaded_claims
+        case when $join_by = 'year' then year else 0 end as link_year
+    from $claims
 ),
 
 linked_rows as (
     select
         *,
-        case when getvariable('join_by') = 'year' then year else 0 end as link_year
-    from book_exposure
+        case when $join_by = 'year' then year else 0 end as link_year
+    from $exposure
 ),
 
 joined as (
@@ -20,68 +20,39 @@ joined as (
         claims.line,
         linked_rows.factors,
         linked_rows.policy,
-        linked_rows.holder,
+        linked_rows.holder_key,
         linked_rows.exposure,
         linked_rows.start_date,
         case
-            when getvariable('is_split')
+            when $is_split
                 then greatest(linked_rows.year, least(year(claims.claim_date), year(linked_rows.end_date - 1)))
             else linked_rows.year
-        end::integer as experience_year,
+        end::integer as year,
         coalesce(claims.claim_date >= linked_rows.start_date and claims.claim_date < linked_rows.end_date, true)
             as is_covered,
-        coalesce(getvariable('is_split') or claims.year = linked_rows.year, true) as is_same_year
+        coalesce($is_split or claims.year = linked_rows.year, true) as is_same_year
     from linked_rows
     inner join claims on linked_rows.link = claims.link and linked_rows.link_year = claims.link_year
+    where is_covered or $join_by = 'match'
 ),
 
-candidates as materialized (
-    select *
-    from joined
-    where is_covered or getvariable('join_by') = 'match'
-),
-
-located as materialized (
-    select
-        *,
-        {
-            'cell': cell, 'policy': policy, 'year': experience_year, 'start_date': start_date,
-            'holder': holder, 'exposure': exposure, 'fits': is_covered and is_same_year
-        } as found
-    from with_cells('candidates')
-),
-
--- Most claims have one candidate, and choosing among several is slow.
-contested as materialized (
-    select
-        load_id,
-        line
-    from located
-    group by load_id, line
-    having count(*) > 1
-),
-
-chosen as (
-    select
-        located.load_id,
-        located.line,
-        located.found as best,
-        false as is_ambiguous
-    from located
-    anti join contested on located.load_id = contested.load_id and located.line = contested.line
-    union all
+claims_joined as (
     select
         load_id,
         line,
-        min_by(found, (not is_covered, not is_same_year, -exposure, cell, experience_year, start_date, policy)) as best,
-        coalesce(
-            min(cell) filter (where is_covered and is_same_year)
-            <> max(cell) filter (where is_covered and is_same_year),
-            min(cell) <> max(cell)
-        ) as is_ambiguous
-    from located
-    where (load_id, line) in (select (contested.load_id, contested.line) from contested)
+        bool_or(is_covered and is_same_year) as any_fits,
+        count(*) > 1 as is_contested
+    from joined
     group by load_id, line
+),
+
+candidates as (
+    select
+        joined.*,
+        claims_joined.is_contested
+    from joined
+    inner join claims_joined on joined.load_id = claims_joined.load_id and joined.line = claims_joined.line
+    where (joined.is_covered and joined.is_same_year) or not claims_joined.any_fits
 )
 
 select
@@ -90,8 +61,17 @@ select
     claims.link,
     claims.claim_date,
     claims.year as claim_year,
+    claims.claims,
     claims.amount,
-    chosen.is_ambiguous,
-    unnest(chosen.best) as best
+    candidates.factors,
+    coalesce(candidates.holder_key, 0) as holder_key,
+    candidates.year,
+    candidates.start_date,
+    candidates.exposure,
+    candidates.is_covered,
+    candidates.is_same_year,
+    candidates.line is not null as is_matched,
+    coalesce(candidates.is_contested, false) as is_contested,
+    case when candidates.is_contested then candidates.policy end as contesting_policy
 from claims
-left join chosen on claims.load_id = chosen.load_id and claims.line = chosen.line
+left join candidates on claims.load_id = candidates.load_id and claims.line = candidates.line

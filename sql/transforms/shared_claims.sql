@@ -4,8 +4,8 @@ with shared_keys as (
     select distinct
         position,
         later,
-        claim_key
-    from overlapping_rows
+        risk
+    from $overlapping
 ),
 
 both_sides as (
@@ -13,14 +13,14 @@ both_sides as (
         position,
         line,
         later as other
-    from overlapping_rows
+    from $overlapping
     union all
     select
         keyed.position,
         keyed.line,
         shared_keys.position as other
-    from keyed_claims as keyed
-    inner join shared_keys on keyed.position = shared_keys.later and keyed.claim_key = shared_keys.claim_key
+    from $claims as keyed
+    inner join shared_keys on keyed.position = shared_keys.later and keyed.risk = shared_keys.risk
 )
 
 select

@@ -1,17 +1,15 @@
--- One row per claim, with what this run does with it. A claim dated in the tariff year or later is never priced, even
--- on an earlier year's exposure row.
-create or replace temp view staged_claims as
+-- One row per loss, with what a run does with it. A claim dated in the tariff year or later is never priced, even on an
+-- earlier year's exposure row.
 select
     *,
     case
         when
-            coalesce(claim_date, make_date(claim_year, 1, 1)) >= getvariable('stated_until')
-            or coalesce(start_date, make_date(year, 1, 1)) >= getvariable('stated_until')
+            coalesce(claim_date, make_date(claim_year, 1, 1)) >= $stated_until::date
+            or coalesce(start_date, make_date(year, 1, 1)) >= $stated_until::date
             then 'after_valuation'
-        when cell is null then 'unmatched'
-        when year < getvariable('first_year') or greatest(year, claim_year) >= getvariable('tariff_year')
-            then 'outside_window'
-        when start_date >= getvariable('count_until') then 'after_valuation'
+        when not is_matched then 'unmatched'
+        when year < $first_year or greatest(year, claim_year) >= $tariff_year then 'outside_window'
+        when start_date >= $count_until::date then 'after_valuation'
         else 'priced'
     end as stage
-from matched_claims
+from $losses

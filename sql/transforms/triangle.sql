@@ -1,29 +1,11 @@
 -- One row per year of experience and year of valuation: its claims and their cost, as the files then had them.
 -- A file is valued in the latest year that it, or a file before it, has claims for.
-with reported as (
+with files as (
     select
         position,
-        line,
-        year,
-        1 as claims,
-        amount
-    from loaded_claims
-    union all
-    select
-        position,
-        line,
-        coalesce(stated_year, year(start_date)) as year,
-        claim_count as claims,
-        claim_amount as amount
-    from loaded_exposure
-    where getvariable('has_totals')
-),
-
-files as (
-    select
-        position,
+        any_value(load_id) as load_id,
         max(max(year)) over (order by position) as valuation
-    from reported
+    from $reported
     group by position
 ),
 
@@ -38,10 +20,10 @@ lives as (
         replacing.valuation as until_valuation,
         sum(reported.claims) as claims,
         sum(reported.amount) as amount
-    from reported
+    from $reported as reported
     inner join files on reported.position = files.position
-    left join replaced_rows on reported.position = replaced_rows.position and reported.line = replaced_rows.line
-    left join files as replacing on replaced_rows.later = replacing.position
+    left join $replaced as replaced on reported.load_id = replaced.load_id and reported.line = replaced.line
+    left join files as replacing on replaced.later_load_id = replacing.load_id
     group by reported.year, files.valuation, replacing.valuation
 )
 
@@ -54,5 +36,5 @@ select
 from lives
 inner join valuations
     on lives.since <= valuations.valuation and coalesce(lives.until_valuation > valuations.valuation, true)
-where lives.year < getvariable('tariff_year')
+where lives.year < $tariff_year
 group by lives.year, valuations.valuation

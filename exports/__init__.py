@@ -1,0 +1,1 @@
+"""An edition for other systems: a workbook, a SQL script, or a folder of files."""

@@ -1,0 +1,103 @@
+"""An edition as standard SQL: lookup tables, and a view that rates a table of policies."""
+
+import unicodedata
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+
+from ..portfolio.levels import MISSING, as_exponent, written_out
+from ..portfolio.wording import printable
+from ..rating.edition import Edition
+from ..rating.tariffs import read_rates
+from ..sql import identifier, literal
+from ..tariff.features import Feature
+from ..tariff.text import number
+from ..tariff.value import Tariff
+from ..warehouse.atomic import replacing
+from ..warehouse.database import WarehouseFile
+from .contents import identity, level_rows
+from .view import DOUBLE, TEXT, optional_columns, view
+
+VIEW = "rated_policies"
+
+
+def write_script(results: WarehouseFile, edition: Edition, out: Path, table: str) -> None:
+    tariff, source = read_rates(results, edition), ".".join(map(identifier, table.split(".")))
+    columns = {each.column.lower(): identifier(each.column) for each in tariff.features} or {"": "policy"}
+    spellings = {name: _spellings(feature) for name, feature in tariff.inputs.items() if not feature.bands}
+    statements = [
+        f"drop view if exists {VIEW}",
+        *_levels(tariff),
+        *_table(
+            "tariff_spellings",
+            [f"factor {TEXT}", f"spelling {TEXT}", f"level_name {TEXT}"],
+            ([name, *pair] for name, found in spellings.items() for pair in found.items()),
+        ),
+        *_stand_ins(tariff),
+        f"create table if not exists {source} ({', '.join(f'{each} {TEXT}' for each in columns.values())})",
+        f"create view {VIEW} as\n{view(tariff, source, spellings)}",
+    ]
+    heading = [
+        *(f"{key}: {value}" for key, value in identity(edition).items()),
+        "",
+        f"The view {VIEW} has each row of the table {table}, with its rates per unit of exposure. That table needs the",
+        f"columns {', '.join(columns.values())}, and is created empty if it does not exist.",
+        "A level that the tariff lacks has relativity 1, and rate_unseen names its factor.",
+    ]
+    if optional := ", ".join(map(identifier, optional_columns(tariff))):
+        heading.append(f"The change limit also reads {optional}, where the table has it. Else a cell's mean stands in.")
+    with replacing(out) as draft:
+        text = "".join(f"-- {printable(line)}".rstrip() + "\n" for line in heading) + "\n" + ";\n\n".join(statements)
+        draft.write_text(text + ";\n", encoding="utf-8", newline="")
+
+
+def _levels(tariff: Tariff) -> Iterator[str]:
+    seen = {(feature.name, level) for feature in tariff.features for level in feature.levels}
+    figures = (f"{each} {DOUBLE}" for each in ("from_value", "below_value", *tariff.tables))
+    rows = (
+        [name, level, int((name, level) in seen), *_edges(feature, level), *relativities]
+        for name, feature in tariff.inputs.items()
+        for level, relativities in level_rows(tariff, feature).items()
+    )
+    return _table("tariff_levels", [f"factor {TEXT}", f"level_name {TEXT}", "is_seen integer", *figures], rows)
+
+
+def _stand_ins(tariff: Tariff) -> Iterator[str]:
+    for step in tariff.steps if optional_columns(tariff) else []:
+        if term := step.limit and step.limit.stand_in:
+            columns = [f"mean_earlier_rate {DOUBLE}", *(f"level_{index} {TEXT}" for index in range(len(term.levels)))]
+            yield from _table(f"tariff_cells_{step.year}", columns, zip(term.values, *term.levels, strict=True))
+
+
+def _table(name: str, columns: list[str], rows: Iterable[Sequence[object]]) -> Iterator[str]:
+    def value(each: object) -> str:
+        if isinstance(each, str):
+            return literal(each)
+        return "null" if each is None else str(number(each) if isinstance(each, float) else each)
+
+    yield f"drop table if exists {name}"
+    yield f"create table {name} (\n    " + ",\n    ".join(columns) + "\n)"
+    values = [f"    ({', '.join(map(value, row))})" for row in rows]
+    for start in range(0, len(values), 500):
+        yield f"insert into {name} values\n" + ",\n".join(values[start : start + 500])
+
+
+def _edges(feature: Feature, level: str) -> Sequence[float | None]:
+    if not feature.bands or level == MISSING:
+        return None, None
+    place = feature.band_levels.index(level)
+    return [None, *map(float, feature.bands), None][place : place + 2]
+
+
+def _spellings(feature: Feature) -> dict[str, str]:
+    """Return what a database may hold for each level. Not every one can change the case of accented letters."""
+    found = {level: level for level in feature.levels}
+    found |= {value.strip(): group for group, values in feature.groups for value in values if group in found}
+    for value, level in list(found.items()):
+        others = {MISSING: [""], "true": ["1"], "false": ["0"]}.get(value, [])
+        if (digits := written_out(value) if feature.fold else value).removeprefix("-").isdecimal():
+            others = [digits, f"{digits}.0", f"{digits}.00", *[as_exponent(digits)] * feature.fold]
+        elif feature.fold and not value.isascii():
+            cases = (value, value.upper(), value.lower(), value.title())
+            others = [unicodedata.normalize(form, each) for form in ("NFC", "NFD") for each in cases]
+        found = dict.fromkeys(others, level) | found
+    return found

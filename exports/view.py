@@ -1,0 +1,114 @@
+"""The tariff's formula in standard SQL: the view that rates a table of policies."""
+
+from collections.abc import Callable, Mapping
+
+from ..extracts.values import NOT_AVAILABLE
+from ..sql import identifier, literal
+from ..tariff import formula
+from ..tariff.features import Feature
+from ..tariff.text import Expression, band_sql, number
+from ..tariff.value import Tariff, Term
+
+TEXT, DOUBLE = "varchar(1000)", "double precision"
+_NOT_AVAILABLE = ", ".join(map(literal, ("", *NOT_AVAILABLE)))
+_ABSENT = "'no such column'"
+
+
+def optional_columns(tariff: Tariff) -> list[str]:
+    """Return the columns that only its earlier steps rate by."""
+    own = {feature.column.lower() for feature in tariff.features}
+    return list(
+        {each.column.lower(): each.column for each in tariff.inputs.values() if each.column.lower() not in own}.values()
+    )
+
+
+def view(tariff: Tariff, source: str, spellings: Mapping[str, Mapping[str, str]]) -> str:
+    on, optional, joins = _InView(tariff, source), optional_columns(tariff), []
+    if optional:
+        # A natural join to no rows changes no row. It supplies, empty, each of these columns that the table lacks.
+        shared = [identifier(feature.column) for feature in tariff.features[:1]]
+        columns = [f"{_if_present(source, each, identifier(each), 'null')} as {identifier(each)}" for each in optional]
+        joins.append(
+            f"natural left join (select {', '.join([*shared, *columns])} from {source} where 1 = 0) as retired"
+        )
+    joins += [on.join(feature, spellings.get(name, {})) for name, feature in tariff.inputs.items()]
+    rates = {name: each or f"cast(null as {DOUBLE})" for name, each in vars(formula.rates(tariff, on)).items()}
+    unseen = [
+        f"case when {on.aliases[feature.name]}_is_seen = 1 then '' else {literal(f',{feature.name}')} end"
+        for feature in tariff.features
+    ]
+    rates["unseen"] = f"substr({' || '.join(unseen) or literal('')}, 2)"
+    selected = ",\n".join(f"    {sql} as rate_{name}" for name, sql in rates.items())
+    return "\n".join([f"select\n    p.*,\n{selected}\nfrom {source} as p", *joins, *on.stand_ins])
+
+
+def _if_present(source: str, column: str, value: str, otherwise: str) -> str:
+    """Return SQL for a value of the table's first row. If it lacks the column, the name finds the outer query's."""
+    return (
+        f"(select (select {value} from {source} limit 1) from (select {otherwise} as {identifier(column)}) as absent)"
+    )
+
+
+class _InView(formula.Arithmetic[Expression]):
+    """Each feature is joined to its row of `tariff_levels`, whose columns it gives as `f0_frequency` and so on."""
+
+    def __init__(self, tariff: Tariff, source: str) -> None:
+        self.aliases = {name: f"f{index}" for index, name in enumerate(tariff.inputs)}
+        self.stand_ins: list[str] = []
+        self._tariff, self._source = tariff, source
+        self._optional = {column.lower() for column in optional_columns(tariff)}
+
+    def number(self, value: float) -> Expression:
+        return number(value)
+
+    def relativity(self, table: str, term: Term) -> Expression:
+        [name] = term.features
+        return Expression(f"coalesce({self.aliases[name]}_{table}, 1)")
+
+    def stand_in(self, step: Tariff, term: Term, earlier: Expression) -> Expression:
+        if not (lacks := [each for name in step.retired if (each := self._lacks(self._tariff.inputs[name]))]):
+            return earlier
+        alias = f"cells_{step.year}"
+        same = [f"{alias}.level_{index} = {self.aliases[name]}_level_name" for index, name in enumerate(term.features)]
+        lacking = " or ".join(lacks)
+        self.stand_ins.append(f"left join tariff_{alias} as {alias} on {' and '.join([*same, f'({lacking})'])}")
+        return Expression(f"coalesce({alias}.mean_earlier_rate, {earlier})")
+
+    def clip(self, value: Expression, low: Expression, high: Expression) -> Expression:
+        return Expression(f"case when {value} < {low} then {low} when {value} > {high} then {high} else {value} end")
+
+    def at_least(self, value: Expression, low: Expression) -> Expression:
+        return self.using(value, lambda rate: Expression(f"case when {rate} < {low} then {low} else {rate} end"))
+
+    def floor(self, value: Expression) -> Expression:
+        return Expression(f"floor({value})")
+
+    def using(self, value: Expression, work: Callable[[Expression], Expression]) -> Expression:
+        return Expression(f"(select {work(Expression('step.rate'))}\n        from (select {value} as rate) as step)")
+
+    def join(self, feature: Feature, spellings: Mapping[str, str]) -> str:
+        alias, lacks = self.aliases[feature.name], self._lacks(feature)
+        column = identifier(feature.column) if lacks else f"p.{identifier(feature.column)}"
+        text, factor = f"coalesce(trim(cast({column} as {TEXT})), '')", f"where factor = {literal(feature.name)}"
+        columns = ", ".join(f"{each} as {alias}_{each}" for each in ("level_name", "is_seen", *self._tariff.tables))
+        levels = f"left join (select {columns}\n    from tariff_levels {factor}) as {alias}\n    on "
+        levels += f"not ({lacks}) and {alias}_level_name =" if lacks else f"{alias}_level_name ="
+        if feature.bands:
+            value = f"case when upper({text}) not in ({_NOT_AVAILABLE}) then cast({column} as {DOUBLE}) end"
+            return f"{levels} {band_sql(feature.bands, value, list(map(literal, feature.band_levels)))}"
+        # Spaces can go unless that makes two levels one, as it would 1 2 and 12.
+        squeezed = {(value.lower().replace(" ", ""), level) for value, level in spellings.items()}
+        key = "lower(replace({}, ' ', ''))" if len(dict(squeezed)) == len(squeezed) else "lower({})"
+        ours, theirs = (key.format(each) if feature.fold else each for each in ("spelling", text))
+        return (
+            f"left join (select {ours} as {alias}_spelling, min(level_name) as {alias}_spelt\n"
+            f"    from tariff_spellings {factor} group by {ours}) as s{alias} on {alias}_spelling = {theirs}\n"
+            f"{levels} {alias}_spelt"
+        )
+
+    def _lacks(self, feature: Feature) -> str | None:
+        """Return SQL for whether the table lacks the feature's column, if it may."""
+        if feature.column.lower() not in self._optional:
+            return None
+        first = f"coalesce(cast({identifier(feature.column)} as {TEXT}), '')"
+        return f"{_if_present(self._source, feature.column, first, _ABSENT)} = {_ABSENT}"

@@ -1,0 +1,70 @@
+"""An edition as an Excel workbook: its tables, and a calculator."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import xlsxwriter
+from xlsxwriter.exceptions import FileCreateError
+
+from ..portfolio.errors import Notice
+from ..rating.edition import Edition
+from ..rating.tariffs import read_rates
+from ..warehouse.atomic import replacing
+from ..warehouse.database import WarehouseFile
+from .calculator import add_calculator
+from .contents import identity, queries
+from .sheets import Sheets
+
+SHEET_ROWS = 1_048_575
+_TABLES = ("base_rates", "relativities", "rate_table", "year_factors", "loss_ratios", "bonus_malus_rates", "notices")
+_MONEY = ("premium", "severity", "cost", "exposure")
+
+
+def write_workbook(results: WarehouseFile, edition: Edition, out: Path) -> list[Notice]:
+    tariff, notices, found = read_rates(results, edition), [], dict(queries(edition))
+    try:
+        with replacing(out) as draft:
+            # Rows go to disk as they are written, so each sheet is written from the top down.
+            book = xlsxwriter.Workbook(draft, {"constant_memory": True, "use_zip64": True})
+            sheets = Sheets(book)
+            add_calculator(sheets, tariff, edition)
+            for name in _TABLES:
+                notices += _add_table(results, sheets, name, f"select * exclude (run_id) from ({found[name]})")
+            sheets.add_table(
+                "About", ["fact", "value"], [(key, str(value)) for key, value in identity(edition).items()]
+            )
+            book.close()
+    except FileCreateError as error:
+        raise error.args[0] from None
+    return notices
+
+
+def _add_table(results: WarehouseFile, sheets: Sheets, name: str, query: str) -> list[Notice]:
+    """Add a table on as many sheets as it needs, without the columns that are empty for this edition."""
+    columns = [column for column, *_ in results.rows(f"describe {query}")]
+    [filled] = results.rows(f"select count(columns(*)) from ({query})")
+    kept = [index for index, count in enumerate(filled) if count]
+    answer, title, parts = results.execute(query), name.replace("_", " ").capitalize(), 0
+    while rows := answer.fetchmany(SHEET_ROWS):
+        parts += 1
+        sheets.add_table(
+            title if parts == 1 else f"{title} {parts}",
+            [columns[index] for index in kept],
+            [[row[index] for index in kept] for row in rows],
+            _layouts(name, [columns[index] for index in kept]),
+        )
+    message = f"{name} is too long for one sheet, and goes on over {parts}: {title}, {title} 2 and so on."
+    return [Notice("split_table", message)] * (parts > 1)
+
+
+def _layouts(table: str, columns: Sequence[str]) -> list[str]:
+    def layout(column: str) -> str:
+        if column.endswith(("credibility", "loss_ratio", "change")) or column in ("rate", "portfolio_mean"):
+            return "0.0%"
+        if column in ("exposure", "cost") or (
+            table in ("base_rates", "rate_table", "loss_ratios") and column.endswith(_MONEY)
+        ):
+            return "#,##0.00##" if "premium" in column else "#,##0.00"
+        return "0.0000"
+
+    return list(map(layout, columns))

@@ -1,0 +1,84 @@
+"""Assembling the book from its loads. Nothing here depends on the tariff year."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from datetime import date
+
+from ..model.facts import Shape
+from ..portfolio.errors import Notice
+from ..portfolio.reading import ExtractName
+from ..portfolio.settings import Portfolio
+from ..sql import Sql, statement, union
+from ..tariff.features import Feature
+from ..warehouse.loads import Load
+from ..warehouse.store import Store
+from .coding import Dictionary
+from .exposure import ExposureSet, exposure_sets
+from .fetching import Fetcher
+from .levels import spell_levels
+from .losses import join_by, match_losses
+from .overlap import settle_overlaps
+from .rows import Rows
+from .spans import Span, spans_of
+
+_LEAST_MEGABYTES, _BYTES_A_VALUE = 380, 3
+
+
+@dataclass(frozen=True)
+class Book:
+    portfolio: Portfolio
+    shape: Shape
+    spans: Sequence[Span]
+    loaded_rows: Rows
+    rows: Rows
+    """The loaded rows, less those that a later load replaces."""
+    replacements: Mapping[ExtractName, Sql]
+    features: Sequence[Feature]
+    exposure: Sequence[ExposureSet]
+    losses: Sequence[tuple[Sql, Dictionary]]
+    all_losses: Sql
+    unmatched: Sql | None
+    """A row per claim that joins no exposure row, with the reason, if there is one."""
+    month_ends: Mapping[int, date]
+    """For each year with dated claims, the end of the month of its latest matched one."""
+    notices: list[Notice]
+    fetcher: Fetcher = field(default_factory=Fetcher)
+
+    @property
+    def loads(self) -> list[Load]:
+        return [span.load for span in self.spans]
+
+
+def assemble_book(store: Store, portfolio: Portfolio, loads: Sequence[Load]) -> Book:
+    shape, exposure, claims = Shape.of(portfolio), portfolio.exposure, portfolio.claims
+    values = sum(load.rows_loaded for load in loads) * max(len(portfolio.factors), 5)
+    store.limit_memory(_LEAST_MEGABYTES + _BYTES_A_VALUE * values // 10**6)
+    loaded = Rows(store, portfolio)
+    spans = spans_of(store, loaded, loads)
+    overlaps = settle_overlaps(store, loaded, spans)
+    rows, notices = replace(loaded, replaced=overlaps.replaced), list(overlaps.notices)
+
+    sets, matches, features = exposure_sets(store, rows, spans), match_losses(store, rows, spans), []
+    for name, factor in sorted(portfolio.factors.items()):
+        feature, told = spell_levels(
+            Feature.of(name, factor), [each.dictionary for each in (sets if exposure else matches)]
+        )
+        features.append(feature)
+        notices += told
+    losses = [(each.facts(store, portfolio, features), each.dictionary) for each in matches]
+    every = union(f"(select columns(lambda name: name not glob 'f[0-9]*') from {table})" for table, _ in losses)
+
+    unmatched = None
+    if store.value(f"select count(*) from {every} where not is_matched"):
+        whole = rows.of("exposure", [load for load in loads if load.source == "exposure"])
+        orphans = union(each.table for each in matches)
+        query = statement("transforms/unmatched_claims", matches=orphans, exposure=whole, join_by=join_by(portfolio))
+        unmatched = store.cache.keep("unmatched", query, loads)
+    month_ends = f"select year(claim_date), last_day(max(claim_date)) from {every} where is_matched group by 1"
+    if claims and exposure and (exposure.claim_count or exposure.claim_amount):
+        message = "Claims come from [claims], so claim_count and claim_amount in [exposure] are not used."
+        notices.append(Notice("unused_setting", message))
+    return Book(
+        portfolio, shape, spans, loaded, rows, overlaps.replacements, features, sets, losses, every, unmatched,
+        dict(store.rows(month_ends)) if shape.dated_claims else {}, notices,
+    )  # fmt: skip

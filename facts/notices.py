@@ -1,0 +1,129 @@
+"""The notices that the book itself gives rise to. They cite files and lines, never a policy or a claim's amount."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from ..portfolio.errors import Notice
+from ..portfolio.wording import counted, span
+from ..warehouse.store import Store
+from .book import Book
+from .checks import check_book
+from .examples import Examples, examples, marked
+from .reconciliation import Reconciliation
+from .window import Window
+
+
+def notices_on(store: Store, book: Book, window: Window, reconciliation: Reconciliation) -> list[Notice]:
+    return [
+        *book.notices,
+        *_on_time(book, window, reconciliation),
+        *_on_matching(store, book, window, reconciliation),
+        *_on_losses(store, book, window),
+        *check_book(store, book, window),
+    ]
+
+
+def _on_time(book: Book, window: Window, reconciliation: Reconciliation) -> Iterator[Notice]:
+    exposure = book.portfolio.exposure
+    unearned = _left_out(book, reconciliation, "after_valuation")
+    if window.valuation_date and book.portfolio.valuation_date:
+        if unearned:
+            is_stated = window.valuation_date == book.portfolio.valuation_date
+            day = "the valuation date" if is_stated else "the eve of the tariff year"
+            yield Notice("after_valuation", f"Left out as after {day}, {window.valuation_date}: {unearned}.")
+    elif unearned:
+        yield Notice(
+            "after_valuation",
+            f"Cover is earned up to {window.valuation_date}, the end of the month of the latest claim before"
+            f" {window.year}. Left out as later: {unearned}. Set valuation_date to choose the day.",
+        )
+    elif exposure and exposure.start and not exposure.exposure and not window.valuation_date:
+        yield Notice(
+            "fully_earned",
+            "With no valuation_date and no dated claims, every period counts as fully earned."
+            " Cover that has yet to run would make rates too low.",
+        )
+    years = span(window.first_year, window.last_year)
+    if outside := _left_out(book, reconciliation, "outside_window"):
+        yield Notice(
+            "outside_window", f"The tariff for {window.year} reads {years}. Left out from other years: {outside}."
+        )
+    if window.last_year < window.year - 1:
+        yield Notice(
+            "stale_experience", f"The tariff for {window.year} has no experience later than {window.last_year}."
+        )
+
+
+def _left_out(book: Book, reconciliation: Reconciliation, stage: str) -> str:
+    rows, claims = reconciliation.of("exposure", stage), reconciliation.of("claims", stage)
+    parts = []
+    if rows.exposure:
+        parts.append(f"exposure of {rows.exposure:,.2f}")
+    if count := rows.claims + claims.claims:
+        parts.append(counted(count, "claim"))
+    if amount := rows.amount + claims.amount:
+        parts.append(f"costs of {amount:,.2f}")
+    return ", ".join(parts)
+
+
+def _priced(window: Window, total: str) -> Any:
+    return sum(getattr(each, total) for each in window.losses_at("priced"))
+
+
+def _on_matching(store: Store, book: Book, window: Window, reconciliation: Reconciliation) -> Iterator[Notice]:
+    def find(condition: str) -> Examples:
+        return examples(store, book, [marked(window.staged, condition)], "claim")
+
+    if book.unmatched and window.losses_at("unmatched"):
+        found = find("stage = 'unmatched'")
+        cost = f" costing {reconciliation.of('claims', 'unmatched').amount:,.2f}" if book.shape.amounts else ""
+        reasons = store.rows(
+            f"select count(*), reason from {book.unmatched} join {window.staged} using (load_id, line)"
+            " where stage = 'unmatched' group by 2 order by 1 desc, 2"
+        )
+        why = "; ".join(f"{reason} ({claims:,})" for claims, reason in reasons)
+        yield Notice(
+            "unmatched_claims",
+            f"Left out as unmatched to any exposure row: {found.count}{cost} ({found.places}). Why: {why}."
+            " `ratewright loads --unmatched` lists them.",
+        )
+    if _priced(window, "ambiguous_rows"):
+        found = find("stage = 'priced' and is_ambiguous")
+        yield Notice(
+            "ambiguous_claims",
+            f"{found.count} could join exposure rows with different levels ({found.places})."
+            " Each took the row with most exposure.",
+        )
+    if _priced(window, "unfitting_rows"):
+        found = find("stage = 'priced' and not fits")
+        yield Notice(
+            "outside_cover",
+            f"{found.count} joined by match an exposure row of another year or period ({found.places})."
+            " Each counts with its row.",
+        )
+
+
+def _on_losses(store: Store, book: Book, window: Window) -> Iterator[Notice]:
+    nil, negative, recovered = (_priced(window, total) for total in ("nil_claims", "negative_claims", "recovered"))
+    if nil or negative:
+        kinds = [counted(nil, "nil claim")] if nil else []
+        kinds += [f"{counted(negative, 'negative claim')} ({recovered:,.2f} in all)"] if negative else []
+        yield Notice(
+            "nil_claims",
+            f"The book has {' and '.join(kinds)}. They count as claims and in the total cost, as nil in the severity"
+            " fit, and not in the log claims.",
+        )
+    if uncounted := _priced(window, "uncounted_rows"):
+        uncounted_amount = _priced(window, "uncounted_amount")
+        yield Notice(
+            "cost_without_claims",
+            f"There is a cost but a claim count of 0 on {counted(uncounted, 'row')} ({uncounted_amount:,.2f} in all)."
+            " It counts in the total cost, and not in the severity fit.",
+        )
+    if _priced(window, "unexposed_rows"):
+        found = examples(store, book, [marked(window.staged, "stage = 'priced' and is_unexposed")], "row")
+        yield Notice(
+            "claims_without_exposure",
+            f"There are claims but no exposure on {found.count} ({found.places}). They count in the tariff."
+            " One-way credibility leaves out a level's year that has no exposure at all.",
+        )

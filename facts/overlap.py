@@ -1,0 +1,137 @@
+"""Loads that cover the same rows: never counted twice without a word."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from itertools import combinations
+
+from ..portfolio.errors import DataError, Notice
+from ..portfolio.levels import level_key
+from ..portfolio.reading import ExtractName
+from ..portfolio.settings import Claims, Exposure
+from ..portfolio.wording import counted, listing
+from ..sql import Sql, list_of, statement, table_of
+from ..tariff.features import Feature
+from ..warehouse.loads import Load
+from ..warehouse.store import Store
+from .rows import Rows
+from .spans import Span
+
+
+@dataclass
+class Overlaps:
+    notices: list[Notice] = field(default_factory=list)
+    replaced: dict[int, Sql] = field(default_factory=dict)
+    """By load, a table of the lines that later loads replace. Its name is a digest of those lines."""
+    replacements: dict[ExtractName, Sql] = field(default_factory=dict)
+    """By extract, a row per replaced row: load_id, line, and the later_load_id that first replaced it."""
+
+
+def settle_overlaps(store: Store, rows: Rows, spans: Sequence[Span]) -> Overlaps:
+    """Find the rows that later loads replace, or stop where the portfolio does not say what an overlap means."""
+    found, exposure, claims = Overlaps(), rows.portfolio.exposure, rows.portfolio.claims
+    if exposure and exposure.overlap != "add" and (loads := _overlap_candidates(spans, "exposure")):
+        _settle_exposure(store, rows, exposure, loads, found)
+    if claims and claims.id:
+        if len(loads := [span.load for span in spans if span.load.source == "claims"]) > 1:
+            risks = Sql(f"(select *, claim_id as risk from {rows.of('claims', loads)})")
+            _replace(store, loads, _overlapping(store, "claims", risks, loads), found, "revalued_claims")
+    elif claims and claims.overlap != "add" and (loads := _overlap_candidates(spans, "claims")):
+        _settle_claims(store, rows, claims, loads, found)
+    return found
+
+
+def _overlap_candidates(spans: Sequence[Span], source: ExtractName) -> list[Load]:
+    """Return the loads that meet another in time. A file per year meets none, and so costs no comparison of rows."""
+    own = [span for span in spans if span.load.source == source]
+    meeting = {span.load.load_id for pair in combinations(own, 2) if pair[0].may_overlap(pair[1]) for span in pair}
+    return [span.load for span in own if span.load.load_id in meeting]
+
+
+def _risks(store: Store, rows: Rows, loads: Sequence[Load], keys: list[str], *, by_cell: bool) -> Sql:
+    """Return the loads' rows with their `risk`, which two loads must not both cover.
+
+    That is the policy, the match columns and the `keys`, and `by_cell` the factors' levels, however they are spelt.
+    """
+    portfolio, joins = rows.portfolio, []
+    features = [Feature.of(*each) for each in sorted(portfolio.factors.items())] if by_cell else []
+    loaded = rows.of(loads[0].source, loads, [feature.field for feature in features])
+    keys = ["policy", *["link"] * bool(portfolio.claims and portfolio.claims.match), *keys]
+    for index, feature in enumerate(features):
+        value, table = f"loaded.factors.f{index}", f"spellings_{index}"
+        if feature.bands:
+            keys.append(f"coalesce({value}::text, '')")
+            continue
+        values = [text for (text,) in store.rows(f"select distinct {value} from {loaded} as loaded order by all")]
+        levels = table_of(value=("text", values), level=("text", [level_key(text, feature.fold) for text in values]))
+        keys.append(f"{table}.level")
+        joins.append(f"left join {levels} as {table} on {value} = {table}.value")
+    risk = f"concat_ws(chr(31), {', '.join(keys)})"
+    return Sql(f"(select loaded.*, {risk} as risk from {loaded} as loaded {' '.join(joins)})")
+
+
+def _overlapping(store: Store, source: ExtractName, risks: Sql, loads: Sequence[Load]) -> Sql:
+    return store.cache.keep("overlap", statement(f"transforms/overlapping_{source}", **{source: risks}), loads)
+
+
+def _settle_exposure(store: Store, rows: Rows, section: Exposure, loads: Sequence[Load], found: Overlaps) -> None:
+    overlapping = _overlapping(store, "exposure", _risks(store, rows, loads, [], by_cell=not section.policy), loads)
+    if section.overlap == "replace":
+        _replace(store, loads, overlapping, found, "replaced_exposure")
+        return
+    pairs = store.rows(f"select position, later, count(*), min(line) from {overlapping} group by all order by all")
+    lines = [
+        f"{loads[earlier].place(line)}: {loads[later].path} covers the same {'policy' if section.policy else 'cell'}"
+        f" for the same time ({counted(count, 'row')} in all)."
+        for earlier, later, count, line in pairs
+    ]
+    if lines:
+        raise _undecided(lines, "exposure")
+
+
+def _settle_claims(store: Store, rows: Rows, section: Claims, loads: Sequence[Load], found: Overlaps) -> None:
+    """Settle claims that have no id. They are known by their risk and their date or year, whatever the amount."""
+    risks = _risks(store, rows, loads, ["claim_date", "year"], by_cell=not (rows.portfolio.exposure or section.policy))
+    overlapping = _overlapping(store, "claims", risks, loads)
+    if section.overlap == "replace":
+        _replace(store, loads, overlapping, found, "replaced_claims")
+        return
+    if not (shared := store.rows(statement("transforms/shared_claims", overlapping=overlapping, claims=risks))):
+        return
+    what = f"{'policy' if section.policy or section.match else 'cell'} and {'date' if section.date else 'year'}"
+    lines = [
+        f"{loads[position].place(line)}: {loads[other].path} has a claim with the same {what}."
+        f" So it is for {count:,} of this file's {counted(loads[position].rows_loaded, 'claim')}."
+        for position, count, line, other in shared
+        if 2 * count > loads[position].rows_loaded
+    ]
+    if lines:
+        raise _undecided(lines, "claims")
+    files = listing(f"{count:,} in {loads[position].path}" for position, count, _, _ in shared)
+    message = f"Some claims share their {what} with a claim in another file ({files}). All count, as separate claims."
+    found.notices.append(Notice("similar_claims", message))
+
+
+def _replace(store: Store, loads: Sequence[Load], overlapping: Sql, found: Overlaps, code: str) -> None:
+    ids, source = list_of("integer", [load.load_id for load in loads]), loads[0].source
+    replaced = found.replacements[source] = Sql(
+        f"(select {ids}[position + 1] as load_id, line, {ids}[min(later) + 1] as later_load_id"
+        f" from {overlapping} group by position, line)"
+    )
+    counts = {}
+    for load_id, count, digest in store.rows(
+        f"select load_id, count(*), sum(md5_number_lower(line::text)) from {replaced} group by load_id"
+    ):
+        name, counts[load_id] = store.cache.key("replaced", digest), count
+        found.replaced[load_id] = store.cache.temporary(name, f"select line from {replaced} where load_id = {load_id}")
+    if files := listing(f"{counts[load.load_id]:,} in {load.path}" for load in loads if load.load_id in counts):
+        rows = counted(sum(counts.values()), "exposure row" if source == "exposure" else "claim")
+        found.notices.append(Notice(code, f"Later files {code.partition('_')[0]} {rows}: {files}."))
+
+
+def _undecided(lines: list[str], section: str) -> DataError:
+    more = [f"... and {counted(len(lines) - 3, 'more overlap')}."] if len(lines) > 3 else []
+    advice = (
+        f'In [{section}], set overlap = "replace" if the later file (in name order) restates such rows,'
+        ' or overlap = "add" if the files are parts that add up.'
+    )
+    return DataError("\n".join([*lines[:3], *more, advice]))

@@ -1,0 +1,144 @@
+"""The experience that one tariff year reads: earned up to the valuation date, and from before that year."""
+
+from collections import Counter
+from dataclasses import dataclass, replace
+from datetime import date, timedelta
+from decimal import Decimal
+from typing import NamedTuple
+
+from ..portfolio.errors import DataError
+from ..portfolio.wording import span
+from ..sql import Sql, statement, union
+from ..warehouse.store import Store
+from .book import Book
+from .exposure import Cutoffs
+from .unmatched import check_unmatched
+
+NEVER = 100_000
+"""No book reaches this year."""
+
+
+class LossTotals(NamedTuple):
+    """A row of `transforms/loss_totals`."""
+
+    stage: str
+    year: int
+    claim_year: int | None
+    row_count: int
+    claims: int
+    amount: Decimal
+    nil_claims: int
+    negative_claims: int
+    recovered: Decimal
+    uncounted_rows: int
+    uncounted_amount: Decimal
+    unexposed_rows: int
+    ambiguous_rows: int
+    unfitting_rows: int
+    sized_rows: int
+    log_sizes: float
+
+
+@dataclass(frozen=True)
+class Window:
+    years: range
+    """The years that may be read. It stops at the tariff year."""
+    valuation_date: date | None
+    cutoffs: Cutoffs
+    staged: Sql
+    """Every loss, with its stage."""
+    exposure_totals: list[tuple[int, bool, int, float]]
+    """Each year's rows and exposure, earned or not, as `transforms/exposure_totals` has them."""
+    loss_totals: list[LossTotals]
+    first_year: int = 0
+    """The first year that has experience."""
+    last_year: int = 0
+    latest_year: int = 0
+    """The last year with claims, in the whole book."""
+    is_default: bool = False
+    """Whether the tariff year follows from the data, and was not asked for."""
+
+    @property
+    def year(self) -> int:
+        return self.years.stop
+
+    @property
+    def priced_exposure(self) -> dict[int, float]:
+        """The earned exposure of each year that has rows."""
+        totals: Counter[int] = Counter()
+        for year, is_earned, _, exposure in self.exposure_totals:
+            totals.update({year: exposure} if is_earned and year in self.years else {})
+        return dict(totals)
+
+    def losses_at(self, stage: str) -> list[LossTotals]:
+        return [each for each in self.loss_totals if each.stage == stage]
+
+
+def open_window(
+    store: Store, book: Book, year: int | None, *, is_whole: bool = False, is_scheduled: bool = False
+) -> Window:
+    """Earn the exposure and stage the claims. By default the tariff is for the year after the last experience.
+
+    `is_whole` reads every earlier year, whatever model.window says. Nobody watches a run that `is_scheduled`, so it
+    must have last year's experience: old files must not pass for next year's tariff.
+    """
+    whole = _window(store, book, range(NEVER), *_valuation(book, year))
+    priced = whole.losses_at("priced")
+    exposed = {each for each, exposure in whole.priced_exposure.items() if exposure > 0}
+    years = sorted(exposed | {max(each.year, each.claim_year or 0) for each in priced})
+    if not years:
+        check_unmatched(store, book, whole.staged, range(year or NEVER))
+        when = "" if year is None else f" before {year}"
+        raise DataError(f"There is nothing to price: the extracts have no earned exposure and no claims{when}.")
+
+    tariff_year = years[-1] + 1 if year is None else year
+    if year is None and _valuation(book, tariff_year)[0] != whole.valuation_date:
+        # A year's tariff is the same whether or not the year was asked for.
+        return replace(open_window(store, book, tariff_year, is_whole=is_whole), is_default=True)
+    length = None if is_whole else book.portfolio.model.window
+    allowed = range(max(tariff_year - length, 0) if length else 0, tariff_year)
+    if not (read := [each for each in years if each in allowed]):
+        wanted = f"from {span(allowed.start, tariff_year - 1)} (model.window)" if length else "from earlier years"
+        raise DataError(
+            f"The tariff for {year} needs experience {wanted}, and the book has {span(years[0], years[-1])}."
+        )
+    if is_scheduled and read[-1] < tariff_year - 1:
+        raise DataError(
+            f"The scheduled run for {year} found no experience for {tariff_year - 1}: the extracts end in {read[-1]}."
+            f" Nothing was published.\nAdd the new extracts, and run `ratewright reprice --year {year}`."
+        )
+    return replace(
+        _window(store, book, allowed, *_valuation(book, tariff_year)),
+        first_year=read[0],
+        last_year=read[-1],
+        latest_year=max((each.year for each in priced), default=years[-1]),
+        is_default=year is None,
+    )
+
+
+def staged_losses(losses: Sql, years: range, cutoffs: Cutoffs) -> Sql:
+    days = {"stated_until": cutoffs.stated_until, "count_until": cutoffs.count_until}
+    return statement("transforms/staged_claims", losses=losses, first_year=years.start, tariff_year=years.stop, **days)
+
+
+def _window(store: Store, book: Book, years: range, valuation: date | None, cutoffs: Cutoffs) -> Window:
+    staged = staged_losses(book.all_losses, years, cutoffs)
+    totals = [each.totals(store, book.portfolio, cutoffs) for each in book.exposure]
+    exposure = store.rows(f"from {union(totals)} order by all") if totals else []
+    losses = [LossTotals(*row) for row in store.rows(statement("transforms/loss_totals", staged=staged))]
+    return Window(years, valuation, cutoffs, staged, exposure, losses)
+
+
+def _valuation(book: Book, year: int | None) -> tuple[date | None, Cutoffs]:
+    stated, exposure = book.portfolio.valuation_date, book.portfolio.exposure
+    from_dates = bool(exposure and exposure.start and not exposure.exposure)
+    valuation, extracted = stated, stated or max(book.month_ends.values(), default=None)
+    if from_dates and book.shape.dated_claims:
+        valuation = extracted
+        if year is not None:  # Claims from the tariff year on are not read, so neither is the cover that they fell in.
+            year_end = date(max(year - 1, 1), 12, 31)
+            before = [day for each, day in book.month_ends.items() if each < year]
+            valuation = min(stated, year_end) if stated else max(before, default=year_end)
+
+    days = stated, valuation, valuation if from_dates else None, valuation if from_dates else extracted
+    return valuation, Cutoffs(*(day + timedelta(days=1) if day and day < date.max else None for day in days))

@@ -1,0 +1,100 @@
+"""The methods that a backtest compares, each fitted to one split's training experience."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..estimators.gamma_prior import fit_gamma_prior
+from ..estimators.inputs import Floats
+from ..estimators.moments import Moments, ratio
+from ..portfolio.settings import Portfolio
+from .adjustments import YearFactors
+from .experience import MEASURE_PARTS, Experience, Sums, over_years
+from .facts import Facts
+from .fitting import Split, TariffFit, fit
+
+_LEAST_RELATIVITY = 0.01
+"""A level with no claim has a raw rate of 0, and its next claim would make the deviance infinite."""
+
+
+@dataclass(frozen=True)
+class Candidate:
+    method: str
+    rates: dict[str, Floats]
+    """By measure, a rate per cell."""
+    setting: str | None = None
+
+
+def candidates(facts: Facts, portfolio: Portfolio, split: Split, year_factors: YearFactors) -> list[Candidate]:
+    def rates_of(fitted: TariffFit) -> dict[str, Floats]:
+        rates = fitted.measures.rates
+        return {measure: each.of(fitted.experience.design) for measure, each in rates.items() if each.base > 0}
+
+    fitted = fit(facts, portfolio, split=split)
+    own, chosen = Candidate("tariff", rates_of(fitted)), {"policy_effects": fitted.has_policy_effects}
+    found = [*_one_way(fitted.experience, year_factors, own), own]
+    for method, change, measures in _variants(portfolio, fitted.experience):
+        [(key, value)] = change.items()
+        setting = f'{key} = "{value}"' if isinstance(value, str) else f"{key} = {str(value).lower()}"
+        if set(measures) & set(own.rates):
+            variant = portfolio.model_copy(update={"model": portfolio.model.model_copy(update=chosen | change)})
+            rates = own.rates if change == chosen else rates_of(fit(facts, variant, split=split))
+            kept = {measure: each for measure, each in rates.items() if measure in (*measures, "pure_premium")}
+            found.append(Candidate(method, kept, setting))
+    return found
+
+
+def _variants(portfolio: Portfolio, experience: Experience) -> Iterator[tuple[str, dict[str, object], tuple[str, ...]]]:
+    """Give each variant's name, the one setting in which it differs, and the measures that this bears on."""
+    model = portfolio.model
+    for severity in ("buhlmann_straub", "eb", "ceb"):
+        if severity != model.severity:
+            yield f"tariff_{severity}", {"severity": severity}, ("severity",)
+    if any(factor.bands for factor in portfolio.factors.values()):
+        name = "unsmoothed" if model.smoothing else "smoothed"
+        yield f"tariff_{name}", {"smoothing": not model.smoothing}, tuple(MEASURE_PARTS)
+    if experience.shape.policies:
+        for name, has_effects in (("policy_effects", True), ("independent_claims", False)):
+            if has_effects is not model.policy_effects:
+                yield f"tariff_{name}", {"policy_effects": has_effects}, tuple(MEASURE_PARTS)
+
+
+def _one_way(training: Experience, year_factors: YearFactors, tariff: Candidate) -> list[Candidate]:
+    """Return products of one-way relativities. Each has the tariff's total, so they differ only in who pays it."""
+    design, is_used = training.design, year_factors.weight > 0
+    by_year = {name: Sums(*(each[:, is_used] for each in training.by_year(name))) for name in training.labels}
+    found: dict[str, dict[str, Floats]] = {name: {} for name in ("flat", "one_way", "buhlmann_straub", "poisson_gamma")}
+    for measure, rates in tariff.rates.items():
+        total, volume = MEASURE_PARTS[measure]
+        weights = over_years(getattr(training.sums, volume), np.sign(year_factors.weight))
+        each_factor = {
+            name: _relativities(getattr(sums, total), getattr(sums, volume), measure) for name, sums in by_year.items()
+        }
+        for method in found:
+            if method != "poisson_gamma" or measure == "frequency":
+                relativities = {name: each[method] for name, each in each_factor.items() if method in each}
+                if relativities or method == "flat":
+                    shape = design.product(
+                        {name: np.maximum(each, _LEAST_RELATIVITY) for name, each in relativities.items()}
+                    )
+                    found[method][measure] = shape * (weights @ rates) / (weights @ shape)
+    return [Candidate(method, rates) for method, rates in found.items()]
+
+
+def _relativities(totals: Floats, volumes: Floats, measure: str) -> dict[str, Floats]:
+    """Return one factor's relativities by each estimator that its levels and years support."""
+    size, years = totals.shape
+    levels = Moments.of(ratio(totals, volumes, otherwise=0).ravel(), volumes.ravel())
+    levels = levels.pooled(np.repeat(np.arange(size), years), size)
+    if levels.groups < 2 or levels.grand_mean <= 0:
+        return {}
+    found = {"one_way": np.where(levels.weight > 0, levels.mean / levels.grand_mean, 1)}
+    if not np.isnan(levels.within):
+        credibility = levels.credibility(levels.within, levels.between)
+        if (collective := levels.collective(credibility)) > 0:
+            found["buhlmann_straub"] = 1 + credibility * (levels.mean / collective - 1)
+    if measure == "frequency":
+        claims = totals.sum(axis=1)
+        found["poisson_gamma"] = fit_gamma_prior(claims, levels.weight).relativities(claims, levels.weight)
+    return found

@@ -1,0 +1,90 @@
+"""From the rows' own values to levels, and from levels to numbered cells."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..estimators.design import places_among, present
+from ..estimators.inputs import Codes
+from ..portfolio.levels import natural_order
+from ..tariff.arrays import Cells, bands_of
+from ..tariff.features import Feature
+from .facts import Column, ExposureRows, LossRows
+
+_MOST_LISTED = 2**25
+"""Up to this many combinations of levels are numbered through a table of them all. More need a sort."""
+_UNKNOWN = np.zeros(1, np.int8)
+
+
+def number_cells(features: Sequence[Feature], parts: Sequence[ExposureRows | LossRows]) -> tuple[Cells, list[Codes]]:
+    """Return the cells that occur, and each part's rows' cells. Cells are in order of level, by the factors' names."""
+    numbers: list[NDArray[Any]] = [
+        np.zeros(len(part.exposure if isinstance(part, ExposureRows) else part.year), np.int32) for part in parts
+    ]
+    count, codes, levels = 1, dict[str, Codes](), {}
+    waiting = sorted(features, key=lambda feature: feature.name)
+    tables = {}
+    for feature in waiting:
+        levels[feature.name], tables[feature.name] = level_places(
+            feature, [p.columns.get(feature.field) for p in parts]
+        )
+
+    while True:  # Each round takes as many features as one integer can number, on top of the cells so far.
+        taken, combinations = [], count
+        while waiting and combinations * len(levels[waiting[0].name]) < 2**62:
+            taken.append(waiting.pop(0))
+            combinations *= len(levels[taken[-1].name])
+        kind = np.int32 if combinations < 2**31 else np.int64
+        for index, part in enumerate(parts):
+            joint = numbers[index] = numbers[index].astype(kind, copy=False)
+            for feature in taken:
+                column = part.columns.get(feature.field)
+                joint *= len(levels[feature.name])
+                joint += tables[feature.name][index].take(column.codes if column else _UNKNOWN)
+        seen = _renumber(numbers, combinations)
+        count, found = len(seen), {}
+        for feature in taken[::-1]:
+            seen, found[feature.name] = np.divmod(seen, len(levels[feature.name]))
+        codes = {name: each[seen] for name, each in codes.items()} | found
+        if not waiting:
+            return _with_present_levels(count, {each.name: levels[each.name] for each in features}, codes), numbers
+
+
+def level_places(feature: Feature, columns: Sequence[Column | None]) -> tuple[list[str | None], list[Codes]]:
+    """Return a feature's levels in order, and each column's values' places there. An absent column has None."""
+    if feature.bands:
+        levels: list[str | None] = [*feature.band_levels, None]
+        places = [bands_of(feature, column.values) if column else [len(levels) - 1] for column in columns]
+    else:
+        by_value = feature.levels_of({value: 1 for column in columns if column for value in column.values})
+        levels = [*sorted(set(by_value.values()), key=natural_order), None]
+        place = {level: index for index, level in enumerate(levels)}
+        places = [[place[by_value[each]] for each in column.values] if column else [place[None]] for column in columns]
+    return levels[: -1 if all(columns) and len(levels) > 1 else None], [np.array(each, np.int32) for each in places]
+
+
+def _renumber(numbers: list[NDArray[Any]], combinations: int) -> Codes:
+    """Replace each number by its place among those that occur, and return those."""
+    if combinations <= _MOST_LISTED:
+        occurs = np.zeros(combinations, dtype=bool)
+        for each in numbers:
+            occurs[each] = True
+        seen = np.flatnonzero(occurs)
+        places = np.cumsum(occurs, dtype=np.int32) - 1
+        for index, each in enumerate(numbers):
+            numbers[index] = places.take(each)
+        return seen
+    seen, inverse = np.unique(np.concatenate(numbers), return_inverse=True)
+    numbers[:] = np.split(inverse.astype(np.int32), np.cumsum([len(each) for each in numbers])[:-1])
+    return seen.astype(np.intp)
+
+
+def _with_present_levels(count: int, levels: Mapping[str, list[str | None]], codes: Mapping[str, Codes]) -> Cells:
+    seen = {name: present(codes[name]) for name in levels}
+    return Cells(
+        count,
+        {name: [levels[name][code] for code in seen[name]] for name in levels},
+        {name: places_among(seen[name], codes[name]) for name in levels},
+    )

@@ -1,0 +1,59 @@
+"""Bühlmann-Straub on each factor's yearly frequency, severity and pure premium."""
+
+import numpy as np
+import pandas as pd
+
+from ..estimators.credibility import Credibility, buhlmann_straub
+from ..estimators.inputs import Floats
+from ..estimators.moments import ratio
+from ..portfolio.wording import listing
+from .evidence import Evidence
+from .experience import MEASURE_PARTS, Experience
+
+
+def estimate_credibility(experience: Experience) -> Evidence:
+    evidence = Evidence()
+    for factor, labels in experience.labels.items():
+        skipped: dict[str, list[str]] = {}
+        alike = []
+        supported = supported_measures(experience, factor)
+        for measure, (totals, weights) in supported.items():
+            try:
+                fit = fit_years(totals, weights)
+            except ValueError:
+                lack = "two levels with experience" if weights.any(axis=1).sum() < 2 else "a level with two years"
+                skipped.setdefault(lack, []).append(measure)
+                continue
+            rows = floored(fit.table.assign(level=labels))
+            evidence.add("estimates", rows, factor=factor, measure=measure, method="buhlmann_straub")
+            parameters = {"collective": fit.collective, "within": fit.within, "between": fit.between}
+            evidence.add_parameters(factor, measure, "buhlmann_straub", parameters)
+            alike += [measure] if fit.between <= 0 else []
+        for lack, which in skipped.items():
+            about = factor if len(which) == len(supported) else f"{factor} ({listing(which).replace('_', ' ')})"
+            evidence.notice("buhlmann_straub_skipped", f"Bühlmann-Straub is skipped, without {lack}, for", about)
+        if alike:
+            message = "Bühlmann-Straub finds no real difference, so credibility is 0, between the levels of"
+            evidence.notice("buhlmann_straub_no_difference", message, f"{factor} ({listing(alike).replace('_', ' ')})")
+    return evidence
+
+
+def supported_measures(experience: Experience, factor: str) -> dict[str, tuple[Floats, Floats]]:
+    """Return each measure that the book supports, as totals and their weights by level and year."""
+    shape, sums = experience.shape, experience.by_year(factor)._asdict()
+    known = {"exposure": shape.exposure, "claims": shape.counts, "amount": shape.amounts}
+    return {
+        measure: (sums[total], sums[volume])
+        for measure, (total, volume) in MEASURE_PARTS.items()
+        if known[total] and known[volume]
+    }
+
+
+def fit_years(totals: Floats, weights: Floats) -> Credibility:
+    levels, years = weights.shape
+    return buhlmann_straub(np.repeat(np.arange(levels), years), ratio(totals, weights).ravel(), weights.ravel())
+
+
+def floored(rows: pd.DataFrame) -> pd.DataFrame:
+    """Floor the intervals at 0: a normal one around a small rate reaches below it, where the rate cannot."""
+    return rows.assign(lower=rows["lower"].mask((rows["lower"] < 0) & (rows["estimate"] >= 0), 0))

@@ -1,0 +1,88 @@
+"""Who pays more under one tariff than under another."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+
+from ..estimators.inputs import Codes, Floats
+from ..estimators.moments import ratio, total_by
+from ..portfolio.levels import WHOLE_BOOK
+from ..portfolio.wording import listing, percent, quoted
+from ..tariff import formula
+from ..tariff.arrays import OnCells
+from ..tariff.value import Tariff
+from .parts import Parts, net_rates
+
+_EDGES = (-0.2, -0.1, -0.05, -0.02, 0.02, 0.05, 0.1, 0.2)
+BANDS = [
+    f"below {_EDGES[0]:+.0%}",
+    *(f"{low:+.0%} to {high:+.0%}" for low, high in pairwise(_EDGES)),
+    f"above {_EDGES[-1]:+.0%}",
+]
+MOST_CELLS = 20
+
+
+def dislocation(old: Tariff, new: Tariff, parts: Parts) -> dict[str, pd.DataFrame]:
+    """Return the tables `dislocation` and `largest_moves`, from the premiums of the same rows under both tariffs.
+
+    The old one is in terms of the new. Tariffs with no premium compare their one rate.
+    """
+    cells, exposure = parts.cells, parts.exposure
+    before, after = parts.earlier_rates(old, new), net_rates(new, parts.rows)
+    if new.pure_premium:
+        on = OnCells(parts.rows)
+        before, after = formula.premium(old.loadings, before, on), formula.premium(new.loadings, after, on)
+    # A change that is on an edge, as a limit may put it, belongs to the band nearer to no change.
+    shares = total_by(np.searchsorted(_EDGES, _change(before, after) * (1 - 1e-9)), exposure, len(BANDS))
+    bands = pd.DataFrame({"band": BANDS, "position": np.arange(len(BANDS)) + 1, "exposure": shares})
+
+    sums = total_by(parts.cell, exposure, cells.count), parts.means(before), parts.means(after)
+    chosen = _largest(np.abs(_change(*sums[1:]) * (sums[0] > 0)).round(9))
+    names = [
+        ", ".join(f"{factor} = {levels[cells.codes[factor][cell]]}" for factor, levels in cells.levels.items())
+        for cell in chosen
+    ]
+    moves = [
+        _moves("book", None, [WHOLE_BOOK], np.zeros(cells.count, np.intp), *sums),
+        *(_moves("level", factor, levels, cells.codes[factor], *sums) for factor, levels in cells.levels.items()),
+        _moves("cell", None, names, np.arange(len(chosen)), *(each[chosen] for each in sums)),
+    ]
+    return {
+        "dislocation": bands.assign(share=ratio(shares, shares.sum(), otherwise=0), caution=_caution(old, parts)),
+        "largest_moves": pd.concat(moves, ignore_index=True),
+    }
+
+
+def _change(before: Floats, after: Floats) -> Floats:
+    return np.where(before > 0, ratio(after, before) - 1, np.sign(after))
+
+
+def _caution(old: Tariff, parts: Parts) -> str | None:
+    absent = {each.name: each.column for each in old.features if parts.share(parts.rows.lacking([each.name]))}
+    if not absent:
+        return None
+    return (
+        f"The edition for {old.year} rated {listing(map(quoted, absent.values()))}, which is not known for"
+        f" {percent(parts.share(parts.rows.lacking(absent)))} of the exposure."
+        " Policies there move more than this shows."
+    )
+
+
+def _largest(sizes: Floats) -> Codes:
+    """Return the places of the few largest, in order, without sorting the rest."""
+    count = min(MOST_CELLS, len(sizes))
+    few = np.flatnonzero(sizes >= np.partition(sizes, -count)[-count])
+    return few[np.argsort(-sizes[few], kind="stable")[:count]]
+
+
+def _moves(
+    kind: str, factor: str | None, levels: Sequence[str | None], codes: Codes, exposure: Floats, *premiums: Floats
+) -> pd.DataFrame:
+    volume = total_by(codes, exposure, len(levels))
+    before, after = (ratio(total_by(codes, exposure * each, len(levels)), volume) for each in premiums)
+    figures = {"exposure": volume, "previous": before, "current": after, "change": ratio(after, before) - 1}
+    return pd.DataFrame(
+        {"kind": kind, "factor": pd.Series([factor] * len(levels), dtype=object), "level": levels} | figures
+    )

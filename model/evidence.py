@@ -1,0 +1,54 @@
+"""The evidence for a tariff: rows for the result tables, and notices."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+
+import pandas as pd
+
+from ..portfolio.errors import Notice
+from ..portfolio.wording import listing
+
+Rows = tuple[pd.DataFrame, Mapping[str, object]]
+
+
+class Evidence:
+    def __init__(self, notices: Iterable[Notice] = ()) -> None:
+        self.frames: dict[str, list[Rows]] = defaultdict(list)
+        self._subjects: dict[Notice, list[str]] = {notice: [] for notice in notices}
+
+    def add(self, table: str, rows: pd.DataFrame, **keys: object) -> None:
+        """Add rows to a table, with the columns that they all share."""
+        self.frames[table].append((rows, keys))
+
+    def add_parameters(self, factor: str, measure: str, method: str, values: Mapping[str, float]) -> None:
+        rows = pd.DataFrame({"name": list(values), "value": [float(value) for value in values.values()]})
+        self.add("parameters", rows, factor=factor, measure=measure, method=method)
+
+    def notice(self, code: str, message: str, about: str | None = None) -> None:
+        """Add a notice. One message `about` several things becomes one notice, which lists them after a colon."""
+        self._subjects.setdefault(Notice(code, message), []).extend([about] if about else [])
+
+    @property
+    def notices(self) -> list[Notice]:
+        return [
+            Notice(notice.code, f"{notice.message}: {listing(subjects, most=30)}.") if subjects else notice
+            for notice, subjects in self._subjects.items()
+        ]
+
+
+def tables_of(parts: Iterable[Evidence]) -> dict[str, pd.DataFrame]:
+    frames: dict[str, list[Rows]] = defaultdict(list)
+    notices = []
+    for part in parts:
+        notices += [(notice.code, notice.message) for notice in part.notices]
+        for table, rows in part.frames.items():
+            frames[table] += [each for each in rows if len(each[0])]
+    tables = {table: _joined(rows) for table, rows in frames.items() if rows}
+    return tables | {"notices": pd.DataFrame(notices, columns=["code", "message"])}
+
+
+def _joined(parts: list[Rows]) -> pd.DataFrame:
+    """Join the rows, and only then add their shared columns: pandas is slow to add a column to a small frame."""
+    sizes = [len(rows) for rows, _ in parts]
+    shared = {name: pd.Index([keys[name] for _, keys in parts]).repeat(sizes) for name in parts[0][1]}
+    return pd.concat([rows for rows, _ in parts], ignore_index=True).assign(**shared)

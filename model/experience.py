@@ -1,0 +1,204 @@
+"""The facts in cells: each row's cell, and the sums by cell and year."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple, Self, cast
+
+import numpy as np
+from scipy.sparse import coo_array
+
+from ..estimators.design import Design, places_among, present
+from ..estimators.inputs import Codes, Floats
+from ..estimators.moments import ratio, total_by
+from ..portfolio.levels import WHOLE_BOOK
+from ..portfolio.settings import Portfolio
+from ..tariff.arrays import Cells
+from ..tariff.features import Feature
+from .cells import number_cells
+from .facts import Facts, Shape
+
+FOLDS, BUCKETS = 5, 100
+"""A backtest deals the holders into buckets, and holds out every fifth bucket at a time."""
+MEASURE_PARTS = {
+    "frequency": ("claims", "exposure"),
+    "severity": ("amount", "claims"),
+    "pure_premium": ("amount", "exposure"),
+}
+"""Each measure is one of `Sums` over another."""
+
+
+class Sums(NamedTuple):
+    exposure: Floats
+    premium: Floats
+    claims: Floats
+    amount: Floats
+
+
+class CellYears(NamedTuple):
+    """The same sums as matrices, with a row per cell and a column per year. Entries in one place add up."""
+
+    exposure: coo_array
+    premium: coo_array
+    claims: coo_array
+    amount: coo_array
+
+
+class Exposure(NamedTuple):
+    """`ExposureRows` with cells in place of columns, and with the year's place in `Experience.years`."""
+
+    place: int
+    cell: Codes
+    exposure: Floats
+    holder: Codes | None
+    premium: Floats | None
+    cost: Floats | None
+
+
+class Losses(NamedTuple):
+    """All the `LossRows`, in the same way."""
+
+    place: Codes
+    cell: Codes
+    holder: Codes
+    claims: Floats
+    amount: Floats
+    draw: Floats
+
+
+def over_years(sums: coo_array, weights: Floats) -> Floats:
+    """Return each cell's sum, under a weight per year. For a single cell, SciPy gives no array."""
+    return np.atleast_1d(sums @ weights)
+
+
+def over_cells(sums: coo_array, weights: Floats) -> Floats:
+    """Return each year's sum, under a weight per cell."""
+    return np.atleast_1d(sums.T @ weights)
+
+
+@dataclass(frozen=True)
+class Experience:
+    shape: Shape
+    features: dict[str, Feature]
+    """Each has the levels that occur, in order."""
+    cells: Cells
+    design: Design
+    years: Codes
+    exposure: list[Exposure]
+    losses: Losses
+    holders: int
+
+    @classmethod
+    def of(cls, facts: Facts, portfolio: Portfolio) -> "Experience":
+        """Return the facts in the cells of a portfolio's factors."""
+        features = tuple(
+            Feature.of(name, each, facts.spellings.get(name, ())) for name, each in portfolio.factors.items()
+        )
+        key = Shape.of(portfolio), features
+        if key not in facts.summed:
+            facts.summed[key] = cls._in_cells(facts, *key)
+        return cast(Experience, facts.summed[key])
+
+    @classmethod
+    def _in_cells(cls, facts: Facts, shape: Shape, features: tuple[Feature, ...]) -> Self:
+        cells, numbers = number_cells(features, [*facts.exposure, *facts.losses])
+        year, *losses = (
+            np.concatenate([np.zeros(0, np.int32), *(getattr(part, name) for part in facts.losses)])
+            for name in ("year", "holder", "claims", "amount", "draw")
+        )
+        years = np.union1d(present(year), np.array([part.year for part in facts.exposure], np.intp))
+        levels = {name: cast(tuple[str, ...], tuple(each)) for name, each in cells.levels.items()}
+        exposure = [
+            Exposure(int(years.searchsorted(part.year)), cell, part.exposure, part.holder, part.premium, part.cost)
+            for part, cell in zip(facts.exposure, numbers, strict=False)
+        ]
+        loss_cells = np.concatenate([np.zeros(0, np.intp), *numbers[len(exposure) :]])
+        return cls(
+            shape,
+            {feature.name: replace(feature, levels=levels[feature.name]) for feature in features},
+            cells,
+            Design(cells.count, cells.codes, {name: len(each) for name, each in levels.items()}),
+            years,
+            exposure,
+            Losses(places_among(years, year, np.int32), loss_cells, *losses),
+            facts.holders,
+        )
+
+    def only(self, years: np.ndarray, holders: np.ndarray | None = None) -> Self:
+        """Return the rows of the years, and the holders, that are marked true. The cells and the years stay."""
+        exposure = [part for part in self.exposure if years[part.place]]
+        is_kept = years[self.losses.place]
+        if holders is not None:
+            is_kept &= holders[self.losses.holder]
+            for index, part in enumerate(exposure):
+                rows = np.flatnonzero(holders[part.holder])
+                exposure[index] = Exposure._make(
+                    [part.place, *(None if each is None else each[rows] for each in part[1:])]
+                )
+        return replace(self, exposure=exposure, losses=Losses._make(each[is_kept] for each in self.losses))
+
+    @property
+    def labels(self) -> dict[str, list[str]]:
+        return {name: list(feature.levels) for name, feature in self.features.items()}
+
+    def levels_of(self, factor: str) -> list[str]:
+        return [WHOLE_BOOK] if factor == WHOLE_BOOK else list(self.features[factor].levels)
+
+    @cached_property
+    def sums(self) -> CellYears:
+        losses = self.losses
+        exposure = self.exposure_sums(part.exposure for part in self.exposure)
+        premium = self.exposure_sums(part.premium for part in self.exposure)
+        return CellYears(exposure, premium, self.loss_sums(losses.claims), self.loss_sums(losses.amount))
+
+    def exposure_sums(self, values: Iterable[Floats | None]) -> coo_array:
+        """Return the sums by cell and year of an array for each part of the exposure."""
+        sums, cells, places = [np.zeros(0)], [np.zeros(0, np.int32)], [np.zeros(0, np.int32)]
+        for part, each in zip(self.exposure, values, strict=True):
+            if each is not None:
+                totals = total_by(part.cell, each, self.design.cells)
+                cells.append(np.flatnonzero(totals != 0).astype(np.int32))
+                sums.append(totals.take(cells[-1]))
+                places.append(np.full(len(cells[-1]), part.place, np.int32))
+        return self._matrix(np.concatenate(sums), np.concatenate(cells), np.concatenate(places))
+
+    def loss_sums(self, values: Floats) -> coo_array:
+        return self._matrix(values, self.losses.cell, self.losses.place)
+
+    def _matrix(self, values: Floats, cells: Codes, places: Codes) -> coo_array:
+        return coo_array((values, (cells, places)), (self.design.cells, len(self.years)), dtype=float)
+
+    @cached_property
+    def by_cell(self) -> Sums:
+        return _in_money(over_years(each, np.ones(len(self.years))) for each in self.sums)
+
+    @cached_property
+    def yearly(self) -> Sums:
+        """The whole book's sums by year."""
+        return _in_money(over_cells(each, np.ones(self.design.cells)) for each in self.sums)
+
+    def by_year(self, factor: str) -> Sums:
+        """Return a factor's sums, with a row per level and a column per year."""
+        return Sums(*(each[None] for each in self.yearly)) if factor == WHOLE_BOOK else self._by_year[factor]
+
+    @cached_property
+    def _by_year(self) -> dict[str, Sums]:
+        found = {}
+        for inside, codes in self.design.blocks:
+            shape, rows = (inside.cells, len(self.years)), codes.astype(np.int32)
+            pooled = [coo_array((each.data, (rows.take(each.row), each.col)), shape).toarray() for each in self.sums]
+            for factor in inside.codes:
+                found[factor] = _in_money(np.column_stack([inside.total(factor, y) for y in each.T]) for each in pooled)
+        return found
+
+    def as_observed(self, frequencies: Floats, weights: Floats) -> Floats:
+        """Return the cells' frequencies without trend or development: scaled to the claims of the years with weight."""
+        used = np.sign(weights)
+        claims, expected = self.yearly.claims @ used, frequencies @ over_years(self.sums.exposure, used)
+        return np.asarray(frequencies * ratio(claims, expected, otherwise=1))
+
+
+def _in_money(sums: Iterable[Floats]) -> Sums:
+    """Amounts have six decimal places. Rounded to them, a claim and its recovery add up to 0 exactly."""
+    found = Sums(*sums)
+    return found._replace(amount=np.where(np.abs(found.amount) < 1e9, found.amount.round(6), found.amount))

@@ -1,0 +1,136 @@
+"""From indicated rates to selected ones: each row's change against the year before is limited."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pandas as pd
+
+from ..estimators.inputs import Floats
+from ..estimators.limits import TOLERANCE, Limits, limit_changes
+from ..portfolio.levels import WHOLE_BOOK
+from ..portfolio.wording import counted, listing, percent, quoted
+from ..tariff.value import Limit, Tariff, Term
+from .evidence import Evidence
+from .experience import Experience
+from .facts import Facts
+from .parts import Parts, net_rates, successors
+
+
+@dataclass(frozen=True)
+class Selection:
+    """What the limit did. Each array has an entry per cell, and is None where no limit applies."""
+
+    evidence: Evidence = field(default_factory=Evidence)
+    selected: Floats | None = None
+    previous: Floats | None = None
+    is_limited: np.ndarray | None = None
+
+
+def limit_changes_of(
+    tariff: Tariff, earlier: Tariff | None, max_change: float | None, facts: Facts, experience: Experience
+) -> tuple[Tariff, Selection]:
+    """Return the tariff with its limit, which is set by rating the experience's rows under both tariffs."""
+    if max_change is None:
+        return tariff, Selection()
+    if tariff.pure_premium is None:
+        return tariff, _skipped("max_change is not applied: the tariff has no pure premium.")
+    if earlier is None or earlier.pure_premium is None:
+        return tariff, _skipped(
+            f"max_change is not applied: there is no previous edition, for {tariff.year - 1}, to limit against."
+            f" Run `ratewright reprice --year {tariff.year - 1}` first, and then this year again."
+        )
+    earlier = earlier.in_terms_of(tariff.features)
+    draft = replace(tariff, limit=Limit(earlier, 1, 1, 1))
+    parts = Parts.of(facts, experience, draft.inputs.values())
+    indicated, previous, exposure = net_rates(tariff, parts.rows), parts.earlier_rates(earlier, tariff), parts.exposure
+    if not (exposure @ previous > 0 and exposure @ indicated > 0):
+        return tariff, _skipped("max_change cannot hold, and is not applied: a tariff's pure premiums are 0.")
+
+    limits, means = limit_changes(exposure, indicated, previous, max_change), parts.means(previous)
+    names = tuple(feature.name for feature in tariff.features)
+    stand_in = None
+    if draft.retired:
+        stand_in = Term(names, tuple(tuple(parts.cells.labels(name)) for name in names), tuple(means.tolist()))
+    tariff = replace(tariff, limit=Limit(earlier, limits.rebalance, limits.lower, limits.upper, stand_in))
+    selected = net_rates(tariff, parts.rows)
+    is_limited = ~np.isclose(selected, limits.rebalance * indicated, rtol=TOLERANCE, atol=0)
+    selection = Selection(Evidence(), parts.means(selected), means, parts.means(is_limited.astype(float)) > 0)
+
+    _describe_retired(selection.evidence, tariff, parts, previous)
+    _describe_chain(selection.evidence, tariff)
+    total = float(exposure @ selected / (exposure @ indicated))
+    _describe_outcome(selection, tariff.year - 1, limits, parts.share(is_limited), total)
+    return tariff, selection
+
+
+def _skipped(message: str) -> Selection:
+    selection = Selection()
+    selection.evidence.notice("limit_skipped", message)
+    return selection
+
+
+def _describe_outcome(selection: Selection, last_year: int, limits: Limits, share: float, total: float) -> None:
+    evidence, summary = selection.evidence, {"move": limits.move, "rebalance": limits.rebalance, "limited_share": share}
+    evidence.add_parameters(WHOLE_BOOK, "pure_premium", "limits", summary)
+    if not limits.holds:
+        evidence.notice(
+            "limit_unbalanced",
+            f"max_change and the total cannot both hold. The limit does, and the selected rates add up to"
+            f" {percent(total)} of the indicated. Widen max_change.",
+        )
+    elif selection.is_limited is not None and (cells := selection.is_limited.sum()):
+        evidence.notice(
+            "limited_rates",
+            f"Against {last_year}, the book moves {limits.move - 1:+.1%}. max_change limits {counted(cells, 'cell')},"
+            f" with {percent(share)} of the exposure. The others are scaled by {limits.rebalance - 1:+.2%}, to keep the"
+            " total.",
+        )
+
+
+def _describe_retired(evidence: Evidence, tariff: Tariff, parts: Parts, previous: Floats) -> None:
+    """Give notice of the exposure on which the limit may not hold, for want of a column that is no longer rated."""
+    assert tariff.limit
+    limit, own = tariff.limit, {feature.column for feature in tariff.features}
+    columns = {name: tariff.inputs[name].column for name in tariff.retired}
+    lacks, year = parts.rows.lacking(columns), limit.earlier.year
+    if unknown := parts.share(lacks):
+        absent = [name for name in columns if parts.share(parts.rows.lacking([name]))]
+        renamed = [new.name for old, new in successors(limit.earlier, tariff) if old.name in absent]
+        evidence.notice(
+            "limit_approximate",
+            f"The tariff for {year} rated {listing(quoted(columns[name]) for name in absent)}, which the extracts lack"
+            f" for {percent(unknown)} of the exposure. All of that may exceed max_change: it is limited against its"
+            " cell's mean earlier rate."
+            + f" Where that is not known, levels of {listing(renamed)} are taken to mean what they did." * bool(renamed)
+            + " Put the column back in the extracts to hold each policy to the limit.",
+        )
+    if optional := [name for name, column in columns.items() if column not in own]:
+        bare = net_rates(tariff, parts.rows.without(optional))
+        exceeds = (bare < limit.lower * previous * (1 - TOLERANCE)) | (bare > limit.upper * previous * (1 + TOLERANCE))
+        if share := parts.share(exceeds & ~lacks):
+            evidence.notice(
+                "limit_approximate",
+                f"The tariff for {year} rated {listing(quoted(columns[name]) for name in optional)}, so quote rows with"
+                " that too. Without it, and in rate_table, a cell has one rate for policies that paid different ones:"
+                f" {percent(share)} of the exposure would then exceed max_change.",
+            )
+
+
+def _describe_chain(evidence: Evidence, tariff: Tariff) -> None:
+    assert tariff.limit
+    steps = []
+    for step in tariff.steps:
+        assert step.pure_premium
+        bounds = (step.limit.rebalance, step.limit.lower, step.limit.upper) if step.limit else (1.0, None, None)
+        steps.append((step.year, step.run_id, step.pure_premium.base, *bounds))
+    rows = [
+        (step.year, name, level, step.pure_premium.relativity(name, level))
+        for step in tariff.steps[:-1]
+        for name, feature in tariff.limit.earlier.inputs.items()
+        for level in feature.levels
+        if step.pure_premium
+    ]
+    evidence.add(
+        "limit_steps", pd.DataFrame(steps, columns=["step_year", "step_run_id", "base", "rebalance", "lower", "upper"])
+    )
+    evidence.add("limit_relativities", pd.DataFrame(rows, columns=["step_year", "factor", "level", "relativity"]))

@@ -1,0 +1,76 @@
+"""One-way ANOVA on each factor's balanced sample of log claims."""
+
+import numpy as np
+import pandas as pd
+
+from ..estimators.inputs import Codes, Floats
+from ..estimators.moments import Moments
+from ..estimators.one_way import Anova, NormalPrior, anova_of
+from ..portfolio.modelling import AnovaSettings, Prior
+from ..portfolio.settings import Portfolio
+from ..portfolio.wording import listing
+from .evidence import Evidence
+from .experience import Experience
+
+
+def estimate_log_severity(experience: Experience, portfolio: Portfolio) -> Evidence:
+    evidence, shape, losses = Evidence(), experience.shape, experience.losses
+    if not portfolio.factors:
+        return evidence
+    if not (shape.counts and shape.amounts):
+        evidence.notice("anova_skipped", "ANOVA is skipped: it needs both claim counts and amounts.")
+        return evidence
+    settings = portfolio.model.anova
+    drawn = np.argsort(losses.draw)[: np.isfinite(losses.draw).sum()]
+    cells, amounts = losses.cell.take(drawn), losses.amount.take(drawn)
+    for factor, labels in experience.labels.items():
+        kept, sample = _balanced_sample(experience.design.codes[factor].take(cells), amounts, settings)
+        if len(kept) < 2 or sample.count[0] < 2:
+            least = max(settings.min_claims, 2)
+            evidence.notice("anova_skipped", f"ANOVA is skipped, without two levels of {least} log claims, for", factor)
+            continue
+        prior = _stated(portfolio.priors.get(factor))
+        levels = pd.Index([labels[code] for code in kept], name="level")
+        fit = anova_of(sample, levels, prior, settings.loss_weight, settings.index_weight)
+        design = {"msw": fit.msw, "msb": fit.msb, "sample_size": sample.count[0]}
+        for method, parameters in fit.parameters.to_dict("index").items():
+            is_stated = prior is not None and method in ("bayes", "bayes_balanced", "cb")
+            values = {str(name): value for name, value in parameters.items()} | design | {"plug_in": not is_stated}
+            evidence.add_parameters(factor, "log_severity", str(method), values)
+            rows = _all_levels(fit, str(method), labels, parameters["collective"])
+            evidence.add("estimates", rows, factor=factor, measure="log_severity", method=method)
+        _point_out_limits(evidence, factor, fit, np.delete(labels, kept).tolist(), settings.min_claims)
+    return evidence
+
+
+def _balanced_sample(levels: Codes, amounts: Floats, settings: AnovaSettings) -> tuple[Codes, Moments]:
+    """Return the levels that have `min_claims` log claims, and the moments of the first so many drawn from each."""
+    counts = np.bincount(levels)
+    kept = np.flatnonzero(counts >= settings.min_claims)
+    size = int(counts[kept].min(initial=settings.sample_size))
+    by_level = np.argsort(levels.astype(np.min_scalar_type(len(counts))), kind="stable")
+    logs = np.log(amounts[by_level[(counts.cumsum() - counts)[kept, None] + np.arange(size if len(kept) else 1)]])
+    claims = np.full(len(kept), float(size))
+    # Taken about each level's first claim, the squares of equal claims are exactly 0.
+    return kept, Moments(claims, claims, logs.mean(axis=1), (logs - logs[:, :1]).var(axis=1) * size)
+
+
+def _stated(prior: Prior | None) -> NormalPrior | None:
+    if prior is None or prior.log_mean is None or prior.log_between is None or prior.log_within is None:
+        return None
+    return prior.log_mean, prior.log_between, prior.log_within
+
+
+def _all_levels(fit: Anova, method: str, labels: list[str], collective: float) -> pd.DataFrame:
+    rows = pd.DataFrame(fit.details.loc[method]).reindex(pd.Index(labels, name="level"))
+    return rows.fillna({"weight": 0, "credibility": 0, "estimate": collective}).reset_index()
+
+
+def _point_out_limits(evidence: Evidence, factor: str, fit: Anova, thin: list[str], least: int) -> None:
+    if thin:
+        message = f"ANOVA gives the collective mean to levels with under {least} log claims, in"
+        evidence.notice("anova_thin_levels", message, f"{factor} ({listing(thin, most=3)})")
+    if len(fit.table) <= 3:
+        evidence.notice("anova_few_levels", "With two or three levels, eb and ceb shrink by MSW/MSB, in", factor)
+    if fit.msb <= fit.msw:
+        evidence.notice("anova_no_difference", "ANOVA finds no real difference in log severity by", factor)

@@ -1,0 +1,115 @@
+"""The tariff as result tables."""
+
+import numpy as np
+import pandas as pd
+
+from ..estimators.inputs import Floats
+from ..estimators.moments import normal_interval, ratio
+from ..portfolio.levels import WHOLE_BOOK
+from ..portfolio.wording import counted, listing
+from ..tariff import formula
+from ..tariff.arrays import OnCells
+from ..tariff.value import MEASURES
+from .diagnostics import Variances, relativity_variances
+from .evidence import Evidence
+from .experience import Experience, over_years
+from .fitting import TariffFit
+from .rules import fixed_levels
+
+_FEW_CLAIMS = 10
+_FAR = 1.25
+
+
+def lay_out_rates(fit: TariffFit, rows_without_premium: int) -> Evidence:
+    evidence, experience, tariff, variances = Evidence(), fit.experience, fit.tariff, relativity_variances(fit)
+    bases = {name: np.array([each.base if (each := getattr(tariff, name)) else np.nan]) for name in MEASURES}
+    bases["premium"] = formula.premium(tariff.loadings, bases["pure_premium"], OnCells(experience.cells))
+    evidence.add("base_rates", pd.DataFrame(bases))
+
+    for factor in experience.features:
+        rows = _relativities(fit, variances, factor)
+        evidence.add("relativities", rows, factor=factor)
+        if experience.shape.counts and tariff.severity:
+            _point_out_thin_levels(evidence, factor, rows)
+
+    table = _rate_table(fit)
+    evidence.add("rate_table", table)
+    if tariff.pure_premium and experience.sums.premium.data.any():
+        _add_loss_ratios(evidence, experience, table["indicated_premium"].to_numpy())
+        if rows_without_premium:
+            rows_told = counted(rows_without_premium, "row")
+            message = f"There is no premium on {rows_told}, so loss ratios and the indicated change are too high."
+            evidence.notice("missing_premium", message)
+    return evidence
+
+
+def _rate_table(fit: TariffFit) -> pd.DataFrame:
+    """Return a row per cell. Where a limit gives a cell's policies different rates, it has their mean."""
+    experience, tariff, selection, on = fit.experience, fit.tariff, fit.selection, OnCells(fit.experience.cells)
+    columns: dict[str, object] = {
+        "exposure": experience.by_cell.exposure * (1 if experience.shape.exposure else np.nan)
+    }
+    for factor, labels in experience.labels.items():
+        columns[factor] = pd.Categorical.from_codes(experience.design.codes[factor], pd.Index(labels))
+    rates = {measure: formula.product(product, measure, on) for measure, product in tariff.products.items()}
+    if (indicated := rates.get("pure_premium")) is not None:
+        rates |= {
+            "indicated_pure_premium": indicated,
+            "indicated_premium": formula.premium(tariff.loadings, indicated, on),
+        }
+        rates["premium"], columns["is_limited"] = rates["indicated_premium"], False
+    if selection.selected is not None:
+        rates |= {
+            "pure_premium": selection.selected,
+            "premium": formula.premium(tariff.loadings, selection.selected, on),
+        }
+        columns |= {"previous_pure_premium": selection.previous, "is_limited": selection.is_limited}
+    return pd.DataFrame(columns | rates, copy=False)
+
+
+def _relativities(fit: TariffFit, variances: dict[str, Variances], factor: str) -> pd.DataFrame:
+    experience, measures, pins = fit.experience, fit.measures, fixed_levels(fit.experience, fit.portfolio)
+    labels, shape = experience.levels_of(factor), experience.shape
+    exposure, _, claims, cost = (each.sum(axis=1) for each in experience.by_year(factor))
+    rows = pd.DataFrame({"level": labels, "position": np.arange(len(labels)) + 1})
+    totals = {"exposure": (exposure, shape.exposure), "claims": (claims, shape.counts), "cost": (cost, shape.amounts)}
+    rows = rows.assign(**{name: values for name, (values, is_known) in totals.items() if is_known})
+    reasons = {code: each.reason for (owner, code), each in pins.items() if owner == factor}
+    rows["fixed_because"] = pd.Series([reasons.get(code) for code in rows.index], dtype=object)
+    for measure, rates in measures.rates.items():
+        values = rows[measure] = rates.relativities[factor]
+        if measure in variances:
+            own = np.where(rows["fixed_because"].isna(), variances[measure][factor], np.nan)
+            margins = normal_interval(np.zeros(len(values)), np.minimum(own, 100))
+            rows[f"{measure}_lower"], rows[f"{measure}_upper"] = (values * np.exp(margin) for margin in margins)
+    for measure in MEASURES:
+        if fitted := getattr(measures, measure):
+            rows[f"{measure}_credibility"] = fitted.fit.factors[factor].credibility
+    return rows
+
+
+def _add_loss_ratios(evidence: Evidence, experience: Experience, premiums: Floats) -> None:
+    """Add loss ratios. The indicated change is on the latest year alone, since earlier tariffs set the others."""
+    sums, design = experience.sums, experience.design
+    is_latest = np.eye(len(experience.years))[sums.premium.col[sums.premium.data != 0].max()]
+    columns = (
+        experience.by_cell.premium,
+        experience.by_cell.amount,
+        over_years(sums.premium, is_latest),
+        over_years(sums.exposure, is_latest) * premiums,
+    )
+    for factor in (WHOLE_BOOK, *experience.labels):
+        levels = experience.levels_of(factor)
+        codes = np.zeros(design.cells, np.intp) if factor == WHOLE_BOOK else design.codes[factor]
+        earned, cost, charged, wanted = (np.bincount(codes, each, len(levels)) for each in columns)
+        found = {"premium": earned, "cost": cost, "loss_ratio": ratio(cost, earned)}
+        found["indicated_change"] = ratio(wanted, charged) - 1
+        evidence.add("loss_ratios", pd.DataFrame({"level": levels} | found), factor=factor)
+
+
+def _point_out_thin_levels(evidence: Evidence, factor: str, rows: pd.DataFrame) -> None:
+    """Give notice of wild severities: where one level has nearly all claims, a handful set the variance between."""
+    thin = rows[(rows["claims"] < _FEW_CLAIMS) & ~rows["severity"].between(1 / _FAR, _FAR)]
+    if len(thin):
+        message = f"Check the severity relativities that are far from 1 on under {_FEW_CLAIMS} claims, in"
+        evidence.notice("thin_levels", message, f"{factor} ({listing(thin['level'], most=3)})")

@@ -1,0 +1,50 @@
+"""What the portfolio file says of each factor's relativities, as the estimators take it."""
+
+import numpy as np
+
+from ..estimators.design import Relativities
+from ..estimators.inputs import Floats
+from ..estimators.judgement import Judgement
+from ..estimators.tariff import Rules
+from ..portfolio.errors import SettingsError
+from ..portfolio.levels import MISSING, level_key
+from ..portfolio.pricing import Fixed
+from ..portfolio.settings import Portfolio
+from ..portfolio.wording import quoted, suggestion
+from .experience import Experience
+
+_DIRECTIONS = {"rising": 1, "falling": -1, None: 0}
+
+
+def fixed_levels(experience: Experience, portfolio: Portfolio) -> dict[tuple[str, int], Fixed]:
+    """Return the fixed relativities, by factor and the level's number."""
+    found = {}
+    for fixed in portfolio.tariff.fixed:
+        fold, labels = portfolio.factors[fixed.factor].fold, experience.levels_of(fixed.factor)
+        codes = {level_key(label, fold): code for code, label in enumerate(labels)}
+        if (code := codes.get(level_key(fixed.level, fold))) is None:
+            raise SettingsError(
+                f"[[tariff.fixed]] has level {quoted(fixed.level)}, which {fixed.factor} lacks in the window."
+                f" {suggestion(fixed.level, labels, 'levels')}"
+            )
+        found[fixed.factor, code] = fixed
+    return found
+
+
+def rules_for(experience: Experience, portfolio: Portfolio, weights: Floats, others: Relativities | None) -> Rules:
+    """Return the rules for one measure. Times `others`, it gives what is fixed or ordered; with None, it is free."""
+    places, judgements, pins = {}, {}, fixed_levels(experience, portfolio)
+    for name, factor in portfolio.factors.items():
+        feature = experience.features[name]
+        size, is_ordered = len(feature.levels), np.array(feature.levels) != MISSING
+        if factor.bands and portfolio.model.smoothing:
+            places[name] = np.where(is_ordered, list(map(feature.band_levels.index, feature.levels)), np.nan)
+        fixed = np.full(size, np.nan)
+        for (owner, code), pin in pins.items():
+            if owner == name:
+                fixed[code] = pin.relativity
+        if others is not None and (factor.direction or np.isfinite(fixed).any()):
+            rest = np.maximum(others.get(name, np.ones(size)), 1e-12)
+            volume = experience.design.total(name, weights)
+            judgements[name] = Judgement(fixed, _DIRECTIONS[factor.direction], is_ordered, rest, volume)
+    return Rules(places, judgements)

@@ -1,0 +1,135 @@
+"""One split of a backtest: fit on part of the book, and score every method on the rest."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from ..estimators.inputs import Codes, Floats
+from ..estimators.moments import ratio, total_by
+from ..estimators.scores import Ranking, deviances, rank
+from ..portfolio.settings import Portfolio
+from .adjustments import YearFactors
+from .candidates import Candidate, candidates
+from .experience import BUCKETS, FOLDS, Experience, Sums
+from .facts import Facts
+from .fitting import Split, training
+
+_SCORED = {
+    "frequency": ("exposure", "claims"),
+    "severity": ("positive_claims", "positive_amount"),
+    "pure_premium": ("exposure", "amount"),
+}
+
+
+class ScoredRows(NamedTuple):
+    """What a backtest scores. Each array has an entry per holder, cell and year."""
+
+    cell: Codes
+    place: Codes
+    """The year's place in `Experience.years`."""
+    bucket: Codes
+    exposure: Floats
+    premium: Floats
+    claims: Floats
+    amount: Floats
+    positive_claims: Floats
+    positive_amount: Floats
+
+    @classmethod
+    def of(cls, facts: Facts, experience: Experience) -> Self:
+        assert facts.buckets is not None
+        shape, losses = (facts.holders, experience.design.cells, len(experience.years)), experience.losses
+        indices: list[Any] = [(each.holder, each.cell, each.place) for each in experience.exposure]
+        keys = [
+            np.atleast_1d(np.ravel_multi_index(each, shape))
+            for each in [*indices, (losses.holder, losses.cell, losses.place)]
+        ]
+        seen, rows = np.unique(np.concatenate(keys), return_inverse=True)
+        *of_exposure, of_losses = np.split(rows, np.cumsum([len(each) for each in keys])[:-1])
+        exposure, premium = np.zeros((2, len(seen)))
+        for own, part in zip(of_exposure, experience.exposure, strict=True):
+            np.add.at(exposure, own, part.exposure)
+            np.add.at(premium, own, 0 if part.premium is None else part.premium)
+        counted = (each * chosen for chosen in (True, losses.amount > 0) for each in (losses.claims, losses.amount))
+        holder, cell, place = np.unravel_index(seen, shape)
+        sums = (total_by(of_losses, each, len(seen)).round(6) for each in counted)
+        return cls(cell, place, facts.buckets[holder], exposure, premium, *sums)
+
+    def only(self, chosen: np.ndarray) -> Self:
+        return type(self)._make(each[chosen] for each in self)
+
+
+@dataclass(frozen=True)
+class Score:
+    split: Split
+    measure: str
+    method: str
+    setting: str | None
+    deviance: Floats
+    """The deviance of each bucket of policies."""
+    ranking: Ranking
+
+
+def splits_of(facts: Facts, portfolio: Portfolio) -> list[Split]:
+    years = [int(year) for year in Experience.of(facts, portfolio).years if year not in portfolio.tariff.exclude_years]
+    return [*(Split("year", year) for year in years[1:]), *(Split("policy", fold) for fold in range(FOLDS))]
+
+
+def scored_rows(facts: Facts, portfolio: Portfolio) -> ScoredRows:
+    return ScoredRows.of(facts, Experience.of(facts, portfolio))
+
+
+def score_split(facts: Facts, portfolio: Portfolio, rows: ScoredRows, split: Split) -> list[Score]:
+    experience, year_factors, _ = training(facts, portfolio, split)
+    if not year_factors.weight.any():
+        return []
+    found, is_fitted = candidates(facts, portfolio, split, year_factors), (year_factors.weight > 0)[rows.place]
+    is_scored = experience.years[rows.place] == split.key
+    if split.kind == "policy":
+        is_scored = is_fitted & (rows.bucket % FOLDS == split.key)
+    scored, fitted = rows.only(is_scored), rows.only(is_fitted & ~is_scored)
+    # Only positive claims have a gamma deviance, and a severity is for nil ones too.
+    positive = ratio(
+        fitted.positive_amount.sum() * fitted.claims.sum(), fitted.positive_claims.sum() * fitted.amount.sum(), 1
+    )
+    counts, costs = year_factors.count_development, year_factors.cost_development
+    reported = {"frequency": 1 / counts, "severity": counts / costs * (positive or 1), "pure_premium": 1 / costs}
+    measures = next(each for each in found if each.method == "tariff").rates
+    totals = _developed(experience.yearly, year_factors)
+    return [score for name in measures for score in _score(split, name, scored, found, reported[name], totals)]
+
+
+def _developed(yearly: Sums, factors: YearFactors) -> Sums:
+    developed = yearly._replace(
+        claims=yearly.claims * factors.count_development, amount=yearly.amount * factors.cost_development
+    )
+    return Sums(*(each * factors.weight for each in developed))
+
+
+def _score(
+    split: Split, measure: str, rows: ScoredRows, found: list[Candidate], shares: Floats, training: Sums
+) -> list[Score]:
+    """Score each method. A year is expected to show only the share of its rate that has been reported so far."""
+    rows = rows.only(getattr(rows, _SCORED[measure][0]) > 0)
+    volume, actual = (getattr(rows, column) for column in _SCORED[measure])
+    if not len(volume):
+        return []
+    cells, reported = rows.cell, shares[rows.place]
+    predictions = [
+        (each.method, each.setting, each.rates[measure][cells] * reported) for each in found if measure in each.rates
+    ]
+
+    charged = rows.premium / volume
+    total = (training.claims if measure == "frequency" else training.amount).sum()
+    if measure != "severity" and training.premium.sum() > 0 and total > 0 and (charged > 0).mean() > 0.99:
+        flat = next(rates for method, _, rates in predictions if method == "flat")
+        predictions.append(
+            ("premium", None, np.where(charged > 0, charged * reported * total / training.premium.sum(), flat))
+        )
+    scores = []
+    for method, setting, rates in predictions:
+        losses = deviances(measure, volume, np.maximum(actual, 0), np.maximum(rates, 1e-12))
+        by_bucket = total_by(rows.bucket, losses, BUCKETS)
+        scores.append(Score(split, measure, method, setting, by_bucket, rank(volume, actual, rates)))
+    return scores

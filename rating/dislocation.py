@@ -1,0 +1,94 @@
+"""Comparing two editions' premiums on the later one's rows."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from ..facts.book import assemble_book
+from ..facts.gathering import fetch_facts
+from ..facts.window import open_window
+from ..model import dislocation as model
+from ..model.experience import Experience
+from ..model.parts import Parts
+from ..portfolio.settings import Engine
+from ..sql import identifier, table_of
+from ..tariff.arrays import Cells
+from ..tariff.features import Feature
+from ..tariff.value import Tariff
+from ..warehouse.database import STORE, WarehouseFile
+from ..warehouse.publishing import PAIRS
+from ..warehouse.runs import loads_of
+from ..warehouse.store import Store, reading
+from ..warehouse.storing import insert_results
+from .edition import choose_edition
+from .tariffs import read_tariff
+
+Tables = dict[str, pd.DataFrame]
+
+
+def record_dislocations(store: Store) -> None:
+    """Store it for each pair of editions in force. An approval or a backfill makes new pairs, so no run owns it."""
+    new_pairs = f"from ({PAIRS}) anti join history.dislocation using (previous_run_id, run_id) order by year"
+    for old, new, year in store.rows(new_pairs):
+        tables = _compare(store, old, new, partial(_parts, store, new))
+        with store.transaction():
+            for name, rows in tables.items():
+                insert_results(store, f"history.{name}", new, year, rows.assign(previous_run_id=old))
+
+
+def dislocation(results: WarehouseFile, old_run: int, new_run: int, engine: Engine) -> Tables:
+    """Return the tables `dislocation` and `largest_moves`, or none where the editions have no rate in common.
+
+    The published results are enough, unless a factor has changed between editions that were never a pair in force.
+    """
+    pair = f"where previous_run_id = {old_run} and run_id = {new_run} order by rowid"
+    stored = {
+        name: results.execute(f"select * exclude (run_id, year, previous_run_id) from history.{name} {pair}").df()
+        for name in ("dislocation", "largest_moves")
+    }
+
+    def from_the_store(features: list[Feature]) -> Parts | None:
+        if not (results.folder / STORE).exists():
+            return None
+        with reading(results.folder, engine) as store:
+            return _parts(store, new_run, features)
+
+    return stored if len(stored["dislocation"]) else _compare(results, old_run, new_run, from_the_store)
+
+
+def _compare(
+    database: WarehouseFile, old_run: int, new_run: int, cut: Callable[[list[Feature]], Parts | None]
+) -> Tables:
+    new = read_tariff(database, new_run)
+    old = read_tariff(database, old_run).in_terms_of(new.inputs.values())
+    if new.measure is None or old.measure != new.measure:
+        return {}
+    features = old.inputs | new.inputs
+    retired = features.keys() - {feature.name for feature in new.features}
+    parts = cut([*new.features, *(features[name] for name in retired)]) if retired else None
+    return model.dislocation(old, new, parts or _whole_cells(database, new, retired))
+
+
+def _parts(store: Store, run_id: int, features: list[Feature]) -> Parts:
+    edition = choose_edition(store, run=run_id)
+    book = assemble_book(store, edition.portfolio, loads_of(store, run_id))
+    facts = fetch_facts(store, book, open_window(store, book, edition.year))
+    return Parts.of(facts, Experience.of(facts, edition.portfolio), features)
+
+
+def _whole_cells(database: WarehouseFile, tariff: Tariff, retired: set[str]) -> Parts:
+    """Return the cells of the edition's rate table. A book with no exposure counts each cell once."""
+    codes, joins = "", ""
+    for index, feature in enumerate(tariff.features):
+        levels = table_of(level=("text", feature.levels), code=("integer", list(range(len(feature.levels)))))
+        codes += f", level_{index}.code as code_{index}"
+        joins += f" join {levels} as level_{index} on cells.{identifier(feature.name)} = level_{index}.level"
+    found = database.arrays(
+        f"select coalesce(cells.exposure, 1) as exposure{codes} from history.rate_table as cells{joins}"
+        f" where cells.run_id = {tariff.run_id} order by cells.rowid"
+    )
+    by_name = {each.name: found[f"code_{index}"].astype(np.intp) for index, each in enumerate(tariff.features)}
+    cells = Cells(len(found["exposure"]), {each.name: each.levels for each in tariff.features}, by_name)
+    return Parts.whole(cells, found["exposure"], retired)

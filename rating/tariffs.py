@@ -1,0 +1,83 @@
+"""Reading an edition's tariff back from its result tables."""
+
+import json
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+from ..portfolio.errors import DataError
+from ..portfolio.settings import Portfolio
+from ..sql import identifier
+from ..tariff.features import Feature
+from ..tariff.value import MEASURES, Limit, Loadings, Product, Tariff, Term
+from ..warehouse.database import WarehouseFile
+from .edition import Edition
+
+
+def read_tariff(database: WarehouseFile, run_id: int) -> Tariff:
+    """Return the tariff of a run that made an edition."""
+    own = f"where run_id = {run_id}"
+    [(year, settings, previous_run)] = database.rows(
+        f"select year, settings, previous_run_id from {database.runs} {own}"
+    )
+    portfolio, measures = Portfolio.model_validate(json.loads(settings)), ", ".join(MEASURES)
+    [bases] = database.rows(f"select {measures} from history.base_rates {own}")
+    levels: dict[str, dict[str, Sequence[float]]] = {name: {} for name in portfolio.factors}
+    for name, level, *figures in database.rows(
+        f"select factor, level, {measures} from history.relativities {own} order by position"
+    ):
+        levels[name][level] = figures
+
+    def product(index: int) -> Product | None:
+        terms = (Term.of(name, {level: each[index] for level, each in rows.items()}) for name, rows in levels.items())
+        return None if bases[index] is None else Product(bases[index], tuple(terms))
+
+    features = tuple(Feature.of(name, factor, levels[name]) for name, factor in portfolio.factors.items())
+    tariff = Tariff(year, features, product(0), product(1), product(2), Loadings.of(portfolio.tariff), run_id=run_id)
+    return _with_limit(database, tariff, previous_run)
+
+
+def read_rates(database: WarehouseFile, edition: Edition) -> Tariff:
+    """Return an edition's tariff, which must have rates."""
+    if (tariff := read_tariff(database, edition.run_id)).measure is None:
+        raise DataError(f"There are no rates in {edition}.")
+    return tariff
+
+
+def _with_limit(database: WarehouseFile, tariff: Tariff, previous_run: int) -> Tariff:
+    """Add the earlier tariffs: from `limit_relativities`, or from their own editions if a feature is retired."""
+    own = f"where run_id = {tariff.run_id}"
+    columns = "step_year, step_run_id, base, rebalance, lower, upper"
+    steps = database.rows(f"select {columns} from history.limit_steps {own} order by step_year")
+    if not steps:
+        return tariff
+    tables: dict[int, dict[str, dict[str, float]]] = defaultdict(lambda: defaultdict(dict))
+    for year, name, level, relativity in database.rows(
+        f"select step_year, factor, level, relativity from history.limit_relativities {own}"
+    ):
+        tables[year][name][level] = relativity
+    features = {feature.name: feature for feature in tariff.features}
+    if all(name in features for table in tables.values() for name in table):
+        chain = None
+        for year, run_id, base, *bounds in steps[:-1]:
+            chain = replace(
+                _step(year, run_id, base, features, tables[year]), limit=Limit(chain, *bounds) if chain else None
+            )
+        assert chain
+        return replace(tariff, limit=Limit(chain, *steps[-1][3:]))
+
+    limit = Limit(read_tariff(database, previous_run).in_terms_of(tariff.features), *steps[-1][3:])
+    if not replace(tariff, limit=limit).retired:
+        return replace(tariff, limit=limit)
+    columns = ", ".join([*map(identifier, features), "previous_pure_premium"])
+    *cells, means = zip(*database.rows(f"select {columns} from history.rate_table {own}"), strict=True)
+    return replace(tariff, limit=replace(limit, stand_in=Term(tuple(features), tuple(cells), means)))
+
+
+def _step(
+    year: int, run_id: int, base: float, features: Mapping[str, Feature], tables: Mapping[str, Mapping[str, float]]
+) -> Tariff:
+    own = tuple(replace(features[name], levels=tuple(table)) for name, table in tables.items())
+    return Tariff(
+        year, own, pure_premium=Product(base, tuple(Term.of(*each) for each in tables.items())), run_id=run_id
+    )

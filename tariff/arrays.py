@@ -1,0 +1,86 @@
+"""The formula in NumPy, for the rate table, change limits, dislocation and explanations."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .features import Feature
+from .formula import Arithmetic
+from .value import Tariff, Term
+
+Floats = NDArray[np.float64]
+Codes = NDArray[np.intp]
+
+
+@dataclass(frozen=True)
+class Cells:
+    """Rows to rate: for each feature its levels, and each row's place among them. A level of None is not known."""
+
+    count: int
+    levels: Mapping[str, Sequence[str | None]]
+    codes: Mapping[str, Codes]
+
+    @classmethod
+    def single(cls, levels: Mapping[str, str | None]) -> Self:
+        return cls(1, {name: [level] for name, level in levels.items()}, dict.fromkeys(levels, np.zeros(1, np.intp)))
+
+    def labels(self, feature: str) -> NDArray[np.object_]:
+        """Return each row's level."""
+        return np.array(self.levels[feature], dtype=object)[self.codes[feature]]
+
+    def lacking(self, features: Collection[str]) -> NDArray[np.bool_]:
+        """Return whether each row's level of any of these features is not known."""
+        lacks = np.zeros(self.count, dtype=bool)
+        for name in features:
+            lacks |= np.array([level is None for level in self.levels[name]], dtype=bool)[self.codes[name]]
+        return lacks
+
+    def without(self, features: Collection[str]) -> Self:
+        """Return the same rows, with no level known of these features."""
+        codes = dict.fromkeys(features, np.zeros(self.count, np.intp))
+        return type(self)(self.count, {**self.levels, **dict.fromkeys(features, (None,))}, {**self.codes, **codes})
+
+
+def bands_of(feature: Feature, numbers: Floats) -> Codes:
+    """Return each number's place in `feature.band_levels`. NaN is an empty value."""
+    return np.where(np.isnan(numbers), len(feature.bands) + 1, np.searchsorted(feature.bands, numbers, side="right"))
+
+
+class OnCells(Arithmetic[Floats]):
+    """Each figure is an array with an entry per row. `lines` gets those that the formula labels, if it is given."""
+
+    def __init__(self, cells: Cells, lines: dict[str, Floats] | None = None) -> None:
+        self._cells, self._lines = cells, lines
+
+    def number(self, value: float) -> Floats:
+        return np.array([value], dtype=float)
+
+    def base(self, table: str, value: float) -> Floats:
+        return np.full(self._cells.count, value)
+
+    def relativity(self, table: str, term: Term) -> Floats:
+        [name] = term.features
+        return np.array([term.relativity(level) for level in self._cells.levels[name]]).take(self._cells.codes[name])
+
+    def stand_in(self, step: Tariff, term: Term, earlier: Floats) -> Floats:
+        rows, rates = np.flatnonzero(self._cells.lacking(step.retired)), earlier.copy()
+        columns = (self._cells.labels(name)[rows] for name in term.features)
+        rates[rows] = [term.table.get(tuple(cell), rate) for rate, *cell in zip(earlier[rows], *columns, strict=True)]
+        return rates
+
+    def clip(self, value: Floats, low: Floats, high: Floats) -> Floats:
+        return np.clip(value, low, high)
+
+    def at_least(self, value: Floats, low: Floats) -> Floats:
+        return np.maximum(value, low)
+
+    def floor(self, value: Floats) -> Floats:
+        return np.floor(value)
+
+    def line(self, label: str, value: Floats) -> Floats:
+        if self._lines is not None:
+            self._lines[label] = value
+        return value

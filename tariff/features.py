@@ -1,0 +1,64 @@
+"""A feature is a column of the extract and the rule that turns its values into levels."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Self
+
+from ..portfolio.levels import MISSING, band_labels, level_key, level_of
+from ..portfolio.reading import Field
+from ..portfolio.settings import Factor
+
+
+@dataclass(frozen=True)
+class Feature:
+    name: str
+    column: str
+    bands: tuple[float, ...] = ()
+    """The edges. A band includes its lower edge."""
+    fold: bool = True
+    groups: tuple[tuple[str, tuple[str, ...]], ...] = ()
+    levels: tuple[str, ...] = ()
+    """The levels that are known, in order and as they are spelt."""
+
+    @classmethod
+    def of(cls, name: str, factor: Factor, levels: Iterable[str] = ()) -> Self:
+        groups = tuple((group, tuple(values)) for group, values in factor.groups.items())
+        return cls(name, factor.column, tuple(factor.bands or ()), factor.fold, groups, tuple(levels))
+
+    @property
+    def field(self) -> Field:
+        return Field(self.column, "number" if self.bands else "level")
+
+    @property
+    def band_levels(self) -> list[str]:
+        """Every band from the lowest, and then the level of an empty value."""
+        return [*band_labels(self.bands), MISSING]
+
+    @property
+    def members(self) -> dict[str, str]:
+        """The group of each value that is in one, by the value's key."""
+        return {level_key(value, self.fold): group for group, values in self.groups for value in values}
+
+    def has_rule_of(self, other: "Feature") -> bool:
+        """Return whether the two put every row in the same level, whatever they are called."""
+        return (self.field, self.bands, self.fold, self.members) == (
+            other.field,
+            other.bands,
+            other.fold,
+            other.members,
+        )
+
+    def spellings(self, rows: Mapping[str, int]) -> dict[str, Counter[str]]:
+        """Return each level's spellings and their rows, by the level's key, given each value's rows."""
+        found: dict[str, Counter[str]] = defaultdict(Counter)
+        for value, count in rows.items():
+            found[level_key(value, self.fold)][level_of(value)] += count
+        return found
+
+    def levels_of(self, rows: Mapping[str, int]) -> dict[str, str]:
+        """Return each text value's level. A new level takes its commonest spelling, by the number of `rows`."""
+        labels = {key: min(each, key=lambda text: (-each[text], text)) for key, each in self.spellings(rows).items()}
+        labels |= {level_key(label, self.fold): label for label in [*self.levels, *dict(self.groups)]}
+        labels |= self.members
+        return {value: labels[level_key(value, self.fold)] for value in rows}

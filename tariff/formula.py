@@ -1,0 +1,114 @@
+"""The tariff's formula, written once. An `Arithmetic` works it in NumPy, or writes it as SQL or for a spreadsheet."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from math import ceil
+from typing import Any, Generic, TypeVar
+
+from .value import Loadings, Product, Tariff, Term
+
+NUDGE = 1e-9
+"""With this, a half rounds up in every engine, whatever its last binary digit."""
+SCALE = 1e6
+"""A step of rounding is a whole number of millionths. Dividing last gives 0.3, where 3 × 0.1 does not."""
+
+Figure = TypeVar("Figure", bound=Any)
+"""Numbers, or the text of an expression. It takes +, -, * and / with another, and with a float on its right."""
+
+
+class Arithmetic(ABC, Generic[Figure]):
+    @abstractmethod
+    def number(self, value: float) -> Figure: ...
+
+    @abstractmethod
+    def relativity(self, table: str, term: Term) -> Figure:
+        """Look up each row's levels in a term of one of `Tariff.tables`."""
+
+    @abstractmethod
+    def stand_in(self, step: Tariff, term: Term, earlier: Figure) -> Figure:
+        """Return the term's figure for a row that lacks one of `step.retired` and has a cell there, else `earlier`."""
+
+    @abstractmethod
+    def clip(self, value: Figure, low: Figure, high: Figure) -> Figure: ...
+
+    @abstractmethod
+    def at_least(self, value: Figure, low: Figure) -> Figure: ...
+
+    @abstractmethod
+    def floor(self, value: Figure) -> Figure: ...
+
+    def base(self, table: str, value: float) -> Figure:
+        return self.number(value)
+
+    def line(self, label: str, value: Figure) -> Figure:
+        """Mark a figure that a reader would want to see."""
+        return value
+
+    def using(self, value: Figure, work: Callable[[Figure], Figure]) -> Figure:
+        """Do some work that reads a figure several times. Written out each time, its text would multiply yearly."""
+        return work(value)
+
+
+@dataclass(frozen=True)
+class Rates(Generic[Figure]):
+    """Rates per unit of exposure. One is None where the tariff lacks its measure."""
+
+    frequency: Figure | None
+    severity: Figure | None
+    pure_premium: Figure | None
+    premium: Figure | None
+
+
+def rates(tariff: Tariff, on: Arithmetic[Figure]) -> Rates[Figure]:
+    frequency, severity = (
+        on.line(name.capitalize(), product(each, name, on)) if each else None
+        for name, each in (("frequency", tariff.frequency), ("severity", tariff.severity))
+    )
+    if tariff.pure_premium is None:
+        return Rates(frequency, severity, None, None)
+    pure = on.line("Pure premium", selected(tariff, "pure_premium", on))
+    return Rates(frequency, severity, pure, premium(tariff.loadings, pure, on))
+
+
+def product(of: Product, table: str, on: Arithmetic[Figure]) -> Figure:
+    """Multiply the base by the terms in name order, so that every engine has the same last digit."""
+    rate = on.base(table, of.base)
+    for term in sorted(of.terms, key=lambda term: term.features):
+        rate = rate * on.relativity(table, term)
+    return rate
+
+
+def selected(step: Tariff, table: str, on: Arithmetic[Figure]) -> Figure:
+    """Return the pure premium after the change limit. The earlier tariff's was limited in its turn."""
+    assert step.pure_premium
+    indicated, limit, year = product(step.pure_premium, table, on), step.limit, step.year
+    if limit is None:
+        return indicated
+    earlier = selected(limit.earlier, f"pure_premium_{limit.earlier.year}", on)
+    if limit.stand_in:
+        earlier = on.stand_in(step, limit.stand_in, earlier)
+
+    def held(earlier: Figure) -> Figure:
+        low = on.line(f"{year}: lower limit", earlier * limit.lower)
+        high = on.line(f"{year}: upper limit", earlier * limit.upper)
+        return on.clip(on.line(f"{year}: indicated, rebalanced", indicated * limit.rebalance), low, high)
+
+    return on.using(on.line(f"{limit.earlier.year}: selected", earlier), held)
+
+
+def premium(loadings: Loadings, pure: Figure, on: Arithmetic[Figure]) -> Figure:
+    """Add the loadings to a pure premium, and round it. Rounding never takes it below the minimum."""
+
+    def setting(label: str, value: float) -> Figure:
+        return on.line(label, on.number(value))
+
+    one, least = on.number(1), loadings.minimum_premium
+    rate = on.line("With loading", pure * (one + setting("Loading", loadings.loading)))
+    rate = on.line("With fixed expense", rate + setting("Fixed expense", loadings.fixed_expense))
+    rate = on.line("With expense ratio", rate / (one - setting("Expense ratio", loadings.expense_ratio)))
+    if loadings.round_to:
+        step = setting("Rounded to", loadings.round_to)
+        rate = on.line("Rounded", on.floor(rate / step + (0.5 + NUDGE)) * on.floor(step * SCALE + 0.5) / SCALE)
+        least = round(ceil(least / loadings.round_to - NUDGE) * loadings.round_to, 10)
+    return on.line("Premium", on.at_least(rate, setting("Minimum premium", least)))

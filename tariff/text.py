@@ -1,0 +1,53 @@
+"""The formula as text, for SQL and for spreadsheets, which write +, -, * and / alike."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+_SUM, _PRODUCT, _ATOM = range(3)
+
+
+@dataclass(frozen=True)
+class Expression:
+    """Its text has only the brackets that keep the order of the operations: some parsers allow few levels."""
+
+    text: str
+    binding: int = _ATOM
+
+    def __str__(self) -> str:
+        return self.text
+
+    def __add__(self, other: "Expression | float") -> "Expression":
+        return self._joined("+", other, _SUM)
+
+    def __sub__(self, other: "Expression | float") -> "Expression":
+        return self._joined("-", other, _SUM)
+
+    def __mul__(self, other: "Expression | float") -> "Expression":
+        return self._joined("*", other, _PRODUCT)
+
+    def __truediv__(self, other: "Expression | float") -> "Expression":
+        return self._joined("/", other, _PRODUCT)
+
+    def _joined(self, sign: str, other: "Expression | float", binding: int) -> "Expression":
+        right = other if isinstance(other, Expression) else number(other)
+        before = self if self.binding >= binding else f"({self})"
+        return Expression(f"{before} {sign} {right if right.binding > binding else f'({right})'}", binding)
+
+
+def number(value: float) -> Expression:
+    """Write a number with an exponent, so that every engine takes it as a double, to the last digit."""
+    text = repr(float(value))
+    return Expression(text if "e" in text else f"{text}e0")
+
+
+def band_sql(edges: Sequence[float], value: str, results: Sequence[object]) -> str:
+    """Return SQL that gives one of `results` for a number: its band's, or the last for an empty value."""
+
+    def among(first: int, last: int) -> str:
+        if first == last:
+            return str(results[first])
+        middle = (first + last) // 2
+        below, above = among(first, middle), among(middle + 1, last)
+        return f"case when {value} < {number(edges[middle])} then {below} else {above} end"
+
+    return f"case when {value} is null then {results[-1]} else {among(0, len(edges))} end"

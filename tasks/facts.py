@@ -1,0 +1,27 @@
+"""From loads to the facts of one tariff year."""
+
+from ..extracts.inventory import Ingested
+from ..facts import gathering
+from ..facts.book import Book, assemble_book
+from ..facts.unmatched import record_unmatched
+from ..facts.window import open_window
+from ..model.facts import Facts
+from ..portfolio.settings import Portfolio
+from ..warehouse.store import Store
+from .step import step
+
+
+@step("Matching claims to exposure")
+def match_claims(store: Store, portfolio: Portfolio, ingested: Ingested) -> Book:
+    book = assemble_book(store, portfolio, ingested.loads)
+    record_unmatched(store, book)
+    return book
+
+
+earn_exposure = step("Earning the exposure")(open_window)
+gather_facts = step("Gathering and reconciling the facts")(gathering.gather_facts)
+
+
+@step("Gathering the facts of every year")
+def gather_every_year(store: Store, book: Book) -> Facts:
+    return gathering.gather_facts(store, book, open_window(store, book, None, is_whole=True), for_backtest=True).facts
