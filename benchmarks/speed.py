@@ -64,7 +64,7 @@ def races(folder: Path) -> Iterator[Race]:
     changed = Job([*REPRICE, "-p", "other.toml"], change_a_setting)
     yield "setting", changed, script, "0.5"
     backfill = [RATEWRIGHT, "backfill", "--from", 2018, "--to", 2025, "--untracked"]
-    yield "backfill", Job(backfill, lambda: start_from("ten-years", settings)), changed, "4"
+    yield "backfill", Job(backfill, lambda: start_from("ten-years", settings)), script, "1.5"
     quote = Job(
         [RATEWRIGHT, "quote", "policies_2025.csv", "--out", "quoted.csv"], lambda: start_from("ten-years", settings)
     )

@@ -4,6 +4,7 @@ import os
 import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 from ..portfolio.errors import DataError, Notice
@@ -13,6 +14,7 @@ from ..portfolio.wording import counted, percent, quoted
 from ..warehouse import loads
 from ..warehouse.loads import Load
 from ..warehouse.store import Store
+from ..warehouse.threads import side_by_side
 from .files import read_file, sha256, watching
 from .table import Table
 from .validation import as_available, describe_reject, validate
@@ -51,8 +53,9 @@ def number_new_files(store: Store, portfolio: Portfolio, extracts: Sequence[tupl
             return {}
         readings = {reading.extract: reading for reading, _ in extracts}
         known = {source: loads.known_contents(store, reading) for source, reading in readings.items()}
-        for place, (reading, path) in enumerate(extracts):
-            if (digest := digest_of(store, portfolio.folder / path)) not in known[reading.extract]:
+        digests = side_by_side(store, [partial(digest_of, store, portfolio.folder / path) for _, path in extracts])
+        for place, ((reading, _), digest) in enumerate(zip(extracts, digests, strict=True)):
+            if digest not in known[reading.extract]:
                 new.setdefault((reading.extract, digest), place)
     if not 2 <= len(new) == len({extracts[place][1] for place in new.values()}):  # A file's rejects have one writer.
         return {}

@@ -1,18 +1,20 @@
 """The exposure's facts: a set for the loads that start in each year, earned up to the valuation date."""
 
 from collections import defaultdict
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 from datetime import date
+from functools import partial
 from typing import NamedTuple
 
-from ..model.facts import Shape
+from ..model.facts import ExposureRows, Shape
 from ..portfolio.reading import Field, fields_of_factors
 from ..portfolio.settings import Portfolio
 from ..sql import Sql, statement
 from ..warehouse.loads import Load
 from ..warehouse.store import Store
 from .coding import Dictionary
+from .holders import Register
 from .rows import Rows
 from .spans import Span
 
@@ -35,6 +37,8 @@ class ExposureSet:
     spans: Sequence[Span]
     rows: Sql
     dictionary: Dictionary
+    _fetched: dict[tuple[Sql, int], ExposureRows] = field(default_factory=dict)
+    """A backfill asks for the same year many times."""
 
     @property
     def loads(self) -> list[Load]:
@@ -44,14 +48,25 @@ class ExposureSet:
         query = statement("transforms/exposure_totals", pieces=self._pieces(portfolio, cutoffs))
         return store.cache.keep("totals", query, self.loads)
 
-    def facts(self, store: Store, portfolio: Portfolio, cutoffs: Cutoffs) -> Sql:
-        """Return a table of the earned pieces, in order of year and holder."""
-        shape, pieces = Shape.of(portfolio), self.dictionary.coded(self._pieces(portfolio, cutoffs))
-        optional = {"premium": shape.premium, "cost": shape.amounts and not portfolio.claims}
-        columns = ["year", "holder_key", "exposure", *self.dictionary.code_columns]
-        columns += [f"coalesce({name}, 0) as {name}" for name, is_known in optional.items() if is_known]
-        query = f"select {', '.join(columns)} from {pieces} where is_earned order by year, holder_key"
-        return store.cache.keep("exposure", query, self.loads, distinct=("holder_key", "exposure", *optional))
+    def earned_years(self, store: Store, portfolio: Portfolio, cutoffs: Cutoffs, among: range) -> list[int]:
+        found = store.rows(f"select year from {self.totals(store, portfolio, cutoffs)} where is_earned order by year")
+        return [year for (year,) in found if year in among]
+
+    def coded(self, store: Store, portfolio: Portfolio, cutoffs: Cutoffs, register: Register | None) -> Sql:
+        """Return a table of the earned pieces. With no register, they have no holders."""
+        shape, pieces = Shape.of(portfolio), Sql(f"(from {self._pieces(portfolio, cutoffs)} where is_earned)")
+        optional = {"premium": shape.premium, "cost": shape.amounts and not portfolio.claims, "holder": register}
+        columns = ["exposure", *self.dictionary.code_columns, *filter(optional.get, optional)]
+        rows = self.dictionary.coded(register.numbered(pieces) if register else pieces)
+        query, prepare = f"select year, {', '.join(columns)} from {rows}", lambda: register and register.add(pieces)
+        return store.cache.keep("exposure", query, self.loads, distinct=columns, prepare=prepare)
+
+    def facts(self, store: Store, coded: Sql, year: int) -> ExposureRows:
+        if (coded, year) not in self._fetched:
+            found = store.arrays(f"select * exclude (year) from {coded} where year = {year}")
+            figures = {name: found[name] for name in ExposureRows._fields if name in found}
+            self._fetched[coded, year] = ExposureRows(year, self.dictionary.columns(found), **figures)
+        return self._fetched[coded, year]
 
     def _pieces(self, portfolio: Portfolio, cutoffs: Cutoffs) -> Sql:
         """Return the rows' pieces. A cutoff affects a set only if its cover runs up to that day."""
@@ -61,17 +76,19 @@ class ExposureSet:
         return statement("transforms/exposure_pieces", exposure=self.rows, is_split=is_split(portfolio), **days)
 
 
-def exposure_sets(store: Store, rows: Rows, spans: Sequence[Span]) -> list[ExposureSet]:
+def exposure_sets(store: Store, rows: Rows, spans: Sequence[Span]) -> list[Callable[[], ExposureSet]]:
+    """Return a job for each set."""
     groups: dict[tuple[int, tuple[Field, ...]], list[Span]] = defaultdict(list)
     for span in spans:
         if span.load.source == "exposure" and span.first_year is not None:
             groups[span.first_year, kept_fields(rows.portfolio, [span.load])].append(span)
-    sets = []
-    for (_, fields), own in sorted(groups.items()):
+
+    def make(fields: tuple[Field, ...], own: list[Span]) -> ExposureSet:
         loads = [span.load for span in own]
         relation = rows.of("exposure", loads, fields)
-        sets.append(ExposureSet(own, relation, Dictionary.of(store, relation, fields, loads)))
-    return sets
+        return ExposureSet(own, relation, Dictionary.of(store, relation, fields, loads))
+
+    return [partial(make, fields, own) for (_, fields), own in sorted(groups.items())]
 
 
 def kept_fields(portfolio: Portfolio, loads: Sequence[Load]) -> tuple[Field, ...]:

@@ -1,6 +1,7 @@
 """Gathering one tariff year's facts for the fit, reconciled with the files."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -10,8 +11,9 @@ from ..model.experience import BUCKETS
 from ..model.facts import Facts, Triangle
 from ..portfolio.errors import Notice
 from ..portfolio.reading import ExtractName
-from ..sql import statement, table_of
+from ..sql import Sql, statement, table_of
 from ..warehouse.store import Store
+from ..warehouse.threads import side_by_side
 from .book import Book
 from .examples import examples, marked_exposure
 from .notices import notices_on
@@ -19,7 +21,7 @@ from .reconciliation import reconcile
 from .unmatched import check_unmatched
 from .window import NEVER, Window, staged_losses
 
-_MEGABYTES_TO_FETCH = 100
+_MEGABYTES_TO_FETCH = 10
 
 
 @dataclass(frozen=True)
@@ -41,30 +43,31 @@ def gather_facts(store: Store, book: Book, window: Window, *, for_backtest: bool
 
 
 def fetch_facts(store: Store, book: Book, window: Window, *, for_backtest: bool = False) -> Facts:
-    portfolio, fetcher, has_holders = book.portfolio, book.fetcher, book.shape.policies or for_backtest
-    tables = []
-    for own in book.exposure:
-        earned = store.rows(
-            f"select year from {own.totals(store, portfolio, window.cutoffs)} where is_earned order by 1"
-        )
-        if years := [year for (year,) in earned if year in window.years]:
-            tables += [(own.facts(store, portfolio, window.cutoffs), own.dictionary, year) for year in years]
-    with store.holding_little(_MEGABYTES_TO_FETCH):
-        exposure = [fetcher.exposure(store, *each, holders=has_holders) for each in tables]
-        losses = [
-            fetcher.losses(store, staged_losses(table, window.years, window.cutoffs), dictionary)
-            for table, dictionary in book.losses
-        ]
+    portfolio, cutoffs = book.portfolio, window.cutoffs
+    register = book.register if book.shape.policies or for_backtest else None
+    read = [
+        (own, years) for own in book.exposure if (years := own.earned_years(store, portfolio, cutoffs, window.years))
+    ]
+    tables = side_by_side(
+        store, [partial(own.coded, store, portfolio, cutoffs, register) for own, _ in read], at_once=book.threads
+    )
+    store.limit_memory(_MEGABYTES_TO_FETCH)  # DuckDB lets go of what it has read, and leaves room for the arrays.
+    exposure = [
+        own.facts(store, table, year) for (own, years), table in zip(read, tables, strict=True) for year in years
+    ]
+    losses = [own.facts(store, staged_losses(own.table, window.years, cutoffs)) for own in book.losses]
+    store.limit_memory(book.megabytes)
+    holders = store.value(f"select count(*) from {book.register.table}")
     uses_triangle = "chain_ladder" in (portfolio.tariff.development, portfolio.tariff.count_development)
     return Facts(
         window.year,
         window.latest_year,
         exposure,
         [part for part in losses if len(part.year)],
-        fetcher.holders,
+        holders,
         {feature.name: feature.levels for feature in book.features},
         _triangle(store, book, window.year) if uses_triangle else None,
-        _buckets(store, book) if for_backtest else None,
+        _buckets(store, book, holders) if for_backtest else None,
     )
 
 
@@ -78,12 +81,14 @@ def _triangle(store: Store, book: Book, year: int) -> Triangle:
     return Triangle(**store.arrays(query))
 
 
-def _buckets(store: Store, book: Book) -> Codes:
+def _buckets(store: Store, book: Book, holders: int) -> Codes:
     """Deal the holders at random, by a hash that no version of DuckDB can change."""
     source: ExtractName = "exposure" if book.portfolio.exposure else "claims"
     rows = book.rows.of(source, [load for load in book.loads if load.source == source])
-    bucket = f"(md5_number(any_value(holder)) % {BUCKETS})::tinyint"
-    found = store.arrays(f"select holder_key, {bucket} as bucket from {rows} group by 1 order by 1")
-    numbers, buckets = book.fetcher.numbers_of(found["holder_key"]), np.zeros(book.fetcher.holders, np.intp)
-    buckets[numbers[numbers >= 0]] = found["bucket"][numbers >= 0]
+    dealt = Sql(f"(select holder_key, md5_number(any_value(holder_id)) % {BUCKETS} as bucket from {rows} group by 1)")
+    found = store.arrays(
+        f"select holder, bucket::tinyint as bucket from {book.register.numbered(dealt)} where holder >= 0"
+    )
+    buckets = np.zeros(holders, np.intp)
+    buckets[found["holder"]] = found["bucket"]
     return buckets

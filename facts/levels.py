@@ -22,7 +22,9 @@ def spell_levels(feature: Feature, dictionaries: Sequence["Dictionary"]) -> tupl
         return feature, []
     rows: Counter[str] = Counter()
     for dictionary in dictionaries:
-        rows.update(dictionary.row_counts(feature.field))
+        rows.update(
+            dict(zip(dictionary.values[feature.field], dictionary.row_counts[feature.field].tolist(), strict=True))
+        )
     check_level_count(feature, len(rows))
     levels = feature.levels_of(rows)
     return replace(feature, levels=tuple(sorted(set(levels.values())))), list(_on_spellings(feature, rows, levels))

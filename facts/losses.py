@@ -1,13 +1,15 @@
 """The losses' facts: a set for each year's claims, joined to their exposure rows."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
 from itertools import groupby
+from typing import Self
 
 import numpy as np
 
 from ..model.cells import level_places
-from ..model.facts import Column, Shape
+from ..model.facts import Column, LossRows, Shape
 from ..portfolio.reading import fields_of_factors
 from ..portfolio.settings import Portfolio
 from ..sql import Sql, list_of, statement
@@ -16,41 +18,42 @@ from ..warehouse.loads import Load
 from ..warehouse.store import Store
 from .coding import Dictionary
 from .exposure import is_split, kept_fields
+from .holders import Register
 from .rows import Rows
 from .spans import Span
 
 
 @dataclass(frozen=True)
-class Matches:
-    """Some years' losses, each with every exposure row that it may join."""
-
+class LossSet:
     table: Sql
+    """A row per loss and exposure row that it may join."""
     loads: Sequence[Load]
     dictionary: Dictionary
 
-    def facts(self, store: Store, portfolio: Portfolio, features: Sequence[Feature]) -> Sql:
-        """Return a table of the losses, each with one row's values and its draw, in order of holder.
+    def chosen(self, store: Store, features: Sequence[Feature]) -> Self:
+        """Return the set with one row per loss. The order of the cells breaks ties, so this step needs the levels."""
+        if not store.value(f"select bool_or(is_contested) from {self.table}"):
+            return self
+        query = statement("transforms/chosen_claims", candidates=self.table, cell=_cell(self.dictionary, features))
+        return replace(self, table=store.cache.keep("chosen", query, self.loads))
 
-        The order of the cells breaks ties, so only a set that has ties depends on the bands and levels.
-        """
-        losses, cell = self.dictionary.coded(self.table), self._cell(features)
-        is_joined = bool(portfolio.exposure and portfolio.claims)
-        if is_joined and store.value(f"select bool_or(is_contested) from {self.table}"):
-            losses = statement("transforms/chosen_claims", candidates=losses, cell=cell)
-        else:
-            losses = Sql(f"(select *, false as is_ambiguous from {losses})")
-        order = Sql("load_id") if is_joined else cell  # Identical claims join the same row.
-        query = statement("transforms/log_claims", losses=losses, cell=order, seed=portfolio.model.anova.seed)
-        return store.cache.keep("losses", query, self.loads, distinct=("holder_key", "cost", "draw"))
+    def facts(self, store: Store, staged: Sql) -> LossRows:
+        columns = ["year", "holder", "coalesce(claims, 0)::double as claims", "cost", "draw"]
+        found = store.arrays(
+            f"select {', '.join(columns + self.dictionary.code_columns)} from {staged} where stage = 'priced'"
+        )
+        return LossRows(
+            self.dictionary.columns(found), *(found[name] for name in ("year", "holder", "claims", "cost", "draw"))
+        )
 
-    def _cell(self, features: Sequence[Feature]) -> Sql:
-        places = []
-        for feature in sorted(features, key=lambda feature: feature.name):
-            _, [by_code] = level_places(feature, [Column(self.dictionary.values[feature.field], np.zeros(0, np.intp))])
-            places.append(
-                f"{list_of('integer', by_code.tolist())}[f{self.dictionary.fields.index(feature.field)} + 1::int]"
-            )
-        return Sql(f"[{', '.join(places)}]" if places else "load_id * 0")
+
+def _cell(dictionary: Dictionary, features: Sequence[Feature]) -> Sql:
+    """Return SQL that puts coded rows in the order of their cells."""
+    places = ["load_id * 0"]
+    for feature in sorted(features, key=lambda feature: feature.name):
+        _, [by_code] = level_places(feature, [Column(dictionary.values[feature.field], np.zeros(0, np.intp))])
+        places.append(f"{list_of('integer', by_code.tolist())}[f{dictionary.fields.index(feature.field)}::int + 1]")
+    return Sql(f"[{', '.join(places)}]")
 
 
 def join_by(portfolio: Portfolio) -> str:
@@ -59,25 +62,38 @@ def join_by(portfolio: Portfolio) -> str:
     return "match" if portfolio.claims and portfolio.claims.match else by_time
 
 
-def match_losses(store: Store, rows: Rows, spans: Sequence[Span]) -> list[Matches]:
-    portfolio, found = rows.portfolio, []
-    for condition, own, exposure in _by_year(portfolio, spans):
-        fields = tuple(sorted(fields_of_factors(portfolio))) if portfolio.exposure else kept_fields(portfolio, own)
-        if portfolio.claims and portfolio.exposure:
-            query = statement(
-                "transforms/matched_claims",
-                claims=Sql(f"(from {rows.of('claims', own)} where {condition})"),
-                exposure=rows.of("exposure", exposure, fields),
-                join_by=join_by(portfolio),
-                is_split=is_split(portfolio),
-            )
-        else:
-            loaded = rows.of("claims" if portfolio.claims else "exposure", own, fields)
-            query = statement("transforms/unjoined_losses", loaded=Sql(f"(from {loaded} where {condition})"))
-        loads = [*own, *exposure]
-        table = store.cache.keep("matches", query, loads, distinct=("link", "holder_key", "exposure"))
-        found.append(Matches(table, loads, Dictionary.of(store, table, fields, loads)))
-    return found
+def loss_sets(store: Store, rows: Rows, spans: Sequence[Span], register: Register) -> list[Callable[[], LossSet]]:
+    """Return a job for each set."""
+    return [partial(_match, store, rows, register, *each) for each in _by_year(rows.portfolio, spans)]
+
+
+def _match(store: Store, rows: Rows, register: Register, years: str, own: list[Load], exposure: list[Load]) -> LossSet:
+    portfolio, loads, cell = rows.portfolio, [*own, *exposure], Sql("load_id")
+    fields = tuple(sorted(fields_of_factors(portfolio))) if portfolio.exposure else kept_fields(portfolio, own)
+    if is_joined := bool(portfolio.claims and portfolio.exposure):
+        claims, joined = Sql(f"(from {rows.of('claims', own)} where {years})"), rows.of("exposure", exposure, fields)
+        rules = {"join_by": join_by(portfolio), "is_split": is_split(portfolio)}
+        query = statement("transforms/matched_claims", claims=claims, exposure=joined, **rules)
+    else:
+        loaded = rows.of("claims" if portfolio.claims else "exposure", own, fields)
+        query = statement("transforms/unjoined_losses", loaded=Sql(f"(from {loaded} where {years})"))
+
+    matches = Sql(f"scratch.{store.cache.key('matches', query)}")  # It is made only if something below is not kept.
+    match = partial(store.execute, f"create table if not exists {matches} as {query}")
+    dictionary = Dictionary.of(store, matches, fields, loads, match)
+    if not is_joined:  # Identical claims join the same row, but identical rows of their own may be in different cells.
+        cell = _cell(dictionary, [Feature.of(*each) for each in portfolio.factors.items()])
+    coded = dictionary.coded(register.numbered(matches))
+    drawn = statement("transforms/log_claims", losses=coded, cell=cell, seed=portfolio.model.anova.seed)
+    table = store.cache.keep(
+        "losses",
+        drawn,
+        loads,
+        distinct=("holder", "cost", "draw", "amount"),
+        prepare=lambda: (match(), register.add(matches)),
+    )
+    store.execute(f"drop table if exists {matches}")
+    return LossSet(table, loads, dictionary)
 
 
 def _by_year(portfolio: Portfolio, spans: Sequence[Span]) -> Iterator[tuple[str, list[Load], list[Load]]]:

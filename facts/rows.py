@@ -18,7 +18,7 @@ _TYPES = {"key": "text", "level": "text", "date": "date", "year": "integer", "co
 class Rows:
     """Makes a relation of some loads' rows. A row's `position` is its load's place among those.
 
-    `factors` is a struct of some columns, `f0` and so on. `link` joins a claim to its exposure. `holder` is what a
+    `factors` is a struct of some columns, `f0` and so on. `link` joins a claim to its exposure. `holder_id` is what a
     backtest holds out whole: the policy, or else the row.
     """
 
@@ -71,7 +71,7 @@ class _Columns:
             "factors": f"struct_pack({factors})",
             "policy": key_sql(policy),
             "link": key_sql(self._each("match") or policy),
-            "holder": key_sql(policy) if policy else f"'{content}:' || {line}",
+            "holder_id": key_sql(policy) if policy else f"'{content}:' || {line}",
             "holder_key": f"hash({key_sql(policy)})" if policy else f"hash('{content}', {line})",
         }
         columns |= self._exposure() if self.wanted.extract == "exposure" else self._claims()

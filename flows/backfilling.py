@@ -30,15 +30,15 @@ def backfill(
         ingested = load_extracts(store, settings, cluster)
         book = match_claims(store, settings, ingested)
         due = [year for year in years if not is_up_to_date(store, settings, book.loads, year)]
-        with fitting_years(store, book, cluster, due) as results_of:
-            for year in years:
-                try:
-                    with recording(store, settings, year) as run_id:
-                        if not (run := find_unchanged(store, run_id, settings, ingested, year)):
-                            run = store_results(store, run_id, ingested, *results_of(year))
-                    runs.append(run)
-                except RatewrightError as error:
-                    failures.append(f"{year} failed. {error}")
+        results_of = fitting_years(store, book, cluster, due)
+        for year in years:
+            try:
+                with recording(store, settings, year) as run_id:
+                    if not (run := find_unchanged(store, run_id, settings, ingested, year)):
+                        run = store_results(store, run_id, ingested, *results_of(year))
+                runs.append(run)
+            except RatewrightError as error:
+                failures.append(f"{year} failed. {error}")
         runs = publish_results(store, runs, ingested)
         attach_results(store, runs)
     if failures:

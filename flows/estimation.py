@@ -1,11 +1,15 @@
 """The steps from a book to a year's results, which `reprice`, `backfill` and `reproduce` share."""
 
+import contextvars
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+from typing import TypeVar
 
 from ..facts.book import Book
 from ..facts.window import Window
 from ..model.evidence import Evidence
+from ..model.experience import Experience
 from ..model.facts import Facts
 from ..portfolio.settings import Portfolio
 from ..rating.tariffs import read_tariff
@@ -14,40 +18,51 @@ from ..tasks import estimates
 from ..tasks.facts import gather_facts
 from ..tasks.step import step
 from ..warehouse.store import Store
+from .cluster import Cluster
 
 Pending = Callable[[], list[Evidence]]
-"""Calling it waits for a year's results."""
-Starter = Callable[..., Pending]
-"""It takes the arguments of `estimate` by name, and starts that on a thread, on a cluster or in turn."""
+Output = TypeVar("Output")
 
 
 def estimate(facts: Facts, portfolio: Portfolio, earlier: Tariff | None) -> list[Evidence]:
+    experience = estimates.sum_cells(facts, portfolio)
+    one_way = aside(portfolio, partial(_estimate_one_way, experience, portfolio))
     fit = estimates.fit_tariff(facts, portfolio, earlier)
+    bonus_malus = aside(portfolio, partial(estimates.rate_bonus_malus, fit))
+    tables = estimates.lay_out_rates(fit, facts.rows_without_premium)
+    return [estimates.describe_fit(fit), fit.selection.evidence, tables, *one_way(), bonus_malus()]
+
+
+def _estimate_one_way(experience: Experience, portfolio: Portfolio) -> list[Evidence]:
+    log_severity = estimates.estimate_log_severity(experience, portfolio)
     return [
-        estimates.describe_fit(fit),
-        fit.selection.evidence,
-        estimates.lay_out_rates(fit, facts.rows_without_premium),
-        estimates.estimate_credibility(fit.experience),
-        estimates.estimate_hierarchies(fit.experience, portfolio),
-        estimates.update_yearly(fit.experience, portfolio),
-        estimates.estimate_log_severity(fit.experience, portfolio),
-        estimates.rate_bonus_malus(fit),
+        estimates.estimate_credibility(experience),
+        estimates.estimate_hierarchies(experience, portfolio),
+        estimates.update_yearly(experience, portfolio),
+        log_severity,
     ]
 
 
-@step("Fitting {portfolio.name} on a worker")
-def fit_year(facts: Facts, portfolio: Portfolio, earlier: Tariff | None) -> list[Evidence]:
-    return estimate(facts, portfolio, earlier)
+def aside(portfolio: Portfolio, job: Callable[[], Output]) -> Callable[[], Output]:
+    """Start a job on a thread, and return a function that waits for it. In a bounded run, that function does it."""
+    if portfolio.duckdb.is_bounded:
+        return job
+    thread = ThreadPoolExecutor(1)
+    future = thread.submit(contextvars.copy_context().run, job)
+    thread.shutdown(wait=False)
+    return future.result
 
 
-def in_turn(**arguments: object) -> Pending:
-    return partial(estimate, **arguments)  # type: ignore[arg-type]
+fit_year = step("Fitting {portfolio.name} on a worker")(estimate)
 
 
-def start_year(store: Store, book: Book, window: Window, previous_run: int | None, start: Starter = in_turn) -> Pending:
-    """Gather a year's facts, and start to fit them. What follows needs no database."""
+def start_year(store: Store, book: Book, window: Window, previous_run: int | None, cluster: Cluster | None) -> Pending:
+    """Gather a year's facts, and return a function that gives its results. That needs no database."""
     gathered, earlier = gather_facts(store, book, window), read_tariff(store, previous_run) if previous_run else None
     on_book = Evidence(gathered.notices)
     on_book.add("reconciliation", gathered.reconciliation)
-    pending = start(facts=gathered.facts, portfolio=book.portfolio, earlier=earlier)
+    given = {"facts": gathered.facts, "portfolio": book.portfolio, "earlier": earlier}
+    pending = (
+        cluster.submit(fit_year, **given) if cluster else partial(estimate, gathered.facts, book.portfolio, earlier)
+    )
     return lambda: [on_book, *pending()]

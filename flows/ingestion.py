@@ -11,8 +11,8 @@ from ..portfolio.settings import Portfolio
 from ..tasks.artifacts import attach_notices
 from ..tasks.files import find_extracts, load_file, settle_files
 from ..warehouse.store import Store, writing
+from ..warehouse.threads import side_by_side
 from .cluster import Cluster, connected
-from .threads import side_by_side
 from .tracking import pipeline
 from .workers import read_on_workers
 
@@ -34,10 +34,7 @@ def load_extracts(store: Store, portfolio: Portfolio, cluster: Cluster | None) -
     if cluster:
         read_on_workers(store, cluster, portfolio, extracts)
     new = number_new_files(store, portfolio, extracts)
-    jobs = [
-        partial(load_file, portfolio=portfolio, reading=extracts[at][0], path=extracts[at][1], load_id=new[at])
-        for at in new
-    ]
+    jobs = [partial(load_file, store, portfolio, *extracts[at], load_id) for at, load_id in new.items()]
     early = dict(zip(new, side_by_side(store, jobs), strict=True))
     loads = [early.get(at) or load_file(store, portfolio, *extract) for at, extract in enumerate(extracts)]
     return settle_files(store, portfolio, loads)

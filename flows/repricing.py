@@ -1,6 +1,5 @@
 """The reprice flow."""
 
-from functools import partial
 from pathlib import Path
 
 from ..portfolio.loading import load_portfolio
@@ -11,7 +10,7 @@ from ..tasks.facts import earn_exposure, match_claims
 from ..warehouse.runs import Run, previous_edition, recording
 from ..warehouse.store import writing
 from .cluster import connected
-from .estimation import fit_year, in_turn, start_year
+from .estimation import start_year
 from .ingestion import load_extracts
 from .tracking import due_time, pipeline
 
@@ -43,8 +42,7 @@ def reprice(
             book = match_claims(store, settings, ingested)
             window = earn_exposure(store, book, year, is_scheduled=scheduled)
             if not (run := find_unchanged(store, run_id, settings, ingested, window.year)):
-                start = partial(cluster.submit, fit_year) if cluster else in_turn
-                evidence = start_year(store, book, window, previous_edition(store, run_id), start)()
+                evidence = start_year(store, book, window, previous_edition(store, run_id), cluster)()
                 run = store_results(store, run_id, ingested, window, evidence)
         [run] = publish_results(store, [run], ingested)
         attach_results(store, [run])

@@ -22,4 +22,4 @@ def reproduce(warehouse: Path, run_id: int, engine: Engine | None = None) -> Com
         edition = choose_edition(store, run=run_id)
         book = assemble_book(store, edition.portfolio, loads_of(store, edition.run_id))
         window, previous = earn_exposure(store, book, edition.year), previous_edition(store, edition.run_id)
-        return compare_with_stored(store, edition.run_id, tables_of(start_year(store, book, window, previous)()))
+        return compare_with_stored(store, edition.run_id, tables_of(start_year(store, book, window, previous, None)()))

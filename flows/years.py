@@ -1,11 +1,7 @@
 """Fitting a backfill's later years while the earlier ones are stored."""
 
-import contextvars
 import logging
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
-from functools import partial
+from collections.abc import Callable, Sequence
 
 from ..facts.book import Book
 from ..facts.window import Window
@@ -15,49 +11,39 @@ from ..tasks.facts import earn_exposure
 from ..warehouse.runs import limiting_edition
 from ..warehouse.store import Store
 from .cluster import Cluster
-from .estimation import Pending, Starter, fit_year, in_turn, start_year
+from .estimation import Pending, aside, start_year
 
 log = logging.getLogger(__name__)
 
-_TWO_AT_ONCE = range(100_000, 30_000_000)
-"""The rows of a book whose years are fitted side by side. Fewer gain nothing, and more would need too much memory."""
+_MOST_ROWS = 30_000_000
+"""Fitting two years of a larger book at once would need too much memory."""
 
 
-@contextmanager
 def fitting_years(
     store: Store, book: Book, cluster: Cluster | None, due: Sequence[int]
-) -> Iterator[Callable[[int], tuple[Window, list[Evidence]]]]:
-    """Give a function from a year to its results. Asking for one starts the next few that are `due`."""
+) -> Callable[[int], tuple[Window, list[Evidence]]]:
+    """Return a function from a year to its results. Asking for one starts the next few that are `due`."""
     started: dict[int, tuple[Window, Pending] | RatewrightError] = {}
+    ahead = 1 if book.threads > 1 and sum(load.rows_loaded for load in book.loads) < _MOST_ROWS else 0
+    if book.portfolio.tariff.max_change is not None:
+        if cluster:
+            log.warning("Under max_change each year waits for the one before, so the cluster fits none of them.")
+        cluster, ahead = None, 0
+    elif cluster:
+        ahead = cluster.workers
 
-    def results(start: Starter, ahead: int, year: int) -> tuple[Window, list[Evidence]]:
+    def results(year: int) -> tuple[Window, list[Evidence]]:
         for each in [year, *[later for later in due if later > year][:ahead]]:
             try:
                 if each not in started:
                     window = earn_exposure(store, book, each)
                     previous = limiting_edition(store, book.portfolio, each)
-                    started[each] = window, start_year(store, book, window, previous, start)
+                    pending = start_year(store, book, window, previous, cluster)
+                    started[each] = window, aside(book.portfolio, pending) if ahead and not cluster else pending
             except RatewrightError as error:  # It is raised in its own year's turn, and the other years stand.
                 started[each] = error
         if isinstance(found := started.pop(year), RatewrightError):
             raise found
         return found[0], found[1]()
 
-    if book.portfolio.tariff.max_change is not None:
-        if cluster:
-            log.warning("Under max_change each year waits for the one before, so the cluster fits none of them.")
-        yield partial(results, in_turn, 0)
-    elif cluster:
-        yield partial(results, partial(cluster.submit, fit_year), cluster.workers)
-    elif sum(load.rows_loaded for load in book.loads) in _TWO_AT_ONCE and not book.portfolio.duckdb.is_bounded:
-        threads = ThreadPoolExecutor(2)
-
-        def on_a_thread(**arguments: object) -> Pending:
-            return threads.submit(contextvars.copy_context().run, in_turn(**arguments)).result
-
-        try:
-            yield partial(results, on_a_thread, 2)
-        finally:
-            threads.shutdown(cancel_futures=True)
-    else:
-        yield partial(results, in_turn, 0)
+    return results

@@ -21,7 +21,8 @@ def estimate_log_severity(experience: Experience, portfolio: Portfolio) -> Evide
         evidence.notice("anova_skipped", "ANOVA is skipped: it needs both claim counts and amounts.")
         return evidence
     settings = portfolio.model.anova
-    drawn = np.argsort(losses.draw)[: np.isfinite(losses.draw).sum()]
+    drawn = np.flatnonzero(np.isfinite(losses.draw))
+    drawn = drawn.take(np.argsort(losses.draw.take(drawn)))
     cells, amounts = losses.cell.take(drawn), losses.amount.take(drawn)
     for factor, labels in experience.labels.items():
         kept, sample = _balanced_sample(experience.design.codes[factor].take(cells), amounts, settings)

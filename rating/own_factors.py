@@ -28,12 +28,13 @@ def own_factors(edition: Edition, tariff: Tariff, keys: NDArray[np.uint64], engi
         alpha, shape = _prior(store, edition)
         book = assemble_book(store, edition.portfolio, loads_of(store, edition.run_id))
         experience = Experience.of(fetch_facts(store, book, open_window(store, book, edition.year)), edition.portfolio)
+        with store.lending("asked", pd.DataFrame({"holder_key": keys})):
+            known = store.execute(f"from {book.register.table} semi join asked using (holder_key)").df()
     assert tariff.frequency
     histories = Histories.of(experience, formula.product(tariff.frequency, "frequency", OnCells(experience.cells)))
-    numbers, loss = book.fetcher.numbers_of(keys), (edition.portfolio.bonus_malus or BonusMalus()).losses[0]
-    known = numbers[numbers >= 0]
-    factors = own_factor(histories.expected[known], histories.claims[known], alpha, loss, shape)
-    return pd.DataFrame({"holder_key": keys[numbers >= 0], "factor": factors})
+    claims, expected = (each[known["holder"]] for each in histories)
+    loss = (edition.portfolio.bonus_malus or BonusMalus()).losses[0]
+    return known.assign(factor=own_factor(expected, claims, alpha, loss, shape))[(expected > 0) | (claims > 0)]
 
 
 def _prior(store: Database, edition: Edition) -> tuple[float, float]:

@@ -4,6 +4,7 @@ from ..model import (
     bonus_malus,
     credibility,
     diagnostics,
+    experience,
     fitting,
     hierarchy,
     log_severity,
@@ -13,6 +14,7 @@ from ..model import (
 )
 from .step import step
 
+sum_cells = step("Putting the rows in cells")(experience.Experience.of)
 fit_tariff = step("Fitting the tariff")(fitting.fit)
 describe_fit = step("Describing the fit")(diagnostics.describe_fit)
 lay_out_rates = step("Laying out the rate tables")(rate_tables.lay_out_rates)

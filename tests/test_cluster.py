@@ -27,7 +27,7 @@ def kill_a_worker_that_is_fitting(client, killed):
     pids, deadline = client.run(os.getpid), time.monotonic() + 120
     while not killed and time.monotonic() < deadline:
         for worker, keys in client.processing().items():
-            if not killed and any("fit_year" in str(key) for key in keys):
+            if not killed and any("estimate" in str(key) for key in keys):
                 os.kill(pids[worker], signal.SIGKILL)
                 killed.append(worker)
         time.sleep(0.01)

@@ -7,6 +7,7 @@ kept table is never stale, only unused.
 import hashlib
 import json
 from collections.abc import Callable, Collection, Sequence
+from functools import cached_property
 from threading import Lock
 from typing import Literal
 
@@ -25,12 +26,10 @@ Use = Literal["write", "read", "none"]
 
 
 class Cache:
-    def __init__(self, database: Database, use: Use, shared: "Cache | None" = None) -> None:
-        """Connections in one process have a cache each, and `shared` is the first of them."""
+    def __init__(self, database: Database, use: Use) -> None:
         self._database, self.use = database, use
-        self._used: dict[str, Lock] = shared._used if shared else {}
-        self._known: set[str] = set()
-        self._temporary: set[str] = set()
+        self._used: dict[str, Lock] = {}
+        self._temporary: dict[str, Sql] = {}
 
     @staticmethod
     def key(kind: str, *inputs: object) -> str:
@@ -38,37 +37,58 @@ class Cache:
         text = json.dumps([duckdb.__version__, *inputs], default=str, sort_keys=True)
         return f"{kind}_{hashlib.sha256(text.encode()).hexdigest()[:32]}"
 
-    def keep(self, kind: str, query: str, loads: Sequence[Load], *, distinct: Collection[str] = ()) -> Sql:
-        """Return a table of a query's rows. If the `loads` that it reads are small, it lasts for this connection."""
-        if _are_large(loads):
-            return self.table(self.key(kind, query), lambda: query, distinct=distinct)
-        return self.temporary(self.key(kind, query), query)
+    def keep(
+        self,
+        kind: str,
+        query: str,
+        loads: Sequence[Load],
+        *,
+        distinct: Collection[str] = (),
+        prepare: Callable[[], object] = lambda: None,
+    ) -> Sql:
+        """Return a table of a query's rows, which lasts for this command if the `loads` that it reads are small.
+
+        `prepare` is called before the query is run, and not if its table is there already.
+        """
+
+        def prepared() -> str:
+            prepare()
+            return query
+
+        key = self.key(kind, query)
+        return self.table(key, prepared, distinct=distinct, is_kept=are_large(loads))
 
     def keep_if_large(self, kind: str, query: Sql, loads: Sequence[Load]) -> Sql:
         """Return a relation of a query's rows, to be read once."""
-        return self.keep(kind, query, loads) if _are_large(loads) else query
+        return self.keep(kind, query, loads) if are_large(loads) else query
+
+    @cached_property
+    def _kept(self) -> set[str]:
+        return set() if self.use == "none" else {name for (name,) in self._database.rows("select name from cached")}
 
     def has(self, key: str) -> bool:
         self._used.setdefault(key, Lock())
-        if key not in self._known and self.use != "none":
-            self._known = {name for (name,) in self._database.rows("select name from cached")}
-        return key in self._known
+        return key in self._kept
 
-    def table(self, key: str, query: Callable[[], str], *, distinct: Collection[str] = ()) -> Sql:
+    def starting_with(self, prefix: str) -> str | None:
+        return next((name for name in self._kept if name.startswith(prefix)), None)
+
+    def table(self, key: str, query: Callable[[], str], *, distinct: Collection[str] = (), is_kept: bool = True) -> Sql:
         with self._used.setdefault(key, Lock()):
-            if not self.has(key):
-                if self.use != "write":
-                    return self.temporary(key, query())
+            if key not in self._kept:
+                if self.use != "write" or not is_kept:
+                    return self._temporary.get(key) or self.temporary(key, query())
                 # In no transaction, so that a query which needs more memory can be tried again.
                 self._database.create_table(f"cache.{key}", query(), distinct=distinct)
                 self._database.execute(f"insert into cached values ('{key}', 0)")
-            return Sql(f"cache.{key}")
+                self._kept.add(key)
+            return Sql(f"store.cache.{key}")
 
     def temporary(self, key: str, query: str) -> Sql:
+        """Return a table in memory, which every thread's connection sees."""
         if key not in self._temporary:
-            self._database.execute(f"create temp table {key} as {query}")
-            self._temporary.add(key)
-        return Sql(key)
+            self._database.execute(f"create table if not exists scratch.{key} as {query}")
+        return self._temporary.setdefault(key, Sql(f"scratch.{key}"))
 
     def tidy(self) -> None:
         """Drop what the last few commands that priced have had no use for, and what a kill left half made."""
@@ -82,5 +102,5 @@ class Cache:
                     self._database.execute(f"drop table cache.{identifier(name)}")
 
 
-def _are_large(loads: Sequence[Load]) -> bool:
+def are_large(loads: Sequence[Load]) -> bool:
     return sum(load.rows_loaded for load in loads) >= LARGE_ROWS

@@ -4,6 +4,7 @@ from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 from pathlib import Path
+from threading import Event, local
 from typing import TYPE_CHECKING, Any, Self
 
 import duckdb
@@ -37,11 +38,26 @@ def now() -> datetime:
     return datetime.now(UTC).replace(tzinfo=None)
 
 
+class _Thread(local):
+    connection: duckdb.DuckDBPyConnection | None = None
+    stop: Event | None = None
+    in_transaction = False
+
+
 class Database:
     """Runs SQL. A query is a statement's text, and parameters are given by name."""
 
     def __init__(self, connection: duckdb.DuckDBPyConnection) -> None:
-        self.connection, self.in_transaction = connection, False
+        self._connection, self._thread = connection, _Thread()
+
+    @property
+    def connection(self) -> duckdb.DuckDBPyConnection:
+        return self._thread.connection or self._connection
+
+    def connect_thread(self, stop: Event) -> duckdb.DuckDBPyConnection:
+        """Give this thread its own connection, which refuses queries once `stop` is set."""
+        self._thread.connection, self._thread.stop = prepared(self._connection.cursor()), stop
+        return self._thread.connection
 
     def __enter__(self) -> Self:
         return self
@@ -50,6 +66,8 @@ class Database:
         self.connection.close()
 
     def execute(self, query: str, **parameters: object) -> duckdb.DuckDBPyConnection:
+        if self._thread.stop and self._thread.stop.is_set():
+            raise duckdb.InterruptException("Stopped, along with the rest of the run.")
         return self.connection.execute(query, parameters or None)
 
     def rows(self, query: str, **parameters: object) -> list[Any]:
@@ -90,7 +108,7 @@ class Database:
     @contextmanager
     def transaction(self) -> Iterator[None]:
         self.connection.begin()
-        self.in_transaction = True
+        self._thread.in_transaction = True
         try:
             yield
             self.connection.commit()
@@ -99,7 +117,7 @@ class Database:
                 self.connection.rollback()
             raise
         finally:
-            self.in_transaction = False
+            self._thread.in_transaction = False
 
 
 class WarehouseFile(Database):

@@ -4,6 +4,8 @@ import hashlib
 import json
 import shutil
 from collections.abc import Iterable
+from functools import partial
+from itertools import product
 from pathlib import Path
 
 from ..portfolio.settings import CELL_COLUMNS
@@ -13,6 +15,7 @@ from .atomic import replacing
 from .comments import FACTOR_COLUMN, SHARED, TABLES, VIEWS
 from .database import RESULTS
 from .store import Store
+from .threads import side_by_side
 from .version import code_version
 
 # The error of a failed run may quote a policy, so it stays in the store.
@@ -52,9 +55,12 @@ def publish(store: Store) -> None:
         store.execute(f"attach {literal(draft)} as draft (storage_version 'v1.0.0')")
         try:
             with store.without_packing_rates():
-                with store.transaction():
-                    _copy_rates(store, factors, is_new=is_new)
-                    _copy_tables(store, in_force)
+                store.execute("create schema if not exists draft.history")
+                jobs = [
+                    partial(_copy_rates, store, factors, is_new=is_new),
+                    partial(_copy_tables, store, in_force, is_new=is_new),
+                ]
+                side_by_side(store, jobs, at_once=1 + is_large)
                 _add_views(store, in_force)
                 store.execute("checkpoint draft")
         finally:
@@ -75,22 +81,24 @@ def _copy_rates(store: Store, factors: list[str], *, is_new: bool) -> None:
     """Copy the rate tables of the runs that the draft lacks. An edition's rows never change."""
     rows = f"select {rate_columns(factors)} from history.rate_table"
     if is_new:
-        store.execute(f"create schema draft.history; create table draft.history.rate_table as {rows}")
+        store.execute(f"create table draft.history.rate_table as {rows}")
         _comment(store, "table", "draft.history.rate_table", *_about_rates(factors))
     else:
         last = store.value("select coalesce(max(run_id), 0) from draft.history.rate_table")
         store.execute(f"insert into draft.history.rate_table {rows} where run_id > {last}")
 
 
-def _copy_tables(store: Store, in_force: str) -> None:
+def _copy_tables(store: Store, in_force: str, *, is_new: bool) -> None:
     current = _CURRENT | {"loads": f"load_id in (select load_id from run_loads where {in_force})"}
-    for schema in ("history", "main"):
-        for name in (name for name in TABLES if name != "rate_table"):
-            source = _SOURCES.get(name, f"history.{name}")
+    with store.transaction():
+        for schema, name in product(("history", "main"), (name for name in TABLES if name != "rate_table")):
             chosen = current.get(name, in_force) if schema == "main" else "true"
-            table = f"draft.{schema}.{name}"
-            store.execute(f"create or replace table {table} as from {source} where {chosen}")
-            _comment(store, "table", table, *TABLES[name])
+            table, rows = f"draft.{schema}.{name}", f"from {_SOURCES.get(name, f'history.{name}')} where {chosen}"
+            store.execute(
+                f"create table {table} as {rows}" if is_new else f"truncate {table}; insert into {table} {rows}"
+            )
+            if is_new:
+                _comment(store, "table", table, *TABLES[name])
 
 
 def _add_views(store: Store, in_force: str) -> None:

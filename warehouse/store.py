@@ -15,11 +15,11 @@ from ..portfolio.settings import Engine, Portfolio
 from ..portfolio.wording import quoted
 from ..sql import statement
 from .cache import Cache, Use
-from .database import RESULTS, STORE, WarehouseFile, connect, prepared
+from .database import RESULTS, STORE, WarehouseFile, connect
 from .locking import locked, when_free
 from .migrations import format_version, migrate, migrations
 
-_MEGABYTES_A_THREAD = 50
+_MEGABYTES_A_THREAD = 25
 
 
 class Store(WarehouseFile):
@@ -32,15 +32,12 @@ class Store(WarehouseFile):
         self._opener, self.cache = opener, Cache(self, use)
         self._may_limit_memory = may_limit_memory
         self._megabytes: int | None = None
-        self._is_stopped = False
 
     def execute(self, query: str, **parameters: object) -> duckdb.DuckDBPyConnection:
-        if self._is_stopped:
-            raise duckdb.InterruptException("Stopped, along with the rest of the run.")
         try:
             return super().execute(query, **parameters)
         except duckdb.OutOfMemoryException:
-            if self._megabytes is None or self.in_transaction:
+            if self._megabytes is None or self._thread.in_transaction:
                 raise
             self.limit_memory(None)
             return super().execute(query, **parameters)
@@ -59,21 +56,13 @@ class Store(WarehouseFile):
         self._megabytes = megabytes
 
     @contextmanager
-    def holding_little(self, megabytes: int) -> Iterator[None]:
-        """Make DuckDB let go of what it has read, to leave room for arrays."""
-        before = self._megabytes
-        self.limit_memory(megabytes)
-        yield
-        self.limit_memory(before)
-
-    @contextmanager
     def closed(self) -> Iterator[None]:
         """Close the file for a while. Our lock keeps other writers out."""
         self.connection.close()
         try:
             yield
         finally:
-            self.connection = self._opener()
+            self._connection = self._opener()
 
     @contextmanager
     def without_packing_rates(self) -> Iterator[None]:
@@ -83,17 +72,6 @@ class Store(WarehouseFile):
             yield
         finally:
             self.execute("reset disabled_compression_methods")
-
-    def sibling(self) -> "Store":
-        """Return a connection for another thread, with temporary tables and transactions of its own."""
-        sibling = Store(lambda: prepared(self.connection.cursor()), self.folder, "none", may_limit_memory=False)
-        sibling.cache = Cache(sibling, self.cache.use, self.cache)
-        return sibling
-
-    def stop(self) -> None:
-        """End its query from another thread, and refuse any more."""
-        self._is_stopped = True
-        self.connection.interrupt()
 
     @property
     def has_results(self) -> bool:
@@ -156,7 +134,8 @@ def _opened(path: Path, engine: Engine, use: Use) -> Iterator[Store]:
     settings["temp_directory"] = str(parent / f".spill-{os.getpid()}-{zlib.crc32(bytes(path.resolve())):x}")
 
     def opener() -> duckdb.DuckDBPyConnection:
-        return when_free(path, engine.wait_seconds, lambda: connect(path, read_only=use != "write", **settings))
+        opened = when_free(path, engine.wait_seconds, lambda: connect(path, read_only=use != "write", **settings))
+        return opened.execute("attach if not exists ':memory:' as scratch (read_write)")
 
     with Store(opener, path.parent, use, may_limit_memory=not engine.memory_limit) as store:
         try:

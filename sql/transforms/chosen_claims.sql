@@ -8,20 +8,16 @@ with contested as (
     where is_contested
 )
 
-select
-    *,
-    false as is_ambiguous
+select *
 from $candidates
 where not is_contested
 union all
 select
-    * exclude (cell),
-    min(cell) over claim <> max(cell) over claim as is_ambiguous
+    * exclude (cell) replace (min(cell) over claim <> max(cell) over claim as is_ambiguous)
 from contested
 window claim as (partition by load_id, line)
 qualify
     row_number() over (
         partition by load_id, line
-        order by is_covered desc, is_same_year desc, exposure desc, cell asc, year asc, start_date asc,
-            contesting_policy asc, holder_key asc
+        order by preference, cell, year, start_date, contesting_policy, holder
     ) = 1

@@ -61,6 +61,6 @@ select
     is_earned,
     row_count,
     share * exposure as exposure,
-    share * premium::double as premium,
-    amount::double as cost
+    coalesce(share * premium::double, 0) as premium,
+    coalesce(amount::double, 0) as cost
 from pieces

@@ -7,18 +7,17 @@ with numbered as (
         -- A narrow decimal gives the same text in a third of the time.
         concat_ws('|', link, claim_date, claim_year, coalesce(try_cast(amount as decimal(18, 6))::text, amount::text))
             as content,
-        row_number() over (partition by link, claim_date, claim_year, claims, amount order by $cell) as ordinal
+        dense_rank() over (partition by link, claim_date, claim_year, claims, amount order by $cell, load_id, line)
+            as ordinal
     from $losses
 )
 
 select
-    * exclude (link, exposure, is_covered, is_same_year, is_contested, contesting_policy, content, ordinal),
-    exposure = 0 as is_unexposed,
-    is_covered and is_same_year as fits,
+    * exclude (link, content, ordinal),
+    case when not is_matched then link end as unmatched_link,
     coalesce(amount::double, 0) as cost,
     case
         when claims = 1 and amount > 0 then md5_number(concat_ws('|', $seed, content, ordinal))::double / pow(2, 128)
         else 'nan'::double
     end as draw
 from numbered
-order by holder_key, load_id, line

@@ -67,11 +67,15 @@ select
     coalesce(candidates.holder_key, 0) as holder_key,
     candidates.year,
     candidates.start_date,
-    candidates.exposure,
-    candidates.is_covered,
-    candidates.is_same_year,
+    candidates.exposure = 0 as is_unexposed,
+    candidates.is_covered and candidates.is_same_year as fits,
+    false as is_ambiguous,
     candidates.line is not null as is_matched,
     coalesce(candidates.is_contested, false) as is_contested,
+    case
+        when candidates.is_contested
+            then [(not candidates.is_covered)::double, (not candidates.is_same_year)::double, -candidates.exposure]
+    end as preference,
     case when candidates.is_contested then candidates.policy end as contesting_policy
 from claims
 left join candidates on claims.load_id = candidates.load_id and claims.line = candidates.line

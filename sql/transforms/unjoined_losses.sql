@@ -1,5 +1,5 @@
 -- One row per claim of a book with no exposure, or per exposure row with claims in a book with no claims extract. Each
--- has its own levels, so all count as matched. The columns are those of a matched claim.
+-- has its own levels, so all count as matched.
 select
     load_id,
     line,
@@ -12,11 +12,10 @@ select
     holder_key,
     year,
     case when exposure is not null then start_date end as start_date,
-    exposure,
-    true as is_covered,
-    true as is_same_year,
+    exposure = 0 as is_unexposed,
+    true as fits,
+    false as is_ambiguous,
     true as is_matched,
-    false as is_contested,
-    null::text as contesting_policy
+    false as is_contested
 from $loaded
 where claims > 0 or amount <> 0

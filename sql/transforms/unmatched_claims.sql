@@ -1,8 +1,11 @@
 -- One row per claim that joins no exposure row, with the reason. A spreadsheet drops an id's leading zeros, and writes
 -- a long one in exponent form. 1.23457E+11 has lost digits, so such ids are compared to its six.
 with orphans as (
-    select *
-    from $matches
+    select
+        load_id,
+        line,
+        unmatched_link as link
+    from $losses
     where not is_matched
 ),
 
