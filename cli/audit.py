@@ -9,6 +9,7 @@ from ..portfolio.location import find_warehouse
 from ..portfolio.wording import counted, printable
 from .history import amending
 from .options import DEFAULT_PORTFOLIO, AlwaysUntracked, Format, OutputFormat, PortfolioFile, Warehouse
+from .reading import Results, on_results
 from .tables import Figure, figure, print_rows, print_table, signed_percent
 from .terminal import progress, say
 
@@ -16,7 +17,6 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from ..rating.differences import Change
-    from ..warehouse.database import WarehouseFile
 
 _SHOWN = 20
 RunArgument = Annotated[int, Argument(metavar="RUN", min=1, max=2**31 - 1, help="Its id, from `ratewright runs`.")]
@@ -34,9 +34,8 @@ def diff(
     from ..rating.differences import Change, changes, premium_changes
     from ..rating.dislocation import dislocation
     from ..rating.edition import named_edition
-    from ..warehouse.results import read_results
 
-    def work(results: "WarehouseFile") -> None:
+    def work(results: Results) -> None:
         editions = [named_edition(results, name) for name in (old, new)]
         moves = dislocation(results, editions[0].run_id, editions[1].run_id, load_engine(portfolio))
         found = changes(results, *editions) + premium_changes(moves)
@@ -48,7 +47,7 @@ def diff(
         if moves:
             _print_dislocation(moves["dislocation"], moves["largest_moves"])
 
-    read_results(find_warehouse(portfolio, warehouse), work)
+    on_results(portfolio, warehouse, work)
 
 
 def _print_changes(found: "list[Change]") -> None:
@@ -56,24 +55,16 @@ def _print_changes(found: "list[Change]") -> None:
         rows: list[tuple[object, ...]] = [(each.name, each.before, each.after) for each in found if each.part == part]
         print(f"\n{title}" + ("" if rows else ": the same"))
         if rows:
-            print_table(
-                ["", "A", "B"], [["-" if value is None else str(value) for value in row] for row in rows], indent=2
-            )
+            print_table(["", "A", "B"], [["-" if v is None else str(v) for v in row] for row in rows], indent=2)
 
-    def move(change: "Change") -> Figure:
-        return Figure(
-            "new" if change.before is None else "gone" if change.after is None else signed_percent(change.move)
-        )
+    def move(each: "Change") -> Figure:
+        return Figure("new" if each.before is None else "gone" if each.after is None else signed_percent(each.move))
 
     print("\nBase rates")
-    bases = [each for each in found if each.part == "base_rate"]
-    print_table(
-        ["", "A", "B", "move"], [(each.measure, each.before, each.after, move(each)) for each in bases], indent=2
-    )
-    moved = [each for each in found if each.part == "relativity"]
-    measure = next(
-        (base.measure for base in reversed(bases) if any(base.measure == each.measure for each in moved)), ""
-    )
+    bases, moved = ([each for each in found if each.part == part] for part in ("base_rate", "relativity"))
+    rows = [(each.measure, each.before, each.after, move(each)) for each in bases]
+    print_table(["", "A", "B", "move"], rows, indent=2)
+    measure = next((base.measure for base in bases[::-1] if base.measure in {each.measure for each in moved}), "")
     rows = [(each.name, each.level, each.before, each.after, move(each)) for each in moved if each.measure == measure]
     print(f"\nRelativities of {measure}, by size of move".replace("_", " ") if rows else "\nRelativities: the same")
     if rows:
@@ -92,13 +83,9 @@ def _print_dislocation(bands: "pd.DataFrame", moves: "pd.DataFrame") -> None:
     for kind in ("level", "cell"):
         moved = moves[(moves["kind"] == kind) & (moves["change"].abs() > 1e-9)]
         largest = moved.loc[moved["change"].abs().nlargest(5).index]
-        rows = [
-            (
-                f"{factor} = {level}" if kind == "level" else level,
-                *map(figure, figures, (",.1f", ",.2f", ",.2f", "+.1%")),
-            )
-            for _, factor, level, *figures in largest.itertuples(index=False)
-        ]
+        layouts, rows = (",.1f", ",.2f", ",.2f", "+.1%"), []
+        for _, factor, level, *figures in largest.itertuples(index=False):
+            rows.append((f"{factor} = {level}" if kind == "level" else level, *map(figure, figures, layouts)))
         if rows:
             print(f"\nThe {kind}s that move most")
             print_table([kind, "exposure", "A", "B", "move"], rows, indent=2)
@@ -114,21 +101,19 @@ def approve(
 ) -> None:
     """Pin a run's edition as its year's tariff. Later ones wait as drafts."""
     from ..rating.edition import choose_edition
-    from ..warehouse import approvals
+    from ..warehouse import runs
 
     if not by.strip():
         raise SettingsError("--by is empty. Name who approves the edition.")
     with amending(portfolio, warehouse, "approve") as store:
         chosen = choose_edition(store, run=run)
         before = choose_edition(store, chosen.year)
-        approvals.approve(store, chosen.run_id, by.strip(), note)
+        runs.approve(store, chosen.run_id, chosen.year, by.strip(), note)
         edition = choose_edition(store, run=run)
     print(printable(f"Pinned {edition}. Later runs for {edition.year} wait as drafts."))
     if before.run_id != edition.run_id:
-        print(
-            f"It replaces edition {before.number}. `ratewright diff run:{before.run_id} run:{edition.run_id}` shows"
-            " how the rates change."
-        )
+        command = f"ratewright diff run:{before.run_id} run:{edition.run_id}"
+        print(f"It replaces edition {before.number}. `{command}` shows how the rates change.")
 
 
 def reproduce(
@@ -151,6 +136,5 @@ def reproduce(
         return
     rows = [(*place, Figure(stored), Figure(fresh)) for *place, stored, fresh in found.differences[:_SHOWN]]
     print_table(["table", "row", "column", "stored", "recomputed"], rows)
-    raise DataError(
-        f"Run {run} is not reproduced: it differs by more than 1e-9 in {counted(len(found.differences), 'figure')}."
-    )
+    figures = counted(len(found.differences), "figure")
+    raise DataError(f"Run {run} is not reproduced: it differs by more than 1e-9 in {figures}.")

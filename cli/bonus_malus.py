@@ -1,17 +1,14 @@
 """The bonus-malus command."""
 
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Option
 
 from ..portfolio.errors import DataError, SettingsError
-from ..portfolio.location import find_warehouse
 from ..portfolio.wording import listing
 from .options import DEFAULT_PORTFOLIO, Format, OutputFormat, PortfolioFile, RunId, Warehouse, Year
+from .reading import Edition, Results, on_edition
 from .tables import Figure, print_result, print_table, readable
-
-if TYPE_CHECKING:
-    from ..warehouse.database import Database, WarehouseFile
 
 # A table's rates by years and claims. Its portfolio mean stands where the claims are None.
 Rates = dict[tuple[int, int | None], float]
@@ -28,11 +25,8 @@ def bonus_malus(
     warehouse: Warehouse = None,
 ) -> None:
     """Show the rates by years and claims, and compare the losses."""
-    from ..rating.edition import choose_edition
-    from ..warehouse.results import read_results
 
-    def work(results: "WarehouseFile") -> None:
-        edition = choose_edition(results, year, run)
+    def work(results: Results, edition: Edition) -> None:
         tables = _tables(results, edition.run_id)
         if not tables:
             raise DataError(
@@ -54,25 +48,22 @@ def bonus_malus(
         fit = dict(results.rows(query, run=edition.run_id))
         print(f"Bonus-malus for {edition.year}, edition {edition.number}, in % of the book's mean premium")
         if fit["alpha"]:
-            print(
-                f"Prior: alpha {fit['alpha']:.5g}, beta {fit['beta']:.5g} ({'fitted' if fit['plug_in'] else 'stated'})"
-            )
+            source = "fitted" if fit["plug_in"] else "stated"
+            print(f"Prior: alpha {fit['alpha']:.5g}, beta {fit['beta']:.5g} ({source})")
         _print_grid(_name(chosen[0]), tables[chosen[0]])
         if len(tables) > 1:
             _print_comparison(tables)
         if "rsal" in fit:
             _print_scale(results, edition.run_id, fit)
 
-    read_results(find_warehouse(portfolio, warehouse), work)
+    on_edition(portfolio, warehouse, year, run, work)
 
 
-def _tables(results: "Database", run_id: int) -> dict[tuple[str, float], Rates]:
+def _tables(results: Results, run_id: int) -> dict[tuple[str, float], Rates]:
     tables: dict[tuple[str, float], Rates] = {}
-    for loss, shape, years, claims, rate, mean in results.rows(
-        "select loss, shape, years, claims, rate, portfolio_mean from history.bonus_malus_rates where run_id = $run",
-        run=run_id,
-    ):
-        tables.setdefault((loss, shape), {}).update({(years, claims): rate, (years, None): mean})
+    for row in results.records(f"from history.bonus_malus_rates where run_id = {run_id}"):
+        rates = tables.setdefault((row.loss, row.shape), {})
+        rates[row.years, row.claims], rates[row.years, None] = row.rate, row.portfolio_mean
     return tables
 
 
@@ -95,12 +86,9 @@ def _print_comparison(tables: dict[tuple[str, float], Rates]) -> None:
     print_table(["years", "claims", *map(_name, tables)], rows, indent=2)
 
 
-def _print_scale(results: "Database", run_id: int, fit: dict[str, float]) -> None:
-    found = results.rows(
-        "select class, premium, stationary, portfolio_share, optimal_rate from history.bonus_malus_classes"
-        " where run_id = $run order by class",
-        run=run_id,
-    )
+def _print_scale(results: Results, run_id: int, fit: dict[str, float]) -> None:
+    columns = "class, premium, stationary, portfolio_share, optimal_rate"
+    found = results.rows(f"select {columns} from history.bonus_malus_classes where run_id = {run_id} order by class")
     print("\nYour scale in the long run")
     rows = [[number, premium, *map(_percent, shares)] for number, premium, *shares in found]
     print_table(["class", "premium", "average policy %", "whole book %", "optimal rate %"], rows, indent=2)

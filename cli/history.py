@@ -25,21 +25,15 @@ def runs(
     from ..portfolio.loading import load_engine
     from ..warehouse.store import reading
 
-    columns = "*"
-    if form is Format.TABLE:
-        columns = (
-            "run_id, year, edition, status, in_force, coalesce(approved_by, '') as approved_by, started_at, version,"
-            " coalesce(split_part(error, chr(10), 1), '') as error"
-        )
+    brief = "run_id, year, edition, status, in_force, coalesce(approved_by, '') as approved_by, started_at, version"
+    columns = f"{brief}, coalesce(split_part(error, chr(10), 1), '') as error" if form is Format.TABLE else "*"
     with reading(find_warehouse(portfolio, warehouse), load_engine(portfolio)) as store:
         print_result(store.execute(f"select {columns} from {store.runs} order by run_id"), form)
 
 
 def loads(
     rejects: Annotated[bool, Option("--rejects", help="List the rejected rows of the current files.")] = False,
-    unmatched: Annotated[
-        bool, Option("--unmatched", help="List the claims that the last run could not match.")
-    ] = False,
+    unmatched: Annotated[bool, Option("--unmatched", help="List the last run's unmatched claims.")] = False,
     retire: Annotated[int | None, Option(metavar="ID", help="Take a wrong file's load out of later runs.")] = None,
     restore: Annotated[int | None, Option(metavar="ID", help="Let a retired load back in.")] = None,
     form: OutputFormat = Format.TABLE,
@@ -49,13 +43,12 @@ def loads(
 ) -> None:
     """List every load with its control totals, or the rows left out."""
     from ..portfolio.loading import load_engine
+    from ..warehouse.loads import UNMATCHED, set_retired
     from ..warehouse.store import reading
 
     if sum([rejects, unmatched, retire is not None, restore is not None]) > 1:
         raise SettingsError("Choose one of --rejects, --unmatched, --retire and --restore.")
     if (load_id := restore if retire is None else retire) is not None:
-        from ..warehouse.loads import set_retired
-
         with amending(portfolio, warehouse, "loads") as store:
             load = set_retired(store, load_id, retire is not None)
         outcome = "is restored" if retire is None else "is retired, and later runs leave it out"
@@ -64,10 +57,7 @@ def loads(
     brief = "* exclude (sha256, loaded_at, retired_at), retired_at is not null as retired, left(sha256, 12) as sha256"
     columns = brief if form is Format.TABLE else "*"
     query = f"select {columns} from {statement('results/load_history')} order by load_id"
-    if rejects:
-        query = statement("results/current_rejects")
-    elif unmatched:
-        query = statement("results/current_unmatched")
+    query = statement("results/current_rejects") if rejects else UNMATCHED if unmatched else query
     with reading(find_warehouse(portfolio, warehouse), load_engine(portfolio)) as store:
         print_result(store.execute(query), form)
 

@@ -17,9 +17,7 @@ from .terminal import advising_read, progress, say, say_notices
 
 def init(
     files: Annotated[list[Path], Argument(metavar="FILE...", help="Extracts of policies, of claims, or of both.")],
-    portfolio: Annotated[
-        Path, Option("--portfolio", "-p", metavar="FILE", help="The file to write.")
-    ] = DEFAULT_PORTFOLIO,
+    portfolio: PortfolioFile = DEFAULT_PORTFOLIO,
     warehouse: Warehouse = None,
     readings: Readings = None,
     untracked: AlwaysUntracked = False,
@@ -55,6 +53,7 @@ def check(
     """Read and reconcile the extracts, and store nothing."""
     from ..facts.dry_run import check_extracts, scratch_store
     from ..portfolio.loading import load_portfolio
+    from ..warehouse.loads import UNMATCHED
     from .summary import print_loads
 
     if rejects and unmatched:
@@ -69,7 +68,7 @@ def check(
         finally:
             if rejects or unmatched:
                 listed = f"select * exclude (load_id) from {statement('results/current_rejects')}"
-                print_result(store.execute(listed if rejects else statement("results/current_unmatched")), form)
+                print_result(store.execute(listed if rejects else UNMATCHED), form)
         if rejects or unmatched:
             return
         with store.lending("stages", gathered.reconciliation):

@@ -6,14 +6,13 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from ..portfolio.errors import PartialError, SettingsError
-from ..portfolio.location import find_warehouse
 from ..portfolio.wording import printable
 from .launching import import_flows, quick_imports, run_flow
 from .options import DEFAULT_PORTFOLIO, Dask, PortfolioFile, Untracked, Warehouse
+from .reading import Results, on_results
 from .terminal import progress, say, say_notices
 
 if TYPE_CHECKING:
-    from ..warehouse.database import WarehouseFile
     from ..warehouse.runs import Run
 
 
@@ -93,16 +92,15 @@ def reprice(
 
 
 def _show(run: "Run", portfolio: Path, warehouse: Path | None, *, is_alone: bool) -> None:
-    from ..warehouse.results import read_results
     from .summary import print_tariff, say_next_steps
 
-    def show(results: "WarehouseFile") -> None:
+    def show(results: Results) -> None:
         print_tariff(results, run)
         say_notices(run.notices)
         if is_alone:
             say_next_steps(results, portfolio, warehouse, run)
 
-    read_results(find_warehouse(portfolio, warehouse), show)
+    on_results(portfolio, warehouse, show)
 
 
 def backfill(
@@ -122,10 +120,9 @@ def backfill(
         raise
     finally:
         if runs:
-            from ..warehouse.results import read_results
             from .summary import print_years
 
-            read_results(find_warehouse(portfolio, warehouse), lambda results: print_years(results, runs))
+            on_results(portfolio, warehouse, lambda results: print_years(results, runs))
 
 
 def serve(

@@ -1,18 +1,15 @@
 """The commands that answer a reviewer: is it better, and why is this premium what it is?"""
 
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Argument
 
-from ..portfolio.location import find_warehouse
 from ..portfolio.wording import printable
 from .launching import run_flow
 from .options import DEFAULT_PORTFOLIO, Dask, Format, OutputFormat, PortfolioFile, RunId, Untracked, Warehouse, Year
+from .reading import Edition, Results, on_edition, on_results
 from .tables import figure, print_result, print_rows, print_table
 from .terminal import say, say_notices
-
-if TYPE_CHECKING:
-    from ..warehouse.database import WarehouseFile
 
 
 def backtest(
@@ -25,9 +22,8 @@ def backtest(
     """Score each method on years and policies that it has not seen."""
     outcome = run_flow("backtest", untracked, portfolio, warehouse=warehouse, dask=dask)
     from ..rating.verdicts import SPLITS, verdicts
-    from ..warehouse.results import read_results
 
-    def show(results: "WarehouseFile") -> None:
+    def show(results: Results) -> None:
         if form is not Format.TABLE:
             print_result(results.execute("from backtests"), form)
             return
@@ -44,7 +40,7 @@ def backtest(
             print_table(columns, shown, indent=2)
         print("", *verdicts(results), sep="\n")
 
-    read_results(find_warehouse(portfolio, warehouse), show)
+    on_results(portfolio, warehouse, show)
     say_notices(outcome.notices)
     say('\nYear by year: ratewright query "from backtests"')
 
@@ -61,11 +57,8 @@ def explain(
 ) -> None:
     """Show how one risk's premium is built up from the base rate."""
     from ..rating import explanation
-    from ..rating.edition import choose_edition
-    from ..warehouse.results import read_results
 
-    def work(results: "WarehouseFile") -> None:
-        edition = choose_edition(results, year, run)
+    def work(results: Results, edition: Edition) -> None:
         steps = explanation.explain(results, edition, levels or [])
         if form is not Format.TABLE:
             print_rows(explanation.Step._fields, steps, form)
@@ -73,23 +66,11 @@ def explain(
         layouts = (".4f", ",.2f" if steps[-1].rate > 10 else ".5f", ",.0f", ",.0f", ",.4f", ",.4f", ".0%", ".0%")
         rows = [[step.step, step.level or "", *map(figure, step[2:-1], layouts), step.note or ""] for step in steps]
         rows[0][2] = ""
-        names = [
-            "step",
-            "level",
-            "times",
-            "rate",
-            "exposure",
-            "claims",
-            "frequency",
-            "severity",
-            "Z",
-            "Z severity",
-            "note",
-        ]
+        names = ["step", "level", "times", *explanation.Step._fields[3:8], "Z", "Z severity", "note"]
         used = [index for index in range(len(names)) if any(row[index] for row in rows)]
         print(printable(f"Under {edition}:"), end="\n\n")
         print_table([names[index] for index in used], [[row[index] for index in used] for row in rows])
         print(f"\nRate per unit of exposure: {steps[-1].rate:.15g}")
         say("Z is the credibility of the level's own experience.")
 
-    read_results(find_warehouse(portfolio, warehouse), work)
+    on_edition(portfolio, warehouse, year, run, work)

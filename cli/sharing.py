@@ -2,18 +2,15 @@
 
 from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Option
 
 from ..portfolio.errors import SettingsError
-from ..portfolio.location import find_warehouse
 from ..portfolio.wording import printable
 from .options import DEFAULT_PORTFOLIO, PortfolioFile, RunId, Warehouse, Year
+from .reading import Edition, Results, on_edition
 from .terminal import say, say_notices
-
-if TYPE_CHECKING:
-    from ..warehouse.database import WarehouseFile
 
 
 class FileKind(StrEnum):
@@ -22,9 +19,7 @@ class FileKind(StrEnum):
 
 
 def report(
-    out: Annotated[
-        Path | None, Option(metavar="FILE", help="Default: report-YEAR.html, in the warehouse folder.")
-    ] = None,
+    out: Annotated[Path | None, Option(metavar="FILE", help="Default: report-YEAR.html, in the warehouse.")] = None,
     year: Year = None,
     run: RunId = None,
     portfolio: PortfolioFile = DEFAULT_PORTFOLIO,
@@ -32,12 +27,9 @@ def report(
 ) -> None:
     """Write an edition as one HTML page."""
     from ..portfolio.loading import load_engine
-    from ..rating.edition import choose_edition
     from ..report.page import write_report
-    from ..warehouse.results import read_results
 
-    def work(results: "WarehouseFile") -> None:
-        edition = choose_edition(results, year, run)
+    def work(results: Results, edition: Edition) -> None:
         target = out or results.folder / f"report-{edition.year}.html"
         write_report(results, edition, target, load_engine(portfolio))
         say(f"The report of {edition} is in:")
@@ -47,34 +39,28 @@ def report(
         if out.suffix.lower() not in (".html", ".htm"):
             raise SettingsError(f"--out {out}: a report is written as .html. A browser prints it to PDF.")
         check_file(out)
-    read_results(find_warehouse(portfolio, warehouse), work)
+    on_edition(portfolio, warehouse, year, run, work)
 
 
 def export(
     out: Annotated[Path, Option(metavar="PATH", help="An .xlsx or .sql file, or a folder for a file per table.")],
     kind: Annotated[FileKind | None, Option("--format", help="For a folder. Default: csv.")] = None,
-    table: Annotated[
-        str, Option(metavar="NAME", help="For SQL: the table of policies that its view rates.")
-    ] = "policies",
+    table: Annotated[str, Option(metavar="NAME", help="For SQL: the table that its view rates.")] = "policies",
     year: Year = None,
     run: RunId = None,
     portfolio: PortfolioFile = DEFAULT_PORTFOLIO,
     warehouse: Warehouse = None,
 ) -> None:
     """Write an edition as Excel, SQL, CSV or Parquet."""
-    from ..rating.edition import choose_edition
-    from ..warehouse.results import read_results
 
     suffix = out.suffix.lower()
     if suffix in (".xlsx", ".sql"):
         check_file(out)
     if suffix in (".xls", ".xlsm", ".ods", ".html", ".json", ".pdf") or (kind and suffix in (".xlsx", ".sql")):
-        raise SettingsError(
-            f"--out {out}: an export is an .xlsx or .sql file, or a folder, which alone takes --format."
-        )
+        raise SettingsError(f"--out {out}: an export is an .xlsx or .sql file, or a folder. Only that takes --format.")
 
-    def work(results: "WarehouseFile") -> None:
-        edition, notices = choose_edition(results, year, run), []
+    def work(results: Results, edition: Edition) -> None:
+        notices = []
         if suffix == ".xlsx":
             from ..exports.workbook import write_workbook
 
@@ -91,7 +77,7 @@ def export(
         print(printable(str(out)))
         say_notices(notices)
 
-    read_results(find_warehouse(portfolio, warehouse), work)
+    on_edition(portfolio, warehouse, year, run, work)
 
 
 def check_file(out: Path) -> None:

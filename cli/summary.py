@@ -39,7 +39,7 @@ def print_tariff(results: WarehouseFile, run: Run) -> None:
 
 
 def print_years(results: Database, runs: Sequence[Run]) -> None:
-    """A line per year of a backfill."""
+    """Print a line per year of a backfill."""
     query = f"select {', '.join(MEASURES)} from history.base_rates where run_id = $run"
     rows = [
         (run.year, run.run_id, run.edition, run.status, *results.rows(query, run=run.made_by)[0], len(run.notices))
@@ -90,15 +90,7 @@ def _print_rates(results: WarehouseFile, run_id: int) -> None:
         run=run_id,
     )
     if rows:
-        shown = [
-            (
-                factor,
-                level,
-                *(_whole(total) for total in totals[:2] if total is not None),
-                *map(_relativity, totals[2:]),
-            )
-            for factor, level, *totals in rows
-        ]
+        shown = [(*row[:2], *(_whole(n) for n in row[2:4] if n is not None), *_ratios(row[4:])) for row in rows]
         totals = [name for name, total in zip(("exposure", "claims"), rows[0][2:4], strict=True) if total is not None]
         print("\nRelativities furthest from 1")
         print_table(["factor", "level", *totals, *(name.replace("_", " ") for name in known)], shown, indent=2)
@@ -146,5 +138,5 @@ def _whole(number: float) -> Figure:
     return Figure(f"{number:,.0f}" if number >= 10 or number == int(number) else f"{number:.2g}")
 
 
-def _relativity(number: float) -> Figure:
-    return Figure(f"{number:.3f}")
+def _ratios(numbers: Sequence[float]) -> list[Figure]:
+    return [Figure(f"{number:.3f}") for number in numbers]

@@ -4,7 +4,7 @@ import shutil
 import sys
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Argument, Option
 
@@ -13,12 +13,10 @@ from ..portfolio.location import find_warehouse
 from ..portfolio.wording import printable
 from .launching import quick_imports
 from .options import DEFAULT_PORTFOLIO, Format, OutputFormat, PortfolioFile, Readings, RunId, Warehouse, Year
+from .reading import Edition, Results, on_edition
 from .sharing import check_file
 from .tables import print_result, print_table
 from .terminal import advising_read, say, say_notices
-
-if TYPE_CHECKING:
-    from ..warehouse.database import WarehouseFile
 
 _TABLES = """
     select table_name as name, comment from duckdb_tables() where database_name = 'results' and schema_name = 'main'
@@ -65,14 +63,11 @@ def quote(
     """Append its rates to each row of a file."""
     with quick_imports():
         from ..portfolio.loading import file_format, load_engine
-        from ..rating.edition import choose_edition
         from ..rating.files import quote_file
         from ..rating.rates import Request
         from ..rating.tariffs import read_tariff
-        from ..warehouse.results import read_results
 
-    def work(results: "WarehouseFile") -> None:
-        edition = choose_edition(results, year, run)
+    def work(results: Results, edition: Edition) -> None:
         request = Request(edition, read_tariff(results, edition.run_id), load_engine(portfolio), experience, total)
         with TemporaryDirectory() as scratch:
             target = out or Path(scratch) / "quoted.csv"
@@ -86,7 +81,7 @@ def quote(
 
     if out:
         _check_output(out, file)
-    read_results(find_warehouse(portfolio, warehouse), work)
+    on_edition(portfolio, warehouse, year, run, work)
 
 
 def _check_output(out: Path, source: Path) -> None:

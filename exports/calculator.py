@@ -50,9 +50,8 @@ def add_calculator(sheets: Sheets, tariff: Tariff, edition: Edition) -> None:
         # MATCH and VLOOKUP ignore case, and take * and ? as wildcards.
         matches = f"--EXACT({names},{xl_rowcol_to_cell(row, 1, col_abs=True)})"
         for column, (figures, value) in enumerate(zip(columns, relativities, strict=True), start=_FIRST_FIGURE):
-            sheet.write_formula(
-                row, column, f"=IF(SUMPRODUCT({matches})=1,SUMPRODUCT({matches},{figures}),NA())", figure, value
-            )
+            lookup = f"=IF(SUMPRODUCT({matches})=1,SUMPRODUCT({matches},{figures}),NA())"
+            sheet.write_formula(row, column, lookup, figure, value)
 
     cells, values = _InCells(tariff), dict[str, Floats]()
     formula.rates(tariff, cells)
@@ -68,9 +67,7 @@ def add_calculator(sheets: Sheets, tariff: Tariff, edition: Edition) -> None:
             sheets.book.define_name(f"rate_{label.lower().replace(' ', '_')}", f"=Calculator!$B${row + 1}")
     sheets.add_table("Levels", ["factor", "level", *tables], levels)
     for title, term in cells.stand_ins.items():
-        sheets.add_table(
-            title, ["mean earlier rate", *term.features], list(zip(term.values, *term.levels, strict=True))
-        )
+        sheets.add_table(title, ["mean earlier rate", *term.features], [*zip(term.values, *term.levels, strict=True)])
 
 
 class _InCells(formula.Arithmetic[Expression]):
@@ -94,16 +91,13 @@ class _InCells(formula.Arithmetic[Expression]):
         return Expression(xl_rowcol_to_cell(self._rows[name], self._columns[table]))
 
     def stand_in(self, step: Tariff, term: Term, earlier: Expression) -> Expression:
-        title = f"Cells {step.year}"
+        title, rows = f"Cells {step.year}", len(term.values)
         self.stand_ins[title] = term
-        means, *levels = (
-            f"'{title}'!{xl_range_abs(1, at, len(term.values), at)}" for at in range(len(term.levels) + 1)
-        )
+        means, *levels = (f"'{title}'!{xl_range_abs(1, at, rows, at)}" for at in range(len(term.levels) + 1))
         same = [f"--EXACT({each},{self._level(name)})" for each, name in zip(levels, term.features, strict=True)]
         lacks = ",".join(f'{self._level(name)}="{UNKNOWN}"' for name in step.retired)
-        return Expression(
-            f"IF(AND(OR({lacks}),SUMPRODUCT({','.join(same) or 1})=1),SUMPRODUCT({','.join([*same, means])}),{earlier})"
-        )
+        applies = f"AND(OR({lacks}),SUMPRODUCT({','.join(same) or 1})=1)"
+        return Expression(f"IF({applies},SUMPRODUCT({','.join([*same, means])}),{earlier})")
 
     def clip(self, value: Expression, low: Expression, high: Expression) -> Expression:
         return Expression(f"MEDIAN({low},{value},{high})")

@@ -6,7 +6,7 @@ from typing import Any
 from ..rating.edition import Edition
 from ..tariff.features import Feature
 from ..tariff.value import Tariff
-from ..warehouse.comparison import KEYS
+from ..warehouse.catalogue import KEYS
 from ..warehouse.publishing import rate_columns
 
 

@@ -24,14 +24,11 @@ def write_script(results: WarehouseFile, edition: Edition, out: Path, table: str
     tariff, source = read_rates(results, edition), ".".join(map(identifier, table.split(".")))
     columns = {each.column.lower(): identifier(each.column) for each in tariff.features} or {"": "policy"}
     spellings = {name: _spellings(feature) for name, feature in tariff.inputs.items() if not feature.bands}
+    spelt = ([name, *pair] for name, found in spellings.items() for pair in found.items())
     statements = [
         f"drop view if exists {VIEW}",
         *_levels(tariff),
-        *_table(
-            "tariff_spellings",
-            [f"factor {TEXT}", f"spelling {TEXT}", f"level_name {TEXT}"],
-            ([name, *pair] for name, found in spellings.items() for pair in found.items()),
-        ),
+        *_table("tariff_spellings", [f"factor {TEXT}", f"spelling {TEXT}", f"level_name {TEXT}"], spelt),
         *_stand_ins(tariff),
         f"create table if not exists {source} ({', '.join(f'{each} {TEXT}' for each in columns.values())})",
         f"create view {VIEW} as\n{view(tariff, source, spellings)}",

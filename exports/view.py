@@ -6,7 +6,7 @@ from ..extracts.values import NOT_AVAILABLE
 from ..sql import identifier, literal
 from ..tariff import formula
 from ..tariff.features import Feature
-from ..tariff.text import Expression, band_sql, number
+from ..tariff.text import Expression, InSql, band_sql
 from ..tariff.value import Tariff, Term
 
 TEXT, DOUBLE = "varchar(1000)", "double precision"
@@ -17,9 +17,8 @@ _ABSENT = "'no such column'"
 def optional_columns(tariff: Tariff) -> list[str]:
     """Return the columns that only its earlier steps rate by."""
     own = {feature.column.lower() for feature in tariff.features}
-    return list(
-        {each.column.lower(): each.column for each in tariff.inputs.values() if each.column.lower() not in own}.values()
-    )
+    every = {feature.column.lower(): feature.column for feature in tariff.inputs.values()}
+    return [column for key, column in every.items() if key not in own]
 
 
 def view(tariff: Tariff, source: str, spellings: Mapping[str, Mapping[str, str]]) -> str:
@@ -28,11 +27,9 @@ def view(tariff: Tariff, source: str, spellings: Mapping[str, Mapping[str, str]]
         # A natural join to no rows changes no row. It supplies, empty, each of these columns that the table lacks.
         shared = [identifier(feature.column) for feature in tariff.features[:1]]
         columns = [f"{_if_present(source, each, identifier(each), 'null')} as {identifier(each)}" for each in optional]
-        joins.append(
-            f"natural left join (select {', '.join([*shared, *columns])} from {source} where 1 = 0) as retired"
-        )
+        joins = [f"natural left join (select {', '.join(shared + columns)} from {source} where 1 = 0) as retired"]
     joins += [on.join(feature, spellings.get(name, {})) for name, feature in tariff.inputs.items()]
-    rates = {name: each or f"cast(null as {DOUBLE})" for name, each in vars(formula.rates(tariff, on)).items()}
+    rates = {name: each or f"cast(null as {DOUBLE})" for name, each in formula.rates(tariff, on).items()}
     unseen = [
         f"case when {on.aliases[feature.name]}_is_seen = 1 then '' else {literal(f',{feature.name}')} end"
         for feature in tariff.features
@@ -44,12 +41,10 @@ def view(tariff: Tariff, source: str, spellings: Mapping[str, Mapping[str, str]]
 
 def _if_present(source: str, column: str, value: str, otherwise: str) -> str:
     """Return SQL for a value of the table's first row. If it lacks the column, the name finds the outer query's."""
-    return (
-        f"(select (select {value} from {source} limit 1) from (select {otherwise} as {identifier(column)}) as absent)"
-    )
+    return f"(select (select {value} from {source} limit 1) from (select {otherwise} as {identifier(column)}) as a)"
 
 
-class _InView(formula.Arithmetic[Expression]):
+class _InView(InSql):
     """Each feature is joined to its row of `tariff_levels`, whose columns it gives as `f0_frequency` and so on."""
 
     def __init__(self, tariff: Tariff, source: str) -> None:
@@ -57,9 +52,6 @@ class _InView(formula.Arithmetic[Expression]):
         self.stand_ins: list[str] = []
         self._tariff, self._source = tariff, source
         self._optional = {column.lower() for column in optional_columns(tariff)}
-
-    def number(self, value: float) -> Expression:
-        return number(value)
 
     def relativity(self, table: str, term: Term) -> Expression:
         [name] = term.features
@@ -79,9 +71,6 @@ class _InView(formula.Arithmetic[Expression]):
 
     def at_least(self, value: Expression, low: Expression) -> Expression:
         return self.using(value, lambda rate: Expression(f"case when {rate} < {low} then {low} else {rate} end"))
-
-    def floor(self, value: Expression) -> Expression:
-        return Expression(f"floor({value})")
 
     def using(self, value: Expression, work: Callable[[Expression], Expression]) -> Expression:
         return Expression(f"(select {work(Expression('step.rate'))}\n        from (select {value} as rate) as step)")

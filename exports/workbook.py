@@ -1,6 +1,5 @@
 """An edition as an Excel workbook: its tables, and a calculator."""
 
-from collections.abc import Sequence
 from pathlib import Path
 
 import xlsxwriter
@@ -17,7 +16,6 @@ from .sheets import Sheets
 
 SHEET_ROWS = 1_048_575
 _TABLES = ("base_rates", "relativities", "rate_table", "year_factors", "loss_ratios", "bonus_malus_rates", "notices")
-_MONEY = ("premium", "severity", "cost", "exposure")
 
 
 def write_workbook(results: WarehouseFile, edition: Edition, out: Path) -> list[Notice]:
@@ -30,9 +28,7 @@ def write_workbook(results: WarehouseFile, edition: Edition, out: Path) -> list[
             add_calculator(sheets, tariff, edition)
             for name in _TABLES:
                 notices += _add_table(results, sheets, name, f"select * exclude (run_id) from ({found[name]})")
-            sheets.add_table(
-                "About", ["fact", "value"], [(key, str(value)) for key, value in identity(edition).items()]
-            )
+            sheets.add_table("About", ["fact", "value"], [(key, str(each)) for key, each in identity(edition).items()])
             book.close()
     except FileCreateError as error:
         raise error.args[0] from None
@@ -47,24 +43,16 @@ def _add_table(results: WarehouseFile, sheets: Sheets, name: str, query: str) ->
     answer, title, parts = results.execute(query), name.replace("_", " ").capitalize(), 0
     while rows := answer.fetchmany(SHEET_ROWS):
         parts += 1
-        sheets.add_table(
-            title if parts == 1 else f"{title} {parts}",
-            [columns[index] for index in kept],
-            [[row[index] for index in kept] for row in rows],
-            _layouts(name, [columns[index] for index in kept]),
-        )
+        shown, cells = [columns[index] for index in kept], [[row[index] for index in kept] for row in rows]
+        sheets.add_table(title if parts == 1 else f"{title} {parts}", shown, cells, [_layout(name, c) for c in shown])
     message = f"{name} is too long for one sheet, and goes on over {parts}: {title}, {title} 2 and so on."
     return [Notice("split_table", message)] * (parts > 1)
 
 
-def _layouts(table: str, columns: Sequence[str]) -> list[str]:
-    def layout(column: str) -> str:
-        if column.endswith(("credibility", "loss_ratio", "change")) or column in ("rate", "portfolio_mean"):
-            return "0.0%"
-        if column in ("exposure", "cost") or (
-            table in ("base_rates", "rate_table", "loss_ratios") and column.endswith(_MONEY)
-        ):
-            return "#,##0.00##" if "premium" in column else "#,##0.00"
-        return "0.0000"
-
-    return list(map(layout, columns))
+def _layout(table: str, column: str) -> str:
+    if column.endswith(("credibility", "loss_ratio", "change")) or column in ("rate", "portfolio_mean"):
+        return "0.0%"
+    is_money = table in ("base_rates", "rate_table", "loss_ratios") and column.endswith(("premium", "severity"))
+    if is_money or column in ("exposure", "cost"):
+        return "#,##0.00##" if "premium" in column else "#,##0.00"
+    return "0.0000"

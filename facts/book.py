@@ -54,6 +54,9 @@ class Book:
     def loads(self) -> list[Load]:
         return [span.load for span in self.spans]
 
+    def loads_of(self, source: ExtractName) -> list[Load]:
+        return [load for load in self.loads if load.source == source]
+
 
 def assemble_book(store: Store, portfolio: Portfolio, loads: Sequence[Load]) -> Book:
     shape, exposure, claims = Shape.of(portfolio), portfolio.exposure, portfolio.claims
@@ -69,9 +72,7 @@ def assemble_book(store: Store, portfolio: Portfolio, loads: Sequence[Load]) -> 
     sets = side_by_side(store, exposure_sets(store, rows, spans), at_once=threads)
     matches = side_by_side(store, loss_sets(store, rows, spans, register), at_once=threads)
     for name, factor in sorted(portfolio.factors.items()):
-        feature, told = spell_levels(
-            Feature.of(name, factor), [each.dictionary for each in (sets if exposure else matches)]
-        )
+        feature, told = spell_levels(Feature.of(name, factor), [each.dictionary for each in (sets or matches)])
         features.append(feature)
         notices += told
     losses = [each.chosen(store, features) for each in matches]
@@ -80,7 +81,9 @@ def assemble_book(store: Store, portfolio: Portfolio, loads: Sequence[Load]) -> 
     unmatched = None
     if store.value(f"select count(*) from {every} where not is_matched"):
         whole = rows.of("exposure", [load for load in loads if load.source == "exposure"])
-        query = statement("transforms/unmatched_claims", losses=every, exposure=whole, join_by=join_by(portfolio))
+        orphans = f"(select load_id, line, unmatched_link as link, true as is_claim from {every} where not is_matched)"
+        links = union([orphans, f"(select load_id, line, link, false as is_claim from {whole})"])
+        query = statement("transforms/unmatched_claims", links=links, join_by=join_by(portfolio))
         unmatched = store.cache.keep("unmatched", query, loads)
     month_ends = f"select year(claim_date), last_day(max(claim_date)) from {every} where is_matched group by 1"
     if claims and exposure and (exposure.claim_count or exposure.claim_amount):

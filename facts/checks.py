@@ -36,16 +36,14 @@ def check_book(store: Store, book: Book, window: Window) -> Iterator[Notice]:
             periods = statement("transforms/overlapping_periods", exposure=book.rows.of("exposure", near))
             is_own = f"load_id in {tuple(span.load.load_id for span in own.spans)}"
             tables.append(store.cache.keep("marked", marked(periods, is_own), near))
-        if found := examples(store, book, tables, "period", range(window.year)):
-            yield Notice(
-                "overlapping_periods",
-                f"A policy is covered twice at once in {found.count} ({found.places}). Each counts in full.",
-            )
+        if (found := examples(store, book, tables, "period", range(window.year))).rows:
+            message = f"A policy is covered twice at once in {found.counted} ({found.places}). Each counts in full."
+            yield Notice("overlapping_periods", message)
     large = marked_exposure(store, book, f"exposure > {_LARGE_EXPOSURE}") if shape.policies else []
-    if found := examples(store, book, large, "row", window.years):
+    if (found := examples(store, book, large, "row", window.years)).rows:
         yield Notice(
             "large_exposure",
-            f"A policy's exposure is above {_LARGE_EXPOSURE} on {found.count} ({found.places})."
+            f"A policy's exposure is above {_LARGE_EXPOSURE} on {found.counted} ({found.places})."
             " Rates are per unit of exposure: if that is days or months, so are they.",
         )
     yield from _on_years(book, _years(window))
@@ -83,8 +81,7 @@ def _on_years(book: Book, years: list[_Year]) -> Iterator[Notice]:
         ):
             old, new = getattr(before, column), getattr(after, column)
             if applies and old and new and not 1 / limit <= new / old <= limit:
-                jumps.append(
-                    f"{name} goes from {round(old, 2):,} in {before.year} to {round(new, 2):,} in {after.year}"
-                )
+                was, now = f"{round(old, 2):,} in {before.year}", f"{round(new, 2):,} in {after.year}"
+                jumps.append(f"{name} goes from {was} to {now}")
     if jumps:
         yield Notice("year_jump", f"Check for a change of unit, or a part missing or doubled: {listing(jumps, 4)}.")

@@ -4,17 +4,20 @@ A dictionary belongs to one set of rows and has their values as the extract has 
 band and a group all leave it as it is.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 from numpy.typing import NDArray
 
 from ..model.facts import Column
 from ..portfolio.reading import Field
 from ..sql import Sql, union
+from ..warehouse.cache import Job
 from ..warehouse.loads import Load
 from ..warehouse.store import Store
+
+_CODE_TYPES = {"utinyint": 2**8, "usmallint": 2**16, "integer": 2**31}
 
 
 @dataclass(frozen=True)
@@ -27,14 +30,7 @@ class Dictionary:
     row_counts: Mapping[Field, NDArray[Any]]
 
     @classmethod
-    def of(
-        cls,
-        store: Store,
-        rows: Sql,
-        fields: Sequence[Field],
-        loads: Sequence[Load],
-        prepare: Callable[[], object] = lambda: None,
-    ) -> "Dictionary":
+    def of(cls, store: Store, rows: Sql, fields: Sequence[Field], loads: Sequence[Load], first: Job = None) -> Self:
         """Make the dictionary of a relation whose `factors` has these fields."""
         if not fields:
             return cls(fields, None, {}, {})
@@ -44,7 +40,7 @@ class Dictionary:
         ]
         code = "row_number() over (partition by place order by text, number) - 1"
         query = f"select *, {code} as code from {union(counts)} order by place, code"
-        table = store.cache.keep("values", query, loads, prepare=prepare)
+        table = store.cache.keep("values", query, loads, first=first)
         entries = store.arrays(f"from {table}")
         own = {field: entries["place"] == place for place, field in enumerate(fields)}
         values = {field: entries[_kind(field)][own[field]] for field in fields}
@@ -56,10 +52,8 @@ class Dictionary:
         for place, field in enumerate(self.fields):
             kind = next(name for name, most in _CODE_TYPES.items() if len(self.values[field]) <= most)
             codes += f", d{place}.code::{kind} as f{place}"
-            joins += (
-                f" left join (from {self.table} where place = {place}) as d{place}"
-                f" on {_value(field, place)} = d{place}.{_kind(field)}"
-            )
+            joins += f" left join (from {self.table} where place = {place}) as d{place}"
+            joins += f" on {_value(field, place)} = d{place}.{_kind(field)}"
         return Sql(f"(select uncoded.* exclude (factors){codes} from {rows} as uncoded{joins})")
 
     @property
@@ -68,9 +62,6 @@ class Dictionary:
 
     def columns(self, fetched: Mapping[str, NDArray[Any]]) -> dict[Field, Column]:
         return {field: Column(self.values[field], fetched[f"f{place}"]) for place, field in enumerate(self.fields)}
-
-
-_CODE_TYPES = {"utinyint": 2**8, "usmallint": 2**16, "integer": 2**31}
 
 
 def _kind(field: Field) -> str:

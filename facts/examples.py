@@ -1,28 +1,27 @@
 """Counting the rows of some kind, and citing the first of them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from itertools import groupby
+from typing import NamedTuple
 
 from ..portfolio.wording import counted
-from ..sql import Sql, statement, union
+from ..sql import Sql, union
 from ..warehouse.database import Database
 from ..warehouse.store import Store
 from .book import Book
 
 
-@dataclass(frozen=True)
-class Examples:
+class Examples(NamedTuple):
     rows: int
-    count: str
+    counted: str
     places: str
-
-    def __bool__(self) -> bool:
-        return self.rows > 0
 
 
 def marked(rows: Sql, condition: str) -> Sql:
-    return statement("transforms/marked_rows", candidates=rows, condition=Sql(condition))
+    """Return a row per load and year: how many rows meet a condition, and the first three of their lines."""
+    return Sql(
+        f"(select load_id, year, count(*) as n, min(line, 3) as lines from {rows} where {condition} group by all)"
+    )
 
 
 def marked_exposure(store: Store, book: Book, condition: str) -> list[Sql]:

@@ -45,8 +45,8 @@ class ExposureSet:
         return [span.load for span in self.spans]
 
     def totals(self, store: Store, portfolio: Portfolio, cutoffs: Cutoffs) -> Sql:
-        query = statement("transforms/exposure_totals", pieces=self._pieces(portfolio, cutoffs))
-        return store.cache.keep("totals", query, self.loads)
+        totals = "select year, is_earned, sum(row_count)::bigint as row_count, fsum(exposure) as exposure"
+        return store.cache.keep("totals", f"{totals} from {self._pieces(portfolio, cutoffs)} group by all", self.loads)
 
     def earned_years(self, store: Store, portfolio: Portfolio, cutoffs: Cutoffs, among: range) -> list[int]:
         found = store.rows(f"select year from {self.totals(store, portfolio, cutoffs)} where is_earned order by year")
@@ -58,8 +58,8 @@ class ExposureSet:
         optional = {"premium": shape.premium, "cost": shape.amounts and not portfolio.claims, "holder": register}
         columns = ["exposure", *self.dictionary.code_columns, *filter(optional.get, optional)]
         rows = self.dictionary.coded(register.numbered(pieces) if register else pieces)
-        query, prepare = f"select year, {', '.join(columns)} from {rows}", lambda: register and register.add(pieces)
-        return store.cache.keep("exposure", query, self.loads, distinct=columns, prepare=prepare)
+        query, first = f"select year, {', '.join(columns)} from {rows}", lambda: register and register.add(pieces)
+        return store.cache.keep("exposure", query, self.loads, columns, first)
 
     def facts(self, store: Store, coded: Sql, year: int) -> ExposureRows:
         if (coded, year) not in self._fetched:

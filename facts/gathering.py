@@ -11,15 +11,17 @@ from ..model.experience import BUCKETS
 from ..model.facts import Facts, Triangle
 from ..portfolio.errors import Notice
 from ..portfolio.reading import ExtractName
-from ..sql import Sql, statement, table_of
+from ..portfolio.settings import Portfolio
+from ..sql import Sql, statement
+from ..warehouse.runs import loads_of
 from ..warehouse.store import Store
 from ..warehouse.threads import side_by_side
-from .book import Book
+from .book import Book, assemble_book
 from .examples import examples, marked_exposure
 from .notices import notices_on
-from .reconciliation import reconcile
+from .reconciliation import reconcile, stage_rows
 from .unmatched import check_unmatched
-from .window import NEVER, Window, staged_losses
+from .window import NEVER, Window, open_window, staged_losses
 
 _MEGABYTES_TO_FETCH = 10
 
@@ -35,60 +37,51 @@ def gather_facts(store: Store, book: Book, window: Window, *, for_backtest: bool
     # Later claims count as unmatched too, unless an earlier year was asked for.
     check_unmatched(store, book, window.staged, range(window.years.start, NEVER) if window.is_default else window.years)
     facts = fetch_facts(store, book, window, for_backtest=for_backtest)
-    reconciliation = reconcile(store, book, window, facts)
+    stages = reconcile(store, book, window, facts)
     if book.shape.premium:
         unpriced = examples(store, book, marked_exposure(store, book, "premium is null"), "row", window.years)
         facts = replace(facts, rows_without_premium=unpriced.rows)
-    return Gathered(facts, reconciliation.table(book), notices_on(store, book, window, reconciliation))
+    return Gathered(facts, stage_rows(book, stages), notices_on(store, book, window, stages))
 
 
 def fetch_facts(store: Store, book: Book, window: Window, *, for_backtest: bool = False) -> Facts:
     portfolio, cutoffs = book.portfolio, window.cutoffs
     register = book.register if book.shape.policies or for_backtest else None
-    read = [
-        (own, years) for own in book.exposure if (years := own.earned_years(store, portfolio, cutoffs, window.years))
-    ]
-    tables = side_by_side(
-        store, [partial(own.coded, store, portfolio, cutoffs, register) for own, _ in read], at_once=book.threads
-    )
+    earned = [(own, own.earned_years(store, portfolio, cutoffs, window.years)) for own in book.exposure]
+    jobs = [partial(own.coded, store, portfolio, cutoffs, register) for own, years in earned if years]
+    read = zip([each for each in earned if each[1]], side_by_side(store, jobs, at_once=book.threads), strict=True)
     store.limit_memory(_MEGABYTES_TO_FETCH)  # DuckDB lets go of what it has read, and leaves room for the arrays.
-    exposure = [
-        own.facts(store, table, year) for (own, years), table in zip(read, tables, strict=True) for year in years
-    ]
+    exposure = [own.facts(store, table, year) for (own, years), table in read for year in years]
     losses = [own.facts(store, staged_losses(own.table, window.years, cutoffs)) for own in book.losses]
     store.limit_memory(book.megabytes)
     holders = store.value(f"select count(*) from {book.register.table}")
     uses_triangle = "chain_ladder" in (portfolio.tariff.development, portfolio.tariff.count_development)
-    return Facts(
-        window.year,
-        window.latest_year,
-        exposure,
-        [part for part in losses if len(part.year)],
-        holders,
-        {feature.name: feature.levels for feature in book.features},
-        _triangle(store, book, window.year) if uses_triangle else None,
-        _buckets(store, book, holders) if for_backtest else None,
-    )
+    triangle = _triangle(store, book, window.year) if uses_triangle else None
+    buckets = _buckets(store, book, holders) if for_backtest else None
+    losses, spellings = [part for part in losses if len(part.year)], {each.name: each.levels for each in book.features}
+    return Facts(window.year, window.latest_year, exposure, losses, holders, spellings, triangle, buckets)
+
+
+def facts_of_run(store: Store, portfolio: Portfolio, run_id: int, year: int) -> tuple[Book, Facts]:
+    """Return what an earlier run read."""
+    book = assemble_book(store, portfolio, loads_of(store, run_id))
+    return book, fetch_facts(store, book, open_window(store, book, year))
 
 
 def _triangle(store: Store, book: Book, year: int) -> Triangle:
     source: ExtractName = "claims" if book.portfolio.claims else "exposure"
-    none = table_of(load_id=("integer", []), line=("bigint", []), later_load_id=("integer", []))
-    reported = book.loaded_rows.of(source, [load for load in book.loads if load.source == source])
-    query = statement(
-        "transforms/triangle", reported=reported, replaced=book.replacements.get(source, none), tariff_year=year
-    )
+    replaced = book.replacements.get(source, Sql("(select 0 as load_id, 0 as line, 0 as later_load_id where false)"))
+    reported = book.loaded_rows.of(source, book.loads_of(source))
+    query = statement("transforms/triangle", reported=reported, replaced=replaced, tariff_year=year)
     return Triangle(**store.arrays(query))
 
 
 def _buckets(store: Store, book: Book, holders: int) -> Codes:
     """Deal the holders at random, by a hash that no version of DuckDB can change."""
     source: ExtractName = "exposure" if book.portfolio.exposure else "claims"
-    rows = book.rows.of(source, [load for load in book.loads if load.source == source])
+    rows = book.rows.of(source, book.loads_of(source))
     dealt = Sql(f"(select holder_key, md5_number(any_value(holder_id)) % {BUCKETS} as bucket from {rows} group by 1)")
-    found = store.arrays(
-        f"select holder, bucket::tinyint as bucket from {book.register.numbered(dealt)} where holder >= 0"
-    )
+    found = store.arrays(f"select holder, bucket::int as bucket from {book.register.numbered(dealt)} where holder >= 0")
     buckets = np.zeros(holders, np.intp)
     buckets[found["holder"]] = found["bucket"]
     return buckets

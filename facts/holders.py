@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from threading import Lock
 from uuid import uuid4
 
-from ..sql import Sql, statement, union
+from ..sql import Sql, union
 from ..warehouse.cache import are_large
 from ..warehouse.loads import Load
 from ..warehouse.store import Store
@@ -29,10 +29,12 @@ class Register:
         """A row per holder_key, with its number as `holder`."""
         store.execute(f"create view if not exists {self.table} as {union(tables)}")
 
-    def add(self, rows: Sql) -> None:
+    def add(self, rows: Sql) -> int:
+        """Give each of the rows' new holders the next free number, and return how many there were."""
         with self._lock:
-            new = statement("transforms/new_holders", keyed=rows, register=self.table)
-            self._store.execute(f"insert into {self._new} {new}")
+            new = f"select distinct holder_key from {rows} anti join {self.table} using (holder_key)"
+            number = f"(select count(*) from {self.table}) + row_number() over () - 1"
+            return int(self._store.value(f"insert into {self._new} select holder_key, {number} from ({new})"))
 
     def numbered(self, rows: Sql) -> Sql:
         """Return the rows, which have been added, with `holder` in place of `holder_key`."""

@@ -21,10 +21,8 @@ def spell_levels(feature: Feature, dictionaries: Sequence["Dictionary"]) -> tupl
     if feature.bands:
         return feature, []
     rows: Counter[str] = Counter()
-    for dictionary in dictionaries:
-        rows.update(
-            dict(zip(dictionary.values[feature.field], dictionary.row_counts[feature.field].tolist(), strict=True))
-        )
+    for each in dictionaries:
+        rows.update(dict(zip(each.values[feature.field], each.row_counts[feature.field].tolist(), strict=True)))
     check_level_count(feature, len(rows))
     levels = feature.levels_of(rows)
     return replace(feature, levels=tuple(sorted(set(levels.values())))), list(_on_spellings(feature, rows, levels))
@@ -41,17 +39,13 @@ def check_level_count(feature: Feature, count: int) -> None:
 def _on_spellings(feature: Feature, rows: Mapping[str, int], levels: Mapping[str, str]) -> Iterator[Notice]:
     spellings, members, name = feature.spellings(rows), feature.members, feature.name
     labels = {level_key(value, feature.fold): level for value, level in levels.items()}
-    merged = []
-    for key in sorted(
-        (key for key, each in spellings.items() if len(each) > 1 and key not in members), key=natural_order
-    ):
+    merged, varied = [], [key for key, each in spellings.items() if len(each) > 1 and key not in members]
+    for key in sorted(varied, key=natural_order):
         others = (quoted(text) for text in sorted(spellings[key]) if text != labels[key])
         merged.append(f"{quoted(labels[key])} (also {listing(others, 3)})")
     if merged:
-        message = (
-            f"In {name}, spellings that differ in case, spaces or Unicode form are one level: {listing(merged, 4)}."
-        )
-        yield Notice("merged_levels", f"{message} fold = false keeps them apart.")
+        message = f"In {name}, spellings that differ in case, spaces or Unicode form are one level"
+        yield Notice("merged_levels", f"{message}: {listing(merged, 4)}. fold = false keeps them apart.")
     stated = [value for _, values in feature.groups for value in values]
     if absent := [quoted(value) for value in stated if level_key(value, feature.fold) not in spellings]:
         yield Notice("unused_setting", f"factors.{name}.groups names {listing(absent)}, which no row has.")

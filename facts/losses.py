@@ -38,13 +38,9 @@ class LossSet:
         return replace(self, table=store.cache.keep("chosen", query, self.loads))
 
     def facts(self, store: Store, staged: Sql) -> LossRows:
-        columns = ["year", "holder", "coalesce(claims, 0)::double as claims", "cost", "draw"]
-        found = store.arrays(
-            f"select {', '.join(columns + self.dictionary.code_columns)} from {staged} where stage = 'priced'"
-        )
-        return LossRows(
-            self.dictionary.columns(found), *(found[name] for name in ("year", "holder", "claims", "cost", "draw"))
-        )
+        columns = ", ".join(["year, holder, coalesce(claims, 0)::double, cost, draw", *self.dictionary.code_columns])
+        found = store.arrays(f"select {columns} from {staged} where stage = 'priced'")
+        return LossRows(self.dictionary.columns(found), *list(found.values())[:5])
 
 
 def _cell(dictionary: Dictionary, features: Sequence[Feature]) -> Sql:
@@ -85,13 +81,8 @@ def _match(store: Store, rows: Rows, register: Register, years: str, own: list[L
         cell = _cell(dictionary, [Feature.of(*each) for each in portfolio.factors.items()])
     coded = dictionary.coded(register.numbered(matches))
     drawn = statement("transforms/log_claims", losses=coded, cell=cell, seed=portfolio.model.anova.seed)
-    table = store.cache.keep(
-        "losses",
-        drawn,
-        loads,
-        distinct=("holder", "cost", "draw", "amount"),
-        prepare=lambda: (match(), register.add(matches)),
-    )
+    unique = "holder", "cost", "draw", "amount"
+    table = store.cache.keep("losses", drawn, loads, unique, first=lambda: (match(), register.add(matches)))
     store.execute(f"drop table if exists {matches}")
     return LossSet(table, loads, dictionary)
 
@@ -104,14 +95,16 @@ def _by_year(portfolio: Portfolio, spans: Sequence[Span]) -> Iterator[tuple[str,
     """
     own = [span for span in spans if span.load.source == ("claims" if portfolio.claims else "exposure")]
     exposure = [span for span in spans if span.load.source == "exposure"]
-    years = sorted({year for span in own for year in range(span.first_year or 0, (span.last_year or 0) + 1)})
+    years = sorted({year for span in own for year in span.years})
     if join_by(portfolio) == "match" or not years:
         yield "true", [span.load for span in own], [span.load for span in exposure]
         return
     column = "year(claim_date)" if join_by(portfolio) == "date" else "year"
-    for meeting, run in groupby(
-        years, lambda year: [span.load for span in exposure or own if span.touches(year, year)]
-    ):
-        first, last = (together := list(run))[0], together[-1]
-        loads = [span.load for span in own if span.touches(first, last)]
-        yield f"{column} between {first} and {last}", loads, meeting if portfolio.claims and exposure else []
+    for meeting, run in groupby(years, lambda year: [span.load for span in exposure or own if year in span.years]):
+        together = list(run)
+        loads = [span.load for span in own if not set(together).isdisjoint(span.years)]
+        yield (
+            f"{column} between {together[0]} and {together[-1]}",
+            loads,
+            meeting if portfolio.claims and exposure else [],
+        )

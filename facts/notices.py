@@ -9,23 +9,18 @@ from ..warehouse.store import Store
 from .book import Book
 from .checks import check_book
 from .examples import Examples, examples, marked
-from .reconciliation import Reconciliation
+from .reconciliation import Stages
 from .window import Window
 
 
-def notices_on(store: Store, book: Book, window: Window, reconciliation: Reconciliation) -> list[Notice]:
-    return [
-        *book.notices,
-        *_on_time(book, window, reconciliation),
-        *_on_matching(store, book, window, reconciliation),
-        *_on_losses(store, book, window),
-        *check_book(store, book, window),
-    ]
+def notices_on(store: Store, book: Book, window: Window, stages: Stages) -> list[Notice]:
+    on_claims = [*_on_matching(store, book, window, stages), *_on_losses(store, book, window)]
+    return [*book.notices, *_on_time(book, window, stages), *on_claims, *check_book(store, book, window)]
 
 
-def _on_time(book: Book, window: Window, reconciliation: Reconciliation) -> Iterator[Notice]:
+def _on_time(book: Book, window: Window, stages: Stages) -> Iterator[Notice]:
     exposure = book.portfolio.exposure
-    unearned = _left_out(book, reconciliation, "after_valuation")
+    unearned = _left_out(stages, "after_valuation")
     if window.valuation_date and book.portfolio.valuation_date:
         if unearned:
             is_stated = window.valuation_date == book.portfolio.valuation_date
@@ -43,40 +38,31 @@ def _on_time(book: Book, window: Window, reconciliation: Reconciliation) -> Iter
             "With no valuation_date and no dated claims, every period counts as fully earned."
             " Cover that has yet to run would make rates too low.",
         )
-    years = span(window.first_year, window.last_year)
-    if outside := _left_out(book, reconciliation, "outside_window"):
-        yield Notice(
-            "outside_window", f"The tariff for {window.year} reads {years}. Left out from other years: {outside}."
-        )
+    tariff, years = f"The tariff for {window.year}", span(window.first_year, window.last_year)
+    if outside := _left_out(stages, "outside_window"):
+        yield Notice("outside_window", f"{tariff} reads {years}. Left out from other years: {outside}.")
     if window.last_year < window.year - 1:
-        yield Notice(
-            "stale_experience", f"The tariff for {window.year} has no experience later than {window.last_year}."
-        )
+        yield Notice("stale_experience", f"{tariff} has no experience later than {window.last_year}.")
 
 
-def _left_out(book: Book, reconciliation: Reconciliation, stage: str) -> str:
-    rows, claims = reconciliation.of("exposure", stage), reconciliation.of("claims", stage)
-    parts = []
-    if rows.exposure:
-        parts.append(f"exposure of {rows.exposure:,.2f}")
-    if count := rows.claims + claims.claims:
-        parts.append(counted(count, "claim"))
-    if amount := rows.amount + claims.amount:
-        parts.append(f"costs of {amount:,.2f}")
-    return ", ".join(parts)
+def _left_out(stages: Stages, stage: str) -> str:
+    rows, claims = stages["exposure", stage], stages["claims", stage]
+    count, amount = rows.claims + claims.claims, rows.amount + claims.amount
+    parts = (rows.exposure, f"exposure of {rows.exposure:,.2f}"), (count, counted(count, "claim"))
+    return ", ".join(text for total, text in (*parts, (amount, f"costs of {amount:,.2f}")) if total)
 
 
 def _priced(window: Window, total: str) -> Any:
     return sum(getattr(each, total) for each in window.losses_at("priced"))
 
 
-def _on_matching(store: Store, book: Book, window: Window, reconciliation: Reconciliation) -> Iterator[Notice]:
+def _on_matching(store: Store, book: Book, window: Window, stages: Stages) -> Iterator[Notice]:
     def find(condition: str) -> Examples:
         return examples(store, book, [marked(window.staged, condition)], "claim")
 
     if book.unmatched and window.losses_at("unmatched"):
         found = find("stage = 'unmatched'")
-        cost = f" costing {reconciliation.of('claims', 'unmatched').amount:,.2f}" if book.shape.amounts else ""
+        cost = f" costing {stages['claims', 'unmatched'].amount:,.2f}" if book.shape.amounts else ""
         reasons = store.rows(
             f"select count(*), reason from {book.unmatched} join {window.staged} using (load_id, line)"
             " where stage = 'unmatched' group by 2 order by 1 desc, 2"
@@ -84,23 +70,17 @@ def _on_matching(store: Store, book: Book, window: Window, reconciliation: Recon
         why = "; ".join(f"{reason} ({claims:,})" for claims, reason in reasons)
         yield Notice(
             "unmatched_claims",
-            f"Left out as unmatched to any exposure row: {found.count}{cost} ({found.places}). Why: {why}."
+            f"Left out as unmatched to any exposure row: {found.counted}{cost} ({found.places}). Why: {why}."
             " `ratewright loads --unmatched` lists them.",
         )
     if _priced(window, "ambiguous_rows"):
         found = find("stage = 'priced' and is_ambiguous")
-        yield Notice(
-            "ambiguous_claims",
-            f"{found.count} could join exposure rows with different levels ({found.places})."
-            " Each took the row with most exposure.",
-        )
+        message = f"{found.counted} could join exposure rows with different levels ({found.places})."
+        yield Notice("ambiguous_claims", f"{message} Each took the row with most exposure.")
     if _priced(window, "unfitting_rows"):
         found = find("stage = 'priced' and not fits")
-        yield Notice(
-            "outside_cover",
-            f"{found.count} joined by match an exposure row of another year or period ({found.places})."
-            " Each counts with its row.",
-        )
+        message = f"{found.counted} joined by match an exposure row of another year or period ({found.places})."
+        yield Notice("outside_cover", f"{message} Each counts with its row.")
 
 
 def _on_losses(store: Store, book: Book, window: Window) -> Iterator[Notice]:
@@ -114,16 +94,13 @@ def _on_losses(store: Store, book: Book, window: Window) -> Iterator[Notice]:
             " fit, and not in the log claims.",
         )
     if uncounted := _priced(window, "uncounted_rows"):
-        uncounted_amount = _priced(window, "uncounted_amount")
-        yield Notice(
-            "cost_without_claims",
-            f"There is a cost but a claim count of 0 on {counted(uncounted, 'row')} ({uncounted_amount:,.2f} in all)."
-            " It counts in the total cost, and not in the severity fit.",
-        )
+        rows = f"{counted(uncounted, 'row')} ({_priced(window, 'uncounted_amount'):,.2f} in all)"
+        message = f"There is a cost but a claim count of 0 on {rows}."
+        yield Notice("cost_without_claims", f"{message} It counts in the total cost, and not in the severity fit.")
     if _priced(window, "unexposed_rows"):
         found = examples(store, book, [marked(window.staged, "stage = 'priced' and is_unexposed")], "row")
         yield Notice(
             "claims_without_exposure",
-            f"There are claims but no exposure on {found.count} ({found.places}). They count in the tariff."
+            f"There are claims but no exposure on {found.counted} ({found.places}). They count in the tariff."
             " One-way credibility leaves out a level's year that has no exposure at all.",
         )

@@ -34,7 +34,7 @@ def settle_overlaps(store: Store, rows: Rows, spans: Sequence[Span]) -> Overlaps
     if claims and claims.id:
         if len(loads := [span.load for span in spans if span.load.source == "claims"]) > 1:
             risks = Sql(f"(select *, claim_id as risk from {rows.of('claims', loads)})")
-            _replace(store, loads, _overlapping(store, "claims", risks, loads), found, "revalued_claims")
+            _replace(store, loads, _overlapping(store, risks, loads), found, "revalued_claims")
     elif claims and claims.overlap != "add" and (loads := _overlap_candidates(spans, "claims")):
         _settle_claims(store, rows, claims, loads, found)
     return found
@@ -69,12 +69,14 @@ def _risks(store: Store, rows: Rows, loads: Sequence[Load], keys: list[str], *, 
     return Sql(f"(select loaded.*, {risk} as risk from {loaded} as loaded {' '.join(joins)})")
 
 
-def _overlapping(store: Store, source: ExtractName, risks: Sql, loads: Sequence[Load]) -> Sql:
-    return store.cache.keep("overlap", statement(f"transforms/overlapping_{source}", **{source: risks}), loads)
+def _overlapping(store: Store, risks: Sql, loads: Sequence[Load]) -> Sql:
+    if loads[0].source == "claims":  # A claim is known by its risk alone.
+        risks = Sql(f"(select position, line, risk, 0 stated_year, null start_date, null end_date from {risks})")
+    return store.cache.keep("overlap", statement("transforms/overlapping_rows", risks=risks), loads)
 
 
 def _settle_exposure(store: Store, rows: Rows, section: Exposure, loads: Sequence[Load], found: Overlaps) -> None:
-    overlapping = _overlapping(store, "exposure", _risks(store, rows, loads, [], by_cell=not section.policy), loads)
+    overlapping = _overlapping(store, _risks(store, rows, loads, [], by_cell=not section.policy), loads)
     if section.overlap == "replace":
         _replace(store, loads, overlapping, found, "replaced_exposure")
         return
@@ -91,11 +93,11 @@ def _settle_exposure(store: Store, rows: Rows, section: Exposure, loads: Sequenc
 def _settle_claims(store: Store, rows: Rows, section: Claims, loads: Sequence[Load], found: Overlaps) -> None:
     """Settle claims that have no id. They are known by their risk and their date or year, whatever the amount."""
     risks = _risks(store, rows, loads, ["claim_date", "year"], by_cell=not (rows.portfolio.exposure or section.policy))
-    overlapping = _overlapping(store, "claims", risks, loads)
     if section.overlap == "replace":
-        _replace(store, loads, overlapping, found, "replaced_claims")
+        _replace(store, loads, _overlapping(store, risks, loads), found, "replaced_claims")
         return
-    if not (shared := store.rows(statement("transforms/shared_claims", overlapping=overlapping, claims=risks))):
+    table = store.cache.keep("shared", statement("transforms/shared_claims", claims=risks), loads)
+    if not (shared := store.rows(f"from {table} order by position")):
         return
     what = f"{'policy' if section.policy or section.match else 'cell'} and {'date' if section.date else 'year'}"
     lines = [

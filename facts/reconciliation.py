@@ -1,6 +1,6 @@
 """Accounting for every row, exposure, claim and amount between the files and the facts."""
 
-from dataclasses import dataclass
+from collections import defaultdict
 from decimal import Decimal
 from math import isclose
 
@@ -17,38 +17,33 @@ from .window import Window
 
 # What becomes of the rows loaded. They add up to `loaded`, and `loaded` and `rejected` add up to `read`.
 OUTCOMES = ("replaced", "unmatched", "after_valuation", "outside_window", "priced")
+Stages = defaultdict[tuple[str, str], Totals]
+"""The totals by extract and stage."""
 
 
-@dataclass(frozen=True)
-class Reconciliation:
-    stages: dict[tuple[str, str], Totals]
-
-    def of(self, source: str, stage: str) -> Totals:
-        return self.stages.get((source, stage), Totals())
-
-    def table(self, book: Book) -> pd.DataFrame:
-        """Return the rows of the table `reconciliation`. A figure that an extract does not carry is NULL."""
-        rows: list[tuple[object, ...]] = []
-        for source in sections(book.portfolio):
-            loads = [load for load in book.loads if load.source == source]
-            rows.append((source, "read", sum(load.rows_read for load in loads), None, None, None))
-            rows.append((source, "rejected", sum(load.rows_rejected for load in loads), None, None, None))
-            has_losses = source == "claims" or not book.portfolio.claims
-            for stage in ("loaded", *OUTCOMES):
-                if (source, stage) != ("exposure", "unmatched"):
-                    totals = self.of(source, stage)
-                    exposure = totals.exposure if source == "exposure" else None
-                    claims = totals.claims if has_losses and book.shape.counts else None
-                    amount = float(totals.amount) if has_losses and book.shape.amounts else None
-                    rows.append((source, stage, totals.rows, exposure, claims, amount))
-        return pd.DataFrame(rows, columns=["source", "stage", "row_count", "exposure", "claims", "amount"])
+def stage_rows(book: Book, stages: Stages) -> pd.DataFrame:
+    """Return the rows of the table `reconciliation`. A figure that an extract does not carry is NULL."""
+    rows: list[tuple[object, ...]] = []
+    for source in sections(book.portfolio):
+        loads = book.loads_of(source)
+        rows.append((source, "read", sum(load.rows_read for load in loads), None, None, None))
+        rows.append((source, "rejected", sum(load.rows_rejected for load in loads), None, None, None))
+        has_losses = source == "claims" or not book.portfolio.claims
+        for stage in ("loaded", *OUTCOMES):
+            if (source, stage) != ("exposure", "unmatched"):
+                totals = stages[source, stage]
+                exposure = totals.exposure if source == "exposure" else None
+                claims = totals.claims if has_losses and book.shape.counts else None
+                amount = float(totals.amount) if has_losses and book.shape.amounts else None
+                rows.append((source, stage, totals.rows, exposure, claims, amount))
+    return pd.DataFrame(rows, columns=["source", "stage", "row_count", "exposure", "claims", "amount"])
 
 
-def reconcile(store: Database, book: Book, window: Window, facts: Facts) -> Reconciliation:
+def reconcile(store: Database, book: Book, window: Window, facts: Facts) -> Stages:
     """Stop the run unless everything loaded is accounted for, and the facts hold what is priced."""
-    parts = [(span.load.source, "loaded", span.totals) for span in book.spans]
+    parts: list[tuple[str, str, Totals]] = [(span.load.source, "loaded", span.totals) for span in book.spans]
     for source, replaced in book.replacements.items():
-        loads = [load for load in book.loads if load.source == source and load.load_id in book.rows.replaced]
+        loads = [load for load in book.loads_of(source) if load.load_id in book.rows.replaced]
         rows = f"{book.loaded_rows.of(source, loads)} semi join {replaced} using (load_id, line)"
         [totals] = store.rows(f"select count(*), fsum(exposure), sum(claims), sum(amount) from {rows}")
         parts.append((source, "replaced", Totals._make(each or 0 for each in totals)))
@@ -58,14 +53,14 @@ def reconcile(store: Database, book: Book, window: Window, facts: Facts) -> Reco
     for each in window.loss_totals:  # Totals on exposure rows add no rows to those that are counted above.
         source, count = ("claims", each.row_count) if book.portfolio.claims else ("exposure", 0)
         parts.append((source, each.stage, Totals(count, 0.0, each.claims, each.amount)))
-    found = Reconciliation({key[:2]: _sum([each[2] for each in parts if each[:2] == key[:2]]) for key in parts})
+    found = defaultdict(Totals, {key[:2]: _sum([each[2] for each in parts if each[:2] == key[:2]]) for key in parts})
 
     for source in sections(book.portfolio):
-        stored = sum(load.rows_loaded for load in book.loads if load.source == source)
-        loaded = found.of(source, "loaded")
+        stored = sum(load.rows_loaded for load in book.loads_of(source))
+        loaded = found[source, "loaded"]
         _require(f"the {source} loads", loaded._replace(rows=stored), "their stored rows", loaded)
-        _require(f"the {source} loads", loaded, "their stages", _sum([found.of(source, stage) for stage in OUTCOMES]))
-    priced = _sum([found.of("exposure", "priced"), found.of("claims", "priced")])
+        _require(f"the {source} loads", loaded, "their stages", _sum([found[source, stage] for stage in OUTCOMES]))
+    priced = _sum([found["exposure", "priced"], found["claims", "priced"]])
     exposure = sum(float(part.exposure.sum()) for part in facts.exposure)
     claims = sum(part.claims.sum() for part in facts.losses)
     amount, size = (sum(float(kind(part.amount).sum()) for part in facts.losses) for kind in (np.asarray, np.abs))

@@ -40,26 +40,22 @@ class Span:
     last_end: int | None
     """The day by which all cover has ended. With no dates, it is the last day of the last year."""
 
-    def touches(self, first_year: int, last_year: int) -> bool:
-        return _in_order(self.first_year, last_year) and _in_order(first_year, self.last_year)
+    @property
+    def years(self) -> range:
+        return range(0) if self.first_year is None else range(self.first_year, (self.last_year or 0) + 1)
 
     def may_overlap(self, other: "Span") -> bool:
         """Return whether the two loads could both cover one risk at one time."""
-        share_years = _in_order(self.first_stated, other.last_stated) and _in_order(
-            other.first_stated, self.last_stated
-        )
+        if not (_in_order(self.first_stated, other.last_stated) and _in_order(other.first_stated, self.last_stated)):
+            return False
         if self.load.source == "claims" or self.first_start is None or other.first_start is None:
-            return share_years
-        return share_years and not (
-            _in_order(self.last_end, other.first_start) or _in_order(other.last_end, self.first_start)
-        )
+            return True
+        return not (_in_order(self.last_end, other.first_start) or _in_order(other.last_end, self.first_start))
 
     def may_precede(self, others: Sequence["Span"]) -> bool:
         """Return whether one of this load's periods could still be running when one of the others' starts."""
-        return any(
-            _in_order(self.first_start, other.last_start) and _in_order(other.first_start, self.last_end)
-            for other in others
-        )
+        later = (other for other in others if _in_order(self.first_start, other.last_start))
+        return any(_in_order(other.first_start, self.last_end) for other in later)
 
 
 def spans_of(store: Store, rows: Rows, loads: Sequence[Load]) -> list[Span]:

@@ -17,8 +17,8 @@ def check_unmatched(store: Database, book: Book, staged: Sql, years: range) -> N
     if not unmatched or unmatched / total <= limit:
         return
     examples = store.rows(
-        f"select position, line, link, reason from {_in_files(book)} join {staged} using (load_id, line)"
-        f" where {is_relevant} order by position, line limit 3"
+        f"select nth, line, link, reason from {_in_files(book)} join {staged} using (load_id, line)"
+        f" where {is_relevant} order by nth, line limit 3"
     )
     lines = [
         f"{book.loads[position].place(line)}: {reason} ({quoted(link.replace(chr(31), ', '))})."
@@ -34,15 +34,10 @@ def record_unmatched(store: Database, book: Book) -> None:
     with store.transaction():
         store.execute("delete from unmatched")
         if book.unmatched:
-            store.execute(
-                f"insert into unmatched select path, line, reason from {_in_files(book)} order by position, line"
-            )
+            store.execute(f"insert into unmatched select path, line, reason from {_in_files(book)} order by nth, line")
 
 
 def _in_files(book: Book) -> str:
-    files = table_of(
-        position=("integer", list(range(len(book.loads)))),
-        load_id=("integer", [load.load_id for load in book.loads]),
-        path=("text", [load.path for load in book.loads]),
-    )
+    ids, paths = [load.load_id for load in book.loads], [load.path for load in book.loads]
+    files = table_of(nth=("integer", list(range(len(ids)))), load_id=("integer", ids), path=("text", paths))
     return f"(from {book.unmatched} join {files} using (load_id))"

@@ -3,8 +3,7 @@
 from collections import Counter
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
-from decimal import Decimal
-from typing import NamedTuple
+from typing import Any
 
 from ..portfolio.errors import DataError
 from ..portfolio.wording import span
@@ -18,27 +17,6 @@ NEVER = 100_000
 """No book reaches this year."""
 
 
-class LossTotals(NamedTuple):
-    """A row of `transforms/loss_totals`."""
-
-    stage: str
-    year: int
-    claim_year: int | None
-    row_count: int
-    claims: int
-    amount: Decimal
-    nil_claims: int
-    negative_claims: int
-    recovered: Decimal
-    uncounted_rows: int
-    uncounted_amount: Decimal
-    unexposed_rows: int
-    ambiguous_rows: int
-    unfitting_rows: int
-    sized_rows: int
-    log_sizes: float
-
-
 @dataclass(frozen=True)
 class Window:
     years: range
@@ -48,8 +26,9 @@ class Window:
     staged: Sql
     """Every loss, with its stage."""
     exposure_totals: list[tuple[int, bool, int, float]]
-    """Each year's rows and exposure, earned or not, as `transforms/exposure_totals` has them."""
-    loss_totals: list[LossTotals]
+    """Each year, whether this part of it is earned, and its rows and exposure."""
+    loss_totals: list[Any]
+    """The rows of `transforms/loss_totals`."""
     first_year: int = 0
     """The first year that has experience."""
     last_year: int = 0
@@ -70,7 +49,7 @@ class Window:
             totals.update({year: exposure} if is_earned and year in self.years else {})
         return dict(totals)
 
-    def losses_at(self, stage: str) -> list[LossTotals]:
+    def losses_at(self, stage: str) -> list[Any]:
         return [each for each in self.loss_totals if each.stage == stage]
 
 
@@ -82,7 +61,7 @@ def open_window(
     `is_whole` reads every earlier year, whatever model.window says. Nobody watches a run that `is_scheduled`, so it
     must have last year's experience: old files must not pass for next year's tariff.
     """
-    whole = _window(store, book, range(NEVER), *_valuation(book, year))
+    whole = _window(store, book, range(NEVER), year)
     priced = whole.losses_at("priced")
     exposed = {each for each, exposure in whole.priced_exposure.items() if exposure > 0}
     years = sorted(exposed | {max(each.year, each.claim_year or 0) for each in priced})
@@ -99,21 +78,15 @@ def open_window(
     allowed = range(max(tariff_year - length, 0) if length else 0, tariff_year)
     if not (read := [each for each in years if each in allowed]):
         wanted = f"from {span(allowed.start, tariff_year - 1)} (model.window)" if length else "from earlier years"
-        raise DataError(
-            f"The tariff for {year} needs experience {wanted}, and the book has {span(years[0], years[-1])}."
-        )
+        has = span(years[0], years[-1])
+        raise DataError(f"The tariff for {year} needs experience {wanted}, and the book has {has}.")
     if is_scheduled and read[-1] < tariff_year - 1:
         raise DataError(
             f"The scheduled run for {year} found no experience for {tariff_year - 1}: the extracts end in {read[-1]}."
             f" Nothing was published.\nAdd the new extracts, and run `ratewright reprice --year {year}`."
         )
-    return replace(
-        _window(store, book, allowed, *_valuation(book, tariff_year)),
-        first_year=read[0],
-        last_year=read[-1],
-        latest_year=max((each.year for each in priced), default=years[-1]),
-        is_default=year is None,
-    )
+    window, latest = _window(store, book, allowed, tariff_year), max((each.year for each in priced), default=years[-1])
+    return replace(window, first_year=read[0], last_year=read[-1], latest_year=latest, is_default=year is None)
 
 
 def staged_losses(losses: Sql, years: range, cutoffs: Cutoffs) -> Sql:
@@ -121,11 +94,12 @@ def staged_losses(losses: Sql, years: range, cutoffs: Cutoffs) -> Sql:
     return statement("transforms/staged_claims", losses=losses, first_year=years.start, tariff_year=years.stop, **days)
 
 
-def _window(store: Store, book: Book, years: range, valuation: date | None, cutoffs: Cutoffs) -> Window:
+def _window(store: Store, book: Book, years: range, tariff_year: int | None) -> Window:
+    valuation, cutoffs = _valuation(book, tariff_year)
     staged = staged_losses(book.all_losses, years, cutoffs)
     totals = [each.totals(store, book.portfolio, cutoffs) for each in book.exposure]
     exposure = store.rows(f"from {union(totals)} order by all") if totals else []
-    losses = [LossTotals(*row) for row in store.rows(statement("transforms/loss_totals", staged=staged))]
+    losses = store.records(statement("transforms/loss_totals", staged=staged))
     return Window(years, valuation, cutoffs, staged, exposure, losses)
 
 

@@ -22,11 +22,8 @@ def backfill(
 ) -> list[Run]:
     """Ingest once, and price each year in order, both ends included. A year that is up to date is not priced again."""
     settings, years = load_portfolio(portfolio), _years(from_year, to_year)
-    runs, failures = [], []
-    with (
-        writing(find_warehouse(portfolio, warehouse), settings, purpose="backfill") as store,
-        connected(dask) as cluster,
-    ):
+    folder, runs, failures = find_warehouse(portfolio, warehouse), [], []
+    with writing(folder, settings, purpose="backfill") as store, connected(dask) as cluster:
         ingested = load_extracts(store, settings, cluster)
         book = match_claims(store, settings, ingested)
         due = [year for year in years if not is_up_to_date(store, settings, book.loads, year)]

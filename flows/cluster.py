@@ -73,10 +73,8 @@ def connected(where: str | None) -> Iterator[Cluster | None]:
     if where == "local":
         own = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
         workers = max(2, min(os.cpu_count() or 2, 16) // 2)
-        options: dict[str, Any] = {
-            "cluster_kwargs": own
-            | {"n_workers": workers, "threads_per_worker": 1, "memory_limit": 0, "silence_logs": logging.CRITICAL}
-        }
+        each = {"threads_per_worker": 1, "memory_limit": 0, "silence_logs": logging.CRITICAL}
+        options: dict[str, Any] = {"cluster_kwargs": {**own, **each, "n_workers": workers}}
     else:
         options = {"address": where, "client_kwargs": {"timeout": _CONNECT_SECONDS, "set_as_default": False}}
     with ExitStack() as stack:

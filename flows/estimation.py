@@ -4,7 +4,7 @@ import contextvars
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from ..facts.book import Book
 from ..facts.window import Window
@@ -34,13 +34,8 @@ def estimate(facts: Facts, portfolio: Portfolio, earlier: Tariff | None) -> list
 
 
 def _estimate_one_way(experience: Experience, portfolio: Portfolio) -> list[Evidence]:
-    log_severity = estimates.estimate_log_severity(experience, portfolio)
-    return [
-        estimates.estimate_credibility(experience),
-        estimates.estimate_hierarchies(experience, portfolio),
-        estimates.update_yearly(experience, portfolio),
-        log_severity,
-    ]
+    steps = estimates.estimate_hierarchies, estimates.update_yearly, estimates.estimate_log_severity
+    return [estimates.estimate_credibility(experience), *(each(experience, portfolio) for each in steps)]
 
 
 def aside(portfolio: Portfolio, job: Callable[[], Output]) -> Callable[[], Output]:
@@ -61,8 +56,6 @@ def start_year(store: Store, book: Book, window: Window, previous_run: int | Non
     gathered, earlier = gather_facts(store, book, window), read_tariff(store, previous_run) if previous_run else None
     on_book = Evidence(gathered.notices)
     on_book.add("reconciliation", gathered.reconciliation)
-    given = {"facts": gathered.facts, "portfolio": book.portfolio, "earlier": earlier}
-    pending = (
-        cluster.submit(fit_year, **given) if cluster else partial(estimate, gathered.facts, book.portfolio, earlier)
-    )
+    given: dict[str, Any] = {"facts": gathered.facts, "portfolio": book.portfolio, "earlier": earlier}
+    pending = cluster.submit(fit_year, **given) if cluster else partial(estimate, **given)
     return lambda: [on_book, *pending()]

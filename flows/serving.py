@@ -64,22 +64,15 @@ def _catch_up(deployment: UUID, missed: dict[int, datetime], started: datetime) 
 
     Prefect may hold many late runs for one tariff year, or none, if its server was down too.
     """
-    late = FlowRunFilter.model_validate(
-        {
-            "deployment_id": {"any_": [deployment]},
-            "state": {"type": {"any_": ["SCHEDULED"]}},
-            "expected_start_time": {"before_": started},
-        }
-    )
+    waiting = {"deployment_id": {"any_": [deployment]}, "state": {"type": {"any_": ["SCHEDULED"]}}}
+    late = FlowRunFilter.model_validate({**waiting, "expected_start_time": {"before_": started}})
     with get_client(sync_client=True) as client:
         while runs := [run for run in client.read_flow_runs(flow_run_filter=late) if run.parameters.get("scheduled")]:
             for run in runs:
                 client.delete_flow_run(run.id)
         for year, due in missed.items():
-            parameters = {"year": year, "scheduled": True}
-            client.create_flow_run_from_deployment(
-                deployment, parameters=parameters, state=Scheduled(scheduled_time=due)
-            )
+            given = {"year": year, "scheduled": True}
+            client.create_flow_run_from_deployment(deployment, parameters=given, state=Scheduled(scheduled_time=due))
         # The scheduler would start from its own next round, and so skip a run that is due while we start up.
         after = started.replace(microsecond=1).isoformat()
         client.request("POST", "/deployments/{id}/schedule", path_params={"id": deployment}, json={"start_time": after})

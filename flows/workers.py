@@ -1,12 +1,13 @@
 """What a cluster's workers do. They read files and fit facts, and the coordinator alone opens the store."""
 
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from ..model.facts import Facts
 from ..model.fitting import Split
-from ..model.splits import Score, scored_rows, splits_of
+from ..model.splits import Score, ScoredRows, splits_of
 from ..portfolio.reading import Reading
 from ..portfolio.settings import Portfolio
 from ..tasks.estimates import score_split
@@ -17,18 +18,12 @@ from ..warehouse.store import Store
 from .cluster import Cluster
 
 
-def read_on_workers(
-    store: Store, cluster: Cluster, portfolio: Portfolio, extracts: Sequence[tuple[Reading, str]]
-) -> None:
+def read_on_workers(store: Store, cluster: Cluster, portfolio: Portfolio, files: Sequence[tuple[Reading, str]]) -> None:
     anywhere = portfolio.model_copy().placed(portfolio.folder.resolve())  # A worker has its own working folder.
-    readings = {reading.extract: reading for reading, _ in extracts}
-    known = {source: known_contents(store, reading) for source, reading in readings.items()}
+    known = {reading.extract: known_contents(store, reading) for reading, _ in files}
     with TemporaryDirectory(prefix=".spill-staged-", dir=store.folder.resolve(), ignore_cleanup_errors=True) as scratch:
-        shared = {"portfolio": anywhere, "scratch": Path(scratch)}
-        jobs = [
-            cluster.submit(stage_file, reading=reading, path=path, known=known[reading.extract], **shared)
-            for reading, path in extracts
-        ]
+        stage = partial(cluster.submit, stage_file, portfolio=anywhere, scratch=Path(scratch))
+        jobs = [stage(reading=reading, path=path, known=known[reading.extract]) for reading, path in files]
         for staged in filter(None, (wait() for wait in jobs)):
             adopt_load(store, staged)
 
@@ -38,16 +33,14 @@ def score_splits(facts: Facts, portfolio: Portfolio, cluster: Cluster | None) ->
     splits = splits_of(facts, portfolio)
     if cluster is None:
         return _score(facts, portfolio, splits)
-    count = cluster.workers
-    jobs = [
-        cluster.submit(score_share, facts=facts, portfolio=portfolio, splits=splits[at::count]) for at in range(count)
-    ]
+    count, given = cluster.workers, {"facts": facts, "portfolio": portfolio}
+    jobs = [cluster.submit(score_share, splits=splits[at::count], **given) for at in range(count)]
     shares = [wait() for wait in jobs]
     return [shares[place % count][place // count] for place in range(len(splits))]
 
 
 def _score(facts: Facts, portfolio: Portfolio, splits: Sequence[Split]) -> list[list[Score]]:
-    rows = scored_rows(facts, portfolio)
+    rows = ScoredRows.of(facts, portfolio)
     return [score_split(facts, portfolio, rows, split) for split in splits]
 
 

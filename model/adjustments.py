@@ -59,10 +59,10 @@ def stated_factors(facts: Facts, settings: Pricing, experience: Experience) -> Y
         developments.append(np.append(by_age, 1)[np.clip(ages, 0, len(by_age))])
     trends = [Trend(0 if trend == "fit" else trend) for trend in (settings.frequency_trend, settings.severity_trend)]
     fading = settings.fade ** (years.max() - years).astype(float)
-    if not settings.development and experience.shape.counts:  # Late claims alone, with no cost triangle.
-        developments[1] = developments[0]
     if not experience.shape.counts:
         developments[0] = np.ones(len(years))
+    elif not settings.development:  # Late claims bring their cost with them.
+        developments[1] = developments[0]
     year_factors = YearFactors(years, facts.year, fading, developments[0], developments[1], trends[0], trends[1])
     year_factors = year_factors.only(~np.isin(years, settings.exclude_years))
     if not year_factors.weight.any():
@@ -107,12 +107,9 @@ def describe_years(evidence: Evidence, settings: Pricing, experience: Experience
     if left_out := [year for year in year_factors.years if year in settings.exclude_years]:
         claims = f", with {counted(sums.claims[year_factors.weight == 0].sum(), 'claim')}" if shape.counts else ""
         evidence.notice("excluded_years", f"The tariff leaves out {listing(left_out)}{claims}.")
+    has_frequency = shape.counts and shape.exposure
     for is_idle, key, instead in (
-        (
-            settings.frequency_trend == "fit" and not (shape.counts and shape.exposure),
-            "frequency_trend",
-            "severity_trend",
-        ),
+        (settings.frequency_trend == "fit" and not has_frequency, "frequency_trend", "severity_trend"),
         (settings.severity_trend and not shape.amounts, "severity_trend", "frequency_trend"),
         (isinstance(settings.development, list) and not shape.amounts, "development", "count_development"),
     ):
@@ -139,7 +136,6 @@ def _point_out_immaturity(evidence: Evidence, year_factors: YearFactors, sums: S
                 "immature_year",
                 f"{year_factors.years[last]} looks immature: its {name} is {percent(share)} of that in"
                 f" {listing(year_factors.years[before])}. Late claims would make rates too low. In [tariff],"
-                " set development"
-                " and count_development, or exclude_years.",
+                " set development and count_development, or exclude_years.",
             )
             return

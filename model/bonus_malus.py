@@ -17,14 +17,12 @@ from .evidence import Evidence
 from .fitting import TariffFit
 from .histories import prior_between_policies, volumes
 
+Figures = dict[str, float]
+
 
 def rate_bonus_malus(fit: TariffFit) -> Evidence:
-    evidence, section, histories, years = (
-        Evidence(),
-        fit.portfolio.bonus_malus,
-        fit.histories,
-        len(fit.experience.years),
-    )
+    evidence, section, histories = Evidence(), fit.portfolio.bonus_malus, fit.histories
+    years = len(fit.experience.years)
     settings = section or BonusMalus()
     with _as_fault_in("bonus_malus.scale"):
         scale = settings.scale and _scale(settings.scale)
@@ -34,10 +32,8 @@ def rate_bonus_malus(fit: TariffFit) -> Evidence:
         prior = prior_between_policies(histories.claims, volumes(fit.experience, np.ones(years)))
     else:
         if section or histories:
-            evidence.notice(
-                "bonus_malus_skipped",
-                "Bonus-malus is skipped: it needs two years of policies with claims, or a prior in [bonus_malus].",
-            )
+            message = "Bonus-malus is skipped: it needs two years of policies with claims, or a prior in [bonus_malus]."
+            evidence.notice("bonus_malus_skipped", message)
         return evidence
 
     parameters = {"alpha": prior.alpha, "beta": prior.beta, "collective": prior.mean, "plug_in": not settings.alpha}
@@ -67,12 +63,9 @@ def _add_rates(evidence: Evidence, settings: BonusMalus, prior: GammaPrior) -> N
     for loss, shape in _tables(settings, prior):
         rates = means = np.full(len(years), 1 + settings.loading)
         if np.isfinite(prior.alpha):
-            rates, means = (
-                bonus_malus.rate(
-                    years, counts, prior.alpha, prior.beta, loss, shape, settings.loading, rebalance=settings.rebalance
-                )
-                for counts in (claims, years * prior.mean)  # A rate is linear in the claims.
-            )
+            terms = prior.alpha, prior.beta, loss, shape, settings.loading
+            rates = bonus_malus.rate(years, claims, *terms, rebalance=settings.rebalance)
+            means = bonus_malus.rate(years, years * prior.mean, *terms, rebalance=settings.rebalance)  # It is linear.
         if (rates < 0).any():
             message = "Negative bonus-malus rates are floored at 0, which lifts the mean above the one shown, under"
             evidence.notice("floored_rate", message, f"{loss} loss with shape {shape:g}")
@@ -88,9 +81,7 @@ def _scale(settings: OwnScale) -> Scale:
     return scale
 
 
-def _add_classes(
-    evidence: Evidence, scale: Scale, start: int | None, years: int, prior: GammaPrior
-) -> dict[str, float]:
+def _add_classes(evidence: Evidence, scale: Scale, start: int | None, years: int, prior: GammaPrior) -> Figures:
     """Add the scale's classes, and return its measures for a policy with the book's mean frequency."""
     measures = scale.measures(prior.mean)
     prior = replace(prior, alpha=min(prior.alpha, 1e12))  # As good as a point.
@@ -104,12 +95,8 @@ def _add_classes(
         "optimal_rate": scale.optimal_premiums(prior.mean, prior.alpha),
     }
     evidence.add("bonus_malus_classes", pd.DataFrame(rows))
-    return {
-        "mean_premium": measures.mean_premium,
-        "efficiency": measures.efficiency,
-        "rsal": measures.rsal,
-        "portfolio_mean_premium": float(shares @ scale.premiums),
-    }
+    own = {"mean_premium": measures.mean_premium, "efficiency": measures.efficiency, "rsal": measures.rsal}
+    return own | {"portfolio_mean_premium": float(shares @ scale.premiums)}
 
 
 @contextmanager

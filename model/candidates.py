@@ -68,17 +68,12 @@ def _one_way(training: Experience, year_factors: YearFactors, tariff: Candidate)
     for measure, rates in tariff.rates.items():
         total, volume = MEASURE_PARTS[measure]
         weights = over_years(getattr(training.sums, volume), np.sign(year_factors.weight))
-        each_factor = {
-            name: _relativities(getattr(sums, total), getattr(sums, volume), measure) for name, sums in by_year.items()
-        }
+        fits = {name: _relativities(getattr(s, total), getattr(s, volume), measure) for name, s in by_year.items()}
         for method in found:
-            if method != "poisson_gamma" or measure == "frequency":
-                relativities = {name: each[method] for name, each in each_factor.items() if method in each}
-                if relativities or method == "flat":
-                    shape = design.product(
-                        {name: np.maximum(each, _LEAST_RELATIVITY) for name, each in relativities.items()}
-                    )
-                    found[method][measure] = shape * (weights @ rates) / (weights @ shape)
+            own = {name: np.maximum(each[method], _LEAST_RELATIVITY) for name, each in fits.items() if method in each}
+            if own or method == "flat":
+                shape = design.product(own)
+                found[method][measure] = shape * (weights @ rates) / (weights @ shape)
     return [Candidate(method, rates) for method, rates in found.items()]
 
 

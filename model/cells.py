@@ -20,16 +20,12 @@ _UNKNOWN = np.zeros(1, np.int8)
 
 def number_cells(features: Sequence[Feature], parts: Sequence[ExposureRows | LossRows]) -> tuple[Cells, list[Codes]]:
     """Return the cells that occur, and each part's rows' cells. Cells are in order of level, by the factors' names."""
-    numbers: list[NDArray[Any]] = [
-        np.zeros(len(part.exposure if isinstance(part, ExposureRows) else part.year), np.int32) for part in parts
-    ]
-    count, codes, levels = 1, dict[str, Codes](), {}
-    waiting = sorted(features, key=lambda feature: feature.name)
-    tables = {}
-    for feature in waiting:
-        levels[feature.name], tables[feature.name] = level_places(
-            feature, [p.columns.get(feature.field) for p in parts]
-        )
+    rows = (part.exposure if isinstance(part, ExposureRows) else part.year for part in parts)
+    numbers: list[NDArray[Any]] = [np.zeros(len(each), np.int32) for each in rows]
+    count, codes, levels, tables = 1, dict[str, Codes](), {}, {}
+    for feature in (waiting := sorted(features, key=lambda feature: feature.name)):
+        columns = [part.columns.get(feature.field) for part in parts]
+        levels[feature.name], tables[feature.name] = level_places(feature, columns)
 
     while True:  # Each round takes as many features as one integer can number, on top of the cells so far.
         taken, combinations = [], count
@@ -83,8 +79,5 @@ def _renumber(numbers: list[NDArray[Any]], combinations: int) -> Codes:
 
 def _with_present_levels(count: int, levels: Mapping[str, list[str | None]], codes: Mapping[str, Codes]) -> Cells:
     seen = {name: present(codes[name]) for name in levels}
-    return Cells(
-        count,
-        {name: [levels[name][code] for code in seen[name]] for name in levels},
-        {name: places_among(seen[name], codes[name]) for name in levels},
-    )
+    own = {name: [levels[name][code] for code in seen[name]] for name in levels}
+    return Cells(count, own, {name: places_among(seen[name], codes[name]) for name in levels})

@@ -42,11 +42,8 @@ def supported_measures(experience: Experience, factor: str) -> dict[str, tuple[F
     """Return each measure that the book supports, as totals and their weights by level and year."""
     shape, sums = experience.shape, experience.by_year(factor)._asdict()
     known = {"exposure": shape.exposure, "claims": shape.counts, "amount": shape.amounts}
-    return {
-        measure: (sums[total], sums[volume])
-        for measure, (total, volume) in MEASURE_PARTS.items()
-        if known[total] and known[volume]
-    }
+    supported = {measure: parts for measure, parts in MEASURE_PARTS.items() if all(known[each] for each in parts)}
+    return {measure: (sums[total], sums[volume]) for measure, (total, volume) in supported.items()}
 
 
 def fit_years(totals: Floats, weights: Floats) -> Credibility:

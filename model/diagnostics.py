@@ -45,10 +45,8 @@ def relativity_variances(fit: TariffFit) -> dict[str, Variances]:
     if sizes := measures.severity or measures.pure_premium:
         variances["severity" if measures.severity else "pure_premium"] = _size_variances(fit.experience, sizes)
     if "frequency" in variances and "severity" in variances:
-        variances["pure_premium"] = {
-            factor: values + np.nan_to_num(variances["severity"][factor])
-            for factor, values in variances["frequency"].items()
-        }
+        both = variances["frequency"], variances["severity"]
+        variances["pure_premium"] = {factor: both[0][factor] + np.nan_to_num(both[1][factor]) for factor in both[0]}
     return variances
 
 
@@ -84,9 +82,8 @@ def _frequency_variances(
     if dispersion is not None:
         dispersion = frequency.dispersion or dispersion
     else:
-        fitted = 1 + sum(
-            each.credibility.sum() * (1 - 1 / len(each.credibility)) for each in frequency.fit.factors.values()
-        )
+        credibilities = [each.credibility for each in frequency.fit.factors.values()]
+        fitted = 1 + sum(each.sum() * (1 - 1 / len(each)) for each in credibilities)
         merged = exposure.tocsr().tocoo()
         expected = merged.data * rates[merged.row] / year_factors.counts[merged.col]
         used = (year_factors.weight[merged.col] > 0) & (expected > 0)
@@ -136,7 +133,5 @@ def _describe_cycle(evidence: Evidence, measure: str, fit: Fit) -> None:
         elif not each.credibility.any():
             evidence.notice("no_effect", f"The tariff finds no effect on {name}, so relativities are 1, for", factor)
     if not fit.converged:
-        evidence.notice(
-            "not_converged",
-            f"The tariff's {name} was still moving after {MAX_SWEEPS} sweeps. Two factors may say the same thing.",
-        )
+        message = f"The tariff's {name} was still moving after {MAX_SWEEPS} sweeps. Two factors may say the same thing."
+        evidence.notice("not_converged", message)

@@ -16,11 +16,8 @@ from ..tariff.value import Tariff
 from .parts import Parts, net_rates
 
 _EDGES = (-0.2, -0.1, -0.05, -0.02, 0.02, 0.05, 0.1, 0.2)
-BANDS = [
-    f"below {_EDGES[0]:+.0%}",
-    *(f"{low:+.0%} to {high:+.0%}" for low, high in pairwise(_EDGES)),
-    f"above {_EDGES[-1]:+.0%}",
-]
+_BETWEEN = [f"{low:+.0%} to {high:+.0%}" for low, high in pairwise(_EDGES)]
+BANDS = [f"below {_EDGES[0]:+.0%}", *_BETWEEN, f"above {_EDGES[-1]:+.0%}"]
 MOST_CELLS = 20
 
 
@@ -40,19 +37,15 @@ def dislocation(old: Tariff, new: Tariff, parts: Parts) -> dict[str, pd.DataFram
 
     sums = total_by(parts.cell, exposure, cells.count), parts.means(before), parts.means(after)
     chosen = _largest(np.abs(_change(*sums[1:]) * (sums[0] > 0)).round(9))
-    names = [
-        ", ".join(f"{factor} = {levels[cells.codes[factor][cell]]}" for factor, levels in cells.levels.items())
-        for cell in chosen
-    ]
+    named = [[f"{name} = {each[code]}" for code in cells.codes[name][chosen]] for name, each in cells.levels.items()]
+    names = [", ".join(each[place] for each in named) for place in range(len(chosen))]
     moves = [
         _moves("book", None, [WHOLE_BOOK], np.zeros(cells.count, np.intp), *sums),
         *(_moves("level", factor, levels, cells.codes[factor], *sums) for factor, levels in cells.levels.items()),
         _moves("cell", None, names, np.arange(len(chosen)), *(each[chosen] for each in sums)),
     ]
-    return {
-        "dislocation": bands.assign(share=ratio(shares, shares.sum(), otherwise=0), caution=_caution(old, parts)),
-        "largest_moves": pd.concat(moves, ignore_index=True),
-    }
+    bands = bands.assign(share=ratio(shares, shares.sum(), otherwise=0), caution=_caution(old, parts))
+    return {"dislocation": bands, "largest_moves": pd.concat(moves, ignore_index=True)}
 
 
 def _change(before: Floats, after: Floats) -> Floats:
@@ -61,13 +54,9 @@ def _change(before: Floats, after: Floats) -> Floats:
 
 def _caution(old: Tariff, parts: Parts) -> str | None:
     absent = {each.name: each.column for each in old.features if parts.share(parts.rows.lacking([each.name]))}
-    if not absent:
-        return None
-    return (
-        f"The edition for {old.year} rated {listing(map(quoted, absent.values()))}, which is not known for"
-        f" {percent(parts.share(parts.rows.lacking(absent)))} of the exposure."
-        " Policies there move more than this shows."
-    )
+    columns, share = listing(map(quoted, absent.values())), percent(parts.share(parts.rows.lacking(absent)))
+    message = f"The edition for {old.year} rated {columns}, which is not known for {share} of the exposure."
+    return f"{message} Policies there move more than this shows." if absent else None
 
 
 def _largest(sizes: Floats) -> Codes:
@@ -83,6 +72,5 @@ def _moves(
     volume = total_by(codes, exposure, len(levels))
     before, after = (ratio(total_by(codes, exposure * each, len(levels)), volume) for each in premiums)
     figures = {"exposure": volume, "previous": before, "current": after, "change": ratio(after, before) - 1}
-    return pd.DataFrame(
-        {"kind": kind, "factor": pd.Series([factor] * len(levels), dtype=object), "level": levels} | figures
-    )
+    factors = pd.Series([factor] * len(levels), dtype=object)
+    return pd.DataFrame({"kind": kind, "factor": factors, "level": levels} | figures)

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple, Self, cast
+from typing import Generic, NamedTuple, Self, TypeVar, cast
 
 import numpy as np
 from scipy.sparse import coo_array
@@ -26,22 +26,17 @@ MEASURE_PARTS = {
     "pure_premium": ("amount", "exposure"),
 }
 """Each measure is one of `Sums` over another."""
+Kind = TypeVar("Kind")
 
 
-class Sums(NamedTuple):
-    exposure: Floats
-    premium: Floats
-    claims: Floats
-    amount: Floats
+class Totals(NamedTuple, Generic[Kind]):
+    exposure: Kind
+    premium: Kind
+    claims: Kind
+    amount: Kind
 
 
-class CellYears(NamedTuple):
-    """The same sums as matrices, with a row per cell and a column per year. Entries in one place add up."""
-
-    exposure: coo_array
-    premium: coo_array
-    claims: coo_array
-    amount: coo_array
+Sums = Totals[Floats]
 
 
 class Exposure(NamedTuple):
@@ -91,10 +86,8 @@ class Experience:
     @classmethod
     def of(cls, facts: Facts, portfolio: Portfolio) -> "Experience":
         """Return the facts in the cells of a portfolio's factors."""
-        features = tuple(
-            Feature.of(name, each, facts.spellings.get(name, ())) for name, each in portfolio.factors.items()
-        )
-        key = Shape.of(portfolio), features
+        features = (Feature.of(name, each, facts.spellings.get(name, ())) for name, each in portfolio.factors.items())
+        key = Shape.of(portfolio), tuple(features)
         if key not in facts.summed:
             facts.summed[key] = cls._in_cells(facts, *key)
         return cast(Experience, facts.summed[key])
@@ -113,16 +106,10 @@ class Experience:
             for part, cell in zip(facts.exposure, numbers, strict=False)
         ]
         loss_cells = np.concatenate([np.zeros(0, np.intp), *numbers[len(exposure) :]])
-        return cls(
-            shape,
-            {feature.name: replace(feature, levels=levels[feature.name]) for feature in features},
-            cells,
-            Design(cells.count, cells.codes, {name: len(each) for name, each in levels.items()}),
-            years,
-            exposure,
-            Losses(places_among(years, year, np.int32), loss_cells, *losses),
-            facts.holders,
-        )
+        found = {feature.name: replace(feature, levels=levels[feature.name]) for feature in features}
+        design = Design(cells.count, cells.codes, {name: len(each) for name, each in levels.items()})
+        all_losses = Losses(places_among(years, year, np.int32), loss_cells, *losses)
+        return cls(shape, found, cells, design, years, exposure, all_losses, facts.holders)
 
     def only(self, years: np.ndarray, holders: np.ndarray | None = None) -> Self:
         """Return the rows of the years, and the holders, that are marked true. The cells and the years stay."""
@@ -132,9 +119,7 @@ class Experience:
             is_kept &= holders[self.losses.holder]
             for index, part in enumerate(exposure):
                 rows = np.flatnonzero(holders[part.holder])
-                exposure[index] = Exposure._make(
-                    [part.place, *(None if each is None else each[rows] for each in part[1:])]
-                )
+                exposure[index] = Exposure._make([part.place, *(c if c is None else c[rows] for c in part[1:])])
         return replace(self, exposure=exposure, losses=Losses._make(each[is_kept] for each in self.losses))
 
     @property
@@ -145,11 +130,12 @@ class Experience:
         return [WHOLE_BOOK] if factor == WHOLE_BOOK else list(self.features[factor].levels)
 
     @cached_property
-    def sums(self) -> CellYears:
+    def sums(self) -> Totals[coo_array]:
+        """Matrices with a row per cell and a column per year. Entries in one place add up."""
         losses = self.losses
         exposure = self.exposure_sums(part.exposure for part in self.exposure)
         premium = self.exposure_sums(part.premium for part in self.exposure)
-        return CellYears(exposure, premium, self.loss_sums(losses.claims), self.loss_sums(losses.amount))
+        return Totals(exposure, premium, self.loss_sums(losses.claims), self.loss_sums(losses.amount))
 
     def exposure_sums(self, values: Iterable[Floats | None]) -> coo_array:
         """Return the sums by cell and year of an array for each part of the exposure."""

@@ -71,7 +71,7 @@ def fit(facts: Facts, portfolio: Portfolio, earlier: Tariff | None = None, split
         has_effects = True
         measures = fit_measures(experience, portfolio, year_factors, has_policy_effects=True)
 
-    products = {measure: _product(experience, rates) for measure, rates in measures.rates.items()}
+    products = {measure: _product(experience.labels, rates) for measure, rates in measures.rates.items()}
     frequency, severity, pure = (products.get(measure) for measure in MEASURES)
     features, loadings = tuple(experience.features.values()), Loadings.of(portfolio.tariff)
     indicated = Tariff(year_factors.tariff_year, features, frequency, severity, pure, loadings)
@@ -104,9 +104,6 @@ def training(facts: Facts, portfolio: Portfolio, split: Split | None) -> tuple[E
     return experience.only(is_read, holders), year_factors, portfolio.model_copy(update={"tariff": pricing})
 
 
-def _product(experience: Experience, rates: Rates) -> Product:
-    terms = (
-        Term((name,), (feature.levels,), tuple(rates.relativities[name].tolist()))
-        for name, feature in experience.features.items()
-    )
-    return Product(float(rates.base), tuple(terms))
+def _product(labels: dict[str, list[str]], rates: Rates) -> Product:
+    tables = {name: zip(levels, rates.relativities[name].tolist(), strict=True) for name, levels in labels.items()}
+    return Product(float(rates.base), tuple(Term.of(name, dict(table)) for name, table in tables.items()))

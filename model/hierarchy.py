@@ -51,9 +51,8 @@ def estimate_hierarchies(experience: Experience, portfolio: Portfolio) -> Eviden
 def _parents(experience: Experience, child: str, parent: str) -> Codes:
     """Return each level's parent. A missing value turns up under any of them, and then has none."""
     design, labels = experience.design, experience.labels
-    children, parents = np.divmod(
-        np.unique(design.codes[child] * design.sizes[parent] + design.codes[parent]), design.sizes[parent]
-    )
+    pairs = np.unique(design.codes[child] * design.sizes[parent] + design.codes[parent])
+    children, parents = np.divmod(pairs, design.sizes[parent])
     found = np.zeros(design.sizes[child], dtype=np.intp)
     found[children] = parents
     shared = np.flatnonzero(np.bincount(children) > 1)

@@ -118,19 +118,13 @@ def _describe_retired(evidence: Evidence, tariff: Tariff, parts: Parts, previous
 
 def _describe_chain(evidence: Evidence, tariff: Tariff) -> None:
     assert tariff.limit
-    steps = []
+    steps, rows, inputs = [], [], tariff.limit.earlier.inputs
     for step in tariff.steps:
         assert step.pure_premium
         bounds = (step.limit.rebalance, step.limit.lower, step.limit.upper) if step.limit else (1.0, None, None)
         steps.append((step.year, step.run_id, step.pure_premium.base, *bounds))
-    rows = [
-        (step.year, name, level, step.pure_premium.relativity(name, level))
-        for step in tariff.steps[:-1]
-        for name, feature in tariff.limit.earlier.inputs.items()
-        for level in feature.levels
-        if step.pure_premium
-    ]
-    evidence.add(
-        "limit_steps", pd.DataFrame(steps, columns=["step_year", "step_run_id", "base", "rebalance", "lower", "upper"])
-    )
+        levels = [(name, level) for name in inputs for level in inputs[name].levels if step is not tariff]
+        rows += [(step.year, *each, step.pure_premium.relativity(*each)) for each in levels]
+    columns = ["step_year", "step_run_id", "base", "rebalance", "lower", "upper"]
+    evidence.add("limit_steps", pd.DataFrame(steps, columns=columns))
     evidence.add("limit_relativities", pd.DataFrame(rows, columns=["step_year", "factor", "level", "relativity"]))

@@ -115,18 +115,13 @@ class _Fitter:
         except JudgementError as error:
             raise SettingsError(f"[[tariff.fixed]] cannot hold: {error}. Fix relativities nearer to 1.") from None
         if severity:
-            adjusted = self._cells(sums.claims, self.year_factors.counts)
-            severity = self._balanced(
-                severity, exposure * frequency.rates.of(self.design) if frequency else adjusted, cost
-            )
+            expected = exposure * frequency.rates.of(self.design) if frequency else None
+            volume = self._cells(sums.claims, self.year_factors.counts) if expected is None else expected
+            severity = self._balanced(severity, volume, cost)
         return Measures(self.experience, self.year_factors, frequency, severity, pure)
 
     def with_fitted_trends(self, measures: Measures) -> YearFactors:
-        year_factors, settings, sizes = (
-            self.year_factors,
-            self.portfolio.tariff,
-            measures.severity or measures.pure_premium,
-        )
+        year_factors, settings = self.year_factors, self.portfolio.tariff
         try:
             if settings.frequency_trend == "fit" and measures.frequency:
                 claims = self.experience.yearly.claims
@@ -134,20 +129,16 @@ class _Fitter:
                 levels = ratio(claims * year_factors.count_development, volume, otherwise=0)
                 trend = fit_trend(year_factors.years.astype(float), levels, claims * (year_factors.weight > 0))
                 year_factors = replace(year_factors, frequency_trend=trend)
-            if settings.severity_trend == "fit" and sizes:
-                year_factors = replace(
-                    year_factors, severity_trend=self._severity_trend(sizes, is_cost=not measures.severity)
-                )
+            if settings.severity_trend == "fit" and (sizes := measures.severity or measures.pure_premium):
+                # The observations are trended already, so what is fitted to them is a correction.
+                assert sizes.capping
+                quantile = LARGE_LOSS_QUANTILE if measures.severity else 1
+                left = fit_trend(*sizes.capping.damped.yearly_ratios(scales_of(self.design, sizes), quantile))
+                trend = Trend(*((1 + each) * (1 + year_factors.severity_trend.rate) - 1 for each in left))
+                year_factors = replace(year_factors, severity_trend=trend)
         except ValueError as error:
             raise DataError(f'A trend of "fit" in [tariff] fails: {error}. State it, as in 0.05 for 5%.') from None
         return year_factors
-
-    def _severity_trend(self, sizes: FittedMeasure, *, is_cost: bool) -> Trend:
-        """Return the trend. The observations are trended already, so what is fitted to them is a correction."""
-        scales = scales_of(self.design, sizes)
-        assert sizes.capping
-        left = fit_trend(*sizes.capping.damped.yearly_ratios(scales, 1 if is_cost else LARGE_LOSS_QUANTILE))
-        return Trend(*((1 + each) * (1 + self.year_factors.severity_trend.rate) - 1 for each in left))
 
     def _frequency(self, severity: FittedMeasure | None) -> FittedMeasure:
         experience, sums, weights = self.experience, self.experience.sums, self.experience.by_cell.exposure
@@ -179,10 +170,8 @@ class _Fitter:
         place, cell, holder, volume, amount, _ = experience.losses
         if kind == "cost":
             place = np.concatenate([np.full(len(part.cell), part.place) for part in experience.exposure])
-            cell, volume, amount = (
-                np.concatenate([getattr(part, name) for part in experience.exposure])
-                for name in ("cell", "exposure", "cost")
-            )
+            columns = zip(*((part.cell, part.exposure, part.cost) for part in experience.exposure), strict=True)
+            cell, volume, amount = map(np.concatenate, columns)
             holders = [part.holder for part in experience.exposure if part.holder is not None]
             holder = np.concatenate(holders) if holders else np.arange(len(cell))
         used = slice(None) if (is_used := (volume > 0) & (factors.weight > 0)[place]).all() else is_used
@@ -221,13 +210,11 @@ class _Fitter:
 
     def _scaled(self, fit: Fit, weights: Floats, rules: Rules) -> FittedMeasure:
         """Scale each factor to a mean of 1, so that a new level gets an average rate. A judged one is so already."""
-        means = {
-            factor: 1 if factor in rules.judgements else np.average(values, weights=self.design.total(factor, weights))
-            for factor, values in fit.relativities.items()
-        }
-        return FittedMeasure(
-            Rates(1, {factor: fit.relativities[factor] / mean for factor, mean in means.items()}), fit, weights
-        )
+        relativities = dict(fit.relativities)
+        for name in relativities.keys() - rules.judgements.keys():
+            mean = np.average(relativities[name], weights=self.design.total(name, weights))
+            relativities[name] = relativities[name] / mean
+        return FittedMeasure(Rates(1, relativities), fit, weights)
 
     def _balanced(self, measure: FittedMeasure, volume: Floats, total: float) -> FittedMeasure:
         """Set the base rate with which volume × rate adds up to the total. It is never negative."""

@@ -46,25 +46,17 @@ def lay_out_rates(fit: TariffFit, rows_without_premium: int) -> Evidence:
 def _rate_table(fit: TariffFit) -> pd.DataFrame:
     """Return a row per cell. Where a limit gives a cell's policies different rates, it has their mean."""
     experience, tariff, selection, on = fit.experience, fit.tariff, fit.selection, OnCells(fit.experience.cells)
-    columns: dict[str, object] = {
-        "exposure": experience.by_cell.exposure * (1 if experience.shape.exposure else np.nan)
-    }
+    columns: dict[str, object] = {"exposure": experience.by_cell.exposure if experience.shape.exposure else np.nan}
     for factor, labels in experience.labels.items():
         columns[factor] = pd.Categorical.from_codes(experience.design.codes[factor], pd.Index(labels))
     rates = {measure: formula.product(product, measure, on) for measure, product in tariff.products.items()}
     if (indicated := rates.get("pure_premium")) is not None:
-        rates |= {
-            "indicated_pure_premium": indicated,
-            "indicated_premium": formula.premium(tariff.loadings, indicated, on),
-        }
-        rates["premium"], columns["is_limited"] = rates["indicated_premium"], False
-    if selection.selected is not None:
-        rates |= {
-            "pure_premium": selection.selected,
-            "premium": formula.premium(tariff.loadings, selection.selected, on),
-        }
+        rates["indicated_pure_premium"], columns["is_limited"] = indicated, False
+        rates["premium"] = rates["indicated_premium"] = formula.premium(tariff.loadings, indicated, on)
+    if (selected := selection.selected) is not None:
+        rates |= {"pure_premium": selected, "premium": formula.premium(tariff.loadings, selected, on)}
         columns |= {"previous_pure_premium": selection.previous, "is_limited": selection.is_limited}
-    return pd.DataFrame(columns | rates, copy=False)
+    return pd.DataFrame(columns | rates, pd.RangeIndex(experience.design.cells), copy=False)
 
 
 def _relativities(fit: TariffFit, variances: dict[str, Variances], factor: str) -> pd.DataFrame:
@@ -92,12 +84,8 @@ def _add_loss_ratios(evidence: Evidence, experience: Experience, premiums: Float
     """Add loss ratios. The indicated change is on the latest year alone, since earlier tariffs set the others."""
     sums, design = experience.sums, experience.design
     is_latest = np.eye(len(experience.years))[sums.premium.col[sums.premium.data != 0].max()]
-    columns = (
-        experience.by_cell.premium,
-        experience.by_cell.amount,
-        over_years(sums.premium, is_latest),
-        over_years(sums.exposure, is_latest) * premiums,
-    )
+    latest = over_years(sums.premium, is_latest), over_years(sums.exposure, is_latest) * premiums
+    columns = experience.by_cell.premium, experience.by_cell.amount, *latest
     for factor in (WHOLE_BOOK, *experience.labels):
         levels = experience.levels_of(factor)
         codes = np.zeros(design.cells, np.intp) if factor == WHOLE_BOOK else design.codes[factor]

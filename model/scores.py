@@ -54,20 +54,12 @@ def _summarise(scores: list[Score]) -> tuple[pd.DataFrame, pd.DataFrame]:
             continue  # The tariff chose this itself.
         least = max(_NOISE * error, _NEGLIGIBLE * abs(1 - ratio(losses["tariff"].sum(), flat)), 1e-9)
         verdict = "within noise" if not abs(gain) > least else "better" if gain > 0 else "worse"
-        rows.append(
-            {
-                "method": method,
-                "setting": next(iter(by_method[method].values())).setting,
-                "weight": volume.sum(),
-                "deviance_explained": 1 - ratio(losses[method].sum(), flat).item(),
-                "gini": ratio(np.nansum(ginis * sizes), sizes @ np.isfinite(ginis)).item(),
-                "actual_over_expected": ratio(actual.sum(), expected.sum()).item(),
-                "lift": ratio(actual[-1], actual[0]).item(),
-                "gain": gain,
-                "gain_error": error,
-                "verdict": None if method == "tariff" else verdict,
-            }
-        )
+        row = {"method": method, "setting": next(iter(by_method[method].values())).setting, "weight": volume.sum()}
+        row["deviance_explained"] = 1 - ratio(losses[method].sum(), flat).item()
+        row["gini"] = ratio(np.nansum(ginis * sizes), sizes @ np.isfinite(ginis)).item()
+        row["actual_over_expected"] = ratio(actual.sum(), expected.sum()).item()
+        row["lift"] = ratio(actual[-1], actual[0]).item()
+        rows.append(row | {"gain": gain, "gain_error": error, "verdict": None if method == "tariff" else verdict})
         rates = {"actual": ratio(actual, volume), "expected": ratio(expected, volume)}
         lifts.append(pd.DataFrame({"method": method, "tenth": np.arange(GROUPS) + 1, "weight": volume} | rates))
     return pd.DataFrame(rows).astype({"setting": object, "verdict": object}), pd.concat(lifts)

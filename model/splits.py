@@ -9,7 +9,6 @@ from ..estimators.inputs import Codes, Floats
 from ..estimators.moments import ratio, total_by
 from ..estimators.scores import Ranking, deviances, rank
 from ..portfolio.settings import Portfolio
-from .adjustments import YearFactors
 from .candidates import Candidate, candidates
 from .experience import BUCKETS, FOLDS, Experience, Sums
 from .facts import Facts
@@ -37,14 +36,12 @@ class ScoredRows(NamedTuple):
     positive_amount: Floats
 
     @classmethod
-    def of(cls, facts: Facts, experience: Experience) -> Self:
+    def of(cls, facts: Facts, portfolio: Portfolio) -> Self:
+        experience = Experience.of(facts, portfolio)
         assert facts.buckets is not None
         shape, losses = (facts.holders, experience.design.cells, len(experience.years)), experience.losses
-        indices: list[Any] = [(each.holder, each.cell, each.place) for each in experience.exposure]
-        keys = [
-            np.atleast_1d(np.ravel_multi_index(each, shape))
-            for each in [*indices, (losses.holder, losses.cell, losses.place)]
-        ]
+        parts: list[Any] = [*experience.exposure, losses]
+        keys = [np.ravel_multi_index((each.holder, each.cell, each.place), shape) for each in parts]
         seen, rows = np.unique(np.concatenate(keys), return_inverse=True)
         *of_exposure, of_losses = np.split(rows, np.cumsum([len(each) for each in keys])[:-1])
         exposure, premium = np.zeros((2, len(seen)))
@@ -76,10 +73,6 @@ def splits_of(facts: Facts, portfolio: Portfolio) -> list[Split]:
     return [*(Split("year", year) for year in years[1:]), *(Split("policy", fold) for fold in range(FOLDS))]
 
 
-def scored_rows(facts: Facts, portfolio: Portfolio) -> ScoredRows:
-    return ScoredRows.of(facts, Experience.of(facts, portfolio))
-
-
 def score_split(facts: Facts, portfolio: Portfolio, rows: ScoredRows, split: Split) -> list[Score]:
     experience, year_factors, _ = training(facts, portfolio, split)
     if not year_factors.weight.any():
@@ -90,21 +83,14 @@ def score_split(facts: Facts, portfolio: Portfolio, rows: ScoredRows, split: Spl
         is_scored = is_fitted & (rows.bucket % FOLDS == split.key)
     scored, fitted = rows.only(is_scored), rows.only(is_fitted & ~is_scored)
     # Only positive claims have a gamma deviance, and a severity is for nil ones too.
-    positive = ratio(
-        fitted.positive_amount.sum() * fitted.claims.sum(), fitted.positive_claims.sum() * fitted.amount.sum(), 1
-    )
+    positive = ratio(fitted.positive_amount.sum() * fitted.claims.sum(), fitted.positive_claims.sum(), np.nan)
+    positive = np.nan_to_num(ratio(positive, fitted.amount.sum()), nan=1)
     counts, costs = year_factors.count_development, year_factors.cost_development
     reported = {"frequency": 1 / counts, "severity": counts / costs * (positive or 1), "pure_premium": 1 / costs}
     measures = next(each for each in found if each.method == "tariff").rates
-    totals = _developed(experience.yearly, year_factors)
+    exposure, premium, claims, amount = (each * year_factors.weight for each in experience.yearly)
+    totals = Sums(exposure, premium, claims * counts, amount * costs)
     return [score for name in measures for score in _score(split, name, scored, found, reported[name], totals)]
-
-
-def _developed(yearly: Sums, factors: YearFactors) -> Sums:
-    developed = yearly._replace(
-        claims=yearly.claims * factors.count_development, amount=yearly.amount * factors.cost_development
-    )
-    return Sums(*(each * factors.weight for each in developed))
 
 
 def _score(
@@ -115,20 +101,14 @@ def _score(
     volume, actual = (getattr(rows, column) for column in _SCORED[measure])
     if not len(volume):
         return []
-    cells, reported = rows.cell, shares[rows.place]
-    predictions = [
-        (each.method, each.setting, each.rates[measure][cells] * reported) for each in found if measure in each.rates
-    ]
-
-    charged = rows.premium / volume
+    reported, charged = shares[rows.place], rows.premium / volume
+    predictions = {(c.method, c.setting): c.rates[measure][rows.cell] * reported for c in found if measure in c.rates}
     total = (training.claims if measure == "frequency" else training.amount).sum()
     if measure != "severity" and training.premium.sum() > 0 and total > 0 and (charged > 0).mean() > 0.99:
-        flat = next(rates for method, _, rates in predictions if method == "flat")
-        predictions.append(
-            ("premium", None, np.where(charged > 0, charged * reported * total / training.premium.sum(), flat))
-        )
+        scaled = charged * reported * total / training.premium.sum()
+        predictions["premium", None] = np.where(charged > 0, scaled, predictions["flat", None])
     scores = []
-    for method, setting, rates in predictions:
+    for (method, setting), rates in predictions.items():
         losses = deviances(measure, volume, np.maximum(actual, 0), np.maximum(rates, 1e-12))
         by_bucket = total_by(rows.bucket, losses, BUCKETS)
         scores.append(Score(split, measure, method, setting, by_bucket, rank(volume, actual, rates)))

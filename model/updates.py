@@ -98,15 +98,9 @@ def _rows(
     levels: list[str], years: list[int], path: Trajectory, totals: Floats, exposure: Floats
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Return a row per level and year, and a row per level after the last year."""
-    yearly = {
-        "level": np.repeat(np.array(levels, dtype=object), len(years)),
-        "experience_year": np.tile(years, len(levels)),
-        "weight": exposure.ravel(),
-        "observed": ratio(totals, exposure).ravel(),
-    }
+    keys = {"level": np.repeat(np.array(levels, object), len(years)), "experience_year": np.tile(years, len(levels))}
+    yearly = keys | {"weight": exposure.ravel(), "observed": ratio(totals, exposure).ravel()}
+    yearly |= {name: values[:, 1:].ravel() for name, values in path.items()}
     weight = exposure.sum(axis=1)
     final = {"level": levels, "weight": weight, "observed": ratio(totals.sum(axis=1), weight)}
-    return (
-        pd.DataFrame(yearly | {name: values[:, 1:].ravel() for name, values in path.items()}),
-        pd.DataFrame(final | {name: values[:, -1] for name, values in path.items()}),
-    )
+    return pd.DataFrame(yearly), pd.DataFrame(final | {name: values[:, -1] for name, values in path.items()})

@@ -12,26 +12,14 @@ Kind = Literal["key", "level", "number", "year", "date", "exposure", "count", "m
 
 # What each setting's column must hold.
 KINDS: dict[str, Kind] = {
-    "policy": "key",
-    "match": "key",
-    "id": "key",
-    "holder": "key",  # A quote's policy, which may have no id yet.
-    "year": "year",
-    "start": "date",
-    "end": "date",
-    "date": "date",
-    "exposure": "exposure",
-    "claim_count": "count",
-    "claim_amount": "money",
-    "amount": "money",
-    "premium": "premium",
-    "factors": "level",
-    "bands": "number",
-    # The columns of earlier editions' factors. A file need not have them.
-    "retired_factors": "level",
-    "retired_bands": "number",
+    **dict.fromkeys(("policy", "match", "id", "holder"), "key"),  # A holder is a quote's policy, which may have no id.
+    **dict.fromkeys(("start", "end", "date"), "date"),
+    **{"year": "year", "exposure": "exposure", "premium": "premium"},
+    **{"claim_count": "count", "claim_amount": "money", "amount": "money"},
+    **{"factors": "level", "bands": "number", "retired_factors": "level", "retired_bands": "number"},
 }
 _RETIRED = ("retired_factors", "retired_bands")
+"""The columns of earlier editions' factors. A file need not have them."""
 
 
 class Field(NamedTuple):

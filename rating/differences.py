@@ -1,11 +1,13 @@
 """What changed between two editions."""
 
 from collections.abc import Iterator, Mapping
+from math import inf
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from ..sql import statement
-from ..warehouse.database import Database
+from ..tariff.value import MEASURES, Tariff
+from ..warehouse.database import Database, WarehouseFile
 from .edition import Edition
+from .tariffs import read_tariff
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -28,8 +30,12 @@ class Change(NamedTuple):
         is_rate = self.measure and self.before and self.after is not None
         return self.after / self.before - 1 if is_rate else None
 
+    @property
+    def size(self) -> float:
+        return 0 if self.before == self.after else inf if self.move is None else abs(self.move)
 
-def changes(results: Database, old: Edition, new: Edition) -> list[Change]:
+
+def changes(results: WarehouseFile, old: Edition, new: Edition) -> list[Change]:
     """Return every base rate, and whatever else differs. Relativities come by size of move, the new and gone first."""
     found = [
         Change(part, name, before.get(name), after.get(name))
@@ -41,8 +47,22 @@ def changes(results: Database, old: Edition, new: Edition) -> list[Change]:
         for name in before | after
         if before.get(name) != after.get(name)
     ]
-    moves = results.rows(statement("results/rate_moves", old=old.run_id, new=new.run_id))
-    return found + [Change(*row) for row in moves]
+    before, after = (_figures(read_tariff(results, edition.run_id)) for edition in (old, new))
+    rates = [Change(*key[:2], before.get(key), after.get(key), *key[2:]) for key in before | after]
+    moved = [each for each in rates if each.part == "relativity" and each.size > 1e-9]
+    moved.sort(key=lambda each: (-each.size, each.name, each.level, MEASURES.index(each.measure or "")))
+    bases = [each for measure in MEASURES for each in rates if (each.part, each.measure) == ("base_rate", measure)]
+    return found + bases + moved
+
+
+def _figures(tariff: Tariff) -> dict[tuple[str, str, str | None, str], float]:
+    """Return the base rates and relativities, by part, name, level and measure."""
+    found: dict[tuple[str, str, str | None, str], float] = {}
+    for measure, product in tariff.products.items():
+        found["base_rate", "base rate", None, measure] = product.base
+        for term in product.terms:
+            found |= {("relativity", term.features[0], key[0], measure): each for key, each in term.table.items()}
+    return found
 
 
 def premium_changes(tables: Mapping[str, "pd.DataFrame"]) -> list[Change]:

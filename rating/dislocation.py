@@ -6,9 +6,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from ..facts.book import assemble_book
-from ..facts.gathering import fetch_facts
-from ..facts.window import open_window
+from ..facts.gathering import facts_of_run
 from ..model import dislocation as model
 from ..model.experience import Experience
 from ..model.parts import Parts
@@ -19,7 +17,6 @@ from ..tariff.features import Feature
 from ..tariff.value import Tariff
 from ..warehouse.database import STORE, WarehouseFile
 from ..warehouse.publishing import PAIRS
-from ..warehouse.runs import loads_of
 from ..warehouse.store import Store, reading
 from ..warehouse.storing import insert_results
 from .edition import choose_edition
@@ -73,8 +70,7 @@ def _compare(
 
 def _parts(store: Store, run_id: int, features: list[Feature]) -> Parts:
     edition = choose_edition(store, run=run_id)
-    book = assemble_book(store, edition.portfolio, loads_of(store, run_id))
-    facts = fetch_facts(store, book, open_window(store, book, edition.year))
+    _, facts = facts_of_run(store, edition.portfolio, run_id, edition.year)
     return Parts.of(facts, Experience.of(facts, edition.portfolio), features)
 
 

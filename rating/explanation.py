@@ -18,6 +18,10 @@ from ..warehouse.database import WarehouseFile
 from .edition import Edition
 from .tariffs import read_rates
 
+_LEVEL = """select exposure, claims, frequency, severity, coalesce(frequency_credibility, pure_premium_credibility),
+    severity_credibility, 'fixed: ' || fixed_because
+    from history.relativities where run_id = $run and factor = $factor and level = $level"""
+
 
 class Step(NamedTuple):
     """`rate` is the one before times `multiplier`."""
@@ -44,29 +48,11 @@ def explain(results: WarehouseFile, edition: Edition, pairs: Sequence[str]) -> l
         " join history.year_factors using (run_id) where run_id = $run",
         run=edition.run_id,
     )
-    steps = [
-        Step(
-            "base rate",
-            None,
-            own.base,
-            own.base,
-            exposure,
-            claims,
-            frequency,
-            severity,
-            note=_adjustments(edition.portfolio.tariff),
-        )
-    ]
+    adjusted = _adjustments(edition.portfolio.tariff)
+    steps = [Step("base rate", None, own.base, own.base, exposure, claims, frequency, severity, note=adjusted)]
     for feature in sorted(tariff.features, key=lambda feature: feature.name):
         factor, level = feature.name, levels[feature.name] or ""
-        found = results.rows(
-            "select exposure, claims, frequency, severity, coalesce(frequency_credibility, pure_premium_credibility),"
-            " severity_credibility, 'fixed: ' || fixed_because from history.relativities"
-            " where run_id = $run and factor = $factor and level = $level",
-            run=edition.run_id,
-            factor=factor,
-            level=level,
-        )
+        found = results.rows(_LEVEL, run=edition.run_id, factor=factor, level=level)
         near = suggestion(level, feature.levels, "levels")
         figures = found[0] if found else (*[None] * 6, f"new to the tariff. {near}")
         relativity = own.relativity(factor, level)
@@ -79,9 +65,8 @@ def explain(results: WarehouseFile, edition: Edition, pairs: Sequence[str]) -> l
 def _levels(tariff: Tariff, pairs: Sequence[str]) -> dict[str, str | None]:
     """Return each feature's level. A retired one takes its own pair, or else the value given for its column."""
     features = [*tariff.inputs.values()][::-1]
-    names = {each.column.casefold(): each.name for each in features} | {
-        each.name.casefold(): each.name for each in features
-    }
+    names = {each.column.casefold(): each.name for each in features}
+    names |= {each.name.casefold(): each.name for each in features}
     given: dict[str, str] = {}
     for pair in pairs:
         key, sign, value = pair.partition("=")
@@ -94,11 +79,8 @@ def _levels(tariff: Tariff, pairs: Sequence[str]) -> dict[str, str | None]:
         example, others = f"{absent[0].name}={absent[0].levels[0]}", listing((each.name for each in absent), 12)
         raise SettingsError(f"Give a level for each factor: {others} too, as in {quoted(example)}.")
 
-    by_column = {
-        tariff.inputs[name].column: value
-        for name, value in given.items()
-        if value not in dict(tariff.inputs[name].groups)
-    }
+    inputs = tariff.inputs
+    by_column = {inputs[name].column: text for name, text in given.items() if text not in dict(inputs[name].groups)}
     levels: dict[str, str | None] = {}
     for name, feature in tariff.inputs.items():
         text = given.get(name, by_column.get(feature.column))
@@ -133,11 +115,7 @@ def _after_relativities(tariff: Tariff, levels: Mapping[str, str | None]) -> Ite
     formula.rates(tariff, OnCells(Cells.single(levels), found))
     lines, loadings, year = {label: figure.item() for label, figure in found.items()}, tariff.loadings, tariff.year
     if tariff.limit:
-        wanted, rate, last_year = (
-            lines[f"{year}: indicated, rebalanced"],
-            lines["Pure premium"],
-            tariff.limit.earlier.year,
-        )
+        wanted, rate, last_year = lines[f"{year}: indicated, rebalanced"], lines["Pure premium"], year - 1
         yield "rebalancing", wanted, "keeps the book's total under the limits"
         note = (
             f"{'within' if isclose(wanted, rate) else 'held to'} {lines[f'{year}: lower limit']:,.2f} to"
@@ -147,7 +125,7 @@ def _after_relativities(tariff: Tariff, levels: Mapping[str, str | None]) -> Ite
         yield "change limit", rate, note + f", the cell's mean: a value of {absent} gives its own" * bool(absent)
     if not tariff.pure_premium:
         return
-    for applies, name, label, remark in (
+    for applies, name, label, detail in (
         (loadings.loading, "loading", "With loading", f"{loadings.loading:+.2%}"),
         (loadings.fixed_expense, "fixed expense", "With fixed expense", f"adds {loadings.fixed_expense:,g}"),
         (loadings.expense_ratio, "expense ratio", "With expense ratio", f"{loadings.expense_ratio:.2%} of the premium"),
@@ -155,4 +133,4 @@ def _after_relativities(tariff: Tariff, levels: Mapping[str, str | None]) -> Ite
         (lines.get("Rounded", lines["With expense ratio"]) < lines["Premium"], "minimum premium", "Premium", None),
     ):
         if applies:
-            yield name, lines[label], remark
+            yield name, lines[label], detail

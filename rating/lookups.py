@@ -9,8 +9,7 @@ from dataclasses import dataclass
 from ..facts.levels import check_level_count
 from ..sql import Sql, list_of, literal, table_of
 from ..tariff.features import Feature
-from ..tariff.formula import Arithmetic
-from ..tariff.text import Expression, band_sql, number
+from ..tariff.text import Expression, InSql, band_sql, number
 from ..tariff.value import Tariff, Term
 from ..warehouse.database import Database
 
@@ -29,32 +28,25 @@ class Lookup:
     def of(cls, database: Database, feature: Feature, name: str, column: str, rows: str) -> "Lookup":
         if feature.bands:
             levels, place = feature.band_levels, band_sql(feature.bands, column, range(1, len(feature.bands) + 3))
-            return cls(
-                name, place, levels, {levels[at - 1] for (at,) in database.rows(f"select distinct {place} from {rows}")}
-            )
+            present = {levels[at - 1] for (at,) in database.rows(f"select distinct {place} from {rows}")}
+            return cls(name, place, levels, present)
         counts = dict(database.rows(f"select {column}, count(*) from {rows} group by 1"))
         check_level_count(feature, len(counts))
         by_value = feature.levels_of(counts)
-        database.execute(
-            f"create or replace temp type {name} as enum (from {table_of(value=('text', [*by_value] or ['']))})"
-        )
-        return cls(
-            name, f"enum_code(try_cast({column} as {name}))::integer + 1", [*by_value.values()], {*by_value.values()}
-        )
+        values, levels = table_of(value=("text", [*by_value] or [""])), [*by_value.values()]
+        database.execute(f"create or replace temp type {name} as enum (from {values})")
+        return cls(name, f"enum_code(try_cast({column} as {name}))::integer + 1", levels, set(levels))
 
     def entry(self, kind: str, of_level: Callable[[str], object]) -> str:
         """Return SQL for something that follows from a row's level."""
         return f"{list_of(kind, [of_level(level) for level in self.levels])}[{self.name}]"
 
 
-class OnRows(Arithmetic[Expression]):
+class OnRows(InSql):
     """Builds `query` on one that has each lookup's column and `row_place`. A feature with no lookup is not known."""
 
     def __init__(self, query: str, lookups: Mapping[str, Lookup]) -> None:
         self.query, self.is_in_order, self._lookups, self._columns = query, True, lookups, 0
-
-    def number(self, value: float) -> Expression:
-        return number(value)
 
     def relativity(self, table: str, term: Term) -> Expression:
         [name] = term.features
@@ -77,9 +69,6 @@ class OnRows(Arithmetic[Expression]):
     def at_least(self, value: Expression, low: Expression) -> Expression:
         return Expression(f"greatest({value}, {low})")
 
-    def floor(self, value: Expression) -> Expression:
-        return Expression(f"floor({value})")
-
     def using(self, value: Expression, work: Callable[[Expression], Expression]) -> Expression:
         self._columns += 1
         self.query = f"select *, {value} as figure_{self._columns} from ({self.query})"
@@ -91,7 +80,5 @@ def unseen_sql(features: tuple[Feature, ...], lookups: Mapping[str, Lookup]) -> 
     cases = []
     for feature in features:
         if not (known := set(feature.levels)) >= (lookup := lookups[feature.name]).present:
-            cases.append(
-                f"case when not {lookup.entry('boolean', known.__contains__)} then {literal(feature.name)} end"
-            )
+            cases.append(f"if({lookup.entry('boolean', known.__contains__)}, null, {literal(feature.name)})")
     return Sql(f"concat_ws(',', {', '.join(cases) or 'null'})")

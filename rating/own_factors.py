@@ -5,9 +5,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ..estimators.bonus_malus import own_factor
-from ..facts.book import assemble_book
-from ..facts.gathering import fetch_facts
-from ..facts.window import open_window
+from ..facts.gathering import facts_of_run
 from ..model.experience import Experience
 from ..model.histories import Histories
 from ..portfolio.errors import DataError
@@ -17,7 +15,6 @@ from ..tariff import formula
 from ..tariff.arrays import OnCells
 from ..tariff.value import Tariff
 from ..warehouse.database import Database
-from ..warehouse.runs import loads_of
 from ..warehouse.store import reading
 from .edition import Edition
 
@@ -26,8 +23,8 @@ def own_factors(edition: Edition, tariff: Tariff, keys: NDArray[np.uint64], engi
     """Return the holder_key and factor of those policies that have experience in the edition's own loads."""
     with reading(edition.warehouse, engine) as store:
         alpha, shape = _prior(store, edition)
-        book = assemble_book(store, edition.portfolio, loads_of(store, edition.run_id))
-        experience = Experience.of(fetch_facts(store, book, open_window(store, book, edition.year)), edition.portfolio)
+        book, facts = facts_of_run(store, edition.portfolio, edition.run_id, edition.year)
+        experience = Experience.of(facts, edition.portfolio)
         with store.lending("asked", pd.DataFrame({"holder_key": keys})):
             known = store.execute(f"from {book.register.table} semi join asked using (holder_key)").df()
     assert tariff.frequency

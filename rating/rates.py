@@ -48,9 +48,8 @@ class Request:
             columns["exposure"] = [exposure.exposure]
         elif self.total and exposure and exposure.start and exposure.end:
             columns |= {"start": [exposure.start], "end": [exposure.end]}
-        return Reading("exposure", columns, options=form.model_dump(exclude_defaults=True)).with_retired(
-            [feature.field for feature in self.tariff.inputs.values()]
-        )
+        reading = Reading("exposure", columns, options=form.model_dump(exclude_defaults=True))
+        return reading.with_retired([feature.field for feature in self.tariff.inputs.values()])
 
 
 @dataclass(frozen=True)
@@ -64,10 +63,8 @@ class Rated:
 def rate_rows(results: Database, request: Request, table: Table, reading: Reading, keep: Sequence[str]) -> Rated:
     """Rate every row or none: a quote with holes in it would be used as if it had none."""
     tariff, reading = request.tariff, as_available(results.connection, table, reading)
-    if taken := [column for column in table.header if column.lower() in request.columns]:
-        raise DataError(
-            f"{table.name} already has {listing(map(quoted, taken))}. Rename or remove that to quote again."
-        )
+    if taken := listing(quoted(column) for column in table.header if column.lower() in request.columns):
+        raise DataError(f"{table.name} already has {taken}. Rename or remove that to quote again.")
     # A level is stored as a text file has it, so that column need not be stored twice.
     levels = [(table.index(field.column), name) for field, name in reading.stored.items() if field.kind == "level"]
     same = {f"o{index}": f"nullif({name}, '') as o{index}" for index, name in levels if table.separator}
@@ -93,23 +90,19 @@ def rate_rows(results: Database, request: Request, table: Table, reading: Readin
         columns.append("coalesce(own_factors.factor, 1) as rate_experience")
         rows += f" left join own_factors on {key} = own_factors.holder_key"
     on = OnRows(f"select {', '.join(columns)} from {rows} where fault is null", lookups)
-    rates = [f"{each or 'null::double'} as rate_{name}" for name, each in vars(formula.rates(tariff, on)).items()]
+    rates = [f"{each or 'null::double'} as rate_{name}" for name, each in formula.rates(tariff, on).items()]
     query = f"select *, {', '.join(rates)}, {unseen_sql(tariff.features, lookups)} as rate_unseen from ({on.query})"
     query = f"select *, row_exposure * rate_premium as rate_total from ({query})"
     query = f"select {', '.join([*keep, *request.columns])} from ({query})"
-    return Rated(
-        query if on.is_in_order and not request.experience else f"{query} order by row_place", found.rows_read, notices
-    )
+    order = "" if on.is_in_order and not request.experience else " order by row_place"
+    return Rated(query + order, found.rows_read, notices)
 
 
 def _on_levels(tariff: Tariff, lookups: dict[str, Lookup]) -> list[Notice]:
-    notices = [
-        Notice(
-            "unseen_level", f"New to the tariff, so given relativity 1: {feature.name} {listing(map(quoted, unseen))}."
-        )
-        for feature in tariff.features
-        if (unseen := sorted(lookups[feature.name].present.difference(feature.levels)))
-    ]
+    notices = []
+    for feature in tariff.features:
+        if unseen := listing(map(quoted, sorted(lookups[feature.name].present.difference(feature.levels)))):
+            notices += [Notice("unseen_level", f"New to the tariff, so given relativity 1: {feature.name} {unseen}.")]
     if absent := listing({quoted(each.column): 1 for name, each in tariff.inputs.items() if name not in lookups}):
         message = (
             f"The rows lack {absent}, which an earlier edition rated. Their changes are limited against each cell's"

@@ -2,7 +2,7 @@
 
 import json
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 from ..portfolio.errors import DataError
@@ -17,15 +17,12 @@ from .edition import Edition
 def read_tariff(database: WarehouseFile, run_id: int) -> Tariff:
     """Return the tariff of a run that made an edition."""
     own = f"where run_id = {run_id}"
-    [(year, settings, previous_run)] = database.rows(
-        f"select year, settings, previous_run_id from {database.runs} {own}"
-    )
+    [(year, settings, previous)] = database.rows(f"select year, settings, previous_run_id from {database.runs} {own}")
     portfolio, measures = Portfolio.model_validate(json.loads(settings)), ", ".join(MEASURES)
     [bases] = database.rows(f"select {measures} from history.base_rates {own}")
     levels: dict[str, dict[str, Sequence[float]]] = {name: {} for name in portfolio.factors}
-    for name, level, *figures in database.rows(
-        f"select factor, level, {measures} from history.relativities {own} order by position"
-    ):
+    relativities = f"select factor, level, {measures} from history.relativities {own} order by position"
+    for name, level, *figures in database.rows(relativities):
         levels[name][level] = figures
 
     def product(index: int) -> Product | None:
@@ -34,7 +31,7 @@ def read_tariff(database: WarehouseFile, run_id: int) -> Tariff:
 
     features = tuple(Feature.of(name, factor, levels[name]) for name, factor in portfolio.factors.items())
     tariff = Tariff(year, features, product(0), product(1), product(2), Loadings.of(portfolio.tariff), run_id=run_id)
-    return _with_limit(database, tariff, previous_run)
+    return _with_limit(database, tariff, previous)
 
 
 def read_rates(database: WarehouseFile, edition: Edition) -> Tariff:
@@ -52,17 +49,16 @@ def _with_limit(database: WarehouseFile, tariff: Tariff, previous_run: int) -> T
     if not steps:
         return tariff
     tables: dict[int, dict[str, dict[str, float]]] = defaultdict(lambda: defaultdict(dict))
-    for year, name, level, relativity in database.rows(
-        f"select step_year, factor, level, relativity from history.limit_relativities {own}"
-    ):
-        tables[year][name][level] = relativity
+    for row in database.records(f"from history.limit_relativities {own}"):
+        tables[row.step_year][row.factor][row.level] = row.relativity
     features = {feature.name: feature for feature in tariff.features}
     if all(name in features for table in tables.values() for name in table):
-        chain = None
+        chain: Tariff | None = None
         for year, run_id, base, *bounds in steps[:-1]:
-            chain = replace(
-                _step(year, run_id, base, features, tables[year]), limit=Limit(chain, *bounds) if chain else None
-            )
+            rated = tuple(replace(features[name], levels=tuple(table)) for name, table in tables[year].items())
+            product = Product(base, tuple(Term.of(*each) for each in tables[year].items()))
+            held = Limit(chain, *bounds) if chain else None
+            chain = Tariff(year, rated, pure_premium=product, limit=held, run_id=run_id)
         assert chain
         return replace(tariff, limit=Limit(chain, *steps[-1][3:]))
 
@@ -72,12 +68,3 @@ def _with_limit(database: WarehouseFile, tariff: Tariff, previous_run: int) -> T
     columns = ", ".join([*map(identifier, features), "previous_pure_premium"])
     *cells, means = zip(*database.rows(f"select {columns} from history.rate_table {own}"), strict=True)
     return replace(tariff, limit=replace(limit, stand_in=Term(tuple(features), tuple(cells), means)))
-
-
-def _step(
-    year: int, run_id: int, base: float, features: Mapping[str, Feature], tables: Mapping[str, Mapping[str, float]]
-) -> Tariff:
-    own = tuple(replace(features[name], levels=tuple(table)) for name, table in tables.items())
-    return Tariff(
-        year, own, pure_premium=Product(base, tuple(Term.of(*each) for each in tables.items())), run_id=run_id
-    )

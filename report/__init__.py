@@ -1,1 +1,1 @@
-"""An edition for people and for other systems: HTML, Excel, files and SQL, from the published results alone."""
+"""An edition for people: one HTML page, from the published results."""

@@ -2,34 +2,22 @@
 
 import pandas as pd
 
-from .blocks import Exhibit, Facts, Part, Table
+from .blocks import Columns, Exhibit, Part, Published, Table
 
 
-def adjustments(published: Facts) -> Part:
+def adjustments(published: Published) -> Part:
     rows = published.table("year_factors")
     factors = ["weight", "count_development", "cost_development", "frequency_trend", "severity_trend"]
     used = [name for name in factors if (rows[name] != 1).any()]
-    columns: dict[str, str | tuple[str, str]] = {
-        "experience_year": "Year",
-        "exposure": ("Exposure", ",.0f"),
-        "claims": ("Claims", ",.0f"),
-        "cost": ("Net cost", ",.0f"),
-        **{name: (name.replace("_", " ").capitalize(), ".4f") for name in used},
-    }
+    columns: Columns = {"experience_year": "Year", "exposure": ("Exposure", ",.0f"), "claims": ("Claims", ",.0f")}
+    columns |= {"cost": ("Net cost", ",.0f")} | {name: (name.replace("_", " ").capitalize(), ".4f") for name in used}
     reading = "Each year's totals are as loaded, and the tariff multiplies them by its factors."
-    exhibits = [
-        Exhibit("Years", reading if used else "No year is trended, developed or weighted.", Table.of(rows, columns))
-    ]
-    pricing = published.edition.portfolio.tariff
-    stated = pricing.model_dump(
-        include={"loading", "fixed_expense", "expense_ratio", "minimum_premium", "round_to", "max_change"},
-        exclude_defaults=True,
-    )
-    if stated:
+    reading = reading if used else "No year is trended, developed or weighted."
+    exhibits = [Exhibit("Years", reading, Table.of(rows, columns))]
+    keys = {"loading", "fixed_expense", "expense_ratio", "minimum_premium", "round_to", "max_change"}
+    if stated := published.edition.portfolio.tariff.model_dump(include=keys, exclude_defaults=True):
         terms = pd.DataFrame({"name": [key.replace("_", " ") for key in stated], "value": list(stated.values())})
-        formula = (
-            "Premium = (pure premium × (1 + loading) + fixed expense) / (1 − expense ratio), after any change limit."
-        )
+        formula = "Premium = (pure premium × (1 + loading) + fixed expense) / (1 − expense ratio), after any limit."
         exhibits.append(Exhibit("Premium", formula, Table.of(terms, {"name": "Setting", "value": ("Value", ",g")})))
     if len(ratios := published.table("loss_ratios")):
         columns = {"factor": "Factor", "level": "Level", "premium": ("Premium earned", ",.0f")}

@@ -6,7 +6,7 @@ import pandas as pd
 
 from ..portfolio.levels import WHOLE_BOOK
 from ..portfolio.wording import listing, span
-from .blocks import NAMES, UNITS, Facts, written
+from .blocks import NAMES, UNITS, Published, written
 
 # Notices that describe a method at work. Any other may bear on whether the rates are right.
 _ROUTINE = {
@@ -32,7 +32,7 @@ class Answer(NamedTuple):
     routine: list[str]
 
 
-def answer(published: Facts, previous: int | None, moves: pd.DataFrame | None) -> Answer:
+def answer(published: Published, previous: int | None, moves: pd.DataFrame | None) -> Answer:
     [run], [bases] = (published.table(name).to_dict("records") for name in ("runs", "base_rates"))
     before = published.frame(f"from history.base_rates where run_id = {previous or 0}")
     last_year = published.edition.year - 1
@@ -40,16 +40,10 @@ def answer(published: Facts, previous: int | None, moves: pd.DataFrame | None) -
     def change(fraction: float) -> str:
         return "" if pd.isna(fraction) else f"{written(fraction, '+.1%')} on {last_year}"
 
-    headlines = [
-        Headline(
-            f"Base {name}",
-            written(bases[measure], "rate"),
-            UNITS[measure],
-            change((bases[measure] / before[measure] - 1).max()),
-        )
-        for measure, name in NAMES.items()
-        if pd.notna(bases[measure])
-    ]
+    headlines = []
+    for measure in filter(lambda measure: pd.notna(bases[measure]), NAMES):
+        moved = change((bases[measure] / before[measure] - 1).max())
+        headlines.append(Headline(f"Base {NAMES[measure]}", written(bases[measure], "rate"), UNITS[measure], moved))
     rates = f"history.rate_table where run_id = {published.edition.run_id}"
     mean = published.results.value(f"select sum(exposure * premium) / sum(exposure) from {rates}")
     if mean is not None:
@@ -71,9 +65,6 @@ def answer(published: Facts, previous: int | None, moves: pd.DataFrame | None) -
         basis += f". That includes {excluded}, which the tariff leaves out"
     notices = published.table("notices")
     is_routine = notices["code"].isin(_ROUTINE) | notices["code"].str.startswith(_ONE_WAY)
-    return Answer(
-        f"Experience of {span(run['first_year'], run['last_year'])}: {basis}.",
-        headlines,
-        " ".join(sentences),
-        *([written(message, None) for message in notices["message"][chosen]] for chosen in (~is_routine, is_routine)),
-    )
+    told, routine = ([written(text, None) for text in notices["message"][own]] for own in (~is_routine, is_routine))
+    basis = f"Experience of {span(run['first_year'], run['last_year'])}: {basis}."
+    return Answer(basis, headlines, " ".join(sentences), told, routine)

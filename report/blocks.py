@@ -1,6 +1,6 @@
 """What the report's page is made of, and the edition's rows that it is made from."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -12,11 +12,9 @@ from ..warehouse.database import WarehouseFile
 
 MOST_ROWS = 1000
 NAMES = {"frequency": "frequency", "severity": "severity", "pure_premium": "pure premium"}
-UNITS = {
-    "frequency": "claims per unit of exposure",
-    "severity": "cost per claim",
-    "pure_premium": "cost per unit of exposure",
-}
+UNITS = dict(zip(NAMES, ("claims per unit of exposure", "cost per claim", "cost per unit of exposure"), strict=True))
+Columns = dict[str, str | tuple[str, str]]
+"""Each column's heading, with its layout if it is a figure."""
 
 
 @dataclass(frozen=True)
@@ -28,24 +26,13 @@ class Table:
     """Rows left out."""
 
     @classmethod
-    def of(cls, frame: pd.DataFrame, columns: Mapping[str, str | tuple[str, str]]) -> "Table":
-        """Each column has a heading, and a layout if it is a figure. One with nothing in it is left out."""
-        shown = {
-            name: (each, None) if isinstance(each, str) else each
-            for name, each in columns.items()
-            if frame[name].notna().any()
-        }
-        rows = [
-            [written(value, layout) for value, (_, layout) in zip(row, shown.values(), strict=True)]
-            for row in frame[list(shown)].head(MOST_ROWS).itertuples(index=False)
-        ]
-        layouts = list(shown.values())
-        return cls(
-            [each[0] for each in layouts],
-            rows,
-            [each[1] is not None for each in layouts],
-            max(len(frame) - MOST_ROWS, 0),
-        )
+    def of(cls, frame: pd.DataFrame, columns: Columns) -> "Table":
+        """Return the table of some columns. One with nothing in it is left out."""
+        names = [name for name in columns if frame[name].notna().any()]
+        shown = [(each, None) if isinstance(each, str) else each for each in map(columns.__getitem__, names)]
+        headings, layouts = [heading for heading, _ in shown], [layout for _, layout in shown]
+        rows = [list(map(written, row, layouts)) for row in frame[names].head(MOST_ROWS).itertuples(index=False)]
+        return cls(headings, rows, list(map(bool, layouts)), max(len(frame) - MOST_ROWS, 0))
 
 
 @dataclass(frozen=True)
@@ -66,14 +53,14 @@ class Part:
     """With none, the introduction says why."""
 
 
-class Facts:
+class Published:
     def __init__(self, results: WarehouseFile, edition: Edition) -> None:
         self.results, self.edition = results, edition
         self.factors = list(edition.settings["factors"])
         self._tables: dict[str, pd.DataFrame] = {}
 
     def table(self, name: str, **equal: object) -> pd.DataFrame:
-        """The edition's rows of a table, or those that have some values."""
+        """Return the edition's rows of a table, or those that have some values."""
         if name not in self._tables:
             self._tables[name] = self.frame(f"from history.{name} where run_id = {self.edition.run_id} order by rowid")
         rows = self._tables[name]
@@ -96,7 +83,7 @@ class Facts:
 
 
 def written(value: Any, layout: str | None) -> str:
-    """The layout `rate` suits both 0.0831 and 2,257.70."""
+    """Return a value as text. The layout `rate` suits both 0.0831 and 2,257.70."""
     if pd.isna(value):
         return ""
     if layout == "rate":
@@ -105,7 +92,7 @@ def written(value: Any, layout: str | None) -> str:
 
 
 def largest(rows: pd.DataFrame, column: str, most: int) -> pd.DataFrame:
-    """In their own order."""
+    """Return the rows that are largest in a column, in their own order."""
     return rows.loc[rows[column].fillna(0).nlargest(most).index.sort_values()]
 
 

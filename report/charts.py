@@ -79,7 +79,7 @@ def short(label: object) -> str:
 
 @drawing()
 def relativities(rows: pd.DataFrame, unit: str, volume: str) -> str:
-    """`rows` has level, volume, observed, estimate, lower and upper."""
+    """Draw each level's relativity. `rows` has level, volume, observed, estimate, lower and upper."""
     chart, places = _by_level(rows["level"], top=0.55)
     axes, bars = chart.axes.twiny(), chart.axes
     drawn = bars.barh(places, rows["volume"], color=PALE, height=0.72)
@@ -94,13 +94,8 @@ def relativities(rows: pd.DataFrame, unit: str, volume: str) -> str:
     observed = rows["observed"].clip(low, high)
     [own] = axes.plot(observed.where(observed == rows["observed"]), places, "o", color=ORANGE, mfc="none", ms=7)
     for edge, marker in ((low, "<"), (high, ">")):
-        axes.plot(
-            observed.where((observed == edge) & (observed != rows["observed"])),
-            places,
-            marker,
-            color=ORANGE,
-            clip_on=False,
-        )
+        beyond = observed.where((observed == edge) & (observed != rows["observed"]))
+        axes.plot(beyond, places, marker, color=ORANGE, clip_on=False)
     [credible] = axes.plot(rows["estimate"], places, "o", color=BLUE)
     axes.set(xscale="log", xlim=(low, high), xlabel=f"Relativity of {unit} (1 is average)")
     _ratio_ticks(axes.xaxis, low, high)
@@ -112,9 +107,8 @@ def relativities(rows: pd.DataFrame, unit: str, volume: str) -> str:
 def funnel(rows: pd.DataFrame, unit: str, volume: str) -> str:
     chart = Chart(legend=1)
     low, high = _range(rows["estimate"], rows["observed"])
-    [own] = chart.axes.plot(
-        rows["volume"], rows["observed"].clip(low, high), "o", color=ORANGE, mfc="none", ms=3, mew=0.6
-    )
+    observed = rows["observed"].clip(low, high)
+    [own] = chart.axes.plot(rows["volume"], observed, "o", color=ORANGE, mfc="none", ms=3, mew=0.6)
     [credible] = chart.axes.plot(rows["volume"], rows["estimate"], "o", color=BLUE, ms=2.5)
     chart.axes.axhline(1, color=GREY, linewidth=0.7)
     chart.axes.set(xscale="log", yscale="log", xlabel=f"{volume} of the level", ylabel=f"Relativity of {unit}")
@@ -126,7 +120,7 @@ def funnel(rows: pd.DataFrame, unit: str, volume: str) -> str:
 
 @drawing()
 def fan(columns: pd.DataFrame, unit: str) -> str:
-    """A line per row, across the columns."""
+    """Draw a line per row, across the columns."""
     chart, places = Chart(), np.arange(columns.shape[1])
     for _, row in columns.iterrows():
         chart.axes.plot(places, row, "o-", color=BLUE, alpha=0.65, linewidth=0.9, ms=4)
@@ -138,7 +132,7 @@ def fan(columns: pd.DataFrame, unit: str) -> str:
 
 @drawing()
 def lines(series: Series, across: str, up: str, *, dots: Series | None = None, is_curve: bool = False) -> str:
-    """`dots` go with the line of their name. Of curves, the first is the prior."""
+    """Draw a line per series. `dots` go with the line of their name. Of curves, the first is the prior."""
     chart, handles = Chart(legend=-(-len(series) // 2)), []
     for index, (name, (x, y)) in enumerate(series.items()):
         colour, marker = _COLOURS[(index - is_curve) % len(_COLOURS)], _MARKERS[index % len(_MARKERS)]
@@ -176,7 +170,7 @@ def _by_level(labels: "pd.Series[str]", top: float, legend: int = 1) -> tuple[Ch
 
 
 def _range(estimates: "pd.Series[float]", others: "pd.Series[float]") -> tuple[float, float]:
-    """All the estimates, and what is near them. One freak observation must not squeeze the rest together."""
+    """Return limits that hold the estimates and what is near them, so that no freak squeezes the rest together."""
     least, most = max(min(estimates.min(), 1), 1e-3), max(estimates.max(), 1)
     near = others[others.between(least / 2, most * 2)]
     return min([least, *near]) / 1.08, max([most, *near]) * 1.08

@@ -5,13 +5,13 @@ import pandas as pd
 
 from ..portfolio.levels import WHOLE_BOOK
 from . import charts
-from .blocks import UNITS, Exhibit, Facts, Part, Table
+from .blocks import UNITS, Columns, Exhibit, Part, Published, Table
 
 _LINES = 4
 _FAN = 40
 
 
-def constrained_bayes(published: Facts) -> Part:
+def constrained_bayes(published: Published) -> Part:
     title, exhibits = "Constrained Bayes", []
     for name in published.factors:
         rows = published.table("estimates", factor=name, measure="log_severity")
@@ -21,37 +21,21 @@ def constrained_bayes(published: Facts) -> Part:
         wide = rows.pivot(index="level", columns="method", values="estimate")
         wide = rows[rows["method"] == "eb"][["level", "observed"]].join(wide[["eb", "ceb"]], on="level")
         estimates = wide[["observed", "eb", "ceb"]].set_axis(["Raw", "EB", "CEB"], axis=1)
-        indexes = [
-            np.nan,
-            *(published.parameters(factor=name, method=each).get("index", np.nan) for each in ("eb", "ceb")),
-        ]
-        summary = pd.DataFrame(
-            [["Spread (standard deviation)", *estimates.std()], ["Index", *indexes]], columns=wide.columns
-        )
+        indexes = [published.parameters(factor=name, method=each).get("index", np.nan) for each in ("", "eb", "ceb")]
+        above = [["Spread (standard deviation)", *estimates.std()], ["Index", *indexes]]
+        rows = pd.concat([pd.DataFrame(above, columns=wide.columns), wide])
         ticks = [
             f"{method}\nspread {spread:.3f}" + ("" if pd.isna(index) else f"\nIndex {index:.2g}")
             for method, spread, index in zip(estimates, estimates.std(), indexes, strict=True)
         ]
         drawn = estimates.sort_values("Raw").iloc[np.unique(np.linspace(0, len(wide) - 1, _FAN).round().astype(int))]
-        columns: dict[str, str | tuple[str, str]] = {
-            "level": "Level",
-            "observed": ("Raw", ".4f"),
-            "eb": ("EB", ".4f"),
-            "ceb": ("CEB", ".4f"),
-        }
-        exhibits.append(
-            Exhibit(
-                name if len(drawn) == len(wide) else f"{name}: {len(drawn)} of {len(wide):,} levels",
-                "Each line is a level: EB pulls the raw means together, and CEB restores the spread that true"
-                " means have.",
-                Table.of(pd.concat([summary, wide]), columns),
-                charts.fan(drawn.set_axis(ticks, axis=1), "Mean log claim"),
-            )
-        )
+        columns: Columns = {"level": "Level", "observed": ("Raw", ".4f"), "eb": ("EB", ".4f"), "ceb": ("CEB", ".4f")}
+        subject = name if len(drawn) == len(wide) else f"{name}: {len(drawn)} of {len(wide):,} levels"
+        reading = "Each line is a level: EB pulls the raw means together, and CEB restores the spread of true means."
+        chart = charts.fan(drawn.set_axis(ticks, axis=1), "Mean log claim")
+        exhibits.append(Exhibit(subject, reading, Table.of(rows, columns), chart))
     if not exhibits:
-        return Part(
-            title, "This needs claims' own amounts, and a factor with two levels that each have enough of them."
-        )
+        return Part(title, "This needs claims' own amounts, and a factor with two levels that each have enough.")
     introduction = (
         "Mean log claims on a balanced sample, a factor at a time: raw, empirical Bayes (EB) and constrained (CEB). The"
         " Index is how far a set of estimates lies from the centre and spread of the Bayes posterior, under the stated"
@@ -60,20 +44,15 @@ def constrained_bayes(published: Facts) -> Part:
     return Part(title, introduction, exhibits)
 
 
-def yearly_updates(published: Facts) -> Part:
+def yearly_updates(published: Published) -> Part:
     title, exhibits = "Yearly updates", []
     has_counts = len(published.table("yearly_updates", method="poisson_gamma")) > 0
     method, unit = ("poisson_gamma", UNITS["frequency"]) if has_counts else ("normal_normal", UNITS["pure_premium"])
     if published.table("yearly_updates", method=method).empty:
         return Part(title, "These need exposure, and claims or their cost, which the extracts do not have.")
-    columns: dict[str, str | tuple[str, str]] = {
-        "level": "Level",
-        "experience_year": "Year",
-        "weight": ("Exposure", ",.0f"),
-        "observed": ("Observed", "rate"),
-        "credibility": ("Credibility", ".1%"),
-        "estimate": ("Estimate", "rate"),
-    }
+    columns: Columns = {"level": "Level", "experience_year": "Year", "weight": ("Exposure", ",.0f")}
+    columns |= {"observed": ("Observed", "rate"), "credibility": ("Credibility", ".1%")}
+    columns["estimate"] = "Estimate", "rate"
     for name in (*published.factors, WHOLE_BOOK):
         final = published.table("estimates", factor=name, method=method)
         shown = _from_small_to_large(final)
@@ -82,18 +61,16 @@ def yearly_updates(published: Facts) -> Part:
         some = "" if len(shown) == len(final) else f" ({len(shown)} of {len(final):,} levels)"
         subject = "The whole book" if name == WHOLE_BOOK else name
         if rows["experience_year"].nunique() > 1:
-
-            def series(column: str, rows: pd.DataFrame = rows) -> charts.Series:
-                return {
-                    str(level): (own["experience_year"], own[column])
-                    for level, own in rows.groupby("level", sort=False)
-                }
-
-            chart = charts.lines(series("estimate"), "After this year", unit.capitalize(), dots=series("observed"))
+            levels = {str(level): own for level, own in rows.groupby("level", sort=False)}
+            estimate, observed, credibility = (
+                {level: (own["experience_year"], own[column]) for level, own in levels.items()}
+                for column in ("estimate", "observed", "credibility")
+            )
+            chart = charts.lines(estimate, "After this year", unit.capitalize(), dots=observed)
             reading = "Each line is the estimate as years come in, and the hollow marks are each year's own experience."
             exhibits.append(Exhibit(f"{subject}: estimate{some}", reading, Table.of(rows, columns), chart))
             if name != WHOLE_BOOK:
-                chart = charts.lines(series("credibility"), "After this year", "Credibility, from 0 to 1")
+                chart = charts.lines(credibility, "After this year", "Credibility, from 0 to 1")
                 reading = "The nearer to 1, the more the estimate rests on the level's own experience."
                 exhibits.append(Exhibit(f"{subject}: credibility{some}", reading, Table.of(rows, columns), chart))
         exhibits += _prior_and_posterior(published, name, method, shown, f"{subject}: prior and posterior{some}", unit)
@@ -106,48 +83,37 @@ def yearly_updates(published: Facts) -> Part:
 
 
 def _from_small_to_large(levels: pd.DataFrame) -> pd.DataFrame:
-    """Levels of every size, since a small one shows credibility at work."""
+    """Return levels of every size, since a small one shows credibility at work."""
     by_size = levels[levels["weight"] > 0].sort_values("weight").index
-    return levels.loc[
-        by_size[
-            np.unique(np.linspace(0, len(by_size) - 1, min(_LINES, len(by_size))).round().astype(int))
-        ].sort_values()
-    ]
+    places = np.unique(np.linspace(0, len(by_size) - 1, min(_LINES, len(by_size))).round().astype(int))
+    return levels.loc[by_size[places].sort_values()]
 
 
 def _prior_and_posterior(
-    published: Facts, name: str, method: str, levels: pd.DataFrame, title: str, unit: str
+    published: Published, name: str, method: str, levels: pd.DataFrame, title: str, unit: str
 ) -> list[Exhibit]:
     prior = published.parameters(factor=name, method=method)
-    variance = (
-        prior.get("between", np.nan)
-        if method == "normal_normal"
-        else prior.get("collective", 0) / (prior.get("beta") or np.nan)
-    )
+    of_gamma = prior.get("collective", 0) / (prior.get("beta") or np.nan)
+    variance = prior.get("between", np.nan) if method == "normal_normal" else of_gamma
     if not variance > 0 or levels.empty:
         return []
     means = np.array([prior["collective"], *levels["estimate"]])
     kept = np.array([1, *(1 - levels["credibility"])])
     deviations = np.sqrt(np.maximum(variance * kept * (means / means[0] if method == "poisson_gamma" else 1), 1e-18))
-    curves = {}
-    for label, mean, deviation in zip(
-        ["Prior", *(f"After: {each}" for each in levels["level"])], means, deviations, strict=True
-    ):
+    curves, labels = {}, ["Prior", *(f"After: {each}" for each in levels["level"])]
+    for label, mean, deviation in zip(labels, means, deviations, strict=True):
         x = np.linspace(max(mean - 4 * deviation, mean / 100), mean + 4 * deviation, 60)
         shape, rate = (mean / deviation) ** 2, mean / deviation**2
         logs = (shape - 1) * np.log(x) - rate * x if method == "poisson_gamma" else -0.5 * ((x - mean) / deviation) ** 2
         curves[label] = x, np.exp(logs - logs.max())
     rows = pd.DataFrame({"name": list(curves), "mean": means, "deviation": deviations})
-    table = Table.of(
-        rows, {"name": "Distribution", "mean": ("Mean", "rate"), "deviation": ("Standard deviation", "rate")}
-    )
+    columns: Columns = {"name": "Distribution", "mean": ("Mean", "rate"), "deviation": ("Standard deviation", "rate")}
     reading = "The dashed curve is what is believed before any experience, and a narrower one is a surer rate."
-    return [
-        Exhibit(title, reading, table, charts.lines(curves, unit.capitalize(), "Density, over its peak", is_curve=True))
-    ]
+    chart = charts.lines(curves, unit.capitalize(), "Density, over its peak", is_curve=True)
+    return [Exhibit(title, reading, Table.of(rows, columns), chart)]
 
 
-def bonus_malus(published: Facts) -> Part:
+def bonus_malus(published: Published) -> Part:
     rows, exhibits = published.table("bonus_malus_rates"), []
     if rows.empty:
         return Part("Bonus-malus", "This needs two years of policies with claims, or a prior in [bonus_malus].")
@@ -157,14 +123,9 @@ def bonus_malus(published: Facts) -> Part:
             for claims, each in own[own["claims"] < _LINES].groupby("claims")
         }
         wide = own.pivot(index="years", columns="claims", values="rate").add_prefix("n")
-        columns: dict[str, str | tuple[str, str]] = {name: (f"{name[1:]} claims", ".0%") for name in wide.columns[:12]}
-        exhibits.append(
-            Exhibit(
-                f"{'LINEX' if loss == 'linex' else str(loss).capitalize()} loss"
-                + (f", shape {shape:g}" if shape else ""),
-                "A policy slides down its line with each claim-free year, and steps up a line with each claim.",
-                Table.of(wide.reset_index(), {"years": "Years"} | columns),
-                charts.lines(series, "Years of experience", "Rate, in % of the mean premium"),
-            )
-        )
+        columns: Columns = {name: (f"{name[1:]} claims", ".0%") for name in wide.columns[:12]}
+        title = f"{'LINEX' if loss == 'linex' else str(loss).capitalize()} loss{f', shape {shape:g}' if shape else ''}"
+        reading = "A policy slides down its line with each claim-free year, and steps up a line with each claim."
+        chart = charts.lines(series, "Years of experience", "Rate, in % of the mean premium")
+        exhibits.append(Exhibit(title, reading, Table.of(wide.reset_index(), {"years": "Years"} | columns), chart))
     return Part("Bonus-malus", "A policy's rate by its own history, under each loss function.", exhibits)

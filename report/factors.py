@@ -1,53 +1,41 @@
 """Each factor's relativities."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..estimators.moments import ratio
 from ..portfolio.wording import quoted
 from . import charts
-from .blocks import MOST_ROWS, NAMES, Exhibit, Facts, Part, Table, largest
+from .blocks import MOST_ROWS, NAMES, Columns, Exhibit, Part, Published, Table, largest
 
 _MOST_LEVELS = 25
 _PARTS = {"frequency": ("claims", "exposure"), "severity": ("cost", "claims"), "pure_premium": ("cost", "exposure")}
 
 
-def factors(published: Facts) -> Part:
+def factors(published: Published) -> Part:
     if not (measure := published.measure):
         return Part("Factors", "The extracts have no claims to rate, so there are no relativities.")
     if not published.factors:
         return Part("Factors", "The portfolio file has no factors, so every risk pays the base rate.")
     introduction = (
-        "A risk's rate is the base rate times one relativity for each factor. The observed relativity is the"
-        " level's own"
-        " experience. The tariff's allows for the other factors, and moves towards 1 where experience is thin."
+        "A risk's rate is the base rate times one relativity for each factor. The observed relativity is the level's"
+        " own experience. The tariff's allows for the other factors, and moves towards 1 where experience is thin."
     )
-    return Part(
-        "Factors", introduction, [each for name in published.factors for each in _factor(published, name, measure)]
-    )
+    exhibits = [each for name in published.factors for each in _factor(published, name, measure)]
+    return Part("Factors", introduction, exhibits)
 
 
-def _factor(published: Facts, name: str, measure: str) -> list[Exhibit]:
+def _factor(published: Published, name: str, measure: str) -> list[Exhibit]:
     rows, (total, volume) = published.table("relativities", factor=name), _PARTS[measure]
     totals, volumes = (rows[column].to_numpy(float, na_value=np.nan) for column in (total, volume))
-    rows = rows.assign(
-        volume=volumes,
-        observed=ratio(ratio(totals, volumes), ratio(totals.sum(), volumes.sum())),
-        estimate=rows[measure],
-        lower=rows[f"{measure}_lower"],
-        upper=rows[f"{measure}_upper"],
-    )
-    columns: dict[str, str | tuple[str, str]] = {
-        "level": "Level",
-        "estimate": ("Tariff", ".3f"),
-        "lower": ("90% from", ".3f"),
-        "upper": ("to", ".3f"),
-        "exposure": ("Exposure", ",.0f" if volumes.max() > 100 else ",.2f"),
-        "claims": ("Claims", ",.0f"),
-        "observed": ("Observed", ".3f"),
-        **{each: (each.capitalize(), ".3f") for each in ("frequency", "severity") if each != measure},
-    }
-    table = Table.of(largest(rows, "volume", MOST_ROWS), columns)
-    table = Table(table.columns, table.rows, table.is_figure, len(rows) - len(table.rows))
+    rows = rows.assign(volume=volumes, observed=ratio(ratio(totals, volumes), ratio(totals.sum(), volumes.sum())))
+    rows = rows.assign(estimate=rows[measure], lower=rows[f"{measure}_lower"], upper=rows[f"{measure}_upper"])
+    columns: Columns = {"level": "Level", "estimate": ("Tariff", ".3f"), "lower": ("90% from", ".3f")}
+    columns |= {"upper": ("to", ".3f"), "exposure": ("Exposure", ",.0f" if volumes.max() > 100 else ",.2f")}
+    columns |= {"claims": ("Claims", ",.0f"), "observed": ("Observed", ".3f")}
+    columns |= {each: (each.capitalize(), ".3f") for each in ("frequency", "severity") if each != measure}
+    table = replace(Table.of(largest(rows, "volume", MOST_ROWS), columns), more=max(len(rows) - MOST_ROWS, 0))
     labels = NAMES[measure], volume.capitalize()
     reading = "A dot right of the line pays more than average, and a long interval means little experience."
     for row in rows.dropna(subset="fixed_because").itertuples():
@@ -58,18 +46,8 @@ def _factor(published: Facts, name: str, measure: str) -> list[Exhibit]:
     drawn = rows[rows["volume"] > 0].sort_values("volume")
     drawn = drawn.iloc[:: -(-len(drawn) // MOST_ROWS)]
     some = f"all {len(rows):,}" if len(drawn) == len(rows) else f"{len(drawn):,} of its {len(rows):,}"
-    return [
-        Exhibit(
-            f"{name}: the {_MOST_LEVELS} largest levels, with {top['volume'].sum() / volumes.sum():.0%} of the"
-            f" {volume}",
-            reading,
-            Table.of(top, columns),
-            charts.relativities(top, *labels),
-        ),
-        Exhibit(
-            f"{name}: {some} levels",
-            "Small levels, on the left, scatter by chance, so the tariff keeps them near the middle.",
-            table,
-            charts.funnel(drawn, *labels),
-        ),
-    ]
+    share = f"{top['volume'].sum() / volumes.sum():.0%} of the {volume}"
+    title, chart = f"{name}: the {_MOST_LEVELS} largest levels, with {share}", charts.relativities(top, *labels)
+    scatter = "Small levels, on the left, scatter by chance, so the tariff keeps them near the middle."
+    funnel = Exhibit(f"{name}: {some} levels", scatter, table, charts.funnel(drawn, *labels))
+    return [Exhibit(title, reading, Table.of(top, columns), chart), funnel]

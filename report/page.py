@@ -13,12 +13,12 @@ from ..warehouse.atomic import replacing
 from ..warehouse.database import WarehouseFile
 from . import adjustments, credibility, evidence, factors
 from .answer import answer
-from .blocks import Facts
+from .blocks import Published
 from .provenance import provenance
 
 
 def write_report(results: WarehouseFile, edition: Edition, out: Path, engine: Engine) -> None:
-    published = Facts(results, edition)
+    published = Published(results, edition)
     previous = results.value("select run_id from history.runs where in_force and year = $year", year=edition.year - 1)
     moves = dislocation(results, previous, edition.run_id, engine) if previous else {}
     parts = [

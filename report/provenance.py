@@ -1,10 +1,10 @@
 """Where the edition came from."""
 
 from ..rating.differences import flattened
-from .blocks import Exhibit, Facts, Part, Table, pairs
+from .blocks import Exhibit, Part, Published, Table, pairs
 
 
-def provenance(published: Facts) -> Part:
+def provenance(published: Published) -> Part:
     [run] = published.table("runs").to_dict("records")
     files = published.frame(
         "select run_loads.path, rows_read, rows_rejected, sha256 from history.run_loads"
@@ -23,25 +23,14 @@ def provenance(published: Facts) -> Part:
     settings = [(key, str(value)) for key, value in flattened(published.edition.settings) if value != []]
     counts = {"rows_read": ("Rows", ",.0f"), "rows_rejected": ("Rejected", ",.0f")}
     totals = {"exposure": ("Exposure", ",.2f"), "claims": ("Claims", ",.0f"), "amount": ("Net cost", ",.2f")}
+    stages = stages.assign(stage=stages["stage"].str.replace("_", " "))
+    loaded = Table.of(files, {"path": "File", **counts, "sha256": "SHA-256"})
+    staged = Table.of(stages, {"source": "Extract", "stage": "Stage", "row_count": ("Rows", ",.0f"), **totals})
+    facts = pairs(((name, value) for name, value in about if isinstance(value, str | int)), "Fact")
     exhibits = [
-        Exhibit(
-            "Files",
-            "The hash names each file's exact content.",
-            Table.of(files, {"path": "File", **counts, "sha256": "SHA-256"}),
-        ),
-        Exhibit(
-            "Reconciliation",
-            "Rows read are rejected or loaded, and what is loaded is the sum of the stages below it.",
-            Table.of(
-                stages.assign(stage=stages["stage"].str.replace("_", " ")),
-                {"source": "Extract", "stage": "Stage", "row_count": ("Rows", ",.0f"), **totals},
-            ),
-        ),
-        Exhibit(
-            "Run",
-            f"`ratewright reproduce {run['run_id']}` computes it again from the store.",
-            pairs(((name, value) for name, value in about if isinstance(value, str | int)), "Fact"),
-        ),
+        Exhibit("Files", "The hash names each file's exact content.", loaded),
+        Exhibit("Reconciliation", "Rows read are rejected or loaded, and the stages below add up to loaded.", staged),
+        Exhibit("Run", f"`ratewright reproduce {run['run_id']}` computes it again from the store.", facts),
         Exhibit("Settings", "Defaults are included.", pairs(settings, "Key")),
     ]
     return Part("Provenance", "The files, settings and code that made this edition.", exhibits)

@@ -40,14 +40,10 @@ class Feature:
         """The group of each value that is in one, by the value's key."""
         return {level_key(value, self.fold): group for group, values in self.groups for value in values}
 
-    def has_rule_of(self, other: "Feature") -> bool:
-        """Return whether the two put every row in the same level, whatever they are called."""
-        return (self.field, self.bands, self.fold, self.members) == (
-            other.field,
-            other.bands,
-            other.fold,
-            other.members,
-        )
+    @property
+    def rule(self) -> tuple[object, ...]:
+        """Features with equal rules put every row in the same level, whatever they are called."""
+        return self.field, self.bands, self.fold, self.members
 
     def spellings(self, rows: Mapping[str, int]) -> dict[str, Counter[str]]:
         """Return each level's spellings and their rows, by the level's key, given each value's rows."""

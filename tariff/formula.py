@@ -2,7 +2,6 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
 from math import ceil
 from typing import Any, Generic, TypeVar
 
@@ -50,25 +49,12 @@ class Arithmetic(ABC, Generic[Figure]):
         return work(value)
 
 
-@dataclass(frozen=True)
-class Rates(Generic[Figure]):
-    """Rates per unit of exposure. One is None where the tariff lacks its measure."""
-
-    frequency: Figure | None
-    severity: Figure | None
-    pure_premium: Figure | None
-    premium: Figure | None
-
-
-def rates(tariff: Tariff, on: Arithmetic[Figure]) -> Rates[Figure]:
-    frequency, severity = (
-        on.line(name.capitalize(), product(each, name, on)) if each else None
-        for name, each in (("frequency", tariff.frequency), ("severity", tariff.severity))
-    )
-    if tariff.pure_premium is None:
-        return Rates(frequency, severity, None, None)
-    pure = on.line("Pure premium", selected(tariff, "pure_premium", on))
-    return Rates(frequency, severity, pure, premium(tariff.loadings, pure, on))
+def rates(tariff: Tariff, on: Arithmetic[Figure]) -> dict[str, Figure | None]:
+    """Return the frequency, severity, pure premium and premium per unit of exposure: None for what a tariff lacks."""
+    parts = {"frequency": tariff.frequency, "severity": tariff.severity}
+    found = {name: on.line(name.title(), product(of, name, on)) if of else None for name, of in parts.items()}
+    pure = on.line("Pure premium", selected(tariff, "pure_premium", on)) if tariff.pure_premium else None
+    return found | {"pure_premium": pure, "premium": None if pure is None else premium(tariff.loadings, pure, on)}
 
 
 def product(of: Product, table: str, on: Arithmetic[Figure]) -> Figure:

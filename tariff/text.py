@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from .formula import Arithmetic
+
 _SUM, _PRODUCT, _ATOM = range(3)
 
 
@@ -38,6 +40,16 @@ def number(value: float) -> Expression:
     """Write a number with an exponent, so that every engine takes it as a double, to the last digit."""
     text = repr(float(value))
     return Expression(text if "e" in text else f"{text}e0")
+
+
+class InSql(Arithmetic[Expression]):
+    """What every dialect writes alike."""
+
+    def number(self, value: float) -> Expression:
+        return number(value)
+
+    def floor(self, value: Expression) -> Expression:
+        return Expression(f"floor({value})")
 
 
 def band_sql(edges: Sequence[float], value: str, results: Sequence[object]) -> str:

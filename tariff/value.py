@@ -123,7 +123,7 @@ class Tariff:
         known, renamed, spellings = _merged(later), dict[str, Feature](), {}
         for own in self.features:
             taken = [feature.name for feature in renamed.values()]
-            alike = [each for each in known.values() if each.has_rule_of(own) and each.name not in taken]
+            alike = [each for each in known.values() if each.rule == own.rule and each.name not in taken]
             spellings[own.name] = {level: level for level in own.levels}
             if not alike:
                 name = own.name.removesuffix(f" ({self.year})") + f" ({self.year})"

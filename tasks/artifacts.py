@@ -25,13 +25,13 @@ def attach_results(store: Store, runs: Sequence[Run]) -> None:
 @step("Attaching the tariff and the notices for {run.year}")
 def attach_tariff(store: Store, run: Run) -> None:
     rates = "frequency, severity, pure_premium"
-    found = store.execute(
+    found = store.records(
         f"""select 'base rate' as factor, '' as level, null as exposure, {rates} from history.base_rates
         where run_id = $run_id
         union all select factor, level, exposure, {rates} from history.relativities where run_id = $run_id""",
         run_id=run.made_by,
     )
-    rows = [dict(zip((column[0] for column in found.description), row, strict=True)) for row in found.fetchall()]
+    rows = [dict(vars(row)) for row in found]
     cut = f" The first {_MOST_LEVELS} of {len(rows) - 1:,} levels." if len(rows) > _MOST_LEVELS + 1 else ""
     _attach(f"tariff-{run.year}", rows[: _MOST_LEVELS + 1], f"Base rates and relativities, edition {run.edition}.{cut}")
     attach_notices(f"notices-{run.year}", run.notices)

@@ -1,20 +1,11 @@
 """From facts to the tariff, the other estimates and a backtest's scores."""
 
-from ..model import (
-    bonus_malus,
-    credibility,
-    diagnostics,
-    experience,
-    fitting,
-    hierarchy,
-    log_severity,
-    rate_tables,
-    splits,
-    updates,
-)
+from ..model import bonus_malus, credibility, diagnostics, fitting, hierarchy, log_severity, rate_tables, updates
+from ..model.experience import Experience
+from ..model.splits import score_split as score
 from .step import step
 
-sum_cells = step("Putting the rows in cells")(experience.Experience.of)
+sum_cells = step("Putting the rows in cells")(Experience.of)
 fit_tariff = step("Fitting the tariff")(fitting.fit)
 describe_fit = step("Describing the fit")(diagnostics.describe_fit)
 lay_out_rates = step("Laying out the rate tables")(rate_tables.lay_out_rates)
@@ -23,4 +14,4 @@ estimate_hierarchies = step("Estimating credibility within parents")(hierarchy.e
 update_yearly = step("Updating the estimates year by year")(updates.update_yearly)
 estimate_log_severity = step("Estimating log severity by ANOVA")(log_severity.estimate_log_severity)
 rate_bonus_malus = step("Rating bonus-malus")(bonus_malus.rate_bonus_malus)
-score_split = step("Scoring {split}")(splits.score_split)
+score_split = step("Scoring {split}")(score)

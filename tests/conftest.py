@@ -1,6 +1,7 @@
 import gc
 import os
 import tempfile
+import zlib
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -13,6 +14,20 @@ for name in [name for name in os.environ if name.startswith("PREFECT_API")]:
 _home = tempfile.TemporaryDirectory(prefix="prefect-home-")
 os.environ["PREFECT_HOME"] = _home.name
 os.environ["PREFECT_PROFILES_PATH"] = os.path.join(_home.name, "profiles.toml")  # noqa: PTH118
+
+AS_SHIPPED = {
+    f"test_{name}"
+    for name in (
+        "demo",
+        "export",
+        "manual",
+        "one_formula",
+        "real_portfolios",
+        "released_warehouses",
+        "report",
+        "warehouse",
+    )
+}
 
 
 @pytest.hookimpl(tryfirst=True)
@@ -31,24 +46,21 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
-@pytest.fixture(autouse=True, scope="session")
-def _one_thread_by_default():
-    """The tests share the cores among themselves. Commands that they start keep DuckDB's own default."""
+@pytest.fixture(autouse=True)
+def _quicker_unless_as_shipped(request, monkeypatch):
+    """Most tests get one DuckDB thread and no table comments, which saves a third of a small run's time.
+
+    Every fourth test, by its name, runs as shipped. So do some whole files, and whatever a wider fixture sets up.
+    """
     import duckdb
 
+    if request.module.__name__ in AS_SHIPPED or zlib.crc32(request.node.name.encode()) % 4 == 0:
+        return
     connect = duckdb.connect
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(
-            duckdb, "connect", lambda *path, config={}, **rest: connect(*path, config={"threads": 1} | config, **rest)
-        )
-        yield
-
-
-@pytest.fixture(autouse=True)
-def _comments_only_where_they_are_read(request, monkeypatch):
-    """Commenting some 500 columns is a sixth of a small run's time."""
-    if request.module.__name__ not in ("test_warehouse", "test_manual", "test_export", "test_report"):
-        monkeypatch.setattr("ratewright.warehouse.publishing._comment", lambda *_: None)
+    monkeypatch.setattr("ratewright.warehouse.publishing._comment", lambda *_: None)
+    monkeypatch.setattr(
+        duckdb, "connect", lambda *path, config={}, **rest: connect(*path, config={"threads": 1} | config, **rest)
+    )
 
 
 @pytest.fixture

@@ -1,27 +1,53 @@
+"""The demo's book was simulated from known rates, and its tariff must find them."""
+
 import numpy as np
 import pandas as pd
 import pytest
 
+from books import Book
 from ratewright.demo import write_demo
+from ratewright.portfolio.levels import band_labels
+from ratewright.rating import quote
+
+
+@pytest.fixture(scope="module")
+def demo(tmp_path_factory):
+    book = Book(tmp_path_factory.mktemp("demo"))
+    write_demo(book.portfolio)
+    book.price()
+    return book
+
+
+@pytest.mark.parametrize(("measure", "total", "typical"), [("frequency", 0.03, 0.06), ("severity", 0.06, 0.06)])
+def test_each_policys_rate_is_near_its_true_one(demo, measure, total, typical):
+    """Some 5,000 claims fix their number to 1.4% and their cost to 3%. A flat rate is typically 20% to 40% out."""
+    policies = pd.concat(map(pd.read_csv, demo.folder.glob("extracts/policies_*.csv")))
+    true = pd.read_csv(demo.folder / "true_rates.csv").set_index(["factor", "level"])[measure]
+    edges = [25, 35, 50, 70]
+    levels = {"vehicle": policies["vehicle_type"], "region": policies["region"], "usage": policies["usage"]}
+    levels["driver_age"] = np.array(band_labels(edges))[np.digitize(policies["age"], edges)]
+    rates = true["base", "base"] * np.prod([true[factor][each].to_numpy() for factor, each in levels.items()], axis=0)
+    quoted = quote(demo.portfolio, policies)[f"rate_{measure}"].to_numpy()
+    assert quoted.sum() == pytest.approx(rates.sum(), rel=total)
+    assert np.log(quoted / rates).std() < typical < np.log(rates).std() / 2
 
 
 @pytest.mark.parametrize(("measure", "weight"), [("frequency", "exposure"), ("severity", "claims")])
-def test_the_tariff_is_closer_to_the_true_rates_than_the_raw_ones(book, measure, weight):
-    write_demo(book.portfolio)
-    book.price()
-    levels = book.query(
-        f"""select factor, level, {weight} as weight, {measure} as tariff, observed as raw
+def test_the_relativities_are_within_their_intervals_and_nearer_than_the_raw_ones(demo, measure, weight):
+    levels = demo.query(
+        f"""select factor, level, {weight} as weight, {measure} as tariff, observed as raw,
+            {measure}_lower as lower, {measure}_upper as upper
         from relativities join estimates using (factor, level)
         where measure = '{measure}' and method = 'buhlmann_straub'"""
-    ).merge(pd.read_csv(book.folder / "true_rates.csv").rename(columns={measure: "true"}))
+    ).merge(pd.read_csv(demo.folder / "true_rates.csv").rename(columns={measure: "true"}))
     assert len(levels) == 24
 
-    def log_relativities(column):
+    def relativities(column):
         totals = (levels[column] * levels["weight"]).groupby(levels["factor"]).transform("sum")
-        return np.log(levels[column] * levels.groupby("factor")["weight"].transform("sum") / totals)
+        return levels[column] * levels.groupby("factor")["weight"].transform("sum") / totals
 
     tariff, raw = (
-        np.sqrt(np.mean((log_relativities(name) - log_relativities("true")) ** 2)) for name in ("tariff", "raw")
+        np.sqrt(np.mean(np.log(relativities(name) / relativities("true")) ** 2)) for name in ("tariff", "raw")
     )
-    print(f"{measure}: {tariff:.3f} against {raw:.3f}")
     assert tariff < raw
+    assert relativities("true").between(levels["lower"], levels["upper"]).sum() >= 18  # Of 24, at 90% each.

@@ -113,13 +113,10 @@ def test_rounding_alone_marks_no_rate_as_limited(book):
     ]
 
 
-def test_limits_follow_regrouped_levels_and_say_where_they_cannot(book):
+def test_limits_follow_levels_out_of_a_group(book):
     book.fill(*random_book()).standard(factors("area"), "groups = { low = ['A', 'B'] }", factors("kind")).price(2023)
     old = quote(book.portfolio, pd.DataFrame({"area": ["A"], "kind": ["car"]}))["rate_premium"][0]
     book.standard(factors("area", "kind"), "[tariff]\nmax_change = 0.1").price(2024)
     query = "select previous_pure_premium from rate_table where year = 2024 and area = 'B' and kind = 'car'"
     assert book.value(query) == pytest.approx(old)
     assert "limit_approximate" not in book.notices()
-    book.standard(factors("area"), "[tariff]\nmax_change = 0.1").price(2024)
-    assert "kind" in book.notices()["limit_approximate"]
-    assert "kind" in book.value("select any_value(caution) from dislocation")

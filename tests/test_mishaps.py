@@ -3,17 +3,15 @@
 import os
 import resource
 import shutil
-import tarfile
 import threading
 
 import duckdb
 import pytest
 from kills import kills
 
-from books import ROOT, Book, assert_same_results, command, factors, random_book
+from books import Book, assert_same_results, command, factors, random_book
 from ratewright.extracts import loading
 from ratewright.portfolio.errors import DataError, RatewrightError, TransientError
-from ratewright.warehouse.migrations import migrations
 from ratewright.warehouse.store import writing
 
 
@@ -129,21 +127,3 @@ def test_a_file_that_is_no_store_is_left_alone(book):
     with pytest.raises(RatewrightError, match="cannot be opened"):
         book.price()
     assert (book.warehouse / "store.duckdb").read_text() == book.portfolio.read_text()
-
-
-@pytest.mark.parametrize("version", range(1, len(migrations()) + 1))
-def test_a_warehouse_of_each_released_format_opens_whole(tmp_path, cli, monkeypatch, version):
-    """Each fixture was written by tests/fixtures/write_warehouse.py, and is never written again."""
-    with tarfile.open(ROOT / "tests" / "fixtures" / f"warehouse-{version}.tar.xz") as archive:
-        archive.extractall(tmp_path, filter="data")
-    monkeypatch.chdir(tmp_path)
-    book = Book(tmp_path)
-    before = book.results()
-    editions = "select year, edition, status, in_force from history.runs where run_id < 4 order by run_id"
-    expected = [(2023, 1, "completed", True), (2024, 1, "completed", True), (2024, 2, "draft", False)]
-    assert book.rows(editions) == expected
-    assert [cli("reproduce", run).code for run in (1, 2, 3)] == [0, 0, 0]
-    assert "is not a number" in cli("loads", "--rejects").out
-    book.price()  # The extracts are gone, so this reads the stored loads.
-    assert book.rows(editions) == expected
-    assert_same_results(before, book.results())

@@ -9,12 +9,12 @@ import pytest
 
 from books import Book, assert_same_results, factors, random_book
 from ratewright.extracts import loading, validation
-from ratewright.flows import backfill, ingestion, years
-from ratewright.flows.threads import side_by_side
+from ratewright.flows import backfill, ingestion
 from ratewright.portfolio.errors import DataError, PartialError
 from ratewright.portfolio.loading import load_portfolio
 from ratewright.warehouse import cache, publishing
 from ratewright.warehouse.store import writing
+from ratewright.warehouse.threads import side_by_side
 
 YEARS = (2021, 2022, 2023)
 
@@ -39,7 +39,7 @@ def jobs(monkeypatch):
     monkeypatch.setattr(loading, "_LARGE_BYTES", 0)
     monkeypatch.setattr(validation, "_MANY_ROWS", 0)
     monkeypatch.setattr(cache, "LARGE_ROWS", 1)
-    monkeypatch.setattr(years, "_TWO_AT_ONCE", range(10**6))
+    monkeypatch.setattr("ratewright.facts.book._TWO_AT_ONCE", 0)
     monkeypatch.setattr(ingestion, "side_by_side", counting)
     return counts
 
@@ -76,11 +76,11 @@ def test_of_two_bad_files_the_first_is_told_and_mending_them_is_enough(tmp_path,
 def test_a_job_that_fails_stops_one_that_is_between_queries(tmp_path):
     started, queries = threading.Event(), []
 
-    def fail(_):
+    def fail():
         started.wait()
         raise DataError("bad")
 
-    def dawdle(store):
+    def dawdle():
         started.set()
         for _ in range(2000):
             queries.append(store.value("select 1"))
@@ -88,7 +88,7 @@ def test_a_job_that_fails_stops_one_that_is_between_queries(tmp_path):
 
     portfolio = load_portfolio(yearly_files(tmp_path).portfolio)
     with writing(tmp_path, portfolio, purpose="test") as store, pytest.raises(DataError, match="bad"):
-        list(side_by_side(store, [fail, dawdle, queries.append]))
+        side_by_side(store, [fail, dawdle, lambda: queries.append("later")])
     assert set(queries) <= {1}
     assert len(queries) < 2000
 

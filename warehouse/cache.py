@@ -23,6 +23,7 @@ _COMMANDS_KEPT = 4
 _UNLISTED = """select table_name from duckdb_tables() where database_name = current_database()
     and schema_name = 'cache' and table_name not in (select name from cached)"""
 Use = Literal["write", "read", "none"]
+Job = Callable[[], object] | None
 
 
 class Cache:
@@ -37,26 +38,19 @@ class Cache:
         text = json.dumps([duckdb.__version__, *inputs], default=str, sort_keys=True)
         return f"{kind}_{hashlib.sha256(text.encode()).hexdigest()[:32]}"
 
-    def keep(
-        self,
-        kind: str,
-        query: str,
-        loads: Sequence[Load],
-        *,
-        distinct: Collection[str] = (),
-        prepare: Callable[[], object] = lambda: None,
-    ) -> Sql:
+    def keep(self, kind: str, query: str, loads: Sequence[Load], unique: Sequence[str] = (), first: Job = None) -> Sql:
         """Return a table of a query's rows, which lasts for this command if the `loads` that it reads are small.
 
-        `prepare` is called before the query is run, and not if its table is there already.
+        `first` is called before the query is run, and not if its table is there already. `unique` names columns
+        that differ from row to row.
         """
 
         def prepared() -> str:
-            prepare()
+            if first:
+                first()
             return query
 
-        key = self.key(kind, query)
-        return self.table(key, prepared, distinct=distinct, is_kept=are_large(loads))
+        return self.table(self.key(kind, query), prepared, distinct=unique, is_kept=are_large(loads))
 
     def keep_if_large(self, kind: str, query: Sql, loads: Sequence[Load]) -> Sql:
         """Return a relation of a query's rows, to be read once."""
@@ -94,9 +88,7 @@ class Cache:
         """Drop what the last few commands that priced have had no use for, and what a kill left half made."""
         if any(not key.startswith("digest") for key in self._used) and self._database.rows("from cached limit 1"):
             with self._database.transaction():
-                self._database.execute(
-                    "update cached set age = if(list_contains($used, name), 0, age + 1)", used=list(self._used)
-                )
+                self._database.execute("update cached set age = if(name in $used, 0, age + 1)", used=[*self._used])
                 self._database.execute(f"delete from cached where age >= {_COMMANDS_KEPT}")
                 for (name,) in self._database.rows(_UNLISTED):
                     self._database.execute(f"drop table cache.{identifier(name)}")

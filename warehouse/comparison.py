@@ -7,27 +7,12 @@ from typing import Any
 import pandas as pd
 
 from ..sql import Sql, identifier, statement
+from .catalogue import KEYS
 from .database import Database
 from .storing import insert_results
 from .version import code_version
 
 TOLERANCE = 1e-9
-# What tells a table's rows apart. Those of rate_table go by the run's factors.
-KEYS: dict[str, list[str]] = {
-    "base_rates": [],
-    "relativities": ["factor", "level"],
-    "rate_table": [],
-    "estimates": ["factor", "level", "measure", "method"],
-    "parameters": ["factor", "measure", "method", "name"],
-    "yearly_updates": ["factor", "level", "method", "experience_year"],
-    "bonus_malus_rates": ["loss", "shape", "years", "claims"],
-    "bonus_malus_classes": ["class"],
-    "year_factors": ["experience_year"],
-    "loss_ratios": ["factor", "level"],
-    "limit_steps": ["step_year"],
-    "limit_relativities": ["step_year", "factor", "level"],
-    "reconciliation": ["source", "stage"],
-}
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 from pathlib import Path
 from threading import Event, local
+from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any, Self
 
 import duckdb
@@ -77,6 +78,11 @@ class Database:
         """Return the first column of the first row, or None."""
         rows = self.rows(query, **parameters)
         return rows[0][0] if rows else None
+
+    def records(self, query: str, **parameters: object) -> list[Any]:
+        """Return the rows, each with its columns as attributes."""
+        names = [column[0] for column in self.execute(query, **parameters).description]
+        return [SimpleNamespace(**dict(zip(names, row, strict=True))) for row in self.connection.fetchall()]
 
     def arrays(self, query: str, **parameters: object) -> "dict[str, NDArray[Any]]":
         return self.execute(query, **parameters).fetchnumpy()  # type: ignore[return-value]

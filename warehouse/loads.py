@@ -12,6 +12,8 @@ from ..portfolio.reading import ExtractName, Field, Reading
 from ..sql import literal, table_of
 from .database import Database, now
 
+UNMATCHED = "select path as file, line, reason from unmatched"
+"""The claims that joined no exposure row in the latest run."""
 MONEY = "decimal(28, 6)"
 """Exact sums, whatever the order of the rows, and room for any currency."""
 
@@ -42,7 +44,7 @@ class Load:
         return f"{self.path}, {self.line_unit} {line:,}"
 
     def at(self, path: str) -> Self:
-        """A load is the same under any name."""
+        """Return the same load under another name."""
         return replace(self, path=path)
 
 
@@ -51,12 +53,12 @@ def rows_table(load_id: int) -> str:
 
 
 def line_sql(rows: str, first_line: int) -> str:
-    """The line of a row of `rows as stored`. Row ids keep the file's order, but start from 0 only once committed."""
+    """Return the line of a row of `rows as stored`. Row ids are in file order, and start from 0 once committed."""
     return f"coalesce(line, stored.rowid - (select min(rowid) from {rows}) + {first_line})"
 
 
 def in_order(loads: Iterable[Load]) -> list[Load]:
-    """Exposure before claims, and each by name. Of two files that overlap, the later one here is the later one."""
+    """Return exposure before claims, and each by name. This order says which of two files is the later."""
     return sorted(loads, key=lambda load: (load.source != "exposure", natural_order(load.path)))
 
 
@@ -65,20 +67,16 @@ def next_load_id(store: Database) -> int:
 
 
 def loads_where(store: Database, rows: str, **parameters: object) -> list[Load]:
-    """The loads of a query that has the columns of the table `loads`."""
+    """Return the loads of a query that has the columns of the table `loads`."""
     columns = "load_id, path, sha256, reading, first_line, line_unit, rows_read, rows_rejected, notices, currency"
-    found = []
-    for row in store.rows(f"select {columns} from {rows}", **parameters):
-        load_id, path, sha256, reading, first_line, unit, read, rejected, notices, currency = row
-        told = tuple(Notice(*notice) for notice in json.loads(notices))
-        found.append(
-            Load(load_id, path, sha256, Reading.from_json(reading), first_line, unit, read, rejected, told, currency)
-        )
-    return found
+    found = store.records(f"select {columns} from {rows}", **parameters)
+    for row in found:
+        row.reading, row.notices = Reading.from_json(row.reading), tuple(Notice(*n) for n in json.loads(row.notices))
+    return [Load(**vars(row)) for row in found]
 
 
 def find_load(store: Database, sha256: str, reading: Reading) -> tuple[Load | None, bool]:
-    """The load of this content, read this way; or else, if the content is retired, its latest. And whether it is."""
+    """Return the load of this content read this way, or its latest if it is retired, and whether it is retired."""
     loads = loads_where(store, "loads where sha256 = $sha256 order by load_id desc", sha256=sha256)
     if loads and (reading.extract, sha256) in retired_contents(store):
         return next(load for load in loads if load.source == reading.extract), True
@@ -90,7 +88,7 @@ def retired_contents(store: Database) -> set[tuple[ExtractName, str]]:
 
 
 def known_contents(store: Database, reading: Reading) -> set[str]:
-    """The hashes of files that need no reading."""
+    """Return the hashes of files that need no reading."""
     retired = {sha256 for source, sha256 in retired_contents(store) if source == reading.extract}
     return retired | {load.sha256 for load in loads_where(store, "loads") if load.reading.serves(reading)}
 
@@ -123,25 +121,9 @@ def record_load(store: Database, load: Load) -> None:
         f"select count(*), {total('exposure')}, {claims}, {total('amount', 'claim_amount')}"
         f" from {rows_table(load.load_id)} where fault is null"
     )
-    store.insert(
-        "loads",
-        load_id=load.load_id,
-        source=load.source,
-        path=load.path,
-        sha256=load.sha256,
-        reading=reading.to_json(),
-        first_line=load.first_line,
-        line_unit=load.line_unit,
-        rows_read=load.rows_read,
-        rows_loaded=load.rows_loaded,
-        rows_rejected=load.rows_rejected,
-        exposure=exposure,
-        claims=claim_count,
-        amount=amount,
-        notices=json.dumps([astuple(notice) for notice in load.notices]),
-        currency=load.currency,
-        loaded_at=now(),
-    )
+    texts = {"reading": reading.to_json(), "notices": json.dumps([astuple(notice) for notice in load.notices])}
+    totals = {"rows_loaded": load.rows_loaded, "exposure": exposure, "claims": claim_count, "amount": amount}
+    store.insert("loads", source=load.source, loaded_at=now(), **vars(load) | texts | totals)
 
 
 def record_rejects(store: Database, path: str, rejects: str, load_id: int | None) -> None:
@@ -151,7 +133,7 @@ def record_rejects(store: Database, path: str, rejects: str, load_id: int | None
 
 
 def first_rejects(store: Database, path: str, load_id: int | None) -> list[tuple[int, str | None, str | None, str]]:
-    """Line, column, value and reason: the first reject of each kind."""
+    """Return the line, column, value and reason of the first reject of each kind."""
     return store.rows(
         "select min(line) as first_line, column_name, min_by(value, line), reason from rejects"
         " where load_id = $load_id or ($load_id is null and load_id is null and path = $path)"
@@ -162,7 +144,7 @@ def first_rejects(store: Database, path: str, load_id: int | None) -> list[tuple
 
 
 def first_repeat(store: Database, load: Load, field: Field) -> tuple[str, int, int, int] | None:
-    """The first value that a field has twice, its two lines, and how many rows repeat any value."""
+    """Return the first value that a field has twice, its two lines, and how many rows repeat any value."""
     column, rows = load.reading.stored[field], rows_table(load.load_id)
     if not store.value(f"select count(*) - count(distinct {column}) from {rows} where fault is null"):
         return None
@@ -176,7 +158,7 @@ def first_repeat(store: Database, load: Load, field: Field) -> tuple[str, int, i
 
 
 def files_in_force(store: Database, source: ExtractName) -> dict[str, Load]:
-    """Each path's load, as of the last ingest."""
+    """Return each path's load, as of the last ingest."""
     rows = "(select loads.* replace (files.path as path) from files join loads using (load_id)) where source = $source"
     return {load.path: load for load in in_order(loads_where(store, rows, source=source))}
 

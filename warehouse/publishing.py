@@ -12,7 +12,7 @@ from ..portfolio.settings import CELL_COLUMNS
 from ..sql import identifier, literal, statement
 from . import cache
 from .atomic import replacing
-from .comments import FACTOR_COLUMN, SHARED, TABLES, VIEWS
+from .catalogue import SHARED, TABLES, VIEWS
 from .database import RESULTS
 from .store import Store
 from .threads import side_by_side
@@ -29,13 +29,9 @@ _SOURCES = {
 PAIRS = f"""select old.run_id as previous_run_id, new.run_id, new.year from {Store.runs} as old
     join {Store.runs} as new on old.year + 1 = new.year where old.in_force and new.in_force"""
 # What the plain name shows, where that is not the rows of the editions in force.
-_CURRENT = {
-    **dict.fromkeys(
-        ("dislocation", "largest_moves"),
-        f"(previous_run_id, run_id) in (select (previous_run_id, run_id) from ({PAIRS}))",
-    ),
-    **dict.fromkeys(("backtests", "backtest_lift"), "run_id = (select max(run_id) from history.backtests)"),
-}
+_IS_PAIR = f"(previous_run_id, run_id) in (select (previous_run_id, run_id) from ({PAIRS}))"
+_IS_LATEST = "run_id = (select max(run_id) from history.backtests)"
+_CURRENT = {"dislocation": _IS_PAIR, "largest_moves": _IS_PAIR, "backtests": _IS_LATEST, "backtest_lift": _IS_LATEST}
 
 
 def publish(store: Store) -> None:
@@ -56,11 +52,8 @@ def publish(store: Store) -> None:
         try:
             with store.without_packing_rates():
                 store.execute("create schema if not exists draft.history")
-                jobs = [
-                    partial(_copy_rates, store, factors, is_new=is_new),
-                    partial(_copy_tables, store, in_force, is_new=is_new),
-                ]
-                side_by_side(store, jobs, at_once=1 + is_large)
+                rates = partial(_copy_rates, store, factors, is_new=is_new)
+                side_by_side(store, [rates, partial(_copy_tables, store, in_force, is_new)], at_once=1 + is_large)
                 _add_views(store, in_force)
                 store.execute("checkpoint draft")
         finally:
@@ -82,23 +75,23 @@ def _copy_rates(store: Store, factors: list[str], *, is_new: bool) -> None:
     rows = f"select {rate_columns(factors)} from history.rate_table"
     if is_new:
         store.execute(f"create table draft.history.rate_table as {rows}")
-        _comment(store, "table", "draft.history.rate_table", *_about_rates(factors))
+        _comment(store, "table", "draft.history.rate_table", _about_rates(factors))
     else:
         last = store.value("select coalesce(max(run_id), 0) from draft.history.rate_table")
         store.execute(f"insert into draft.history.rate_table {rows} where run_id > {last}")
 
 
-def _copy_tables(store: Store, in_force: str, *, is_new: bool) -> None:
+def _copy_tables(store: Store, in_force: str, is_new: bool) -> None:
     current = _CURRENT | {"loads": f"load_id in (select load_id from run_loads where {in_force})"}
     with store.transaction():
         for schema, name in product(("history", "main"), (name for name in TABLES if name != "rate_table")):
             chosen = current.get(name, in_force) if schema == "main" else "true"
             table, rows = f"draft.{schema}.{name}", f"from {_SOURCES.get(name, f'history.{name}')} where {chosen}"
-            store.execute(
-                f"create table {table} as {rows}" if is_new else f"truncate {table}; insert into {table} {rows}"
-            )
             if is_new:
-                _comment(store, "table", table, *TABLES[name])
+                store.execute(f"create table {table} as {rows}")
+                _comment(store, "table", table, TABLES[name])
+            else:
+                store.execute(f"truncate {table}; insert into {table} {rows}")
 
 
 def _add_views(store: Store, in_force: str) -> None:
@@ -110,7 +103,7 @@ def _add_views(store: Store, in_force: str) -> None:
     try:
         for name, (query, about) in ({"rate_table": (rates, _about_rates(factors))} | views).items():
             store.execute(f"create or replace view {name} as {query}")
-            _comment(store, "view", name, *about)
+            _comment(store, "view", name, about)
     finally:
         store.execute(f"use {identifier(home)}")
 
@@ -120,14 +113,13 @@ def rate_columns(factors: Iterable[str]) -> str:
     return ", ".join(f"{each} as {each}" for each in map(identifier, ["run_id", "year", *factors, *CELL_COLUMNS]))
 
 
-def _about_rates(factors: list[str]) -> tuple[str, dict[str, str]]:
-    comment, own = TABLES["rate_table"]
-    return comment, own | dict.fromkeys(factors, FACTOR_COLUMN)
+def _about_rates(factors: list[str]) -> dict[str, str]:
+    return {**dict.fromkeys(factors, "The cell's level of this factor."), **TABLES["rate_table"]}
 
 
-def _comment(store: Store, kind: str, name: str, comment: str, own: dict[str, str]) -> None:
-    comments = [f"comment on {kind} {name} is {literal(comment)}"] + [
-        f"comment on column {name}.{identifier(column)} is {literal((SHARED | own)[column])}"
+def _comment(store: Store, kind: str, name: str, about: dict[str, str]) -> None:
+    comments = [f"comment on {kind} {name} is {literal(about['_about'])}"] + [
+        f"comment on column {name}.{identifier(column)} is {literal((SHARED | about)[column])}"
         for column, *_ in store.execute(f"from {name} limit 0").description
     ]
     store.execute("; ".join(comments))

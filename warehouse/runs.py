@@ -1,4 +1,4 @@
-"""The record of runs."""
+"""The record of runs, and of which are approved."""
 
 import hashlib
 import json
@@ -43,28 +43,22 @@ def recording(store: Database, portfolio: Portfolio, year: int | None, due: date
         yield run_id
     except BaseException as error:
         with suppress(duckdb.Error):  # With the disk full even this fails, and the next run marks it as interrupted.
-            store.execute(
-                "update runs set status = $status, finished_at = $now, error = $error"
-                " where run_id = $run_id and status = 'running'",
-                status="failed" if isinstance(error, Exception) else "interrupted",
-                now=now(),
-                error=str(error),
-                run_id=run_id,
-            )
+            status = "failed" if isinstance(error, Exception) else "interrupted"
+            update_run(store, run_id, status=status, finished_at=now(), error=str(error))
         raise
+
+
+def update_run(store: Database, run_id: int, **values: object) -> None:
+    """Set some columns of a run that has not finished."""
+    columns = ", ".join(f"{name} = ${name}" for name in values)
+    store.execute(f"update runs set {columns} where run_id = {run_id} and status = 'running'", **values)
 
 
 def record_inputs(store: WarehouseFile, run_id: int, portfolio: Portfolio, loads: Sequence[Load], year: int) -> None:
     with store.transaction():
         record_loads(store, run_id, loads)
-        store.execute(
-            "update runs set year = $year, fingerprint = $fingerprint, previous_run_id = $previous"
-            " where run_id = $run_id",
-            year=year,
-            previous=limiting_edition(store, portfolio, year),
-            fingerprint=_fingerprint(store, portfolio, loads, year),
-            run_id=run_id,
-        )
+        previous, fingerprint = limiting_edition(store, portfolio, year), _fingerprint(store, portfolio, loads, year)
+        update_run(store, run_id, year=year, fingerprint=fingerprint, previous_run_id=previous)
 
 
 def is_up_to_date(store: WarehouseFile, portfolio: Portfolio, loads: Sequence[Load], year: int) -> bool:
@@ -127,16 +121,16 @@ def finish_if_unchanged(store: Database, run_id: int) -> Run | None:
 
 def finish(store: Database, run: Run, span: Sequence[object]) -> Run:
     """Close the run, with its first and last year of experience and its valuation date."""
-    store.execute(
-        "update runs set status = $status, edition = $edition, finished_at = $now,"
-        " first_year = $first, last_year = $last, valuation_date = $valuation where run_id = $run_id",
-        **dict(zip(("first", "last", "valuation"), span, strict=True)),
-        status=run.status,
-        edition=run.edition,
-        now=now(),
-        run_id=run.run_id,
-    )
+    read = dict(zip(("first_year", "last_year", "valuation_date"), span, strict=True))
+    update_run(store, run.run_id, status=run.status, edition=run.edition, finished_at=now(), **read)
     return run
+
+
+def approve(store: Database, run_id: int, year: int, by: str, note: str) -> None:
+    """Pin a run's edition as the one in force for its year."""
+    [(count, last)] = store.rows("select (select coalesce(max(approval_id), 0) from approvals), max(run_id) from runs")
+    given = {"approved_by": by, "note": note, "approved_at": now()}
+    store.insert("approvals", approval_id=count + 1, run_id=run_id, year=year, last_run_id=last, **given)
 
 
 def as_published(store: WarehouseFile, run: Run, today: Sequence[Notice]) -> Run:

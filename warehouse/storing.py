@@ -8,7 +8,7 @@ import pandas as pd
 from ..sql import identifier
 from .database import Database, now
 from .loads import Load
-from .runs import Run, finish, record_loads
+from .runs import Run, finish, record_loads, update_run
 from .store import Store
 
 
@@ -19,9 +19,7 @@ def store_backtest(store: Database, run_id: int, loads: Sequence[Load], tables: 
         for name, frame in tables.items():
             with store.lending("new_rows", _finite(frame)):
                 store.execute(f"insert into history.{name} by name select $id as run_id, * from new_rows", id=run_id)
-        store.execute(
-            "update runs set status = 'backtest', finished_at = $now where run_id = $id", now=now(), id=run_id
-        )
+        update_run(store, run_id, status="backtest", finished_at=now())
 
 
 def store_edition(

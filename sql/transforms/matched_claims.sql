@@ -1,20 +1,6 @@
 -- One row per claim and exposure row that it may join, or one row that is not matched if there is none. Where any
 -- exposure row covers the claim's date and year, the others are no candidates.
-with claims as (
-    select
-        *,
-        case when $join_by = 'year' then year else 0 end as link_year
-    from $claims
-),
-
-linked_rows as (
-    select
-        *,
-        case when $join_by = 'year' then year else 0 end as link_year
-    from $exposure
-),
-
-joined as (
+with joined as (
     select
         claims.load_id,
         claims.line,
@@ -31,8 +17,9 @@ joined as (
         coalesce(claims.claim_date >= linked_rows.start_date and claims.claim_date < linked_rows.end_date, true)
             as is_covered,
         coalesce($is_split or claims.year = linked_rows.year, true) as is_same_year
-    from linked_rows
-    inner join claims on linked_rows.link = claims.link and linked_rows.link_year = claims.link_year
+    from $exposure as linked_rows
+    inner join $claims as claims
+        on linked_rows.link = claims.link and ($join_by <> 'year' or linked_rows.year = claims.year)
     where is_covered or $join_by = 'match'
 ),
 
@@ -77,5 +64,5 @@ select
             then [(not candidates.is_covered)::double, (not candidates.is_same_year)::double, -candidates.exposure]
     end as preference,
     case when candidates.is_contested then candidates.policy end as contesting_policy
-from claims
+from $claims as claims
 left join candidates on claims.load_id = candidates.load_id and claims.line = candidates.line

@@ -1,33 +1,17 @@
 -- One row per load that shares claims with another: how many of its rows do, its first such line, and the other load.
 -- Both sides count, since a small file inside a large one is a repeat whichever of them comes later.
-with shared_keys as (
+with others as (
     select distinct
         position,
-        later,
         risk
-    from $overlapping
-),
-
-both_sides as (
-    select
-        position,
-        line,
-        later as other
-    from $overlapping
-    union all
-    select
-        keyed.position,
-        keyed.line,
-        shared_keys.position as other
-    from $claims as keyed
-    inner join shared_keys on keyed.position = shared_keys.later and keyed.risk = shared_keys.risk
+    from $claims
 )
 
 select
-    position,
-    count(distinct line) as shared_rows,
-    min(line) as first_line,
-    min_by(other, (line, other)) as other
-from both_sides
-group by position
-order by position
+    claims.position,
+    count(distinct claims.line) as shared_rows,
+    min(claims.line) as first_line,
+    min_by(others.position, (claims.line, others.position)) as other
+from $claims as claims
+inner join others on claims.risk = others.risk and claims.position <> others.position
+group by claims.position

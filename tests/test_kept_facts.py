@@ -1,17 +1,19 @@
-"""The sums that the store keeps for large loads are never stale."""
+"""The facts that the store keeps for large loads are made once, and are never stale."""
 
 import os
+import shutil
 import time
 
 import duckdb
 import pytest
 
 from books import Book, factors, random_book
+from ratewright import sql
 from ratewright.demo.book import simulate
 from ratewright.extracts import loading
 from ratewright.flows.reproduction import reproduce
 from ratewright.portfolio.errors import SettingsError
-from ratewright.warehouse import cache
+from ratewright.warehouse import cache, runs
 
 AGE = '[factors.age]\ncolumn = "age"\nbands = '
 
@@ -30,13 +32,13 @@ def kept(book):
 
 
 def price_and_check(book, year=None):
-    """`reproduce` reads every row again. Returns the kinds of sums that were new."""
+    """`reproduce` reads every row again. Return the kinds of tables that are new."""
     before = kept(book) if book.warehouse.exists() else set()
     assert reproduce(book.warehouse, book.price(year).run_id).differences == []
     return sorted(name.split("_")[0] for name in kept(book) - before if not name.startswith("digest"))
 
 
-def test_a_new_year_or_setting_sums_only_what_it_changes(book):
+def test_a_new_year_or_setting_makes_only_its_own_facts(book):
     policies, claims = random_book(years=(2021, 2022, 2023))
 
     def deliver(year):
@@ -47,11 +49,19 @@ def test_a_new_year_or_setting_sums_only_what_it_changes(book):
     deliver(2022)
     book.standard(factors("area"), AGE + "[40]", exposure='overlap = "replace"')
     first = price_and_check(book)
-    assert (first.count("matches"), first.count("totals")) == (2, 2)
+    assert (first.count("exposure"), first.count("losses")) == (2, 2)
+    policies.loc[(policies["year"] == 2023) & (policies.index % 9 == 0), "area"] = "A new level"
     deliver(2023)
-    assert price_and_check(book) == ["covers", "histories", "matches", "sample", "sample", "totals", "values"]
-    book.standard(factors("area"), AGE + "[40]", '[model]\nseverity = "eb"', exposure='overlap = "replace"')
-    assert price_and_check(book) == []
+    assert price_and_check(book) == ["exposure", "losses", "marked", "summary", "summary", "totals", "values", "values"]
+    for settings in (
+        AGE + '[40]\n[model]\nseverity = "eb"',
+        AGE + "[30, 60]",
+        AGE + "[40]\n[model]\nwindow = 2",
+        "groups = { low = ['A', 'B'] }\n" + AGE + "[40]",
+    ):
+        book.standard(factors("area"), settings, exposure='overlap = "replace"')
+        assert price_and_check(book) == []
+    assert price_and_check(book, 2023) == []
 
     book.write("policies_9999.csv", policies[:20].assign(area="B"))
     price_and_check(book)
@@ -59,6 +69,20 @@ def test_a_new_year_or_setting_sums_only_what_it_changes(book):
         book.standard(factors("area"), settings, exposure='overlap = "replace"')
         price_and_check(book)
     assert len(kept(book)) < 70
+
+
+def test_a_comment_in_the_source_leaves_the_facts_and_a_changed_statement_does_not(book, tmp_path, monkeypatch):
+    book.fill(*random_book()).standard(factors("area")).price()
+    folder = shutil.copytree(sql.FOLDER, tmp_path / "sql")
+    monkeypatch.setattr(sql, "FOLDER", folder)
+    monkeypatch.setattr(sql, "_template", sql._template.__wrapped__)
+    versions = iter(range(100))
+    monkeypatch.setattr(runs, "_fingerprint", lambda *_: str(next(versions)))  # As under any edit of the code.
+    text = (file := folder / "transforms/exposure_pieces.sql").read_text()
+    file.write_text(f"-- A new comment.\n{text}")
+    assert price_and_check(book) == []
+    file.write_text(text.replace("share * exposure", "exposure * share"))
+    assert price_and_check(book) == ["exposure", "totals"]
 
 
 @pytest.mark.thorough

@@ -1,0 +1,101 @@
+"""Change limits and dislocation rate the same rows under both editions, whatever has become of the factors."""
+
+import numpy as np
+import pytest
+
+from books import factors, random_book
+from ratewright.flows.reproduction import reproduce
+from ratewright.rating import quote
+
+AGE, LIMIT = "[factors.age]\ncolumn = 'age'\nbands = ", "[tariff]\nmax_change = 0.05"
+CHANGES = {
+    "added": (factors("kind"), factors("kind", "area")),
+    "dropped": (factors("kind", "area"), factors("kind")),
+    "re-banded": (AGE + "[30, 60]", AGE + "[45]"),
+    "re-pointed": (factors("area"), "[factors.area]\ncolumn = 'zone'"),
+    "regrouped": (factors("area") + "groups = { low = ['A', 'E'] }", factors("area") + "groups = { low = ['A', 'B'] }"),
+}
+
+
+@pytest.fixture
+def policies(book):
+    """`zone` has the names of the areas, for other policies. The young have three times the claims."""
+    rows, claims = random_book(policies=900)
+    rows["zone"] = np.array(list("EDCBA"))[rows["policy"].str[1:].astype(int) % 5]
+    is_young = claims["policy"].isin(rows["policy"][rows["age"] < 30])
+    book.fill(rows, claims.loc[claims.index.repeat(1 + 2 * is_young)])
+    return rows
+
+
+def priced(book, change, *more):
+    book.standard(CHANGES[change][0]).price(2023)
+    return book.standard(CHANGES[change][1], *more).price(2024)
+
+
+def premiums(book, rows, year):
+    return quote(book.portfolio, rows, year)["rate_premium"].to_numpy()
+
+
+@pytest.mark.parametrize("change", CHANGES)
+def test_no_policy_moves_past_the_limit_and_the_total_holds(book, policies, change):
+    run = priced(book, change, LIMIT)
+    before, after, exposure = premiums(book, policies, 2023), premiums(book, policies, 2024), policies["exposure"]
+    assert exposure @ after == pytest.approx(
+        book.value("select sum(cost) from year_factors where year = 2024"), rel=1e-9
+    )
+    moves = after / before / (exposure @ after / (exposure @ before))
+    assert [moves.min(), moves.max()] == pytest.approx([0.95, 1.05], rel=1e-9)
+    cells = policies.assign(
+        age=policies["age"] >= 45, area=policies["area"].replace("B", "A" if "group" in change else "B")
+    )
+    grain = {"added": ["kind", "area"], "dropped": "kind", "re-banded": "age", "re-pointed": "zone"}.get(change, "area")
+    assert book.value("select count(*) from rate_table where year = 2024") == cells.groupby(grain).ngroups
+    assert reproduce(book.warehouse, run.run_id).differences == []
+
+
+@pytest.mark.parametrize("change", CHANGES)
+def test_dislocation_is_that_of_each_policys_two_quotes(book, policies, change):
+    priced(book, change)
+    moves = premiums(book, policies, 2024) / premiums(book, policies, 2023) - 1
+    edges = [-np.inf, -0.2, -0.1, -0.05, -0.02, 0.02, 0.05, 0.1, 0.2, np.inf]
+    bands = book.query("from dislocation order by position")
+    assert bands["exposure"].to_numpy() == pytest.approx(np.histogram(moves, edges, weights=policies["exposure"])[0])
+    assert bands["caution"].isna().all()
+
+
+def test_without_a_retired_column_the_cells_mean_stands_in_and_the_notice_gives_the_share(book, policies):
+    priced(book, "re-pointed", LIMIT)
+    before, exposure = premiums(book, policies, 2023), policies["exposure"]
+    means = (exposure * before).groupby(policies["zone"]).transform("sum") / exposure.groupby(
+        policies["zone"]
+    ).transform("sum")
+    [(rebalance, lower, upper)] = book.rows("select rebalance, lower, upper from limit_steps where step_year = 2024")
+    bare = quote(book.portfolio, policies[["zone"]])
+    expected = (rebalance * bare["rate_frequency"] * bare["rate_severity"]).clip(lower * means, upper * means)
+    assert bare["rate_premium"].to_numpy() == pytest.approx(expected.to_numpy(), rel=1e-12)
+    share = exposure[~(expected / before).between(lower, upper)].sum() / exposure.sum()
+    assert 0.5 < share < 1
+    assert f"{100 * share:.3g}% of the exposure would then exceed" in book.notices()["limit_approximate"]
+
+
+def test_a_column_that_has_left_the_extracts_is_noticed_with_its_share(book, policies, cli):
+    book.write("policies.csv", policies[policies["year"] < 2023])
+    book.standard(factors("kind", "area"), "[checks]\nmax_unmatched = 1").price(2023)
+    book.write("policies_2023.csv", (late := policies[policies["year"] == 2023]).drop(columns="area"))
+    book.standard(factors("kind"), LIMIT).price(2024)
+    share = f"for {100 * late['exposure'].sum() / policies['exposure'].sum():.3g}% of the exposure"
+    assert share in book.notices()["limit_approximate"]
+    assert share in book.value("select any_value(caution) from dislocation")
+    outcome = cli("quote", book.folder / "policies_2023.csv", "-p", book.portfolio)
+    assert (outcome.code, 'The rows lack "area"' in outcome.err) == (0, True)
+
+
+def test_diff_rates_the_same_rows_for_editions_that_were_never_a_pair(book, policies, cli):
+    for settings in CHANGES["re-pointed"]:
+        book.standard(settings).price()
+    old, new = (quote(book.portfolio, policies, run=run)["rate_premium"] for run in (1, 2))
+    share = policies["exposure"][new / old > 1.2].sum() / policies["exposure"].sum()
+    lines = cli("diff", 1, 2, "--format", "csv", "-p", book.portfolio).out.splitlines()
+    [line] = [line for line in lines if line.startswith("dislocation,above +20%")]
+    assert float(line.split(",")[3]) == pytest.approx(share)
+    assert share > 0.1

@@ -1,0 +1,84 @@
+"""The fit is a function of arrays and settings."""
+
+import subprocess
+import sys
+from dataclasses import FrozenInstanceError
+from itertools import product
+
+import numpy as np
+import pytest
+
+from books import factors, random_book
+from ratewright.flows import backfill, backtest
+from ratewright.flows.reproduction import reproduce
+from ratewright.model import fitting
+from ratewright.model.facts import Column, ExposureRows, Facts, LossRows
+from ratewright.portfolio.reading import Field
+from ratewright.portfolio.settings import Portfolio
+from ratewright.tariff import formula
+from ratewright.tariff.arrays import Cells, OnCells
+
+AREAS, AGES = {"north": 1.0, "south": 1.5, "west": 0.6}, {20.0: 2.0, 45.0: 1.0, 70.0: 1.25}
+
+
+def portfolio(**tariff):
+    exposure = {"files": ["none"], "year": "year", "exposure": "e", "claim_count": "n", "claim_amount": "cost"}
+    rated = {"area": {"column": "area"}, "age": {"column": "age", "bands": [30, 60]}}
+    settings = {"exposure": exposure, "factors": rated, "tariff": tariff, "model": {"smoothing": False}}
+    return Portfolio.model_validate({"name": "arrays", **settings})
+
+
+def facts(year=2024, south=1.5):
+    """A row per cell, whose claims are exactly 0.1 × area × age × exposure. Each costs 500."""
+    area, age = np.array(list(product(range(3), repeat=2))).T
+    exposure = 1e7 * (1 + area + 2 * age)
+    claims = 0.1 * exposure * np.array([1, south, 0.6])[area] * np.array([*AGES.values()])[age]
+    columns = {
+        Field("area", "level"): Column(np.array([*AREAS], dtype=object), area),
+        Field("age", "number"): Column(np.array([*AGES]), age),
+    }
+    losses = LossRows(columns, np.full(9, year), np.arange(9), claims, 500 * claims, np.full(9, np.nan))
+    return Facts(year + 1, year, [ExposureRows(year, columns, exposure)], [losses], holders=9)
+
+
+def rates(tariff, area, band="[30, 60)"):
+    found = formula.rates(tariff, OnCells(Cells.single({"area": area, "age": band})))
+    return {name: each.item() for name, each in found.items()}
+
+
+def test_a_tariff_fitted_from_arrays_has_the_rates_that_made_them():
+    tariff = fitting.fit(facts(), portfolio(loading=0.1, fixed_expense=9, expense_ratio=0.25)).tariff
+    for (area, first), (band, second) in product(AREAS.items(), zip(tariff.inputs["age"].levels, AGES.values())):  # noqa: B905
+        frequency = 0.1 * first * second
+        expected = [frequency, 500, 500 * frequency, (550 * frequency + 9) / 0.75]
+        assert [*rates(tariff, area, band).values()] == pytest.approx(expected, rel=1e-5)
+
+
+def test_a_tariff_is_a_frozen_value():
+    first, second = (fitting.fit(facts(), portfolio()).tariff for _ in range(2))
+    assert len({first, second}) == 1
+    with pytest.raises(FrozenInstanceError):
+        first.year = 2030
+
+
+def test_a_limit_is_fitted_against_an_earlier_tariff_that_was_never_stored():
+    earlier = fitting.fit(facts(2023), portfolio()).tariff
+    later = fitting.fit(facts(2024, south=3), portfolio(max_change=0.05), earlier).tariff
+    move = sum(facts(south=3).losses[0].claims) / sum(facts().losses[0].claims)
+    assert rates(later, "north")["pure_premium"] == pytest.approx(50 * move * 0.95, rel=1e-5)
+
+
+def test_the_fit_imports_no_database_and_no_prefect():
+    script = "import sys, ratewright.model.fitting; print(sorted({'duckdb', 'prefect'} & sys.modules.keys()))"
+    assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout == "[]\n"
+
+
+def test_every_flow_goes_through_that_one_fit(book, monkeypatch):
+    years, finish = [], fitting.limit_changes_of
+    monkeypatch.setattr(fitting, "limit_changes_of", lambda *given: years.append(given[0].year) or finish(*given))
+    book.fill(*random_book(policies=100)).standard(factors("area")).price()
+    backfill.fn(book.portfolio, 2022, 2023)
+    reproduce(book.warehouse, 1)
+    assert years == [2024, 2022, 2023, 2024]
+    backtest.fn(book.portfolio)
+    assert set(years[4:]) == {2022, 2023, 2024}

@@ -1,0 +1,117 @@
+"""On random tariffs, whose factors change from year to year under limits, every rendering gives the same rate."""
+
+import json
+import subprocess
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+from python_calamine import CalamineWorkbook
+from test_export import RATES, assert_the_script_equals_quote, export
+
+from books import Book, factors, program, random_book
+from ratewright.portfolio.levels import band_labels
+from ratewright.rating import quote
+from ratewright.rating.tariffs import read_tariff
+from ratewright.warehouse.results import read_results
+
+CHOICES = (
+    (factors("area"), factors("area") + "groups = { low = ['A', 'B'] }", "[factors.area]\ncolumn = 'zone'"),
+    ("", *(f"[factors.age]\ncolumn = 'age'\nbands = {edges}" for edges in ([30, 50], [25, 40.5, 65]))),
+    ("", factors("kind"), "[factors.body]\ncolumn = 'kind'"),
+)
+COLUMNS = ["area", "zone", "age", "kind"]
+
+
+@pytest.fixture(
+    scope="module", params=[pytest.param(seed, marks=[pytest.mark.thorough] * (seed > 2)) for seed in range(10)]
+)
+def case(request, tmp_path_factory):
+    """A book with three years' editions, its rows, and the last tariff."""
+    random = np.random.default_rng(request.param)
+    policies, claims = random_book(request.param, policies=400)
+    policies["zone"] = "Z" + (policies["policy"].str[1:].astype(int) % 3).astype(str)
+    book = Book(tmp_path_factory.mktemp("random")).fill(policies, claims)
+    for year in (2022, 2023, 2024):
+        pricing = {"max_change": random.choice([0.02, 0.1]), "loading": random.uniform(0, 0.2)}
+        pricing |= {"fixed_expense": random.integers(0, 30), "expense_ratio": random.uniform(0, 0.3)}
+        pricing |= {"minimum_premium": random.choice([0, 700.01])}
+        pricing |= {"round_to": random.choice([0.05, 5])} if random.random() < 0.6 else {}
+        tariff = "[tariff]\n" + "\n".join(f"{key} = {value}" for key, value in pricing.items())
+        run = book.standard(*(random.choice(each) for each in CHOICES), tariff).price(year)
+    return book, policies, read_results(book.warehouse, lambda results: read_tariff(results, run.run_id))
+
+
+def own_columns(tariff):
+    return list({feature.column for feature in tariff.features})
+
+
+def level(feature, value):
+    if feature.bands:
+        return band_labels(feature.bands)[np.digitize(value, feature.bands)]
+    return "low" if feature.groups and value in "AB" else value
+
+
+def test_the_premium_follows_by_hand_from_the_pure_premium_and_that_from_last_years(case):
+    book, policies, tariff = case
+    now, before = (quote(book.portfolio, policies, year) for year in (2024, 2023))
+    limit, terms = tariff.limit, tariff.loadings
+    wanted = limit.rebalance * now["rate_frequency"] * now["rate_severity"]
+    pure = wanted.clip(limit.lower * before["rate_pure_premium"], limit.upper * before["rate_pure_premium"])
+    assert now["rate_pure_premium"].to_numpy() == pytest.approx(pure.to_numpy(), rel=1e-12)
+    premium, least = (
+        (pure * (1 + terms.loading) + terms.fixed_expense) / (1 - terms.expense_ratio),
+        terms.minimum_premium,
+    )
+    if step := terms.round_to:
+        premium, least = (premium / step).round() * step, np.ceil(least / step) * step
+    assert now["rate_premium"].to_numpy() == pytest.approx(premium.clip(lower=least).to_numpy(), rel=1e-12)
+
+
+def test_the_rate_table_has_the_mean_of_each_cells_quotes(case):
+    book, policies, tariff = case
+    quoted = quote(book.portfolio, policies)
+    cells = [policies[each.column].map(lambda value, each=each: level(each, value)) for each in tariff.features]
+    names = [feature.name for feature in tariff.features]
+    table = book.query("from rate_table where year = 2024").set_index(names).sort_index()
+    for measure in ("frequency", "severity", "pure_premium"):
+        means = (quoted[f"rate_{measure}"] * quoted["exposure"]).groupby(cells).sum() / table["exposure"].to_numpy()
+        assert table[measure].to_numpy() == pytest.approx(means.to_numpy(), rel=1e-12)
+
+
+def test_the_script_equals_quote_with_and_without_the_retired_columns(case, cli, tmp_path):
+    book, policies, tariff = case
+    rows = pd.concat([policies[COLUMNS][:150], policies[COLUMNS][:3].assign(area="new", kind=None, age=np.nan)])
+    for columns in (COLUMNS, own_columns(tariff), list({*own_columns(tariff), "zone"})):
+        assert_the_script_equals_quote(cli, book, rows[columns].reset_index(drop=True), tmp_path)
+
+
+def test_explain_ends_on_the_quote(case, cli):
+    book, policies, tariff = case
+    for columns in (COLUMNS, own_columns(tariff)):
+        for row in quote(book.portfolio, policies[columns][:3]).to_dict("records"):
+            pairs = [f"{name}={row[each.column]}" for name, each in tariff.inputs.items() if each.column in columns]
+            steps = json.loads(cli("explain", *pairs, "--format", "json", "-p", book.portfolio).out)
+            assert steps[-1]["rate"] == pytest.approx(row["rate_premium"], rel=1e-12)
+
+
+def test_the_calculator_equals_quote_when_libreoffice_recalculates_it(case, cli, tmp_path):
+    (book, policies, tariff), soffice = case, program("soffice")
+    export(cli, book, tmp_path / "tariff.xlsx")
+    asked = [policies[COLUMNS][:3], policies[own_columns(tariff)][3:6]]
+    rows = [row for each in asked for row in quote(book.portfolio, each).to_dict("records")]
+    for index, row in enumerate(rows):
+        workbook = openpyxl.load_workbook(tmp_path / "tariff.xlsx")  # It drops every stored value of a formula.
+        for place, feature in enumerate(tariff.inputs.values(), start=6):
+            if feature.column in row:
+                workbook["Calculator"].cell(place, 2, level(feature, row[feature.column]))
+        workbook.save(tmp_path / f"row{index}.xlsx")
+    profile = f"-env:UserInstallation={(tmp_path / 'profile').as_uri()}"
+    convert = [soffice, profile, "--headless", "--convert-to", "ods", "--outdir", tmp_path]
+    subprocess.run([*convert, *tmp_path.glob("row*.xlsx")], check=True, capture_output=True, timeout=300)
+    for index, row in enumerate(rows):
+        lines = CalamineWorkbook.from_path(tmp_path / f"row{index}.ods").get_sheet_by_name("Calculator").to_python()
+        found = {label: value for label, value, *_ in lines}
+        shown = [found[label] for label in ("Frequency", "Severity", "Pure premium", "Premium")]
+        assert shown == pytest.approx([row[rate] for rate in RATES], rel=1e-12)

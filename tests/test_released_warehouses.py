@@ -1,0 +1,64 @@
+"""A warehouse that a release wrote opens whole, with its extracts gone.
+
+Each fixture was written by a script in tests/fixtures under that release, and is never written again.
+"""
+
+import tarfile
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from test_export import RATES, assert_the_script_equals_quote
+
+from books import Book, assert_same_results
+from ratewright.rating import quote
+from ratewright.warehouse.migrations import migrations
+
+FORMATS = range(1, len(migrations()) + 1)
+
+
+def unpacked(name, folder, monkeypatch):
+    with tarfile.open(Path(__file__).parent / "fixtures" / f"warehouse-{name}.tar.xz") as archive:
+        archive.extractall(folder, filter="data")
+    monkeypatch.chdir(folder)
+    return Book(folder)
+
+
+@pytest.mark.parametrize("version", FORMATS)
+def test_its_editions_and_approvals_stand_and_can_be_computed_again(tmp_path, cli, monkeypatch, version):
+    book = unpacked(version, tmp_path, monkeypatch)
+    before = book.results()
+    editions = "select year, edition, status, in_force from history.runs where run_id < 4 order by run_id"
+    expected = [(2023, 1, "completed", True), (2024, 1, "completed", True), (2024, 2, "draft", False)]
+    assert book.rows(editions) == expected
+    assert [cli("reproduce", run).code for run in (1, 2, 3)] == [0, 0, 0]
+    assert "is not a number" in cli("loads", "--rejects").out
+    assert "Premium, on the exposure of B" in cli("diff", 2, 3).out
+    book.price()  # The extracts are gone, so this reads the stored loads.
+    assert book.rows(editions) == expected
+    assert book.rows("select run_id, approved_by from approvals") == [(2, "Chief actuary")]
+    assert_same_results(before, book.results())
+
+
+@pytest.mark.parametrize("year", range(2021, 2025))
+def test_each_limited_edition_quotes_reports_and_exports_as_it_did(tmp_path, cli, monkeypatch, year):
+    """The bands changed for 2023. For 2024 a factor was dropped, and another regrouped."""
+    book = unpacked("1-limited", tmp_path, monkeypatch)
+    then = pd.read_csv(f"quoted_{year}.csv")
+    rows, figures = then.loc[:, :"exposure"], RATES + ["rate_experience"] * (year > 2021)
+    now = quote(book.portfolio, rows, year, experience=year > 2021)
+    assert now[figures].to_numpy() == pytest.approx(then[figures].to_numpy(), rel=1e-9)
+    for command, out in (("report", "report.html"), ("export", "tariff.xlsx"), ("export", "tables")):
+        assert cli(command, "--year", year, "--out", out).code == 0
+    assert f"tariff for {year}" in Path("report.html").read_text().lower()
+    if year == 2024:
+        assert_the_script_equals_quote(cli, book, rows, tmp_path)
+
+
+def test_a_new_edition_is_limited_against_a_released_one(tmp_path, monkeypatch):
+    book = unpacked("1-limited", tmp_path, monkeypatch)
+    rows = pd.read_csv("quoted_2024.csv").loc[:, :"exposure"]
+    book.price(2025)
+    moves = quote(book.portfolio, rows, 2025)["rate_pure_premium"] / pd.read_csv("quoted_2024.csv")["rate_pure_premium"]
+    [(lower, upper)] = book.rows("select lower, upper from limit_steps where year = 2025 and step_year = 2025")
+    assert [moves.min(), moves.max()] == pytest.approx([lower, upper])
