@@ -14,9 +14,14 @@ import pandas as pd
 from glum import GeneralizedLinearRegressor, TweedieDistribution
 
 from ratewright.estimators.scores import deviances
-from ratewright.extracts.checking import check_extracts, scratch_store
+from ratewright.facts.book import assemble_book
+from ratewright.facts.dry_run import check_extracts, scratch_store
+from ratewright.facts.gathering import fetch_facts
+from ratewright.facts.window import open_window
+from ratewright.model.experience import FOLDS, Experience
+from ratewright.model.fitting import Split
+from ratewright.model.splits import ScoredRows, score_split
 from ratewright.portfolio.loading import load_portfolio
-from ratewright.tasks.splits import FOLDS, Split, prepare_splits, score_split
 
 PORTFOLIOS = ("french_fleet", "french_history", "french_mtpl2", "wisconsin", "spanish_motor")
 PENALTIES = np.geomspace(3000, 0.1, 10)
@@ -25,13 +30,13 @@ MEASURES = {"frequency": ("claims", 1), "pure_premium": ("amount", 1.5)}
 
 
 def by_cell(rows: pd.DataFrame, column: str) -> pd.DataFrame:
-    sums = rows.groupby("cell_id")[["exposure", column]].sum()
+    sums = rows.groupby("cell")[["exposure", column]].sum()
     return sums.assign(rate=sums[column] / sums["exposure"])
 
 
 def loss(measure: str, rows: pd.DataFrame, rates: np.ndarray) -> float:
     actual = rows[MEASURES[measure][0]].to_numpy()
-    return deviances(measure, rows["exposure"].to_numpy(), actual, rates[rows["cell_id"]]).sum()
+    return deviances(measure, rows["exposure"].to_numpy(), actual, rates[rows["cell"]]).sum()
 
 
 def ridge(measure: str, cells: pd.DataFrame, train: pd.DataFrame) -> np.ndarray:
@@ -79,18 +84,18 @@ def boosted(measure: str, cells: pd.DataFrame, train: pd.DataFrame) -> np.ndarra
 def compare(folder: Path, peers: list[str]) -> None:
     portfolio = load_portfolio(folder / "portfolio.toml")
     with scratch_store(portfolio) as store:
-        _, experience = check_extracts(store, portfolio, None)
-        prepare_splits(store)
-        rows = store.execute(
-            "select * replace (greatest(amount, 0) as amount) from scored_rows where exposure > 0"
-        ).df()
+        book = assemble_book(store, portfolio, check_extracts(store, portfolio, None)[0].loads)
+        facts = fetch_facts(store, book, open_window(store, book, None), for_backtest=True)
+        experience, scored = Experience.of(facts, portfolio), ScoredRows.of(facts, portfolio)
+        rows = pd.DataFrame(scored._asdict()).query("exposure > 0")
+        rows = rows.assign(amount=rows["amount"].clip(lower=0), year=experience.years[rows["place"]])
         cells = pd.DataFrame({name: pd.Categorical(codes) for name, codes in experience.design.codes.items()})
         last = int(experience.years[-1])
         kinds = {str(last): [Split("year", last)]} if len(experience.years) > 1 else {}
         for name, splits in (kinds | {"policies": [Split("policy", fold) for fold in range(FOLDS)]}).items():
             losses: dict[str, dict[str, float]] = defaultdict(lambda: defaultdict(float))
             for split in splits:
-                for score in score_split(store, experience, split):
+                for score in score_split(facts, portfolio, scored, split):
                     losses[score.measure][score.method] += score.deviance.sum()
                 is_test = rows["year"] == last if split.kind == "year" else rows["bucket"] % FOLDS == split.key
                 for measure in set(MEASURES) & set(losses):

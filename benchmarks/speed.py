@@ -6,7 +6,6 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator
-from itertools import count
 from pathlib import Path
 
 from timing import RATEWRIGHT, Job, compare, measure, python
@@ -17,10 +16,10 @@ WITHOUT_BONUS_MALUS = """
 import sys
 from ratewright.cli import launching, main
 with launching.quick_imports():
-    from ratewright.flows import estimation
-    from ratewright.tasks import findings, tariff
-estimation.rate_bonus_malus = lambda *_: findings.Findings()
-tariff.statistics.count_histories = lambda *_: tariff.Histories((), (), 1.0)
+    from ratewright.model import evidence, measures
+    from ratewright.tasks import estimates
+estimates.rate_bonus_malus = lambda *_: evidence.Evidence()
+measures.Measures.histories = None
 sys.argv = ["ratewright", "reprice", "--untracked"]
 main()
 """
@@ -37,7 +36,7 @@ def write_book(folder: Path, *arguments: object) -> None:
 
 
 def races(folder: Path) -> Iterator[Race]:
-    warehouse, settings, tries = folder / "warehouse", (folder / "portfolio.toml").read_text(), count(1)
+    warehouse, settings = folder / "warehouse", (folder / "portfolio.toml").read_text()
 
     def start_afresh() -> None:
         shutil.rmtree(warehouse, ignore_errors=True)
@@ -49,20 +48,29 @@ def races(folder: Path) -> Iterator[Race]:
         start_afresh()
         shutil.copytree(folder / name, warehouse)
 
-    def change_a_setting() -> None:
-        start_from("ten-years", settings)
-        (folder / "other.toml").write_text(f"{settings}[model]\nlarge_loss_quantile = {0.98 + next(tries) / 1e4}\n")
+    def after(name: str, before: str, now: str) -> Job:
+        """Return a reprice under some settings, of a warehouse that was priced under others."""
+        return Job(
+            [*REPRICE, "-p", "other.toml"], lambda: (start_from(name, before), (folder / "other.toml").write_text(now))
+        )
 
-    for name in ("nine-years", "ten-years"):
+    def first_years(count: int) -> str:
+        files = {
+            name: ", ".join(f'"{name}_{2016 + year}.csv"' for year in range(count)) for name in ("policies", "claims")
+        }
+        return settings.replace('"policies_*.csv"', files["policies"]).replace('"claims_*.csv"', files["claims"])
+
+    for name in ("two-years", "nine-years", "ten-years"):
         shutil.rmtree(folder / name, ignore_errors=True)
     first, script = Job(REPRICE, start_afresh), Job(baseline("pandas_and_glum"))
     bare = Job(baseline("bare_load"), lambda: (folder / "bare.duckdb").unlink(missing_ok=True))
-    yield "first", first, bare, "2, under 1.2 GB"
-    nine = settings.replace('"policies_*.csv"', '"policies_201?.csv", "policies_202[0-4].csv"')
-    nine = nine.replace('"claims_*.csv"', '"claims_201?.csv", "claims_202[0-4].csv"')
-    yield "yearly", Job(REPRICE, lambda: start_from("nine-years", nine)), script, "0.5"
-    changed = Job([*REPRICE, "-p", "other.toml"], change_a_setting)
-    yield "setting", changed, script, "0.5"
+    yield "first", first, bare, "2.5, under 1.2 GB"
+    tenth = after("nine-years", first_years(9), settings)
+    yield "yearly", tenth, script, "0.5"
+    yield "tenth-year", tenth, after("two-years", first_years(2), first_years(3)), "1.3"
+    yield "setting", after("ten-years", settings, f"{settings}[model]\nlarge_loss_quantile = 0.98\n"), script, "0.4"
+    yield "band", after("ten-years", settings, settings.replace("bands = [", "bands = [19, ", 1)), script, "0.4"
+    yield "window", after("ten-years", settings, f"{settings}[model]\nwindow = 5\n"), script, "0.4"
     backfill = [RATEWRIGHT, "backfill", "--from", 2018, "--to", 2025, "--untracked"]
     yield "backfill", Job(backfill, lambda: start_from("ten-years", settings)), script, "1.5"
     quote = Job(

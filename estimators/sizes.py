@@ -27,7 +27,7 @@ class Sizes:
     value: Floats
 
     def under(self, caps: Floats, *, logs: bool = False) -> Observed:
-        """Each cell's observations under its cap. With `logs`, the logs of the positive ones."""
+        """Return each cell's observations under its cap. With `logs`, the logs of the positive ones."""
         cell, weight, value = self.cell, self.weight, np.minimum(self.value, caps[self.cell])
         if logs:
             is_positive = self.value > 0
@@ -36,17 +36,17 @@ class Sizes:
         return Observed(np.flatnonzero(moments.count), moments.subset(moments.count > 0))
 
     def quantile(self, scales: Floats, quantile: float) -> float | None:
-        """Of each positive observation over its cell's scale, or None if none is positive."""
+        """Return a quantile of the positive observations over their cells' scales, or None if none is positive."""
         ratios = (self.value / scales[self.cell])[self.value > 0]
         return float(np.quantile(ratios, quantile)) if len(ratios) else None
 
     def excess_over(self, caps: Floats) -> tuple[int, float]:
-        """How many are above their cell's cap, by more than its rounding, and their cost above it."""
+        """Return how many are above their cell's cap, by more than its rounding, and their cost above it."""
         large = np.flatnonzero(self.value > caps[self.cell] * (1 + 1e-9))
         return len(large), float(self.weight[large] @ (self.value[large] - caps[self.cell[large]]))
 
     def yearly_ratios(self, scales: Floats, quantile: float) -> tuple[Floats, Floats, Floats]:
-        """The years, their mean observations over the cells' scales, and the precision of each mean's log.
+        """Return the years, their mean observations over the cells' scales, and the precision of each mean's log.
 
         Each year is capped at its own quantile, since one cap for all would hide inflation.
         """
@@ -62,7 +62,7 @@ class Sizes:
         return years.astype(float), means, counts / max(noise, 1e-9)
 
     def clustering(self, scales: Floats, caps: Floats) -> tuple[float, float]:
-        """How much more policies' summed residuals vary than independent ones would, and the correlation of two."""
+        """Return the dispersion of policies' summed residuals, and the correlation of two within one policy."""
         if not len(self.value):
             return 1.0, 0.0
         ratios = np.minimum(self.value, caps[self.cell]) / scales[self.cell]
@@ -74,6 +74,6 @@ class Sizes:
         return max(dispersion, 1), float(np.clip((dispersion - 1) / (size - 1), 0, 1)) if size > 1 else 0.0
 
     def damped(self, correlation: float) -> Self:
-        """n observations with a correlation of ρ tell as much as n / (1 + (n − 1)ρ) independent ones."""
+        """Return lower weights: n observations with a correlation ρ tell as much as n / (1 + (n − 1)ρ) others."""
         members = np.bincount(self.holder)[self.holder]
         return replace(self, weight=self.weight / (1 + (members - 1) * correlation))

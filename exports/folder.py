@@ -46,7 +46,7 @@ def _guarded(results: Database, query: str) -> str:
 
 
 def _check_is_ours(out: Path) -> None:
-    """The folder is replaced whole, so it must hold nothing but an earlier export."""
+    """Stop unless the folder holds nothing but an earlier export, since it is replaced whole."""
     if not out.exists():
         return
     try:

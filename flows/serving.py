@@ -60,7 +60,7 @@ def _deploy(runner: Runner, flow: Flow[..., Any], settings: Portfolio, **options
 
 
 def _catch_up(deployment: UUID, missed: dict[int, datetime], started: datetime) -> None:
-    """Our own record answers for the time before the start, and Prefect's scheduler for the time after.
+    """Schedule the runs that our own record says were missed, and leave the time after the start to Prefect.
 
     Prefect may hold many late runs for one tariff year, or none, if its server was down too.
     """
@@ -79,7 +79,7 @@ def _catch_up(deployment: UUID, missed: dict[int, datetime], started: datetime) 
 
 
 def _name(settings: Portfolio) -> str:
-    """Prefect refuses some characters in a name, and cuts it at a dot."""
+    """Return a name that Prefect takes. It refuses some characters, and cuts a name at a dot."""
     return re.sub(r"[/%&<>.]", "-", settings.name)
 
 

@@ -185,6 +185,6 @@ class Experience:
 
 
 def _in_money(sums: Iterable[Floats]) -> Sums:
-    """Amounts have six decimal places. Rounded to them, a claim and its recovery add up to 0 exactly."""
+    """Round the amounts to the six places that they are stored with, so that a claim and its recovery come to 0."""
     found = Sums(*sums)
     return found._replace(amount=np.where(np.abs(found.amount) < 1e9, found.amount.round(6), found.amount))

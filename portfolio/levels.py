@@ -22,19 +22,19 @@ _NUMBER = re.compile(r"(^-?[0-9]{1,30}(?:\.[0-9]{1,30})?|[0-9]{1,30})")
 
 
 def level_of(value: str) -> str:
-    """The level that a value in an unbanded factor's column stands for. A program that writes 7.0 means 7."""
+    """Return the level that a value of an unbanded factor stands for. A program that writes 7.0 means 7."""
     text = value.strip()
     whole = None if _THOUSANDS.fullmatch(text) else _WHOLE.fullmatch(text)
     return whole[1] or whole[2] if whole else text or MISSING
 
 
 def written_out(text: str) -> str:
-    """R writes 100000 as 1e+05, and the numbers beside it in full. One with six digits may be rounded, and stays."""
+    """Return 100000 for R's 1e+05. A number with six digits before its exponent may be rounded, and stays."""
     return str(int(Decimal(text))) if _EXPONENT.fullmatch(text) else text
 
 
 def as_exponent(digits: str) -> str:
-    """A whole number as R would write it, where `written_out` undoes that."""
+    """Return a whole number as R would write it, where `written_out` undoes that."""
     mantissa, power = f"{Decimal(digits).normalize():e}".split("e")
     text = f"{mantissa}e{int(power):+03}"
     return text if written_out(text) == digits else digits
@@ -42,7 +42,7 @@ def as_exponent(digits: str) -> str:
 
 @lru_cache(maxsize=2**18)
 def level_key(value: str, fold: bool) -> str:
-    """What two spellings of one level share. A space between digits stays, since 1 2 is not 12."""
+    """Return what two spellings of one level share. A space between digits stays, since 1 2 is not 12."""
     if not fold:
         return level_of(value)
     text = unicodedata.normalize("NFKC", written_out(level_of(value.translate(_INVISIBLE))).casefold())
@@ -50,13 +50,13 @@ def level_key(value: str, fold: bool) -> str:
 
 
 def band_labels(edges: Sequence[float]) -> list[str]:
-    """One label per band, lowest first: (-inf, 18), [18, 25), [25, inf)."""
+    """Return one label per band, lowest first: (-inf, 18), [18, 25), [25, inf)."""
     written = [format(Decimal(repr(edge + 0.0)).normalize(), "f") for edge in edges]
     return [f"(-inf, {written[0]})", *(f"[{low}, {high})" for low, high in pairwise([*written, "inf"]))]
 
 
 def natural_order(label: object) -> tuple[bool, list[str | Decimal], str]:
-    """A sort key that reads numbers as numbers, so that 2 comes before 10. A missing level comes last."""
+    """Return a sort key that reads numbers as numbers, so that 2 comes before 10. A missing level comes last."""
     text = str(label)
     if isinstance(label, Real):
         return False, ["", Decimal(float(label)), ""], text

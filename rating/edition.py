@@ -52,7 +52,7 @@ class Edition:
 
 
 def choose_edition(database: WarehouseFile, year: int | None = None, run: int | None = None) -> Edition:
-    """A run's edition, or else the one in force for a year: by default, the latest year."""
+    """Return a run's edition, or else the one in force for a year: by default, the latest year."""
     if run is not None:
         edition = _of_run(database, run)
         if year not in (None, edition.year):
@@ -68,7 +68,7 @@ def choose_edition(database: WarehouseFile, year: int | None = None, run: int | 
 
 
 def named_edition(database: WarehouseFile, name: str) -> Edition:
-    """`run:7` or `year:2027`. A bare number is whichever of the two exists."""
+    """Return the edition named `run:7` or `year:2027`. A bare number is whichever of the two exists."""
     kind, _, number = name.rpartition(":")
     if kind not in ("", "run", "year") or not number.isdecimal() or len(number) > 9:
         raise SettingsError(f"{name} is neither a run nor a year. Write a number, or run:7 or year:2027.")
@@ -83,7 +83,7 @@ def named_edition(database: WarehouseFile, name: str) -> Edition:
 
 
 def _of_run(database: WarehouseFile, run_id: int) -> Edition:
-    """An unchanged run stands for the edition that it found."""
+    """Return the edition that a run made, or found unchanged."""
     found = database.rows(f"select status, year, edition from {database.runs} where run_id = $run_id", run_id=run_id)
     if not found or found[0][2] is None:
         what = f"Run {run_id} made no edition: its status is {found[0][0]}" if found else f"There is no run {run_id}"

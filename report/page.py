@@ -43,7 +43,7 @@ def write_report(results: WarehouseFile, edition: Edition, out: Path, engine: En
 
 
 def _with_code(text: str) -> Markup:
-    """A command between backticks is set as code."""
+    """Return the text as HTML, with each command between backticks set as code."""
     pieces = text.split("`")
     if len(pieces) % 2 == 0 or not all(piece.startswith("ratewright ") for piece in pieces[1::2]):
         return escape(text)

@@ -43,7 +43,7 @@ def attach_notices(key: str, notices: Sequence[Notice]) -> None:
 
 
 def _attach(key: str, rows: list[dict[str, Any]], description: str) -> None:
-    """The results are published by now, so a server that refuses their picture must not fail the run."""
+    """Attach a table. The results are published by now, so a server that refuses it must not fail the run."""
     try:
         create_table_artifact(rows, key=key, description=description)
     except Exception as error:

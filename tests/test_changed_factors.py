@@ -86,6 +86,10 @@ def test_a_column_that_has_left_the_extracts_is_noticed_with_its_share(book, pol
     share = f"for {100 * late['exposure'].sum() / policies['exposure'].sum():.3g}% of the exposure"
     assert share in book.notices()["limit_approximate"]
     assert share in book.value("select any_value(caution) from dislocation")
+    early = policies[policies["year"] < 2023]
+    paid = (early["exposure"] * premiums(book, early, 2023)).groupby(early["kind"]).sum()
+    means = dict(book.rows("select kind, previous_pure_premium from rate_table where year = 2024"))
+    assert means == pytest.approx(dict(paid / early.groupby("kind")["exposure"].sum()))
     outcome = cli("quote", book.folder / "policies_2023.csv", "-p", book.portfolio)
     assert (outcome.code, 'The rows lack "area"' in outcome.err) == (0, True)
 

@@ -133,3 +133,12 @@ def test_a_years_tariff_is_the_same_whether_or_not_the_year_is_asked_for(book):
     run = book.settle("valuation_date = 2024-01-15", PERIODS + 'year = "year"', DATED).price()
     assert run.year == 2024
     assert book.priced() == pytest.approx((184 / 366, 1, 100))
+
+
+def test_premium_is_earned_with_its_period(book):
+    """Of 365 days from 1 July 2024, 184 are in that year and 90 more have run by the end of March."""
+    book.fill("policy,start,end,premium\nP,2024-07-01,2025-07-01,730\n", "policy,day,amount\nP,2025-01-05,274\n")
+    exposure = '[exposure]\nfiles = ["pol*"]\npolicy = "policy"\nstart = "start"\nend = "end"\npremium = "premium"'
+    claims = '[claims]\nfiles = ["claims.csv"]\npolicy = "policy"\ndate = "day"\namount = "amount"'
+    book.settle("valuation_date = 2025-03-31", exposure, claims).price()
+    assert book.rows("select premium, loss_ratio from loss_ratios") == [pytest.approx((2 * (184 + 90), 0.5))]

@@ -12,7 +12,7 @@ from books import factors, random_book
 from ratewright.flows import backfill, backtest
 from ratewright.flows.reproduction import reproduce
 from ratewright.model import fitting
-from ratewright.model.facts import Column, ExposureRows, Facts, LossRows
+from ratewright.model.facts import Column, ExposureRows, Facts, LossRows, Triangle
 from ratewright.portfolio.reading import Field
 from ratewright.portfolio.settings import Portfolio
 from ratewright.tariff import formula
@@ -54,6 +54,14 @@ def test_a_tariff_fitted_from_arrays_has_the_rates_that_made_them():
         assert [*rates(tariff, area, band).values()] == pytest.approx(expected, rel=1e-5)
 
 
+def test_a_number_on_an_edge_is_in_the_band_that_starts_there():
+    settings = portfolio()
+    edges = settings.factors["age"].model_copy(update={"bands": [45, 70]})
+    tariff = fitting.fit(facts(), settings.model_copy(update={"factors": settings.factors | {"age": edges}})).tariff
+    found = [rates(tariff, "north", band)["frequency"] for band in ("(-inf, 45)", "[45, 70)", "[70, inf)")]
+    assert found == pytest.approx([0.2, 0.1, 0.125], rel=1e-5)
+
+
 def test_a_tariff_is_a_frozen_value():
     first, second = (fitting.fit(facts(), portfolio()).tariff for _ in range(2))
     assert len({first, second}) == 1
@@ -66,6 +74,16 @@ def test_a_limit_is_fitted_against_an_earlier_tariff_that_was_never_stored():
     later = fitting.fit(facts(2024, south=3), portfolio(max_change=0.05), earlier).tariff
     move = sum(facts(south=3).losses[0].claims) / sum(facts().losses[0].claims)
     assert rates(later, "north")["pure_premium"] == pytest.approx(50 * move * 0.95, rel=1e-5)
+
+
+def test_a_backtests_year_is_fitted_without_its_own_development():
+    """2023 grows by a half in its first year. Seen from 2023, only 2022's growth of a tenth is known."""
+    early, late = facts(2022), facts(2023)
+    amounts = np.array([100.0, 110, 100, 150])
+    triangle = Triangle(np.repeat([2022, 2023], 2), np.tile([0, 1], 2), np.ones(4), amounts, np.ones(4, bool))
+    both = Facts(2024, 2022, [*early.exposure, *late.exposure], [*early.losses, *late.losses], 9, triangle=triangle)
+    tariff = fitting.fit(both, portfolio(development="chain_ladder"), split=fitting.Split("year", 2023)).tariff
+    assert rates(tariff, "north")["severity"] == pytest.approx(550)
 
 
 def test_the_fit_imports_no_database_and_no_prefect():

@@ -36,7 +36,7 @@ def dated_book(seed):
     return policies.assign(start=start, end=start + pd.DateOffset(years=1)), claims
 
 
-@pytest.mark.parametrize(("seed", "layout"), enumerate(LAYOUTS))
+@pytest.mark.parametrize(("seed", "layout"), list(enumerate(LAYOUTS)))
 def test_later_rows_can_be_changed_or_removed(tmp_path, seed, layout):
     (policies, claims), (exposure, joining) = dated_book(seed), LAYOUTS[layout]
     is_later, starts_later = claims["day"].dt.year >= YEAR, policies["year"] >= YEAR
@@ -68,7 +68,8 @@ def test_how_later_years_developed_does_not_enter_the_chain_ladder(tmp_path, see
                 f"claims_{valued}.csv",
                 known.assign(amount=(known["amount"] * rate ** (valued - known["year"])).round(2)),
             )
-        # Claims of the tariff year are valued twice. So they have a link from age 0 to 1, and 2023 is at age 2.
-        book.standard(factors("area"), '[tariff]\ndevelopment = "chain_ladder"', claims='id = "id"').price(YEAR)
+        # Valued at its own end, 2023 is at age 0. Claims of the tariff year have a link from that age too.
+        chain, top = '[tariff]\ndevelopment = "chain_ladder"', "valuation_date = 2023-12-31"
+        book.standard(factors("area"), chain, top=top, claims='id = "id"').price(YEAR)
         results.append(book.results())
     assert_same_results(*results)

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from .. import __version__
 
-_COMPUTING = ("estimators", "extracts", "facts", "flows", "model", "portfolio", "sql", "tariff", "tasks", "warehouse")
+_COMPUTING = "estimators extracts facts flows model portfolio rating sql tariff tasks warehouse"
 
 
 @cache
@@ -14,7 +14,7 @@ def code_version() -> str:
     """Return the release, and a digest of the code that computes: a correction is a change, numbered or not."""
     root = Path(__file__).parents[1]
     digest = hashlib.sha256()
-    for file in sorted(file for folder in _COMPUTING for file in (root / folder).rglob("*")):
-        if file.suffix in (".py", ".sql"):
+    for file in sorted(file for folder in _COMPUTING.split() for file in (root / folder).rglob("*")):
+        if file.suffix in (".py", ".sql", ".toml"):
             digest.update(file.read_bytes())
     return f"{__version__}+{digest.hexdigest()[:10]}"

@@ -12,8 +12,7 @@ select *
 from $candidates
 where not is_contested
 union all
-select
-    * exclude (cell) replace (min(cell) over claim <> max(cell) over claim as is_ambiguous)
+select * exclude (cell) replace (min(cell) over claim <> max(cell) over claim as is_ambiguous)
 from contested
 window claim as (partition by load_id, line)
 qualify

@@ -30,7 +30,11 @@ select
             then 'its policy has no ' || if($join_by = 'date', 'cover on its date', 'exposure row in its year')
         when unpadded in (select near.unpadded from near)
             then 'its id differs from an exposure row''s only by leading zeros'
-        when rounded in (select near.rounded from near where contains(lower(near.link || orphans.link), 'e'))
+        when
+            rounded in (
+                select near.rounded from near
+                where contains(lower(near.link || orphans.link), 'e')
+            )
             then 'its id differs from an exposure row''s only by exponent form'
         when $join_by = 'match' then 'no exposure row has its match columns'
         else 'no exposure row has its policy'
