@@ -110,9 +110,9 @@ def _describe_retired(evidence: Evidence, tariff: Tariff, parts: Parts, previous
         if share := parts.share(exceeds & ~lacks):
             evidence.notice(
                 "limit_approximate",
-                f"The tariff for {year} rated {listing(quoted(columns[name]) for name in optional)}, so quote rows with"
-                " that too. Without it, and in rate_table, a cell has one rate for policies that paid different ones:"
-                f" {percent(share)} of the exposure would then exceed max_change.",
+                f"The tariff for {year} rated {listing(quoted(columns[name]) for name in optional)}. Keep that in the"
+                " rows that you quote. Without it, and in rate_table, a cell has one rate for policies that paid"
+                f" different ones: {percent(share)} of the exposure would then exceed max_change.",
             )
 
 

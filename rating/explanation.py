@@ -67,10 +67,11 @@ def _levels(tariff: Tariff, pairs: Sequence[str]) -> dict[str, str | None]:
     features = [*tariff.inputs.values()][::-1]
     names = {each.column.casefold(): each.name for each in features}
     names |= {each.name.casefold(): each.name for each in features}
+    exact = {each.column: each.name for each in features} | {each.name: each.name for each in features}
     given: dict[str, str] = {}
     for pair in pairs:
         key, sign, value = pair.partition("=")
-        if not sign or (name := names.get(key.strip().casefold())) is None:
+        if not sign or (name := exact.get(key.strip(), names.get(key.strip().casefold()))) is None:
             raise SettingsError(f"{quoted(pair)} is not FACTOR=LEVEL. {suggestion(key, tariff.inputs, 'factors')}")
         if name in given:
             raise SettingsError(f"{name} is given twice.")
@@ -121,8 +122,8 @@ def _after_relativities(tariff: Tariff, levels: Mapping[str, str | None]) -> Ite
             f"{'within' if isclose(wanted, rate) else 'held to'} {lines[f'{year}: lower limit']:,.2f} to"
             f" {lines[f'{year}: upper limit']:,.2f}, from {lines[f'{last_year}: selected']:,.2f} in {last_year}"
         )
-        absent = listing(tariff.inputs[name].column for name in tariff.retired if levels[name] is None)
-        yield "change limit", rate, note + f", the cell's mean: a value of {absent} gives its own" * bool(absent)
+        absent = listing(quoted(name) for name in tariff.retired if levels[name] is None)
+        yield "change limit", rate, note + f": the cell's mean, with no level given for {absent}" * bool(absent)
     if not tariff.pure_premium:
         return
     for applies, name, label, detail in (
