@@ -24,6 +24,7 @@ from .spans import Span, spans_of
 _LEAST_MEGABYTES, _BYTES_A_VALUE = 380, 3
 _TWO_AT_ONCE = 200_000
 """A book of fewer rows gains nothing from a second thread."""
+_HUGE = 30_000_000
 
 
 @dataclass(frozen=True)
@@ -53,6 +54,11 @@ class Book:
     @property
     def loads(self) -> list[Load]:
         return [span.load for span in self.spans]
+
+    @property
+    def is_huge(self) -> bool:
+        """Whether memory matters more than time."""
+        return sum(load.rows_loaded for load in self.loads) >= _HUGE
 
     def loads_of(self, source: ExtractName) -> list[Load]:
         return [load for load in self.loads if load.source == source]

@@ -5,9 +5,13 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from ..model.facts import ExposureRows, Shape
+import numpy as np
+import pandas as pd
+
+from ..estimators.inputs import Floats
+from ..model.facts import Column, ExposureRows, Shape
 from ..portfolio.reading import Field, fields_of_factors
 from ..portfolio.settings import Portfolio
 from ..sql import Sql, statement
@@ -61,11 +65,12 @@ class ExposureSet:
         query, first = f"select year, {', '.join(columns)} from {rows}", lambda: register and register.add(pieces)
         return store.cache.keep("exposure", query, self.loads, columns, first)
 
-    def facts(self, store: Store, coded: Sql, year: int) -> ExposureRows:
+    def facts(self, store: Store, coded: Sql, year: int, *, is_huge: bool) -> ExposureRows:
         if (coded, year) not in self._fetched:
             found = store.arrays(f"select * exclude (year) from {coded} where year = {year}")
-            figures = {name: found[name] for name in ExposureRows._fields if name in found}
-            self._fetched[coded, year] = ExposureRows(year, self.dictionary.columns(found), **figures)
+            figures: dict[str, Any] = {name: found[name] for name in ("holder", "premium", "cost") if name in found}
+            earned = _packed(found["exposure"]) if is_huge else found["exposure"]
+            self._fetched[coded, year] = ExposureRows(year, self.dictionary.columns(found), earned, **figures)
         return self._fetched[coded, year]
 
     def _pieces(self, portfolio: Portfolio, cutoffs: Cutoffs) -> Sql:
@@ -74,6 +79,12 @@ class ExposureSet:
         days = {name: day if day and end >= day.toordinal() else None for name, day in cutoffs._asdict().items()}
         del days["stated_until"]
         return statement("transforms/exposure_pieces", exposure=self.rows, is_split=is_split(portfolio), **days)
+
+
+def _packed(exposure: Floats) -> Floats | Column:
+    """Return the exposure as codes, if it has few values. It has, wherever it is counted in days."""
+    codes, values = pd.factorize(exposure)
+    return Column(values, codes.astype(np.uint16)) if len(values) <= 2**16 else exposure
 
 
 def exposure_sets(store: Store, rows: Rows, spans: Sequence[Span]) -> list[Callable[[], ExposureSet]]:

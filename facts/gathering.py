@@ -18,6 +18,7 @@ from ..warehouse.store import Store
 from ..warehouse.threads import side_by_side
 from .book import Book, assemble_book
 from .examples import examples, marked_exposure
+from .losses import fetch_losses
 from .notices import notices_on
 from .reconciliation import reconcile, stage_rows
 from .unmatched import check_unmatched
@@ -51,15 +52,16 @@ def fetch_facts(store: Store, book: Book, window: Window, *, for_backtest: bool 
     jobs = [partial(own.coded, store, portfolio, cutoffs, register) for own, years in earned if years]
     read = zip([each for each in earned if each[1]], side_by_side(store, jobs, at_once=book.threads), strict=True)
     store.limit_memory(_MEGABYTES_TO_FETCH)  # DuckDB lets go of what it has read, and leaves room for the arrays.
-    exposure = [own.facts(store, table, year) for (own, years), table in read for year in years]
-    losses = [own.facts(store, staged_losses(own.table, window.years, cutoffs)) for own in book.losses]
+    losses = fetch_losses(store, book.losses, lambda table: staged_losses(table, window.years, cutoffs))
+    exposure = [own.facts(store, table, year, is_huge=book.is_huge) for (own, years), table in read for year in years]
     store.limit_memory(book.megabytes)
     holders = store.value(f"select count(*) from {book.register.table}")
     uses_triangle = "chain_ladder" in (portfolio.tariff.development, portfolio.tariff.count_development)
     triangle = _triangle(store, book, window.year) if uses_triangle else None
     buckets = _buckets(store, book, holders) if for_backtest else None
-    losses, spellings = [part for part in losses if len(part.year)], {each.name: each.levels for each in book.features}
-    return Facts(window.year, window.latest_year, exposure, losses, holders, spellings, triangle, buckets)
+    spellings = {each.name: each.levels for each in book.features}
+    years = window.year, window.latest_year
+    return Facts(*years, exposure, losses, holders, spellings, triangle, buckets, is_huge=book.is_huge)
 
 
 def facts_of_run(store: Store, portfolio: Portfolio, run_id: int, year: int) -> tuple[Book, Facts]:

@@ -12,7 +12,7 @@ from ..model.cells import level_places
 from ..model.facts import Column, LossRows, Shape
 from ..portfolio.reading import fields_of_factors
 from ..portfolio.settings import Portfolio
-from ..sql import Sql, list_of, statement
+from ..sql import Sql, list_of, statement, union
 from ..tariff.features import Feature
 from ..warehouse.loads import Load
 from ..warehouse.store import Store
@@ -37,10 +37,22 @@ class LossSet:
         query = statement("transforms/chosen_claims", candidates=self.table, cell=_cell(self.dictionary, features))
         return replace(self, table=store.cache.keep("chosen", query, self.loads))
 
-    def facts(self, store: Store, staged: Sql) -> LossRows:
-        columns = ", ".join(["year, holder, coalesce(claims, 0)::double, cost, draw", *self.dictionary.code_columns])
-        found = store.arrays(f"select {columns} from {staged} where stage = 'priced'")
-        return LossRows(self.dictionary.columns(found), *list(found.values())[:5])
+
+def fetch_losses(store: Store, sets: Sequence[LossSet], staged: Callable[[Sql], Sql]) -> LossRows:
+    """Return the priced losses of every set, with the columns that they all have."""
+    fields = [each for each in sets[0].dictionary.fields if all(each in own.dictionary.fields for own in sets)]
+    selects, values = [], {field: sets[0].dictionary.values[field][:0] for field in fields}
+    for own in sets:
+        codes = ""
+        for field in fields:  # A set's values go after those of the sets before it.
+            codes += f", f{own.dictionary.fields.index(field)}::int + {len(values[field])}"
+            values[field] = np.concatenate([values[field], own.dictionary.values[field]])
+        columns = f"year, holder, coalesce(claims, 0)::double, cost, draw{codes}"
+        selects.append(f"(select {columns} from {staged(own.table)} where stage = 'priced')")
+    year, holder, claims, amount, draw, *coded = store.arrays(union(selects)).values()
+    narrow = (each.astype(np.min_scalar_type(each.max(initial=0))) for each in coded)
+    by_field = {field: Column(values[field], each) for field, each in zip(fields, narrow, strict=True)}
+    return LossRows(by_field, year, holder, claims, amount, draw)
 
 
 def _cell(dictionary: Dictionary, features: Sequence[Feature]) -> Sql:
@@ -99,12 +111,9 @@ def _by_year(portfolio: Portfolio, spans: Sequence[Span]) -> Iterator[tuple[str,
     if join_by(portfolio) == "match" or not years:
         yield "true", [span.load for span in own], [span.load for span in exposure]
         return
+    is_joined = portfolio.claims and exposure
     column = "year(claim_date)" if join_by(portfolio) == "date" else "year"
     for meeting, run in groupby(years, lambda year: [span.load for span in exposure or own if year in span.years]):
         together = list(run)
         loads = [span.load for span in own if not set(together).isdisjoint(span.years)]
-        yield (
-            f"{column} between {together[0]} and {together[-1]}",
-            loads,
-            meeting if portfolio.claims and exposure else [],
-        )
+        yield f"{column} between {together[0]} and {together[-1]}", loads, meeting if is_joined else []

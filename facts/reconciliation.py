@@ -62,10 +62,9 @@ def reconcile(store: Database, book: Book, window: Window, facts: Facts) -> Stag
         _require(f"the {source} loads", loaded, "their stages", _sum([found[source, stage] for stage in OUTCOMES]))
     priced = _sum([found["exposure", "priced"], found["claims", "priced"]])
     exposure = sum(float(part.exposure.sum()) for part in facts.exposure)
-    claims = sum(part.claims.sum() for part in facts.losses)
-    amount, size = (sum(float(kind(part.amount).sum()) for part in facts.losses) for kind in (np.asarray, np.abs))
+    claims, amount, size = facts.losses.claims.sum(), facts.losses.amount.sum(), np.abs(facts.losses.amount).sum()
     is_near = isclose(amount, priced.amount, rel_tol=0, abs_tol=1e-12 * size)  # The facts hold amounts as floats.
-    held = Totals(priced.rows, exposure, int(claims), priced.amount if is_near else Decimal(amount))
+    held = Totals(priced.rows, exposure, int(claims), priced.amount if is_near else Decimal(float(amount)))
     _require("the priced rows", priced, "the facts", held)
     return found
 

@@ -25,10 +25,10 @@ Output = TypeVar("Output")
 
 
 def estimate(facts: Facts, portfolio: Portfolio, earlier: Tariff | None) -> list[Evidence]:
-    experience = estimates.sum_cells(facts, portfolio)
-    one_way = aside(portfolio, partial(_estimate_one_way, experience, portfolio))
+    experience, is_lazy = estimates.sum_cells(facts, portfolio), facts.is_huge or portfolio.duckdb.is_bounded
+    one_way = aside(partial(_estimate_one_way, experience, portfolio), is_lazy=is_lazy)
     fit = estimates.fit_tariff(facts, portfolio, earlier)
-    bonus_malus = aside(portfolio, partial(estimates.rate_bonus_malus, fit))
+    bonus_malus = aside(partial(estimates.rate_bonus_malus, fit), is_lazy=is_lazy)
     tables = estimates.lay_out_rates(fit, facts.rows_without_premium)
     return [estimates.describe_fit(fit), fit.selection.evidence, tables, *one_way(), bonus_malus()]
 
@@ -38,9 +38,9 @@ def _estimate_one_way(experience: Experience, portfolio: Portfolio) -> list[Evid
     return [estimates.estimate_credibility(experience), *(each(experience, portfolio) for each in steps)]
 
 
-def aside(portfolio: Portfolio, job: Callable[[], Output]) -> Callable[[], Output]:
-    """Start a job on a thread, and return a function that waits for it. In a bounded run, that function does it."""
-    if portfolio.duckdb.is_bounded:
+def aside(job: Callable[[], Output], *, is_lazy: bool = False) -> Callable[[], Output]:
+    """Start a job on a thread, and return a function that waits for it. If it `is_lazy`, that function does it."""
+    if is_lazy:
         return job
     thread = ThreadPoolExecutor(1)
     future = thread.submit(contextvars.copy_context().run, job)

@@ -15,16 +15,13 @@ from .estimation import Pending, aside, start_year
 
 log = logging.getLogger(__name__)
 
-_MOST_ROWS = 30_000_000
-"""Fitting two years of a larger book at once would need too much memory."""
-
 
 def fitting_years(
     store: Store, book: Book, cluster: Cluster | None, due: Sequence[int]
 ) -> Callable[[int], tuple[Window, list[Evidence]]]:
     """Return a function from a year to its results. Asking for one starts the next few that are `due`."""
     started: dict[int, tuple[Window, Pending] | RatewrightError] = {}
-    ahead = 1 if book.threads > 1 and sum(load.rows_loaded for load in book.loads) < _MOST_ROWS else 0
+    ahead = int(book.threads > 1 and not book.is_huge)
     if book.portfolio.tariff.max_change is not None:
         if cluster:
             log.warning("Under max_change each year waits for the one before, so the cluster fits none of them.")
@@ -39,7 +36,7 @@ def fitting_years(
                     window = earn_exposure(store, book, each)
                     previous = limiting_edition(store, book.portfolio, each)
                     pending = start_year(store, book, window, previous, cluster)
-                    started[each] = window, aside(book.portfolio, pending) if ahead and not cluster else pending
+                    started[each] = window, aside(pending) if ahead and not cluster else pending
             except RatewrightError as error:  # It is raised in its own year's turn, and the other years stand.
                 started[each] = error
         if isinstance(found := started.pop(year), RatewrightError):

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Generic, NamedTuple, Self, TypeVar, cast
+from typing import Any, Generic, NamedTuple, Self, TypeVar, cast
 
 import numpy as np
 from scipy.sparse import coo_array
@@ -16,7 +16,7 @@ from ..portfolio.settings import Portfolio
 from ..tariff.arrays import Cells
 from ..tariff.features import Feature
 from .cells import number_cells
-from .facts import Facts, Shape
+from .facts import ExposureRows, Facts, Shape
 
 FOLDS, BUCKETS = 5, 100
 """A backtest deals the holders into buckets, and holds out every fifth bucket at a time."""
@@ -40,18 +40,14 @@ Sums = Totals[Floats]
 
 
 class Exposure(NamedTuple):
-    """`ExposureRows` with cells in place of columns, and with the year's place in `Experience.years`."""
-
     place: int
+    """The year's place in `Experience.years`."""
     cell: Codes
-    exposure: Floats
-    holder: Codes | None
-    premium: Floats | None
-    cost: Floats | None
+    rows: ExposureRows
 
 
 class Losses(NamedTuple):
-    """All the `LossRows`, in the same way."""
+    """`LossRows` with cells in place of columns, and with each year's place."""
 
     place: Codes
     cell: Codes
@@ -94,21 +90,15 @@ class Experience:
 
     @classmethod
     def _in_cells(cls, facts: Facts, shape: Shape, features: tuple[Feature, ...]) -> Self:
-        cells, numbers = number_cells(features, [*facts.exposure, *facts.losses])
-        year, *losses = (
-            np.concatenate([np.zeros(0, np.int32), *(getattr(part, name) for part in facts.losses)])
-            for name in ("year", "holder", "claims", "amount", "draw")
-        )
+        cells, (*numbers, loss_cells) = number_cells(features, [*facts.exposure, facts.losses])
+        year = facts.losses.year
         years = np.union1d(present(year), np.array([part.year for part in facts.exposure], np.intp))
         levels = {name: cast(tuple[str, ...], tuple(each)) for name, each in cells.levels.items()}
-        exposure = [
-            Exposure(int(years.searchsorted(part.year)), cell, part.exposure, part.holder, part.premium, part.cost)
-            for part, cell in zip(facts.exposure, numbers, strict=False)
-        ]
-        loss_cells = np.concatenate([np.zeros(0, np.intp), *numbers[len(exposure) :]])
+        places = [int(years.searchsorted(part.year)) for part in facts.exposure]
+        exposure = list(map(Exposure, places, numbers, facts.exposure))
         found = {feature.name: replace(feature, levels=levels[feature.name]) for feature in features}
         design = Design(cells.count, cells.codes, {name: len(each) for name, each in levels.items()})
-        all_losses = Losses(places_among(years, year, np.int32), loss_cells, *losses)
+        all_losses = Losses(places_among(years, year, np.int32), loss_cells, *facts.losses[2:])
         return cls(shape, found, cells, design, years, exposure, all_losses, facts.holders)
 
     def only(self, years: np.ndarray, holders: np.ndarray | None = None) -> Self:
@@ -117,9 +107,10 @@ class Experience:
         is_kept = years[self.losses.place]
         if holders is not None:
             is_kept &= holders[self.losses.holder]
-            for index, part in enumerate(exposure):
-                rows = np.flatnonzero(holders[part.holder])
-                exposure[index] = Exposure._make([part.place, *(c if c is None else c[rows] for c in part[1:])])
+            for index, (place, cell, rows) in enumerate(exposure):
+                kept = np.flatnonzero(holders[rows.holder])
+                figures: list[Any] = [c if c is None else c[kept] for c in (rows.exposure, *rows[3:])]
+                exposure[index] = Exposure(place, cell[kept], ExposureRows(rows.year, {}, *figures))
         return replace(self, exposure=exposure, losses=Losses._make(each[is_kept] for each in self.losses))
 
     @property
@@ -133,8 +124,8 @@ class Experience:
     def sums(self) -> Totals[coo_array]:
         """Matrices with a row per cell and a column per year. Entries in one place add up."""
         losses = self.losses
-        exposure = self.exposure_sums(part.exposure for part in self.exposure)
-        premium = self.exposure_sums(part.premium for part in self.exposure)
+        exposure = self.exposure_sums(part.rows.exposure for part in self.exposure)
+        premium = self.exposure_sums(part.rows.premium for part in self.exposure)
         return Totals(exposure, premium, self.loss_sums(losses.claims), self.loss_sums(losses.amount))
 
     def exposure_sums(self, values: Iterable[Floats | None]) -> coo_array:

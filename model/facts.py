@@ -38,7 +38,7 @@ class Shape:
 
 
 class Column(NamedTuple):
-    """A factor's column as the extract has it, before any band or group: its values, and each row's place there."""
+    """A column as the extract has it, before any band or group: its values, and each row's place among them."""
 
     values: NDArray[Any]
     """Text, or numbers with NaN for an empty one."""
@@ -50,12 +50,17 @@ class ExposureRows(NamedTuple):
 
     year: int
     columns: Mapping[Field, Column]
-    exposure: Floats
+    earned: Floats | Column
+    """The exposure. As a column it takes a quarter of the memory, and longer to read."""
     holder: Codes | None = None
     """The policy's number, from 0. Where the book has no policies it is the row's, and only a backtest needs it."""
     premium: Floats | None = None
     cost: Floats | None = None
     """The row's own claim amount, where the extract has totals."""
+
+    @property
+    def exposure(self) -> Floats:
+        return self.earned.values.take(self.earned.codes) if isinstance(self.earned, Column) else self.earned
 
 
 class LossRows(NamedTuple):
@@ -82,14 +87,14 @@ class Triangle(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Facts:
-    """The experience that a tariff year reads, in parts. Each part codes its columns in its own way."""
+    """The experience that a tariff year reads. Each part of the exposure codes its columns in its own way."""
 
     year: int
     """The tariff year."""
     latest_year: int
     """The book's latest year with claims. They are at their latest valuation, so a year's age counts back from it."""
     exposure: Sequence[ExposureRows]
-    losses: Sequence[LossRows]
+    losses: LossRows
     holders: int
     """Every holder's number is below this."""
     spellings: Mapping[str, Sequence[str]] = field(default_factory=dict)
@@ -98,5 +103,7 @@ class Facts:
     buckets: Codes | None = None
     """For a backtest, each holder's random bucket."""
     rows_without_premium: int = 0
+    is_huge: bool = False
+    """Whether memory matters more than time."""
     summed: dict[object, Any] = field(default_factory=dict, repr=False, init=False)
     """The cells that were made of these rows, which a backtest would otherwise make again for each fit."""

@@ -36,9 +36,9 @@ class Histories(NamedTuple):
 def volumes(experience: Experience, weights: Floats, rates: Floats | None = None) -> Floats:
     """Return each policy's exposure in the years that have weight, times its cells' `rates` if they are given."""
     totals = np.zeros(experience.holders)
-    for part in experience.exposure:
-        if weights[part.place] > 0 and part.holder is not None:
-            np.add.at(totals, part.holder, part.exposure if rates is None else part.exposure * rates.take(part.cell))
+    for place, cell, rows in experience.exposure:
+        if weights[place] > 0 and rows.holder is not None:
+            np.add.at(totals, rows.holder, rows.exposure if rates is None else rows.exposure * rates.take(cell))
     return totals
 
 

@@ -156,7 +156,7 @@ class _Fitter:
             histories = Histories.of(experience, measure.rates.of(self.design), self.year_factors.weight)
             # With a gamma effect of shape α, a policy that expects E claims tells as much as α / (α + E) of them would.
             damping = 1 / (1 + histories.expected / prior_between_policies(*histories).alpha)
-            exposure = experience.exposure_sums(part.exposure * damping[part.holder] for part in experience.exposure)
+            exposure = experience.exposure_sums(r.exposure * damping[r.holder] for _, _, r in experience.exposure)
             claims = experience.loss_sums(experience.losses.claims * damping[experience.losses.holder])
             measure = replace(fit_to(exposure, claims), exposure=exposure, dispersion=histories.dispersion(damping))
         return measure
@@ -170,9 +170,9 @@ class _Fitter:
         place, cell, holder, volume, amount, _ = experience.losses
         if kind == "cost":
             place = np.concatenate([np.full(len(part.cell), part.place) for part in experience.exposure])
-            columns = zip(*((part.cell, part.exposure, part.cost) for part in experience.exposure), strict=True)
+            columns = zip(*((cell, rows.exposure, rows.cost) for _, cell, rows in experience.exposure), strict=True)
             cell, volume, amount = map(np.concatenate, columns)
-            holders = [part.holder for part in experience.exposure if part.holder is not None]
+            holders = [rows.holder for _, _, rows in experience.exposure if rows.holder is not None]
             holder = np.concatenate(holders) if holders else np.arange(len(cell))
         used = slice(None) if (is_used := (volume > 0) & (factors.weight > 0)[place]).all() else is_used
         place, volume = place[used], volume[used]

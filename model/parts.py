@@ -42,12 +42,12 @@ class Parts:
         """Cut the experience's cells by those of the features that they lack."""
         if all(feature.name in experience.features for feature in features):
             return cls.whole(experience.cells, experience.by_cell.exposure)
-        rows, numbers = number_cells(list(features), [*facts.exposure, *facts.losses])
+        rows, (*numbers, of_losses) = number_cells(list(features), [*facts.exposure, facts.losses])
         cell, exposure = np.zeros(rows.count, np.intp), np.full(rows.count, float(not experience.shape.exposure))
-        for own, parts in zip(experience.exposure, numbers, strict=False):
+        for own, parts in zip(experience.exposure, numbers, strict=True):
             cell[parts] = own.cell
-            exposure += total_by(parts, own.exposure, rows.count)
-        cell[np.concatenate([np.zeros(0, np.intp), *numbers[len(facts.exposure) :]])] = experience.losses.cell
+            exposure += total_by(parts, own.rows.exposure, rows.count)
+        cell[of_losses] = experience.losses.cell
         return cls(experience.cells, rows, cell, exposure)
 
     def means(self, values: Floats, counted: np.ndarray | bool = True) -> Floats:

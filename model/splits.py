@@ -40,12 +40,12 @@ class ScoredRows(NamedTuple):
         experience = Experience.of(facts, portfolio)
         assert facts.buckets is not None
         shape, losses = (facts.holders, experience.design.cells, len(experience.years)), experience.losses
-        parts: list[Any] = [*experience.exposure, losses]
-        keys = [np.ravel_multi_index((each.holder, each.cell, each.place), shape) for each in parts]
+        parts: list[Any] = [(rows.holder, cell, place) for place, cell, rows in experience.exposure]
+        keys = [np.ravel_multi_index(each, shape) for each in [*parts, (losses.holder, losses.cell, losses.place)]]
         seen, rows = np.unique(np.concatenate(keys), return_inverse=True)
         *of_exposure, of_losses = np.split(rows, np.cumsum([len(each) for each in keys])[:-1])
         exposure, premium = np.zeros((2, len(seen)))
-        for own, part in zip(of_exposure, experience.exposure, strict=True):
+        for own, part in zip(of_exposure, facts.exposure, strict=True):
             np.add.at(exposure, own, part.exposure)
             np.add.at(premium, own, 0 if part.premium is None else part.premium)
         counted = (each * chosen for chosen in (True, losses.amount > 0) for each in (losses.claims, losses.amount))

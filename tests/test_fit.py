@@ -2,7 +2,7 @@
 
 import subprocess
 import sys
-from dataclasses import FrozenInstanceError
+from dataclasses import FrozenInstanceError, replace
 from itertools import product
 
 import numpy as np
@@ -38,7 +38,7 @@ def facts(year=2024, south=1.5):
         Field("age", "number"): Column(np.array([*AGES]), age),
     }
     losses = LossRows(columns, np.full(9, year), np.arange(9), claims, 500 * claims, np.full(9, np.nan))
-    return Facts(year + 1, year, [ExposureRows(year, columns, exposure)], [losses], holders=9)
+    return Facts(year + 1, year, [ExposureRows(year, columns, exposure)], losses, holders=9)
 
 
 def rates(tariff, area, band="[30, 60)"):
@@ -72,16 +72,16 @@ def test_a_tariff_is_a_frozen_value():
 def test_a_limit_is_fitted_against_an_earlier_tariff_that_was_never_stored():
     earlier = fitting.fit(facts(2023), portfolio()).tariff
     later = fitting.fit(facts(2024, south=3), portfolio(max_change=0.05), earlier).tariff
-    move = sum(facts(south=3).losses[0].claims) / sum(facts().losses[0].claims)
+    move = sum(facts(south=3).losses.claims) / sum(facts().losses.claims)
     assert rates(later, "north")["pure_premium"] == pytest.approx(50 * move * 0.95, rel=1e-5)
 
 
 def test_a_backtests_year_is_fitted_without_its_own_development():
     """2023 grows by a half in its first year. Seen from 2023, only 2022's growth of a tenth is known."""
-    early, late = facts(2022), facts(2023)
+    early = facts(2022)
     amounts = np.array([100.0, 110, 100, 150])
     triangle = Triangle(np.repeat([2022, 2023], 2), np.tile([0, 1], 2), np.ones(4), amounts, np.ones(4, bool))
-    both = Facts(2024, 2022, [*early.exposure, *late.exposure], [*early.losses, *late.losses], 9, triangle=triangle)
+    both = replace(early, year=2024, exposure=[*early.exposure, *facts(2023).exposure], triangle=triangle)
     tariff = fitting.fit(both, portfolio(development="chain_ladder"), split=fitting.Split("year", 2023)).tariff
     assert rates(tariff, "north")["severity"] == pytest.approx(550)
 

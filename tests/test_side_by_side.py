@@ -59,6 +59,14 @@ def test_a_backfill_gives_the_loads_and_rates_of_one_step_at_a_time(tmp_path, re
     assert plain.rows(loads) == large.rows(loads)
 
 
+def test_a_huge_book_saves_memory_and_has_the_same_rates(tmp_path, monkeypatch):
+    plain, huge = yearly_files(tmp_path / "plain"), yearly_files(tmp_path / "huge")
+    plain.price()
+    monkeypatch.setattr("ratewright.facts.book._HUGE", 0)
+    huge.price()
+    assert_same_results(plain.results(), huge.results())
+
+
 def test_of_two_bad_files_the_first_is_told_and_mending_them_is_enough(tmp_path, jobs):
     book = yearly_files(tmp_path)
     good = {name: (tmp_path / name).read_bytes() for name in ("policies_2022.csv", "policies_2023.csv")}
