@@ -10,6 +10,7 @@ from typer import Argument, Option
 from ..portfolio.errors import DataError, SettingsError
 from ..portfolio.wording import printable
 from ..sql import statement
+from . import options
 from .options import DEFAULT_PORTFOLIO, AlwaysUntracked, Format, OutputFormat, PortfolioFile, Readings, Warehouse
 from .tables import figure, print_result, print_table
 from .terminal import advising_read, progress, say, say_notices
@@ -42,7 +43,7 @@ def init(
 
 
 def check(
-    year: Annotated[int | None, Option(min=1, max=9999, help="The tariff year, as for reprice.")] = None,
+    year: options.TariffYear = None,
     rejects: Annotated[bool, Option("--rejects", help="List the rejected rows instead.")] = False,
     unmatched: Annotated[bool, Option("--unmatched", help="List the unmatched claims instead.")] = False,
     form: OutputFormat = Format.TABLE,

@@ -8,8 +8,9 @@ from typer import Argument, Option
 from ..portfolio.errors import PartialError, SettingsError
 from ..portfolio.wording import printable
 from .launching import import_flows, quick_imports, run_flow
-from .options import DEFAULT_PORTFOLIO, Dask, PortfolioFile, Untracked, Warehouse
+from .options import DEFAULT_PORTFOLIO, Dask, PortfolioFile, TariffYear, Untracked, Warehouse
 from .reading import Results, on_results
+from .sharing import report
 from .terminal import progress, say, say_notices
 
 if TYPE_CHECKING:
@@ -31,8 +32,6 @@ def demo(
     with progress():
         write_demo(portfolio)
     reprice([portfolio], warehouse=warehouse, untracked=untracked)
-    from .sharing import report
-
     say()
     report(portfolio.with_name("report.html"), None, None, portfolio, warehouse)
     say(f"\nThe book is synthetic, and {portfolio.with_name('true_rates.csv')} has the rates that made it.")
@@ -54,9 +53,7 @@ def ingest(
 
 def reprice(
     files: Annotated[list[Path] | None, Argument(metavar="[PORTFOLIO]...", help="Several, as -p repeated is.")] = None,
-    year: Annotated[
-        int | None, Option(min=1, max=9999, help="The tariff year. Default: the last year of experience plus one.")
-    ] = None,
+    year: TariffYear = None,
     named: Annotated[
         list[Path] | None,
         Option("--portfolio", "-p", metavar="FILE", help="The portfolio file. Default: portfolio.toml."),
@@ -126,9 +123,7 @@ def backfill(
 
 
 def serve(
-    port: Annotated[
-        int, Option(min=0, max=65535, help="For our own server, which takes another if it is in use.")
-    ] = 4200,
+    port: Annotated[int, Option(min=0, max=65535, help="For our own server. If it is in use, a free one.")] = 4200,
     portfolio: PortfolioFile = DEFAULT_PORTFOLIO,
     warehouse: Warehouse = None,
 ) -> None:

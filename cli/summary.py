@@ -10,6 +10,7 @@ from ..rating.edition import choose_edition
 from ..tariff.value import MEASURES
 from ..warehouse.database import Database, WarehouseFile
 from ..warehouse.loads import Load
+from ..warehouse.results import loads_read
 from ..warehouse.runs import Run
 from .options import DEFAULT_PORTFOLIO
 from .tables import Figure, print_table, readable
@@ -28,9 +29,8 @@ def print_loads(loads: Sequence[Load], *, numbered: bool = True) -> None:
 
 
 def print_tariff(results: WarehouseFile, run: Run) -> None:
-    [(name, first, last)] = results.rows(
-        "select settings ->> 'name', first_year, last_year from history.runs where run_id = $run", run=run.made_by
-    )
+    query = f"select settings ->> 'name', first_year, last_year from history.runs where run_id = {run.made_by}"
+    [(name, first, last)] = results.rows(query)
     outcome = {"unchanged": f"unchanged since run {run.made_by}", "draft": f"run {run.run_id}, a draft"}
     how = outcome.get(run.status, f"run {run.run_id}")
     print(f"\n{printable(name)}: tariff for {run.year}, edition {run.edition} ({how})\n")
@@ -51,22 +51,16 @@ def print_years(results: Database, runs: Sequence[Run]) -> None:
 
 
 def _print_book(results: Database, run_id: int, years: str) -> None:
-    loaded = results.rows(
-        "select source, count(*), sum(rows_loaded), sum(rows_rejected) from history.run_loads"
-        " join history.loads using (load_id) where run_id = $run group by source order by source desc",
-        run=run_id,
-    )
+    totals = "source, count(*), sum(rows_loaded), sum(rows_rejected)"
+    loaded = results.rows(f"select {totals} from {loads_read(run_id)} group by source order by source desc")
     parts = [
         f"{counted(rows, 'exposure row' if source == 'exposure' else 'claim')} from {counted(files, 'file')}"
         + (f" ({rejected:,} rejected)" if rejected else "")
         for source, files, rows, rejected in loaded
     ]
     print(f"Loaded      {', '.join(parts)}")
-    [(exposure, claims, cost)] = results.rows(
-        "select sum(exposure), sum(claims), sum(amount) from history.reconciliation"
-        " where run_id = $run and stage = 'priced'",
-        run=run_id,
-    )
+    stage = f"history.reconciliation where run_id = {run_id} and stage = 'priced'"
+    [(exposure, claims, cost)] = results.rows(f"select sum(exposure), sum(claims), sum(amount) from {stage}")
     priced = [(exposure, "exposure {:,.2f}"), (claims, "claims {:,}"), (cost, "net cost {:,.2f}")]
     totals = ", ".join(text.format(total) for total, text in priced if total is not None)
     query = "select experience_year from history.year_factors where run_id = $run and weight = 0 order by 1"
@@ -82,13 +76,10 @@ def _print_rates(results: WarehouseFile, run_id: int) -> None:
     if not known:
         return
     _print_premium(results, run_id)
-    rows = results.rows(
-        f"""select factor, level, exposure, claims, {", ".join(known)} from (
-            from history.relativities where run_id = $run
-            order by abs(ln(greatest({[*known][-1]}, 1e-300))) desc, factor, position limit {_SHOWN}
-        ) order by {[*known][-1]} desc, factor, position""",
-        run=run_id,
-    )
+    own, columns = [*known][-1], f"factor, level, exposure, claims, {', '.join(known)}"
+    distance = f"abs(ln(greatest({own}, 1e-300))) desc, factor, position"
+    furthest = f"from history.relativities where run_id = {run_id} order by {distance} limit {_SHOWN}"
+    rows = results.rows(f"select {columns} from ({furthest}) order by {own} desc, factor, position")
     if rows:
         shown = [(*row[:2], *(_whole(n) for n in row[2:4] if n is not None), *_ratios(row[4:])) for row in rows]
         totals = [name for name, total in zip(("exposure", "claims"), rows[0][2:4], strict=True) if total is not None]
@@ -97,13 +88,10 @@ def _print_rates(results: WarehouseFile, run_id: int) -> None:
 
 
 def _print_premium(results: WarehouseFile, run_id: int) -> None:
-    mean = "select sum(exposure * premium) / sum(exposure) from history.rate_table where run_id = $run"
-    [(premium, change, indicated)] = results.rows(
-        f"""select ({mean}),
-        (select change from main.largest_moves where run_id = $run and kind = 'book'),
-        (select indicated_change from history.loss_ratios where run_id = $run and factor = '{WHOLE_BOOK}')""",
-        run=run_id,
-    )
+    own = f"where run_id = {run_id}"
+    premium = results.value(f"select sum(exposure * premium) / sum(exposure) from history.rate_table {own}")
+    change = results.value(f"select change from main.largest_moves {own} and kind = 'book'")
+    indicated = results.value(f"select indicated_change from history.loss_ratios {own} and factor = '{WHOLE_BOOK}'")
     parts = [
         (premium, "mean {:,.2f}" if (premium or 0) >= 1 else "mean {:.3g}"),
         (change, "{:+.1%} on last year's tariff"),
@@ -119,11 +107,7 @@ def _print_premium(results: WarehouseFile, run_id: int) -> None:
 def say_next_steps(results: WarehouseFile, portfolio: Path, warehouse: Path | None, run: Run) -> None:
     options = [] if portfolio == DEFAULT_PORTFOLIO else ["-p", str(portfolio)]
     where = shlex.join(["--warehouse", str(warehouse)] if warehouse else options)
-    file = results.value(
-        "select run_loads.path from history.run_loads join history.loads using (load_id) where run_id = $run"
-        " order by source desc, load_id desc limit 1",
-        run=run.run_id,
-    )
+    file = results.value(f"select path from {loads_read(run.run_id)} order by source desc, load_id desc limit 1")
     commands = [
         f'query "from relativities where year = {run.year}"',
         f"quote {shlex.quote(str(portfolio.parent / file))} --year {run.year} --out quoted.csv",

@@ -14,6 +14,7 @@ POLICY_SHAPE = 2.0
 """Policies of one class differ by a gamma factor of this shape, and mean 1."""
 
 # Each level's share of the book, then its true relativities for frequency and severity.
+_BY_AGE = [(0.10, 1.90, 1.20), (0.22, 1.25, 1.05), (0.31, 1.00, 1.00), (0.28, 0.85, 0.95), (0.09, 1.05, 1.00)]
 LEVELS: dict[str, dict[str, tuple[float, float, float]]] = {
     "vehicle": {
         "small": (0.34, 0.90, 0.85),
@@ -24,13 +25,7 @@ LEVELS: dict[str, dict[str, tuple[float, float, float]]] = {
         "camper": (0.007, 0.70, 1.30),
         "classic": (0.003, 0.60, 1.45),
     },
-    "driver_age": dict(
-        zip(
-            band_labels(AGE_EDGES),
-            [(0.10, 1.90, 1.20), (0.22, 1.25, 1.05), (0.31, 1.00, 1.00), (0.28, 0.85, 0.95), (0.09, 1.05, 1.00)],
-            strict=True,
-        )
-    ),
+    "driver_age": dict(zip(band_labels(AGE_EDGES), _BY_AGE, strict=True)),
     "region": {
         "capital": (0.24, 1.35, 1.10),
         "harbour": (0.16, 1.15, 1.00),
@@ -53,27 +48,20 @@ class DemoBook:
 
 
 def true_rates() -> pd.DataFrame:
-    """The base rates, then a row per level. A risk's true rate is the base times each of its relativities."""
+    """Return the base rates, then a row per level. A risk's true rate is the base times each of its relativities."""
     rows = [(factor, level, *rates[1:]) for factor, levels in LEVELS.items() for level, rates in levels.items()]
-    return pd.DataFrame(
-        [("base", "base", BASE_FREQUENCY, BASE_SEVERITY), *rows], columns=["factor", "level", "frequency", "severity"]
-    )
+    base = "base", "base", BASE_FREQUENCY, BASE_SEVERITY
+    return pd.DataFrame([base, *rows], columns=["factor", "level", "frequency", "severity"])
 
 
 def simulate(drivers: int = 24_000, seed: int = 2021) -> DemoBook:
     random = np.random.default_rng(seed)
     terms = _terms(_drivers(random, drivers), random)
     terms["driver_age"] = np.array(band_labels(AGE_EDGES))[np.digitize(terms["age"], AGE_EDGES)]
-    frequency, severity = (
-        base
-        * np.prod([terms[factor].map({k: v[index] for k, v in LEVELS[factor].items()}) for factor in LEVELS], axis=0)
-        for index, base in ((1, BASE_FREQUENCY), (2, BASE_SEVERITY))
-    )
-    # The old tariff knows the vehicle and the age, and only half of what they mean.
-    known = [
-        terms[factor].map({k: v[1] * v[2] for k, v in LEVELS[factor].items()}) for factor in ("vehicle", "driver_age")
-    ]
-    terms["premium"] = (1.6 * BASE_FREQUENCY * BASE_SEVERITY * np.sqrt(np.prod(known, axis=0))).round(2)
+    true = np.array([[LEVELS[factor][level][1:] for level in terms[factor]] for factor in LEVELS])
+    frequency, severity = (true.prod(axis=0) * [BASE_FREQUENCY, BASE_SEVERITY]).T
+    known = true[:2].prod(axis=2).prod(axis=0)  # The old tariff has half the effect of the vehicle and the age.
+    terms["premium"] = (1.6 * BASE_FREQUENCY * BASE_SEVERITY * np.sqrt(known)).round(2)
     columns = ["policy_id", "cover_from", "cover_to", "vehicle", "age", "region", "usage", "premium"]
     policies = terms[columns].rename(columns={"vehicle": "vehicle_type"})
     return DemoBook(policies, _claims(terms, frequency * terms["risk"].to_numpy(), severity, random))
@@ -105,7 +93,7 @@ def _drivers(random: np.random.Generator, count: int) -> pd.DataFrame:
 
 
 def _terms(drivers: pd.DataFrame, random: np.random.Generator) -> pd.DataFrame:
-    """Most join in the first year. Each renews on the anniversary, with a chance of 88%."""
+    """Return each driver's years of cover. Most join in the first year, and each renews with a chance of 88%."""
     count = len(drivers)
     joined = np.where(random.random(count) < 0.6, 0, random.integers(1, 6, count))
     first_month = np.datetime64(f"{FIRST_YEAR}-01") + 12 * joined + random.integers(0, 12, count)

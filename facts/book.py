@@ -50,15 +50,12 @@ class Book:
     """How many jobs may run at once."""
     megabytes: int
     """The memory that DuckDB needs for a book of this size."""
+    is_huge: bool
+    """Whether memory matters more than time."""
 
     @property
     def loads(self) -> list[Load]:
         return [span.load for span in self.spans]
-
-    @property
-    def is_huge(self) -> bool:
-        """Whether memory matters more than time."""
-        return sum(load.rows_loaded for load in self.loads) >= _HUGE
 
     def loads_of(self, source: ExtractName) -> list[Load]:
         return [load for load in self.loads if load.source == source]
@@ -66,15 +63,15 @@ class Book:
 
 def assemble_book(store: Store, portfolio: Portfolio, loads: Sequence[Load]) -> Book:
     shape, exposure, claims = Shape.of(portfolio), portfolio.exposure, portfolio.claims
-    values = sum(load.rows_loaded for load in loads) * max(len(portfolio.factors), 5)
-    store.limit_memory(megabytes := _LEAST_MEGABYTES + _BYTES_A_VALUE * values // 10**6)
+    size = sum(load.rows_loaded for load in loads)
+    store.limit_memory(megabytes := _LEAST_MEGABYTES + _BYTES_A_VALUE * size * max(len(portfolio.factors), 5) // 10**6)
     loaded = Rows(store, portfolio)
     spans = spans_of(store, loaded, loads)
     overlaps = settle_overlaps(store, loaded, spans)
     rows, notices = replace(loaded, replaced=overlaps.replaced), list(overlaps.notices)
 
     register, features = Register(store, loads), []
-    threads = 2 if sum(load.rows_loaded for load in loads) >= _TWO_AT_ONCE and not portfolio.duckdb.is_bounded else 1
+    threads = 2 if size >= _TWO_AT_ONCE and not portfolio.duckdb.is_bounded else 1
     sets = side_by_side(store, exposure_sets(store, rows, spans), at_once=threads)
     matches = side_by_side(store, loss_sets(store, rows, spans, register), at_once=threads)
     for name, factor in sorted(portfolio.factors.items()):
@@ -98,4 +95,5 @@ def assemble_book(store: Store, portfolio: Portfolio, loads: Sequence[Load]) -> 
     return Book(
         portfolio, shape, spans, loaded, rows, overlaps.replacements, features, sets, losses, every, unmatched,
         dict(store.rows(month_ends)) if shape.dated_claims else {}, notices, register, threads, megabytes,
+        size >= _HUGE,
     )  # fmt: skip

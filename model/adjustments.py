@@ -13,7 +13,7 @@ from ..portfolio.levels import WHOLE_BOOK
 from ..portfolio.pricing import Pricing
 from ..portfolio.wording import counted, listing, percent
 from .evidence import Evidence
-from .experience import Experience, Sums
+from .experience import Experience, Sums, known
 from .facts import Facts, Triangle
 
 _IMMATURE = 0.8
@@ -87,17 +87,9 @@ def _chain_ladder(triangle: Triangle | None, measure: int) -> Floats:
 
 def describe_years(evidence: Evidence, settings: Pricing, experience: Experience, year_factors: YearFactors) -> None:
     shape, sums = experience.shape, experience.yearly
-    known = {"exposure": (sums.exposure, shape.exposure), "claims": (sums.claims, shape.counts)}
-    known["cost"] = sums.amount, shape.amounts
-    rows = {
-        "experience_year": year_factors.years,
-        "weight": year_factors.weight,
-        "count_development": year_factors.count_development,
-        "cost_development": year_factors.cost_development,
-        "frequency_trend": year_factors.trended(year_factors.frequency_trend),
-        "severity_trend": year_factors.trended(year_factors.severity_trend),
-    }
-    evidence.add("year_factors", pd.DataFrame(rows | {name: values for name, (values, has) in known.items() if has}))
+    rows = {name: getattr(year_factors, name) for name in ("weight", "count_development", "cost_development")}
+    rows |= {name: year_factors.trended(getattr(year_factors, name)) for name in ("frequency_trend", "severity_trend")}
+    evidence.add("year_factors", pd.DataFrame(rows | known(sums, shape) | {"experience_year": year_factors.years}))
     for measure, trend in (("frequency", year_factors.frequency_trend), ("severity", year_factors.severity_trend)):
         if stated := getattr(settings, f"{measure}_trend"):
             evidence.add_parameters(WHOLE_BOOK, measure, "trend", trend._asdict())
@@ -127,7 +119,7 @@ def _point_out_immaturity(evidence: Evidence, year_factors: YearFactors, sums: S
     claims = sums.claims[before].sum() * sums.exposure[last] / sums.exposure[before].sum()
     for name, totals, noise in (
         ("frequency", sums.claims * year_factors.counts, 1),
-        ("cost per exposure", sums.amount * year_factors.costs, 3),
+        ("cost per exposure", sums.cost * year_factors.costs, 3),
     ):
         usual = totals[before].sum() / sums.exposure[before].sum()
         share = totals[last] / sums.exposure[last] / usual if usual > 0 else 1

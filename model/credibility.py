@@ -8,7 +8,7 @@ from ..estimators.inputs import Floats
 from ..estimators.moments import ratio
 from ..portfolio.wording import listing
 from .evidence import Evidence
-from .experience import MEASURE_PARTS, Experience
+from .experience import MEASURE_PARTS, Experience, known
 
 
 def estimate_credibility(experience: Experience) -> Evidence:
@@ -40,10 +40,8 @@ def estimate_credibility(experience: Experience) -> Evidence:
 
 def supported_measures(experience: Experience, factor: str) -> dict[str, tuple[Floats, Floats]]:
     """Return each measure that the book supports, as totals and their weights by level and year."""
-    shape, sums = experience.shape, experience.by_year(factor)._asdict()
-    known = {"exposure": shape.exposure, "claims": shape.counts, "amount": shape.amounts}
-    supported = {measure: parts for measure, parts in MEASURE_PARTS.items() if all(known[each] for each in parts)}
-    return {measure: (sums[total], sums[volume]) for measure, (total, volume) in supported.items()}
+    sums = known(experience.by_year(factor), experience.shape)
+    return {name: (sums[top], sums[by]) for name, (top, by) in MEASURE_PARTS.items() if {top, by} <= sums.keys()}
 
 
 def fit_years(totals: Floats, weights: Floats) -> Credibility:

@@ -30,7 +30,7 @@ def describe_fit(fit: TariffFit) -> Evidence:
 
     if shape.exposure and not cells.exposure.any():
         evidence.notice("partial_tariff", "The book's exposure is 0, so there is no frequency and no pure premium.")
-    elif (shape.counts or shape.amounts) and not cells.claims.any() and not cells.amount.any():
+    elif (shape.counts or shape.amounts) and not cells.claims.any() and not cells.cost.any():
         evidence.notice("no_claims", "The book has no claims, so there is no severity and no premium to quote.")
     elif not (measures.frequency and measures.severity):
         evidence.notice("partial_tariff", _what_is_missing(measures))
@@ -104,7 +104,7 @@ def _describe_sizes(evidence: Evidence, experience: Experience, sizes: FittedMea
         if capped:
             message = f"The severity fit caps {counted(capped, 'large loss', 'large losses')}."
             evidence.notice("large_losses", f"{message} The excess is spread over the whole book.")
-    if sizes.rates.base == 0 and experience.yearly.amount.sum() < 0:
+    if sizes.rates.base == 0 and experience.yearly.cost.sum() < 0:
         evidence.notice("floored_rate", "Recoveries exceed the claims, so the base cost is floored at 0.")
 
 

@@ -22,8 +22,8 @@ FOLDS, BUCKETS = 5, 100
 """A backtest deals the holders into buckets, and holds out every fifth bucket at a time."""
 MEASURE_PARTS = {
     "frequency": ("claims", "exposure"),
-    "severity": ("amount", "claims"),
-    "pure_premium": ("amount", "exposure"),
+    "severity": ("cost", "claims"),
+    "pure_premium": ("cost", "exposure"),
 }
 """Each measure is one of `Sums` over another."""
 Kind = TypeVar("Kind")
@@ -33,7 +33,7 @@ class Totals(NamedTuple, Generic[Kind]):
     exposure: Kind
     premium: Kind
     claims: Kind
-    amount: Kind
+    cost: Kind
 
 
 Sums = Totals[Floats]
@@ -55,6 +55,12 @@ class Losses(NamedTuple):
     claims: Floats
     amount: Floats
     draw: Floats
+
+
+def known(sums: Sums, shape: Shape) -> dict[str, Floats]:
+    """Return the exposure, claims and cost, as far as the extracts tell them."""
+    every = {"exposure": shape.exposure, "claims": shape.counts, "cost": shape.amounts}
+    return {name: getattr(sums, name) for name, is_known in every.items() if is_known}
 
 
 def over_years(sums: coo_array, weights: Floats) -> Floats:
@@ -176,6 +182,6 @@ class Experience:
 
 
 def _in_money(sums: Iterable[Floats]) -> Sums:
-    """Round the amounts to the six places that they are stored with, so that a claim and its recovery come to 0."""
+    """Round the costs to the six places that they are stored with, so that a claim and its recovery come to 0."""
     found = Sums(*sums)
-    return found._replace(amount=np.where(np.abs(found.amount) < 1e9, found.amount.round(6), found.amount))
+    return found._replace(cost=np.where(np.abs(found.cost) < 1e9, found.cost.round(6), found.cost))

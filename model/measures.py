@@ -102,7 +102,7 @@ class _Fitter:
         """Fit severity first, since a judgement is about pure premium, and frequency makes up the difference."""
         shape, cells, sums = self.experience.shape, self.experience.by_cell, self.experience.sums
         exposure, claims = self._cells(sums.exposure), self._cells(sums.claims)
-        cost = float(self.experience.yearly.amount @ (self.year_factors.weight * self.year_factors.costs))
+        cost = float(self.experience.yearly.cost @ (self.year_factors.weight * self.year_factors.costs))
         has_frequency = shape.counts and exposure.any()
         severity = frequency = pure = None
         try:
@@ -110,7 +110,7 @@ class _Fitter:
                 severity = self._ratios("claim", cells.claims, is_judged=not has_frequency)
             if has_frequency:
                 frequency = self._frequency(severity)
-            if shape.amounts and exposure.any() and not severity and self._cells(sums.amount).any():
+            if shape.amounts and exposure.any() and not severity and self._cells(sums.cost).any():
                 pure = self._balanced(self._ratios("cost", cells.exposure, is_judged=True), exposure, cost)
         except JudgementError as error:
             raise SettingsError(f"[[tariff.fixed]] cannot hold: {error}. Fix relativities nearer to 1.") from None

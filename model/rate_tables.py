@@ -12,7 +12,7 @@ from ..tariff.arrays import OnCells
 from ..tariff.value import MEASURES
 from .diagnostics import Variances, relativity_variances
 from .evidence import Evidence
-from .experience import Experience, over_years
+from .experience import Experience, Sums, known, over_years
 from .fitting import TariffFit
 from .rules import fixed_levels
 
@@ -61,11 +61,8 @@ def _rate_table(fit: TariffFit) -> pd.DataFrame:
 
 def _relativities(fit: TariffFit, variances: dict[str, Variances], factor: str) -> pd.DataFrame:
     experience, measures, pins = fit.experience, fit.measures, fixed_levels(fit.experience, fit.portfolio)
-    labels, shape = experience.levels_of(factor), experience.shape
-    exposure, _, claims, cost = (each.sum(axis=1) for each in experience.by_year(factor))
-    rows = pd.DataFrame({"level": labels, "position": np.arange(len(labels)) + 1})
-    totals = {"exposure": (exposure, shape.exposure), "claims": (claims, shape.counts), "cost": (cost, shape.amounts)}
-    rows = rows.assign(**{name: values for name, (values, is_known) in totals.items() if is_known})
+    labels, sums = experience.levels_of(factor), Sums(*(each.sum(axis=1) for each in experience.by_year(factor)))
+    rows = pd.DataFrame({"level": labels, "position": np.arange(len(labels)) + 1, **known(sums, experience.shape)})
     reasons = {code: each.reason for (owner, code), each in pins.items() if owner == factor}
     rows["fixed_because"] = pd.Series([reasons.get(code) for code in rows.index], dtype=object)
     for measure, rates in measures.rates.items():
@@ -85,7 +82,7 @@ def _add_loss_ratios(evidence: Evidence, experience: Experience, premiums: Float
     sums, design = experience.sums, experience.design
     is_latest = np.eye(len(experience.years))[sums.premium.col[sums.premium.data != 0].max()]
     latest = over_years(sums.premium, is_latest), over_years(sums.exposure, is_latest) * premiums
-    columns = experience.by_cell.premium, experience.by_cell.amount, *latest
+    columns = experience.by_cell.premium, experience.by_cell.cost, *latest
     for factor in (WHOLE_BOOK, *experience.labels):
         levels = experience.levels_of(factor)
         codes = np.zeros(design.cells, np.intp) if factor == WHOLE_BOOK else design.codes[factor]

@@ -103,7 +103,7 @@ def _score(
         return []
     reported, charged = shares[rows.place], rows.premium / volume
     predictions = {(c.method, c.setting): c.rates[measure][rows.cell] * reported for c in found if measure in c.rates}
-    total = (training.claims if measure == "frequency" else training.amount).sum()
+    total = (training.claims if measure == "frequency" else training.cost).sum()
     if measure != "severity" and training.premium.sum() > 0 and total > 0 and (charged > 0).mean() > 0.99:
         scaled = charged * reported * total / training.premium.sum()
         predictions["premium", None] = np.where(charged > 0, scaled, predictions["flat", None])

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ..tariff.value import MEASURES, Tariff
 from ..warehouse.database import Database, WarehouseFile
+from ..warehouse.results import loads_read
 from .edition import Edition
 from .tariffs import read_tariff
 
@@ -78,12 +79,8 @@ def premium_changes(tables: Mapping[str, "pd.DataFrame"]) -> list[Change]:
 
 
 def _loads(results: Database, edition: Edition) -> dict[str, str]:
-    rows = results.rows(
-        "select run_loads.path, load_id, rows_loaded, left(sha256, 12) from history.run_loads"
-        " join history.loads using (load_id) where run_id = $run_id order by load_id",
-        run_id=edition.run_id,
-    )
-    return {path: f"load {load_id}, {count:,} rows, {digest}" for path, load_id, count, digest in rows}
+    loads = results.records(f"from {loads_read(edition.run_id)} order by load_id")
+    return {each.path: f"load {each.load_id}, {each.rows_loaded:,} rows, {each.sha256[:12]}" for each in loads}
 
 
 def flattened(settings: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from ..estimators.moments import ratio
+from ..model.experience import MEASURE_PARTS
 from ..portfolio.wording import quoted
 from . import charts
 from .blocks import MOST_ROWS, NAMES, Columns, Exhibit, Part, Published, Table, largest
 
 _MOST_LEVELS = 25
-_PARTS = {"frequency": ("claims", "exposure"), "severity": ("cost", "claims"), "pure_premium": ("cost", "exposure")}
 
 
 def factors(published: Published) -> Part:
@@ -27,7 +27,7 @@ def factors(published: Published) -> Part:
 
 
 def _factor(published: Published, name: str, measure: str) -> list[Exhibit]:
-    rows, (total, volume) = published.table("relativities", factor=name), _PARTS[measure]
+    rows, (total, volume) = published.table("relativities", factor=name), MEASURE_PARTS[measure]
     totals, volumes = (rows[column].to_numpy(float, na_value=np.nan) for column in (total, volume))
     rows = rows.assign(volume=volumes, observed=ratio(ratio(totals, volumes), ratio(totals.sum(), volumes.sum())))
     rows = rows.assign(estimate=rows[measure], lower=rows[f"{measure}_lower"], upper=rows[f"{measure}_upper"])

@@ -1,15 +1,13 @@
 """Where the edition came from."""
 
 from ..rating.differences import flattened
+from ..warehouse.results import loads_read
 from .blocks import Exhibit, Part, Published, Table, pairs
 
 
 def provenance(published: Published) -> Part:
     [run] = published.table("runs").to_dict("records")
-    files = published.frame(
-        "select run_loads.path, rows_read, rows_rejected, sha256 from history.run_loads"
-        f" join history.loads using (load_id) where run_id = {run['run_id']} order by source desc, run_loads.path"
-    )
+    files = published.frame(f"from {loads_read(run['run_id'])} order by source desc, path")
     stages = published.table("reconciliation")
     stages = stages[(stages["row_count"] > 0) | (stages["exposure"] > 0) | stages["stage"].isin(["rejected", "priced"])]
     about = [

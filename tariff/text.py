@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partialmethod
 
 from .formula import Arithmetic
 
@@ -18,22 +19,15 @@ class Expression:
     def __str__(self) -> str:
         return self.text
 
-    def __add__(self, other: "Expression | float") -> "Expression":
-        return self._joined("+", other, _SUM)
-
-    def __sub__(self, other: "Expression | float") -> "Expression":
-        return self._joined("-", other, _SUM)
-
-    def __mul__(self, other: "Expression | float") -> "Expression":
-        return self._joined("*", other, _PRODUCT)
-
-    def __truediv__(self, other: "Expression | float") -> "Expression":
-        return self._joined("/", other, _PRODUCT)
-
-    def _joined(self, sign: str, other: "Expression | float", binding: int) -> "Expression":
+    def _joined(self, sign: str, binding: int, other: "Expression | float") -> "Expression":
         right = other if isinstance(other, Expression) else number(other)
         before = self if self.binding >= binding else f"({self})"
         return Expression(f"{before} {sign} {right if right.binding > binding else f'({right})'}", binding)
+
+    __add__ = partialmethod(_joined, "+", _SUM)
+    __sub__ = partialmethod(_joined, "-", _SUM)
+    __mul__ = partialmethod(_joined, "*", _PRODUCT)
+    __truediv__ = partialmethod(_joined, "/", _PRODUCT)
 
 
 def number(value: float) -> Expression:

@@ -75,8 +75,14 @@ def ask(
         raise QueryError(f"{_READ_ONLY} {error}" if is_refusal else str(error)) from None
 
 
+def loads_read(run_id: int) -> str:
+    """Return SQL for a run's rows of `loads`, each under the path that the run read it from."""
+    rows = "select loads.* replace (run_loads.path as path) from history.run_loads join history.loads using (load_id)"
+    return f"({rows} where run_id = {run_id})"
+
+
 def _opened(warehouse: Path) -> WarehouseFile:
-    """A new database in memory with the results attached, since connections to one path share one stale view of it."""
+    """Attach the results to a new database in memory, since connections to one path share one stale view of it."""
     path, database = warehouse / RESULTS, WarehouseFile(connect(), warehouse)
     try:
         database.execute(f"attach {literal(path.absolute())} as results (read_only, type duckdb); use results")
@@ -88,7 +94,7 @@ def _opened(warehouse: Path) -> WarehouseFile:
 
 
 def _is_damage(error: duckdb.Error) -> bool:
-    """For a wrong checksum, DuckDB raises its base class. Other classes may quote the user's own words."""
+    """Return whether the file is damaged. Errors of other classes than these may quote the user's own words."""
     kinds = duckdb.Error, duckdb.IOException, duckdb.SerializationException
     return type(error) in kinds and bool(_DAMAGE.search(str(error)))
 
@@ -109,7 +115,7 @@ def _rebuild(warehouse: Path) -> None:
 
 
 def _only_reads(statement: duckdb.Statement) -> bool:
-    """DuckDB's limits exempt the attached file itself, which COPY could overwrite or ATTACH open again for writing.
+    """Return whether a statement is harmless. DuckDB's limits would let COPY or ATTACH write to the results.
 
     CREATE can only make something in memory. A PIVOT is a MULTI, whatever statement holds it.
     """

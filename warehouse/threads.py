@@ -15,7 +15,7 @@ def side_by_side(store: Store, jobs: Sequence[Callable[[], Output]], *, at_once:
     """Return the jobs' results, in order. Each thread has its own connection, and a job that fails stops the rest."""
     if min(at_once, len(jobs)) < 2:
         return [job() for job in jobs]
-    has_failed, cursors = Event(), []
+    has_failed, stop, cursors = Event(), Event(), []
 
     def run(job: Callable[[], Output]) -> Output:
         if has_failed.is_set():
@@ -26,7 +26,6 @@ def side_by_side(store: Store, jobs: Sequence[Callable[[], Output]], *, at_once:
             has_failed.set()
             raise
 
-    stop = Event()
     with ThreadPoolExecutor(at_once, initializer=lambda: cursors.append(store.connect_thread(stop))) as threads:
         futures = [threads.submit(contextvars.copy_context().run, run, job) for job in jobs]
         try:

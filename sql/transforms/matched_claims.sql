@@ -36,7 +36,8 @@ claims_joined as (
 candidates as (
     select
         joined.*,
-        claims_joined.is_contested
+        claims_joined.is_contested,
+        2 * (not joined.is_covered)::integer + (not joined.is_same_year)::integer as misfit
     from joined
     inner join claims_joined on joined.load_id = claims_joined.load_id and joined.line = claims_joined.line
     where (joined.is_covered and joined.is_same_year) or not claims_joined.any_fits
@@ -59,10 +60,7 @@ select
     false as is_ambiguous,
     candidates.line is not null as is_matched,
     coalesce(candidates.is_contested, false) as is_contested,
-    case
-        when candidates.is_contested
-            then [(not candidates.is_covered)::double, (not candidates.is_same_year)::double, -candidates.exposure]
-    end as preference,
-    case when candidates.is_contested then candidates.policy end as contesting_policy
+    if(candidates.is_contested, [candidates.misfit, -candidates.exposure], null) as preference,
+    if(candidates.is_contested, candidates.policy, null) as contesting_policy
 from $claims as claims
 left join candidates on claims.load_id = candidates.load_id and claims.line = candidates.line
