@@ -1,6 +1,6 @@
 """Who pays more under one tariff than under another."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import pairwise
 
 import numpy as np
@@ -13,7 +13,7 @@ from ..portfolio.wording import listing, percent, quoted
 from ..tariff import formula
 from ..tariff.arrays import OnCells
 from ..tariff.value import Tariff
-from .parts import Parts, net_rates
+from .parts import Parts, net_rates, on_renames
 
 _EDGES = (-0.2, -0.1, -0.05, -0.02, 0.02, 0.05, 0.1, 0.2)
 _BETWEEN = [f"{low:+.0%} to {high:+.0%}" for low, high in pairwise(_EDGES)]
@@ -21,13 +21,13 @@ BANDS = [f"below {_EDGES[0]:+.0%}", *_BETWEEN, f"above {_EDGES[-1]:+.0%}"]
 MOST_CELLS = 20
 
 
-def dislocation(old: Tariff, new: Tariff, parts: Parts) -> dict[str, pd.DataFrame]:
+def dislocation(old: Tariff, new: Tariff, parts: Parts, renamed: Mapping[str, str]) -> dict[str, pd.DataFrame]:
     """Return the tables `dislocation` and `largest_moves`, from the premiums of the same rows under both tariffs.
 
     The old one is in terms of the new. Tariffs with no premium compare their one rate.
     """
     cells, exposure = parts.cells, parts.exposure
-    before, after = parts.earlier_rates(old, new), net_rates(new, parts.rows)
+    before, after = parts.earlier_rates(old), net_rates(new, parts.rows)
     if new.pure_premium:
         on = OnCells(parts.rows)
         before, after = formula.premium(old.loadings, before, on), formula.premium(new.loadings, after, on)
@@ -44,7 +44,7 @@ def dislocation(old: Tariff, new: Tariff, parts: Parts) -> dict[str, pd.DataFram
         *(_moves("level", factor, levels, cells.codes[factor], *sums) for factor, levels in cells.levels.items()),
         _moves("cell", None, names, np.arange(len(chosen)), *(each[chosen] for each in sums)),
     ]
-    bands = bands.assign(share=ratio(shares, shares.sum(), otherwise=0), caution=_caution(old, parts))
+    bands = bands.assign(share=ratio(shares, shares.sum(), otherwise=0), caution=_caution(old, parts, renamed))
     return {"dislocation": bands, "largest_moves": pd.concat(moves, ignore_index=True)}
 
 
@@ -52,11 +52,12 @@ def _change(before: Floats, after: Floats) -> Floats:
     return np.where(before > 0, ratio(after, before) - 1, np.sign(after))
 
 
-def _caution(old: Tariff, parts: Parts) -> str | None:
+def _caution(old: Tariff, parts: Parts, renamed: Mapping[str, str]) -> str | None:
     absent = {each.name: each.column for each in old.features if parts.share(parts.rows.lacking([each.name]))}
     columns, share = listing(map(quoted, absent.values())), percent(parts.share(parts.rows.lacking(absent)))
     message = f"The edition for {old.year} rated {columns}, which is not known for {share} of the exposure."
-    return f"{message} Policies there move more than this shows." if absent else None
+    cautions = [f"{message} Policies there move more than this shows."] * bool(absent)
+    return " ".join(cautions + ([on_renames(renamed)] if renamed else [])) or None
 
 
 def _largest(sizes: Floats) -> Codes:

@@ -7,13 +7,13 @@ import pandas as pd
 
 from ..estimators.inputs import Floats
 from ..estimators.limits import TOLERANCE, Limits, limit_changes
-from ..portfolio.levels import WHOLE_BOOK
+from ..portfolio.levels import MISSING, WHOLE_BOOK
 from ..portfolio.wording import counted, listing, percent, quoted
 from ..tariff.value import Limit, Tariff, Term
 from .evidence import Evidence
 from .experience import Experience
 from .facts import Facts
-from .parts import Parts, net_rates, successors
+from .parts import Parts, net_rates, on_renames, renamed_columns
 
 
 @dataclass(frozen=True)
@@ -39,10 +39,11 @@ def limit_changes_of(
             f"max_change is not applied: there is no previous edition, for {tariff.year - 1}, to limit against."
             f" Run `ratewright reprice --year {tariff.year - 1}` first, and then this year again."
         )
-    earlier = earlier.in_terms_of(tariff.features)
+    before, renamed = earlier, renamed_columns(earlier, tariff, facts)
+    earlier = earlier.reading(renamed).in_terms_of(tariff.features)
     draft = replace(tariff, limit=Limit(earlier, 1, 1, 1))
     parts = Parts.of(facts, experience, draft.inputs.values())
-    indicated, previous, exposure = net_rates(tariff, parts.rows), parts.earlier_rates(earlier, tariff), parts.exposure
+    indicated, previous, exposure = net_rates(tariff, parts.rows), parts.earlier_rates(earlier), parts.exposure
     if not (exposure @ previous > 0 and exposure @ indicated > 0):
         return tariff, _skipped("max_change cannot hold, and is not applied: a tariff's pure premiums are 0.")
 
@@ -56,6 +57,10 @@ def limit_changes_of(
     is_limited = ~np.isclose(selected, limits.rebalance * indicated, rtol=TOLERANCE, atol=0)
     selection = Selection(Evidence(), parts.means(selected), means, parts.means(is_limited.astype(float)) > 0)
 
+    for name in (each.name for each in before.features if each.column in renamed and each.name in names):
+        selection.evidence.add_parameters(name, "pure_premium", "limits", {"renamed_column": 1})
+    if renamed:
+        selection.evidence.notice("limit_approximate", f"{on_renames(renamed)} If not, all may exceed max_change.")
     _describe_retired(selection.evidence, tariff, parts, previous)
     _describe_chain(selection.evidence, tariff)
     total = float(exposure @ selected / (exposure @ indicated))
@@ -94,16 +99,16 @@ def _describe_retired(evidence: Evidence, tariff: Tariff, parts: Parts, previous
     columns = {name: tariff.inputs[name].column for name in tariff.retired}
     lacks, year = parts.rows.lacking(columns), limit.earlier.year
     if unknown := parts.share(lacks):
-        absent = [name for name in columns if parts.share(parts.rows.lacking([name]))]
-        renamed = [new.name for old, new in successors(limit.earlier, tariff) if old.name in absent]
+        absent = listing(quoted(columns[name]) for name in columns if parts.share(parts.rows.lacking([name])))
         evidence.notice(
             "limit_approximate",
-            f"The tariff for {year} rated {listing(quoted(columns[name]) for name in absent)}, which the extracts lack"
-            f" for {percent(unknown)} of the exposure. All of that may exceed max_change: it is limited against its"
-            " cell's mean earlier rate."
-            + f" Where that is not known, levels of {listing(renamed)} are taken to mean what they did." * bool(renamed)
-            + " Put the column back in the extracts to hold each policy to the limit.",
+            f"The tariff for {year} rated {absent}, which the extracts lack for {percent(unknown)} of the exposure. All"
+            " of that may exceed max_change: it is limited against its cell's mean earlier rate. Put the column back.",
         )
+    for name, column in columns.items():
+        if MISSING not in tariff.inputs[name].levels and (blank := parts.share(parts.rows.labels(name) == MISSING)):
+            message = f"The tariff for {year} rated {quoted(column)}, which is now empty for {percent(blank)} of the"
+            evidence.notice("limit_approximate", f"{message} exposure. All of that may exceed max_change.")
     if optional := [name for name, column in columns.items() if column not in own]:
         bare = net_rates(tariff, parts.rows.without(optional))
         exceeds = (bare < limit.lower * previous * (1 - TOLERANCE)) | (bare > limit.upper * previous * (1 + TOLERANCE))

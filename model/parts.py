@@ -4,14 +4,16 @@ A tariff's cell may hold rows that an earlier tariff told apart, by a feature th
 is cut into parts, in which both tariffs give one rate.
 """
 
-from collections.abc import Collection
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from itertools import chain
 from typing import Self
 
 import numpy as np
 
 from ..estimators.inputs import Codes, Floats
 from ..estimators.moments import ratio, total_by
+from ..portfolio.wording import listing, quoted
 from ..tariff import formula
 from ..tariff.arrays import Cells, OnCells
 from ..tariff.features import Feature
@@ -55,7 +57,8 @@ class Parts:
         if self.rows.count == self.cells.count:
             return values[np.argsort(self.cell, kind="stable")]
         means = np.zeros(self.cells.count)
-        for weights in (np.ones(len(values)), self.exposure, self.exposure * counted):
+        is_known = ~self.rows.lacking(self.rows.levels)  # A cell with no exposure has the plain mean of such parts.
+        for weights in (np.ones(len(values)), is_known.astype(float), self.exposure, self.exposure * counted):
             totals, volumes = (total_by(self.cell, each, len(means)) for each in (weights * values, weights))
             means = np.where(volumes > 0, ratio(totals, volumes), means)
         return means
@@ -63,20 +66,9 @@ class Parts:
     def share(self, chosen: np.ndarray) -> float:
         return ratio(self.exposure @ chosen, self.exposure.sum(), otherwise=0).item()
 
-    def earlier_rates(self, earlier: Tariff, later: Tariff) -> Floats:
-        """Return each part's rate under the earlier tariff, before loadings.
-
-        A part that lacks one of its features takes the mean of the cell's other parts. If none of those has it either,
-        the level of the factor that succeeded it stands in, as is right for a column that was only renamed.
-        """
-        rows, lacks = self.rows, self.rows.lacking([feature.name for feature in earlier.features])
-        for old, new in successors(earlier, later):
-            spelt = {} if old.bands else old.levels_of(dict.fromkeys(new.levels, 1))
-            levels = [*rows.levels[old.name], *(spelt.get(level or "", level) for level in rows.levels[new.name])]
-            guess = len(rows.levels[old.name]) + rows.codes[new.name]
-            codes = np.where(rows.lacking([old.name]), guess, rows.codes[old.name])
-            rows = replace(rows, levels={**rows.levels, old.name: levels}, codes={**rows.codes, old.name: codes})
-        rates = net_rates(earlier, rows)
+    def earlier_rates(self, earlier: Tariff) -> Floats:
+        """Return each part's earlier rate, before loadings. One that lacks a feature takes its cell's mean."""
+        rates, lacks = net_rates(earlier, self.rows), self.rows.lacking([each.name for each in earlier.features])
         return np.where(lacks, self.means(rates, ~lacks)[self.cell], rates) if lacks.any() else rates
 
 
@@ -88,7 +80,15 @@ def net_rates(tariff: Tariff, rows: Cells) -> Floats:
     return formula.product(product, measure, OnCells(rows))
 
 
-def successors(earlier: Tariff, later: Tariff) -> list[tuple[Feature, Feature]]:
-    """Return each retired feature with the later one that has its factor's name."""
-    by_name = {f"{feature.name} ({earlier.year})": feature for feature in later.features}
-    return [(old, by_name[old.name]) for old in earlier.features if old.name in by_name]
+def renamed_columns(earlier: Tariff, later: Tariff, facts: Facts | None) -> dict[str, str]:
+    """Return the new column of each factor that kept its name, by its old one, where no row has that any more."""
+    fields = chain(facts.losses.columns, *(rows.columns for rows in facts.exposure)) if facts else ()
+    present = {field.column for field in fields}
+    new = {(each.name, bool(each.bands)): each.column for each in later.features}
+    moved = {old.column: new.get((old.name, bool(old.bands)), old.column) for old in earlier.features}
+    return {old: column for old, column in moved.items() if old not in {*present, *new.values(), column}}
+
+
+def on_renames(renamed: Mapping[str, str]) -> str:
+    old, new = (listing(map(quoted, each)) for each in (renamed, renamed.values()))
+    return f"{old}, which was rated before, is not known for 100% of the exposure. It is taken to be {new} now."

@@ -9,11 +9,11 @@ import pandas as pd
 from ..facts.gathering import facts_of_run
 from ..model import dislocation as model
 from ..model.experience import Experience
-from ..model.parts import Parts
+from ..model.facts import Facts
+from ..model.parts import Parts, renamed_columns
 from ..portfolio.settings import Engine
 from ..sql import identifier, table_of
 from ..tariff.arrays import Cells
-from ..tariff.features import Feature
 from ..tariff.value import Tariff
 from ..warehouse.database import STORE, WarehouseFile
 from ..warehouse.publishing import PAIRS
@@ -23,13 +23,14 @@ from .edition import choose_edition
 from .tariffs import read_tariff
 
 Tables = dict[str, pd.DataFrame]
+Read = tuple[Facts, Experience]
 
 
 def record_dislocations(store: Store) -> None:
     """Store it for each pair of editions in force. An approval or a backfill makes new pairs, so no run owns it."""
     new_pairs = f"from ({PAIRS}) anti join history.dislocation using (previous_run_id, run_id) order by year"
     for old, new, year in store.rows(new_pairs):
-        tables = _compare(store, old, new, partial(_parts, store, new))
+        tables = _compare(store, old, new, partial(_facts, store, new))
         with store.transaction():
             for name, rows in tables.items():
                 insert_results(store, f"history.{name}", new, year, rows.assign(previous_run_id=old))
@@ -46,32 +47,32 @@ def dislocation(results: WarehouseFile, old_run: int, new_run: int, engine: Engi
         for name in ("dislocation", "largest_moves")
     }
 
-    def from_the_store(features: list[Feature]) -> Parts | None:
+    def from_the_store() -> Read | None:
         if not (results.folder / STORE).exists():
             return None
         with reading(results.folder, engine) as store:
-            return _parts(store, new_run, features)
+            return _facts(store, new_run)
 
     return stored if len(stored["dislocation"]) else _compare(results, old_run, new_run, from_the_store)
 
 
-def _compare(
-    database: WarehouseFile, old_run: int, new_run: int, cut: Callable[[list[Feature]], Parts | None]
-) -> Tables:
-    new = read_tariff(database, new_run)
-    old = read_tariff(database, old_run).in_terms_of(new.inputs.values())
+def _compare(database: WarehouseFile, old_run: int, new_run: int, read: Callable[[], Read | None]) -> Tables:
+    old, new = read_tariff(database, old_run), read_tariff(database, new_run)
     if new.measure is None or old.measure != new.measure:
         return {}
+    own = {feature.name for feature in new.features}
+    found = read() if (old.in_terms_of(new.inputs.values()).inputs | new.inputs).keys() - own else None
+    renamed = renamed_columns(old, new, found[0] if found else None)
+    old = old.reading(renamed).in_terms_of(new.inputs.values())
     features = old.inputs | new.inputs
-    retired = features.keys() - {feature.name for feature in new.features}
-    parts = cut([*new.features, *(features[name] for name in retired)]) if retired else None
-    return model.dislocation(old, new, parts or _whole_cells(database, new, retired))
+    parts = Parts.of(*found, features.values()) if found else _whole_cells(database, new, features.keys() - own)
+    return model.dislocation(old, new, parts, renamed)
 
 
-def _parts(store: Store, run_id: int, features: list[Feature]) -> Parts:
+def _facts(store: Store, run_id: int) -> Read:
     edition = choose_edition(store, run=run_id)
     _, facts = facts_of_run(store, edition.portfolio, run_id, edition.year)
-    return Parts.of(facts, Experience.of(facts, edition.portfolio), features)
+    return facts, Experience.of(facts, edition.portfolio)
 
 
 def _whole_cells(database: WarehouseFile, tariff: Tariff, retired: set[str]) -> Parts:

@@ -80,8 +80,7 @@ def _levels(tariff: Tariff, pairs: Sequence[str]) -> dict[str, str | None]:
         example, others = f"{absent[0].name}={absent[0].levels[0]}", listing((each.name for each in absent), 12)
         raise SettingsError(f"Give a level for each factor: {others} too, as in {quoted(example)}.")
 
-    inputs = tariff.inputs
-    by_column = {inputs[name].column: text for name, text in given.items() if text not in dict(inputs[name].groups)}
+    by_column = {each.column: given[each.name] for each in features if _is_value(each, given.get(each.name))}
     levels: dict[str, str | None] = {}
     for name, feature in tariff.inputs.items():
         text = given.get(name, by_column.get(feature.column))
@@ -90,6 +89,12 @@ def _levels(tariff: Tariff, pairs: Sequence[str]) -> dict[str, str | None]:
             bands = listing(map(quoted, feature.band_levels[:-1]), 12)
             raise SettingsError(f"{name} is {quoted(text)}. Give a number, or a band: {bands}.")
     return levels
+
+
+def _is_value(feature: Feature, text: str | None) -> bool:
+    """Return whether a row could have this text. A band's or a group's name says too little to another feature."""
+    names = feature.band_levels[:-1] if feature.bands else dict(feature.groups)
+    return text is not None and level_key(text, True) not in {level_key(name, True) for name in names}
 
 
 def _level(feature: Feature, value: str) -> str | None:

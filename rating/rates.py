@@ -105,8 +105,8 @@ def _on_levels(tariff: Tariff, lookups: dict[str, Lookup]) -> list[Notice]:
             notices += [Notice("unseen_level", f"New to the tariff, so given relativity 1: {feature.name} {unseen}.")]
     if absent := listing({quoted(each.column): 1 for name, each in tariff.inputs.items() if name not in lookups}):
         message = (
-            f"The rows lack {absent}, which an earlier edition rated. Their changes are limited against each cell's"
-            " mean earlier rate, so a policy's own change may exceed max_change."
+            f"The rows lack {absent} in a form that can be read, and an earlier edition rated it. A cell's mean earlier"
+            " rate stands in, or for a new cell a relativity of 1. So a policy's own change may exceed max_change."
         )
         notices.append(Notice("limit_approximate", message))
     return notices

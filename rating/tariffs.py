@@ -62,7 +62,10 @@ def _with_limit(database: WarehouseFile, tariff: Tariff, previous_run: int) -> T
         assert chain
         return replace(tariff, limit=Limit(chain, *steps[-1][3:]))
 
-    limit = Limit(read_tariff(database, previous_run).in_terms_of(tariff.features), *steps[-1][3:])
+    earlier = read_tariff(database, previous_run)
+    renamed = database.rows(f"select factor from history.parameters {own} and name = 'renamed_column'")
+    moved = {each.column: features[each.name].column for each in earlier.features if (each.name,) in renamed}
+    limit = Limit(earlier.reading(moved).in_terms_of(tariff.features), *steps[-1][3:])
     if not replace(tariff, limit=limit).retired:
         return replace(tariff, limit=limit)
     columns = ", ".join([*map(identifier, features), "previous_pure_premium"])

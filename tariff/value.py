@@ -115,6 +115,12 @@ class Tariff:
         own = {feature.name for feature in self.features}
         return [each.name for each in self.limit.earlier.features if each.name not in own] if self.limit else []
 
+    def reading(self, columns: Mapping[str, str]) -> "Tariff":
+        """Return the same tariff for extracts in which some columns have new names."""
+        features = tuple(replace(each, column=columns.get(each.column, each.column)) for each in self.features)
+        limit = self.limit and replace(self.limit, earlier=self.limit.earlier.reading(columns))
+        return replace(self, features=features, limit=limit)
+
     def in_terms_of(self, later: Iterable[Feature]) -> "Tariff":
         """Return the same rates under a later tariff's names and spellings, so that both can rate one set of rows.
 

@@ -103,3 +103,43 @@ def test_diff_rates_the_same_rows_for_editions_that_were_never_a_pair(book, poli
     [line] = [line for line in lines if line.startswith("dislocation,above +20%")]
     assert float(line.split(",")[3]) == pytest.approx(share)
     assert share > 0.1
+
+
+@pytest.mark.parametrize("bands", ["[30, 60]", "[45]"])
+def test_a_renamed_column_is_followed_into_cells_that_were_never_seen(book, policies, bands):
+    seen = policies[(policies["kind"] != "bus") | (policies["age"] >= 45)]
+    rest = factors("kind") + "[checks]\nmax_unmatched = 1\n"
+    book.write("policies.csv", seen)
+    book.standard(AGE + "[30, 60]", rest).price(2023)
+    book.write("policies.csv", seen.rename(columns={"age": "years"}))
+    run = book.standard(AGE.replace("'age'", "'years'") + bands, rest, LIMIT).price(2024)
+    moves = premiums(book, policies.rename(columns={"age": "years"}), 2024) / premiums(book, policies, 2023)
+    [(lower, upper)] = book.rows("select lower, upper from limit_steps where step_year = 2024")
+    assert lower * (1 - 1e-12) <= moves.min() < moves.max() <= upper * (1 + 1e-12)
+    assert 'taken to be "years"' in book.notices()["limit_approximate"]
+    assert 'taken to be "years"' in book.value("select any_value(caution) from dislocation")
+    assert book.value("select change + 1 from largest_moves where kind = 'book'") == pytest.approx(upper / 1.05)
+    assert reproduce(book.warehouse, run.run_id).differences == []
+
+
+def test_a_retired_column_that_is_left_empty_is_noticed(book, policies):
+    book.standard(factors("kind", "area")).price(2023)
+    is_late = policies["year"] == 2023
+    book.write("policies.csv", policies.assign(area=policies["area"].mask(is_late)))
+    book.standard(factors("kind"), LIMIT).price(2024)
+    share = 100 * policies["exposure"][is_late].sum() / policies["exposure"].sum()
+    assert f"now empty for {share:.3g}% of the exposure" in book.notices()["limit_approximate"]
+
+
+@pytest.mark.usefixtures("policies")
+@pytest.mark.parametrize(
+    ("before", "after", "pair"),
+    [(factors("age"), AGE + "[30]", "age=(-inf, 30)"), (*CHANGES["regrouped"], "area=LOW")],
+    ids=["band", "group"],
+)
+def test_explaining_a_band_or_a_group_uses_the_cells_mean(book, cli, before, after, pair):
+    book.standard(before).price(2023)
+    book.standard(after, LIMIT).price(2024)
+    factor, level = pair.lower().split("=")
+    mean = book.value(f"select previous_pure_premium from rate_table where year = 2024 and {factor} = '{level}'")
+    assert f"from {mean:,.2f} in 2023: the cell's mean" in cli("explain", pair, "-p", book.portfolio).out
