@@ -44,6 +44,7 @@ def loads(
     """List every load with its control totals, or the rows left out."""
     from ..portfolio.loading import load_engine
     from ..warehouse.loads import UNMATCHED, set_retired
+    from ..warehouse.publishing import with_whole_claims
     from ..warehouse.store import reading
 
     if sum([rejects, unmatched, retire is not None, restore is not None]) > 1:
@@ -56,10 +57,11 @@ def loads(
         return
     brief = "* exclude (sha256, loaded_at, retired_at), retired_at is not null as retired, left(sha256, 12) as sha256"
     columns = brief if form is Format.TABLE else "*"
-    query = f"select {columns} from {statement('results/load_history')} order by load_id"
-    query = statement("results/current_rejects") if rejects else UNMATCHED if unmatched else query
     with reading(find_warehouse(portfolio, warehouse), load_engine(portfolio)) as store:
-        print_result(store.execute(query), form)
+        query = f"select {columns} from {with_whole_claims(store, statement('results/load_history'))} order by load_id"
+        print_result(
+            store.execute(statement("results/current_rejects") if rejects else UNMATCHED if unmatched else query), form
+        )
 
 
 @contextmanager

@@ -25,8 +25,8 @@ def init(
 ) -> None:
     """Draft a commented portfolio file from extracts."""
     from ..drafting import draft_portfolio
+    from ..portfolio.extracts import FileFormat
     from ..portfolio.loading import file_format
-    from ..portfolio.settings import FileFormat
 
     if portfolio.exists() or portfolio.is_symlink():
         raise SettingsError(f"{portfolio} exists, and init never overwrites a file. Name another with --portfolio.")
@@ -55,6 +55,7 @@ def check(
     from ..facts.dry_run import check_extracts, scratch_store
     from ..portfolio.loading import load_portfolio
     from ..warehouse.loads import UNMATCHED
+    from ..warehouse.publishing import with_whole_claims
     from .summary import print_loads
 
     if rejects and unmatched:
@@ -63,7 +64,7 @@ def check(
     with scratch_store(settings) as store:
         try:
             with progress():
-                ingested, gathered = check_extracts(store, settings, year)
+                ingested, gathered, samples = check_extracts(store, settings, year)
         except DataError as error:
             raise DataError(_about_check(str(error))) from None
         finally:
@@ -74,19 +75,30 @@ def check(
             return
         with store.lending("stages", gathered.reconciliation):
             if form is not Format.TABLE:
-                print_result(store.execute("from stages"), form)
+                print_result(store.execute(f"from {with_whole_claims(store, 'stages')}"), form)
             else:
                 print_loads(ingested.loads, numbered=False)
                 print()
-                stages = store.rows("from stages where row_count > 0 or exposure > 0 or stage = 'priced'")
+                stages = store.rows(
+                    "from stages where row_count > 0 or abs(exposure) > 1e-9 or amount <> 0 or stage = 'priced'"
+                )
                 print_table(["extract", "stage", "rows", "exposure", "claims", "cost"], list(map(_stage, stages)))
-    notices = [*ingested.notices, *gathered.notices]
-    say_notices(replace(notice, message=_about_check(notice.message)) for notice in notices)
-    say(f"\nThe extracts reconcile, for the tariff of {gathered.facts.year}. Nothing was stored.")
+                for sample in samples:
+                    print(f"\n{sample.title}")
+                    print_table(
+                        sample.columns,
+                        [["" if each is None else each for each in row] for row in sample.rows],
+                        indent=2,
+                    )
+    notices = [replace(each, message=_about_check(each.message)) for each in [*ingested.notices, *gathered.notices]]
+    settings.checks.enforce(notices)
+    say_notices(
+        notices, lambda: say(f"\nThe extracts reconcile, for the tariff of {gathered.facts.year}. Nothing was stored.")
+    )
 
 
 def _stage(row: tuple[str, str, float, float, float, float]) -> list[str]:
-    return [*row[:2], *map(figure, row[2:], (",.0f", ",.2f", ",.0f", ",.2f"))]
+    return [*row[:2], *map(figure, row[2:], (",.0f", ",.2f", ",.10g", ",.2f"))]
 
 
 def _about_check(message: str) -> str:

@@ -93,9 +93,7 @@ def _show(run: "Run", portfolio: Path, warehouse: Path | None, *, is_alone: bool
 
     def show(results: Results) -> None:
         print_tariff(results, run)
-        say_notices(run.notices)
-        if is_alone:
-            say_next_steps(results, portfolio, warehouse, run)
+        say_notices(run.notices, lambda: say_next_steps(results, portfolio, warehouse, run) if is_alone else None)
 
     on_results(portfolio, warehouse, show)
 

@@ -41,13 +41,16 @@ def backtest(
         print("", *verdicts(results), sep="\n")
 
     on_results(portfolio, warehouse, show)
-    say_notices(outcome.notices)
-    say('\nYear by year: ratewright query "from backtests"')
+    say_notices(outcome.notices, lambda: say('\nYear by year: ratewright query "from backtests"'))
 
 
 def explain(
     levels: Annotated[
-        list[str] | None, Argument(metavar="FACTOR=LEVEL...", help="One for each factor. A band takes a number too.")
+        list[str] | None,
+        Argument(
+            metavar="FACTOR=LEVEL...",
+            help="One for each factor. A band takes a number, and a derived factor its raw columns.",
+        ),
     ] = None,
     year: Year = None,
     run: RunId = None,
@@ -56,10 +59,11 @@ def explain(
     warehouse: Warehouse = None,
 ) -> None:
     """Show how one risk's premium is built up from the base rate."""
+    from ..portfolio.loading import load_engine
     from ..rating import explanation
 
     def work(results: Results, edition: Edition) -> None:
-        steps = explanation.explain(results, edition, levels or [])
+        steps = explanation.explain(results, edition, levels or [], load_engine(portfolio))
         if form is not Format.TABLE:
             print_rows(explanation.Step._fields, steps, form)
             return

@@ -60,19 +60,21 @@ def export(
         raise SettingsError(f"--out {out}: an export is an .xlsx or .sql file, or a folder. Only that takes --format.")
 
     def work(results: Results, edition: Edition) -> None:
-        notices = []
+        from ..portfolio.loading import load_engine
+
+        notices, engine = [], load_engine(portfolio)
         if suffix == ".xlsx":
             from ..exports.workbook import write_workbook
 
-            notices = write_workbook(results, edition, out)
+            notices = write_workbook(results, edition, out, engine)
         elif suffix == ".sql":
             from ..exports.script import write_script
 
-            write_script(results, edition, out, table)
+            write_script(results, edition, out, table, engine)
         else:
             from ..exports.folder import write_folder
 
-            write_folder(results, edition, out, kind or ("parquet" if suffix == ".parquet" else "csv"))
+            write_folder(results, edition, out, kind or ("parquet" if suffix == ".parquet" else "csv"), engine)
         say(f"The export of {edition} is in:")
         print(printable(str(out)))
         say_notices(notices)

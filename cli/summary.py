@@ -46,8 +46,8 @@ def print_years(results: Database, runs: Sequence[Run]) -> None:
         for run in runs
     ]
     print_table(["year", "run", "edition", "status", "frequency", "severity", "pure premium", "notices"], rows)
-    say_notices(notice for run in runs for notice in run.notices if notice.code == "draft" or run is runs[-1])
-    say('\nEach year\'s own notices: ratewright query "from notices"')
+    told = (notice for run in runs for notice in run.notices if notice.code == "draft" or run is runs[-1])
+    say_notices(told, lambda: say('\nEach year\'s own notices: ratewright query "from notices"'))
 
 
 def _print_book(results: Database, run_id: int, years: str) -> None:
@@ -61,7 +61,7 @@ def _print_book(results: Database, run_id: int, years: str) -> None:
     print(f"Loaded      {', '.join(parts)}")
     stage = f"history.reconciliation where run_id = {run_id} and stage = 'priced'"
     [(exposure, claims, cost)] = results.rows(f"select sum(exposure), sum(claims), sum(amount) from {stage}")
-    priced = [(exposure, "exposure {:,.2f}"), (claims, "claims {:,}"), (cost, "net cost {:,.2f}")]
+    priced = [(exposure, "exposure {:,.2f}"), (claims, "claims {:,.10g}"), (cost, "net cost {:,.2f}")]
     totals = ", ".join(text.format(total) for total, text in priced if total is not None)
     query = "select experience_year from history.year_factors where run_id = $run and weight = 0 order by 1"
     excluded = listing(year for (year,) in results.rows(query, run=run_id))

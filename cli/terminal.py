@@ -5,11 +5,12 @@ import re
 import shutil
 import sys
 import textwrap
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import NoReturn
 
-from ..portfolio.errors import DataError, Notice
+from ..portfolio.errors import DataError
+from ..portfolio.notices import Notice
 from ..portfolio.wording import printable
 
 
@@ -23,13 +24,22 @@ def fail(message: str, code: int) -> NoReturn:
     sys.exit(code)
 
 
-def say_notices(notices: Iterable[Notice]) -> None:
-    lines = [printable(notice.message) for notice in notices]
+def say_notices(notices: Iterable[Notice], between: Callable[[], object] = lambda: None) -> None:
+    """Print the notices. The suspect ones come last of all, after whatever `between` prints."""
+    every = list(notices)
+    _say_list("Notices", [each.message for each in every if each.severity != "suspect"])
+    between()
+    suspect = [f"{each.message} [{each.code}]" for each in every if each.severity == "suspect"]
+    _say_list("Suspect: the input may be misread", suspect)
+
+
+def _say_list(title: str, messages: list[str]) -> None:
+    lines = list(map(printable, messages))
     if sys.stderr.isatty():
         width = min(shutil.get_terminal_size().columns, 120)
         lines = [textwrap.fill(line, width - 4, break_on_hyphens=False).replace("\n", "\n    ") for line in lines]
     if lines:
-        say("\nNotices\n" + "\n".join(f"  - {line}" for line in lines))
+        say(f"\n{title}\n" + "\n".join(f"  - {line}" for line in lines))
 
 
 @contextmanager
@@ -65,7 +75,9 @@ def advising_read() -> Iterator[None]:
     try:
         yield
     except DataError as error:
-        if key := re.search(r"[Ss]et (decimal|date_order|encoding|sheet|member|header_line|total_rows)\b", str(error)):
+        if key := re.search(
+            r"[Ss]et (decimal|date_order|date_origin|encoding|sheet|member|header_line|total_rows)\b", str(error)
+        ):
             message = str(error).replace(" in the portfolio file", "")
             raise DataError(f"{message}\nHere, pass it as --read {key[1]}=VALUE.") from None
         raise

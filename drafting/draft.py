@@ -9,9 +9,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ..extracts.patterns import find_files
-from ..extracts.table import folded
-from ..portfolio.errors import DataError, Notice
-from ..portfolio.settings import FileFormat
+from ..portfolio.columns import folded
+from ..portfolio.errors import DataError
+from ..portfolio.extracts import FileFormat
+from ..portfolio.notices import Notice
 from ..portfolio.wording import printable
 from ..warehouse.database import Database, connect
 from .factors import Proposal, propose_factors

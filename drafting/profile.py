@@ -10,10 +10,12 @@ from ..extracts.dates import DateStyle
 from ..extracts.files import read_file, watching
 from ..extracts.number_survey import NumberSurvey
 from ..extracts.numbers import NumberStyle
-from ..extracts.table import Table, folded
+from ..extracts.table import Table
 from ..extracts.values import NOT_AVAILABLE, value_sql
-from ..portfolio.errors import DataError, Notice
-from ..portfolio.settings import FileFormat
+from ..portfolio.columns import folded
+from ..portfolio.errors import DataError
+from ..portfolio.extracts import FileFormat
+from ..portfolio.notices import Notice
 from ..sql import literal
 from ..warehouse.database import Database
 from .vocabulary import topics
@@ -90,7 +92,7 @@ class Profile:
 def profile_file(database: Database, path: Path, form: FileFormat, into: str) -> Profile:
     def work(table: Table) -> Profile:
         numbers = NumberSurvey(database.connection, table, form.decimal)
-        dates = DateSurvey(database.connection, table, form.date_order)
+        dates = DateSurvey(database.connection, table, form)
         named = [index for index, name in enumerate(table.header) if name and table.header.count(name) == 1]
         if not named:
             raise DataError(f"{table.name}: there are no column names.")

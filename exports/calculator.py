@@ -27,6 +27,8 @@ def add_calculator(sheets: Sheets, tariff: Tariff, edition: Edition) -> None:
     sheet.fit_to_pages(1, 0)
     sheets.text(sheet, 0, 0, f"{edition.settings['name']}: {edition}", sheets.format(bold=True, font_size=13))
     sheets.text(sheet, 1, 0, "Choose a level in each yellow cell. Rates are per unit of exposure.")
+    if any(feature.origin for feature in tariff.features):
+        sheets.text(sheet, 1, 3, "For a factor that is derived or looked up, see the sheet Derived columns.")
     if len(tariff.inputs) > len(tariff.features):
         sheets.text(sheet, 2, 0, "A factor with a year is an earlier edition's. It bears on the change limit alone.")
     for column, heading in enumerate(["factor", "level", *tables]):

@@ -1,6 +1,7 @@
 """An edition as a folder of CSV or Parquet files, with a manifest."""
 
 import json
+from collections.abc import Iterator
 from pathlib import Path
 
 from ..extracts.files import sha256
@@ -8,7 +9,10 @@ from ..portfolio.errors import SettingsError
 from ..rating.edition import Edition
 from ..sql import identifier, literal
 from ..warehouse.atomic import replacing_folder
-from ..warehouse.database import Database
+from ..warehouse.database import Database, WarehouseFile
+from .derived import exported_lookups
+from ..portfolio.settings import Engine
+from ..rating.tariffs import read_tariff
 from .contents import identity, queries
 
 MANIFEST = "manifest.json"
@@ -19,11 +23,11 @@ _GUARD = (
 )
 
 
-def write_folder(results: Database, edition: Edition, out: Path, kind: str) -> None:
+def write_folder(results: WarehouseFile, edition: Edition, out: Path, kind: str, engine: Engine) -> None:
     _check_is_ours(out)
     tables = {}
     with replacing_folder(out) as draft:
-        for name, query in queries(edition):
+        for name, query in [*queries(edition), *_lookups(results, edition, engine)]:
             file = draft / f"{name}.{kind}"
             rows = _guarded(results, query) if kind == "csv" else query
             count = results.value(f"copy ({rows}) to {literal(file)} (format {kind})")
@@ -31,6 +35,11 @@ def write_folder(results: Database, edition: Edition, out: Path, kind: str) -> N
         manifest = identity(edition) | {"tables": tables, "settings": edition.settings}
         manifest |= {"text": _GUARD} if kind == "csv" else {}
         (draft / MANIFEST).write_text(json.dumps(manifest, indent=2) + "\n", encoding="utf-8")
+
+
+def _lookups(results: WarehouseFile, edition: Edition, engine: Engine) -> Iterator[tuple[str, str]]:
+    for place, lookup in enumerate(exported_lookups(results, engine, read_tariff(results, edition.run_id)), start=1):
+        yield f"lookup_{place}", f"from ({lookup.query}) as given ({', '.join(map(identifier, lookup.columns))})"
 
 
 def _guarded(results: Database, query: str) -> str:

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 from ..portfolio.levels import MISSING, as_exponent, written_out
-from ..portfolio.wording import printable
+from ..portfolio.wording import listing, printable
 from ..rating.edition import Edition
 from ..rating.tariffs import read_rates
 from ..sql import identifier, literal
@@ -15,14 +15,17 @@ from ..tariff.value import Tariff
 from ..warehouse.atomic import replacing
 from ..warehouse.database import WarehouseFile
 from .contents import identity, level_rows
-from .view import DOUBLE, TEXT, optional_columns, view
+from .view import DOUBLE, TEXT, optional_columns, required_columns, view
+from .derived import ExportedLookup, as_exported, exported_lookups, expressions
+from ..portfolio.settings import Engine
 
 VIEW = "rated_policies"
 
 
-def write_script(results: WarehouseFile, edition: Edition, out: Path, table: str) -> None:
-    tariff, source = read_rates(results, edition), ".".join(map(identifier, table.split(".")))
-    columns = {each.column.lower(): identifier(each.column) for each in tariff.features} or {"": "policy"}
+def write_script(results: WarehouseFile, edition: Edition, out: Path, table: str, engine: Engine) -> None:
+    tariff, source = as_exported(read_rates(results, edition)), ".".join(map(identifier, table.split(".")))
+    columns = [*map(identifier, required_columns(tariff))] or ["policy"]
+    lookups = exported_lookups(results, engine, tariff)
     spellings = {name: _spellings(feature) for name, feature in tariff.inputs.items() if not feature.bands}
     spelt = ([name, *pair] for name, found in spellings.items() for pair in found.items())
     statements = [
@@ -30,18 +33,25 @@ def write_script(results: WarehouseFile, edition: Edition, out: Path, table: str
         *_levels(tariff),
         *_table("tariff_spellings", [f"factor {TEXT}", f"spelling {TEXT}", f"level_name {TEXT}"], spelt),
         *_stand_ins(tariff),
-        f"create table if not exists {source} ({', '.join(f'{each} {TEXT}' for each in columns.values())})",
-        f"create view {VIEW} as\n{view(tariff, source, spellings)}",
+        *(each for place, lookup in enumerate(lookups, start=1) for each in _lookup(results, place, lookup)),
+        f"create table if not exists {source} ({', '.join(f'{each} {TEXT}' for each in columns)})",
+        f"create view {VIEW} as\n{view(tariff, source, spellings, lookups)}",
     ]
     heading = [
         *(f"{key}: {value}" for key, value in identity(edition).items()),
         "",
         f"The view {VIEW} has each row of the table {table}, with its rates per unit of exposure. That table needs the",
-        f"columns {', '.join(columns.values())}, and is created empty if it does not exist.",
+        f"columns {', '.join(columns)}, and is created empty if it does not exist.",
         "A level that the tariff lacks has relativity 1, and rate_unseen names its factor.",
     ]
     if optional := ", ".join(map(identifier, optional_columns(tariff))):
         heading.append(f"The change limit also reads {optional}, where the table has it. Else a cell's mean stands in.")
+    for place, lookup in enumerate(lookups, start=1):
+        names = ", ".join(f"lookup_{place}_{at} is {identifier(name)}" for at, name in enumerate(lookup.columns))
+        heading.append(f"tariff_lookup_{place} has the rows of {listing(lookup.files)}. There, {names}.")
+    if derived := expressions(tariff):
+        heading += ["", "The view takes derived columns as they are given. In DuckDB's SQL, they were worked out as:"]
+        heading += [f"    {identifier(name)} = {' '.join(text.split())}" for name, text in derived]
     with replacing(out) as draft:
         text = "".join(f"-- {printable(line)}".rstrip() + "\n" for line in heading) + "\n" + ";\n\n".join(statements)
         draft.write_text(text + ";\n", encoding="utf-8", newline="")
@@ -56,6 +66,14 @@ def _levels(tariff: Tariff) -> Iterator[str]:
         for level, relativities in level_rows(tariff, feature).items()
     )
     return _table("tariff_levels", [f"factor {TEXT}", f"level_name {TEXT}", "is_seen integer", *figures], rows)
+
+
+def _lookup(results: WarehouseFile, place: int, lookup: ExportedLookup) -> Iterator[str]:
+    """A database may hold a key of 7 as a number with decimals, so that has a row too."""
+    rows, keys = results.rows(lookup.query), len(lookup.origin.inputs)
+    decimals = [(*(f"{key}.0" if key.isdecimal() else key for key in row[:keys]), *row[keys:]) for row in rows]
+    columns = [f"lookup_{place}_{at} {TEXT}" for at in range(len(lookup.columns))]
+    return _table(f"tariff_lookup_{place}", columns, dict.fromkeys(rows + decimals))
 
 
 def _stand_ins(tariff: Tariff) -> Iterator[str]:
@@ -89,6 +107,7 @@ def _spellings(feature: Feature) -> dict[str, str]:
     """Return what a database may hold for each level. Not every one can change the case of accented letters."""
     found = {level: level for level in feature.levels}
     found |= {value.strip(): group for group, values in feature.groups for value in values if group in found}
+    found |= {str(value).strip(): MISSING for value in feature.unknown if MISSING in found}
     for value, level in list(found.items()):
         others = {MISSING: [""], "true": ["1"], "false": ["0"]}.get(value, [])
         if (digits := written_out(value) if feature.fold else value).removeprefix("-").isdecimal():
@@ -96,5 +115,7 @@ def _spellings(feature: Feature) -> dict[str, str]:
         elif feature.fold and not value.isascii():
             cases = (value, value.upper(), value.lower(), value.title())
             others = [unicodedata.normalize(form, each) for form in ("NFC", "NFD") for each in cases]
+        if feature.fold and "–" in (dashed := value.replace("-", "–")):
+            others = [*others, dashed, value.replace("–", "-")]
         found = dict.fromkeys(others, level) | found
     return found

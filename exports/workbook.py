@@ -5,20 +5,24 @@ from pathlib import Path
 import xlsxwriter
 from xlsxwriter.exceptions import FileCreateError
 
-from ..portfolio.errors import Notice
+from ..portfolio.notices import Notice
 from ..rating.edition import Edition
 from ..rating.tariffs import read_rates
 from ..warehouse.atomic import replacing
 from ..warehouse.database import WarehouseFile
 from .calculator import add_calculator
 from .contents import identity, queries
+from .derived import exported_lookups, expressions
+from ..portfolio.settings import Engine
+from ..portfolio.wording import listing
+from ..tariff.value import Tariff
 from .sheets import Sheets
 
 SHEET_ROWS = 1_048_575
 _TABLES = ("base_rates", "relativities", "rate_table", "year_factors", "loss_ratios", "bonus_malus_rates", "notices")
 
 
-def write_workbook(results: WarehouseFile, edition: Edition, out: Path) -> list[Notice]:
+def write_workbook(results: WarehouseFile, edition: Edition, out: Path, engine: Engine) -> list[Notice]:
     tariff, notices, found = read_rates(results, edition), [], dict(queries(edition))
     try:
         with replacing(out) as draft:
@@ -28,11 +32,26 @@ def write_workbook(results: WarehouseFile, edition: Edition, out: Path) -> list[
             add_calculator(sheets, tariff, edition)
             for name in _TABLES:
                 notices += _add_table(results, sheets, name, f"select * exclude (run_id) from ({found[name]})")
+            _add_derivations(results, engine, sheets, tariff)
             sheets.add_table("About", ["fact", "value"], [(key, str(each)) for key, each in identity(edition).items()])
             book.close()
     except FileCreateError as error:
         raise error.args[0] from None
     return notices
+
+
+def _add_derivations(results: WarehouseFile, engine: Engine, sheets: Sheets, tariff: Tariff) -> None:
+    """Add a sheet for each lookup, and one that says where each derived or looked-up column comes from."""
+    sources = [(name, "expression", text) for name, text in expressions(tariff)]
+    for place, lookup in enumerate(exported_lookups(results, engine, tariff), start=1):
+        answer, keys, part = results.execute(lookup.query), len(lookup.origin.inputs), 0
+        while rows := answer.fetchmany(SHEET_ROWS):
+            part += 1
+            sheets.add_table(f"Lookup {place}" + f", part {part}" * (part > 1), lookup.columns, rows)
+        about = f"The sheet Lookup {place}, by {listing(lookup.columns[:keys])}, from {listing(lookup.files)}"
+        sources += [(name, "lookup", about) for name in lookup.columns[keys:]]
+    if sources:
+        sheets.add_table("Derived columns", ["column", "kind", "definition"], sources)
 
 
 def _add_table(results: WarehouseFile, sheets: Sheets, name: str, query: str) -> list[Notice]:

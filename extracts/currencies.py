@@ -38,6 +38,12 @@ def currency_of(sign: str) -> str:
     return _SIGNS.get(name, name)
 
 
+def currency_named(text: str) -> str | None:
+    """Return the currency, if a text is nothing but its code or sign. Two letters could be a country's."""
+    word = text.strip().upper()
+    return currency_of(word) if word in _WORDS and not (word.isalpha() and len(word) < 3) else None
+
+
 def best_name(signs: Iterable[str]) -> str | None:
     """Of signs that agree, the one that says most."""
     return min(map(currency_of, signs), key=lambda name: name in _SHARED_SIGNS, default=None)

@@ -3,17 +3,24 @@
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, timedelta
 
 import duckdb
 
-from ..portfolio.errors import DataError, Notice
+from ..portfolio.errors import DataError
+from ..portfolio.extracts import FileFormat
+from ..portfolio.notices import Notice
 from ..portfolio.wording import quoted
-from .dates import COMPACT, NAMED, SERIAL, YEAR_FIRST, YEAR_LAST, DateStyle
+from ..sql import literal
+from .dates import COMPACT, NAMED, ORIGINS, PACKED, SERIAL, YEAR_FIRST, YEAR_LAST, DateStyle
+from .periods import LOOK_ALIKE, PERIOD
 from .table import Table
+from .values import ABSENT
 
 _ADVICE = 'Set date_order = "day_first" or "month_first" in the portfolio file'
-_FORMS = {"numbered": YEAR_LAST, "iso": YEAR_FIRST, "compact": COMPACT, "serial": SERIAL, "named": "|".join(NAMED)}
+_FORMS = {"numbered": YEAR_LAST, "packed": PACKED, "iso": YEAR_FIRST, "compact": COMPACT, "serial": SERIAL}
+_FORMS |= {"named": "|".join(NAMED), "period": PERIOD, "look_alike": LOOK_ALIKE, "absent": ABSENT}
+_SERIAL_OF_1980 = 29_221
 _WIDE_SPAN = 12
 
 
@@ -23,6 +30,8 @@ class _Evidence:
     """Rows by form."""
     examples: Mapping[tuple[int, int, int], str]
     """The dates that end with the year, or seem to, by their three numbers."""
+    serials: tuple[str, ...] = ()
+    """Some of its day numbers, the largest first."""
 
     @property
     def pairs(self) -> dict[tuple[int, int], str]:
@@ -61,22 +70,44 @@ class _Evidence:
 
 
 class DateSurvey:
-    def __init__(self, connection: duckdb.DuckDBPyConnection, table: Table, stated: str | None) -> None:
-        self._connection, self._table, self._stated = connection, table, stated
+    def __init__(self, connection: duckdb.DuckDBPyConnection, table: Table, stated: FileFormat) -> None:
+        self._connection, self._table = connection, table
+        self._stated, self._origin = stated.date_order, stated.date_origin or table.date_origin
+        self._seen: dict[tuple[int, bool], _Evidence] = {}
 
-    def forms(self, index: int) -> Counter[str]:
-        """The first rows of a column by their form of date. Values that are no date count as `other`."""
-        return self._survey(index, whole=False).forms
+    def forms(self, index: int, *, whole: bool = False) -> Counter[str]:
+        """Return the first rows of a column, or all, by their form of date. Values that are no date count as `other`."""
+        return self._survey(index, whole=whole).forms
 
-    def style(self, index: int, *, whole: bool) -> tuple[DateStyle, list[Notice]]:
-        """Unless `whole`, the first rows decide where they can. A later value in another form then fails to parse."""
+    def style(self, index: int, *, whole: bool, is_recent: bool = True) -> tuple[DateStyle, list[Notice]]:
+        """Unless `whole`, the first rows decide where they can. A later value in another form then fails to parse.
+
+        A column that `is_recent` dates cover or claims, and not births.
+        """
         found = self._survey(index, whole=whole)
-        if not whole and found.examples and (len(found.proofs) != 1 or found.may_start_with_year):
+        if not whole and (
+            not found.forms or (found.examples and (len(found.proofs) != 1 or found.may_start_with_year))
+        ):
             found = self._survey(index, whole=True)
         self._check_not_half_converted(index, found)
         order, notices = (self._stated, []) if self._stated else self._order(index, found)
         has_serials = found.forms["serial"] > (0 if self._table.kinds == "kinds" else found.forms.total() / 5)
-        return DateStyle(order, has_serials, has_names=found.forms["named"] > 0), notices
+        origin = self._origin if (self._origin or 0) >= 1960 else (self._origin or 1900) if has_serials else None
+        if origin and not self._origin and is_recent:
+            self._check_origin(index, found)
+        has_periods = found.forms["period"] > max(found.forms.total() / 5, 20 * found.forms["look_alike"])
+        is_short = any(year < 100 for *_, year in found.examples) or found.forms["named"] > 0
+        return DateStyle(order, origin, found.forms["named"] > 0, has_periods, is_short), notices
+
+    def _check_origin(self, index: int, found: _Evidence) -> None:
+        """Stop at day numbers that all fall before 1980 as a spreadsheet counts. Nobody prices on those years."""
+        if found.serials and (days := int(found.serials[0].strip()[:5])) < _SERIAL_OF_1980:
+            sheet, sas, r = (date.fromisoformat(ORIGINS[each]) + timedelta(days) for each in (1900, 1960, 1970))
+            raise DataError(
+                f"{self._table.cite(self._connection, index, found.serials[0])}, which is ambiguous: it is {sheet} in a"
+                f" spreadsheet, {sas} in SAS and Stata, and {r} in R.\n"
+                "Set date_origin = 1900, 1960 or 1970 in the portfolio file."
+            )
 
     def _order(self, index: int, found: _Evidence) -> tuple[str | None, list[Notice]]:
         table, proofs = self._table, found.proofs
@@ -104,7 +135,7 @@ class DateSurvey:
                 f"{example}, which is ambiguous: nothing tells whether the day or the month comes first.\n{_ADVICE}."
             )
         [(order, witness)] = witnesses.items()
-        column = quoted(table.header[index])
+        column = quoted(table.label(index))
         message = f"{table.name}: {column} is read {order.replace('_', ' ')}, as {quoted(witness)} is written."
         return order, [Notice("date_order", message)]
 
@@ -113,9 +144,14 @@ class DateSurvey:
         return {
             order: column
             for index, column in enumerate(self._table.header)
-            if not self._table.is_all_data and self._survey(index, whole=False).examples
+            if not self._table.is_all_data and self._may_witness(self._survey(index, whole=False).forms)
             for order in self._survey(index, whole=True).proofs
         }
+
+    @staticmethod
+    def _may_witness(forms: Counter[str]) -> bool:
+        """An id of eight digits may look like a date by chance."""
+        return forms["numbered"] > 0 or forms["packed"] > 0.9 * forms.total()
 
     def _check_not_half_converted(self, index: int, found: _Evidence) -> None:
         """A spreadsheet set to the other order makes dates of 01/02 and 05/03, wrongly, and leaves 13/01 as text."""
@@ -134,12 +170,18 @@ class DateSurvey:
                 )
 
     def _survey(self, index: int, *, whole: bool) -> _Evidence:
-        form = " ".join(f"when regexp_full_match(value, '{pattern}') then '{name}'" for name, pattern in _FORMS.items())
-        parts = ", ".join(
-            f"try_cast(regexp_extract(value, '^{YEAR_LAST}$', {place}) as integer)" for place in (1, 2, 3)
+        if (index, whole) not in self._seen:
+            self._seen[index, whole] = self._look(index, whole=whole)
+        return self._seen[index, whole]
+
+    def _look(self, index: int, *, whole: bool) -> _Evidence:
+        form = " ".join(
+            f"when regexp_full_match(value, {literal(pattern)}) then '{name}'" for name, pattern in _FORMS.items()
         )
+        spaced = rf"regexp_replace(value, '^{PACKED}$', '\1/\2/\3')"
+        parts = ", ".join(f"try_cast(regexp_extract({spaced}, '^{YEAR_LAST}$', {at}) as integer)" for at in (1, 2, 3))
         found = self._connection.execute(
-            f"""select case {form} else 'other' end, {parts}, min(value), sum(rows)::bigint from (
+            f"""select case {form} else 'other' end, {parts}, min(value), max(value), sum(rows)::bigint from (
                 select value, count(*) as rows
                 from (select c{index} as value from {self._table.relation if whole else self._table.head})
                 where trim(value) <> '' group by value
@@ -148,4 +190,5 @@ class DateSurvey:
         forms: Counter[str] = Counter()
         for name, *_, rows in found:
             forms[name] += rows
-        return _Evidence(forms, {row[1:4]: row[4] for row in found if row[0] == "numbered"})
+        examples = {row[1:4]: row[4] for row in found if row[0] in ("numbered", "packed")}
+        return _Evidence(forms, examples, tuple(row[5] for row in found if row[0] == "serial"))

@@ -1,9 +1,9 @@
 """Dates: reading a column in the way that it writes them. A time and its zone never move the day that is written."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
-from ..sql import literal
 from .numbers import SPACE
+from .periods import first_day_sql, last_day_sql, month_number
 
 _ZONE = r"(?:\s*(?:Z|[A-Z]{3,4}|[A-Z][a-z]+/\w+|[+-]\d\d(?::?\d\d)?)){0,2}"
 _CLOCK = r"\d{1,2}[:h.]\d\d(?:[:.]\d\d(?:[.,]\d+)?)?(?:[\s\p{Zs}]*[AaPp]\.?\s?[Mm]\.?)?"
@@ -12,6 +12,10 @@ _MARK = r"(?:[-/.] ?| )"
 YEAR_FIRST = rf"{SPACE}*(\d{{4}}){_MARK}(\d{{1,2}}){_MARK}(\d{{1,2}}){_TIME}"
 YEAR_LAST = rf"{SPACE}*(\d{{1,2}}){_MARK}(\d{{1,2}}){_MARK}(\d{{4}}|\d\d){_TIME}"
 COMPACT = rf"{SPACE}*((?:19|20|99)\d\d)(\d\d)(\d\d)(?:[.,]0+|[T ]?\d{{6}}Z?)?{_TIME}"
+PACKED = rf"{SPACE}*(\d\d?)(\d\d)((?:19|20)\d\d)(?:[.,]0+)?{SPACE}*"
+"""1152023, which has lost its zero. No month is 19 or 20, so it cannot be taken for a date that starts with its year."""
+ORIGINS = {1900: "1899-12-30", 1904: "1904-01-01", 1960: "1960-01-01", 1970: "1970-01-01"}
+"""Day 0 in spreadsheets, in old ones for the Mac, in SAS and Stata, and in R."""
 SERIAL = r"\s*([1-7]\d{4})(?:[.,]\d*)?\s*"
 _WEEKDAY, _GAP, _DAY = r"(?:\pL+\.?,? )?", r"(?: de | of |[-/., ]*)", r"(\d{1,2})(?:st|nd|rd|th|er)?"
 # Each with the places of its day, month and year.
@@ -20,21 +24,6 @@ NAMED = {
     rf"{SPACE}*{_WEEKDAY}(\pL{{3,10}}){_GAP}{_DAY}[-/., ]+(\d{{4}}|\d\d){_TIME}": (2, 1, 3),
     rf"{SPACE}*(\d{{4}}){_GAP}(\pL{{3,10}}){_GAP}{_DAY}{_TIME}": (3, 2, 1),
 }
-# English, French, German and Spanish, without accents.
-_MONTHS = (
-    "jan january janv janvier januar janner ene enero",
-    "feb february fev fevr fevrier februar febr febrero",
-    "mar march mars marz maerz mrz marzo",
-    "apr april avr avril abr abril",
-    "may mai mayo",
-    "jun june juin juni junio",
-    "jul july juil juill juillet juli julio",
-    "aug august aou aout ago agosto",
-    "sep sept september septembre septiembre setiembre",
-    "oct october octobre okt oktober octubre",
-    "nov november novembre noviembre",
-    "dec december decembre dez dezember dic diciembre",
-)
 _PLACES = {"day_first": (1, 2, 3), "month_first": (2, 1, 3), "year_first": (3, 2, 1)}
 
 
@@ -42,8 +31,12 @@ _PLACES = {"day_first": (1, 2, 3), "month_first": (2, 1, 3), "year_first": (3, 2
 class DateStyle:
     order: str | None = None
     """Of dates like 01/02/24. None reads no such date."""
-    has_serials: bool = False
+    origin: int | None = None
+    """The year that its day numbers count from. None reads no such date."""
     has_names: bool = False
+    has_periods: bool = False
+    """Whether it has months or quarters. Each is read as its first day."""
+    has_short_years: bool = field(default=False, compare=False)
 
 
 def date_sql(text: str, style: DateStyle) -> str:
@@ -51,7 +44,7 @@ def date_sql(text: str, style: DateStyle) -> str:
 
     def by_parts(pattern: str, places: tuple[int, int, int], *, is_named: bool = False) -> str:
         day, month, year = (f"regexp_extract({text}, '^{pattern}$', {place})" for place in places)
-        joined = f"{day} || '/' || {_month_number(month) if is_named else month} || '/' || {year}"
+        joined = f"{day} || '/' || {month_number(month) if is_named else month} || '/' || {year}"
         return (
             f"when regexp_full_match({text}, '{pattern}') then try_strptime({joined}, ['%d/%m/%y', '%d/%m/%Y'])::date"
         )
@@ -63,16 +56,21 @@ def date_sql(text: str, style: DateStyle) -> str:
         cases.append(rf"when regexp_full_match({text}, '\d\d?[/.]\d\d?[/.]\d{{4}}') then {slashed}")
     if style.order:
         cases.append(by_parts(YEAR_LAST, _PLACES[style.order]))
+    if style.order in ("day_first", "month_first"):
+        cases.append(by_parts(PACKED, _PLACES[style.order]))
     cases += [by_parts(YEAR_FIRST, (3, 2, 1)), by_parts(COMPACT, (3, 2, 1))]
-    if style.has_serials:
-        days = f"regexp_extract({text}, '{SERIAL}', 1)::integer"
-        cases.append(f"when regexp_full_match({text}, '{SERIAL}') then date '1899-12-30' + {days}")
+    if style.origin:  # From 1960 or 1970, a date of birth has a small number, or a negative one.
+        serial = SERIAL if style.origin < 1960 else r"\s*(-?\d{1,5})(?:[.,]\d*)?\s*"
+        days = f"regexp_extract({text}, '{serial}', 1)::integer"
+        cases.append(f"when regexp_full_match({text}, '{serial}') then date '{ORIGINS[style.origin]}' + {days}")
     if style.has_names:
         cases += [by_parts(pattern, places, is_named=True) for pattern, places in NAMED.items()]
-    return f"case {' '.join(cases)} end"
+    return f"case {' '.join(cases)}{f' else {first_day_sql(text)}' * style.has_periods} end"
 
 
-def _month_number(name: str) -> str:
-    numbered = [(word, number) for number, words in enumerate(_MONTHS, start=1) for word in words.split()]
-    words, numbers = ", ".join(literal(word) for word, _ in numbered), [number for _, number in numbered]
-    return f"({numbers})[list_position([{words}], strip_accents(lower({name})))]"
+def until_sql(text: str, style: DateStyle, day: str) -> str:
+    """Return SQL for the last day that a text runs to the end of: its month's or quarter's, or its own at 23:59."""
+    late = r"(\d{4}:|[ T_-])(23[:h.]59|24[:h.]00|11[:.]59\S*\s*[Pp])|^\d{8}[T ]?2359\d\d|^\d{5}[.,]999"
+    until = f"case when strlen({text}) > 10 or contains({text}, '.999') or contains({text}, ',999') then"
+    until += f" case when regexp_matches({text}, '{late}') then {day} end end"
+    return f"coalesce({last_day_sql(text, day)}, {until})" if style.has_periods else until

@@ -7,8 +7,9 @@ from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 
+from ..portfolio.columns import folded
 from ..portfolio.errors import DataError
-from ..portfolio.settings import FileFormat
+from ..portfolio.extracts import FileFormat
 from ..sql import literal
 from .limits import LINE_BYTES
 from .non_data import hints_at_non_data
@@ -26,11 +27,22 @@ def delimited_tables(
 ) -> Iterator[Table]:
     """The quick reading of the file, and then the one that copes with anything."""
     separator, header = find_layout(text.path, name, form, wanted)
+    _check_not_fixed_width(header, name, wanted)
     notices = text.notices + header.accept(name, "line")
     if not any(record.flaw or '"' in "".join(record.fields) for record in header.above):
         yield replace(_regular(text, name, separator, header), notices=notices)
     table = straightened(_records(text.path, name, separator), name, header, scratch)
     yield replace(table, notices=notices + table.notices, separator=separator)
+
+
+def _check_not_fixed_width(header: Header, name: str, wanted: Collection[str]) -> None:
+    if len(header.names) > 1 or header.found:
+        return
+    if {*map(folded, header.names[0].split())} & {*map(folded, wanted)} or (not wanted and "  " in header.names[0]):
+        raise DataError(
+            f"{name}, line {header.line:,}: the columns are lined up with spaces, and fixed-width text is not read."
+            " Export it with commas, semicolons, tabs or bars between the fields."
+        )
 
 
 def find_layout(path: Path, name: str, form: FileFormat, wanted: Collection[str]) -> tuple[str, Header]:
@@ -101,7 +113,8 @@ def _regular(text: Text, name: str, separator: str, header: Header) -> Table:
     relation = f"(select {texts(columns)}, null::bigint as line, {flaw} as flaw from {source})"
     return Table(
         name, header.names, relation, text.lines - header.line, header.line + 1,
-        separator=separator, may_have_totals=_may_have_totals(text.path, separator),
+        separator=separator, other_names=header.other_names,
+        may_have_totals=_may_have_totals(text.path, separator),
     )  # fmt: skip
 
 

@@ -4,23 +4,65 @@ import hashlib
 from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from pathlib import Path
+from pathlib import Path, PurePath
 from tempfile import TemporaryDirectory
 from typing import TypeVar
+from urllib.parse import unquote
 
 import duckdb
 
 from ..portfolio.errors import DataError, TransientError
-from ..portfolio.settings import FileFormat
+from ..portfolio.extracts import FileFormat
+from ..portfolio.reading import Reading
+from ..portfolio.section import as_list
 from .delimited import delimited_tables
 from .json_lines import is_json, json_table
 from .parquet import parquet_table
+from .patterns import SHEET_MARK
 from .sheets import sheet_table
+from .statistical import statistical_format, statistical_table
 from .table import IrregularFileError, Table
 from .text import as_utf8, blocks, starts_with
 from .unpacking import unpacked
 
 Result = TypeVar("Result")
+_NO_VALUE = "__HIVE_DEFAULT_PARTITION__"
+
+
+def each_part(reading: Reading, path: str) -> list[tuple[Reading, str]]:
+    """Return how to read a file and what to call it: once, or once for each of several sheets.
+
+    Folders named like year=2023 give it a column, unless it has one of that name itself.
+    """
+    pairs = (folder.partition("=") for folder in PurePath(path).parent.parts)
+    partition = {
+        unquote(key): "" if value == _NO_VALUE else unquote(value) for key, sign, value in pairs if key and sign
+    }
+    reading, sheets = reading.with_options(partition=partition), as_list(reading.format.sheet)
+    if len(sheets) == 1:
+        return [(reading, path)]
+    return [(reading.with_options(part=each), f"{path}{SHEET_MARK}{each}") for each in sheets]
+
+
+def file_of(reading: Reading, name: str) -> str:
+    """Return the path of the file that `each_part` named."""
+    return name.removesuffix(f"{SHEET_MARK}{reading.options['part']}") if "part" in reading.options else name
+
+
+def read_as(
+    connection: duckdb.DuckDBPyConnection, path: Path, name: str, reading: Reading, work: Callable[[Table], Result]
+) -> Result:
+    """Do some work on a file's rows, with its columns under the names that a reading knows them by."""
+    options, form = reading.options, reading.format
+    aliases, constants = options.get("aliases", {}), options.get("partition", {})
+    if part := options.get("part"):
+        form = form.model_copy(update={"sheet": [part, *(each for each in options["sheet"] if each != part)]})
+    wanted = {*reading.wanted, *(other for others in aliases.values() for other in others)}
+
+    def named(table: Table) -> Result:
+        return work(table.with_aliases(aliases).with_constants(constants))
+
+    return read_file(connection, path, name, form, wanted, named)
 
 
 def read_file(
@@ -53,9 +95,14 @@ def _tables(
     scratch: Path,
 ) -> Iterable[Table]:
     content = unpacked(path, name, form.member, scratch)
+    is_workbook = starts_with(content, b"PK\x03\x04") or starts_with(content, b"\xd0\xcf\x11\xe0")
+    if len(as_list(form.sheet)) > 1 and not is_workbook:
+        raise DataError(f"{name}: the file is no workbook, and sheet lists several sheets.")
     if starts_with(content, b"PAR1"):
         return [parquet_table(connection, content, name)]
-    if starts_with(content, b"PK\x03\x04") or starts_with(content, b"\xd0\xcf\x11\xe0"):
+    if kind := statistical_format(content):
+        return [statistical_table(connection, content, name, kind, form.encoding, scratch)]
+    if is_workbook:
         return [sheet_table(content, name, form, wanted, scratch)]
     text = as_utf8(content, name, form.encoding, scratch)
     if is_json(text, name):

@@ -1,17 +1,19 @@
 """Which files a portfolio has, and which loads are in force for it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
-from ..portfolio.errors import DataError, Notice
+from ..portfolio.errors import DataError
 from ..portfolio.levels import natural_order
+from ..portfolio.notices import Notice
 from ..portfolio.reading import Reading, reading_of, sections
 from ..portfolio.settings import Portfolio
-from ..portfolio.wording import counted, listing, quoted
-from ..warehouse.loads import Load, files_in_force, first_rejects, in_order, put_in_force, retired_contents
+from ..portfolio.wording import listing, quoted
+from ..warehouse.loads import Load, files_in_force, in_order, put_in_force, retired_contents
 from ..warehouse.runs import rated_fields
 from ..warehouse.store import Store
 from .currencies import clashing
+from .files import each_part, file_of
 from .patterns import find_files, names, nearest_file
 
 
@@ -20,6 +22,8 @@ class Ingested:
     loads: list[Load]
     """The loads in force, each once."""
     notices: list[Notice]
+    portfolio: Portfolio
+    """The settings, with the lookups' tables as they were read."""
 
 
 def find_extracts(store: Store, portfolio: Portfolio) -> list[tuple[Reading, str]]:
@@ -37,18 +41,20 @@ def find_extracts(store: Store, portfolio: Portfolio) -> list[tuple[Reading, str
                 hint = nearest_file(portfolio.folder, pattern)
                 raise DataError(f"No file matches {quoted(pattern, most=200)} in [{source}] files. {hint}")
             paths.update(matches)
-        found += [(reading_of(portfolio, source, retired), path) for path in sorted(paths, key=natural_order)]
+        reading = reading_of(portfolio, source, retired)
+        found += [part for path in sorted(paths, key=natural_order) for part in each_part(reading, path)]
     return found
 
 
-def settle_files(store: Store, portfolio: Portfolio, present: Sequence[Load]) -> Ingested:
-    """Put each file's load in force, and the last load of a file that has been moved away."""
+def settle_files(store: Store, portfolio: Portfolio, present: Sequence[Load], told: Sequence[Notice] = ()) -> Ingested:
+    """Put each file's load in force, and the last load of a file that has been moved away. `told` are earlier notices."""
     absent: list[Load] = []
     unnamed: list[str] = []
     for source, section in sections(portfolio).items():
         here = [load for load in present if load.source == source]
         for path, load in files_in_force(store, source).items():
-            if any(path == other.path or load.sha256 == other.sha256 for other in here):
+            own = file_of(load.reading, path)
+            if any(own == file_of(other.reading, other.path) or load.content == other.content for other in here):
                 continue  # Read again, or renamed.
             absent.append(load)
             if not any(names(pattern, path) for pattern in section.files):
@@ -56,12 +62,12 @@ def settle_files(store: Store, portfolio: Portfolio, present: Sequence[Load]) ->
     moved = [load for load in absent if load.path not in unnamed]
     put_in_force(store, [*present, *moved])
 
-    once: dict[tuple[str, str], Load] = {}
-    notices, retired = [], retired_contents(store)
+    once: dict[tuple[str, str, str], Load] = {}
+    notices, retired = [*told], retired_contents(store)
     for load in in_order([*present, *moved]):
         if (load.source, load.sha256) in retired:
             notices.append(Notice("retired_load", f"{load.path} is left out: its load, {load.load_id}, is retired."))
-        elif (first := once.setdefault((load.source, load.sha256), load)) is not load:
+        elif (first := once.setdefault(load.content, load)) is not load:
             notices.append(Notice("duplicate_file", f"{load.path} is a copy of {first.path}, and counts once."))
     if paths := listing(load.path for load in in_order(moved) if (load.source, load.sha256) not in retired):
         notices.append(Notice("moved_file", f"No longer on disk, and still priced as last loaded: {paths}."))
@@ -69,7 +75,10 @@ def settle_files(store: Store, portfolio: Portfolio, present: Sequence[Load]) ->
         notices.append(Notice("unnamed_file", f"No longer named by the portfolio, so left out: {listing(unnamed)}."))
     in_force = list(once.values())
     _check_one_currency(in_force)
-    return Ingested(in_force, notices + [notice for load in in_force for notice in _notices_on(store, load)])
+    notices += _on_currencies(in_force)
+    return Ingested(
+        in_force, [*dict.fromkeys(notices + [each for load in in_force for each in load.notices])], portfolio
+    )
 
 
 def _check_one_currency(loads: Sequence[Load]) -> None:
@@ -79,13 +88,12 @@ def _check_one_currency(loads: Sequence[Load]) -> None:
         raise DataError(f"{first}, and {second}. One book cannot hold two currencies. Convert it to one.")
 
 
-def _notices_on(store: Store, load: Load) -> Iterator[Notice]:
-    """Give a load's notices. They are published, so a reject's value stays in the store."""
-    yield from load.notices
-    if load.rows_rejected:
-        line, column, _, reason = first_rejects(store, load.path, load.load_id)[0]
-        yield Notice(
-            "rejected_rows",
-            f"{load.path}: rejected {load.rows_rejected:,} of {counted(load.rows_read, 'row')}. On {load.line_unit}"
-            f" {line:,}, {quoted(column) if column else 'the row'} {reason}. `ratewright loads --rejects` lists them.",
-        )
+def _on_currencies(loads: Sequence[Load]) -> list[Notice]:
+    """Give notice where columns that are not read name several currencies for the amounts that are."""
+    paths = {currency: load.path for load in loads[::-1] for currency in load.reading.found.get("currencies", [])}
+    message = (
+        f"The amounts are added up as they are, but a column says that they are in {listing(sorted(paths))}"
+        f" ({listing(dict.fromkeys(paths.values()), 3)}). Convert them in a derived column, under columns, or keep one"
+        " currency with where."
+    )
+    return [Notice("mixed_currencies", message)] if clashing(paths) else []

@@ -6,10 +6,11 @@ from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
 
+from ..portfolio.columns import folded
 from ..portfolio.errors import DataError
 from .limits import check_columns
 from .records import Header, Record, straightened
-from .table import Table, folded
+from .table import Table
 from .text import Text
 
 

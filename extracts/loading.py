@@ -4,19 +4,23 @@ import os
 import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from ..portfolio.errors import DataError, Notice
+from ..portfolio.errors import DataError
+from ..portfolio.notices import Notice
 from ..portfolio.reading import Reading
 from ..portfolio.settings import Portfolio
-from ..portfolio.wording import counted, percent, quoted
+from ..portfolio.wording import counted, listing, percent, quoted
 from ..warehouse import loads
 from ..warehouse.loads import Load
 from ..warehouse.store import Store
 from ..warehouse.threads import side_by_side
-from .files import read_file, sha256, watching
+from .files import file_of, read_as, sha256, watching
+from .rejects import advice_on
 from .table import Table
+from .unread import survey_unread
 from .validation import as_available, describe_reject, validate
 
 _LARGE_BYTES = 10**7
@@ -26,37 +30,43 @@ _SETTLED_SECONDS = 3
 
 def load_file(store: Store, portfolio: Portfolio, reading: Reading, path: str, load_id: int | None = None) -> Load:
     """Return the load of a file as it is now: one already stored, or else a new one."""
-    file, limit = portfolio.folder / path, portfolio.checks.max_rejected
+    # Under a filter, rejects are counted later, among the rows that it keeps.
+    file, limit = (
+        portfolio.folder / file_of(reading, path),
+        1 if reading.options.get("is_filtered") else portfolio.checks.max_rejected,
+    )
     with watching(file, path) as check_unchanged:
         digest = digest_of(store, file)
         known, is_retired = loads.find_load(store, digest, reading)
         if known:
             check_unchanged()
-            if not is_retired and _too_many_rejects(known, limit):
-                raise _refusal(store, known.at(path), limit, known.load_id)
+            if not is_retired and too_many_rejects(known, limit):
+                raise refusal(store, known.at(path), limit, known.load_id)
             return known.at(path)
 
         def work(table: Table) -> Load:
+            _check_columns(table, reading)
             own = as_available(store.connection, table, reading)
             return _store(store, load_id or loads.next_load_id(store), table, own, digest, limit, check_unchanged)
 
-        wanted = {field.column for field in reading.with_retired([]).stored}
-        return read_file(store.connection, file, path, reading.format, wanted, work)
+        return read_as(store.connection, file, path, reading, work)
 
 
 def number_new_files(store: Store, portfolio: Portfolio, extracts: Sequence[tuple[Reading, str]]) -> dict[int, int]:
     """Return the id of each new file's load, by the file's place, where it pays to read them side by side."""
-    new: dict[tuple[str, str], int] = {}
+    new: dict[tuple[str, str, str], int] = {}
     with suppress(OSError):  # The file's own turn tells of it.
+        if any("part" in reading.options for reading, _ in extracts):
+            return {}
         sizes = {path: (portfolio.folder / path).stat().st_size for _, path in extracts}
         if portfolio.duckdb.is_bounded or sum(sizes.values()) < _LARGE_BYTES:
             return {}
-        readings = {reading.extract: reading for reading, _ in extracts}
-        known = {source: loads.known_contents(store, reading) for source, reading in readings.items()}
+        readings = {(reading.extract, reading.part): reading for reading, _ in extracts}
+        known = {key: loads.known_contents(store, reading) for key, reading in readings.items()}
         digests = side_by_side(store, [partial(digest_of, store, portfolio.folder / path) for _, path in extracts])
         for place, ((reading, _), digest) in enumerate(zip(extracts, digests, strict=True)):
-            if digest not in known[reading.extract]:
-                new.setdefault((reading.extract, digest), place)
+            if digest not in known[reading.extract, reading.part]:
+                new.setdefault((reading.extract, digest, reading.part), place)
     if not 2 <= len(new) == len({extracts[place][1] for place in new.values()}):  # A file's rejects have one writer.
         return {}
     return {place: load_id for load_id, place in enumerate(new.values(), start=loads.next_load_id(store))}
@@ -87,22 +97,31 @@ def _store(
     with store.transaction():
         rows = loads.rows_table(load_id)
         found = validate(store.connection, table, reading, into=rows)
-        notices = [*found.notices, *_check_not_empty(table, reading, found.rows_read)]
+        unread = survey_unread(store.connection, table, reading)
+        notices = [*found.notices, *unread.notices, *_check_not_empty(table, reading, found.rows_read)]
+        told = {"types": found.types, "currencies": unread.currencies, "date_origin": table.date_origin}
+        reading = replace(reading, found={key: each for key, each in told.items() if each})
         load = Load(
             load_id, table.name, digest, reading, table.first_line, table.unit,
             found.rows_read, found.rows_rejected, tuple(notices), found.currency,
         )  # fmt: skip
-        is_refused = _too_many_rejects(load, limit)
+        is_refused = too_many_rejects(load, limit)
         if load.rows_rejected:
             loads.record_rejects(store, load.path, found.rejects, None if is_refused else load_id)
         if is_refused:
             store.execute(f"drop table {rows}")
         else:
-            _check_ids_are_unique(store, load)
+            if (ids := reading.fields_of("id")) and not reading.options.get("ids_repeat"):
+                key, line = (
+                    " || ', ' || ".join(map(reading.stored.__getitem__, ids)),
+                    loads.line_sql(rows, load.first_line),
+                )
+                numbered = f"(select {key} as claim_id, {line} as line from {rows} as stored where fault is null)"
+                check_ids_are_unique(store, load, [each.column for each in ids], numbered)
             loads.record_load(store, load)
         check_unchanged()
     if is_refused:
-        raise _refusal(store, load, limit, None)
+        raise refusal(store, load, limit, None)
     return load
 
 
@@ -115,29 +134,38 @@ def _check_not_empty(table: Table, reading: Reading, rows: int) -> list[Notice]:
     return [Notice("empty_file", f"{table.name} has column names and no claims.")]
 
 
-def _too_many_rejects(load: Load, limit: float) -> bool:
+def too_many_rejects(load: Load, limit: float) -> bool:
     return load.rows_rejected > 0 and load.rows_rejected / load.rows_read > limit
 
 
-def _refusal(store: Store, load: Load, limit: float, load_id: int | None) -> DataError:
+def refusal(store: Store, load: Load, limit: float, load_id: int | None, *, is_stored: bool = False) -> DataError:
     rejects = loads.first_rejects(store, load.path, load_id)
     lines = [describe_reject(load.place(line), column, value, reason) for line, column, value, reason in rejects]
     lines.append(
         f"{load.rows_rejected:,} of {counted(load.rows_read, 'row')} ({percent(load.rows_rejected / load.rows_read)})"
-        f" were rejected, above checks.max_rejected ({percent(limit)}). Nothing from this file was loaded."
+        f" were rejected, above checks.max_rejected ({percent(limit)}). Nothing from this file was {'priced' if is_stored else 'loaded'}."
     )
-    totals = load.reading.columns.get("claim_count", []) + load.reading.columns.get("claim_amount", [])
-    if any(column in totals and reason == "is empty" for _, column, _, reason in rejects):
-        lines.append("If an empty value there means no claims, set empty_is_zero = true in [exposure].")
+    lines += dict.fromkeys(filter(None, (advice_on(load, column, reason) for _, column, _, reason in rejects)))
     return DataError("\n".join([*lines, "`ratewright loads --rejects` lists them."]))
 
 
-def _check_ids_are_unique(store: Store, load: Load) -> None:
-    for field in load.reading.fields_of("id"):
-        if repeat := loads.first_repeat(store, load, field):
-            value, first, second, rows = repeat
-            raise DataError(
-                f"{load.place(second)}: {quoted(field.column)} is {quoted(value)}, as on {load.line_unit} {first:,}."
-                f" In all, {counted(rows, 'row')} repeat an id.\nAn id names one claim, once in a file. Nothing from"
-                " this file was loaded. If these are separate claims, remove id from [claims]."
-            )
+def check_ids_are_unique(store: Store, load: Load, columns: Sequence[str], ids: str) -> None:
+    """Stop if a relation of a load's claim_id and line has an id twice."""
+    if repeat := loads.first_repeat(store, ids):
+        value, first, second, rows = repeat
+        raise DataError(
+            f"{load.place(second)}: {listing(map(quoted, columns))} is {quoted(value.replace(chr(31), ', '))}, as on"
+            f" {load.line_unit} {first:,}. In all, {counted(rows, 'row')} repeat an id, so nothing from this file was used.\n"
+            'In [claims], set rows = "payments" if a claim is the sum of its rows, or "valuations" if it is its latest.'
+            " If they are separate claims, remove id."
+        )
+
+
+def _check_columns(table: Table, reading: Reading) -> None:
+    for name in sorted(each for each in reading.wanted if not table.has(each)):
+        raise DataError(f"{table.lacks(name)}\nIf it has another header in some files, list that in [{reading.extract}.aliases].")
+    for name in filter(table.has, reading.options.get("looked_up", [])):
+        raise DataError(
+            f"{table.name} has a column {quoted(table.label(table.index(name)))}, and so has a lookup of"
+            f" [{reading.extract}]. Add it to the lookup's match, or rename it in the lookup's file."
+        )

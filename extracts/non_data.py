@@ -7,14 +7,16 @@ from dataclasses import replace
 
 import duckdb
 
-from ..portfolio.errors import DataError, Notice
+from ..portfolio.columns import folded
+from ..portfolio.errors import DataError
+from ..portfolio.notices import Notice
 from ..portfolio.reading import Reading
 from ..portfolio.wording import counted, listing
 from ..sql import literal
 from .numbers import SPACE
 from .records import TOO_FEW
-from .table import SKIPPED, Table, folded
-from .totals import LABEL, OddRow, TotalFinder
+from .table import SKIPPED, Table
+from .totals import LABEL, OddRow, TotalFinder, summed_columns
 
 _RULE = r"[-=_+*~|#\s]*[-=_*~]{3}[-=_+*~|#\s]*"
 _COUNTS = "rows?|records?|lines?|count|entries|lignes?|enregistrements?|zeilen?|datens.tze|anzahl|filas?|registros?"
@@ -74,9 +76,9 @@ def skip_non_data(connection: duckdb.DuckDBPyConnection, table: Table, reading: 
 def _odd_rows(connection: duckdb.DuckDBPyConnection, table: Table, reading: Reading, typed: str) -> list[OddRow]:
     """The last rows, and any that has a label, a column's name or next to nothing in it."""
     columns = [f"c{index}" for index in range(len(table.header))]
-    names = ", ".join(literal(folded(column)) for column, _ in reading.stored) or "null"
+    names = ", ".join(literal(folded(table.label(table.index(each.column)))) for each in reading.stored) or "null"
     unspaced = f"""lower(regexp_replace(field, '{SPACE}|[_"]', '', 'g'))"""
-    summed = ", ".join(f"{name}::double" for field, name in reading.stored.items() if field.kind in TotalFinder.KINDS)
+    summed = ", ".join(f"{name}::double" for name in summed_columns(connection, reading, typed).values())
     found = connection.execute(
         f"""with texts as (
             select row_number() over () - 1 as ordinal, line, flaw, [{", ".join(columns)}] as fields
@@ -104,8 +106,9 @@ def _plain_kind(table: Table, reading: Reading, row: OddRow) -> str | None:
         return "empty" if not row.flaw or row.flaw.startswith(TOO_FEW) else None
     if (row.is_rejected or len(row.filled) > 1) and re.fullmatch(_RULE, "".join(row.fields)[:300]):
         return "ruled"
-    names, columns = [folded(field.strip('"')) for field in row.fields], {column for column, _ in reading.stored}
-    if columns and all(names[table.index(column)] == folded(column) for column in columns):
+    names = [folded(field.strip('"')) for field in row.fields]
+    columns = {table.index(each.column) for each in reading.stored}.intersection(range(len(names)))
+    if columns and all(names[index] == folded(table.header[index]) for index in columns):
         return "repeated header"
     if len(set(names) & set(map(folded, filter(None, table.header)))) > max(len(table.header) / 2, 1):
         raise DataError(

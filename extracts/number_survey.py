@@ -5,12 +5,14 @@ from typing import NamedTuple
 
 import duckdb
 
-from ..portfolio.errors import DataError, Notice
+from ..portfolio.errors import DataError
+from ..portfolio.notices import Notice
 from ..portfolio.wording import quoted
 from ..sql import literal
 from .currencies import PATTERN, clashing, currency_of
-from .numbers import NumberStyle, plain_sql
+from .numbers import NumberStyle, plain_sql, unqualified
 from .table import Table
+from .values import ABSENT
 
 _CODE = re.compile(r"0\d\.\d+|\d\d\.(?:19|20)\d\d")
 """01.2024 is a month, and says nothing of decimals."""
@@ -59,9 +61,9 @@ class NumberSurvey:
         is_formatted = bool(signs) or any(re.search(rf"[{marks}]|\d['’\s]\d", shape.example) for shape in numbers)
         return NumberStyle(decimal, signs, is_formatted), notices
 
-    def is_numeric(self, index: int, share: float = 0.4) -> bool:
-        """Whether this share of the texts in its first rows are numbers."""
-        head = self._shapes(index, False)
+    def is_numeric(self, index: int, share: float = 0.4, *, whole: bool = False) -> bool:
+        """Return whether this share of the texts in its first rows, or in the `whole` file, are numbers."""
+        head = [shape for shape in self._shapes(index, whole) if not re.fullmatch(ABSENT, shape.example)]
         numbers = sum(shape.rows for shape in head if (shape.with_point, shape.with_comma) != (None, None))
         return numbers >= share * sum(shape.rows for shape in head)
 
@@ -111,7 +113,7 @@ class NumberSurvey:
         return self._connection.execute(head).fetchall() == [(0,)]
 
     def _told(self, index: int, is_comma: bool, why: str) -> list[Notice]:
-        column, mark = quoted(self._table.header[index]), "comma" if is_comma else "point"
+        column, mark = quoted(self._table.label(index)), "comma" if is_comma else "point"
         return [Notice("decimal_mark", f"{self._table.name}: {column} is read with a decimal {mark}, since {why}.")]
 
     def _witnesses(self, index: int) -> dict[str, str]:
@@ -150,7 +152,9 @@ class NumberSurvey:
         """Most files have nothing but plain numbers, which need no patterns."""
         if all(re.fullmatch(r"[0-9]{1,30}(\.[0-9]+)?", example) for example, _ in found):
             return [_Shape(example, rows, float(example), _plain_with_comma(example), "") for example, rows in found]
-        readings = ", ".join(f"try_cast({plain_sql('value', mark, PATTERN, True)} as double)" for mark in ".,")
+        readings = ", ".join(
+            f"try_cast({plain_sql(unqualified('value'), mark, PATTERN, True)} as double)" for mark in ".,"
+        )
         query = f"select {readings}, regexp_extract(value, {literal(PATTERN)}) from unnest(?::text[]) as texts (value)"
         read = self._connection.execute(query, [[example for example, _ in found]]).fetchall()
         return [_Shape(*counted, *each) for counted, each in zip(found, read, strict=True)]

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from ..sql import literal
 
 SPACE = r"[\s\p{Z}\x{200B}\x{FEFF}]"
+_QUALIFIER = rf"^{SPACE}*(?:[<>]=?|[≤≥])|[+%]{SPACE}*$"
 
 
 @dataclass(frozen=True)
@@ -19,6 +20,18 @@ class NumberStyle:
     """The spellings of its currency."""
     is_formatted: bool = False
     """With signs, brackets or thousands marks, as accounts are."""
+
+
+def unqualified(text: str) -> str:
+    """Return SQL for the number in 20%, 65+ or <18."""
+    return f"regexp_replace({text}, '{_QUALIFIER}', '', 'g')"
+
+
+def qualified_sql(text: str, style: NumberStyle) -> str:
+    """Return SQL for the value of 20%, 65+ or <18, else NULL. 65+ is a hair above 65, and <18 a hair below 18."""
+    number = number_sql(unqualified(text), style, "double", dash_is_zero=False)
+    side = f"case regexp_extract({text}, '<=|[<>≥+]') when '<' then -1e-6 when '<=' then 0 when '' then 0 else 1e-6 end"
+    return f"case when regexp_matches({text}, '{_QUALIFIER}') then {number} + {side} end"
 
 
 def number_sql(text: str, style: NumberStyle, kind: str, *, dash_is_zero: bool = True) -> str:

@@ -41,6 +41,16 @@ def odd_cells(path: Path, name: str, sheet: str) -> OddCells:
     return OddCells()
 
 
+def counts_from_1904(path: Path) -> bool:
+    """Return whether a workbook's day numbers count from 1904. Calamine allows for it in date cells alone."""
+    if not zipfile.is_zipfile(path):
+        with path.open("rb") as file:  # In an xls, record 0x22 of two bytes, which comes before record 0x0E.
+            return b"\x22\x00\x02\x00\x01\x00\x0e\x00" in file.read()
+    with zipfile.ZipFile(path) as archive:
+        part = next((each for each in ("xl/workbook.xml", "content.xml") if each in archive.namelist()), None)
+        return bool(part and re.search(rb'date1904="(1|true)"|null-date [^>]*"1904-01-01', archive.read(part)))
+
+
 def cell_name(row: int, column: int) -> str:
     letters, rest = "", column + 1
     while rest:

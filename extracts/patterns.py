@@ -8,6 +8,9 @@ from pathlib import Path, PurePath
 
 from ..portfolio.wording import suggestion
 
+SHEET_MARK = ", sheet "
+"""It joins a workbook's path and a sheet's name, in the name of a load that is one sheet of several."""
+
 
 def normalised(pattern: str) -> str:
     return PurePath(os.path.normpath(Path(pattern).expanduser())).as_posix()
@@ -24,13 +27,15 @@ def find_files(folder: Path, pattern: str) -> list[str]:
 
 def names(pattern: str, path: str) -> bool:
     """Whether a pattern would find a path, were the file still there."""
-    pattern = normalised(pattern)
+    pattern, path = normalised(pattern), path.partition(SHEET_MARK)[0]
     return pattern == path or _matches(pattern.split("/"), path.split("/"))
 
 
 def nearest_file(folder: Path, pattern: str) -> str:
     """A hint for a pattern that finds nothing."""
     wanted = folder / normalised(pattern)
+    if "\\" in pattern and os.sep == "/":
+        return "Write / in paths."
     if wanted.is_dir():
         return f'It is a folder: write "{normalised(pattern)}/*.csv" for the files in it.'
     if not wanted.parent.is_dir():

@@ -3,16 +3,19 @@
 import csv
 import re
 from collections import Counter
-from collections.abc import Collection, Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple
 
-from ..portfolio.errors import DataError, Notice
+from ..portfolio.columns import folded
+from ..portfolio.errors import DataError
+from ..portfolio.notices import Notice
 from ..portfolio.wording import counted, listing
 from ..sql import literal
+from .headers import joined, spans_columns
 from .limits import LINE_BYTES, check_columns, long_line
-from .table import Table, folded, path_literal
+from .table import Table, path_literal
 
 SAMPLE = 200
 """The header is among this many rows that are not empty."""
@@ -28,7 +31,7 @@ class Record(NamedTuple):
 
     @property
     def filled(self) -> list[str]:
-        return [field for field in self.fields if field.strip(" \t\xa0\x1a\ufeff")]
+        return [text for text in self.fields if text.strip(" \t\xa0\x1a\ufeff")]
 
     @property
     def is_blank(self) -> bool:
@@ -48,6 +51,8 @@ class Header:
     above: Sequence[Record] = ()
     stray: Record | None = None
     """A row above it that looks like data."""
+    other_names: Mapping[str, list[int]] = field(default_factory=dict)
+    height: int = 1
 
     def miscounted(self, how: str) -> str:
         return f"{how} than the header's {len(self.names)}"
@@ -60,9 +65,11 @@ class Header:
                 f"{name}, {unit} {self.stray.line:,}: this looks like data, but the column names come later, on {unit}"
                 f" {self.line:,}.\nMove them to the top. To skip all above them, set header_line = {self.line}."
             )
-        if self.line == 1:
+        if self.line == self.height:
             return []
-        return [Notice("above_header", f"{name}: skipped {counted(self.line - 1, unit)} above the column names.")]
+        return [
+            Notice("above_header", f"{name}: skipped {counted(self.line - self.height, unit)} above the column names.")
+        ]
 
 
 def find_header(sample: Sequence[Record], name: str, wanted: Collection[str], stated: int | None) -> Header:
@@ -77,18 +84,36 @@ def find_header(sample: Sequence[Record], name: str, wanted: Collection[str], st
             raise DataError(f"{name}: header_line is {stated}, and no column names start there.")
     else:
         place = scores.index(max(scores)) if max(scores) else _by_shape(sample)
+    is_upper = _is_two_rows(sample[place : place + 3])
+    found, place = scores[place], place + is_upper
     header, above, rows = sample[place], sample[:place], sample[place + 1 :]
     if header.flaw:
         raise DataError(f"{name}, line {header.line:,}: the header {header.flaw}.")
     width = len(header.fields)
     widths = Counter(len(row.fields) for row in rows if len(row.filled) > 1 or width == 1)
-    if len(widths) == 1 and not any(field for row in rows for field in row.fields[width:]):
+    if len(widths) == 1 and not any(text for row in rows for text in row.fields[width:]):
         width = max(width, *widths)
     strays = [row for row in above if rows and not stated and any(_shape(row)) and _shape(row) == _shape(rows[0])]
-    return Header(
-        [field.strip() for field in header.fields], header.line, width, scores[place],
+    single = Header(
+        [text.strip() for text in header.fields], header.line, width, found,
         widths[width] / max(len(rows), 1), above, next(iter(strays), None),
     )  # fmt: skip
+    if not (above and _is_two_rows(sample[place - 1 : place + 2])):
+        return single
+    full, halves = joined(above[-1].fields, header.fields)
+    found = len(names.intersection(map(folded, [*full, *halves])))
+    if is_upper or not all(single.names[: len(above[-1].fields)]):
+        return replace(single, names=full, width=max(width, len(full)), found=found, other_names=halves, height=2)
+    # The upper row may be a mere title, so the lower one names the columns.
+    others = {name: [index] for index, name in enumerate(full[: len(single.names)])} | halves
+    return replace(single, found=max(found, single.found), other_names=others)
+
+
+def _is_two_rows(records: Sequence[Record]) -> bool:
+    """Return whether two rows of words are one header, over a row that has figures."""
+    if len(records) < 3 or records[1].line != records[0].line + 1 or any(_shape(records[0]) + _shape(records[1])):
+        return False
+    return any(_shape(records[2])) and spans_columns(records[0].fields, records[1].fields)
 
 
 def _by_shape(sample: Sequence[Record]) -> int:
@@ -98,7 +123,7 @@ def _by_shape(sample: Sequence[Record]) -> int:
 
 
 def _shape(record: Record) -> list[bool]:
-    return [bool(_FIGURE.fullmatch(field[:40].strip())) for field in record.filled]
+    return [bool(_FIGURE.fullmatch(text[:40].strip())) for text in record.filled]
 
 
 def straightened(records: Iterable[Record], name: str, header: Header, scratch: Path, unit: str = "line") -> Table:
@@ -129,7 +154,10 @@ def straightened(records: Iterable[Record], name: str, header: Header, scratch: 
     relation = f"(select {texts(columns)}, line::bigint as line, nullif(flaw, '') as flaw, kinds from {source})"
     skipped = f"{name}: skipped {counted(len(blanks), f'empty {unit}')} ({listing(blanks, most=3)})."
     notices = [Notice("empty_lines", skipped)] if blanks else []
-    return Table(name, header.names, relation, rows, header.line + 1, unit, notices, kinds="kinds" * is_typed or None)
+    kinds_column, others = "kinds" * is_typed or None, header.other_names
+    return Table(
+        name, header.names, relation, rows, header.line + 1, unit, notices, kinds=kinds_column, other_names=others
+    )
 
 
 def scan(path: Path, columns: list[str], separator: str, skip: int, *, padded: bool) -> str:

@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from datetime import date
@@ -11,19 +11,25 @@ from pathlib import Path
 
 from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
-from ..portfolio.errors import DataError, Notice, RatewrightError
-from ..portfolio.settings import FileFormat
+from ..portfolio.errors import DataError, RatewrightError
+from ..portfolio.extracts import FileFormat
+from ..portfolio.notices import Notice
+from ..portfolio.section import as_list
 from ..portfolio.wording import listing, quoted, suggestion
-from .odd_cells import OddCells, cell_name, check_size, odd_cells
+from .odd_cells import OddCells, cell_name, check_size, counts_from_1904, odd_cells
+from .patterns import SHEET_MARK
 from .records import SAMPLE, Header, Record, find_header, straightened
 from .table import Table, positions
 
 
 def sheet_table(path: Path, name: str, form: FileFormat, wanted: Collection[str], scratch: Path) -> Table:
+    """Read the first sheet that `form` names, or else the one that has the wanted columns."""
+    named = as_list(form.sheet or [])
     with _explaining_damage(name), path.open("rb") as file:
         check_size(path, name)
         workbook = CalamineWorkbook.from_filelike(file)
-        sheets = {sheet: _Sheet(workbook, path, name, sheet) for sheet in _candidates(workbook, name, form.sheet)}
+        sheets = {sheet: _Sheet(workbook, path, name, sheet) for sheet in _candidates(workbook, name, named[:1])}
+        origin = 1904 if counts_from_1904(path) else None
     filled = {title: sheet for title, sheet in sheets.items() if sheet.sample} or sheets
     headers, failures = {}, []
     for title, sheet in filled.items():
@@ -33,14 +39,18 @@ def sheet_table(path: Path, name: str, form: FileFormat, wanted: Collection[str]
             failures.append(failure)
     if not headers:
         raise failures[0] if failures else DataError(f"{name}: the workbook has no sheet that is not hidden.")
-    title = _choose(headers, name, len(wanted))
+    title = _choose(headers, name, bool(wanted))
     header, sheet = headers[title], sheets[title]
 
     notices = header.accept(name, "row")
     if len(filled) > 1:
         others = listing(quoted(other) for other in filled if other != title)
         notices.append(Notice("sheet", f"{name}: read the sheet {quoted(title)}, and not {others}."))
-    needed = {index for column in wanted for index in positions(header.names, column)}
+    if named and wanted and header.found:
+        with _explaining_damage(name):
+            notices += _on_sheets_left_out(workbook, name, named, header, wanted)
+    halves = [index for half, columns in header.other_names.items() if positions([*wanted], half) for index in columns]
+    needed = {*halves, *(index for column in wanted for index in positions(header.names, column))}
     table = straightened(sheet.unmerged(name, header.line, needed), name, header, scratch, "row")
     unreadable = {
         row
@@ -49,7 +59,7 @@ def sheet_table(path: Path, name: str, form: FileFormat, wanted: Collection[str]
         for row, column in sheet.odd.uncalculated
         if column - sheet.first_column in needed and row >= header.line
     }
-    return replace(table, notices=notices + table.notices, unreadable=unreadable)
+    return replace(table, notices=notices + table.notices, unreadable=unreadable, date_origin=origin)
 
 
 class _Sheet:
@@ -91,26 +101,50 @@ class _Sheet:
             yield record
 
 
-def _candidates(workbook: CalamineWorkbook, name: str, stated: str | int | None) -> list[str]:
+def _candidates(workbook: CalamineWorkbook, name: str, named: Sequence[str | int]) -> list[str]:
+    """Return the titles of the sheets that are named or numbered, or with none of those that are visible."""
     sheets = [sheet for sheet in workbook.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
     titles = [sheet.name for sheet in sheets]
-    if stated is None:
-        return [sheet.name for sheet in sheets if sheet.visible == SheetVisibleEnum.Visible]
-    if found := positions(titles, str(stated)):
-        return [titles[found[0]]]
-    if isinstance(stated, int) and 1 <= stated <= len(titles):
-        return [titles[stated - 1]]
-    raise DataError(f"{name}: there is no sheet {quoted(stated)}. {suggestion(str(stated), titles, 'sheets')}")
+
+    def title(stated: str | int) -> str:
+        if found := positions(titles, str(stated)):
+            return titles[found[0]]
+        if isinstance(stated, int) and 1 <= stated <= len(titles):
+            return titles[stated - 1]
+        raise DataError(f"{name}: there is no sheet {quoted(stated)}. {suggestion(str(stated), titles, 'sheets')}")
+
+    if len(set(found := [*map(title, named)])) < len(found):
+        raise DataError(f"{name}: sheet names one sheet twice, by its name and by its number.")
+    return found or [sheet.name for sheet in sheets if sheet.visible == SheetVisibleEnum.Visible]
 
 
-def _choose(headers: dict[str, Header], name: str, wanted: int) -> str:
+def _choose(headers: dict[str, Header], name: str, are_wanted: bool) -> str:
     most = max(header.found for header in headers.values())
     best = [title for title, header in headers.items() if header.found == most]
-    if len(best) > 1 and not wanted:  # A page of notes is no table.
+    if len(best) > 1 and not are_wanted:  # A page of notes is no table.
         best = [title for title in best if sum(map(bool, headers[title].names)) > 1] or best
-    if len(best) > 1 and most == wanted:
-        raise DataError(f"{name}: the sheets {listing(map(quoted, best))} could each be the extract. Set sheet to one.")
+    if len(best) > 1 and (most or not are_wanted):
+        raise DataError(
+            f"{name}: the sheets {listing(map(quoted, best))} could each be the extract. Set sheet to one,"
+            f" or to all that count: sheet = [{', '.join(map(quoted, best))}]."
+        )
     return best[0]
+
+
+def _on_sheets_left_out(
+    workbook: CalamineWorkbook, name: str, named: Sequence[str | int], header: Header, wanted: Collection[str]
+) -> list[Notice]:
+    """Give notice of other sheets that have rows under the same columns."""
+    alike = []
+    for title in [each for each in _candidates(workbook, name, []) if each not in _candidates(workbook, name, named)]:
+        rows = workbook.get_sheet_by_name(title).to_python(nrows=SAMPLE)
+        sample = [
+            each for line, row in enumerate(rows, 1) if not (each := Record(line, [*map(_as_text, row)])).is_blank
+        ]
+        if sample and (other := find_header(sample, name, wanted, None)).found >= header.found:
+            alike += [quoted(title)] * (sample[-1].line > other.line)
+    message = f"{name.partition(SHEET_MARK)[0]}: {listing(alike)} has the same columns, and is left out. To read it, list it in sheet."
+    return [Notice("sheet_left_out", message)] * bool(alike)
 
 
 def _as_text(value: object) -> str:

@@ -9,14 +9,14 @@ from ..portfolio.reading import Reading
 from ..portfolio.settings import Portfolio
 from ..warehouse.database import STORE
 from ..warehouse.store import writing
-from .files import sha256
+from .files import file_of, sha256
 from .loading import load_file
 
 
 def stage_file(portfolio: Portfolio, reading: Reading, path: str, known: Collection[str], scratch: Path) -> Path | None:
     """Return a store of its own that holds the file's load. Any trouble is left for the real store to record."""
     try:
-        if sha256(portfolio.folder / path) in known:
+        if sha256(portfolio.folder / file_of(reading, path)) in known:
             return None
         folder = Path(mkdtemp(dir=scratch))
         with writing(folder, portfolio, purpose="staging") as store:

@@ -5,8 +5,9 @@ from collections.abc import Collection
 
 import duckdb
 
-from ..portfolio.errors import Notice
-from ..portfolio.reading import Field, Reading
+from ..portfolio.columns import Field
+from ..portfolio.notices import Notice
+from ..portfolio.reading import Reading
 from ..portfolio.wording import quoted
 from .currencies import best_name
 from .date_survey import DateSurvey
@@ -15,7 +16,7 @@ from .numbers import NumberStyle
 from .table import Table
 from .values import Style
 
-_ABOUT_TIME = re.compile(r"dat|begin|start|end$|from|d.but|fin$|fecha|inicio|incep|expir", re.IGNORECASE)
+_ABOUT_TIME = re.compile(r"dat|begin|start|end$|from|d.but|fin$|fecha|inicio|incep|expir|birth|dob", re.IGNORECASE)
 
 
 class Styles:
@@ -24,7 +25,7 @@ class Styles:
     def __init__(self, connection: duckdb.DuckDBPyConnection, table: Table, reading: Reading) -> None:
         self._connection, self._table, self._reading = connection, table, reading
         self._numbers = NumberSurvey(connection, table, reading.format.decimal)
-        self._dates = DateSurvey(connection, table, reading.format.date_order)
+        self._dates = DateSurvey(connection, table, reading.format)
         self._found = {field: self._find(field, whole=False) for field in reading.stored}
         self._settled: set[Field] = set()
 
@@ -51,17 +52,38 @@ class Styles:
         index = self._table.index(field.column)
         if field.kind == "date":
             return self._dates.style(index, whole=whole)
-        if field in self._reading.fields_of("match") and self._holds_dates(index):
-            return self._dates.style(index, whole=True)
+        if field.kind == "input":
+            return self._of_input(index, whole=whole)
+        keys = [
+            each for setting in ("match", "lookup_keys", "retired_keys") for each in self._reading.fields_of(setting)
+        ]
+        if field in keys and self._holds_dates(index):
+            return self._dates.style(index, whole=True, is_recent=False)
         if field.kind in ("key", "level"):
             return None, self._on_rounded_ids(index) if field.kind == "key" else []
         return self._numbers.style(index, whole=whole, is_integer=field.kind in ("year", "count"))
+
+    def _of_input(self, index: int, *, whole: bool) -> tuple[Style, list[Notice]]:
+        """Take it for dates or numbers, if most of its values are, and else for text."""
+        whole = whole or not self._dates.forms(index)
+        forms = self._dates.forms(index, whole=whole)
+        dates = forms["numbered"] + forms["iso"] + forms["named"]
+        is_numeric = self._numbers.is_numeric(index, 0.5, whole=whole)
+        dates += forms["packed"] * (forms["packed"] > 0.9 * forms.total()) + forms["period"] * (not is_numeric)
+        if _ABOUT_TIME.search(self._table.label(index)):
+            dates += forms["compact"]
+        is_role = any(each.kind == "date" and self._table.index(each.column) == index for each in self._reading.stored)
+        if is_role or dates > (forms.total() - forms["absent"]) / 2:
+            return self._dates.style(index, whole=whole, is_recent=False)
+        if forms.total() > forms["absent"] and is_numeric:
+            return self._numbers.style(index, whole=whole)
+        return None, []
 
     def _holds_dates(self, index: int) -> bool:
         """20240131 and 45322 could as well be ids, so they need a name that says otherwise."""
         forms = self._dates.forms(index)
         dates = forms["numbered"] + forms["iso"] + forms["named"]
-        if _ABOUT_TIME.search(self._table.header[index]):
+        if _ABOUT_TIME.search(self._table.label(index)):
             dates += forms["compact"] + forms["serial"]
         return dates > forms.total() / 2
 
@@ -71,7 +93,7 @@ class Styles:
         if self._connection.execute(query).fetchall() == [(0,)]:
             return []
         message = (
-            f"{self._table.name}: {quoted(self._table.header[index])} has ids in exponent form, like 1.23457E+11."
+            f"{self._table.name}: {quoted(self._table.label(index))} has ids in exponent form, like 1.23457E+11."
             " A spreadsheet has rounded them, so different ids may now be one. Export them as text."
         )
         return [Notice("exponent_ids", message)]

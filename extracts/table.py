@@ -1,15 +1,17 @@
 """A file's content as rows of text, whatever its format."""
 
 import glob
-import re
-import unicodedata
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Self
 
 import duckdb
 
-from ..portfolio.errors import DataError, Notice
-from ..portfolio.wording import quoted, suggestion
+from ..portfolio.columns import folded
+from ..portfolio.errors import DataError
+from ..portfolio.notices import Notice
+from ..portfolio.wording import listing, quoted, suggestion
 from ..sql import literal
 
 SKIPPED = -1
@@ -44,6 +46,43 @@ class Table:
     kept_head: str | None = None
     unreadable: dict[int, str] = field(default_factory=dict)
     """By line, an error that refuses the file, unless that line turns out not to be data."""
+    other_names: Mapping[str, list[int]] = field(default_factory=dict)
+    """The columns that a name may mean which the header lacks: an alias, half of a name, or a folder's column."""
+    date_origin: int | None = None
+    """The year that the file itself counts days from, if it says."""
+
+    def with_aliases(self, aliases: Mapping[str, list[str]]) -> Self:
+        found = {
+            name: sorted({at for other in others for at in self._positions(other)}) for name, others in aliases.items()
+        }
+        return replace(self, other_names={name: each for name, each in found.items() if each} | {**self.other_names})
+
+    def with_constants(self, constants: Mapping[str, str]) -> Self:
+        """Return the table with a column for each of these values that it has none for. They are not in `header`."""
+        new = [name for name in constants if not self.has(name)]
+        places = {name: [index] for index, name in enumerate(new, start=len(self.header))}
+        columns = "".join(f", {literal(constants[name])} as c{index}" for name, [index] in places.items())
+        relation, head = (f"(select *{columns} from {each})" for each in (self.relation, self.head))
+        return (
+            replace(self, relation=relation, kept_head=head, other_names={**self.other_names, **places})
+            if new
+            else self
+        )
+
+    def has(self, column: str) -> bool:
+        return bool(self._positions(column))
+
+    def label(self, index: int) -> str:
+        """Return a column's name."""
+        if index < len(self.header):
+            return self.header[index]
+        return next(name for name, places in self.other_names.items() if places == [index])
+
+    def _positions(self, column: str) -> list[int]:
+        others = [*self.other_names]
+        return positions(self.header, column) or [
+            index for at in positions(others, column) for index in self.other_names[others[at]]
+        ]
 
     def place(self, line: int) -> str:
         return f"{self.name}, {self.unit} {line:,}"
@@ -54,23 +93,37 @@ class Table:
 
     def holds(self, index: int, kind: str) -> str:
         """SQL for whether a column's value is of a kind, by the file's own types."""
-        return f"({self.kinds}[{index + 1}] = '{kind}')" if self.kinds else str(kind == "t").lower()
+        return (
+            f"({self.kinds}[{index + 1}] = '{kind}')"
+            if self.kinds and index < len(self.header)
+            else str(kind == "t").lower()
+        )
 
     def index(self, column: str) -> int:
-        found = positions(self.header, column)
+        found = self._positions(column)
         if not found:
-            hint = suggestion(column, filter(None, self.header), "columns")
-            raise DataError(f"{self._header_place}: there is no column {quoted(column)}. {hint}")
+            raise DataError(self.lacks(column))
+        if len(names := {self.header[index]: 1 for index in found if len(found) > 1}) > 1 and not positions(
+            self.header, column
+        ):
+            raise DataError(
+                f"{self._header_place}: {quoted(column)} could be {listing(map(quoted, names), 12, word='or')}. Name one."
+            )
         if len(found) > 1:
             raise DataError(
                 f"{self._header_place}: {len(found)} columns are named {quoted(column)}. Rename all but one."
             )
         return found[0]
 
+    def lacks(self, column: str) -> str:
+        """Return the message for a column that is not there."""
+        hint = suggestion(column, filter(None, self.header), "columns")
+        return f"{self._header_place}: there is no column {quoted(column)}. {hint}"
+
     def cite(self, connection: duckdb.DuckDBPyConnection, index: int, value: str) -> str:
         """Where a column first has a value, to start an error with."""
         [(line,)] = connection.execute(f"select min(line) from {self.numbered} where c{index} = ?", [value]).fetchall()
-        return f"{self.place(line)}: {quoted(self.header[index])} is {quoted(value)}"
+        return f"{self.place(line)}: {quoted(self.label(index))} is {quoted(value)}"
 
     @property
     def head(self) -> str:
@@ -97,7 +150,3 @@ def positions(header: list[str], column: str) -> list[int]:
 def path_literal(path: Path) -> str:
     """A path that DuckDB will not take for a pattern: unescaped, g[1].csv reads g1.csv."""
     return literal(glob.escape(str(path.absolute())))
-
-
-def folded(name: str) -> str:
-    return re.sub(r"[\s_\ufeff\u200b]+", "", unicodedata.normalize("NFKC", name)).casefold()

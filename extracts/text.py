@@ -6,7 +6,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from ..portfolio.errors import DataError, Notice
+from ..portfolio.errors import DataError
+from ..portfolio.notices import Notice
 from .limits import LINE_BYTES, long_line
 
 CHUNK = LINE_BYTES  # So a line that is too long always spans two blocks.

@@ -8,7 +8,8 @@ from functools import cached_property
 
 import duckdb
 
-from ..portfolio.errors import DataError, Notice
+from ..portfolio.errors import DataError
+from ..portfolio.notices import Notice
 from ..portfolio.reading import Reading
 from ..portfolio.wording import quoted
 from .table import SKIPPED, Table
@@ -17,6 +18,7 @@ _WORD = (
     r"(?:sub|sous)?-?tota(?:l|ls|les?|ux)|(?:zwischen|gesamt)?summe|(?:ins)?gesamt|(?:gesamt|teil)?ergebnis|suma?|somme"
 )
 LABEL = rf"(?i:(?:.*[ (*])?(?:{_WORD})(?:[ :)*].*)?)"
+_SUMMED = ("exposure", "count", "money", "premium")
 _ROUNDED, _NEAR = 0.005, 0.1
 
 
@@ -39,13 +41,21 @@ class OddRow:
         return [index for index, field in enumerate(self.fields) if len(field) < 200 and re.fullmatch(LABEL, field)]
 
 
-class TotalFinder:
-    KINDS = ("exposure", "count", "money", "premium")
+def summed_columns(connection: duckdb.DuckDBPyConnection, reading: Reading, typed: str) -> dict[str, str]:
+    """Return the stored name of each of the file's columns that a total may add up."""
+    numbers = {name for name, kind, *_ in connection.execute(f"describe {typed}").fetchall() if kind == "DOUBLE"}
+    stored = reading.stored.items()
+    return {
+        each.column: name for each, name in stored if each.kind in _SUMMED or (each.kind == "input" and name in numbers)
+    }
 
+
+class TotalFinder:
     def __init__(self, connection: duckdb.DuckDBPyConnection, table: Table, reading: Reading, typed: str) -> None:
         self._connection, self._table, self._typed, self._stated = connection, table, typed, reading.format.total_rows
-        self._summed = {field.column: name for field, name in reading.stored.items() if field.kind in self.KINDS}
-        self._kinds = {table.index(column): kind for column, kind in reading.stored if kind not in self.KINDS}
+        self._summed = summed_columns(connection, reading, typed)
+        kinds = {table.index(each.column): each.kind for each in reading.stored if each.kind not in (*_SUMMED, "input")}
+        self._kinds = {index: kind for index, kind in kinds.items() if index < len(table.header)}
 
     def find(self, rows: Sequence[OddRow], end: int) -> tuple[list[OddRow], list[Notice]]:
         """The totals among some rows, and what they state that we do not find. `end` is the last row's ordinal."""

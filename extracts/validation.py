@@ -3,30 +3,26 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cache
-from typing import NamedTuple
 
 import duckdb
 
-from ..portfolio.errors import DataError, Notice
-from ..portfolio.reading import Field, Reading
+from ..portfolio.columns import Field
+from ..portfolio.errors import DataError
+from ..portfolio.notices import Notice
+from ..portfolio.reading import Reading
 from ..portfolio.wording import quoted
 from ..sql import literal
 from ..warehouse.database import Database
 from ..warehouse.loads import line_sql
+from .checks import Check, checks_of
+from .dates import DateStyle, until_sql
+from .inputs import input_sql, is_unreadable, odd_sql, on_short_years, types_of
 from .non_data import skip_non_data
 from .styles import Styles
 from .table import SKIPPED, IrregularFileError, Table
-from .values import Rule, is_empty, rules_for, value_sql
+from .values import Rule, is_empty, value_sql
 
 _MANY_ROWS = 20_000
-
-
-class Check(NamedTuple):
-    column: str | None
-    value: str
-    """SQL for the text to show."""
-    rule: Rule
-    is_retired: bool = False
 
 
 @dataclass(frozen=True)
@@ -37,6 +33,8 @@ class Validated:
     """SQL for a row per reject: line, column_name, value, reason."""
     notices: list[Notice]
     currency: str | None
+    types: dict[str, list[str]]
+    """For each column that an expression reads, the SQL types that it can have."""
 
 
 def validate(
@@ -48,10 +46,14 @@ def validate(
     """
     checks, styles = _checks(table, reading), Styles(connection, table, reading)
     excuses: list[Notice] = []
+    inputs = {each: name for each, name in reading.stored.items() if each.kind == "input"}
     ids = [name for field, name in reading.stored.items() if field.kind == "key" and table.rows >= _MANY_ROWS]
 
     def count_faults() -> dict[int | None, int]:
         return dict(connection.execute(f"select fault, count(*) from {into} group by fault").fetchall())
+
+    def is_retired(check: Check) -> bool:
+        return any(each in reading.retired for each in check.fields)
 
     while True:
         Database(connection).create_table(into, _typed(table, reading, styles, checks, keep), distinct=ids)
@@ -60,21 +62,32 @@ def validate(
             raise IrregularFileError(f"It has {table.rows:,} rows, but {sum(faults.values()):,} were read.")
         # The first rows may not have shown every form that a column holds.
         unread = [checks[fault] for fault in faults if fault and checks[fault].rule.reason.startswith("is not")]
-        if styles.look_again({check.column for check in unread}):
+        odd = [
+            each.column for each, name in inputs.items() if _has(connection, into, is_unreadable(name, f"{name}_odd"))
+        ]
+        if styles.look_again({*odd, *(check.column for check in unread)}):
             continue
         # A retired column rejects no row, so its checks have served once they have shown how it is written.
-        if not (excused := [checks[fault] for fault in faults if fault and checks[fault].is_retired]):
+        if not (excused := [checks[fault] for fault in faults if fault and is_retired(checks[fault])]):
             break
         for column in dict.fromkeys(check.column for check in excused):
             message = f"{table.name}: {quoted(column)}, which an earlier edition banded, has values that are no number."
             excuses.append(Notice("retired_column", f"{message} Under that edition they are rated as (missing)."))
-        checks = [check for check in checks if not (check.is_retired and check.column in {e.column for e in excused})]
+        checks = [check for check in checks if not (is_retired(check) and check.column in {e.column for e in excused})]
     notices = table.notices + styles.notices + excuses
     if not table.is_all_data and (table.may_have_totals or set(faults) != {None}):
         notices += skip_non_data(connection, table, reading, into)
         faults = count_faults()
     rows = table.rows - faults.get(SKIPPED, 0)
-    return Validated(rows, rows - faults.get(None, 0), _rejects(table, into, checks), notices, styles.currency)
+    data, types = f"(from {into} where fault is distinct from {SKIPPED})", {}
+    for each, name in inputs.items():
+        types[each.column] = types_of(connection, data, name, styles[each])
+        notices += on_short_years(connection, data, name, styles[each], table.name, each.column)
+    return Validated(rows, rows - faults.get(None, 0), _rejects(table, into, checks), notices, styles.currency, types)
+
+
+def _has(connection: duckdb.DuckDBPyConnection, rows: str, condition: str) -> bool:
+    return bool(connection.execute(f"select 1 from {rows} where {condition} limit 1").fetchall())
 
 
 def as_available(connection: duckdb.DuckDBPyConnection, table: Table, reading: Reading) -> Reading:
@@ -99,30 +112,26 @@ def describe_reject(place: str, column: str | None, value: str | None, reason: s
 
 
 def _checks(table: Table, reading: Reading) -> list[Check]:
-    stored = reading.stored
-    checks = [Check(None, "flaw", Rule("flaw is not null", ""))]
-    for (column, kind), name in stored.items():
-        text = table.text(column)
-        checks += [Check(column, text, rule, (column, kind) in reading.retired) for rule in rules_for(kind, text, name)]
-    for setting in ("policy", "match", "id"):
-        if keys := reading.fields_of(setting):
-            all_empty = " and ".join(f"{stored[key]} = ''" for key in keys)
-            checks.append(Check(keys[0].column, "''", Rule(all_empty, "is empty")))
-    for start, end in zip(reading.fields_of("start"), reading.fields_of("end"), strict=True):
-        rule = Rule(f"{stored[end]} < {stored[start]}", f"is before {quoted(start.column)}")
-        checks.append(Check(end.column, table.text(end.column), rule))
-    return checks
+    rules = checks_of(reading.roles, reading.options, reading.stored.__getitem__, lambda each: table.text(each.column))
+    return [Check(None, "flaw", Rule("flaw is not null", "")), *rules]
 
 
 def _typed(table: Table, reading: Reading, styles: Styles, checks: list[Check], keep: Sequence[str]) -> str:
     values = [f"{_value(table, reading, field, styles)} as {name}" for field, name in reading.stored.items()]
+    beside = []
+    for field, name in reading.stored.items():
+        text, style = table.text(field.column), styles[field]
+        if field.kind == "input":
+            beside.append(f"{odd_sql(text, style, name)} as {name}_odd")
+        elif field.kind == "date" and isinstance(style, DateStyle):
+            beside.append(f"{until_sql(text, style, name)} as {name}_until")
     fault = " ".join(f"when {check.rule.condition} then {index}" for index, check in enumerate(checks))
     shown = " ".join(f"when {index} then {check.value}" for index, check in enumerate(checks))
     return f"""
         with typed as (select {", ".join(["*", *values])} from {table.relation}),
         checked as (select *, (case {fault} end)::smallint as fault from typed)
         select
-            {", ".join(["line", *keep, *reading.stored.values()])}, fault,
+            {", ".join(["line", *keep, *reading.stored.values(), *beside])}, fault,
             case when fault is not null then case fault {shown} end end as fault_value
         from checked"""
 
@@ -132,13 +141,21 @@ def _value(table: Table, reading: Reading, field: Field, styles: Styles) -> str:
         return value_sql(each.kind, table.text(each.column), styles[each], table.holds(table.index(each.column), "n"))
 
     text, counts = table.text(field.column), reading.fields_of("claim_count")
+    if field.kind == "input":
+        return input_sql(text, styles[field], table.holds(table.index(field.column), "n"))
+    zero_if = []  # The cases in which an empty value is 0.
+    for setting in ("claim_count", "claim_amount", "amount", "size"):
+        if field in (parts := reading.fields_of(setting)):  # A part of a sum may be empty, but not every part.
+            zero_if += [f"not {is_empty(table.text(each.column))}" for each in parts if each != field]
     if field in counts + reading.fields_of("claim_amount"):
         if reading.options.get("empty_is_zero"):
-            return f"case when {is_empty(text)} then 0 else {typed(field)} end"
-        if counts and field not in counts:  # No claims, so no cost: an empty amount there leaves nothing to guess.
-            is_nil = f"case when {text} <= ' ' then {typed(counts[0])} = 0 and {is_empty(text)} end"
-            return f"case when {is_nil} then 0 else {typed(field)} end"
-    return typed(field)
+            zero_if = ["true"]
+        elif counts and field not in counts:  # No claims, so no cost: an empty amount there leaves nothing to guess.
+            zero_if.append(f"{' + '.join(f'coalesce({typed(each)}, 0)' for each in counts)} = 0")
+    if not zero_if:
+        return typed(field)
+    is_nil = f"case when {text} < '!' or {text} > '~' then {is_empty(text)} and ({' or '.join(zero_if)}) end"
+    return f"case when {is_nil} then 0 else {typed(field)} end"
 
 
 def _rejects(table: Table, rows: str, checks: list[Check]) -> str:

@@ -1,25 +1,29 @@
 """Assembling the book from its loads. Nothing here depends on the tariff year."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 
 from ..model.facts import Shape
-from ..portfolio.errors import Notice
+from ..portfolio.columns import Field
+from ..portfolio.notices import Notice
 from ..portfolio.reading import ExtractName
 from ..portfolio.settings import Portfolio
 from ..sql import Sql, statement, union
-from ..tariff.features import Feature
+from ..tariff.features import Feature, features_of
 from ..warehouse.loads import Load
+from ..warehouse.runs import rated_fields
 from ..warehouse.store import Store
 from ..warehouse.threads import side_by_side
 from .exposure import ExposureSet, exposure_sets
 from .holders import Register
 from .levels import spell_levels
 from .losses import LossSet, join_by, loss_sets
+from .netting import Netting, net_rows
 from .overlap import settle_overlaps
 from .rows import Rows
-from .spans import Span, spans_of
+from .screening import Screening, screen_loads, screened_rows
+from .spans import Span, horizon_of, spans_of
 
 _LEAST_MEGABYTES, _BYTES_A_VALUE = 380, 3
 _TWO_AT_ONCE = 200_000
@@ -34,7 +38,9 @@ class Book:
     spans: Sequence[Span]
     loaded_rows: Rows
     rows: Rows
-    """The loaded rows, less those that a later load replaces."""
+    """The loaded rows, less those that a later load replaces, netted, and cut where they are cancelled."""
+    screenings: Sequence[Screening]
+    netting: Netting
     replacements: Mapping[ExtractName, Sql]
     features: Sequence[Feature]
     exposure: Sequence[ExposureSet]
@@ -61,21 +67,29 @@ class Book:
         return [load for load in self.loads if load.source == source]
 
 
-def assemble_book(store: Store, portfolio: Portfolio, loads: Sequence[Load]) -> Book:
+def assemble_book(store: Store, portfolio: Portfolio, loads: Sequence[Load], earlier: Iterable[Field] = ()) -> Book:
+    """Return the book. It has the columns of the editions in force too, and any `earlier` ones, as far as it can."""
     shape, exposure, claims = Shape.of(portfolio), portfolio.exposure, portfolio.claims
     size = sum(load.rows_loaded for load in loads)
     store.limit_memory(megabytes := _LEAST_MEGABYTES + _BYTES_A_VALUE * size * max(len(portfolio.factors), 5) // 10**6)
-    loaded = Rows(store, portfolio)
-    spans = spans_of(store, loaded, loads)
+    threads = 2 if size >= _TWO_AT_ONCE and not portfolio.duckdb.is_bounded else 1
+    screenings = screen_loads(store, portfolio, loads)
+    loads, loaded = [each.load for each in screenings], screened_rows(store, portfolio, screenings)
+    spans = spans_of(store, loaded, loads, threads)
+    if open_ended := [span.load.load_id for span in spans if span.signs["open"]]:
+        loaded = replace(loaded, horizons=dict.fromkeys(open_ended, horizon_of(portfolio, spans)))
+        spans = spans_of(store, loaded, loads, threads)
     overlaps = settle_overlaps(store, loaded, spans)
     rows, notices = replace(loaded, replaced=overlaps.replaced), list(overlaps.notices)
+    netting = net_rows(store, rows, spans, threads)
+    rows, notices = replace(rows, netted=netting.pieces, is_cut=True), notices + netting.notices
 
     register, features = Register(store, loads), []
-    threads = 2 if size >= _TWO_AT_ONCE and not portfolio.duckdb.is_bounded else 1
-    sets = side_by_side(store, exposure_sets(store, rows, spans), at_once=threads)
-    matches = side_by_side(store, loss_sets(store, rows, spans, register), at_once=threads)
-    for name, factor in sorted(portfolio.factors.items()):
-        feature, told = spell_levels(Feature.of(name, factor), [each.dictionary for each in (sets or matches)])
+    derived = {each for each in {*rated_fields(store), *earlier} if each.origin}
+    sets = side_by_side(store, exposure_sets(store, rows, spans, derived), at_once=threads)
+    matches = side_by_side(store, loss_sets(store, rows, spans, register, derived), at_once=threads)
+    for unspelt in sorted(features_of(portfolio), key=lambda each: each.name):
+        feature, told = spell_levels(unspelt, [each.dictionary for each in (sets or matches)])
         features.append(feature)
         notices += told
     losses = [each.chosen(store, features) for each in matches]
@@ -84,16 +98,16 @@ def assemble_book(store: Store, portfolio: Portfolio, loads: Sequence[Load]) -> 
     unmatched = None
     if store.value(f"select count(*) from {every} where not is_matched"):
         whole = rows.of("exposure", [load for load in loads if load.source == "exposure"])
-        orphans = f"(select load_id, line, unmatched_link as link, true as is_claim from {every} where not is_matched)"
-        links = union([orphans, f"(select load_id, line, link, false as is_claim from {whole})"])
+        orphans = f"(select load_id, line, unmatched_link as link, claim_date as day, true as is_claim from {every} where not is_matched)"
+        links = union([orphans, f"(select load_id, line, link, end_date as day, false as is_claim from {whole})"])
         query = statement("transforms/unmatched_claims", links=links, join_by=join_by(portfolio))
         unmatched = store.cache.keep("unmatched", query, loads)
-    month_ends = f"select year(claim_date), last_day(max(claim_date)) from {every} where is_matched group by 1"
+    month_ends = f"select year(claim_date), last_day(max(claim_until)) from {every} where is_matched group by 1"
     if claims and exposure and (exposure.claim_count or exposure.claim_amount):
         message = "Claims come from [claims], so claim_count and claim_amount in [exposure] are not used."
         notices.append(Notice("unused_setting", message))
     return Book(
-        portfolio, shape, spans, loaded, rows, overlaps.replacements, features, sets, losses, every, unmatched,
-        dict(store.rows(month_ends)) if shape.dated_claims else {}, notices, register, threads, megabytes,
-        size >= _HUGE,
+        portfolio, shape, spans, loaded, rows, screenings, netting, overlaps.replacements, features, sets, losses,
+        every, unmatched, dict(store.rows(month_ends)) if shape.dated_claims else {}, notices, register, threads,
+        megabytes, size >= _HUGE,
     )  # fmt: skip

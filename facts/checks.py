@@ -1,19 +1,17 @@
-"""Signs that a book is not what it seems. Each is a notice, since each can also be true."""
+"""Signs that the years of a book are not what they seem. Each is a notice, since each can also be true."""
 
 from collections.abc import Iterator
 from itertools import pairwise
-from math import exp
+from math import exp, sqrt
 from typing import NamedTuple
 
-from ..portfolio.errors import Notice
-from ..portfolio.wording import listing
-from ..sql import statement
-from ..warehouse.store import Store
+from ..portfolio.notices import Notice
+from ..portfolio.wording import figure, listing, span
 from .book import Book
-from .examples import examples, marked, marked_exposure
 from .window import Window
 
-_LARGE_EXPOSURE = 1.5
+_FIRST_YEAR, _LAST_YEAR, _GAP_YEARS = 1975, 2050, 10
+_FREQUENCY_JUMP, _SIGMAS = 2, 5
 _VOLUME_JUMP, _PART_YEAR_JUMP = 2, 50
 _CLAIM_JUMP, _FEW_CLAIMS_JUMP, _FEW_CLAIMS = 3, 20, 10
 
@@ -21,32 +19,32 @@ _CLAIM_JUMP, _FEW_CLAIMS_JUMP, _FEW_CLAIMS = 3, 20, 10
 class _Year(NamedTuple):
     year: int
     exposure: float
-    claims: int
+    claims: float
     sized: int
     typical_claim: float | None
     """The geometric mean, which a few large losses hardly move."""
 
 
-def check_book(store: Store, book: Book, window: Window) -> Iterator[Notice]:
-    shape = book.shape
-    if shape.policies and shape.periods:
-        tables = []
-        for own in book.exposure:
-            near = [span.load for span in book.spans if span.load.source == "exposure" and span.may_precede(own.spans)]
-            periods = statement("transforms/overlapping_periods", exposure=book.rows.of("exposure", near))
-            is_own = f"load_id in {tuple(span.load.load_id for span in own.spans)}"
-            tables.append(store.cache.keep("marked", marked(periods, is_own), near))
-        if (found := examples(store, book, tables, "period", range(window.year))).rows:
-            message = f"A policy is covered twice at once in {found.counted} ({found.places}). Each counts in full."
-            yield Notice("overlapping_periods", message)
-    large = marked_exposure(store, book, f"exposure > {_LARGE_EXPOSURE}") if shape.policies else []
-    if (found := examples(store, book, large, "row", window.years)).rows:
+def check_years(book: Book, window: Window) -> Iterator[Notice]:
+    years = _years(window)
+    yield from _on_decades(book, window)
+    yield from _on_years(book, years)
+
+
+def _on_decades(book: Book, window: Window) -> Iterator[Notice]:
+    """Give notice of dates long before any book that is priced today, or far from the rest of this one."""
+    if not (book.shape.periods or book.shape.dated_claims):
+        return
+    years = sorted(
+        {year for year, *_ in window.exposure_totals} | {each.claim_year for each in window.loss_totals} - {None}
+    )
+    gaps = [f"{before} and then {after}" for before, after in pairwise(years) if after - before > _GAP_YEARS]
+    if gaps or not _FIRST_YEAR <= years[0] <= years[-1] < _LAST_YEAR:
         yield Notice(
-            "large_exposure",
-            f"A policy's exposure is above {_LARGE_EXPOSURE} on {found.counted} ({found.places})."
-            " Rates are per unit of exposure: if that is days or months, so are they.",
+            "implausible_dates",
+            f"The book has dates in {listing(gaps) or span(years[0], years[-1])}. If some are misread, set date_order or"
+            " date_origin. If they stand for no date, leave them out with where.",
         )
-    yield from _on_years(book, _years(window))
 
 
 def _years(window: Window) -> list[_Year]:
@@ -54,7 +52,7 @@ def _years(window: Window) -> list[_Year]:
     for year in sorted({*exposure, *(each.year for each in window.losses_at("priced"))}):
         losses = [each for each in window.losses_at("priced") if each.year == year]
         sized, logs = sum(each.sized_rows for each in losses), sum(each.log_sizes for each in losses)
-        claims = sum(each.claims for each in losses)
+        claims = float(sum(each.claims for each in losses))
         found.append(_Year(year, exposure.get(year, 0.0), claims, sized, exp(logs / sized) if sized else None))
     return found
 
@@ -81,7 +79,21 @@ def _on_years(book: Book, years: list[_Year]) -> Iterator[Notice]:
         ):
             old, new = getattr(before, column), getattr(after, column)
             if applies and old and new and not 1 / limit <= new / old <= limit:
-                was, now = f"{round(old, 2):,} in {before.year}", f"{round(new, 2):,} in {after.year}"
+                was, now = (f"{figure(value)} in {each.year}" for value, each in ((old, before), (new, after)))
                 jumps.append(f"{name} goes from {was} to {now}")
+        if _frequency_jumps(before, after):
+            was, now = (f"{each.claims / each.exposure:.3g} in {each.year}" for each in (before, after))
+            jumps.append(f"the frequency goes from {was} to {now}")
     if jumps:
-        yield Notice("year_jump", f"Check for a change of unit, or a part missing or doubled: {listing(jumps, 4)}.")
+        message = f"Check for a change of unit, or a part missing or doubled: {listing(jumps, 4)}."
+        yield Notice("year_jump", f"{message} A derived column can convert a year, and exclude_years leaves it out.")
+
+
+def _frequency_jumps(before: _Year, after: _Year) -> bool:
+    """Return whether it doubles or halves, and by far more than chance."""
+    if not (before.exposure and after.exposure and before.claims and after.claims):
+        return False
+    share, claims = after.exposure / (before.exposure + after.exposure), before.claims + after.claims
+    change = after.claims / after.exposure / (before.claims / before.exposure)
+    is_clear = abs(after.claims - share * claims) > _SIGMAS * sqrt(claims * share * (1 - share))
+    return is_clear and not 1 / _FREQUENCY_JUMP <= change <= _FREQUENCY_JUMP

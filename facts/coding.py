@@ -11,7 +11,7 @@ from typing import Any, Self
 from numpy.typing import NDArray
 
 from ..model.facts import Column
-from ..portfolio.reading import Field
+from ..portfolio.columns import Field
 from ..sql import Sql, union
 from ..warehouse.cache import Job
 from ..warehouse.loads import Load

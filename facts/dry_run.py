@@ -8,11 +8,14 @@ from tempfile import TemporaryDirectory
 
 from ..extracts.inventory import Ingested, find_extracts, settle_files
 from ..extracts.loading import load_file
+from ..extracts.lookups import load_lookups
 from ..portfolio.errors import DataError
 from ..portfolio.settings import Portfolio
 from ..warehouse.store import Store, writing
 from .book import assemble_book
 from .gathering import Gathered, gather_facts
+from .samples import Sample, samples
+from .screening import settle_rejects
 from .unmatched import record_unmatched
 from .window import open_window
 
@@ -25,9 +28,10 @@ def scratch_store(portfolio: Portfolio) -> Iterator[Store]:
         yield store
 
 
-def check_extracts(store: Store, portfolio: Portfolio, year: int | None) -> tuple[Ingested, Gathered]:
+def check_extracts(store: Store, portfolio: Portfolio, year: int | None) -> tuple[Ingested, Gathered, list[Sample]]:
     """Read and reconcile the files. Every one is tried, so that one check tells of all that are refused."""
     loads, refusals = [], []
+    portfolio, on_lookups = load_lookups(store, portfolio)
     for reading, path in find_extracts(store, portfolio):
         log.info("Reading %s", path)
         try:
@@ -36,8 +40,9 @@ def check_extracts(store: Store, portfolio: Portfolio, year: int | None) -> tupl
             refusals.append(str(error))
     if refusals:
         raise DataError("\n\n".join(refusals))
-    ingested = settle_files(store, portfolio, loads)
+    ingested = settle_rejects(store, settle_files(store, portfolio, loads, on_lookups))
     log.info("Reconciling")
     book = assemble_book(store, portfolio, ingested.loads)
     record_unmatched(store, book)
-    return ingested, gather_facts(store, book, open_window(store, book, year))
+    window = open_window(store, book, year)
+    return ingested, gather_facts(store, book, window), samples(store, book, window)

@@ -9,6 +9,7 @@ from ..sql import Sql, union
 from ..warehouse.database import Database
 from ..warehouse.store import Store
 from .book import Book
+from .rows import Rows
 
 
 class Examples(NamedTuple):
@@ -24,8 +25,10 @@ def marked(rows: Sql, condition: str) -> Sql:
     )
 
 
-def marked_exposure(store: Store, book: Book, condition: str) -> list[Sql]:
-    return [store.cache.keep_if_large("marked", marked(each.rows, condition), each.loads) for each in book.exposure]
+def marked_exposure(store: Store, book: Book, condition: str, rows: Rows | None = None) -> list[Sql]:
+    """Return such a table for each set of the exposure: of its own rows, or of its `rows` at an earlier step."""
+    sets = [(rows.of("exposure", each.loads) if rows else each.rows, each.loads) for each in book.exposure]
+    return [store.cache.keep_if_large("marked", marked(own, condition), loads) for own, loads in sets]
 
 
 def examples(store: Database, book: Book, tables: Sequence[Sql], noun: str, years: range | None = None) -> Examples:

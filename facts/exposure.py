@@ -1,7 +1,7 @@
 """The exposure's facts: a set for the loads that start in each year, earned up to the valuation date."""
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from functools import partial
@@ -12,7 +12,8 @@ import pandas as pd
 
 from ..estimators.inputs import Floats
 from ..model.facts import Column, ExposureRows, Shape
-from ..portfolio.reading import Field, fields_of_factors
+from ..portfolio.columns import Field, raw_fields
+from ..portfolio.reading import fields_of_factors
 from ..portfolio.settings import Portfolio
 from ..sql import Sql, statement
 from ..warehouse.loads import Load
@@ -87,12 +88,14 @@ def _packed(exposure: Floats) -> Floats | Column:
     return Column(values, codes.astype(np.uint16)) if len(values) <= 2**16 else exposure
 
 
-def exposure_sets(store: Store, rows: Rows, spans: Sequence[Span]) -> list[Callable[[], ExposureSet]]:
+def exposure_sets(
+    store: Store, rows: Rows, spans: Sequence[Span], derived: Collection[Field]
+) -> list[Callable[[], ExposureSet]]:
     """Return a job for each set."""
     groups: dict[tuple[int, tuple[Field, ...]], list[Span]] = defaultdict(list)
     for span in spans:
         if span.load.source == "exposure" and span.first_year is not None:
-            groups[span.first_year, kept_fields(rows.portfolio, [span.load])].append(span)
+            groups[span.first_year, kept_fields(rows.portfolio, [span.load], derived)].append(span)
 
     def make(fields: tuple[Field, ...], own: list[Span]) -> ExposureSet:
         loads = [span.load for span in own]
@@ -102,10 +105,12 @@ def exposure_sets(store: Store, rows: Rows, spans: Sequence[Span]) -> list[Calla
     return [partial(make, fields, own) for (_, fields), own in sorted(groups.items())]
 
 
-def kept_fields(portfolio: Portfolio, loads: Sequence[Load]) -> tuple[Field, ...]:
-    """Return the factors' columns, and those of retired factors that all the loads have."""
-    stored = [set(load.reading.rated_fields) for load in loads]
-    return tuple(sorted(fields_of_factors(portfolio) | (set.intersection(*stored) if stored else set())))
+def kept_fields(portfolio: Portfolio, loads: Sequence[Load], derived: Collection[Field]) -> tuple[Field, ...]:
+    """Return the factors' columns, and those of retired factors that all the loads have or can derive."""
+    stored = set.intersection(*[set(load.reading.stored) for load in loads] or [set()])
+    retired = {each for each in stored if each.kind in ("level", "number")}
+    retired |= {each for each in derived if stored.issuperset(raw_fields([each]))}
+    return tuple(sorted({*fields_of_factors(portfolio).values(), *retired}))
 
 
 def is_split(portfolio: Portfolio) -> bool:

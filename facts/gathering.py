@@ -1,5 +1,6 @@
 """Gathering one tariff year's facts for the fit, reconciled with the files."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -9,7 +10,9 @@ import pandas as pd
 from ..estimators.inputs import Codes
 from ..model.experience import BUCKETS
 from ..model.facts import Facts, Triangle
-from ..portfolio.errors import Notice
+from ..portfolio.columns import Field
+from ..portfolio.errors import DataError
+from ..portfolio.notices import Notice
 from ..portfolio.reading import ExtractName
 from ..portfolio.settings import Portfolio
 from ..sql import Sql, statement
@@ -42,7 +45,7 @@ def gather_facts(store: Store, book: Book, window: Window, *, for_backtest: bool
     if book.shape.premium:
         unpriced = examples(store, book, marked_exposure(store, book, "premium is null"), "row", window.years)
         facts = replace(facts, rows_without_premium=unpriced.rows)
-    return Gathered(facts, stage_rows(book, stages), notices_on(store, book, window, stages))
+    return Gathered(facts, stage_rows(book, stages), notices_on(store, book, window, stages, facts))
 
 
 def fetch_facts(store: Store, book: Book, window: Window, *, for_backtest: bool = False) -> Facts:
@@ -64,14 +67,21 @@ def fetch_facts(store: Store, book: Book, window: Window, *, for_backtest: bool 
     return Facts(*years, exposure, losses, holders, spellings, triangle, buckets, is_huge=book.is_huge)
 
 
-def facts_of_run(store: Store, portfolio: Portfolio, run_id: int, year: int) -> tuple[Book, Facts]:
+def facts_of_run(
+    store: Store, portfolio: Portfolio, run_id: int, year: int, earlier: Iterable[Field] = ()
+) -> tuple[Book, Facts]:
     """Return what an earlier run read."""
-    book = assemble_book(store, portfolio, loads_of(store, run_id))
+    book = assemble_book(store, portfolio, loads_of(store, run_id), earlier)
     return book, fetch_facts(store, book, open_window(store, book, year))
 
 
 def _triangle(store: Store, book: Book, year: int) -> Triangle:
     source: ExtractName = "claims" if book.portfolio.claims else "exposure"
+    if source in book.netting.tables or book.portfolio.has_terms:
+        raise DataError(
+            "The chain ladder reads successive files with a row for each claim, at its own cost. It cannot take rows"
+            " that are merged or netted, nor a deductible or limit. State the factors, as in development = [1.25, 1.05]."
+        )
     replaced = book.replacements.get(source, Sql("(select 0 as load_id, 0 as line, 0 as later_load_id where false)"))
     reported = book.loaded_rows.of(source, book.loads_of(source))
     query = statement("transforms/triangle", reported=reported, replaced=replaced, tariff_year=year)

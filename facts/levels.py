@@ -5,8 +5,9 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from ..portfolio.errors import DataError, Notice
+from ..portfolio.errors import DataError
 from ..portfolio.levels import level_key, natural_order
+from ..portfolio.notices import Notice
 from ..portfolio.wording import listing, quoted
 from ..tariff.features import Feature
 

@@ -1,6 +1,6 @@
 """The losses' facts: a set for each year's claims, joined to their exposure rows."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import groupby
@@ -10,10 +10,10 @@ import numpy as np
 
 from ..model.cells import level_places
 from ..model.facts import Column, LossRows, Shape
-from ..portfolio.reading import fields_of_factors
+from ..portfolio.columns import Field
 from ..portfolio.settings import Portfolio
 from ..sql import Sql, list_of, statement, union
-from ..tariff.features import Feature
+from ..tariff.features import Feature, features_of
 from ..warehouse.loads import Load
 from ..warehouse.store import Store
 from .coding import Dictionary
@@ -70,17 +70,27 @@ def join_by(portfolio: Portfolio) -> str:
     return "match" if portfolio.claims and portfolio.claims.match else by_time
 
 
-def loss_sets(store: Store, rows: Rows, spans: Sequence[Span], register: Register) -> list[Callable[[], LossSet]]:
+def loss_sets(
+    store: Store, rows: Rows, spans: Sequence[Span], register: Register, derived: Collection[Field]
+) -> list[Callable[[], LossSet]]:
     """Return a job for each set."""
-    return [partial(_match, store, rows, register, *each) for each in _by_year(rows.portfolio, spans)]
+    return [partial(_match, store, rows, register, derived, *each) for each in _by_year(rows.portfolio, spans)]
 
 
-def _match(store: Store, rows: Rows, register: Register, years: str, own: list[Load], exposure: list[Load]) -> LossSet:
+def _match(
+    store: Store,
+    rows: Rows,
+    register: Register,
+    derived: Collection[Field],
+    years: str,
+    own: list[Load],
+    exposure: list[Load],
+) -> LossSet:
     portfolio, loads, cell = rows.portfolio, [*own, *exposure], Sql("load_id")
-    fields = tuple(sorted(fields_of_factors(portfolio))) if portfolio.exposure else kept_fields(portfolio, own)
+    fields = kept_fields(portfolio, [] if portfolio.exposure else own, () if portfolio.exposure else derived)
     if is_joined := bool(portfolio.claims and portfolio.exposure):
         claims, joined = Sql(f"(from {rows.of('claims', own)} where {years})"), rows.of("exposure", exposure, fields)
-        rules = {"join_by": join_by(portfolio), "is_split": is_split(portfolio)}
+        rules = {"join_by": join_by(portfolio), "is_split": is_split(portfolio), "has_terms": portfolio.has_terms}
         query = statement("transforms/matched_claims", claims=claims, exposure=joined, **rules)
     else:
         loaded = rows.of("claims" if portfolio.claims else "exposure", own, fields)
@@ -90,10 +100,10 @@ def _match(store: Store, rows: Rows, register: Register, years: str, own: list[L
     match = partial(store.execute, f"create table if not exists {matches} as {query}")
     dictionary = Dictionary.of(store, matches, fields, loads, match)
     if not is_joined:  # Identical claims join the same row, but identical rows of their own may be in different cells.
-        cell = _cell(dictionary, [Feature.of(*each) for each in portfolio.factors.items()])
+        cell = _cell(dictionary, features_of(portfolio))
     coded = dictionary.coded(register.numbered(matches))
     drawn = statement("transforms/log_claims", losses=coded, cell=cell, seed=portfolio.model.anova.seed)
-    unique = "holder", "cost", "draw", "amount"
+    unique = "holder", "cost", "draw", "amount", "ground_up"
     table = store.cache.keep("losses", drawn, loads, unique, first=lambda: (match(), register.add(matches)))
     store.execute(f"drop table if exists {matches}")
     return LossSet(table, loads, dictionary)

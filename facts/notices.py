@@ -3,19 +3,24 @@
 from collections.abc import Iterator
 from typing import Any
 
-from ..portfolio.errors import Notice
+from ..model.facts import Facts
+from ..portfolio.notices import Notice
 from ..portfolio.wording import counted, span
 from ..warehouse.store import Store
 from .book import Book
-from .checks import check_book
+from .checks import check_years
 from .examples import Examples, examples, marked
+from .misreadings import on_claim_rows, on_exposure_rows, on_netted_rows
+from .odd_levels import on_levels
 from .reconciliation import Stages
 from .window import Window
 
 
-def notices_on(store: Store, book: Book, window: Window, stages: Stages) -> list[Notice]:
+def notices_on(store: Store, book: Book, window: Window, stages: Stages, facts: Facts) -> list[Notice]:
     on_claims = [*_on_matching(store, book, window, stages), *_on_losses(store, book, window)]
-    return [*book.notices, *_on_time(book, window, stages), *on_claims, *check_book(store, book, window)]
+    on_rows = [*on_exposure_rows(store, book, window), *on_netted_rows(store, book), *on_claim_rows(store, book)]
+    on_book = [*check_years(book, window), *on_levels(book, facts)]
+    return [*book.notices, *_on_time(book, window, stages), *on_claims, *on_rows, *on_book]
 
 
 def _on_time(book: Book, window: Window, stages: Stages) -> Iterator[Notice]:
@@ -92,6 +97,12 @@ def _on_losses(store: Store, book: Book, window: Window) -> Iterator[Notice]:
             "nil_claims",
             f"The book has {' and '.join(kinds)}. They count as claims and in the total cost, as nil in the severity"
             " fit, and not in the log claims.",
+        )
+    if fractional := _priced(window, "fractional_rows"):
+        yield Notice(
+            "fractional_counts",
+            f"The claim count is a fraction on {counted(fractional, 'row')}, and is taken as developed already. Methods"
+            " that need whole counts are skipped: bonus-malus, policies' effects, and ANOVA on those rows.",
         )
     if uncounted := _priced(window, "uncounted_rows"):
         rows = f"{counted(uncounted, 'row')} ({_priced(window, 'uncounted_amount'):,.2f} in all)"

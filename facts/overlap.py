@@ -4,15 +4,17 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import combinations
 
-from ..portfolio.errors import DataError, Notice
+from ..portfolio.errors import DataError
+from ..portfolio.extracts import Claims, Exposure
 from ..portfolio.levels import level_key
+from ..portfolio.notices import Notice
 from ..portfolio.reading import ExtractName
-from ..portfolio.settings import Claims, Exposure
 from ..portfolio.wording import counted, listing
 from ..sql import Sql, list_of, statement, table_of
-from ..tariff.features import Feature
+from ..tariff.features import features_of
 from ..warehouse.loads import Load
 from ..warehouse.store import Store
+from .claim_ids import claim_risks
 from .rows import Rows
 from .spans import Span
 
@@ -30,11 +32,21 @@ def settle_overlaps(store: Store, rows: Rows, spans: Sequence[Span]) -> Overlaps
     """Find the rows that later loads replace, or stop where the portfolio does not say what an overlap means."""
     found, exposure, claims = Overlaps(), rows.portfolio.exposure, rows.portfolio.claims
     if exposure and exposure.overlap != "add" and (loads := _overlap_candidates(spans, "exposure")):
-        _settle_exposure(store, rows, exposure, loads, found)
-    if claims and claims.id:
-        if len(loads := [span.load for span in spans if span.load.source == "claims"]) > 1:
-            risks = Sql(f"(select *, claim_id as risk from {rows.of('claims', loads)})")
-            _replace(store, loads, _overlapping(store, risks, loads), found, "revalued_claims")
+        if exposure.rows == "periods" or exposure.overlap:
+            _settle_exposure(store, rows, exposure, loads, found)
+        elif exposure.rows == "transactions":
+            keys = ["start_date", "end_date", "year", "duration", "premium"]
+            _point_out_repeats(store, _risks(store, rows, loads, keys, by_cell=True), loads, found)
+    loads = [span.load for span in spans if span.load.source == "claims"]
+    if claims and claims.rows == "payments" and claims.overlap != "add" and len(loads) > 1:
+        risks = _risks(store, rows, loads, ["claim_id", "valued", "amount"], by_cell=False)
+        if claims.overlap:
+            _replace(store, loads, _overlapping(store, risks, loads), found, "replaced_claims")
+        else:
+            _point_out_repeats(store, risks, loads, found)
+    elif claims and claims.id:
+        if claims.rows == "claims" and len(loads) > 1:
+            _settle_revaluations(store, rows, claims, loads, found)
     elif claims and claims.overlap != "add" and (loads := _overlap_candidates(spans, "claims")):
         _settle_claims(store, rows, claims, loads, found)
     return found
@@ -53,7 +65,7 @@ def _risks(store: Store, rows: Rows, loads: Sequence[Load], keys: list[str], *, 
     That is the policy, the match columns and the `keys`, and `by_cell` the factors' levels, however they are spelt.
     """
     portfolio, joins = rows.portfolio, []
-    features = [Feature.of(*each) for each in sorted(portfolio.factors.items())] if by_cell else []
+    features = sorted(features_of(portfolio), key=lambda each: each.name) if by_cell else []
     loaded = rows.of(loads[0].source, loads, [feature.field for feature in features])
     keys = ["policy", *["link"] * bool(portfolio.claims and portfolio.claims.match), *keys]
     for index, feature in enumerate(features):
@@ -88,6 +100,36 @@ def _settle_exposure(store: Store, rows: Rows, section: Exposure, loads: Sequenc
     ]
     if lines:
         raise _undecided(lines, "exposure")
+
+
+def _settle_revaluations(store: Store, rows: Rows, section: Claims, loads: Sequence[Load], found: Overlaps) -> None:
+    risks, notices = claim_risks(store, rows, loads)
+    _replace(store, loads, _overlapping(store, risks, loads), found, "revalued_claims")
+    found.notices += notices
+    if section.overlap == "add" and "claims" in found.replacements:
+        changed = f"select max((position, line)) as last from {risks} group by risk having min(amount) <> max(amount)"
+        [(count, first)] = store.rows(f"select count(*), min(last) from ({changed})")
+        if count:
+            message = (
+                f"{loads[first[0]].place(first[1])}: the claim's id has been seen with another amount, as for"
+                f' {counted(count, "id")}. The later row replaces the earlier, though overlap is "add". In [claims], set'
+                ' rows = "payments" if they add up, or overlap = "replace" if they do not.'
+            )
+            found.notices.append(Notice("reused_claim_ids", message))
+
+
+def _point_out_repeats(store: Store, risks: Sql, loads: Sequence[Load], found: Overlaps) -> None:
+    """Give notice of a file of movements that mostly repeats another, as cumulative extracts do."""
+    table = store.cache.keep("shared", statement("transforms/shared_claims", claims=risks), loads)
+    for position, count, line, other in store.rows(f"from {table} order by position"):
+        if 2 * count > loads[position].rows_loaded:
+            message = (
+                f"{loads[position].place(line)}: {loads[other].path} has the same row, as for {count:,} of this file's"
+                f" {counted(loads[position].rows_loaded, 'row')}, and both count. In [{loads[0].source}], set"
+                ' overlap = "replace" if the later file has the earlier rows again, or "add" if they are new.'
+            )
+            found.notices.append(Notice("repeated_rows", message))
+            return
 
 
 def _settle_claims(store: Store, rows: Rows, section: Claims, loads: Sequence[Load], found: Overlaps) -> None:

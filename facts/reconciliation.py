@@ -1,6 +1,8 @@
 """Accounting for every row, exposure, claim and amount between the files and the facts."""
 
 from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import replace
 from decimal import Decimal
 from math import isclose
 
@@ -9,16 +11,31 @@ import pandas as pd
 
 from ..model.facts import Facts
 from ..portfolio.errors import RatewrightError
-from ..portfolio.reading import sections
-from ..warehouse.database import Database
+from ..portfolio.reading import ExtractName, sections
+from ..portfolio.settings import Portfolio
+from ..warehouse.store import Store
 from .book import Book
+from .netting import STAGES
+from .rows import with_cancelled_share
 from .spans import Totals
 from .window import Window
 
-# What becomes of the rows loaded. They add up to `loaded`, and `loaded` and `rejected` add up to `read`.
-OUTCOMES = ("replaced", "unmatched", "after_valuation", "outside_window", "priced")
 Stages = defaultdict[tuple[str, str], Totals]
 """The totals by extract and stage."""
+
+
+def outcomes(portfolio: Portfolio, source: ExtractName) -> list[str]:
+    """Return what can become of the rows loaded. They add up to `loaded`, and that and `rejected` add up to `read`."""
+    section, exposure = sections(portfolio)[source], portfolio.exposure
+    possible = {
+        "filtered": section.where,
+        "replaced": True,
+        STAGES.get(section.rows, ""): section.rows in STAGES,
+        "cancelled": source == "exposure" and exposure and exposure.cancelled,
+        "unmatched": source == "claims",
+        "retained": source == "claims" and portfolio.has_terms,
+    }
+    return [*(stage for stage, applies in possible.items() if applies), "after_valuation", "outside_window", "priced"]
 
 
 def stage_rows(book: Book, stages: Stages) -> pd.DataFrame:
@@ -29,19 +46,24 @@ def stage_rows(book: Book, stages: Stages) -> pd.DataFrame:
         rows.append((source, "read", sum(load.rows_read for load in loads), None, None, None))
         rows.append((source, "rejected", sum(load.rows_rejected for load in loads), None, None, None))
         has_losses = source == "claims" or not book.portfolio.claims
-        for stage in ("loaded", *OUTCOMES):
-            if (source, stage) != ("exposure", "unmatched"):
-                totals = stages[source, stage]
-                exposure = totals.exposure if source == "exposure" else None
-                claims = totals.claims if has_losses and book.shape.counts else None
-                amount = float(totals.amount) if has_losses and book.shape.amounts else None
-                rows.append((source, stage, totals.rows, exposure, claims, amount))
+        for stage in ("loaded", *outcomes(book.portfolio, source)):
+            totals = stages[source, stage]
+            exposure = totals.exposure if source == "exposure" else None
+            claims = float(totals.claims) if has_losses and book.shape.counts else None
+            amount = float(totals.amount) if has_losses and book.shape.amounts else None
+            rows.append((source, stage, totals.rows, exposure, claims, amount))
     return pd.DataFrame(rows, columns=["source", "stage", "row_count", "exposure", "claims", "amount"])
 
 
-def reconcile(store: Database, book: Book, window: Window, facts: Facts) -> Stages:
+def reconcile(store: Store, book: Book, window: Window, facts: Facts) -> Stages:
     """Stop the run unless everything loaded is accounted for, and the facts hold what is priced."""
     parts: list[tuple[str, str, Totals]] = [(span.load.source, "loaded", span.totals) for span in book.spans]
+    parts += [(each.load.source, stage, each.filtered) for each in book.screenings for stage in ("loaded", "filtered")]
+    parts += [
+        (source, STAGES[sections(book.portfolio)[source].rows], book.netting.taken_out(store, source))
+        for source in book.netting.tables
+    ]
+    parts += [("exposure", "cancelled", each) for each in _cancelled(store, book)]
     for source, replaced in book.replacements.items():
         loads = [load for load in book.loads_of(source) if load.load_id in book.rows.replaced]
         rows = f"{book.loaded_rows.of(source, loads)} semi join {replaced} using (load_id, line)"
@@ -53,24 +75,41 @@ def reconcile(store: Database, book: Book, window: Window, facts: Facts) -> Stag
     for each in window.loss_totals:  # Totals on exposure rows add no rows to those that are counted above.
         source, count = ("claims", each.row_count) if book.portfolio.claims else ("exposure", 0)
         parts.append((source, each.stage, Totals(count, 0.0, each.claims, each.amount)))
-    found = defaultdict(Totals, {key[:2]: _sum([each[2] for each in parts if each[:2] == key[:2]]) for key in parts})
+        parts.append((source, "retained", Totals(amount=each.retained)))
+    found = defaultdict(
+        Totals, {key[:2]: Totals.sum([each[2] for each in parts if each[:2] == key[:2]]) for key in parts}
+    )
 
     for source in sections(book.portfolio):
         stored = sum(load.rows_loaded for load in book.loads_of(source))
         loaded = found[source, "loaded"]
         _require(f"the {source} loads", loaded._replace(rows=stored), "their stored rows", loaded)
-        _require(f"the {source} loads", loaded, "their stages", _sum([found[source, stage] for stage in OUTCOMES]))
-    priced = _sum([found["exposure", "priced"], found["claims", "priced"]])
+        _require(
+            f"the {source} loads",
+            loaded,
+            "their stages",
+            Totals.sum([found[source, stage] for stage in outcomes(book.portfolio, source)]),
+        )
+    priced = Totals.sum([found["exposure", "priced"], found["claims", "priced"]])
     exposure = sum(float(part.exposure.sum()) for part in facts.exposure)
     claims, amount, size = facts.losses.claims.sum(), facts.losses.amount.sum(), np.abs(facts.losses.amount).sum()
     is_near = isclose(amount, priced.amount, rel_tol=0, abs_tol=1e-12 * size)  # The facts hold amounts as floats.
-    held = Totals(priced.rows, exposure, int(claims), priced.amount if is_near else Decimal(float(amount)))
+    held = Totals(
+        priced.rows, exposure, round(Decimal(float(claims)), 6), priced.amount if is_near else Decimal(float(amount))
+    )
     _require("the priced rows", priced, "the facts", held)
     return found
 
 
-def _sum(parts: list[Totals]) -> Totals:
-    return Totals._make(sum(column) for column in zip(*parts, strict=True))
+def _cancelled(store: Store, book: Book) -> Iterator[Totals]:
+    """Give the exposure that cancellations cut off, and the rows that they leave nothing of."""
+    for own in book.exposure if book.portfolio.exposure and book.portfolio.exposure.cancelled else []:
+        rows = with_cancelled_share(replace(book.rows, is_cut=False).of("exposure", own.loads))
+        query = (
+            f"select coalesce(sum(row_count) filter (where is_flat), 0), fsum(exposure * (1 - uncancelled)) from {rows}"
+        )
+        [(count, exposure)] = store.rows(f"from {store.cache.keep('cancelled', query, own.loads)}")
+        yield Totals(count, exposure or 0.0)
 
 
 def _require(name: str, totals: Totals, other_name: str, other: Totals) -> None:

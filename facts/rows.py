@@ -2,16 +2,22 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from datetime import date
 
+from ..portfolio.columns import Field
 from ..portfolio.errors import DataError
-from ..portfolio.reading import ExtractName, Field, Reading, reading_of
+from ..portfolio.reading import ExtractName, Reading, naming_of, roles_of, sections
 from ..portfolio.settings import Portfolio
 from ..portfolio.wording import quoted
-from ..sql import Sql, union
+from ..sql import Sql, literal, union
 from ..warehouse.database import Database
 from ..warehouse.loads import MONEY, Load, rows_table
+from .derivation import Derivation
+from .periods import cancelled_sql, end_sql, start_sql
 
-_TYPES = {"key": "text", "level": "text", "date": "date", "year": "integer", "count": "integer", "money": MONEY}
+_NO_VALUE = {"level": "null::text", "number": "null::double"}
+_NETTED = {"exposure": ("duration", "premium", "claims", "amount", "row_count"), "claims": ("amount",)}
+"""The columns that a netted piece has in place of its row's, beside its dates."""
 
 
 @dataclass(frozen=True)
@@ -19,21 +25,62 @@ class Rows:
     """Makes a relation of some loads' rows. A row's `position` is its load's place among those.
 
     `factors` is a struct of some columns, `f0` and so on. `link` joins a claim to its exposure. `holder_id` is what a
-    backtest holds out whole: the policy, or else the row.
+    backtest holds out whole: the policy, or else the row. `exposure` is `duration` times `size`. Each mapping is by
+    load, and the steps come in this order.
     """
 
     store: Database
     portfolio: Portfolio
+    failed: Mapping[int, Sql] = field(default_factory=dict)
+    """The lines on which an expression fails."""
+    horizons: Mapping[int, date] = field(default_factory=dict)
+    """The day up to which open-ended rows run."""
     replaced: Mapping[int, Sql] = field(default_factory=dict)
-    """By load, a table of the lines that are left out because a later load replaces them."""
+    """The lines that a later load replaces."""
+    netted: Mapping[int, Sql] = field(default_factory=dict)
+    """What is left of the rows that net with others."""
+    is_cut: bool = False
+    """Whether cover ends where it is cancelled."""
 
     def of(self, source: ExtractName, loads: Sequence[Load], fields: Sequence[Field] = ()) -> Sql:
-        wanted, selects = reading_of(self.portfolio, source), []
-        for position, load in enumerate(loads):
-            rows = f"(select {position} as position, {_Columns(self, wanted, load).select(fields)})"
-            lines = self.replaced.get(load.load_id)
-            selects.append(f"(from {rows} anti join {lines} using (line))" if lines else rows)
-        return union(selects or [f"(select 0 as position, {_Columns(self, wanted, None).select(fields)})"])
+        selects = [self._of_load(source, position, load, fields) for position, load in enumerate(loads)]
+        return union(selects or [self._of_load(source, 0, None, fields)])
+
+    def _of_load(self, source: ExtractName, position: int, load: Load | None, fields: Sequence[Field]) -> str:
+        load_id, exposure = load.load_id if load else 0, self.portfolio.exposure
+        own = LoadRows(self.store, self.portfolio, source, load, self.horizons.get(load_id))
+        rows = f"(select {position} as position, {own.select(fields)})"
+        for lines in filter(None, (self.failed.get(load_id), self.replaced.get(load_id))):
+            rows = f"(from {rows} anti join {lines} using (line))"
+        if pieces := self.netted.get(load_id):
+            names = [
+                *_NETTED[source],
+                *["start_date", "end_date"] * bool(source == "exposure" and exposure and exposure.start),
+            ]
+            columns = ", ".join(f"if(is_kept, pieces.{each}, own.{each}) as {each}" for each in names)
+            joined = f"{rows} as own left join {pieces} as pieces using (line)"
+            rows = f"(select own.* replace ({columns}) from {joined} where is_kept is not false)"
+        if source == "claims":
+            return rows
+        if self.is_cut and exposure and exposure.cancelled:
+            cut = "duration * uncancelled as duration, premium * uncancelled as premium, least(end_date, cancelled) as end_date"
+            rows = f"(select * replace ({cut}) from {with_cancelled_share(rows)} where not is_flat)"
+        yearly = (
+            "duration / greatest(period_years(start_date, end_date), 1)" if exposure and exposure.start else "duration"
+        )
+        year = "coalesce(stated_year, year(start_date))::integer"
+        sized = "duration * size" if exposure and exposure.size else "duration"
+        return f"(select *, {year} as year, start_date as claim_date, {sized} as exposure, {yearly} as yearly_duration from {rows})"
+
+
+def with_cancelled_share(rows: str) -> Sql:
+    """Return the rows with the share of each that is `uncancelled`. One that `is_flat` was never in force."""
+    share = "period_years(start_date, greatest(cancelled, start_date)) / period_years(start_date, end_date)"
+    is_flat = "coalesce(cancelled <= start_date and coalesce(claims, 0) = 0 and coalesce(amount, 0) = 0, false)"
+    share = f"case when cancelled <= start_date then 0 when cancelled < end_date then {share} else 1 end"
+    return Sql(
+        f"(select * replace (if(cancelled < start_date, start_date, cancelled) as cancelled), {share} as uncancelled, {is_flat} as is_flat from {rows})"
+    )
 
 
 def key_sql(columns: Sequence[str]) -> str:
@@ -41,97 +88,126 @@ def key_sql(columns: Sequence[str]) -> str:
     return " || chr(31) || ".join(columns) or "null::text"
 
 
-def end_sql(portfolio: Portfolio, end: str) -> str:
-    """Return the first day without cover."""
-    return f"({end} + 1)" if portfolio.exposure and portfolio.exposure.end_inclusive else end
-
-
-def period_exposure_sql(start: str, end: str) -> str:
-    """Return a period's exposure: its days over the days in the twelve months from its start.
-
-    Twelve months from 29 February end on 28 February or on 1 March, as the insurer's system has it. Either is one year.
-    """
-    is_leap = f"month({start}) = 2 and day({start}) = 29 and {end} - {start} >= 366"
-    return f"({end} - {start}) / if({is_leap}, 366, ({start} + interval 1 year)::date - {start})"
-
-
-class _Columns:
+class LoadRows:
     """Selects what the portfolio wants of an extract from one load's table, or with no load an empty relation."""
 
-    def __init__(self, rows: Rows, wanted: Reading, load: Load | None) -> None:
-        self.store, self.portfolio, self.wanted, self.load = rows.store, rows.portfolio, wanted, load
+    def __init__(
+        self, store: Database, portfolio: Portfolio, source: ExtractName, load: Load | None, horizon: date | None = None
+    ) -> None:
+        self._store, self._portfolio, self._source, self._load, self._horizon = store, portfolio, source, load, horizon
+        self._roles = roles_of(portfolio, source) if load else {}
+        rows, reading = "(select 0 as line, 0 as fault)", load.reading if load else Reading(source, {})
+        if load:
+            line = f"coalesce(line, rowid + {load.first_line})"
+            rows = f"(select * replace ({line} as line) from {rows_table(load.load_id)})"
+        self.derivation = Derivation(rows, reading, load.path if load else "", self._stored)
 
     def select(self, fields: Sequence[Field]) -> str:
-        load, policy = self.load, self._each("policy")
-        line, content = (f"coalesce(stored.line, rowid + {load.first_line})", load.sha256[:16]) if load else ("0", "")
-        factors = ", ".join(f"f{index} := {value}" for index, value in enumerate([*map(self._stored, fields)] or "0"))
+        load, policy = self._load, self._each("policy")
+        content = (load.sha256[:16] + load.reading.part) if load else ""
+        values = [self.derivation.value(each) if load else _NO_VALUE[each.kind] for each in fields]
+        factors = ", ".join(f"f{index} := {value}" for index, value in enumerate(values or "0"))
         columns = {
             "load_id": str(load.load_id if load else 0),
-            "line": line,
+            "line": "line",
             "factors": f"struct_pack({factors})",
             "policy": key_sql(policy),
             "link": key_sql(self._each("match") or policy),
-            "holder_id": key_sql(policy) if policy else f"'{content}:' || {line}",
-            "holder_key": f"hash({key_sql(policy)})" if policy else f"hash('{content}', {line})",
+            "holder_id": key_sql(policy) if policy else f"{literal(f'{content}:')} || line",
+            "holder_key": f"hash({key_sql(policy)})" if policy else f"hash({literal(content)}, line)",
         }
-        columns |= self._exposure() if self.wanted.extract == "exposure" else self._claims()
-        rows = f"from {rows_table(load.load_id)} as stored where fault is null" if load else "where false"
-        return f"{', '.join(f'{sql} as {name}' for name, sql in columns.items())} {rows}"
+        columns |= self._exposure() if self._source == "exposure" else self._claims()
+        where = naming_of(self._portfolio, self._source).where if load else None
+        keeps = f" and {self.derivation.condition(where)}" if where else ""
+        selected = ", ".join(f"{sql} as {name}" for name, sql in columns.items())
+        return f"{selected} from {self.derivation.query} as stored where fault is null{keeps}"
+
+    def figures(self) -> list[str]:
+        """Return SQL for a row's exposure, claims and amount. An open end has no exposure here."""
+        if self._source == "claims":
+            return ["0", "1", self._claims()["amount"]]
+        own = self._exposure()
+        return [f"{own['duration']} * {own['size']}", own["claims"], own["amount"]]
 
     def _exposure(self) -> dict[str, str]:
-        start, end = self._one("start", "date"), end_sql(self.portfolio, self._one("end", "date"))
-        otherwise = period_exposure_sql(start, end) if self._each("start") else "1"
+        section, derivation = self._portfolio.exposure, self.derivation
+        assert section
+        start = end = cancelled = "null::date"
+        premium, duration, is_open = self._sum("premium", MONEY), "1", "false"
+        for first, last in zip(self._roles.get("start", []), self._roles.get("end", []), strict=True):
+            start, end = start_sql(derivation, first), end_sql(derivation, last, is_inclusive=section.end_inclusive)
+            horizon = f"date '{self._horizon}'" if self._horizon else start
+            is_open, end = f"{end} is null", f"greatest(coalesce({end}, {horizon}), {start})"
+            duration = f"period_years({start}, {end})"
+            if self._horizon:  # An open-ended row's premium is for one year.
+                premium = f"{premium} * if({is_open}, {duration}, 1)"
+        for each in self._roles.get("cancelled", []):
+            cancelled = cancelled_sql(derivation, each, start, is_inclusive=section.end_inclusive)
         return {
             "stated_year": self._year(),
-            "year": f"coalesce({self._year()}, year({start}))::integer",
-            **{"start_date": start, "end_date": end, "claim_date": start},
-            "exposure": self._one("exposure", "double", otherwise),
-            "premium": self._one("premium", MONEY),
-            "claims": self._one("claim_count", "integer"),
-            "amount": self._one("claim_amount", MONEY),
+            **{"start_date": start, "end_date": end, "cancelled": cancelled, "is_open": is_open, "row_count": "1"},
+            "duration": self._sum("exposure", "double", duration),
+            "size": f"abs({self._sum('size', 'double', '1')})",  # A reversal's sign is in its exposure or premium.
+            "premium": premium,
+            "deductible": self._sum("deductible", MONEY),
+            "claim_limit": self._sum("limit", MONEY),
+            "claims": self._sum("claim_count", "integer"),
+            "amount": self._sum("claim_amount", MONEY),
         }
 
     def _claims(self) -> dict[str, str]:
-        date = self._one("date", "date")
+        section, day = self._portfolio.claims, self._sum("date", "date")
+        year, until = f"coalesce({self._year()}, year({day}))::integer", day
+        for each in self._roles.get("date", []):
+            until = f"coalesce({self.derivation.until(each)}, {day})"
+        if section and section.year_basis == "accident":
+            day, until = f"make_date({year}, 1, 1)", f"make_date({year}, 12, 31)"
+        if (valuation := self._portfolio.valuation_date) and until != day:  # A month that the valuation falls in.
+            until = f"greatest({day}, least({until}, date '{valuation}'))"
         return {
-            **dict.fromkeys(("stated_year", "year"), f"coalesce({self._year()}, year({date}))::integer"),
-            **dict.fromkeys(("start_date", "end_date", "claim_date"), date),
-            "claim_id": self._one("id", "text"),
+            **dict.fromkeys(("stated_year", "year"), year),
+            **dict.fromkeys(("start_date", "end_date", "claim_date"), day),
+            "claim_until": until,
+            "valued": self._sum("valued", "date"),
+            "claim_id": key_sql(self._each("id")),
             "exposure": "null::double",
             "claims": "1",
-            "amount": self._one("amount", MONEY),
+            "amount": self._sum("amount", MONEY),
         }
 
     def _year(self) -> str:
         """Return the year. A load keeps the one that it was given, though the portfolio has since moved on."""
-        if self.load is None or self.wanted.year is None:
-            return self._one("year", "integer")
-        if self.load.reading.year is None:
-            raise self._lacks(self.load, "one year for all its rows")
-        return f"{self.load.reading.year}::integer"
+        if self._load is None or not isinstance(sections(self._portfolio)[self._source].year, int):
+            return self._sum("year", "integer")
+        if self._load.reading.year is None:
+            raise self._lacks("one year for all its rows")
+        return f"{self._load.reading.year}::integer"
 
-    def _one(self, setting: str, kind: str, otherwise: str = "null") -> str:
-        return next(iter(self._each(setting)), f"({otherwise})::{kind}")
+    def _sum(self, setting: str, kind: str, otherwise: str = "null") -> str:
+        """Return a setting's column, or the sum of its columns that are not empty."""
+        first, *others = parts = self._each(setting) or [f"({otherwise})::{kind}"]
+        total = " + ".join(f"coalesce({each}, 0)" for each in parts)
+        return f"if(coalesce({', '.join(parts)}) is null, null, {total})" if others else first
 
     def _each(self, setting: str) -> list[str]:
-        return [self._stored(field) for field in self.wanted.fields_of(setting)]
+        return [self.derivation.value(each) for each in self._roles.get(setting, [])]
 
     def _stored(self, field: Field) -> str:
-        if self.load is None:
-            return f"null::{_TYPES.get(field.kind, 'double')}"
-        stored = self.load.reading.stored
+        assert self._load
+        stored = self._load.reading.stored
         if field in stored:
             return stored[field]
         # Bands are applied at pricing time, so levels that are all plain numbers can be banded after the file has gone.
         if field.kind == "number" and (text := stored.get(Field(field.column, "level"))):
             odd = rf"fault is null and not regexp_full_match({text}, '\s*(-?[0-9]+(\.[0-9]+)?)?\s*')"
-            if not self.store.value(f"select count(*) from {rows_table(self.load.load_id)} where {odd}"):
+            if not self._store.value(f"select count(*) from {rows_table(self._load.load_id)} where {odd}"):
                 return f"try_cast({text} as double)"
         elsewise = any(other.column == field.column for other in stored)
-        raise self._lacks(self.load, f"the column {quoted(field.column)}{' read this way' if elsewise else ''}")
+        raise self._lacks(f"the column {quoted(field.column)}{' read this way' if elsewise else ''}")
 
-    @staticmethod
-    def _lacks(load: Load, what: str) -> DataError:
+    def _lacks(self, what: str) -> DataError:
+        load = self._load
+        assert load
         return DataError(
             f"{load.path}: the settings need {what}, which load {load.load_id} lacks, and the file is no longer there."
             "\nPut the file back, or undo the setting."

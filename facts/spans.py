@@ -1,26 +1,50 @@
 """The time that each load's rows span, which tells whether two loads have anything to do with each other."""
 
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from datetime import date, timedelta
 from decimal import Decimal
+from functools import partial
 from math import isclose
 from typing import NamedTuple
 
-from ..sql import statement, union
+from ..portfolio.errors import DataError
+from ..portfolio.settings import Portfolio
+from ..portfolio.wording import counted
+from ..sql import Sql, statement, union
 from ..warehouse.loads import Load
 from ..warehouse.store import Store
+from ..warehouse.threads import side_by_side
 from .rows import Rows
+
+_ANNIVERSARY = "(start_date + interval 1 year)::date"
+_SIGNS = {
+    "open": "is_open",
+    "whole_year": f"end_date = {_ANNIVERSARY}",
+    "day_short": f"end_date = {_ANNIVERSARY} - 1 and not is_open",
+    "day_over": f"end_date = {_ANNIVERSARY} + 1 and not is_open",
+    "crossing": "year(end_date - 2) > year(start_date)",
+    "refund": "premium < 0 and duration > 0",
+    "no_limit": "claim_limit = 0",
+    "cancelled": "cancelled < end_date - 7",
+    "already_cut": "cancelled < end_date - 7 and abs(duration - (cancelled - start_date) / 365) < 0.01",
+}
 
 
 class Totals(NamedTuple):
     rows: int = 0
     exposure: float = 0.0
-    claims: int = 0
+    claims: Decimal = Decimal(0)
     amount: Decimal = Decimal(0)
+
+    @classmethod
+    def sum(cls, parts: Iterable["Totals"]) -> "Totals":
+        return cls._make(map(sum, zip(cls(), *parts, strict=True)))
 
     def agrees_with(self, other: "Totals") -> bool:
         """Compare counts and money to the last digit, and exposure, which is a float, to its rounding."""
-        same_exposure = isclose(self.exposure, other.exposure, rel_tol=1e-10)
+        same_exposure = isclose(self.exposure, other.exposure, rel_tol=1e-10, abs_tol=1e-9)
         return same_exposure and self._replace(exposure=0) == other._replace(exposure=0)
 
 
@@ -39,6 +63,8 @@ class Span:
     last_start: int | None
     last_end: int | None
     """The day by which all cover has ended. With no dates, it is the last day of the last year."""
+    signs: Counter[str]
+    """How many of its exposure rows show each of `_SIGNS`."""
 
     @property
     def years(self) -> range:
@@ -58,13 +84,40 @@ class Span:
         return any(_in_order(other.first_start, self.last_end) for other in later)
 
 
-def spans_of(store: Store, rows: Rows, loads: Sequence[Load]) -> list[Span]:
-    summaries = []
-    for load in loads:
-        query = statement("transforms/load_summary", load_id=load.load_id, loaded=rows.of(load.source, [load]))
-        summaries.append(store.cache.keep_if_large("summary", query, [load]))
+def spans_of(store: Store, rows: Rows, loads: Sequence[Load], threads: int = 1) -> list[Span]:
+    def summary(load: Load) -> Sql:
+        counts = (f"count(*) filter (where {each})" for each in _SIGNS.values() if load.source == "exposure")
+        given = {"load_id": load.load_id, "signs": Sql(f"[{', '.join(counts)}]::bigint[]")}
+        query = statement("transforms/load_summary", loaded=rows.of(load.source, [load]), **given)
+        return store.cache.keep_if_large("summary", query, [load])
+
+    summaries = side_by_side(store, [partial(summary, load) for load in loads], at_once=threads)
     found = {load_id: row for load_id, *row in (store.rows(union(summaries)) if loads else [])}
-    return [Span(load, Totals(*found[load.load_id][-4:]), *found[load.load_id][:-4]) for load in loads]
+    return [
+        Span(load, Totals(*row[-5:-1]), *row[:-5], Counter(dict(zip(_SIGNS, row[-1], strict=False))))  # type: ignore[call-arg]
+        for load in loads
+        for row in [found[load.load_id]]
+    ]
+
+
+def horizon_of(portfolio: Portfolio, spans: Sequence[Span]) -> date:
+    """Return the day after the last to which an open-ended row earns: the valuation date, or else the latest claim's month."""
+    if portfolio.valuation_date:
+        return min(portfolio.valuation_date, date(9998, 1, 1)) + timedelta(days=1)
+    if days := [span.last_start for span in spans if span.load.source == "claims" and span.last_start]:
+        latest = date.fromordinal(min(max(days), date(9998, 1, 1).toordinal()))
+        return (
+            date(latest.year + 1, 1, 1)
+            if portfolio.claims and not portfolio.claims.date
+            else (latest.replace(day=28) + timedelta(days=4)).replace(day=1)
+        )
+    if portfolio.exposure and portfolio.exposure.exposure:  # Its exposure is stated, so the day matters little.
+        return date(min(max(span.last_year or 1 for span in spans), 9998) + 1, 1, 1)
+    span = next(span for span in spans if span.signs["open"])
+    raise DataError(
+        f"{span.load.path}: there is no end on {counted(span.signs['open'], 'row')}, so that cover is still in force."
+        " No claim has a date to earn it to.\nSet valuation_date, the day on which the extracts were cut."
+    )
 
 
 def _in_order(low: int | None, high: int | None) -> bool:

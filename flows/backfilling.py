@@ -25,13 +25,13 @@ def backfill(
     folder, runs, failures = find_warehouse(portfolio, warehouse), [], []
     with writing(folder, settings, purpose="backfill") as store, connected(dask) as cluster:
         ingested = load_extracts(store, settings, cluster)
-        book = match_claims(store, settings, ingested)
-        due = [year for year in years if not is_up_to_date(store, settings, book.loads, year)]
+        book = match_claims(store, ingested)
+        due = [year for year in years if not is_up_to_date(store, book.portfolio, book.loads, year)]
         results_of = fitting_years(store, book, cluster, due)
         for year in years:
             try:
                 with recording(store, settings, year) as run_id:
-                    if not (run := find_unchanged(store, run_id, settings, ingested, year)):
+                    if not (run := find_unchanged(store, run_id, ingested, year)):
                         run = store_results(store, run_id, ingested, *results_of(year))
                 runs.append(run)
             except RatewrightError as error:

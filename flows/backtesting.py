@@ -26,6 +26,6 @@ def backtest(
         recording(store, settings, None) as run_id,
     ):
         ingested = load_extracts(store, settings, cluster)
-        book = match_claims(store, settings, ingested)
-        scores = score_splits(gather_every_year(store, book), settings, cluster)
+        book = match_claims(store, ingested)
+        scores = score_splits(gather_every_year(store, book), book.portfolio, cluster)
         return publish_scores(store, run_id, ingested, scores)

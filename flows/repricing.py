@@ -39,9 +39,9 @@ def reprice(
     with writing(folder, settings, purpose="reprice", engine=engine) as store, connected(dask) as cluster:
         with recording(store, settings, year, due) as run_id:
             ingested = load_extracts(store, settings, cluster)
-            book = match_claims(store, settings, ingested)
+            book = match_claims(store, ingested)
             window = earn_exposure(store, book, year, is_scheduled=scheduled)
-            if not (run := find_unchanged(store, run_id, settings, ingested, window.year)):
+            if not (run := find_unchanged(store, run_id, ingested, window.year)):
                 evidence = start_year(store, book, window, previous_edition(store, run_id), cluster)()
                 run = store_results(store, run_id, ingested, window, evidence)
         [run] = publish_results(store, [run], ingested)

@@ -6,6 +6,7 @@ from ..facts.book import assemble_book
 from ..model.evidence import tables_of
 from ..portfolio.settings import Engine
 from ..rating.edition import choose_edition
+from ..rating.tariffs import read_tariff
 from ..tasks.facts import earn_exposure
 from ..warehouse.comparison import Comparison, compare_with_stored
 from ..warehouse.runs import loads_of, previous_edition
@@ -20,6 +21,8 @@ def reproduce(warehouse: Path, run_id: int, engine: Engine | None = None) -> Com
     """
     with reading(warehouse, engine or Engine(), use="none") as store:
         edition = choose_edition(store, run=run_id)
-        book = assemble_book(store, edition.portfolio, loads_of(store, edition.run_id))
-        window, previous = earn_exposure(store, book, edition.year), previous_edition(store, edition.run_id)
+        previous = previous_edition(store, edition.run_id)
+        earlier = [each.field for each in read_tariff(store, previous).inputs.values()] if previous else []
+        book = assemble_book(store, edition.portfolio, loads_of(store, edition.run_id), earlier)
+        window = earn_exposure(store, book, edition.year)
         return compare_with_stored(store, edition.run_id, tables_of(start_year(store, book, window, previous, None)()))

@@ -20,10 +20,13 @@ from .cluster import Cluster
 
 def read_on_workers(store: Store, cluster: Cluster, portfolio: Portfolio, files: Sequence[tuple[Reading, str]]) -> None:
     anywhere = portfolio.model_copy().placed(portfolio.folder.resolve())  # A worker has its own working folder.
-    known = {reading.extract: known_contents(store, reading) for reading, _ in files}
+    readings = {(reading.extract, reading.part): reading for reading, _ in files}
+    known = {key: known_contents(store, reading) for key, reading in readings.items()}
     with TemporaryDirectory(prefix=".spill-staged-", dir=store.folder.resolve(), ignore_cleanup_errors=True) as scratch:
         stage = partial(cluster.submit, stage_file, portfolio=anywhere, scratch=Path(scratch))
-        jobs = [stage(reading=reading, path=path, known=known[reading.extract]) for reading, path in files]
+        jobs = [
+            stage(reading=reading, path=path, known=known[reading.extract, reading.part]) for reading, path in files
+        ]
         for staged in filter(None, (wait() for wait in jobs)):
             adopt_load(store, staged)
 

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from ..estimators.design import places_among, present
 from ..estimators.inputs import Codes
-from ..portfolio.levels import natural_order
+from ..portfolio.levels import level_order
 from ..tariff.arrays import Cells, bands_of
 from ..tariff.features import Feature
 from .facts import Column, ExposureRows, LossRows
@@ -55,7 +55,7 @@ def level_places(feature: Feature, columns: Sequence[Column | None]) -> tuple[li
         places = [bands_of(feature, column.values) if column else [len(levels) - 1] for column in columns]
     else:
         by_value = feature.levels_of({value: 1 for column in columns if column for value in column.values})
-        levels = [*sorted(set(by_value.values()), key=natural_order), None]
+        levels = [*level_order(set(by_value.values())), None]
         place = {level: index for index, level in enumerate(levels)}
         places = [[place[by_value[each]] for each in column.values] if column else [place[None]] for column in columns]
     return levels[: -1 if all(columns) and len(levels) > 1 else None], [np.array(each, np.int32) for each in places]

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 
 import pandas as pd
 
-from ..portfolio.errors import Notice
+from ..portfolio.notices import Notice
 from ..portfolio.wording import listing
 
 Rows = tuple[pd.DataFrame, Mapping[str, object]]
@@ -40,11 +40,11 @@ def tables_of(parts: Iterable[Evidence]) -> dict[str, pd.DataFrame]:
     frames: dict[str, list[Rows]] = defaultdict(list)
     notices = []
     for part in parts:
-        notices += [(notice.code, notice.message) for notice in part.notices]
+        notices += [(notice.code, notice.message, notice.severity) for notice in part.notices]
         for table, rows in part.frames.items():
             frames[table] += [each for each in rows if len(each[0])]
     tables = {table: _joined(rows) for table, rows in frames.items() if rows}
-    return tables | {"notices": pd.DataFrame(notices, columns=["code", "message"])}
+    return tables | {"notices": pd.DataFrame(notices, columns=["code", "message", "severity"])}
 
 
 def _joined(parts: list[Rows]) -> pd.DataFrame:

@@ -14,7 +14,7 @@ from ..estimators.moments import ratio, total_by
 from ..portfolio.levels import WHOLE_BOOK
 from ..portfolio.settings import Portfolio
 from ..tariff.arrays import Cells
-from ..tariff.features import Feature
+from ..tariff.features import Feature, features_of
 from .cells import number_cells
 from .facts import ExposureRows, Facts, Shape
 
@@ -88,8 +88,7 @@ class Experience:
     @classmethod
     def of(cls, facts: Facts, portfolio: Portfolio) -> "Experience":
         """Return the facts in the cells of a portfolio's factors."""
-        features = (Feature.of(name, each, facts.spellings.get(name, ())) for name, each in portfolio.factors.items())
-        key = Shape.of(portfolio), tuple(features)
+        key = Shape.of(portfolio), features_of(portfolio, facts.spellings)
         if key not in facts.summed:
             facts.summed[key] = cls._in_cells(facts, *key)
         return cast(Experience, facts.summed[key])
@@ -118,6 +117,15 @@ class Experience:
                 figures: list[Any] = [c if c is None else c[kept] for c in (rows.exposure, *rows[3:])]
                 exposure[index] = Exposure(place, cell[kept], ExposureRows(rows.year, {}, *figures))
         return replace(self, exposure=exposure, losses=Losses._make(each[is_kept] for each in self.losses))
+
+    @cached_property
+    def has_whole_counts(self) -> bool:
+        return bool((self.losses.claims == self.losses.claims.round()).all())
+
+    @property
+    def has_histories(self) -> bool:
+        """Whether each policy's own claims can be told from chance, which developed counts no longer allow."""
+        return self.shape.policies and self.has_whole_counts
 
     @property
     def labels(self) -> dict[str, list[str]]:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Self
 from numpy.typing import NDArray
 
 from ..estimators.inputs import Codes, Floats
-from ..portfolio.reading import Field
+from ..portfolio.columns import Field
 from ..portfolio.settings import Portfolio
 
 
@@ -32,7 +32,7 @@ class Shape:
             amounts=bool(claims.amount if claims else exposure and exposure.claim_amount),
             policies=bool(exposure and exposure.policy),
             periods=bool(exposure and exposure.start),
-            dated_claims=bool(claims and claims.date),
+            dated_claims=bool(claims and (claims.date or claims.year_basis == "accident")),
             premium=bool(exposure and exposure.premium),
         )
 

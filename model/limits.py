@@ -40,7 +40,7 @@ def limit_changes_of(
             f" Run `ratewright reprice --year {tariff.year - 1}` first, and then this year again."
         )
     before, renamed = earlier, renamed_columns(earlier, tariff, facts)
-    earlier = earlier.reading(renamed).in_terms_of(tariff.features)
+    earlier = earlier.reading(renamed, tariff.features).in_terms_of(tariff.features)
     draft = replace(tariff, limit=Limit(earlier, 1, 1, 1))
     parts = Parts.of(facts, experience, draft.inputs.values())
     indicated, previous, exposure = net_rates(tariff, parts.rows), parts.earlier_rates(earlier), parts.exposure

@@ -69,7 +69,7 @@ class Measures:
     @cached_property
     def histories(self) -> Histories | None:
         """Each policy's claims and expected claims over the fitted years, where the book has both."""
-        if not (self.experience.shape.policies and self.frequency and self.frequency.rates.base > 0):
+        if not (self.experience.has_histories and self.frequency and self.frequency.rates.base > 0):
             return None
         return Histories.of(self.experience, self.frequency.rates.of(self.experience.design), self.year_factors.weight)
 
@@ -79,7 +79,7 @@ def fit_measures(
 ) -> Measures:
     """Fit each measure. A fitted trend and the relativities depend on each other, so they take turns."""
     settings = portfolio.tariff
-    fitter = _Fitter(experience, portfolio, year_factors, has_policy_effects and experience.shape.policies)
+    fitter = _Fitter(experience, portfolio, year_factors, has_policy_effects and experience.has_histories)
     measures = fitter.fit()
     for _ in range(_TREND_PASSES * ("fit" in (settings.frequency_trend, settings.severity_trend))):
         fitter = replace(fitter, year_factors=fitter.with_fitted_trends(measures))

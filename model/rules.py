@@ -1,5 +1,7 @@
 """What the portfolio file says of each factor's relativities, as the estimators take it."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ..estimators.design import Relativities
@@ -7,10 +9,10 @@ from ..estimators.inputs import Floats
 from ..estimators.judgement import Judgement
 from ..estimators.tariff import Rules
 from ..portfolio.errors import SettingsError
-from ..portfolio.levels import MISSING, level_key
+from ..portfolio.levels import MISSING, level_key, places_of
 from ..portfolio.pricing import Fixed
 from ..portfolio.settings import Portfolio
-from ..portfolio.wording import quoted, suggestion
+from ..portfolio.wording import listing, quoted, suggestion
 from .experience import Experience
 
 _DIRECTIONS = {"rising": 1, "falling": -1, None: 0}
@@ -37,6 +39,8 @@ def rules_for(experience: Experience, portfolio: Portfolio, weights: Floats, oth
     for name, factor in portfolio.factors.items():
         feature = experience.features[name]
         size, is_ordered = len(feature.levels), np.array(feature.levels) != MISSING
+        if factor.direction and not factor.bands:
+            is_ordered = _ready_made_bands(name, feature.levels)
         if factor.bands and portfolio.model.smoothing:
             places[name] = np.where(is_ordered, list(map(feature.band_levels.index, feature.levels)), np.nan)
         fixed = np.full(size, np.nan)
@@ -48,3 +52,15 @@ def rules_for(experience: Experience, portfolio: Portfolio, weights: Floats, oth
             volume = experience.design.total(name, weights)
             judgements[name] = Judgement(fixed, _DIRECTIONS[factor.direction], is_ordered, rest, volume)
     return Rules(places, judgements)
+
+
+def _ready_made_bands(factor: str, levels: Sequence[str]) -> np.ndarray:
+    """Return which levels a direction holds between: those with a number, which must be in order of it."""
+    places = places_of(levels)
+    numbered = [*places.values()]
+    if 2 * len(numbered) <= len(set(levels) - {MISSING}) or numbered != sorted(numbered):
+        raise SettingsError(
+            f"[factors.{factor}] has a direction, which needs bands, or levels like 18-25 and 65+ to put in order."
+            f" Its levels are {listing(map(quoted, levels))}."
+        )
+    return np.array([level in places for level in levels])

@@ -1,6 +1,5 @@
 """What goes wrong in ordinary use. Each message says where, what, and what to do."""
 
-from dataclasses import dataclass
 from typing import Any
 
 
@@ -30,11 +29,3 @@ class SettingsError(RatewrightError, ValueError):
 
 class TransientError(RatewrightError):
     """Something was in the way that may be gone in a moment, so a task tries again."""
-
-
-@dataclass(frozen=True)
-class Notice:
-    """Something that did not stop the run, and that the actuary should know."""
-
-    code: str
-    message: str

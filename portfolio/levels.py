@@ -2,10 +2,11 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from decimal import Decimal
 from functools import lru_cache
 from itertools import pairwise
+from math import inf
 from numbers import Real
 
 MISSING = "(missing)"
@@ -18,6 +19,11 @@ _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u2060\ufeff\xad"))
 _SPACES = re.compile(r"(?<![0-9]) | (?![0-9])")
 _DECIMAL_COMMA = re.compile(r"^(-?[0-9]+),([0-9]{1,2})$")
 _EXPONENT = re.compile(r"-?[1-9](?:\.[0-9]{1,4})?[eE]\+(?:0[4-9]|1[0-4])")
+_DASH = re.compile("[‐‑‒–—−]")
+_BOUND = re.compile(r"(?<![0-9.,])(?:^[(\[]?-)?[0-9]+(?:[, ][0-9]{3}(?![0-9]))*(?:[.,][0-9]+)?(?: ?[km]\b)?")
+_BELOW = re.compile(r"^(?:[<≤]|\(-inf|(?:under|below|less|up to|moins|bis|unter|menos|hasta)\b)|(?:under|less)$")
+_ABOVE = re.compile(r"^(?:[>≥]|(?:over|above|more|plus|ab|über|más|mas)\b)|(?:over|above|more|plus|up)\b|[0-9km%] ?\+(?![0-9])")
+_RANGE = re.compile(r"[0-9km%] ?(?:-|to|à|a|bis|,|;) ?\W?(?:[0-9]|inf)")
 _NUMBER = re.compile(r"(^-?[0-9]{1,30}(?:\.[0-9]{1,30})?|[0-9]{1,30})")
 
 
@@ -46,6 +52,7 @@ def level_key(value: str, fold: bool) -> str:
     if not fold:
         return level_of(value)
     text = unicodedata.normalize("NFKC", written_out(level_of(value.translate(_INVISIBLE))).casefold())
+    text = _DASH.sub("-", text)
     return _DECIMAL_COMMA.sub(r"\1.\2", _SPACES.sub("", " ".join(text.casefold().split())))
 
 
@@ -62,3 +69,37 @@ def natural_order(label: object) -> tuple[bool, list[str | Decimal], str]:
         return False, ["", Decimal(float(label)), ""], text
     parts = _NUMBER.split(written_out(text).casefold())
     return text == MISSING, [Decimal(part) if index % 2 else part for index, part in enumerate(parts)], text
+
+
+def level_order(labels: Collection[str]) -> list[str]:
+    """Return levels in order. Ready-made bands, such as <18, 18-25 and 65+, go by their numbers and come first."""
+    bands = {label for label in labels if _is_band(label)}
+    numbers = [label for label in labels if label in bands or _BOUND.fullmatch(label)]
+    if not bands or 2 * len(numbers) <= len(set(labels) - {MISSING}):
+        return sorted(labels, key=natural_order)
+    places = places_of(labels)
+    return sorted(labels, key=lambda label: (places.get(label, (inf, 0)), natural_order(label)))
+
+
+def places_of(labels: Collection[str]) -> dict[str, tuple[float, int]]:
+    """Return where each label that has a number starts. The lowest of those like <18 starts below all others."""
+    places = {label: place for label in labels if (place := _place_of(label))}
+    if below := [label for label, (_, side) in places.items() if side < 0]:
+        places[min(below, key=places.__getitem__)] = -inf, 0
+    return places
+
+
+def _place_of(label: str) -> tuple[float, int] | None:
+    """Return where a band's label, or a number, lies: its first number, and whether it is below or above that."""
+    text = _DASH.sub("-", label.casefold())
+    if not (found := _BOUND.search(text)):
+        return None
+    digits = re.sub(r"[, ](?=[0-9]{3}(?![0-9]))|[ km(\[]", "", found[0]).replace(",", ".")
+    side = -1 if _BELOW.search(text) else 1 if _ABOVE.search(text) else 0
+    return float(digits) * {"k": 1e3, "m": 1e6}.get(found[0][-1], 1), side
+
+
+def _is_band(label: str) -> bool:
+    text = _DASH.sub("-", label.casefold())
+    is_open = (place := _place_of(label)) is not None and place[1] != 0
+    return is_open or (len(_BOUND.findall(text)) <= 2 and bool(_RANGE.search(text)) and not text[0].isalpha())

@@ -1,27 +1,61 @@
 """Reading the portfolio file, with errors that name the line."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, get_args, get_origin
 
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
+from .columns import folded
 from .errors import SettingsError
+from .extracts import Extract, FileFormat
 from .location import PathLike, read_toml
-from .settings import Engine, FileFormat, Portfolio
+from .settings import Engine, Portfolio
 from .wording import quoted, suggestion
+
+_EXTRACTS = ("exposure", "claims")
 
 
 def load_portfolio(file: PathLike) -> Portfolio:
     text, tables = read_toml(file)
     try:
-        return Portfolio.model_validate(tables).placed(Path(file).parent)
+        portfolio = Portfolio.model_validate(tables)
     except ValidationError as invalid:
         # A misspelt key also makes the right one missing: say the cause alone.
         errors = [error for error in invalid.errors() if error["type"] == "extra_forbidden"] or invalid.errors()
         raise SettingsError("\n".join(_describe(error, file, text) for error in errors[:5])) from None
+    extracts = {name: _parsed(each, name, file, text) for name in _EXTRACTS if (each := getattr(portfolio, name))}
+    return portfolio.model_copy(update=extracts).placed(Path(file).parent)
+
+
+def _parsed(section: Extract, name: str, file: PathLike, text: str) -> Extract:
+    """Return the section with its expressions checked."""
+    if section.parsed is not None or any(lookup.table for lookup in section.lookups or []):
+        raise SettingsError(f'{file}: unknown key in [{name}]. A run fills in "parsed" and "table" by itself.')
+    written = {("columns", column): each for column, each in (section.columns or {}).items()}
+    if not (every := written | ({("where",): section.where} if section.where else {})):
+        return section
+    from .expressions import parse  # It imports DuckDB.
+
+    parsed, sizes = {}, dict[str, float]()
+    for keys, expression in every.items():
+        try:
+            parsed[expression], sizes[folded(keys[-1])] = parse(expression, sizes)
+        except ValueError as error:
+            raise SettingsError(
+                f"{_place([name, *keys], file, text)}: {name}.{'.'.join(keys)} {_ended(error)}"
+            ) from None
+    return section.model_copy(update={"parsed": parsed})
+
+
+def _place(keys: list[str], file: PathLike, text: str) -> str:
+    return f"{file}, line {line}" if (line := _line_of(keys, text)) else str(file)
+
+
+def _ended(cause: object) -> str:
+    return str(cause) if str(cause).endswith((".", "?")) else f"{cause}."
 
 
 def load_engine(file: PathLike) -> Engine:
@@ -39,17 +73,14 @@ def load_engine(file: PathLike) -> Engine:
 
 def _describe(error: ErrorDetails, file: PathLike, text: str) -> str:
     keys = [key for key in error["loc"] if isinstance(key, str)]
-    line = _line_of(keys, text)
-    where = f"{file}, line {line}" if line else str(file)
-    name = ".".join(keys)
+    where, name = _place(keys, file, text), ".".join(keys)
     if error["type"] == "extra_forbidden":
         return f"{where}: unknown key {quoted(name)}. {suggestion(keys[-1], _keys_of(keys[:-1]), 'keys here')}"
     if error["type"] == "missing":
         return f"{where}: {name} is required."
     if error["type"] == "value_error":
         subject = f"[{name}] " if isinstance(error["input"], dict) else f"{name} "
-        cause = str(error["ctx"]["error"])
-        return f"{where}: {subject if keys else ''}{cause}{'' if cause[-1] in '.?' else '.'}"
+        return f"{where}: {subject if keys else ''}{_ended(error['ctx']['error'])}"
     if error["type"] in ("model_type", "dict_type"):
         return f"{where}: {name} must be a section, written [{name}]."
     rule = re.sub(r"^\w+ should", "should", error["msg"]).replace(" after validation", "")
@@ -57,17 +88,22 @@ def _describe(error: ErrorDetails, file: PathLike, text: str) -> str:
 
 
 def _keys_of(path: Sequence[str]) -> list[str]:
-    """The keys that the section at a path takes."""
+    """Return the keys that the section at a path takes."""
     kind: Any = Portfolio
     for key in path:
         if get_origin(kind) is dict:
             kind = get_args(kind)[1]
-        else:
-            kind = kind.model_fields[key].annotation
-            if get_origin(kind) is not dict:  # A section, an optional one, or a list of them.
-                kinds = (kind, *get_args(kind))
-                kind = next(each for each in kinds if isinstance(each, type) and issubclass(each, BaseModel))
-    return list(kind.model_fields)
+        elif get_origin(kind := kind.model_fields[key].annotation) is not dict:
+            kind = next(_sections_in(kind))
+    return list(kind.model_json_schema()["properties"])
+
+
+def _sections_in(kind: Any) -> Iterator[type[BaseModel]]:
+    """Give the section in a type that may be optional, or a list."""
+    if isinstance(kind, type) and issubclass(kind, BaseModel):
+        yield kind
+    for each in get_args(kind):
+        yield from _sections_in(each)
 
 
 def _line_of(path: list[str], text: str) -> int | None:
@@ -96,7 +132,7 @@ def file_format(pairs: Sequence[str], defaults: FileFormat) -> FileFormat:
             raise SettingsError(
                 f"--read: unknown key {quoted(key)}. {suggestion(key, FileFormat.model_fields, 'keys')}"
             )
-        is_number = key in ("sheet", "header_line") and value.isdecimal()
+        is_number = key in ("sheet", "header_line", "date_origin") and value.isdecimal()
         stated[key] = int(value[:20]) if is_number else value.replace("\\t", "\t")
     try:
         return FileFormat.model_validate(stated)

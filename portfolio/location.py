@@ -1,6 +1,8 @@
 """Finding a portfolio's file and warehouse. Commands that only read start here, without paying for validation."""
 
+import re
 import tomllib
+import unicodedata
 from pathlib import Path
 from typing import Any
 
@@ -26,7 +28,21 @@ def read_toml(file: PathLike) -> tuple[str, dict[str, Any]]:
         line = error.object.count(b"\n", 0, error.start) + 1
         raise SettingsError(f"{file}, line {line}: this is not UTF-8 text. Save the file as UTF-8.") from None
     except tomllib.TOMLDecodeError as error:
-        raise SettingsError(f"{file} is not valid TOML: {error}.") from None
+        raise SettingsError(f"{file} is not valid TOML: {error}.{_hint(text, str(error))}") from None
+
+
+def _hint(text: str, error: str) -> str:
+    """Name what a word processor or Windows has put on the line, and the eye does not see."""
+    number = re.search(r"at line (\d+)", error)
+    line = text.split("\n")[int(number[1]) - 1 if number else -1]
+    if curly := [char for char in line if char in "“”„‘’«»"]:
+        return f' The line has curly quotes, such as {curly[0]}. Type straight ones: ".'
+    if unseen := [char for char in line if not char.isascii() and unicodedata.category(char) in ("Zs", "Cf")]:
+        name = unicodedata.name(unseen[0], "").lower()
+        return f" The line has a {name}, U+{ord(unseen[0]):04X}, at column {line.index(unseen[0]) + 1}. Delete it."
+    if "\\" in line:
+        return " In double quotes a backslash is an escape: write / in paths, and a pattern in single quotes."
+    return ""
 
 
 def find_warehouse(file: PathLike, warehouse: PathLike | None = None) -> Path:

@@ -1,8 +1,8 @@
 """The portfolio file's [tariff] section: from past cost to next year's price."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field
 
 from .section import Fraction, Name, Positive, Section, as_list, not_a_percentage
 
@@ -59,10 +59,3 @@ class Pricing(Section):
 
     fixed: Annotated[list[Fixed], BeforeValidator(as_list)] = []
     max_change: Annotated[Fraction, Field(ge=0)] | None = None
-
-    @model_validator(mode="after")
-    def _fixes_a_level_once(self) -> Self:
-        levels = [(each.factor, each.level) for each in self.fixed]
-        if twice := next((each for each in levels if levels.count(each) > 1), None):
-            raise ValueError(f"fixes level {twice[1]} of {twice[0]} twice")
-        return self

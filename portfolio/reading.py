@@ -1,32 +1,34 @@
 """How a file is read: the columns mapped and the reading settings. With the file's content, this identifies a load."""
 
 import json
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import asdict, dataclass, field, replace
-from typing import Any, Literal, NamedTuple, Self
+from typing import Any, Literal, Self
 
-from .settings import Claims, Exposure, FileFormat, Portfolio
+from .columns import Field, Kind, folded, lineage, raw_fields
+from .extracts import Claims, Exposure, FileFormat
+from .naming import Naming
+from .section import as_list
+from .settings import Portfolio
 
 ExtractName = Literal["exposure", "claims"]
-Kind = Literal["key", "level", "number", "year", "date", "exposure", "count", "money", "premium"]
 
+VERSION = 2
+"""It goes up when the same file and settings would give other rows, so that files are read again."""
 # What each setting's column must hold.
 KINDS: dict[str, Kind] = {
     **dict.fromkeys(("policy", "match", "id", "holder"), "key"),  # A holder is a quote's policy, which may have no id.
-    **dict.fromkeys(("start", "end", "date"), "date"),
-    **{"year": "year", "exposure": "exposure", "premium": "premium"},
+    **dict.fromkeys(("start", "end", "cancelled", "date", "valued"), "date"),
+    **{"year": "year", "exposure": "exposure", "size": "exposure"},
+    **dict.fromkeys(("premium", "deductible", "limit"), "premium"),  # These amounts may be empty.
     **{"claim_count": "count", "claim_amount": "money", "amount": "money"},
-    **{"factors": "level", "bands": "number", "retired_factors": "level", "retired_bands": "number"},
+    **{"factors": "level", "bands": "number", "inputs": "input", "lookup_keys": "key"},
+    **{"retired_factors": "level", "retired_bands": "number", "retired_inputs": "input", "retired_keys": "key"},
 }
-_RETIRED = ("retired_factors", "retired_bands")
+_RETIRED = ("retired_factors", "retired_bands", "retired_inputs", "retired_keys")
 """The columns of earlier editions' factors. A file need not have them."""
-
-
-class Field(NamedTuple):
-    """A column of the file, read as one kind of value."""
-
-    column: str
-    kind: Kind
+Roles = dict[str, list[Field]]
+"""Columns, by the setting that maps them."""
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,18 @@ class Reading:
     options: dict[str, Any] = field(default_factory=dict)
     absent: list[str] = field(default_factory=list)
     """The retired columns that were looked for in the file, in vain."""
+    version: int = VERSION
+    found: dict[str, Any] = field(default_factory=dict, compare=False)
+    """What the file turned out to hold: its inputs' `types`, and the `currencies` that a column of it names."""
+
+    @classmethod
+    def of(cls, extract: ExtractName, roles: Roles, others: Iterable[Field] = (), **rest: Any) -> Self:
+        """Return the reading of the file's own columns that some roles, and some other derived columns, need."""
+        columns = {key: [each.column for each in own if not each.origin] for key, own in roles.items()}
+        needed = raw_fields(each for own in [*roles.values(), others] for each in own if each.origin)
+        for key in ("inputs", "lookup_keys"):
+            columns[key] = sorted({*columns.get(key, []), *(each.column for each in needed if each.kind == KINDS[key])})
+        return cls(extract, {key: each for key, each in columns.items() if each}, **rest)
 
     @property
     def format(self) -> FileFormat:
@@ -48,24 +62,37 @@ class Reading:
         return [Field(column, KINDS[setting]) for column in self.columns.get(setting, [])]
 
     @property
+    def roles(self) -> Roles:
+        return {setting: self.fields_of(setting) for setting in self.columns}
+
+    @property
     def stored(self) -> dict[Field, str]:
         """Each field's column in the load's table. Stored loads depend on this rule."""
         fields = sorted({each for setting in self.columns for each in self.fields_of(setting)})
         return {each: f"{each.kind}_{index}" for index, each in enumerate(fields)}
 
     @property
+    def wanted(self) -> set[str]:
+        """The columns that the file must have."""
+        return {each.column for each in self.with_retired([]).stored}
+
+    @property
     def retired(self) -> list[Field]:
         return [each for setting in _RETIRED for each in self.fields_of(setting)]
 
     @property
-    def rated_fields(self) -> list[Field]:
-        """The columns of factors, present and retired."""
-        return [*self.fields_of("factors"), *self.fields_of("bands"), *self.retired]
+    def part(self) -> str:
+        """What tells this load from others of the same bytes: its sheet among several, and its partition."""
+        part = {key: self.options[key] for key in ("part", "partition") if key in self.options}
+        return json.dumps(part, sort_keys=True) if part else ""
+
+    def with_options(self, **options: object) -> Self:
+        return replace(self, options=self.options | {key: each for key, each in options.items() if each})
 
     def with_retired(self, fields: Collection[Field]) -> Self:
-        """Return a reading that has these retired columns in place of any others."""
+        """Return a reading that has these retired columns, or those that they come from, in place of any others."""
         columns = {key: each for key, each in self.columns.items() if key not in _RETIRED}
-        wanted = set(fields).difference(replace(self, columns=columns).stored)
+        wanted = set(raw_fields(fields)).difference(replace(self, columns=columns).stored)
         retired = {key: sorted(each.column for each in wanted if each.kind == KINDS[key]) for key in _RETIRED}
         return replace(self, columns=columns | {key: each for key, each in retired.items() if each}, absent=[])
 
@@ -84,7 +111,7 @@ class Reading:
 
     @classmethod
     def from_json(cls, text: str) -> Self:
-        return cls(**json.loads(text))
+        return cls(**{"version": 1} | json.loads(text))
 
 
 def sections(portfolio: Portfolio) -> dict[ExtractName, Exposure | Claims]:
@@ -93,19 +120,61 @@ def sections(portfolio: Portfolio) -> dict[ExtractName, Exposure | Claims]:
     return {name: section for name, section in both.items() if section}
 
 
-def fields_of_factors(portfolio: Portfolio) -> set[Field]:
-    return {Field(factor.column, "number" if factor.bands else "level") for factor in portfolio.factors.values()}
+def rated_extract(portfolio: Portfolio) -> ExtractName:
+    """Return the extract that has the factors' columns."""
+    return "exposure" if portfolio.exposure else "claims"
+
+
+def naming_of(portfolio: Portfolio, extract: ExtractName) -> Naming:
+    return Naming(sections(portfolio)[extract], extract)
+
+
+def fields_of_factors(portfolio: Portfolio) -> dict[str, Field]:
+    """Return each factor's column."""
+    naming = naming_of(portfolio, rated_extract(portfolio))
+    factors = portfolio.factors.items()
+    return {name: naming.field(factor.column, "number" if factor.bands else "level") for name, factor in factors}
+
+
+def roles_of(portfolio: Portfolio, extract: ExtractName) -> Roles:
+    section, naming = sections(portfolio)[extract], naming_of(portfolio, extract)
+    stated = {key: value for key in KINDS if isinstance(value := getattr(section, key, None), str | list)}
+    if portfolio.claims and extract == "exposure":
+        stated.update(match=portfolio.claims.match or [], claim_count=[], claim_amount=[])
+    roles = {key: [naming.field(column, KINDS[key]) for column in as_list(value)] for key, value in stated.items()}
+    if extract == rated_extract(portfolio):
+        rated = sorted(set(fields_of_factors(portfolio).values()))
+        roles |= {key: [each for each in rated if each.kind == KINDS[key]] for key in ("factors", "bands")}
+    return {key: each for key, each in roles.items() if each}
+
+
+def options_of(portfolio: Portfolio, extract: ExtractName) -> dict[str, Any]:
+    """Return the settings that bear on how a row's values are read, and which are rejected."""
+    section = sections(portfolio)[extract]
+    stated = section.model_dump(exclude_defaults=True)
+    options = {key: stated[key] for key in (*FileFormat.model_fields, "empty_is_zero", "aliases") if key in stated}
+    unknown: dict[str, list[str]] = {}
+    for factor in portfolio.factors.values() if extract == rated_extract(portfolio) else []:
+        if factor.bands and (words := [each for each in factor.unknown or [] if isinstance(each, str)]):
+            unknown[factor.column] = sorted({*unknown.get(factor.column, []), *words})
+    flags = {
+        "unknown": unknown,
+        "end_inclusive": stated.get("end_inclusive"),
+        "is_signed": section.rows == "transactions",
+        "ids_repeat": extract == "claims" and (section.rows != "claims" or section.is_derived),
+        "is_filtered": bool(section.where),
+    }
+    return options | {key: each for key, each in flags.items() if each}
 
 
 def reading_of(portfolio: Portfolio, extract: ExtractName, retired: Collection[Field] = ()) -> Reading:
-    section = sections(portfolio)[extract]
-    stated = section.model_dump(exclude_defaults=True)
-    if portfolio.claims and extract == "exposure":
-        stated.update(match=portfolio.claims.match, claim_count=None, claim_amount=None)
-    if has_factors := extract == "exposure" or portfolio.exposure is None:
-        stated["factors"] = sorted({factor.column for factor in portfolio.factors.values() if not factor.bands})
-        stated["bands"] = sorted({factor.column for factor in portfolio.factors.values() if factor.bands})
-    year = stated.pop("year") if isinstance(section.year, int) else None
-    columns = {key: [value] if isinstance(value, str) else value for key in KINDS if (value := stated.get(key))}
-    options = {key: stated[key] for key in (*FileFormat.model_fields, "empty_is_zero") if key in stated}
-    return Reading(extract, columns, year, options).with_retired(retired if has_factors else [])
+    section, naming = sections(portfolio)[extract], naming_of(portfolio, extract)
+    roles, others = roles_of(portfolio, extract), [*naming.derived, *filter(None, [naming.where])]
+    year = section.year if isinstance(section.year, int) else None
+    keys = {"lookup_keys": [each for match in naming.matches for each in match]}
+    reading = Reading.of(extract, roles | keys, others, year=year, options=options_of(portfolio, extract))
+    used = lineage(each for own in [*roles.values(), others] for each in own)
+    looked_up = sorted({folded(each.column) for each in used if each.origin.lookup})
+    return reading.with_options(looked_up=looked_up).with_retired(
+        retired if extract == rated_extract(portfolio) else []
+    )

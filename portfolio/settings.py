@@ -1,6 +1,7 @@
 """The portfolio file's keys, and the rules between them."""
 
 import re
+from collections.abc import Iterable
 from datetime import date
 from itertools import pairwise
 from pathlib import Path
@@ -8,11 +9,13 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, PrivateAttr, field_validator, model_validator
 
-from .levels import WHOLE_BOOK, level_key
+from .extracts import Claims, Exposure
+from .levels import MISSING, WHOLE_BOOK, level_key
 from .modelling import BonusMalus, Model, Prior
+from .notices import SEVERITIES, Notice, stop_if_suspect
 from .pricing import Pricing
 from .schedule import Schedule
-from .section import Name, Names, Section, Share
+from .section import Name, Section, Share, as_list
 from .wording import quoted, suggestion
 
 # A factor is a column of rate_table, beside these.
@@ -21,18 +24,6 @@ CELL_COLUMNS = (
     *("indicated_pure_premium", "indicated_premium", "previous_pure_premium", "is_limited"),
 )
 RESERVED_NAMES = (WHOLE_BOOK, "run_id", "year", *CELL_COLUMNS)
-
-
-def _column_or_year(value: object) -> object:
-    if (isinstance(value, str) and value) or (type(value) is int and 0 <= value <= 9999):
-        return value
-    raise ValueError("must be a column's name, or one year for all rows")
-
-
-def _name_or_number(value: object) -> object:
-    if (isinstance(value, str) and value) or (type(value) is int and value >= 1):
-        return value
-    raise ValueError("must be a sheet's name, or its number from 1")
 
 
 def _is_a_size(text: str) -> str:
@@ -50,67 +41,10 @@ def _as_levels(value: object) -> object:
     return [str(each) if type(each) is int else each for each in (value if isinstance(value, list) else [value])]
 
 
-Year = Annotated[int | str, BeforeValidator(_column_or_year)]
-
-
-class FileFormat(Section):
-    """What a file cannot always tell about itself. Each is detected where it is not stated."""
-
-    separator: Literal[",", ";", "\t", "|"] | None = None
-    date_order: Literal["day_first", "month_first", "year_first"] | None = None
-    decimal: Literal[".", ","] | None = None
-    encoding: Name | None = None
-    sheet: Annotated[int | str, BeforeValidator(_name_or_number)] | None = None
-    member: Name | None = None
-    header_line: Annotated[int, Field(ge=1)] | None = None
-    total_rows: Literal["skip", "keep"] | None = None
-
-    @field_validator("encoding")
-    @classmethod
-    def _is_an_encoding(cls, encoding: str | None) -> str | None:
-        try:
-            "a".encode(encoding or "utf-8")
-        except (LookupError, ValueError):
-            raise ValueError(f'is {quoted(encoding)}, which is no code page. Write one like "cp1250"') from None
-        return encoding
-
-
-class Extract(FileFormat):
-    files: Names
-    policy: Names | None = None
-    year: Year | None = None
-    overlap: Literal["add", "replace"] | None = None
-
-
-class Exposure(Extract):
-    start: Name | None = None
-    end: Name | None = None
-    end_inclusive: bool = False
-    exposure: Name | None = None
-    claim_count: Name | None = None
-    claim_amount: Name | None = None
-    premium: Name | None = None
-    empty_is_zero: bool = False
-
-    @model_validator(mode="after")
-    def _says_when(self) -> Self:
-        self._all_or_none("start", "end")
-        if self.year is None and self.start is None:
-            raise ValueError("needs year (a column, or one year for all rows), or start and end")
-        return self
-
-
-class Claims(Extract):
-    match: Names | None = None
-    date: Name | None = None
-    amount: Name | None = None
-    id: Name | None = None
-
-    @model_validator(mode="after")
-    def _says_when(self) -> Self:
-        if self.year is None and self.date is None and self.match is None:
-            raise ValueError("needs date, or year (a column, or one year for all rows)")
-        return self
+def _as_values(value: object) -> object:
+    if not all(type(each) in (int, float, str) for each in as_list(value)):
+        raise ValueError('must be numbers or words, such as [999, "XX"]')
+    return as_list(value)
 
 
 class Factor(Section):
@@ -120,14 +54,13 @@ class Factor(Section):
     direction: Literal["rising", "falling"] | None = None
     fold: bool = True
     groups: dict[Name, Annotated[list[str], BeforeValidator(_as_levels)]] = {}
+    unknown: Annotated[list[int | float | str], BeforeValidator(_as_values)] | None = None
 
     @model_validator(mode="after")
     def _groups_are_apart(self) -> Self:
         if self.groups and self.bands:
-            raise ValueError("takes bands or groups, not both")
-        if self.direction and not self.bands:
-            raise ValueError("has a direction, which needs bands to put its levels in order")
-        owners: dict[str, str] = {}
+            raise ValueError("takes bands or groups, not both. For codes that mean no value, write unknown = [999, -1]")
+        owners = {level_key(str(each), self.fold): MISSING for each in self.unknown or []}
         for group, levels in self.groups.items():
             for level in levels:
                 if (owner := owners.setdefault(level_key(level, self.fold), group)) != group:
@@ -146,6 +79,21 @@ class Factor(Section):
 class Checks(Section):
     max_rejected: Share = 0.01
     max_unmatched: Share = 0.05
+    strict: bool = False
+    accept: Annotated[list[Name], BeforeValidator(as_list)] = []
+
+    def enforce(self, notices: Iterable[Notice]) -> None:
+        """Under `strict`, stop at any suspect notice that is not accepted."""
+        if self.strict:
+            stop_if_suspect(notices, self.accept)
+
+    @field_validator("accept")
+    @classmethod
+    def _are_codes(cls, codes: list[str]) -> list[str]:
+        for code in set(codes).difference(SEVERITIES):
+            suspect = [each for each, severity in SEVERITIES.items() if severity == "suspect"]
+            raise ValueError(f"has {quoted(code)}, which is no notice's code. {suggestion(code, suspect, 'codes')}")
+        return codes
 
 
 class Engine(Section):
@@ -194,6 +142,11 @@ class Portfolio(Section):
     def folder(self) -> Path:
         """Where the portfolio file is: its paths start here."""
         return self._folder
+
+    @property
+    def has_terms(self) -> bool:
+        """Whether claims are ground-up, and cost what a deductible and a limit leave of them."""
+        return bool(self.exposure and (self.exposure.deductible or self.exposure.limit))
 
     def placed(self, folder: Path) -> Self:
         self._folder = folder
@@ -251,11 +204,21 @@ class Portfolio(Section):
         return self
 
     @model_validator(mode="after")
+    def _terms_have_claims(self) -> Self:
+        if self.has_terms and not (self.claims and self.claims.amount):
+            raise ValueError("A deductible or a limit applies to each claim, so it needs [claims] with amount")
+        return self
+
+    @model_validator(mode="after")
     def _fixed_levels_name_factors(self) -> Self:
+        seen = set()
         for fixed in self.tariff.fixed:
             if fixed.factor not in self.factors:
                 hint = suggestion(fixed.factor, self.factors, "factors")
                 raise ValueError(f"[[tariff.fixed]] has factor {quoted(fixed.factor)}, which does not exist. {hint}")
+            if (level := (fixed.factor, level_key(fixed.level, self.factors[fixed.factor].fold))) in seen:
+                raise ValueError(f"[tariff] fixes level {fixed.level} of {fixed.factor} twice")
+            seen.add(level)
         return self
 
     @model_validator(mode="after")

@@ -1,20 +1,26 @@
 """Small pieces of English for errors and notices."""
 
 from collections.abc import Iterable
+from decimal import Decimal
 from difflib import get_close_matches
 
 
-def counted(number: float, noun: str, plural: str | None = None) -> str:
+def figure(number: float | Decimal) -> str:
+    """'4,568' or '6.75': to two places, where it is not whole."""
+    return f"{number:,.2f}".removesuffix(".00")
+
+
+def counted(number: float | Decimal, noun: str, plural: str | None = None) -> str:
     """'1 claim', '4,568 claims'."""
-    return f"{number:,.0f} {noun if number == 1 else plural or noun + 's'}"
+    return f"{figure(number)} {noun if number == 1 else plural or noun + 's'}"
 
 
-def listing(items: Iterable[object], most: int = 6) -> str:
+def listing(items: Iterable[object], most: int = 6, *, word: str = "and") -> str:
     """'a, b and c', cut to the first few with a count of the rest."""
     words = [str(item) for item in items]
     if len(words) > most:
         words = [*words[:most], f"{len(words) - most:,} more"]
-    return " and ".join([", ".join(words[:-1]), words[-1]]) if len(words) > 1 else "".join(words)
+    return f" {word} ".join([", ".join(words[:-1]), words[-1]]) if len(words) > 1 else "".join(words)
 
 
 def quoted(value: object, most: int = 60) -> str:

@@ -43,7 +43,7 @@ def changes(results: WarehouseFile, old: Edition, new: Edition) -> list[Change]:
         for part, before, after in (
             ("version", {"version": old.version}, {"version": new.version}),
             ("load", _loads(results, old), _loads(results, new)),
-            ("setting", dict(flattened(old.settings)), dict(flattened(new.settings))),
+            ("setting", dict(flattened(old.portfolio.recorded())), dict(flattened(new.portfolio.recorded()))),
         )
         for name in before | after
         if before.get(name) != after.get(name)
@@ -84,7 +84,15 @@ def _loads(results: Database, edition: Edition) -> dict[str, str]:
 
 
 def flattened(settings: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Give each setting under its dotted key. Of what a run adds to them, only the lookups' hashes are of interest."""
     for key, value in settings.items():
+        if key == "lookups" and isinstance(value, list):
+            value = {
+                str(place): each | {"table": each.get("table", {}).get("files", {})}
+                for place, each in enumerate(value, 1)
+            }
+        if key == "parsed" and prefix in ("exposure.", "claims."):
+            continue
         if isinstance(value, dict):
             yield from flattened(value, f"{prefix}{key}.")
         else:

@@ -11,6 +11,7 @@ from ..model import dislocation as model
 from ..model.experience import Experience
 from ..model.facts import Facts
 from ..model.parts import Parts, renamed_columns
+from ..portfolio.columns import Field
 from ..portfolio.settings import Engine
 from ..sql import identifier, table_of
 from ..tariff.arrays import Cells
@@ -47,31 +48,32 @@ def dislocation(results: WarehouseFile, old_run: int, new_run: int, engine: Engi
         for name in ("dislocation", "largest_moves")
     }
 
-    def from_the_store() -> Read | None:
+    def from_the_store(earlier: list[Field]) -> Read | None:
         if not (results.folder / STORE).exists():
             return None
         with reading(results.folder, engine) as store:
-            return _facts(store, new_run)
+            return _facts(store, new_run, earlier)
 
     return stored if len(stored["dislocation"]) else _compare(results, old_run, new_run, from_the_store)
 
 
-def _compare(database: WarehouseFile, old_run: int, new_run: int, read: Callable[[], Read | None]) -> Tables:
+def _compare(database: WarehouseFile, old_run: int, new_run: int, read: Callable[[list[Field]], Read | None]) -> Tables:
     old, new = read_tariff(database, old_run), read_tariff(database, new_run)
     if new.measure is None or old.measure != new.measure:
         return {}
     own = {feature.name for feature in new.features}
-    found = read() if (old.in_terms_of(new.inputs.values()).inputs | new.inputs).keys() - own else None
+    earlier = [each.field for tariff in (old, new) for each in tariff.inputs.values()]
+    found = read(earlier) if (old.in_terms_of(new.inputs.values()).inputs | new.inputs).keys() - own else None
     renamed = renamed_columns(old, new, found[0] if found else None)
-    old = old.reading(renamed).in_terms_of(new.inputs.values())
+    old = old.reading(renamed, new.features).in_terms_of(new.inputs.values())
     features = old.inputs | new.inputs
     parts = Parts.of(*found, features.values()) if found else _whole_cells(database, new, features.keys() - own)
     return model.dislocation(old, new, parts, renamed)
 
 
-def _facts(store: Store, run_id: int) -> Read:
+def _facts(store: Store, run_id: int, earlier: list[Field]) -> Read:
     edition = choose_edition(store, run=run_id)
-    _, facts = facts_of_run(store, edition.portfolio, run_id, edition.year)
+    _, facts = facts_of_run(store, edition.portfolio, run_id, edition.year, earlier)
     return facts, Experience.of(facts, edition.portfolio)
 
 

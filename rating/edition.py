@@ -11,7 +11,8 @@ from ..portfolio.wording import listing
 from ..warehouse.database import WarehouseFile
 
 if TYPE_CHECKING:
-    from ..portfolio.settings import FileFormat, Portfolio
+    from ..portfolio.extracts import FileFormat
+    from ..portfolio.settings import Portfolio
 
 
 @dataclass(frozen=True)
@@ -36,10 +37,12 @@ class Edition:
     @property
     def file_format(self) -> "FileFormat":
         """How its policies wrote text, numbers and dates. Where their table was in the file is no guide to another."""
-        from ..portfolio.settings import FileFormat
+        from ..portfolio.extracts import FileFormat
 
         extract = self.portfolio.exposure or self.portfolio.claims
-        return FileFormat(**{key: getattr(extract, key) for key in ("encoding", "decimal", "date_order")})
+        return FileFormat(
+            **{key: getattr(extract, key) for key in ("encoding", "decimal", "date_order", "date_origin")}
+        )
 
     @property
     def standing(self) -> str:

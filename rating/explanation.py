@@ -1,20 +1,26 @@
 """How one risk's premium is built up from the base rate."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from math import isclose, isfinite, nan
 from typing import NamedTuple
 
 import numpy as np
 
+from ..extracts.values import ABSENT
+from ..portfolio.columns import folded, lineage
 from ..portfolio.errors import SettingsError
-from ..portfolio.levels import level_key
+from ..portfolio.levels import MISSING, level_key
 from ..portfolio.pricing import Pricing
+from ..portfolio.reading import rated_extract, sections
+from ..portfolio.settings import Engine
 from ..portfolio.wording import listing, quoted, suggestion
 from ..tariff import formula
 from ..tariff.arrays import Cells, Floats, OnCells, bands_of
 from ..tariff.features import Feature
 from ..tariff.value import Tariff
 from ..warehouse.database import WarehouseFile
+from .derived import derive_values
 from .edition import Edition
 from .tariffs import read_rates
 
@@ -31,7 +37,7 @@ class Step(NamedTuple):
     multiplier: float
     rate: float
     exposure: float | None = None
-    claims: int | None = None
+    claims: float | None = None
     frequency: float | None = None
     severity: float | None = None
     credibility: float | None = None
@@ -39,12 +45,18 @@ class Step(NamedTuple):
     note: str | None = None
 
 
-def explain(results: WarehouseFile, edition: Edition, pairs: Sequence[str]) -> list[Step]:
-    """Return the steps to a risk's rate. Each pair is FACTOR=LEVEL, and a banded factor also takes a number."""
+def explain(results: WarehouseFile, edition: Edition, pairs: Sequence[str], engine: Engine) -> list[Step]:
+    """Return the steps to a risk's rate. Each pair is FACTOR=LEVEL, and a banded factor also takes a number.
+
+    A derived factor takes the raw columns that it comes from, too.
+    """
     tariff = read_rates(results, edition)
-    levels, own = _levels(tariff, pairs), [*tariff.products.values()][-1]
+    levels, own = (
+        _levels(tariff, _with_derived(results, edition, engine, tariff, pairs)),
+        [*tariff.products.values()][-1],
+    )
     [(frequency, severity, exposure, claims)] = results.rows(
-        "select any_value(frequency), any_value(severity), sum(exposure), sum(claims)::bigint from history.base_rates"
+        "select any_value(frequency), any_value(severity), sum(exposure), sum(claims) from history.base_rates"
         " join history.year_factors using (run_id) where run_id = $run",
         run=edition.run_id,
     )
@@ -60,6 +72,32 @@ def explain(results: WarehouseFile, edition: Edition, pairs: Sequence[str]) -> l
     for name, rate, note in _after_relativities(tariff, levels):
         steps.append(Step(name, None, rate / steps[-1].rate if steps[-1].rate else 1.0, rate, note=note))
     return steps
+
+
+def _with_derived(
+    results: WarehouseFile, edition: Edition, engine: Engine, tariff: Tariff, pairs: Sequence[str]
+) -> list[str]:
+    """Return the pairs with each derived factor's value in place of its raw columns."""
+    features = [each for each in tariff.inputs.values() if each.origin]
+    aliases = sections(edition.portfolio)[rated_extract(edition.portfolio)].aliases or {}
+    inputs = {folded(each.column) for each in lineage(each for own in features for each in own.origin.inputs)}
+    inputs |= {folded(each) for name, others in aliases.items() if folded(name) in inputs for each in others}
+    given = {key.strip(): value for key, sign, value in (pair.partition("=") for pair in pairs) if sign}
+    raw = {key: value for key, value in given.items() if folded(key) in inputs}
+    if not raw:
+        return [*pairs]
+    values = derive_values(results, edition, engine, [each.field for each in features], raw)
+    named = {folded(key) for key in given.keys() - raw.keys()}
+    derived = {
+        each.name: values[each.field]
+        for each in features
+        if each.field in values and not named & {folded(each.name), folded(each.column)}
+    }
+    others = {
+        folded(name) for each in tariff.inputs.values() if each.name not in derived for name in (each.name, each.column)
+    }
+    kept = [pair for pair in pairs if (key := pair.partition("=")[0].strip()) not in raw or folded(key) in others]
+    return [*kept, *(f"{name}={value}" for name, value in derived.items())]
 
 
 def _levels(tariff: Tariff, pairs: Sequence[str]) -> dict[str, str | None]:
@@ -102,8 +140,10 @@ def _level(feature: Feature, value: str) -> str | None:
         return feature.levels_of({value: 1})[value]
     if label := {level_key(each, True): each for each in feature.band_levels}.get(level_key(value, True)):
         return label
+    if re.fullmatch(ABSENT, value) or level_key(value, True) in feature.members:
+        return MISSING
     try:
-        number = float(value)
+        number = float(value.strip().rstrip("+%"))
     except ValueError:
         number = nan
     return feature.band_levels[bands_of(feature, np.array(number)).item()] if isfinite(number) else None

@@ -4,10 +4,11 @@ import csv
 import io
 from pathlib import Path
 
-from ..extracts.files import read_file, watching
+from ..extracts.files import each_part, read_as, watching
 from ..extracts.table import Table
-from ..portfolio.errors import Notice
-from ..portfolio.settings import FileFormat
+from ..portfolio.errors import SettingsError
+from ..portfolio.extracts import FileFormat
+from ..portfolio.notices import Notice
 from ..sql import identifier, literal
 from ..warehouse.atomic import replacing
 from ..warehouse.database import Database, WarehouseFile
@@ -16,7 +17,9 @@ from .rates import Rated, Request, rate_rows
 
 def quote_file(results: WarehouseFile, request: Request, file: Path, form: FileFormat, out: Path) -> list[Notice]:
     """Write a file's rows and columns as they are, with their rates: as Parquet if `out` says so, else as CSV."""
-    reading = request.reading(form)
+    (reading, _), *others = each_part(request.reading(form), str(file))
+    if others:
+        raise SettingsError("A quote is of one sheet at a time.")
 
     def work(table: Table) -> list[Notice]:
         originals = [f"o{index}" for index in range(len(table.header))]
@@ -28,8 +31,7 @@ def quote_file(results: WarehouseFile, request: Request, file: Path, form: FileF
         return rated.notices
 
     with watching(file, str(file)) as check_unchanged:
-        wanted = {field.column for field in reading.with_retired([]).stored}
-        return read_file(results.connection, file, str(file), reading.format, wanted, work)
+        return read_as(results.connection, file, str(file), reading, work)
 
 
 def _write_parquet(results: Database, rated: Rated, header: list[str], out: Path) -> None:

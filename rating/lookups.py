@@ -27,7 +27,7 @@ class Lookup:
     @classmethod
     def of(cls, database: Database, feature: Feature, name: str, column: str, rows: str) -> "Lookup":
         if feature.bands:
-            levels, place = feature.band_levels, band_sql(feature.bands, column, range(1, len(feature.bands) + 3))
+            levels, place = feature.band_levels, band_sql(feature, column, range(1, len(feature.bands) + 3))
             present = {levels[at - 1] for (at,) in database.rows(f"select distinct {place} from {rows}")}
             return cls(name, place, levels, present)
         counts = dict(database.rows(f"select {column}, count(*) from {rows} group by 1"))

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ..extracts.table import Table, positions
+from ..portfolio.columns import lineage
 from ..portfolio.loading import load_engine
 from ..portfolio.location import find_warehouse
 from ..warehouse.database import WarehouseFile
@@ -43,14 +44,23 @@ def quote(
         request = Request(edition, read_tariff(results, edition.run_id), load_engine(portfolio), experience, total)
         reading = request.reading(request.edition.file_format)
         header = [str(column).strip() for column in policies.columns]
-        needed = {index for field in reading.stored for index in positions(header, field.column)}
+        aliases, inputs = (
+            reading.options.get("aliases", {}),
+            lineage(each.field for each in request.tariff.inputs.values()),
+        )
+        names = {
+            *reading.wanted,
+            *(each.column for each in inputs),
+            *(each for own in aliases.values() for each in own),
+        }
+        needed = {index for name in names for index in positions(header, name)}
         texts = {f"c{index}": _as_text(policies.iloc[:, index]) for index in needed}
         columns = "".join(f", {name}::text as {name}" for name in texts)
         kinds = "".join("n" if dtype.kind in "iuf" else "t" for dtype in policies.dtypes)
         relation = f"(select line, null::text as flaw{columns} from policies)"
         table = Table(
             "the DataFrame", header, relation, len(policies), 0, "position", kinds=f"('{kinds}')", is_all_data=True
-        )
+        ).with_aliases(aliases)
         with results.lending("policies", pd.DataFrame({"line": range(len(policies))} | texts)):
             return results.execute(rate_rows(results, request, table, reading, keep=[]).query).df()
 
@@ -72,5 +82,5 @@ def _spelling(value: object) -> str:
     if isinstance(value, bool | np.bool_):
         return str(value).lower()
     if isinstance(value, datetime):
-        return str(value).removesuffix(" 00:00:00")
+        return str(value.replace(tzinfo=None)).removesuffix(" 00:00:00")
     return str(value)

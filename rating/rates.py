@@ -4,15 +4,23 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ..extracts.table import Table
-from ..extracts.validation import as_available, describe_reject, validate
-from ..facts.rows import end_sql, key_sql, period_exposure_sql
-from ..portfolio.errors import DataError, Notice, SettingsError
-from ..portfolio.reading import Reading
-from ..portfolio.settings import Engine, FileFormat
+from ..extracts.validation import Validated, as_available, describe_reject, validate
+from ..facts.derivation import Derivation
+from ..facts.failures import all_failures, failed_rows
+from ..facts.periods import end_sql, start_sql
+from ..facts.rows import key_sql
+from ..portfolio.columns import Field, folded, lineage, raw_fields
+from ..portfolio.errors import DataError, SettingsError
+from ..portfolio.extracts import FileFormat
+from ..portfolio.notices import Notice
+from ..portfolio.reading import Reading, Roles, options_of, rated_extract, roles_of
+from ..portfolio.settings import Engine
 from ..portfolio.wording import counted, listing, quoted
 from ..tariff import formula
 from ..tariff.value import MEASURES, Tariff
-from ..warehouse.database import Database
+from ..warehouse.database import Database, WarehouseFile
+from ..warehouse.loads import line_sql
+from .derived import as_given, derivation_of
 from .edition import Edition
 from .lookups import Lookup, OnRows, unseen_sql
 
@@ -34,22 +42,31 @@ class Request:
         optional = [name for name in ("experience", "total") if getattr(self, name)]
         return [f"rate_{name}" for name in (*MEASURES, "premium", "unseen", *optional)]
 
-    def reading(self, form: FileFormat) -> Reading:
-        factors, exposure = self.edition.portfolio.factors.values(), self.edition.portfolio.exposure
-        columns = {
-            "factors": [factor.column for factor in factors if not factor.bands],
-            "bands": [factor.column for factor in factors if factor.bands],
-        }
+    @property
+    def roles(self) -> Roles:
+        """The columns that the rows must have, or must have the makings of."""
+        portfolio, exposure = self.edition.portfolio, self.edition.portfolio.exposure
+        own = roles_of(portfolio, rated_extract(portfolio))
+        roles = {key: own.get(key, []) for key in ("factors", "bands")}
         if self.experience:
             if not (exposure and exposure.policy):
                 raise SettingsError("A policy's own factor needs policy in [exposure], and this tariff had none.")
-            columns["holder"] = exposure.policy
-        if self.total and exposure and exposure.exposure:
-            columns["exposure"] = [exposure.exposure]
-        elif self.total and exposure and exposure.start and exposure.end:
-            columns |= {"start": [exposure.start], "end": [exposure.end]}
-        reading = Reading("exposure", columns, options=form.model_dump(exclude_defaults=True))
-        return reading.with_retired([feature.field for feature in self.tariff.inputs.values()])
+            roles["holder"] = own["policy"]
+        if self.total and exposure:
+            roles |= {
+                key: own.get(key, []) for key in ("size", *(["exposure"] if exposure.exposure else ["start", "end"]))
+            }
+        return roles
+
+    def reading(self, form: FileFormat) -> Reading:
+        """Return a reading of every column that the rows might have, by which to find a file's header."""
+        every = lineage([*(each for own in self.roles.values() for each in own)])
+        options = options_of(self.edition.portfolio, rated_extract(self.edition.portfolio))
+        options = {
+            key: each for key, each in options.items() if key in ("aliases", "unknown", "end_inclusive", "is_signed")
+        }
+        options |= form.model_dump(exclude_defaults=True)
+        return Reading("exposure", {"factors": [each.column for each in every]}, options=options)
 
 
 @dataclass(frozen=True)
@@ -60,42 +77,85 @@ class Rated:
     notices: list[Notice]
 
 
-def rate_rows(results: Database, request: Request, table: Table, reading: Reading, keep: Sequence[str]) -> Rated:
+def rate_rows(results: WarehouseFile, request: Request, table: Table, reading: Reading, keep: Sequence[str]) -> Rated:
     """Rate every row or none: a quote with holes in it would be used as if it had none."""
-    tariff, reading = request.tariff, as_available(results.connection, table, reading)
+    tariff, retired = request.tariff, [*request.tariff.inputs.values()][len(request.tariff.features) :]
+    roles = {key: [as_given(each, table) for each in own] for key, own in request.roles.items()}
+    fields = {each.name: as_given(each.field, table) for each in tariff.features}
+    own_names = {folded(each.column) for each in lineage(each.field for each in tariff.features) if each.origin}
+    own_names |= {folded(each.column) for each in tariff.features}
+    fields |= {each.name: as_given(each.field, table, own_names) for each in retired}
+    reading = Reading.of("exposure", roles, options=reading.options).with_retired([*fields.values()])
+    reading = as_available(results.connection, table, reading)
     if taken := listing(quoted(column) for column in table.header if column.lower() in request.columns):
         raise DataError(f"{table.name} already has {taken}. Rename or remove that to quote again.")
     # A level is stored as a text file has it, so that column need not be stored twice.
     levels = [(table.index(field.column), name) for field, name in reading.stored.items() if field.kind == "level"]
     same = {f"o{index}": f"nullif({name}, '') as o{index}" for index, name in levels if table.separator}
     found = validate(results.connection, table, reading, into=_ROWS, keep=[each for each in keep if each not in same])
-    if found.rows_rejected:
-        rejects = results.rows(f"from {found.rejects} order by line limit 3")
-        lines = [describe_reject(table.place(line), *reject) for line, *reject in rejects]
-        total = f"{found.rows_rejected:,} of {counted(found.rows_read, 'row')} cannot be rated, so none was."
-        raise DataError("\n".join([*lines, total]))
+    numbered = f"(select * replace ({line_sql(_ROWS, table.first_line)} as line), stored.rowid as row_place from {_ROWS} as stored where fault is null)"
+    derivation = derivation_of(results, request.engine, table, reading, found, numbered)
+    failures = all_failures(derivation, roles, reading.options)
+    _check_all_can_be_rated(
+        results, table, found, failed_rows(results, derivation.query, failures) if failures else None
+    )
+    notices = found.notices + _on_derived(results, table, derivation, [each for own in roles.values() for each in own])
 
-    rows, lookups = f"{_ROWS} where fault is null", {}
+    values = {
+        name: derivation.value(each) for name, each in fields.items() if set(raw_fields([each])) <= set(reading.stored)
+    }
+    exposure, holder = (
+        _exposure(request.edition, derivation, roles),
+        key_sql([*map(derivation.value, roles.get("holder", []))]),
+    )
+    rows, lookups = f"{derivation.query} as rows", {}
     for index, (name, feature) in enumerate(tariff.inputs.items()):
-        if column := reading.stored.get(feature.field):
-            lookups[name] = Lookup.of(results, feature, f"lookup_{index}", column, rows)
-    notices = found.notices + _on_levels(tariff, lookups)
+        if name in values:
+            lookups[name] = Lookup.of(results, feature, f"lookup_{index}", values[name], rows)
+    notices += _on_levels(tariff, lookups)
 
-    columns = [*(same.get(each, each) for each in keep), f"{_exposure(request.edition, reading)} as row_exposure"]
-    columns += ["rows.rowid as row_place", *(f"{lookup.place} as {lookup.name}" for lookup in lookups.values())]
-    rows = f"{_ROWS} as rows"
+    columns = [*(same.get(each, each) for each in keep), f"{exposure} as row_exposure"]
+    columns += ["row_place", *(f"{lookup.place} as {lookup.name}" for lookup in lookups.values())]
     if request.experience:
-        key = f"hash({key_sql([reading.stored[field] for field in reading.fields_of('holder')])})"
-        notices += _create_own_factors(results, request, key)
+        key = f"hash({holder})"
+        notices += _create_own_factors(results, request, key, rows)
         columns.append("coalesce(own_factors.factor, 1) as rate_experience")
         rows += f" left join own_factors on {key} = own_factors.holder_key"
-    on = OnRows(f"select {', '.join(columns)} from {rows} where fault is null", lookups)
+    on = OnRows(f"select {', '.join(columns)} from {rows}", lookups)
     rates = [f"{each or 'null::double'} as rate_{name}" for name, each in formula.rates(tariff, on).items()]
     query = f"select *, {', '.join(rates)}, {unseen_sql(tariff.features, lookups)} as rate_unseen from ({on.query})"
     query = f"select *, row_exposure * rate_premium as rate_total from ({query})"
     query = f"select {', '.join([*keep, *request.columns])} from ({query})"
-    order = "" if on.is_in_order and not request.experience else " order by row_place"
+    order = "" if on.is_in_order and not (request.experience or derivation.unmatched) else " order by row_place"
     return Rated(query + order, found.rows_read, notices)
+
+
+def _check_all_can_be_rated(results: Database, table: Table, found: Validated, failed: str | None) -> None:
+    rejects = f"(from {found.rejects} union all from {failed})" if failed else found.rejects
+    if count := (found.rows_rejected or failed) and results.value(f"select count(*) from {rejects}"):
+        first = results.rows(f"from {rejects} order by line limit 3")
+        lines = [describe_reject(table.place(line), *reject) for line, *reject in first]
+        raise DataError(
+            "\n".join([*lines, f"{count:,} of {counted(found.rows_read, 'row')} cannot be rated, so none was."])
+        )
+
+
+def _on_derived(results: Database, table: Table, derivation: Derivation, fields: list[Field]) -> list[Notice]:
+    notices = []
+    for lookup, misses in derivation.unmatched.values():
+        [(count, line)] = results.rows(f"select count(*), min(line) from {derivation.query} where {misses}")
+        if count:
+            message = f"{table.place(line)}: the row has no match in the edition's {listing(lookup.files)}, so what it"
+            notices.append(
+                Notice("unmatched_lookup", f"{message} would gain is (missing). So it is for {counted(count, 'row')}.")
+            )
+    read = {folded(each.column) for each in raw_fields(fields)}
+    if unused := {
+        each.column: 1 for each in lineage(fields) if table.has(each.column) and folded(each.column) not in read
+    }:
+        message = f"{listing(map(quoted, unused))} is worked out from the raw columns, so the rows' own is not used."
+        notices.append(Notice("unused_setting", message))
+    return notices
 
 
 def _on_levels(tariff: Tariff, lookups: dict[str, Lookup]) -> list[Notice]:
@@ -112,18 +172,25 @@ def _on_levels(tariff: Tariff, lookups: dict[str, Lookup]) -> list[Notice]:
     return notices
 
 
-def _exposure(edition: Edition, reading: Reading) -> str:
-    """Return a row's whole exposure, as the edition's extract gives it: from a column, from its dates, or else 1."""
-    stored = [reading.stored[field] for key in ("exposure", "start", "end") for field in reading.fields_of(key)]
-    if len(stored) < 2:
-        return next(iter(stored), "1")
-    return period_exposure_sql(stored[0], end_sql(edition.portfolio, stored[1]))
+def _exposure(edition: Edition, derivation: Derivation, roles: Roles) -> str:
+    """Return a row's whole exposure, as the edition's extract gives it: from a column, from its dates, or else 1.
+
+    A row that is still open has one year.
+    """
+    duration, section = next(map(derivation.value, roles.get("exposure", [])), "1"), edition.portfolio.exposure
+    for start, end in zip(roles.get("start", []), roles.get("end", []), strict=True):
+        first, last = (
+            start_sql(derivation, start),
+            end_sql(derivation, end, is_inclusive=bool(section and section.end_inclusive)),
+        )
+        duration = f"coalesce(period_years({first}, if({last} < {first}, {first}, {last})), 1)"
+    return f"{duration} * abs({' + '.join(map(derivation.value, roles.get('size', []))) or 1})"
 
 
-def _create_own_factors(results: Database, request: Request, key: str) -> list[Notice]:
+def _create_own_factors(results: Database, request: Request, key: str, rows: str) -> list[Notice]:
     from .own_factors import own_factors  # It assembles the whole book, which a plain quote has no use for.
 
-    asked = results.arrays(f"select distinct {key} as key from {_ROWS} where fault is null order by 1")["key"]
+    asked = results.arrays(f"select distinct {key} as key from {rows} order by 1")["key"]
     factors = own_factors(request.edition, request.tariff, asked, request.engine)
     with results.lending("found_factors", factors):
         results.execute("create or replace temp table own_factors as from found_factors")

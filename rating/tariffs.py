@@ -8,7 +8,7 @@ from dataclasses import replace
 from ..portfolio.errors import DataError
 from ..portfolio.settings import Portfolio
 from ..sql import identifier
-from ..tariff.features import Feature
+from ..tariff.features import features_of
 from ..tariff.value import MEASURES, Limit, Loadings, Product, Tariff, Term
 from ..warehouse.database import WarehouseFile
 from .edition import Edition
@@ -29,7 +29,7 @@ def read_tariff(database: WarehouseFile, run_id: int) -> Tariff:
         terms = (Term.of(name, {level: each[index] for level, each in rows.items()}) for name, rows in levels.items())
         return None if bases[index] is None else Product(bases[index], tuple(terms))
 
-    features = tuple(Feature.of(name, factor, levels[name]) for name, factor in portfolio.factors.items())
+    features = features_of(portfolio, levels)
     tariff = Tariff(year, features, product(0), product(1), product(2), Loadings.of(portfolio.tariff), run_id=run_id)
     return _with_limit(database, tariff, previous)
 
@@ -65,7 +65,7 @@ def _with_limit(database: WarehouseFile, tariff: Tariff, previous_run: int) -> T
     earlier = read_tariff(database, previous_run)
     renamed = database.rows(f"select factor from history.parameters {own} and name = 'renamed_column'")
     moved = {each.column: features[each.name].column for each in earlier.features if (each.name,) in renamed}
-    limit = Limit(earlier.reading(moved).in_terms_of(tariff.features), *steps[-1][3:])
+    limit = Limit(earlier.reading(moved, tariff.features).in_terms_of(tariff.features), *steps[-1][3:])
     if not replace(tariff, limit=limit).retired:
         return replace(tariff, limit=limit)
     columns = ", ".join([*map(identifier, features), "previous_pure_premium"])

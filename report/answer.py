@@ -5,16 +5,9 @@ from typing import NamedTuple
 import pandas as pd
 
 from ..portfolio.levels import WHOLE_BOOK
+from ..portfolio.notices import SEVERITIES
 from ..portfolio.wording import listing, span
 from .blocks import NAMES, UNITS, Published, written
-
-# Notices that describe a method at work. Any other may bear on whether the rates are right.
-_ROUTINE = {
-    *("large_losses", "no_effect", "factor_not_fitted", "after_valuation", "outside_window", "nil_claims"),
-    *("above_header", "empty_lines", "not_data", "total_rows", "merged_levels", "revalued_claims", "bonus_malus_flat"),
-    *("bonus_malus_skipped", "updates_skipped"),
-}
-_ONE_WAY = ("anova_", "buhlmann_straub_", "poisson_gamma_", "normal_normal_", "hierarchy_")
 
 
 class Headline(NamedTuple):
@@ -63,8 +56,10 @@ def answer(published: Published, previous: int | None, moves: pd.DataFrame | Non
     basis = ", ".join(layout.format(total) for total, layout in totals if pd.notna(total))
     if excluded := listing(published.table("year_factors").query("weight == 0")["experience_year"]):
         basis += f". That includes {excluded}, which the tariff leaves out"
-    notices = published.table("notices")
-    is_routine = notices["code"].isin(_ROUTINE) | notices["code"].str.startswith(_ONE_WAY)
+    notices = published.table("notices").sort_values(
+        "code", key=lambda codes: codes.map(SEVERITIES) != "suspect", kind="stable"
+    )
+    is_routine = notices["code"].map(SEVERITIES) == "routine"
     told, routine = ([written(text, None) for text in notices["message"][own]] for own in (~is_routine, is_routine))
     basis = f"Experience of {span(run['first_year'], run['last_year'])}: {basis}."
     return Answer(basis, headlines, " ".join(sentences), told, routine)

@@ -9,7 +9,11 @@ def provenance(published: Published) -> Part:
     [run] = published.table("runs").to_dict("records")
     files = published.frame(f"from {loads_read(run['run_id'])} order by source desc, path")
     stages = published.table("reconciliation")
-    stages = stages[(stages["row_count"] > 0) | (stages["exposure"] > 0) | stages["stage"].isin(["rejected", "priced"])]
+    stages = stages[
+        (stages["row_count"] > 0)
+        | (stages[["exposure", "amount"]].abs() > 1e-9).any(axis=1)
+        | stages["stage"].isin(["rejected", "priced"])
+    ]
     about = [
         ("Run", run["run_id"]),
         ("Finished", f"{run['finished_at']:%Y-%m-%d %H:%M} UTC"),

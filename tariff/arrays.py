@@ -46,7 +46,8 @@ class Cells:
 
 def bands_of(feature: Feature, numbers: Floats) -> Codes:
     """Return each number's place in `feature.band_levels`. NaN is an empty value."""
-    return np.where(np.isnan(numbers), len(feature.bands) + 1, np.searchsorted(feature.bands, numbers, side="right"))
+    is_missing = np.isnan(numbers) | np.isin(numbers, feature.unknown_numbers)
+    return np.where(is_missing, len(feature.bands) + 1, np.searchsorted(feature.bands, numbers, side="right"))
 
 
 class OnCells(Arithmetic[Floats]):

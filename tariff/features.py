@@ -1,13 +1,14 @@
 """A feature is a column of the extract and the rule that turns its values into levels."""
 
+import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Self
 
+from ..portfolio.columns import RAW, Field, Origin
 from ..portfolio.levels import MISSING, band_labels, level_key, level_of
-from ..portfolio.reading import Field
-from ..portfolio.settings import Factor
+from ..portfolio.reading import fields_of_factors
+from ..portfolio.settings import Portfolio
 
 
 @dataclass(frozen=True)
@@ -21,14 +22,18 @@ class Feature:
     levels: tuple[str, ...] = ()
     """The levels that are known, in order and as they are spelt."""
 
-    @classmethod
-    def of(cls, name: str, factor: Factor, levels: Iterable[str] = ()) -> Self:
-        groups = tuple((group, tuple(values)) for group, values in factor.groups.items())
-        return cls(name, factor.column, tuple(factor.bands or ()), factor.fold, groups, tuple(levels))
+    unknown: tuple[float | str, ...] = ()
+    """The values that are `(missing)`."""
+    origin: Origin = RAW
 
     @property
     def field(self) -> Field:
-        return Field(self.column, "number" if self.bands else "level")
+        return Field(self.column, "number" if self.bands else "level", self.origin)
+
+    @property
+    def unknown_numbers(self) -> list[float]:
+        """The unknown values of a banded column that are numbers, however they are written."""
+        return [float(each) for each in self.unknown if re.fullmatch(r"-?\d+(\.\d*)?(e[+-]?\d+)?", str(each))]
 
     @property
     def band_levels(self) -> list[str]:
@@ -38,7 +43,8 @@ class Feature:
     @property
     def members(self) -> dict[str, str]:
         """The group of each value that is in one, by the value's key."""
-        return {level_key(value, self.fold): group for group, values in self.groups for value in values}
+        groups = [*self.groups, (MISSING, map(str, self.unknown))]
+        return {level_key(value, self.fold): group for group, values in groups for value in values}
 
     @property
     def rule(self) -> tuple[object, ...]:
@@ -58,3 +64,14 @@ class Feature:
         labels |= {level_key(label, self.fold): label for label in [*self.levels, *dict(self.groups)]}
         labels |= self.members
         return {value: labels[level_key(value, self.fold)] for value in rows}
+
+
+def features_of(portfolio: Portfolio, levels: Mapping[str, Iterable[str]] | None = None) -> tuple[Feature, ...]:
+    """Return a feature for each factor, with any levels that are known of it."""
+    found = []
+    for name, (column, _, origin) in fields_of_factors(portfolio).items():
+        factor, known = portfolio.factors[name], tuple((levels or {}).get(name, ()))
+        groups = tuple((group, tuple(values)) for group, values in factor.groups.items())
+        bands, unknown = tuple(factor.bands or ()), tuple(factor.unknown or ())
+        found.append(Feature(name, column, bands, factor.fold, groups, known, unknown, origin))
+    return tuple(found)

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partialmethod
 
+from .features import Feature
 from .formula import Arithmetic
 
 _SUM, _PRODUCT, _ATOM = range(3)
@@ -46,8 +47,9 @@ class InSql(Arithmetic[Expression]):
         return Expression(f"floor({value})")
 
 
-def band_sql(edges: Sequence[float], value: str, results: Sequence[object]) -> str:
+def band_sql(feature: Feature, value: str, results: Sequence[object]) -> str:
     """Return SQL that gives one of `results` for a number: its band's, or the last for an empty value."""
+    edges, unknown = feature.bands, "".join(f" or {value} = {number(each)}" for each in feature.unknown_numbers)
 
     def among(first: int, last: int) -> str:
         if first == last:
@@ -56,4 +58,4 @@ def band_sql(edges: Sequence[float], value: str, results: Sequence[object]) -> s
         below, above = among(first, middle), among(middle + 1, last)
         return f"case when {value} < {number(edges[middle])} then {below} else {above} end"
 
-    return f"case when {value} is null then {results[-1]} else {among(0, len(edges))} end"
+    return f"case when {value} is null{unknown} then {results[-1]} else {among(0, len(edges))} end"

@@ -1,6 +1,6 @@
 """A tariff: base rates times terms, then a limit on the change from an earlier tariff, then loadings."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Self
@@ -115,10 +115,16 @@ class Tariff:
         own = {feature.name for feature in self.features}
         return [each.name for each in self.limit.earlier.features if each.name not in own] if self.limit else []
 
-    def reading(self, columns: Mapping[str, str]) -> "Tariff":
-        """Return the same tariff for extracts in which some columns have new names."""
-        features = tuple(replace(each, column=columns.get(each.column, each.column)) for each in self.features)
-        limit = self.limit and replace(self.limit, earlier=self.limit.earlier.reading(columns))
+    def reading(self, columns: Mapping[str, str], later: Sequence[Feature]) -> "Tariff":
+        """Return the same tariff for extracts in which some columns have the new names of some `later` features."""
+        new = {
+            old: {"column": name, "origin": each.origin}
+            for old, name in columns.items()
+            for each in later
+            if each.column == name
+        }
+        features = tuple(replace(each, **new.get(each.column, {})) for each in self.features)  # type: ignore[arg-type]
+        limit = self.limit and replace(self.limit, earlier=self.limit.earlier.reading(columns, later))
         return replace(self, features=features, limit=limit)
 
     def in_terms_of(self, later: Iterable[Feature]) -> "Tariff":

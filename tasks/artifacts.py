@@ -7,7 +7,7 @@ from typing import Any
 
 from prefect.artifacts import create_table_artifact
 
-from ..portfolio.errors import Notice
+from ..portfolio.notices import Notice
 from ..warehouse.runs import Run
 from ..warehouse.store import Store
 from .step import is_tracked, step

@@ -10,8 +10,7 @@ from ..facts.window import Window
 from ..model.evidence import Evidence, tables_of
 from ..model.scores import score_tables
 from ..model.splits import Score
-from ..portfolio.errors import Notice
-from ..portfolio.settings import Portfolio
+from ..portfolio.notices import Notice
 from ..rating.dislocation import record_dislocations
 from ..warehouse import runs
 from ..warehouse.publishing import publish
@@ -30,15 +29,17 @@ class Backtest:
 
 
 @step("Comparing with the latest edition for {year}")
-def find_unchanged(store: Store, run_id: int, portfolio: Portfolio, ingested: Ingested, year: int) -> Run | None:
-    runs.record_inputs(store, run_id, portfolio, ingested.loads, year)
+def find_unchanged(store: Store, run_id: int, ingested: Ingested, year: int) -> Run | None:
+    runs.record_inputs(store, run_id, ingested.portfolio, ingested.loads, year)
     return runs.finish_if_unchanged(store, run_id)
 
 
 @step("Storing the results")
 def store_results(store: Store, run_id: int, ingested: Ingested, window: Window, evidence: Sequence[Evidence]) -> Run:
+    evidence = [Evidence(ingested.notices), *evidence]
+    ingested.portfolio.checks.enforce(notice for part in evidence for notice in part.notices)
     span = window.first_year, window.last_year, window.valuation_date
-    return store_edition(store, run_id, window.year, span, tables_of([Evidence(ingested.notices), *evidence]))
+    return store_edition(store, run_id, window.year, span, tables_of(evidence))
 
 
 @step("Publishing", retries=True)
@@ -53,6 +54,7 @@ def publish_results(store: Store, made: Sequence[Run], ingested: Ingested) -> li
 @step("Storing and publishing the scores")
 def publish_scores(store: Store, run_id: int, ingested: Ingested, scored: Sequence[list[Score]]) -> Backtest:
     tables = score_tables(scored)
+    runs.record_settings(store, run_id, ingested.portfolio)
     store_backtest(store, run_id, ingested.loads, tables)
     record_dislocations(store)
     publish(store)

@@ -6,14 +6,13 @@ from ..facts.book import Book, assemble_book
 from ..facts.unmatched import record_unmatched
 from ..facts.window import open_window
 from ..model.facts import Facts
-from ..portfolio.settings import Portfolio
 from ..warehouse.store import Store
 from .step import step
 
 
 @step("Matching claims to exposure")
-def match_claims(store: Store, portfolio: Portfolio, ingested: Ingested) -> Book:
-    book = assemble_book(store, portfolio, ingested.loads)
+def match_claims(store: Store, ingested: Ingested) -> Book:
+    book = assemble_book(store, ingested.portfolio, ingested.loads)
     record_unmatched(store, book)
     return book
 

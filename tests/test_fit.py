@@ -13,7 +13,7 @@ from ratewright.flows import backfill, backtest
 from ratewright.flows.reproduction import reproduce
 from ratewright.model import fitting
 from ratewright.model.facts import Column, ExposureRows, Facts, LossRows, Triangle
-from ratewright.portfolio.reading import Field
+from ratewright.portfolio.columns import Field
 from ratewright.portfolio.settings import Portfolio
 from ratewright.tariff import formula
 from ratewright.tariff.arrays import Cells, OnCells

@@ -52,7 +52,9 @@ def test_a_new_year_or_setting_makes_only_its_own_facts(book):
     assert (first.count("exposure"), first.count("losses")) == (2, 2)
     policies.loc[(policies["year"] == 2023) & (policies.index % 9 == 0), "area"] = "A new level"
     deliver(2023)
-    assert price_and_check(book) == ["exposure", "losses", "marked", "summary", "summary", "totals", "values", "values"]
+    assert price_and_check(book) == [
+        *("exposure", "losses", "marked", "repeats", "summary", "summary", "totals", "values", "values")
+    ]
     for settings in (
         AGE + '[40]\n[model]\nseverity = "eb"',
         AGE + "[30, 60]",

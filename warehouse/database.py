@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 import duckdb
 
-from ..sql import identifier
+from ..sql import identifier, statement
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -31,7 +31,7 @@ def prepared(connection: duckdb.DuckDBPyConnection) -> duckdb.DuckDBPyConnection
         "set enable_progress_bar = false; set timezone = 'UTC'; set python_enable_replacements = false;"
         " set perfect_ht_threshold = 20"  # Up to a million cells are summed in an array, with no hashing.
     )
-    return connection
+    return connection.execute(statement("functions"))
 
 
 def now() -> datetime:

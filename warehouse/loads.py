@@ -6,9 +6,10 @@ from dataclasses import astuple, dataclass, replace
 from pathlib import Path
 from typing import Self, cast
 
-from ..portfolio.errors import DataError, Notice
+from ..portfolio.errors import DataError
 from ..portfolio.levels import natural_order
-from ..portfolio.reading import ExtractName, Field, Reading
+from ..portfolio.notices import Notice
+from ..portfolio.reading import ExtractName, Reading
 from ..sql import literal, table_of
 from .database import Database, now
 
@@ -39,6 +40,11 @@ class Load:
     @property
     def rows_loaded(self) -> int:
         return self.rows_read - self.rows_rejected
+
+    @property
+    def content(self) -> tuple[ExtractName, str, str]:
+        """Two loads with the same content are copies."""
+        return self.source, self.sha256, self.reading.part
 
     def place(self, line: int) -> str:
         return f"{self.path}, {self.line_unit} {line:,}"
@@ -79,7 +85,8 @@ def find_load(store: Database, sha256: str, reading: Reading) -> tuple[Load | No
     """Return the load of this content read this way, or its latest if it is retired, and whether it is retired."""
     loads = loads_where(store, "loads where sha256 = $sha256 order by load_id desc", sha256=sha256)
     if loads and (reading.extract, sha256) in retired_contents(store):
-        return next(load for load in loads if load.source == reading.extract), True
+        own = [load for load in loads if load.source == reading.extract]
+        return next((load for load in own if load.reading.part == reading.part), own[0]), True
     return next((load for load in loads if load.reading.serves(reading)), None), False
 
 
@@ -114,7 +121,7 @@ def record_load(store: Database, load: Load) -> None:
 
     def total(*settings: str) -> str:
         fields = [field for setting in settings for field in reading.fields_of(setting)]
-        return f"coalesce(sum({reading.stored[fields[0]]}), 0)" if fields else "null"
+        return " + ".join(f"coalesce(sum({reading.stored[field]}), 0)" for field in fields) or "null"
 
     claims = "count(*)" if load.source == "claims" else total("claim_count")
     [(_, exposure, claim_count, amount)] = store.rows(
@@ -132,10 +139,19 @@ def record_rejects(store: Database, path: str, rejects: str, load_id: int | None
     store.execute(f"insert into rejects select $load_id, $path, * from {rejects}", load_id=load_id, path=path)
 
 
+def record_screening(store: Database, load_id: int, rejects: str | None) -> None:
+    """Keep a load's rejects under the portfolio's filter and expressions. With None, its own rejects stand again."""
+    for table in ("screenings", "screened_rejects"):
+        store.execute(f"delete from {table} where load_id = {load_id}")
+    if rejects:
+        count = store.value(f"insert into screened_rejects select {load_id}, * from {rejects}")
+        store.insert("screenings", load_id=load_id, rows_rejected=count)
+
+
 def first_rejects(store: Database, path: str, load_id: int | None) -> list[tuple[int, str | None, str | None, str]]:
     """Return the line, column, value and reason of the first reject of each kind."""
     return store.rows(
-        "select min(line) as first_line, column_name, min_by(value, line), reason from rejects"
+        "select min(line) as first_line, column_name, min_by(value, line), reason from all_rejects"
         " where load_id = $load_id or ($load_id is null and load_id is null and path = $path)"
         " group by column_name, reason order by first_line limit 3",
         load_id=load_id,
@@ -143,15 +159,13 @@ def first_rejects(store: Database, path: str, load_id: int | None) -> list[tuple
     )
 
 
-def first_repeat(store: Database, load: Load, field: Field) -> tuple[str, int, int, int] | None:
-    """Return the first value that a field has twice, its two lines, and how many rows repeat any value."""
-    column, rows = load.reading.stored[field], rows_table(load.load_id)
-    if not store.value(f"select count(*) - count(distinct {column}) from {rows} where fault is null"):
+def first_repeat(store: Database, ids: str) -> tuple[str, int, int, int] | None:
+    """Return the first claim_id that a relation has twice, its two lines, and how many rows repeat any."""
+    if not store.value(f"select count(*) - count(distinct claim_id) from {ids}"):
         return None
     [repeat] = store.rows(
-        f"""select value, lines[1], lines[2], sum(repeats) over () from (
-            select {column} as value, min({line_sql(rows, load.first_line)}, 2) as lines, count(*) - 1 as repeats
-            from {rows} as stored where fault is null group by value having repeats > 0
+        f"""select claim_id, lines[1], lines[2], sum(repeats) over () from (
+            select claim_id, min(line, 2) as lines, count(*) - 1 as repeats from {ids} group by 1 having repeats > 0
         ) order by lines[2] limit 1"""
     )
     return cast(tuple[str, int, int, int], repeat)

@@ -14,6 +14,7 @@ from . import cache
 from .atomic import replacing
 from .catalogue import SHARED, TABLES, VIEWS
 from .database import RESULTS
+from .lookups import published_lookups
 from .store import Store
 from .threads import side_by_side
 from .version import code_version
@@ -25,6 +26,7 @@ _SOURCES = {
     "loads": f"(select * exclude (in_force) from {statement('results/load_history')} order by load_id)",
     "run_loads": "(select run_id, year, load_id, path from run_loads join runs using (run_id) order by all)",
 }
+_WITH_CLAIMS = ("loads", "relativities", "reconciliation", "year_factors")
 # Each edition in force, with the one for the year before.
 PAIRS = f"""select old.run_id as previous_run_id, new.run_id, new.year from {Store.runs} as old
     join {Store.runs} as new on old.year + 1 = new.year where old.in_force and new.in_force"""
@@ -40,11 +42,13 @@ def publish(store: Store) -> None:
     runs = ", ".join(str(run_id) for (run_id,) in store.rows(f"select run_id from {store.runs} where in_force"))
     in_force = f"run_id in ({runs or 'null'})"
     is_large = store.value("select count(*) from history.rate_table") >= cache.LARGE_ROWS
+    sources, lookups = _sources(store), published_lookups(store)
+    layout = [factors, sources]
     with replacing(target) as draft:
         # Large rate tables are not written again, where the file is still to the byte what this code published.
         if is_large and target.is_file():
             shutil.copyfile(target, draft)
-            if not store.cache.has(_receipt(draft, factors)):
+            if not store.cache.has(_receipt(draft, layout)):
                 draft.unlink()
         is_new = not draft.exists()
         # Clients older than this DuckDB cannot open what it writes by default.
@@ -53,21 +57,38 @@ def publish(store: Store) -> None:
             with store.without_packing_rates():
                 store.execute("create schema if not exists draft.history")
                 rates = partial(_copy_rates, store, factors, is_new=is_new)
-                side_by_side(store, [rates, partial(_copy_tables, store, in_force, is_new)], at_once=1 + is_large)
+                side_by_side(
+                    store, [rates, partial(_copy_tables, store, sources, in_force, is_new)], at_once=1 + is_large
+                )
+                store.execute("create schema if not exists draft.lookups")
+                for name, query in lookups.items():
+                    store.execute(f"create or replace table draft.lookups.{name} as {query}")
                 _add_views(store, in_force)
                 store.execute("checkpoint draft")
         finally:
             store.execute("detach draft")
         if is_large:
-            store.cache.table(_receipt(draft, factors), lambda: "select true as is_published")
+            store.cache.table(_receipt(draft, layout), lambda: "select true as is_published")
         # Someone opened the old file for writing and died. Their log would make the new file unopenable.
         target.with_name(f"{RESULTS}.wal").unlink(missing_ok=True)
 
 
-def _receipt(file: Path, factors: list[str]) -> str:
+def _sources(store: Store) -> dict[str, str]:
+    """Return the relations that are published in place of the store's own tables."""
+    counted = {name: _SOURCES.get(name, f"history.{name}") for name in _WITH_CLAIMS}
+    return _SOURCES | {name: with_whole_claims(store, rows) for name, rows in counted.items()}
+
+
+def with_whole_claims(store: Store, rows: str) -> str:
+    """Return a relation with its claims as whole numbers, unless one of them is a fraction."""
+    is_whole = store.value(f"select coalesce(bool_and(claims % 1 = 0), true) from {rows}")
+    return f"(select * replace (claims::bigint as claims) from {rows})" if is_whole else rows
+
+
+def _receipt(file: Path, layout: object) -> str:
     """Return a name for the file's content. Its size and time would not show a fault of the disk."""
     with file.open("rb") as content:
-        return cache.Cache.key("digest", hashlib.file_digest(content, "sha256").hexdigest(), factors, code_version())
+        return cache.Cache.key("digest", hashlib.file_digest(content, "sha256").hexdigest(), layout, code_version())
 
 
 def _copy_rates(store: Store, factors: list[str], *, is_new: bool) -> None:
@@ -81,12 +102,12 @@ def _copy_rates(store: Store, factors: list[str], *, is_new: bool) -> None:
         store.execute(f"insert into draft.history.rate_table {rows} where run_id > {last}")
 
 
-def _copy_tables(store: Store, in_force: str, is_new: bool) -> None:
+def _copy_tables(store: Store, sources: dict[str, str], in_force: str, is_new: bool) -> None:
     current = _CURRENT | {"loads": f"load_id in (select load_id from run_loads where {in_force})"}
     with store.transaction():
         for schema, name in product(("history", "main"), (name for name in TABLES if name != "rate_table")):
             chosen = current.get(name, in_force) if schema == "main" else "true"
-            table, rows = f"draft.{schema}.{name}", f"from {_SOURCES.get(name, f'history.{name}')} where {chosen}"
+            table, rows = f"draft.{schema}.{name}", f"from {sources.get(name, f'history.{name}')} where {chosen}"
             if is_new:
                 store.execute(f"create table {table} as {rows}")
                 _comment(store, "table", table, TABLES[name])

@@ -9,8 +9,9 @@ from datetime import datetime
 
 import duckdb
 
-from ..portfolio.errors import Notice
-from ..portfolio.reading import Field, fields_of_factors
+from ..portfolio.columns import Field
+from ..portfolio.notices import Notice
+from ..portfolio.reading import fields_of_factors
 from ..portfolio.settings import Portfolio
 from ..sql import table_of
 from .database import Database, WarehouseFile, now
@@ -57,8 +58,14 @@ def update_run(store: Database, run_id: int, **values: object) -> None:
 def record_inputs(store: WarehouseFile, run_id: int, portfolio: Portfolio, loads: Sequence[Load], year: int) -> None:
     with store.transaction():
         record_loads(store, run_id, loads)
+        record_settings(store, run_id, portfolio)
         previous, fingerprint = limiting_edition(store, portfolio, year), _fingerprint(store, portfolio, loads, year)
         update_run(store, run_id, year=year, fingerprint=fingerprint, previous_run_id=previous)
+
+
+def record_settings(store: Database, run_id: int, portfolio: Portfolio) -> None:
+    """Record them again, now that they name the lookups' tables."""
+    update_run(store, run_id, settings=json.dumps(portfolio.recorded()))
 
 
 def is_up_to_date(store: WarehouseFile, portfolio: Portfolio, loads: Sequence[Load], year: int) -> bool:
@@ -83,7 +90,9 @@ def rated_fields(store: WarehouseFile) -> set[Field]:
     in_force = f"select run_id from {store.runs} where in_force"
     steps = f"select step_run_id from history.limit_steps where run_id in ({in_force})"
     found = store.rows(f"select distinct settings from runs where run_id in ({in_force}) or run_id in ({steps})")
-    return {each for (text,) in found for each in fields_of_factors(Portfolio.model_validate(json.loads(text)))}
+    return {
+        each for (text,) in found for each in fields_of_factors(Portfolio.model_validate(json.loads(text))).values()
+    }
 
 
 def limiting_edition(store: WarehouseFile, portfolio: Portfolio, year: int) -> int | None:

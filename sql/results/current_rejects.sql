@@ -26,7 +26,7 @@ select
     rejects.value,
     rejects.reason,
     rejects.load_id
-from rejects
+from all_rejects as rejects
 left join latest_loads on rejects.load_id = latest_loads.load_id
 where rejects.load_id is null or latest_loads.path not in (select refused.path from refused)
 order by file, rejects.line

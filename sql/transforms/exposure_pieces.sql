@@ -1,12 +1,12 @@
 -- One row per exposure row and year in which some of it is earned, and one more for what lies after the valuation
--- date. `row_count` is 1 on a row's first piece alone, so that rows add up as exposure does.
+-- date. `row_count` is on a row's first piece alone, so that rows add up as exposure does.
 with periods as not materialized (
     select
         *,
         coalesce(coalesce(start_date, make_date(year, 1, 1)) < $count_until::date, true) as has_begun,
         case
             when end_date > $earn_until::date and end_date > start_date
-                then ($earn_until::date - start_date) / (end_date - start_date)
+                then share_run(start_date, greatest($earn_until::date, start_date), end_date)
             else 1
         end as earned_share,
         least(end_date, $spread_until::date) as spread_end
@@ -27,7 +27,7 @@ pieces as (
         *,
         year as piece_year,
         true as is_earned,
-        1 as row_count,
+        true as is_first,
         earned_share as share
     from periods
     where has_begun and not ($is_split and spread_end > start_date)
@@ -37,10 +37,11 @@ pieces as (
         * exclude (calendar_year),
         calendar_year as piece_year,
         true as is_earned,
-        (calendar_year = year)::integer as row_count,
-        earned_share
-        * (least(spread_end, make_date(calendar_year + 1, 1, 1)) - greatest(start_date, make_date(calendar_year, 1, 1)))
-        / (spread_end - start_date) as share
+        calendar_year = year as is_first,
+        earned_share * (
+            share_run(start_date, least(spread_end, make_date(calendar_year + 1, 1, 1)), spread_end)
+            - share_run(start_date, greatest(start_date, make_date(calendar_year, 1, 1)), spread_end)
+        ) as share
     from calendar_years
     union all
     -- Cover that has yet to run.
@@ -48,18 +49,22 @@ pieces as (
         *,
         year as piece_year,
         false as is_earned,
-        (not has_begun)::integer as row_count,
-        case when has_begun then (end_date - $earn_until::date) / (end_date - start_date) else 1 end as share
+        not has_begun as is_first,
+        case when has_begun then 1 - earned_share else 1 end as share
     from periods
     where $count_until is not null and (not has_begun or earned_share < 1)
 )
 
 select
+    line,
+    policy,
+    start_date,
+    end_date,
     factors,
     holder_key,
     piece_year as year,
     is_earned,
-    row_count,
+    row_count * is_first::integer as row_count,
     share * exposure as exposure,
     coalesce(share * premium::double, 0) as premium,
     coalesce(amount::double, 0) as cost

@@ -1,4 +1,5 @@
--- One row: the years and days that a load's rows span, and their totals. Days count from 1 January of the year 1.
+-- One row: the years and days that a load's rows span, their totals, and how many show some `signs`.
+-- Days count from 1 January of the year 1.
 select
     $load_id as load_id,
     min(stated_year) as first_stated,
@@ -10,6 +11,7 @@ select
     coalesce(max(end_date), make_date(max(stated_year), 12, 31)) - date '0001-01-01' + 1 as last_end,
     count(*) as row_count,
     coalesce(fsum(exposure), 0) as exposure,
-    coalesce(sum(claims), 0)::bigint as claims,
-    coalesce(sum(amount), 0) as amount
+    coalesce(sum(claims), 0) as claims,
+    coalesce(sum(amount), 0) as amount,
+    $signs as signs
 from $loaded

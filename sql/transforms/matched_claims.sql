@@ -1,5 +1,6 @@
 -- One row per claim and exposure row that it may join, or one row that is not matched if there is none. Where any
--- exposure row covers the claim's date and year, the others are no candidates.
+-- exposure row covers the claim's date and year, the others are no candidates. A claim that is dated by its month or
+-- year runs to `claim_until`, and prefers the row that covers most of that. It costs what that row's terms would pay.
 with joined as (
     select
         claims.load_id,
@@ -9,13 +10,17 @@ with joined as (
         linked_rows.holder_key,
         linked_rows.exposure,
         linked_rows.start_date,
+        linked_rows.deductible,
+        linked_rows.claim_limit,
+        greatest(
+            least(claims.claim_until + 1, linked_rows.end_date) - greatest(claims.claim_date, linked_rows.start_date), 0
+        ) as shared_days,
         case
             when $is_split
                 then greatest(linked_rows.year, least(year(claims.claim_date), year(linked_rows.end_date - 1)))
             else linked_rows.year
         end::integer as year,
-        coalesce(claims.claim_date >= linked_rows.start_date and claims.claim_date < linked_rows.end_date, true)
-            as is_covered,
+        shared_days > 0 or claims.claim_date is null or linked_rows.end_date is null as is_covered,
         coalesce($is_split or claims.year = linked_rows.year, true) as is_same_year
     from $exposure as linked_rows
     inner join $claims as claims
@@ -48,9 +53,15 @@ select
     claims.line,
     claims.link,
     claims.claim_date,
+    claims.claim_until,
     claims.year as claim_year,
     claims.claims,
-    claims.amount,
+    case
+        when $has_terms and candidates.line is not null
+            then least(greatest(claims.amount - coalesce(candidates.deductible, 0), 0), candidates.claim_limit)
+        else claims.amount
+    end as amount,
+    claims.amount as ground_up,
     candidates.factors,
     coalesce(candidates.holder_key, 0) as holder_key,
     candidates.year,
@@ -60,7 +71,8 @@ select
     false as is_ambiguous,
     candidates.line is not null as is_matched,
     coalesce(candidates.is_contested, false) as is_contested,
-    if(candidates.is_contested, [candidates.misfit, -candidates.exposure], null) as preference,
+    if(candidates.is_contested, [candidates.misfit, -candidates.shared_days, -candidates.exposure], null)
+        as preference,
     if(candidates.is_contested, candidates.policy, null) as contesting_policy
 from $claims as claims
 left join candidates on claims.load_id = candidates.load_id and claims.line = candidates.line

@@ -26,6 +26,8 @@ select
     line,
     link,
     case
+        when (link, day) in (select (near.link, near.day) from near) and day is not null
+            then 'its date is its policy''s end, which is covered only if end_inclusive = true'
         when link in (select near.link from near)
             then 'its policy has no ' || if($join_by = 'date', 'cover on its date', 'exposure row in its year')
         when unpadded in (select near.unpadded from near)

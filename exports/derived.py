@@ -1,0 +1,83 @@
+"""What an export holds of an edition's lookups and derived columns.
+
+Another system cannot run DuckDB's expressions. So it supplies each derived column itself, and is given the lookups.
+"""
+
+from dataclasses import dataclass, replace
+
+from ..portfolio.columns import Field, Origin, folded, lineage
+from ..portfolio.settings import Engine
+from ..rating.derived import lookup_rows
+from ..tariff.features import Feature
+from ..tariff.value import Tariff
+from ..warehouse.database import WarehouseFile
+
+
+@dataclass(frozen=True)
+class ExportedLookup:
+    origin: Origin
+    files: list[str]
+    columns: list[str]
+    """The match columns, and then those that it gives."""
+    query: str
+    """It gives them all as text, as `column_0` and so on."""
+
+    def gives(self, field: Field) -> bool:
+        return field.origin == self.origin and folded(field.column) in map(folded, self.columns)
+
+
+def exported_lookups(results: WarehouseFile, engine: Engine, tariff: Tariff) -> list[ExportedLookup]:
+    """Return the lookups that a tariff's factors come from, each after those that it matches on."""
+    given: dict[tuple[Origin, str], dict[str, Field]] = {}
+    for each in lineage(feature.field for feature in tariff.inputs.values()):
+        if each.origin.lookup:
+            given.setdefault((each.origin, each.origin.lookup.name), {}).setdefault(folded(each.column), each)
+    found = []
+    for (origin, _), fields in given.items():
+        lookup = origin.lookup
+        assert lookup
+        values = [lookup.texts.get(name) or rf"regexp_replace({lookup.inputs[name]}::text, '\.0$', '')" for name in fields]
+        columns = ", ".join(f"{each} as column_{place}" for place, each in enumerate([*lookup.keys, *values]))
+        names = [each.column for each in [*origin.inputs, *fields.values()]]
+        query = f"select {columns} from {lookup_rows(results, engine, lookup)} order by all"
+        found.append(ExportedLookup(origin, [*lookup.files], names, query))
+    return found
+
+
+def expressions(tariff: Tariff) -> list[tuple[str, str]]:
+    """Return each derived column that the tariff's factors come from, with its expression, in the order of their use."""
+    names = {each.origin: each.column for each in as_exported(tariff).inputs.values()}
+    fields = lineage(feature.field for feature in tariff.inputs.values())
+    found = {(names.get(f.origin, f.column), f.origin.expression.text): 1 for f in fields if f.origin.expression}
+    return [*found]
+
+
+def supplied_columns(field: Field) -> list[str]:
+    """Return the columns that a table must have for a field: its own, or those that its lookup matches on."""
+    if not field.origin.lookup:
+        return [field.column]
+    return [column for each in field.origin.inputs for column in supplied_columns(each)]
+
+
+def is_joined(feature: Feature, tariff: Tariff) -> bool:
+    """Return whether a feature is looked up by columns that the table must have. Any other is a column of the table."""
+    required = {folded(column) for each in tariff.features for column in supplied_columns(each.field)}
+    return bool(feature.origin.lookup) and required >= set(map(folded, supplied_columns(feature.field)))
+
+
+def as_exported(tariff: Tariff) -> Tariff:
+    """Return the tariff with a column of its own for each retired feature whose column now has another meaning."""
+    meanings = {folded(each.column): each.origin for each in lineage(each.field for each in tariff.features)}
+
+    def exported(feature: Feature) -> Feature:
+        if is_joined(feature, tariff) or meanings.setdefault(folded(feature.column), feature.origin) == feature.origin:
+            return feature
+        return replace(feature, column=feature.name)
+
+    def step(each: Tariff) -> Tariff:
+        features = tuple(map(exported, each.features))
+        return replace(
+            each, features=features, limit=each.limit and replace(each.limit, earlier=step(each.limit.earlier))
+        )
+
+    return step(tariff)

@@ -1,0 +1,42 @@
+"""The rules that a row must meet, whether its values are the file's own or derived from them."""
+
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any, NamedTuple
+
+from ..portfolio.columns import Field
+from ..portfolio.reading import Roles
+from ..portfolio.wording import quoted
+from .values import Rule, rules_for
+
+_MAY_BE_EMPTY = ("end", "cancelled", "valued")
+
+
+class Check(NamedTuple):
+    column: str | None
+    value: str
+    """SQL for the text to show."""
+    rule: Rule
+    fields: tuple[Field, ...] = ()
+    """Those that it reads."""
+
+
+def checks_of(
+    roles: Roles, options: Mapping[str, Any], value: Callable[[Field], str], text: Callable[[Field], str]
+) -> Iterator[Check]:
+    """Give the checks in the order that they are tried. `value` and `text` give SQL for a field, typed and as written."""
+    required = {each for setting, own in roles.items() if setting not in _MAY_BE_EMPTY for each in own}
+    for each in sorted({each for own in roles.values() for each in own}):
+        unknown = options.get("unknown", {}).get(each.column, [])
+        is_signed = each.kind == "exposure" and bool(options.get("is_signed"))
+        rules = rules_for(each.kind, text(each), value(each), unknown, is_signed, may_be_empty=each not in required)
+        if each in (*roles.get("deductible", []), *roles.get("limit", [])):
+            rules.append(Rule(f"{value(each)} < 0", "is negative"))
+        yield from (Check(each.column, text(each), rule, (each,)) for rule in rules)
+    for setting in ("policy", "match", "id"):
+        if keys := roles.get(setting):
+            all_empty = " and ".join(f"{value(key)} = ''" for key in keys)
+            yield Check(keys[0].column, "''", Rule(all_empty, "is empty"), tuple(keys))
+    for start, end in zip(roles.get("start", []), roles.get("end", []), strict=False):
+        # Where the end is the last day of cover, one on the eve of the start is a cover of no days.
+        is_before = f"{value(end)} < {value(start)} - {int(bool(options.get('end_inclusive')))}"
+        yield Check(end.column, text(end), Rule(is_before, f"is before {quoted(start.column)}"), (start, end))

@@ -1,0 +1,66 @@
+"""The columns that expressions read. Each is stored with the type that most of its values have.
+
+Beside it goes `_odd`: the text of a value that has not that type, or that the type would not give back, such as 007.
+So an expression can still read the column as text, and a row is rejected only if it needs a value that it lacks.
+"""
+
+import duckdb
+
+from ..portfolio.notices import Notice
+from ..portfolio.wording import quoted
+from .dates import DateStyle, date_sql
+from .numbers import NumberStyle
+from .values import Style, is_absent, trimmed, value_sql
+
+_FAR_OFF = "between date '2040-01-01' and date '2068-12-31'"
+
+
+def input_sql(text: str, style: Style, is_number: str) -> str:
+    if isinstance(style, DateStyle):
+        return date_sql(text, style)
+    return value_sql("number", text, style, is_number) if style else f"nullif({trimmed(text)}, '')"
+
+
+def odd_sql(text: str, style: Style, value: str) -> str:
+    if style is None:
+        return "null::text"
+    loses = f"strlen({text}) > 10"
+    if isinstance(style, NumberStyle):
+        is_odd = f"strlen({text}) > 15 or ({text} >= '00' and {text} < '0:') or {text} > ':' or suffix({text}, '+') or suffix({text}, '%')"
+        loses = rf"case when {is_odd} then regexp_full_match({text}, '0\d.*|\d{{16,}}|[<>].*|.*[+%]') end"
+    return f"case when {value} is null then nullif({trimmed(text)}, '') when {loses} then {trimmed(text)} end"
+
+
+def is_unreadable(value: str, odd: str) -> str:
+    """Return SQL for whether an input has a value that is not of its type."""
+    return f"case when {value} is null and {odd} is not null then not {is_absent(odd)} end"
+
+
+def types_of(connection: duckdb.DuckDBPyConnection, rows: str, value: str, style: Style) -> list[str]:
+    """Return the SQL types that an expression may take an input as, the likeliest first."""
+    if not isinstance(style, NumberStyle):
+        [(is_empty,)] = connection.execute(f"select count({value}) = 0 from {rows}").fetchall()
+        return ["date", "text"] if style else ["empty" if is_empty else "text"]
+    [(is_whole, largest, is_code)] = connection.execute(
+        f"select coalesce(bool_and({value} = trunc({value})), true), coalesce(max(abs({value})), 0),"
+        rf" bool_or(regexp_full_match({value}_odd, '0\d+|\d{{16,}}')) from {rows}"
+    ).fetchall()
+    whole = ["bigint"] * (is_whole and largest < 1e15) + ["integer"] * (is_whole and largest < 2**31)
+    numbers = [*whole, "double"]
+    return [*(["text", *numbers] if is_code else [*numbers, "text"]), "date"]
+
+
+def on_short_years(
+    connection: duckdb.DuckDBPyConnection, rows: str, value: str, style: Style, file: str, column: str
+) -> list[Notice]:
+    """Give notice of a date of birth in 1955 that is written 55, and so is read as 2055."""
+    if not (isinstance(style, DateStyle) and style.has_short_years):
+        return []
+    [(count, latest)] = connection.execute(
+        f"select count(*), max({value}) from {rows} where {value} {_FAR_OFF}"
+    ).fetchall()
+    message = (
+        f"{file}: {quoted(column)} has two-digit years, which run from 1969 to 2068, so {count:,} of its dates are read"
+        f" as late as {latest and latest.year}. Export them in full, or take 100 years off in a derived column."
+    )
+    return [Notice("implausible_dates", message)] * bool(count)

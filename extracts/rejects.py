@@ -1,0 +1,52 @@
+"""The notices on a load's rejects. They are published, so a reject's value stays in the store."""
+
+from collections.abc import Iterator
+
+from ..portfolio.notices import Notice
+from ..portfolio.wording import counted, quoted
+from ..warehouse.database import Database
+from ..warehouse.loads import Load
+
+_PATTERN_ROWS = 5
+"""So many rows that fail in one way are a kind of row, and no slips of the hand."""
+
+
+def on_rejects(store: Database, load: Load) -> Iterator[Notice]:
+    if not load.rows_rejected:
+        return
+    kinds = store.records(
+        "select column_name, split_part(reason, ':', 1) as cause, min(line) as line, count(*) as count,"
+        " max(alike) as alike from (select *, count(*) over (partition by column_name, reason, regexp_replace(value,"
+        f" '[0-9]+', '0', 'g')) as alike from all_rejects where load_id = {load.load_id}) group by all order by line"
+    )
+    for kind in kinds:
+        kind.text = f"{quoted(kind.column_name) if kind.column_name else 'the row'} {kind.cause}"
+    yield Notice(
+        "rejected_rows",
+        f"{load.path}: rejected {load.rows_rejected:,} of {counted(load.rows_read, 'row')}. On {load.line_unit}"
+        f" {kinds[0].line:,}, {kinds[0].text}. `ratewright loads --rejects` lists them.",
+    )
+    for kind in kinds:
+        advice = advice_on(load, kind.column_name, kind.cause)
+        if kind.alike >= _PATTERN_ROWS or (advice and kind.cause == "is negative"):
+            advice = advice or f"Correct them, or leave them out with where in [{load.source}]."
+            yield Notice(
+                "rejected_pattern", f"{load.place(kind.line)}: {kind.text}, on {counted(kind.count, 'row')}. {advice}"
+            )
+
+
+def advice_on(load: Load, column: str | None, reason: str) -> str | None:
+    """Return a sentence that names the setting under which such rows would be read, if there is one."""
+
+    def is_for(*settings: str) -> bool:
+        return any(column in load.reading.columns.get(setting, []) for setting in settings)
+
+    if reason == "is negative" and not is_for("claim_count", "deductible", "limit"):
+        return 'If such rows reverse earlier ones, set rows = "transactions" in [exposure].'
+    if reason.startswith("is before") and not load.reading.options.get("end_inclusive"):
+        return "If the end is the last day of cover, and such rows were never in force, set end_inclusive = true."
+    if reason == "is empty" and is_for("claim_count", "claim_amount"):
+        return "If an empty value there means no claims, set empty_is_zero = true in [exposure]."
+    if reason == "is not a number" and is_for("bands"):
+        return "If that stands for a value that is not known, list it in the factor's unknown."
+    return None

@@ -1,0 +1,56 @@
+"""Notices, and how much each kind matters. Programs and `checks.accept` depend on the codes."""
+
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass
+
+from .errors import DataError
+from .wording import counted, quoted
+
+_CODES = {
+    # The input is probably misread.
+    "suspect": """
+        cancellation_column cancelled_twice date_like_levels disjoint_levels end_inclusive exponent_ids implausible_dates
+        mixed_currencies missing_year offset_rows payment_rows rejected_pattern repeated_policies repeated_rows
+        reserve_column reused_claim_ids sentinel_values sheet_left_out stated_total status_column unbalanced_offsets
+        valuation_rows where_undecided year_basis year_jump zero_limit
+        """,
+    # It needs judgement.
+    "review": """
+        ambiguous_claims claims_without_exposure cost_without_claims dispersion draft duplicate_file empty_file encoding
+        date_order decimal_mark excluded_years fitted_trend floored_rate fractional_counts fully_earned immature_year
+        large_exposure limit_approximate limit_skipped limit_unbalanced limited_rates missing_premium
+        moved_file no_claims not_converged open_bounds outside_cover overlapping_periods partial_tariff
+        rejected_rows retired_column retired_load short_rate similar_claims stale_experience thin_levels to_settle
+        unmatched_claims unmatched_lookup unnamed_file unseen_level unused_setting
+        """,
+    "routine": """
+        above_header after_valuation anova_few_levels anova_no_difference anova_skipped anova_thin_levels
+        bonus_malus_flat bonus_malus_skipped buhlmann_straub_no_difference buhlmann_straub_skipped empty_lines
+        factor_not_fitted large_losses no_effect hierarchy_missing_level hierarchy_skipped merged_levels new_policies
+        nil_claims normal_normal_skipped not_data open_ends outside_window poisson_gamma_no_difference replaced_claims
+        replaced_exposure revalued_claims sheet split_table total_rows updates_skipped
+        """,
+}
+SEVERITIES = {code: severity for severity, codes in _CODES.items() for code in codes.split()}
+
+
+@dataclass(frozen=True)
+class Notice:
+    """Something that did not stop the run, and that the actuary should know."""
+
+    code: str
+    message: str
+
+    @property
+    def severity(self) -> str:
+        """suspect, review or routine."""
+        return SEVERITIES.get(self.code, "review")
+
+
+def stop_if_suspect(notices: Iterable[Notice], accepted: Collection[str]) -> None:
+    """Raise an error for the suspect notices that are not accepted, as `checks.strict` asks."""
+    if found := [each for each in dict.fromkeys(notices) if each.severity == "suspect" and each.code not in accepted]:
+        codes = ", ".join(map(quoted, dict.fromkeys([*accepted, *(each.code for each in found)])))
+        lines = [f"{each.message} [{each.code}]" for each in found]
+        lines.append(f"checks.strict stops on {counted(len(found), 'suspect notice')}, so nothing was published.")
+        raise DataError("\n".join([*lines, f"If the input is read rightly, set accept = [{codes}] in [checks]."]))

@@ -1,0 +1,27 @@
+-- One row: how many claims share their policy and date with an earlier one, and how many would by chance. Identical
+-- rows count only where many policies have them, since one event may well give several claims of one amount.
+with days as (
+    select
+        holder,
+        claim_date,
+        count(*) as claims,
+        min(cost) <> max(cost) as differ,
+        max((load_id, line)) as last_row
+    from $losses
+    where is_matched and claim_date = claim_until
+    group by holder, claim_date
+),
+
+policy_years as (
+    select sum(claims) as claims
+    from days
+    group by holder, year(claim_date)
+)
+
+select
+    coalesce(sum(claims), 0) as claims,
+    coalesce(if(count(*) filter (where claims > 1) >= 5, sum(claims - 1), sum(claims - 1) filter (where differ)), 0)
+        as repeats,
+    (select coalesce(sum(own.claims - 365 * (1 - pow(364 / 365, own.claims))), 0) from policy_years as own) as by_chance,
+    min(last_row) filter (where claims > 1) as first_repeat
+from days
