@@ -23,6 +23,13 @@ measures.Measures.histories = None
 sys.argv = ["ratewright", "reprice", "--untracked"]
 main()
 """
+DERIVED = """where = "usage <> 'usage7' or age > 19"
+
+[exposure.columns]
+next_age = "age + 1"
+years = "least(exposure * 365, 365) / 365"
+
+[claims]"""
 Race = tuple[str, Job, Job, str]
 
 
@@ -35,24 +42,29 @@ def write_book(folder: Path, *arguments: object) -> None:
     subprocess.run([sys.executable, HERE / "national_book.py", folder, *map(str, arguments)], check=True)
 
 
+def write_raw(folder: Path, name: str) -> None:
+    subprocess.run([sys.executable, HERE / "raw_books.py", folder, name], check=True)
+
+
 def races(folder: Path) -> Iterator[Race]:
     warehouse, settings = folder / "warehouse", (folder / "portfolio.toml").read_text()
 
     def start_afresh() -> None:
         shutil.rmtree(warehouse, ignore_errors=True)
 
+    def write_other(settings: str) -> None:
+        (folder / "other.toml").write_text(settings)
+
     def start_from(name: str, settings: str) -> None:
         if not (folder / name).exists():
-            (folder / "other.toml").write_text(settings)
+            write_other(settings)
             measure([*REPRICE, "-p", "other.toml", "--warehouse", name], folder)
         start_afresh()
         shutil.copytree(folder / name, warehouse)
 
     def after(name: str, before: str, now: str) -> Job:
         """Return a reprice under some settings, of a warehouse that was priced under others."""
-        return Job(
-            [*REPRICE, "-p", "other.toml"], lambda: (start_from(name, before), (folder / "other.toml").write_text(now))
-        )
+        return Job([*REPRICE, "-p", "other.toml"], lambda: (start_from(name, before), write_other(now)))
 
     def first_years(count: int) -> str:
         files = {
@@ -81,6 +93,14 @@ def races(folder: Path) -> Iterator[Race]:
     yield "query", Job([RATEWRIGHT, "query", "from base_rates"], quote.prepare), importing, "3"
     yield "help", Job([RATEWRIGHT, "--help"]), importing, "3"
     yield "bonus-malus", first, Job(python(WITHOUT_BONUS_MALUS), start_afresh), "1.25"
+
+    derived = settings.replace("[claims]", DERIVED).replace('column = "age"', 'column = "next_age"')
+    derived = derived.replace('exposure = "exposure"', 'exposure = "years"')
+    yield "derived", Job([*REPRICE, "-p", "other.toml"], lambda: (start_afresh(), write_other(derived))), first, "1.15"
+    for name in ("transactions", "dated-transactions", "one-policy"):
+        command = [*REPRICE, "-p", f"{name}/portfolio.toml", "--warehouse", "warehouse"]
+        raw = Job(command, lambda name=name: (write_raw(folder, name), start_afresh()))
+        yield name, raw, first, "not quadratic" if name == "one-policy" else "twice the time a row, under 2 GB"
 
     ingest = [RATEWRIGHT, "ingest", "--untracked"]
     european = Job(

@@ -36,7 +36,9 @@ def exported_lookups(results: WarehouseFile, engine: Engine, tariff: Tariff) -> 
     for (origin, _), fields in given.items():
         lookup = origin.lookup
         assert lookup
-        values = [lookup.texts.get(name) or rf"regexp_replace({lookup.inputs[name]}::text, '\.0$', '')" for name in fields]
+        values = [
+            lookup.texts.get(name) or rf"regexp_replace({lookup.inputs[name]}::text, '\.0$', '')" for name in fields
+        ]
         columns = ", ".join(f"{each} as column_{place}" for place, each in enumerate([*lookup.keys, *values]))
         names = [each.column for each in [*origin.inputs, *fields.values()]]
         query = f"select {columns} from {lookup_rows(results, engine, lookup)} order by all"

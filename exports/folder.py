@@ -6,14 +6,14 @@ from pathlib import Path
 
 from ..extracts.files import sha256
 from ..portfolio.errors import SettingsError
+from ..portfolio.settings import Engine
 from ..rating.edition import Edition
+from ..rating.tariffs import read_tariff
 from ..sql import identifier, literal
 from ..warehouse.atomic import replacing_folder
 from ..warehouse.database import Database, WarehouseFile
-from .derived import exported_lookups
-from ..portfolio.settings import Engine
-from ..rating.tariffs import read_tariff
 from .contents import identity, queries
+from .derived import exported_lookups
 
 MANIFEST = "manifest.json"
 _RISKY = r"^([\s\p{Z}]*[=+@＝＋＠－-]|[\t\r\n'])"

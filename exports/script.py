@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 from ..portfolio.levels import MISSING, as_exponent, written_out
+from ..portfolio.settings import Engine
 from ..portfolio.wording import listing, printable
 from ..rating.edition import Edition
 from ..rating.tariffs import read_rates
@@ -15,9 +16,8 @@ from ..tariff.value import Tariff
 from ..warehouse.atomic import replacing
 from ..warehouse.database import WarehouseFile
 from .contents import identity, level_rows
-from .view import DOUBLE, TEXT, optional_columns, required_columns, view
 from .derived import ExportedLookup, as_exported, exported_lookups, expressions
-from ..portfolio.settings import Engine
+from .view import DOUBLE, TEXT, optional_columns, required_columns, view
 
 VIEW = "rated_policies"
 

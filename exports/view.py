@@ -6,12 +6,12 @@ from string import ascii_uppercase
 
 from ..extracts.values import NOT_AVAILABLE, UNKNOWN
 from ..portfolio.columns import Field, folded
-from .derived import ExportedLookup, is_joined, supplied_columns
 from ..sql import identifier, literal
 from ..tariff import formula
 from ..tariff.features import Feature
 from ..tariff.text import Expression, InSql, band_sql
 from ..tariff.value import Tariff, Term
+from .derived import ExportedLookup, is_joined, supplied_columns
 
 TEXT, DOUBLE = "varchar(1000)", "double precision"
 _NO_VALUE = ("", *NOT_AVAILABLE, *UNKNOWN, *(f".{letter}" for letter in ascii_uppercase + "_"))

@@ -6,16 +6,16 @@ import xlsxwriter
 from xlsxwriter.exceptions import FileCreateError
 
 from ..portfolio.notices import Notice
+from ..portfolio.settings import Engine
+from ..portfolio.wording import listing
 from ..rating.edition import Edition
 from ..rating.tariffs import read_rates
+from ..tariff.value import Tariff
 from ..warehouse.atomic import replacing
 from ..warehouse.database import WarehouseFile
 from .calculator import add_calculator
 from .contents import identity, queries
 from .derived import exported_lookups, expressions
-from ..portfolio.settings import Engine
-from ..portfolio.wording import listing
-from ..tariff.value import Tariff
 from .sheets import Sheets
 
 SHEET_ROWS = 1_048_575

@@ -175,6 +175,14 @@ class DateSurvey:
         return self._seen[index, whole]
 
     def _look(self, index: int, *, whole: bool) -> _Evidence:
+        values = f"(select c{index} as value from {self._table.relation if whole else self._table.head})"
+        quick = {"iso": r"\d{4}-\d\d-\d\d", "absent": ABSENT, "other": r"-?\d{1,4}|-?\d{1,3}[.,]\d+|\D*\d?\D*"}
+        cases = " ".join(
+            f"when regexp_full_match(value, {literal(each)}) then '{name}'" for name, each in quick.items()
+        )
+        query = f"select case {cases} end, count(*) from {values} where value <> '' group by 1"
+        if None not in (counts := dict(self._connection.execute(query).fetchall())):
+            return _Evidence(Counter(counts), {})  # The full patterns take longer to compile than a file takes to read.
         form = " ".join(
             f"when regexp_full_match(value, {literal(pattern)}) then '{name}'" for name, pattern in _FORMS.items()
         )
@@ -183,7 +191,7 @@ class DateSurvey:
         found = self._connection.execute(
             f"""select case {form} else 'other' end, {parts}, min(value), max(value), sum(rows)::bigint from (
                 select value, count(*) as rows
-                from (select c{index} as value from {self._table.relation if whole else self._table.head})
+                from {values}
                 where trim(value) <> '' group by value
             ) group by all order by all"""
         ).fetchall()

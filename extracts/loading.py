@@ -99,8 +99,7 @@ def _store(
         found = validate(store.connection, table, reading, into=rows)
         unread = survey_unread(store.connection, table, reading)
         notices = [*found.notices, *unread.notices, *_check_not_empty(table, reading, found.rows_read)]
-        told = {"types": found.types, "currencies": unread.currencies, "date_origin": table.date_origin}
-        reading = replace(reading, found={key: each for key, each in told.items() if each})
+        reading = replace(reading, found=found.found | {"currencies": unread.currencies})
         load = Load(
             load_id, table.name, digest, reading, table.first_line, table.unit,
             found.rows_read, found.rows_rejected, tuple(notices), found.currency,
@@ -163,7 +162,9 @@ def check_ids_are_unique(store: Store, load: Load, columns: Sequence[str], ids: 
 
 def _check_columns(table: Table, reading: Reading) -> None:
     for name in sorted(each for each in reading.wanted if not table.has(each)):
-        raise DataError(f"{table.lacks(name)}\nIf it has another header in some files, list that in [{reading.extract}.aliases].")
+        raise DataError(
+            f"{table.lacks(name)}\nIf it has another header in some files, list that in [{reading.extract}.aliases]."
+        )
     for name in filter(table.has, reading.options.get("looked_up", [])):
         raise DataError(
             f"{table.name} has a column {quoted(table.label(table.index(name)))}, and so has a lookup of"

@@ -81,7 +81,7 @@ def _load(
             f"(select * exclude (line, fault, fault_value), {place} as place from {rows} as stored where fault is null)"
         )
         notices.extend(found.notices)
-        types.append(found.types)
+        types.append(found.found.get("types", {}))
 
     for path in files:
         with watching(file := portfolio.folder / path, path) as check_unchanged:

@@ -16,6 +16,8 @@ from .values import ABSENT
 
 _CODE = re.compile(r"0\d\.\d+|\d\d\.(?:19|20)\d\d")
 """01.2024 is a month, and says nothing of decimals."""
+_PLAIN = re.compile(r"-?\d{1,5}|-?\d{7,}|-?(\d{1,3}|\d{5,})[.,]\d+")
+"""202303 and 2023.03 may be months."""
 _MIXED_SHARE = 0.05
 _ADVICE = 'Set decimal = "." or "," in the portfolio file'
 
@@ -59,7 +61,8 @@ class NumberSurvey:
         signs = tuple(sorted({shape.sign for shape in numbers if shape.sign}))
         marks = "(" + ("." if decimal == "," else ",")
         is_formatted = bool(signs) or any(re.search(rf"[{marks}]|\d['’\s]\d", shape.example) for shape in numbers)
-        return NumberStyle(decimal, signs, is_formatted), notices
+        has_labels = not all(_PLAIN.fullmatch(shape.example) for shape in shapes)
+        return NumberStyle(decimal, signs, is_formatted, has_labels), notices
 
     def is_numeric(self, index: int, share: float = 0.4, *, whole: bool = False) -> bool:
         """Return whether this share of the texts in its first rows, or in the `whole` file, are numbers."""

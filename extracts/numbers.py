@@ -20,6 +20,8 @@ class NumberStyle:
     """The spellings of its currency."""
     is_formatted: bool = False
     """With signs, brackets or thousands marks, as accounts are."""
+    has_labels: bool = False
+    """Whether it has more than plain numbers, such as 65+ or FY23. Looking for those is slow."""
 
 
 def unqualified(text: str) -> str:

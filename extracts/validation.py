@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cache
+from typing import Any
 
 import duckdb
 
@@ -33,8 +34,8 @@ class Validated:
     """SQL for a row per reject: line, column_name, value, reason."""
     notices: list[Notice]
     currency: str | None
-    types: dict[str, list[str]]
-    """For each column that an expression reads, the SQL types that it can have."""
+    found: dict[str, Any]
+    """What the file turned out to hold, as for `Reading.found`."""
 
 
 def validate(
@@ -83,7 +84,11 @@ def validate(
     for each, name in inputs.items():
         types[each.column] = types_of(connection, data, name, styles[each])
         notices += on_short_years(connection, data, name, styles[each], table.name, each.column)
-    return Validated(rows, rows - faults.get(None, 0), _rejects(table, into, checks), notices, styles.currency, types)
+    dates = {each.column: name for each, name in reading.stored.items() if each.kind == "date"}
+    runs_on = [column for column, name in dates.items() if _has(connection, into, f"{name}_until is not null")]
+    found = {"types": types, "runs_on": runs_on, "date_origin": table.date_origin}
+    rejects, told = _rejects(table, into, checks), {key: each for key, each in found.items() if each}
+    return Validated(rows, rows - faults.get(None, 0), rejects, notices, styles.currency, told)
 
 
 def _has(connection: duckdb.DuckDBPyConnection, rows: str, condition: str) -> bool:

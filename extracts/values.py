@@ -42,7 +42,8 @@ def is_absent(text: str, others: Sequence[str] = ()) -> str:
 
 def trimmed(text: str) -> str:
     slow = f"regexp_replace({text}, '^{SPACE}+|{SPACE}+$', '', 'g')"
-    return f"case when strlen({text}) = length({text}) and {text} >= '!' and not contains({text}, ' ') then {text} else {slow} end"
+    is_bare = f"{text} >= '!' and {text} < '~' and right({text}, 1) between '!' and '~'"
+    return f"case when {is_bare} then {text} else {slow} end"
 
 
 def value_sql(kind: Kind, text: str, style: Style, is_number: str = "false") -> str:
@@ -61,13 +62,13 @@ def value_sql(kind: Kind, text: str, style: Style, is_number: str = "false") -> 
     number = number_sql(text, style, target, dash_is_zero=dash_is_zero)
     if is_number != "false":
         number = f"case when {is_number} then try_cast({text} as {target}) else {number} end"
-    if kind == "number":
+    if kind == "number" and style.has_labels:
         return f"coalesce({number}, {qualified_sql(text, style)})"
     if kind not in ("year", "count"):
         return number
     if kind == "year":
         whole = f"case when {number} % 1 = 0 then try_cast({number} as integer) end"
-        number = f"coalesce({year_sql(text)}, {whole})"
+        number = f"coalesce({year_sql(text)}, {whole})" if style.has_labels else whole
     is_plain = f"strlen({text}) < 5 and try_cast({text} as usmallint)::text = {text}"
     return f"case when {is_plain} then {text}::integer else {number} end"
 

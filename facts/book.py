@@ -9,7 +9,7 @@ from ..portfolio.columns import Field
 from ..portfolio.notices import Notice
 from ..portfolio.reading import ExtractName
 from ..portfolio.settings import Portfolio
-from ..sql import Sql, statement, union
+from ..sql import Sql, union
 from ..tariff.features import Feature, features_of
 from ..warehouse.loads import Load
 from ..warehouse.runs import rated_fields
@@ -18,14 +18,16 @@ from ..warehouse.threads import side_by_side
 from .exposure import ExposureSet, exposure_sets
 from .holders import Register
 from .levels import spell_levels
-from .losses import LossSet, join_by, loss_sets
+from .losses import LossSet, loss_sets
 from .netting import Netting, net_rows
+from .orphans import explain_unmatched
 from .overlap import settle_overlaps
 from .rows import Rows
 from .screening import Screening, screen_loads, screened_rows
 from .spans import Span, horizon_of, spans_of
 
 _LEAST_MEGABYTES, _BYTES_A_VALUE = 380, 3
+_MEGABYTES_TO_NET = 350
 _TWO_AT_ONCE = 200_000
 """A book of fewer rows gains nothing from a second thread."""
 _HUGE = 30_000_000
@@ -71,7 +73,8 @@ def assemble_book(store: Store, portfolio: Portfolio, loads: Sequence[Load], ear
     """Return the book. It has the columns of the editions in force too, and any `earlier` ones, as far as it can."""
     shape, exposure, claims = Shape.of(portfolio), portfolio.exposure, portfolio.claims
     size = sum(load.rows_loaded for load in loads)
-    store.limit_memory(megabytes := _LEAST_MEGABYTES + _BYTES_A_VALUE * size * max(len(portfolio.factors), 5) // 10**6)
+    megabytes = _LEAST_MEGABYTES + _BYTES_A_VALUE * size * max(len(portfolio.factors), 5) // 10**6
+    store.limit_memory(megabytes := megabytes + _MEGABYTES_TO_NET * bool(exposure and exposure.rows != "periods"))
     threads = 2 if size >= _TWO_AT_ONCE and not portfolio.duckdb.is_bounded else 1
     screenings = screen_loads(store, portfolio, loads)
     loads, loaded = [each.load for each in screenings], screened_rows(store, portfolio, screenings)
@@ -95,13 +98,7 @@ def assemble_book(store: Store, portfolio: Portfolio, loads: Sequence[Load], ear
     losses = [each.chosen(store, features) for each in matches]
     every = union(f"(select columns(lambda name: name not glob 'f[0-9]*') from {each.table})" for each in losses)
 
-    unmatched = None
-    if store.value(f"select count(*) from {every} where not is_matched"):
-        whole = rows.of("exposure", [load for load in loads if load.source == "exposure"])
-        orphans = f"(select load_id, line, unmatched_link as link, claim_date as day, true as is_claim from {every} where not is_matched)"
-        links = union([orphans, f"(select load_id, line, link, end_date as day, false as is_claim from {whole})"])
-        query = statement("transforms/unmatched_claims", links=links, join_by=join_by(portfolio))
-        unmatched = store.cache.keep("unmatched", query, loads)
+    unmatched = explain_unmatched(store, rows, every, loads)
     month_ends = f"select year(claim_date), last_day(max(claim_until)) from {every} where is_matched group by 1"
     if claims and exposure and (exposure.claim_count or exposure.claim_amount):
         message = "Claims come from [claims], so claim_count and claim_amount in [exposure] are not used."

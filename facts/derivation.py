@@ -95,7 +95,7 @@ class Derivation:
         if field.kind == "date":
             return f"{value}::date" if is_time else date_sql(self.text(field), self._date_style)
         if not _NUMERIC.fullmatch(kind):
-            return value_sql(field.kind, self.text(field), NumberStyle())
+            return value_sql(field.kind, self.text(field), NumberStyle(has_labels=True))
         if field.kind == "year":
             return f"case when {value}::double % 1 = 0 then try_cast({value} as integer) end"
         return f"try_cast({value} as {_TARGETS.get(field.kind, 'double')})"
@@ -112,12 +112,12 @@ class Derivation:
             text = as_text(*self._worked_out(field))
         return f"coalesce({text}, '')"
 
-    def until(self, field: Field) -> str:
-        """Return SQL for the last day that a date runs to the end of, as a month does, or else NULL."""
-        if field.origin:
-            is_date = self._worked_out(field).kind.upper() == "DATE"
-            return "null::date" if is_date else until_sql(self.text(field), self._date_style, self.value(field))
-        return f"{self._stored(field)}_until" if self._reading.version > 1 else "null::date"
+    def until(self, field: Field) -> str | None:
+        """Return SQL for the last day that a date runs to the end of, as a month does, if any of them may."""
+        if not field.origin:
+            return f"{self._stored(field)}_until" if field.column in self._reading.found.get("runs_on", []) else None
+        is_date = self._worked_out(field).kind.upper() == "DATE"
+        return None if is_date else until_sql(self.text(field), self._date_style, self.value(field))
 
     def condition(self, field: Field) -> str:
         """Return SQL for a derived column that says whether a row counts."""

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Collection, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import partial
 from typing import Any, NamedTuple
@@ -41,6 +41,8 @@ class Cutoffs(NamedTuple):
 class ExposureSet:
     spans: Sequence[Span]
     rows: Sql
+    unnetted: Sql
+    """The rows before netting, which are quicker to read and have all the same holders and values."""
     dictionary: Dictionary
     _fetched: dict[tuple[Sql, int], ExposureRows] = field(default_factory=dict)
     """A backfill asks for the same year many times."""
@@ -63,7 +65,10 @@ class ExposureSet:
         optional = {"premium": shape.premium, "cost": shape.amounts and not portfolio.claims, "holder": register}
         columns = ["exposure", *self.dictionary.code_columns, *filter(optional.get, optional)]
         rows = self.dictionary.coded(register.numbered(pieces) if register else pieces)
-        query, first = f"select year, {', '.join(columns)} from {rows}", lambda: register and register.add(pieces)
+        query, first = (
+            f"select year, {', '.join(columns)} from {rows}",
+            lambda: register and register.add(self.unnetted),
+        )
         return store.cache.keep("exposure", query, self.loads, columns, first)
 
     def facts(self, store: Store, coded: Sql, year: int, *, is_huge: bool) -> ExposureRows:
@@ -99,8 +104,10 @@ def exposure_sets(
 
     def make(fields: tuple[Field, ...], own: list[Span]) -> ExposureSet:
         loads = [span.load for span in own]
-        relation = rows.of("exposure", loads, fields)
-        return ExposureSet(own, relation, Dictionary.of(store, relation, fields, loads))
+        netted, unnetted = (
+            each.of("exposure", loads, fields) for each in (rows, replace(rows, netted={}, is_cut=False))
+        )
+        return ExposureSet(own, netted, unnetted, Dictionary.of(store, unnetted, fields, loads))
 
     return [partial(make, fields, own) for (_, fields), own in sorted(groups.items())]
 

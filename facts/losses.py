@@ -103,7 +103,7 @@ def _match(
         cell = _cell(dictionary, features_of(portfolio))
     coded = dictionary.coded(register.numbered(matches))
     drawn = statement("transforms/log_claims", losses=coded, cell=cell, seed=portfolio.model.anova.seed)
-    unique = "holder", "cost", "draw", "amount", "ground_up"
+    unique = "holder", "cost", "draw", "amount"
     table = store.cache.keep("losses", drawn, loads, unique, first=lambda: (match(), register.add(matches)))
     store.execute(f"drop table if exists {matches}")
     return LossSet(table, loads, dictionary)

@@ -3,13 +3,15 @@
 from collections import Counter
 from collections.abc import Iterator
 
+import numpy as np
+
+from ..model.facts import Facts
 from ..portfolio.notices import Notice
 from ..portfolio.wording import counted, percent
 from ..sql import Sql, statement, union
 from ..warehouse.store import Store
 from .book import Book
 from .examples import Examples, examples, marked, marked_exposure
-from .exposure import ExposureSet
 from .window import Window
 
 _LARGE_EXPOSURE = 1.5
@@ -21,7 +23,7 @@ _REPEATS = (
 )
 
 
-def on_exposure_rows(store: Store, book: Book, window: Window) -> Iterator[Notice]:
+def on_exposure_rows(store: Store, book: Book, window: Window, facts: Facts) -> Iterator[Notice]:
     section = book.portfolio.exposure
     if section is None:
         return
@@ -58,11 +60,13 @@ def on_exposure_rows(store: Store, book: Book, window: Window) -> Iterator[Notic
             ' its accident, or "policy" if it is that of its period.',
         )
     if book.shape.policies:
-        yield from _on_policies(store, book, window, rows)
+        yield from _on_policies(store, book, window, facts, rows)
 
 
-def _on_policies(store: Store, book: Book, window: Window, rows: int) -> Iterator[Notice]:
-    large = marked_exposure(store, book, f"yearly_duration > {_LARGE_EXPOSURE}")
+def _on_policies(store: Store, book: Book, window: Window, facts: Facts, rows: int) -> Iterator[Notice]:
+    years = "greatest((end_date - start_date) / 365.25, 1)"  # Three years of cover are rightly an exposure of 3.
+    is_stated = book.portfolio.exposure and book.portfolio.exposure.exposure
+    large = marked_exposure(store, book, f"duration > {_LARGE_EXPOSURE} * {years}") if is_stated else []
     if (found := examples(store, book, large, "row", window.years)).rows:
         message = f"A policy's exposure is above {_LARGE_EXPOSURE} on {found.counted} ({found.places})."
         yield Notice(
@@ -72,16 +76,21 @@ def _on_policies(store: Store, book: Book, window: Window, rows: int) -> Iterato
         message = f"Exposure is well over a year in a year on {percent(found.rows / rows)} of the rows."
         advice = "If it is days or months, divide it in a derived column. If it is a payroll or a number of risks, name it as size."
         yield Notice("repeated_policies", f"{message} {advice}")
-    tables = []
-    for own in book.exposure:
+    tables, undated = [], () if book.shape.periods else facts.exposure
+    years = {part.year for part in undated if part.holder is not None and np.bincount(part.holder).max(initial=0) > 1}
+    section = book.portfolio.exposure
+    covers_once = section and (
+        section.rows == "endorsements" or (section.rows == "transactions" and not section.exposure)
+    )
+    for own in [] if covers_once else book.exposure:
         if book.shape.periods:
             near = [span.load for span in book.spans if span.load.source == "exposure" and span.may_precede(own.spans)]
             periods = statement("transforms/overlapping_periods", exposure=book.rows.of("exposure", near))
             is_own = f"load_id in {tuple(span.load.load_id for span in own.spans)}"
             tables.append(store.cache.keep("marked", marked(periods, is_own), near))
-        elif _has_repeats(store, own):
+        elif any(years.intersection(span.years) for span in own.spans):
             repeated = statement("transforms/repeated_policies", exposure=own.rows)
-            tables.append(store.cache.keep("marked", marked(repeated, "true"), own.loads))
+            tables.append(store.cache.keep("marked", repeated, own.loads))
     found = examples(store, book, tables, "period" if book.shape.periods else "row", range(window.year))
     if found.rows and book.shape.periods:
         message = f"A policy is covered twice at once in {found.counted} ({found.places}). Each counts in full."
@@ -89,11 +98,6 @@ def _on_policies(store: Store, book: Book, window: Window, rows: int) -> Iterato
     if found.rows > _PATTERN * rows:
         what = "cover it twice at once" if book.shape.periods else "give it well over a year of exposure in a year"
         yield Notice("repeated_policies", f"A policy's rows {what}, on {found.counted} ({found.places}). {_REPEATS}")
-
-
-def _has_repeats(store: Store, own: ExposureSet) -> bool:
-    query = f"select count(*) > count(distinct xor(holder_key, year::ubigint)) as repeats from {own.rows}"
-    return bool(store.value(f"from {store.cache.keep('repeats', query, own.loads)}"))
 
 
 def on_netted_rows(store: Store, book: Book) -> Iterator[Notice]:

@@ -16,23 +16,29 @@ from .spans import Span, Totals
 
 STAGES = {"endorsements": "endorsed", "transactions": "netted", "payments": "merged", "valuations": "superseded"}
 """The stage of the reconciliation that has what each kind of row takes out."""
-_ROWS_AT_ONCE = 1_500_000
+_ROWS_AT_ONCE = 2_000_000
 """More are netted a share of the policies at a time, which bounds the memory."""
 
 
 @dataclass
 class Netting:
-    pieces: dict[int, Sql] = field(default_factory=dict)
-    """By load, what is left of its rows that net with others."""
-    tables: dict[ExtractName, Sql] = field(default_factory=dict)
-    """The same, by extract."""
+    by_load: dict[int, list[Sql]] = field(default_factory=dict)
+    by_extract: dict[ExtractName, list[Sql]] = field(default_factory=dict)
     notices: list[Notice] = field(default_factory=list)
 
-    def add(self, loads: Sequence[Load], tables: Sequence[Sql]) -> None:
+    def add(self, loads: Sequence[Load], table: Sql) -> None:
+        """Add a table of what is left of the rows that net with others, in some loads."""
+        self.by_extract.setdefault(loads[0].source, []).append(table)
         for load in loads:
-            self.pieces[load.load_id] = Sql(f"(from {union(tables)} where load_id = {load.load_id})")
-        earlier = filter(None, [self.tables.get(loads[0].source)])
-        self.tables[loads[0].source] = union([*earlier, *tables])
+            self.by_load.setdefault(load.load_id, []).append(table)
+
+    @property
+    def pieces(self) -> dict[int, Sql]:
+        return {each: Sql(f"(from {union(own)} where load_id = {each})") for each, own in self.by_load.items()}
+
+    @property
+    def tables(self) -> dict[ExtractName, Sql]:
+        return {source: union(own) for source, own in self.by_extract.items()}
 
     def taken_out(self, store: Store, source: ExtractName) -> Totals:
         totals = "count_if(not is_kept), fsum(left_exposure), sum(left_claims), sum(left_amount)"
@@ -44,50 +50,80 @@ def net_rows(store: Store, rows: Rows, spans: Sequence[Span], threads: int) -> N
     """Net the exposure's rows, and merge those of each claim."""
     netting, exposure, claims = Netting(), rows.portfolio.exposure, rows.portfolio.claims
     if exposure and exposure.rows != "periods":
-        groups = [(loads, _jobs(store, rows, loads)) for loads in _meeting(spans)]
-        tables = iter(side_by_side(store, [job for _, jobs in groups for job in jobs], at_once=threads))
-        for loads, jobs in groups:
-            netting.add(loads, [next(tables) for _ in jobs])
+        own = [span for span in spans if span.load.source == "exposure"]
+        jobs = _jobs(store, rows, own, threads)
+        tables = side_by_side(store, [job for _, job in jobs], at_once=threads)
+        for (loads, _), table in zip(jobs, tables, strict=True):
+            netting.add(loads, table)
     if claims and claims.rows != "claims" and (loads := [span.load for span in spans if span.load.source == "claims"]):
         risks, netting.notices = claim_risks(store, rows, loads)
         query = statement("transforms/merged_claims", claims=risks, are_payments=claims.rows == "payments")
-        netting.add(loads, [store.cache.keep("merged", query, loads, ["line", "amount"])])
+        netting.add(loads, store.cache.keep("merged", query, loads, ["line", "amount"]))
     return netting
 
 
-def _meeting(spans: Sequence[Span]) -> list[list[Load]]:
-    """Return the exposure's loads in groups, such that rows of different groups never share a day."""
-    groups: list[list[Span]] = []
-    for span in (each for each in spans if each.load.source == "exposure"):
-        met = [group for group in groups if any(map(span.may_overlap, group))]
-        groups = [group for group in groups if group not in met] + [[*(each for group in met for each in group), span]]
-    return [[span.load for span in spans if span in group] for group in groups]
+def _jobs(store: Store, rows: Rows, spans: Sequence[Span], threads: int) -> list[tuple[list[Load], Callable[[], Sql]]]:
+    """Return jobs that net every row once, each with its loads.
+
+    Most policies' rows net within their own file. So each load has a job that later files seldom disturb, and the rows
+    that reach into other files have one together.
+    """
+    section, given = rows.portfolio.exposure, {span.load: _to_net(rows, span.load, at) for at, span in enumerate(spans)}
+    assert section
+    kind = "endorsements" if section.rows == "endorsements" else "exposures" if section.exposure else "premiums"
+    near = {span.load: [other.load for other in spans if other != span and span.may_overlap(other)] for span in spans}
+
+    def cover(load: Load) -> Sql:
+        query = (
+            f"select risk, min(start_date) as start_date, max(end_date) as end_date from {given[load]} group by risk"
+        )
+        return store.cache.keep("cover", query, [load], ["risk"])
+
+    def crossing(load: Load) -> Sql:
+        meets = "own.risk = other.risk and own.start_date < other.end_date and other.start_date < own.end_date"
+        query = f"select risk from {cover(load)} as own semi join {union(map(cover, near[load]))} as other on {meets}"
+        return store.cache.keep("crossing", query, [load, *near[load]], ["risk"])
+
+    meeting = [load for load in given if near[load]]
+    tables = dict(
+        zip(meeting, side_by_side(store, [partial(crossing, each) for each in meeting], at_once=threads), strict=True)
+    )
+    counts = {load: count for load, table in tables.items() if (count := store.value(f"select count(*) from {table}"))}
+    groups = [
+        ([load], f"(from {own} anti join {tables[load]} using (risk))" if load in counts else own, load.rows_loaded)
+        for load, own in given.items()
+    ]
+    if counts:
+        together = union(f"(from {given[load]} semi join {tables[load]} using (risk))" for load in counts)
+        groups.append(([*counts], together, 2 * sum(counts.values())))
+    return [
+        (loads, partial(_net, store, Sql(f"(from {own} where risk % {shares} = {at})"), kind, loads))
+        for loads, own, size in groups
+        for shares in [size // _ROWS_AT_ONCE + 1]
+        for at in range(shares)
+    ]
 
 
-def _jobs(store: Store, rows: Rows, loads: Sequence[Load]) -> list[Callable[[], Sql]]:
+def _to_net(rows: Rows, load: Load, position: int) -> Sql:
+    """Return a load's rows as `transforms/overlapping_terms` takes them. Rows with no dates run for their year."""
     section = rows.portfolio.exposure
     assert section
-    whole = rows.of("exposure", loads, sorted(set(fields_of_factors(rows.portfolio).values())))
+    whole = rows.of("exposure", [load], sorted(set(fields_of_factors(rows.portfolio).values())))
     cell, is_signed = "hash(factors, link, size, deductible, claim_limit)", section.rows == "transactions"
     weight = ("duration" if section.exposure else "coalesce(premium::double, 0)") if is_signed else "1"
     columns = {
+        "position": str(position),
         "risk": f"hash({'holder_key' if section.policy else cell}, stated_year)",
         "start_date": "coalesce(start_date, make_date(year, 1, 1))",
         "end_date": "coalesce(end_date, make_date(year + 1, 1, 1))",
         "cell": cell,
         "weight": weight,
         # Among transactions that start together the larger stands, so that the order of the rows cannot matter.
-        "precedence": f"({weight}, {cell})" if is_signed else "0",
+        **({"precedence": weight, "tie_breaker": cell} if is_signed else {"precedence": "0", "tie_breaker": "0"}),
         "premium": "premium::double",
     }
     selected = ", ".join(f"{sql} as {name}" for name, sql in columns.items())
-    given = f"(select position, load_id, line, duration, size, claims, amount, {selected} from {whole})"
-    shares = -(-sum(load.rows_loaded for load in loads) // _ROWS_AT_ONCE)
-    kind = "endorsements" if not is_signed else "exposures" if section.exposure else "premiums"
-    return [
-        partial(_net, store, Sql(f"(from {given} where risk % {shares} = {at})"), kind, loads)
-        for at in range(max(shares, 1))
-    ]
+    return Sql(f"(select load_id, line, duration, size, claims, amount, {selected} from {whole})")
 
 
 def _net(store: Store, rows: Sql, kind: str, loads: Sequence[Load]) -> Sql:

@@ -18,7 +18,7 @@ from .window import Window
 
 def notices_on(store: Store, book: Book, window: Window, stages: Stages, facts: Facts) -> list[Notice]:
     on_claims = [*_on_matching(store, book, window, stages), *_on_losses(store, book, window)]
-    on_rows = [*on_exposure_rows(store, book, window), *on_netted_rows(store, book), *on_claim_rows(store, book)]
+    on_rows = [*on_exposure_rows(store, book, window, facts), *on_netted_rows(store, book), *on_claim_rows(store, book)]
     on_book = [*check_years(book, window), *on_levels(book, facts)]
     return [*book.notices, *_on_time(book, window, stages), *on_claims, *on_rows, *on_book]
 

@@ -18,6 +18,8 @@ from .claim_ids import claim_risks
 from .rows import Rows
 from .spans import Span
 
+_SAMPLE_ROWS = 200_000
+
 
 @dataclass
 class Overlaps:
@@ -36,7 +38,7 @@ def settle_overlaps(store: Store, rows: Rows, spans: Sequence[Span]) -> Overlaps
             _settle_exposure(store, rows, exposure, loads, found)
         elif exposure.rows == "transactions":
             keys = ["start_date", "end_date", "year", "duration", "premium"]
-            _point_out_repeats(store, _risks(store, rows, loads, keys, by_cell=True), loads, found)
+            _point_out_repeats(store, _risks(store, rows, loads, keys, by_cell=not exposure.policy), loads, found)
     loads = [span.load for span in spans if span.load.source == "claims"]
     if claims and claims.rows == "payments" and claims.overlap != "add" and len(loads) > 1:
         risks = _risks(store, rows, loads, ["claim_id", "valued", "amount"], by_cell=False)
@@ -119,13 +121,21 @@ def _settle_revaluations(store: Store, rows: Rows, section: Claims, loads: Seque
 
 
 def _point_out_repeats(store: Store, risks: Sql, loads: Sequence[Load], found: Overlaps) -> None:
-    """Give notice of a file of movements that mostly repeats another, as cumulative extracts do."""
-    table = store.cache.keep("shared", statement("transforms/shared_claims", claims=risks), loads)
-    for position, count, line, other in store.rows(f"from {table} order by position"):
-        if 2 * count > loads[position].rows_loaded:
+    """Give notice of a file of movements that mostly repeats another, as cumulative extracts do.
+
+    A large book is judged on a sample of its policies.
+    """
+    every = sum(load.rows_loaded for load in loads) // _SAMPLE_ROWS + 1
+    sample = Sql(f"(from {risks} where hash(link) % {every} = hash(null) % {every})")
+    sizes = store.cache.keep("sample", f"select position, count(*) from {sample} group by 1", loads)
+    table = store.cache.keep("shared", statement("transforms/shared_claims", claims=sample), loads)
+    for position, count, line, other, rows in store.rows(
+        f"from {table} join {sizes} using (position) order by position"
+    ):
+        if 2 * count > rows:
             message = (
-                f"{loads[position].place(line)}: {loads[other].path} has the same row, as for {count:,} of this file's"
-                f" {counted(loads[position].rows_loaded, 'row')}, and both count. In [{loads[0].source}], set"
+                f"{loads[position].place(line)}: {loads[other].path} has the same row, as for most of this file's"
+                f" rows, and both count. In [{loads[0].source}], set"
                 ' overlap = "replace" if the later file has the earlier rows again, or "add" if they are new.'
             )
             found.notices.append(Notice("repeated_rows", message))

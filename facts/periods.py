@@ -11,14 +11,14 @@ _NEVER = "date '1901-01-01'"
 
 def start_sql(derivation: Derivation, field: Field) -> str:
     """Return the first day of cover. What starts at 23:59 starts on the next day."""
-    day = derivation.value(field)
-    return f"({day} + coalesce({derivation.until(field)} = {day}, false)::integer)"
+    day, until = derivation.value(field), derivation.until(field)
+    return f"({day} + coalesce({until} = {day}, false)::integer)" if until else day
 
 
 def end_sql(derivation: Derivation, field: Field, *, is_inclusive: bool) -> str:
     """Return the first day without cover, or NULL if there is none. An end at 23:59 covers that day."""
     day, until = derivation.value(field), derivation.until(field)
-    end = f"coalesce({until}, {day}) + 1" if is_inclusive else start_sql(derivation, field)
+    end = f"coalesce({until or 'null'}, {day}) + 1" if is_inclusive else start_sql(derivation, field)
     return f"(case when {day} < {OPEN_FROM} then {end} end)"
 
 

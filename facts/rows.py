@@ -41,6 +41,8 @@ class Rows:
     """What is left of the rows that net with others."""
     is_cut: bool = False
     """Whether cover ends where it is cancelled."""
+    is_inverted: bool = False
+    """Whether it has the rows that `where` leaves out, in place of the others."""
 
     def of(self, source: ExtractName, loads: Sequence[Load], fields: Sequence[Field] = ()) -> Sql:
         selects = [self._of_load(source, position, load, fields) for position, load in enumerate(loads)]
@@ -49,7 +51,7 @@ class Rows:
     def _of_load(self, source: ExtractName, position: int, load: Load | None, fields: Sequence[Field]) -> str:
         load_id, exposure = load.load_id if load else 0, self.portfolio.exposure
         own = LoadRows(self.store, self.portfolio, source, load, self.horizons.get(load_id))
-        rows = f"(select {position} as position, {own.select(fields)})"
+        rows = f"(select {position} as position, * from {own.select(fields, self.is_inverted)})"
         for lines in filter(None, (self.failed.get(load_id), self.replaced.get(load_id))):
             rows = f"(from {rows} anti join {lines} using (line))"
         if pieces := self.netted.get(load_id):
@@ -65,12 +67,9 @@ class Rows:
         if self.is_cut and exposure and exposure.cancelled:
             cut = "duration * uncancelled as duration, premium * uncancelled as premium, least(end_date, cancelled) as end_date"
             rows = f"(select * replace ({cut}) from {with_cancelled_share(rows)} where not is_flat)"
-        yearly = (
-            "duration / greatest(period_years(start_date, end_date), 1)" if exposure and exposure.start else "duration"
-        )
         year = "coalesce(stated_year, year(start_date))::integer"
         sized = "duration * size" if exposure and exposure.size else "duration"
-        return f"(select *, {year} as year, start_date as claim_date, {sized} as exposure, {yearly} as yearly_duration from {rows})"
+        return f"(select *, {year} as year, start_date as claim_date, {sized} as exposure from {rows})"
 
 
 def with_cancelled_share(rows: str) -> Sql:
@@ -102,7 +101,8 @@ class LoadRows:
             rows = f"(select * replace ({line} as line) from {rows_table(load.load_id)})"
         self.derivation = Derivation(rows, reading, load.path if load else "", self._stored)
 
-    def select(self, fields: Sequence[Field]) -> str:
+    def select(self, fields: Sequence[Field], is_inverted: bool) -> str:
+        """Return a relation of the rows that are not rejected, and that `where` keeps or else leaves out."""
         load, policy = self._load, self._each("policy")
         content = (load.sha256[:16] + load.reading.part) if load else ""
         values = [self.derivation.value(each) if load else _NO_VALUE[each.kind] for each in fields]
@@ -118,37 +118,44 @@ class LoadRows:
         }
         columns |= self._exposure() if self._source == "exposure" else self._claims()
         where = naming_of(self._portfolio, self._source).where if load else None
-        keeps = f" and {self.derivation.condition(where)}" if where else ""
+        keeps = f" and {self.derivation.condition(where)}{' is not true' * is_inverted}" if where else ""
         selected = ", ".join(f"{sql} as {name}" for name, sql in columns.items())
-        return f"{selected} from {self.derivation.query} as stored where fault is null{keeps}"
+        rows = f"(select {selected} from {self.derivation.query} as stored where fault is null{keeps})"
+        if not self._roles.get("start"):
+            return rows
+        # A period's length is a long formula, so it is worked out in a step of its own, on plain columns.
+        length = "period_years(start_date, end_date)"
+        changes = [f"{length} as duration"] * ("exposure" not in self._roles)
+        if self._horizon:  # An open-ended row's premium is for one year.
+            changes.append(f"premium * if(is_open, {length}, 1) as premium")
+        return f"(select * replace ({', '.join(changes)}) from {rows})" if changes else rows
 
     def figures(self) -> list[str]:
         """Return SQL for a row's exposure, claims and amount. An open end has no exposure here."""
         if self._source == "claims":
             return ["0", "1", self._claims()["amount"]]
         own = self._exposure()
-        return [f"{own['duration']} * {own['size']}", own["claims"], own["amount"]]
+        is_dated = "start" in self._roles and "exposure" not in self._roles
+        duration = f"period_years({own['start_date']}, {own['end_date']})" if is_dated else own["duration"]
+        return [f"{duration} * {own['size']}", own["claims"], own["amount"]]
 
     def _exposure(self) -> dict[str, str]:
         section, derivation = self._portfolio.exposure, self.derivation
         assert section
         start = end = cancelled = "null::date"
-        premium, duration, is_open = self._sum("premium", MONEY), "1", "false"
+        is_open = "false"
         for first, last in zip(self._roles.get("start", []), self._roles.get("end", []), strict=True):
             start, end = start_sql(derivation, first), end_sql(derivation, last, is_inclusive=section.end_inclusive)
             horizon = f"date '{self._horizon}'" if self._horizon else start
             is_open, end = f"{end} is null", f"greatest(coalesce({end}, {horizon}), {start})"
-            duration = f"period_years({start}, {end})"
-            if self._horizon:  # An open-ended row's premium is for one year.
-                premium = f"{premium} * if({is_open}, {duration}, 1)"
         for each in self._roles.get("cancelled", []):
             cancelled = cancelled_sql(derivation, each, start, is_inclusive=section.end_inclusive)
         return {
             "stated_year": self._year(),
             **{"start_date": start, "end_date": end, "cancelled": cancelled, "is_open": is_open, "row_count": "1"},
-            "duration": self._sum("exposure", "double", duration),
+            "duration": self._sum("exposure", "double", "1"),
             "size": f"abs({self._sum('size', 'double', '1')})",  # A reversal's sign is in its exposure or premium.
-            "premium": premium,
+            "premium": self._sum("premium", MONEY),
             "deductible": self._sum("deductible", MONEY),
             "claim_limit": self._sum("limit", MONEY),
             "claims": self._sum("claim_count", "integer"),
@@ -159,7 +166,7 @@ class LoadRows:
         section, day = self._portfolio.claims, self._sum("date", "date")
         year, until = f"coalesce({self._year()}, year({day}))::integer", day
         for each in self._roles.get("date", []):
-            until = f"coalesce({self.derivation.until(each)}, {day})"
+            until = f"coalesce({self.derivation.until(each)}, {day})" if self.derivation.until(each) else day
         if section and section.year_basis == "accident":
             day, until = f"make_date({year}, 1, 1)", f"make_date({year}, 12, 31)"
         if (valuation := self._portfolio.valuation_date) and until != day:  # A month that the valuation falls in.

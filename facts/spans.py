@@ -20,16 +20,17 @@ from .rows import Rows
 
 _ANNIVERSARY = "(start_date + interval 1 year)::date"
 _SIGNS = {
-    "open": "is_open",
-    "whole_year": f"end_date = {_ANNIVERSARY}",
-    "day_short": f"end_date = {_ANNIVERSARY} - 1 and not is_open",
-    "day_over": f"end_date = {_ANNIVERSARY} + 1 and not is_open",
-    "crossing": "year(end_date - 2) > year(start_date)",
-    "refund": "premium < 0 and duration > 0",
-    "no_limit": "claim_limit = 0",
-    "cancelled": "cancelled < end_date - 7",
-    "already_cut": "cancelled < end_date - 7 and abs(duration - (cancelled - start_date) / 365) < 0.01",
+    "open": ("end", "is_open"),
+    "whole_year": ("end", f"end_date = {_ANNIVERSARY}"),
+    "day_short": ("end", f"end_date = {_ANNIVERSARY} - 1 and not is_open"),
+    "day_over": ("end", f"end_date = {_ANNIVERSARY} + 1 and not is_open"),
+    "crossing": ("end", "year(end_date - 2) > year(start_date)"),
+    "refund": ("premium", "premium < 0 and duration > 0"),
+    "no_limit": ("limit", "claim_limit = 0"),
+    "cancelled": ("cancelled", "cancelled < end_date - 7"),
+    "already_cut": ("cancelled", "cancelled < end_date - 7 and abs(duration - (cancelled - start_date) / 365) < 0.01"),
 }
+"""Kinds of exposure row that are counted: for each, the key that it needs and its condition."""
 
 
 class Totals(NamedTuple):
@@ -53,6 +54,8 @@ class Span:
     """A bound is None where the rows have no year, or no dates. Days are as `date.toordinal` counts them."""
 
     load: Load
+    signs: Counter[str]
+    """How many of its exposure rows show each of `_SIGNS`."""
     totals: Totals
     first_stated: int | None
     last_stated: int | None
@@ -63,8 +66,6 @@ class Span:
     last_start: int | None
     last_end: int | None
     """The day by which all cover has ended. With no dates, it is the last day of the last year."""
-    signs: Counter[str]
-    """How many of its exposure rows show each of `_SIGNS`."""
 
     @property
     def years(self) -> range:
@@ -86,17 +87,19 @@ class Span:
 
 def spans_of(store: Store, rows: Rows, loads: Sequence[Load], threads: int = 1) -> list[Span]:
     def summary(load: Load) -> Sql:
-        counts = (f"count(*) filter (where {each})" for each in _SIGNS.values() if load.source == "exposure")
+        section = rows.portfolio.exposure if load.source == "exposure" else None
+        counts = (
+            f"count(*) filter (where {each})" if getattr(section, key, None) else "0" for key, each in _SIGNS.values()
+        )
         given = {"load_id": load.load_id, "signs": Sql(f"[{', '.join(counts)}]::bigint[]")}
         query = statement("transforms/load_summary", loaded=rows.of(load.source, [load]), **given)
         return store.cache.keep_if_large("summary", query, [load])
 
     summaries = side_by_side(store, [partial(summary, load) for load in loads], at_once=threads)
     found = {load_id: row for load_id, *row in (store.rows(union(summaries)) if loads else [])}
+    signs = {load_id: Counter(dict(zip(_SIGNS, row.pop(), strict=True))) for load_id, row in found.items()}
     return [
-        Span(load, Totals(*row[-5:-1]), *row[:-5], Counter(dict(zip(_SIGNS, row[-1], strict=False))))  # type: ignore[call-arg]
-        for load in loads
-        for row in [found[load.load_id]]
+        Span(each, signs[each.load_id], Totals(*found[each.load_id][-4:]), *found[each.load_id][:-4]) for each in loads
     ]
 
 

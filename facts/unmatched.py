@@ -2,9 +2,10 @@
 
 from ..portfolio.errors import DataError
 from ..portfolio.wording import counted, percent, quoted
-from ..sql import Sql, table_of
+from ..sql import Sql, literal, table_of
 from ..warehouse.database import Database
 from .book import Book
+from .orphans import FILTERED
 
 
 def check_unmatched(store: Database, book: Book, staged: Sql, years: range) -> None:
@@ -12,6 +13,9 @@ def check_unmatched(store: Database, book: Book, staged: Sql, years: range) -> N
     if not book.unmatched:
         return
     is_relevant = f"stage = 'unmatched' and coalesce(claim_year between {years.start} and {years.stop - 1}, true)"
+    staged = Sql(
+        f"(from {staged} anti join (from {book.unmatched} where reason = {literal(FILTERED)}) using (load_id, line))"
+    )
     [(unmatched, priced)] = store.rows(f"select count_if({is_relevant}), count_if(stage = 'priced') from {staged}")
     total, limit = unmatched + priced, book.portfolio.checks.max_unmatched
     if not unmatched or unmatched / total <= limit:

@@ -22,7 +22,9 @@ _EXPONENT = re.compile(r"-?[1-9](?:\.[0-9]{1,4})?[eE]\+(?:0[4-9]|1[0-4])")
 _DASH = re.compile("[‐‑‒–—−]")
 _BOUND = re.compile(r"(?<![0-9.,])(?:^[(\[]?-)?[0-9]+(?:[, ][0-9]{3}(?![0-9]))*(?:[.,][0-9]+)?(?: ?[km]\b)?")
 _BELOW = re.compile(r"^(?:[<≤]|\(-inf|(?:under|below|less|up to|moins|bis|unter|menos|hasta)\b)|(?:under|less)$")
-_ABOVE = re.compile(r"^(?:[>≥]|(?:over|above|more|plus|ab|über|más|mas)\b)|(?:over|above|more|plus|up)\b|[0-9km%] ?\+(?![0-9])")
+_ABOVE = re.compile(
+    r"^(?:[>≥]|(?:over|above|more|plus|ab|über|más|mas)\b)|(?:over|above|more|plus|up)\b|[0-9km%] ?\+(?![0-9])"
+)
 _RANGE = re.compile(r"[0-9km%] ?(?:-|to|à|a|bis|,|;) ?\W?(?:[0-9]|inf)")
 _NUMBER = re.compile(r"(^-?[0-9]{1,30}(?:\.[0-9]{1,30})?|[0-9]{1,30})")
 

@@ -43,7 +43,8 @@ class Reading:
     """The retired columns that were looked for in the file, in vain."""
     version: int = VERSION
     found: dict[str, Any] = field(default_factory=dict, compare=False)
-    """What the file turned out to hold: its inputs' `types`, and the `currencies` that a column of it names."""
+    """What the file turned out to hold: its inputs' `types`, its own `date_origin`, the `currencies` that a column
+    names, and the date columns in which a value `runs_on` to the end of a month, a quarter or a day."""
 
     @classmethod
     def of(cls, extract: ExtractName, roles: Roles, others: Iterable[Field] = (), **rest: Any) -> Self:

@@ -35,8 +35,9 @@ def derivation_of(
     results: WarehouseFile, engine: Engine, table: Table, read: Reading, found: Validated, rows: str
 ) -> Derivation:
     """Return the derivation over some validated rows, with the edition's own lookups."""
-    told = {"types": found.types} | ({"date_origin": table.date_origin} if table.date_origin else {})
-    return Derivation(rows, replace(read, found=told), table.name, lookup_rows=partial(lookup_rows, results, engine))
+    return Derivation(
+        rows, replace(read, found=found.found), table.name, lookup_rows=partial(lookup_rows, results, engine)
+    )
 
 
 def derive_values(

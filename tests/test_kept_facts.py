@@ -53,7 +53,7 @@ def test_a_new_year_or_setting_makes_only_its_own_facts(book):
     policies.loc[(policies["year"] == 2023) & (policies.index % 9 == 0), "area"] = "A new level"
     deliver(2023)
     assert price_and_check(book) == [
-        *("exposure", "losses", "marked", "repeats", "summary", "summary", "totals", "values", "values")
+        *("exposure", "losses", "marked", "summary", "summary", "totals", "values", "values")
     ]
     for settings in (
         AGE + '[40]\n[model]\nseverity = "eb"',

@@ -33,6 +33,9 @@ class Load:
     currency: str | None
     """Of its amounts, where they name one."""
 
+    def __hash__(self) -> int:
+        return self.load_id
+
     @property
     def source(self) -> ExtractName:
         return self.reading.extract

@@ -61,7 +61,7 @@ select
             then least(greatest(claims.amount - coalesce(candidates.deductible, 0), 0), candidates.claim_limit)
         else claims.amount
     end as amount,
-    claims.amount as ground_up,
+    if($has_terms, claims.amount, null) as ground_up,
     candidates.factors,
     coalesce(candidates.holder_key, 0) as holder_key,
     candidates.year,

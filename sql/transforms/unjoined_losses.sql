@@ -9,7 +9,7 @@ select
     year as claim_year,
     claims,
     amount,
-    amount as ground_up,
+    null::decimal as ground_up,
     factors,
     holder_key,
     year,

@@ -10,14 +10,14 @@ with forms as not materialized (
 
 orphans as materialized (
     select * from forms
-    where is_claim
+    where kind = 'claim'
 ),
 
 near as materialized (
     select *
     from forms
     where
-        not is_claim
+        kind <> 'claim'
         and (unpadded in (select orphans.unpadded from orphans) or rounded in (select orphans.rounded from orphans))
 )
 
@@ -26,6 +26,7 @@ select
     line,
     link,
     case
+        when link in (select near.link from near where near.kind = 'filtered') then $filtered
         when (link, day) in (select (near.link, near.day) from near) and day is not null
             then 'its date is its policy''s end, which is covered only if end_inclusive = true'
         when link in (select near.link from near)

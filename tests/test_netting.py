@@ -1,0 +1,298 @@
+"""Endorsements, transactions, cancellations, payments and valuations."""
+
+from collections import Counter
+from datetime import date, timedelta
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from books import Book, assert_same_results, factors
+from ratewright.flows.reproduction import reproduce
+from ratewright.portfolio.errors import DataError, SettingsError
+
+HEAD = "policy,from,to,premium,area\n"
+CLAIMS = "claim,policy,date,valued,amount\n"
+
+
+def settle(book, exposure="", claims="", top="valuation_date = 2023-12-31", rest=""):
+    return book.settle(
+        top,
+        "[exposure]\nfiles = ['policies*.csv']\npolicy = 'policy'\nstart = 'from'\nend = 'to'\npremium = 'premium'",
+        exposure,
+        "[claims]\nfiles = ['claims*.csv']\npolicy = 'policy'\ndate = 'date'\namount = 'amount'\nid = 'claim'",
+        claims,
+        factors("area"),
+        rest,
+    )
+
+
+def by_level(book, column="exposure", table="relativities"):
+    return dict(book.rows(f"select level, {column} from {table} where factor = 'area'"))
+
+
+def stage(book, source, name):
+    where = f"source = '{source}' and stage = '{name}'"
+    [row] = book.rows(f"select row_count, exposure, claims, amount from reconciliation where {where}")
+    return row
+
+
+def suspects(run):
+    return {notice.code: notice.message for notice in run.notices if notice.severity == "suspect"}
+
+
+def random_history(random, policies):
+    """Return each yearly term's end, its cancellation if any, and the day, area and daily premium of each change."""
+    for number in range(policies):
+        first = date(2021, 1, 1) + timedelta(int(random.integers(365)))
+        for start in (first.replace(year=year) for year in range(2021, 2021 + random.integers(1, 4))):
+            end = start.replace(year=start.year + 1)
+            *days, last = sorted(random.choice(range(1, 365), random.integers(1, 4), replace=False).tolist())
+            areas = random.permutation(list("ABCD"))
+            changes = [(start + timedelta(day), areas[at], random.integers(1, 5)) for at, day in enumerate([0, *days])]
+            yield f"P{number}", end, start + timedelta(last) if random.random() < 0.2 else None, changes
+
+
+@pytest.mark.parametrize("seed", [0, pytest.param(1, marks=pytest.mark.thorough)])
+def test_one_book_gives_one_tariff_however_its_rows_are_written(tmp_path, seed):
+    random = np.random.default_rng(seed)
+    exposure, claims = ({name: [] for name in names} for names in (("periods", "endorsements", "transactions"), ("claims", "payments", "valuations")))
+    for policy, end, cancelled, changes in random_history(random, 250):
+        stops = [*(day for day, _, _ in changes[1:]), cancelled or end]
+        for (day, area, rate), stop in zip(changes, stops, strict=True):
+            exposure["periods"].append((policy, day, stop, rate * (stop - day).days, area, None))
+            exposure["endorsements"].append((policy, day, end, rate * (end - day).days, area, cancelled))
+            exposure["transactions"].append((policy, day, end, rate * (end - day).days, area, None))
+            if stop < end:
+                exposure["transactions"].append((policy, stop, end, -rate * (end - stop).days, area, None))
+            for _ in range(random.poisson((stop - day).days / 400 * (1 + (area == "A")))):
+                occurred = day + timedelta(int(random.integers((stop - day).days)))
+                paid = random.integers(-200, 1000, random.integers(1, 4))
+                own = f"C{len(claims['claims'])}", policy, occurred
+                claims["claims"].append((*own, None, paid.sum()))
+                for at in range(len(paid)):
+                    claims["payments"].append((*own, occurred + timedelta(40 * at), paid[at]))
+                    claims["valuations"].append((*own, occurred + timedelta(40 * at), paid[: at + 1].sum()))
+
+    results = []
+    for (kind, rows), (claim_kind, claim_rows) in zip(exposure.items(), claims.items(), strict=True):
+        book = Book(tmp_path / kind)
+        for name, own, head in (("policies", rows, f"{HEAD.strip()},cancelled"), ("claims", claim_rows, CLAIMS.strip())):
+            shuffled = pd.DataFrame(own, columns=head.split(",")).sample(frac=1, random_state=seed)
+            for part in range(3):
+                book.write(f"{name}_{part}.csv", shuffled[part::3])
+        keys = f"rows = '{kind}'\ncancelled = 'cancelled'"
+        run = settle(book, keys, f"rows = '{claim_kind}'\nvalued = 'valued'", "valuation_date = 2024-06-30").price()
+        assert set(suspects(run)) <= {"year_jump"}
+        assert reproduce(book.warehouse, run.run_id).differences == []
+        results.append(book.results() | {"loss_ratios": book.query("select * exclude (run_id) from loss_ratios")})
+    assert_same_results(results[0], results[1])
+    assert_same_results(results[0], results[2])
+
+
+@pytest.mark.parametrize("kind", ["endorsements", "transactions"])
+def test_tangled_rows_cover_the_days_that_a_count_by_hand_gives(book, kind):
+    """Rows lie inside and across one another at random, and the count goes day by day."""
+    random, rows, days = np.random.default_rng(3), [], Counter()
+    for policy in range(12):
+        starts = random.choice(300, 5 * policy + 1, replace=False)
+        own = [(start, start + 1 + random.integers(365 - start - 1), random.choice([1, 1, -1]), random.choice(list("xyz"))) for start in starts]
+        rows += [(policy, *each) for each in own]
+        for day in range(365):
+            on = [row for row in own if row[0] <= day < row[1]]
+            if kind == "endorsements" and on:
+                days[max(on)[3]] += 1
+            elif sum(row[2] for row in on) > 0:
+                live = [area for area in "xyz" if sum(row[2] for row in on if row[3] == area) > 0]
+                days[max(row for row in own if row[0] <= day and row[2] > 0 and row[3] in live)[3]] += 1
+    first = date(2021, 1, 1)
+    lines = (f"{p},{first + timedelta(int(a))},{first + timedelta(int(b))},{sign * (b - a)},{area}\n" for p, a, b, sign, area in rows)
+    settle(book.fill(HEAD + "".join(lines), CLAIMS), f"rows = '{kind}'").price()
+    assert by_level(book) == pytest.approx({area: count / 365 for area, count in days.items()})
+
+
+def test_an_endorsement_replaces_earlier_rows_for_its_own_period_alone(book):
+    rows = "A,2022-03-01,2022-05-13,146,y\nA,2022-01-01,2023-01-01,365,x\nB,2022-01-01,2023-01-01,9,x\nB,2022-01-01,2023-01-01,365,z\n"
+    book.fill(HEAD + rows, CLAIMS + "1,A,2022-04-01,,100\n2,A,2022-05-13,,40\n")
+    settle(book, "rows = 'endorsements'").price()
+    assert by_level(book) == pytest.approx({"x": 0.8, "y": 0.2, "z": 1})
+    assert by_level(book, "cost") == {"x": 40, "y": 100, "z": 0}
+    assert by_level(book, "premium", "loss_ratios") == pytest.approx({"x": 292, "y": 146, "z": 365})
+    assert stage(book, "exposure", "endorsed")[:2] == (1, pytest.approx(1.2))
+
+
+def test_transactions_cancel_reinstate_and_add_premium(book):
+    rows = """A,2022-01-01,2023-01-01,500,x
+        A,2022-03-15,2023-01-01,-400.01,x
+        A,2022-10-20,2023-01-01,100,x
+        B,2022-01-01,2023-01-01,365,y
+        B,2022-01-01,2023-01-01,-365,y
+        C,2022-07-01,2023-01-01,35,z
+        C,2022-01-01,2023-01-01,365,z"""
+    book.fill(HEAD + rows.replace(" ", ""), CLAIMS + "1,A,2022-11-01,,100\n2,A,2022-06-01,,7\n")
+    run = settle(book, "rows = 'transactions'", rest="[checks]\nmax_unmatched = 1").price()
+    assert by_level(book) == pytest.approx({"x": 0.4, "z": 1})
+    assert by_level(book, "premium", "loss_ratios") == pytest.approx({"x": 199.99, "z": 400})
+    assert stage(book, "claims", "unmatched") == (1, None, 1, 7)
+    assert not suspects(run)
+
+
+def test_a_signed_exposure_is_summed_and_a_claim_joins_the_level_that_stands(book):
+    rows = "A,2022-01-01,2023-01-01,0,x,1\nA,2022-07-02,2023-01-01,0,x,-0.5\nA,2022-07-02,2023-01-01,0,y,0.5\n"
+    book.fill(HEAD.replace("\n", ",years\n") + rows, CLAIMS + "1,A,2022-09-01,,100\n")
+    settle(book, "rows = 'transactions'\nexposure = 'years'").price()
+    assert by_level(book) == pytest.approx({"x": 0.5, "y": 0.5}, abs=0.002)
+    assert book.priced()[0] == pytest.approx(1)
+    assert by_level(book, "cost") == {"x": 0, "y": 100}
+
+
+def test_yearly_transactions_net_by_cell_and_keep_their_own_claims(book):
+    book.write("rows.csv", "year,years,n,cost,area\n2022,10,2,300,x\n2022,-9.9,0,-100,x\n2022,5,1,50,y\n2022,-5,0,0,y\n")
+    keys = "rows = 'transactions'\nyear = 'year'\nexposure = 'years'\nclaim_count = 'n'\nclaim_amount = 'cost'"
+    book.settle("[exposure]\nfiles = ['rows.csv']", keys, factors("area")).price()
+    assert by_level(book) == pytest.approx({"x": 0.1, "y": 0})
+    assert by_level(book, "cost") == {"x": 200, "y": 50}
+
+
+def test_a_reversal_with_nothing_to_reverse_is_suspect_and_a_short_rate_is_for_review(book):
+    rows = "A,2022-01-01,2023-01-01,365,x\nA,2022-07-02,2023-01-01,-165,x\nB,2022-07-02,2023-01-01,-183,x\n"
+    run = settle(book.fill(HEAD + rows, CLAIMS), "rows = 'transactions'").price()
+    assert "policies.csv, line 4" in suspects(run)["unbalanced_offsets"]
+    assert "policies.csv, line 2" in book.notices()["short_rate"]
+    assert book.priced()[0] == pytest.approx(1)
+
+
+def test_a_later_file_of_transactions_leaves_an_old_edition_as_it_was(book):
+    book.fill(HEAD + "A,2022-01-01,2023-01-01,365,x\nB,2022-01-01,2023-01-01,365,x\n", CLAIMS + "1,A,2022-02-01,,9\n")
+    first = settle(book, "rows = 'transactions'").price()
+    book.write("policies_late.csv", HEAD + "A,2022-03-15,2023-01-01,-292,x\n")
+    book.price()
+    assert book.priced()[0] == pytest.approx(1.2)
+    assert reproduce(book.warehouse, first.run_id).differences == []
+
+
+@pytest.mark.parametrize(("is_inclusive", "end", "days"), [("false", "2023-01-01", 73), ("true", "2022-12-31", 74)])
+def test_cover_ends_where_it_is_cancelled(book, is_inclusive, end, days):
+    cancellations = {"x": "2022-03-15", "flat": "2022-01-01", "y": "", "z": "1900-01-01", "w": "9999-12-31"}
+    rows = "".join(f"{area},2022-01-01,{end},365,{area},{day}\n" for area, day in cancellations.items())
+    book.fill(HEAD.replace("\n", ",cut\n") + rows, CLAIMS + "1,x,2022-02-01,,10\n")
+    settle(book, f"cancelled = 'cut'\nend_inclusive = {is_inclusive}").price()
+    assert by_level(book) == pytest.approx({"x": days / 365, "y": 1, "z": 1, "w": 1})
+    assert by_level(book, "premium", "loss_ratios")["x"] == pytest.approx(days)
+    assert stage(book, "exposure", "cancelled")[:2] == (1, pytest.approx(2 - days / 365))
+
+
+@pytest.mark.parametrize("end", ["", "NULL", "9999-12-31", "2999-12-31", "2099-12-31"])
+@pytest.mark.parametrize("top", ["", "valuation_date = 2023-06-30"])
+def test_an_open_end_earns_to_the_valuation_date_at_a_yearly_premium(book, cli, end, top):
+    book.fill(HEAD + f"A,2021-07-01,{end},500,x\n", CLAIMS + "1,A,2023-06-09,,100\n")
+    settle(book, "end_inclusive = true", top=top).price()
+    assert book.priced()[0] == pytest.approx(2)
+    assert by_level(book, "loss_ratio", "loss_ratios") == pytest.approx({"x": 0.1})
+    *_, premium, _, total = cli("quote", book.folder / "policies.csv", "--total", "-p", book.portfolio).out.strip().split(",")
+    assert float(total) == pytest.approx(float(premium))
+
+
+def test_an_open_end_needs_a_day_to_earn_to(book):
+    book.write("rows.csv", "from,to,n\n2022-01-01,,1\n")
+    with pytest.raises(DataError, match=r"rows\.csv: there is no end on 1 row(?s:.*)Set valuation_date"):
+        book.settle("[exposure]\nfiles = ['rows.csv']\nstart = 'from'\nend = 'to'\nclaim_count = 'n'").price()
+
+
+@pytest.mark.parametrize(
+    ("period", "years"),
+    [
+        ("2022-01-01 00:00:00,2022-12-31 23:59:59", {2022: 1}),
+        ("2021-12-31T23:59,2022-12-31T23:59", {2022: 1}),
+        ("01/01/2022,12/31/2022 11:59 PM", {2022: 1}),
+        ("2019-01-01,2023-01-01", dict.fromkeys(range(2019, 2023), 1)),
+    ],
+)
+def test_whole_years_of_cover_are_whole(book, period, years):
+    book.fill(HEAD + f"A,{period},1,x\n", CLAIMS + "1,A,2022-12-31 14:00,,100\n")
+    settle(book).price()
+    assert book.yearly() == pytest.approx(years)
+    assert book.priced()[1] == 1
+    assert "large_exposure" not in book.notices()
+
+
+@pytest.mark.parametrize("end", ["2024-02-29", "2023-02-28", "2023-03-01"])
+def test_several_years_from_29_february_are_whole(book, end):
+    book.fill(HEAD + f"A,2020-02-29,{end},1,x\n", CLAIMS + "1,A,2021-05-01,,400\n")
+    settle(book, top="valuation_date = 2024-12-31").price()
+    assert book.priced()[0] == pytest.approx(int(end[:4]) - 2020)
+
+
+def test_exposure_by_size_gives_rates_per_unit_of_it(book, cli):
+    rows = "A,2022-01-01,2023-01-01,1,x,1000,500\nB,2022-01-01,2022-03-15,1,x,2500,\n"
+    book.fill(HEAD.replace("\n", ",house,contents\n") + rows, CLAIMS + "1,A,2022-05-01,,40\n")
+    assert not suspects(settle(book, "size = ['house', 'contents']").price())
+    assert book.value("select pure_premium from base_rates") == pytest.approx(40 / 2000)
+    lines = cli("quote", book.folder / "policies.csv", "--total", "-p", book.portfolio).out.split()
+    assert [float(line.split(",")[-1]) for line in lines[1:]] == pytest.approx([30, 10])
+
+
+ROWS = "K,A,2022-03-01,2022-12-31,0\nK,A,2022-03-01,2022-04-02,500\nL,A,2022-06-01,2022-06-09,70\n"
+
+
+@pytest.mark.parametrize(("kind", "name", "left", "cost"), [("payments", "merged", 0, 450), ("valuations", "superseded", 450, 0)])
+def test_a_claims_rows_merge_across_files(book, kind, name, left, cost):
+    """The later file has an earlier date, so `valued` decides."""
+    book.fill(HEAD + "A,2022-01-01,2023-01-01,1,x\n", CLAIMS + ROWS)
+    book.write("claims_late.csv", CLAIMS + "K,A,2022-03-01,2022-09-03,-50\n")
+    settle(book, claims=f"rows = '{kind}'\nvalued = 'valued'").price()
+    assert book.priced() == (1, 2, 70 + cost)
+    assert stage(book, "claims", name) == (2, None, 2, left)
+
+
+def test_without_dates_the_latest_valuation_is_the_last_line(book):
+    settle(book.fill(HEAD + "A,2022-01-01,2023-01-01,1,x\n", CLAIMS + ROWS), claims="rows = 'valuations'").price()
+    assert book.priced() == (1, 2, 570)
+
+
+def test_a_ground_up_claim_costs_what_its_own_row_would_pay(book):
+    rows = "A,2022-01-01,2022-07-01,1,x,500,2000\nA,2022-07-01,2023-01-01,1,x,1000,\nB,2022-01-01,2023-01-01,1,x,,100\n"
+    paid = "1,A,2022-02-01,,300\n2,A,2022-03-01,,5000\n2,A,2022-03-01,,4000\n3,A,2022-08-01,,9000\n4,B,2022-08-01,,70\n"
+    book.fill(HEAD.replace("\n", ",excess,most\n") + rows, CLAIMS + paid)
+    settle(book, "deductible = 'excess'\nlimit = 'most'", "rows = 'payments'").price()
+    assert book.priced()[1:] == (4, 0 + 2000 + 8000 + 70)
+    assert stage(book, "claims", "retained") == (0, None, 0, 300 + 7000 + 1000)
+
+
+def test_claims_by_accident_year_meet_exposure_by_calendar_year(book):
+    book.fill(HEAD + "A,2021-07-01,2022-07-01,1,x\nA,2022-07-01,2023-07-01,1,x\n", "policy,year\nA,2021\nA,2022\nA,2023\n")
+    sections = "[exposure]\nfiles = ['policies.csv']\npolicy = 'policy'\nstart = 'from'\nend = 'to'", "[checks]\nmax_unmatched = 1"
+    claims = "[claims]\nfiles = ['claims.csv']\npolicy = 'policy'\nyear = 'year'"
+    assert "year_basis" in suspects(book.settle(*sections, claims).price())["year_basis"]
+    assert not suspects(book.settle(*sections, claims, "year_basis = 'policy'").price())
+    assert not suspects(book.settle(*sections, claims, "year_basis = 'accident'").price(2024))
+    rows = book.rows("select exposure, claims from year_factors where year = 2024 order by experience_year")
+    assert rows == [(pytest.approx(184 / 365), 1), (pytest.approx(1), 1), (pytest.approx(181 / 365), 1)]
+
+
+def test_counts_that_are_fractions_are_priced_and_published_as_they_are(book):
+    book.write("rows.csv", "id,year,n,m,cost\nA,2022,1,0,100\nB,2022,2,,200\nA,2023,1,0.25,125\nB,2023,2.5,0,250\n")
+    keys = "[exposure]\nfiles = ['rows.csv']\npolicy = 'id'\nyear = 'year'\nclaim_amount = 'cost'"
+    book.settle(keys, "claim_count = ['n', 'm']").price(2023)
+    assert book.value("select typeof(claims) from year_factors") == "BIGINT"
+    book.price()
+    assert book.rows("select frequency, severity from base_rates where year = 2024") == [pytest.approx((6.75 / 4, 100))]
+    assert book.value("select sum(claims) from year_factors where year = 2024") == 6.75
+    assert "bonus-malus" in book.notices()["fractional_counts"]
+    assert book.rows("from bonus_malus_rates") == []
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ("rows = 'endorsements'", "needs policy, start and end"),
+        ("rows = 'transactions'", "needs a signed exposure, or else policy and premium"),
+        ("cancelled = 'day'", "needs start and end"),
+        ("limit = 'most'", r"needs \[claims\] with amount"),
+        ("premium = ['a', 'A']", 'has "a" twice'),
+        ("policy = 'p'\n[claims]\nfiles = ['c']\nyear = 1\npolicy = 'p'\nrows = 'payments'", "needs id"),
+    ],
+)
+def test_keys_that_cannot_work_together_are_refused(book, keys, message):
+    with pytest.raises(SettingsError, match=message):
+        book.settle("[exposure]\nfiles = ['rows.csv']\nyear = 2023", keys).price()
