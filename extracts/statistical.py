@@ -1,5 +1,6 @@
 """Reading SAS and Stata files, through ReadStat. Their rows go on as Parquet."""
 
+import os
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -10,6 +11,7 @@ from ..portfolio.errors import DataError
 from ..portfolio.wording import printable
 from .parquet import parquet_table
 from .table import Table
+from .text import starts_with
 
 _SAS = bytes.fromhex("c2ea8160b31411cfbd920800")
 _ROWS_AT_ONCE = 500_000
@@ -47,7 +49,7 @@ def statistical_table(
             " It is damaged or cut short, or else needs encoding to be set."
         ) from None
     rows = arrow.concat_tables(parts, promote_options="permissive")
-    if stated.number_rows not in (None, -1, len(rows)) or (kind == "xport" and path.stat().st_size % 80):
+    if stated.number_rows not in (None, -1, len(rows)) or not _ends_whole(path, kind):
         raise DataError(f"{name}: the file is cut short. Copy it again.")
     for column, labels in stated.variable_value_labels.items():
         codes = rows[column].to_pylist()
@@ -55,3 +57,12 @@ def statistical_table(
             rows = rows.set_column(rows.column_names.index(column), column, arrow.array(map(labels.get, codes)))
     pyarrow.parquet.write_table(rows, target)
     return replace(parquet_table(connection, target, name), date_origin=1960)
+
+
+def _ends_whole(path: Path, kind: str) -> bool:
+    """A transport file is made of 80-byte records, and a Stata file since version 13 ends with a tag."""
+    if starts_with(path, b"<stata_dta>"):
+        with path.open("rb") as file:
+            file.seek(-20, os.SEEK_END)
+            return b"</stata_dta>" in file.read()
+    return kind != "xport" or path.stat().st_size % 80 == 0

@@ -25,6 +25,7 @@ _OTHER_PARTS = {
     "PARAMETER": "has a parameter",
     "POSITIONAL_REFERENCE": "has a column's number, and must name it",
 }
+_TOO_DEEP = f"is nested more than {MOST_DEPTH} deep. Split it into several columns"
 _CLAUSES = ("where_clause", "group_expressions", "having", "qualify", "sample", "modifiers")
 _NUMBER_OR_DATE = re.compile(r"\s*(-?[0-9.]+|\d{4}-\d\d?-\d\d?.*)\s*")
 Node = dict[str, Any]
@@ -61,14 +62,16 @@ def _tree(text: str) -> Node:
     """Return the parse of `select text`, which must be nothing but one expression."""
     bare = re.sub(r"""'[^']*'|"[^"]*\"""", "", text)
     if _deepest_bracket(bare) > MOST_DEPTH:  # The parser itself can be slow on these.
-        raise ValueError(f"is nested more than {MOST_DEPTH} deep. Split it into several columns")
+        raise ValueError(_TOO_DEEP)
     if "\0" in text:
         raise ValueError("has a NUL character")
     try:
         [(answer,)] = _parser().cursor().execute("select json_serialize_sql(?)", [f"select {text}"]).fetchall()
         tree: Node = json.loads(answer)
     except RecursionError:
-        raise ValueError(f"is nested more than {MOST_DEPTH} deep. Split it into several columns") from None
+        raise ValueError(_TOO_DEEP) from None
+    if "depth limit" in tree.get("error_message", ""):
+        raise ValueError(_TOO_DEEP)
     if tree["error"] and ";" not in bare:
         hint = 'Write text in \'single quotes\', and a column such as "end" or "birth date" in double quotes'
         raise ValueError(f"is no SQL expression: {tree['error_message'].splitlines()[0]}. {hint}")
@@ -105,7 +108,7 @@ def _checked(node: Node, depth: int) -> Iterator[Node]:
     """Give a node and all inside it, or refuse the first that an expression may not have."""
     kind = node["class"]
     if depth > MOST_DEPTH:
-        raise ValueError(f"is nested more than {MOST_DEPTH} deep. Split it into several columns")
+        raise ValueError(_TOO_DEEP)
     if kind not in (*_PARTS, "OPERATOR", "TYPE"):
         raise ValueError(_OTHER_PARTS.get(kind, f"has a part that is no scalar ({kind.lower()})"))
     if kind == "COLUMN_REF" and (why := REFUSED_WORDS.get(_name(node).lower())):

@@ -70,6 +70,6 @@ def lookup_rows(results: WarehouseFile, engine: Engine, lookup: LookupTable) -> 
     if results.rows("from duckdb_tables() where schema_name = 'lookups' and table_name = $name", name=lookup.name):
         return f"lookups.{lookup.name}"
     with reading(results.folder, engine) as store:
-        rows = store.execute(f"from lookups.{lookup.name}").to_arrow_table()
+        rows = store.connection.sql(f"from lookups.{lookup.name}").to_arrow_table()
     results.connection.register(lookup.name, rows)
     return lookup.name

@@ -56,7 +56,10 @@ def random_history(random, policies):
 @pytest.mark.parametrize("seed", [0, pytest.param(1, marks=pytest.mark.thorough)])
 def test_one_book_gives_one_tariff_however_its_rows_are_written(tmp_path, seed):
     random = np.random.default_rng(seed)
-    exposure, claims = ({name: [] for name in names} for names in (("periods", "endorsements", "transactions"), ("claims", "payments", "valuations")))
+    exposure, claims = (
+        {name: [] for name in names}
+        for names in (("periods", "endorsements", "transactions"), ("claims", "payments", "valuations"))
+    )
     for policy, end, cancelled, changes in random_history(random, 250):
         stops = [*(day for day, _, _ in changes[1:]), cancelled or end]
         for (day, area, rate), stop in zip(changes, stops, strict=True):
@@ -77,7 +80,10 @@ def test_one_book_gives_one_tariff_however_its_rows_are_written(tmp_path, seed):
     results = []
     for (kind, rows), (claim_kind, claim_rows) in zip(exposure.items(), claims.items(), strict=True):
         book = Book(tmp_path / kind)
-        for name, own, head in (("policies", rows, f"{HEAD.strip()},cancelled"), ("claims", claim_rows, CLAIMS.strip())):
+        for name, own, head in (
+            ("policies", rows, f"{HEAD.strip()},cancelled"),
+            ("claims", claim_rows, CLAIMS.strip()),
+        ):
             shuffled = pd.DataFrame(own, columns=head.split(",")).sample(frac=1, random_state=seed)
             for part in range(3):
                 book.write(f"{name}_{part}.csv", shuffled[part::3])
@@ -96,7 +102,10 @@ def test_tangled_rows_cover_the_days_that_a_count_by_hand_gives(book, kind):
     random, rows, days = np.random.default_rng(3), [], Counter()
     for policy in range(12):
         starts = random.choice(300, 5 * policy + 1, replace=False)
-        own = [(start, start + 1 + random.integers(365 - start - 1), random.choice([1, 1, -1]), random.choice(list("xyz"))) for start in starts]
+        own = [
+            (start, start + 1 + random.integers(365 - start - 1), random.choice([1, 1, -1]), random.choice(list("xyz")))
+            for start in starts
+        ]
         rows += [(policy, *each) for each in own]
         for day in range(365):
             on = [row for row in own if row[0] <= day < row[1]]
@@ -106,7 +115,10 @@ def test_tangled_rows_cover_the_days_that_a_count_by_hand_gives(book, kind):
                 live = [area for area in "xyz" if sum(row[2] for row in on if row[3] == area) > 0]
                 days[max(row for row in own if row[0] <= day and row[2] > 0 and row[3] in live)[3]] += 1
     first = date(2021, 1, 1)
-    lines = (f"{p},{first + timedelta(int(a))},{first + timedelta(int(b))},{sign * (b - a)},{area}\n" for p, a, b, sign, area in rows)
+    lines = (
+        f"{p},{first + timedelta(int(a))},{first + timedelta(int(b))},{sign * (b - a)},{area}\n"
+        for p, a, b, sign, area in rows
+    )
     settle(book.fill(HEAD + "".join(lines), CLAIMS), f"rows = '{kind}'").price()
     assert by_level(book) == pytest.approx({area: count / 365 for area, count in days.items()})
 
@@ -147,7 +159,9 @@ def test_a_signed_exposure_is_summed_and_a_claim_joins_the_level_that_stands(boo
 
 
 def test_yearly_transactions_net_by_cell_and_keep_their_own_claims(book):
-    book.write("rows.csv", "year,years,n,cost,area\n2022,10,2,300,x\n2022,-9.9,0,-100,x\n2022,5,1,50,y\n2022,-5,0,0,y\n")
+    book.write(
+        "rows.csv", "year,years,n,cost,area\n2022,10,2,300,x\n2022,-9.9,0,-100,x\n2022,5,1,50,y\n2022,-5,0,0,y\n"
+    )
     keys = "rows = 'transactions'\nyear = 'year'\nexposure = 'years'\nclaim_count = 'n'\nclaim_amount = 'cost'"
     book.settle("[exposure]\nfiles = ['rows.csv']", keys, factors("area")).price()
     assert by_level(book) == pytest.approx({"x": 0.1, "y": 0})
@@ -189,7 +203,9 @@ def test_an_open_end_earns_to_the_valuation_date_at_a_yearly_premium(book, cli, 
     settle(book, "end_inclusive = true", top=top).price()
     assert book.priced()[0] == pytest.approx(2)
     assert by_level(book, "loss_ratio", "loss_ratios") == pytest.approx({"x": 0.1})
-    *_, premium, _, total = cli("quote", book.folder / "policies.csv", "--total", "-p", book.portfolio).out.strip().split(",")
+    *_, premium, _, total = (
+        cli("quote", book.folder / "policies.csv", "--total", "-p", book.portfolio).out.strip().split(",")
+    )
     assert float(total) == pytest.approx(float(premium))
 
 
@@ -235,7 +251,9 @@ def test_exposure_by_size_gives_rates_per_unit_of_it(book, cli):
 ROWS = "K,A,2022-03-01,2022-12-31,0\nK,A,2022-03-01,2022-04-02,500\nL,A,2022-06-01,2022-06-09,70\n"
 
 
-@pytest.mark.parametrize(("kind", "name", "left", "cost"), [("payments", "merged", 0, 450), ("valuations", "superseded", 450, 0)])
+@pytest.mark.parametrize(
+    ("kind", "name", "left", "cost"), [("payments", "merged", 0, 450), ("valuations", "superseded", 450, 0)]
+)
 def test_a_claims_rows_merge_across_files(book, kind, name, left, cost):
     """The later file has an earlier date, so `valued` decides."""
     book.fill(HEAD + "A,2022-01-01,2023-01-01,1,x\n", CLAIMS + ROWS)
@@ -260,8 +278,13 @@ def test_a_ground_up_claim_costs_what_its_own_row_would_pay(book):
 
 
 def test_claims_by_accident_year_meet_exposure_by_calendar_year(book):
-    book.fill(HEAD + "A,2021-07-01,2022-07-01,1,x\nA,2022-07-01,2023-07-01,1,x\n", "policy,year\nA,2021\nA,2022\nA,2023\n")
-    sections = "[exposure]\nfiles = ['policies.csv']\npolicy = 'policy'\nstart = 'from'\nend = 'to'", "[checks]\nmax_unmatched = 1"
+    book.fill(
+        HEAD + "A,2021-07-01,2022-07-01,1,x\nA,2022-07-01,2023-07-01,1,x\n", "policy,year\nA,2021\nA,2022\nA,2023\n"
+    )
+    sections = (
+        "[exposure]\nfiles = ['policies.csv']\npolicy = 'policy'\nstart = 'from'\nend = 'to'",
+        "[checks]\nmax_unmatched = 1",
+    )
     claims = "[claims]\nfiles = ['claims.csv']\npolicy = 'policy'\nyear = 'year'"
     assert "year_basis" in suspects(book.settle(*sections, claims).price())["year_basis"]
     assert not suspects(book.settle(*sections, claims, "year_basis = 'policy'").price())
