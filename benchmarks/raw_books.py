@@ -18,7 +18,8 @@ def write_transactions(book: Path, folder: Path, *, is_dated: bool) -> None:
     """
     first_day = "make_date(year, 1, 1) + (hash(policy) % 365)::integer"
     for year in YEARS:
-        written = f"select *, {first_day} as starts, (starts + interval 1 year)::date as ends from '{book}/policies_{year}.csv'"
+        written = f"select *, {first_day} as starts, (starts + interval 1 year)::date as ends"
+        written += f" from '{book}/policies_{year}.csv'"
         changed = f"select * replace (starts + 146 as starts) from ({written}) where hash(policy, year) % 5 = 0"
         rows = f"""select *, 1 as share from ({written}) union all select *, -0.6 from ({changed})
             union all select * replace ('usage' || (hash(policy) % 8) as usage), 0.6 from ({changed})"""
@@ -43,7 +44,7 @@ def write_transactions(book: Path, folder: Path, *, is_dated: bool) -> None:
 
 
 def write_one_policy(folder: Path) -> None:
-    """One policy with 100,000 transactions in 2,000 cells, whose periods lie inside one another, and as many payments."""
+    """One policy with 100,000 transactions whose periods lie inside one another, and as many payments."""
     duckdb.execute(
         f"""copy (
             select 'P' as policy, date '2000-01-01' + (hash(n) % 4500)::integer as starts,
@@ -52,7 +53,8 @@ def write_one_policy(folder: Path) -> None:
             from range(100000) as rows (n)
         ) to '{folder}/policies_all.csv';
         copy (
-            select n % 500 as claim, 'P' as policy, date '2001-01-01' + (n % 500 * 17)::integer as day, 1 + n % 7 as amount
+            select n % 500 as claim, 'P' as policy, date '2001-01-01' + (n % 500 * 17)::integer as day,
+                1 + n % 7 as amount
             from range(100000) as rows (n)
         ) to '{folder}/claims_all.csv'"""
     )

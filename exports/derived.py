@@ -47,7 +47,7 @@ def exported_lookups(results: WarehouseFile, engine: Engine, tariff: Tariff) -> 
 
 
 def expressions(tariff: Tariff) -> list[tuple[str, str]]:
-    """Return each derived column that the tariff's factors come from, with its expression, in the order of their use."""
+    """Return each derived column that the tariff's factors come from, with its expression, inputs first."""
     names = {each.origin: each.column for each in as_exported(tariff).inputs.values()}
     fields = lineage(feature.field for feature in tariff.inputs.values())
     found = {(names.get(f.origin, f.column), f.origin.expression.text): 1 for f in fields if f.origin.expression}

@@ -23,12 +23,14 @@ class Check(NamedTuple):
 def checks_of(
     roles: Roles, options: Mapping[str, Any], value: Callable[[Field], str], text: Callable[[Field], str]
 ) -> Iterator[Check]:
-    """Give the checks in the order that they are tried. `value` and `text` give SQL for a field, typed and as written."""
+    """Give the checks in the order that they are tried. `value` and `text` give a field in SQL, typed and not."""
     required = {each for setting, own in roles.items() if setting not in _MAY_BE_EMPTY for each in own}
     for each in sorted({each for own in roles.values() for each in own}):
         unknown = options.get("unknown", {}).get(each.column, [])
         is_signed = each.kind == "exposure" and bool(options.get("is_signed"))
         rules = rules_for(each.kind, text(each), value(each), unknown, is_signed, may_be_empty=each not in required)
+        if [each] == roles.get("premium") and options.get("needs_premium"):
+            rules.append(Rule(f"{value(each)} is null", "is empty"))
         if each in (*roles.get("deductible", []), *roles.get("limit", [])):
             rules.append(Rule(f"{value(each)} < 0", "is negative"))
         yield from (Check(each.column, text(each), rule, (each,)) for rule in rules)

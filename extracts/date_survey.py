@@ -76,7 +76,7 @@ class DateSurvey:
         self._seen: dict[tuple[int, bool], _Evidence] = {}
 
     def forms(self, index: int, *, whole: bool = False) -> Counter[str]:
-        """Return the first rows of a column, or all, by their form of date. Values that are no date count as `other`."""
+        """Return the first rows of a column, or all, by their form of date. What is no date counts as `other`."""
         return self._survey(index, whole=whole).forms
 
     def style(self, index: int, *, whole: bool, is_recent: bool = True) -> tuple[DateStyle, list[Notice]]:

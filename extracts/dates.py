@@ -13,7 +13,7 @@ YEAR_FIRST = rf"{SPACE}*(\d{{4}}){_MARK}(\d{{1,2}}){_MARK}(\d{{1,2}}){_TIME}"
 YEAR_LAST = rf"{SPACE}*(\d{{1,2}}){_MARK}(\d{{1,2}}){_MARK}(\d{{4}}|\d\d){_TIME}"
 COMPACT = rf"{SPACE}*((?:19|20|99)\d\d)(\d\d)(\d\d)(?:[.,]0+|[T ]?\d{{6}}Z?)?{_TIME}"
 PACKED = rf"{SPACE}*(\d\d?)(\d\d)((?:19|20)\d\d)(?:[.,]0+)?{SPACE}*"
-"""1152023, which has lost its zero. No month is 19 or 20, so it cannot be taken for a date that starts with its year."""
+"""1152023, which has lost its zero. No month is 19 or 20, so it is no date that starts with its year."""
 ORIGINS = {1900: "1899-12-30", 1904: "1904-01-01", 1960: "1960-01-01", 1970: "1970-01-01"}
 """Day 0 in spreadsheets, in old ones for the Mac, in SAS and Stata, and in R."""
 SERIAL = r"\s*([1-7]\d{4})(?:[.,]\d*)?\s*"

@@ -1,7 +1,7 @@
 """The columns that expressions read. Each is stored with the type that most of its values have.
 
-Beside it goes `_odd`: the text of a value that has not that type, or that the type would not give back, such as 007.
-So an expression can still read the column as text, and a row is rejected only if it needs a value that it lacks.
+Beside it goes `_odd`: its text, where an expression may need that or the value has not that type. So an expression can
+still read the column as text, and a row is rejected only if it needs a value that it lacks.
 """
 
 import duckdb
@@ -21,14 +21,10 @@ def input_sql(text: str, style: Style, is_number: str) -> str:
     return value_sql("number", text, style, is_number) if style else f"nullif({trimmed(text)}, '')"
 
 
-def odd_sql(text: str, style: Style, value: str) -> str:
-    if style is None:
-        return "null::text"
-    loses = f"strlen({text}) > 10"
-    if isinstance(style, NumberStyle):
-        is_odd = f"strlen({text}) > 15 or ({text} >= '00' and {text} < '0:') or {text} > ':' or suffix({text}, '+') or suffix({text}, '%')"
-        loses = rf"case when {is_odd} then regexp_full_match({text}, '0\d.*|\d{{16,}}|[<>].*|.*[+%]') end"
-    return f"case when {value} is null then nullif({trimmed(text)}, '') when {loses} then {trimmed(text)} end"
+def odd_sql(text: str, style: Style, value: str, *, is_figure: bool) -> str:
+    """Return SQL for the text to keep. A column that `is_figure` needs it only where it has no value."""
+    kept = f"nullif({trimmed(text)}, '')"
+    return "null::text" if style is None else f"case when {value} is null then {kept} end" if is_figure else kept
 
 
 def is_unreadable(value: str, odd: str) -> str:
@@ -39,8 +35,9 @@ def is_unreadable(value: str, odd: str) -> str:
 def types_of(connection: duckdb.DuckDBPyConnection, rows: str, value: str, style: Style) -> list[str]:
     """Return the SQL types that an expression may take an input as, the likeliest first."""
     if not isinstance(style, NumberStyle):
-        [(is_empty,)] = connection.execute(f"select count({value}) = 0 from {rows}").fetchall()
-        return ["date", "text"] if style else ["empty" if is_empty else "text"]
+        kinds = f"count({value}) = 0, bool_and(lower({value}::text) in ('true', 'false'))"
+        [(is_empty, is_boolean)] = connection.execute(f"select {kinds} from {rows}").fetchall()
+        return ["date", "text"] if style else ["empty"] if is_empty else [*["boolean"] * is_boolean, "text"]
     [(is_whole, largest, is_code)] = connection.execute(
         f"select coalesce(bool_and({value} = trunc({value})), true), coalesce(max(abs({value})), 0),"
         rf" bool_or(regexp_full_match({value}_odd, '0\d+|\d{{16,}}')) from {rows}"

@@ -47,7 +47,7 @@ def find_extracts(store: Store, portfolio: Portfolio) -> list[tuple[Reading, str
 
 
 def settle_files(store: Store, portfolio: Portfolio, present: Sequence[Load], told: Sequence[Notice] = ()) -> Ingested:
-    """Put each file's load in force, and the last load of a file that has been moved away. `told` are earlier notices."""
+    """Put each file's load in force, and the last load of a file that has gone. `told` are earlier notices."""
     absent: list[Load] = []
     unnamed: list[str] = []
     for source, section in sections(portfolio).items():

@@ -142,7 +142,8 @@ def refusal(store: Store, load: Load, limit: float, load_id: int | None, *, is_s
     lines = [describe_reject(load.place(line), column, value, reason) for line, column, value, reason in rejects]
     lines.append(
         f"{load.rows_rejected:,} of {counted(load.rows_read, 'row')} ({percent(load.rows_rejected / load.rows_read)})"
-        f" were rejected, above checks.max_rejected ({percent(limit)}). Nothing from this file was {'priced' if is_stored else 'loaded'}."
+        f" were rejected, above checks.max_rejected ({percent(limit)})."
+        f" Nothing from this file was {'priced' if is_stored else 'loaded'}."
     )
     lines += dict.fromkeys(filter(None, (advice_on(load, column, reason) for _, column, _, reason in rejects)))
     return DataError("\n".join([*lines, "`ratewright loads --rejects` lists them."]))
@@ -154,7 +155,8 @@ def check_ids_are_unique(store: Store, load: Load, columns: Sequence[str], ids: 
         value, first, second, rows = repeat
         raise DataError(
             f"{load.place(second)}: {listing(map(quoted, columns))} is {quoted(value.replace(chr(31), ', '))}, as on"
-            f" {load.line_unit} {first:,}. In all, {counted(rows, 'row')} repeat an id, so nothing from this file was used.\n"
+            f" {load.line_unit} {first:,}. In all, {counted(rows, 'row')} repeat an id."
+            " Nothing from this file was used.\n"
             'In [claims], set rows = "payments" if a claim is the sum of its rows, or "valuations" if it is its latest.'
             " If they are separate claims, remove id."
         )

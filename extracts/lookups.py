@@ -68,7 +68,7 @@ def _load(
     def work(reading: Reading, table: Table) -> None:
         own = {table.index(column) for column in lookup.match}
         header = [name for index, name in enumerate(table.header) if index not in own]
-        header += [name for name in table.other_names if table.has(name) and table.index(name) not in own]
+        header += [name for name, places in table.other_names.items() if len(places) == 1 and places[0] not in own]
         given = {key: sorted({folded(name) for name in header if (folded(name), is_text) in wanted})
                  for key, is_text in (("factors", True), ("inputs", False))}  # fmt: skip
         reading = readings[table.name] = Reading(reading.extract, reading.columns | given, options=reading.options)

@@ -27,7 +27,8 @@ def parquet_table(connection: duckdb.DuckDBPyConnection, path: Path, name: str) 
     kinds = "".join("n" if _NUMERIC.match(kind) else "t" for _, kind in schema)
     zones = _zones(connection, path, name) if any("WITH TIME ZONE" in kind for _, kind in schema) else {}
     columns = ", ".join(
-        f"coalesce({as_text(identifier(column), kind, zones.get(column))}, '') as c{index}, {identifier(column)} as o{index}"
+        f"coalesce({as_text(identifier(column), kind, zones.get(column))}, '') as c{index},"
+        f" {identifier(column)} as o{index}"
         for index, (column, kind) in enumerate(schema)
     )
     relation = f"(select {columns}, null::bigint as line, null::text as flaw from {scan})"

@@ -62,7 +62,7 @@ def last_day_sql(text: str, first_day: str) -> str:
 
 
 def year_sql(text: str) -> str:
-    """Return SQL for the year of a label such as FY23, 2022/23, 2023Q1 or a date. A split year is the first of its two."""
+    """Return SQL for the year of a label such as FY23, 2022/23, 2023Q1 or a date. A split year is its first."""
     split, named = rf"(?:{_BASIS})?{_SHORT} ?[-/–] ?{_SHORT}", rf"{_BASIS}{_SHORT}"
     first, second = (_in_full(_group(text, split, place)) for place in (1, 2))
     dated = rf"{_YEAR}[-/.]\d\d?[-/.]\d\d?(?:[ T].*)?", rf"\d\d?[-/.]\d\d?[-/.]{_YEAR}", rf"{_YEAR}[-/ ]?[HhSs][12]"

@@ -143,7 +143,8 @@ def _on_sheets_left_out(
         ]
         if sample and (other := find_header(sample, name, wanted, None)).found >= header.found:
             alike += [quoted(title)] * (sample[-1].line > other.line)
-    message = f"{name.partition(SHEET_MARK)[0]}: {listing(alike)} has the same columns, and is left out. To read it, list it in sheet."
+    file = name.partition(SHEET_MARK)[0]
+    message = f"{file}: {listing(alike)} has the same columns, and is left out. To read it, list it in sheet."
     return [Notice("sheet_left_out", message)] * bool(alike)
 
 

@@ -51,6 +51,9 @@ def statistical_table(
     rows = arrow.concat_tables(parts, promote_options="permissive")
     if stated.number_rows not in (None, -1, len(rows)) or not _ends_whole(path, kind):
         raise DataError(f"{name}: the file is cut short. Copy it again.")
+    for column in [name for name, own in stated.readstat_variable_types.items() if own == "float"]:
+        if arrow.types.is_floating(rows[column].type):  # As a double, Stata's 0.7 would be 0.699999988.
+            rows = rows.set_column(rows.column_names.index(column), column, rows[column].cast("float32"))
     for column, labels in stated.variable_value_labels.items():
         codes = rows[column].to_pylist()
         if labels.keys() >= set(codes) - {None}:  # A label on a few values, such as 999, leaves the column a number.

@@ -1,6 +1,7 @@
 """How each mapped column of a file is written."""
 
 import re
+from collections import Counter
 from collections.abc import Collection
 
 import duckdb
@@ -16,7 +17,7 @@ from .numbers import NumberStyle
 from .table import Table
 from .values import Style
 
-_ABOUT_TIME = re.compile(r"dat|begin|start|end$|from|d.but|fin$|fecha|inicio|incep|expir|birth|dob", re.IGNORECASE)
+_ABOUT_TIME = re.compile(r"dat|begin|start|end$|from|d.but|fin$|fecha|inicio|incep|expir", re.IGNORECASE)
 
 
 class Styles:
@@ -70,14 +71,20 @@ class Styles:
         dates = forms["numbered"] + forms["iso"] + forms["named"]
         is_numeric = self._numbers.is_numeric(index, 0.5, whole=whole)
         dates += forms["packed"] * (forms["packed"] > 0.9 * forms.total()) + forms["period"] * (not is_numeric)
-        if _ABOUT_TIME.search(self._table.label(index)):
-            dates += forms["compact"]
+        dates += forms["compact"] * self._are_real_days(index, forms) + forms["serial"] * (forms["iso"] > 0)
         is_role = any(each.kind == "date" and self._table.index(each.column) == index for each in self._reading.stored)
         if is_role or dates > (forms.total() - forms["absent"]) / 2:
             return self._dates.style(index, whole=whole, is_recent=False)
         if forms.total() > forms["absent"] and is_numeric:
             return self._numbers.style(index, whole=whole)
         return None, []
+
+    def _are_real_days(self, index: int, forms: Counter[str]) -> bool:
+        """Return whether a column's values like 20230115 are days, which ids like 20230145 are not."""
+        is_day = f"try_strptime(trim(c{index})[:8], '%Y%m%d') is not null"
+        query = f"select count(*) filter (where {is_day}) >= 0.95 * count(*)"
+        query += f" from {self._table.head} where length(c{index}) >= 8"
+        return forms["compact"] > 0 and bool(self._connection.execute(query).fetchall()[0][0])
 
     def _holds_dates(self, index: int) -> bool:
         """20240131 and 45322 could as well be ids, so they need a name that says otherwise."""

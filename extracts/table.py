@@ -103,12 +103,9 @@ class Table:
         found = self._positions(column)
         if not found:
             raise DataError(self.lacks(column))
-        if len(names := {self.header[index]: 1 for index in found if len(found) > 1}) > 1 and not positions(
-            self.header, column
-        ):
-            raise DataError(
-                f"{self._header_place}: {quoted(column)} could be {listing(map(quoted, names), 12, word='or')}. Name one."
-            )
+        if len(found) > 1 and not positions(self.header, column):
+            names = listing((quoted(self.header[index]) for index in found), 12, word="or")
+            raise DataError(f"{self._header_place}: {quoted(column)} could be {names}. Name one.")
         if len(found) > 1:
             raise DataError(
                 f"{self._header_place}: {len(found)} columns are named {quoted(column)}. Rename all but one."

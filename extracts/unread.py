@@ -14,18 +14,19 @@ from ..sql import literal
 from .currencies import currency_named
 from .table import Table
 
-_MOST_COLUMNS = 200
+_MOST_COLUMNS, _HEAD_VALUES = 200, 40
 _VOID = (
     r"(?i)\s*(void(ed)?|denied|declined|rejected|repudiated|withdrawn|duplicate|deleted|not taken up|ntu"
     r"|closed (without|w/o|no) pay(ment)?|cwo?p|sans suite|refus.e?|rejet.e?|abgelehnt|rechazad[oa]|denegad[oa])\s*"
 )
 _CANCELLED = re.compile(r"cancel|terminat|r.sili|storn|k.ndig|anulac")
+_STATUS = re.compile(r"stat|etat|état|estado|flag|type|outcome")
 _RESERVE = re.compile(r"reserve|outstanding|^os(lr|amount|amt)?$|provision|r.ckstellung|pendiente")
 _PAID = re.compile(r"paid|pay[eé]|r.gl[eé]|zahlung|bezahlt|pagad")
 _CLAIM_ID = re.compile(
     r"(claim|clm|loss|sinistre|schaden|siniestro)(id|no|nr|nbr|num|number|nummer|ref|reference|key)?"
+    r"|(id|no|nr|num|numero|ref)(claim|sinistre|siniestro)"
 )
-_RISK_ID = re.compile(r"(id|no|nr|num|numero|ref)(claim|sinistre|siniestro)")
 
 
 @dataclass
@@ -41,12 +42,14 @@ def survey_unread(connection: duckdb.DuckDBPyConnection, table: Table, reading: 
     unread = [index for index in range(min(len(table.header), _MOST_COLUMNS)) if index not in read]
     if not unread:
         return found
-    samples = ", ".join(f"list(distinct c{index}) filter (where trim(c{index}) <> '')[:40]" for index in unread)
+    samples = ", ".join(
+        f"list(distinct c{index}) filter (where trim(c{index}) <> '')[:{_HEAD_VALUES}]" for index in unread
+    )
     [heads] = connection.execute(f"select {samples} from {table.head}").fetchall()
     has_money = any(each.kind in ("money", "premium") for each in reading.stored)
     for index, head in zip(unread, heads, strict=True):
         column = _Column(connection, table, reading, index, head or [])
-        if has_money and head and all(map(currency_named, head)):
+        if has_money and 2 * sum(map(bool, map(currency_named, head or []))) > len(head or []):
             found.currencies = sorted({*found.currencies, *filter(None, map(currency_named, column.values()))})
         found.notices += column.notices()
     return found
@@ -71,34 +74,45 @@ class _Column:
         )
 
     def notices(self) -> Iterator[Notice]:
-        text, name, roles = f"c{self.index}", folded(self.table.header[self.index]), self.reading.columns
-        start, section = f"{self.table.name}: {quoted(self.table.header[self.index])} is not read", self.reading.extract
-        is_void = f"regexp_full_match({text}, {literal(_VOID)})"
-        if len(self.head) < 40 and any(re.fullmatch(_VOID, each) for each in self.head):
-            kinds, rows = listing(map(quoted, self.values(is_void))), counted(self.count(is_void), "row")
-            yield Notice(
-                "status_column", f"{start}, and is {kinds} on {rows}. They count, unless where in [{section}] says not."
-            )
-        if "start" in roles and not {"cancelled", "exposure"} & set(roles) and _CANCELLED.search(name):
-            same_as_end = "".join(f" and {text} <> {self.table.text(each)}" for each in roles.get("end", []))
-            is_date = (
-                rf"regexp_matches({text}, '\d[-/. ]?\w+[-/. ]\d|^\d{{5}}$|^\d{{8}}$') and {text} not like '%9999%'"
-            )
-            if not self.reading.options.get("is_signed") and (count := self.count(is_date + same_as_end)):
-                message = (
-                    f"{start}, and has a date on {counted(count, 'row')}. If cover ended then, name it as cancelled"
-                )
-                yield Notice("cancellation_column", f"{message} in [exposure].")
+        name, roles = folded(self.table.header[self.index]), self.reading.columns
         amounts = roles.get("amount", []) + roles.get("claim_amount", [])
+        # A policy's optional cover may be declined too.
+        may_be_status = len(self.head) < _HEAD_VALUES and (self.reading.extract == "claims" or _STATUS.search(name))
+        if may_be_status and any(re.fullmatch(_VOID, each) for each in self.head):
+            yield self._on_status()
+        has_no_cancellations = not {"cancelled", "exposure"} & set(roles) and not self.reading.options.get("is_signed")
+        if "start" in roles and has_no_cancellations and _CANCELLED.search(name):
+            yield from self._on_cancellations()
         if amounts and all(_PAID.search(folded(each)) for each in amounts) and _RESERVE.search(name):
-            if count := self.count(rf"regexp_full_match({text}, '\D{{0,4}}[\d., ]*[1-9][\d., ]*\D{{0,4}}')"):
-                key, both = "amount" if "amount" in roles else "claim_amount", [*amounts, self.table.header[self.index]]
-                message = f"{start}, and has an amount on {counted(count, 'row')}. If that is still to be paid, write"
-                yield Notice("reserve_column", f"{message} {key} = [{', '.join(map(quoted, both))}] in [{section}].")
-        if section == "claims" and "id" not in roles and (_CLAIM_ID.fullmatch(name) or _RISK_ID.fullmatch(name)):
-            yield from self._on_repeated_numbers(start)
+            yield from self._on_reserves(amounts)
+        if self.reading.extract == "claims" and "id" not in roles and _CLAIM_ID.fullmatch(name):
+            yield from self._on_repeated_numbers()
 
-    def _on_repeated_numbers(self, start: str) -> Iterator[Notice]:
+    @property
+    def _start(self) -> str:
+        return f"{self.table.name}: {quoted(self.table.header[self.index])} is not read"
+
+    def _on_status(self) -> Notice:
+        is_void = f"regexp_full_match(c{self.index}, {literal(_VOID)})"
+        kinds, rows = listing(map(quoted, self.values(is_void))), counted(self.count(is_void), "row")
+        advice = f"They count, unless where in [{self.reading.extract}] leaves them out."
+        return Notice("status_column", f"{self._start}, and is {kinds} on {rows}. {advice}")
+
+    def _on_cancellations(self) -> Iterator[Notice]:
+        text, ends = f"c{self.index}", self.reading.columns.get("end", [])
+        is_date = rf"regexp_matches({text}, '^\w+[-/. ]\w+[-/., ]+\d|^\d{{5}}$|^\d{{8}}$') and {text} not like '%9999%'"
+        if count := self.count(is_date + "".join(f" and {text} <> {self.table.text(each)}" for each in ends)):
+            message = f"{self._start}, and has a date on {counted(count, 'row')}."
+            yield Notice("cancellation_column", f"{message} If cover ended then, name it as cancelled in [exposure].")
+
+    def _on_reserves(self, amounts: list[str]) -> Iterator[Notice]:
+        if count := self.count(rf"regexp_full_match(c{self.index}, '\D{{0,4}}[\d., ]*[1-9][\d., ]*\D{{0,4}}')"):
+            key = "amount" if self.reading.extract == "claims" else "claim_amount"
+            both = ", ".join(map(quoted, [*amounts, self.table.header[self.index]]))
+            message = f"{self._start}, and has an amount on {counted(count, 'row')}. If that is still to be paid,"
+            yield Notice("reserve_column", f"{message} write {key} = [{both}] in [{self.reading.extract}].")
+
+    def _on_repeated_numbers(self) -> Iterator[Notice]:
         """A claim's number comes back on one policy and date. A broken one, such as 0, comes back on many."""
         settings = ("policy", "match", "date", "year")
         risk = [self.table.text(each) for setting in settings for each in self.reading.columns.get(setting, [])]
@@ -110,8 +124,6 @@ class _Column:
             f" from ({numbers} where trim(c{self.index}) <> '' group by c{self.index})"
         ).fetchall()
         if repeats and repeats > strays and repeats >= self.table.rows / 50:
-            message = (
-                f"{start}, and repeats on {counted(repeats, 'row')} of one claim's policy and date. Each counts as a"
-            )
+            message = f"{self._start}, and repeats on {counted(repeats, 'row')} with the same policy and date."
             advice = 'In [claims], name it as id, with rows = "payments" or "valuations".'
-            yield Notice("payment_rows", f"{message} claim. {advice}")
+            yield Notice("payment_rows", f"{message} Each counts as a claim. {advice}")

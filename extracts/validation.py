@@ -7,7 +7,7 @@ from typing import Any
 
 import duckdb
 
-from ..portfolio.columns import Field
+from ..portfolio.columns import Field, folded
 from ..portfolio.errors import DataError
 from ..portfolio.notices import Notice
 from ..portfolio.reading import Reading
@@ -84,8 +84,10 @@ def validate(
     for each, name in inputs.items():
         types[each.column] = types_of(connection, data, name, styles[each])
         notices += on_short_years(connection, data, name, styles[each], table.name, each.column)
-    dates = {each.column: name for each, name in reading.stored.items() if each.kind == "date"}
-    runs_on = [column for column, name in dates.items() if _has(connection, into, f"{name}_until is not null")]
+    dates = [
+        name for each, name in reading.stored.items() if each.kind != "key" and isinstance(styles[each], DateStyle)
+    ]
+    runs_on = [name for name in dates if _has(connection, into, f"{name}_until is not null")]
     found = {"types": types, "runs_on": runs_on, "date_origin": table.date_origin}
     rejects, told = _rejects(table, into, checks), {key: each for key, each in found.items() if each}
     return Validated(rows, rows - faults.get(None, 0), rejects, notices, styles.currency, told)
@@ -127,8 +129,9 @@ def _typed(table: Table, reading: Reading, styles: Styles, checks: list[Check], 
     for field, name in reading.stored.items():
         text, style = table.text(field.column), styles[field]
         if field.kind == "input":
-            beside.append(f"{odd_sql(text, style, name)} as {name}_odd")
-        elif field.kind == "date" and isinstance(style, DateStyle):
+            is_figure = folded(field.column) in reading.options.get("figures", [])
+            beside.append(f"{odd_sql(text, style, name, is_figure=is_figure)} as {name}_odd")
+        if field.kind in ("date", "input") and isinstance(style, DateStyle):
             beside.append(f"{until_sql(text, style, name)} as {name}_until")
     fault = " ".join(f"when {check.rule.condition} then {index}" for index, check in enumerate(checks))
     shown = " ".join(f"when {index} then {check.value}" for index, check in enumerate(checks))

@@ -75,7 +75,8 @@ def value_sql(kind: Kind, text: str, style: Style, is_number: str = "false") -> 
 
 def _key(text: str) -> str:
     """Trimmed. 7.0 is 7, and so is ="7", as exports for Excel write it. 7.000 may be 7000, and stays."""
-    whole = rf"""regexp_replace({trimmed(text)}, '^(?:(-?[0-9]+)(?:[.,]00?|\.0000+)|(-?[0-9]{{4,}})\.000|="(.*)")$', '\1\2\3')"""
+    forms = r"""^(?:(-?[0-9]+)(?:[.,]00?|\.0000+)|(-?[0-9]{4,})\.000|="(.*)")$"""
+    whole = rf"regexp_replace(nfc_normalize({trimmed(text)}), '{forms}', '\1\2\3')"
     return f"case when regexp_full_match({text}, '[#-+\\-/-~]*') then {text} else {whole} end"
 
 

@@ -9,7 +9,9 @@ import duckdb
 from ..warehouse.database import connect, prepared
 
 Types = tuple[str, ...]
-_MOST_TRIES = 200
+ANY = ("double", "integer", "date", "text")
+"""The types of a column that is empty. It takes whichever suits the others."""
+_MOST_TRIES, _MOST_CHOICES = 200, 20_000
 
 
 class BindingError(Exception):
@@ -38,11 +40,14 @@ def bind(sql: str, options: tuple[Types, ...]) -> tuple[Types, str]:
             found = attempt([kind if at == place else None for at in range(len(options))])
             return isinstance(found, str) or "Could not choose" in str(found)
 
+        def unlikeliness(types: Types) -> int:
+            return sum(own.index(kind) for own, kind in zip(options, types, strict=True) if own != ANY)
+
         likeliest = tuple(each[0] for each in options)
         if isinstance(first := attempt(likeliest), str):
             return likeliest, first
         possible = [[kind for kind in each if fits(place, kind)] or each for place, each in enumerate(options)]
-        for types in islice(product(*possible), _MOST_TRIES):
+        for types in sorted(islice(product(*possible), _MOST_CHOICES), key=unlikeliness)[:_MOST_TRIES]:
             if isinstance(found := attempt(types), str):
                 return types, found
     raise BindingError(first_sentence(first))

@@ -42,8 +42,8 @@ def _on_decades(book: Book, window: Window) -> Iterator[Notice]:
     if gaps or not _FIRST_YEAR <= years[0] <= years[-1] < _LAST_YEAR:
         yield Notice(
             "implausible_dates",
-            f"The book has dates in {listing(gaps) or span(years[0], years[-1])}. If some are misread, set date_order or"
-            " date_origin. If they stand for no date, leave them out with where.",
+            f"The book has dates in {listing(gaps) or span(years[0], years[-1])}. If some are misread, set date_order"
+            " or date_origin. If they stand for no date, leave them out with where.",
         )
 
 

@@ -13,28 +13,27 @@ from .rows import Rows
 
 def claim_risks(store: Store, rows: Rows, loads: Sequence[Load]) -> tuple[Sql, list[Notice]]:
     """Return the claims' rows with a `risk` that is the same on all rows of one claim."""
-    claims, section, notices = rows.of("claims", loads), rows.portfolio.claims, []
-    assert section
+    claims = rows.of("claims", loads)
     returning = store.cache.keep("returning", statement("transforms/returning_ids", claims=claims), loads)
-    places = {load.load_id: load for load in loads}
-    first = "min((load_id, line))"
-    for is_shared, count, (load_id, line) in store.rows(
-        f"select is_shared, count(*), {first} from {returning} group by 1 order by 1"
-    ):
-        key = [*as_list(section.id), *(section.policy or section.match or [])[:1] * is_shared]
-        key += [] if is_shared else [each for each in [section.date or section.year] if isinstance(each, str)]
-        other, outcome = (
-            ("another policy and another date", "Each policy's is taken as a claim of its own")
-            if is_shared
-            else ("another policy or date", "The latest row is taken to correct the claim")
-        )
-        notices.append(
-            Notice(
-                "reused_claim_ids",
-                f"{places[load_id].place(line)}: the claim's id has been seen with {other}. So it is for"
-                f" {counted(count, 'id')}. {outcome}. If the numbers start again, write id = [{', '.join(map(quoted, key))}].",
-            )
-        )
+    kinds = store.rows(f"select is_shared, count(*), min((load_id, line)) from {returning} group by 1 order by 1")
+    by_id = {load.load_id: load for load in loads}
+    notices = [
+        _on_ids(rows, by_id[load_id].place(line), count, is_shared) for is_shared, count, (load_id, line) in kinds
+    ]
     shared = f"claim_id in (select claim_id from {returning} where is_shared)"
-    risk = f"if({shared}, claim_id || chr(30) || link, claim_id)" if notices else "claim_id"
+    risk = f"if({shared}, claim_id || chr(30) || link, claim_id)" if kinds else "claim_id"
     return Sql(f"(select *, {risk} as risk from {claims})"), notices
+
+
+def _on_ids(rows: Rows, place: str, count: int, are_shared: bool) -> Notice:
+    section = rows.portfolio.claims
+    assert section
+    if are_shared:
+        other, outcome = "another policy and another date", "Each policy's is taken as a claim of its own"
+        apart = (section.policy or section.match or [])[:1]
+    else:
+        other, outcome = "another policy or date", "The latest row is taken to correct the claim"
+        apart = [each for each in [section.date or section.year] if isinstance(each, str)]
+    key = ", ".join(map(quoted, [*as_list(section.id), *apart]))
+    message = f"{place}: the claim's id has been seen with {other}. So it is for {counted(count, 'id')}. {outcome}."
+    return Notice("reused_claim_ids", f"{message} If the numbers start again, write id = [{key}].")

@@ -11,13 +11,14 @@ from ..extracts.inputs import is_unreadable
 from ..extracts.numbers import NumberStyle
 from ..extracts.parquet import as_text
 from ..extracts.values import COUNT, Rule, value_sql
-from ..portfolio.columns import Field, LookupTable, Origin, folded
+from ..portfolio.columns import Field, LookupTable, Origin, folded, raw_fields
 from ..portfolio.errors import DataError
 from ..portfolio.reading import Reading
+from ..portfolio.uses import Use
 from ..portfolio.wording import listing, quoted
-from ..sql import literal
+from ..sql import Sql, literal
 from ..warehouse.loads import MONEY
-from .binding import BindingError, bind
+from .binding import ANY, BindingError, bind
 
 FAILS = "cannot be worked out"
 _NUMERIC = re.compile(r"FLOAT|DOUBLE|DECIMAL\(.*\)|\w*INT(EGER)?|BOOLEAN", re.IGNORECASE)
@@ -43,6 +44,8 @@ class Input:
             plain = rf"regexp_replace({self.value}::text, '\.0$', '')" if is_number else f"{self.value}::text"
             return f"coalesce({self.odd}, {plain})", None
         unreadable, value = is_unreadable(self.value, self.odd), f"{self.value}::{kind}"
+        if kind == "integer" and not is_number:
+            value = f"strftime({self.value}, '%Y%m%d')::integer"
         if kind == "date" and is_number:
             value = date_sql(f"try_cast({self.value} as bigint)::text", DateStyle(origin=self.date_origin))
             unreadable = f"({unreadable} or ({self.value} is not null and {value} is null))"
@@ -114,10 +117,15 @@ class Derivation:
 
     def until(self, field: Field) -> str | None:
         """Return SQL for the last day that a date runs to the end of, as a month does, if any of them may."""
+        runs_on = self._reading.found.get("runs_on", [])
         if not field.origin:
-            return f"{self._stored(field)}_until" if field.column in self._reading.found.get("runs_on", []) else None
-        is_date = self._worked_out(field).kind.upper() == "DATE"
-        return None if is_date else until_sql(self.text(field), self._date_style, self.value(field))
+            return f"{self._stored(field)}_until" if self._stored(field) in runs_on else None
+        if self._worked_out(field).kind.upper() != "DATE":
+            return until_sql(self.text(field), self._date_style, self.value(field))
+        # A date that an expression passes on, as coalesce does, keeps its meaning.
+        inputs = [name for each in raw_fields([field]) if (name := self._reading.stored.get(each)) in runs_on]
+        cases = " ".join(f"when {name} = {self.value(field)} then {name}_until" for name in inputs)
+        return f"(case {cases} end)" if inputs else None
 
     def condition(self, field: Field) -> str:
         """Return SQL for a derived column that says whether a row counts."""
@@ -153,8 +161,7 @@ class Derivation:
     def _add_expression(self, field: Field) -> None:
         expression, inputs = field.origin.expression, field.origin.inputs
         assert expression
-        is_text = [name in expression.text_inputs for name in expression.inputs]
-        options = tuple(self._options(*each) for each in zip(inputs, is_text, strict=True))
+        options = tuple(self._options(*each) for each in zip(inputs, expression.uses, strict=True))
         try:
             types, kind = bind(expression.sql, options)
         except BindingError as error:
@@ -177,12 +184,18 @@ class Derivation:
             endless = Rule(f"not isfinite({name})", f"{FAILS}: it is no finite number, as after a division by 0")
             self.failures.append(Failure(Check(field.column, shown, endless)))
 
-    def _options(self, field: Field, is_text: bool) -> tuple[str, ...]:
+    def _options(self, field: Field, use: Use | None) -> tuple[str, ...]:
         if field.origin.expression:
             kind = self._worked_out(field).kind
             return (kind, *["integer"] * (kind == "BIGINT"), "text")
         types = self._input(field).types
-        return ("text",) if is_text else ("double", "integer", "date", "text") if types == ["empty"] else tuple(types)
+        if use == "text" or types == ["empty"]:
+            return ("text",) if use == "text" else ANY
+        if types[0] == "date":  # 20230701 is a number too.
+            return ("date", "integer", "text") if use else ("date", "text", "integer")
+        if use:  # Digits with a leading zero are text first, but not where they are compared or added.
+            types = sorted(types, key=lambda kind: (kind == "text", use == "date" and kind != "date"))
+        return tuple(types)
 
     def _operand(self, field: Field, kind: str) -> str:
         if field.origin.expression:
@@ -237,7 +250,7 @@ def _noun(kind: str) -> str:
     return "numbers" if _NUMERIC.fullmatch(kind) else _NOUNS.get(kind.lower().replace("varchar", "text"), kind.lower())
 
 
-def fault_sql(failures: list[Failure]) -> str:
+def fault_sql(failures: list[Failure]) -> Sql:
     """Return SQL for the place of the first of some failures that a row has, or NULL."""
     cases = " ".join(f"when {each.check.rule.condition} then {place}" for place, each in enumerate(failures))
-    return f"case {cases} end" if failures else "null::integer"
+    return Sql(f"case {cases} end" if failures else "null::integer")

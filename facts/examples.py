@@ -17,6 +17,9 @@ class Examples(NamedTuple):
     counted: str
     places: str
 
+    def __str__(self) -> str:
+        return f"{self.counted} ({self.places})"
+
 
 def marked(rows: Sql, condition: str) -> Sql:
     """Return a row per load and year: how many rows meet a condition, and the first three of their lines."""
@@ -29,6 +32,11 @@ def marked_exposure(store: Store, book: Book, condition: str, rows: Rows | None 
     """Return such a table for each set of the exposure: of its own rows, or of its `rows` at an earlier step."""
     sets = [(rows.of("exposure", each.loads) if rows else each.rows, each.loads) for each in book.exposure]
     return [store.cache.keep_if_large("marked", marked(own, condition), loads) for own, loads in sets]
+
+
+def netted_examples(store: Database, book: Book, netted: Sql, condition: str, noun: str) -> Examples:
+    """Return the examples of some rows of a table of `Netting`."""
+    return examples(store, book, [marked(Sql(f"(select *, 0 as year from {netted})"), condition)], noun)
 
 
 def examples(store: Database, book: Book, tables: Sequence[Sql], noun: str, years: range | None = None) -> Examples:

@@ -6,8 +6,10 @@ from typing import Any
 import duckdb
 
 from ..extracts.checks import checks_of
+from ..portfolio.columns import LookupTable
+from ..portfolio.notices import Notice
 from ..portfolio.reading import Roles
-from ..portfolio.wording import printable
+from ..portfolio.wording import counted, listing, printable
 from ..sql import Sql, literal, table_of
 from ..warehouse.database import Database
 from .binding import first_sentence
@@ -44,6 +46,12 @@ def failed_rows(database: Database, rows: str, failures: list[Failure]) -> Sql:
         column = literal(check.column)
         selects.append(f"select line, {column} as column_name, shown as value, {reason} as reason from {own}")
     return Sql(f"({' union all '.join(selects) or _NONE})")
+
+
+def on_unmatched(place: str, lookup: LookupTable, rows: int) -> Notice:
+    """Return the notice for rows that have no match in a lookup, of which the first is at `place`."""
+    message = f"{place}: the row has no match in {listing(lookup.files)}, so what it would gain there is (missing)."
+    return Notice("unmatched_lookup", f"{message} So it is for {counted(rows, 'row')}.")
 
 
 def _causes(database: Database, rows: str, expression: str) -> Sql:

@@ -80,7 +80,8 @@ def _triangle(store: Store, book: Book, year: int) -> Triangle:
     if source in book.netting.tables or book.portfolio.has_terms:
         raise DataError(
             "The chain ladder reads successive files with a row for each claim, at its own cost. It cannot take rows"
-            " that are merged or netted, nor a deductible or limit. State the factors, as in development = [1.25, 1.05]."
+            " that are merged or netted, nor a deductible or limit. State the factors,"
+            " as in development = [1.25, 1.05]."
         )
     replaced = book.replacements.get(source, Sql("(select 0 as load_id, 0 as line, 0 as later_load_id where false)"))
     reported = book.loaded_rows.of(source, book.loads_of(source))

@@ -109,8 +109,10 @@ def _to_net(rows: Rows, load: Load, position: int) -> Sql:
     section = rows.portfolio.exposure
     assert section
     whole = rows.of("exposure", [load], sorted(set(fields_of_factors(rows.portfolio).values())))
-    cell, is_signed = "hash(factors, link, size, deductible, claim_limit)", section.rows == "transactions"
-    weight = ("duration" if section.exposure else "coalesce(premium::double, 0)") if is_signed else "1"
+    is_signed = section.rows == "transactions"
+    weight = ("exposure" if section.exposure else "coalesce(premium::double, 0)") if is_signed else "1"
+    # Summed exposure has the size in it. Otherwise a new size is a change, as a new level is.
+    cell = f"hash(factors, link, deductible, claim_limit{', size' * (weight != 'exposure')})"
     columns = {
         "position": str(position),
         "risk": f"hash({'holder_key' if section.policy else cell}, stated_year)",
@@ -123,7 +125,7 @@ def _to_net(rows: Rows, load: Load, position: int) -> Sql:
         "premium": "premium::double",
     }
     selected = ", ".join(f"{sql} as {name}" for name, sql in columns.items())
-    return Sql(f"(select load_id, line, duration, size, claims, amount, {selected} from {whole})")
+    return Sql(f"(select load_id, line, duration, size, claims, amount, cancelled, {selected} from {whole})")
 
 
 def _net(store: Store, rows: Sql, kind: str, loads: Sequence[Load]) -> Sql:
@@ -141,7 +143,7 @@ def _net(store: Store, rows: Sql, kind: str, loads: Sequence[Load]) -> Sql:
         for table, query in steps.items():
             store.execute(f"create or replace table {table} as {query}")
 
-    query = statement("transforms/netted_rows", terms=terms, pieces=pieces)
+    query = statement("transforms/netted_rows", terms=terms, pieces=pieces, row_kind=kind)
     kept = store.cache.keep("netted", query, loads, ["line", "duration", "premium", "left_exposure"], make_steps)
     store.execute("; ".join(f"drop table if exists {table}" for table in steps))
     return kept
@@ -154,13 +156,13 @@ def _endorsed(step: Callable[[str], Sql], terms: Sql) -> Sql:
 
 
 def _transacted(step: Callable[[str], Sql], terms: Sql, is_summed: bool) -> Sql:
-    by_cell = statement("transforms/running_totals", terms=terms, part=Sql("cell"))
+    by_cell = statement("transforms/running_totals", terms=terms, part_of_term=Sql("cell"))
     pieces = Sql(
         "(select term, part as cell, place, day as start_date, next_day as end_date, weight as duration, premium,"
         f" false as is_thin from {by_cell} where is_live)"
     )
     if not is_summed:
-        edges = step(statement("transforms/running_totals", terms=terms, part=Sql("0")))
+        edges = step(statement("transforms/running_totals", terms=terms, part_of_term=Sql("0")))
         winners = statement("transforms/winning_spans", spans=pieces, edges=edges)
         pieces = statement("transforms/covered_days", terms=terms, edges=edges, winners=winners)
     return statement("transforms/netted_pieces", terms=terms, pieces=pieces, is_summed=is_summed)

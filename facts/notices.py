@@ -10,7 +10,8 @@ from ..warehouse.store import Store
 from .book import Book
 from .checks import check_years
 from .examples import Examples, examples, marked
-from .misreadings import on_claim_rows, on_exposure_rows, on_netted_rows
+from .odd_claims import on_claim_rows
+from .odd_exposure import on_exposure_rows
 from .odd_levels import on_levels
 from .reconciliation import Stages
 from .window import Window
@@ -18,7 +19,7 @@ from .window import Window
 
 def notices_on(store: Store, book: Book, window: Window, stages: Stages, facts: Facts) -> list[Notice]:
     on_claims = [*_on_matching(store, book, window, stages), *_on_losses(store, book, window)]
-    on_rows = [*on_exposure_rows(store, book, window, facts), *on_netted_rows(store, book), *on_claim_rows(store, book)]
+    on_rows = [*on_exposure_rows(store, book, window, facts), *on_claim_rows(store, book)]
     on_book = [*check_years(book, window), *on_levels(book, facts)]
     return [*book.notices, *_on_time(book, window, stages), *on_claims, *on_rows, *on_book]
 

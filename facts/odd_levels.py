@@ -22,13 +22,15 @@ _DATE_LIKE = re.compile(
     rf"\d\d?[-/. ]+{_MONTH}|{_MONTH}[-/. ]+\d\d|\d{{4}}-\d\d-\d\d|\d\d?[/.]\d\d?[/.]\d{{4}}|4\d{{4}}", re.I
 )
 _RANGE = re.compile(r"\d{1,3} ?[-–/] ?\d{1,3}|\d+\+")
-_HIGH_CODE, _LOW_CODE = re.compile(r"9{2,}8?"), re.compile(r"-(1|9+)")
+_CODE = re.compile(r"9{2,}8?|-1|-9+")
+_MANY_VALUES = 1000
 
 
 def on_levels(book: Book, facts: Facts) -> Iterator[Notice]:
     for feature in book.features:
         values = np.concatenate([each.dictionary.values[feature.field] for each in book.exposure or book.losses])
         yield from _on_numbers(feature, np.unique(values)) if feature.bands else _on_dates(feature)
+        yield from _on_fractions(feature, book) if feature.bands else ()
         yield from _on_years(feature, book, facts)
 
 
@@ -38,33 +40,48 @@ def _on_dates(feature: Feature) -> Iterator[Notice]:
     if dates and len(dates) <= 12 and (any(map(_RANGE.fullmatch, feature.levels)) or is_day_and_month):
         yield Notice(
             "date_like_levels",
-            f"In {feature.name}, {listing(map(quoted, dates))} look like bands that a spreadsheet has turned into dates."
-            f" Export them as text, or give each its band in groups, in [factors.{feature.name}].",
+            f"In {feature.name}, {listing(map(quoted, dates))} look like bands that a spreadsheet has turned into"
+            f" dates. Export them as text, or give each its band in groups, in [factors.{feature.name}].",
         )
 
 
 def _on_numbers(feature: Feature, values: np.ndarray) -> Iterator[Notice]:
-    values = values[np.isfinite(values) & ~np.isin(values, feature.unknown_numbers)]
-    ends = {*values[:3].tolist(), *values[-3:].tolist()}
-    high, low = (
-        [each for each in ends if code.fullmatch(f"{each:.0f}") and each % 1 == 0] for code in (_HIGH_CODE, _LOW_CODE)
-    )
-    if len(rest := values[~np.isin(values, high + low)]):
-        codes = [each for each in high if each > 3 * rest[-1] > 0] + [
-            each for each in low if rest[0] >= (2 if each == -1 else 0)
-        ]
-        if codes:
-            written = ", ".join(f"{each:.0f}" for each in sorted(codes))
-            message = f"In {feature.name}, {written} is far from the other values, which run from {rest[0]:g} to {rest[-1]:g}."
-            yield Notice(
-                "sentinel_values", f"{message} For no value, set unknown = [{written}] in [factors.{feature.name}]."
-            )
-    hair = np.round(1e6 * (values - values.round(3)), 3)  # The reader puts 65+ a hair above 65, and <18 a hair below.
-    if len(values) < 1000:
-        above = [f"{each:.5g}+" for each in values[hair == 1] if each < feature.bands[-1]]
-        if spread := above + [f"<{each:.5g}" for each in values[hair == -1] if each > feature.bands[0]]:
-            message = f"In {feature.name}, {listing(spread)} could lie in several bands. Each is put in the nearest."
+    """Give notice of codes like 999, and of values like 65+ that span bands. `values` are in order."""
+    values, name = values[np.isfinite(values) & ~np.isin(values, feature.unknown_numbers)], feature.name
+    codes = {each for each in [*values[:3], *values[-3:]] if _CODE.fullmatch(f"{each:.15g}")}
+    rest = values[~np.isin(values, [*codes])]
+    if len(rest) and (far := sorted(each for each in codes if _is_far(each, rest[0], rest[-1]))):
+        written = ", ".join(f"{each:.0f}" for each in far)
+        yield Notice(
+            "sentinel_values",
+            f"In {name}, {written} is far from the other values, which run from {rest[0]:g} to {rest[-1]:g}."
+            f" If it stands for no value, set unknown = [{written}] in [factors.{name}].",
+        )
+    if len(values) < _MANY_VALUES:  # The reader puts 65+ a millionth above 65, and <18 as much below.
+        side = np.round(1e6 * (values - values.round(3)), 3)
+        above = [f"{each:.5g}+" for each in values[side == 1] if each < feature.bands[-1]]
+        if spread := above + [f"<{each:.5g}" for each in values[side == -1] if each > feature.bands[0]]:
+            message = f"In {name}, {listing(spread)} could lie in several bands. Each is put in the nearest."
             yield Notice("open_bounds", message)
+
+
+def _on_fractions(feature: Feature, book: Book) -> Iterator[Notice]:
+    """Give notice of a file that has shares where the bands are percentages. A spreadsheet holds 20% as 0.2."""
+    for each in book.exposure or book.losses:
+        values = each.dictionary.values[feature.field]
+        values = values[np.isfinite(values)]
+        if len(values) and np.abs(values).max() <= 1 < min(np.abs(feature.bands)) / 2 and (values % 1).any():
+            yield Notice(
+                "fractions_in_bands",
+                f"In {feature.name}, the values of {each.loads[0].path} are at most 1, and so all in one band. If they"
+                " are percentages, which a spreadsheet holds as fractions, multiply them by 100 in a derived column.",
+            )
+            return
+
+
+def _is_far(code: float, least: float, most: float) -> bool:
+    """Next to 0 and 1, a value of −1 may be a real one."""
+    return code > 3 * most > 0 if code > 0 else least >= (2 if code == -1 else 0)
 
 
 def _on_years(feature: Feature, book: Book, facts: Facts) -> Iterator[Notice]:
@@ -79,19 +96,16 @@ def _on_years(feature: Feature, book: Book, facts: Facts) -> Iterator[Notice]:
         if not (old & new) - {MISSING} and max(len(old), len(new)) > 1:
             yield Notice(
                 "disjoint_levels",
-                f"{feature.name} has no level in {after} that it had in {before}. If its codes or its unit have changed,"
-                f" join them with groups in [factors.{feature.name}], or with a lookup or a derived column.",
+                f"{feature.name} has no level in {after} that it had in {before}. If its codes or its unit have"
+                f" changed, join them with groups in [factors.{feature.name}], or with a lookup or a derived column.",
             )
             return
 
 
 def _values_by_year(feature: Feature, book: Book, facts: Facts) -> Iterator[tuple[int, np.ndarray]]:
     """Give the values that each year has. Files of one year each need no look at their rows."""
-    if (
-        book.exposure
-        and all(len({year for span in own.spans for year in span.years}) <= 2 for own in book.exposure)
-        and len(book.exposure) > 1
-    ):
+    are_yearly = all(len({year for span in own.spans for year in span.years}) <= 2 for own in book.exposure)
+    if len(book.exposure) > 1 and are_yearly:
         yield from ((own.spans[0].first_year or 0, own.dictionary.values[feature.field]) for own in book.exposure)
         return
     parts = [(part.year, part.columns[feature.field], slice(None)) for part in facts.exposure]

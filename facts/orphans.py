@@ -17,7 +17,8 @@ def explain_unmatched(store: Store, rows: Rows, losses: Sql, loads: Sequence[Loa
     if not store.value(f"select count(*) from {losses} where not is_matched"):
         return None
     own, section = [load for load in loads if load.source == "exposure"], rows.portfolio.exposure
-    orphans = f"(select load_id, line, unmatched_link as link, claim_date as day, 'claim' as kind from {losses} where not is_matched)"
+    columns = "load_id, line, unmatched_link as link, claim_date as day, 'claim' as kind"
+    orphans = f"(select {columns} from {losses} where not is_matched)"
     kinds = {"kept": rows} | (
         {"filtered": Rows(store, rows.portfolio, is_inverted=True)} if section and section.where else {}
     )

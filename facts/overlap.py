@@ -9,7 +9,7 @@ from ..portfolio.extracts import Claims, Exposure
 from ..portfolio.levels import level_key
 from ..portfolio.notices import Notice
 from ..portfolio.reading import ExtractName
-from ..portfolio.wording import counted, listing
+from ..portfolio.wording import counted, listing, percent
 from ..sql import Sql, list_of, statement, table_of
 from ..tariff.features import features_of
 from ..warehouse.loads import Load
@@ -114,8 +114,8 @@ def _settle_revaluations(store: Store, rows: Rows, section: Claims, loads: Seque
         if count:
             message = (
                 f"{loads[first[0]].place(first[1])}: the claim's id has been seen with another amount, as for"
-                f' {counted(count, "id")}. The later row replaces the earlier, though overlap is "add". In [claims], set'
-                ' rows = "payments" if they add up, or overlap = "replace" if they do not.'
+                f' {counted(count, "id")}. The later row replaces the earlier, though overlap is "add". In [claims],'
+                ' set rows = "payments" if they add up, or overlap = "replace" if they do not.'
             )
             found.notices.append(Notice("reused_claim_ids", message))
 
@@ -125,6 +125,7 @@ def _point_out_repeats(store: Store, risks: Sql, loads: Sequence[Load], found: O
 
     A large book is judged on a sample of its policies.
     """
+    are_dated = "valued" in loads[0].reading.columns
     every = sum(load.rows_loaded for load in loads) // _SAMPLE_ROWS + 1
     sample = Sql(f"(from {risks} where hash(link) % {every} = hash(null) % {every})")
     sizes = store.cache.keep("sample", f"select position, count(*) from {sample} group by 1", loads)
@@ -132,10 +133,10 @@ def _point_out_repeats(store: Store, risks: Sql, loads: Sequence[Load], found: O
     for position, count, line, other, rows in store.rows(
         f"from {table} join {sizes} using (position) order by position"
     ):
-        if 2 * count > rows:
+        if count > rows * (0.05 if are_dated else 0.5):  # Equal instalments differ only by their dates.
             message = (
-                f"{loads[position].place(line)}: {loads[other].path} has the same row, as for most of this file's"
-                f" rows, and both count. In [{loads[0].source}], set"
+                f"{loads[position].place(line)}: {loads[other].path} has the same row, as for"
+                f" {percent(count / rows)} of its rows, and both count. In [{loads[0].source}], set"
                 ' overlap = "replace" if the later file has the earlier rows again, or "add" if they are new.'
             )
             found.notices.append(Notice("repeated_rows", message))

@@ -23,6 +23,6 @@ def end_sql(derivation: Derivation, field: Field, *, is_inclusive: bool) -> str:
 
 
 def cancelled_sql(derivation: Derivation, field: Field, start: str, *, is_inclusive: bool) -> str:
-    """Return the first day without cover, or NULL. A cancellation on the first day is flat, however ends are written."""
+    """Return the first day without cover, or NULL. A cancellation on the first day is always flat."""
     day, end = derivation.value(field), end_sql(derivation, field, is_inclusive=is_inclusive)
-    return f"(case when {day} < {_NEVER} then null when {day} <= {start} then {start} else {end} end)"
+    return f"(case when {day} < {_NEVER} then null when {day} <= {start} then {day} else {end} end)"

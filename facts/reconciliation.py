@@ -13,10 +13,10 @@ from ..model.facts import Facts
 from ..portfolio.errors import RatewrightError
 from ..portfolio.reading import ExtractName, sections
 from ..portfolio.settings import Portfolio
+from ..sql import statement
 from ..warehouse.store import Store
 from .book import Book
 from .netting import STAGES
-from .rows import with_cancelled_share
 from .spans import Totals
 from .window import Window
 
@@ -104,7 +104,9 @@ def reconcile(store: Store, book: Book, window: Window, facts: Facts) -> Stages:
 def _cancelled(store: Store, book: Book) -> Iterator[Totals]:
     """Give the exposure that cancellations cut off, and the rows that they leave nothing of."""
     for own in book.exposure if book.portfolio.exposure and book.portfolio.exposure.cancelled else []:
-        rows = with_cancelled_share(replace(book.rows, is_cut=False).of("exposure", own.loads))
+        rows = statement(
+            "transforms/cancelled_shares", exposure=replace(book.rows, is_cut=False).of("exposure", own.loads)
+        )
         query = (
             f"select coalesce(sum(row_count) filter (where is_flat), 0), fsum(exposure * (1 - uncancelled)) from {rows}"
         )

@@ -9,14 +9,17 @@ from ..portfolio.errors import DataError
 from ..portfolio.reading import ExtractName, Reading, naming_of, roles_of, sections
 from ..portfolio.settings import Portfolio
 from ..portfolio.wording import quoted
-from ..sql import Sql, literal, union
+from ..sql import Sql, literal, statement, union
 from ..warehouse.database import Database
 from ..warehouse.loads import MONEY, Load, rows_table
 from .derivation import Derivation
 from .periods import cancelled_sql, end_sql, start_sql
 
 _NO_VALUE = {"level": "null::text", "number": "null::double"}
-_NETTED = {"exposure": ("duration", "premium", "claims", "amount", "row_count"), "claims": ("amount",)}
+_NETTED = {
+    "exposure": ("duration", "premium", "claims", "amount", "row_count", "cancelled", "is_refunded"),
+    "claims": ("amount",),
+}
 """The columns that a netted piece has in place of its row's, beside its dates."""
 
 
@@ -65,21 +68,13 @@ class Rows:
         if source == "claims":
             return rows
         if self.is_cut and exposure and exposure.cancelled:
-            cut = "duration * uncancelled as duration, premium * uncancelled as premium, least(end_date, cancelled) as end_date"
-            rows = f"(select * replace ({cut}) from {with_cancelled_share(rows)} where not is_flat)"
+            cut = "duration * uncancelled as duration, cover_end as end_date"
+            cut += ", premium * if(is_refunded, 1, uncancelled) as premium"
+            shares = statement("transforms/cancelled_shares", exposure=Sql(rows))
+            rows = f"(select * replace ({cut}) from {shares} where not is_flat)"
         year = "coalesce(stated_year, year(start_date))::integer"
         sized = "duration * size" if exposure and exposure.size else "duration"
         return f"(select *, {year} as year, start_date as claim_date, {sized} as exposure from {rows})"
-
-
-def with_cancelled_share(rows: str) -> Sql:
-    """Return the rows with the share of each that is `uncancelled`. One that `is_flat` was never in force."""
-    share = "period_years(start_date, greatest(cancelled, start_date)) / period_years(start_date, end_date)"
-    is_flat = "coalesce(cancelled <= start_date and coalesce(claims, 0) = 0 and coalesce(amount, 0) = 0, false)"
-    share = f"case when cancelled <= start_date then 0 when cancelled < end_date then {share} else 1 end"
-    return Sql(
-        f"(select * replace (if(cancelled < start_date, start_date, cancelled) as cancelled), {share} as uncancelled, {is_flat} as is_flat from {rows})"
-    )
 
 
 def key_sql(columns: Sequence[str]) -> str:
@@ -150,11 +145,21 @@ class LoadRows:
             is_open, end = f"{end} is null", f"greatest(coalesce({end}, {horizon}), {start})"
         for each in self._roles.get("cancelled", []):
             cancelled = cancelled_sql(derivation, each, start, is_inclusive=section.end_inclusive)
+        # A reversal may have its sign on the exposure, on the size, or on both.
+        duration, size = self._sum("exposure", "double", "1"), self._sum("size", "double", "1")
+        is_summed = section.exposure and section.size
         return {
             "stated_year": self._year(),
-            **{"start_date": start, "end_date": end, "cancelled": cancelled, "is_open": is_open, "row_count": "1"},
-            "duration": self._sum("exposure", "double", "1"),
-            "size": f"abs({self._sum('size', 'double', '1')})",  # A reversal's sign is in its exposure or premium.
+            **{
+                "start_date": start,
+                "end_date": end,
+                "cancelled": cancelled,
+                "is_open": is_open,
+                "row_count": "1",
+                "is_refunded": "false",
+            },
+            "duration": f"if({size} < 0, -abs({duration}), {duration})" if is_summed else duration,
+            "size": f"abs({size})",
             "premium": self._sum("premium", MONEY),
             "deductible": self._sum("deductible", MONEY),
             "claim_limit": self._sum("limit", MONEY),
@@ -173,8 +178,8 @@ class LoadRows:
             until = f"greatest({day}, least({until}, date '{valuation}'))"
         return {
             **dict.fromkeys(("stated_year", "year"), year),
-            **dict.fromkeys(("start_date", "end_date", "claim_date"), day),
-            "claim_until": until,
+            **dict.fromkeys(("start_date", "claim_date"), day),
+            **dict.fromkeys(("end_date", "claim_until"), until),
             "valued": self._sum("valued", "date"),
             "claim_id": key_sql(self._each("id")),
             "exposure": "null::double",

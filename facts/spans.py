@@ -18,11 +18,16 @@ from ..warehouse.store import Store
 from ..warehouse.threads import side_by_side
 from .rows import Rows
 
+_LAST_DAY = date(9998, 1, 1)
 _ANNIVERSARY = "(start_date + interval 1 year)::date"
 _SIGNS = {
     "open": ("end", "is_open"),
     "whole_year": ("end", f"end_date = {_ANNIVERSARY}"),
     "day_short": ("end", f"end_date = {_ANNIVERSARY} - 1 and not is_open"),
+    "month_short": (
+        "end",
+        "day(start_date) = 1 and day(end_date) = 1 and date_diff('month', start_date, end_date) in (9, 11)",
+    ),
     "day_over": ("end", f"end_date = {_ANNIVERSARY} + 1 and not is_open"),
     "crossing": ("end", "year(end_date - 2) > year(start_date)"),
     "refund": ("premium", "premium < 0 and duration > 0"),
@@ -91,7 +96,7 @@ def spans_of(store: Store, rows: Rows, loads: Sequence[Load], threads: int = 1) 
         counts = (
             f"count(*) filter (where {each})" if getattr(section, key, None) else "0" for key, each in _SIGNS.values()
         )
-        given = {"load_id": load.load_id, "signs": Sql(f"[{', '.join(counts)}]::bigint[]")}
+        given = {"load_id": load.load_id, "sign_counts": Sql(f"[{', '.join(counts)}]::bigint[]")}
         query = statement("transforms/load_summary", loaded=rows.of(load.source, [load]), **given)
         return store.cache.keep_if_large("summary", query, [load])
 
@@ -104,16 +109,12 @@ def spans_of(store: Store, rows: Rows, loads: Sequence[Load], threads: int = 1) 
 
 
 def horizon_of(portfolio: Portfolio, spans: Sequence[Span]) -> date:
-    """Return the day after the last to which an open-ended row earns: the valuation date, or else the latest claim's month."""
+    """Return the day after the valuation date, or else after the latest claim's month. Open cover runs up to it."""
     if portfolio.valuation_date:
-        return min(portfolio.valuation_date, date(9998, 1, 1)) + timedelta(days=1)
-    if days := [span.last_start for span in spans if span.load.source == "claims" and span.last_start]:
-        latest = date.fromordinal(min(max(days), date(9998, 1, 1).toordinal()))
-        return (
-            date(latest.year + 1, 1, 1)
-            if portfolio.claims and not portfolio.claims.date
-            else (latest.replace(day=28) + timedelta(days=4)).replace(day=1)
-        )
+        return min(portfolio.valuation_date, _LAST_DAY) + timedelta(days=1)
+    if days := [span.last_end for span in spans if span.load.source == "claims" and span.last_end]:
+        latest = date.fromordinal(min(max(days), _LAST_DAY.toordinal()))
+        return (latest.replace(day=28) + timedelta(days=4)).replace(day=1)
     if portfolio.exposure and portfolio.exposure.exposure:  # Its exposure is stated, so the day matters little.
         return date(min(max(span.last_year or 1 for span in spans), 9998) + 1, 1, 1)
     span = next(span for span in spans if span.signs["open"])

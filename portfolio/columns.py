@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from typing import Literal, NamedTuple, Self
 
 from .section import Section
+from .uses import Use
 
 Kind = Literal["key", "level", "number", "year", "date", "exposure", "count", "money", "premium", "input"]
 """An input is what an expression reads. It has the type that the reader finds for it."""
@@ -20,8 +21,8 @@ class Expression(Section):
     text: str
     sql: str
     inputs: list[str]
-    text_inputs: list[str] = []
-    """The inputs that it compares with words, and that are therefore text even if most of their values are numbers."""
+    uses: list[Use | None]
+    """For each input, the type that the expression expects of it, if it shows."""
     nodes: int
 
 

@@ -2,15 +2,16 @@
 
 import json
 import re
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from functools import cache
 from math import prod
-from typing import Any
 
 import duckdb
 
 from .columns import Expression, folded
 from .functions import FUNCTIONS, GROWING, REFUSED, REFUSED_WORDS, SIZED
+from .uses import Node, Use, children, constant, uses_in
 from .wording import quoted, suggestion
 
 MOST_CHARACTERS, MOST_DEPTH, MOST_SIZE = 10_000, 100, 100_000
@@ -27,8 +28,9 @@ _OTHER_PARTS = {
 }
 _TOO_DEEP = f"is nested more than {MOST_DEPTH} deep. Split it into several columns"
 _CLAUSES = ("where_clause", "group_expressions", "having", "qualify", "sample", "modifiers")
-_NUMBER_OR_DATE = re.compile(r"\s*(-?[0-9.]+|\d{4}-\d\d?-\d\d?.*)\s*")
-Node = dict[str, Any]
+_SCALAR_TYPES = re.compile(
+    r"\w*int\w*|double|float\d?|real|dec\w*|numeric|bool\w*|\w*char|text|string|date\w*|timestamp\w*|json"
+)
 
 
 def parse(text: str, sizes: Mapping[str, float] | None = None) -> tuple[Expression, float]:
@@ -42,15 +44,32 @@ def parse(text: str, sizes: Mapping[str, float] | None = None) -> tuple[Expressi
     [root] = tree["statements"][0]["node"]["select_list"]
     nodes = list(_checked(root, 1))
     size, inputs = _size(root, sizes or {}), dict[str, str]()
-    words = {folded(_name(column)) for node in nodes for column in _compared_with_words(node)}
+    uses: dict[str, set[Use | None]] = defaultdict(set)
+    for column, use in (each for node in nodes for each in uses_in(node)):
+        uses[folded(_name(column))].add(use)
     for node in nodes:
         if node["class"] == "COLUMN_REF":
             inputs.setdefault(key := folded(_name(node)), _name(node))
             node["column_names"] = [f"input_{[*inputs].index(key)}"]
+        elif node.get("function_name") == "//":  # DuckDB's own would not round down if any value had decimals.
+            node |= {
+                "function_name": "whole_quotient",
+                "is_operator": False,
+                "qualified_name": {"path": ["whole_quotient"]},
+            }
     [(query,)] = _parser().cursor().execute("select json_deserialize_sql(?)", [json.dumps(tree)]).fetchall()
-    texts = [name for key, name in inputs.items() if key in words]
     sql = query.removeprefix("SELECT ")
-    return Expression(text=text, sql=sql, inputs=[*inputs.values()], text_inputs=texts, nodes=len(nodes)), size
+    return Expression(
+        text=text, sql=sql, inputs=[*inputs.values()], uses=[_main_use(uses[key]) for key in inputs], nodes=len(nodes)
+    ), size
+
+
+def _main_use(uses: set[Use | None]) -> Use | None:
+    if uses == {"arithmetic"}:
+        return "arithmetic"
+    if "text" in uses:
+        return "text"
+    return "date" if "date" in uses else "ordered" if uses & {"arithmetic", "ordered"} else None
 
 
 @cache
@@ -96,14 +115,6 @@ def _deepest_bracket(text: str) -> int:
     return deepest
 
 
-def _children(node: object) -> list[Node]:
-    """Return the expressions directly inside a node, in order."""
-    parts = node.values() if isinstance(node, dict) else node if isinstance(node, list) else []
-    return [
-        child for part in parts for child in ([part] if isinstance(part, dict) and "class" in part else _children(part))
-    ]
-
-
 def _checked(node: Node, depth: int) -> Iterator[Node]:
     """Give a node and all inside it, or refuse the first that an expression may not have."""
     kind = node["class"]
@@ -113,10 +124,12 @@ def _checked(node: Node, depth: int) -> Iterator[Node]:
         raise ValueError(_OTHER_PARTS.get(kind, f"has a part that is no scalar ({kind.lower()})"))
     if kind == "COLUMN_REF" and (why := REFUSED_WORDS.get(_name(node).lower())):
         raise ValueError(f"has {_name(node)}, which {why}")
+    if kind == "TYPE" and not _SCALAR_TYPES.fullmatch(node["type_name"].lower()):
+        raise ValueError(f"casts to {node['type_name']}, which is no plain number, text or date")
     if kind == "FUNCTION":
         _check_function(node)
     yield node
-    for child in _children(node):
+    for child in children(node):
         yield from _checked(child, depth + 1)
 
 
@@ -124,7 +137,7 @@ def _check_function(node: Node) -> None:
     name, path = node["function_name"].lower(), node.get("qualified_name", {}).get("path", [])
     if why := next((why for pattern, why in REFUSED.items() if re.fullmatch(pattern, name)), None):
         raise ValueError(f"calls {name}(), which {why}")
-    if name == "age" and len(_children(node)) < 2:
+    if name == "age" and len(children(node)) < 2:
         raise ValueError(f"calls age() on one date, which {REFUSED_WORDS['current_date']}")
     if name not in FUNCTIONS:
         near = suggestion(name, filter(str.isidentifier, FUNCTIONS), "functions")
@@ -139,35 +152,22 @@ def _name(column: Node) -> str:
     return ".".join(column["column_names"])
 
 
-def _constant(node: Node) -> str | None:
-    return node.get("literal", {}).get("text") if node["class"] == "CONSTANT" else None
-
-
-def _compared_with_words(node: Node) -> list[Node]:
-    if node["class"] != "COMPARISON" and not node["type"].startswith("COMPARE_"):
-        return []
-    sides = _children(node)
-    texts = [_constant(each) or "" for each in sides if each.get("literal", {}).get("kind") == "STRING"]
-    has_words = any(not _NUMBER_OR_DATE.fullmatch(text) for text in texts)
-    return [each for each in sides if has_words and each["class"] == "COLUMN_REF"]
-
-
 def _size(node: Node, known: Mapping[str, float]) -> float:
     """Return an upper estimate of a value's size, and refuse one that is huge before it is ever built."""
     if node["class"] == "COLUMN_REF":
         return known.get(folded(_name(node)), _COLUMN_SIZE)
     if node["class"] == "CONSTANT":
-        return len(_constant(node) or "")
-    parts, name = _children(node), node.get("function_name", "").lower()
+        return len(constant(node) or "")
+    parts, name = children(node), node.get("function_name", "").lower()
     sizes = [_size(part, known) for part in parts]
     size = sum(sizes) if name in ("||", "concat", "list_value", "list_concat") else max(sizes, default=1)
     if name in ("concat_ws", "format", "printf", "array_to_string", "strftime"):
         size = sum(sizes) * _most_asked(parts[name == "strftime" :][:1], name)
     elif name in ("replace", "regexp_replace") and len(sizes) > 2:
-        old = len(_constant(parts[1]) or "") if name == "replace" else 1
+        old = len(constant(parts[1]) or "") if name == "replace" else 1
         size = sizes[0] * max(1, sizes[2] / max(old, 1))
     elif name in SIZED and len(parts) > 1:
-        if not (asked := _constant(parts[1]) or "").isdecimal():
+        if not (asked := constant(parts[1]) or "").isdecimal():
             raise ValueError(f"could build a huge value: give {name}() its size as a plain number")
         size = prod([sizes[0], float(asked)]) if name == "repeat" else max(size, float(asked))
     size *= GROWING.get(name, 1)
@@ -180,7 +180,7 @@ def _most_asked(parts: list[Node], name: str) -> float:
     """Return how many times over a format, or a separator, could write the values that it is given."""
     if not parts or name == "concat_ws":
         return 1
-    if (text := _constant(parts[0])) is None and name != "array_to_string":
+    if (text := constant(parts[0])) is None and name != "array_to_string":
         raise ValueError(f"could build a huge value: give {name}() its format as plain text")
     if re.search(r"\d{4}|\*|\{[^}]*\{", text or "") and name in ("format", "printf"):
         raise ValueError(f"could build a huge value: the widths in {name}() must be plain numbers below 1,000")

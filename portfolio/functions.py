@@ -7,8 +7,8 @@ _NUMBERS = """
     log10 log2 mod pi pow power radians round round_even sign sin sqrt tan tanh trunc xor
     """
 _TEXTS = """
-    ascii char_length chr concat concat_ws contains ends_with format ilike_escape instr lcase left len length levenshtein
-    like_escape lower lpad ltrim md5 nfc_normalize position prefix printf regexp_extract regexp_full_match
+    ascii char_length chr concat concat_ws contains ends_with format ilike_escape instr lcase left len length
+    levenshtein like_escape lower lpad ltrim md5 nfc_normalize position prefix printf regexp_extract regexp_full_match
     regexp_matches regexp_replace repeat replace reverse right rpad rtrim sha256 split_part starts_with strip_accents
     strlen strpos substr substring suffix translate trim ucase unicode upper
     """

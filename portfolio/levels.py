@@ -20,8 +20,11 @@ _SPACES = re.compile(r"(?<![0-9]) | (?![0-9])")
 _DECIMAL_COMMA = re.compile(r"^(-?[0-9]+),([0-9]{1,2})$")
 _EXPONENT = re.compile(r"-?[1-9](?:\.[0-9]{1,4})?[eE]\+(?:0[4-9]|1[0-4])")
 _DASH = re.compile("[‐‑‒–—−]")
-_BOUND = re.compile(r"(?<![0-9.,])(?:^[(\[]?-)?[0-9]+(?:[, ][0-9]{3}(?![0-9]))*(?:[.,][0-9]+)?(?: ?[km]\b)?")
-_BELOW = re.compile(r"^(?:[<≤]|\(-inf|(?:under|below|less|up to|moins|bis|unter|menos|hasta)\b)|(?:under|less)$")
+_BOUND = re.compile(r"(?:^-)?[0-9]+(?:[,. ][0-9]{3}(?![0-9]))*(?:[.,][0-9]+)?(?: ?[km]\b)?")
+_INTERVAL = re.compile(r"[(\[\]] ?(-?inf|-?[0-9]+(?:\.[0-9]+)?(?:e[+-]?[0-9]+)?) ?[,;] ?\S+ ?[)\[\]]")
+_UNIT = re.compile(r"\b(?:(?P<day>day|jour|tag)|(?P<week>week|semain|woche)|(?P<month>mo[ni]|mes)|(?P<year>y|an|jahr))")
+_YEARS = {"day": 1 / 365, "week": 7 / 365, "month": 1 / 12, "year": 1}
+_BELOW = re.compile(r"^(?:[<≤]|(?:under|below|less|up to|moins|bis|unter|menos|hasta)\b)|(?:under|less)$")
 _ABOVE = re.compile(
     r"^(?:[>≥]|(?:over|above|more|plus|ab|über|más|mas)\b)|(?:over|above|more|plus|up)\b|[0-9km%] ?\+(?![0-9])"
 )
@@ -94,14 +97,22 @@ def places_of(labels: Collection[str]) -> dict[str, tuple[float, int]]:
 def _place_of(label: str) -> tuple[float, int] | None:
     """Return where a band's label, or a number, lies: its first number, and whether it is below or above that."""
     text = _DASH.sub("-", label.casefold())
+    if interval := _INTERVAL.fullmatch(text):
+        return float(interval[1]), 0
     if not (found := _BOUND.search(text)):
         return None
-    digits = re.sub(r"[, ](?=[0-9]{3}(?![0-9]))|[ km(\[]", "", found[0]).replace(",", ".")
+    digits = re.sub(r"[,. ](?=[0-9]{3}(?![0-9]))|[ km]", "", found[0]) if found[0][0] != "0" else found[0].strip(" km")
     side = -1 if _BELOW.search(text) else 1 if _ABOVE.search(text) else 0
-    return float(digits) * {"k": 1e3, "m": 1e6}.get(found[0][-1], 1), side
+    unit = _UNIT.search(text, found.end())
+    scale = {"k": 1e3, "m": 1e6}.get(found[0][-1], 1) * (_YEARS[unit.lastgroup or ""] if unit else 1)
+    return float(digits.replace(",", ".")) * scale, side
 
 
 def _is_band(label: str) -> bool:
     text = _DASH.sub("-", label.casefold())
     is_open = (place := _place_of(label)) is not None and place[1] != 0
-    return is_open or (len(_BOUND.findall(text)) <= 2 and bool(_RANGE.search(text)) and not text[0].isalpha())
+    return (
+        is_open
+        or bool(_INTERVAL.fullmatch(text))
+        or (len(_BOUND.findall(text)) <= 2 and bool(_RANGE.search(text)) and not text[0].isalpha())
+    )

@@ -9,25 +9,26 @@ from .wording import counted, quoted
 _CODES = {
     # The input is probably misread.
     "suspect": """
-        cancellation_column cancelled_twice date_like_levels disjoint_levels end_inclusive exponent_ids implausible_dates
-        mixed_currencies missing_year offset_rows payment_rows rejected_pattern repeated_policies repeated_rows
-        reserve_column reused_claim_ids sentinel_values sheet_left_out stated_total status_column unbalanced_offsets
+        cancellation_column cancelled_twice date_like_levels disjoint_levels end_inclusive exponent_ids
+        fractions_in_bands implausible_dates missing_year mixed_currencies offset_rows payment_rows rejected_pattern
+        repeated_policies repeated_rows reserve_column reused_claim_ids revived_valuations sentinel_values
+        sheet_left_out short_rate stated_total status_column tied_valuations unbalanced_offsets unearned_exposure
         valuation_rows where_undecided year_basis year_jump zero_limit
         """,
     # It needs judgement.
     "review": """
-        ambiguous_claims claims_without_exposure cost_without_claims dispersion draft duplicate_file empty_file encoding
-        date_order decimal_mark excluded_years fitted_trend floored_rate fractional_counts fully_earned immature_year
-        large_exposure limit_approximate limit_skipped limit_unbalanced limited_rates missing_premium
-        moved_file no_claims not_converged open_bounds outside_cover overlapping_periods partial_tariff
-        rejected_rows retired_column retired_load short_rate similar_claims stale_experience thin_levels to_settle
-        unmatched_claims unmatched_lookup unnamed_file unseen_level unused_setting
+        ambiguous_claims claims_without_exposure cost_without_claims date_order decimal_mark dispersion draft
+        duplicate_file empty_file encoding excluded_years filtered_file fitted_trend floored_rate fractional_counts
+        fully_earned immature_year large_exposure limit_approximate limit_skipped limit_unbalanced limited_rates
+        missing_premium moved_file no_claims not_converged open_bounds outside_cover overlapping_periods partial_tariff
+        rejected_rows retired_column retired_load similar_claims stale_experience thin_levels to_settle unmatched_claims
+        unmatched_lookup unnamed_file unseen_level unused_setting
         """,
     "routine": """
         above_header after_valuation anova_few_levels anova_no_difference anova_skipped anova_thin_levels
         bonus_malus_flat bonus_malus_skipped buhlmann_straub_no_difference buhlmann_straub_skipped empty_lines
-        factor_not_fitted large_losses no_effect hierarchy_missing_level hierarchy_skipped merged_levels new_policies
-        nil_claims normal_normal_skipped not_data open_ends outside_window poisson_gamma_no_difference replaced_claims
+        factor_not_fitted hierarchy_missing_level hierarchy_skipped large_losses merged_levels new_policies nil_claims
+        no_effect normal_normal_skipped not_data open_ends outside_window poisson_gamma_no_difference replaced_claims
         replaced_exposure revalued_claims sheet split_table total_rows updates_skipped
         """,
 }

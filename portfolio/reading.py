@@ -44,7 +44,7 @@ class Reading:
     version: int = VERSION
     found: dict[str, Any] = field(default_factory=dict, compare=False)
     """What the file turned out to hold: its inputs' `types`, its own `date_origin`, the `currencies` that a column
-    names, and the date columns in which a value `runs_on` to the end of a month, a quarter or a day."""
+    names, and the stored dates in which a value `runs_on` to the end of a month, a quarter or a day."""
 
     @classmethod
     def of(cls, extract: ExtractName, roles: Roles, others: Iterable[Field] = (), **rest: Any) -> Self:
@@ -158,12 +158,19 @@ def options_of(portfolio: Portfolio, extract: ExtractName) -> dict[str, Any]:
     for factor in portfolio.factors.values() if extract == rated_extract(portfolio) else []:
         if factor.bands and (words := [each for each in factor.unknown or [] if isinstance(each, str)]):
             unknown[factor.column] = sorted({*unknown.get(factor.column, []), *words})
+    # Inputs that are only ever figures in arithmetic need not have their text stored too.
+    parsed = (section.parsed or {}).values()
+    uses = [(folded(name), use) for each in parsed for name, use in zip(each.inputs, each.uses, strict=True)]
     flags = {
         "unknown": unknown,
         "end_inclusive": stated.get("end_inclusive"),
         "is_signed": section.rows == "transactions",
         "ids_repeat": extract == "claims" and (section.rows != "claims" or section.is_derived),
         "is_filtered": bool(section.where),
+        "needs_premium": section.rows == "transactions" and "exposure" not in stated,
+        "figures": sorted(
+            {name for name, use in uses if use == "arithmetic"} - {n for n, use in uses if use != "arithmetic"}
+        ),
     }
     return options | {key: each for key, each in flags.items() if each}
 

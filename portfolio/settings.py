@@ -196,6 +196,8 @@ class Portfolio(Section):
         elif exposure is None:
             if claims.amount is None or claims.match is not None:
                 raise ValueError("With no [exposure], [claims] needs amount and takes no match")
+        elif claims.year_basis == "accident" and exposure.year is not None and exposure.start:
+            raise ValueError('year_basis = "accident" splits periods at 1 January, so remove year from [exposure]')
         elif claims.match is None:
             if claims.policy is None or exposure.policy is None:
                 raise ValueError("To join claims to exposure, give policy in both sections, or match in [claims]")

@@ -7,13 +7,16 @@ from functools import partial
 from ..extracts.table import Table
 from ..extracts.validation import Validated, describe_reject, validate
 from ..facts.derivation import Derivation
-from ..facts.failures import all_failures, failed_rows
-from ..portfolio.columns import Field, LookupTable, folded, raw_fields
-from ..portfolio.errors import SettingsError
+from ..facts.failures import all_failures, failed_rows, on_unmatched
+from ..portfolio.columns import Field, LookupTable, folded, lineage, raw_fields
+from ..portfolio.errors import DataError, SettingsError
+from ..portfolio.notices import Notice
 from ..portfolio.reading import KINDS, Reading, rated_extract, sections
 from ..portfolio.settings import Engine
+from ..portfolio.wording import listing, quoted
 from ..sql import literal
-from ..warehouse.database import WarehouseFile
+from ..tariff.value import Tariff
+from ..warehouse.database import Database, WarehouseFile
 from ..warehouse.store import reading
 from .edition import Edition
 
@@ -29,6 +32,24 @@ def as_given(field: Field, table: Table, taken: Collection[str] = ()) -> Field:
         return Field(field.column, field.kind)
     inputs = tuple(as_given(each, table, taken) for each in field.origin.inputs)
     return field._replace(origin=replace(field.origin, inputs=inputs))
+
+
+def fields_as_given(tariff: Tariff, table: Table) -> dict[str, Field]:
+    """Return how to get each feature's column from some rows. A name in the rows means what it means today."""
+    own = {feature.name: feature.field for feature in tariff.features}
+    taken = {folded(each.column) for each in lineage(own.values()) if each.origin or each in own.values()}
+    return {name: as_given(each.field, table, () if name in own else taken) for name, each in tariff.inputs.items()}
+
+
+def on_derived(results: Database, table: Table, derivation: Derivation, fields: Sequence[Field]) -> list[Notice]:
+    """Return the notices on rows with no match in a lookup, and on given columns that are worked out instead."""
+    notices, read = [], {folded(each.column) for each in raw_fields(fields)}
+    for lookup, misses in derivation.unmatched.values():
+        [(count, line)] = results.rows(f"select count(*), min(line) from {derivation.query} where {misses}")
+        notices += [on_unmatched(table.place(line), lookup, count)] if count else []
+    given = {each.column: 1 for each in lineage(fields) if table.has(each.column) and folded(each.column) not in read}
+    message = f"{listing(map(quoted, given))} is worked out from the raw columns, so the rows' own is not used."
+    return notices + [Notice("unused_setting", message)] * bool(given)
 
 
 def derivation_of(
@@ -55,7 +76,10 @@ def derive_values(
         return {}
     roles = {key: [each for each in own.values() if each.kind == KINDS[key]] for key in ("factors", "bands")}
     read = Reading.of("exposure", roles, options=edition.file_format.model_dump(exclude_defaults=True))
-    found = validate(results.connection, table, read, into="memory.explained")
+    try:
+        found = validate(results.connection, table, read, into="memory.explained")
+    except DataError as error:
+        raise SettingsError(f"{str(error).splitlines()[0]} Write it plainly, as in 1234.5 or 1980-12-31.") from None
     derivation = derivation_of(results, engine, table, read, found, "memory.explained")
     failures = all_failures(derivation, roles, {})
     failed = failed_rows(results, derivation.query, failures)

@@ -5,22 +5,23 @@ from dataclasses import dataclass
 
 from ..extracts.table import Table
 from ..extracts.validation import Validated, as_available, describe_reject, validate
-from ..facts.derivation import Derivation
+from ..facts.derivation import Derivation, Failure
 from ..facts.failures import all_failures, failed_rows
 from ..facts.periods import end_sql, start_sql
 from ..facts.rows import key_sql
-from ..portfolio.columns import Field, folded, lineage, raw_fields
+from ..portfolio.columns import lineage, raw_fields
 from ..portfolio.errors import DataError, SettingsError
 from ..portfolio.extracts import FileFormat
 from ..portfolio.notices import Notice
 from ..portfolio.reading import Reading, Roles, options_of, rated_extract, roles_of
 from ..portfolio.settings import Engine
 from ..portfolio.wording import counted, listing, quoted
+from ..sql import union
 from ..tariff import formula
 from ..tariff.value import MEASURES, Tariff
 from ..warehouse.database import Database, WarehouseFile
 from ..warehouse.loads import line_sql
-from .derived import as_given, derivation_of
+from .derived import as_given, derivation_of, fields_as_given, on_derived
 from .edition import Edition
 from .lookups import Lookup, OnRows, unseen_sql
 
@@ -79,12 +80,8 @@ class Rated:
 
 def rate_rows(results: WarehouseFile, request: Request, table: Table, reading: Reading, keep: Sequence[str]) -> Rated:
     """Rate every row or none: a quote with holes in it would be used as if it had none."""
-    tariff, retired = request.tariff, [*request.tariff.inputs.values()][len(request.tariff.features) :]
-    roles = {key: [as_given(each, table) for each in own] for key, own in request.roles.items()}
-    fields = {each.name: as_given(each.field, table) for each in tariff.features}
-    own_names = {folded(each.column) for each in lineage(each.field for each in tariff.features) if each.origin}
-    own_names |= {folded(each.column) for each in tariff.features}
-    fields |= {each.name: as_given(each.field, table, own_names) for each in retired}
+    tariff, roles = request.tariff, {key: [as_given(each, table) for each in own] for key, own in request.roles.items()}
+    fields = fields_as_given(tariff, table)
     reading = Reading.of("exposure", roles, options=reading.options).with_retired([*fields.values()])
     reading = as_available(results.connection, table, reading)
     if taken := listing(quoted(column) for column in table.header if column.lower() in request.columns):
@@ -93,21 +90,15 @@ def rate_rows(results: WarehouseFile, request: Request, table: Table, reading: R
     levels = [(table.index(field.column), name) for field, name in reading.stored.items() if field.kind == "level"]
     same = {f"o{index}": f"nullif({name}, '') as o{index}" for index, name in levels if table.separator}
     found = validate(results.connection, table, reading, into=_ROWS, keep=[each for each in keep if each not in same])
-    numbered = f"(select * replace ({line_sql(_ROWS, table.first_line)} as line), stored.rowid as row_place from {_ROWS} as stored where fault is null)"
-    derivation = derivation_of(results, request.engine, table, reading, found, numbered)
-    failures = all_failures(derivation, roles, reading.options)
-    _check_all_can_be_rated(
-        results, table, found, failed_rows(results, derivation.query, failures) if failures else None
-    )
-    notices = found.notices + _on_derived(results, table, derivation, [each for own in roles.values() for each in own])
+    line = line_sql(_ROWS, table.first_line)
+    sound = f"(select * replace ({line} as line), stored.rowid as row_place from {_ROWS} as stored where fault is null)"
+    derivation = derivation_of(results, request.engine, table, reading, found, sound)
+    _check_all_can_be_rated(results, table, found, derivation, all_failures(derivation, roles, reading.options))
+    notices = found.notices + on_derived(results, table, derivation, [each for own in roles.values() for each in own])
 
-    values = {
-        name: derivation.value(each) for name, each in fields.items() if set(raw_fields([each])) <= set(reading.stored)
-    }
-    exposure, holder = (
-        _exposure(request.edition, derivation, roles),
-        key_sql([*map(derivation.value, roles.get("holder", []))]),
-    )
+    stored, exposure = set(reading.stored), _exposure(request.edition, derivation, roles)
+    values = {name: derivation.value(each) for name, each in fields.items() if stored.issuperset(raw_fields([each]))}
+    holder = key_sql([derivation.value(each) for each in roles.get("holder", [])])
     rows, lookups = f"{derivation.query} as rows", {}
     for index, (name, feature) in enumerate(tariff.inputs.items()):
         if name in values:
@@ -130,32 +121,16 @@ def rate_rows(results: WarehouseFile, request: Request, table: Table, reading: R
     return Rated(query + order, found.rows_read, notices)
 
 
-def _check_all_can_be_rated(results: Database, table: Table, found: Validated, failed: str | None) -> None:
-    rejects = f"(from {found.rejects} union all from {failed})" if failed else found.rejects
-    if count := (found.rows_rejected or failed) and results.value(f"select count(*) from {rejects}"):
+def _check_all_can_be_rated(
+    results: Database, table: Table, found: Validated, derivation: Derivation, failures: list[Failure]
+) -> None:
+    rejects = union([found.rejects, failed_rows(results, derivation.query, failures)]) if failures else found.rejects
+    if count := (found.rows_rejected or failures) and results.value(f"select count(*) from {rejects}"):
         first = results.rows(f"from {rejects} order by line limit 3")
         lines = [describe_reject(table.place(line), *reject) for line, *reject in first]
         raise DataError(
             "\n".join([*lines, f"{count:,} of {counted(found.rows_read, 'row')} cannot be rated, so none was."])
         )
-
-
-def _on_derived(results: Database, table: Table, derivation: Derivation, fields: list[Field]) -> list[Notice]:
-    notices = []
-    for lookup, misses in derivation.unmatched.values():
-        [(count, line)] = results.rows(f"select count(*), min(line) from {derivation.query} where {misses}")
-        if count:
-            message = f"{table.place(line)}: the row has no match in the edition's {listing(lookup.files)}, so what it"
-            notices.append(
-                Notice("unmatched_lookup", f"{message} would gain is (missing). So it is for {counted(count, 'row')}.")
-            )
-    read = {folded(each.column) for each in raw_fields(fields)}
-    if unused := {
-        each.column: 1 for each in lineage(fields) if table.has(each.column) and folded(each.column) not in read
-    }:
-        message = f"{listing(map(quoted, unused))} is worked out from the raw columns, so the rows' own is not used."
-        notices.append(Notice("unused_setting", message))
-    return notices
 
 
 def _on_levels(tariff: Tariff, lookups: dict[str, Lookup]) -> list[Notice]:

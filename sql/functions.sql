@@ -4,6 +4,9 @@
 create or replace temp macro years_between(earlier, later) as
 year(later) - year(earlier) - (100 * month(later) + day(later) < 100 * month(earlier) + day(earlier))::integer;
 
+-- What // means in an expression, whatever the types of its numbers.
+create or replace temp macro whole_quotient(dividend, divisor) as trunc(dividend / divisor)::bigint;
+
 -- The anniversary that is some whole years after a day.
 create or replace temp macro anniversary(first_day, whole_years) as (first_day + to_years(whole_years::integer))::date;
 

@@ -73,7 +73,17 @@ def test_an_expression_sees_numbers_and_dates_in_any_format(book, form):
         ("left(a, 2)", ["75001", "01234"], ["75", "01"]),
         ("left(a, 2)", ["75001", "13001"], ["75", "13"]),
         ("a + 1", ["07", "11"], ["8", "12"]),
-        ("a // 10", ["27", "31"], ["2", "3"]),
+        ("a // 10", ["27", "31", "45.5"], ["2", "3", "4"]),
+        ("a > a / 2 + 4", ["12", "03"], ["true", "false"]),
+        ("greatest(a, 9)", ["12", "03"], ["12", "9"]),
+        ("a - date '2023-01-01'", ["20230201", "20230301"], ["31", "59"]),
+        ("a >= '2023-02-01'", ["20230101", "20230301"], ["false", "true"]),
+        ("a >= 20230201", ["20230101", "20230301"], ["false", "true"]),
+        ("right(a, 4)", ["15/01/2023", "15/01/2024"], ["2023", "2024"]),
+        ("'c' || a", ["1.10", "1.1"], ["c1.10", "c1.1"]),
+        ("a in ('75', '92')", ["75", "13", "14", "2A"], ["true", "false"]),
+        ("coalesce(a, 'none')", ["7", "8", ""], ["7", "8", "none"]),
+        ("a = 1", ["true", "false"], ["true", "false"]),
         ("year(a)", ["19801231", "19900113"], ["1980", "1990"]),
         ("year(a)", ["45000", "30000"], ["2023", "1982"]),
         ("date '2023-01-01' + a", ["1", "31"], ["2023-01-02", "2023-02-01"]),
@@ -96,6 +106,14 @@ def test_a_derived_column_may_replace_its_own_input_and_feed_later_ones(book):
     columns = """[exposure.columns]\nn = "n * fault"\nyears = '"cover days" / 365'\nscaled = "years * N * line" """
     book.settle(ROWS, "claim_count = 'n'\nexposure = 'scaled'", columns).price()
     assert book.priced()[:2] == (0.4, 2)
+
+
+@pytest.mark.parametrize("end", ["2023-12", "2023-12-31 23:59:59"])
+def test_an_end_that_an_expression_passes_on_keeps_its_last_day(book, end):
+    book.write("rows.csv", f"n,from,to,cut\n1,2023-01-01,{end},\n")
+    keys = f"claim_count = 'n'\nstart = 'from'\nend = 'last'\nend_inclusive = {str(':' not in end).lower()}"
+    book.settle(ROWS, keys, """columns.last = 'coalesce(cut, "to")'""").price()
+    assert book.priced()[0] == 1
 
 
 def test_a_row_on_which_an_expression_fails_is_a_reject(book, cli):
@@ -176,6 +194,8 @@ def test_a_changed_expression_or_lookup_reads_no_file_again(raw):
         ("row_number() over ()", "has a window function"),
         ("a, b", "is a list of expressions"),
         ("birth date", 'stray word "date"'),
+        ("a::int[100000]", "no plain number"),
+        ("a >= '01/07/2023'", "Write a date with its year first"),
         ("a +", "is no SQL expression"),
         ("uper(a)", 'Did you mean "upper"'),
         ("repeat('x', 2000000000)", "could build a huge value"),
@@ -347,8 +367,8 @@ def test_check_shows_rows_as_they_come_out(book, cli):
         "rows.csv",
         "id,from,to,premium,born\nA,2022-07-01,2023-07-01,365,1980-01-01\nA,2023-03-01,2023-07-01,-122,1980-01-01\n",
     )
-    keys = "[exposure]\nfiles = 'rows.csv'\npolicy = 'id'\nstart = 'from'\nend = 'to'\npremium = 'premium'\nrows = 'transactions'"
-    book.settle(keys, """columns.age = 'years_between(born, "from")'""")
+    keys = "[exposure]\nfiles = 'rows.csv'\npolicy = 'id'\nstart = 'from'\nend = 'to'\npremium = 'premium'"
+    book.settle(keys, "rows = 'transactions'", """columns.age = 'years_between(born, "from")'""")
     assert cli("check", "-p", book.portfolio).out.splitlines()[-1].split() == [
         "2",
         "A",

@@ -124,7 +124,8 @@ def test_tangled_rows_cover_the_days_that_a_count_by_hand_gives(book, kind):
 
 
 def test_an_endorsement_replaces_earlier_rows_for_its_own_period_alone(book):
-    rows = "A,2022-03-01,2022-05-13,146,y\nA,2022-01-01,2023-01-01,365,x\nB,2022-01-01,2023-01-01,9,x\nB,2022-01-01,2023-01-01,365,z\n"
+    rows = "A,2022-03-01,2022-05-13,146,y\nA,2022-01-01,2023-01-01,365,x\n"
+    rows += "B,2022-01-01,2023-01-01,9,x\nB,2022-01-01,2023-01-01,365,z\n"
     book.fill(HEAD + rows, CLAIMS + "1,A,2022-04-01,,100\n2,A,2022-05-13,,40\n")
     settle(book, "rows = 'endorsements'").price()
     assert by_level(book) == pytest.approx({"x": 0.8, "y": 0.2, "z": 1})
@@ -168,7 +169,7 @@ def test_yearly_transactions_net_by_cell_and_keep_their_own_claims(book):
     assert by_level(book, "cost") == {"x": 200, "y": 50}
 
 
-def test_a_reversal_with_nothing_to_reverse_is_suspect_and_a_short_rate_is_for_review(book):
+def test_a_reversal_with_nothing_to_reverse_is_suspect_and_so_is_a_short_rate(book):
     rows = "A,2022-01-01,2023-01-01,365,x\nA,2022-07-02,2023-01-01,-165,x\nB,2022-07-02,2023-01-01,-183,x\n"
     run = settle(book.fill(HEAD + rows, CLAIMS), "rows = 'transactions'").price()
     assert "policies.csv, line 4" in suspects(run)["unbalanced_offsets"]
@@ -183,6 +184,39 @@ def test_a_later_file_of_transactions_leaves_an_old_edition_as_it_was(book):
     book.price()
     assert book.priced()[0] == pytest.approx(1.2)
     assert reproduce(book.warehouse, first.run_id).differences == []
+
+
+@pytest.mark.parametrize(
+    ("kind", "first", "second", "days", "premium"),
+    [
+        ("transactions", "", "2022-03-15,2023-01-01,-260,x,2022-03-15", 73, 105),
+        ("transactions", "2022-03-15", "2022-03-15,2023-01-01,-260,x,2022-03-15", 73, 105),
+        ("transactions", "", "2022-03-15,2022-03-15,-292,x,2022-03-15", 73, 73),
+        ("endorsements", "", "2022-01-01,2022-03-15,73,x,2022-03-15", 73, 73),
+        ("endorsements", "", "2022-07-01,2023-01-01,184,x,2022-03-15", 73, 73),
+        ("endorsements", "2022-03-15", "2022-10-20,2023-01-01,73,x,", 146, 146),
+    ],
+    ids=["short rate", "on both rows", "refund of no days", "restated", "backdated", "reinstated"],
+)
+def test_a_cancellation_on_a_later_row_ends_the_earlier_ones(book, kind, first, second, days, premium):
+    rows = f"A,2022-01-01,2023-01-01,365,x,{first}\nA,{second}\n"
+    book.fill(HEAD.replace("\n", ",cut\n") + rows, CLAIMS + "1,A,2022-02-01,,10\n")
+    assert not suspects(settle(book, f"rows = '{kind}'\ncancelled = 'cut'").price())
+    assert book.priced()[0] == pytest.approx(days / 365)
+    assert by_level(book, "premium", "loss_ratios") == pytest.approx({"x": premium})
+
+
+@pytest.mark.parametrize("change", ["1,-200", "-1,200", "-1,-200", "-0.2,1000"])
+def test_an_audit_nets_by_size_wherever_its_sign_is(book, change):
+    book.write("rows.csv", f"id,n,years,payroll\nA,1,1,1000\nA,0,{change}\n")
+    keys = "rows = 'transactions'\nyear = 2022\npolicy = 'id'\nexposure = 'years'\nsize = 'payroll'\nclaim_count = 'n'"
+    assert not suspects(book.settle("[exposure]\nfiles = ['rows.csv']", keys).price())
+    assert book.priced()[0] == pytest.approx(800)
+
+
+def test_a_transaction_with_no_premium_is_rejected(book):
+    with pytest.raises(DataError, match='line 2: "premium" is empty'):
+        settle(book.fill(HEAD + "A,2022-01-01,2023-01-01,,x\n", CLAIMS), "rows = 'transactions'").price()
 
 
 @pytest.mark.parametrize(("is_inclusive", "end", "days"), [("false", "2023-01-01", 73), ("true", "2022-12-31", 74)])

@@ -59,28 +59,103 @@ MISREADINGS = {
     "payments": ("payment_rows", "payments", {"c": lambda c: again(c, 2, paid=7)}),
     "valuations": ("payment_rows", "valuations", {"c": lambda c: again(c)}),
     "claim numbers": ("payment_rows", "id", {"c": lambda c: again(c, 30).rename(columns={"number": "Claim No"})}),
-    "valuations summed": ("valuation_rows", "valuations", {"c": month_ends, "claims": "id = 'number'\nrows = 'payments'\nvalued = 'valued'"}),
-    "payments as valuations": ("payment_rows", "payments", {"c": lambda c: again(c, 3, paid=-5), "claims": "id = 'number'\nrows = 'valuations'"}),
+    "valuations summed": (
+        "valuation_rows",
+        "valuations",
+        {"c": month_ends, "claims": "id = 'number'\nrows = 'payments'\nvalued = 'valued'"},
+    ),
+    "payments as valuations": (
+        "payment_rows",
+        "payments",
+        {"c": lambda c: again(c, 3, paid=-5), "claims": "id = 'number'\nrows = 'valuations'"},
+    ),
+    "running totals": (
+        "valuation_rows",
+        "valuations",
+        {"c": lambda c: again(c, paid=c["paid"] * 1.2), "claims": "id = 'number'\nrows = 'payments'"},
+    ),
+    "heads of damage": (
+        "tied_valuations",
+        "id",
+        {
+            "c": lambda c: again(c, 99, paid=50).assign(on="2023-12-31"),
+            "claims": "id = 'number'\nrows = 'valuations'\nvalued = 'on'",
+        },
+    ),
+    "denied later": (
+        "revived_valuations",
+        "where",
+        {
+            "c": lambda c: again(c.assign(open=1), 99, open=0),
+            "claims": "id = 'number'\nrows = 'valuations'\nwhere = 'open = 1'",
+        },
+    ),
+    "written": (
+        "unearned_exposure",
+        "exposure",
+        {
+            "p": lambda p: late(p, "to", pd.Timestamp("2024-07-01")).assign(
+                e=lambda q: (q["to"] - q["from"]).dt.days / 365
+            ),
+            "exposure": "exposure = 'e'",
+        },
+    ),
+    "fractions": ("fractions_in_bands", "derived", {"p": lambda p: p.assign(age=p["age"] / 100)}),
     "join": ("repeated_policies", "where", {"p": lambda p: again(p, 10)}),
     "offsets": ("offset_rows", "transactions", {"p": lambda p: again(p, 500, premium=-100)}),
     "days": ("repeated_policies", "derived", {"p": lambda p: p.assign(days=365), "exposure": "exposure = 'days'"}),
     "last day": ("end_inclusive", "end_inclusive = true", {"p": lambda p: p.assign(to=p["to"] - pd.Timedelta(days=1))}),
     "day after": ("end_inclusive", "end_inclusive = false", {"exposure": "end_inclusive = true"}),
-    "cancellations": ("cancellation_column", "cancelled", {"p": lambda p: p.assign(cancel_date=p["from"][::9] + pd.Timedelta(days=30))}),
-    "cut twice": ("cancelled_twice", "Remove", {"p": lambda p: p.assign(cut=p["to"] - pd.Timedelta(days=8), e=0.978), "exposure": "exposure = 'e'\ncancelled = 'cut'"}),
-    "no limit": ("zero_limit", "nullif", {"p": lambda p: p.assign(most=np.where(p.index == 0, 0, 1e9)), "exposure": "limit = 'most'"}),
+    "cancellations": (
+        "cancellation_column",
+        "cancelled",
+        {"p": lambda p: p.assign(cancel_date=p["from"][::9] + pd.Timedelta(days=30))},
+    ),
+    "cut twice": (
+        "cancelled_twice",
+        "Remove",
+        {
+            "p": lambda p: p.assign(cut=p["to"] - pd.Timedelta(days=8), e=0.978),
+            "exposure": "exposure = 'e'\ncancelled = 'cut'",
+        },
+    ),
+    "no limit": (
+        "zero_limit",
+        "nullif",
+        {"p": lambda p: p.assign(most=np.where(p.index == 0, 0, 1e9)), "exposure": "limit = 'most'"},
+    ),
     "currencies": ("mixed_currencies", "columns", {"c": lambda c: c.assign(unit=np.where(c.index % 50, "EUR", "sek"))}),
     "status": ("status_column", "where", {"c": lambda c: c.assign(state=np.where(c.index % 50, "Paid", "Denied"))}),
-    "reserve": ("reserve_column", r'\["paid", "Outstanding"\]', {"c": lambda c: c.assign(Outstanding=c.index % 2 * 50)}),
+    "reserve": (
+        "reserve_column",
+        r'\["paid", "Outstanding"\]',
+        {"c": lambda c: c.assign(Outstanding=c.index % 2 * 50)},
+    ),
     "new codes": ("disjoint_levels", "groups", {"p": lambda p: late(p, "area", "Zone " + p["area"])}),
-    "spreadsheet": ("date_like_levels", "groups", {"p": lambda p: p.assign(area=p["area"].replace({"A": "09-May", "B": "15-19"}))}),
-    "sentinel": ("sentinel_values", r"unknown = \[-1, 999\]", {"p": lambda p: p.assign(age=p["age"].replace({30: 999, 31: -1}))}),
+    "spreadsheet": (
+        "date_like_levels",
+        "groups",
+        {"p": lambda p: p.assign(area=p["area"].replace({"A": "09-May", "B": "15-19"}))},
+    ),
+    "sentinel": (
+        "sentinel_values",
+        r"unknown = \[-1, 999\]",
+        {"p": lambda p: p.assign(age=p["age"].replace({30: 999, 31: -1}))},
+    ),
     "a kind of reject": ("rejected_pattern", "where", {"p": lambda p: again(p, 200, to="TBA")}),
-    "negative exposure": ("rejected_pattern", "transactions", {"p": lambda p: again(p.assign(e=1), 5000, e=-1), "exposure": "exposure = 'e'"}),
-    "decade": ("implausible_dates", "date_origin", {"p": lambda p: again(p, 5000, **{"from": pd.Timestamp("1970-01-01"), "to": pd.Timestamp("1971-01-01")})}),
+    "negative exposure": (
+        "rejected_pattern",
+        "transactions",
+        {"p": lambda p: again(p.assign(e=1), 5000, e=-1), "exposure": "exposure = 'e'"},
+    ),
+    "decade": (
+        "implausible_dates",
+        "date_origin",
+        {"p": lambda p: again(p, 5000, **{"from": pd.Timestamp("1970-01-01"), "to": pd.Timestamp("1971-01-01")})},
+    ),
     "cents": ("year_jump", "exclude_years", {"c": lambda c: late(c, "paid", c["paid"] * 100)}),
     "frequency": ("year_jump", "frequency", {"c": lambda c: c[(c["year"] != 2022) | (c.index % 5 == 0)]}),
-}  # fmt: skip
+}
 
 
 def suspects(book, p=None, c=None, exposure="", claims="", rest=""):

@@ -1,4 +1,4 @@
--- One row: the years and days that a load's rows span, their totals, and how many show some `signs`.
+-- One row: the years and days that a load's rows span, their totals, and how many show some signs.
 -- Days count from 1 January of the year 1.
 select
     $load_id as load_id,
@@ -13,5 +13,5 @@ select
     coalesce(fsum(exposure), 0) as exposure,
     coalesce(sum(claims), 0) as claims,
     coalesce(sum(amount), 0) as amount,
-    $signs as signs
+    $sign_counts as signs
 from $loaded

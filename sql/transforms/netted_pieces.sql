@@ -56,17 +56,28 @@ first_pieces as (
 )
 
 select
-    kept.* exclude (cell),
+    kept.term,
+    kept.place,
+    kept.start_date,
+    kept.end_date,
+    kept.duration,
+    kept.premium,
+    kept.is_thin,
     coalesce(first_pieces.claims, 0) as claims,
     coalesce(first_pieces.amount, 0) as amount
 from kept
 left join first_pieces
     on kept.term = first_pieces.term and kept.cell = first_pieces.cell and kept.start_date = first_pieces.first_start
-union all by name
+union all
 select
-    * exclude (cell, first_start),
+    term,
+    place,
+    start_date,
     start_date as end_date,
     0 as duration,
-    0 as premium
+    0 as premium,
+    false as is_thin,
+    claims,
+    amount
 from first_pieces
 where first_start is null

@@ -1,6 +1,42 @@
 -- One row per piece that is left of a netted exposure row, or one that is not kept if there is none. The `left_`
 -- columns add up to what netting has taken out of the book.
-with joined as (
+--
+-- An endorsement's cancellation ends the rows before it too. A transaction's ends the term, unless that is reinstated,
+-- and where there is a refund the premium or exposure that is left is what was earned.
+with terms as (
+    select
+        term,
+        sum(weight) < -0.02 * max(abs(weight)) as is_unbalanced,
+        min(weight) < 0 as is_refunded,
+        max(weight) as largest,
+        if(max(start_date) filter (where weight > 0 and cancelled is null) >= max(cancelled), null, max(cancelled))
+            as cancelled
+    from $terms
+    group by term
+),
+
+later_cancellations as (
+    select
+        term,
+        place,
+        min(cancelled) over (partition by term order by place desc) as cancelled
+    from $terms
+    where $row_kind = 'endorsements' and term in (
+        select terms_cancelled.term from $terms as terms_cancelled
+        where terms_cancelled.cancelled is not null
+    )
+),
+
+first_pieces as (
+    select
+        term,
+        place,
+        min(start_date) as start_date
+    from $pieces
+    group by term, place
+),
+
+joined as (
     select
         whole.load_id,
         whole.line,
@@ -8,25 +44,27 @@ with joined as (
         whole.duration as whole_duration,
         whole.claims as whole_claims,
         whole.amount as whole_amount,
-        pieces.* exclude (term, place),
+        pieces.start_date,
+        pieces.end_date,
+        pieces.duration / if($row_kind = 'exposures' and pieces.duration <> 0, whole.size, 1) as duration,
+        pieces.premium,
+        pieces.claims,
+        pieces.amount,
+        case
+            when $row_kind = 'endorsements' then later_cancellations.cancelled
+            when $row_kind = 'premiums' or not terms.is_refunded then terms.cancelled
+        end as cancelled,
+        terms.is_refunded,
+        terms.cancelled is null
+        and (pieces.is_thin or (whole.start_date = whole.end_date and whole.weight < -terms.largest / 10)) as is_thin,
         pieces.term is not null as is_kept,
-        firsts.start_date is not distinct from pieces.start_date as is_first,
-        whole.weight < 0 and unbalanced.term is not null as is_unbalanced
+        coalesce(first_pieces.start_date = pieces.start_date, true) as is_first,
+        whole.weight < 0 and terms.is_unbalanced as is_unbalanced
     from $terms as whole
     left join $pieces as pieces on whole.term = pieces.term and whole.place = pieces.place
-    left join (
-        select
-            term,
-            place,
-            min(start_date) as start_date
-        from $pieces
-        group by term, place
-    ) as firsts on whole.term = firsts.term and whole.place = firsts.place
-    left join (
-        select term from $terms
-        group by term
-        having sum(weight) < -0.02 * max(abs(weight))
-    ) as unbalanced on whole.term = unbalanced.term
+    left join first_pieces on whole.term = first_pieces.term and whole.place = first_pieces.place
+    left join later_cancellations on whole.term = later_cancellations.term and whole.place = later_cancellations.place
+    inner join terms on whole.term = terms.term
 )
 
 select

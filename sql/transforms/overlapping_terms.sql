@@ -9,7 +9,7 @@ with repeated as (
 ),
 
 contested as (
-    select *
+    select candidates.*
     from $exposure as candidates
     semi join repeated on candidates.risk = repeated.risk
     window by_start as (partition by candidates.risk order by candidates.start_date, candidates.end_date)

@@ -1,5 +1,5 @@
 -- One row per load and year: how many rows belong to a policy with well over a year of exposure in that year, or with
--- over a year in rows that are all alike, as a join leaves them. It has the last lines of the first three such policies.
+-- over a year in rows that are all alike, as a join leaves them. It has the last lines of three such policies.
 with policy_years as (
     select
         year,

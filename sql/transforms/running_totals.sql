@@ -1,9 +1,9 @@
--- One row per term, `part` and day on which a transaction starts or ends: what is in force until the next such day.
+-- One row per term, part of it and day on which a transaction starts or ends: what is in force until the next such day.
 -- Premiums are rounded, so a reversal seldom cancels to the cent. Under 2% of a mean transaction counts as nothing.
 with moves as (
     select
         term,
-        $part as part,
+        $part_of_term as part,
         start_date,
         end_date,
         round(fsum(weight), 9) / (end_date - start_date) as rate,
@@ -12,6 +12,13 @@ with moves as (
     from $terms
     where end_date > start_date
     group by term, part, start_date, end_date
+),
+
+ends as (
+    select
+        *,
+        unnest([1, -1]) as sign
+    from moves
 ),
 
 changes as (
@@ -24,12 +31,7 @@ changes as (
         sum(sign * greatest(rate, 0)) as gross_rate,
         sum(sign * (rate > 0)::integer)::bigint as onsets,
         max(place) filter (where sign = 1 and rate > 0) as place
-    from (
-        select
-            *,
-            unnest([1, -1]) as sign
-        from moves
-    )
+    from ends
     group by all
 ),
 

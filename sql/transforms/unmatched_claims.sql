@@ -26,7 +26,7 @@ select
     line,
     link,
     case
-        when link in (select near.link from near where near.kind = 'filtered') then $filtered
+        when (link, 'filtered') in (select (near.link, near.kind) from near) then $filtered
         when (link, day) in (select (near.link, near.day) from near) and day is not null
             then 'its date is its policy''s end, which is covered only if end_inclusive = true'
         when link in (select near.link from near)

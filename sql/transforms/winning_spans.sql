@@ -11,18 +11,20 @@ with spans as materialized (
     inner join $edges as last_edges on given.term = last_edges.term and given.end_date = last_edges.day
 ),
 
+long_spans as (
+    select
+        *,
+        unnest(range(log2(high - low)::bigint + 1)) as tier
+    from spans
+    where high - low > 8
+),
+
 tiers as (
     select
         *,
         (low + (1::bigint << tier) - 1) >> tier as low_block,
         high >> tier as high_block
-    from (
-        select
-            *,
-            unnest(range(log2(high - low)::bigint + 1)) as tier
-        from spans
-        where high - low > 8
-    )
+    from long_spans
 ),
 
 blocks as materialized (
