@@ -34,10 +34,16 @@ def is_unreadable(value: str, odd: str) -> str:
 
 def types_of(connection: duckdb.DuckDBPyConnection, rows: str, value: str, style: Style) -> list[str]:
     """Return the SQL types that an expression may take an input as, the likeliest first."""
-    if not isinstance(style, NumberStyle):
-        kinds = f"count({value}) = 0, bool_and(lower({value}::text) in ('true', 'false'))"
-        [(is_empty, is_boolean)] = connection.execute(f"select {kinds} from {rows}").fetchall()
-        return ["date", "text"] if style else ["empty"] if is_empty else [*["boolean"] * is_boolean, "text"]
+    if isinstance(style, DateStyle):
+        return ["date", "text"]
+    if style is None:
+        if connection.execute(f"select 1 from {rows} where lower({value}) not in ('true', 'false') limit 1").fetchall():
+            return ["text"]
+        return (
+            ["boolean", "text"]
+            if connection.execute(f"select count({value}) from {rows}").fetchall()[0][0]
+            else ["empty"]
+        )
     [(is_whole, largest, is_code)] = connection.execute(
         f"select coalesce(bool_and({value} = trunc({value})), true), coalesce(max(abs({value})), 0),"
         rf" bool_or(regexp_full_match({value}_odd, '0\d+|\d{{16,}}')) from {rows}"

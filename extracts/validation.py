@@ -64,7 +64,10 @@ def validate(
         # The first rows may not have shown every form that a column holds.
         unread = [checks[fault] for fault in faults if fault and checks[fault].rule.reason.startswith("is not")]
         odd = [
-            each.column for each, name in inputs.items() if _has(connection, into, is_unreadable(name, f"{name}_odd"))
+            each.column
+            for each, name in inputs.items()
+            if styles[each]
+            and _has(connection, into, f"{name}_odd is not null and {is_unreadable(name, f'{name}_odd')}")
         ]
         if styles.look_again({*odd, *(check.column for check in unread)}):
             continue

@@ -108,7 +108,7 @@ def _on_verdicts(load: Load, totals: Sequence[Any], lookups: Sequence[LookupTabl
             f" leaves out {counted(sum(each.row_count for each in undecided), 'row')}. Say what such rows do, as with"
             " coalesce(status, '') <> 'void'.",
         )
-    if totals and all(each.verdict == "filtered" for each in totals):
+    if 0 < load.rows_read == sum(each.row_count for each in totals if each.verdict == "filtered"):
         yield Notice("filtered_file", f"where leaves out every row of {load.path}.")
     for place, lookup in enumerate(lookups):
         if missed := [each for each in totals if each.verdict in ("kept", "failed") and each.misses[place]]:

@@ -1,11 +1,12 @@
--- One row per verdict, and per list of the lookups that a row `misses`. The rows that are kept are totalled elsewhere.
+-- One row per verdict, and per list of the lookups that a row `misses`. Rows that are kept, and miss none, are left out.
 select
     verdict,
     $missed_lookups as misses,
     count(*) as row_count,
     min(line) as first_line,
-    coalesce(fsum(if(verdict = 'kept', null, $row_exposure)), 0) as exposure,
-    coalesce(sum(if(verdict = 'kept', null, $row_claims)), 0) as claims,
-    coalesce(sum(if(verdict = 'kept', null, $row_amount)), 0) as amount
+    coalesce(fsum($row_exposure), 0) as exposure,
+    coalesce(sum($row_claims), 0) as claims,
+    coalesce(sum($row_amount), 0) as amount
 from $screened
+where verdict <> 'kept' or list_contains($missed_lookups, true)
 group by verdict, misses
