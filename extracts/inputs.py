@@ -9,7 +9,6 @@ import duckdb
 from ..portfolio.notices import Notice
 from ..portfolio.wording import quoted
 from .dates import DateStyle, date_sql
-from .numbers import NumberStyle
 from .values import Style, is_absent, trimmed, value_sql
 
 _FAR_OFF = "between date '2040-01-01' and date '2068-12-31'"

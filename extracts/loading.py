@@ -30,11 +30,9 @@ _SETTLED_SECONDS = 3
 
 def load_file(store: Store, portfolio: Portfolio, reading: Reading, path: str, load_id: int | None = None) -> Load:
     """Return the load of a file as it is now: one already stored, or else a new one."""
+    file = portfolio.folder / file_of(reading, path)
     # Under a filter, rejects are counted later, among the rows that it keeps.
-    file, limit = (
-        portfolio.folder / file_of(reading, path),
-        1 if reading.options.get("is_filtered") else portfolio.checks.max_rejected,
-    )
+    limit = 1 if reading.options.get("is_filtered") else portfolio.checks.max_rejected
     with watching(file, path) as check_unchanged:
         digest = digest_of(store, file)
         known, is_retired = loads.find_load(store, digest, reading)
@@ -111,10 +109,8 @@ def _store(
             store.execute(f"drop table {rows}")
         else:
             if (ids := reading.fields_of("id")) and not reading.options.get("ids_repeat"):
-                key, line = (
-                    " || ', ' || ".join(map(reading.stored.__getitem__, ids)),
-                    loads.line_sql(rows, load.first_line),
-                )
+                key = " || ', ' || ".join(reading.stored[each] for each in ids)
+                line = loads.line_sql(rows, load.first_line)
                 numbered = f"(select {key} as claim_id, {line} as line from {rows} as stored where fault is null)"
                 check_ids_are_unique(store, load, [each.column for each in ids], numbered)
             loads.record_load(store, load)

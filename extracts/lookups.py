@@ -3,6 +3,7 @@
 import hashlib
 import json
 from functools import partial
+from itertools import chain
 
 from ..portfolio.columns import LookupTable, folded
 from ..portfolio.errors import DataError
@@ -20,43 +21,36 @@ from .patterns import find_files, nearest_file
 from .table import Table
 from .validation import describe_reject, validate
 
+Wanted = set[tuple[str, bool]]
+"""Each folded name that a section uses, and whether it is wanted as text."""
+
 
 def load_lookups(store: Store, portfolio: Portfolio) -> tuple[Portfolio, list[Notice]]:
     """Return the portfolio with each lookup's table filled in."""
     changed, notices = dict[str, object](), list[Notice]()
     for extract, section in sections(portfolio).items():
         if section.lookups:
-            wanted, found = _mentioned(portfolio, extract), []
+            found = []
             for lookup in section.lookups:
                 aliases = (section.aliases or {}) | (lookup.aliases or {})
                 options = lookup.model_dump(include=set(FileFormat.model_fields), exclude_none=True)
                 reading = Reading(extract, {"match": lookup.match}, options=options).with_options(aliases=aliases)
-                found.append(
-                    lookup.model_copy(update={"table": _load(store, portfolio, lookup, reading, wanted, notices)})
-                )
+                table = _load(store, portfolio, lookup, reading, notices)
+                found.append(lookup.model_copy(update={"table": table}))
             changed[extract] = section.model_copy(update={"lookups": found})
     return portfolio.model_copy(update=changed), notices
 
 
-def _mentioned(portfolio: Portfolio, extract: ExtractName) -> set[tuple[str, bool]]:
-    """Return each name that the section uses, and whether it is wanted as text."""
-    fields = [
-        each for own in [*roles_of(portfolio, extract).values(), *naming_of(portfolio, extract).matches] for each in own
-    ]
-    inputs = [name for each in (sections(portfolio)[extract].parsed or {}).values() for name in each.inputs]
-    return {(folded(each.column), each.kind in ("level", "key")) for each in fields} | {
-        (folded(n), False) for n in inputs
-    }
+def _mentioned(portfolio: Portfolio, extract: ExtractName) -> Wanted:
+    section, roles = sections(portfolio)[extract], roles_of(portfolio, extract)
+    fields = chain(*roles.values(), *naming_of(portfolio, extract).matches)
+    inputs = {(folded(name), False) for each in (section.parsed or {}).values() for name in each.inputs}
+    return inputs | {(folded(each.column), each.kind in ("level", "key")) for each in fields}
 
 
-def _load(
-    store: Store,
-    portfolio: Portfolio,
-    lookup: Lookup,
-    keys: Reading,
-    wanted: set[tuple[str, bool]],
-    notices: list[Notice],
-) -> LookupTable:
+def _load(store: Store, portfolio: Portfolio, lookup: Lookup, keys: Reading, notices: list[Notice]) -> LookupTable:
+    """Store a lookup's match columns, and those of its others that the section uses. Its notices join `notices`."""
+    wanted = _mentioned(portfolio, keys.extract)
     files: dict[str, str] = {}
     for pattern in lookup.files:
         if not (paths := find_files(portfolio.folder, pattern)):
@@ -69,8 +63,8 @@ def _load(
         own = {table.index(column) for column in lookup.match}
         header = [name for index, name in enumerate(table.header) if index not in own]
         header += [name for name, places in table.other_names.items() if len(places) == 1 and places[0] not in own]
-        given = {key: sorted({folded(name) for name in header if (folded(name), is_text) in wanted})
-                 for key, is_text in (("factors", True), ("inputs", False))}  # fmt: skip
+        names = sorted(set(map(folded, header)))
+        given = {key: [name for name in names if (name, key == "factors") in wanted] for key in ("factors", "inputs")}
         reading = readings[table.name] = Reading(reading.extract, reading.columns | given, options=reading.options)
         rows = f"scratch.lookup_part_{len(selects)}"
         found = validate(store.connection, table, reading, into=rows)

@@ -51,6 +51,7 @@ def sheet_table(path: Path, name: str, form: FileFormat, wanted: Collection[str]
             notices += _on_sheets_left_out(workbook, name, named, header, wanted)
     halves = [index for half, columns in header.other_names.items() if positions([*wanted], half) for index in columns]
     needed = {*halves, *(index for column in wanted for index in positions(header.names, column))}
+    sheet.check_header_is_unmerged(name, header, needed)
     table = straightened(sheet.unmerged(name, header.line, needed), name, header, scratch, "row")
     unreadable = {
         row
@@ -77,6 +78,17 @@ class _Sheet:
                 if 0 <= column - self.first_column < len(fields):
                     fields[column - self.first_column] = error
             yield Record(row + 1, fields, "", kinds)
+
+    def check_header_is_unmerged(self, name: str, header: Header, needed: Collection[int]) -> None:
+        """Stop at a name that is merged over several columns, where the row below has figures and so no names."""
+        for (top, left), (_, right) in self._cells.merged_cell_ranges or []:
+            column, below = left - self.first_column, [each.fields for each in self.sample if each.line > header.line]
+            is_wide = top + 1 == header.line and left < right and column in needed
+            if is_wide and any(fields[column + 1 : column + 2] != [""] for fields in below):
+                raise DataError(
+                    f"{name}, row {header.line:,}: {quoted(header.names[column])} is merged over several columns."
+                    f" If row {header.line + 1:,} names them, set header_line = {header.line + 1}, or give each a name."
+                )
 
     def unmerged(self, name: str, header_line: int, needed: Collection[int]) -> Iterator[Record]:
         """A label or a year that is merged down a column is that of each row. A figure may be theirs together."""

@@ -148,11 +148,8 @@ class Derivation:
         origin = field.origin
         if not origin.expression:
             given = self._input(field)
-            kind = next(
-                each
-                for each in ("date" if field.kind == "date" else "double", "text")
-                if each in {*given.types, "text"}
-            )
+            kind = "date" if field.kind == "date" else "double"
+            kind = kind if kind in given.types else "text"
             return Worked(given.as_type(kind)[0], kind)
         if origin not in self._worked:
             self._add_expression(field)
@@ -171,10 +168,17 @@ class Derivation:
                 + f"\nThere, {listing(held)}." * bool(inputs)
             ) from None
         name = f"derived_{len(self._worked)}"
-        values = [self._operand(*each) for each in zip(inputs, types, strict=True)]
+        # Where the expression also reads a column as text, a word there is a fault only if it then has no value.
+        matters = [f"{name} is null" if inputs.count(each) > 1 else "true" for each in inputs]
+        values = [self._operand(*each) for each in zip(inputs, types, matters, strict=True)]
         sql = _with_prefix(expression.sql, name)
         columns = "".join(f", {value} as {name}_input_{place}" for place, value in enumerate(values))
-        shown = " || ', ' || ".join(f"{literal(f'{each.column} = ')} || {self.text(each)}" for each in inputs) or "''"
+        shown = (
+            " || ', ' || ".join(
+                f"{literal(f'{each.column} = ')} || {self.text(each)}" for each in dict.fromkeys(inputs)
+            )
+            or "''"
+        )
         self.query = f"(select *, try({sql}) as {name} from (select *{columns} from {self.query}))"
         self._worked[field.origin] = Worked(name, kind)
         # In a list, a NULL that is the expression's own value differs from the NULL that `try` gives for an error.
@@ -197,13 +201,15 @@ class Derivation:
             types = sorted(types, key=lambda kind: (kind == "text", use == "date" and kind != "date"))
         return tuple(types)
 
-    def _operand(self, field: Field, kind: str) -> str:
+    def _operand(self, field: Field, kind: str, matters: str) -> str:
         if field.origin.expression:
             value, own = self._worked_out(field)
             return as_text(value, own) if kind == "text" else f"try_cast({value} as {kind})"
         value, rule = self._input(field).as_type(kind)
         if rule:
-            self.failures.append(Failure(Check(field.column, self.text(field), rule)))
+            self.failures.append(
+                Failure(Check(field.column, self.text(field), Rule(f"{matters} and {rule.condition}", rule.reason)))
+            )
         return value
 
     def _input(self, field: Field) -> Input:
@@ -215,14 +221,11 @@ class Derivation:
             types = self._reading.found["types"][field.column]
             return Input(stored[field], f"{stored[field]}_odd", types, self._date_origin)
         # The file has gone, and its load has the column for another purpose.
-        for each in sorted(
-            (each for each in stored if each.column == field.column), key=lambda each: each.kind in ("key", "level")
-        ):
-            if each.kind in ("key", "level"):
-                return Input(
-                    f"try_cast({stored[each]} as double)", f"nullif(trim({stored[each]}), '')", ["text", "double"]
-                )
-            return Input(stored[each], "null::text", ["date", "text"] if each.kind == "date" else ["double", "text"])
+        others = {each.kind: name for each, name in stored.items() if each.column == field.column}
+        for kind in sorted(others.keys() - {"key", "level"}):
+            return Input(others[kind], "null::text", ["date" if kind == "date" else "double", "text"])
+        for name in others.values():
+            return Input(f"try_cast({name} as double)", f"nullif(trim({name}), '')", ["text", "double"])
         return Input(self._stored(field), "null::text", ["empty"])
 
     def _joined(self, origin: Origin) -> str:

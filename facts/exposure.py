@@ -65,10 +65,8 @@ class ExposureSet:
         optional = {"premium": shape.premium, "cost": shape.amounts and not portfolio.claims, "holder": register}
         columns = ["exposure", *self.dictionary.code_columns, *filter(optional.get, optional)]
         rows = self.dictionary.coded(register.numbered(pieces) if register else pieces)
-        query, first = (
-            f"select year, {', '.join(columns)} from {rows}",
-            lambda: register and register.add(self.unnetted),
-        )
+        query = f"select year, {', '.join(columns)} from {rows}"
+        first = partial(register.add, self.unnetted) if register else None
         return store.cache.keep("exposure", query, self.loads, columns, first)
 
     def facts(self, store: Store, coded: Sql, year: int, *, is_huge: bool) -> ExposureRows:
@@ -104,9 +102,8 @@ def exposure_sets(
 
     def make(fields: tuple[Field, ...], own: list[Span]) -> ExposureSet:
         loads = [span.load for span in own]
-        netted, unnetted = (
-            each.of("exposure", loads, fields) for each in (rows, replace(rows, netted={}, is_cut=False))
-        )
+        netted = rows.of("exposure", loads, fields)
+        unnetted = replace(rows, netted={}, is_cut=False).of("exposure", loads, fields)
         return ExposureSet(own, netted, unnetted, Dictionary.of(store, unnetted, fields, loads))
 
     return [partial(make, fields, own) for (_, fields), own in sorted(groups.items())]

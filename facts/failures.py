@@ -36,10 +36,8 @@ def failed_rows(database: Database, rows: str, failures: list[Failure]) -> Sql:
     selects = []
     for (place,) in database.rows(f"select distinct failure from {failed} order by 1"):
         check, expression = failures[place]
-        own, reason = (
-            f"(select *, {check.value} as shown from {failed} where failure = {place})",
-            literal(check.rule.reason),
-        )
+        own = f"(select *, {check.value} as shown from {failed} where failure = {place})"
+        reason = literal(check.rule.reason)
         if expression:
             own += f" left join {_causes(database, own, expression)} using (shown)"
             reason += " || coalesce(': ' || cause, '')"

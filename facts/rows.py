@@ -58,10 +58,8 @@ class Rows:
         for lines in filter(None, (self.failed.get(load_id), self.replaced.get(load_id))):
             rows = f"(from {rows} anti join {lines} using (line))"
         if pieces := self.netted.get(load_id):
-            names = [
-                *_NETTED[source],
-                *["start_date", "end_date"] * bool(source == "exposure" and exposure and exposure.start),
-            ]
+            is_dated = bool(source == "exposure" and exposure and exposure.start)
+            names = [*_NETTED[source], *["start_date", "end_date"] * is_dated]
             columns = ", ".join(f"if(is_kept, pieces.{each}, own.{each}) as {each}" for each in names)
             joined = f"{rows} as own left join {pieces} as pieces using (line)"
             rows = f"(select own.* replace ({columns}) from {joined} where is_kept is not false)"
@@ -150,14 +148,8 @@ class LoadRows:
         is_summed = section.exposure and section.size
         return {
             "stated_year": self._year(),
-            **{
-                "start_date": start,
-                "end_date": end,
-                "cancelled": cancelled,
-                "is_open": is_open,
-                "row_count": "1",
-                "is_refunded": "false",
-            },
+            **{"start_date": start, "end_date": end, "cancelled": cancelled, "is_open": is_open},
+            **{"row_count": "1", "is_refunded": "false"},  # Netting may change these.
             "duration": f"if({size} < 0, -abs({duration}), {duration})" if is_summed else duration,
             "size": f"abs({size})",
             "premium": self._sum("premium", MONEY),

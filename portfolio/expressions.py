@@ -27,6 +27,7 @@ _OTHER_PARTS = {
     "POSITIONAL_REFERENCE": "has a column's number, and must name it",
 }
 _TOO_DEEP = f"is nested more than {MOST_DEPTH} deep. Split it into several columns"
+_QUOTIENT = "whole_quotient"
 _CLAUSES = ("where_clause", "group_expressions", "having", "qualify", "sample", "modifiers")
 _SCALAR_TYPES = re.compile(
     r"\w*int\w*|double|float\d?|real|dec\w*|numeric|bool\w*|\w*char|text|string|date\w*|timestamp\w*|json"
@@ -43,32 +44,27 @@ def parse(text: str, sizes: Mapping[str, float] | None = None) -> tuple[Expressi
     tree = _tree(text)
     [root] = tree["statements"][0]["node"]["select_list"]
     nodes = list(_checked(root, 1))
-    size, inputs = _size(root, sizes or {}), dict[str, str]()
-    uses: dict[str, set[Use | None]] = defaultdict(set)
-    for column, use in (each for node in nodes for each in uses_in(node)):
-        uses[folded(_name(column))].add(use)
+    size, use_of = _size(root, sizes or {}), {id(column): use for node in nodes for column, use in uses_in(node)}
+    names: dict[tuple[str, bool], str] = {}  # A column that is used both as text and not is two inputs.
+    uses: dict[tuple[str, bool], set[Use | None]] = defaultdict(set)
     for node in nodes:
         if node["class"] == "COLUMN_REF":
-            inputs.setdefault(key := folded(_name(node)), _name(node))
-            node["column_names"] = [f"input_{[*inputs].index(key)}"]
+            key = folded(_name(node)), use_of.get(id(node)) == "text"
+            names.setdefault(key, _name(node))
+            uses[key].add(use_of.get(id(node)))
+            node["column_names"] = [f"input_{[*names].index(key)}"]
         elif node.get("function_name") == "//":  # DuckDB's own would not round down if any value had decimals.
-            node |= {
-                "function_name": "whole_quotient",
-                "is_operator": False,
-                "qualified_name": {"path": ["whole_quotient"]},
-            }
+            node |= {"function_name": _QUOTIENT, "is_operator": False, "qualified_name": {"path": [_QUOTIENT]}}
     [(query,)] = _parser().cursor().execute("select json_deserialize_sql(?)", [json.dumps(tree)]).fetchall()
     sql = query.removeprefix("SELECT ")
     return Expression(
-        text=text, sql=sql, inputs=[*inputs.values()], uses=[_main_use(uses[key]) for key in inputs], nodes=len(nodes)
+        text=text, sql=sql, inputs=[*names.values()], uses=[*map(_main_use, uses.values())], nodes=len(nodes)
     ), size
 
 
 def _main_use(uses: set[Use | None]) -> Use | None:
-    if uses == {"arithmetic"}:
-        return "arithmetic"
-    if "text" in uses:
-        return "text"
+    if len(uses) == 1:
+        return next(iter(uses))
     return "date" if "date" in uses else "ordered" if uses & {"arithmetic", "ordered"} else None
 
 

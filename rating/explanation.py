@@ -51,10 +51,8 @@ def explain(results: WarehouseFile, edition: Edition, pairs: Sequence[str], engi
     A derived factor takes the raw columns that it comes from, too.
     """
     tariff = read_rates(results, edition)
-    levels, own = (
-        _levels(tariff, _with_derived(results, edition, engine, tariff, pairs)),
-        [*tariff.products.values()][-1],
-    )
+    levels = _levels(tariff, _with_derived(results, edition, engine, tariff, pairs))
+    own = [*tariff.products.values()][-1]
     [(frequency, severity, exposure, claims)] = results.rows(
         "select any_value(frequency), any_value(severity), sum(exposure), sum(claims) from history.base_rates"
         " join history.year_factors using (run_id) where run_id = $run",

@@ -44,10 +44,8 @@ def quote(
         request = Request(edition, read_tariff(results, edition.run_id), load_engine(portfolio), experience, total)
         reading = request.reading(request.edition.file_format)
         header = [str(column).strip() for column in policies.columns]
-        aliases, inputs = (
-            reading.options.get("aliases", {}),
-            lineage(each.field for each in request.tariff.inputs.values()),
-        )
+        aliases = reading.options.get("aliases", {})
+        inputs = lineage(each.field for each in request.tariff.inputs.values())
         names = {
             *reading.wanted,
             *(each.column for each in inputs),

@@ -154,10 +154,8 @@ def _exposure(edition: Edition, derivation: Derivation, roles: Roles) -> str:
     """
     duration, section = next(map(derivation.value, roles.get("exposure", [])), "1"), edition.portfolio.exposure
     for start, end in zip(roles.get("start", []), roles.get("end", []), strict=True):
-        first, last = (
-            start_sql(derivation, start),
-            end_sql(derivation, end, is_inclusive=bool(section and section.end_inclusive)),
-        )
+        first = start_sql(derivation, start)
+        last = end_sql(derivation, end, is_inclusive=bool(section and section.end_inclusive))
         duration = f"coalesce(period_years({first}, if({last} < {first}, {first}, {last})), 1)"
     return f"{duration} * abs({' + '.join(map(derivation.value, roles.get('size', []))) or 1})"
 

@@ -88,6 +88,8 @@ def test_an_expression_sees_numbers_and_dates_in_any_format(book, form):
         ("year(a)", ["45000", "30000"], ["2023", "1982"]),
         ("date '2023-01-01' + a", ["1", "31"], ["2023-01-02", "2023-02-01"]),
         ("case when a = 'X' then 0 else a::int * 2 end", ["1", "2", "X"], ["2", "4", "0"]),
+        ("case when a = 'X' then 0 else a * 2 end", ["1", "2", "X"], ["2", "4", "0"]),
+        ("if(a > 9, 'over ' || a, 'low')", ["10", "8"], ["over 10", "low"]),
         ("a > 9", ["10", "8", "NA"], ["true", "false", "(missing)"]),
         ("coalesce(a, 'none')", [" x ", ""], ["x", "none"]),
         ("coalesce(a, 5) + 1", ["", ""], ["6"]),

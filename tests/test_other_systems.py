@@ -136,6 +136,12 @@ def test_a_header_of_two_rows_gives_each_column_both_names(book, form):
         assert book.priced()[1:] == (1, cost)
 
 
+def test_a_name_that_is_merged_over_years_is_not_taken_for_the_first(book):
+    workbook(book, {"Claims": [["day", "cost", None], [None, 2022, 2023], ["2023-03-01", 1, 2]]}, merged=["B1:C1"])
+    with pytest.raises(DataError, match='row 1: "cost" is merged over several columns'):
+        book.settle(CLAIMS, "[checks]\nmax_rejected = 0.9").price()
+
+
 def test_folders_give_columns_that_the_files_lack(book, cli):
     same, own = pd.DataFrame({"n": [1]}), pd.DataFrame({"n": [5], "year": [2021]})
     for folder, rows in {

@@ -11,6 +11,7 @@ import pytest
 from test_export import RATES, assert_the_script_equals_quote
 
 from books import Book, assert_same_results
+from ratewright.portfolio.notices import SEVERITIES
 from ratewright.rating import quote
 from ratewright.warehouse.migrations import migrations
 
@@ -62,3 +63,23 @@ def test_a_new_edition_is_limited_against_a_released_one(tmp_path, monkeypatch):
     moves = quote(book.portfolio, rows, 2025)["rate_pure_premium"] / pd.read_csv("quoted_2024.csv")["rate_pure_premium"]
     [(lower, upper)] = book.rows("select lower, upper from limit_steps where year = 2025 and step_year = 2025")
     assert [moves.min(), moves.max()] == pytest.approx([lower, upper])
+
+
+def test_a_book_from_raw_extracts_keeps_its_expressions_and_lookups(tmp_path, cli, monkeypatch):
+    """Its lookup changed for 2024, under a change limit."""
+    book = unpacked("2-raw", tmp_path, monkeypatch)
+    for run, year in enumerate((2023, 2024), start=1):
+        then = pd.read_csv(f"quoted_{year}.csv")
+        now = quote(book.portfolio, then.loc[:, :"born"], year)
+        assert now[RATES].to_numpy() == pytest.approx(then[RATES].to_numpy(), rel=1e-9)
+        assert cli("reproduce", run).code == 0
+        assert cli("export", "--year", year, "--out", "tariff.sql").code == 0
+
+
+def test_notices_of_the_first_format_gain_their_severity(tmp_path, monkeypatch):
+    book = unpacked(1, tmp_path, monkeypatch)
+    book.price()
+    severities = dict(book.rows("select code, severity from history.notices where run_id < 4"))
+    assert severities == {code: SEVERITIES[code] for code in severities}
+    assert set(severities.values()) >= {"review", "routine"}
+    assert book.value("select any_value(typeof(claims)) from relativities") == "BIGINT"

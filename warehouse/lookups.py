@@ -27,8 +27,7 @@ def published_lookups(store: Store) -> dict[str, str]:
             if lookup := each.origin.lookup:
                 public[lookup.name] = f"from store.lookups.{lookup.name}"
                 count = store.value(f"select count(*) from lookups.{lookup.name}")
-                if policy & {folded(key.column) for key in lineage(each.origin.inputs)} or count > max(
-                    _FEW_ROWS, rows / 2
-                ):
+                is_by_policy = policy & {folded(key.column) for key in lineage(each.origin.inputs)}
+                if is_by_policy or count > max(_FEW_ROWS, rows / 2):
                     private.add(lookup.name)
     return {name: query for name, query in public.items() if name not in private}
