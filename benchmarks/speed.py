@@ -100,7 +100,7 @@ def races(folder: Path) -> Iterator[Race]:
     for name in ("transactions", "dated-transactions", "one-policy"):
         command = [*REPRICE, "-p", f"{name}/portfolio.toml", "--warehouse", "warehouse"]
         raw = Job(command, lambda name=name: (write_raw(folder, name), start_afresh()))
-        yield name, raw, first, "not quadratic" if name == "one-policy" else "twice the time a row, under 2 GB"
+        yield name, raw, first, "not quadratic" if name == "one-policy" else "2.9, twice the time a row; under 2 GB"
 
     ingest = [RATEWRIGHT, "ingest", "--untracked"]
     european = Job(

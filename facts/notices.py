@@ -16,6 +16,8 @@ from .odd_levels import on_levels
 from .reconciliation import Stages
 from .window import Window
 
+_FEW_CLAIMS = 2
+
 
 def notices_on(store: Store, book: Book, window: Window, stages: Stages, facts: Facts) -> list[Notice]:
     on_claims = [*_on_matching(store, book, window, stages), *_on_losses(store, book, window)]
@@ -79,6 +81,13 @@ def _on_matching(store: Store, book: Book, window: Window, stages: Stages) -> It
             f"Left out as unmatched to any exposure row: {found.counted}{cost} ({found.places}). Why: {why}."
             " `ratewright loads --unmatched` lists them.",
         )
+        other_years = sum(claims for claims, reason in reasons if reason.endswith("in its year"))
+        if other_years > max(_FEW_CLAIMS, _priced(window, "row_count") / 50):
+            yield Notice(
+                "year_basis",
+                f"{counted(other_years, 'claim')} have a policy, but no row of it in their year. If exposure is by"
+                " underwriting year and claims are by accident year, give start and end in [exposure].",
+            )
     if _priced(window, "ambiguous_rows"):
         found = find("stage = 'priced' and is_ambiguous")
         message = f"{found.counted} could join exposure rows with different levels ({found.places})."

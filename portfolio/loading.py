@@ -12,7 +12,7 @@ from .columns import folded
 from .errors import SettingsError
 from .extracts import Extract, FileFormat
 from .location import PathLike, read_toml
-from .settings import Engine, Portfolio
+from .settings import FROM_A_FILE, Engine, Portfolio
 from .wording import quoted, suggestion
 
 _EXTRACTS = ("exposure", "claims")
@@ -21,7 +21,7 @@ _EXTRACTS = ("exposure", "claims")
 def load_portfolio(file: PathLike) -> Portfolio:
     text, tables = read_toml(file)
     try:
-        portfolio = Portfolio.model_validate(tables)
+        portfolio = Portfolio.model_validate(tables, context=FROM_A_FILE)
     except ValidationError as invalid:
         # A misspelt key also makes the right one missing: say the cause alone.
         errors = [error for error in invalid.errors() if error["type"] == "extra_forbidden"] or invalid.errors()

@@ -7,7 +7,15 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, PrivateAttr, field_validator, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    PrivateAttr,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
 from .extracts import Claims, Exposure
 from .levels import MISSING, WHOLE_BOOK, level_key
@@ -23,6 +31,8 @@ CELL_COLUMNS = (
     *("exposure", "frequency", "severity", "pure_premium", "premium"),
     *("indicated_pure_premium", "indicated_premium", "previous_pure_premium", "is_limited"),
 )
+FROM_A_FILE = "from a file"
+"""The context in which a portfolio file is validated, as a run's recorded settings are not."""
 RESERVED_NAMES = (WHOLE_BOOK, "run_id", "year", *CELL_COLUMNS)
 
 
@@ -212,13 +222,15 @@ class Portfolio(Section):
         return self
 
     @model_validator(mode="after")
-    def _fixed_levels_name_factors(self) -> Self:
+    def _fixed_levels_name_factors(self, info: ValidationInfo) -> Self:
+        """The first release let two spellings of one level pass, and its editions must still open."""
         seen = set()
         for fixed in self.tariff.fixed:
             if fixed.factor not in self.factors:
                 hint = suggestion(fixed.factor, self.factors, "factors")
                 raise ValueError(f"[[tariff.fixed]] has factor {quoted(fixed.factor)}, which does not exist. {hint}")
-            if (level := (fixed.factor, level_key(fixed.level, self.factors[fixed.factor].fold))) in seen:
+            level = fixed.factor, level_key(fixed.level, self.factors[fixed.factor].fold)
+            if level in seen and info.context == FROM_A_FILE:
                 raise ValueError(f"[tariff] fixes level {fixed.level} of {fixed.factor} twice")
             seen.add(level)
         return self

@@ -62,8 +62,14 @@ class Feature:
         """Return each text value's level. A new level takes its commonest spelling, by the number of `rows`."""
         labels = {key: min(each, key=lambda text: (-each[text], text)) for key, each in self.spellings(rows).items()}
         labels |= {level_key(label, self.fold): label for label in [*self.levels, *dict(self.groups)]}
-        labels |= self.members
-        return {value: labels[level_key(value, self.fold)] for value in rows}
+        known, members = set(self.levels), self.members
+
+        def level(value: str) -> str:
+            # An edition may have kept apart two spellings that would be one level today.
+            key, own = level_key(value, self.fold), level_of(value)
+            return members.get(key) or (own if own in known else labels[key])
+
+        return {value: level(value) for value in rows}
 
 
 def features_of(portfolio: Portfolio, levels: Mapping[str, Iterable[str]] | None = None) -> tuple[Feature, ...]:

@@ -2,6 +2,7 @@ import gc
 import os
 import tempfile
 import zlib
+from collections import Counter
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -32,9 +33,15 @@ AS_SHIPPED = {
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """The largest real portfolios are for `make test-all`. The schedule's test mostly waits, so it starts first."""
+    """The largest real portfolios are for `make test-all`, as is every second case of a book after the fourth.
+
+    The schedule's test mostly waits, so it starts first.
+    """
+    cases = Counter()
     for item in items:
-        if any(name in item.name for name in ("french_", "spanish_motor", "oracle")):
+        cases[item.function] += 1
+        is_spare = cases[item.function] > 4 and cases[item.function] % 2 and "book" in item.fixturenames
+        if is_spare or any(name in item.name for name in ("french_", "spanish_motor", "oracle")):
             item.add_marker(pytest.mark.thorough)
     items.sort(key=lambda item: "missed_in_downtime" not in item.name)
     gc.freeze()  # What is imported by now would be searched for garbage in every test.

@@ -1,5 +1,6 @@
 """Files, dates and labels as other systems write them."""
 
+import tomllib
 from datetime import date
 
 import openpyxl
@@ -14,6 +15,8 @@ from books import factors, random_book
 from ratewright.portfolio.errors import DataError, SettingsError
 from ratewright.portfolio.levels import level_order
 from ratewright.portfolio.loading import load_portfolio
+from ratewright.portfolio.settings import Portfolio
+from ratewright.tariff.features import Feature
 
 CLAIMS = "[claims]\nfiles = ['rows*']\ndate = 'day'\namount = 'cost'\n"
 YEARLY = "[exposure]\nfiles = ['rows*']\nyear = 'year'\nclaim_count = 'n'\n"
@@ -238,3 +241,9 @@ def test_a_level_cannot_be_fixed_twice_under_two_spellings(book):
     )
     with pytest.raises(SettingsError, match="fixes level Van of v twice"):
         load_portfolio(book.settle(YEARLY, factors("v"), *fixed).portfolio)
+    assert len(Portfolio.model_validate(tomllib.loads(book.portfolio.read_text())).tariff.fixed) == 2  # As recorded.
+
+
+def test_an_edition_that_kept_two_dashes_apart_still_does():
+    feature = Feature("age", "age", levels=("18-25", "18–25"))
+    assert feature.levels_of({"18-25": 1, " 18–25": 1}) == {"18-25": "18-25", " 18–25": "18–25"}

@@ -178,6 +178,13 @@ def test_a_misreading_is_suspect_and_its_key_is_named(book, name):
     assert book.value(f"select any_value(severity) from notices where code = '{code}'") == "suspect"
 
 
+def test_claims_by_accident_year_on_exposure_by_underwriting_year_are_suspect(book):
+    policies, claims = random_book()
+    claims["year"] += claims.index % 10 == 0
+    book.fill(policies, claims).standard().price()
+    assert "give start and end" in book.notices()["year_basis"]
+
+
 def test_monthly_records_are_suspect_until_they_have_an_exposure(book):
     policies, claims = random_book(policies=50)
     book.fill(pd.concat([policies.assign(exposure=1)] * 12), claims).standard().price()

@@ -36,6 +36,8 @@ def compare_with_stored(store: Database, run_id: int, tables: Mapping[str, pd.Da
             insert_results(store, "recomputed", run_id, 0, tables[name])
         figures = [column for column, kind, *_ in store.rows("describe recomputed") if kind != "VARCHAR"]
         figures = [column for column in figures if column not in ("run_id", "year", *keys)]
+        if version != code_version():  # Levels may be listed in another order since, which moves no rate.
+            figures = [column for column in figures if column != "position"]
         chosen = f"run_id = {run_id}" + (" and name <> 'sweeps'" if name == "parameters" else "")
         stored, fresh = (_as_figures(table, keys, figures, chosen) for table in (f"history.{name}", "recomputed"))
         rules = {"is_same_code": version == code_version(), "tolerance": Sql(repr(TOLERANCE))}

@@ -1,4 +1,4 @@
--- One row per verdict, and per list of the lookups that a row `misses`. Rows that are kept, and miss none, are left out.
+-- One row per verdict, and per list of the lookups that a row `misses`. Sound rows that miss none are left out.
 select
     verdict,
     $missed_lookups as misses,
