@@ -85,7 +85,7 @@ def compare(folder: Path, peers: list[str]) -> None:
     portfolio = load_portfolio(folder / "portfolio.toml")
     with scratch_store(portfolio) as store:
         book = assemble_book(store, portfolio, check_extracts(store, portfolio, None)[0].loads)
-        facts = fetch_facts(store, book, open_window(store, book, None), for_backtest=True)
+        facts = fetch_facts(store, open_window(store, book, None), for_backtest=True)
         experience, scored = Experience.of(facts, portfolio), ScoredRows.of(facts, portfolio)
         rows = pd.DataFrame(scored._asdict()).query("exposure > 0")
         rows = rows.assign(amount=rows["amount"].clip(lower=0), year=experience.years[rows["place"]])

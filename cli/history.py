@@ -68,7 +68,7 @@ def loads(
 def amending(portfolio: Path, warehouse: Path | None, purpose: str) -> "Iterator[Store]":
     """Give the store, to add a decision to its record. What is published then follows."""
     from ..portfolio.loading import load_engine
-    from ..rating.dislocation import record_dislocations
+    from ..rating.dislocation import compare_editions
     from ..warehouse.publishing import publish
     from ..warehouse.store import check_owner, writing
 
@@ -77,5 +77,5 @@ def amending(portfolio: Path, warehouse: Path | None, purpose: str) -> "Iterator
             check_owner(store, str(read_toml(portfolio)[1].get("name")))
         yield store
         if store.has_results:
-            record_dislocations(store)
+            compare_editions(store)
             publish(store)

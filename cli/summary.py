@@ -4,7 +4,6 @@ import shlex
 from collections.abc import Sequence
 from pathlib import Path
 
-from ..portfolio.levels import WHOLE_BOOK
 from ..portfolio.wording import counted, listing, printable, span
 from ..rating.edition import choose_edition
 from ..tariff.value import MEASURES
@@ -76,6 +75,7 @@ def _print_rates(results: WarehouseFile, run_id: int) -> None:
     if not known:
         return
     _print_premium(results, run_id)
+    _print_indication(results, run_id)
     own, columns = [*known][-1], f"factor, level, exposure, claims, {', '.join(known)}"
     distance = f"abs(ln(greatest({own}, 1e-300))) desc, factor, position"
     furthest = f"from history.relativities where run_id = {run_id} order by {distance} limit {_SHOWN}"
@@ -91,17 +91,32 @@ def _print_premium(results: WarehouseFile, run_id: int) -> None:
     own = f"where run_id = {run_id}"
     premium = results.value(f"select sum(exposure * premium) / sum(exposure) from history.rate_table {own}")
     change = results.value(f"select change from main.largest_moves {own} and kind = 'book'")
-    indicated = results.value(f"select indicated_change from history.loss_ratios {own} and factor = '{WHOLE_BOOK}'")
-    parts = [
-        (premium, "mean {:,.2f}" if (premium or 0) >= 1 else "mean {:.3g}"),
-        (change, "{:+.1%} on last year's tariff"),
-        (indicated, "{:+.1%} on what is charged"),
-    ]
     if premium is not None:
-        figures = ", ".join(text.format(value) for value, text in parts if value is not None)
-        pricing = choose_edition(results, run=run_id).portfolio.tariff
-        is_net = not (pricing.loading or pricing.fixed_expense or pricing.expense_ratio)
+        figures = f"mean {premium:{',.2f' if premium >= 1 else '.3g'}}"
+        figures += "" if change is None else f", {change:+.1%} on last year's tariff"
+        is_net = choose_edition(results, run=run_id).portfolio.tariff.is_net
         print(f"Premium     {figures}{' (claims alone: [tariff] has no expenses or loading)' * is_net}")
+
+
+def _print_indication(results: WarehouseFile, run_id: int) -> None:
+    own = f"where run_id = {run_id}"
+    for row in results.records(f"from history.indication {own}"):
+        is_weighted = row.net_trend is not None and row.weighted_change is not None
+        parts = [
+            (row.loss_ratio, "expected loss ratio {:.1%} at today's rates"),
+            (row.indicated_change, "rate change {:+.1%}"),
+            (row.credibility if is_weighted else None, "credibility {:.0%}"),
+            (row.weighted_change if is_weighted else None, "weighted {:+.1%}"),
+            (row.selected_change, "selected {:+.1%}"),
+        ]
+        print(f"Indication  {', '.join(text.format(value) for value, text in parts if value is not None)}")
+        if row.premium_in_force and (row.indicated_change is not None or row.selected_change is not None):
+            shares = "sum(share * (lower >= 0.2)::int), sum(share * (upper <= -0.2)::int)"
+            [(count, up, down)] = results.rows(f"select sum(policies), {shares} from history.impact {own}")
+            change, policies = row.new_premium / row.premium_in_force - 1, counted(count, "policy", "policies")
+            forgone = "" if row.forgone_premium is None else f"; renewal_cap forgoes {row.forgone_premium:,.0f}"
+            movers = f"{up:.0%} rise and {down:.0%} fall by over 20%"
+            print(f"Impact      {change:+.1%} on {policies} in force: {movers}{forgone}")
 
 
 def say_next_steps(results: WarehouseFile, portfolio: Path, warehouse: Path | None, run: Run) -> None:

@@ -56,6 +56,7 @@ def quote(
     out: Annotated[Path | None, Option(metavar="FILE", help="A .csv or .parquet file. Default: print CSV.")] = None,
     experience: Annotated[bool, Option("--experience", help="Append the factor from the policy's own claims.")] = False,
     total: Annotated[bool, Option("--total", help="Append the row's exposure times its premium.")] = False,
+    renewal: Annotated[bool, Option("--renewal", help="Append the premium as held by renewal_cap.")] = False,
     readings: Readings = None,
     portfolio: PortfolioFile = DEFAULT_PORTFOLIO,
     warehouse: Warehouse = None,
@@ -68,7 +69,8 @@ def quote(
         from ..rating.tariffs import read_tariff
 
     def work(results: Results, edition: Edition) -> None:
-        request = Request(edition, read_tariff(results, edition.run_id), load_engine(portfolio), experience, total)
+        tariff = read_tariff(results, edition.run_id)
+        request = Request(edition, tariff, load_engine(portfolio), experience, total, renewal)
         with TemporaryDirectory() as scratch:
             target = out or Path(scratch) / "quoted.csv"
             form = file_format(readings or [], edition.file_format)

@@ -10,6 +10,10 @@ from ..portfolio.levels import band_labels
 FIRST_YEAR, VALUATION = 2021, np.datetime64("2026-11-30")
 BASE_FREQUENCY, BASE_SEVERITY = 0.08, 2000.0
 AGE_EDGES = [25, 35, 50, 70]
+REPORTING_DAYS = 45
+"""The mean delay from an accident to its report."""
+RATE_CHANGE, CHANGED_ON = 0.08, np.datetime64("2024-07-01")
+_OLD_BASE = 1.6 * BASE_FREQUENCY * BASE_SEVERITY
 POLICY_SHAPE = 2.0
 """Policies of one class differ by a gamma factor of this shape, and mean 1."""
 
@@ -54,14 +58,25 @@ def true_rates() -> pd.DataFrame:
     return pd.DataFrame([base, *rows], columns=["factor", "level", "frequency", "severity"])
 
 
+def current_rates() -> pd.DataFrame:
+    """Return the tariff that is charged today. It has half the effect of the vehicle and the age, and no other."""
+    rows = [("base", "", round(_OLD_BASE * (1 + RATE_CHANGE), 2))]
+    for factor, levels in LEVELS.items():
+        power = 0.5 * (factor in ("vehicle", "driver_age"))
+        rows += [(factor, level, round((rates[1] * rates[2]) ** power, 2)) for level, rates in levels.items()]
+    return pd.DataFrame(rows, columns=["factor", "level", "relativity"])
+
+
 def simulate(drivers: int = 24_000, seed: int = 2021) -> DemoBook:
     random = np.random.default_rng(seed)
     terms = _terms(_drivers(random, drivers), random)
     terms["driver_age"] = np.array(band_labels(AGE_EDGES))[np.digitize(terms["age"], AGE_EDGES)]
     true = np.array([[LEVELS[factor][level][1:] for level in terms[factor]] for factor in LEVELS])
     frequency, severity = (true.prod(axis=0) * [BASE_FREQUENCY, BASE_SEVERITY]).T
-    known = true[:2].prod(axis=2).prod(axis=0)  # The old tariff has half the effect of the vehicle and the age.
-    terms["premium"] = (1.6 * BASE_FREQUENCY * BASE_SEVERITY * np.sqrt(known)).round(2)
+    current = current_rates().set_index("factor")
+    relativities = [terms[name].map(current.loc[[name]].set_index("level")["relativity"]) for name in LEVELS]
+    base = _OLD_BASE * np.where(terms["cover_from"] >= CHANGED_ON, 1 + RATE_CHANGE, 1)
+    terms["premium"] = (base * np.prod(relativities, axis=0)).round(2)
     columns = ["policy_id", "cover_from", "cover_to", "vehicle", "age", "region", "usage", "premium"]
     policies = terms[columns].rename(columns={"vehicle": "vehicle_type"})
     return DemoBook(policies, _claims(terms, frequency * terms["risk"].to_numpy(), severity, random))
@@ -126,6 +141,8 @@ def _claims(
             "incurred": (severity[term] * size).round(2),
         }
     )
-    claims = claims[claims["accident_date"] <= VALUATION].sort_values(["accident_date", "policy_id"], ignore_index=True)
+    delays = pd.to_timedelta(random.exponential(REPORTING_DAYS, len(claims)).astype(int), "D")
+    claims.insert(2, "reported_on", claims["accident_date"] + delays)
+    claims = claims[claims["reported_on"] <= VALUATION].sort_values(["accident_date", "policy_id"], ignore_index=True)
     claims.insert(0, "claim_id", [f"C{number:06d}" for number in range(1, len(claims) + 1)])
     return claims

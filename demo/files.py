@@ -6,7 +6,7 @@ from pathlib import Path
 from ..portfolio.errors import SettingsError
 from ..portfolio.location import read_toml
 from ..warehouse.atomic import replacing
-from .book import simulate, true_rates
+from .book import current_rates, simulate, true_rates
 
 log = logging.getLogger(__name__)
 
@@ -17,6 +17,7 @@ def write_demo(portfolio: Path) -> None:
     book, folder = simulate(), portfolio.parent
     files = {portfolio: Path(__file__).with_name("portfolio.toml").read_text(encoding="utf-8")}
     files[folder / "true_rates.csv"] = true_rates().to_csv(index=False, lineterminator="\n")
+    files[folder / "current_rates.csv"] = current_rates().to_csv(index=False, lineterminator="\n")
     for name, rows, day in (("policies", book.policies, "cover_from"), ("claims", book.claims, "accident_date")):
         for year, of_year in rows.groupby(rows[day].dt.year):
             files[folder / "extracts" / f"{name}_{year}.csv"] = of_year.to_csv(index=False, lineterminator="\n")

@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
@@ -34,6 +35,7 @@ class FactorFit(NamedTuple):
 
 Step = Callable[[str, Seen], FactorFit]
 """Fits one factor to what its levels have seen, once the other factors are allowed for."""
+Sweep = Callable[[Relativities], dict[str, FactorFit]]
 Pooler = Callable[[Seen, Codes, int], Callable[[Floats], Seen]]
 """For cells, their groups and the number of groups: a way to pool them, given each one's rate from other factors."""
 
@@ -82,15 +84,15 @@ def cycle(sweeper: Sweeper[Seen], first: Step[Seen], then: Step[Seen]) -> Fit:
     Factors go in name order, so the order in which they are listed changes nothing.
     """
     ones = {factor: np.ones(size) for factor, size in sweeper.design.sizes.items()}
-    return resume(sweeper, then, _converge(sweeper, first, ones, _ROUGHLY))
+    return resume(sweeper, then, converge(partial(sweeper.sweep, first), ones, _ROUGHLY))
 
 
 def resume(sweeper: Sweeper[Seen], step: Step[Seen], start: Fit) -> Fit:
-    fit = _converge(sweeper, step, start.relativities)
+    fit = converge(partial(sweeper.sweep, step), start.relativities)
     return Fit(fit.factors, start.sweeps + fit.sweeps, fit.converged)
 
 
-def _converge(sweeper: Sweeper[Seen], step: Step[Seen], start: Relativities, tolerance: float = _TOLERANCE) -> Fit:
+def converge(sweep: Sweep, start: Relativities, tolerance: float = _TOLERANCE) -> Fit:
     """Sweep until no rate moves, with Anderson's acceleration: correlated factors take thousands of plain sweeps."""
     factors = sorted(start)
     if not factors:
@@ -105,7 +107,7 @@ def _converge(sweeper: Sweeper[Seen], step: Step[Seen], start: Relativities, tol
     results: deque[Floats] = deque(maxlen=_MEMORY)
     moves: deque[Floats] = deque(maxlen=_MEMORY)
     for sweeps in range(1, MAX_SWEEPS + 1):
-        fit = Fit(sweeper.sweep(step, dict(zip(factors, np.split(np.exp(state), ends), strict=True))), sweeps, True)
+        fit = Fit(sweep(dict(zip(factors, np.split(np.exp(state), ends), strict=True))), sweeps, True)
         result = logs(fit.relativities)
         move = result - state
         if sum(np.abs(part).max() for part in np.split(move, ends)) < tolerance:

@@ -30,13 +30,26 @@ def fit_trend(years: Floats, values: Floats, precisions: Floats) -> Trend:
     return Trend(*(float(np.expm1(slope + side * margin)) for side in (0, -1, 1)))
 
 
-def chain_ladder(triangle: Floats) -> Floats:
-    """The factor to ultimate at each age, from a row per year and a column per age, with NaN where nothing is known.
+def link_ratio(before: Floats, after: Floats) -> float:
+    """Return the chain ladder's ratio between two ages, from the years that are known at both. A zero counts.
 
-    >>> chain_ladder(np.array([[100, 150, 165], [200, 270, np.nan], [300, np.nan, np.nan]])).round(6).tolist()
-    [1.54, 1.1, 1.0]
+    It is NaN where nothing was reported at the first age and something at the second.
+
+    >>> link_ratio(np.array([100, 0, 100]), np.array([200, 200, 200]))
+    3.0
     """
-    is_pair = np.isfinite(triangle[:, :-1] + triangle[:, 1:])
-    before, after = (np.where(is_pair, each, 0).sum(axis=0) for each in (triangle[:, :-1], triangle[:, 1:]))
-    links = np.divide(after, before, out=np.ones(len(before)), where=(before > 0) & (after > 0))
-    return np.cumprod(np.append(links, 1)[::-1])[::-1]
+    first, second = float(before.sum()), float(after.sum())
+    return second / first if first > 0 and second > 0 else 1.0 if first == second else np.nan
+
+
+def cape_cod(reported: Floats, expected: Floats, to_ultimate: Floats, weights: Floats) -> Floats:
+    """Return each year's ultimate: what is reported, and the unreported share of its `expected` (Stanard-Bühlmann).
+
+    `expected` need only be in proportion. Its level is that of what has been reported so far, under the `weights`.
+
+    >>> cape_cod(np.array([90.0, 60]), np.ones(2), np.array([1.0, 2]), np.ones(2)).tolist()
+    [90.0, 110.0]
+    """
+    used_up = weights @ (expected / to_ultimate)
+    level = weights @ reported / used_up if used_up > 0 else 0
+    return reported + level * expected * (1 - 1 / to_ultimate)

@@ -17,55 +17,60 @@ class Observed(NamedTuple):
 
 @dataclass(frozen=True)
 class Sizes:
-    """An entry per claim, or per row with a mean claim or a cost per exposure. Caps and scales are by cell."""
+    """An entry per claim, or per row with a mean claim or a cost per exposure. Scales are by cell."""
 
     cell: Codes
     holder: Codes
     """The policy's number, from 0."""
     year: Codes
+    """The year's place among the years."""
     weight: Floats
     value: Floats
+    offset: Floats
+    """What is known to make an observation dearer, apart from the relativities: its year's term, for one."""
 
-    def under(self, caps: Floats, *, logs: bool = False) -> Observed:
-        """Return each cell's observations under its cap. With `logs`, the logs of the positive ones."""
-        cell, weight, value = self.cell, self.weight, np.minimum(self.value, caps[self.cell])
+    def expected(self, scales: Floats) -> Floats:
+        return scales.take(self.cell) * self.offset
+
+    def above(self, caps: Floats) -> np.ndarray:
+        """Return which are above their caps, by more than a rounding."""
+        return self.value > caps * (1 + 1e-9)
+
+    def under(self, caps: Floats, cells: int, *, logs: bool = False) -> Observed:
+        """Return each cell's observations, capped and over their offsets. With `logs`, the positive ones' logs."""
+        cell, weight, value = self.cell, self.weight, np.minimum(self.value, caps) / self.offset
         if logs:
             is_positive = self.value > 0
             cell, weight, value = cell[is_positive], weight[is_positive], np.log(value[is_positive])
-        moments = Moments(np.ones(len(cell)), weight, value, np.zeros(len(cell))).pooled(cell, len(caps))
+        moments = Moments(np.ones(len(cell)), weight, value, np.zeros(len(cell))).pooled(cell, cells)
         return Observed(np.flatnonzero(moments.count), moments.subset(moments.count > 0))
 
-    def quantile(self, scales: Floats, quantile: float) -> float | None:
-        """Return a quantile of the positive observations over their cells' scales, or None if none is positive."""
-        ratios = (self.value / scales[self.cell])[self.value > 0]
-        return float(np.quantile(ratios, quantile)) if len(ratios) else None
+    def caps_at(self, scales: Floats, quantile: float) -> Floats:
+        """Return caps in step with what is expected, at a quantile of the positive observations over that."""
+        expected = self.expected(scales)
+        ratios = (self.value / expected)[self.value > 0]
+        return np.asarray(expected * (np.quantile(ratios, quantile) if len(ratios) else np.inf))
 
-    def excess_over(self, caps: Floats) -> tuple[int, float]:
-        """Return how many are above their cell's cap, by more than its rounding, and their cost above it."""
-        large = np.flatnonzero(self.value > caps[self.cell] * (1 + 1e-9))
-        return len(large), float(self.weight[large] @ (self.value[large] - caps[self.cell[large]]))
-
-    def yearly_ratios(self, scales: Floats, quantile: float) -> tuple[Floats, Floats, Floats]:
-        """Return the years, their mean observations over the cells' scales, and the precision of each mean's log.
+    def yearly_ratios(self, scales: Floats, quantile: float, years: int) -> tuple[Floats, Floats]:
+        """Return each year's mean observation over its cell's scale, and the precision of that mean's log.
 
         Each year is capped at its own quantile, since one cap for all would hide inflation.
         """
-        years, ratios = np.unique(self.year), self.value / scales[self.cell]
-        means, counts, noises = np.zeros((3, len(years)))
-        for place, year in enumerate(years):
+        ratios, (means, counts, noises) = self.value / scales[self.cell], np.zeros((3, years))
+        for year in np.unique(self.year):
             own, weight = ratios[self.year == year], self.weight[self.year == year]
             if own.any():
                 own = np.minimum(own, np.quantile(own[own > 0], quantile))
-                means[place], noises[place] = np.average(own, weights=weight), own.var() / own.mean() ** 2
-            counts[place] = weight.sum() ** 2 / (weight @ weight)
+                means[year], noises[year] = np.average(own, weights=weight), own.var() / own.mean() ** 2
+            counts[year] = weight.sum() ** 2 / (weight @ weight)
         noise = noises[means > 0].mean() if means.any() else 1
-        return years.astype(float), means, counts / max(noise, 1e-9)
+        return means, counts / max(noise, 1e-9)
 
     def clustering(self, scales: Floats, caps: Floats) -> tuple[float, float]:
         """Return the dispersion of policies' summed residuals, and the correlation of two within one policy."""
         if not len(self.value):
             return 1.0, 0.0
-        ratios = np.minimum(self.value, caps[self.cell]) / scales[self.cell]
+        ratios = np.minimum(self.value, caps) / self.expected(scales)
         residuals = self.weight * (ratios - np.average(ratios, weights=self.weight))
         members = np.bincount(self.holder)
         summed = total_by(self.holder, residuals, len(members))

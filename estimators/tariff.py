@@ -87,7 +87,7 @@ def fit_frequency(design: Design, exposure: Floats, claims: Floats, rules: Rules
         relativities, credibility = prior.relativities(observed[factor], expected), scaled / (prior.alpha + scaled)
         return FactorFit(relativities, credibility, {"alpha": prior.alpha}, evidence)
 
-    return rules.fit(Sweeper(design, exposure, _expecting), partial(step, alpha=1.0), step)
+    return rules.fit(Sweeper(design, exposure, expecting), partial(step, alpha=1.0), step)
 
 
 def fit_ratios(design: Design, cells: Moments, rules: Rules = NO_RULES) -> Fit:
@@ -151,7 +151,8 @@ def fit_logs(design: Design, cells: Moments, rules: Rules = NO_RULES, *, constra
     return replace(fit, factors=stretched)
 
 
-def _expecting(exposure: Floats, codes: Codes, size: int) -> Callable[[Floats], Floats]:
+def expecting(exposure: Floats, codes: Codes, size: int) -> Callable[[Floats], Floats]:
+    """Return a function from the cells' rates to the claims that each level expects."""
     return lambda others: total_by(codes, exposure * others, size)
 
 

@@ -7,12 +7,13 @@ from ..rating.edition import Edition
 from ..tariff.features import Feature
 from ..tariff.value import Tariff
 from ..warehouse.catalogue import KEYS
+from ..warehouse.database import WarehouseFile
 from ..warehouse.publishing import rate_columns
 
 
-def queries(edition: Edition) -> Iterator[tuple[str, str]]:
-    """Give each table's name, and SQL for the edition's rows of it."""
-    for name in (*KEYS, "notices"):
+def queries(results: WarehouseFile, edition: Edition) -> Iterator[tuple[str, str]]:
+    """Give each table's name, and SQL for the edition's rows of it. Results that an earlier release wrote lack some."""
+    for name in filter(results.has_table, (*KEYS, "notices")):
         columns = rate_columns(edition.settings["factors"]) if name == "rate_table" else "*"
         yield name, f"select {columns} from history.{name} where run_id = {edition.run_id} order by rowid"
 

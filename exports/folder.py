@@ -27,7 +27,7 @@ def write_folder(results: WarehouseFile, edition: Edition, out: Path, kind: str,
     _check_is_ours(out)
     tables = {}
     with replacing_folder(out) as draft:
-        for name, query in [*queries(edition), *_lookups(results, edition, engine)]:
+        for name, query in [*queries(results, edition), *_lookups(results, edition, engine)]:
             file = draft / f"{name}.{kind}"
             rows = _guarded(results, query) if kind == "csv" else query
             count = results.value(f"copy ({rows}) to {literal(file)} (format {kind})")

@@ -23,7 +23,7 @@ _TABLES = ("base_rates", "relativities", "rate_table", "year_factors", "loss_rat
 
 
 def write_workbook(results: WarehouseFile, edition: Edition, out: Path, engine: Engine) -> list[Notice]:
-    tariff, notices, found = read_rates(results, edition), [], dict(queries(edition))
+    tariff, notices, found = read_rates(results, edition), [], dict(queries(results, edition))
     try:
         with replacing(out) as draft:
             # Rows go to disk as they are written, so each sheet is written from the top down.

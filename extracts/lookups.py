@@ -16,8 +16,9 @@ from ..portfolio.wording import counted, listing, quoted
 from ..sql import literal, union
 from ..warehouse.loads import line_sql
 from ..warehouse.store import Store
+from .current import load_current
 from .files import each_part, read_as, sha256, watching
-from .patterns import find_files, nearest_file
+from .patterns import required_files
 from .table import Table
 from .validation import describe_reject, validate
 
@@ -26,8 +27,8 @@ Wanted = set[tuple[str, bool]]
 
 
 def load_lookups(store: Store, portfolio: Portfolio) -> tuple[Portfolio, list[Notice]]:
-    """Return the portfolio with each lookup's table filled in."""
-    changed, notices = dict[str, object](), list[Notice]()
+    """Return the portfolio with each lookup's table filled in, and the current rates."""
+    changed, (portfolio, notices) = dict[str, object](), load_current(store, portfolio)
     for extract, section in sections(portfolio).items():
         if section.lookups:
             found = []
@@ -51,12 +52,7 @@ def _mentioned(portfolio: Portfolio, extract: ExtractName) -> Wanted:
 def _load(store: Store, portfolio: Portfolio, lookup: Lookup, keys: Reading, notices: list[Notice]) -> LookupTable:
     """Store a lookup's match columns, and those of its others that the section uses. Its notices join `notices`."""
     wanted = _mentioned(portfolio, keys.extract)
-    files: dict[str, str] = {}
-    for pattern in lookup.files:
-        if not (paths := find_files(portfolio.folder, pattern)):
-            hint = nearest_file(portfolio.folder, pattern)
-            raise DataError(f"No file matches {quoted(pattern, most=200)} in [[{keys.extract}.lookups]] files. {hint}")
-        files |= dict.fromkeys(sorted(paths), "")
+    files = dict.fromkeys(required_files(portfolio.folder, lookup.files, f"[[{keys.extract}.lookups]]"), "")
     readings, selects, types = dict[str, Reading](), list[str](), list[dict[str, list[str]]]()
 
     def work(reading: Reading, table: Table) -> None:

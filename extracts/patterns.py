@@ -6,7 +6,8 @@ from collections.abc import Sequence
 from fnmatch import fnmatchcase
 from pathlib import Path, PurePath
 
-from ..portfolio.wording import suggestion
+from ..portfolio.errors import DataError
+from ..portfolio.wording import quoted, suggestion
 
 SHEET_MARK = ", sheet "
 """It joins a workbook's path and a sheet's name, in the name of a load that is one sheet of several."""
@@ -51,3 +52,14 @@ def _matches(pattern: Sequence[str], path: Sequence[str]) -> bool:
     if pattern[0] == "**":
         return any(_matches(pattern[1:], path[skipped:]) for skipped in range(len(path) + 1))
     return fnmatchcase(path[0], pattern[0]) and _matches(pattern[1:], path[1:])
+
+
+def required_files(folder: Path, patterns: list[str], section: str) -> list[str]:
+    """Return the files of some patterns, each of which must match one."""
+    files = []
+    for pattern in patterns:
+        if not (paths := find_files(folder, pattern)):
+            hint = nearest_file(folder, pattern)
+            raise DataError(f"No file matches {quoted(pattern, most=200)} in {section} files. {hint}")
+        files += sorted(paths)
+    return list(dict.fromkeys(files))

@@ -2,19 +2,21 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from datetime import date
+from datetime import date, timedelta
 
 from ..model.facts import Shape
 from ..portfolio.columns import Field
+from ..portfolio.months import month_end, month_of
 from ..portfolio.notices import Notice
 from ..portfolio.reading import ExtractName
 from ..portfolio.settings import Portfolio
-from ..sql import Sql, union
+from ..sql import Sql, statement, union
 from ..tariff.features import Feature, features_of
 from ..warehouse.loads import Load
 from ..warehouse.runs import rated_fields
 from ..warehouse.store import Store
 from ..warehouse.threads import side_by_side
+from .calendar import ClaimCalendar, ClaimDay
 from .exposure import ExposureSet, exposure_sets
 from .holders import Register
 from .levels import spell_levels
@@ -25,6 +27,7 @@ from .overlap import settle_overlaps
 from .rows import Rows
 from .screening import Screening, screen_loads, screened_rows
 from .spans import Span, horizon_of, spans_of
+from .valuations import ValuedDays
 
 _LEAST_MEGABYTES, _BYTES_A_VALUE = 380, 3
 _MEGABYTES_TO_NET = 350
@@ -50,8 +53,11 @@ class Book:
     all_losses: Sql
     unmatched: Sql | None
     """A row per claim that joins no exposure row, with the reason, if there is one."""
-    month_ends: Mapping[int, date]
-    """For each year with dated claims, the end of the month of its latest matched one."""
+    calendar: ClaimCalendar
+    """The days of the matched claims."""
+    valued: ValuedDays | None
+    earlier: tuple[Field, ...]
+    """The columns of earlier editions that were asked for."""
     notices: list[Notice]
     register: Register
     threads: int
@@ -65,12 +71,41 @@ class Book:
     def loads(self) -> list[Load]:
         return [span.load for span in self.spans]
 
+    @property
+    def known_month(self) -> int | None:
+        """The month at whose end the claims are valued, as far as their own dates tell."""
+        last, until = self.calendar.last_month(), self.rows.known_until
+        if not self.valued:
+            return last
+        if self.valued.are_snapshots:
+            return self.valued.last_month
+        return month_of(until - timedelta(days=1)) if until else max(self.valued.last_month, last or 0)
+
+    @property
+    def extracted(self) -> date | None:
+        """The last day whose accidents the extracts can hold, where a stated date or dated claims tell it."""
+        stated, until = self.portfolio.valuation_date, self.rows.known_until
+        if until and self.valued:
+            return max(self.valued.rows) if self.valued.are_snapshots else until - timedelta(days=1)
+        last = self.calendar.last_month() if self.shape.dated_claims else None
+        return stated or (month_end(last) if last else None)
+
     def loads_of(self, source: ExtractName) -> list[Load]:
         return [load for load in self.loads if load.source == source]
 
 
-def assemble_book(store: Store, portfolio: Portfolio, loads: Sequence[Load], earlier: Iterable[Field] = ()) -> Book:
-    """Return the book. It has the columns of the editions in force too, and any `earlier` ones, as far as it can."""
+def assemble_book(
+    store: Store,
+    portfolio: Portfolio,
+    loads: Sequence[Load],
+    earlier: Iterable[Field] = (),
+    known_until: date | None = None,
+) -> Book:
+    """Return the book. It has the columns of the editions in force too, and any `earlier` ones, as far as it can.
+
+    With `known_until`, its claims are as they stood on the eve of that day.
+    """
+    earlier = tuple(earlier)
     shape, exposure, claims = Shape.of(portfolio), portfolio.exposure, portfolio.claims
     size = sum(load.rows_loaded for load in loads)
     megabytes = _LEAST_MEGABYTES + _BYTES_A_VALUE * size * max(len(portfolio.factors), 5) // 10**6
@@ -78,9 +113,10 @@ def assemble_book(store: Store, portfolio: Portfolio, loads: Sequence[Load], ear
     threads = 2 if size >= _TWO_AT_ONCE and not portfolio.duckdb.is_bounded else 1
     screenings = screen_loads(store, portfolio, loads)
     loads, loaded = [each.load for each in screenings], screened_rows(store, portfolio, screenings)
+    whole, loaded = loaded, replace(loaded, known_until=known_until)
     spans = spans_of(store, loaded, loads, threads)
     if open_ended := [span.load.load_id for span in spans if span.signs["open"]]:
-        loaded = replace(loaded, horizons=dict.fromkeys(open_ended, horizon_of(portfolio, spans)))
+        loaded = replace(loaded, horizons=dict.fromkeys(open_ended, horizon_of(store, whole, spans)))
         spans = spans_of(store, loaded, loads, threads)
     overlaps = settle_overlaps(store, loaded, spans)
     rows, notices = replace(loaded, replaced=overlaps.replaced), list(overlaps.notices)
@@ -99,12 +135,12 @@ def assemble_book(store: Store, portfolio: Portfolio, loads: Sequence[Load], ear
     every = union(f"(select columns(lambda name: name not glob 'f[0-9]*') from {each.table})" for each in losses)
 
     unmatched = explain_unmatched(store, rows, every, loads)
-    month_ends = f"select year(claim_date), last_day(max(claim_until)) from {every} where is_matched group by 1"
+    days = statement("transforms/claim_days", losses=every, is_dated=shape.dated_claims)
+    calendar, valued = ClaimCalendar(list(map(ClaimDay._make, store.rows(days)))), ValuedDays.of(store, loaded, loads)
     if claims and exposure and (exposure.claim_count or exposure.claim_amount):
         message = "Claims come from [claims], so claim_count and claim_amount in [exposure] are not used."
         notices.append(Notice("unused_setting", message))
     return Book(
         portfolio, shape, spans, loaded, rows, screenings, netting, overlaps.replacements, features, sets, losses,
-        every, unmatched, dict(store.rows(month_ends)) if shape.dated_claims else {}, notices, register, threads,
-        megabytes, size >= _HUGE,
+        every, unmatched, calendar, valued, earlier, notices, register, threads, megabytes, size >= _HUGE,
     )  # fmt: skip

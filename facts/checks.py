@@ -52,7 +52,7 @@ def _years(window: Window) -> list[_Year]:
     for year in sorted({*exposure, *(each.year for each in window.losses_at("priced"))}):
         losses = [each for each in window.losses_at("priced") if each.year == year]
         sized, logs = sum(each.sized_rows for each in losses), sum(each.log_sizes for each in losses)
-        claims = float(sum(each.claims for each in losses))
+        claims = float(sum(each.claims - each.event_claims for each in losses))
         found.append(_Year(year, exposure.get(year, 0.0), claims, sized, exp(logs / sized) if sized else None))
     return found
 

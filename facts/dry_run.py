@@ -45,4 +45,4 @@ def check_extracts(store: Store, portfolio: Portfolio, year: int | None) -> tupl
     book = assemble_book(store, portfolio, ingested.loads)
     record_unmatched(store, book)
     window = open_window(store, book, year)
-    return ingested, gather_facts(store, book, window), samples(store, book, window)
+    return ingested, gather_facts(store, window), samples(store, window.book, window)

@@ -53,7 +53,7 @@ class ExposureSet:
 
     def totals(self, store: Store, portfolio: Portfolio, cutoffs: Cutoffs) -> Sql:
         totals = "select year, is_earned, sum(row_count)::bigint as row_count, fsum(exposure) as exposure"
-        return store.cache.keep("totals", f"{totals} from {self._pieces(portfolio, cutoffs)} group by all", self.loads)
+        return store.cache.keep("totals", f"{totals} from {self.pieces(portfolio, cutoffs)} group by all", self.loads)
 
     def earned_years(self, store: Store, portfolio: Portfolio, cutoffs: Cutoffs, among: range) -> list[int]:
         found = store.rows(f"select year from {self.totals(store, portfolio, cutoffs)} where is_earned order by year")
@@ -61,23 +61,37 @@ class ExposureSet:
 
     def coded(self, store: Store, portfolio: Portfolio, cutoffs: Cutoffs, register: Register | None) -> Sql:
         """Return a table of the earned pieces. With no register, they have no holders."""
-        shape, pieces = Shape.of(portfolio), Sql(f"(from {self._pieces(portfolio, cutoffs)} where is_earned)")
+        shape, pieces = Shape.of(portfolio), Sql(f"(from {self.pieces(portfolio, cutoffs)} where is_earned)")
         optional = {"premium": shape.premium, "cost": shape.amounts and not portfolio.claims, "holder": register}
         columns = ["exposure", *self.dictionary.code_columns, *filter(optional.get, optional)]
         rows = self.dictionary.coded(register.numbered(pieces) if register else pieces)
-        query = f"select year, {', '.join(columns)} from {rows}"
+        changes = portfolio.tariff.rate_changes if shape.premium and shape.periods else []
+        period = " + ".join(f"(written >= date '{each.date}')::smallint" for each in changes)
+        query = f"select year, {', '.join(columns)}{f', {period} as rate_period' * bool(changes)} from {rows}"
         first = partial(register.add, self.unnetted) if register else None
         return store.cache.keep("exposure", query, self.loads, columns, first)
 
     def facts(self, store: Store, coded: Sql, year: int, *, is_huge: bool) -> ExposureRows:
         if (coded, year) not in self._fetched:
             found = store.arrays(f"select * exclude (year) from {coded} where year = {year}")
-            figures: dict[str, Any] = {name: found[name] for name in ("holder", "premium", "cost") if name in found}
+            figures: dict[str, Any] = {name: found[name] for name in ExposureRows._fields[3:] if name in found}
             earned = _packed(found["exposure"]) if is_huge else found["exposure"]
             self._fetched[coded, year] = ExposureRows(year, self.dictionary.columns(found), earned, **figures)
         return self._fetched[coded, year]
 
-    def _pieces(self, portfolio: Portfolio, cutoffs: Cutoffs) -> Sql:
+    def may_cover(self, day: date) -> bool:
+        return any((span.first_start or 0) <= day.toordinal() < (span.last_end or 0) for span in self.spans)
+
+    def in_force(self, store: Store, day: date, register: Register | None) -> ExposureRows:
+        """Return the rows that cover a day, each with its whole exposure and premium."""
+        rows = statement("transforms/rows_in_force", exposure=self.rows, day=day)
+        coded = self.dictionary.coded(register.numbered(rows) if register else rows)
+        first, unique = partial(register.add, self.unnetted) if register else None, ["holder", "exposure", "premium"]
+        found = store.arrays(f"from {store.cache.keep('force', coded, self.loads, unique, first)}")
+        columns = self.dictionary.columns(found)
+        return ExposureRows(day.year, columns, found["exposure"], found.get("holder"), found["premium"])
+
+    def pieces(self, portfolio: Portfolio, cutoffs: Cutoffs) -> Sql:
         """Return the rows' pieces. A cutoff affects a set only if its cover runs up to that day."""
         end = max(span.last_end or 0 for span in self.spans)
         days = {name: day if day and end >= day.toordinal() else None for name, day in cutoffs._asdict().items()}

@@ -1,6 +1,7 @@
 """Gathering one tariff year's facts for the fit, reconciled with the files."""
 
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -9,20 +10,23 @@ import pandas as pd
 
 from ..estimators.inputs import Codes
 from ..model.experience import BUCKETS
-from ..model.facts import Facts, Triangle
+from ..model.facts import Facts
 from ..portfolio.columns import Field
 from ..portfolio.errors import DataError
+from ..portfolio.months import month_of
 from ..portfolio.notices import Notice
 from ..portfolio.reading import ExtractName
 from ..portfolio.settings import Portfolio
-from ..sql import Sql, statement
+from ..sql import Sql
 from ..warehouse.runs import loads_of
 from ..warehouse.store import Store
 from ..warehouse.threads import side_by_side
 from .book import Book, assemble_book
 from .examples import examples, marked_exposure
 from .losses import fetch_losses
+from .movements import fetch_movements
 from .notices import notices_on
+from .policy_dates import fetch_dates, fetch_in_force
 from .reconciliation import reconcile, stage_rows
 from .unmatched import check_unmatched
 from .window import NEVER, Window, open_window, staged_losses
@@ -37,10 +41,11 @@ class Gathered:
     notices: list[Notice]
 
 
-def gather_facts(store: Store, book: Book, window: Window, *, for_backtest: bool = False) -> Gathered:
+def gather_facts(store: Store, window: Window, *, for_backtest: bool = False) -> Gathered:
+    book = window.book
     # Later claims count as unmatched too, unless an earlier year was asked for.
     check_unmatched(store, book, window.staged, range(window.years.start, NEVER) if window.is_default else window.years)
-    facts = fetch_facts(store, book, window, for_backtest=for_backtest)
+    facts = fetch_facts(store, window, for_backtest=for_backtest)
     stages = reconcile(store, book, window, facts)
     if book.shape.premium:
         unpriced = examples(store, book, marked_exposure(store, book, "premium is null"), "row", window.years)
@@ -48,8 +53,8 @@ def gather_facts(store: Store, book: Book, window: Window, *, for_backtest: bool
     return Gathered(facts, stage_rows(book, stages), notices_on(store, book, window, stages, facts))
 
 
-def fetch_facts(store: Store, book: Book, window: Window, *, for_backtest: bool = False) -> Facts:
-    portfolio, cutoffs = book.portfolio, window.cutoffs
+def fetch_facts(store: Store, window: Window, *, for_backtest: bool = False) -> Facts:
+    book, portfolio, cutoffs = window.book, window.book.portfolio, window.cutoffs
     register = book.register if book.shape.policies or for_backtest else None
     earned = [(own, own.earned_years(store, portfolio, cutoffs, window.years)) for own in book.exposure]
     jobs = [partial(own.coded, store, portfolio, cutoffs, register) for own, years in earned if years]
@@ -58,35 +63,45 @@ def fetch_facts(store: Store, book: Book, window: Window, *, for_backtest: bool 
     losses = fetch_losses(store, book.losses, lambda table: staged_losses(table, window.years, cutoffs))
     exposure = [own.facts(store, table, year, is_huge=book.is_huge) for (own, years), table in read for year in years]
     store.limit_memory(book.megabytes)
+    in_force = [] if for_backtest else fetch_in_force(store, window, exposure)
     holders = store.value(f"select count(*) from {book.register.table}")
-    uses_triangle = "chain_ladder" in (portfolio.tariff.development, portfolio.tariff.count_development)
-    triangle = _triangle(store, book, window.year) if uses_triangle else None
     buckets = _buckets(store, book, holders) if for_backtest else None
     spellings = {each.name: each.levels for each in book.features}
-    years = window.year, window.latest_year
-    return Facts(*years, exposure, losses, holders, spellings, triangle, buckets, is_huge=book.is_huge)
+    stated = portfolio.valuation_date
+    later = max((book.known_month or 0) - month_of(stated), 0) if stated else 0
+    return Facts(
+        window.year,
+        window.latest_year,
+        exposure,
+        losses,
+        holders,
+        spellings,
+        fetch_movements(store, window),
+        buckets,
+        later_months=later if book.valued or (portfolio.claims and portfolio.claims.date) else 12 * (later // 12),
+        dates=fetch_dates(store, window),
+        in_force=in_force,
+        is_huge=book.is_huge,
+    )
+
+
+def backtest_facts(store: Store, book: Book) -> Facts:
+    """Return the facts of every year, and for each year those that were known when it began."""
+    window = open_window(store, book, None, is_whole=True)
+    facts, earlier = gather_facts(store, window, for_backtest=True).facts, {}
+    if book.valued and not book.portfolio.model.hindsight:
+        for year in range(window.first_year + 1, window.last_year + 1):
+            with suppress(DataError):  # Nothing was known yet, so the year is scored with hindsight or not at all.
+                earlier[year] = fetch_facts(store, open_window(store, book, year, is_whole=True))
+    return replace(facts, as_it_stood=earlier)
 
 
 def facts_of_run(
     store: Store, portfolio: Portfolio, run_id: int, year: int, earlier: Iterable[Field] = ()
 ) -> tuple[Book, Facts]:
     """Return what an earlier run read."""
-    book = assemble_book(store, portfolio, loads_of(store, run_id), earlier)
-    return book, fetch_facts(store, book, open_window(store, book, year))
-
-
-def _triangle(store: Store, book: Book, year: int) -> Triangle:
-    source: ExtractName = "claims" if book.portfolio.claims else "exposure"
-    if source in book.netting.tables or book.portfolio.has_terms:
-        raise DataError(
-            "The chain ladder reads successive files with a row for each claim, at its own cost. It cannot take rows"
-            " that are merged or netted, nor a deductible or limit. State the factors,"
-            " as in development = [1.25, 1.05]."
-        )
-    replaced = book.replacements.get(source, Sql("(select 0 as load_id, 0 as line, 0 as later_load_id where false)"))
-    reported = book.loaded_rows.of(source, book.loads_of(source))
-    query = statement("transforms/triangle", reported=reported, replaced=replaced, tariff_year=year)
-    return Triangle(**store.arrays(query))
+    window = open_window(store, assemble_book(store, portfolio, loads_of(store, run_id), earlier), year)
+    return window.book, fetch_facts(store, window)
 
 
 def _buckets(store: Store, book: Book, holders: int) -> Codes:

@@ -47,12 +47,12 @@ def fetch_losses(store: Store, sets: Sequence[LossSet], staged: Callable[[Sql], 
         for field in fields:  # A set's values go after those of the sets before it.
             codes += f", f{own.dictionary.fields.index(field)}::int + {len(values[field])}"
             values[field] = np.concatenate([values[field], own.dictionary.values[field]])
-        columns = f"year, holder, coalesce(claims, 0)::double, cost, draw{codes}"
+        columns = f"year, holder, coalesce(claims, 0)::double, cost, draw, is_event{codes}"
         selects.append(f"(select {columns} from {staged(own.table)} where stage = 'priced')")
-    year, holder, claims, amount, draw, *coded = store.arrays(union(selects)).values()
+    year, holder, claims, amount, draw, is_event, *coded = store.arrays(union(selects)).values()
     narrow = (each.astype(np.min_scalar_type(each.max(initial=0))) for each in coded)
     by_field = {field: Column(values[field], each) for field, each in zip(fields, narrow, strict=True)}
-    return LossRows(by_field, year, holder, claims, amount, draw)
+    return LossRows(by_field, year, holder, claims, amount, draw, is_event)
 
 
 def _cell(dictionary: Dictionary, features: Sequence[Feature]) -> Sql:

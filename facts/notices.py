@@ -11,6 +11,7 @@ from .book import Book
 from .checks import check_years
 from .examples import Examples, examples, marked
 from .odd_claims import on_claim_rows
+from .odd_dates import on_dates
 from .odd_exposure import on_exposure_rows
 from .odd_levels import on_levels
 from .reconciliation import Stages
@@ -23,7 +24,7 @@ def notices_on(store: Store, book: Book, window: Window, stages: Stages, facts: 
     on_claims = [*_on_matching(store, book, window, stages), *_on_losses(store, book, window)]
     on_rows = [*on_exposure_rows(store, book, window, facts), *on_claim_rows(store, book)]
     on_book = [*check_years(book, window), *on_levels(book, facts)]
-    return [*book.notices, *_on_time(book, window, stages), *on_claims, *on_rows, *on_book]
+    return [*book.notices, *_on_time(book, window, stages), *on_dates(window, stages), *on_claims, *on_rows, *on_book]
 
 
 def _on_time(book: Book, window: Window, stages: Stages) -> Iterator[Notice]:
@@ -32,13 +33,16 @@ def _on_time(book: Book, window: Window, stages: Stages) -> Iterator[Notice]:
     if window.valuation_date and book.portfolio.valuation_date:
         if unearned:
             is_stated = window.valuation_date == book.portfolio.valuation_date
-            day = "the valuation date" if is_stated else "the eve of the tariff year"
+            day = "the eve of the tariff year" if str(window.valuation_date).endswith("12-31") else "the last valuation"
+            day = "the valuation date" if is_stated else day
             yield Notice("after_valuation", f"Left out as after {day}, {window.valuation_date}: {unearned}.")
     elif unearned:
+        day = "the last valuation then known" if book.rows.known_until else "the end of the month of the latest claim"
+        day = "the eve of the tariff year" if str(window.valuation_date) == f"{window.year - 1}-12-31" else day
         yield Notice(
             "after_valuation",
-            f"Cover is earned up to {window.valuation_date}, the end of the month of the latest claim before"
-            f" {window.year}. Left out as later: {unearned}. Set valuation_date to choose the day.",
+            f"Cover is earned up to {window.valuation_date}, {day}. Left out as later: {unearned}."
+            " Set valuation_date to choose the day.",
         )
     elif exposure and exposure.start and not exposure.exposure and not window.valuation_date:
         yield Notice(

@@ -29,6 +29,7 @@ def outcomes(portfolio: Portfolio, source: ExtractName) -> list[str]:
     section, exposure = sections(portfolio)[source], portfolio.exposure
     possible = {
         "filtered": section.where,
+        "valued_later": source == "claims" and portfolio.claims and portfolio.claims.valued,
         "replaced": True,
         STAGES.get(section.rows, ""): section.rows in STAGES,
         "cancelled": source == "exposure" and exposure and exposure.cancelled,
@@ -63,6 +64,7 @@ def reconcile(store: Store, book: Book, window: Window, facts: Facts) -> Stages:
         (source, STAGES[sections(book.portfolio)[source].rows], book.netting.taken_out(store, source))
         for source in book.netting.tables
     ]
+    parts += [("claims", stage, each) for each in _valued_later(store, book) for stage in ("loaded", "valued_later")]
     parts += [("exposure", "cancelled", each) for each in _cancelled(store, book)]
     for source, replaced in book.replacements.items():
         loads = [load for load in book.loads_of(source) if load.load_id in book.rows.replaced]
@@ -99,6 +101,13 @@ def reconcile(store: Store, book: Book, window: Window, facts: Facts) -> Stages:
     )
     _require("the priced rows", priced, "the facts", held)
     return found
+
+
+def _valued_later(store: Store, book: Book) -> Iterator[Totals]:
+    if until := book.rows.known_until:
+        rows = replace(book.loaded_rows, known_until=None).of("claims", book.loads_of("claims"))
+        [(count, amount)] = store.rows(f"select count(*), sum(amount) from {rows} where valued >= date '{until}'")
+        yield Totals(count, 0.0, Decimal(count), amount or Decimal(0))
 
 
 def _cancelled(store: Store, book: Book) -> Iterator[Totals]:

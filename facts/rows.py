@@ -16,9 +16,11 @@ from .derivation import Derivation
 from .periods import cancelled_sql, end_sql, start_sql
 
 _NO_VALUE = {"level": "null::text", "number": "null::double"}
+_NO_EVENT = ("", "-", ".", "0", "0.0", "f", "false", "n", "n/a", "na", "nan", "no", "none", "null")
+"""What systems write in an event's column for a claim that has none."""
 _NETTED = {
     "exposure": ("duration", "premium", "claims", "amount", "row_count", "cancelled", "is_refunded"),
-    "claims": ("amount",),
+    "claims": ("amount", "is_event"),
 }
 """The columns that a netted piece has in place of its row's, beside its dates."""
 
@@ -36,6 +38,8 @@ class Rows:
     portfolio: Portfolio
     failed: Mapping[int, Sql] = field(default_factory=dict)
     """The lines on which an expression fails."""
+    known_until: date | None = None
+    """A claim's rows that are valued on this day or later are left out."""
     horizons: Mapping[int, date] = field(default_factory=dict)
     """The day up to which open-ended rows run."""
     replaced: Mapping[int, Sql] = field(default_factory=dict)
@@ -55,11 +59,13 @@ class Rows:
         load_id, exposure = load.load_id if load else 0, self.portfolio.exposure
         own = LoadRows(self.store, self.portfolio, source, load, self.horizons.get(load_id))
         rows = f"(select {position} as position, * from {own.select(fields, self.is_inverted)})"
+        if self.known_until and source == "claims":
+            rows = f"(from {rows} where coalesce(valued < date '{self.known_until}', true))"
         for lines in filter(None, (self.failed.get(load_id), self.replaced.get(load_id))):
             rows = f"(from {rows} anti join {lines} using (line))"
         if pieces := self.netted.get(load_id):
             is_dated = bool(source == "exposure" and exposure and exposure.start)
-            names = [*_NETTED[source], *["start_date", "end_date"] * is_dated]
+            names = [*_NETTED[source], *["start_date", "end_date", "written"] * is_dated]
             columns = ", ".join(f"if(is_kept, pieces.{each}, own.{each}) as {each}" for each in names)
             joined = f"{rows} as own left join {pieces} as pieces using (line)"
             rows = f"(select own.* replace ({columns}) from {joined} where is_kept is not false)"
@@ -149,6 +155,7 @@ class LoadRows:
         return {
             "stated_year": self._year(),
             **{"start_date": start, "end_date": end, "cancelled": cancelled, "is_open": is_open},
+            **{"written": start, "is_event": "false"},
             **{"row_count": "1", "is_refunded": "false"},  # Netting may change these.
             "duration": f"if({size} < 0, -abs({duration}), {duration})" if is_summed else duration,
             "size": f"abs({size})",
@@ -173,6 +180,7 @@ class LoadRows:
             **dict.fromkeys(("start_date", "claim_date"), day),
             **dict.fromkeys(("end_date", "claim_until"), until),
             "valued": self._sum("valued", "date"),
+            "is_event": f"coalesce(lower(trim({self._sum('event', 'text')})) not in {_NO_EVENT}, false)",
             "claim_id": key_sql(self._each("id")),
             "exposure": "null::double",
             "claims": "1",

@@ -10,12 +10,13 @@ from math import isclose
 from typing import NamedTuple
 
 from ..portfolio.errors import DataError
-from ..portfolio.settings import Portfolio
+from ..portfolio.months import month_end
 from ..portfolio.wording import counted
 from ..sql import Sql, statement, union
 from ..warehouse.loads import Load
 from ..warehouse.store import Store
 from ..warehouse.threads import side_by_side
+from .calendar import last_month
 from .rows import Rows
 
 _LAST_DAY = date(9998, 1, 1)
@@ -108,13 +109,15 @@ def spans_of(store: Store, rows: Rows, loads: Sequence[Load], threads: int = 1) 
     ]
 
 
-def horizon_of(portfolio: Portfolio, spans: Sequence[Span]) -> date:
+def horizon_of(store: Store, rows: Rows, spans: Sequence[Span]) -> date:
     """Return the day after the valuation date, or else after the latest claim's month. Open cover runs up to it."""
+    portfolio = rows.portfolio
     if portfolio.valuation_date:
         return min(portfolio.valuation_date, _LAST_DAY) + timedelta(days=1)
-    if days := [span.last_end for span in spans if span.load.source == "claims" and span.last_end]:
-        latest = date.fromordinal(min(max(days), _LAST_DAY.toordinal()))
-        return (latest.replace(day=28) + timedelta(days=4)).replace(day=1)
+    if loads := [span.load for span in spans if span.load.source == "claims" and span.last_end]:
+        day = "coalesce(claim_until, make_date(year, 12, 31))"
+        months = f"select 12 * year({day}) + month({day}) - 1, count(*) from {rows.of('claims', loads)} group by 1"
+        return min(month_end(last_month(dict(store.rows(months)))), _LAST_DAY) + timedelta(days=1)
     if portfolio.exposure and portfolio.exposure.exposure:  # Its exposure is stated, so the day matters little.
         return date(min(max(span.last_year or 1 for span in spans), 9998) + 1, 1, 1)
     span = next(span for span in spans if span.signs["open"])

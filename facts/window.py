@@ -9,7 +9,7 @@ from ..portfolio.errors import DataError
 from ..portfolio.wording import span
 from ..sql import Sql, statement, union
 from ..warehouse.store import Store
-from .book import Book
+from .book import Book, assemble_book
 from .exposure import Cutoffs
 from .unmatched import check_unmatched
 
@@ -19,6 +19,8 @@ NEVER = 100_000
 
 @dataclass(frozen=True)
 class Window:
+    book: Book
+    """The book as it then stood, where its claims have `valued` dates."""
     years: range
     """The years that may be read. It stops at the tariff year."""
     valuation_date: date | None
@@ -34,6 +36,8 @@ class Window:
     last_year: int = 0
     latest_year: int = 0
     """The last year with claims, in the whole book."""
+    has_hindsight: bool = False
+    """Whether it reads claims that are valued later, for want of any that were valued in time."""
     is_default: bool = False
     """Whether the tariff year follows from the data, and was not asked for."""
 
@@ -61,10 +65,15 @@ def open_window(
     `is_whole` reads every earlier year, whatever model.window says. Nobody watches a run that `is_scheduled`, so it
     must have last year's experience: old files must not pass for next year's tariff.
     """
+    until = _known_until(book, year)
+    has_hindsight = bool(until and book.valued and min(book.valued.rows) >= until)
+    if until and not has_hindsight:
+        book = assemble_book(store, book.portfolio, book.loads, book.earlier, until)
     whole = _window(store, book, range(NEVER), year)
     priced = whole.losses_at("priced")
     exposed = {each for each, exposure in whole.priced_exposure.items() if exposure > 0}
-    years = sorted(exposed | {max(each.year, each.claim_year or 0) for each in priced})
+    last = (book.calendar.last_month(book.portfolio.valuation_date) or 0) // 12 if book.shape.dated_claims else NEVER
+    years = sorted(exposed | {min(max(each.year, each.claim_year or 0), last) for each in priced})
     if not years:
         check_unmatched(store, book, whole.staged, range(year or NEVER))
         when = "" if year is None else f" before {year}"
@@ -85,13 +94,28 @@ def open_window(
             f"The scheduled run for {year} found no experience for {tariff_year - 1}: the extracts end in {read[-1]}."
             f" Nothing was published.\nAdd the new extracts, and run `ratewright reprice --year {year}`."
         )
-    window, latest = _window(store, book, allowed, tariff_year), max((each.year for each in priced), default=years[-1])
-    return replace(window, first_year=read[0], last_year=read[-1], latest_year=latest, is_default=year is None)
+    latest = book.calendar.latest_year(book.portfolio.valuation_date) or years[-1]
+    window = replace(_window(store, book, allowed, tariff_year), has_hindsight=has_hindsight, is_default=year is None)
+    return replace(window, first_year=read[0], last_year=read[-1], latest_year=latest)
 
 
 def staged_losses(losses: Sql, years: range, cutoffs: Cutoffs) -> Sql:
-    days = {"stated_until": cutoffs.stated_until, "count_until": cutoffs.count_until}
+    days = {"stated_until": cutoffs.stated_until, "count_until": cutoffs.count_until, "earn_until": cutoffs.earn_until}
     return statement("transforms/staged_claims", losses=losses, first_year=years.start, tariff_year=years.stop, **days)
+
+
+def _known_until(book: Book, year: int | None) -> date | None:
+    """Return the day from which valuations were not yet known, if the book has any so late.
+
+    That is the day after the valuation date, or the first of a tariff year that is itself among the experience.
+    """
+    if not book.valued or book.portfolio.model.hindsight:
+        return None
+    stated = book.portfolio.valuation_date
+    days = [stated + timedelta(days=1)] if stated and stated < date.max else []
+    if year is not None and 0 < year <= (book.calendar.last_month() or 0) // 12:
+        days.append(date(year, 1, 1))
+    return min(days) if days and min(days) <= max(book.valued.rows) else None
 
 
 def _window(store: Store, book: Book, years: range, tariff_year: int | None) -> Window:
@@ -100,19 +124,17 @@ def _window(store: Store, book: Book, years: range, tariff_year: int | None) -> 
     totals = [each.totals(store, book.portfolio, cutoffs) for each in book.exposure]
     exposure = store.rows(f"from {union(totals)} order by all") if totals else []
     losses = store.records(statement("transforms/loss_totals", staged=staged))
-    return Window(years, valuation, cutoffs, staged, exposure, losses)
+    return Window(book, years, valuation, cutoffs, staged, exposure, losses)
 
 
 def _valuation(book: Book, year: int | None) -> tuple[date | None, Cutoffs]:
     stated, exposure = book.portfolio.valuation_date, book.portfolio.exposure
     from_dates = bool(exposure and exposure.start and not exposure.exposure)
-    valuation, extracted = stated, stated or max(book.month_ends.values(), default=None)
+    valuation, extracted = stated, book.extracted
     if from_dates and book.shape.dated_claims:
         valuation = extracted
         if year is not None:  # Claims from the tariff year on are not read, so neither is the cover that they fell in.
-            year_end = date(max(year - 1, 1), 12, 31)
-            before = [day for each, day in book.month_ends.items() if each < year]
-            valuation = min(stated, year_end) if stated else max(before, default=year_end)
+            valuation = min(extracted or date.max, date(max(year - 1, 1), 12, 31))
 
     days = stated, valuation, valuation if from_dates else None, valuation if from_dates else extracted
     return valuation, Cutoffs(*(day + timedelta(days=1) if day and day < date.max else None for day in days))

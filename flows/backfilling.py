@@ -32,7 +32,7 @@ def backfill(
             try:
                 with recording(store, settings, year) as run_id:
                     if not (run := find_unchanged(store, run_id, ingested, year)):
-                        run = store_results(store, run_id, ingested, *results_of(year))
+                        run = store_results(store, run_id, ingested, results_of(year))
                 runs.append(run)
             except RatewrightError as error:
                 failures.append(f"{year} failed. {error}")

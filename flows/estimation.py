@@ -6,7 +6,6 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Any, TypeVar
 
-from ..facts.book import Book
 from ..facts.window import Window
 from ..model.evidence import Evidence
 from ..model.experience import Experience
@@ -15,12 +14,13 @@ from ..portfolio.settings import Portfolio
 from ..rating.tariffs import read_tariff
 from ..tariff.value import Tariff
 from ..tasks import estimates
+from ..tasks.editions import YearResults
 from ..tasks.facts import gather_facts
 from ..tasks.step import step
 from ..warehouse.store import Store
 from .cluster import Cluster
 
-Pending = Callable[[], list[Evidence]]
+Pending = Callable[[], YearResults]
 Output = TypeVar("Output")
 
 
@@ -29,8 +29,8 @@ def estimate(facts: Facts, portfolio: Portfolio, earlier: Tariff | None) -> list
     one_way = aside(partial(_estimate_one_way, experience, portfolio), is_lazy=is_lazy)
     fit = estimates.fit_tariff(facts, portfolio, earlier)
     bonus_malus = aside(partial(estimates.rate_bonus_malus, fit), is_lazy=is_lazy)
-    tables = estimates.lay_out_rates(fit, facts.rows_without_premium)
-    return [estimates.describe_fit(fit), fit.selection.evidence, tables, *one_way(), bonus_malus()]
+    tables = estimates.lay_out_rates(fit), estimates.indicate(fit, facts.rows_without_premium)
+    return [estimates.describe_fit(fit, facts.movements), fit.selection.evidence, *tables, *one_way(), bonus_malus()]
 
 
 def _estimate_one_way(experience: Experience, portfolio: Portfolio) -> list[Evidence]:
@@ -51,11 +51,11 @@ def aside(job: Callable[[], Output], *, is_lazy: bool = False) -> Callable[[], O
 fit_year = step("Fitting {portfolio.name} on a worker")(estimate)
 
 
-def start_year(store: Store, book: Book, window: Window, previous_run: int | None, cluster: Cluster | None) -> Pending:
+def start_year(store: Store, window: Window, previous_run: int | None, cluster: Cluster | None) -> Pending:
     """Gather a year's facts, and return a function that gives its results. That needs no database."""
-    gathered, earlier = gather_facts(store, book, window), read_tariff(store, previous_run) if previous_run else None
+    gathered, earlier = gather_facts(store, window), read_tariff(store, previous_run) if previous_run else None
     on_book = Evidence(gathered.notices)
     on_book.add("reconciliation", gathered.reconciliation)
-    given: dict[str, Any] = {"facts": gathered.facts, "portfolio": book.portfolio, "earlier": earlier}
+    given: dict[str, Any] = {"facts": gathered.facts, "portfolio": window.book.portfolio, "earlier": earlier}
     pending = cluster.submit(fit_year, **given) if cluster else partial(estimate, **given)
-    return lambda: [on_book, *pending()]
+    return lambda: YearResults(window, [on_book, *pending()], gathered.facts.of_last_year())

@@ -31,7 +31,7 @@ def ingest(
 
 
 def load_extracts(store: Store, portfolio: Portfolio, cluster: Cluster | None) -> Ingested:
-    has_lookups = any(section.lookups for section in sections(portfolio).values())
+    has_lookups = portfolio.current or any(section.lookups for section in sections(portfolio).values())
     portfolio, on_lookups = load_lookups(store, portfolio) if has_lookups else (portfolio, [])
     extracts = find_extracts(store, portfolio)
     if cluster:

@@ -42,8 +42,8 @@ def reprice(
             book = match_claims(store, ingested)
             window = earn_exposure(store, book, year, is_scheduled=scheduled)
             if not (run := find_unchanged(store, run_id, ingested, window.year)):
-                evidence = start_year(store, book, window, previous_edition(store, run_id), cluster)()
-                run = store_results(store, run_id, ingested, window, evidence)
+                results = start_year(store, window, previous_edition(store, run_id), cluster)()
+                run = store_results(store, run_id, ingested, results)
         [run] = publish_results(store, [run], ingested)
         attach_results(store, [run])
     return run

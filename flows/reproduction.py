@@ -25,4 +25,5 @@ def reproduce(warehouse: Path, run_id: int, engine: Engine | None = None) -> Com
         earlier = [each.field for each in read_tariff(store, previous).inputs.values()] if previous else []
         book = assemble_book(store, edition.portfolio, loads_of(store, edition.run_id), earlier)
         window = earn_exposure(store, book, edition.year)
-        return compare_with_stored(store, edition.run_id, tables_of(start_year(store, book, window, previous, None)()))
+        results = start_year(store, window, previous, None)()
+        return compare_with_stored(store, edition.run_id, tables_of(results.evidence))

@@ -4,9 +4,8 @@ import logging
 from collections.abc import Callable, Sequence
 
 from ..facts.book import Book
-from ..facts.window import Window
-from ..model.evidence import Evidence
 from ..portfolio.errors import RatewrightError
+from ..tasks.editions import YearResults
 from ..tasks.facts import earn_exposure
 from ..warehouse.runs import limiting_edition
 from ..warehouse.store import Store
@@ -18,9 +17,9 @@ log = logging.getLogger(__name__)
 
 def fitting_years(
     store: Store, book: Book, cluster: Cluster | None, due: Sequence[int]
-) -> Callable[[int], tuple[Window, list[Evidence]]]:
+) -> Callable[[int], YearResults]:
     """Return a function from a year to its results. Asking for one starts the next few that are `due`."""
-    started: dict[int, tuple[Window, Pending] | RatewrightError] = {}
+    started: dict[int, Pending | RatewrightError] = {}
     ahead = int(book.threads > 1 and not book.is_huge)
     if book.portfolio.tariff.max_change is not None:
         if cluster:
@@ -29,18 +28,18 @@ def fitting_years(
     elif cluster:
         ahead = cluster.workers
 
-    def results(year: int) -> tuple[Window, list[Evidence]]:
+    def results(year: int) -> YearResults:
         for each in [year, *[later for later in due if later > year][:ahead]]:
             try:
                 if each not in started:
                     window = earn_exposure(store, book, each)
                     previous = limiting_edition(store, book.portfolio, each)
-                    pending = start_year(store, book, window, previous, cluster)
-                    started[each] = window, aside(pending) if ahead and not cluster else pending
+                    pending = start_year(store, window, previous, cluster)
+                    started[each] = aside(pending) if ahead and not cluster else pending
             except RatewrightError as error:  # It is raised in its own year's turn, and the other years stand.
                 started[each] = error
         if isinstance(found := started.pop(year), RatewrightError):
             raise found
-        return found[0], found[1]()
+        return found()
 
     return results

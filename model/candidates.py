@@ -9,7 +9,10 @@ from ..estimators.gamma_prior import fit_gamma_prior
 from ..estimators.inputs import Floats
 from ..estimators.moments import Moments, ratio
 from ..portfolio.settings import Portfolio
+from ..tariff import formula
+from ..tariff.arrays import OnCells
 from .adjustments import YearFactors
+from .current import CurrentTariff
 from .experience import MEASURE_PARTS, Experience, Sums, over_years
 from .facts import Facts
 from .fitting import Split, TariffFit, fit
@@ -34,6 +37,8 @@ def candidates(facts: Facts, portfolio: Portfolio, split: Split, year_factors: Y
     fitted = fit(facts, portfolio, split=split)
     own, chosen = Candidate("tariff", rates_of(fitted)), {"policy_effects": fitted.has_policy_effects}
     found = [*_one_way(fitted.experience, year_factors, own), own]
+    if fitted.current:
+        found.append(_current(fitted.experience, year_factors, fitted.current, own))
     for method, change, measures in _variants(portfolio, fitted.experience):
         [(key, value)] = change.items()
         setting = f'{key} = "{value}"' if isinstance(value, str) else f"{key} = {str(value).lower()}"
@@ -58,6 +63,15 @@ def _variants(portfolio: Portfolio, experience: Experience) -> Iterator[tuple[st
         for name, has_effects in (("policy_effects", True), ("independent_claims", False)):
             if has_effects is not model.policy_effects:
                 yield f"tariff_{name}", {"policy_effects": has_effects}, tuple(MEASURE_PARTS)
+
+
+def _current(training: Experience, year_factors: YearFactors, current: CurrentTariff, tariff: Candidate) -> Candidate:
+    """Return the current relativities with the tariff's total, for the one measure that they stand for."""
+    shape, rates = formula.product(current.product, "current", OnCells(training.cells)), {}
+    for measure in [*tariff.rates][-1:]:
+        weights = over_years(getattr(training.sums, MEASURE_PARTS[measure][1]), np.sign(year_factors.weight))
+        rates[measure] = shape * (weights @ tariff.rates[measure]) / (weights @ shape)
+    return Candidate("current", rates)
 
 
 def _one_way(training: Experience, year_factors: YearFactors, tariff: Candidate) -> list[Candidate]:

@@ -7,26 +7,30 @@ from ..estimators.inputs import Floats
 from ..estimators.intervals import log_variances
 from ..estimators.moments import ratio
 from ..portfolio.levels import WHOLE_BOOK
-from ..portfolio.wording import counted
-from .adjustments import describe_years
+from ..portfolio.wording import counted, listing, percent
 from .evidence import Evidence
 from .experience import Experience, over_years
+from .facts import Movements
 from .fitting import HIGH_DISPERSION, TariffFit
-from .measures import FittedMeasure, Measures, scales_of
+from .measures import FittedMeasure, Measures
+from .severity import Capping
+from .years import describe_years
 
+_DOMINANT, _FEW_ON_A_ROW = 0.1, 2
 Variances = dict[str, Floats]
 """The variance of each log relativity, by factor."""
 
 
-def describe_fit(fit: TariffFit) -> Evidence:
-    evidence, measures, shape, cells = Evidence(), fit.measures, fit.experience.shape, fit.experience.by_cell
+def describe_fit(fit: TariffFit, movements: Movements | None) -> Evidence:
+    evidence, measures = describe_years(fit, movements), fit.measures
+    shape, cells = fit.experience.shape, fit.experience.by_cell
     if fit.dispersion is not None:
         _describe_dispersion(evidence, fit.dispersion, fit.has_policy_effects)
-    describe_years(evidence, fit.portfolio.tariff, fit.experience, measures.year_factors)
     if measures.frequency:
         _describe_cycle(evidence, "frequency", measures.frequency.fit)
     if sizes := measures.severity or measures.pure_premium:
-        _describe_sizes(evidence, fit.experience, sizes, "severity" if measures.severity else "pure_premium")
+        _describe_sizes(evidence, fit, sizes, "severity" if measures.severity else "pure_premium")
+    _on_events(evidence, fit)
 
     if shape.exposure and not cells.exposure.any():
         evidence.notice("partial_tariff", "The book's exposure is 0, so there is no frequency and no pure premium.")
@@ -40,8 +44,10 @@ def describe_fit(fit: TariffFit) -> Evidence:
 def relativity_variances(fit: TariffFit) -> dict[str, Variances]:
     """Return the variances of each measure that has some."""
     measures, variances = fit.measures, {}
-    if measures.frequency and measures.frequency.rates.base > 0:
-        variances["frequency"] = _frequency_variances(fit.experience, measures, measures.frequency, fit.dispersion)
+    if measures.frequency and fit.experience.ordinary.yearly.claims @ measures.year_factors.weight > 0:
+        variances["frequency"] = _frequency_variances(
+            fit.experience.ordinary, measures, measures.frequency, fit.dispersion
+        )
     if sizes := measures.severity or measures.pure_premium:
         variances["severity" if measures.severity else "pure_premium"] = _size_variances(fit.experience, sizes)
     if "frequency" in variances and "severity" in variances:
@@ -78,6 +84,7 @@ def _frequency_variances(
 ) -> Variances:
     """Return the variances under the policies' dispersion, or else under that of the cells' years."""
     design, year_factors, rates = experience.design, measures.year_factors, frequency.rates.of(experience.design)
+    shown = frequency.year_term / year_factors.counts
     exposure = experience.sums.exposure if frequency.exposure is None else frequency.exposure
     if dispersion is not None:
         dispersion = frequency.dispersion or dispersion
@@ -85,37 +92,69 @@ def _frequency_variances(
         credibilities = [each.credibility for each in frequency.fit.factors.values()]
         fitted = 1 + sum(each.sum() * (1 - 1 / len(each)) for each in credibilities)
         merged = exposure.tocsr().tocoo()
-        expected = merged.data * rates[merged.row] / year_factors.counts[merged.col]
+        expected = merged.data * rates[merged.row] * shown[merged.col]
         used = (year_factors.weight[merged.col] > 0) & (expected > 0)
         claims = experience.sums.claims.tocsr()[merged.row, merged.col]
         pearson = np.square(claims - expected)[used].sum() / expected[used].sum()
         dispersion = pearson * used.sum() / (used.sum() - fitted) if used.sum() > fitted + 1 else 1
-    information = rates * over_years(exposure, year_factors.weight / year_factors.counts)
+    information = rates * over_years(exposure, year_factors.weight * shown)
     return log_variances(design, frequency.fit, information, max(dispersion, 1), _level_weights(experience, frequency))
 
 
-def _describe_sizes(evidence: Evidence, experience: Experience, sizes: FittedMeasure, name: str) -> None:
+def _describe_sizes(evidence: Evidence, fit: TariffFit, sizes: FittedMeasure, name: str) -> None:
     assert sizes.capping
-    observations, _, caps, _ = sizes.capping
     _describe_cycle(evidence, name, sizes.fit)
     if name == "severity":
-        capped, excess = observations.excess_over(caps)
-        evidence.add_parameters(WHOLE_BOOK, name, "tariff", {"large_losses": capped, "large_loss_excess": excess})
-        if capped:
-            message = f"The severity fit caps {counted(capped, 'large loss', 'large losses')}."
-            evidence.notice("large_losses", f"{message} The excess is spread over the whole book.")
-    if sizes.rates.base == 0 and experience.yearly.cost.sum() < 0:
+        _describe_large_losses(evidence, fit, sizes.capping)
+    if sizes.rates.base == 0 and fit.experience.yearly.cost.sum() < 0:
         evidence.notice("floored_rate", "Recoveries exceed the claims, so the base cost is floored at 0.")
+
+
+def _describe_large_losses(evidence: Evidence, fit: TariffFit, capping: Capping) -> None:
+    sizes, load, factors = capping.sizes, fit.portfolio.tariff.large_loss_load, fit.measures.year_factors
+    is_large = sizes.above(capping.caps)
+    excess = sizes.weight[is_large] @ (sizes.value - capping.caps)[is_large]
+    figures = {"large_losses": is_large.sum(), "large_loss_excess": excess}
+    evidence.add_parameters(WHOLE_BOOK, "severity", "tariff", figures)
+    if is_large.any():
+        outcome = "The excess is spread over the whole book."
+        if load is not None:
+            observed = percent(excess / (sizes.weight @ sizes.value - excess))
+            outcome = f"Their excess is {observed} of the capped cost, and a load of {percent(load)} takes its place."
+        elif capping.credit.relativities:
+            outcome = f"Their number differs beyond chance by {listing(capping.credit.relativities)}, and is credited."
+        capped = counted(int(is_large.sum()), "large loss", "large losses")
+        evidence.notice("large_losses", f"The severity fit caps {capped}. {outcome}")
+
+    # A row's claims may be one large one and some small ones, but of many nothing can be said.
+    losses, total = fit.experience.ordinary.losses, fit.measures.expected_cost
+    costs = np.where(losses.claims <= _FEW_ON_A_ROW, losses.amount, 0) * (factors.weight * factors.costs)[losses.place]
+    if load is None and total > 0 and (share := costs.max(initial=0) / total) > _DOMINANT:
+        evidence.notice(
+            "dominant_claim",
+            f"One claim, of {factors.years[losses.place[costs.argmax()]]}, makes {min(share, 1):.0%} of the base rate."
+            " To charge a long-run share for large losses in place of this book's, set large_loss_load in [tariff].",
+        )
+
+
+def _on_events(evidence: Evidence, fit: TariffFit) -> None:
+    losses, factors = fit.experience.losses, fit.measures.year_factors
+    if claims := (losses.claims * (factors.weight > 0)[losses.place])[losses.is_event].sum():
+        whole, ordinary = (factors.weight @ each.yearly.cost for each in (fit.experience, fit.experience.ordinary))
+        cost = f", with {percent(float(1 - ordinary / whole))} of the cost" if whole > 0 else ""
+        message = f"Marked as an event's: {counted(claims, 'claim')}{cost}."
+        evidence.notice("events", f"{message} They are in the base rates, and move no relativity.")
 
 
 def _size_variances(experience: Experience, sizes: FittedMeasure) -> Variances:
     assert sizes.capping
-    observations, _, caps, seen = sizes.capping
-    dispersion = sizes.dispersion or observations.clustering(scales_of(experience.design, sizes), caps)[0]
+    capping, seen = sizes.capping, sizes.capping.seen
+    dispersion = sizes.dispersion or capping.sizes.clustering(capping.scales, capping.caps)[0]
     noise = max((each.parameters.get("within", 0) for each in sizes.fit.factors.values()), default=0)
     information = ratio(seen.moments.weight, max(noise, 1e-9))
     cells = experience.design.subset(seen.cells)
-    return log_variances(cells, sizes.fit, information, dispersion, _level_weights(experience, sizes))
+    found = log_variances(cells, sizes.fit, information, dispersion, _level_weights(experience, sizes))
+    return found | {name: np.nan_to_num(found[name]) + each for name, each in capping.credit.variances.items()}
 
 
 def _level_weights(experience: Experience, measure: FittedMeasure) -> dict[str, Floats]:

@@ -1,7 +1,7 @@
 """The facts in cells: each row's cell, and the sums by cell and year."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Generic, NamedTuple, Self, TypeVar, cast
 
@@ -16,7 +16,7 @@ from ..portfolio.settings import Portfolio
 from ..tariff.arrays import Cells
 from ..tariff.features import Feature, features_of
 from .cells import number_cells
-from .facts import ExposureRows, Facts, Shape
+from .facts import ExposureRows, Facts, LossRows, Shape
 
 FOLDS, BUCKETS = 5, 100
 """A backtest deals the holders into buckets, and holds out every fifth bucket at a time."""
@@ -55,6 +55,7 @@ class Losses(NamedTuple):
     claims: Floats
     amount: Floats
     draw: Floats
+    is_event: np.ndarray
 
 
 def known(sums: Sums, shape: Shape) -> dict[str, Floats]:
@@ -84,6 +85,8 @@ class Experience:
     exposure: list[Exposure]
     losses: Losses
     holders: int
+    as_it_stood: dict[int, "Experience"] = field(default_factory=dict)
+    """For a backtest, by tariff year, what was known then: in the same cells and years."""
 
     @classmethod
     def of(cls, facts: Facts, portfolio: Portfolio) -> "Experience":
@@ -94,17 +97,27 @@ class Experience:
         return cast(Experience, facts.summed[key])
 
     @classmethod
-    def _in_cells(cls, facts: Facts, shape: Shape, features: tuple[Feature, ...]) -> Self:
-        cells, (*numbers, loss_cells) = number_cells(features, [*facts.exposure, facts.losses])
-        year = facts.losses.year
-        years = np.union1d(present(year), np.array([part.year for part in facts.exposure], np.intp))
+    def _in_cells(cls, facts: Facts, shape: Shape, features: tuple[Feature, ...]) -> "Experience":
+        every = [facts, *facts.as_it_stood.values()]
+        parts: list[ExposureRows | LossRows] = [rows for each in every for rows in each.exposure]
+        parts += [each.losses for each in every]
+        distinct = {id(rows): rows for rows in parts}  # A year's exposure is the same in most of them.
+        cells, numbers = number_cells(features, [*distinct.values()])
+        cells_of = dict(zip(distinct, numbers, strict=True))
+        years = np.unique(np.concatenate([present(np.atleast_1d(rows.year)) for rows in distinct.values()]))
         levels = {name: cast(tuple[str, ...], tuple(each)) for name, each in cells.levels.items()}
-        places = [int(years.searchsorted(part.year)) for part in facts.exposure]
-        exposure = list(map(Exposure, places, numbers, facts.exposure))
         found = {feature.name: replace(feature, levels=levels[feature.name]) for feature in features}
         design = Design(cells.count, cells.codes, {name: len(each) for name, each in levels.items()})
-        all_losses = Losses(places_among(years, year, np.int32), loss_cells, *facts.losses[2:])
-        return cls(shape, found, cells, design, years, exposure, all_losses, facts.holders)
+
+        def in_cells(own: Facts) -> Experience:
+            exposure = [Exposure(int(years.searchsorted(rows.year)), cells_of[id(rows)], rows) for rows in own.exposure]
+            _, year, holder, claims, amount, draw, is_event = own.losses
+            places, cell = places_among(years, year, np.int32), cells_of[id(own.losses)]
+            is_event = np.zeros(len(year), bool) if is_event is None else is_event
+            losses = Losses(places, cell, holder, claims, amount, draw, is_event)
+            return cls(shape, found, cells, design, years, exposure, losses, own.holders)
+
+        return replace(in_cells(facts), as_it_stood={year: in_cells(each) for year, each in facts.as_it_stood.items()})
 
     def only(self, years: np.ndarray, holders: np.ndarray | None = None) -> Self:
         """Return the rows of the years, and the holders, that are marked true. The cells and the years stay."""
@@ -117,6 +130,17 @@ class Experience:
                 figures: list[Any] = [c if c is None else c[kept] for c in (rows.exposure, *rows[3:])]
                 exposure[index] = Exposure(place, cell[kept], ExposureRows(rows.year, {}, *figures))
         return replace(self, exposure=exposure, losses=Losses._make(each[is_kept] for each in self.losses))
+
+    @property
+    def ordinary(self) -> "Experience":
+        """The experience without the claims of events, which are no level's and no policy's own."""
+        return self._without_events or self
+
+    @cached_property
+    def _without_events(self) -> Self | None:
+        if not self.losses.is_event.any():
+            return None
+        return replace(self, losses=Losses._make(each[~self.losses.is_event] for each in self.losses))
 
     @cached_property
     def has_whole_counts(self) -> bool:

@@ -2,8 +2,10 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from datetime import date
 from typing import Any, NamedTuple, Self
 
+import numpy as np
 from numpy.typing import NDArray
 
 from ..estimators.inputs import Codes, Floats
@@ -57,6 +59,8 @@ class ExposureRows(NamedTuple):
     premium: Floats | None = None
     cost: Floats | None = None
     """The row's own claim amount, where the extract has totals."""
+    rate_period: Codes | None = None
+    """How many of the rate changes had been made when the row was written, where it has dates."""
 
     @property
     def exposure(self) -> Floats:
@@ -73,16 +77,39 @@ class LossRows(NamedTuple):
     amount: Floats
     draw: Floats
     """The row's place in the draw for the balanced sample, from 0 to 1. It is NaN unless the row is a log claim."""
+    is_event: NDArray[Any] | None = None
 
 
-class Triangle(NamedTuple):
-    """Each array has an entry per year of experience and age at which it was valued."""
+class Movements(NamedTuple):
+    """How the claims came to be known. The first five arrays have an entry per year, `accident` and `known` month.
+
+    Months are as `month_of` counts them.
+    """
 
     year: Codes
-    age: Codes
+    accident: Codes
+    """Where claims have no dates, it is January of their year."""
+    known: Codes
     claims: Floats
-    amount: Floats
-    is_revalued: NDArray[Any]
+    cost: Floats
+    months: Codes
+    """The months at whose ends the claims were valued, in order."""
+    last_accident: int
+    """The last month whose accidents the priced exposure covers."""
+    is_dated: bool = False
+    is_continuous: bool = False
+    """Whether claims move on any day, as payments do."""
+
+
+class Dates(NamedTuple):
+    """When the book's accidents fall, and when it writes. The last three have an entry per day of its last year."""
+
+    accidents: Mapping[int, float]
+    """Each year's mean accident date, as a year and a fraction."""
+    written: Sequence[date]
+    exposure: Floats
+    lag: Floats
+    """The years from that day to the mean accident date of what it wrote."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,11 +126,26 @@ class Facts:
     """Every holder's number is below this."""
     spellings: Mapping[str, Sequence[str]] = field(default_factory=dict)
     """By factor, how the whole book spells its levels."""
-    triangle: Triangle | None = None
+    movements: Movements | None = None
     buckets: Codes | None = None
     """For a backtest, each holder's random bucket."""
+    later_months: int = 0
+    """How long after the stated valuation date the claims are valued."""
+    dates: Dates | None = None
+    in_force: Sequence[ExposureRows] = ()
+    """The rows last in force, each with its whole exposure and premium."""
+    as_it_stood: Mapping[int, "Facts"] = field(default_factory=dict)
+    """For a backtest, by tariff year, the facts that were known then."""
     rows_without_premium: int = 0
     is_huge: bool = False
     """Whether memory matters more than time."""
     summed: dict[object, Any] = field(default_factory=dict, repr=False, init=False)
     """The cells that were made of these rows, which a backtest would otherwise make again for each fit."""
+
+    def of_last_year(self) -> "Facts":
+        """Return the rows of the year before the tariff's."""
+        kept = np.flatnonzero(self.losses.year == self.year - 1)
+        columns = {name: Column(each.values, each.codes[kept]) for name, each in self.losses.columns.items()}
+        figures: list[Any] = [each if each is None else each[kept] for each in self.losses[1:]]
+        exposure = [rows for rows in self.exposure if rows.year == self.year - 1]
+        return Facts(self.year, self.latest_year, exposure, LossRows(columns, *figures), self.holders, self.spellings)

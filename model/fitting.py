@@ -8,16 +8,24 @@ import numpy as np
 
 from ..estimators.projection import Trend
 from ..estimators.tariff import Rates
+from ..portfolio.errors import DataError
 from ..portfolio.settings import Portfolio
 from ..tariff.value import MEASURES, Loadings, Product, Tariff, Term
 from .adjustments import YearFactors, stated_factors
+from .current import CurrentTariff
 from .experience import FOLDS, Experience
-from .facts import Facts, Triangle
+from .facts import Facts
 from .histories import Histories
+from .in_force import InForce, with_base_times
 from .limits import Selection, limit_changes_of
 from .measures import Measures, fit_measures
+from .premiums import Premiums
 
 HIGH_DISPERSION = 5
+_NOTHING_TO_CHANGE = (
+    "tariff.selected_change needs a tariff with a premium, and policies in force whose premium is known: from premium"
+    " in [exposure], or from a [current] tariff that rates none but the portfolio's factors."
+)
 
 
 class Split(NamedTuple):
@@ -44,6 +52,14 @@ class TariffFit:
     selection: Selection
     first_dispersion: float | None = None
     """The dispersion that turned policies' effects on."""
+    current: CurrentTariff | None = None
+    in_force: InForce | None = None
+    scale: float = 1.0
+    """The selected base rate over the indicated."""
+
+    @cached_property
+    def premiums(self) -> Premiums | None:
+        return Premiums.of(self.experience, self.portfolio.tariff, self.tariff.year, self.current)
 
     @cached_property
     def dispersion(self) -> float | None:
@@ -76,7 +92,16 @@ def fit(facts: Facts, portfolio: Portfolio, earlier: Tariff | None = None, split
     features, loadings = tuple(experience.features.values()), Loadings.of(portfolio.tariff)
     indicated = Tariff(year_factors.tariff_year, features, frequency, severity, pure, loadings)
     tariff, selection = limit_changes_of(indicated, earlier, portfolio.tariff.max_change, facts, experience)
-    return TariffFit(tariff, portfolio, experience, measures, bool(has_effects), selection, dispersion)
+    current, scale = CurrentTariff.of(portfolio, experience), 1.0
+    in_force = None if split else InForce.of(facts, tariff, current)
+    if (change := portfolio.tariff.selected_change) is not None:
+        if not in_force:
+            raise DataError(_NOTHING_TO_CHANGE)
+        scale = in_force.scale_for(tariff, change)  # A limit's bounds move with the book, and so scale with the base.
+        selected = with_base_times(indicated, scale)
+        tariff, selection = limit_changes_of(selected, earlier, portfolio.tariff.max_change, facts, experience)
+    found = measures, bool(has_effects), selection, dispersion, current, in_force, scale
+    return TariffFit(tariff, portfolio, experience, *found)
 
 
 def training(facts: Facts, portfolio: Portfolio, split: Split | None) -> tuple[Experience, YearFactors, Portfolio]:
@@ -87,20 +112,25 @@ def training(facts: Facts, portfolio: Portfolio, split: Split | None) -> tuple[E
     experience = Experience.of(facts, portfolio)
     if split is None:
         return experience, stated_factors(facts, portfolio.tariff, experience), portfolio
-    years, losses, holders = experience.years, experience.losses, None
-    year = split.key if split.kind == "year" else facts.year
-    if (triangle := facts.triangle) and split.kind == "year":
-        facts = replace(facts, triangle=Triangle._make(each[triangle.year < year] for each in triangle))
+    years, holders, year = experience.years, None, split.key if split.kind == "year" else facts.year
     is_read = (years < year) & (years >= year - (portfolio.model.window or year))
-    year_factors = replace(stated_factors(facts, portfolio.tariff, experience), tariff_year=year).only(is_read)
-    if split.kind == "policy":
+    if split.kind == "year":
+        scored = facts.dates.accidents.get(year) if facts.dates else None
+        facts, experience = facts.as_it_stood.get(year, facts), experience.as_it_stood.get(year, experience)
+        year_factors = stated_factors(facts, portfolio.tariff, experience, before=year)
+        year_factors = replace(year_factors, tariff_year=year, future=scored or year + 0.5).only(is_read)
+    else:
         assert facts.buckets is not None
-        holders = facts.buckets % FOLDS != split.key
-        year_factors = replace(year_factors, frequency_trend=Trend(0), severity_trend=Trend(0))
+        holders, year_factors = facts.buckets % FOLDS != split.key, stated_factors(facts, portfolio.tariff, experience)
+        year_factors = replace(year_factors, frequency_trend=Trend(0), severity_trend=Trend(0), index=None).only(
+            is_read
+        )
+    losses = experience.losses
     with_claims = np.unique(losses.place[(losses.amount if experience.shape.amounts else losses.claims) > 0])
     no_trend = {"frequency_trend": 0, "severity_trend": 0}
     can_trend = split.kind == "year" and np.count_nonzero(year_factors.weight[with_claims]) >= 2
-    pricing = portfolio.tariff.model_copy(update={"max_change": None} | ({} if can_trend else no_trend))
+    unselected = {"max_change": None, "selected_change": None}
+    pricing = portfolio.tariff.model_copy(update=unselected | ({} if can_trend else no_trend))
     return experience.only(is_read, holders), year_factors, portfolio.model_copy(update={"tariff": pricing})
 
 

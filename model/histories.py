@@ -24,7 +24,7 @@ class Histories(NamedTuple):
     @classmethod
     def of(cls, experience: Experience, frequencies: Floats, weights: Floats | None = None) -> Self:
         """Return the histories under a frequency per cell, over the years that have weight: by default, all."""
-        weights = np.ones(len(experience.years)) if weights is None else weights
+        experience, weights = experience.ordinary, np.ones(len(experience.years)) if weights is None else weights
         losses, expected = experience.losses, volumes(experience, weights, experience.as_observed(frequencies, weights))
         return cls(total_by(losses.holder, losses.claims * (weights > 0)[losses.place], experience.holders), expected)
 

@@ -1,38 +1,29 @@
-"""Fitting frequency, severity or pure premium to the experience, as adjusted to the tariff year."""
+"""Fitting frequency, severity or pure premium to the experience, as adjusted to the tariff's dates."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import coo_array
 
 from ..estimators.cycle import Fit
-from ..estimators.design import Design
+from ..estimators.design import Design, Relativities
 from ..estimators.inputs import Floats
-from ..estimators.moments import ratio
-from ..estimators.projection import Trend, fit_trend
-from ..estimators.sizes import Observed, Sizes
-from ..estimators.tariff import JudgementError, Rates, Rules, fit_frequency, fit_logs, fit_ratios
+from ..estimators.moments import ratio, total_by
+from ..estimators.projection import cape_cod, fit_trend
+from ..estimators.tariff import JudgementError, Rates, Rules, fit_frequency
+from ..estimators.year_term import year_term
 from ..portfolio.errors import DataError, SettingsError
 from ..portfolio.settings import Portfolio
 from .adjustments import YearFactors
+from .current import CurrentTariff
 from .experience import Experience, over_cells, over_years
 from .histories import Histories, prior_between_policies
 from .rules import rules_for
+from .severity import LARGE_LOSS_QUANTILE, Capping, SizeFitter, observations
 
-LARGE_LOSS_QUANTILE = 0.99
 _TREND_PASSES = 2
-
-
-class Capping(NamedTuple):
-    """What a severity or a cost was fitted to."""
-
-    sizes: Sizes
-    damped: Sizes
-    """The same observations, with the weights that policies' effects leave them."""
-    caps: Floats
-    seen: Observed
 
 
 @dataclass(frozen=True)
@@ -41,11 +32,19 @@ class FittedMeasure:
     fit: Fit
     weights: Floats
     """Per cell: each factor's relativities have a mean of 1 under these."""
+    year_term: Floats
     capping: Capping | None = None
     dispersion: float | None = None
     """The dispersion that is left under policies' effects."""
     exposure: coo_array | None = None
     """The exposure by cell and year, with the weights that policies' effects leave it."""
+
+
+class YearlyLevels(NamedTuple):
+    """What a trend is fitted to: each year's developed level against the tariff, and the precision of its log."""
+
+    levels: Floats
+    precisions: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +56,13 @@ class Measures:
     frequency: FittedMeasure | None
     severity: FittedMeasure | None
     pure_premium: FittedMeasure | None
+    ultimate_claims: Floats
+    """Each year's, before any trend."""
+    ultimate_cost: Floats
+    expected_cost: float
+    """What the rates add up to: the weighted, trended ultimates, with any load in place of the large losses."""
+    fitted_to: dict[str, YearlyLevels] = field(default_factory=dict)
+    """By measure, where its trend is fitted."""
 
     @property
     def rates(self) -> dict[str, Rates]:
@@ -69,7 +75,8 @@ class Measures:
     @cached_property
     def histories(self) -> Histories | None:
         """Each policy's claims and expected claims over the fitted years, where the book has both."""
-        if not (self.experience.has_histories and self.frequency and self.frequency.rates.base > 0):
+        has_claims = self.experience.ordinary.yearly.claims @ self.year_factors.weight > 0
+        if not (self.experience.has_histories and self.frequency and has_claims):
             return None
         return Histories.of(self.experience, self.frequency.rates.of(self.experience.design), self.year_factors.weight)
 
@@ -82,13 +89,20 @@ def fit_measures(
     fitter = _Fitter(experience, portfolio, year_factors, has_policy_effects and experience.has_histories)
     measures = fitter.fit()
     for _ in range(_TREND_PASSES * ("fit" in (settings.frequency_trend, settings.severity_trend))):
-        fitter = replace(fitter, year_factors=fitter.with_fitted_trends(measures))
-        measures = fitter.fit()
+        yearly = fitter.yearly_levels(measures)
+        try:
+            trends = {f"{name}_trend": fit_trend(year_factors.past, *each) for name, each in yearly.items()}
+        except ValueError as error:
+            raise DataError(f'A trend of "fit" in [tariff] fails: {error}. State it, as in 0.05 for 5%.') from None
+        fitter = replace(fitter, year_factors=replace(year_factors, **trends))  # type: ignore[arg-type]
+        measures = replace(fitter.fit(), fitted_to=yearly)
     return measures
 
 
 @dataclass(frozen=True)
 class _Fitter:
+    """The relativities are fitted to the ordinary claims, and the base rates balance to all of them."""
+
     experience: Experience
     portfolio: Portfolio
     year_factors: YearFactors
@@ -101,59 +115,66 @@ class _Fitter:
     def fit(self) -> Measures:
         """Fit severity first, since a judgement is about pure premium, and frequency makes up the difference."""
         shape, cells, sums = self.experience.shape, self.experience.by_cell, self.experience.sums
-        exposure, claims = self._cells(sums.exposure), self._cells(sums.claims)
-        cost = float(self.experience.yearly.cost @ (self.year_factors.weight * self.year_factors.costs))
+        exposure, factors, yearly = self._cells(sums.exposure), self.year_factors, self.experience.yearly
         has_frequency = shape.counts and exposure.any()
         severity = frequency = pure = None
         try:
-            if shape.amounts and claims.any():
-                severity = self._ratios("claim", cells.claims, is_judged=not has_frequency)
+            if shape.amounts and self._cells(sums.claims).any():
+                severity = self._sizes(cells.claims, are_claims=True, is_last=not has_frequency)
             if has_frequency:
                 frequency = self._frequency(severity)
             if shape.amounts and exposure.any() and not severity and self._cells(sums.cost).any():
-                pure = self._balanced(self._ratios("cost", cells.exposure, is_judged=True), exposure, cost)
+                pure = self._sizes(cells.exposure, are_claims=False, is_last=True)
         except JudgementError as error:
             raise SettingsError(f"[[tariff.fixed]] cannot hold: {error}. Fix relativities nearer to 1.") from None
-        if severity:
-            expected = exposure * frequency.rates.of(self.design) if frequency else None
-            volume = self._cells(sums.claims, self.year_factors.counts) if expected is None else expected
-            severity = self._balanced(severity, volume, cost)
-        return Measures(self.experience, self.year_factors, frequency, severity, pure)
 
-    def with_fitted_trends(self, measures: Measures) -> YearFactors:
-        year_factors, settings = self.year_factors, self.portfolio.tariff
-        try:
-            if settings.frequency_trend == "fit" and measures.frequency:
-                claims = self.experience.yearly.claims
-                volume = over_cells(self.experience.sums.exposure, measures.frequency.rates.of(self.design))
-                levels = ratio(claims * year_factors.count_development, volume, otherwise=0)
-                trend = fit_trend(year_factors.years.astype(float), levels, claims * (year_factors.weight > 0))
-                year_factors = replace(year_factors, frequency_trend=trend)
-            if settings.severity_trend == "fit" and (sizes := measures.severity or measures.pure_premium):
-                # The observations are trended already, so what is fitted to them is a correction.
-                assert sizes.capping
-                quantile = LARGE_LOSS_QUANTILE if measures.severity else 1
-                left = fit_trend(*sizes.capping.damped.yearly_ratios(scales_of(self.design, sizes), quantile))
-                trend = Trend(*((1 + each) * (1 + year_factors.severity_trend.rate) - 1 for each in left))
-                year_factors = replace(year_factors, severity_trend=trend)
-        except ValueError as error:
-            raise DataError(f'A trend of "fit" in [tariff] fails: {error}. State it, as in 0.05 for 5%.') from None
-        return year_factors
+        of_claims, of_cost = factors.frequency_factors, factors.frequency_factors * factors.severity_factors
+        claims = self._ultimates(yearly.claims, factors.count_development, of_claims, frequency)
+        cost = self._ultimates(yearly.cost, factors.cost_development, of_cost, frequency, severity, pure)
+        total = float(factors.weight @ (cost * of_cost)) * self._large_loss_factor(severity)
+        if frequency:
+            frequency = self._balanced(frequency, exposure, float(factors.weight @ (claims * of_claims)))
+        if severity:
+            volume = exposure * frequency.rates.of(self.design) if frequency else None
+            volume = self._cells(sums.claims, factors.counts) if volume is None else volume
+            severity = self._balanced(severity, volume, total)
+        pure = pure and self._balanced(pure, exposure, total)
+        return Measures(self.experience, factors, frequency, severity, pure, claims, cost, total)
+
+    def yearly_levels(self, measures: Measures) -> dict[str, YearlyLevels]:
+        """Return what each trend that is to be fitted runs through."""
+        factors, settings, found = self.year_factors, self.portfolio.tariff, {}
+        if settings.frequency_trend == "fit" and measures.frequency:
+            claims = self.experience.ordinary.yearly.claims
+            volume = over_cells(self.experience.sums.exposure, measures.frequency.rates.of(self.design))
+            levels = ratio(claims * factors.count_development, volume, otherwise=0)
+            found["frequency"] = YearlyLevels(levels, claims * (factors.weight > 0))
+        if settings.severity_trend == "fit" and (sizes := measures.severity or measures.pure_premium):
+            assert sizes.capping
+            quantile, scales = LARGE_LOSS_QUANTILE if measures.severity else 1, self._product(sizes)
+            trended, precisions = sizes.capping.damped.yearly_ratios(scales, quantile, len(factors.years))
+            found["severity"] = YearlyLevels(trended / factors.severity_factors, precisions)
+        return found
 
     def _frequency(self, severity: FittedMeasure | None) -> FittedMeasure:
-        experience, sums, weights = self.experience, self.experience.sums, self.experience.by_cell.exposure
-        rules = rules_for(experience, self.portfolio, weights, severity.rates.relativities if severity else {})
-        total = self._cells(sums.claims, self.year_factors.counts).sum()
+        experience, factors, design = self.experience.ordinary, self.year_factors, self.design
+        sums, weights = experience.sums, experience.by_cell.exposure
+        others = severity.rates.relativities if severity else {}
+        offsets = self._complement(weights, others)
+        rules, term = rules_for(experience, self.portfolio, weights, others, offsets), np.ones(len(factors.years))
+        if self.portfolio.model.year_term:
+            weighted = experience.loss_sums(experience.losses.claims * factors.weight.take(experience.losses.place))
+            term = year_term(design, sums.exposure, factors.weight / factors.counts, weighted, factors.weight)
 
         def fit_to(exposure: coo_array, claims: coo_array) -> FittedMeasure:
             # Counts stay as they happened, since credibility rests on them. Exposure carries the adjustment.
-            adjusted = self._cells(exposure, 1 / self.year_factors.counts)
-            fit = fit_frequency(self.design, adjusted, self._cells(claims), rules)
-            return self._balanced(self._scaled(fit, weights, rules), self._cells(sums.exposure), total)
+            adjusted = self._cells(exposure, term / factors.counts) * (design.product(offsets) if offsets else 1)
+            fit = fit_frequency(design, adjusted, self._cells(claims), rules)
+            return FittedMeasure(self._scaled(fit, weights, rules, offsets), fit, weights, term)
 
         measure = fit_to(sums.exposure, sums.claims)
-        for _ in range(2 * bool(self.has_policy_effects and total > 0)):
-            histories = Histories.of(experience, measure.rates.of(self.design), self.year_factors.weight)
+        for _ in range(2 * bool(self.has_policy_effects and self._cells(sums.claims).any())):
+            histories = Histories.of(experience, measure.rates.of(design), factors.weight)
             # With a gamma effect of shape α, a policy that expects E claims tells as much as α / (α + E) of them would.
             damping = 1 / (1 + histories.expected / prior_between_policies(*histories).alpha)
             exposure = experience.exposure_sums(r.exposure * damping[r.holder] for _, _, r in experience.exposure)
@@ -161,60 +182,55 @@ class _Fitter:
             measure = replace(fit_to(exposure, claims), exposure=exposure, dispersion=histories.dispersion(damping))
         return measure
 
-    def _observations(self, kind: Literal["claim", "cost"]) -> Sizes:
-        """Return each claim's amount, or each exposure row's cost per exposure, at the tariff year's cost level.
+    def _sizes(self, weights: Floats, *, are_claims: bool, is_last: bool) -> FittedMeasure:
+        """Fit the claims' sizes or the rows' costs. The measure that `is_last` bears the judgements and complement."""
+        factors, offsets = self.year_factors, self._complement(weights, {}) if is_last else {}
+        rules = rules_for(self.experience, self.portfolio, weights, {} if is_last else None, offsets)
+        fitter = SizeFitter(self.design, self.portfolio, rules, len(factors.years), are_claims, self.has_policy_effects)
+        sizes = observations(self.experience.ordinary, factors, are_claims=are_claims)
+        fit, capping = fitter.fit(sizes, self.design.product(offsets) if offsets else None)
+        rates, dispersion = self._scaled(fit, weights, rules, offsets), 1.0 if self.has_policy_effects else None
+        return FittedMeasure(rates, fit, weights, capping.year_term, capping, dispersion)
 
-        A row with a total for n claims is their mean, with a weight of n. A negative amount counts as nil.
-        """
-        experience, factors = self.experience, self.year_factors
-        place, cell, holder, volume, amount, _ = experience.losses
-        if kind == "cost":
-            place = np.concatenate([np.full(len(part.cell), part.place) for part in experience.exposure])
-            columns = zip(*((cell, rows.exposure, rows.cost) for _, cell, rows in experience.exposure), strict=True)
-            cell, volume, amount = map(np.concatenate, columns)
-            holders = [rows.holder for _, _, rows in experience.exposure if rows.holder is not None]
-            holder = np.concatenate(holders) if holders else np.arange(len(cell))
-        used = slice(None) if (is_used := (volume > 0) & (factors.weight > 0)[place]).all() else is_used
-        place, volume = place[used], volume[used]
-        level = factors.costs / factors.counts if experience.shape.counts else factors.costs
-        values = np.maximum(amount[used] / volume, 0) * level.take(place)
-        return Sizes(cell[used], holder[used], factors.years.take(place), volume * factors.weight.take(place), values)
+    def _complement(self, weights: Floats, others: Relativities) -> Relativities:
+        """Return what a level with no experience would get, so that times the `others` it has its current rate."""
+        current = CurrentTariff.of(self.portfolio, self.experience)
+        if not (current and self.portfolio.model.complement == "current"):
+            return {}
+        found = {
+            name: np.nan_to_num(values, nan=1) / np.maximum(others.get(name, 1), 1e-6)
+            for name, values in current.rebased(self.design, weights).items()
+        }
+        return {name: self._with_mean_of_one(name, values, weights) for name, values in found.items()}
 
-    def _ratios(self, kind: Literal["claim", "cost"], weights: Floats, *, is_judged: bool) -> FittedMeasure:
-        design, model, sizes = self.design, self.portfolio.model, self._observations(kind)
-        rules = rules_for(self.experience, self.portfolio, weights, {} if is_judged else None)
-        method = model.severity if kind == "claim" else "buhlmann_straub"
-
-        def fit_under(caps: Floats, damped: Sizes = sizes) -> FittedMeasure:
-            seen = damped.under(caps, logs=method != "buhlmann_straub")
-            cells = design.subset(seen.cells)
-            if method == "buhlmann_straub":
-                fit = fit_ratios(cells, seen.moments, rules)
-            else:
-                fit = fit_logs(cells, seen.moments, rules, constrained=method == "ceb")
-            return replace(self._scaled(fit, weights, rules), capping=Capping(sizes, damped, caps, seen))
-
-        def caps_for(scales: Floats) -> Floats:
-            quantile = sizes.quantile(scales, model.large_loss_quantile or LARGE_LOSS_QUANTILE)
-            return scales * (quantile or np.inf)
-
-        if kind == "cost" or model.large_loss_amount:
-            caps = np.full(design.cells, np.inf if kind == "cost" else model.large_loss_amount)
-        else:  # One cap for the whole book would underprice a dear class, so the second is in step with the first fit.
-            caps = caps_for(scales_of(design, fit_under(caps_for(np.ones(design.cells)))))
-        measure = fit_under(caps)
-        if self.has_policy_effects:
-            _, correlation = sizes.clustering(scales_of(design, measure), caps)
-            measure = replace(fit_under(caps, sizes.damped(correlation)), dispersion=1.0)
-        return measure
-
-    def _scaled(self, fit: Fit, weights: Floats, rules: Rules) -> FittedMeasure:
+    def _scaled(self, fit: Fit, weights: Floats, rules: Rules, offsets: Relativities) -> Rates:
         """Scale each factor to a mean of 1, so that a new level gets an average rate. A judged one is so already."""
-        relativities = dict(fit.relativities)
+        relativities = {name: values * offsets.get(name, 1) for name, values in fit.relativities.items()}
         for name in relativities.keys() - rules.judgements.keys():
-            mean = np.average(relativities[name], weights=self.design.total(name, weights))
-            relativities[name] = relativities[name] / mean
-        return FittedMeasure(Rates(1, relativities), fit, weights)
+            relativities[name] = self._with_mean_of_one(name, relativities[name], weights)
+        return Rates(1, relativities)
+
+    def _with_mean_of_one(self, factor: str, values: Floats, weights: Floats) -> Floats:
+        return np.asarray(values / np.average(values, weights=self.design.total(factor, weights)))
+
+    def _ultimates(self, reported: Floats, development: Floats, trend: Floats, *of: FittedMeasure | None) -> Floats:
+        """Return each year's ultimate. Cape Cod expects of a year what the measures' relativities make of its mix."""
+        if self.portfolio.tariff.development_method != "cape_cod":
+            return reported * development
+        rates = np.prod([np.ones(self.design.cells), *(self._product(each) for each in of if each)], axis=0)
+        expected = over_cells(self.experience.sums.exposure, rates)
+        return cape_cod(reported * trend, expected, development, self.year_factors.weight) / trend
+
+    def _large_loss_factor(self, severity: FittedMeasure | None) -> float:
+        """Return what turns the whole cost into the capped cost and its load. An event is neither capped nor loaded."""
+        load, factors = self.portfolio.tariff.large_loss_load, self.year_factors
+        if load is None or not (severity and severity.capping):
+            return 1.0
+        sizes, weights = severity.capping.sizes, factors.weight * factors.costs
+        excess = total_by(sizes.year, sizes.weight * np.maximum(sizes.value - severity.capping.caps, 0), len(weights))
+        whole, ordinary = (weights @ each.yearly.cost for each in (self.experience, self.experience.ordinary))
+        loaded = (ordinary - excess @ factors.counts) * (1 + load)
+        return ratio(loaded + whole - ordinary, whole, otherwise=1).item()
 
     def _balanced(self, measure: FittedMeasure, volume: Floats, total: float) -> FittedMeasure:
         """Set the base rate with which volume × rate adds up to the total. It is never negative."""
@@ -222,10 +238,9 @@ class _Fitter:
         base = ratio(max(total, 0), volume @ self.design.product(relativities), otherwise=0).item()
         return replace(measure, rates=Rates(base, relativities))
 
+    def _product(self, measure: FittedMeasure) -> Floats:
+        return np.maximum(self.design.product(measure.rates.relativities), 1e-12)
+
     def _cells(self, sums: coo_array, by_year: Floats | float = 1.0) -> Floats:
         """Return each cell's sum, under the years' weights."""
         return over_years(sums, self.year_factors.weight * by_year)
-
-
-def scales_of(design: Design, measure: FittedMeasure) -> Floats:
-    return np.maximum(design.product(measure.rates.relativities), 1e-12)

@@ -3,16 +3,14 @@
 import numpy as np
 import pandas as pd
 
-from ..estimators.inputs import Floats
-from ..estimators.moments import normal_interval, ratio
-from ..portfolio.levels import WHOLE_BOOK
-from ..portfolio.wording import counted, listing
+from ..estimators.moments import normal_interval
+from ..portfolio.wording import listing
 from ..tariff import formula
 from ..tariff.arrays import OnCells
 from ..tariff.value import MEASURES
 from .diagnostics import Variances, relativity_variances
 from .evidence import Evidence
-from .experience import Experience, Sums, known, over_years
+from .experience import Sums, known
 from .fitting import TariffFit
 from .rules import fixed_levels
 
@@ -20,10 +18,11 @@ _FEW_CLAIMS = 10
 _FAR = 1.25
 
 
-def lay_out_rates(fit: TariffFit, rows_without_premium: int) -> Evidence:
+def lay_out_rates(fit: TariffFit) -> Evidence:
     evidence, experience, tariff, variances = Evidence(), fit.experience, fit.tariff, relativity_variances(fit)
     bases = {name: np.array([each.base if (each := getattr(tariff, name)) else np.nan]) for name in MEASURES}
     bases["premium"] = formula.premium(tariff.loadings, bases["pure_premium"], OnCells(experience.cells))
+    bases["current_premium"] = np.array([fit.current.base if fit.current else np.nan])
     evidence.add("base_rates", pd.DataFrame(bases))
 
     for factor in experience.features:
@@ -32,14 +31,7 @@ def lay_out_rates(fit: TariffFit, rows_without_premium: int) -> Evidence:
         if experience.shape.counts and tariff.severity:
             _point_out_thin_levels(evidence, factor, rows)
 
-    table = _rate_table(fit)
-    evidence.add("rate_table", table)
-    if tariff.pure_premium and experience.sums.premium.data.any():
-        _add_loss_ratios(evidence, experience, table["indicated_premium"].to_numpy())
-        if rows_without_premium:
-            rows_told = counted(rows_without_premium, "row")
-            message = f"There is no premium on {rows_told}, so loss ratios and the indicated change are too high."
-            evidence.notice("missing_premium", message)
+    evidence.add("rate_table", _rate_table(fit))
     return evidence
 
 
@@ -50,9 +42,10 @@ def _rate_table(fit: TariffFit) -> pd.DataFrame:
     for factor, labels in experience.labels.items():
         columns[factor] = pd.Categorical.from_codes(experience.design.codes[factor], pd.Index(labels))
     rates = {measure: formula.product(product, measure, on) for measure, product in tariff.products.items()}
-    if (indicated := rates.get("pure_premium")) is not None:
-        rates["indicated_pure_premium"], columns["is_limited"] = indicated, False
-        rates["premium"] = rates["indicated_premium"] = formula.premium(tariff.loadings, indicated, on)
+    if (pure := rates.get("pure_premium")) is not None:
+        rates["premium"], columns["is_limited"] = formula.premium(tariff.loadings, pure, on), False
+        indicated = rates["indicated_pure_premium"] = pure / fit.scale
+        rates["indicated_premium"] = formula.premium(tariff.loadings, indicated, on)
     if (selected := selection.selected) is not None:
         rates |= {"pure_premium": selected, "premium": formula.premium(tariff.loadings, selected, on)}
         columns |= {"previous_pure_premium": selection.previous, "is_limited": selection.is_limited}
@@ -74,22 +67,11 @@ def _relativities(fit: TariffFit, variances: dict[str, Variances], factor: str) 
     for measure in MEASURES:
         if fitted := getattr(measures, measure):
             rows[f"{measure}_credibility"] = fitted.fit.factors[factor].credibility
+    if fit.current and factor in fit.current.relativities:
+        volume = experience.by_cell.exposure if experience.shape.exposure else experience.by_cell.claims
+        rows["current"] = fit.current.relativities[factor]
+        rows["current_rebased"] = fit.current.rebased(experience.design, volume)[factor]
     return rows
-
-
-def _add_loss_ratios(evidence: Evidence, experience: Experience, premiums: Floats) -> None:
-    """Add loss ratios. The indicated change is on the latest year alone, since earlier tariffs set the others."""
-    sums, design = experience.sums, experience.design
-    is_latest = np.eye(len(experience.years))[sums.premium.col[sums.premium.data != 0].max()]
-    latest = over_years(sums.premium, is_latest), over_years(sums.exposure, is_latest) * premiums
-    columns = experience.by_cell.premium, experience.by_cell.cost, *latest
-    for factor in (WHOLE_BOOK, *experience.labels):
-        levels = experience.levels_of(factor)
-        codes = np.zeros(design.cells, np.intp) if factor == WHOLE_BOOK else design.codes[factor]
-        earned, cost, charged, wanted = (np.bincount(codes, each, len(levels)) for each in columns)
-        found = {"premium": earned, "cost": cost, "loss_ratio": ratio(cost, earned)}
-        found["indicated_change"] = ratio(wanted, charged) - 1
-        evidence.add("loss_ratios", pd.DataFrame({"level": levels} | found), factor=factor)
 
 
 def _point_out_thin_levels(evidence: Evidence, factor: str, rows: pd.DataFrame) -> None:

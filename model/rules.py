@@ -33,8 +33,13 @@ def fixed_levels(experience: Experience, portfolio: Portfolio) -> dict[tuple[str
     return found
 
 
-def rules_for(experience: Experience, portfolio: Portfolio, weights: Floats, others: Relativities | None) -> Rules:
-    """Return the rules for one measure. Times `others`, it gives what is fixed or ordered; with None, it is free."""
+def rules_for(
+    experience: Experience, portfolio: Portfolio, weights: Floats, others: Relativities | None, offsets: Relativities
+) -> Rules:
+    """Return the rules for one measure, which is fitted over some `offsets` that have a mean of 1.
+
+    Times those and `others`, it gives what is fixed or ordered. With None for the others, it is free.
+    """
     places, judgements, pins = {}, {}, fixed_levels(experience, portfolio)
     for name, factor in portfolio.factors.items():
         feature = experience.features[name]
@@ -48,8 +53,8 @@ def rules_for(experience: Experience, portfolio: Portfolio, weights: Floats, oth
             if owner == name:
                 fixed[code] = pin.relativity
         if others is not None and (factor.direction or np.isfinite(fixed).any()):
-            rest = np.maximum(others.get(name, np.ones(size)), 1e-12)
-            volume = experience.design.total(name, weights)
+            rest = np.maximum(others.get(name, np.ones(size)) * offsets.get(name, 1), 1e-12)
+            volume = experience.design.total(name, weights) * offsets.get(name, 1)
             judgements[name] = Judgement(fixed, _DIRECTIONS[factor.direction], is_ordered, rest, volume)
     return Rules(places, judgements)
 

@@ -9,7 +9,9 @@ from ..estimators.inputs import Codes, Floats
 from ..estimators.moments import ratio, total_by
 from ..estimators.scores import Ranking, deviances, rank
 from ..portfolio.settings import Portfolio
+from .adjustments import stated_factors
 from .candidates import Candidate, candidates
+from .development import NoTriangleError
 from .experience import BUCKETS, FOLDS, Experience, Sums
 from .facts import Facts
 from .fitting import Split, training
@@ -74,7 +76,11 @@ def splits_of(facts: Facts, portfolio: Portfolio) -> list[Split]:
 
 
 def score_split(facts: Facts, portfolio: Portfolio, rows: ScoredRows, split: Split) -> list[Score]:
-    experience, year_factors, _ = training(facts, portfolio, split)
+    whole = stated_factors(facts, portfolio.tariff, Experience.of(facts, portfolio))
+    try:
+        experience, year_factors, _ = training(facts, portfolio, split)
+    except NoTriangleError:  # The first years had nothing to be developed by, and so no tariff to score.
+        return []
     if not year_factors.weight.any():
         return []
     found, is_fitted = candidates(facts, portfolio, split, year_factors), (year_factors.weight > 0)[rows.place]
@@ -85,11 +91,11 @@ def score_split(facts: Facts, portfolio: Portfolio, rows: ScoredRows, split: Spl
     # Only positive claims have a gamma deviance, and a severity is for nil ones too.
     positive = ratio(fitted.positive_amount.sum() * fitted.claims.sum(), fitted.positive_claims.sum(), np.nan)
     positive = np.nan_to_num(ratio(positive, fitted.amount.sum()), nan=1)
-    counts, costs = year_factors.count_development, year_factors.cost_development
+    counts, costs = whole.count_development, whole.cost_development
     reported = {"frequency": 1 / counts, "severity": counts / costs * (positive or 1), "pure_premium": 1 / costs}
     measures = next(each for each in found if each.method == "tariff").rates
     exposure, premium, claims, amount = (each * year_factors.weight for each in experience.yearly)
-    totals = Sums(exposure, premium, claims * counts, amount * costs)
+    totals = Sums(exposure, premium, claims * year_factors.count_development, amount * year_factors.cost_development)
     return [score for name in measures for score in _score(split, name, scored, found, reported[name], totals)]
 
 

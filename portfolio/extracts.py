@@ -93,6 +93,20 @@ class Lookup(FileSet):
     """A run fills it in, and records it."""
 
 
+class CurrentRates(Section):
+    base: float
+    """The premium per unit of exposure, where every relativity is 1."""
+    relativities: dict[str, dict[str, float]]
+    """By factor and level, as the files spell them."""
+
+
+class Current(FileSet):
+    """The tariff that is charged today."""
+
+    rates: SkipJsonSchema[CurrentRates | None] = None
+    """A run fills them in, and records them."""
+
+
 class Extract(FileSet):
     policy: Names | None = None
     year: Year | None = None
@@ -156,6 +170,7 @@ class Claims(Extract):
     valued: Name | None = None
     amount: Columns | None = None
     id: Columns | None = None
+    event: Name | None = None
 
     @model_validator(mode="after")
     def _says_when(self) -> Self:

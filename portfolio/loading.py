@@ -26,6 +26,8 @@ def load_portfolio(file: PathLike) -> Portfolio:
         # A misspelt key also makes the right one missing: say the cause alone.
         errors = [error for error in invalid.errors() if error["type"] == "extra_forbidden"] or invalid.errors()
         raise SettingsError("\n".join(_describe(error, file, text) for error in errors[:5])) from None
+    if portfolio.current and portfolio.current.rates:
+        raise SettingsError(f'{file}: unknown key in [current]. A run fills in "rates" by itself, from the files.')
     extracts = {name: _parsed(each, name, file, text) for name in _EXTRACTS if (each := getattr(portfolio, name))}
     return portfolio.model_copy(update=extracts).placed(Path(file).parent)
 
@@ -50,8 +52,8 @@ def _parsed(section: Extract, name: str, file: PathLike, text: str) -> Extract:
     return section.model_copy(update={"parsed": parsed})
 
 
-def _place(keys: list[str], file: PathLike, text: str) -> str:
-    return f"{file}, line {line}" if (line := _line_of(keys, text)) else str(file)
+def _place(keys: list[str], file: PathLike, text: str, entry: int = 0) -> str:
+    return f"{file}, line {line}" if (line := _line_of(keys, text, entry)) else str(file)
 
 
 def _ended(cause: object) -> str:
@@ -73,7 +75,8 @@ def load_engine(file: PathLike) -> Engine:
 
 def _describe(error: ErrorDetails, file: PathLike, text: str) -> str:
     keys = [key for key in error["loc"] if isinstance(key, str)]
-    where, name = _place(keys, file, text), ".".join(keys)
+    entry = next((key for key in error["loc"] if isinstance(key, int)), 0)
+    where, name = _place(keys, file, text, entry), ".".join(keys)
     if error["type"] == "extra_forbidden":
         return f"{where}: unknown key {quoted(name)}. {suggestion(keys[-1], _keys_of(keys[:-1]), 'keys here')}"
     if error["type"] == "missing":
@@ -106,8 +109,11 @@ def _sections_in(kind: Any) -> Iterator[type[BaseModel]]:
         yield from _sections_in(each)
 
 
-def _line_of(path: list[str], text: str) -> int | None:
-    """The line that sets a key, or else opens the section nearest to it. The TOML parser keeps no positions."""
+def _line_of(path: list[str], text: str, entry: int) -> int | None:
+    """Return the line that sets a key, or else opens the section nearest to it. The TOML parser keeps no positions.
+
+    Where a section is repeated, `entry` counts those before the one that is meant.
+    """
     section: list[str] = []
     best, depth = None, 0
     for number, line in enumerate(text.splitlines(), start=1):
@@ -118,6 +124,8 @@ def _line_of(path: list[str], text: str) -> int | None:
             section = keys
         else:
             keys = section + keys
+        if line.lstrip().startswith("[[") and keys == path[: len(keys)] and (entry := entry - 1) >= -1:
+            depth = 0
         shared = min(len(keys), len(path))
         if shared > depth and keys[:shared] == path[:shared]:
             best, depth = number, shared

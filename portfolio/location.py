@@ -40,6 +40,10 @@ def _hint(text: str, error: str) -> str:
     if unseen := [char for char in line if not char.isascii() and unicodedata.category(char) in ("Zs", "Cf")]:
         name = unicodedata.name(unseen[0], "").lower()
         return f" The line has a {name}, U+{ord(unseen[0]):04X}, at column {line.index(unseen[0]) + 1}. Delete it."
+    if "date" in error and (found := re.search(r"([\w.]+)\s*=\s*(\d{4}-\d\d-\d\d)", line)):
+        return f" {found[1]} is {found[2]}, which is no day of the calendar."
+    if found := re.match(r"\s*([\w.]+)\s*=\s*(\d+[-/.]\d+[-/.]\d+|\d\d?-\d\d?)\s*(#|$)", line):
+        return f' {found[1]} is {found[2]}. Write a date as in 2026-07-31, and a day of the year as in "07-31".'
     if "\\" in line:
         return " In double quotes a backslash is an escape: write / in paths, and a pattern in single quotes."
     return ""

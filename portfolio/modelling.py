@@ -20,6 +20,10 @@ class Model(Section):
     severity: Literal["buhlmann_straub", "eb", "ceb"] = "buhlmann_straub"
     large_loss_quantile: Annotated[float, Field(gt=0, le=1)] | None = None
     large_loss_amount: Positive | None = None
+    large_loss_credit: bool = True
+    year_term: bool = True
+    hindsight: bool = False
+    complement: Literal["flat", "current"] = "flat"
     smoothing: bool = True
     policy_effects: bool | None = None
     anova: AnovaSettings = AnovaSettings()
@@ -85,6 +89,8 @@ class BonusMalus(Section):
     beta: Positive | None = None
     years: Annotated[int, Field(ge=1, le=100)] = 10
     claims: Annotated[int, Field(ge=1, le=1000)] = 6
+    min_factor: Annotated[float, Field(ge=0, le=1)] | None = None
+    max_factor: Annotated[float, Field(ge=1)] | None = None
     scale: OwnScale | None = None
 
     @model_validator(mode="after")

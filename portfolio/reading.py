@@ -22,7 +22,7 @@ KINDS: dict[str, Kind] = {
     **{"year": "year", "exposure": "exposure", "size": "exposure"},
     **dict.fromkeys(("premium", "deductible", "limit"), "premium"),  # These amounts may be empty.
     **{"claim_count": "count", "claim_amount": "money", "amount": "money"},
-    **{"factors": "level", "bands": "number", "inputs": "input", "lookup_keys": "key"},
+    **{"event": "level", "factors": "level", "bands": "number", "inputs": "input", "lookup_keys": "key"},
     **{"retired_factors": "level", "retired_bands": "number", "retired_inputs": "input", "retired_keys": "key"},
 }
 _RETIRED = ("retired_factors", "retired_bands", "retired_inputs", "retired_keys")

@@ -1,10 +1,11 @@
 """What every section of the portfolio file has in common: strict types, and no unknown key."""
 
+from datetime import date
 from typing import Annotated, Any
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
-from .wording import listing
+from .wording import listing, quoted
 
 
 def as_list(value: object) -> list[Any]:
@@ -18,6 +19,14 @@ def not_a_percentage(value: float) -> float:
     return value
 
 
+def _as_date(value: object) -> object:
+    try:
+        return date.fromisoformat(value) if isinstance(value, str) else value
+    except ValueError:
+        raise ValueError(f"is {quoted(value)}, which is no date. Write one like 2026-07-31") from None
+
+
+Date = Annotated[date, BeforeValidator(_as_date)]
 Name = Annotated[str, Field(min_length=1)]
 Names = Annotated[list[Name], BeforeValidator(as_list), Field(min_length=1)]
 Share = Annotated[float, Field(ge=0, le=1)]

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterable
-from datetime import date
 from itertools import pairwise
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -17,13 +16,13 @@ from pydantic import (
     model_validator,
 )
 
-from .extracts import Claims, Exposure
+from .extracts import Claims, Current, Exposure
 from .levels import MISSING, WHOLE_BOOK, level_key
 from .modelling import BonusMalus, Model, Prior
 from .notices import SEVERITIES, Notice, stop_if_suspect
 from .pricing import Pricing
 from .schedule import Schedule
-from .section import Name, Section, Share, as_list
+from .section import Date, Name, Section, Share, as_list
 from .wording import quoted, suggestion
 
 # A factor is a column of rate_table, beside these.
@@ -40,10 +39,6 @@ def _is_a_size(text: str) -> str:
     if not re.fullmatch(r"(?=.*[1-9])\d{1,9}(\.\d+)? ?[MGT]i?B", text, re.IGNORECASE):
         raise ValueError(f'is {quoted(text)}. Write a size, such as "4GB" or "500MB"')
     return text
-
-
-def _as_date(value: object) -> object:
-    return date.fromisoformat(value) if isinstance(value, str) else value
 
 
 def _as_levels(value: object) -> object:
@@ -130,10 +125,11 @@ class Engine(Section):
 class Portfolio(Section):
     name: Name
     warehouse: Name = "warehouse"
-    valuation_date: Annotated[date, BeforeValidator(_as_date)] | None = None
+    valuation_date: Date | None = None
     exposure: Exposure | None = None
     claims: Claims | None = None
     factors: dict[str, Factor] = {}
+    current: Current | None = None
     checks: Checks = Checks()
     model: Model = Model()
     tariff: Pricing = Pricing()
@@ -219,6 +215,17 @@ class Portfolio(Section):
     def _terms_have_claims(self) -> Self:
         if self.has_terms and not (self.claims and self.claims.amount):
             raise ValueError("A deductible or a limit applies to each claim, so it needs [claims] with amount")
+        return self
+
+    @model_validator(mode="after")
+    def _the_rate_level_has_its_inputs(self) -> Self:
+        if self.model.complement == "current" and not self.current:
+            raise ValueError('model.complement is "current", which needs the rates that are charged today: [current]')
+        if self.tariff.development_method == "cape_cod" and not self.exposure:
+            raise ValueError('tariff.development_method is "cape_cod", which needs [exposure] for an expected cost')
+        has_premium = self.exposure and (self.exposure.premium or self.current)
+        if self.tariff.selected_change is not None and not has_premium:
+            raise ValueError("tariff.selected_change needs what is charged today: premium in [exposure], or [current]")
         return self
 
     @model_validator(mode="after")

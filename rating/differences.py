@@ -91,6 +91,8 @@ def flattened(settings: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[s
                 str(place): each | {"table": each.get("table", {}).get("files", {})}
                 for place, each in enumerate(value, 1)
             }
+        if key == "rate_changes" and prefix == "tariff.":
+            value = {each["date"]: each["change"] for each in value}
         if key == "parsed" and prefix in ("exposure.", "claims."):
             continue
         if isinstance(value, dict):

@@ -21,14 +21,19 @@ from ..warehouse.publishing import PAIRS
 from ..warehouse.store import Store, reading
 from ..warehouse.storing import insert_results
 from .edition import choose_edition
+from .monitoring import record_monitoring
 from .tariffs import read_tariff
 
 Tables = dict[str, pd.DataFrame]
 Read = tuple[Facts, Experience]
 
 
-def record_dislocations(store: Store) -> None:
-    """Store it for each pair of editions in force. An approval or a backfill makes new pairs, so no run owns it."""
+def compare_editions(store: Store) -> None:
+    """Store the dislocation and monitoring of each pair of editions in force.
+
+    An approval or a backfill makes new pairs, so no run owns them.
+    """
+    record_monitoring(store)
     new_pairs = f"from ({PAIRS}) anti join history.dislocation using (previous_run_id, run_id) order by year"
     for old, new, year in store.rows(new_pairs):
         tables = _compare(store, old, new, partial(_facts, store, new))

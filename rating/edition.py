@@ -14,6 +14,9 @@ if TYPE_CHECKING:
     from ..portfolio.extracts import FileFormat
     from ..portfolio.settings import Portfolio
 
+_BEFORE_THE_KEYS = {"year_term": False, "large_loss_credit": False, "hindsight": True}
+"""How an edition was made whose settings are older than these keys."""
+
 
 @dataclass(frozen=True)
 class Edition:
@@ -32,7 +35,7 @@ class Edition:
         """The settings that it was made with. Its levels follow these bands, whatever the portfolio file says today."""
         from ..portfolio.settings import Portfolio
 
-        return Portfolio.model_validate(self.settings)
+        return Portfolio.model_validate(self.settings | {"model": _BEFORE_THE_KEYS | self.settings["model"]})
 
     @property
     def file_format(self) -> "FileFormat":

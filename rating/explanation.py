@@ -148,7 +148,8 @@ def _level(feature: Feature, value: str) -> str | None:
 
 
 def _adjustments(pricing: Pricing) -> str | None:
-    keys = ("frequency_trend", "severity_trend", "development", "count_development", "fade", "exclude_years")
+    keys = ["frequency_trend", "severity_trend", "severity_index", "development", "count_development"]
+    keys += ["development_method", "tail", "fade", "exclude_years", "large_loss_load", "selected_change"]
     stated = [key for key in keys if key in pricing.model_dump(exclude_defaults=True)]
     return f"after {listing(stated)}; see year_factors" if stated else None
 

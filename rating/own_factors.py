@@ -30,8 +30,10 @@ def own_factors(edition: Edition, tariff: Tariff, keys: NDArray[np.uint64], engi
     assert tariff.frequency
     histories = Histories.of(experience, formula.product(tariff.frequency, "frequency", OnCells(experience.cells)))
     claims, expected = (each[known["holder"]] for each in histories)
-    loss = (edition.portfolio.bonus_malus or BonusMalus()).losses[0]
-    return known.assign(factor=own_factor(expected, claims, alpha, loss, shape))[(expected > 0) | (claims > 0)]
+    settings = edition.portfolio.bonus_malus or BonusMalus()
+    factors = own_factor(expected, claims, alpha, settings.losses[0], shape)
+    bounded = np.clip(factors, settings.min_factor or 0, settings.max_factor or np.inf)
+    return known.assign(factor=bounded)[(expected > 0) | (claims > 0)]
 
 
 def _prior(store: Database, edition: Edition) -> tuple[float, float]:

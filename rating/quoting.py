@@ -27,6 +27,7 @@ def quote(
     run: int | None = None,
     experience: bool = False,
     total: bool = False,
+    renewal: bool = False,
     warehouse: str | Path | None = None,
 ) -> "pd.DataFrame":
     """Return the rows with their rates per unit of exposure, from any `run` or a year's tariff: by default the last.
@@ -35,13 +36,15 @@ def quote(
     whose level was new and got relativity 1. `policies` needs each factor's column, and is not changed.
 
     `experience` appends rate_experience, the factor from the policy's own claims. `total` appends rate_total, the row's
-    exposure times rate_premium.
+    exposure times rate_premium. `renewal` appends rate_renewal, which is rate_premium held within the tariff's
+    renewal_cap of what the row pays now.
     """
     import pandas as pd
 
     def work(results: WarehouseFile) -> pd.DataFrame:
         edition = choose_edition(results, year, run)
-        request = Request(edition, read_tariff(results, edition.run_id), load_engine(portfolio), experience, total)
+        tariff = read_tariff(results, edition.run_id)
+        request = Request(edition, tariff, load_engine(portfolio), experience, total, renewal)
         reading = request.reading(request.edition.file_format)
         header = [str(column).strip() for column in policies.columns]
         aliases = reading.options.get("aliases", {})

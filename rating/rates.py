@@ -24,6 +24,7 @@ from ..warehouse.loads import line_sql
 from .derived import as_given, derivation_of, fields_as_given, on_derived
 from .edition import Edition
 from .lookups import Lookup, OnRows, unseen_sql
+from .renewals import check_renewal, premium_sql, present_sql, renewal_sql, with_periods_if_given
 
 _ROWS = "memory.quoted_rows"
 
@@ -37,10 +38,11 @@ class Request:
     engine: Engine
     experience: bool = False
     total: bool = False
+    renewal: bool = False
 
     @property
     def columns(self) -> list[str]:
-        optional = [name for name in ("experience", "total") if getattr(self, name)]
+        optional = [name for name in ("experience", "total", "renewal") if getattr(self, name)]
         return [f"rate_{name}" for name in (*MEASURES, "premium", "unseen", *optional)]
 
     @property
@@ -53,7 +55,10 @@ class Request:
             if not (exposure and exposure.policy):
                 raise SettingsError("A policy's own factor needs policy in [exposure], and this tariff had none.")
             roles["holder"] = own["policy"]
-        if self.total and exposure:
+        if self.renewal:
+            check_renewal(self.edition)
+            roles["premium"] = own.get("premium", [])
+        if (self.total or roles.get("premium")) and exposure:
             roles |= {
                 key: own.get(key, []) for key in ("size", *(["exposure"] if exposure.exposure else ["start", "end"]))
             }
@@ -81,7 +86,9 @@ class Rated:
 def rate_rows(results: WarehouseFile, request: Request, table: Table, reading: Reading, keep: Sequence[str]) -> Rated:
     """Rate every row or none: a quote with holes in it would be used as if it had none."""
     tariff, roles = request.tariff, {key: [as_given(each, table) for each in own] for key, own in request.roles.items()}
-    fields = fields_as_given(tariff, table)
+    fields, on_period = fields_as_given(tariff, table), list[Notice]()
+    if request.renewal and not request.total:
+        roles, on_period = with_periods_if_given(roles, table)
     reading = Reading.of("exposure", roles, options=reading.options).with_retired([*fields.values()])
     reading = as_available(results.connection, table, reading)
     if taken := listing(quoted(column) for column in table.header if column.lower() in request.columns):
@@ -94,7 +101,8 @@ def rate_rows(results: WarehouseFile, request: Request, table: Table, reading: R
     sound = f"(select * replace ({line} as line), stored.rowid as row_place from {_ROWS} as stored where fault is null)"
     derivation = derivation_of(results, request.engine, table, reading, found, sound)
     _check_all_can_be_rated(results, table, found, derivation, all_failures(derivation, roles, reading.options))
-    notices = found.notices + on_derived(results, table, derivation, [each for own in roles.values() for each in own])
+    notices = found.notices + on_period
+    notices += on_derived(results, table, derivation, [each for own in roles.values() for each in own])
 
     stored, exposure = set(reading.stored), _exposure(request.edition, derivation, roles)
     values = {name: derivation.value(each) for name, each in fields.items() if stored.issuperset(raw_fields([each]))}
@@ -107,6 +115,8 @@ def rate_rows(results: WarehouseFile, request: Request, table: Table, reading: R
 
     columns = [*(same.get(each, each) for each in keep), f"{exposure} as row_exposure"]
     columns += ["row_place", *(f"{lookup.place} as {lookup.name}" for lookup in lookups.values())]
+    if request.renewal:
+        columns.append(f"{premium_sql([derivation.value(each) for each in roles['premium']])} as row_premium")
     if request.experience:
         key = f"hash({holder})"
         notices += _create_own_factors(results, request, key, rows)
@@ -114,8 +124,11 @@ def rate_rows(results: WarehouseFile, request: Request, table: Table, reading: R
         rows += f" left join own_factors on {key} = own_factors.holder_key"
     on = OnRows(f"select {', '.join(columns)} from {rows}", lookups)
     rates = [f"{each or 'null::double'} as rate_{name}" for name, each in formula.rates(tariff, on).items()]
+    if request.renewal:
+        rates.append(f"{present_sql(results, request.edition, on)} as row_present")
     query = f"select *, {', '.join(rates)}, {unseen_sql(tariff.features, lookups)} as rate_unseen from ({on.query})"
-    query = f"select *, row_exposure * rate_premium as rate_total from ({query})"
+    renewal = f", {renewal_sql(request.edition, tariff, on)} as rate_renewal" if request.renewal else ""
+    query = f"select *, row_exposure * rate_premium as rate_total{renewal} from ({query})"
     query = f"select {', '.join([*keep, *request.columns])} from ({query})"
     order = "" if on.is_in_order and not (request.experience or derivation.unmatched) else " order by row_place"
     return Rated(query + order, found.rows_read, notices)

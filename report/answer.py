@@ -44,13 +44,18 @@ def answer(published: Published, previous: int | None, moves: pd.DataFrame | Non
         headlines.append(Headline("Mean premium", written(mean, "rate"), "per unit of exposure", moved))
 
     sentences = [] if previous else [f"There is no edition for {last_year}, so no change is shown."]
-    for book in published.table("loss_ratios", factor=WHOLE_BOOK).dropna(subset="indicated_change").to_dict("records"):
-        sentences.append(
-            f"The loss ratio was {book['loss_ratio']:.1%}. The indicated premium is"
-            f" {written(book['indicated_change'], '+.1%')} on what the latest year was charged."
-        )
-        if bases["premium"] == bases["pure_premium"]:
-            sentences.append("It has no loading and no expenses.")
+    for book in published.table("loss_ratios", factor=WHOLE_BOOK).dropna(subset="loss_ratio").to_dict("records"):
+        sentences.append(f"The loss ratio was {book['loss_ratio']:.1%}, as loaded and as charged.")
+    for steps in published.table("indication").dropna(axis=1).to_dict("records"):
+        if "indicated_change" in steps:
+            own = written(steps.get("weighted_change", steps["indicated_change"]), "+.1%")
+            selected = f"{written(steps['selected_change'], '+.1%')} selected" if "selected_change" in steps else ""
+            headlines.insert(0, Headline("Indicated change", own, "on today's rates", selected))
+        elif "loss_ratio" in steps:
+            sentences.append(
+                f"At today's rates the expected loss ratio is {steps['loss_ratio']:.1%}. The tariff has no loading and"
+                " no expenses, so it indicates no rate change."
+            )
     priced = published.table("reconciliation", stage="priced")[["exposure", "claims", "amount"]].sum(min_count=1)
     totals = zip(priced, ("exposure of {:,.0f}", "{:,.0f} claims", "a net cost of {:,.0f}"), strict=True)
     basis = ", ".join(layout.format(total) for total, layout in totals if pd.notna(total))

@@ -28,7 +28,7 @@ class Table:
     @classmethod
     def of(cls, frame: pd.DataFrame, columns: Columns) -> "Table":
         """Return the table of some columns. One with nothing in it is left out."""
-        names = [name for name in columns if frame[name].notna().any()]
+        names = [name for name in columns if name in frame and frame[name].notna().any()]
         shown = [(each, None) if isinstance(each, str) else each for each in map(columns.__getitem__, names)]
         headings, layouts = [heading for heading, _ in shown], [layout for _, layout in shown]
         rows = [list(map(written, row, layouts)) for row in frame[names].head(MOST_ROWS).itertuples(index=False)]
@@ -60,7 +60,9 @@ class Published:
         self._tables: dict[str, pd.DataFrame] = {}
 
     def table(self, name: str, **equal: object) -> pd.DataFrame:
-        """Return the edition's rows of a table, or those that have some values."""
+        """Return the edition's rows of a table, or those that have some values. An earlier release may lack it."""
+        if not self.results.has_table(name):
+            return pd.DataFrame()
         if name not in self._tables:
             self._tables[name] = self.frame(f"from history.{name} where run_id = {self.edition.run_id} order by rowid")
         rows = self._tables[name]

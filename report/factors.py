@@ -33,7 +33,7 @@ def _factor(published: Published, name: str, measure: str) -> list[Exhibit]:
     rows = rows.assign(estimate=rows[measure], lower=rows[f"{measure}_lower"], upper=rows[f"{measure}_upper"])
     columns: Columns = {"level": "Level", "estimate": ("Tariff", ".3f"), "lower": ("90% from", ".3f")}
     columns |= {"upper": ("to", ".3f"), "exposure": ("Exposure", ",.0f" if volumes.max() > 100 else ",.2f")}
-    columns |= {"claims": ("Claims", ",.0f"), "observed": ("Observed", ".3f")}
+    columns |= {"claims": ("Claims", ",.0f"), "observed": ("Observed", ".3f"), "current_rebased": ("Current", ".3f")}
     columns |= {each: (each.capitalize(), ".3f") for each in ("frequency", "severity") if each != measure}
     table = replace(Table.of(largest(rows, "volume", MOST_ROWS), columns), more=max(len(rows) - MOST_ROWS, 0))
     labels = NAMES[measure], volume.capitalize()

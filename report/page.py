@@ -11,7 +11,7 @@ from ..rating.dislocation import dislocation
 from ..rating.edition import Edition
 from ..warehouse.atomic import replacing
 from ..warehouse.database import WarehouseFile
-from . import adjustments, credibility, evidence, factors
+from . import adjustments, credibility, evidence, factors, rate_level
 from .answer import answer
 from .blocks import Published
 from .provenance import provenance
@@ -23,11 +23,13 @@ def write_report(results: WarehouseFile, edition: Edition, out: Path, engine: En
     moves = dislocation(results, previous, edition.run_id, engine) if previous else {}
     parts = [
         factors.factors(published),
+        rate_level.indication(published),
         adjustments.adjustments(published),
         credibility.constrained_bayes(published),
         credibility.yearly_updates(published),
         credibility.bonus_malus(published),
         evidence.who_pays_more(published, moves),
+        rate_level.monitoring(published, previous),
         evidence.backtest(published),
         provenance(published),
     ]

@@ -98,3 +98,14 @@ def premium(loadings: Loadings, pure: Figure, on: Arithmetic[Figure]) -> Figure:
         rate = on.line("Rounded", on.floor(rate / step + (0.5 + NUDGE)) * on.floor(step * SCALE + 0.5) / SCALE)
         least = round(ceil(least / loadings.round_to - NUDGE) * loadings.round_to, 10)
     return on.line("Premium", on.at_least(rate, setting("Minimum premium", least)))
+
+
+def renewal(loadings: Loadings, rate: Figure, present: Figure, cap: float, on: Arithmetic[Figure]) -> Figure:
+    """Return a premium, held within a share of the present one. Where it is held, it is rounded towards that."""
+    low, high = present * (1 - cap), present * (1 + cap)
+    if step := loadings.round_to:
+        millionths = float(round(step * SCALE))
+        inner = on.floor(low * (-1 / step) + NUDGE) * -millionths / SCALE
+        low = on.clip(inner, low, high)
+        high = on.at_least(on.floor(high / step + NUDGE) * millionths / SCALE, low)
+    return on.clip(rate, low, high)

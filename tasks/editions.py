@@ -8,16 +8,26 @@ import pandas as pd
 from ..extracts.inventory import Ingested
 from ..facts.window import Window
 from ..model.evidence import Evidence, tables_of
+from ..model.facts import Facts
 from ..model.scores import score_tables
 from ..model.splits import Score
 from ..portfolio.notices import Notice
-from ..rating.dislocation import record_dislocations
+from ..rating.dislocation import compare_editions
+from ..rating.monitoring import monitor_edition
 from ..warehouse import runs
 from ..warehouse.publishing import publish
 from ..warehouse.runs import Run
 from ..warehouse.store import Store
 from ..warehouse.storing import store_backtest, store_edition
 from .step import step
+
+
+@dataclass(frozen=True)
+class YearResults:
+    window: Window
+    evidence: Sequence[Evidence]
+    last_year: Facts
+    """What the previous edition is monitored on."""
 
 
 @dataclass(frozen=True)
@@ -35,18 +45,20 @@ def find_unchanged(store: Store, run_id: int, ingested: Ingested, year: int) -> 
 
 
 @step("Storing the results")
-def store_results(store: Store, run_id: int, ingested: Ingested, window: Window, evidence: Sequence[Evidence]) -> Run:
-    evidence = [Evidence(ingested.notices), *evidence]
+def store_results(store: Store, run_id: int, ingested: Ingested, results: YearResults) -> Run:
+    window, evidence = results.window, [Evidence(ingested.notices), *results.evidence]
     ingested.portfolio.checks.enforce(notice for part in evidence for notice in part.notices)
     span = window.first_year, window.last_year, window.valuation_date
-    return store_edition(store, run_id, window.year, span, tables_of(evidence))
+    run = store_edition(store, run_id, window.year, span, tables_of(evidence))
+    monitor_edition(store, run_id, results.last_year)
+    return run
 
 
 @step("Publishing", retries=True)
 def publish_results(store: Store, made: Sequence[Run], ingested: Ingested) -> list[Run]:
     """Publish after an unchanged run too, which restores a lost file."""
     if made:
-        record_dislocations(store)
+        compare_editions(store)
         publish(store)
     return [runs.as_published(store, run, ingested.notices) for run in made]
 
@@ -56,6 +68,6 @@ def publish_scores(store: Store, run_id: int, ingested: Ingested, scored: Sequen
     tables = score_tables(scored)
     runs.record_settings(store, run_id, ingested.portfolio)
     store_backtest(store, run_id, ingested.loads, tables)
-    record_dislocations(store)
+    compare_editions(store)
     publish(store)
     return Backtest(run_id, tables["backtests"], tuple(ingested.notices))

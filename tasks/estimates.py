@@ -1,6 +1,16 @@
 """From facts to the tariff, the other estimates and a backtest's scores."""
 
-from ..model import bonus_malus, credibility, diagnostics, fitting, hierarchy, log_severity, rate_tables, updates
+from ..model import (
+    bonus_malus,
+    credibility,
+    diagnostics,
+    fitting,
+    hierarchy,
+    indication,
+    log_severity,
+    rate_tables,
+    updates,
+)
 from ..model.experience import Experience
 from ..model.splits import score_split as score
 from .step import step
@@ -9,6 +19,7 @@ sum_cells = step("Putting the rows in cells")(Experience.of)
 fit_tariff = step("Fitting the tariff")(fitting.fit)
 describe_fit = step("Describing the fit")(diagnostics.describe_fit)
 lay_out_rates = step("Laying out the rate tables")(rate_tables.lay_out_rates)
+indicate = step("Indicating the rate change")(indication.indicate)
 estimate_credibility = step("Estimating credibility by Bühlmann-Straub")(credibility.estimate_credibility)
 estimate_hierarchies = step("Estimating credibility within parents")(hierarchy.estimate_hierarchies)
 update_yearly = step("Updating the estimates year by year")(updates.update_yearly)

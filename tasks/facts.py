@@ -5,7 +5,6 @@ from ..facts import gathering
 from ..facts.book import Book, assemble_book
 from ..facts.unmatched import record_unmatched
 from ..facts.window import open_window
-from ..model.facts import Facts
 from ..warehouse.store import Store
 from .step import step
 
@@ -19,8 +18,4 @@ def match_claims(store: Store, ingested: Ingested) -> Book:
 
 earn_exposure = step("Earning the exposure")(open_window)
 gather_facts = step("Gathering and reconciling the facts")(gathering.gather_facts)
-
-
-@step("Gathering the facts of every year")
-def gather_every_year(store: Store, book: Book) -> Facts:
-    return gathering.gather_facts(store, book, open_window(store, book, None, is_whole=True), for_backtest=True).facts
+gather_every_year = step("Gathering the facts of every year")(gathering.backtest_facts)

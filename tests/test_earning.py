@@ -36,9 +36,9 @@ def test_a_stated_valuation_date_cuts_cover_and_claims(book):
 
 def test_a_past_year_reads_neither_cover_nor_claims_from_that_year_on(book):
     book.fill(TWO_TERMS, claims("2023-10-05", "2024-02-10")).settle(PERIODS, DATED).price(2024)
-    assert book.priced() == pytest.approx((1 + 123 / 366, 1, 100))
-    book.settle("valuation_date = 2024-05-31", PERIODS, DATED).price(2024)
     assert book.priced() == pytest.approx((1 + 184 / 366, 1, 100))
+    book.settle("valuation_date = 2023-10-31", PERIODS, DATED).price(2024)
+    assert book.priced() == pytest.approx((1 + 123 / 366, 1, 100))
 
 
 def test_with_no_dated_claims_a_period_is_whole_and_belongs_to_its_first_year(book):

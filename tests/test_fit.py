@@ -12,7 +12,7 @@ from books import factors, random_book
 from ratewright.flows import backfill, backtest
 from ratewright.flows.reproduction import reproduce
 from ratewright.model import fitting
-from ratewright.model.facts import Column, ExposureRows, Facts, LossRows, Triangle
+from ratewright.model.facts import Column, ExposureRows, Facts, LossRows, Movements
 from ratewright.portfolio.columns import Field
 from ratewright.portfolio.settings import Portfolio
 from ratewright.tariff import formula
@@ -77,13 +77,14 @@ def test_a_limit_is_fitted_against_an_earlier_tariff_that_was_never_stored():
 
 
 def test_a_backtests_year_is_fitted_without_its_own_development():
-    """2023 grows by a half in its first year. Seen from 2023, only 2022's growth of a tenth is known."""
-    early = facts(2022)
-    amounts = np.array([100.0, 110, 100, 150])
-    triangle = Triangle(np.repeat([2022, 2023], 2), np.tile([0, 1], 2), np.ones(4), amounts, np.ones(4, bool))
-    both = replace(early, year=2024, exposure=[*early.exposure, *facts(2023).exposure], triangle=triangle)
-    tariff = fitting.fit(both, portfolio(development="chain_ladder"), split=fitting.Split("year", 2023)).tariff
-    assert rates(tariff, "north")["severity"] == pytest.approx(550)
+    """From 36 to 48 months 2021 grows by a fifth, which develops 2022. The half by which 2023 grows is not read."""
+    early, years = facts(2022), np.repeat([2021, 2023], 2)
+    known, months = 12 * np.array([2021, 2024, 2023, 2024]) + 11, 12 * np.arange(2021, 2025) + 11
+    moves = Movements(years, 12 * years, known, np.tile([1, 0], 2), np.array([100, 20, 100, 50]), months, 0)
+    both = replace(early, year=2024, exposure=[*early.exposure, *facts(2023).exposure], movements=moves)
+    fitted = fitting.fit(both, portfolio(development="chain_ladder"), split=fitting.Split("year", 2023))
+    assert rates(fitted.tariff, "north")["severity"] == pytest.approx(600)
+    assert fitted.measures.year_factors.development.triangles[12].years == range(2021, 2023)
 
 
 def test_the_fit_imports_no_database_and_no_prefect():

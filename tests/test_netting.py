@@ -72,7 +72,8 @@ def test_one_book_gives_one_tariff_however_its_rows_are_written(tmp_path, seed):
                 occurred = day + timedelta(int(random.integers((stop - day).days)))
                 paid = random.integers(-200, 1000, random.integers(1, 4))
                 own = f"C{len(claims['claims'])}", policy, occurred
-                claims["claims"].append((*own, None, paid.sum()))
+                in_time = [occurred + timedelta(40 * at) <= date(2024, 6, 30) for at in range(len(paid))]
+                claims["claims"].append((*own, None, paid @ in_time))
                 for at in range(len(paid)):
                     claims["payments"].append((*own, occurred + timedelta(40 * at), paid[at]))
                     claims["valuations"].append((*own, occurred + timedelta(40 * at), paid[: at + 1].sum()))

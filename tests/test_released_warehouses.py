@@ -38,7 +38,9 @@ def test_its_editions_and_approvals_stand_and_can_be_computed_again(tmp_path, cl
     book.price()  # The extracts are gone, so this reads the stored loads.
     assert book.rows(editions) == expected
     assert book.rows("select run_id, approved_by from approvals") == [(2, "Chief actuary")]
-    assert_same_results(before, book.results())
+    after = book.results()
+    assert_same_results(before, {name: after[name][[*rows.columns]] for name, rows in before.items()})
+    assert all([*after[name].columns][: rows.shape[1]] == [*rows.columns] for name, rows in before.items())
 
 
 @pytest.mark.parametrize("year", range(2021, 2025))

@@ -50,7 +50,7 @@ def test_every_part_is_drawn_from_the_results_alone_and_text_stays_text(awkward,
         for selector in ("svg text", "td"):
             assert set(map(printable, AWKWARD)) <= set(area.locator(selector).all_text_contents())
         assert page.locator("section b, section i, script").count() == 0
-        assert "other files or settings" in page.inner_text("#part-7")
+        assert "other files or settings" in page.inner_text("#part-9")
 
 
 def test_hundreds_of_levels_stay_readable_and_a_part_with_no_data_says_why(book, cli):

@@ -91,7 +91,9 @@ def test_the_second_cap_does_not_underprice_a_dear_class(book):
     amounts = {"cheap": random.lognormal(7, 0.6, 6000).round(2), "dear": random.lognormal(10.3, 0.6, 120).round(2)}
     fitted_twice = claims_only(book, amounts)["dear"]
     one_cap = np.quantile(np.concatenate(list(amounts.values())), 0.99)
-    fitted_once = claims_only(book, amounts, f"[model]\nlarge_loss_amount = {one_cap}")["dear"]
+    fitted_once = claims_only(book, amounts, f"[model]\nlarge_loss_amount = {one_cap}\nlarge_loss_credit = false")[
+        "dear"
+    ]
     assert fitted_twice == pytest.approx(amounts["dear"].mean(), rel=0.05)
     assert fitted_once < 0.85 * amounts["dear"].mean()
 

@@ -134,3 +134,8 @@ class WarehouseFile(Database):
     def __init__(self, connection: duckdb.DuckDBPyConnection, folder: Path) -> None:
         super().__init__(connection)
         self.folder = folder
+
+    def has_table(self, name: str) -> bool:
+        """Return whether it has a result table. Results that an earlier release wrote may not."""
+        tables = "select count(*) from duckdb_tables() where schema_name = 'history' and table_name = $name"
+        return bool(self.value(tables, name=name))

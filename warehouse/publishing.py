@@ -33,7 +33,8 @@ PAIRS = f"""select old.run_id as previous_run_id, new.run_id, new.year from {Sto
 # What the plain name shows, where that is not the rows of the editions in force.
 _IS_PAIR = f"(previous_run_id, run_id) in (select (previous_run_id, run_id) from ({PAIRS}))"
 _IS_LATEST = "run_id = (select max(run_id) from history.backtests)"
-_CURRENT = {"dislocation": _IS_PAIR, "largest_moves": _IS_PAIR, "backtests": _IS_LATEST, "backtest_lift": _IS_LATEST}
+_CURRENT = dict.fromkeys(("dislocation", "largest_moves", "monitoring"), _IS_PAIR)
+_CURRENT |= dict.fromkeys(("backtests", "backtest_lift"), _IS_LATEST)
 
 
 def publish(store: Store) -> None:

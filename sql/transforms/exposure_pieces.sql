@@ -60,6 +60,8 @@ select
     policy,
     start_date,
     end_date,
+    written,
+    spread_end,
     factors,
     holder_key,
     piece_year as year,

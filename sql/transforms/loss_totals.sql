@@ -7,6 +7,7 @@ select
     count(*) as row_count,
     coalesce(sum(claims), 0) as claims,
     coalesce(sum(amount), 0) as amount,
+    count(*) filter (where is_event) as event_claims,
     coalesce(sum(ground_up - amount), 0) as retained,
     count(*) filter (where claims % 1 <> 0) as fractional_rows,
     coalesce(sum(claims) filter (where amount = 0), 0) as nil_claims,
@@ -17,7 +18,7 @@ select
     count(*) filter (where is_unexposed) as unexposed_rows,
     count(*) filter (where is_ambiguous) as ambiguous_rows,
     count(*) filter (where not fits) as unfitting_rows,
-    count(*) filter (where cost > 0 and claims > 0) as sized_rows,
-    coalesce(sum(case when cost > 0 and claims > 0 then ln(cost / claims) end), 0) as log_sizes
+    count(*) filter (where cost > 0 and claims > 0 and not is_event) as sized_rows,
+    coalesce(sum(case when cost > 0 and claims > 0 and not is_event then ln(cost / claims) end), 0) as log_sizes
 from $staged
 group by stage, year, claim_year

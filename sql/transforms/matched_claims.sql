@@ -56,12 +56,15 @@ select
     claims.claim_until,
     claims.year as claim_year,
     claims.claims,
+    claims.is_event,
     case
         when $has_terms and candidates.line is not null
             then least(greatest(claims.amount - coalesce(candidates.deductible, 0), 0), candidates.claim_limit)
         else claims.amount
     end as amount,
     if($has_terms, claims.amount, null) as ground_up,
+    candidates.deductible,
+    candidates.claim_limit,
     candidates.factors,
     coalesce(candidates.holder_key, 0) as holder_key,
     candidates.year,

@@ -2,13 +2,15 @@
 -- columns add up to what netting has taken out of the book.
 --
 -- An endorsement's cancellation ends the rows before it too. A transaction's ends the term, unless that is reinstated,
--- and where there is a refund the premium or exposure that is left is what was earned.
+-- and where there is a refund the premium or exposure that is left is what was earned. A change within a term is
+-- priced at the rates of the day on which the term was `written`.
 with terms as (
     select
         term,
         sum(weight) < -0.02 * max(abs(weight)) as is_unbalanced,
         min(weight) < 0 as is_refunded,
         max(weight) as largest,
+        min(start_date) as written,
         if(max(start_date) filter (where weight > 0 and cancelled is null) >= max(cancelled), null, max(cancelled))
             as cancelled
     from $terms
@@ -46,6 +48,7 @@ joined as (
         whole.amount as whole_amount,
         pieces.start_date,
         pieces.end_date,
+        if(whole.start_date - terms.written < 358, terms.written, whole.start_date) as written,
         pieces.duration / if($row_kind = 'exposures' and pieces.duration <> 0, whole.size, 1) as duration,
         pieces.premium,
         pieces.claims,

@@ -12,24 +12,25 @@ from ratewright.estimators.sizes import Sizes
 SIZES = Sizes(
     cell=np.array([0, 0, 2, 2]),
     holder=np.array([7, 7, 8, 9]),
-    year=np.array([2020, 2021, 2020, 2021]),
+    year=np.array([0, 1, 0, 1]),
     weight=np.array([1.0, 3, 1, 1]),
     value=np.array([10.0, 50, 0, 40]),
+    offset=np.ones(4),
 )
-CAPS = np.array([30.0, 1, 100])
+CAPS = np.array([30.0, 30, 100, 100])
 
 
 def test_a_cells_moments_are_those_of_its_capped_claims():
-    cells, moments = SIZES.under(CAPS)
+    cells, moments = SIZES.under(CAPS, 3)
     assert cells.tolist() == [0, 2]
     assert moments.mean == pytest.approx([(10 + 3 * 30) / 4, 20])
     assert moments.squares == pytest.approx([15**2 + 3 * 5**2, 2 * 20**2])
-    assert SIZES.excess_over(CAPS) == (1, 3 * 20)
+    assert SIZES.above(CAPS).tolist() == [False, True, False, False]
 
 
 def test_logs_and_quantiles_leave_out_nil_claims():
-    assert SIZES.under(CAPS, logs=True).moments.count.tolist() == [2, 1]
-    assert SIZES.quantile(np.array([1.0, 1, 2]), 0.75) == 35  # Of 10, 20 and 50.
+    assert SIZES.under(CAPS, 3, logs=True).moments.count.tolist() == [2, 1]
+    assert SIZES.caps_at(np.array([1.0, 1, 2]), 0.75).tolist() == [35, 35, 70, 70]  # Of 10, 20 and 50.
 
 
 def test_two_claims_of_one_policy_weigh_less_as_they_are_correlated():
@@ -37,8 +38,9 @@ def test_two_claims_of_one_policy_weigh_less_as_they_are_correlated():
 
 
 def test_policies_whose_claims_are_all_equal_have_a_correlation_of_one():
-    pairs = Sizes(np.zeros(4, int), np.array([1, 1, 2, 2]), np.zeros(4, int), np.ones(4), np.array([1.0, 1, 3, 3]))
-    assert pairs.clustering(np.ones(1), np.full(1, np.inf)) == pytest.approx((2, 1))
+    zeros, ones = np.zeros(4, int), np.ones(4)
+    pairs = Sizes(zeros, np.array([1, 1, 2, 2]), zeros, ones, np.array([1.0, 1, 3, 3]), ones)
+    assert pairs.clustering(np.ones(1), np.full(4, np.inf)) == pytest.approx((2, 1))
 
 
 @given(st.floats(1e-9, 1e3), st.floats(0.05, 9), st.sampled_from([np.log1p, np.cbrt, np.sign, np.arctan]))

@@ -1,0 +1,124 @@
+"""Large losses: crediting a level that really has more of them, and sparing one that has had a single huge claim.
+
+Credibility on the excess itself is not safe, since one claim sets both a level's mean and the variance between levels.
+So the excess is cut into layers, each as wide as all below it. A claim fills a layer at most once, which makes the
+layer's cost a count.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import chdtrc, xlogy
+
+from .design import Design, Relativities
+from .gamma_prior import fit_gamma_prior
+from .inputs import Floats
+from .moments import ratio, total_by
+from .sizes import Sizes
+
+_CHANCE = 0.01
+_FEW = 3
+"""What only this many claims reach, or fewer, is spread over the whole book."""
+_HUGE, _MOST_LIFT = 10, 0.15
+"""A lone claim of over ten times the usual lifts its level's mean claim by at most 15%."""
+_SWEEPS = 30
+
+
+class Credit(NamedTuple):
+    relativities: Relativities
+    """They multiply those of the capped claims. Only factors whose levels differ beyond chance have any."""
+    variances: Relativities
+    """What each adds to the variance of its log relativity."""
+
+
+def lone_caps(design: Design, sizes: Sizes, scales: Floats, caps: Floats) -> Floats:
+    """Return the caps, lowered for a huge claim that is the only large one in a thin level."""
+    is_large, expected = sizes.above(caps), sizes.expected(scales)
+    if not is_large.any() or is_large.all():
+        return caps
+    usual = np.average((sizes.value / expected)[~is_large], weights=sizes.weight[~is_large])
+    huge = np.flatnonzero(is_large & (sizes.value > _HUGE * usual * expected))
+    claims, thinnest = total_by(sizes.cell, sizes.weight, design.cells), np.full(len(huge), np.inf)
+    for factor, codes in design.codes.items():
+        level, large = codes[sizes.cell[huge]], np.bincount(codes[sizes.cell[is_large]])
+        thinnest = np.minimum(thinnest, np.where(large[level] == 1, design.total(factor, claims)[level], np.inf))
+    lowered = caps.copy()
+    if usual > 0:
+        most = usual * expected[huge] * (1 + _MOST_LIFT * thinnest / sizes.weight[huge])
+        lowered[huge] = np.minimum(caps[huge], most)
+    return lowered
+
+
+def credit_large_losses(design: Design, sizes: Sizes, scales: Floats, caps: Floats) -> Credit:
+    """Return what the claims above their caps add to the relativities. `scales` is each cell's capped mean claim."""
+    large = np.flatnonzero(sizes.above(caps))
+    if len(large) <= _FEW or not design.codes:
+        return Credit({}, {})
+    cell, weight, reach = sizes.cell[large], sizes.weight[large], sizes.value[large] / caps[large]
+    top, expected = 2 * np.sort(reach)[-_FEW], sizes.weight * sizes.expected(scales)
+    chances, costs = (total_by(sizes.cell, each, design.cells) for each in (expected / caps, expected))
+    capped, widths = sizes.weight @ np.minimum(sizes.value, caps), weight * caps[large]
+    uplifts = np.full(design.cells, 1 + widths @ np.maximum(reach - top, 0) / capped)
+    rates, credited = np.ones(design.cells), set[str]()
+    for floor in 2.0 ** np.arange(np.ceil(np.log2(top))):
+        filled = np.clip(np.minimum(reach, top) / floor - 1, 0, 1)
+        if np.count_nonzero(filled) > _FEW:  # A layer starts from the rates of the one below.
+            rates = _layer_rates(design, chances, rates, cell, np.minimum(weight, 1) * filled, credited)
+        uplifts += floor * widths @ filled / capped * rates / np.average(rates, weights=costs)
+
+    relativities, variances = _as_product(design, sorted(credited), costs, uplifts), {}
+    excess = widths * (np.minimum(reach, top) - 1)
+    for factor in credited:
+        squares = total_by(design.codes[factor][cell], np.square(excess), design.sizes[factor])
+        cost = design.total(factor, costs * uplifts) * capped / costs.sum()
+        variances[factor] = np.minimum(ratio(squares, np.square(cost), otherwise=0), 1)
+    return Credit(relativities, variances)
+
+
+def _layer_rates(
+    design: Design, chances: Floats, rates: Floats, cell: np.ndarray, filled: Floats, credited: set[str]
+) -> Floats:
+    """Return each cell's rate in a layer. A factor joins the `credited` once its levels differ beyond chance.
+
+    One claim is no evidence of that, and earns nothing for a level that has only a few.
+    """
+    counts = filled * filled.sum() / (filled @ filled)  # These vary as Poisson counts do.
+    observed = {name: total_by(codes[cell], counts, design.sizes[name]) for name, codes in design.codes.items()}
+
+    def compared(factor: str) -> tuple[Floats, Floats]:
+        """Return each level's count, less its first claim too many, and its expected count."""
+        expected = design.total(factor, chances * rates)
+        expected *= counts.sum() / expected.sum()
+        return np.clip(expected, observed[factor] - counts.max(), observed[factor]), expected
+
+    waiting = sorted(design.codes)
+    while waiting:  # The clearest goes first, so that a factor which only goes with it gets no credit.
+        chance, factor = min((_chance(*compared(each)), each) for each in waiting)
+        if chance * len(design.codes) < _CHANCE or factor in credited:
+            claims, expected = compared(factor)
+            claims = np.where(observed[factor] > _FEW * counts.max(), observed[factor], claims)
+            rates = rates * fit_gamma_prior(claims, expected).relativities(claims, expected)[design.codes[factor]]
+            credited.add(factor)
+            waiting.remove(factor)
+        else:
+            waiting = [each for each in waiting if each in credited]
+    return rates
+
+
+def _chance(claims: Floats, expected: Floats) -> float:
+    """Return the chance of levels so far from what is expected: all together, or the furthest of them."""
+    claims, expected = claims[expected > 0], expected[expected > 0]
+    if len(claims) < 2:
+        return 1.0
+    deviances = np.maximum(2 * (xlogy(claims, claims / expected) - claims + expected), 0)
+    return float(min(chdtrc(len(claims) - 1, deviances.sum()), len(claims) * chdtrc(1, deviances.max())))
+
+
+def _as_product(design: Design, factors: list[str], weights: Floats, values: Floats) -> Relativities:
+    """Return relativities whose product gives each level the same weighted total as the cells' values do."""
+    values = values / np.average(values, weights=weights)
+    found = {factor: np.ones(design.sizes[factor]) for factor in factors}
+    for factor in factors * (_SWEEPS if len(factors) > 1 else 1):
+        fitted = design.total(factor, weights * design.product(found))
+        found[factor] = found[factor] * ratio(design.total(factor, weights * values), fitted, otherwise=1)
+    return found

@@ -1,0 +1,105 @@
+"""How the claims came to be known, month by month. Every triangle is made from this."""
+
+from dataclasses import replace
+from datetime import timedelta
+
+import numpy as np
+
+from ..model.facts import Movements
+from ..portfolio.errors import DataError
+from ..portfolio.months import month_of
+from ..portfolio.reading import ExtractName
+from ..sql import Sql, list_of, statement
+from ..warehouse.store import Store
+from .claim_ids import claim_risks
+from .exposure import is_split
+from .valuations import months_of_files
+from .window import Window
+
+_MONTH = "(12 * year({0}) + month({0}) - 1)"
+
+
+def fetch_movements(store: Store, window: Window) -> Movements | None:
+    """Return the movements, if a triangle is wanted, or if dated valuations can tell how mature the years are."""
+    book, portfolio = window.book, window.book.portfolio
+    is_wanted = "chain_ladder" in portfolio.tariff.developments
+    source: ExtractName = "claims" if portfolio.claims else "exposure"
+    is_dated, loads = bool(portfolio.claims and portfolio.claims.date), book.loads_of(source)
+    if not (loads and (is_wanted or (book.valued and is_dated))):
+        return None
+    if not is_dated and _is_partly_earned(window):
+        raise DataError(
+            f"The chain ladder cannot tell late claims from later accidents: cover is earned up to"
+            f" {window.valuation_date}, and the claims have no dates.\nGive date in [claims]. Or state the factors, as"
+            " in development = [1.25, 1.05]."
+        )
+
+    if book.valued:
+        last = book.known_month or 0
+        snapshots = sorted({min(month_of(day), last) for day in book.valued.rows})
+        months = snapshots if book.valued.are_snapshots else []
+        known = f"least(coalesce({_MONTH.format('valued')}, {_MONTH.format('claim_until')}, 12 * year + 11), {last})"
+    else:
+        months = months_of_files(store, book.loaded_rows, loads)
+        last, known = months[-1], f"{list_of('integer', months)}[position + 1]"
+    reports, accidents = _reports(store, window, source, known, months)
+    rules = {"are_payments": bool(portfolio.claims and portfolio.claims.rows == "payments")}
+    query = statement(
+        "transforms/claim_movements", reports=reports, accidents=accidents, has_terms=portfolio.has_terms, **rules
+    )
+    found = store.arrays(f"from {store.cache.keep_if_large('movements', query, book.loads)}")
+    if not months:  # Payments are known from the start, and valuations from the first of them.
+        first = 12 * found["year"].min(initial=last // 12) if rules["are_payments"] else snapshots[0]
+        months = list(range(first, last + 1))
+
+    until = window.cutoffs.earn_until or book.rows.known_until or window.cutoffs.stated_until
+    last_accident = min(month_of(until - timedelta(days=1)) if until else last, 12 * window.year - 1)
+    year, accident, known_in, claims, cost = found.values()
+    is_continuous = bool(book.valued and not book.valued.are_snapshots)
+    return Movements(year, accident, known_in, claims, cost, np.unique(months), last_accident, is_dated, is_continuous)
+
+
+def _is_partly_earned(window: Window) -> bool:
+    """Return whether some year's exposure stops at the valuation date, while its claims go on."""
+    if not (until := window.cutoffs.earn_until):
+        return False
+    if is_split(window.book.portfolio):
+        return (until.month, until.day) != (1, 1) and until.year in window.priced_exposure
+    return any(not is_earned and year in window.priced_exposure for year, is_earned, *_ in window.exposure_totals)
+
+
+def _reports(store: Store, window: Window, source: ExtractName, known: str, months: list[int]) -> tuple[Sql, Sql]:
+    """Return the rows with the months in which each stands, and each risk's year, month of accident and terms."""
+    book, section, loads = window.book, window.book.portfolio.claims, window.book.loads_of(source)
+    # Valued rows say themselves when they were known, so a later file's copy of one adds nothing.
+    has_history = bool(section and section.id and section.rows != "payments")
+    rows = replace(book.loaded_rows, replaced=book.rows.replaced if book.valued and not has_history else {})
+    if section and section.id:
+        risks, claim = claim_risks(store, rows, loads)[0], "hash(risk)"
+    else:
+        risk = "concat_ws(chr(31), link, claim_date, year)" if section else "year"
+        risks, claim = Sql(f"(select *, {risk} as risk from {rows.of(source, loads)})"), "hash(load_id, line)"
+
+    replaced, later = "null::integer", ""
+    if has_history:
+        replaced = "lead(known) over (partition by risk order by known, valued nulls first, position, line)"
+    elif not book.valued and source in book.replacements:
+        by_load = f"map({list_of('integer', [load.load_id for load in loads])}, {list_of('integer', months)})"
+        replaced, later = f"{by_load}[later_load_id]", f" left join {book.replacements[source]} using (load_id, line)"
+    columns = f"{claim} as claim, risk, {known} as known, {replaced} as replaced, claims, amount"
+    reports = Sql(f"(select {columns} from {risks}{later} where claims <> 0 or amount <> 0)")
+    if not section:
+        terms = "null::decimal as deductible, null::decimal as claim_limit"
+        return reports, Sql(f"(select distinct risk, year, 12 * year as accident, {terms} from {risks})")
+
+    # Years from before the exposure are not priced, and still show how claims develop. Their payments may not all be
+    # there, and their terms are not known.
+    first = min((span.first_year or 0 for own in book.exposure for span in own.spans), default=0)
+    is_older = "false" if section.rows == "payments" or book.portfolio.has_terms else f"claim_year < {first}"
+    year = "coalesce(losses.year, claim_year)"
+    accident = _MONTH.format("losses.claim_date") if section.date else f"12 * {year}"
+    return reports, Sql(
+        f"(select risk, min({year}) as year, min({accident})::integer as accident, min(deductible) as deductible,"
+        f" min(claim_limit) as claim_limit from {risks} join {book.all_losses} as losses using (load_id, line)"
+        f" where is_matched or {is_older} group by risk)"
+    )

@@ -1,0 +1,56 @@
+"""Notices on the claims' dates: those that are left out as later, strays, and days with far too many."""
+
+from collections import Counter
+from collections.abc import Iterator
+from datetime import date, timedelta
+from math import sqrt
+from statistics import median
+
+from ..portfolio.months import month_end
+from ..portfolio.notices import Notice
+from ..portfolio.wording import counted, listing
+from .reconciliation import Stages
+from .window import Window
+
+_LEAST_CROWD, _TIMES_THE_USUAL, _SIGMAS = 10, 4, 8
+
+
+def on_dates(window: Window, stages: Stages) -> Iterator[Notice]:
+    book = window.book
+    if until := book.rows.known_until:
+        yield Notice(
+            "valued_later",
+            f"Claims are as they stood on {until - timedelta(days=1)}. Left out as valued later:"
+            f" {counted(stages['claims', 'valued_later'].rows, 'row')}. hindsight = true in [model] reads them.",
+        )
+    if window.has_hindsight:
+        message = f"No claim was valued in time for the tariff for {window.year}, so it reads later valuations."
+        yield Notice("hindsight", f"{message} It knows more than could be known then.")
+    if (strays := book.calendar.strays()) and not book.portfolio.valuation_date:
+        days, last = sorted({each.day for each in strays if each.day}), month_end(book.calendar.last_month() or 0)
+        yield Notice(
+            "stray_claims",
+            f"The claims end by {last}, but for {counted(sum(each.claims for each in strays), 'stray')}"
+            f" ({listing(days, most=3)}). The extracts are taken as cut then. If they were not, set valuation_date.",
+        )
+    if book.portfolio.claims and book.portfolio.claims.date:
+        yield from _on_crowded_days(window)
+
+
+def _on_crowded_days(window: Window) -> Iterator[Notice]:
+    claims, last = Counter[date](), window.valuation_date or date.max
+    for each in window.book.calendar.days:
+        if each.day and each.unmarked and each.day <= last and window.years.start <= each.claim_year < window.year:
+            claims[each.day] += each.unmarked
+    usual = median(claims.values() or [0])
+    least = max(_LEAST_CROWD, _TIMES_THE_USUAL * usual, usual + _SIGMAS * sqrt(usual))
+    if crowded := [f"{day} ({count:,})" for day, count in sorted(claims.items(), key=_largest_first) if count >= least]:
+        yield Notice(
+            "crowded_day",
+            f"Far more claims than the usual {usual:,.0f} are dated {listing(crowded, most=4)}. One storm can set a"
+            " level's relativity. Name a column that marks such claims as event in [claims], to spread them.",
+        )
+
+
+def _largest_first(day_and_claims: tuple[date, int]) -> tuple[int, date]:
+    return -day_and_claims[1], day_and_claims[0]

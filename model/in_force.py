@@ -1,0 +1,93 @@
+"""The policies last in force: what each was charged, what it would pay now, and the base that gives a chosen change."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from ..estimators.inputs import Codes, Floats
+from ..estimators.moments import total_by
+from ..portfolio.errors import SettingsError
+from ..tariff import formula
+from ..tariff.arrays import Cells, OnCells
+from ..tariff.value import Tariff
+from .cells import number_cells
+from .current import CurrentTariff
+from .facts import Facts
+from .parts import net_rates
+
+EDGES = (-1, -0.5, -0.2, -0.1, -0.05, 0, 0.05, 0.1, 0.2, 0.5, 1)
+_WIDEST = 30.0
+"""The base is sought within e to this power of the indicated, either way."""
+
+
+@dataclass(frozen=True)
+class InForce:
+    """Each array has an entry per row that has exposure and was charged for it."""
+
+    cells: Cells
+    cell: Codes
+    policy: Codes
+    exposure: Floats
+    premium: Floats
+
+    @classmethod
+    def of(cls, facts: Facts, tariff: Tariff, current: CurrentTariff | None) -> Self | None:
+        """Return the rows, if what they pay is known. Where the extract has no premium, the current tariff tells."""
+        if not (facts.in_force and tariff.pure_premium):
+            return None
+        cells, numbers = number_cells([*tariff.inputs.values()], facts.in_force)
+        cell, exposure = np.concatenate(numbers), np.concatenate([rows.exposure for rows in facts.in_force])
+        premium = np.concatenate([[], *(rows.premium for rows in facts.in_force if rows.premium is not None)])
+        if not premium.any():
+            if not current or current.other_factors:
+                return None
+            premium = exposure * formula.product(current.product, "current", OnCells(cells)).take(cell)
+        holders = [rows.holder for rows in facts.in_force if rows.holder is not None]
+        policy, kept = np.concatenate(holders) if holders else np.arange(len(cell)), (exposure > 0) & (premium > 0)
+        return cls(cells, cell[kept], policy[kept], exposure[kept], premium[kept]) if kept.any() else None
+
+    def scale_for(self, tariff: Tariff, change: float) -> float:
+        """Return what multiplies the base, so that these rows pay as nearly as can be that much more in total."""
+        rates, on = net_rates(tariff, self.cells), OnCells(self.cells)
+        exposure, target = total_by(self.cell, self.exposure, self.cells.count), self.premium.sum() * (1 + change)
+
+        def excess(log_scale: float) -> float:
+            return float(exposure @ formula.premium(tariff.loadings, rates * np.exp(log_scale), on) - target)
+
+        low, high = -_WIDEST, _WIDEST
+        if excess(low) >= 0 or excess(high) <= 0:
+            least = (excess(low) + target) / self.premium.sum() - 1
+            cause = f"the minimum premium and the fixed expense alone come to {least:+.1%}"
+            cause = cause if excess(low) >= 0 else "the tariff's pure premiums are 0"
+            raise SettingsError(f"tariff.selected_change is {change:+.1%}, and cannot be reached: {cause}.")
+        while high - low > 1e-13:  # Rounding makes the total a staircase, so only bisection is safe.
+            low, high = (middle, high) if excess(middle := (low + high) / 2) < 0 else (low, middle)
+        margin = 1e-8 if tariff.loadings.round_to else 0  # No premium is left on the edge of its rounding.
+        return float(np.exp(min(low - margin, high + margin, key=lambda each: abs(excess(each)))))
+
+    def premiums(self, tariff: Tariff, cap: float | None) -> dict[str, Floats]:
+        """Return each row's premium as charged, under the tariff, and at renewal if there is a cap."""
+        rates = formula.premium(tariff.loadings, net_rates(tariff, self.cells), OnCells(self.cells)).take(self.cell)
+        found = {"premium": self.premium, "new_premium": self.exposure * rates}
+        if cap is not None:
+            held = formula.renewal(tariff.loadings, rates, self.premium / self.exposure, cap, OnCells(self.cells))
+            found["renewal_premium"] = self.exposure * held
+        return found
+
+    def impact(self, premiums: dict[str, Floats]) -> pd.DataFrame:
+        """Return a row per band of change, which includes its lower edge. A policy's rows are added up."""
+        size = int(self.policy.max()) + 1
+        is_policy = np.bincount(self.policy, minlength=size) > 0
+        totals = {name: total_by(self.policy, each, size)[is_policy] for name, each in premiums.items()}
+        band = np.searchsorted(EDGES, (totals["new_premium"] / totals["premium"] - 1).round(9), side="right") - 1
+        policies = np.bincount(band, minlength=len(EDGES))
+        rows = {"lower": EDGES, "upper": [*EDGES[1:], np.nan], "policies": policies, "share": policies / len(band)}
+        return pd.DataFrame(rows | {name: total_by(band, each, len(EDGES)) for name, each in totals.items()})
+
+
+def with_base_times(tariff: Tariff, scale: float) -> Tariff:
+    """Return a tariff that has no limit, with its cost scaled. Its frequency stays what was estimated."""
+    severity, pure = (each and replace(each, base=each.base * scale) for each in (tariff.severity, tariff.pure_premium))
+    return replace(tariff, severity=severity, pure_premium=pure)

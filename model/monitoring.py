@@ -1,0 +1,83 @@
+"""Last year's tariff against what then happened, level by level."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.special import chdtri, xlogy
+
+from ..estimators.inputs import Floats
+from ..estimators.moments import ratio, total_by
+from ..portfolio.levels import WHOLE_BOOK
+from ..portfolio.notices import Notice
+from ..portfolio.wording import listing
+from ..tariff import formula
+from ..tariff.arrays import OnCells
+from ..tariff.value import Tariff
+from .experience import Experience
+from .parts import Parts
+
+_CHANCE = 0.01
+"""Of a notice about any level at all, where the tariff was right."""
+
+
+class Allowances(NamedTuple):
+    claims: float
+    """What multiplies the tariff's frequency: the share reported so far, and the trend to the year's own accidents."""
+    cost: float
+    dispersion: float
+    """How much more than Poisson counts the claims vary about the tariff, its own error included."""
+
+
+def monitor(old: Tariff, experience: Experience, parts: Parts, allowances: Allowances) -> pd.DataFrame:
+    """Return a row for the book and for each level, from one year's experience and the tariff that was set for it."""
+    cells, design, on = experience.by_cell, experience.design, OnCells(parts.rows)
+    columns = {"exposure": cells.exposure}
+    for name, product in (("claims", old.frequency), ("cost", old.pure_premium)):
+        if product and (experience.shape.counts if name == "claims" else experience.shape.amounts):
+            expected = parts.exposure * formula.product(product, name, on) * getattr(allowances, name)
+            columns |= {f"expected_{name}": total_by(parts.cell, expected, design.cells), name: getattr(cells, name)}
+    frames = [pd.DataFrame({name: [each.sum()] for name, each in columns.items()}).assign(level=WHOLE_BOOK)]
+    for factor, levels in experience.labels.items():
+        totals = {name: design.total(factor, each) for name, each in columns.items()}
+        frames.append(pd.DataFrame(totals).assign(level=levels))
+    factors = np.repeat([WHOLE_BOOK, *experience.labels], [len(each) for each in frames])
+    rows = pd.concat(frames, ignore_index=True).assign(factor=factors)
+    return rows.assign(is_beyond_chance=_beyond_chance(rows, experience, allowances.dispersion))
+
+
+def _beyond_chance(rows: pd.DataFrame, experience: Experience, dispersion: float) -> np.ndarray:
+    """Compare each row's claims and cost with the expected. A cost is counted in claims of a size-weighted mean."""
+    deviances, losses = [], experience.losses
+    if "claims" in rows:
+        deviances.append(_deviances(rows["claims"].to_numpy(), rows["expected_claims"].to_numpy()))
+    if "cost" in rows and (amounts := np.maximum(losses.amount, 0)).any():
+        unit = np.full(len(rows), amounts @ (amounts / np.maximum(losses.claims, 1)) / amounts.sum())
+        if "claims" in rows:  # A dear level's claims are larger, and so its cost varies more.
+            sizes = ratio(rows["expected_cost"], rows["expected_claims"], otherwise=0)
+            unit *= np.maximum(ratio(sizes, sizes[0], otherwise=1), 1)
+        deviances.append(_deviances(*(rows[name].to_numpy() / unit for name in ("cost", "expected_cost"))))
+    least = dispersion * chdtri(1, _CHANCE / max(len(rows) * len(deviances), 1))
+    return np.asarray(np.max([np.zeros(len(rows)), *deviances], axis=0) > least)
+
+
+def _deviances(actual: Floats, expected: Floats) -> Floats:
+    actual = np.maximum(actual, 0)
+    return np.where(expected > 0, 2 * (xlogy(actual, ratio(actual, expected, otherwise=1)) - actual + expected), 0)
+
+
+def on_monitoring(rows: pd.DataFrame, year: int) -> Notice | None:
+    """Return a notice of the rows that are beyond chance, the largest first."""
+    if (found := rows[rows["is_beyond_chance"]].sort_values("exposure", ascending=False, kind="stable")).empty:
+        return None
+    told = []
+    for row in found.to_dict("records"):
+        subject = "the whole book" if row["factor"] == WHOLE_BOOK else f"{row['factor']} {row['level']}"
+        figures = [f"{name} {row[name] / row[f'expected_{name}'] - 1:+.0%}" for name in _measured(row)]
+        told.append(f"{subject} ({', '.join(figures)})")
+    message = f"{year} differed beyond chance from what its tariff expected, for {listing(told, most=5)}."
+    return Notice("monitoring", f"{message} The table monitoring has every level.")
+
+
+def _measured(row: dict[object, float]) -> list[str]:
+    return [name for name in ("claims", "cost") if row.get(f"expected_{name}", 0) > 0]

@@ -1,0 +1,122 @@
+"""Fitting the size of a claim, or in a book with no counts the cost of a unit of exposure."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import coo_array
+
+from ..estimators.cycle import Fit
+from ..estimators.design import Design
+from ..estimators.inputs import Floats
+from ..estimators.layers import Credit, credit_large_losses, lone_caps
+from ..estimators.moments import ratio, total_by
+from ..estimators.sizes import Observed, Sizes
+from ..estimators.tariff import Rules, fit_logs, fit_ratios
+from ..estimators.year_term import year_term
+from ..portfolio.settings import Portfolio
+from .adjustments import YearFactors
+from .experience import Experience
+
+LARGE_LOSS_QUANTILE = 0.99
+
+
+class Capping(NamedTuple):
+    """What a severity or a cost was fitted to."""
+
+    sizes: Sizes
+    damped: Sizes
+    """The same observations, with the weights that policies' effects leave them."""
+    caps: Floats
+    """Each observation's. What lies above is the excess."""
+    seen: Observed
+    scales: Floats
+    """Each cell's mean capped observation, in proportion."""
+    year_term: Floats
+    credit: Credit
+
+
+def observations(experience: Experience, factors: YearFactors, *, are_claims: bool) -> Sizes:
+    """Return each claim's amount, or each exposure row's cost per exposure, at the tariff's cost level.
+
+    A row with a total for n claims is their mean, with a weight of n. A negative amount counts as nil.
+    """
+    place, cell, holder, volume, amount, *_ = experience.losses
+    if not are_claims:
+        place = np.concatenate([np.full(len(part.cell), part.place) for part in experience.exposure])
+        columns = zip(*((cell, rows.exposure, rows.cost) for _, cell, rows in experience.exposure), strict=True)
+        cell, volume, amount = map(np.concatenate, columns)
+        holders = [rows.holder for _, _, rows in experience.exposure if rows.holder is not None]
+        holder = np.concatenate(holders) if holders else np.arange(len(cell))
+    used = slice(None) if (is_used := (volume > 0) & (factors.weight > 0)[place]).all() else is_used
+    place, volume = place[used], volume[used]
+    level = factors.costs / factors.counts if experience.shape.counts else factors.costs
+    values = np.maximum(amount[used] / volume, 0) * level.take(place)
+    return Sizes(cell[used], holder[used], place, volume * factors.weight.take(place), values, np.ones(len(place)))
+
+
+@dataclass(frozen=True)
+class SizeFitter:
+    design: Design
+    portfolio: Portfolio
+    rules: Rules
+    years: int
+    are_claims: bool
+    has_policy_effects: bool
+
+    def fit(self, sizes: Sizes, offsets: Floats | None) -> tuple[Fit, Capping]:
+        """Fit the capped observations over their cells' `offsets`, and then credit the large losses."""
+        model, design = self.portfolio.model, self.design
+        term = self._year_term(sizes) if model.year_term else np.ones(self.years)
+        sizes = replace(sizes, offset=term.take(sizes.year) * (1 if offsets is None else offsets.take(sizes.cell)))
+        scales, quantile = np.ones(design.cells), model.large_loss_quantile or LARGE_LOSS_QUANTILE
+        if not self.are_claims or model.large_loss_amount:
+            caps = np.full(len(sizes.value), model.large_loss_amount if self.are_claims else np.inf, dtype=float)
+        else:  # One cap for the whole book would underprice a dear class, so the second is in step with the first fit.
+            scales = self._scales(self._under(sizes, scales, sizes.caps_at(scales, quantile))[0])
+            caps = sizes.caps_at(scales, quantile)
+        damped, (fit, seen) = sizes, self._under(sizes, scales, caps)
+        if self.has_policy_effects:
+            damped = sizes.damped(sizes.clustering(self._scales(fit), caps)[1])
+            fit, seen = self._under(damped, scales, caps)
+
+        scales, credit, factors = self._scales(fit), Credit({}, {}), dict(fit.factors)
+        if model.large_loss_credit and self.portfolio.tariff.large_loss_load is None:
+            credit = credit_large_losses(design, damped, scales, caps)
+        for name, uplifts in credit.relativities.items():
+            lifted = factors[name]._replace(relativities=factors[name].relativities * uplifts)
+            factors[name] = self.rules.judged(name, lifted)
+        return replace(fit, factors=factors), Capping(sizes, damped, caps, seen, scales, term, credit)
+
+    def _under(self, sizes: Sizes, scales: Floats, caps: Floats) -> tuple[Fit, Observed]:
+        model = self.portfolio.model
+        method = model.severity if self.are_claims else "buhlmann_straub"
+        caps = lone_caps(self.design, sizes, scales, caps) if model.large_loss_credit else caps
+        seen = sizes.under(caps, self.design.cells, logs=method != "buhlmann_straub")
+        cells = self.design.subset(seen.cells)
+        if method == "buhlmann_straub":
+            return fit_ratios(cells, seen.moments, self.rules), seen
+        return fit_logs(cells, seen.moments, self.rules, constrained=method == "ceb"), seen
+
+    def _scales(self, fit: Fit) -> Floats:
+        return np.maximum(self.design.product(fit.relativities), 1e-12)
+
+    def _year_term(self, sizes: Sizes) -> Floats:
+        """Return each year's cost level. The cap moves with a year's typical claim, so that it hides no inflation."""
+        year, weight, values = sizes.year, sizes.weight, sizes.value
+        positive = np.flatnonzero(values > 0)
+        if not (self.design.codes and len(positive) and year.min() < year.max()):
+            return np.ones(self.years)
+        if self.are_claims:
+            own, logs = year[positive], np.log(values[positive])
+            typical = ratio(total_by(own, logs, self.years), np.bincount(own, minlength=self.years), otherwise=0)
+            cap = np.quantile(logs - typical.take(own), LARGE_LOSS_QUANTILE)
+            values = np.minimum(values, np.exp(typical + cap).take(year))
+        costs, unit = weight * values, (weight @ values) / len(positive)
+        totals = total_by(year, costs, self.years)
+        means = ratio(totals, total_by(year, weight, self.years), otherwise=0)
+        squares = total_by(year, np.square(costs - weight * means.take(year)), self.years)
+        noise = np.maximum(ratio(squares, totals * unit, otherwise=1), 1e-12)
+        shape = self.design.cells, self.years
+        volume, observed = (coo_array((each, (sizes.cell, year)), shape) for each in (weight, costs / unit))
+        return year_term(self.design, volume, np.ones(self.years), observed, np.maximum(noise, noise.mean() / 2))
