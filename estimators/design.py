@@ -7,6 +7,7 @@ from math import prod
 from typing import NamedTuple, Self
 
 import numpy as np
+from scipy.sparse import coo_array
 
 from .inputs import Codes, Floats
 from .moments import total_by
@@ -27,6 +28,15 @@ class Design:
     def total(self, factor: str, values: Floats) -> Floats:
         """Add up the cells of each level."""
         return total_by(self.codes[factor], values, self.sizes[factor])
+
+    def tables(self, sums: coo_array) -> dict[str, Floats]:
+        """Return each factor's table, with a row per level, of a matrix that has a row per cell."""
+        found = {}
+        for inside, codes in self.blocks:
+            rows = codes.astype(np.int32).take(sums.row)
+            pooled = coo_array((sums.data, (rows, sums.col)), (inside.cells, sums.shape[1])).toarray()
+            found |= {name: np.column_stack([inside.total(name, each) for each in pooled.T]) for name in inside.codes}
+        return found
 
     def product(self, relativities: Relativities) -> Floats:
         """Each cell's rate over the base rate."""

@@ -12,7 +12,7 @@ from scipy.special import chdtrc, xlogy
 
 from .design import Design, Relativities
 from .gamma_prior import fit_gamma_prior
-from .inputs import Floats
+from .inputs import Codes, Floats
 from .moments import ratio, total_by
 from .sizes import Sizes
 
@@ -33,19 +33,18 @@ class Credit(NamedTuple):
 
 def lone_caps(design: Design, sizes: Sizes, scales: Floats, caps: Floats) -> Floats:
     """Return the caps, lowered for a huge claim that is the only large one in a thin level."""
-    is_large, expected = sizes.above(caps), sizes.expected(scales)
-    if not is_large.any() or is_large.all():
-        return caps
-    usual = np.average((sizes.value / expected)[~is_large], weights=sizes.weight[~is_large])
-    huge = np.flatnonzero(is_large & (sizes.value > _HUGE * usual * expected))
-    claims, thinnest = total_by(sizes.cell, sizes.weight, design.cells), np.full(len(huge), np.inf)
+    is_large = sizes.above(caps)
+    cell, thinnest = sizes.cell[is_large], np.full(np.count_nonzero(is_large), np.inf)
     for factor, codes in design.codes.items():
-        level, large = codes[sizes.cell[huge]], np.bincount(codes[sizes.cell[is_large]])
-        thinnest = np.minimum(thinnest, np.where(large[level] == 1, design.total(factor, claims)[level], np.inf))
-    lowered = caps.copy()
-    if usual > 0:
-        most = usual * expected[huge] * (1 + _MOST_LIFT * thinnest / sizes.weight[huge])
-        lowered[huge] = np.minimum(caps[huge], most)
+        if (is_lone := np.bincount(codes[cell])[codes[cell]] == 1).any():
+            claims = total_by(codes.take(sizes.cell), sizes.weight, design.sizes[factor])
+            thinnest[is_lone] = np.minimum(thinnest, claims[codes[cell]])[is_lone]
+    if np.isinf(thinnest).all() or not sizes.value[~is_large].any():
+        return caps
+    expected, lowered = sizes.expected(scales), caps.copy()
+    usual = expected[is_large] * np.average((sizes.value / expected)[~is_large], weights=sizes.weight[~is_large])
+    most = usual * (1 + _MOST_LIFT * thinnest / sizes.weight[is_large])
+    lowered[is_large] = np.minimum(caps[is_large], np.where(sizes.value[is_large] > _HUGE * usual, most, np.inf))
     return lowered
 
 
@@ -59,13 +58,14 @@ def credit_large_losses(design: Design, sizes: Sizes, scales: Floats, caps: Floa
     chances, costs = (total_by(sizes.cell, each, design.cells) for each in (expected / caps, expected))
     capped, widths = sizes.weight @ np.minimum(sizes.value, caps), weight * caps[large]
     uplifts = np.full(design.cells, 1 + widths @ np.maximum(reach - top, 0) / capped)
-    rates, credited = np.ones(design.cells), set[str]()
+    rates = _LayerRates(design, chances, cell)
     for floor in 2.0 ** np.arange(np.ceil(np.log2(top))):
         filled = np.clip(np.minimum(reach, top) / floor - 1, 0, 1)
-        if np.count_nonzero(filled) > _FEW:  # A layer starts from the rates of the one below.
-            rates = _layer_rates(design, chances, rates, cell, np.minimum(weight, 1) * filled, credited)
-        uplifts += floor * widths @ filled / capped * rates / np.average(rates, weights=costs)
+        if np.count_nonzero(filled) > _FEW:
+            rates.learn(np.minimum(weight, 1) * filled)
+        uplifts += floor * widths @ filled / capped * rates.relative_to(costs)
 
+    credited = rates.credited
     relativities, variances = _as_product(design, sorted(credited), costs, uplifts), {}
     excess = widths * (np.minimum(reach, top) - 1)
     for factor in credited:
@@ -75,34 +75,42 @@ def credit_large_losses(design: Design, sizes: Sizes, scales: Floats, caps: Floa
     return Credit(relativities, variances)
 
 
-def _layer_rates(
-    design: Design, chances: Floats, rates: Floats, cell: np.ndarray, filled: Floats, credited: set[str]
-) -> Floats:
-    """Return each cell's rate in a layer. A factor joins the `credited` once its levels differ beyond chance.
+class _LayerRates:
+    """Each cell's rate of large losses, in proportion. Each layer starts from the rates of the one below."""
 
-    One claim is no evidence of that, and earns nothing for a level that has only a few.
-    """
-    counts = filled * filled.sum() / (filled @ filled)  # These vary as Poisson counts do.
-    observed = {name: total_by(codes[cell], counts, design.sizes[name]) for name, codes in design.codes.items()}
+    def __init__(self, design: Design, chances: Floats, cell: Codes) -> None:
+        self._design, self._chances, self._cell, self._rates = design, chances, cell, np.ones(design.cells)
+        self._expected = {name: design.total(name, chances) for name in design.codes}
+        self.credited: set[str] = set()
+        """The factors whose levels have differed beyond chance, in this layer or a lower one."""
 
-    def compared(factor: str) -> tuple[Floats, Floats]:
-        """Return each level's count, less its first claim too many, and its expected count."""
-        expected = design.total(factor, chances * rates)
-        expected *= counts.sum() / expected.sum()
-        return np.clip(expected, observed[factor] - counts.max(), observed[factor]), expected
+    def relative_to(self, weights: Floats) -> Floats | float:
+        return self._rates / np.average(self._rates, weights=weights) if self.credited else 1.0
 
-    waiting = sorted(design.codes)
-    while waiting:  # The clearest goes first, so that a factor which only goes with it gets no credit.
-        chance, factor = min((_chance(*compared(each)), each) for each in waiting)
-        if chance * len(design.codes) < _CHANCE or factor in credited:
+    def learn(self, filled: Floats) -> None:
+        """Fit a layer, given the share of it that each large loss fills.
+
+        One claim is no evidence, and earns nothing for a level that has only a few.
+        """
+        design, counts = self._design, filled * filled.sum() / (filled @ filled)  # These vary as Poisson counts do.
+        observed = {name: total_by(each[self._cell], counts, design.sizes[name]) for name, each in design.codes.items()}
+
+        def compared(factor: str) -> tuple[Floats, Floats]:
+            expected = self._expected[factor] * counts.sum() / self._expected[factor].sum()
+            return np.clip(expected, observed[factor] - counts.max(), observed[factor]), expected
+
+        waiting = sorted(design.codes)
+        while waiting:  # The clearest goes first, so that a factor which only goes with it gets no credit.
+            chance, factor = min((_chance(*compared(each)), each) for each in waiting)
+            if chance * len(design.codes) >= _CHANCE and factor not in self.credited:
+                waiting = [each for each in waiting if each in self.credited]
+                continue
             claims, expected = compared(factor)
             claims = np.where(observed[factor] > _FEW * counts.max(), observed[factor], claims)
-            rates = rates * fit_gamma_prior(claims, expected).relativities(claims, expected)[design.codes[factor]]
-            credited.add(factor)
+            self._rates *= fit_gamma_prior(claims, expected).relativities(claims, expected)[design.codes[factor]]
+            self._expected = {name: design.total(name, self._chances * self._rates) for name in design.codes}
+            self.credited.add(factor)
             waiting.remove(factor)
-        else:
-            waiting = [each for each in waiting if each in credited]
-    return rates
 
 
 def _chance(claims: Floats, expected: Floats) -> float:

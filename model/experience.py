@@ -198,13 +198,8 @@ class Experience:
 
     @cached_property
     def _by_year(self) -> dict[str, Sums]:
-        found = {}
-        for inside, codes in self.design.blocks:
-            shape, rows = (inside.cells, len(self.years)), codes.astype(np.int32)
-            pooled = [coo_array((each.data, (rows.take(each.row), each.col)), shape).toarray() for each in self.sums]
-            for factor in inside.codes:
-                found[factor] = _in_money(np.column_stack([inside.total(factor, y) for y in each.T]) for each in pooled)
-        return found
+        tables = [self.design.tables(each) for each in self.sums]
+        return {factor: _in_money(each[factor] for each in tables) for factor in self.design.codes}
 
     def as_observed(self, frequencies: Floats, weights: Floats) -> Floats:
         """Return the cells' frequencies without trend or development: scaled to the claims of the years with weight."""

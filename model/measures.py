@@ -13,7 +13,7 @@ from ..estimators.inputs import Floats
 from ..estimators.moments import ratio, total_by
 from ..estimators.projection import cape_cod, fit_trend
 from ..estimators.tariff import JudgementError, Rates, Rules, fit_frequency
-from ..estimators.year_term import year_term
+from ..estimators.year_term import may_leak, year_term
 from ..portfolio.errors import DataError, SettingsError
 from ..portfolio.settings import Portfolio
 from .adjustments import YearFactors
@@ -162,9 +162,11 @@ class _Fitter:
         others = severity.rates.relativities if severity else {}
         offsets = self._complement(weights, others)
         rules, term = rules_for(experience, self.portfolio, weights, others, offsets), np.ones(len(factors.years))
-        if self.portfolio.model.year_term:
+        shown, by_year = factors.weight / factors.counts, map(experience.by_year, design.codes)
+        tables = ((each.exposure * shown, each.claims * factors.weight) for each in by_year)
+        if self.portfolio.model.year_term and may_leak(tables, factors.weight.mean()):
             weighted = experience.loss_sums(experience.losses.claims * factors.weight.take(experience.losses.place))
-            term = year_term(design, sums.exposure, factors.weight / factors.counts, weighted, factors.weight)
+            term = year_term(design, sums.exposure, shown, weighted, factors.weight)
 
         def fit_to(exposure: coo_array, claims: coo_array) -> FittedMeasure:
             # Counts stay as they happened, since credibility rests on them. Exposure carries the adjustment.

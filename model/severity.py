@@ -13,7 +13,7 @@ from ..estimators.layers import Credit, credit_large_losses, lone_caps
 from ..estimators.moments import ratio, total_by
 from ..estimators.sizes import Observed, Sizes
 from ..estimators.tariff import Rules, fit_logs, fit_ratios
-from ..estimators.year_term import year_term
+from ..estimators.year_term import may_leak, year_term
 from ..portfolio.settings import Portfolio
 from .adjustments import YearFactors
 from .experience import Experience
@@ -68,7 +68,8 @@ class SizeFitter:
         """Fit the capped observations over their cells' `offsets`, and then credit the large losses."""
         model, design = self.portfolio.model, self.design
         term = self._year_term(sizes) if model.year_term else np.ones(self.years)
-        sizes = replace(sizes, offset=term.take(sizes.year) * (1 if offsets is None else offsets.take(sizes.cell)))
+        if offsets is not None or (term != 1).any():
+            sizes = replace(sizes, offset=term.take(sizes.year) * (1 if offsets is None else offsets.take(sizes.cell)))
         scales, quantile = np.ones(design.cells), model.large_loss_quantile or LARGE_LOSS_QUANTILE
         if not self.are_claims or model.large_loss_amount:
             caps = np.full(len(sizes.value), model.large_loss_amount if self.are_claims else np.inf, dtype=float)
@@ -119,4 +120,7 @@ class SizeFitter:
         noise = np.maximum(ratio(squares, totals * unit, otherwise=1), 1e-12)
         shape = self.design.cells, self.years
         volume, observed = (coo_array((each, (sizes.cell, year)), shape) for each in (weight, costs / unit))
+        tables = zip(self.design.tables(volume).values(), self.design.tables(observed).values(), strict=True)
+        if not may_leak(tables, np.average(noise, weights=totals)):
+            return np.ones(self.years)
         return year_term(self.design, volume, np.ones(self.years), observed, np.maximum(noise, noise.mean() / 2))

@@ -40,8 +40,10 @@ def record_monitoring(store: Store) -> None:
     new_pairs = f"({PAIRS}) anti join history.monitoring using (previous_run_id, run_id)"
     for old, new, year in store.rows(f"from {new_pairs} where {_CAN_BE_MONITORED} order by year"):
         earlier = [each.field for each in read_tariff(store, old).features]
-        _, facts = facts_of_run(store, choose_edition(store, run=new).portfolio, new, year, earlier)
-        insert_results(store, "history.monitoring", new, year, _compare(store, old, new, facts.of_last_year()))
+        portfolio = choose_edition(store, run=new).portfolio
+        one_year = portfolio.model_copy(update={"model": portfolio.model.model_copy(update={"window": 1})})
+        _, facts = facts_of_run(store, one_year, new, year, earlier)
+        insert_results(store, "history.monitoring", new, year, _compare(store, old, new, facts))
 
 
 def _compare(store: Store, old_run: int, new_run: int, facts: Facts) -> pd.DataFrame:

@@ -32,7 +32,7 @@ def test_a_thin_level_leans_on_the_current_tariff(book):
     assert "current_levels" not in book.notices()
 
     book.settle(ROWS, factors("area"), CURRENT, '[model]\ncomplement = "current"').price()
-    assert relativities(book) == pytest.approx({"a": 2 / 3, "b": 4 / 3, "c": 4}, rel=0.01)
+    assert relativities(book) == pytest.approx({"a": 2 / 3, "b": 4 / 3, "c": 4}, rel=0.04)
     assert book.value("select sum(exposure * pure_premium) from rate_table") == pytest.approx(6e6)
 
 

@@ -10,7 +10,8 @@ from ratewright.flows import backfill
 from ratewright.portfolio.errors import SettingsError
 from ratewright.rating import quote
 
-ROWS = '[exposure]\nfiles = ["rows.csv"]\nyear = "year"\nexposure = "e"\nclaim_count = "n"\nclaim_amount = "cost"\npremium = "p"'
+ROWS = '[exposure]\nfiles = ["rows.csv"]\nyear = "year"\nexposure = "e"\nclaim_count = "n"\nclaim_amount = "cost"\n'
+ROWS += 'premium = "p"'
 WERNER_AND_MODLIN = {"2010-07-01": 0.05, "2011-01-01": 0.1, "2012-04-01": -0.01}
 
 

@@ -109,7 +109,8 @@ def test_a_level_that_grows_under_inflation_is_no_dearer(book, severity, frequen
         ("rate_changes = { date = 2021-02-30, change = 0.1 }", "date is 2021-02-30, which is no day"),
         ('rate_changes = { date = "2021-13-01", change = 0.1 }', 'tariff.rate_changes.date is "2021-13-01"'),
         (
-            "[[tariff.rate_changes]]\ndate = 2021-01-01\nchange = 0.1\n[[tariff.rate_changes]]\ndate = 2021-06-01\nchange = -1",
+            "[[tariff.rate_changes]]\ndate = 2021-01-01\nchange = 0.1\n"
+            "[[tariff.rate_changes]]\ndate = 2021-06-01\nchange = -1",
             "line 15: tariff.rate_changes.change is -1, a change of -100%",
         ),
         ("rate_changes = { date = 2021-01-01, change = 15 }", "write 0.15"),
