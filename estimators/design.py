@@ -31,7 +31,7 @@ class Design:
 
     def tables(self, sums: coo_array) -> dict[str, Floats]:
         """Return each factor's table, with a row per level, of a matrix that has a row per cell."""
-        found = {}
+        found: dict[str, Floats] = {}
         for inside, codes in self.blocks:
             rows = codes.astype(np.int32).take(sums.row)
             pooled = coo_array((sums.data, (rows, sums.col)), (inside.cells, sums.shape[1])).toarray()

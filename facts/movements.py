@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from datetime import timedelta
+from math import isclose
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from .exposure import is_split
 from .valuations import months_of_files
 from .window import Window
 
+_ALIKE = 0.03
 _MONTH = "(12 * year({0}) + month({0}) - 1)"
 
 
@@ -54,9 +56,17 @@ def fetch_movements(store: Store, window: Window) -> Movements | None:
 
     until = window.cutoffs.earn_until or book.rows.known_until or window.cutoffs.stated_until
     last_accident = min(month_of(until - timedelta(days=1)) if until else last, 12 * window.year - 1)
+    if is_grossed_up := is_dated and last_accident % 12 < 11 and _is_a_whole_year(window, last_accident // 12):
+        last_accident += 11 - last_accident % 12
     year, accident, known_in, claims, cost = found.values()
-    is_continuous = bool(book.valued and not book.valued.are_snapshots)
-    return Movements(year, accident, known_in, claims, cost, np.unique(months), last_accident, is_dated, is_continuous)
+    kind = is_dated, bool(book.valued and not book.valued.are_snapshots), is_grossed_up
+    return Movements(year, accident, known_in, claims, cost, np.unique(months), last_accident, *kind)
+
+
+def _is_a_whole_year(window: Window, year: int) -> bool:
+    """Return whether a year's undated rows have as much exposure each as those of the year before."""
+    each = {own: exposure / rows for own, is_earned, rows, exposure in window.exposure_totals if is_earned and rows}
+    return not window.book.shape.periods and isclose(each.get(year, 0), each.get(year - 1, -1), rel_tol=_ALIKE)
 
 
 def _is_partly_earned(window: Window) -> bool:

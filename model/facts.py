@@ -99,6 +99,8 @@ class Movements(NamedTuple):
     is_dated: bool = False
     is_continuous: bool = False
     """Whether claims move on any day, as payments do."""
+    is_grossed_up: bool = False
+    """Whether the last year's exposure is for accidents that have yet to happen, too."""
 
 
 class Dates(NamedTuple):

@@ -93,7 +93,14 @@ def _on_links(evidence: Evidence, fit: TariffFit, development: Development) -> N
     if ages := sorted({link.age for link in used if np.isnan(link.claims + link.cost)}):
         message = f"No earlier year had anything reported at {listing(ages)} months, so that link ratio is taken as 1."
         evidence.notice("undefined_link", f"{message} Rates may be too low. State development in [tariff].")
-    last = next(iter(development.triangles.values())).links[-1]
+    whole = next(iter(development.triangles.values()))
+    if whole.movements.is_grossed_up:
+        evidence.notice(
+            "part_year",
+            f"The claims stop before the end of {whole.movements.last_accident // 12}, but its rows have a whole year's"
+            " exposure. So it is developed to a whole year's claims. Give start and end in [exposure] to earn it.",
+        )
+    last = whole.links[-1]
     if settings.tail is None and last.cost > _STILL_DEVELOPING:
         evidence.notice(
             "no_tail",

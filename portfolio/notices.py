@@ -21,16 +21,16 @@ _CODES = {
         dispersion dominant_claim draft duplicate_file empty_file encoding excluded_years filtered_file fitted_trend
         floored_rate fractional_counts fully_earned hindsight immature_year irregular_valuations large_exposure
         limit_approximate limit_skipped limit_unbalanced limited_rates missing_premium monitoring moved_file no_claims
-        no_tail not_converged on_level_approximate open_bounds outside_cover overlapping_periods partial_tariff
-        premium_drift rejected_rows retired_column retired_load selected_change similar_claims stale_experience
-        stray_claims thin_levels to_settle trend_immature trend_shock undefined_link unmatched_claims unmatched_lookup
-        unnamed_file unseen_level unused_setting yearly_premium
+        no_tail not_converged on_level_approximate open_bounds outside_cover overlapping_periods part_year
+        partial_tariff premium_drift rejected_rows retired_column retired_load selected_change similar_claims
+        stale_experience stray_claims thin_levels to_settle trend_immature trend_shock undefined_link unmatched_claims
+        unmatched_lookup unnamed_file unseen_level unused_setting yearly_premium
         """,
     "routine": """
         above_header after_valuation anova_few_levels anova_no_difference anova_skipped anova_thin_levels
         bonus_malus_flat bonus_malus_skipped buhlmann_straub_no_difference buhlmann_straub_skipped empty_lines events
-        factor_not_fitted hierarchy_missing_level hierarchy_skipped large_losses later_rate_changes
-        merged_levels new_policies nil_claims no_effect normal_normal_skipped not_data open_ends outside_window
+        factor_not_fitted hierarchy_missing_level hierarchy_skipped large_losses later_rate_changes merged_levels
+        new_policies nil_claims no_effect normal_normal_skipped not_data open_ends outside_window
         poisson_gamma_no_difference replaced_claims replaced_exposure revalued_claims sheet split_table total_rows
         updates_skipped valued_later
         """,

@@ -42,6 +42,8 @@ def _development(published: Published) -> Iterator[Exhibit]:
     is_used = "chain_ladder" in published.edition.portfolio.tariff.developments
     for months, rows in triangles.groupby("accident_months", sort=False):
         is_whole = months == triangles["accident_months"].max()
+        if not (is_whole or is_used):
+            continue
         scope = "whole years" if is_whole else f"each year's first {months} months of accidents"
         links = published.table("link_ratios", accident_months=months)
         wide = rows.pivot(index="experience_year", columns="age", values=measure)

@@ -33,15 +33,15 @@ def indication(published: Published) -> Part:
         return Part("Indication", "There is none: it needs claims' costs, and premium in [exposure] or [current].")
     steps = rows.iloc[0].dropna()
     idle = [name for name in _ADDED if not steps[name]]
-    idle += ["credibility", "weighted_change"] * ("net_trend" not in steps)
+    is_net = "indicated_change" not in steps
+    idle += ["indicated_premium"] * is_net + ["credibility", "weighted_change"] * ("net_trend" not in steps)
     shown = [name for name in _STEPS if name in steps and name not in idle]
     lines = [[_STEPS[name][0], written(steps[name], _STEPS[name][1])] for name in shown]
     table, reading = Table(["Step", "Total"], lines, [False, True], 0), "Totals are over the years, as weighted."
     exhibits = [Exhibit("From experience to a rate change", reading, table)]
-    if len(bands := published.table("impact")):
+    if len(bands := published.table("impact")) and (not is_net or "selected_change" in steps):
         exhibits.append(_impact(bands, steps))
     introduction = "The premium that the experience's own policies need, against what they would pay at today's rates."
-    is_net = "indicated_change" not in steps
     return Part("Indication", introduction + " With no expenses or loading, this is a loss ratio." * is_net, exhibits)
 
 

@@ -117,6 +117,17 @@ def test_valuations_that_are_not_a_year_apart_still_find_the_truth(book, cuts):
     )
 
 
+@pytest.mark.parametrize("last", [1, 243 / 365])
+def test_undated_exposure_of_a_part_year_may_be_whole_or_earned(book, last):
+    policies = written("2021-01-01", "2023-01-01", on=["01-01"], each=1000)
+    book.write("policies.csv", policies.assign(exposure=np.where(policies["year"] == 2023, last, 1)))
+    claims = accidents(policies)
+    extracts(book, claims.assign(year=claims["day"].dt.year), [f"{year}-08-31" for year in (2021, 2022, 2023)])
+    book.standard(CHAIN_LADDER, claims='id = "id"\ndate = "day"').price()
+    assert pure_premium(book) == pytest.approx(300, rel=0.005)
+    assert ("part_year" in book.notices()) == (last == 1)
+
+
 def test_a_year_with_nothing_reported_yet_is_a_zero(book):
     """From 12 months, 100 + 0 grows to 200 + 200."""
     book.write("policies.csv", "policy,year,exposure\n" + "".join(f"P,{year},1\n" for year in (2021, 2022, 2023)))
