@@ -32,19 +32,20 @@ class Credit(NamedTuple):
 
 
 def lone_caps(design: Design, sizes: Sizes, scales: Floats, caps: Floats) -> Floats:
-    """Return the caps, lowered for a huge claim that is the only large one in a thin level."""
+    """Return a cap for each huge claim that is the only one above the `caps` in a level, and infinity for the rest."""
     is_large = sizes.above(caps)
     cell, thinnest = sizes.cell[is_large], np.full(np.count_nonzero(is_large), np.inf)
     for factor, codes in design.codes.items():
         if (is_lone := np.bincount(codes[cell])[codes[cell]] == 1).any():
             claims = total_by(codes.take(sizes.cell), sizes.weight, design.sizes[factor])
             thinnest[is_lone] = np.minimum(thinnest, claims[codes[cell]])[is_lone]
+    lowered = np.full(len(caps), np.inf)
     if np.isinf(thinnest).all() or not sizes.value[~is_large].any():
-        return caps
-    expected, lowered = sizes.expected(scales), caps.copy()
+        return lowered
+    expected = sizes.expected(scales)
     usual = expected[is_large] * np.average((sizes.value / expected)[~is_large], weights=sizes.weight[~is_large])
     most = usual * (1 + _MOST_LIFT * thinnest / sizes.weight[is_large])
-    lowered[is_large] = np.minimum(caps[is_large], np.where(sizes.value[is_large] > _HUGE * usual, most, np.inf))
+    lowered[is_large] = np.where(sizes.value[is_large] > _HUGE * usual, most, np.inf)
     return lowered
 
 

@@ -5,7 +5,7 @@ from functools import partial
 from ..portfolio.columns import folded
 from ..portfolio.errors import DataError, SettingsError
 from ..portfolio.extracts import CurrentRates, FileFormat
-from ..portfolio.levels import level_key, level_of
+from ..portfolio.levels import level_key, level_of, places_of
 from ..portfolio.notices import Notice
 from ..portfolio.reading import Reading
 from ..portfolio.settings import Portfolio
@@ -18,6 +18,7 @@ from .table import Table
 from .validation import describe_reject, validate
 
 _COLUMNS = {"factors": ["factor", "level"], "bands": ["relativity"]}
+_PERCENTAGES = 10
 _ROWS = "scratch.current_rates"
 Row = tuple[str, str, str, float | None]
 """A row's place in its file, and its factor, level and relativity."""
@@ -62,7 +63,9 @@ def _as_rates(rows: list[Row], portfolio: Portfolio) -> CurrentRates:
         if figure is None or not figure > 0:
             raise DataError(f'{place}: "relativity" is {"empty" if figure is None else f"{figure:g}"}, not above 0.')
         fold = factor not in portfolio.factors or portfolio.factors[factor].fold
-        key = ("", "") if is_base else (factor, level_key(level, fold))
+        is_banded = factor in portfolio.factors and portfolio.factors[factor].bands
+        start = places_of([level]).get(level) if is_banded else None
+        key = ("", "") if is_base else (factor, str(start or level_key(level, fold)))
         if (first := places.setdefault(key, place)) != place:
             what = "the base premium" if is_base else f"level {quoted(level_of(level))} of {quoted(factor)}"
             raise SettingsError(f"{place}: [current] has {what} twice, here and in {first}. Keep one.")
@@ -74,4 +77,9 @@ def _as_rates(rows: list[Row], portfolio: Portfolio) -> CurrentRates:
         raise SettingsError(
             'The files of [current] have no row whose factor is "base". Add one, with the base premium.'
         )
+    for factor, own in relativities.items():
+        if (least := min(own.values())) >= _PERCENTAGES and len(own) > 1:
+            place = next(place for (owner, _), place in places.items() if owner == factor)
+            message = f"every relativity of {quoted(factor)} in [current] is {least:g} or more"
+            raise DataError(f"{place}: {message}. For {least:g}%, write {least / 100:g}.")
     return CurrentRates(base=base, relativities=relativities)

@@ -77,7 +77,7 @@ class Book:
         last, until = self.calendar.last_month(), self.rows.known_until
         if not self.valued:
             return last
-        if self.valued.are_snapshots:
+        if self.valued.snapshots:
             return self.valued.last_month
         return month_of(until - timedelta(days=1)) if until else max(self.valued.last_month, last or 0)
 
@@ -86,7 +86,7 @@ class Book:
         """The last day whose accidents the extracts can hold, where a stated date or dated claims tell it."""
         stated, until = self.portfolio.valuation_date, self.rows.known_until
         if until and self.valued:
-            return max(self.valued.rows) if self.valued.are_snapshots else until - timedelta(days=1)
+            return self.valued.snapshots[-1] if self.valued.snapshots else until - timedelta(days=1)
         last = self.calendar.last_month() if self.shape.dated_claims else None
         return stated or (month_end(last) if last else None)
 

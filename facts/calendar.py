@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 from ..portfolio.months import month_of
 
-_FEW, _FEW_OF_A_YEAR, _MOST_OF_A_YEAR = 5, 0.01, 0.05
-"""Strays are at most five claims, or 1% of a year's, and never more than 5% of a year's."""
+_FEW, _FEW_OF_A_YEAR, _MOST_OF_A_YEAR = 10, 0.01, 0.05
+"""Strays are at most ten claims, or 1% of a year's, and never more than 5% of a year's."""
 _CHANCE = 0.01
-_LEAST_MONTHS = 4
+_LEAST_MONTHS, _QUIET = 4, 3
 
 
 class ClaimDay(NamedTuple):
@@ -60,9 +60,15 @@ def last_month(claims: Mapping[int, float]) -> int:
     for place in range(len(months) - 1, _LEAST_MONTHS - 1, -1):
         month, later = months[place - 1], later + counts[months[place]]
         year = range(max(month - 11, months[0]), month + 1)
-        if _are_few(later, sum(counts[each] for each in year)) and _are_strays(counts, later, year, months[place:]):
+        usual = sum(counts[each] for each in year)
+        is_new_year = months[place:] == [found] and not found % 12 and found - month <= _LEAST_MONTHS
+        if is_new_year and later <= max(1, min(2, _MOST_OF_A_YEAR * usual)) and usual >= _FEW:
+            found = month  # Even in a small book, a claim or two in January do not make a year.
+        elif _are_few(later, usual) and _are_strays(counts, later, year, months[place:]):
             found = month
-    return found
+    left, recent = 11 - found % 12, sum(counts[each] for each in range(found - 11, found + 1))
+    has_ended = found // 12 < months[-1] // 12 and recent / 12 * left < _QUIET
+    return found + left * has_ended  # A small book's last months may have had no claim by chance.
 
 
 def last_year(claims: Mapping[int, float]) -> int:
@@ -85,11 +91,9 @@ def _are_strays(counts: Mapping[int, float], claims: float, year: range, months:
     last = year[-1]
     if months[0] == last + 1 and months[0] % 12 and counts[months[0]] > counts[last] / 10:
         return False  # An extract's last month is thin, since its claims have had no time to be reported.
-    if months[-1] == last + 1 and not months[-1] % 12 and claims <= 2:
-        return True  # Even in a small book, a claim or two in January do not make a year.
     expected = sum(counts[each] for each in year) / len(year) * (months[-1] - last)
     if len(year) == 12:  # The months may be a quiet season.
         expected = min(expected, sum(counts[year[ahead % 12]] for ahead in range(min(months[-1] - last, 120))))
-    if claims > expected / 5:
+    if claims > expected / (5 if months[0] % 12 else 3):
         return False
     return expected > 50 or exp(-expected) * sum(expected**n / factorial(n) for n in range(int(claims) + 1)) < _CHANCE

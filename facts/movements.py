@@ -1,24 +1,26 @@
 """How the claims came to be known, month by month. Every triangle is made from this."""
 
 from dataclasses import replace
-from datetime import timedelta
+from datetime import date, timedelta
 from math import isclose
 
 import numpy as np
 
 from ..model.facts import Movements
 from ..portfolio.errors import DataError
-from ..portfolio.months import month_of
+from ..portfolio.months import month_end, month_of
 from ..portfolio.reading import ExtractName
 from ..sql import Sql, list_of, statement
 from ..warehouse.store import Store
+from .book import Book
 from .claim_ids import claim_risks
 from .exposure import is_split
 from .valuations import months_of_files
 from .window import Window
 
 _ALIKE = 0.03
-_MONTH = "(12 * year({0}) + month({0}) - 1)"
+_LEAST_TO_OPEN = 10
+"""Where so many claims are paid in their own year, a year before it with none is one that the ledger lacks."""
 
 
 def fetch_movements(store: Store, window: Window) -> Movements | None:
@@ -36,31 +38,38 @@ def fetch_movements(store: Store, window: Window) -> Movements | None:
             " in development = [1.25, 1.05]."
         )
 
+    until = window.cutoffs.earn_until or book.rows.known_until or window.cutoffs.stated_until
+    cut = until and until - timedelta(days=1)
     if book.valued:
-        last = book.known_month or 0
-        snapshots = sorted({min(month_of(day), last) for day in book.valued.rows})
-        months = snapshots if book.valued.are_snapshots else []
-        known = f"least(coalesce({_MONTH.format('valued')}, {_MONTH.format('claim_until')}, 12 * year + 11), {last})"
+        last, months = book.known_month or 0, [month_of(day) for day in book.valued.snapshots]
+        valued, occurred = _month_sql("valued", None if months else cut), _month_sql("claim_until", cut)
+        known = f"least(coalesce({valued}, {occurred}, 12 * year + 11), {last})"
     else:
         months = months_of_files(store, book.loaded_rows, loads)
         last, known = months[-1], f"{list_of('integer', months)}[position + 1]"
-    reports, accidents = _reports(store, window, source, known, months)
-    rules = {"are_payments": bool(portfolio.claims and portfolio.claims.rows == "payments")}
-    query = statement(
-        "transforms/claim_movements", reports=reports, accidents=accidents, has_terms=portfolio.has_terms, **rules
-    )
-    found = store.arrays(f"from {store.cache.keep_if_large('movements', query, book.loads)}")
-    if not months:  # Payments are known from the start, and valuations from the first of them.
-        first = 12 * found["year"].min(initial=last // 12) if rules["are_payments"] else snapshots[0]
-        months = list(range(first, last + 1))
+    reports, risks = _reports(store, book, source, known, months)
+    are_payments = bool(portfolio.claims and portfolio.claims.rows == "payments")
+    rules = {"are_payments": are_payments, "has_terms": portfolio.has_terms}
+    query = statement("transforms/claim_movements", reports=reports, accidents=_accidents(book, risks, cut), **rules)
+    kept = store.cache.keep_if_large("movements", query, book.loads)
+    year, accident, known_in, claims, cost, reported_on = store.arrays(f"from {kept}").values()
 
-    until = window.cutoffs.earn_until or book.rows.known_until or window.cutoffs.stated_until
-    last_accident = min(month_of(until - timedelta(days=1)) if until else last, 12 * window.year - 1)
+    if is_continuous := not months:
+        first = int(known_in.min(initial=last))
+        if are_payments and claims[(year == first // 12) & (known_in // 12 == year)].sum() < _LEAST_TO_OPEN:
+            first = min(first, 12 * int(year.min(initial=last)))  # Earlier years had nothing paid, and are no gap.
+        months = list(range(first, last + 1))
+    last_accident = min(month_of(cut) if cut else last, 12 * window.year - 1)
     if is_grossed_up := is_dated and last_accident % 12 < 11 and _is_a_whole_year(window, last_accident // 12):
         last_accident += 11 - last_accident % 12
-    year, accident, known_in, claims, cost = found.values()
-    kind = is_dated, bool(book.valued and not book.valued.are_snapshots), is_grossed_up
+    kind = is_dated, is_continuous, is_grossed_up, reported_on
     return Movements(year, accident, known_in, claims, cost, np.unique(months), last_accident, *kind)
+
+
+def _month_sql(day: str, cut: date | None) -> str:
+    """Return SQL for a day's month. Where the book is cut within a month, that month ends on the same day each year."""
+    is_past = f" + (month({day}) = {cut.month} and day({day}) > {cut.day})::integer" if cut else ""
+    return f"(12 * year({day}) + month({day}) - 1{is_past * bool(cut and cut != month_end(month_of(cut)))})"
 
 
 def _is_a_whole_year(window: Window, year: int) -> bool:
@@ -78,9 +87,9 @@ def _is_partly_earned(window: Window) -> bool:
     return any(not is_earned and year in window.priced_exposure for year, is_earned, *_ in window.exposure_totals)
 
 
-def _reports(store: Store, window: Window, source: ExtractName, known: str, months: list[int]) -> tuple[Sql, Sql]:
-    """Return the rows with the months in which each stands, and each risk's year, month of accident and terms."""
-    book, section, loads = window.book, window.book.portfolio.claims, window.book.loads_of(source)
+def _reports(store: Store, book: Book, source: ExtractName, known: str, months: list[int]) -> tuple[Sql, Sql]:
+    """Return the rows with the months in which each stands, and the same rows as they were loaded, with their risk."""
+    section, loads = book.portfolio.claims, book.loads_of(source)
     # Valued rows say themselves when they were known, so a later file's copy of one adds nothing.
     has_history = bool(section and section.id and section.rows != "payments")
     rows = replace(book.loaded_rows, replaced=book.rows.replaced if book.valued and not has_history else {})
@@ -97,19 +106,23 @@ def _reports(store: Store, window: Window, source: ExtractName, known: str, mont
         by_load = f"map({list_of('integer', [load.load_id for load in loads])}, {list_of('integer', months)})"
         replaced, later = f"{by_load}[later_load_id]", f" left join {book.replacements[source]} using (load_id, line)"
     columns = f"{claim} as claim, risk, {known} as known, {replaced} as replaced, claims, amount"
-    reports = Sql(f"(select {columns} from {risks}{later} where claims <> 0 or amount <> 0)")
-    if not section:
+    return Sql(f"(select {columns} from {risks}{later} where claims <> 0 or amount <> 0)"), risks
+
+
+def _accidents(book: Book, risks: Sql, cut: date | None) -> Sql:
+    """Return each risk's year, month of accident and terms. An event's claims would say nothing of other years'."""
+    if not (section := book.portfolio.claims):
         terms = "null::decimal as deductible, null::decimal as claim_limit"
-        return reports, Sql(f"(select distinct risk, year, 12 * year as accident, {terms} from {risks})")
+        return Sql(f"(select distinct risk, year, 12 * year as accident, {terms} from {risks})")
 
     # Years from before the exposure are not priced, and still show how claims develop. Their payments may not all be
     # there, and their terms are not known.
     first = min((span.first_year or 0 for own in book.exposure for span in own.spans), default=0)
     is_older = "false" if section.rows == "payments" or book.portfolio.has_terms else f"claim_year < {first}"
     year = "coalesce(losses.year, claim_year)"
-    accident = _MONTH.format("losses.claim_date") if section.date else f"12 * {year}"
-    return reports, Sql(
+    accident = _month_sql("losses.claim_date", cut) if section.date else f"12 * {year}"
+    return Sql(
         f"(select risk, min({year}) as year, min({accident})::integer as accident, min(deductible) as deductible,"
         f" min(claim_limit) as claim_limit from {risks} join {book.all_losses} as losses using (load_id, line)"
-        f" where is_matched or {is_older} group by risk)"
+        f" where (is_matched or {is_older}) and not losses.is_event group by risk)"
     )

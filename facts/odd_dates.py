@@ -23,6 +23,9 @@ def on_dates(window: Window, stages: Stages) -> Iterator[Notice]:
             f"Claims are as they stood on {until - timedelta(days=1)}. Left out as valued later:"
             f" {counted(stages['claims', 'valued_later'].rows, 'row')}. hindsight = true in [model] reads them.",
         )
+    if book.valued and book.valued.unvalued:
+        message = f"There is no valued date on {counted(book.valued.unvalued, 'row')} of the claims."
+        yield Notice("unvalued_rows", f"{message} Each is taken as known from its accident, which lessens development.")
     if window.has_hindsight:
         message = f"No claim was valued in time for the tariff for {window.year}, so it reads later valuations."
         yield Notice("hindsight", f"{message} It knows more than could be known then.")

@@ -35,7 +35,7 @@ class Window:
     """The first year that has experience."""
     last_year: int = 0
     latest_year: int = 0
-    """The last year with claims, in the whole book."""
+    """The book's latest year, whose claims are the youngest. They may be none, if its exposure is priced."""
     has_hindsight: bool = False
     """Whether it reads claims that are valued later, for want of any that were valued in time."""
     is_default: bool = False
@@ -94,7 +94,7 @@ def open_window(
             f"The scheduled run for {year} found no experience for {tariff_year - 1}: the extracts end in {read[-1]}."
             f" Nothing was published.\nAdd the new extracts, and run `ratewright reprice --year {year}`."
         )
-    latest = book.calendar.latest_year(book.portfolio.valuation_date) or years[-1]
+    latest = max([_latest_year(book, tariff_year) or years[-1], *(each for each in exposed if each < tariff_year)])
     window = replace(_window(store, book, allowed, tariff_year), has_hindsight=has_hindsight, is_default=year is None)
     return replace(window, first_year=read[0], last_year=read[-1], latest_year=latest)
 
@@ -102,6 +102,13 @@ def open_window(
 def staged_losses(losses: Sql, years: range, cutoffs: Cutoffs) -> Sql:
     days = {"stated_until": cutoffs.stated_until, "count_until": cutoffs.count_until, "earn_until": cutoffs.earn_until}
     return statement("transforms/staged_claims", losses=losses, first_year=years.start, tariff_year=years.stop, **days)
+
+
+def _latest_year(book: Book, tariff_year: int) -> int | None:
+    """Return the last year with claims. One that is not priced, and has run for two months at most, does not count."""
+    by = book.portfolio.valuation_date
+    year, month = divmod(book.calendar.last_month(by) or 0, 12)
+    return book.calendar.latest_year(date(year - 1, 12, 31) if year >= max(tariff_year, 2) and month < 2 else by)
 
 
 def _known_until(book: Book, year: int | None) -> date | None:

@@ -30,7 +30,7 @@ def estimate(facts: Facts, portfolio: Portfolio, earlier: Tariff | None) -> list
     fit = estimates.fit_tariff(facts, portfolio, earlier)
     bonus_malus = aside(partial(estimates.rate_bonus_malus, fit), is_lazy=is_lazy)
     tables = estimates.lay_out_rates(fit), estimates.indicate(fit, facts.rows_without_premium)
-    return [estimates.describe_fit(fit, facts.movements), fit.selection.evidence, *tables, *one_way(), bonus_malus()]
+    return [estimates.describe_fit(fit, facts), fit.selection.evidence, *tables, *one_way(), bonus_malus()]
 
 
 def _estimate_one_way(experience: Experience, portfolio: Portfolio) -> list[Evidence]:

@@ -128,7 +128,10 @@ def future_accident_date(effective: date, dates: Dates | None) -> float:
         year = effective.year + ((day.month, day.day) < (effective.month, effective.day))
         return in_years(date(year, day.month, 1).toordinal() + day.day - 1)
 
-    return float(np.average(np.array(list(map(renewal, dates.written))) + dates.lag, weights=dates.exposure))
+    starts = np.array(list(map(renewal, dates.written)))
+    if dates.are_cut_at_new_year:  # The rows that start later in the year are yearly policies' first parts.
+        return float(np.average(starts, weights=(starts % 1 > 0) * dates.exposure / dates.lag)) + 0.5
+    return float(np.average(starts + dates.lag, weights=dates.exposure))
 
 
 def _by_age(stated: list[float], ages: Floats) -> Floats:

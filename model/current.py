@@ -1,7 +1,9 @@
 """The tariff that is charged today, in terms of the experience's own levels."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import pairwise
 from math import inf
 from typing import Self
 
@@ -73,7 +75,7 @@ class CurrentTariff:
                 message = "[current] lacks some levels, which have 1 in its place"
                 evidence.notice("current_levels", message, f"{name} ({ours})")
             if theirs := listing(map(quoted, self.unmatched[name]), 12):
-                message = "[current] has levels that the experience lacks, and that the new tariff rates as average"
+                message = "[current] has levels that match none of the experience's, and are not used"
                 evidence.notice("current_levels", message, f"{name} ({theirs})")
         for name in self.other_factors:
             message = "[current] rates factors that the portfolio does not, so it is compared on the others alone"
@@ -81,14 +83,23 @@ class CurrentTariff:
 
 
 def _matches(feature: Feature, stated: list[str]) -> dict[str, str]:
-    """Return the stated level for each of the feature's. A band may be written in any way that gives its lower edge."""
+    """Return the stated level for each of the feature's. A band takes the stated one that holds all of it."""
     keys = {level_key(level, feature.fold): level for level in stated}
     found = {ours: keys[key] for ours in feature.levels if (key := level_key(ours, feature.fold)) in keys}
     if feature.bands:
         starts = {level: start for level, (start, _) in places_of(stated).items()}
         if len(below := [level for level, start in starts.items() if start < feature.bands[0]]) == 1:
             starts[below[0]] = -inf
-        for band, edge in zip(feature.band_levels, (-inf, *feature.bands), strict=False):
-            if len(alike := [level for level, start in starts.items() if start == edge]) == 1:
-                found.setdefault(band, alike[0])
+        edges = pairwise((-inf, *feature.bands, inf))
+        for band, (low, high) in zip(feature.band_levels, edges, strict=False):
+            begun = [level for level, start in starts.items() if start < high]
+            level = max(begun, key=starts.__getitem__, default=None)
+            if level and starts[level] <= low and (high == inf or _end_of(level) >= high - 1):
+                found.setdefault(band, level)
     return found
+
+
+def _end_of(band: str) -> float:
+    """Return where a band's label says that it ends. With one number alone, it runs to the next band."""
+    rest = re.split(r"(?<=[0-9kmf]) ?(?:-|–|to|,\s|;)", band, maxsplit=1)[1:]
+    return max((end for end, _ in places_of([each.strip(" )]") for each in rest]).values()), default=inf)

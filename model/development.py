@@ -17,17 +17,19 @@ from ..estimators.projection import link_ratio
 from ..portfolio.errors import DataError
 from .facts import Movements
 
+_NEEDS = "The chain ladder needs successive valuations a year apart"
+_STATE = "State the factors, as in development = [1.25, 1.05]."
+_NO_VALUATIONS = (
+    f"{_NEEDS}, and no later file or row restates or adds to an earlier year's claims.\n{_STATE} Or give valued in"
+    " [claims], or keep each year's claims extract as a file of its own, with id."
+)
+_RESTATED = 0.9
 _LEAST_TO_SHIFT = 100
 """With fewer claims, the years' own figures between two valuations are a better guide than other months' claims."""
 
 
 class NoTriangleError(DataError):
-    def __init__(self) -> None:
-        super().__init__(
-            "The chain ladder needs successive valuations a year apart, and no later file or row restates or adds to an"
-            " earlier year's claims.\nGive valued in [claims]. Or keep each year's claims extract as a file of its own,"
-            " with id. Or state the factors, as in development = [1.25, 1.05]."
-        )
+    """The claims were not valued twice, a year apart."""
 
 
 class Link(NamedTuple):
@@ -50,7 +52,7 @@ class Triangle:
 
     @cached_property
     def values(self) -> Floats:
-        """The claims and cost so far, by year and valuation."""
+        """The claims and cost so far, by year and valuation. A gap is NaN."""
         moves, shape = self.movements, (len(self.years), len(self.movements.months), 2)
         own = (moves.accident - 12 * moves.year < self.accident_months) & (moves.year < self.years.stop)
         steps, places = (
@@ -58,7 +60,20 @@ class Triangle:
             (moves.year[own] - self.years.start, moves.months.searchsorted(moves.known[own])),
         )
         np.add.at(steps, places, np.column_stack([moves.claims, moves.cost])[own])
-        return steps.cumsum(axis=1).round(6)
+        return np.where(self._gaps[:, :, None], np.nan, steps.cumsum(axis=1).round(6))
+
+    @cached_property
+    def _gaps(self) -> np.ndarray:
+        """Whether a valuation says nothing of a year whose claims a later one lists again."""
+        moves, (claims, reports) = self.movements, np.zeros((2, len(self.years), len(self.movements.months)))
+        if moves.reports is None or moves.is_continuous:
+            return reports > 0
+        own = moves.year < self.years.stop
+        places = moves.year[own] - self.years.start, moves.months.searchsorted(moves.known[own])
+        np.add.at(claims, places, moves.claims[own])
+        np.add.at(reports, places, moves.reports[own])
+        standing, later = claims.cumsum(axis=1), np.maximum.accumulate(reports[:, ::-1], axis=1)[:, ::-1]
+        return np.asarray((reports == 0) & (standing > 0) & (later >= _RESTATED * standing))
 
     def age_of(self, year: int) -> int:
         """Return a year's age at the last valuation. One that has not begun by then is as young as any can be."""
@@ -84,7 +99,7 @@ class Triangle:
         ages = months[place] - 12 * (year + self.years.start) + 1
         rows = pd.DataFrame({"experience_year": year + self.years.start, "age": ages, "claims": claims, "cost": cost})
         is_shown = ((months[-1] - months[place]) % 12 == 0) | (not self.movements.is_continuous)
-        return rows.iloc[np.flatnonzero(is_shown & (ages > 0))]
+        return rows.iloc[np.flatnonzero(is_shown & (ages > 0) & np.isfinite(cost))]
 
     def _link(self, age: int) -> Link:
         pairs, basis = list(self._of_years(age)), "years"
@@ -98,16 +113,16 @@ class Triangle:
 
     def _of_years(self, age: int) -> Iterator[tuple[Floats, Floats]]:
         """Give the figures of each year that was valued at this age and a year later. Any other has a gap."""
-        places = {int(month): place for place, month in enumerate(self.movements.months)}
         for values, year in zip(self.values, self.years, strict=True):
+            places = {int(month): at for at, month in enumerate(self.movements.months) if np.isfinite(values[at, 0])}
             if (month := 12 * year + age - 1) in places and month + 12 in places:
                 yield values[places[month]], values[places[month + 12]]
 
     def _shifted(self, age: int) -> Iterator[tuple[Floats, Floats]]:
         """Give the same for twelve months that do not start in January, but had this age when they were valued."""
         moves = self.movements
-        figures = np.column_stack([moves.claims, moves.cost])
-        for month in np.intersect1d(moves.months, moves.months - 12):
+        figures, whole = np.column_stack([moves.claims, moves.cost]), moves.months[~self._gaps.any(axis=0)]
+        for month in np.intersect1d(whole, whole - 12):
             first, end = month - age + 1, month - age + 1 + self.accident_months
             if first >= 12 * self.years.start and end <= 12 * self.years.stop:
                 own = (moves.accident >= first) & (moves.accident < end)
@@ -116,8 +131,8 @@ class Triangle:
     def _interpolated(self, age: int) -> Iterator[tuple[Floats, Floats]]:
         """Give each year's figures on straight lines between its valuations. A year starts from nothing."""
         for values, year in zip(self.values, self.years, strict=True):
-            months, is_begun = self.movements.months, self.movements.months >= 12 * year
-            months, values = months[is_begun], values[is_begun]
+            is_known = (self.movements.months >= 12 * year) & np.isfinite(values[:, 0])
+            months, values = self.movements.months[is_known], values[is_known]
             if len(months) and months[0] < 12 * (year + 1):
                 months, values = np.append(12 * year - 1, months), np.vstack([np.zeros(2), values])
             if len(months) and months[0] <= (month := 12 * year + age - 1) <= months[-1] - 12:
@@ -138,12 +153,14 @@ class Development:
 def develop(movements: Movements | None, years: Codes, tariff_year: int) -> Development:
     """Return the factors to ultimate of some years, from the development of those before the tariff year."""
     if movements is None or not (is_read := movements.year < tariff_year).any():
-        raise NoTriangleError
+        raise NoTriangleError(_NO_VALUATIONS)
     last, offsets = int(movements.months[-1]), (movements.accident - 12 * movements.year)[is_read]
     is_restated = (movements.known // 12 > movements.accident // 12) & (movements.known > movements.months[0])
     origins = range(int(movements.year[is_read].min()), min(tariff_year, last // 12 + 1))
-    if not origins or last - 12 * origins.start < 12 or not (movements.is_continuous or is_restated[is_read].any()):
-        raise NoTriangleError
+    if not origins or last - 12 * origins.start < 12:
+        raise NoTriangleError(f"{_NEEDS}, and the claims before {tariff_year} are not a year old. {_STATE}")
+    if not (movements.is_continuous or is_restated[is_read].any()):
+        raise NoTriangleError(_NO_VALUATIONS)
 
     whole = 12 * (max(int(offsets.max()), 0) // 12 + 1)
     covered = np.clip(movements.last_accident - 12 * years + 1, 0, whole) if movements.is_dated else years * 0

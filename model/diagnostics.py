@@ -10,10 +10,10 @@ from ..portfolio.levels import WHOLE_BOOK
 from ..portfolio.wording import counted, listing, percent
 from .evidence import Evidence
 from .experience import Experience, over_years
-from .facts import Movements
+from .facts import Facts
 from .fitting import HIGH_DISPERSION, TariffFit
 from .measures import FittedMeasure, Measures
-from .severity import Capping
+from .severity import Capping, are_mostly_nil
 from .years import describe_years
 
 _DOMINANT, _FEW_ON_A_ROW = 0.1, 2
@@ -21,8 +21,8 @@ Variances = dict[str, Floats]
 """The variance of each log relativity, by factor."""
 
 
-def describe_fit(fit: TariffFit, movements: Movements | None) -> Evidence:
-    evidence, measures = describe_years(fit, movements), fit.measures
+def describe_fit(fit: TariffFit, facts: Facts) -> Evidence:
+    evidence, measures = describe_years(fit, facts), fit.measures
     shape, cells = fit.experience.shape, fit.experience.by_cell
     if fit.dispersion is not None:
         _describe_dispersion(evidence, fit.dispersion, fit.has_policy_effects)
@@ -106,12 +106,14 @@ def _describe_sizes(evidence: Evidence, fit: TariffFit, sizes: FittedMeasure, na
     _describe_cycle(evidence, name, sizes.fit)
     if name == "severity":
         _describe_large_losses(evidence, fit, sizes.capping)
+    if name == "severity" or are_mostly_nil(sizes.capping.sizes):
+        _on_dominant_claim(evidence, fit)
     if sizes.rates.base == 0 and fit.experience.yearly.cost.sum() < 0:
         evidence.notice("floored_rate", "Recoveries exceed the claims, so the base cost is floored at 0.")
 
 
 def _describe_large_losses(evidence: Evidence, fit: TariffFit, capping: Capping) -> None:
-    sizes, load, factors = capping.sizes, fit.portfolio.tariff.large_loss_load, fit.measures.year_factors
+    sizes, load = capping.sizes, fit.portfolio.tariff.large_loss_load
     is_large = sizes.above(capping.caps)
     excess = sizes.weight[is_large] @ (sizes.value - capping.caps)[is_large]
     figures = {"large_losses": is_large.sum(), "large_loss_excess": excess}
@@ -126,14 +128,22 @@ def _describe_large_losses(evidence: Evidence, fit: TariffFit, capping: Capping)
         capped = counted(int(is_large.sum()), "large loss", "large losses")
         evidence.notice("large_losses", f"The severity fit caps {capped}. {outcome}")
 
-    # A row's claims may be one large one and some small ones, but of many nothing can be said.
+
+def _on_dominant_claim(evidence: Evidence, fit: TariffFit) -> None:
+    """A row's claims may be one large one and a small one. Of a row with many, nothing can be said."""
+    load, factors = fit.portfolio.tariff.large_loss_load, fit.measures.year_factors
     losses, total = fit.experience.ordinary.losses, fit.measures.expected_cost
     costs = np.where(losses.claims <= _FEW_ON_A_ROW, losses.amount, 0) * (factors.weight * factors.costs)[losses.place]
-    if load is None and total > 0 and (share := costs.max(initial=0) / total) > _DOMINANT:
+    if (
+        (load is None or fit.measures.pure_premium)
+        and total > 0
+        and (share := costs.max(initial=0) / total) > _DOMINANT
+    ):
         evidence.notice(
             "dominant_claim",
             f"One claim, of {factors.years[losses.place[costs.argmax()]]}, makes {min(share, 1):.0%} of the base rate."
-            " To charge a long-run share for large losses in place of this book's, set large_loss_load in [tariff].",
+            " To charge a long-run share for large losses in place of this book's, set large_loss_load in [tariff]"
+            f"{', which needs the counts of claims' * (not fit.measures.severity)}.",
         )
 
 

@@ -101,6 +101,8 @@ class Movements(NamedTuple):
     """Whether claims move on any day, as payments do."""
     is_grossed_up: bool = False
     """Whether the last year's exposure is for accidents that have yet to happen, too."""
+    reports: Codes | None = None
+    """How many claims each entry has word of, changed or not."""
 
 
 class Dates(NamedTuple):
@@ -112,6 +114,15 @@ class Dates(NamedTuple):
     exposure: Floats
     lag: Floats
     """The years from that day to the mean accident date of what it wrote."""
+
+    @property
+    def are_cut_at_new_year(self) -> bool:
+        """Whether rows end with their calendar year, and short ones start on 1 January to finish their policies."""
+        is_first = np.array([day.timetuple().tm_yday == 1 for day in self.written], dtype=bool)
+        if is_first.all() or not is_first.any() or self.lag[is_first].max() > 0.45:
+            return False
+        ends = np.array([day.timetuple().tm_yday / 365 for day in self.written]) + 2 * self.lag
+        return bool(np.average(np.abs(ends - 1)[~is_first] < 0.02, weights=self.exposure[~is_first]) > 0.8)
 
 
 @dataclass(frozen=True, eq=False)

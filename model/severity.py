@@ -55,6 +55,10 @@ def observations(experience: Experience, factors: YearFactors, *, are_claims: bo
     return Sizes(cell[used], holder[used], place, volume * factors.weight.take(place), values, np.ones(len(place)))
 
 
+def are_mostly_nil(sizes: Sizes) -> bool:
+    return bool(2 * np.count_nonzero(sizes.value) < len(sizes.value))
+
+
 @dataclass(frozen=True)
 class SizeFitter:
     design: Design
@@ -92,12 +96,23 @@ class SizeFitter:
     def _under(self, sizes: Sizes, scales: Floats, caps: Floats) -> tuple[Fit, Observed]:
         model = self.portfolio.model
         method = model.severity if self.are_claims else "buhlmann_straub"
-        caps = lone_caps(self.design, sizes, scales, caps) if model.large_loss_credit else caps
+        caps = np.minimum(caps, self._lone_caps(sizes, scales, caps)) if model.large_loss_credit else caps
         seen = sizes.under(caps, self.design.cells, logs=method != "buhlmann_straub")
         cells = self.design.subset(seen.cells)
         if method == "buhlmann_straub":
             return fit_ratios(cells, seen.moments, self.rules), seen
         return fit_logs(cells, seen.moments, self.rules, constrained=method == "ceb"), seen
+
+    def _lone_caps(self, sizes: Sizes, scales: Floats, caps: Floats) -> Floats:
+        """With no counts, a row with a cost stands for a claim, where most rows have none."""
+        if self.are_claims:
+            return lone_caps(self.design, sizes, scales, caps)
+        found, own = caps.copy(), np.flatnonzero(sizes.value > 0)
+        if are_mostly_nil(sizes):
+            weight, ones = sizes.weight[own], np.ones(len(own))
+            costs = Sizes(sizes.cell[own], sizes.holder[own], sizes.year[own], ones, weight * sizes.value[own], ones)
+            found[own] = lone_caps(self.design, costs, scales, costs.caps_at(scales, LARGE_LOSS_QUANTILE)) / weight
+        return found
 
     def _scales(self, fit: Fit) -> Floats:
         return np.maximum(self.design.product(fit.relativities), 1e-12)

@@ -15,7 +15,7 @@ from .adjustments import YearFactors
 from .development import Development, NoTriangleError, develop
 from .evidence import Evidence
 from .experience import known, over_cells
-from .facts import Movements
+from .facts import Facts
 from .fitting import TariffFit
 from .measures import YearlyLevels
 
@@ -24,13 +24,15 @@ _STILL_DEVELOPING = 1.02
 _SHOCK, _SHOCK_CHANCE = 0.05, 0.001
 
 
-def describe_years(fit: TariffFit, movements: Movements | None) -> Evidence:
+def describe_years(fit: TariffFit, facts: Facts) -> Evidence:
     evidence, factors, settings = Evidence(), fit.measures.year_factors, fit.portfolio.tariff
     evidence.add("year_factors", _year_rows(fit))
     development, is_developed = factors.development, any(settings.developments)
-    if not development and movements:  # Dated valuations show what a triangle would say, though none was asked for.
+    if (
+        not development and facts.movements
+    ):  # Dated valuations show what a triangle would say, though none was asked for.
         with suppress(NoTriangleError):
-            development = develop(movements, factors.years, factors.tariff_year)
+            development = develop(facts.movements, factors.years, factors.tariff_year)
     if development:
         _add_triangles(evidence, fit, development)
     if factors.development:
@@ -40,6 +42,7 @@ def describe_years(fit: TariffFit, movements: Movements | None) -> Evidence:
         advice = "In [tariff], set development and count_development, or exclude_years."
         evidence.notice("immature_year", f"{immature} Late claims would make rates too low. {advice}")
     _describe_trends(evidence, fit, is_immature=bool(immature))
+    _on_stated_trends(evidence, fit, facts)
     _on_settings(evidence, fit)
     return evidence
 
@@ -169,6 +172,23 @@ def _describe_trends(evidence: Evidence, fit: TariffFit, *, is_immature: bool) -
             )
 
 
+def _on_stated_trends(evidence: Evidence, fit: TariffFit, facts: Facts) -> None:
+    settings, factors = fit.portfolio.tariff, fit.measures.year_factors
+    if fit.portfolio.has_terms and (settings.severity_index or settings.severity_trend not in (0, "fit")):
+        evidence.notice(
+            "trend_after_terms",
+            "The severity trend applies to what is left after the deductible and limit. A fixed deductible makes that"
+            ' grow faster than ground-up costs, and a fixed limit slower. State the net trend, or "fit" it.',
+        )
+    last = max(settings.severity_index or [factors.tariff_year])
+    if last < factors.years[factors.weight > 0].max() and not settings.severity_trend:
+        message = f"tariff.severity_index ends in {last}, before the experience does, and there is no severity_trend."
+        evidence.notice("index_ends", f"{message} Costs are taken as level since then.")
+    if facts.dates and facts.dates.are_cut_at_new_year:
+        message = "The rows look like yearly policies that are cut at 1 January, and the trend takes them as such."
+        evidence.notice("split_terms", f"{message} Any rate change still goes by each row's own start.")
+
+
 def _furthest_from_the_line(dates: Floats, yearly: YearlyLevels) -> tuple[int, float]:
     """Return the year without which the rest lie best on a line, and how far off it is: 0 if all lie on one."""
     seen = np.flatnonzero((yearly.levels > 0) & (yearly.precisions > 0))
@@ -193,6 +213,8 @@ def _on_settings(evidence: Evidence, fit: TariffFit) -> None:
         count = fit.experience.yearly.claims[factors.weight == 0].sum()
         claims = f", with {counted(count, 'claim')}" if shape.counts else ""
         evidence.notice("excluded_years", f"The tariff leaves out {listing(left_out)}{claims}.")
+    if fit.portfolio.model.large_loss_amount and fit.measures.pure_premium:
+        evidence.notice("unused_setting", "model.large_loss_amount caps claims, and this book has no counts of them.")
     has_frequency, is_priced = shape.counts and shape.exposure, fit.premiums and fit.tariff.pure_premium
     for is_idle, key, why in (
         (settings.frequency_trend == "fit" and not has_frequency, "frequency_trend", "Use severity_trend"),

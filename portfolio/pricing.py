@@ -60,6 +60,8 @@ def _is_an_index(levels: dict[int, float]) -> dict[int, float]:
     for before, after in pairwise(levels):
         if after > before + 1:
             raise ValueError(f"has a gap: there is no level for {before + 1}, between {before} and {after}")
+        if not 1 / 5 < levels[after] / levels[before] < 5:
+            raise ValueError(f"goes from {levels[before]:g} to {levels[after]:g} in {after}. Put all on one base")
     return levels
 
 

@@ -48,7 +48,7 @@ def test_it_stands_in_for_a_premium_that_the_extract_lacks(book):
     assert renewals["rate_renewal"].tolist() == pytest.approx([125 * 0.95, 187.5 * 1.05])
 
 
-def test_bands_match_by_their_lower_edge_and_what_one_side_lacks_gets_a_notice(book):
+def test_what_one_side_lacks_gets_a_notice(book):
     rates = "base;;500\nage;under 30;1,5\nage;30-49;1\nage;50+;0,9\narea;A;1\narea;Z;2\ncolour;red;1,1\n"
     book.write("rates.csv", "Factor;Level;Relativity\n" + rates)
     age = '[factors.driver]\ncolumn = "age"\nbands = [30, 50]'
@@ -61,6 +61,20 @@ def test_bands_match_by_their_lower_edge_and_what_one_side_lacks_gets_a_notice(b
     for told in ('area ("B", "C", "D" and "E")', 'area ("Z")', '"colour"', "relativity of 1, for: kind"):
         assert told in book.notices()["current_levels"]
     assert book.rows("from indication") == []
+
+
+@pytest.mark.parametrize(
+    ("bands", "expected"),
+    [
+        (["<30", "30 to 69", "70+"], [1, 2, 2, 3]),
+        (["(-inf, 30)", "[30, 40)", "[40, 50)", "[50, inf)"], [1, None, 4, 4]),
+        (["18-29", "30-49", "70-99"], [1, 2, None, 3]),
+    ],
+)
+def test_a_band_takes_the_current_one_that_holds_all_of_it(book, bands, expected):
+    book.write("rates.csv", f"{HEADER}base,,1\n" + "".join(f'age,"{each}",{at}\n' for at, each in enumerate(bands, 1)))
+    book.fill(*random_book()).standard('[factors.age]\ncolumn = "age"\nbands = [30, 50, 70]', CURRENT).price()
+    assert [each for (each,) in book.rows("select current from relativities order by position")] == expected
 
 
 def test_the_backtest_scores_it(book):
@@ -79,6 +93,7 @@ def test_the_backtest_scores_it(book):
     [
         ("base,,1\narea,a,1\narea, A ,2\n", r'rates.csv, line 4: \[current\] has level "A" of "area" twice.* line 3'),
         ("base,,1\nBase,base,2\n", "the base premium twice"),
+        ("base,,1\narea,a,100%\narea,b,120%\n", "For 100%, write 1"),
         ("area,a,1\n", 'no row whose factor is "base"'),
         ("base,,1\narea,a,0\n", 'line 3: "relativity" is 0'),
         ("base,,1\narea,a,\n", 'line 3: "relativity" is empty'),

@@ -188,7 +188,7 @@ def test_the_last_month_is_that_of_the_steady_claims(monthly, months, later):
     claims = dict.fromkeys(range(24_000, 24_000 + months), monthly)
     last = max(claims)
     assert last_month(claims | {last + later: 2}) == last
-    assert last_month(claims | {last + 1: monthly // 3}) == last + 1
+    assert last_month(claims | {last + 1: monthly // 2}) == last + 1
 
 
 def test_a_past_year_keeps_the_exposure_after_its_last_claim(book):
@@ -263,3 +263,45 @@ def test_late_claims_that_nothing_develops_get_a_notice_and_the_chain_ladder_fin
     assert "immature_year" not in book.notices()
     assert pure_premium(book) == pytest.approx(330, rel=0.01)
     assert np.array(book.rows("select distinct age % 12 from triangles")).tolist() == [[9]]
+
+
+@pytest.mark.parametrize("latest", ["", "P,2024,20\n"])
+def test_a_priced_year_is_the_latest_however_few_claims_it_has(book, latest):
+    claims = "policy,year,amount\n" + "P,2022,10\n" * 100 + "P,2023,5\n" * 100 + latest
+    book.fill("policy,year,exposure\nP,2022,1\nP,2023,1\nP,2024,1\n", claims)
+    book.standard("[tariff]\ndevelopment = [50, 2]").price()
+    assert book.rows("select cost_development from year_factors order by experience_year") == [(1,), (2,), (50,)]
+
+
+def test_the_first_weeks_of_the_tariff_year_do_not_age_the_book(book):
+    policies, claims = steady("2022-01-01", delay=0)
+    book.fill(policies, claims[claims["day"] < "2025-01-25"])
+    dated(book, "[tariff]\ndevelopment = [1.3, 1.1]").price(2025)
+    assert book.rows("select cost_development from year_factors order by experience_year") == [(1,), (1.1,), (1.3,)]
+
+
+@pytest.mark.parametrize("flaw", ["a stray valuation", "a year skipped", "a valuation of one row"])
+def test_a_flawed_valuation_leaves_the_link_ratios_true(book, flaw):
+    policies = written("2020-01-01", "2024-01-01", on=["01-01"], each=300)
+    rows = pd.concat(as_at(accidents(policies), f"{year}-12-31", SHARES) for year in range(2020, 2025)).reset_index()
+    is_2022 = rows["valued"] == "2022-12-31"
+    rows = {
+        "a stray valuation": pd.concat([rows, rows.tail(1).assign(valued=pd.Timestamp("2025-06-17"))]),
+        "a year skipped": rows[~(is_2022 & (rows["day"].dt.year == 2021))],
+        "a valuation of one row": rows[~is_2022 | (rows.index == is_2022.idxmax())],
+    }[flaw]
+    dated(book.fill(policies, rows), CHAIN_LADDER, claims='rows = "valuations"\nvalued = "valued"').price()
+    assert pure_premium(book) == pytest.approx(300, rel=0.002 if "row" not in flaw else 0.01)
+
+
+@pytest.mark.parametrize("kind", ["files", "reports"])
+def test_a_cut_within_a_month_is_compared_with_the_same_days(book, kind):
+    policies, claims = steady()
+    book.write("policies.csv", policies)
+    if kind == "files":
+        extracts(book, claims, [f"{year}-08-12" for year in range(2019, 2025)])
+    else:
+        book.write("claims.csv", claims[claims["valued"] <= "2024-08-12"])
+    keys, top = 'valued = "valued"' * (kind == "reports"), "valuation_date = 2024-08-12"
+    dated(book, CHAIN_LADDER, "[model]\nwindow = 1", top=top, claims=keys).price()
+    assert pure_premium(book) == pytest.approx(300, rel=0.015)

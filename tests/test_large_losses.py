@@ -68,6 +68,16 @@ def test_one_huge_claim_is_not_credited_beside_a_class_that_is():
     assert own < 1.25 * np.mean(peers)
 
 
+def test_with_no_counts_one_huge_cost_leaves_a_thin_level_near_its_peers(book):
+    random = np.random.default_rng(0)
+    rows = pd.DataFrame({"area": np.repeat(list("abc"), [4000, 4000, 60]), "year": 2024})
+    rows["cost"] = np.append((random.random(8059) < 0.1) * random.gamma(2, 1500, 8059), 5e6).round(2)
+    book.write("rows.csv", rows)
+    book.settle('[exposure]\nfiles = ["rows.csv"]\nyear = "year"\nclaim_amount = "cost"', factors("area")).price()
+    assert pure_premium(book, "area = 'c'") == pytest.approx(pure_premium(book, "area <> 'c'"), rel=0.25)
+    assert "dominant_claim" in book.notices()
+
+
 def test_levels_with_the_same_large_losses_are_seldom_told_apart():
     credited = 0
     for seed in range(30):

@@ -64,6 +64,16 @@ def test_an_index_gives_the_past_and_the_trend_runs_on(book, settings, cost):
     assert yearly(book, np.array([80, 100]), settings) == pytest.approx(cost)
 
 
+def test_policies_that_are_cut_at_new_year_are_trended_as_whole_ones(book):
+    policies = written("2021-01-01", "2024-12-31")
+    new_year = pd.to_datetime((policies["year"] + 1).astype(str))
+    rows = pd.concat([policies.assign(end=new_year), policies.assign(start=new_year).query("start < end")])
+    book.fill(rows, accidents(policies, trend=0.12).query("day < '2025-01-01'"))
+    dated(book, "[tariff]\nseverity_trend = 0.12").price()
+    assert pure_premium(book) == pytest.approx(300, rel=0.004)
+    assert "cut at 1 January" in book.notices()["split_terms"]
+
+
 def test_a_fitted_trend_through_a_shock_or_immature_years_gets_a_notice(book):
     steady = 100 * 1.03 ** np.arange(5)
     yearly(book, steady, 'severity_trend = "fit"\nfrequency_trend = "fit"')
@@ -101,6 +111,7 @@ def test_a_level_that_grows_under_inflation_is_no_dearer(book, severity, frequen
         ("severity_index = { 2020 = 1, 2022 = 1.1 }", "tariff.severity_index.* has a gap: there is no level for 2021"),
         ("severity_index = { 2021 = 1 }", "tariff.severity_index starts in 2021, and has no level for 2020"),
         ("severity_index = { 2020 = 0.05, 2021 = -0.01 }", "severity_index.* not yearly changes"),
+        ("severity_index = { 2020 = 1.05, 2021 = 110 }", "severity_index.* on one base"),
         ("severity_index = { last = 1 }", "severity_index.* for each year"),
         ('effective = "02-30"', 'line 10: tariff.effective is "02-30"'),
         ('effective = "31-07"', "tariff.effective .* month first"),
@@ -129,3 +140,5 @@ def test_a_setting_that_the_book_cannot_use_says_why(book):
     yearly(book, np.array([80, 100]), "full_credibility = 1082\nrate_changes = { date = 2021-01-01, change = 0.1 }")
     assert "tariff.rate_changes has nothing to act on" in book.notices()["unused_setting"]
     assert "tariff.full_credibility has nothing to act on" in book.notices()["unused_setting"]
+    yearly(book, np.array([80, 100]), "severity_index = { 2020 = 1 }")
+    assert "ends in 2020" in book.notices()["index_ends"]

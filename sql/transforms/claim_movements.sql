@@ -1,5 +1,6 @@
 -- One row per year of experience, month of the accident and month in which something became known: how the claims
--- and their cost then moved. A row of `reports` stands from the month in which it is `known` until it is `replaced`.
+-- and their cost then moved, and how many were reported on.
+-- A row of `reports` stands from the month in which it is `known` until it is `replaced`.
 -- A claim costs what its deductible and limit leave of all that stands.
 with changes as (
     select
@@ -64,7 +65,8 @@ select
     accident,
     known,
     sum(claims)::double as claims,
-    sum(cost)::double as cost
+    sum(cost)::double as cost,
+    count(*) as reports
 from movements
 group by year, accident, known
 order by year, accident, known
