@@ -23,6 +23,7 @@ class ClaimDay(NamedTuple):
     claim_year: int
     claims: float
     unmarked: int
+    last_start: date | None
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,12 @@ class ClaimCalendar:
         for each in self._up_to(by):
             counts, key = (months, month_of(each.day)) if each.day else (years, each.claim_year)
             counts[key] = counts.get(key, 0) + each.claims
-        return last_month(months) if months else 12 * last_year(years) + 11 if years else None
+        if not months:
+            return 12 * last_year(years) + 11 if years else None
+        # Renewals are not entered half a year ahead, so a claim on such cover shows that the extracts run that far.
+        last = last_month(months)
+        later = [each for each in self._up_to(by) if each.last_start and month_of(each.last_start) > last + 6]
+        return max([last, *(month_of(each.day) for each in later if each.day and each.day.month > 1)])
 
     def latest_year(self, by: date | None = None) -> int | None:
         """Return the last year of experience with claims up to a day, strays aside."""
@@ -64,7 +70,7 @@ def last_month(claims: Mapping[int, float]) -> int:
         is_new_year = months[place:] == [found] and not found % 12 and found - month <= _LEAST_MONTHS
         if is_new_year and later <= max(1, min(2, _MOST_OF_A_YEAR * usual)) and usual >= _FEW:
             found = month  # Even in a small book, a claim or two in January do not make a year.
-        elif _are_few(later, usual) and _are_strays(counts, later, year, months[place:]):
+        elif len(year) == 12 and _are_few(later, usual) and _are_strays(counts, later, year, months[place:]):
             found = month
     left, recent = 11 - found % 12, sum(counts[each] for each in range(found - 11, found + 1))
     has_ended = found // 12 < months[-1] // 12 and recent / 12 * left < _QUIET
@@ -91,9 +97,8 @@ def _are_strays(counts: Mapping[int, float], claims: float, year: range, months:
     last = year[-1]
     if months[0] == last + 1 and months[0] % 12 and counts[months[0]] > counts[last] / 10:
         return False  # An extract's last month is thin, since its claims have had no time to be reported.
-    expected = sum(counts[each] for each in year) / len(year) * (months[-1] - last)
-    if len(year) == 12:  # The months may be a quiet season.
-        expected = min(expected, sum(counts[year[ahead % 12]] for ahead in range(min(months[-1] - last, 120))))
+    in_season = sum(counts[year[ahead % 12]] for ahead in range(min(months[-1] - last, 120)))
+    expected = min(sum(counts[each] for each in year) / 12 * (months[-1] - last), in_season)
     if claims > expected / (5 if months[0] % 12 else 3):
         return False
     return expected > 50 or exp(-expected) * sum(expected**n / factorial(n) for n in range(int(claims) + 1)) < _CHANCE

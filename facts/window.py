@@ -94,7 +94,9 @@ def open_window(
             f"The scheduled run for {year} found no experience for {tariff_year - 1}: the extracts end in {read[-1]}."
             f" Nothing was published.\nAdd the new extracts, and run `ratewright reprice --year {year}`."
         )
-    latest = max([_latest_year(book, tariff_year) or years[-1], *(each for each in exposed if each < tariff_year)])
+    earned = whole.priced_exposure
+    under_way = [each for each in exposed if each < tariff_year and earned[each] > earned.get(each - 1, 0) / 5]
+    latest = max([_latest_year(book, tariff_year) or years[-1], *under_way])
     window = replace(_window(store, book, allowed, tariff_year), has_hindsight=has_hindsight, is_default=year is None)
     return replace(window, first_year=read[0], last_year=read[-1], latest_year=latest)
 

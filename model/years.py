@@ -20,7 +20,7 @@ from .fitting import TariffFit
 from .measures import YearlyLevels
 
 _IMMATURE, _IMMATURE_AS_DEVELOPED, _SIGMAS = 0.9, 0.8, 3
-_STILL_DEVELOPING = 1.02
+_STILL_DEVELOPING, _MANY = 1.02, 30
 _SHOCK, _SHOCK_CHANCE = 0.05, 0.001
 
 
@@ -103,6 +103,11 @@ def _on_links(evidence: Evidence, fit: TariffFit, development: Development) -> N
             f"The claims stop before the end of {whole.movements.last_accident // 12}, but its rows have a whole year's"
             " exposure. So it is developed to a whole year's claims. Give start and end in [exposure] to earn it.",
         )
+    first, second = whole.values[:, :-1, 0], whole.values[:, 1:, 0]
+    is_begun = whole.movements.months[:-1] >= 12 * np.array(whole.years)[:, None] + 5
+    if years_told := listing(np.array(whole.years)[(is_begun & (first == 0) & (second >= _MANY)).any(axis=1)]):
+        message = f"A valuation has no claims of {years_told}, and the next has many. It counts as a zero."
+        evidence.notice("empty_valuation", f"{message} If they are only missing from it, the link ratios are too high.")
     last = whole.links[-1]
     if settings.tail is None and last.cost > _STILL_DEVELOPING:
         evidence.notice(

@@ -18,8 +18,8 @@ _CODES = {
     # It needs judgement.
     "review": """
         ambiguous_claims claims_without_exposure cost_without_claims crowded_day current_levels date_order decimal_mark
-        dispersion dominant_claim draft duplicate_file empty_file encoding excluded_years filtered_file fitted_trend
-        floored_rate fractional_counts fully_earned hindsight immature_year index_ends irregular_valuations
+        dispersion dominant_claim draft duplicate_file empty_file empty_valuation encoding excluded_years filtered_file
+        fitted_trend floored_rate fractional_counts fully_earned hindsight immature_year index_ends irregular_valuations
         large_exposure limit_approximate limit_skipped limit_unbalanced limited_rates missing_premium monitoring
         moved_file no_claims no_tail not_converged on_level_approximate open_bounds outside_cover overlapping_periods
         part_year partial_tariff premium_drift rejected_rows retired_column retired_load selected_change similar_claims

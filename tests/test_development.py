@@ -191,6 +191,14 @@ def test_the_last_month_is_that_of_the_steady_claims(monthly, months, later):
     assert last_month(claims | {last + 1: monthly // 2}) == last + 1
 
 
+def test_a_claim_on_much_later_cover_is_no_stray(book):
+    policies = written("2021-01-01", "2024-01-01", on=["01-01"], each=100)
+    claims = accidents(policies)
+    book.fill(policies, pd.concat([claims[claims["day"] < "2023-03-01"], claims[claims["day"] > "2024-06-01"][:1]]))
+    dated(book).price(2024)
+    assert book.priced()[0] == 300
+
+
 def test_a_past_year_keeps_the_exposure_after_its_last_claim(book):
     policies = written("2023-01-01", "2024-01-01", on=["01-01"], each=100)
     days = [*(f"2023-01-{day}" for day in range(11, 16)), "2024-06-01"]
