@@ -19,7 +19,10 @@ from .derived import exported_lookups, expressions
 from .sheets import Sheets
 
 SHEET_ROWS = 1_048_575
-_TABLES = ("base_rates", "relativities", "rate_table", "year_factors", "loss_ratios", "bonus_malus_rates", "notices")
+_TABLES = (
+    *("base_rates", "relativities", "rate_table", "year_factors", "loss_ratios", "bonus_malus_rates", "notices"),
+    *("indication", "impact", "triangles", "link_ratios"),
+)
 
 
 def write_workbook(results: WarehouseFile, edition: Edition, out: Path, engine: Engine) -> list[Notice]:
@@ -30,7 +33,7 @@ def write_workbook(results: WarehouseFile, edition: Edition, out: Path, engine: 
             book = xlsxwriter.Workbook(draft, {"constant_memory": True, "use_zip64": True})
             sheets = Sheets(book)
             add_calculator(sheets, tariff, edition)
-            for name in _TABLES:
+            for name in filter(found.__contains__, _TABLES):
                 notices += _add_table(results, sheets, name, f"select * exclude (run_id) from ({found[name]})")
             _add_derivations(results, engine, sheets, tariff)
             sheets.add_table("About", ["fact", "value"], [(key, str(each)) for key, each in identity(edition).items()])
@@ -69,9 +72,9 @@ def _add_table(results: WarehouseFile, sheets: Sheets, name: str, query: str) ->
 
 
 def _layout(table: str, column: str) -> str:
-    if column.endswith(("credibility", "loss_ratio", "change")) or column in ("rate", "portfolio_mean"):
+    if column.endswith(("credibility", "loss_ratio", "change")) or column in ("rate", "portfolio_mean", "share"):
         return "0.0%"
-    is_money = table in ("base_rates", "rate_table", "loss_ratios") and column.endswith(("premium", "severity"))
+    is_money = table != "relativities" and column.endswith(("premium", "severity", "_cost", "expenses"))
     if is_money or column in ("exposure", "cost"):
         return "#,##0.00##" if "premium" in column else "#,##0.00"
     return "0.0000"

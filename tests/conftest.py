@@ -33,14 +33,14 @@ AS_SHIPPED = {
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """The largest real portfolios are for `make test-all`, as is every second case of a book after the fourth.
+    """The largest real portfolios are for `make test-all`, as are two in three cases of a book after the second.
 
     The schedule's test mostly waits, so it starts first.
     """
     cases = Counter()
     for item in items:
         cases[item.function] += 1
-        is_spare = cases[item.function] > 4 and cases[item.function] % 2 and "book" in item.fixturenames
+        is_spare = cases[item.function] > 2 and cases[item.function] % 3 != 2 and "tmp_path" in item.fixturenames
         if is_spare or any(name in item.name for name in ("french_", "spanish_motor", "oracle")):
             item.add_marker(pytest.mark.thorough)
     items.sort(key=lambda item: "missed_in_downtime" not in item.name)
