@@ -17,7 +17,7 @@ from .tariff import expecting
 
 _YEAR = ""
 """No factor has this name."""
-_CHANCE, _TOLERANCE, _TWO_WAY_SWEEPS = 0.05, 1e-8, 20
+_CHANCE, _TOLERANCE, _TWO_WAY_SWEEPS = 0.05, 1e-4, 20
 
 
 def may_leak(tables: Iterable[tuple[Floats, Floats]], noise: float) -> bool:

@@ -19,6 +19,8 @@ from .adjustments import YearFactors
 from .experience import Experience
 
 LARGE_LOSS_QUANTILE = 0.99
+_STEADY = 0.02
+"""Where all years' typical claims lie within this of each other, there is no inflation to keep out."""
 
 
 class Capping(NamedTuple):
@@ -125,7 +127,10 @@ class SizeFitter:
             return np.ones(self.years)
         if self.are_claims:
             own, logs = year[positive], np.log(values[positive])
-            typical = ratio(total_by(own, logs, self.years), np.bincount(own, minlength=self.years), otherwise=0)
+            counts = np.bincount(own, minlength=self.years)
+            typical = ratio(total_by(own, logs, self.years), counts, otherwise=0)
+            if len(positive) == len(values) and np.ptp(typical[counts > 0]) < _STEADY:
+                return np.ones(self.years)
             cap = np.quantile(logs - typical.take(own), LARGE_LOSS_QUANTILE)
             values = np.minimum(values, np.exp(typical + cap).take(year))
         costs, unit = weight * values, (weight @ values) / len(positive)
