@@ -1,33 +1,86 @@
-"""Kill ingest, reprice and backfill with SIGKILL at random points, and check what each leaves behind."""
+"""End commands at their worst moments, with SIGKILL, SIGTERM or a full disk, and check what each leaves behind."""
 
 import argparse
+import multiprocessing
+import os
 import random
+import resource
 import shutil
-import subprocess
+import signal
+import sys
+import tarfile
 import tempfile
 import time
 from collections import Counter
 from collections.abc import Iterator
+from contextlib import suppress
+from itertools import product
 from pathlib import Path
 
 import duckdb
 import pandas as pd
 from national_book import write_book
-from timing import RATEWRIGHT
 
-from ratewright import flows
-
-COMMANDS = {"ingest": [], "reprice": [], "backfill": [2024, 2026]}
+AIMS = ("anywhere", "publishing", "migration", "full disk")
+COMMANDS = {"reprice": [], "backfill": ["--from=2025", "--to=2026"], "ingest": []}
 TABLES = ("base_rates", "relativities", "rate_table", "estimates", "yearly_updates", "bonus_malus_rates")
+RELEASED = Path(__file__).parents[1] / "tests" / "fixtures" / "warehouse-1.tar.xz"
+_SIGN_OF = {"publishing": "store.unpublished", "migration": ".store.format-*"}
+_RUNS = "run_id, status, edition, in_force"
 Snapshot = dict[str, pd.DataFrame] | None
 
+# Each command is a fork of one process that has imported the package, which saves two thirds of a trial.
+_FORKS = multiprocessing.get_context("forkserver")
+_FORKS.set_forkserver_preload(
+    ["ratewright.cli", *(f"ratewright.flows.{each}" for each in ("repricing", "backfilling"))]
+)
 
-def published(warehouse: Path) -> Snapshot:
-    """The file as it lies, opened with no help from Ratewright."""
+
+def _command(words: list[str], folder: Path, room: int | None) -> None:
+    from ratewright.cli import main
+
+    os.setsid()
+    os.chdir(folder)
+    for stream, name in ((1, "out"), (2, "err")):
+        os.dup2(os.open(folder / name, os.O_WRONLY | os.O_CREAT | os.O_TRUNC), stream)
+    if room:
+        resource.setrlimit(resource.RLIMIT_FSIZE, (room, room))
+    sys.argv = ["ratewright", *words]
+    main()
+
+
+def run(folder: Path, words: list[str], aim: str = "", stop: int = 0, share: float = 0, span: float = 0) -> float:
+    """Run a command, and return the seconds from the sign of its `aim`. It is stopped at a share of that `span`."""
+    warehouse, room = folder / "warehouse", int(20_000 * 400**share) if aim == "full disk" and stop else None
+    process = _FORKS.Process(target=_command, args=(words, folder, room))
+    process.start()
+    while process.is_alive() and not any(warehouse.glob(_SIGN_OF.get(aim, "store.holder"))):
+        time.sleep(0.001)
+    start = time.perf_counter()
+    if stop and not room:
+        process.join(share * span)
+        if process.is_alive():
+            os.kill(process.pid, stop)
+    process.join(120)
+    errors = (folder / "err").read_text()
+    assert process.exitcode in ((0, 1) if room else (0, -stop, 128 + stop)), (
+        f"{words} gave {process.exitcode}: {errors}"
+    )
+    assert "Traceback" not in errors, errors
+    with suppress(ProcessLookupError):
+        os.killpg(process.pid, 0)
+        raise AssertionError(f"{words} left a process behind")
+    return time.perf_counter() - start
+
+
+def published(warehouse: Path) -> tuple[Snapshot, list[str]]:
+    """Return the results and their runs as they lie, opened with no help from Ratewright."""
     if not (warehouse / "results.duckdb").exists():
-        return None
+        return None, []
     with duckdb.connect(warehouse / "results.duckdb", read_only=True) as results:
-        return {name: results.sql(f"select * exclude (run_id) from {name} order by all").df() for name in TABLES}
+        tables = {name: results.sql(f"select * exclude (run_id) from {name} order by all").df() for name in TABLES}
+        runs = results.sql(f"select {_RUNS} from history.runs where edition is not null order by 1").fetchall()
+    return tables, [",".join(map(str, each)) for each in runs]
 
 
 def same(one: Snapshot, other: Snapshot) -> bool:
@@ -41,86 +94,84 @@ def same(one: Snapshot, other: Snapshot) -> bool:
     return True
 
 
-def statuses(warehouse: Path) -> dict[int, str]:
-    if not (warehouse / "store.duckdb").exists():
-        return {}
-    with duckdb.connect(warehouse / "store.duckdb", read_only=True) as store:
-        return dict(store.sql("select run_id, status from runs").fetchall())
+def listed_runs(folder: Path) -> pd.DataFrame:
+    run(folder, ["runs", "--format", "csv"])
+    return pd.read_csv(folder / "out", dtype=str)[_RUNS.split(", ")]
 
 
-def run(command: str, portfolio: Path, kill_after: float | None = None) -> float:
-    """Give the seconds from when it takes the warehouse's lock, which is also where `kill_after` counts from."""
-    years = [f"{flag}={year}" for flag, year in zip(("--from", "--to"), COMMANDS[command], strict=False)]
-    words = [RATEWRIGHT, command, *years, "--untracked", "-p", portfolio]
-    with subprocess.Popen(words, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
-        while process.poll() is None and not (portfolio.parent / "warehouse" / "store.holder").exists():
-            time.sleep(0.002)
-        start = time.perf_counter()
-        try:
-            assert process.wait(kill_after) == 0, f"{command} failed"
-        except subprocess.TimeoutExpired:
-            process.kill()
-    return time.perf_counter() - start
-
-
-def finish(command: str, portfolio: Path) -> None:
-    if command == "backfill":
-        flows.backfill.fn(portfolio, *COMMANDS[command])
-    else:
-        flows.reprice.fn(portfolio)
-
-
-def kills(folder: Path, count: int, seed: int = 0, policies: int = 2000) -> Iterator[tuple[str, str]]:
-    """Give each kill's command and outcome. One in four starts from no warehouse; the rest from last year's."""
-    portfolio, warehouse, earlier = write_book(folder, policies), folder / "warehouse", folder / "earlier"
-    for file in folder.glob("*_201*.csv"):
+def _prepare(folder: Path, policies: int) -> None:
+    """Write the three places that a trial starts from: no warehouse, last year's, and one of the first release."""
+    for name in ("new", "earlier"):
+        write_book(folder / name, policies)
+        for file in [*(folder / name).glob("*_201*.csv"), *(folder / name).glob("*_202[012].csv")]:
+            file.unlink()
+    for file in (folder / "earlier").glob("*_2025.csv"):
         file.unlink()
-    latest = {file: file.read_bytes() for file in folder.glob("*_2025.csv")}
-    for file in latest:
-        file.unlink()
-    flows.reprice.fn(portfolio, warehouse=earlier)
-    for file, content in latest.items():
-        file.write_bytes(content)
+    run(folder / "earlier", ["reprice", "--untracked"])
+    for file in (folder / "new").glob("*_2025.csv"):
+        shutil.copy(file, folder / "earlier")
+    with tarfile.open(RELEASED) as archive:
+        archive.extractall(folder / "released", filter="data")
 
-    def reset(is_new: bool) -> None:
-        shutil.rmtree(warehouse, ignore_errors=True)
-        if not is_new:
-            shutil.copytree(earlier, warehouse)
 
-    chance, undisturbed = random.Random(seed), {}
+def kills(folder: Path, count: int, seed: int = 0, policies: int = 2000) -> Iterator[tuple[str, str, str]]:
+    """Give each trial's aim, what ended it, and its outcome."""
+    _prepare(folder, policies)
+    trial, chance, undisturbed = folder / "trial", random.Random(seed), {}
+    cases = [*product((signal.SIGKILL, signal.SIGTERM), AIMS)]
     for index in range(count):
-        case = command, is_new = list(COMMANDS)[index % 3], index % 4 == 3
-        if case not in undisturbed:
-            reset(is_new)
-            seconds = run(command, portfolio)
-            finish(command, portfolio)
-            undisturbed[case] = seconds, published(warehouse)
-        seconds, new = undisturbed[case]
-        reset(is_new)
-        old = published(warehouse)
-        run(command, portfolio, kill_after=chance.uniform(0, seconds))
-        left = published(warehouse)
-        assert same(left, old) or same(left, new), f"kill {index} left results that are neither old nor new"
-        cut_off = [run_id for run_id, status in statuses(warehouse).items() if status == "running"]
-        finish(command, portfolio)
-        assert same(published(warehouse), new), f"the run after kill {index} gave another result"
-        marked = [run_id for run_id, status in statuses(warehouse).items() if status not in ("completed", "unchanged")]
-        assert marked == cut_off, f"kill {index} is not on record"
-        assert all(statuses(warehouse)[run_id] == "interrupted" for run_id in marked)
-        yield command, "new results" if not same(left, old) else "old, run interrupted" if cut_off else "old results"
+        stop, aim = cases[index % len(cases)]
+        start = "released" if aim == "migration" else chance.choice(["new", "earlier", "earlier"])
+        name = "reprice" if aim == "migration" else chance.choice([*COMMANDS][: 2 if aim == "publishing" else 3])
+        words = [name, *COMMANDS[name], "--untracked"]
+        last = ["reprice", "--untracked"] if name == "ingest" else words
+
+        def reset(start: str = start) -> None:
+            shutil.rmtree(trial, ignore_errors=True)
+            shutil.copytree(folder / start, trial)
+
+        if (case := (aim in _SIGN_OF and aim, start, name)) not in undisturbed:
+            reset()
+            seconds = run(trial, words, aim)
+            run(trial, last)
+            undisturbed[case] = seconds / (4 if aim == "migration" else 1), published(trial / "warehouse")[0]
+        span, new = undisturbed[case]
+        reset()
+        old, _ = published(trial / "warehouse")
+        run(trial, words, aim, stop, chance.random(), span)
+        left, _ = published(trial / "warehouse")
+        assert same(left, old) or same(left, new), f"trial {index} left results that are neither old nor new"
+
+        outcome = "old results" if same(left, old) else "new results"
+        if (trial / "warehouse" / "store.duckdb").exists():
+            runs = listed_runs(trial)
+            found, in_results = published(trial / "warehouse")
+            assert [",".join(each) for each in runs.dropna().to_numpy()] == in_results, f"trial {index}: runs disagree"
+            assert aim == "full disk" or "failed" not in set(runs["status"]), f"trial {index} is on record as failed"
+            outcome = "published by the next command" if not same(left, found) else outcome
+        run(trial, last)
+        assert same(published(trial / "warehouse")[0], new), f"the run after trial {index} gave another result"
+        assert not [*(trial / "warehouse").glob(".*")], f"trial {index} left files behind"
+        yield aim, "a write" if aim == "full disk" else signal.Signals(stop).name, outcome
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--kills", type=int, default=200)
+    parser.add_argument("--kills", type=int, default=1000)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--policies", type=int, default=2000, help="From 150,000 on, the work goes side by side.")
     options = parser.parse_args()
+    outcomes: Counter[tuple[str, str, str]] = Counter()
     with tempfile.TemporaryDirectory() as folder:
-        outcomes = Counter(kills(Path(folder), options.kills, options.seed, options.policies))
-    for (command, outcome), count in sorted(outcomes.items()):
-        print(f"{command:9} {outcome:21} {count:4}")
-    print(f"All {options.kills} kills left whole results, and the next run gave the undisturbed ones.")
+        for outcome in kills(Path(folder), options.kills, options.seed, options.policies):
+            outcomes[outcome] += 1
+            print(f"\r{outcomes.total()} trials", end="", file=sys.stderr, flush=True)
+    print(file=sys.stderr)
+    for (aim, stop, outcome), count in sorted(outcomes.items()):
+        print(f"{aim:11} {stop:8} {outcome:30} {count:4}")
+    print(
+        f"All {options.kills} trials left whole results that agree with `runs`, and the next run gave the right ones."
+    )
 
 
 if __name__ == "__main__":

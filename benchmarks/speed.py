@@ -1,6 +1,7 @@
 """Whole commands on the national book, each beside its baseline. Needs: pip install glum"""
 
 import argparse
+import os
 import shutil
 import subprocess
 import sys
@@ -23,6 +24,11 @@ measures.Measures.histories = None
 sys.argv = ["ratewright", "reprice", "--untracked"]
 main()
 """
+EMPTY_FLOW = """
+import ratewright  # It turns Prefect's telemetry off.
+from prefect import flow
+flow(lambda: None, name="empty")()
+"""
 DERIVED = """where = "usage <> 'usage7' or age > 19"
 
 [exposure.columns]
@@ -44,6 +50,16 @@ def write_book(folder: Path, *arguments: object) -> None:
 
 def write_raw(folder: Path, name: str) -> None:
     subprocess.run([sys.executable, HERE / "raw_books.py", folder, name], check=True)
+
+
+def write_demo(folder: Path) -> None:
+    """Write the demo, and with it a Prefect home of the benchmark's own, so that later starts are warm."""
+    os.environ |= {"PREFECT_HOME": str(folder / "prefect"), "PREFECT_SERVER_EPHEMERAL_ENABLED": "true"}
+    os.environ |= {"PREFECT_PROFILES_PATH": str(folder / "prefect" / "profiles.toml")}
+    os.environ.pop("PREFECT_API_URL", None)
+    os.environ["PREFECT_SERVER_EPHEMERAL_STARTUP_TIMEOUT_SECONDS"] = "120"
+    if not (folder / "demo").exists():
+        measure([RATEWRIGHT, "demo", "demo"], folder)
 
 
 def races(folder: Path) -> Iterator[Race]:
@@ -92,6 +108,10 @@ def races(folder: Path) -> Iterator[Race]:
     importing = Job(python("import duckdb"))
     yield "query", Job([RATEWRIGHT, "query", "from base_rates"], quote.prepare), importing, "3"
     yield "help", Job([RATEWRIGHT, "--help"]), importing, "3"
+    demo = ["-p", "demo/portfolio.toml", "--warehouse", "warehouse"]
+    tracked = Job([RATEWRIGHT, "reprice", *demo], lambda: (write_demo(folder), start_afresh()))
+    yield "tracked", tracked, Job(python(EMPTY_FLOW), lambda: write_demo(folder)), "1.2, against the slower of two"
+    yield "tracked", tracked, Job([*REPRICE, *demo], start_afresh), "1.2, against the slower of two"
     yield "bonus-malus", first, Job(python(WITHOUT_BONUS_MALUS), start_afresh), "1.25"
 
     derived = settings.replace("[claims]", DERIVED).replace('column = "age"', 'column = "next_age"')

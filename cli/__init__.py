@@ -3,13 +3,16 @@
 import io
 import os
 import sys
+from collections.abc import Callable
+from functools import wraps
 
 import typer
 
 from .. import __version__
 from ..portfolio.errors import RatewrightError
+from ..portfolio.interruption import exit_code, interruptible, stopping_on_signals
 from . import audit, bonus_malus, history, preparing, pricing, review, sharing, using
-from .terminal import fail
+from .terminal import fail, say
 
 app = typer.Typer(
     help="Re-price an insurance portfolio: from policy and claim extracts to next year's tariff.",
@@ -20,6 +23,22 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
+
+
+def _stoppable(command: Callable[..., None]) -> Callable[..., None]:
+    @wraps(command)
+    def run(**arguments: object) -> None:
+        with stopping_on_signals():
+            try:
+                with interruptible():
+                    command(**arguments)
+            except KeyboardInterrupt:
+                say("Interrupted.")
+                raise typer.Exit(exit_code()) from None
+
+    return run
+
+
 for command in (
     *(pricing.demo, preparing.init, preparing.check),
     *(pricing.ingest, pricing.reprice, pricing.backfill, pricing.serve),
@@ -28,7 +47,7 @@ for command in (
     *(sharing.report, sharing.export),
     *(history.runs, history.loads, audit.diff, audit.approve, audit.reproduce),
 ):
-    app.command()(command)
+    app.command()(_stoppable(command))
 
 
 def _show_version(asked: bool) -> None:

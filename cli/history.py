@@ -23,12 +23,13 @@ def runs(
 ) -> None:
     """List every run, failed ones too."""
     from ..portfolio.loading import load_engine
+    from ..warehouse.results import runs_as_published
     from ..warehouse.store import reading
 
     brief = "run_id, year, edition, status, in_force, coalesce(approved_by, '') as approved_by, started_at, version"
     columns = f"{brief}, coalesce(split_part(error, chr(10), 1), '') as error" if form is Format.TABLE else "*"
     with reading(find_warehouse(portfolio, warehouse), load_engine(portfolio)) as store:
-        print_result(store.execute(f"select {columns} from {store.runs} order by run_id"), form)
+        print_result(store.execute(f"select {columns} from {runs_as_published(store)} order by run_id"), form)
 
 
 def loads(
@@ -75,7 +76,10 @@ def amending(portfolio: Path, warehouse: Path | None, purpose: str) -> "Iterator
     with writing(find_warehouse(portfolio, warehouse), purpose=purpose, engine=load_engine(portfolio)) as store:
         if portfolio.exists():
             check_owner(store, str(read_toml(portfolio)[1].get("name")))
-        yield store
+        with store.transaction():
+            yield store
+            if store.has_results:
+                store.promise_to_publish()
         if store.has_results:
             compare_editions(store)
             publish(store)

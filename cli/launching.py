@@ -2,30 +2,35 @@
 
 import gc
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from types import ModuleType
 from typing import Any
 
 from .terminal import progress
 
 
 def run_flow(name: str, untracked: bool, portfolio: Path, dask: str | None, **arguments: object) -> Any:
-    with progress():
-        flow = getattr(import_flows(portfolio), name)
+    with progress(), ExitStack() as stack:
+        with quick_imports():
+            check_portfolio(portfolio)
+            from .. import flows
+
+            if not untracked:
+                from ..flows.server import starting_early
+
+                stack.enter_context(starting_early())
+            flow = getattr(flows, name)
         from ..flows.cluster import check_dask
 
         check_dask(dask)
         return (flow.fn if untracked else flow)(portfolio, dask=dask, **arguments)
 
 
-def import_flows(portfolio: Path) -> ModuleType:
-    with quick_imports():
-        from ..portfolio.loading import load_portfolio
+def check_portfolio(portfolio: Path) -> None:
+    """Tell of a slip in the file now, and not after a server has started."""
+    from ..portfolio.loading import load_portfolio
 
-        load_portfolio(portfolio)  # A slip in the file is told now, not after a server has started.
-        from .. import flows
-    return flows
+    load_portfolio(portfolio)
 
 
 @contextmanager

@@ -1,5 +1,6 @@
 """The commands that run a flow."""
 
+import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -7,7 +8,7 @@ from typer import Argument, Option
 
 from ..portfolio.errors import PartialError, SettingsError
 from ..portfolio.wording import printable
-from .launching import import_flows, quick_imports, run_flow
+from .launching import check_portfolio, quick_imports, run_flow
 from .options import DEFAULT_PORTFOLIO, Dask, PortfolioFile, TariffYear, Untracked, Warehouse
 from .reading import Results, on_results
 from .sharing import report
@@ -122,12 +123,20 @@ def backfill(
 
 def serve(
     port: Annotated[int, Option(min=0, max=65535, help="For our own server. If it is in use, a free one.")] = 4200,
+    password_file: Annotated[
+        Path | None, Option(metavar="FILE", help="It holds Prefect's password, as user:password.")
+    ] = None,
     portfolio: PortfolioFile = DEFAULT_PORTFOLIO,
     warehouse: Warehouse = None,
 ) -> None:
     """Run the yearly schedule, until stopped."""
-    import_flows(portfolio)
-    from ..flows import serving
+    with quick_imports():
+        check_portfolio(portfolio)
+        from ..flows import serving
 
-    with progress(spinner=False):
-        serving.serve(portfolio, warehouse, port, lambda message: print(printable(message), flush=True))
+    try:
+        with progress(spinner=False):
+            serving.serve(portfolio, warehouse, port, password_file, lambda line: print(printable(line), flush=True))
+    except serving.ServerLostError as error:
+        say(f"Error: {error}")
+        os._exit(1)  # At exit, Prefect would go on trying to reach it.

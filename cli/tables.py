@@ -1,6 +1,7 @@
 """Printing rows as a table for people, or as CSV or JSON for programs."""
 
 import csv
+import io
 import json
 import math
 import sys
@@ -33,7 +34,9 @@ def print_result(result: "duckdb.DuckDBPyConnection", form: Format) -> None:
 
 
 def print_rows(columns: Sequence[str], rows: Iterable[Row], form: Format) -> None:
-    """For programs."""
+    """Print for programs: in UTF-8 and with no line's end translated, whatever the console's own code page."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace", newline="")
     (_print_csv if form is Format.CSV else _print_json)(columns, rows)
 
 

@@ -37,6 +37,8 @@ def add_calculator(sheets: Sheets, tariff: Tariff, edition: Edition) -> None:
     sheet.write_row(_BASE_ROW, _FIRST_FIGURE, [product.base for product in tables.values()], figure)
 
     levels: list[list[str | float]] = []
+    count = sum(len(level_rows(tariff, each)) + 1 for each in tariff.inputs.values()) - len(tariff.features)
+    owners, names, *columns = (f"Levels!{xl_range_abs(1, at, count, at)}" for at in range(2 + len(tables)))
     chosen: dict[str, str | None] = {}
     for row, (name, feature) in enumerate(tariff.inputs.items(), start=_BASE_ROW + 1):
         own, first = level_rows(tariff, feature), len(levels) + 1
@@ -45,12 +47,12 @@ def add_calculator(sheets: Sheets, tariff: Tariff, edition: Edition) -> None:
         levels += [[name, level, *relativities] for level, relativities in own.items()]
         level, relativities = next(iter(own.items()))
         chosen[name] = None if is_retired else level
-        names, *columns = (f"Levels!{xl_range_abs(first, at, len(levels), at)}" for at in range(1, 2 + len(tables)))
+        choices = f"Choices!{xl_range_abs(first, 0, len(levels), 0)}"
         sheets.text(sheet, row, 0, name)
         sheets.text(sheet, row, 1, level, sheets.format(num_format="@", bg_color="#FFF6D6", border=1))
-        sheet.data_validation(row, 1, row, 1, {"validate": "list", "source": f"={names}"})
-        # MATCH and VLOOKUP ignore case, and take * and ? as wildcards.
-        matches = f"--EXACT({names},{xl_rowcol_to_cell(row, 1, col_abs=True)})"
+        sheet.data_validation(row, 1, row, 1, {"validate": "list", "source": f"={choices}"})
+        # MATCH and VLOOKUP ignore case, and take * and ? as wildcards. The reader may sort the levels.
+        matches = f"--EXACT({owners},$A{row + 1}),--EXACT({names},$B{row + 1})"
         for column, (figures, value) in enumerate(zip(columns, relativities, strict=True), start=_FIRST_FIGURE):
             lookup = f"=IF(SUMPRODUCT({matches})=1,SUMPRODUCT({matches},{figures}),NA())"
             sheet.write_formula(row, column, lookup, figure, value)
@@ -68,6 +70,8 @@ def add_calculator(sheets: Sheets, tariff: Tariff, edition: Edition) -> None:
         if label in _RESULTS:
             sheets.book.define_name(f"rate_{label.lower().replace(' ', '_')}", f"=Calculator!$B${row + 1}")
     sheets.add_table("Levels", ["factor", "level", *tables], levels)
+    sheets.add_table("Choices", ["level"], [each[1:2] for each in levels])
+    sheets.book.get_worksheet_by_name("Choices").hide()
     for title, term in cells.stand_ins.items():
         sheets.add_table(title, ["mean earlier rate", *term.features], [*zip(term.values, *term.levels, strict=True)])
 

@@ -17,32 +17,42 @@ from ..warehouse.atomic import replacing
 from ..warehouse.database import WarehouseFile
 from .contents import identity, level_rows
 from .derived import ExportedLookup, as_exported, exported_lookups, expressions
-from .view import DOUBLE, TEXT, optional_columns, required_columns, view
+from .reading import DOUBLE, TEXT, folded_name, table_name
+from .view import empty_view, optional_columns, required_columns, view
 
 VIEW = "rated_policies"
+_REPLACE = f"/* /* */ drop view if exists {VIEW}; create -- */ create or replace\nview {VIEW} as\n"
+_ON_REPLACING = """\
+-- The view is replaced and not dropped, which keeps its grants and the views on it. SQLite can only drop it, and reads
+-- that from the next line, since its comments do not nest. The view first lets go of the tables that follow.
+"""
 
 
 def write_script(results: WarehouseFile, edition: Edition, out: Path, table: str, engine: Engine) -> None:
-    tariff, source = as_exported(read_rates(results, edition)), ".".join(map(identifier, table.split(".")))
-    columns = [*map(identifier, required_columns(tariff))] or ["policy"]
+    tariff, source = as_exported(read_rates(results, edition)), table_name(table)
+    columns = [identifier(folded_name(each)) for each in required_columns(tariff)] or ["policy"]
     lookups = exported_lookups(results, engine, tariff)
     spellings = {name: _spellings(feature) for name, feature in tariff.inputs.items() if not feature.bands}
     spelt = ([name, *pair] for name, found in spellings.items() for pair in found.items())
+    is_created = table == table.lower()  # Under another spelling, a second table could be made unnoticed.
     statements = [
-        f"drop view if exists {VIEW}",
+        "begin",
+        *[f"create table if not exists {source} ({', '.join(f'{each} {TEXT}' for each in columns)})"] * is_created,
+        f"{_ON_REPLACING}{_REPLACE}{empty_view(source)}",
         *_levels(tariff),
-        *_table("tariff_spellings", [f"factor {TEXT}", f"spelling {TEXT}", f"level_name {TEXT}"], spelt),
+        *_table("tariff_spellings", [f"factor {TEXT}", f"spelling {TEXT}", f"level_name {TEXT}"], slice(2), spelt),
         *_stand_ins(tariff),
         *(each for place, lookup in enumerate(lookups, start=1) for each in _lookup(results, place, lookup)),
-        f"create table if not exists {source} ({', '.join(f'{each} {TEXT}' for each in columns)})",
-        f"create view {VIEW} as\n{view(tariff, source, spellings, lookups)}",
+        f"{_REPLACE}{view(tariff, source, spellings, lookups)}",
+        "commit",
     ]
     heading = [
         *(f"{key}: {value}" for key, value in identity(edition).items()),
         "",
         f"The view {VIEW} has each row of the table {table}, with its rates per unit of exposure. That table needs the",
-        f"columns {', '.join(columns)}, and is created empty if it does not exist.",
+        f"columns {', '.join(columns)}{', and is created empty if it does not exist' * is_created}.",
         "A level that the tariff lacks has relativity 1, and rate_unseen names its factor.",
+        "Text that is no number, in a column that is banded, is named there too, and its row has no rate.",
     ]
     if optional := ", ".join(map(identifier, optional_columns(tariff))):
         heading.append(f"The change limit also reads {optional}, where the table has it. Else a cell's mean stands in.")
@@ -65,7 +75,9 @@ def _levels(tariff: Tariff) -> Iterator[str]:
         for name, feature in tariff.inputs.items()
         for level, relativities in level_rows(tariff, feature).items()
     )
-    return _table("tariff_levels", [f"factor {TEXT}", f"level_name {TEXT}", "is_seen integer", *figures], rows)
+    return _table(
+        "tariff_levels", [f"factor {TEXT}", f"level_name {TEXT}", "is_seen integer", *figures], slice(2), rows
+    )
 
 
 def _lookup(results: WarehouseFile, place: int, lookup: ExportedLookup) -> Iterator[str]:
@@ -73,24 +85,26 @@ def _lookup(results: WarehouseFile, place: int, lookup: ExportedLookup) -> Itera
     rows, keys = results.rows(lookup.query), len(lookup.origin.inputs)
     decimals = [(*(f"{key}.0" if key.isdecimal() else key for key in row[:keys]), *row[keys:]) for row in rows]
     columns = [f"lookup_{place}_{at} {TEXT}" for at in range(len(lookup.columns))]
-    return _table(f"tariff_lookup_{place}", columns, dict.fromkeys(rows + decimals))
+    return _table(f"tariff_lookup_{place}", columns, slice(keys), {row[:keys]: row for row in decimals + rows}.values())
 
 
 def _stand_ins(tariff: Tariff) -> Iterator[str]:
-    for step in tariff.steps if optional_columns(tariff) else []:
+    for step in tariff.steps if len(tariff.inputs) > len(tariff.features) else []:
         if term := step.limit and step.limit.stand_in:
             columns = [f"mean_earlier_rate {DOUBLE}", *(f"level_{index} {TEXT}" for index in range(len(term.levels)))]
-            yield from _table(f"tariff_cells_{step.year}", columns, zip(term.values, *term.levels, strict=True))
+            rows = zip(term.values, *term.levels, strict=True)
+            yield from _table(f"tariff_cells_{step.year}", columns, slice(1, None), rows)
 
 
-def _table(name: str, columns: list[str], rows: Iterable[Sequence[object]]) -> Iterator[str]:
+def _table(name: str, columns: list[str], key: slice, rows: Iterable[Sequence[object]]) -> Iterator[str]:
     def value(each: object) -> str:
         if isinstance(each, str):
             return literal(each)
         return "null" if each is None else str(number(each) if isinstance(each, float) else each)
 
     yield f"drop table if exists {name}"
-    yield f"create table {name} (\n    " + ",\n    ".join(columns) + "\n)"
+    keys = ", ".join(column.split()[0] for column in columns[key])
+    yield f"create table {name} (\n    " + ",\n    ".join([*columns, *[f"primary key ({keys})"] * bool(keys)]) + "\n)"
     values = [f"    ({', '.join(map(value, row))})" for row in rows]
     for start in range(0, len(values), 500):
         yield f"insert into {name} values\n" + ",\n".join(values[start : start + 500])

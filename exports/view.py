@@ -1,20 +1,16 @@
 """The tariff's formula in standard SQL: the view that rates a table of policies."""
 
 from collections.abc import Callable, Mapping, Sequence
-from functools import reduce
-from string import ascii_uppercase
 
-from ..extracts.values import NOT_AVAILABLE, UNKNOWN
 from ..portfolio.columns import Field, folded
 from ..sql import identifier, literal
 from ..tariff import formula
 from ..tariff.features import Feature
 from ..tariff.text import Expression, InSql, band_sql
-from ..tariff.value import Tariff, Term
+from ..tariff.value import MEASURES, Tariff, Term
 from .derived import ExportedLookup, is_joined, supplied_columns
+from .reading import DOUBLE, TEXT, as_number, as_text, folded_name, if_present, is_empty, is_number
 
-TEXT, DOUBLE = "varchar(1000)", "double precision"
-_NO_VALUE = ("", *NOT_AVAILABLE, *UNKNOWN, *(f".{letter}" for letter in ascii_uppercase + "_"))
 _ABSENT = "'no such column'"
 
 
@@ -29,41 +25,35 @@ def optional_columns(tariff: Tariff) -> list[str]:
     return [column for key, column in every.items() if key not in own]
 
 
+def empty_view(source: str) -> str:
+    """Return a query with the view's columns that reads none of the tariff's tables."""
+    rates = ", ".join(f"cast(null as {DOUBLE}) as rate_{name}" for name in (*MEASURES, "premium"))
+    return f"select p.*, {rates}, substr('', 2) as rate_unseen from {source} as p"
+
+
 def view(
     tariff: Tariff, source: str, spellings: Mapping[str, Mapping[str, str]], lookups: Sequence[ExportedLookup]
 ) -> str:
-    on, optional, joins = _InView(tariff, source, lookups), optional_columns(tariff), []
-    if optional:
-        # A natural join to no rows changes no row. It supplies, empty, each of these columns that the table lacks.
-        shared = [*map(identifier, required_columns(tariff)[:1])]
-        columns = [f"{_if_present(source, each, identifier(each), 'null')} as {identifier(each)}" for each in optional]
-        joins = [f"natural left join (select {', '.join(shared + columns)} from {source} where 1 = 0) as retired"]
+    on = _InView(tariff, source, lookups)
     levels = [on.join(feature, spellings.get(name, {})) for name, feature in tariff.inputs.items()]
-    joins += [*on.lookup_joins.values(), *levels]
-    rates = {name: each or f"cast(null as {DOUBLE})" for name, each in formula.rates(tariff, on).items()}
+    is_rated = " and ".join(on.is_readable)
+    rates = {name: f"cast({each or 'null'} as {DOUBLE})" for name, each in formula.rates(tariff, on).items()}
+    if is_rated:
+        rates = {name: f"case when {is_rated}\n    then {each} end" for name, each in rates.items()}
     unseen = [
         f"case when {on.aliases[feature.name]}_is_seen = 1 then '' else {literal(f',{feature.name}')} end"
         for feature in tariff.features
     ]
     rates["unseen"] = f"substr({' || '.join(unseen) or literal('')}, 2)"
     selected = ",\n".join(f"    {sql} as rate_{name}" for name, sql in rates.items())
-    return "\n".join([f"select\n    p.*,\n{selected}\nfrom {source} as p", *joins, *on.stand_ins])
-
-
-def _if_present(source: str, column: str, value: str, otherwise: str) -> str:
-    """Return SQL for a value of the table's first row. If it lacks the column, the name finds the outer query's."""
-    return f"(select (select {value} from {source} limit 1) from (select {otherwise} as {identifier(column)}) as a)"
-
-
-def _number(column: str, text: str, feature: Feature) -> str:
-    """Return SQL for a banded column's number, as the reader takes it: also from 20%, 65+ and <18."""
-    words = ", ".join(map(literal, dict.fromkeys([*_NO_VALUE, *(str(each).upper() for each in feature.unknown)])))
-    bare = reduce(lambda inner, mark: f"replace({inner}, '{mark}', '')", "<>=%+", text)
-    side = f"case when {text} like '<%' and {text} not like '<=%' then 1e-6 else 0 end"
-    return (
-        f"case when upper({text}) in ({words}) then null when {bare} = {text} or {text} like '%e+%'"
-        f" then cast({column} as {DOUBLE}) else cast({bare} as {DOUBLE}) - {side} end"
+    return "\n".join(
+        [f"select\n    p.*,\n{selected}\nfrom {source} as p", *on.supply(), *on.lookup_joins.values(), *levels]
     )
+
+
+def _spellings_of(column: str) -> list[str]:
+    """Return the names that a table may have a column under: on PostgreSQL, with quotes or without."""
+    return [*dict.fromkeys([folded_name(column), column])]
 
 
 class _InView(InSql):
@@ -71,44 +61,83 @@ class _InView(InSql):
 
     def __init__(self, tariff: Tariff, source: str, lookups: Sequence[ExportedLookup]) -> None:
         self.aliases = {name: f"f{index}" for index, name in enumerate(tariff.inputs)}
-        self.stand_ins: list[str] = []
         self.lookup_joins: dict[int, str] = {}
+        self.is_readable: list[str] = []
+        """What a row must meet to have a rate."""
         self._tariff, self._source, self._lookups = tariff, source, lookups
         self._optional = {column.lower() for column in optional_columns(tariff)}
+        self._lacks: dict[str, str] = {}
+        self._years: list[Expression] = []
 
     def relativity(self, table: str, term: Term) -> Expression:
         [name] = term.features
         return Expression(f"coalesce({self.aliases[name]}_{table}, 1)")
 
     def stand_in(self, step: Tariff, term: Term, earlier: Expression) -> Expression:
-        if not (lacks := [each for name in step.retired if (each := self._lacks(self._tariff.inputs[name]))]):
+        if not (lacking := " or ".join(self._lacks[name] for name in step.retired if name in self._lacks)):
             return earlier
-        alias = f"cells_{step.year}"
-        same = [f"{alias}.level_{index} = {self.aliases[name]}_level_name" for index, name in enumerate(term.features)]
-        lacking = " or ".join(lacks)
-        self.stand_ins.append(f"left join tariff_{alias} as {alias} on {' and '.join([*same, f'({lacking})'])}")
-        return Expression(f"coalesce({alias}.mean_earlier_rate, {earlier})")
+        same = [f"cells.level_{index} = {self.aliases[name]}_level_name" for index, name in enumerate(term.features)]
+        cell = " and ".join(same) or "1 = 1"
+        mean = f"select cells.mean_earlier_rate from tariff_cells_{step.year} as cells where {cell}"
+        return Expression(f"coalesce(case when {lacking} then ({mean}) end, {earlier})")
 
     def clip(self, value: Expression, low: Expression, high: Expression) -> Expression:
         return Expression(f"case when {value} < {low} then {low} when {value} > {high} then {high} else {value} end")
 
     def at_least(self, value: Expression, low: Expression) -> Expression:
-        return self.using(value, lambda rate: Expression(f"case when {rate} < {low} then {low} else {rate} end"))
+        held = f"case when step.rate < {low} then {low} else step.rate end"
+        return Expression(f"(select {held}\n        from (select {value} as rate) as step)")
 
-    def using(self, value: Expression, work: Callable[[Expression], Expression]) -> Expression:
-        return Expression(f"(select {work(Expression('step.rate'))}\n        from (select {value} as rate) as step)")
+    def after(self, earlier: Expression, work: Callable[[Expression], Expression]) -> Expression:
+        self._years.append(work(earlier))
+        return Expression("years.rate")
+
+    def last_of_the_years(self, value: Expression) -> Expression:
+        """Walk the years in a loop. Nested, they would overflow SQLite's parser, and multiply PostgreSQL's plan."""
+        if len(self._years) < 2:
+            return Expression(f"({self._years[0]})") if self._years else value
+        cases = "".join(f"\n        when {at} then {each}" for at, each in enumerate(self._years))
+        count = len(self._years)
+        return Expression(
+            f"(with recursive years (done, rate) as (\n        select 0, cast(0 as {DOUBLE}) union all"
+            f" select years.done + 1, cast(case years.done{cases}\n        end as {DOUBLE})"
+            f" from years where years.done < {count}\n    ) select rate from years where done = {count})"
+        )
+
+    def supply(self) -> list[str]:
+        """Return a natural join to no rows, which changes no row. It supplies, empty, names that the table lacks."""
+        required, source = required_columns(self._tariff), self._source
+        doubtful = [each for each in required if folded_name(each) != each] + optional_columns(self._tariff)
+        names = [name for each in doubtful for name in _spellings_of(each)]
+        columns = [f"{if_present(source, each, identifier(each), 'null')} as {identifier(each)}" for each in names]
+        shared = [identifier(each) for each in required if each not in doubtful][:1]
+        join = f"natural left join (select {', '.join(shared + columns)} from {source} where 1 = 0) as supplied"
+        return [join] * bool(doubtful)
 
     def join(self, feature: Feature, spellings: Mapping[str, str]) -> str:
-        alias, lacks = self.aliases[feature.name], self._lacks(feature)
-        column = identifier(feature.column) if lacks else f"p.{identifier(feature.column)}"
-        column = self._column(feature.field) if is_joined(feature, self._tariff) else column
-        text, factor = f"coalesce(trim(cast({column} as {TEXT})), '')", f"where factor = {literal(feature.name)}"
+        alias, is_looked_up = self.aliases[feature.name], is_joined(feature, self._tariff)
+        names = self._columns(feature.field) if is_looked_up else self._own_columns(feature.column)
+        text, factor = as_text(*names), f"where factor = {literal(feature.name)}"
+        is_own, faults = any(feature.name == each.name for each in self._tariff.features), []
+        for column in supplied_columns(feature.field) if is_looked_up else [feature.column]:
+            if folded_name(column) != column or column.lower() in self._optional:
+                faults.append(self._is_absent(column))
+        if feature.bands:
+            faults.append(f"not ({is_empty(text, feature)} or {is_number(text)})")
+        # As a join, the test is written once and adds no depth to the formula.
+        flag = f"left join (select 1 as {alias}_fault) as x{alias} on {' or '.join(faults)}\n" * bool(faults)
+        if faults and is_own:
+            self.is_readable.append(f"{alias}_fault is null")
+        elif faults:
+            self._lacks[feature.name] = f"{alias}_fault = 1"
+
         columns = ", ".join(f"{each} as {alias}_{each}" for each in ("level_name", "is_seen", *self._tariff.tables))
-        levels = f"left join (select {columns}\n    from tariff_levels {factor}) as {alias}\n    on "
-        levels += f"not ({lacks}) and {alias}_level_name =" if lacks else f"{alias}_level_name ="
+        levels = f"left join (select {columns}\n    from tariff_levels {factor}) as {alias}"
+        levels = f"{flag}{levels}\n    on {f'{alias}_fault is null and ' * bool(faults)}{alias}_level_name ="
         if feature.bands:
             band = band_sql(feature, "step.rate", list(map(literal, feature.band_levels)))
-            return f"{levels} (select {band}\n        from (select {_number(column, text, feature)} as rate) as step)"
+            band = f"(select {band}\n        from (select {as_number(names, text)} as rate) as step)"
+            return f"{levels} {band}"
         # Spaces can go unless that makes two levels one, as it would 1 2 and 12.
         squeezed = {(value.lower().replace(" ", ""), level) for value, level in spellings.items()}
         key = "lower(replace({}, ' ', ''))" if len(dict(squeezed)) == len(squeezed) else "lower({})"
@@ -119,21 +148,22 @@ class _InView(InSql):
             f"{levels} {alias}_spelt"
         )
 
-    def _column(self, field: Field) -> str:
-        """Return SQL for a column of the table, or of a lookup, which is then joined."""
-        if not field.origin.lookup:
-            return f"p.{identifier(field.column)}"
-        place, lookup = next(each for each in enumerate(self._lookups, start=1) if each[1].gives(field))
-        keys, name = [*map(self._column, field.origin.inputs)], f"tariff_lookup_{place}"
-        same = " and ".join(
-            f"lookup_{place}_{at} = coalesce(trim(cast({key} as {TEXT})), '')" for at, key in enumerate(keys)
-        )
-        self.lookup_joins.setdefault(place, f"left join {name} on {same}")
-        return f"lookup_{place}_{[*map(folded, lookup.columns)].index(folded(field.column), len(keys))}"
+    def _own_columns(self, column: str) -> list[str]:
+        """Return SQL for a column of the table, under each name that it may have."""
+        is_sure = folded_name(column) == column and column.lower() not in self._optional
+        return [f"p.{identifier(column)}"] if is_sure else [*map(identifier, _spellings_of(column))]
 
-    def _lacks(self, feature: Feature) -> str | None:
-        """Return SQL for whether the table lacks the feature's column, if it may."""
-        if feature.column.lower() not in self._optional or is_joined(feature, self._tariff):
-            return None
-        first = f"coalesce(cast({identifier(feature.column)} as {TEXT}), '')"
-        return f"{_if_present(self._source, feature.column, first, _ABSENT)} = {_ABSENT}"
+    def _columns(self, field: Field) -> list[str]:
+        """Return the same for a column of the table or of a lookup, which is then joined."""
+        if not field.origin.lookup:
+            return self._own_columns(field.column)
+        place, lookup = next(each for each in enumerate(self._lookups, start=1) if each[1].gives(field))
+        keys, name = [*map(self._columns, field.origin.inputs)], f"tariff_lookup_{place}"
+        same = " and ".join(f"lookup_{place}_{at} = {as_text(*key)}" for at, key in enumerate(keys))
+        self.lookup_joins.setdefault(place, f"left join {name} on {same}")
+        return [f"lookup_{place}_{[*map(folded, lookup.columns)].index(folded(field.column), len(keys))}"]
+
+    def _is_absent(self, column: str) -> str:
+        firsts = {name: f"coalesce(cast({identifier(name)} as {TEXT}), '')" for name in _spellings_of(column)}
+        lacks = (f"{if_present(self._source, *each, _ABSENT)} = {_ABSENT}" for each in firsts.items())
+        return f"({' and '.join(lacks)})"

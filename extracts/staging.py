@@ -9,6 +9,7 @@ from ..portfolio.reading import Reading
 from ..portfolio.settings import Portfolio
 from ..warehouse.database import STORE
 from ..warehouse.store import writing
+from ..warehouse.system import share_as_parent
 from .files import file_of, sha256
 from .loading import load_file
 
@@ -19,8 +20,10 @@ def stage_file(portfolio: Portfolio, reading: Reading, path: str, known: Collect
         if sha256(portfolio.folder / file_of(reading, path)) in known:
             return None
         folder = Path(mkdtemp(dir=scratch))
+        share_as_parent(folder)
         with writing(folder, portfolio, purpose="staging") as store:
             load_file(store, portfolio, reading, path)
+        share_as_parent(folder / STORE)
     except (RatewrightError, OSError):
         return None
     return folder / STORE

@@ -26,7 +26,7 @@ def ingest(
     settings = load_portfolio(portfolio)
     with writing(find_warehouse(portfolio, warehouse), settings, purpose="ingest") as store, connected(dask) as cluster:
         ingested = load_extracts(store, settings, cluster)
-    attach_notices("notices-ingest", ingested.notices)
+        attach_notices(store, "notices-ingest", ingested.notices)
     return ingested
 
 

@@ -12,7 +12,7 @@ from ..warehouse.store import writing
 from .cluster import connected
 from .estimation import start_year
 from .ingestion import load_extracts
-from .tracking import due_time, pipeline
+from .tracking import due_time, name_run_for, pipeline
 
 _UNWATCHED_WAIT_SECONDS = 6 * 3600
 
@@ -41,6 +41,7 @@ def reprice(
             ingested = load_extracts(store, settings, cluster)
             book = match_claims(store, ingested)
             window = earn_exposure(store, book, year, is_scheduled=scheduled)
+            name_run_for(window.year)
             if not (run := find_unchanged(store, run_id, ingested, window.year)):
                 results = start_year(store, window, previous_edition(store, run_id), cluster)()
                 run = store_results(store, run_id, ingested, results)

@@ -1,84 +1,90 @@
-"""A Prefect server of our own, on loopback, that lives no longer than the process that started it."""
+"""A Prefect server of our own, on loopback, that lives no longer than the process that started it.
 
-import logging
+Nothing here imports Prefect, so that the server can start while this process does that.
+"""
+
+import json
 import os
+import secrets
 import subprocess
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
 
-from filelock import FileLock
-from prefect.settings import get_current_settings
-
 from ..portfolio.errors import RatewrightError
-
-log = logging.getLogger(__name__)
+from ..warehouse.system import apart_from_the_terminal
 
 _START_SECONDS = 300  # The first start builds Prefect's database, which is slow on a busy machine.
 _STOP_SECONDS = 15
+_DEFAULTS = {
+    "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_FLUSH_INTERVAL": "1",
+    # By default no run is created over 100 days ahead, and the UI would show no next run.
+    "PREFECT_SERVER_SERVICES_SCHEDULER_MAX_SCHEDULED_TIME": "P400D",
+    "PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT": "false",
+}
+_REQUIRED = {"PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "WARNING", "PREFECT_SERVER_UI_API_URL": "/api"}
+
+
+class Server:
+    """It keeps its runs in PREFECT_HOME, where `prefect server start` shows them.
+
+    With a `port` it is a full one, with a scheduler and the UI, and takes a free port if that one is in use. Without,
+    it is for one command, and has a password that nobody else knows.
+    """
+
+    def __init__(self, port: int | None = None, password: str | None = None, settings: Mapping[str, str] = {}) -> None:
+        self.password = f"ratewright:{secrets.token_urlsafe(24)}" if port is None else password
+        self.log_file = "Its log, in PREFECT_HOME,"
+        environment = {**_DEFAULTS, **os.environ, **settings, **_REQUIRED}
+        environment |= {"PREFECT_SERVER_API_AUTH_STRING": self.password} if self.password else {}
+        command = [sys.executable, "-P", str(Path(__file__).with_name("server_process.py"))]
+        # Apart from the terminal, it outlasts Ctrl-C by long enough to record the interrupted run.
+        self._process = subprocess.Popen(
+            command + ([] if port is None else [str(port)]),
+            stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL,
+            env=environment, **apart_from_the_terminal(),
+        )  # fmt: skip
+
+    @property
+    def is_running(self) -> bool:
+        return self._process.poll() is None
+
+    def url_when_ready(self) -> str:
+        assert self._process.stdout
+        pool = ThreadPoolExecutor(1)
+        try:
+            self.log_file = json.loads(pool.submit(self._process.stdout.readline).result(timeout=_START_SECONDS))
+            port = int(pool.submit(self._process.stdout.readline).result(timeout=_START_SECONDS))
+        except (TimeoutError, ValueError):
+            message = f"The Prefect server did not start. {self.log_file} says why; --untracked runs without one."
+            raise RatewrightError(message) from None
+        finally:
+            pool.shutdown(wait=False)
+        return f"http://127.0.0.1:{port}/api"
+
+    def stop(self) -> None:
+        assert self._process.stdin
+        assert self._process.stdout
+        self._process.stdin.close()
+        try:
+            self._process.wait(_STOP_SECONDS)
+        except subprocess.TimeoutExpired:
+            self._process.kill()
+            self._process.wait()
+        self._process.stdout.close()
+
+
+started_early: list[Server] = []
 
 
 @contextmanager
-def own_server(port: int | None = None) -> Iterator[str]:
-    """Give the API's address. The server keeps its runs in PREFECT_HOME, where `prefect server start` shows them.
-
-    With a `port` it is a full one, with a scheduler and the UI. It takes a free port if that one is in use.
-    """
-    log.info("Starting an embedded Prefect server (--untracked skips this)" if port is None else "Starting Prefect")
-    settings = get_current_settings()
-    settings.home.mkdir(parents=True, exist_ok=True)
-    log_file = settings.home / "ratewright-server.log"
-    environment = {
-        "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_FLUSH_INTERVAL": "1",
-        # By default no run is created over 100 days ahead, and the UI would show no next run.
-        "PREFECT_SERVER_SERVICES_SCHEDULER_MAX_SCHEDULED_TIME": "P400D",
-        "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(settings.home / "ratewright-ui"),
-        "PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT": "false",
-        **os.environ,
-        **settings.to_environment_variables(exclude_unset=True),
-        "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "WARNING",
-        "PREFECT_SERVER_UI_API_URL": "/api",
-    }
-    command = [sys.executable, "-P", str(Path(__file__).with_name("server_process.py"))]
-    command += [] if port is None else [str(port)]
-    process = None
+def starting_early() -> Iterator[None]:
+    """Start a command's embedded server now. A profile may yet turn out to name another, and it is then stopped."""
+    started_early.extend([] if os.environ.get("PREFECT_API_URL") else [Server()])
     try:
-        # Two first starts in one home would race to build its database.
-        with FileLock(settings.home / "ratewright-server.lock"), log_file.open("w") as errors:
-            # In a session of its own, it outlasts Ctrl-C by long enough to record the interrupted run.
-            process = subprocess.Popen(
-                command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=errors,
-                env=environment, start_new_session=True,
-            )  # fmt: skip
-            bound = _port_when_ready(process, log_file)
-        yield f"http://127.0.0.1:{bound}/api"
+        yield
     finally:
-        if process:
-            _stop(process)
-
-
-def _port_when_ready(process: "subprocess.Popen[bytes]", log_file: Path) -> int:
-    assert process.stdout
-    pool = ThreadPoolExecutor(1)
-    try:
-        return int(pool.submit(process.stdout.readline).result(timeout=_START_SECONDS))
-    except (TimeoutError, ValueError):
-        raise RatewrightError(
-            f"The Prefect server did not start. {log_file} says why; --untracked runs without one."
-        ) from None
-    finally:
-        pool.shutdown(wait=False)
-
-
-def _stop(process: "subprocess.Popen[bytes]") -> None:
-    assert process.stdin
-    assert process.stdout
-    process.stdin.close()
-    try:
-        process.wait(_STOP_SECONDS)
-    except subprocess.TimeoutExpired:
-        process.kill()
-        process.wait()
-    process.stdout.close()
+        while started_early:
+            started_early.pop().stop()

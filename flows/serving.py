@@ -1,86 +1,140 @@
-"""The yearly schedule: deploying the flows, and making up a run that fell due while nothing was serving."""
+"""The yearly schedule: serving the flows, and making up a run that fell due while nothing was serving."""
 
 import asyncio
-import re
-from collections.abc import Callable
-from contextlib import suppress
+import contextvars
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any, cast
-from uuid import UUID
+from threading import Thread
 
-from prefect import Flow, get_client
-from prefect.client.schemas.filters import FlowRunFilter
-from prefect.deployments.runner import RunnerDeployment
+from filelock import FileLock, Timeout
+from prefect import get_client
 from prefect.runner import Runner
 from prefect.schedules import Cron
-from prefect.settings import get_current_settings
-from prefect.states import Scheduled
-from prefect.types.entrypoint import EntrypointType
+from prefect.settings import PREFECT_CLIENT_MAX_RETRIES, get_current_settings, temporary_settings
 
+from ..portfolio.errors import RatewrightError, SettingsError
 from ..portfolio.loading import load_portfolio
 from ..portfolio.location import find_warehouse
-from ..portfolio.settings import Portfolio
 from ..warehouse.schedules import missed_runs, record_schedule
 from ..warehouse.store import writing
 from .backfilling import backfill
+from .deployments import catch_up, deploy, deployment_name, plain_name, settle_runs
+from .orphans import end_runs, mark_runs
 from .repricing import reprice
+from .server import Server
 from .tracking import server
 
+_SILENCE_SECONDS, _STOP_SECONDS = 15, 10
+_NO_PASSWORD = "It has no password, so any user of this machine can start runs as you. --password-file gives it one."
 
-def serve(portfolio: Path, warehouse: Path | None, port: int, say: Callable[[str], None]) -> None:
+
+class ServerLostError(RatewrightError):
+    pass
+
+
+def serve(
+    portfolio: Path, warehouse: Path | None, port: int, password_file: Path | None, say: Callable[[str], None]
+) -> None:
     """Run until stopped."""
     settings, folder = load_portfolio(portfolio), find_warehouse(portfolio, warehouse).absolute()
-    schedule, started = settings.schedule, datetime.now(UTC).replace(microsecond=0)
-    with writing(folder, settings, purpose="serve") as store:
-        record_schedule(store, schedule, started)
-        missed = missed_runs(store, started)
+    schedule, password = settings.schedule, _password(password_file)
     where = {"portfolio": str(portfolio.absolute()), "warehouse": str(folder)}
     cron = Cron(schedule.cron, timezone=schedule.timezone, parameters={"scheduled": True})
-    with server(port):
-        # Pausing on shutdown, the default, would delete the next run.
-        runner = Runner(name=_name(settings), pause_on_shutdown=False, limit=1)
-        yearly = _deploy(runner, reprice, settings, parameters=where, schedules=[cron])
-        _deploy(runner, backfill, settings, parameters=where)
-        _catch_up(yearly, missed, started)
+    with _alone(folder):
+        end_runs(folder)
+        with writing(folder, settings, purpose="serve") as store:
+            started = datetime.now(UTC).replace(microsecond=0)
+            record_schedule(store, schedule, started)
+            missed = missed_runs(store, started)
+        with server(port, password) as own:
+            name = deployment_name(settings.name, folder)
+            # Pausing on shutdown, the default, would delete the next run.
+            runner = Runner(name=name, pause_on_shutdown=False, limit=1)
+            yearly = deploy(runner, reprice, name, parameters=where, schedules=[cron])
+            deployments = [yearly, deploy(runner, backfill, name, parameters=where)]
+            settle_runs(deployments)
+            catch_up(yearly, missed, started)
 
-        say(f"Serving {settings.name}. Prefect is at {str(get_current_settings().api.url).removesuffix('/api')}")
-        for year, due in missed.items():
-            say(f"Making up the run for {year}, which was due on {_written(due)}.")
-        due = schedule.next_after(started)
-        say(f"Next run: {_written(due)}, for the tariff of {schedule.tariff_year(due)}. Ctrl-C stops.")
-        with suppress(KeyboardInterrupt):
+            say(f"Serving {settings.name}. Prefect is at {str(get_current_settings().api.url).removesuffix('/api')}")
+            if own and not password:
+                say(_NO_PASSWORD)
+            if name != plain_name(settings.name):
+                say(f"Another warehouse has deployments named {settings.name} there, so these are named {name}.")
+            for year, due in missed.items():
+                say(f"Making up the run for {year}, which was due on {_written(due)}.")
+            due = schedule.next_after(started)
+            with suppress(KeyboardInterrupt), _running(runner, folder) as thread:
+                say(f"Next run: {_written(due)}, for the tariff of {schedule.tariff_year(due)}. Ctrl-C stops.")
+                _watch(own, thread)
+            settle_runs(deployments)
+
+
+def _password(file: Path | None) -> str | None:
+    """Return the password in a file, or else the one that Prefect's own settings give."""
+    if file is None:
+        settings = get_current_settings()
+        stated = settings.api.auth_string or (None if settings.api.url else settings.server.api.auth_string)
+        return stated.get_secret_value() if stated else None
+    password = file.read_text(encoding="utf-8-sig", errors="replace").strip()
+    if not (password and password.isascii() and password.isprintable()):
+        raise SettingsError(f"--password-file {file}: it must hold one line in ASCII, as user:password.")
+    return password
+
+
+@contextmanager
+def _alone(folder: Path) -> Iterator[None]:
+    folder.mkdir(parents=True, exist_ok=True)
+    try:
+        lock = FileLock(folder / "serve.lock").acquire(timeout=2)
+    except Timeout:
+        raise RatewrightError(f"{folder} is being served already, by another `ratewright serve`.") from None
+    with lock:
+        yield
+
+
+@contextmanager
+def _running(runner: Runner, folder: Path) -> Iterator[Thread]:
+    """Let the runner start runs, on a thread. No run outlasts this."""
+
+    def start() -> None:
+        with suppress(Exception):  # `_watch` says so in one line.
             asyncio.run(runner.start())
 
-
-def _deploy(runner: Runner, flow: Flow[..., Any], settings: Portfolio, **options: Any) -> UUID:
-    # By a file's path, the flow's relative imports would fail.
-    deployment = flow.to_deployment(_name(settings), entrypoint_type=EntrypointType.MODULE_PATH, **options)
-    return cast(UUID, runner.add_deployment(cast(RunnerDeployment, deployment)))
-
-
-def _catch_up(deployment: UUID, missed: dict[int, datetime], started: datetime) -> None:
-    """Schedule the runs that our own record says were missed, and leave the time after the start to Prefect.
-
-    Prefect may hold many late runs for one tariff year, or none, if its server was down too.
-    """
-    waiting = {"deployment_id": {"any_": [deployment]}, "state": {"type": {"any_": ["SCHEDULED"]}}}
-    late = FlowRunFilter.model_validate({**waiting, "expected_start_time": {"before_": started}})
-    with get_client(sync_client=True) as client:
-        while runs := [run for run in client.read_flow_runs(flow_run_filter=late) if run.parameters.get("scheduled")]:
-            for run in runs:
-                client.delete_flow_run(run.id)
-        for year, due in missed.items():
-            given = {"year": year, "scheduled": True}
-            client.create_flow_run_from_deployment(deployment, parameters=given, state=Scheduled(scheduled_time=due))
-        # The scheduler would start from its own next round, and so skip a run that is due while we start up.
-        after = started.replace(microsecond=1).isoformat()
-        client.request("POST", "/deployments/{id}/schedule", path_params={"id": deployment}, json={"start_time": after})
+    mark_runs(folder)
+    thread = Thread(target=contextvars.copy_context().run, args=[start], daemon=True)
+    thread.start()
+    try:
+        yield thread
+    except KeyboardInterrupt:
+        with suppress(SystemExit):
+            runner.handle_sigterm()
+        thread.join(_STOP_SECONDS)
+        raise
+    finally:
+        end_runs(folder)
 
 
-def _name(settings: Portfolio) -> str:
-    """Return a name that Prefect takes. It refuses some characters, and cuts a name at a dot."""
-    return re.sub(r"[/%&<>.]", "-", settings.name)
+def _watch(own: Server | None, runner: Thread) -> None:
+    """Return never, but raise an error once the server or the runner has gone."""
+    url, heard = get_current_settings().api.url, time.monotonic()
+    again = "A run that is missed is made up at the next start."
+    with (
+        temporary_settings({PREFECT_CLIENT_MAX_RETRIES: 0}),
+        get_client(sync_client=True, httpx_settings={"timeout": 3}) as client,
+    ):
+        while True:
+            time.sleep(0.5)
+            if own and not own.is_running:
+                raise ServerLostError(f"The Prefect server has stopped. {own.log_file} may say why. {again}")
+            if not runner.is_alive():
+                raise ServerLostError(f"Prefect's runner has stopped, as it could not work with {url}. {again}")
+            if time.monotonic() - heard > 3 and not client.api_healthcheck():
+                heard = time.monotonic()
+            if time.monotonic() - heard > _SILENCE_SECONDS * (4 if own else 1):
+                raise ServerLostError(f"The Prefect server at {url} no longer answers. {again}")
 
 
 def _written(moment: datetime) -> str:

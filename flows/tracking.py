@@ -1,33 +1,39 @@
-"""Running a flow on a Prefect server: the one that PREFECT_API_URL names, or else one of our own."""
+"""Running a flow on a Prefect server: the one that PREFECT_API_URL or a profile names, or else one of our own."""
 
 import logging
+import os
+import re
 import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
+from functools import wraps
 from typing import Any, ParamSpec, TypeVar
 
-from prefect.client.orchestration import get_client
+from prefect import Flow, get_client
 from prefect.client.schemas.filters import TaskRunFilter, TaskRunFilterId
 from prefect.client.schemas.objects import FlowRun, State
-from prefect.events.worker import EventsWorker
-from prefect.flows import Flow
-from prefect.logging.handlers import APILogWorker
-from prefect.runtime import flow_run
-from prefect.settings import PREFECT_API_URL, get_current_settings, temporary_settings
+from prefect.context import get_settings_context
+from prefect.exceptions import PrefectHTTPStatusError
+from prefect.logging.handlers import APILogHandler
+from prefect.runtime import deployment, flow_run
+from prefect.settings import PREFECT_API_AUTH_STRING, PREFECT_API_URL, get_current_settings, temporary_settings
 
 from ..portfolio.errors import RatewrightError
+from ..portfolio.interruption import interruptible
 from ..portfolio.location import read_toml
-from ..portfolio.wording import printable
-from ..tasks.step import finished_task_runs, is_tracked
-from .server import own_server
+from ..portfolio.wording import printable, quoted
+from ..tasks.step import begun_task_runs, is_tracked
+from .orphans import end_with_serve
+from .server import Server, started_early
 
 log = logging.getLogger(__name__)
 Inputs = ParamSpec("Inputs")
 Output = TypeVar("Output")
 
 _RECORDING_SECONDS = 30
+_announced: set[str] = set()
 
 
 class Pipeline(Flow[Inputs, Output]):
@@ -39,9 +45,21 @@ class Pipeline(Flow[Inputs, Output]):
 
 
 def pipeline(function: Callable[Inputs, Output]) -> Flow[Inputs, Output]:
+    @wraps(function)
+    def run(*args: Inputs.args, **kwargs: Inputs.kwargs) -> Output:
+        with _reported(), interruptible():
+            return function(*args, **kwargs)
+
     # A flow is never retried whole, and its result is in the warehouse.
-    hooks: dict[str, Any] = {name: [_report] for name in ("on_completion", "on_failure", "on_crashed")}
-    return Pipeline(function, flow_run_name=_run_name, retries=0, persist_result=False, **hooks)
+    hooks: dict[str, Any] = {"on_crashed": [_report_crash]}
+    return Pipeline(run, flow_run_name=_run_name, retries=0, persist_result=False, **hooks)
+
+
+def name_run_for(year: int) -> None:
+    """Put the tariff year in the name of a run that was not given one."""
+    if is_tracked() and flow_run.parameters.get("year") is None:
+        with suppress(Exception), get_client(sync_client=True) as client:  # A name is not worth a failed run.
+            client.update_flow_run(flow_run.id, name=f"{_run_name()}-{year}")
 
 
 def due_time() -> datetime:
@@ -49,11 +67,28 @@ def due_time() -> datetime:
     return flow_run.scheduled_start_time if is_tracked() else datetime.now(UTC)
 
 
-def _report(flow: Flow[..., Any], run: FlowRun, state: State[Any]) -> None:
-    """A deployment's run is a process of its own, and this is all that `serve` shows of it."""
+@contextmanager
+def _reported() -> Iterator[None]:
+    """A deployment's run is a process of its own, and one line is all that `serve` shows of it."""
+    if not (is_tracked() and deployment.id):
+        yield
+        return
+    end_with_serve()
+    try:
+        yield
+    except Exception as error:
+        _report(f"Failed {_run_name()}: {error}")
+        raise
+    _report(f"Completed {_run_name()}")
+
+
+def _report_crash(flow: Flow[..., Any], run: FlowRun, state: State[Any]) -> None:
     if run.deployment_id:
-        outcome = f"{state.name} {run.name}" + (f": {state.message}" if state.message else "")
-        print(f"{datetime.now(UTC):%Y-%m-%d %H:%M:%S} UTC", printable(outcome), file=sys.stderr, flush=True)
+        _report(f"Interrupted {run.name}")
+
+
+def _report(outcome: str) -> None:
+    print(f"{datetime.now(UTC):%Y-%m-%d %H:%M:%S} UTC", printable(outcome), file=sys.stderr, flush=True)
 
 
 def _run_name() -> str:
@@ -68,39 +103,76 @@ def _run_name() -> str:
 
 
 @contextmanager
-def server(port: int | None = None) -> Iterator[None]:
+def server(port: int | None = None, password: str | None = None) -> Iterator[Server | None]:
+    """See to it that there is a server, and give it if it is our own. With a `port`, that is a full one."""
+    settings = get_current_settings()
     if is_tracked():
-        yield
-    elif url := get_current_settings().api.url:
-        with get_client(sync_client=True) as client:
-            if problem := client.api_healthcheck():
-                raise RatewrightError(
-                    f"The Prefect server at {url} does not answer ({problem}).\n"
-                    "Start it, unset PREFECT_API_URL to use an embedded one, or pass --untracked."
-                )
-        yield
+        yield None
+    elif settings.api.url:
+        while started_early:
+            started_early.pop().stop()
+        with temporary_settings({PREFECT_API_AUTH_STRING: password} if password else {}):
+            _check_server(settings.api.url)
+            yield None
     else:
-        with own_server(port) as url, temporary_settings({PREFECT_API_URL: url}):
-            finished_task_runs.clear()
-            try:
-                yield
-            finally:
-                _wait_until_recorded()
+        log.info(
+            "Starting Prefect" if port is not None else "Starting an embedded Prefect server (--untracked skips this)"
+        )
+        given = settings.to_environment_variables(exclude_unset=True)
+        own = started_early.pop() if started_early else Server(port, password, given)
+        try:
+            url = own.url_when_ready()
+            _announced.add(url)
+            with temporary_settings({PREFECT_API_URL: url, PREFECT_API_AUTH_STRING: own.password}):
+                if port is None:
+                    log.warning("Tracked on an embedded Prefect server, which keeps its runs in %s.", settings.home)
+                begun_task_runs.clear()
+                try:
+                    yield own
+                finally:
+                    if own.is_running:
+                        _wait_until_recorded()
+        finally:
+            own.stop()
+
+
+def _check_server(url: str) -> None:
+    """Stop unless the server answers and lets us in. Say which it is: it gets the tariff and the notices."""
+    context = get_settings_context()
+    source = "PREFECT_API_URL" if os.environ.get("PREFECT_API_URL") == url else "Prefect's settings"
+    if context.profile.settings.get(PREFECT_API_URL) == url:
+        source = source if source == "PREFECT_API_URL" else f"the Prefect profile {quoted(context.profile.name)}"
+    shown = re.sub(r"//[^/]*@", "//", url)
+    with get_client(sync_client=True) as client:
+        if problem := client.api_healthcheck():
+            raise RatewrightError(
+                f"The Prefect server at {shown} does not answer ({problem}). It is named by {source}.\n"
+                "Start it, unset PREFECT_API_URL to use an embedded one, or pass --untracked."
+            )
+        try:
+            client.hello()
+        except PrefectHTTPStatusError as error:
+            raise RatewrightError(
+                f"The Prefect server at {shown} refuses us ({error.response.status_code}). Set PREFECT_API_AUTH_STRING"
+                " to its user:password, or pass --untracked."
+            ) from None
+    if url not in _announced:
+        _announced.add(url)
+        log.warning("Tracked on the Prefect server at %s, which is named by %s.", shown, source)
 
 
 def _wait_until_recorded() -> None:
     """Task runs reach the server as events, and it writes them in batches. Stopped at once, it would lose the last."""
-    if not finished_task_runs:
+    if not begun_task_runs:
         return
     log.info("Waiting for Prefect to record the run")
-    EventsWorker.drain_all(timeout=_RECORDING_SECONDS)
-    APILogWorker.drain_all(timeout=_RECORDING_SECONDS)
+    APILogHandler().flush()
     deadline = time.monotonic() + _RECORDING_SECONDS
     with get_client(sync_client=True) as client:
-        while finished_task_runs and time.monotonic() < deadline and not client.api_healthcheck():
-            some = TaskRunFilter(id=TaskRunFilterId(any_=list(finished_task_runs)[:100]))
+        while begun_task_runs and time.monotonic() < deadline and not client.api_healthcheck():
+            some = TaskRunFilter(id=TaskRunFilterId(any_=list(begun_task_runs)[:100]))
             runs = client.read_task_runs(task_run_filter=some)
-            finished_task_runs.difference_update(run.id for run in runs if run.state and run.state.is_final())
+            begun_task_runs.difference_update(run.id for run in runs if run.state and run.state.is_final())
             time.sleep(0.1)
-    if finished_task_runs:
+    if begun_task_runs:
         log.warning("Prefect did not record every task of this run. `ratewright runs` is not affected.")

@@ -15,6 +15,7 @@ from ..tasks.files import stage_file
 from ..tasks.step import step
 from ..warehouse.loads import adopt_load, known_contents
 from ..warehouse.store import Store
+from ..warehouse.system import share_as_parent
 from .cluster import Cluster
 
 
@@ -23,6 +24,7 @@ def read_on_workers(store: Store, cluster: Cluster, portfolio: Portfolio, files:
     readings = {(reading.extract, reading.part): reading for reading, _ in files}
     known = {key: known_contents(store, reading) for key, reading in readings.items()}
     with TemporaryDirectory(prefix=".spill-staged-", dir=store.folder.resolve(), ignore_cleanup_errors=True) as scratch:
+        share_as_parent(Path(scratch))  # Workers may run as another user.
         stage = partial(cluster.submit, stage_file, portfolio=anywhere, scratch=Path(scratch))
         jobs = [
             stage(reading=reading, path=path, known=known[reading.extract, reading.part]) for reading, path in files

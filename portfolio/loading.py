@@ -12,7 +12,8 @@ from .columns import folded
 from .errors import SettingsError
 from .extracts import Extract, FileFormat
 from .location import PathLike, read_toml
-from .settings import FROM_A_FILE, Engine, Portfolio
+from .section import FROM_A_FILE
+from .settings import Engine, Portfolio
 from .wording import quoted, suggestion
 
 _EXTRACTS = ("exposure", "claims")

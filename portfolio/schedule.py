@@ -1,15 +1,31 @@
 """When the yearly run is due, and which year it prices."""
 
+import re
 from collections.abc import Iterator
 from datetime import UTC, datetime, timedelta
 from typing import Annotated
 from zoneinfo import ZoneInfo, available_timezones
 
 from cronsim import CronSim, CronSimError
-from pydantic import Field, field_validator
+from pydantic import Field, ValidationInfo, field_validator
 
-from .section import Name, Section
+from .section import FROM_A_FILE, Name, Section
 from .wording import quoted, suggestion
+
+_VALUE = r"(?:[0-9]+|[a-z]{3})"
+_PLAIN = re.compile(rf"\*(/[0-9]+)?|{_VALUE}|({_VALUE})-(?!\2(/|$)){_VALUE}(/[0-9]+)?")
+
+
+def _doubt_about(cron: str) -> str | None:
+    """Return why Prefect, which starts the runs, might not find the times that we do."""
+    *_, day, _, weekday = fields = cron.lower().split()
+    for place, field in enumerate(fields):
+        for part in field.split(","):
+            if not (_PLAIN.fullmatch(part) or (place == 2 and field == "l")) or (part[0] == "*" and field != part):
+                return f"write {quoted(part)} as a number, a list, a range like 1-5 or 1-12/3, or */3"
+    if day != "*" and weekday != "*":
+        return "give the day of the month or the weekday, and * for the other"
+    return None
 
 
 class Schedule(Section):
@@ -19,7 +35,7 @@ class Schedule(Section):
 
     @field_validator("cron")
     @classmethod
-    def _is_cron(cls, cron: str) -> str:
+    def _is_cron(cls, cron: str, info: ValidationInfo) -> str:
         form = 'It takes minute, hour, day, month and weekday, as in "0 6 1 12 *"'
         if len(cron.split()) != 5:
             raise ValueError(f"is {quoted(cron)}. {form}")
@@ -27,6 +43,8 @@ class Schedule(Section):
             next(CronSim(cron, datetime.now(UTC)))
         except (CronSimError, StopIteration) as error:
             raise ValueError(f"is {quoted(cron)}: {str(error).lower() or 'never due'}. {form}") from None
+        if info.context == FROM_A_FILE and (doubt := _doubt_about(cron)):
+            raise ValueError(f"is {quoted(cron)}, which programs read in different ways: {doubt}")
         return cron
 
     @field_validator("timezone")

@@ -7,6 +7,9 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 
 from .wording import listing, quoted
 
+FROM_A_FILE = "from a file"
+"""The context in which a portfolio file is validated, as a run's recorded settings are not."""
+
 
 def as_list(value: object) -> list[Any]:
     """One value may stand for a list of one."""

@@ -22,7 +22,7 @@ from .modelling import BonusMalus, Model, Prior
 from .notices import SEVERITIES, Notice, stop_if_suspect
 from .pricing import Pricing
 from .schedule import Schedule
-from .section import Date, Name, Section, Share, as_list
+from .section import FROM_A_FILE, Date, Name, Section, Share, as_list
 from .wording import quoted, suggestion
 
 # A factor is a column of rate_table, beside these.
@@ -30,8 +30,6 @@ CELL_COLUMNS = (
     *("exposure", "frequency", "severity", "pure_premium", "premium"),
     *("indicated_pure_premium", "indicated_premium", "previous_pure_premium", "is_limited"),
 )
-FROM_A_FILE = "from a file"
-"""The context in which a portfolio file is validated, as a run's recorded settings are not."""
 RESERVED_NAMES = (WHOLE_BOOK, "run_id", "year", *CELL_COLUMNS)
 
 

@@ -69,9 +69,9 @@ class OnRows(InSql):
     def at_least(self, value: Expression, low: Expression) -> Expression:
         return Expression(f"greatest({value}, {low})")
 
-    def using(self, value: Expression, work: Callable[[Expression], Expression]) -> Expression:
+    def after(self, earlier: Expression, work: Callable[[Expression], Expression]) -> Expression:
         self._columns += 1
-        self.query = f"select *, {value} as figure_{self._columns} from ({self.query})"
+        self.query = f"select *, {earlier} as figure_{self._columns} from ({self.query})"
         return work(Expression(f"figure_{self._columns}"))
 
 

@@ -44,17 +44,23 @@ class Arithmetic(ABC, Generic[Figure]):
         """Mark a figure that a reader would want to see."""
         return value
 
-    def using(self, value: Figure, work: Callable[[Figure], Figure]) -> Figure:
-        """Do some work that reads a figure several times. Written out each time, its text would multiply yearly."""
-        return work(value)
+    def after(self, earlier: Figure, work: Callable[[Figure], Figure]) -> Figure:
+        """Work out a year's rate from the year before's. Written out in full, its text would multiply yearly."""
+        return work(earlier)
+
+    def last_of_the_years(self, value: Figure) -> Figure:
+        """Return the figure that `after` gave last, in a form that can stand anywhere."""
+        return value
 
 
 def rates(tariff: Tariff, on: Arithmetic[Figure]) -> dict[str, Figure | None]:
     """Return the frequency, severity, pure premium and premium per unit of exposure: None for what a tariff lacks."""
     parts = {"frequency": tariff.frequency, "severity": tariff.severity}
     found = {name: on.line(name.title(), product(of, name, on)) if of else None for name, of in parts.items()}
-    pure = on.line("Pure premium", selected(tariff, "pure_premium", on)) if tariff.pure_premium else None
-    return found | {"pure_premium": pure, "premium": None if pure is None else premium(tariff.loadings, pure, on)}
+    if not tariff.pure_premium:
+        return found | {"pure_premium": None, "premium": None}
+    pure = on.line("Pure premium", on.last_of_the_years(selected(tariff, "pure_premium", on)))
+    return found | {"pure_premium": pure, "premium": premium(tariff.loadings, pure, on)}
 
 
 def product(of: Product, table: str, on: Arithmetic[Figure]) -> Figure:
@@ -80,7 +86,7 @@ def selected(step: Tariff, table: str, on: Arithmetic[Figure]) -> Figure:
         high = on.line(f"{year}: upper limit", earlier * limit.upper)
         return on.clip(on.line(f"{year}: indicated, rebalanced", indicated * limit.rebalance), low, high)
 
-    return on.using(on.line(f"{limit.earlier.year}: selected", earlier), held)
+    return on.after(on.line(f"{limit.earlier.year}: selected", earlier), held)
 
 
 def premium(loadings: Loadings, pure: Figure, on: Arithmetic[Figure]) -> Figure:

@@ -1,8 +1,12 @@
 """Showing a run's outcome in Prefect's UI."""
 
+import hashlib
 import logging
+import os
+import re
 from collections.abc import Sequence
 from dataclasses import asdict
+from pathlib import Path
 from typing import Any
 
 from prefect.artifacts import create_table_artifact
@@ -33,13 +37,26 @@ def attach_tariff(store: Store, run: Run) -> None:
     )
     rows = [dict(vars(row)) for row in found]
     cut = f" The first {_MOST_LEVELS} of {len(rows) - 1:,} levels." if len(rows) > _MOST_LEVELS + 1 else ""
-    _attach(f"tariff-{run.year}", rows[: _MOST_LEVELS + 1], f"Base rates and relativities, edition {run.edition}.{cut}")
-    attach_notices(f"notices-{run.year}", run.notices)
+    about = f"Base rates and relativities, edition {run.edition}.{cut}"
+    _attach(_key(store, f"tariff-{run.year}"), rows[: _MOST_LEVELS + 1], about)
+    attach_notices(store, f"notices-{run.year}", run.notices)
 
 
-def attach_notices(key: str, notices: Sequence[Notice]) -> None:
+def attach_notices(store: Store, what: str, notices: Sequence[Notice]) -> None:
     if is_tracked():
-        _attach(key, [asdict(notice) for notice in notices], "What the actuary should know about this run.")
+        rows = [asdict(notice) for notice in notices]
+        _attach(_key(store, what), rows, "What the actuary should know about this run.")
+
+
+def _key(store: Store, what: str) -> str:
+    """Return a key like tariff-2027-motor-3fa81c. Prefect shows those of one key as versions of one artifact."""
+    name = re.sub(r"[^a-z0-9]+", "-", store.value("select name from portfolio").lower()).strip("-")
+    return "-".join(filter(None, [what, name[:100], warehouse_tag(store.folder)]))
+
+
+def warehouse_tag(folder: Path) -> str:
+    """Return what tells apart two portfolios of one name."""
+    return hashlib.sha256(os.fsencode(folder.resolve())).hexdigest()[:6]
 
 
 def _attach(key: str, rows: list[dict[str, Any]], description: str) -> None:

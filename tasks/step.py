@@ -15,6 +15,7 @@ from prefect.runtime import task_run
 from prefect.tasks import Task
 
 from ..portfolio.errors import TransientError
+from ..portfolio.interruption import interruptible
 
 log = logging.getLogger(__name__)
 Inputs = ParamSpec("Inputs")
@@ -23,7 +24,7 @@ Output = TypeVar("Output")
 RETRY_SECONDS = [1.0, 5.0, 20.0]
 _PASSING = {errno.EAGAIN, errno.EBUSY, errno.EINTR, errno.EIO, errno.ESTALE, errno.ETIMEDOUT}
 
-finished_task_runs: set[UUID] = set()
+begun_task_runs: set[UUID] = set()
 """What an embedded server has to record before it may stop."""
 
 
@@ -45,7 +46,10 @@ def step(doing: str, *, retries: bool = False) -> Callable[[Callable[Inputs, Out
         @wraps(function)
         def announced(*args: Inputs.args, **kwargs: Inputs.kwargs) -> Output:
             log.info("%s", doing.format(**signature(function).bind(*args, **kwargs).arguments))
-            return function(*args, **kwargs)
+            if is_tracked() and task_run.id:
+                begun_task_runs.add(UUID(task_run.id))
+            with interruptible():
+                return function(*args, **kwargs)
 
         task: Step[Inputs, Output] = Step(
             announced,
@@ -55,8 +59,6 @@ def step(doing: str, *, retries: bool = False) -> Callable[[Callable[Inputs, Out
             retries=len(RETRY_SECONDS) if retries else 0,
             retry_delay_seconds=RETRY_SECONDS,
             retry_condition_fn=_is_transient,
-            on_completion=[_note_finished],
-            on_failure=[_note_finished],
         )
         return cast(Callable[Inputs, Output], task)
 
@@ -67,7 +69,3 @@ def _is_transient(task: Task[..., Any], task_run: TaskRun, state: State[Any]) ->
     """Bad data fails the same way every time."""
     error: object = state.data
     return isinstance(error, TransientError) or (isinstance(error, OSError) and error.errno in _PASSING)
-
-
-def _note_finished(task: Task[..., Any], task_run: TaskRun, state: State[Any]) -> None:
-    finished_task_runs.add(task_run.id)

@@ -98,3 +98,11 @@ def awkward(tmp_path_factory):
     from books import awkward_book
 
     return awkward_book(tmp_path_factory.mktemp("awkward"))
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    from postgres import running
+
+    with running() as server:
+        yield server

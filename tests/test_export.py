@@ -45,6 +45,10 @@ def test_the_calculator_equals_quote_when_libreoffice_recalculates_it(awkward, c
         assert {str(each.sqref) for each in sheet.data_validations.dataValidation} == {"B6", "B7", "B8"}
         for row, level in enumerate([cell.area, cell.kind, AGES[cell.age]], start=6):
             sheet.cell(row, 2, level).data_type = "s"
+        rows = sorted(book["Levels"].iter_rows(min_row=2, values_only=True), key=lambda row: row[-1])
+        for cells_of_row, values in zip(book["Levels"].iter_rows(min_row=2), rows, strict=True):
+            for place, value in zip(cells_of_row, values, strict=True):  # As a reader may sort it.
+                place.value, place.data_type = value, "s" if isinstance(value, str) else "n"
         book.save(tmp_path / f"cell{index}.xlsx")
     profile = f"-env:UserInstallation={(tmp_path / 'profile').as_uri()}"
     files = sorted(tmp_path.glob("cell*.xlsx"))
@@ -71,10 +75,14 @@ def test_a_workbook_keeps_text_and_goes_on_to_another_sheet(awkward, cli, tmp_pa
 
 
 def rated(engine, script, policies):
+    if not isinstance(engine, str):
+        engine.start_with(policies)
+        engine.run(script * 2)
+        return engine.query("select * from rated_policies order by n")
     if engine == "duckdb":
         with duckdb.connect() as database:
             database.from_df(policies).create("policies")
-            return database.execute(script).execute("from rated_policies order by n").df()
+            return database.execute(script * 2).execute("from rated_policies order by n").df()
     database = sqlite3.connect(":memory:")
     policies.to_sql("policies", database)
     database.executescript(script * 2)
@@ -83,20 +91,20 @@ def rated(engine, script, policies):
     return found
 
 
-def assert_the_script_equals_quote(cli, book, policies, folder):
+def assert_the_script_equals_quote(cli, book, policies, folder, *engines):
     export(cli, book, folder / "tariff.sql")
     policies = policies.assign(n=range(len(policies)))
     expected = quote(book.portfolio, policies, warehouse=book.warehouse)
-    for engine in ("duckdb", "sqlite"):
+    for engine in ("duckdb", "sqlite", *engines):
         found = rated(engine, (folder / "tariff.sql").read_text(), policies)
         assert found[RATES].to_numpy() == pytest.approx(expected[RATES].to_numpy(), rel=1e-13)
         assert list(found["rate_unseen"]) == list(expected["rate_unseen"])
 
 
-def test_the_script_equals_quote_on_awkward_new_and_missing_levels(awkward, cli, tmp_path):
+def test_the_script_equals_quote_on_awkward_new_and_missing_levels(awkward, cli, tmp_path, postgres):
     policies = grid("new", " o'brien ", "ÎLE", "7.0", None)
     assert_the_script_equals_quote(
-        cli, awkward, policies.assign(age=policies["age"].where(policies.index % 7 > 0)), tmp_path
+        cli, awkward, policies.assign(age=policies["age"].where(policies.index % 7 > 0)), tmp_path, postgres
     )
 
 
@@ -118,6 +126,52 @@ def test_the_script_takes_a_number_with_or_without_an_exponent(book, cli):
     asked = pd.DataFrame({"deductible": ["100000", "1e+05", "1.5e+05", "2E+06", "2000000", "3e+06"]})
     assert quote(book.portfolio, asked)["rate_unseen"].tolist() == [""] * 5 + ["deductible"]
     assert_the_script_equals_quote(cli, book, asked, book.folder)
+
+
+@pytest.mark.thorough
+def test_the_script_equals_quote_after_thirty_years_of_limits_and_new_bands(book, cli, postgres):
+    policies, claims = random_book(policies=40, years=range(1994, 2025))
+    book.fill(policies, claims)
+    for first, last, edge in ((1995, 2010, 40), (2011, 2025, 55)):
+        age = f'[factors.age]\ncolumn = "age"\nbands = [{edge}]'
+        book.standard(factors("area", "kind"), age, "[model]\nwindow = 1\n[tariff]\nmax_change = 0.02")
+        backfill.fn(book.portfolio, first, last)
+    assert book.value("select count(*) from limit_steps where year = 2025") == 31
+    assert_the_script_equals_quote(cli, book, policies[:40], book.folder, postgres)
+
+
+def test_run_again_the_script_keeps_grants_and_views_and_fails_whole(awkward, cli, tmp_path, postgres):
+    policies, scripts = grid(), []
+    for year in (2021, 2024):
+        export(cli, awkward, tmp_path / "tariff.sql", "--year", year)
+        scripts.append((tmp_path / "tariff.sql").read_text())
+    postgres.start_with(policies)
+    postgres.run(f"{scripts[0]} grant select on rated_policies to public; create view mine as table rated_policies")
+    for year, script in ((2021, scripts[1].replace("commit;", "select 1 / 0; commit;")), (2024, scripts[1])):
+        postgres.run(script, stops=False)
+        expected = quote(awkward.portfolio, policies, year)["rate_premium"]
+        assert sorted(postgres.query("table mine")["rate_premium"]) == pytest.approx(sorted(expected))
+    assert postgres.query("select has_table_privilege('public', 'rated_policies', 'select') as may")["may"][0] == "t"
+
+
+def test_names_may_be_folded_or_quoted_and_a_word_among_numbers_gets_no_rate(book, cli, postgres):
+    policies, claims = random_book()
+    bands = '[factors.area]\ncolumn = "Area"\n[factors.age]\ncolumn = "Age"\nbands = [30, 50]'
+    book.fill(policies, claims).standard(bands).price()
+    numbers, words = (
+        ["20", " 65+", "<30", "4.5e1", "-3", ".5", "", "NA"],
+        ["young", "3 0", "1-2", "1.2.3", "e", "1e999"],
+    )
+    rows = pd.DataFrame({"Area": "B", "Age": [*numbers, *words]}).rename_axis("n").reset_index()
+    expected = quote(book.portfolio, rows[: len(numbers)])["rate_premium"].tolist() + [float("nan")] * len(words)
+    export(cli, book, book.folder / "tariff.sql", "--table", "Policies")
+    script = (book.folder / "tariff.sql").read_text()
+    found = [rated(engine, script, rows) for engine in ("duckdb", "sqlite", postgres)]
+    postgres.start_with(rows, "Policies", quote="")
+    postgres.run(script)
+    for each in [*found, postgres.query("select * from rated_policies order by n")]:
+        assert each["rate_premium"].tolist() == pytest.approx(expected, nan_ok=True)
+        assert set(each["rate_unseen"][len(numbers) :]) == {"age"}
 
 
 def test_a_folder_has_a_manifest_and_starts_no_formula(awkward, cli, tmp_path):

@@ -3,11 +3,13 @@
 import os
 import resource
 import shutil
+import signal
 import threading
+from pathlib import Path
 
 import duckdb
 import pytest
-from kills import kills
+from kills import AIMS, kills
 
 from books import Book, assert_same_results, command, factors, random_book
 from ratewright.extracts import loading
@@ -23,7 +25,7 @@ def book(book):
 
 @pytest.mark.thorough
 def test_seeded_kills_leave_whole_results_and_need_no_repair(tmp_path):
-    assert {command for command, _ in kills(tmp_path, 3, seed=1)} == {"ingest", "reprice", "backfill"}
+    assert {aim for aim, *_ in kills(tmp_path, 12, seed=1)} == set(AIMS)
 
 
 def test_a_full_disk_is_a_plain_error_and_the_next_run_needs_no_repair(book, tmp_path):
@@ -127,3 +129,56 @@ def test_a_file_that_is_no_store_is_left_alone(book):
     with pytest.raises(RatewrightError, match="cannot be opened"):
         book.price()
     assert (book.warehouse / "store.duckdb").read_text() == book.portfolio.read_text()
+
+
+def no_room(*_, **__):
+    raise OSError(28, "No space left on device")
+
+
+@pytest.mark.parametrize("next_command", [["runs"], ["query", "from runs"], ["ingest", "--untracked"]])
+def test_the_next_command_publishes_what_a_run_could_not(book, cli, monkeypatch, next_command):
+    book.standard(factors("area"))
+    with monkeypatch.context() as patch:
+        patch.setattr("ratewright.warehouse.publishing._add_views", no_room)
+        assert cli("reprice", "--untracked", "-p", book.portfolio).code == 1
+        listed = cli("runs", "--format", "csv", "-p", book.portfolio).out.splitlines()[1:]
+        assert [line.split(",")[3:5] for line in listed] == [["completed", "True"], ["unpublished", "False"]]
+        assert book.rows("select run_id from runs") == [(1,)]
+    assert cli(*next_command, "-p", book.portfolio).code == 0
+    with duckdb.connect(book.warehouse / "results.duckdb", read_only=True) as results:
+        assert results.sql("select run_id from runs").fetchall() == [(2,)]
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_during_a_query_ends_the_run_as_interrupted(book, cli, monkeypatch, number):
+    def long_query(store, *_, **__):
+        threading.Timer(0.2, os.kill, [os.getpid(), number]).start()
+        store.execute("select count(*) from range(1000000000000) where hash(range) = 0").fetchall()
+
+    monkeypatch.setattr("ratewright.facts.gathering.fetch_facts", long_query)
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job would ignore it.
+    try:
+        outcome = cli("reprice", "--untracked", "-p", book.standard(factors("area")).portfolio)
+    finally:
+        signal.signal(signal.SIGINT, before)
+    assert (outcome.code, outcome.err.splitlines()[-1]) == (128 + number, "Interrupted.")
+    with duckdb.connect(book.warehouse / "store.duckdb", read_only=True) as store:
+        assert store.sql("select status from runs where run_id = 2").fetchall() == [("interrupted",)]
+
+
+def test_results_that_a_reader_holds_are_tried_again_and_then_named(book, cli, monkeypatch):
+    """As on Windows, where a file that is open cannot be replaced."""
+    refusals, replace = [1], Path.replace
+
+    def held(source, target):
+        if target.name == "results.duckdb" and refusals and refusals.pop():
+            raise PermissionError(13, "Access is denied")
+        return replace(source, target)
+
+    monkeypatch.setattr(Path, "replace", held)
+    monkeypatch.setattr("ratewright.warehouse.atomic._RETRY_SECONDS", (0.01, 0.01))
+    assert book.standard(factors("area")).price().edition == 2
+    refusals += [1] * 3
+    with pytest.raises(RatewrightError, match=r"results\.duckdb cannot be replaced"):
+        book.standard(factors("kind")).price()
+    assert book.value("select edition from runs") == 3

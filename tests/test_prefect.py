@@ -1,30 +1,40 @@
 """The flows on real Prefect servers, on loopback."""
 
+import base64
 import errno
 import json
 import os
 import socket
 import sqlite3
 import time
+import urllib.error
+import urllib.request
 from contextlib import closing
 
 import psutil
 import pytest
 from prefect import get_client
 from prefect.client.schemas.filters import ArtifactFilter, FlowRunFilter, TaskRunFilter
-from prefect.settings import PREFECT_API_URL, temporary_settings
+from prefect.runner import Runner
+from prefect.settings import PREFECT_API_AUTH_STRING, PREFECT_API_URL, temporary_settings
 
 from books import Book, assert_same_results, command, factors, random_book
 from ratewright.extracts import loading
 from ratewright.flows import ingest, reprice
-from ratewright.flows.server import own_server
+from ratewright.flows.deployments import deploy, deployment_name
+from ratewright.flows.server import Server
 from ratewright.portfolio.errors import DataError
 
 
 @pytest.fixture(scope="module")
 def server():
-    with own_server() as url:
-        yield url
+    own = Server()
+    try:
+        with pytest.MonkeyPatch.context() as patch, temporary_settings({PREFECT_API_AUTH_STRING: own.password}):
+            patch.setenv("PREFECT_API_AUTH_STRING", own.password)
+            yield own.url_when_ready()
+    finally:
+        own.stop()
 
 
 @pytest.fixture
@@ -50,18 +60,20 @@ def latest_run(client, last_task):
 
 
 def test_reprice_is_a_completed_flow_of_completed_tasks_with_the_untracked_result(book, server, client, tmp_path):
-    outcome = command("reprice", "--year", 2024, cwd=book.folder, env=os.environ | {"PREFECT_API_URL": server})
+    outcome = command("reprice", cwd=book.folder, env=os.environ | {"PREFECT_API_URL": server})
     assert outcome.code == 0, outcome.err
     assert "embedded" not in outcome.err
+    assert f"Tracked on the Prefect server at {server}, which is named by PREFECT_API_URL" in outcome.err
     run, tasks = latest_run(client, "Attaching")
     assert (run.name, run.state.is_completed()) == ("reprice-test-2024", True)
     assert {"Reading policies.csv", "Reading claims.csv", "Fitting the tariff", "Publishing"} <= tasks.keys()
     assert all(task.state.is_completed() for task in tasks.values())
 
     found = client.read_artifacts(artifact_filter=ArtifactFilter(flow_run_id={"any_": [run.id]}))
-    artifacts = {artifact.key: json.loads(artifact.data) for artifact in found}
+    artifacts = {artifact.key.partition("-test-")[0]: json.loads(artifact.data) for artifact in found}
     assert artifacts["tariff-2024"][0]["pure_premium"] == book.value("select pure_premium from base_rates")
     assert {notice["code"] for notice in artifacts["notices-2024"]} == book.notices().keys()
+    assert not [each for each in client.read_logs() if each.flow_run_id == run.id and "hook" in each.message.lower()]
 
     untracked = Book(tmp_path / "untracked").fill(*random_book()).standard(factors("area", "kind"))
     untracked.price()
@@ -113,3 +125,48 @@ def test_a_server_that_does_not_answer_is_a_plain_error(book):
         outcome = command("ingest", cwd=book.folder, env=environment)
     assert outcome.code == 1
     assert outcome.err.startswith(f"Error: The Prefect server at {url} does not answer")
+
+
+@pytest.mark.parametrize(
+    ("headers", "has_password", "status"),
+    [
+        ({}, True, 200),
+        ({}, False, 401),
+        ({"Origin": "OWN"}, True, 200),
+        ({"Origin": "http://elsewhere.example"}, True, 403),
+        ({"Host": "elsewhere.example"}, True, 403),
+    ],
+)
+def test_our_server_answers_only_its_own_pages_and_its_password(server, headers, has_password, status):
+    headers = {name: value.replace("OWN", server.removesuffix("/api")) for name, value in headers.items()}
+    if has_password:
+        headers["Authorization"] = "Basic " + base64.b64encode(os.environ["PREFECT_API_AUTH_STRING"].encode()).decode()
+    direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+    try:
+        found = direct.open(urllib.request.Request(f"{server}/hello", headers=headers)).status
+    except urllib.error.HTTPError as error:
+        found = error.code
+    assert found == status
+
+
+def test_a_profile_that_names_the_server_is_named_and_a_wrong_password_is_a_plain_error(book, server):
+    profiles = book.write("profiles.toml", f'active = "team"\n[profiles.team]\nPREFECT_API_URL = "{server}"\n')
+    environment = os.environ | {"PREFECT_PROFILES_PATH": str(profiles)}
+    assert 'named by the Prefect profile "team"' in command("ingest", cwd=book.folder, env=environment).err
+    refused = command("ingest", cwd=book.folder, env=environment | {"PREFECT_API_AUTH_STRING": "a:b"})
+    assert (refused.code, "refuses us (401)" in refused.err) == (1, True)
+
+
+def test_two_portfolios_of_one_name_share_no_deployment_and_no_artifact(book, client, tmp_path):
+    other = Book(tmp_path / "other").fill(*random_book(policies=20)).standard()
+    deploy(Runner(), reprice, deployment_name("test", book.warehouse), parameters={"warehouse": str(book.warehouse)})
+    assert deployment_name("test", book.warehouse) == "test"
+    assert deployment_name("test", other.warehouse).startswith("test-")
+    keys = set()
+    for each in (book, other):
+        ingest(each.portfolio)
+        run = latest_run(client, "Putting")[0]
+        keys |= {
+            found.key for found in client.read_artifacts(artifact_filter=ArtifactFilter(flow_run_id={"any_": [run.id]}))
+        }
+    assert len(keys) == 2

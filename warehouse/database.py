@@ -11,12 +11,15 @@ from typing import TYPE_CHECKING, Any, Self
 import duckdb
 
 from ..sql import identifier, statement
+from .system import flush_folder
 
 if TYPE_CHECKING:
     import pandas as pd
     from numpy.typing import NDArray
 
 STORE, RESULTS = "store.duckdb", "results.duckdb"
+UNPUBLISHED = "store.unpublished"
+"""This file is there from before the store takes something to publish, until the results have it."""
 
 
 def connect(path: Path | None = None, *, read_only: bool = False, **settings: Any) -> duckdb.DuckDBPyConnection:
@@ -134,6 +137,11 @@ class WarehouseFile(Database):
     def __init__(self, connection: duckdb.DuckDBPyConnection, folder: Path) -> None:
         super().__init__(connection)
         self.folder = folder
+
+    def promise_to_publish(self) -> None:
+        """See to it that, if this command ends before it publishes, the next one does."""
+        (self.folder / UNPUBLISHED).touch()
+        flush_folder(self.folder)
 
     def has_table(self, name: str) -> bool:
         """Return whether it has a result table. Results that an earlier release wrote may not."""

@@ -35,16 +35,26 @@ def locked(folder: Path, purpose: str, wait: float) -> Iterator[None]:
     except OSError as error:
         raise RatewrightError(f"{folder} cannot be the warehouse: {error.strerror}. Pass --warehouse.") from None
     try:
-        writer.write_text(f"{purpose} (process {os.getpid()} on {socket.gethostname()}, since {now():%H:%M:%S} UTC)")
+        who = f"{purpose} (process {os.getpid()} on {socket.gethostname()}, since {now():%H:%M:%S} UTC)"
+        with suppress(OSError):  # It is only a courtesy, and the disk may be full.
+            writer.write_text(who, encoding="utf-8")
         yield
     finally:
         writer.unlink(missing_ok=True)
         lock.release()
 
 
+def is_locked(folder: Path) -> bool:
+    try:
+        with FileLock(folder / "store.lock", timeout=0):
+            return False
+    except Timeout:
+        return True
+
+
 def _read(writer: Path) -> str:
     with suppress(OSError):
-        if who := writer.read_text():
+        if who := writer.read_text(encoding="utf-8"):
             return who
     return "another Ratewright command"
 

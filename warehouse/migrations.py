@@ -8,6 +8,7 @@ from ..portfolio.errors import DataError
 from ..sql import FOLDER
 from .atomic import replacing
 from .database import Database, connect, now
+from .system import copy_access, is_open_to_all
 
 
 def migrations() -> list[str]:
@@ -31,15 +32,17 @@ def format_version(database: Database, path: Path, known: int) -> int:
 def migrate(path: Path, steps: Sequence[str]) -> None:
     """Bring a store up to date in one transaction, after copying it to store.format-N.duckdb."""
     if not path.exists():  # Made aside, since DuckDB cannot open a file that it was killed while creating.
-        with replacing(path) as draft:
+        with replacing(path, is_private=True) as draft:
             _apply(draft, steps, 0)
     with Database(connect(path)) as database:
         version = format_version(database, path, len(steps))
     if version == len(steps):
         return
     if version:  # Closed, the store is one whole file.
-        with replacing(path.with_name(f"{path.stem}.format-{version}.duckdb")) as backup:
+        with replacing(path.with_name(f"{path.stem}.format-{version}.duckdb"), is_private=True) as backup:
             shutil.copyfile(path, backup)
+            if not is_open_to_all(path):  # The first release left the store so, and no user chose that.
+                copy_access(path, backup)
     _apply(path, steps, version)
 
 

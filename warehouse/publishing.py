@@ -4,16 +4,19 @@ import hashlib
 import json
 import shutil
 from collections.abc import Iterable
+from contextlib import suppress
 from functools import partial
 from itertools import product
 from pathlib import Path
+
+import duckdb
 
 from ..portfolio.settings import CELL_COLUMNS
 from ..sql import identifier, literal, statement
 from . import cache
 from .atomic import replacing
 from .catalogue import SHARED, TABLES, VIEWS
-from .database import RESULTS
+from .database import RESULTS, UNPUBLISHED
 from .lookups import published_lookups
 from .store import Store
 from .threads import side_by_side
@@ -67,11 +70,13 @@ def publish(store: Store) -> None:
                 _add_views(store, in_force)
                 store.execute("checkpoint draft")
         finally:
-            store.execute("detach draft")
+            with suppress(duckdb.FatalException):  # The first error is the one to tell.
+                store.execute("detach draft")
         if is_large:
             store.cache.table(_receipt(draft, layout), lambda: "select true as is_published")
         # Someone opened the old file for writing and died. Their log would make the new file unopenable.
         target.with_name(f"{RESULTS}.wal").unlink(missing_ok=True)
+    (store.folder / UNPUBLISHED).unlink(missing_ok=True)
 
 
 def _sources(store: Store) -> dict[str, str]:

@@ -2,15 +2,17 @@
 
 import logging
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, TypeVar
 
 import duckdb
 
 from ..portfolio.errors import DataError, RatewrightError, SettingsError
 from ..sql import literal
-from .database import RESULTS, STORE, WarehouseFile, connect
+from .database import RESULTS, STORE, UNPUBLISHED, WarehouseFile, connect
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -43,6 +45,10 @@ class Results:
 
 def read_results(warehouse: Path, work: Callable[[WarehouseFile], Answer]) -> Answer:
     """Do some work on the results. A file that is lost, or turns out damaged, is first rebuilt from the store."""
+    if (warehouse / UNPUBLISHED).exists():
+        from .store import finish_publishing
+
+        finish_publishing(warehouse)
     try:
         with _opened(warehouse) as database:
             return work(database)
@@ -52,6 +58,18 @@ def read_results(warehouse: Path, work: Callable[[WarehouseFile], Answer]) -> An
     _rebuild(warehouse)
     with _opened(warehouse) as database:
         return work(database)
+
+
+def runs_as_published(store: WarehouseFile) -> str:
+    """Return the store's runs. If its latest could not be published, they say so, and none of them is in force."""
+    if not (store.folder / UNPUBLISHED).exists():
+        return store.runs
+    last, in_force = 0, "false"
+    with suppress(_UnusableError), _opened(store.folder) as results:
+        [(last, ids)] = results.rows("select max(run_id), list(run_id) filter (where in_force) from history.runs")
+        in_force = f"list_contains({ids or [0]}, run_id)"
+    status = f"if(run_id > {last} and status not in ('failed', 'interrupted'), 'unpublished', status)"
+    return f"(select * replace ({status} as status, {in_force} as in_force) from {store.runs})"
 
 
 def ask(
@@ -81,16 +99,25 @@ def loads_read(run_id: int) -> str:
     return f"({rows} where run_id = {run_id})"
 
 
-def _opened(warehouse: Path) -> WarehouseFile:
+@contextmanager
+def _opened(warehouse: Path) -> Iterator[WarehouseFile]:
     """Attach the results to a new database in memory, since connections to one path share one stale view of it."""
-    path, database = warehouse / RESULTS, WarehouseFile(connect(), warehouse)
+    path = warehouse / RESULTS
+    with _spill_folder() as spill, WarehouseFile(connect(temp_directory=spill), warehouse) as database:
+        try:
+            database.execute(f"attach {literal(path.absolute())} as results (read_only, type duckdb); use results")
+            database.execute("from history.runs limit 0")
+        except duckdb.Error as error:
+            raise _UnusableError(f"{path} cannot be opened. {error}") from None
+        yield database
+
+
+def _spill_folder() -> AbstractContextManager[str]:
+    """Return a folder that is closed to others, since a quote's rows may spill. On a full disk, nothing spills."""
     try:
-        database.execute(f"attach {literal(path.absolute())} as results (read_only, type duckdb); use results")
-        database.execute("from history.runs limit 0")
-    except duckdb.Error as error:
-        database.connection.close()
-        raise _UnusableError(f"{path} cannot be opened. {error}") from None
-    return database
+        return TemporaryDirectory(prefix="ratewright-", ignore_cleanup_errors=True)
+    except OSError:
+        return nullcontext("")
 
 
 def _is_damage(error: duckdb.Error) -> bool:

@@ -10,6 +10,7 @@ from datetime import datetime
 import duckdb
 
 from ..portfolio.columns import Field
+from ..portfolio.interruption import interruptible
 from ..portfolio.notices import Notice
 from ..portfolio.reading import fields_of_factors
 from ..portfolio.settings import Portfolio
@@ -41,11 +42,12 @@ def recording(store: Database, portfolio: Portfolio, year: int | None, due: date
     given = {"year": year, "due_at": due, "version": code_version(), "settings": settings}
     store.insert("runs", run_id=run_id, status="running", started_at=now(), **given)
     try:
-        yield run_id
+        with interruptible():
+            yield run_id
     except BaseException as error:
         with suppress(duckdb.Error):  # With the disk full even this fails, and the next run marks it as interrupted.
             status = "failed" if isinstance(error, Exception) else "interrupted"
-            update_run(store, run_id, status=status, finished_at=now(), error=str(error))
+            update_run(store, run_id, status=status, finished_at=now(), error=str(error) or None)
         raise
 
 
@@ -114,7 +116,7 @@ def loads_of(store: Database, run_id: int) -> list[Load]:
     return in_order(loads_where(store, f"({rows} where run_id = $run_id)", run_id=run_id))
 
 
-def finish_if_unchanged(store: Database, run_id: int) -> Run | None:
+def finish_if_unchanged(store: WarehouseFile, run_id: int) -> Run | None:
     """Close the run, with no results of its own, if the year's latest edition had the same inputs."""
     same = store.rows(
         """select latest.year, latest.edition, latest.run_id, latest.first_year, latest.last_year, latest.valuation_date
@@ -128,8 +130,9 @@ def finish_if_unchanged(store: Database, run_id: int) -> Run | None:
     return None
 
 
-def finish(store: Database, run: Run, span: Sequence[object]) -> Run:
+def finish(store: WarehouseFile, run: Run, span: Sequence[object]) -> Run:
     """Close the run, with its first and last year of experience and its valuation date."""
+    store.promise_to_publish()
     read = dict(zip(("first_year", "last_year", "valuation_date"), span, strict=True))
     update_run(store, run.run_id, status=run.status, edition=run.edition, finished_at=now(), **read)
     return run

@@ -1,5 +1,6 @@
 """Opening store.duckdb, which has one writer at a time."""
 
+import logging
 import os
 import shutil
 import tempfile
@@ -10,14 +11,17 @@ from pathlib import Path
 
 import duckdb
 
-from ..portfolio.errors import DataError, SettingsError
+from ..portfolio.errors import DataError, RatewrightError, SettingsError
 from ..portfolio.settings import Engine, Portfolio
 from ..portfolio.wording import quoted
 from ..sql import statement
 from .cache import Cache, Use
-from .database import RESULTS, STORE, WarehouseFile, connect
-from .locking import locked, when_free
+from .database import RESULTS, STORE, UNPUBLISHED, WarehouseFile, connect
+from .locking import is_locked, locked, when_free
 from .migrations import format_version, migrate, migrations
+from .system import closed_to_others
+
+log = logging.getLogger(__name__)
 
 _MEGABYTES_A_THREAD = 25
 
@@ -88,7 +92,7 @@ def writing(
     wait = engine.wait_seconds
     with locked(folder, purpose, wait):
         for leftover in folder.glob(".*.part*"):
-            leftover.unlink()
+            shutil.rmtree(leftover) if leftover.is_dir() else leftover.unlink()
         for leftover in folder.glob(".spill-*"):
             shutil.rmtree(leftover, ignore_errors=True)
         if not path.exists() and (folder / RESULTS).exists():
@@ -106,14 +110,36 @@ def writing(
                 check_owner(store, portfolio.name)
             # We hold the lock, so a run that is still recorded as running was killed.
             store.execute("update runs set status = 'interrupted' where status = 'running'")
+            if (folder / UNPUBLISHED).exists():
+                _publish_what_was_left(store)
             yield store
             store.cache.tidy()
+
+
+def _publish_what_was_left(store: Store) -> None:
+    from .publishing import publish  # It imports this module.
+
+    if store.has_results:
+        publish(store)
+        log.warning("An earlier command ended before it had published. %s is now up to date.", store.folder / RESULTS)
+    (store.folder / UNPUBLISHED).unlink(missing_ok=True)
+
+
+def finish_publishing(folder: Path, engine: Engine | None = None) -> None:
+    """Publish what a command that has ended left unpublished. If that fails, the earlier results can still be read."""
+    try:
+        if (folder / UNPUBLISHED).exists() and not is_locked(folder):
+            with writing(folder, purpose="publishing", engine=engine):
+                pass
+    except (RatewrightError, OSError, duckdb.Error) as error:
+        log.warning("The latest run is not published yet, and cannot be now. %s", error)
 
 
 @contextmanager
 def reading(folder: Path, engine: Engine, *, use: Use = "read") -> Iterator[Store]:
     """Give the store, read-only. One in an older format is upgraded first."""
     path, known = _existing(folder), len(migrations())
+    finish_publishing(folder, engine)
     with _opened(path, engine, use) as store:
         if format_version(store, path, known) == known:
             yield store
@@ -137,7 +163,7 @@ def _opened(path: Path, engine: Engine, use: Use) -> Iterator[Store]:
         opened = when_free(path, engine.wait_seconds, lambda: connect(path, read_only=use != "write", **settings))
         return opened.execute("attach if not exists ':memory:' as scratch (read_write)")
 
-    with Store(opener, path.parent, use, may_limit_memory=not engine.memory_limit) as store:
+    with closed_to_others(path), Store(opener, path.parent, use, may_limit_memory=not engine.memory_limit) as store:
         try:
             yield store
         except duckdb.Error as error:

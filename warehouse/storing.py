@@ -12,13 +12,14 @@ from .runs import Run, finish, record_loads, update_run
 from .store import Store
 
 
-def store_backtest(store: Database, run_id: int, loads: Sequence[Load], tables: Mapping[str, pd.DataFrame]) -> None:
+def store_backtest(store: Store, run_id: int, loads: Sequence[Load], tables: Mapping[str, pd.DataFrame]) -> None:
     """Store a backtest's scores. It is a run that makes no edition."""
     with store.transaction():
         record_loads(store, run_id, loads)
         for name, frame in tables.items():
             with store.lending("new_rows", _finite(frame)):
                 store.execute(f"insert into history.{name} by name select $id as run_id, * from new_rows", id=run_id)
+        store.promise_to_publish()
         update_run(store, run_id, status="backtest", finished_at=now())
 
 
