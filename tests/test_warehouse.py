@@ -86,14 +86,14 @@ def test_a_run_that_fails_while_storing_stores_nothing(book, monkeypatch):
     assert book.rows("select distinct run_id from history.estimates") == [(1,)]
 
 
-def test_a_run_that_fails_while_publishing_leaves_the_old_file_and_the_next_publishes(book, monkeypatch):
+def test_a_run_that_fails_while_publishing_leaves_the_old_file_and_the_next_query_publishes(book, monkeypatch):
     monkeypatch.setattr(publishing, "SHARED", {})
     with pytest.raises(KeyError):
         book.price(2023)
     monkeypatch.undo()
-    assert book.rows("select year from runs") == [(2024,)]
+    with duckdb.connect(book.warehouse / "results.duckdb", read_only=True) as results:
+        assert results.execute("select year from runs").fetchall() == [(2024,)]
     assert not list(book.warehouse.glob(".*"))
-    book.price()
     assert book.rows("select year from runs order by year") == [(2023,), (2024,)]
 
 
