@@ -45,6 +45,10 @@ class Design:
             rates *= relativities[factor].take(self.codes[factor])
         return rates
 
+    def scales(self, relativities: Relativities) -> Floats:
+        """Return the same, kept above 0 so that it can be divided by."""
+        return np.maximum(self.product(relativities), 1e-12)
+
     def subset(self, cells: Codes) -> Self:
         return type(self)(len(cells), {factor: codes[cells] for factor, codes in self.codes.items()}, self.sizes)
 

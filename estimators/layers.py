@@ -8,12 +8,13 @@ layer's cost a count.
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import chdtrc, xlogy
+from scipy.special import chdtrc
 
 from .design import Design, Relativities
 from .gamma_prior import fit_gamma_prior
 from .inputs import Codes, Floats
 from .moments import ratio, total_by
+from .scores import poisson_deviances
 from .sizes import Sizes
 
 _CHANCE = 0.01
@@ -119,7 +120,7 @@ def _chance(claims: Floats, expected: Floats) -> float:
     claims, expected = claims[expected > 0], expected[expected > 0]
     if len(claims) < 2:
         return 1.0
-    deviances = np.maximum(2 * (xlogy(claims, claims / expected) - claims + expected), 0)
+    deviances = np.maximum(poisson_deviances(claims, expected), 0)
     return float(min(chdtrc(len(claims) - 1, deviances.sum()), len(claims) * chdtrc(1, deviances.max())))
 
 

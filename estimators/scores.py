@@ -19,11 +19,15 @@ class Ranking(NamedTuple):
     expected: Floats
 
 
+def poisson_deviances(actual: Floats, expected: Floats) -> Floats:
+    return np.asarray(2 * (xlogy(actual, actual / expected) - actual + expected))
+
+
 def deviances(measure: str, volume: Floats, actual: Floats, rates: Floats) -> Floats:
     """Each row's deviance: Poisson for frequency, gamma for severity, and Tweedie of power 1.5 for pure premium."""
     expected = volume * rates
     if measure == "frequency":
-        return np.asarray(2 * (xlogy(actual, actual / expected) - actual + expected))
+        return poisson_deviances(actual, expected)
     if measure == "severity":
         return np.asarray(2 * volume * (actual / expected - 1 - np.log(actual / expected)))
     return np.asarray(4 * np.square(np.sqrt(actual) - np.sqrt(expected)) / np.sqrt(rates))

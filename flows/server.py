@@ -86,5 +86,9 @@ def starting_early() -> Iterator[None]:
     try:
         yield
     finally:
-        while started_early:
-            started_early.pop().stop()
+        stop_early_server()
+
+
+def stop_early_server() -> None:
+    while started_early:
+        started_early.pop().stop()

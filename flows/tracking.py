@@ -26,7 +26,7 @@ from ..portfolio.location import read_toml
 from ..portfolio.wording import printable, quoted
 from ..tasks.step import begun_task_runs, is_tracked
 from .orphans import end_with_serve
-from .server import Server, started_early
+from .server import Server, started_early, stop_early_server
 
 log = logging.getLogger(__name__)
 Inputs = ParamSpec("Inputs")
@@ -109,8 +109,7 @@ def server(port: int | None = None, password: str | None = None) -> Iterator[Ser
     if is_tracked():
         yield None
     elif settings.api.url:
-        while started_early:
-            started_early.pop().stop()
+        stop_early_server()
         with temporary_settings({PREFECT_API_AUTH_STRING: password} if password else {}):
             _check_server(settings.api.url)
             yield None
@@ -138,10 +137,11 @@ def server(port: int | None = None, password: str | None = None) -> Iterator[Ser
 
 def _check_server(url: str) -> None:
     """Stop unless the server answers and lets us in. Say which it is: it gets the tariff and the notices."""
-    context = get_settings_context()
-    source = "PREFECT_API_URL" if os.environ.get("PREFECT_API_URL") == url else "Prefect's settings"
-    if context.profile.settings.get(PREFECT_API_URL) == url:
-        source = source if source == "PREFECT_API_URL" else f"the Prefect profile {quoted(context.profile.name)}"
+    profile, source = get_settings_context().profile, "Prefect's settings"
+    if os.environ.get("PREFECT_API_URL") == url:
+        source = "PREFECT_API_URL"
+    elif profile.settings.get(PREFECT_API_URL) == url:
+        source = f"the Prefect profile {quoted(profile.name)}"
     shown = re.sub(r"//[^/]*@", "//", url)
     with get_client(sync_client=True) as client:
         if problem := client.api_healthcheck():

@@ -118,14 +118,12 @@ def training(facts: Facts, portfolio: Portfolio, split: Split | None) -> tuple[E
         scored = facts.dates.accidents.get(year) if facts.dates else None
         facts, experience = facts.as_it_stood.get(year, facts), experience.as_it_stood.get(year, experience)
         year_factors = stated_factors(facts, portfolio.tariff, experience, before=year)
-        year_factors = replace(year_factors, tariff_year=year, future=scored or year + 0.5).only(is_read)
+        year_factors = replace(year_factors, tariff_year=year, future=scored or year + 0.5)
     else:
         assert facts.buckets is not None
         holders, year_factors = facts.buckets % FOLDS != split.key, stated_factors(facts, portfolio.tariff, experience)
-        year_factors = replace(year_factors, frequency_trend=Trend(0), severity_trend=Trend(0), index=None).only(
-            is_read
-        )
-    losses = experience.losses
+        year_factors = replace(year_factors, frequency_trend=Trend(0), severity_trend=Trend(0), index=None)
+    year_factors, losses = year_factors.only(is_read), experience.losses
     with_claims = np.unique(losses.place[(losses.amount if experience.shape.amounts else losses.claims) > 0])
     no_trend = {"frequency_trend": 0, "severity_trend": 0}
     can_trend = split.kind == "year" and np.count_nonzero(year_factors.weight[with_claims]) >= 2

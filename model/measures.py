@@ -151,7 +151,8 @@ class _Fitter:
             found["frequency"] = YearlyLevels(levels, claims * (factors.weight > 0))
         if settings.severity_trend == "fit" and (sizes := measures.severity or measures.pure_premium):
             assert sizes.capping
-            quantile, scales = LARGE_LOSS_QUANTILE if measures.severity else 1, self._product(sizes)
+            quantile = LARGE_LOSS_QUANTILE if measures.severity else 1
+            scales = self.design.scales(sizes.rates.relativities)
             trended, precisions = sizes.capping.damped.yearly_ratios(scales, quantile, len(factors.years))
             found["severity"] = YearlyLevels(trended / factors.severity_factors, precisions)
         return found
@@ -196,8 +197,8 @@ class _Fitter:
 
     def _complement(self, weights: Floats, others: Relativities) -> Relativities:
         """Return what a level with no experience would get, so that times the `others` it has its current rate."""
-        current = CurrentTariff.of(self.portfolio, self.experience)
-        if not (current and self.portfolio.model.complement == "current"):
+        is_wanted = self.portfolio.model.complement == "current"
+        if not (is_wanted and (current := CurrentTariff.of(self.portfolio, self.experience))):
             return {}
         found = {
             name: np.nan_to_num(values, nan=1) / np.maximum(others.get(name, 1), 1e-6)
@@ -219,7 +220,8 @@ class _Fitter:
         """Return each year's ultimate. Cape Cod expects of a year what the measures' relativities make of its mix."""
         if self.portfolio.tariff.development_method != "cape_cod":
             return reported * development
-        rates = np.prod([np.ones(self.design.cells), *(self._product(each) for each in of if each)], axis=0)
+        scales = [self.design.scales(each.rates.relativities) for each in of if each]
+        rates = np.prod([np.ones(self.design.cells), *scales], axis=0)
         expected = over_cells(self.experience.sums.exposure, rates)
         return cape_cod(reported * trend, expected, development, self.year_factors.weight) / trend
 
@@ -239,9 +241,6 @@ class _Fitter:
         relativities = measure.rates.relativities
         base = ratio(max(total, 0), volume @ self.design.product(relativities), otherwise=0).item()
         return replace(measure, rates=Rates(base, relativities))
-
-    def _product(self, measure: FittedMeasure) -> Floats:
-        return np.maximum(self.design.product(measure.rates.relativities), 1e-12)
 
     def _cells(self, sums: coo_array, by_year: Floats | float = 1.0) -> Floats:
         """Return each cell's sum, under the years' weights."""

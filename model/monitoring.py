@@ -4,10 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.special import chdtri, xlogy
+from scipy.special import chdtri
 
 from ..estimators.inputs import Floats
 from ..estimators.moments import ratio, total_by
+from ..estimators.scores import poisson_deviances
 from ..portfolio.levels import WHOLE_BOOK
 from ..portfolio.notices import Notice
 from ..portfolio.wording import listing
@@ -62,8 +63,9 @@ def _beyond_chance(rows: pd.DataFrame, experience: Experience, dispersion: float
 
 
 def _deviances(actual: Floats, expected: Floats) -> Floats:
-    actual = np.maximum(actual, 0)
-    return np.where(expected > 0, 2 * (xlogy(actual, ratio(actual, expected, otherwise=1)) - actual + expected), 0)
+    found, is_expected = np.zeros(len(actual)), expected > 0
+    found[is_expected] = poisson_deviances(np.maximum(actual[is_expected], 0), expected[is_expected])
+    return found
 
 
 def on_monitoring(rows: pd.DataFrame, year: int) -> Notice | None:

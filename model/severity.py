@@ -80,14 +80,14 @@ class SizeFitter:
         if not self.are_claims or model.large_loss_amount:
             caps = np.full(len(sizes.value), model.large_loss_amount if self.are_claims else np.inf, dtype=float)
         else:  # One cap for the whole book would underprice a dear class, so the second is in step with the first fit.
-            scales = self._scales(self._under(sizes, scales, sizes.caps_at(scales, quantile))[0])
+            scales = design.scales(self._under(sizes, scales, sizes.caps_at(scales, quantile))[0].relativities)
             caps = sizes.caps_at(scales, quantile)
         damped, (fit, seen) = sizes, self._under(sizes, scales, caps)
         if self.has_policy_effects:
-            damped = sizes.damped(sizes.clustering(self._scales(fit), caps)[1])
+            damped = sizes.damped(sizes.clustering(design.scales(fit.relativities), caps)[1])
             fit, seen = self._under(damped, scales, caps)
 
-        scales, credit, factors = self._scales(fit), Credit({}, {}), dict(fit.factors)
+        scales, credit, factors = design.scales(fit.relativities), Credit({}, {}), dict(fit.factors)
         if model.large_loss_credit and self.portfolio.tariff.large_loss_load is None:
             credit = credit_large_losses(design, damped, scales, caps)
         for name, uplifts in credit.relativities.items():
@@ -115,9 +115,6 @@ class SizeFitter:
             costs = Sizes(sizes.cell[own], sizes.holder[own], sizes.year[own], ones, weight * sizes.value[own], ones)
             found[own] = lone_caps(self.design, costs, scales, costs.caps_at(scales, LARGE_LOSS_QUANTILE)) / weight
         return found
-
-    def _scales(self, fit: Fit) -> Floats:
-        return np.maximum(self.design.product(fit.relativities), 1e-12)
 
     def _year_term(self, sizes: Sizes) -> Floats:
         """Return each year's cost level. The cap moves with a year's typical claim, so that it hides no inflation."""

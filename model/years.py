@@ -28,9 +28,8 @@ def describe_years(fit: TariffFit, facts: Facts) -> Evidence:
     evidence, factors, settings = Evidence(), fit.measures.year_factors, fit.portfolio.tariff
     evidence.add("year_factors", _year_rows(fit))
     development, is_developed = factors.development, any(settings.developments)
-    if (
-        not development and facts.movements
-    ):  # Dated valuations show what a triangle would say, though none was asked for.
+    # Dated valuations show what a triangle would say, though none was asked for.
+    if not development and facts.movements:
         with suppress(NoTriangleError):
             development = develop(facts.movements, factors.years, factors.tariff_year)
     if development:
@@ -144,8 +143,7 @@ def _falling_away(fit: TariffFit, is_developed: bool) -> str | None:
     ):
         if measure not in rates or not totals[before].sum() > 0:
             continue
-        mix = np.maximum(design.product(rates[measure].relativities), 1e-12)
-        volume = over_cells(fit.experience.sums.exposure, mix)
+        volume = over_cells(fit.experience.sums.exposure, design.scales(rates[measure].relativities))
         share = totals[last] / volume[last] / (totals[before].sum() / volume[before].sum())
         is_low = share < (_IMMATURE_AS_DEVELOPED if is_developed else _IMMATURE)
         if is_low and (1 - share) * np.sqrt(claims) > _SIGMAS * noise:

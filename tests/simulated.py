@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 GOLDEN, ROOT_TWO = (5**0.5 - 1) / 2, 2**0.5 - 1
+ROWS = '[exposure]\nfiles = ["rows.csv"]\nyear = "year"\nexposure = "e"\nclaim_count = "n"\nclaim_amount = "cost"\n'
 DATED = """
     [exposure]
     files = ["policies*.csv"]

@@ -3,13 +3,13 @@
 import numpy as np
 import pandas as pd
 import pytest
+from simulated import ROWS
 
 from books import factors, random_book
 from ratewright.flows import backfill, backtest
 from ratewright.portfolio.errors import RatewrightError
 from ratewright.rating import quote
 
-ROWS = '[exposure]\nfiles = ["rows.csv"]\nyear = "year"\nexposure = "e"\nclaim_count = "n"\nclaim_amount = "cost"\n'
 CURRENT = '[current]\nfiles = ["rates.csv"]'
 HEADER = "factor,level,relativity\n"
 THIN = "year,area,e,n,cost\n" + "".join(

@@ -3,15 +3,14 @@
 import numpy as np
 import pandas as pd
 import pytest
-from simulated import accidents, dated, written
+from simulated import ROWS, accidents, dated, written
 
 from books import Book, factors, random_book
 from ratewright.flows import backfill
 from ratewright.portfolio.errors import SettingsError
 from ratewright.rating import quote
 
-ROWS = '[exposure]\nfiles = ["rows.csv"]\nyear = "year"\nexposure = "e"\nclaim_count = "n"\nclaim_amount = "cost"\n'
-ROWS += 'premium = "p"'
+WITH_PREMIUM = ROWS + 'premium = "p"'
 WERNER_AND_MODLIN = {"2010-07-01": 0.05, "2011-01-01": 0.1, "2012-04-01": -0.01}
 
 
@@ -64,14 +63,14 @@ def test_an_endorsement_is_at_the_rates_of_its_terms_first_day(book):
 def test_each_step_of_the_indication_by_hand(book, cli):
     book.write("rows.csv", "year,e,n,cost,p\n2023,100,10,10000,20000\n2024,100,15,20000,25000\n")
     settings = "[tariff]\ndevelopment = [1.5]\nseverity_trend = 0.1\nfull_credibility = 100"
-    book.settle(ROWS, settings, changes({"2024-01-01": 0.25}))
+    book.settle(WITH_PREMIUM, settings, changes({"2024-01-01": 0.25}))
     summary = cli("reprice", "--untracked", "-p", book.portfolio).out
     assert "expected loss ratio 90.2%" in summary
     assert "rate change" not in summary
     assert book.rows("select indicated_change, weighted_change from indication") == [(None, None)]
 
     expenses = "loading = 0.1\nfixed_expense = 10\nexpense_ratio = 0.2"
-    book.settle(ROWS, settings, expenses, changes({"2024-01-01": 0.25}))
+    book.settle(WITH_PREMIUM, settings, expenses, changes({"2024-01-01": 0.25}))
     assert (
         "rate change +29.0%, credibility 50%, weighted +19.5%"
         in cli("reprice", "--untracked", "-p", book.portfolio).out
@@ -131,10 +130,10 @@ def test_the_policies_in_force_pay_the_selected_change_and_impact_counts_them(bo
 
 def test_a_renewal_is_held_to_its_premium_per_unit_of_exposure(book, cli):
     book.write("rows.csv", "year,e,n,cost,p\n2024,100,10,20000,25000\n")
-    book.settle(ROWS).price()
+    book.settle(WITH_PREMIUM).price()
     file = book.write("renewals.csv", "e,p\n0.5,50\n1,210\n1,400\n1,\n")
     assert "needs renewal_cap" in cli("quote", file, "--renewal", "-p", book.portfolio).err
-    book.settle(ROWS, "[tariff]\nrenewal_cap = 0.1").price()
+    book.settle(WITH_PREMIUM, "[tariff]\nrenewal_cap = 0.1").price()
     assert cli("quote", file, "--renewal", "-p", book.portfolio, "--out", book.folder / "out.csv").code == 0
     assert pd.read_csv(book.folder / "out.csv")["rate_renewal"].tolist() == pytest.approx([110, 200, 360, 200])
     outcome = cli("quote", book.write("yearly.csv", "p\n100\n"), "--renewal", "-p", book.portfolio)
@@ -145,7 +144,7 @@ def test_a_renewal_is_held_to_its_premium_per_unit_of_exposure(book, cli):
 def test_a_change_that_the_minimum_premium_forbids_says_so(book):
     book.write("rows.csv", "year,e,n,cost,p\n2024,100,10,20000,25000\n")
     with pytest.raises(SettingsError, match=r"cannot be reached: the minimum premium .* -4\.0%"):
-        book.settle(ROWS, "[tariff]\nminimum_premium = 240\nselected_change = -0.1").price()
+        book.settle(WITH_PREMIUM, "[tariff]\nminimum_premium = 240\nselected_change = -0.1").price()
 
 
 def test_a_policys_own_factor_keeps_to_its_bounds(tmp_path):

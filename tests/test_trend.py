@@ -3,12 +3,10 @@
 import numpy as np
 import pandas as pd
 import pytest
-from simulated import accidents, dated, pure_premium, written
+from simulated import ROWS, accidents, dated, pure_premium, written
 
 from books import Book, factors
 from ratewright.portfolio.errors import SettingsError
-
-ROWS = '[exposure]\nfiles = ["rows.csv"]\nyear = "year"\nexposure = "e"\nclaim_count = "n"\nclaim_amount = "cost"\n'
 
 
 def yearly(book, costs, *settings, claims=10_000):
