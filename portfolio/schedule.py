@@ -59,11 +59,24 @@ class Schedule(Section):
         return due.astimezone(ZoneInfo(self.timezone)).year + self.years_ahead
 
     def next_after(self, moment: datetime) -> datetime:
-        return next(CronSim(self.cron, moment.astimezone(ZoneInfo(self.timezone))))
+        return next(due for due in self._times(moment) if due.timestamp() > moment.timestamp())
 
     def last_due_each_year(self, after: datetime, until: datetime) -> Iterator[datetime]:
         """Of the times in between, each year's last, latest first."""
-        before = until.astimezone(ZoneInfo(self.timezone)) + timedelta(seconds=1)
-        while (due := next(CronSim(self.cron, before, reverse=True))) > after:
+        while True:
+            due = next(due for due in self._times(until, reverse=True) if due.timestamp() <= until.timestamp())
+            if due.timestamp() <= after.timestamp():
+                return
             yield due
-            before = due.replace(month=1, day=1, hour=0, minute=0)
+            until = due.replace(month=1, day=1, hour=0, minute=0) - timedelta(seconds=1)
+
+    def _times(self, start: datetime, *, reverse: bool = False) -> Iterator[datetime]:
+        """Give the due times from a little before the start, as Prefect finds them: by the clock on the wall.
+
+        So a time that summer time skips is due as much later as the clocks jump, and one that it repeats is due once.
+        """
+        zone = ZoneInfo(self.timezone)
+        wall = start.astimezone(zone).replace(tzinfo=None) + timedelta(hours=2 if reverse else -2)
+        return (
+            each.replace(tzinfo=zone).astimezone(UTC).astimezone(zone) for each in CronSim(self.cron, wall, reverse)
+        )

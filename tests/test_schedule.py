@@ -79,6 +79,19 @@ def test_prefect_finds_the_same_times_in_every_schedule_that_we_accept(parts):
     assert theirs == ours[1:]
 
 
+@pytest.mark.parametrize("zone", ["Europe/Paris", "America/New_York", "America/Santiago", "Australia/Lord_Howe"])
+@pytest.mark.parametrize("cron", ["30 2 * * *", "15 1 * * 0", "0 0 * * *", "30 23 * * 6", "0 6 1 7 *"])
+def test_prefect_finds_the_same_times_where_the_clocks_change(cron, zone):
+    schedule, ours = Schedule(cron=cron, timezone=zone), [at("2026-12-21T00:00:30")]
+    while len(ours) < 3 or ours[-1].year < 2028:
+        ours.append(schedule.next_after(ours[-1]))
+    theirs = asyncio.run(CronSchedule(cron=cron, timezone=zone).get_dates(n=len(ours) - 1, start=ours[0]))
+    assert [each.timestamp() for each in theirs] == [each.timestamp() for each in ours[1:]]
+    assert [next(schedule.last_due_each_year(ours[0], each)).timestamp() for each in ours[1:]] == [
+        each.timestamp() for each in theirs
+    ]
+
+
 def test_each_missed_year_is_due_once_until_a_run_has_answered_it(book):
     book.fill(*random_book(policies=20)).standard().ingest()
     with writing(book.warehouse, purpose="test") as store:
