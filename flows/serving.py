@@ -20,6 +20,7 @@ from ..portfolio.loading import load_portfolio
 from ..portfolio.location import find_warehouse
 from ..warehouse.schedules import missed_runs, record_schedule
 from ..warehouse.store import writing
+from ..warehouse.system import share_as_parent
 from .backfilling import backfill
 from .deployments import catch_up, deploy, deployment_name, plain_name, settle_runs
 from .orphans import end_runs, mark_runs
@@ -92,6 +93,7 @@ def _alone(folder: Path) -> Iterator[None]:
     except Timeout:
         raise RatewrightError(f"{folder} is being served already, by another `ratewright serve`.") from None
     with lock:
+        share_as_parent(folder / "serve.lock")
         yield
 
 

@@ -111,7 +111,7 @@ def server(port: int | None = None, password: str | None = None) -> Iterator[Ser
     elif settings.api.url:
         stop_early_server()
         with temporary_settings({PREFECT_API_AUTH_STRING: password} if password else {}):
-            _check_server(settings.api.url)
+            _check_server(settings.api.url, is_serving=port is not None)
             yield None
     else:
         log.info(
@@ -135,7 +135,7 @@ def server(port: int | None = None, password: str | None = None) -> Iterator[Ser
             own.stop()
 
 
-def _check_server(url: str) -> None:
+def _check_server(url: str, *, is_serving: bool) -> None:
     """Stop unless the server answers and lets us in. Say which it is: it gets the tariff and the notices."""
     profile, source = get_settings_context().profile, "Prefect's settings"
     if os.environ.get("PREFECT_API_URL") == url:
@@ -143,18 +143,21 @@ def _check_server(url: str) -> None:
     elif profile.settings.get(PREFECT_API_URL) == url:
         source = f"the Prefect profile {quoted(profile.name)}"
     shown = re.sub(r"//[^/]*@", "//", url)
+    otherwise = "" if is_serving else " --untracked runs without a server."
+    password = (
+        "Put its user:password in --password-file" if is_serving else "Set PREFECT_API_AUTH_STRING to its user:password"
+    )
     with get_client(sync_client=True) as client:
         if problem := client.api_healthcheck():
             raise RatewrightError(
                 f"The Prefect server at {shown} does not answer ({problem}). It is named by {source}.\n"
-                "Start it, unset PREFECT_API_URL to use an embedded one, or pass --untracked."
+                f"Start it, or unset PREFECT_API_URL to use one of our own.{otherwise}"
             )
         try:
             client.hello()
         except PrefectHTTPStatusError as error:
             raise RatewrightError(
-                f"The Prefect server at {shown} refuses us ({error.response.status_code}). Set PREFECT_API_AUTH_STRING"
-                " to its user:password, or pass --untracked."
+                f"The Prefect server at {shown} refuses us ({error.response.status_code}). {password}.{otherwise}"
             ) from None
     if url not in _announced:
         _announced.add(url)

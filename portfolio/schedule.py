@@ -18,10 +18,12 @@ _PLAIN = re.compile(rf"\*(/[0-9]+)?|{_VALUE}|({_VALUE})-(?!\2(/|$)){_VALUE}(/[0-
 
 def _doubt_about(cron: str) -> str | None:
     """Return why Prefect, which starts the runs, might not find the times that we do."""
-    *_, day, _, weekday = fields = cron.lower().split()
+    *_, day, _, weekday = fields = cron.split()
     for place, field in enumerate(fields):
         for part in field.split(","):
-            if not (_PLAIN.fullmatch(part) or (place == 2 and field == "l")) or (part[0] == "*" and field != part):
+            if not (_PLAIN.fullmatch(part.lower()) or (place == 2 and field in ("l", "L"))) or (
+                part[0] == "*" and field != part
+            ):
                 return f"write {quoted(part)} as a number, a list, a range like 1-5 or 1-12/3, or */3"
     if day != "*" and weekday != "*":
         return "give the day of the month or the weekday, and * for the other"

@@ -68,6 +68,13 @@ def test_the_staging_folder_is_the_groups_where_the_warehouse_is(tmp_path):
         assert mode(staging) == expected
 
 
+def test_a_teams_warehouse_has_a_lock_that_the_team_can_take(book):
+    book.warehouse.mkdir()
+    book.warehouse.chmod(0o2770)
+    book.fill(*random_book(policies=20)).standard().ingest()
+    assert mode(book.warehouse / "store.lock") == 0o660
+
+
 def test_csv_is_utf8_whatever_the_consoles_code_page(book):
     book.fill(*random_book(policies=20)).standard().price()
     environment = os.environ | {"PYTHONIOENCODING": "cp1252"}

@@ -46,7 +46,7 @@ def test_the_default_is_1_december_and_the_year_follows_the_local_due_time():
         ("cron = '0 6 31 2 *'", "day"),
         ("cron = '0 6 1-7 12 */7'", "or the weekday"),
         ("cron = '0 6 1 12/12 *'", 'write "12/12" as'),
-        ("cron = '0 6 * 12 5L'", 'write "5l" as'),
+        ("cron = '0 6 * 12 5L'", 'write "5L" as'),
         ("timezone = 'Europe/Pariss'", "Europe/Paris"),
     ],
 )

@@ -14,6 +14,7 @@ from filelock import FileLock, Timeout
 
 from ..portfolio.errors import DataError, RatewrightError
 from .database import now
+from .system import share_as_parent
 
 log = logging.getLogger(__name__)
 Opened = TypeVar("Opened")
@@ -35,6 +36,7 @@ def locked(folder: Path, purpose: str, wait: float) -> Iterator[None]:
     except OSError as error:
         raise RatewrightError(f"{folder} cannot be the warehouse: {error.strerror}. Pass --warehouse.") from None
     try:
+        share_as_parent(Path(lock.lock_file))
         who = f"{purpose} (process {os.getpid()} on {socket.gethostname()}, since {now():%H:%M:%S} UTC)"
         with suppress(OSError):  # It is only a courtesy, and the disk may be full.
             writer.write_text(who, encoding="utf-8")
