@@ -40,7 +40,9 @@ def diff(
         moves = dislocation(results, editions[0].run_id, editions[1].run_id, load_engine(portfolio))
         found = changes(results, *editions) + premium_changes(moves)
         if form is not Format.TABLE:
-            print_rows([*Change._fields, "move"], [(*change, change.move) for change in found], form)
+            width = None if any(each.cover for each in found) else -1
+            rows = [(*change[:-1], change.move, change.cover)[:width] for change in found]
+            print_rows([*Change._fields[:-1], "move", "cover"][:width], rows, form)
             return
         print(*(printable(f"{side}: {edition}") for side, edition in zip("AB", editions, strict=True)), sep="\n")
         _print_changes(found)
@@ -51,6 +53,8 @@ def diff(
 
 
 def _print_changes(found: "list[Change]") -> None:
+    from ..tariff.value import MEASURES
+
     for part, title in (("version", "Version"), ("load", "Loads"), ("setting", "Settings")):
         rows: list[tuple[object, ...]] = [(each.name, each.before, each.after) for each in found if each.part == part]
         print(f"\n{title}" + ("" if rows else ": the same"))
@@ -60,15 +64,23 @@ def _print_changes(found: "list[Change]") -> None:
     def move(each: "Change") -> Figure:
         return Figure("new" if each.before is None else "gone" if each.after is None else signed_percent(each.move))
 
+    def owner(each: "Change") -> list[str]:
+        return [each.cover or "total"] * has_covers
+
     print("\nBase rates")
     bases, moved = ([each for each in found if each.part == part] for part in ("base_rate", "relativity"))
-    rows = [(each.measure, each.before, each.after, move(each)) for each in bases]
-    print_table(["", "A", "B", "move"], rows, indent=2)
-    measure = next((base.measure for base in bases[::-1] if base.measure in {each.measure for each in moved}), "")
-    rows = [(each.name, each.level, each.before, each.after, move(each)) for each in moved if each.measure == measure]
+    has_covers = any(each.cover for each in bases)
+    rows = [(*owner(each), each.measure, each.before, each.after, move(each)) for each in bases]
+    print_table([*["cover"] * has_covers, "", "A", "B", "move"], rows, indent=2)
+    measure = next((name for name in MEASURES[::-1] if any(each.measure == name for each in moved)), "")
+    rows = [
+        (*owner(each), each.name, each.level, each.before, each.after, move(each))
+        for each in moved
+        if each.measure == measure
+    ]
     print(f"\nRelativities of {measure}, by size of move".replace("_", " ") if rows else "\nRelativities: the same")
     if rows:
-        print_table(["factor", "level", "A", "B", "move"], rows[:_SHOWN], indent=2)
+        print_table([*["cover"] * has_covers, "factor", "level", "A", "B", "move"], rows[:_SHOWN], indent=2)
     if len(rows) > _SHOWN:
         print(f"  ... and {len(rows) - _SHOWN:,} smaller. --format csv prints them all, for every measure.")
 

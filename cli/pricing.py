@@ -19,7 +19,11 @@ if TYPE_CHECKING:
 
 
 def demo(
-    folder: Annotated[Path, Argument(metavar="[DIR]", help="Where to write the book.")] = Path("ratewright-demo"),
+    folder: Annotated[
+        Path | None,
+        Argument(metavar="[DIR]", help="Where to write the book. Default: ratewright-demo, or ratewright-covers."),
+    ] = None,
+    covers: Annotated[bool, Option("--covers", help="Write a book whose policies have several covers.")] = False,
     portfolio: Annotated[
         Path | None, Option("--portfolio", "-p", metavar="FILE", help="Write this file, and the book beside it.")
     ] = None,
@@ -29,9 +33,9 @@ def demo(
     """Write a synthetic motor book, price it, and write its report."""
     from ..demo import write_demo
 
-    portfolio = portfolio or folder / DEFAULT_PORTFOLIO
+    portfolio = portfolio or (folder or Path("ratewright-covers" if covers else "ratewright-demo")) / DEFAULT_PORTFOLIO
     with progress():
-        write_demo(portfolio)
+        write_demo(portfolio, has_covers=covers)
     reprice([portfolio], warehouse=warehouse, untracked=untracked)
     say()
     report(portfolio.with_name("report.html"), None, None, portfolio, warehouse)

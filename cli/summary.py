@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ..portfolio.wording import counted, listing, printable, span
+from ..rating.covers import CoverSummary, cover_summary
 from ..rating.edition import choose_edition
 from ..tariff.value import MEASURES
 from ..warehouse.database import Database, WarehouseFile
@@ -12,7 +13,7 @@ from ..warehouse.loads import Load
 from ..warehouse.results import loads_read
 from ..warehouse.runs import Run
 from .options import DEFAULT_PORTFOLIO
-from .tables import Figure, print_table, readable
+from .tables import Figure, figure, print_table, readable
 from .terminal import say, say_notices
 
 _SHOWN = 8
@@ -71,20 +72,45 @@ def _print_rates(results: WarehouseFile, run_id: int) -> None:
     [bases] = results.rows(f"select {', '.join(MEASURES)} from history.base_rates where run_id = {run_id}")
     known = {measure: base for measure, base in zip(MEASURES, bases, strict=True) if base is not None}
     rates = ", ".join(f"{measure.replace('_', ' ')} {readable(base)}" for measure, base in known.items())
-    print(f"Base rates  {rates or 'none'}")
+    portfolio = choose_edition(results, run=run_id).portfolio
+    print(f"Base rates  {rates or 'none'}{', for a policy with every cover' * (len(portfolio.covers or {}) > 1)}")
     if not known:
         return
     _print_premium(results, run_id)
     _print_indication(results, run_id)
-    own, columns = [*known][-1], f"factor, level, exposure, claims, {', '.join(known)}"
-    distance = f"abs(ln(greatest({own}, 1e-300))) desc, factor, position"
-    furthest = f"from history.relativities where run_id = {run_id} order by {distance} limit {_SHOWN}"
-    rows = results.rows(f"select {columns} from ({furthest}) order by {own} desc, factor, position")
-    if rows:
-        shown = [(*row[:2], *(_whole(n) for n in row[2:4] if n is not None), *_ratios(row[4:])) for row in rows]
-        totals = [name for name, total in zip(("exposure", "claims"), rows[0][2:4], strict=True) if total is not None]
+    if portfolio.covers:
+        _print_covers(results, run_id)
+    _print_relativities(results, run_id, [*known], ["cover"] * bool(portfolio.covers))
+
+
+def _print_covers(results: WarehouseFile, run_id: int) -> None:
+    print("\nCovers, each on the exposure that holds it")
+    rows = cover_summary(results, run_id)
+    layouts = ",.0f", ",.0f", ",.0f", "#.4g", ",.2f", ",.2f", ".1%", "+.1%"
+    used = [at for at in range(len(CoverSummary._fields)) if any(row[at] is not None for row in rows)]
+    shown = [[row.cover, *map(figure, row[1:], layouts)] for row in rows]
+    print_table(
+        [CoverSummary._fields[at].replace("_", " ") for at in used],
+        [[row[at] for at in used] for row in shown],
+        indent=2,
+    )
+
+
+def _print_relativities(results: WarehouseFile, run_id: int, measures: list[str], owner: list[str]) -> None:
+    own, keys = measures[-1], [*owner, "factor", "level"]
+    table = f"history.{'cover_' * bool(owner)}relativities where run_id = {run_id} and {own} is not null"
+    order = ", ".join([*owner, "factor", "position"])
+    furthest = f"from {table} order by abs(ln(greatest({own}, 1e-300))) desc, {order} limit {_SHOWN}"
+    columns = [*keys, "exposure", "claims", *measures]
+    if rows := results.rows(f"select {', '.join(columns)} from ({furthest}) order by {own} desc, {order}"):
+        at = len(keys)
+        shown = [
+            (*row[:at], *(_whole(n) for n in row[at : at + 2] if n is not None), *_ratios(row[at + 2 :]))
+            for row in rows
+        ]
+        headings = [name for place, name in enumerate(columns) if place >= at + 2 or rows[0][place] is not None]
         print("\nRelativities furthest from 1")
-        print_table(["factor", "level", *totals, *(name.replace("_", " ") for name in known)], shown, indent=2)
+        print_table([name.replace("_", " ") for name in headings], shown, indent=2)
 
 
 def _print_premium(results: WarehouseFile, run_id: int) -> None:
@@ -94,7 +120,7 @@ def _print_premium(results: WarehouseFile, run_id: int) -> None:
     if premium is not None:
         figures = f"mean {premium:{',.2f' if premium >= 1 else '.3g'}}"
         figures += "" if change is None else f", {change:+.1%} on last year's tariff"
-        is_net = choose_edition(results, run=run_id).portfolio.tariff.is_net
+        is_net = choose_edition(results, run=run_id).portfolio.is_net
         print(f"Premium     {figures}{' (claims alone: [tariff] has no expenses or loading)' * is_net}")
 
 
@@ -123,8 +149,9 @@ def say_next_steps(results: WarehouseFile, portfolio: Path, warehouse: Path | No
     options = [] if portfolio == DEFAULT_PORTFOLIO else ["-p", str(portfolio)]
     where = shlex.join(["--warehouse", str(warehouse)] if warehouse else options)
     file = results.value(f"select path from {loads_read(run.run_id)} order by source desc, load_id desc limit 1")
+    has_covers = choose_edition(results, run=run.made_by).portfolio.covers
     commands = [
-        f'query "from relativities where year = {run.year}"',
+        f'query "from {"cover_" * bool(has_covers)}relativities where year = {run.year}"',
         f"quote {shlex.quote(str(portfolio.parent / file))} --year {run.year} --out quoted.csv",
         f"report --year {run.year}",
     ]
@@ -138,4 +165,4 @@ def _whole(number: float) -> Figure:
 
 
 def _ratios(numbers: Sequence[float]) -> list[Figure]:
-    return [Figure(f"{number:.3f}") for number in numbers]
+    return [figure(number, ".3f") for number in numbers]

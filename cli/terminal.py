@@ -54,6 +54,11 @@ def progress(*, spinner: bool = True) -> Iterator[None]:
         status = stack.enter_context(console.status("Starting")) if spinner and sys.stderr.isatty() else None
 
         class Handler(logging.Handler):
+            def handle(self, record: logging.LogRecord) -> bool:
+                """Take no lock. Ctrl-C could leave it held, and other threads would then wait for good."""
+                self.emit(record)
+                return True
+
             def emit(self, record: logging.LogRecord) -> None:
                 message = printable(record.getMessage())
                 if status and record.levelno < logging.WARNING:

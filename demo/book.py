@@ -69,8 +69,7 @@ def current_rates() -> pd.DataFrame:
 
 def simulate(drivers: int = 24_000, seed: int = 2021) -> DemoBook:
     random = np.random.default_rng(seed)
-    terms = _terms(_drivers(random, drivers), random)
-    terms["driver_age"] = np.array(band_labels(AGE_EDGES))[np.digitize(terms["age"], AGE_EDGES)]
+    terms = insured_terms(drivers, random)
     true = np.array([[LEVELS[factor][level][1:] for level in terms[factor]] for factor in LEVELS])
     frequency, severity = (true.prod(axis=0) * [BASE_FREQUENCY, BASE_SEVERITY]).T
     current = current_rates().set_index("factor")
@@ -79,7 +78,13 @@ def simulate(drivers: int = 24_000, seed: int = 2021) -> DemoBook:
     terms["premium"] = (base * np.prod(relativities, axis=0)).round(2)
     columns = ["policy_id", "cover_from", "cover_to", "vehicle", "age", "region", "usage", "premium"]
     policies = terms[columns].rename(columns={"vehicle": "vehicle_type"})
-    return DemoBook(policies, _claims(terms, frequency * terms["risk"].to_numpy(), severity, random))
+    return DemoBook(policies, claims_of(terms, frequency * terms["risk"].to_numpy(), severity, random))
+
+
+def insured_terms(drivers: int, random: np.random.Generator) -> pd.DataFrame:
+    """Return a row per driver and year of cover, with each factor's level and the driver's own `risk`."""
+    terms = _terms(_drivers(random, drivers), random)
+    return terms.assign(driver_age=np.array(band_labels(AGE_EDGES))[np.digitize(terms["age"], AGE_EDGES)])
 
 
 def _drivers(random: np.random.Generator, count: int) -> pd.DataFrame:
@@ -125,7 +130,7 @@ def _terms(drivers: pd.DataFrame, random: np.random.Generator) -> pd.DataFrame:
     return terms[terms["cover_from"] <= VALUATION].sort_values(["policy_id", "cover_from"], ignore_index=True)
 
 
-def _claims(
+def claims_of(
     terms: pd.DataFrame, frequency: np.ndarray, severity: np.ndarray, random: np.random.Generator
 ) -> pd.DataFrame:
     term = np.repeat(np.arange(len(terms)), random.poisson(frequency))

@@ -21,13 +21,16 @@ class Limits(NamedTuple):
 
 
 def limit_changes(exposure: Floats, indicated: Floats, previous: Floats, max_change: float) -> Limits:
-    """What the limits take from some cells is spread, in proportion, over those that they leave free."""
-    total = float(exposure @ indicated)
-    move = total / float(exposure @ previous)
+    """What the limits take from some cells is spread, in proportion, over those that they leave free.
+
+    A cell whose `previous` is NaN has no limit.
+    """
+    total, is_free = float(exposure @ indicated), np.isnan(previous)
+    move = float(exposure @ np.where(is_free, 0, indicated)) / float(exposure @ np.nan_to_num(previous))
     lower, upper = move * (1 - max_change), move * (1 + max_change)
 
     def excess(rebalance: float) -> float:
-        return float(exposure @ np.clip(rebalance * indicated, lower * previous, upper * previous)) / total - 1
+        return float(exposure @ np.fmin(np.fmax(rebalance * indicated, lower * previous), upper * previous)) / total - 1
 
     if abs(excess(1)) < 1e-13:
         return Limits(move, lower, upper, 1.0, holds=True)

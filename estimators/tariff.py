@@ -15,6 +15,7 @@ from .judgement import Judgement
 from .moments import Moments, ratio, total_by
 from .one_way import empirical_bayes
 from .smoothing import choose_smoother, smoothed
+from .thinness import doubted
 
 _MANY_LEVELS = 1000
 """With more, the likelihood of α is sharp and slow to scan, so each sweep starts from the last one's."""
@@ -46,6 +47,8 @@ class Rules:
     places: Mapping[str, Floats] = field(default_factory=dict)
     """For those to smooth, each level's place in their order."""
     judgements: Mapping[str, Judgement] = field(default_factory=dict)
+    trust: float = 1.0
+    """The chance that a factor has any effect, before its claims are seen."""
 
     def fit(self, sweeper: Sweeper[Seen], first: Step[Seen], step: Step[Seen]) -> Fit:
         """How much to smooth is chosen once, from the plain fit. Chosen in every sweep, it might never settle."""
@@ -54,9 +57,10 @@ class Rules:
 
         def ruled(factor: str, levels: Seen) -> FactorFit:
             plain, smoother = step(factor, levels), smoothers.get(factor)
-            return self.judged(factor, smoothed(plain, smoother) if smoother else plain)
+            own = smoothed(plain, smoother) if smoother else plain
+            return self.judged(factor, doubted(own, self.trust) if self.trust < 1 else own)
 
-        return resume(sweeper, ruled, fit) if any(smoothers.values()) or self.judgements else fit
+        return resume(sweeper, ruled, fit) if any(smoothers.values()) or self.judgements or self.trust < 1 else fit
 
     def judged(self, factor: str, fit: FactorFit) -> FactorFit:
         try:
@@ -115,8 +119,10 @@ def fit_logs(design: Design, cells: Moments, rules: Rules = NO_RULES, *, constra
     """Empirical Bayes on the logs of positive claims less the other factors', and then constrained if asked.
 
     The constraint applies to the converged posteriors. Inside the cycle, correlated factors would stretch against
-    each other and never settle. It restores the spread that shrinkage took, so it is not smoothed.
+    each other and never settle. It restores the spread that shrinkage took, so it is not smoothed. Nor is it applied
+    where a factor's whole effect is in doubt.
     """
+    constrained &= rules.trust == 1
 
     def first(factor: str, levels: Moments) -> FactorFit:
         if levels.groups < 2:

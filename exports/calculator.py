@@ -29,6 +29,10 @@ def add_calculator(sheets: Sheets, tariff: Tariff, edition: Edition) -> None:
     sheets.text(sheet, 1, 0, "Choose a level in each yellow cell. Rates are per unit of exposure.")
     if any(feature.origin for feature in tariff.features):
         sheets.text(sheet, 1, 3, "For a factor that is derived or looked up, see the sheet Derived columns.")
+    if tariff.covers:
+        sheets.text(
+            sheet, 2, 3, "Each cover has its own columns. A row like holds_theft says whether the policy has it."
+        )
     if len(tariff.inputs) > len(tariff.features):
         sheets.text(sheet, 2, 0, "A factor with a year is an earlier edition's. It bears on the change limit alone.")
     for column, heading in enumerate(["factor", "level", *tables]):
@@ -58,8 +62,8 @@ def add_calculator(sheets: Sheets, tariff: Tariff, edition: Edition) -> None:
             sheet.write_formula(row, column, lookup, figure, value)
 
     cells, values = _InCells(tariff), dict[str, Floats]()
-    formula.rates(tariff, cells)
-    formula.rates(tariff, OnCells(Cells.single(chosen), values))
+    _work_out(tariff, cells)
+    _work_out(tariff, OnCells(Cells.single(chosen), values))
     for row, (label, text) in enumerate(cells.lines.items(), start=cells.first_line):
         style, value = bold if label in _RESULTS else figure, values[label].item()
         sheets.text(sheet, row, 0, label, style)
@@ -74,6 +78,10 @@ def add_calculator(sheets: Sheets, tariff: Tariff, edition: Edition) -> None:
     sheets.book.get_worksheet_by_name("Choices").hide()
     for title, term in cells.stand_ins.items():
         sheets.add_table(title, ["mean earlier rate", *term.features], [*zip(term.values, *term.levels, strict=True)])
+
+
+def _work_out(tariff: Tariff, on: formula.Arithmetic[formula.Figure]) -> None:
+    formula.cover_parts(tariff, formula.rates(tariff, on)["pure_premium"], on)
 
 
 class _InCells(formula.Arithmetic[Expression]):
@@ -114,9 +122,12 @@ class _InCells(formula.Arithmetic[Expression]):
     def floor(self, value: Expression) -> Expression:
         return Expression(f"INT({value})")
 
+    def ratio(self, top: Expression, bottom: Expression) -> Expression:
+        return Expression(f"IF({bottom}>0,{top / bottom},0)")
+
     def line(self, label: str, value: Expression) -> Expression:
         self.lines[label] = value.text
-        return Expression(f"B{self.first_line + len(self.lines)}")
+        return Expression(f"B{self.first_line + [*self.lines].index(label) + 1}")
 
     def _level(self, name: str) -> str:
         return str(xl_rowcol_to_cell(self._rows[name], 1))

@@ -6,15 +6,17 @@ from typing import Any
 from ..rating.edition import Edition
 from ..tariff.features import Feature
 from ..tariff.value import Tariff
-from ..warehouse.catalogue import KEYS
+from ..warehouse.catalogue import KEYS, OF_COVERS
 from ..warehouse.database import WarehouseFile
-from ..warehouse.publishing import rate_columns
+from ..warehouse.rate_tables import RATE_TABLES, factor_columns, rate_columns
 
 
 def queries(results: WarehouseFile, edition: Edition) -> Iterator[tuple[str, str]]:
     """Give each table's name, and SQL for the edition's rows of it. Results that an earlier release wrote lack some."""
     for name in filter(results.has_table, (*KEYS, "notices")):
-        columns = rate_columns(edition.settings["factors"]) if name == "rate_table" else "*"
+        if name.startswith(OF_COVERS) and not edition.settings.get("covers"):
+            continue
+        columns = rate_columns(name, factor_columns(name, edition.settings)) if name in RATE_TABLES else "*"
         yield name, f"select {columns} from history.{name} where run_id = {edition.run_id} order by rowid"
 
 

@@ -1,6 +1,7 @@
 """What an export holds of an edition's lookups and derived columns.
 
 Another system cannot run DuckDB's expressions. So it supplies each derived column itself, and is given the lookups.
+The view does work out a plain condition for holding a cover.
 """
 
 from dataclasses import dataclass, replace
@@ -11,6 +12,7 @@ from ..rating.derived import lookup_rows
 from ..tariff.features import Feature
 from ..tariff.value import Tariff
 from ..warehouse.database import WarehouseFile
+from .conditions import input_kinds
 
 
 @dataclass(frozen=True)
@@ -61,9 +63,16 @@ def supplied_columns(field: Field) -> list[str]:
     return [column for each in field.origin.inputs for column in supplied_columns(each)]
 
 
+def sources(feature: Feature) -> list[Field]:
+    """Return the fields that the view reads for a feature: its own, or those of a condition that it works out."""
+    return [feature.field] if input_kinds(feature) is None else [*feature.origin.inputs]
+
+
 def is_joined(feature: Feature, tariff: Tariff) -> bool:
     """Return whether a feature is looked up by columns that the table must have. Any other is a column of the table."""
-    required = {folded(column) for each in tariff.features for column in supplied_columns(each.field)}
+    required = {
+        folded(column) for each in tariff.features for field in sources(each) for column in supplied_columns(field)
+    }
     return bool(feature.origin.lookup) and required >= set(map(folded, supplied_columns(feature.field)))
 
 

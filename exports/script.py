@@ -15,6 +15,7 @@ from ..tariff.text import number
 from ..tariff.value import Tariff
 from ..warehouse.atomic import replacing
 from ..warehouse.database import WarehouseFile
+from .conditions import input_kinds
 from .contents import identity, level_rows
 from .derived import ExportedLookup, as_exported, exported_lookups, expressions
 from .reading import DOUBLE, TEXT, folded_name, table_name
@@ -38,7 +39,7 @@ def write_script(results: WarehouseFile, edition: Edition, out: Path, table: str
     statements = [
         "begin",
         *[f"create table if not exists {source} ({', '.join(f'{each} {TEXT}' for each in columns)})"] * is_created,
-        f"{_ON_REPLACING}{_REPLACE}{empty_view(source)}",
+        f"{_ON_REPLACING}{_REPLACE}{empty_view(tariff, source)}",
         *_levels(tariff),
         *_table("tariff_spellings", [f"factor {TEXT}", f"spelling {TEXT}", f"level_name {TEXT}"], slice(2), spelt),
         *_stand_ins(tariff),
@@ -59,7 +60,10 @@ def write_script(results: WarehouseFile, edition: Edition, out: Path, table: str
     for place, lookup in enumerate(lookups, start=1):
         names = ", ".join(f"lookup_{place}_{at} is {identifier(name)}" for at, name in enumerate(lookup.columns))
         heading.append(f"tariff_lookup_{place} has the rows of {listing(lookup.files)}. There, {names}.")
-    if derived := expressions(tariff):
+    if tariff.covers:
+        heading.append("The rates are over the covers that a row holds. rate_pure_premium_COVER is each one's part.")
+    worked_out = [each.column for each in tariff.inputs.values() if input_kinds(each) is not None]
+    if derived := [(name, text) for name, text in expressions(tariff) if name not in worked_out]:
         heading += ["", "The view takes derived columns as they are given. In DuckDB's SQL, they were worked out as:"]
         heading += [f"    {identifier(name)} = {' '.join(text.split())}" for name, text in derived]
     with replacing(out) as draft:

@@ -1,5 +1,6 @@
 """The tariff's formula in standard SQL: the view that rates a table of policies."""
 
+import re
 from collections.abc import Callable, Mapping, Sequence
 
 from ..portfolio.columns import Field, folded
@@ -8,27 +9,43 @@ from ..tariff import formula
 from ..tariff.features import Feature
 from ..tariff.text import Expression, InSql, band_sql
 from ..tariff.value import MEASURES, Tariff, Term
-from .derived import ExportedLookup, is_joined, supplied_columns
+from .conditions import holding_sql, input_kinds
+from .derived import ExportedLookup, is_joined, sources, supplied_columns
 from .reading import DOUBLE, TEXT, as_number, as_text, folded_name, if_present, is_empty, is_number
 
 _ABSENT = "'no such column'"
 
 
 def required_columns(tariff: Tariff) -> list[str]:
-    return [*{column.lower(): column for each in tariff.features for column in supplied_columns(each.field)}.values()]
+    return [*{column.lower(): column for each in tariff.features for column in _columns_read(each)}.values()]
 
 
 def optional_columns(tariff: Tariff) -> list[str]:
     """Return the columns that only its earlier steps rate by."""
     own = set(map(str.lower, required_columns(tariff)))
-    every = {each.column.lower(): each.column for each in tariff.inputs.values() if not is_joined(each, tariff)}
+    read = (
+        [each.column] if input_kinds(each) is None else _columns_read(each)
+        for each in tariff.inputs.values()
+        if not is_joined(each, tariff)
+    )
+    every = {column.lower(): column for columns in read for column in columns}
     return [column for key, column in every.items() if key not in own]
 
 
-def empty_view(source: str) -> str:
+def _columns_read(feature: Feature) -> list[str]:
+    return [column for field in sources(feature) for column in supplied_columns(field)]
+
+
+def empty_view(tariff: Tariff, source: str) -> str:
     """Return a query with the view's columns that reads none of the tariff's tables."""
     rates = ", ".join(f"cast(null as {DOUBLE}) as rate_{name}" for name in (*MEASURES, "premium"))
-    return f"select p.*, {rates}, substr('', 2) as rate_unseen from {source} as p"
+    parts = "".join(f", cast(null as {DOUBLE}) as {_column(f'pure_premium_{each.name}')}" for each in tariff.covers)
+    return f"select p.*, {rates}, substr('', 2) as rate_unseen{parts} from {source} as p"
+
+
+def _column(rate: str) -> str:
+    """Return SQL for a column's name. A plain one has no quotes, so that PostgreSQL finds it in any case."""
+    return f"rate_{rate}" if re.fullmatch(r"\w+", rate, re.ASCII) else identifier(f"rate_{rate}")
 
 
 def view(
@@ -37,7 +54,11 @@ def view(
     on = _InView(tariff, source, lookups)
     levels = [on.join(feature, spellings.get(name, {})) for name, feature in tariff.inputs.items()]
     is_rated = " and ".join(on.is_readable)
-    rates = {name: f"cast({each or 'null'} as {DOUBLE})" for name, each in formula.rates(tariff, on).items()}
+    figures = formula.rates(tariff, on)
+    parts = {
+        f"pure_premium_{name}": each for name, each in formula.cover_parts(tariff, figures["pure_premium"], on).items()
+    }
+    rates = {name: f"cast({each or 'null'} as {DOUBLE})" for name, each in (figures | parts).items()}
     if is_rated:
         rates = {name: f"case when {is_rated}\n    then {each} end" for name, each in rates.items()}
     unseen = [
@@ -45,7 +66,7 @@ def view(
         for feature in tariff.features
     ]
     rates["unseen"] = f"substr({' || '.join(unseen) or literal('')}, 2)"
-    selected = ",\n".join(f"    {sql} as rate_{name}" for name, sql in rates.items())
+    selected = ",\n".join(f"    {rates[name]} as {_column(name)}" for name in (*figures, "unseen", *parts))
     return "\n".join(
         [f"select\n    p.*,\n{selected}\nfrom {source} as p", *on.supply(), *on.lookup_joins.values(), *levels]
     )
@@ -116,10 +137,14 @@ class _InView(InSql):
 
     def join(self, feature: Feature, spellings: Mapping[str, str]) -> str:
         alias, is_looked_up = self.aliases[feature.name], is_joined(feature, self._tariff)
-        names = self._columns(feature.field) if is_looked_up else self._own_columns(feature.column)
-        text, factor = as_text(*names), f"where factor = {literal(feature.name)}"
-        is_own, faults = any(feature.name == each.name for each in self._tariff.features), []
-        for column in supplied_columns(feature.field) if is_looked_up else [feature.column]:
+        is_own, faults = any(feature.name == each.name for each in self._tariff.features), list[str]()
+        if is_worked_out := input_kinds(feature) is not None:
+            names, (text, faults) = [], holding_sql(feature, self._columns)
+        else:
+            names = self._columns(feature.field) if is_looked_up else self._own_columns(feature.column)
+            text = as_text(*names)
+        factor = f"where factor = {literal(feature.name)}"
+        for column in _columns_read(feature) if is_looked_up or is_worked_out else [feature.column]:
             if folded_name(column) != column or column.lower() in self._optional:
                 faults.append(self._is_absent(column))
         if feature.bands:
@@ -134,6 +159,8 @@ class _InView(InSql):
         columns = ", ".join(f"{each} as {alias}_{each}" for each in ("level_name", "is_seen", *self._tariff.tables))
         levels = f"left join (select {columns}\n    from tariff_levels {factor}) as {alias}"
         levels = f"{flag}{levels}\n    on {f'{alias}_fault is null and ' * bool(faults)}{alias}_level_name ="
+        if is_worked_out:
+            return f"{levels} {text}"
         if feature.bands:
             band = band_sql(feature, "step.rate", list(map(literal, feature.band_levels)))
             band = f"(select {band}\n        from (select {as_number(names, text)} as rate) as step)"

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from ..portfolio.columns import Field
 from ..portfolio.reading import Roles
 from ..portfolio.wording import quoted
-from .values import Rule, rules_for
+from .values import Rule, is_empty, rules_for
 
 _MAY_BE_EMPTY = ("end", "cancelled", "valued")
 
@@ -38,6 +38,12 @@ def checks_of(
         if keys := roles.get(setting):
             all_empty = " and ".join(f"{value(key)} = ''" for key in keys)
             yield Check(keys[0].column, "''", Rule(all_empty, "is empty"), tuple(keys))
+    by_name = {each.column: each for key in ("cover_claim_count", "cover_claim_amount") for each in roles.get(key, [])}
+    for pair in options.get("cover_columns", []):  # A cover's empty figure is 0, unless its other one is not.
+        counts, amounts = ([by_name[name] for name in names if name in by_name] for names in pair)
+        for own, other in ((counts, amounts), (amounts, counts)) if counts and amounts else ():
+            lacks = " and ".join([*(is_empty(text(each)) for each in own), f"{' + '.join(map(value, other))} <> 0"])
+            yield Check(own[0].column, "''", Rule(lacks, "is empty"), (*own, *other))
     for start, end in zip(roles.get("start", []), roles.get("end", []), strict=False):
         # Where the end is the last day of cover, one on the eve of the start is a cover of no days.
         is_before = f"{value(end)} < {value(start)} - {int(bool(options.get('end_inclusive')))}"

@@ -114,7 +114,7 @@ class _Column:
 
     def _on_repeated_numbers(self) -> Iterator[Notice]:
         """A claim's number comes back on one policy and date. A broken one, such as 0, comes back on many."""
-        settings = ("policy", "match", "date", "year")
+        settings = ("policy", "match", "date", "year", "cover")
         risk = [self.table.text(each) for setting in settings for each in self.reading.columns.get(setting, [])]
         numbers = (
             f"select count(*) as n, count(distinct hash({', '.join(risk) or 0})) as risks from {self.table.relation}"

@@ -152,16 +152,17 @@ def _value(table: Table, reading: Reading, field: Field, styles: Styles) -> str:
         return value_sql(each.kind, table.text(each.column), styles[each], table.holds(table.index(each.column), "n"))
 
     text, counts = table.text(field.column), reading.fields_of("claim_count")
+    of_covers = reading.fields_of("cover_claim_count"), reading.fields_of("cover_claim_amount")
     if field.kind == "input":
         return input_sql(text, styles[field], table.holds(table.index(field.column), "n"))
     zero_if = []  # The cases in which an empty value is 0.
-    for setting in ("claim_count", "claim_amount", "amount", "size"):
+    for setting in ("claim_count", "claim_amount", "amount", "size", "cover_claim_count", "cover_claim_amount"):
         if field in (parts := reading.fields_of(setting)):  # A part of a sum may be empty, but not every part.
             zero_if += [f"not {is_empty(table.text(each.column))}" for each in parts if each != field]
-    if field in counts + reading.fields_of("claim_amount"):
+    if field in counts + reading.fields_of("claim_amount") + of_covers[0] + of_covers[1]:
         if reading.options.get("empty_is_zero"):
             zero_if = ["true"]
-        elif counts and field not in counts:  # No claims, so no cost: an empty amount there leaves nothing to guess.
+        elif counts and field.kind == "money":  # No claims, so no cost: an empty amount there leaves nothing to guess.
             zero_if.append(f"{' + '.join(f'coalesce({typed(each)}, 0)' for each in counts)} = 0")
     if not zero_if:
         return typed(field)

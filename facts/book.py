@@ -8,7 +8,7 @@ from ..model.facts import Shape
 from ..portfolio.columns import Field
 from ..portfolio.months import month_end, month_of
 from ..portfolio.notices import Notice
-from ..portfolio.reading import ExtractName
+from ..portfolio.reading import ExtractName, cell_fields
 from ..portfolio.settings import Portfolio
 from ..sql import Sql, statement, union
 from ..tariff.features import Feature, features_of
@@ -17,6 +17,7 @@ from ..warehouse.runs import rated_fields
 from ..warehouse.store import Store
 from ..warehouse.threads import side_by_side
 from .calendar import ClaimCalendar, ClaimDay
+from .covers import check_holdings
 from .exposure import ExposureSet, exposure_sets
 from .holders import Register
 from .levels import spell_levels
@@ -52,7 +53,7 @@ class Book:
     losses: Sequence[LossSet]
     all_losses: Sql
     unmatched: Sql | None
-    """A row per claim that joins no exposure row, with the reason, if there is one."""
+    """A row per claim that joins no exposure row or no cover, with the reason, if there is one."""
     calendar: ClaimCalendar
     """The days of the matched claims."""
     valued: ValuedDays | None
@@ -108,7 +109,7 @@ def assemble_book(
     earlier = tuple(earlier)
     shape, exposure, claims = Shape.of(portfolio), portfolio.exposure, portfolio.claims
     size = sum(load.rows_loaded for load in loads)
-    megabytes = _LEAST_MEGABYTES + _BYTES_A_VALUE * size * max(len(portfolio.factors), 5) // 10**6
+    megabytes = _LEAST_MEGABYTES + _BYTES_A_VALUE * size * max(len(cell_fields(portfolio)), 5) // 10**6
     store.limit_memory(megabytes := megabytes + _MEGABYTES_TO_NET * bool(exposure and exposure.rows != "periods"))
     threads = 2 if size >= _TWO_AT_ONCE and not portfolio.duckdb.is_bounded else 1
     screenings = screen_loads(store, portfolio, loads)
@@ -131,6 +132,7 @@ def assemble_book(
         feature, told = spell_levels(unspelt, [each.dictionary for each in (sets or matches)])
         features.append(feature)
         notices += told
+    notices += check_holdings(portfolio, [each.dictionary for each in sets])
     losses = [each.chosen(store, features) for each in matches]
     every = union(f"(select columns(lambda name: name not glob 'f[0-9]*') from {each.table})" for each in losses)
 

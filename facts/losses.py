@@ -17,6 +17,7 @@ from ..tariff.features import Feature, features_of
 from ..warehouse.loads import Load
 from ..warehouse.store import Store
 from .coding import Dictionary
+from .covers import claims_by_cover, held_sql, totals_by_cover
 from .exposure import is_split, kept_fields
 from .holders import Register
 from .rows import Rows
@@ -47,12 +48,12 @@ def fetch_losses(store: Store, sets: Sequence[LossSet], staged: Callable[[Sql], 
         for field in fields:  # A set's values go after those of the sets before it.
             codes += f", f{own.dictionary.fields.index(field)}::int + {len(values[field])}"
             values[field] = np.concatenate([values[field], own.dictionary.values[field]])
-        columns = f"year, holder, coalesce(claims, 0)::double, cost, draw, is_event{codes}"
+        columns = f"year, holder, coalesce(claims, 0)::double, cost, draw, is_event, cover{codes}"
         selects.append(f"(select {columns} from {staged(own.table)} where stage = 'priced')")
-    year, holder, claims, amount, draw, is_event, *coded = store.arrays(union(selects)).values()
+    year, holder, claims, amount, draw, is_event, cover, *coded = store.arrays(union(selects)).values()
     narrow = (each.astype(np.min_scalar_type(each.max(initial=0))) for each in coded)
     by_field = {field: Column(values[field], each) for field, each in zip(fields, narrow, strict=True)}
-    return LossRows(by_field, year, holder, claims, amount, draw, is_event)
+    return LossRows(by_field, year, holder, claims, amount, draw, is_event, cover)
 
 
 def _cell(dictionary: Dictionary, features: Sequence[Feature]) -> Sql:
@@ -91,10 +92,15 @@ def _match(
     if is_joined := bool(portfolio.claims and portfolio.exposure):
         claims, joined = Sql(f"(from {rows.of('claims', own)} where {years})"), rows.of("exposure", exposure, fields)
         rules = {"join_by": join_by(portfolio), "is_split": is_split(portfolio), "has_terms": portfolio.has_terms}
+        rules["is_held"] = held_sql(portfolio, fields, "claims.cover", "linked_rows.factors")
+        claims = claims_by_cover(store, portfolio, claims, own)
         query = statement("transforms/matched_claims", claims=claims, exposure=joined, **rules)
     else:
-        loaded = rows.of("claims" if portfolio.claims else "exposure", own, fields)
-        query = statement("transforms/unjoined_losses", loaded=Sql(f"(from {loaded} where {years})"))
+        loaded = Sql(f"(from {rows.of('claims' if portfolio.claims else 'exposure', own, fields)} where {years})")
+        loaded = (
+            claims_by_cover(store, portfolio, loaded, own) if portfolio.claims else totals_by_cover(portfolio, loaded)
+        )
+        query = statement("transforms/unjoined_losses", loaded=loaded, is_held=held_sql(portfolio, fields, "cover"))
 
     matches = Sql(f"scratch.{store.cache.key('matches', query)}")  # It is made only if something below is not kept.
     match = partial(store.execute, f"create table if not exists {matches} as {query}")

@@ -9,11 +9,12 @@ import numpy as np
 from ..model.facts import Movements
 from ..portfolio.errors import DataError
 from ..portfolio.months import month_end, month_of
-from ..portfolio.reading import ExtractName
+from ..portfolio.reading import ExtractName, fields_of_holdings
 from ..sql import Sql, list_of, statement
 from ..warehouse.store import Store
 from .book import Book
 from .claim_ids import claim_risks
+from .covers import held_sql, totals_by_cover
 from .exposure import is_split
 from .valuations import months_of_files
 from .window import Window
@@ -26,7 +27,7 @@ _LEAST_TO_OPEN = 10
 def fetch_movements(store: Store, window: Window) -> Movements | None:
     """Return the movements, if a triangle is wanted, or if dated valuations can tell how mature the years are."""
     book, portfolio = window.book, window.book.portfolio
-    is_wanted = "chain_ladder" in portfolio.tariff.developments
+    is_wanted = any("chain_ladder" in each.tariff.developments for each in portfolio.priced_apart)
     source: ExtractName = "claims" if portfolio.claims else "exposure"
     is_dated, loads = bool(portfolio.claims and portfolio.claims.date), book.loads_of(source)
     if not (loads and (is_wanted or (book.valued and is_dated))):
@@ -52,7 +53,7 @@ def fetch_movements(store: Store, window: Window) -> Movements | None:
     rules = {"are_payments": are_payments, "has_terms": portfolio.has_terms}
     query = statement("transforms/claim_movements", reports=reports, accidents=_accidents(book, risks, cut), **rules)
     kept = store.cache.keep_if_large("movements", query, book.loads)
-    year, accident, known_in, claims, cost, reported_on = store.arrays(f"from {kept}").values()
+    year, accident, known_in, claims, cost, reported_on, cover = store.arrays(f"from {kept}").values()
 
     if is_continuous := not months:
         first = int(known_in.min(initial=last))
@@ -62,7 +63,7 @@ def fetch_movements(store: Store, window: Window) -> Movements | None:
     last_accident = min(month_of(cut) if cut else last, 12 * window.year - 1)
     if is_grossed_up := is_dated and last_accident % 12 < 11 and _is_a_whole_year(window, last_accident // 12):
         last_accident += 11 - last_accident % 12
-    kind = is_dated, is_continuous, is_grossed_up, reported_on
+    kind = is_dated, is_continuous, is_grossed_up, reported_on, cover
     return Movements(year, accident, known_in, claims, cost, np.unique(months), last_accident, *kind)
 
 
@@ -74,7 +75,9 @@ def _month_sql(day: str, cut: date | None) -> str:
 
 def _is_a_whole_year(window: Window, year: int) -> bool:
     """Return whether a year's undated rows have as much exposure each as those of the year before."""
-    each = {own: exposure / rows for own, is_earned, rows, exposure in window.exposure_totals if is_earned and rows}
+    earned = [each for each in window.exposure_totals if each[1]]
+    totals = {own: np.sum([each[2:] for each in earned if each[0] == own], axis=0) for own, *_ in earned}
+    each = {own: exposure / rows for own, (rows, exposure) in totals.items() if rows}
     return not window.book.shape.periods and isclose(each.get(year, 0), each.get(year - 1, -1), rel_tol=_ALIKE)
 
 
@@ -95,9 +98,15 @@ def _reports(store: Store, book: Book, source: ExtractName, known: str, months: 
     rows = replace(book.loaded_rows, replaced=book.rows.replaced if book.valued and not has_history else {})
     if section and section.id:
         risks, claim = claim_risks(store, rows, loads)[0], "hash(risk)"
-    else:
-        risk = "concat_ws(chr(31), link, claim_date, year)" if section else "year"
+    elif section:
+        risk = "concat_ws(chr(31), link, claim_date, year, lower(cover_value))"
         risks, claim = Sql(f"(select *, {risk} as risk from {rows.of(source, loads)})"), "hash(load_id, line)"
+    else:
+        holdings = [*fields_of_holdings(book.portfolio).values()]
+        totals = totals_by_cover(book.portfolio, rows.of(source, loads, holdings))
+        is_covered = f"cover >= 0 and {held_sql(book.portfolio, holdings, 'cover')}"
+        risks = Sql(f"(select *, (year, cover) as risk from {totals} where {is_covered})")
+        claim = "hash(load_id, line, cover)"
 
     replaced, later = "null::integer", ""
     if has_history:
@@ -110,10 +119,10 @@ def _reports(store: Store, book: Book, source: ExtractName, known: str, months: 
 
 
 def _accidents(book: Book, risks: Sql, cut: date | None) -> Sql:
-    """Return each risk's year, month of accident and terms. An event's claims would say nothing of other years'."""
+    """Return each risk's year, month of accident, terms and cover. An event's claims say nothing of other years'."""
     if not (section := book.portfolio.claims):
         terms = "null::decimal as deductible, null::decimal as claim_limit"
-        return Sql(f"(select distinct risk, year, 12 * year as accident, {terms} from {risks})")
+        return Sql(f"(select distinct risk, year, 12 * year as accident, cover, {terms} from {risks})")
 
     # Years from before the exposure are not priced, and still show how claims develop. Their payments may not all be
     # there, and their terms are not known.
@@ -123,6 +132,7 @@ def _accidents(book: Book, risks: Sql, cut: date | None) -> Sql:
     accident = _month_sql("losses.claim_date", cut) if section.date else f"12 * {year}"
     return Sql(
         f"(select risk, min({year}) as year, min({accident})::integer as accident, min(deductible) as deductible,"
-        f" min(claim_limit) as claim_limit from {risks} join {book.all_losses} as losses using (load_id, line)"
-        f" where (is_matched or {is_older}) and not losses.is_event group by risk)"
+        f" min(claim_limit) as claim_limit, min(cover) as cover from {risks} join {book.all_losses} as losses"
+        f" using (load_id, line) where (is_matched or {is_older}) and cover >= 0 and is_held and not losses.is_event"
+        f" group by risk)"
     )

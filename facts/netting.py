@@ -5,12 +5,14 @@ from dataclasses import dataclass, field
 from functools import partial
 
 from ..portfolio.notices import Notice
-from ..portfolio.reading import ExtractName, fields_of_factors
+from ..portfolio.reading import ExtractName, cell_fields
+from ..portfolio.settings import Portfolio
 from ..sql import Sql, statement, union
 from ..warehouse.loads import Load
 from ..warehouse.store import Store
 from ..warehouse.threads import side_by_side
 from .claim_ids import claim_risks
+from .cover_columns import netted_by_cover
 from .rows import Rows
 from .spans import Span, Totals
 
@@ -97,7 +99,7 @@ def _jobs(store: Store, rows: Rows, spans: Sequence[Span], threads: int) -> list
         together = union(f"(from {given[load]} semi join {tables[load]} using (risk))" for load in counts)
         groups.append(([*counts], together, 2 * sum(counts.values())))
     return [
-        (loads, partial(_net, store, Sql(f"(from {own} where risk % {shares} = {at})"), kind, loads))
+        (loads, partial(_net, store, rows.portfolio, Sql(f"(from {own} where risk % {shares} = {at})"), kind, loads))
         for loads, own, size in groups
         for shares in [size // _ROWS_AT_ONCE + 1]
         for at in range(shares)
@@ -108,7 +110,7 @@ def _to_net(rows: Rows, load: Load, position: int) -> Sql:
     """Return a load's rows as `transforms/overlapping_terms` takes them. Rows with no dates run for their year."""
     section = rows.portfolio.exposure
     assert section
-    whole = rows.of("exposure", [load], sorted(set(fields_of_factors(rows.portfolio).values())))
+    whole = rows.of("exposure", [load], cell_fields(rows.portfolio))
     is_signed = section.rows == "transactions"
     weight = ("exposure" if section.exposure else "coalesce(premium::double, 0)") if is_signed else "1"
     # Summed exposure has the size in it. Otherwise a new size is a change, as a new level is.
@@ -125,10 +127,10 @@ def _to_net(rows: Rows, load: Load, position: int) -> Sql:
         "premium": "premium::double",
     }
     selected = ", ".join(f"{sql} as {name}" for name, sql in columns.items())
-    return Sql(f"(select load_id, line, duration, size, claims, amount, cancelled, {selected} from {whole})")
+    return Sql(f"(select load_id, line, duration, size, claims, amount, cancelled, by_cover, {selected} from {whole})")
 
 
-def _net(store: Store, rows: Sql, kind: str, loads: Sequence[Load]) -> Sql:
+def _net(store: Store, portfolio: Portfolio, rows: Sql, kind: str, loads: Sequence[Load]) -> Sql:
     """Return a table of `transforms/netted_rows`. The steps before it are made only if that is not kept."""
     steps: dict[Sql, str] = {}
 
@@ -144,6 +146,7 @@ def _net(store: Store, rows: Sql, kind: str, loads: Sequence[Load]) -> Sql:
             store.execute(f"create or replace table {table} as {query}")
 
     query = statement("transforms/netted_rows", terms=terms, pieces=pieces, row_kind=kind)
+    query = netted_by_cover(portfolio, query, terms, are_endorsements=kind == "endorsements")
     kept = store.cache.keep("netted", query, loads, ["line", "duration", "premium", "left_exposure"], make_steps)
     store.execute("; ".join(f"drop table if exists {table}" for table in steps))
     return kept

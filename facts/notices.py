@@ -5,7 +5,7 @@ from typing import Any
 
 from ..model.facts import Facts
 from ..portfolio.notices import Notice
-from ..portfolio.wording import counted, span
+from ..portfolio.wording import counted, listing, printable, span
 from ..warehouse.store import Store
 from .book import Book
 from .checks import check_years
@@ -14,6 +14,7 @@ from .odd_claims import on_claim_rows
 from .odd_dates import on_dates
 from .odd_exposure import on_exposure_rows
 from .odd_levels import on_levels
+from .orphans import UNCOVERED
 from .reconciliation import Stages
 from .window import Window
 
@@ -75,10 +76,7 @@ def _on_matching(store: Store, book: Book, window: Window, stages: Stages) -> It
     if book.unmatched and window.losses_at("unmatched"):
         found = find("stage = 'unmatched'")
         cost = f" costing {stages['claims', 'unmatched'].amount:,.2f}" if book.shape.amounts else ""
-        reasons = store.rows(
-            f"select count(*), reason from {book.unmatched} join {window.staged} using (load_id, line)"
-            " where stage = 'unmatched' group by 2 order by 1 desc, 2"
-        )
+        reasons = _reasons(store, window, "stage = 'unmatched'")
         why = "; ".join(f"{reason} ({claims:,})" for claims, reason in reasons)
         yield Notice(
             "unmatched_claims",
@@ -92,6 +90,13 @@ def _on_matching(store: Store, book: Book, window: Window, stages: Stages) -> It
                 f"{counted(other_years, 'claim')} have a policy, but no row of it in their year. If exposure is by"
                 " underwriting year and claims are by accident year, give start and end in [exposure].",
             )
+    if uncovered := [each for stage in UNCOVERED for each in window.losses_at(stage)]:
+        is_uncovered, noun = f"stage in {UNCOVERED}", "claim" if book.portfolio.claims else "total"
+        found = examples(store, book, [marked(window.staged, is_uncovered)], noun)
+        cost = f" costing {sum(each.amount for each in uncovered):,.2f}" if book.shape.amounts else ""
+        why = listing((f"{printable(each)} ({count:,})" for count, each in _reasons(store, window, is_uncovered)), 8)
+        message = f"Left out as under no cover: {found.counted}{cost} ({found.places}). Why: {why}."
+        yield Notice("uncovered_claims", f"{message} `ratewright loads --unmatched` lists them.")
     if _priced(window, "ambiguous_rows"):
         found = find("stage = 'priced' and is_ambiguous")
         message = f"{found.counted} could join exposure rows with different levels ({found.places})."
@@ -100,6 +105,12 @@ def _on_matching(store: Store, book: Book, window: Window, stages: Stages) -> It
         found = find("stage = 'priced' and not fits")
         message = f"{found.counted} joined by match an exposure row of another year or period ({found.places})."
         yield Notice("outside_cover", f"{message} Each counts with its row.")
+
+
+def _reasons(store: Store, window: Window, condition: str) -> list[tuple[int, str]]:
+    """Return how many of some unmatched claims have each reason, the commonest first."""
+    rows = f"{window.book.unmatched} join {window.staged} using (load_id, line, cover) where {condition}"
+    return store.rows(f"select count(*), reason from {rows} group by 2 order by 1 desc, 2")
 
 
 def _on_losses(store: Store, book: Book, window: Window) -> Iterator[Notice]:

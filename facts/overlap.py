@@ -11,7 +11,7 @@ from ..portfolio.notices import Notice
 from ..portfolio.reading import ExtractName
 from ..portfolio.wording import counted, listing, percent
 from ..sql import Sql, list_of, statement, table_of
-from ..tariff.features import features_of
+from ..tariff.features import features_of, holdings_of
 from ..warehouse.loads import Load
 from ..warehouse.store import Store
 from .claim_ids import claim_risks
@@ -67,7 +67,7 @@ def _risks(store: Store, rows: Rows, loads: Sequence[Load], keys: list[str], *, 
     That is the policy, the match columns and the `keys`, and `by_cell` the factors' levels, however they are spelt.
     """
     portfolio, joins = rows.portfolio, []
-    features = sorted(features_of(portfolio), key=lambda each: each.name) if by_cell else []
+    features = sorted([*features_of(portfolio), *holdings_of(portfolio).values()] * by_cell, key=lambda each: each.name)
     loaded = rows.of(loads[0].source, loads, [feature.field for feature in features])
     keys = ["policy", *["link"] * bool(portfolio.claims and portfolio.claims.match), *keys]
     for index, feature in enumerate(features):
@@ -145,7 +145,8 @@ def _point_out_repeats(store: Store, risks: Sql, loads: Sequence[Load], found: O
 
 def _settle_claims(store: Store, rows: Rows, section: Claims, loads: Sequence[Load], found: Overlaps) -> None:
     """Settle claims that have no id. They are known by their risk and their date or year, whatever the amount."""
-    risks = _risks(store, rows, loads, ["claim_date", "year"], by_cell=not (rows.portfolio.exposure or section.policy))
+    keys = ["claim_date", "year", *["lower(cover_value)"] * bool(section.cover)]
+    risks = _risks(store, rows, loads, keys, by_cell=not (rows.portfolio.exposure or section.policy))
     if section.overlap == "replace":
         _replace(store, loads, _overlapping(store, risks, loads), found, "replaced_claims")
         return

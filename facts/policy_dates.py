@@ -8,6 +8,7 @@ from ..model.facts import Dates, ExposureRows
 from ..portfolio.months import in_years
 from ..sql import statement, union
 from ..warehouse.store import Store
+from .cover_columns import columns_of
 from .exposure import is_split
 from .window import Window
 
@@ -15,7 +16,8 @@ from .window import Window
 def fetch_dates(store: Store, window: Window) -> Dates | None:
     """Return the years' mean accident dates, and the last twelve months' writing, where a trend needs them."""
     book, portfolio = window.book, window.book.portfolio
-    if not (book.shape.periods and portfolio.tariff.is_trended and book.exposure):
+    is_trended = any(each.tariff.is_trended for each in portfolio.priced_apart)
+    if not (book.shape.periods and is_trended and book.exposure):
         return None
     accidents, writing = [], []
     for own in book.exposure:
@@ -34,7 +36,7 @@ def fetch_dates(store: Store, window: Window) -> Dates | None:
 def fetch_in_force(store: Store, window: Window, earned: list[ExposureRows]) -> list[ExposureRows]:
     """Return the rows that were last in force, each whole. With no dates, they are the last year's."""
     book = window.book
-    if not (book.shape.premium or book.portfolio.current) or not earned:
+    if not (book.shape.premium or book.portfolio.current or columns_of(book.portfolio)) or not earned:
         return []
     if not book.shape.periods:
         last = max((rows.year for rows in earned if rows.exposure.any()), default=0)
@@ -42,7 +44,7 @@ def fetch_in_force(store: Store, window: Window, earned: list[ExposureRows]) -> 
 
     def on(day: date) -> list[ExposureRows]:
         register = book.register if book.shape.policies else None
-        return [own.in_force(store, day, register) for own in book.exposure if own.may_cover(day)]
+        return [own.in_force(store, book.portfolio, day, register) for own in book.exposure if own.may_cover(day)]
 
     day = _last_day(window)
     rows = on(day)

@@ -9,7 +9,7 @@ from math import isclose
 import numpy as np
 import pandas as pd
 
-from ..model.facts import Facts
+from ..model.facts import Facts, Shape
 from ..portfolio.errors import RatewrightError
 from ..portfolio.reading import ExtractName, sections
 from ..portfolio.settings import Portfolio
@@ -17,11 +17,14 @@ from ..sql import statement
 from ..warehouse.store import Store
 from .book import Book
 from .netting import STAGES
+from .orphans import UNCOVERED
 from .spans import Totals
 from .window import Window
 
 Stages = defaultdict[tuple[str, str], Totals]
 """The totals by extract and stage."""
+_COLUMNS = ["source", "stage", "row_count", "exposure", "claims", "amount"]
+_OF_A_COVER = ("unmatched", "cover_not_held", "retained", "after_valuation", "outside_window", "priced")
 
 
 def outcomes(portfolio: Portfolio, source: ExtractName) -> list[str]:
@@ -34,6 +37,7 @@ def outcomes(portfolio: Portfolio, source: ExtractName) -> list[str]:
         STAGES.get(section.rows, ""): section.rows in STAGES,
         "cancelled": source == "exposure" and exposure and exposure.cancelled,
         "unmatched": source == "claims",
+        **dict.fromkeys(UNCOVERED, portfolio.covers and (source == "claims" or not portfolio.claims)),
         "retained": source == "claims" and portfolio.has_terms,
     }
     return [*(stage for stage, applies in possible.items() if applies), "after_valuation", "outside_window", "priced"]
@@ -48,12 +52,44 @@ def stage_rows(book: Book, stages: Stages) -> pd.DataFrame:
         rows.append((source, "rejected", sum(load.rows_rejected for load in loads), None, None, None))
         has_losses = source == "claims" or not book.portfolio.claims
         for stage in ("loaded", *outcomes(book.portfolio, source)):
-            totals = stages[source, stage]
-            exposure = totals.exposure if source == "exposure" else None
-            claims = float(totals.claims) if has_losses and book.shape.counts else None
-            amount = float(totals.amount) if has_losses and book.shape.amounts else None
-            rows.append((source, stage, totals.rows, exposure, claims, amount))
-    return pd.DataFrame(rows, columns=["source", "stage", "row_count", "exposure", "claims", "amount"])
+            figures = _figures(stages[source, stage], source, book.shape if has_losses else None)
+            rows.append((source, stage, *figures))
+    return pd.DataFrame(rows, columns=_COLUMNS)
+
+
+def cover_rows(window: Window) -> pd.DataFrame:
+    """Return the rows of the table `cover_reconciliation`: the stages from which on a row's covers are known."""
+    portfolio, rows, shape = window.book.portfolio, [], window.book.shape
+    for place, name in enumerate(portfolio.covers or {}):
+        length = portfolio.of_cover(name).model.window or window.year
+        own = _window_parts(window, range(max(window.years.start, window.year - length), window.year), place)
+        for source in sections(portfolio):
+            has_losses, stages = source == "claims" or not portfolio.claims, outcomes(portfolio, source)
+            for stage in (each for each in stages if each in _OF_A_COVER):
+                totals = Totals.sum([each for *key, each in own if key == [source, stage]])
+                rows.append((name, source, stage, *_figures(totals, source, shape if has_losses else None)))
+    return pd.DataFrame(rows, columns=["cover", *_COLUMNS])
+
+
+def _figures(totals: Totals, source: ExtractName, losses: Shape | None) -> tuple[object, ...]:
+    claims = float(totals.claims) if losses and losses.counts else None
+    amount = float(totals.amount) if losses and losses.amounts else None
+    return totals.rows, totals.exposure if source == "exposure" else None, claims, amount
+
+
+def _window_parts(window: Window, years: range, cover: int | None = None) -> list[tuple[str, str, Totals]]:
+    """Return what becomes of the earned rows and the losses, or of one cover's, where some years are read."""
+    parts: list[tuple[str, str, Totals]] = []
+    for year, is_earned, count, exposure in window.exposure_totals if cover is None else window.cover_totals[cover]:
+        stage = "after_valuation" if not is_earned else "priced" if year in years else "outside_window"
+        parts.append(("exposure", stage, Totals(count, exposure)))
+    for each in (each for each in window.loss_totals if cover in (None, each.cover)):
+        # Totals on exposure rows add no rows to those that are counted above.
+        source, count = ("claims", each.row_count) if window.book.portfolio.claims else ("exposure", 0)
+        stage = "outside_window" if each.stage == "priced" and each.year not in years else each.stage
+        parts.append((source, stage, Totals(count, 0.0, each.claims, each.amount)))
+        parts.append((source, "retained", Totals(amount=each.retained)))
+    return parts
 
 
 def reconcile(store: Store, book: Book, window: Window, facts: Facts) -> Stages:
@@ -71,13 +107,7 @@ def reconcile(store: Store, book: Book, window: Window, facts: Facts) -> Stages:
         rows = f"{book.loaded_rows.of(source, loads)} semi join {replaced} using (load_id, line)"
         [totals] = store.rows(f"select count(*), fsum(exposure), sum(claims), sum(amount) from {rows}")
         parts.append((source, "replaced", Totals._make(each or 0 for each in totals)))
-    for year, is_earned, count, exposure in window.exposure_totals:
-        stage = "after_valuation" if not is_earned else "priced" if year in window.years else "outside_window"
-        parts.append(("exposure", stage, Totals(count, exposure)))
-    for each in window.loss_totals:  # Totals on exposure rows add no rows to those that are counted above.
-        source, count = ("claims", each.row_count) if book.portfolio.claims else ("exposure", 0)
-        parts.append((source, each.stage, Totals(count, 0.0, each.claims, each.amount)))
-        parts.append((source, "retained", Totals(amount=each.retained)))
+    parts += _window_parts(window, window.years)
     found = defaultdict(
         Totals, {key[:2]: Totals.sum([each[2] for each in parts if each[:2] == key[:2]]) for key in parts}
     )

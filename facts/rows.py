@@ -5,13 +5,15 @@ from dataclasses import dataclass, field
 from datetime import date
 
 from ..portfolio.columns import Field
+from ..portfolio.covers import OwnColumns
 from ..portfolio.errors import DataError
-from ..portfolio.reading import ExtractName, Reading, naming_of, roles_of, sections
+from ..portfolio.reading import KINDS, ExtractName, Reading, naming_of, roles_of, sections
 from ..portfolio.settings import Portfolio
 from ..portfolio.wording import quoted
 from ..sql import Sql, literal, statement, union
 from ..warehouse.database import Database
 from ..warehouse.loads import MONEY, Load, rows_table
+from .cover_columns import columns_of, packed, with_premiums_times
 from .derivation import Derivation
 from .periods import cancelled_sql, end_sql, start_sql
 
@@ -66,6 +68,7 @@ class Rows:
         if pieces := self.netted.get(load_id):
             is_dated = bool(source == "exposure" and exposure and exposure.start)
             names = [*_NETTED[source], *["start_date", "end_date", "written"] * is_dated]
+            names += ["by_cover"] * bool(source == "exposure" and columns_of(self.portfolio))
             columns = ", ".join(f"if(is_kept, pieces.{each}, own.{each}) as {each}" for each in names)
             joined = f"{rows} as own left join {pieces} as pieces using (line)"
             rows = f"(select own.* replace ({columns}) from {joined} where is_kept is not false)"
@@ -73,7 +76,8 @@ class Rows:
             return rows
         if self.is_cut and exposure and exposure.cancelled:
             cut = "duration * uncancelled as duration, cover_end as end_date"
-            cut += ", premium * if(is_refunded, 1, uncancelled) as premium"
+            kept = "if(is_refunded, 1, uncancelled)"
+            cut += f", premium * {kept} as premium, {with_premiums_times(self.portfolio, kept)} as by_cover"
             shares = statement("transforms/cancelled_shares", exposure=Sql(rows))
             rows = f"(select * replace ({cut}) from {shares} where not is_flat)"
         year = "coalesce(stated_year, year(start_date))::integer"
@@ -126,7 +130,8 @@ class LoadRows:
         length = "period_years(start_date, end_date)"
         changes = [f"{length} as duration"] * ("exposure" not in self._roles)
         if self._horizon:  # An open-ended row's premium is for one year.
-            changes.append(f"premium * if(is_open, {length}, 1) as premium")
+            years = f"if(is_open, {length}, 1)"
+            changes += [f"premium * {years} as premium", f"{with_premiums_times(self._portfolio, years)} as by_cover"]
         return f"(select * replace ({', '.join(changes)}) from {rows})" if changes else rows
 
     def figures(self) -> list[str]:
@@ -164,10 +169,17 @@ class LoadRows:
             "claim_limit": self._sum("limit", MONEY),
             "claims": self._sum("claim_count", "integer"),
             "amount": self._sum("claim_amount", MONEY),
+            "by_cover": packed(self._portfolio, self._of_cover),
         }
 
+    def _of_cover(self, own: OwnColumns) -> str:
+        naming, kind = naming_of(self._portfolio, "exposure"), KINDS[own.key]
+        parts = [self.derivation.value(naming.field(each, kind)) for each in own.columns] if self._load else []
+        total = " + ".join(f"coalesce({each}, 0)" for each in parts)
+        return f"({total or 0})::{'double' if own.key == 'premium' else MONEY}"
+
     def _claims(self) -> dict[str, str]:
-        section, day = self._portfolio.claims, self._sum("date", "date")
+        section, day, ids = self._portfolio.claims, self._sum("date", "date"), self._each("id")
         year, until = f"coalesce({self._year()}, year({day}))::integer", day
         for each in self._roles.get("date", []):
             until = f"coalesce({self.derivation.until(each)}, {day})" if self.derivation.until(each) else day
@@ -181,7 +193,9 @@ class LoadRows:
             **dict.fromkeys(("end_date", "claim_until"), until),
             "valued": self._sum("valued", "date"),
             "is_event": f"coalesce(lower(trim({self._sum('event', 'text')})) not in {_NO_EVENT}, false)",
-            "claim_id": key_sql(self._each("id")),
+            "cover_value": f"trim({self._sum('cover', 'text', literal(''))})",
+            # One accident may have a claim of one number under each cover.
+            "claim_id": key_sql(ids and [*ids, *(f"lower(trim({each}))" for each in self._each("cover"))]),
             "exposure": "null::double",
             "claims": "1",
             "amount": self._sum("amount", MONEY),

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from ..portfolio.columns import Field, lineage
-from ..portfolio.reading import ExtractName, fields_of_factors, naming_of, rated_extract, sections
+from ..portfolio.reading import ExtractName, fields_of_factors, fields_of_holdings, naming_of, rated_extract, sections
 from ..sql import Sql, statement
 from ..warehouse.loads import Load
 from ..warehouse.store import Store
@@ -29,6 +29,7 @@ def _sample(store: Store, book: Book, window: Window, source: ExtractName) -> Sa
     portfolio, loads = book.portfolio, book.loads_of(source)
     fields = [each for each in lineage(naming_of(portfolio, source).derived) if each.origin]
     fields += fields_of_factors(portfolio).values() if source == rated_extract(portfolio) else []
+    fields += fields_of_holdings(portfolio).values() if source == "exposure" else []
     named = {each.column: each for each in fields}
     with_rows = (each for each in loads[::-1] if store.value(f"select count(*) from {book.rows.of(source, [each])}"))
     load, risk = next(with_rows, loads[-1]), "holder_key" if source == "exposure" else "line"
@@ -65,5 +66,6 @@ def _as_priced(window: Window, load: Load, rows: Sql) -> tuple[Sql, dict[str, st
     """Return the claims with their stage, and SQL for each column to show, by its heading."""
     staged = f"(select line, amount as cost, stage from {window.staged} where load_id = {load.load_id})"
     own = {"id": "claim_id", "policy": "link", "date": "claim_date", "year": "year", "amount": "amount::double"}
+    own["cover"] = "nullif(cover_value, '')"
     own |= {"cost": "if(cost <> amount, cost::double, null)", "stage": "stage"}
     return Sql(f"(from {rows} join {staged} using (line))"), own

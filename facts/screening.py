@@ -70,7 +70,9 @@ def _check(store: Store, rows: Rows, screening: Screening) -> None:
         raise refusal(store, load, limit, load.load_id, is_stored=True)
     is_unchecked = load.source == "claims" and (screening.rows or load.reading.options.get("ids_repeat"))
     if is_unchecked and claims and claims.id and claims.rows == "claims":
-        check_ids_are_unique(store, load, as_list(claims.id), rows.of("claims", [load]))
+        check_ids_are_unique(
+            store, load, [*as_list(claims.id), *filter(None, [claims.cover])], rows.of("claims", [load])
+        )
 
 
 def _screen(store: Store, portfolio: Portfolio, load: Load) -> Screening:

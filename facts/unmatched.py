@@ -1,33 +1,35 @@
-"""The claims that join no exposure row."""
+"""The claims that join no exposure row, or no cover."""
 
 from ..portfolio.errors import DataError
-from ..portfolio.wording import counted, percent, quoted
+from ..portfolio.wording import counted, percent, printable, quoted
 from ..sql import Sql, literal, table_of
 from ..warehouse.database import Database
 from .book import Book
-from .orphans import FILTERED
+from .orphans import FILTERED, UNCOVERED
 
 
 def check_unmatched(store: Database, book: Book, staged: Sql, years: range) -> None:
-    """Stop if too many claims join no exposure, of those that are priced or that are dated in these years."""
+    """Stop if too many claims are unmatched, of those that are priced or that are dated in these years."""
     if not book.unmatched:
         return
-    is_relevant = f"stage = 'unmatched' and coalesce(claim_year between {years.start} and {years.stop - 1}, true)"
-    staged = Sql(
-        f"(from {staged} anti join (from {book.unmatched} where reason = {literal(FILTERED)}) using (load_id, line))"
-    )
-    [(unmatched, priced)] = store.rows(f"select count_if({is_relevant}), count_if(stage = 'priced') from {staged}")
+    is_in_years = f"coalesce(claim_year between {years.start} and {years.stop - 1}, true)"
+    is_relevant = f"stage in {('unmatched', *UNCOVERED)} and {is_in_years}"
+    filtered = f"(from {book.unmatched} where reason = {literal(FILTERED)})"
+    staged = Sql(f"(from {staged} anti join {filtered} using (load_id, line, cover))")
+    claims = "ceil(abs(claims))::bigint" if book.shape.counts else "1"
+    counts = (f"coalesce(sum({claims}) filter (where {each}), 0)" for each in (is_relevant, "stage = 'priced'"))
+    [(unmatched, priced)] = store.rows(f"select {', '.join(counts)} from {staged}")
     total, limit = unmatched + priced, book.portfolio.checks.max_unmatched
     if not unmatched or unmatched / total <= limit:
         return
     examples = store.rows(
-        f"select nth, line, link, reason from {_in_files(book)} join {staged} using (load_id, line)"
+        f"select nth, line, link, reason from {_in_files(book)} join {staged} using (load_id, line, cover)"
         f" where {is_relevant} order by nth, line limit 3"
     )
-    lines = [
-        f"{book.loads[position].place(line)}: {reason} ({quoted(link.replace(chr(31), ', '))})."
-        for position, line, link, reason in examples
-    ]
+    lines = []
+    for position, line, link, reason in examples:
+        policy = f" ({quoted(link.replace(chr(31), ', '))})" if link else ""
+        lines.append(f"{book.loads[position].place(line)}: {printable(reason)}{policy}.")
     raise DataError(
         "\n".join(lines) + f"\n{unmatched:,} of {counted(total, 'claim')} ({percent(unmatched / total)}) are unmatched,"
         f" above checks.max_unmatched ({percent(limit)}). `ratewright loads --unmatched` lists them."
@@ -38,7 +40,9 @@ def record_unmatched(store: Database, book: Book) -> None:
     with store.transaction():
         store.execute("delete from unmatched")
         if book.unmatched:
-            store.execute(f"insert into unmatched select path, line, reason from {_in_files(book)} order by nth, line")
+            store.execute(
+                f"insert into unmatched select path, line, reason from {_in_files(book)} order by nth, line, cover"
+            )
 
 
 def _in_files(book: Book) -> str:

@@ -28,7 +28,9 @@ class Window:
     staged: Sql
     """Every loss, with its stage."""
     exposure_totals: list[tuple[int, bool, int, float]]
-    """Each year, whether this part of it is earned, and its rows and exposure."""
+    """Each year, whether this part of it is earned, and its rows and exposure. A year may have several."""
+    cover_totals: list[list[tuple[int, bool, int, float]]]
+    """The same for the rows that hold each cover."""
     loss_totals: list[Any]
     """The rows of `transforms/loss_totals`."""
     first_year: int = 0
@@ -83,7 +85,7 @@ def open_window(
     if year is None and _valuation(book, tariff_year)[0] != whole.valuation_date:
         # A year's tariff is the same whether or not the year was asked for.
         return replace(open_window(store, book, tariff_year, is_whole=is_whole), is_default=True)
-    length = None if is_whole else book.portfolio.model.window
+    length = None if is_whole else book.portfolio.window
     allowed = range(max(tariff_year - length, 0) if length else 0, tariff_year)
     if not (read := [each for each in years if each in allowed]):
         wanted = f"from {span(allowed.start, tariff_year - 1)} (model.window)" if length else "from earlier years"
@@ -132,8 +134,9 @@ def _window(store: Store, book: Book, years: range, tariff_year: int | None) -> 
     staged = staged_losses(book.all_losses, years, cutoffs)
     totals = [each.totals(store, book.portfolio, cutoffs) for each in book.exposure]
     exposure = store.rows(f"from {union(totals)} order by all") if totals else []
+    of_covers = [[each[:-1] for each in exposure if each[-1][at]] for at in range(len(book.portfolio.covers or {}))]
     losses = store.records(statement("transforms/loss_totals", staged=staged))
-    return Window(book, years, valuation, cutoffs, staged, exposure, losses)
+    return Window(book, years, valuation, cutoffs, staged, [each[:-1] for each in exposure], of_covers, losses)
 
 
 def _valuation(book: Book, year: int | None) -> tuple[date | None, Cutoffs]:

@@ -1,16 +1,18 @@
 """What a cluster's workers do. They read files and fit facts, and the coordinator alone opens the store."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+from ..model.covers import as_fault_of, cover_facts, pooled_facts
 from ..model.facts import Facts
 from ..model.fitting import Split
 from ..model.splits import Score, ScoredRows, splits_of
 from ..portfolio.reading import Reading
 from ..portfolio.settings import Portfolio
-from ..tasks.estimates import score_split
+from ..tasks.estimates import score_split, score_total
 from ..tasks.files import stage_file
 from ..tasks.step import step
 from ..warehouse.loads import adopt_load, known_contents
@@ -45,8 +47,24 @@ def score_splits(facts: Facts, portfolio: Portfolio, cluster: Cluster | None) ->
 
 
 def _score(facts: Facts, portfolio: Portfolio, splits: Sequence[Split]) -> list[list[Score]]:
+    if portfolio.covers:
+        return _score_covers(facts, portfolio, splits)
     rows = ScoredRows.of(facts, portfolio)
     return [score_split(facts, portfolio, rows, split) for split in splits]
+
+
+def _score_covers(facts: Facts, portfolio: Portfolio, splits: Sequence[Split]) -> list[list[Score]]:
+    covers = {name: cover_facts(facts, portfolio, name) for name in portfolio.covers or {}}
+    scores: list[list[Score]] = [[] for _ in splits]
+    for name, cover in covers.items():
+        with as_fault_of(name):
+            for every, own in zip(scores, _score(*cover, splits), strict=True):
+                every += [replace(each, cover=name) for each in own] + (own if portfolio.sole_cover else [])
+    if not portfolio.sole_cover:
+        pooled, rows = pooled_facts(facts, portfolio), ScoredRows.of(facts, portfolio)
+        for every, split in zip(scores, splits, strict=True):
+            every += score_total(facts, portfolio, [*covers.values()], pooled, rows, split)
+    return scores
 
 
 score_share = step("Scoring some splits of {portfolio.name} on a worker")(_score)

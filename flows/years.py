@@ -10,7 +10,8 @@ from ..tasks.facts import earn_exposure
 from ..warehouse.runs import limiting_edition
 from ..warehouse.store import Store
 from .cluster import Cluster
-from .estimation import Pending, aside, start_year
+from .estimation import Pending, start_year
+from .threads import aside
 
 log = logging.getLogger(__name__)
 

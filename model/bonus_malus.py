@@ -13,23 +13,28 @@ from ..estimators.scales import Scale
 from ..portfolio.errors import SettingsError
 from ..portfolio.levels import WHOLE_BOOK
 from ..portfolio.modelling import BonusMalus, OwnScale
+from .covers import counted_histories
 from .evidence import Evidence
 from .fitting import TariffFit
 from .histories import prior_between_policies, volumes
+from .selection import Selection
 
 Figures = dict[str, float]
 
 
-def rate_bonus_malus(fit: TariffFit) -> Evidence:
-    evidence, section, histories = Evidence(), fit.portfolio.bonus_malus, fit.histories
-    years = len(fit.experience.years)
+def rate_bonus_malus(fit: Selection) -> Evidence:
+    if isinstance(fit, TariffFit):
+        experience, histories = fit.experience, fit.histories
+    else:
+        experience, histories = counted_histories(fit.experience, fit.tariff, fit.portfolio)
+    evidence, section, years = Evidence(), fit.portfolio.bonus_malus, len(experience.years)
     settings = section or BonusMalus()
     with _as_fault_in("bonus_malus.scale"):
         scale = settings.scale and _scale(settings.scale)
     if settings.alpha and settings.beta:
         prior = GammaPrior(settings.alpha, settings.alpha / settings.beta)
     elif histories and years > 1:
-        prior = prior_between_policies(histories.claims, volumes(fit.experience, np.ones(years)))
+        prior = prior_between_policies(histories.claims, volumes(experience, np.ones(years)))
     else:
         if section or histories:
             message = "Bonus-malus is skipped: it needs two years of policies with claims, or a prior in [bonus_malus]."

@@ -11,6 +11,7 @@ from ..estimators.moments import Moments, ratio
 from ..portfolio.settings import Portfolio
 from ..tariff import formula
 from ..tariff.arrays import OnCells
+from ..tariff.value import Tariff
 from .adjustments import YearFactors
 from .current import CurrentTariff
 from .experience import MEASURE_PARTS, Experience, Sums, over_years
@@ -30,13 +31,12 @@ class Candidate:
 
 
 def candidates(facts: Facts, portfolio: Portfolio, split: Split, year_factors: YearFactors) -> list[Candidate]:
-    def rates_of(fitted: TariffFit) -> dict[str, Floats]:
-        rates = fitted.measures.rates
-        return {measure: each.of(fitted.experience.design) for measure, each in rates.items() if each.base > 0}
-
     fitted = fit(facts, portfolio, split=split)
-    own, chosen = Candidate("tariff", rates_of(fitted)), {"policy_effects": fitted.has_policy_effects}
-    found = [*_one_way(fitted.experience, year_factors, own), own]
+    own, chosen = (
+        Candidate("tariff", rates_by_cell(fitted.tariff, fitted.experience)),
+        {"policy_effects": fitted.has_policy_effects},
+    )
+    found = [*_one_way(fitted.experience, year_factors, own, portfolio.charged), own]
     if fitted.current:
         found.append(_current(fitted.experience, year_factors, fitted.current, own))
     for method, change, measures in _variants(portfolio, fitted.experience):
@@ -44,10 +44,35 @@ def candidates(facts: Facts, portfolio: Portfolio, split: Split, year_factors: Y
         setting = f'{key} = "{value}"' if isinstance(value, str) else f"{key} = {str(value).lower()}"
         if set(measures) & set(own.rates):
             variant = portfolio.model_copy(update={"model": portfolio.model.model_copy(update=chosen | change)})
-            rates = own.rates if change == chosen else rates_of(fit(facts, variant, split=split))
+            rates = (
+                own.rates
+                if change == chosen
+                else rates_by_cell(fit(facts, variant, split=split).tariff, fitted.experience)
+            )
             kept = {measure: each for measure, each in rates.items() if measure in (*measures, "pure_premium")}
             found.append(Candidate(method, kept, setting))
     return found
+
+
+def total_candidates(
+    training: Experience, year_factors: YearFactors, tariff: Tariff, pooled: TariffFit
+) -> list[Candidate]:
+    """Return the sum of the covers, and beside it a flat rate, any current tariff, and one tariff for all claims."""
+    own = Candidate("tariff", {key: each for key, each in rates_by_cell(tariff, training).items() if key != "severity"})
+    found = [
+        *_one_way(training, year_factors, own, []),
+        own,
+        Candidate("pooled", rates_by_cell(pooled.tariff, training)),
+    ]
+    current = CurrentTariff.of(pooled.portfolio, training)
+    return found + ([_current(training, year_factors, current, own)] if current else [])
+
+
+def rates_by_cell(tariff: Tariff, experience: Experience) -> dict[str, Floats]:
+    """Return the measures that a tariff has a rate above 0 for."""
+    on = OnCells(experience.cells)
+    rates = {measure: formula.indicated(tariff, measure, on) for measure in tariff.measures}
+    return {measure: each for measure, each in rates.items() if each.any()}
 
 
 def _variants(portfolio: Portfolio, experience: Experience) -> Iterator[tuple[str, dict[str, object], tuple[str, ...]]]:
@@ -74,10 +99,10 @@ def _current(training: Experience, year_factors: YearFactors, current: CurrentTa
     return Candidate("current", rates)
 
 
-def _one_way(training: Experience, year_factors: YearFactors, tariff: Candidate) -> list[Candidate]:
+def _one_way(training: Experience, year_factors: YearFactors, tariff: Candidate, factors: list[str]) -> list[Candidate]:
     """Return products of one-way relativities. Each has the tariff's total, so they differ only in who pays it."""
     design, is_used = training.design, year_factors.weight > 0
-    by_year = {name: Sums(*(each[:, is_used] for each in training.by_year(name))) for name in training.labels}
+    by_year = {name: Sums(*(each[:, is_used] for each in training.by_year(name))) for name in factors}
     found: dict[str, dict[str, Floats]] = {name: {} for name in ("flat", "one_way", "buhlmann_straub", "poisson_gamma")}
     for measure, rates in tariff.rates.items():
         total, volume = MEASURE_PARTS[measure]

@@ -1,6 +1,6 @@
 """From the rows' own values to levels, and from levels to numbered cells."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -46,6 +46,22 @@ def number_cells(features: Sequence[Feature], parts: Sequence[ExposureRows | Los
         codes = {name: each[seen] for name, each in codes.items()} | found
         if not waiting:
             return _with_present_levels(count, {each.name: levels[each.name] for each in features}, codes), numbers
+
+
+def merge_cells(cells: Cells, features: Collection[str]) -> tuple[Cells, Codes]:
+    """Return the cells that differ in some features, in order as ever, and the one that each given cell falls in."""
+    if cells.levels.keys() <= set(features):
+        return cells, np.arange(cells.count)
+    numbers, combinations = [np.zeros(cells.count, np.int64)], 1
+    for name in sorted(features):
+        if combinations * len(cells.levels[name]) >= 2**62:
+            combinations = len(_renumber(numbers, combinations))
+        numbers[0] = numbers[0].astype(np.int64) * len(cells.levels[name]) + cells.codes[name]
+        combinations *= len(cells.levels[name])
+    examples = np.zeros(len(_renumber(numbers, combinations)), np.intp)
+    examples[numbers[0]] = np.arange(cells.count)
+    levels = {name: each for name, each in cells.levels.items() if name in features}
+    return Cells(len(examples), levels, {name: cells.codes[name].take(examples) for name in levels}), numbers[0]
 
 
 def level_places(feature: Feature, columns: Sequence[Column | None]) -> tuple[list[str | None], list[Codes]]:

@@ -68,6 +68,8 @@ class CurrentTariff:
     def describe(self, evidence: Evidence) -> None:
         """Give notice of what only one of the two tariffs has."""
         for name, feature in self.features.items():
+            if feature.is_holding:
+                continue
             if name not in self.relativities:
                 evidence.notice("current_levels", "[current] has no rows, and so a relativity of 1, for", name)
                 continue

@@ -13,6 +13,7 @@ from .experience import Experience, over_years
 from .facts import Facts
 from .fitting import HIGH_DISPERSION, TariffFit
 from .measures import FittedMeasure, Measures
+from .rules import trust_in_factors
 from .severity import Capping, are_mostly_nil
 from .years import describe_years
 
@@ -31,6 +32,15 @@ def describe_fit(fit: TariffFit, facts: Facts) -> Evidence:
     if sizes := measures.severity or measures.pure_premium:
         _describe_sizes(evidence, fit, sizes, "severity" if measures.severity else "pure_premium")
     _on_events(evidence, fit)
+    if (
+        fit.tariff.factors
+        and (cells.claims.any() or cells.cost.any())
+        and trust_in_factors(fit.experience, fit.portfolio, measures.year_factors.weight) < 1
+    ):
+        message = f"With under {fit.portfolio.model.thin_below:,} claims, a factor counts only as far as it is beyond"
+        evidence.notice(
+            "thin_cover", f"{message} chance, so rates are nearer to flat. thin_below = 0 in [model] stops that."
+        )
 
     if shape.exposure and not cells.exposure.any():
         evidence.notice("partial_tariff", "The book's exposure is 0, so there is no frequency and no pure premium.")

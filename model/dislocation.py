@@ -11,7 +11,8 @@ from ..estimators.moments import ratio, total_by
 from ..portfolio.levels import WHOLE_BOOK
 from ..portfolio.wording import listing, percent, quoted
 from ..tariff import formula
-from ..tariff.arrays import OnCells
+from ..tariff.arrays import Cells, OnCells
+from ..tariff.features import LACKS
 from ..tariff.value import Tariff
 from .parts import Parts, net_rates, on_renames
 
@@ -26,26 +27,37 @@ def dislocation(old: Tariff, new: Tariff, parts: Parts, renamed: Mapping[str, st
 
     The old one is in terms of the new. Tariffs with no premium compare their one rate.
     """
+    parts = parts.within([each.name for each in new.features])
     cells, exposure = parts.cells, parts.exposure
     before, after = parts.earlier_rates(old), net_rates(new, parts.rows)
-    if new.pure_premium:
+    if new.has_premium:
         on = OnCells(parts.rows)
-        before, after = formula.premium(old.loadings, before, on), formula.premium(new.loadings, after, on)
+        before, after = formula.premium(old, before, on), formula.premium(new, after, on)
     # A change that is on an edge, as a limit may put it, belongs to the band nearer to no change.
     shares = total_by(np.searchsorted(_EDGES, _change(before, after) * (1 - 1e-9)), exposure, len(BANDS))
     bands = pd.DataFrame({"band": BANDS, "position": np.arange(len(BANDS)) + 1, "exposure": shares})
 
     sums = total_by(parts.cell, exposure, cells.count), parts.means(before), parts.means(after)
     chosen = _largest(np.abs(_change(*sums[1:]) * (sums[0] > 0)).round(9))
-    named = [[f"{name} = {each[code]}" for code in cells.codes[name][chosen]] for name, each in cells.levels.items()]
-    names = [", ".join(each[place] for each in named) for place in range(len(chosen))]
+    names = [_name(new, cells, place) for place in chosen]
     moves = [
         _moves("book", None, [WHOLE_BOOK], np.zeros(cells.count, np.intp), *sums),
-        *(_moves("level", factor, levels, cells.codes[factor], *sums) for factor, levels in cells.levels.items()),
+        *(
+            _moves("level", factor, levels, cells.codes[factor], *sums)
+            for factor, levels in cells.levels.items()
+            if factor in new.factors
+        ),
         _moves("cell", None, names, np.arange(len(chosen)), *(each[chosen] for each in sums)),
     ]
     bands = bands.assign(share=ratio(shares, shares.sum(), otherwise=0), caution=_caution(old, parts, renamed))
     return {"dislocation": bands, "largest_moves": pd.concat(moves, ignore_index=True)}
+
+
+def _name(tariff: Tariff, cells: Cells, place: int) -> str:
+    """Return a cell's levels, and the covers that it lacks."""
+    levels = {name: each[cells.codes[name][place]] for name, each in cells.levels.items()}
+    lacking = [f"no {cover.name}" for cover in tariff.covers if levels.get(cover.holding or "") == LACKS]
+    return ", ".join([*(f"{name} = {level}" for name, level in levels.items() if name in tariff.factors), *lacking])
 
 
 def _change(before: Floats, after: Floats) -> Floats:

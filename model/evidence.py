@@ -1,7 +1,7 @@
 """The evidence for a tariff: rows for the result tables, and notices."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 
 import pandas as pd
 
@@ -27,6 +27,30 @@ class Evidence:
     def notice(self, code: str, message: str, about: str | None = None) -> None:
         """Add a notice. One message `about` several things becomes one notice, which lists them after a colon."""
         self._subjects.setdefault(Notice(code, message), []).extend([about] if about else [])
+
+    def take(self, other: "Evidence", tables: Collection[str]) -> None:
+        """Add another's rows of some tables."""
+        for table in other.frames.keys() & tables:
+            self.frames[table] += other.frames[table]
+
+    @classmethod
+    def of_covers(cls, parts: Iterable[tuple[str, "Evidence"]]) -> "Evidence":
+        """Return some covers' evidence in the tables for covers. A notice names the covers that it is about."""
+        found, covers = cls(), defaultdict[Notice, dict[str, None]](dict)
+        for cover, part in parts:
+            for table, frames in part.frames.items():
+                found.frames[f"cover_{table}"] += [(rows, {"cover": cover, **keys}) for rows, keys in frames]
+            for notice, subjects in part._subjects.items():
+                if subjects:
+                    found.notice(notice.code, notice.message, f"{cover} [{listing(subjects, most=4)}]")
+                else:
+                    covers[notice][cover] = None
+        own = {
+            Notice(each.code, f"{listing(names, most=50)}: {each.message}"): list[str]()
+            for each, names in covers.items()
+        }
+        found._subjects = own | found._subjects
+        return found
 
     @property
     def notices(self) -> list[Notice]:

@@ -1,9 +1,9 @@
 """The facts in cells: each row's cell, and the sums by cell and year."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, Generic, NamedTuple, Self, TypeVar, cast
+from typing import Generic, NamedTuple, Self, TypeVar, cast
 
 import numpy as np
 from scipy.sparse import coo_array
@@ -14,8 +14,8 @@ from ..estimators.moments import ratio, total_by
 from ..portfolio.levels import WHOLE_BOOK
 from ..portfolio.settings import Portfolio
 from ..tariff.arrays import Cells
-from ..tariff.features import Feature, features_of
-from .cells import number_cells
+from ..tariff.features import Feature, features_of, holdings_of
+from .cells import merge_cells, number_cells
 from .facts import ExposureRows, Facts, LossRows, Shape
 
 FOLDS, BUCKETS = 5, 100
@@ -56,6 +56,7 @@ class Losses(NamedTuple):
     amount: Floats
     draw: Floats
     is_event: np.ndarray
+    cover: Codes
 
 
 def known(sums: Sums, shape: Shape) -> dict[str, Floats]:
@@ -87,14 +88,25 @@ class Experience:
     holders: int
     as_it_stood: dict[int, "Experience"] = field(default_factory=dict)
     """For a backtest, by tariff year, what was known then: in the same cells and years."""
+    merges: dict[frozenset[str], tuple[Cells, Design, Codes]] = field(default_factory=dict, repr=False)
+    """What `merged` has found. Covers often have the same factors."""
 
     @classmethod
     def of(cls, facts: Facts, portfolio: Portfolio) -> "Experience":
-        """Return the facts in the cells of a portfolio's factors."""
-        key = Shape.of(portfolio), features_of(portfolio, facts.spellings)
+        """Return the facts in the cells of a portfolio's factors, and of which covers are held."""
+        key = _key(facts, portfolio)
         if key not in facts.summed:
             facts.summed[key] = cls._in_cells(facts, *key)
         return cast(Experience, facts.summed[key])
+
+    def as_facts(self, like: Facts, portfolio: Portfolio) -> Facts:
+        """Return facts that have these rows, and of which this is the experience under a portfolio."""
+        losses = LossRows({}, self.years.take(self.losses.place), *self.losses[2:])
+        earlier = {year: each.as_facts(like.as_it_stood[year], portfolio) for year, each in self.as_it_stood.items()}
+        exposure = [part.rows._replace(columns={}) for part in self.exposure]
+        facts = replace(like, exposure=exposure, losses=losses, in_force=(), as_it_stood=earlier)
+        facts.summed[_key(facts, portfolio)] = self
+        return facts
 
     @classmethod
     def _in_cells(cls, facts: Facts, shape: Shape, features: tuple[Feature, ...]) -> "Experience":
@@ -107,14 +119,15 @@ class Experience:
         years = np.unique(np.concatenate([present(np.atleast_1d(rows.year)) for rows in distinct.values()]))
         levels = {name: cast(tuple[str, ...], tuple(each)) for name, each in cells.levels.items()}
         found = {feature.name: replace(feature, levels=levels[feature.name]) for feature in features}
-        design = Design(cells.count, cells.codes, {name: len(each) for name, each in levels.items()})
+        design = _design(cells)
 
         def in_cells(own: Facts) -> Experience:
             exposure = [Exposure(int(years.searchsorted(rows.year)), cells_of[id(rows)], rows) for rows in own.exposure]
-            _, year, holder, claims, amount, draw, is_event = own.losses
+            _, year, holder, claims, amount, draw, is_event, cover = own.losses
             places, cell = places_among(years, year, np.int32), cells_of[id(own.losses)]
             is_event = np.zeros(len(year), bool) if is_event is None else is_event
-            losses = Losses(places, cell, holder, claims, amount, draw, is_event)
+            cover = np.zeros(len(year), np.int8) if cover is None else cover
+            losses = Losses(places, cell, holder, claims, amount, draw, is_event, cover)
             return cls(shape, found, cells, design, years, exposure, losses, own.holders)
 
         return replace(in_cells(facts), as_it_stood={year: in_cells(each) for year, each in facts.as_it_stood.items()})
@@ -127,9 +140,33 @@ class Experience:
             is_kept &= holders[self.losses.holder]
             for index, (place, cell, rows) in enumerate(exposure):
                 kept = np.flatnonzero(holders[rows.holder])
-                figures: list[Any] = [c if c is None else c[kept] for c in (rows.exposure, *rows[3:])]
-                exposure[index] = Exposure(place, cell[kept], ExposureRows(rows.year, {}, *figures))
+                exposure[index] = Exposure(place, cell[kept], rows.only(kept))
         return replace(self, exposure=exposure, losses=Losses._make(each[is_kept] for each in self.losses))
+
+    def merged(self, features: Collection[str]) -> tuple[Cells, Design, Codes]:
+        """Return the cells that differ in some features, their design, and the one that each of its own falls in."""
+        if (key := frozenset(features)) not in self.merges:
+            cells, places = merge_cells(self.cells, key)
+            self.merges[key] = cells, self.design if cells is self.cells else _design(cells), places
+        return self.merges[key]
+
+    def by(self, features: Collection[str]) -> Self:
+        """Return the same rows in the cells of fewer features."""
+        cells, design, places = self.merged(features)
+        if cells is self.cells:
+            return self
+        return replace(
+            self,
+            features={name: each for name, each in self.features.items() if name in features},
+            cells=cells,
+            design=design,
+            merges={},
+            exposure=[part._replace(cell=places.take(part.cell)) for part in self.exposure],
+            losses=self.losses._replace(cell=places.take(self.losses.cell)),
+            as_it_stood={
+                year: replace(each, merges=self.merges).by(features) for year, each in self.as_it_stood.items()
+            },
+        )
 
     @property
     def ordinary(self) -> "Experience":
@@ -153,7 +190,8 @@ class Experience:
 
     @property
     def labels(self) -> dict[str, list[str]]:
-        return {name: list(feature.levels) for name, feature in self.features.items()}
+        """Each factor's levels."""
+        return {name: list(feature.levels) for name, feature in self.features.items() if not feature.is_holding}
 
     def levels_of(self, factor: str) -> list[str]:
         return [WHOLE_BOOK] if factor == WHOLE_BOOK else list(self.features[factor].levels)
@@ -206,6 +244,14 @@ class Experience:
         used = np.sign(weights)
         claims, expected = self.yearly.claims @ used, frequencies @ over_years(self.sums.exposure, used)
         return np.asarray(frequencies * ratio(claims, expected, otherwise=1))
+
+
+def _key(facts: Facts, portfolio: Portfolio) -> tuple[Shape, tuple[Feature, ...]]:
+    return Shape.of(portfolio), (*features_of(portfolio, facts.spellings), *holdings_of(portfolio).values())
+
+
+def _design(cells: Cells) -> Design:
+    return Design(cells.count, cells.codes, {name: len(each) for name, each in cells.levels.items()})
 
 
 def _in_money(sums: Iterable[Floats]) -> Sums:

@@ -61,10 +61,17 @@ class ExposureRows(NamedTuple):
     """The row's own claim amount, where the extract has totals."""
     rate_period: Codes | None = None
     """How many of the rate changes had been made when the row was written, where it has dates."""
+    by_cover: Mapping[str, Floats] = {}
+    """The covers' own premiums and costs, as `OwnColumns` names them."""
 
     @property
     def exposure(self) -> Floats:
         return self.earned.values.take(self.earned.codes) if isinstance(self.earned, Column) else self.earned
+
+    def only(self, kept: Codes) -> "ExposureRows":
+        """Return some rows' figures, without their columns."""
+        figures: list[Any] = [each if each is None else each.take(kept) for each in (self.exposure, *self[3:-1])]
+        return ExposureRows(self.year, {}, *figures)
 
 
 class LossRows(NamedTuple):
@@ -78,10 +85,12 @@ class LossRows(NamedTuple):
     draw: Floats
     """The row's place in the draw for the balanced sample, from 0 to 1. It is NaN unless the row is a log claim."""
     is_event: NDArray[Any] | None = None
+    cover: Codes | None = None
+    """The cover's place in the portfolio file, from 0."""
 
 
 class Movements(NamedTuple):
-    """How the claims came to be known. The first five arrays have an entry per year, `accident` and `known` month.
+    """How the claims came to be known. The first five arrays have an entry per year, `accident`, `known` and cover.
 
     Months are as `month_of` counts them.
     """
@@ -103,6 +112,12 @@ class Movements(NamedTuple):
     """Whether the last year's exposure is for accidents that have yet to happen, too."""
     reports: Codes | None = None
     """How many claims each entry has word of, changed or not."""
+    cover: Codes | None = None
+
+    def of_cover(self, place: int) -> "Movements":
+        kept = np.flatnonzero(self.cover == place)
+        arrays = {name: getattr(self, name) for name in (*self._fields[:5], "reports", "cover")}
+        return self._replace(**{name: each[kept] for name, each in arrays.items()})
 
 
 class Dates(NamedTuple):

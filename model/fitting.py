@@ -8,24 +8,17 @@ import numpy as np
 
 from ..estimators.projection import Trend
 from ..estimators.tariff import Rates
-from ..portfolio.errors import DataError
 from ..portfolio.settings import Portfolio
 from ..tariff.value import MEASURES, Loadings, Product, Tariff, Term
 from .adjustments import YearFactors, stated_factors
-from .current import CurrentTariff
+from .covers import counted_histories
 from .experience import FOLDS, Experience
 from .facts import Facts
 from .histories import Histories
-from .in_force import InForce, with_base_times
-from .limits import Selection, limit_changes_of
 from .measures import Measures, fit_measures
-from .premiums import Premiums
+from .selection import Selection, select
 
 HIGH_DISPERSION = 5
-_NOTHING_TO_CHANGE = (
-    "tariff.selected_change needs a tariff with a premium, and policies in force whose premium is known: from premium"
-    " in [exposure], or from a [current] tariff that rates none but the portfolio's factors."
-)
 
 
 class Split(NamedTuple):
@@ -41,25 +34,13 @@ class Split(NamedTuple):
 
 
 @dataclass(frozen=True)
-class TariffFit:
-    """A tariff, with what it was fitted to and how."""
+class TariffFit(Selection):
+    """A tariff of one cover, or of a portfolio that has none, with how it was fitted."""
 
-    tariff: Tariff
-    portfolio: Portfolio
-    experience: Experience
     measures: Measures
     has_policy_effects: bool
-    selection: Selection
-    first_dispersion: float | None = None
+    first_dispersion: float | None
     """The dispersion that turned policies' effects on."""
-    current: CurrentTariff | None = None
-    in_force: InForce | None = None
-    scale: float = 1.0
-    """The selected base rate over the indicated."""
-
-    @cached_property
-    def premiums(self) -> Premiums | None:
-        return Premiums.of(self.experience, self.portfolio.tariff, self.tariff.year, self.current)
 
     @cached_property
     def dispersion(self) -> float | None:
@@ -70,9 +51,10 @@ class TariffFit:
     @cached_property
     def histories(self) -> Histories | None:
         """Each policy's history over every year, those that the tariff leaves out too."""
-        if not (self.measures.histories and self.measures.frequency) or self.measures.year_factors.weight.all():
+        is_as_fitted = self.measures.year_factors.weight.all() and self.tariff.factors == [*self.portfolio.factors]
+        if is_as_fitted or not self.measures.histories:
             return self.measures.histories
-        return Histories.of(self.experience, self.measures.frequency.rates.of(self.experience.design))
+        return counted_histories(self.experience, self.tariff, self.portfolio)[1]
 
 
 def fit(facts: Facts, portfolio: Portfolio, earlier: Tariff | None = None, split: Split | None = None) -> TariffFit:
@@ -87,21 +69,14 @@ def fit(facts: Facts, portfolio: Portfolio, earlier: Tariff | None = None, split
         has_effects = True
         measures = fit_measures(experience, portfolio, year_factors, has_policy_effects=True)
 
-    products = {measure: _product(experience.labels, rates) for measure, rates in measures.rates.items()}
+    products = {measure: _product(experience, rates) for measure, rates in measures.charged(portfolio.charged).items()}
     frequency, severity, pure = (products.get(measure) for measure in MEASURES)
-    features, loadings = tuple(experience.features.values()), Loadings.of(portfolio.tariff)
+    features, loadings = tuple(experience.features[name] for name in portfolio.charged), Loadings.of(portfolio.tariff)
     indicated = Tariff(year_factors.tariff_year, features, frequency, severity, pure, loadings)
-    tariff, selection = limit_changes_of(indicated, earlier, portfolio.tariff.max_change, facts, experience)
-    current, scale = CurrentTariff.of(portfolio, experience), 1.0
-    in_force = None if split else InForce.of(facts, tariff, current)
-    if (change := portfolio.tariff.selected_change) is not None:
-        if not in_force:
-            raise DataError(_NOTHING_TO_CHANGE)
-        scale = in_force.scale_for(tariff, change)  # A limit's bounds move with the book, and so scale with the base.
-        selected = with_base_times(indicated, scale)
-        tariff, selection = limit_changes_of(selected, earlier, portfolio.tariff.max_change, facts, experience)
-    found = measures, bool(has_effects), selection, dispersion, current, in_force, scale
-    return TariffFit(tariff, portfolio, experience, *found)
+    selection = select(indicated, earlier, facts, portfolio, experience)
+    return TariffFit(
+        **vars(selection), measures=measures, has_policy_effects=bool(has_effects), first_dispersion=dispersion
+    )
 
 
 def training(facts: Facts, portfolio: Portfolio, split: Split | None) -> tuple[Experience, YearFactors, Portfolio]:
@@ -132,6 +107,8 @@ def training(facts: Facts, portfolio: Portfolio, split: Split | None) -> tuple[E
     return experience.only(is_read, holders), year_factors, portfolio.model_copy(update={"tariff": pricing})
 
 
-def _product(labels: dict[str, list[str]], rates: Rates) -> Product:
-    tables = {name: zip(levels, rates.relativities[name].tolist(), strict=True) for name, levels in labels.items()}
+def _product(experience: Experience, rates: Rates) -> Product:
+    tables = {
+        name: zip(experience.levels_of(name), own.tolist(), strict=True) for name, own in rates.relativities.items()
+    }
     return Product(float(rates.base), tuple(Term.of(name, dict(table)) for name, table in tables.items()))

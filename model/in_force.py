@@ -1,5 +1,6 @@
 """The policies last in force: what each was charged, what it would pay now, and the base that gives a chosen change."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -11,10 +12,10 @@ from ..estimators.moments import total_by
 from ..portfolio.errors import SettingsError
 from ..tariff import formula
 from ..tariff.arrays import Cells, OnCells
-from ..tariff.value import Tariff
+from ..tariff.value import Cover, Tariff
 from .cells import number_cells
 from .current import CurrentTariff
-from .facts import Facts
+from .facts import ExposureRows
 from .parts import net_rates
 
 EDGES = (-1, -0.5, -0.2, -0.1, -0.05, 0, 0.05, 0.1, 0.2, 0.5, 1)
@@ -33,18 +34,18 @@ class InForce:
     premium: Floats
 
     @classmethod
-    def of(cls, facts: Facts, tariff: Tariff, current: CurrentTariff | None) -> Self | None:
+    def of(cls, in_force: Sequence[ExposureRows], tariff: Tariff, current: CurrentTariff | None) -> Self | None:
         """Return the rows, if what they pay is known. Where the extract has no premium, the current tariff tells."""
-        if not (facts.in_force and tariff.pure_premium):
+        if not (in_force and tariff.has_premium):
             return None
-        cells, numbers = number_cells([*tariff.inputs.values()], facts.in_force)
-        cell, exposure = np.concatenate(numbers), np.concatenate([rows.exposure for rows in facts.in_force])
-        premium = np.concatenate([[], *(rows.premium for rows in facts.in_force if rows.premium is not None)])
+        cells, numbers = number_cells([*{**(current.features if current else {}), **tariff.inputs}.values()], in_force)
+        cell, exposure = np.concatenate(numbers), np.concatenate([rows.exposure for rows in in_force])
+        premium = np.concatenate([[], *(rows.premium for rows in in_force if rows.premium is not None)])
         if not premium.any():
             if not current or current.other_factors:
                 return None
             premium = exposure * formula.product(current.product, "current", OnCells(cells)).take(cell)
-        holders = [rows.holder for rows in facts.in_force if rows.holder is not None]
+        holders = [rows.holder for rows in in_force if rows.holder is not None]
         policy, kept = np.concatenate(holders) if holders else np.arange(len(cell)), (exposure > 0) & (premium > 0)
         return cls(cells, cell[kept], policy[kept], exposure[kept], premium[kept]) if kept.any() else None
 
@@ -54,7 +55,7 @@ class InForce:
         exposure, target = total_by(self.cell, self.exposure, self.cells.count), self.premium.sum() * (1 + change)
 
         def excess(log_scale: float) -> float:
-            return float(exposure @ formula.premium(tariff.loadings, rates * np.exp(log_scale), on) - target)
+            return float(exposure @ formula.premium(tariff, rates * np.exp(log_scale), on) - target)
 
         low, high = -_WIDEST, _WIDEST
         if excess(low) >= 0 or excess(high) <= 0:
@@ -67,12 +68,14 @@ class InForce:
         margin = 1e-8 if tariff.loadings.round_to else 0  # No premium is left on the edge of its rounding.
         return float(np.exp(min(low - margin, high + margin, key=lambda each: abs(excess(each)))))
 
-    def premiums(self, tariff: Tariff, cap: float | None) -> dict[str, Floats]:
-        """Return each row's premium as charged, under the tariff, and at renewal if there is a cap."""
-        rates = formula.premium(tariff.loadings, net_rates(tariff, self.cells), OnCells(self.cells)).take(self.cell)
+    def premiums(self, tariff: Tariff, cap: float | None, cover: Cover | None = None) -> dict[str, Floats]:
+        """Return each row's premium as charged, under the tariff or one cover, and at renewal if there is a cap."""
+        on = OnCells(self.cells)
+        rates = formula.premium(tariff, formula.selected(tariff, on), on)
+        rates = (rates * formula.premium_share(tariff, cover, on) if cover else rates).take(self.cell)
         found = {"premium": self.premium, "new_premium": self.exposure * rates}
         if cap is not None:
-            held = formula.renewal(tariff.loadings, rates, self.premium / self.exposure, cap, OnCells(self.cells))
+            held = formula.renewal(tariff.loadings, rates, self.premium / self.exposure, cap, on)
             found["renewal_premium"] = self.exposure * held
         return found
 
@@ -89,5 +92,6 @@ class InForce:
 
 def with_base_times(tariff: Tariff, scale: float) -> Tariff:
     """Return a tariff that has no limit, with its cost scaled. Its frequency stays what was estimated."""
-    severity, pure = (each and replace(each, base=each.base * scale) for each in (tariff.severity, tariff.pure_premium))
-    return replace(tariff, severity=severity, pure_premium=pure)
+    return tariff.with_products(
+        lambda _, measure, of: of if measure == "frequency" else replace(of, base=of.base * scale)
+    )

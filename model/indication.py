@@ -8,34 +8,42 @@ import pandas as pd
 from ..estimators.inputs import Floats
 from ..estimators.moments import ratio
 from ..portfolio.levels import WHOLE_BOOK
-from ..portfolio.months import in_years
 from ..portfolio.wording import counted, listing
 from ..tariff import formula
 from ..tariff.arrays import OnCells
+from ..tariff.value import Cover
+from .costs import Costs
 from .evidence import Evidence
 from .experience import over_cells, over_years
-from .fitting import TariffFit
 from .premiums import Premiums, changes_made
+from .selection import Selection
 
 _DRIFT = 1.1
 _EXACTLY = 1e-4
 
 
-def indicate(fit: TariffFit, rows_without_premium: int) -> Evidence:
+def indicate(fit: Selection, costs: Costs, rows_without_premium: int, cover: Cover | None = None) -> Evidence:
+    """Return the indication of the policy's total. For a `cover`, the fit has its settings, rows and premiums."""
     evidence, tariff = Evidence(), fit.tariff
     if fit.current:
         fit.current.describe(evidence)
-    if not (tariff.pure_premium and fit.premiums):
+    covers = [each for each in ([cover] if cover else tariff.each_cover) if "pure_premium" in each.products]
+    if not (covers and fit.premiums):
         return evidence
     on = OnCells(fit.experience.cells)
-    pure = formula.product(tariff.pure_premium, "pure_premium", on) / fit.scale
-    rates = formula.premium(tariff.loadings, pure, on)
-    steps = _to_the_indicated_change(fit, fit.premiums, rates)
-    steps |= _weighted(evidence, fit, steps["indicated_change"]) | _in_force(evidence, fit)
+    pure = formula.indicated(tariff, "pure_premium", on) / fit.scale
+    share = formula.premium_share(tariff, cover, on) if cover else np.ones(len(pure))
+    rates, exposure = formula.premium(tariff, pure, on) * share, over_years(fit.experience.sums.exposure, costs.weight)
+    expected = [float(exposure @ formula.of_cover(each, "pure_premium", on)) / fit.scale for each in covers]
+    loading = float(np.dot(expected, [each.loading for each in covers]))
+    steps = _to_the_expected_cost(fit, costs, sum(expected))
+    steps |= _to_the_indicated_change(fit, steps, loading, float(exposure @ share), float(exposure @ rates))
+    steps |= _weighted(evidence, fit, costs, steps) | _in_force(evidence, fit, cover)
     evidence.add("indication", pd.DataFrame([steps], dtype=float))
     if fit.premiums.earned is not None:
         _add_loss_ratios(evidence, fit, fit.premiums, rates)
-        _on_rate_changes(evidence, fit, fit.premiums, pure)
+        own = formula.of_cover(cover, "pure_premium", on) if cover else pure
+        _on_rate_changes(evidence, fit, fit.premiums, own, costs.weight)
     if rows_without_premium:
         rows = counted(rows_without_premium, "row")
         message = f"There is no premium on {rows}, so loss ratios and the indicated change are too high."
@@ -43,57 +51,61 @@ def indicate(fit: TariffFit, rows_without_premium: int) -> Evidence:
     return evidence
 
 
-def _to_the_indicated_change(fit: TariffFit, premiums: Premiums, rates: Floats) -> dict[str, float]:
+def _to_the_expected_cost(fit: Selection, costs: Costs, expected: float) -> dict[str, float]:
     """Return each step's total over the years, as they are weighted."""
-    measures, loadings, sums = fit.measures, fit.tariff.loadings, fit.experience.yearly
-    factors, weight = measures.year_factors, measures.year_factors.weight
-    on_level, exposure = over_years(premiums.on_level, weight).sum(), weight @ sums.exposure
-    expected = max(measures.expected_cost, 0)
-    before_variable = expected * (1 + loadings.loading) + exposure * loadings.fixed_expense
-    unrounded = before_variable / (1 - loadings.expense_ratio)
-    indicated = over_years(fit.experience.sums.exposure, weight) @ rates
+    assert fit.premiums
+    sums, weight, on_level = fit.experience.yearly, costs.weight, over_years(fit.premiums.on_level, costs.weight).sum()
     return {
-        "exposure": exposure,
+        "exposure": weight @ sums.exposure,
         "claims": np.sign(weight) @ sums.claims if fit.experience.shape.counts else np.nan,
-        "earned_premium": np.nan if premiums.earned is None else weight @ sums.premium,
+        "earned_premium": np.nan if fit.premiums.earned is None else weight @ sums.premium,
         "on_level_premium": on_level,
         "reported_cost": weight @ sums.cost,
-        "ultimate_cost": weight @ measures.ultimate_cost,
-        "trended_cost": weight @ (measures.ultimate_cost * factors.frequency_factors * factors.severity_factors),
+        "ultimate_cost": weight @ costs.ultimate_cost,
+        "trended_cost": weight @ costs.trended_cost,
         "expected_cost": expected,
         "loss_ratio": ratio(expected, on_level).item(),
-        "loading": expected * loadings.loading,
+    }
+
+
+def _to_the_indicated_change(
+    fit: Selection, steps: dict[str, float], loading: float, exposure: float, indicated: float
+) -> dict[str, float]:
+    """Return the steps on from the expected cost, where some `exposure` bears the fixed expense."""
+    loadings = fit.tariff.loadings
+    before_variable = steps["expected_cost"] + loading + exposure * loadings.fixed_expense
+    unrounded = before_variable / (1 - loadings.expense_ratio)
+    # Claims alone over premium is a loss ratio. As a change, it would read as a cut by the whole of the expenses.
+    is_net = fit.portfolio.is_net and not (loadings.fixed_expense or loadings.expense_ratio)
+    return {
+        "loading": loading,
         "fixed_expenses": exposure * loadings.fixed_expense,
         "variable_expenses": unrounded - before_variable,
         "minimums_and_rounding": indicated - unrounded if loadings.minimum_premium or loadings.round_to else 0,
         "indicated_premium": indicated,
-        # Claims alone over premium is a loss ratio. As a change, it would read as a cut by the whole of the expenses.
-        "indicated_change": np.nan if fit.portfolio.tariff.is_net else ratio(indicated, on_level).item() - 1,
+        "indicated_change": np.nan if is_net else ratio(indicated, steps["on_level_premium"]).item() - 1,
     }
 
 
-def _weighted(evidence: Evidence, fit: TariffFit, indicated: float) -> dict[str, float]:
+def _weighted(evidence: Evidence, fit: Selection, costs: Costs, steps: dict[str, float]) -> dict[str, float]:
     """Return the credibility, and the net trend that has the rest of the weight."""
-    settings, factors = fit.portfolio.tariff, fit.measures.year_factors
-    if not settings.full_credibility:
+    standard, indicated = fit.portfolio.tariff.full_credibility, steps["indicated_change"]
+    if not standard:
         return {"credibility": 1, "weighted_change": indicated}
     if not fit.experience.shape.counts:
         evidence.notice("unused_setting", "tariff.full_credibility is a number of claims, and this book has no counts.")
         return {}
-    end, changes = in_years(settings.effective_in(fit.tariff.year).toordinal()), changes_made(settings, fit.tariff.year)
-    start = in_years(changes[-1].date.toordinal()) if changes else end - 1
-    trend = float(factors.frequency_between(start, end) * factors.severity_between(start, end)) - 1
-    claims = float(np.sign(factors.weight) @ fit.experience.yearly.claims)
-    credibility = min(1.0, sqrt(claims / settings.full_credibility))
-    weighted = credibility * indicated + (1 - credibility) * trend
-    return {"credibility": credibility, "net_trend": trend, "weighted_change": weighted}
+    credibility = min(1.0, sqrt(steps["claims"] / standard))
+    weighted = credibility * indicated + (1 - credibility) * costs.net_trend
+    return {"credibility": credibility, "net_trend": costs.net_trend, "weighted_change": weighted}
 
 
-def _in_force(evidence: Evidence, fit: TariffFit) -> dict[str, float]:
+def _in_force(evidence: Evidence, fit: Selection, cover: Cover | None) -> dict[str, float]:
     """Add the impact, and return its totals."""
     if not fit.in_force:
         return {}
-    settings, premiums = fit.portfolio.tariff, fit.in_force.premiums(fit.tariff, fit.portfolio.tariff.renewal_cap)
+    settings = fit.portfolio.tariff
+    premiums = fit.in_force.premiums(fit.tariff, settings.renewal_cap, cover)
     evidence.add("impact", fit.in_force.impact(premiums))
     charged, new = premiums["premium"].sum(), premiums["new_premium"].sum()
     totals = {"premium_in_force": charged, "new_premium": new}
@@ -111,14 +123,14 @@ def _in_force(evidence: Evidence, fit: TariffFit) -> dict[str, float]:
     return totals
 
 
-def _add_loss_ratios(evidence: Evidence, fit: TariffFit, premiums: Premiums, rates: Floats) -> None:
+def _add_loss_ratios(evidence: Evidence, fit: Selection, premiums: Premiums, rates: Floats) -> None:
     """Add loss ratios by level. Their indicated change is on the latest year's mix, and its premium on level."""
     experience = fit.experience
     sums, design = experience.sums, experience.design
     is_latest = np.eye(len(experience.years))[sums.premium.col[sums.premium.data != 0].max()]
     latest = over_years(premiums.on_level, is_latest), over_years(sums.exposure, is_latest) * rates
     columns = experience.by_cell.premium, experience.by_cell.cost, *latest
-    for factor in (WHOLE_BOOK, *experience.labels):
+    for factor in (WHOLE_BOOK, *fit.portfolio.factors):
         levels = experience.levels_of(factor)
         codes = np.zeros(design.cells, np.intp) if factor == WHOLE_BOOK else design.codes[factor]
         earned, cost, charged, wanted = (np.bincount(codes, each, len(levels)) for each in columns)
@@ -127,14 +139,14 @@ def _add_loss_ratios(evidence: Evidence, fit: TariffFit, premiums: Premiums, rat
         evidence.add("loss_ratios", pd.DataFrame({"level": levels} | found), factor=factor)
 
 
-def _on_rate_changes(evidence: Evidence, fit: TariffFit, premiums: Premiums, pure: Floats) -> None:
+def _on_rate_changes(evidence: Evidence, fit: Selection, premiums: Premiums, pure: Floats, weight: Floats) -> None:
     """Give notice of changes that are not applied or not exact, and of a rate level that moved with none listed."""
-    settings, factors = fit.portfolio.tariff, fit.measures.year_factors
+    settings, years = fit.portfolio.tariff, fit.experience.years
     made = changes_made(settings, fit.tariff.year)
     if later := listing(each.date for each in settings.rate_changes[len(made) :]):
         effective = settings.effective_in(fit.tariff.year)
         evidence.notice("later_rate_changes", f"Not applied, as not before {effective}: the rate change of {later}.")
-    within = [each.date for each in made if each.date.year in factors.years and f"{each.date:%m%d}" != "0101"]
+    within = [each.date for each in made if each.date.year in years and f"{each.date:%m%d}" != "0101"]
     if within and not fit.experience.shape.periods:
         evidence.notice(
             "on_level_approximate",
@@ -143,12 +155,12 @@ def _on_rate_changes(evidence: Evidence, fit: TariffFit, premiums: Premiums, pur
         )
     on_level = over_cells(premiums.on_level, np.ones(len(pure)))
     levels = ratio(on_level, over_cells(fit.experience.sums.exposure, pure), otherwise=0)
-    if len(used := np.flatnonzero((factors.weight > 0) & (levels > 0))) > 1:
+    if len(used := np.flatnonzero((weight > 0) & (levels > 0))) > 1:
         first, last = sorted(used[[levels[used].argmin(), levels[used].argmax()]])
         if abs(np.log(moved := levels[last] / levels[first])) > np.log(_DRIFT):
             evidence.notice(
                 "premium_drift",
-                f"On level and for the same risks, premium is {moved - 1:+.1%} in {factors.years[last]} against"
-                f" {factors.years[first]}. If rates changed, add that to [[tariff.rate_changes]]: the indication takes"
+                f"On level and for the same risks, premium is {moved - 1:+.1%} in {years[last]} against"
+                f" {years[first]}. If rates changed, add that to [[tariff.rate_changes]]: the indication takes"
                 " every year as charged at today's rates.",
             )

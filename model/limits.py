@@ -17,8 +17,8 @@ from .parts import Parts, net_rates, on_renames, renamed_columns
 
 
 @dataclass(frozen=True)
-class Selection:
-    """What the limit did. Each array has an entry per cell, and is None where no limit applies."""
+class Limiting:
+    """What the limit did. Each array has an entry per cell of the tariff's features, or is None with no limit."""
 
     evidence: Evidence = field(default_factory=Evidence)
     selected: Floats | None = None
@@ -28,13 +28,13 @@ class Selection:
 
 def limit_changes_of(
     tariff: Tariff, earlier: Tariff | None, max_change: float | None, facts: Facts, experience: Experience
-) -> tuple[Tariff, Selection]:
+) -> tuple[Tariff, Limiting]:
     """Return the tariff with its limit, which is set by rating the experience's rows under both tariffs."""
     if max_change is None:
-        return tariff, Selection()
-    if tariff.pure_premium is None:
+        return tariff, Limiting()
+    if not tariff.has_premium:
         return tariff, _skipped("max_change is not applied: the tariff has no pure premium.")
-    if earlier is None or earlier.pure_premium is None:
+    if earlier is None or not earlier.has_premium:
         return tariff, _skipped(
             f"max_change is not applied: there is no previous edition, for {tariff.year - 1}, to limit against."
             f" Run `ratewright reprice --year {tariff.year - 1}` first, and then this year again."
@@ -42,40 +42,47 @@ def limit_changes_of(
     before, renamed = earlier, renamed_columns(earlier, tariff, facts)
     earlier = earlier.reading(renamed, tariff.features).in_terms_of(tariff.features)
     draft = replace(tariff, limit=Limit(earlier, 1, 1, 1))
-    parts = Parts.of(facts, experience, draft.inputs.values())
-    indicated, previous, exposure = net_rates(tariff, parts.rows), parts.earlier_rates(earlier), parts.exposure
-    if not (exposure @ previous > 0 and exposure @ indicated > 0):
+    names = tuple(feature.name for feature in tariff.features)
+    parts = Parts.of(facts, experience, draft.inputs.values()).within(names)
+    # The published cells mix policies that hold different covers, so their means could stand in for none.
+    has_stand_in = bool(draft.retired) and not draft.has_holdings
+    previous = net_rates(earlier, parts.rows) if draft.has_holdings else parts.earlier_rates(earlier)
+    indicated, exposure = net_rates(tariff, parts.rows), parts.exposure
+    is_bound = (previous > 0) & (indicated > 0) if draft.has_holdings else np.ones(len(previous), dtype=bool)
+    if not (exposure @ (previous * is_bound) > 0 and exposure @ indicated > 0):
         return tariff, _skipped("max_change cannot hold, and is not applied: a tariff's pure premiums are 0.")
 
-    limits, means = limit_changes(exposure, indicated, previous, max_change), parts.means(previous)
-    names = tuple(feature.name for feature in tariff.features)
+    limits, means = (
+        limit_changes(exposure, indicated, np.where(is_bound, previous, np.nan), max_change),
+        parts.means(previous),
+    )
     stand_in = None
-    if draft.retired:
+    if has_stand_in:
         stand_in = Term(names, tuple(tuple(parts.cells.labels(name)) for name in names), tuple(means.tolist()))
     tariff = replace(tariff, limit=Limit(earlier, limits.rebalance, limits.lower, limits.upper, stand_in))
     selected = net_rates(tariff, parts.rows)
     is_limited = ~np.isclose(selected, limits.rebalance * indicated, rtol=TOLERANCE, atol=0)
-    selection = Selection(Evidence(), parts.means(selected), means, parts.means(is_limited.astype(float)) > 0)
+    limiting = Limiting(Evidence(), parts.means(selected), means, parts.means(is_limited.astype(float)) > 0)
 
     for name in (each.name for each in before.features if each.column in renamed and each.name in names):
-        selection.evidence.add_parameters(name, "pure_premium", "limits", {"renamed_column": 1})
+        limiting.evidence.add_parameters(name, "pure_premium", "limits", {"renamed_column": 1})
     if renamed:
-        selection.evidence.notice("limit_approximate", f"{on_renames(renamed)} If not, all may exceed max_change.")
-    _describe_retired(selection.evidence, tariff, parts, previous)
-    _describe_chain(selection.evidence, tariff)
+        limiting.evidence.notice("limit_approximate", f"{on_renames(renamed)} If not, all may exceed max_change.")
+    _describe_retired(limiting.evidence, tariff, parts, previous)
+    _describe_chain(limiting.evidence, tariff)
     total = float(exposure @ selected / (exposure @ indicated))
-    _describe_outcome(selection, tariff.year - 1, limits, parts.share(is_limited), total)
-    return tariff, selection
+    _describe_outcome(limiting, tariff.year - 1, limits, parts.share(is_limited), total)
+    return tariff, limiting
 
 
-def _skipped(message: str) -> Selection:
-    selection = Selection()
-    selection.evidence.notice("limit_skipped", message)
-    return selection
+def _skipped(message: str) -> Limiting:
+    limiting = Limiting()
+    limiting.evidence.notice("limit_skipped", message)
+    return limiting
 
 
-def _describe_outcome(selection: Selection, last_year: int, limits: Limits, share: float, total: float) -> None:
-    evidence, summary = selection.evidence, {"move": limits.move, "rebalance": limits.rebalance, "limited_share": share}
+def _describe_outcome(limiting: Limiting, last_year: int, limits: Limits, share: float, total: float) -> None:
+    evidence, summary = limiting.evidence, {"move": limits.move, "rebalance": limits.rebalance, "limited_share": share}
     evidence.add_parameters(WHOLE_BOOK, "pure_premium", "limits", summary)
     if not limits.holds:
         evidence.notice(
@@ -83,7 +90,7 @@ def _describe_outcome(selection: Selection, last_year: int, limits: Limits, shar
             f"max_change and the total cannot both hold. The limit does, and the selected rates add up to"
             f" {percent(total)} of the indicated. Widen max_change.",
         )
-    elif selection.is_limited is not None and (cells := selection.is_limited.sum()):
+    elif limiting.is_limited is not None and (cells := limiting.is_limited.sum()):
         evidence.notice(
             "limited_rates",
             f"Against {last_year}, the book moves {limits.move - 1:+.1%}. max_change limits {counted(cells, 'cell')},"
@@ -99,11 +106,12 @@ def _describe_retired(evidence: Evidence, tariff: Tariff, parts: Parts, previous
     columns = {name: tariff.inputs[name].column for name in tariff.retired}
     lacks, year = parts.rows.lacking(columns), limit.earlier.year
     if unknown := parts.share(lacks):
+        instead = "its cell's mean earlier rate" if limit.stand_in else "an earlier relativity of 1"
         absent = listing(quoted(columns[name]) for name in columns if parts.share(parts.rows.lacking([name])))
         evidence.notice(
             "limit_approximate",
             f"The tariff for {year} rated {absent}, which the extracts lack for {percent(unknown)} of the exposure. All"
-            " of that may exceed max_change: it is limited against its cell's mean earlier rate. Put the column back.",
+            f" of that may exceed max_change: it is limited against {instead}. Put the column back.",
         )
     for name, column in columns.items():
         if MISSING not in tariff.inputs[name].levels and (blank := parts.share(parts.rows.labels(name) == MISSING)):
@@ -125,11 +133,12 @@ def _describe_chain(evidence: Evidence, tariff: Tariff) -> None:
     assert tariff.limit
     steps, rows, inputs = [], [], tariff.limit.earlier.inputs
     for step in tariff.steps:
-        assert step.pure_premium
+        products = [each.products["pure_premium"] for each in step.each_cover if "pure_premium" in each.products]
         bounds = (step.limit.rebalance, step.limit.lower, step.limit.upper) if step.limit else (1.0, None, None)
-        steps.append((step.year, step.run_id, step.pure_premium.base, *bounds))
-        levels = [(name, level) for name in inputs for level in inputs[name].levels if step is not tariff]
-        rows += [(step.year, *each, step.pure_premium.relativity(*each)) for each in levels]
+        steps.append((step.year, step.run_id, sum(each.base for each in products), *bounds))
+        if step is not tariff and len(step.each_cover) == 1 and not step.each_cover[0].holding:
+            levels = [(name, level) for name, each in inputs.items() if not each.is_holding for level in each.levels]
+            rows += [(step.year, *each, products[0].relativity(*each)) for each in levels]
     columns = ["step_year", "step_run_id", "base", "rebalance", "lower", "upper"]
     evidence.add("limit_steps", pd.DataFrame(steps, columns=columns))
     evidence.add("limit_relativities", pd.DataFrame(rows, columns=["step_year", "factor", "level", "relativity"]))

@@ -1,5 +1,6 @@
 """Fitting frequency, severity or pure premium to the experience, as adjusted to the tariff's dates."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -71,6 +72,23 @@ class Measures:
         if self.frequency and self.severity:
             rates["pure_premium"] = self.frequency.rates * self.severity.rates
         return rates
+
+    def charged(self, factors: Sequence[str]) -> dict[str, Rates]:
+        """Return the rates by some factors alone. The others are averaged out, and each base keeps its total."""
+        rates, design, weight = self.rates, self.experience.design, self.year_factors.weight
+        found = {name: Rates(each.base, {f: each.relativities[f] for f in factors}) for name, each in rates.items()}
+        if len(factors) == len(design.codes):
+            return found
+        sums = self.experience.sums
+        volume = over_years(sums.exposure, weight)
+        volume = volume if volume.any() else over_years(sums.claims, weight * self.year_factors.counts)
+        for name, own in found.items():
+            scale = ratio(volume @ rates[name].of(design), volume @ own.of(design), otherwise=1).item()
+            found[name] = replace(own, base=own.base * scale)
+        if self.frequency and self.severity:
+            base = ratio(found["pure_premium"].base, found["frequency"].base, otherwise=0).item()
+            found["severity"] = replace(found["severity"], base=base)
+        return found
 
     @cached_property
     def histories(self) -> Histories | None:
@@ -162,7 +180,10 @@ class _Fitter:
         sums, weights = experience.sums, experience.by_cell.exposure
         others = severity.rates.relativities if severity else {}
         offsets = self._complement(weights, others)
-        rules, term = rules_for(experience, self.portfolio, weights, others, offsets), np.ones(len(factors.years))
+        rules, term = (
+            rules_for(experience, self.portfolio, factors.weight, weights, others, offsets),
+            np.ones(len(factors.years)),
+        )
         shown, by_year = factors.weight / factors.counts, map(experience.by_year, design.codes)
         tables = ((each.exposure * shown, each.claims * factors.weight) for each in by_year)
         if self.portfolio.model.year_term and may_leak(tables, factors.weight.mean()):
@@ -188,7 +209,7 @@ class _Fitter:
     def _sizes(self, weights: Floats, *, are_claims: bool, is_last: bool) -> FittedMeasure:
         """Fit the claims' sizes or the rows' costs. The measure that `is_last` bears the judgements and complement."""
         factors, offsets = self.year_factors, self._complement(weights, {}) if is_last else {}
-        rules = rules_for(self.experience, self.portfolio, weights, {} if is_last else None, offsets)
+        rules = rules_for(self.experience, self.portfolio, factors.weight, weights, {} if is_last else None, offsets)
         fitter = SizeFitter(self.design, self.portfolio, rules, len(factors.years), are_claims, self.has_policy_effects)
         sizes = observations(self.experience.ordinary, factors, are_claims=are_claims)
         fit, capping = fitter.fit(sizes, self.design.product(offsets) if offsets else None)

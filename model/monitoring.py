@@ -1,5 +1,6 @@
 """Last year's tariff against what then happened, level by level."""
 
+from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ from ..portfolio.notices import Notice
 from ..portfolio.wording import listing
 from ..tariff import formula
 from ..tariff.arrays import OnCells
-from ..tariff.value import Tariff
+from ..tariff.value import Product, Tariff
 from .experience import Experience
 from .parts import Parts
 
@@ -29,22 +30,27 @@ class Allowances(NamedTuple):
     dispersion: float
     """How much more than Poisson counts the claims vary about the tariff, its own error included."""
 
+    def applied(self, measure: str, product: Product) -> Product:
+        return Product(product.base * (self.claims if measure == "frequency" else self.cost), product.terms)
 
-def monitor(old: Tariff, experience: Experience, parts: Parts, allowances: Allowances) -> pd.DataFrame:
-    """Return a row for the book and for each level, from one year's experience and the tariff that was set for it."""
+
+def monitor(
+    old: Tariff, experience: Experience, parts: Parts, dispersion: float, factors: Collection[str]
+) -> pd.DataFrame:
+    """Return a row for the book and for each level, from one year's experience and its tariff, with allowances."""
     cells, design, on = experience.by_cell, experience.design, OnCells(parts.rows)
     columns = {"exposure": cells.exposure}
-    for name, product in (("claims", old.frequency), ("cost", old.pure_premium)):
-        if product and (experience.shape.counts if name == "claims" else experience.shape.amounts):
-            expected = parts.exposure * formula.product(product, name, on) * getattr(allowances, name)
+    for name, measure in (("claims", "frequency"), ("cost", "pure_premium")):
+        if measure in old.measures and (experience.shape.counts if name == "claims" else experience.shape.amounts):
+            expected = parts.exposure * formula.indicated(old, measure, on)
             columns |= {f"expected_{name}": total_by(parts.cell, expected, design.cells), name: getattr(cells, name)}
     frames = [pd.DataFrame({name: [each.sum()] for name, each in columns.items()}).assign(level=WHOLE_BOOK)]
-    for factor, levels in experience.labels.items():
+    for factor in factors:
         totals = {name: design.total(factor, each) for name, each in columns.items()}
-        frames.append(pd.DataFrame(totals).assign(level=levels))
-    factors = np.repeat([WHOLE_BOOK, *experience.labels], [len(each) for each in frames])
-    rows = pd.concat(frames, ignore_index=True).assign(factor=factors)
-    return rows.assign(is_beyond_chance=_beyond_chance(rows, experience, allowances.dispersion))
+        frames.append(pd.DataFrame(totals).assign(level=experience.levels_of(factor)))
+    owners = np.repeat([WHOLE_BOOK, *factors], [len(each) for each in frames])
+    rows = pd.concat(frames, ignore_index=True).assign(factor=owners)
+    return rows.assign(is_beyond_chance=_beyond_chance(rows, experience, dispersion))
 
 
 def _beyond_chance(rows: pd.DataFrame, experience: Experience, dispersion: float) -> np.ndarray:

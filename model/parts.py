@@ -18,7 +18,7 @@ from ..tariff import formula
 from ..tariff.arrays import Cells, OnCells
 from ..tariff.features import Feature
 from ..tariff.value import Tariff
-from .cells import number_cells
+from .cells import merge_cells, number_cells
 from .experience import Experience
 from .facts import Facts
 
@@ -44,13 +44,20 @@ class Parts:
         """Cut the experience's cells by those of the features that they lack."""
         if all(feature.name in experience.features for feature in features):
             return cls.whole(experience.cells, experience.by_cell.exposure)
-        rows, (*numbers, of_losses) = number_cells(list(features), [*facts.exposure, facts.losses])
+        rows, (*numbers, of_losses) = number_cells(
+            [*({each.name: each for each in features} | experience.features).values()], [*facts.exposure, facts.losses]
+        )
         cell, exposure = np.zeros(rows.count, np.intp), np.full(rows.count, float(not experience.shape.exposure))
         for own, parts in zip(experience.exposure, numbers, strict=True):
             cell[parts] = own.cell
             exposure += total_by(parts, own.rows.exposure, rows.count)
         cell[of_losses] = experience.losses.cell
         return cls(experience.cells, rows, cell, exposure)
+
+    def within(self, features: Collection[str]) -> Self:
+        """Return the same parts in the cells of fewer features."""
+        cells, places = merge_cells(self.cells, features)
+        return type(self)(cells, self.rows, places.take(self.cell), self.exposure)
 
     def means(self, values: Floats, counted: np.ndarray | bool = True) -> Floats:
         """Return each cell's mean of its parts' values by exposure: over the `counted` ones, if they have any."""
@@ -74,10 +81,9 @@ class Parts:
 
 def net_rates(tariff: Tariff, rows: Cells) -> Floats:
     """Return each row's selected pure premium, or else its rate of the tariff's one measure."""
-    if tariff.pure_premium:
-        return formula.selected(tariff, "pure_premium", OnCells(rows))
-    [(measure, product)] = tariff.products.items()
-    return formula.product(product, measure, OnCells(rows))
+    assert tariff.measure
+    on = OnCells(rows)
+    return formula.selected(tariff, on) if tariff.has_premium else formula.indicated(tariff, tariff.measure, on)
 
 
 def renamed_columns(earlier: Tariff, later: Tariff, facts: Facts | None) -> dict[str, str]:

@@ -1,61 +1,117 @@
 """The tariff as result tables."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
-from ..estimators.moments import normal_interval
+from ..estimators.moments import normal_interval, ratio, total_by
+from ..portfolio.covers import beside_cover
 from ..portfolio.wording import listing
 from ..tariff import formula
-from ..tariff.arrays import OnCells
-from ..tariff.value import MEASURES
+from ..tariff.arrays import Cells, OnCells
+from ..tariff.value import MEASURES, Cover
+from .covers import holders_of
 from .diagnostics import Variances, relativity_variances
 from .evidence import Evidence
-from .experience import Sums, known
+from .experience import Sums, known, over_years
 from .fitting import TariffFit
+from .parts import Parts
 from .rules import fixed_levels
+from .selection import Selection
 
 _FEW_CLAIMS = 10
 _FAR = 1.25
 
 
-def lay_out_rates(fit: TariffFit) -> Evidence:
-    evidence, experience, tariff, variances = Evidence(), fit.experience, fit.tariff, relativity_variances(fit)
-    bases = {name: np.array([each.base if (each := getattr(tariff, name)) else np.nan]) for name in MEASURES}
-    bases["premium"] = formula.premium(tariff.loadings, bases["pure_premium"], OnCells(experience.cells))
+def lay_out_rates(fit: Selection) -> Evidence:
+    """Return the base rates and the rate table, of the policy's total and of each cover."""
+    evidence, tariff = Evidence(), fit.tariff
+    on = OnCells(Cells.single(dict.fromkeys(tariff.inputs)))
+    bases = formula.rates(replace(tariff, limit=None), on)
     bases["current_premium"] = np.array([fit.current.base if fit.current else np.nan])
-    evidence.add("base_rates", pd.DataFrame(bases))
-
-    for factor in experience.features:
-        rows = _relativities(fit, variances, factor)
-        evidence.add("relativities", rows, factor=factor)
-        if experience.shape.counts and tariff.severity:
-            _point_out_thin_levels(evidence, factor, rows)
-
+    evidence.add("base_rates", pd.DataFrame(bases, dtype=float))
     evidence.add("rate_table", _rate_table(fit))
+    for cover in tariff.covers:
+        own = {measure: [product.base] for measure, product in cover.products.items()}
+        evidence.add("cover_base_rates", pd.DataFrame(own | {"loading": [cover.loading]}), cover=cover.name)
+        evidence.add("cover_rate_table", _cover_rate_table(fit, cover), cover=cover.name)
     return evidence
 
 
-def _rate_table(fit: TariffFit) -> pd.DataFrame:
-    """Return a row per cell. Where a limit gives a cell's policies different rates, it has their mean."""
-    experience, tariff, selection, on = fit.experience, fit.tariff, fit.selection, OnCells(fit.experience.cells)
-    columns: dict[str, object] = {"exposure": experience.by_cell.exposure if experience.shape.exposure else np.nan}
-    for factor, labels in experience.labels.items():
-        columns[factor] = pd.Categorical.from_codes(experience.design.codes[factor], pd.Index(labels))
-    rates = {measure: formula.product(product, measure, on) for measure, product in tariff.products.items()}
+def lay_out_relativities(fit: TariffFit) -> Evidence:
+    evidence, variances = Evidence(), relativity_variances(fit)
+    for factor in fit.tariff.factors:
+        rows = _relativities(fit, variances, factor)
+        evidence.add("relativities", rows, factor=factor)
+        if fit.experience.shape.counts and fit.tariff.severity:
+            _point_out_thin_levels(evidence, factor, rows)
+    return evidence
+
+
+def _rate_table(fit: Selection) -> pd.DataFrame:
+    """Return a row per cell. Where a limit or the covers give a cell's policies different rates, it has their mean."""
+    experience, tariff, limiting = fit.experience, fit.tariff, fit.limiting
+    cells, _, places = experience.merged([each.name for each in tariff.features])
+    exposure, on = total_by(places, experience.by_cell.exposure, cells.count), OnCells(cells)
+    rates = {measure: formula.indicated(tariff, measure, on) for measure in tariff.measures}
     if (pure := rates.get("pure_premium")) is not None:
-        rates["premium"], columns["is_limited"] = formula.premium(tariff.loadings, pure, on), False
+        rates["premium"], rates["is_limited"] = formula.premium(tariff, pure, on), np.zeros(cells.count)
         indicated = rates["indicated_pure_premium"] = pure / fit.scale
-        rates["indicated_premium"] = formula.premium(tariff.loadings, indicated, on)
-    if (selected := selection.selected) is not None:
-        rates |= {"pure_premium": selected, "premium": formula.premium(tariff.loadings, selected, on)}
-        columns |= {"previous_pure_premium": selection.previous, "is_limited": selection.is_limited}
-    return pd.DataFrame(columns | rates, pd.RangeIndex(experience.design.cells), copy=False)
+        rates["indicated_premium"] = rates["premium"] if fit.scale == 1 else formula.premium(tariff, indicated, on)
+    if (selected := limiting.selected) is not None:
+        assert limiting.previous is not None
+        assert limiting.is_limited is not None
+        rates |= {"pure_premium": selected, "premium": formula.premium(tariff, selected, on)}
+        rates |= {"previous_pure_premium": limiting.previous, "is_limited": limiting.is_limited.astype(float)}
+    if len(tariff.factors) < len(tariff.features):
+        parts = Parts.whole(cells, exposure).within(tariff.factors)
+        rates = {name: parts.means(each) for name, each in rates.items()}
+        if "severity" in rates:
+            rates["severity"] = ratio(rates["indicated_pure_premium"] * fit.scale, rates["frequency"])
+        cells, exposure = parts.cells, total_by(parts.cell, exposure, parts.cells.count)
+    columns: dict[str, object] = {"exposure": exposure if experience.shape.exposure else np.nan}
+    columns |= {name: _labels(cells, name) for name in tariff.factors} | rates
+    columns |= {"is_limited": rates["is_limited"] > 0} if "is_limited" in rates else {}
+    return pd.DataFrame(columns, pd.RangeIndex(cells.count), copy=False)
+
+
+def _cover_rate_table(fit: Selection, cover: Cover) -> pd.DataFrame:
+    """Return a row per cell of the cover's own factors in which it is held, with its rates before any limit."""
+    experience, holds = fit.experience, holders_of(fit.experience, cover.name)
+    settings = fit.portfolio.of_cover(cover.name)
+    cells, _, places = experience.merged(own := settings.charged)
+    is_read = experience.years >= fit.tariff.year - (settings.model.window or fit.tariff.year)
+    kept = np.flatnonzero(np.bincount(places, holds, cells.count))
+    exposure = total_by(places, over_years(experience.sums.exposure, is_read * 1.0) * holds, cells.count).take(kept)
+    cells = Cells(len(kept), cells.levels, {name: each.take(kept) for name, each in cells.codes.items()})
+    on = OnCells(cells.without([cover.holding] if cover.holding else []))
+    columns: dict[str, object] = {"exposure": exposure if experience.shape.exposure else np.nan}
+    for name in fit.tariff.factors:
+        unused = pd.Categorical.from_codes(np.full(cells.count, -1), pd.Index(experience.levels_of(name)))
+        columns[beside_cover(name)] = _labels(cells, name) if name in own else unused
+    columns |= {measure: formula.of_cover(cover, measure, on) for measure in cover.products}
+    return pd.DataFrame(columns, pd.RangeIndex(cells.count), copy=False)
+
+
+def _labels(cells: Cells, factor: str) -> object:
+    return pd.Categorical.from_codes(cells.codes[factor], pd.Index([*map(str, cells.levels[factor])]))
+
+
+def level_totals(fit: Selection, factor: str) -> pd.DataFrame:
+    """Return a row per level, with its experience and its current relativity."""
+    experience = fit.experience
+    labels, sums = experience.levels_of(factor), Sums(*(each.sum(axis=1) for each in experience.by_year(factor)))
+    rows = pd.DataFrame({"level": labels, "position": np.arange(len(labels)) + 1, **known(sums, experience.shape)})
+    if fit.current and factor in fit.current.relativities:
+        volume = experience.by_cell.exposure if experience.shape.exposure else experience.by_cell.claims
+        rows["current"] = fit.current.relativities[factor]
+        rows["current_rebased"] = fit.current.rebased(experience.design, volume)[factor]
+    return rows
 
 
 def _relativities(fit: TariffFit, variances: dict[str, Variances], factor: str) -> pd.DataFrame:
-    experience, measures, pins = fit.experience, fit.measures, fixed_levels(fit.experience, fit.portfolio)
-    labels, sums = experience.levels_of(factor), Sums(*(each.sum(axis=1) for each in experience.by_year(factor)))
-    rows = pd.DataFrame({"level": labels, "position": np.arange(len(labels)) + 1, **known(sums, experience.shape)})
+    rows, measures, pins = level_totals(fit, factor), fit.measures, fixed_levels(fit.experience, fit.portfolio)
     reasons = {code: each.reason for (owner, code), each in pins.items() if owner == factor}
     rows["fixed_because"] = pd.Series([reasons.get(code) for code in rows.index], dtype=object)
     for measure, rates in measures.rates.items():
@@ -67,10 +123,6 @@ def _relativities(fit: TariffFit, variances: dict[str, Variances], factor: str) 
     for measure in MEASURES:
         if fitted := getattr(measures, measure):
             rows[f"{measure}_credibility"] = fitted.fit.factors[factor].credibility
-    if fit.current and factor in fit.current.relativities:
-        volume = experience.by_cell.exposure if experience.shape.exposure else experience.by_cell.claims
-        rows["current"] = fit.current.relativities[factor]
-        rows["current_rebased"] = fit.current.rebased(experience.design, volume)[factor]
     return rows
 
 

@@ -34,7 +34,12 @@ def fixed_levels(experience: Experience, portfolio: Portfolio) -> dict[tuple[str
 
 
 def rules_for(
-    experience: Experience, portfolio: Portfolio, weights: Floats, others: Relativities | None, offsets: Relativities
+    experience: Experience,
+    portfolio: Portfolio,
+    year_weights: Floats,
+    weights: Floats,
+    others: Relativities | None,
+    offsets: Relativities,
 ) -> Rules:
     """Return the rules for one measure, which is fitted over some `offsets` that have a mean of 1.
 
@@ -56,7 +61,16 @@ def rules_for(
             rest = np.maximum(others.get(name, np.ones(size)) * offsets.get(name, 1), 1e-12)
             volume = experience.design.total(name, weights) * offsets.get(name, 1)
             judgements[name] = Judgement(fixed, _DIRECTIONS[factor.direction], is_ordered, rest, volume)
-    return Rules(places, judgements)
+    return Rules(places, judgements, trust_in_factors(experience, portfolio, year_weights))
+
+
+def trust_in_factors(experience: Experience, portfolio: Portfolio, year_weights: Floats) -> float:
+    """Return the chance that a factor has an effect, before its claims are seen. With no counts, a cost is a claim."""
+    if not (enough := portfolio.model.thin_below):
+        return 1.0
+    losses = experience.ordinary.losses
+    claims = losses.claims if experience.shape.counts else losses.amount > 0
+    return min(max(float((claims * (year_weights > 0).take(losses.place)).sum()), 1) / enough, 1)
 
 
 def _ready_made_bands(factor: str, levels: Sequence[str]) -> np.ndarray:

@@ -21,16 +21,27 @@ _AUTOMATIC = ("tariff_policy_effects", "tariff_independent_claims")
 
 
 def score_tables(scored: Sequence[list[Score]]) -> dict[str, pd.DataFrame]:
-    groups: dict[tuple[str, int | None, str], list[Score]] = defaultdict(list)
+    by_cover: dict[str | None, list[Score]] = defaultdict(list)
     for score in (score for scores in scored for score in scores):
+        by_cover[score.cover].append(score)
+    tables = _tables(by_cover.pop(None, []))
+    of_covers = {cover: _tables(scores) for cover, scores in by_cover.items()}
+    for name in [*tables] if of_covers else []:
+        tables[f"cover_{name}"] = pd.concat([own[name].assign(cover=cover) for cover, own in of_covers.items()])
+    return tables
+
+
+def _tables(scores: list[Score]) -> dict[str, pd.DataFrame]:
+    groups: dict[tuple[str, int | None, str], list[Score]] = defaultdict(list)
+    for score in scores:
         groups[score.split.kind, None, score.measure].append(score)
         if score.split.kind == "year":
             groups["year", score.split.key, score.measure].append(score)
     if not groups:
         raise DataError("There is nothing to backtest: the book has too few claims to fit a part and score the rest.")
     rows, lifts = [], []
-    for (kind, year, measure), scores in groups.items():
-        summary, lift = _summarise(scores)
+    for (kind, year, measure), own in groups.items():
+        summary, lift = _summarise(own)
         rows.append(summary.assign(split=kind, year=year, measure=measure))
         lifts += [lift.assign(split=kind, measure=measure)] * (year is None)
     table = pd.concat([each.astype({"year": "Int64"}) for each in rows], ignore_index=True)

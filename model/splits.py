@@ -1,5 +1,6 @@
 """One split of a backtest: fit on part of the book, and score every method on the rest."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
 
@@ -9,18 +10,21 @@ from ..estimators.inputs import Codes, Floats
 from ..estimators.moments import ratio, total_by
 from ..estimators.scores import Ranking, deviances, rank
 from ..portfolio.settings import Portfolio
-from .adjustments import stated_factors
-from .candidates import Candidate, candidates
+from .adjustments import YearFactors, stated_factors
+from .candidates import Candidate, candidates, total_candidates
 from .development import NoTriangleError
 from .experience import BUCKETS, FOLDS, Experience, Sums
 from .facts import Facts
-from .fitting import Split, training
+from .fitting import Split, fit, training
+from .total import summed_tariff
 
 _SCORED = {
     "frequency": ("exposure", "claims"),
     "severity": ("positive_claims", "positive_amount"),
     "pure_premium": ("exposure", "amount"),
 }
+Priced = tuple[Facts, Portfolio]
+"""A cover, or the pooled book, as a portfolio of its own."""
 
 
 class ScoredRows(NamedTuple):
@@ -68,6 +72,7 @@ class Score:
     deviance: Floats
     """The deviance of each bucket of policies."""
     ranking: Ranking
+    cover: str | None = None
 
 
 def splits_of(facts: Facts, portfolio: Portfolio) -> list[Split]:
@@ -83,15 +88,55 @@ def score_split(facts: Facts, portfolio: Portfolio, rows: ScoredRows, split: Spl
         return []
     if not year_factors.weight.any():
         return []
-    found, is_fitted = candidates(facts, portfolio, split, year_factors), (year_factors.weight > 0)[rows.place]
-    is_scored = experience.years[rows.place] == split.key
+    found = candidates(facts, portfolio, split, year_factors)
+    return _score_all(split, rows, found, experience, year_factors, (whole.count_development, whole.cost_development))
+
+
+def score_total(
+    facts: Facts, portfolio: Portfolio, covers: Sequence[Priced], pooled: Priced, rows: ScoredRows, split: Split
+) -> list[Score]:
+    """Score the sum of the covers' tariffs on all claims. A year is as developed as its covers are on average."""
+    experience = Experience.of(facts, portfolio)
+    try:
+        if not all(training(*each, split)[1].weight.any() for each in (*covers, pooled)):
+            return []
+        fits, together = [fit(*each, split=split) for each in covers], fit(*pooled, split=split)
+    except NoTriangleError:
+        return []
+    tariff = summed_tariff(
+        together.tariff.year, experience, portfolio, [each.tariff.each_cover[0].products for each in fits]
+    )
+    year_factors = together.measures.year_factors
+    is_fitted = None if split.kind == "year" or facts.buckets is None else facts.buckets % FOLDS != split.key
+    fitted = experience.as_it_stood.get(split.key, experience) if split.kind == "year" else experience
+    fitted = fitted.only(year_factors.weight > 0, is_fitted)
+    sums = [
+        (Experience.of(*each).yearly, stated_factors(each[0], each[1].tariff, Experience.of(*each))) for each in covers
+    ]
+    counts = ratio(sum(own.claims * by.count_development for own, by in sums), experience.yearly.claims, otherwise=1)
+    costs = ratio(sum(own.cost * by.cost_development for own, by in sums), experience.yearly.cost, otherwise=1)
+    return _score_all(
+        split, rows, total_candidates(fitted, year_factors, tariff, together), fitted, year_factors, (counts, costs)
+    )
+
+
+def _score_all(
+    split: Split,
+    rows: ScoredRows,
+    found: list[Candidate],
+    experience: Experience,
+    year_factors: YearFactors,
+    development: tuple[Floats, Floats],
+) -> list[Score]:
+    """Score candidates that were fitted to some experience. `development` is that of the whole book's years."""
+    is_fitted, is_scored = (year_factors.weight > 0)[rows.place], experience.years[rows.place] == split.key
     if split.kind == "policy":
         is_scored = is_fitted & (rows.bucket % FOLDS == split.key)
     scored, fitted = rows.only(is_scored), rows.only(is_fitted & ~is_scored)
     # Only positive claims have a gamma deviance, and a severity is for nil ones too.
     positive = ratio(fitted.positive_amount.sum() * fitted.claims.sum(), fitted.positive_claims.sum(), np.nan)
     positive = np.nan_to_num(ratio(positive, fitted.amount.sum()), nan=1)
-    counts, costs = whole.count_development, whole.cost_development
+    counts, costs = development
     reported = {"frequency": 1 / counts, "severity": counts / costs * (positive or 1), "pure_premium": 1 / costs}
     measures = next(each for each in found if each.method == "tariff").rates
     exposure, premium, claims, amount = (each * year_factors.weight for each in experience.yearly)

@@ -218,7 +218,7 @@ def _on_settings(evidence: Evidence, fit: TariffFit) -> None:
         evidence.notice("excluded_years", f"The tariff leaves out {listing(left_out)}{claims}.")
     if fit.portfolio.model.large_loss_amount and fit.measures.pure_premium:
         evidence.notice("unused_setting", "model.large_loss_amount caps claims, and this book has no counts of them.")
-    has_frequency, is_priced = shape.counts and shape.exposure, fit.premiums and fit.tariff.pure_premium
+    has_frequency, is_priced = shape.counts and shape.exposure, fit.premiums and fit.tariff.has_premium
     for is_idle, key, why in (
         (settings.frequency_trend == "fit" and not has_frequency, "frequency_trend", "Use severity_trend"),
         (settings.severity_trend and not shape.amounts, "severity_trend", "Use frequency_trend"),

@@ -126,7 +126,7 @@ class Extract(FileSet):
     @property
     def is_derived(self) -> bool:
         """Whether anything comes between a load's rows and their use."""
-        return bool(self.where or self.columns or self.lookups)
+        return bool(self.where or self.columns or self.lookups or self.parsed)
 
 
 class Exposure(Extract):
@@ -157,8 +157,6 @@ class Exposure(Extract):
     def _rows_can_net(self) -> Self:
         if self.rows == "endorsements" and not (self.policy and self.start):
             raise ValueError('has rows = "endorsements", which needs policy, start and end')
-        if self.rows == "transactions" and not (self.exposure or (self.policy and self.premium)):
-            raise ValueError('has rows = "transactions", which needs a signed exposure, or else policy and premium')
         return self
 
 
@@ -171,6 +169,7 @@ class Claims(Extract):
     amount: Columns | None = None
     id: Columns | None = None
     event: Name | None = None
+    cover: Name | None = None
 
     @model_validator(mode="after")
     def _says_when(self) -> Self:

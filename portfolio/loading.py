@@ -12,6 +12,7 @@ from .columns import folded
 from .errors import SettingsError
 from .extracts import Extract, FileFormat
 from .location import PathLike, read_toml
+from .naming import HELD
 from .section import FROM_A_FILE
 from .settings import Engine, Portfolio
 from .wording import quoted, suggestion
@@ -29,27 +30,36 @@ def load_portfolio(file: PathLike) -> Portfolio:
         raise SettingsError("\n".join(_describe(error, file, text) for error in errors[:5])) from None
     if portfolio.current and portfolio.current.rates:
         raise SettingsError(f'{file}: unknown key in [current]. A run fills in "rates" by itself, from the files.')
-    extracts = {name: _parsed(each, name, file, text) for name in _EXTRACTS if (each := getattr(portfolio, name))}
+    extracts = {name: _parsed(portfolio, name, file, text) for name in _EXTRACTS if getattr(portfolio, name)}
     return portfolio.model_copy(update=extracts).placed(Path(file).parent)
 
 
-def _parsed(section: Extract, name: str, file: PathLike, text: str) -> Extract:
-    """Return the section with its expressions checked."""
+def _parsed(portfolio: Portfolio, name: str, file: PathLike, text: str) -> Extract:
+    """Return a section with its expressions checked. Those that say who holds a cover are the exposure's."""
+    section: Extract = getattr(portfolio, name)
     if section.parsed is not None or any(lookup.table for lookup in section.lookups or []):
         raise SettingsError(f'{file}: unknown key in [{name}]. A run fills in "parsed" and "table" by itself.')
-    written = {("columns", column): each for column, each in (section.columns or {}).items()}
-    if not (every := written | ({("where",): section.where} if section.where else {})):
+    written: dict[tuple[str, ...], str | None] = {
+        (name, "columns", key): own for key, own in (section.columns or {}).items()
+    }
+    written[name, "where"] = section.where
+    written |= {
+        ("covers", key, "held"): own.held for key, own in (portfolio.covers or {}).items() if name == "exposure"
+    }
+    if not (every := {keys: each for keys, each in written.items() if each}):
         return section
     from .expressions import parse  # It imports DuckDB.
 
     parsed, sizes = {}, dict[str, float]()
     for keys, expression in every.items():
         try:
-            parsed[expression], sizes[folded(keys[-1])] = parse(expression, sizes)
+            found, size = parse(expression, sizes)
         except ValueError as error:
-            raise SettingsError(
-                f"{_place([name, *keys], file, text)}: {name}.{'.'.join(keys)} {_ended(error)}"
-            ) from None
+            raise SettingsError(f"{_place([*keys], file, text)}: {'.'.join(keys)} {_ended(error)}") from None
+        if keys[0] == "covers":
+            parsed[HELD + expression] = found.model_copy(update={"sql": f"CAST(({found.sql}) AS BOOLEAN)"})
+        else:
+            parsed[expression], sizes[folded(keys[-1])] = found, size
     return section.model_copy(update={"parsed": parsed})
 
 
@@ -83,6 +93,8 @@ def _describe(error: ErrorDetails, file: PathLike, text: str) -> str:
     if error["type"] == "missing":
         return f"{where}: {name} is required."
     if error["type"] == "value_error":
+        if not keys and (key := re.match(r"(covers|exposure|claims|bonus_malus)\.\S+", str(error["ctx"]["error"]))):
+            where = _place(key[0].split("."), file, text)  # A rule between sections starts with the key at fault.
         subject = f"[{name}] " if isinstance(error["input"], dict) else f"{name} "
         return f"{where}: {subject if keys else ''}{_ended(error['ctx']['error'])}"
     if error["type"] in ("model_type", "dict_type"):
@@ -97,8 +109,11 @@ def _keys_of(path: Sequence[str]) -> list[str]:
     for key in path:
         if get_origin(kind) is dict:
             kind = get_args(kind)[1]
-        elif get_origin(kind := kind.model_fields[key].annotation) is not dict:
-            kind = next(_sections_in(kind))
+        else:
+            kind = kind.model_fields[key].annotation
+            kind = next((each for each in (kind, *get_args(kind)) if get_origin(each) is dict), None) or next(
+                _sections_in(kind)
+            )
     return list(kind.model_json_schema()["properties"])
 
 

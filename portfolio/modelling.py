@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from .section import Fraction, Positive, Section, Share, as_list
+from .section import Fraction, Names, Positive, Section, Share, as_list
 
 
 class AnovaSettings(Section):
@@ -26,6 +26,7 @@ class Model(Section):
     complement: Literal["flat", "current"] = "flat"
     smoothing: bool = True
     policy_effects: bool | None = None
+    thin_below: Annotated[int, Field(ge=0)] | None = None
     anova: AnovaSettings = AnovaSettings()
 
     @model_validator(mode="after")
@@ -92,6 +93,7 @@ class BonusMalus(Section):
     min_factor: Annotated[float, Field(ge=0, le=1)] | None = None
     max_factor: Annotated[float, Field(ge=1)] | None = None
     scale: OwnScale | None = None
+    covers: Names | None = None
 
     @model_validator(mode="after")
     def _prior_is_whole(self) -> Self:

@@ -3,12 +3,15 @@
 from collections.abc import Sequence
 
 from .columns import Expression, Field, Kind, Origin, folded
+from .covers import holding_name
 from .errors import SettingsError
 from .extracts import Extract
 from .wording import listing, quoted
 
 MOST_NODES = 20_000
 """The most parts that an expression may have, once each derived column in it is written out."""
+HELD = "held: "
+"""Among a section's parsed expressions, one that says who holds a cover has this before its text."""
 
 
 class Naming:
@@ -32,6 +35,11 @@ class Naming:
         """The condition, as a derived column that no name stands for."""
         text = self._section.where
         return Field("where", "input", self._expression("where", text, len(self._derived), ())) if text else None
+
+    def holding(self, cover: str, held: str) -> Field:
+        """Return whether a row holds a cover, as a derived column that no name stands for."""
+        name = holding_name(cover)
+        return Field(name, "level", self._expression(name, HELD + held, len(self._derived), ()))
 
     @property
     def matches(self) -> list[list[Field]]:

@@ -139,8 +139,3 @@ class Pricing(Section):
     @property
     def is_trended(self) -> bool:
         return bool(self.frequency_trend or self.severity_trend or self.severity_index)
-
-    @property
-    def is_net(self) -> bool:
-        """Whether a premium is the cost of claims alone."""
-        return not (self.loading or self.fixed_expense or self.expense_ratio)

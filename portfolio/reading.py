@@ -6,6 +6,7 @@ from dataclasses import asdict, dataclass, field, replace
 from typing import Any, Literal, Self
 
 from .columns import Field, Kind, folded, lineage, raw_fields
+from .covers import own_columns
 from .extracts import Claims, Exposure, FileFormat
 from .naming import Naming
 from .section import as_list
@@ -22,6 +23,7 @@ KINDS: dict[str, Kind] = {
     **{"year": "year", "exposure": "exposure", "size": "exposure"},
     **dict.fromkeys(("premium", "deductible", "limit"), "premium"),  # These amounts may be empty.
     **{"claim_count": "count", "claim_amount": "money", "amount": "money"},
+    **{"cover_premium": "premium", "cover_claim_count": "count", "cover_claim_amount": "money", "cover": "level"},
     **{"event": "level", "factors": "level", "bands": "number", "inputs": "input", "lookup_keys": "key"},
     **{"retired_factors": "level", "retired_bands": "number", "retired_inputs": "input", "retired_keys": "key"},
 }
@@ -137,14 +139,27 @@ def fields_of_factors(portfolio: Portfolio) -> dict[str, Field]:
     return {name: naming.field(factor.column, "number" if factor.bands else "level") for name, factor in factors}
 
 
+def fields_of_holdings(portfolio: Portfolio) -> dict[str, Field]:
+    """Return the column that says whether a row holds a cover, for each cover that not all do."""
+    covers, naming = (portfolio.covers or {}).items(), naming_of(portfolio, rated_extract(portfolio))
+    return {name: naming.holding(name, cover.held) for name, cover in covers if cover.held}
+
+
+def cell_fields(portfolio: Portfolio) -> list[Field]:
+    """Return the columns in which the rows of one cell are alike, in order."""
+    return sorted({*fields_of_factors(portfolio).values(), *fields_of_holdings(portfolio).values()})
+
+
 def roles_of(portfolio: Portfolio, extract: ExtractName) -> Roles:
     section, naming = sections(portfolio)[extract], naming_of(portfolio, extract)
     stated = {key: value for key in KINDS if isinstance(value := getattr(section, key, None), str | list)}
     if portfolio.claims and extract == "exposure":
         stated.update(match=portfolio.claims.match or [], claim_count=[], claim_amount=[])
+    for key, _, columns in own_columns(portfolio.covers or {}) if extract == "exposure" else []:
+        stated[f"cover_{key}"] = [*stated.get(f"cover_{key}", []), *columns]
     roles = {key: [naming.field(column, KINDS[key]) for column in as_list(value)] for key, value in stated.items()}
     if extract == rated_extract(portfolio):
-        rated = sorted(set(fields_of_factors(portfolio).values()))
+        rated = cell_fields(portfolio)
         roles |= {key: [each for each in rated if each.kind == KINDS[key]] for key in ("factors", "bands")}
     return {key: each for key, each in roles.items() if each}
 
@@ -165,7 +180,12 @@ def options_of(portfolio: Portfolio, extract: ExtractName) -> dict[str, Any]:
         "unknown": unknown,
         "end_inclusive": stated.get("end_inclusive"),
         "is_signed": section.rows == "transactions",
-        "ids_repeat": extract == "claims" and (section.rows != "claims" or section.is_derived),
+        "ids_repeat": extract == "claims" and (section.rows != "claims" or section.is_derived or "cover" in stated),
+        "cover_columns": [
+            [as_list(each.claim_count), as_list(each.claim_amount)]
+            for each in (portfolio.covers or {}).values()
+            if extract == "exposure" and each.claim_count and each.claim_amount and "empty_is_zero" not in stated
+        ],
         "is_filtered": bool(section.where),
         "needs_premium": section.rows == "transactions" and "exposure" not in stated,
         "figures": sorted(

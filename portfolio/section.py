@@ -16,6 +16,11 @@ def as_list(value: object) -> list[Any]:
     return value if isinstance(value, list) else [value]
 
 
+def _as_levels(value: object) -> object:
+    """A level that is a whole number may be written as one."""
+    return [str(each) if type(each) is int else each for each in as_list(value)]
+
+
 def not_a_percentage(value: float) -> float:
     if abs(value) > 1:
         raise ValueError(f"is {value:g}, which would mean {value:.0%}. For {value:g}%, write {value / 100:g}")
@@ -32,6 +37,7 @@ def _as_date(value: object) -> object:
 Date = Annotated[date, BeforeValidator(_as_date)]
 Name = Annotated[str, Field(min_length=1)]
 Names = Annotated[list[Name], BeforeValidator(as_list), Field(min_length=1)]
+Levels = Annotated[list[str], BeforeValidator(_as_levels)]
 Share = Annotated[float, Field(ge=0, le=1)]
 Fraction = Annotated[float, AfterValidator(not_a_percentage)]
 Positive = Annotated[float, Field(gt=0)]

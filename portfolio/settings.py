@@ -16,13 +16,14 @@ from pydantic import (
     model_validator,
 )
 
+from .covers import Cover, check_names, check_sources, with_totals
 from .extracts import Claims, Current, Exposure
 from .levels import MISSING, WHOLE_BOOK, level_key
 from .modelling import BonusMalus, Model, Prior
 from .notices import SEVERITIES, Notice, stop_if_suspect
 from .pricing import Pricing
 from .schedule import Schedule
-from .section import FROM_A_FILE, Date, Name, Section, Share, as_list
+from .section import FROM_A_FILE, Date, Levels, Name, Section, Share, as_list
 from .wording import quoted, suggestion
 
 # A factor is a column of rate_table, beside these.
@@ -39,11 +40,6 @@ def _is_a_size(text: str) -> str:
     return text
 
 
-def _as_levels(value: object) -> object:
-    """A level that is a whole number may be written as one."""
-    return [str(each) if type(each) is int else each for each in (value if isinstance(value, list) else [value])]
-
-
 def _as_values(value: object) -> object:
     if not all(type(each) in (int, float, str) for each in as_list(value)):
         raise ValueError('must be numbers or words, such as [999, "XX"]')
@@ -56,8 +52,9 @@ class Factor(Section):
     parent: Name | None = None
     direction: Literal["rising", "falling"] | None = None
     fold: bool = True
-    groups: dict[Name, Annotated[list[str], BeforeValidator(_as_levels)]] = {}
+    groups: dict[Name, Levels] = {}
     unknown: Annotated[list[int | float | str], BeforeValidator(_as_values)] | None = None
+    charged: bool = True
 
     @model_validator(mode="after")
     def _groups_are_apart(self) -> Self:
@@ -127,6 +124,7 @@ class Portfolio(Section):
     exposure: Exposure | None = None
     claims: Claims | None = None
     factors: dict[str, Factor] = {}
+    covers: dict[str, Cover] | None = None
     current: Current | None = None
     checks: Checks = Checks()
     model: Model = Model()
@@ -152,6 +150,51 @@ class Portfolio(Section):
         """Whether claims are ground-up, and cost what a deductible and a limit leave of them."""
         return bool(self.exposure and (self.exposure.deductible or self.exposure.limit))
 
+    @property
+    def charged(self) -> list[str]:
+        """The factors that the tariff rates by."""
+        return [name for name, factor in self.factors.items() if factor.charged]
+
+    @property
+    def priced_apart(self) -> list[Self]:
+        """The settings of each cover, or with none its own."""
+        return [*map(self.of_cover, self.covers)] if self.covers else [self]
+
+    @property
+    def window(self) -> int | None:
+        """How many years are read: the most that any cover wants."""
+        windows = [each.model.window or 0 for each in self.priced_apart]
+        return max(windows) if all(windows) else None
+
+    @property
+    def is_net(self) -> bool:
+        """Whether a premium is the cost of claims alone."""
+        loadings = (each.tariff.loading for each in self.priced_apart)
+        return not (self.tariff.fixed_expense or self.tariff.expense_ratio or any(loadings))
+
+    @property
+    def sole_cover(self) -> str | None:
+        """The cover that is the whole policy, if there is only one and every row holds it."""
+        covers = self.covers or {}
+        return next((name for name, cover in covers.items() if len(covers) == 1 and not cover.held), None)
+
+    def of_cover(self, name: str) -> Self:
+        """Return one cover's settings, as those of a portfolio that has no covers."""
+        assert self.covers
+        cover, is_alone = self.covers[name], len(self.covers) == 1
+        names = [each for each in self.factors if cover.factors is None or each in cover.factors]
+        factors = {each: self.factors[each] for each in names}
+        factors |= {
+            key: each.model_copy(update={"parent": None}) for key, each in factors.items() if each.parent not in names
+        }
+        model = cover.modelling(self.model, is_alone=is_alone)
+        own: dict[str, object] = {"factors": factors, "model": model, "tariff": cover.pricing(self.tariff, names)}
+        own |= {"current": self.current if is_alone or model.complement == "current" else None}
+        if self.exposure:
+            premium = cover.premium or (self.exposure.premium if is_alone else None)
+            own["exposure"] = self.exposure.model_copy(update={"premium": premium})
+        return self.model_copy(update=own | {"covers": None, "priors": self.priors if is_alone else {}})
+
     def placed(self, folder: Path) -> Self:
         self._folder = folder
         return self
@@ -171,6 +214,19 @@ class Portfolio(Section):
                 raise ValueError(f"Factor {quoted(parent)} is its own ancestor: {' in '.join([*line[::-1], parent])}")
             line.insert(0, parent)
         return line
+
+    @model_validator(mode="after")
+    def _covers_fit(self) -> Self:
+        """This comes first, since the other rules need the totals that the covers' columns add up to."""
+        covers = self.covers or {}
+        check_names(covers, self.factors)
+        check_sources(covers, self.exposure, self.claims)
+        for name in (self.bonus_malus and self.bonus_malus.covers) or []:
+            if name not in covers:
+                raise ValueError(f"bonus_malus.covers has {quoted(name)}. {suggestion(name, covers, 'covers')}")
+        if covers and self.exposure:
+            return self.model_copy(update={"exposure": with_totals(self.exposure, covers)})
+        return self
 
     @model_validator(mode="after")
     def _parents_are_factors(self) -> Self:
@@ -210,6 +266,15 @@ class Portfolio(Section):
         return self
 
     @model_validator(mode="after")
+    def _transactions_have_a_sign(self) -> Self:
+        own = self.exposure
+        if own and own.rows == "transactions" and not (own.exposure or (own.policy and own.premium)):
+            raise ValueError(
+                'exposure.rows is "transactions", which needs a signed exposure, or else policy and premium'
+            )
+        return self
+
+    @model_validator(mode="after")
     def _terms_have_claims(self) -> Self:
         if self.has_terms and not (self.claims and self.claims.amount):
             raise ValueError("A deductible or a limit applies to each claim, so it needs [claims] with amount")
@@ -217,9 +282,9 @@ class Portfolio(Section):
 
     @model_validator(mode="after")
     def _the_rate_level_has_its_inputs(self) -> Self:
-        if self.model.complement == "current" and not self.current:
+        if not self.current and any(each.model.complement == "current" for each in self.priced_apart):
             raise ValueError('model.complement is "current", which needs the rates that are charged today: [current]')
-        if self.tariff.development_method == "cape_cod" and not self.exposure:
+        if not self.exposure and any(each.tariff.development_method == "cape_cod" for each in self.priced_apart):
             raise ValueError('tariff.development_method is "cape_cod", which needs [exposure] for an expected cost')
         has_premium = self.exposure and (self.exposure.premium or self.current)
         if self.tariff.selected_change is not None and not has_premium:
@@ -230,13 +295,14 @@ class Portfolio(Section):
     def _fixed_levels_name_factors(self, info: ValidationInfo) -> Self:
         """The first release let two spellings of one level pass, and its editions must still open."""
         seen = set()
-        for fixed in self.tariff.fixed:
+        sections = {"": self.tariff} | {f"covers.{name}.": each.tariff for name, each in (self.covers or {}).items()}
+        for owner, fixed in ((owner, fixed) for owner, each in sections.items() for fixed in each.fixed):
             if fixed.factor not in self.factors:
                 hint = suggestion(fixed.factor, self.factors, "factors")
                 raise ValueError(f"[[tariff.fixed]] has factor {quoted(fixed.factor)}, which does not exist. {hint}")
-            level = fixed.factor, level_key(fixed.level, self.factors[fixed.factor].fold)
+            level = owner, fixed.factor, level_key(fixed.level, self.factors[fixed.factor].fold)
             if level in seen and info.context == FROM_A_FILE:
-                raise ValueError(f"[tariff] fixes level {fixed.level} of {fixed.factor} twice")
+                raise ValueError(f"[{owner}tariff] fixes level {fixed.level} of {fixed.factor} twice")
             seen.add(level)
         return self
 

@@ -24,6 +24,7 @@ class Change(NamedTuple):
     after: Any
     level: str | None = None
     measure: str | None = None
+    cover: str | None = None
 
     @property
     def move(self) -> float | None:
@@ -51,18 +52,33 @@ def changes(results: WarehouseFile, old: Edition, new: Edition) -> list[Change]:
     before, after = (_figures(read_tariff(results, edition.run_id)) for edition in (old, new))
     rates = [Change(*key[:2], before.get(key), after.get(key), *key[2:]) for key in before | after]
     moved = [each for each in rates if each.part == "relativity" and each.size > 1e-9]
-    moved.sort(key=lambda each: (-each.size, each.name, each.level, MEASURES.index(each.measure or "")))
+    moved.sort(
+        key=lambda each: (-each.size, each.cover or "", each.name, each.level, MEASURES.index(each.measure or ""))
+    )
     bases = [each for measure in MEASURES for each in rates if (each.part, each.measure) == ("base_rate", measure)]
-    return found + bases + moved
+    covers = [*dict.fromkeys([None, *(each.cover for each in bases)])]
+    return found + sorted(bases, key=lambda each: covers.index(each.cover)) + moved
 
 
-def _figures(tariff: Tariff) -> dict[tuple[str, str, str | None, str], float]:
-    """Return the base rates and relativities, by part, name, level and measure."""
-    found: dict[tuple[str, str, str | None, str], float] = {}
-    for measure, product in tariff.products.items():
-        found["base_rate", "base rate", None, measure] = product.base
-        for term in product.terms:
-            found |= {("relativity", term.features[0], key[0], measure): each for key, each in term.table.items()}
+def _figures(tariff: Tariff) -> dict[tuple[str, str, str | None, str, str | None], float]:
+    """Return the base rates and relativities, by part, name, level, measure and cover. The total has no cover."""
+    found: dict[tuple[str, str, str | None, str, str | None], float] = {}
+    for cover in tariff.each_cover:
+        for measure, product in cover.products.items():
+            name = cover.name or None
+            found["base_rate", "base rate", None, measure, name] = product.base
+            for term in (each for each in product.terms if each.features != (cover.holding,)):
+                found |= {
+                    ("relativity", term.features[0], key[0], measure, name): each for key, each in term.table.items()
+                }
+    if tariff.covers:
+        sums = {
+            measure: sum(each.products[measure].base for each in tariff.covers if measure in each.products)
+            for measure in tariff.measures
+        }
+        if sums.get("frequency") and "severity" in sums:
+            sums["severity"] = sums["pure_premium"] / sums["frequency"]
+        found |= {("base_rate", "base rate", None, measure, None): each for measure, each in sums.items()}
     return found
 
 

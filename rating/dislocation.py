@@ -45,7 +45,8 @@ def compare_editions(store: Store) -> None:
 def dislocation(results: WarehouseFile, old_run: int, new_run: int, engine: Engine) -> Tables:
     """Return the tables `dislocation` and `largest_moves`, or none where the editions have no rate in common.
 
-    The published results are enough, unless a factor has changed between editions that were never a pair in force.
+    The published results are enough, unless the editions were never a pair in force, and a factor has changed between
+    them or not every policy holds every cover.
     """
     pair = f"where previous_run_id = {old_run} and run_id = {new_run} order by rowid"
     stored = {
@@ -66,9 +67,11 @@ def _compare(database: WarehouseFile, old_run: int, new_run: int, read: Callable
     old, new = read_tariff(database, old_run), read_tariff(database, new_run)
     if new.measure is None or old.measure != new.measure:
         return {}
-    own = {feature.name for feature in new.features}
+    own = set(new.factors)
     earlier = [each.field for tariff in (old, new) for each in tariff.inputs.values()]
     found = read(earlier) if (old.in_terms_of(new.inputs.values()).inputs | new.inputs).keys() - own else None
+    if not found and len(own) < len(new.features):  # The published cells do not say who holds which cover.
+        return {}
     renamed = renamed_columns(old, new, found[0] if found else None)
     old = old.reading(renamed, new.features).in_terms_of(new.inputs.values())
     features = old.inputs | new.inputs

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
 from math import isclose, isfinite, nan
 from typing import NamedTuple
 
@@ -17,20 +18,20 @@ from ..portfolio.settings import Engine
 from ..portfolio.wording import listing, quoted, suggestion
 from ..tariff import formula
 from ..tariff.arrays import Cells, Floats, OnCells, bands_of
-from ..tariff.features import Feature
-from ..tariff.value import Tariff
+from ..tariff.features import HOLDS, LACKS, Feature, uncharged_features
+from ..tariff.value import Cover, Tariff
 from ..warehouse.database import WarehouseFile
+from ..warehouse.results import rows_of
 from .derived import derive_values
 from .edition import Edition
 from .tariffs import read_rates
 
-_LEVEL = """select exposure, claims, frequency, severity, coalesce(frequency_credibility, pure_premium_credibility),
-    severity_credibility, 'fixed: ' || fixed_because
-    from history.relativities where run_id = $run and factor = $factor and level = $level"""
+_OF_A_LEVEL = """exposure, claims, frequency, severity, coalesce(frequency_credibility, pure_premium_credibility),
+    severity_credibility, 'fixed: ' || fixed_because"""
 
 
 class Step(NamedTuple):
-    """`rate` is the one before times `multiplier`."""
+    """`rate` is the one before times `multiplier`. Each cover starts afresh, and so does their sum."""
 
     step: str
     level: str | None
@@ -43,6 +44,7 @@ class Step(NamedTuple):
     credibility: float | None = None
     severity_credibility: float | None = None
     note: str | None = None
+    cover: str | None = None
 
 
 def explain(results: WarehouseFile, edition: Edition, pairs: Sequence[str], engine: Engine) -> list[Step]:
@@ -51,25 +53,47 @@ def explain(results: WarehouseFile, edition: Edition, pairs: Sequence[str], engi
     A derived factor takes the raw columns that it comes from, too.
     """
     tariff = read_rates(results, edition)
+    pairs = _without_uncharged(edition, tariff, pairs)
     levels = _levels(tariff, _with_derived(results, edition, engine, tariff, pairs))
-    own = [*tariff.products.values()][-1]
-    [(frequency, severity, exposure, claims)] = results.rows(
-        "select any_value(frequency), any_value(severity), sum(exposure), sum(claims) from history.base_rates"
-        " join history.year_factors using (run_id) where run_id = $run",
-        run=edition.run_id,
-    )
-    adjusted = _adjustments(edition.portfolio.tariff)
-    steps = [Step("base rate", None, own.base, own.base, exposure, claims, frequency, severity, note=adjusted)]
-    for feature in sorted(tariff.features, key=lambda feature: feature.name):
-        factor, level = feature.name, levels[feature.name] or ""
-        found = results.rows(_LEVEL, run=edition.run_id, factor=factor, level=level)
-        near = suggestion(level, feature.levels, "levels")
-        figures = found[0] if found else (*[None] * 6, f"new to the tariff. {near}")
-        relativity = own.relativity(factor, level)
-        steps.append(Step(factor, level, relativity, steps[-1].rate * relativity, *figures))
+    steps = [step for cover in tariff.each_cover for step in _of_cover(results, edition, tariff, cover, levels)]
+    if tariff.covers:
+        total = formula.indicated(tariff, tariff.measure or "", OnCells(Cells.single(levels))).item()
+        steps.append(Step("sum of the covers", None, total, total))
     for name, rate, note in _after_relativities(tariff, levels):
         steps.append(Step(name, None, rate / steps[-1].rate if steps[-1].rate else 1.0, rate, note=note))
     return steps
+
+
+def _of_cover(
+    results: WarehouseFile, edition: Edition, tariff: Tariff, cover: Cover, levels: Mapping[str, str | None]
+) -> list[Step]:
+    """Return the steps from one cover's base rate, or from that of a tariff that has no covers."""
+    name, holds = cover.name or None, levels[cover.holding] if cover.holding else HOLDS
+    if holds == LACKS or not (own := cover.products.get(tariff.measure or "")):
+        return [Step("not held" if holds == LACKS else "no claims, so no rate", None, 0.0, 0.0, cover=name)]
+
+    rows = partial(rows_of, run_id=edition.run_id, cover=name)
+    [(frequency, severity)] = results.rows(f"select frequency, severity from {rows('base_rates')}")
+    [(exposure, claims)] = results.rows(f"select sum(exposure), sum(claims) from {rows('year_factors')}")
+    notes = [_adjustments((edition.portfolio.of_cover(name) if name else edition.portfolio).tariff)]
+    notes += [f"taken as held, without {cover.holding}=no"] * (holds is None)
+    note = "; ".join(filter(None, notes)) or None
+    steps = [Step("base rate", None, own.base, own.base, exposure, claims, frequency, severity, note=note)]
+    for factor in sorted({each for term in own.terms for each in term.features} & set(tariff.factors)):
+        level, query = levels[factor] or "", f"select {_OF_A_LEVEL} from {rows('relativities')}"
+        found = results.rows(f"{query} and factor = $factor and level = $level", factor=factor, level=level)
+        near = suggestion(level, next(each for each in tariff.features if each.name == factor).levels, "levels")
+        figures = found[0] if found else (*[None] * 6, f"new to the tariff. {near}")
+        relativity = own.relativity(factor, level)
+        steps.append(Step(factor, level, relativity, steps[-1].rate * relativity, *figures))
+    return [step._replace(cover=name) for step in steps]
+
+
+def _without_uncharged(edition: Edition, tariff: Tariff, pairs: Sequence[str]) -> list[str]:
+    """Return the pairs that bear on the rate. A factor that is not charged may be given, and changes nothing."""
+    idle = {folded(name) for each in uncharged_features(edition.portfolio) for name in (each.name, each.column)}
+    idle -= {folded(each.column) for each in lineage(own.field for own in tariff.inputs.values())}
+    return [pair for pair in pairs if folded(pair.partition("=")[0]) not in idle]
 
 
 def _with_derived(
@@ -112,7 +136,7 @@ def _levels(tariff: Tariff, pairs: Sequence[str]) -> dict[str, str | None]:
         if name in given:
             raise SettingsError(f"{name} is given twice.")
         given[name] = value
-    if absent := [feature for feature in tariff.features if feature.name not in given]:
+    if absent := [feature for feature in tariff.features if feature.name not in given and not feature.is_holding]:
         example, others = f"{absent[0].name}={absent[0].levels[0]}", listing((each.name for each in absent), 12)
         raise SettingsError(f"Give a level for each factor: {others} too, as in {quoted(example)}.")
 
@@ -121,6 +145,8 @@ def _levels(tariff: Tariff, pairs: Sequence[str]) -> dict[str, str | None]:
     for name, feature in tariff.inputs.items():
         text = given.get(name, by_column.get(feature.column))
         levels[name] = None if text is None else _level(feature, text)
+        if feature.is_holding and levels[name] not in (HOLDS, LACKS, None):
+            raise SettingsError(f"{name} is {quoted(text)}. Give {HOLDS} or {LACKS}.")
         if name in given and levels[name] is None:
             bands = listing(map(quoted, feature.band_levels[:-1]), 12)
             raise SettingsError(f"{name} is {quoted(text)}. Give a number, or a band: {bands}.")
@@ -167,11 +193,17 @@ def _after_relativities(tariff: Tariff, levels: Mapping[str, str | None]) -> Ite
             f" {lines[f'{year}: upper limit']:,.2f}, from {lines[f'{last_year}: selected']:,.2f} in {last_year}"
         )
         absent = listing(quoted(name) for name in tariff.retired if levels[name] is None)
-        yield "change limit", rate, note + f": the cell's mean, with no level given for {absent}" * bool(absent)
-    if not tariff.pure_premium:
+        instead = "the cell's mean" if tariff.limit.stand_in or not tariff.has_holdings else "an average"
+        yield "change limit", rate, note + f": {instead}, with no level given for {absent}" * bool(absent)
+    if not tariff.has_premium:
         return
     for applies, name, label, detail in (
-        (loadings.loading, "loading", "With loading", f"{loadings.loading:+.2%}"),
+        (
+            lines["Loading"],
+            "loading",
+            "With loading",
+            f"{lines['Loading']:+.2%}{', over the covers' * bool(tariff.covers)}",
+        ),
         (loadings.fixed_expense, "fixed expense", "With fixed expense", f"adds {loadings.fixed_expense:,g}"),
         (loadings.expense_ratio, "expense ratio", "With expense ratio", f"{loadings.expense_ratio:.2%} of the premium"),
         (loadings.round_to, "rounding", "Rounded", f"to the nearest {loadings.round_to or 0:g}"),

@@ -10,7 +10,7 @@ from ..facts.levels import check_level_count
 from ..sql import Sql, list_of, literal, table_of
 from ..tariff.features import Feature
 from ..tariff.text import Expression, InSql, band_sql, number
-from ..tariff.value import Tariff, Term
+from ..tariff.value import Product, Tariff, Term
 from ..warehouse.database import Database
 
 
@@ -47,6 +47,7 @@ class OnRows(InSql):
 
     def __init__(self, query: str, lookups: Mapping[str, Lookup]) -> None:
         self.query, self.is_in_order, self._lookups, self._columns = query, True, lookups, 0
+        self._shared: dict[tuple[str, Product], Expression] = {}
 
     def relativity(self, table: str, term: Term) -> Expression:
         [name] = term.features
@@ -68,6 +69,11 @@ class OnRows(InSql):
 
     def at_least(self, value: Expression, low: Expression) -> Expression:
         return Expression(f"greatest({value}, {low})")
+
+    def shared(self, key: tuple[str, Product], work: Callable[[], Expression]) -> Expression:
+        if key not in self._shared:
+            self._shared[key] = self.after(work(), lambda column: column)
+        return self._shared[key]
 
     def after(self, earlier: Expression, work: Callable[[Expression], Expression]) -> Expression:
         self._columns += 1

@@ -5,11 +5,14 @@ from dataclasses import replace
 import pandas as pd
 
 from ..facts.gathering import facts_of_run
+from ..model.covers import under
 from ..model.experience import Experience
 from ..model.facts import Facts
 from ..model.monitoring import Allowances, monitor, on_monitoring
 from ..model.parts import Parts, renamed_columns
+from ..portfolio.modelling import Model
 from ..warehouse.publishing import PAIRS
+from ..warehouse.results import rows_of
 from ..warehouse.store import Store
 from ..warehouse.storing import insert_results
 from .edition import choose_edition
@@ -27,10 +30,10 @@ def monitor_edition(store: Store, run_id: int, facts: Facts) -> None:
     in_force = f"select run_id as previous_run_id from {store.runs} where in_force and year = {facts.year - 1}"
     pair = f"({in_force}), (select {run_id} as run_id)"
     for (old,) in store.rows(f"select previous_run_id from {pair} where {_CAN_BE_MONITORED}"):
-        rows = _compare(store, old, run_id, facts)
+        tables = _compare(store, old, run_id, facts)
         with store.transaction():
-            insert_results(store, "history.monitoring", run_id, facts.year, rows)
-            if notice := on_monitoring(rows, facts.year - 1):
+            _insert(store, run_id, facts.year, tables)
+            if notice := on_monitoring(tables["monitoring"], facts.year - 1):
                 told = pd.DataFrame([{"code": notice.code, "message": notice.message, "severity": notice.severity}])
                 insert_results(store, "history.notices", run_id, facts.year, told)
 
@@ -41,31 +44,61 @@ def record_monitoring(store: Store) -> None:
     for old, new, year in store.rows(f"from {new_pairs} where {_CAN_BE_MONITORED} order by year"):
         earlier = [each.field for each in read_tariff(store, old).features]
         portfolio = choose_edition(store, run=new).portfolio
-        one_year = portfolio.model_copy(update={"model": portfolio.model.model_copy(update={"window": 1})})
+        covers = portfolio.covers and {
+            name: each.model_copy(update={"model": Model()}) for name, each in portfolio.covers.items()
+        }
+        one_year = portfolio.model_copy(
+            update={"model": portfolio.model.model_copy(update={"window": 1}), "covers": covers}
+        )
         _, facts = facts_of_run(store, one_year, new, year, earlier)
-        insert_results(store, "history.monitoring", new, year, _compare(store, old, new, facts))
+        tables = _compare(store, old, new, facts)
+        with store.transaction():
+            _insert(store, new, year, tables)
 
 
-def _compare(store: Store, old_run: int, new_run: int, facts: Facts) -> pd.DataFrame:
-    experience = Experience.of(facts, choose_edition(store, run=new_run).portfolio)
+def _insert(store: Store, run_id: int, year: int, tables: dict[str, pd.DataFrame]) -> None:
+    for name, rows in tables.items():
+        insert_results(store, f"history.{name}", run_id, year, rows)
+
+
+def _compare(store: Store, old_run: int, new_run: int, facts: Facts) -> dict[str, pd.DataFrame]:
+    """Return the monitoring of the total, and of each cover that both editions have."""
+    portfolio = choose_edition(store, run=new_run).portfolio
+    experience = Experience.of(facts, portfolio)
     old, features = replace(read_tariff(store, old_run), limit=None), tuple(experience.features.values())
     renamed = renamed_columns(old, replace(old, features=features), facts)
     old = old.reading(renamed, features).in_terms_of(features)
     parts = Parts.of(facts, experience, (old.inputs | experience.features).values())
-    rows = monitor(old, experience, parts, _allowances(store, old_run, new_run, old.year))
-    return rows.assign(previous_run_id=old_run)
+    allowed = {each.name: _allowances(store, old_run, new_run, old.year, each.name) for each in old.each_cover}
+    old = old.with_products(lambda cover, measure, product: allowed[cover.name].applied(measure, product))
+    dispersion = max(each.dispersion for each in allowed.values())
+    tables = {"monitoring": monitor(old, experience, parts, dispersion, portfolio.charged)}
+    of_covers = [
+        monitor(
+            replace(old, covers=(cover,)), under(experience, portfolio, [cover.name]), parts,
+            allowed[cover.name].dispersion, portfolio.of_cover(cover.name).charged,
+        ).assign(cover=cover.name)
+        for cover in old.covers
+        if cover.name in (portfolio.covers or {})
+    ]  # fmt: skip
+    tables |= {"cover_monitoring": pd.concat(of_covers)} if of_covers else {}
+    return {name: rows.assign(previous_run_id=old_run) for name, rows in tables.items()}
 
 
-def _allowances(store: Store, old_run: int, new_run: int, year: int) -> Allowances:
-    [(claims, cost, happened)] = store.rows(
-        "select claims_reported, cost_reported, accident_date from history.year_factors"
-        f" where run_id = {new_run} and experience_year = {year}"
+def _allowances(store: Store, old_run: int, new_run: int, year: int, cover: str) -> Allowances:
+    """Return those of a cover, if it is named. Where the new edition lacks it, it is as mature as the whole book."""
+    columns, is_then = "claims_reported, cost_reported, accident_date", f"experience_year = {year}"
+    own, whole = (
+        f"select {columns} from {rows_of('year_factors', new_run, each)} and {is_then}" for each in (cover, "")
     )
-    [(meant, years)] = store.rows(
-        f"select max(accident_date + trend_years), sum(weight) from history.year_factors where run_id = {old_run}"
-    )
-    query = f"select (measure, method, name), value from history.parameters where run_id = {old_run}"
-    found = dict(store.rows(f"{query} and name in ('rate', 'scale', 'dispersion') and value is not null"))
+    [(claims, cost, happened)] = store.rows(own) or store.rows(whole)
+    before = rows_of("year_factors", old_run, cover)
+    [(meant, years)] = store.rows(f"select max(accident_date + trend_years), sum(weight) from {before}")
+    wanted, found = "name in ('rate', 'scale', 'dispersion') and value is not null", dict[tuple[str, str, str], float]()
+    for each in dict.fromkeys(["", cover]):
+        found |= store.rows(
+            f"select (measure, method, name), value from {rows_of('parameters', old_run, each)} and {wanted}"
+        )
     early = (meant or year + 0.5) - (happened or year + 0.5)
     frequency, severity = ((1 + found.get((each, "trend", "rate"), 0)) ** -early for each in ("frequency", "severity"))
     return Allowances(

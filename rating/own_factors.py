@@ -6,13 +6,11 @@ from numpy.typing import NDArray
 
 from ..estimators.bonus_malus import own_factor
 from ..facts.gathering import facts_of_run
+from ..model.covers import counted_histories
 from ..model.experience import Experience
-from ..model.histories import Histories
 from ..portfolio.errors import DataError
 from ..portfolio.modelling import BonusMalus
 from ..portfolio.settings import Engine
-from ..tariff import formula
-from ..tariff.arrays import OnCells
 from ..tariff.value import Tariff
 from ..warehouse.database import Database
 from ..warehouse.store import reading
@@ -27,8 +25,8 @@ def own_factors(edition: Edition, tariff: Tariff, keys: NDArray[np.uint64], engi
         experience = Experience.of(facts, edition.portfolio)
         with store.lending("asked", pd.DataFrame({"holder_key": keys})):
             known = store.execute(f"from {book.register.table} semi join asked using (holder_key)").df()
-    assert tariff.frequency
-    histories = Histories.of(experience, formula.product(tariff.frequency, "frequency", OnCells(experience.cells)))
+    _, histories = counted_histories(experience, tariff, edition.portfolio)
+    assert histories
     claims, expected = (each[known["holder"]] for each in histories)
     settings = edition.portfolio.bonus_malus or BonusMalus()
     factors = own_factor(expected, claims, alpha, settings.losses[0], shape)

@@ -16,7 +16,7 @@ from ..portfolio.notices import Notice
 from ..portfolio.reading import Reading, Roles, options_of, rated_extract, roles_of
 from ..portfolio.settings import Engine
 from ..portfolio.wording import counted, listing, quoted
-from ..sql import union
+from ..sql import identifier, union
 from ..tariff import formula
 from ..tariff.value import MEASURES, Tariff
 from ..warehouse.database import Database, WarehouseFile
@@ -43,14 +43,16 @@ class Request:
     @property
     def columns(self) -> list[str]:
         optional = [name for name in ("experience", "total", "renewal") if getattr(self, name)]
-        return [f"rate_{name}" for name in (*MEASURES, "premium", "unseen", *optional)]
+        parts = [f"pure_premium_{cover.name}" for cover in self.tariff.covers]
+        return [f"rate_{name}" for name in (*MEASURES, "premium", "unseen", *optional, *parts)]
 
     @property
     def roles(self) -> Roles:
         """The columns that the rows must have, or must have the makings of."""
         portfolio, exposure = self.edition.portfolio, self.edition.portfolio.exposure
         own = roles_of(portfolio, rated_extract(portfolio))
-        roles = {key: own.get(key, []) for key in ("factors", "bands")}
+        rated = {feature.field for feature in self.tariff.features}
+        roles = {key: [each for each in own.get(key, []) if each in rated] for key in ("factors", "bands")}
         if self.experience:
             if not (exposure and exposure.policy):
                 raise SettingsError("A policy's own factor needs policy in [exposure], and this tariff had none.")
@@ -91,7 +93,7 @@ def rate_rows(results: WarehouseFile, request: Request, table: Table, reading: R
         roles, on_period = with_periods_if_given(roles, table)
     reading = Reading.of("exposure", roles, options=reading.options).with_retired([*fields.values()])
     reading = as_available(results.connection, table, reading)
-    if taken := listing(quoted(column) for column in table.header if column.lower() in request.columns):
+    if taken := listing(quoted(column) for column in table.header if column.lower() in map(str.lower, request.columns)):
         raise DataError(f"{table.name} already has {taken}. Rename or remove that to quote again.")
     # A level is stored as a text file has it, so that column need not be stored twice.
     levels = [(table.index(field.column), name) for field, name in reading.stored.items() if field.kind == "level"]
@@ -123,13 +125,17 @@ def rate_rows(results: WarehouseFile, request: Request, table: Table, reading: R
         columns.append("coalesce(own_factors.factor, 1) as rate_experience")
         rows += f" left join own_factors on {key} = own_factors.holder_key"
     on = OnRows(f"select {', '.join(columns)} from {rows}", lookups)
-    rates = [f"{each or 'null::double'} as rate_{name}" for name, each in formula.rates(tariff, on).items()]
+    figures = formula.rates(tariff, on)
+    figures |= {
+        f"pure_premium_{name}": each for name, each in formula.cover_parts(tariff, figures["pure_premium"], on).items()
+    }
+    rates = [f"{each or 'null::double'} as {identifier(f'rate_{name}')}" for name, each in figures.items()]
     if request.renewal:
         rates.append(f"{present_sql(results, request.edition, on)} as row_present")
     query = f"select *, {', '.join(rates)}, {unseen_sql(tariff.features, lookups)} as rate_unseen from ({on.query})"
     renewal = f", {renewal_sql(request.edition, tariff, on)} as rate_renewal" if request.renewal else ""
     query = f"select *, row_exposure * rate_premium as rate_total{renewal} from ({query})"
-    query = f"select {', '.join([*keep, *request.columns])} from ({query})"
+    query = f"select {', '.join([*keep, *map(identifier, request.columns)])} from ({query})"
     order = "" if on.is_in_order and not (request.experience or derivation.unmatched) else " order by row_place"
     return Rated(query + order, found.rows_read, notices)
 
@@ -151,6 +157,10 @@ def _on_levels(tariff: Tariff, lookups: dict[str, Lookup]) -> list[Notice]:
     for feature in tariff.features:
         if unseen := listing(map(quoted, sorted(lookups[feature.name].present.difference(feature.levels)))):
             notices += [Notice("unseen_level", f"New to the tariff, so given relativity 1: {feature.name} {unseen}.")]
+    if unrated := listing(
+        each.name for each in tariff.covers if tariff.has_premium and "pure_premium" not in each.products
+    ):
+        notices.append(Notice("no_claims", f"The premiums have nothing for {unrated}, which had no claims to rate."))
     if absent := listing({quoted(each.column): 1 for name, each in tariff.inputs.items() if name not in lookups}):
         message = (
             f"The rows lack {absent} in a form that can be read, and an earlier edition rated it. A cell's mean earlier"

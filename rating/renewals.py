@@ -21,11 +21,11 @@ def check_renewal(edition: Edition) -> None:
     if portfolio.tariff.renewal_cap is None:
         raise SettingsError(f"A renewal needs renewal_cap in [tariff], and {edition} has none. Set it, and reprice.")
     current = portfolio.current and portfolio.current.rates
-    is_rated = current and current.relativities.keys() <= portfolio.factors.keys()
+    is_rated = current and current.relativities.keys() <= set(portfolio.charged)
     if not (portfolio.exposure and (portfolio.exposure.premium or is_rated)):
         raise SettingsError(
             "A renewal needs the policy's present premium: premium in [exposure], or a [current] tariff that rates none"
-            " but the portfolio's factors."
+            " but the portfolio's charged factors."
         )
 
 

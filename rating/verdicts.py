@@ -3,15 +3,18 @@
 from collections import defaultdict
 
 from ..portfolio.wording import listing
-from ..warehouse.database import Database
+from ..sql import literal
+from ..warehouse.database import WarehouseFile
 
 SPLITS = {"year": "later years", "policy": "held-out policies"}
 
 
-def verdicts(results: Database) -> list[str]:
+def verdicts(results: WarehouseFile, cover: str | None = None) -> list[str]:
+    """Return the sentences on the policy's total, or on one cover."""
+    scores = "main.backtests where true" if cover is None else f"main.cover_backtests where cover = {literal(cover)}"
     rows = results.rows(
-        "select setting, method, split, replace(measure, '_', ' '), verdict from main.backtests"
-        " where year is null and verdict is not null order by rowid"
+        f"select setting, method, split, replace(measure, '_', ' '), verdict from {scores}"
+        " and year is null and verdict is not null order by rowid"
     )
     found: dict[tuple[str | None, str], dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
     for setting, method, split, measure, verdict in rows:
@@ -26,5 +29,18 @@ def verdicts(results: Database) -> list[str]:
             winners += [setting] * bool(outcomes["better"] and not outcomes["worse"])
         elif outcomes["better"]:
             sentences.append(f"{method} beats the tariff for {listing(outcomes['better'])}.")
-    best = f"Best: set {listing(winners)} in [model]." if winners else "No other setting is better beyond noise."
+    section = "model" if cover is None else f"covers.{cover}.model"
+    best = f"Best: set {listing(winners)} in [{section}]." if winners else "No other setting is better beyond noise."
     return [*sentences, best] if rows else []
+
+
+def scored_covers(results: WarehouseFile) -> list[str]:
+    if not results.has_table("cover_backtests"):
+        return []
+    return [each for (each,) in results.rows("select cover from main.cover_backtests group by 1 order by min(rowid)")]
+
+
+def cover_verdict(results: WarehouseFile, cover: str) -> str:
+    """Return what beats a cover's tariff, and what to set."""
+    *sentences, best = verdicts(results, cover)
+    return " ".join([*(each for each in sentences if " beats the tariff " in each), best])

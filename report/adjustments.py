@@ -17,17 +17,18 @@ def adjustments(published: Published) -> Part:
     columns |= {"cost": ("Net cost", ",.0f")} | {name: (name.replace("_", " ").capitalize(), ".4f") for name in used}
     columns["trend_years"] = "Years of trend", ".2f"
     reading = "Each year's totals are as loaded, and the tariff multiplies them by its factors."
+    reading += " They are the means of the covers' own." * bool(published.portfolio.covers)
     reading = reading if used else "No year is trended, developed or weighted."
     exhibits = [Exhibit("Years", reading, Table.of(rows, columns)), *_development(published)]
     keys = {"loading", "fixed_expense", "expense_ratio", "minimum_premium", "round_to", "max_change"}
-    if stated := published.edition.portfolio.tariff.model_dump(include=keys, exclude_defaults=True):
+    if stated := published.portfolio.tariff.model_dump(include=keys, exclude_defaults=True):
         terms = pd.DataFrame({"name": [key.replace("_", " ") for key in stated], "value": list(stated.values())})
         formula = "Premium = (pure premium × (1 + loading) + fixed expense) / (1 − expense ratio), after any limit."
         exhibits.append(Exhibit("Premium", formula, Table.of(terms, {"name": "Setting", "value": ("Value", ",g")})))
     if len(ratios := published.table("loss_ratios")):
         columns = {"factor": "Factor", "level": "Level", "premium": ("Premium earned", ",.0f")}
         columns["loss_ratio"], reading = ("Loss ratio", ".1%"), "Cost as loaded, over premium as charged."
-        if not published.edition.portfolio.tariff.is_net:
+        if not published.edition.portfolio.is_net:
             columns["indicated_change"] = "Indicated change", "+.1%"
             reading += " The change is the indicated premium on the latest year's, at today's rates."
         exhibits.append(Exhibit("Loss ratios", reading, Table.of(ratios, columns)))
@@ -36,10 +37,10 @@ def adjustments(published: Published) -> Part:
 
 def _development(published: Published) -> Iterator[Exhibit]:
     """Give each triangle, with a column per age, and its link ratios."""
-    if (triangles := published.table("triangles")).empty:
+    if (triangles := published.table("triangles")).empty or published.portfolio.covers:  # Each cover has its own.
         return
     measure = "cost" if triangles["cost"].notna().any() else "claims"
-    is_used = "chain_ladder" in published.edition.portfolio.tariff.developments
+    is_used = "chain_ladder" in published.portfolio.tariff.developments
     for months, rows in triangles.groupby("accident_months", sort=False):
         is_whole = months == triangles["accident_months"].max()
         if not (is_whole or is_used):

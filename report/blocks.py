@@ -51,16 +51,23 @@ class Part:
     introduction: str
     exhibits: Sequence[Exhibit] = field(default_factory=list)
     """With none, the introduction says why."""
+    is_main: bool = False
+    """Whether its charts show their tables beside them."""
 
 
 class Published:
-    def __init__(self, results: WarehouseFile, edition: Edition) -> None:
-        self.results, self.edition = results, edition
-        self.factors = list(edition.settings["factors"])
+    """An edition's rows: those of the policy's total, or of one `cover`."""
+
+    def __init__(self, results: WarehouseFile, edition: Edition, cover: str | None = None) -> None:
+        self.results, self.edition, self.cover = results, edition, cover
+        self.portfolio = edition.portfolio if cover is None else edition.portfolio.of_cover(cover)
+        self.factors = self.portfolio.charged
         self._tables: dict[str, pd.DataFrame] = {}
 
     def table(self, name: str, **equal: object) -> pd.DataFrame:
-        """Return the edition's rows of a table, or those that have some values. An earlier release may lack it."""
+        """Return the rows of a table, or those that have some values. An earlier release may lack it."""
+        if self.cover is not None:
+            name, equal = f"cover_{name}", equal | {"cover": self.cover}
         if not self.results.has_table(name):
             return pd.DataFrame()
         if name not in self._tables:

@@ -17,13 +17,26 @@ def factors(published: Published) -> Part:
     if not (measure := published.measure):
         return Part("Factors", "The extracts have no claims to rate, so there are no relativities.")
     if not published.factors:
-        return Part("Factors", "The portfolio file has no factors, so every risk pays the base rate.")
+        return Part("Factors", "No factor is charged, so every risk pays the base rate.")
     introduction = (
         "A risk's rate is the base rate times one relativity for each factor. The observed relativity is the level's"
         " own experience. The tariff's allows for the other factors, and moves towards 1 where experience is thin."
     )
     exhibits = [each for name in published.factors for each in _factor(published, name, measure)]
-    return Part("Factors", introduction, exhibits)
+    return Part("Factors", introduction, exhibits + _proxy_effects(published), is_main=True)
+
+
+def _proxy_effects(published: Published) -> list[Exhibit]:
+    if (rows := published.table("proxy_effects")).empty:
+        return []
+    names: Columns = {"factor": "Factor", "level": "Level", "fitted": ("Fitted", ".3f")}
+    reading = "These are fitted, so that no other factor picks them up, and then averaged out. Nobody pays them."
+    exhibits = [Exhibit("Not charged", reading, Table.of(rows[~rows["is_charged"]], names))]
+    if len(charged := rows[rows["is_charged"]]):
+        moved = charged.loc[charged["difference"].abs().fillna(0).nlargest(_MOST_LEVELS).index]
+        table = Table.of(moved, names | {"left_out": ("If left out", ".3f"), "difference": ("Difference", "+.1%")})
+        exhibits.append(Exhibit("What leaving them out would do", "The levels that would pick up most of them.", table))
+    return exhibits
 
 
 def _factor(published: Published, name: str, measure: str) -> list[Exhibit]:

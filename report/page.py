@@ -14,6 +14,7 @@ from ..warehouse.database import WarehouseFile
 from . import adjustments, credibility, evidence, factors, rate_level
 from .answer import answer
 from .blocks import Published
+from .covers import covers
 from .provenance import provenance
 
 
@@ -22,7 +23,7 @@ def write_report(results: WarehouseFile, edition: Edition, out: Path, engine: En
     previous = results.value("select run_id from history.runs where in_force and year = $year", year=edition.year - 1)
     moves = dislocation(results, previous, edition.run_id, engine) if previous else {}
     parts = [
-        factors.factors(published),
+        *(covers(published) if edition.portfolio.covers else [factors.factors(published)]),
         rate_level.indication(published),
         adjustments.adjustments(published),
         credibility.constrained_bayes(published),

@@ -1,6 +1,6 @@
 """The formula in NumPy, for the rate table, change limits, dislocation and explanations."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from .features import Feature
 from .formula import Arithmetic
-from .value import Tariff, Term
+from .value import Product, Tariff, Term
 
 Floats = NDArray[np.float64]
 Codes = NDArray[np.intp]
@@ -55,6 +55,7 @@ class OnCells(Arithmetic[Floats]):
 
     def __init__(self, cells: Cells, lines: dict[str, Floats] | None = None) -> None:
         self._cells, self._lines = cells, lines
+        self._shared: dict[tuple[str, Product], Floats] = {}
 
     def number(self, value: float) -> Floats:
         return np.array([value], dtype=float)
@@ -80,6 +81,14 @@ class OnCells(Arithmetic[Floats]):
 
     def floor(self, value: Floats) -> Floats:
         return np.floor(value)
+
+    def ratio(self, top: Floats, bottom: Floats) -> Floats:
+        return np.divide(top, bottom, out=np.zeros(np.broadcast(top, bottom).shape), where=bottom > 0)
+
+    def shared(self, key: tuple[str, Product], work: Callable[[], Floats]) -> Floats:
+        if key not in self._shared:
+            self._shared[key] = work()
+        return self._shared[key]
 
     def line(self, label: str, value: Floats) -> Floats:
         if self._lines is not None:

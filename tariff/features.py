@@ -7,8 +7,11 @@ from dataclasses import dataclass
 
 from ..portfolio.columns import RAW, Field, Origin
 from ..portfolio.levels import MISSING, band_labels, level_key, level_of
-from ..portfolio.reading import fields_of_factors
+from ..portfolio.reading import fields_of_factors, fields_of_holdings
 from ..portfolio.settings import Portfolio
+
+HOLDS, LACKS = "yes", "no"
+_TRUTHS = (HOLDS, ("true", "t", "y", "1")), (LACKS, ("false", "f", "n", "0", ""))
 
 
 @dataclass(frozen=True)
@@ -25,6 +28,8 @@ class Feature:
     unknown: tuple[float | str, ...] = ()
     """The values that are `(missing)`."""
     origin: Origin = RAW
+    is_holding: bool = False
+    """Whether it says who holds a cover, and so is no factor."""
 
     @property
     def field(self) -> Field:
@@ -81,3 +86,15 @@ def features_of(portfolio: Portfolio, levels: Mapping[str, Iterable[str]] | None
         bands, unknown = tuple(factor.bands or ()), tuple(factor.unknown or ())
         found.append(Feature(name, column, bands, factor.fold, groups, known, unknown, origin))
     return tuple(found)
+
+
+def uncharged_features(portfolio: Portfolio) -> list[Feature]:
+    return [each for each in features_of(portfolio) if not portfolio.factors[each.name].charged]
+
+
+def holdings_of(portfolio: Portfolio) -> dict[str, Feature]:
+    """Return the feature that says whether a row holds a cover, for each cover that not all do."""
+    return {
+        cover: Feature(name, name, groups=_TRUTHS, levels=(HOLDS, LACKS), origin=origin, is_holding=True)
+        for cover, (name, _, origin) in fields_of_holdings(portfolio).items()
+    }

@@ -2,10 +2,12 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from functools import partial, reduce
 from math import ceil
+from operator import add
 from typing import Any, Generic, TypeVar
 
-from .value import Loadings, Product, Tariff, Term
+from .value import Cover, Loadings, Product, Tariff, Term
 
 NUDGE = 1e-9
 """With this, a half rounds up in every engine, whatever its last binary digit."""
@@ -37,6 +39,14 @@ class Arithmetic(ABC, Generic[Figure]):
     @abstractmethod
     def floor(self, value: Figure) -> Figure: ...
 
+    @abstractmethod
+    def ratio(self, top: Figure, bottom: Figure) -> Figure:
+        """Divide by a figure that is never negative. Where it is 0, so is the result."""
+
+    def shared(self, key: tuple[str, Product], work: Callable[[], Figure]) -> Figure:
+        """Return a figure that the formula asks for several times, under one key."""
+        return work()
+
     def base(self, table: str, value: float) -> Figure:
         return self.number(value)
 
@@ -55,12 +65,53 @@ class Arithmetic(ABC, Generic[Figure]):
 
 def rates(tariff: Tariff, on: Arithmetic[Figure]) -> dict[str, Figure | None]:
     """Return the frequency, severity, pure premium and premium per unit of exposure: None for what a tariff lacks."""
-    parts = {"frequency": tariff.frequency, "severity": tariff.severity}
-    found = {name: on.line(name.title(), product(of, name, on)) if of else None for name, of in parts.items()}
-    if not tariff.pure_premium:
-        return found | {"pure_premium": None, "premium": None}
-    pure = on.line("Pure premium", on.last_of_the_years(selected(tariff, "pure_premium", on)))
-    return found | {"pure_premium": pure, "premium": premium(tariff.loadings, pure, on)}
+    found: dict[str, Figure | None] = dict.fromkeys(("frequency", "severity", "pure_premium", "premium"))
+    for measure in tariff.measures:
+        rate = (
+            on.last_of_the_years(selected(tariff, on)) if measure == "pure_premium" else indicated(tariff, measure, on)
+        )
+        found[measure] = on.line(_title(measure), rate)
+    if (pure := found["pure_premium"]) is not None:
+        found["premium"] = premium(tariff, pure, on)
+    return found
+
+
+def cover_parts(tariff: Tariff, pure: Figure | None, on: Arithmetic[Figure]) -> dict[str, Figure | None]:
+    """Return each cover's part of the selected pure premium: None for one with no rate. A limit moves all alike."""
+    found: dict[str, Figure | None] = dict.fromkeys(cover.name for cover in tariff.covers)
+    for cover in _having(tariff, "pure_premium") if tariff.covers else []:
+        part = of_cover(cover, "pure_premium", on)
+        if tariff.limit and pure is not None:
+            part = on.line(
+                f"{cover.name}: after the limit", part * on.ratio(pure, indicated(tariff, "pure_premium", on))
+            )
+        found[cover.name] = part
+    return found
+
+
+def indicated(tariff: Tariff, measure: str, on: Arithmetic[Figure], year: int | None = None) -> Figure:
+    """Return a measure over the covers that a row holds, before any limit. An earlier step gives its `year`."""
+    covers = _having(tariff, measure)
+    if measure == "severity" and (len(tariff.covers) > 1 or covers[0].holding):
+        return on.ratio(indicated(tariff, "pure_premium", on), indicated(tariff, "frequency", on))
+    return reduce(add, (of_cover(cover, measure, on, year) for cover in covers))
+
+
+def of_cover(cover: Cover, measure: str, on: Arithmetic[Figure], year: int | None = None) -> Figure:
+    table = cover.table(f"{measure}_{year}" if year else measure)
+    work = partial(product, cover.products[measure], table, on)
+    if not cover.name:
+        return work()
+    label = f"{cover.name}: {_title(measure).lower()}{f' in {year}' * bool(year)}"
+    return on.shared((table, cover.products[measure]), lambda: on.line(label, work()))
+
+
+def _having(tariff: Tariff, measure: str) -> list[Cover]:
+    return [cover for cover in tariff.each_cover if measure in cover.products]
+
+
+def _title(measure: str) -> str:
+    return measure.replace("_", " ").capitalize()
 
 
 def product(of: Product, table: str, on: Arithmetic[Figure]) -> Figure:
@@ -71,32 +122,40 @@ def product(of: Product, table: str, on: Arithmetic[Figure]) -> Figure:
     return rate
 
 
-def selected(step: Tariff, table: str, on: Arithmetic[Figure]) -> Figure:
+def selected(step: Tariff, on: Arithmetic[Figure], *, is_earlier: bool = False) -> Figure:
     """Return the pure premium after the change limit. The earlier tariff's was limited in its turn."""
-    assert step.pure_premium
-    indicated, limit, year = product(step.pure_premium, table, on), step.limit, step.year
+    own, limit, year = indicated(step, "pure_premium", on, step.year if is_earlier else None), step.limit, step.year
     if limit is None:
-        return indicated
-    earlier = selected(limit.earlier, f"pure_premium_{limit.earlier.year}", on)
+        return own
+    earlier = selected(limit.earlier, on, is_earlier=True)
     if limit.stand_in:
         earlier = on.stand_in(step, limit.stand_in, earlier)
 
     def held(earlier: Figure) -> Figure:
-        low = on.line(f"{year}: lower limit", earlier * limit.lower)
-        high = on.line(f"{year}: upper limit", earlier * limit.upper)
-        return on.clip(on.line(f"{year}: indicated, rebalanced", indicated * limit.rebalance), low, high)
+        low, high, wanted = earlier * limit.lower, earlier * limit.upper, own * limit.rebalance
+        if limit.earlier.has_holdings:  # A policy that held none of the earlier covers has no rate to be held to.
+            high = high + wanted * (on.number(1) - on.ratio(earlier, earlier))
+        if any(cover.holding for cover in step.covers):  # Nor is one that holds none of these charged for the old.
+            low = low * on.ratio(own, own)
+        low, high = on.line(f"{year}: lower limit", low), on.line(f"{year}: upper limit", high)
+        return on.clip(on.line(f"{year}: indicated, rebalanced", wanted), low, high)
 
     return on.after(on.line(f"{limit.earlier.year}: selected", earlier), held)
 
 
-def premium(loadings: Loadings, pure: Figure, on: Arithmetic[Figure]) -> Figure:
-    """Add the loadings to a pure premium, and round it. Rounding never takes it below the minimum."""
+def premium(tariff: Tariff, pure: Figure, on: Arithmetic[Figure]) -> Figure:
+    """Add the loadings to the rows' pure premiums, and round them. Rounding never takes one below the minimum."""
 
     def setting(label: str, value: float) -> Figure:
         return on.line(label, on.number(value))
 
-    one, least = on.number(1), loadings.minimum_premium
-    rate = on.line("With loading", pure * (one + setting("Loading", loadings.loading)))
+    one, loadings, covers = on.number(1), tariff.loadings, _having(tariff, "pure_premium")
+    if len({cover.loading for cover in covers}) > 1:
+        loaded = (of_cover(c, "pure_premium", on) * setting(f"{c.name}: loading", c.loading) for c in covers)
+        loading = on.line("Loading", on.ratio(reduce(add, loaded), indicated(tariff, "pure_premium", on)))
+    else:
+        loading = setting("Loading", covers[0].loading)
+    rate, least = on.line("With loading", pure * (one + loading)), loadings.minimum_premium
     rate = on.line("With fixed expense", rate + setting("Fixed expense", loadings.fixed_expense))
     rate = on.line("With expense ratio", rate / (one - setting("Expense ratio", loadings.expense_ratio)))
     if loadings.round_to:
@@ -104,6 +163,14 @@ def premium(loadings: Loadings, pure: Figure, on: Arithmetic[Figure]) -> Figure:
         rate = on.line("Rounded", on.floor(rate / step + (0.5 + NUDGE)) * on.floor(step * SCALE + 0.5) / SCALE)
         least = round(ceil(least / loadings.round_to - NUDGE) * loadings.round_to, 10)
     return on.line("Premium", on.at_least(rate, setting("Minimum premium", least)))
+
+
+def premium_share(tariff: Tariff, cover: Cover, on: Arithmetic[Figure]) -> Figure:
+    """Return a cover's share of a row's premium. Expenses and rounding go with the loaded cost."""
+    loaded = {
+        each.name: of_cover(each, "pure_premium", on) * (1 + each.loading) for each in _having(tariff, "pure_premium")
+    }
+    return on.ratio(loaded[cover.name], reduce(add, loaded.values()))
 
 
 def renewal(loadings: Loadings, rate: Figure, present: Figure, cap: float, on: Arithmetic[Figure]) -> Figure:

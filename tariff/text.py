@@ -46,6 +46,9 @@ class InSql(Arithmetic[Expression]):
     def floor(self, value: Expression) -> Expression:
         return Expression(f"floor({value})")
 
+    def ratio(self, top: Expression, bottom: Expression) -> Expression:
+        return Expression(f"coalesce({top / Expression(f'nullif({bottom}, 0)')}, 0)")
+
 
 def band_sql(feature: Feature, value: str, results: Sequence[object]) -> str:
     """Return SQL that gives one of `results` for a number: its band's, or the last for an empty value."""

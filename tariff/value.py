@@ -1,12 +1,14 @@
-"""A tariff: base rates times terms, then a limit on the change from an earlier tariff, then loadings."""
+"""A tariff: base rates times terms, summed over any covers, then a limit on the change, then loadings."""
 
-from collections.abc import Iterable, Mapping, Sequence
+import re
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Self
 
+from ..portfolio.columns import folded, lineage
 from ..portfolio.pricing import Pricing
-from .features import Feature
+from .features import HOLDS, LACKS, Feature
 
 MEASURES = ("frequency", "severity", "pure_premium")
 
@@ -41,6 +43,35 @@ class Product:
 
     def relativity(self, feature: str, level: str | None) -> float:
         return next((term.relativity(level) for term in self.terms if term.features == (feature,)), 1.0)
+
+
+@dataclass(frozen=True)
+class Cover:
+    """One part of a policy's cost. Where not all policies hold it, a term of 1 or 0 says which do."""
+
+    name: str
+    place: int
+    products: Mapping[str, Product]
+    """By measure, those that it has."""
+    loading: float = 0.0
+    holding: str | None = None
+    """The feature of that term."""
+
+    @classmethod
+    def of(cls, name: str, place: int, own: Mapping[str, Product], loading: float, holding: Feature | None) -> Self:
+        """Return a cover from its rates for a policy that holds it."""
+        if not holding:
+            return cls(name, place, own, loading)
+        term = Term.of(holding.name, {HOLDS: 1.0, LACKS: 0.0})
+        held = {
+            key: each if key == "severity" else Product(each.base, (*each.terms, term)) for key, each in own.items()
+        }
+        return cls(name, place, held, loading, holding.name)
+
+    def table(self, measure: str) -> str:
+        """Return a name for one of its products that is a plain word in SQL, such as frequency_2_theft."""
+        word = re.sub(r"[^a-z0-9]+", "_", self.name.lower())[:20]
+        return f"{measure}_{self.place + 1}_{word}".rstrip("_") if self.name else measure
 
 
 @dataclass(frozen=True)
@@ -81,16 +112,37 @@ class Tariff:
     limit: Limit | None = None
     run_id: int | None = None
     """The run that published it."""
+    covers: tuple[Cover, ...] = ()
+    """With any, it has no product of its own."""
 
     @property
-    def products(self) -> dict[str, Product]:
-        """The measures that it has."""
-        return {measure: product for measure in MEASURES if (product := getattr(self, measure))}
+    def each_cover(self) -> tuple[Cover, ...]:
+        """What it adds up: its covers, or else its own products as one cover with no name."""
+        own = {measure: product for measure in MEASURES if (product := getattr(self, measure))}
+        return self.covers or (Cover("", 0, own, self.loadings.loading),)
+
+    @property
+    def measures(self) -> list[str]:
+        """Those that it can rate."""
+        return [measure for measure in MEASURES if any(measure in each.products for each in self.each_cover)]
 
     @property
     def measure(self) -> str | None:
         """Pure premium, or else its one measure."""
-        return next(reversed(self.products), None)
+        return next(reversed(self.measures), None)
+
+    @property
+    def has_premium(self) -> bool:
+        return self.measure == "pure_premium"
+
+    @property
+    def factors(self) -> list[str]:
+        """The names of its features, but for those that say who holds a cover."""
+        return [feature.name for feature in self.features if not feature.is_holding]
+
+    @property
+    def has_holdings(self) -> bool:
+        return any(feature.is_holding for feature in self.inputs.values())
 
     @property
     def steps(self) -> list["Tariff"]:
@@ -100,9 +152,14 @@ class Tariff:
     @property
     def tables(self) -> dict[str, Product]:
         """Every product in its formula, by the name of its column in an export."""
-        earlier = {f"pure_premium_{step.year}": step.pure_premium for step in self.steps[:-1]}
-        every = {"frequency": self.frequency, "severity": self.severity, **earlier, "pure_premium": self.pure_premium}
-        return {name: product for name, product in every.items() if product}
+        wanted = [(self, "frequency", "frequency"), (self, "severity", "severity")]
+        wanted += [(step, "pure_premium", f"pure_premium_{step.year}") for step in self.steps[:-1]]
+        return {
+            cover.table(name): cover.products[measure]
+            for step, measure, name in [*wanted, (self, "pure_premium", "pure_premium")]
+            for cover in step.each_cover
+            if measure in cover.products
+        }
 
     @cached_property
     def inputs(self) -> dict[str, Feature]:
@@ -114,6 +171,40 @@ class Tariff:
         """The features of the step before that it does not have itself."""
         own = {feature.name for feature in self.features}
         return [each.name for each in self.limit.earlier.features if each.name not in own] if self.limit else []
+
+    def with_products(self, change: Callable[[Cover, str, Product], Product]) -> "Tariff":
+        """Return the tariff with each product changed, given its cover and its measure. Earlier steps stay."""
+        found = [
+            replace(cover, products={key: change(cover, key, each) for key, each in cover.products.items()})
+            for cover in self.each_cover
+        ]
+        return replace(self, covers=tuple(found)) if self.covers else replace(self, **found[0].products)  # type: ignore[arg-type]
+
+    def without(self, uncharged: Collection[Feature], charged: Collection[Feature]) -> "Tariff":
+        """Return the tariff with a relativity of 1, in every step, for each feature that tells of an uncharged one.
+
+        That is one of its name, or one that reads its column, unless it is among those that are still `charged`.
+        """
+        names, columns = {each.name for each in uncharged}, {folded(each.column) for each in uncharged}
+
+        def tells(feature: Feature) -> bool:
+            reads = columns & {folded(each.column) for each in lineage([feature.field])}
+            is_named = re.sub(r" \(\d+\)'*$", "", feature.name) in names
+            return bool(reads or is_named) and all(feature.rule != each.rule for each in charged)
+
+        gone = {name for name, feature in self.inputs.items() if tells(feature)}
+
+        def step(own: Tariff) -> Tariff:
+            own = own.with_products(
+                lambda _, __, of: Product(of.base, tuple(t for t in of.terms if gone.isdisjoint(t.features)))
+            )
+            limit = own.limit and replace(own.limit, earlier=step(own.limit.earlier))
+            own = replace(own, features=tuple(each for each in own.features if each.name not in gone), limit=limit)
+            if limit and limit.stand_in and (gone & set(limit.stand_in.features) or not own.retired):
+                return replace(own, limit=replace(limit, stand_in=None))
+            return own
+
+        return step(self) if gone else self
 
     def reading(self, columns: Mapping[str, str], later: Sequence[Feature]) -> "Tariff":
         """Return the same tariff for extracts in which some columns have the new names of some `later` features."""
@@ -152,16 +243,14 @@ class Tariff:
             levels = tuple(tuple(map(spellings[name].__getitem__, column)) for name, column in columns)
             return Term(tuple(renamed[name].name for name in old.features), levels, old.values)
 
-        frequency, severity, pure = (
-            product and Product(product.base, tuple(map(term, product.terms)))
-            for product in (self.frequency, self.severity, self.pure_premium)
-        )
         limit = self.limit and replace(
             self.limit,
             earlier=self.limit.earlier.in_terms_of([*known.values(), *renamed.values()]),
             stand_in=self.limit.stand_in and term(self.limit.stand_in),
         )
-        return Tariff(self.year, tuple(renamed.values()), frequency, severity, pure, self.loadings, limit, self.run_id)
+        tariff = self.with_products(lambda _, __, product: Product(product.base, tuple(map(term, product.terms))))
+        covers = tuple(replace(each, holding=each.holding and renamed[each.holding].name) for each in tariff.covers)
+        return replace(tariff, features=tuple(renamed.values()), limit=limit, covers=covers)
 
 
 def _merged(features: Iterable[Feature]) -> dict[str, Feature]:

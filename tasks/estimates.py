@@ -8,21 +8,30 @@ from ..model import (
     hierarchy,
     indication,
     log_severity,
+    proxies,
     rate_tables,
+    splits,
+    total,
     updates,
 )
 from ..model.experience import Experience
-from ..model.splits import score_split as score
 from .step import step
 
 sum_cells = step("Putting the rows in cells")(Experience.of)
 fit_tariff = step("Fitting the tariff")(fitting.fit)
 describe_fit = step("Describing the fit")(diagnostics.describe_fit)
 lay_out_rates = step("Laying out the rate tables")(rate_tables.lay_out_rates)
+lay_out_relativities = step("Laying out the relativities")(rate_tables.lay_out_relativities)
+compare_with_leaving_out = step("Comparing with a fit that lacks the uncharged factors")(
+    proxies.compare_with_leaving_out
+)
+add_up = step("Adding up the covers")(total.add_up)
+describe_total = step("Indicating the rate change, by cover and in total")(total.describe_total)
 indicate = step("Indicating the rate change")(indication.indicate)
 estimate_credibility = step("Estimating credibility by Bühlmann-Straub")(credibility.estimate_credibility)
 estimate_hierarchies = step("Estimating credibility within parents")(hierarchy.estimate_hierarchies)
 update_yearly = step("Updating the estimates year by year")(updates.update_yearly)
 estimate_log_severity = step("Estimating log severity by ANOVA")(log_severity.estimate_log_severity)
 rate_bonus_malus = step("Rating bonus-malus")(bonus_malus.rate_bonus_malus)
-score_split = step("Scoring {split}")(score)
+score_split = step("Scoring {split}")(splits.score_split)
+score_total = step("Scoring the covers' total on {split}")(splits.score_total)

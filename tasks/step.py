@@ -3,6 +3,7 @@
 import errno
 import logging
 from collections.abc import Callable
+from contextvars import ContextVar
 from functools import wraps
 from inspect import signature
 from typing import Any, ParamSpec, TypeVar, cast
@@ -23,6 +24,8 @@ Output = TypeVar("Output")
 
 RETRY_SECONDS = [1.0, 5.0, 20.0]
 _PASSING = {errno.EAGAIN, errno.EBUSY, errno.EINTR, errno.EIO, errno.ESTALE, errno.ETIMEDOUT}
+_is_inside_a_step = ContextVar("is_inside_a_step", default=False)
+"""A cover's steps are one line of progress."""
 
 begun_task_runs: set[UUID] = set()
 """What an embedded server has to record before it may stop."""
@@ -45,11 +48,16 @@ def step(doing: str, *, retries: bool = False) -> Callable[[Callable[Inputs, Out
     def decorate(function: Callable[Inputs, Output]) -> Callable[Inputs, Output]:
         @wraps(function)
         def announced(*args: Inputs.args, **kwargs: Inputs.kwargs) -> Output:
-            log.info("%s", doing.format(**signature(function).bind(*args, **kwargs).arguments))
+            level = logging.DEBUG if _is_inside_a_step.get() else logging.INFO
+            log.log(level, "%s", doing.format(**signature(function).bind(*args, **kwargs).arguments))
             if is_tracked() and task_run.id:
                 begun_task_runs.add(UUID(task_run.id))
-            with interruptible():
-                return function(*args, **kwargs)
+            outside = _is_inside_a_step.set(True)
+            try:
+                with interruptible():
+                    return function(*args, **kwargs)
+            finally:
+                _is_inside_a_step.reset(outside)
 
         task: Step[Inputs, Output] = Step(
             announced,

@@ -97,7 +97,8 @@ def assert_the_script_equals_quote(cli, book, policies, folder, *engines):
     expected = quote(book.portfolio, policies, warehouse=book.warehouse)
     for engine in ("duckdb", "sqlite", *engines):
         found = rated(engine, (folder / "tariff.sql").read_text(), policies)
-        assert found[RATES].to_numpy() == pytest.approx(expected[RATES].to_numpy(), rel=1e-13)
+        rates = [*RATES, *expected.filter(like="rate_pure_premium_")]
+        assert found[rates].to_numpy(float) == pytest.approx(expected[rates].to_numpy(float), rel=1e-13, nan_ok=True)
         assert list(found["rate_unseen"]) == list(expected["rate_unseen"])
 
 

@@ -7,6 +7,7 @@ import re
 import shlex
 import shutil
 import tomllib
+from functools import partial
 
 import pytest
 import typer
@@ -14,7 +15,7 @@ import typer
 from books import ROOT, Book
 from ratewright import estimators
 from ratewright.cli import app
-from ratewright.demo import write_demo
+from ratewright.demo import covers, write_demo
 from ratewright.demo.book import simulate
 from ratewright.portfolio.settings import Portfolio
 
@@ -25,7 +26,7 @@ PAGES = {page.name: page for page in [ROOT / "README.md", *sorted((ROOT / "docs"
 def demo(tmp_path_factory):
     book = Book(tmp_path_factory.mktemp("demo"))
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("ratewright.demo.files.simulate", lambda: simulate(drivers=2500))
+        patch.setattr("ratewright.demo.book.simulate", lambda: simulate(drivers=2500))
         write_demo(book.portfolio)
     book.price()
     return book
@@ -40,6 +41,7 @@ def test_a_pages_examples_run_in_order(page, demo, tmp_path, cli, monkeypatch):
     """A TOML block is checked as an addition to the demo's file. One that starts `# Add to` is really added."""
     book = Book(shutil.copytree(demo.folder, tmp_path / "demo"))
     monkeypatch.chdir(book.folder)
+    monkeypatch.setattr(covers, "simulate", partial(covers.simulate, drivers=2500))
     names = {}
     for language, text in examples(page):
         if language == "python":

@@ -4,6 +4,8 @@ import os
 import resource
 import shutil
 import signal
+import subprocess
+import sys
 import threading
 from pathlib import Path
 
@@ -182,3 +184,8 @@ def test_results_that_a_reader_holds_are_tried_again_and_then_named(book, cli, m
     with pytest.raises(RatewrightError, match=r"results\.duckdb cannot be replaced"):
         book.standard(factors("kind")).price()
     assert book.value("select edition from runs") == 3
+
+
+def test_an_interrupted_command_does_not_wait_for_a_thread_that_is_stuck():
+    script = "import threading; from ratewright.flows.threads import aside; aside(threading.Event().wait); exit(7)"
+    assert subprocess.run([sys.executable, "-c", script], timeout=100).returncode == 7

@@ -1,5 +1,6 @@
 """The public portfolios, through the whole pipeline, against their control totals and R's actuar."""
 
+import re
 from functools import cache
 
 import duckdb
@@ -23,6 +24,7 @@ CONTROLS = {
     "spanish_motor": (105_555, 41_662, 16_208_741.37),
     "french_history": (366_354, 58_490, None),
     "french_mtpl2": (678_013 + 26_639, 26_639 - 195, 59_909_216.50),
+    "french_covers": (51_949 + 9_246, 7_617, 8_830_516),
     "auto_claims": (6_773, 6_773, 12_550_603.73),
     "hachemeister": (60, 174_047, 324_668_003),
     "workers_comp": (847, None, 1_325_165_164),
@@ -159,3 +161,14 @@ def test_clustered_claims_and_orphans_get_their_notices(priced):
     assert "overstated" in book.notices()["dispersion"]
     assert "1 claim costing 3,383.71" in book.notices()["unmatched_claims"]
     assert 1 < priced("french_fleet").value("select value from parameters where name = 'dispersion'") < 2.3
+
+
+def test_each_of_french_covers_balances_to_the_totals_in_its_portfolio_file(priced):
+    book, text = priced("french_covers"), (DATA / "french_covers" / "portfolio.toml").read_text()
+    stated = re.findall(r"\[covers.(\w+)\] +# ([\d,]+) rows; ([\d,]+) claims; ([\d,]+)", text)
+    totals = {name: tuple(int(each.replace(",", "")) for each in figures) for name, *figures in stated}
+    sums = "sum(exposure), sum(exposure * frequency), sum(exposure * pure_premium)"
+    found = {name: figures for name, *figures in book.rows(f"select cover, {sums} from cover_rate_table group by 1")}
+    assert len(totals) == 6
+    assert found == {name: pytest.approx([*each]) for name, each in totals.items()}
+    assert book.value("select max(abs(pure_premium - 1)) from cover_relativities where cover = 'fire'") < 0.2

@@ -7,8 +7,9 @@ from typing import Any
 import pandas as pd
 
 from ..sql import Sql, identifier, statement
-from .catalogue import KEYS
+from .catalogue import KEYS, OF_COVERS
 from .database import Database
+from .rate_tables import RATE_TABLES, factor_columns
 from .storing import insert_results
 from .version import code_version
 
@@ -26,11 +27,12 @@ class Comparison:
 
 def compare_with_stored(store: Database, run_id: int, tables: Mapping[str, pd.DataFrame]) -> Comparison:
     """Compare every figure but the count of sweeps, and those that only a later release computes."""
-    [(version, factors)] = store.rows(
-        "select version, json_keys(settings, 'factors') from runs where run_id = $run_id", run_id=run_id
-    )
+    [(version, settings)] = store.rows("select version, settings from runs where run_id = $run_id", run_id=run_id)
     rows, differences = 0, []
-    for name, keys in (KEYS | {"rate_table": factors}).items():
+    for name, own in KEYS.items():
+        if name.startswith(OF_COVERS) and "cover_base_rates" not in tables:
+            continue
+        keys = own + factor_columns(name, settings) if name in RATE_TABLES else own
         store.execute(f"create or replace temp table recomputed as from history.{name} limit 0")
         if name in tables:
             insert_results(store, "recomputed", run_id, 0, tables[name])

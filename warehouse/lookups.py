@@ -3,7 +3,7 @@
 import json
 
 from ..portfolio.columns import folded, lineage
-from ..portfolio.reading import fields_of_factors, rated_extract, sections
+from ..portfolio.reading import cell_fields, rated_extract, sections
 from ..portfolio.settings import Portfolio
 from .store import Store
 
@@ -23,7 +23,7 @@ def published_lookups(store: Store) -> dict[str, str]:
     for text, rows in store.rows(f"select settings, ({loads}) from runs where {editions} group by settings"):
         portfolio = Portfolio.model_validate(json.loads(text))
         policy = set(map(folded, sections(portfolio)[rated_extract(portfolio)].policy or []))
-        for each in lineage(fields_of_factors(portfolio).values()):
+        for each in lineage(cell_fields(portfolio)):
             if lookup := each.origin.lookup:
                 public[lookup.name] = f"from store.lookups.{lookup.name}"
                 count = store.value(f"select count(*) from lookups.{lookup.name}")

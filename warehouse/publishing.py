@@ -1,9 +1,7 @@
 """Writing results.duckdb from the store. It is built aside and renamed into place, so a reader never sees half."""
 
 import hashlib
-import json
 import shutil
-from collections.abc import Iterable
 from contextlib import suppress
 from functools import partial
 from itertools import product
@@ -11,13 +9,13 @@ from pathlib import Path
 
 import duckdb
 
-from ..portfolio.settings import CELL_COLUMNS
 from ..sql import identifier, literal, statement
 from . import cache
 from .atomic import replacing
-from .catalogue import SHARED, TABLES, VIEWS
+from .catalogue import OF_COVERS, SHARED, TABLES, VIEWS
 from .database import RESULTS, UNPUBLISHED
 from .lookups import published_lookups
+from .rate_tables import RATE_TABLES, factor_columns, rate_columns
 from .store import Store
 from .threads import side_by_side
 from .version import code_version
@@ -29,7 +27,8 @@ _SOURCES = {
     "loads": f"(select * exclude (in_force) from {statement('results/load_history')} order by load_id)",
     "run_loads": "(select run_id, year, load_id, path from run_loads join runs using (run_id) order by all)",
 }
-_WITH_CLAIMS = ("loads", "relativities", "reconciliation", "year_factors")
+_WITH_CLAIMS: tuple[str, ...] = ("loads", "relativities", "reconciliation", "year_factors")
+_WITH_CLAIMS += ("cover_relativities", "cover_reconciliation", "cover_year_factors")
 # Each edition in force, with the one for the year before.
 PAIRS = f"""select old.run_id as previous_run_id, new.run_id, new.year from {Store.runs} as old
     join {Store.runs} as new on old.year + 1 = new.year where old.in_force and new.in_force"""
@@ -42,11 +41,16 @@ _CURRENT |= dict.fromkeys(("backtests", "backtest_lift"), _IS_LATEST)
 
 def publish(store: Store) -> None:
     store.limit_memory(None)
-    target, factors = store.folder / RESULTS, _factors(store, "true")
+    has_covers = store.value("select exists (from history.cover_base_rates) or exists (from history.cover_backtests)")
+    tables = [name for name in TABLES if has_covers or not name.startswith(OF_COVERS)]
+    target, factors = (
+        store.folder / RESULTS,
+        {name: _factors(store, name, "true") for name in tables if name in RATE_TABLES},
+    )
     runs = ", ".join(str(run_id) for (run_id,) in store.rows(f"select run_id from {store.runs} where in_force"))
     in_force = f"run_id in ({runs or 'null'})"
     is_large = store.value("select count(*) from history.rate_table") >= cache.LARGE_ROWS
-    sources, lookups = _sources(store), published_lookups(store)
+    sources, lookups = _sources(store, tables), published_lookups(store)
     layout = [factors, sources]
     with replacing(target) as draft:
         # Large rate tables are not written again, where the file is still to the byte what this code published.
@@ -67,7 +71,7 @@ def publish(store: Store) -> None:
                 store.execute("create schema if not exists draft.lookups")
                 for name, query in lookups.items():
                     store.execute(f"create or replace table draft.lookups.{name} as {query}")
-                _add_views(store, in_force)
+                _add_views(store, [*factors], in_force)
                 store.execute("checkpoint draft")
         finally:
             with suppress(duckdb.FatalException):  # The first error is the one to tell.
@@ -79,10 +83,10 @@ def publish(store: Store) -> None:
     (store.folder / UNPUBLISHED).unlink(missing_ok=True)
 
 
-def _sources(store: Store) -> dict[str, str]:
-    """Return the relations that are published in place of the store's own tables."""
-    counted = {name: _SOURCES.get(name, f"history.{name}") for name in _WITH_CLAIMS}
-    return _SOURCES | {name: with_whole_claims(store, rows) for name, rows in counted.items()}
+def _sources(store: Store, tables: list[str]) -> dict[str, str]:
+    """Return the relation that is published as each table, but for the rate tables."""
+    found = {name: _SOURCES.get(name, f"history.{name}") for name in tables if name not in RATE_TABLES}
+    return {name: with_whole_claims(store, rows) if name in _WITH_CLAIMS else rows for name, rows in found.items()}
 
 
 def with_whole_claims(store: Store, rows: str) -> str:
@@ -97,23 +101,24 @@ def _receipt(file: Path, layout: object) -> str:
         return cache.Cache.key("digest", hashlib.file_digest(content, "sha256").hexdigest(), layout, code_version())
 
 
-def _copy_rates(store: Store, factors: list[str], *, is_new: bool) -> None:
+def _copy_rates(store: Store, factors: dict[str, list[str]], *, is_new: bool) -> None:
     """Copy the rate tables of the runs that the draft lacks. An edition's rows never change."""
-    rows = f"select {rate_columns(factors)} from history.rate_table"
-    if is_new:
-        store.execute(f"create table draft.history.rate_table as {rows}")
-        _comment(store, "table", "draft.history.rate_table", _about_rates(factors))
-    else:
-        last = store.value("select coalesce(max(run_id), 0) from draft.history.rate_table")
-        store.execute(f"insert into draft.history.rate_table {rows} where run_id > {last}")
+    for name, own in factors.items():
+        rows, table = f"select {rate_columns(name, own)} from history.{name}", f"draft.history.{name}"
+        if is_new:
+            store.execute(f"create table {table} as {rows}")
+            _comment(store, "table", table, _about_rates(name, own))
+        else:
+            last = store.value(f"select coalesce(max(run_id), 0) from {table}")
+            store.execute(f"insert into {table} {rows} where run_id > {last}")
 
 
 def _copy_tables(store: Store, sources: dict[str, str], in_force: str, is_new: bool) -> None:
     current = _CURRENT | {"loads": f"load_id in (select load_id from run_loads where {in_force})"}
     with store.transaction():
-        for schema, name in product(("history", "main"), (name for name in TABLES if name != "rate_table")):
-            chosen = current.get(name, in_force) if schema == "main" else "true"
-            table, rows = f"draft.{schema}.{name}", f"from {sources.get(name, f'history.{name}')} where {chosen}"
+        for schema, name in product(("history", "main"), sources):
+            chosen = current.get(name.removeprefix(OF_COVERS), in_force) if schema == "main" else "true"
+            table, rows = f"draft.{schema}.{name}", f"from {sources[name]} where {chosen}"
             if is_new:
                 store.execute(f"create table {table} as {rows}")
                 _comment(store, "table", table, TABLES[name])
@@ -121,27 +126,26 @@ def _copy_tables(store: Store, sources: dict[str, str], in_force: str, is_new: b
                 store.execute(f"truncate {table}; insert into {table} {rows}")
 
 
-def _add_views(store: Store, in_force: str) -> None:
+def _add_views(store: Store, rate_tables: list[str], in_force: str) -> None:
     """Add the views. They name no database, and so work under whatever name the file is opened."""
-    home, factors = store.value("select current_database()"), _factors(store, in_force)
-    rates = f"select {rate_columns(factors)} from history.rate_table where {in_force}"
-    views = {name: (statement(f"results/{name}"), about) for name, about in VIEWS.items()}
+    home, views = store.value("select current_database()"), {}
+    for name in rate_tables:
+        factors = _factors(store, name, in_force)
+        rows = f"select {rate_columns(name, factors)} from history.{name} where {in_force}"
+        views[name] = rows, _about_rates(name, factors)
+    views |= {name: (statement(f"results/{name}"), about) for name, about in VIEWS.items()}
     store.execute("use draft")
     try:
-        for name, (query, about) in ({"rate_table": (rates, _about_rates(factors))} | views).items():
+        for name, (query, about) in views.items():
             store.execute(f"create or replace view {name} as {query}")
             _comment(store, "view", name, about)
     finally:
         store.execute(f"use {identifier(home)}")
 
 
-def rate_columns(factors: Iterable[str]) -> str:
-    """Return the columns of `rate_table` for some factors, spelt as they are. The table has every run's."""
-    return ", ".join(f"{each} as {each}" for each in map(identifier, ["run_id", "year", *factors, *CELL_COLUMNS]))
-
-
-def _about_rates(factors: list[str]) -> dict[str, str]:
-    return {**dict.fromkeys(factors, "The cell's level of this factor."), **TABLES["rate_table"]}
+def _about_rates(table: str, factors: list[str]) -> dict[str, str]:
+    unused = ", or NULL if the cover does not rate by it" * table.startswith(OF_COVERS)
+    return {**dict.fromkeys(factors, f"The cell's level of this factor{unused}."), **TABLES[table]}
 
 
 def _comment(store: Store, kind: str, name: str, about: dict[str, str]) -> None:
@@ -152,10 +156,10 @@ def _comment(store: Store, kind: str, name: str, about: dict[str, str]) -> None:
     store.execute("; ".join(comments))
 
 
-def _factors(store: Store, runs: str) -> list[str]:
+def _factors(store: Store, table: str, runs: str) -> list[str]:
     """Return the factors of some runs, each once, as the latest of them spells and orders them."""
     names: dict[str, str] = {}
     for (text,) in store.rows(f"select settings from runs where status = 'completed' and {runs} order by run_id desc"):
-        for name in json.loads(text)["factors"]:
+        for name in factor_columns(table, text):
             names.setdefault(name.lower(), name)
     return list(names.values())

@@ -12,6 +12,7 @@ import duckdb
 
 from ..portfolio.errors import DataError, RatewrightError, SettingsError
 from ..sql import literal
+from .catalogue import OF_COVERS
 from .database import RESULTS, STORE, UNPUBLISHED, WarehouseFile, connect
 
 if TYPE_CHECKING:
@@ -91,6 +92,12 @@ def ask(
     except duckdb.Error as error:
         is_refusal = isinstance(error, duckdb.PermissionException) or "read-only" in str(error)
         raise QueryError(f"{_READ_ONLY} {error}" if is_refusal else str(error)) from None
+
+
+def rows_of(table: str, run_id: int, cover: str | None = None) -> str:
+    """Return SQL, to follow `from`, for a run's rows of a result table: those of one cover, if it is named."""
+    own = f"history.{OF_COVERS * bool(cover)}{table} where run_id = {run_id}"
+    return f"{own} and cover = {literal(cover)}" if cover else own
 
 
 def loads_read(run_id: int) -> str:

@@ -12,7 +12,7 @@ import duckdb
 from ..portfolio.columns import Field
 from ..portfolio.interruption import interruptible
 from ..portfolio.notices import Notice
-from ..portfolio.reading import fields_of_factors
+from ..portfolio.reading import cell_fields
 from ..portfolio.settings import Portfolio
 from ..sql import table_of
 from .database import Database, WarehouseFile, now
@@ -88,13 +88,11 @@ def record_loads(store: Database, run_id: int, loads: Sequence[Load]) -> None:
 
 
 def rated_fields(store: WarehouseFile) -> set[Field]:
-    """Return the factors' columns of the editions in force, and of those that their change limits go back to."""
+    """Return the rated columns of the editions in force, and of those that their change limits go back to."""
     in_force = f"select run_id from {store.runs} where in_force"
     steps = f"select step_run_id from history.limit_steps where run_id in ({in_force})"
     found = store.rows(f"select distinct settings from runs where run_id in ({in_force}) or run_id in ({steps})")
-    return {
-        each for (text,) in found for each in fields_of_factors(Portfolio.model_validate(json.loads(text))).values()
-    }
+    return {each for (text,) in found for each in cell_fields(Portfolio.model_validate(json.loads(text)))}
 
 
 def limiting_edition(store: WarehouseFile, portfolio: Portfolio, year: int) -> int | None:

@@ -8,6 +8,7 @@ import pandas as pd
 from ..sql import identifier
 from .database import Database, now
 from .loads import Load
+from .rate_tables import RATE_TABLES
 from .runs import Run, finish, record_loads, update_run
 from .store import Store
 
@@ -30,8 +31,9 @@ def store_edition(
     edition = store.value("select coalesce(max(edition), 0) + 1 from runs where year = $year", year=year)
     store.limit_memory(None)
     with store.without_packing_rates(), store.transaction():
-        for column in tables["rate_table"].columns:
-            store.execute(f"alter table history.rate_table add column if not exists {identifier(column)} text")
+        for name in RATE_TABLES:
+            for column in tables[name].columns if name in tables else []:
+                store.execute(f"alter table history.{name} add column if not exists {identifier(column)} text")
         for name, frame in tables.items():
             insert_results(store, f"history.{name}", run_id, year, frame)
         return finish(store, Run(run_id, year, edition, "completed", run_id), span)

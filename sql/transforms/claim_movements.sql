@@ -1,5 +1,5 @@
--- One row per year of experience, month of the accident and month in which something became known: how the claims
--- and their cost then moved, and how many were reported on.
+-- One row per year of experience, month of the accident, month in which something became known, and cover: how the
+-- claims and their cost then moved, and how many were reported on.
 -- A row of `reports` stands from the month in which it is `known` until it is `replaced`.
 -- A claim costs what its deductible and limit leave of all that stands.
 with changes as (
@@ -39,6 +39,7 @@ costed as (
         standing.known,
         accidents.year,
         accidents.accident,
+        accidents.cover,
         if($are_payments, least(standing.claims, 1), standing.claims) as claims,
         case
             when $has_terms
@@ -54,6 +55,7 @@ movements as (
         year,
         accident,
         known,
+        cover,
         claims - coalesce(lag(claims) over so_far, 0) as claims,
         cost - coalesce(lag(cost) over so_far, 0) as cost
     from costed
@@ -66,7 +68,8 @@ select
     known,
     sum(claims)::double as claims,
     sum(cost)::double as cost,
-    count(*) as reports
+    count(*) as reports,
+    cover
 from movements
-group by year, accident, known
-order by year, accident, known
+group by year, accident, known, cover
+order by year, accident, known, cover

@@ -63,6 +63,8 @@ select
     written,
     spread_end,
     factors,
+    by_cover,
+    share,
     holder_key,
     piece_year as year,
     is_earned,

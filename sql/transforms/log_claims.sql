@@ -7,14 +7,15 @@ with numbered as (
         -- A narrow decimal gives the same text in a third of the time.
         concat_ws('|', link, claim_date, claim_year, coalesce(try_cast(amount as decimal(18, 6))::text, amount::text))
             as content,
-        dense_rank() over (partition by link, claim_date, claim_year, claims, amount order by $cell, load_id, line)
-            as ordinal
+        dense_rank() over (
+            partition by link, claim_date, claim_year, claims, amount, cover order by $cell, load_id, line
+        ) as ordinal
     from $losses
 )
 
 select
     * exclude (link, content, ordinal),
-    case when not is_matched then link end as unmatched_link,
+    case when not (is_matched and is_held and cover >= 0) then link end as unmatched_link,
     coalesce(amount::double, 0) as cost,
     case
         when claims = 1 and amount > 0 then md5_number(concat_ws('|', $seed, content, ordinal))::double / pow(2, 128)

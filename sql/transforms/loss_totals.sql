@@ -1,7 +1,8 @@
--- One row per stage, year of experience and year of the claim itself: the losses' totals, and how many are of each
--- kind that the actuary should hear of.
+-- One row per stage, cover, year of experience and year of the claim itself: the losses' totals, and how many are of
+-- each kind that the actuary should hear of.
 select
     stage,
+    cover,
     year,
     claim_year,
     count(*) as row_count,
@@ -21,4 +22,4 @@ select
     count(*) filter (where cost > 0 and claims > 0 and not is_event) as sized_rows,
     coalesce(sum(case when cost > 0 and claims > 0 and not is_event then ln(cost / claims) end), 0) as log_sizes
 from $staged
-group by stage, year, claim_year
+group by stage, cover, year, claim_year

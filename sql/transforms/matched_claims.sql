@@ -1,6 +1,7 @@
 -- One row per claim and exposure row that it may join, or one row that is not matched if there is none. Where any
 -- exposure row covers the claim's date and year, the others are no candidates. A claim that is dated by its month or
 -- year runs to `claim_until`, and prefers the row that covers most of that. It costs what that row's terms would pay.
+-- Of those rows, the ones that hold the claim's cover are the only candidates, if any does.
 with joined as (
     select
         claims.load_id,
@@ -21,7 +22,8 @@ with joined as (
             else linked_rows.year
         end::integer as year,
         shared_days > 0 or claims.claim_date is null or linked_rows.end_date is null as is_covered,
-        coalesce($is_split or claims.year = linked_rows.year, true) as is_same_year
+        coalesce($is_split or claims.year = linked_rows.year, true) as is_same_year,
+        $is_held as is_held
     from $exposure as linked_rows
     inner join $claims as claims
         on linked_rows.link = claims.link and ($join_by <> 'year' or linked_rows.year = claims.year)
@@ -33,6 +35,7 @@ claims_joined as (
         load_id,
         line,
         bool_or(is_covered and is_same_year) as any_fits,
+        coalesce(bool_or(is_held) filter (where is_covered and is_same_year), bool_or(is_held)) as any_holds,
         count(*) > 1 as is_contested
     from joined
     group by load_id, line
@@ -45,7 +48,9 @@ candidates as (
         2 * (not joined.is_covered)::integer + (not joined.is_same_year)::integer as misfit
     from joined
     inner join claims_joined on joined.load_id = claims_joined.load_id and joined.line = claims_joined.line
-    where (joined.is_covered and joined.is_same_year) or not claims_joined.any_fits
+    where
+        ((joined.is_covered and joined.is_same_year) or not claims_joined.any_fits)
+        and (joined.is_held or not claims_joined.any_holds)
 )
 
 select
@@ -57,6 +62,9 @@ select
     claims.year as claim_year,
     claims.claims,
     claims.is_event,
+    claims.cover,
+    if(claims.cover < 0, claims.cover_value, null) as unknown_cover,
+    coalesce(candidates.is_held, true) as is_held,
     case
         when $has_terms and candidates.line is not null
             then least(greatest(claims.amount - coalesce(candidates.deductible, 0), 0), candidates.claim_limit)

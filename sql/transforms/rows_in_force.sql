@@ -11,6 +11,8 @@ with covering as (
 select
     factors,
     holder_key,
+    by_cover,
+    scale as share,
     scale * exposure as exposure,
     coalesce(scale * premium::double, 0) as premium
 from covering

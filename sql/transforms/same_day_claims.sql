@@ -1,8 +1,9 @@
--- One row: how many claims share their policy and date with an earlier one, and how many would by chance. Identical
--- rows count only where many policies have them, since one event may well give several claims of one amount.
+-- One row: how many claims share their policy, cover and date with an earlier one, and how many would by chance.
+-- Identical rows count only where many policies have them, since one event may well give several claims of one amount.
 with days as (
     select
         holder,
+        cover,
         claim_date,
         count(*) as claims,
         least(max(claim_until - claim_date + 1) / 365, 1) as share_of_year,
@@ -10,13 +11,13 @@ with days as (
         max((load_id, line)) as last_row
     from $losses
     where is_matched
-    group by holder, claim_date
+    group by holder, cover, claim_date
 ),
 
 policy_years as (
     select sum(claims) - (1 - pow(1 - max(share_of_year), sum(claims))) / max(share_of_year) as repeats
     from days
-    group by holder, year(claim_date)
+    group by holder, cover, year(claim_date)
 )
 
 select

@@ -1,5 +1,5 @@
--- One row per claim of a book with no exposure, or per exposure row with claims in a book with no claims extract. Each
--- has its own levels, so all count as matched.
+-- One row per claim of a book with no exposure, or per exposure row and cover with claims in a book with no claims
+-- extract. Each has its own levels, so all count as matched.
 select
     load_id,
     line,
@@ -9,6 +9,9 @@ select
     year as claim_year,
     claims,
     is_event,
+    cover,
+    if(cover < 0, cover_value, null) as unknown_cover,
+    $is_held as is_held,
     amount,
     null::decimal as ground_up,
     null::decimal as deductible,
@@ -23,4 +26,4 @@ select
     true as is_matched,
     false as is_contested
 from $loaded
-where claims > 0 or amount <> 0
+where claims <> 0 or amount <> 0

@@ -24,6 +24,7 @@ near as materialized (
 select
     load_id,
     line,
+    cover,
     link,
     case
         when (link, 'filtered') in (select (near.link, near.kind) from near) then $filtered

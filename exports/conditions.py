@@ -1,0 +1,63 @@
+"""Who holds a cover, in standard SQL. A condition that needs DuckDB is left for the user's table to supply."""
+
+import re
+from collections.abc import Callable
+from typing import Literal
+
+from ..portfolio.columns import Field
+from ..sql import literal
+from ..tariff.features import HOLDS, LACKS, Feature
+from .reading import as_number, as_text, is_empty, is_number
+
+Kind = Literal["text", "number", "flag"]
+
+_INPUT = r"input_(\d+)"
+_TEXT = r"'(?:[^']|'')*'"
+_WORDS = "AND|OR|NOT|IN|IS|NULL|BETWEEN|COALESCE|lower|upper"
+_STANDARD = re.compile(rf"(?:{_TEXT}|{_INPUT}|\d+(?:\.\d+)?\b|(?:{_WORDS})\b|!=|<>|[<>]=?|[-=+*(), ])*+")
+_AS_A_FLAG = re.compile(r"(?:^|(?<!\w)\(|AND |OR |NOT )@(?:$|\)| AND| OR)")
+
+
+def input_kinds(feature: Feature) -> list[Kind] | None:
+    """Return how the condition of a holding reads each of its columns, or None if standard SQL cannot say it."""
+    if not (feature.is_holding and (expression := feature.origin.expression)):
+        return None
+    if not _STANDARD.fullmatch(sql := _condition(feature)):
+        return None
+    kinds: list[Kind] = []
+    for place, use in enumerate(expression.uses):
+        marked = re.sub(rf"\binput_{place}\b", "@", re.sub(_TEXT, "''", sql))
+        count = marked.count("@")
+        if use == "text" or (use is None and len(re.findall(r"(?:lower|upper)\(@|@ IS", marked)) == count):
+            kinds.append("text")
+        elif use in ("arithmetic", "ordered") or (use is None and marked.count("COALESCE(@") == count):
+            kinds.append("number")
+        elif use is None and len(_AS_A_FLAG.findall(marked)) == count:
+            kinds.append("flag")
+        else:
+            return None
+    return kinds
+
+
+def holding_sql(feature: Feature, columns_of: Callable[[Field], list[str]]) -> tuple[str, list[str]]:
+    """Return SQL for whether a row holds a cover, as its level, and for each way in which that cannot be told."""
+    values, faults, spellings = [], [], dict(feature.groups)
+    for field, kind in zip(feature.origin.inputs, input_kinds(feature) or [], strict=True):
+        text = as_text(*(columns := columns_of(field)))
+        truths, every = (
+            ", ".join(map(literal, each)) for each in (spellings[HOLDS], [*spellings[HOLDS], *spellings[LACKS]])
+        )
+        number = as_number(columns, text)
+        flag = f"case when lower({text}) in ({truths}) or {number} <> 0 then 1 when {text} <> '' then 0 end = 1"
+        values.append({"text": f"nullif({text}, '')", "number": number, "flag": flag}[kind])
+        if kind != "text":
+            is_word = f"lower({text}) in ({every})" if kind == "flag" else is_empty(text, feature)
+            faults.append(f"not ({is_word} or {is_number(text)})")
+    inputs = ", ".join(f"{value} as input_{place}" for place, value in enumerate(values)) or "1 as one"
+    level = f"case when {_condition(feature)} then {literal(HOLDS)} else {literal(LACKS)} end"
+    return f"(select {level}\n        from (select {inputs}) as inputs)", faults
+
+
+def _condition(feature: Feature) -> str:
+    assert feature.origin.expression
+    return feature.origin.expression.sql.removeprefix("CAST((").removesuffix(") AS BOOLEAN)")

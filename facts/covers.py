@@ -1,0 +1,80 @@
+"""Each loss's cover, and whether its exposure row holds that. A cover is its place in the portfolio file, from 0."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+
+from ..portfolio.columns import Field
+from ..portfolio.covers import claimed_values
+from ..portfolio.errors import SettingsError
+from ..portfolio.levels import level_key
+from ..portfolio.notices import Notice
+from ..portfolio.reading import fields_of_holdings
+from ..portfolio.settings import Portfolio
+from ..portfolio.wording import counted, quoted
+from ..sql import Sql, literal
+from ..warehouse.loads import Load
+from ..warehouse.store import Store
+from .coding import Dictionary
+from .cover_columns import columns_of
+
+NO_COVER = -1
+_FIGURES = {"claims": "claim_count", "amount": "claim_amount"}
+
+
+def claims_by_cover(store: Store, portfolio: Portfolio, claims: Sql, loads: Sequence[Load]) -> Sql:
+    """Return the claims with their `cover`. Values are matched as a factor's levels are, in any case and spacing."""
+    if not (portfolio.covers and portfolio.claims and portfolio.claims.cover):
+        return Sql(f"(select *, 0::smallint as cover from {claims})")
+    owners, names = claimed_values(portfolio.covers), [*portfolio.covers]
+    values = store.cache.keep_if_large("covers", Sql(f"(select distinct cover_value from {claims})"), loads)
+    cases = "".join(
+        f" when {literal(value)} then {names.index(owner)}"
+        for (value,) in store.rows(f"from {values} order by 1")
+        if (owner := owners.get(level_key(value, True)))
+    )
+    cover = f"case cover_value{cases} else {NO_COVER} end" if cases else NO_COVER
+    return Sql(f"(select *, ({cover})::smallint as cover from {claims})")
+
+
+def totals_by_cover(portfolio: Portfolio, exposure: Sql) -> Sql:
+    """Return a row per exposure row and cover, with that cover's claims and amount. What is left over has no cover."""
+    own = {each.name for each in columns_of(portfolio) if each.key != "premium"}
+    if not own:
+        return Sql(f"(select *, 0::smallint as cover, '' as cover_value from {exposure})")
+    places, figures = range(len(portfolio.covers or {})), []
+    for total, key in _FIGURES.items():
+        if f"{key}_0" in own:
+            parts = [f"coalesce(by_cover.{key}_{place}, 0)" for place in places]
+            figures.append(f"unnest([{', '.join(parts)}, coalesce({total}, 0) - {' - '.join(parts)}]) as {total}")
+    covers = f"unnest({[*places, NO_COVER]})::smallint as cover, '' as cover_value"
+    has_losses = " or ".join(
+        [*(f"{each} <> 0" for each in _FIGURES), *(f"by_cover.{each} <> 0" for each in sorted(own))]
+    )
+    return Sql(f"(select * replace ({', '.join(figures)}), {covers} from {exposure} where {has_losses})")
+
+
+def held_sql(portfolio: Portfolio, fields: Sequence[Field], cover: str, factors: str = "factors") -> Sql:
+    """Return SQL for whether a row, whose `factors` has some fields, holds a cover."""
+    names = [*(portfolio.covers or {})]
+    cases = "".join(
+        f" when {names.index(name)} then {factors}.f{fields.index(field)} = 'true'"
+        for name, field in fields_of_holdings(portfolio).items()
+    )
+    return Sql(f"coalesce(case {cover}{cases} else true end, false)" if cases else "true")
+
+
+def check_holdings(portfolio: Portfolio, dictionaries: Sequence[Dictionary]) -> Iterator[Notice]:
+    """Stop at a cover that no row holds, and give notice of rows for which `held` is neither true nor false."""
+    for name, field in fields_of_holdings(portfolio).items():
+        rows: Counter[str] = Counter()
+        for each in dictionaries:
+            rows.update(dict(zip(each.values[field], each.row_counts[field].tolist(), strict=True)))
+        assert field.origin.expression
+        if rows and not rows["true"]:
+            raise SettingsError(
+                f"covers.{name}.held is {quoted(field.origin.expression.text, 200)}, which is true for none of the"
+                f" {counted(rows.total(), 'exposure row')}. Text is compared as it is written, in its own case."
+            )
+        if undecided := rows[""]:
+            message = f"covers.{name}.held is neither true nor false on {counted(undecided, 'row')}"
+            yield Notice("held_undecided", f"{message}, since a value is empty. Such a row does not hold the cover.")

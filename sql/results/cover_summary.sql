@@ -1,0 +1,40 @@
+-- One row per cover of a run, in the portfolio file's order: its experience, its mean rates and its indication.
+with experience as (
+    select
+        cover,
+        sum(exposure) as exposure,
+        sum(claims) as claims,
+        sum(cost) as cost
+    from history.cover_year_factors
+    where run_id = $run_id
+    group by cover
+),
+
+rates as (
+    select
+        cover,
+        weighted_avg(frequency, exposure) as frequency,
+        weighted_avg(severity, coalesce(exposure * frequency, 1)) as severity,
+        weighted_avg(pure_premium, exposure) as pure_premium
+    from history.cover_rate_table
+    where run_id = $run_id
+    group by cover
+)
+
+select
+    covers.cover,
+    experience.exposure,
+    experience.claims,
+    experience.cost,
+    rates.frequency,
+    rates.severity,
+    rates.pure_premium,
+    indication.loss_ratio,
+    indication.weighted_change
+from history.cover_base_rates as covers
+left join experience on covers.cover = experience.cover
+left join rates on covers.cover = rates.cover
+left join history.cover_indication as indication
+    on covers.run_id = indication.run_id and covers.cover = indication.cover
+where covers.run_id = $run_id
+order by covers.rowid

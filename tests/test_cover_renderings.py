@@ -1,0 +1,109 @@
+"""`explain`, `diff`, the report, Excel and SQL give each cover and the total, as `quote` does."""
+
+import json
+import subprocess
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+from covered import covered_book, settled
+from python_calamine import CalamineWorkbook
+from test_export import assert_the_script_equals_quote, export
+
+from books import Book, program
+from ratewright.rating import quote
+
+COLUMNS = ["area", "kind", "age", "product", "own_premium"]
+
+
+@pytest.fixture(scope="module")
+def case(tmp_path_factory):
+    """Three years under a limit, with unequal loadings. A factor is retired on the way, and a cover has no claims."""
+    policies, claims = covered_book(policies=300)
+    book = Book(tmp_path_factory.mktemp("covers")).fill(policies, claims)
+    tariff = "[tariff]\nmax_change = 0.03\nfixed_expense = 9\nround_to = 0.05\n[covers.damage.tariff]\nloading = 0.3"
+    for year, age in ((2022, "[factors.age]\ncolumn = 'age'\nbands = [40]"), (2023, ""), (2024, "")):
+        settled(book, tariff, age, "[covers.flood]", liability="held = 'own_premium > 0 or age < 70'").price(year)
+    return book, policies[COLUMNS][::11][:40].reset_index(drop=True)
+
+
+def test_the_script_equals_quote_from_the_raw_columns(case, cli, tmp_path, postgres):
+    book, rows = case
+    odd = rows[:3].assign(area="new", product=None, own_premium=np.nan)
+    assert_the_script_equals_quote(cli, book, pd.concat([rows, odd], ignore_index=True), tmp_path, postgres)
+
+
+@pytest.mark.parametrize(
+    "held",
+    [
+        "Flag",
+        "product in ('full', 'it''s') and not (age between 30 and 40.5)",
+        "lower(product) <> 'basic' or coalesce(own_premium, 0) + age > 75",
+        "Note is not null",
+        "product like 'f%'",
+    ],
+)
+def test_the_script_works_out_who_holds_a_cover_or_else_is_told(book, cli, tmp_path, postgres, held):
+    policies, claims = covered_book(policies=60)
+    policies = policies.assign(
+        Flag=(policies["age"] > 40).astype(int), Note=policies["area"].where(policies["age"] > 30)
+    )
+    settled(book.fill(policies, claims), "[checks]\nmax_unmatched = 1", liability=f'held = "{held}"').price()
+    rows = policies.assign(holds_liability=policies["product"] == "full") if "like" in held else policies
+    assert 0 < (quote(book.portfolio, rows)["rate_pure_premium_liability"] > 0).mean() < 1
+    assert_the_script_equals_quote(cli, book, rows[:60], tmp_path, postgres)
+
+
+def test_explain_shows_each_cover_and_ends_on_the_quote(case, cli):
+    book, rows = case
+    for row in quote(book.portfolio, rows[::6]).to_dict("records"):
+        pairs = [f"{name}={row[name]}" for name in COLUMNS]
+        steps = json.loads(cli("explain", *pairs, "--format", "json", "-p", book.portfolio).out)
+        assert steps[-1]["rate"] == pytest.approx(row["rate_premium"], rel=1e-12)
+        last = {each["cover"]: each["rate"] for each in steps}
+        assert next(each["rate"] for each in steps if not each["cover"]) == pytest.approx(
+            last["liability"] + last["damage"]
+        )
+        assert (last["damage"] > 0) == (row["product"] == "full")
+    shown = cli("explain", "area=A", "kind=car", "holds_damage=no", "-p", book.portfolio).out
+    assert all(each in shown for each in ("not held", "taken as held", "no claims, so no rate", "sum of the covers"))
+
+
+def test_diff_and_the_report_have_each_cover_and_the_total(case, cli, tmp_path):
+    book, _ = case
+    found = pd.DataFrame(json.loads(cli("diff", 2023, 2024, "--format", "json", "-p", book.portfolio).out))
+    bases = found.query("part == 'base_rate' and measure == 'pure_premium'").fillna({"cover": "total"})
+    stored = dict(book.rows("select cover, pure_premium from cover_base_rates where year = 2024 and pure_premium > 0"))
+    assert bases.set_index("cover")["after"].to_dict() == pytest.approx(stored | {"total": sum(stored.values())})
+    assert set(found.query("part == 'relativity'")["cover"]) == {"liability", "damage"}
+    assert "Premium, on the exposure of B" in cli("diff", 2022, 2024, "-p", book.portfolio).out
+    assert cli("report", "--out", tmp_path / "r.html", "-p", book.portfolio).code == 0
+    page = (tmp_path / "r.html").read_text()
+    assert all(each in page for each in ("Cover: liability", f"{stored['damage']:,.2f}", "It has no claims"))
+
+
+def test_the_calculator_equals_quote_when_libreoffice_recalculates_it(case, cli, tmp_path):
+    (book, rows), soffice = case, program("soffice")
+    export(cli, book, tmp_path / "tariff.xlsx")
+    quoted = quote(book.portfolio, rows[::6]).to_dict("records")
+    for index, row in enumerate(quoted):
+        levels = row | {"age (2022)": "(-inf, 40)" if row["age"] < 40 else "[40, inf)"}
+        levels |= {
+            f"holds_{each}": "yes" if row[f"rate_pure_premium_{each}"] else "no" for each in ("liability", "damage")
+        }
+        workbook = openpyxl.load_workbook(tmp_path / "tariff.xlsx")
+        for name, level in workbook["Calculator"]["A6:B10"]:
+            level.value = levels[name.value]
+        workbook.save(tmp_path / f"row{index}.xlsx")
+    profile = f"-env:UserInstallation={(tmp_path / 'profile').as_uri()}"
+    convert = [soffice, profile, "--headless", "--convert-to", "ods", "--outdir", tmp_path]
+    subprocess.run([*convert, *tmp_path.glob("row*.xlsx")], check=True, capture_output=True, timeout=300)
+    lines = {"Frequency": "frequency", "Severity": "severity", "Pure premium": "pure_premium", "Premium": "premium"}
+    lines |= {f"{each}: after the limit": f"pure_premium_{each}" for each in ("liability", "damage")}
+    for index, row in enumerate(quoted):
+        sheet = CalamineWorkbook.from_path(tmp_path / f"row{index}.ods").get_sheet_by_name("Calculator").to_python()
+        found = {label: value for label, value, *_ in sheet}
+        assert [found[each] for each in lines] == pytest.approx(
+            [row[f"rate_{each}"] for each in lines.values()], rel=1e-12
+        )

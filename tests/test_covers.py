@@ -1,0 +1,234 @@
+"""Each cover is priced on the exposure that holds it, and the tariff is their sum."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from covered import covered_book, settled, true_rates
+from simulated import accidents, dated, reported, written
+
+from books import Book, assert_same_results, factors, random_book
+from ratewright.flows import backfill, backtest
+from ratewright.rating import quote
+from ratewright.warehouse.catalogue import TABLES
+
+PREMIUMS = {"liability": "premium = 'tpl_premium'", "damage": "premium = 'own_premium'"}
+EXPENSES = "[tariff]\nfixed_expense = 30\nexpense_ratio = 0.2\nloading = 0.1\n"
+
+
+def test_every_cells_total_is_within_3_percent_of_the_truth_where_pooling_is_not(book, tmp_path):
+    policies, claims = covered_book(policies=3000, is_exact=True)
+    settled(book.fill(policies, claims)).price()
+    pooled = Book(tmp_path / "pooled").fill(policies, claims).standard(factors("area", "kind"))
+    pooled.price()
+    cells = policies.drop_duplicates(["area", "kind", "product"])
+    truth = sum(frequency * severity for frequency, severity in true_rates(cells).values())
+    errors = [(quote(each.portfolio, cells)["rate_pure_premium"] / truth - 1).abs().max() for each in (book, pooled)]
+    assert errors[0] < 0.03 < 0.3 < errors[1]
+
+
+def test_a_cover_is_priced_as_its_own_portfolio_would_be_with_every_estimator(book, tmp_path):
+    policies, claims = covered_book()
+    own = "[covers.damage.tariff]\nseverity_trend = 0.06\n[covers.damage.model]\nlarge_loss_amount = 2500\nwindow = 2"
+    shared = "[tariff]\nseverity_trend = 0.01\nfade = 0.9\n[model]\nthin_below = 0\nlarge_loss_quantile = 0.9"
+    settled(book.fill(policies, claims), own, shared, damage="factors = ['kind']").price()
+    alone = Book(tmp_path / "alone").fill(policies.query("product == 'full'"), claims.query("guarantee == 'Damage'"))
+    alone.standard(
+        factors("kind"), "[tariff]\nseverity_trend = 0.06\nfade = 0.9\n[model]\nlarge_loss_amount = 2500\nwindow = 2"
+    ).price()
+    for name in ("base_rates", "relativities", "rate_table", "estimates", "yearly_updates", "year_factors"):
+        found, expected = book.query(f"from cover_{name} where cover = 'damage'"), alone.query(f"from {name}")
+        columns = [each for each in expected if each in found]
+        assert_same_results({name: found[columns]}, {name: expected[columns]})
+
+
+@pytest.mark.parametrize("kind", ["claims", "totals", "counts", "amounts", "sizes"])
+def test_one_cover_equals_no_covers(tmp_path, kind):
+    policies, claims = random_book(policies=200)
+    totals = claims.groupby(["policy", "year"])["amount"].agg(n="size", cost="sum").reset_index()
+    policies = policies.merge(totals, how="left").fillna(0).assign(premium=800)
+    keys = {
+        "totals": "claim_count = 'n'\nclaim_amount = 'cost'",
+        "counts": "claim_count = 'n'",
+        "amounts": "claim_amount = 'cost'",
+    }
+    rows = "[exposure]\nfiles = ['policies.csv']\npolicy = 'policy'\nyear = 'year'\nexposure = 'exposure'\n"
+    rows += "premium = 'premium'\n"
+    books = []
+    for covers in ("", "[covers.all]"):
+        book = Book(tmp_path / f"book{len(covers)}").fill(policies, claims.merge(policies))
+        rest = factors("area", "kind"), EXPENSES + "max_change = 0.03\nround_to = 1\nseverity_trend = 0.04", covers
+        if kind == "claims":
+            book.standard(*rest, exposure="premium = 'premium'")
+        else:
+            book.settle(
+                rows + keys[kind]
+                if kind in keys
+                else "[claims]\nfiles = ['claims.csv']\nyear = 'year'\namount = 'amount'",
+                *rest,
+            )
+        backfill.fn(book.portfolio, 2023, 2024)
+        books.append(book)
+    tables = ("year_factors", "indication", "impact", "loss_ratios", "bonus_malus_rates", "limit_steps", "monitoring")
+    tables += ("limit_relativities", "dislocation", "largest_moves")
+    plain, covered = (each.results() | {name: each.query(f"from {name}") for name in tables} for each in books)
+    assert_same_results(plain, covered)
+    quotes = [quote(each.portfolio, policies) for each in books]
+    pd.testing.assert_frame_equal(quotes[0], quotes[1][[*quotes[0]]], rtol=1e-9)
+
+
+def test_the_released_tables_keep_their_grain_and_hold_the_total(book):
+    policies, claims = covered_book()
+    settled(book.fill(policies, claims), EXPENSES, **PREMIUMS).price()
+    quoted, totals = quote(book.portfolio, policies), (len(policies), len(claims), claims["amount"].sum())
+    sums = ", ".join(f"sum(exposure * {each})" for each in (1, "frequency", "pure_premium", "premium"))
+    assert book.rows(f"select count(*), {sums} from rate_table") == [
+        pytest.approx((9, *totals, quoted["rate_premium"].sum()))
+    ]
+    for table in ("year_factors", "relativities where factor = 'area'"):
+        assert book.rows(f"select sum(exposure), sum(claims), sum(cost) from {table}") == [pytest.approx(totals)]
+    assert book.rows("select count(*), count(pure_premium) from relativities") == [(6, 0)]
+    assert book.value("select pure_premium from base_rates") == pytest.approx(
+        book.value("select sum(pure_premium) from cover_base_rates")
+    )
+    columns = "on_level_premium", "expected_cost", "fixed_expenses", "indicated_premium", "new_premium"
+    steps = f"select {', '.join(f'sum({each})' for each in columns)}"
+    last = quoted.query("year == 2023")["rate_premium"].sum()
+    expected = (
+        policies.filter(like="_premium").sum().sum(),
+        totals[2],
+        30 * totals[0],
+        quoted["rate_premium"].sum(),
+        last,
+    )
+    assert [book.rows(f"{steps} from {each}")[0] for each in ("indication", "cover_indication")] == [
+        pytest.approx(expected)
+    ] * 2
+
+
+def test_every_table_of_covers_warns_against_adding_up_their_exposure():
+    tables = {name: each for name, each in TABLES.items() if name.startswith("cover_") and "exposure" in each}
+    assert len(tables) > 5
+    assert [name for name, each in tables.items() if "more than once" not in each["_about"] + each["exposure"]] == []
+
+
+def test_loadings_go_by_cover_and_expenses_apply_once(book):
+    policies, claims = covered_book()
+    rest = EXPENSES + "minimum_premium = 500\nround_to = 5", "[covers.damage.tariff]\nloading = 0.5"
+    settled(book.fill(policies, claims), *rest).price()
+    rates = quote(book.portfolio, policies)
+    liability, damage = rates["rate_pure_premium_liability"], rates["rate_pure_premium_damage"]
+    assert ((damage > 0) == (policies["product"] == "full")).all()
+    assert (liability + damage).to_numpy() == pytest.approx(rates["rate_pure_premium"].to_numpy(), rel=1e-13)
+    by_hand = (((1.1 * liability + 1.5 * damage + 30) / 0.8 / 5).round() * 5).clip(lower=500)
+    assert rates["rate_premium"].to_numpy() == pytest.approx(by_hand.to_numpy())
+    assert 0 < (by_hand == 500).mean() < 1
+
+
+@pytest.mark.parametrize("first", ["covers", "pooled", "damage alone"])
+def test_the_change_limit_and_the_selected_change_hold_for_the_total(book, cli, first):
+    policies, claims = covered_book()
+    book.fill(policies, claims)
+    earlier = "[checks]\nmax_unmatched = 1\n[covers.damage]\nheld = \"product = 'full'\""
+    if first == "covers":
+        settled(book)
+    else:
+        book.standard(
+            factors("area"), *[earlier] * (first != "pooled"), claims="cover = 'guarantee'" * (first != "pooled")
+        )
+    book.price(2022)
+    run = settled(book, EXPENSES + "max_change = 0.02\nselected_change = 0.07", **PREMIUMS).price(2023)
+    before, now = (quote(book.portfolio, policies.query("year == 2022"), year) for year in (2022, 2023))
+    was_rated = before["rate_pure_premium"] > 0
+    moves = (now["rate_pure_premium"] / before["rate_pure_premium"])[was_rated]
+    assert moves.max() / moves.min() == pytest.approx(1.02 / 0.98)
+    assert now["rate_pure_premium"].min() > 100
+    assert now.filter(like="rate_pure_premium_").sum(axis=1).to_numpy() == pytest.approx(
+        now["rate_pure_premium"].to_numpy()
+    )
+    assert now["rate_premium"].sum() / (now["tpl_premium"] + now["own_premium"]).sum() == pytest.approx(1.07)
+    assert cli("reproduce", run.run_id, "-p", book.portfolio).code == 0
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_thin_cover_is_near_flat_and_one_with_no_claims_has_no_rate(book, seed):
+    (policies, claims), random = covered_book(seed, policies=1000), np.random.default_rng(seed)
+    noise = {f"f{index}": random.integers(0, size, len(policies)) for index, size in enumerate((3, 6, 10, 15))}
+    fires = policies.sample(67, random_state=seed)[["policy", "year"]]
+    fires = fires.assign(amount=random.lognormal(7, 1.3, 67).round() * (random.random(67) > 0.1), guarantee="fire")
+    book.fill(policies := policies.assign(**noise), pd.concat([claims, fires]))
+    rest = "[covers.fire]\n[covers.flood]\ntariff.severity_trend = 'fit'"
+    settled(book, rest, rated=("area", "kind", *noise), liability="factors = []", damage="factors = []").price()
+    rates = quote(book.portfolio, policies)
+    assert rates["rate_pure_premium_fire"].sum() == pytest.approx(fires["amount"].sum())
+    assert np.log(rates["rate_pure_premium_fire"]).std() < 0.15
+    assert book.value("select max(abs(ln(pure_premium))) from cover_relativities where cover = 'fire'") < np.log(1.5)
+    assert rates["rate_pure_premium_flood"].isna().all()
+    assert rates["rate_pure_premium"].sum() == pytest.approx(claims["amount"].sum() + fires["amount"].sum())
+    assert book.notices()["no_claims"].startswith("flood: It has no claims")
+
+
+def test_a_thin_cover_keeps_an_effect_that_is_beyond_doubt(book):
+    policies, claims = covered_book(policies=1000)
+    fires = policies.sample(150, weights=policies["area"].map({"A": 1, "B": 1, "C": 5}), random_state=0)
+    settled(
+        book.fill(policies, pd.concat([claims, fires[["policy", "year"]].assign(amount=900, guarantee="fire")])),
+        "[covers.fire]",
+    ).price()
+    found = dict(book.rows("select level, frequency from cover_relativities where cover = 'fire' and factor = 'area'"))
+    assert 3 < found["C"] / found["A"] < 6
+
+
+def test_each_cover_is_developed_by_its_own_triangle(book):
+    policies = written("2019-01-01", "2023-12-31", each=2)
+    claims = [
+        reported(accidents(policies), days).assign(guarantee=name) for name, days in (("slow", 300), ("quick", 5))
+    ]
+    book.write("policies.csv", policies)
+    book.write("claims.csv", pd.concat(claims).query("valued <= '2023-12-31'"))  # Each id is there under both covers.
+    rest = "[covers.slow]\n[covers.quick]\n[tariff]\ndevelopment = 'chain_ladder'"
+    dated(book, rest, top="valuation_date = 2023-12-31", claims="valued = 'valued'\ncover = 'guarantee'").price()
+    assert dict(book.rows("select cover, pure_premium from cover_base_rates")) == pytest.approx(
+        {"slow": 300, "quick": 300}, rel=0.02
+    )
+    factors = dict(book.rows("select cover, count_development from cover_year_factors where experience_year = 2023"))
+    assert factors["quick"] < 1.03 < 2 < factors["slow"]
+    assert book.value("select sum(claims) from triangles") == book.value("select sum(claims) from cover_triangles")
+
+
+def test_bonus_malus_counts_the_covers_that_it_is_told(book, tmp_path):
+    policies, claims = random_book(policies=300)
+    other = random_book(1, policies=300)[1].assign(guarantee="glass")
+    book.fill(policies, pd.concat([claims.assign(guarantee="tpl"), other]))
+    rest = "[covers.tpl]\n[covers.glass]\n[bonus_malus]\ncovers = ['tpl']\n[model]\nthin_below = 0"
+    book.standard(factors("area"), rest, claims="cover = 'guarantee'").price()
+    alone = Book(tmp_path / "alone").fill(policies, claims).standard(factors("area"))
+    alone.price()
+    assert_same_results(*({"rates": each.query("from bonus_malus_rates")} for each in (book, alone)))
+    own = [quote(each.portfolio, policies, experience=True)["rate_experience"].to_numpy() for each in (book, alone)]
+    assert own[0] == pytest.approx(own[1], rel=1e-9)
+    assert own[0].std() > 0.05
+
+
+def test_last_years_edition_is_monitored_by_cover_and_in_total(book):
+    policies, claims = covered_book()
+    backfill.fn(settled(book.fill(policies, claims)).portfolio, 2023, 2024)
+    expected = quote(book.portfolio, policies.query("year == 2023"), 2023).filter(like="rate_pure_premium").sum()
+    actual = claims.query("year == 2023").groupby("guarantee")["amount"].sum()
+    columns = "select expected_cost, cost from"
+    found = [
+        row for each in ("cover_", "") for row in book.rows(f"{columns} {each}monitoring where factor = 'portfolio'")
+    ]
+    assert np.array(found) == pytest.approx(
+        np.array([expected.to_numpy()[[1, 2, 0]], [actual["TPL"], actual["Damage"], actual.sum()]]).T
+    )
+
+
+def test_a_backtest_scores_each_cover_and_finds_their_sum_better_than_pooling(book, cli):
+    settled(book.fill(*covered_book(policies=1200, years=[2022, 2023])), "[model]\npolicy_effects = false")
+    scores = backtest.fn(book.portfolio).scores.query("year.isna() and split == 'policy' and measure == 'frequency'")
+    assert scores.set_index("method")["verdict"][["flat", "pooled"]].tolist() == ["worse", "worse"]
+    weights = (
+        "select cover, weight from cover_backtests where split = 'policy' and method = 'flat' and measure = 'frequency'"
+    )
+    held = pd.read_csv(book.folder / "policies.csv")["product"] == "full"
+    assert dict(book.rows(weights)) == {"liability": len(held), "damage": held.sum()}
