@@ -1,4 +1,4 @@
-"""The national book as a policy system and a claims system would export it: transactions, and payments."""
+"""The national book as a policy system and a claims system would export it: transactions, payments and covers."""
 
 import sys
 from pathlib import Path
@@ -43,6 +43,24 @@ def write_transactions(book: Path, folder: Path, *, is_dated: bool) -> None:
     )
 
 
+def write_covers(book: Path, folder: Path) -> None:
+    """Each policy has one of three products, and each claim one of the covers that its product holds.
+
+    Two of the six covers are held by all. The same files with a single cover are one-cover.toml.
+    """
+    product = "(hash(policy) % 3)::integer"
+    for year in YEARS:
+        duckdb.execute(
+            f"copy (select *, {product} as product from '{book}/policies_{year}.csv') to '{folder}/policies_{year}.csv'"
+        )
+        cover = f"'cover' || (hash(policy, amount) % (2 + 2 * {product})::ubigint) as cover"
+        duckdb.execute(f"copy (select *, {cover} from '{book}/claims_{year}.csv') to '{folder}/claims_{year}.csv'")
+    settings = SETTINGS.replace('amount = "amount"', 'amount = "amount"\ncover = "cover"')
+    (folder / "one-cover.toml").write_text(f"{settings}\n[covers.all]\nclaims = {[f'cover{at}' for at in range(6)]}\n")
+    covers = (f"\n[covers.cover{at}]\n" + f'held = "product >= {at // 2}"\n' * (at > 1) for at in range(6))
+    (folder / "portfolio.toml").write_text(settings + "".join(covers))
+
+
 def write_one_policy(folder: Path) -> None:
     """One policy with 100,000 transactions whose periods lie inside one another, and as many payments."""
     duckdb.execute(
@@ -68,5 +86,7 @@ if __name__ == "__main__":
         (book / name).mkdir(exist_ok=True)
         if name == "one-policy":
             write_one_policy(book / name)
+        elif name == "covers":
+            write_covers(book, book / name)
         else:
             write_transactions(book, book / name, is_dated=name == "dated-transactions")

@@ -121,6 +121,14 @@ def races(folder: Path) -> Iterator[Race]:
         command = [*REPRICE, "-p", f"{name}/portfolio.toml", "--warehouse", "warehouse"]
         raw = Job(command, lambda name=name: (write_raw(folder, name), start_afresh()))
         yield name, raw, first, "not quadratic" if name == "one-policy" else "2.9, twice the time a row; under 2 GB"
+    six, one = (
+        Job(
+            [*REPRICE, "-p", f"covers/{name}.toml", "--warehouse", "warehouse"],
+            lambda: (write_raw(folder, "covers"), start_afresh()),
+        )
+        for name in ("portfolio", "one-cover")
+    )
+    yield "covers", six, one, "2, under 2 GB"
 
     ingest = [RATEWRIGHT, "ingest", "--untracked"]
     european = Job(

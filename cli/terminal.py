@@ -16,7 +16,7 @@ from ..portfolio.wording import printable
 
 def say(message: str = "") -> None:
     sys.stdout.flush()
-    print("\n".join(map(printable, message.split("\n"))), file=sys.stderr, flush=True)
+    print("\n".join(map(printable, message.split("\n"))) + "\n", end="", file=sys.stderr, flush=True)
 
 
 def fail(message: str, code: int) -> NoReturn:

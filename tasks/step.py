@@ -2,7 +2,8 @@
 
 import errno
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import wraps
 from inspect import signature
@@ -48,16 +49,8 @@ def step(doing: str, *, retries: bool = False) -> Callable[[Callable[Inputs, Out
     def decorate(function: Callable[Inputs, Output]) -> Callable[Inputs, Output]:
         @wraps(function)
         def announced(*args: Inputs.args, **kwargs: Inputs.kwargs) -> Output:
-            level = logging.DEBUG if _is_inside_a_step.get() else logging.INFO
-            log.log(level, "%s", doing.format(**signature(function).bind(*args, **kwargs).arguments))
-            if is_tracked() and task_run.id:
-                begun_task_runs.add(UUID(task_run.id))
-            outside = _is_inside_a_step.set(True)
-            try:
-                with interruptible():
-                    return function(*args, **kwargs)
-            finally:
-                _is_inside_a_step.reset(outside)
+            with _under_way(doing.format(**signature(function).bind(*args, **kwargs).arguments)), interruptible():
+                return function(*args, **kwargs)
 
         task: Step[Inputs, Output] = Step(
             announced,
@@ -71,6 +64,18 @@ def step(doing: str, *, retries: bool = False) -> Callable[[Callable[Inputs, Out
         return cast(Callable[Inputs, Output], task)
 
     return decorate
+
+
+@contextmanager
+def _under_way(title: str) -> Iterator[None]:
+    log.log(logging.DEBUG if _is_inside_a_step.get() else logging.INFO, "%s", title)
+    if is_tracked() and task_run.id:
+        begun_task_runs.add(UUID(task_run.id))
+    outside = _is_inside_a_step.set(True)
+    try:
+        yield
+    finally:
+        _is_inside_a_step.reset(outside)
 
 
 def _is_transient(task: Task[..., Any], task_run: TaskRun, state: State[Any]) -> bool:

@@ -11,7 +11,7 @@ import pytest
 from books import factors, random_book
 from ratewright.flows import backfill, backtest
 from ratewright.flows.reproduction import reproduce
-from ratewright.model import fitting
+from ratewright.model import fitting, selection
 from ratewright.model.facts import Column, ExposureRows, Facts, LossRows, Movements
 from ratewright.portfolio.columns import Field
 from ratewright.portfolio.settings import Portfolio
@@ -93,8 +93,8 @@ def test_the_fit_imports_no_database_and_no_prefect():
 
 
 def test_every_flow_goes_through_that_one_fit(book, monkeypatch):
-    years, finish = [], fitting.limit_changes_of
-    monkeypatch.setattr(fitting, "limit_changes_of", lambda *given: years.append(given[0].year) or finish(*given))
+    years, finish = [], selection.limit_changes_of
+    monkeypatch.setattr(selection, "limit_changes_of", lambda *given: years.append(given[0].year) or finish(*given))
     book.fill(*random_book(policies=100)).standard(factors("area")).price()
     backfill.fn(book.portfolio, 2022, 2023)
     reproduce(book.warehouse, 1)
