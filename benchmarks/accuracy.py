@@ -23,6 +23,7 @@ from ratewright.model.fitting import Split
 from ratewright.model.splits import ScoredRows, score_split
 from ratewright.portfolio.loading import load_portfolio
 
+DATA = Path(__file__).parents[2] / "shared" / "data"
 PORTFOLIOS = ("french_fleet", "french_history", "french_mtpl2", "wisconsin", "spanish_motor")
 PENALTIES = np.geomspace(3000, 0.1, 10)
 # Each measure's column and the power of its Tweedie deviance.
@@ -111,7 +112,7 @@ def compare(folder: Path, peers: list[str]) -> None:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("portfolios", nargs="*", default=PORTFOLIOS)
-    parser.add_argument("--data", type=Path, default=Path(__file__).parents[2] / "shared" / "data")
+    parser.add_argument("--data", type=Path, default=DATA)
     parser.add_argument("--peers", nargs="*", choices=["glum", "lightgbm"], default=["glum", "lightgbm"])
     options = parser.parse_args()
     warnings.simplefilter("ignore")
