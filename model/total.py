@@ -21,19 +21,12 @@ from .facts import Facts
 from .fitting import TariffFit
 from .in_force import InForce
 from .indication import indicate
-from .rate_tables import level_totals
+from .relativities import level_totals
 from .selection import Selection, select
 
-_OF_A_FIT = (
-    "relativities",
-    "year_factors",
-    "triangles",
-    "link_ratios",
-    "parameters",
-    "estimates",
-    "yearly_updates",
-    "proxy_effects",
-)
+_OF_A_FIT = ("relativities", "year_factors", "triangles", "link_ratios", "proxy_effects")
+_ONE_WAY = ("estimates", "parameters", "yearly_updates")
+_NO_CLAIMS = Notice("no_claims", "It has no claims, so it has no rate, and no premium has anything for it.")
 
 
 @dataclass(frozen=True)
@@ -48,9 +41,7 @@ class CoverFit:
     @classmethod
     def of(cls, name: str, fit: TariffFit, evidence: list[Evidence]) -> "CoverFit":
         if not (fit.experience.losses.claims.any() or fit.experience.losses.amount.any()):
-            tables = Evidence(
-                [Notice("no_claims", "It has no claims, so it has no rate, and no premium has anything for it.")]
-            )
+            tables = Evidence([_NO_CLAIMS])
             for part in evidence:  # Every other notice would say the same.
                 tables.take(part, part.frames.keys())
             evidence = [tables]
@@ -80,12 +71,11 @@ def describe_total(total: Selection, covers: Sequence[CoverFit], facts: Facts) -
     """Return the total's years, levels and indication, and each cover's own evidence and indication."""
     evidence, portfolio = Evidence(), total.portfolio
     own = [_over_the_books_years(total.experience, place, each.costs) for place, each in enumerate(covers)]
-    costs = Costs.total(
-        own, own[0].weight if portfolio.sole_cover else year_weights(total.experience, portfolio, facts.year)
-    )
+    weight = own[0].weight if portfolio.sole_cover else _year_weights(total.experience, portfolio, facts.year)
+    costs = Costs.total(own, weight)
     if portfolio.sole_cover:
         for part in covers[0].evidence:
-            evidence.take(part, _OF_A_FIT)
+            evidence.take(part, _OF_A_FIT + _ONE_WAY)
     else:
         evidence.add("year_factors", _year_rows(total, costs))
         for factor in total.tariff.factors:
@@ -96,7 +86,7 @@ def describe_total(total: Selection, covers: Sequence[CoverFit], facts: Facts) -
     return [evidence, Evidence.of_covers(parts), indicate(total, costs, facts.rows_without_premium)]
 
 
-def year_weights(experience: Experience, portfolio: Portfolio, tariff_year: int) -> Floats:
+def _year_weights(experience: Experience, portfolio: Portfolio, tariff_year: int) -> Floats:
     """Return each year's weight under the portfolio's own keys, whatever some covers have."""
     years, settings = experience.years, portfolio.tariff
     is_used = ~np.isin(years, settings.exclude_years) & (years >= tariff_year - (portfolio.model.window or tariff_year))
@@ -130,26 +120,13 @@ def _year_rows(total: Selection, costs: Costs) -> pd.DataFrame:
     """Return a row per year. Each factor is the mean of the covers', weighted by their claims or their cost."""
     experience, sums = total.experience, total.experience.yearly
     frequency = ratio(costs.trended_claims, costs.ultimate_claims, otherwise=1)
-    rows: dict[str, object] = {
-        "experience_year": experience.years,
-        "weight": costs.weight,
-        **known(sums, experience.shape),
-    }
-    rows |= {
-        "frequency_trend": frequency,
-        "severity_trend": ratio(costs.trended_cost, costs.ultimate_cost * frequency, otherwise=1),
-    }
-    for name, measure, is_known in (
-        ("count", "claims", experience.shape.counts),
-        ("cost", "cost", experience.shape.amounts),
-    ):
-        ultimate = getattr(costs, f"ultimate_{measure}")
+    severity = ratio(costs.trended_cost, costs.ultimate_cost * frequency, otherwise=1)
+    rows: dict[str, object] = {"experience_year": experience.years, "weight": costs.weight}
+    rows |= {"frequency_trend": frequency, "severity_trend": severity, **known(sums, experience.shape)}
+    for name, measure, ultimate in (("count", "claims", costs.ultimate_claims), ("cost", "cost", costs.ultimate_cost)):
         development = rows[f"{name}_development"] = ratio(ultimate, getattr(sums, measure), otherwise=1)
-        rows |= (
-            {f"ultimate_{measure}": ultimate, f"{measure}_reported": ratio(1, development, otherwise=1)}
-            if is_known
-            else {}
-        )
+        if measure in rows:
+            rows |= {f"ultimate_{measure}": ultimate, f"{measure}_reported": ratio(1, development, otherwise=1)}
     if total.premiums and total.premiums.earned is not None:
         on_level = over_cells(total.premiums.on_level, np.ones(experience.design.cells))
         rows |= {"premium": sums.premium, "on_level": ratio(on_level, sums.premium)}

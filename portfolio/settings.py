@@ -178,6 +178,13 @@ class Portfolio(Section):
         covers = self.covers or {}
         return next((name for name, cover in covers.items() if len(covers) == 1 and not cover.held), None)
 
+    def with_window(self, years: int) -> Self:
+        """Return the settings with one window, and with no cover's own [model]."""
+        covers = self.covers and {
+            name: each.model_copy(update={"model": Model()}) for name, each in self.covers.items()
+        }
+        return self.model_copy(update={"model": self.model.model_copy(update={"window": years}), "covers": covers})
+
     def of_cover(self, name: str) -> Self:
         """Return one cover's settings, as those of a portfolio that has no covers."""
         assert self.covers

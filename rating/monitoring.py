@@ -10,7 +10,6 @@ from ..model.experience import Experience
 from ..model.facts import Facts
 from ..model.monitoring import Allowances, monitor, on_monitoring
 from ..model.parts import Parts, renamed_columns
-from ..portfolio.modelling import Model
 from ..warehouse.publishing import PAIRS
 from ..warehouse.results import rows_of
 from ..warehouse.store import Store
@@ -43,13 +42,7 @@ def record_monitoring(store: Store) -> None:
     new_pairs = f"({PAIRS}) anti join history.monitoring using (previous_run_id, run_id)"
     for old, new, year in store.rows(f"from {new_pairs} where {_CAN_BE_MONITORED} order by year"):
         earlier = [each.field for each in read_tariff(store, old).features]
-        portfolio = choose_edition(store, run=new).portfolio
-        covers = portfolio.covers and {
-            name: each.model_copy(update={"model": Model()}) for name, each in portfolio.covers.items()
-        }
-        one_year = portfolio.model_copy(
-            update={"model": portfolio.model.model_copy(update={"window": 1}), "covers": covers}
-        )
+        one_year = choose_edition(store, run=new).portfolio.with_window(1)
         _, facts = facts_of_run(store, one_year, new, year, earlier)
         tables = _compare(store, old, new, facts)
         with store.transaction():
@@ -72,15 +65,11 @@ def _compare(store: Store, old_run: int, new_run: int, facts: Facts) -> dict[str
     allowed = {each.name: _allowances(store, old_run, new_run, old.year, each.name) for each in old.each_cover}
     old = old.with_products(lambda cover, measure, product: allowed[cover.name].applied(measure, product))
     dispersion = max(each.dispersion for each in allowed.values())
-    tables = {"monitoring": monitor(old, experience, parts, dispersion, portfolio.charged)}
-    of_covers = [
-        monitor(
-            replace(old, covers=(cover,)), under(experience, portfolio, [cover.name]), parts,
-            allowed[cover.name].dispersion, portfolio.of_cover(cover.name).charged,
-        ).assign(cover=cover.name)
-        for cover in old.covers
-        if cover.name in (portfolio.covers or {})
-    ]  # fmt: skip
+    tables, of_covers = {"monitoring": monitor(old, experience, parts, dispersion, portfolio.charged)}, []
+    for cover in (each for each in old.covers if each.name in (portfolio.covers or {})):
+        own, factors = under(experience, portfolio, [cover.name]), portfolio.of_cover(cover.name).charged
+        rows = monitor(replace(old, covers=(cover,)), own, parts, allowed[cover.name].dispersion, factors)
+        of_covers.append(rows.assign(cover=cover.name))
     tables |= {"cover_monitoring": pd.concat(of_covers)} if of_covers else {}
     return {name: rows.assign(previous_run_id=old_run) for name, rows in tables.items()}
 

@@ -12,6 +12,8 @@ from typing import Any
 from prefect.artifacts import create_table_artifact
 
 from ..portfolio.notices import Notice
+from ..warehouse.catalogue import OF_COVERS
+from ..warehouse.results import rows_of
 from ..warehouse.runs import Run
 from ..warehouse.store import Store
 from .step import is_tracked, step
@@ -28,12 +30,16 @@ def attach_results(store: Store, runs: Sequence[Run]) -> None:
 
 @step("Attaching the tariff and the notices for {run.year}")
 def attach_tariff(store: Store, run: Run) -> None:
-    rates = "frequency, severity, pure_premium"
+    has_covers = store.value(f"select count(*) from history.cover_base_rates where run_id = {run.made_by}")
+    rates, cover, prefix = (
+        "frequency, severity, pure_premium",
+        "cover," * bool(has_covers),
+        OF_COVERS * bool(has_covers),
+    )
     found = store.records(
-        f"""select 'base rate' as factor, '' as level, null as exposure, {rates} from history.base_rates
-        where run_id = $run_id
-        union all select factor, level, exposure, {rates} from history.relativities where run_id = $run_id""",
-        run_id=run.made_by,
+        f"select {cover} 'base rate' as factor, '' as level, null as exposure, {rates}"
+        f" from {rows_of(f'{prefix}base_rates', run.made_by)} union all"
+        f" select {cover} factor, level, exposure, {rates} from {rows_of(f'{prefix}relativities', run.made_by)}"
     )
     rows = [dict(vars(row)) for row in found]
     cut = f" The first {_MOST_LEVELS} of {len(rows) - 1:,} levels." if len(rows) > _MOST_LEVELS + 1 else ""

@@ -10,6 +10,7 @@ from ..model import (
     log_severity,
     proxies,
     rate_tables,
+    relativities,
     splits,
     total,
     updates,
@@ -21,7 +22,7 @@ sum_cells = step("Putting the rows in cells")(Experience.of)
 fit_tariff = step("Fitting the tariff")(fitting.fit)
 describe_fit = step("Describing the fit")(diagnostics.describe_fit)
 lay_out_rates = step("Laying out the rate tables")(rate_tables.lay_out_rates)
-lay_out_relativities = step("Laying out the relativities")(rate_tables.lay_out_relativities)
+lay_out_relativities = step("Laying out the relativities")(relativities.lay_out_relativities)
 compare_with_leaving_out = step("Comparing with a fit that lacks the uncharged factors")(
     proxies.compare_with_leaving_out
 )

@@ -8,11 +8,14 @@ import time
 
 import pandas as pd
 import pytest
+from covered import covered_book, settled
 from distributed import Client, LocalCluster
 
 from books import Book, assert_same_results, command, factors, random_book
-from ratewright.flows import backfill, backtest
+from ratewright.flows import backfill, backtest, reprice
 from ratewright.portfolio.errors import PartialError
+
+ON_LOOPBACK = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
 
 
 def yearly_book(folder, seed=0):
@@ -36,8 +39,7 @@ def kill_a_worker_that_is_fitting(client, killed):
 def test_two_workers_give_the_local_results_though_one_is_killed_halfway(tmp_path, cli):
     local, spread, killed = yearly_book(tmp_path / "local"), yearly_book(tmp_path / "spread"), []
     backfill.fn(local.portfolio, 2020, 2024)
-    own = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
-    with LocalCluster(n_workers=2, threads_per_worker=1, **own) as cluster, Client(cluster) as client:
+    with LocalCluster(n_workers=2, threads_per_worker=1, **ON_LOOPBACK) as cluster, Client(cluster) as client:
         killer = threading.Thread(target=kill_a_worker_that_is_fitting, args=(client, killed))
         killer.start()
         with pytest.raises(PartialError, match=r"(?s)2019 failed.*other years stand"):
@@ -69,6 +71,18 @@ def test_a_portfolio_that_fails_does_not_stop_the_rest_on_prefect_and_a_local_cl
     local = yearly_book(tmp_path / "local", 2)
     local.price()
     assert_same_results(local.results(), books[2].results())
+
+
+@pytest.mark.thorough
+def test_each_cover_is_a_task_of_a_worker_and_gives_the_local_results(tmp_path):
+    local, spread = (settled(Book(tmp_path / name).fill(*covered_book())) for name in ("local", "spread"))
+    local.price()
+    with LocalCluster(n_workers=2, threads_per_worker=1, **ON_LOOPBACK) as cluster, Client(cluster) as client:
+        reprice.fn(spread.portfolio, dask=cluster.scheduler_address)
+        keys = client.run_on_scheduler(lambda dask_scheduler: {str(each[0]) for each in dask_scheduler.transition_log})
+    assert sum("estimate_cover" in key for key in keys) == 2
+    tables = ("rate_table", "cover_base_rates", "cover_relativities", "cover_estimates")
+    assert_same_results(*({name: each.query(f"from {name}") for name in tables} for each in (local, spread)))
 
 
 def test_without_the_extra_the_flag_says_how_to_install_it(tmp_path, cli, monkeypatch):

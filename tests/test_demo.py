@@ -51,3 +51,19 @@ def test_the_relativities_are_within_their_intervals_and_nearer_than_the_raw_one
     )
     assert tariff < raw
     assert relativities("true").between(levels["lower"], levels["upper"]).sum() >= 18  # Of 24, at 90% each.
+
+
+@pytest.mark.thorough
+def test_the_demo_with_covers_finds_each_covers_true_frequency(book):
+    write_demo(book.portfolio, has_covers=True)
+    book.price()
+    policies = pd.concat(map(pd.read_csv, book.folder.glob("extracts/policies_*.csv"))).rename(
+        columns={"vehicle_type": "vehicle"}
+    )
+    policies["driver_age"] = np.array(band_labels([25, 35, 50, 70]))[np.digitize(policies["age"], [25, 35, 50, 70])]
+    for cover, true in pd.read_csv(book.folder / "true_rates.csv").groupby("cover"):
+        holders, true = policies[policies[f"{cover}_premium"] > 0], true.set_index(["factor", "level"])["frequency"]
+        factors = true.index.unique("factor").drop("base")
+        rates = true["base", "base"] * np.prod([true[each][holders[each]].to_numpy() for each in factors], axis=0)
+        mean = book.value(f"select weighted_avg(frequency, exposure) from cover_rate_table where cover = '{cover}'")
+        assert mean == pytest.approx(rates.mean(), rel=0.06)

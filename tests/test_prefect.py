@@ -13,6 +13,7 @@ from contextlib import closing
 
 import psutil
 import pytest
+from covered import covered_book, settled
 from prefect import get_client
 from prefect.client.schemas.filters import ArtifactFilter, FlowRunFilter, TaskRunFilter
 from prefect.runner import Runner
@@ -78,6 +79,16 @@ def test_reprice_is_a_completed_flow_of_completed_tasks_with_the_untracked_resul
     untracked = Book(tmp_path / "untracked").fill(*random_book()).standard(factors("area", "kind"))
     untracked.price()
     assert_same_results(book.results(), untracked.results())
+
+
+def test_each_cover_is_a_task_and_the_artifact_has_its_rates(book, client):
+    reprice(settled(book.fill(*covered_book(policies=100))).portfolio)
+    run, tasks = latest_run(client, "Attaching")
+    assert all(tasks[f"Pricing the cover {name}"].state.is_completed() for name in ("liability", "damage"))
+    found = client.read_artifacts(artifact_filter=ArtifactFilter(flow_run_id={"any_": [run.id]}))
+    [rows] = (json.loads(each.data) for each in found if each.key.startswith("tariff"))
+    bases = [(each["cover"], each["pure_premium"]) for each in rows if each["factor"] == "base rate"]
+    assert bases == book.rows("select cover, pure_premium from cover_base_rates")
 
 
 def test_a_passing_fault_is_retried_and_bad_data_is_not(book, client, monkeypatch):

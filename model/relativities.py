@@ -1,0 +1,63 @@
+"""Each level's experience and relativities, as a result table."""
+
+import numpy as np
+import pandas as pd
+
+from ..estimators.moments import normal_interval
+from ..portfolio.wording import listing
+from ..tariff.value import MEASURES
+from .diagnostics import Variances, relativity_variances
+from .evidence import Evidence
+from .experience import Sums, known
+from .fitting import TariffFit
+from .rules import fixed_levels
+from .selection import Selection
+
+_FEW_CLAIMS = 10
+_FAR = 1.25
+
+
+def lay_out_relativities(fit: TariffFit) -> Evidence:
+    evidence, variances = Evidence(), relativity_variances(fit)
+    for factor in fit.tariff.factors:
+        rows = _relativities(fit, variances, factor)
+        evidence.add("relativities", rows, factor=factor)
+        if fit.experience.shape.counts and fit.tariff.severity:
+            _point_out_thin_levels(evidence, factor, rows)
+    return evidence
+
+
+def level_totals(fit: Selection, factor: str) -> pd.DataFrame:
+    """Return a row per level, with its experience and its current relativity."""
+    experience = fit.experience
+    labels, sums = experience.levels_of(factor), Sums(*(each.sum(axis=1) for each in experience.by_year(factor)))
+    rows = pd.DataFrame({"level": labels, "position": np.arange(len(labels)) + 1, **known(sums, experience.shape)})
+    if fit.current and factor in fit.current.relativities:
+        volume = experience.by_cell.exposure if experience.shape.exposure else experience.by_cell.claims
+        rows["current"] = fit.current.relativities[factor]
+        rows["current_rebased"] = fit.current.rebased(experience.design, volume)[factor]
+    return rows
+
+
+def _relativities(fit: TariffFit, variances: dict[str, Variances], factor: str) -> pd.DataFrame:
+    rows, measures, pins = level_totals(fit, factor), fit.measures, fixed_levels(fit.experience, fit.portfolio)
+    reasons = {code: each.reason for (owner, code), each in pins.items() if owner == factor}
+    rows["fixed_because"] = pd.Series([reasons.get(code) for code in rows.index], dtype=object)
+    for measure, rates in measures.rates.items():
+        values = rows[measure] = rates.relativities[factor]
+        if measure in variances:
+            own = np.where(rows["fixed_because"].isna(), variances[measure][factor], np.nan)
+            margins = normal_interval(np.zeros(len(values)), np.minimum(own, 100))
+            rows[f"{measure}_lower"], rows[f"{measure}_upper"] = (values * np.exp(margin) for margin in margins)
+    for measure in MEASURES:
+        if fitted := getattr(measures, measure):
+            rows[f"{measure}_credibility"] = fitted.fit.factors[factor].credibility
+    return rows
+
+
+def _point_out_thin_levels(evidence: Evidence, factor: str, rows: pd.DataFrame) -> None:
+    """Give notice of wild severities: where one level has nearly all claims, a handful set the variance between."""
+    thin = rows[(rows["claims"] < _FEW_CLAIMS) & ~rows["severity"].between(1 / _FAR, _FAR)]
+    if len(thin):
+        message = f"Check the severity relativities that are far from 1 on under {_FEW_CLAIMS} claims, in"
+        evidence.notice("thin_levels", message, f"{factor} ({listing(thin['level'], most=3)})")
