@@ -25,7 +25,8 @@ def netted_by_cover(portfolio: Portfolio, netted: Sql, terms: Sql, *, are_endors
     """Return the rows of `transforms/netted_rows` with what is left of each cover's figures.
 
     An endorsed row keeps its premiums in proportion. Transactions keep each cover's total for the term, in proportion
-    to what each piece's own row charges for it. Claims go where the row's total of them has gone.
+    to what each piece's own row charges for it. Claims go where the row's total of them has gone. A refund
+    `is_partial` if it leaves out something that its cell was charged for, or has no such cell.
     """
     if not (columns := columns_of(portfolio)):
         return netted
@@ -49,5 +50,10 @@ def netted_by_cover(portfolio: Portfolio, netted: Sql, terms: Sql, *, are_endors
         for each in columns
     )
     by_cover = packed(portfolio, of_endorsements if are_endorsements else of_transactions)
-    whole = f"(select *{totals} from {terms}) as whole"
-    return Sql(f"(select piece.*, {by_cover} as by_cover from {netted} as piece join {whole} using (load_id, line))")
+    premiums = [f"by_cover.{each.name}" for each in columns if each.key == "premium"]
+    parts = [*premiums, f"(premium - {' - '.join(premiums)})"] if premiums else []
+    misses = [f"(abs({each}) < 0.005 and sum({each}) over cells > 0.005)" for each in parts]
+    is_partial = f"weight < 0 and ({' or '.join([*misses, 'max(weight) over cells <= 0'])})" if parts else "false"
+    whole = f"(select *{totals}, {is_partial} as is_partial from {terms} window cells as (partition by term, cell))"
+    rows = f"{netted} as piece join {whole} as whole using (load_id, line)"
+    return Sql(f"(select piece.*, {by_cover} as by_cover, is_partial from {rows})")

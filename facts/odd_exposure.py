@@ -12,6 +12,7 @@ from ..portfolio.wording import counted, percent
 from ..sql import Sql, statement
 from ..warehouse.store import Store
 from .book import Book
+from .cover_columns import columns_of
 from .examples import Examples, examples, marked, marked_exposure, netted_examples
 from .window import Window
 
@@ -81,6 +82,9 @@ def _on_transactions(store: Store, book: Book, netted: Sql) -> Iterator[Notice]:
     if (found := netted_examples(store, book, netted, "is_unbalanced", "row")).rows:
         message = f"More is reversed than was written, on {found}. The excess is left out."
         yield Notice("unbalanced_offsets", f"{message} Add the file that has the original rows to files in [exposure].")
+    if columns_of(book.portfolio) and (found := netted_examples(store, book, netted, "is_partial", "row")).rows:
+        message = f"A refund is for some of a policy's covers alone, on {found}, and the policy still holds them all."
+        yield Notice("partial_refunds", f"{message} To end a cover, reverse the whole row, and write it again without.")
     if (found := netted_examples(store, book, netted, "is_thin", "row")).rows:
         message = f"A refund has no days, or leaves a little of the premium, on {found}, and the cover goes on."
         yield Notice("short_rate", f"{message} If they are cancellations, name their date as cancelled.")

@@ -68,7 +68,7 @@ def cover_facts(facts: Facts, portfolio: Portfolio, name: str) -> tuple[Facts, P
     experience = under(Experience.of(facts, portfolio), portfolio, [name]).by(own.factors)
     if own.model.window and facts.buckets is None:
         experience = _from_year(experience, facts.year - own.model.window)
-    if not (experience.losses.claims.any() or experience.losses.amount.any()):
+    if not has_claims(experience, ~np.isin(experience.years, own.tariff.exclude_years)):
         own = own.model_copy(update={"tariff": own.tariff.model_copy(update=_NEED_CLAIMS)})
 
     def with_movements(each: Facts) -> Facts:
@@ -76,6 +76,12 @@ def cover_facts(facts: Facts, portfolio: Portfolio, name: str) -> tuple[Facts, P
         return replace(each, movements=each.movements and each.movements.of_cover(place), as_it_stood=earlier)
 
     return replace(experience, shape=Shape.of(own)).as_facts(with_movements(facts), own), own
+
+
+def has_claims(experience: Experience, years: np.ndarray) -> bool:
+    """Return whether there is a claim or a cost in the years that are marked true."""
+    losses = experience.losses
+    return bool((years.take(losses.place) & ((losses.claims != 0) | (losses.amount != 0))).any())
 
 
 def pooled_facts(facts: Facts, portfolio: Portfolio) -> tuple[Facts, Portfolio]:

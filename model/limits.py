@@ -69,6 +69,7 @@ def limit_changes_of(
     if renamed:
         limiting.evidence.notice("limit_approximate", f"{on_renames(renamed)} If not, all may exceed max_change.")
     _describe_retired(limiting.evidence, tariff, parts, previous)
+    _on_changed_covers(limiting.evidence, tariff, earlier)
     _describe_chain(limiting.evidence, tariff)
     total = float(exposure @ selected / (exposure @ indicated))
     _describe_outcome(limiting, tariff.year - 1, limits, parts.share(is_limited), total)
@@ -127,6 +128,20 @@ def _describe_retired(evidence: Evidence, tariff: Tariff, parts: Parts, previous
                 " rows that you quote. Without it, and in rate_table, a cell has one rate for policies that paid"
                 f" different ones: {percent(share)} of the exposure would then exceed max_change.",
             )
+
+
+def _on_changed_covers(evidence: Evidence, tariff: Tariff, earlier: Tariff) -> None:
+    now, before = (
+        {c.name: c.holding for c in each.covers if "pure_premium" in c.products} for each in (tariff, earlier)
+    )
+    changed = listing(name for name in now | before if now.get(name, "") != before.get(name, ""))
+    if changed and now and before:
+        evidence.notice(
+            "covers_changed",
+            f"Since {earlier.year}, these covers are new, gone or held by others: {changed}. max_change limits each"
+            " policy's total all the same, so policies without them pay for some of that change. To price it in full,"
+            " leave out max_change for this year.",
+        )
 
 
 def _describe_chain(evidence: Evidence, tariff: Tariff) -> None:

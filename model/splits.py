@@ -1,6 +1,6 @@
 """One split of a backtest: fit on part of the book, and score every method on the rest."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
 
@@ -10,8 +10,10 @@ from ..estimators.inputs import Codes, Floats
 from ..estimators.moments import ratio, total_by
 from ..estimators.scores import Ranking, deviances, rank
 from ..portfolio.settings import Portfolio
+from ..tariff.value import Product
 from .adjustments import YearFactors, stated_factors
 from .candidates import Candidate, candidates, total_candidates
+from .covers import has_claims
 from .development import NoTriangleError
 from .experience import BUCKETS, FOLDS, Experience, Sums
 from .facts import Facts
@@ -97,15 +99,23 @@ def score_total(
 ) -> list[Score]:
     """Score the sum of the covers' tariffs on all claims. A year is as developed as its covers are on average."""
     experience = Experience.of(facts, portfolio)
+    is_read = experience.years < (split.key if split.kind == "year" else facts.year)
+
+    def products(cover: Priced) -> Mapping[str, Product]:
+        """Return none for a cover that has had no claim yet."""
+        years = is_read & ~np.isin(experience.years, cover[1].tariff.exclude_years)
+        years &= experience.years >= experience.years[is_read].max() + 1 - (cover[1].model.window or facts.year)
+        return (
+            fit(*cover, split=split).tariff.each_cover[0].products if has_claims(Experience.of(*cover), years) else {}
+        )
+
     try:
-        if not all(training(*each, split)[1].weight.any() for each in (*covers, pooled)):
+        if not training(*pooled, split)[1].weight.any():
             return []
-        fits, together = [fit(*each, split=split) for each in covers], fit(*pooled, split=split)
+        rates, together = [*map(products, covers)], fit(*pooled, split=split)
     except NoTriangleError:
         return []
-    tariff = summed_tariff(
-        together.tariff.year, experience, portfolio, [each.tariff.each_cover[0].products for each in fits]
-    )
+    tariff = summed_tariff(together.tariff.year, experience, portfolio, rates)
     year_factors = together.measures.year_factors
     is_fitted = None if split.kind == "year" or facts.buckets is None else facts.buckets % FOLDS != split.key
     fitted = experience.as_it_stood.get(split.key, experience) if split.kind == "year" else experience

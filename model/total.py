@@ -14,7 +14,7 @@ from ..portfolio.settings import Portfolio
 from ..tariff.features import holdings_of
 from ..tariff.value import Cover, Loadings, Product, Tariff
 from .costs import Costs
-from .covers import under, with_own_figures
+from .covers import has_claims, under, with_own_figures
 from .evidence import Evidence
 from .experience import Experience, known, over_cells
 from .facts import Facts
@@ -26,7 +26,11 @@ from .selection import Selection, select
 
 _OF_A_FIT = ("relativities", "year_factors", "triangles", "link_ratios", "proxy_effects")
 _ONE_WAY = ("estimates", "parameters", "yearly_updates")
-_NO_CLAIMS = Notice("no_claims", "It has no claims, so it has no rate, and no premium has anything for it.")
+_NO_CLAIMS = Notice(
+    "no_claims",
+    "It has no claims in the years that window and exclude_years leave it, so it has no rate, and no premium has"
+    " anything for it.",
+)
 
 
 @dataclass(frozen=True)
@@ -40,7 +44,7 @@ class CoverFit:
 
     @classmethod
     def of(cls, name: str, fit: TariffFit, evidence: list[Evidence]) -> "CoverFit":
-        if not (fit.experience.losses.claims.any() or fit.experience.losses.amount.any()):
+        if not has_claims(fit.experience, fit.measures.year_factors.weight > 0):
             tables = Evidence([_NO_CLAIMS])
             for part in evidence:  # Every other notice would say the same.
                 tables.take(part, part.frames.keys())

@@ -38,7 +38,11 @@ def fields_as_given(tariff: Tariff, table: Table) -> dict[str, Field]:
     """Return how to get each feature's column from some rows. A name in the rows means what it means today."""
     own = {feature.name: feature.field for feature in tariff.features}
     taken = {folded(each.column) for each in lineage(own.values()) if each.origin or each in own.values()}
-    return {name: as_given(each.field, table, () if name in own else taken) for name, each in tariff.inputs.items()}
+    found = {name: as_given(each.field, table, () if name in own else taken) for name, each in tariff.inputs.items()}
+    for name, each in tariff.inputs.items():  # Where nothing else tells, a policy held last year what it holds now.
+        if each.is_holding and not all(table.has(raw.column) for raw in raw_fields([found[name]])):
+            found[name] = found.get(each.column, found[name])
+    return found
 
 
 def on_derived(results: Database, table: Table, derivation: Derivation, fields: Sequence[Field]) -> list[Notice]:

@@ -156,6 +156,7 @@ def _levels(tariff: Tariff, pairs: Sequence[str]) -> dict[str, str | None]:
 def _is_value(feature: Feature, text: str | None) -> bool:
     """Return whether a row could have this text. A band's or a group's name says too little to another feature."""
     names = feature.band_levels[:-1] if feature.bands else dict(feature.groups)
+    names = () if feature.is_holding else names
     return text is not None and level_key(text, True) not in {level_key(name, True) for name in names}
 
 
@@ -193,7 +194,7 @@ def _after_relativities(tariff: Tariff, levels: Mapping[str, str | None]) -> Ite
             f" {lines[f'{year}: upper limit']:,.2f}, from {lines[f'{last_year}: selected']:,.2f} in {last_year}"
         )
         absent = listing(quoted(name) for name in tariff.retired if levels[name] is None)
-        instead = "the cell's mean" if tariff.limit.stand_in or not tariff.has_holdings else "an average"
+        instead = "the cell's mean" if tariff.limit.stand_in or not tariff.has_holdings else "an estimate"
         yield "change limit", rate, note + f": {instead}, with no level given for {absent}" * bool(absent)
     if not tariff.has_premium:
         return

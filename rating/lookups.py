@@ -23,6 +23,7 @@ class Lookup:
     """SQL for a row's place in `levels`, from 1. Select it as the column `name`."""
     levels: list[str]
     present: set[str]
+    empty_rows: int = 0
 
     @classmethod
     def of(cls, database: Database, feature: Feature, name: str, column: str, rows: str) -> "Lookup":
@@ -35,7 +36,9 @@ class Lookup:
         by_value = feature.levels_of(counts)
         values, levels = table_of(value=("text", [*by_value] or [""])), [*by_value.values()]
         database.execute(f"create or replace temp type {name} as enum (from {values})")
-        return cls(name, f"enum_code(try_cast({column} as {name}))::integer + 1", levels, set(levels))
+        return cls(
+            name, f"enum_code(try_cast({column} as {name}))::integer + 1", levels, set(levels), counts.get("", 0)
+        )
 
     def entry(self, kind: str, of_level: Callable[[str], object]) -> str:
         """Return SQL for something that follows from a row's level."""

@@ -55,7 +55,7 @@ def _insert(store: Store, run_id: int, year: int, tables: dict[str, pd.DataFrame
 
 
 def _compare(store: Store, old_run: int, new_run: int, facts: Facts) -> dict[str, pd.DataFrame]:
-    """Return the monitoring of the total, and of each cover that both editions have."""
+    """Return the monitoring of each cover that was rated and is still there, and of their total."""
     portfolio = choose_edition(store, run=new_run).portfolio
     experience = Experience.of(facts, portfolio)
     old, features = replace(read_tariff(store, old_run), limit=None), tuple(experience.features.values())
@@ -65,8 +65,12 @@ def _compare(store: Store, old_run: int, new_run: int, facts: Facts) -> dict[str
     allowed = {each.name: _allowances(store, old_run, new_run, old.year, each.name) for each in old.each_cover}
     old = old.with_products(lambda cover, measure, product: allowed[cover.name].applied(measure, product))
     dispersion = max(each.dispersion for each in allowed.values())
-    tables, of_covers = {"monitoring": monitor(old, experience, parts, dispersion, portfolio.charged)}, []
-    for cover in (each for each in old.covers if each.name in (portfolio.covers or {})):
+    both = tuple(each for each in old.covers if each.name in (portfolio.covers or {}) and old.measure in each.products)
+    total, claimed, of_covers = old, experience, []
+    if both and not len(both) == len(old.covers) == len(portfolio.covers or {}):
+        total, claimed = replace(old, covers=both), under(experience, portfolio, [each.name for each in both])
+    tables = {"monitoring": monitor(total, claimed, parts, dispersion, portfolio.charged)}
+    for cover in both:
         own, factors = under(experience, portfolio, [cover.name]), portfolio.of_cover(cover.name).charged
         rows = monitor(replace(old, covers=(cover,)), own, parts, allowed[cover.name].dispersion, factors)
         of_covers.append(rows.assign(cover=cover.name))

@@ -155,16 +155,24 @@ def _check_all_can_be_rated(
 def _on_levels(tariff: Tariff, lookups: dict[str, Lookup]) -> list[Notice]:
     notices = []
     for feature in tariff.features:
-        if unseen := listing(map(quoted, sorted(lookups[feature.name].present.difference(feature.levels)))):
+        unseen = listing(map(quoted, sorted(lookups[feature.name].present.difference(feature.levels))))
+        if feature.is_holding and unseen:
+            raise DataError(f"{quoted(feature.column)} is {unseen}, and must be yes or no. So no row was rated.")
+        if feature.is_holding and (rows := lookups[feature.name].empty_rows):
+            message = f"An empty value leaves {feature.name} undecided on {counted(rows, 'row')}"
+            notices.append(Notice("held_undecided", f"{message}. Such a row does not hold the cover."))
+        if unseen:
             notices += [Notice("unseen_level", f"New to the tariff, so given relativity 1: {feature.name} {unseen}.")]
     if unrated := listing(
         each.name for each in tariff.covers if tariff.has_premium and "pure_premium" not in each.products
     ):
         notices.append(Notice("no_claims", f"The premiums have nothing for {unrated}, which had no claims to rate."))
     if absent := listing({quoted(each.column): 1 for name, each in tariff.inputs.items() if name not in lookups}):
+        instead = "A cell's mean earlier rate stands in, or for a new cell a relativity of 1."
+        instead = "It has a relativity of 1, and a cover is taken as held." if tariff.has_holdings else instead
         message = (
-            f"The rows lack {absent} in a form that can be read, and an earlier edition rated it. A cell's mean earlier"
-            " rate stands in, or for a new cell a relativity of 1. So a policy's own change may exceed max_change."
+            f"The rows lack {absent} in a form that can be read, and an earlier edition rated it. {instead} So a"
+            " policy's own change may exceed max_change."
         )
         notices.append(Notice("limit_approximate", message))
     return notices

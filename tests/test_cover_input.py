@@ -128,6 +128,27 @@ def test_a_cover_that_is_added_in_mid_term_earns_its_own_exposure_and_premium(bo
     found = book.rows("select exposure, premium, cost from cover_year_factors")
     assert found == [pytest.approx((1, 100, 9), rel=0.005), pytest.approx((0.5, 30, 3), rel=0.005)]
     assert book.value("select premium from year_factors") == pytest.approx(130, rel=0.005)
+    assert "partial_refunds" not in book.notices()
+
+
+@pytest.mark.parametrize("held", ["", "held = 'tpl <> 0'"])
+def test_a_refund_of_one_cover_alone_is_suspect(book, held):
+    book.write(
+        "policies.csv", "policy,start,end,tpl,own\nA,2023-01-01,2024-01-01,100,60\nA,2023-07-02,2024-01-01,0,-30"
+    )
+    book.write("claims.csv", "id,policy,day,amount,guarantee\n1,A,2023-12-01,9,tpl\n")
+    covers = f"[covers.tpl]\npremium = 'tpl'\n{held}\n[covers.damage]\nheld = 'own <> 0'\npremium = 'own'"
+    dated(book, covers, exposure="rows = 'transactions'", claims="cover = 'guarantee'").price()
+    assert "policies.csv, line 3" in book.notices()["partial_refunds"]
+
+
+def test_a_quote_says_where_it_cannot_tell_whether_a_cover_is_held(book, cli):
+    policies, claims = covered_book(policies=100)
+    settled(book.fill(policies, claims), rated=()).price()
+    with pytest.raises(DataError, match='"holds_damage" is "non", and must be yes or no'):
+        quote(book.portfolio, pd.DataFrame({"holds_damage": ["YES", "0", "non"]}))
+    outcome = cli("quote", book.write("new.csv", "n,product\n1,full\n2,\n"), "-p", book.portfolio)
+    assert "leaves holds_damage undecided on 1 row" in outcome.err
 
 
 @pytest.mark.parametrize(

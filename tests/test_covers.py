@@ -223,6 +223,28 @@ def test_last_years_edition_is_monitored_by_cover_and_in_total(book):
     )
 
 
+def test_a_cover_that_is_first_sold_later_is_told_and_raises_no_false_alarm(book):
+    policies, claims = covered_book(years=range(2020, 2024))
+    policies["product"] = policies["product"].where(policies["year"] == 2023, "basic")
+    book.fill(policies, claims.query("year == 2023 or guarantee == 'TPL'"))
+    backfill.fn(settled(book, "[tariff]\nmax_change = 0.1\n[model]\npolicy_effects = false").portfolio, 2023, 2024)
+    told = set(book.rows("select year, code from notices"))
+    assert told >= {(2023, "no_claims"), (2024, "covers_changed")}
+    assert (2024, "monitoring") not in told
+    assert set(backtest.fn(book.portfolio).scores["year"].dropna()) == {2021, 2022, 2023}
+    settled(book, "[tariff]\nexclude_years = 2023").price()
+    assert "exclude_years" in book.value("select message from notices where year = 2024 and code = 'no_claims'")
+
+
+def test_a_policy_held_last_year_what_it_holds_now_unless_its_columns_tell(book):
+    policies, claims = covered_book()
+    book.fill(policies, claims)
+    for year, held in ((2023, "age >= 0"), (2024, "age > 0")):
+        settled(book, "[tariff]\nmax_change = 0.05", liability=f"held = '{held}'", rated=()).price(year)
+    rates = quote(book.portfolio, pd.DataFrame({"product": ["full"], "holds_liability": "no"}))["rate_pure_premium"]
+    assert rates[0] == quote(book.portfolio, pd.DataFrame({"product": ["full"], "age": -1}))["rate_pure_premium"][0]
+
+
 def test_a_backtest_scores_each_cover_and_finds_their_sum_better_than_pooling(book, cli):
     settled(book.fill(*covered_book(policies=1200, years=[2022, 2023])), "[model]\npolicy_effects = false")
     scores = backtest.fn(book.portfolio).scores.query("year.isna() and split == 'policy' and measure == 'frequency'")
