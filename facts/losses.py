@@ -92,7 +92,7 @@ def _match(
     if is_joined := bool(portfolio.claims and portfolio.exposure):
         claims, joined = Sql(f"(from {rows.of('claims', own)} where {years})"), rows.of("exposure", exposure, fields)
         rules = {"join_by": join_by(portfolio), "is_split": is_split(portfolio), "has_terms": portfolio.has_terms}
-        rules["is_held"] = held_sql(portfolio, fields, "claims.cover", "linked_rows.factors")
+        rules["holds_cover"] = held_sql(portfolio, fields, "claims.cover", "linked_rows.factors")
         claims = claims_by_cover(store, portfolio, claims, own)
         query = statement("transforms/matched_claims", claims=claims, exposure=joined, **rules)
     else:
@@ -100,7 +100,7 @@ def _match(
         loaded = (
             claims_by_cover(store, portfolio, loaded, own) if portfolio.claims else totals_by_cover(portfolio, loaded)
         )
-        query = statement("transforms/unjoined_losses", loaded=loaded, is_held=held_sql(portfolio, fields, "cover"))
+        query = statement("transforms/unjoined_losses", loaded=loaded, holds_cover=held_sql(portfolio, fields, "cover"))
 
     matches = Sql(f"scratch.{store.cache.key('matches', query)}")  # It is made only if something below is not kept.
     match = partial(store.execute, f"create table if not exists {matches} as {query}")

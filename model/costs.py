@@ -36,11 +36,12 @@ class Costs(NamedTuple):
         trend = float(factors.frequency_between(start, end) * factors.severity_between(start, end)) - 1
         return cls(factors.weight, claims, cost, *trended, trend)
 
-    def over(self, claims: Floats, cost: Floats) -> Self:
+    def over(self, claims: Floats, cost: Floats) -> "Costs":
         """Return them for a book with earlier years too, given each year's totals. Those stay as they were reported."""
         count = len(claims) - len(self.weight)
         earlier = np.zeros(count), claims[:count], cost[:count], claims[:count], cost[:count]
-        return self._make([*(np.append(*each) for each in zip(earlier, self[:-1], strict=True)), self.net_trend])
+        weight, claims, cost, trended_claims, trended_cost = map(np.append, earlier, self[:-1])
+        return Costs(weight, claims, cost, trended_claims, trended_cost, self.net_trend)
 
     @classmethod
     def total(cls, covers: Sequence[Self], weight: Floats) -> Self:

@@ -66,7 +66,9 @@ def _cover_rate_table(fit: Selection, cover: Cover) -> pd.DataFrame:
     cells, _, places = experience.merged(own := settings.charged)
     is_read = experience.years >= fit.tariff.year - (settings.model.window or fit.tariff.year)
     kept = np.flatnonzero(np.bincount(places, holds, cells.count))
-    exposure = total_by(places, over_years(experience.sums.exposure, is_read * 1.0) * holds, cells.count).take(kept)
+    exposure = total_by(places, over_years(experience.sums.exposure, is_read.astype(float)) * holds, cells.count).take(
+        kept
+    )
     cells = Cells(len(kept), cells.levels, {name: each.take(kept) for name, each in cells.codes.items()})
     on = OnCells(cells.without([cover.holding] if cover.holding else []))
     columns: dict[str, object] = {"exposure": exposure if experience.shape.exposure else np.nan}

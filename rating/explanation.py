@@ -156,7 +156,7 @@ def _levels(tariff: Tariff, pairs: Sequence[str]) -> dict[str, str | None]:
 def _is_value(feature: Feature, text: str | None) -> bool:
     """Return whether a row could have this text. A band's or a group's name says too little to another feature."""
     names = feature.band_levels[:-1] if feature.bands else dict(feature.groups)
-    names = () if feature.is_holding else names
+    names = [] if feature.is_holding else names
     return text is not None and level_key(text, True) not in {level_key(name, True) for name in names}
 
 

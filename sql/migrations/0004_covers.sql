@@ -41,7 +41,7 @@ select
     ''::text as cover,
     * exclude (run_id, year)
 from history.relativities
-limit 0;
+where false;
 
 create table history.cover_year_factors as
 select
@@ -50,7 +50,7 @@ select
     ''::text as cover,
     * exclude (run_id, year)
 from history.year_factors
-limit 0;
+where false;
 
 create table history.cover_triangles as
 select
@@ -59,7 +59,7 @@ select
     ''::text as cover,
     * exclude (run_id, year)
 from history.triangles
-limit 0;
+where false;
 
 create table history.cover_link_ratios as
 select
@@ -68,7 +68,7 @@ select
     ''::text as cover,
     * exclude (run_id, year)
 from history.link_ratios
-limit 0;
+where false;
 
 create table history.cover_indication as
 select
@@ -77,7 +77,7 @@ select
     ''::text as cover,
     * exclude (run_id, year)
 from history.indication
-limit 0;
+where false;
 
 create table history.cover_impact as
 select
@@ -86,7 +86,7 @@ select
     ''::text as cover,
     * exclude (run_id, year)
 from history.impact
-limit 0;
+where false;
 
 create table history.cover_monitoring as
 select
@@ -95,7 +95,7 @@ select
     ''::text as cover,
     * exclude (run_id, year)
 from history.monitoring
-limit 0;
+where false;
 
 create table history.cover_loss_ratios as
 select
@@ -104,7 +104,7 @@ select
     ''::text as cover,
     * exclude (run_id, year)
 from history.loss_ratios
-limit 0;
+where false;
 
 create table history.cover_estimates as
 select
@@ -113,7 +113,7 @@ select
     ''::text as cover,
     * exclude (run_id, year)
 from history.estimates
-limit 0;
+where false;
 
 create table history.cover_parameters as
 select
@@ -122,7 +122,7 @@ select
     ''::text as cover,
     * exclude (run_id, year)
 from history.parameters
-limit 0;
+where false;
 
 create table history.cover_yearly_updates as
 select
@@ -131,7 +131,7 @@ select
     ''::text as cover,
     * exclude (run_id, year)
 from history.yearly_updates
-limit 0;
+where false;
 
 create table history.cover_proxy_effects as
 select
@@ -140,7 +140,7 @@ select
     ''::text as cover,
     * exclude (run_id, year)
 from history.proxy_effects
-limit 0;
+where false;
 
 create table history.cover_reconciliation as
 select
@@ -149,7 +149,7 @@ select
     ''::text as cover,
     * exclude (run_id, year)
 from history.reconciliation
-limit 0;
+where false;
 
 create table history.cover_backtests as
 select
@@ -158,7 +158,7 @@ select
     ''::text as cover,
     * exclude (run_id, year)
 from history.backtests
-limit 0;
+where false;
 
 create table history.cover_backtest_lift as
 select
@@ -166,4 +166,4 @@ select
     ''::text as cover,
     * exclude (run_id)
 from history.backtest_lift
-limit 0;
+where false;

@@ -1,5 +1,14 @@
 -- One row per cover of a run, in the portfolio file's order: its experience, its mean rates and its indication.
-with experience as (
+with covers as (
+    select
+        run_id,
+        cover,
+        rowid as place
+    from history.cover_base_rates
+    where run_id = $run_id
+),
+
+experience as (
     select
         cover,
         sum(exposure) as exposure,
@@ -31,10 +40,9 @@ select
     rates.pure_premium,
     indication.loss_ratio,
     indication.weighted_change
-from history.cover_base_rates as covers
+from covers
 left join experience on covers.cover = experience.cover
 left join rates on covers.cover = rates.cover
 left join history.cover_indication as indication
     on covers.run_id = indication.run_id and covers.cover = indication.cover
-where covers.run_id = $run_id
-order by covers.rowid
+order by covers.place

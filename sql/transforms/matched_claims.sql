@@ -23,7 +23,7 @@ with joined as (
         end::integer as year,
         shared_days > 0 or claims.claim_date is null or linked_rows.end_date is null as is_covered,
         coalesce($is_split or claims.year = linked_rows.year, true) as is_same_year,
-        $is_held as is_held
+        $holds_cover as is_held
     from $exposure as linked_rows
     inner join $claims as claims
         on linked_rows.link = claims.link and ($join_by <> 'year' or linked_rows.year = claims.year)

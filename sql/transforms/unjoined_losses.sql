@@ -11,7 +11,7 @@ select
     is_event,
     cover,
     if(cover < 0, cover_value, null) as unknown_cover,
-    $is_held as is_held,
+    $holds_cover as is_held,
     amount,
     null::decimal as ground_up,
     null::decimal as deductible,
