@@ -44,7 +44,7 @@ for command in (
     *(pricing.ingest, pricing.reprice, pricing.backfill, pricing.serve),
     *(review.backtest, review.explain),
     *(using.query, using.quote, bonus_malus.bonus_malus),
-    *(sharing.report, sharing.export),
+    *(sharing.report, sharing.export, sharing.freeze),
     *(history.runs, history.loads, audit.diff, audit.approve, audit.reproduce),
 ):
     app.command()(_stoppable(command))

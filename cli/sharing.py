@@ -1,5 +1,6 @@
 """The commands that hand an edition to people, and to other systems."""
 
+import sys
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
@@ -79,6 +80,36 @@ def export(
         print(printable(str(out)))
         say_notices(notices)
 
+    on_edition(portfolio, warehouse, year, run, work)
+
+
+def freeze(
+    out: Annotated[
+        Path | None, Option(metavar="FILE", help="A .toml file, which may be the portfolio. Default: print.")
+    ] = None,
+    year: Year = None,
+    run: RunId = None,
+    portfolio: PortfolioFile = DEFAULT_PORTFOLIO,
+    warehouse: Warehouse = None,
+) -> None:
+    """Write the portfolio file with its learned bands and pairs stated."""
+    from ..rating.learned import frozen_text
+    from ..warehouse.atomic import replacing
+
+    def work(results: Results, edition: Edition) -> None:
+        text = frozen_text(results, edition, portfolio)
+        if out is None:
+            sys.stdout.buffer.write(text.encode())
+            return
+        with replacing(out) as draft:
+            draft.write_text(text, encoding="utf-8", newline="")
+        say(f"The portfolio, with the bands and pairs of {edition}, is in:")
+        print(printable(str(out)))
+
+    if out:
+        check_file(out)
+        if out.suffix.lower() != ".toml" or out.resolve().parent != portfolio.resolve().parent:
+            raise SettingsError(f"--out {out}: name a .toml file beside {portfolio}, since its paths start from there.")
     on_edition(portfolio, warehouse, year, run, work)
 
 

@@ -7,10 +7,12 @@ from pathlib import Path
 from ..portfolio.wording import counted, listing, printable, span
 from ..rating.covers import CoverSummary, cover_summary
 from ..rating.edition import choose_edition
+from ..rating.learned import learned_terms
+from ..rating.tariffs import mean_premium
 from ..tariff.value import MEASURES
 from ..warehouse.database import Database, WarehouseFile
 from ..warehouse.loads import Load
-from ..warehouse.results import loads_read
+from ..warehouse.results import loads_read, rows_of
 from ..warehouse.runs import Run
 from .options import DEFAULT_PORTFOLIO
 from .tables import Figure, figure, print_table, readable
@@ -78,9 +80,23 @@ def _print_rates(results: WarehouseFile, run_id: int) -> None:
         return
     _print_premium(results, run_id)
     _print_indication(results, run_id)
+    _print_learned(results, run_id)
     if portfolio.covers:
         _print_covers(results, run_id)
     _print_relativities(results, run_id, [*known], ["cover"] * bool(portfolio.covers))
+
+
+def _print_learned(results: WarehouseFile, run_id: int) -> None:
+    bands, pairs = learned_terms(results, choose_edition(results, run=run_id))
+    if bands:
+        print(printable(f"Bands       {', '.join(f'{name} {len(edges) + 1}' for name, edges in bands.items())}"))
+    if pairs:
+        named = [f"{a} × {b}{f' ({cover})' * bool(cover)}" for cover, own in pairs.items() for a, b in own]
+        print(printable(f"Pairs       {', '.join(named) or 'none beyond chance'}"))
+    if results.has_table("factor_ranking"):
+        idle = f"select factor from {rows_of('factor_ranking', run_id)} and could_drop and other_factor is null"
+        if names := listing((name for (name,) in results.rows(f"{idle} order by position")), most=12):
+            print(printable(f"Adds little {names} (see factor_ranking)"))
 
 
 def _print_covers(results: WarehouseFile, run_id: int) -> None:
@@ -115,7 +131,7 @@ def _print_relativities(results: WarehouseFile, run_id: int, measures: list[str]
 
 def _print_premium(results: WarehouseFile, run_id: int) -> None:
     own = f"where run_id = {run_id}"
-    premium = results.value(f"select sum(exposure * premium) / sum(exposure) from history.rate_table {own}")
+    premium = mean_premium(results, run_id)
     change = results.value(f"select change from main.largest_moves {own} and kind = 'book'")
     if premium is not None:
         figures = f"mean {premium:{',.2f' if premium >= 1 else '.3g'}}"

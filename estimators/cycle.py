@@ -10,6 +10,7 @@ import numpy as np
 
 from .design import Design, Relativities
 from .inputs import Codes, Floats
+from .priors import Prior
 
 MAX_SWEEPS = 500
 _TOLERANCE, _ROUGHLY = 1e-11, 1e-6
@@ -23,6 +24,15 @@ Evidence = Callable[[Floats], tuple[Floats, Floats]]
 """At some log relativities: each level's slope of the log likelihood, and its information."""
 
 
+class Learned(NamedTuple):
+    """The prior that a term's claims chose. Each array has an entry per level."""
+
+    prior: Prior
+    information: Floats
+    variances: Floats
+    """Of the log relativities, afterwards."""
+
+
 class FactorFit(NamedTuple):
     relativities: Floats
     credibility: Floats
@@ -31,6 +41,7 @@ class FactorFit(NamedTuple):
     """None where the factor could not be fitted."""
     covariance: Floats | None = None
     """Of the log relativities beforehand, where neighbouring levels are taken to be alike."""
+    learned: Learned | None = None
 
 
 Step = Callable[[str, Seen], FactorFit]

@@ -1,6 +1,6 @@
 """Which level of each factor every cell has."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from math import prod
@@ -15,11 +15,29 @@ from .moments import total_by
 _CELLS_A_COMBINATION = 16
 
 Relativities = dict[str, Floats]
+"""By term: a factor, or a pair of them."""
+_AND = "\x1f"
+
+
+def pair_of(first: str, second: str) -> str:
+    """Return a pair's name as a term. Its levels run through the second factor's for each of the first's."""
+    return f"{first}{_AND}{second}"
+
+
+def factors_of(term: str) -> list[str]:
+    return term.split(_AND)
+
+
+def is_pair(term: str) -> bool:
+    return _AND in term
 
 
 @dataclass(frozen=True)
 class Design:
-    """The cells of a book: for each factor, every cell's level as a number, and how many levels there are."""
+    """The cells of a book: for each factor, every cell's level as a number, and how many levels there are.
+
+    With very many cells the numbers have the smallest type that holds them, so arithmetic must widen them first.
+    """
 
     cells: int
     codes: Mapping[str, Codes]
@@ -27,7 +45,23 @@ class Design:
 
     def total(self, factor: str, values: Floats) -> Floats:
         """Add up the cells of each level."""
-        return total_by(self.codes[factor], values, self.sizes[factor])
+        return total_by(self.codes_of(factor), values, self.size_of(factor))
+
+    def codes_of(self, term: str) -> Codes:
+        if term in self.codes:
+            return self.codes[term]
+        first, second = factors_of(term)
+        return np.multiply(self.codes[first], self.sizes[second], dtype=np.intp) + self.codes[second]
+
+    def size_of(self, term: str) -> int:
+        return self.sizes.get(term) or prod(self.sizes[each] for each in factors_of(term))
+
+    def with_terms(self, terms: Iterable[str]) -> Self:
+        """Return the design with each pair among some terms as one more factor."""
+        if not (pairs := [each for each in terms if each not in self.codes]):
+            return self
+        codes, sizes = ({each: of(each) for each in pairs} for of in (self.codes_of, self.size_of))
+        return type(self)(self.cells, {**self.codes, **codes}, {**self.sizes, **sizes})  # type: ignore[dict-item]
 
     def tables(self, sums: coo_array) -> dict[str, Floats]:
         """Return each factor's table, with a row per level, of a matrix that has a row per cell."""
@@ -42,7 +76,7 @@ class Design:
         """Each cell's rate over the base rate."""
         rates = np.ones(self.cells)
         for factor in sorted(relativities):
-            rates *= relativities[factor].take(self.codes[factor])
+            rates *= relativities[factor].take(self.codes_of(factor))
         return rates
 
     def scales(self, relativities: Relativities) -> Floats:
@@ -69,7 +103,9 @@ class Design:
             [(factor, size)] = sizes.items()
             return Block(Design(size, {factor: np.arange(size)}, sizes), self.codes[factor])
         strides = {factor: prod(sizes[earlier] for earlier in factors[:place]) for place, factor in enumerate(factors)}
-        joint = np.sum([self.codes[factor] * strides[factor] for factor in factors], axis=0)
+        joint = np.zeros(self.cells, np.intp)
+        for factor in factors:
+            joint += np.multiply(self.codes[factor], strides[factor], dtype=np.intp)
         seen = present(joint)
         levels = {factor: seen // strides[factor] % sizes[factor] for factor in factors}
         return Block(Design(len(seen), levels, sizes), places_among(seen, joint))

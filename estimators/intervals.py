@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from .cycle import FactorFit, Fit
-from .design import Design
+from .design import Design, is_pair, pair_of
 from .inputs import Floats
 from .moments import total_by
+from .surfaces import Surface
 
 _MOST_JOINT_LEVELS = 600
 _SPREADS = np.geomspace(0.005, 3, 60)
@@ -29,14 +30,21 @@ def log_variances(
     """The mean squared error of each log relativity, once its factor is scaled to a mean of 1 under `weights`.
 
     The fit took claims as independent, with `information` per cell. They carry `dispersion` times less. The error is
-    the posterior's variance on that footing, plus the square of the fit's distance from the posterior's mean.
+    the posterior's variance on that footing, plus the square of the fit's distance from the posterior's mean. A pair
+    or a map has its own posterior's variance.
     """
-    factors = {name: _dispersed(each, dispersion) for name, each in sorted(fit.factors.items()) if each.evidence}
+    apart = {
+        name: each.learned.variances
+        for name, each in fit.factors.items()
+        if each.learned and (is_pair(name) or isinstance(each.learned.prior, Surface))
+    }
+    fitted = sorted(name for name, each in fit.factors.items() if each.evidence and name not in apart)
+    factors = {name: _dispersed(fit.factors[name], dispersion) for name in fitted}
     by_size = sorted(factors, key=lambda name: design.sizes[name])
     room = np.cumsum([design.sizes[name] for name in by_size]) <= _MOST_JOINT_LEVELS
     joint = {name: factors[name] for name, fits in zip(by_size, room, strict=True) if fits}
     posteriors = _joint_posteriors(design, fit, joint, information / dispersion)
-    variances = {name: np.full(size, np.nan) for name, size in design.sizes.items()}
+    variances = {name: np.full(len(each.relativities), np.nan) for name, each in fit.factors.items()} | apart
     for name, each in factors.items():
         share = weights[name] * np.exp(each.logs) / (weights[name] @ np.exp(each.logs))
         if name in posteriors:
@@ -63,7 +71,7 @@ def _joint_posteriors(
         span, size, smoother = spans[name], design.sizes[name], fit.factors[name].covariance
         precision[span, span] = np.eye(size) / each.variance if smoother is None else np.linalg.inv(smoother)
         for other in list(factors)[index:]:
-            pairs = design.codes[name] * design.sizes[other] + design.codes[other]
+            pairs = design.codes_of(pair_of(name, other))
             block = total_by(pairs, information, size * design.sizes[other]).reshape(size, -1)
             shared[span, spans[other]], shared[spans[other], span] = block, block.T
     totals = np.diag(shared).copy()

@@ -9,9 +9,10 @@ import numpy as np
 
 from .cycle import FactorFit, Fit, Seen, Step, Sweeper, cycle, resume
 from .design import Design, Relativities
-from .gamma_prior import fit_gamma_prior
+from .gamma_prior import GammaPrior, fit_gamma_prior
 from .inputs import Codes, Floats
 from .judgement import Judgement
+from .learning import Learning
 from .moments import Moments, ratio, total_by
 from .one_way import empirical_bayes
 from .smoothing import choose_smoother, smoothed
@@ -49,9 +50,16 @@ class Rules:
     judgements: Mapping[str, Judgement] = field(default_factory=dict)
     trust: float = 1.0
     """The chance that a factor has any effect, before its claims are seen."""
+    learning: Learning | None = None
+    """With it, each term has a learned prior in place of the plain ones, and some terms may be pairs."""
+
+    def terms_of(self, design: Design) -> Design:
+        return design.with_terms(self.learning.choosers) if self.learning else design
 
     def fit(self, sweeper: Sweeper[Seen], first: Step[Seen], step: Step[Seen]) -> Fit:
         """How much to smooth is chosen once, from the plain fit. Chosen in every sweep, it might never settle."""
+        if self.learning:
+            return self.learning.fit(sweeper, step, self.judged, self.trust)
         fit = cycle(sweeper, first, step)
         smoothers = {factor: choose_smoother(fit.factors[factor], places) for factor, places in self.places.items()}
 
@@ -74,13 +82,19 @@ NO_RULES = Rules()
 
 def fit_frequency(design: Design, exposure: Floats, claims: Floats, rules: Rules = NO_RULES) -> Fit:
     """Each relativity is a Poisson/gamma posterior mean: (α + claims) / (α + expected claims)."""
+    design = rules.terms_of(design)
     observed = {factor: design.total(factor, claims) for factor in design.codes}
     shapes: dict[str, float] = {}
 
     def step(factor: str, expected: Floats, alpha: float | None = None) -> FactorFit:
         if np.count_nonzero(expected) < 2:
             return _no_effect(len(expected))
-        prior = fit_gamma_prior(observed[factor], expected, alpha=alpha, near=shapes.get(factor))
+        if rules.learning:  # Only the evidence is wanted.
+            prior = GammaPrior(np.inf, float(observed[factor][expected > 0].sum() / expected.sum()))
+            if not prior.mean:
+                return _no_effect(len(expected))
+        else:
+            prior = fit_gamma_prior(observed[factor], expected, alpha=alpha, near=shapes.get(factor))
         if alpha is None and len(expected) > _MANY_LEVELS:
             shapes[factor] = prior.alpha
         scaled, counts = prior.mean * expected, np.where(expected > 0, observed[factor], 0)
@@ -96,13 +110,14 @@ def fit_frequency(design: Design, exposure: Floats, claims: Floats, rules: Rules
 
 def fit_ratios(design: Design, cells: Moments, rules: Rules = NO_RULES) -> Fit:
     """Bühlmann-Straub on each observation's ratio to the other factors: claim amounts, or costs per exposure."""
+    design = rules.terms_of(design)
 
     def step(factor: str, levels: Moments, fitted: bool = True) -> FactorFit:
         if levels.groups < 2 or levels.grand_mean <= 0 or (fitted and np.isnan(levels.within)):
             return _no_effect(design.sizes[factor])
         within, between = (levels.within, levels.between) if fitted else (_mean_weight(levels), 1.0)
         credibility = levels.credibility(within, between)
-        collective = levels.collective(credibility)
+        collective = levels.grand_mean if rules.learning else levels.collective(credibility)
         noise, spread, own = within / collective**2, between / collective**2, levels.mean / collective
 
         def evidence(logs: Floats) -> tuple[Floats, Floats]:
@@ -120,9 +135,9 @@ def fit_logs(design: Design, cells: Moments, rules: Rules = NO_RULES, *, constra
 
     The constraint applies to the converged posteriors. Inside the cycle, correlated factors would stretch against
     each other and never settle. It restores the spread that shrinkage took, so it is not smoothed. Nor is it applied
-    where a factor's whole effect is in doubt.
+    where a factor's whole effect is in doubt, or its prior is learned.
     """
-    constrained &= rules.trust == 1
+    design, constrained = rules.terms_of(design), constrained and rules.trust == 1 and not rules.learning
 
     def first(factor: str, levels: Moments) -> FactorFit:
         if levels.groups < 2:

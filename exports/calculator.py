@@ -3,16 +3,17 @@
 from collections.abc import Mapping
 
 from xlsxwriter.utility import xl_range_abs, xl_rowcol_to_cell
+from xlsxwriter.worksheet import Worksheet
 
 from ..rating.edition import Edition
 from ..tariff import formula
 from ..tariff.arrays import Cells, Floats, OnCells
 from ..tariff.text import Expression
 from ..tariff.value import Tariff, Term
-from .contents import level_rows
+from .contents import level_rows, pair_rows
 from .sheets import Sheets
 
-UNKNOWN = "(not known)"
+UNKNOWN, NEW_PLACE = "(not known)", "(new place)"
 _HEADINGS, _FIRST_FIGURE = 3, 2
 _BASE_ROW = _HEADINGS + 1
 _RESULTS = ("Frequency", "Severity", "Pure premium", "Premium")
@@ -26,6 +27,10 @@ def add_calculator(sheets: Sheets, tariff: Tariff, edition: Edition) -> None:
     sheet.hide_gridlines(2)
     sheet.fit_to_pages(1, 0)
     sheets.text(sheet, 0, 0, f"{edition.settings['name']}: {edition}", sheets.format(bold=True, font_size=13))
+    if tariff.mapped:
+        sheets.text(
+            sheet, 0, 3, f"For {NEW_PLACE}, choose its latitude and longitude. The map's row then takes the place of 0."
+        )
     sheets.text(sheet, 1, 0, "Choose a level in each yellow cell. Rates are per unit of exposure.")
     if any(feature.origin for feature in tariff.features):
         sheets.text(sheet, 1, 3, "For a factor that is derived or looked up, see the sheet Derived columns.")
@@ -33,34 +38,15 @@ def add_calculator(sheets: Sheets, tariff: Tariff, edition: Edition) -> None:
         sheets.text(
             sheet, 2, 3, "Each cover has its own columns. A row like holds_theft says whether the policy has it."
         )
-    if len(tariff.inputs) > len(tariff.features):
+    if tariff.optional:
         sheets.text(sheet, 2, 0, "A factor with a year is an earlier edition's. It bears on the change limit alone.")
     for column, heading in enumerate(["factor", "level", *tables]):
         sheets.text(sheet, _HEADINGS, column, heading.replace("_", " "), sheets.heading)
     sheets.text(sheet, _BASE_ROW, 0, "Base rate")
     sheet.write_row(_BASE_ROW, _FIRST_FIGURE, [product.base for product in tables.values()], figure)
 
-    levels: list[list[str | float]] = []
-    count = sum(len(level_rows(tariff, each)) + 1 for each in tariff.inputs.values()) - len(tariff.features)
-    owners, names, *columns = (f"Levels!{xl_range_abs(1, at, count, at)}" for at in range(2 + len(tables)))
-    chosen: dict[str, str | None] = {}
-    for row, (name, feature) in enumerate(tariff.inputs.items(), start=_BASE_ROW + 1):
-        own, first = level_rows(tariff, feature), len(levels) + 1
-        if is_retired := row - _BASE_ROW > len(tariff.features):
-            own = {UNKNOWN: [1.0] * len(tables)} | own
-        levels += [[name, level, *relativities] for level, relativities in own.items()]
-        level, relativities = next(iter(own.items()))
-        chosen[name] = None if is_retired else level
-        choices = f"Choices!{xl_range_abs(first, 0, len(levels), 0)}"
-        sheets.text(sheet, row, 0, name)
-        sheets.text(sheet, row, 1, level, sheets.format(num_format="@", bg_color="#FFF6D6", border=1))
-        sheet.data_validation(row, 1, row, 1, {"validate": "list", "source": f"={choices}"})
-        # MATCH and VLOOKUP ignore case, and take * and ? as wildcards. The reader may sort the levels.
-        matches = f"--EXACT({owners},$A{row + 1}),--EXACT({names},$B{row + 1})"
-        for column, (figures, value) in enumerate(zip(columns, relativities, strict=True), start=_FIRST_FIGURE):
-            lookup = f"=IF(SUMPRODUCT({matches})=1,SUMPRODUCT({matches},{figures}),NA())"
-            sheet.write_formula(row, column, lookup, figure, value)
-
+    chosen = _add_factors(sheets, sheet, tariff)
+    _add_pairs(sheets, sheet, tariff, chosen)
     cells, values = _InCells(tariff), dict[str, Floats]()
     _work_out(tariff, cells)
     _work_out(tariff, OnCells(Cells.single(chosen), values))
@@ -73,11 +59,70 @@ def add_calculator(sheets: Sheets, tariff: Tariff, edition: Edition) -> None:
             sheet.write_formula(row, 1, f"={text}", style, value)
         if label in _RESULTS:
             sheets.book.define_name(f"rate_{label.lower().replace(' ', '_')}", f"=Calculator!$B${row + 1}")
+    levels = [[name, level, *figures] for name in tariff.inputs for level, figures in _choices(tariff, name).items()]
     sheets.add_table("Levels", ["factor", "level", *tables], levels)
+    if pairs := [[*names, *each, *own[each]] for names, own in pair_rows(tariff).items() for each in own]:
+        sheets.add_table("Pairs", ["factor", "other factor", "level", "other level", *tables], pairs)
     sheets.add_table("Choices", ["level"], [each[1:2] for each in levels])
     sheets.book.get_worksheet_by_name("Choices").hide()
     for title, term in cells.stand_ins.items():
         sheets.add_table(title, ["mean earlier rate", *term.features], [*zip(term.values, *term.levels, strict=True)])
+
+
+def _choices(tariff: Tariff, name: str) -> dict[str, list[float]]:
+    """Return what a drop-down offers, with the relativities of each."""
+    own, absent = (
+        level_rows(tariff, tariff.inputs[name]),
+        [each.relativity(name, None) for each in tariff.tables.values()],
+    )
+    if all(name != each.name for each in tariff.features):
+        return {UNKNOWN: absent} | own
+    return own | {NEW_PLACE: absent} if name in tariff.mapped else own
+
+
+def _add_factors(sheets: Sheets, sheet: Worksheet, tariff: Tariff) -> dict[str, str | None]:
+    """Add a row for each input, and return the level that it starts at."""
+    choices, chosen, last = {name: _choices(tariff, name) for name in tariff.inputs}, dict[str, str | None](), 0
+    count = sum(map(len, choices.values()))
+    for row, (name, own) in enumerate(choices.items(), start=_BASE_ROW + 1):
+        first, last, (level, figures) = last + 1, last + len(own), next(iter(own.items()))
+        chosen[name] = None if row - _BASE_ROW > len(tariff.features) else level
+        sheets.text(sheet, row, 0, name)
+        sheets.text(sheet, row, 1, level, sheets.format(num_format="@", bg_color="#FFF6D6", border=1))
+        source = f"=Choices!{xl_range_abs(first, 0, last, 0)}"
+        sheet.data_validation(row, 1, row, 1, {"validate": "list", "source": source})
+        _look_up(sheets, sheet, row, ("Levels", count), [f"$A{row + 1}", f"$B{row + 1}"], figures, "NA()")
+    return chosen
+
+
+def _add_pairs(sheets: Sheets, sheet: Worksheet, tariff: Tariff, chosen: Mapping[str, str | None]) -> None:
+    """Add a row for each pair and map, which follows the levels that are chosen above."""
+    pairs, rows = pair_rows(tariff), _rows(tariff)
+    count = sum(map(len, pairs.values()))
+    for names, own in pairs.items():
+        sheets.text(sheet, rows[names], 0, " × ".join(names))
+        keys = [f"${column}{rows[name,] + 1}" for column in "AB" for name in names]
+        figures = own.get(tuple(chosen[name] for name in names), [1.0] * len(tariff.tables))
+        _look_up(sheets, sheet, rows[names], ("Pairs", count), keys, figures, "1")
+
+
+def _look_up(
+    sheets: Sheets, sheet: Worksheet, row: int, table: tuple[str, int], keys: list[str], now: list[float], absent: str
+) -> None:
+    """Write a row's relativities, from a sheet of so many rows whose first columns have the `keys`."""
+    title, count = table
+    columns = [f"{title}!{xl_range_abs(1, at, count, at)}" for at in range(len(keys) + len(now))]
+    # MATCH and VLOOKUP ignore case, and take * and ? as wildcards. The reader may sort the levels.
+    matches = ",".join(f"--EXACT({column},{key})" for column, key in zip(columns, keys, strict=False))
+    for column, (figures, value) in enumerate(zip(columns[len(keys) :], now, strict=True), start=_FIRST_FIGURE):
+        lookup = f"=IF(SUMPRODUCT({matches})=1,SUMPRODUCT({matches},{figures}),{absent})"
+        sheet.write_formula(row, column, lookup, sheets.format(num_format="#,##0.0000"), value)
+
+
+def _rows(tariff: Tariff) -> dict[tuple[str, ...], int]:
+    """Return each term's row, by its features."""
+    terms = [*((name,) for name in tariff.inputs), *pair_rows(tariff)]
+    return {features: row for row, features in enumerate(terms, start=_BASE_ROW + 1)}
 
 
 def _work_out(tariff: Tariff, on: formula.Arithmetic[formula.Figure]) -> None:
@@ -90,8 +135,8 @@ class _InCells(formula.Arithmetic[Expression]):
     def __init__(self, tariff: Tariff) -> None:
         self.lines: dict[str, str] = {}
         self.stand_ins: dict[str, Term] = {}
-        self.first_line = _BASE_ROW + len(tariff.inputs) + 2
-        self._rows: Mapping[str, int] = {name: row for row, name in enumerate(tariff.inputs, start=_BASE_ROW + 1)}
+        self._rows = _rows(tariff)
+        self.first_line = _BASE_ROW + len(self._rows) + 2
         self._columns = {table: column for column, table in enumerate(tariff.tables, start=_FIRST_FIGURE)}
 
     def number(self, value: float) -> Expression:
@@ -101,8 +146,7 @@ class _InCells(formula.Arithmetic[Expression]):
         return Expression(xl_rowcol_to_cell(_BASE_ROW, self._columns[table]))
 
     def relativity(self, table: str, term: Term) -> Expression:
-        [name] = term.features
-        return Expression(xl_rowcol_to_cell(self._rows[name], self._columns[table]))
+        return Expression(xl_rowcol_to_cell(self._rows[term.features], self._columns[table]))
 
     def stand_in(self, step: Tariff, term: Term, earlier: Expression) -> Expression:
         title, rows = f"Cells {step.year}", len(term.values)
@@ -130,4 +174,4 @@ class _InCells(formula.Arithmetic[Expression]):
         return Expression(f"B{self.first_line + [*self.lines].index(label) + 1}")
 
     def _level(self, name: str) -> str:
-        return str(xl_rowcol_to_cell(self._rows[name], 1))
+        return str(xl_rowcol_to_cell(self._rows[name,], 1))

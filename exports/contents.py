@@ -33,5 +33,17 @@ def identity(edition: Edition) -> dict[str, Any]:
 
 def level_rows(tariff: Tariff, feature: Feature) -> dict[str, list[float]]:
     """Return each level's relativity in each of the tariff's tables. Every band has a row, seen or not."""
-    levels, tables = [*(feature.band_levels[:-1] if feature.bands else []), *feature.levels], tariff.tables.values()
+    levels, tables = [*(feature.band_levels[:-1] if feature.is_banded else []), *feature.levels], tariff.tables.values()
     return {level: [product.relativity(feature.name, level) for product in tables] for level in levels}
+
+
+def pair_rows(tariff: Tariff) -> dict[tuple[str, ...], dict[tuple[str | None, ...], list[float]]]:
+    """Return the same for every pair and map, by its two features and then by their levels."""
+    tables = [{term.features: term for term in product.two_way} for product in tariff.tables.values()]
+    keys: dict[tuple[str, ...], dict[tuple[str | None, ...], float]] = {}
+    for names, term in (each for own in tables for each in own.items()):
+        keys[names] = keys.get(names, {}) | term.table
+    return {
+        names: {levels: [own[names].relativity(*levels) if names in own else 1.0 for own in tables] for levels in rows}
+        for names, rows in keys.items()
+    }

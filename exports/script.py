@@ -16,7 +16,7 @@ from ..tariff.value import Tariff
 from ..warehouse.atomic import replacing
 from ..warehouse.database import WarehouseFile
 from .conditions import input_kinds
-from .contents import identity, level_rows
+from .contents import identity, level_rows, pair_rows
 from .derived import ExportedLookup, as_exported, exported_lookups, expressions
 from .reading import DOUBLE, TEXT, folded_name, table_name
 from .view import empty_view, optional_columns, required_columns, view
@@ -33,7 +33,7 @@ def write_script(results: WarehouseFile, edition: Edition, out: Path, table: str
     tariff, source = as_exported(read_rates(results, edition)), table_name(table)
     columns = [identifier(folded_name(each)) for each in required_columns(tariff)] or ["policy"]
     lookups = exported_lookups(results, engine, tariff)
-    spellings = {name: _spellings(feature) for name, feature in tariff.inputs.items() if not feature.bands}
+    spellings = {name: _spellings(feature) for name, feature in tariff.inputs.items() if not feature.is_banded}
     spelt = ([name, *pair] for name, found in spellings.items() for pair in found.items())
     is_created = table == table.lower()  # Under another spelling, a second table could be made unnoticed.
     statements = [
@@ -42,6 +42,7 @@ def write_script(results: WarehouseFile, edition: Edition, out: Path, table: str
         f"{_ON_REPLACING}{_REPLACE}{empty_view(tariff, source)}",
         *_levels(tariff),
         *_table("tariff_spellings", [f"factor {TEXT}", f"spelling {TEXT}", f"level_name {TEXT}"], slice(2), spelt),
+        *_pairs(tariff),
         *_stand_ins(tariff),
         *(each for place, lookup in enumerate(lookups, start=1) for each in _lookup(results, place, lookup)),
         f"{_REPLACE}{view(tariff, source, spellings, lookups)}",
@@ -55,8 +56,13 @@ def write_script(results: WarehouseFile, edition: Edition, out: Path, table: str
         "A level that the tariff lacks has relativity 1, and rate_unseen names its factor.",
         "Text that is no number, in a column that is banded, is named there too, and its row has no rate.",
     ]
-    if optional := ", ".join(map(identifier, optional_columns(tariff))):
+    axes = {tariff.inputs[name].column for name in tariff.axes}
+    if optional := ", ".join(identifier(each) for each in optional_columns(tariff) if each not in axes):
         heading.append(f"The change limit also reads {optional}, where the table has it. Else a cell's mean stands in.")
+    if axes:
+        heading.append(
+            f"A new place is rated from the map, where the table has {listing(map(identifier, sorted(axes)))}."
+        )
     for place, lookup in enumerate(lookups, start=1):
         names = ", ".join(f"lookup_{place}_{at} is {identifier(name)}" for at, name in enumerate(lookup.columns))
         heading.append(f"tariff_lookup_{place} has the rows of {listing(lookup.files)}. There, {names}.")
@@ -84,6 +90,13 @@ def _levels(tariff: Tariff) -> Iterator[str]:
     )
 
 
+def _pairs(tariff: Tariff) -> Iterator[str]:
+    if pairs := pair_rows(tariff):
+        keys = (f"{each} {TEXT}" for each in ("factor", "other_factor", "level_name", "other_level"))
+        rows = ([*names, *levels, *figures] for names, own in pairs.items() for levels, figures in own.items())
+        yield from _table("tariff_pairs", [*keys, *(f"{each} {DOUBLE}" for each in tariff.tables)], slice(4), rows)
+
+
 def _lookup(results: WarehouseFile, place: int, lookup: ExportedLookup) -> Iterator[str]:
     """A database may hold a key of 7 as a number with decimals, so that has a row too."""
     rows, keys = results.rows(lookup.query), len(lookup.origin.inputs)
@@ -93,7 +106,7 @@ def _lookup(results: WarehouseFile, place: int, lookup: ExportedLookup) -> Itera
 
 
 def _stand_ins(tariff: Tariff) -> Iterator[str]:
-    for step in tariff.steps if len(tariff.inputs) > len(tariff.features) else []:
+    for step in tariff.steps if tariff.optional else []:
         if term := step.limit and step.limit.stand_in:
             columns = [f"mean_earlier_rate {DOUBLE}", *(f"level_{index} {TEXT}" for index in range(len(term.levels)))]
             rows = zip(term.values, *term.levels, strict=True)
@@ -115,7 +128,7 @@ def _table(name: str, columns: list[str], key: slice, rows: Iterable[Sequence[ob
 
 
 def _edges(feature: Feature, level: str) -> Sequence[float | None]:
-    if not feature.bands or level == MISSING:
+    if not feature.is_banded or level == MISSING:
         return None, None
     place = feature.band_levels.index(level)
     return [None, *map(float, feature.bands), None][place : place + 2]

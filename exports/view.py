@@ -21,7 +21,7 @@ def required_columns(tariff: Tariff) -> list[str]:
 
 
 def optional_columns(tariff: Tariff) -> list[str]:
-    """Return the columns that only its earlier steps rate by."""
+    """Return the columns that only its earlier steps rate by, and those of its maps."""
     own = set(map(str.lower, required_columns(tariff)))
     read = (
         [each.column] if input_kinds(each) is None else _columns_read(each)
@@ -68,7 +68,13 @@ def view(
     rates["unseen"] = f"substr({' || '.join(unseen) or literal('')}, 2)"
     selected = ",\n".join(f"    {rates[name]} as {_column(name)}" for name in (*figures, "unseen", *parts))
     return "\n".join(
-        [f"select\n    p.*,\n{selected}\nfrom {source} as p", *on.supply(), *on.lookup_joins.values(), *levels]
+        [
+            f"select\n    p.*,\n{selected}\nfrom {source} as p",
+            *on.supply(),
+            *on.lookup_joins.values(),
+            *levels,
+            *map(on.join_pair, on.pairs),
+        ]
     )
 
 
@@ -83,6 +89,8 @@ class _InView(InSql):
     def __init__(self, tariff: Tariff, source: str, lookups: Sequence[ExportedLookup]) -> None:
         self.aliases = {name: f"f{index}" for index, name in enumerate(tariff.inputs)}
         self.lookup_joins: dict[int, str] = {}
+        self.pairs: dict[tuple[str, ...], str] = {}
+        """The alias of each pair or map that the formula has read."""
         self.is_readable: list[str] = []
         """What a row must meet to have a rate."""
         self._tariff, self._source, self._lookups = tariff, source, lookups
@@ -91,8 +99,18 @@ class _InView(InSql):
         self._years: list[Expression] = []
 
     def relativity(self, table: str, term: Term) -> Expression:
-        [name] = term.features
-        return Expression(f"coalesce({self.aliases[name]}_{table}, 1)")
+        name, *others = term.features
+        alias = self.pairs.setdefault(term.features, f"t{len(self.pairs)}") if others else self.aliases[name]
+        return Expression(f"coalesce({alias}_{table}, {term.absent:g})")
+
+    def join_pair(self, features: tuple[str, ...]) -> str:
+        alias, (first, second) = self.pairs[features], (self.aliases[name] for name in features)
+        columns = ", ".join(f"{each} as {alias}_{each}" for each in ("level_name", "other_level", *self._tariff.tables))
+        return (
+            f"left join (select {columns}\n    from tariff_pairs where factor = {literal(features[0])}"
+            f" and other_factor = {literal(features[1])}) as {alias}\n"
+            f"    on {alias}_level_name = {first}_level_name and {alias}_other_level = {second}_level_name"
+        )
 
     def stand_in(self, step: Tariff, term: Term, earlier: Expression) -> Expression:
         if not (lacking := " or ".join(self._lacks[name] for name in step.retired if name in self._lacks)):
@@ -147,7 +165,7 @@ class _InView(InSql):
         for column in _columns_read(feature) if is_looked_up or is_worked_out else [feature.column]:
             if folded_name(column) != column or column.lower() in self._optional:
                 faults.append(self._is_absent(column))
-        if feature.bands:
+        if feature.is_banded:
             faults.append(f"not ({is_empty(text, feature)} or {is_number(text)})")
         # As a join, the test is written once and adds no depth to the formula.
         flag = f"left join (select 1 as {alias}_fault) as x{alias} on {' or '.join(faults)}\n" * bool(faults)
@@ -161,7 +179,7 @@ class _InView(InSql):
         levels = f"{flag}{levels}\n    on {f'{alias}_fault is null and ' * bool(faults)}{alias}_level_name ="
         if is_worked_out:
             return f"{levels} {text}"
-        if feature.bands:
+        if feature.is_banded:
             band = band_sql(feature, "step.rate", list(map(literal, feature.band_levels)))
             band = f"(select {band}\n        from (select {as_number(names, text)} as rate) as step)"
             return f"{levels} {band}"

@@ -21,9 +21,10 @@ from .sheets import Sheets
 SHEET_ROWS = 1_048_575
 _TABLES = (
     *("base_rates", "relativities", "rate_table", "year_factors", "loss_ratios", "bonus_malus_rates", "notices"),
-    *("indication", "impact", "triangles", "link_ratios", "proxy_effects"),
+    *("indication", "impact", "triangles", "link_ratios", "proxy_effects", "interactions", "factor_ranking"),
     *("cover_base_rates", "cover_relativities", "cover_year_factors", "cover_indication", "cover_impact"),
     *("cover_loss_ratios", "cover_triangles", "cover_link_ratios", "cover_proxy_effects"),
+    *("cover_interactions", "cover_factor_ranking"),
 )
 
 
@@ -76,7 +77,11 @@ def _add_table(results: WarehouseFile, sheets: Sheets, name: str, query: str) ->
 def _layout(table: str, column: str) -> str:
     if column.endswith(("credibility", "loss_ratio", "change")) or column in ("rate", "portfolio_mean", "share"):
         return "0.0%"
-    is_money = not table.endswith("relativities") and column.endswith(("premium", "severity", "_cost", "expenses"))
+    if "gain" in column:
+        return "0.000%"
+    is_money = not table.endswith(("relativities", "interactions")) and column.endswith(
+        ("premium", "severity", "_cost", "expenses")
+    )
     if is_money or column in ("exposure", "cost"):
         return "#,##0.00##" if "premium" in column else "#,##0.00"
     return "0.0000"

@@ -63,7 +63,7 @@ def _as_rates(rows: list[Row], portfolio: Portfolio) -> CurrentRates:
         if figure is None or not figure > 0:
             raise DataError(f'{place}: "relativity" is {"empty" if figure is None else f"{figure:g}"}, not above 0.')
         fold = factor not in portfolio.factors or portfolio.factors[factor].fold
-        is_banded = factor in portfolio.factors and portfolio.factors[factor].bands
+        is_banded = factor in portfolio.factors and portfolio.factors[factor].is_banded
         start = places_of([level]).get(level) if is_banded else None
         key = ("", "") if is_base else (factor, str(start or level_key(level, fold)))
         if (first := places.setdefault(key, place)) != place:

@@ -55,7 +55,8 @@ def gather_facts(store: Store, window: Window, *, for_backtest: bool = False) ->
 
 def fetch_facts(store: Store, window: Window, *, for_backtest: bool = False) -> Facts:
     book, portfolio, cutoffs = window.book, window.book.portfolio, window.cutoffs
-    register = book.register if book.shape.policies or for_backtest else None
+    is_dealt = for_backtest or portfolio.has_learned_priors
+    register = book.register if book.shape.policies or is_dealt else None
     earned = [(own, own.earned_years(store, portfolio, cutoffs, window.years)) for own in book.exposure]
     jobs = [partial(own.coded, store, portfolio, cutoffs, register) for own, years in earned if years]
     read = zip([each for each in earned if each[1]], side_by_side(store, jobs, at_once=book.threads), strict=True)
@@ -65,7 +66,7 @@ def fetch_facts(store: Store, window: Window, *, for_backtest: bool = False) -> 
     store.limit_memory(book.megabytes)
     in_force = [] if for_backtest else fetch_in_force(store, window, exposure)
     holders = store.value(f"select count(*) from {book.register.table}")
-    buckets = _buckets(store, book, holders) if for_backtest else None
+    buckets = _buckets(store, book, holders) if is_dealt else None
     spellings = {each.name: each.levels for each in book.features}
     stated = portfolio.valuation_date
     later = max((book.known_month or 0) - month_of(stated), 0) if stated else 0
@@ -81,6 +82,7 @@ def fetch_facts(store: Store, window: Window, *, for_backtest: bool = False) -> 
         later_months=later if book.valued or (portfolio.claims and portfolio.claims.date) else 12 * (later // 12),
         dates=fetch_dates(store, window),
         in_force=in_force,
+        is_whole=for_backtest,
         is_huge=book.is_huge,
     )
 
@@ -108,7 +110,10 @@ def _buckets(store: Store, book: Book, holders: int) -> Codes:
     """Deal the holders at random, by a hash that no version of DuckDB can change."""
     source: ExtractName = "exposure" if book.portfolio.exposure else "claims"
     rows = book.rows.of(source, book.loads_of(source))
-    dealt = Sql(f"(select holder_key, md5_number(any_value(holder_id)) % {BUCKETS} as bucket from {rows} group by 1)")
+    hashes = f"(select holder_key, md5_number(any_value(holder_id)) as hash from {rows} group by 1)"
+    # This is the hash's remainder. DuckDB is several times slower to divide all 128 bits at once.
+    high, low = (f"{each}::ubigint % {BUCKETS}" for each in ("(hash >> 64)", f"(hash & {2**64 - 1}::uhugeint)"))
+    dealt = Sql(f"(select holder_key, ({high} * {2**64 % BUCKETS} + {low}) % {BUCKETS} as bucket from {hashes})")
     found = store.arrays(f"select holder, bucket::int as bucket from {book.register.numbered(dealt)} where holder >= 0")
     buckets = np.zeros(holders, np.intp)
     buckets[found["holder"]] = found["bucket"]

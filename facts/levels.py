@@ -19,7 +19,7 @@ MAX_LEVELS = 100_000
 
 def spell_levels(feature: Feature, dictionaries: Sequence["Dictionary"]) -> tuple[Feature, list[Notice]]:
     """Return the feature with the levels of the whole book, each in its commonest spelling."""
-    if feature.bands:
+    if feature.is_banded:
         return feature, []
     rows: Counter[str] = Counter()
     for each in dictionaries:

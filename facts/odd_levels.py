@@ -29,7 +29,7 @@ _MANY_VALUES = 1000
 def on_levels(book: Book, facts: Facts) -> Iterator[Notice]:
     for feature in book.features:
         values = np.concatenate([each.dictionary.values[feature.field] for each in book.exposure or book.losses])
-        yield from _on_numbers(feature, np.unique(values)) if feature.bands else _on_dates(feature)
+        yield from _on_numbers(feature, np.unique(values)) if feature.is_banded else _on_dates(feature)
         yield from _on_fractions(feature, book) if feature.bands else ()
         yield from _on_years(feature, book, facts)
 
@@ -57,7 +57,7 @@ def _on_numbers(feature: Feature, values: np.ndarray) -> Iterator[Notice]:
             f"In {name}, {written} is far from the other values, which run from {rest[0]:g} to {rest[-1]:g}."
             f" If it stands for no value, set unknown = [{written}] in [factors.{name}].",
         )
-    if len(values) < _MANY_VALUES:  # The reader puts 65+ a millionth above 65, and <18 as much below.
+    if feature.bands and len(values) < _MANY_VALUES:  # The reader puts 65+ a millionth above 65, and <18 as much below.
         side = np.round(1e6 * (values - values.round(3)), 3)
         above = [f"{each:.5g}+" for each in values[side == 1] if each < feature.bands[-1]]
         if spread := above + [f"<{each:.5g}" for each in values[side == -1] if each > feature.bands[0]]:
@@ -88,7 +88,7 @@ def _on_years(feature: Feature, book: Book, facts: Facts) -> Iterator[Notice]:
     """Give notice of two years running that share no level. A factor with one level a year may be the year itself."""
     seen: dict[int, set[object]] = defaultdict(set)
     for year, values in _values_by_year(feature, book, facts):
-        if feature.bands:
+        if feature.is_banded:
             seen[year] |= {feature.band_levels[place] for place in np.unique(bands_of(feature, values))}
         else:
             seen[year] |= {feature.members.get(key, key) for key in (level_key(each, feature.fold) for each in values)}

@@ -72,7 +72,7 @@ def _risks(store: Store, rows: Rows, loads: Sequence[Load], keys: list[str], *, 
     keys = ["policy", *["link"] * bool(portfolio.claims and portfolio.claims.match), *keys]
     for index, feature in enumerate(features):
         value, table = f"loaded.factors.f{index}", f"spellings_{index}"
-        if feature.bands:
+        if feature.is_banded:
             keys.append(f"coalesce({value}::text, '')")
             continue
         values = [text for (text,) in store.rows(f"select distinct {value} from {loaded} as loaded order by all")]

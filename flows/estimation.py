@@ -32,6 +32,7 @@ _COVERS_AT_ONCE = 2
 
 
 def estimate(facts: Facts, portfolio: Portfolio, earlier: Tariff | None) -> list[Evidence]:
+    portfolio = estimates.learn_terms(facts, portfolio, earlier) if portfolio.learns else portfolio
     experience, is_lazy = estimates.sum_cells(facts, portfolio), _is_lazy(facts, portfolio)
     one_way = aside(partial(_estimate_one_way, experience, portfolio), is_lazy=is_lazy)
     fit = estimates.fit_tariff(facts, portfolio, earlier)
@@ -51,6 +52,7 @@ def start_covers(
     facts: Facts, portfolio: Portfolio, earlier: Tariff | None, cluster: Cluster | None
 ) -> Callable[[], list[Evidence]]:
     """Send each cover to any cluster, and return a function that gives the evidence of all and of their total."""
+    portfolio = estimates.learn_terms(facts, portfolio, earlier) if portfolio.learns else portfolio
 
     def given(name: str) -> dict[str, Any]:
         with as_fault_of(name):
@@ -85,6 +87,7 @@ def _estimate_pooled(total: Selection) -> list[Evidence]:
 
 def _describe(fit: TariffFit, facts: Facts) -> list[Evidence]:
     evidence = [estimates.describe_fit(fit, facts), estimates.lay_out_relativities(fit)]
+    evidence += [estimates.rank_terms(fit, facts)] if fit.portfolio.has_learned_priors else []
     is_all_charged = len(fit.tariff.factors) == len(fit.portfolio.factors)
     return evidence if is_all_charged else [*evidence, estimates.compare_with_leaving_out(fit)]
 

@@ -12,7 +12,7 @@ from ..model.fitting import Split
 from ..model.splits import Score, ScoredRows, splits_of
 from ..portfolio.reading import Reading
 from ..portfolio.settings import Portfolio
-from ..tasks.estimates import score_split, score_total
+from ..tasks.estimates import learn_terms, score_split, score_total
 from ..tasks.files import stage_file
 from ..tasks.step import step
 from ..warehouse.loads import adopt_load, known_contents
@@ -47,10 +47,21 @@ def score_splits(facts: Facts, portfolio: Portfolio, cluster: Cluster | None) ->
 
 
 def _score(facts: Facts, portfolio: Portfolio, splits: Sequence[Split]) -> list[list[Score]]:
+    if portfolio.learns:
+        return [_learn_and_score(facts, portfolio, split) for split in splits]
     if portfolio.covers:
         return _score_covers(facts, portfolio, splits)
     rows = ScoredRows.of(facts, portfolio)
     return [score_split(facts, portfolio, rows, split) for split in splits]
+
+
+def _learn_and_score(facts: Facts, portfolio: Portfolio, split: Split) -> list[Score]:
+    """Bands and pairs that were learned from the whole book would have seen what the split holds out."""
+    learned, kept = learn_terms(facts, portfolio, split=split), set(facts.summed)
+    [scores] = _score(facts, learned, [split])
+    for key in facts.summed.keys() - kept:
+        del facts.summed[key]
+    return scores
 
 
 def _score_covers(facts: Facts, portfolio: Portfolio, splits: Sequence[Split]) -> list[list[Score]]:

@@ -22,9 +22,9 @@ def fitting_years(
     """Return a function from a year to its results. Asking for one starts the next few that are `due`."""
     started: dict[int, Pending | RatewrightError] = {}
     ahead = int(book.threads > 1 and not book.is_huge)
-    if book.portfolio.tariff.max_change is not None:
+    if book.portfolio.follows_last_year:
         if cluster:
-            log.warning("Under max_change each year waits for the one before, so the cluster fits none of them.")
+            log.warning("With max_change or learned terms each year waits for the last, so the cluster fits none.")
         cluster, ahead = None, 0
     elif cluster:
         ahead = cluster.workers

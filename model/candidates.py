@@ -81,7 +81,7 @@ def _variants(portfolio: Portfolio, experience: Experience) -> Iterator[tuple[st
     for severity in ("buhlmann_straub", "eb", "ceb"):
         if severity != model.severity:
             yield f"tariff_{severity}", {"severity": severity}, ("severity",)
-    if any(factor.bands for factor in portfolio.factors.values()):
+    if any(factor.is_banded for factor in portfolio.factors.values()) and not portfolio.has_learned_priors:
         name = "unsmoothed" if model.smoothing else "smoothed"
         yield f"tariff_{name}", {"smoothing": not model.smoothing}, tuple(MEASURE_PARTS)
     if experience.shape.policies:

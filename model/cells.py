@@ -15,6 +15,7 @@ from .facts import Column, ExposureRows, LossRows
 
 _MOST_LISTED = 2**25
 """Up to this many combinations of levels are numbered through a table of them all. More need a sort."""
+_MANY_CELLS = 2_000_000
 _UNKNOWN = np.zeros(1, np.int8)
 
 
@@ -40,9 +41,10 @@ def number_cells(features: Sequence[Feature], parts: Sequence[ExposureRows | Los
                 joint *= len(levels[feature.name])
                 joint += tables[feature.name][index].take(column.codes if column else _UNKNOWN)
         seen = _renumber(numbers, combinations)
-        count, found = len(seen), {}
+        count, found = len(seen), dict[str, Codes]()
         for feature in taken[::-1]:
-            seen, found[feature.name] = np.divmod(seen, len(levels[feature.name]))
+            seen, own = np.divmod(seen, len(levels[feature.name]))
+            found[feature.name] = own.astype(_code_type(count, len(levels[feature.name])), copy=False)
         codes = {name: each[seen] for name, each in codes.items()} | found
         if not waiting:
             return _with_present_levels(count, {each.name: levels[each.name] for each in features}, codes), numbers
@@ -66,7 +68,7 @@ def merge_cells(cells: Cells, features: Collection[str]) -> tuple[Cells, Codes]:
 
 def level_places(feature: Feature, columns: Sequence[Column | None]) -> tuple[list[str | None], list[Codes]]:
     """Return a feature's levels in order, and each column's values' places there. An absent column has None."""
-    if feature.bands:
+    if feature.is_banded:
         levels: list[str | None] = [*feature.band_levels, None]
         places = [bands_of(feature, column.values) if column else [len(levels) - 1] for column in columns]
     else:
@@ -75,6 +77,11 @@ def level_places(feature: Feature, columns: Sequence[Column | None]) -> tuple[li
         place = {level: index for index, level in enumerate(levels)}
         places = [[place[by_value[each]] for each in column.values] if column else [place[None]] for column in columns]
     return levels[: -1 if all(columns) and len(levels) > 1 else None], [np.array(each, np.int32) for each in places]
+
+
+def _code_type(cells: int, levels: int) -> type:
+    """Return NumPy's own type of index, which is the quickest, unless memory matters more."""
+    return np.intp if cells < _MANY_CELLS else np.min_scalar_type(-levels).type
 
 
 def _renumber(numbers: list[NDArray[Any]], combinations: int) -> Codes:
@@ -93,7 +100,8 @@ def _renumber(numbers: list[NDArray[Any]], combinations: int) -> Codes:
     return seen.astype(np.intp)
 
 
-def _with_present_levels(count: int, levels: Mapping[str, list[str | None]], codes: Mapping[str, Codes]) -> Cells:
+def _with_present_levels(count: int, levels: Mapping[str, list[str | None]], codes: dict[str, Codes]) -> Cells:
     seen = {name: present(codes[name]) for name in levels}
     own = {name: [levels[name][code] for code in seen[name]] for name in levels}
-    return Cells(count, own, {name: places_among(seen[name], codes[name]) for name in levels})
+    kinds = {name: _code_type(count, len(each)) for name, each in own.items()}
+    return Cells(count, own, {name: places_among(seen[name], codes.pop(name), kinds[name]) for name in levels})

@@ -66,7 +66,7 @@ def cover_facts(facts: Facts, portfolio: Portfolio, name: str) -> tuple[Facts, P
     """Return a cover's facts and settings. A backtest's facts keep every year, since each split has its own window."""
     own, place = portfolio.of_cover(name), [*(portfolio.covers or {})].index(name)
     experience = under(Experience.of(facts, portfolio), portfolio, [name]).by(own.factors)
-    if own.model.window and facts.buckets is None:
+    if own.model.window and not facts.is_whole:
         experience = _from_year(experience, facts.year - own.model.window)
     if not has_claims(experience, ~np.isin(experience.years, own.tariff.exclude_years)):
         own = own.model_copy(update={"tariff": own.tariff.model_copy(update=_NEED_CLAIMS)})
@@ -106,10 +106,12 @@ def counted_histories(
 
 
 @contextmanager
-def as_fault_of(cover: str) -> Iterator[None]:
+def as_fault_of(cover: str | None) -> Iterator[None]:
     try:
         yield
     except (DataError, SettingsError) as error:
+        if cover is None:
+            raise
         raise type(error)(
             f"In covers.{cover}: {error}\nA key in [covers.{cover}.tariff] is for this cover alone."
         ) from None

@@ -88,9 +88,9 @@ def _matches(feature: Feature, stated: list[str]) -> dict[str, str]:
     """Return the stated level for each of the feature's. A band takes the stated one that holds all of it."""
     keys = {level_key(level, feature.fold): level for level in stated}
     found = {ours: keys[key] for ours in feature.levels if (key := level_key(ours, feature.fold)) in keys}
-    if feature.bands:
+    if feature.is_banded:
         starts = {level: start for level, (start, _) in places_of(stated).items()}
-        if len(below := [level for level, start in starts.items() if start < feature.bands[0]]) == 1:
+        if len(below := [level for level, start in starts.items() if start < (*feature.bands, inf)[0]]) == 1:
             starts[below[0]] = -inf
         edges = pairwise((-inf, *feature.bands, inf))
         for band, (low, high) in zip(feature.band_levels, edges, strict=False):

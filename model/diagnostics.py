@@ -3,10 +3,12 @@
 import numpy as np
 
 from ..estimators.cycle import MAX_SWEEPS, Fit
+from ..estimators.design import factors_of
 from ..estimators.inputs import Floats
 from ..estimators.intervals import log_variances
 from ..estimators.moments import ratio
 from ..portfolio.levels import WHOLE_BOOK
+from ..portfolio.settings import Portfolio
 from ..portfolio.wording import counted, listing, percent
 from .evidence import Evidence
 from .experience import Experience, over_years
@@ -28,7 +30,7 @@ def describe_fit(fit: TariffFit, facts: Facts) -> Evidence:
     if fit.dispersion is not None:
         _describe_dispersion(evidence, fit.dispersion, fit.has_policy_effects)
     if measures.frequency:
-        _describe_cycle(evidence, "frequency", measures.frequency.fit)
+        _describe_cycle(evidence, "frequency", measures.frequency.fit, fit.portfolio)
     if sizes := measures.severity or measures.pure_premium:
         _describe_sizes(evidence, fit, sizes, "severity" if measures.severity else "pure_premium")
     _on_events(evidence, fit)
@@ -113,7 +115,7 @@ def _frequency_variances(
 
 def _describe_sizes(evidence: Evidence, fit: TariffFit, sizes: FittedMeasure, name: str) -> None:
     assert sizes.capping
-    _describe_cycle(evidence, name, sizes.fit)
+    _describe_cycle(evidence, name, sizes.fit, fit.portfolio)
     if name == "severity":
         _describe_large_losses(evidence, fit, sizes.capping)
     if name == "severity" or are_mostly_nil(sizes.capping.sizes):
@@ -181,12 +183,14 @@ def _level_weights(experience: Experience, measure: FittedMeasure) -> dict[str, 
     return {factor: experience.design.total(factor, measure.weights) for factor in experience.features}
 
 
-def _describe_cycle(evidence: Evidence, measure: str, fit: Fit) -> None:
+def _describe_cycle(evidence: Evidence, measure: str, fit: Fit, portfolio: Portfolio) -> None:
     evidence.add_parameters(WHOLE_BOOK, measure, "tariff", {"sweeps": fit.sweeps})
     name = measure.replace("_", " ")
-    for factor, each in fit.factors.items():
+    for term, each in fit.factors.items():
+        factor = " × ".join(factors_of(term))
         evidence.add_parameters(factor, measure, "tariff", each.parameters)
-        if not each.parameters:
+        is_one_band = term in portfolio.factors and portfolio.factors[term].bands == []
+        if not (each.parameters or is_one_band):
             message = f"The tariff's {name} has too few levels or observations to compare, so relativities are 1, for"
             evidence.notice("factor_not_fitted", message, factor)
         elif not each.credibility.any():

@@ -22,7 +22,9 @@ BANDS = [f"below {_EDGES[0]:+.0%}", *_BETWEEN, f"above {_EDGES[-1]:+.0%}"]
 MOST_CELLS = 20
 
 
-def dislocation(old: Tariff, new: Tariff, parts: Parts, renamed: Mapping[str, str]) -> dict[str, pd.DataFrame]:
+def dislocation(
+    old: Tariff, new: Tariff, parts: Parts, renamed: Mapping[str, str], most_cells: int
+) -> dict[str, pd.DataFrame]:
     """Return the tables `dislocation` and `largest_moves`, from the premiums of the same rows under both tariffs.
 
     The old one is in terms of the new. Tariffs with no premium compare their one rate.
@@ -38,7 +40,7 @@ def dislocation(old: Tariff, new: Tariff, parts: Parts, renamed: Mapping[str, st
     bands = pd.DataFrame({"band": BANDS, "position": np.arange(len(BANDS)) + 1, "exposure": shares})
 
     sums = total_by(parts.cell, exposure, cells.count), parts.means(before), parts.means(after)
-    chosen = _largest(np.abs(_change(*sums[1:]) * (sums[0] > 0)).round(9))
+    chosen = _largest(np.abs(_change(*sums[1:]) * (sums[0] > 0)).round(9))[:most_cells]
     names = [_name(new, cells, place) for place in chosen]
     moves = [
         _moves("book", None, [WHOLE_BOOK], np.zeros(cells.count, np.intp), *sums),

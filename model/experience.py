@@ -11,12 +11,15 @@ from scipy.sparse import coo_array
 from ..estimators.design import Design, places_among, present
 from ..estimators.inputs import Codes, Floats
 from ..estimators.moments import ratio, total_by
+from ..estimators.surfaces import Grid
 from ..portfolio.levels import WHOLE_BOOK
+from ..portfolio.reading import fields_of_coordinates
 from ..portfolio.settings import Portfolio
 from ..tariff.arrays import Cells
 from ..tariff.features import Feature, features_of, holdings_of
 from .cells import merge_cells, number_cells
 from .facts import ExposureRows, Facts, LossRows, Shape
+from .places import grid_of
 
 FOLDS, BUCKETS = 5, 100
 """A backtest deals the holders into buckets, and holds out every fifth bucket at a time."""
@@ -88,6 +91,8 @@ class Experience:
     holders: int
     as_it_stood: dict[int, "Experience"] = field(default_factory=dict)
     """For a backtest, by tariff year, what was known then: in the same cells and years."""
+    grids: dict[str, Grid | None] = field(default_factory=dict)
+    """For each factor with coordinates, where its levels are."""
     merges: dict[frozenset[str], tuple[Cells, Design, Codes]] = field(default_factory=dict, repr=False)
     """What `merged` has found. Covers often have the same factors."""
 
@@ -96,7 +101,10 @@ class Experience:
         """Return the facts in the cells of a portfolio's factors, and of which covers are held."""
         key = _key(facts, portfolio)
         if key not in facts.summed:
-            facts.summed[key] = cls._in_cells(facts, *key)
+            found = cls._in_cells(facts, *key)
+            for name, coordinates in fields_of_coordinates(portfolio).items():
+                found.grids[name] = grid_of(facts, found.features[name], coordinates)
+            facts.summed[key] = found
         return cast(Experience, facts.summed[key])
 
     def as_facts(self, like: Facts, portfolio: Portfolio) -> Facts:
@@ -121,6 +129,8 @@ class Experience:
         found = {feature.name: replace(feature, levels=levels[feature.name]) for feature in features}
         design = _design(cells)
 
+        grids: dict[str, Grid | None] = {}
+
         def in_cells(own: Facts) -> Experience:
             exposure = [Exposure(int(years.searchsorted(rows.year)), cells_of[id(rows)], rows) for rows in own.exposure]
             _, year, holder, claims, amount, draw, is_event, cover = own.losses
@@ -128,7 +138,7 @@ class Experience:
             is_event = np.zeros(len(year), bool) if is_event is None else is_event
             cover = np.zeros(len(year), np.int8) if cover is None else cover
             losses = Losses(places, cell, holder, claims, amount, draw, is_event, cover)
-            return cls(shape, found, cells, design, years, exposure, losses, own.holders)
+            return cls(shape, found, cells, design, years, exposure, losses, own.holders, grids=grids)
 
         return replace(in_cells(facts), as_it_stood={year: in_cells(each) for year, each in facts.as_it_stood.items()})
 

@@ -55,7 +55,7 @@ class ExposureRows(NamedTuple):
     earned: Floats | Column
     """The exposure. As a column it takes a quarter of the memory, and longer to read."""
     holder: Codes | None = None
-    """The policy's number, from 0. Where the book has no policies it is the row's, and only a backtest needs it."""
+    """The policy's number, from 0. Where the book has no policies it is the row's, and a plain fit needs none."""
     premium: Floats | None = None
     cost: Floats | None = None
     """The row's own claim amount, where the extract has totals."""
@@ -156,7 +156,7 @@ class Facts:
     """By factor, how the whole book spells its levels."""
     movements: Movements | None = None
     buckets: Codes | None = None
-    """For a backtest, each holder's random bucket."""
+    """For a backtest or a ranking, each holder's random bucket."""
     later_months: int = 0
     """How long after the stated valuation date the claims are valued."""
     dates: Dates | None = None
@@ -165,6 +165,8 @@ class Facts:
     as_it_stood: Mapping[int, "Facts"] = field(default_factory=dict)
     """For a backtest, by tariff year, the facts that were known then."""
     rows_without_premium: int = 0
+    is_whole: bool = False
+    """Whether it has every year, whatever the window, as a backtest needs."""
     is_huge: bool = False
     """Whether memory matters more than time."""
     summed: dict[object, Any] = field(default_factory=dict, repr=False, init=False)

@@ -7,15 +7,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ..estimators.projection import Trend
-from ..estimators.tariff import Rates
 from ..portfolio.settings import Portfolio
-from ..tariff.value import MEASURES, Loadings, Product, Tariff, Term
+from ..tariff.value import MEASURES, Loadings, Tariff
 from .adjustments import YearFactors, stated_factors
 from .covers import counted_histories
 from .experience import FOLDS, Experience
 from .facts import Facts
 from .histories import Histories
 from .measures import Measures, fit_measures
+from .products import coordinates_in, products_of
 from .selection import Selection, select
 
 HIGH_DISPERSION = 5
@@ -69,10 +69,11 @@ def fit(facts: Facts, portfolio: Portfolio, earlier: Tariff | None = None, split
         has_effects = True
         measures = fit_measures(experience, portfolio, year_factors, has_policy_effects=True)
 
-    products = {measure: _product(experience, rates) for measure, rates in measures.charged(portfolio.charged).items()}
+    products = products_of(measures, portfolio)
     frequency, severity, pure = (products.get(measure) for measure in MEASURES)
     features, loadings = tuple(experience.features[name] for name in portfolio.charged), Loadings.of(portfolio.tariff)
-    indicated = Tariff(year_factors.tariff_year, features, frequency, severity, pure, loadings)
+    coordinates = sum(coordinates_in(experience, portfolio).values(), ())
+    indicated = Tariff(year_factors.tariff_year, features, frequency, severity, pure, loadings, coordinates=coordinates)
     selection = select(indicated, earlier, facts, portfolio, experience)
     return TariffFit(
         **vars(selection), measures=measures, has_policy_effects=bool(has_effects), first_dispersion=dispersion
@@ -105,10 +106,3 @@ def training(facts: Facts, portfolio: Portfolio, split: Split | None) -> tuple[E
     unselected = {"max_change": None, "selected_change": None}
     pricing = portfolio.tariff.model_copy(update=unselected | ({} if can_trend else no_trend))
     return experience.only(is_read, holders), year_factors, portfolio.model_copy(update={"tariff": pricing})
-
-
-def _product(experience: Experience, rates: Rates) -> Product:
-    tables = {
-        name: zip(experience.levels_of(name), own.tolist(), strict=True) for name, own in rates.relativities.items()
-    }
-    return Product(float(rates.base), tuple(Term.of(name, dict(table)) for name, table in tables.items()))

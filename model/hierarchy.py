@@ -4,6 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from ..estimators.design import pair_of
 from ..estimators.hierarchy import hierarchical
 from ..estimators.inputs import Codes
 from ..estimators.moments import ratio
@@ -51,7 +52,7 @@ def estimate_hierarchies(experience: Experience, portfolio: Portfolio) -> Eviden
 def _parents(experience: Experience, child: str, parent: str) -> Codes:
     """Return each level's parent. A missing value turns up under any of them, and then has none."""
     design, labels = experience.design, experience.labels
-    pairs = np.unique(design.codes[child] * design.sizes[parent] + design.codes[parent])
+    pairs = np.unique(design.codes_of(pair_of(child, parent)))
     children, parents = np.divmod(pairs, design.sizes[parent])
     found = np.zeros(design.sizes[child], dtype=np.intp)
     found[children] = parents

@@ -8,6 +8,7 @@ import pandas as pd
 from ..estimators.inputs import Floats
 from ..estimators.limits import TOLERANCE, Limits, limit_changes
 from ..portfolio.levels import MISSING, WHOLE_BOOK
+from ..portfolio.settings import Portfolio
 from ..portfolio.wording import counted, listing, percent, quoted
 from ..tariff.value import Limit, Tariff, Term
 from .evidence import Evidence
@@ -27,10 +28,10 @@ class Limiting:
 
 
 def limit_changes_of(
-    tariff: Tariff, earlier: Tariff | None, max_change: float | None, facts: Facts, experience: Experience
+    tariff: Tariff, earlier: Tariff | None, portfolio: Portfolio, facts: Facts, experience: Experience
 ) -> tuple[Tariff, Limiting]:
     """Return the tariff with its limit, which is set by rating the experience's rows under both tariffs."""
-    if max_change is None:
+    if (max_change := portfolio.tariff.max_change) is None:
         return tariff, Limiting()
     if not tariff.has_premium:
         return tariff, _skipped("max_change is not applied: the tariff has no pure premium.")
@@ -40,12 +41,12 @@ def limit_changes_of(
             f" Run `ratewright reprice --year {tariff.year - 1}` first, and then this year again."
         )
     before, renamed = earlier, renamed_columns(earlier, tariff, facts)
-    earlier = earlier.reading(renamed, tariff.features).in_terms_of(tariff.features)
+    earlier = earlier.reading(renamed, tariff.features).in_terms_of(tariff.inputs.values())
     draft = replace(tariff, limit=Limit(earlier, 1, 1, 1))
     names = tuple(feature.name for feature in tariff.features)
     parts = Parts.of(facts, experience, draft.inputs.values()).within(names)
     # The published cells mix policies that hold different covers, so their means could stand in for none.
-    has_stand_in = bool(draft.retired) and not draft.has_holdings
+    has_stand_in = bool(draft.retired) and not draft.has_holdings and portfolio.publishes(parts.cells.count)
     previous = net_rates(earlier, parts.rows) if draft.has_holdings else parts.earlier_rates(earlier)
     indicated, exposure = net_rates(tariff, parts.rows), parts.exposure
     is_bound = (previous > 0) & (indicated > 0) if draft.has_holdings else np.ones(len(previous), dtype=bool)
@@ -151,8 +152,10 @@ def _describe_chain(evidence: Evidence, tariff: Tariff) -> None:
         products = [each.products["pure_premium"] for each in step.each_cover if "pure_premium" in each.products]
         bounds = (step.limit.rebalance, step.limit.lower, step.limit.upper) if step.limit else (1.0, None, None)
         steps.append((step.year, step.run_id, sum(each.base for each in products), *bounds))
-        if step is not tariff and len(step.each_cover) == 1 and not step.each_cover[0].holding:
-            levels = [(name, level) for name, each in inputs.items() if not each.is_holding for level in each.levels]
+        is_one_way = len(step.each_cover) == 1 and not (step.each_cover[0].holding or products[0].two_way)
+        if step is not tariff and is_one_way:
+            rated = {name: each for name, each in inputs.items() if not (each.is_holding or name in tariff.axes)}
+            levels = [(name, level) for name, each in rated.items() for level in each.levels]
             rows += [(step.year, *each, products[0].relativity(*each)) for each in levels]
     columns = ["step_year", "step_run_id", "base", "rebalance", "lower", "upper"]
     evidence.add("limit_steps", pd.DataFrame(steps, columns=columns))

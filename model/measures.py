@@ -9,10 +9,11 @@ import numpy as np
 from scipy.sparse import coo_array
 
 from ..estimators.cycle import Fit
-from ..estimators.design import Design, Relativities
+from ..estimators.design import Design, Relativities, factors_of
 from ..estimators.inputs import Floats
 from ..estimators.moments import ratio, total_by
 from ..estimators.projection import cape_cod, fit_trend
+from ..estimators.surfaces import Surface
 from ..estimators.tariff import JudgementError, Rates, Rules, fit_frequency
 from ..estimators.year_term import may_leak, year_term
 from ..portfolio.errors import DataError, SettingsError
@@ -23,6 +24,7 @@ from .experience import Experience, over_cells, over_years
 from .histories import Histories, prior_between_policies
 from .rules import rules_for
 from .severity import LARGE_LOSS_QUANTILE, Capping, SizeFitter, observations
+from .terms import count_dispersion
 
 _TREND_PASSES = 2
 
@@ -76,7 +78,13 @@ class Measures:
     def charged(self, factors: Sequence[str]) -> dict[str, Rates]:
         """Return the rates by some factors alone. The others are averaged out, and each base keeps its total."""
         rates, design, weight = self.rates, self.experience.design, self.year_factors.weight
-        found = {name: Rates(each.base, {f: each.relativities[f] for f in factors}) for name, each in rates.items()}
+        found = {
+            name: Rates(
+                each.base,
+                {term: own for term, own in each.relativities.items() if set(factors_of(term)) <= set(factors)},
+            )
+            for name, each in rates.items()
+        }
         if len(factors) == len(design.codes):
             return found
         sums = self.experience.sums
@@ -89,6 +97,16 @@ class Measures:
             base = ratio(found["pure_premium"].base, found["frequency"].base, otherwise=0).item()
             found["severity"] = replace(found["severity"], base=base)
         return found
+
+    def map_of(self, measure: str, factor: str) -> Floats:
+        """Return the relativity of a new place in each square of a factor's grid."""
+        if measure == "pure_premium" and not self.pure_premium:
+            return self.map_of("frequency", factor) * self.map_of("severity", factor)
+        fitted, grid = getattr(self, measure), self.experience.grids[factor]
+        assert grid
+        if (learned := fitted.fit.factors[factor].learned) and isinstance(learned.prior, Surface):
+            return np.exp(learned.prior.squares(np.log(fitted.rates.relativities[factor])))
+        return np.ones((len(grid.latitudes) - 1, len(grid.longitudes) - 1))
 
     @cached_property
     def histories(self) -> Histories | None:
@@ -193,7 +211,11 @@ class _Fitter:
         def fit_to(exposure: coo_array, claims: coo_array) -> FittedMeasure:
             # Counts stay as they happened, since credibility rests on them. Exposure carries the adjustment.
             adjusted = self._cells(exposure, term / factors.counts) * (design.product(offsets) if offsets else 1)
-            fit = fit_frequency(design, adjusted, self._cells(claims), rules)
+            own = rules
+            if rules.learning and exposure is sums.exposure:  # Policies' effects allow for the dispersion themselves.
+                dispersion = count_dispersion(experience, factors.weight, design.product(offsets) if offsets else 1)
+                own = replace(rules, learning=replace(rules.learning, dispersion=dispersion))
+            fit = fit_frequency(design, adjusted, self._cells(claims), own)
             return FittedMeasure(self._scaled(fit, weights, rules, offsets), fit, weights, term)
 
         measure = fit_to(sums.exposure, sums.claims)

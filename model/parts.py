@@ -90,8 +90,8 @@ def renamed_columns(earlier: Tariff, later: Tariff, facts: Facts | None) -> dict
     """Return the new column of each factor that kept its name, by its old one, where no row has that any more."""
     fields = chain(facts.losses.columns, *(rows.columns for rows in facts.exposure)) if facts else ()
     present = {field.column for field in fields}
-    new = {(each.name, bool(each.bands)): each.column for each in later.features}
-    moved = {old.column: new.get((old.name, bool(old.bands)), old.column) for old in earlier.features}
+    new = {(each.name, each.is_banded): each.column for each in later.features}
+    moved = {old.column: new.get((old.name, old.is_banded), old.column) for old in earlier.features}
     return {old: column for old, column in moved.items() if old not in {*present, *new.values(), column}}
 
 

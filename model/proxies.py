@@ -22,8 +22,16 @@ def compare_with_leaving_out(fit: TariffFit) -> Evidence:
             "severity_trend": 0,
         }
     )  # The year factors have the trends already.
+    pairs = [each for each in portfolio.pairs if not set(each) & set(uncharged)]
+    model = portfolio.model.model_copy(
+        update={"interactions": pairs} | ({"smoothing": "learned"} if portfolio.has_learned_priors else {})
+    )
     without = portfolio.model_copy(
-        update={"factors": {name: portfolio.factors[name] for name in portfolio.charged}, "tariff": pricing}
+        update={
+            "factors": {name: portfolio.factors[name] for name in portfolio.charged},
+            "tariff": pricing,
+            "model": model,
+        }
     )
     other = fit_measures(
         fit.experience.by(portfolio.charged),
@@ -32,7 +40,8 @@ def compare_with_leaving_out(fit: TariffFit) -> Evidence:
         has_policy_effects=fit.has_policy_effects,
     ).rates[measure]
     largest = 0.0, ""
-    for name, fitted in fit.measures.rates[measure].relativities.items():
+    for name in portfolio.factors:
+        fitted = fit.measures.rates[measure].relativities[name]
         left_out, levels = other.relativities.get(name, np.full(len(fitted), np.nan)), fit.experience.levels_of(name)
         difference = ratio(left_out, fitted) - 1
         rows = pd.DataFrame({"level": levels, "fitted": fitted, "left_out": left_out, "difference": difference})

@@ -7,14 +7,19 @@ import pandas as pd
 
 from ..estimators.moments import ratio, total_by
 from ..portfolio.covers import beside_cover
+from ..portfolio.levels import WHOLE_BOOK
+from ..portfolio.settings import MOST_CELLS
+from ..portfolio.wording import listing
 from ..tariff import formula
 from ..tariff.arrays import Cells, OnCells
 from ..tariff.value import Cover
 from .covers import holders_of
 from .evidence import Evidence
-from .experience import over_years
+from .experience import Experience, over_years
 from .parts import Parts
 from .selection import Selection
+
+_FEW_CELLS = 100
 
 
 def lay_out_rates(fit: Selection) -> Evidence:
@@ -24,12 +29,69 @@ def lay_out_rates(fit: Selection) -> Evidence:
     bases = formula.rates(replace(tariff, limit=None), on)
     bases["current_premium"] = np.array([fit.current.base if fit.current else np.nan])
     evidence.add("base_rates", pd.DataFrame(bases, dtype=float))
-    evidence.add("rate_table", _rate_table(fit))
+    withheld = _add_rate_table(evidence, fit)
     for cover in tariff.covers:
         own = {measure: [product.base] for measure, product in cover.products.items()}
         evidence.add("cover_base_rates", pd.DataFrame(own | {"loading": [cover.loading]}), cover=cover.name)
-        evidence.add("cover_rate_table", _cover_rate_table(fit, cover), cover=cover.name)
+        _add_cover_rate_table(evidence, fit, cover)
+    if withheld:
+        evidence.notice(
+            "rate_table_left_out",
+            f"The book has {withheld:,} cells, and rate_table takes {MOST_CELLS:,} at most, so it is empty. The whole"
+            f" tariff is in {listing(_tables_of(fit))}. `ratewright quote` and `ratewright export` rate with it.",
+        )
+    if fit.portfolio.has_learned_priors:
+        for feature in (*(fit.experience.features[name] for name in fit.portfolio.factors), *tariff.coordinates):
+            edges = pd.DataFrame({"position": np.arange(len(feature.bands)) + 1, "edge": feature.bands})
+            evidence.add("band_edges", edges, factor=feature.name)
     return evidence
+
+
+def _tables_of(fit: Selection) -> list[str]:
+    has_pairs = any(each.pairs for each in fit.tariff.tables.values())
+    names = ["base_rates", "relativities", *["interactions"] * has_pairs, *["maps"] * bool(fit.tariff.coordinates)]
+    return [f"{'cover_' * bool(fit.tariff.covers)}{name}" for name in names]
+
+
+def _add_rate_table(evidence: Evidence, fit: Selection) -> int:
+    """Add the table, or else its mean premium. Return how many cells were too many to publish, or 0."""
+    experience, tariff = fit.experience, fit.tariff
+    if fit.portfolio.publishes(count := experience.merged(tariff.factors)[0].count):
+        evidence.add("rate_table", _rate_table(fit))
+        if (share := _share_of_lone_policies(experience, tariff.factors)) > 1 / 2:
+            evidence.notice(
+                "cells_of_one_policy",
+                f"Of the {count:,} cells in rate_table, {share:.0%} have one policy, so it shows their levels"
+                " and premiums. Share results.duckdb and exports as you would policy data, or rate by fewer levels.",
+            )
+        return 0
+    cells, _, places = experience.merged([each.name for each in tariff.features])
+    if tariff.has_premium and (exposure := total_by(places, experience.by_cell.exposure, cells.count)).any():
+        on, selected = OnCells(cells), fit.limiting.selected
+        pure = formula.indicated(tariff, "pure_premium", on) if selected is None else selected
+        mean = np.average(formula.premium(tariff, pure, on), weights=exposure)
+        evidence.add_parameters(WHOLE_BOOK, "premium", "rate_table", {"mean": mean})
+    return count
+
+
+def _share_of_lone_policies(experience: Experience, factors: list[str]) -> float:
+    """Return the share of the cells that have one policy. With no ids, that is one row of a year's exposure at most."""
+    cells, _, places = experience.merged(factors)
+    if cells.count < _FEW_CELLS or not experience.exposure:
+        return 0.0
+    exposure = total_by(places, experience.by_cell.exposure, cells.count)
+    if not experience.shape.policies:
+        counts = sum(np.bincount(places.take(part.cell), minlength=cells.count) for part in experience.exposure)
+        return float(np.mean((counts == 1) & (exposure < 1.01)))
+    if np.median(exposure) > len(experience.years) * experience.exposure[-1].rows.exposure.max(initial=1):
+        return 0.0  # Most cells have more than a policy could earn, and a large book need not be read again.
+    lowest, highest = np.full(cells.count, experience.holders), np.full(cells.count, -1)
+    for _, cell, rows in experience.exposure:
+        assert rows.holder is not None
+        own, holder = places.take(cell), rows.holder.astype(lowest.dtype)
+        np.minimum.at(lowest, own, holder)
+        np.maximum.at(highest, own, holder)
+    return float(np.mean(lowest == highest))
 
 
 def _rate_table(fit: Selection) -> pd.DataFrame:
@@ -59,8 +121,8 @@ def _rate_table(fit: Selection) -> pd.DataFrame:
     return pd.DataFrame(columns, pd.RangeIndex(cells.count), copy=False)
 
 
-def _cover_rate_table(fit: Selection, cover: Cover) -> pd.DataFrame:
-    """Return a row per cell of the cover's own factors in which it is held, with its rates before any limit."""
+def _add_cover_rate_table(evidence: Evidence, fit: Selection, cover: Cover) -> None:
+    """Add a row per cell of the cover's own factors in which it is held, with its rates before any limit."""
     experience, holds = fit.experience, holders_of(fit.experience, cover.name)
     settings = fit.portfolio.of_cover(cover.name)
     cells, _, places = experience.merged(own := settings.charged)
@@ -71,12 +133,21 @@ def _cover_rate_table(fit: Selection, cover: Cover) -> pd.DataFrame:
     )
     cells = Cells(len(kept), cells.levels, {name: each.take(kept) for name, each in cells.codes.items()})
     on = OnCells(cells.without([cover.holding] if cover.holding else []))
+    rates = {measure: formula.of_cover(cover, measure, on) for measure in cover.products}
+    if not fit.portfolio.publishes(cells.count):
+        weights = exposure if exposure.any() else np.ones(cells.count)
+        for measure, own_rates in rates.items():
+            by = weights * rates.get("frequency", 1) if measure == "severity" else weights
+            mean = pd.DataFrame({"name": ["mean"], "value": [ratio(by @ own_rates, by.sum()).item()]})
+            keys = {"cover": cover.name, "factor": WHOLE_BOOK, "measure": measure, "method": "rate_table"}
+            evidence.add("cover_parameters", mean, **keys)
+        return
     columns: dict[str, object] = {"exposure": exposure if experience.shape.exposure else np.nan}
     for name in fit.tariff.factors:
         unused = pd.Categorical.from_codes(np.full(cells.count, -1), pd.Index(experience.levels_of(name)))
         columns[beside_cover(name)] = _labels(cells, name) if name in own else unused
-    columns |= {measure: formula.of_cover(cover, measure, on) for measure in cover.products}
-    return pd.DataFrame(columns, pd.RangeIndex(cells.count), copy=False)
+    rows = pd.DataFrame(columns | rates, pd.RangeIndex(cells.count), copy=False)
+    evidence.add("cover_rate_table", rows, cover=cover.name)
 
 
 def _labels(cells: Cells, factor: str) -> object:

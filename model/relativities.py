@@ -1,8 +1,12 @@
-"""Each level's experience and relativities, as a result table."""
+"""The experience and relativities of each level, pair and map, as result tables."""
+
+from collections.abc import Sequence
+from itertools import product
 
 import numpy as np
 import pandas as pd
 
+from ..estimators.design import pair_of
 from ..estimators.moments import normal_interval
 from ..portfolio.wording import listing
 from ..tariff.value import MEASURES
@@ -10,6 +14,7 @@ from .diagnostics import Variances, relativity_variances
 from .evidence import Evidence
 from .experience import Sums, known
 from .fitting import TariffFit
+from .products import coordinates_in
 from .rules import fixed_levels
 from .selection import Selection
 
@@ -24,7 +29,29 @@ def lay_out_relativities(fit: TariffFit) -> Evidence:
         evidence.add("relativities", rows, factor=factor)
         if fit.experience.shape.counts and fit.tariff.severity:
             _point_out_thin_levels(evidence, factor, rows)
+    for first, second in (each for each in fit.portfolio.pairs if set(each) <= set(fit.tariff.factors)):
+        evidence.add("interactions", _pair_rows(fit, variances, first, second), factor=first, other_factor=second)
+    for factor, axes in coordinates_in(fit.experience, fit.portfolio).items():
+        rows = _two_way(latitude=axes[0].levels, longitude=axes[1].levels)
+        evidence.add(
+            "maps",
+            rows.assign(**{each: fit.measures.map_of(each, factor).ravel() for each in fit.tariff.measures}),
+            factor=factor,
+        )
     return evidence
+
+
+def _two_way(**levels: Sequence[str]) -> pd.DataFrame:
+    return pd.DataFrame(product(*levels.values()), columns=[*levels])
+
+
+def _pair_rows(fit: TariffFit, variances: dict[str, Variances], first: str, second: str) -> pd.DataFrame:
+    experience, term = fit.experience, pair_of(first, second)
+    rows = _two_way(level=experience.levels_of(first), other_level=experience.levels_of(second))
+    totals = {
+        name: experience.design.total(term, each) for name, each in known(experience.by_cell, experience.shape).items()
+    }
+    return _with_estimates(rows.assign(**totals), fit, variances, term, np.ones(len(rows), dtype=bool))
 
 
 def level_totals(fit: Selection, factor: str) -> pd.DataFrame:
@@ -40,18 +67,25 @@ def level_totals(fit: Selection, factor: str) -> pd.DataFrame:
 
 
 def _relativities(fit: TariffFit, variances: dict[str, Variances], factor: str) -> pd.DataFrame:
-    rows, measures, pins = level_totals(fit, factor), fit.measures, fixed_levels(fit.experience, fit.portfolio)
+    rows, pins = level_totals(fit, factor), fixed_levels(fit.experience, fit.portfolio)
     reasons = {code: each.reason for (owner, code), each in pins.items() if owner == factor}
     rows["fixed_because"] = pd.Series([reasons.get(code) for code in rows.index], dtype=object)
-    for measure, rates in measures.rates.items():
-        values = rows[measure] = rates.relativities[factor]
+    return _with_estimates(rows, fit, variances, factor, rows["fixed_because"].isna().to_numpy())
+
+
+def _with_estimates(
+    rows: pd.DataFrame, fit: TariffFit, variances: dict[str, Variances], term: str, is_free: np.ndarray
+) -> pd.DataFrame:
+    """Return the rows with a term's relativities, their credibility, and the intervals of those that are not fixed."""
+    for measure, rates in fit.measures.rates.items():
+        values = rows[measure] = rates.relativities[term]
         if measure in variances:
-            own = np.where(rows["fixed_because"].isna(), variances[measure][factor], np.nan)
+            own = np.where(is_free, variances[measure][term], np.nan)
             margins = normal_interval(np.zeros(len(values)), np.minimum(own, 100))
             rows[f"{measure}_lower"], rows[f"{measure}_upper"] = (values * np.exp(margin) for margin in margins)
     for measure in MEASURES:
-        if fitted := getattr(measures, measure):
-            rows[f"{measure}_credibility"] = fitted.fit.factors[factor].credibility
+        if fitted := getattr(fit.measures, measure):
+            rows[f"{measure}_credibility"] = fitted.fit.factors[term].credibility
     return rows
 
 

@@ -14,6 +14,7 @@ from ..portfolio.pricing import Fixed
 from ..portfolio.settings import Portfolio
 from ..portfolio.wording import listing, quoted, suggestion
 from .experience import Experience
+from .terms import learning_for
 
 _DIRECTIONS = {"rising": 1, "falling": -1, None: 0}
 
@@ -49,9 +50,9 @@ def rules_for(
     for name, factor in portfolio.factors.items():
         feature = experience.features[name]
         size, is_ordered = len(feature.levels), np.array(feature.levels) != MISSING
-        if factor.direction and not factor.bands:
+        if factor.direction and not factor.is_banded:
             is_ordered = _ready_made_bands(name, feature.levels)
-        if factor.bands and portfolio.model.smoothing:
+        if factor.is_banded and portfolio.model.smoothing:
             places[name] = np.where(is_ordered, list(map(feature.band_levels.index, feature.levels)), np.nan)
         fixed = np.full(size, np.nan)
         for (owner, code), pin in pins.items():
@@ -61,7 +62,8 @@ def rules_for(
             rest = np.maximum(others.get(name, np.ones(size)) * offsets.get(name, 1), 1e-12)
             volume = experience.design.total(name, weights) * offsets.get(name, 1)
             judgements[name] = Judgement(fixed, _DIRECTIONS[factor.direction], is_ordered, rest, volume)
-    return Rules(places, judgements, trust_in_factors(experience, portfolio, year_weights))
+    trust = trust_in_factors(experience, portfolio, year_weights)
+    return Rules(places, judgements, trust, learning_for(experience, portfolio, weights))
 
 
 def trust_in_factors(experience: Experience, portfolio: Portfolio, year_weights: Floats) -> float:

@@ -44,14 +44,12 @@ def select(
     """Hold a tariff within `max_change` of the `earlier` one, and solve its base for any `selected_change`."""
     settings, current, scale = portfolio.tariff, CurrentTariff.of(portfolio, experience), 1.0
     earlier = earlier and earlier.without(uncharged_features(portfolio), indicated.features)
-    tariff, limiting = limit_changes_of(indicated, earlier, settings.max_change, facts, experience)
+    tariff, limiting = limit_changes_of(indicated, earlier, portfolio, facts, experience)
     in_force = InForce.of(facts.in_force, tariff, current)
     if settings.selected_change is not None:
         if not in_force:
             raise DataError(_NOTHING_TO_CHANGE)
         # A limit's bounds move with the book, and so scale with the base.
         scale = in_force.scale_for(tariff, settings.selected_change)
-        tariff, limiting = limit_changes_of(
-            with_base_times(indicated, scale), earlier, settings.max_change, facts, experience
-        )
+        tariff, limiting = limit_changes_of(with_base_times(indicated, scale), earlier, portfolio, facts, experience)
     return Selection(tariff, portfolio, experience, limiting, current, in_force, scale)

@@ -21,10 +21,20 @@ from .facts import Facts
 from .fitting import TariffFit
 from .in_force import InForce
 from .indication import indicate
+from .products import coordinates_in
 from .relativities import level_totals
 from .selection import Selection, select
 
-_OF_A_FIT = ("relativities", "year_factors", "triangles", "link_ratios", "proxy_effects")
+_OF_A_FIT = (
+    "relativities",
+    "year_factors",
+    "triangles",
+    "link_ratios",
+    "proxy_effects",
+    "interactions",
+    "maps",
+    "factor_ranking",
+)
 _ONE_WAY = ("estimates", "parameters", "yearly_updates")
 _NO_CLAIMS = Notice(
     "no_claims",
@@ -62,7 +72,8 @@ def summed_tariff(
         for place, (name, own) in enumerate(zip(portfolio.covers or {}, products, strict=True))
     )
     features = *(experience.features[name] for name in portfolio.charged), *holdings.values()
-    return Tariff(year, features, loadings=Loadings.of(portfolio.tariff), covers=covers)
+    coordinates = sum(coordinates_in(experience, portfolio).values(), ())
+    return Tariff(year, features, loadings=Loadings.of(portfolio.tariff), covers=covers, coordinates=coordinates)
 
 
 def add_up(facts: Facts, portfolio: Portfolio, covers: Sequence[CoverFit], earlier: Tariff | None) -> Selection:

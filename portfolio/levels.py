@@ -64,7 +64,8 @@ def level_key(value: str, fold: bool) -> str:
 def band_labels(edges: Sequence[float]) -> list[str]:
     """Return one label per band, lowest first: (-inf, 18), [18, 25), [25, inf)."""
     written = [format(Decimal(repr(edge + 0.0)).normalize(), "f") for edge in edges]
-    return [f"(-inf, {written[0]})", *(f"[{low}, {high})" for low, high in pairwise([*written, "inf"]))]
+    bounds = [*written, "inf"]
+    return [f"(-inf, {bounds[0]})", *(f"[{low}, {high})" for low, high in pairwise(bounds))]
 
 
 def natural_order(label: object) -> tuple[bool, list[str | Decimal], str]:

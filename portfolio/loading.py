@@ -93,7 +93,9 @@ def _describe(error: ErrorDetails, file: PathLike, text: str) -> str:
     if error["type"] == "missing":
         return f"{where}: {name} is required."
     if error["type"] == "value_error":
-        if not keys and (key := re.match(r"(covers|exposure|claims|bonus_malus)\.\S+", str(error["ctx"]["error"]))):
+        if not keys and (
+            key := re.match(r"(covers|model|exposure|claims|bonus_malus)\.\S+", str(error["ctx"]["error"]))
+        ):
             where = _place(key[0].split("."), file, text)  # A rule between sections starts with the key at fault.
         subject = f"[{name}] " if isinstance(error["input"], dict) else f"{name} "
         return f"{where}: {subject if keys else ''}{_ended(error['ctx']['error'])}"

@@ -1,10 +1,11 @@
 """The portfolio file's sections that choose how to estimate."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
 from .section import Fraction, Names, Positive, Section, Share, as_list
+from .wording import quoted
 
 
 class AnovaSettings(Section):
@@ -13,6 +14,26 @@ class AnovaSettings(Section):
     loss_weight: Share = 0.5
     index_weight: Share = 0.5
     seed: int = 0
+
+
+def _a_smoothing(value: object) -> object:
+    if isinstance(value, bool) or value == "learned":
+        return value
+    raise ValueError('must be true, false or "learned"')
+
+
+def _auto_or_pairs(value: object) -> object:
+    if value == "auto":
+        return value
+    pairs: list[Any] = value if isinstance(value, list) else [value]
+    if not all(
+        isinstance(each, list) and len(each) == 2 and all(isinstance(name, str) for name in each) for each in pairs
+    ):
+        raise ValueError('must be "auto", or a list of pairs of factors, such as [["age", "gender"]]')
+    for first, second in pairs:
+        if first == second or sum({first, second} == set(each) for each in pairs) > 1:
+            raise ValueError(f"has {quoted(first)} and {quoted(second)} twice, or a factor with itself")
+    return value
 
 
 class Model(Section):
@@ -24,7 +45,8 @@ class Model(Section):
     year_term: bool = True
     hindsight: bool = False
     complement: Literal["flat", "current"] = "flat"
-    smoothing: bool = True
+    smoothing: Annotated[bool | Literal["learned"], BeforeValidator(_a_smoothing)] = True
+    interactions: Annotated[Literal["auto"] | list[list[str]], BeforeValidator(_auto_or_pairs)] | None = None
     policy_effects: bool | None = None
     thin_below: Annotated[int, Field(ge=0)] | None = None
     anova: AnovaSettings = AnovaSettings()

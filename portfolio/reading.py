@@ -136,7 +136,7 @@ def fields_of_factors(portfolio: Portfolio) -> dict[str, Field]:
     """Return each factor's column."""
     naming = naming_of(portfolio, rated_extract(portfolio))
     factors = portfolio.factors.items()
-    return {name: naming.field(factor.column, "number" if factor.bands else "level") for name, factor in factors}
+    return {name: naming.field(factor.column, "number" if factor.is_banded else "level") for name, factor in factors}
 
 
 def fields_of_holdings(portfolio: Portfolio) -> dict[str, Field]:
@@ -145,9 +145,18 @@ def fields_of_holdings(portfolio: Portfolio) -> dict[str, Field]:
     return {name: naming.holding(name, cover.held) for name, cover in covers if cover.held}
 
 
+def fields_of_coordinates(portfolio: Portfolio) -> dict[str, list[Field]]:
+    """Return the latitude's and the longitude's column of each factor that has them."""
+    naming, factors = naming_of(portfolio, rated_extract(portfolio)), portfolio.factors.items()
+    return {
+        name: [naming.field(each, "number") for each in own.coordinates] for name, own in factors if own.coordinates
+    }
+
+
 def cell_fields(portfolio: Portfolio) -> list[Field]:
     """Return the columns in which the rows of one cell are alike, in order."""
-    return sorted({*fields_of_factors(portfolio).values(), *fields_of_holdings(portfolio).values()})
+    positions = (each for own in fields_of_coordinates(portfolio).values() for each in own)
+    return sorted({*fields_of_factors(portfolio).values(), *fields_of_holdings(portfolio).values(), *positions})
 
 
 def roles_of(portfolio: Portfolio, extract: ExtractName) -> Roles:
@@ -171,7 +180,7 @@ def options_of(portfolio: Portfolio, extract: ExtractName) -> dict[str, Any]:
     options = {key: stated[key] for key in (*FileFormat.model_fields, "empty_is_zero", "aliases") if key in stated}
     unknown: dict[str, list[str]] = {}
     for factor in portfolio.factors.values() if extract == rated_extract(portfolio) else []:
-        if factor.bands and (words := [each for each in factor.unknown or [] if isinstance(each, str)]):
+        if factor.is_banded and (words := [each for each in factor.unknown or [] if isinstance(each, str)]):
             unknown[factor.column] = sorted({*unknown.get(factor.column, []), *words})
     # Inputs that are only ever figures in arithmetic need not have their text stored too.
     parsed = (section.parsed or {}).values()

@@ -1,8 +1,9 @@
 """The portfolio file's keys, and the rules between them."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import pairwise
+from math import isfinite
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -26,6 +27,7 @@ from .schedule import Schedule
 from .section import FROM_A_FILE, Date, Levels, Name, Section, Share, as_list
 from .wording import quoted, suggestion
 
+MOST_CELLS = 100_000
 # A factor is a column of rate_table, beside these.
 CELL_COLUMNS = (
     *("exposure", "frequency", "severity", "pure_premium", "premium"),
@@ -46,19 +48,39 @@ def _as_values(value: object) -> object:
     return as_list(value)
 
 
+def _edges_or_auto(value: object) -> object:
+    if value == "auto" or (
+        isinstance(value, list) and all(type(each) in (int, float) and isfinite(each) for each in value)
+    ):
+        return value
+    raise ValueError('must be a list of numbers, such as [25, 35, 50], or "auto"')
+
+
 class Factor(Section):
     column: Name
-    bands: Annotated[list[float], Field(min_length=1)] | None = None
+    bands: Annotated[list[float] | Literal["auto"], BeforeValidator(_edges_or_auto)] | None = None
     parent: Name | None = None
     direction: Literal["rising", "falling"] | None = None
     fold: bool = True
     groups: dict[Name, Levels] = {}
     unknown: Annotated[list[int | float | str], BeforeValidator(_as_values)] | None = None
     charged: bool = True
+    coordinates: Annotated[list[Name], Field(min_length=2, max_length=2)] | None = None
+
+    @property
+    def is_banded(self) -> bool:
+        return self.bands is not None
+
+    @property
+    def edges(self) -> list[float]:
+        """Those that are stated."""
+        return self.bands if isinstance(self.bands, list) else []
 
     @model_validator(mode="after")
     def _groups_are_apart(self) -> Self:
-        if self.groups and self.bands:
+        if self.coordinates and (self.is_banded or self.groups or self.direction):
+            raise ValueError("has coordinates, which are for places. It takes no bands, groups or direction")
+        if self.groups and self.is_banded:
             raise ValueError("takes bands or groups, not both. For codes that mean no value, write unknown = [999, -1]")
         owners = {level_key(str(each), self.fold): MISSING for each in self.unknown or []}
         for group, levels in self.groups.items():
@@ -69,8 +91,8 @@ class Factor(Section):
 
     @field_validator("bands")
     @classmethod
-    def _edges_rise(cls, edges: list[float] | None) -> list[float] | None:
-        for low, high in pairwise(edges or []):
+    def _edges_rise(cls, edges: list[float] | str | None) -> list[float] | str | None:
+        for low, high in pairwise(edges if isinstance(edges, list) else []):
             if high <= low:
                 raise ValueError(f"must rise, but {high:g} follows {low:g}")
         return edges
@@ -167,6 +189,52 @@ class Portfolio(Section):
         return max(windows) if all(windows) else None
 
     @property
+    def learns(self) -> bool:
+        """Whether a run has bands or pairs to find before it can fit."""
+        has_bands = any(each.bands == "auto" for each in self.factors.values())
+        return has_bands or any(each.model.interactions == "auto" for each in self.priced_apart)
+
+    @property
+    def has_learned_priors(self) -> bool:
+        """Whether any key of a learned tariff is used."""
+        models = [each.model for each in self.priced_apart]
+        has_places = any(each.coordinates for each in self.factors.values())
+        return self.learns or has_places or any(each.interactions or each.smoothing == "learned" for each in models)
+
+    def publishes(self, cells: int) -> bool:
+        """Return whether a rate table of so many cells is published."""
+        return cells <= MOST_CELLS or not self.has_learned_priors
+
+    @property
+    def follows_last_year(self) -> bool:
+        """Whether a tariff depends on the edition for the year before."""
+        return self.learns or self.tariff.max_change is not None
+
+    @property
+    def pairs(self) -> list[list[str]]:
+        """The interactions that are named."""
+        return self.model.interactions if isinstance(self.model.interactions, list) else []
+
+    def with_bands(self, edges: Mapping[str, Sequence[float]]) -> Self:
+        """Return the settings with some edges for each factor whose bands are "auto". Its priors stay learned."""
+        if not self.learns:
+            return self
+        learned = {name: each for name, each in self.factors.items() if each.bands == "auto"}
+        learned = {name: each.model_copy(update={"bands": [*edges.get(name, ())]}) for name, each in learned.items()}
+        model = self.model.model_copy(update={"smoothing": "learned"})
+        return self.model_copy(update={"factors": self.factors | learned, "model": model})
+
+    def with_pairs(self, pairs: Sequence[list[list[str]]]) -> Self:
+        """Return the settings with some interactions for each of `priced_apart`."""
+        if not self.covers:
+            return self.model_copy(update={"model": self.model.model_copy(update={"interactions": pairs[0]})})
+        covers = {
+            name: cover.model_copy(update={"model": cover.model.model_copy(update={"interactions": own})})
+            for (name, cover), own in zip(self.covers.items(), pairs, strict=True)
+        }
+        return self.model_copy(update={"covers": covers, "model": self.model.model_copy(update={"interactions": None})})
+
+    @property
     def is_net(self) -> bool:
         """Whether a premium is the cost of claims alone."""
         loadings = (each.tariff.loading for each in self.priced_apart)
@@ -195,6 +263,10 @@ class Portfolio(Section):
             key: each.model_copy(update={"parent": None}) for key, each in factors.items() if each.parent not in names
         }
         model = cover.modelling(self.model, is_alone=is_alone)
+        if isinstance(model.interactions, list):
+            model = model.model_copy(
+                update={"interactions": [each for each in model.interactions if set(each) <= set(names)]}
+            )
         own: dict[str, object] = {"factors": factors, "model": model, "tariff": cover.pricing(self.tariff, names)}
         own |= {"current": self.current if is_alone or model.complement == "current" else None}
         if self.exposure:
@@ -311,6 +383,21 @@ class Portfolio(Section):
             if level in seen and info.context == FROM_A_FILE:
                 raise ValueError(f"[{owner}tariff] fixes level {fixed.level} of {fixed.factor} twice")
             seen.add(level)
+        return self
+
+    @model_validator(mode="after")
+    def _pairs_name_factors(self) -> Self:
+        sections = {"model": (self.model, [*self.factors])}
+        for name, cover in (self.covers or {}).items():
+            sections[f"covers.{name}.model"] = cover.model, [*self.factors] if cover.factors is None else cover.factors
+        for key, (model, known) in sections.items():
+            named = (
+                (name for pair in model.interactions for name in pair) if isinstance(model.interactions, list) else ()
+            )
+            for name in (each for each in named if each not in known):
+                raise ValueError(f"{key}.interactions has {quoted(name)}. {suggestion(name, known, 'factors')}")
+            if model.smoothing is False and self.has_learned_priors:
+                raise ValueError(f"{key}.smoothing is false, but learned bands, pairs and maps choose their own priors")
         return self
 
     @model_validator(mode="after")

@@ -8,6 +8,7 @@ from ..tariff.value import MEASURES, Tariff
 from ..warehouse.database import Database, WarehouseFile
 from ..warehouse.results import loads_read
 from .edition import Edition
+from .learned import learned_terms
 from .tariffs import read_tariff
 
 if TYPE_CHECKING:
@@ -44,7 +45,7 @@ def changes(results: WarehouseFile, old: Edition, new: Edition) -> list[Change]:
         for part, before, after in (
             ("version", {"version": old.version}, {"version": new.version}),
             ("load", _loads(results, old), _loads(results, new)),
-            ("setting", dict(flattened(old.portfolio.recorded())), dict(flattened(new.portfolio.recorded()))),
+            ("setting", _settings(results, old), _settings(results, new)),
         )
         for name in before | after
         if before.get(name) != after.get(name)
@@ -60,6 +61,15 @@ def changes(results: WarehouseFile, old: Edition, new: Edition) -> list[Change]:
     return found + sorted(bases, key=lambda each: covers.index(each.cover)) + moved
 
 
+def _settings(results: WarehouseFile, edition: Edition) -> dict[str, Any]:
+    """Return an edition's settings, and what it learned for those that are "auto"."""
+    bands, pairs = learned_terms(results, edition)
+    learned: dict[str, Any] = {f"factors.{name}.bands, as learned": edges for name, edges in bands.items()}
+    for cover, own in pairs.items():
+        learned[f"{f'covers.{cover}.' * bool(cover)}model.interactions, as learned"] = own
+    return dict(flattened(edition.portfolio.recorded())) | learned
+
+
 def _figures(tariff: Tariff) -> dict[tuple[str, str, str | None, str, str | None], float]:
     """Return the base rates and relativities, by part, name, level, measure and cover. The total has no cover."""
     found: dict[tuple[str, str, str | None, str, str | None], float] = {}
@@ -68,9 +78,9 @@ def _figures(tariff: Tariff) -> dict[tuple[str, str, str | None, str, str | None
             name = cover.name or None
             found["base_rate", "base rate", None, measure, name] = product.base
             for term in (each for each in product.terms if each.features != (cover.holding,)):
-                found |= {
-                    ("relativity", term.features[0], key[0], measure, name): each for key, each in term.table.items()
-                }
+                factor = " × ".join(term.features)
+                for levels, each in term.table.items():
+                    found["relativity", factor, ", ".join(map(str, levels)), measure, name] = each
     if tariff.covers:
         sums = {
             measure: sum(each.products[measure].base for each in tariff.covers if measure in each.products)

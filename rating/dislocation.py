@@ -22,7 +22,7 @@ from ..warehouse.store import Store, reading
 from ..warehouse.storing import insert_results
 from .edition import choose_edition
 from .monitoring import record_monitoring
-from .tariffs import read_tariff
+from .tariffs import as_learned, has_cells, read_tariff
 
 Tables = dict[str, pd.DataFrame]
 Read = tuple[Facts, Experience]
@@ -46,7 +46,7 @@ def dislocation(results: WarehouseFile, old_run: int, new_run: int, engine: Engi
     """Return the tables `dislocation` and `largest_moves`, or none where the editions have no rate in common.
 
     The published results are enough, unless the editions were never a pair in force, and a factor has changed between
-    them or not every policy holds every cover.
+    them, not every policy holds every cover, or the cells were too many to publish.
     """
     pair = f"where previous_run_id = {old_run} and run_id = {new_run} order by rowid"
     stored = {
@@ -69,20 +69,22 @@ def _compare(database: WarehouseFile, old_run: int, new_run: int, read: Callable
         return {}
     own = set(new.factors)
     earlier = [each.field for tariff in (old, new) for each in tariff.inputs.values()]
-    found = read(earlier) if (old.in_terms_of(new.inputs.values()).inputs | new.inputs).keys() - own else None
-    if not found and len(own) < len(new.features):  # The published cells do not say who holds which cover.
+    is_published = has_cells(database, new_run)
+    needs_rows = not is_published or (old.in_terms_of(new.inputs.values()).inputs | new.inputs).keys() - own
+    found = read(earlier) if needs_rows else None
+    if not (found or (is_published and len(own) == len(new.features))):  # The cells do not say who holds which cover.
         return {}
     renamed = renamed_columns(old, new, found[0] if found else None)
     old = old.reading(renamed, new.features).in_terms_of(new.inputs.values())
     features = old.inputs | new.inputs
     parts = Parts.of(*found, features.values()) if found else _whole_cells(database, new, features.keys() - own)
-    return model.dislocation(old, new, parts, renamed)
+    return model.dislocation(old, new, parts, renamed, model.MOST_CELLS * is_published)
 
 
 def _facts(store: Store, run_id: int, earlier: list[Field]) -> Read:
     edition = choose_edition(store, run=run_id)
     _, facts = facts_of_run(store, edition.portfolio, run_id, edition.year, earlier)
-    return facts, Experience.of(facts, edition.portfolio)
+    return facts, Experience.of(facts, as_learned(store, edition))
 
 
 def _whole_cells(database: WarehouseFile, tariff: Tariff, retired: set[str]) -> Parts:

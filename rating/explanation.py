@@ -1,10 +1,10 @@
 """How one risk's premium is built up from the base rate."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from math import isclose, isfinite, nan
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,7 +19,7 @@ from ..portfolio.wording import listing, quoted, suggestion
 from ..tariff import formula
 from ..tariff.arrays import Cells, Floats, OnCells, bands_of
 from ..tariff.features import HOLDS, LACKS, Feature, uncharged_features
-from ..tariff.value import Cover, Tariff
+from ..tariff.value import Cover, Tariff, Term
 from ..warehouse.database import WarehouseFile
 from ..warehouse.results import rows_of
 from .derived import derive_values
@@ -27,7 +27,7 @@ from .edition import Edition
 from .tariffs import read_rates
 
 _OF_A_LEVEL = """exposure, claims, frequency, severity, coalesce(frequency_credibility, pure_premium_credibility),
-    severity_credibility, 'fixed: ' || fixed_because"""
+    severity_credibility"""
 
 
 class Step(NamedTuple):
@@ -79,14 +79,33 @@ def _of_cover(
     notes += [f"taken as held, without {cover.holding}=no"] * (holds is None)
     note = "; ".join(filter(None, notes)) or None
     steps = [Step("base rate", None, own.base, own.base, exposure, claims, frequency, severity, note=note)]
-    for factor in sorted({each for term in own.terms for each in term.features} & set(tariff.factors)):
-        level, query = levels[factor] or "", f"select {_OF_A_LEVEL} from {rows('relativities')}"
-        found = results.rows(f"{query} and factor = $factor and level = $level", factor=factor, level=level)
-        near = suggestion(level, next(each for each in tariff.features if each.name == factor).levels, "levels")
-        figures = found[0] if found else (*[None] * 6, f"new to the tariff. {near}")
-        relativity = own.relativity(factor, level)
-        steps.append(Step(factor, level, relativity, steps[-1].rate * relativity, *figures))
+    on = OnCells(Cells.single(levels))
+    for term in sorted(own.terms, key=lambda term: (len(term.features), term.features)):
+        if term.features != (cover.holding,):
+            chosen, times = [levels[each] or "" for each in term.features], formula.of_term(term, "", on).item()
+            figures = _evidence(results, rows, term, chosen) or (*[None] * 6, _on_new(tariff, term, levels))
+            steps.append(Step(" × ".join(term.features), ", ".join(chosen), times, steps[-1].rate * times, *figures))
     return [step._replace(cover=name) for step in steps]
+
+
+def _evidence(results: WarehouseFile, rows: Callable[[str], str], term: Term, levels: list[str]) -> tuple[Any, ...]:
+    """Return the experience and the estimates of a level or of a pair of levels, or nothing for a new one."""
+    keys = dict(zip(("factor", "other_factor"), term.features, strict=False))
+    keys |= zip(("level", "other_level"), levels, strict=False)
+    table, note = ("relativities", "'fixed: ' || fixed_because") if len(levels) == 1 else ("interactions", "null")
+    chosen = "".join(f" and {key} = ${key}" for key in keys)
+    return next(iter(results.rows(f"select {_OF_A_LEVEL}, {note} from {rows(table)}{chosen}", **keys)), ())
+
+
+def _on_new(tariff: Tariff, term: Term, levels: Mapping[str, str | None]) -> str | None:
+    if len(term.features) > 1:
+        return None
+    if term.otherwise and tuple(levels[each] for each in term.otherwise.features) in term.otherwise.table:
+        return "new to the tariff, so rated from the map"
+    [factor] = (each for each in tariff.features if each.name in term.features)
+    axes = listing(tariff.inputs[each].column for each in term.otherwise.features) if term.otherwise else ""
+    near = suggestion(levels[factor.name] or "", factor.levels, "levels")
+    return f"new to the tariff{f', and {axes} do not put it on the map' * bool(axes)}. {near}"
 
 
 def _without_uncharged(edition: Edition, tariff: Tariff, pairs: Sequence[str]) -> list[str]:
@@ -155,13 +174,13 @@ def _levels(tariff: Tariff, pairs: Sequence[str]) -> dict[str, str | None]:
 
 def _is_value(feature: Feature, text: str | None) -> bool:
     """Return whether a row could have this text. A band's or a group's name says too little to another feature."""
-    names = feature.band_levels[:-1] if feature.bands else dict(feature.groups)
+    names = feature.band_levels[:-1] if feature.is_banded else dict(feature.groups)
     names = [] if feature.is_holding else names
     return text is not None and level_key(text, True) not in {level_key(name, True) for name in names}
 
 
 def _level(feature: Feature, value: str) -> str | None:
-    if not feature.bands:
+    if not feature.is_banded:
         return feature.levels_of({value: 1})[value]
     if label := {level_key(each, True): each for each in feature.band_levels}.get(level_key(value, True)):
         return label

@@ -3,8 +3,9 @@
 A row's relativity is an entry of a list. That takes no join, so the rows keep their order without a sort.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import product
 
 from ..facts.levels import check_level_count
 from ..sql import Sql, list_of, literal, table_of
@@ -27,7 +28,7 @@ class Lookup:
 
     @classmethod
     def of(cls, database: Database, feature: Feature, name: str, column: str, rows: str) -> "Lookup":
-        if feature.bands:
+        if feature.is_banded:
             levels, place = feature.band_levels, band_sql(feature, column, range(1, len(feature.bands) + 3))
             present = {levels[at - 1] for (at,) in database.rows(f"select distinct {place} from {rows}")}
             return cls(name, place, levels, present)
@@ -44,6 +45,11 @@ class Lookup:
         """Return SQL for something that follows from a row's level."""
         return f"{list_of(kind, [of_level(level) for level in self.levels])}[{self.name}]"
 
+    def place_among(self, levels: Sequence[str | None]) -> str:
+        """Return SQL for the place of a row's level among some, from 0. Any other has the last."""
+        places = {level: place for place, level in enumerate(levels)}
+        return self.entry("integer", lambda level: places.get(level, len(levels) - 1))
+
 
 class OnRows(InSql):
     """Builds `query` on one that has each lookup's column and `row_place`. A feature with no lookup is not known."""
@@ -53,8 +59,16 @@ class OnRows(InSql):
         self._shared: dict[tuple[str, Product], Expression] = {}
 
     def relativity(self, table: str, term: Term) -> Expression:
-        [name] = term.features
-        return Expression(self._lookups[name].entry("double", term.relativity)) if name in self._lookups else number(1)
+        if not self._lookups.keys() >= set(term.features):
+            return number(term.absent)
+        first, *others = (self._lookups[name] for name in term.features)
+        if not others:
+            return Expression(first.entry("double", term.relativity))
+        # Each side has one more place, for the levels that the table lacks.
+        ours, theirs = ([*dict.fromkeys(each), None] for each in term.levels)
+        figures = list_of("double", [term.relativity(*each) for each in product(ours, theirs)])
+        row, column = (own.place_among(levels) for own, levels in ((first, ours), (others[0], theirs)))
+        return Expression(f"{figures}[{row} * {len(theirs)} + {column} + 1]")
 
     def stand_in(self, step: Tariff, term: Term, earlier: Expression) -> Expression:
         if self._lookups.keys() >= set(step.retired) or not self._lookups.keys() >= set(term.features):

@@ -15,7 +15,7 @@ from ..warehouse.results import rows_of
 from ..warehouse.store import Store
 from ..warehouse.storing import insert_results
 from .edition import choose_edition
-from .tariffs import read_tariff
+from .tariffs import as_learned, read_tariff
 
 # An edition from before there was monitoring has no share reported, and is left as it is.
 _WITH_THE_YEAR = """select run_id from history.year_factors
@@ -56,7 +56,7 @@ def _insert(store: Store, run_id: int, year: int, tables: dict[str, pd.DataFrame
 
 def _compare(store: Store, old_run: int, new_run: int, facts: Facts) -> dict[str, pd.DataFrame]:
     """Return the monitoring of each cover that was rated and is still there, and of their total."""
-    portfolio = choose_edition(store, run=new_run).portfolio
+    portfolio = as_learned(store, choose_edition(store, run=new_run))
     experience = Experience.of(facts, portfolio)
     old, features = replace(read_tariff(store, old_run), limit=None), tuple(experience.features.values())
     renamed = renamed_columns(old, replace(old, features=features), facts)

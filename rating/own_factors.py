@@ -15,6 +15,7 @@ from ..tariff.value import Tariff
 from ..warehouse.database import Database
 from ..warehouse.store import reading
 from .edition import Edition
+from .tariffs import as_learned
 
 
 def own_factors(edition: Edition, tariff: Tariff, keys: NDArray[np.uint64], engine: Engine) -> pd.DataFrame:
@@ -22,7 +23,7 @@ def own_factors(edition: Edition, tariff: Tariff, keys: NDArray[np.uint64], engi
     with reading(edition.warehouse, engine) as store:
         alpha, shape = _prior(store, edition)
         book, facts = facts_of_run(store, edition.portfolio, edition.run_id, edition.year)
-        experience = Experience.of(facts, edition.portfolio)
+        experience = Experience.of(facts, as_learned(store, edition))
         with store.lending("asked", pd.DataFrame({"holder_key": keys})):
             known = store.execute(f"from {book.register.table} semi join asked using (holder_key)").df()
     _, histories = counted_histories(experience, tariff, edition.portfolio)

@@ -18,6 +18,7 @@ from ..portfolio.settings import Engine
 from ..portfolio.wording import counted, listing, quoted
 from ..sql import identifier, union
 from ..tariff import formula
+from ..tariff.features import coordinate_names
 from ..tariff.value import MEASURES, Tariff
 from ..warehouse.database import Database, WarehouseFile
 from ..warehouse.loads import line_sql
@@ -162,12 +163,20 @@ def _on_levels(tariff: Tariff, lookups: dict[str, Lookup]) -> list[Notice]:
             message = f"An empty value leaves {feature.name} undecided on {counted(rows, 'row')}"
             notices.append(Notice("held_undecided", f"{message}. Such a row does not hold the cover."))
         if unseen:
-            notices += [Notice("unseen_level", f"New to the tariff, so given relativity 1: {feature.name} {unseen}.")]
+            has_map = feature.name in tariff.mapped and lookups.keys() >= set(coordinate_names(feature.name))
+            given = "its neighbourhood's relativity, if it is on the map" if has_map else "relativity 1"
+            notices += [Notice("unseen_level", f"New to the tariff, so given {given}: {feature.name} {unseen}.")]
     if unrated := listing(
         each.name for each in tariff.covers if tariff.has_premium and "pure_premium" not in each.products
     ):
         notices.append(Notice("no_claims", f"The premiums have nothing for {unrated}, which had no claims to rate."))
-    if absent := listing({quoted(each.column): 1 for name, each in tariff.inputs.items() if name not in lookups}):
+    if absent := listing(
+        {
+            quoted(each.column): 1
+            for name, each in tariff.inputs.items()
+            if name in set(tariff.optional) - lookups.keys()
+        }
+    ):
         instead = "A cell's mean earlier rate stands in, or for a new cell a relativity of 1."
         instead = "It has a relativity of 1, and a cover is taken as held." if tariff.has_holdings else instead
         message = (

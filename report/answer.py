@@ -7,6 +7,7 @@ import pandas as pd
 from ..portfolio.levels import WHOLE_BOOK
 from ..portfolio.notices import SEVERITIES
 from ..portfolio.wording import listing, span
+from ..rating.tariffs import mean_premium
 from .blocks import NAMES, UNITS, Published, written
 
 
@@ -37,9 +38,7 @@ def answer(published: Published, previous: int | None, moves: pd.DataFrame | Non
     for measure in filter(lambda measure: pd.notna(bases[measure]), NAMES):
         moved = change((bases[measure] / before[measure] - 1).max())
         headlines.append(Headline(f"Base {NAMES[measure]}", written(bases[measure], "rate"), UNITS[measure], moved))
-    rates = f"history.rate_table where run_id = {published.edition.run_id}"
-    mean = published.results.value(f"select sum(exposure * premium) / sum(exposure) from {rates}")
-    if mean is not None:
+    if (mean := mean_premium(published.results, published.edition.run_id)) is not None:
         moved = "" if moves is None else change(moves["change"][0])
         headlines.append(Headline("Mean premium", written(mean, "rate"), "per unit of exposure", moved))
 

@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_svg import FigureCanvasSVG
+from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
 
@@ -157,6 +158,29 @@ def shares(labels: "pd.Series[str]", values: "pd.Series[float]", unit: str) -> s
     bars = chart.axes.barh(places, 100 * values, color=BLUE, height=0.7)
     chart.axes.bar_label(bars, [f"{value:.1%}" if value else "" for value in values], padding=3)
     chart.axes.set(xlabel=unit, xlim=(0, 118 * max(values.max(), 0.01)))
+    return chart.svg()
+
+
+@drawing()
+def heat_map(table: pd.DataFrame, down: str, across: str) -> str:
+    """Draw a table of relativities, red where they are above 1 and blue where they are below."""
+    rows, columns = ([*map(short, each)] for each in (table.index, table.columns))
+    left, top = 0.5 + 0.07 * max(map(len, rows)), 0.4 + 0.07 * max(map(len, columns))
+    chart = Chart(min(max(0.2 * len(rows), 0.9), 5), left, top, legend=1)
+    reach = max(float(np.abs(np.log(table.to_numpy())).max()), 0.05)
+    mesh = chart.axes.pcolormesh(table, cmap="RdBu_r", norm=LogNorm(np.exp(-reach), np.exp(reach)))
+    for axis, names, title in ((chart.axes.yaxis, rows, down), (chart.axes.xaxis, columns, across)):
+        step = -(-len(names) // 28)
+        axis.set_ticks(np.arange(0, len(names), step) + 0.5, names[::step], fontsize=8)
+        axis.set_label_text(short(title))
+    chart.axes.xaxis.set(ticks_position="top", label_position="top")
+    chart.axes.tick_params(axis="x", rotation=90)
+    chart.axes.invert_yaxis()
+    height = chart.figure.get_figheight()
+    scale = chart.figure.add_axes((0.35, 0.45 / height, 0.5, 0.12 / height))
+    bar: Any = chart.figure.colorbar(mesh, scale, orientation="horizontal", label="Relativity")
+    bar.solids.set_rasterized(False)
+    _ratio_ticks(scale.xaxis, np.exp(-reach), np.exp(reach))
     return chart.svg()
 
 

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..estimators.banding import MOST_BANDS
 from ..estimators.moments import ratio
 from ..model.experience import MEASURE_PARTS
 from ..portfolio.wording import quoted
@@ -23,7 +24,40 @@ def factors(published: Published) -> Part:
         " own experience. The tariff's allows for the other factors, and moves towards 1 where experience is thin."
     )
     exhibits = [each for name in published.factors for each in _factor(published, name, measure)]
-    return Part("Factors", introduction, exhibits + _proxy_effects(published), is_main=True)
+    return Part(
+        "Factors",
+        introduction,
+        [*_ranking(published), *exhibits, *_pairs(published, measure), *_proxy_effects(published)],
+        is_main=True,
+    )
+
+
+def _ranking(published: Published) -> list[Exhibit]:
+    if (rows := published.table("factor_ranking")).empty:
+        return []
+    terms = [" × ".join(each.dropna()) for _, each in rows[["factor", "other_factor"]].iterrows()]
+    rows = rows.assign(term=terms, verdict=np.where(rows["could_drop"], "could be dropped", ""))
+    columns: Columns = {"term": "Factor or pair", "gain": ("Adds", ".2%"), "gain_error": ("±", ".2%")}
+    columns |= {"severity_gain": ("To severity", ".2%"), "severity_gain_error": ("±", ".2%"), "verdict": "Verdict"}
+    reading = (
+        "The share of deviance that is lost without it, on policies that it was not fitted to, and its standard error."
+    )
+    return [Exhibit("What each factor adds", reading, Table.of(rows, columns))]
+
+
+def _pairs(published: Published, measure: str) -> list[Exhibit]:
+    if (rows := published.table("interactions")).empty:
+        return []
+    exhibits = []
+    for (first, second), own in rows.groupby(["factor", "other_factor"], sort=False):
+        table = own.pivot_table(measure, "level", "other_level", sort=False)
+        reading = f"It multiplies the {NAMES[measure]}, beside both factors' own relativities."
+        columns: Columns = {"level": str(first), "other_level": str(second), measure: ("Tariff", ".3f")}
+        columns |= {f"{measure}_lower": ("90% from", ".3f"), f"{measure}_upper": ("to", ".3f")}
+        columns |= {"claims": ("Claims", ",.0f")}
+        chart = charts.heat_map(table, str(first), str(second))
+        exhibits.append(Exhibit(f"{first} × {second}", reading, Table.of(own, columns), chart))
+    return exhibits
 
 
 def _proxy_effects(published: Published) -> list[Exhibit]:
@@ -53,7 +87,7 @@ def _factor(published: Published, name: str, measure: str) -> list[Exhibit]:
     reading = "A dot right of the line pays more than average, and a long interval means little experience."
     for row in rows.dropna(subset="fixed_because").itertuples():
         reading += f" {quoted(row.level)} is fixed by judgement: {quoted(row.fixed_because, 300)}."
-    if len(rows) <= _MOST_LEVELS:
+    if len(rows) <= (MOST_BANDS + 1 if published.portfolio.factors[name].is_banded else _MOST_LEVELS):
         return [Exhibit(name, reading, table, charts.relativities(rows, *labels))]
     top = largest(rows, "volume", _MOST_LEVELS)
     drawn = rows[rows["volume"] > 0].sort_values("volume")

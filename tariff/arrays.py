@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import product
 from typing import Self
 
 import numpy as np
@@ -64,8 +65,15 @@ class OnCells(Arithmetic[Floats]):
         return np.full(self._cells.count, value)
 
     def relativity(self, table: str, term: Term) -> Floats:
-        [name] = term.features
-        return np.array([term.relativity(level) for level in self._cells.levels[name]]).take(self._cells.codes[name])
+        levels, codes = self._cells.levels, self._cells.codes
+        if not levels.keys() >= set(term.features):  # Cells are not cut by coordinates.
+            return self.number(term.absent)
+        first, *others = term.features
+        if not others:
+            return np.array([term.relativity(level) for level in levels[first]]).take(codes[first])
+        [second] = others
+        figures = np.array([term.relativity(*each) for each in product(levels[first], levels[second])])
+        return figures.take(np.multiply(codes[first], len(levels[second]), dtype=np.intp) + codes[second])
 
     def stand_in(self, step: Tariff, term: Term, earlier: Floats) -> Floats:
         rows, rates = np.flatnonzero(self._cells.lacking(step.retired)), earlier.copy()

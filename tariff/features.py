@@ -2,12 +2,12 @@
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 from ..portfolio.columns import RAW, Field, Origin
 from ..portfolio.levels import MISSING, band_labels, level_key, level_of
-from ..portfolio.reading import fields_of_factors, fields_of_holdings
+from ..portfolio.reading import fields_of_coordinates, fields_of_factors, fields_of_holdings
 from ..portfolio.settings import Portfolio
 
 HOLDS, LACKS = "yes", "no"
@@ -30,10 +30,16 @@ class Feature:
     origin: Origin = RAW
     is_holding: bool = False
     """Whether it says who holds a cover, and so is no factor."""
+    is_number: bool = False
+    """Whether it is banded even if it has no edge, and so one band."""
+
+    @property
+    def is_banded(self) -> bool:
+        return self.is_number or bool(self.bands)
 
     @property
     def field(self) -> Field:
-        return Field(self.column, "number" if self.bands else "level", self.origin)
+        return Field(self.column, "number" if self.is_banded else "level", self.origin)
 
     @property
     def unknown_numbers(self) -> list[float]:
@@ -83,9 +89,25 @@ def features_of(portfolio: Portfolio, levels: Mapping[str, Iterable[str]] | None
     for name, (column, _, origin) in fields_of_factors(portfolio).items():
         factor, known = portfolio.factors[name], tuple((levels or {}).get(name, ()))
         groups = tuple((group, tuple(values)) for group, values in factor.groups.items())
-        bands, unknown = tuple(factor.bands or ()), tuple(factor.unknown or ())
-        found.append(Feature(name, column, bands, factor.fold, groups, known, unknown, origin))
+        bands, unknown = tuple(factor.edges), tuple(factor.unknown or ())
+        found.append(
+            Feature(name, column, bands, factor.fold, groups, known, unknown, origin, is_number=factor.is_banded)
+        )
     return tuple(found)
+
+
+def coordinate_names(factor: str) -> tuple[str, str]:
+    return f"{factor} (latitude)", f"{factor} (longitude)"
+
+
+def coordinates_of(portfolio: Portfolio, factor: str, *edges: Sequence[float]) -> tuple[Feature, ...]:
+    """Return a factor's latitude and longitude as features. Their levels are the bands between the outermost edges."""
+    return tuple(
+        Feature(name, field.column, tuple(own), levels=tuple(band_labels(own)[1:-1]), origin=field.origin)
+        for name, field, own in zip(
+            coordinate_names(factor), fields_of_coordinates(portfolio)[factor], edges, strict=True
+        )
+    )
 
 
 def uncharged_features(portfolio: Portfolio) -> list[Feature]:

@@ -118,8 +118,16 @@ def product(of: Product, table: str, on: Arithmetic[Figure]) -> Figure:
     """Multiply the base by the terms in name order, so that every engine has the same last digit."""
     rate = on.base(table, of.base)
     for term in sorted(of.terms, key=lambda term: term.features):
-        rate = rate * on.relativity(table, term)
+        rate = rate * of_term(term, table, on)
     return rate
+
+
+def of_term(term: Term, table: str, on: Arithmetic[Figure]) -> Figure:
+    """Return a term's relativity. A place that its table lacks has 0 there, and takes the map's."""
+    own = on.relativity(table, term)
+    if term.otherwise:
+        own = own + on.relativity(table, term.otherwise) * (on.number(1) - on.ratio(own, own))
+    return own
 
 
 def selected(step: Tariff, on: Arithmetic[Figure], *, is_earlier: bool = False) -> Figure:

@@ -20,6 +20,13 @@ class Term:
     features: tuple[str, ...]
     levels: tuple[tuple[str, ...], ...]
     values: tuple[float, ...]
+    otherwise: "Term | None" = None
+    """For a level that the table lacks, a map by latitude and longitude."""
+
+    @property
+    def absent(self) -> float:
+        """What a level that the table lacks has. It is average, or else 0 to send the formula to the map."""
+        return 0.0 if self.otherwise else 1.0
 
     @classmethod
     def of(cls, feature: str, relativities: Mapping[str, float]) -> Self:
@@ -30,8 +37,8 @@ class Term:
         return {tuple(levels): value for value, *levels in zip(self.values, *self.levels, strict=True)}
 
     def relativity(self, *levels: str | None) -> float:
-        """Return the levels' figure. A level that the table lacks is average, and so has 1."""
-        return self.table.get(levels, 1.0)
+        """Return the levels' figure."""
+        return self.table.get(levels, self.absent)
 
 
 @dataclass(frozen=True)
@@ -43,6 +50,15 @@ class Product:
 
     def relativity(self, feature: str, level: str | None) -> float:
         return next((term.relativity(level) for term in self.terms if term.features == (feature,)), 1.0)
+
+    @property
+    def pairs(self) -> list[Term]:
+        return [term for term in self.terms if len(term.features) == 2]
+
+    @property
+    def two_way(self) -> list[Term]:
+        """Its pairs and its maps."""
+        return [each for term in self.terms for each in (term, term.otherwise) if each and len(each.features) == 2]
 
 
 @dataclass(frozen=True)
@@ -114,6 +130,8 @@ class Tariff:
     """The run that published it."""
     covers: tuple[Cover, ...] = ()
     """With any, it has no product of its own."""
+    coordinates: tuple[Feature, ...] = ()
+    """The latitudes and longitudes of its maps, in bands. A row needs them only for a place that is new."""
 
     @property
     def each_cover(self) -> tuple[Cover, ...]:
@@ -141,6 +159,22 @@ class Tariff:
         return [feature.name for feature in self.features if not feature.is_holding]
 
     @property
+    def axes(self) -> list[str]:
+        """The inputs that are the coordinates of a map, in any step."""
+        return [*{each.name: 1 for step in self.steps[::-1] for each in step.coordinates}]
+
+    @property
+    def mapped(self) -> set[str]:
+        """The features that have a map, in any step."""
+        return {term.features[0] for each in self.tables.values() for term in each.terms if term.otherwise}
+
+    @property
+    def optional(self) -> list[str]:
+        """The inputs that only its earlier steps rate by."""
+        rated = (each.name for step in self.steps[-2::-1] for each in step.features)
+        return [name for name in dict.fromkeys(rated) if all(name != each.name for each in self.features)]
+
+    @property
     def has_holdings(self) -> bool:
         return any(feature.is_holding for feature in self.inputs.values())
 
@@ -163,8 +197,11 @@ class Tariff:
 
     @cached_property
     def inputs(self) -> dict[str, Feature]:
-        """Its own features and then the retired ones of its earlier steps, each with the levels of every step."""
-        return _merged(feature for step in self.steps[::-1] for feature in step.features)
+        """Its own features and then those that a row may lack, each with the levels of every step."""
+        steps = self.steps[::-1]
+        return _merged(
+            [*(f for step in steps for f in step.features), *(f for step in steps for f in step.coordinates)]
+        )
 
     @property
     def retired(self) -> list[str]:
@@ -192,7 +229,7 @@ class Tariff:
             is_named = re.sub(r" \(\d+\)'*$", "", feature.name) in names
             return bool(reads or is_named) and all(feature.rule != each.rule for each in charged)
 
-        gone = {name for name, feature in self.inputs.items() if tells(feature)}
+        gone = {each.name for step in self.steps for each in step.features if tells(each)}
 
         def step(own: Tariff) -> Tariff:
             own = own.with_products(
@@ -235,13 +272,23 @@ class Tariff:
             else:
                 same = min(alike, key=lambda each: each.name != own.name)
                 name, ungrouped = same.name, set(own.levels).difference(dict(own.groups))
-                spellings[own.name] |= {} if own.bands else same.levels_of(dict.fromkeys(ungrouped, 1))
+                spellings[own.name] |= {} if own.is_banded else same.levels_of(dict.fromkeys(ungrouped, 1))
             renamed[own.name] = replace(own, name=name, levels=tuple(spellings[own.name].values()))
+
+        for own in self.coordinates:
+            name = next((each.name for each in known.values() if each.rule == own.rule), "")
+            spellings[own.name] = {level: level for level in own.levels}
+            renamed[own.name] = replace(own, name=name or own.name.removesuffix(f" ({self.year})") + f" ({self.year})")
 
         def term(old: Term) -> Term:
             columns = zip(old.features, old.levels, strict=True)
             levels = tuple(tuple(map(spellings[name].__getitem__, column)) for name, column in columns)
-            return Term(tuple(renamed[name].name for name in old.features), levels, old.values)
+            return Term(
+                tuple(renamed[name].name for name in old.features),
+                levels,
+                old.values,
+                old.otherwise and term(old.otherwise),
+            )
 
         limit = self.limit and replace(
             self.limit,
@@ -250,7 +297,8 @@ class Tariff:
         )
         tariff = self.with_products(lambda _, __, product: Product(product.base, tuple(map(term, product.terms))))
         covers = tuple(replace(each, holding=each.holding and renamed[each.holding].name) for each in tariff.covers)
-        return replace(tariff, features=tuple(renamed.values()), limit=limit, covers=covers)
+        features, coordinates = (tuple(renamed[each.name] for each in own) for own in (self.features, self.coordinates))
+        return replace(tariff, features=features, limit=limit, covers=covers, coordinates=coordinates)
 
 
 def _merged(features: Iterable[Feature]) -> dict[str, Feature]:

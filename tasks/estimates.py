@@ -7,8 +7,10 @@ from ..model import (
     fitting,
     hierarchy,
     indication,
+    learning,
     log_severity,
     proxies,
+    ranking,
     rate_tables,
     relativities,
     splits,
@@ -18,6 +20,7 @@ from ..model import (
 from ..model.experience import Experience
 from .step import step
 
+learn_terms = step("Learning the bands and pairs")(learning.learn)
 sum_cells = step("Putting the rows in cells")(Experience.of)
 fit_tariff = step("Fitting the tariff")(fitting.fit)
 describe_fit = step("Describing the fit")(diagnostics.describe_fit)
@@ -26,6 +29,7 @@ lay_out_relativities = step("Laying out the relativities")(relativities.lay_out_
 compare_with_leaving_out = step("Comparing with a fit that lacks the uncharged factors")(
     proxies.compare_with_leaving_out
 )
+rank_terms = step("Ranking the factors and pairs")(ranking.rank_terms)
 add_up = step("Adding up the covers")(total.add_up)
 describe_total = step("Indicating the rate change, by cover and in total")(total.describe_total)
 indicate = step("Indicating the rate change")(indication.indicate)

@@ -96,9 +96,9 @@ def rated_fields(store: WarehouseFile) -> set[Field]:
 
 
 def limiting_edition(store: WarehouseFile, portfolio: Portfolio, year: int) -> int | None:
-    """Return the run whose rates a new one's changes would be limited against."""
+    """Return the run whose rates a new one's changes would be limited against, or whose learned bands it keeps."""
     query = f"select run_id from {store.runs} where in_force and year = $year"
-    found: int | None = None if portfolio.tariff.max_change is None else store.value(query, year=year - 1)
+    found: int | None = store.value(query, year=year - 1) if portfolio.follows_last_year else None
     return found
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 from ..sql import identifier
 from .database import Database, now
 from .loads import Load
-from .rate_tables import RATE_TABLES
+from .rate_tables import RATE_TABLES, factor_columns
 from .runs import Run, finish, record_loads, update_run
 from .store import Store
 
@@ -29,10 +29,11 @@ def store_edition(
 ) -> Run:
     """Store every result table and close the run, in one transaction. `span` is as for `finish`."""
     edition = store.value("select coalesce(max(edition), 0) + 1 from runs where year = $year", year=year)
+    settings = store.value(f"select settings from runs where run_id = {run_id}")
     store.limit_memory(None)
     with store.without_packing_rates(), store.transaction():
         for name in RATE_TABLES:
-            for column in tables[name].columns if name in tables else []:
+            for column in factor_columns(name, settings):
                 store.execute(f"alter table history.{name} add column if not exists {identifier(column)} text")
         for name, frame in tables.items():
             insert_results(store, f"history.{name}", run_id, year, frame)

@@ -28,6 +28,16 @@ rates as (
     from history.cover_rate_table
     where run_id = $run_id
     group by cover
+    union all
+    -- Where the cells are too many to publish, their means are parameters.
+    select
+        cover,
+        max(value) filter (where measure = 'frequency') as frequency,
+        max(value) filter (where measure = 'severity') as severity,
+        max(value) filter (where measure = 'pure_premium') as pure_premium
+    from history.cover_parameters
+    where run_id = $run_id and method = 'rate_table'
+    group by cover
 )
 
 select

@@ -1,0 +1,83 @@
+"""Rough fits of the measures, with no judgement and no complement, from which bands and pairs are learned."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..estimators.cycle import Fit
+from ..estimators.design import Design
+from ..estimators.inputs import Floats
+from ..estimators.moments import Moments, ratio
+from ..estimators.ranking import Sample
+from ..estimators.sizes import Sizes
+from ..estimators.tariff import Rules, fit_frequency, fit_ratios
+from ..portfolio.settings import Portfolio
+from .adjustments import YearFactors
+from .experience import Experience, over_years
+from .rules import trust_in_factors
+from .severity import LARGE_LOSS_QUANTILE, observations
+from .terms import count_dispersion, learning_for
+
+_TOLERANCE = 0.01
+
+
+@dataclass(frozen=True)
+class Sketch:
+    """A rough fit of one measure's factors."""
+
+    sample: Sample
+    fit: Fit
+    dispersion: float
+
+
+def sketches(experience: Experience, portfolio: Portfolio, factors: YearFactors) -> list[Sketch]:
+    """Return a rough fit of frequency and of severity, as far as the book has them, or else of pure premium."""
+    experience, shape, found = experience.ordinary, experience.shape, []
+    exposure, claims = (
+        over_years(experience.sums.exposure, factors.weight / factors.counts),
+        over_years(experience.sums.claims, factors.weight),
+    )
+    trust = trust_in_factors(experience, portfolio, factors.weight)
+
+    def rules(weights: Floats, **changes: object) -> Rules:
+        learning = learning_for(experience, portfolio, weights)
+        assert learning
+        return Rules(trust=trust, learning=replace(learning, tolerance=_TOLERANCE, **changes))  # type: ignore[arg-type]
+
+    if shape.counts and exposure.any() and claims.any():
+        dispersion = count_dispersion(experience, factors.weight, 1)
+        fit = fit_frequency(experience.design, exposure, claims, rules(exposure, dispersion=dispersion))
+        found.append(
+            Sketch(
+                Sample(experience.design, exposure, claims * (exposure > 0), True), fit, dispersion(fit.relativities)
+            )
+        )
+    if shape.amounts and (claims.any() or exposure.any()):
+        sizes = observations(experience, factors, are_claims=bool(claims.any()))
+        if sizes.value.any():
+            cells, moments = sizes.under(
+                _caps(sizes, experience.design, portfolio, are_claims=bool(claims.any())), experience.design.cells
+            )
+            design = experience.design.subset(cells)
+            fit = fit_ratios(design, moments, rules(claims if claims.any() else exposure))
+            found.append(
+                Sketch(
+                    Sample(design, moments.weight, moments.weight * moments.mean, False),
+                    fit,
+                    _noise(design, moments, fit),
+                )
+            )
+    return found
+
+
+def _caps(sizes: Sizes, design: Design, portfolio: Portfolio, *, are_claims: bool) -> Floats:
+    model = portfolio.model
+    if not are_claims or model.large_loss_amount:
+        return np.full(len(sizes.value), model.large_loss_amount if are_claims else np.inf, dtype=float)
+    return sizes.caps_at(np.ones(design.cells), model.large_loss_quantile or LARGE_LOSS_QUANTILE)
+
+
+def _noise(design: Design, moments: Moments, fit: Fit) -> float:
+    """Return the squared coefficient of variation of one observation about its fitted mean."""
+    whole = moments.divided(design.scales(fit.relativities)).pooled(np.zeros(design.cells, np.intp), 1)
+    return max(float(np.nan_to_num(ratio(whole.within, whole.grand_mean**2), nan=1)), 1e-9)

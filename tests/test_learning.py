@@ -1,0 +1,285 @@
+"""Bands, pairs and maps are learned from simulated books whose true rates are known."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from learnable import AUTO, PLACES, RAW, auto, drivers, edges, log_error, pairs, places, settled, with_claims
+
+from books import Book, assert_same_results, factors
+from ratewright.estimators.scores import poisson_deviances
+from ratewright.flows import backtest
+from ratewright.portfolio.errors import DataError, SettingsError
+from ratewright.rating import quote
+
+
+@pytest.fixture(scope="module")
+def case(tmp_path_factory):
+    rows = drivers(0, 200_000)
+    book = settled(Book(tmp_path_factory.mktemp("drivers")), rows, RAW, AUTO, amounts=True)
+    book.price()
+    return book, rows
+
+
+def test_the_true_pair_alone_is_found_and_the_rates_are_near_the_truth(case):
+    book, rows = case
+    assert pairs(book) == [("age", "gender")]
+    assert log_error(book, rows) < 0.08
+    young = quote(book.portfolio, rows[:2].assign(age=18, power=80, region="A", gender=["F", "M"]))["rate_frequency"]
+    assert np.log(young[1] / young[0]) == pytest.approx(0.7, abs=0.25)
+
+
+def test_bands_are_round_and_fine_only_where_the_risk_moves(case):
+    book, _ = case
+    ages = np.array(edges(book, "age"))
+    assert (ages <= 25).sum() >= 6
+    assert ((ages > 40) & (ages < 62)).sum() <= 2
+    assert all(each == round(each) for each in (*ages, *edges(book, "power")))
+    assert book.rows("select level, pure_premium from relativities where factor = 'noise'") == [("(-inf, inf)", 1)]
+
+
+def test_severity_learns_its_own_curve(case):
+    book, rows = case
+    quoted = quote(book.portfolio, rows[:5000])
+    assert np.log(quoted["rate_severity"] / (1000 * np.sqrt(quoted["power"] / 80))).std() < 0.03
+
+
+def test_the_rates_add_up_to_the_claims(case):
+    book, rows = case
+    quoted = quote(book.portfolio, rows)[["rate_frequency", "rate_pure_premium"]].sum()
+    assert [*quoted] == pytest.approx([*rows[["claims", "cost"]].sum()], rel=1e-9)
+
+
+def test_the_ranking_has_what_the_true_rates_would_lose_without_each_term(case):
+    book, rows = case
+    ranking = book.query("from factor_ranking order by position").fillna({"other_factor": ""})
+    gains = ranking.set_index(["factor", "other_factor"])
+    assert [*gains.index[[0, -1]]] == [("age", ""), ("noise", "")]
+    assert [*gains.index[gains["could_drop"]]] == [("noise", "")]
+
+    def deviance(rates):
+        return poisson_deviances(rows["claims"], rates * rows["claims"].sum() / rates.sum()).sum()
+
+    regions = dict(zip("ABCDEFGH", np.exp([0, 0.2, -0.2, 0.1, 0.3, -0.1, -0.3, 0]), strict=True))
+    for name, own in (("region", rows["region"].map(regions)), ("power", rows["power"] ** 0.4)):
+        lost = (deviance(rows["true"] / own) - deviance(rows["true"])) / deviance(rows["exposure"])
+        assert gains.loc[(name, ""), "gain"] == pytest.approx(lost, rel=0.15)
+    assert [*gains.index[gains["severity_gain"] > 0.001]] == [("power", "")]
+
+
+def test_either_of_two_factors_that_say_the_same_could_be_dropped(book):
+    rows = drivers(1, 30_000).assign(copy=lambda rows: rows["region"])
+    settled(book, rows, auto("age"), factors("region", "copy")).price()
+    assert dict(book.rows("select factor, could_drop from factor_ranking")) == {
+        "age": False,
+        "region": True,
+        "copy": True,
+    }
+
+
+def test_the_one_way_estimates_are_by_the_learned_bands(book):
+    rows = drivers(1, 30_000)
+    settled(book, rows.assign(year=2022 + rows.index % 3), auto("power"), amounts=True).price()
+    levels = set(book.query("from relativities")["level"])
+    found = dict(book.rows("select method, list(distinct level) from estimates where factor = 'power' group by 1"))
+    assert {"buhlmann_straub", "ceb", "poisson_gamma"} <= found.keys()
+    assert len(levels) > 3
+    assert set(found["buhlmann_straub"]) == set(found["poisson_gamma"]) == levels
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_book_with_no_true_pair_gets_none(book, seed):
+    settled(book, drivers(seed, 60_000, pair=0), RAW, AUTO, amounts=True).price()
+    assert (pairs(book), edges(book, "noise")) == ([], [])
+
+
+def test_a_step_and_a_spike_are_kept(book):
+    random = np.random.default_rng(0)
+    rows = pd.DataFrame({"score": random.integers(0, 100, 150_000)})
+    true = 0.1 * np.where(rows["score"] >= 63, 1.6, 1) * np.where(rows["score"] == 21, 2.5, 1)
+    settled(book, rows := with_claims(random, rows, true), auto("score")).price()
+    assert {21, 22, 63} <= set(found := edges(book, "score"))
+    assert len(found) <= 6
+    assert log_error(book, rows) < 0.03
+
+
+def test_a_curve_that_moves_everywhere_has_forty_bands_at_most(book):
+    random = np.random.default_rng(0)
+    rows = pd.DataFrame({"x": random.uniform(0, 1, 100_000)})
+    settled(book, with_claims(random, rows, np.exp(np.sin(20 * rows["x"]))), auto("x")).price()
+    assert 30 <= book.value("select count(*) from relativities") <= 40
+
+
+def test_a_direction_and_a_fixed_band_hold(book):
+    fixed = '[[tariff.fixed]]\nfactor = "power"\nlevel = "[83, 97)"\nrelativity = 1.25\nreason = "agreed"'
+    sections = auto("age") + 'direction = "falling"', auto("power"), factors("gender"), AUTO, fixed
+    settled(book, drivers(2, 60_000), *sections).price()
+    ages = book.query("from relativities where factor = 'age' order by position")["frequency"]
+    assert ages.round(12).is_monotonic_decreasing
+    assert ages.iloc[0] > 2 * ages.iloc[-1]
+    assert book.value("select frequency from relativities where level = '[83, 97)'") == pytest.approx(1.25)
+    assert pairs(book) == []
+
+
+def test_learned_bands_stay_within_those_of_the_current_tariff(book):
+    book.write("current.csv", "factor,level,relativity\nbase,,100\nage,17-28,2\nage,29-60,1\nage,61+,1.2\n")
+    current = '[current]\nfiles = ["current.csv"]\n[model]\ncomplement = "current"'
+    settled(book, drivers(2, 40_000), auto("age"), current, amounts=True).price()
+    assert {29, 61} <= set(edges(book, "age"))
+    assert set(book.query("from relativities")["current"]) == {2, 1, 1.2}
+    assert book.value("select could_drop from factor_ranking") is False
+
+
+def test_an_uncharged_factor_takes_its_pair_with_it(book):
+    rows = drivers(0, 100_000, pair=1.2)
+    settled(book, rows, auto("age"), factors("gender") + "charged = false", AUTO).price()
+    assert (pairs(book), pairs(book, "factor_ranking where other_factor is not null")) == ([], [("age", "gender")])
+    assert quote(book.portfolio, rows[["age"]])["rate_frequency"].sum() == pytest.approx(rows["claims"].sum())
+
+
+def test_a_named_pair_with_no_effect_is_shrunk_to_the_product(book):
+    named = '[model]\ninteractions = [["region", "gender"]]'
+    settled(book, drivers(3, 40_000), factors("region", "gender"), named).price()
+    table = book.query("from interactions")
+    assert len(table) == 16
+    assert table["frequency"].between(0.97, 1.03).all()
+    assert ((table["frequency_lower"] < 1) & (table["frequency_upper"] > 1)).all()
+
+
+def test_places_borrow_from_their_neighbours_and_a_new_one_is_rated_from_the_map(book):
+    rows = places(0, 200_000, 3000)
+    is_new = rows["place"].str.endswith("7")
+    settled(book, rows[~is_new], PLACES).price()
+    assert log_error(book, rows[~is_new]) < 0.1
+    assert log_error(book, rows[is_new]) < 0.1
+    nowhere = pd.DataFrame({"place": "new", "lat": [np.nan, 10], "lon": [2, 2]})
+    base = book.value("select frequency from base_rates")
+    assert [
+        *quote(book.portfolio, nowhere)["rate_frequency"],
+        *quote(book.portfolio, nowhere[["place"]])["rate_frequency"],
+    ] == pytest.approx([base] * 4)
+
+
+def test_next_years_edges_stay_until_the_evidence_moves_them(book):
+    first, second = drivers(4, 60_000), drivers(5, 60_000).assign(year=2025)
+    settled(book, pd.concat([first, second]), auto("age", "power")).price(2025)
+    book.price(2026)
+    for factor in ("age", "power"):
+        before, after = (set(edges(book, factor, f"year = {year}")) for year in (2025, 2026))
+        assert before <= after
+        assert len(after - before) <= 1
+
+    moved = with_claims(np.random.default_rng(0), second, second["true"] * np.where(second["age"] >= 53, 3, 1))
+    settled(book, pd.concat([first, moved.assign(year=2025)]), auto("age", "power")).price(2026)
+    assert 53 in set(edges(book, "age", "year = 2026")) - set(edges(book, "age", "year = 2025"))
+
+
+def test_the_result_is_the_same_in_any_order_of_rows_and_on_any_number_of_threads(tmp_path):
+    rows, found = drivers(6, 30_000, pair=1.5), []
+    for threads, own in ((1, rows), (4, rows.sample(frac=1, random_state=0))):
+        book = settled(Book(tmp_path / str(threads)), own, RAW, AUTO, f"[duckdb]\nthreads = {threads}", amounts=True)
+        book.price()
+        found.append(book.results() | {name: book.query(f"from {name}") for name in ("interactions", "factor_ranking")})
+    assert len(found[0]["interactions"])
+    assert_same_results(*found)
+
+
+def test_the_small_codes_of_a_book_with_millions_of_cells_change_nothing(tmp_path, monkeypatch):
+    rows, found = drivers(6, 20_000).assign(car=lambda rows: "C" + (rows.index % 100).astype(str)), []
+    sections = auto("age"), factors("car", "region"), '[model]\ninteractions = [["age", "car"], ["car", "region"]]'
+    for cells in (10**9, 0):
+        monkeypatch.setattr("ratewright.model.cells._MANY_CELLS", cells)
+        (book := settled(Book(tmp_path / str(cells)), rows, *sections, amounts=True)).price()
+        found.append(book.results() | {"interactions": book.query("from interactions")})
+    assert_same_results(*found)
+
+
+def test_a_backtest_learns_again_and_so_does_not_see_what_it_holds_out(book, monkeypatch):
+    """The last year alone has a step. Bands that were learned from the whole book would have its edge."""
+    from ratewright.flows import workers
+
+    random, learned, learn = np.random.default_rng(0), {}, workers.learn_terms
+    rows = pd.DataFrame({"x": random.integers(0, 50, 20_000)})
+    year = 2023 + rows.index % 2
+    rows = with_claims(random, rows, np.where((year == 2024) & (rows["x"] >= 33), 0.6, 0.2)).assign(year=year)
+
+    def spy(*given, split):
+        return learned.setdefault(split, learn(*given, split=split))
+
+    monkeypatch.setattr(workers, "learn_terms", spy)
+    backtest.fn(settled(book, rows, auto("x")).portfolio)
+    assert [33 in each.factors["x"].bands for each in learned.values()] == [False, *[True] * 5]
+    scores = dict(book.rows("select split, deviance_explained from backtests where method = 'tariff' and year is null"))
+    assert scores["year"] == pytest.approx(0, abs=1e-12)
+    assert scores["policy"] > 0.02
+
+
+def test_the_intervals_cover_nine_true_relativities_in_ten(tmp_path):
+    """A band's true relativity is its mean true rate over the book's, since the factors are independent."""
+    covered = []
+    for seed in range(12):
+        rows = drivers(seed, 30_000, pair=0)
+        book = settled(Book(tmp_path / str(seed)), rows, auto("age", "power"), factors("region"))
+        book.price()
+        young, regions = np.exp(-(rows["age"] - 18) / 6), np.exp([0, 0.2, -0.2, 0.1, 0.3, -0.1, -0.3, 0])
+        effects = {"age": np.exp(1.3 * young + 0.02 * np.maximum(rows["age"] - 65, 0)), "power": rows["power"] ** 0.4}
+        effects["region"] = rows["region"].map(dict(zip("ABCDEFGH", regions, strict=True)))
+        for name, own in effects.items():
+            levels = rows[name] if name == "region" else np.searchsorted(edges(book, name), rows[name], side="right")
+            found = book.query(f"from relativities where factor = '{name}' order by position")
+            true = (own.groupby(levels).mean() / own.mean()).to_numpy()
+            covered += [*(found["frequency_lower"] <= true) & (true <= found["frequency_upper"])]
+    assert 0.85 <= np.mean(covered) <= 0.95
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"lat": 95.0}, r'"lat" is 95 for "Z\d+", and must be from -90 to 90'),
+        ({"place": "Z1"}, r'"lat" is both [\d.]+ and [\d.]+ for "Z1"'),
+    ],
+)
+def test_a_position_that_cannot_be_is_named(book, change, message):
+    rows = places(0, 500, 20)
+    own = rows["place"] == "Z2"
+    settled(book, pd.concat([rows[~own], rows[own].assign(**change)]), PLACES)
+    with pytest.raises(DataError, match=message):
+        book.price()
+
+
+def test_text_in_a_learned_column_is_a_reject_that_names_it(book):
+    rows = drivers(0, 500).astype({"age": str})
+    rows.loc[7, "age"] = "young"
+    settled(book, rows, auto("age")).price()
+    assert 'row 8, "age" is not a number' in book.notices()["rejected_rows"]
+
+
+@pytest.mark.parametrize(
+    ("section", "message"),
+    [
+        ('[model]\ninteractions = [["age", "gendre"]]', 'has "gendre". Did you mean "gender"'),
+        ('[model]\ninteractions = ["age", "gender"]', "a list of pairs of factors"),
+        ('[model]\ninteractions = [["age", "age"]]', "a factor with itself"),
+        ("[model]\nsmoothing = false", "choose their own priors"),
+        ('[factors.x]\ncolumn = "x"\nbands = "Auto"', 'or "auto"'),
+        ('[factors.x]\ncolumn = "x"\ncoordinates = ["lat"]', "coordinates"),
+    ],
+)
+def test_a_setting_that_cannot_hold_is_named(book, section, message):
+    with pytest.raises(SettingsError, match=message):
+        book.standard(RAW, section).price()
+
+
+def test_only_a_learned_tariff_leaves_out_a_rate_table_of_very_many_cells(book, cli, monkeypatch):
+    monkeypatch.setattr("ratewright.portfolio.settings.MOST_CELLS", 500)
+    rows = drivers(0, 3000).assign(car=lambda rows: "C" + (rows.index % 400).astype(str))
+    settled(book, rows, factors("car", "region", "gender"), amounts=True).price()
+    assert book.value("select count(*) from rate_table") == len(rows.groupby(["car", "region", "gender"]))
+    lone = (rows.groupby(["car", "region", "gender"]).size() == 1).mean()
+    assert f"{lone:.0%} have one policy" in book.notices()["cells_of_one_policy"]
+
+    settled(book, rows, factors("car", "region", "gender"), AUTO, amounts=True)
+    printed = cli("reprice", "--untracked", "-p", book.portfolio).out
+    assert book.value("select count(*) from rate_table") == 0
+    assert "base_rates and relativities" in book.notices()["rate_table_left_out"]
+    assert f"mean {rows['cost'].mean():,.2f}" in printed
+    assert "Premium, on the exposure of B" in cli("diff", "run:1", "run:2", "-p", book.portfolio).out
