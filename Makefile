@@ -33,8 +33,8 @@ test-oldest:
 	.venv-oldest/bin/$(PYTEST) -m "not thorough"
 
 benchmark: $(VENV)/.base
-	$(BIN)/pip install --quiet --quiet glum insurance-credibility lightgbm
-	for each in speed fits accuracy covers; do $(BIN)/python benchmarks/$$each.py; done
+	$(BIN)/pip install --quiet --quiet glum insurance-credibility lightgbm interpret-core
+	for each in speed fits accuracy covers reach; do $(BIN)/python benchmarks/$$each.py; done
 
 $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)

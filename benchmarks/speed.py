@@ -52,6 +52,10 @@ def write_raw(folder: Path, name: str) -> None:
     subprocess.run([sys.executable, HERE / "raw_books.py", folder, name], check=True)
 
 
+def write_wide_book(folder: Path, files: int) -> None:
+    subprocess.run([sys.executable, HERE / "wide_book.py", folder, str(files)], check=True)
+
+
 def write_demo(folder: Path) -> None:
     """Write the demo, and with it a Prefect home of the benchmark's own, so that later starts are warm."""
     os.environ |= {"PREFECT_HOME": str(folder / "prefect"), "PREFECT_SERVER_EPHEMERAL_ENABLED": "true"}
@@ -141,6 +145,14 @@ def races(folder: Path) -> Iterator[Race]:
         lambda: (write_book(folder / "larger", 10_000_000), start_afresh()),
     )
     yield "hundred-million", larger, first, "12, under 4 GB"
+    ten_million, one_million = (
+        Job(
+            [*REPRICE, "-p", f"wide-{files}/portfolio.toml", "--warehouse", "warehouse"],
+            lambda files=files: (write_wide_book(folder / f"wide-{files}", files), start_afresh()),
+        )
+        for files in (10, 1)
+    )
+    yield "learned", ten_million, one_million, "12, under 4 GB"
 
 
 def main() -> None:

@@ -1,0 +1,55 @@
+"""The seeded book for a learned tariff's speed: a row per policy, with ten numbers and ten factors of text."""
+
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+ROWS_A_FILE = 1_000_000
+SIZES = (2, 2, 3, 4, 5, 8, 12, 20, 50, 100)
+SETTINGS = """name = "wide"
+
+[exposure]
+files = ["policies_*.parquet"]
+policy = "policy"
+year = 2025
+exposure = "exposure"
+claim_count = "claims"
+claim_amount = "cost"
+
+[model]
+interactions = "auto"
+""" + "".join(
+    f'\n[factors.number{at}]\ncolumn = "number{at}"\nbands = "auto"\n\n[factors.text{at}]\ncolumn = "text{at}"\n'
+    for at in range(len(SIZES))
+)
+
+
+def write_wide_book(folder: Path, files: int) -> Path:
+    """Write the book unless it is there. Half its numbers are whole, three are noise, and one pair is real."""
+    if (portfolio := folder / "portfolio.toml").exists():
+        return portfolio
+    folder.mkdir(parents=True, exist_ok=True)
+    effects = [np.random.default_rng(size).normal(0, 0.12, size) for size in SIZES]
+    for file in range(files):
+        random, rows, logs = np.random.default_rng(file), {}, np.zeros(ROWS_A_FILE)
+        for at, size in enumerate(SIZES):
+            place, codes = random.beta(2, 3, ROWS_A_FILE), random.integers(0, size, ROWS_A_FILE)
+            rows[f"number{at}"] = (80 * place).astype(int) if at % 2 else (50_000 * place).round()
+            names = [f"{chr(65 + code // 26)}{chr(65 + code % 26)}" for code in range(size)]
+            rows[f"text{at}"] = pd.Categorical.from_codes(codes, names)
+            logs += effects[at][codes] + (at < 7) * 0.25 * np.cos((2 + at) * place)
+            logs += (at == 0) * 0.8 * (place - 0.4) * codes
+        exposure = np.minimum(random.uniform(0.05, 3, ROWS_A_FILE), 1).round(3)
+        claims = random.poisson(0.08 * exposure * np.exp(logs))
+        cost = (random.gamma(1.5 * claims, 1000) * (1 + rows["number1"] / 100)).round(2)
+        policy = file * ROWS_A_FILE + np.arange(ROWS_A_FILE)
+        frame = pd.DataFrame({"policy": policy, "exposure": exposure, "claims": claims, "cost": cost, **rows})
+        frame.to_parquet(folder / f"policies_{file}.parquet")
+    portfolio.write_text(SETTINGS)
+    return portfolio
+
+
+if __name__ == "__main__":
+    write_wide_book(Path(sys.argv[1]), int(sys.argv[2]))
