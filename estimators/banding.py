@@ -14,7 +14,7 @@ _FINE, _TAILS, _HEAVY = 120, (0.001, 0.003), 0.01
 _EDGE, _FOR_A_DIGIT = 1.0, 0.25
 """What an edge must save, in deviance, and how much more for each digit after its first."""
 _BY_SIZE = 2e-5
-"""It must save this much more for each claim, so that a large book has no steps of under a percent."""
+"""A curve counts for less by this much for each claim, so that a large book has no steps of under a percent."""
 _NEW_EDGE = 10.0
 """Where there are earlier edges, they are free, and a new one must save this many times the usual."""
 
@@ -66,27 +66,27 @@ def digits(edge: float) -> float:
 
 def merged_edges(
     edges: Sequence[float],
-    profile: Profile,
+    profiles: Sequence[Profile],
     forced: Collection[float],
     earlier: Collection[float],
     most: int = MOST_BANDS,
 ) -> list[float]:
     """Return the edges whose bands' means lie nearest to the curves, less a price for each edge."""
-    logs, weights = profile
+    logs = np.hstack([each.logs for each in profiles])
+    weights = np.hstack([own / (1 + _BY_SIZE * own.sum()) for _, own in profiles])
     sums = [
         np.vstack([np.zeros(logs.shape[1]), each.cumsum(axis=0)])
         for each in (weights, weights * logs, weights * logs**2)
     ]
     weight, first, second = (each[None] - each[:, None] for each in sums)
     losses = (second - np.square(first) / np.maximum(weight, 1e-12)).sum(axis=2)
-    usual = _EDGE + _BY_SIZE * weights.sum(axis=0).max(initial=0)
-    prices = np.array([usual * (1 + _FOR_A_DIGIT * max(digits(each) - 1, 0)) for each in edges])
+    prices = np.array([_EDGE * (1 + _FOR_A_DIGIT * max(digits(each) - 1, 0)) for each in edges])
     prices = np.where(np.isin(edges, [*earlier]), -1e-3, prices * _NEW_EDGE) if earlier else prices
     is_forced, extra = np.isin(edges, [*forced]), 0.0
     while len(found := _cheapest_cuts(losses, np.where(is_forced, -1e9, prices + extra))) >= max(
         most, is_forced.sum() + 1
     ):
-        extra = 1.3 * extra + 0.05 * usual
+        extra = 1.3 * extra + 0.05 * _EDGE
     return [edges[place] for place in found]
 
 

@@ -19,7 +19,9 @@ Chooser = Callable[[Floats, Floats], tuple[float, Prior]]
 _ROUNDS, _ROUGHLY = 3, 0.05
 _ROUNDING = 5e-17
 """Sums over millions of cells are no more exact than this for each."""
-_FIRST_SPREAD = 0.3
+_FIRST_SPREAD, _NUDGE = 0.3, 1e-5
+_PAIR_GAIN = 1.0
+"""A pair that gains less is left at 1. Most have no effect, where most factors have some."""
 _FLAT_SPREAD = 0.05
 """A term that shows no effect is as uncertain as one of this spread."""
 
@@ -45,6 +47,8 @@ class Learning:
         All start under one light prior. Otherwise the first of two correlated factors would take the whole effect.
         """
         sizes, dispersion = sweeper.design.sizes, 1.0
+        if not sizes:
+            return Fit({}, 0, True)
         choices = {name: Choice(np.inf, FLAT if is_pair(name) else Unrelated(_FIRST_SPREAD)) for name in sizes}
         logs = {name: np.zeros(size) for name, size in sizes.items()}
 
@@ -54,7 +58,7 @@ class Learning:
             if chooses:
                 slope, information = (each / dispersion for each in own.evidence(logs[name]))
                 gain, prior = self.choosers[name](slope + information * logs[name], information)
-                choices[name] = Choice(gain, prior if gain > 0 else FLAT)
+                choices[name] = Choice(gain, prior if gain > _PAIR_GAIN * is_pair(name) else FLAT)
             shape, height = posterior_mode(own.evidence, choices[name].prior, dispersion, logs[name])
             logs[name] = shape + height
             chance = float(expit(logit(trust) + choices[name].gain)) if trust < 1 else 1.0
@@ -67,7 +71,7 @@ class Learning:
             relativities = Fit(sweeper.sweep(partial(step, chooses=True), relativities), 0, True).relativities
         tolerance = max(self.tolerance, _ROUNDING * sweeper.design.cells)
         fit = converge(partial(sweeper.sweep, step), relativities, tolerance)
-        factors = sweeper.sweep(partial(step, is_last=True), fit.relativities) if sizes else {}
+        factors = sweeper.sweep(partial(step, is_last=True), fit.relativities)
         return Fit(factors, start.sweeps + _ROUNDS + fit.sweeps + 1, fit.converged)
 
 
@@ -76,11 +80,13 @@ def posterior_mode(evidence: Evidence, prior: Prior, dispersion: float, logs: Fl
     if prior is FLAT:
         return np.zeros(len(logs)), 0.0
     for _ in range(100):
-        slope, information = (each / dispersion for each in evidence(logs))
+        slope, expected = (each / dispersion for each in evidence(logs))
+        # A level with a few large claims curves far more than is expected, and steps by that would swing for ever.
+        information = np.maximum((slope - evidence(logs + _NUDGE)[0] / dispersion) / _NUDGE, expected / 10)
         shape, height = prior.modes(information)(slope + information * logs)
         move = shape + height - logs
         logs = logs + move / max(1.0, size := float(np.abs(move).max()))
-        if size < 1e-12:
+        if size < 1e-10:
             break
     return shape, height
 

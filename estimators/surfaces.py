@@ -62,6 +62,10 @@ class Grid:
             sparse.csr_array((shares, (np.tile(inside, 4), squares)), (len(positions), shape.prod())),
         )
 
+    @property
+    def is_placed(self) -> np.ndarray:
+        return np.asarray(np.diff(self.places.indptr) > 0)
+
     @cached_property
     def roughness(self) -> Any:
         """The graph Laplacian of the squares."""
@@ -90,7 +94,7 @@ class Surface(Prior):
     @cached_property
     def _own_variances(self) -> Floats:
         """A place with no position has all the spread as its own."""
-        return np.asarray(self.own_spread**2 + self.spread**2 * (np.diff(self.grid.places.indptr) == 0))
+        return np.asarray(self.own_spread**2 + self.spread**2 * ~self.grid.is_placed)
 
     @cached_property
     def _precision(self) -> tuple[Floats, float]:

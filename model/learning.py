@@ -14,7 +14,7 @@ from ..estimators.inputs import Floats
 from ..estimators.moments import total_by
 from ..estimators.pairs import best_pair, pair_priors
 from ..portfolio.errors import SettingsError
-from ..portfolio.levels import MISSING, places_of
+from ..portfolio.levels import MISSING, band_labels, level_key, places_of
 from ..portfolio.settings import Portfolio
 from ..portfolio.wording import quoted
 from ..tariff.features import Feature, features_of
@@ -32,7 +32,7 @@ _CURVE_GAIN = 3.0
 _PAIR_GAIN, _GAIN_TO_STAY = 2.5, 2.0
 """A new pair must gain this, and the log of the number of pairs that were tried. One of last year's needs less."""
 _MOST_PAIRS, _MOST_LEVELS_PAIRED, _MOST_CELLS_OF_A_PAIR = 8, 30, 600
-_BAND = re.compile(r"[(\[] *(-inf|-?[\d.]+) *, *(inf|-?[\d.]+) *\)")
+_BAND = re.compile(r"[(\[](-inf|-?\d+(?:\.\d+)?), ?(inf|-?\d+(?:\.\d+)?)\)")
 
 
 @dataclass
@@ -65,8 +65,7 @@ def learn(facts: Facts, portfolio: Portfolio, earlier: Tariff | None = None, spl
     def bands(name: str, most: int = MOST_BANDS) -> list[float]:
         if not found.profiles[name] or found.gains[name] < (_GAIN_TO_STAY if before.get(name) else _CURVE_GAIN):
             return forced[name]
-        profile = Profile(*map(np.hstack, zip(*found.profiles[name], strict=True)))
-        return merged_edges(edges[name], profile, forced[name], before.get(name, ()), most)
+        return merged_edges(edges[name], found.profiles[name], forced[name], before.get(name, ()), most)
 
     learned = {name: bands(name) for name in features}
     for pair in (
@@ -77,6 +76,11 @@ def learn(facts: Facts, portfolio: Portfolio, earlier: Tariff | None = None, spl
             if len(fewer := bands(name, len(learned[name]))) == len(learned[name]):
                 break
             learned[name] = fewer
+    flat = {name for name, own in learned.items() if not own}
+    pairs = [
+        [each for each in every if each in settings.pairs or flat.isdisjoint(each)]
+        for every, settings in zip(pairs, portfolio.priced_apart, strict=True)
+    ]
     return portfolio.with_bands(learned).with_pairs(pairs)
 
 
@@ -101,12 +105,14 @@ def _forced_edges(portfolio: Portfolio, factor: str) -> list[float]:
 def _fixed_bands(portfolio: Portfolio, factor: str) -> Iterator[tuple[float, float]]:
     for fixed in (each for own in portfolio.priced_apart for each in own.tariff.fixed):
         if fixed.factor == factor and fixed.level != MISSING:
-            if not (band := _BAND.fullmatch(fixed.level)):
+            low, high = map(float, band.groups()) if (band := _BAND.fullmatch(fixed.level.strip())) else (0, 0)
+            labels = band_labels([each for each in (low, high) if np.isfinite(each)])
+            if low >= high or level_key(fixed.level, True) not in [level_key(each, True) for each in labels]:
                 raise SettingsError(
                     f'[[tariff.fixed]] has level {quoted(fixed.level)} of {factor}, whose bands are "auto".'
                     ' Write a band like "[18, 25)" or "(-inf, 25)", and it will be one of them.'
                 )
-            yield float(band[1]), float(band[2])
+            yield low, high
 
 
 def _fine_edges(facts: Facts, feature: Feature, wanted: Sequence[float], portfolio: Portfolio) -> list[float]:
@@ -142,10 +148,10 @@ def _sketch(
             raise
         return portfolio.pairs  # This split will have no tariff to score.
     fits = sketches(experience, portfolio.with_pairs([portfolio.pairs]), factors)
-    tables = [(term, each, own) for each in fits for term, own in each.fit.factors.items() if own.learned]
     curves = [
-        (term, np.log(own.relativities), own.learned.information, own.parameters["gain"])
-        for term, _, own in tables
+        (term, np.log(own.relativities), own.learned.information * each.weight, own.parameters["gain"])
+        for each in fits
+        for term, own in each.fit.factors.items()
         if own.learned
     ]
     pairs = portfolio.pairs
@@ -225,4 +231,4 @@ def _find_pairs(
             _, gain, prior, tables = outcomes.pop(term)
             logs = prior.modes(tables[1])(tables[0])[0]
             rates, priors = rates * np.exp(logs).take(design.codes_of(term)), {each: priors[each] for each in outcomes}
-            yield term, logs, tables[1], gain
+            yield term, logs, tables[1] * sketch.weight, gain

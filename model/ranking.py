@@ -22,6 +22,8 @@ from .sketches import sketches
 
 _MOST_CLAIMS, _CLAIM_FREE_A_CLAIM, _LEAST_CLAIM_FREE = 50_000, 3, 50_000
 """A large book is sampled by policy: so many rows with claims at most, and so many without for each of those."""
+_LARGE_GAIN = 0.01
+"""Such a gain need pass only one standard error, since dropping it in error would cost much."""
 Rows = tuple[Codes, Codes, Floats, Floats]
 """Each row's cell, holder, volume and observed total."""
 
@@ -35,7 +37,8 @@ def rank_terms(fit: TariffFit, facts: Facts) -> Evidence:
     if not gains or gains[0].empty:
         return evidence
     table = pd.concat([gains[0], *(each.add_prefix("severity_") for each in gains[1:])], axis=1)
-    table["could_drop"] = ~np.any([each["gain"] > 2 * each["gain_error"] for each in gains], axis=0)
+    are_needed = [each["gain"] > np.where(each["gain"] > _LARGE_GAIN, 1, 2) * each["gain_error"] for each in gains]
+    table["could_drop"] = ~np.any(are_needed, axis=0)
     table = table.sort_index().sort_values([*table.filter(regex="gain$")], ascending=False, kind="stable")
     names = pd.DataFrame([(*factors_of(term), None)[:2] for term in table.index], columns=["factor", "other_factor"])
     evidence.add("factor_ranking", names.join(table.reset_index(drop=True)).assign(position=np.arange(len(table)) + 1))

@@ -8,7 +8,9 @@ import pandas as pd
 
 from ..estimators.design import pair_of
 from ..estimators.moments import normal_interval
-from ..portfolio.wording import listing
+from ..estimators.surfaces import Grid
+from ..portfolio.levels import MISSING
+from ..portfolio.wording import counted, listing, quoted
 from ..tariff.value import MEASURES
 from .diagnostics import Variances, relativity_variances
 from .evidence import Evidence
@@ -30,7 +32,14 @@ def lay_out_relativities(fit: TariffFit) -> Evidence:
         if fit.experience.shape.counts and fit.tariff.severity:
             _point_out_thin_levels(evidence, factor, rows)
     for first, second in (each for each in fit.portfolio.pairs if set(each) <= set(fit.tariff.factors)):
-        evidence.add("interactions", _pair_rows(fit, variances, first, second), factor=first, other_factor=second)
+        evidence.add(
+            "interactions", rows := _pair_rows(fit, variances, first, second), factor=first, other_factor=second
+        )
+        if fit.experience.shape.counts and fit.tariff.severity:
+            cells = rows[rows["claims"] > 0].assign(level=lambda own: own["level"] + " with " + own["other_level"])
+            _point_out_thin_levels(evidence, f"{first} × {second}", cells)
+    for factor, grid in fit.experience.grids.items():
+        _point_out_unplaced(evidence, fit, factor, grid)
     for factor, axes in coordinates_in(fit.experience, fit.portfolio).items():
         rows = _two_way(latitude=axes[0].levels, longitude=axes[1].levels)
         evidence.add(
@@ -95,3 +104,14 @@ def _point_out_thin_levels(evidence: Evidence, factor: str, rows: pd.DataFrame) 
     if len(thin):
         message = f"Check the severity relativities that are far from 1 on under {_FEW_CLAIMS} claims, in"
         evidence.notice("thin_levels", message, f"{factor} ({listing(thin['level'], most=3)})")
+
+
+def _point_out_unplaced(evidence: Evidence, fit: TariffFit, factor: str, grid: Grid | None) -> None:
+    levels = fit.experience.levels_of(factor)
+    is_placed = grid.is_placed if grid else np.zeros(len(levels), dtype=bool)
+    if off := [quoted(level) for level, own in zip(levels, is_placed, strict=True) if not own and level != MISSING]:
+        evidence.notice(
+            "unplaced_levels",
+            f"In {factor}, {len(off):,} of {counted(len(levels), 'place')} have no coordinates or lie far from the"
+            f" rest, and so borrow from no neighbour: {listing(off, 4)}.",
+        )

@@ -18,7 +18,7 @@ from .rules import trust_in_factors
 from .severity import LARGE_LOSS_QUANTILE, observations
 from .terms import count_dispersion, learning_for
 
-_TOLERANCE = 0.01
+_TOLERANCE, _LEAST_NOISE = 0.01, 0.25
 
 
 @dataclass(frozen=True)
@@ -28,6 +28,11 @@ class Sketch:
     sample: Sample
     fit: Fit
     dispersion: float
+
+    @property
+    def weight(self) -> float:
+        """What its information counts for in choosing edges. Claims of nearly one size would take them all."""
+        return 1.0 if self.sample.is_count else min(self.dispersion / _LEAST_NOISE, 1)
 
 
 def sketches(experience: Experience, portfolio: Portfolio, factors: YearFactors) -> list[Sketch]:

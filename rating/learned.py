@@ -1,5 +1,7 @@
 """What an edition learned, as the portfolio settings that state it."""
 
+import tomllib
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -43,8 +45,6 @@ def learned_terms(results: WarehouseFile, edition: Edition) -> LearnedTerms:
 
 def frozen_text(results: WarehouseFile, edition: Edition, file: Path) -> str:
     """Return a portfolio file with an edition's bands and pairs in place of each "auto". All else stays as written."""
-    import tomlkit
-
     portfolio, (bands, pairs) = load_portfolio(file), learned_terms(results, edition)
     if not portfolio.learns:
         raise SettingsError(f'{file} has no bands or interactions that are "auto", so there is nothing to freeze.')
@@ -61,13 +61,30 @@ def frozen_text(results: WarehouseFile, edition: Edition, file: Path) -> str:
             f"{file} has changed since {edition}, which did not learn {listing(lacking)}. Reprice first."
         )
 
-    document: Any = tomlkit.parse(file.read_bytes().decode("utf-8-sig"))
-    for name in factors:
-        document["factors"][name]["bands"] = bands[name]
-    document.setdefault("model", tomlkit.table())["smoothing"] = "learned"
-    if portfolio.model.interactions == "auto":
-        del document["model"]["interactions"]
-    for cover in wanted:
-        owner = document["covers"][cover] if cover else document
-        owner.setdefault("model", {})["interactions"] = pairs[cover]
-    return str(tomlkit.dumps(document))
+    text = file.read_bytes().decode("utf-8-sig")
+    changes: dict[tuple[str, ...], object] = {("factors", name, "bands"): bands[name] for name in factors}
+    changes["model", "smoothing"] = "learned"
+    changes |= {("model", "interactions"): []} if portfolio.model.interactions == "auto" else {}
+    changes |= {(*(("covers", each) if each else ()), "model", "interactions"): pairs[each] for each in wanted}
+    if frozen := _rewritten(text, changes):
+        return frozen
+    raise SettingsError(f"{file} cannot be rewritten safely. Give each factor, cover and [model] a section of its own.")
+
+
+def _rewritten(text: str, changes: dict[tuple[str, ...], object]) -> str | None:
+    """Return TOML with some keys set, unless it would then say anything else."""
+    import tomlkit
+
+    wanted = tomllib.loads(text)
+    document: Any = tomlkit.parse(text.replace("\r\n", "\n"))
+    for (*path, key), value in changes.items():
+        plain, styled = wanted, document
+        for name in path:
+            if name not in styled:
+                styled[name] = tomlkit.table() if styled is document else tomlkit.inline_table()
+            plain, styled = plain.setdefault(name, {}), styled[name]
+        plain[key] = styled[key] = value
+    found: str = tomlkit.dumps(document).replace("\n", "\r\n" if "\r\n" in text else "\n")
+    with suppress(tomllib.TOMLDecodeError):
+        return found if tomllib.loads(found) == wanted else None
+    return None

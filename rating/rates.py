@@ -114,7 +114,7 @@ def rate_rows(results: WarehouseFile, request: Request, table: Table, reading: R
     for index, (name, feature) in enumerate(tariff.inputs.items()):
         if name in values:
             lookups[name] = Lookup.of(results, feature, f"lookup_{index}", values[name], rows)
-    notices += _on_levels(tariff, lookups)
+    notices += _on_levels(tariff, lookups) + _on_new_places(results, tariff, lookups, rows)
 
     columns = [*(same.get(each, each) for each in keep), f"{exposure} as row_exposure"]
     columns += ["row_place", *(f"{lookup.place} as {lookup.name}" for lookup in lookups.values())]
@@ -184,6 +184,20 @@ def _on_levels(tariff: Tariff, lookups: dict[str, Lookup]) -> list[Notice]:
             " policy's own change may exceed max_change."
         )
         notices.append(Notice("limit_approximate", message))
+    return notices
+
+
+def _on_new_places(results: Database, tariff: Tariff, lookups: dict[str, Lookup], rows: str) -> list[Notice]:
+    """Give notice of the rows at a new place that the map cannot rate."""
+    notices, known = [], {each.name: set(each.levels) for each in (*tariff.features, *tariff.coordinates)}
+    for name in (each for each in tariff.factors if coordinate_names(each)[0] in known):
+        own = {each: lookups[each] for each in (name, *coordinate_names(name)) if each in lookups}
+        is_known, *on_map = (lookup.entry("boolean", known[each].__contains__) for each, lookup in own.items())
+        places = ", ".join(f"{lookup.place} as {lookup.name}" for lookup in own.values())
+        is_off = f"not {is_known} and not ({' and '.join(on_map) if len(on_map) == 2 else 'false'})"
+        if count := results.value(f"select count(*) from (select {places} from {rows}) where {is_off}"):
+            message = f"On {counted(count, 'row')}, {name} is new and has no coordinates that are on the map"
+            notices.append(Notice("unplaced_levels", f"{message}, so its relativity is 1."))
     return notices
 
 

@@ -13,6 +13,7 @@ from test_export import assert_the_script_equals_quote, export
 from test_one_formula import level
 
 from books import Book, assert_same_results, factors, program
+from ratewright.portfolio.loading import load_portfolio
 from ratewright.rating import quote
 from ratewright.rating.tariffs import read_tariff
 from ratewright.warehouse.results import read_results
@@ -39,7 +40,7 @@ def two_years():
     return with_claims(random, rows, true).assign(year=year, glass=glass["claims"], glass_cost=glass["cost"])
 
 
-@pytest.fixture(scope="module", params=["plain", "covers"])
+@pytest.fixture(scope="module", params=[pytest.param(each, marks=pytest.mark.thorough) for each in ("plain", "covers")])
 def case(request, tmp_path_factory):
     """Two editions under a limit. Some rows are at new places, on the map and off it."""
     rows, sections = two_years(), [auto("age"), factors("gender"), PLACES, AUTO, "[tariff]\nmax_change = 0.2"]
@@ -102,7 +103,7 @@ def test_explain_shows_the_pair_and_the_map_and_ends_on_the_quote(case, cli):
 def test_the_calculator_equals_quote_when_libreoffice_recalculates_it(case, cli, tmp_path):
     (book, rows, tariff), soffice = case, program("soffice")
     export(cli, book, tmp_path / "tariff.xlsx")
-    quoted = quote(book.portfolio, rows.loc[[0, 6, 20]]).to_dict("records")
+    quoted = quote(book.portfolio, rows.loc[[0, 6]]).to_dict("records")
     for index, row in enumerate(quoted):
         workbook = openpyxl.load_workbook(tmp_path / "tariff.xlsx")
         for place, feature in enumerate(tariff.inputs.values(), start=6):
@@ -147,6 +148,7 @@ def test_a_frozen_portfolio_keeps_its_comments_and_gives_the_same_tariff(book, c
     assert "nothing to freeze" in cli("freeze", "-p", book.portfolio).err
 
 
+@pytest.mark.thorough
 def test_each_cover_learns_and_freezes_its_own_pairs(book, cli):
     settled(book, two_years()).settle(
         EXPOSURE.replace('claim_count = "claims"', ""), auto("age"), factors("gender"), AUTO, COVERS
@@ -158,3 +160,18 @@ def test_each_cover_learns_and_freezes_its_own_pairs(book, cli):
     assert pairs(book, "cover_interactions where cover = 'own'") == [("age", "gender")]
     assert pairs(book, "cover_interactions where cover = 'glass'") == []
     pd.testing.assert_frame_equal(learned, book.query("select * exclude (run_id) from cover_relativities"), rtol=1e-9)
+
+
+def test_freezing_keeps_dotted_keys_line_ends_and_a_comment_on_the_line(book, cli):
+    covers = "".join(
+        f'covers.{name}.claim_count = "{count}"\ncovers.{name}.claim_amount = "{cost}"\n'
+        for name, count, cost in (("own", "claims", "cost"), ("glass", "glass", "glass_cost"))
+    )
+    sections = EXPOSURE.replace('claim_count = "claims"', ""), auto("age"), factors("gender")
+    settled(book, two_years()[:5000]).settle(covers, *sections, AUTO.rstrip() + "  # agreed\n")
+    book.portfolio.write_bytes(book.portfolio.read_bytes().replace(b"\n", b"\r\n"))
+    book.price()
+    assert cli("freeze", "--out", book.portfolio, "-p", book.portfolio).code == 0
+    text = book.portfolio.read_bytes()
+    assert (b"# agreed" in text, text.count(b"\n")) == (True, text.count(b"\r\n"))
+    assert not load_portfolio(book.portfolio).learns

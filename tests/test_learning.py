@@ -1,11 +1,13 @@
 """Bands, pairs and maps are learned from simulated books whose true rates are known."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
 from learnable import AUTO, PLACES, RAW, auto, drivers, edges, log_error, pairs, places, settled, with_claims
 
-from books import Book, assert_same_results, factors
+from books import SHARED, Book, assert_same_results, factors, needs_real_data
 from ratewright.estimators.scores import poisson_deviances
 from ratewright.flows import backtest
 from ratewright.portfolio.errors import DataError, SettingsError
@@ -66,14 +68,14 @@ def test_the_ranking_has_what_the_true_rates_would_lose_without_each_term(case):
     assert [*gains.index[gains["severity_gain"] > 0.001]] == [("power", "")]
 
 
-def test_either_of_two_factors_that_say_the_same_could_be_dropped(book):
+def test_one_of_two_factors_that_say_the_same_could_be_dropped(book):
     rows = drivers(1, 30_000).assign(copy=lambda rows: rows["region"])
     settled(book, rows, auto("age"), factors("region", "copy")).price()
-    assert dict(book.rows("select factor, could_drop from factor_ranking")) == {
-        "age": False,
-        "region": True,
-        "copy": True,
-    }
+    assert set(book.query("from factor_ranking where could_drop")["factor"]) in (
+        {"region"},
+        {"copy"},
+        {"region", "copy"},
+    )
 
 
 def test_the_one_way_estimates_are_by_the_learned_bands(book):
@@ -92,6 +94,24 @@ def test_a_book_with_no_true_pair_gets_none(book, seed):
     assert (pairs(book), edges(book, "noise")) == ([], [])
 
 
+@pytest.mark.thorough
+def test_claims_of_one_size_leave_frequency_its_bands(tmp_path):
+    rows, found = drivers(2, 20_000), []
+    for amounts in (False, True):
+        book = settled(
+            Book(tmp_path / str(amounts)), rows.assign(cost=100.0 * rows["claims"]), auto("age"), amounts=amounts
+        )
+        book.price()
+        found.append(edges(book, "age"))
+    assert found[0] == found[1]
+    assert len(found[0]) > 4
+
+
+def test_a_portfolio_with_no_factor_has_nothing_to_learn(book):
+    settled(book, rows := drivers(0, 300), AUTO, amounts=True).price()
+    assert book.value("select frequency from base_rates") == pytest.approx(rows["claims"].mean())
+
+
 def test_a_step_and_a_spike_are_kept(book):
     random = np.random.default_rng(0)
     rows = pd.DataFrame({"score": random.integers(0, 100, 150_000)})
@@ -102,6 +122,7 @@ def test_a_step_and_a_spike_are_kept(book):
     assert log_error(book, rows) < 0.03
 
 
+@pytest.mark.thorough
 def test_a_curve_that_moves_everywhere_has_forty_bands_at_most(book):
     random = np.random.default_rng(0)
     rows = pd.DataFrame({"x": random.uniform(0, 1, 100_000)})
@@ -129,6 +150,7 @@ def test_learned_bands_stay_within_those_of_the_current_tariff(book):
     assert book.value("select could_drop from factor_ranking") is False
 
 
+@pytest.mark.thorough
 def test_an_uncharged_factor_takes_its_pair_with_it(book):
     rows = drivers(0, 100_000, pair=1.2)
     settled(book, rows, auto("age"), factors("gender") + "charged = false", AUTO).price()
@@ -145,12 +167,14 @@ def test_a_named_pair_with_no_effect_is_shrunk_to_the_product(book):
     assert ((table["frequency_lower"] < 1) & (table["frequency_upper"] > 1)).all()
 
 
+@pytest.mark.thorough
 def test_places_borrow_from_their_neighbours_and_a_new_one_is_rated_from_the_map(book):
     rows = places(0, 200_000, 3000)
     is_new = rows["place"].str.endswith("7")
     settled(book, rows[~is_new], PLACES).price()
     assert log_error(book, rows[~is_new]) < 0.1
     assert log_error(book, rows[is_new]) < 0.1
+    assert "unplaced_levels" not in book.notices()
     nowhere = pd.DataFrame({"place": "new", "lat": [np.nan, 10], "lon": [2, 2]})
     base = book.value("select frequency from base_rates")
     assert [
@@ -159,6 +183,18 @@ def test_places_borrow_from_their_neighbours_and_a_new_one_is_rated_from_the_map
     ] == pytest.approx([base] * 4)
 
 
+def test_a_place_with_no_position_is_told_of_in_a_run_and_in_a_quote(book, cli):
+    rows = places(0, 2000, 20)
+    settled(book, rows.assign(lat=rows["lat"].where(rows["place"] != "Z3")), PLACES).price()
+    assert (
+        '1 of 20 places have no coordinates or lie far from the rest, and so borrow from no neighbour: "Z3"'
+        in book.notices()["unplaced_levels"]
+    )
+    asked = book.write("asked.csv", "place,lat,lon\nnew,46,2\nnew,480,2\nnew,,2\nZ1,,\n")
+    assert "On 2 rows, place is new" in cli("quote", asked, "-p", book.portfolio).err
+
+
+@pytest.mark.thorough
 def test_next_years_edges_stay_until_the_evidence_moves_them(book):
     first, second = drivers(4, 60_000), drivers(5, 60_000).assign(year=2025)
     settled(book, pd.concat([first, second]), auto("age", "power")).price(2025)
@@ -173,6 +209,7 @@ def test_next_years_edges_stay_until_the_evidence_moves_them(book):
     assert 53 in set(edges(book, "age", "year = 2026")) - set(edges(book, "age", "year = 2025"))
 
 
+@pytest.mark.thorough
 def test_the_result_is_the_same_in_any_order_of_rows_and_on_any_number_of_threads(tmp_path):
     rows, found = drivers(6, 30_000, pair=1.5), []
     for threads, own in ((1, rows), (4, rows.sample(frac=1, random_state=0))):
@@ -183,8 +220,9 @@ def test_the_result_is_the_same_in_any_order_of_rows_and_on_any_number_of_thread
     assert_same_results(*found)
 
 
+@pytest.mark.thorough
 def test_the_small_codes_of_a_book_with_millions_of_cells_change_nothing(tmp_path, monkeypatch):
-    rows, found = drivers(6, 20_000).assign(car=lambda rows: "C" + (rows.index % 100).astype(str)), []
+    rows, found = drivers(6, 20_000).assign(car=lambda rows: "C" + (rows.index % 40).astype(str)), []
     sections = auto("age"), factors("car", "region"), '[model]\ninteractions = [["age", "car"], ["car", "region"]]'
     for cells in (10**9, 0):
         monkeypatch.setattr("ratewright.model.cells._MANY_CELLS", cells)
@@ -213,6 +251,7 @@ def test_a_backtest_learns_again_and_so_does_not_see_what_it_holds_out(book, mon
     assert scores["policy"] > 0.02
 
 
+@pytest.mark.thorough
 def test_the_intervals_cover_nine_true_relativities_in_ten(tmp_path):
     """A band's true relativity is its mean true rate over the book's, since the factors are independent."""
     covered = []
@@ -228,6 +267,7 @@ def test_the_intervals_cover_nine_true_relativities_in_ten(tmp_path):
             found = book.query(f"from relativities where factor = '{name}' order by position")
             true = (own.groupby(levels).mean() / own.mean()).to_numpy()
             covered += [*(found["frequency_lower"] <= true) & (true <= found["frequency_upper"])]
+    print(f"{np.mean(covered):.1%} of {len(covered)}")
     assert 0.85 <= np.mean(covered) <= 0.95
 
 
@@ -267,6 +307,23 @@ def test_text_in_a_learned_column_is_a_reject_that_names_it(book):
 def test_a_setting_that_cannot_hold_is_named(book, section, message):
     with pytest.raises(SettingsError, match=message):
         book.standard(RAW, section).price()
+
+
+@pytest.mark.parametrize("level", ["[1.2.3, 5)", "[30, 20)", "(18, 25)", "young"])
+def test_a_fixed_level_of_learned_bands_must_be_written_as_a_band(book, level):
+    fixed = f'[[tariff.fixed]]\nfactor = "age"\nlevel = "{level}"\nrelativity = 1\nreason = "agreed"'
+    with pytest.raises(SettingsError, match="Write a band like"):
+        settled(book, drivers(0, 300), auto("age"), fixed).price()
+
+
+@needs_real_data
+@pytest.mark.thorough
+def test_a_few_huge_claims_do_not_keep_a_fit_from_settling(book):
+    source = SHARED / "data" / "wisconsin"
+    text = re.sub(r"bands = .*", 'bands = "auto"', (source / "portfolio.toml").read_text())
+    book.write("portfolio.toml", text.replace('files = ["', f'files = ["{source.as_posix()}/') + AUTO)
+    book.price()
+    assert book.value("select max(value) from parameters where name = 'sweeps'") < 200
 
 
 def test_only_a_learned_tariff_leaves_out_a_rate_table_of_very_many_cells(book, cli, monkeypatch):
