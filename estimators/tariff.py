@@ -120,9 +120,13 @@ def fit_ratios(design: Design, cells: Moments, rules: Rules = NO_RULES) -> Fit:
         collective = levels.grand_mean if rules.learning else levels.collective(credibility)
         noise, spread, own = within / collective**2, between / collective**2, levels.mean / collective
 
+        information = levels.weight / max(noise, _LEAST_NOISE)
+        # Where a level's claims are all nil, the likelihood rises for ever as it falls, and a learned prior would chase
+        # it. So it is given up to half a claim's cost.
+        seen = np.maximum(own, information / np.square(1 + information) / 2) if rules.learning else own
+
         def evidence(logs: Floats) -> tuple[Floats, Floats]:
-            information = levels.weight / max(noise, _LEAST_NOISE)
-            return information * (own * np.exp(-logs) - 1), information
+            return information * (seen * np.exp(-logs) - 1), information
 
         parameters = {"within": noise, "between": spread}
         return FactorFit(1 + credibility * (own - 1), credibility, parameters, evidence)

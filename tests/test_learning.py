@@ -107,6 +107,15 @@ def test_claims_of_one_size_leave_frequency_its_bands(tmp_path):
     assert len(found[0]) > 4
 
 
+@pytest.mark.parametrize("nil", [2, 6])
+def test_a_level_whose_few_claims_are_all_nil_keeps_a_rate(book, nil):
+    rows = drivers(0, 20_000).assign(size=lambda rows: "S" + (rows.index % 5).astype(str))
+    rows.loc[rows.index[rows["claims"] == 1][:nil], ["size", "cost"]] = "S9", 0.0
+    rows["cost"] *= np.where(rows["size"] == "S0", 1.5, 1)
+    settled(book, rows, factors("size"), AUTO, amounts=True).price()
+    assert 0.02 < book.value("select severity from relativities where level = 'S9'") < 1
+
+
 def test_a_portfolio_with_no_factor_has_nothing_to_learn(book):
     settled(book, rows := drivers(0, 300), AUTO, amounts=True).price()
     assert book.value("select frequency from base_rates") == pytest.approx(rows["claims"].mean())
