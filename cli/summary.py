@@ -36,7 +36,8 @@ def print_tariff(results: WarehouseFile, run: Run) -> None:
     outcome = {"unchanged": f"unchanged since run {run.made_by}", "draft": f"run {run.run_id}, a draft"}
     how = outcome.get(run.status, f"run {run.run_id}")
     print(f"\n{printable(name)}: tariff for {run.year}, edition {run.edition} ({how})\n")
-    _print_book(results, run.made_by, span(first, last))
+    is_assumed = choose_edition(results, run=run.made_by).portfolio.year_assumed
+    _print_book(results, run.made_by, span(first, last) + " (assumed)" * bool(is_assumed))
     _print_rates(results, run.made_by)
 
 

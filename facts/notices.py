@@ -14,6 +14,7 @@ from .odd_claims import on_claim_rows
 from .odd_dates import on_dates
 from .odd_exposure import on_exposure_rows
 from .odd_levels import on_levels
+from .odd_roles import on_roles
 from .orphans import UNCOVERED
 from .reconciliation import Stages
 from .window import Window
@@ -24,7 +25,7 @@ _FEW_CLAIMS = 2
 def notices_on(store: Store, book: Book, window: Window, stages: Stages, facts: Facts) -> list[Notice]:
     on_claims = [*_on_matching(store, book, window, stages), *_on_losses(store, book, window)]
     on_rows = [*on_exposure_rows(store, book, window, facts), *on_claim_rows(store, book)]
-    on_book = [*check_years(book, window), *on_levels(book, facts)]
+    on_book = [*check_years(book, window), *on_levels(book, facts), *on_roles(book, facts)]
     return [*book.notices, *_on_time(book, window, stages), *on_dates(window, stages), *on_claims, *on_rows, *on_book]
 
 

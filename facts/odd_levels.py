@@ -45,12 +45,18 @@ def _on_dates(feature: Feature) -> Iterator[Notice]:
         )
 
 
+def sentinels(values: np.ndarray) -> list[float]:
+    """Return the codes like 999 that are far from the rest of some distinct values, which are in order."""
+    codes = {each for each in [*values[:3], *values[-3:]] if _CODE.fullmatch(f"{each:.15g}")}
+    rest = values[~np.isin(values, [*codes])]
+    return sorted(each for each in codes if len(rest) and _is_far(each, rest[0], rest[-1]))
+
+
 def _on_numbers(feature: Feature, values: np.ndarray) -> Iterator[Notice]:
     """Give notice of codes like 999, and of values like 65+ that span bands. `values` are in order."""
     values, name = values[np.isfinite(values) & ~np.isin(values, feature.unknown_numbers)], feature.name
-    codes = {each for each in [*values[:3], *values[-3:]] if _CODE.fullmatch(f"{each:.15g}")}
-    rest = values[~np.isin(values, [*codes])]
-    if len(rest) and (far := sorted(each for each in codes if _is_far(each, rest[0], rest[-1]))):
+    if far := sentinels(values):
+        rest = values[~np.isin(values, far)]
         written = ", ".join(f"{each:.0f}" for each in far)
         yield Notice(
             "sentinel_values",

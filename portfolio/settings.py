@@ -143,6 +143,7 @@ class Portfolio(Section):
     name: Name
     warehouse: Name = "warehouse"
     valuation_date: Date | None = None
+    year_assumed: bool | None = None
     exposure: Exposure | None = None
     claims: Claims | None = None
     factors: dict[str, Factor] = {}

@@ -65,5 +65,6 @@ def answer(published: Published, previous: int | None, moves: pd.DataFrame | Non
     )
     is_routine = notices["code"].map(SEVERITIES) == "routine"
     told, routine = ([written(text, None) for text in notices["message"][own]] for own in (~is_routine, is_routine))
-    basis = f"Experience of {span(run['first_year'], run['last_year'])}: {basis}."
+    assumed = " (an assumed year)" * bool(published.portfolio.year_assumed)
+    basis = f"Experience of {span(run['first_year'], run['last_year'])}{assumed}: {basis}."
     return Answer(basis, headlines, " ".join(sentences), told, routine)

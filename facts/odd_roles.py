@@ -1,0 +1,72 @@
+"""Suspect notices on the roles that a portfolio file gives its columns."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..estimators.leaks import leak_in_claims, leak_in_sizes, pooled
+from ..model.facts import Facts
+from ..portfolio.columns import folded, lineage
+from ..portfolio.notices import Notice
+from ..portfolio.reading import rated_extract, roles_of
+from ..portfolio.wording import listing, quoted
+from ..tariff.features import Feature
+from .book import Book
+
+_OUTCOMES = ("claim_count", "claim_amount", "amount")
+_ENOUGH_ROWS, _ENOUGH_CLAIMS = 500_000, 20_000
+"""The latest years are looked at, until they have this many rows."""
+
+
+def on_roles(book: Book, facts: Facts) -> Iterator[Notice]:
+    if book.portfolio.year_assumed:
+        message = f"The year {facts.year - 1} is assumed, since the extracts give none."
+        yield Notice("assumed_year", f"{message} Trend and the tariff's year rest on it. Write the real one as year.")
+    yield from _on_no_rate(book, facts)
+    roles = roles_of(book.portfolio, rated_extract(book.portfolio))
+    outcomes = {folded(each.column): key for key in _OUTCOMES for each in roles.get(key, [])}
+    for feature in (each for each in book.features if not each.is_holding):
+        advice = f"A quote cannot know it. Remove [factors.{feature.name}], or give it as it stood before the period."
+        if shared := [each.column for each in lineage([feature.field]) if folded(each.column) in outcomes]:
+            role = f"{quoted(shared[0])}, which is in {outcomes[folded(shared[0])]} too"
+            yield Notice("outcome_as_factor", f"The factor {feature.name} reads {role}. {advice}")
+        elif sign := _leak(feature, facts):
+            yield Notice("leaking_factor", f"The factor {feature.name} may follow from the claims: {sign}. {advice}")
+
+
+def _on_no_rate(book: Book, facts: Facts) -> Iterator[Notice]:
+    shape, losses = book.shape, facts.losses
+    if not (shape.counts or shape.amounts):
+        missing = "the portfolio names no claims. Give [claims], or claim_count or claim_amount in [exposure]"
+    elif not (losses.claims.any() or losses.amount.any()):
+        section = book.portfolio.claims or book.portfolio.exposure
+        keys = listing(key for key in ("files", "where", *_OUTCOMES) if getattr(section, key, None))
+        missing = f"no claim is priced. Check {keys}, and the reconciliation"
+    elif shape.exposure and not (shape.counts and shape.amounts) and not any(e.exposure.any() for e in facts.exposure):
+        missing = "the exposure is 0. Check exposure, start and end in [exposure]"
+    else:
+        return
+    yield Notice("no_rate", f"The run can give no rate, since {missing}.")
+
+
+def _leak(feature: Feature, facts: Facts) -> str | None:
+    losses, parts = facts.losses, sorted(facts.exposure, key=lambda each: -each.year)
+    claimed = losses.columns[feature.field]
+    if feature.is_banded:
+        single = np.flatnonzero(losses.claims[:_ENOUGH_CLAIMS] <= 1)
+        if sign := leak_in_sizes(claimed.values.take(claimed.codes[single]), losses.amount[single]):
+            return sign
+    if not parts:
+        return None
+    enough = np.cumsum([len(each.columns[feature.field].codes) for each in parts]).searchsorted(_ENOUGH_ROWS)
+    first = parts[min(int(enough), len(parts) - 1)].year
+    columns = [each.columns[feature.field] for each in parts if each.year >= first]
+    own = np.flatnonzero((losses.year >= first) & ((losses.claims > 0) | (losses.amount > 0)))
+    # A policy's claims of one year and value are one row's.
+    keys = (losses.holder[own].astype(np.int64) * 10_000 + losses.year[own]) * len(claimed.values) + claimed.codes[own]
+    counts = [np.bincount(each.codes, minlength=len(each.values)) for each in columns]
+    counts.append(np.bincount(np.unique(keys) % len(claimed.values), minlength=len(claimed.values)))
+    values, places = np.unique(np.concatenate([each.values for each in (*columns, claimed)]), return_inverse=True)
+    is_claim, every = np.arange(len(places)) >= len(places) - len(claimed.values), np.concatenate(counts)
+    totals = [np.bincount(places, every * each).astype(float) for each in (~is_claim, is_claim)]
+    return leak_in_claims(*(pooled(values, *totals) if feature.is_banded else totals)) if len(values) else None
