@@ -1,23 +1,29 @@
 """The commands that come before a first run."""
 
 import shlex
+import sys
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
 from ..portfolio.errors import DataError, SettingsError
-from ..portfolio.wording import printable
+from ..portfolio.wording import listing, printable
 from ..sql import statement
 from . import options
 from .options import DEFAULT_PORTFOLIO, AlwaysUntracked, Format, OutputFormat, PortfolioFile, Readings, Warehouse
 from .tables import figure, print_result, print_table
 from .terminal import advising_read, progress, say, say_notices
 
+if TYPE_CHECKING:
+    from ..drafting import Draft, Question
+
 
 def init(
-    files: Annotated[list[Path], Argument(metavar="FILE...", help="Extracts of policies, of claims, or of both.")],
+    files: Annotated[
+        list[Path], Argument(metavar="FILE...", help="Extracts of policies and of claims, and any lookups.")
+    ],
     portfolio: PortfolioFile = DEFAULT_PORTFOLIO,
     warehouse: Warehouse = None,
     readings: Readings = None,
@@ -30,16 +36,52 @@ def init(
 
     if portfolio.exists() or portfolio.is_symlink():
         raise SettingsError(f"{portfolio} exists, and init never overwrites a file. Name another with --portfolio.")
-    with progress(), advising_read():
-        draft = draft_portfolio(files, file_format(readings or [], FileFormat()), portfolio.parent, warehouse)
     portfolio.parent.mkdir(parents=True, exist_ok=True)
+    with progress(spinner=not _can_ask()), advising_read():
+        draft = draft_portfolio(files, file_format(readings or [], FileFormat()), portfolio, warehouse, _ask)
     with portfolio.open("x", encoding="utf-8") as file:
         file.write(draft.text)
-    print(printable(f"Wrote {portfolio}. Every line marked guess is for you to confirm."), end="\n\n")
-    print_table(["setting", "guess", "why"], draft.guesses, indent=2)
-    say_notices(draft.notices)
+    _print_draft(draft, portfolio)
+
+
+def _can_ask() -> bool:
+    return bool(sys.stdin and sys.stdin.isatty() and sys.stderr.isatty())
+
+
+def _ask(question: "Question") -> int | None:
+    if not _can_ask():
+        return None
+    choices = {str(place): each for place, each in enumerate(question.choices, start=1)}
+    say(f"\n{question.text}")
+    say("\n".join(f"  {key}. {each.label}{f' ({each.why})' * bool(each.why)}" for key, each in choices.items()))
+    while True:
+        say(f"Type a number from 1 to {len(choices)}, or nothing to settle it in the file:")
+        if not (answer := sys.stdin.readline().strip()):
+            return None
+        if answer in choices:
+            return int(answer) - 1
+
+
+def _print_draft(draft: "Draft", portfolio: Path) -> None:
+    print(printable(f"Wrote {portfolio}."), end="\n\n")
+    print_table(["setting", "value", "evidence"], draft.roles, indent=2)
+    print("", printable(f"Factors: {', '.join(draft.factors) or 'none'}."), sep="\n")
+    if draft.left_out:
+        print()
+        print_table(["left out", "since"], draft.left_out, indent=2)
     where = "" if portfolio == DEFAULT_PORTFOLIO else f" -p {shlex.quote(str(portfolio))}"
-    say(f"\nNext\n  ratewright check{where}\n  ratewright reprice{where}")
+
+    def finish() -> None:
+        if draft.sentences:
+            print(f"\nAs drafted{', with the first choice for each question' * bool(draft.questions)}")
+            print(*(f"  {each}" for each in draft.sentences), sep="\n")
+        if draft.questions:
+            say(f"\nTo settle in {portfolio}, before reprice will run")
+            for each in draft.questions:
+                say(f"  - {each.text} The choices: {listing((own.label for own in each.choices), 12, word='or')}.")
+        say(f"\nNext\n  ratewright reprice{where}\n  ratewright report{where}")
+
+    say_notices(draft.notices, finish)
 
 
 def check(

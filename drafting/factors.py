@@ -1,89 +1,122 @@
-"""Proposing factors and bands. What is known only after a claim, or follows from the price, is never one."""
+"""Offering every column that may be a factor: as levels, as learned bands, as an age, or as places on a map."""
 
-import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
+import numpy as np
+
+from ..estimators.inputs import Floats
+from ..estimators.moments import ratio, total_by
+from ..facts.odd_levels import sentinels
 from ..portfolio.settings import RESERVED_NAMES
-from ..warehouse.database import Database
-from .profile import Column, Profile
+from ..sql import identifier
+from .columns import Column, joint, repeats, years_of
+from .exclusions import FEW_NUMBERS, MOST_LEVELS, why_no_factor
+from .sections import Section, toml_key
+from .times import Time
+from .totals import Outcomes
 from .vocabulary import words
 
-_OUTCOMES = {"claim", "cost", "premium", "outcome", "exposure", "incurred"}
-_FEW_NUMBERS = 15
-_MOST_LEVELS = 100
+_MOST_WORDS, _MOST_CODES = 5, 500
+_OF_A_DATE = ("date", "year", "of", "de", "annee", "fecha", "ano", "datum", "jahr")
 
 
-@dataclass(frozen=True)
-class Proposal:
-    name: str
-    column: Column
-    bands: list[float] | None
-    why: str
-    is_sure: bool
-    """Others are written as comments."""
+@dataclass
+class FactorFinder:
+    section: Section
+    time: Time
+    outcomes: Outcomes
+    """In a file of claims alone, each row has one."""
+    exposure: Floats | None
+    names: set[str] = field(default_factory=lambda: set(RESERVED_NAMES))
 
+    def factors(self) -> Iterator[Section]:
+        """Give a section for each factor, and account for every other column."""
+        for column in self.section.free:
+            if why := why_no_factor(column, self.outcomes, self.exposure):
+                self.section.leave(column, why)
+        place, position = self._position()
+        self.section.fates |= dict.fromkeys(position)
+        for column in self.section.free:
+            if found := self._years_since(column):
+                yield found
+            elif column.is_date:
+                self.section.leave(column, "it is a date that gives no age at the start of cover")
+            else:
+                self.section.fates[column] = None
+                yield self._factor(column, position if column is place else [])
 
-def propose_factors(
-    database: Database, profile: Profile, mapped: list[Column], has_claim: str | None
-) -> list[Proposal]:
-    """`has_claim` is SQL for whether a row of the profile has a claim, which finds outcomes under any name."""
-    taken = set(RESERVED_NAMES)
-    return [
-        Proposal(_name(column, taken), column, *found)
-        for column in profile.columns
-        if column not in mapped and not _is_outcome(database, profile, column, has_claim)
-        for found in _as_factor(column)
-    ]
+    def _position(self) -> tuple[Column | None, list[Column]]:
+        """Return the column of places, and their latitude and longitude."""
+        numbers, position = [each for each in self.section.free if each.is_number], list[Column]()
+        for topic, most in (("latitude", 90), ("longitude", 180)):
+            position += [each for each in numbers if each.says(topic) and np.abs(each.values).max() <= most][:1]
+        names = [each for each in self.section.free if each.is_whole or not (each.is_number or each.is_date)]
+        names = [
+            each for each in names if len(position) == 2 and each not in position and 2 < each.distinct <= MOST_LEVELS
+        ]
+        places = [each for each in names if repeats(joint([each, *position])) == repeats(each.keys)]
+        return (min(places, key=lambda each: each.distinct), position) if places else (None, [])
 
+    def _name(self, wanted: str) -> str:
+        name = "_".join(words(wanted)) or "factor"
+        while name in self.names:
+            name += "_level"
+        self.names.add(name)
+        return name
 
-def _is_outcome(database: Database, profile: Profile, column: Column, has_claim: str | None) -> bool:
-    says = column.topics - (
-        {"cost", "incurred"} if "not_cost" in column.topics and "claim" not in column.topics else set()
-    )
-    if says & _OUTCOMES or ("count" in says and len(words(column.name)) == 1):
-        return True
-    if has_claim is None:
-        return False
-    text = f"coalesce(text_{column.index}, '')"
-    [(overall, unusual, rows)] = database.rows(
-        f"""select avg(has_claim::integer), avg(has_claim::integer) filter (where is_unusual), sum(is_unusual::integer)
-        from (
-            select {has_claim} as has_claim, {text} <> (select mode({text}) from {profile.table}) as is_unusual
-            from {profile.table}
-        )"""
-    )
-    return bool(unusual and overall and unusual > 0.97 and overall < 0.8 and overall**rows < 1e-3)
+    def _factor(self, column: Column, position: list[Column]) -> Section:
+        found = Section(f"factors.{toml_key(self._name(column.name))}", self.section.ask)
+        if position or not column.is_number or column.distinct <= FEW_NUMBERS or self._is_code(column):
+            found.set("column", column, f"{column.distinct:,} levels")
+            if position:
+                found.set("coordinates", position, "each of its values has one position")
+            return found
+        found.set("column", column, f"a number, mostly from {column.quantile(0.01):g} to {column.quantile(0.99):g}")
+        found.set("bands", "auto")
+        texts = sorted(column.texts.loc[np.unique(column.keys[np.isnan(column.numbers) & (column.keys > 0)])])
+        if unknown := [*map(int, sentinels(np.unique(column.values))), *texts * (len(texts) <= _MOST_WORDS)]:
+            found.set("unknown", unknown, "far from its other values, or no number")
+        return found
 
+    def _is_code(self, column: Column) -> bool:
+        """Return whether a whole number names classes: they differ beyond chance, and neighbours as much as any."""
+        if not column.is_whole or column.says("rating") or column.distinct > MOST_LEVELS:
+            return False
+        if column.says("code") or column.distinct > _MOST_CODES:
+            return column.says("code")
+        claims, volume = (
+            self.outcomes.claims,
+            np.ones(len(column.keys)) if self.exposure is None else np.abs(self.exposure),
+        )
+        values, places = np.unique(column.figures, return_inverse=True)
+        seen, sizes = (total_by(places, each, len(values)) for each in (claims, volume))
+        if not (seen.any() and sizes.any()):
+            return False
+        dispersion = np.square(claims - ratio(seen, sizes, otherwise=0)[places] * volume).sum() / seen.sum()
+        expected = sizes * seen.sum() / sizes.sum()
+        is_above, misfits = seen > expected, ratio(np.square(seen - expected), expected * dispersion, otherwise=0)
+        return bool(np.median(misfits) > 1.5 and np.mean(is_above[1:] != is_above[:-1]) > 0.25)
 
-def _as_factor(column: Column) -> Iterator[tuple[list[float] | None, str, bool]]:
-    levels, says = column.distinct, column.topics
-    is_id = levels > max(column.rows / 2, _FEW_NUMBERS) and (column.is_whole or not column.is_number)
-    if levels < 2 or column.is_date or (is_id and "rating" not in says):
-        return
-    if "year" in says and column.is_year and "describes" not in says:
-        return
-    if column.is_number and levels > _FEW_NUMBERS and ("rating" in says or "id" not in says):
-        is_known = "rating" in says and not column.trouble
-        if edges := _edges(column):
-            yield edges, "a number, in bands of like size" if is_known else "a number, if it is no code", is_known
-    elif column.is_number and not column.is_whole and "rating" not in says:
-        yield None, f"{levels:,} levels, if they are no outcome", False
-    else:
-        yield None, f"{levels:,} levels", levels <= _MOST_LEVELS and "policy" not in (says if "id" in says else ())
-
-
-def _edges(column: Column) -> list[float]:
-    """Near each sixth of the rows, and round."""
-    lowest, *inner, _ = column.quantiles
-    digits = 4 if column.is_year else 2
-    rounded = {round(value, digits - 1 - math.floor(math.log10(abs(value)))) if value else 0 for value in inner}
-    return sorted(edge for edge in rounded if lowest < edge < 1e30)
-
-
-def _name(column: Column, taken: set[str]) -> str:
-    name = "_".join(words(column.name)) or "factor"
-    while name in taken:
-        name += "_level"
-    taken.add(name)
-    return name
+    def _years_since(self, column: Column) -> Section | None:
+        """Return the years from a date, or from a year of building or birth, to the start of cover."""
+        time, own = self.time, identifier(column.name)
+        if not (column.is_date or (column.is_year and column.says("since", "year") and not time.is_assumed)):
+            return None
+        now = time.years if time.years is not None else time.constant or np.nan
+        ages = now - (years_of(column.days) if column.is_date else column.numbers)
+        if not len(ages := ages[np.isfinite(ages)]) or np.mean(ages < 0) > 0.02 or np.quantile(ages, 0.9) < 2:
+            return None
+        if time.start and column.is_date:
+            text = f"years_between({own}, {identifier(time.start.name)})"
+        else:
+            text = f"{time.year_sql} - {f'year({own})' if column.is_date else own}"
+        since = " ".join(["years since", *(each for each in words(column.name) if each not in _OF_A_DATE)])
+        name = self._name("age" if column.says("birth") and "age" not in self.names else since)
+        found, derived = Section(f"factors.{toml_key(name)}", self.section.ask), self.section.fresh(name)
+        self.section.set(f"columns.{derived}", text, reads=[column])
+        found.set(
+            "column", derived, f"from {column}: mostly {np.quantile(ages, 0.01):g} to {np.quantile(ages, 0.99):g}"
+        )
+        found.set("bands", "auto")
+        return found

@@ -1,214 +1,153 @@
-"""Guessing which extract is which, and which column each setting maps."""
+"""Giving each column of the extracts its role, in the order in which one test needs another's answer."""
 
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
-from datetime import date
-from itertools import permutations
+from collections.abc import Sequence
+from pathlib import Path
 
-from ..portfolio.errors import DataError
-from ..portfolio.wording import listing
-from ..warehouse.database import Database
-from .profile import Column, Profile
-from .vocabulary import topics, words
+import numpy as np
 
-
-@dataclass(frozen=True)
-class Guess:
-    value: Column | int
-    why: str
-
-
-Guesses = dict[str, Guess]
-
-
-def tell_apart(database: Database, profiles: list[Profile]) -> tuple[Profile | None, Profile | None]:
-    """The exposure extract and the claims extract."""
-    if len(profiles) > 2:
-        names = listing(profile.paths[0] for profile in profiles)
-        raise DataError(f"{names} each have other columns. Give one kind of exposure file and one kind of claims file.")
-    ranked = sorted(profiles, key=lambda profile: (_like_claims(database, profile), -profile.columns[0].rows))
-    if len(ranked) == 2:
-        return ranked[0], ranked[1]
-    only = ranked[0]
-    return (None, only) if _amount(only) and _like_claims(database, only) > 0 else (only, None)
+from ..estimators.inputs import Floats
+from ..portfolio.extracts import FileFormat
+from .claims import (
+    claims_years,
+    draft_claim_rows,
+    draft_claims_year,
+    draft_join,
+    draft_link,
+    find_accident_date,
+    rows_of_claims,
+)
+from .columns import Column, Extract
+from .conditions import draft_currency, draft_status
+from .costs import draft_cost, draft_premium
+from .covers import covers_of_claims, covers_of_totals, find_cover_column
+from .exposure import draft_exposure
+from .factors import FactorFinder
+from .files import extract_section
+from .kinds import Kinds
+from .links import Link
+from .policies import draft_kind_of_rows, draft_overlap, draft_policy
+from .sections import Asker, Choice, Section
+from .times import Time, draft_dates, draft_valuation, draft_year, find_period
+from .totals import Outcomes, draft_totals
 
 
-def _like_claims(database: Database, profile: Profile) -> float:
-    amount, named = _amount(profile), topics(profile.paths[0].stem)
-    signs_of_exposure = [_exposure(profile), _count(profile), _premium(profile), _period(database, profile)]
-    score = bool(amount and amount.zeros < amount.rows / 2) + 0.5 * (("claim" in named) - ("policy" in named))
-    return score + 2 * bool(_claim_date(profile, named=True)) - 2 * sum(map(bool, signs_of_exposure))
+class Drafter:
+    def __init__(self, kinds: Kinds, form: FileFormat, folder: Path, ask: Asker) -> None:
+        self._kinds, self._form, self._folder, self._ask = kinds, form, folder, ask
+        self.top, self.checks = Section("", ask), Section("checks", ask)
+        self.extracts: list[Section] = []
+        self.covers: list[Section] = []
+        self.factors: list[Section] = []
+        self.accepted: list[str] = []
+        """The suspect notices that an answer has settled."""
 
+    def draft(self) -> None:
+        exposure, claims = self._kinds[:2]
+        if exposure and claims:
+            time = self._with_claims(exposure, claims)
+        else:
+            [extract] = (each for each in (exposure, claims) if each)
+            time = self._claims_alone(extract) if self._are_claims(extract) else self._with_totals(extract)
+        if time.is_assumed:
+            self.top.set("year_assumed", True, "delete this once year is the real one")
 
-def guess_exposure(database: Database, profile: Profile, *, has_claims: bool) -> Guesses:
-    guesses: Guesses = {}
-    if policy := _policy(profile):
-        guesses["policy"] = Guess(policy, "by its name")
-    year, exposure, period = _year(profile), _exposure(profile), _period(database, profile)
-    if period and not (year and exposure):
-        why = "by its name; set end_inclusive = true if cover includes that day"
-        guesses |= {"start": Guess(period[0], "by its name and dates"), "end": Guess(period[1], why)}
-    else:
-        guesses["year"] = Guess(year, "by its name and values") if year else _one_year(profile)
-    found = {"exposure": exposure, "premium": _premium(profile)}
-    if not has_claims:
-        found |= {"claim_count": _count(profile), "claim_amount": _amount(profile)}
-    return guesses | {key: Guess(column, "by its name and values") for key, column in found.items() if column}
+    def _are_claims(self, extract: Extract) -> bool:
+        are_claims, labels = bool(self._kinds.claims), {True: "a claim", False: "a policy or a class"}
+        other = f"{labels[not are_claims]} (for this, run init again on a terminal)"
+        choices = [Choice(labels[are_claims], {}, are_claims), Choice(other, {}, not are_claims)]
+        return self.top.decide("kind", f"What is a row of {extract}?", choices, is_settled=self._kinds.is_sure)
 
+    def _with_totals(self, extract: Extract) -> Time:
+        section = self._section("exposure", extract)
+        time = find_period(section)
+        policy = draft_policy(section, extract, time)
+        time = draft_year(section, extract, time, policy, None, is_wanted=True)
+        outcomes = draft_totals(section, policy, time)
+        draft_currency(section, "claim_amount", outcomes.cost)
+        exposure = self._rest_of_exposure(section, extract, time, policy, outcomes, None)
+        self.covers = covers_of_totals(section, outcomes.perils) if outcomes.perils else []
+        self.factors = [*FactorFinder(section, time, outcomes, exposure).factors()]
+        return time
 
-def guess_claims(profile: Profile, exposure: Guesses) -> Guesses:
-    guesses: Guesses = {}
-    day, year = _claim_date(profile, named=True), _year(profile)
-    if "year" in exposure and isinstance(exposure["year"].value, int):
-        guesses["year"] = Guess(exposure["year"].value, "the same as in [exposure]")
-    elif year and (not day or "year" in exposure):
-        guesses["year"] = Guess(year, "by its name and values")
-    elif day := day or _claim_date(profile, named=False):
-        guesses["date"] = Guess(day, "by its name and dates")
-    else:
-        guesses["year"] = _one_year(profile)
-    if amount := _amount(profile):
-        guesses["amount"] = Guess(amount, "by its name and values")
-    ids = [each for each in profile.columns if each is not amount and not each.is_date and _is_claim_id(each)]
-    if unique := next((column for column in ids if profile.never_repeats(column)), None):
-        guesses["id"] = Guess(unique, "it never repeats within a file; a later file then revalues the claim")
-    return guesses
+    def _with_claims(self, extract: Extract, of_claims: Extract) -> Time:
+        section, claims = self._section("exposure", extract), self._section("claims", of_claims)
+        time, link = find_period(section), draft_link(section, claims, self._kinds.links)
+        day, year = find_accident_date(claims, link), next((each for each in link.pairs if each.is_year), None)
+        time = draft_year(section, extract, time, link.ids(0), year and year.ours, is_wanted=not day)
+        _join(section, claims, of_claims, time, link, day)
+        cost, cover = self._rest_of_claims(claims, of_claims, [each.theirs for each in link.pairs], day)
+        for each in claims.free:
+            claims.leave(each, "a factor must be in the exposure")
 
+        groups, claimed = rows_of_claims(link, time, day)
+        sizes, own = np.bincount(groups), claimed >= 0
+        counts, costs = ((np.bincount(claimed[own], each, len(sizes)) / sizes)[groups] for each in (None, cost[own]))
+        outcomes = Outcomes(counts, costs)
+        exposure = self._rest_of_exposure(section, extract, time, link.ids(0), outcomes, day)
+        self.covers = covers_of_claims(section, cover, groups, claimed) if cover else []
+        self.factors = [*FactorFinder(section, time, outcomes, exposure).factors()]
+        return time
 
-def guess_link(database: Database, exposure: Profile, claims: Profile) -> tuple[Guess, Guess]:
-    """The pair of columns with most distinct values, among those where the claims' values are in the exposure."""
+    def _claims_alone(self, extract: Extract) -> Time:
+        section = self._section("claims", extract)
+        day = find_accident_date(section, None)
+        time = Time(start=day) if day else draft_claims_year(section, extract, needs_column=False)
+        policy = [each for each in section.free if each.says("policy") and each.may_be_id][:1]
+        for each in policy:
+            section.set("policy", each, "by its name")
+        cost, _ = self._rest_of_claims(section, extract, policy, day)
+        self.factors = [*FactorFinder(section, time, Outcomes(np.ones(len(cost)), cost), None).factors()]
+        return time
 
-    def may_be_id(column: Column) -> bool:
-        is_figure = column.is_number and (not column.is_whole or bool(column.topics & {"cost", "premium", "rating"}))
-        return column.is_full and not (column.is_date or is_figure or (column.is_year and "year" in column.topics))
-
-    def likeliest(profile: Profile) -> list[Column]:
-        ranked = sorted(
-            filter(may_be_id, profile.columns), key=lambda each: (each is not _policy(profile), -each.distinct)
+    def _rest_of_claims(
+        self, section: Section, extract: Extract, key: list[Column], day: Column | None
+    ) -> tuple[Floats, Column | None]:
+        """Return each claim's cost, and any column that names its cover."""
+        is_joined = bool(self._kinds.links)
+        found = draft_cost(
+            section, "amount", [each for each in section.free if each.is_number], None, is_sure=is_joined
         )
-        return ranked[:6]
+        cost = np.zeros(len(extract)) if found is None else found
+        cover = find_cover_column(section) if is_joined else None
+        draft_currency(section, "amount", found)
+        draft_status(section, self.accepted)
+        draft_claim_rows(section, extract, [*key, day] if day else key, cost, cover)
+        return cost, cover
 
-    scores = {}
-    for ours in likeliest(exposure):
-        for theirs in likeliest(claims):
-            known, asked = (_ids(profile, column) for profile, column in ((exposure, ours), (claims, theirs)))
-            share = database.value(f"select avg((id in ({known}))::integer) from ({asked})") or 0
-            named = ("policy" in ours.topics) + ("policy" in theirs.topics) + (words(ours.name) == words(theirs.name))
-            if (share > 0.5 and (ours.distinct > ours.rows / 50 or "policy" in ours.topics)) or named == 3:
-                scores[ours.index, theirs.index] = (share > 0.5, named, ours.distinct), ours, theirs, share
-    if not scores:
-        raise DataError(
-            f"No column of {claims.paths[0]} has the ids of a column of {exposure.paths[0]}, so claims cannot be joined"
-            " to policies.\nDraft from the exposure file alone, and add [claims] with match."
-        )
-    _, ours, theirs, share = max(scores.values(), key=lambda found: found[0])
-    return Guess(ours, "the claims have its values"), Guess(theirs, f"{share:.1%} of its values are in [exposure]")
+    def _rest_of_exposure(
+        self,
+        section: Section,
+        extract: Extract,
+        time: Time,
+        policy: Sequence[Column],
+        outcomes: Outcomes,
+        day: Column | None,
+    ) -> Floats | None:
+        """Return each row's exposure, where the rows differ in it. `day` is the claims' date."""
+        exposure = draft_exposure(section, time, outcomes, policy)
+        premium = draft_premium(section, exposure)
+        draft_currency(section, "premium", premium)
+        if time.start and time.end:
+            draft_dates(section, time.start, time.end, exposure)
+            if exposure is None and not day:
+                draft_valuation(self.top, time.start, time.end)
+        draft_kind_of_rows(section, time, policy, [each for each in (exposure, premium) if each is not None])
+        draft_overlap(section, extract, time, policy)
+        draft_status(section, self.accepted)
+        return exposure if exposure is not None or time.lengths is None else np.nan_to_num(time.lengths, nan=1)
 
-
-def _ids(profile: Profile, column: Column) -> str:
-    found = [(each.table, own.index) for each in (profile, *profile.twins) if (own := each.column(column.name))]
-    return " union all ".join(f"select text_{index} as id from {table} where id is not null" for table, index in found)
-
-
-def _best(columns: Iterable[Column], merit: Callable[[Column], object]) -> Column | None:
-    """The first of the best."""
-    return max(columns, key=merit, default=None)  # type: ignore[arg-type]
-
-
-def _figures(profile: Profile, *without: str) -> list[Column]:
-    return [each for each in profile.columns if each.is_number and not each.is_year and each.topics.isdisjoint(without)]
-
-
-def _policy(profile: Profile) -> Column | None:
-    def is_id(column: Column) -> bool:
-        others = column.topics - {"policy", "id", "count"}
-        is_named = ("policy" in column.topics and not others) or words(column.name) == ["id"]
-        return is_named and column.is_full and not column.is_date and column.distinct > column.rows / 50
-
-    return _best(filter(is_id, profile.columns), lambda each: ("policy" in each.topics, each.distinct))
+    def _section(self, name: str, extract: Extract) -> Section:
+        lookups = [(lookup, link) for lookup, own, link in self._kinds.lookups if own is extract]
+        self.extracts.append(extract_section(name, extract, lookups, self._form, self._folder, self._ask))
+        return self.extracts[-1]
 
 
-def _year(profile: Profile) -> Column | None:
-    def is_one(column: Column) -> bool:
-        if "year" in column.topics:
-            return column.is_year or (column.is_number and column.is_whole and len(words(column.name)) == 1)
-        return column.is_year and column.distinct < 30 and not column.topics and column.quantiles[0] > 1980
-
-    years = [each for each in profile.columns if is_one(each) and each.topics.isdisjoint({"describes", "later"})]
-    return _best(years, lambda each: ("year" in each.topics, "claim" in each.topics, -len(words(each.name))))
-
-
-def _one_year(profile: Profile) -> Guess:
-    named = [int(word) for word in words(profile.paths[0].stem) if len(word) == 4 and word.isdecimal()]
-    if len(profile.paths) > 1:
-        raise DataError(
-            f"{listing(profile.paths, 3)} have no column with the year or the dates, so their years cannot be"
-            " told apart."
-            " Add one, or draft from one file."
-        )
-    if named and 1950 < named[0] < 2100:
-        return Guess(named[0], "no column has the year, and this is in the file's name")
-    return Guess(date.today().year - 1, "no column has the year, so this is last year: write the real one")
-
-
-def _period(database: Database, profile: Profile) -> tuple[Column, Column] | None:
-    """Of pairs of dates that are named so, the one that is most often up to a year apart."""
-    dates = [each for each in profile.columns if each.is_date and each.is_full and "claim" not in each.topics][:12]
-    shares = {}
-    for start, end in permutations(dates, 2):
-        if "start" in start.topics and "end" in end.topics:
-            days = f"date_{end.index} - date_{start.index}"
-            shares[start.index, end.index] = (
-                database.value(f"select avg(({days} between 0 and 366)::integer) from {profile.table}") or 0,
-                (start, end),
-            )
-    return max(shares.values(), key=lambda found: found[0])[1] if shares else None
-
-
-def _exposure(profile: Profile) -> Column | None:
-    named = [each for each in _figures(profile, "claim", "premium") if "exposure" in each.topics]
-    return _best(named, lambda each: (0 < each.quantiles[-1] <= 1.1, "earned" in each.topics))
-
-
-def _count(profile: Profile) -> Column | None:
-    def is_one(column: Column) -> bool:
-        name, says = words(column.name), column.topics
-        if {"claim", "count"} <= says:  # A claim's number is large, and a policy's number of claims is small.
-            return "id" not in says or column.quantiles[3] < 5 or bool(_exposure(profile))
-        is_plural = "claim" in says and name[-1].endswith(("s", "den")) and name[-1] not in ("loss", "losses")
-        return is_plural or name in (["freq"], ["n"], ["count"])
-
-    found = [each for each in _figures(profile, "past", "cost") if each.is_whole and is_one(each)]
-    return _best(found, lambda each: "count" in each.topics)
-
-
-def _amount(profile: Profile) -> Column | None:
-    def is_one(column: Column) -> bool:
-        says = column.topics
-        is_bare = "claim" in says and says.isdisjoint({"id", "count", "date"}) and len(words(column.name)) < 3
-        return column is not _count(profile) and ("cost" in says or (is_bare and column.quantiles[-1] > 50))
-
-    def merit(column: Column) -> tuple[bool, ...]:
-        return "incurred" in column.topics, column.topics >= {"claim", "cost"}, "cost" in column.topics
-
-    return _best(filter(is_one, _figures(profile, "past", "premium", "not_cost")), merit)
-
-
-def _premium(profile: Profile) -> Column | None:
-    named = [each for each in _figures(profile, "past", "outcome") if "premium" in each.topics]
-    return _best(named, lambda each: "earned" in each.topics)
-
-
-def _claim_date(profile: Profile, *, named: bool) -> Column | None:
-    dates = [each for each in profile.columns if each.is_date and each.topics.isdisjoint({"describes", "start", "end"})]
-    fitting = [each for each in dates if each.is_full and ("claim" in each.topics or not named)]
-    return _best(fitting, lambda each: "later" not in each.topics)
-
-
-def _is_claim_id(column: Column) -> bool:
-    says = column.topics
-    return (
-        "claim" in says
-        and says.isdisjoint({"cost", "policy", "year"})
-        and ("id" in says or (not column.is_number and len(words(column.name)) == 1))
-    )
+def _join(exposure: Section, claims: Section, extract: Extract, time: Time, link: Link, day: Column | None) -> None:
+    """Set the claims' key and their year. Without a date or a year, a claim's key must find its row alone."""
+    year = time.constant or next((theirs for ours, theirs in link.pairs if ours is time.year), None)
+    has_time, has_dates = bool(day or year or claims_years(claims)), any(each.ours.is_date for each in link.pairs)
+    draft_join(exposure, claims, link, by_match=not has_time or (has_dates and not day))
+    if year:
+        claims.set("year", year, "the same as in [exposure]")
+    elif not (day or claims.has("match")):
+        draft_claims_year(claims, extract, needs_column=True)

@@ -15,7 +15,7 @@ from .currencies import currency_named
 from .table import Table
 
 _MOST_COLUMNS, _HEAD_VALUES = 200, 40
-_VOID = (
+VOID = (
     r"(?i)\s*(void(ed)?|denied|declined|rejected|repudiated|withdrawn|duplicate|deleted|not taken up|ntu"
     r"|closed (without|w/o|no) pay(ment)?|cwo?p|sans suite|refus.e?|rejet.e?|abgelehnt|rechazad[oa]|denegad[oa])\s*"
 )
@@ -78,7 +78,7 @@ class _Column:
         amounts = roles.get("amount", []) + roles.get("claim_amount", [])
         # A policy's optional cover may be declined too.
         may_be_status = len(self.head) < _HEAD_VALUES and (self.reading.extract == "claims" or _STATUS.search(name))
-        if may_be_status and any(re.fullmatch(_VOID, each) for each in self.head):
+        if may_be_status and any(re.fullmatch(VOID, each) for each in self.head):
             yield self._on_status()
         has_no_cancellations = not {"cancelled", "exposure"} & set(roles) and not self.reading.options.get("is_signed")
         if "start" in roles and has_no_cancellations and _CANCELLED.search(name):
@@ -93,7 +93,7 @@ class _Column:
         return f"{self.table.name}: {quoted(self.table.header[self.index])} is not read"
 
     def _on_status(self) -> Notice:
-        is_void = f"regexp_full_match(c{self.index}, {literal(_VOID)})"
+        is_void = f"regexp_full_match(c{self.index}, {literal(VOID)})"
         kinds, rows = listing(map(quoted, self.values(is_void))), counted(self.count(is_void), "row")
         advice = f"They count, unless where in [{self.reading.extract}] leaves them out."
         return Notice("status_column", f"{self._start}, and is {kinds} on {rows}. {advice}")

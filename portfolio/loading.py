@@ -17,11 +17,17 @@ from .section import FROM_A_FILE
 from .settings import Engine, Portfolio
 from .wording import quoted, suggestion
 
+TO_SETTLE = "to_settle"
 _EXTRACTS = ("exposure", "claims")
 
 
 def load_portfolio(file: PathLike) -> Portfolio:
-    text, tables = read_toml(file)
+    return portfolio_of(file, *read_toml(file))
+
+
+def portfolio_of(file: PathLike, text: str, tables: dict[str, Any]) -> Portfolio:
+    """Return the settings of a file's text, which has been parsed into `tables`."""
+    _check_settled(file, text, tables)
     try:
         portfolio = Portfolio.model_validate(tables, context=FROM_A_FILE)
     except ValidationError as invalid:
@@ -32,6 +38,19 @@ def load_portfolio(file: PathLike) -> Portfolio:
         raise SettingsError(f'{file}: unknown key in [current]. A run fills in "rates" by itself, from the files.')
     extracts = {name: _parsed(portfolio, name, file, text) for name in _EXTRACTS if getattr(portfolio, name)}
     return portfolio.model_copy(update=extracts).placed(Path(file).parent)
+
+
+def _check_settled(file: PathLike, text: str, tables: dict[str, Any]) -> None:
+    """Stop at the questions that a draft has left open. They come first, since a key may be missing until then."""
+    sections = {(): tables} | {(name,): tables.get(name) for name in (*_EXTRACTS, "checks")}
+    lines = [
+        f"{_place([*path, TO_SETTLE, key], file, text)}: {question}"
+        for path, section in sections.items()
+        if isinstance(section, dict) and isinstance(section.get(TO_SETTLE), dict)
+        for key, question in section[TO_SETTLE].items()
+    ]
+    if lines:
+        raise SettingsError("\n".join([*lines, "To answer, delete that line, and take the # off one choice below it."]))
 
 
 def _parsed(portfolio: Portfolio, name: str, file: PathLike, text: str) -> Extract:
