@@ -134,6 +134,12 @@ def races(folder: Path) -> Iterator[Race]:
     )
     yield "covers", six, one, "2, under 2 GB"
 
+    files = sorted(each.name for each in folder.glob("*s_20??.csv"))
+    init = Job(
+        [RATEWRIGHT, "init", *files, "-p", "draft.toml"], lambda: (folder / "draft.toml").unlink(missing_ok=True)
+    )
+    yield "init", init, Job([*REPRICE, "-p", "draft.toml"], start_afresh), "1"
+
     ingest = [RATEWRIGHT, "ingest", "--untracked"]
     european = Job(
         [*ingest, "-p", "european/portfolio.toml", "--warehouse", "warehouse"],

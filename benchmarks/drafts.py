@@ -1,0 +1,87 @@
+"""An unedited draft of each real portfolio beside its own file, as it stands and with learned terms.
+
+Each figure is the deviance that is saved on held-out policies, over five folds, as a share of the best of the three.
+"""
+
+import argparse
+import re
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+from ratewright.drafting import Question, draft_portfolio
+from ratewright.estimators.scores import deviances
+from ratewright.flows.ingestion import load_extracts
+from ratewright.model.candidates import rates_by_cell
+from ratewright.model.experience import FOLDS
+from ratewright.model.fitting import Split, fit
+from ratewright.model.learning import learn
+from ratewright.model.splits import ScoredRows
+from ratewright.portfolio.extracts import FileFormat
+from ratewright.portfolio.loading import load_portfolio
+from ratewright.tasks.facts import gather_every_year, match_claims
+from ratewright.warehouse.store import writing
+
+DATA = Path(__file__).parents[2] / "shared" / "data"
+BOOKS = (
+    *("anu_motor", "auto_claims", "workers_comp", "wisconsin", "french_fleet", "french_periods", "french_history"),
+    *("spanish_motor", "french_mtpl2"),
+)
+PARTS = {"frequency": ("exposure", "claims"), "pure_premium": ("exposure", "amount"), "severity": ("claims", "amount")}
+
+
+def saved(text: str, folder: Path) -> tuple[str, float]:
+    """Return the first measure that a book has, and the deviance that its tariff saves against a flat rate."""
+    folder.mkdir(exist_ok=True)
+    (folder / "portfolio.toml").write_text(text)
+    portfolio, total = load_portfolio(folder / "portfolio.toml"), 0.0
+    with writing(folder / "warehouse", portfolio, purpose="backtest") as store:
+        book = match_claims(store, load_extracts(store, portfolio, None))
+        facts = gather_every_year(store, book)
+    for split in (Split("policy", fold) for fold in range(FOLDS)):
+        learned = learn(facts, book.portfolio, split=split)
+        fitted, rows = fit(facts, learned, split=split), ScoredRows.of(facts, learned)
+        rates = rates_by_cell(fitted.tariff, fitted.experience)
+        measure = next(each for each in PARTS if each in rates)
+        volume, actual = (np.maximum(getattr(rows, each), 0) for each in PARTS[measure])
+        is_out, own = rows.bucket % FOLDS == split.key, rates[measure][rows.cell]
+        flat = np.full(len(own), actual[~is_out].sum() / volume[~is_out].sum())
+        if measure == "severity":  # The part of the gamma deviance that depends on the rate, which a nil claim has too.
+            total += 2 * (actual / flat - actual / own + volume * np.log(flat / own))[is_out].sum()
+        else:
+            chosen = is_out & (volume > 0)
+            before, after = (deviances(measure, volume[chosen], actual[chosen], each[chosen]) for each in (flat, own))
+            total += (before - after).sum()
+        facts.summed.clear()
+    return measure, total
+
+
+def as_its_own_file_does(question: Question) -> int:
+    return len(question.choices) - 1 if question.key == "cancelled" else 0
+
+
+def compare(source: Path, folder: Path) -> None:
+    files = sorted(each for each in source.iterdir() if each.suffix != ".toml")
+    stated = (source / "portfolio.toml").read_text().replace('files = ["', f'files = ["{source.as_posix()}/')
+    texts = {
+        "draft": draft_portfolio(
+            files, FileFormat(), folder / "draft" / "portfolio.toml", None, as_its_own_file_does
+        ).text,
+        "stated": stated,
+        "learned": re.sub(r"bands = .*", 'bands = "auto"', stated) + '\n[model]\ninteractions = "auto"\n',
+    }
+    found = {name: saved(text, folder / name) for name, text in texts.items()}
+    best = max(each for _, each in found.values())
+    told = ", ".join(f"{name} {each:,.0f} ({each / best:.0%})" for name, (_, each) in found.items())
+    print(f"{source.name}, {found['draft'][0]}: {told}", flush=True)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("portfolios", nargs="*", default=BOOKS)
+    parser.add_argument("--data", type=Path, default=DATA)
+    options = parser.parse_args()
+    for name in options.portfolios:
+        with tempfile.TemporaryDirectory() as scratch:
+            compare(options.data.resolve() / name, Path(scratch))
