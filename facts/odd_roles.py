@@ -8,7 +8,7 @@ from ..estimators.leaks import leak_in_claims, leak_in_sizes, pooled
 from ..model.facts import Facts
 from ..portfolio.columns import folded, lineage
 from ..portfolio.notices import Notice
-from ..portfolio.reading import rated_extract, roles_of
+from ..portfolio.reading import rated_extract, roles_of, sections
 from ..portfolio.wording import listing, quoted
 from ..tariff.features import Feature
 from .book import Book
@@ -20,7 +20,8 @@ _ENOUGH_ROWS, _ENOUGH_CLAIMS = 500_000, 20_000
 
 def on_roles(book: Book, facts: Facts) -> Iterator[Notice]:
     if book.portfolio.year_assumed:
-        message = f"The year {facts.year - 1} is assumed, since the extracts give none."
+        stated = {each.year: 1 for each in sections(book.portfolio).values() if isinstance(each.year, int)}
+        message = f"The year {listing(stated) or 'of the experience'} is assumed, since the extracts give none."
         yield Notice("assumed_year", f"{message} Trend and the tariff's year rest on it. Write the real one as year.")
     yield from _on_no_rate(book, facts)
     roles = roles_of(book.portfolio, rated_extract(book.portfolio))
