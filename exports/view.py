@@ -150,7 +150,8 @@ class _InView(InSql):
         names = [name for each in doubtful for name in _spellings_of(each)]
         columns = [f"{if_present(source, each, identifier(each), 'null')} as {identifier(each)}" for each in names]
         shared = [identifier(each) for each in required if each not in doubtful][:1]
-        join = f"natural left join (select {', '.join(shared + columns)} from {source} where 1 = 0) as supplied"
+        # With a false condition in place of the limit, SQLite would scan the table again for each of its rows.
+        join = f"natural left join (select {', '.join(shared + columns)} from {source} limit 0) as supplied"
         return [join] * bool(doubtful)
 
     def join(self, feature: Feature, spellings: Mapping[str, str]) -> str:

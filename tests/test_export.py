@@ -5,6 +5,7 @@ import json
 import re
 import sqlite3
 import subprocess
+from contextlib import closing
 
 import duckdb
 import openpyxl
@@ -118,6 +119,24 @@ def test_the_script_equals_quote_on_every_row_of_french_fleet(book, cli):
     backfill.fn(book.portfolio, 2013, 2014)
     policies = duckdb.sql(f"select * exclude (BeginDate, EndDate) from '{source}/policies.parquet'").df()
     assert_the_script_equals_quote(cli, book, policies, book.folder)
+
+
+def test_sqlite_does_as_much_work_for_each_row_however_many_there_are(book, cli):
+    """A column with capitals is looked for under two names. The work is counted in SQLite's own instructions."""
+    policies, claims = random_book(years=[2023])
+    book.fill(policies.rename(columns={"area": "Area"}), claims).standard(factors("Area")).price()
+    export(cli, book, book.folder / "tariff.sql")
+
+    def work(rows):
+        with closing(sqlite3.connect(":memory:")) as database:
+            pd.DataFrame({"Area": ["A"] * rows}).to_sql("policies", database)
+            database.executescript((book.folder / "tariff.sql").read_text())
+            steps = []
+            database.set_progress_handler(lambda: steps.append(1), 100)
+            assert len(database.execute("select * from rated_policies").fetchall()) == rows
+        return len(steps)
+
+    assert work(2000) < 11 * work(200)
 
 
 def test_the_script_takes_a_number_with_or_without_an_exponent(book, cli):
