@@ -1,6 +1,6 @@
 """Offering every column that may be a factor: as levels, as learned bands, as an age, or as places on a map."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -28,6 +28,7 @@ class FactorFinder:
     outcomes: Outcomes
     """In a file of claims alone, each row has one."""
     exposure: Floats | None
+    policy: Sequence[Column] = ()
     names: set[str] = field(default_factory=lambda: set(RESERVED_NAMES))
 
     def factors(self) -> Iterator[Section]:
@@ -35,6 +36,8 @@ class FactorFinder:
         for column in self.section.free:
             if why := why_no_factor(column, self.outcomes, self.exposure):
                 self.section.leave(column, why)
+            elif self._is_of_a_later_day(column):
+                self.section.leave(column, "it does not grow with a policy's years, so it is as of a later day")
         place, position = self._position()
         self.section.fates |= dict.fromkeys(position)
         for column in self.section.free:
@@ -45,6 +48,14 @@ class FactorFinder:
             else:
                 self.section.fates[column] = None
                 yield self._factor(column, position if column is place else [])
+
+    def _is_of_a_later_day(self, column: Column) -> bool:
+        """Return whether a tenure is the same in all of a policy's years. It then tells a row's year, not its risk."""
+        if not (self.policy and column.says("tenure") and column.is_number) or (years := self.time.years) is None:
+            return False
+        again = repeats(joint(self.policy))
+        renewed = again - repeats(joint(self.policy, years))
+        return renewed > 0.1 and again - repeats(joint([*self.policy, column])) < renewed / 10
 
     def _position(self) -> tuple[Column | None, list[Column]]:
         """Return the column of places, and their latitude and longitude."""

@@ -66,7 +66,7 @@ class Drafter:
         draft_currency(section, "claim_amount", outcomes.cost)
         exposure = self._rest_of_exposure(section, extract, time, policy, outcomes, None)
         self.covers = covers_of_totals(section, outcomes.perils) if outcomes.perils else []
-        self.factors = [*FactorFinder(section, time, outcomes, exposure).factors()]
+        self.factors = [*FactorFinder(section, time, outcomes, exposure, policy).factors()]
         return time
 
     def _with_claims(self, extract: Extract, of_claims: Extract) -> Time:
@@ -85,7 +85,7 @@ class Drafter:
         outcomes = Outcomes(counts, costs)
         exposure = self._rest_of_exposure(section, extract, time, link.ids(0), outcomes, day)
         self.covers = covers_of_claims(section, cover, groups, claimed) if cover else []
-        self.factors = [*FactorFinder(section, time, outcomes, exposure).factors()]
+        self.factors = [*FactorFinder(section, time, outcomes, exposure, link.ids(0)).factors()]
         return time
 
     def _claims_alone(self, extract: Extract) -> Time:

@@ -57,6 +57,7 @@ _TOPICS = {
     r"|\bkw\b|\bps\b|valu?e|\bval\b|valeur|wert\b|valor"
     r"|insured|assure|asegurad|summe|cov\b|deduct|franchise|selbstbe|franquicia|weight|poids|gewicht|peso|densi|dichte"
     r"|mile|\bkm\b|kilomet|senior|anciennete|tenure|cylind|hubraum|surface|flaeche|superficie|bonus|malus|score",
+    "tenure": r"senior|ancien|tenure|antigued|loyal|kundendauer|zugehoerig|years? (as|with)",
     "code": r"\bcod|code\b|\bzip|\bplz|postal|class|klasse|clase|categ|kategor|type|\btyp|tipo|region|\bzon|\barea"
     r"|group|grupp|grupo|\bstate|depart|county|brand|marque|marke|marca|model|occup|agen[ct]|territ",
     "cover": r"\bcover|guarant|garant|peril|gefahr|deckung|cobertura|sparte",

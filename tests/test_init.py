@@ -338,3 +338,10 @@ def test_the_known_cases_give_their_totals(book, cli, case, totals):
 def test_a_status_is_asked_about(book, cli):
     found = draft(cli, book, *(SHARED / "cases" / "declined-claims").glob("*.csv"))
     assert "claim_status" in found["claims"]["to_settle"]["where"]
+
+
+@pytest.mark.parametrize("grows", [True, False])
+def test_a_tenure_that_does_not_grow_with_the_years_is_left_out(book, cli, grows):
+    rows, _ = totals_book()
+    found = draft(cli, book, rows=rows.assign(seniority=rows["policy_id"] % 20 + 3 + grows * (rows["year"] - 2023)))
+    assert ("seniority" in rated(found), "as of a later day" in found["told"]) == (grows, not grows)
