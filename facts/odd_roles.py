@@ -1,5 +1,6 @@
 """Suspect notices on the roles that a portfolio file gives its columns."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 
 import numpy as np
@@ -13,6 +14,7 @@ from ..portfolio.wording import listing, quoted
 from ..tariff.features import Feature
 from .book import Book
 
+_MANY_CLAIMS = 20
 _OUTCOMES = ("claim_count", "claim_amount", "amount")
 _ENOUGH_ROWS, _ENOUGH_CLAIMS = 500_000, 20_000
 """The latest years are looked at, until they have this many rows."""
@@ -24,6 +26,7 @@ def on_roles(book: Book, facts: Facts) -> Iterator[Notice]:
         message = f"The year {listing(stated) or 'of the experience'} is assumed, since the extracts give none."
         yield Notice("assumed_year", f"{message} Trend and the tariff's year rest on it. Write the real one as year.")
     yield from _on_no_rate(book, facts)
+    yield from _on_empty_years(book, facts)
     roles = roles_of(book.portfolio, rated_extract(book.portfolio))
     outcomes = {folded(each.column): key for key in _OUTCOMES for each in roles.get(key, [])}
     for feature in (each for each in book.features if not each.is_holding):
@@ -33,6 +36,27 @@ def on_roles(book: Book, facts: Facts) -> Iterator[Notice]:
             yield Notice("outcome_as_factor", f"The factor {feature.name} reads {role}. {advice}")
         elif sign := _leak(feature, facts):
             yield Notice("leaking_factor", f"The factor {feature.name} may follow from the claims: {sign}. {advice}")
+
+
+def _on_empty_years(book: Book, facts: Facts) -> Iterator[Notice]:
+    """Give notice of the years that have exposure and no premium, or many claims and no cost."""
+    excluded, losses, premiums = book.portfolio.tariff.exclude_years, facts.losses, defaultdict[int, float](float)
+    for rows in facts.exposure:
+        if rows.premium is not None and rows.year not in excluded:
+            premiums[rows.year] += float(rows.premium.sum())
+    earned = {rows.year for rows in facts.exposure if premiums.get(rows.year, 1) <= 0 and rows.exposure.any()}
+    advice = "Check the column, or leave the year out with exclude_years in [tariff]."
+    if any(premiums.values()) and (years := listing(sorted(earned))):
+        message = f"There is exposure and no premium in {years}, so loss ratios and the indicated change are too high."
+        yield Notice("year_without_premium", f"{message} {advice}")
+    if book.shape.amounts and len(losses.year):
+        first = int(losses.year.min())
+        claims, cost = (np.bincount(losses.year - first, each) for each in (losses.claims, losses.amount))
+        found = (np.flatnonzero((claims >= _MANY_CLAIMS) & (cost <= 0)) + first).tolist()
+        if years := listing(each for each in found if each not in excluded):
+            yield Notice(
+                "year_without_cost", f"The claims of {years} cost nothing or less, so rates are too low. {advice}"
+            )
 
 
 def _on_no_rate(book: Book, facts: Facts) -> Iterator[Notice]:

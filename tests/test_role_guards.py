@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from learnable import EXPOSURE, auto, drivers, settled
 
-from books import factors
+from books import factors, random_book
 from ratewright.portfolio.errors import DataError
 
 
@@ -60,3 +60,14 @@ def test_a_run_that_can_give_no_rate_says_what_is_missing_and_stops_under_strict
     settled(book, drivers(0, 300).assign(**change)).settle(section, "[checks]\nstrict = true")
     with pytest.raises(DataError, match=f"{missing}.*no_rate"):
         book.price()
+
+
+def test_a_year_with_no_premium_or_no_cost_is_suspect_until_it_is_left_out(book):
+    policies, claims = random_book()
+    policies["premium"] = 500 * (policies["year"] != 2021)
+    book.fill(policies, claims.assign(amount=claims["amount"] * np.where(claims["year"] == 2023, -1, 1)))
+    book.standard(exposure='premium = "premium"').price()
+    assert "no premium in 2021," in book.notices()["year_without_premium"]
+    assert "claims of 2023 cost nothing" in book.notices()["year_without_cost"]
+    book.standard("[tariff]\nexclude_years = [2021, 2023]", exposure='premium = "premium"').price()
+    assert not [code for code in book.notices() if code.startswith("year_without")]
