@@ -1,5 +1,6 @@
 import gc
 import os
+import shutil
 import tempfile
 import zlib
 from collections import Counter
@@ -16,6 +17,7 @@ _home = tempfile.TemporaryDirectory(prefix="prefect-home-")
 os.environ["PREFECT_HOME"] = _home.name
 os.environ["PREFECT_PROFILES_PATH"] = os.path.join(_home.name, "profiles.toml")  # noqa: PTH118
 
+SLOW = "french_", "spanish_motor", "oracle", "libreoffice", "test_cluster", "test_kept_facts", "test_side_by_side"
 AS_SHIPPED = {
     f"test_{name}"
     for name in (
@@ -33,15 +35,15 @@ AS_SHIPPED = {
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """The largest real portfolios are for `make test-all`, as are two in three cases of a book after the second.
+    """The slowest kinds of test are for `make test-all`, as are three in four cases of a book after the first.
 
     The schedule's test mostly waits, so it starts first.
     """
     cases = Counter()
     for item in items:
         cases[item.function] += 1
-        is_spare = cases[item.function] > 2 and cases[item.function] % 3 != 2 and "tmp_path" in item.fixturenames
-        if is_spare or any(name in item.name for name in ("french_", "spanish_motor", "oracle")):
+        is_spare = cases[item.function] % 4 != 1 and "tmp_path" in item.fixturenames
+        if is_spare or any(name in item.nodeid for name in SLOW):
             item.add_marker(pytest.mark.thorough)
     items.sort(key=lambda item: "missed_in_downtime" not in item.name)
     gc.freeze()  # What is imported by now would be searched for garbage in every test.
@@ -53,9 +55,17 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+@pytest.fixture(scope="session")
+def empty_store(tmp_path_factory):
+    from ratewright.warehouse.migrations import migrate, migrations
+
+    migrate(path := tmp_path_factory.mktemp("empty") / "store.duckdb", migrations())
+    return path
+
+
 @pytest.fixture(autouse=True)
-def _quicker_unless_as_shipped(request, monkeypatch):
-    """Most tests get one DuckDB thread and no table comments, which saves a third of a small run's time.
+def _quicker_unless_as_shipped(request, monkeypatch, empty_store):
+    """Most tests get one DuckDB thread, no table comments and a copy of an empty store, which halves a small run.
 
     Every fourth test, by its name, runs as shipped. So do some whole files, and whatever a wider fixture sets up.
     """
@@ -63,7 +73,15 @@ def _quicker_unless_as_shipped(request, monkeypatch):
 
     if request.module.__name__ in AS_SHIPPED or zlib.crc32(request.node.name.encode()) % 4 == 0:
         return
-    connect = duckdb.connect
+    from ratewright.warehouse import migrations
+
+    connect, apply = duckdb.connect, migrations._apply
+
+    def apply_or_copy(path, steps, version):
+        is_new = version == 0 and not path.exists() and steps == migrations.migrations()
+        return shutil.copyfile(empty_store, path) if is_new else apply(path, steps, version)
+
+    monkeypatch.setattr(migrations, "_apply", apply_or_copy)
     monkeypatch.setattr("ratewright.warehouse.publishing._comment", lambda *_: None)
     monkeypatch.setattr(
         duckdb, "connect", lambda *path, config={}, **rest: connect(*path, config={"threads": 1} | config, **rest)
@@ -98,6 +116,13 @@ def awkward(tmp_path_factory):
     from books import awkward_book
 
     return awkward_book(tmp_path_factory.mktemp("awkward"))
+
+
+@pytest.fixture(scope="session")
+def reviewed(tmp_path_factory):
+    from books import reviewed_book
+
+    return reviewed_book(tmp_path_factory.mktemp("reviewed"))
 
 
 @pytest.fixture(scope="session")
