@@ -11,7 +11,7 @@ import typer
 from .. import __version__
 from ..portfolio.errors import RatewrightError
 from ..portfolio.interruption import exit_code, interruptible, stopping_on_signals
-from . import audit, bonus_malus, history, preparing, pricing, review, sharing, using
+from . import audit, backtesting, bonus_malus, explaining, history, preparing, pricing, sharing, using
 from .terminal import fail, say
 
 app = typer.Typer(
@@ -42,7 +42,7 @@ def _stoppable(command: Callable[..., None]) -> Callable[..., None]:
 for command in (
     *(pricing.demo, preparing.init, preparing.check),
     *(pricing.ingest, pricing.reprice, pricing.backfill, pricing.serve),
-    *(review.backtest, review.explain),
+    *(backtesting.backtest, explaining.explain),
     *(using.query, using.quote, bonus_malus.bonus_malus),
     *(sharing.report, sharing.export, sharing.freeze),
     *(history.runs, history.loads, audit.diff, audit.approve, audit.reproduce),

@@ -6,6 +6,7 @@ from typer import Argument, Option
 
 from ..portfolio.errors import DataError, SettingsError
 from ..portfolio.location import find_warehouse
+from ..portfolio.units import Units
 from ..portfolio.wording import counted, printable
 from .history import amending
 from .options import DEFAULT_PORTFOLIO, AlwaysUntracked, Format, OutputFormat, PortfolioFile, Warehouse
@@ -40,19 +41,18 @@ def diff(
         moves = dislocation(results, editions[0].run_id, editions[1].run_id, load_engine(portfolio))
         found = changes(results, *editions) + premium_changes(moves)
         if form is not Format.TABLE:
-            width = None if any(each.cover for each in found) else -1
-            rows = [(*change[:-1], change.move, change.cover)[:width] for change in found]
-            print_rows([*Change._fields[:-1], "move", "cover"][:width], rows, form)
+            columns = [*Change._fields[:-2], "move", *["cover"] * any(each.cover for each in found)]
+            print_rows(columns, [[getattr(each, name) for name in columns] for each in found], form)
             return
         print(*(printable(f"{side}: {edition}") for side, edition in zip("AB", editions, strict=True)), sep="\n")
-        _print_changes(found)
+        _print_changes(found, editions[1].portfolio.units)
         if moves:
-            _print_dislocation(moves["dislocation"], moves["largest_moves"])
+            _print_dislocation(moves["dislocation"], moves["largest_moves"], editions[1].portfolio.units)
 
     on_results(portfolio, warehouse, work)
 
 
-def _print_changes(found: "list[Change]") -> None:
+def _print_changes(found: "list[Change]", units: Units) -> None:
     from ..tariff.value import MEASURES
 
     for part, title in (("version", "Version"), ("load", "Loads"), ("setting", "Settings")):
@@ -61,8 +61,9 @@ def _print_changes(found: "list[Change]") -> None:
         if rows:
             print_table(["", "A", "B"], [["-" if v is None else str(v) for v in row] for row in rows], indent=2)
 
-    def move(each: "Change") -> Figure:
-        return Figure("new" if each.before is None else "gone" if each.after is None else signed_percent(each.move))
+    def figures(each: "Change", layout: str) -> list[Figure]:
+        move = "new" if each.before is None else "gone" if each.after is None else signed_percent(each.move)
+        return [figure(each.before, layout), figure(each.after, layout), Figure(move)]
 
     def owner(each: "Change") -> list[str]:
         return [each.cover or "total"] * has_covers
@@ -70,14 +71,11 @@ def _print_changes(found: "list[Change]") -> None:
     print("\nBase rates")
     bases, moved = ([each for each in found if each.part == part] for part in ("base_rate", "relativity"))
     has_covers = any(each.cover for each in bases)
-    rows = [(*owner(each), each.measure, each.before, each.after, move(each)) for each in bases]
+    names = {each: units.heading(each.replace("_", " "), each) for each in MEASURES}
+    rows = [(*owner(each), names[each.measure or ""], *figures(each, "rate")) for each in bases]
     print_table([*["cover"] * has_covers, "", "A", "B", "move"], rows, indent=2)
     measure = next((name for name in MEASURES[::-1] if any(each.measure == name for each in moved)), "")
-    rows = [
-        (*owner(each), each.name, each.level, each.before, each.after, move(each))
-        for each in moved
-        if each.measure == measure
-    ]
+    rows = [(*owner(each), each.name, each.label, *figures(each, ".4f")) for each in moved if each.measure == measure]
     print(f"\nRelativities of {measure}, by size of move".replace("_", " ") if rows else "\nRelativities: the same")
     if rows:
         print_table([*["cover"] * has_covers, "factor", "level", "A", "B", "move"], rows[:_SHOWN], indent=2)
@@ -85,7 +83,7 @@ def _print_changes(found: "list[Change]") -> None:
         print(f"  ... and {len(rows) - _SHOWN:,} smaller. --format csv prints them all, for every measure.")
 
 
-def _print_dislocation(bands: "pd.DataFrame", moves: "pd.DataFrame") -> None:
+def _print_dislocation(bands: "pd.DataFrame", moves: "pd.DataFrame", units: Units) -> None:
     print(f"\nPremium, on the exposure of B: {signed_percent(moves['change'][0])} in all")
     shares = zip(bands["band"], bands["share"], strict=True)
     rows: list[tuple[object, ...]] = [(band, figure(share, ".1%"), "#" * round(40 * share)) for band, share in shares]
@@ -95,12 +93,13 @@ def _print_dislocation(bands: "pd.DataFrame", moves: "pd.DataFrame") -> None:
     for kind in ("level", "cell"):
         moved = moves[(moves["kind"] == kind) & (moves["change"].abs() > 1e-9)]
         largest = moved.loc[moved["change"].abs().nlargest(5).index]
-        layouts, rows = (",.1f", ",.2f", ",.2f", "+.1%"), []
-        for _, factor, level, *figures in largest.itertuples(index=False):
+        layouts, rows = ("total", "rate", "rate", "+.1%"), []
+        columns = ["factor", "label", "exposure", "previous", "current", "change"]
+        for factor, level, *figures in largest[columns].itertuples(index=False):
             rows.append((f"{factor} = {level}" if kind == "level" else level, *map(figure, figures, layouts)))
         if rows:
-            print(f"\nThe {kind}s that move most")
-            print_table([kind, "exposure", "A", "B", "move"], rows, indent=2)
+            print(f"\nThe {kind}s that move most, by their mean rate")
+            print_table([kind, units.of("exposure") or "exposure", "A", "B", "move"], rows, indent=2)
 
 
 def approve(

@@ -24,7 +24,8 @@ def bonus_malus(
     portfolio: PortfolioFile = DEFAULT_PORTFOLIO,
     warehouse: Warehouse = None,
 ) -> None:
-    """Show the rates by years and claims, and compare the losses."""
+    """Show the rates by years and claims: after the rating factors, to charge, and then before them."""
+    from ..rating.bonus_malus import fitted_parameters, policy_prior
 
     def work(results: Results, edition: Edition) -> None:
         tables = _tables(results, edition.run_id)
@@ -44,9 +45,17 @@ def bonus_malus(
             query = f"from history.bonus_malus_rates where {where}"
             print_result(results.execute(query, run=edition.run_id, loss=loss, shape=shape), form)
             return
-        query = "select name, value from history.parameters where run_id = $run and method = 'bonus_malus'"
-        fit = dict(results.rows(query, run=edition.run_id))
-        print(f"Bonus-malus for {edition.year}, edition {edition.number}, in % of the book's mean premium")
+        fit, prior = fitted_parameters(results, edition.run_id), policy_prior(results, edition)
+        print(f"Bonus-malus for {edition.year}, edition {edition.number}")
+        if prior:
+            print("\nAfter the rating factors: the one to charge, in % of the policy's own pure premium")
+            print(f"For a policy at the book's mean of {edition.portfolio.units.rate('frequency', prior.frequency)}.")
+            print("`ratewright quote FILE --experience` gives each policy's own.")
+            _print_grid(
+                prior.settings.losses[0], {(t, k): each for t, k, each in prior.table().itertuples(index=False)}
+            )
+        print("\nBefore the rating factors, in % of the book's mean premium")
+        print("Charge it only in place of the factors: on top of them, a high risk would pay twice.")
         if fit["alpha"]:
             source = "fitted" if fit["plug_in"] else "stated"
             print(f"Prior: alpha {fit['alpha']:.5g}, beta {fit['beta']:.5g} ({source})")
@@ -68,10 +77,10 @@ def _tables(results: Results, run_id: int) -> dict[tuple[str, float], Rates]:
 
 
 def _print_grid(name: str, rates: Rates) -> None:
-    claims = [*sorted({count for _, count in rates if count is not None}), None]
+    claims = [*dict.fromkeys(sorted((count for _, count in rates), key=lambda count: (count is None, count)))]
     rows = [[years, *(_percent(rates.get((years, count))) for count in claims)] for years in sorted(dict(rates.keys()))]
     print(f"\nUnder {name} loss, by claims so far")
-    print_table(["years", *map(str, claims[:-1]), "mean"], rows, indent=2)
+    print_table(["years", *("mean" if each is None else str(each) for each in claims)], rows, indent=2)
 
 
 def _print_comparison(tables: dict[tuple[str, float], Rates]) -> None:

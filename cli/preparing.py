@@ -71,17 +71,16 @@ def _print_draft(draft: "Draft", portfolio: Path) -> None:
         print_table(["left out", "since"], draft.left_out, indent=2)
     where = "" if portfolio == DEFAULT_PORTFOLIO else f" -p {shlex.quote(str(portfolio))}"
 
-    def finish() -> None:
-        if draft.sentences:
-            print(f"\nAs drafted{', with the first choice for each question' * bool(draft.questions)}")
-            print(*(f"  {each}" for each in draft.sentences), sep="\n")
-        if draft.questions:
-            say(f"\nTo settle in {portfolio}, before reprice will run")
-            for each in draft.questions:
-                say(f"  - {each.text} The choices: {listing((own.label for own in each.choices), 12, word='or')}.")
-        say(f"\nNext\n  ratewright reprice{where}\n  ratewright report{where}")
-
-    say_notices(draft.notices, finish)
+    say_notices(each for each in draft.notices if each.severity != "suspect")
+    if draft.sentences:
+        print(f"\nAs drafted{', with the first choice for each question' * bool(draft.questions)}")
+        print(*(f"  {each}" for each in draft.sentences), sep="\n")
+    if draft.questions:
+        say(f"\nTo settle in {portfolio}, before reprice will run")
+        for each in draft.questions:
+            say(f"  - {each.text} The choices: {listing((own.label for own in each.choices), 12, word='or')}.")
+    say(f"\nNext\n  ratewright reprice{where}\n  ratewright report{where}")
+    say_notices(each for each in draft.notices if each.severity == "suspect")
 
 
 def check(
@@ -134,9 +133,8 @@ def check(
                     )
     notices = [replace(each, message=_about_check(each.message)) for each in [*ingested.notices, *gathered.notices]]
     settings.checks.enforce(notices)
-    say_notices(
-        notices, lambda: say(f"\nThe extracts reconcile, for the tariff of {gathered.facts.year}. Nothing was stored.")
-    )
+    say(f"\nThe extracts reconcile, for the tariff of {gathered.facts.year}. Nothing was stored.")
+    say_notices(notices)
 
 
 def _stage(row: tuple[str, str, float, float, float, float]) -> list[str]:

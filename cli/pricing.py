@@ -94,11 +94,14 @@ def reprice(
 
 
 def _show(run: "Run", portfolio: Path, warehouse: Path | None, *, is_alone: bool) -> None:
-    from .summary import print_tariff, say_next_steps
+    from .summary import print_answer, print_tariff, say_next_steps, say_routine
 
     def show(results: Results) -> None:
         print_tariff(results, run)
-        say_notices(run.notices, lambda: say_next_steps(results, portfolio, warehouse, run) if is_alone else None)
+        if is_alone:
+            say_next_steps(results, portfolio, warehouse, run)
+        say_routine(portfolio, warehouse, run)
+        print_answer(results, run)
 
     on_results(portfolio, warehouse, show)
 

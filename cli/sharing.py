@@ -9,6 +9,7 @@ from typer import Option
 
 from ..portfolio.errors import SettingsError
 from ..portfolio.wording import printable
+from .launching import quick_imports
 from .options import DEFAULT_PORTFOLIO, PortfolioFile, RunId, Warehouse, Year
 from .reading import Edition, Results, on_edition
 from .terminal import say, say_notices
@@ -27,8 +28,9 @@ def report(
     warehouse: Warehouse = None,
 ) -> None:
     """Write an edition as one HTML page."""
-    from ..portfolio.loading import load_engine
-    from ..report.page import write_report
+    with quick_imports():
+        from ..portfolio.loading import load_engine
+        from ..report.page import write_report
 
     def work(results: Results, edition: Edition) -> None:
         target = out or results.folder / f"report-{edition.year}.html"

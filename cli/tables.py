@@ -10,6 +10,7 @@ from datetime import datetime
 from decimal import Decimal
 from typing import TYPE_CHECKING
 
+from ..portfolio.units import written
 from ..portfolio.wording import printable
 from .options import Format
 from .terminal import say
@@ -61,7 +62,7 @@ class Figure(str):
 
 
 def figure(value: float | None, layout: str) -> Figure:
-    return Figure("" if value is None or value != value else format(value, layout))
+    return Figure(written(value, layout))
 
 
 def readable(value: object) -> str:

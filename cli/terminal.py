@@ -5,9 +5,9 @@ import re
 import shutil
 import sys
 import textwrap
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
-from typing import NoReturn
+from typing import NoReturn, TextIO
 
 from ..portfolio.errors import DataError
 from ..portfolio.notices import Notice
@@ -24,22 +24,25 @@ def fail(message: str, code: int) -> NoReturn:
     sys.exit(code)
 
 
-def say_notices(notices: Iterable[Notice], between: Callable[[], object] = lambda: None) -> None:
-    """Print the notices. The suspect ones come last of all, after whatever `between` prints."""
+def say_notices(notices: Iterable[Notice], title: str = "Notices") -> None:
+    """Print the notices, with the suspect ones last."""
     every = list(notices)
-    _say_list("Notices", [each.message for each in every if each.severity != "suspect"])
-    between()
+    _say_list(title, [each.message for each in every if each.severity != "suspect"])
     suspect = [f"{each.message} [{each.code}]" for each in every if each.severity == "suspect"]
     _say_list("Suspect: the input may be misread", suspect)
 
 
+def wrapped(text: str, indent: int, stream: TextIO) -> str:
+    """Return one line of text, broken to a terminal's width, with its later lines indented. A log keeps it whole."""
+    if not stream.isatty():
+        return printable(text)
+    width = max(min(shutil.get_terminal_size().columns, 120) - indent, 20)
+    return f"\n{' ' * indent}".join(textwrap.wrap(printable(text), width, break_on_hyphens=False))
+
+
 def _say_list(title: str, messages: list[str]) -> None:
-    lines = list(map(printable, messages))
-    if sys.stderr.isatty():
-        width = min(shutil.get_terminal_size().columns, 120)
-        lines = [textwrap.fill(line, width - 4, break_on_hyphens=False).replace("\n", "\n    ") for line in lines]
-    if lines:
-        say(f"\n{title}\n" + "\n".join(f"  - {line}" for line in lines))
+    if messages:
+        say(f"\n{title}\n" + "\n".join(f"  - {wrapped(each, 4, sys.stderr)}" for each in messages))
 
 
 @contextmanager

@@ -65,7 +65,7 @@ def quote(
     with quick_imports():
         from ..portfolio.loading import file_format, load_engine
         from ..rating.files import quote_file
-        from ..rating.rates import Request
+        from ..rating.requests import Request
         from ..rating.tariffs import read_tariff
 
     def work(results: Results, edition: Edition) -> None:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ..portfolio.levels import band_labels
+from ..portfolio.levels import band_names
 
 FIRST_YEAR, VALUATION = 2021, np.datetime64("2026-11-30")
 BASE_FREQUENCY, BASE_SEVERITY = 0.08, 2000.0
@@ -29,7 +29,7 @@ LEVELS: dict[str, dict[str, tuple[float, float, float]]] = {
         "camper": (0.007, 0.70, 1.30),
         "classic": (0.003, 0.60, 1.45),
     },
-    "driver_age": dict(zip(band_labels(AGE_EDGES), _BY_AGE, strict=True)),
+    "driver_age": dict(zip(band_names(AGE_EDGES), _BY_AGE, strict=True)),
     "region": {
         "capital": (0.24, 1.35, 1.10),
         "harbour": (0.16, 1.15, 1.00),
@@ -84,7 +84,7 @@ def simulate(drivers: int = 24_000, seed: int = 2021) -> DemoBook:
 def insured_terms(drivers: int, random: np.random.Generator) -> pd.DataFrame:
     """Return a row per driver and year of cover, with each factor's level and the driver's own `risk`."""
     terms = _terms(_drivers(random, drivers), random)
-    return terms.assign(driver_age=np.array(band_labels(AGE_EDGES))[np.digitize(terms["age"], AGE_EDGES)])
+    return terms.assign(driver_age=np.array(band_names(AGE_EDGES))[np.digitize(terms["age"], AGE_EDGES)])
 
 
 def _drivers(random: np.random.Generator, count: int) -> pd.DataFrame:

@@ -1,6 +1,7 @@
 """The workbook's calculator: a drop-down for each factor, and the tariff's formula in live cells."""
 
 from collections.abc import Mapping
+from functools import partial
 
 from xlsxwriter.utility import xl_range_abs, xl_rowcol_to_cell
 from xlsxwriter.worksheet import Worksheet
@@ -19,11 +20,13 @@ _BASE_ROW = _HEADINGS + 1
 _RESULTS = ("Frequency", "Severity", "Pure premium", "Premium")
 
 
-def add_calculator(sheets: Sheets, tariff: Tariff, edition: Edition) -> None:
-    sheet, tables = sheets.book.add_worksheet("Calculator"), tariff.tables
+def add_calculator(sheets: Sheets, sheet: Worksheet, tariff: Tariff, edition: Edition) -> None:
+    """Fill the `sheet`, and add those that it looks levels up in."""
+    tables = tariff.tables
     figure, bold = sheets.format(num_format="#,##0.0000"), sheets.format(num_format="#,##0.0000", bold=True, top=1)
     sheet.set_column(0, 1, 30)
     sheet.set_column(2, 2 + len(tables), 18)
+    sheet.set_column(_hidden_column(tariff), _hidden_column(tariff), None, None, {"hidden": True})
     sheet.hide_gridlines(2)
     sheet.fit_to_pages(1, 0)
     sheets.text(sheet, 0, 0, f"{edition.settings['name']}: {edition}", sheets.format(bold=True, font_size=13))
@@ -31,7 +34,7 @@ def add_calculator(sheets: Sheets, tariff: Tariff, edition: Edition) -> None:
         sheets.text(
             sheet, 0, 3, f"For {NEW_PLACE}, choose its latitude and longitude. The map's row then takes the place of 0."
         )
-    sheets.text(sheet, 1, 0, "Choose a level in each yellow cell. Rates are per unit of exposure.")
+    sheets.text(sheet, 1, 0, f"Choose a level in each yellow cell. {edition.portfolio.units.note}")
     if any(feature.origin for feature in tariff.features):
         sheets.text(sheet, 1, 3, "For a factor that is derived or looked up, see the sheet Derived columns.")
     if tariff.covers:
@@ -41,7 +44,7 @@ def add_calculator(sheets: Sheets, tariff: Tariff, edition: Edition) -> None:
     if tariff.optional:
         sheets.text(sheet, 2, 0, "A factor with a year is an earlier edition's. It bears on the change limit alone.")
     for column, heading in enumerate(["factor", "level", *tables]):
-        sheets.text(sheet, _HEADINGS, column, heading.replace("_", " "), sheets.heading)
+        sheets.text(sheet, _HEADINGS, column, heading.replace("_", " "), sheets.heading(column >= _FIRST_FIGURE))
     sheets.text(sheet, _BASE_ROW, 0, "Base rate")
     sheet.write_row(_BASE_ROW, _FIRST_FIGURE, [product.base for product in tables.values()], figure)
 
@@ -59,11 +62,16 @@ def add_calculator(sheets: Sheets, tariff: Tariff, edition: Edition) -> None:
             sheet.write_formula(row, 1, f"={text}", style, value)
         if label in _RESULTS:
             sheets.book.define_name(f"rate_{label.lower().replace(' ', '_')}", f"=Calculator!$B${row + 1}")
-    levels = [[name, level, *figures] for name in tariff.inputs for level, figures in _choices(tariff, name).items()]
-    sheets.add_table("Levels", ["factor", "level", *tables], levels)
-    if pairs := [[*names, *each, *own[each]] for names, own in pair_rows(tariff).items() for each in own]:
-        sheets.add_table("Pairs", ["factor", "other factor", "level", "other level", *tables], pairs)
-    sheets.add_table("Choices", ["level"], [each[1:2] for each in levels])
+    levels = [
+        [name, level, *figures, feature.label(level)]
+        for name, feature in tariff.inputs.items()
+        for level, figures in _choices(tariff, name).items()
+    ]
+    sheets.add_table("Levels", ["factor", "level", *tables, "label"], levels)
+    rows = pair_rows(tariff).items()
+    if pairs := [[*names, *each, *own[each], tariff.label(names, each)] for names, own in rows for each in own]:
+        sheets.add_table("Pairs", ["factor", "other factor", "level", "other level", *tables, "label"], pairs)
+    sheets.add_table("Choices", ["label", "level"], [[each[-1], each[1]] for each in levels])
     sheets.book.get_worksheet_by_name("Choices").hide()
     for title, term in cells.stand_ins.items():
         sheets.add_table(title, ["mean earlier rate", *term.features], [*zip(term.values, *term.levels, strict=True)])
@@ -88,10 +96,14 @@ def _add_factors(sheets: Sheets, sheet: Worksheet, tariff: Tariff) -> dict[str, 
         first, last, (level, figures) = last + 1, last + len(own), next(iter(own.items()))
         chosen[name] = None if row - _BASE_ROW > len(tariff.features) else level
         sheets.text(sheet, row, 0, name)
-        sheets.text(sheet, row, 1, level, sheets.format(num_format="@", bg_color="#FFF6D6", border=1))
-        source = f"=Choices!{xl_range_abs(first, 0, last, 0)}"
-        sheet.data_validation(row, 1, row, 1, {"validate": "list", "source": source})
-        _look_up(sheets, sheet, row, ("Levels", count), [f"$A{row + 1}", f"$B{row + 1}"], figures, "NA()")
+        sheets.text(sheet, row, 1, tariff.inputs[name].label(level), sheets.input("@"))
+        labels = f"Choices!{xl_range_abs(first, 0, last, 0)}"
+        sheet.data_validation(row, 1, row, 1, {"validate": "list", "source": f"={labels}"})
+        if tariff.inputs[name].is_banded:  # A hidden cell turns the band's label into its level.
+            place = f"SUMPRODUCT(--EXACT({labels},$B{row + 1}),ROW({labels}))"
+            found = f"=IF({place}>0,INDEX(Choices!{xl_range_abs(0, 1, count, 1)},{place}),$B{row + 1})"
+            sheet.write_formula(_level_cell(tariff, name), found, None, level)
+        _look_up(sheets, sheet, row, ("Levels", count), [f"$A{row + 1}", _level_cell(tariff, name)], figures, "NA()")
     return chosen
 
 
@@ -101,7 +113,7 @@ def _add_pairs(sheets: Sheets, sheet: Worksheet, tariff: Tariff, chosen: Mapping
     count = sum(map(len, pairs.values()))
     for names, own in pairs.items():
         sheets.text(sheet, rows[names], 0, " × ".join(names))
-        keys = [f"${column}{rows[name,] + 1}" for column in "AB" for name in names]
+        keys = [*(f"$A{rows[name,] + 1}" for name in names), *(_level_cell(tariff, name) for name in names)]
         figures = own.get(tuple(chosen[name] for name in names), [1.0] * len(tariff.tables))
         _look_up(sheets, sheet, rows[names], ("Pairs", count), keys, figures, "1")
 
@@ -125,6 +137,16 @@ def _rows(tariff: Tariff) -> dict[tuple[str, ...], int]:
     return {features: row for row, features in enumerate(terms, start=_BASE_ROW + 1)}
 
 
+def _level_cell(tariff: Tariff, name: str) -> str:
+    """Return the cell that has a feature's chosen level."""
+    column = _hidden_column(tariff) if tariff.inputs[name].is_banded else 1
+    return str(xl_rowcol_to_cell(_BASE_ROW + 1 + [*tariff.inputs].index(name), column))
+
+
+def _hidden_column(tariff: Tariff) -> int:
+    return _FIRST_FIGURE + len(tariff.tables) + 8
+
+
 def _work_out(tariff: Tariff, on: formula.Arithmetic[formula.Figure]) -> None:
     formula.cover_parts(tariff, formula.rates(tariff, on)["pure_premium"], on)
 
@@ -135,7 +157,7 @@ class _InCells(formula.Arithmetic[Expression]):
     def __init__(self, tariff: Tariff) -> None:
         self.lines: dict[str, str] = {}
         self.stand_ins: dict[str, Term] = {}
-        self._rows = _rows(tariff)
+        self._rows, self._level = _rows(tariff), partial(_level_cell, tariff)
         self.first_line = _BASE_ROW + len(self._rows) + 2
         self._columns = {table: column for column, table in enumerate(tariff.tables, start=_FIRST_FIGURE)}
 
@@ -172,6 +194,3 @@ class _InCells(formula.Arithmetic[Expression]):
     def line(self, label: str, value: Expression) -> Expression:
         self.lines[label] = value.text
         return Expression(f"B{self.first_line + [*self.lines].index(label) + 1}")
-
-    def _level(self, name: str) -> str:
-        return str(xl_rowcol_to_cell(self._rows[name,], 1))

@@ -13,13 +13,20 @@ class Sheets:
     def __init__(self, book: Any) -> None:
         self.book = book
         self._formats: dict[tuple[Any, ...], Any] = {}
-        self.heading = self.format(bold=True, bg_color="#DDE3EA", bottom=1, text_wrap=True, valign="bottom")
 
     def format(self, **properties: object) -> Any:
         key = tuple(properties.items())
         if key not in self._formats:
             self._formats[key] = self.book.add_format(properties)
         return self._formats[key]
+
+    def heading(self, is_figure: bool) -> Any:
+        side = "right" if is_figure else "left"
+        return self.format(bold=True, bg_color="#DDE3EA", bottom=1, text_wrap=True, valign="bottom", align=side)
+
+    def input(self, layout: str) -> Any:
+        """Return the format of a cell that the reader may change."""
+        return self.format(num_format=layout, bg_color="#FFF6D6", border=1)
 
     def text(self, sheet: Any, row: int, column: int, text: str, style: Any = None) -> None:
         style = style or self.format(num_format="@")
@@ -39,7 +46,7 @@ class Sheets:
         for index, name in enumerate(columns):
             texts = [len(row[index]) for row in rows[:1000] if isinstance(row[index], str)]
             sheet.set_column(index, index, min(max([14, *texts]) + 2, 120))
-            self.text(sheet, 0, index, name.replace("_", " "), self.heading)
+            self.text(sheet, 0, index, name.replace("_", " "), self.heading(not texts))
         for place, row in enumerate(rows, start=1):
             for index, value in enumerate(row):
                 if isinstance(value, str):

@@ -1,4 +1,4 @@
-"""An edition as an Excel workbook: its tables, and a calculator."""
+"""An edition as an Excel workbook: a calculator, the indication, and its tables."""
 
 from pathlib import Path
 
@@ -10,19 +10,21 @@ from ..portfolio.settings import Engine
 from ..portfolio.wording import listing
 from ..rating.edition import Edition
 from ..rating.tariffs import read_rates
+from ..sql import identifier, literal
 from ..tariff.value import Tariff
 from ..warehouse.atomic import replacing
 from ..warehouse.database import WarehouseFile
 from .calculator import add_calculator
 from .contents import identity, queries
 from .derived import exported_lookups, expressions
+from .indication import add_indication
 from .sheets import Sheets
 
 SHEET_ROWS = 1_048_575
 _TABLES = (
     *("base_rates", "relativities", "rate_table", "year_factors", "loss_ratios", "bonus_malus_rates", "notices"),
-    *("indication", "impact", "triangles", "link_ratios", "proxy_effects", "interactions", "factor_ranking"),
-    *("cover_base_rates", "cover_relativities", "cover_year_factors", "cover_indication", "cover_impact"),
+    *("impact", "level_impact", "triangles", "link_ratios", "proxy_effects", "interactions", "factor_ranking"),
+    *("cover_base_rates", "cover_relativities", "cover_year_factors", "cover_impact", "cover_level_impact"),
     *("cover_loss_ratios", "cover_triangles", "cover_link_ratios", "cover_proxy_effects"),
     *("cover_interactions", "cover_factor_ranking"),
 )
@@ -35,15 +37,29 @@ def write_workbook(results: WarehouseFile, edition: Edition, out: Path, engine: 
             # Rows go to disk as they are written, so each sheet is written from the top down.
             book = xlsxwriter.Workbook(draft, {"constant_memory": True, "use_zip64": True})
             sheets = Sheets(book)
-            add_calculator(sheets, tariff, edition)
+            first = book.add_worksheet("Calculator")
+            add_indication(sheets, results, edition)
+            add_calculator(sheets, first, tariff, edition)
             for name in filter(found.__contains__, _TABLES):
-                notices += _add_table(results, sheets, name, f"select * exclude (run_id) from ({found[name]})")
+                columns = "* exclude (run_id)" + (_in_words(tariff) if name == "rate_table" else "")
+                notices += _add_table(results, sheets, name, f"select {columns} from ({found[name]})")
             _add_derivations(results, engine, sheets, tariff)
-            sheets.add_table("About", ["fact", "value"], [(key, str(each)) for key, each in identity(edition).items()])
+            about = identity(edition) | {"units": edition.portfolio.units.note}
+            sheets.add_table("About", ["fact", "value"], [(key, str(each)) for key, each in about.items()])
             book.close()
     except FileCreateError as error:
         raise error.args[0] from None
     return notices
+
+
+def _in_words(tariff: Tariff) -> str:
+    """Return SQL for further columns of the rate table: the label of each banded factor."""
+    columns = ""
+    for feature in (each for each in tariff.features if each.is_banded):
+        own = identifier(feature.name)
+        cases = " ".join(f"when {literal(level)} then {literal(label)}" for level, label in feature.labels.items())
+        columns += f", case {own} {cases} else {own} end as {identifier(f'{feature.name} label')}"
+    return columns
 
 
 def _add_derivations(results: WarehouseFile, engine: Engine, sheets: Sheets, tariff: Tariff) -> None:
@@ -64,7 +80,11 @@ def _add_table(results: WarehouseFile, sheets: Sheets, name: str, query: str) ->
     """Add a table on as many sheets as it needs, without the columns that are empty for this edition."""
     columns = [column for column, *_ in results.rows(f"describe {query}")]
     [filled] = results.rows(f"select count(columns(*)) from ({query})")
-    kept = [index for index, count in enumerate(filled) if count]
+    # A label stands beside its level.
+    places = {
+        each.replace("level", "label"): at + 0.5 for at, each in enumerate(columns) if each in ("level", "other_level")
+    }
+    kept = sorted((at for at, count in enumerate(filled) if count), key=lambda at: places.get(columns[at], at))
     answer, title, parts = results.execute(query), name.replace("_", " ").capitalize(), 0
     while rows := answer.fetchmany(SHEET_ROWS):
         parts += 1

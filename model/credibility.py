@@ -13,7 +13,7 @@ from .experience import MEASURE_PARTS, Experience, known
 
 def estimate_credibility(experience: Experience) -> Evidence:
     evidence = Evidence()
-    for factor, labels in experience.labels.items():
+    for factor, labels in experience.levels.items():
         skipped: dict[str, list[str]] = {}
         alike = []
         supported = supported_measures(experience, factor)

@@ -73,7 +73,8 @@ class CurrentTariff:
             if name not in self.relativities:
                 evidence.notice("current_levels", "[current] has no rows, and so a relativity of 1, for", name)
                 continue
-            if ours := listing(map(quoted, np.array(feature.levels)[np.isnan(self.relativities[name])]), 12):
+            lacking = np.array(feature.levels)[np.isnan(self.relativities[name])]
+            if ours := listing(map(quoted, map(feature.label, lacking)), 12):
                 message = "[current] lacks some levels, which have 1 in its place"
                 evidence.notice("current_levels", message, f"{name} ({ours})")
             if theirs := listing(map(quoted, self.unmatched[name]), 12):

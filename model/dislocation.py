@@ -14,6 +14,7 @@ from ..tariff import formula
 from ..tariff.arrays import Cells, OnCells
 from ..tariff.features import LACKS
 from ..tariff.value import Tariff
+from .evidence import band_labels, with_labels
 from .parts import Parts, net_rates, on_renames
 
 _EDGES = (-0.2, -0.1, -0.05, -0.02, 0.02, 0.05, 0.1, 0.2)
@@ -41,7 +42,7 @@ def dislocation(
 
     sums = total_by(parts.cell, exposure, cells.count), parts.means(before), parts.means(after)
     chosen = _largest(np.abs(_change(*sums[1:]) * (sums[0] > 0)).round(9))[:most_cells]
-    names = [_name(new, cells, place) for place in chosen]
+    names, words = [_name(new, cells, place, {}) for place in chosen], band_labels(new.features)
     moves = [
         _moves("book", None, [WHOLE_BOOK], np.zeros(cells.count, np.intp), *sums),
         *(
@@ -51,15 +52,18 @@ def dislocation(
         ),
         _moves("cell", None, names, np.arange(len(chosen)), *(each[chosen] for each in sums)),
     ]
+    moves = [with_labels(each, words) for each in moves]
+    moves[-1]["label"] = pd.Series([_name(new, cells, place, words) for place in chosen], dtype=object)
     bands = bands.assign(share=ratio(shares, shares.sum(), otherwise=0), caution=_caution(old, parts, renamed))
     return {"dislocation": bands, "largest_moves": pd.concat(moves, ignore_index=True)}
 
 
-def _name(tariff: Tariff, cells: Cells, place: int) -> str:
-    """Return a cell's levels, and the covers that it lacks."""
+def _name(tariff: Tariff, cells: Cells, place: int, labels: Mapping[tuple[str, str], str]) -> str:
+    """Return a cell's levels, or any labels of them, and the covers that it lacks."""
     levels = {name: each[cells.codes[name][place]] for name, each in cells.levels.items()}
     lacking = [f"no {cover.name}" for cover in tariff.covers if levels.get(cover.holding or "") == LACKS]
-    return ", ".join([*(f"{name} = {level}" for name, level in levels.items() if name in tariff.factors), *lacking])
+    named = {name: labels.get((name, level or ""), level) for name, level in levels.items() if name in tariff.factors}
+    return ", ".join([*(f"{name} = {level}" for name, level in named.items()), *lacking])
 
 
 def _change(before: Floats, after: Floats) -> Floats:

@@ -7,13 +7,17 @@ import pandas as pd
 
 from ..portfolio.notices import Notice
 from ..portfolio.wording import listing
+from ..tariff.features import Feature
 
 Rows = tuple[pd.DataFrame, Mapping[str, object]]
+_KEYS = "factor", "level"
 
 
 class Evidence:
     def __init__(self, notices: Iterable[Notice] = ()) -> None:
         self.frames: dict[str, list[Rows]] = defaultdict(list)
+        self.labels: dict[tuple[str, str], str] = {}
+        """The bands in words, by factor and level. They go beside the levels in every table of the run."""
         self._subjects: dict[Notice, list[str]] = {notice: [] for notice in notices}
 
     def add(self, table: str, rows: pd.DataFrame, **keys: object) -> None:
@@ -62,13 +66,30 @@ class Evidence:
 
 def tables_of(parts: Iterable[Evidence]) -> dict[str, pd.DataFrame]:
     frames: dict[str, list[Rows]] = defaultdict(list)
-    notices = []
+    notices, labels = [], dict[tuple[str, str], str]()
     for part in parts:
+        labels |= part.labels
         notices += [(notice.code, notice.message, notice.severity) for notice in part.notices]
         for table, rows in part.frames.items():
             frames[table] += [each for each in rows if len(each[0])]
-    tables = {table: _joined(rows) for table, rows in frames.items() if rows}
+    tables = {table: with_labels(_joined(rows), labels) for table, rows in frames.items() if rows}
     return tables | {"notices": pd.DataFrame(notices, columns=["code", "message", "severity"])}
+
+
+def band_labels(features: Iterable[Feature]) -> dict[tuple[str, str], str]:
+    return {(each.name, level): label for each in features for level, label in each.labels.items()}
+
+
+def with_labels(rows: pd.DataFrame, labels: Mapping[tuple[str, str], str]) -> pd.DataFrame:
+    """Return the rows with a label for each column of levels. A level that is no band is its own label."""
+    added = {
+        f"{side}label": [
+            labels.get(key, key[1]) for key in zip(*(rows[side + each].tolist() for each in _KEYS), strict=True)
+        ]
+        for side in ("", "other_")
+        if all(side + each in rows for each in _KEYS) and f"{side}label" not in rows
+    }
+    return rows.assign(**added) if added else rows
 
 
 def _joined(parts: list[Rows]) -> pd.DataFrame:

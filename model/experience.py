@@ -126,7 +126,10 @@ class Experience:
         cells_of = dict(zip(distinct, numbers, strict=True))
         years = np.unique(np.concatenate([present(np.atleast_1d(rows.year)) for rows in distinct.values()]))
         levels = {name: cast(tuple[str, ...], tuple(each)) for name, each in cells.levels.items()}
-        found = {feature.name: replace(feature, levels=levels[feature.name]) for feature in features}
+        found = {
+            each.name: replace(each, levels=levels[each.name], is_whole=_is_whole(each, distinct.values()))
+            for each in features
+        }
         design = _design(cells)
 
         grids: dict[str, Grid | None] = {}
@@ -199,7 +202,7 @@ class Experience:
         return self.shape.policies and self.has_whole_counts
 
     @property
-    def labels(self) -> dict[str, list[str]]:
+    def levels(self) -> dict[str, list[str]]:
         """Each factor's levels."""
         return {name: list(feature.levels) for name, feature in self.features.items() if not feature.is_holding}
 
@@ -258,6 +261,11 @@ class Experience:
 
 def _key(facts: Facts, portfolio: Portfolio) -> tuple[Shape, tuple[Feature, ...]]:
     return Shape.of(portfolio), (*features_of(portfolio, facts.spellings), *holdings_of(portfolio).values())
+
+
+def _is_whole(feature: Feature, parts: Iterable[ExposureRows | LossRows]) -> bool:
+    columns = (each.columns.get(feature.field) for each in parts)
+    return feature.is_banded and not any((each.values % 1 > 0).any() for each in columns if each)
 
 
 def _design(cells: Cells) -> Design:

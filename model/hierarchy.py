@@ -21,7 +21,7 @@ _NO_PARENT = -1
 
 def estimate_hierarchies(experience: Experience, portfolio: Portfolio) -> Evidence:
     evidence = Evidence()
-    for factor, labels in experience.labels.items():
+    for factor, labels in experience.levels.items():
         lineage = portfolio.lineage(factor)
         if len(lineage) == 1:
             continue
@@ -51,7 +51,7 @@ def estimate_hierarchies(experience: Experience, portfolio: Portfolio) -> Eviden
 
 def _parents(experience: Experience, child: str, parent: str) -> Codes:
     """Return each level's parent. A missing value turns up under any of them, and then has none."""
-    design, labels = experience.design, experience.labels
+    design, labels = experience.design, experience.levels
     pairs = np.unique(design.codes_of(pair_of(child, parent)))
     children, parents = np.divmod(pairs, design.sizes[parent])
     found = np.zeros(design.sizes[child], dtype=np.intp)

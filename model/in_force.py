@@ -1,6 +1,6 @@
 """The policies last in force: what each was charged, what it would pay now, and the base that gives a chosen change."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..estimators.inputs import Codes, Floats
-from ..estimators.moments import total_by
+from ..estimators.moments import ratio, total_by
 from ..portfolio.errors import SettingsError
 from ..tariff import formula
 from ..tariff.arrays import Cells, OnCells
@@ -88,6 +88,15 @@ class InForce:
         policies = np.bincount(band, minlength=len(EDGES))
         rows = {"lower": EDGES, "upper": [*EDGES[1:], np.nan], "policies": policies, "share": policies / len(band)}
         return pd.DataFrame(rows | {name: total_by(band, each, len(EDGES)) for name, each in totals.items()})
+
+    def by_level(self, premiums: dict[str, Floats], factors: Sequence[str]) -> Iterator[tuple[str, pd.DataFrame]]:
+        """Give each factor, and the same totals for those of its levels that are in force."""
+        in_cells = {name: total_by(self.cell, each, self.cells.count) for name, each in premiums.items()}
+        for factor in factors:
+            levels, codes = self.cells.levels[factor], self.cells.codes[factor]
+            totals = {name: total_by(codes, each, len(levels)) for name, each in in_cells.items()}
+            change = ratio(totals["new_premium"], totals["premium"]) - 1
+            yield factor, pd.DataFrame({"level": levels, **totals, "change": change})[totals["premium"] > 0]
 
 
 def with_base_times(tariff: Tariff, scale: float) -> Tariff:

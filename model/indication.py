@@ -107,6 +107,8 @@ def _in_force(evidence: Evidence, fit: Selection, cover: Cover | None) -> dict[s
     settings = fit.portfolio.tariff
     premiums = fit.in_force.premiums(fit.tariff, settings.renewal_cap, cover)
     evidence.add("impact", fit.in_force.impact(premiums))
+    for factor, rows in fit.in_force.by_level(premiums, fit.portfolio.charged):
+        evidence.add("level_impact", rows, factor=factor)
     charged, new = premiums["premium"].sum(), premiums["new_premium"].sum()
     totals = {"premium_in_force": charged, "new_premium": new}
     if settings.renewal_cap is not None:

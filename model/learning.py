@@ -14,7 +14,7 @@ from ..estimators.inputs import Floats
 from ..estimators.moments import total_by
 from ..estimators.pairs import best_pair, pair_priors
 from ..portfolio.errors import SettingsError
-from ..portfolio.levels import MISSING, band_labels, level_key, places_of
+from ..portfolio.levels import MISSING, band_names, level_key, places_of
 from ..portfolio.settings import Portfolio
 from ..portfolio.wording import quoted
 from ..tariff.features import Feature, features_of
@@ -106,7 +106,7 @@ def _fixed_bands(portfolio: Portfolio, factor: str) -> Iterator[tuple[float, flo
     for fixed in (each for own in portfolio.priced_apart for each in own.tariff.fixed):
         if fixed.factor == factor and fixed.level != MISSING:
             low, high = map(float, band.groups()) if (band := _BAND.fullmatch(fixed.level.strip())) else (0, 0)
-            labels = band_labels([each for each in (low, high) if np.isfinite(each)])
+            labels = band_names([each for each in (low, high) if np.isfinite(each)])
             if low >= high or level_key(fixed.level, True) not in [level_key(each, True) for each in labels]:
                 raise SettingsError(
                     f'[[tariff.fixed]] has level {quoted(fixed.level)} of {factor}, whose bands are "auto".'

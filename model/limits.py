@@ -9,6 +9,7 @@ from ..estimators.inputs import Floats
 from ..estimators.limits import TOLERANCE, Limits, limit_changes
 from ..portfolio.levels import MISSING, WHOLE_BOOK
 from ..portfolio.settings import Portfolio
+from ..portfolio.units import written
 from ..portfolio.wording import counted, listing, percent, quoted
 from ..tariff.value import Limit, Tariff, Term
 from .evidence import Evidence
@@ -95,9 +96,9 @@ def _describe_outcome(limiting: Limiting, last_year: int, limits: Limits, share:
     elif limiting.is_limited is not None and (cells := limiting.is_limited.sum()):
         evidence.notice(
             "limited_rates",
-            f"Against {last_year}, the book moves {limits.move - 1:+.1%}. max_change limits {counted(cells, 'cell')},"
-            f" with {percent(share)} of the exposure. The others are scaled by {limits.rebalance - 1:+.2%}, to keep the"
-            " total.",
+            f"Against {last_year}, the book moves {written(limits.move - 1, '+.1%')}. max_change limits"
+            f" {counted(cells, 'cell')}, with {percent(share)} of the exposure. The others are scaled by"
+            f" {limits.rebalance - 1:+.2%}, to keep the total.",
         )
 
 

@@ -24,7 +24,7 @@ def estimate_log_severity(experience: Experience, portfolio: Portfolio) -> Evide
     drawn = np.flatnonzero(np.isfinite(losses.draw))
     drawn = drawn.take(np.argsort(losses.draw.take(drawn)))
     cells, amounts = losses.cell.take(drawn), losses.amount.take(drawn)
-    for factor, labels in experience.labels.items():
+    for factor, labels in experience.levels.items():
         kept, sample = _balanced_sample(experience.design.codes[factor].take(cells), amounts, settings)
         if len(kept) < 2 or sample.count[0] < 2:
             least = max(settings.min_claims, 2)
@@ -40,7 +40,8 @@ def estimate_log_severity(experience: Experience, portfolio: Portfolio) -> Evide
             evidence.add_parameters(factor, "log_severity", str(method), values)
             rows = _all_levels(fit, str(method), labels, parameters["collective"])
             evidence.add("estimates", rows, factor=factor, measure="log_severity", method=method)
-        _point_out_limits(evidence, factor, fit, np.delete(labels, kept).tolist(), settings.min_claims)
+        thin = [*map(experience.features[factor].label, np.delete(labels, kept).tolist())]
+        _point_out_limits(evidence, factor, fit, thin, settings.min_claims)
     return evidence
 
 

@@ -16,6 +16,7 @@ from ..portfolio.wording import listing
 from ..tariff import formula
 from ..tariff.arrays import OnCells
 from ..tariff.value import Product, Tariff
+from .evidence import band_labels, with_labels
 from .experience import Experience
 from .parts import Parts
 
@@ -50,7 +51,8 @@ def monitor(
         frames.append(pd.DataFrame(totals).assign(level=experience.levels_of(factor)))
     owners = np.repeat([WHOLE_BOOK, *factors], [len(each) for each in frames])
     rows = pd.concat(frames, ignore_index=True).assign(factor=owners)
-    return rows.assign(is_beyond_chance=_beyond_chance(rows, experience, dispersion))
+    rows = rows.assign(is_beyond_chance=_beyond_chance(rows, experience, dispersion))
+    return with_labels(rows, band_labels(experience.features.values()))
 
 
 def _beyond_chance(rows: pd.DataFrame, experience: Experience, dispersion: float) -> np.ndarray:
@@ -80,7 +82,7 @@ def on_monitoring(rows: pd.DataFrame, year: int) -> Notice | None:
         return None
     told = []
     for row in found.to_dict("records"):
-        subject = "the whole book" if row["factor"] == WHOLE_BOOK else f"{row['factor']} {row['level']}"
+        subject = "the whole book" if row["factor"] == WHOLE_BOOK else f"{row['factor']} {row['label']}"
         figures = [f"{name} {row[name] / row[f'expected_{name}'] - 1:+.0%}" for name in _measured(row)]
         told.append(f"{subject} ({', '.join(figures)})")
     message = f"{year} differed beyond chance from what its tariff expected, for {listing(told, most=5)}."

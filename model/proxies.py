@@ -48,7 +48,7 @@ def compare_with_leaving_out(fit: TariffFit) -> Evidence:
         evidence.add("proxy_effects", rows, factor=name, measure=measure, is_charged=name not in uncharged)
         place = int(np.abs(np.nan_to_num(difference)).argmax())
         if abs(difference[place]) > abs(largest[0]):
-            largest = difference[place], f"{name} {quoted(levels[place])}"
+            largest = difference[place], f"{name} {quoted(fit.experience.features[name].label(levels[place]))}"
     moved = f" Leaving that out would move other relativities by up to {largest[0]:+.1%}, for {largest[1]}."
     evidence.notice("proxy_effects", f"Fitted, and not charged: {listing(uncharged)}.{moved * bool(largest[1])}")
     return evidence

@@ -14,7 +14,7 @@ from ..tariff import formula
 from ..tariff.arrays import Cells, OnCells
 from ..tariff.value import Cover
 from .covers import holders_of
-from .evidence import Evidence
+from .evidence import Evidence, band_labels
 from .experience import Experience, over_years
 from .parts import Parts
 from .selection import Selection
@@ -25,6 +25,7 @@ _FEW_CELLS = 100
 def lay_out_rates(fit: Selection) -> Evidence:
     """Return the base rates and the rate table, of the policy's total and of each cover."""
     evidence, tariff = Evidence(), fit.tariff
+    evidence.labels = band_labels([*tariff.inputs.values(), *fit.experience.features.values()])
     on = OnCells(Cells.single(dict.fromkeys(tariff.inputs)))
     bases = formula.rates(replace(tariff, limit=None), on)
     bases["current_premium"] = np.array([fit.current.base if fit.current else np.nan])

@@ -25,19 +25,21 @@ _FAR = 1.25
 
 
 def lay_out_relativities(fit: TariffFit) -> Evidence:
-    evidence, variances = Evidence(), relativity_variances(fit)
+    evidence, variances, features = Evidence(), relativity_variances(fit), fit.experience.features
     for factor in fit.tariff.factors:
         rows = _relativities(fit, variances, factor)
         evidence.add("relativities", rows, factor=factor)
         if fit.experience.shape.counts and fit.tariff.severity:
-            _point_out_thin_levels(evidence, factor, rows)
+            _point_out_thin_levels(evidence, factor, rows.assign(label=rows["level"].map(features[factor].label)))
     for first, second in (each for each in fit.portfolio.pairs if set(each) <= set(fit.tariff.factors)):
         evidence.add(
             "interactions", rows := _pair_rows(fit, variances, first, second), factor=first, other_factor=second
         )
         if fit.experience.shape.counts and fit.tariff.severity:
-            cells = rows[rows["claims"] > 0].assign(level=lambda own: own["level"] + " with " + own["other_level"])
-            _point_out_thin_levels(evidence, f"{first} × {second}", cells)
+            labels = (
+                rows["level"].map(features[first].label) + " with " + rows["other_level"].map(features[second].label)
+            )
+            _point_out_thin_levels(evidence, f"{first} × {second}", rows.assign(label=labels)[rows["claims"] > 0])
     for factor, grid in fit.experience.grids.items():
         _point_out_unplaced(evidence, fit, factor, grid)
     for factor, axes in coordinates_in(fit.experience, fit.portfolio).items():
@@ -103,7 +105,7 @@ def _point_out_thin_levels(evidence: Evidence, factor: str, rows: pd.DataFrame) 
     thin = rows[(rows["claims"] < _FEW_CLAIMS) & ~rows["severity"].between(1 / _FAR, _FAR)]
     if len(thin):
         message = f"Check the severity relativities that are far from 1 on under {_FEW_CLAIMS} claims, in"
-        evidence.notice("thin_levels", message, f"{factor} ({listing(thin['level'], most=3)})")
+        evidence.notice("thin_levels", message, f"{factor} ({listing(thin['label'], most=3)})")
 
 
 def _point_out_unplaced(evidence: Evidence, fit: TariffFit, factor: str, grid: Grid | None) -> None:

@@ -20,16 +20,21 @@ _DIRECTIONS = {"rising": 1, "falling": -1, None: 0}
 
 
 def fixed_levels(experience: Experience, portfolio: Portfolio) -> dict[tuple[str, int], Fixed]:
-    """Return the fixed relativities, by factor and the level's number."""
-    found = {}
+    """Return the fixed relativities, by factor and the level's number. A band may be named by its label."""
+    found: dict[tuple[str, int], Fixed] = {}
     for fixed in portfolio.tariff.fixed:
-        fold, labels = portfolio.factors[fixed.factor].fold, experience.levels_of(fixed.factor)
-        codes = {level_key(label, fold): code for code, label in enumerate(labels)}
-        if (code := codes.get(level_key(fixed.level, fold))) is None:
+        feature = experience.features[fixed.factor]
+        labels = [*map(feature.label, feature.levels)]
+        codes = {
+            level_key(each, feature.fold): code for own in (labels, feature.levels) for code, each in enumerate(own)
+        }
+        if (code := codes.get(level_key(fixed.level, feature.fold))) is None:
             raise SettingsError(
                 f"[[tariff.fixed]] has level {quoted(fixed.level)}, which {fixed.factor} lacks in the window."
                 f" {suggestion(fixed.level, labels, 'levels')}"
             )
+        if len({level_key(each.level, feature.fold) for each in (fixed, found.get((fixed.factor, code), fixed))}) > 1:
+            raise SettingsError(f"[[tariff.fixed]] fixes the band {labels[code]} of {fixed.factor} twice.")
         found[fixed.factor, code] = fixed
     return found
 

@@ -26,7 +26,7 @@ def update_yearly(experience: Experience, portfolio: Portfolio) -> Evidence:
     if not experience.by_cell.exposure.any():
         evidence.notice("updates_skipped", "The yearly updates are skipped: they need exposure.")
         return evidence
-    for factor in [*experience.labels, WHOLE_BOOK]:
+    for factor in [*experience.levels, WHOLE_BOOK]:
         prior = portfolio.priors.get(factor, Prior())
         supported = supported_measures(experience, factor)
         for measure, method, update in (

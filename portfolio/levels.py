@@ -6,7 +6,7 @@ from collections.abc import Collection, Sequence
 from decimal import Decimal
 from functools import lru_cache
 from itertools import pairwise
-from math import inf
+from math import ceil, inf
 from numbers import Real
 
 MISSING = "(missing)"
@@ -61,11 +61,29 @@ def level_key(value: str, fold: bool) -> str:
     return _DECIMAL_COMMA.sub(r"\1.\2", _SPACES.sub("", " ".join(text.casefold().split())))
 
 
-def band_labels(edges: Sequence[float]) -> list[str]:
-    """Return one label per band, lowest first: (-inf, 18), [18, 25), [25, inf)."""
-    written = [format(Decimal(repr(edge + 0.0)).normalize(), "f") for edge in edges]
-    bounds = [*written, "inf"]
+def band_names(edges: Sequence[float]) -> list[str]:
+    """Return each band's level, lowest first: (-inf, 18), [18, 25), [25, inf)."""
+    bounds = [*(_in_full(edge, "f") for edge in edges), "inf"]
     return [f"(-inf, {bounds[0]})", *(f"[{low}, {high})" for low, high in pairwise(bounds))]
+
+
+def bands_in_words(edges: Sequence[float], *, is_whole: bool) -> list[str]:
+    """Return each band's label, lowest first. Only where every value `is_whole` does a band end at 34, not under 35."""
+    if not edges:
+        return ["all"]
+    layout = ",f" if max(map(abs, edges)) >= 10_000 else "f"  # A year has no comma.
+    labels = []
+    for low, high in pairwise(edges):
+        if is_whole and ceil(low) < ceil(high) < 2**53:
+            labels.append(" to ".join(_in_full(each, layout) for each in sorted({ceil(low), ceil(high) - 1})))
+        else:
+            labels.append(f"{_in_full(low, layout)} to under {_in_full(high, layout)}")
+    first, last = (ceil(each) if is_whole else each for each in (edges[0], edges[-1]))
+    return [f"under {_in_full(first, layout)}", *labels, f"{_in_full(last, layout)} and over"]
+
+
+def _in_full(number: float, layout: str) -> str:
+    return format(Decimal(repr(number + 0.0)).normalize(), layout)
 
 
 def natural_order(label: object) -> tuple[bool, list[str | Decimal], str]:

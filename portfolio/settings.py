@@ -25,6 +25,7 @@ from .notices import SEVERITIES, Notice, stop_if_suspect
 from .pricing import Pricing
 from .schedule import Schedule
 from .section import FROM_A_FILE, Date, Levels, Name, Section, Share, as_list
+from .units import Units
 from .wording import quoted, suggestion
 
 MOST_CELLS = 100_000
@@ -144,6 +145,8 @@ class Portfolio(Section):
     warehouse: Name = "warehouse"
     valuation_date: Date | None = None
     year_assumed: bool | None = None
+    currency: Annotated[Name, Field(max_length=12)] | None = None
+    exposure_unit: Annotated[Name, Field(max_length=40)] | None = None
     exposure: Exposure | None = None
     claims: Claims | None = None
     factors: dict[str, Factor] = {}
@@ -167,6 +170,10 @@ class Portfolio(Section):
     def folder(self) -> Path:
         """Where the portfolio file is: its paths start here."""
         return self._folder
+
+    @property
+    def units(self) -> Units:
+        return Units(self.currency, self.exposure_unit, self.exposure is not None)
 
     @property
     def has_terms(self) -> bool:

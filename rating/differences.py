@@ -14,6 +14,9 @@ from .tariffs import read_tariff
 if TYPE_CHECKING:
     import pandas as pd
 
+Key = tuple[str, str, str | None, str, str | None]
+"""A figure's part, name, level, measure and cover. The total has no cover."""
+
 
 class Change(NamedTuple):
     """A side is None where it lacks the thing."""
@@ -26,6 +29,8 @@ class Change(NamedTuple):
     level: str | None = None
     measure: str | None = None
     cover: str | None = None
+    label: str | None = None
+    """A relativity's level, as people read it."""
 
     @property
     def move(self) -> float | None:
@@ -50,8 +55,9 @@ def changes(results: WarehouseFile, old: Edition, new: Edition) -> list[Change]:
         for name in before | after
         if before.get(name) != after.get(name)
     ]
-    before, after = (_figures(read_tariff(results, edition.run_id)) for edition in (old, new))
-    rates = [Change(*key[:2], before.get(key), after.get(key), *key[2:]) for key in before | after]
+    labels: dict[Key, str] = {}
+    before, after = (_figures(read_tariff(results, edition.run_id), labels) for edition in (old, new))
+    rates = [Change(*key[:2], before.get(key), after.get(key), *key[2:], labels.get(key)) for key in before | after]
     moved = [each for each in rates if each.part == "relativity" and each.size > 1e-9]
     moved.sort(
         key=lambda each: (-each.size, each.cover or "", each.name, each.level, MEASURES.index(each.measure or ""))
@@ -70,9 +76,9 @@ def _settings(results: WarehouseFile, edition: Edition) -> dict[str, Any]:
     return dict(flattened(edition.portfolio.recorded())) | learned
 
 
-def _figures(tariff: Tariff) -> dict[tuple[str, str, str | None, str, str | None], float]:
-    """Return the base rates and relativities, by part, name, level, measure and cover. The total has no cover."""
-    found: dict[tuple[str, str, str | None, str, str | None], float] = {}
+def _figures(tariff: Tariff, labels: dict[Key, str]) -> dict[Key, float]:
+    """Return the base rates and relativities, and add the relativities' `labels`."""
+    found: dict[Key, float] = {}
     for cover in tariff.each_cover:
         for measure, product in cover.products.items():
             name = cover.name or None
@@ -80,7 +86,8 @@ def _figures(tariff: Tariff) -> dict[tuple[str, str, str | None, str, str | None
             for term in (each for each in product.terms if each.features != (cover.holding,)):
                 factor = " × ".join(term.features)
                 for levels, each in term.table.items():
-                    found["relativity", factor, ", ".join(map(str, levels)), measure, name] = each
+                    key = "relativity", factor, ", ".join(map(str, levels)), measure, name
+                    found[key], labels[key] = each, tariff.label(term.features, levels)
     if tariff.covers:
         sums = {
             measure: sum(each.products[measure].base for each in tariff.covers if measure in each.products)
@@ -97,10 +104,10 @@ def premium_changes(tables: Mapping[str, "pd.DataFrame"]) -> list[Change]:
     if not tables or not (tables["largest_moves"]["change"].abs() > 1e-9).any():
         return []
     bands = tables["dislocation"][["band", "share"]].itertuples(index=False)
-    moves = tables["largest_moves"].dropna(subset="change").itertuples(index=False)
+    moves = tables["largest_moves"].dropna(subset="change")[["kind", "factor", "level", "previous", "current"]]
     return [Change("dislocation", band, None, share, None, "share") for band, share in bands] + [
         Change(kind, factor if kind == "level" else kind, before, after, level, "premium")
-        for kind, factor, level, _, before, after, _ in moves
+        for kind, factor, level, before, after in moves.itertuples(index=False)
     ]
 
 

@@ -8,6 +8,7 @@ import pandas as pd
 
 from ..facts.gathering import facts_of_run
 from ..model import dislocation as model
+from ..model.evidence import band_labels, with_labels
 from ..model.experience import Experience
 from ..model.facts import Facts
 from ..model.parts import Parts, renamed_columns
@@ -60,7 +61,12 @@ def dislocation(results: WarehouseFile, old_run: int, new_run: int, engine: Engi
         with reading(results.folder, engine) as store:
             return _facts(store, new_run, earlier)
 
-    return stored if len(stored["dislocation"]) else _compare(results, old_run, new_run, from_the_store)
+    if stored["dislocation"].empty:
+        return _compare(results, old_run, new_run, from_the_store)
+    if "label" not in stored["largest_moves"]:  # An earlier release published them.
+        labels = band_labels(read_tariff(results, new_run).features)
+        stored["largest_moves"] = with_labels(stored["largest_moves"], labels)
+    return stored
 
 
 def _compare(database: WarehouseFile, old_run: int, new_run: int, read: Callable[[list[Field]], Read | None]) -> Tables:

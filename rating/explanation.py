@@ -1,33 +1,24 @@
 """How one risk's premium is built up from the base rate."""
 
-import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from functools import partial
-from math import isclose, isfinite, nan
+from math import isclose
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from ..extracts.values import ABSENT
-from ..portfolio.columns import folded, lineage
-from ..portfolio.errors import SettingsError
-from ..portfolio.levels import MISSING, level_key
 from ..portfolio.pricing import Pricing
-from ..portfolio.reading import rated_extract, sections
-from ..portfolio.settings import Engine
 from ..portfolio.wording import listing, quoted, suggestion
 from ..tariff import formula
-from ..tariff.arrays import Cells, Floats, OnCells, bands_of
-from ..tariff.features import HOLDS, LACKS, Feature, uncharged_features
+from ..tariff.arrays import Cells, Floats, OnCells
+from ..tariff.features import HOLDS, LACKS
 from ..tariff.value import Cover, Tariff, Term
 from ..warehouse.database import WarehouseFile
 from ..warehouse.results import rows_of
-from .derived import derive_values
 from .edition import Edition
-from .tariffs import read_rates
+from .risks import Risk
 
 _OF_A_LEVEL = """exposure, claims, frequency, severity, coalesce(frequency_credibility, pure_premium_credibility),
     severity_credibility"""
+_ASSUMED = "not given, so the commonest"
 
 
 class Step(NamedTuple):
@@ -45,17 +36,14 @@ class Step(NamedTuple):
     severity_credibility: float | None = None
     note: str | None = None
     cover: str | None = None
+    label: str | None = None
 
 
-def explain(results: WarehouseFile, edition: Edition, pairs: Sequence[str], engine: Engine) -> list[Step]:
-    """Return the steps to a risk's rate. Each pair is FACTOR=LEVEL, and a banded factor also takes a number.
-
-    A derived factor takes the raw columns that it comes from, too.
-    """
-    tariff = read_rates(results, edition)
-    pairs = _without_uncharged(edition, tariff, pairs)
-    levels = _levels(tariff, _with_derived(results, edition, engine, tariff, pairs))
+def explain(results: WarehouseFile, edition: Edition, tariff: Tariff, risk: Risk) -> list[Step]:
+    """Return the steps to a risk's rate."""
+    levels = risk.levels
     steps = [step for cover in tariff.each_cover for step in _of_cover(results, edition, tariff, cover, levels)]
+    steps = [each._replace(note=_joined(_ASSUMED, each.note)) if each.step in risk.assumed else each for each in steps]
     if tariff.covers:
         total = formula.indicated(tariff, tariff.measure or "", OnCells(Cells.single(levels))).item()
         steps.append(Step("sum of the covers", None, total, total))
@@ -76,16 +64,20 @@ def _of_cover(
     [(frequency, severity)] = results.rows(f"select frequency, severity from {rows('base_rates')}")
     [(exposure, claims)] = results.rows(f"select sum(exposure), sum(claims) from {rows('year_factors')}")
     notes = [_adjustments((edition.portfolio.of_cover(name) if name else edition.portfolio).tariff)]
-    notes += [f"taken as held, without {cover.holding}=no"] * (holds is None)
-    note = "; ".join(filter(None, notes)) or None
+    note = _joined(*notes, *[f"taken as held, without {cover.holding}=no"] * (holds is None))
     steps = [Step("base rate", None, own.base, own.base, exposure, claims, frequency, severity, note=note)]
     on = OnCells(Cells.single(levels))
     for term in sorted(own.terms, key=lambda term: (len(term.features), term.features)):
         if term.features != (cover.holding,):
             chosen, times = [levels[each] or "" for each in term.features], formula.of_term(term, "", on).item()
             figures = _evidence(results, rows, term, chosen) or (*[None] * 6, _on_new(tariff, term, levels))
-            steps.append(Step(" × ".join(term.features), ", ".join(chosen), times, steps[-1].rate * times, *figures))
+            step = Step(" × ".join(term.features), ", ".join(chosen), times, steps[-1].rate * times, *figures)
+            steps.append(step._replace(label=tariff.label(term.features, chosen)))
     return [step._replace(cover=name) for step in steps]
+
+
+def _joined(*notes: str | None) -> str | None:
+    return "; ".join(filter(None, notes)) or None
 
 
 def _evidence(results: WarehouseFile, rows: Callable[[str], str], term: Term, levels: list[str]) -> tuple[Any, ...]:
@@ -104,93 +96,8 @@ def _on_new(tariff: Tariff, term: Term, levels: Mapping[str, str | None]) -> str
         return "new to the tariff, so rated from the map"
     [factor] = (each for each in tariff.features if each.name in term.features)
     axes = listing(tariff.inputs[each].column for each in term.otherwise.features) if term.otherwise else ""
-    near = suggestion(levels[factor.name] or "", factor.levels, "levels")
+    near = suggestion(factor.label(levels[factor.name] or ""), map(factor.label, factor.levels), "levels")
     return f"new to the tariff{f', and {axes} do not put it on the map' * bool(axes)}. {near}"
-
-
-def _without_uncharged(edition: Edition, tariff: Tariff, pairs: Sequence[str]) -> list[str]:
-    """Return the pairs that bear on the rate. A factor that is not charged may be given, and changes nothing."""
-    idle = {folded(name) for each in uncharged_features(edition.portfolio) for name in (each.name, each.column)}
-    idle -= {folded(each.column) for each in lineage(own.field for own in tariff.inputs.values())}
-    return [pair for pair in pairs if folded(pair.partition("=")[0]) not in idle]
-
-
-def _with_derived(
-    results: WarehouseFile, edition: Edition, engine: Engine, tariff: Tariff, pairs: Sequence[str]
-) -> list[str]:
-    """Return the pairs with each derived factor's value in place of its raw columns."""
-    features = [each for each in tariff.inputs.values() if each.origin]
-    aliases = sections(edition.portfolio)[rated_extract(edition.portfolio)].aliases or {}
-    inputs = {folded(each.column) for each in lineage(each for own in features for each in own.origin.inputs)}
-    inputs |= {folded(each) for name, others in aliases.items() if folded(name) in inputs for each in others}
-    given = {key.strip(): value for key, sign, value in (pair.partition("=") for pair in pairs) if sign}
-    raw = {key: value for key, value in given.items() if folded(key) in inputs}
-    if not raw:
-        return [*pairs]
-    values = derive_values(results, edition, engine, [each.field for each in features], raw)
-    named = {folded(key) for key in given.keys() - raw.keys()}
-    derived = {
-        each.name: values[each.field]
-        for each in features
-        if each.field in values and not named & {folded(each.name), folded(each.column)}
-    }
-    others = {
-        folded(name) for each in tariff.inputs.values() if each.name not in derived for name in (each.name, each.column)
-    }
-    kept = [pair for pair in pairs if (key := pair.partition("=")[0].strip()) not in raw or folded(key) in others]
-    return [*kept, *(f"{name}={value}" for name, value in derived.items())]
-
-
-def _levels(tariff: Tariff, pairs: Sequence[str]) -> dict[str, str | None]:
-    """Return each feature's level. A retired one takes its own pair, or else the value given for its column."""
-    features = [*tariff.inputs.values()][::-1]
-    names = {each.column.casefold(): each.name for each in features}
-    names |= {each.name.casefold(): each.name for each in features}
-    exact = {each.column: each.name for each in features} | {each.name: each.name for each in features}
-    given: dict[str, str] = {}
-    for pair in pairs:
-        key, sign, value = pair.partition("=")
-        if not sign or (name := exact.get(key.strip(), names.get(key.strip().casefold()))) is None:
-            raise SettingsError(f"{quoted(pair)} is not FACTOR=LEVEL. {suggestion(key, tariff.inputs, 'factors')}")
-        if name in given:
-            raise SettingsError(f"{name} is given twice.")
-        given[name] = value
-    if absent := [feature for feature in tariff.features if feature.name not in given and not feature.is_holding]:
-        example, others = f"{absent[0].name}={absent[0].levels[0]}", listing((each.name for each in absent), 12)
-        raise SettingsError(f"Give a level for each factor: {others} too, as in {quoted(example)}.")
-
-    by_column = {each.column: given[each.name] for each in features if _is_value(each, given.get(each.name))}
-    levels: dict[str, str | None] = {}
-    for name, feature in tariff.inputs.items():
-        text = given.get(name, by_column.get(feature.column))
-        levels[name] = None if text is None else _level(feature, text)
-        if feature.is_holding and levels[name] not in (HOLDS, LACKS, None):
-            raise SettingsError(f"{name} is {quoted(text)}. Give {HOLDS} or {LACKS}.")
-        if name in given and levels[name] is None:
-            bands = listing(map(quoted, feature.band_levels[:-1]), 12)
-            raise SettingsError(f"{name} is {quoted(text)}. Give a number, or a band: {bands}.")
-    return levels
-
-
-def _is_value(feature: Feature, text: str | None) -> bool:
-    """Return whether a row could have this text. A band's or a group's name says too little to another feature."""
-    names = feature.band_levels[:-1] if feature.is_banded else dict(feature.groups)
-    names = [] if feature.is_holding else names
-    return text is not None and level_key(text, True) not in {level_key(name, True) for name in names}
-
-
-def _level(feature: Feature, value: str) -> str | None:
-    if not feature.is_banded:
-        return feature.levels_of({value: 1})[value]
-    if label := {level_key(each, True): each for each in feature.band_levels}.get(level_key(value, True)):
-        return label
-    if re.fullmatch(ABSENT, value) or level_key(value, True) in feature.members:
-        return MISSING
-    try:
-        number = float(value.strip().rstrip("+%"))
-    except ValueError:
-        number = nan
-    return feature.band_levels[bands_of(feature, np.array(number)).item()] if isfinite(number) else None
 
 
 def _adjustments(pricing: Pricing) -> str | None:

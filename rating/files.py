@@ -1,7 +1,8 @@
-"""Quoting a file."""
+"""Quoting a file, and taking one row of it."""
 
 import csv
 import io
+from functools import partial
 from pathlib import Path
 
 from ..extracts.files import each_part, read_as, watching
@@ -9,17 +10,17 @@ from ..extracts.table import Table
 from ..portfolio.errors import SettingsError
 from ..portfolio.extracts import FileFormat
 from ..portfolio.notices import Notice
+from ..portfolio.reading import Reading
 from ..sql import identifier, literal
 from ..warehouse.atomic import replacing
 from ..warehouse.database import Database, WarehouseFile
-from .rates import Rated, Request, rate_rows
+from .rates import Rated, rate_rows
+from .requests import Request, values_of_row
 
 
 def quote_file(results: WarehouseFile, request: Request, file: Path, form: FileFormat, out: Path) -> list[Notice]:
     """Write a file's rows and columns as they are, with their rates: as Parquet if `out` says so, else as CSV."""
-    (reading, _), *others = each_part(request.reading(form), str(file))
-    if others:
-        raise SettingsError("A quote is of one sheet at a time.")
+    reading = _one_sheet(request, file, form)
 
     def work(table: Table) -> list[Notice]:
         originals = [f"o{index}" for index in range(len(table.header))]
@@ -32,6 +33,23 @@ def quote_file(results: WarehouseFile, request: Request, file: Path, form: FileF
 
     with watching(file, str(file)) as check_unchanged:
         return read_as(results.connection, file, str(file), reading, work)
+
+
+def file_row(
+    results: WarehouseFile, request: Request, file: Path, form: FileFormat, row: int
+) -> tuple[str, dict[str, str]]:
+    """Return where a row is, and its features' values."""
+    reading = _one_sheet(request, file, form)
+    with watching(file, str(file)):
+        work = partial(values_of_row, results, request, reading=reading, row=row)
+        return read_as(results.connection, file, str(file), reading, work)
+
+
+def _one_sheet(request: Request, file: Path, form: FileFormat) -> Reading:
+    (reading, _), *others = each_part(request.reading(form), str(file))
+    if others:
+        raise SettingsError("A quote is of one sheet at a time.")
+    return reading
 
 
 def _write_parquet(results: Database, rated: Rated, header: list[str], out: Path) -> None:

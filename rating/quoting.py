@@ -11,7 +11,8 @@ from ..portfolio.location import find_warehouse
 from ..warehouse.database import WarehouseFile
 from ..warehouse.results import read_results
 from .edition import choose_edition
-from .rates import Request, rate_rows
+from .rates import rate_rows
+from .requests import Request
 from .tariffs import read_tariff
 
 if TYPE_CHECKING:  # The command line quotes files, and has no use for these.

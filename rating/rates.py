@@ -4,78 +4,24 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ..extracts.table import Table
-from ..extracts.validation import Validated, as_available, describe_reject, validate
-from ..facts.derivation import Derivation, Failure
-from ..facts.failures import all_failures, failed_rows
+from ..facts.derivation import Derivation
+from ..facts.failures import all_failures
 from ..facts.periods import end_sql, start_sql
 from ..facts.rows import key_sql
-from ..portfolio.columns import lineage, raw_fields
-from ..portfolio.errors import DataError, SettingsError
-from ..portfolio.extracts import FileFormat
+from ..portfolio.errors import DataError
 from ..portfolio.notices import Notice
-from ..portfolio.reading import Reading, Roles, options_of, rated_extract, roles_of
-from ..portfolio.settings import Engine
+from ..portfolio.reading import Reading, Roles
 from ..portfolio.wording import counted, listing, quoted
-from ..sql import identifier, union
+from ..sql import identifier
 from ..tariff import formula
 from ..tariff.features import coordinate_names
-from ..tariff.value import MEASURES, Tariff
+from ..tariff.value import Tariff
 from ..warehouse.database import Database, WarehouseFile
-from ..warehouse.loads import line_sql
-from .derived import as_given, derivation_of, fields_as_given, on_derived
+from .derived import on_derived
 from .edition import Edition
 from .lookups import Lookup, OnRows, unseen_sql
-from .renewals import check_renewal, premium_sql, present_sql, renewal_sql, with_periods_if_given
-
-_ROWS = "memory.quoted_rows"
-
-
-@dataclass(frozen=True)
-class Request:
-    """What a quote appends, and so which columns it reads."""
-
-    edition: Edition
-    tariff: Tariff
-    engine: Engine
-    experience: bool = False
-    total: bool = False
-    renewal: bool = False
-
-    @property
-    def columns(self) -> list[str]:
-        optional = [name for name in ("experience", "total", "renewal") if getattr(self, name)]
-        parts = [f"pure_premium_{cover.name}" for cover in self.tariff.covers]
-        return [f"rate_{name}" for name in (*MEASURES, "premium", "unseen", *optional, *parts)]
-
-    @property
-    def roles(self) -> Roles:
-        """The columns that the rows must have, or must have the makings of."""
-        portfolio, exposure = self.edition.portfolio, self.edition.portfolio.exposure
-        own = roles_of(portfolio, rated_extract(portfolio))
-        rated = {feature.field for feature in self.tariff.features}
-        roles = {key: [each for each in own.get(key, []) if each in rated] for key in ("factors", "bands")}
-        if self.experience:
-            if not (exposure and exposure.policy):
-                raise SettingsError("A policy's own factor needs policy in [exposure], and this tariff had none.")
-            roles["holder"] = own["policy"]
-        if self.renewal:
-            check_renewal(self.edition)
-            roles["premium"] = own.get("premium", [])
-        if (self.total or roles.get("premium")) and exposure:
-            roles |= {
-                key: own.get(key, []) for key in ("size", *(["exposure"] if exposure.exposure else ["start", "end"]))
-            }
-        return roles
-
-    def reading(self, form: FileFormat) -> Reading:
-        """Return a reading of every column that the rows might have, by which to find a file's header."""
-        every = lineage([*(each for own in self.roles.values() for each in own)])
-        options = options_of(self.edition.portfolio, rated_extract(self.edition.portfolio))
-        options = {
-            key: each for key, each in options.items() if key in ("aliases", "unknown", "end_inclusive", "is_signed")
-        }
-        options |= form.model_dump(exclude_defaults=True)
-        return Reading("exposure", {"factors": [each.column for each in every]}, options=options)
+from .renewals import premium_sql, present_sql, renewal_sql
+from .requests import Request, check_all_can_be_rated, read_rows
 
 
 @dataclass(frozen=True)
@@ -88,27 +34,13 @@ class Rated:
 
 def rate_rows(results: WarehouseFile, request: Request, table: Table, reading: Reading, keep: Sequence[str]) -> Rated:
     """Rate every row or none: a quote with holes in it would be used as if it had none."""
-    tariff, roles = request.tariff, {key: [as_given(each, table) for each in own] for key, own in request.roles.items()}
-    fields, on_period = fields_as_given(tariff, table), list[Notice]()
-    if request.renewal and not request.total:
-        roles, on_period = with_periods_if_given(roles, table)
-    reading = Reading.of("exposure", roles, options=reading.options).with_retired([*fields.values()])
-    reading = as_available(results.connection, table, reading)
     if taken := listing(quoted(column) for column in table.header if column.lower() in map(str.lower, request.columns)):
         raise DataError(f"{table.name} already has {taken}. Rename or remove that to quote again.")
-    # A level is stored as a text file has it, so that column need not be stored twice.
-    levels = [(table.index(field.column), name) for field, name in reading.stored.items() if field.kind == "level"]
-    same = {f"o{index}": f"nullif({name}, '') as o{index}" for index, name in levels if table.separator}
-    found = validate(results.connection, table, reading, into=_ROWS, keep=[each for each in keep if each not in same])
-    line = line_sql(_ROWS, table.first_line)
-    sound = f"(select * replace ({line} as line), stored.rowid as row_place from {_ROWS} as stored where fault is null)"
-    derivation = derivation_of(results, request.engine, table, reading, found, sound)
-    _check_all_can_be_rated(results, table, found, derivation, all_failures(derivation, roles, reading.options))
-    notices = found.notices + on_period
+    roles, reading, found, derivation, values, same, notices = read_rows(results, request, table, reading, keep)
+    check_all_can_be_rated(results, table, found, derivation, all_failures(derivation, roles, reading.options))
     notices += on_derived(results, table, derivation, [each for own in roles.values() for each in own])
 
-    stored, exposure = set(reading.stored), _exposure(request.edition, derivation, roles)
-    values = {name: derivation.value(each) for name, each in fields.items() if stored.issuperset(raw_fields([each]))}
+    tariff, exposure = request.tariff, _exposure(request.edition, derivation, roles)
     holder = key_sql([derivation.value(each) for each in roles.get("holder", [])])
     rows, lookups = f"{derivation.query} as rows", {}
     for index, (name, feature) in enumerate(tariff.inputs.items()):
@@ -139,18 +71,6 @@ def rate_rows(results: WarehouseFile, request: Request, table: Table, reading: R
     query = f"select {', '.join([*keep, *map(identifier, request.columns)])} from ({query})"
     order = "" if on.is_in_order and not (request.experience or derivation.unmatched) else " order by row_place"
     return Rated(query + order, found.rows_read, notices)
-
-
-def _check_all_can_be_rated(
-    results: Database, table: Table, found: Validated, derivation: Derivation, failures: list[Failure]
-) -> None:
-    rejects = union([found.rejects, failed_rows(results, derivation.query, failures)]) if failures else found.rejects
-    if count := (found.rows_rejected or failures) and results.value(f"select count(*) from {rejects}"):
-        first = results.rows(f"from {rejects} order by line limit 3")
-        lines = [describe_reject(table.place(line), *reject) for line, *reject in first]
-        raise DataError(
-            "\n".join([*lines, f"{count:,} of {counted(found.rows_read, 'row')} cannot be rated, so none was."])
-        )
 
 
 def _on_levels(tariff: Tariff, lookups: dict[str, Lookup]) -> list[Notice]:

@@ -22,8 +22,7 @@ def read_tariff(database: WarehouseFile, run_id: int) -> Tariff:
     [(year, settings, previous)] = database.rows(f"select year, settings, previous_run_id from {database.runs} {own}")
     edges = band_edges(database, run_id)
     portfolio = Portfolio.model_validate(json.loads(settings)).with_bands(edges)
-    levels = f"select factor, list(level order by position) from history.relativities {own} group by 1"
-    rated, holdings = features_of(portfolio, dict(database.rows(levels))), holdings_of(portfolio)
+    rated, holdings = _features(database, run_id, portfolio), holdings_of(portfolio)
     features = *(each for each in rated if each.name in portfolio.charged), *holdings.values()
     mapped = [
         name for name in portfolio.charged if portfolio.factors[name].coordinates and coordinate_names(name)[0] in edges
@@ -41,6 +40,20 @@ def read_tariff(database: WarehouseFile, run_id: int) -> Tariff:
         year, features, frequency, severity, pure, Loadings.of(portfolio.tariff), None, run_id, covers, coordinates
     )
     return _with_limit(database, tariff, previous, uncharged_features(portfolio))
+
+
+def _features(database: WarehouseFile, run_id: int, portfolio: Portfolio) -> list[Feature]:
+    """Return each factor with its levels, and with the labels that were published. An earlier release wrote none."""
+    rows, found = rows_of("relativities", run_id), []
+    levels = dict(database.rows(f"select factor, list(level order by position) from {rows} group by 1"))
+    has_labels = any(name == "label" for name, *_ in database.execute(f"from {rows} limit 0").description)
+    for feature in features_of(portfolio, levels):
+        if feature.is_banded and has_labels:
+            labels = database.rows(f"select level, label from {rows} and factor = $name", name=feature.name)
+            whole = replace(feature, is_whole=True)
+            feature = whole if all(whole.label(level) == label for level, label in labels) else feature
+        found.append(feature)
+    return found
 
 
 def band_edges(database: WarehouseFile, run_id: int) -> dict[str, list[float]]:

@@ -1,20 +1,23 @@
-"""What the report's page is made of, and the edition's rows that it is made from."""
+"""What the report's page is made of."""
 
+import re
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import pandas as pd
 
+from ..portfolio import units
 from ..portfolio.wording import printable
-from ..rating.edition import Edition
-from ..warehouse.database import WarehouseFile
+from ..rating.answers import Finding
 
 MOST_ROWS = 1000
 NAMES = {"frequency": "frequency", "severity": "severity", "pure_premium": "pure premium"}
-UNITS = dict(zip(NAMES, ("claims per unit of exposure", "cost per claim", "cost per unit of exposure"), strict=True))
 Columns = dict[str, str | tuple[str, str]]
 """Each column's heading, with its layout if it is a figure."""
+_LETTER, _GAP, _LONGEST_WORD = 0.64, 0.8, 16
+"""In ems, the width of a digit in a wide font and the space between columns. A longer word than this may be broken."""
 
 
 @dataclass(frozen=True)
@@ -22,88 +25,97 @@ class Table:
     columns: list[str]
     rows: list[list[str]]
     is_figure: list[bool]
-    more: int
+    more: int = 0
     """Rows left out."""
 
     @classmethod
-    def of(cls, frame: pd.DataFrame, columns: Columns) -> "Table":
-        """Return the table of some columns. One with nothing in it is left out."""
-        names = [name for name in columns if name in frame and frame[name].notna().any()]
-        shown = [(each, None) if isinstance(each, str) else each for each in map(columns.__getitem__, names)]
-        headings, layouts = [heading for heading, _ in shown], [layout for _, layout in shown]
-        rows = [list(map(written, row, layouts)) for row in frame[names].head(MOST_ROWS).itertuples(index=False)]
-        return cls(headings, rows, list(map(bool, layouts)), max(len(frame) - MOST_ROWS, 0))
+    def of(cls, frame: pd.DataFrame, columns: Columns, most: int = MOST_ROWS, *, by: str | None = None) -> "Table":
+        """Return some columns of the first rows, or of those that are largest `by` one. An empty column is left out."""
+        more, frame = max(len(frame) - most, 0), largest(frame, by, most) if by else frame.head(most)
+        headings, cells, is_figure = [], [], []
+        for name, each in columns.items():
+            heading, layout = (each, None) if isinstance(each, str) else each
+            if name in frame and any(own := [written(value, layout) for value in frame[name].tolist()]):
+                headings.append(printable(heading))
+                cells.append(own)
+                is_figure.append(bool(layout))
+        return cls(headings, [*map(list, zip(*cells, strict=True))], is_figure, more)
+
+    @property
+    def headings(self) -> list[tuple[str, str]]:
+        """Each column's name, and any unit in brackets that ends it."""
+        found = (re.fullmatch(r"(.*?) (\(.*\))", each) or ("", each, "") for each in self.columns)
+        return [(each[1], each[2]) for each in found]
+
+    @cached_property
+    def _words(self) -> list[int]:
+        """The letters of each column's longest word."""
+        columns = zip(self.columns, *self.rows, strict=True)
+        return [max(map(len, [*re.split(r"[ -]", f"{name}."), *" ".join(cells).split()])) for name, *cells in columns]
+
+    @property
+    def has_long_words(self) -> list[bool]:
+        return [each > _LONGEST_WORD for each in self._words]
+
+    @property
+    def widths(self) -> list[float]:
+        """The ems that each column needs. On a page that is narrower than their sum, a row takes several lines."""
+        columns = zip(self.is_figure, self._words, zip(*self.rows, strict=True), strict=False)
+        letters = (max(word, *map(len, cells)) if own else min(word, _LONGEST_WORD) for own, word, cells in columns)
+        return [round(each * _LETTER + _GAP, 1) for each in letters]
+
+    @property
+    def is_wide(self) -> bool:
+        """Whether it needs more than half a printed page."""
+        return sum(self.widths) > 32 or max(len("".join(row)) for row in self.rows) > 60
+
+
+@dataclass(frozen=True)
+class Answer:
+    """One of the committee's questions."""
+
+    question: str
+    finding: Finding
+    chart: str | None = None
+    """SVG."""
+    table: Table | None = None
+    notices: Sequence[tuple[str, str]] = ()
+    """Each has its severity and its message."""
+    asides: Sequence[str] = ()
 
 
 @dataclass(frozen=True)
 class Exhibit:
     title: str
     reading: str
-    """One sentence on how to read it."""
+    """How to read it."""
     table: Table | None = None
     chart: str | None = None
-    """SVG."""
+    is_main: bool = False
+    """Whether its table stands beside its chart, and is not folded under it."""
 
 
 @dataclass(frozen=True)
 class Part:
     title: str
     introduction: str
-    exhibits: Sequence[Exhibit] = field(default_factory=list)
+    exhibits: Sequence[Exhibit] = ()
     """With none, the introduction says why."""
-    is_main: bool = False
-    """Whether its charts show their tables beside them."""
-
-
-class Published:
-    """An edition's rows: those of the policy's total, or of one `cover`."""
-
-    def __init__(self, results: WarehouseFile, edition: Edition, cover: str | None = None) -> None:
-        self.results, self.edition, self.cover = results, edition, cover
-        self.portfolio = edition.portfolio if cover is None else edition.portfolio.of_cover(cover)
-        self.factors = self.portfolio.charged
-        self._tables: dict[str, pd.DataFrame] = {}
-
-    def table(self, name: str, **equal: object) -> pd.DataFrame:
-        """Return the rows of a table, or those that have some values. An earlier release may lack it."""
-        if self.cover is not None:
-            name, equal = f"cover_{name}", equal | {"cover": self.cover}
-        if not self.results.has_table(name):
-            return pd.DataFrame()
-        if name not in self._tables:
-            self._tables[name] = self.frame(f"from history.{name} where run_id = {self.edition.run_id} order by rowid")
-        rows = self._tables[name]
-        for column, value in equal.items():
-            rows = rows[rows[column] == value]
-        return rows.reset_index(drop=True)
-
-    def parameters(self, **equal: object) -> dict[str, float]:
-        rows = self.table("parameters", **equal)
-        return dict(zip(rows["name"], rows["value"], strict=True))
-
-    def frame(self, query: str) -> pd.DataFrame:
-        return self.results.execute(query).df()
-
-    @property
-    def measure(self) -> str | None:
-        """The tariff's own: pure premium, where it has one."""
-        bases = self.table("base_rates")
-        return next((measure for measure in reversed(NAMES) if bases[measure].notna().all()), None)
+    is_page: bool = False
+    """Whether it starts a printed page."""
 
 
 def written(value: Any, layout: str | None) -> str:
-    """Return a value as text. The layout `rate` suits both 0.0831 and 2,257.70."""
-    if pd.isna(value):
+    if value is None or value is pd.NA or value != value:
         return ""
-    if layout == "rate":
-        layout = ",.2f" if abs(value) >= 10 else "#.4g"
-    return format(value, layout).replace("-", "−") if layout else printable(str(value))
+    return units.written(value, layout).replace("-", "−") if layout else printable(str(value))
 
 
 def largest(rows: pd.DataFrame, column: str, most: int) -> pd.DataFrame:
     """Return the rows that are largest in a column, in their own order."""
-    return rows.loc[rows[column].fillna(0).nlargest(most).index.sort_values()]
+    return rows if len(rows) <= most else rows.loc[rows[column].fillna(0).nlargest(most).index.sort_values()]
 
 
-def pairs(rows: Iterable[tuple[str, object]], heading: str) -> Table:
-    return Table.of(pd.DataFrame(rows, columns=["name", "value"], dtype=object), {"name": heading, "value": "Value"})
+def pairs(rows: Iterable[Sequence[str]], *headings: str) -> Table:
+    """Return a table of text."""
+    return Table([*headings], [[*map(printable, row)] for row in rows], [False] * len(headings))

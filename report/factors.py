@@ -1,100 +1,120 @@
-"""Each factor's relativities."""
+"""A page for each factor, and for each pair."""
 
-from dataclasses import replace
+from collections.abc import Iterable, Iterator
 
 import numpy as np
+import pandas as pd
 
 from ..estimators.banding import MOST_BANDS
 from ..estimators.moments import ratio
 from ..model.experience import MEASURE_PARTS
-from ..portfolio.wording import quoted
-from . import charts
-from .blocks import MOST_ROWS, NAMES, Columns, Exhibit, Part, Published, Table, largest
+from ..portfolio.wording import counted, quoted
+from ..rating.edition import choose_edition
+from ..rating.tariffs import band_edges
+from ..tariff.features import coordinate_names
+from . import factor_charts
+from .blocks import NAMES, Columns, Exhibit, Part, Table, largest
+from .canvas import WIDE
+from .published import Published
 
-_MOST_LEVELS = 25
-
-
-def factors(published: Published) -> Part:
-    if not (measure := published.measure):
-        return Part("Factors", "The extracts have no claims to rate, so there are no relativities.")
-    if not published.factors:
-        return Part("Factors", "No factor is charged, so every risk pays the base rate.")
-    introduction = (
-        "A risk's rate is the base rate times one relativity for each factor. The observed relativity is the level's"
-        " own experience. The tariff's allows for the other factors, and moves towards 1 where experience is thin."
-    )
-    exhibits = [each for name in published.factors for each in _factor(published, name, measure)]
-    return Part(
-        "Factors",
-        introduction,
-        [*_ranking(published), *exhibits, *_pairs(published, measure), *_proxy_effects(published)],
-        is_main=True,
-    )
+_MOST_LEVELS, _MOST_DOTS = 25, 800
+_READING = (
+    "1 is average. Observed is the level's own experience. New allows for the other factors, and moves towards 1 where"
+    " experience is thin."
+)
 
 
-def _ranking(published: Published) -> list[Exhibit]:
-    if (rows := published.table("factor_ranking")).empty:
-        return []
-    terms = [" × ".join(each.dropna()) for _, each in rows[["factor", "other_factor"]].iterrows()]
-    rows = rows.assign(term=terms, verdict=np.where(rows["could_drop"], "could be dropped", ""))
-    columns: Columns = {"term": "Factor or pair", "gain": ("Adds", ".2%"), "gain_error": ("±", ".2%")}
-    columns |= {"severity_gain": ("To severity", ".2%"), "severity_gain_error": ("±", ".2%"), "verdict": "Verdict"}
-    reading = (
-        "The share of deviance that is lost without it, on policies that it was not fitted to, and its standard error."
-    )
-    return [Exhibit("What each factor adds", reading, Table.of(rows, columns))]
+def factor_pages(published: Published, order: Iterable[str]) -> Iterator[Part]:
+    earlier = _last_years(published)
+    for name in order:
+        if fits := [each for each in published.fits if name in each.factors]:
+            levels = [_levels(each, name, earlier.get(each.cover)) for each in fits]
+            exhibits = [own for each, rows in zip(fits, levels, strict=True) for own in _exhibits(each, name, rows)]
+            column, measure = published.portfolio.factors[name].column, NAMES[published.measure or ""]
+            about = (
+                f"Relativities of {measure}, for {counted(max(map(len, levels)), 'level')} of the column “{column}”."
+            )
+            exhibits += [_side_by_side(published, name, fits, levels)] if published.covers else []
+            yield Part(f"Factor: {name}", f"{about} {_READING}", exhibits, is_page=True)
+    for fit in published.fits:
+        yield from _pair_pages(fit)
 
 
-def _pairs(published: Published, measure: str) -> list[Exhibit]:
-    if (rows := published.table("interactions")).empty:
-        return []
-    exhibits = []
-    for (first, second), own in rows.groupby(["factor", "other_factor"], sort=False):
-        table = own.pivot_table(measure, "level", "other_level", sort=False)
-        reading = f"It multiplies the {NAMES[measure]}, beside both factors' own relativities."
-        columns: Columns = {"level": str(first), "other_level": str(second), measure: ("Tariff", ".3f")}
-        columns |= {f"{measure}_lower": ("90% from", ".3f"), f"{measure}_upper": ("to", ".3f")}
-        columns |= {"claims": ("Claims", ",.0f")}
-        chart = charts.heat_map(table, str(first), str(second))
-        exhibits.append(Exhibit(f"{first} × {second}", reading, Table.of(own, columns), chart))
-    return exhibits
+def _last_years(published: Published) -> dict[str | None, Published]:
+    """Return last year's rows by cover, to stand in where [current] is not given."""
+    if not published.previous or published.portfolio.current:
+        return {}
+    earlier = Published(published.results, choose_edition(published.results, run=published.previous))
+    return {each.cover: each for each in earlier.fits if each.measure == published.measure}
 
 
-def _proxy_effects(published: Published) -> list[Exhibit]:
-    if (rows := published.table("proxy_effects")).empty:
-        return []
-    names: Columns = {"factor": "Factor", "level": "Level", "fitted": ("Fitted", ".3f")}
-    reading = "These are fitted, so that no other factor picks them up, and then averaged out. Nobody pays them."
-    exhibits = [Exhibit("Not charged", reading, Table.of(rows[~rows["is_charged"]], names))]
-    if len(charged := rows[rows["is_charged"]]):
-        moved = charged.loc[charged["difference"].abs().fillna(0).nlargest(_MOST_LEVELS).index]
-        table = Table.of(moved, names | {"left_out": ("If left out", ".3f"), "difference": ("Difference", "+.1%")})
-        exhibits.append(Exhibit("What leaving them out would do", "The levels that would pick up most of them.", table))
-    return exhibits
-
-
-def _factor(published: Published, name: str, measure: str) -> list[Exhibit]:
-    rows, (total, volume) = published.table("relativities", factor=name), MEASURE_PARTS[measure]
-    totals, volumes = (rows[column].to_numpy(float, na_value=np.nan) for column in (total, volume))
+def _levels(fit: Published, name: str, earlier: Published | None) -> pd.DataFrame:
+    rows, measure = fit.table("relativities", factor=name), fit.measure or ""
+    totals, volumes = (rows[column].to_numpy(float, na_value=np.nan) for column in MEASURE_PARTS[measure])
     rows = rows.assign(volume=volumes, observed=ratio(ratio(totals, volumes), ratio(totals.sum(), volumes.sum())))
     rows = rows.assign(estimate=rows[measure], lower=rows[f"{measure}_lower"], upper=rows[f"{measure}_upper"])
-    columns: Columns = {"level": "Level", "estimate": ("Tariff", ".3f"), "lower": ("90% from", ".3f")}
-    columns |= {"upper": ("to", ".3f"), "exposure": ("Exposure", ",.0f" if volumes.max() > 100 else ",.2f")}
-    columns |= {"claims": ("Claims", ",.0f"), "observed": ("Observed", ".3f"), "current_rebased": ("Current", ".3f")}
+    rows["current"] = rows.get("current_rebased", np.nan)
+    if (
+        earlier
+        and name in earlier.factors
+        and earlier.portfolio.factors[name].column == fit.portfolio.factors[name].column
+    ):
+        rows["current"] = rows["level"].map(earlier.table("relativities", factor=name).set_index("level")[measure])
+    return rows
+
+
+def _exhibits(fit: Published, name: str, rows: pd.DataFrame) -> Iterator[Exhibit]:
+    measure, is_banded, is_main = fit.measure or "", fit.portfolio.factors[name].is_banded, fit.cover is None
+    current = "Current" if fit.edition.portfolio.current else f"{fit.edition.year - 1} tariff"
+    volume = "Claims" if measure == "severity" else fit.units.heading("Exposure", "exposure")
+    columns: Columns = {"label": "Level", "estimate": ("New", ".3f"), "lower": ("90% from", ".3f")}
+    columns |= {"upper": ("to", ".3f"), "current": (current, ".3f"), "observed": ("Observed", ".3f")}
+    columns |= {"exposure": fit.heading("Exposure", "exposure"), "claims": ("Claims", "total")}
     columns |= {each: (each.capitalize(), ".3f") for each in ("frequency", "severity") if each != measure}
-    table = replace(Table.of(largest(rows, "volume", MOST_ROWS), columns), more=max(len(rows) - MOST_ROWS, 0))
-    labels = NAMES[measure], volume.capitalize()
-    reading = "A dot right of the line pays more than average, and a long interval means little experience."
-    for row in rows.dropna(subset="fixed_because").itertuples():
-        reading += f" {quoted(row.level)} is fixed by judgement: {quoted(row.fixed_because, 300)}."
-    if len(rows) <= (MOST_BANDS + 1 if published.portfolio.factors[name].is_banded else _MOST_LEVELS):
-        return [Exhibit(name, reading, table, charts.relativities(rows, *labels))]
-    top = largest(rows, "volume", _MOST_LEVELS)
-    drawn = rows[rows["volume"] > 0].sort_values("volume")
-    drawn = drawn.iloc[:: -(-len(drawn) // MOST_ROWS)]
-    some = f"all {len(rows):,}" if len(drawn) == len(rows) else f"{len(drawn):,} of its {len(rows):,}"
-    share = f"{top['volume'].sum() / volumes.sum():.0%} of the {volume}"
-    title, chart = f"{name}: the {_MOST_LEVELS} largest levels, with {share}", charts.relativities(top, *labels)
-    scatter = "Small levels, on the left, scatter by chance, so the tariff keeps them near the middle."
-    funnel = Exhibit(f"{name}: {some} levels", scatter, table, charts.funnel(drawn, *labels))
-    return [Exhibit(title, reading, Table.of(top, columns), chart), funnel]
+    top = largest(rows, "volume", MOST_BANDS + 1 if is_banded else _MOST_LEVELS)
+    fixed = rows.dropna(subset="fixed_because").itertuples()
+    notes = [f"{quoted(row.label)} is fixed by judgement: {quoted(row.fixed_because, 300)}." for row in fixed]
+    if is_cut := len(top) < len(rows):
+        share = top["volume"].sum() / max(rows["volume"].sum(), 1e-300)
+        notes.insert(0, f"The {len(top)} largest levels, with {share:.0%} of the {MEASURE_PARTS[measure][1]}.")
+    chart = factor_charts.relativities(top, volume, current, is_ordered=is_banded, width=WIDE if is_main else 4.7)
+    every = Table.of(rows, columns, fit.most_rows, by="volume")
+    table = Table.of(top, columns) if is_main and is_cut else every
+    yield from _map(fit, name)
+    yield Exhibit(fit.cover or "", " ".join(notes), table, chart, is_main)
+    if is_cut and is_main and len(drawn := rows[rows["volume"] > 0].sort_values("volume")):
+        drawn = drawn.iloc[:: -(-len(drawn) // min(_MOST_DOTS, fit.most_rows))]
+        title = f"All {len(rows):,} levels" if len(drawn) == len(rows) else f"{len(drawn):,} of {len(rows):,} levels"
+        reading = "Small levels, on the left, scatter by chance, so the tariff keeps them near the middle."
+        yield Exhibit(title, reading, every, factor_charts.funnel(drawn, volume))
+
+
+def _side_by_side(published: Published, name: str, fits: list[Published], levels: list[pd.DataFrame]) -> Exhibit:
+    rows = published.table("relativities", factor=name)
+    columns: Columns = {"label": "Level", "exposure": published.heading("Exposure", "exposure")}
+    for place, (fit, own) in enumerate(zip(fits, levels, strict=True)):
+        rows[f"cover {place}"] = rows["level"].map(own.set_index("level")["estimate"])
+        columns[f"cover {place}"] = fit.cover or "", ".3f"
+    return Exhibit("The covers side by side", "", Table.of(rows, columns, published.most_rows, by="exposure"))
+
+
+def _map(fit: Published, name: str) -> Iterator[Exhibit]:
+    if fit.portfolio.factors[name].coordinates and len(rows := fit.table("maps", factor=name)):
+        edges = band_edges(fit.results, fit.edition.run_id)
+        latitudes, longitudes = (edges[each] for each in coordinate_names(name))
+        squares = rows[fit.measure or ""].to_numpy().reshape(len(latitudes) - 1, len(longitudes) - 1)
+        chart = factor_charts.area_map(squares, (latitudes[0], latitudes[-1]), (longitudes[0], longitudes[-1]))
+        reading = "What a place with no experience of its own is rated at. Far from any place, it fades to the mean."
+        yield Exhibit(fit.titled("The map"), reading, None, chart, is_main=fit.cover is None)
+
+
+def _pair_pages(fit: Published) -> Iterator[Part]:
+    rows, measure = fit.table("interactions"), fit.measure or ""
+    for (first, second), own in rows.groupby(["factor", "other_factor"], sort=False) if len(rows) else ():
+        columns: Columns = {"label": str(first), "other_label": str(second), measure: ("New", ".3f")}
+        columns |= {f"{measure}_lower": ("90% from", ".3f"), f"{measure}_upper": ("to", ".3f")}
+        table = Table.of(own, columns | {"claims": ("Claims", "total")}, fit.most_rows, by="claims")
+        wide = own.pivot_table(measure, "label", "other_label", sort=False)
+        exhibit = Exhibit("", "", table, factor_charts.heat_map(wide, str(first), str(second)), is_main=True)
+        about = f"It multiplies the {NAMES[measure]}, beside both factors' own relativities. Red is dearer."
+        yield Part(fit.titled(f"Pair: {first} × {second}"), about, [exhibit], is_page=True)

@@ -4,9 +4,11 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from dataclasses import field as attribute
+from functools import cached_property
 
 from ..portfolio.columns import RAW, Field, Origin
-from ..portfolio.levels import MISSING, band_labels, level_key, level_of
+from ..portfolio.levels import MISSING, band_names, bands_in_words, level_key, level_of
 from ..portfolio.reading import fields_of_coordinates, fields_of_factors, fields_of_holdings
 from ..portfolio.settings import Portfolio
 
@@ -32,6 +34,8 @@ class Feature:
     """Whether it says who holds a cover, and so is no factor."""
     is_number: bool = False
     """Whether it is banded even if it has no edge, and so one band."""
+    is_whole: bool = attribute(default=False, compare=False)
+    """Whether its values were all whole numbers. That bears on its bands' labels alone."""
 
     @property
     def is_banded(self) -> bool:
@@ -49,7 +53,17 @@ class Feature:
     @property
     def band_levels(self) -> list[str]:
         """Every band from the lowest, and then the level of an empty value."""
-        return [*band_labels(self.bands), MISSING]
+        return [*band_names(self.bands), MISSING]
+
+    @cached_property
+    def labels(self) -> dict[str, str]:
+        """Each band in words, by its level."""
+        words = bands_in_words(self.bands, is_whole=self.is_whole) if self.is_banded else []
+        return dict(zip(self.band_levels, words, strict=False))
+
+    def label(self, level: str) -> str:
+        """Return a level as people read it."""
+        return self.labels.get(level, level)
 
     @property
     def members(self) -> dict[str, str]:
@@ -103,7 +117,7 @@ def coordinate_names(factor: str) -> tuple[str, str]:
 def coordinates_of(portfolio: Portfolio, factor: str, *edges: Sequence[float]) -> tuple[Feature, ...]:
     """Return a factor's latitude and longitude as features. Their levels are the bands between the outermost edges."""
     return tuple(
-        Feature(name, field.column, tuple(own), levels=tuple(band_labels(own)[1:-1]), origin=field.origin)
+        Feature(name, field.column, tuple(own), levels=tuple(band_names(own)[1:-1]), origin=field.origin)
         for name, field, own in zip(
             coordinate_names(factor), fields_of_coordinates(portfolio)[factor], edges, strict=True
         )

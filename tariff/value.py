@@ -255,6 +255,10 @@ class Tariff:
         limit = self.limit and replace(self.limit, earlier=self.limit.earlier.reading(columns, later))
         return replace(self, features=features, limit=limit)
 
+    def label(self, features: Iterable[str], levels: Iterable[str | None]) -> str:
+        """Return a level, or a pair's two, as people read them."""
+        return ", ".join(self.inputs[name].label(level or "") for name, level in zip(features, levels, strict=True))
+
     def in_terms_of(self, later: Iterable[Feature]) -> "Tariff":
         """Return the same rates under a later tariff's names and spellings, so that both can rate one set of rows.
 

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from ratewright.flows import backfill, ingest, reprice
+from ratewright.flows import backfill, backtest, ingest, reprice
 from ratewright.warehouse import Results
 
 ROOT = Path(__file__).parents[1]
@@ -174,4 +174,32 @@ def awkward_book(folder):
     tariff = "[tariff]\nmax_change = 0.02\nloading = 0.1\nfixed_expense = 7\nexpense_ratio = 0.2\nround_to = 0.05"
     book.standard(factors("area", "kind"), age, tariff, "minimum_premium = 900")
     backfill.fn(book.portfolio, 2020, 2024)
+    return book
+
+
+def reviewed_book(folder):
+    """A book with every step of a rate review, priced for 2023 and 2024, and backtested."""
+    policies, claims = random_book(policies=900)
+    book = Book(folder).fill(policies.assign(premium=(1100 * policies["exposure"]).round(2)), claims)
+    tariff = """
+        [factors.age]
+        column = "age"
+        bands = [25, 35, 70]
+
+        [tariff]
+        development = [1.2, 1.05]
+        severity_trend = 0.03
+        large_loss_load = 0.12
+        fade = 0.9
+        loading = 0.05
+        fixed_expense = 20
+        expense_ratio = 0.15
+        round_to = 5
+        full_credibility = 3000
+        rate_changes = { date = 2022-01-01, change = 0.1 }
+    """
+    units = 'currency = "€"\nexposure_unit = "car-year"'
+    book.standard(factors("area", "kind"), tariff, top=units, exposure='premium = "premium"')
+    backfill.fn(book.portfolio, 2023, 2024)
+    backtest.fn(book.portfolio)
     return book

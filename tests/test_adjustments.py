@@ -153,7 +153,7 @@ def test_totals_that_include_a_year_left_out_say_so(book, cli):
     summary = cli("reprice", "--untracked", "-p", book.portfolio).out
     assert "claims 30, net cost 40,000.00 (with 2023, which the tariff leaves out)" in summary
     assert cli("report", "-p", book.portfolio, "--out", book.folder / "report.html").code == 0
-    assert "40,000. That includes 2023, which the tariff leaves out." in (book.folder / "report.html").read_text()
+    assert "40,000, of which the tariff leaves out 2023." in (book.folder / "report.html").read_text()
 
 
 def test_the_excess_of_large_losses_is_whole_under_policies_effects(book):

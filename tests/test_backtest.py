@@ -14,6 +14,7 @@ def test_a_years_score_is_that_of_its_own_tariff_and_no_edition_changes(book, cl
     book.fill(policies.assign(premium=policies["exposure"]), claims)
     book.standard(factors("area", "kind"), exposure='premium = "premium"').price(2023)
     outcome = cli("backtest", "--untracked", "-p", book.portfolio)
+    assert outcome.out.startswith("The tariff predicts better than the premium charged")
     assert 'severity = "eb": ' in outcome.out
     assert book.rows("select run_id from runs") == [(1,)]
 

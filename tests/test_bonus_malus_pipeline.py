@@ -42,7 +42,7 @@ def test_a_stated_prior_gives_the_papers_table_and_the_scale_its_measures(book, 
     assert parameters(book)["efficiency"] == pytest.approx(0.012759, abs=5e-7)
     assert book.value("select sum(stationary * premium) from bonus_malus_classes") == pytest.approx(65.65, abs=0.005)
     shown = cli("bonus-malus", "-p", book.portfolio).out
-    assert all(words in shown for words in ("Under linex 8 loss", "side by side", "103.6", "RSAL"))
+    assert all(words in shown for words in ("Under linex 8 loss", "side by side", "103.6", "RSAL", "Before the rating"))
     rows = pd.read_csv(io.StringIO(cli("bonus-malus", "-p", book.portfolio, "--loss", "linex", "--format", "csv").out))
     assert (len(rows), set(rows["shape"])) == (71, {8})
 
@@ -153,3 +153,15 @@ def test_constrained_frequencies_match_the_posteriors_mean_and_spread(book):
     variances = plain["estimate"] / (100 + plain["weight"])
     assert stretched["estimate"].mean() == pytest.approx(plain["estimate"].mean())
     assert stretched["estimate"].var() == pytest.approx(plain["estimate"].var() + variances.mean())
+
+
+def test_the_table_to_charge_comes_first_and_is_milder_than_that_before_the_factors(reviewed, cli):
+    fit = dict(reviewed.rows("select name, value from parameters where year = 2024 and method = 'bonus_malus'"))
+    after, before = cli("bonus-malus", "-p", reviewed.portfolio).out.split("Before the rating factors")
+    assert "After the rating factors: the one to charge" in after
+    charged, unfair = (
+        next(row for row in map(str.split, each.splitlines()) if row[:1] == ["3"]) for each in (after, before)
+    )
+    by_hand = (fit["policy_alpha"] + np.arange(7)) / (fit["policy_alpha"] + 3 * fit["collective"])
+    assert charged[1:] == [f"{100 * each:.1f}" for each in by_hand]
+    assert float(unfair[1]) < float(charged[1]) < 100 < float(charged[7]) < float(unfair[7])

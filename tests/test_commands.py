@@ -4,6 +4,8 @@ import csv
 import gzip
 import io
 import json
+import re
+import shlex
 import subprocess
 import sys
 
@@ -122,13 +124,16 @@ def test_reprice_ends_with_one_screen_whose_next_steps_run(here, cli):
     outcome = cli("reprice", "--untracked")
     assert "tariff for 2024, edition 1" in outcome.out
     assert "exposure 3.00, claims 1, net cost 100.00" in outcome.out
-    assert "frequency 0.333333, severity 100, pure premium 33.3333" in outcome.out
+    assert "frequency 0.3333 claims per unit of exposure, severity 100.00 per claim" in outcome.out
     assert "Reading policies.csv" in outcome.err
-    assert "Notices" in outcome.err
-    steps = [
-        next(csv.reader([line.strip()], delimiter=" "))[1:] for line in outcome.err.split("Next\n")[1].splitlines()
-    ]
-    assert [cli(*step).code for step in steps] == [0, 0, 0]
+    assert outcome.out.splitlines()[-1].startswith("Indication  No rate change is indicated without today's premiums.")
+    routine = here.query("from notices where severity = 'routine'")["message"]
+    assert f"{len(routine)} routine notices: " in outcome.err
+    assert not any(each in outcome.err for each in routine)
+    commands = re.findall(r"ratewright (.*)", outcome.err.split("Next\n")[1].split("Needs attention")[0])
+    outcomes = [cli(*shlex.split(each)) for each in commands]
+    assert [each.code for each in outcomes] == [0, 0, 0, 0]
+    assert all(each in outcomes[-1].out for each in routine)
 
 
 def test_ingest_lists_its_loads_and_publishes_nothing(here, cli):

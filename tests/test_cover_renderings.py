@@ -7,6 +7,7 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
+from browser import opened
 from covered import covered_book, settled
 from python_calamine import CalamineWorkbook
 from test_export import assert_the_script_equals_quote, export
@@ -78,9 +79,10 @@ def test_diff_and_the_report_have_each_cover_and_the_total(case, cli, tmp_path):
     assert bases.set_index("cover")["after"].to_dict() == pytest.approx(stored | {"total": sum(stored.values())})
     assert set(found.query("part == 'relativity'")["cover"]) == {"liability", "damage"}
     assert "Premium, on the exposure of B" in cli("diff", 2022, 2024, "-p", book.portfolio).out
-    assert cli("report", "--out", tmp_path / "r.html", "-p", book.portfolio).code == 0
-    page = (tmp_path / "r.html").read_text()
-    assert all(each in page for each in ("Cover: liability", f"{stored['damage']:,.2f}", "It has no claims"))
+    with opened(cli, book) as page:
+        assert all(each in page.inner_text("#answer-1") for each in ("liability", "which had no claims to rate"))
+        assert f"{stored['damage']:,.2f}" in page.text_content("body")
+        assert page.locator("#part-1 h3").all_text_contents()[-1] == "The covers side by side"
 
 
 def test_the_calculator_equals_quote_when_libreoffice_recalculates_it(case, cli, tmp_path):

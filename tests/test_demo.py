@@ -6,7 +6,7 @@ import pytest
 
 from books import Book
 from ratewright.demo import write_demo
-from ratewright.portfolio.levels import band_labels
+from ratewright.portfolio.levels import band_names
 from ratewright.rating import quote
 
 
@@ -25,7 +25,7 @@ def test_each_policys_rate_is_near_its_true_one(demo, measure, total, typical):
     true = pd.read_csv(demo.folder / "true_rates.csv").set_index(["factor", "level"])[measure]
     edges = [25, 35, 50, 70]
     levels = {"vehicle": policies["vehicle_type"], "region": policies["region"], "usage": policies["usage"]}
-    levels["driver_age"] = np.array(band_labels(edges))[np.digitize(policies["age"], edges)]
+    levels["driver_age"] = np.array(band_names(edges))[np.digitize(policies["age"], edges)]
     rates = true["base", "base"] * np.prod([true[factor][each].to_numpy() for factor, each in levels.items()], axis=0)
     quoted = quote(demo.portfolio, policies)[f"rate_{measure}"].to_numpy()
     assert quoted.sum() == pytest.approx(rates.sum(), rel=total)
@@ -60,7 +60,7 @@ def test_the_demo_with_covers_finds_each_covers_true_frequency(book):
     policies = pd.concat(map(pd.read_csv, book.folder.glob("extracts/policies_*.csv"))).rename(
         columns={"vehicle_type": "vehicle"}
     )
-    policies["driver_age"] = np.array(band_labels([25, 35, 50, 70]))[np.digitize(policies["age"], [25, 35, 50, 70])]
+    policies["driver_age"] = np.array(band_names([25, 35, 50, 70]))[np.digitize(policies["age"], [25, 35, 50, 70])]
     for cover, true in pd.read_csv(book.folder / "true_rates.csv").groupby("cover"):
         holders, true = policies[policies[f"{cover}_premium"] > 0], true.set_index(["factor", "level"])["frequency"]
         factors = true.index.unique("factor").drop("base")

@@ -291,7 +291,8 @@ def test_an_edition_quotes_raw_or_derived_columns_after_its_files_change(raw, cl
         "-p",
         raw.portfolio,
     )
-    assert float(told.out.split()[-1]) == pytest.approx(expected[0])
+    assert float(told.out.split()[-1]) == pytest.approx(expected[0], abs=0.005)
+    assert "Give them all" in cli("explain", f"born={row['born']}", "--run", run.run_id, "-p", raw.portfolio).err
     with pytest.raises(DataError, match='there is no column "born"'):
         quote(raw.portfolio, raw.rows_given.drop(columns="born"))
 

@@ -16,11 +16,12 @@ from python_calamine import CalamineWorkbook
 from books import AWKWARD, SHARED, factors, needs_real_data, program, random_book
 from ratewright.exports import workbook
 from ratewright.flows import backfill
-from ratewright.portfolio.levels import band_labels
+from ratewright.portfolio.levels import band_names
 from ratewright.rating import quote
 
 RATES = ["rate_frequency", "rate_severity", "rate_pure_premium", "rate_premium"]
-AGES = dict(zip([20, 25, 59, 70, 101], band_labels([25, 40, 60, 100]), strict=True))
+AGES = dict(zip([20, 25, 59, 70, 101], band_names([25, 40, 60, 100]), strict=True))
+AGES_IN_WORDS = dict(zip(AGES, ["under 25", "25 to 39", "40 to 59", "60 to 99", "100 and over"], strict=True))
 
 
 def grid(*more):
@@ -44,9 +45,9 @@ def test_the_calculator_equals_quote_when_libreoffice_recalculates_it(awkward, c
         book = openpyxl.load_workbook(tmp_path / "tariff.xlsx")  # It drops every stored value of a formula.
         sheet = book["Calculator"]
         assert {str(each.sqref) for each in sheet.data_validations.dataValidation} == {"B6", "B7", "B8"}
-        for row, level in enumerate([cell.area, cell.kind, AGES[cell.age]], start=6):
+        for row, level in enumerate([cell.area, cell.kind, (AGES, AGES_IN_WORDS)[index % 2][cell.age]], start=6):
             sheet.cell(row, 2, level).data_type = "s"
-        rows = sorted(book["Levels"].iter_rows(min_row=2, values_only=True), key=lambda row: row[-1])
+        rows = sorted(book["Levels"].iter_rows(min_row=2, values_only=True), key=lambda row: row[-2])
         for cells_of_row, values in zip(book["Levels"].iter_rows(min_row=2), rows, strict=True):
             for place, value in zip(cells_of_row, values, strict=True):  # As a reader may sort it.
                 place.value, place.data_type = value, "s" if isinstance(value, str) else "n"
@@ -64,6 +65,32 @@ def test_the_calculator_equals_quote_when_libreoffice_recalculates_it(awkward, c
             found = {label: value for label, value, *_ in csv.reader(file)}
         shown = [float(found[label].replace(",", "")) for label in ("Frequency", "Severity", "Pure premium", "Premium")]
         assert shown == pytest.approx(rates, abs=0.51e-4)
+
+
+def test_the_indication_is_recalculated_by_libreoffice_and_follows_its_inputs(reviewed, cli, tmp_path):
+    export(cli, reviewed, tmp_path / "tariff.xlsx")
+    book = openpyxl.load_workbook(tmp_path / "tariff.xlsx")
+    steps = {name.value: cell for name, cell, *_ in book["Indication"].iter_rows()}
+    book.save(tmp_path / "same.xlsx")
+    steps["Expense ratio"].value = 0.32
+    book.save(tmp_path / "dearer.xlsx")
+    profile = f"-env:UserInstallation={(tmp_path / 'profile').as_uri()}"
+    files = [tmp_path / "same.xlsx", tmp_path / "dearer.xlsx"]
+    arguments = [profile, "--headless", "--convert-to", "ods", "--outdir", tmp_path, *files]
+    subprocess.run([program("soffice"), *arguments], check=True, capture_output=True, timeout=300)
+    sheets = (CalamineWorkbook.from_path(each.with_suffix(".ods")).get_sheet_by_name("Indication") for each in files)
+    same, dearer = ({name: value for name, value, *_ in each.to_python()} for each in sheets)
+    stored = reviewed.query("from indication where year = 2024").iloc[0]
+    names = {
+        "Premium at today's rates": "on_level_premium",
+        "Expected cost": "expected_cost",
+        "Credibility": "credibility",
+    }
+    names |= {"Indicated change": "indicated_change", "Weighted change": "weighted_change"}
+    assert all(steps[name].data_type == "f" for name in names)
+    assert [same[name] for name in names] == pytest.approx(stored[[*names.values()]].tolist(), rel=1e-9)
+    unrounded = stored["indicated_premium"] - stored["minimums_and_rounding"]
+    assert dearer["Indicated premium"] - same["Indicated premium"] == pytest.approx(unrounded * (0.85 / 0.68 - 1))
 
 
 def test_a_workbook_keeps_text_and_goes_on_to_another_sheet(awkward, cli, tmp_path, monkeypatch):

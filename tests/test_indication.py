@@ -65,16 +65,14 @@ def test_each_step_of_the_indication_by_hand(book, cli):
     settings = "[tariff]\ndevelopment = [1.5]\nseverity_trend = 0.1\nfull_credibility = 100"
     book.settle(WITH_PREMIUM, settings, changes({"2024-01-01": 0.25}))
     summary = cli("reprice", "--untracked", "-p", book.portfolio).out
-    assert "expected loss ratio 90.2%" in summary
-    assert "rate change" not in summary
+    assert "expected loss ratio is 90.2%" in summary
+    assert "No rate change is indicated" in summary
     assert book.rows("select indicated_change, weighted_change from indication") == [(None, None)]
 
     expenses = "loading = 0.1\nfixed_expense = 10\nexpense_ratio = 0.2"
     book.settle(WITH_PREMIUM, settings, expenses, changes({"2024-01-01": 0.25}))
-    assert (
-        "rate change +29.0%, credibility 50%, weighted +19.5%"
-        in cli("reprice", "--untracked", "-p", book.portfolio).out
-    )
+    summary = cli("reprice", "--untracked", "-p", book.portfolio).out
+    assert all(each in summary for each in ("Raise rates by 19.5%.", "change is +29.0%", "50% credibility"))
     expected = {"earned_premium": 45_000, "on_level_premium": 50_000, "reported_cost": 30_000, "ultimate_cost": 40_000}
     expected |= {
         "trended_cost": 12_100 + 33_000,
@@ -157,3 +155,11 @@ def test_a_policys_own_factor_keeps_to_its_bounds(tmp_path):
     assert quote(book.portfolio, policies, experience=True)["rate_experience"].tolist() == pytest.approx(
         free.clip(0.8, 1.5).tolist()
     )
+
+
+def test_each_levels_impact_is_the_sum_of_its_policies_quotes(reviewed):
+    rows = quote(reviewed.portfolio, pd.read_csv(reviewed.folder / "policies.csv").query("year == 2023"), total=True)
+    totals = rows.groupby("kind")[["premium", "rate_total"]].sum()
+    found = reviewed.query("from level_impact where year = 2024 and factor = 'kind' order by level")
+    assert found[["premium", "new_premium"]].to_numpy() == pytest.approx(totals.to_numpy())
+    assert found["change"].tolist() == pytest.approx((totals["rate_total"] / totals["premium"] - 1).tolist())

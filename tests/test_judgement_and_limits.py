@@ -102,7 +102,7 @@ def test_limits_hold_year_on_year_for_any_combination_and_explain_multiplies_out
         steps = json.loads(cli("explain", *pairs, "--format", "json", "-p", book.portfolio).out)
         assert steps[-1]["rate"] == row["rate_premium"]
         assert np.prod([step["multiplier"] for step in steps]) == pytest.approx(row["rate_premium"], rel=1e-13)
-    assert "kind and age" in cli("explain", "area=A", "-p", book.portfolio).err
+    assert "commonest level: kind and age" in cli("explain", "area=A", "-p", book.portfolio).err
 
 
 def test_rounding_alone_marks_no_rate_as_limited(book):

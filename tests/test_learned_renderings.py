@@ -7,6 +7,7 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
+from browser import opened
 from learnable import AUTO, EXPOSURE, PLACES, RAW, auto, drivers, edges, pairs, places, settled, with_claims
 from python_calamine import CalamineWorkbook
 from test_export import assert_the_script_equals_quote, export
@@ -125,8 +126,14 @@ def test_diff_the_report_and_reproduce_know_what_was_learned(case, cli, tmp_path
     book, *_ = case
     found = json.loads(cli("diff", 2024, 2025, "--format", "json", "-p", book.portfolio).out)
     assert {"factors.age.bands, as learned", "age × gender"} <= {each["name"] for each in found}
-    assert cli("report", "--out", tmp_path / "r.html", "-p", book.portfolio).code == 0
-    assert all(each in (tmp_path / "r.html").read_text() for each in ("What each factor adds", "age × gender"))
+    with opened(cli, book) as page:
+        ranked = book.rows(
+            "select factor from factor_ranking where year = 2025 and other_factor is null order by position"
+        )
+        titles = page.locator("h2").all_text_contents()
+        assert [each for each in titles if each.startswith("Factor")] == [f"Factor: {name}" for (name,) in ranked]
+        assert "Pair: age × gender" in titles
+        assert page.locator("figure", has_text="The map").locator("svg image").count() >= 1
     assert cli("reproduce", 2, "--untracked", "-p", book.portfolio).code == 0
 
 

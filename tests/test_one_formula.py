@@ -11,7 +11,7 @@ from python_calamine import CalamineWorkbook
 from test_export import RATES, assert_the_script_equals_quote, export
 
 from books import Book, factors, program, random_book
-from ratewright.portfolio.levels import band_labels
+from ratewright.portfolio.levels import band_names
 from ratewright.rating import quote
 from ratewright.rating.tariffs import read_tariff
 from ratewright.warehouse.results import read_results
@@ -49,7 +49,7 @@ def own_columns(tariff):
 
 def level(feature, value):
     if feature.bands:
-        return band_labels(feature.bands)[np.digitize(value, feature.bands)]
+        return band_names(feature.bands)[np.digitize(value, feature.bands)]
     return "low" if feature.groups and value in "AB" else value
 
 

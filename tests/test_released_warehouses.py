@@ -78,10 +78,12 @@ def test_a_book_from_raw_extracts_keeps_its_expressions_and_lookups(tmp_path, cl
         assert cli("export", "--year", year, "--out", "tariff.sql").code == 0
 
 
-def test_notices_of_the_first_format_gain_their_severity(tmp_path, monkeypatch):
+def test_the_first_formats_notices_gain_their_severity_and_its_levels_their_labels(tmp_path, monkeypatch):
     book = unpacked(1, tmp_path, monkeypatch)
     book.price()
     severities = dict(book.rows("select code, severity from history.notices where run_id < 4"))
     assert severities == {code: SEVERITIES[code] for code in severities}
     assert set(severities.values()) >= {"review", "routine"}
+    bands = book.rows("select label from history.relativities where run_id = 1 and factor = 'age' order by position")
+    assert bands == [("under 30",), ("30 to under 50",), ("50 and over",)]
     assert book.value("select any_value(typeof(claims)) from relativities") == "BIGINT"

@@ -3,6 +3,7 @@ with rated as (
     select
         relativities.factor,
         relativities.level,
+        relativities.label,
         relativities.year,
         relativities.position,
         relativities.exposure,
@@ -19,7 +20,8 @@ select
     rated.exposure,
     rated.relativity,
     rated.base * rated.relativity as rate,
-    rated.base * rated.relativity / nullif(previous.base * previous.relativity, 0) - 1 as change
+    rated.base * rated.relativity / nullif(previous.base * previous.relativity, 0) - 1 as change,
+    rated.label
 from rated
 left join rated as previous
     on rated.factor = previous.factor and rated.level = previous.level and rated.year = previous.year + 1

@@ -1,11 +1,15 @@
 """Where the edition came from."""
 
+import json
+
 from ..rating.differences import flattened
 from ..warehouse.results import loads_read
-from .blocks import Exhibit, Part, Published, Table, pairs
+from .blocks import Exhibit, Part, Table, pairs
+from .experience import notices_of
+from .published import Published
 
 
-def provenance(published: Published) -> Part:
+def sources(published: Published) -> Part:
     [run] = published.table("runs").to_dict("records")
     files = published.frame(f"from {loads_read(run['run_id'])} order by source desc, path")
     stages = published.table("reconciliation")
@@ -22,17 +26,24 @@ def provenance(published: Published) -> Part:
         ("Approved by", run["approved_by"]),
         ("Approval note", run["approval_note"]),
     ]
-    settings = [(key, str(value)) for key, value in flattened(published.edition.settings) if value != []]
+    settings = [
+        (key, value if isinstance(value, str) else json.dumps(value, ensure_ascii=False))
+        for key, value in flattened(published.edition.settings)
+        if value != [] and not key.startswith("current.rates.relativities.")  # Each factor's page has those.
+    ]
     counts = {"rows_read": ("Rows", ",.0f"), "rows_rejected": ("Rejected", ",.0f")}
-    totals = {"exposure": ("Exposure", ",.2f"), "claims": ("Claims", ",.0f"), "amount": ("Net cost", ",.2f")}
+    totals = {"exposure": published.heading("Exposure", "exposure", ",.2f"), "claims": ("Claims", "total")}
+    totals["amount"] = published.heading("Net cost", "money", ",.2f")
     stages = stages.assign(stage=stages["stage"].str.replace("_", " "))
     loaded = Table.of(files, {"path": "File", **counts, "sha256": "SHA-256"})
     staged = Table.of(stages, {"source": "Extract", "stage": "Stage", "row_count": ("Rows", ",.0f"), **totals})
-    facts = pairs(((name, value) for name, value in about if isinstance(value, str | int)), "Fact")
+    facts = pairs(((name, str(value)) for name, value in about if isinstance(value, str | int)), "Fact", "Value")
+    notices = Table.of(notices_of(published), {"message": "Notice", "kind": "Kind", "code": "Code"})
     exhibits = [
+        *[Exhibit("Notices", "Everything that the run had to say, the gravest first.", notices)] * bool(notices.rows),
         Exhibit("Files", "The hash names each file's exact content.", loaded),
         Exhibit("Reconciliation", "Rows read are rejected or loaded, and the stages below add up to loaded.", staged),
         Exhibit("Run", f"`ratewright reproduce {run['run_id']}` computes it again from the store.", facts),
-        Exhibit("Settings", "Defaults are included.", pairs(settings, "Key")),
+        Exhibit("Settings", "Defaults are included.", pairs(settings, "Key", "Value")),
     ]
-    return Part("Provenance", "The files, settings and code that made this edition.", exhibits)
+    return Part("Sources", "The files, settings and code that made this edition.", exhibits, is_page=True)

@@ -1,0 +1,98 @@
+"""The edition's rows that the report is made from."""
+
+from functools import cached_property
+
+import pandas as pd
+
+from ..model.evidence import band_labels, with_labels
+from ..rating.edition import Edition
+from ..rating.tariffs import as_learned
+from ..tariff.features import features_of
+from ..warehouse.database import WarehouseFile
+from .blocks import MOST_ROWS, NAMES
+
+_ROWS_IN_ALL = 8000
+"""The factors share so many rows, which keeps the file small enough to send."""
+
+
+class Published:
+    """An edition's rows: those of the policy's total, or of one `cover`."""
+
+    def __init__(self, results: WarehouseFile, edition: Edition, cover: str | None = None) -> None:
+        self.results, self.edition, self.cover = results, edition, cover
+        self.portfolio = edition.portfolio if cover is None else edition.portfolio.of_cover(cover)
+        self.factors, self.units = self.portfolio.charged, self.portfolio.units
+        self._tables: dict[str, pd.DataFrame] = {}
+        self._places: dict[tuple[str, ...], dict[object, object]] = {}
+
+    def table(self, name: str, **equal: object) -> pd.DataFrame:
+        """Return the rows of a table, or those that have some values. An earlier release may lack it."""
+        if name not in self._tables:
+            self._tables[name] = self._read(name)
+        rows = self._tables[name]
+        if not equal or rows.empty:
+            return rows.copy()
+        if (key := (name, *equal)) not in self._places:
+            self._places[key] = dict(rows.groupby([*equal], sort=False).indices.items())
+        values = (*equal.values(),) if len(equal) > 1 else next(iter(equal.values()))
+        return rows.take(self._places[key].get(values, [])).reset_index(drop=True)  # type: ignore[arg-type]
+
+    def _read(self, name: str) -> pd.DataFrame:
+        name, own = (name, "") if self.cover is None else (f"cover_{name}", "and cover = $cover")
+        if not self.results.has_table(name):
+            return pd.DataFrame()
+        query = f"from history.{name} where run_id = {self.edition.run_id} {own} order by rowid"
+        rows = self.results.execute(query, **({"cover": self.cover} if own else {})).df()
+        return rows if "label" in rows else with_labels(rows, self._labels)
+
+    @cached_property
+    def _labels(self) -> dict[tuple[str, str], str]:
+        """For results that an earlier release published."""
+        return band_labels(features_of(as_learned(self.results, self.edition)))
+
+    def parameters(self, factor: str, method: str, measure: str | None = None) -> dict[str, float]:
+        rows = self.table("parameters", factor=factor, method=method, **({"measure": measure} if measure else {}))
+        return dict(zip(rows["name"], rows["value"], strict=True))
+
+    def frame(self, query: str) -> pd.DataFrame:
+        return self.results.execute(query).df()
+
+    @cached_property
+    def measure(self) -> str | None:
+        """The tariff's own: pure premium, where it has one."""
+        bases = self.table("base_rates")
+        return next((measure for measure in reversed(NAMES) if bases[measure].notna().all()), None)
+
+    @cached_property
+    def covers(self) -> list["Published"]:
+        """Each cover's rows, where there are several or not all policies hold the one."""
+        names = [] if self.portfolio.sole_cover else self.portfolio.covers or {}
+        return [Published(self.results, self.edition, name) for name in names]
+
+    @cached_property
+    def fits(self) -> list["Published"]:
+        """The rows of each tariff that has relativities: the covers that have a rate, or else the portfolio."""
+        return [each for each in self.covers or [self] if self.measure and each.measure == self.measure]
+
+    @cached_property
+    def previous(self) -> int | None:
+        """The run of the edition in force for the year before."""
+        query = "select max(run_id) from history.runs where in_force and year = $year"
+        found: int | None = self.results.value(query, year=self.edition.year - 1)
+        return found
+
+    @property
+    def most_rows(self) -> int:
+        """How many of a factor's levels a table may show."""
+        tables = len(self.edition.portfolio.factors) * len(self.edition.portfolio.priced_apart)
+        return min(max(_ROWS_IN_ALL // max(tables, 1), 50), MOST_ROWS)
+
+    def titled(self, title: str) -> str:
+        return title if self.cover is None else f"{title}: {self.cover}"
+
+    def heading(self, name: str, quantity: str, layout: str = "total") -> tuple[str, str]:
+        """Return a column's heading, with its unit, and its layout."""
+        return self.units.heading(name, quantity), layout
+
+    def rate_heading(self, measure: str, name: str | None = None) -> tuple[str, str]:
+        return self.heading(name or NAMES[measure].capitalize(), measure, "rate")

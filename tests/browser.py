@@ -1,0 +1,60 @@
+"""The report in a real browser."""
+
+from contextlib import contextmanager
+from io import BytesIO
+
+from playwright.sync_api import sync_playwright
+from pypdf import PdfReader
+
+from books import program
+
+QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
+WIDTHS = {"laptop": ("screen", 1280), "phone": ("screen", 360), "A4": ("print", 688)}
+"""A4 is 182 mm wide inside its margins."""
+CLIPPED = """() => {
+    document.querySelectorAll("details").forEach(each => each.open = true);
+    const leaves = (inner, outer) => {
+        const [a, b] = [inner, outer].map(each => each.getBoundingClientRect());
+        const isBeside = a.left < b.left - 1 || a.right > b.right + 1;
+        return a.width && (isBeside || a.top < b.top - 2 || a.bottom > b.bottom + 2);
+    };
+    const cells = [...document.querySelectorAll("td, th")].filter(
+        each => each.scrollWidth > each.clientWidth + 1 || leaves(each, each.closest(".box")));
+    const labels = [...document.querySelectorAll("svg text")].filter(each => leaves(each, each.closest("svg")));
+    const page = document.documentElement, found = [...cells, ...labels].map(each => each.textContent);
+    return page.scrollWidth > page.clientWidth ? [...found, "page"] : found;
+}"""
+
+
+def clipped(page):
+    """What leaves its table, its chart or the page, at each width."""
+    found = {}
+    for name, (media, width) in WIDTHS.items():
+        page.emulate_media(media=media)
+        page.set_viewport_size({"width": width, "height": 800})
+        found[name] = page.evaluate(CLIPPED)
+    return {name: each for name, each in found.items() if each}
+
+
+def printed(page):
+    """The text of each printed page."""
+    return [
+        " ".join(each.extract_text().split()) for each in PdfReader(BytesIO(page.pdf(prefer_css_page_size=True))).pages
+    ]
+
+
+@contextmanager
+def opened(cli, book):
+    """The report's page. On leaving, nothing may be clipped, and it must have logged and asked for nothing."""
+    path, events = book.folder / "report.html", []
+    assert cli("report", "--out", path, "-p", book.portfolio).out.strip() == str(path)
+    chromium = program("chromium")
+    with sync_playwright() as playwright:
+        page = playwright.chromium.launch(executable_path=chromium, args=QUIET).new_page()
+        page.on("console", lambda message: events.append(message.text))
+        page.on("pageerror", events.append)
+        page.on("request", lambda request: events.append(request.url))
+        page.goto(path.as_uri())
+        yield page
+        assert clipped(page) == {}
+    assert [each for each in events if not each.startswith("data:")] == [path.as_uri()]
