@@ -36,6 +36,8 @@ next_age = "age + 1"
 years = "least(exposure * 365, 365) / 365"
 
 [claims]"""
+LONG = ("transactions", "dated-transactions", "one-policy", "hundred-million", "learned")
+"""These races take minutes, and are run once."""
 Race = tuple[str, Job, Job, str]
 
 
@@ -52,7 +54,7 @@ def write_raw(folder: Path, name: str) -> None:
     subprocess.run([sys.executable, HERE / "raw_books.py", folder, name], check=True)
 
 
-def write_wide_book(folder: Path, files: int) -> None:
+def write_wide_book(folder: Path, files: int | str) -> None:
     subprocess.run([sys.executable, HERE / "wide_book.py", folder, str(files)], check=True)
 
 
@@ -160,6 +162,11 @@ def races(folder: Path) -> Iterator[Race]:
     )
     yield "learned", ten_million, one_million, "12, under 4 GB"
 
+    long = ["-p", "long/portfolio.toml", "--warehouse", "warehouse"]
+    priced = Job([*REPRICE, *long], lambda: (write_wide_book(folder / "long", "report"), start_afresh()))
+    report = [RATEWRIGHT, "report", *long, "--out", "long/report.html"]
+    yield "report", Job(report, lambda: (priced.prepare(), measure(priced.command, folder))), priced, "1, under 5 MB"
+
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
@@ -170,7 +177,9 @@ def main() -> None:
     write_book(options.folder)
     for name, ours, other, target in races(options.folder):
         if name in options.races or not (options.races or name == "hundred-million"):
-            compare(name, ours, other, options.folder, options.repeats, target)
+            compare(name, ours, other, options.folder, 1 if name in LONG else options.repeats, target)
+            if name == "report":
+                print(f"report: {(options.folder / 'long/report.html').stat().st_size / 1e6:.1f} MB")
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""The seeded book for a learned tariff's speed: a row per policy, with ten numbers and ten factors of text."""
+"""Seeded books with many factors: one for a learned tariff's speed, and one for the report's."""
 
 import sys
 from pathlib import Path
@@ -51,5 +51,26 @@ def write_wide_book(folder: Path, files: int) -> Path:
     return portfolio
 
 
+def write_long_report(folder: Path, policies: int = 50_000) -> None:
+    """Write a small book of three years and 30 factors, one of which has 20,000 levels."""
+    folder.mkdir(parents=True, exist_ok=True)
+    random, sizes = np.random.default_rng(0), [20_000, *(SIZES * 3)[1:]]
+    codes = {f"text{at}": random.permutation(policies) % size for at, size in enumerate(sizes)}
+    logs = sum(random.normal(0, 0.1, own.max() + 1)[own] for own in codes.values())
+    rows = pd.concat(pd.DataFrame({"policy": range(policies), "year": year, **codes}) for year in (2023, 2024, 2025))
+    rows.assign(premium=300).to_csv(folder / "policies.csv", index=False)
+    claims = rows[["policy", "year"]].iloc[np.arange(len(rows)).repeat(random.poisson(0.1 * np.tile(np.exp(logs), 3)))]
+    claims.assign(cost=random.gamma(1.5, 1000, len(claims)).round(2)).to_csv(folder / "claims.csv", index=False)
+    keys = 'policy = "policy"\nyear = "year"'
+    settings = f'name = "long"\n[exposure]\nfiles = "policies.csv"\n{keys}\npremium = "premium"\n'
+    settings += f'[claims]\nfiles = "claims.csv"\n{keys}\namount = "cost"\n[tariff]\nexpense_ratio = 0.3\n'
+    (folder / "portfolio.toml").write_text(
+        settings + "".join(f'[factors.{each}]\ncolumn = "{each}"\n' for each in codes)
+    )
+
+
 if __name__ == "__main__":
-    write_wide_book(Path(sys.argv[1]), int(sys.argv[2]))
+    if sys.argv[2] == "report":
+        write_long_report(Path(sys.argv[1]))
+    else:
+        write_wide_book(Path(sys.argv[1]), int(sys.argv[2]))
