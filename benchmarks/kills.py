@@ -111,7 +111,8 @@ def _prepare(folder: Path, policies: int) -> None:
     for file in (folder / "new").glob("*_2025.csv"):
         shutil.copy(file, folder / "earlier")
     with tarfile.open(RELEASED) as archive:
-        archive.extractall(folder / "released", filter="data")
+        archive.extraction_filter = getattr(tarfile, "data_filter", None)  # It is new in Python 3.11.4.
+        archive.extractall(folder / "released")
 
 
 def kills(folder: Path, count: int, seed: int = 0, policies: int = 2000) -> Iterator[tuple[str, str, str]]:

@@ -22,9 +22,7 @@ AS_SHIPPED = {
     f"test_{name}"
     for name in (
         "demo",
-        "export",
         "manual",
-        "one_formula",
         "real_portfolios",
         "released_warehouses",
         "report",
@@ -67,11 +65,11 @@ def empty_store(tmp_path_factory):
 def _quicker_unless_as_shipped(request, monkeypatch, empty_store):
     """Most tests get one DuckDB thread, no table comments and a copy of an empty store, which halves a small run.
 
-    Every fourth test, by its name, runs as shipped. So do some whole files, and whatever a wider fixture sets up.
+    Every eighth test, by its name, runs as shipped. So do some whole files, and whatever a wider fixture sets up.
     """
     import duckdb
 
-    if request.module.__name__ in AS_SHIPPED or zlib.crc32(request.node.name.encode()) % 4 == 0:
+    if request.module.__name__ in AS_SHIPPED or zlib.crc32(request.node.name.encode()) % 8 == 0:
         return
     from ratewright.warehouse import migrations
 

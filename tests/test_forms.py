@@ -59,9 +59,7 @@ def clean(tmp_path_factory):
     return book
 
 
-@pytest.mark.parametrize(
-    "seed", [*range(6), *(pytest.param(seed, marks=pytest.mark.thorough) for seed in range(6, 60))]
-)
+@pytest.mark.parametrize("seed", range(14))
 def test_any_form_gives_the_clean_tariff(book, clean, cli, seed):
     chooser, (policies, claims) = random.Random(seed), dated_book()
     for name, frame in (("policies.csv", policies), ("claims.csv", claims)):

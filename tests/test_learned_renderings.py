@@ -126,13 +126,15 @@ def test_diff_the_report_and_reproduce_know_what_was_learned(case, cli, tmp_path
     book, *_ = case
     found = json.loads(cli("diff", 2024, 2025, "--format", "json", "-p", book.portfolio).out)
     assert {"factors.age.bands, as learned", "age × gender"} <= {each["name"] for each in found}
+    table = "cover_factor_ranking" if "covers" in book.portfolio.read_text() else "factor_ranking"
     with opened(cli, book) as page:
         ranked = book.rows(
-            "select factor from factor_ranking where year = 2025 and other_factor is null order by position"
+            f"select factor from {table} where year = 2025 and other_factor is null group by 1 order by max(gain) desc"
         )
         titles = page.locator("h2").all_text_contents()
-        assert [each for each in titles if each.startswith("Factor")] == [f"Factor: {name}" for (name,) in ranked]
-        assert "Pair: age × gender" in titles
+        pages = [each.removeprefix("Factor: ") for each in titles if each.startswith("Factor")]
+        assert pages == [name for (name,) in ranked]
+        assert any(each.startswith("Pair: age × gender") for each in titles)
         assert page.locator("figure", has_text="The map").locator("svg image").count() >= 1
     assert cli("reproduce", 2, "--untracked", "-p", book.portfolio).code == 0
 

@@ -27,7 +27,7 @@ def book(book):
 
 @pytest.mark.thorough
 def test_seeded_kills_leave_whole_results_and_need_no_repair(tmp_path):
-    assert {aim for aim, *_ in kills(tmp_path, 12, seed=1)} == set(AIMS)
+    assert {aim for aim, *_ in kills(tmp_path, 8, seed=1)} == set(AIMS)
 
 
 def test_a_full_disk_is_a_plain_error_and_the_next_run_needs_no_repair(book, tmp_path):

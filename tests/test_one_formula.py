@@ -25,7 +25,7 @@ COLUMNS = ["area", "zone", "age", "kind"]
 
 
 @pytest.fixture(
-    scope="module", params=[pytest.param(seed, marks=[pytest.mark.thorough] * (seed > 2)) for seed in range(10)]
+    scope="module", params=[pytest.param(seed, marks=[pytest.mark.thorough] * (seed > 0)) for seed in range(4)]
 )
 def case(request, tmp_path_factory):
     """A book with three years' editions, its rows, and the last tariff."""

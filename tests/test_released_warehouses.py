@@ -20,7 +20,8 @@ FORMATS = range(1, len(migrations()) + 1)
 
 def unpacked(name, folder, monkeypatch):
     with tarfile.open(Path(__file__).parent / "fixtures" / f"warehouse-{name}.tar.xz") as archive:
-        archive.extractall(folder, filter="data")
+        archive.extraction_filter = getattr(tarfile, "data_filter", None)  # It is new in Python 3.11.4.
+        archive.extractall(folder)
     monkeypatch.chdir(folder)
     return Book(folder)
 
