@@ -54,7 +54,7 @@ def draft_portfolio(files: Sequence[Path], form: FileFormat, file: Path, warehou
     model.set("interactions", "auto")
     sections = [drafter.top, *drafter.extracts, drafter.checks, model, *drafter.covers]
     is_large = max(each.total_rows for each in kinds[:2] if each) > _MOST_ROWS_WITH_FACTORS
-    book = _read_back(file, sections + drafter.factors * (not is_large))
+    book = _read_back(file, [each for each in sections if each is not model] + drafter.factors * (not is_large))
     _draft_unmatched(drafter.checks, book.unmatched)
 
     roles = [

@@ -1,6 +1,7 @@
 """Reading files into extracts. The largest is sampled by policy, so that a policy's rows and claims stay together."""
 
 import logging
+from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -38,7 +39,7 @@ def read_extracts(files: Sequence[Path], form: FileFormat, *, may_sample: bool =
         reader, kinds = _Reader(database, form), list[list[Extract]]()
         for path in dict.fromkeys(files):
             log.info("Reading %s", path)
-            new = reader.read(path, partial(reader.first_look, path))
+            new = reader.read(path, partial(reader.first_look, path, [each[0] for each in kinds]))
             if kind := next((each for each in kinds if _are_alike(each[0], new)), None):
                 kind.append(new)
             elif not new.total_rows:
@@ -68,8 +69,11 @@ class _Reader:
         with watching(path, str(path)):
             return read_file(self.database.connection, path, str(path), self.form, (), work)
 
-    def first_look(self, path: Path, table: Table) -> Extract:
-        """Return a small file's rows, or the first of a large one."""
+    def first_look(self, path: Path, earlier: Sequence[Extract], table: Table) -> Extract:
+        """Return a small file's rows, or the first of a large one. Those tell its kind, as an earlier file's may."""
+        for each in earlier if table.rows > MOST_ROWS else ():
+            if [own.name for own in each.columns] == [*table.header] and not all(map(is_opaque, table.header)):
+                return replace(each, paths=[path], total_rows=table.rows)
         return self._rows(path, table, "" if table.rows <= MOST_ROWS else f"limit {_HEAD}")
 
     def joined(self, files: list[Extract], step: int) -> Extract:
@@ -111,8 +115,18 @@ class _Reader:
             NumberSurvey(database.connection, own, self.form.decimal),
             DateSurvey(database.connection, own, self.form),
         )
-        columns = [self._column(own, index, *_styles(own, index, *surveys)) for index in named]
+        plain = dict(zip(named, self._are_plain(named), strict=True))
+        columns = [self._column(own, index, *_styles(own, index, *surveys, is_plain=plain[index])) for index in named]
         return Extract([path], columns, np.zeros(rows, np.intp), table.rows, notices=table.notices)
+
+    def _are_plain(self, indexes: Sequence[int]) -> tuple[bool, ...]:
+        """Return whether each column is well filled, and only its name could make it a date. A survey is slow."""
+        tests = (
+            f"count(*) filter (where regexp_matches(c{each}, '[0-9]')) >= 5 and not bool_or("
+            f"regexp_matches(c{each}, '[0-9][^0-9]+[0-9]') and try_cast(c{each} as double) is null)"
+            for each in indexes
+        )
+        return self.database.rows(f"select {', '.join(tests)} from spread")[0]
 
     def _column(
         self, table: Table, index: int, number: NumberStyle | None, day: DateStyle | None, trouble: str | None
@@ -135,13 +149,14 @@ class _Reader:
 
 
 def _styles(
-    table: Table, index: int, numbers: NumberSurvey, dates: DateSurvey
+    table: Table, index: int, numbers: NumberSurvey, dates: DateSurvey, *, is_plain: bool
 ) -> tuple[NumberStyle | None, DateStyle | None, str | None]:
     """An ambiguous column is read one way, to be tested. Its trouble is told if it is given a role."""
-    forms, says = dates.forms(index), topics(table.header[index])
-    is_sparse = forms.total() - forms["absent"] < 5
-    forms = dates.forms(index, whole=True) if is_sparse else forms
+    says = topics(table.header[index])
     is_named = "date" in says or (says & {"start", "end", "cancel", "birth"} and "id" not in says)
+    forms = Counter[str]() if is_plain and not is_named else dates.forms(index)
+    is_sparse = not is_plain and forms.total() - forms["absent"] < 5
+    forms = dates.forms(index, whole=True) if is_sparse else forms
     plain = (
         forms["compact"] + forms["serial"] + forms["period"] + forms["packed"] if is_named and "cost" not in says else 0
     )
