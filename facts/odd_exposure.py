@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..estimators.inputs import Codes
 from ..model.facts import Facts
 from ..portfolio.extracts import Exposure
 from ..portfolio.notices import Notice
@@ -145,7 +146,13 @@ def _overlapping_periods(store: Store, book: Book) -> Iterator[Sql]:
 def _repeated_years(store: Store, book: Book, facts: Facts) -> Iterator[Sql]:
     """Look at the rows of those years alone in which some policy has two."""
     holders = ((part.year, part.holder) for part in facts.exposure if part.holder is not None)
-    years = {year for year, each in holders if np.bincount(each).max(initial=0) > 1}
+    years = {year for year, each in holders if _has_repeats(each)}
     for own in book.exposure:
         if any(years.intersection(span.years) for span in own.spans):
             yield store.cache.keep("marked", statement("transforms/repeated_policies", exposure=own.rows), own.loads)
+
+
+def _has_repeats(holders: Codes) -> bool:
+    is_seen = np.zeros(holders.max(initial=0) + 1, dtype=bool)
+    is_seen[holders] = True
+    return bool(np.count_nonzero(is_seen) < len(holders))

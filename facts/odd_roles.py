@@ -90,7 +90,9 @@ def _leak(feature: Feature, facts: Facts) -> str | None:
     # A policy's claims of one year and value are one row's.
     keys = (losses.holder[own].astype(np.int64) * 10_000 + losses.year[own]) * len(claimed.values) + claimed.codes[own]
     counts = [np.bincount(each.codes, minlength=len(each.values)) for each in columns]
-    counts.append(np.bincount(np.unique(keys) % len(claimed.values), minlength=len(claimed.values)))
+    keys.sort()  # That is several times quicker than np.unique.
+    distinct = keys[np.diff(keys, prepend=keys[:1] - 1) > 0]
+    counts.append(np.bincount(distinct % len(claimed.values), minlength=len(claimed.values)))
     values, places = np.unique(np.concatenate([each.values for each in (*columns, claimed)]), return_inverse=True)
     is_claim, every = np.arange(len(places)) >= len(places) - len(claimed.values), np.concatenate(counts)
     totals = [np.bincount(places, every * each).astype(float) for each in (~is_claim, is_claim)]
