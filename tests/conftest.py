@@ -17,7 +17,11 @@ _home = tempfile.TemporaryDirectory(prefix="prefect-home-")
 os.environ["PREFECT_HOME"] = _home.name
 os.environ["PREFECT_PROFILES_PATH"] = os.path.join(_home.name, "profiles.toml")  # noqa: PTH118
 
-SLOW = "french_", "spanish_motor", "oracle", "libreoffice", "test_cluster", "test_kept_facts", "test_side_by_side"
+SLOW = (
+    *("french_", "spanish_motor", "oracle", "libreoffice", "a_profile_that", "however_its_rows", "no_limit_against"),
+    *("test_cluster", "test_kept_facts", "test_side_by_side", "test_cover_renderings", "test_init_on_real_files"),
+    "pages_examples",
+)
 AS_SHIPPED = {
     f"test_{name}"
     for name in (
