@@ -126,7 +126,7 @@ class _Reader:
             f"regexp_matches(c{each}, '[0-9][^0-9]+[0-9]') and try_cast(c{each} as double) is null)"
             for each in indexes
         )
-        return self.database.rows(f"select {', '.join(tests)} from spread")[0]
+        return (*map(bool, self.database.rows(f"select {', '.join(tests)} from spread")[0]),)
 
     def _column(
         self, table: Table, index: int, number: NumberStyle | None, day: DateStyle | None, trouble: str | None
