@@ -70,7 +70,8 @@ def print_years(results: WarehouseFile, runs: Sequence[Run]) -> None:
     """Print a line per year of a backfill."""
     rows, units = [], choose_edition(results, run=runs[-1].made_by).portfolio.units
     for run in runs:
-        bases = [figure(base_rates(results, run.made_by).get(each), "rate") for each in MEASURES]
+        known = base_rates(results, run.made_by)
+        bases = [figure(known.get(each), "rate") for each in MEASURES]
         rows.append((run.year, run.run_id, run.edition, run.status, *bases, len(run.notices)))
     print_table(["year", "run", "edition", "status", "frequency", "severity", "pure premium", "notices"], rows)
     print(f"These are base rates. {units.note}")

@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from .gamma_prior import GammaPrior, fit_gamma_prior
-from .inputs import Floats, number, numbers, one_of, refuse, same_length, whole_number
+from .inputs import Codes, Floats, number, numbers, one_of, refuse, same_length, whole_number
 from .moments import ratio
 from .scales import Scale
 
@@ -96,6 +96,13 @@ def fit_prior(claims: ArrayLike, years: ArrayLike, policies: ArrayLike | None = 
     same_length(claims=counts, years=exposure, policies=repeats)
     refuse((exposure == 0) & (counts > 0), counts, "a history with no time cannot have claims")
     return fit_gamma_prior(counts, np.where(repeats > 0, exposure, 0), repeats)
+
+
+def possible_histories(years: int, claims: int) -> tuple[Codes, Codes]:
+    """Return the years and the claims of each history, up to so many of both. No time allows no claim."""
+    t, k = np.indices((years + 1, claims + 1)).reshape(2, -1)
+    is_possible = (t > 0) | (k == 0)
+    return t[is_possible], k[is_possible]
 
 
 def own_factor(expected: Floats, claims: Floats, alpha: float, loss: Loss, shape: float) -> Floats:

@@ -63,8 +63,7 @@ def _tables(settings: BonusMalus, prior: GammaPrior) -> list[tuple[bonus_malus.L
 
 
 def _add_rates(evidence: Evidence, settings: BonusMalus, prior: GammaPrior) -> None:
-    grid = np.indices((settings.years + 1, settings.claims + 1)).reshape(2, -1)
-    years, claims = grid[:, (grid[0] > 0) | (grid[1] == 0)]
+    years, claims = bonus_malus.possible_histories(settings.years, settings.claims)
     for loss, shape in _tables(settings, prior):
         rates = means = np.full(len(years), 1 + settings.loading)
         if np.isfinite(prior.alpha):

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..estimators.bonus_malus import own_factor
+from ..estimators.bonus_malus import own_factor, possible_histories
 from ..estimators.inputs import Floats
 from ..portfolio.modelling import BonusMalus
 from ..warehouse.database import Database
@@ -29,9 +29,8 @@ class PolicyPrior(NamedTuple):
 
     def table(self) -> pd.DataFrame:
         """Return the factor `rate` by `years` and `claims`, for a policy that is rated at the book's mean frequency."""
-        grid = np.indices((self.settings.years + 1, self.settings.claims + 1)).reshape(2, -1)
-        years, claims = grid[:, (grid[0] > 0) | (grid[1] == 0)]
-        rates = np.where(years > 0, self.factors(years * self.frequency, claims.astype(float)), 1)
+        years, claims = possible_histories(self.settings.years, self.settings.claims)
+        rates = np.where(years > 0, self.factors(years.astype(float) * self.frequency, claims.astype(float)), 1)
         return pd.DataFrame({"years": years, "claims": claims, "rate": rates})
 
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from ..estimators.banding import MOST_BANDS
 from ..model.experience import MEASURE_PARTS
 from ..portfolio.wording import listing
 from ..rating.answers import Finding
@@ -13,7 +14,7 @@ from .blocks import NAMES, Answer, Columns, Exhibit, Table, largest, written
 from .charts import Bar
 from .published import Published
 
-_QUESTION, _MOST_BARS, _MOST_LEVELS = "What drives the risk?", 10, 41
+_QUESTION, _MOST_BARS, _MOST_LEVELS = "What drives the risk?", 10, MOST_BANDS + 1
 
 
 def factor_sizes(published: Published) -> pd.DataFrame:

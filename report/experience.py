@@ -145,8 +145,8 @@ def _chart(published: Published, years: pd.DataFrame) -> str:
 def _roles(published: Published) -> Iterator[str]:
     for name, section in sections(published.portfolio).items():
         stated = {label: getattr(section, key, None) for key, label in _ROLES.items() if getattr(section, key, None)}
-        roles = [f"{label}: {listing(map(_quoted, as_list(own)), 4)}" for label, own in stated.items()]
-        yield f"Columns of the {name}. {'; '.join(roles)[:1].upper()}{'; '.join(roles)[1:]}."
+        roles = "; ".join(f"{label}: {listing(map(_quoted, as_list(own)), 4)}" for label, own in stated.items())
+        yield f"Columns of the {name}. {roles[:1].upper()}{roles[1:]}."
 
 
 def _quoted(column: object) -> str:
