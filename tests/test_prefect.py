@@ -54,7 +54,9 @@ def latest_run(client, last_task):
     run = max(client.read_flow_runs(flow_run_filter=FlowRunFilter()), key=lambda run: run.created)
     for _ in range(300):
         tasks = client.read_task_runs(task_run_filter=TaskRunFilter(flow_run_id={"any_": [run.id]}))
-        if any(task.name.startswith(last_task) for task in tasks) and all(task.state.is_final() for task in tasks):
+        # The server lists a task run a moment before it records the run's first state.
+        ended = all(task.state is not None and task.state.is_final() for task in tasks)
+        if ended and any(task.name.startswith(last_task) for task in tasks):
             return run, {task.name: task for task in tasks}
         time.sleep(0.2)
     pytest.fail(f"The server never recorded {last_task}")
