@@ -12,13 +12,13 @@ from .terminal import progress
 def run_flow(name: str, untracked: bool, portfolio: Path, dask: str | None, **arguments: object) -> Any:
     with progress(), ExitStack() as stack:
         with quick_imports():
-            check_portfolio(portfolio)
             from .. import flows
 
             if not untracked:
                 from ..flows.server import starting_early
 
                 stack.enter_context(starting_early())
+            check_portfolio(portfolio)
             flow = getattr(flows, name)
         from ..flows.cluster import check_dask
 
@@ -27,7 +27,7 @@ def run_flow(name: str, untracked: bool, portfolio: Path, dask: str | None, **ar
 
 
 def check_portfolio(portfolio: Path) -> None:
-    """Tell of a slip in the file now, and not after a server has started."""
+    """Tell of a slip in the file now, and not once a server is ready."""
     from ..portfolio.loading import load_portfolio
 
     load_portfolio(portfolio)

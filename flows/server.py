@@ -19,11 +19,12 @@ from ..warehouse.system import apart_from_the_terminal
 _START_SECONDS = 300  # The first start builds Prefect's database, which is slow on a busy machine.
 _STOP_SECONDS = 15
 _DEFAULTS = {
-    "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_FLUSH_INTERVAL": "1",
+    "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_FLUSH_INTERVAL": "0.3",
     # By default no run is created over 100 days ahead, and the UI would show no next run.
     "PREFECT_SERVER_SERVICES_SCHEDULER_MAX_SCHEDULED_TIME": "P400D",
     "PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT": "false",
 }
+_FOR_ONE_COMMAND = {"PREFECT_SERVER_REGISTER_BLOCKS_ON_START": "false"}  # Only the UI lists the types of block.
 _REQUIRED = {"PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "WARNING", "PREFECT_SERVER_UI_API_URL": "/api"}
 
 
@@ -38,6 +39,7 @@ class Server:
         self.password = f"ratewright:{secrets.token_urlsafe(24)}" if port is None else password
         self.log_file = "Its log, in PREFECT_HOME,"
         environment = {**_DEFAULTS, **os.environ, **settings, **_REQUIRED}
+        environment |= _FOR_ONE_COMMAND if port is None else {}
         environment |= {"PREFECT_SERVER_API_AUTH_STRING": self.password} if self.password else {}
         command = [sys.executable, "-P", str(Path(__file__).with_name("server_process.py"))]
         # Apart from the terminal, it outlasts Ctrl-C by long enough to record the interrupted run.

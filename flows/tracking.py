@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 from functools import wraps
+from importlib import import_module
 from typing import Any, ParamSpec, TypeVar
 
 from prefect import Flow, get_client
@@ -33,6 +34,8 @@ Inputs = ParamSpec("Inputs")
 Output = TypeVar("Output")
 
 _RECORDING_SECONDS = 30
+_IMPORTED_BY_A_FLOW_RUN = "prefect.flow_engine", "prefect.task_engine", "prefect.utilities.visualization", "fastapi"
+"""These are imported while the server starts, when there is nothing else to do."""
 _announced: set[str] = set()
 
 
@@ -120,6 +123,9 @@ def server(port: int | None = None, password: str | None = None) -> Iterator[Ser
         given = settings.to_environment_variables(exclude_unset=True)
         own = started_early.pop() if started_early else Server(port, password, given)
         try:
+            for module in _IMPORTED_BY_A_FLOW_RUN:
+                with suppress(ImportError):
+                    import_module(module)
             url = own.url_when_ready()
             _announced.add(url)
             with temporary_settings({PREFECT_API_URL: url, PREFECT_API_AUTH_STRING: own.password}):
@@ -176,6 +182,6 @@ def _wait_until_recorded() -> None:
             some = TaskRunFilter(id=TaskRunFilterId(any_=list(begun_task_runs)[:100]))
             runs = client.read_task_runs(task_run_filter=some)
             begun_task_runs.difference_update(run.id for run in runs if run.state and run.state.is_final())
-            time.sleep(0.1)
+            time.sleep(0.05)
     if begun_task_runs:
         log.warning("Prefect did not record every task of this run. `ratewright runs` is not affected.")

@@ -15,6 +15,8 @@ from prefect.client.schemas.objects import State, TaskRun
 from prefect.context import FlowRunContext
 from prefect.runtime import task_run
 from prefect.tasks import Task
+from prefect.utilities.annotations import quote
+from prefect.utilities.callables import get_call_parameters
 
 from ..portfolio.errors import TransientError
 from ..portfolio.interruption import interruptible
@@ -40,7 +42,17 @@ class Step(Task[Inputs, Output]):
     """Outside a flow run, it is its plain function. So `flow.fn(...)` runs the same pipeline without the engine."""
 
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
-        return super().__call__(*args, **kwargs) if is_tracked() else self.fn(*args, **kwargs)
+        if not is_tracked():
+            return self.fn(*args, **kwargs)
+        from prefect.task_engine import run_task
+        from prefect.utilities.engine import collect_task_run_inputs_sync
+
+        # To draw its graph, Prefect would visit every setting and level inside the arguments, twice for each task.
+        given = get_call_parameters(self.fn, args, kwargs)
+        upstream: dict[str, Any] = {
+            name: collect_task_run_inputs_sync(each, max_depth=1) for name, each in given.items()
+        }
+        return run_task(self, parameters={name: quote(each) for name, each in given.items()}, dependencies=upstream)
 
 
 def step(doing: str, *, retries: bool = False) -> Callable[[Callable[Inputs, Output]], Callable[Inputs, Output]]:
@@ -54,7 +66,7 @@ def step(doing: str, *, retries: bool = False) -> Callable[[Callable[Inputs, Out
 
         task: Step[Inputs, Output] = Step(
             announced,
-            task_run_name=lambda: doing.format(**task_run.parameters),
+            task_run_name=lambda: doing.format(**_arguments()),
             cache_policy=NO_CACHE,  # The warehouse is the cache, and it knows when it is stale.
             persist_result=False,
             retries=len(RETRY_SECONDS) if retries else 0,
@@ -64,6 +76,11 @@ def step(doing: str, *, retries: bool = False) -> Callable[[Callable[Inputs, Out
         return cast(Callable[Inputs, Output], task)
 
     return decorate
+
+
+def _arguments() -> dict[str, Any]:
+    """Return the arguments of the task run that is starting."""
+    return {name: each.unquote() if isinstance(each, quote) else each for name, each in task_run.parameters.items()}
 
 
 @contextmanager
