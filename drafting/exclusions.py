@@ -1,10 +1,12 @@
 """Why a column can be no factor. The fit discards noise, but not an id or what follows from the claims."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ..estimators.inputs import Floats
 from ..estimators.leaks import leak_in_claims, leak_in_sizes, pooled
-from .columns import Column
+from .columns import Column, joint, repeats
 from .costs import is_named_cost
 from .signs import FEW, is_like_count, slope
 from .totals import Outcomes
@@ -23,6 +25,16 @@ def why_no_factor(column: Column, outcomes: Outcomes, exposure: Floats | None) -
     if column.filled < rows / 4 and (outcomes.claims == 1).all():
         return "few claims have it, so it tells of the claim and not of the risk"
     return _by_name(column, exposure) or _as_id(column)
+
+
+def why_of_a_later_day(column: Column, policy: Sequence[Column], years: Floats | None) -> str | None:
+    """A tenure that is the same in all of a policy's years tells a row's year, and not its risk."""
+    if not (policy and column.says("tenure") and column.is_number) or years is None:
+        return None
+    again = repeats(joint(policy))
+    renewed = again - repeats(joint(policy, years))
+    is_constant = renewed > 0.1 and again - repeats(joint([*policy, column])) < renewed / 10
+    return "it does not grow with a policy's years, so it is as of a later day" if is_constant else None
 
 
 def _leak(column: Column, outcomes: Outcomes) -> str | None:

@@ -11,7 +11,7 @@ from ..facts.odd_levels import sentinels
 from ..portfolio.settings import RESERVED_NAMES
 from ..sql import identifier
 from .columns import Column, joint, repeats, years_of
-from .exclusions import FEW_NUMBERS, MOST_LEVELS, why_no_factor
+from .exclusions import FEW_NUMBERS, MOST_LEVELS, why_no_factor, why_of_a_later_day
 from .sections import Section, toml_key
 from .times import Time
 from .totals import Outcomes
@@ -34,10 +34,9 @@ class FactorFinder:
     def factors(self) -> Iterator[Section]:
         """Give a section for each factor, and account for every other column."""
         for column in self.section.free:
-            if why := why_no_factor(column, self.outcomes, self.exposure):
+            why = why_no_factor(column, self.outcomes, self.exposure)
+            if why := why or why_of_a_later_day(column, self.policy, self.time.years):
                 self.section.leave(column, why)
-            elif self._is_of_a_later_day(column):
-                self.section.leave(column, "it does not grow with a policy's years, so it is as of a later day")
         place, position = self._position()
         self.section.fates |= dict.fromkeys(position)
         for column in self.section.free:
@@ -48,14 +47,6 @@ class FactorFinder:
             else:
                 self.section.fates[column] = None
                 yield self._factor(column, position if column is place else [])
-
-    def _is_of_a_later_day(self, column: Column) -> bool:
-        """Return whether a tenure is the same in all of a policy's years. It then tells a row's year, not its risk."""
-        if not (self.policy and column.says("tenure") and column.is_number) or (years := self.time.years) is None:
-            return False
-        again = repeats(joint(self.policy))
-        renewed = again - repeats(joint(self.policy, years))
-        return renewed > 0.1 and again - repeats(joint([*self.policy, column])) < renewed / 10
 
     def _position(self) -> tuple[Column | None, list[Column]]:
         """Return the column of places, and their latitude and longitude."""

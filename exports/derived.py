@@ -7,7 +7,7 @@ The view does work out a plain condition for holding a cover.
 from dataclasses import dataclass, replace
 
 from ..portfolio.columns import Field, Origin, folded, lineage
-from ..portfolio.settings import Engine
+from ..portfolio.engine import Engine
 from ..rating.derived import lookup_rows
 from ..tariff.features import Feature
 from ..tariff.value import Tariff

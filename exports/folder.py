@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from ..extracts.files import sha256
+from ..portfolio.engine import Engine
 from ..portfolio.errors import SettingsError
-from ..portfolio.settings import Engine
 from ..rating.edition import Edition
 from ..rating.tariffs import read_tariff
 from ..sql import identifier, literal

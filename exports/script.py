@@ -4,8 +4,8 @@ import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
+from ..portfolio.engine import Engine
 from ..portfolio.levels import MISSING, as_exponent, written_out
-from ..portfolio.settings import Engine
 from ..portfolio.wording import listing, printable
 from ..rating.edition import Edition
 from ..rating.tariffs import read_rates

@@ -5,8 +5,8 @@ from pathlib import Path
 import xlsxwriter
 from xlsxwriter.exceptions import FileCreateError
 
+from ..portfolio.engine import Engine
 from ..portfolio.notices import Notice
-from ..portfolio.settings import Engine
 from ..portfolio.wording import listing
 from ..rating.edition import Edition
 from ..rating.tariffs import read_rates

@@ -50,7 +50,10 @@ def gather_facts(store: Store, window: Window, *, for_backtest: bool = False) ->
     if book.shape.premium:
         unpriced = examples(store, book, marked_exposure(store, book, "premium is null"), "row", window.years)
         facts = replace(facts, rows_without_premium=unpriced.rows)
-    return Gathered(facts, stage_rows(book, stages), notices_on(store, book, window, stages, facts))
+    gathered = Gathered(facts, stage_rows(book, stages), notices_on(store, book, window, stages, facts))
+    for megabytes in (_MEGABYTES_TO_FETCH, book.megabytes):  # What the checks have read is no use to the fit.
+        store.limit_memory(megabytes)
+    return gathered
 
 
 def fetch_facts(store: Store, window: Window, *, for_backtest: bool = False) -> Facts:

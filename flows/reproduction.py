@@ -4,7 +4,7 @@ from pathlib import Path
 
 from ..facts.book import assemble_book
 from ..model.evidence import tables_of
-from ..portfolio.settings import Engine
+from ..portfolio.engine import Engine
 from ..rating.edition import choose_edition
 from ..rating.tariffs import read_tariff
 from ..tasks.facts import earn_exposure

@@ -17,9 +17,9 @@ from ..tariff.value import Tariff
 from .evidence import band_labels, with_labels
 from .parts import Parts, net_rates, on_renames
 
-_EDGES = (-0.2, -0.1, -0.05, -0.02, 0.02, 0.05, 0.1, 0.2)
-_BETWEEN = [f"{low:+.0%} to {high:+.0%}" for low, high in pairwise(_EDGES)]
-BANDS = [f"below {_EDGES[0]:+.0%}", *_BETWEEN, f"above {_EDGES[-1]:+.0%}"]
+EDGES = (-0.2, -0.1, -0.05, -0.02, 0.02, 0.05, 0.1, 0.2)
+_BETWEEN = [f"{low:+.0%} to {high:+.0%}" for low, high in pairwise(EDGES)]
+BANDS = [f"below {EDGES[0]:+.0%}", *_BETWEEN, f"above {EDGES[-1]:+.0%}"]
 MOST_CELLS = 20
 
 
@@ -37,7 +37,7 @@ def dislocation(
         on = OnCells(parts.rows)
         before, after = formula.premium(old, before, on), formula.premium(new, after, on)
     # A change that is on an edge, as a limit may put it, belongs to the band nearer to no change.
-    shares = total_by(np.searchsorted(_EDGES, _change(before, after) * (1 - 1e-9)), exposure, len(BANDS))
+    shares = total_by(np.searchsorted(EDGES, _change(before, after) * (1 - 1e-9)), exposure, len(BANDS))
     bands = pd.DataFrame({"band": BANDS, "position": np.arange(len(BANDS)) + 1, "exposure": shares})
 
     sums = total_by(parts.cell, exposure, cells.count), parts.means(before), parts.means(after)

@@ -9,12 +9,13 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from .columns import folded
+from .engine import Engine
 from .errors import SettingsError
 from .extracts import Extract, FileFormat
 from .location import PathLike, read_toml
 from .naming import HELD
 from .section import FROM_A_FILE
-from .settings import Engine, Portfolio
+from .settings import Portfolio
 from .wording import quoted, suggestion
 
 TO_SETTLE = "to_settle"

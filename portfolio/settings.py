@@ -1,15 +1,10 @@
-"""The portfolio file's keys, and the rules between them."""
+"""The portfolio file as a whole: its sections, and the rules between them."""
 
-import re
-from collections.abc import Iterable, Mapping, Sequence
-from itertools import pairwise
-from math import isfinite
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Self
 
 from pydantic import (
-    AfterValidator,
-    BeforeValidator,
     Field,
     PrivateAttr,
     ValidationInfo,
@@ -17,14 +12,16 @@ from pydantic import (
     model_validator,
 )
 
+from .checks import Checks
 from .covers import Cover, check_names, check_sources, with_totals
+from .engine import Engine
 from .extracts import Claims, Current, Exposure
-from .levels import MISSING, WHOLE_BOOK, level_key
+from .factors import Factor
+from .levels import WHOLE_BOOK, level_key
 from .modelling import BonusMalus, Model, Prior
-from .notices import SEVERITIES, Notice, stop_if_suspect
 from .pricing import Pricing
 from .schedule import Schedule
-from .section import FROM_A_FILE, Date, Levels, Name, Section, Share, as_list
+from .section import FROM_A_FILE, Date, Name, Section
 from .units import Units
 from .wording import quoted, suggestion
 
@@ -35,109 +32,6 @@ CELL_COLUMNS = (
     *("indicated_pure_premium", "indicated_premium", "previous_pure_premium", "is_limited"),
 )
 RESERVED_NAMES = (WHOLE_BOOK, "run_id", "year", *CELL_COLUMNS)
-
-
-def _is_a_size(text: str) -> str:
-    if not re.fullmatch(r"(?=.*[1-9])\d{1,9}(\.\d+)? ?[MGT]i?B", text, re.IGNORECASE):
-        raise ValueError(f'is {quoted(text)}. Write a size, such as "4GB" or "500MB"')
-    return text
-
-
-def _as_values(value: object) -> object:
-    if not all(type(each) in (int, float, str) for each in as_list(value)):
-        raise ValueError('must be numbers or words, such as [999, "XX"]')
-    return as_list(value)
-
-
-def _edges_or_auto(value: object) -> object:
-    if value == "auto" or (
-        isinstance(value, list) and all(type(each) in (int, float) and isfinite(each) for each in value)
-    ):
-        return value
-    raise ValueError('must be a list of numbers, such as [25, 35, 50], or "auto"')
-
-
-class Factor(Section):
-    column: Name
-    bands: Annotated[list[float] | Literal["auto"], BeforeValidator(_edges_or_auto)] | None = None
-    parent: Name | None = None
-    direction: Literal["rising", "falling"] | None = None
-    fold: bool = True
-    groups: dict[Name, Levels] = {}
-    unknown: Annotated[list[int | float | str], BeforeValidator(_as_values)] | None = None
-    charged: bool = True
-    coordinates: Annotated[list[Name], Field(min_length=2, max_length=2)] | None = None
-
-    @property
-    def is_banded(self) -> bool:
-        return self.bands is not None
-
-    @property
-    def edges(self) -> list[float]:
-        """Those that are stated."""
-        return self.bands if isinstance(self.bands, list) else []
-
-    @model_validator(mode="after")
-    def _groups_are_apart(self) -> Self:
-        if self.coordinates and (self.is_banded or self.groups or self.direction):
-            raise ValueError("has coordinates, which are for places. It takes no bands, groups or direction")
-        if self.groups and self.is_banded:
-            raise ValueError("takes bands or groups, not both. For codes that mean no value, write unknown = [999, -1]")
-        owners = {level_key(str(each), self.fold): MISSING for each in self.unknown or []}
-        for group, levels in self.groups.items():
-            for level in levels:
-                if (owner := owners.setdefault(level_key(level, self.fold), group)) != group:
-                    raise ValueError(f"has {quoted(level)} in two groups, {quoted(owner)} and {quoted(group)}")
-        return self
-
-    @field_validator("bands")
-    @classmethod
-    def _edges_rise(cls, edges: list[float] | str | None) -> list[float] | str | None:
-        for low, high in pairwise(edges if isinstance(edges, list) else []):
-            if high <= low:
-                raise ValueError(f"must rise, but {high:g} follows {low:g}")
-        return edges
-
-
-class Checks(Section):
-    max_rejected: Share = 0.01
-    max_unmatched: Share = 0.05
-    strict: bool = False
-    accept: Annotated[list[Name], BeforeValidator(as_list)] = []
-
-    def enforce(self, notices: Iterable[Notice]) -> None:
-        """Under `strict`, stop at any suspect notice that is not accepted."""
-        if self.strict:
-            stop_if_suspect(notices, self.accept)
-
-    @field_validator("accept")
-    @classmethod
-    def _are_codes(cls, codes: list[str]) -> list[str]:
-        for code in set(codes).difference(SEVERITIES):
-            suspect = [each for each, severity in SEVERITIES.items() if severity == "suspect"]
-            raise ValueError(f"has {quoted(code)}, which is no notice's code. {suggestion(code, suspect, 'codes')}")
-        return codes
-
-
-class Engine(Section):
-    """DuckDB's resources. They change no result."""
-
-    threads: Annotated[int, Field(ge=1)] | None = None
-    memory_limit: Annotated[str, AfterValidator(_is_a_size)] | None = None
-    temp_directory: Name | None = None
-    wait_seconds: Annotated[float, Field(ge=0)] = 60
-
-    @property
-    def is_bounded(self) -> bool:
-        """A run that must keep to its share of the machine does one thing at a time."""
-        return bool(self.threads or self.memory_limit)
-
-    def placed(self, folder: Path) -> Self:
-        spill = self.temp_directory and str(folder / Path(self.temp_directory).expanduser())
-        return self.model_copy(update={"temp_directory": spill})
-
-    def options(self) -> dict[str, Any]:
-        return self.model_dump(exclude_none=True, include={"threads", "memory_limit"})
 
 
 class Portfolio(Section):

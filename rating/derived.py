@@ -9,10 +9,10 @@ from ..extracts.validation import Validated, describe_reject, validate
 from ..facts.derivation import Derivation
 from ..facts.failures import all_failures, failed_rows, on_unmatched
 from ..portfolio.columns import Field, LookupTable, folded, lineage, raw_fields
+from ..portfolio.engine import Engine
 from ..portfolio.errors import DataError, SettingsError
 from ..portfolio.notices import Notice
 from ..portfolio.reading import KINDS, Reading, rated_extract, sections
-from ..portfolio.settings import Engine
 from ..portfolio.wording import listing, quoted
 from ..sql import literal
 from ..tariff.value import Tariff

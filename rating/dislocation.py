@@ -13,7 +13,7 @@ from ..model.experience import Experience
 from ..model.facts import Facts
 from ..model.parts import Parts, renamed_columns
 from ..portfolio.columns import Field
-from ..portfolio.settings import Engine
+from ..portfolio.engine import Engine
 from ..sql import identifier, table_of
 from ..tariff.arrays import Cells
 from ..tariff.value import Tariff

@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 from ..facts.gathering import facts_of_run
 from ..model.covers import counted_histories
 from ..model.experience import Experience
+from ..portfolio.engine import Engine
 from ..portfolio.errors import DataError
-from ..portfolio.settings import Engine
 from ..tariff.value import Tariff
 from ..warehouse.store import reading
 from .bonus_malus import policy_prior

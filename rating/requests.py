@@ -9,11 +9,11 @@ from ..extracts.validation import Validated, as_available, describe_reject, vali
 from ..facts.derivation import Derivation, Failure
 from ..facts.failures import all_failures, failed_rows
 from ..portfolio.columns import lineage, raw_fields
+from ..portfolio.engine import Engine
 from ..portfolio.errors import DataError, SettingsError
 from ..portfolio.extracts import FileFormat
 from ..portfolio.notices import Notice
 from ..portfolio.reading import Reading, Roles, options_of, rated_extract, roles_of
-from ..portfolio.settings import Engine
 from ..portfolio.wording import counted
 from ..sql import union
 from ..tariff.value import MEASURES, Tariff

@@ -9,10 +9,10 @@ import numpy as np
 
 from ..extracts.values import ABSENT
 from ..portfolio.columns import folded, lineage, raw_fields
+from ..portfolio.engine import Engine
 from ..portfolio.errors import SettingsError
 from ..portfolio.levels import MISSING, level_key
 from ..portfolio.reading import rated_extract, sections
-from ..portfolio.settings import Engine
 from ..portfolio.wording import listing, quoted, suggestion
 from ..tariff.arrays import bands_of
 from ..tariff.features import HOLDS, LACKS, Feature, uncharged_features

@@ -44,16 +44,18 @@ def read_tariff(database: WarehouseFile, run_id: int) -> Tariff:
 
 def _features(database: WarehouseFile, run_id: int, portfolio: Portfolio) -> list[Feature]:
     """Return each factor with its levels, and with the labels that were published. An earlier release wrote none."""
-    rows, found = rows_of("relativities", run_id), []
-    levels = dict(database.rows(f"select factor, list(level order by position) from {rows} group by 1"))
-    has_labels = any(name == "label" for name, *_ in database.execute(f"from {rows} limit 0").description)
-    for feature in features_of(portfolio, levels):
-        if feature.is_banded and has_labels:
-            labels = database.rows(f"select level, label from {rows} and factor = $name", name=feature.name)
-            whole = replace(feature, is_whole=True)
-            feature = whole if all(whole.label(level) == label for level, label in labels) else feature
-        found.append(feature)
-    return found
+    columns = "columns(lambda name: name in ('factor', 'level', 'label'))"
+    rows = database.records(f"select {columns} from {rows_of('relativities', run_id)} order by position")
+    labels: dict[str, dict[str, str | None]] = defaultdict(dict)
+    for row in rows:
+        labels[row.factor][row.level] = getattr(row, "label", None)
+
+    def as_published(feature: Feature) -> Feature:
+        whole, own = replace(feature, is_whole=True), labels.get(feature.name, {})
+        is_whole = feature.is_banded and all(whole.label(level) == label for level, label in own.items())
+        return whole if is_whole else feature
+
+    return [*map(as_published, features_of(portfolio, {name: [*own] for name, own in labels.items()}))]
 
 
 def band_edges(database: WarehouseFile, run_id: int) -> dict[str, list[float]]:

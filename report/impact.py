@@ -4,22 +4,23 @@ from collections.abc import Iterator, Mapping
 
 import pandas as pd
 
+from ..model.dislocation import EDGES
 from ..portfolio.levels import WHOLE_BOOK
 from ..portfolio.wording import listing
-from ..rating.answers import GIVE_PREMIUM, Finding, impact
+from ..rating.answers import GIVE_PREMIUM, Finding
 from . import charts
 from .blocks import NAMES, Answer, Columns, Exhibit, Table, written
 from .canvas import BLUE, ORANGE
 from .charts import Bar
 from .published import Published
 
-_QUESTION, _MOVERS, _LEAST_SHARE = "Who pays more?", 10, 0.01
+_QUESTION, _MOVERS, _LEAST_SHARE, _FAR = "Who pays more?", 10, 0.01, 0.05
 Tables = Mapping[str, pd.DataFrame]
 
 
 def who_pays_more(published: Published, dislocation: Tables) -> Answer:
     segments, last_year = _segments(published), published.edition.year - 1
-    if finding := impact(published.results, published.edition):
+    if finding := published.impact:
         bands = _bands(published.table("impact"))
         used = bands.index[bands["policies"] > 0]
         bands = bands.loc[used[0] : used[-1]]
@@ -29,8 +30,11 @@ def who_pays_more(published: Published, dislocation: Tables) -> Answer:
         return _at_the_same_total(segments)
     if dislocation:
         bands, moves = dislocation["dislocation"], dislocation["largest_moves"]
-        up, down = (written(bands["share"][own].sum(), ".0%") for own in (bands["position"] > 6, bands["position"] < 4))
-        headline = f"Against the edition for {last_year}, {up} of the book rises by over 5% and {down} falls as far."
+        below = bands["position"] - 1  # How many edges lie below the band.
+        beyond = below > EDGES.index(_FAR), below <= EDGES.index(-_FAR)
+        up, down = (written(bands["share"][own].sum(), ".0%") for own in beyond)
+        moved = f"{up} of the book rises by over {_FAR:.0%} and {down} falls as far"
+        headline = f"Against the edition for {last_year}, {moved}."
         levels = _sizeable(moves[moves["kind"] == "level"], "exposure")
         details = [f"The mean moves by {written(moves['change'][0], '+.1%')}.", *_movers(levels)]
         details += [*bands["caution"].dropna()[:1]]
@@ -48,7 +52,7 @@ def _segments(published: Published) -> pd.DataFrame:
     """Return the levels of some size, and their change. For a tariff of claims alone, that is at the same total."""
     if (rows := published.table("level_impact")).empty:
         return rows
-    if not impact(published.results, published.edition):
+    if not published.impact:
         first = rows[rows["factor"] == rows["factor"][0]]
         if not (total := first["new_premium"].sum()) > 0:
             return rows.head(0)
@@ -112,7 +116,7 @@ def workings(published: Published, dislocation: Tables) -> Iterator[Exhibit]:
         "new_premium": published.heading("New", "money"),
     }
     money["renewal_premium"] = published.heading("At renewal", "money")
-    is_priced = impact(published.results, published.edition) is not None
+    is_priced = published.impact is not None
     for own in (published, *published.covers) if is_priced else ():
         if len(rows := own.table("impact")):
             columns: Columns = {"band": "Change", "policies": ("Policies", ",d"), "share": ("Share", ".1%")}

@@ -6,7 +6,7 @@ from pathlib import Path
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup, escape
 
-from ..portfolio.settings import Engine
+from ..portfolio.engine import Engine
 from ..portfolio.wording import printable
 from ..rating.dislocation import dislocation
 from ..rating.edition import Edition

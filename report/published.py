@@ -5,6 +5,7 @@ from functools import cached_property
 import pandas as pd
 
 from ..model.evidence import band_labels, with_labels
+from ..rating.answers import Finding, impact
 from ..rating.edition import Edition
 from ..rating.tariffs import as_learned
 from ..tariff.features import features_of
@@ -73,6 +74,11 @@ class Published:
     def fits(self) -> list["Published"]:
         """The rows of each tariff that has relativities: the covers that have a rate, or else the portfolio."""
         return [each for each in self.covers or [self] if self.measure and each.measure == self.measure]
+
+    @cached_property
+    def impact(self) -> Finding | None:
+        """How the premiums in force move, if the tariff is a price to compare them with."""
+        return impact(self.results, self.edition)
 
     @cached_property
     def previous(self) -> int | None:

@@ -133,3 +133,10 @@ def postgres():
 
     with running() as server:
         yield server
+
+
+@pytest.fixture
+def raw(book):
+    from derived import raw_book
+
+    return raw_book(book)

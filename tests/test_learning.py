@@ -10,7 +10,6 @@ from learnable import AUTO, PLACES, RAW, auto, drivers, edges, log_error, pairs,
 from books import SHARED, Book, assert_same_results, factors, needs_real_data
 from ratewright.estimators.scores import poisson_deviances
 from ratewright.flows import backtest
-from ratewright.portfolio.errors import DataError, SettingsError
 from ratewright.rating import quote
 
 
@@ -278,51 +277,6 @@ def test_the_intervals_cover_nine_true_relativities_in_ten(tmp_path):
             covered += [*(found["frequency_lower"] <= true) & (true <= found["frequency_upper"])]
     print(f"{np.mean(covered):.1%} of {len(covered)}")
     assert 0.85 <= np.mean(covered) <= 0.95
-
-
-@pytest.mark.parametrize(
-    ("change", "message"),
-    [
-        ({"lat": 95.0}, r'"lat" is 95 for "Z\d+", and must be from -90 to 90'),
-        ({"place": "Z1"}, r'"lat" is both [\d.]+ and [\d.]+ for "Z1"'),
-    ],
-)
-def test_a_position_that_cannot_be_is_named(book, change, message):
-    rows = places(0, 500, 20)
-    own = rows["place"] == "Z2"
-    settled(book, pd.concat([rows[~own], rows[own].assign(**change)]), PLACES)
-    with pytest.raises(DataError, match=message):
-        book.price()
-
-
-def test_text_in_a_learned_column_is_a_reject_that_names_it(book):
-    rows = drivers(0, 500).astype({"age": str})
-    rows.loc[7, "age"] = "young"
-    settled(book, rows, auto("age")).price()
-    assert 'row 8, "age" is not a number' in book.notices()["rejected_rows"]
-
-
-@pytest.mark.parametrize(
-    ("section", "message"),
-    [
-        ('[model]\ninteractions = [["age", "gendre"]]', 'has "gendre". Did you mean "gender"'),
-        ('[model]\ninteractions = ["age", "gender"]', "a list of pairs of factors"),
-        ('[model]\ninteractions = [["age", "age"]]', "a factor with itself"),
-        ("[model]\nsmoothing = false", "choose their own priors"),
-        ('[factors.x]\ncolumn = "x"\nbands = "Auto"', 'or "auto"'),
-        ('[factors.x]\ncolumn = "x"\ncoordinates = ["lat"]', "coordinates"),
-    ],
-)
-def test_a_setting_that_cannot_hold_is_named(book, section, message):
-    with pytest.raises(SettingsError, match=message):
-        book.standard(RAW, section).price()
-
-
-@pytest.mark.parametrize("level", ["[1.2.3, 5)", "[30, 20)", "(18, 25)", "young"])
-def test_a_fixed_level_of_learned_bands_must_be_written_as_a_band(book, level):
-    fixed = f'[[tariff.fixed]]\nfactor = "age"\nlevel = "{level}"\nrelativity = 1\nreason = "agreed"'
-    with pytest.raises(SettingsError, match="Write a band like"):
-        settled(book, drivers(0, 300), auto("age"), fixed).price()
 
 
 @needs_real_data

@@ -1,4 +1,4 @@
-"""Endorsements, transactions, cancellations, payments and valuations."""
+"""Endorsements, transactions and cancellations."""
 
 from collections import Counter
 from datetime import date, timedelta
@@ -6,39 +6,11 @@ from datetime import date, timedelta
 import numpy as np
 import pandas as pd
 import pytest
+from netted import CLAIMS, HEAD, by_level, settle, stage, suspects
 
 from books import Book, assert_same_results, factors
 from ratewright.flows.reproduction import reproduce
 from ratewright.portfolio.errors import DataError, SettingsError
-
-HEAD = "policy,from,to,premium,area\n"
-CLAIMS = "claim,policy,date,valued,amount\n"
-
-
-def settle(book, exposure="", claims="", top="valuation_date = 2023-12-31", rest=""):
-    return book.settle(
-        top,
-        "[exposure]\nfiles = ['policies*.csv']\npolicy = 'policy'\nstart = 'from'\nend = 'to'\npremium = 'premium'",
-        exposure,
-        "[claims]\nfiles = ['claims*.csv']\npolicy = 'policy'\ndate = 'date'\namount = 'amount'\nid = 'claim'",
-        claims,
-        factors("area"),
-        rest,
-    )
-
-
-def by_level(book, column="exposure", table="relativities"):
-    return dict(book.rows(f"select level, {column} from {table} where factor = 'area'"))
-
-
-def stage(book, source, name):
-    where = f"source = '{source}' and stage = '{name}'"
-    [row] = book.rows(f"select row_count, exposure, claims, amount from reconciliation where {where}")
-    return row
-
-
-def suspects(run):
-    return {notice.code: notice.message for notice in run.notices if notice.severity == "suspect"}
 
 
 def random_history(random, policies):
@@ -281,63 +253,6 @@ def test_exposure_by_size_gives_rates_per_unit_of_it(book, cli):
     assert book.value("select pure_premium from base_rates") == pytest.approx(40 / 2000)
     lines = cli("quote", book.folder / "policies.csv", "--total", "-p", book.portfolio).out.split()
     assert [float(line.split(",")[-1]) for line in lines[1:]] == pytest.approx([30, 10])
-
-
-ROWS = "K,A,2022-03-01,2022-12-31,0\nK,A,2022-03-01,2022-04-02,500\nL,A,2022-06-01,2022-06-09,70\n"
-
-
-@pytest.mark.parametrize(
-    ("kind", "name", "left", "cost"), [("payments", "merged", 0, 450), ("valuations", "superseded", 450, 0)]
-)
-def test_a_claims_rows_merge_across_files(book, kind, name, left, cost):
-    """The later file has an earlier date, so `valued` decides."""
-    book.fill(HEAD + "A,2022-01-01,2023-01-01,1,x\n", CLAIMS + ROWS)
-    book.write("claims_late.csv", CLAIMS + "K,A,2022-03-01,2022-09-03,-50\n")
-    settle(book, claims=f"rows = '{kind}'\nvalued = 'valued'").price()
-    assert book.priced() == (1, 2, 70 + cost)
-    assert stage(book, "claims", name) == (2, None, 2, left)
-
-
-def test_without_dates_the_latest_valuation_is_the_last_line(book):
-    settle(book.fill(HEAD + "A,2022-01-01,2023-01-01,1,x\n", CLAIMS + ROWS), claims="rows = 'valuations'").price()
-    assert book.priced() == (1, 2, 570)
-
-
-def test_a_ground_up_claim_costs_what_its_own_row_would_pay(book):
-    rows = "A,2022-01-01,2022-07-01,1,x,500,2000\nA,2022-07-01,2023-01-01,1,x,1000,\nB,2022-01-01,2023-01-01,1,x,,100\n"
-    paid = "1,A,2022-02-01,,300\n2,A,2022-03-01,,5000\n2,A,2022-03-01,,4000\n3,A,2022-08-01,,9000\n4,B,2022-08-01,,70\n"
-    book.fill(HEAD.replace("\n", ",excess,most\n") + rows, CLAIMS + paid)
-    settle(book, "deductible = 'excess'\nlimit = 'most'", "rows = 'payments'").price()
-    assert book.priced()[1:] == (4, 0 + 2000 + 8000 + 70)
-    assert stage(book, "claims", "retained") == (0, None, 0, 300 + 7000 + 1000)
-
-
-def test_claims_by_accident_year_meet_exposure_by_calendar_year(book):
-    book.fill(
-        HEAD + "A,2021-07-01,2022-07-01,1,x\nA,2022-07-01,2023-07-01,1,x\n", "policy,year\nA,2021\nA,2022\nA,2023\n"
-    )
-    sections = (
-        "[exposure]\nfiles = ['policies.csv']\npolicy = 'policy'\nstart = 'from'\nend = 'to'",
-        "[checks]\nmax_unmatched = 1",
-    )
-    claims = "[claims]\nfiles = ['claims.csv']\npolicy = 'policy'\nyear = 'year'"
-    assert "year_basis" in suspects(book.settle(*sections, claims).price())["year_basis"]
-    assert not suspects(book.settle(*sections, claims, "year_basis = 'policy'").price())
-    assert not suspects(book.settle(*sections, claims, "year_basis = 'accident'").price(2024))
-    rows = book.rows("select exposure, claims from year_factors where year = 2024 order by experience_year")
-    assert rows == [(pytest.approx(184 / 365), 1), (pytest.approx(1), 1), (pytest.approx(181 / 365), 1)]
-
-
-def test_counts_that_are_fractions_are_priced_and_published_as_they_are(book):
-    book.write("rows.csv", "id,year,n,m,cost\nA,2022,1,0,100\nB,2022,2,,200\nA,2023,1,0.25,125\nB,2023,2.5,0,250\n")
-    keys = "[exposure]\nfiles = ['rows.csv']\npolicy = 'id'\nyear = 'year'\nclaim_amount = 'cost'"
-    book.settle(keys, "claim_count = ['n', 'm']").price(2023)
-    assert book.value("select typeof(claims) from year_factors") == "BIGINT"
-    book.price()
-    assert book.rows("select frequency, severity from base_rates where year = 2024") == [pytest.approx((6.75 / 4, 100))]
-    assert book.value("select sum(claims) from year_factors where year = 2024") == 6.75
-    assert "bonus-malus" in book.notices()["fractional_counts"]
-    assert book.rows("from bonus_malus_rates") == []
 
 
 @pytest.mark.parametrize(

@@ -11,8 +11,9 @@ from pathlib import Path
 
 import duckdb
 
+from ..portfolio.engine import Engine
 from ..portfolio.errors import DataError, RatewrightError, SettingsError
-from ..portfolio.settings import Engine, Portfolio
+from ..portfolio.settings import Portfolio
 from ..portfolio.wording import quoted
 from ..sql import statement
 from .cache import Cache, Use
