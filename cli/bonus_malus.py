@@ -6,6 +6,7 @@ from typer import Option
 
 from ..portfolio.errors import DataError, SettingsError
 from ..portfolio.wording import listing
+from ..sql import table_of
 from .options import DEFAULT_PORTFOLIO, Format, OutputFormat, PortfolioFile, RunId, Warehouse, Year
 from .reading import Edition, Results, on_edition
 from .tables import Figure, print_result, print_table, readable
@@ -40,20 +41,17 @@ def bonus_malus(
                 f"There is no such table in {edition}, only {listing(map(_name, tables), most=20)}.\n--run"
                 " shows another edition, such as a draft."
             )
-        if form is not Format.TABLE:
-            where = "run_id = $run and loss = coalesce($loss, loss) and shape = coalesce($shape, shape)"
-            query = f"from history.bonus_malus_rates where {where}"
-            print_result(results.execute(query, run=edition.run_id, loss=loss, shape=shape), form)
-            return
         fit, prior = fitted_parameters(results, edition.run_id), policy_prior(results, edition)
+        to_charge: Rates = {(t, k): each for t, k, each in prior.table().itertuples(index=False)} if prior else {}
+        if form is not Format.TABLE:
+            _print_rows(results, edition.run_id, loss, shape, to_charge, form)
+            return
         print(f"Bonus-malus for {edition.year}, edition {edition.number}")
         if prior:
             print("\nAfter the rating factors: the one to charge, in % of the policy's own pure premium")
             print(f"For a policy at the book's mean of {edition.portfolio.units.rate('frequency', prior.frequency)}.")
             print("`ratewright quote FILE --experience` gives each policy's own.")
-            _print_grid(
-                prior.settings.losses[0], {(t, k): each for t, k, each in prior.table().itertuples(index=False)}
-            )
+            _print_grid(prior.settings.losses[0], to_charge)
         print("\nBefore the rating factors, in % of the book's mean premium")
         print("Charge it only in place of the factors: on top of them, a high risk would pay twice.")
         if fit["alpha"]:
@@ -74,6 +72,21 @@ def _tables(results: Results, run_id: int) -> dict[tuple[str, float], Rates]:
         rates = tables.setdefault((row.loss, row.shape), {})
         rates[row.years, row.claims], rates[row.years, None] = row.rate, row.portfolio_mean
     return tables
+
+
+def _print_rows(
+    results: Results, run_id: int, loss: str | None, shape: float | None, to_charge: Rates, form: Format
+) -> None:
+    """Print the rates before the factors, and beside each history the one to charge after them."""
+    years, claims = ([history[at] for history in to_charge] for at in (0, 1))
+    after = table_of(
+        years=("integer", years), claims=("integer", claims), rate_to_charge=("double", [*to_charge.values()])
+    )
+    where = "run_id = $run and loss = coalesce($loss, loss) and shape = coalesce($shape, shape)"
+    rows = f"history.bonus_malus_rates as own left join {after} using (years, claims)"
+    print_result(
+        results.execute(f"from {rows} where {where} order by own.rowid", run=run_id, loss=loss, shape=shape), form
+    )
 
 
 def _print_grid(name: str, rates: Rates) -> None:

@@ -17,13 +17,15 @@ from .sheets import Sheets
 UNKNOWN, NEW_PLACE = "(not known)", "(new place)"
 _HEADINGS, _FIRST_FIGURE = 3, 2
 _BASE_ROW = _HEADINGS + 1
+_RATE = "[>=100]#,##0.00;[>=0.01]0.0000;General"
+"""It suits a premium of 2,257.70, a frequency of 0.0831 and a rate of 0.00087 by sum insured."""
 _RESULTS = ("Frequency", "Severity", "Pure premium", "Premium")
 
 
 def add_calculator(sheets: Sheets, sheet: Worksheet, tariff: Tariff, edition: Edition) -> None:
     """Fill the `sheet`, and add those that it looks levels up in."""
     tables = tariff.tables
-    figure, bold = sheets.format(num_format="#,##0.0000"), sheets.format(num_format="#,##0.0000", bold=True, top=1)
+    figure, bold = sheets.format(num_format=_RATE), sheets.format(num_format=_RATE, bold=True, top=1)
     sheet.set_column(0, 1, 30)
     sheet.set_column(2, 2 + len(tables), 18)
     sheet.set_column(_hidden_column(tariff), _hidden_column(tariff), None, None, {"hidden": True})

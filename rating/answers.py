@@ -56,6 +56,7 @@ def advice(results: WarehouseFile, edition: Edition) -> Finding:
     if steps.selected_change is not None:
         return Finding(f"{_instruction(steps.selected_change)}, as selected.", details)
     if indicated is None:
+        details += ["Claims alone cost more than today's rates bring."] * (steps.loss_ratio > 1)
         return Finding("No rate change is indicated, since no expenses are given.", [*details, _EXPENSES])
     if abs(indicated - steps.indicated_change) >= 5e-4:
         setting = f"selected_change = {round(indicated, 3)} in [tariff]"

@@ -100,7 +100,7 @@ def text_width(labels: Iterable[str], points: float = 10) -> float:
 
 def by_level(labels: Iterable[str], **margins: Any) -> tuple[Chart, np.ndarray]:
     """Return a chart with a row for each label, and the rows' places."""
-    names = [short(each, 28) for each in labels]
+    names = [short(each, 34) for each in labels]
     chart, places = Chart(max(0.215 * len(names), 0.6), left=0.15 + text_width(names), **margins), np.arange(len(names))
     chart.axes.set_yticks(places, names)
     chart.axes.set_ylim(len(names) - 0.5, -0.5)
@@ -133,7 +133,7 @@ def plain_ticks(axis: Any) -> None:
 
 
 def brief(value: float, _: object = None) -> str:
-    for least, size, suffix in ((1e9, 1e9, "bn"), (1e6, 1e6, "m"), (1e4, 1e3, "k")):
+    for least, size, suffix in ((1e9, 1e9, "bn"), (1e6, 1e6, "m"), (1e3, 1e3, "k")):
         if abs(value) >= least:
             return f"{value / size:,.4g}{suffix}".replace("-", "−")
     return f"{round(value, 12) + 0:,.4g}".replace("-", "−")

@@ -49,7 +49,8 @@ def what_drives(published: Published, sizes: pd.DataFrame) -> Answer:
         return Answer(_QUESTION, Finding(f"Nothing beyond chance: {listing(sizes.index)} leave the rate flat.", []))
     is_ranked, shown, measure = bool(sizes["gain"].any()), sizes.head(_MOST_BARS), NAMES[published.measure]
     leaders = sizes.index[sizes["moved"] >= 5e-4][:3]
-    headline = f"Most comes from {leaders[0]}{f', then {listing(leaders[1:])}' * (len(leaders) > 1)}."
+    rest = f", then {listing(leaders[1:])}" * (len(leaders) > 1)
+    headline = f"The {'strongest' if len(sizes) > 1 else 'only'} factor is {leaders[0]}{rest}."
     details = [each for name in leaders[:2] for each in _spread(published, name)]
     if is_ranked:
         scored = "frequency" if published.table("base_rates")["frequency"].notna().all() else measure
@@ -80,7 +81,8 @@ def _spread(published: Published, name: str) -> Iterator[str]:
         low, high = (rows.iloc[int(at)] for at in (rows[measure].argmin(), rows[measure].argmax()))
         if high[measure] > 1.005 * low[measure] > 0:
             times, cover = high[measure] / low[measure], f" for {fit.cover}" * bool(fit.cover)
-            yield f"By {name}, “{high['label']}” is rated at {times:.2f} times “{low['label']}”{cover}."
+            digits = 2 - (times >= 10) - (times >= 100)
+            yield f"By {name}, “{high['label']}” is rated at {times:,.{digits}f} times “{low['label']}”{cover}."
             return
 
 

@@ -1,6 +1,8 @@
 """Relativities: by level, by pair of levels, and on a map."""
 
 from collections.abc import Mapping
+from itertools import chain
+from textwrap import wrap
 from typing import Any
 
 import numpy as np
@@ -27,7 +29,7 @@ from .canvas import (
     text_width,
 )
 
-_RED_ABOVE = "RdBu_r"
+_RED_ABOVE, _GAP, _MOST_LINES = "RdBu_r", 0.05, 3
 
 
 @drawing()
@@ -66,12 +68,10 @@ def _frame(rows: pd.DataFrame, reach: tuple[float, float], width: float) -> Char
 
     Its scales are plain text. Ticks, a second pair of axes and a legend would treble the time that a factor takes.
     """
-    names, places = [*map(short, rows["label"])], np.arange(len(rows))
-    room = (width - 1.5) / len(names)
-    points = 10 if text_width(names) < room else 8
-    is_level = text_width(names, points) < room
-    angle = 0 if is_level else 90 if room < 0.22 or text_width(names[:2], points) > 1.1 else 40
-    below = 0.3 + text_width(names, points) * np.sin(np.radians(angle))
+    places, room = np.arange(len(rows)), (width - 1.5) / len(rows)
+    names, points, angle = _fitted([*map(short, rows["label"])], room)
+    lines = max(each.count("\n") for each in names)
+    below = 0.3 + (text_width(names, points) * np.sin(np.radians(angle)) if angle else 1.25 * lines * points / 72)
     chart = Chart(
         2.1 if width == WIDE else 1.4, width=width, left=0.75, right=0.65, bottom=below, legend=1 + (width < WIDE)
     )
@@ -79,9 +79,7 @@ def _frame(rows: pd.DataFrame, reach: tuple[float, float], width: float) -> Char
     axes.set_axis_off()
     axes.set(xlim=(-0.6, len(rows) - 0.4), ylim=np.log(reach))
     under, beside, marks = axes.get_xaxis_transform(), axes.get_yaxis_transform(), ratio_marks(*reach)
-    anchor: Any = (
-        {"ha": "center", "va": "top"} if is_level else {"ha": "right", "va": "center", "rotation_mode": "anchor"}
-    )
+    anchor: Any = {"ha": "right", "va": "center", "rotation_mode": "anchor"} if angle else {"ha": "center", "va": "top"}
     for place in places[:: int(np.ceil(points / 72 / room))]:
         axes.text(place, -0.035, names[place], transform=under, size=points, rotation=angle, **anchor)
     for mark in marks:
@@ -99,6 +97,15 @@ def _frame(rows: pd.DataFrame, reach: tuple[float, float], width: float) -> Char
     return chart
 
 
+def _fitted(names: list[str], room: float) -> tuple[list[str], int, int]:
+    """Return the names, and a size and an angle at which each has so many inches: level, wrapped, or else turned."""
+    for points, letters in ((10, 99), (8, 99), (8, 16), (8, 12), (8, 8), (8, 4)):
+        wrapped = [wrap(each, letters, break_long_words=False) or [""] for each in names]
+        if max(map(len, wrapped)) <= _MOST_LINES and 1.06 * text_width(chain(*wrapped), points) + _GAP < room:
+            return ["\n".join(each) for each in wrapped], points, 0
+    return names, 8, 90 if room < 0.22 or text_width(names[:2], 8) > 1.1 else 40
+
+
 def _key(chart: Chart, colours: Mapping[str, str], width: float) -> None:
     """Write what each colour means under a chart, in one line or in two."""
     across, line = 0.3, int(width < WIDE)
@@ -113,7 +120,7 @@ def _key(chart: Chart, colours: Mapping[str, str], width: float) -> None:
 
 @drawing()
 def funnel(rows: pd.DataFrame, volume: str) -> str:
-    chart = Chart(legend=1)
+    chart = Chart(1.75, legend=1)
     low, high = limits(rows["estimate"], rows["observed"])
     observed = rows["observed"].clip(low, high)
     [own] = chart.axes.plot(rows["volume"], observed, "o", color=ORANGE, mfc="none", ms=3, mew=0.6)

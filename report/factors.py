@@ -17,7 +17,8 @@ from .blocks import NAMES, Columns, Exhibit, Part, Table, largest
 from .canvas import WIDE
 from .published import Published
 
-_MOST_LEVELS, _MOST_DOTS = 25, 800
+_LEVELS_IN_FULL, _LARGEST_LEVELS, _MOST_DOTS = 30, 20, 800
+"""A page has room for all of some levels, or else for the largest and a picture of the rest."""
 _READING = (
     "1 is average. Observed is the level's own experience. New allows for the other factors, and moves towards 1 where"
     " experience is thin."
@@ -71,7 +72,8 @@ def _exhibits(fit: Published, name: str, rows: pd.DataFrame) -> Iterator[Exhibit
     columns |= {"upper": ("to", ".3f"), "current": (current, ".3f"), "observed": ("Observed", ".3f")}
     columns |= {"exposure": fit.heading("Exposure", "exposure"), "claims": ("Claims", "total")}
     columns |= {each: (each.capitalize(), ".3f") for each in ("frequency", "severity") if each != measure}
-    top = largest(rows, "volume", MOST_BANDS + 1 if is_banded else _MOST_LEVELS)
+    in_full = MOST_BANDS + 1 if is_banded else _LEVELS_IN_FULL
+    top = largest(rows, "volume", in_full if is_banded or len(rows) <= in_full else _LARGEST_LEVELS)
     fixed = rows.dropna(subset="fixed_because").itertuples()
     notes = [f"{quoted(row.label)} is fixed by judgement: {quoted(row.fixed_because, 300)}." for row in fixed]
     if is_cut := len(top) < len(rows):

@@ -42,7 +42,7 @@ def who_pays_more(published: Published, dislocation: Tables) -> Answer:
     if len(published.table("impact")):
         return Answer(_QUESTION, Finding("That needs expenses in [tariff], or a rating factor.", []))
     lacking = "current premium" if published.measure == "pure_premium" else "new premium"
-    advice = [GIVE_PREMIUM] * (published.measure == "pure_premium")
+    advice = [GIVE_PREMIUM if published.measure == "pure_premium" else "That needs exposure, and claims with a cost."]
     if not published.previous and len(published.table("year_factors")) > 1:
         advice.append(f"`ratewright reprice --year {last_year}` makes an edition for {last_year} to compare with.")
     return Answer(_QUESTION, Finding(f"There is no {lacking} to compare.", advice))

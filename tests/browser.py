@@ -21,13 +21,22 @@ CLIPPED = """() => {
     const cells = [...document.querySelectorAll("td, th")].filter(
         each => each.scrollWidth > each.clientWidth + 1 || leaves(each, each.closest(".box")));
     const labels = [...document.querySelectorAll("svg text")].filter(each => leaves(each, each.closest("svg")));
-    const page = document.documentElement, found = [...cells, ...labels].map(each => each.textContent);
+    const isLevel = each => each.getScreenCTM().b === 0;
+    const meet = (one, other) => {
+        const [a, b] = [one, other].map(each => each.getBoundingClientRect());
+        return a.width && Math.abs(a.top - b.top) < 1 && a.left < b.right && b.left < a.right;
+    };
+    const crowded = [...document.querySelectorAll("svg")].flatMap(chart => {
+        const texts = [...chart.querySelectorAll("text")].filter(isLevel);
+        return texts.filter((each, at) => at && meet(each, texts[at - 1]));
+    });
+    const page = document.documentElement, found = [...cells, ...labels, ...crowded].map(each => each.textContent);
     return page.scrollWidth > page.clientWidth ? [...found, "page"] : found;
 }"""
 
 
 def clipped(page):
-    """What leaves its table, its chart or the page, at each width."""
+    """What leaves its table, its chart or the page, or runs into the next label, at each width."""
     found = {}
     for name, (media, width) in WIDTHS.items():
         page.emulate_media(media=media)

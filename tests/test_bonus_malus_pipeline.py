@@ -165,3 +165,7 @@ def test_the_table_to_charge_comes_first_and_is_milder_than_that_before_the_fact
     by_hand = (fit["policy_alpha"] + np.arange(7)) / (fit["policy_alpha"] + 3 * fit["collective"])
     assert charged[1:] == [f"{100 * each:.1f}" for each in by_hand]
     assert float(unfair[1]) < float(charged[1]) < 100 < float(charged[7]) < float(unfair[7])
+    rows = pd.read_csv(io.StringIO(cli("bonus-malus", "-p", reviewed.portfolio, "--format", "csv").out))
+    rows = rows.query("loss == 'quadratic' and years == 3")
+    assert rows["rate_to_charge"].tolist() == pytest.approx(by_hand)
+    assert [f"{100 * each:.1f}" for each in rows["rate"]] == unfair[1:8]

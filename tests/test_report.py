@@ -67,7 +67,7 @@ def test_the_five_answers_are_on_two_pages_and_each_number_is_that_of_the_result
             )
             / 2
         )
-        assert "Most comes from kind, then area" in risk
+        assert "The strongest factor is kind, then area" in risk
         assert f"{moved:.1%}" in risk
 
         top = reviewed.query("from level_impact where year = 2024 order by change desc").iloc[0]
@@ -131,7 +131,23 @@ def test_with_no_expenses_no_change_is_announced_and_what_is_missing_is_said(boo
         assert "No backtest has been run." in proof
         assert page.locator("#answer-5 code").inner_text() == "ratewright backtest"
         town = page.locator("section", has=page.get_by_role("heading", name="Factor: town"))
-        assert (town.locator("tr:visible").count(), town.locator("details tr").count()) == (26, 301)
+        assert (town.locator("tr:visible").count(), town.locator("details tr").count()) == (21, 301)
+
+
+def test_the_names_of_levels_do_not_run_into_one_another(book, cli):
+    policies, claims = random_book(years=(2023,))
+    rows = np.arange(len(policies))
+    faults = np.array(["INSURED RESPONSIBLE", "NO-ONE RESPONSIBLE", "THIRD PARTY RESPONSIBLE"])
+    policies = policies.assign(
+        trade=100 + rows % 25, power=[f"VehPower{each % 8}" for each in rows], fault=faults[rows % 3]
+    )
+    book.fill(policies, claims).standard(factors("trade", "power", "fault")).price()
+    with opened(cli, book) as page:
+        fault = page.locator("section", has=page.get_by_role("heading", name="Factor: fault"))
+        assert "THIRD PARTY" in " ".join(fault.locator("svg text").all_text_contents())
+        fault.locator("svg text").first.evaluate("each => each.after(each.cloneNode(true))")
+        assert clipped(page).keys() == {"laptop", "phone", "A4"}
+        fault.locator("svg text").first.evaluate("each => each.remove()")
 
 
 def test_the_check_for_clipping_sees_a_table_that_does_not_fit(reviewed, cli):
