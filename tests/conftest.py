@@ -20,7 +20,8 @@ os.environ["PREFECT_PROFILES_PATH"] = os.path.join(_home.name, "profiles.toml") 
 SLOW = (
     *("french_", "spanish_motor", "oracle", "libreoffice", "a_profile_that", "however_its_rows", "no_limit_against"),
     *("test_cluster", "test_kept_facts", "test_side_by_side", "test_cover_renderings", "test_init_on_real_files"),
-    "pages_examples",
+    *("pages_examples", "test_prefect.py", "a_full_disk", "files_of_the_time", "first_sold_later", "a_stray_claim"),
+    *("a_covers_own_columns", "check_for_clipping", "better_than_pooling", "inflation_and_late_claims"),
 )
 AS_SHIPPED = {
     f"test_{name}"
