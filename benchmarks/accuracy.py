@@ -14,13 +14,15 @@ import pandas as pd
 from glum import GeneralizedLinearRegressor, TweedieDistribution
 
 from ratewright.estimators.scores import deviances
-from ratewright.facts.book import assemble_book
-from ratewright.facts.dry_run import check_extracts, scratch_store
-from ratewright.facts.gathering import fetch_facts
-from ratewright.facts.window import open_window
-from ratewright.model.experience import FOLDS, Experience
+from ratewright.facts.dry_run import scratch_store
+from ratewright.facts.source import Source
+from ratewright.model.experience import FOLDS
+from ratewright.model.facts import Facts
 from ratewright.model.fitting import Split
-from ratewright.model.splits import ScoredRows, score_split
+from ratewright.model.plan import FitPlan, Plan
+from ratewright.model.splits import Part, ScoredRows, score_cover
+from ratewright.model.tabulation import tabulate
+from ratewright.pipeline.ingestion import load_extracts
 from ratewright.portfolio.loading import load_portfolio
 
 DATA = Path(__file__).parents[2] / "shared" / "data"
@@ -82,31 +84,38 @@ def boosted(measure: str, cells: pd.DataFrame, train: pd.DataFrame) -> np.ndarra
     return lightgbm.train(settings, data(train), max(tried.best_iteration, 1)).predict(cells)
 
 
-def compare(folder: Path, peers: list[str]) -> None:
-    portfolio = load_portfolio(folder / "portfolio.toml")
+def every_year(file: Path) -> tuple[Facts, FitPlan]:
+    """Return the facts that a backtest of a portfolio would have, and how it is fitted."""
+    portfolio = load_portfolio(file)
     with scratch_store(portfolio) as store:
-        book = assemble_book(store, portfolio, check_extracts(store, portfolio, None)[0].loads)
-        facts = fetch_facts(store, open_window(store, book, None), for_backtest=True)
-        experience, scored = Experience.of(facts, portfolio), ScoredRows.of(facts, portfolio)
-        rows = pd.DataFrame(scored._asdict()).query("exposure > 0")
-        rows = rows.assign(amount=rows["amount"].clip(lower=0), year=experience.years[rows["place"]])
-        cells = pd.DataFrame({name: pd.Categorical(codes) for name, codes in experience.design.codes.items()})
-        last = int(experience.years[-1])
-        kinds = {str(last): [Split("year", last)]} if len(experience.years) > 1 else {}
-        for name, splits in (kinds | {"policies": [Split("policy", fold) for fold in range(FOLDS)]}).items():
-            losses: dict[str, dict[str, float]] = defaultdict(lambda: defaultdict(float))
-            for split in splits:
-                for score in score_split(facts, portfolio, scored, split):
-                    losses[score.measure][score.method] += score.deviance.sum()
-                is_test = rows["year"] == last if split.kind == "year" else rows["bucket"] % FOLDS == split.key
-                for measure in set(MEASURES) & set(losses):
-                    for method in peers:
-                        fit = ridge if method == "glum" else boosted
-                        losses[measure][method] += loss(measure, rows[is_test], fit(measure, cells, rows[~is_test]))
-            for measure, found in losses.items():
-                shown = [method for method in found if method.startswith(("tariff", "glum", "lightgbm"))]
-                scores = ", ".join(f"{method} {1 - found[method] / found['flat']:.3%}" for method in shown)
-                print(f"{folder.name}, {name}, {measure}: {scores}", flush=True)
+        ingested = load_extracts(store, portfolio)
+        return Source(store, ingested.portfolio, ingested.loads).every_year(), Plan.of(ingested.portfolio).fitting
+
+
+def compare(folder: Path, peers: list[str]) -> None:
+    facts, plan = every_year(folder / "portfolio.toml")
+    part = Part.of(tabulate(facts, plan.layout), plan.pooled)
+    experience = part.experience
+    scored = ScoredRows.of(experience)
+    rows = pd.DataFrame(scored._asdict()).query("exposure > 0")
+    rows = rows.assign(amount=rows["amount"].clip(lower=0), year=experience.years[rows["place"]])
+    cells = pd.DataFrame({name: pd.Categorical(codes) for name, codes in experience.design.codes.items()})
+    last = int(experience.years[-1])
+    kinds = {str(last): [Split("year", last)]} if len(experience.years) > 1 else {}
+    for name, splits in (kinds | {"policies": [Split("policy", fold) for fold in range(FOLDS)]}).items():
+        losses: dict[str, dict[str, float]] = defaultdict(lambda: defaultdict(float))
+        for split in splits:
+            for score in score_cover(part, scored, split):
+                losses[score.measure][score.method] += score.deviance.sum()
+            is_test = rows["year"] == last if split.kind == "year" else rows["bucket"] % FOLDS == split.key
+            for measure in set(MEASURES) & set(losses):
+                for method in peers:
+                    fit = ridge if method == "glum" else boosted
+                    losses[measure][method] += loss(measure, rows[is_test], fit(measure, cells, rows[~is_test]))
+        for measure, found in losses.items():
+            shown = [method for method in found if method.startswith(("tariff", "glum", "lightgbm"))]
+            scores = ", ".join(f"{method} {1 - found[method] / found['flat']:.3%}" for method in shown)
+            print(f"{folder.name}, {name}, {measure}: {scores}", flush=True)
 
 
 if __name__ == "__main__":

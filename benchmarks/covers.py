@@ -10,31 +10,28 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from accuracy import DATA, MEASURES, loss, ridge
+from accuracy import DATA, MEASURES, every_year, loss, ridge
 
-from ratewright.facts.book import assemble_book
-from ratewright.facts.dry_run import check_extracts, scratch_store
-from ratewright.facts.gathering import backtest_facts
 from ratewright.model.candidates import rates_by_cell
-from ratewright.model.covers import cover_facts, holders_of, pooled_facts
+from ratewright.model.covers import holders_of
 from ratewright.model.experience import FOLDS, Experience
-from ratewright.model.facts import Facts
 from ratewright.model.fitting import Split, fit
-from ratewright.model.splits import ScoredRows
-from ratewright.portfolio.loading import load_portfolio
-from ratewright.portfolio.settings import Portfolio
+from ratewright.model.splits import Part, ScoredRows
+from ratewright.model.tabulation import tabulate
 
 
-def rows_of(facts: Facts, portfolio: Portfolio) -> pd.DataFrame:
-    rows = pd.DataFrame(ScoredRows.of(facts, portfolio)._asdict()).query("exposure > 0")
+def rows_of(experience: Experience) -> pd.DataFrame:
+    rows = pd.DataFrame(ScoredRows.of(experience)._asdict()).query("exposure > 0")
     return rows.assign(amount=rows["amount"].clip(lower=0), fold=rows["bucket"] % FOLDS)
 
 
-def predictions(facts: Facts, portfolio: Portfolio, rows: pd.DataFrame, fold: int) -> dict[tuple[str, str], np.ndarray]:
+def predictions(cover: Part, rows: pd.DataFrame, fold: int) -> dict[tuple[str, str], np.ndarray]:
     """Return each measure's and method's rate per cell, from the other folds."""
-    experience, train = Experience.of(facts, portfolio), rows[rows["fold"] != fold]
+    experience = cover.experience
+    train = rows[rows["fold"] != fold]
     cells = pd.DataFrame({name: pd.Categorical(codes) for name, codes in experience.design.codes.items()})
-    ours, found = rates_by_cell(fit(facts, portfolio, split=Split("policy", fold)).tariff, experience), {}
+    ours = rates_by_cell(fit(experience, cover.settings, Split("policy", fold)).tariff, experience)
+    found = {}
     for measure, (column, _) in MEASURES.items():
         found[measure, "flat"] = np.full(len(cells), train[column].sum() / train["exposure"].sum())
         found[measure, "tariff"], found[measure, "glum"] = ours[measure], ridge(measure, cells, train)
@@ -42,25 +39,23 @@ def predictions(facts: Facts, portfolio: Portfolio, rows: pd.DataFrame, fold: in
 
 
 def compare(folder: Path) -> None:
-    portfolio = load_portfolio(folder / "portfolio.toml")
-    with scratch_store(portfolio) as store:
-        facts = backtest_facts(store, assemble_book(store, portfolio, check_extracts(store, portfolio, None)[0].loads))
-    whole, total, pooled = Experience.of(facts, portfolio), rows_of(facts, portfolio), pooled_facts(facts, portfolio)
+    facts, plan = every_year(folder / "portfolio.toml")
+    whole = tabulate(facts, plan.layout)
+    total = rows_of(whole)
+    pooled = Part.of(whole, plan.pooled)
     losses: dict[tuple[str, str], dict[str, float]] = defaultdict(lambda: defaultdict(float))
     for fold in range(FOLDS):
         summed: dict[tuple[str, str], np.ndarray] = defaultdict(lambda: np.zeros(whole.design.cells))
-        for name in portfolio.covers:
-            own = cover_facts(facts, portfolio, name)
-            rows, places = rows_of(*own), whole.merged(own[1].factors)[2]
-            for (measure, method), rates in predictions(*own, rows, fold).items():
-                losses[name, measure][method] += loss(measure, rows[rows["fold"] == fold], rates)
-                summed[measure, "flat by cover" if method == "flat" else method] += rates[places] * holders_of(
-                    whole, name
-                )
-        together, train = (
-            rates_by_cell(fit(*pooled, split=Split("policy", fold)).tariff, whole),
-            total[total["fold"] != fold],
-        )
+        for cover in plan.covers:
+            part = Part.of(whole, cover)
+            rows = rows_of(part.experience)
+            places = whole.merged(cover.scope.factors)[2]
+            holds = holders_of(whole, cover.scope)
+            for (measure, method), rates in predictions(part, rows, fold).items():
+                losses[cover.scope.name, measure][method] += loss(measure, rows[rows["fold"] == fold], rates)
+                summed[measure, "flat by cover" if method == "flat" else method] += rates[places] * holds
+        together = rates_by_cell(fit(pooled.experience, pooled.settings, Split("policy", fold)).tariff, whole)
+        train = total[total["fold"] != fold]
         for measure, (column, _) in MEASURES.items():
             summed[measure, "flat"] += train[column].sum() / train["exposure"].sum()
             summed[measure, "pooled"] += together[measure]

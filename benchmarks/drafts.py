@@ -9,19 +9,17 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
+from accuracy import every_year
 
 from ratewright.drafting import Question, draft_portfolio
 from ratewright.estimators.scores import deviances
-from ratewright.flows.ingestion import load_extracts
 from ratewright.model.candidates import rates_by_cell
 from ratewright.model.experience import FOLDS
 from ratewright.model.fitting import Split, fit
 from ratewright.model.learning import learn
-from ratewright.model.splits import ScoredRows
+from ratewright.model.splits import Part, ScoredRows
+from ratewright.model.tabulation import tabulate
 from ratewright.portfolio.extracts import FileFormat
-from ratewright.portfolio.loading import load_portfolio
-from ratewright.tasks.facts import gather_every_year, match_claims
-from ratewright.warehouse.store import writing
 
 DATA = Path(__file__).parents[2] / "shared" / "data"
 BOOKS = (
@@ -35,13 +33,13 @@ def saved(text: str, folder: Path) -> tuple[str, float]:
     """Return the first measure that a book has, and the deviance that its tariff saves against a flat rate."""
     folder.mkdir(exist_ok=True)
     (folder / "portfolio.toml").write_text(text)
-    portfolio, total = load_portfolio(folder / "portfolio.toml"), 0.0
-    with writing(folder / "warehouse", portfolio, purpose="backtest") as store:
-        book = match_claims(store, load_extracts(store, portfolio, None))
-        facts = gather_every_year(store, book)
+    facts, plan = every_year(folder / "portfolio.toml")
+    total = 0.0
     for split in (Split("policy", fold) for fold in range(FOLDS)):
-        learned = learn(facts, book.portfolio, split=split)
-        fitted, rows = fit(facts, learned, split=split), ScoredRows.of(facts, learned)
+        learned = learn(facts, plan, split=split) if plan.learns else plan
+        part = Part.of(tabulate(facts, learned.layout), learned.covers[0])
+        fitted = fit(part.experience, part.settings, split)
+        rows = ScoredRows.of(part.experience)
         rates = rates_by_cell(fitted.tariff, fitted.experience)
         measure = next(each for each in PARTS if each in rates)
         volume, actual = (np.maximum(getattr(rows, each), 0) for each in PARTS[measure])
@@ -53,7 +51,6 @@ def saved(text: str, folder: Path) -> tuple[str, float]:
             chosen = is_out & (volume > 0)
             before, after = (deviances(measure, volume[chosen], actual[chosen], each[chosen]) for each in (flat, own))
             total += (before - after).sum()
-        facts.summed.clear()
     return measure, total
 
 

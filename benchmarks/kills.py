@@ -32,7 +32,7 @@ Snapshot = dict[str, pd.DataFrame] | None
 # Each command is a fork of one process that has imported the package, which saves two thirds of a trial.
 _FORKS = multiprocessing.get_context("forkserver")
 _FORKS.set_forkserver_preload(
-    ["ratewright.cli", *(f"ratewright.flows.{each}" for each in ("repricing", "backfilling"))]
+    ["ratewright.cli", *(f"ratewright.pipeline.{each}" for each in ("repricing", "backfilling"))]
 )
 
 

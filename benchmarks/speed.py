@@ -18,8 +18,8 @@ import sys
 from ratewright.cli import launching, main
 with launching.quick_imports():
     from ratewright.model import evidence, measures
-    from ratewright.tasks import estimates
-estimates.rate_bonus_malus = lambda *_: evidence.Evidence()
+    from ratewright.pipeline import fitting
+fitting.rate_bonus_malus = lambda *_: evidence.Evidence()
 measures.Measures.histories = None
 sys.argv = ["ratewright", "reprice", "--untracked"]
 main()
@@ -102,9 +102,11 @@ def races(folder: Path) -> Iterator[Race]:
     tenth = after("nine-years", first_years(9), settings)
     yield "yearly", tenth, script, "0.5"
     yield "tenth-year", tenth, after("two-years", first_years(2), first_years(3)), "1.3"
-    yield "setting", after("ten-years", settings, f"{settings}[model]\nlarge_loss_quantile = 0.98\n"), script, "0.4"
-    yield "band", after("ten-years", settings, settings.replace("bands = [", "bands = [19, ", 1)), script, "0.4"
-    yield "window", after("ten-years", settings, f"{settings}[model]\nwindow = 5\n"), script, "0.4"
+    yield "setting", after("ten-years", settings, f"{settings}[model]\nlarge_loss_quantile = 0.98\n"), script, "0.35"
+    yield "band", after("ten-years", settings, settings.replace("bands = [", "bands = [19, ", 1)), script, "0.35"
+    yield "window", after("ten-years", settings, f"{settings}[model]\nwindow = 5\n"), script, "0.35"
+    yield "expenses", after("ten-years", settings, f"{settings}[tariff]\nexpense_ratio = 0.2\n"), script, "0.25"
+    yield "unchanged", after("ten-years", settings, settings), script, "none"
     backfill = [RATEWRIGHT, "backfill", "--from", 2018, "--to", 2025, "--untracked"]
     yield "backfill", Job(backfill, lambda: start_from("ten-years", settings)), script, "1.5"
     quote = Job(
@@ -115,6 +117,8 @@ def races(folder: Path) -> Iterator[Race]:
     yield "query", Job([RATEWRIGHT, "query", "from base_rates"], quote.prepare), importing, "3"
     yield "help", Job([RATEWRIGHT, "--help"]), importing, "3"
     demo = ["-p", "demo/portfolio.toml", "--warehouse", "warehouse"]
+    untracked = Job([*REPRICE, *demo], lambda: (write_demo(folder), start_afresh()))
+    yield "demo", untracked, Job(python("import duckdb, pandas")), "3"
     tracked = Job([RATEWRIGHT, "reprice", *demo], lambda: (write_demo(folder), start_afresh()))
     yield "tracked", tracked, Job(python(EMPTY_FLOW), lambda: write_demo(folder)), "1.2, against the slower of two"
     yield "tracked", tracked, Job([*REPRICE, *demo], start_afresh), "1.2, against the slower of two"

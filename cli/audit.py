@@ -135,7 +135,7 @@ def reproduce(
 ) -> None:
     """Compute an edition again from the store alone, and check that it is equal."""
     with progress():
-        from ..flows import reproduction
+        from ..pipeline import reproduction
         from ..portfolio.loading import load_engine
         from ..warehouse.version import code_version
 

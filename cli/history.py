@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 from ..portfolio.errors import SettingsError
-from ..portfolio.location import find_warehouse, read_toml
+from ..portfolio.location import find_warehouse, name_in
 from ..portfolio.wording import printable
 from ..sql import statement
 from .options import DEFAULT_PORTFOLIO, AlwaysUntracked, Format, OutputFormat, PortfolioFile, Warehouse
@@ -44,8 +44,9 @@ def loads(
 ) -> None:
     """List every load with its control totals, or the rows left out."""
     from ..portfolio.loading import load_engine
+    from ..tables import LOADS
+    from ..warehouse.layout import with_whole_claims
     from ..warehouse.loads import UNMATCHED, set_retired
-    from ..warehouse.publishing import with_whole_claims
     from ..warehouse.store import reading
 
     if sum([rejects, unmatched, retire is not None, restore is not None]) > 1:
@@ -59,7 +60,8 @@ def loads(
     brief = "* exclude (sha256, loaded_at, retired_at), retired_at is not null as retired, left(sha256, 12) as sha256"
     columns = brief if form is Format.TABLE else "*"
     with reading(find_warehouse(portfolio, warehouse), load_engine(portfolio)) as store:
-        query = f"select {columns} from {with_whole_claims(store, statement('results/load_history'))} order by load_id"
+        every = with_whole_claims(store, LOADS, statement("results/load_history"))
+        query = f"select {columns} from {every} order by load_id"
         print_result(
             store.execute(statement("results/current_rejects") if rejects else UNMATCHED if unmatched else query), form
         )
@@ -68,14 +70,14 @@ def loads(
 @contextmanager
 def amending(portfolio: Path, warehouse: Path | None, purpose: str) -> "Iterator[Store]":
     """Give the store, to add a decision to its record. What is published then follows."""
+    from ..pipeline.pairs import compare_editions
     from ..portfolio.loading import load_engine
-    from ..rating.dislocation import compare_editions
     from ..warehouse.publishing import publish
     from ..warehouse.store import check_owner, writing
 
     with writing(find_warehouse(portfolio, warehouse), purpose=purpose, engine=load_engine(portfolio)) as store:
         if portfolio.exists():
-            check_owner(store, str(read_toml(portfolio)[1].get("name")))
+            check_owner(store, str(name_in(portfolio)))
         with store.transaction():
             yield store
             if store.has_results:

@@ -3,14 +3,23 @@
 import gc
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 from .terminal import progress
 
+_PIPELINES = {"ingest": "ingestion", "reprice": "repricing", "backfill": "backfilling", "backtest": "backtesting"}
+
 
 def run_flow(name: str, untracked: bool, portfolio: Path, dask: str | None, **arguments: object) -> Any:
+    """Run a flow. With no server and no cluster that is its pipeline alone, and Prefect is not imported."""
     with progress(), ExitStack() as stack:
+        if untracked and dask is None:
+            with quick_imports():
+                check_portfolio(portfolio)
+                pipeline = getattr(import_module(f"..pipeline.{_PIPELINES[name]}", __package__), name)
+            return pipeline(portfolio, **arguments)
         with quick_imports():
             from .. import flows
 

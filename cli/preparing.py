@@ -95,8 +95,9 @@ def check(
     """Read and reconcile the extracts, and store nothing."""
     from ..facts.dry_run import check_extracts, scratch_store
     from ..portfolio.loading import load_portfolio
+    from ..tables import RECONCILIATION
+    from ..warehouse.layout import with_whole_claims
     from ..warehouse.loads import UNMATCHED
-    from ..warehouse.publishing import with_whole_claims
     from .summary import print_loads
 
     if rejects and unmatched:
@@ -105,7 +106,7 @@ def check(
     with scratch_store(settings) as store:
         try:
             with progress():
-                ingested, gathered, samples = check_extracts(store, settings, year)
+                checked = check_extracts(store, settings, year)
         except DataError as error:
             raise DataError(_about_check(str(error))) from None
         finally:
@@ -114,26 +115,26 @@ def check(
                 print_result(store.execute(listed if rejects else UNMATCHED), form)
         if rejects or unmatched:
             return
-        with store.lending("stages", gathered.reconciliation):
+        with store.lending("stages", checked.reconciliation):
             if form is not Format.TABLE:
-                print_result(store.execute(f"from {with_whole_claims(store, 'stages')}"), form)
+                print_result(store.execute(f"from {with_whole_claims(store, RECONCILIATION, 'stages')}"), form)
             else:
-                print_loads(ingested.loads, numbered=False)
+                print_loads(checked.loads, numbered=False)
                 print()
                 stages = store.rows(
                     "from stages where row_count > 0 or abs(exposure) > 1e-9 or amount <> 0 or stage = 'priced'"
                 )
                 print_table(["extract", "stage", "rows", "exposure", "claims", "cost"], list(map(_stage, stages)))
-                for sample in samples:
+                for sample in checked.samples:
                     print(f"\n{sample.title}")
                     print_table(
                         sample.columns,
                         [["" if each is None else each for each in row] for row in sample.rows],
                         indent=2,
                     )
-    notices = [replace(each, message=_about_check(each.message)) for each in [*ingested.notices, *gathered.notices]]
+    notices = [replace(each, message=_about_check(each.message)) for each in checked.notices]
     settings.checks.enforce(notices)
-    say(f"\nThe extracts reconcile, for the tariff of {gathered.facts.year}. Nothing was stored.")
+    say(f"\nThe extracts reconcile, for the tariff of {checked.facts.year}. Nothing was stored.")
     say_notices(notices)
 
 

@@ -1,12 +1,14 @@
 """The commands that run a flow."""
 
 import os
+from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
 from ..portfolio.errors import PartialError, SettingsError
+from ..portfolio.location import find_warehouse
 from ..portfolio.wording import printable
 from .launching import check_portfolio, quick_imports, run_flow
 from .options import DEFAULT_PORTFOLIO, Dask, PortfolioFile, TariffYear, Untracked, Warehouse
@@ -69,15 +71,21 @@ def reprice(
         bool, Option("--scheduled", help="For cron: take the year from the clock, and fail if the extracts are old.")
     ] = False,
     dask: Dask = None,
+    dry_run: Annotated[bool, Option("--dry-run", help="Print the summary, and make no run and no edition.")] = False,
 ) -> None:
     """Ingest, estimate, and publish a year's tariff."""
     first, *others = portfolios = list(dict.fromkeys([*(named or []), *(files or [])])) or [DEFAULT_PORTFOLIO]
+    if others and warehouse:
+        raise SettingsError("--warehouse is for one portfolio. Each of several has the warehouse that its file names.")
+    if dry_run:
+        if scheduled or dask:
+            raise SettingsError("--dry-run prices here and now, so it takes neither --scheduled nor --dask.")
+        _try(portfolios, year, warehouse)
+        return
     if not others:
         run = run_flow("reprice", untracked, first, year=year, warehouse=warehouse, scheduled=scheduled, dask=dask)
         _show(run, first, warehouse, is_alone=True)
         return
-    if warehouse:
-        raise SettingsError("--warehouse is for one portfolio. Each of several has the warehouse that its file names.")
     with progress():
         with quick_imports():
             from ..flows.portfolios import reprice_each
@@ -91,6 +99,25 @@ def reprice(
     if failures:
         priced = f"{len(portfolios) - len(failures)} of {len(portfolios)} portfolios were priced."
         raise PartialError("\n".join([*failures, priced]))
+
+
+def _try(portfolios: list[Path], year: int | None, warehouse: Path | None) -> None:
+    """Print what each portfolio file would give. Those that share a warehouse share their facts and their fits."""
+    with quick_imports():
+        from ..portfolio.loading import load_portfolio
+
+        settings = {portfolio: load_portfolio(portfolio) for portfolio in portfolios}
+        from ..pipeline.trials import Trials
+        from .summary import print_answer, print_tariff
+
+    trials_in = cache(Trials)
+    for portfolio in portfolios:
+        with progress():
+            trial = trials_in(find_warehouse(portfolio, warehouse).resolve()).price(settings[portfolio], year)
+        with trial.results() as results:
+            print_tariff(results, trial.run, f"dry run of {portfolio}")
+            print_answer(results, trial.run)
+    say("\nThis was a dry run: no edition was made, and nothing was published.")
 
 
 def _show(run: "Run", portfolio: Path, warehouse: Path | None, *, is_alone: bool) -> None:

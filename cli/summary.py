@@ -5,13 +5,14 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
+from ..portfolio.location import home_of, read_layers
 from ..portfolio.units import written
 from ..portfolio.wording import counted, listing, printable, span
 from ..rating.answers import advice, base_rates, impact, is_cost_alone
 from ..rating.covers import CoverSummary, cover_summary
 from ..rating.edition import Edition, choose_edition
 from ..rating.learned import learned_terms
-from ..rating.tariffs import mean_premium
+from ..rating.tariffs import mean_premium, read_tariff
 from ..tariff.value import MEASURES
 from ..warehouse.database import Database, WarehouseFile
 from ..warehouse.loads import Load
@@ -33,14 +34,15 @@ def print_loads(loads: Sequence[Load], *, numbered: bool = True) -> None:
     print_table(columns[not numbered :], [row[not numbered :] for row in rows])
 
 
-def print_tariff(results: WarehouseFile, run: Run) -> None:
-    """Print what was priced, and the gist of the tariff."""
+def print_tariff(results: WarehouseFile, run: Run, trial: str | None = None) -> None:
+    """Print what was priced, and the gist of the tariff. A `trial` is named in place of the edition."""
     edition = choose_edition(results, run=run.made_by)
     outcome = {"unchanged": f"unchanged since run {run.made_by}", "draft": f"run {run.run_id}, a draft"}
-    how = outcome.get(run.status, f"run {run.run_id}")
-    print(f"\n{printable(edition.portfolio.name)}: tariff for {run.year}, edition {run.edition} ({how})\n")
+    which = trial or f"edition {run.edition} ({outcome.get(run.status, f'run {run.run_id}')})"
+    print("", printable(f"{edition.portfolio.name}: tariff for {run.year}, {which}"), "", sep="\n")
     _print_book(results, edition)
     if measures := [*base_rates(results, edition.run_id)]:
+        _print_smoothing(results, edition)
         _print_learned(results, edition)
         if edition.portfolio.covers:
             _print_covers(results, edition)
@@ -107,6 +109,14 @@ def _print_book(results: Database, edition: Edition) -> None:
     )
 
 
+def _print_smoothing(results: WarehouseFile, edition: Edition) -> None:
+    """Say which priors the fit used, and why where the file leaves that to the default."""
+    used = read_tariff(results, edition.run_id).smoothing
+    is_implied = "learned" in used and edition.portfolio.model.smoothing is True and edition.portfolio.has_learned_terms
+    why = ', as bands, pairs or maps are (smoothing = "plain" in [model] keeps the other factors plain)'
+    _line("Smoothing", used + why if is_implied else used)
+
+
 def _print_learned(results: WarehouseFile, edition: Edition) -> None:
     bands, pairs = learned_terms(results, edition)
     if bands:
@@ -149,12 +159,13 @@ def _print_relativities(results: WarehouseFile, edition: Edition, measures: list
 
 
 def say_next_steps(results: WarehouseFile, portfolio: Path, warehouse: Path | None, run: Run) -> None:
-    file = results.value(f"select path from {loads_read(run.run_id)} order by source desc, load_id desc limit 1")
+    read = f"history.loads semi join (from history.run_loads where run_id = {run.made_by}) using (load_id)"
+    file = results.value(f"select path from {read} order by source desc, load_id desc limit 1")
     has_covers = choose_edition(results, run=run.made_by).portfolio.covers
     commands = [
         f"report --year {run.year}",
         f'query "from {"cover_" * bool(has_covers)}relativities where year = {run.year}"',
-        f"quote {shlex.quote(str(portfolio.parent / file))} --year {run.year} --out quoted.csv",
+        f"quote {shlex.quote(str(home_of(read_layers(portfolio)) / file))} --year {run.year} --out quoted.csv",
     ]
     if (in_force := choose_edition(results, run.year)).run_id != run.made_by:
         commands = [f"diff run:{in_force.run_id} run:{run.made_by}"]

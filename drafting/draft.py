@@ -10,7 +10,8 @@ from pathlib import Path
 from ..portfolio.errors import DataError, SettingsError
 from ..portfolio.extracts import FileFormat
 from ..portfolio.loading import portfolio_of
-from ..portfolio.notices import Notice
+from ..portfolio.location import Layer
+from ..portfolio.notices import Notice, notice
 from .files import relative
 from .kinds import Kinds, NoLinkError, tell_apart
 from .read_back import ReadBack, read_back
@@ -89,10 +90,12 @@ def _text(sections: Sequence[Section], *, is_provisional: bool = False) -> str:
 def _read_back(file: Path, sections: Sequence[Section]) -> ReadBack:
     text = _text(sections, is_provisional=True)
     try:
-        return read_back(portfolio_of(file, text, tomllib.loads(text)))
+        return read_back(portfolio_of([Layer(file, text, tomllib.loads(text), file.parent)]))
     except (DataError, SettingsError) as error:
         return ReadBack(
-            [], [Notice("to_settle", f"The draft cannot be read as it stands. {' '.join(str(error).split())}")], 0
+            [],
+            [notice("to_settle", "The draft cannot be read as it stands. {cause}", cause=" ".join(str(error).split()))],
+            0,
         )
 
 

@@ -21,11 +21,11 @@ class ReadBack(NamedTuple):
 def read_back(portfolio: Portfolio) -> ReadBack:
     portfolio = portfolio.model_copy(update={"checks": portfolio.checks.model_copy(update={"max_unmatched": 1})})
     with scratch_store(portfolio) as store:
-        ingested, gathered, _ = check_extracts(store, portfolio, None)
-    stages = gathered.reconciliation.groupby("stage")["claims"].sum()
+        checked = check_extracts(store, portfolio, None)
+    stages = checked.reconciliation.groupby("stage")["claims"].sum()
     lost = stages.reindex(["unmatched", "unknown_cover", "cover_not_held"], fill_value=0).sum()
     share = float(lost / (lost + stages.get("priced", 0))) if lost else 0.0
-    return ReadBack(_sentences(gathered.facts, portfolio), [*ingested.notices, *gathered.notices], share)
+    return ReadBack(_sentences(checked.facts, portfolio), checked.notices, share)
 
 
 def _sentences(facts: Facts, portfolio: Portfolio) -> list[str]:

@@ -3,25 +3,22 @@
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
 from .design import Design, Relativities
 from .inputs import Codes, Floats
-from .priors import Prior
+from .priors import Evidence, Prior
 
 MAX_SWEEPS = 500
-_TOLERANCE, _ROUGHLY = 1e-11, 1e-6
+TOLERANCE = 1e-11
 _MEMORY = 10
 # A relativity of exactly 0 would leave the other factors dividing by it.
 _SMALLEST = 1e-12
 
 Seen = TypeVar("Seen")
 """What some cells have seen: their exposure, or the moments of their claims."""
-Evidence = Callable[[Floats], tuple[Floats, Floats]]
-"""At some log relativities: each level's slope of the log likelihood, and its information."""
 
 
 class Learned(NamedTuple):
@@ -88,22 +85,7 @@ class Sweeper(Generic[Seen]):
         return fits
 
 
-def cycle(sweeper: Sweeper[Seen], first: Step[Seen], then: Step[Seen]) -> Fit:
-    """Converge with a light, fixed shrinkage, and only then with the fitted one.
-
-    Fitted from the start, the first of two correlated factors would take the whole effect and leave the other none.
-    Factors go in name order, so the order in which they are listed changes nothing.
-    """
-    ones = {factor: np.ones(size) for factor, size in sweeper.design.sizes.items()}
-    return resume(sweeper, then, converge(partial(sweeper.sweep, first), ones, _ROUGHLY))
-
-
-def resume(sweeper: Sweeper[Seen], step: Step[Seen], start: Fit) -> Fit:
-    fit = converge(partial(sweeper.sweep, step), start.relativities)
-    return Fit(fit.factors, start.sweeps + fit.sweeps, fit.converged)
-
-
-def converge(sweep: Sweep, start: Relativities, tolerance: float = _TOLERANCE) -> Fit:
+def converge(sweep: Sweep, start: Relativities, tolerance: float = TOLERANCE) -> Fit:
     """Sweep until no rate moves, with Anderson's acceleration: correlated factors take thousands of plain sweeps."""
     factors = sorted(start)
     if not factors:

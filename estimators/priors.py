@@ -14,7 +14,11 @@ from .inputs import Floats
 
 SPREADS = np.geomspace(0.01, 3, 36)
 """The standard deviations of log relativities that are tried."""
+_NUDGE = 1e-5
+
 Solver = Callable[[Floats], Floats]
+Evidence = Callable[[Floats], tuple[Floats, Floats]]
+"""A function from some log relativities to each level's slope of the log likelihood there, and its information."""
 
 
 class Prior(ABC):
@@ -69,6 +73,22 @@ class Unrelated(Prior):
 
 
 FLAT = Unrelated(0)
+
+
+def posterior_mode(evidence: Evidence, prior: Prior, dispersion: float, logs: Floats) -> tuple[Floats, float]:
+    """Return the log relativities about their common height, and that height, by Newton's method from some `logs`."""
+    if prior is FLAT:
+        return np.zeros(len(logs)), 0.0
+    for _ in range(100):
+        slope, expected = (each / dispersion for each in evidence(logs))
+        # A level with a few large claims curves far more than is expected, and steps by that would swing for ever.
+        information = np.maximum((slope - evidence(logs + _NUDGE)[0] / dispersion) / _NUDGE, expected / 10)
+        shape, height = prior.modes(information)(slope + information * logs)
+        move = shape + height - logs
+        logs = logs + move / max(1.0, size := float(np.abs(move).max()))
+        if size < 1e-10:
+            break
+    return shape, height
 
 
 class Linear(Prior):

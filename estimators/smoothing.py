@@ -1,11 +1,13 @@
 """Letting neighbouring bands borrow strength: their log relativities get a prior that makes near ones alike."""
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
+from .curves import matern
 from .cycle import FactorFit
 from .inputs import Floats
+from .priors import Prior, Solver, posterior_mode
 
 MOST_BANDS = 200
 _SPREADS = np.geomspace(0.01, 3, 30)
@@ -16,13 +18,29 @@ _OWN_SHARE = 0.01
 """Of a band's variance, what no neighbour explains. It also keeps the covariance well conditioned."""
 
 
-class Smoother(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class SmoothBands(Prior):
     covariance: Floats
     reach: float
     """The distance, in bands, at which a correlation is still about a half."""
 
+    def solver(self, information: Floats) -> tuple[Solver, float]:
+        growth = np.eye(len(information)) + self.covariance * information
+        posterior = np.linalg.solve(growth, self.covariance)
+        return lambda score: posterior @ score, float(np.linalg.slogdet(growth)[1])
 
-def choose_smoother(fit: FactorFit, places: Floats) -> Smoother | None:
+    def variances(self, information: Floats) -> Floats:
+        """Return each level's posterior variance, with the levels' common height left free."""
+        precision = np.linalg.inv(self.covariance)
+        precision -= np.outer(precision.sum(axis=1), precision.sum(axis=0)) / precision.sum()
+        return np.diag(np.linalg.inv(np.diag(information) + precision))
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        return {"reach": self.reach}
+
+
+def choose_smoother(fit: FactorFit, places: Floats) -> SmoothBands | None:
     """The Matérn prior with the highest marginal likelihood, or None if unrelated levels explain the data as well.
 
     A level with no place in the order, such as the missing one, has NaN.
@@ -40,35 +58,26 @@ def choose_smoother(fit: FactorFit, places: Floats) -> Smoother | None:
         correlation = _correlation(places, reach)
         scores = _likelihoods(own, noise + _SPREADS[:, None, None] ** 2 * correlation[np.ix_(seen, seen)])
         if (score := scores.max() - _EVIDENCE * bool(reach)) > best + 1e-6:
-            best, chosen = score, Smoother(_SPREADS[scores.argmax()] ** 2 * correlation, reach)
+            best, chosen = score, SmoothBands(_SPREADS[scores.argmax()] ** 2 * correlation, reach)
     return chosen if chosen and chosen.reach else None
 
 
-def smoothed(fit: FactorFit, smoother: Smoother) -> FactorFit:
-    """The posterior mode, by Newton's method. The levels' common height is left free."""
+def smoothed(fit: FactorFit, smoother: SmoothBands) -> FactorFit:
+    """Return a factor at its posterior mode under a smooth prior."""
     if fit.evidence is None:
         return fit
-    precision = np.linalg.inv(smoother.covariance)
-    precision -= np.outer(precision.sum(axis=1), precision.sum(axis=0)) / precision.sum()
-    logs = np.log(np.maximum(fit.relativities, 1e-3))
-    for _ in range(100):
-        slope, information = fit.evidence(logs)
-        curvature = np.diag(information) + precision
-        step = np.linalg.solve(curvature, slope - precision @ logs)
-        logs = logs + step / max(1.0, float(np.abs(step).max()))
-        if np.abs(step).max() < 1e-13:
-            break
-    credibility = np.clip(np.diag(np.linalg.inv(curvature)) * information, 0, 1)
-    parameters = fit.parameters | {"reach": smoother.reach}
-    return FactorFit(np.exp(logs), credibility, parameters, fit.evidence, smoother.covariance)
+    shape, height = posterior_mode(fit.evidence, smoother, 1.0, np.log(np.maximum(fit.relativities, 1e-3)))
+    information = fit.evidence(shape + height)[1]
+    credibility = np.clip(smoother.variances(information) * information, 0, 1)
+    parameters = fit.parameters | smoother.parameters
+    return FactorFit(np.exp(shape + height), credibility, parameters, fit.evidence, smoother.covariance)
 
 
 def _correlation(places: Floats, reach: float) -> Floats:
     identity = np.eye(len(places))
     if not reach:
         return identity
-    distance = np.sqrt(3) * np.abs(places[:, None] - places) / reach
-    shared = np.nan_to_num((1 + distance) * np.exp(-distance)) * (1 - _OWN_SHARE)
+    shared = np.nan_to_num(matern((places[:, None] - places) / reach, is_rough=False)) * (1 - _OWN_SHARE)
     return np.where(identity, 1, shared)
 
 

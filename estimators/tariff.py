@@ -7,16 +7,16 @@ from typing import Self
 
 import numpy as np
 
-from .cycle import FactorFit, Fit, Seen, Step, Sweeper, cycle, resume
+from .cycle import FactorFit, Fit, Seen, Step, Sweeper
 from .design import Design, Relativities
 from .gamma_prior import GammaPrior, fit_gamma_prior
 from .inputs import Codes, Floats
 from .judgement import Judgement
-from .learning import Learning
+from .learning import LearnedPrior, Learning
 from .moments import Moments, ratio, total_by
 from .one_way import empirical_bayes
-from .smoothing import choose_smoother, smoothed
-from .thinness import doubted
+from .plain import PlainPrior
+from .term_priors import TermPrior, fit_terms
 
 _MANY_LEVELS = 1000
 """With more, the likelihood of α is sharp and slow to scan, so each sweep starts from the last one's."""
@@ -51,24 +51,25 @@ class Rules:
     trust: float = 1.0
     """The chance that a factor has any effect, before its claims are seen."""
     learning: Learning | None = None
-    """With it, each term has a learned prior in place of the plain ones, and some terms may be pairs."""
+    """The terms whose priors are learned, which may be pairs. Every other factor has a plain prior."""
 
     def terms_of(self, design: Design) -> Design:
         return design.with_terms(self.learning.choosers) if self.learning else design
 
+    def is_learned(self, term: str) -> bool:
+        return self.learning is not None and term in self.learning.choosers
+
     def fit(self, sweeper: Sweeper[Seen], first: Step[Seen], step: Step[Seen]) -> Fit:
-        """How much to smooth is chosen once, from the plain fit. Chosen in every sweep, it might never settle."""
-        if self.learning:
-            return self.learning.fit(sweeper, step, self.judged, self.trust)
-        fit = cycle(sweeper, first, step)
-        smoothers = {factor: choose_smoother(fit.factors[factor], places) for factor, places in self.places.items()}
-
-        def ruled(factor: str, levels: Seen) -> FactorFit:
-            plain, smoother = step(factor, levels), smoothers.get(factor)
-            own = smoothed(plain, smoother) if smoother else plain
-            return self.judged(factor, doubted(own, self.trust) if self.trust < 1 else own)
-
-        return resume(sweeper, ruled, fit) if any(smoothers.values()) or self.judgements or self.trust < 1 else fit
+        """Give each term its prior, and fit them all. `first` shrinks a factor lightly, and `step` by credibility."""
+        priors: dict[str, TermPrior[Seen]] = {}
+        for term in sweeper.design.sizes:
+            judge = partial(self.judged, term) if term in self.judgements else None
+            if self.learning and self.is_learned(term):
+                priors[term] = LearnedPrior(term, sweeper.design, self.learning, partial(step, term), self.trust, judge)
+            else:
+                places = self.places.get(term)
+                priors[term] = PlainPrior(partial(first, term), partial(step, term), places, self.trust, judge)
+        return fit_terms(sweeper, priors, self.learning.dispersion if self.learning else lambda _: 1.0)
 
     def judged(self, factor: str, fit: FactorFit) -> FactorFit:
         try:
@@ -89,7 +90,7 @@ def fit_frequency(design: Design, exposure: Floats, claims: Floats, rules: Rules
     def step(factor: str, expected: Floats, alpha: float | None = None) -> FactorFit:
         if np.count_nonzero(expected) < 2:
             return _no_effect(len(expected))
-        if rules.learning:  # Only the evidence is wanted.
+        if rules.is_learned(factor):  # Only the evidence is wanted.
             prior = GammaPrior(np.inf, float(observed[factor][expected > 0].sum() / expected.sum()))
             if not prior.mean:
                 return _no_effect(len(expected))
@@ -117,13 +118,13 @@ def fit_ratios(design: Design, cells: Moments, rules: Rules = NO_RULES) -> Fit:
             return _no_effect(design.sizes[factor])
         within, between = (levels.within, levels.between) if fitted else (_mean_weight(levels), 1.0)
         credibility = levels.credibility(within, between)
-        collective = levels.grand_mean if rules.learning else levels.collective(credibility)
+        collective = levels.grand_mean if rules.is_learned(factor) else levels.collective(credibility)
         noise, spread, own = within / collective**2, between / collective**2, levels.mean / collective
 
         information = levels.weight / max(noise, _LEAST_NOISE)
         # Where a level's claims are all nil, the likelihood rises for ever as it falls, and a learned prior would chase
         # it. So it is given up to half a claim's cost.
-        seen = np.maximum(own, information / np.square(1 + information) / 2) if rules.learning else own
+        seen = np.maximum(own, information / np.square(1 + information) / 2) if rules.is_learned(factor) else own
 
         def evidence(logs: Floats) -> tuple[Floats, Floats]:
             return information * (seen * np.exp(-logs) - 1), information
@@ -141,7 +142,8 @@ def fit_logs(design: Design, cells: Moments, rules: Rules = NO_RULES, *, constra
     each other and never settle. It restores the spread that shrinkage took, so it is not smoothed. Nor is it applied
     where a factor's whole effect is in doubt, or its prior is learned.
     """
-    design, constrained = rules.terms_of(design), constrained and rules.trust == 1 and not rules.learning
+    design = rules.terms_of(design)
+    constrained = constrained and rules.trust == 1
 
     def first(factor: str, levels: Moments) -> FactorFit:
         if levels.groups < 2:
@@ -168,8 +170,11 @@ def fit_logs(design: Design, cells: Moments, rules: Rules = NO_RULES, *, constra
     fit = (replace(rules, places={}) if constrained else rules).fit(Sweeper(design, cells, _residuals), first, then)
     if not constrained:
         return fit
-    rates, stretched = design.product(fit.relativities), {}
+    rates = design.product(fit.relativities)
+    stretched = dict(fit.factors)
     for factor, values in fit.relativities.items():
+        if rules.is_learned(factor):
+            continue
         codes = design.codes[factor]
         levels = _residuals(cells, codes, len(values))(rates / values[codes])
         stretched[factor] = rules.judged(factor, then(factor, levels, stretched=True))

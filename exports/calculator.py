@@ -39,7 +39,7 @@ def add_calculator(sheets: Sheets, sheet: Worksheet, tariff: Tariff, edition: Ed
     sheets.text(sheet, 1, 0, f"Choose a level in each yellow cell. {edition.portfolio.units.note}")
     if any(feature.origin for feature in tariff.features):
         sheets.text(sheet, 1, 3, "For a factor that is derived or looked up, see the sheet Derived columns.")
-    if tariff.covers:
+    if tariff.named_covers:
         sheets.text(
             sheet, 2, 3, "Each cover has its own columns. A row like holds_theft says whether the policy has it."
         )

@@ -4,20 +4,25 @@ from collections.abc import Iterator
 from typing import Any
 
 from ..rating.edition import Edition
+from ..tables import NOTICES
+from ..tables.released import factor_columns, published_tables, with_factors
 from ..tariff.features import Feature
 from ..tariff.value import Tariff
-from ..warehouse.catalogue import KEYS, OF_COVERS
 from ..warehouse.database import WarehouseFile
-from ..warehouse.rate_tables import RATE_TABLES, factor_columns, rate_columns
+from ..warehouse.layout import column_list
 
 
 def queries(results: WarehouseFile, edition: Edition) -> Iterator[tuple[str, str]]:
     """Give each table's name, and SQL for the edition's rows of it. Results that an earlier release wrote lack some."""
-    for name in filter(results.has_table, (*KEYS, "notices")):
-        if name.startswith(OF_COVERS) and not edition.settings.get("covers"):
-            continue
-        columns = rate_columns(name, factor_columns(name, edition.settings)) if name in RATE_TABLES else "*"
-        yield name, f"select {columns} from history.{name} where run_id = {edition.run_id} order by rowid"
+    tables = [
+        table for table in published_tables(has_covers=bool(edition.settings.get("covers"))) if table.key is not None
+    ]
+    for table in (*tables, NOTICES):
+        if results.has_table(table.name):
+            columns = with_factors(table, factor_columns(table, edition.settings))
+            selected = column_list(columns) if table.has_factors else "*"
+            rows = f"history.{table.name} where run_id = {edition.run_id}"
+            yield table.name, f"select {selected} from {rows} order by rowid"
 
 
 def identity(edition: Edition) -> dict[str, Any]:

@@ -18,7 +18,7 @@ _NO_EXPENSES = "no expenses given"
 def add_indication(sheets: Sheets, results: WarehouseFile, edition: Edition) -> None:
     """Add a sheet with the policy's total, and below it each cover that has an indication of its own."""
     portfolio, page = edition.portfolio, None
-    covers = [] if portfolio.sole_cover else [*(portfolio.covers or {})]
+    covers = portfolio.covers_beside_total
     for cover in [None, *covers] if results.has_table("indication") else []:
         for steps in results.records(f"from {rows_of('indication', edition.run_id, cover)} and loss_ratio is not null"):
             page = page or _Page(sheets, f"{portfolio.name}: {edition}", portfolio.units.note)

@@ -66,7 +66,7 @@ def write_script(results: WarehouseFile, edition: Edition, out: Path, table: str
     for place, lookup in enumerate(lookups, start=1):
         names = ", ".join(f"lookup_{place}_{at} is {identifier(name)}" for at, name in enumerate(lookup.columns))
         heading.append(f"tariff_lookup_{place} has the rows of {listing(lookup.files)}. There, {names}.")
-    if tariff.covers:
+    if tariff.named_covers:
         heading.append("The rates are over the covers that a row holds. rate_pure_premium_COVER is each one's part.")
     worked_out = [each.column for each in tariff.inputs.values() if input_kinds(each) is not None]
     if derived := [(name, text) for name, text in expressions(tariff) if name not in worked_out]:

@@ -39,7 +39,9 @@ def _columns_read(feature: Feature) -> list[str]:
 def empty_view(tariff: Tariff, source: str) -> str:
     """Return a query with the view's columns that reads none of the tariff's tables."""
     rates = ", ".join(f"cast(null as {DOUBLE}) as rate_{name}" for name in (*MEASURES, "premium"))
-    parts = "".join(f", cast(null as {DOUBLE}) as {_column(f'pure_premium_{each.name}')}" for each in tariff.covers)
+    parts = "".join(
+        f", cast(null as {DOUBLE}) as {_column(f'pure_premium_{each.name}')}" for each in tariff.named_covers
+    )
     return f"select p.*, {rates}, substr('', 2) as rate_unseen{parts} from {source} as p"
 
 

@@ -6,7 +6,7 @@ import xlsxwriter
 from xlsxwriter.exceptions import FileCreateError
 
 from ..portfolio.engine import Engine
-from ..portfolio.notices import Notice
+from ..portfolio.notices import Notice, notice
 from ..portfolio.wording import listing
 from ..rating.edition import Edition
 from ..rating.tariffs import read_rates
@@ -90,8 +90,15 @@ def _add_table(results: WarehouseFile, sheets: Sheets, name: str, query: str) ->
         parts += 1
         shown, cells = [columns[index] for index in kept], [[row[index] for index in kept] for row in rows]
         sheets.add_table(title if parts == 1 else f"{title} {parts}", shown, cells, [_layout(name, c) for c in shown])
-    message = f"{name} is too long for one sheet, and goes on over {parts}: {title}, {title} 2 and so on."
-    return [Notice("split_table", message)] * (parts > 1)
+    return [
+        notice(
+            "split_table",
+            "{table} is too long for one sheet, and goes on over {sheets}: {title}, {title} 2 and so on.",
+            table=name,
+            sheets=parts,
+            title=title,
+        )
+    ] * (parts > 1)
 
 
 def _layout(table: str, column: str) -> str:

@@ -9,7 +9,7 @@ import duckdb
 
 from ..portfolio.errors import DataError
 from ..portfolio.extracts import FileFormat
-from ..portfolio.notices import Notice
+from ..portfolio.notices import Notice, notice
 from ..portfolio.wording import quoted
 from ..sql import literal
 from .dates import COMPACT, NAMED, ORIGINS, PACKED, SERIAL, YEAR_FIRST, YEAR_LAST, DateStyle
@@ -136,8 +136,16 @@ class DateSurvey:
             )
         [(order, witness)] = witnesses.items()
         column = quoted(table.label(index))
-        message = f"{table.name}: {column} is read {order.replace('_', ' ')}, as {quoted(witness)} is written."
-        return order, [Notice("date_order", message)]
+        return order, [
+            notice(
+                "date_order",
+                "{file}: {column} is read {order}, as {example:quoted} is written.",
+                file=table.name,
+                column=column,
+                order=order.replace("_", " "),
+                example=witness,
+            )
+        ]
 
     def _witnesses(self) -> dict[str, str]:
         """For each order that some column of the file proves, that column."""

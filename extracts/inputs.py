@@ -6,8 +6,7 @@ still read the column as text, and a row is rejected only if it needs a value th
 
 import duckdb
 
-from ..portfolio.notices import Notice
-from ..portfolio.wording import quoted
+from ..portfolio.notices import Notice, notice
 from .dates import DateStyle, date_sql
 from .values import Style, is_absent, trimmed, value_sql
 
@@ -61,8 +60,14 @@ def on_short_years(
     [(count, latest)] = connection.execute(
         f"select count(*), max({value}) from {rows} where {value} {_FAR_OFF}"
     ).fetchall()
-    message = (
-        f"{file}: {quoted(column)} has two-digit years, which run from 1969 to 2068, so {count:,} of its dates are read"
-        f" as late as {latest and latest.year}. Export them in full, or take 100 years off in a derived column."
-    )
-    return [Notice("implausible_dates", message)] * bool(count)
+    return [
+        notice(
+            "implausible_dates",
+            "{file}: {column:quoted} has two-digit years, which run from 1969 to 2068, so {dates:,} of its dates"
+            " are read as late as {latest}. Export them in full, or take 100 years off in a derived column.",
+            file=file,
+            column=column,
+            dates=count,
+            latest=latest and latest.year,
+        )
+    ] * bool(count)

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 from ..portfolio.errors import DataError
 from ..portfolio.levels import natural_order
-from ..portfolio.notices import Notice
+from ..portfolio.notices import Notice, notice
 from ..portfolio.reading import Reading, reading_of, sections
 from ..portfolio.settings import Portfolio
-from ..portfolio.wording import listing, quoted
+from ..portfolio.wording import quoted
 from ..warehouse.loads import Load, files_in_force, in_order, put_in_force, retired_contents
 from ..warehouse.runs import rated_fields
 from ..warehouse.store import Store
@@ -46,8 +46,13 @@ def find_extracts(store: Store, portfolio: Portfolio) -> list[tuple[Reading, str
     return found
 
 
-def settle_files(store: Store, portfolio: Portfolio, present: Sequence[Load], told: Sequence[Notice] = ()) -> Ingested:
-    """Put each file's load in force, and the last load of a file that has gone. `told` are earlier notices."""
+def settle_files(
+    store: Store, portfolio: Portfolio, present: Sequence[Load], told: Sequence[Notice] = (), *, is_trial: bool = False
+) -> Ingested:
+    """Put each file's load in force, and the last load of a file that has gone. `told` are earlier notices.
+
+    A trial only says which those would be.
+    """
     absent: list[Load] = []
     unnamed: list[str] = []
     for source, section in sections(portfolio).items():
@@ -60,19 +65,38 @@ def settle_files(store: Store, portfolio: Portfolio, present: Sequence[Load], to
             if not any(names(pattern, path) for pattern in section.files):
                 unnamed.append(path)
     moved = [load for load in absent if load.path not in unnamed]
-    put_in_force(store, [*present, *moved])
+    if not is_trial:
+        put_in_force(store, [*present, *moved])
 
     once: dict[tuple[str, str, str], Load] = {}
     notices, retired = [*told], retired_contents(store)
     for load in in_order([*present, *moved]):
         if (load.source, load.sha256) in retired:
-            notices.append(Notice("retired_load", f"{load.path} is left out: its load, {load.load_id}, is retired."))
+            notices.append(
+                notice(
+                    "retired_load",
+                    "{file} is left out: its load, {load}, is retired.",
+                    file=load.path,
+                    load=load.load_id,
+                )
+            )
         elif (first := once.setdefault(load.content, load)) is not load:
-            notices.append(Notice("duplicate_file", f"{load.path} is a copy of {first.path}, and counts once."))
-    if paths := listing(load.path for load in in_order(moved) if (load.source, load.sha256) not in retired):
-        notices.append(Notice("moved_file", f"No longer on disk, and still priced as last loaded: {paths}."))
+            notices.append(
+                notice(
+                    "duplicate_file",
+                    "{file} is a copy of {original}, and counts once.",
+                    file=load.path,
+                    original=first.path,
+                )
+            )
+    if gone := [load.path for load in in_order(moved) if (load.source, load.sha256) not in retired]:
+        notices.append(
+            notice("moved_file", "No longer on disk, and still priced as last loaded: {files:list}.", files=gone)
+        )
     if unnamed:
-        notices.append(Notice("unnamed_file", f"No longer named by the portfolio, so left out: {listing(unnamed)}."))
+        notices.append(
+            notice("unnamed_file", "No longer named by the portfolio, so left out: {files:list}.", files=unnamed)
+        )
     in_force = list(once.values())
     _check_one_currency(in_force)
     notices += _on_currencies(in_force)
@@ -91,9 +115,16 @@ def _check_one_currency(loads: Sequence[Load]) -> None:
 def _on_currencies(loads: Sequence[Load]) -> list[Notice]:
     """Give notice where columns that are not read name several currencies for the amounts that are."""
     paths = {currency: load.path for load in loads[::-1] for currency in load.reading.found.get("currencies", [])}
-    message = (
-        f"The amounts are added up as they are, but a column says that they are in {listing(sorted(paths))}"
-        f" ({listing(dict.fromkeys(paths.values()), 3)}). Convert them in a derived column, under columns, or keep one"
-        " currency with where."
+    return (
+        [
+            notice(
+                "mixed_currencies",
+                "The amounts are added up as they are, but a column says that they are in {currencies:list}"
+                " ({files:list 3}). Convert them in a derived column, under columns, or keep one currency with where.",
+                currencies=sorted(paths),
+                files=dict.fromkeys(paths.values()),
+            )
+        ]
+        if clashing(paths)
+        else []
     )
-    return [Notice("mixed_currencies", message)] if clashing(paths) else []

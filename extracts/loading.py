@@ -9,7 +9,7 @@ from functools import partial
 from pathlib import Path
 
 from ..portfolio.errors import DataError
-from ..portfolio.notices import Notice
+from ..portfolio.notices import Notice, notice
 from ..portfolio.reading import Reading
 from ..portfolio.settings import Portfolio
 from ..portfolio.wording import counted, listing, percent, quoted
@@ -19,13 +19,12 @@ from ..warehouse.store import Store
 from ..warehouse.threads import side_by_side
 from .files import file_of, read_as, sha256, watching
 from .rejects import advice_on
+from .states import SETTLED_SECONDS
 from .table import Table
 from .unread import survey_unread
 from .validation import as_available, describe_reject, validate
 
 _LARGE_BYTES = 10**7
-_SETTLED_SECONDS = 3
-"""A file system's clock is coarse, so a file that has just been written could change again unseen."""
 
 
 def load_file(store: Store, portfolio: Portfolio, reading: Reading, path: str, load_id: int | None = None) -> Load:
@@ -73,7 +72,7 @@ def number_new_files(store: Store, portfolio: Portfolio, extracts: Sequence[tupl
 def digest_of(store: Store, file: Path) -> str:
     """Return a file's hash. A large one is hashed again only if the system says that it has changed."""
     status = file.stat()
-    if status.st_size < _LARGE_BYTES or os.name != "posix" or time.time() - status.st_ctime < _SETTLED_SECONDS:
+    if status.st_size < _LARGE_BYTES or os.name != "posix" or time.time() - status.st_ctime < SETTLED_SECONDS:
         return sha256(file)
     key = store.cache.key(
         "digest", str(file.resolve()), status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
@@ -126,7 +125,7 @@ def _check_not_empty(table: Table, reading: Reading, rows: int) -> list[Notice]:
         return []
     if reading.extract == "exposure":
         raise DataError(f"{table.name}: the file is empty, apart from its column names.")
-    return [Notice("empty_file", f"{table.name} has column names and no claims.")]
+    return [notice("empty_file", "{file} has column names and no claims.", file=table.name)]
 
 
 def too_many_rejects(load: Load, limit: float) -> bool:

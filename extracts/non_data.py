@@ -9,7 +9,7 @@ import duckdb
 
 from ..portfolio.columns import folded
 from ..portfolio.errors import DataError
-from ..portfolio.notices import Notice
+from ..portfolio.notices import Notice, notice
 from ..portfolio.reading import Reading
 from ..portfolio.wording import counted, listing
 from ..sql import literal
@@ -67,7 +67,7 @@ def skip_non_data(connection: duckdb.DuckDBPyConnection, table: Table, reading: 
     for kind, found in lines.items():
         code = {"empty": "empty_lines", "total or subtotal": "total_rows"}.get(kind, "not_data")
         skipped = f"{counted(len(found), f'{kind} {table.unit}')} ({listing(found, most=3)})"
-        notices.insert(0, Notice(code, f"{table.name}: skipped {skipped}."))
+        notices.insert(0, notice(code, "{file}: skipped {skipped}.", file=table.name, skipped=skipped))
     if set(kinds.values()).isdisjoint({"repeated header"}):
         notices += _on_row_count(table, [row for row in rows if row.ordinal in footers], table.rows - len(kinds))
     return notices
@@ -160,7 +160,14 @@ def _stated_count(row: OddRow) -> int | None:
 
 def _on_row_count(table: Table, footers: Sequence[OddRow], rows: int) -> list[Notice]:
     return [
-        Notice("stated_total", f"{table.place(row.line)}: the footer states {stated:,} rows, and we count {rows:,}.")
+        notice(
+            "stated_total",
+            "{place}: the footer states {stated:,} rows, and we count {rows:,}.",
+            place=table.place(row.line),
+            stated=stated,
+            rows=rows,
+            file=table.name,
+        )
         for row in footers
         if (stated := _stated_count(row)) not in (None, rows)
     ]

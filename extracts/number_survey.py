@@ -6,7 +6,7 @@ from typing import NamedTuple
 import duckdb
 
 from ..portfolio.errors import DataError
-from ..portfolio.notices import Notice
+from ..portfolio.notices import Notice, notice
 from ..portfolio.wording import quoted
 from ..sql import literal
 from .currencies import PATTERN, clashing, currency_of
@@ -117,7 +117,16 @@ class NumberSurvey:
 
     def _told(self, index: int, is_comma: bool, why: str) -> list[Notice]:
         column, mark = quoted(self._table.label(index)), "comma" if is_comma else "point"
-        return [Notice("decimal_mark", f"{self._table.name}: {column} is read with a decimal {mark}, since {why}.")]
+        return [
+            notice(
+                "decimal_mark",
+                "{file}: {column} is read with a decimal {mark}, since {why}.",
+                file=self._table.name,
+                column=column,
+                mark=mark,
+                why=why,
+            )
+        ]
 
     def _witnesses(self, index: int) -> dict[str, str]:
         """For each mark that another column of numbers proves, that column."""

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from ..portfolio.columns import folded
 from ..portfolio.errors import DataError
-from ..portfolio.notices import Notice
+from ..portfolio.notices import Notice, notice
 from ..portfolio.wording import counted, listing
 from ..sql import literal
 from .headers import joined, spans_columns
@@ -68,7 +68,12 @@ class Header:
         if self.line == self.height:
             return []
         return [
-            Notice("above_header", f"{name}: skipped {counted(self.line - self.height, unit)} above the column names.")
+            notice(
+                "above_header",
+                "{file}: skipped {skipped} above the column names.",
+                file=name,
+                skipped=counted(self.line - self.height, unit),
+            )
         ]
 
 
@@ -153,7 +158,7 @@ def straightened(records: Iterable[Record], name: str, header: Header, scratch: 
     source = scan(target, ["line", "flaw", "kinds", *(f"c{index}" for index in range(columns))], ",", 1, padded=False)
     relation = f"(select {texts(columns)}, line::bigint as line, nullif(flaw, '') as flaw, kinds from {source})"
     skipped = f"{name}: skipped {counted(len(blanks), f'empty {unit}')} ({listing(blanks, most=3)})."
-    notices = [Notice("empty_lines", skipped)] if blanks else []
+    notices = [notice("empty_lines", "{skipped}", skipped=skipped, file=name)] if blanks else []
     kinds_column, others = "kinds" * is_typed or None, header.other_names
     return Table(
         name, header.names, relation, rows, header.line + 1, unit, notices, kinds=kinds_column, other_names=others

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
-from ..portfolio.notices import Notice
-from ..portfolio.wording import counted, quoted
+from ..portfolio.notices import Notice, notice
+from ..portfolio.wording import quoted
 from ..warehouse.database import Database
 from ..warehouse.loads import Load
 
@@ -21,17 +21,29 @@ def on_rejects(store: Database, load: Load) -> Iterator[Notice]:
     )
     for kind in kinds:
         kind.text = f"{quoted(kind.column_name) if kind.column_name else 'the row'} {kind.cause}"
-    yield Notice(
+    yield notice(
         "rejected_rows",
-        f"{load.path}: rejected {load.rows_rejected:,} of {counted(load.rows_read, 'row')}. On {load.line_unit}"
-        f" {kinds[0].line:,}, {kinds[0].text}. `ratewright loads --rejects` lists them.",
+        "{file}: rejected {rejected:,} of {rows:row(s)}. On {unit} {line:,}, {cause}. `ratewright loads"
+        " --rejects` lists them.",
+        file=load.path,
+        rejected=load.rows_rejected,
+        rows=load.rows_read,
+        unit=load.line_unit,
+        line=kinds[0].line,
+        cause=kinds[0].text,
     )
     for kind in kinds:
         advice = advice_on(load, kind.column_name, kind.cause)
         if kind.alike >= _PATTERN_ROWS or (advice and kind.cause == "is negative"):
             advice = advice or f"Correct them, or leave them out with where in [{load.source}]."
-            yield Notice(
-                "rejected_pattern", f"{load.place(kind.line)}: {kind.text}, on {counted(kind.count, 'row')}. {advice}"
+            yield notice(
+                "rejected_pattern",
+                "{place}: {cause}, on {rows:row(s)}. {advice}",
+                place=load.place(kind.line),
+                cause=kind.text,
+                rows=kind.count,
+                advice=advice,
+                file=load.path,
             )
 
 

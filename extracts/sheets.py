@@ -13,7 +13,7 @@ from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from ..portfolio.errors import DataError, RatewrightError
 from ..portfolio.extracts import FileFormat
-from ..portfolio.notices import Notice
+from ..portfolio.notices import Notice, notice
 from ..portfolio.section import as_list
 from ..portfolio.wording import listing, quoted, suggestion
 from .odd_cells import OddCells, cell_name, check_size, counts_from_1904, odd_cells
@@ -45,7 +45,15 @@ def sheet_table(path: Path, name: str, form: FileFormat, wanted: Collection[str]
     notices = header.accept(name, "row")
     if len(filled) > 1:
         others = listing(quoted(other) for other in filled if other != title)
-        notices.append(Notice("sheet", f"{name}: read the sheet {quoted(title)}, and not {others}."))
+        notices.append(
+            notice(
+                "sheet",
+                "{file}: read the sheet {sheet:quoted}, and not {others}.",
+                file=name,
+                sheet=title,
+                others=others,
+            )
+        )
     if named and wanted and header.found:
         with _explaining_damage(name):
             notices += _on_sheets_left_out(workbook, name, named, header, wanted)
@@ -156,8 +164,14 @@ def _on_sheets_left_out(
         if sample and (other := find_header(sample, name, wanted, None)).found >= header.found:
             alike += [quoted(title)] * (sample[-1].line > other.line)
     file = name.partition(SHEET_MARK)[0]
-    message = f"{file}: {listing(alike)} has the same columns, and is left out. To read it, list it in sheet."
-    return [Notice("sheet_left_out", message)] * bool(alike)
+    return [
+        notice(
+            "sheet_left_out",
+            "{file}: {sheets:list} has the same columns, and is left out. To read it, list it in sheet.",
+            file=file,
+            sheets=alike,
+        )
+    ] * bool(alike)
 
 
 def _as_text(value: object) -> str:

@@ -7,9 +7,8 @@ from collections.abc import Collection
 import duckdb
 
 from ..portfolio.columns import Field
-from ..portfolio.notices import Notice
+from ..portfolio.notices import Notice, notice
 from ..portfolio.reading import Reading
-from ..portfolio.wording import quoted
 from .currencies import best_name
 from .date_survey import DateSurvey
 from .number_survey import NumberSurvey
@@ -99,8 +98,12 @@ class Styles:
         query = rf"select count(*) from ({head}) where regexp_full_match(value, '\d[.,]\d+[eE]\+\d\d')"
         if self._connection.execute(query).fetchall() == [(0,)]:
             return []
-        message = (
-            f"{self._table.name}: {quoted(self._table.label(index))} has ids in exponent form, like 1.23457E+11."
-            " A spreadsheet has rounded them, so different ids may now be one. Export them as text."
-        )
-        return [Notice("exponent_ids", message)]
+        return [
+            notice(
+                "exponent_ids",
+                "{file}: {column:quoted} has ids in exponent form, like 1.23457E+11. A spreadsheet has rounded them,"
+                " so different ids may now be one. Export them as text.",
+                file=self._table.name,
+                column=self._table.label(index),
+            )
+        ]

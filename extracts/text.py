@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from ..portfolio.errors import DataError
-from ..portfolio.notices import Notice
+from ..portfolio.notices import Notice, notice
 from .limits import LINE_BYTES, long_line
 
 CHUNK = LINE_BYTES  # So a line that is too long always spans two blocks.
@@ -59,8 +59,13 @@ def as_utf8(path: Path, name: str, stated: str | None, scratch: Path) -> Text:
                 encoding = stated or "cp1252"
                 if not stated or starts_with(path, codecs.BOM_UTF8):
                     _check_not_mixed(path, name, error.line)
-                    message = f"{name} is not Unicode, and is read as cp1252. If accents look wrong, set encoding."
-                    notices.append(Notice("encoding", message))
+                    notices.append(
+                        notice(
+                            "encoding",
+                            "{file} is not Unicode, and is read as cp1252. If accents look wrong, set encoding.",
+                            file=name,
+                        )
+                    )
         target = scratch / "utf-8"
         _transcode(path, name, encoding, target)
         return Text(target, _count_lines(target, name), notices)

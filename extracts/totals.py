@@ -9,7 +9,7 @@ from functools import cached_property
 import duckdb
 
 from ..portfolio.errors import DataError
-from ..portfolio.notices import Notice
+from ..portfolio.notices import Notice, notice
 from ..portfolio.reading import Reading
 from ..portfolio.wording import quoted
 from .table import SKIPPED, Table
@@ -153,8 +153,17 @@ class TotalFinder:
             is_grand = alone is not None and (len(totals) == 1 or (last.ordinal == end and alone > 0.75 * own))
             if not (is_grand and _agree(alone or 0, own)):
                 what = f"the stated total is {alone:,.2f}" if is_grand else f"the subtotals make {jointly:,.2f}"
-                message = f"{self._table.place(last.line)}: for {quoted(column)} {what}, and ours is {own:,.2f}."
-                notices.append(Notice("stated_total", message))
+                notices.append(
+                    notice(
+                        "stated_total",
+                        "{place}: for {column:quoted} {stated}, and ours is {total:,.2f}.",
+                        place=self._table.place(last.line),
+                        column=column,
+                        stated=what,
+                        total=own,
+                        file=self._table.name,
+                    )
+                )
         return notices
 
     def _names_a_risk(self, row: OddRow) -> bool:

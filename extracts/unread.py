@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import duckdb
 
 from ..portfolio.columns import folded
-from ..portfolio.notices import Notice
+from ..portfolio.notices import Notice, notice
 from ..portfolio.reading import Reading
 from ..portfolio.wording import counted, listing, quoted
 from ..sql import literal
@@ -96,21 +96,43 @@ class _Column:
         is_void = f"regexp_full_match(c{self.index}, {literal(VOID)})"
         kinds, rows = listing(map(quoted, self.values(is_void))), counted(self.count(is_void), "row")
         advice = f"They count, unless where in [{self.reading.extract}] leaves them out."
-        return Notice("status_column", f"{self._start}, and is {kinds} on {rows}. {advice}")
+        return notice(
+            "status_column",
+            "{unread}, and is {values} on {rows}. {advice}",
+            unread=self._start,
+            values=kinds,
+            rows=rows,
+            advice=advice,
+            file=self.table.name,
+        )
 
     def _on_cancellations(self) -> Iterator[Notice]:
         text, ends = f"c{self.index}", self.reading.columns.get("end", [])
         is_date = rf"regexp_matches({text}, '^\w+[-/. ]\w+[-/., ]+\d|^\d{{5}}$|^\d{{8}}$') and {text} not like '%9999%'"
         if count := self.count(is_date + "".join(f" and {text} <> {self.table.text(each)}" for each in ends)):
-            message = f"{self._start}, and has a date on {counted(count, 'row')}."
-            yield Notice("cancellation_column", f"{message} If cover ended then, name it as cancelled in [exposure].")
+            yield notice(
+                "cancellation_column",
+                "{unread}, and has a date on {rows:row(s)}. If cover ended then, name it as cancelled in [exposure].",
+                unread=self._start,
+                rows=count,
+                file=self.table.name,
+            )
 
     def _on_reserves(self, amounts: list[str]) -> Iterator[Notice]:
         if count := self.count(rf"regexp_full_match(c{self.index}, '\D{{0,4}}[\d., ]*[1-9][\d., ]*\D{{0,4}}')"):
             key = "amount" if self.reading.extract == "claims" else "claim_amount"
             both = ", ".join(map(quoted, [*amounts, self.table.header[self.index]]))
-            message = f"{self._start}, and has an amount on {counted(count, 'row')}. If that is still to be paid,"
-            yield Notice("reserve_column", f"{message} write {key} = [{both}] in [{self.reading.extract}].")
+            yield notice(
+                "reserve_column",
+                "{unread}, and has an amount on {rows:row(s)}. If that is still to be paid, write {key} = [{columns}]"
+                " in [{section}].",
+                unread=self._start,
+                rows=count,
+                key=key,
+                columns=both,
+                section=self.reading.extract,
+                file=self.table.name,
+            )
 
     def _on_repeated_numbers(self) -> Iterator[Notice]:
         """A claim's number comes back on one policy and date. A broken one, such as 0, comes back on many."""
@@ -124,6 +146,13 @@ class _Column:
             f" from ({numbers} where trim(c{self.index}) <> '' group by c{self.index})"
         ).fetchall()
         if repeats and repeats > strays and repeats >= self.table.rows / 50:
-            message = f"{self._start}, and repeats on {counted(repeats, 'row')} with the same policy and date."
             advice = 'In [claims], name it as id, with rows = "payments" or "valuations".'
-            yield Notice("payment_rows", f"{message} Each counts as a claim. {advice}")
+            yield notice(
+                "payment_rows",
+                "{unread}, and repeats on {rows:row(s)} with the same policy and date. Each counts as a claim."
+                " {advice}",
+                unread=self._start,
+                rows=repeats,
+                advice=advice,
+                file=self.table.name,
+            )

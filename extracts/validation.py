@@ -9,7 +9,7 @@ import duckdb
 
 from ..portfolio.columns import Field, folded
 from ..portfolio.errors import DataError
-from ..portfolio.notices import Notice
+from ..portfolio.notices import Notice, notice
 from ..portfolio.reading import Reading
 from ..portfolio.wording import quoted
 from ..sql import literal
@@ -75,8 +75,15 @@ def validate(
         if not (excused := [checks[fault] for fault in faults if fault and is_retired(checks[fault])]):
             break
         for column in dict.fromkeys(check.column for check in excused):
-            message = f"{table.name}: {quoted(column)}, which an earlier edition banded, has values that are no number."
-            excuses.append(Notice("retired_column", f"{message} Under that edition they are rated as (missing)."))
+            excuses.append(
+                notice(
+                    "retired_column",
+                    "{file}: {column:quoted}, which an earlier edition banded, has values that are no number. Under"
+                    " that edition they are rated as (missing).",
+                    file=table.name,
+                    column=column,
+                )
+            )
         checks = [check for check in checks if not (is_retired(check) and check.column in {e.column for e in excused})]
     notices = table.notices + styles.notices + excuses
     if not table.is_all_data and (table.may_have_totals or set(faults) != {None}):

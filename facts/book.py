@@ -5,9 +5,10 @@ from dataclasses import dataclass, replace
 from datetime import date, timedelta
 
 from ..model.facts import Shape
+from ..model.tabulation import spelt
 from ..portfolio.columns import Field
 from ..portfolio.months import month_end, month_of
-from ..portfolio.notices import Notice
+from ..portfolio.notices import Notice, notice
 from ..portfolio.reading import ExtractName, cell_fields
 from ..portfolio.settings import Portfolio
 from ..sql import Sql, statement, union
@@ -19,8 +20,7 @@ from ..warehouse.threads import side_by_side
 from .calendar import ClaimCalendar, ClaimDay
 from .covers import check_holdings
 from .exposure import ExposureSet, exposure_sets
-from .holders import Register
-from .levels import spell_levels
+from .levels import count_values
 from .losses import LossSet, loss_sets
 from .netting import Netting, net_rows
 from .orphans import explain_unmatched
@@ -40,6 +40,7 @@ _HUGE = 30_000_000
 @dataclass(frozen=True)
 class Book:
     portfolio: Portfolio
+    """The settings that say how the book is read, and no others."""
     shape: Shape
     spans: Sequence[Span]
     loaded_rows: Rows
@@ -49,6 +50,9 @@ class Book:
     netting: Netting
     replacements: Mapping[ExtractName, Sql]
     features: Sequence[Feature]
+    """The factors, whose cells' order breaks any tie. Nothing else here may depend on their bands or groups."""
+    value_counts: Mapping[Field, Mapping[str, int]]
+    """For each factor's column of text, how many rows have each value."""
     exposure: Sequence[ExposureSet]
     losses: Sequence[LossSet]
     all_losses: Sql
@@ -60,13 +64,10 @@ class Book:
     earlier: tuple[Field, ...]
     """The columns of earlier editions that were asked for."""
     notices: list[Notice]
-    register: Register
     threads: int
     """How many jobs may run at once."""
     megabytes: int
     """The memory that DuckDB needs for a book of this size."""
-    is_huge: bool
-    """Whether memory matters more than time."""
 
     @property
     def loads(self) -> list[Load]:
@@ -91,22 +92,36 @@ class Book:
         last = self.calendar.last_month() if self.shape.dated_claims else None
         return stated or (month_end(last) if last else None)
 
+    @property
+    def has_ties(self) -> bool:
+        return any(loss_set.has_ties for loss_set in self.losses)
+
+    def as_known(self, store: Store, until: date) -> "Book":
+        """Return the book with its claims as they stood on the eve of a day."""
+        return _assemble(store, self.portfolio, self.features, self.loads, self.earlier, until)
+
     def loads_of(self, source: ExtractName) -> list[Load]:
         return [load for load in self.loads if load.source == source]
 
 
-def assemble_book(
+def is_huge(loads: Sequence[Load]) -> bool:
+    """Return whether a book is so large that memory matters more than time."""
+    return sum(load.rows_loaded for load in loads) >= _HUGE
+
+
+def assemble_book(store: Store, portfolio: Portfolio, loads: Sequence[Load], earlier: Iterable[Field] = ()) -> Book:
+    """Return the book. It has the columns of the editions in force too, and any `earlier` ones, as far as it can."""
+    return _assemble(store, portfolio.as_read(), features_of(portfolio), loads, tuple(earlier), None)
+
+
+def _assemble(
     store: Store,
     portfolio: Portfolio,
+    features: Sequence[Feature],
     loads: Sequence[Load],
-    earlier: Iterable[Field] = (),
-    known_until: date | None = None,
+    earlier: tuple[Field, ...],
+    known_until: date | None,
 ) -> Book:
-    """Return the book. It has the columns of the editions in force too, and any `earlier` ones, as far as it can.
-
-    With `known_until`, its claims are as they stood on the eve of that day.
-    """
-    earlier = tuple(earlier)
     shape, exposure, claims = Shape.of(portfolio), portfolio.exposure, portfolio.claims
     size = sum(load.rows_loaded for load in loads)
     megabytes = _LEAST_MEGABYTES + _BYTES_A_VALUE * size * max(len(cell_fields(portfolio)), 5) // 10**6
@@ -124,25 +139,25 @@ def assemble_book(
     netting = net_rows(store, rows, spans, threads)
     rows, notices = replace(rows, netted=netting.pieces, is_cut=True), notices + netting.notices
 
-    register, features = Register(store, loads), []
     derived = {each for each in {*rated_fields(store), *earlier} if each.origin}
     sets = side_by_side(store, exposure_sets(store, rows, spans, derived), at_once=threads)
-    matches = side_by_side(store, loss_sets(store, rows, spans, register, derived), at_once=threads)
-    for unspelt in sorted(features_of(portfolio), key=lambda each: each.name):
-        feature, told = spell_levels(unspelt, [each.dictionary for each in (sets or matches)])
-        features.append(feature)
-        notices += told
+    matches = side_by_side(store, loss_sets(store, rows, spans, features, derived), at_once=threads)
+    value_counts = count_values(features, [part.dictionary for part in (sets or matches)])
     notices += check_holdings(portfolio, [each.dictionary for each in sets])
-    losses = [each.chosen(store, features) for each in matches]
+    losses = [loss_set.chosen(store, [spelt(feature, value_counts) for feature in features]) for loss_set in matches]
     every = union(f"(select columns(lambda name: name not glob 'f[0-9]*') from {each.table})" for each in losses)
 
     unmatched = explain_unmatched(store, rows, every, loads)
     days = statement("transforms/claim_days", losses=every, is_dated=shape.dated_claims)
     calendar, valued = ClaimCalendar(list(map(ClaimDay._make, store.rows(days)))), ValuedDays.of(store, loaded, loads)
     if claims and exposure and (exposure.claim_count or exposure.claim_amount):
-        message = "Claims come from [claims], so claim_count and claim_amount in [exposure] are not used."
-        notices.append(Notice("unused_setting", message))
+        notices.append(
+            notice(
+                "unused_setting",
+                "Claims come from [claims], so claim_count and claim_amount in [exposure] are not used.",
+            )
+        )
     return Book(
-        portfolio, shape, spans, loaded, rows, screenings, netting, overlaps.replacements, features, sets, losses,
-        every, unmatched, calendar, valued, earlier, notices, register, threads, megabytes, size >= _HUGE,
+        portfolio, shape, spans, loaded, rows, screenings, netting, overlaps.replacements, features, value_counts,
+        sets, losses, every, unmatched, calendar, valued, earlier, notices, threads, megabytes,
     )  # fmt: skip

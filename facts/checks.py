@@ -5,7 +5,7 @@ from itertools import pairwise
 from math import exp, sqrt
 from typing import NamedTuple
 
-from ..portfolio.notices import Notice
+from ..portfolio.notices import Notice, notice
 from ..portfolio.wording import figure, listing, span
 from .book import Book
 from .window import Window
@@ -40,10 +40,11 @@ def _on_decades(book: Book, window: Window) -> Iterator[Notice]:
     )
     gaps = [f"{before} and then {after}" for before, after in pairwise(years) if after - before > _GAP_YEARS]
     if gaps or not _FIRST_YEAR <= years[0] <= years[-1] < _LAST_YEAR:
-        yield Notice(
+        yield notice(
             "implausible_dates",
-            f"The book has dates in {listing(gaps) or span(years[0], years[-1])}. If some are misread, set date_order"
-            " or date_origin. If they stand for no date, leave them out with where.",
+            "The book has dates in {when}. If some are misread, set date_order or date_origin. If they stand for"
+            " no date, leave them out with where.",
+            when=listing(gaps) or span(years[0], years[-1]),
         )
 
 
@@ -60,11 +61,13 @@ def _years(window: Window) -> list[_Year]:
 def _on_years(book: Book, years: list[_Year]) -> Iterator[Notice]:
     present = {year for year, *_ in years}
     if missing := [year for year in range(min(present), max(present)) if year not in present]:
-        yield Notice("missing_year", f"The book has no experience in {listing(missing)}. Is a file missing?")
+        yield notice("missing_year", "The book has no experience in {years:list}. Is a file missing?", years=missing)
     if book.portfolio.claims and book.shape.exposure:
         frequency = sum(row.claims for row in years) / (sum(row.exposure for row in years) or 1)
         if bare := [year for year, exposure, claims, *_ in years if not claims and frequency * exposure > 7]:
-            yield Notice("missing_year", f"There is exposure but no claim in {listing(bare)}. Is a file missing?")
+            yield notice(
+                "missing_year", "There is exposure but no claim in {years:list}. Is a file missing?", years=bare
+            )
 
     jumps = []
     for index, (before, after) in enumerate(pairwise(years)):
@@ -85,8 +88,12 @@ def _on_years(book: Book, years: list[_Year]) -> Iterator[Notice]:
             was, now = (f"{each.claims / each.exposure:.3g} in {each.year}" for each in (before, after))
             jumps.append(f"the frequency goes from {was} to {now}")
     if jumps:
-        message = f"Check for a change of unit, or a part missing or doubled: {listing(jumps, 4)}."
-        yield Notice("year_jump", f"{message} A derived column can convert a year, and exclude_years leaves it out.")
+        yield notice(
+            "year_jump",
+            "Check for a change of unit, or a part missing or doubled: {jumps:list 4}. A derived column can"
+            " convert a year, and exclude_years leaves it out.",
+            jumps=jumps,
+        )
 
 
 def _frequency_jumps(before: _Year, after: _Year) -> bool:

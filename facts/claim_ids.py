@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
-from ..portfolio.notices import Notice
+from ..portfolio.notices import Notice, notice
 from ..portfolio.section import as_list
-from ..portfolio.wording import counted, quoted
+from ..portfolio.wording import quoted
 from ..sql import Sql, statement
 from ..warehouse.loads import Load
 from ..warehouse.store import Store
@@ -35,5 +35,13 @@ def _on_ids(rows: Rows, place: str, count: int, are_shared: bool) -> Notice:
         other, outcome = "another policy or date", "The latest row is taken to correct the claim"
         apart = [each for each in [section.date or section.year] if isinstance(each, str)]
     key = ", ".join(map(quoted, [*as_list(section.id), *apart]))
-    message = f"{place}: the claim's id has been seen with {other}. So it is for {counted(count, 'id')}. {outcome}."
-    return Notice("reused_claim_ids", f"{message} If the numbers start again, write id = [{key}].")
+    return notice(
+        "reused_claim_ids",
+        "{place}: the claim's id has been seen with {other}. So it is for {ids:id(s)}. {outcome}. If the"
+        " numbers start again, write id = [{columns}].",
+        place=place,
+        other=other,
+        ids=count,
+        outcome=outcome,
+        columns=key,
+    )

@@ -7,7 +7,7 @@ from ..portfolio.columns import Field
 from ..portfolio.covers import claimed_values
 from ..portfolio.errors import SettingsError
 from ..portfolio.levels import level_key
-from ..portfolio.notices import Notice
+from ..portfolio.notices import Notice, notice
 from ..portfolio.reading import fields_of_holdings
 from ..portfolio.settings import Portfolio
 from ..portfolio.wording import counted, quoted
@@ -76,5 +76,10 @@ def check_holdings(portfolio: Portfolio, dictionaries: Sequence[Dictionary]) -> 
                 f" {counted(rows.total(), 'exposure row')}. Text is compared as it is written, in its own case."
             )
         if undecided := rows[""]:
-            message = f"covers.{name}.held is neither true nor false on {counted(undecided, 'row')}"
-            yield Notice("held_undecided", f"{message}, since a value is empty. Such a row does not hold the cover.")
+            yield notice(
+                "held_undecided",
+                "covers.{cover}.held is neither true nor false on {rows:row(s)}, since a value is empty. Such a row"
+                " does not hold the cover.",
+                cover=name,
+                rows=undecided,
+            )

@@ -5,21 +5,35 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import NamedTuple
 
-from ..extracts.inventory import Ingested, find_extracts, settle_files
+import pandas as pd
+
+from ..extracts.inventory import find_extracts, settle_files
 from ..extracts.loading import load_file
 from ..extracts.lookups import load_lookups
+from ..model.evidence import ResultTables
+from ..model.facts import Facts
 from ..portfolio.errors import DataError
+from ..portfolio.notices import Notice
 from ..portfolio.settings import Portfolio
+from ..tables import RECONCILIATION
+from ..warehouse.loads import Load
 from ..warehouse.store import Store, writing
-from .book import assemble_book
-from .gathering import Gathered, gather_facts
 from .samples import Sample, samples
 from .screening import settle_rejects
+from .source import Source
 from .unmatched import record_unmatched
-from .window import open_window
 
 log = logging.getLogger(__name__)
+
+
+class Checked(NamedTuple):
+    loads: list[Load]
+    facts: Facts
+    reconciliation: pd.DataFrame
+    notices: list[Notice]
+    samples: list[Sample]
 
 
 @contextmanager
@@ -28,7 +42,7 @@ def scratch_store(portfolio: Portfolio) -> Iterator[Store]:
         yield store
 
 
-def check_extracts(store: Store, portfolio: Portfolio, year: int | None) -> tuple[Ingested, Gathered, list[Sample]]:
+def check_extracts(store: Store, portfolio: Portfolio, year: int | None) -> Checked:
     """Read and reconcile the files. Every one is tried, so that one check tells of all that are refused."""
     loads, refusals = [], []
     portfolio, on_lookups = load_lookups(store, portfolio)
@@ -42,7 +56,15 @@ def check_extracts(store: Store, portfolio: Portfolio, year: int | None) -> tupl
         raise DataError("\n\n".join(refusals))
     ingested = settle_rejects(store, settle_files(store, portfolio, loads, on_lookups))
     log.info("Reconciling")
-    book = assemble_book(store, portfolio, ingested.loads)
-    record_unmatched(store, book)
-    window = open_window(store, book, year)
-    return ingested, gather_facts(store, window), samples(store, window.book, window)
+    source = Source(store, portfolio, ingested.loads)
+    record_unmatched(store, source.unmatched())
+    gathered = source.gather(year)
+    on_factors = gathered.on_factors(portfolio).get()
+    window = source.window(year).get().narrowed(store, portfolio.window)
+    return Checked(
+        ingested.loads,
+        gathered.facts.get(),
+        ResultTables(gathered.reconciliation, {})[RECONCILIATION.name],
+        [*ingested.notices, *gathered.reconciliation.notices, *on_factors],
+        samples(store, window.book, window),
+    )

@@ -1,8 +1,8 @@
 """Counting the rows of some kind, and citing the first of them."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from itertools import groupby
-from typing import NamedTuple
 
 from ..portfolio.wording import counted
 from ..sql import Sql, union
@@ -12,10 +12,13 @@ from .book import Book
 from .rows import Rows
 
 
-class Examples(NamedTuple):
+@dataclass(frozen=True)
+class Examples:
     rows: int
     counted: str
     places: str
+    files: list[str]
+    """The files that have such rows."""
 
     def __str__(self) -> str:
         return f"{self.counted} ({self.places})"
@@ -48,4 +51,5 @@ def examples(store: Database, book: Book, tables: Sequence[Sql], noun: str, year
     for position, cited in groupby(first, lambda each: each[0]):
         load, lines = loads[position], [str(line) for _, line in cited]
         places.append(f"{load.path}, {load.line_unit}{'s' * (len(lines) > 1)} {', '.join(lines)}")
-    return Examples(count, counted(count, noun), "; ".join(places) + (", ..." if count > 3 else ""))
+    files = [loads[position].path for position in sorted({positions[load_id] for load_id, *_ in found})]
+    return Examples(count, counted(count, noun), "; ".join(places) + (", ..." if count > 3 else ""), files)

@@ -1,14 +1,15 @@
 """The exposure's facts: a set for the loads that start in each year, earned up to the valuation date."""
 
 from collections import defaultdict
-from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from datetime import date
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from ..estimators.inputs import Floats
 from ..model.facts import Column, ExposureRows, Shape
@@ -16,12 +17,14 @@ from ..portfolio.columns import Field, raw_fields
 from ..portfolio.reading import cell_fields
 from ..portfolio.settings import Portfolio
 from ..sql import Sql, statement
+from ..warehouse.cache import are_large
 from ..warehouse.loads import Load
+from ..warehouse.memory import digest
 from ..warehouse.store import Store
 from .coding import Dictionary
 from .cover_columns import columns_of
 from .covers import held_sql
-from .holders import Register
+from .holders import Register, Stamp
 from .rows import Rows
 from .spans import Span
 
@@ -41,15 +44,16 @@ class Cutoffs(NamedTuple):
     """A period that is split at 1 January stops here. An exposure column is taken as earned by then."""
 
 
+class _Earned(NamedTuple):
+    years: list[ExposureRows]
+    stamp: Stamp | None
+
+
 @dataclass(frozen=True)
 class ExposureSet:
     spans: Sequence[Span]
     rows: Sql
-    unnetted: Sql
-    """The rows before netting, which are quicker to read and have all the same holders and values."""
     dictionary: Dictionary
-    _fetched: dict[tuple[Sql, int], ExposureRows] = field(default_factory=dict)
-    """A backfill asks for the same year many times."""
 
     @property
     def loads(self) -> list[Load]:
@@ -69,29 +73,38 @@ class ExposureSet:
         )
         return [year for (year,) in found if year in among]
 
-    def coded(self, store: Store, portfolio: Portfolio, cutoffs: Cutoffs, register: Register | None) -> Sql:
-        """Return a table of the earned pieces. With no register, they have no holders."""
-        shape, pieces = Shape.of(portfolio), Sql(f"(from {self.pieces(portfolio, cutoffs)} where is_earned)")
-        optional = {"premium": shape.premium, "cost": shape.amounts and not portfolio.claims, "holder": register}
-        columns = ["exposure", *self.dictionary.code_columns, *filter(optional.get, optional)]
-        rows = self.dictionary.coded(register.numbered(pieces) if register else pieces)
-        changes = portfolio.tariff.rate_changes if (shape.premium or columns_of(portfolio)) and shape.periods else []
-        period = " + ".join(f"(written >= date '{each.date}')::smallint" for each in changes)
-        of_covers = _by_cover(portfolio, has_costs=bool(optional["cost"]))
-        query = (
-            f"select year, {', '.join(columns)}{of_covers}{f', {period} as rate_period' * bool(changes)} from {rows}"
-        )
-        first = partial(register.add, self.unnetted) if register else None
-        return store.cache.keep("exposure", query, self.loads, columns, first)
+    def earned(
+        self, store: Store, portfolio: Portfolio, cutoffs: Cutoffs, register: Register | None, *, is_huge: bool
+    ) -> list[ExposureRows]:
+        """Return the earned pieces of each year. With no register, they have no holders."""
+        shape = Shape.of(portfolio)
+        has_costs = shape.amounts and not portfolio.claims
+        has_premiums = bool(shape.premium or columns_of(portfolio))
+        optional = {
+            "premium": shape.premium,
+            "cost": has_costs,
+            "holder_key": register,
+            "(written - date '0001-01-01' + 1)::integer as written": has_premiums and shape.periods,
+        }
+        columns = ["year", "exposure", *self.dictionary.code_columns, *filter(optional.get, optional)]
+        pieces = self.dictionary.coded(Sql(f"(from {self.pieces(portfolio, cutoffs)} where is_earned)"))
+        query = f"select {', '.join(columns)}{_by_cover(portfolio, has_costs=has_costs)} from {pieces}"
+        key = digest(query, [(load.sha256, load.reading.to_json()) for load in self.loads])
 
-    def facts(self, store: Store, coded: Sql, year: int, *, is_huge: bool) -> ExposureRows:
-        if (coded, year) not in self._fetched:
-            found = store.arrays(f"select * exclude (year) from {coded} where year = {year}")
-            figures: dict[str, Any] = {name: found[name] for name in ExposureRows._fields[3:] if name in found}
-            figures["by_cover"] = _of_covers(found)
-            earned = _packed(found["exposure"]) if is_huge else found["exposure"]
-            self._fetched[coded, year] = ExposureRows(year, self.dictionary.columns(found), earned, **figures)
-        return self._fetched[coded, year]
+        kept: _Earned | None = store.kept.get(key)
+        if kept and (register is None or (kept.stamp and register.gave(kept.stamp))):
+            return kept.years
+        fetched = store.arrays(query)
+        if register:
+            fetched["holder"] = register.numbers(fetched.pop("holder_key"))
+        years = [self._of_year(year, rows, is_huge=is_huge) for year, rows in _by_year(fetched)]
+        store.kept.put(key, _Earned(years, register.stamp() if register else None), is_lasting=are_large(self.loads))
+        return years
+
+    def _of_year(self, year: int, rows: Mapping[str, NDArray[Any]], *, is_huge: bool) -> ExposureRows:
+        figures: dict[str, Any] = {name: rows[name] for name in ExposureRows._fields[3:] if name in rows}
+        earned = _packed(rows["exposure"]) if is_huge else rows["exposure"]
+        return ExposureRows(year, self.dictionary.columns(rows), earned, by_cover=_of_covers(rows), **figures)
 
     def may_cover(self, day: date) -> bool:
         return any((span.first_start or 0) <= day.toordinal() < (span.last_end or 0) for span in self.spans)
@@ -100,11 +113,11 @@ class ExposureSet:
         """Return the rows that cover a day, each with its whole exposure and premium."""
         rows = statement("transforms/rows_in_force", exposure=self.rows, day=day)
         rows = Sql(f"(select * exclude (by_cover, share){_by_cover(portfolio, has_costs=False)} from {rows})")
-        coded = self.dictionary.coded(register.numbered(rows) if register else rows)
-        first, unique = partial(register.add, self.unnetted) if register else None, ["holder", "exposure", "premium"]
-        found = store.arrays(f"from {store.cache.keep('force', coded, self.loads, unique, first)}")
-        figures = found["exposure"], found.get("holder"), found["premium"]
-        return ExposureRows(day.year, self.dictionary.columns(found), *figures, by_cover=_of_covers(found))
+        distinct = ["holder_key", "exposure", "premium"]
+        fetched = store.arrays(f"from {store.cache.keep('force', self.dictionary.coded(rows), self.loads, distinct)}")
+        holders = register.numbers(fetched["holder_key"]) if register else None
+        figures = fetched["exposure"], holders, fetched["premium"]
+        return ExposureRows(day.year, self.dictionary.columns(fetched), *figures, by_cover=_of_covers(fetched))
 
     def pieces(self, portfolio: Portfolio, cutoffs: Cutoffs) -> Sql:
         """Return the rows' pieces. A cutoff affects a set only if its cover runs up to that day."""
@@ -112,6 +125,17 @@ class ExposureSet:
         days = {name: day if day and end >= day.toordinal() else None for name, day in cutoffs._asdict().items()}
         del days["stated_until"]
         return statement("transforms/exposure_pieces", exposure=self.rows, is_split=is_split(portfolio), **days)
+
+
+def _by_year(fetched: dict[str, NDArray[Any]]) -> Iterator[tuple[int, dict[str, NDArray[Any]]]]:
+    years = fetched.pop("year")
+    present = [] if not len(years) else (np.flatnonzero(np.bincount(years - years.min())) + years.min()).tolist()
+    if len(present) == 1:
+        yield present[0], fetched
+        return
+    for year in present:
+        rows = np.flatnonzero(years == year)
+        yield year, {name: column.take(rows) for name, column in fetched.items()}
 
 
 def _by_cover(portfolio: Portfolio, *, has_costs: bool) -> str:
@@ -143,8 +167,9 @@ def exposure_sets(
     def make(fields: tuple[Field, ...], own: list[Span]) -> ExposureSet:
         loads = [span.load for span in own]
         netted = rows.of("exposure", loads, fields)
+        # The rows before netting are quicker to read, and have all the same values.
         unnetted = replace(rows, netted={}, is_cut=False).of("exposure", loads, fields)
-        return ExposureSet(own, netted, unnetted, Dictionary.of(store, unnetted, fields, loads))
+        return ExposureSet(own, netted, Dictionary.of(store, unnetted, fields, loads))
 
     return [partial(make, fields, own) for (_, fields), own in sorted(groups.items())]
 

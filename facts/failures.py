@@ -7,9 +7,9 @@ import duckdb
 
 from ..extracts.checks import checks_of
 from ..portfolio.columns import LookupTable
-from ..portfolio.notices import Notice
+from ..portfolio.notices import Notice, notice
 from ..portfolio.reading import Roles
-from ..portfolio.wording import counted, listing, printable
+from ..portfolio.wording import printable
 from ..sql import Sql, literal, table_of
 from ..warehouse.database import Database
 from .binding import first_sentence
@@ -48,8 +48,14 @@ def failed_rows(database: Database, rows: str, failures: list[Failure]) -> Sql:
 
 def on_unmatched(place: str, lookup: LookupTable, rows: int) -> Notice:
     """Return the notice for rows that have no match in a lookup, of which the first is at `place`."""
-    message = f"{place}: the row has no match in {listing(lookup.files)}, so what it would gain there is (missing)."
-    return Notice("unmatched_lookup", f"{message} So it is for {counted(rows, 'row')}.")
+    return notice(
+        "unmatched_lookup",
+        "{place}: the row has no match in {files:list}, so what it would gain there is (missing). So it is"
+        " for {rows:row(s)}.",
+        place=place,
+        files=lookup.files,
+        rows=rows,
+    )
 
 
 def _causes(database: Database, rows: str, expression: str) -> Sql:

@@ -1,8 +1,6 @@
-"""Gathering one tariff year's facts for the fit, reconciled with the files."""
+"""Fetching a book's rows as arrays, for every year before a tariff's."""
 
-from collections.abc import Iterable
-from contextlib import suppress
-from dataclasses import dataclass, replace
+from collections import Counter
 from functools import partial
 
 import numpy as np
@@ -10,114 +8,81 @@ import pandas as pd
 
 from ..estimators.inputs import Codes
 from ..model.experience import BUCKETS
-from ..model.facts import Facts
-from ..portfolio.columns import Field
-from ..portfolio.errors import DataError
+from ..model.facts import Facts, Timing
 from ..portfolio.months import month_of
-from ..portfolio.notices import Notice
 from ..portfolio.reading import ExtractName
-from ..portfolio.settings import Portfolio
-from ..sql import Sql
-from ..warehouse.runs import loads_of
+from ..sql import union
+from ..warehouse.cache import are_large
 from ..warehouse.store import Store
 from ..warehouse.threads import side_by_side
-from .book import Book, assemble_book
-from .examples import examples, marked_exposure
+from .book import is_huge
+from .examples import marked_exposure
+from .holders import Register
 from .losses import fetch_losses
-from .movements import fetch_movements
-from .notices import notices_on
-from .policy_dates import fetch_dates, fetch_in_force
-from .reconciliation import reconcile, stage_rows
-from .unmatched import check_unmatched
-from .window import NEVER, Window, open_window, staged_losses
+from .window import Window, staged_losses
 
-_MEGABYTES_TO_FETCH = 10
+MEGABYTES_TO_FETCH = 10
+"""Under this limit DuckDB lets go of what it has read, and leaves room for the arrays."""
 
 
-@dataclass(frozen=True)
-class Gathered:
-    facts: Facts
-    reconciliation: pd.DataFrame
-    notices: list[Notice]
-
-
-def gather_facts(store: Store, window: Window, *, for_backtest: bool = False) -> Gathered:
+def fetch_facts(store: Store, window: Window, are_rows_holders: bool) -> Facts:
+    """Return the exposure and the losses. Where there are no policies, rows are numbered if they `are_rows_holders`."""
     book = window.book
-    # Later claims count as unmatched too, unless an earlier year was asked for.
-    check_unmatched(store, book, window.staged, range(window.years.start, NEVER) if window.is_default else window.years)
-    facts = fetch_facts(store, window, for_backtest=for_backtest)
-    stages = reconcile(store, book, window, facts)
-    if book.shape.premium:
-        unpriced = examples(store, book, marked_exposure(store, book, "premium is null"), "row", window.years)
-        facts = replace(facts, rows_without_premium=unpriced.rows)
-    gathered = Gathered(facts, stage_rows(book, stages), notices_on(store, book, window, stages, facts))
-    for megabytes in (_MEGABYTES_TO_FETCH, book.megabytes):  # What the checks have read is no use to the fit.
-        store.limit_memory(megabytes)
-    return gathered
-
-
-def fetch_facts(store: Store, window: Window, *, for_backtest: bool = False) -> Facts:
-    book, portfolio, cutoffs = window.book, window.book.portfolio, window.cutoffs
-    is_dealt = for_backtest or portfolio.has_learned_priors
-    register = book.register if book.shape.policies or is_dealt else None
-    earned = [(own, own.earned_years(store, portfolio, cutoffs, window.years)) for own in book.exposure]
-    jobs = [partial(own.coded, store, portfolio, cutoffs, register) for own, years in earned if years]
-    read = zip([each for each in earned if each[1]], side_by_side(store, jobs, at_once=book.threads), strict=True)
-    store.limit_memory(_MEGABYTES_TO_FETCH)  # DuckDB lets go of what it has read, and leaves room for the arrays.
-    losses = fetch_losses(store, book.losses, lambda table: staged_losses(table, window.years, cutoffs))
-    exposure = [own.facts(store, table, year, is_huge=book.is_huge) for (own, years), table in read for year in years]
+    portfolio = book.portfolio
+    register = Register(store)
+    of_exposure = register if book.shape.policies or are_rows_holders else None
+    jobs = [
+        partial(part.earned, store, portfolio, window.cutoffs, of_exposure, is_huge=is_huge(book.loads))
+        for part in book.exposure
+        if part.earned_years(store, portfolio, window.cutoffs, window.years)
+    ]
+    earned = side_by_side(store, jobs, at_once=book.threads)
+    store.limit_memory(MEGABYTES_TO_FETCH)
+    staged = partial(staged_losses, years=window.years, cutoffs=window.cutoffs)
+    losses = fetch_losses(store, book.losses, staged, register, has_terms=portfolio.has_terms)
+    register.save(is_lasting=are_large(book.loads))
     store.limit_memory(book.megabytes)
-    in_force = [] if for_backtest else fetch_in_force(store, window, exposure)
-    holders = store.value(f"select count(*) from {book.register.table}")
-    buckets = _buckets(store, book, holders) if is_dealt else None
-    spellings = {each.name: each.levels for each in book.features}
-    stated = portfolio.valuation_date
-    later = max((book.known_month or 0) - month_of(stated), 0) if stated else 0
     return Facts(
-        window.year,
-        window.latest_year,
-        exposure,
+        Timing(window.year, window.latest_year, _later_months(window)),
+        [rows for years in earned for rows in years if rows.year in window.years],
         losses,
-        holders,
-        spellings,
-        fetch_movements(store, window),
-        buckets,
-        later_months=later if book.valued or (portfolio.claims and portfolio.claims.date) else 12 * (later // 12),
-        dates=fetch_dates(store, window),
-        in_force=in_force,
-        is_whole=for_backtest,
-        is_huge=book.is_huge,
+        register.keys,
+        book.value_counts,
+        rows_without_premium=_rows_without_premium(store, window),
     )
 
 
-def backtest_facts(store: Store, book: Book) -> Facts:
-    """Return the facts of every year, and for each year those that were known when it began."""
-    window = open_window(store, book, None, is_whole=True)
-    facts, earlier = gather_facts(store, window, for_backtest=True).facts, {}
-    if book.valued and not book.portfolio.model.hindsight:
-        for year in range(window.first_year + 1, window.last_year + 1):
-            with suppress(DataError):  # Nothing was known yet, so the year is scored with hindsight or not at all.
-                earlier[year] = fetch_facts(store, open_window(store, book, year, is_whole=True))
-    return replace(facts, as_it_stood=earlier)
+def _later_months(window: Window) -> int:
+    """Return how long after the stated valuation date the claims are valued. Undated ones tell it in whole years."""
+    book = window.book
+    stated = book.portfolio.valuation_date
+    months = max((book.known_month or 0) - month_of(stated), 0) if stated else 0
+    is_dated = book.valued or (book.portfolio.claims and book.portfolio.claims.date)
+    return months if is_dated else 12 * (months // 12)
 
 
-def facts_of_run(
-    store: Store, portfolio: Portfolio, run_id: int, year: int, earlier: Iterable[Field] = ()
-) -> tuple[Book, Facts]:
-    """Return what an earlier run read."""
-    window = open_window(store, assemble_book(store, portfolio, loads_of(store, run_id), earlier), year)
-    return window.book, fetch_facts(store, window)
+def _rows_without_premium(store: Store, window: Window) -> dict[int, int]:
+    book = window.book
+    by_year: Counter[int] = Counter()
+    if book.shape.premium and book.exposure:
+        for year, rows in store.rows(f"select year, n from {union(marked_exposure(store, book, 'premium is null'))}"):
+            if year in window.years:
+                by_year[year] += rows
+    return dict(by_year)
 
 
-def _buckets(store: Store, book: Book, holders: int) -> Codes:
-    """Deal the holders at random, by a hash that no version of DuckDB can change."""
+def deal_buckets(store: Store, window: Window, facts: Facts) -> Codes:
+    """Return each holder's random bucket, by a hash that no version of DuckDB can change."""
+    book = window.book
     source: ExtractName = "exposure" if book.portfolio.exposure else "claims"
     rows = book.rows.of(source, book.loads_of(source))
     hashes = f"(select holder_key, md5_number(any_value(holder_id)) as hash from {rows} group by 1)"
     # This is the hash's remainder. DuckDB is several times slower to divide all 128 bits at once.
-    high, low = (f"{each}::ubigint % {BUCKETS}" for each in ("(hash >> 64)", f"(hash & {2**64 - 1}::uhugeint)"))
-    dealt = Sql(f"(select holder_key, ({high} * {2**64 % BUCKETS} + {low}) % {BUCKETS} as bucket from {hashes})")
-    found = store.arrays(f"select holder, bucket::int as bucket from {book.register.numbered(dealt)} where holder >= 0")
-    buckets = np.zeros(holders, np.intp)
-    buckets[found["holder"]] = found["bucket"]
+    high = f"(hash >> 64)::ubigint % {BUCKETS}"
+    low = f"(hash & {2**64 - 1}::uhugeint)::ubigint % {BUCKETS}"
+    bucket = f"({high} * {2**64 % BUCKETS} + {low}) % {BUCKETS}"
+    dealt = store.arrays(f"select holder_key, ({bucket})::int as bucket from {hashes}")
+    numbers = pd.Index(facts.holder_keys).get_indexer(pd.Index(dealt["holder_key"]))
+    buckets = np.zeros(facts.holders, np.intp)
+    buckets[numbers[numbers >= 0]] = dealt["bucket"][numbers >= 0]
     return buckets

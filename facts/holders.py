@@ -4,38 +4,62 @@ The register is append-only: a number is never changed, so kept facts stay true.
 Among ten million policies, the chance that any two merge is 3 in a million.
 """
 
-from collections.abc import Sequence
 from threading import Lock
-from uuid import uuid4
+from typing import NamedTuple
 
-from ..sql import Sql, union
-from ..warehouse.cache import are_large
-from ..warehouse.loads import Load
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ..estimators.inputs import Codes
 from ..warehouse.store import Store
 
-_EMPTY = "select 0::ubigint as holder_key, 0 as holder where false"
+Keys = NDArray[np.uint64]
+_KEPT_AS = "holders"
+
+
+class Stamp(NamedTuple):
+    """Tells which register some numbers came from: how many holders it then had, and a checksum of their order."""
+
+    holders: int
+    checksum: int
 
 
 class Register:
-    def __init__(self, store: Store, loads: Sequence[Load]) -> None:
-        """Open the store's register. A small book, or a store that is read-only, adds its holders in memory."""
-        cache, kind = store.cache, store.cache.key("holders")
-        # A new register has a new name, so that no facts can outlive the numbers that they hold.
-        name = (are_large(loads) and cache.starting_with(kind)) or f"{kind}_{uuid4().hex}"
-        kept = [cache.table(name, lambda: _EMPTY, distinct=["holder_key"])] if are_large(loads) else []
-        tables = kept if kept and cache.use == "write" else [*kept, cache.temporary(f"new_{name}", _EMPTY)]
-        self._store, self._lock, self._new = store, Lock(), tables[-1]
-        self.table = Sql(f"scratch.{name}_all")
-        """A row per holder_key, with its number as `holder`."""
-        store.execute(f"create view if not exists {self.table} as {union(tables)}")
+    def __init__(self, store: Store) -> None:
+        self._store = store
+        self._lock = Lock()
+        kept: Keys | None = store.kept.get(_KEPT_AS)
+        self.keys = np.zeros(0, np.uint64) if kept is None else kept
+        """The hash of each holder, by its number."""
+        self._index = pd.Index(self.keys, copy=False)
+        self._saved = len(self.keys)
+        self._stamps: dict[int, Stamp] = {}
 
-    def add(self, rows: Sql) -> int:
-        """Give each of the rows' new holders the next free number, and return how many there were."""
+    def numbers(self, keys: Keys) -> Codes:
+        """Return the number of each row's holder. A new holder is given the next free one."""
         with self._lock:
-            new = f"select distinct holder_key from {rows} anti join {self.table} using (holder_key)"
-            number = f"(select count(*) from {self.table}) + row_number() over () - 1"
-            return int(self._store.value(f"insert into {self._new} select holder_key, {number} from ({new})"))
+            numbers: Codes = self._index.get_indexer(pd.Index(keys, copy=False)).astype(np.int32)
+            new = np.flatnonzero(numbers < 0)
+            if len(new):
+                places, added = pd.factorize(keys.take(new))
+                numbers[new] = places + len(self.keys)
+                self.keys = np.concatenate([self.keys, added])
+                self._index = pd.Index(self.keys, copy=False)
+        return numbers
 
-    def numbered(self, rows: Sql) -> Sql:
-        """Return the rows, which have been added, with `holder` in place of `holder_key`."""
-        return Sql(f"(select * exclude (holder_key) from {rows} left join {self.table} using (holder_key))")
+    def stamp(self, holders: int | None = None) -> Stamp:
+        """Return the stamp of the register as it is, or as it was when it had so many holders."""
+        keys = self.keys[:holders]
+        if len(keys) not in self._stamps:
+            self._stamps[len(keys)] = Stamp(len(keys), int(keys @ np.arange(1, 2 * len(keys), 2, dtype=np.uint64)))
+        return self._stamps[len(keys)]
+
+    def gave(self, stamp: Stamp) -> bool:
+        """Return whether numbers that bear a stamp are this register's, and not those of one that has been lost."""
+        return self.stamp(stamp.holders) == stamp
+
+    def save(self, *, is_lasting: bool) -> None:
+        if len(self.keys) > self._saved:
+            self._store.kept.put(_KEPT_AS, self.keys, is_lasting=is_lasting)
+            self._saved = len(self.keys)

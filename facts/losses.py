@@ -9,11 +9,11 @@ from typing import Self
 import numpy as np
 
 from ..model.cells import level_places
-from ..model.facts import Column, LossRows, Shape
+from ..model.facts import Column, LossRows, Shape, Terms
 from ..portfolio.columns import Field
 from ..portfolio.settings import Portfolio
 from ..sql import Sql, list_of, statement, union
-from ..tariff.features import Feature, features_of
+from ..tariff.features import Feature
 from ..warehouse.loads import Load
 from ..warehouse.store import Store
 from .coding import Dictionary
@@ -30,30 +30,50 @@ class LossSet:
     """A row per loss and exposure row that it may join."""
     loads: Sequence[Load]
     dictionary: Dictionary
+    has_ties: bool
+    """Whether the order of the cells has had to settle anything, so that bands and groups bear on these rows."""
 
     def chosen(self, store: Store, features: Sequence[Feature]) -> Self:
         """Return the set with one row per loss. The order of the cells breaks ties, so this step needs the levels."""
         if not store.value(f"select bool_or(is_contested) from {self.table}"):
             return self
         query = statement("transforms/chosen_claims", candidates=self.table, cell=_cell(self.dictionary, features))
-        return replace(self, table=store.cache.keep("chosen", query, self.loads))
+        return replace(self, table=store.cache.keep("chosen", query, self.loads), has_ties=True)
 
 
-def fetch_losses(store: Store, sets: Sequence[LossSet], staged: Callable[[Sql], Sql]) -> LossRows:
+def fetch_losses(
+    store: Store, sets: Sequence[LossSet], staged: Callable[[Sql], Sql], register: Register, *, has_terms: bool
+) -> LossRows:
     """Return the priced losses of every set, with the columns that they all have."""
     fields = [each for each in sets[0].dictionary.fields if all(each in own.dictionary.fields for own in sets)]
-    selects, values = [], {field: sets[0].dictionary.values[field][:0] for field in fields}
-    for own in sets:
+    figures = "year, holder_key, coalesce(claims, 0)::double as claims, cost, draw, is_event, cover"
+    if has_terms:
+        figures += ", coalesce(ground_up::double, 0) as ground_up, coalesce(deductible::double, 0) as deductible"
+        figures += ", coalesce(claim_limit::double, 'inf') as claim_limit"
+    selects = []
+    values = {field: sets[0].dictionary.values[field][:0] for field in fields}
+    for loss_set in sets:
         codes = ""
-        for field in fields:  # A set's values go after those of the sets before it.
-            codes += f", f{own.dictionary.fields.index(field)}::int + {len(values[field])}"
-            values[field] = np.concatenate([values[field], own.dictionary.values[field]])
-        columns = f"year, holder, coalesce(claims, 0)::double, cost, draw, is_event, cover{codes}"
-        selects.append(f"(select {columns} from {staged(own.table)} where stage = 'priced')")
-    year, holder, claims, amount, draw, is_event, cover, *coded = store.arrays(union(selects)).values()
-    narrow = (each.astype(np.min_scalar_type(each.max(initial=0))) for each in coded)
-    by_field = {field: Column(values[field], each) for field, each in zip(fields, narrow, strict=True)}
-    return LossRows(by_field, year, holder, claims, amount, draw, is_event, cover)
+        for place, field in enumerate(fields):  # A set's values go after those of the sets before it.
+            codes += f", f{loss_set.dictionary.fields.index(field)}::int + {len(values[field])} as code_{place}"
+            values[field] = np.concatenate([values[field], loss_set.dictionary.values[field]])
+        selects.append(f"(select {figures}{codes} from {staged(loss_set.table)} where stage = 'priced')")
+    rows = store.arrays(union(selects))
+    columns = {
+        field: Column(values[field], rows[f"code_{place}"].astype(np.min_scalar_type(len(values[field]))))
+        for place, field in enumerate(fields)
+    }
+    return LossRows(
+        columns,
+        rows["year"],
+        register.numbers(rows["holder_key"]),
+        rows["claims"],
+        rows["cost"],
+        rows["draw"],
+        rows["is_event"],
+        rows["cover"],
+        Terms(rows["ground_up"], rows["deductible"], rows["claim_limit"]) if has_terms else None,
+    )
 
 
 def _cell(dictionary: Dictionary, features: Sequence[Feature]) -> Sql:
@@ -72,16 +92,16 @@ def join_by(portfolio: Portfolio) -> str:
 
 
 def loss_sets(
-    store: Store, rows: Rows, spans: Sequence[Span], register: Register, derived: Collection[Field]
+    store: Store, rows: Rows, spans: Sequence[Span], features: Sequence[Feature], derived: Collection[Field]
 ) -> list[Callable[[], LossSet]]:
     """Return a job for each set."""
-    return [partial(_match, store, rows, register, derived, *each) for each in _by_year(rows.portfolio, spans)]
+    return [partial(_match, store, rows, features, derived, *each) for each in _by_year(rows.portfolio, spans)]
 
 
 def _match(
     store: Store,
     rows: Rows,
-    register: Register,
+    features: Sequence[Feature],
     derived: Collection[Field],
     years: str,
     own: list[Load],
@@ -106,13 +126,14 @@ def _match(
     match = partial(store.execute, f"create table if not exists {matches} as {query}")
     dictionary = Dictionary.of(store, matches, fields, loads, match)
     if not is_joined:  # Identical claims join the same row, but identical rows of their own may be in different cells.
-        cell = _cell(dictionary, features_of(portfolio))
-    coded = dictionary.coded(register.numbered(matches))
+        cell = _cell(dictionary, features)
+    coded = dictionary.coded(matches)
     drawn = statement("transforms/log_claims", losses=coded, cell=cell, seed=portfolio.model.anova.seed)
-    unique = "holder", "cost", "draw", "amount"
-    table = store.cache.keep("losses", drawn, loads, unique, first=lambda: (match(), register.add(matches)))
+    unique = "holder_key", "cost", "draw", "amount"
+    table = store.cache.keep("losses", drawn, loads, unique, first=match)
     store.execute(f"drop table if exists {matches}")
-    return LossSet(table, loads, dictionary)
+    has_twins = not is_joined and store.value(f"select bool_or(has_twin) from {table}")
+    return LossSet(table, loads, dictionary, has_ties=bool(has_twins))
 
 
 def _by_year(portfolio: Portfolio, spans: Sequence[Span]) -> Iterator[tuple[str, list[Load], list[Load]]]:

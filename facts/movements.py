@@ -24,13 +24,14 @@ _LEAST_TO_OPEN = 10
 """Where so many claims are paid in their own year, a year before it with none is one that the ledger lacks."""
 
 
-def fetch_movements(store: Store, window: Window) -> Movements | None:
-    """Return the movements, if a triangle is wanted, or if dated valuations can tell how mature the years are."""
-    book, portfolio = window.book, window.book.portfolio
-    is_wanted = any("chain_ladder" in each.tariff.developments for each in portfolio.priced_apart)
+def fetch_movements(store: Store, window: Window, needs_triangle: bool) -> Movements | None:
+    """Return the movements, if a triangle is needed, or if dated valuations can tell how mature the years are."""
+    book = window.book
+    portfolio = book.portfolio
     source: ExtractName = "claims" if portfolio.claims else "exposure"
-    is_dated, loads = bool(portfolio.claims and portfolio.claims.date), book.loads_of(source)
-    if not (loads and (is_wanted or (book.valued and is_dated))):
+    is_dated = bool(portfolio.claims and portfolio.claims.date)
+    loads = book.loads_of(source)
+    if not (loads and (needs_triangle or (book.valued and is_dated))):
         return None
     if not is_dated and _is_partly_earned(window):
         raise DataError(

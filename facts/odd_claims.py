@@ -4,9 +4,8 @@ from collections.abc import Iterator
 
 from ..portfolio.columns import folded, lineage
 from ..portfolio.extracts import Claims
-from ..portfolio.notices import Notice
+from ..portfolio.notices import Notice, notice
 from ..portfolio.reading import naming_of
-from ..portfolio.wording import counted
 from ..sql import Sql, statement, union
 from ..warehouse.store import Store
 from .book import Book
@@ -33,16 +32,29 @@ def _on_merged_rows(store: Store, book: Book, merged: Sql, kind: str) -> Iterato
     are_snapshots = found.dates > 1 and found.month_ends > 0.9 and found.at_last_date >= 0.8 * found.claims
     are_many = found.steps >= _MANY_STEPS
     if kind == "payments" and ((are_snapshots and found.claims >= 3) or (are_many and found.holding > 0.75)):
-        message = "A claim's rows come again at each valuation, or seldom fall from one to the next, and are summed."
-        yield Notice("valuation_rows", f'{message} If each is the cost so far, set rows = "valuations" in [claims].')
+        yield notice(
+            "valuation_rows",
+            "A claim's rows come again at each valuation, or seldom fall from one to the next, and are summed. If"
+            ' each is the cost so far, set rows = "valuations" in [claims].',
+        )
     if kind == "valuations" and (found.negative > found.claims / 10 or (are_many and found.collapsing > 0.2)):
         cited = netted_examples(store, book, merged, "step < 0.5", "row")
-        message = f"A claim's cost falls by over half from one valuation to the next, on {cited}."
-        yield Notice("payment_rows", f'{message} If the rows are movements, set rows = "payments" in [claims].')
+        yield notice(
+            "payment_rows",
+            "A claim's cost falls by over half from one valuation to the next, on {cited}. If the rows are"
+            ' movements, set rows = "payments" in [claims].',
+            cited=cited,
+            files=cited.files,
+        )
     if kind == "valuations" and found.tied:
         cited = netted_examples(store, book, merged, "is_kept and is_tied", "claim")
-        message = f"The latest valuation has several rows of different amounts for {cited}, and the last alone counts."
-        yield Notice("tied_valuations", f"{message} If they are parts, add the column that tells them apart to id.")
+        yield notice(
+            "tied_valuations",
+            "The latest valuation has several rows of different amounts for {cited}, and the last alone counts."
+            " If they are parts, add the column that tells them apart to id.",
+            cited=cited,
+            files=cited.files,
+        )
 
 
 def _on_filtered_valuations(store: Store, book: Book, section: Claims) -> Iterator[Notice]:
@@ -55,10 +67,13 @@ def _on_filtered_valuations(store: Store, book: Book, section: Claims) -> Iterat
     is_later = f"later.claim_id = kept.claim_id and {order.format('later')} > {order.format('kept')}"
     revived = Sql(f"(from {book.rows.of('claims', loads)} as kept semi join {left_out} as later on {is_later})")
     if (found := examples(store, book, [store.cache.keep("marked", marked(revived, "true"), loads)], "claim")).rows:
-        yield Notice(
+        yield notice(
             "revived_valuations",
-            f"where leaves out a later valuation of {found}, so an earlier one counts. If such a claim now costs"
+            "where leaves out a later valuation of {cited}, so an earlier one counts. If such a claim now costs"
             " nothing, drop that part of where, and make its amount 0 in a derived column.",
+            cited=found,
+            rows=found.rows,
+            files=found.files,
         )
 
 
@@ -70,9 +85,12 @@ def _on_shared_days(store: Store, book: Book) -> Iterator[Notice]:
     )
     if repeats > 2 * by_chance + rows / 20:
         place = next(load.place(first[1]) for load in book.loads if load.load_id == first[0])
-        yield Notice(
+        yield notice(
             "payment_rows",
-            f"{place}: the row has the policy and date of another, as {repeats:,} of {counted(rows, 'row')} do."
-            ' Each counts as a claim. In [claims], give id, with rows = "payments" or "valuations" if rows are parts'
-            " of one claim.",
+            "{place}: the row has the policy and date of another, as {repeats:,} of {rows:row(s)} do. Each counts"
+            ' as a claim. In [claims], give id, with rows = "payments" or "valuations" if rows are parts of one'
+            " claim.",
+            place=place,
+            repeats=repeats,
+            rows=rows,
         )

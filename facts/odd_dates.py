@@ -7,8 +7,7 @@ from math import sqrt
 from statistics import median
 
 from ..portfolio.months import month_end
-from ..portfolio.notices import Notice
-from ..portfolio.wording import counted, listing
+from ..portfolio.notices import Notice, notice
 from .reconciliation import Stages
 from .window import Window
 
@@ -18,23 +17,36 @@ _LEAST_CROWD, _TIMES_THE_USUAL, _SIGMAS = 10, 4, 8
 def on_dates(window: Window, stages: Stages) -> Iterator[Notice]:
     book = window.book
     if until := book.rows.known_until:
-        yield Notice(
+        yield notice(
             "valued_later",
-            f"Claims are as they stood on {until - timedelta(days=1)}. Left out as valued later:"
-            f" {counted(stages['claims', 'valued_later'].rows, 'row')}. hindsight = true in [model] reads them.",
+            "Claims are as they stood on {day}. Left out as valued later: {rows:row(s)}. hindsight = true in"
+            " [model] reads them.",
+            day=until - timedelta(days=1),
+            rows=stages["claims", "valued_later"].rows,
         )
     if book.valued and book.valued.unvalued:
-        message = f"There is no valued date on {counted(book.valued.unvalued, 'row')} of the claims."
-        yield Notice("unvalued_rows", f"{message} Each is taken as known from its accident, which lessens development.")
+        yield notice(
+            "unvalued_rows",
+            "There is no valued date on {rows:row(s)} of the claims. Each is taken as known from its accident,"
+            " which lessens development.",
+            rows=book.valued.unvalued,
+        )
     if window.has_hindsight:
-        message = f"No claim was valued in time for the tariff for {window.year}, so it reads later valuations."
-        yield Notice("hindsight", f"{message} It knows more than could be known then.")
+        yield notice(
+            "hindsight",
+            "No claim was valued in time for the tariff for {year}, so it reads later valuations. It knows more"
+            " than could be known then.",
+            year=window.year,
+        )
     if (strays := book.calendar.strays()) and not book.portfolio.valuation_date:
         days, last = sorted({each.day for each in strays if each.day}), month_end(book.calendar.last_month() or 0)
-        yield Notice(
+        yield notice(
             "stray_claims",
-            f"The claims end by {last}, but for {counted(sum(each.claims for each in strays), 'stray')}"
-            f" ({listing(days, most=3)}). The extracts are taken as cut then. If they were not, set valuation_date.",
+            "The claims end by {day}, but for {strays:stray(s)} ({days:list 3}). The extracts are taken as cut"
+            " then. If they were not, set valuation_date.",
+            day=last,
+            strays=sum(each.claims for each in strays),
+            days=days,
         )
     if book.portfolio.claims and book.portfolio.claims.date:
         yield from _on_crowded_days(window)
@@ -48,10 +60,12 @@ def _on_crowded_days(window: Window) -> Iterator[Notice]:
     usual = median(claims.values() or [0])
     least = max(_LEAST_CROWD, _TIMES_THE_USUAL * usual, usual + _SIGMAS * sqrt(usual))
     if crowded := [f"{day} ({count:,})" for day, count in sorted(claims.items(), key=_largest_first) if count >= least]:
-        yield Notice(
+        yield notice(
             "crowded_day",
-            f"Far more claims than the usual {usual:,.0f} are dated {listing(crowded, most=4)}. One storm can set a"
-            " level's relativity. Name a column that marks such claims as event in [claims], to spread them.",
+            "Far more claims than the usual {usual:,.0f} are dated {days:list 4}. One storm can set a level's"
+            " relativity. Name a column that marks such claims as event in [claims], to spread them.",
+            usual=usual,
+            days=crowded,
         )
 
 

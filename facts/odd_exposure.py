@@ -8,8 +8,7 @@ import numpy as np
 from ..estimators.inputs import Codes
 from ..model.facts import Facts
 from ..portfolio.extracts import Exposure
-from ..portfolio.notices import Notice
-from ..portfolio.wording import counted, percent
+from ..portfolio.notices import Notice, notice
 from ..sql import Sql, statement
 from ..warehouse.store import Store
 from .book import Book
@@ -45,25 +44,38 @@ def on_exposure_rows(store: Store, book: Book, window: Window, facts: Facts) -> 
 
 def _on_dates(book: Book, section: Exposure, signs: Counter[str], rows: int) -> Iterator[Notice]:
     if signs["open"]:
-        message = f"There is no end on {counted(signs['open'], 'row')}. Such cover is still in force"
-        yield Notice("open_ends", message + ", and its premium is taken as yearly" * book.shape.premium + ".")
+        yield notice(
+            "open_ends",
+            "There is no end on {rows:row(s)}. Such cover is still in force{premium}.",
+            rows=signs["open"],
+            premium=", and its premium is taken as yearly" * book.shape.premium,
+        )
     if 2 * signs["already_cut"] > signs["cancelled"] and section.exposure:
-        message = "The exposure column already ends at the cancellation on most cancelled rows, and is cut once more."
-        yield Notice("cancelled_twice", f"{message} Remove exposure or cancelled from [exposure].")
+        yield notice(
+            "cancelled_twice",
+            "The exposure column already ends at the cancellation on most cancelled rows, and is cut once more."
+            " Remove exposure or cancelled from [exposure].",
+        )
     are_months = any(load.reading.found.get("runs_on") for load in book.loads_of("exposure"))
     off = signs["day_over"] if section.end_inclusive else signs["day_short"] + signs["month_short"] * are_months
     are_a_day_off = off > max(signs["whole_year"], rows / 10)
     if are_a_day_off and (book.shape.dated_claims or not section.exposure):
         how, setting = ("a day over", "false") if section.end_inclusive else ("just short of", "true")
-        message = f"Most yearly periods are {how} a year, so their ends are probably misread."
-        yield Notice("end_inclusive", f"{message} Set end_inclusive = {setting} in [exposure].")
+        yield notice(
+            "end_inclusive",
+            "Most yearly periods are {how} a year, so their ends are probably misread. Set end_inclusive ="
+            " {setting} in [exposure].",
+            how=how,
+            setting=setting,
+        )
     claims = book.portfolio.claims
     if claims and claims.year and not (claims.date or claims.year_basis) and signs["crossing"] > _PATTERN * rows:
-        yield Notice(
+        yield notice(
             "year_basis",
-            f"Claims have a year and no date, and {percent(signs['crossing'] / rows)} of the periods run over"
-            ' 1 January. Each period counts in one year. In [claims], set year_basis = "accident" if a claim\'s year is'
-            ' that of its accident, or "policy" if it is that of its period.',
+            "Claims have a year and no date, and {share:percent} of the periods run over 1 January. Each period"
+            ' counts in one year. In [claims], set year_basis = "accident" if a claim\'s year is that of its'
+            ' accident, or "policy" if it is that of its period.',
+            share=signs["crossing"] / rows,
         )
 
 
@@ -72,42 +84,73 @@ def _on_amounts(store: Store, book: Book, section: Exposure, signs: Counter[str]
         return examples(store, book, marked_exposure(store, book, condition, book.loaded_rows), "row")
 
     if signs["refund"] and section.rows != "transactions":
-        message = f"The premium is negative on {find('premium < 0 and duration > 0')}, and each adds exposure."
-        yield Notice("offset_rows", f'{message} If they reverse earlier rows, set rows = "transactions" in [exposure].')
+        yield notice(
+            "offset_rows",
+            "The premium is negative on {cited}, and each adds exposure. If they reverse earlier rows, set rows ="
+            ' "transactions" in [exposure].',
+            cited=find("premium < 0 and duration > 0"),
+        )
     if signs["no_limit"]:
-        message = f"The limit is 0 on {find('claim_limit = 0')}, so their claims cost nothing."
-        yield Notice("zero_limit", f"{message} If 0 means no limit, make limit a derived column, with nullif(..., 0).")
+        yield notice(
+            "zero_limit",
+            "The limit is 0 on {cited}, so their claims cost nothing. If 0 means no limit, make limit a derived"
+            " column, with nullif(..., 0).",
+            cited=find("claim_limit = 0"),
+        )
 
 
 def _on_transactions(store: Store, book: Book, netted: Sql) -> Iterator[Notice]:
     if (found := netted_examples(store, book, netted, "is_unbalanced", "row")).rows:
-        message = f"More is reversed than was written, on {found}. The excess is left out."
-        yield Notice("unbalanced_offsets", f"{message} Add the file that has the original rows to files in [exposure].")
+        yield notice(
+            "unbalanced_offsets",
+            "More is reversed than was written, on {cited}. The excess is left out. Add the file that has the"
+            " original rows to files in [exposure].",
+            cited=found,
+            rows=found.rows,
+            files=found.files,
+        )
     if columns_of(book.portfolio) and (found := netted_examples(store, book, netted, "is_partial", "row")).rows:
-        message = f"A refund is for some of a policy's covers alone, on {found}, and the policy still holds them all."
-        yield Notice("partial_refunds", f"{message} To end a cover, reverse the whole row, and write it again without.")
+        yield notice(
+            "partial_refunds",
+            "A refund is for some of a policy's covers alone, on {cited}, and the policy still holds them all. To"
+            " end a cover, reverse the whole row, and write it again without.",
+            cited=found,
+            rows=found.rows,
+            files=found.files,
+        )
     if (found := netted_examples(store, book, netted, "is_thin", "row")).rows:
-        message = f"A refund has no days, or leaves a little of the premium, on {found}, and the cover goes on."
-        yield Notice("short_rate", f"{message} If they are cancellations, name their date as cancelled.")
+        yield notice(
+            "short_rate",
+            "A refund has no days, or leaves a little of the premium, on {cited}, and the cover goes on. If they"
+            " are cancellations, name their date as cancelled.",
+            cited=found,
+            rows=found.rows,
+            files=found.files,
+        )
 
 
 def _on_large_rows(store: Store, book: Book, window: Window, rows: int) -> Iterator[Notice]:
     years = "greatest((end_date - start_date) / 365.25, 1)"  # Three years of cover are rightly an exposure of 3.
     large = marked_exposure(store, book, f"duration > {_LARGE_EXPOSURE} * {years}")
     if (found := examples(store, book, large, "row", window.years)).rows:
-        yield Notice(
+        yield notice(
             "large_exposure",
-            f"A policy's exposure is above {_LARGE_EXPOSURE} on {found}."
-            " Rates are per unit of exposure: if that is days or months, so are they.",
+            "A policy's exposure is above {most} on {cited}. Rates are per unit of exposure: if that is days or"
+            " months, so are they.",
+            most=_LARGE_EXPOSURE,
+            cited=found,
+            rows=found.rows,
+            files=found.files,
         )
     if book.shape.periods:  # A month with an exposure of 1 is twelve years in a year.
         dense = marked_exposure(store, book, f"duration > {_LARGE_EXPOSURE} * (end_date - start_date + 7) / 365")
         found = examples(store, book, dense, "row", window.years)
     if found.rows > rows / 10:
-        yield Notice(
+        yield notice(
             "repeated_policies",
-            f"Exposure is well over a year in a year on {percent(found.rows / rows)} of the rows. If it is days or"
-            " months, divide it in a derived column. If it is a payroll or a number of risks, name it as size.",
+            "Exposure is well over a year in a year on {share:percent} of the rows. If it is days or months,"
+            " divide it in a derived column. If it is a payroll or a number of risks, name it as size.",
+            share=found.rows / rows,
         )
 
 
@@ -118,10 +161,13 @@ def _on_written_exposure(store: Store, book: Book, window: Window, rows: int) ->
         is_whole = "abs(duration - (end_date - start_date) / 365) < 0.02"
         written = marked_exposure(store, book, f"start_date < '{until}' and end_date - 31 > '{until}' and {is_whole}")
         if (found := examples(store, book, written, "row", window.years)).rows > _PATTERN * rows:
-            yield Notice(
+            yield notice(
                 "unearned_exposure",
-                f"The exposure column is taken as earned, but is for the whole period on {found}, which run past the"
+                "The exposure column is taken as earned, but is for the whole period on {cited}, which run past the"
                 " valuation date. Remove exposure from [exposure], and it is earned from the dates.",
+                cited=found,
+                rows=found.rows,
+                files=found.files,
             )
 
 
@@ -129,10 +175,24 @@ def _on_repeated_policies(store: Store, book: Book, window: Window, facts: Facts
     tables = _overlapping_periods(store, book) if book.shape.periods else _repeated_years(store, book, facts)
     found = examples(store, book, list(tables), "period" if book.shape.periods else "row", range(window.year))
     if found.rows and book.shape.periods:
-        yield Notice("overlapping_periods", f"A policy is covered twice at once in {found}. Each counts in full.")
+        yield notice(
+            "overlapping_periods",
+            "A policy is covered twice at once in {cited}. Each counts in full.",
+            cited=found,
+            rows=found.rows,
+            files=found.files,
+        )
     if found.rows > _PATTERN * rows:
         what = "cover it twice at once" if book.shape.periods else "give it well over a year of exposure in a year"
-        yield Notice("repeated_policies", f"A policy's rows {what}, on {found}. {_ADVICE_ON_REPEATS}")
+        yield notice(
+            "repeated_policies",
+            "A policy's rows {what}, on {cited}. {advice}",
+            what=what,
+            cited=found,
+            advice=_ADVICE_ON_REPEATS,
+            rows=found.rows,
+            files=found.files,
+        )
 
 
 def _overlapping_periods(store: Store, book: Book) -> Iterator[Sql]:

@@ -2,18 +2,20 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..model.facts import Facts
+from ..portfolio.columns import Field
 from ..portfolio.levels import MISSING, level_key
-from ..portfolio.notices import Notice
-from ..portfolio.wording import listing, quoted
+from ..portfolio.notices import Notice, notice
 from ..tariff.arrays import bands_of
 from ..tariff.features import Feature
-from .book import Book
+from .window import Window
 
 _MONTH = (
     r"(?:jan|f[eé][bv]|m[aä]r|mrz|a[bpv]r|ma[iy]|ju[inl]|au[gû]|ao[uû]|ago|sep|o[ck]t|nov|d[eéi][cz]|ene)\w{0,6}\.?"
@@ -26,22 +28,50 @@ _CODE = re.compile(r"9{2,}8?|-1|-9+")
 _MANY_VALUES = 1000
 
 
-def on_levels(book: Book, facts: Facts) -> Iterator[Notice]:
-    for feature in book.features:
-        values = np.concatenate([each.dictionary.values[feature.field] for each in book.exposure or book.losses])
-        yield from _on_numbers(feature, np.unique(values)) if feature.is_banded else _on_dates(feature)
-        yield from _on_fractions(feature, book) if feature.bands else ()
-        yield from _on_years(feature, book, facts)
+class Delivery(NamedTuple):
+    """The values in the files that start in one year, whether or not their rows are priced."""
+
+    path: str
+    """The first of those files."""
+    year: int | None
+    """That year, if every delivery is of one year's policies."""
+    values: Mapping[Field, NDArray[Any]]
+
+
+def deliveries_of(window: Window) -> list[Delivery]:
+    book = window.book
+    years = [{year for span in exposure_set.spans for year in span.years} for exposure_set in book.exposure]
+    if len(years) > 1 and all(len(of_set) <= 2 for of_set in years):
+        return [
+            Delivery(part.loads[0].path, part.spans[0].first_year or 0, part.dictionary.values)
+            for part in book.exposure
+        ]
+    parts = [part for part in book.exposure or book.losses if part.loads]
+    return [Delivery(part.loads[0].path, None, part.dictionary.values) for part in parts]
+
+
+def on_levels(features: Sequence[Feature], deliveries: Sequence[Delivery], facts: Facts) -> Iterator[Notice]:
+    for feature in features:
+        if feature.is_banded:
+            values = np.concatenate([delivery.values[feature.field] for delivery in deliveries])
+            yield from _on_numbers(feature, np.unique(values))
+        else:
+            yield from _on_dates(feature)
+        if feature.bands:
+            yield from _on_fractions(feature, deliveries)
+        yield from _on_years(feature, deliveries, facts)
 
 
 def _on_dates(feature: Feature) -> Iterator[Notice]:
     dates = [level for level in feature.levels if _DATE_LIKE.fullmatch(level)]
     is_day_and_month = bool(dates) and all(re.fullmatch(rf"\d\d-{_MONTH}", each, re.I) for each in dates)
     if dates and len(dates) <= 12 and (any(map(_RANGE.fullmatch, feature.levels)) or is_day_and_month):
-        yield Notice(
+        yield notice(
             "date_like_levels",
-            f"In {feature.name}, {listing(map(quoted, dates))} look like bands that a spreadsheet has turned into"
-            f" dates. Export them as text, or give each its band in groups, in [factors.{feature.name}].",
+            "In {factor}, {levels:quoted list} look like bands that a spreadsheet has turned into dates. Export"
+            " them as text, or give each its band in groups, in [factors.{factor}].",
+            factor=feature.name,
+            levels=dates,
         )
 
 
@@ -58,29 +88,39 @@ def _on_numbers(feature: Feature, values: np.ndarray) -> Iterator[Notice]:
     if far := sentinels(values):
         rest = values[~np.isin(values, far)]
         written = ", ".join(f"{each:.0f}" for each in far)
-        yield Notice(
+        yield notice(
             "sentinel_values",
-            f"In {name}, {written} is far from the other values, which run from {rest[0]:g} to {rest[-1]:g}."
-            f" If it stands for no value, set unknown = [{written}] in [factors.{name}].",
+            "In {factor}, {codes} is far from the other values, which run from {lowest:g} to {highest:g}. If it"
+            " stands for no value, set unknown = [{codes}] in [factors.{factor}].",
+            factor=name,
+            codes=written,
+            lowest=rest[0],
+            highest=rest[-1],
         )
     if feature.bands and len(values) < _MANY_VALUES:  # The reader puts 65+ a millionth above 65, and <18 as much below.
         side = np.round(1e6 * (values - values.round(3)), 3)
         above = [f"{each:.5g}+" for each in values[side == 1] if each < feature.bands[-1]]
         if spread := above + [f"<{each:.5g}" for each in values[side == -1] if each > feature.bands[0]]:
-            message = f"In {name}, {listing(spread)} could lie in several bands. Each is put in the nearest."
-            yield Notice("open_bounds", message)
+            yield notice(
+                "open_bounds",
+                "In {factor}, {values:list} could lie in several bands. Each is put in the nearest.",
+                factor=name,
+                values=spread,
+            )
 
 
-def _on_fractions(feature: Feature, book: Book) -> Iterator[Notice]:
+def _on_fractions(feature: Feature, deliveries: Sequence[Delivery]) -> Iterator[Notice]:
     """Give notice of a file that has shares where the bands are percentages. A spreadsheet holds 20% as 0.2."""
-    for each in book.exposure or book.losses:
-        values = each.dictionary.values[feature.field]
+    for delivery in deliveries:
+        values = delivery.values[feature.field]
         values = values[np.isfinite(values)]
         if len(values) and np.abs(values).max() <= 1 < min(np.abs(feature.bands)) / 2 and (values % 1).any():
-            yield Notice(
+            yield notice(
                 "fractions_in_bands",
-                f"In {feature.name}, the values of {each.loads[0].path} are at most 1, and so all in one band. If they"
-                " are percentages, which a spreadsheet holds as fractions, multiply them by 100 in a derived column.",
+                "In {factor}, the values of {file} are at most 1, and so all in one band. If they are percentages,"
+                " which a spreadsheet holds as fractions, multiply them by 100 in a derived column.",
+                factor=feature.name,
+                file=delivery.path,
             )
             return
 
@@ -90,29 +130,31 @@ def _is_far(code: float, least: float, most: float) -> bool:
     return code > 3 * most > 0 if code > 0 else least >= (2 if code == -1 else 0)
 
 
-def _on_years(feature: Feature, book: Book, facts: Facts) -> Iterator[Notice]:
+def _on_years(feature: Feature, deliveries: Sequence[Delivery], facts: Facts) -> Iterator[Notice]:
     """Give notice of two years running that share no level. A factor with one level a year may be the year itself."""
     seen: dict[int, set[object]] = defaultdict(set)
-    for year, values in _values_by_year(feature, book, facts):
+    for year, values in _values_by_year(feature, deliveries, facts):
         if feature.is_banded:
             seen[year] |= {feature.band_levels[place] for place in np.unique(bands_of(feature, values))}
         else:
             seen[year] |= {feature.members.get(key, key) for key in (level_key(each, feature.fold) for each in values)}
     for (before, old), (after, new) in pairwise(sorted(seen.items())):
         if not (old & new) - {MISSING} and max(len(old), len(new)) > 1:
-            yield Notice(
+            yield notice(
                 "disjoint_levels",
-                f"{feature.name} has no level in {after} that it had in {before}. If its codes or its unit have"
-                f" changed, join them with groups in [factors.{feature.name}], or with a lookup or a derived column.",
+                "{factor} has no level in {year} that it had in {year_before}. If its codes or its unit have changed,"
+                " join them with groups in [factors.{factor}], or with a lookup or a derived column.",
+                factor=feature.name,
+                year=after,
+                year_before=before,
             )
             return
 
 
-def _values_by_year(feature: Feature, book: Book, facts: Facts) -> Iterator[tuple[int, np.ndarray]]:
+def _values_by_year(feature: Feature, deliveries: Sequence[Delivery], facts: Facts) -> Iterator[tuple[int, np.ndarray]]:
     """Give the values that each year has. Files of one year each need no look at their rows."""
-    are_yearly = all(len({year for span in own.spans for year in span.years}) <= 2 for own in book.exposure)
-    if len(book.exposure) > 1 and are_yearly:
-        yield from ((own.spans[0].first_year or 0, own.dictionary.values[feature.field]) for own in book.exposure)
+    if yearly := [(delivery.year, delivery.values[feature.field]) for delivery in deliveries if delivery.year]:
+        yield from yearly
         return
     parts = [(part.year, part.columns[feature.field], slice(None)) for part in facts.exposure]
     if not parts:

@@ -7,9 +7,9 @@ from itertools import combinations
 from ..portfolio.errors import DataError
 from ..portfolio.extracts import Claims, Exposure
 from ..portfolio.levels import level_key
-from ..portfolio.notices import Notice
+from ..portfolio.notices import Notice, notice
 from ..portfolio.reading import ExtractName
-from ..portfolio.wording import counted, listing, percent
+from ..portfolio.wording import counted, listing
 from ..sql import Sql, list_of, statement, table_of
 from ..tariff.features import features_of, holdings_of
 from ..warehouse.loads import Load
@@ -112,12 +112,17 @@ def _settle_revaluations(store: Store, rows: Rows, section: Claims, loads: Seque
         changed = f"select max((position, line)) as last from {risks} group by risk having min(amount) <> max(amount)"
         [(count, first)] = store.rows(f"select count(*), min(last) from ({changed})")
         if count:
-            message = (
-                f"{loads[first[0]].place(first[1])}: the claim's id has been seen with another amount, as for"
-                f' {counted(count, "id")}. The later row replaces the earlier, though overlap is "add". In [claims],'
-                ' set rows = "payments" if they add up, or overlap = "replace" if they do not.'
+            found.notices.append(
+                notice(
+                    "reused_claim_ids",
+                    "{place}: the claim's id has been seen with another amount, as for {ids:id(s)}. The later row"
+                    ' replaces the earlier, though overlap is "add". In [claims], set rows = "payments" if they add up,'
+                    ' or overlap = "replace" if they do not.',
+                    place=loads[first[0]].place(first[1]),
+                    ids=count,
+                    file=loads[first[0]].path,
+                )
             )
-            found.notices.append(Notice("reused_claim_ids", message))
 
 
 def _point_out_repeats(store: Store, risks: Sql, loads: Sequence[Load], found: Overlaps) -> None:
@@ -134,12 +139,18 @@ def _point_out_repeats(store: Store, risks: Sql, loads: Sequence[Load], found: O
         f"from {table} join {sizes} using (position) order by position"
     ):
         if count > rows * (0.05 if are_dated else 0.5):  # Equal instalments differ only by their dates.
-            message = (
-                f"{loads[position].place(line)}: {loads[other].path} has the same row, as for"
-                f" {percent(count / rows)} of its rows, and both count. In [{loads[0].source}], set"
-                ' overlap = "replace" if the later file has the earlier rows again, or "add" if they are new.'
+            found.notices.append(
+                notice(
+                    "repeated_rows",
+                    "{place}: {file} has the same row, as for {share:percent} of its rows, and both count. In"
+                    ' [{section}], set overlap = "replace" if the later file has the earlier rows again, or "add" if'
+                    " they are new.",
+                    place=loads[position].place(line),
+                    file=loads[other].path,
+                    share=count / rows,
+                    section=loads[0].source,
+                )
             )
-            found.notices.append(Notice("repeated_rows", message))
             return
 
 
@@ -163,8 +174,14 @@ def _settle_claims(store: Store, rows: Rows, section: Claims, loads: Sequence[Lo
     if lines:
         raise _undecided(lines, "claims")
     files = listing(f"{count:,} in {loads[position].path}" for position, count, _, _ in shared)
-    message = f"Some claims share their {what} with a claim in another file ({files}). All count, as separate claims."
-    found.notices.append(Notice("similar_claims", message))
+    found.notices.append(
+        notice(
+            "similar_claims",
+            "Some claims share their {what} with a claim in another file ({places}). All count, as separate claims.",
+            what=what,
+            places=files,
+        )
+    )
 
 
 def _replace(store: Store, loads: Sequence[Load], overlapping: Sql, found: Overlaps, code: str) -> None:
@@ -181,7 +198,9 @@ def _replace(store: Store, loads: Sequence[Load], overlapping: Sql, found: Overl
         found.replaced[load_id] = store.cache.temporary(name, f"select line from {replaced} where load_id = {load_id}")
     if files := listing(f"{counts[load.load_id]:,} in {load.path}" for load in loads if load.load_id in counts):
         rows = counted(sum(counts.values()), "exposure row" if source == "exposure" else "claim")
-        found.notices.append(Notice(code, f"Later files {code.partition('_')[0]} {rows}: {files}."))
+        found.notices.append(
+            notice(code, "Later files {verb} {rows}: {places}.", verb=code.partition("_")[0], rows=rows, places=files)
+        )
 
 
 def _undecided(lines: list[str], section: str) -> DataError:

@@ -4,20 +4,19 @@ from datetime import date, timedelta
 
 import numpy as np
 
-from ..model.facts import Dates, ExposureRows
+from ..model.facts import Dates, ExposureRows, Facts
 from ..portfolio.months import in_years
 from ..sql import statement, union
 from ..warehouse.store import Store
-from .cover_columns import columns_of
 from .exposure import is_split
+from .holders import Register
 from .window import Window
 
 
 def fetch_dates(store: Store, window: Window) -> Dates | None:
-    """Return the years' mean accident dates, and the last twelve months' writing, where a trend needs them."""
+    """Return the years' mean accident dates, and the last twelve months' writing, which a trend needs."""
     book, portfolio = window.book, window.book.portfolio
-    is_trended = any(each.tariff.is_trended for each in portfolio.priced_apart)
-    if not (book.shape.periods and is_trended and book.exposure):
+    if not (book.shape.periods and book.exposure):
         return None
     accidents, writing = [], []
     for own in book.exposure:
@@ -33,17 +32,19 @@ def fetch_dates(store: Store, window: Window) -> Dates | None:
     return Dates({year: in_years(day) for year, day in store.rows(means)}, written, np.array(exposure), np.array(lags))
 
 
-def fetch_in_force(store: Store, window: Window, earned: list[ExposureRows]) -> list[ExposureRows]:
+def fetch_in_force(store: Store, window: Window, facts: Facts) -> list[ExposureRows]:
     """Return the rows that were last in force, each whole. With no dates, they are the last year's."""
     book = window.book
-    if not (book.shape.premium or book.portfolio.current or columns_of(book.portfolio)) or not earned:
+    earned = facts.exposure
+    if not earned:
         return []
     if not book.shape.periods:
         last = max((rows.year for rows in earned if rows.exposure.any()), default=0)
         return [rows for rows in earned if rows.year == last]
 
+    register = Register(store) if book.shape.policies else None
+
     def on(day: date) -> list[ExposureRows]:
-        register = book.register if book.shape.policies else None
         return [own.in_force(store, book.portfolio, day, register) for own in book.exposure if own.may_cover(day)]
 
     day = _last_day(window)

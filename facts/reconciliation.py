@@ -57,18 +57,19 @@ def stage_rows(book: Book, stages: Stages) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=_COLUMNS)
 
 
-def cover_rows(window: Window) -> pd.DataFrame:
-    """Return the rows of the table `cover_reconciliation`: the stages from which on a row's covers are known."""
-    portfolio, rows, shape = window.book.portfolio, [], window.book.shape
-    for place, name in enumerate(portfolio.covers or {}):
-        length = portfolio.of_cover(name).model.window or window.year
-        own = _window_parts(window, range(max(window.years.start, window.year - length), window.year), place)
-        for source in sections(portfolio):
-            has_losses, stages = source == "claims" or not portfolio.claims, outcomes(portfolio, source)
-            for stage in (each for each in stages if each in _OF_A_COVER):
-                totals = Totals.sum([each for *key, each in own if key == [source, stage]])
-                rows.append((name, source, stage, *_figures(totals, source, shape if has_losses else None)))
-    return pd.DataFrame(rows, columns=["cover", *_COLUMNS])
+def cover_rows(window: Window, place: int, length: int | None) -> pd.DataFrame:
+    """Return one cover's rows of `reconciliation`, under its own window: the stages from which on covers are known."""
+    portfolio = window.book.portfolio
+    first = max(window.years.start, window.year - length if length else 0)
+    parts = _window_parts(window, range(first, window.year), place)
+    rows = []
+    for source in sections(portfolio):
+        losses = window.book.shape if source == "claims" or not portfolio.claims else None
+        for stage in outcomes(portfolio, source):
+            if stage in _OF_A_COVER:
+                totals = Totals.sum([part for *key, part in parts if key == [source, stage]])
+                rows.append((source, stage, *_figures(totals, source, losses)))
+    return pd.DataFrame(rows, columns=_COLUMNS)
 
 
 def _figures(totals: Totals, source: ExtractName, losses: Shape | None) -> tuple[object, ...]:

@@ -9,11 +9,10 @@ from ..extracts.inventory import Ingested
 from ..extracts.loading import check_ids_are_unique, refusal, too_many_rejects
 from ..extracts.rejects import on_rejects
 from ..portfolio.columns import LookupTable
-from ..portfolio.notices import Notice
+from ..portfolio.notices import Notice, notice
 from ..portfolio.reading import naming_of, options_of, roles_of, sections
 from ..portfolio.section import as_list
 from ..portfolio.settings import Portfolio
-from ..portfolio.wording import counted
 from ..sql import Sql, statement, union
 from ..warehouse.loads import Load, record_screening
 from ..warehouse.store import Store
@@ -104,14 +103,16 @@ def _screen(store: Store, portfolio: Portfolio, load: Load) -> Screening:
 
 def _on_verdicts(load: Load, totals: Sequence[Any], lookups: Sequence[LookupTable]) -> Iterator[Notice]:
     if undecided := [each for each in totals if each.verdict == "undecided"]:
-        yield Notice(
+        yield notice(
             "where_undecided",
-            f"{load.place(undecided[0].first_line)}: where is neither true nor false, since a value is empty. That"
-            f" leaves out {counted(sum(each.row_count for each in undecided), 'row')}. Say what such rows do, as with"
-            " coalesce(status, '') <> 'void'.",
+            "{place}: where is neither true nor false, since a value is empty. That leaves out {rows:row(s)}. Say"
+            " what such rows do, as with coalesce(status, '') <> 'void'.",
+            place=load.place(undecided[0].first_line),
+            rows=sum(each.row_count for each in undecided),
+            file=load.path,
         )
     if 0 < load.rows_read == sum(each.row_count for each in totals if each.verdict == "filtered"):
-        yield Notice("filtered_file", f"where leaves out every row of {load.path}.")
+        yield notice("filtered_file", "where leaves out every row of {file}.", file=load.path)
     for place, lookup in enumerate(lookups):
         if missed := [each for each in totals if each.verdict in ("kept", "failed") and each.misses[place]]:
             yield on_unmatched(load.place(missed[0].first_line), lookup, sum(each.row_count for each in missed))

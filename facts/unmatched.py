@@ -1,5 +1,7 @@
 """The claims that join no exposure row, or no cover."""
 
+import pandas as pd
+
 from ..portfolio.errors import DataError
 from ..portfolio.wording import counted, percent, printable, quoted
 from ..sql import Sql, literal, table_of
@@ -36,13 +38,19 @@ def check_unmatched(store: Database, book: Book, staged: Sql, years: range) -> N
     )
 
 
-def record_unmatched(store: Database, book: Book) -> None:
+def unmatched_rows(store: Database, book: Book) -> pd.DataFrame | None:
+    """Return the file, the line and the reason of each claim that is unmatched, if any is."""
+    if not book.unmatched:
+        return None
+    return store.execute(f"select path, line, reason from {_in_files(book)} order by nth, line, cover").df()
+
+
+def record_unmatched(store: Database, rows: pd.DataFrame | None) -> None:
     with store.transaction():
         store.execute("delete from unmatched")
-        if book.unmatched:
-            store.execute(
-                f"insert into unmatched select path, line, reason from {_in_files(book)} order by nth, line, cover"
-            )
+        if rows is not None and len(rows):
+            with store.lending("unmatched_rows", rows):
+                store.execute("insert into unmatched from unmatched_rows")
 
 
 def _in_files(book: Book) -> str:

@@ -1,15 +1,13 @@
 """The months in which a book's claims were valued: by their `valued` dates, or else by the files that they came in."""
 
-import re
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
 from itertools import accumulate, pairwise
-from pathlib import PurePath
 from typing import NamedTuple, Self
 
-from ..portfolio.months import month_end, month_of
+from ..portfolio.months import month_end, month_in_name, month_of
 from ..sql import Sql, union
 from ..warehouse.loads import Load
 from ..warehouse.store import Store
@@ -20,7 +18,6 @@ _MOST_A_YEAR, _ROWS_A_SNAPSHOT = 4, 5
 _MOST_DELAY = 4
 _CLAIMS_TO_TELL = 12
 """A stretch of time that would usually bring so many claims, and has none, lies after the extract was cut."""
-_IN_A_NAME = re.compile(r"(?<![0-9])((?:19|20)[0-9]{2})(?:[-_.]?(0[1-9]|1[0-2])(?:[-_.]?[0-3][0-9])?)?(?![0-9])")
 
 
 @dataclass(frozen=True)
@@ -88,7 +85,7 @@ def months_of_files(store: Store, rows: Rows, loads: Sequence[Load]) -> list[int
     if sum(end.latest > end.month for end in ends) > 1 and all(b - a == 12 for a, b in pairwise(latest)):
         ends = [end._replace(month=end.latest) for end in ends]  # Few claims of its own year are usual in every file.
 
-    told = [end.nearest(*_month_in_name(load.path)) for end, load in zip(ends, loads, strict=True)]
+    told = [end.nearest(*month_in_name(load.path)) for end, load in zip(ends, loads, strict=True)]
     if portfolio.valuation_date:
         told[-1] = ends[-1].nearest(month_of(portfolio.valuation_date), is_exact=True) or told[-1]
     months = [each or end.month for each, end in zip(told, ends, strict=True)]
@@ -125,9 +122,3 @@ class _End(NamedTuple):
     def nearest(self, month: int, is_exact: bool) -> int:
         """Return a month at which the file is said to be cut, if its claims allow that, or else 0."""
         return month if 0 <= month - self.month <= (self.leeway if is_exact else self.by_chance) else 0
-
-
-def _month_in_name(path: str) -> tuple[int, bool]:
-    """Return the month that a file's name gives, or else 0, and whether it is named. A year alone means December."""
-    year, month = [("0", "01"), *_IN_A_NAME.findall(PurePath(path).name)][-1]
-    return 12 * int(year) + int(month or 12) - 1, bool(month)

@@ -1,20 +1,59 @@
 """The experience that one tariff year reads: earned up to the valuation date, and from before that year."""
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..portfolio.errors import DataError
 from ..portfolio.wording import span
 from ..sql import Sql, statement, union
+from ..warehouse.runs import Extent
 from ..warehouse.store import Store
-from .book import Book, assemble_book
+from .book import Book
 from .exposure import Cutoffs
 from .unmatched import check_unmatched
 
 NEVER = 100_000
 """No book reaches this year."""
+
+
+class Period(NamedTuple):
+    """A tariff year, and the years of experience that the book has."""
+
+    year: int
+    experience: Sequence[int]
+    """In order. Some may be the tariff year or later."""
+    valuation_date: date | None
+
+    def extent(self, length: int | None) -> Extent:
+        """Return what a window of so many years reads."""
+        self.check(length)
+        read = [year for year in self.experience if year in self.allowed(length)]
+        return Extent(read[0], read[-1], self.valuation_date)
+
+    def check(self, length: int | None, *, is_scheduled: bool = False) -> None:
+        """Stop unless a window of so many years has experience.
+
+        Nobody watches a run that `is_scheduled`, so it must have last year's experience: old files must not pass for
+        next year's tariff.
+        """
+        allowed = self.allowed(length)
+        read = [year for year in self.experience if year in allowed]
+        if not read:
+            wanted = f"from {span(allowed.start, self.year - 1)} (model.window)" if length else "from earlier years"
+            has = span(self.experience[0], self.experience[-1])
+            raise DataError(f"The tariff for {self.year} needs experience {wanted}, and the book has {has}.")
+        if is_scheduled and read[-1] < self.year - 1:
+            raise DataError(
+                f"The scheduled run for {self.year} found no experience for {self.year - 1}: the extracts end in"
+                f" {read[-1]}. Nothing was published.\nAdd the new extracts, and run `ratewright reprice --year"
+                f" {self.year}`."
+            )
+
+    def allowed(self, length: int | None) -> range:
+        return range(max(self.year - length, 0) if length else 0, self.year)
 
 
 @dataclass(frozen=True)
@@ -33,9 +72,8 @@ class Window:
     """The same for the rows that hold each cover."""
     loss_totals: list[Any]
     """The rows of `transforms/loss_totals`."""
-    first_year: int = 0
-    """The first year that has experience."""
-    last_year: int = 0
+    experience: Sequence[int] = ()
+    """The years for which the whole book has any."""
     latest_year: int = 0
     """The book's latest year, whose claims are the youngest. They may be none, if its exposure is priced."""
     has_hindsight: bool = False
@@ -48,6 +86,19 @@ class Window:
         return self.years.stop
 
     @property
+    def period(self) -> Period:
+        return Period(self.year, self.experience, self.valuation_date)
+
+    @property
+    def first_year(self) -> int:
+        """The first year that is read and has experience."""
+        return min(year for year in self.experience if year in self.years)
+
+    @property
+    def last_year(self) -> int:
+        return max(year for year in self.experience if year in self.years)
+
+    @property
     def priced_exposure(self) -> dict[int, float]:
         """The earned exposure of each year that has rows."""
         totals: Counter[int] = Counter()
@@ -58,19 +109,22 @@ class Window:
     def losses_at(self, stage: str) -> list[Any]:
         return [each for each in self.loss_totals if each.stage == stage]
 
+    def narrowed(self, store: Store, length: int | None) -> "Window":
+        """Return the window of the last so many years. With None, it stays whole."""
+        if length is None:
+            return self
+        years = self.period.allowed(length)
+        staged = staged_losses(self.book.all_losses, years, self.cutoffs)
+        totals = store.records(statement("transforms/loss_totals", staged=staged))
+        return replace(self, years=years, staged=staged, loss_totals=totals)
 
-def open_window(
-    store: Store, book: Book, year: int | None, *, is_whole: bool = False, is_scheduled: bool = False
-) -> Window:
-    """Earn the exposure and stage the claims. By default the tariff is for the year after the last experience.
 
-    `is_whole` reads every earlier year, whatever model.window says. Nobody watches a run that `is_scheduled`, so it
-    must have last year's experience: old files must not pass for next year's tariff.
-    """
+def open_window(store: Store, book: Book, year: int | None) -> Window:
+    """Earn the exposure and stage the claims of every year before a tariff's: by default, of all the experience."""
     until = _known_until(book, year)
     has_hindsight = bool(until and book.valued and min(book.valued.rows) >= until)
     if until and not has_hindsight:
-        book = assemble_book(store, book.portfolio, book.loads, book.earlier, until)
+        book = book.as_known(store, until)
     whole = _window(store, book, range(NEVER), year)
     priced = whole.losses_at("priced")
     exposed = {each for each, exposure in whole.priced_exposure.items() if exposure > 0}
@@ -84,23 +138,12 @@ def open_window(
     tariff_year = years[-1] + 1 if year is None else year
     if year is None and _valuation(book, tariff_year)[0] != whole.valuation_date:
         # A year's tariff is the same whether or not the year was asked for.
-        return replace(open_window(store, book, tariff_year, is_whole=is_whole), is_default=True)
-    length = None if is_whole else book.portfolio.window
-    allowed = range(max(tariff_year - length, 0) if length else 0, tariff_year)
-    if not (read := [each for each in years if each in allowed]):
-        wanted = f"from {span(allowed.start, tariff_year - 1)} (model.window)" if length else "from earlier years"
-        has = span(years[0], years[-1])
-        raise DataError(f"The tariff for {year} needs experience {wanted}, and the book has {has}.")
-    if is_scheduled and read[-1] < tariff_year - 1:
-        raise DataError(
-            f"The scheduled run for {year} found no experience for {tariff_year - 1}: the extracts end in {read[-1]}."
-            f" Nothing was published.\nAdd the new extracts, and run `ratewright reprice --year {year}`."
-        )
+        return replace(open_window(store, book, tariff_year), is_default=True)
     earned = whole.priced_exposure
     under_way = [each for each in exposed if each < tariff_year and earned[each] > earned.get(each - 1, 0) / 5]
     latest = max([_latest_year(book, tariff_year) or years[-1], *under_way])
-    window = replace(_window(store, book, allowed, tariff_year), has_hindsight=has_hindsight, is_default=year is None)
-    return replace(window, first_year=read[0], last_year=read[-1], latest_year=latest)
+    window = _window(store, book, range(tariff_year), tariff_year)
+    return replace(window, experience=years, latest_year=latest, has_hindsight=has_hindsight, is_default=year is None)
 
 
 def staged_losses(losses: Sql, years: range, cutoffs: Cutoffs) -> Sql:

@@ -7,9 +7,11 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from importlib.util import find_spec
 from typing import Any, TypeVar, cast
+from uuid import uuid4
 
+from ..pipeline.steps import Step, perform
 from ..portfolio.errors import RatewrightError, SettingsError
-from ..tasks.step import is_tracked
+from ..tasks.steps import is_tracked, task_on_a_worker
 from ..warehouse.version import code_version
 
 log = logging.getLogger(__name__)
@@ -19,7 +21,7 @@ _CONNECT_SECONDS = 10
 _WORKER_SECONDS = 120
 
 
-class Cluster:
+class DaskCluster:
     def __init__(self, runner: Any) -> None:
         self._runner = runner
 
@@ -31,19 +33,20 @@ class Cluster:
     def workers(self) -> int:
         return max(len(self._runner.client.nthreads()), 1)
 
-    def submit(self, task: Callable[..., Output], **arguments: object) -> Callable[[], Output]:
-        """Start a task, and return a function that waits for it.
+    def submit(self, step: Step, job: Callable[[], Output]) -> Callable[[], Output]:
+        """Start a job, and return a function that waits for it.
 
         Dask runs a task again elsewhere if its worker dies, so none of them may write to a warehouse.
         """
         from distributed import Client, KilledWorker
 
+        log.info("%s", step.title)
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")  # A year's facts go with its task.
             if is_tracked():
-                future = self._runner.submit(task, arguments)
+                future = self._runner.submit(task_on_a_worker(step.name), {"title": step.title, "job": job})
             else:
-                future = Client.submit(self._runner.client, task.fn, pure=False, **arguments)  # type: ignore[attr-defined]
+                future = Client.submit(self._runner.client, perform, job, key=f"{step.name}-{uuid4().hex}")
 
         def result() -> Output:
             try:
@@ -61,7 +64,7 @@ def check_dask(where: str | None) -> None:
 
 
 @contextmanager
-def connected(where: str | None) -> Iterator[Cluster | None]:
+def connected(where: str | None) -> Iterator[DaskCluster | None]:
     """Give the cluster, if there is to be one. `where` is "local" or a scheduler's address."""
     if where is None:
         yield None
@@ -86,4 +89,4 @@ def connected(where: str | None) -> Iterator[Cluster | None]:
             raise RatewrightError(f"The Dask cluster at {where} cannot be used: {error}") from None
         if versions != {code_version()}:
             raise RatewrightError(f"The Dask workers do not all have Ratewright {code_version()}. Install it on each.")
-        yield Cluster(runner)
+        yield DaskCluster(runner)

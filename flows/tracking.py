@@ -21,11 +21,12 @@ from prefect.logging.handlers import APILogHandler
 from prefect.runtime import deployment, flow_run
 from prefect.settings import PREFECT_API_AUTH_STRING, PREFECT_API_URL, get_current_settings, temporary_settings
 
+from ..pipeline.steps import tracked_by
 from ..portfolio.errors import RatewrightError
 from ..portfolio.interruption import interruptible
-from ..portfolio.location import read_toml
+from ..portfolio.location import name_in
 from ..portfolio.wording import printable, quoted
-from ..tasks.step import begun_task_runs, is_tracked
+from ..tasks.steps import TaskTracker, begun_task_runs, is_tracked
 from .orphans import end_with_serve
 from .server import Server, started_early, stop_early_server
 
@@ -39,7 +40,7 @@ _IMPORTED_BY_A_FLOW_RUN = "prefect.flow_engine", "prefect.task_engine", "prefect
 _announced: set[str] = set()
 
 
-class Pipeline(Flow[Inputs, Output]):
+class TrackedFlow(Flow[Inputs, Output]):
     """A flow that, called directly, sees to it that there is a server."""
 
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
@@ -47,27 +48,27 @@ class Pipeline(Flow[Inputs, Output]):
             return super().__call__(*args, **kwargs)
 
 
-def pipeline(function: Callable[Inputs, Output]) -> Flow[Inputs, Output]:
+def tracked_flow(function: Callable[Inputs, Output]) -> Flow[Inputs, Output]:
     @wraps(function)
     def run(*args: Inputs.args, **kwargs: Inputs.kwargs) -> Output:
-        with _reported(), interruptible():
+        with _reported(), interruptible(), tracked_by(TaskTracker(_name_run_for) if is_tracked() else None):
             return function(*args, **kwargs)
 
     # A flow is never retried whole, and its result is in the warehouse.
     hooks: dict[str, Any] = {"on_crashed": [_report_crash]}
-    return Pipeline(run, flow_run_name=_run_name, retries=0, persist_result=False, **hooks)
+    return TrackedFlow(run, flow_run_name=_run_name, retries=0, persist_result=False, **hooks)
 
 
-def name_run_for(year: int) -> None:
+def _name_run_for(year: int) -> None:
     """Put the tariff year in the name of a run that was not given one."""
-    if is_tracked() and flow_run.parameters.get("year") is None:
+    if flow_run.parameters.get("year") is None:
         with suppress(Exception), get_client(sync_client=True) as client:  # A name is not worth a failed run.
             client.update_flow_run(flow_run.id, name=f"{_run_name()}-{year}")
 
 
-def due_time() -> datetime:
-    """When this run was due, however late it starts. Without Prefect, that is now."""
-    return flow_run.scheduled_start_time if is_tracked() else datetime.now(UTC)
+def due_time() -> datetime | None:
+    """Return when this flow run was due, however late it starts."""
+    return flow_run.scheduled_start_time if is_tracked() else None
 
 
 @contextmanager
@@ -98,7 +99,7 @@ def _run_name() -> str:
     """Like reprice-motor-2027."""
     parameters = flow_run.parameters
     try:
-        name = read_toml(parameters["portfolio"])[1].get("name")
+        name = name_in(parameters["portfolio"])
     except RatewrightError:  # The flow is about to fail with this, and needs a name to fail under.
         name = None
     years = [value for key, value in parameters.items() if key.endswith("year")]

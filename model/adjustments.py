@@ -11,11 +11,13 @@ from ..estimators.inputs import Codes, Floats
 from ..estimators.projection import Trend
 from ..portfolio.errors import SettingsError
 from ..portfolio.months import in_years
-from ..portfolio.pricing import Pricing
+from ..portfolio.pricing import Projection
 from ..portfolio.wording import listing
+from ..tariff.basis import TrendRates
 from .development import Development, develop
 from .experience import Experience
-from .facts import Dates, Facts
+from .facts import Dates
+from .trends import frequency_change, severity_change
 
 
 @dataclass(frozen=True)
@@ -36,30 +38,18 @@ class YearFactors:
     index: Mapping[int, float] | None = None
     development: Development | None = None
 
-    def frequency_between(self, start: Floats | float, end: float) -> Floats:
-        return np.asarray((1.0 + self.frequency_trend.rate) ** (end - start))
-
-    def severity_between(self, start: Floats | float, end: float) -> Floats:
-        if not self.index:
-            return np.asarray((1.0 + self.severity_trend.rate) ** (end - start))
-        return np.exp(self._log_cost_level(end) - self._log_cost_level(start))
-
-    def _log_cost_level(self, when: Floats | float) -> Floats:
-        """Join the index's mid-year levels by steady inflation. After the last, the trend runs on."""
-        assert self.index
-        middles, logs = np.array([*self.index]) + 0.5, np.log([*self.index.values()])
-        onward = np.log1p(self.severity_trend.rate)
-        backward = logs[1] - logs[0] if len(logs) > 1 else onward
-        beyond = backward * np.minimum(when - middles[0], 0) + onward * np.maximum(when - middles[-1], 0)
-        return np.asarray(np.interp(when, middles, logs) + beyond)
+    @property
+    def trend(self) -> TrendRates:
+        index = tuple((self.index or {}).items())
+        return TrendRates(float(self.frequency_trend.rate), float(self.severity_trend.rate), index)
 
     @property
     def frequency_factors(self) -> Floats:
-        return self.frequency_between(self.past, self.future)
+        return frequency_change(self.trend, self.past, self.future)
 
     @property
     def severity_factors(self) -> Floats:
-        return self.severity_between(self.past, self.future)
+        return severity_change(self.trend, self.past, self.future)
 
     @property
     def counts(self) -> Floats:
@@ -75,15 +65,17 @@ class YearFactors:
         return replace(self, weight=weight / (weight.max() or 1))
 
 
-def stated_factors(facts: Facts, settings: Pricing, experience: Experience, before: int | None = None) -> YearFactors:
+def stated_factors(experience: Experience, settings: Projection, before: int | None = None) -> YearFactors:
     """Return the factors that the settings give. A trend that is to be fitted starts at 0.
 
     The chain ladder reads the years `before` one: by default, before the tariff year.
     """
-    years, (of_counts, of_cost) = experience.years, settings.developments
+    years = experience.years
+    timing = experience.timing
+    of_counts, of_cost = settings.developments
     has_triangle = "chain_ladder" in (of_counts, of_cost)
-    development = develop(facts.movements, years, before or facts.year) if has_triangle else None
-    ages = (facts.latest_year - years).astype(float) + facts.later_months / 12
+    development = develop(timing.movements, years, before or timing.year) if has_triangle else None
+    ages = (timing.latest_year - years).astype(float) + timing.later_months / 12
 
     def factors(source: list[float] | str | None, measure: str) -> Floats:
         if isinstance(source, list) or not source:
@@ -93,17 +85,17 @@ def stated_factors(facts: Facts, settings: Pricing, experience: Experience, befo
     counts = factors(of_counts if experience.shape.counts else None, "claims")
     costs = factors(of_cost, "cost") if of_cost else counts if experience.shape.counts else factors(of_counts, "cost")
     frequency, severity = (Trend(0 if t == "fit" else t) for t in (settings.frequency_trend, settings.severity_trend))
-    accidents = facts.dates.accidents if facts.dates else {}
+    accidents = timing.dates.accidents if timing.dates else {}
     year_factors = YearFactors(
         years,
-        facts.year,
+        timing.year,
         settings.fade ** (years.max() - years).astype(float),
         counts,
         costs * (settings.tail or 1),
         frequency,
         severity,
         np.array([accidents.get(year, year + 0.5) for year in years.tolist()]),
-        future_accident_date(settings.effective_in(facts.year), facts.dates),
+        future_accident_date(settings.effective_in(timing.year), timing.dates),
         settings.severity_index,
         development,
     ).only(~np.isin(years, settings.exclude_years))

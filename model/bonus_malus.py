@@ -1,6 +1,6 @@
 """The bonus-malus tables, the insurer's own scale, and the prior for a policy's own factor."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 
@@ -13,21 +13,24 @@ from ..estimators.scales import Scale
 from ..portfolio.errors import SettingsError
 from ..portfolio.levels import WHOLE_BOOK
 from ..portfolio.modelling import BonusMalus, OwnScale
+from ..portfolio.notices import notice
+from ..tables import BONUS_MALUS_CLASSES, BONUS_MALUS_RATES
+from ..tariff.value import Cover
 from .covers import counted_histories
 from .evidence import Evidence
-from .fitting import TariffFit
+from .experience import Experience
 from .histories import prior_between_policies, volumes
-from .selection import Selection
+from .plan import BonusMalusPlan
 
 Figures = dict[str, float]
 
 
-def rate_bonus_malus(fit: Selection) -> Evidence:
-    if isinstance(fit, TariffFit):
-        experience, histories = fit.experience, fit.histories
-    else:
-        experience, histories = counted_histories(fit.experience, fit.tariff, fit.portfolio)
-    evidence, section, years = Evidence(), fit.portfolio.bonus_malus, len(experience.years)
+def rate_bonus_malus(experience: Experience, covers: Sequence[Cover], plan: BonusMalusPlan) -> Evidence:
+    """Return the bonus-malus tables, from the policies' claims under the covers that count and those covers' rates."""
+    experience, histories = counted_histories(experience, covers, plan.covers)
+    evidence = Evidence()
+    section = plan.section
+    years = len(experience.years)
     settings = section or BonusMalus()
     with _as_fault_in("bonus_malus.scale"):
         scale = settings.scale and _scale(settings.scale)
@@ -37,13 +40,19 @@ def rate_bonus_malus(fit: Selection) -> Evidence:
         prior = prior_between_policies(histories.claims, volumes(experience, np.ones(years)))
     else:
         if section or histories:
-            message = "Bonus-malus is skipped: it needs two years of policies with claims, or a prior in [bonus_malus]."
-            evidence.notice("bonus_malus_skipped", message)
+            evidence.note(
+                notice(
+                    "bonus_malus_skipped",
+                    "Bonus-malus is skipped: it needs two years of policies with claims, or a prior in [bonus_malus].",
+                )
+            )
         return evidence
 
     parameters = {"alpha": prior.alpha, "beta": prior.beta, "collective": prior.mean, "plug_in": not settings.alpha}
     if np.isinf(prior.alpha):
-        evidence.notice("bonus_malus_flat", "Policies differ no more than by chance, so there is no bonus or malus.")
+        evidence.note(
+            notice("bonus_malus_flat", "Policies differ no more than by chance, so there is no bonus or malus.")
+        )
     with _as_fault_in("bonus_malus"):
         _add_rates(evidence, settings, prior)
         if histories:
@@ -71,10 +80,17 @@ def _add_rates(evidence: Evidence, settings: BonusMalus, prior: GammaPrior) -> N
             rates = bonus_malus.rate(years, claims, *terms, rebalance=settings.rebalance)
             means = bonus_malus.rate(years, years * prior.mean, *terms, rebalance=settings.rebalance)  # It is linear.
         if (rates < 0).any():
-            message = "Negative bonus-malus rates are floored at 0, which lifts the mean above the one shown, under"
-            evidence.notice("floored_rate", message, f"{loss} loss with shape {shape:g}")
+            evidence.note(
+                notice(
+                    "floored_rate",
+                    "Negative bonus-malus rates are floored at 0, which lifts the mean above the one shown, under",
+                    case="{loss} loss with shape {shape:g}",
+                    loss=loss,
+                    shape=shape,
+                )
+            )
         rows = pd.DataFrame({"years": years, "claims": claims, "rate": np.maximum(rates, 0), "portfolio_mean": means})
-        evidence.add("bonus_malus_rates", rows, loss=loss, shape=float(shape))
+        evidence.add(BONUS_MALUS_RATES, rows, loss=loss, shape=float(shape))
 
 
 def _scale(settings: OwnScale) -> Scale:
@@ -98,7 +114,7 @@ def _add_classes(evidence: Evidence, scale: Scale, start: int | None, years: int
         "portfolio_share": shares,
         "optimal_rate": scale.optimal_premiums(prior.mean, prior.alpha),
     }
-    evidence.add("bonus_malus_classes", pd.DataFrame(rows))
+    evidence.add(BONUS_MALUS_CLASSES, pd.DataFrame(rows))
     own = {"mean_premium": measures.mean_premium, "efficiency": measures.efficiency, "rsal": measures.rsal}
     return own | {"portfolio_mean_premium": float(shares @ scale.premiums)}
 

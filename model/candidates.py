@@ -8,15 +8,14 @@ import numpy as np
 from ..estimators.gamma_prior import fit_gamma_prior
 from ..estimators.inputs import Floats
 from ..estimators.moments import Moments, ratio
-from ..portfolio.settings import Portfolio
 from ..tariff import formula
 from ..tariff.arrays import OnCells
 from ..tariff.value import Tariff
 from .adjustments import YearFactors
 from .current import CurrentTariff
 from .experience import MEASURE_PARTS, Experience, Sums, over_years
-from .facts import Facts
-from .fitting import Split, TariffFit, fit
+from .fitting import Fitted, Split, fit
+from .plan import FitSettings
 
 _LEAST_RELATIVITY = 0.01
 """A level with no claim has a raw rate of 0, and its next claim would make the deviance infinite."""
@@ -30,24 +29,26 @@ class Candidate:
     setting: str | None = None
 
 
-def candidates(facts: Facts, portfolio: Portfolio, split: Split, year_factors: YearFactors) -> list[Candidate]:
-    fitted = fit(facts, portfolio, split=split)
+def candidates(
+    experience: Experience, settings: FitSettings, split: Split, year_factors: YearFactors
+) -> list[Candidate]:
+    fitted = fit(experience, settings, split)
     own, chosen = (
         Candidate("tariff", rates_by_cell(fitted.tariff, fitted.experience)),
         {"policy_effects": fitted.has_policy_effects},
     )
-    found = [*_one_way(fitted.experience, year_factors, own, portfolio.charged), own]
+    found = [*_one_way(fitted.experience, year_factors, own, settings.charged), own]
     if fitted.current:
         found.append(_current(fitted.experience, year_factors, fitted.current, own))
-    for method, change, measures in _variants(portfolio, fitted.experience):
+    for method, change, measures in _variants(settings, fitted.experience):
         [(key, value)] = change.items()
         setting = f'{key} = "{value}"' if isinstance(value, str) else f"{key} = {str(value).lower()}"
         if set(measures) & set(own.rates):
-            variant = portfolio.model_copy(update={"model": portfolio.model.model_copy(update=chosen | change)})
+            variant = settings.with_model(**chosen | change)
             rates = (
                 own.rates
                 if change == chosen
-                else rates_by_cell(fit(facts, variant, split=split).tariff, fitted.experience)
+                else rates_by_cell(fit(experience, variant, split).tariff, fitted.experience)
             )
             kept = {measure: each for measure, each in rates.items() if measure in (*measures, "pure_premium")}
             found.append(Candidate(method, kept, setting))
@@ -55,7 +56,7 @@ def candidates(facts: Facts, portfolio: Portfolio, split: Split, year_factors: Y
 
 
 def total_candidates(
-    training: Experience, year_factors: YearFactors, tariff: Tariff, pooled: TariffFit
+    training: Experience, year_factors: YearFactors, tariff: Tariff, pooled: Fitted
 ) -> list[Candidate]:
     """Return the sum of the covers, and beside it a flat rate, any current tariff, and one tariff for all claims."""
     own = Candidate("tariff", {key: each for key, each in rates_by_cell(tariff, training).items() if key != "severity"})
@@ -64,7 +65,7 @@ def total_candidates(
         own,
         Candidate("pooled", rates_by_cell(pooled.tariff, training)),
     ]
-    current = CurrentTariff.of(pooled.portfolio, training)
+    current = CurrentTariff.of(pooled.settings.current, training)
     return found + ([_current(training, year_factors, current, own)] if current else [])
 
 
@@ -75,13 +76,15 @@ def rates_by_cell(tariff: Tariff, experience: Experience) -> dict[str, Floats]:
     return {measure: each for measure, each in rates.items() if each.any()}
 
 
-def _variants(portfolio: Portfolio, experience: Experience) -> Iterator[tuple[str, dict[str, object], tuple[str, ...]]]:
+def _variants(
+    settings: FitSettings, experience: Experience
+) -> Iterator[tuple[str, dict[str, object], tuple[str, ...]]]:
     """Give each variant's name, the one setting in which it differs, and the measures that this bears on."""
-    model = portfolio.model
+    model = settings.model
     for severity in ("buhlmann_straub", "eb", "ceb"):
         if severity != model.severity:
             yield f"tariff_{severity}", {"severity": severity}, ("severity",)
-    if any(factor.is_banded for factor in portfolio.factors.values()) and not portfolio.has_learned_priors:
+    if any(factor.is_banded for factor in settings.factors.values()) and not settings.has_learned_terms:
         name = "unsmoothed" if model.smoothing else "smoothed"
         yield f"tariff_{name}", {"smoothing": not model.smoothing}, tuple(MEASURE_PARTS)
     if experience.shape.policies:

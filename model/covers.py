@@ -1,81 +1,80 @@
-"""A cover's share of the book: the exposure that holds it and its own claims, as the facts of a portfolio of its own.
+"""A cover's share of the book: the exposure that holds it, and its own claims.
 
 Every cover has all the book's cells and levels. One that none of its policies has is a level with no experience.
 """
 
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
 
-from ..portfolio.covers import holding_name
 from ..portfolio.errors import DataError, SettingsError
-from ..portfolio.settings import Portfolio
 from ..tariff import formula
 from ..tariff.arrays import OnCells
 from ..tariff.features import HOLDS
-from ..tariff.value import Tariff
+from ..tariff.value import Cover
 from .experience import Experience, Exposure, Losses
-from .facts import ExposureRows, Facts, Shape
+from .facts import ExposureRows
 from .histories import Histories
-
-_NEED_CLAIMS = {
-    **dict.fromkeys(("development", "count_development", "development_method")),
-    **{"frequency_trend": 0.0, "severity_trend": 0.0, "fixed": []},
-}
+from .plan import CoverPlan, FitSettings, Scope
 
 
-def holders_of(experience: Experience, cover: str) -> np.ndarray:
+def holders_of(experience: Experience, scope: Scope) -> np.ndarray:
     """Return whether each cell holds a cover."""
-    feature = experience.features.get(holding_name(cover))
-    if not (feature and feature.is_holding):
+    if scope.holding is None:
         return np.ones(experience.cells.count, dtype=bool)
+    feature = experience.features[scope.holding.name]
     return np.asarray(np.array(feature.levels) == HOLDS).take(experience.cells.codes[feature.name])
 
 
-def under(experience: Experience, portfolio: Portfolio, covers: Collection[str]) -> Experience:
+def under(experience: Experience, scopes: Sequence[Scope]) -> Experience:
     """Return the claims of some covers, and the exposure that holds any of them. One cover's has its own premium."""
-    places = [[*(portfolio.covers or {})].index(name) for name in covers]
-    holds = np.any([holders_of(experience, name) for name in covers], axis=0)
+    first, *others = scopes
+    has_own_figures = first.place is not None and any(part.rows.by_cover for part in experience.exposure)
+    if first.is_whole_policy and not has_own_figures:
+        return experience
+    holds = np.any([holders_of(experience, scope) for scope in scopes], axis=0)
 
     def of_part(place: int, cell: np.ndarray, rows: ExposureRows) -> Exposure:
-        rows = with_own_figures(rows, portfolio, places[0]) if len(places) == 1 else rows
+        rows = rows if others else with_own_figures(rows, first)
         if holds.all():
             return Exposure(place, cell, rows)
         kept = np.flatnonzero(holds.take(cell))
         return Exposure(place, cell.take(kept), rows.only(kept))
 
-    claims = np.flatnonzero(np.isin(experience.losses.cover, places))
+    claims = np.flatnonzero(np.isin(experience.losses.cover, [scope.place or 0 for scope in scopes]))
     return replace(
         experience,
+        shape=experience.shape if others else replace(experience.shape, premium=first.has_premium),
         exposure=[of_part(*part) for part in experience.exposure],
-        losses=Losses._make(each.take(claims) for each in experience.losses),
-        as_it_stood={year: under(each, portfolio, covers) for year, each in experience.as_it_stood.items()},
+        losses=Losses._make(figure.take(claims) for figure in experience.losses),
+        timing=experience.timing if others else experience.timing.of_cover(first.place or 0),
+        as_it_stood={year: under(then, scopes) for year, then in experience.as_it_stood.items()},
     )
 
 
-def with_own_figures(rows: ExposureRows, portfolio: Portfolio, place: int) -> ExposureRows:
+def with_own_figures(rows: ExposureRows, scope: Scope) -> ExposureRows:
     """Return the rows with one cover's premium and cost. The only cover has the row's, unless it names its own."""
-    premium, cost = (rows.premium, rows.cost) if len(portfolio.covers or {}) == 1 else (None, None)
-    premium, cost = rows.by_cover.get(f"premium_{place}", premium), rows.by_cover.get(f"claim_amount_{place}", cost)
+    premium = rows.by_cover.get(f"premium_{scope.place}", rows.premium if scope.is_alone else None)
+    cost = rows.by_cover.get(f"claim_amount_{scope.place}", rows.cost if scope.is_alone else None)
     return rows._replace(premium=premium, cost=cost, by_cover={})
 
 
-def cover_facts(facts: Facts, portfolio: Portfolio, name: str) -> tuple[Facts, Portfolio]:
-    """Return a cover's facts and settings. A backtest's facts keep every year, since each split has its own window."""
-    own, place = portfolio.of_cover(name), [*(portfolio.covers or {})].index(name)
-    experience = under(Experience.of(facts, portfolio), portfolio, [name]).by(own.factors)
-    if own.model.window and not facts.is_whole:
-        experience = _from_year(experience, facts.year - own.model.window)
-    if not has_claims(experience, ~np.isin(experience.years, own.tariff.exclude_years)):
-        own = own.model_copy(update={"tariff": own.tariff.model_copy(update=_NEED_CLAIMS)})
+def cover_experience(experience: Experience, scope: Scope) -> Experience:
+    """Return what a cover is fitted to: its rows in its window, in the cells of its own factors."""
+    with as_fault_of(scope.name):
+        share = under(experience, [scope]).by(scope.factors)
+        return _from_year(share, share.timing.year - scope.window) if scope.window else share
 
-    def with_movements(each: Facts) -> Facts:
-        earlier = {year: with_movements(then) for year, then in each.as_it_stood.items()}
-        return replace(each, movements=each.movements and each.movements.of_cover(place), as_it_stood=earlier)
 
-    return replace(experience, shape=Shape.of(own)).as_facts(with_movements(facts), own), own
+def bearable_settings(experience: Experience, cover: CoverPlan) -> FitSettings:
+    """Return a cover's settings. One with no claim must not stop the others, so it loses those that need any."""
+    settings = cover.settings
+    if not cover.scope.name or has_claims(experience, ~np.isin(experience.years, settings.projection.exclude_years)):
+        return settings
+    undeveloped = settings.with_projection(development=None, count_development=None, development_method=None)
+    return replace(undeveloped.with_projection(frequency_trend=0.0, severity_trend=0.0), fixed=())
 
 
 def has_claims(experience: Experience, years: np.ndarray) -> bool:
@@ -84,42 +83,38 @@ def has_claims(experience: Experience, years: np.ndarray) -> bool:
     return bool((years.take(losses.place) & ((losses.claims != 0) | (losses.amount != 0))).any())
 
 
-def pooled_facts(facts: Facts, portfolio: Portfolio) -> tuple[Facts, Portfolio]:
-    """Return the facts and the settings of the same book with no covers."""
-    pooled = portfolio.model_copy(update={"covers": None})
-    return Experience.of(facts, portfolio).by(portfolio.factors).as_facts(facts, pooled), pooled
-
-
 def counted_histories(
-    experience: Experience, tariff: Tariff, portfolio: Portfolio
+    experience: Experience, covers: Sequence[Cover], scopes: Sequence[Scope]
 ) -> tuple[Experience, Histories | None]:
-    """Return the experience of the covers that count for bonus-malus, and each policy's history under them."""
-    names = (portfolio.bonus_malus and portfolio.bonus_malus.covers) or [each.name for each in tariff.each_cover]
-    experience = under(experience, portfolio, names) if tariff.covers else experience
-    covers = [each for each in tariff.each_cover if each.name in names and "frequency" in each.products]
-    if not (experience.has_histories and any(each.products["frequency"].base for each in covers)):
+    """Return the experience of the covers that count for bonus-malus, and each policy's history under their rates."""
+    experience = under(experience, scopes)
+    names = [scope.name for scope in scopes]
+    rated = [cover for cover in covers if cover.name in names and "frequency" in cover.products]
+    has_frequency = any(cover.products["frequency"].base for cover in rated)
+    if not (experience.has_histories and has_frequency and experience.ordinary.losses.claims.any()):
         return experience, None
     on = OnCells(experience.cells)
-    return experience, Histories.of(
-        experience, np.sum([formula.of_cover(each, "frequency", on) for each in covers], axis=0)
-    )
+    frequencies = np.sum([formula.of_cover(cover, "frequency", on) for cover in rated], axis=0)
+    return experience, Histories.of(experience, frequencies)
 
 
 @contextmanager
-def as_fault_of(cover: str | None) -> Iterator[None]:
+def as_fault_of(cover: str) -> Iterator[None]:
+    """Say in an error which cover it is about, if that has a name."""
     try:
         yield
     except (DataError, SettingsError) as error:
-        if cover is None:
+        if not cover:
             raise
-        raise type(error)(
-            f"In covers.{cover}: {error}\nA key in [covers.{cover}.tariff] is for this cover alone."
-        ) from None
+        advice = f"A key in [covers.{cover}.tariff] is for this cover alone."
+        raise type(error)(f"In covers.{cover}: {error}\n{advice}") from None
 
 
 def _from_year(experience: Experience, first: int) -> Experience:
     """Return the experience without the years before one."""
     skipped = int(experience.years.searchsorted(first))
+    if not skipped:
+        return experience
     if skipped == len(experience.years):
         raise DataError(
             f"model.window needs experience from {first} on, and the book's ends in {experience.years[-1]}."

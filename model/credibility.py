@@ -6,7 +6,9 @@ import pandas as pd
 from ..estimators.credibility import Credibility, buhlmann_straub
 from ..estimators.inputs import Floats
 from ..estimators.moments import ratio
+from ..portfolio.notices import notice
 from ..portfolio.wording import listing
+from ..tables import ESTIMATES
 from .evidence import Evidence
 from .experience import MEASURE_PARTS, Experience, known
 
@@ -25,16 +27,32 @@ def estimate_credibility(experience: Experience) -> Evidence:
                 skipped.setdefault(lack, []).append(measure)
                 continue
             rows = floored(fit.table.assign(level=labels))
-            evidence.add("estimates", rows, factor=factor, measure=measure, method="buhlmann_straub")
+            evidence.add(ESTIMATES, rows, factor=factor, measure=measure, method="buhlmann_straub")
             parameters = {"collective": fit.collective, "within": fit.within, "between": fit.between}
             evidence.add_parameters(factor, measure, "buhlmann_straub", parameters)
             alike += [measure] if fit.between <= 0 else []
         for lack, which in skipped.items():
             about = factor if len(which) == len(supported) else f"{factor} ({listing(which).replace('_', ' ')})"
-            evidence.notice("buhlmann_straub_skipped", f"Bühlmann-Straub is skipped, without {lack}, for", about)
+            evidence.note(
+                notice(
+                    "buhlmann_straub_skipped",
+                    "Bühlmann-Straub is skipped, without {lack}, for",
+                    case="{about}",
+                    lack=lack,
+                    about=about,
+                    factor=factor,
+                )
+            )
         if alike:
-            message = "Bühlmann-Straub finds no real difference, so credibility is 0, between the levels of"
-            evidence.notice("buhlmann_straub_no_difference", message, f"{factor} ({listing(alike).replace('_', ' ')})")
+            evidence.note(
+                notice(
+                    "buhlmann_straub_no_difference",
+                    "Bühlmann-Straub finds no real difference, so credibility is 0, between the levels of",
+                    case="{factor} ({measures:list})",
+                    factor=factor,
+                    measures=[measure.replace("_", " ") for measure in alike],
+                )
+            )
     return evidence
 
 

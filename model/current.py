@@ -1,6 +1,5 @@
 """The tariff that is charged today, in terms of the experience's own levels."""
 
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import pairwise
@@ -11,9 +10,9 @@ import numpy as np
 
 from ..estimators.design import Design, Relativities
 from ..estimators.inputs import Floats
-from ..portfolio.levels import level_key, places_of
-from ..portfolio.settings import Portfolio
-from ..portfolio.wording import listing, quoted
+from ..portfolio.extracts import CurrentRates
+from ..portfolio.levels import band_of, level_key, places_of
+from ..portfolio.notices import notice
 from ..tariff.features import Feature
 from ..tariff.value import Product, Term
 from .evidence import Evidence
@@ -30,8 +29,8 @@ class CurrentTariff:
     """Its levels that the experience lacks, by factor."""
 
     @classmethod
-    def of(cls, portfolio: Portfolio, experience: Experience) -> Self | None:
-        if not (portfolio.current and (rates := portfolio.current.rates)):
+    def of(cls, rates: CurrentRates | None, experience: Experience) -> Self | None:
+        if rates is None:
             return None
         relativities, unmatched = {}, {}
         for factor, stated in rates.relativities.items():
@@ -71,18 +70,45 @@ class CurrentTariff:
             if feature.is_holding:
                 continue
             if name not in self.relativities:
-                evidence.notice("current_levels", "[current] has no rows, and so a relativity of 1, for", name)
+                evidence.note(
+                    notice(
+                        "current_levels",
+                        "[current] has no rows, and so a relativity of 1, for",
+                        case="{factor}",
+                        factor=name,
+                    )
+                )
                 continue
             lacking = np.array(feature.levels)[np.isnan(self.relativities[name])]
-            if ours := listing(map(quoted, map(feature.label, lacking)), 12):
-                message = "[current] lacks some levels, which have 1 in its place"
-                evidence.notice("current_levels", message, f"{name} ({ours})")
-            if theirs := listing(map(quoted, self.unmatched[name]), 12):
-                message = "[current] has levels that match none of the experience's, and are not used"
-                evidence.notice("current_levels", message, f"{name} ({theirs})")
+            if ours := [feature.label(level) for level in lacking]:
+                evidence.note(
+                    notice(
+                        "current_levels",
+                        "[current] lacks some levels, which have 1 in its place",
+                        case="{factor} ({levels:quoted list 12})",
+                        factor=name,
+                        levels=ours,
+                    )
+                )
+            if theirs := self.unmatched[name]:
+                evidence.note(
+                    notice(
+                        "current_levels",
+                        "[current] has levels that match none of the experience's, and are not used",
+                        case="{factor} ({stated:quoted list 12})",
+                        factor=name,
+                        stated=theirs,
+                    )
+                )
         for name in self.other_factors:
-            message = "[current] rates factors that the portfolio does not, so it is compared on the others alone"
-            evidence.notice("current_levels", message, quoted(name))
+            evidence.note(
+                notice(
+                    "current_levels",
+                    "[current] rates factors that the portfolio does not, so it is compared on the others alone",
+                    case="{stated:quoted}",
+                    stated=name,
+                )
+            )
 
 
 def _matches(feature: Feature, stated: list[str]) -> dict[str, str]:
@@ -97,12 +123,6 @@ def _matches(feature: Feature, stated: list[str]) -> dict[str, str]:
         for band, (low, high) in zip(feature.band_levels, edges, strict=False):
             begun = [level for level, start in starts.items() if start < high]
             level = max(begun, key=starts.__getitem__, default=None)
-            if level and starts[level] <= low and (high == inf or _end_of(level) >= high - 1):
+            if level and starts[level] <= low and (high == inf or (band_of(level) or (low, inf))[1] >= high - 1):
                 found.setdefault(band, level)
     return found
-
-
-def _end_of(band: str) -> float:
-    """Return where a band's label says that it ends. With one number alone, it runs to the next band."""
-    rest = re.split(r"(?<=[0-9kmf]) ?(?:-|–|to|,\s|;)", band, maxsplit=1)[1:]
-    return max((end for end, _ in places_of([each.strip(" )]") for each in rest]).values()), default=inf)

@@ -8,12 +8,11 @@ from ..estimators.inputs import Floats
 from ..estimators.intervals import log_variances
 from ..estimators.moments import ratio
 from ..portfolio.levels import WHOLE_BOOK
-from ..portfolio.settings import Portfolio
+from ..portfolio.notices import notice
 from ..portfolio.wording import counted, listing, percent
 from .evidence import Evidence
 from .experience import Experience, over_years
-from .facts import Facts
-from .fitting import HIGH_DISPERSION, TariffFit
+from .fitting import HIGH_DISPERSION, Fitted
 from .measures import FittedMeasure, Measures
 from .rules import trust_in_factors
 from .severity import Capping, are_mostly_nil
@@ -24,36 +23,42 @@ Variances = dict[str, Floats]
 """The variance of each log relativity, by factor."""
 
 
-def describe_fit(fit: TariffFit, facts: Facts) -> Evidence:
-    evidence, measures = describe_years(fit, facts), fit.measures
+def describe_fit(fit: Fitted) -> Evidence:
+    evidence, measures = describe_years(fit), fit.measures
     shape, cells = fit.experience.shape, fit.experience.by_cell
     if fit.dispersion is not None:
         _describe_dispersion(evidence, fit.dispersion, fit.has_policy_effects)
     if measures.frequency:
-        _describe_cycle(evidence, "frequency", measures.frequency.fit, fit.portfolio)
+        _describe_cycle(evidence, "frequency", measures.frequency.fit, fit.experience)
     if sizes := measures.severity or measures.pure_premium:
         _describe_sizes(evidence, fit, sizes, "severity" if measures.severity else "pure_premium")
     _on_events(evidence, fit)
     if (
         fit.tariff.factors
         and (cells.claims.any() or cells.cost.any())
-        and trust_in_factors(fit.experience, fit.portfolio, measures.year_factors.weight) < 1
+        and trust_in_factors(fit.experience, fit.settings, measures.year_factors.weight) < 1
     ):
-        message = f"With under {fit.portfolio.model.thin_below:,} claims, a factor counts only as far as it is beyond"
-        evidence.notice(
-            "thin_cover", f"{message} chance, so rates are nearer to flat. thin_below = 0 in [model] stops that."
+        evidence.note(
+            notice(
+                "thin_cover",
+                "With under {claims:,} claims, a factor counts only as far as it is beyond chance, so rates are"
+                " nearer to flat. thin_below = 0 in [model] stops that.",
+                claims=fit.settings.model.thin_below,
+            )
         )
 
     if shape.exposure and not cells.exposure.any():
-        evidence.notice("partial_tariff", "The book's exposure is 0, so there is no frequency and no pure premium.")
+        evidence.note(
+            notice("partial_tariff", "The book's exposure is 0, so there is no frequency and no pure premium.")
+        )
     elif (shape.counts or shape.amounts) and not cells.claims.any() and not cells.cost.any():
-        evidence.notice("no_claims", "The book has no claims, so there is no severity and no premium to quote.")
+        evidence.note(notice("no_claims", "The book has no claims, so there is no severity and no premium to quote."))
     elif not (measures.frequency and measures.severity):
-        evidence.notice("partial_tariff", _what_is_missing(measures))
+        evidence.note(notice("partial_tariff", "{missing}", missing=_what_is_missing(measures)))
     return evidence
 
 
-def relativity_variances(fit: TariffFit) -> dict[str, Variances]:
+def relativity_variances(fit: Fitted) -> dict[str, Variances]:
     """Return the variances of each measure that has some."""
     measures, variances = fit.measures, {}
     if measures.frequency and fit.experience.ordinary.yearly.claims @ measures.year_factors.weight > 0:
@@ -84,10 +89,14 @@ def _describe_dispersion(evidence: Evidence, dispersion: float, has_policy_effec
         outcome = "The tariff gives such policies less weight; policy_effects = false in [model] stops that."
         if not has_policy_effects:
             outcome = "The tariff's relativities may reflect those policies alone."
-        evidence.notice(
-            "dispersion",
-            f"Claims cluster in a few policies (dispersion {dispersion:,.1f}; independent claims give 1), so"
-            f" credibility that takes them as independent is overstated. {outcome}",
+        evidence.note(
+            notice(
+                "dispersion",
+                "Claims cluster in a few policies (dispersion {dispersion:,.1f}; independent claims give 1), so"
+                " credibility that takes them as independent is overstated. {outcome}",
+                dispersion=dispersion,
+                outcome=outcome,
+            )
         )
 
 
@@ -113,19 +122,19 @@ def _frequency_variances(
     return log_variances(design, frequency.fit, information, max(dispersion, 1), _level_weights(experience, frequency))
 
 
-def _describe_sizes(evidence: Evidence, fit: TariffFit, sizes: FittedMeasure, name: str) -> None:
+def _describe_sizes(evidence: Evidence, fit: Fitted, sizes: FittedMeasure, name: str) -> None:
     assert sizes.capping
-    _describe_cycle(evidence, name, sizes.fit, fit.portfolio)
+    _describe_cycle(evidence, name, sizes.fit, fit.experience)
     if name == "severity":
         _describe_large_losses(evidence, fit, sizes.capping)
     if name == "severity" or are_mostly_nil(sizes.capping.sizes):
         _on_dominant_claim(evidence, fit)
     if sizes.rates.base == 0 and fit.experience.yearly.cost.sum() < 0:
-        evidence.notice("floored_rate", "Recoveries exceed the claims, so the base cost is floored at 0.")
+        evidence.note(notice("floored_rate", "Recoveries exceed the claims, so the base cost is floored at 0."))
 
 
-def _describe_large_losses(evidence: Evidence, fit: TariffFit, capping: Capping) -> None:
-    sizes, load = capping.sizes, fit.portfolio.tariff.large_loss_load
+def _describe_large_losses(evidence: Evidence, fit: Fitted, capping: Capping) -> None:
+    sizes, load = capping.sizes, fit.settings.projection.large_loss_load
     is_large = sizes.above(capping.caps)
     excess = sizes.weight[is_large] @ (sizes.value - capping.caps)[is_large]
     figures = {"large_losses": is_large.sum(), "large_loss_excess": excess}
@@ -138,12 +147,20 @@ def _describe_large_losses(evidence: Evidence, fit: TariffFit, capping: Capping)
         elif capping.credit.relativities:
             outcome = f"Their number differs beyond chance by {listing(capping.credit.relativities)}, and is credited."
         capped = counted(int(is_large.sum()), "large loss", "large losses")
-        evidence.notice("large_losses", f"The severity fit caps {capped}. {outcome}")
+        evidence.note(
+            notice(
+                "large_losses",
+                "The severity fit caps {capped}. {outcome}",
+                capped=capped,
+                outcome=outcome,
+                losses=is_large.sum(),
+            )
+        )
 
 
-def _on_dominant_claim(evidence: Evidence, fit: TariffFit) -> None:
+def _on_dominant_claim(evidence: Evidence, fit: Fitted) -> None:
     """A row's claims may be one large one and a small one. Of a row with many, nothing can be said."""
-    load, factors = fit.portfolio.tariff.large_loss_load, fit.measures.year_factors
+    load, factors = fit.settings.projection.large_loss_load, fit.measures.year_factors
     losses, total = fit.experience.ordinary.losses, fit.measures.expected_cost
     costs = np.where(losses.claims <= _FEW_ON_A_ROW, losses.amount, 0) * (factors.weight * factors.costs)[losses.place]
     if (
@@ -151,21 +168,32 @@ def _on_dominant_claim(evidence: Evidence, fit: TariffFit) -> None:
         and total > 0
         and (share := costs.max(initial=0) / total) > _DOMINANT
     ):
-        evidence.notice(
-            "dominant_claim",
-            f"One claim, of {factors.years[losses.place[costs.argmax()]]}, makes {min(share, 1):.0%} of the base rate."
-            " To charge a long-run share for large losses in place of this book's, set large_loss_load in [tariff]"
-            f"{', which needs the counts of claims' * (not fit.measures.severity)}.",
+        evidence.note(
+            notice(
+                "dominant_claim",
+                "One claim, of {year}, makes {share:.0%} of the base rate. To charge a long-run share for large"
+                " losses in place of this book's, set large_loss_load in [tariff]{proviso}.",
+                year=factors.years[losses.place[costs.argmax()]],
+                share=min(share, 1),
+                proviso="" if fit.measures.severity else ", which needs the counts of claims",
+            )
         )
 
 
-def _on_events(evidence: Evidence, fit: TariffFit) -> None:
+def _on_events(evidence: Evidence, fit: Fitted) -> None:
     losses, factors = fit.experience.losses, fit.measures.year_factors
     if claims := (losses.claims * (factors.weight > 0)[losses.place])[losses.is_event].sum():
         whole, ordinary = (factors.weight @ each.yearly.cost for each in (fit.experience, fit.experience.ordinary))
         cost = f", with {percent(float(1 - ordinary / whole))} of the cost" if whole > 0 else ""
-        message = f"Marked as an event's: {counted(claims, 'claim')}{cost}."
-        evidence.notice("events", f"{message} They are in the base rates, and move no relativity.")
+        evidence.note(
+            notice(
+                "events",
+                "Marked as an event's: {claims:claim(s)}{share_of_cost}. They are in the base rates, and move no"
+                " relativity.",
+                claims=claims,
+                share_of_cost=cost,
+            )
+        )
 
 
 def _size_variances(experience: Experience, sizes: FittedMeasure) -> Variances:
@@ -183,18 +211,40 @@ def _level_weights(experience: Experience, measure: FittedMeasure) -> dict[str, 
     return {factor: experience.design.total(factor, measure.weights) for factor in experience.features}
 
 
-def _describe_cycle(evidence: Evidence, measure: str, fit: Fit, portfolio: Portfolio) -> None:
+def _describe_cycle(evidence: Evidence, measure: str, fit: Fit, experience: Experience) -> None:
     evidence.add_parameters(WHOLE_BOOK, measure, "tariff", {"sweeps": fit.sweeps})
     name = measure.replace("_", " ")
     for term, each in fit.factors.items():
         factor = " × ".join(factors_of(term))
         evidence.add_parameters(factor, measure, "tariff", each.parameters)
-        is_one_band = term in portfolio.factors and portfolio.factors[term].bands == []
+        feature = experience.features.get(term)
+        is_one_band = feature and feature.is_banded and not feature.bands
         if not (each.parameters or is_one_band):
-            message = f"The tariff's {name} has too few levels or observations to compare, so relativities are 1, for"
-            evidence.notice("factor_not_fitted", message, factor)
+            evidence.note(
+                notice(
+                    "factor_not_fitted",
+                    "The tariff's {measure} has too few levels or observations to compare, so relativities are 1, for",
+                    case="{factor}",
+                    measure=name,
+                    factor=factor,
+                )
+            )
         elif not each.credibility.any():
-            evidence.notice("no_effect", f"The tariff finds no effect on {name}, so relativities are 1, for", factor)
+            evidence.note(
+                notice(
+                    "no_effect",
+                    "The tariff finds no effect on {measure}, so relativities are 1, for",
+                    case="{factor}",
+                    measure=name,
+                    factor=factor,
+                )
+            )
     if not fit.converged:
-        message = f"The tariff's {name} was still moving after {MAX_SWEEPS} sweeps. Two factors may say the same thing."
-        evidence.notice("not_converged", message)
+        evidence.note(
+            notice(
+                "not_converged",
+                "The tariff's {measure} was still moving after {sweeps} sweeps. Two factors may say the same thing.",
+                measure=name,
+                sweeps=MAX_SWEEPS,
+            )
+        )

@@ -10,12 +10,15 @@ from ..estimators.inputs import Codes, Floats
 from ..estimators.moments import ratio, total_by
 from ..portfolio.levels import WHOLE_BOOK
 from ..portfolio.wording import listing, percent, quoted
+from ..tables import DISLOCATION, LARGEST_MOVES
 from ..tariff import formula
 from ..tariff.arrays import Cells, OnCells
 from ..tariff.features import LACKS
 from ..tariff.value import Tariff
-from .evidence import band_labels, with_labels
-from .parts import Parts, net_rates, on_renames
+from .evidence import Evidence, band_labels, with_labels
+from .experience import Experience
+from .facts import Facts
+from .parts import Parts, net_rates, on_renames, renamed_columns
 
 EDGES = (-0.2, -0.1, -0.05, -0.02, 0.02, 0.05, 0.1, 0.2)
 _BETWEEN = [f"{low:+.0%} to {high:+.0%}" for low, high in pairwise(EDGES)]
@@ -23,9 +26,23 @@ BANDS = [f"below {EDGES[0]:+.0%}", *_BETWEEN, f"above {EDGES[-1]:+.0%}"]
 MOST_CELLS = 20
 
 
-def dislocation(
-    old: Tariff, new: Tariff, parts: Parts, renamed: Mapping[str, str], most_cells: int
-) -> dict[str, pd.DataFrame]:
+def dislocation_of_rows(old: Tariff, new: Tariff, facts: Facts, experience: Experience, most_cells: int) -> Evidence:
+    """Return the dislocation on the new tariff's own experience, unless the two have no rate in common."""
+    if new.measure is None or old.measure != new.measure:
+        return Evidence()
+    renamed = renamed_columns(old, new, facts)
+    old = old.reading(renamed, new.features).in_terms_of(new.inputs.values())
+    features = old.inputs | new.inputs
+    if features.keys() - set(new.factors):
+        parts = Parts.of(facts, experience, features.values())
+    else:  # A book with no exposure counts each cell once.
+        cells, _, places = experience.merged(new.factors)
+        exposure = total_by(places, experience.by_cell.exposure, cells.count)
+        parts = Parts.whole(cells, exposure if experience.shape.exposure else np.ones(cells.count))
+    return dislocation(old, new, parts, renamed, most_cells)
+
+
+def dislocation(old: Tariff, new: Tariff, parts: Parts, renamed: Mapping[str, str], most_cells: int) -> Evidence:
     """Return the tables `dislocation` and `largest_moves`, from the premiums of the same rows under both tariffs.
 
     The old one is in terms of the new. Tariffs with no premium compare their one rate.
@@ -55,13 +72,16 @@ def dislocation(
     moves = [with_labels(each, words) for each in moves]
     moves[-1]["label"] = pd.Series([_name(new, cells, place, words) for place in chosen], dtype=object)
     bands = bands.assign(share=ratio(shares, shares.sum(), otherwise=0), caution=_caution(old, parts, renamed))
-    return {"dislocation": bands, "largest_moves": pd.concat(moves, ignore_index=True)}
+    evidence = Evidence()
+    evidence.add(DISLOCATION, bands, previous_run_id=old.run_id)
+    evidence.add(LARGEST_MOVES, pd.concat(moves, ignore_index=True), previous_run_id=old.run_id)
+    return evidence
 
 
 def _name(tariff: Tariff, cells: Cells, place: int, labels: Mapping[tuple[str, str], str]) -> str:
     """Return a cell's levels, or any labels of them, and the covers that it lacks."""
     levels = {name: each[cells.codes[name][place]] for name, each in cells.levels.items()}
-    lacking = [f"no {cover.name}" for cover in tariff.covers if levels.get(cover.holding or "") == LACKS]
+    lacking = [f"no {cover.name}" for cover in tariff.named_covers if levels.get(cover.holding or "") == LACKS]
     named = {name: labels.get((name, level or ""), level) for name, level in levels.items() if name in tariff.factors}
     return ", ".join([*(f"{name} = {level}" for name, level in named.items()), *lacking])
 

@@ -1,99 +1,122 @@
 """The evidence for a tariff: rows for the result tables, and notices."""
 
-from collections import defaultdict
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 
 import pandas as pd
 
-from ..portfolio.notices import Notice
-from ..portfolio.wording import listing
+from ..portfolio.notices import Notice, about_covers, merged
+from ..tables import NOTICES, PARAMETERS, Table
+from ..tables.released import homes
 from ..tariff.features import Feature
 
-Rows = tuple[pd.DataFrame, Mapping[str, object]]
-_KEYS = "factor", "level"
+Labels = Mapping[tuple[str, str], str]
+"""The bands in words, by factor and level."""
 
 
+@dataclass(frozen=True)
+class Rows:
+    """Some rows of one result table."""
+
+    table: Table
+    frame: pd.DataFrame
+    shared: Mapping[str, object]
+    """The columns in which they are all alike."""
+    cover: str | None = None
+    """The cover that they are about. With None, they are about the policy's total."""
+    is_whole_policy: bool = False
+    """Whether that cover stands for the total too."""
+
+
+@dataclass
 class Evidence:
-    def __init__(self, notices: Iterable[Notice] = ()) -> None:
-        self.frames: dict[str, list[Rows]] = defaultdict(list)
-        self.labels: dict[tuple[str, str], str] = {}
-        """The bands in words, by factor and level. They go beside the levels in every table of the run."""
-        self._subjects: dict[Notice, list[str]] = {notice: [] for notice in notices}
+    rows: list[Rows] = field(default_factory=list)
+    notices: list[Notice] = field(default_factory=list)
+    notices_by_cover: dict[str, list[Notice]] = field(default_factory=dict)
 
-    def add(self, table: str, rows: pd.DataFrame, **keys: object) -> None:
+    def add(self, table: Table, rows: pd.DataFrame, **shared: object) -> None:
         """Add rows to a table, with the columns that they all share."""
-        self.frames[table].append((rows, keys))
+        self.rows.append(Rows(table, rows, shared))
 
     def add_parameters(self, factor: str, measure: str, method: str, values: Mapping[str, float]) -> None:
         rows = pd.DataFrame({"name": list(values), "value": [float(value) for value in values.values()]})
-        self.add("parameters", rows, factor=factor, measure=measure, method=method)
+        self.add(PARAMETERS, rows, factor=factor, measure=measure, method=method)
 
-    def notice(self, code: str, message: str, about: str | None = None) -> None:
-        """Add a notice. One message `about` several things becomes one notice, which lists them after a colon."""
-        self._subjects.setdefault(Notice(code, message), []).extend([about] if about else [])
-
-    def take(self, other: "Evidence", tables: Collection[str]) -> None:
-        """Add another's rows of some tables."""
-        for table in other.frames.keys() & tables:
-            self.frames[table] += other.frames[table]
+    def note(self, notice: Notice) -> None:
+        self.notices.append(notice)
 
     @classmethod
-    def of_covers(cls, parts: Iterable[tuple[str, "Evidence"]]) -> "Evidence":
-        """Return some covers' evidence in the tables for covers. A notice names the covers that it is about."""
-        found, covers = cls(), defaultdict[Notice, dict[str, None]](dict)
-        for cover, part in parts:
-            for table, frames in part.frames.items():
-                found.frames[f"cover_{table}"] += [(rows, {"cover": cover, **keys}) for rows, keys in frames]
-            for notice, subjects in part._subjects.items():
-                if subjects:
-                    found.notice(notice.code, notice.message, f"{cover} [{listing(subjects, most=4)}]")
-                else:
-                    covers[notice][cover] = None
-        own = {
-            Notice(each.code, f"{listing(names, most=50)}: {each.message}"): list[str]()
-            for each, names in covers.items()
-        }
-        found._subjects = own | found._subjects
-        return found
+    def joined(cls, parts: Iterable["Evidence"]) -> "Evidence":
+        whole = cls()
+        for part in parts:
+            whole.rows += part.rows
+            whole.notices += part.notices
+            for cover, notices in part.notices_by_cover.items():
+                whole.notices_by_cover.setdefault(cover, []).extend(notices)
+        return whole
+
+    def about(self, cover: str, *, is_whole_policy: bool = False) -> "Evidence":
+        """Return the same evidence as one cover's. The notices of a cover that has a name will say it."""
+        rows = [replace(rows, cover=cover, is_whole_policy=is_whole_policy) for rows in self.rows]
+        return Evidence(rows, notices_by_cover={cover: [*self.notices]}) if cover else Evidence(rows, [*self.notices])
+
+    def frames_of(self, table: Table) -> list[pd.DataFrame]:
+        return [rows.frame.assign(**rows.shared) for rows in self.rows if rows.table == table]  # type: ignore[arg-type]
 
     @property
-    def notices(self) -> list[Notice]:
-        return [
-            Notice(notice.code, f"{notice.message}: {listing(subjects, most=30)}.") if subjects else notice
-            for notice, subjects in self._subjects.items()
-        ]
+    def all_notices(self) -> list[Notice]:
+        """Each notice once, with those that differ only in their cases or their covers made into one."""
+        return [*merged(self.notices), *about_covers(self.notices_by_cover)]
 
 
-def tables_of(parts: Iterable[Evidence]) -> dict[str, pd.DataFrame]:
-    frames: dict[str, list[Rows]] = defaultdict(list)
-    notices, labels = [], dict[tuple[str, str], str]()
-    for part in parts:
-        labels |= part.labels
-        notices += [(notice.code, notice.message, notice.severity) for notice in part.notices]
-        for table, rows in part.frames.items():
-            frames[table] += [each for each in rows if len(each[0])]
-    tables = {table: with_labels(_joined(rows), labels) for table, rows in frames.items() if rows}
-    return tables | {"notices": pd.DataFrame(notices, columns=["code", "message", "severity"])}
+class ResultTables(Mapping[str, pd.DataFrame]):
+    """The tables that some evidence has rows for, by their released names. Each is put together when it is wanted."""
+
+    def __init__(self, evidence: Evidence, labels: Labels) -> None:
+        self._labels = labels
+        self._parts: dict[str, list[Rows]] = {}
+        self._tables: dict[str, pd.DataFrame] = {}
+        for rows in [*evidence.rows, Rows(NOTICES, notice_rows(evidence.all_notices), {})]:
+            for name, added in homes(rows.table, rows.cover, is_whole_policy=rows.is_whole_policy):
+                if len(rows.frame):
+                    self._parts.setdefault(name, []).append(replace(rows, shared={**added, **rows.shared}))
+
+    def __getitem__(self, name: str) -> pd.DataFrame:
+        if name not in self._tables:
+            self._tables[name] = with_labels(_joined(self._parts[name]), self._labels)
+        return self._tables[name]
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._parts
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._parts)
+
+    def __len__(self) -> int:
+        return len(self._parts)
 
 
-def band_labels(features: Iterable[Feature]) -> dict[tuple[str, str], str]:
-    return {(each.name, level): label for each in features for level, label in each.labels.items()}
+def notice_rows(notices: Iterable[Notice]) -> pd.DataFrame:
+    rows = [(*notice.as_stored(), notice.severity) for notice in notices]
+    return pd.DataFrame(rows, columns=["code", "message", "subjects", "figures", "severity"])
 
 
-def with_labels(rows: pd.DataFrame, labels: Mapping[tuple[str, str], str]) -> pd.DataFrame:
+def band_labels(features: Iterable[Feature]) -> Labels:
+    return {(feature.name, level): label for feature in features for level, label in feature.labels.items()}
+
+
+def with_labels(rows: pd.DataFrame, labels: Labels) -> pd.DataFrame:
     """Return the rows with a label for each column of levels. A level that is no band is its own label."""
-    added = {
-        f"{side}label": [
-            labels.get(key, key[1]) for key in zip(*(rows[side + each].tolist() for each in _KEYS), strict=True)
-        ]
-        for side in ("", "other_")
-        if all(side + each in rows for each in _KEYS) and f"{side}label" not in rows
-    }
+    added = {}
+    for side in ("", "other_"):
+        if f"{side}factor" in rows and f"{side}level" in rows and f"{side}label" not in rows:
+            keys = zip(rows[f"{side}factor"].tolist(), rows[f"{side}level"].tolist(), strict=True)
+            added[f"{side}label"] = [labels.get(key, key[1]) for key in keys]
     return rows.assign(**added) if added else rows
 
 
 def _joined(parts: list[Rows]) -> pd.DataFrame:
     """Join the rows, and only then add their shared columns: pandas is slow to add a column to a small frame."""
-    sizes = [len(rows) for rows, _ in parts]
-    shared = {name: pd.Index([keys[name] for _, keys in parts]).repeat(sizes) for name in parts[0][1]}
-    return pd.concat([rows for rows, _ in parts], ignore_index=True).assign(**shared)
+    sizes = [len(rows.frame) for rows in parts]
+    shared = {name: pd.Index([rows.shared[name] for rows in parts]).repeat(sizes) for name in parts[0].shared}
+    return pd.concat([rows.frame for rows in parts], ignore_index=True).assign(**shared)

@@ -1,25 +1,23 @@
 """The facts in cells: each row's cell, and the sums by cell and year."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Generic, NamedTuple, Self, TypeVar, cast
+from typing import Generic, NamedTuple, Self, TypeVar
 
 import numpy as np
 from scipy.sparse import coo_array
 
-from ..estimators.design import Design, places_among, present
+from ..estimators.design import Design
 from ..estimators.inputs import Codes, Floats
 from ..estimators.moments import ratio, total_by
 from ..estimators.surfaces import Grid
+from ..portfolio.columns import Field
 from ..portfolio.levels import WHOLE_BOOK
-from ..portfolio.reading import fields_of_coordinates
-from ..portfolio.settings import Portfolio
 from ..tariff.arrays import Cells
-from ..tariff.features import Feature, features_of, holdings_of
-from .cells import merge_cells, number_cells
-from .facts import ExposureRows, Facts, LossRows, Shape
-from .places import grid_of
+from ..tariff.features import Feature
+from .cells import merge_cells
+from .facts import ExposureRows, Shape, Timing
 
 FOLDS, BUCKETS = 5, 100
 """A backtest deals the holders into buckets, and holds out every fifth bucket at a time."""
@@ -78,7 +76,7 @@ def over_cells(sums: coo_array, weights: Floats) -> Floats:
     return np.atleast_1d(sums.T @ weights)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Experience:
     shape: Shape
     features: dict[str, Feature]
@@ -89,61 +87,17 @@ class Experience:
     exposure: list[Exposure]
     losses: Losses
     holders: int
+    timing: Timing
+    buckets: Codes | None = None
+    """For a backtest or a ranking, each holder's random bucket."""
     as_it_stood: dict[int, "Experience"] = field(default_factory=dict)
     """For a backtest, by tariff year, what was known then: in the same cells and years."""
     grids: dict[str, Grid | None] = field(default_factory=dict)
     """For each factor with coordinates, where its levels are."""
+    axes: Mapping[str, Sequence[Field]] = field(default_factory=dict)
+    """For each factor with coordinates, the columns of latitude and longitude."""
     merges: dict[frozenset[str], tuple[Cells, Design, Codes]] = field(default_factory=dict, repr=False)
     """What `merged` has found. Covers often have the same factors."""
-
-    @classmethod
-    def of(cls, facts: Facts, portfolio: Portfolio) -> "Experience":
-        """Return the facts in the cells of a portfolio's factors, and of which covers are held."""
-        key = _key(facts, portfolio)
-        if key not in facts.summed:
-            found = cls._in_cells(facts, *key)
-            for name, coordinates in fields_of_coordinates(portfolio).items():
-                found.grids[name] = grid_of(facts, found.features[name], coordinates)
-            facts.summed[key] = found
-        return cast(Experience, facts.summed[key])
-
-    def as_facts(self, like: Facts, portfolio: Portfolio) -> Facts:
-        """Return facts that have these rows, and of which this is the experience under a portfolio."""
-        losses = LossRows({}, self.years.take(self.losses.place), *self.losses[2:])
-        earlier = {year: each.as_facts(like.as_it_stood[year], portfolio) for year, each in self.as_it_stood.items()}
-        exposure = [part.rows._replace(columns={}) for part in self.exposure]
-        facts = replace(like, exposure=exposure, losses=losses, in_force=(), as_it_stood=earlier)
-        facts.summed[_key(facts, portfolio)] = self
-        return facts
-
-    @classmethod
-    def _in_cells(cls, facts: Facts, shape: Shape, features: tuple[Feature, ...]) -> "Experience":
-        every = [facts, *facts.as_it_stood.values()]
-        parts: list[ExposureRows | LossRows] = [rows for each in every for rows in each.exposure]
-        parts += [each.losses for each in every]
-        distinct = {id(rows): rows for rows in parts}  # A year's exposure is the same in most of them.
-        cells, numbers = number_cells(features, [*distinct.values()])
-        cells_of = dict(zip(distinct, numbers, strict=True))
-        years = np.unique(np.concatenate([present(np.atleast_1d(rows.year)) for rows in distinct.values()]))
-        levels = {name: cast(tuple[str, ...], tuple(each)) for name, each in cells.levels.items()}
-        found = {
-            each.name: replace(each, levels=levels[each.name], is_whole=_is_whole(each, distinct.values()))
-            for each in features
-        }
-        design = _design(cells)
-
-        grids: dict[str, Grid | None] = {}
-
-        def in_cells(own: Facts) -> Experience:
-            exposure = [Exposure(int(years.searchsorted(rows.year)), cells_of[id(rows)], rows) for rows in own.exposure]
-            _, year, holder, claims, amount, draw, is_event, cover = own.losses
-            places, cell = places_among(years, year, np.int32), cells_of[id(own.losses)]
-            is_event = np.zeros(len(year), bool) if is_event is None else is_event
-            cover = np.zeros(len(year), np.int8) if cover is None else cover
-            losses = Losses(places, cell, holder, claims, amount, draw, is_event, cover)
-            return cls(shape, found, cells, design, years, exposure, losses, own.holders, grids=grids)
-
-        return replace(in_cells(facts), as_it_stood={year: in_cells(each) for year, each in facts.as_it_stood.items()})
 
     def only(self, years: np.ndarray, holders: np.ndarray | None = None) -> Self:
         """Return the rows of the years, and the holders, that are marked true. The cells and the years stay."""
@@ -160,7 +114,7 @@ class Experience:
         """Return the cells that differ in some features, their design, and the one that each of its own falls in."""
         if (key := frozenset(features)) not in self.merges:
             cells, places = merge_cells(self.cells, key)
-            self.merges[key] = cells, self.design if cells is self.cells else _design(cells), places
+            self.merges[key] = cells, self.design if cells is self.cells else design_of(cells), places
         return self.merges[key]
 
     def by(self, features: Collection[str]) -> Self:
@@ -173,6 +127,7 @@ class Experience:
             features={name: each for name, each in self.features.items() if name in features},
             cells=cells,
             design=design,
+            grids={name: grid for name, grid in self.grids.items() if name in features},
             merges={},
             exposure=[part._replace(cell=places.take(part.cell)) for part in self.exposure],
             losses=self.losses._replace(cell=places.take(self.losses.cell)),
@@ -217,6 +172,11 @@ class Experience:
         premium = self.exposure_sums(part.rows.premium for part in self.exposure)
         return Totals(exposure, premium, self.loss_sums(losses.claims), self.loss_sums(losses.amount))
 
+    def summed(self) -> Self:
+        """Return the experience with its sums worked out, so that no two threads each do that."""
+        _ = self.by_cell, self.yearly
+        return self
+
     def exposure_sums(self, values: Iterable[Floats | None]) -> coo_array:
         """Return the sums by cell and year of an array for each part of the exposure."""
         sums, cells, places = [np.zeros(0)], [np.zeros(0, np.int32)], [np.zeros(0, np.int32)]
@@ -259,16 +219,7 @@ class Experience:
         return np.asarray(frequencies * ratio(claims, expected, otherwise=1))
 
 
-def _key(facts: Facts, portfolio: Portfolio) -> tuple[Shape, tuple[Feature, ...]]:
-    return Shape.of(portfolio), (*features_of(portfolio, facts.spellings), *holdings_of(portfolio).values())
-
-
-def _is_whole(feature: Feature, parts: Iterable[ExposureRows | LossRows]) -> bool:
-    columns = (each.columns.get(feature.field) for each in parts)
-    return feature.is_banded and not any((each.values % 1 > 0).any() for each in columns if each)
-
-
-def _design(cells: Cells) -> Design:
+def design_of(cells: Cells) -> Design:
     return Design(cells.count, cells.codes, {name: len(each) for name, each in cells.levels.items()})
 
 

@@ -1,7 +1,7 @@
 """What the fit is given: one tariff year's rows, as compact arrays."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 from typing import Any, NamedTuple, Self
 
@@ -59,8 +59,8 @@ class ExposureRows(NamedTuple):
     premium: Floats | None = None
     cost: Floats | None = None
     """The row's own claim amount, where the extract has totals."""
-    rate_period: Codes | None = None
-    """How many of the rate changes had been made when the row was written, where it has dates."""
+    written: Codes | None = None
+    """The day on which the row was written, as `date.toordinal` counts it, where it has dates and a premium."""
     by_cover: Mapping[str, Floats] = {}
     """The covers' own premiums and costs, as `OwnColumns` names them."""
 
@@ -72,6 +72,14 @@ class ExposureRows(NamedTuple):
         """Return some rows' figures, without their columns."""
         figures: list[Any] = [each if each is None else each.take(kept) for each in (self.exposure, *self[3:-1])]
         return ExposureRows(self.year, {}, *figures)
+
+
+class Terms(NamedTuple):
+    """Each loss before its deductible and limit, and those two. Where a row has none, they are 0 and infinite."""
+
+    ground_up: Floats
+    deductible: Floats
+    limit: Floats
 
 
 class LossRows(NamedTuple):
@@ -87,6 +95,13 @@ class LossRows(NamedTuple):
     is_event: NDArray[Any] | None = None
     cover: Codes | None = None
     """The cover's place in the portfolio file, from 0."""
+    terms: Terms | None = None
+
+    def only(self, kept: Codes) -> "LossRows":
+        columns = {name: Column(column.values, column.codes.take(kept)) for name, column in self.columns.items()}
+        figures: list[Any] = [None if figure is None else figure.take(kept) for figure in self[1:-1]]
+        terms = Terms._make(figure.take(kept) for figure in self.terms) if self.terms else None
+        return LossRows._make([columns, *figures, terms])
 
 
 class Movements(NamedTuple):
@@ -140,42 +155,64 @@ class Dates(NamedTuple):
         return bool(np.average(np.abs(ends - 1)[~is_first] < 0.02, weights=self.exposure[~is_first]) > 0.8)
 
 
-@dataclass(frozen=True, eq=False)
-class Facts:
-    """The experience that a tariff year reads. Each part of the exposure codes its columns in its own way."""
+class Timing(NamedTuple):
+    """Where the experience stands in time: how far it has developed, and how far a trend must carry it."""
 
     year: int
     """The tariff year."""
     latest_year: int
     """The book's latest year with claims. They are at their latest valuation, so a year's age counts back from it."""
-    exposure: Sequence[ExposureRows]
-    losses: LossRows
-    holders: int
-    """Every holder's number is below this."""
-    spellings: Mapping[str, Sequence[str]] = field(default_factory=dict)
-    """By factor, how the whole book spells its levels."""
-    movements: Movements | None = None
-    buckets: Codes | None = None
-    """For a backtest or a ranking, each holder's random bucket."""
     later_months: int = 0
     """How long after the stated valuation date the claims are valued."""
+    movements: Movements | None = None
     dates: Dates | None = None
+
+    def of_cover(self, place: int) -> "Timing":
+        return self._replace(movements=self.movements.of_cover(place)) if self.movements else self
+
+
+@dataclass(frozen=True, eq=False)
+class Facts:
+    """Every year of experience that a tariff year may read. No pricing setting bears on it.
+
+    Each part of the exposure codes its columns in its own way.
+    """
+
+    timing: Timing
+    exposure: Sequence[ExposureRows]
+    losses: LossRows
+    holder_keys: NDArray[np.uint64]
+    """The hash that stands for each holder, by its number."""
+    value_counts: Mapping[Field, Mapping[str, int]] = field(default_factory=dict)
+    """For each column of text, how many of the whole book's rows have each value. That settles a level's spelling."""
+    buckets: Codes | None = None
+    """For a backtest or a ranking, each holder's random bucket."""
     in_force: Sequence[ExposureRows] = ()
     """The rows last in force, each with its whole exposure and premium."""
+    rows_without_premium: Mapping[int, int] = field(default_factory=dict)
+    """By year."""
     as_it_stood: Mapping[int, "Facts"] = field(default_factory=dict)
     """For a backtest, by tariff year, the facts that were known then."""
-    rows_without_premium: int = 0
-    is_whole: bool = False
-    """Whether it has every year, whatever the window, as a backtest needs."""
-    is_huge: bool = False
-    """Whether memory matters more than time."""
-    summed: dict[object, Any] = field(default_factory=dict, repr=False, init=False)
-    """The cells that were made of these rows, which a backtest would otherwise make again for each fit."""
 
-    def of_last_year(self) -> "Facts":
-        """Return the rows of the year before the tariff's."""
-        kept = np.flatnonzero(self.losses.year == self.year - 1)
-        columns = {name: Column(each.values, each.codes[kept]) for name, each in self.losses.columns.items()}
-        figures: list[Any] = [each if each is None else each[kept] for each in self.losses[1:]]
-        exposure = [rows for rows in self.exposure if rows.year == self.year - 1]
-        return Facts(self.year, self.latest_year, exposure, LossRows(columns, *figures), self.holders, self.spellings)
+    @property
+    def year(self) -> int:
+        """The tariff year."""
+        return self.timing.year
+
+    @property
+    def holders(self) -> int:
+        """Every holder's number is below this."""
+        return len(self.holder_keys)
+
+    def within(self, window: int | None) -> "Facts":
+        """Return the facts of the last so many years before the tariff's. With None, they stay whole."""
+        if window is None:
+            return self
+        first = self.year - window
+        is_kept = self.losses.year >= first
+        return replace(
+            self,
+            exposure=[rows for rows in self.exposure if rows.year >= first],
+            losses=self.losses if is_kept.all() else self.losses.only(np.flatnonzero(is_kept)),
+            rows_without_premium={year: rows for year, rows in self.rows_without_premium.items() if year >= first},
+        )

@@ -1,5 +1,6 @@
 """Hierarchical credibility, for each factor that names a parent."""
 
+from collections.abc import Mapping, Sequence
 from itertools import pairwise
 
 import numpy as np
@@ -10,8 +11,9 @@ from ..estimators.inputs import Codes
 from ..estimators.moments import ratio
 from ..portfolio.errors import DataError
 from ..portfolio.levels import MISSING
-from ..portfolio.settings import Portfolio
+from ..portfolio.notices import notice
 from ..portfolio.wording import counted, listing, quoted
+from ..tables import ESTIMATES
 from .credibility import floored, supported_measures
 from .evidence import Evidence
 from .experience import Experience
@@ -19,10 +21,10 @@ from .experience import Experience
 _NO_PARENT = -1
 
 
-def estimate_hierarchies(experience: Experience, portfolio: Portfolio) -> Evidence:
+def estimate_hierarchies(experience: Experience, lineages: Mapping[str, Sequence[str]]) -> Evidence:
     evidence = Evidence()
     for factor, labels in experience.levels.items():
-        lineage = portfolio.lineage(factor)
+        lineage = lineages[factor]
         if len(lineage) == 1:
             continue
         tiers = {factor: np.arange(len(labels))}
@@ -31,18 +33,32 @@ def estimate_hierarchies(experience: Experience, portfolio: Portfolio) -> Eviden
             tiers = {parent: parents[tiers[child]]} | tiers
         placed = np.flatnonzero(tiers[lineage[0]] != _NO_PARENT)
         if len(placed) < len(labels):
-            message = f"Hierarchical credibility leaves out {MISSING}, which is under several parents, in"
-            evidence.notice("hierarchy_missing_level", message, factor)
+            evidence.note(
+                notice(
+                    "hierarchy_missing_level",
+                    "Hierarchical credibility leaves out {level}, which is under several parents, in",
+                    case="{factor}",
+                    level=MISSING,
+                    factor=factor,
+                )
+            )
         yearly = {name: np.repeat(codes[placed], len(experience.years)) for name, codes in tiers.items()}
         for measure, (totals, weights) in supported_measures(experience, factor).items():
             try:
                 fit = hierarchical(yearly, ratio(totals, weights)[placed].ravel(), weights[placed].ravel())
             except ValueError:
-                message = "Hierarchical credibility is skipped, without two levels and a level with two years, for"
-                evidence.notice("hierarchy_skipped", message, f"{factor} ({measure.replace('_', ' ')})")
+                evidence.note(
+                    notice(
+                        "hierarchy_skipped",
+                        "Hierarchical credibility is skipped, without two levels and a level with two years, for",
+                        case="{factor} ({measure})",
+                        factor=factor,
+                        measure=measure.replace("_", " "),
+                    )
+                )
                 continue
             rows = fit.table.drop(columns="parent").assign(level=[labels[code] for code in placed])
-            evidence.add("estimates", floored(rows), factor=factor, measure=measure, method="hierarchical")
+            evidence.add(ESTIMATES, floored(rows), factor=factor, measure=measure, method="hierarchical")
             above = {f"between_{name}": fit.between[name] for name in lineage[:-1]}
             parameters = {"collective": fit.collective, "within": fit.within, "between": fit.between[factor]}
             evidence.add_parameters(factor, measure, "hierarchical", parameters | above)

@@ -1,9 +1,8 @@
-"""Finding a portfolio's bands and pairs. What is found is a portfolio that states them, and is fitted as any other."""
+"""Finding a portfolio's bands and pairs. What is found is a plan that states them, and is fitted as any other."""
 
-import re
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import combinations
 
 import numpy as np
@@ -14,17 +13,18 @@ from ..estimators.inputs import Floats
 from ..estimators.moments import total_by
 from ..estimators.pairs import best_pair, pair_priors
 from ..portfolio.errors import SettingsError
-from ..portfolio.levels import MISSING, band_names, level_key, places_of
-from ..portfolio.settings import Portfolio
+from ..portfolio.levels import MISSING, band_names, band_of, level_key, places_of
 from ..portfolio.wording import quoted
-from ..tariff.features import Feature, features_of
+from ..tariff.features import Feature
 from ..tariff.value import Tariff
-from .covers import as_fault_of, cover_facts
+from .covers import as_fault_of, bearable_settings, cover_experience
 from .development import NoTriangleError
 from .experience import Experience
 from .facts import Facts
 from .fitting import Split, training
+from .plan import FitPlan, FitSettings
 from .sketches import Sketch, sketches
+from .tabulation import tabulate
 from .terms import side_of
 
 _CURVE_GAIN = 3.0
@@ -32,80 +32,98 @@ _CURVE_GAIN = 3.0
 _PAIR_GAIN, _GAIN_TO_STAY = 2.5, 2.0
 """A new pair must gain this, and the log of the number of pairs that were tried. One of last year's needs less."""
 _MOST_PAIRS, _MOST_LEVELS_PAIRED, _MOST_CELLS_OF_A_PAIR = 8, 30, 600
-_BAND = re.compile(r"[(\[](-inf|-?\d+(?:\.\d+)?), ?(inf|-?\d+(?:\.\d+)?)\)")
 
 
 @dataclass
-class _Found:
+class _Curves:
     """What the covers' rough fits have shown of each learned factor."""
 
     profiles: dict[str, list[Profile]] = field(default_factory=lambda: defaultdict(list))
     gains: dict[str, float] = field(default_factory=lambda: defaultdict(float))
 
 
-def learn(facts: Facts, portfolio: Portfolio, earlier: Tariff | None = None, split: Split | None = None) -> Portfolio:
-    """Return the portfolio with what is "auto" stated. The `earlier` edges stay unless the evidence moves them."""
-    if not portfolio.learns:
-        return portfolio
-    features = {each.name: each for each in features_of(portfolio) if portfolio.factors[each.name].bands == "auto"}
-    before = {each.name: each.bands for each in (earlier.features if earlier else ()) if _is_as(each, features)}
-    forced = {name: _forced_edges(portfolio, name) for name in features}
-    edges = {
-        name: _fine_edges(facts, each, [*before.get(name, ()), *forced[name]], portfolio)
-        for name, each in features.items()
-    }
-    fine, kept, found, pairs = portfolio.with_bands(edges), set(facts.summed), _Found(), []
-    for name in fine.covers or [None]:
-        with as_fault_of(name):
-            own = cover_facts(facts, fine, name) if name else (facts, fine)
-            pairs.append(_sketch(*own, split, features, _earlier_pairs(earlier, name), found))
-    for key in facts.summed.keys() - kept if features and not split else ():
-        del facts.summed[key]  # The fine cells are large, and only a backtest wants them again.
+def learn(facts: Facts, plan: FitPlan, earlier: Tariff | None = None, split: Split | None = None) -> FitPlan:
+    """Return the plan with what is "auto" stated. The `earlier` edges stay unless the evidence moves them."""
+    return Learner(facts, plan, earlier).learn(split)
 
-    def bands(name: str, most: int = MOST_BANDS) -> list[float]:
-        if not found.profiles[name] or found.gains[name] < (_GAIN_TO_STAY if before.get(name) else _CURVE_GAIN):
-            return forced[name]
-        return merged_edges(edges[name], found.profiles[name], forced[name], before.get(name, ()), most)
 
-    learned = {name: bands(name) for name in features}
-    for pair in (
-        each for own in pairs for each in own if set(each) <= features.keys() and not set(each) & before.keys()
-    ):
-        while np.prod([len(learned[name]) + 1 for name in pair]) > _MOST_CELLS_OF_A_PAIR:
-            name = max(pair, key=lambda each: len(learned[each]) - len(forced[each]))
-            if len(fewer := bands(name, len(learned[name]))) == len(learned[name]):
-                break
-            learned[name] = fewer
-    flat = {name for name, own in learned.items() if not own}
-    pairs = [
-        [each for each in every if each in settings.pairs or flat.isdisjoint(each)]
-        for every, settings in zip(pairs, portfolio.priced_apart, strict=True)
-    ]
-    return portfolio.with_bands(learned).with_pairs(pairs)
+class Learner:
+    """Holds the rows in fine bands, from which a backtest learns once for each split."""
+
+    def __init__(self, facts: Facts, plan: FitPlan, earlier: Tariff | None = None) -> None:
+        self._plan = plan
+        self._earlier = earlier
+        self._features = {factor.name: factor for factor in plan.layout.factors if factor.name in plan.auto_bands}
+        rated_before = earlier.features if earlier else ()
+        self._before = {old.name: old.bands for old in rated_before if _is_as(old, self._features)}
+        self._forced = {name: _forced_edges(plan, name) for name in self._features}
+        self._edges = {
+            name: _fine_edges(facts, feature, [*self._before.get(name, ()), *self._forced[name]], plan)
+            for name, feature in self._features.items()
+        }
+        self._fine = tabulate(facts, plan.layout.with_bands(self._edges))
+
+    def learn(self, split: Split | None) -> FitPlan:
+        curves = _Curves()
+        pairs = []
+        for cover in self._plan.covers:
+            # A backtest's rows keep every year, since each split has its own window.
+            experience = cover_experience(self._fine, replace(cover.scope, window=None) if split else cover.scope)
+            earlier_pairs = _earlier_pairs(self._earlier, cover.scope.name)
+            with as_fault_of(cover.scope.name):
+                settings = bearable_settings(experience, cover)
+                pairs.append(_sketch(experience, settings, split, self._features, earlier_pairs, curves))
+        edges = self._merged_edges(curves, [pair for of_cover in pairs for pair in of_cover])
+        flat = {name for name, own_edges in edges.items() if not own_edges}
+        pairs = [
+            [pair for pair in of_cover if pair in cover.settings.pairs or flat.isdisjoint(pair)]
+            for of_cover, cover in zip(pairs, self._plan.covers, strict=True)
+        ]
+        return self._plan.with_learned(edges, pairs)
+
+    def _merged_edges(self, curves: _Curves, pairs: Sequence[list[str]]) -> dict[str, list[float]]:
+        """Return each factor's edges. Two that are both new, and are paired, share a limit on their pair's cells."""
+        edges = {name: self._bands(curves, name) for name in self._features}
+        for pair in pairs:
+            if not set(pair) <= edges.keys() or set(pair) & self._before.keys():
+                continue
+            while np.prod([len(edges[name]) + 1 for name in pair]) > _MOST_CELLS_OF_A_PAIR:
+                name = max(pair, key=lambda factor: len(edges[factor]) - len(self._forced[factor]))
+                fewer = self._bands(curves, name, len(edges[name]))
+                if len(fewer) == len(edges[name]):
+                    break
+                edges[name] = fewer
+        return edges
+
+    def _bands(self, curves: _Curves, name: str, most: int = MOST_BANDS) -> list[float]:
+        before = self._before.get(name, ())
+        if not curves.profiles[name] or curves.gains[name] < (_GAIN_TO_STAY if before else _CURVE_GAIN):
+            return self._forced[name]
+        return merged_edges(self._edges[name], curves.profiles[name], self._forced[name], before, most)
 
 
 def _is_as(old: Feature, features: Mapping[str, Feature]) -> bool:
     return old.name in features and old.field == features[old.name].field
 
 
-def _earlier_pairs(earlier: Tariff | None, cover: str | None) -> set[frozenset[str]]:
-    covers = [each for each in (earlier.each_cover if earlier else ()) if each.name == (cover or "")]
+def _earlier_pairs(earlier: Tariff | None, cover: str) -> set[frozenset[str]]:
+    covers = [each for each in (earlier.covers if earlier else ()) if each.name == cover]
     return {frozenset(term.features) for each in covers for own in each.products.values() for term in own.pairs}
 
 
-def _forced_edges(portfolio: Portfolio, factor: str) -> list[float]:
+def _forced_edges(plan: FitPlan, factor: str) -> list[float]:
     """Return the edges of the fixed levels, and those of the current tariff, which must rate whole bands."""
-    edges = {edge for band in _fixed_bands(portfolio, factor) for edge in band}
-    if portfolio.current and portfolio.current.rates:
-        starts = sorted(start for start, _ in places_of(portfolio.current.rates.relativities.get(factor, {})).values())
+    edges = {edge for band in _fixed_bands(plan, factor) for edge in band}
+    if current := plan.pooled.settings.current:
+        starts = sorted(start for start, _ in places_of(current.relativities.get(factor, {})).values())
         edges |= set(starts[1:])
     return sorted(each for each in edges if np.isfinite(each))
 
 
-def _fixed_bands(portfolio: Portfolio, factor: str) -> Iterator[tuple[float, float]]:
-    for fixed in (each for own in portfolio.priced_apart for each in own.tariff.fixed):
+def _fixed_bands(plan: FitPlan, factor: str) -> Iterator[tuple[float, float]]:
+    for fixed in (fixed for cover in plan.covers for fixed in cover.settings.fixed):
         if fixed.factor == factor and fixed.level != MISSING:
-            low, high = map(float, band.groups()) if (band := _BAND.fullmatch(fixed.level.strip())) else (0, 0)
+            low, high = band_of(fixed.level.strip()) or (0, 0)
             labels = band_names([each for each in (low, high) if np.isfinite(each)])
             if low >= high or level_key(fixed.level, True) not in [level_key(each, True) for each in labels]:
                 raise SettingsError(
@@ -115,7 +133,7 @@ def _fixed_bands(portfolio: Portfolio, factor: str) -> Iterator[tuple[float, flo
             yield low, high
 
 
-def _fine_edges(facts: Facts, feature: Feature, wanted: Sequence[float], portfolio: Portfolio) -> list[float]:
+def _fine_edges(facts: Facts, feature: Feature, wanted: Sequence[float], plan: FitPlan) -> list[float]:
     """Return the fine bands' edges. One that is `wanted` takes the place of any other between the same two values."""
     parts = [(each.columns[feature.field], each.exposure) for each in facts.exposure]
     parts = parts or [(facts.losses.columns[feature.field], facts.losses.claims)]
@@ -128,45 +146,45 @@ def _fine_edges(facts: Facts, feature: Feature, wanted: Sequence[float], portfol
         *wanted,
         *(each for each in fine_edges(values, weights[is_used]) if values.searchsorted(each) not in taken),
     }
-    fixed = [*_fixed_bands(portfolio, feature.name)]
+    fixed = [*_fixed_bands(plan, feature.name)]
     return sorted(each for each in edges if not any(low < each < high for low, high in fixed))
 
 
 def _sketch(
-    facts: Facts,
-    portfolio: Portfolio,
+    experience: Experience,
+    settings: FitSettings,
     split: Split | None,
     learned: Mapping[str, Feature],
     earlier: set[frozenset[str]],
-    found: _Found,
+    learned_curves: _Curves,
 ) -> list[list[str]]:
     """Add one cover's curves to what is found, and return its pairs."""
     try:
-        experience, factors, _ = training(facts, portfolio, split)
+        experience, factors, _ = training(experience, settings, split)
     except NoTriangleError:
         if split is None:
             raise
-        return portfolio.pairs  # This split will have no tariff to score.
-    fits = sketches(experience, portfolio.with_pairs([portfolio.pairs]), factors)
+        return settings.pairs  # This split will have no tariff to score.
+    fits = sketches(experience, settings, factors)
     curves = [
         (term, np.log(own.relativities), own.learned.information * each.weight, own.parameters["gain"])
         for each in fits
         for term, own in each.fit.factors.items()
         if own.learned
     ]
-    pairs = portfolio.pairs
-    if portfolio.model.interactions == "auto":
-        new = [*_find_pairs(experience, portfolio, fits, earlier)]
+    pairs = settings.pairs
+    if settings.model.interactions == "auto":
+        new = [*_find_pairs(experience, settings, fits, earlier)]
         pairs, curves = [factors_of(term) for term in dict.fromkeys(term for term, *_ in new)], curves + new
     for term, logs, information, gain in curves:
         shape = [experience.design.sizes[name] for name in factors_of(term)]
         for axis, name in ((axis, name) for axis, name in enumerate(factors_of(term)) if name in learned):
             own = (np.moveaxis(each.reshape(shape), axis, 0).reshape(shape[axis], -1) for each in (logs, information))
             profile = _by_band(experience.features[name], *own)
-            found.profiles[name].append(
-                _in_direction(profile, portfolio.factors[name].direction) if len(shape) == 1 else profile
+            learned_curves.profiles[name].append(
+                _in_direction(profile, settings.factors[name].direction) if len(shape) == 1 else profile
             )
-            found.gains[name] = max(found.gains[name], gain)
+            learned_curves.gains[name] = max(learned_curves.gains[name], gain)
     return pairs
 
 
@@ -191,16 +209,16 @@ def _in_direction(profile: Profile, direction: str | None) -> Profile:
 
 
 def _find_pairs(
-    experience: Experience, portfolio: Portfolio, fits: list[Sketch], earlier: set[frozenset[str]]
+    experience: Experience, settings: FitSettings, fits: list[Sketch], earlier: set[frozenset[str]]
 ) -> Iterator[tuple[str, Floats, Floats, float]]:
     """Give the pair of greatest gain, with its log relativities and their information, and then the next beside it.
 
     A factor that has a direction or a fixed level is left out, since a pair could undo those.
     """
-    judged = {each.factor for each in portfolio.tariff.fixed}
+    judged = {each.factor for each in settings.fixed}
     names = sorted(
         name
-        for name, each in portfolio.factors.items()
+        for name, each in settings.factors.items()
         if not (each.direction or name in judged)
         and 1 < experience.design.sizes[name] <= (np.inf if each.is_banded else _MOST_LEVELS_PAIRED)
     )

@@ -8,14 +8,16 @@ import pandas as pd
 from ..estimators.inputs import Floats
 from ..estimators.limits import TOLERANCE, Limits, limit_changes
 from ..portfolio.levels import MISSING, WHOLE_BOOK
-from ..portfolio.settings import Portfolio
+from ..portfolio.notices import notice
 from ..portfolio.units import written
-from ..portfolio.wording import counted, listing, percent, quoted
+from ..portfolio.wording import listing, quoted
+from ..tables import LIMIT_RELATIVITIES, LIMIT_STEPS
 from ..tariff.value import Limit, Tariff, Term
 from .evidence import Evidence
 from .experience import Experience
 from .facts import Facts
 from .parts import Parts, net_rates, on_renames, renamed_columns
+from .plan import RatePlan
 
 
 @dataclass(frozen=True)
@@ -29,10 +31,10 @@ class Limiting:
 
 
 def limit_changes_of(
-    tariff: Tariff, earlier: Tariff | None, portfolio: Portfolio, facts: Facts, experience: Experience
+    tariff: Tariff, earlier: Tariff | None, facts: Facts, experience: Experience, plan: RatePlan
 ) -> tuple[Tariff, Limiting]:
     """Return the tariff with its limit, which is set by rating the experience's rows under both tariffs."""
-    if (max_change := portfolio.tariff.max_change) is None:
+    if (max_change := plan.total.pricing.max_change) is None:
         return tariff, Limiting()
     if not tariff.has_premium:
         return tariff, _skipped("max_change is not applied: the tariff has no pure premium.")
@@ -47,7 +49,7 @@ def limit_changes_of(
     names = tuple(feature.name for feature in tariff.features)
     parts = Parts.of(facts, experience, draft.inputs.values()).within(names)
     # The published cells mix policies that hold different covers, so their means could stand in for none.
-    has_stand_in = bool(draft.retired) and not draft.has_holdings and portfolio.publishes(parts.cells.count)
+    has_stand_in = bool(draft.retired) and not draft.has_holdings and plan.publishes(parts.cells.count)
     previous = net_rates(earlier, parts.rows) if draft.has_holdings else parts.earlier_rates(earlier)
     indicated, exposure = net_rates(tariff, parts.rows), parts.exposure
     is_bound = (previous > 0) & (indicated > 0) if draft.has_holdings else np.ones(len(previous), dtype=bool)
@@ -69,7 +71,9 @@ def limit_changes_of(
     for name in (each.name for each in before.features if each.column in renamed and each.name in names):
         limiting.evidence.add_parameters(name, "pure_premium", "limits", {"renamed_column": 1})
     if renamed:
-        limiting.evidence.notice("limit_approximate", f"{on_renames(renamed)} If not, all may exceed max_change.")
+        limiting.evidence.note(
+            notice("limit_approximate", "{renamed} If not, all may exceed max_change.", renamed=on_renames(renamed))
+        )
     _describe_retired(limiting.evidence, tariff, parts, previous)
     _on_changed_covers(limiting.evidence, tariff, earlier)
     _describe_chain(limiting.evidence, tariff)
@@ -80,7 +84,7 @@ def limit_changes_of(
 
 def _skipped(message: str) -> Limiting:
     limiting = Limiting()
-    limiting.evidence.notice("limit_skipped", message)
+    limiting.evidence.note(notice("limit_skipped", "{why}", why=message))
     return limiting
 
 
@@ -88,17 +92,26 @@ def _describe_outcome(limiting: Limiting, last_year: int, limits: Limits, share:
     evidence, summary = limiting.evidence, {"move": limits.move, "rebalance": limits.rebalance, "limited_share": share}
     evidence.add_parameters(WHOLE_BOOK, "pure_premium", "limits", summary)
     if not limits.holds:
-        evidence.notice(
-            "limit_unbalanced",
-            f"max_change and the total cannot both hold. The limit does, and the selected rates add up to"
-            f" {percent(total)} of the indicated. Widen max_change.",
+        evidence.note(
+            notice(
+                "limit_unbalanced",
+                "max_change and the total cannot both hold. The limit does, and the selected rates add up to"
+                " {total:percent} of the indicated. Widen max_change.",
+                total=total,
+            )
         )
     elif limiting.is_limited is not None and (cells := limiting.is_limited.sum()):
-        evidence.notice(
-            "limited_rates",
-            f"Against {last_year}, the book moves {written(limits.move - 1, '+.1%')}. max_change limits"
-            f" {counted(cells, 'cell')}, with {percent(share)} of the exposure. The others are scaled by"
-            f" {limits.rebalance - 1:+.2%}, to keep the total.",
+        evidence.note(
+            notice(
+                "limited_rates",
+                "Against {year}, the book moves {move}. max_change limits {cells:cell(s)}, with {share:percent} of"
+                " the exposure. The others are scaled by {rebalance:+.2%}, to keep the total.",
+                year=last_year,
+                move=written(limits.move - 1, "+.1%"),
+                cells=cells,
+                share=share,
+                rebalance=limits.rebalance - 1,
+            )
         )
 
 
@@ -111,38 +124,61 @@ def _describe_retired(evidence: Evidence, tariff: Tariff, parts: Parts, previous
     if unknown := parts.share(lacks):
         instead = "its cell's mean earlier rate" if limit.stand_in else "an earlier relativity of 1"
         absent = listing(quoted(columns[name]) for name in columns if parts.share(parts.rows.lacking([name])))
-        evidence.notice(
-            "limit_approximate",
-            f"The tariff for {year} rated {absent}, which the extracts lack for {percent(unknown)} of the exposure. All"
-            f" of that may exceed max_change: it is limited against {instead}. Put the column back.",
+        evidence.note(
+            notice(
+                "limit_approximate",
+                "The tariff for {year} rated {columns}, which the extracts lack for {share:percent} of the exposure."
+                " All of that may exceed max_change: it is limited against {instead}. Put the column back.",
+                year=year,
+                columns=absent,
+                share=unknown,
+                instead=instead,
+            )
         )
     for name, column in columns.items():
         if MISSING not in tariff.inputs[name].levels and (blank := parts.share(parts.rows.labels(name) == MISSING)):
-            message = f"The tariff for {year} rated {quoted(column)}, which is now empty for {percent(blank)} of the"
-            evidence.notice("limit_approximate", f"{message} exposure. All of that may exceed max_change.")
+            evidence.note(
+                notice(
+                    "limit_approximate",
+                    "The tariff for {year} rated {column:quoted}, which is now empty for {share:percent} of the"
+                    " exposure. All of that may exceed max_change.",
+                    year=year,
+                    column=column,
+                    share=blank,
+                )
+            )
     if optional := [name for name, column in columns.items() if column not in own]:
         bare = net_rates(tariff, parts.rows.without(optional))
         exceeds = (bare < limit.lower * previous * (1 - TOLERANCE)) | (bare > limit.upper * previous * (1 + TOLERANCE))
         if share := parts.share(exceeds & ~lacks):
-            evidence.notice(
-                "limit_approximate",
-                f"The tariff for {year} rated {listing(quoted(columns[name]) for name in optional)}. Keep that in the"
-                " rows that you quote. Without it, and in rate_table, a cell has one rate for policies that paid"
-                f" different ones: {percent(share)} of the exposure would then exceed max_change.",
+            evidence.note(
+                notice(
+                    "limit_approximate",
+                    "The tariff for {year} rated {columns:quoted list}. Keep that in the rows that you quote."
+                    " Without it, and in rate_table, a cell has one rate for policies that paid different ones:"
+                    " {share:percent} of the exposure would then exceed max_change.",
+                    year=year,
+                    columns=[columns[name] for name in optional],
+                    share=share,
+                )
             )
 
 
 def _on_changed_covers(evidence: Evidence, tariff: Tariff, earlier: Tariff) -> None:
     now, before = (
-        {c.name: c.holding for c in each.covers if "pure_premium" in c.products} for each in (tariff, earlier)
+        {c.name: c.holding for c in each.named_covers if "pure_premium" in c.products} for each in (tariff, earlier)
     )
-    changed = listing(name for name in now | before if now.get(name, "") != before.get(name, ""))
+    changed = [name for name in now | before if now.get(name, "") != before.get(name, "")]
     if changed and now and before:
-        evidence.notice(
-            "covers_changed",
-            f"Since {earlier.year}, these covers are new, gone or held by others: {changed}. max_change limits each"
-            " policy's total all the same, so policies without them pay for some of that change. To price it in full,"
-            " leave out max_change for this year.",
+        evidence.note(
+            notice(
+                "covers_changed",
+                "Since {year}, these covers are new, gone or held by others: {covers:list}. max_change limits each"
+                " policy's total all the same, so policies without them pay for some of that change. To price it in"
+                " full, leave out max_change for this year.",
+                year=earlier.year,
+                covers=changed,
+            )
         )
 
 
@@ -150,14 +186,14 @@ def _describe_chain(evidence: Evidence, tariff: Tariff) -> None:
     assert tariff.limit
     steps, rows, inputs = [], [], tariff.limit.earlier.inputs
     for step in tariff.steps:
-        products = [each.products["pure_premium"] for each in step.each_cover if "pure_premium" in each.products]
+        products = [each.products["pure_premium"] for each in step.covers if "pure_premium" in each.products]
         bounds = (step.limit.rebalance, step.limit.lower, step.limit.upper) if step.limit else (1.0, None, None)
         steps.append((step.year, step.run_id, sum(each.base for each in products), *bounds))
-        is_one_way = len(step.each_cover) == 1 and not (step.each_cover[0].holding or products[0].two_way)
+        is_one_way = len(step.covers) == 1 and not (step.covers[0].holding or products[0].two_way)
         if step is not tariff and is_one_way:
             rated = {name: each for name, each in inputs.items() if not (each.is_holding or name in tariff.axes)}
             levels = [(name, level) for name, each in rated.items() for level in each.levels]
             rows += [(step.year, *each, products[0].relativity(*each)) for each in levels]
     columns = ["step_year", "step_run_id", "base", "rebalance", "lower", "upper"]
-    evidence.add("limit_steps", pd.DataFrame(steps, columns=columns))
-    evidence.add("limit_relativities", pd.DataFrame(rows, columns=["step_year", "factor", "level", "relativity"]))
+    evidence.add(LIMIT_STEPS, pd.DataFrame(steps, columns=columns))
+    evidence.add(LIMIT_RELATIVITIES, pd.DataFrame(rows, columns=["step_year", "factor", "level", "relativity"]))

@@ -1,5 +1,7 @@
 """One-way ANOVA on each factor's balanced sample of log claims."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 
@@ -7,20 +9,19 @@ from ..estimators.inputs import Codes, Floats
 from ..estimators.moments import Moments
 from ..estimators.one_way import Anova, NormalPrior, anova_of
 from ..portfolio.modelling import AnovaSettings, Prior
-from ..portfolio.settings import Portfolio
-from ..portfolio.wording import listing
+from ..portfolio.notices import notice
+from ..tables import ESTIMATES
 from .evidence import Evidence
 from .experience import Experience
 
 
-def estimate_log_severity(experience: Experience, portfolio: Portfolio) -> Evidence:
+def estimate_log_severity(experience: Experience, settings: AnovaSettings, priors: Mapping[str, Prior]) -> Evidence:
     evidence, shape, losses = Evidence(), experience.shape, experience.losses
-    if not portfolio.factors:
+    if not experience.levels:
         return evidence
     if not (shape.counts and shape.amounts):
-        evidence.notice("anova_skipped", "ANOVA is skipped: it needs both claim counts and amounts.")
+        evidence.note(notice("anova_skipped", "ANOVA is skipped: it needs both claim counts and amounts."))
         return evidence
-    settings = portfolio.model.anova
     drawn = np.flatnonzero(np.isfinite(losses.draw))
     drawn = drawn.take(np.argsort(losses.draw.take(drawn)))
     cells, amounts = losses.cell.take(drawn), losses.amount.take(drawn)
@@ -28,9 +29,17 @@ def estimate_log_severity(experience: Experience, portfolio: Portfolio) -> Evide
         kept, sample = _balanced_sample(experience.design.codes[factor].take(cells), amounts, settings)
         if len(kept) < 2 or sample.count[0] < 2:
             least = max(settings.min_claims, 2)
-            evidence.notice("anova_skipped", f"ANOVA is skipped, without two levels of {least} log claims, for", factor)
+            evidence.note(
+                notice(
+                    "anova_skipped",
+                    "ANOVA is skipped, without two levels of {claims} log claims, for",
+                    case="{factor}",
+                    claims=least,
+                    factor=factor,
+                )
+            )
             continue
-        prior = _stated(portfolio.priors.get(factor))
+        prior = _stated(priors.get(factor))
         levels = pd.Index([labels[code] for code in kept], name="level")
         fit = anova_of(sample, levels, prior, settings.loss_weight, settings.index_weight)
         design = {"msw": fit.msw, "msb": fit.msb, "sample_size": sample.count[0]}
@@ -39,7 +48,7 @@ def estimate_log_severity(experience: Experience, portfolio: Portfolio) -> Evide
             values = {str(name): value for name, value in parameters.items()} | design | {"plug_in": not is_stated}
             evidence.add_parameters(factor, "log_severity", str(method), values)
             rows = _all_levels(fit, str(method), labels, parameters["collective"])
-            evidence.add("estimates", rows, factor=factor, measure="log_severity", method=method)
+            evidence.add(ESTIMATES, rows, factor=factor, measure="log_severity", method=method)
         thin = [*map(experience.features[factor].label, np.delete(labels, kept).tolist())]
         _point_out_limits(evidence, factor, fit, thin, settings.min_claims)
     return evidence
@@ -70,9 +79,31 @@ def _all_levels(fit: Anova, method: str, labels: list[str], collective: float) -
 
 def _point_out_limits(evidence: Evidence, factor: str, fit: Anova, thin: list[str], least: int) -> None:
     if thin:
-        message = f"ANOVA gives the collective mean to levels with under {least} log claims, in"
-        evidence.notice("anova_thin_levels", message, f"{factor} ({listing(thin, most=3)})")
+        evidence.note(
+            notice(
+                "anova_thin_levels",
+                "ANOVA gives the collective mean to levels with under {claims} log claims, in",
+                case="{factor} ({levels:list 3})",
+                claims=least,
+                factor=factor,
+                levels=thin,
+            )
+        )
     if len(fit.table) <= 3:
-        evidence.notice("anova_few_levels", "With two or three levels, eb and ceb shrink by MSW/MSB, in", factor)
+        evidence.note(
+            notice(
+                "anova_few_levels",
+                "With two or three levels, eb and ceb shrink by MSW/MSB, in",
+                case="{factor}",
+                factor=factor,
+            )
+        )
     if fit.msb <= fit.msw:
-        evidence.notice("anova_no_difference", "ANOVA finds no real difference in log severity by", factor)
+        evidence.note(
+            notice(
+                "anova_no_difference",
+                "ANOVA finds no real difference in log severity by",
+                case="{factor}",
+                factor=factor,
+            )
+        )

@@ -17,11 +17,11 @@ from ..estimators.surfaces import Surface
 from ..estimators.tariff import JudgementError, Rates, Rules, fit_frequency
 from ..estimators.year_term import may_leak, year_term
 from ..portfolio.errors import DataError, SettingsError
-from ..portfolio.settings import Portfolio
 from .adjustments import YearFactors
 from .current import CurrentTariff
 from .experience import Experience, over_cells, over_years
 from .histories import Histories, prior_between_policies
+from .plan import FitSettings
 from .rules import rules_for
 from .severity import LARGE_LOSS_QUANTILE, Capping, SizeFitter, observations
 from .terms import count_dispersion
@@ -118,13 +118,13 @@ class Measures:
 
 
 def fit_measures(
-    experience: Experience, portfolio: Portfolio, year_factors: YearFactors, *, has_policy_effects: bool
+    experience: Experience, settings: FitSettings, year_factors: YearFactors, *, has_policy_effects: bool
 ) -> Measures:
     """Fit each measure. A fitted trend and the relativities depend on each other, so they take turns."""
-    settings = portfolio.tariff
-    fitter = _Fitter(experience, portfolio, year_factors, has_policy_effects and experience.has_histories)
+    projection = settings.projection
+    fitter = _Fitter(experience, settings, year_factors, has_policy_effects and experience.has_histories)
     measures = fitter.fit()
-    for _ in range(_TREND_PASSES * ("fit" in (settings.frequency_trend, settings.severity_trend))):
+    for _ in range(_TREND_PASSES * ("fit" in (projection.frequency_trend, projection.severity_trend))):
         yearly = fitter.yearly_levels(measures)
         try:
             trends = {f"{name}_trend": fit_trend(year_factors.past, *each) for name, each in yearly.items()}
@@ -140,7 +140,7 @@ class _Fitter:
     """The relativities are fitted to the ordinary claims, and the base rates balance to all of them."""
 
     experience: Experience
-    portfolio: Portfolio
+    settings: FitSettings
     year_factors: YearFactors
     has_policy_effects: bool
 
@@ -179,7 +179,7 @@ class _Fitter:
 
     def yearly_levels(self, measures: Measures) -> dict[str, YearlyLevels]:
         """Return what each trend that is to be fitted runs through."""
-        factors, settings, found = self.year_factors, self.portfolio.tariff, {}
+        factors, settings, found = self.year_factors, self.settings.projection, {}
         if settings.frequency_trend == "fit" and measures.frequency:
             claims = self.experience.ordinary.yearly.claims
             volume = over_cells(self.experience.sums.exposure, measures.frequency.rates.of(self.design))
@@ -199,12 +199,12 @@ class _Fitter:
         others = severity.rates.relativities if severity else {}
         offsets = self._complement(weights, others)
         rules, term = (
-            rules_for(experience, self.portfolio, factors.weight, weights, others, offsets),
+            rules_for(experience, self.settings, factors.weight, weights, others, offsets),
             np.ones(len(factors.years)),
         )
         shown, by_year = factors.weight / factors.counts, map(experience.by_year, design.codes)
         tables = ((each.exposure * shown, each.claims * factors.weight) for each in by_year)
-        if self.portfolio.model.year_term and may_leak(tables, factors.weight.mean()):
+        if self.settings.model.year_term and may_leak(tables, factors.weight.mean()):
             weighted = experience.loss_sums(experience.losses.claims * factors.weight.take(experience.losses.place))
             term = year_term(design, sums.exposure, shown, weighted, factors.weight)
 
@@ -231,8 +231,8 @@ class _Fitter:
     def _sizes(self, weights: Floats, *, are_claims: bool, is_last: bool) -> FittedMeasure:
         """Fit the claims' sizes or the rows' costs. The measure that `is_last` bears the judgements and complement."""
         factors, offsets = self.year_factors, self._complement(weights, {}) if is_last else {}
-        rules = rules_for(self.experience, self.portfolio, factors.weight, weights, {} if is_last else None, offsets)
-        fitter = SizeFitter(self.design, self.portfolio, rules, len(factors.years), are_claims, self.has_policy_effects)
+        rules = rules_for(self.experience, self.settings, factors.weight, weights, {} if is_last else None, offsets)
+        fitter = SizeFitter(self.design, self.settings, rules, len(factors.years), are_claims, self.has_policy_effects)
         sizes = observations(self.experience.ordinary, factors, are_claims=are_claims)
         fit, capping = fitter.fit(sizes, self.design.product(offsets) if offsets else None)
         rates, dispersion = self._scaled(fit, weights, rules, offsets), 1.0 if self.has_policy_effects else None
@@ -240,8 +240,8 @@ class _Fitter:
 
     def _complement(self, weights: Floats, others: Relativities) -> Relativities:
         """Return what a level with no experience would get, so that times the `others` it has its current rate."""
-        is_wanted = self.portfolio.model.complement == "current"
-        if not (is_wanted and (current := CurrentTariff.of(self.portfolio, self.experience))):
+        is_wanted = self.settings.model.complement == "current"
+        if not (is_wanted and (current := CurrentTariff.of(self.settings.current, self.experience))):
             return {}
         found = {
             name: np.nan_to_num(values, nan=1) / np.maximum(others.get(name, 1), 1e-6)
@@ -261,7 +261,7 @@ class _Fitter:
 
     def _ultimates(self, reported: Floats, development: Floats, trend: Floats, *of: FittedMeasure | None) -> Floats:
         """Return each year's ultimate. Cape Cod expects of a year what the measures' relativities make of its mix."""
-        if self.portfolio.tariff.development_method != "cape_cod":
+        if self.settings.projection.development_method != "cape_cod":
             return reported * development
         scales = [self.design.scales(each.rates.relativities) for each in of if each]
         rates = np.prod([np.ones(self.design.cells), *scales], axis=0)
@@ -270,7 +270,7 @@ class _Fitter:
 
     def _large_loss_factor(self, severity: FittedMeasure | None) -> float:
         """Return what turns the whole cost into the capped cost and its load. An event is neither capped nor loaded."""
-        load, factors = self.portfolio.tariff.large_loss_load, self.year_factors
+        load, factors = self.settings.projection.large_loss_load, self.year_factors
         if load is None or not (severity and severity.capping):
             return 1.0
         sizes, weights = severity.capping.sizes, factors.weight * factors.costs

@@ -1,7 +1,8 @@
 """Last year's tariff against what then happened, level by level."""
 
-from collections.abc import Collection
-from typing import NamedTuple
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -11,17 +12,23 @@ from ..estimators.inputs import Floats
 from ..estimators.moments import ratio, total_by
 from ..estimators.scores import poisson_deviances
 from ..portfolio.levels import WHOLE_BOOK
-from ..portfolio.notices import Notice
-from ..portfolio.wording import listing
+from ..portfolio.notices import Notice, notice
+from ..tables import MONITORING
 from ..tariff import formula
 from ..tariff.arrays import OnCells
-from ..tariff.value import Product, Tariff
-from .evidence import band_labels, with_labels
+from ..tariff.basis import ExperienceYear
+from ..tariff.value import Cover, Product, Tariff
+from .covers import under
+from .evidence import Evidence, Rows, band_labels, with_labels
 from .experience import Experience
-from .parts import Parts
+from .facts import Facts
+from .parts import Parts, renamed_columns
+from .plan import Layout, RatePlan, Scope
+from .tabulation import tabulate
+from .trends import frequency_change, severity_change
 
 _CHANCE = 0.01
-"""Of a notice about any level at all, where the tariff was right."""
+"""The false alarm rate of the actual-against-expected test, over all levels."""
 
 
 class Allowances(NamedTuple):
@@ -35,7 +42,82 @@ class Allowances(NamedTuple):
         return Product(product.base * (self.claims if measure == "frequency" else self.cost), product.terms)
 
 
-def monitor(
+@dataclass(frozen=True)
+class Monitored:
+    """What monitoring needs of the newer edition: how developed it found each year, and which covers it has."""
+
+    years: Sequence[ExperienceYear]
+    years_by_cover: Mapping[str, Sequence[ExperienceYear]]
+    scopes: Mapping[str, Scope]
+    charged: Sequence[str]
+
+    @classmethod
+    def of(cls, tariff: Tariff, plan: RatePlan) -> Self:
+        by_cover = {cover.name: cover.basis.years for cover in tariff.covers}
+        return cls(tariff.years, by_cover, {cover.scope.name: cover.scope for cover in plan.covers}, plan.total.charged)
+
+
+def can_monitor(old: Tariff, later_years: Sequence[ExperienceYear]) -> bool:
+    """Return whether a newer tariff has read an older one's year, and the older has a rate per exposure."""
+    year = _year_of(later_years, old.year)
+    is_read = year is not None and (year.count_development, year.cost_development) != (None, None)
+    return is_read and not {"frequency", "pure_premium"}.isdisjoint(old.measures)
+
+
+def monitor_year(old: Tariff, new: Monitored, facts: Facts, layout: Layout) -> Evidence:
+    """Return how last year's tariff did in its own year, for each cover that is still there and for their total."""
+    evidence = Evidence()
+    facts = facts.within(1)
+    if not (can_monitor(old, new.years) and any(rows.exposure.any() for rows in facts.exposure)):
+        return evidence
+    experience = tabulate(facts, layout)
+    features = tuple(experience.features.values())
+    renamed = renamed_columns(old, replace(old, features=features), facts)
+    old = replace(old, limit=None).reading(renamed, features).in_terms_of(features)
+    parts = Parts.of(facts, experience, (old.inputs | experience.features).values())
+    allowed = {cover.name: _allowances(cover, old, new) for cover in old.covers}
+    old = old.with_products(lambda cover, measure, product: allowed[cover.name].applied(measure, product))
+
+    now = new.scopes
+    lasting = tuple(cover for cover in old.named_covers if cover.name in now and old.measure in cover.products)
+    total, claimed = old, experience
+    if lasting and not len(lasting) == len(old.covers) == len(now):
+        total = replace(old, covers=lasting)
+        claimed = under(experience, [now[cover.name] for cover in lasting])
+    dispersion = max(allowances.dispersion for allowances in allowed.values())
+    rows = _compare(total, claimed, parts, dispersion, new.charged)
+    evidence.add(MONITORING, rows, previous_run_id=old.run_id)
+    if beyond_chance := _on_monitoring(rows, old.year):
+        evidence.note(beyond_chance)
+    for cover in lasting:
+        share = under(experience, [now[cover.name]])
+        factors = [factor for factor in new.charged if factor in now[cover.name].factors]
+        rows = _compare(replace(old, covers=(cover,)), share, parts, allowed[cover.name].dispersion, factors)
+        evidence.rows.append(Rows(MONITORING, rows, {"previous_run_id": old.run_id}, cover.name))
+    return evidence
+
+
+def _allowances(cover: Cover, old: Tariff, new: Monitored) -> Allowances:
+    """Return an old cover's allowances. Where the new tariff lacks the cover, it is as mature as the whole book."""
+    year = _year_of(new.years_by_cover.get(cover.name, ()), old.year) or _year_of(new.years, old.year)
+    assert year
+    basis = cover.basis
+    meant = basis.accident_date or old.year + 0.5
+    happened = year.accident_date or old.year + 0.5
+    frequency = float(frequency_change(basis.trend, meant, happened))
+    severity = float(severity_change(basis.trend, meant, happened))
+    return Allowances(
+        frequency / (year.count_development or 1),
+        frequency * severity / (year.cost_development or 1) / old.scale,
+        max(basis.dispersion or 1, 1) * (1 + 1 / sum(earlier.weight for earlier in basis.years)),
+    )
+
+
+def _year_of(years: Sequence[ExperienceYear], wanted: int) -> ExperienceYear | None:
+    return next((year for year in years if year.year == wanted), None)
+
+
+def _compare(
     old: Tariff, experience: Experience, parts: Parts, dispersion: float, factors: Collection[str]
 ) -> pd.DataFrame:
     """Return a row for the book and for each level, from one year's experience and its tariff, with allowances."""
@@ -76,7 +158,7 @@ def _deviances(actual: Floats, expected: Floats) -> Floats:
     return found
 
 
-def on_monitoring(rows: pd.DataFrame, year: int) -> Notice | None:
+def _on_monitoring(rows: pd.DataFrame, year: int) -> Notice | None:
     """Return a notice of the rows that are beyond chance, the largest first."""
     if (found := rows[rows["is_beyond_chance"]].sort_values("exposure", ascending=False, kind="stable")).empty:
         return None
@@ -85,8 +167,14 @@ def on_monitoring(rows: pd.DataFrame, year: int) -> Notice | None:
         subject = "the whole book" if row["factor"] == WHOLE_BOOK else f"{row['factor']} {row['label']}"
         figures = [f"{name} {row[name] / row[f'expected_{name}'] - 1:+.0%}" for name in _measured(row)]
         told.append(f"{subject} ({', '.join(figures)})")
-    message = f"{year} differed beyond chance from what its tariff expected, for {listing(told, most=5)}."
-    return Notice("monitoring", f"{message} The table monitoring has every level.")
+    return notice(
+        "monitoring",
+        "{year} differed beyond chance from what its tariff expected, for {differences:list 5}. The table"
+        " monitoring has every level.",
+        year=year,
+        differences=told,
+        factors=found["factor"][found["factor"] != WHOLE_BOOK],
+    )
 
 
 def _measured(row: dict[object, float]) -> list[str]:

@@ -1,5 +1,7 @@
 """Where each level of a factor with coordinates is."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ..estimators.inputs import Floats
@@ -16,7 +18,7 @@ _SAME = 1e-5
 """In degrees, this is about a metre."""
 
 
-def grid_of(facts: Facts, feature: Feature, coordinates: list[Field]) -> Grid | None:
+def grid_of(facts: Facts, feature: Feature, coordinates: Sequence[Field]) -> Grid | None:
     """Return the grid over a feature's levels, unless none has a position."""
     parts = [each.columns for each in facts.exposure] or [facts.losses.columns]
     every, tables = level_places(feature, [each[feature.field] for each in parts])

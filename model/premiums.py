@@ -11,9 +11,11 @@ from ..portfolio.months import in_years
 from ..portfolio.pricing import Pricing, RateChange
 from ..tariff import formula
 from ..tariff.arrays import OnCells
+from ..tariff.basis import TrendRates
 from .current import CurrentTariff
 from .experience import Experience
 from .facts import ExposureRows
+from .trends import frequency_change, severity_change
 
 
 @dataclass(frozen=True)
@@ -42,12 +44,21 @@ def changes_made(pricing: Pricing, year: int) -> list[RateChange]:
     return [each for each in pricing.rate_changes if each.date < pricing.effective_in(year)]
 
 
+def net_trend(trend: TrendRates, pricing: Pricing, year: int) -> float:
+    """Return the change in cost per exposure from the last rate change to the effective date, or over one year."""
+    end = in_years(pricing.effective_in(year).toordinal())
+    changes = changes_made(pricing, year)
+    start = in_years(changes[-1].date.toordinal()) if changes else end - 1
+    return float(frequency_change(trend, start, end) * severity_change(trend, start, end)) - 1
+
+
 def _on_level(rows: ExposureRows, changes: list[RateChange]) -> Floats | None:
     """Return each row's premium after the changes made since it was written. With no dates, writing is even."""
     if rows.premium is None:
         return None
     levels = np.cumprod([1, *(1 + each.change for each in changes)])
-    if rows.rate_period is not None:
-        return np.asarray(rows.premium * (levels[-1] / levels).take(np.minimum(rows.rate_period, len(changes))))
+    if rows.written is not None:
+        made_by_then = np.searchsorted([change.date.toordinal() for change in changes], rows.written, side="right")
+        return np.asarray(rows.premium * (levels[-1] / levels).take(made_by_then))
     edges = np.clip([0, *(in_years(each.date.toordinal()) - rows.year for each in changes), 1], 0, 1)
     return np.asarray(rows.premium * levels[-1] / (np.diff(edges) @ levels))

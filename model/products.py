@@ -5,27 +5,26 @@ from itertools import product
 
 from ..estimators.design import factors_of
 from ..estimators.inputs import Floats
-from ..portfolio.settings import Portfolio
 from ..tariff.features import Feature, coordinates_of
 from ..tariff.value import Product, Term
 from .experience import Experience
 from .measures import Measures
 
 
-def coordinates_in(experience: Experience, portfolio: Portfolio) -> dict[str, tuple[Feature, ...]]:
+def coordinates_in(experience: Experience, charged: Sequence[str]) -> dict[str, tuple[Feature, ...]]:
     """Return the banded latitude and longitude of each charged factor that has a map."""
-    grids = {name: grid for name, grid in experience.grids.items() if grid and name in portfolio.charged}
     return {
-        name: coordinates_of(portfolio, name, each.latitudes.tolist(), each.longitudes.tolist())
-        for name, each in grids.items()
+        name: coordinates_of(name, experience.axes[name], grid.latitudes.tolist(), grid.longitudes.tolist())
+        for name, grid in experience.grids.items()
+        if grid and name in charged
     }
 
 
-def products_of(measures: Measures, portfolio: Portfolio) -> dict[str, Product]:
+def products_of(measures: Measures, charged: Sequence[str]) -> dict[str, Product]:
     """Return each measure's base rate and charged terms."""
     experience, found = measures.experience, {}
-    coordinates = coordinates_in(experience, portfolio)
-    for measure, rates in measures.charged(portfolio.charged).items():
+    coordinates = coordinates_in(experience, charged)
+    for measure, rates in measures.charged(charged).items():
         terms = []
         for name, values in rates.relativities.items():
             axes, otherwise = coordinates.get(name), None

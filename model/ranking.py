@@ -13,11 +13,11 @@ from ..estimators.priors import FLAT
 from ..estimators.ranking import Sample, held_out_gains
 from ..estimators.scores import deviances
 from ..estimators.sizes import Sizes
+from ..tables import FACTOR_RANKING
 from .adjustments import YearFactors
 from .evidence import Evidence
 from .experience import BUCKETS, FOLDS, Experience
-from .facts import Facts
-from .fitting import TariffFit
+from .fitting import Fitted
 from .sketches import sketches
 
 _MOST_CLAIMS, _CLAIM_FREE_A_CLAIM, _LEAST_CLAIM_FREE = 50_000, 3, 50_000
@@ -28,12 +28,12 @@ Rows = tuple[Codes, Codes, Floats, Floats]
 """Each row's cell, holder, volume and observed total."""
 
 
-def rank_terms(fit: TariffFit, facts: Facts) -> Evidence:
+def rank_terms(fit: Fitted) -> Evidence:
     """Return what each factor and pair adds to each measure, on policies that it was not fitted to."""
     evidence, experience, gains = Evidence(), fit.experience.ordinary, []
-    assert facts.buckets is not None
+    assert experience.buckets is not None
     for own, rows, is_count in _measures(fit):
-        gains.append(_gains(experience, facts.buckets, own, rows, is_count=is_count))
+        gains.append(_gains(experience, experience.buckets, own, rows, is_count=is_count))
     if not gains or gains[0].empty:
         return evidence
     table = pd.concat([gains[0], *(each.add_prefix("severity_") for each in gains[1:])], axis=1)
@@ -41,18 +41,19 @@ def rank_terms(fit: TariffFit, facts: Facts) -> Evidence:
     table["could_drop"] = ~np.any(are_needed, axis=0)
     table = table.sort_index().sort_values([*table.filter(regex="gain$")], ascending=False, kind="stable")
     names = pd.DataFrame([(*factors_of(term), None)[:2] for term in table.index], columns=["factor", "other_factor"])
-    evidence.add("factor_ranking", names.join(table.reset_index(drop=True)).assign(position=np.arange(len(table)) + 1))
+    evidence.add(FACTOR_RANKING, names.join(table.reset_index(drop=True)).assign(position=np.arange(len(table)) + 1))
     return evidence
 
 
-def _measures(fit: TariffFit) -> Iterator[tuple[Fit, Rows, bool]]:
+def _measures(fit: Fitted) -> Iterator[tuple[Fit, Rows, bool]]:
     """Give each measure's priors and rows, and whether its variance goes with its mean."""
     measures, experience = fit.measures, fit.experience.ordinary
     sizes = measures.severity or measures.pure_premium
     has_claims = measures.frequency and experience.yearly.claims @ measures.year_factors.weight > 0
     fits = [each.fit for each in (has_claims and measures.frequency, sizes) if each]
-    if fit.portfolio.model.complement == "current":  # Its own priors are for what the current tariff misses.
-        fits = [each.fit for each in sketches(experience, fit.portfolio, measures.year_factors)]
+    # Plain priors cannot be ranked by, and those over a current tariff are for what that misses.
+    if fit.settings.model.complement == "current" or fit.settings.smoothing != "learned":
+        fits = [each.fit for each in sketches(experience, fit.settings, measures.year_factors)]
     if has_claims:
         yield fits.pop(0), _count_rows(experience, measures.year_factors), True
     if sizes and sizes.capping and fits:

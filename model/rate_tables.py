@@ -6,64 +6,83 @@ import numpy as np
 import pandas as pd
 
 from ..estimators.moments import ratio, total_by
-from ..portfolio.covers import beside_cover
 from ..portfolio.levels import WHOLE_BOOK
-from ..portfolio.settings import MOST_CELLS
-from ..portfolio.wording import listing
+from ..portfolio.notices import notice
+from ..tables import (
+    BAND_EDGES,
+    BASE_RATES,
+    COVER_BASE_RATES,
+    COVER_RATE_TABLE,
+    INTERACTIONS,
+    MAPS,
+    RATE_TABLE,
+    RELATIVITIES,
+)
+from ..tables.released import beside_cover, released_name
 from ..tariff import formula
 from ..tariff.arrays import Cells, OnCells
 from ..tariff.value import Cover
 from .covers import holders_of
-from .evidence import Evidence, band_labels
+from .evidence import Evidence
 from .experience import Experience, over_years
 from .parts import Parts
+from .plan import MOST_CELLS, RatePlan
 from .selection import Selection
 
 _FEW_CELLS = 100
 
 
-def lay_out_rates(fit: Selection) -> Evidence:
+def lay_out_rates(fit: Selection, plan: RatePlan) -> Evidence:
     """Return the base rates and the rate table, of the policy's total and of each cover."""
     evidence, tariff = Evidence(), fit.tariff
-    evidence.labels = band_labels([*tariff.inputs.values(), *fit.experience.features.values()])
     on = OnCells(Cells.single(dict.fromkeys(tariff.inputs)))
     bases = formula.rates(replace(tariff, limit=None), on)
     bases["current_premium"] = np.array([fit.current.base if fit.current else np.nan])
-    evidence.add("base_rates", pd.DataFrame(bases, dtype=float))
-    withheld = _add_rate_table(evidence, fit)
-    for cover in tariff.covers:
-        own = {measure: [product.base] for measure, product in cover.products.items()}
-        evidence.add("cover_base_rates", pd.DataFrame(own | {"loading": [cover.loading]}), cover=cover.name)
-        _add_cover_rate_table(evidence, fit, cover)
+    evidence.add(BASE_RATES, pd.DataFrame(bases, dtype=float))
+    withheld = _add_rate_table(evidence, fit, plan)
+    for cover in tariff.named_covers:
+        evidence.rows += _cover_rates(fit, cover, plan).about(cover.name).rows
     if withheld:
-        evidence.notice(
-            "rate_table_left_out",
-            f"The book has {withheld:,} cells, and rate_table takes {MOST_CELLS:,} at most, so it is empty. The whole"
-            f" tariff is in {listing(_tables_of(fit))}. `ratewright quote` and `ratewright export` rate with it.",
+        evidence.note(
+            notice(
+                "rate_table_left_out",
+                "The book has {cells:,} cells, and rate_table takes {most:,} at most, so it is empty. The whole"
+                " tariff is in {tables:list}. `ratewright quote` and `ratewright export` rate with it.",
+                cells=withheld,
+                most=MOST_CELLS,
+                tables=_tables_of(fit),
+            )
         )
-    if fit.portfolio.has_learned_priors:
-        for feature in (*(fit.experience.features[name] for name in fit.portfolio.factors), *tariff.coordinates):
+    if plan.has_learned_terms:
+        for feature in (*(fit.experience.features[name] for name in plan.total.scope.factors), *tariff.coordinates):
             edges = pd.DataFrame({"position": np.arange(len(feature.bands)) + 1, "edge": feature.bands})
-            evidence.add("band_edges", edges, factor=feature.name)
+            evidence.add(BAND_EDGES, edges, factor=feature.name)
     return evidence
 
 
 def _tables_of(fit: Selection) -> list[str]:
-    has_pairs = any(each.pairs for each in fit.tariff.tables.values())
-    names = ["base_rates", "relativities", *["interactions"] * has_pairs, *["maps"] * bool(fit.tariff.coordinates)]
-    return [f"{'cover_' * bool(fit.tariff.covers)}{name}" for name in names]
+    tables = [BASE_RATES, RELATIVITIES]
+    if any(product.pairs for product in fit.tariff.tables.values()):
+        tables.append(INTERACTIONS)
+    if fit.tariff.coordinates:
+        tables.append(MAPS)
+    return [released_name(table.name, fit.tariff.covers[0].name) for table in tables]
 
 
-def _add_rate_table(evidence: Evidence, fit: Selection) -> int:
+def _add_rate_table(evidence: Evidence, fit: Selection, plan: RatePlan) -> int:
     """Add the table, or else its mean premium. Return how many cells were too many to publish, or 0."""
     experience, tariff = fit.experience, fit.tariff
-    if fit.portfolio.publishes(count := experience.merged(tariff.factors)[0].count):
-        evidence.add("rate_table", _rate_table(fit))
+    if plan.publishes(count := experience.merged(tariff.factors)[0].count):
+        evidence.add(RATE_TABLE, _rate_table(fit))
         if (share := _share_of_lone_policies(experience, tariff.factors)) > 1 / 2:
-            evidence.notice(
-                "cells_of_one_policy",
-                f"Of the {count:,} cells in rate_table, {share:.0%} have one policy, so it shows their levels"
-                " and premiums. Share results.duckdb and exports as you would policy data, or rate by fewer levels.",
+            evidence.note(
+                notice(
+                    "cells_of_one_policy",
+                    "Of the {cells:,} cells in rate_table, {share:.0%} have one policy, so it shows their levels and"
+                    " premiums. Share results.duckdb and exports as you would policy data, or rate by fewer levels.",
+                    cells=count,
+                    share=share,
+                )
             )
         return 0
     cells, _, places = experience.merged([each.name for each in tariff.features])
@@ -103,8 +122,8 @@ def _rate_table(fit: Selection) -> pd.DataFrame:
     rates = {measure: formula.indicated(tariff, measure, on) for measure in tariff.measures}
     if (pure := rates.get("pure_premium")) is not None:
         rates["premium"], rates["is_limited"] = formula.premium(tariff, pure, on), np.zeros(cells.count)
-        indicated = rates["indicated_pure_premium"] = pure / fit.scale
-        rates["indicated_premium"] = rates["premium"] if fit.scale == 1 else formula.premium(tariff, indicated, on)
+        indicated = rates["indicated_pure_premium"] = pure / tariff.scale
+        rates["indicated_premium"] = rates["premium"] if tariff.scale == 1 else formula.premium(tariff, indicated, on)
     if (selected := limiting.selected) is not None:
         assert limiting.previous is not None
         assert limiting.is_limited is not None
@@ -114,7 +133,7 @@ def _rate_table(fit: Selection) -> pd.DataFrame:
         parts = Parts.whole(cells, exposure).within(tariff.factors)
         rates = {name: parts.means(each) for name, each in rates.items()}
         if "severity" in rates:
-            rates["severity"] = ratio(rates["indicated_pure_premium"] * fit.scale, rates["frequency"])
+            rates["severity"] = ratio(rates["indicated_pure_premium"] * tariff.scale, rates["frequency"])
         cells, exposure = parts.cells, total_by(parts.cell, exposure, parts.cells.count)
     columns: dict[str, object] = {"exposure": exposure if experience.shape.exposure else np.nan}
     columns |= {name: _labels(cells, name) for name in tariff.factors} | rates
@@ -122,12 +141,16 @@ def _rate_table(fit: Selection) -> pd.DataFrame:
     return pd.DataFrame(columns, pd.RangeIndex(cells.count), copy=False)
 
 
-def _add_cover_rate_table(evidence: Evidence, fit: Selection, cover: Cover) -> None:
-    """Add a row per cell of the cover's own factors in which it is held, with its rates before any limit."""
-    experience, holds = fit.experience, holders_of(fit.experience, cover.name)
-    settings = fit.portfolio.of_cover(cover.name)
-    cells, _, places = experience.merged(own := settings.charged)
-    is_read = experience.years >= fit.tariff.year - (settings.model.window or fit.tariff.year)
+def _cover_rates(fit: Selection, cover: Cover, plan: RatePlan) -> Evidence:
+    """Return a cover's base rates, and its rates before any limit in each cell of its factors in which it is held."""
+    evidence = Evidence()
+    bases = {measure: [product.base] for measure, product in cover.products.items()}
+    evidence.add(COVER_BASE_RATES, pd.DataFrame(bases | {"loading": [cover.loading]}))
+    experience = fit.experience
+    settings = plan.covers[cover.place]
+    holds = holders_of(experience, settings.scope)
+    cells, _, places = experience.merged(settings.charged)
+    is_read = experience.years >= fit.tariff.year - (settings.scope.window or fit.tariff.year)
     kept = np.flatnonzero(np.bincount(places, holds, cells.count))
     exposure = total_by(places, over_years(experience.sums.exposure, is_read.astype(float)) * holds, cells.count).take(
         kept
@@ -135,20 +158,20 @@ def _add_cover_rate_table(evidence: Evidence, fit: Selection, cover: Cover) -> N
     cells = Cells(len(kept), cells.levels, {name: each.take(kept) for name, each in cells.codes.items()})
     on = OnCells(cells.without([cover.holding] if cover.holding else []))
     rates = {measure: formula.of_cover(cover, measure, on) for measure in cover.products}
-    if not fit.portfolio.publishes(cells.count):
+    if not plan.publishes(cells.count):
         weights = exposure if exposure.any() else np.ones(cells.count)
         for measure, own_rates in rates.items():
             by = weights * rates.get("frequency", 1) if measure == "severity" else weights
-            mean = pd.DataFrame({"name": ["mean"], "value": [ratio(by @ own_rates, by.sum()).item()]})
-            keys = {"cover": cover.name, "factor": WHOLE_BOOK, "measure": measure, "method": "rate_table"}
-            evidence.add("cover_parameters", mean, **keys)
-        return
+            mean = ratio(by @ own_rates, by.sum()).item()
+            evidence.add_parameters(WHOLE_BOOK, measure, "rate_table", {"mean": mean})
+        return evidence
     columns: dict[str, object] = {"exposure": exposure if experience.shape.exposure else np.nan}
     for name in fit.tariff.factors:
         unused = pd.Categorical.from_codes(np.full(cells.count, -1), pd.Index(experience.levels_of(name)))
-        columns[beside_cover(name)] = _labels(cells, name) if name in own else unused
+        columns[beside_cover(name)] = _labels(cells, name) if name in settings.charged else unused
     rows = pd.DataFrame(columns | rates, pd.RangeIndex(cells.count), copy=False)
-    evidence.add("cover_rate_table", rows, cover=cover.name)
+    evidence.add(COVER_RATE_TABLE, rows)
+    return evidence
 
 
 def _labels(cells: Cells, factor: str) -> object:

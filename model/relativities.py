@@ -10,42 +10,42 @@ from ..estimators.design import pair_of
 from ..estimators.moments import normal_interval
 from ..estimators.surfaces import Grid
 from ..portfolio.levels import MISSING
-from ..portfolio.wording import counted, listing, quoted
+from ..portfolio.notices import notice
+from ..portfolio.wording import quoted
+from ..tables import INTERACTIONS, MAPS, RELATIVITIES
 from ..tariff.value import MEASURES
+from .current import CurrentTariff
 from .diagnostics import Variances, relativity_variances
 from .evidence import Evidence
-from .experience import Sums, known
-from .fitting import TariffFit
+from .experience import Experience, Sums, known
+from .fitting import Fitted
 from .products import coordinates_in
 from .rules import fixed_levels
-from .selection import Selection
 
 _FEW_CLAIMS = 10
 _FAR = 1.25
 
 
-def lay_out_relativities(fit: TariffFit) -> Evidence:
+def lay_out_relativities(fit: Fitted) -> Evidence:
     evidence, variances, features = Evidence(), relativity_variances(fit), fit.experience.features
     for factor in fit.tariff.factors:
         rows = _relativities(fit, variances, factor)
-        evidence.add("relativities", rows, factor=factor)
-        if fit.experience.shape.counts and fit.tariff.severity:
+        evidence.add(RELATIVITIES, rows, factor=factor)
+        if fit.experience.shape.counts and fit.measures.severity:
             _point_out_thin_levels(evidence, factor, rows.assign(label=rows["level"].map(features[factor].label)))
-    for first, second in (each for each in fit.portfolio.pairs if set(each) <= set(fit.tariff.factors)):
-        evidence.add(
-            "interactions", rows := _pair_rows(fit, variances, first, second), factor=first, other_factor=second
-        )
-        if fit.experience.shape.counts and fit.tariff.severity:
+    for first, second in (each for each in fit.settings.pairs if set(each) <= set(fit.tariff.factors)):
+        evidence.add(INTERACTIONS, rows := _pair_rows(fit, variances, first, second), factor=first, other_factor=second)
+        if fit.experience.shape.counts and fit.measures.severity:
             labels = (
                 rows["level"].map(features[first].label) + " with " + rows["other_level"].map(features[second].label)
             )
             _point_out_thin_levels(evidence, f"{first} × {second}", rows.assign(label=labels)[rows["claims"] > 0])
     for factor, grid in fit.experience.grids.items():
         _point_out_unplaced(evidence, fit, factor, grid)
-    for factor, axes in coordinates_in(fit.experience, fit.portfolio).items():
+    for factor, axes in coordinates_in(fit.experience, fit.settings.charged).items():
         rows = _two_way(latitude=axes[0].levels, longitude=axes[1].levels)
         evidence.add(
-            "maps",
+            MAPS,
             rows.assign(**{each: fit.measures.map_of(each, factor).ravel() for each in fit.tariff.measures}),
             factor=factor,
         )
@@ -56,7 +56,7 @@ def _two_way(**levels: Sequence[str]) -> pd.DataFrame:
     return pd.DataFrame(product(*levels.values()), columns=[*levels])
 
 
-def _pair_rows(fit: TariffFit, variances: dict[str, Variances], first: str, second: str) -> pd.DataFrame:
+def _pair_rows(fit: Fitted, variances: dict[str, Variances], first: str, second: str) -> pd.DataFrame:
     experience, term = fit.experience, pair_of(first, second)
     rows = _two_way(level=experience.levels_of(first), other_level=experience.levels_of(second))
     totals = {
@@ -65,27 +65,26 @@ def _pair_rows(fit: TariffFit, variances: dict[str, Variances], first: str, seco
     return _with_estimates(rows.assign(**totals), fit, variances, term, np.ones(len(rows), dtype=bool))
 
 
-def level_totals(fit: Selection, factor: str) -> pd.DataFrame:
+def level_totals(experience: Experience, current: CurrentTariff | None, factor: str) -> pd.DataFrame:
     """Return a row per level, with its experience and its current relativity."""
-    experience = fit.experience
     labels, sums = experience.levels_of(factor), Sums(*(each.sum(axis=1) for each in experience.by_year(factor)))
     rows = pd.DataFrame({"level": labels, "position": np.arange(len(labels)) + 1, **known(sums, experience.shape)})
-    if fit.current and factor in fit.current.relativities:
+    if current and factor in current.relativities:
         volume = experience.by_cell.exposure if experience.shape.exposure else experience.by_cell.claims
-        rows["current"] = fit.current.relativities[factor]
-        rows["current_rebased"] = fit.current.rebased(experience.design, volume)[factor]
+        rows["current"] = current.relativities[factor]
+        rows["current_rebased"] = current.rebased(experience.design, volume)[factor]
     return rows
 
 
-def _relativities(fit: TariffFit, variances: dict[str, Variances], factor: str) -> pd.DataFrame:
-    rows, pins = level_totals(fit, factor), fixed_levels(fit.experience, fit.portfolio)
+def _relativities(fit: Fitted, variances: dict[str, Variances], factor: str) -> pd.DataFrame:
+    rows, pins = level_totals(fit.experience, fit.current, factor), fixed_levels(fit.experience, fit.settings)
     reasons = {code: each.reason for (owner, code), each in pins.items() if owner == factor}
     rows["fixed_because"] = pd.Series([reasons.get(code) for code in rows.index], dtype=object)
     return _with_estimates(rows, fit, variances, factor, rows["fixed_because"].isna().to_numpy())
 
 
 def _with_estimates(
-    rows: pd.DataFrame, fit: TariffFit, variances: dict[str, Variances], term: str, is_free: np.ndarray
+    rows: pd.DataFrame, fit: Fitted, variances: dict[str, Variances], term: str, is_free: np.ndarray
 ) -> pd.DataFrame:
     """Return the rows with a term's relativities, their credibility, and the intervals of those that are not fixed."""
     for measure, rates in fit.measures.rates.items():
@@ -104,16 +103,30 @@ def _point_out_thin_levels(evidence: Evidence, factor: str, rows: pd.DataFrame) 
     """Give notice of wild severities: where one level has nearly all claims, a handful set the variance between."""
     thin = rows[(rows["claims"] < _FEW_CLAIMS) & ~rows["severity"].between(1 / _FAR, _FAR)]
     if len(thin):
-        message = f"Check the severity relativities that are far from 1 on under {_FEW_CLAIMS} claims, in"
-        evidence.notice("thin_levels", message, f"{factor} ({listing(thin['label'], most=3)})")
+        evidence.note(
+            notice(
+                "thin_levels",
+                "Check the severity relativities that are far from 1 on under {claims} claims, in",
+                case="{factor} ({levels:list 3})",
+                claims=_FEW_CLAIMS,
+                factor=factor,
+                levels=thin["label"],
+            )
+        )
 
 
-def _point_out_unplaced(evidence: Evidence, fit: TariffFit, factor: str, grid: Grid | None) -> None:
+def _point_out_unplaced(evidence: Evidence, fit: Fitted, factor: str, grid: Grid | None) -> None:
     levels = fit.experience.levels_of(factor)
     is_placed = grid.is_placed if grid else np.zeros(len(levels), dtype=bool)
     if off := [quoted(level) for level, own in zip(levels, is_placed, strict=True) if not own and level != MISSING]:
-        evidence.notice(
-            "unplaced_levels",
-            f"In {factor}, {len(off):,} of {counted(len(levels), 'place')} have no coordinates or lie far from the"
-            f" rest, and so borrow from no neighbour: {listing(off, 4)}.",
+        evidence.note(
+            notice(
+                "unplaced_levels",
+                "In {factor}, {unplaced:,} of {places:place(s)} have no coordinates or lie far from the rest, and so"
+                " borrow from no neighbour: {examples:list 4}.",
+                factor=factor,
+                unplaced=len(off),
+                places=len(levels),
+                examples=off,
+            )
         )

@@ -11,18 +11,18 @@ from ..estimators.tariff import Rules
 from ..portfolio.errors import SettingsError
 from ..portfolio.levels import MISSING, level_key, places_of
 from ..portfolio.pricing import Fixed
-from ..portfolio.settings import Portfolio
 from ..portfolio.wording import listing, quoted, suggestion
 from .experience import Experience
+from .plan import FitSettings
 from .terms import learning_for
 
 _DIRECTIONS = {"rising": 1, "falling": -1, None: 0}
 
 
-def fixed_levels(experience: Experience, portfolio: Portfolio) -> dict[tuple[str, int], Fixed]:
+def fixed_levels(experience: Experience, settings: FitSettings) -> dict[tuple[str, int], Fixed]:
     """Return the fixed relativities, by factor and the level's number. A band may be named by its label."""
     found: dict[tuple[str, int], Fixed] = {}
-    for fixed in portfolio.tariff.fixed:
+    for fixed in settings.fixed:
         feature = experience.features[fixed.factor]
         labels = [*map(feature.label, feature.levels)]
         codes = {
@@ -41,7 +41,7 @@ def fixed_levels(experience: Experience, portfolio: Portfolio) -> dict[tuple[str
 
 def rules_for(
     experience: Experience,
-    portfolio: Portfolio,
+    settings: FitSettings,
     year_weights: Floats,
     weights: Floats,
     others: Relativities | None,
@@ -51,13 +51,13 @@ def rules_for(
 
     Times those and `others`, it gives what is fixed or ordered. With None for the others, it is free.
     """
-    places, judgements, pins = {}, {}, fixed_levels(experience, portfolio)
-    for name, factor in portfolio.factors.items():
+    places, judgements, pins = {}, {}, fixed_levels(experience, settings)
+    for name, factor in settings.factors.items():
         feature = experience.features[name]
         size, is_ordered = len(feature.levels), np.array(feature.levels) != MISSING
         if factor.direction and not factor.is_banded:
             is_ordered = _ready_made_bands(name, feature.levels)
-        if factor.is_banded and portfolio.model.smoothing:
+        if factor.is_banded and settings.model.smoothing:
             places[name] = np.where(is_ordered, list(map(feature.band_levels.index, feature.levels)), np.nan)
         fixed = np.full(size, np.nan)
         for (owner, code), pin in pins.items():
@@ -67,13 +67,13 @@ def rules_for(
             rest = np.maximum(others.get(name, np.ones(size)) * offsets.get(name, 1), 1e-12)
             volume = experience.design.total(name, weights) * offsets.get(name, 1)
             judgements[name] = Judgement(fixed, _DIRECTIONS[factor.direction], is_ordered, rest, volume)
-    trust = trust_in_factors(experience, portfolio, year_weights)
-    return Rules(places, judgements, trust, learning_for(experience, portfolio, weights))
+    trust = trust_in_factors(experience, settings, year_weights)
+    return Rules(places, judgements, trust, learning_for(experience, settings, weights))
 
 
-def trust_in_factors(experience: Experience, portfolio: Portfolio, year_weights: Floats) -> float:
+def trust_in_factors(experience: Experience, settings: FitSettings, year_weights: Floats) -> float:
     """Return the chance that a factor has an effect, before its claims are seen. With no counts, a cost is a claim."""
-    if not (enough := portfolio.model.thin_below):
+    if not (enough := settings.model.thin_below):
         return 1.0
     losses = experience.ordinary.losses
     claims = losses.claims if experience.shape.counts else losses.amount > 0

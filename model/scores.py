@@ -9,8 +9,11 @@ import pandas as pd
 from ..estimators.moments import ratio
 from ..estimators.scores import GROUPS
 from ..portfolio.errors import DataError
+from ..tables import BACKTEST_LIFT, BACKTESTS
+from .evidence import Evidence
 from .experience import BUCKETS
 from .fitting import Split
+from .plan import Scope
 from .splits import Score
 
 _NOISE = 2
@@ -20,32 +23,36 @@ _NEGLIGIBLE = 0.02
 _AUTOMATIC = ("tariff_policy_effects", "tariff_independent_claims")
 
 
-def score_tables(scored: Sequence[list[Score]]) -> dict[str, pd.DataFrame]:
-    by_cover: dict[str | None, list[Score]] = defaultdict(list)
+def describe_scores(scored: Sequence[list[Score]]) -> Evidence:
+    """Return the rows of `backtests` and `backtest_lift`, for each cover and for their sum."""
+    by_scope: dict[Scope | None, list[Score]] = defaultdict(list)
     for score in (score for scores in scored for score in scores):
-        by_cover[score.cover].append(score)
-    tables = _tables(by_cover.pop(None, []))
-    of_covers = {cover: _tables(scores) for cover, scores in by_cover.items()}
-    for name in [*tables] if of_covers else []:
-        tables[f"cover_{name}"] = pd.concat([own[name].assign(cover=cover) for cover, own in of_covers.items()])
-    return tables
+        by_scope[score.scope].append(score)
+    if not any(scope is None or scope.is_whole_policy for scope in by_scope):
+        raise DataError("There is nothing to backtest: the book has too few claims to fit a part and score the rest.")
+    parts = []
+    for scope, scores in by_scope.items():
+        tables = _tables(scores)
+        parts.append(tables.about(scope.name, is_whole_policy=scope.is_whole_policy) if scope else tables)
+    return Evidence.joined(parts)
 
 
-def _tables(scores: list[Score]) -> dict[str, pd.DataFrame]:
+def _tables(scores: list[Score]) -> Evidence:
     groups: dict[tuple[str, int | None, str], list[Score]] = defaultdict(list)
     for score in scores:
         groups[score.split.kind, None, score.measure].append(score)
         if score.split.kind == "year":
             groups["year", score.split.key, score.measure].append(score)
-    if not groups:
-        raise DataError("There is nothing to backtest: the book has too few claims to fit a part and score the rest.")
     rows, lifts = [], []
     for (kind, year, measure), own in groups.items():
         summary, lift = _summarise(own)
         rows.append(summary.assign(split=kind, year=year, measure=measure))
         lifts += [lift.assign(split=kind, measure=measure)] * (year is None)
     table = pd.concat([each.astype({"year": "Int64"}) for each in rows], ignore_index=True)
-    return {"backtests": table, "backtest_lift": pd.concat(lifts)}
+    evidence = Evidence()
+    evidence.add(BACKTESTS, table)
+    evidence.add(BACKTEST_LIFT, pd.concat(lifts))
+    return evidence
 
 
 def _summarise(scores: list[Score]) -> tuple[pd.DataFrame, pd.DataFrame]:

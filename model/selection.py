@@ -4,14 +4,13 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from ..portfolio.errors import DataError
-from ..portfolio.settings import Portfolio
-from ..tariff.features import uncharged_features
 from ..tariff.value import Tariff
 from .current import CurrentTariff
 from .experience import Experience
 from .facts import Facts
 from .in_force import InForce, with_base_times
 from .limits import Limiting, limit_changes_of
+from .plan import RatePlan, RateSettings
 from .premiums import Premiums
 
 _NOTHING_TO_CHANGE = (
@@ -25,31 +24,30 @@ class Selection:
     """A tariff as it is charged, with the book that it was set for."""
 
     tariff: Tariff
-    portfolio: Portfolio
+    settings: RateSettings
     experience: Experience
     limiting: Limiting
     current: CurrentTariff | None
     in_force: InForce | None
-    scale: float
-    """The selected base rate over the indicated."""
 
     @cached_property
     def premiums(self) -> Premiums | None:
-        return Premiums.of(self.experience, self.portfolio.tariff, self.tariff.year, self.current)
+        return Premiums.of(self.experience, self.settings.pricing, self.tariff.year, self.current)
 
 
 def select(
-    indicated: Tariff, earlier: Tariff | None, facts: Facts, portfolio: Portfolio, experience: Experience
+    indicated: Tariff, earlier: Tariff | None, facts: Facts, experience: Experience, plan: RatePlan
 ) -> Selection:
     """Hold a tariff within `max_change` of the `earlier` one, and solve its base for any `selected_change`."""
-    settings, current, scale = portfolio.tariff, CurrentTariff.of(portfolio, experience), 1.0
-    earlier = earlier and earlier.without(uncharged_features(portfolio), indicated.features)
-    tariff, limiting = limit_changes_of(indicated, earlier, portfolio, facts, experience)
+    selected_change = plan.total.pricing.selected_change
+    current = CurrentTariff.of(plan.total.current, experience)
+    earlier = earlier and earlier.without(indicated.uncharged, indicated.features)
+    tariff, limiting = limit_changes_of(indicated, earlier, facts, experience, plan)
     in_force = InForce.of(facts.in_force, tariff, current)
-    if settings.selected_change is not None:
+    if selected_change is not None:
         if not in_force:
             raise DataError(_NOTHING_TO_CHANGE)
         # A limit's bounds move with the book, and so scale with the base.
-        scale = in_force.scale_for(tariff, settings.selected_change)
-        tariff, limiting = limit_changes_of(with_base_times(indicated, scale), earlier, portfolio, facts, experience)
-    return Selection(tariff, portfolio, experience, limiting, current, in_force, scale)
+        scaled = with_base_times(indicated, in_force.scale_for(tariff, selected_change))
+        tariff, limiting = limit_changes_of(scaled, earlier, facts, experience, plan)
+    return Selection(tariff, plan.total, experience, limiting, current, in_force)

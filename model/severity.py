@@ -14,9 +14,9 @@ from ..estimators.moments import ratio, total_by
 from ..estimators.sizes import Observed, Sizes
 from ..estimators.tariff import Rules, fit_logs, fit_ratios
 from ..estimators.year_term import may_leak, year_term
-from ..portfolio.settings import Portfolio
 from .adjustments import YearFactors
 from .experience import Experience
+from .plan import FitSettings
 
 LARGE_LOSS_QUANTILE = 0.99
 _STEADY = 0.02
@@ -64,7 +64,7 @@ def are_mostly_nil(sizes: Sizes) -> bool:
 @dataclass(frozen=True)
 class SizeFitter:
     design: Design
-    portfolio: Portfolio
+    settings: FitSettings
     rules: Rules
     years: int
     are_claims: bool
@@ -72,7 +72,7 @@ class SizeFitter:
 
     def fit(self, sizes: Sizes, offsets: Floats | None) -> tuple[Fit, Capping]:
         """Fit the capped observations over their cells' `offsets`, and then credit the large losses."""
-        model, design = self.portfolio.model, self.design
+        model, design = self.settings.model, self.design
         term = self._year_term(sizes) if model.year_term else np.ones(self.years)
         if offsets is not None or (term != 1).any():
             sizes = replace(sizes, offset=term.take(sizes.year) * (1 if offsets is None else offsets.take(sizes.cell)))
@@ -88,7 +88,7 @@ class SizeFitter:
             fit, seen = self._under(damped, scales, caps)
 
         scales, credit, factors = design.scales(fit.relativities), Credit({}, {}), dict(fit.factors)
-        if model.large_loss_credit and self.portfolio.tariff.large_loss_load is None:
+        if model.large_loss_credit and self.settings.projection.large_loss_load is None:
             credit = credit_large_losses(design, damped, scales, caps)
         for name, uplifts in credit.relativities.items():
             lifted = factors[name]._replace(relativities=factors[name].relativities * uplifts)
@@ -96,7 +96,7 @@ class SizeFitter:
         return replace(fit, factors=factors), Capping(sizes, damped, caps, seen, scales, term, credit)
 
     def _under(self, sizes: Sizes, scales: Floats, caps: Floats) -> tuple[Fit, Observed]:
-        model = self.portfolio.model
+        model = self.settings.model
         method = model.severity if self.are_claims else "buhlmann_straub"
         caps = np.minimum(caps, self._lone_caps(sizes, scales, caps)) if model.large_loss_credit else caps
         seen = sizes.under(caps, self.design.cells, logs=method != "buhlmann_straub")

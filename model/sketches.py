@@ -11,9 +11,9 @@ from ..estimators.moments import Moments, ratio
 from ..estimators.ranking import Sample
 from ..estimators.sizes import Sizes
 from ..estimators.tariff import Rules, fit_frequency, fit_ratios
-from ..portfolio.settings import Portfolio
 from .adjustments import YearFactors
 from .experience import Experience, over_years
+from .plan import FitSettings
 from .rules import trust_in_factors
 from .severity import LARGE_LOSS_QUANTILE, observations
 from .terms import count_dispersion, learning_for
@@ -35,17 +35,17 @@ class Sketch:
         return 1.0 if self.sample.is_count else min(self.dispersion / _LEAST_NOISE, 1)
 
 
-def sketches(experience: Experience, portfolio: Portfolio, factors: YearFactors) -> list[Sketch]:
+def sketches(experience: Experience, settings: FitSettings, factors: YearFactors) -> list[Sketch]:
     """Return a rough fit of frequency and of severity, as far as the book has them, or else of pure premium."""
     experience, shape, found = experience.ordinary, experience.shape, []
     exposure, claims = (
         over_years(experience.sums.exposure, factors.weight / factors.counts),
         over_years(experience.sums.claims, factors.weight),
     )
-    trust = trust_in_factors(experience, portfolio, factors.weight)
+    trust = trust_in_factors(experience, settings, factors.weight)
 
     def rules(weights: Floats, **changes: object) -> Rules:
-        learning = learning_for(experience, portfolio, weights)
+        learning = learning_for(experience, settings.with_model(smoothing="learned"), weights)
         assert learning
         return Rules(trust=trust, learning=replace(learning, tolerance=_TOLERANCE, **changes))  # type: ignore[arg-type]
 
@@ -61,7 +61,7 @@ def sketches(experience: Experience, portfolio: Portfolio, factors: YearFactors)
         sizes = observations(experience, factors, are_claims=bool(claims.any()))
         if sizes.value.any():
             cells, moments = sizes.under(
-                _caps(sizes, experience.design, portfolio, are_claims=bool(claims.any())), experience.design.cells
+                _caps(sizes, experience.design, settings, are_claims=bool(claims.any())), experience.design.cells
             )
             design = experience.design.subset(cells)
             fit = fit_ratios(design, moments, rules(claims if claims.any() else exposure))
@@ -75,8 +75,8 @@ def sketches(experience: Experience, portfolio: Portfolio, factors: YearFactors)
     return found
 
 
-def _caps(sizes: Sizes, design: Design, portfolio: Portfolio, *, are_claims: bool) -> Floats:
-    model = portfolio.model
+def _caps(sizes: Sizes, design: Design, settings: FitSettings, *, are_claims: bool) -> Floats:
+    model = settings.model
     if not are_claims or model.large_loss_amount:
         return np.full(len(sizes.value), model.large_loss_amount if are_claims else np.inf, dtype=float)
     return sizes.caps_at(np.ones(design.cells), model.large_loss_quantile or LARGE_LOSS_QUANTILE)

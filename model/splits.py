@@ -1,7 +1,7 @@
 """One split of a backtest: fit on part of the book, and score every method on the rest."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -9,15 +9,17 @@ import numpy as np
 from ..estimators.inputs import Codes, Floats
 from ..estimators.moments import ratio, total_by
 from ..estimators.scores import Ranking, deviances, rank
-from ..portfolio.settings import Portfolio
-from ..tariff.value import Product
+from ..tariff.value import Cover
 from .adjustments import YearFactors, stated_factors
 from .candidates import Candidate, candidates, total_candidates
-from .covers import has_claims
+from .covers import as_fault_of, bearable_settings, cover_experience, has_claims
 from .development import NoTriangleError
 from .experience import BUCKETS, FOLDS, Experience, Sums
 from .facts import Facts
 from .fitting import Split, fit, training
+from .learning import Learner
+from .plan import CoverPlan, FitPlan, FitSettings, Scope
+from .tabulation import tabulate
 from .total import summed_tariff
 
 _SCORED = {
@@ -25,8 +27,20 @@ _SCORED = {
     "severity": ("positive_claims", "positive_amount"),
     "pure_premium": ("exposure", "amount"),
 }
-Priced = tuple[Facts, Portfolio]
-"""A cover, or the pooled book, as a portfolio of its own."""
+
+
+class Part(NamedTuple):
+    """A cover, or the pooled book, as a backtest fits it."""
+
+    plan: CoverPlan
+    experience: Experience
+    settings: FitSettings
+
+    @classmethod
+    def of(cls, whole: Experience, plan: CoverPlan) -> Self:
+        """Return the cover's share of every year, since each split has its own window."""
+        experience = cover_experience(whole, replace(plan.scope, window=None))
+        return cls(plan, experience, bearable_settings(experience, plan))
 
 
 class ScoredRows(NamedTuple):
@@ -44,22 +58,22 @@ class ScoredRows(NamedTuple):
     positive_amount: Floats
 
     @classmethod
-    def of(cls, facts: Facts, portfolio: Portfolio) -> Self:
-        experience = Experience.of(facts, portfolio)
-        assert facts.buckets is not None
-        shape, losses = (facts.holders, experience.design.cells, len(experience.years)), experience.losses
+    def of(cls, experience: Experience) -> Self:
+        assert experience.buckets is not None
+        shape = experience.holders, experience.design.cells, len(experience.years)
+        losses = experience.losses
         parts: list[Any] = [(rows.holder, cell, place) for place, cell, rows in experience.exposure]
         keys = [np.ravel_multi_index(each, shape) for each in [*parts, (losses.holder, losses.cell, losses.place)]]
         seen, rows = np.unique(np.concatenate(keys), return_inverse=True)
         *of_exposure, of_losses = np.split(rows, np.cumsum([len(each) for each in keys])[:-1])
         exposure, premium = np.zeros((2, len(seen)))
-        for own, part in zip(of_exposure, facts.exposure, strict=True):
-            np.add.at(exposure, own, part.exposure)
-            np.add.at(premium, own, 0 if part.premium is None else part.premium)
+        for places, (_, _, part) in zip(of_exposure, experience.exposure, strict=True):
+            np.add.at(exposure, places, part.exposure)
+            np.add.at(premium, places, 0 if part.premium is None else part.premium)
         counted = (each * chosen for chosen in (True, losses.amount > 0) for each in (losses.claims, losses.amount))
         holder, cell, place = np.unravel_index(seen, shape)
         sums = (total_by(of_losses, each, len(seen)).round(6) for each in counted)
-        return cls(cell, place, facts.buckets[holder], exposure, premium, *sums)
+        return cls(cell, place, experience.buckets[holder], exposure, premium, *sums)
 
     def only(self, chosen: np.ndarray) -> Self:
         return type(self)._make(each[chosen] for each in self)
@@ -74,60 +88,85 @@ class Score:
     deviance: Floats
     """The deviance of each bucket of policies."""
     ranking: Ranking
-    cover: str | None = None
+    scope: Scope | None = None
+    """The cover that was scored. With None, it was the sum of the covers."""
 
 
-def splits_of(facts: Facts, portfolio: Portfolio) -> list[Split]:
-    years = [int(year) for year in Experience.of(facts, portfolio).years if year not in portfolio.tariff.exclude_years]
-    return [*(Split("year", year) for year in years[1:]), *(Split("policy", fold) for fold in range(FOLDS))]
+def splits_of(facts: Facts, plan: FitPlan) -> list[Split]:
+    years = {*(rows.year for rows in facts.exposure), *np.unique(facts.losses.year).tolist()}
+    scored = sorted(years.difference(plan.pooled.settings.projection.exclude_years))[1:]
+    return [*(Split("year", year) for year in scored), *(Split("policy", fold) for fold in range(FOLDS))]
 
 
-def score_split(facts: Facts, portfolio: Portfolio, rows: ScoredRows, split: Split) -> list[Score]:
-    whole = stated_factors(facts, portfolio.tariff, Experience.of(facts, portfolio))
+def score_splits(facts: Facts, plan: FitPlan, splits: Sequence[Split]) -> list[list[Score]]:
+    """Return each split's scores. Bands and pairs are learned for each, or they would have seen what it holds out."""
+    if plan.learns:
+        learner = Learner(facts, plan)
+        return [score_splits(facts, learner.learn(split), [split])[0] for split in splits]
+    whole = tabulate(facts, plan.layout)
+    covers = [Part.of(whole, cover) for cover in plan.covers]
+    scores: list[list[Score]] = [[] for _ in splits]
+    for cover in covers:
+        rows = ScoredRows.of(cover.experience)
+        with as_fault_of(cover.plan.scope.name):
+            for of_split, split in zip(scores, splits, strict=True):
+                of_split += [replace(score, scope=cover.plan.scope) for score in score_cover(cover, rows, split)]
+    if not plan.covers[0].scope.is_whole_policy:
+        pooled = Part.of(whole, plan.pooled)
+        rows = ScoredRows.of(whole)
+        for of_split, split in zip(scores, splits, strict=True):
+            of_split += _score_total(whole, covers, pooled, rows, split)
+    return scores
+
+
+def score_cover(cover: Part, rows: ScoredRows, split: Split) -> list[Score]:
+    _, experience, settings = cover
+    whole = stated_factors(experience, settings.projection)
     try:
-        experience, year_factors, _ = training(facts, portfolio, split)
+        fitted, year_factors, _ = training(experience, settings, split)
     except NoTriangleError:  # The first years had nothing to be developed by, and so no tariff to score.
         return []
     if not year_factors.weight.any():
         return []
-    found = candidates(facts, portfolio, split, year_factors)
-    return _score_all(split, rows, found, experience, year_factors, (whole.count_development, whole.cost_development))
+    methods = candidates(experience, settings, split, year_factors)
+    return _score_all(split, rows, methods, fitted, year_factors, (whole.count_development, whole.cost_development))
 
 
-def score_total(
-    facts: Facts, portfolio: Portfolio, covers: Sequence[Priced], pooled: Priced, rows: ScoredRows, split: Split
+def _score_total(
+    whole: Experience, covers: Sequence[Part], pooled: Part, rows: ScoredRows, split: Split
 ) -> list[Score]:
     """Score the sum of the covers' tariffs on all claims. A year is as developed as its covers are on average."""
-    experience = Experience.of(facts, portfolio)
-    is_read = experience.years < (split.key if split.kind == "year" else facts.year)
-
-    def products(cover: Priced) -> Mapping[str, Product]:
-        """Return none for a cover that has had no claim yet."""
-        years = is_read & ~np.isin(experience.years, cover[1].tariff.exclude_years)
-        years &= experience.years >= experience.years[is_read].max() + 1 - (cover[1].model.window or facts.year)
-        return (
-            fit(*cover, split=split).tariff.each_cover[0].products if has_claims(Experience.of(*cover), years) else {}
-        )
-
     try:
-        if not training(*pooled, split)[1].weight.any():
+        if not training(pooled.experience, pooled.settings, split)[1].weight.any():
             return []
-        rates, together = [*map(products, covers)], fit(*pooled, split=split)
+        rated = [_fitted_cover(cover, split) for cover in covers]
+        together = fit(pooled.experience, pooled.settings, split)
     except NoTriangleError:
         return []
-    tariff = summed_tariff(together.tariff.year, experience, portfolio, rates)
+    tariff = summed_tariff(together.tariff.year, whole, rated, pooled.settings.charged)
     year_factors = together.measures.year_factors
-    is_fitted = None if split.kind == "year" or facts.buckets is None else facts.buckets % FOLDS != split.key
-    fitted = experience.as_it_stood.get(split.key, experience) if split.kind == "year" else experience
-    fitted = fitted.only(year_factors.weight > 0, is_fitted)
-    sums = [
-        (Experience.of(*each).yearly, stated_factors(each[0], each[1].tariff, Experience.of(*each))) for each in covers
-    ]
-    counts = ratio(sum(own.claims * by.count_development for own, by in sums), experience.yearly.claims, otherwise=1)
-    costs = ratio(sum(own.cost * by.cost_development for own, by in sums), experience.yearly.cost, otherwise=1)
-    return _score_all(
-        split, rows, total_candidates(fitted, year_factors, tariff, together), fitted, year_factors, (counts, costs)
-    )
+    if split.kind == "year":
+        fitted = whole.as_it_stood.get(split.key, whole).only(year_factors.weight > 0)
+    else:
+        assert whole.buckets is not None
+        fitted = whole.only(year_factors.weight > 0, whole.buckets % FOLDS != split.key)
+    years = [(cover.experience.yearly, stated_factors(cover.experience, cover.settings.projection)) for cover in covers]
+    counts = ratio(sum(sums.claims * by.count_development for sums, by in years), whole.yearly.claims, otherwise=1)
+    costs = ratio(sum(sums.cost * by.cost_development for sums, by in years), whole.yearly.cost, otherwise=1)
+    methods = total_candidates(fitted, year_factors, tariff, together)
+    return _score_all(split, rows, methods, fitted, year_factors, (counts, costs))
+
+
+def _fitted_cover(cover: Part, split: Split) -> Cover:
+    """Return a cover's rates without a split. One that has had no claim yet has none."""
+    plan, experience, settings = cover
+    scope = plan.scope
+    years = experience.years
+    is_read = years < (split.key if split.kind == "year" else experience.timing.year)
+    first = years[is_read].max() + 1 - settings.model.window if settings.model.window else 0
+    is_used = is_read & (years >= first) & ~np.isin(years, settings.projection.exclude_years)
+    products = fit(experience, settings, split).tariff.covers[0].products if has_claims(experience, is_used) else {}
+    return Cover(scope.name, scope.place or 0, products).held_by(scope.holding)
 
 
 def _score_all(

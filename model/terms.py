@@ -15,22 +15,26 @@ from ..estimators.priors import best_unrelated
 from ..estimators.surfaces import best_surface
 from ..portfolio.errors import SettingsError
 from ..portfolio.levels import MISSING
-from ..portfolio.settings import Portfolio
 from ..tariff.features import Feature
 from .experience import Experience
 from .histories import Histories
+from .plan import FitSettings
 
 _MOST_CELLS_OF_A_PAIR = 20_000
 _AGGREGATED = 20
 """A row that expects so many claims is a whole class, and its misfit may be a pair that is yet to be found."""
 
 
-def learning_for(experience: Experience, portfolio: Portfolio, weights: Floats) -> Learning | None:
-    """Return how a measure's priors are chosen, if they are learned. A pair is centred under the cells' `weights`."""
-    if not portfolio.has_learned_priors:
+def learning_for(experience: Experience, settings: FitSettings, weights: Floats) -> Learning | None:
+    """Return how a measure's learned priors are chosen, if it has any. A pair is centred under the cells' `weights`.
+
+    Maps and pairs always have learned priors. The other factors have them too where `smoothing` is "learned".
+    """
+    learned = [name for name in settings.factors if settings.smoothing == "learned" or experience.grids.get(name)]
+    if not (learned or settings.pairs or settings.smoothing == "learned"):
         return None
-    choosers = {name: _chooser(experience, name) for name in portfolio.factors}
-    for first, second in portfolio.pairs:
+    choosers = {name: _chooser(experience, name) for name in learned}
+    for first, second in settings.pairs:
         if (cells := experience.design.size_of(term := pair_of(first, second))) > _MOST_CELLS_OF_A_PAIR:
             raise SettingsError(
                 f"model.interactions has {first} and {second}, whose table would have {cells:,} cells. The limit is"

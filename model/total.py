@@ -1,6 +1,6 @@
-"""Adding the covers up: the policy's tariff, and the evidence that needs every cover's rates."""
+"""Setting the rates: adding the covers up to the policy's tariff, and the evidence that needs every cover's rates."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,131 +9,176 @@ import pandas as pd
 from ..estimators.inputs import Floats
 from ..estimators.moments import ratio, total_by
 from ..portfolio.errors import SettingsError
-from ..portfolio.notices import Notice
-from ..portfolio.settings import Portfolio
-from ..tariff.features import holdings_of
-from ..tariff.value import Cover, Loadings, Product, Tariff
+from ..tables import RELATIVITIES, TRIANGLES, YEAR_FACTORS
+from ..tariff.basis import ExperienceYear
+from ..tariff.features import HOLDS, LACKS
+from ..tariff.value import Cover, Loadings, Tariff
 from .costs import Costs
-from .covers import has_claims, under, with_own_figures
+from .cover_fit import CoverFit
+from .covers import under, with_own_figures
 from .evidence import Evidence
 from .experience import Experience, known, over_cells
 from .facts import Facts
-from .fitting import TariffFit
 from .in_force import InForce
 from .indication import indicate
+from .plan import RatePlan, RateSettings
+from .premiums import net_trend
 from .products import coordinates_in
+from .rate_tables import lay_out_rates
 from .relativities import level_totals
 from .selection import Selection, select
-
-_OF_A_FIT = (
-    "relativities",
-    "year_factors",
-    "triangles",
-    "link_ratios",
-    "proxy_effects",
-    "interactions",
-    "maps",
-    "factor_ranking",
-)
-_ONE_WAY = ("estimates", "parameters", "yearly_updates")
-_NO_CLAIMS = Notice(
-    "no_claims",
-    "It has no claims in the years that window and exclude_years leave it, so it has no rate, and no premium has"
-    " anything for it.",
-)
+from .years import unused_setting
 
 
 @dataclass(frozen=True)
-class CoverFit:
-    """What is kept of one cover's fit. It holds no row, so a worker can send it back."""
+class Rates:
+    """The tariff as it is charged, with the evidence of its covers' fits and of its rate level."""
 
-    name: str
-    products: dict[str, Product]
-    costs: Costs
-    evidence: list[Evidence]
-
-    @classmethod
-    def of(cls, name: str, fit: TariffFit, evidence: list[Evidence]) -> "CoverFit":
-        if not has_claims(fit.experience, fit.measures.year_factors.weight > 0):
-            tables = Evidence([_NO_CLAIMS])
-            for part in evidence:  # Every other notice would say the same.
-                tables.take(part, part.frames.keys())
-            evidence = [tables]
-        return cls(name, dict(fit.tariff.each_cover[0].products), Costs.of(fit), evidence)
+    tariff: Tariff
+    evidence: Evidence
 
 
-def summed_tariff(
-    year: int, experience: Experience, portfolio: Portfolio, products: Sequence[Mapping[str, Product]]
-) -> Tariff:
-    """Return the indicated tariff that has each cover's products, in the portfolio's order."""
-    holdings = holdings_of(portfolio)
-    covers = tuple(
-        Cover.of(name, place, own, portfolio.of_cover(name).tariff.loading, holdings.get(name))
-        for place, (name, own) in enumerate(zip(portfolio.covers or {}, products, strict=True))
+def set_rates(
+    facts: Facts, experience: Experience, fits: Sequence[CoverFit], plan: RatePlan, earlier: Tariff | None
+) -> Rates:
+    """Add the covers up, load them, hold them against any `earlier` tariff, and indicate the rate change."""
+    by_cover = [_over_the_books_years(experience, fit) for fit in fits]
+    costs = Costs.total(by_cover, by_cover[0].weight if plan.is_one_cover else _year_weights(experience, plan))
+    covers = [
+        replace(fit.cover, loading=settings.pricing.loading) for fit, settings in zip(fits, plan.covers, strict=True)
+    ]
+    indicated = replace(
+        summed_tariff(facts.year, experience, covers, plan.total.charged),
+        loadings=Loadings.of(plan.total.pricing),
+        years=covers[0].basis.years if plan.is_one_cover else _years_of_the_total(experience, costs),
     )
-    features = *(experience.features[name] for name in portfolio.charged), *holdings.values()
-    coordinates = sum(coordinates_in(experience, portfolio).values(), ())
-    return Tariff(year, features, loadings=Loadings.of(portfolio.tariff), covers=covers, coordinates=coordinates)
+    total = select(indicated, earlier, facts, experience, plan)
+
+    parts = [] if plan.is_one_cover else [_describe_total(total, fits, costs)]
+    trends = [net_trend(cover.basis.trend, plan.total.pricing, facts.year) for cover in covers]
+    for place, (fit, settings) in enumerate(zip(fits, plan.covers, strict=True)):
+        share = _share_of_cover(total, settings, facts)
+        parts += [fit.owning(fit.evidence), fit.owning(_describe_premiums(fit, settings, share))]
+        if share and settings.scope.name:
+            indication = indicate(share, by_cover[place], trends[place], _unpriced(share), total.tariff.covers[place])
+            parts.append(indication.about(settings.scope.name))
+    sizes = np.array([max(costs.weight @ cover.trended_cost, 0) for cover in by_cover])
+    mean_trend = float(np.average(trends, weights=sizes if sizes.any() else None))
+    parts.append(indicate(total, costs, mean_trend, sum(facts.rows_without_premium.values())))
+    return Rates(total.tariff, Evidence.joined([*parts, total.limiting.evidence, lay_out_rates(total, plan)]))
 
 
-def add_up(facts: Facts, portfolio: Portfolio, covers: Sequence[CoverFit], earlier: Tariff | None) -> Selection:
-    experience = Experience.of(facts, portfolio)
-    indicated = summed_tariff(facts.year, experience, portfolio, [each.products for each in covers])
-    return select(indicated, earlier, facts, portfolio, experience)
+def summed_tariff(year: int, experience: Experience, covers: Sequence[Cover], charged: Sequence[str]) -> Tariff:
+    """Return the indicated tariff that has some covers, with no expenses."""
+    holdings = [feature for feature in experience.features.values() if feature.is_holding]
+    features = [experience.features[name] for name in charged]
+    # A quote may lack a cover that the whole book held, so both levels are known whether or not they occurred.
+    features += [replace(holding, levels=(HOLDS, LACKS)) for holding in holdings]
+    return Tariff(
+        year,
+        tuple(features),
+        tuple(covers),
+        coordinates=sum(coordinates_in(experience, charged).values(), ()),
+        uncharged=tuple(experience.features[name] for name in experience.levels if name not in charged),
+    )
 
 
-def describe_total(total: Selection, covers: Sequence[CoverFit], facts: Facts) -> list[Evidence]:
-    """Return the total's years, levels and indication, and each cover's own evidence and indication."""
-    evidence, portfolio = Evidence(), total.portfolio
-    own = [_over_the_books_years(total.experience, place, each.costs) for place, each in enumerate(covers)]
-    weight = own[0].weight if portfolio.sole_cover else _year_weights(total.experience, portfolio, facts.year)
-    costs = Costs.total(own, weight)
-    if portfolio.sole_cover:
-        for part in covers[0].evidence:
-            evidence.take(part, _OF_A_FIT + _ONE_WAY)
-    else:
-        evidence.add("year_factors", _year_rows(total, costs))
-        for factor in total.tariff.factors:
-            evidence.add("relativities", level_totals(total, factor), factor=factor)
-        _add_triangles(evidence, covers)
-    parts = [(cover.name, part) for cover in covers for part in cover.evidence]
-    parts += [(cover.name, _indicate_cover(total, cover, own[cover.place], facts)) for cover in total.tariff.covers]
-    return [evidence, Evidence.of_covers(parts), indicate(total, costs, facts.rows_without_premium)]
-
-
-def _year_weights(experience: Experience, portfolio: Portfolio, tariff_year: int) -> Floats:
+def _year_weights(experience: Experience, plan: RatePlan) -> Floats:
     """Return each year's weight under the portfolio's own keys, whatever some covers have."""
-    years, settings = experience.years, portfolio.tariff
-    is_used = ~np.isin(years, settings.exclude_years) & (years >= tariff_year - (portfolio.model.window or tariff_year))
-    weight = settings.fade ** (years.max() - years).astype(float) * is_used
+    years = experience.years
+    pricing = plan.total.pricing
+    first = experience.timing.year - plan.window if plan.window else 0
+    is_used = ~np.isin(years, pricing.exclude_years) & (years >= first)
+    weight = pricing.fade ** (years.max() - years).astype(float) * is_used
     if not weight.any():
         raise SettingsError("tariff.exclude_years and model.window leave no year for the policy's total.")
     return np.asarray(weight / weight.max())
 
 
-def _over_the_books_years(experience: Experience, place: int, costs: Costs) -> Costs:
-    losses, years = experience.losses, len(experience.years)
-    return costs.over(
-        *(total_by(losses.place, each * (losses.cover == place), years) for each in (losses.claims, losses.amount))
+def _over_the_books_years(experience: Experience, fit: CoverFit) -> Costs:
+    losses = experience.losses
+    years = len(experience.years)
+    if years == len(fit.costs.weight):
+        return fit.costs
+    is_own = losses.cover == fit.cover.place
+    return fit.costs.over(
+        *(total_by(losses.place, figure * is_own, years) for figure in (losses.claims, losses.amount))
     )
 
 
-def _indicate_cover(total: Selection, cover: Cover, costs: Costs, facts: Facts) -> Evidence:
-    """Return a cover's indication, if what it was charged is known: its share of the new premium against that."""
-    portfolio = total.portfolio.of_cover(cover.name)
-    if not (portfolio.exposure and portfolio.exposure.premium):
-        return Evidence()
-    experience = under(total.experience, total.portfolio, [cover.name])
-    rows = [with_own_figures(each, total.portfolio, cover.place) for each in facts.in_force]
-    in_force = InForce.of(rows, total.tariff, None)
-    unpriced = sum(np.count_nonzero((each.premium == 0) & (each.exposure > 0)) for *_, each in experience.exposure)
-    fit = replace(total, portfolio=portfolio, experience=experience, current=None, in_force=in_force)
-    return indicate(fit, costs, int(unpriced), cover)
+def _years_of_the_total(experience: Experience, costs: Costs) -> tuple[ExperienceYear, ...]:
+    shape = experience.shape
+    counts = ratio(costs.ultimate_claims, experience.yearly.claims, otherwise=1).tolist()
+    amounts = ratio(costs.ultimate_cost, experience.yearly.cost, otherwise=1).tolist()
+    return tuple(
+        ExperienceYear(year, weight, count if shape.counts else None, amount if shape.amounts else None)
+        for year, weight, count, amount in zip(
+            experience.years.tolist(), costs.weight.tolist(), counts, amounts, strict=True
+        )
+    )
+
+
+def _share_of_cover(total: Selection, settings: RateSettings, facts: Facts) -> Selection | None:
+    """Return the total's tariff with one cover's rows and premiums, if what that cover was charged is known."""
+    scope = settings.scope
+    if not scope.has_premium:
+        return None
+    if not scope.name:
+        return total
+    in_force = InForce.of([with_own_figures(rows, scope) for rows in facts.in_force], total.tariff, None)
+    experience = under(total.experience, [scope])
+    return replace(total, settings=settings, experience=experience, current=None, in_force=in_force)
+
+
+def _unpriced(share: Selection) -> int:
+    """Return how many rows hold a cover and have no premium for it."""
+    parts = (part.rows for part in share.experience.exposure)
+    return int(sum(np.count_nonzero((rows.premium == 0) & (rows.exposure > 0)) for rows in parts))
+
+
+def _describe_premiums(fit: CoverFit, settings: RateSettings, share: Selection | None) -> Evidence:
+    """Return a cover's years with their premiums, and give notice of the keys that need a premium in vain."""
+    evidence = Evidence()
+    columns = _premium_columns(share) if share else {}
+    columns = {name: figures[-len(fit.years) :] for name, figures in columns.items()}
+    is_charged = bool(columns) and columns["premium"].any()
+    evidence.add(YEAR_FACTORS, fit.years.assign(**columns) if is_charged else fit.years)
+    if settings.pricing.rate_changes and not settings.scope.has_premium:
+        evidence.note(unused_setting("rate_changes", "It needs premium in [exposure]"))
+    has_current = settings.current and settings.current.relativities.keys() <= set(settings.scope.factors)
+    if settings.pricing.full_credibility and not ((is_charged or has_current) and "pure_premium" in fit.cover.products):
+        evidence.note(unused_setting("full_credibility", "It needs costs, and premium or [current]"))
+    return evidence
+
+
+def _premium_columns(selection: Selection) -> dict[str, Floats]:
+    """Return each year's earned premium, and the factor that brings it on level, where the extract has premiums."""
+    premiums = selection.premiums
+    if premiums is None or premiums.earned is None:
+        return {}
+    earned = selection.experience.yearly.premium
+    on_level = over_cells(premiums.on_level, np.ones(selection.experience.design.cells))
+    return {"premium": earned, "on_level": ratio(on_level, earned)}
+
+
+def _describe_total(total: Selection, fits: Sequence[CoverFit], costs: Costs) -> Evidence:
+    """Return the years, the levels and the triangles of several covers together."""
+    evidence = Evidence()
+    evidence.add(YEAR_FACTORS, _year_rows(total, costs))
+    for factor in total.tariff.factors:
+        evidence.add(RELATIVITIES, level_totals(total.experience, total.current, factor), factor=factor)
+    claimed = [fit for fit in fits if fit.costs.ultimate_claims.any() or fit.costs.ultimate_cost.any()]
+    triangles = [fit.evidence.frames_of(TRIANGLES) for fit in claimed]
+    if triangles and all(triangles):
+        rows = pd.concat([frame for frames in triangles for frame in frames])
+        evidence.add(TRIANGLES, rows.groupby(["accident_months", "experience_year", "age"]).sum().reset_index())
+    return evidence
 
 
 def _year_rows(total: Selection, costs: Costs) -> pd.DataFrame:
     """Return a row per year. Each factor is the mean of the covers', weighted by their claims or their cost."""
-    experience, sums = total.experience, total.experience.yearly
+    experience = total.experience
+    sums = experience.yearly
     frequency = ratio(costs.trended_claims, costs.ultimate_claims, otherwise=1)
     severity = ratio(costs.trended_cost, costs.ultimate_cost * frequency, otherwise=1)
     rows: dict[str, object] = {"experience_year": experience.years, "weight": costs.weight}
@@ -142,19 +187,4 @@ def _year_rows(total: Selection, costs: Costs) -> pd.DataFrame:
         development = rows[f"{name}_development"] = ratio(ultimate, getattr(sums, measure), otherwise=1)
         if measure in rows:
             rows |= {f"ultimate_{measure}": ultimate, f"{measure}_reported": ratio(1, development, otherwise=1)}
-    if total.premiums and total.premiums.earned is not None:
-        on_level = over_cells(total.premiums.on_level, np.ones(experience.design.cells))
-        rows |= {"premium": sums.premium, "on_level": ratio(on_level, sums.premium)}
-    return pd.DataFrame(rows)
-
-
-def _add_triangles(evidence: Evidence, covers: Sequence[CoverFit]) -> None:
-    """Add the sum of the covers' triangles, if all that have claims have one."""
-    found = [
-        [rows.assign(**keys) for part in cover.evidence for rows, keys in part.frames.get("triangles", [])]  # type: ignore[arg-type]
-        for cover in covers
-        if cover.costs.ultimate_claims.any() or cover.costs.ultimate_cost.any()
-    ]
-    if found and all(found):
-        rows = pd.concat([each for own in found for each in own]).groupby(["accident_months", "experience_year", "age"])
-        evidence.add("triangles", rows.sum().reset_index())
+    return pd.DataFrame(rows | _premium_columns(total))

@@ -3,6 +3,8 @@
 A single level has no others to fit a prior across. Unless one is stated it gets a flat prior, and so its running mean.
 """
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 
@@ -13,7 +15,8 @@ from ..estimators.moments import Moments, ratio
 from ..estimators.updates import Trajectory, gamma_path, normal_path, point_path
 from ..portfolio.levels import WHOLE_BOOK
 from ..portfolio.modelling import Prior
-from ..portfolio.settings import Portfolio
+from ..portfolio.notices import notice
+from ..tables import ESTIMATES, YEARLY_UPDATES
 from .credibility import fit_years, floored, supported_measures
 from .evidence import Evidence
 from .experience import Experience
@@ -21,13 +24,13 @@ from .experience import Experience
 Update = tuple[Trajectory, dict[str, float]]
 
 
-def update_yearly(experience: Experience, portfolio: Portfolio) -> Evidence:
+def update_yearly(experience: Experience, priors: Mapping[str, Prior]) -> Evidence:
     evidence = Evidence()
     if not experience.by_cell.exposure.any():
-        evidence.notice("updates_skipped", "The yearly updates are skipped: they need exposure.")
+        evidence.note(notice("updates_skipped", "The yearly updates are skipped: they need exposure."))
         return evidence
     for factor in [*experience.levels, WHOLE_BOOK]:
-        prior = portfolio.priors.get(factor, Prior())
+        prior = priors.get(factor, Prior())
         supported = supported_measures(experience, factor)
         for measure, method, update in (
             ("frequency", "poisson_gamma", _poisson_gamma),
@@ -37,8 +40,8 @@ def update_yearly(experience: Experience, portfolio: Portfolio) -> Evidence:
                 path, parameters = found
                 levels = experience.levels_of(factor)
                 yearly, final = _rows(levels, experience.years.tolist(), path, *supported[measure])
-                evidence.add("yearly_updates", floored(yearly), factor=factor, method=method)
-                evidence.add("estimates", floored(final), factor=factor, measure=measure, method=method)
+                evidence.add(YEARLY_UPDATES, floored(yearly), factor=factor, method=method)
+                evidence.add(ESTIMATES, floored(final), factor=factor, measure=measure, method=method)
                 evidence.add_parameters(factor, measure, method, parameters)
                 if method == "poisson_gamma" and len(levels) > 1:
                     _constrain(evidence, factor, final, parameters)
@@ -56,8 +59,14 @@ def _poisson_gamma(evidence: Evidence, factor: str, prior: Prior, claims: Floats
         alpha, beta, mean = fitted.alpha, fitted.beta, fitted.mean
     parameters = {"alpha": alpha, "beta": beta, "collective": mean, "plug_in": prior.alpha is None}
     if np.isinf(alpha):
-        message = "Poisson/gamma finds no more spread than chance, so credibility is 0, between the levels of"
-        evidence.notice("poisson_gamma_no_difference", message, factor)
+        evidence.note(
+            notice(
+                "poisson_gamma_no_difference",
+                "Poisson/gamma finds no more spread than chance, so credibility is 0, between the levels of",
+                case="{factor}",
+                factor=factor,
+            )
+        )
         return point_path(exposure, mean), parameters
     return gamma_path(claims, exposure, alpha, beta), parameters
 
@@ -67,11 +76,15 @@ def _constrain(evidence: Evidence, factor: str, final: pd.DataFrame, prior: dict
     means = final["estimate"].to_numpy()
     posterior = Posterior(means, means / (prior["beta"] + final["weight"].to_numpy()))
     if (posterior.constrained < 0).any():
-        evidence.notice("floored_rate", "A negative constrained frequency is floored at 0, in", factor)
+        evidence.note(
+            notice(
+                "floored_rate", "A negative constrained frequency is floored at 0, in", case="{factor}", factor=factor
+            )
+        )
     estimate = np.maximum(posterior.constrained, 0)
     lower, upper = posterior.interval(estimate)
     rows = floored(final.assign(estimate=estimate, lower=lower, upper=upper))
-    evidence.add("estimates", rows, factor=factor, measure="frequency", method="ceb")
+    evidence.add(ESTIMATES, rows, factor=factor, measure="frequency", method="ceb")
     evidence.add_parameters(factor, "frequency", "ceb", prior | {"stretch": posterior.stretch})
 
 
@@ -86,8 +99,14 @@ def _normal_normal(evidence: Evidence, factor: str, prior: Prior, cost: Floats, 
         try:
             fit = fit_years(cost, exposure)
         except ValueError:
-            message = "Normal/normal is skipped, with no prior stated and none from Bühlmann-Straub, for"
-            evidence.notice("normal_normal_skipped", message, factor)
+            evidence.note(
+                notice(
+                    "normal_normal_skipped",
+                    "Normal/normal is skipped, with no prior stated and none from Bühlmann-Straub, for",
+                    case="{factor}",
+                    factor=factor,
+                )
+            )
             return None
         mean, between, within = fit.collective, max(fit.between, 0), fit.within
     parameters = {"collective": mean, "between": between, "within": within, "plug_in": prior.mean is None}

@@ -98,11 +98,6 @@ def holding_name(cover: str) -> str:
     return f"holds_{cover}"
 
 
-def beside_cover(factor: str) -> str:
-    """Return a factor's column in a table that has the column `cover` already."""
-    return f"{factor} (factor)" if factor.lower() == "cover" else factor
-
-
 def claimed_values(covers: Mapping[str, Cover]) -> dict[str, str]:
     """Return the cover of each value of the claims' column, by the value's key."""
     owners: dict[str, str] = {}

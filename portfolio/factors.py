@@ -45,6 +45,15 @@ class Factor(Section):
         """Those that are stated."""
         return self.bands if isinstance(self.bands, list) else []
 
+    def as_read(self) -> "Factor":
+        """Return the keys that say how its column is read: as numbers or as text, and which words are no number."""
+        unknown = self.unknown if self.unknown and self.is_banded else []
+        words: list[int | float | str] = [value for value in unknown if isinstance(value, str)]
+        bands: list[float] | None = [] if self.is_banded else None
+        return Factor(
+            column=self.column, bands=bands, fold=self.fold, unknown=words or None, coordinates=self.coordinates
+        )
+
     @model_validator(mode="after")
     def _groups_are_apart(self) -> Self:
         if self.coordinates and (self.is_banded or self.groups or self.direction):

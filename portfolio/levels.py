@@ -29,6 +29,7 @@ _ABOVE = re.compile(
     r"^(?:[>≥]|(?:over|above|more|plus|ab|über|más|mas)\b)|(?:over|above|more|plus|up)\b|[0-9km%] ?\+(?![0-9])"
 )
 _RANGE = re.compile(r"[0-9km%] ?(?:-|to|à|a|bis|,|;) ?\W?(?:[0-9]|inf)")
+_BETWEEN = re.compile(r"(?<=[0-9kmf]) ?(?:-|–|to|,\s|;|,(?=\S*\)$))")
 _NUMBER = re.compile(r"(^-?[0-9]{1,30}(?:\.[0-9]{1,30})?|[0-9]{1,30})")
 
 
@@ -111,6 +112,18 @@ def places_of(labels: Collection[str]) -> dict[str, tuple[float, int]]:
     if below := [label for label, (_, side) in places.items() if side < 0]:
         places[min(below, key=places.__getitem__)] = -inf, 0
     return places
+
+
+def band_of(label: str) -> tuple[float, float] | None:
+    """Return where a band that a user has written starts and ends. With one number alone, it has no end.
+
+    This is the only reader of such labels. The tariff's own bands are numbers, and are never read back from text.
+    """
+    if not (place := _place_of(label)):
+        return None
+    _, *after = _BETWEEN.split(label, maxsplit=1)
+    end = _place_of(after[0].strip(" )]")) if after else None
+    return place[0], end[0] if end else inf
 
 
 def _place_of(label: str) -> tuple[float, int] | None:

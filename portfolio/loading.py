@@ -12,8 +12,9 @@ from .columns import folded
 from .engine import Engine
 from .errors import SettingsError
 from .extracts import Extract, FileFormat
-from .location import PathLike, read_toml
+from .location import Layer, PathLike, home_of, place_in, read_layers
 from .naming import HELD
+from .scenarios import resolve
 from .section import FROM_A_FILE
 from .settings import Portfolio
 from .wording import quoted, suggestion
@@ -23,29 +24,31 @@ _EXTRACTS = ("exposure", "claims")
 
 
 def load_portfolio(file: PathLike) -> Portfolio:
-    return portfolio_of(file, *read_toml(file))
+    return portfolio_of(read_layers(file))
 
 
-def portfolio_of(file: PathLike, text: str, tables: dict[str, Any]) -> Portfolio:
-    """Return the settings of a file's text, which has been parsed into `tables`."""
-    _check_settled(file, text, tables)
+def portfolio_of(layers: Sequence[Layer]) -> Portfolio:
+    """Return the settings of a portfolio file and of those that it extends."""
+    tables = resolve(layers)
+    file = layers[0].file
+    _check_settled(layers, tables)
     try:
         portfolio = Portfolio.model_validate(tables, context=FROM_A_FILE)
     except ValidationError as invalid:
         # A misspelt key also makes the right one missing: say the cause alone.
         errors = [error for error in invalid.errors() if error["type"] == "extra_forbidden"] or invalid.errors()
-        raise SettingsError("\n".join(_describe(error, file, text) for error in errors[:5])) from None
+        raise SettingsError("\n".join(_describe(error, layers) for error in errors[:5])) from None
     if portfolio.current and portfolio.current.rates:
         raise SettingsError(f'{file}: unknown key in [current]. A run fills in "rates" by itself, from the files.')
-    extracts = {name: _parsed(portfolio, name, file, text) for name in _EXTRACTS if getattr(portfolio, name)}
-    return portfolio.model_copy(update=extracts).placed(Path(file).parent)
+    extracts = {name: _parsed(portfolio, name, layers) for name in _EXTRACTS if getattr(portfolio, name)}
+    return portfolio.model_copy(update=extracts).placed(home_of(layers))
 
 
-def _check_settled(file: PathLike, text: str, tables: dict[str, Any]) -> None:
+def _check_settled(layers: Sequence[Layer], tables: dict[str, Any]) -> None:
     """Stop at the questions that a draft has left open. They come first, since a key may be missing until then."""
     sections = {(): tables} | {(name,): tables.get(name) for name in (*_EXTRACTS, "checks")}
     lines = [
-        f"{_place([*path, TO_SETTLE, key], file, text)}: {question}"
+        f"{place_in(layers, [*path, TO_SETTLE, key])}: {question}"
         for path, section in sections.items()
         if isinstance(section, dict) and isinstance(section.get(TO_SETTLE), dict)
         for key, question in section[TO_SETTLE].items()
@@ -54,10 +57,11 @@ def _check_settled(file: PathLike, text: str, tables: dict[str, Any]) -> None:
         raise SettingsError("\n".join([*lines, "To answer, delete that line, and take the # off one choice below it."]))
 
 
-def _parsed(portfolio: Portfolio, name: str, file: PathLike, text: str) -> Extract:
+def _parsed(portfolio: Portfolio, name: str, layers: Sequence[Layer]) -> Extract:
     """Return a section with its expressions checked. Those that say who holds a cover are the exposure's."""
     section: Extract = getattr(portfolio, name)
     if section.parsed is not None or any(lookup.table for lookup in section.lookups or []):
+        file = layers[0].file
         raise SettingsError(f'{file}: unknown key in [{name}]. A run fills in "parsed" and "table" by itself.')
     written: dict[tuple[str, ...], str | None] = {
         (name, "columns", key): own for key, own in (section.columns or {}).items()
@@ -75,16 +79,12 @@ def _parsed(portfolio: Portfolio, name: str, file: PathLike, text: str) -> Extra
         try:
             found, size = parse(expression, sizes)
         except ValueError as error:
-            raise SettingsError(f"{_place([*keys], file, text)}: {'.'.join(keys)} {_ended(error)}") from None
+            raise SettingsError(f"{place_in(layers, keys)}: {'.'.join(keys)} {_ended(error)}") from None
         if keys[0] == "covers":
             parsed[HELD + expression] = found.model_copy(update={"sql": f"CAST(({found.sql}) AS BOOLEAN)"})
         else:
             parsed[expression], sizes[folded(keys[-1])] = found, size
     return section.model_copy(update={"parsed": parsed})
-
-
-def _place(keys: list[str], file: PathLike, text: str, entry: int = 0) -> str:
-    return f"{file}, line {line}" if (line := _line_of(keys, text, entry)) else str(file)
 
 
 def _ended(cause: object) -> str:
@@ -95,28 +95,29 @@ def load_engine(file: PathLike) -> Engine:
     """The [duckdb] section alone, for a command that needs no more of the file, nor that there is one."""
     if not Path(file).exists():
         return Engine()
-    text, tables = read_toml(file)
+    layers = read_layers(file)
     try:
-        return Engine.model_validate(tables.get("duckdb", {})).placed(Path(file).parent)
+        return Engine.model_validate(resolve(layers).get("duckdb", {})).placed(home_of(layers))
     except ValidationError as invalid:
         error = invalid.errors()[0]
         error["loc"] = ("duckdb", *error["loc"])
-        raise SettingsError(_describe(error, file, text)) from None
+        raise SettingsError(_describe(error, layers)) from None
 
 
-def _describe(error: ErrorDetails, file: PathLike, text: str) -> str:
+def _describe(error: ErrorDetails, layers: Sequence[Layer]) -> str:
     keys = [key for key in error["loc"] if isinstance(key, str)]
     entry = next((key for key in error["loc"] if isinstance(key, int)), 0)
-    where, name = _place(keys, file, text, entry), ".".join(keys)
+    where, name = place_in(layers, keys, entry), ".".join(keys)
     if error["type"] == "extra_forbidden":
-        return f"{where}: unknown key {quoted(name)}. {suggestion(keys[-1], _keys_of(keys[:-1]), 'keys here')}"
+        known = _keys_of(keys[:-1]) if keys[:-1] else [*_keys_of([]), "extends"]
+        return f"{where}: unknown key {quoted(name)}. {suggestion(keys[-1], known, 'keys here')}"
     if error["type"] == "missing":
         return f"{where}: {name} is required."
     if error["type"] == "value_error":
         if not keys and (
             key := re.match(r"(covers|model|exposure|claims|bonus_malus)\.\S+", str(error["ctx"]["error"]))
         ):
-            where = _place(key[0].split("."), file, text)  # A rule between sections starts with the key at fault.
+            where = place_in(layers, key[0].split("."))  # A rule between sections starts with the key at fault.
         subject = f"[{name}] " if isinstance(error["input"], dict) else f"{name} "
         return f"{where}: {subject if keys else ''}{_ended(error['ctx']['error'])}"
     if error["type"] in ("model_type", "dict_type"):
@@ -147,29 +148,6 @@ def _sections_in(kind: Any) -> Iterator[type[BaseModel]]:
         yield from _sections_in(each)
 
 
-def _line_of(path: list[str], text: str, entry: int) -> int | None:
-    """Return the line that sets a key, or else opens the section nearest to it. The TOML parser keeps no positions.
-
-    Where a section is repeated, `entry` counts those before the one that is meant.
-    """
-    section: list[str] = []
-    best, depth = None, 0
-    for number, line in enumerate(text.splitlines(), start=1):
-        if not (found := re.match(r"\s*(?:\[+([^\]]+)\]|([^=#]+)=)", line)):
-            continue
-        keys = [key.strip().strip("\"'") for key in (found[1] or found[2]).split(".")]
-        if found[1]:
-            section = keys
-        else:
-            keys = section + keys
-        if line.lstrip().startswith("[[") and keys == path[: len(keys)] and (entry := entry - 1) >= -1:
-            depth = 0
-        shared = min(len(keys), len(path))
-        if shared > depth and keys[:shared] == path[:shared]:
-            best, depth = number, shared
-    return best
-
-
 def file_format(pairs: Sequence[str], defaults: FileFormat) -> FileFormat:
     """Reading settings from the command line, each written KEY=VALUE."""
     stated: dict[str, object] = defaults.model_dump(exclude_defaults=True)
@@ -183,4 +161,4 @@ def file_format(pairs: Sequence[str], defaults: FileFormat) -> FileFormat:
     try:
         return FileFormat.model_validate(stated)
     except ValidationError as invalid:
-        raise SettingsError(_describe(invalid.errors()[0], "--read", "")) from None
+        raise SettingsError(_describe(invalid.errors()[0], [Layer("--read", "", {}, Path())])) from None

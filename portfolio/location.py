@@ -3,8 +3,9 @@
 import re
 import tomllib
 import unicodedata
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from .errors import SettingsError
 
@@ -49,11 +50,102 @@ def _hint(text: str, error: str) -> str:
     return ""
 
 
+class Layer(NamedTuple):
+    """One portfolio file's own settings, before any that it inherits."""
+
+    file: PathLike
+    text: str
+    tables: dict[str, Any]
+    folder: Path
+    """Its paths start here."""
+
+
+def read_layers(file: PathLike) -> list[Layer]:
+    """Return a portfolio file, then the one that it extends, and so on."""
+    layers = [Layer(file, *read_toml(file), Path(file).parent)]
+    while "extends" in layers[-1].tables:
+        last = layers[-1]
+        named = last.tables["extends"]
+        where = place_in([last], ["extends"])
+        if not (isinstance(named, str) and named):
+            raise SettingsError(f'{where}: extends must be one file\'s path, in quotes, such as "portfolio.toml".')
+        base = last.folder / Path(named).expanduser()
+        if not base.is_file():
+            raise SettingsError(f"{where}: extends names {base}, and there is no such file.")
+        if any(base.samefile(layer.file) for layer in layers):
+            chain = " extends ".join(str(step) for step in (*(layer.file for layer in layers), base))
+            raise SettingsError(f"{where}: extends goes round in a loop: {chain}.")
+        layers.append(Layer(base, *read_toml(base), base.parent))
+    return layers
+
+
+def home_of(layers: Sequence[Layer]) -> Path:
+    """Return the folder of the file that first gives the portfolio its name. Its scenarios share that folder."""
+    name = _name_of(layers)
+    return next(layer.folder for layer in reversed(layers) if layer.tables.get("name") == name)
+
+
+def name_in(file: PathLike) -> object:
+    """Return the name that a portfolio file states or inherits, if any."""
+    return _name_of(read_layers(file))
+
+
+def _name_of(layers: Sequence[Layer]) -> object:
+    return next((layer.tables["name"] for layer in layers if "name" in layer.tables), None)
+
+
 def find_warehouse(file: PathLike, warehouse: PathLike | None = None) -> Path:
-    """The warehouse folder: the one given, else the one that the portfolio file names."""
+    """Return the warehouse's folder: the one given, else the one that the portfolio file states or inherits."""
     if warehouse is not None:
         return Path(warehouse)
-    folder = read_toml(file)[1].get("warehouse", "warehouse")
-    if not isinstance(folder, str):
-        raise SettingsError(f"{file}: warehouse must be a folder's path, in quotes.")
-    return Path(file).parent / Path(folder).expanduser()
+    layers = read_layers(file)
+    for layer in layers:
+        folder = layer.tables.get("warehouse")
+        if isinstance(folder, str):
+            return layer.folder / Path(str(folder)).expanduser()
+        if folder is False and layer is not layers[-1]:
+            break
+        if folder is not None:
+            raise SettingsError(f"{layer.file}: warehouse must be a folder's path, in quotes.")
+    return home_of(layers) / "warehouse"
+
+
+def place_in(layers: Sequence[Layer], keys: Sequence[str], entry: int = 0) -> str:
+    """Return the file and the line that set a key, or else that come nearest to it.
+
+    Where a section is repeated, `entry` counts those before the one that is meant.
+    """
+    layer = max(layers, key=lambda layer: _depth(layer.tables, keys))
+    line = _line_of([*keys], layer.text, entry)
+    return f"{layer.file}, line {line}" if line else str(layer.file)
+
+
+def _depth(tables: object, keys: Sequence[str]) -> int:
+    """Return how many of a path's keys some tables have. A list replaces what is inherited, and so has them all."""
+    for depth, key in enumerate(keys):
+        if not isinstance(tables, dict):
+            return len(keys)
+        if key not in tables:
+            return depth
+        tables = tables[key]
+    return len(keys)
+
+
+def _line_of(path: list[str], text: str, entry: int) -> int | None:
+    """Return the line that sets a key, or else opens the section nearest to it. The TOML parser keeps no positions."""
+    section: list[str] = []
+    best, depth = None, 0
+    for number, line in enumerate(text.splitlines(), start=1):
+        if not (found := re.match(r"\s*(?:\[+([^\]]+)\]|([^=#]+)=)", line)):
+            continue
+        keys = [key.strip().strip("\"'") for key in (found[1] or found[2]).split(".")]
+        if found[1]:
+            section = keys
+        else:
+            keys = section + keys
+        if line.lstrip().startswith("[[") and keys == path[: len(keys)] and (entry := entry - 1) >= -1:
+            depth = 0
+        shared = min(len(keys), len(path))
+        if shared > depth and keys[:shared] == path[:shared]:
+            best, depth = number, shared
+    return best

@@ -7,6 +7,9 @@ from pydantic import BeforeValidator, Field, model_validator
 from .section import Fraction, Names, Positive, Section, Share, as_list
 from .wording import quoted
 
+Smoothing = Literal["none", "plain", "learned"]
+"""The priors that a fit gives its factors: unrelated levels, the same with smooth bands, or the likeliest of many."""
+
 
 class AnovaSettings(Section):
     sample_size: Annotated[int, Field(ge=2)] = 5000
@@ -17,9 +20,9 @@ class AnovaSettings(Section):
 
 
 def _a_smoothing(value: object) -> object:
-    if isinstance(value, bool) or value == "learned":
+    if isinstance(value, bool) or value in ("plain", "learned"):
         return value
-    raise ValueError('must be true, false or "learned"')
+    raise ValueError('must be "plain", "learned", true or false')
 
 
 def _auto_or_pairs(value: object) -> object:
@@ -45,11 +48,17 @@ class Model(Section):
     year_term: bool = True
     hindsight: bool = False
     complement: Literal["flat", "current"] = "flat"
-    smoothing: Annotated[bool | Literal["learned"], BeforeValidator(_a_smoothing)] = True
+    smoothing: Annotated[bool | Literal["plain", "learned"], BeforeValidator(_a_smoothing)] = True
     interactions: Annotated[Literal["auto"] | list[list[str]], BeforeValidator(_auto_or_pairs)] | None = None
     policy_effects: bool | None = None
     thin_below: Annotated[int, Field(ge=0)] | None = None
     anova: AnovaSettings = AnovaSettings()
+
+    def smoothing_used(self, *, has_learned_terms: bool) -> Smoothing:
+        """Return the priors that apply. `true`, the default, means learned ones wherever anything else is learned."""
+        if self.smoothing is True:
+            return "learned" if has_learned_terms else "plain"
+        return self.smoothing or "none"
 
     @model_validator(mode="after")
     def _one_cap(self) -> Self:

@@ -97,7 +97,9 @@ class RateChange(Section):
     change: Change
 
 
-class Pricing(Section):
+class Projection(Section):
+    """The keys of [tariff] that bring the experience to the tariff's dates, and so bear on the fit."""
+
     effective: Annotated[str, BeforeValidator(_day_of_the_year)] = "01-01"
     frequency_trend: Trend = 0.0
     severity_trend: Trend = 0.0
@@ -109,20 +111,6 @@ class Pricing(Section):
     large_loss_load: Annotated[Fraction, Field(ge=0)] | None = None
     fade: Annotated[Fraction, Field(gt=0)] = 1
     exclude_years: Annotated[list[int], BeforeValidator(as_list)] = []
-
-    loading: Annotated[Fraction, Field(gt=-1)] = 0
-    fixed_expense: Annotated[float, Field(ge=0)] = 0
-    expense_ratio: Annotated[float, Field(ge=0), AfterValidator(_leaves_something)] = 0
-    minimum_premium: Annotated[float, Field(ge=0)] = 0
-    round_to: Annotated[float, Field(ge=1e-6)] | None = None
-
-    fixed: Annotated[list[Fixed], BeforeValidator(as_list)] = []
-    max_change: Annotated[Fraction, Field(ge=0)] | None = None
-
-    rate_changes: Annotated[list[RateChange], BeforeValidator(as_list), AfterValidator(_one_a_day)] = []
-    full_credibility: Positive | None = None
-    selected_change: Change | None = None
-    renewal_cap: Annotated[Fraction, Field(ge=0)] | None = None
 
     def effective_in(self, year: int) -> date:
         """Return the first day of a tariff year's rates."""
@@ -139,3 +127,23 @@ class Pricing(Section):
     @property
     def is_trended(self) -> bool:
         return bool(self.frequency_trend or self.severity_trend or self.severity_index)
+
+
+class Pricing(Projection):
+    loading: Annotated[Fraction, Field(gt=-1)] = 0
+    fixed_expense: Annotated[float, Field(ge=0)] = 0
+    expense_ratio: Annotated[float, Field(ge=0), AfterValidator(_leaves_something)] = 0
+    minimum_premium: Annotated[float, Field(ge=0)] = 0
+    round_to: Annotated[float, Field(ge=1e-6)] | None = None
+
+    fixed: Annotated[list[Fixed], BeforeValidator(as_list)] = []
+    max_change: Annotated[Fraction, Field(ge=0)] | None = None
+
+    rate_changes: Annotated[list[RateChange], BeforeValidator(as_list), AfterValidator(_one_a_day)] = []
+    full_credibility: Positive | None = None
+    selected_change: Change | None = None
+    renewal_cap: Annotated[Fraction, Field(ge=0)] | None = None
+
+    @property
+    def projection(self) -> Projection:
+        return Projection.model_construct(**{key: getattr(self, key) for key in Projection.model_fields})

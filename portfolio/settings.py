@@ -1,6 +1,5 @@
 """The portfolio file as a whole: its sections, and the rules between them."""
 
-from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Annotated, Any, Self
 
@@ -12,26 +11,22 @@ from pydantic import (
     model_validator,
 )
 
+from ..tables import RATE_TABLE
 from .checks import Checks
 from .covers import Cover, check_names, check_sources, with_totals
 from .engine import Engine
 from .extracts import Claims, Current, Exposure
 from .factors import Factor
 from .levels import WHOLE_BOOK, level_key
-from .modelling import BonusMalus, Model, Prior
+from .modelling import AnovaSettings, BonusMalus, Model, Prior
 from .pricing import Pricing
 from .schedule import Schedule
 from .section import FROM_A_FILE, Date, Name, Section
 from .units import Units
 from .wording import quoted, suggestion
 
-MOST_CELLS = 100_000
-# A factor is a column of rate_table, beside these.
-CELL_COLUMNS = (
-    *("exposure", "frequency", "severity", "pure_premium", "premium"),
-    *("indicated_pure_premium", "indicated_premium", "previous_pure_premium", "is_limited"),
-)
-RESERVED_NAMES = (WHOLE_BOOK, "run_id", "year", *CELL_COLUMNS)
+# A factor is a column of rate_table, so it cannot have the name of another.
+RESERVED_NAMES = (WHOLE_BOOK, *RATE_TABLE.column_names)
 
 
 class Portfolio(Section):
@@ -62,7 +57,7 @@ class Portfolio(Section):
 
     @property
     def folder(self) -> Path:
-        """Where the portfolio file is: its paths start here."""
+        """Where its paths start: the folder of the portfolio file that names it."""
         return self._folder
 
     @property
@@ -80,32 +75,42 @@ class Portfolio(Section):
         return [name for name, factor in self.factors.items() if factor.charged]
 
     @property
-    def priced_apart(self) -> list[Self]:
-        """The settings of each cover, or with none its own."""
-        return [*map(self.of_cover, self.covers)] if self.covers else [self]
+    def named_covers(self) -> dict[str, Cover]:
+        """The sections of [covers], which may be none."""
+        return self.covers or {}
+
+    @property
+    def by_cover(self) -> dict[str, Self]:
+        """The settings of each cover, by its name. A portfolio that names none has one, whose name is empty."""
+        return {name: self.of_cover(name) for name in self.named_covers or [""]}
 
     @property
     def window(self) -> int | None:
         """How many years are read: the most that any cover wants."""
-        windows = [each.model.window or 0 for each in self.priced_apart]
+        windows = [each.model.window or 0 for each in self.by_cover.values()]
         return max(windows) if all(windows) else None
 
     @property
     def learns(self) -> bool:
         """Whether a run has bands or pairs to find before it can fit."""
         has_bands = any(each.bands == "auto" for each in self.factors.values())
-        return has_bands or any(each.model.interactions == "auto" for each in self.priced_apart)
+        return has_bands or any(each.model.interactions == "auto" for each in self.by_cover.values())
 
     @property
-    def has_learned_priors(self) -> bool:
+    def has_learned_terms(self) -> bool:
         """Whether any key of a learned tariff is used."""
-        models = [each.model for each in self.priced_apart]
+        models = [each.model for each in self.by_cover.values()]
         has_places = any(each.coordinates for each in self.factors.values())
         return self.learns or has_places or any(each.interactions or each.smoothing == "learned" for each in models)
 
-    def publishes(self, cells: int) -> bool:
-        """Return whether a rate table of so many cells is published."""
-        return cells <= MOST_CELLS or not self.has_learned_priors
+    @property
+    def needs_triangle(self) -> bool:
+        """Whether the chain ladder develops any cover."""
+        return any("chain_ladder" in cover.tariff.developments for cover in self.by_cover.values())
+
+    @property
+    def is_trended(self) -> bool:
+        return any(cover.tariff.is_trended for cover in self.by_cover.values())
 
     @property
     def follows_last_year(self) -> bool:
@@ -117,48 +122,51 @@ class Portfolio(Section):
         """The interactions that are named."""
         return self.model.interactions if isinstance(self.model.interactions, list) else []
 
-    def with_bands(self, edges: Mapping[str, Sequence[float]]) -> Self:
-        """Return the settings with some edges for each factor whose bands are "auto". Its priors stay learned."""
-        if not self.learns:
-            return self
-        learned = {name: each for name, each in self.factors.items() if each.bands == "auto"}
-        learned = {name: each.model_copy(update={"bands": [*edges.get(name, ())]}) for name, each in learned.items()}
-        model = self.model.model_copy(update={"smoothing": "learned"})
-        return self.model_copy(update={"factors": self.factors | learned, "model": model})
-
-    def with_pairs(self, pairs: Sequence[list[list[str]]]) -> Self:
-        """Return the settings with some interactions for each of `priced_apart`."""
-        if not self.covers:
-            return self.model_copy(update={"model": self.model.model_copy(update={"interactions": pairs[0]})})
-        covers = {
-            name: cover.model_copy(update={"model": cover.model.model_copy(update={"interactions": own})})
-            for (name, cover), own in zip(self.covers.items(), pairs, strict=True)
-        }
-        return self.model_copy(update={"covers": covers, "model": self.model.model_copy(update={"interactions": None})})
-
     @property
     def is_net(self) -> bool:
         """Whether a premium is the cost of claims alone."""
-        loadings = (each.tariff.loading for each in self.priced_apart)
+        loadings = (each.tariff.loading for each in self.by_cover.values())
         return not (self.tariff.fixed_expense or self.tariff.expense_ratio or any(loadings))
 
     @property
-    def sole_cover(self) -> str | None:
-        """The cover that is the whole policy, if there is only one and every row holds it."""
-        covers = self.covers or {}
-        return next((name for name, cover in covers.items() if len(covers) == 1 and not cover.held), None)
+    def is_one_cover(self) -> bool:
+        """Whether one cover is the whole policy: there is no other, and every row holds it."""
+        return len(self.named_covers) <= 1 and not any(cover.held for cover in self.named_covers.values())
 
-    def with_window(self, years: int) -> Self:
-        """Return the settings with one window, and with no cover's own [model]."""
-        covers = self.covers and {
-            name: each.model_copy(update={"model": Model()}) for name, each in self.covers.items()
-        }
-        return self.model_copy(update={"model": self.model.model_copy(update={"window": years}), "covers": covers})
+    @property
+    def covers_beside_total(self) -> list[str]:
+        """The covers that have figures apart from the policy's total. One that is the whole policy has none."""
+        return [] if self.is_one_cover else [*self.named_covers]
+
+    def as_read(self) -> Self:
+        """Return the settings that say how the book is read, with every key about its pricing left at its default.
+
+        Facts are gathered under these alone, so they serve any portfolio that reads the book in the same way.
+        """
+        factors = {name: factor.as_read() for name, factor in self.factors.items()}
+        unpriced = {"factors": None, "tariff": Pricing(), "model": Model()}
+        covers = {name: cover.model_copy(update=unpriced) for name, cover in self.named_covers.items()}
+        return self.model_copy(
+            update={
+                "factors": factors,
+                "covers": covers or None,
+                "model": Model(hindsight=self.model.hindsight, anova=AnovaSettings(seed=self.model.anova.seed)),
+                "tariff": Pricing(),
+                "current": None,
+                "priors": {},
+                "bonus_malus": None,
+                "schedule": Schedule(),
+                "currency": None,
+                "exposure_unit": None,
+            }
+        )
 
     def of_cover(self, name: str) -> Self:
         """Return one cover's settings, as those of a portfolio that has no covers."""
-        assert self.covers
-        cover, is_alone = self.covers[name], len(self.covers) == 1
+        if not name:
+            return self
+        cover = self.named_covers[name]
+        is_alone = len(self.named_covers) == 1
         names = [each for each in self.factors if cover.factors is None or each in cover.factors]
         factors = {each: self.factors[each] for each in names}
         factors |= {
@@ -199,7 +207,7 @@ class Portfolio(Section):
     @model_validator(mode="after")
     def _covers_fit(self) -> Self:
         """This comes first, since the other rules need the totals that the covers' columns add up to."""
-        covers = self.covers or {}
+        covers = self.named_covers
         check_names(covers, self.factors)
         check_sources(covers, self.exposure, self.claims)
         for name in (self.bonus_malus and self.bonus_malus.covers) or []:
@@ -263,9 +271,9 @@ class Portfolio(Section):
 
     @model_validator(mode="after")
     def _the_rate_level_has_its_inputs(self) -> Self:
-        if not self.current and any(each.model.complement == "current" for each in self.priced_apart):
+        if not self.current and any(each.model.complement == "current" for each in self.by_cover.values()):
             raise ValueError('model.complement is "current", which needs the rates that are charged today: [current]')
-        if not self.exposure and any(each.tariff.development_method == "cape_cod" for each in self.priced_apart):
+        if not self.exposure and any(each.tariff.development_method == "cape_cod" for each in self.by_cover.values()):
             raise ValueError('tariff.development_method is "cape_cod", which needs [exposure] for an expected cost')
         has_premium = self.exposure and (self.exposure.premium or self.current)
         if self.tariff.selected_change is not None and not has_premium:
@@ -276,7 +284,7 @@ class Portfolio(Section):
     def _fixed_levels_name_factors(self, info: ValidationInfo) -> Self:
         """The first release let two spellings of one level pass, and its editions must still open."""
         seen = set()
-        sections = {"": self.tariff} | {f"covers.{name}.": each.tariff for name, each in (self.covers or {}).items()}
+        sections = {"": self.tariff} | {f"covers.{name}.": each.tariff for name, each in self.named_covers.items()}
         for owner, fixed in ((owner, fixed) for owner, each in sections.items() for fixed in each.fixed):
             if fixed.factor not in self.factors:
                 hint = suggestion(fixed.factor, self.factors, "factors")
@@ -290,7 +298,7 @@ class Portfolio(Section):
     @model_validator(mode="after")
     def _pairs_name_factors(self) -> Self:
         sections = {"model": (self.model, [*self.factors])}
-        for name, cover in (self.covers or {}).items():
+        for name, cover in self.named_covers.items():
             sections[f"covers.{name}.model"] = cover.model, [*self.factors] if cover.factors is None else cover.factors
         for key, (model, known) in sections.items():
             named = (
@@ -298,8 +306,11 @@ class Portfolio(Section):
             )
             for name in (each for each in named if each not in known):
                 raise ValueError(f"{key}.interactions has {quoted(name)}. {suggestion(name, known, 'factors')}")
-            if model.smoothing is False and self.has_learned_priors:
-                raise ValueError(f"{key}.smoothing is false, but learned bands, pairs and maps choose their own priors")
+            if model.smoothing is False and self.has_learned_terms:
+                raise ValueError(
+                    f"{key}.smoothing is false, but learned bands, pairs and maps choose their own priors."
+                    ' To keep the factors under the plain ones, write smoothing = "plain"'
+                )
         return self
 
     @model_validator(mode="after")

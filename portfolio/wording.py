@@ -1,8 +1,11 @@
 """Small pieces of English for errors and notices."""
 
-from collections.abc import Iterable
+import re
+from collections.abc import Iterable, Mapping
 from decimal import Decimal
 from difflib import get_close_matches
+from string import Formatter
+from typing import Any
 
 
 def figure(number: float | Decimal) -> str:
@@ -52,3 +55,29 @@ def percent(share: float) -> str:
 def span(first: int, last: int) -> str:
     """'2021 to 2025', or '2025'."""
     return str(last) if first == last else f"{first} to {last}"
+
+
+def worded(wording: str, figures: Mapping[str, object]) -> str:
+    """Return a wording with its figures put in, as `str.format` does it. A figure's own text is never read as wording.
+
+    | Layout | Gives |
+    |---|---|
+    | `{rows:row(s)}` | `counted` |
+    | `{share:percent}` | `percent` |
+    | `{column:quoted}` | `quoted` |
+    | `{years:list}`, `{levels:quoted list 3}` | `listing`, of three at most in the second |
+    """
+    return _Wording().vformat(wording, (), figures)
+
+
+class _Wording(Formatter):
+    def format_field(self, value: Any, format_spec: str) -> str:
+        if format_spec.endswith("(s)"):
+            return counted(value, format_spec.removesuffix("(s)"))
+        if format_spec == "percent":
+            return percent(value)
+        if format_spec == "quoted":
+            return quoted(value)
+        if layout := re.fullmatch(r"(quoted )?list(?: (\d+))?", format_spec):
+            return listing(map(quoted, value) if layout[1] else value, int(layout[2] or 6))
+        return format(value, format_spec)

@@ -11,9 +11,8 @@ from ..facts.failures import all_failures, failed_rows, on_unmatched
 from ..portfolio.columns import Field, LookupTable, folded, lineage, raw_fields
 from ..portfolio.engine import Engine
 from ..portfolio.errors import DataError, SettingsError
-from ..portfolio.notices import Notice
+from ..portfolio.notices import Notice, notice
 from ..portfolio.reading import KINDS, Reading, rated_extract, sections
-from ..portfolio.wording import listing, quoted
 from ..sql import literal
 from ..tariff.value import Tariff
 from ..warehouse.database import Database, WarehouseFile
@@ -52,8 +51,13 @@ def on_derived(results: Database, table: Table, derivation: Derivation, fields: 
         [(count, line)] = results.rows(f"select count(*), min(line) from {derivation.query} where {misses}")
         notices += [on_unmatched(table.place(line), lookup, count)] if count else []
     given = {each.column: 1 for each in lineage(fields) if table.has(each.column) and folded(each.column) not in read}
-    message = f"{listing(map(quoted, given))} is worked out from the raw columns, so the rows' own is not used."
-    return notices + [Notice("unused_setting", message)] * bool(given)
+    return notices + [
+        notice(
+            "unused_setting",
+            "{columns:quoted list} is worked out from the raw columns, so the rows' own is not used.",
+            columns=given,
+        )
+    ] * bool(given)
 
 
 def derivation_of(

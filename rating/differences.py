@@ -79,7 +79,7 @@ def _settings(results: WarehouseFile, edition: Edition) -> dict[str, Any]:
 def _figures(tariff: Tariff, labels: dict[Key, str]) -> dict[Key, float]:
     """Return the base rates and relativities, and add the relativities' `labels`."""
     found: dict[Key, float] = {}
-    for cover in tariff.each_cover:
+    for cover in tariff.covers:
         for measure, product in cover.products.items():
             name = cover.name or None
             found["base_rate", "base rate", None, measure, name] = product.base
@@ -88,9 +88,9 @@ def _figures(tariff: Tariff, labels: dict[Key, str]) -> dict[Key, float]:
                 for levels, each in term.table.items():
                     key = "relativity", factor, ", ".join(map(str, levels)), measure, name
                     found[key], labels[key] = each, tariff.label(term.features, levels)
-    if tariff.covers:
+    if tariff.named_covers:
         sums = {
-            measure: sum(each.products[measure].base for each in tariff.covers if measure in each.products)
+            measure: sum(each.products[measure].base for each in tariff.named_covers if measure in each.products)
             for measure in tariff.measures
         }
         if sums.get("frequency") and "severity" in sums:

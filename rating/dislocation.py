@@ -1,49 +1,33 @@
 """Comparing two editions' premiums on the later one's rows."""
 
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from ..facts.gathering import facts_of_run
+from ..facts.source import Source
 from ..model import dislocation as model
-from ..model.evidence import band_labels, with_labels
-from ..model.experience import Experience
-from ..model.facts import Facts
+from ..model.evidence import Evidence, band_labels, with_labels
 from ..model.parts import Parts, renamed_columns
-from ..portfolio.columns import Field
+from ..model.plan import Layout
+from ..model.tabulation import tabulate
 from ..portfolio.engine import Engine
 from ..sql import identifier, table_of
+from ..tables import DISLOCATION, LARGEST_MOVES
 from ..tariff.arrays import Cells
 from ..tariff.value import Tariff
 from ..warehouse.database import STORE, WarehouseFile
-from ..warehouse.publishing import PAIRS
+from ..warehouse.results import has_cells
 from ..warehouse.store import Store, reading
-from ..warehouse.storing import insert_results
 from .edition import choose_edition
-from .monitoring import record_monitoring
-from .tariffs import as_learned, has_cells, read_tariff
+from .tariffs import read_tariff
 
-Tables = dict[str, pd.DataFrame]
-Read = tuple[Facts, Experience]
+Opener = Callable[[], AbstractContextManager[Store]]
 
 
-def compare_editions(store: Store) -> None:
-    """Store the dislocation and monitoring of each pair of editions in force.
-
-    An approval or a backfill makes new pairs, so no run owns them.
-    """
-    record_monitoring(store)
-    new_pairs = f"from ({PAIRS}) anti join history.dislocation using (previous_run_id, run_id) order by year"
-    for old, new, year in store.rows(new_pairs):
-        tables = _compare(store, old, new, partial(_facts, store, new))
-        with store.transaction():
-            for name, rows in tables.items():
-                insert_results(store, f"history.{name}", new, year, rows.assign(previous_run_id=old))
-
-
-def dislocation(results: WarehouseFile, old_run: int, new_run: int, engine: Engine) -> Tables:
+def dislocation(results: WarehouseFile, old_run: int, new_run: int, engine: Engine) -> dict[str, pd.DataFrame]:
     """Return the tables `dislocation` and `largest_moves`, or none where the editions have no rate in common.
 
     The published results are enough, unless the editions were never a pair in force, and a factor has changed between
@@ -52,45 +36,39 @@ def dislocation(results: WarehouseFile, old_run: int, new_run: int, engine: Engi
     pair = f"where previous_run_id = {old_run} and run_id = {new_run} order by rowid"
     stored = {
         name: results.execute(f"select * exclude (run_id, year, previous_run_id) from history.{name} {pair}").df()
-        for name in ("dislocation", "largest_moves")
+        for name in (DISLOCATION.name, LARGEST_MOVES.name)
     }
-
-    def from_the_store(earlier: list[Field]) -> Read | None:
-        if not (results.folder / STORE).exists():
-            return None
-        with reading(results.folder, engine) as store:
-            return _facts(store, new_run, earlier)
-
-    if stored["dislocation"].empty:
-        return _compare(results, old_run, new_run, from_the_store)
-    if "label" not in stored["largest_moves"]:  # An earlier release published them.
+    if stored[DISLOCATION.name].empty:
+        open_store = partial(reading, results.folder, engine) if (results.folder / STORE).exists() else None
+        return {rows.table.name: rows.frame for rows in compare_premiums(results, old_run, new_run, open_store).rows}
+    if "label" not in stored[LARGEST_MOVES.name]:  # An earlier release published them.
         labels = band_labels(read_tariff(results, new_run).features)
-        stored["largest_moves"] = with_labels(stored["largest_moves"], labels)
+        stored[LARGEST_MOVES.name] = with_labels(stored[LARGEST_MOVES.name], labels)
     return stored
 
 
-def _compare(database: WarehouseFile, old_run: int, new_run: int, read: Callable[[list[Field]], Read | None]) -> Tables:
-    old, new = read_tariff(database, old_run), read_tariff(database, new_run)
+def compare_premiums(database: WarehouseFile, old_run: int, new_run: int, open_store: Opener | None) -> Evidence:
+    """Return the dislocation between two editions: from the later one's cells if those suffice, else from its rows."""
+    old = read_tariff(database, old_run)
+    new = read_tariff(database, new_run)
     if new.measure is None or old.measure != new.measure:
-        return {}
-    own = set(new.factors)
-    earlier = [each.field for tariff in (old, new) for each in tariff.inputs.values()]
+        return Evidence()
     is_published = has_cells(database, new_run)
-    needs_rows = not is_published or (old.in_terms_of(new.inputs.values()).inputs | new.inputs).keys() - own
-    found = read(earlier) if needs_rows else None
-    if not (found or (is_published and len(own) == len(new.features))):  # The cells do not say who holds which cover.
-        return {}
-    renamed = renamed_columns(old, new, found[0] if found else None)
+    most_cells = model.MOST_CELLS if is_published else 0
+    beyond_the_cells = (old.in_terms_of(new.inputs.values()).inputs | new.inputs).keys() - set(new.factors)
+    if open_store and (beyond_the_cells or not is_published):
+        with open_store() as store:
+            portfolio = choose_edition(store, run=new_run).portfolio
+            columns = [feature.field for tariff in (old, new) for feature in tariff.inputs.values()]
+            facts = Source.of_run(store, portfolio, new_run, columns).facts(new.year)
+        experience = tabulate(facts, Layout.of(portfolio).with_bands(new.bands))
+        return model.dislocation_of_rows(old, new, facts, experience, most_cells)
+    if not is_published or len(new.factors) < len(new.features):  # The cells do not say who holds which cover.
+        return Evidence()
+    renamed = renamed_columns(old, new, None)
     old = old.reading(renamed, new.features).in_terms_of(new.inputs.values())
-    features = old.inputs | new.inputs
-    parts = Parts.of(*found, features.values()) if found else _whole_cells(database, new, features.keys() - own)
-    return model.dislocation(old, new, parts, renamed, model.MOST_CELLS * is_published)
-
-
-def _facts(store: Store, run_id: int, earlier: list[Field]) -> Read:
-    edition = choose_edition(store, run=run_id)
-    _, facts = facts_of_run(store, edition.portfolio, run_id, edition.year, earlier)
-    return facts, Experience.of(facts, as_learned(store, edition))
+    retired = (old.inputs | new.inputs).keys() - set(new.factors)
+    return model.dislocation(old, new, _whole_cells(database, new, retired), renamed, most_cells)
 
 
 def _whole_cells(database: WarehouseFile, tariff: Tariff, retired: set[str]) -> Parts:

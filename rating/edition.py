@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from ..portfolio.errors import DataError, SettingsError
 from ..portfolio.wording import listing
 from ..warehouse.database import WarehouseFile
+from ..warehouse.results import UnknownRunError
 
 if TYPE_CHECKING:
     from ..portfolio.extracts import FileFormat
@@ -93,7 +94,7 @@ def _of_run(database: WarehouseFile, run_id: int) -> Edition:
     found = database.rows(f"select status, year, edition from {database.runs} where run_id = $run_id", run_id=run_id)
     if not found or found[0][2] is None:
         what = f"Run {run_id} made no edition: its status is {found[0][0]}" if found else f"There is no run {run_id}"
-        raise DataError(f"{what}. `ratewright runs` lists them.")
+        raise (DataError if found else UnknownRunError)(f"{what}. `ratewright runs` lists them.")
     [(_, year, number)] = found
     return _editions(database, f"year = {year} and edition = {number} and status <> 'unchanged'")[0]
 

@@ -42,9 +42,9 @@ class Step(NamedTuple):
 def explain(results: WarehouseFile, edition: Edition, tariff: Tariff, risk: Risk) -> list[Step]:
     """Return the steps to a risk's rate."""
     levels = risk.levels
-    steps = [step for cover in tariff.each_cover for step in _of_cover(results, edition, tariff, cover, levels)]
+    steps = [step for cover in tariff.covers for step in _of_cover(results, edition, tariff, cover, levels)]
     steps = [each._replace(note=_joined(_ASSUMED, each.note)) if each.step in risk.assumed else each for each in steps]
-    if tariff.covers:
+    if tariff.named_covers:
         total = formula.indicated(tariff, tariff.measure or "", OnCells(Cells.single(levels))).item()
         steps.append(Step("sum of the covers", None, total, total))
     for name, rate, note in _after_relativities(tariff, levels):
@@ -129,7 +129,7 @@ def _after_relativities(tariff: Tariff, levels: Mapping[str, str | None]) -> Ite
             lines["Loading"],
             "loading",
             "With loading",
-            f"{lines['Loading']:+.2%}{', over the covers' * bool(tariff.covers)}",
+            f"{lines['Loading']:+.2%}{', over the covers' * bool(tariff.named_covers)}",
         ),
         (loadings.fixed_expense, "fixed expense", "With fixed expense", f"adds {loadings.fixed_expense:,g}"),
         (loadings.expense_ratio, "expense ratio", "With expense ratio", f"{loadings.expense_ratio:.2%} of the premium"),

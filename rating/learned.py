@@ -11,27 +11,27 @@ from ..portfolio.wording import listing
 from ..warehouse.database import WarehouseFile
 from ..warehouse.results import rows_of
 from .edition import Edition
-from .tariffs import band_edges
+from .tariffs import read_tariff
 
 
 class LearnedTerms(NamedTuple):
     bands: dict[str, list[float]]
     """The edges, by each factor whose bands were "auto"."""
-    pairs: dict[str | None, list[list[str]]]
-    """By each cover whose interactions were "auto". A portfolio with no covers has its own under None."""
+    pairs: dict[str, list[list[str]]]
+    """By each cover whose interactions were "auto". The name of an unnamed one is empty."""
 
 
 def learned_terms(results: WarehouseFile, edition: Edition) -> LearnedTerms:
     if not (portfolio := edition.portfolio).learns:
         return LearnedTerms({}, {})
-    edges = band_edges(results, edition.run_id)
+    edges = read_tariff(results, edition.run_id).bands
     bands = {
-        name: [int(each) if each.is_integer() else each for each in edges.get(name, [])]
+        name: [int(edge) if float(edge).is_integer() else edge for edge in edges.get(name, ())]
         for name, factor in portfolio.factors.items()
         if factor.bands == "auto"
     }
 
-    def pairs(cover: str | None) -> list[list[str]]:
+    def pairs(cover: str) -> list[list[str]]:
         """The ranking has the pairs of a factor that is not charged, too."""
         tables = (rows_of(each, edition.run_id, cover) for each in ("interactions", "factor_ranking"))
         found = " union ".join(
@@ -39,7 +39,7 @@ def learned_terms(results: WarehouseFile, edition: Edition) -> LearnedTerms:
         )
         return [pair for (pair,) in results.rows(f"{found} order by 1")]
 
-    covers = zip(portfolio.covers or [None], portfolio.priced_apart, strict=True)
+    covers = portfolio.by_cover.items()
     return LearnedTerms(bands, {name: pairs(name) for name, own in covers if own.model.interactions == "auto"})
 
 
@@ -48,7 +48,7 @@ def frozen_text(results: WarehouseFile, edition: Edition, file: Path) -> str:
     portfolio, (bands, pairs) = load_portfolio(file), learned_terms(results, edition)
     if not portfolio.learns:
         raise SettingsError(f'{file} has no bands or interactions that are "auto", so there is nothing to freeze.')
-    covers = zip(portfolio.covers or [None], portfolio.priced_apart, strict=True)
+    covers = portfolio.by_cover.items()
     wanted = [name for name, own in covers if own.model.interactions == "auto"]
     factors = {name: each for name, each in portfolio.factors.items() if each.bands == "auto"}
     lacking = [
@@ -63,7 +63,8 @@ def frozen_text(results: WarehouseFile, edition: Edition, file: Path) -> str:
 
     text = file.read_bytes().decode("utf-8-sig")
     changes: dict[tuple[str, ...], object] = {("factors", name, "bands"): bands[name] for name in factors}
-    changes["model", "smoothing"] = "learned"
+    if portfolio.model.smoothing is True:
+        changes["model", "smoothing"] = "learned"
     changes |= {("model", "interactions"): []} if portfolio.model.interactions == "auto" else {}
     changes |= {(*(("covers", each) if each else ()), "model", "interactions"): pairs[each] for each in wanted}
     if frozen := _rewritten(text, changes):

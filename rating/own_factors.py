@@ -4,31 +4,37 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ..facts.gathering import facts_of_run
+from ..facts.source import Source
 from ..model.covers import counted_histories
-from ..model.experience import Experience
-from ..portfolio.engine import Engine
+from ..model.plan import Plan
+from ..model.tabulation import tabulate
 from ..portfolio.errors import DataError
-from ..tariff.value import Tariff
+from ..warehouse.database import WarehouseFile
+from ..warehouse.loads import loads_at
 from ..warehouse.store import reading
 from .bonus_malus import policy_prior
-from .edition import Edition
-from .tariffs import as_learned
+from .requests import Request
 
 
-def own_factors(edition: Edition, tariff: Tariff, keys: NDArray[np.uint64], engine: Engine) -> pd.DataFrame:
+def own_factors(results: WarehouseFile, request: Request, keys: NDArray[np.uint64]) -> pd.DataFrame:
     """Return the holder_key and factor of those policies that have experience in the edition's own loads."""
-    with reading(edition.warehouse, engine) as store:
-        if not (prior := policy_prior(store, edition)):
-            raise DataError(
-                f"The tariff for {edition.year} has no bonus-malus, so no policy has a factor of its own."
-                " It needs policies with claims, and two years of experience."
-            )
-        book, facts = facts_of_run(store, edition.portfolio, edition.run_id, edition.year)
-        experience = Experience.of(facts, as_learned(store, edition))
-        with store.lending("asked", pd.DataFrame({"holder_key": keys})):
-            known = store.execute(f"from {book.register.table} semi join asked using (holder_key)").df()
-    _, histories = counted_histories(experience, tariff, edition.portfolio)
+    edition = request.edition
+    prior = policy_prior(results, edition)
+    if not prior:
+        raise DataError(
+            f"The tariff for {edition.year} has no bonus-malus, so no policy has a factor of its own."
+            " It needs policies with claims, and two years of experience."
+        )
+    paths = dict(results.rows(f"select load_id, path from history.run_loads where run_id = {edition.run_id}"))
+    with reading(edition.warehouse, request.engine) as store:
+        facts = Source(store, edition.portfolio, loads_at(store, paths)).facts(edition.year)
+    plan = Plan.of(edition.portfolio)
+    experience = tabulate(facts, plan.fitting.layout.with_bands(request.tariff.bands))
+    _, histories = counted_histories(experience, request.tariff.covers, plan.bonus_malus.covers)
     assert histories
-    claims, expected = (each[known["holder"]] for each in histories)
-    return known.assign(factor=prior.factors(expected, claims))[(expected > 0) | (claims > 0)]
+    holders = pd.Index(facts.holder_keys).get_indexer(pd.Index(keys))
+    is_known = holders >= 0
+    claims = histories.claims[holders[is_known]]
+    expected = histories.expected[holders[is_known]]
+    factors = pd.DataFrame({"holder_key": keys[is_known], "factor": prior.factors(expected, claims)})
+    return factors[(expected > 0) | (claims > 0)]

@@ -40,33 +40,40 @@ def quote(
     exposure times rate_premium. `renewal` appends rate_renewal, which is rate_premium held within the tariff's
     renewal_cap of what the row pays now.
     """
-    import pandas as pd
 
-    def work(results: WarehouseFile) -> pd.DataFrame:
+    def work(results: WarehouseFile) -> "pd.DataFrame":
         edition = choose_edition(results, year, run)
         tariff = read_tariff(results, edition.run_id)
-        request = Request(edition, tariff, load_engine(portfolio), experience, total, renewal)
-        reading = request.reading(request.edition.file_format)
-        header = [str(column).strip() for column in policies.columns]
-        aliases = reading.options.get("aliases", {})
-        inputs = lineage(each.field for each in request.tariff.inputs.values())
-        names = {
-            *reading.wanted,
-            *(each.column for each in inputs),
-            *(each for own in aliases.values() for each in own),
-        }
-        needed = {index for name in names for index in positions(header, name)}
-        texts = {f"c{index}": _as_text(policies.iloc[:, index]) for index in needed}
-        columns = "".join(f", {name}::text as {name}" for name in texts)
-        kinds = "".join("n" if dtype.kind in "iuf" else "t" for dtype in policies.dtypes)
-        relation = f"(select line, null::text as flaw{columns} from policies)"
-        table = Table(
-            "the DataFrame", header, relation, len(policies), 0, "position", kinds=f"('{kinds}')", is_all_data=True
-        ).with_aliases(aliases)
-        with results.lending("policies", pd.DataFrame({"line": range(len(policies))} | texts)):
-            return results.execute(rate_rows(results, request, table, reading, keep=[]).query).df()
+        return quote_frame(
+            results, Request(edition, tariff, load_engine(portfolio), experience, total, renewal), policies
+        )
 
-    rates = read_results(find_warehouse(portfolio, warehouse), work)
+    return read_results(find_warehouse(portfolio, warehouse), work)
+
+
+def quote_frame(results: WarehouseFile, request: Request, policies: "pd.DataFrame") -> "pd.DataFrame":
+    """Return the rows with the columns that a request appends."""
+    import pandas as pd
+
+    reading = request.reading(request.edition.file_format)
+    header = [str(column).strip() for column in policies.columns]
+    aliases = reading.options.get("aliases", {})
+    inputs = lineage(each.field for each in request.tariff.inputs.values())
+    names = {
+        *reading.wanted,
+        *(each.column for each in inputs),
+        *(each for own in aliases.values() for each in own),
+    }
+    needed = {index for name in names for index in positions(header, name)}
+    texts = {f"c{index}": _as_text(policies.iloc[:, index]) for index in needed}
+    columns = "".join(f", {name}::text as {name}" for name in texts)
+    kinds = "".join("n" if dtype.kind in "iuf" else "t" for dtype in policies.dtypes)
+    relation = f"(select line, null::text as flaw{columns} from policies)"
+    table = Table(
+        "the DataFrame", header, relation, len(policies), 0, "position", kinds=f"('{kinds}')", is_all_data=True
+    ).with_aliases(aliases)
+    with results.lending("policies", pd.DataFrame({"line": range(len(policies))} | texts)):
+        rates = results.execute(rate_rows(results, request, table, reading, keep=[]).query).df()
     return policies.assign(**{str(name): column.to_numpy() for name, column in rates.items()})
 
 

@@ -9,7 +9,7 @@ from ..facts.failures import all_failures
 from ..facts.periods import end_sql, start_sql
 from ..facts.rows import key_sql
 from ..portfolio.errors import DataError
-from ..portfolio.notices import Notice
+from ..portfolio.notices import Notice, notice
 from ..portfolio.reading import Reading, Roles
 from ..portfolio.wording import counted, listing, quoted
 from ..sql import identifier
@@ -80,16 +80,34 @@ def _on_levels(tariff: Tariff, lookups: dict[str, Lookup]) -> list[Notice]:
         if feature.is_holding and unseen:
             raise DataError(f"{quoted(feature.column)} is {unseen}, and must be yes or no. So no row was rated.")
         if feature.is_holding and (rows := lookups[feature.name].empty_rows):
-            message = f"An empty value leaves {feature.name} undecided on {counted(rows, 'row')}"
-            notices.append(Notice("held_undecided", f"{message}. Such a row does not hold the cover."))
+            notices.append(
+                notice(
+                    "held_undecided",
+                    "An empty value leaves {column} undecided on {rows:row(s)}. Such a row does not hold the cover.",
+                    column=feature.name,
+                    rows=rows,
+                )
+            )
         if unseen:
             has_map = feature.name in tariff.mapped and lookups.keys() >= set(coordinate_names(feature.name))
             given = "its neighbourhood's relativity, if it is on the map" if has_map else "relativity 1"
-            notices += [Notice("unseen_level", f"New to the tariff, so given {given}: {feature.name} {unseen}.")]
-    if unrated := listing(
-        each.name for each in tariff.covers if tariff.has_premium and "pure_premium" not in each.products
-    ):
-        notices.append(Notice("no_claims", f"The premiums have nothing for {unrated}, which had no claims to rate."))
+            notices += [
+                notice(
+                    "unseen_level",
+                    "New to the tariff, so given {given}: {factor} {unseen}.",
+                    given=given,
+                    factor=feature.name,
+                    unseen=unseen,
+                )
+            ]
+    if unrated := [
+        cover.name for cover in tariff.named_covers if tariff.has_premium and "pure_premium" not in cover.products
+    ]:
+        notices.append(
+            notice(
+                "no_claims", "The premiums have nothing for {covers:list}, which had no claims to rate.", covers=unrated
+            )
+        )
     if absent := listing(
         {
             quoted(each.column): 1
@@ -99,11 +117,15 @@ def _on_levels(tariff: Tariff, lookups: dict[str, Lookup]) -> list[Notice]:
     ):
         instead = "A cell's mean earlier rate stands in, or for a new cell a relativity of 1."
         instead = "It has a relativity of 1, and a cover is taken as held." if tariff.has_holdings else instead
-        message = (
-            f"The rows lack {absent} in a form that can be read, and an earlier edition rated it. {instead} So a"
-            " policy's own change may exceed max_change."
+        notices.append(
+            notice(
+                "limit_approximate",
+                "The rows lack {columns} in a form that can be read, and an earlier edition rated it. {instead} So a"
+                " policy's own change may exceed max_change.",
+                columns=absent,
+                instead=instead,
+            )
         )
-        notices.append(Notice("limit_approximate", message))
     return notices
 
 
@@ -116,8 +138,15 @@ def _on_new_places(results: Database, tariff: Tariff, lookups: dict[str, Lookup]
         places = ", ".join(f"{lookup.place} as {lookup.name}" for lookup in own.values())
         is_off = f"not {is_known} and not ({' and '.join(on_map) if len(on_map) == 2 else 'false'})"
         if count := results.value(f"select count(*) from (select {places} from {rows}) where {is_off}"):
-            message = f"On {counted(count, 'row')}, {name} is new and has no coordinates that are on the map"
-            notices.append(Notice("unplaced_levels", f"{message}, so its relativity is 1."))
+            notices.append(
+                notice(
+                    "unplaced_levels",
+                    "On {rows:row(s)}, {factor} is new and has no coordinates that are on the map, so its relativity is"
+                    " 1.",
+                    rows=count,
+                    factor=name,
+                )
+            )
     return notices
 
 
@@ -134,14 +163,21 @@ def _exposure(edition: Edition, derivation: Derivation, roles: Roles) -> str:
     return f"{duration} * abs({' + '.join(map(derivation.value, roles.get('size', []))) or 1})"
 
 
-def _create_own_factors(results: Database, request: Request, key: str, rows: str) -> list[Notice]:
+def _create_own_factors(results: WarehouseFile, request: Request, key: str, rows: str) -> list[Notice]:
     from .own_factors import own_factors  # It assembles the whole book, which a plain quote has no use for.
 
     asked = results.arrays(f"select distinct {key} as key from {rows} order by 1")["key"]
-    factors = own_factors(request.edition, request.tariff, asked, request.engine)
+    factors = own_factors(results, request, asked)
     with results.lending("found_factors", factors):
         results.execute("create or replace temp table own_factors as from found_factors")
     if new := len(asked) - len(factors):
         policies = counted(len(asked), "policy", "policies")
-        return [Notice("new_policies", f"No experience, so rate_experience is 1, for {new:,} of {policies}.")]
+        return [
+            notice(
+                "new_policies",
+                "No experience, so rate_experience is 1, for {new:,} of {policies}.",
+                new=new,
+                policies=policies,
+            )
+        ]
     return []

@@ -3,7 +3,7 @@
 from ..extracts.table import Table
 from ..portfolio.columns import raw_fields
 from ..portfolio.errors import SettingsError
-from ..portfolio.notices import Notice
+from ..portfolio.notices import Notice, notice
 from ..portfolio.reading import Roles
 from ..portfolio.wording import listing, quoted
 from ..tariff import formula
@@ -34,8 +34,13 @@ def with_periods_if_given(roles: Roles, table: Table) -> tuple[Roles, list[Notic
     columns = [each.column for key in _PERIOD for each in raw_fields(roles.get(key, []))]
     if not columns or any(map(table.has, columns)):
         return roles, []
-    message = f"The rows have no {listing(map(quoted, columns), word='or')}, so each premium is taken as for one year."
-    return {key: each for key, each in roles.items() if key not in _PERIOD}, [Notice("yearly_premium", message)]
+    return {key: each for key, each in roles.items() if key not in _PERIOD}, [
+        notice(
+            "yearly_premium",
+            "The rows have no {columns}, so each premium is taken as for one year.",
+            columns=listing(map(quoted, columns), word="or"),
+        )
+    ]
 
 
 def premium_sql(columns: list[str]) -> str:

@@ -40,7 +40,7 @@ class Request:
     @property
     def columns(self) -> list[str]:
         optional = [name for name in ("experience", "total", "renewal") if getattr(self, name)]
-        parts = [f"pure_premium_{cover.name}" for cover in self.tariff.covers]
+        parts = [f"pure_premium_{cover.name}" for cover in self.tariff.named_covers]
         return [f"rate_{name}" for name in (*MEASURES, "premium", "unseen", *optional, *parts)]
 
     @property

@@ -15,7 +15,7 @@ from ..portfolio.levels import MISSING, level_key
 from ..portfolio.reading import rated_extract, sections
 from ..portfolio.wording import listing, quoted, suggestion
 from ..tariff.arrays import bands_of
-from ..tariff.features import HOLDS, LACKS, Feature, uncharged_features
+from ..tariff.features import HOLDS, LACKS, Feature
 from ..tariff.value import Tariff
 from ..warehouse.database import WarehouseFile
 from ..warehouse.results import rows_of
@@ -44,9 +44,7 @@ def risk_of(
     """
 
     def values(pairs: Sequence[str]) -> dict[str, str]:
-        typed = _given(
-            tariff, _with_derived(results, edition, engine, tariff, _without_uncharged(edition, tariff, pairs))
-        )
+        typed = _given(tariff, _with_derived(results, edition, engine, tariff, _without_uncharged(tariff, pairs)))
         overruled = {tariff.inputs[name].column for name in typed}
         return {name: value for name, value in row.items() if tariff.inputs[name].column not in overruled} | typed
 
@@ -66,9 +64,9 @@ def risk_of(
     return Risk(_levels(tariff, given) | assumed, absent)
 
 
-def _without_uncharged(edition: Edition, tariff: Tariff, pairs: Sequence[str]) -> list[str]:
+def _without_uncharged(tariff: Tariff, pairs: Sequence[str]) -> list[str]:
     """Return the pairs that bear on the rate. A factor that is not charged may be given, and changes nothing."""
-    idle = {folded(name) for each in uncharged_features(edition.portfolio) for name in (each.name, each.column)}
+    idle = {folded(name) for factor in tariff.uncharged for name in (factor.name, factor.column)}
     idle -= {folded(each.column) for each in lineage(own.field for own in tariff.inputs.values())}
     return [pair for pair in pairs if folded(pair.partition("=")[0]) not in idle]
 

@@ -10,7 +10,7 @@ from ..estimators.moments import ratio
 from ..model.experience import MEASURE_PARTS
 from ..portfolio.wording import counted, quoted
 from ..rating.edition import choose_edition
-from ..rating.tariffs import band_edges
+from ..rating.tariffs import read_tariff
 from ..tariff.features import coordinate_names
 from . import factor_charts
 from .blocks import NAMES, Columns, Exhibit, Part, Table, largest
@@ -102,7 +102,7 @@ def _side_by_side(published: Published, name: str, fits: list[Published], levels
 
 def _map(fit: Published, name: str) -> Iterator[Exhibit]:
     if fit.portfolio.factors[name].coordinates and len(rows := fit.table("maps", factor=name)):
-        edges = band_edges(fit.results, fit.edition.run_id)
+        edges = {axis.name: axis.bands for axis in read_tariff(fit.results, fit.edition.run_id).coordinates}
         latitudes, longitudes = (edges[each] for each in coordinate_names(name))
         squares = rows[fit.measure or ""].to_numpy().reshape(len(latitudes) - 1, len(longitudes) - 1)
         chart = factor_charts.area_map(squares, (latitudes[0], latitudes[-1]), (longitudes[0], longitudes[-1]))

@@ -4,12 +4,13 @@ from functools import cached_property
 
 import pandas as pd
 
-from ..model.evidence import band_labels, with_labels
+from ..model.evidence import Labels, band_labels, with_labels
 from ..rating.answers import Finding, impact
 from ..rating.edition import Edition
-from ..rating.tariffs import as_learned
-from ..tariff.features import features_of
+from ..rating.tariffs import read_tariff
+from ..tables.released import released_name
 from ..warehouse.database import WarehouseFile
+from ..warehouse.results import rows_of
 from .blocks import MOST_ROWS, NAMES
 
 _ROWS_IN_ALL = 8000
@@ -39,17 +40,16 @@ class Published:
         return rows.take(self._places[key].get(values, [])).reset_index(drop=True)  # type: ignore[arg-type]
 
     def _read(self, name: str) -> pd.DataFrame:
-        name, own = (name, "") if self.cover is None else (f"cover_{name}", "and cover = $cover")
-        if not self.results.has_table(name):
+        if not self.results.has_table(released_name(name, self.cover)):
             return pd.DataFrame()
-        query = f"from history.{name} where run_id = {self.edition.run_id} {own} order by rowid"
-        rows = self.results.execute(query, **({"cover": self.cover} if own else {})).df()
+        rows = self.frame(f"from {rows_of(name, self.edition.run_id, self.cover)} order by rowid")
         return rows if "label" in rows else with_labels(rows, self._labels)
 
     @cached_property
-    def _labels(self) -> dict[tuple[str, str], str]:
+    def _labels(self) -> Labels:
         """For results that an earlier release published."""
-        return band_labels(features_of(as_learned(self.results, self.edition)))
+        tariff = read_tariff(self.results, self.edition.run_id)
+        return band_labels([*tariff.features, *tariff.uncharged])
 
     def parameters(self, factor: str, method: str, measure: str | None = None) -> dict[str, float]:
         rows = self.table("parameters", factor=factor, method=method, **({"measure": measure} if measure else {}))
@@ -67,8 +67,7 @@ class Published:
     @cached_property
     def covers(self) -> list["Published"]:
         """Each cover's rows, where there are several or not all policies hold the one."""
-        names = [] if self.portfolio.sole_cover else self.portfolio.covers or {}
-        return [Published(self.results, self.edition, name) for name in names]
+        return [Published(self.results, self.edition, name) for name in self.portfolio.covers_beside_total]
 
     @cached_property
     def fits(self) -> list["Published"]:
@@ -90,7 +89,7 @@ class Published:
     @property
     def most_rows(self) -> int:
         """How many of a factor's levels a table may show."""
-        tables = len(self.edition.portfolio.factors) * len(self.edition.portfolio.priced_apart)
+        tables = len(self.edition.portfolio.factors) * len(self.edition.portfolio.by_cover)
         return min(max(_ROWS_IN_ALL // max(tables, 1), 50), MOST_ROWS)
 
     def titled(self, title: str) -> str:

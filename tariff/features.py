@@ -9,7 +9,7 @@ from functools import cached_property
 
 from ..portfolio.columns import RAW, Field, Origin
 from ..portfolio.levels import MISSING, band_names, bands_in_words, level_key, level_of
-from ..portfolio.reading import fields_of_coordinates, fields_of_factors, fields_of_holdings
+from ..portfolio.reading import fields_of_factors, fields_of_holdings
 from ..portfolio.settings import Portfolio
 
 HOLDS, LACKS = "yes", "no"
@@ -50,7 +50,7 @@ class Feature:
         """The unknown values of a banded column that are numbers, however they are written."""
         return [float(each) for each in self.unknown if re.fullmatch(r"-?\d+(\.\d*)?(e[+-]?\d+)?", str(each))]
 
-    @property
+    @cached_property
     def band_levels(self) -> list[str]:
         """Every band from the lowest, and then the level of an empty value."""
         return [*band_names(self.bands), MISSING]
@@ -114,18 +114,12 @@ def coordinate_names(factor: str) -> tuple[str, str]:
     return f"{factor} (latitude)", f"{factor} (longitude)"
 
 
-def coordinates_of(portfolio: Portfolio, factor: str, *edges: Sequence[float]) -> tuple[Feature, ...]:
+def coordinates_of(factor: str, fields: Sequence[Field], *edges: Sequence[float]) -> tuple[Feature, ...]:
     """Return a factor's latitude and longitude as features. Their levels are the bands between the outermost edges."""
     return tuple(
-        Feature(name, field.column, tuple(own), levels=tuple(band_names(own)[1:-1]), origin=field.origin)
-        for name, field, own in zip(
-            coordinate_names(factor), fields_of_coordinates(portfolio)[factor], edges, strict=True
-        )
+        Feature(name, field.column, tuple(bands), levels=tuple(band_names(bands)[1:-1]), origin=field.origin)
+        for name, field, bands in zip(coordinate_names(factor), fields, edges, strict=True)
     )
-
-
-def uncharged_features(portfolio: Portfolio) -> list[Feature]:
-    return [each for each in features_of(portfolio) if not portfolio.factors[each.name].charged]
 
 
 def holdings_of(portfolio: Portfolio) -> dict[str, Feature]:

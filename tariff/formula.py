@@ -78,8 +78,10 @@ def rates(tariff: Tariff, on: Arithmetic[Figure]) -> dict[str, Figure | None]:
 
 def cover_parts(tariff: Tariff, pure: Figure | None, on: Arithmetic[Figure]) -> dict[str, Figure | None]:
     """Return each cover's part of the selected pure premium: None for one with no rate. A limit moves all alike."""
-    found: dict[str, Figure | None] = dict.fromkeys(cover.name for cover in tariff.covers)
-    for cover in _having(tariff, "pure_premium") if tariff.covers else []:
+    found: dict[str, Figure | None] = dict.fromkeys(cover.name for cover in tariff.named_covers)
+    for cover in tariff.named_covers:
+        if "pure_premium" not in cover.products:
+            continue
         part = of_cover(cover, "pure_premium", on)
         if tariff.limit and pure is not None:
             part = on.line(
@@ -107,7 +109,7 @@ def of_cover(cover: Cover, measure: str, on: Arithmetic[Figure], year: int | Non
 
 
 def _having(tariff: Tariff, measure: str) -> list[Cover]:
-    return [cover for cover in tariff.each_cover if measure in cover.products]
+    return [cover for cover in tariff.covers if measure in cover.products]
 
 
 def _title(measure: str) -> str:

@@ -1,13 +1,14 @@
-"""A tariff: base rates times terms, summed over any covers, then a limit on the change, then loadings."""
+"""A tariff: base rates times terms, summed over its covers, then a limit on the change, then loadings."""
 
 import re
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Self
 
 from ..portfolio.columns import folded, lineage
 from ..portfolio.pricing import Pricing
+from .basis import Basis, ExperienceYear
 from .features import HOLDS, LACKS, Feature
 
 MEASURES = ("frequency", "severity", "pure_premium")
@@ -66,23 +67,25 @@ class Cover:
     """One part of a policy's cost. Where not all policies hold it, a term of 1 or 0 says which do."""
 
     name: str
+    """It is empty for the one cover of a portfolio that names none."""
     place: int
     products: Mapping[str, Product]
     """By measure, those that it has."""
     loading: float = 0.0
     holding: str | None = None
     """The feature of that term."""
+    basis: Basis = field(default_factory=Basis)
 
-    @classmethod
-    def of(cls, name: str, place: int, own: Mapping[str, Product], loading: float, holding: Feature | None) -> Self:
-        """Return a cover from its rates for a policy that holds it."""
+    def held_by(self, holding: Feature | None) -> Self:
+        """Return the cover with the term that says who holds it, given its rates for a policy that does."""
         if not holding:
-            return cls(name, place, own, loading)
+            return self
         term = Term.of(holding.name, {HOLDS: 1.0, LACKS: 0.0})
-        held = {
-            key: each if key == "severity" else Product(each.base, (*each.terms, term)) for key, each in own.items()
+        products = {
+            measure: product if measure == "severity" else Product(product.base, (*product.terms, term))
+            for measure, product in self.products.items()
         }
-        return cls(name, place, held, loading, holding.name)
+        return replace(self, products=products, holding=holding.name)
 
     def table(self, measure: str) -> str:
         """Return a name for one of its products that is a plain word in SQL, such as frequency_2_theft."""
@@ -92,7 +95,8 @@ class Cover:
 
 @dataclass(frozen=True)
 class Loadings:
-    loading: float = 0.0
+    """What turns a policy's loaded cost into its premium."""
+
     fixed_expense: float = 0.0
     expense_ratio: float = 0.0
     minimum_premium: float = 0.0
@@ -100,7 +104,7 @@ class Loadings:
 
     @classmethod
     def of(cls, pricing: Pricing) -> Self:
-        return cls(*(getattr(pricing, field.name) for field in fields(cls)))
+        return cls(*(getattr(pricing, key.name) for key in fields(cls)))
 
 
 @dataclass(frozen=True)
@@ -119,30 +123,41 @@ class Limit:
 @dataclass(frozen=True)
 class Tariff:
     year: int
-    features: tuple[Feature, ...] = ()
-    frequency: Product | None = None
-    severity: Product | None = None
-    pure_premium: Product | None = None
-    """The indicated one, before any limit."""
+    features: tuple[Feature, ...]
+    covers: tuple[Cover, ...]
+    """One or more. Their rates are the indicated ones, times `scale`, before any limit."""
     loadings: Loadings = Loadings()
     limit: Limit | None = None
     run_id: int | None = None
     """The run that published it."""
-    covers: tuple[Cover, ...] = ()
-    """With any, it has no product of its own."""
     coordinates: tuple[Feature, ...] = ()
     """The latitudes and longitudes of its maps, in bands. A row needs them only for a place that is new."""
+    uncharged: tuple[Feature, ...] = ()
+    """The factors that were fitted beside its features, and are not rated by."""
+    years: tuple[ExperienceYear, ...] = ()
+    """The experience of all its covers together."""
+    scale: float = 1.0
+    """The selected base rate over the indicated."""
 
     @property
-    def each_cover(self) -> tuple[Cover, ...]:
-        """What it adds up: its covers, or else its own products as one cover with no name."""
-        own = {measure: product for measure in MEASURES if (product := getattr(self, measure))}
-        return self.covers or (Cover("", 0, own, self.loadings.loading),)
+    def named_covers(self) -> tuple[Cover, ...]:
+        """The covers that the portfolio names, which have columns and rows of their own in what is shown."""
+        return tuple(cover for cover in self.covers if cover.name)
+
+    @property
+    def smoothing(self) -> str:
+        """The priors that its covers were fitted under, in words."""
+        return " and ".join(sorted({cover.basis.smoothing for cover in self.covers}))
+
+    @property
+    def bands(self) -> dict[str, tuple[float, ...]]:
+        """The edges of each banded factor, charged or not."""
+        return {feature.name: feature.bands for feature in (*self.features, *self.uncharged) if feature.is_banded}
 
     @property
     def measures(self) -> list[str]:
         """Those that it can rate."""
-        return [measure for measure in MEASURES if any(measure in each.products for each in self.each_cover)]
+        return [measure for measure in MEASURES if any(measure in each.products for each in self.covers)]
 
     @property
     def measure(self) -> str | None:
@@ -191,7 +206,7 @@ class Tariff:
         return {
             cover.table(name): cover.products[measure]
             for step, measure, name in [*wanted, (self, "pure_premium", "pure_premium")]
-            for cover in step.each_cover
+            for cover in step.covers
             if measure in cover.products
         }
 
@@ -211,11 +226,11 @@ class Tariff:
 
     def with_products(self, change: Callable[[Cover, str, Product], Product]) -> "Tariff":
         """Return the tariff with each product changed, given its cover and its measure. Earlier steps stay."""
-        found = [
-            replace(cover, products={key: change(cover, key, each) for key, each in cover.products.items()})
-            for cover in self.each_cover
-        ]
-        return replace(self, covers=tuple(found)) if self.covers else replace(self, **found[0].products)  # type: ignore[arg-type]
+        covers = []
+        for cover in self.covers:
+            products = {measure: change(cover, measure, product) for measure, product in cover.products.items()}
+            covers.append(replace(cover, products=products))
+        return replace(self, covers=tuple(covers))
 
     def without(self, uncharged: Collection[Feature], charged: Collection[Feature]) -> "Tariff":
         """Return the tariff with a relativity of 1, in every step, for each feature that tells of an uncharged one.

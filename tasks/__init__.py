@@ -1,1 +1,1 @@
-"""Prefect tasks and nothing else. Each names a step, and calls the code that does it."""
+"""Prefect's tasks: one for each step of the pipeline, and those that attach a run's outcome."""

@@ -5,59 +5,66 @@ import logging
 import os
 import re
 from collections.abc import Sequence
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 from prefect.artifacts import create_table_artifact
 
+from ..pipeline.steps import Step
+from ..portfolio.location import PathLike, find_warehouse, name_in
 from ..portfolio.notices import Notice
-from ..warehouse.catalogue import OF_COVERS
-from ..warehouse.results import rows_of
+from ..tables import BASE_RATES, COVER_BASE_RATES, RELATIVITIES
+from ..tables.released import released_name
+from ..warehouse.database import WarehouseFile
+from ..warehouse.results import read_results, rows_of
 from ..warehouse.runs import Run
-from ..warehouse.store import Store
-from .step import is_tracked, step
+from .steps import is_tracked
 
 log = logging.getLogger(__name__)
 
 _MOST_LEVELS = 500
 
 
-def attach_results(store: Store, runs: Sequence[Run]) -> None:
+def attach_results(portfolio: PathLike, warehouse: PathLike | None, runs: Sequence[Run]) -> None:
     for run in runs if is_tracked() else []:
-        attach_tariff(store, run)
+        step = Step("attach", f"Attaching the tariff and the notices for {run.year}")
+        step.run(_attach_tariff, portfolio, warehouse, run)
 
 
-@step("Attaching the tariff and the notices for {run.year}")
-def attach_tariff(store: Store, run: Run) -> None:
-    has_covers = store.value(f"select count(*) from history.cover_base_rates where run_id = {run.made_by}")
-    rates, cover, prefix = (
-        "frequency, severity, pure_premium",
-        "cover," * bool(has_covers),
-        OF_COVERS * bool(has_covers),
-    )
-    found = store.records(
-        f"select {cover} 'base rate' as factor, '' as level, null as exposure, {rates}"
-        f" from {rows_of(f'{prefix}base_rates', run.made_by)} union all"
-        f" select {cover} factor, level, exposure, {rates} from {rows_of(f'{prefix}relativities', run.made_by)}"
-    )
-    rows = [dict(vars(row)) for row in found]
+def _attach_tariff(portfolio: PathLike, warehouse: PathLike | None, run: Run) -> None:
+    rows = read_results(find_warehouse(portfolio, warehouse), lambda results: _rates(results, run.made_by))
     cut = f" The first {_MOST_LEVELS} of {len(rows) - 1:,} levels." if len(rows) > _MOST_LEVELS + 1 else ""
     about = f"Base rates and relativities, edition {run.edition}.{cut}"
-    _attach(_key(store, f"tariff-{run.year}"), rows[: _MOST_LEVELS + 1], about)
-    attach_notices(store, f"notices-{run.year}", run.notices)
+    _attach(_key(portfolio, warehouse, f"tariff-{run.year}"), rows[: _MOST_LEVELS + 1], about)
+    attach_notices(portfolio, warehouse, f"notices-{run.year}", run.notices)
 
 
-def attach_notices(store: Store, what: str, notices: Sequence[Notice]) -> None:
+def _rates(results: WarehouseFile, run_id: int) -> list[dict[str, Any]]:
+    """Return the base rates and then the relativities, of each cover if the edition names any."""
+    owner = ""
+    tables = [BASE_RATES.name, RELATIVITIES.name]
+    if results.has_table(COVER_BASE_RATES.name) and results.rows(f"from {rows_of(COVER_BASE_RATES.name, run_id)}"):
+        owner = "cover, "
+        tables = [released_name(table, "each") for table in tables]
+    bases, levels = (rows_of(table, run_id) for table in tables)
+    rates = "frequency, severity, pure_premium"
+    rows = results.records(
+        f"select {owner}'base rate' as factor, '' as level, null as exposure, {rates} from {bases}"
+        f" union all select {owner}factor, level, exposure, {rates} from {levels}"
+    )
+    return [dict(vars(row)) for row in rows]
+
+
+def attach_notices(portfolio: PathLike, warehouse: PathLike | None, what: str, notices: Sequence[Notice]) -> None:
     if is_tracked():
-        rows = [asdict(notice) for notice in notices]
-        _attach(_key(store, what), rows, "What the actuary should know about this run.")
+        rows = [{"code": notice.code, "message": notice.message} for notice in notices]
+        _attach(_key(portfolio, warehouse, what), rows, "What the actuary should know about this run.")
 
 
-def _key(store: Store, what: str) -> str:
+def _key(portfolio: PathLike, warehouse: PathLike | None, what: str) -> str:
     """Return a key like tariff-2027-motor-3fa81c. Prefect shows those of one key as versions of one artifact."""
-    name = re.sub(r"[^a-z0-9]+", "-", store.value("select name from portfolio").lower()).strip("-")
-    return "-".join(filter(None, [what, name[:100], warehouse_tag(store.folder)]))
+    name = re.sub(r"[^a-z0-9]+", "-", str(name_in(portfolio)).lower()).strip("-")
+    return "-".join(filter(None, [what, name[:100], warehouse_tag(find_warehouse(portfolio, warehouse))]))
 
 
 def warehouse_tag(folder: Path) -> str:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from books import factors, random_book
-from ratewright.flows.reproduction import reproduce
+from ratewright.pipeline.reproduction import reproduce
 from ratewright.rating import quote
 
 AGE, LIMIT = "[factors.age]\ncolumn = 'age'\nbands = ", "[tariff]\nmax_change = 0.05"

@@ -30,7 +30,7 @@ def kill_a_worker_that_is_fitting(client, killed):
     pids, deadline = client.run(os.getpid), time.monotonic() + 120
     while not killed and time.monotonic() < deadline:
         for worker, keys in client.processing().items():
-            if not killed and any("estimate" in str(key) for key in keys):
+            if not killed and any(str(key).startswith("fit") for key in keys):
                 os.kill(pids[worker], signal.SIGKILL)
                 killed.append(worker)
         time.sleep(0.01)
@@ -80,7 +80,7 @@ def test_each_cover_is_a_task_of_a_worker_and_gives_the_local_results(tmp_path):
     with LocalCluster(n_workers=2, threads_per_worker=1, **ON_LOOPBACK) as cluster, Client(cluster) as client:
         reprice.fn(spread.portfolio, dask=cluster.scheduler_address)
         keys = client.run_on_scheduler(lambda dask_scheduler: {str(each[0]) for each in dask_scheduler.transition_log})
-    assert sum("estimate_cover" in key for key in keys) == 2
+    assert sum(key.startswith("fit") for key in keys) == 2
     tables = ("rate_table", "cover_base_rates", "cover_relativities", "cover_estimates")
     assert_same_results(*({name: each.query(f"from {name}") for name in tables} for each in (local, spread)))
 

@@ -9,7 +9,7 @@ from simulated import accidents, dated, reported, written
 from books import Book, assert_same_results, factors, random_book
 from ratewright.flows import backfill, backtest
 from ratewright.rating import quote
-from ratewright.warehouse.catalogue import TABLES
+from ratewright.tables.released import TABLES
 
 PREMIUMS = {"liability": "premium = 'tpl_premium'", "damage": "premium = 'own_premium'"}
 EXPENSES = "[tariff]\nfixed_expense = 30\nexpense_ratio = 0.2\nloading = 0.1\n"
@@ -106,9 +106,11 @@ def test_the_released_tables_keep_their_grain_and_hold_the_total(book):
 
 
 def test_every_table_of_covers_warns_against_adding_up_their_exposure():
-    tables = {name: each for name, each in TABLES.items() if name.startswith("cover_") and "exposure" in each}
+    tables = [table for name, table in TABLES.items() if name.startswith("cover_") and "exposure" in table.column_names]
     assert len(tables) > 5
-    assert [name for name, each in tables.items() if "more than once" not in each["_about"] + each["exposure"]] == []
+    for table in tables:
+        assert "more than once" in table.about
+        assert "more than once" in table.columns[table.column_names.index("exposure")].about
 
 
 def test_loadings_go_by_cover_and_expenses_apply_once(book):

@@ -10,9 +10,12 @@ import pytest
 
 from books import factors, random_book
 from ratewright.flows import backfill, backtest
-from ratewright.flows.reproduction import reproduce
-from ratewright.model import fitting, selection
-from ratewright.model.facts import Column, ExposureRows, Facts, LossRows, Movements
+from ratewright.model import cover_fit, fitting
+from ratewright.model.facts import Column, ExposureRows, Facts, LossRows, Movements, Timing
+from ratewright.model.plan import Plan
+from ratewright.model.tabulation import tabulate
+from ratewright.model.total import set_rates
+from ratewright.pipeline.reproduction import reproduce
 from ratewright.portfolio.columns import Field
 from ratewright.portfolio.settings import Portfolio
 from ratewright.tariff import formula
@@ -38,7 +41,14 @@ def facts(year=2024, south=1.5):
         Field("age", "number"): Column(np.array([*AGES]), age),
     }
     losses = LossRows(columns, np.full(9, year), np.arange(9), claims, 500 * claims, np.full(9, np.nan))
-    return Facts(year + 1, year, [ExposureRows(year, columns, exposure)], losses, holders=9)
+    return Facts(Timing(year + 1, year), [ExposureRows(year, columns, exposure)], losses, np.arange(9, dtype=np.uint64))
+
+
+def tariff_of(facts, portfolio, earlier=None):
+    plan = Plan.of(portfolio)
+    experience = tabulate(facts, plan.fitting.layout)
+    fits = [cover_fit.fit_cover(experience, cover) for cover in plan.fitting.covers]
+    return set_rates(facts, experience, fits, plan.rates, earlier).tariff
 
 
 def rates(tariff, area, band="[30, 60)"):
@@ -47,7 +57,7 @@ def rates(tariff, area, band="[30, 60)"):
 
 
 def test_a_tariff_fitted_from_arrays_has_the_rates_that_made_them():
-    tariff = fitting.fit(facts(), portfolio(loading=0.1, fixed_expense=9, expense_ratio=0.25)).tariff
+    tariff = tariff_of(facts(), portfolio(loading=0.1, fixed_expense=9, expense_ratio=0.25))
     for (area, first), (band, second) in product(AREAS.items(), zip(tariff.inputs["age"].levels, AGES.values())):  # noqa: B905
         frequency = 0.1 * first * second
         expected = [frequency, 500, 500 * frequency, (550 * frequency + 9) / 0.75]
@@ -57,21 +67,21 @@ def test_a_tariff_fitted_from_arrays_has_the_rates_that_made_them():
 def test_a_number_on_an_edge_is_in_the_band_that_starts_there():
     settings = portfolio()
     edges = settings.factors["age"].model_copy(update={"bands": [45, 70]})
-    tariff = fitting.fit(facts(), settings.model_copy(update={"factors": settings.factors | {"age": edges}})).tariff
+    tariff = tariff_of(facts(), settings.model_copy(update={"factors": settings.factors | {"age": edges}}))
     found = [rates(tariff, "north", band)["frequency"] for band in ("(-inf, 45)", "[45, 70)", "[70, inf)")]
     assert found == pytest.approx([0.2, 0.1, 0.125], rel=1e-5)
 
 
 def test_a_tariff_is_a_frozen_value():
-    first, second = (fitting.fit(facts(), portfolio()).tariff for _ in range(2))
-    assert len({first, second}) == 1
+    first, second = (tariff_of(facts(), portfolio()) for _ in range(2))
+    assert first == second
     with pytest.raises(FrozenInstanceError):
         first.year = 2030
 
 
 def test_a_limit_is_fitted_against_an_earlier_tariff_that_was_never_stored():
-    earlier = fitting.fit(facts(2023), portfolio()).tariff
-    later = fitting.fit(facts(2024, south=3), portfolio(max_change=0.05), earlier).tariff
+    earlier = tariff_of(facts(2023), portfolio())
+    later = tariff_of(facts(2024, south=3), portfolio(max_change=0.05), earlier)
     move = sum(facts(south=3).losses.claims) / sum(facts().losses.claims)
     assert rates(later, "north")["pure_premium"] == pytest.approx(50 * move * 0.95, rel=1e-5)
 
@@ -81,8 +91,9 @@ def test_a_backtests_year_is_fitted_without_its_own_development():
     early, years = facts(2022), np.repeat([2021, 2023], 2)
     known, months = 12 * np.array([2021, 2024, 2023, 2024]) + 11, 12 * np.arange(2021, 2025) + 11
     moves = Movements(years, 12 * years, known, np.tile([1, 0], 2), np.array([100, 20, 100, 50]), months, 0)
-    both = replace(early, year=2024, exposure=[*early.exposure, *facts(2023).exposure], movements=moves)
-    fitted = fitting.fit(both, portfolio(development="chain_ladder"), split=fitting.Split("year", 2023))
+    both = replace(early, timing=Timing(2024, 2022, movements=moves), exposure=[*early.exposure, *facts(2023).exposure])
+    plan = Plan.of(portfolio(development="chain_ladder")).fitting
+    fitted = fitting.fit(tabulate(both, plan.layout), plan.covers[0].settings, fitting.Split("year", 2023))
     assert rates(fitted.tariff, "north")["severity"] == pytest.approx(600)
     assert fitted.measures.year_factors.development.triangles[12].years == range(2021, 2023)
 
@@ -93,8 +104,14 @@ def test_the_fit_imports_no_database_and_no_prefect():
 
 
 def test_every_flow_goes_through_that_one_fit(book, monkeypatch):
-    years, finish = [], selection.limit_changes_of
-    monkeypatch.setattr(selection, "limit_changes_of", lambda *given: years.append(given[0].year) or finish(*given))
+    years = []
+    fit_measures = fitting.fit_measures
+
+    def spy(experience, settings, year_factors, **rest):
+        years.append(year_factors.tariff_year)
+        return fit_measures(experience, settings, year_factors, **rest)
+
+    monkeypatch.setattr(fitting, "fit_measures", spy)
     book.fill(*random_book(policies=100)).standard(factors("area")).price()
     backfill.fn(book.portfolio, 2022, 2023)
     reproduce(book.warehouse, 1)

@@ -2,7 +2,6 @@
 
 import io
 import re
-import shutil
 import tomllib
 
 import numpy as np
@@ -10,7 +9,7 @@ import pandas as pd
 import pytest
 from learnable import places
 
-from books import ROOT, SHARED, needs_real_data, random_book
+from books import ROOT, random_book
 
 NAMES = {
     "english": ("PolicyNo", "Year", "Exposure", "Premium", "NumClaims", "DriverAge", "ClaimID", "Incurred"),
@@ -319,24 +318,39 @@ def test_a_header_stays_text(book, cli):
     assert name in rated(draft(cli, book, rows=rows.rename(columns={"region": name}).assign(**{"#\nx = 1": 0})))
 
 
-@needs_real_data
-@pytest.mark.parametrize(
-    ("case", "totals"),
-    [
-        ("init-cancellation-date", (6, 4, 400)),
-        ("init-paid-and-reserve", (10, 4, 1000)),
-        ("init-payment-rows", (10, 4, 1200)),
-    ],
+TEN_POLICIES = "policy_id,start_date,end_date,cancellation_date\n" + "".join(
+    f"P{number},2023-01-01,2024-01-01,{{cancelled[{number}]}}\n" for number in range(10)
 )
-def test_the_known_cases_give_their_totals(book, cli, case, totals):
-    draft(cli, book, *(shutil.copy(each, book.folder) for each in (SHARED / "cases" / case).glob("*.csv")))
+
+
+def small_claims(header, *rows):
+    """Four claims, on the last four policies. Each has some rows, whose cells follow its id, policy and date."""
+    starts = [f"C{number},P{number},2023-{number + 3:02}-15" for number in range(6, 10)]
+    return f"claim_id,policy_id,loss_date,{header}\n" + "".join(f"{start},{row}\n" for start in starts for row in rows)
+
+
+@pytest.mark.parametrize(
+    ("cancelled", "claims", "totals"),
+    [
+        (
+            ["2023-02-06", "2023-03-15", "2023-04-01", "2023-01-01"],
+            small_claims("amount", "100"),
+            (6 + (36 + 73 + 90) / 365, 4, 400),
+        ),
+        ([], small_claims("paid,reserve", "100,150"), (10, 4, 1000)),
+        ([], small_claims("payment_date,paid", "2023-12-20,100", "2023-12-28,200"), (10, 4, 1200)),
+    ],
+    ids=["cancellation date", "paid and reserve", "payment rows"],
+)
+def test_the_known_cases_give_their_totals(book, cli, cancelled, claims, totals):
+    draft(cli, book, policies=TEN_POLICIES.format(cancelled=cancelled + [""] * 10), claims=claims)
     book.price()
     assert book.priced() == pytest.approx(totals)
 
 
-@needs_real_data
 def test_a_status_is_asked_about(book, cli):
-    found = draft(cli, book, *(SHARED / "cases" / "declined-claims").glob("*.csv"))
+    claims = small_claims("amount,claim_status", "100,settled").replace("settled", "declined", 1)
+    found = draft(cli, book, policies=TEN_POLICIES.format(cancelled=[""] * 10), claims=claims)
     assert "claim_status" in found["claims"]["to_settle"]["where"]
 
 

@@ -11,9 +11,11 @@ from books import Book, factors, random_book
 from ratewright import sql
 from ratewright.demo.book import simulate
 from ratewright.extracts import loading
-from ratewright.flows.reproduction import reproduce
+from ratewright.pipeline.reproduction import reproduce
 from ratewright.portfolio.errors import SettingsError
-from ratewright.warehouse import cache, runs
+from ratewright.warehouse import cache, database, runs
+from ratewright.warehouse.memory import Memory
+from ratewright.warehouse.packing import DamagedError, pack, read_content, unpack
 
 AGE = '[factors.age]\ncolumn = "age"\nbands = '
 
@@ -24,11 +26,11 @@ def _every_load_is_large(monkeypatch):
 
 
 def kept(book):
+    """The kept tables, and the kept files that hold a set of exposure."""
     with duckdb.connect(book.warehouse / "store.duckdb", read_only=True) as store:
-        return {
-            name
-            for (name,) in store.sql("select table_name from duckdb_tables() where schema_name = 'cache'").fetchall()
-        }
+        tables = store.sql("select table_name from duckdb_tables() where schema_name = 'cache'").fetchall()
+    sets = [file for file in (book.warehouse / "kept").iterdir() if b"_Earned" in file.read_bytes()]
+    return {name for (name,) in tables} | {f"exposure_{file.name}_{file.stat().st_mtime_ns}" for file in sets}
 
 
 def price_and_check(book, year=None):
@@ -80,6 +82,7 @@ def test_a_comment_in_the_source_leaves_the_facts_and_a_changed_statement_does_n
     monkeypatch.setattr(sql, "_template", sql._template.__wrapped__)
     versions = iter(range(100))
     monkeypatch.setattr(runs, "_fingerprint", lambda *_: str(next(versions)))  # As under any edit of the code.
+    monkeypatch.setattr("ratewright.pipeline.repricing.Memory", lambda _: Memory())  # Likewise.
     text = (file := folder / "transforms/exposure_pieces.sql").read_text()
     file.write_text(f"-- A new comment.\n{text}")
     assert price_and_check(book) == []
@@ -104,7 +107,7 @@ def test_dated_periods_are_earned_again_when_the_valuation_date_moves(tmp_path):
 
 def test_a_file_that_is_changed_with_its_time_put_back_is_read_again(book, monkeypatch):
     monkeypatch.setattr(loading, "_LARGE_BYTES", 0)
-    monkeypatch.setattr(loading, "_SETTLED_SECONDS", 0)
+    monkeypatch.setattr(loading, "SETTLED_SECONDS", 0)
     book.fill("policy,year,exposure\nP,2024,1\n", "policy,year,amount\nP,2024,5\n").standard().price()
     before = (file := book.folder / "claims.csv").stat()
     time.sleep(0.05)
@@ -129,3 +132,63 @@ def test_a_command_that_only_reads_the_store_keeps_to_those_settings_too(book, c
     for command in (("reproduce", 1), ("quote", book.folder / "policies.csv", "--experience")):
         code, _, error = cli(*command, "-p", book.portfolio)
         assert (code, "Out of Memory" in error) == (1, True)
+
+
+def test_a_corrected_macro_leaves_no_kept_fact_standing(book, monkeypatch):
+    rows = "".join(f"P{number},2023-01-01,2024-01-01,{int(number < 2)}\n" for number in range(20))
+    book.write("rows.csv", "policy,start,end,n\n" + rows)
+    book.settle('[exposure]\nfiles = ["rows.csv"]\npolicy = "policy"\nstart = "start"\nend = "end"\nclaim_count = "n"')
+    right = "then (end_day - first_day) / if("
+    with monkeypatch.context() as patch:
+        patch.setattr(database, "statement", lambda name: sql.statement(name).replace(right, f"then 2 * {right[5:]}"))
+        patch.setattr(runs, "code_version", lambda: "faulty")
+        book.price()
+    assert book.value("select frequency from base_rates") == pytest.approx(0.05)
+    book.price()
+    assert book.value("select frequency from base_rates") == pytest.approx(0.1)
+
+
+def test_a_new_expense_ratio_reads_no_row_and_fits_nothing(book, monkeypatch):
+    book.fill(*random_book()).standard(factors("area")).price()
+    book.standard(factors("area"), "[tariff]\nexpense_ratio = 0.2")
+    with monkeypatch.context() as patch:
+        for name in ("facts.source.assemble_book", "model.cover_fit.fit", "pipeline.fitting.rate_bonus_malus"):
+            patch.setattr(f"ratewright.{name}", lambda *_: pytest.fail("It was not remembered."))
+        run = book.price()
+    assert reproduce(book.warehouse, run.run_id).differences == []
+    assert book.value("select premium / pure_premium from base_rates") == pytest.approx(1.25)
+
+
+@pytest.mark.parametrize("damage", ["flipped", "cut", "lost"])
+def test_any_kept_file_that_is_damaged_or_lost_is_made_again(book, damage):
+    book.fill(*random_book(policies=4000)).standard(factors("area")).price()
+    for number in range(5):
+        file = sorted((book.warehouse / "kept").iterdir(), key=lambda file: -file.stat().st_size)[number]
+        content = bytearray(file.read_bytes())
+        content[len(content) // 3] ^= 4
+        file.write_bytes(content if damage == "flipped" else content[: len(content) // 16 * 8])
+        if damage == "lost":
+            file.unlink()
+        book.standard(factors("area"), f"[tariff]\nloading = 0.{number + 1}")
+        assert reproduce(book.warehouse, book.price().run_id).differences == []
+
+
+def test_a_kept_file_can_run_no_code(tmp_path):
+    class Intruder:
+        def __reduce__(self):
+            return os.mkdir, (str(tmp_path / "made"),)
+
+    with (tmp_path / "file").open("wb") as file:
+        pack(Intruder(), file, "file", {})
+    with pytest.raises(DamagedError, match="mkdir"):
+        unpack(read_content(tmp_path / "file"), None, {})
+    assert not (tmp_path / "made").exists()
+
+
+def test_files_that_no_recent_command_has_used_are_deleted(book):
+    book.fill(*random_book())
+    counts = []
+    for edge in range(30, 38):
+        book.standard(f"{AGE}[{edge}]").price()
+        counts.append(len(list((book.warehouse / "kept").iterdir())))
+    assert counts[0] < counts[-3] == counts[-1]

@@ -7,7 +7,9 @@ from simulated import pure_premium
 
 from books import factors
 from ratewright.model import fitting
-from ratewright.model.facts import Column, ExposureRows, Facts, LossRows
+from ratewright.model.facts import Column, ExposureRows, Facts, LossRows, Timing
+from ratewright.model.plan import Plan
+from ratewright.model.tabulation import tabulate
 from ratewright.portfolio.columns import Field
 from ratewright.portfolio.settings import Portfolio
 
@@ -23,9 +25,9 @@ def severities(amounts, **model):
     )
     section = {"files": "a.csv", "year": 2024, "claim_count": "n", "claim_amount": "x"}
     settings = {"name": "t", "exposure": section, "factors": {"class": {"column": "class"}}, "model": model}
-    severity = fitting.fit(
-        Facts(2025, 2024, [exposure], losses, count), Portfolio.model_validate(settings)
-    ).tariff.severity
+    plan = Plan.of(Portfolio.model_validate(settings)).fitting
+    facts = Facts(Timing(2025, 2024), [exposure], losses, np.arange(count, dtype=np.uint64))
+    severity = fitting.fit(tabulate(facts, plan.layout), plan.covers[0].settings).tariff.covers[0].products["severity"]
     return np.array([severity.base * severity.relativity("class", name) for name in names])
 
 

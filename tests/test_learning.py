@@ -241,19 +241,19 @@ def test_the_small_codes_of_a_book_with_millions_of_cells_change_nothing(tmp_pat
 
 def test_a_backtest_learns_again_and_so_does_not_see_what_it_holds_out(book, monkeypatch):
     """The last year alone has a step. Bands that were learned from the whole book would have its edge."""
-    from ratewright.flows import workers
+    from ratewright.model.learning import Learner
 
-    random, learned, learn = np.random.default_rng(0), {}, workers.learn_terms
+    random, learned, learn = np.random.default_rng(0), {}, Learner.learn
     rows = pd.DataFrame({"x": random.integers(0, 50, 20_000)})
     year = 2023 + rows.index % 2
     rows = with_claims(random, rows, np.where((year == 2024) & (rows["x"] >= 33), 0.6, 0.2)).assign(year=year)
 
-    def spy(*given, split):
-        return learned.setdefault(split, learn(*given, split=split))
+    def spy(learner, split):
+        return learned.setdefault(split, learn(learner, split))
 
-    monkeypatch.setattr(workers, "learn_terms", spy)
+    monkeypatch.setattr(Learner, "learn", spy)
     backtest.fn(settled(book, rows, auto("x")).portfolio)
-    assert [33 in each.factors["x"].bands for each in learned.values()] == [False, *[True] * 5]
+    assert [33 in plan.layout.factors[0].bands for plan in learned.values()] == [False, *[True] * 5]
     scores = dict(book.rows("select split, deviance_explained from backtests where method = 'tariff' and year is null"))
     assert scores["year"] == pytest.approx(0, abs=1e-12)
     assert scores["policy"] > 0.02
@@ -290,7 +290,7 @@ def test_a_few_huge_claims_do_not_keep_a_fit_from_settling(book):
 
 
 def test_only_a_learned_tariff_leaves_out_a_rate_table_of_very_many_cells(book, cli, monkeypatch):
-    monkeypatch.setattr("ratewright.portfolio.settings.MOST_CELLS", 500)
+    monkeypatch.setattr("ratewright.model.plan.MOST_CELLS", 500)
     rows = drivers(0, 3000).assign(car=lambda rows: "C" + (rows.index % 400).astype(str))
     settled(book, rows, factors("car", "region", "gender"), amounts=True).price()
     assert book.value("select count(*) from rate_table") == len(rows.groupby(["car", "region", "gender"]))

@@ -11,7 +11,7 @@ import pytest
 from derived import AGE, BANDS, ROWS, ZONES
 
 from books import factors, random_book
-from ratewright.flows.reproduction import reproduce
+from ratewright.pipeline.reproduction import reproduce
 from ratewright.portfolio.errors import DataError
 from ratewright.rating import quote
 

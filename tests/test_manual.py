@@ -38,7 +38,7 @@ def examples(page):
 
 @pytest.mark.parametrize("page", [page for page in PAGES if examples(page)])
 def test_a_pages_examples_run_in_order(page, demo, tmp_path, cli, monkeypatch):
-    """A TOML block is checked as an addition to the demo's file. One that starts `# Add to` is really added."""
+    """A TOML block is checked as an addition to the demo's file, unless it starts `# Add to` or `# Write to`."""
     book = Book(shutil.copytree(demo.folder, tmp_path / "demo"))
     monkeypatch.chdir(book.folder)
     monkeypatch.setattr(covers, "simulate", partial(covers.simulate, drivers=2500))
@@ -53,6 +53,8 @@ def test_a_pages_examples_run_in_order(page, demo, tmp_path, cli, monkeypatch):
                 program, *arguments = shlex.split(line, comments=True)
                 outcome = cli(*arguments)
                 assert (program, outcome.code) == ("ratewright", 0), (line, outcome.err)
+        elif text.startswith("# Write to"):
+            book.write(text.split()[3], text)
         elif text.startswith("# Add to"):
             book.portfolio.write_text(book.portfolio.read_text() + "\n" + text)
         else:
@@ -85,7 +87,7 @@ def test_the_paths_that_the_architecture_names_exist():
     assert [path for path in paths if not (ROOT / path).exists()] == []
 
 
-@pytest.mark.parametrize("package", ["flows", "rating", "warehouse", "estimators", "estimators.bonus_malus"])
+@pytest.mark.parametrize("package", ["flows", "study", "rating", "warehouse", "estimators", "estimators.bonus_malus"])
 def test_every_public_name_is_in_the_manual(package):
     manual = "".join(page.read_text() for page in PAGES.values())
     names = importlib.import_module(f"ratewright.{package}").__all__

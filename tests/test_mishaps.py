@@ -157,7 +157,7 @@ def test_a_signal_during_a_query_ends_the_run_as_interrupted(book, cli, monkeypa
         threading.Timer(0.2, os.kill, [os.getpid(), number]).start()
         store.execute("select count(*) from range(1000000000000) where hash(range) = 0").fetchall()
 
-    monkeypatch.setattr("ratewright.facts.gathering.fetch_facts", long_query)
+    monkeypatch.setattr("ratewright.facts.source.fetch_facts", long_query)
     before = signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job would ignore it.
     try:
         outcome = cli("reprice", "--untracked", "-p", book.standard(factors("area")).portfolio)
@@ -187,5 +187,6 @@ def test_results_that_a_reader_holds_are_tried_again_and_then_named(book, cli, m
 
 
 def test_an_interrupted_command_does_not_wait_for_a_thread_that_is_stuck():
-    script = "import threading; from ratewright.flows.threads import aside; aside(threading.Event().wait); exit(7)"
+    script = "import threading; from ratewright.pipeline.threads import in_background"
+    script += "; in_background(threading.Event().wait); exit(7)"
     assert subprocess.run([sys.executable, "-c", script], timeout=100).returncode == 7

@@ -9,7 +9,7 @@ import pytest
 from netted import CLAIMS, HEAD, by_level, settle, stage, suspects
 
 from books import Book, assert_same_results, factors
-from ratewright.flows.reproduction import reproduce
+from ratewright.pipeline.reproduction import reproduce
 from ratewright.portfolio.errors import DataError, SettingsError
 
 

@@ -61,7 +61,7 @@ def test_the_premium_follows_by_hand_from_the_pure_premium_and_that_from_last_ye
     pure = wanted.clip(limit.lower * before["rate_pure_premium"], limit.upper * before["rate_pure_premium"])
     assert now["rate_pure_premium"].to_numpy() == pytest.approx(pure.to_numpy(), rel=1e-12)
     premium, least = (
-        (pure * (1 + terms.loading) + terms.fixed_expense) / (1 - terms.expense_ratio),
+        (pure * (1 + tariff.covers[0].loading) + terms.fixed_expense) / (1 - terms.expense_ratio),
         terms.minimum_premium,
     )
     if step := terms.round_to:

@@ -71,8 +71,10 @@ def test_reprice_is_a_completed_flow_of_completed_tasks_with_the_untracked_resul
     assert (run.name, run.state.is_completed()) == ("reprice-test-2024", True)
     assert {"Reading policies.csv", "Reading claims.csv", "Fitting the tariff", "Publishing"} <= tasks.keys()
     assert all(task.state.is_completed() for task in tasks.values())
-    upstream = {each.id for inputs in tasks["Laying out the rate tables"].task_inputs.values() for each in inputs}
-    assert tasks["Fitting the tariff"].id in upstream
+    families = [name for name in tasks if name.startswith(("Estimating", "Updating", "Rating bonus-malus"))]
+    assert (len(families), "Gathering and reconciling the facts" in tasks) == (5, True)
+    upstream = {source.id for inputs in tasks["Publishing"].task_inputs.values() for source in inputs}
+    assert tasks["Storing the results"].id in upstream
 
     found = client.read_artifacts(artifact_filter=ArtifactFilter(flow_run_id={"any_": [run.id]}))
     artifacts = {artifact.key.partition("-test-")[0]: json.loads(artifact.data) for artifact in found}

@@ -9,7 +9,8 @@ import pytest
 
 from books import Book, assert_same_results, factors, random_book
 from ratewright.extracts import loading, validation
-from ratewright.flows import backfill, ingestion
+from ratewright.flows import backfill
+from ratewright.pipeline import ingestion
 from ratewright.portfolio.errors import DataError, PartialError
 from ratewright.portfolio.loading import load_portfolio
 from ratewright.warehouse import cache, publishing

@@ -87,7 +87,7 @@ def test_a_run_that_fails_while_storing_stores_nothing(book, monkeypatch):
 
 
 def test_a_run_that_fails_while_publishing_leaves_the_old_file_and_the_next_query_publishes(book, monkeypatch):
-    monkeypatch.setattr(publishing, "SHARED", {})
+    monkeypatch.setattr(publishing, "comments", lambda *_: {}["no such table"])
     with pytest.raises(KeyError):
         book.price(2023)
     monkeypatch.undo()

@@ -1,24 +1,27 @@
 """Tables that save reading a large load's rows again.
 
-A table's name is a digest of its query, which names loads and other such tables. None of those is ever edited, so a
-kept table is never stale, only unused.
+A table's name is a digest of its query, which names loads and other such tables, and of the macros that it may call.
+None of those is ever edited, so a kept table is never stale, only unused.
 """
 
 import hashlib
 import json
 from collections.abc import Callable, Collection, Sequence
+from contextlib import suppress
 from functools import cached_property
 from threading import Lock
 from typing import Literal
 
 import duckdb
 
-from ..sql import Sql, identifier
-from .database import Database
+from ..sql import Sql, identifier, list_of
+from .database import WarehouseFile, macros
 from .loads import Load
 
 LARGE_ROWS = 20_000
 """Fewer rows are read about as fast as what could be kept of them."""
+KEPT_FILE = "file"
+"""What the name of each file in the folder `kept` starts with."""
 _COMMANDS_KEPT = 4
 _UNLISTED = """select table_name from duckdb_tables() where database_name = current_database()
     and schema_name = 'cache' and table_name not in (select name from cached)"""
@@ -27,15 +30,17 @@ Job = Callable[[], object] | None
 
 
 class Cache:
-    def __init__(self, database: Database, use: Use) -> None:
-        self._database, self.use = database, use
+    def __init__(self, database: WarehouseFile, use: Use) -> None:
+        self._database = database
+        self.use = use
+        self.files = database.folder / "kept"
         self._used: dict[str, Lock] = {}
         self._temporary: dict[str, Sql] = {}
 
     @staticmethod
     def key(kind: str, *inputs: object) -> str:
         """Return a table's name. DuckDB's version counts, since its hash() may change."""
-        text = json.dumps([duckdb.__version__, *inputs], default=str, sort_keys=True)
+        text = json.dumps([duckdb.__version__, macros(), *inputs], default=str)
         return f"{kind}_{hashlib.sha256(text.encode()).hexdigest()[:32]}"
 
     def keep(self, kind: str, query: str, loads: Sequence[Load], unique: Sequence[str] = (), first: Job = None) -> Sql:
@@ -60,12 +65,8 @@ class Cache:
     def _kept(self) -> set[str]:
         return set() if self.use == "none" else {name for (name,) in self._database.rows("select name from cached")}
 
-    def has(self, key: str) -> bool:
-        self._used.setdefault(key, Lock())
-        return key in self._kept
-
-    def starting_with(self, prefix: str) -> str | None:
-        return next((name for name in self._kept if name.startswith(prefix)), None)
+    def note_use(self, name: str) -> None:
+        self._used.setdefault(name, Lock())
 
     def table(self, key: str, query: Callable[[], str], *, distinct: Collection[str] = (), is_kept: bool = True) -> Sql:
         with self._used.setdefault(key, Lock()):
@@ -86,12 +87,26 @@ class Cache:
 
     def tidy(self) -> None:
         """Drop what the last few commands that priced have had no use for, and what a kill left half made."""
-        if any(not key.startswith("digest") for key in self._used) and self._database.rows("from cached limit 1"):
-            with self._database.transaction():
-                self._database.execute("update cached set age = if(name in $used, 0, age + 1)", used=[*self._used])
-                self._database.execute(f"delete from cached where age >= {_COMMANDS_KEPT}")
-                for (name,) in self._database.rows(_UNLISTED):
-                    self._database.execute(f"drop table cache.{identifier(name)}")
+        files = [name for name in self._used if name.startswith(KEPT_FILE)]
+        has_read_rows = any(not name.startswith((KEPT_FILE, "digest")) for name in self._used)
+        if not (files or (has_read_rows and self._kept)):
+            return
+        # A command that found all it needed in files has told nothing of the tables, which next year's will need.
+        aged = "true" if has_read_rows else f"starts_with(name, '{KEPT_FILE}')"
+        database = self._database
+        with database.transaction():
+            new = list_of("text", [name for name in files if name not in self._kept])
+            database.execute(f"insert into cached select unnest({new}), 0")
+            used = list_of("text", [*self._used])
+            database.execute(f"update cached set age = if(list_contains({used}, name), 0, age + 1) where {aged}")
+            database.execute(f"delete from cached where age >= {_COMMANDS_KEPT}")
+            for (name,) in database.rows(_UNLISTED):
+                database.execute(f"drop table cache.{identifier(name)}")
+        listed = {name for (name,) in database.rows("select name from cached")}
+        for file in self.files.glob(f"{KEPT_FILE}_*"):
+            if file.name not in listed:
+                with suppress(OSError):
+                    file.unlink()
 
 
 def are_large(loads: Sequence[Load]) -> bool:

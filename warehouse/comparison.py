@@ -7,9 +7,9 @@ from typing import Any
 import pandas as pd
 
 from ..sql import Sql, identifier, statement
-from .catalogue import KEYS, OF_COVERS
+from ..tables import COVER_BASE_RATES
+from ..tables.released import factor_columns, published_tables
 from .database import Database
-from .rate_tables import RATE_TABLES, factor_columns
 from .storing import insert_results
 from .version import code_version
 
@@ -29,10 +29,11 @@ def compare_with_stored(store: Database, run_id: int, tables: Mapping[str, pd.Da
     """Compare every figure but the count of sweeps, and those that only a later release computes."""
     [(version, settings)] = store.rows("select version, settings from runs where run_id = $run_id", run_id=run_id)
     rows, differences = 0, []
-    for name, own in KEYS.items():
-        if name.startswith(OF_COVERS) and "cover_base_rates" not in tables:
+    for table in published_tables(has_covers=COVER_BASE_RATES.name in tables):
+        if table.key is None:
             continue
-        keys = own + factor_columns(name, settings) if name in RATE_TABLES else own
+        name = table.name
+        keys = [*table.key, *factor_columns(table, settings)]
         store.execute(f"create or replace temp table recomputed as from history.{name} limit 0")
         if name in tables:
             insert_results(store, "recomputed", run_id, 0, tables[name])
@@ -41,7 +42,7 @@ def compare_with_stored(store: Database, run_id: int, tables: Mapping[str, pd.Da
         if version != code_version():  # Levels may be listed in another order since, which moves no rate.
             figures = [column for column in figures if column != "position"]
         chosen = f"run_id = {run_id}" + (" and name <> 'sweeps'" if name == "parameters" else "")
-        stored, fresh = (_as_figures(table, keys, figures, chosen) for table in (f"history.{name}", "recomputed"))
+        stored, fresh = (_as_figures(source, keys, figures, chosen) for source in (f"history.{name}", "recomputed"))
         rules = {"is_same_code": version == code_version(), "tolerance": Sql(repr(TOLERANCE))}
         found = store.rows(statement("results/unequal_figures", stored=stored, recomputed=fresh, **rules))
         differences += [(name, *row) for row in found]

@@ -20,6 +20,8 @@ if TYPE_CHECKING:
 STORE, RESULTS = "store.duckdb", "results.duckdb"
 UNPUBLISHED = "store.unpublished"
 """This file is there from before the store takes something to publish, until the results have it."""
+UNLISTED_RUNS = "store.unlisted"
+"""This file is there while the results lack only some runs that changed nothing."""
 
 
 def connect(path: Path | None = None, *, read_only: bool = False, **settings: Any) -> duckdb.DuckDBPyConnection:
@@ -34,7 +36,12 @@ def prepared(connection: duckdb.DuckDBPyConnection) -> duckdb.DuckDBPyConnection
         "set enable_progress_bar = false; set timezone = 'UTC'; set python_enable_replacements = false;"
         " set perfect_ht_threshold = 20"  # Up to a million cells are summed in an array, with no hashing.
     )
-    return connection.execute(statement("functions"))
+    return connection.execute(macros())
+
+
+def macros() -> str:
+    """Return the statements that define the functions which our SQL calls."""
+    return statement("functions")
 
 
 def now() -> datetime:
@@ -143,7 +150,10 @@ class WarehouseFile(Database):
         (self.folder / UNPUBLISHED).touch()
         flush_folder(self.folder)
 
-    def has_table(self, name: str) -> bool:
-        """Return whether it has a result table. Results that an earlier release wrote may not."""
-        tables = "select count(*) from duckdb_tables() where schema_name = 'history' and table_name = $name"
-        return bool(self.value(tables, name=name))
+    def has_table(self, name: str, schema: str = "history") -> bool:
+        """Return whether it has a table. Results that an earlier release wrote may not."""
+        try:
+            self.execute(f"from {schema}.{name} limit 0")
+        except duckdb.CatalogException:
+            return False
+        return True

@@ -1,8 +1,9 @@
 """The record of loads, and of which are in force."""
 
 import json
-from collections.abc import Iterable, Sequence
-from dataclasses import astuple, dataclass, replace
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Self, cast
 
@@ -80,8 +81,14 @@ def loads_where(store: Database, rows: str, **parameters: object) -> list[Load]:
     columns = "load_id, path, sha256, reading, first_line, line_unit, rows_read, rows_rejected, notices, currency"
     found = store.records(f"select {columns} from {rows}", **parameters)
     for row in found:
-        row.reading, row.notices = Reading.from_json(row.reading), tuple(Notice(*n) for n in json.loads(row.notices))
+        row.reading = Reading.from_json(row.reading)
+        row.notices = tuple(Notice.from_stored(*stored) for stored in json.loads(row.notices))
     return [Load(**vars(row)) for row in found]
+
+
+def loads_at(store: Database, paths: Mapping[int, str]) -> list[Load]:
+    """Return some loads in order, each under the path that is given for its id."""
+    return in_order(load.at(paths[load.load_id]) for load in loads_where(store, "loads") if load.load_id in paths)
 
 
 def find_load(store: Database, sha256: str, reading: Reading) -> tuple[Load | None, bool]:
@@ -131,7 +138,7 @@ def record_load(store: Database, load: Load) -> None:
         f"select count(*), {total('exposure')}, {claims}, {total('amount', 'claim_amount')}"
         f" from {rows_table(load.load_id)} where fault is null"
     )
-    texts = {"reading": reading.to_json(), "notices": json.dumps([astuple(notice) for notice in load.notices])}
+    texts = {"reading": reading.to_json(), "notices": json.dumps([notice.as_stored() for notice in load.notices])}
     totals = {"rows_loaded": load.rows_loaded, "exposure": exposure, "claims": claim_count, "amount": amount}
     store.insert("loads", source=load.source, loaded_at=now(), **vars(load) | texts | totals)
 
@@ -149,6 +156,20 @@ def record_screening(store: Database, load_id: int, rejects: str | None) -> None
     if rejects:
         count = store.value(f"insert into screened_rejects select {load_id}, * from {rejects}")
         store.insert("screenings", load_id=load_id, rows_rejected=count)
+
+
+@contextmanager
+def screenings_restored(store: Database) -> Iterator[None]:
+    """Undo every `record_screening` that is made meanwhile."""
+    tables = "screenings", "screened_rejects"
+    for table in tables:
+        store.execute(f"create or replace table scratch.earlier_{table} as from {table}")
+    try:
+        yield
+    finally:
+        with store.transaction():
+            for table in tables:
+                store.execute(f"delete from {table}; insert into {table} from scratch.earlier_{table}")
 
 
 def first_rejects(store: Database, path: str, load_id: int | None) -> list[tuple[int, str | None, str | None, str]]:

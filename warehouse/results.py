@@ -12,8 +12,8 @@ import duckdb
 
 from ..portfolio.errors import DataError, RatewrightError, SettingsError
 from ..sql import literal
-from .catalogue import OF_COVERS
-from .database import RESULTS, STORE, UNPUBLISHED, WarehouseFile, connect
+from ..tables.released import released_name
+from .database import RESULTS, STORE, UNLISTED_RUNS, UNPUBLISHED, Database, WarehouseFile, connect
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -22,11 +22,16 @@ log = logging.getLogger(__name__)
 Answer = TypeVar("Answer")
 
 _DAMAGE = re.compile(r"corrupt|checksum|deserialize|could not read enough", re.IGNORECASE)
+_ABOUT_RUNS = re.compile(r"\b(runs|run_loads)\b", re.IGNORECASE)
 _READ_ONLY = "A query can only read the published results."
 
 
 class QueryError(RatewrightError):
     """A query is wrong, or tries to write."""
+
+
+class UnknownRunError(DataError):
+    """No run has the id that was asked for."""
 
 
 class _UnusableError(DataError):
@@ -53,12 +58,25 @@ def read_results(warehouse: Path, work: Callable[[WarehouseFile], Answer]) -> An
     try:
         with _opened(warehouse) as database:
             return work(database)
+    except UnknownRunError:
+        if not _list_every_run(warehouse):
+            raise
     except (_UnusableError, duckdb.Error) as error:
         if not isinstance(error, _UnusableError) and not _is_damage(error):
             raise
-    _rebuild(warehouse)
+        _rebuild(warehouse)
     with _opened(warehouse) as database:
         return work(database)
+
+
+def _list_every_run(warehouse: Path) -> bool:
+    """Publish any runs that changed nothing, which wait until someone asks for them. Return whether there were any."""
+    if not (warehouse / UNLISTED_RUNS).exists():
+        return False
+    from .store import finish_publishing
+
+    finish_publishing(warehouse, marker=UNLISTED_RUNS)
+    return True
 
 
 def runs_as_published(store: WarehouseFile) -> str:
@@ -76,19 +94,28 @@ def runs_as_published(store: WarehouseFile) -> str:
 def ask(
     warehouse: Path, sql: str, take: Callable[[duckdb.DuckDBPyConnection], Answer], parameters: Sequence[object] = ()
 ) -> Answer:
+    """Run a user's own SQL on the published results."""
+    if _ABOUT_RUNS.search(sql):
+        _list_every_run(warehouse)
+    with as_query_errors():
+        return read_results(warehouse, lambda results: take(run_safely(results, sql, parameters)))
+
+
+def run_safely(database: Database, sql: str, parameters: Sequence[object]) -> duckdb.DuckDBPyConnection:
     """Run a user's own SQL, which can change no table and reach no other file."""
+    database.execute("set temp_directory = ''; set enable_external_access = false; set lock_configuration = true")
+    statements = database.connection.extract_statements(sql)
+    if not statements:
+        raise SettingsError("The query is empty. `ratewright query` alone lists the tables.")
+    if not all(map(_only_reads, statements)):
+        raise QueryError(_READ_ONLY)
+    return database.connection.execute(sql, parameters)
 
-    def work(database: WarehouseFile) -> Answer:
-        database.execute("set temp_directory = ''; set enable_external_access = false; set lock_configuration = true")
-        statements = database.connection.extract_statements(sql)
-        if not statements:
-            raise SettingsError("The query is empty. `ratewright query` alone lists the tables.")
-        if not all(map(_only_reads, statements)):
-            raise QueryError(_READ_ONLY)
-        return take(database.connection.execute(sql, parameters))
 
+@contextmanager
+def as_query_errors() -> Iterator[None]:
     try:
-        return read_results(warehouse, work)
+        yield
     except duckdb.Error as error:
         is_refusal = isinstance(error, duckdb.PermissionException) or "read-only" in str(error)
         raise QueryError(f"{_READ_ONLY} {error}" if is_refusal else str(error)) from None
@@ -96,8 +123,13 @@ def ask(
 
 def rows_of(table: str, run_id: int, cover: str | None = None) -> str:
     """Return SQL, to follow `from`, for a run's rows of a result table: those of one cover, if it is named."""
-    own = f"history.{OF_COVERS * bool(cover)}{table} where run_id = {run_id}"
-    return f"{own} and cover = {literal(cover)}" if cover else own
+    rows = f"history.{released_name(table, cover)} where run_id = {run_id}"
+    return f"{rows} and cover = {literal(cover)}" if cover else rows
+
+
+def has_cells(database: Database, run_id: int | None) -> bool:
+    """Return whether an edition's rate table was published."""
+    return bool(database.rows(f"select 1 from history.rate_table where run_id = {run_id} limit 1"))
 
 
 def loads_read(run_id: int) -> str:
@@ -110,7 +142,7 @@ def loads_read(run_id: int) -> str:
 def _opened(warehouse: Path) -> Iterator[WarehouseFile]:
     """Attach the results to a new database in memory, since connections to one path share one stale view of it."""
     path = warehouse / RESULTS
-    with _spill_folder() as spill, WarehouseFile(connect(temp_directory=spill), warehouse) as database:
+    with spill_folder() as spill, WarehouseFile(connect(temp_directory=spill), warehouse) as database:
         try:
             database.execute(f"attach {literal(path.absolute())} as results (read_only, type duckdb); use results")
             database.execute("from history.runs limit 0")
@@ -119,7 +151,7 @@ def _opened(warehouse: Path) -> Iterator[WarehouseFile]:
         yield database
 
 
-def _spill_folder() -> AbstractContextManager[str]:
+def spill_folder() -> AbstractContextManager[str]:
     """Return a folder that is closed to others, since a quote's rows may spill. On a full disk, nothing spills."""
     try:
         return TemporaryDirectory(prefix="ratewright-", ignore_cleanup_errors=True)
@@ -140,7 +172,7 @@ def _rebuild(warehouse: Path) -> None:
     if (warehouse / STORE).exists():
         with writing(warehouse, purpose="rebuilding the results") as store:
             if store.has_results:
-                publish(store)
+                publish(store, is_damaged=True)
                 log.warning("%s was missing or could not be read, and is rebuilt from the store.", warehouse / RESULTS)
                 return
     elif (warehouse / RESULTS).exists():

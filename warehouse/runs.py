@@ -5,18 +5,20 @@ import json
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
-from datetime import datetime
+from datetime import date, datetime
+from typing import NamedTuple
 
 import duckdb
 
 from ..portfolio.columns import Field
 from ..portfolio.interruption import interruptible
-from ..portfolio.notices import Notice
+from ..portfolio.months import month_in_name
+from ..portfolio.notices import Notice, notice
 from ..portfolio.reading import cell_fields
 from ..portfolio.settings import Portfolio
 from ..sql import table_of
-from .database import Database, WarehouseFile, now
-from .loads import Load, in_order, loads_where
+from .database import UNLISTED_RUNS, Database, WarehouseFile, now
+from .loads import Load, loads_at
 from .version import code_version
 
 
@@ -32,6 +34,14 @@ class Run:
     made_by: int
     """The run whose id the edition's rows carry."""
     notices: tuple[Notice, ...] = ()
+
+
+class Extent(NamedTuple):
+    """The experience that a run read."""
+
+    first_year: int
+    last_year: int
+    valuation_date: date | None
 
 
 @contextmanager
@@ -76,10 +86,15 @@ def is_up_to_date(store: WarehouseFile, portfolio: Portfolio, loads: Sequence[Lo
 
 
 def _fingerprint(store: WarehouseFile, portfolio: Portfolio, loads: Sequence[Load], year: int) -> str:
-    """Return a digest of a run's loads in order, its settings, the code, and any edition that limits it."""
+    """Return a digest of all that can change a run's results.
+
+    That is its loads in order, its settings in order, the code, and any edition that limits it. For the chain ladder, a
+    file's name may also tell when it was cut.
+    """
     ids = [load.load_id for load in loads]
-    inputs = [ids, portfolio.recorded(), code_version(), limiting_edition(store, portfolio, year)]
-    return hashlib.sha256(json.dumps(inputs, sort_keys=True).encode()).hexdigest()
+    months = [month_in_name(load.path) for load in loads] if portfolio.needs_triangle else []
+    inputs = [ids, months, portfolio.recorded(), code_version(), limiting_edition(store, portfolio, year)]
+    return hashlib.sha256(json.dumps(inputs).encode()).hexdigest()
 
 
 def record_loads(store: Database, run_id: int, loads: Sequence[Load]) -> None:
@@ -97,9 +112,28 @@ def rated_fields(store: WarehouseFile) -> set[Field]:
 
 def limiting_edition(store: WarehouseFile, portfolio: Portfolio, year: int) -> int | None:
     """Return the run whose rates a new one's changes would be limited against, or whose learned bands it keeps."""
-    query = f"select run_id from {store.runs} where in_force and year = $year"
-    found: int | None = store.value(query, year=year - 1) if portfolio.follows_last_year else None
-    return found
+    return edition_in_force(store, year - 1) if portfolio.follows_last_year else None
+
+
+def edition_in_force(store: WarehouseFile, year: int) -> int | None:
+    """Return the run whose edition is a year's tariff."""
+    run_id: int | None = store.value(f"select run_id from {store.runs} where in_force and year = {year}")
+    return run_id
+
+
+def settings_of_editions(store: WarehouseFile, condition: str) -> list[str]:
+    """Return the recorded settings of the editions that meet a condition, from the latest run back."""
+    made = f"{store.runs} where status in ('completed', 'draft') and {condition}"
+    return [text for (text,) in store.rows(f"select settings from {made} order by run_id desc")]
+
+
+def next_edition(store: Database, year: int) -> int:
+    return int(store.value(f"select coalesce(max(edition), 0) + 1 from runs where year = {year}"))
+
+
+def is_pinned(store: Database, year: int) -> bool:
+    """Return whether an edition for a year has been approved, so that a new one would be a draft."""
+    return bool(store.rows(f"from approvals where year = {year} limit 1"))
 
 
 def previous_edition(store: Database, run_id: int) -> int | None:
@@ -110,8 +144,7 @@ def previous_edition(store: Database, run_id: int) -> int | None:
 
 def loads_of(store: Database, run_id: int) -> list[Load]:
     """Return a run's loads, in the order and under the names that it read them."""
-    rows = "select loads.* replace (run_loads.path as path) from run_loads join loads using (load_id)"
-    return in_order(loads_where(store, f"({rows} where run_id = $run_id)", run_id=run_id))
+    return loads_at(store, dict(store.rows(f"select load_id, path from run_loads where run_id = {run_id}")))
 
 
 def finish_if_unchanged(store: WarehouseFile, run_id: int) -> Run | None:
@@ -123,16 +156,14 @@ def finish_if_unchanged(store: WarehouseFile, run_id: int) -> Run | None:
         qualify latest.edition = max(latest.edition) over () and latest.fingerprint = this.fingerprint""",
         run_id=run_id,
     )
-    for year, edition, maker, *span in same:
-        return finish(store, Run(run_id, year, edition, "unchanged", maker), span)
+    for year, edition, maker, *extent in same:
+        (store.folder / UNLISTED_RUNS).touch()
+        return finish(store, Run(run_id, year, edition, "unchanged", maker), Extent(*extent))
     return None
 
 
-def finish(store: WarehouseFile, run: Run, span: Sequence[object]) -> Run:
-    """Close the run, with its first and last year of experience and its valuation date."""
-    store.promise_to_publish()
-    read = dict(zip(("first_year", "last_year", "valuation_date"), span, strict=True))
-    update_run(store, run.run_id, status=run.status, edition=run.edition, finished_at=now(), **read)
+def finish(store: Database, run: Run, extent: Extent) -> Run:
+    update_run(store, run.run_id, status=run.status, edition=run.edition, finished_at=now(), **extent._asdict())
     return run
 
 
@@ -145,14 +176,22 @@ def approve(store: Database, run_id: int, year: int, by: str, note: str) -> None
 
 def as_published(store: WarehouseFile, run: Run, today: Sequence[Notice]) -> Run:
     """Return the run with today's notices and its edition's, and as a draft if an approved edition stays in force."""
-    stored = store.rows("select code, message from history.notices where run_id = $run_id", run_id=run.made_by)
-    notices = [*today, *(Notice(*row) for row in stored)]
+    stored = store.rows(f"select code, message, subjects, figures from history.notices where run_id = {run.made_by}")
+    notices = [*today, *(Notice.from_stored(*row) for row in stored)]
     [(in_force, by)] = store.rows(f"select edition, approved_by from {store.runs} where year = {run.year} and in_force")
     if in_force != run.edition:
-        message = (
-            f"Edition {run.edition} for {run.year} waits as a draft: edition {in_force}, approved by {by}, stays in"
-            f" force. `ratewright approve {run.made_by} --by NAME --note TEXT` puts it in force."
+        notices.insert(
+            0,
+            notice(
+                "draft",
+                "Edition {edition} for {year} waits as a draft: edition {in_force}, approved by {approved_by}, stays"
+                " in force. `ratewright approve {run} --by NAME --note TEXT` puts it in force.",
+                edition=run.edition,
+                year=run.year,
+                in_force=in_force,
+                approved_by=by,
+                run=run.made_by,
+            ),
         )
-        notices.insert(0, Notice("draft", message))
         run = replace(run, status="draft") if run.status == "completed" else run
     return replace(run, notices=tuple(dict.fromkeys(notices)))

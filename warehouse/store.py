@@ -7,7 +7,9 @@ import tempfile
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from functools import cached_property
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import duckdb
 
@@ -21,6 +23,9 @@ from .database import RESULTS, STORE, UNPUBLISHED, WarehouseFile, connect
 from .locking import is_locked, locked, when_free
 from .migrations import format_version, migrate, migrations
 from .system import closed_to_others
+
+if TYPE_CHECKING:
+    from .kept import Kept
 
 log = logging.getLogger(__name__)
 
@@ -37,6 +42,12 @@ class Store(WarehouseFile):
         self._opener, self.cache = opener, Cache(self, use)
         self._may_limit_memory = may_limit_memory
         self._megabytes: int | None = None
+
+    @cached_property
+    def kept(self) -> "Kept":
+        from .kept import Kept  # It imports pandas, which a command that only reads has no use for.
+
+        return Kept(self.cache)
 
     def execute(self, query: str, **parameters: object) -> duckdb.DuckDBPyConnection:
         try:
@@ -126,12 +137,18 @@ def _publish_what_was_left(store: Store) -> None:
     (store.folder / UNPUBLISHED).unlink(missing_ok=True)
 
 
-def finish_publishing(folder: Path, engine: Engine | None = None) -> None:
-    """Publish what a command that has ended left unpublished. If that fails, the earlier results can still be read."""
+def finish_publishing(folder: Path, engine: Engine | None = None, marker: str = UNPUBLISHED) -> None:
+    """Publish what a command that has ended left unpublished, as a `marker` file says that it did.
+
+    If that fails, the earlier results can still be read.
+    """
+    from .publishing import publish  # It imports this module.
+
     try:
-        if (folder / UNPUBLISHED).exists() and not is_locked(folder):
-            with writing(folder, purpose="publishing", engine=engine):
-                pass
+        if (folder / marker).exists() and not is_locked(folder):
+            with writing(folder, purpose="publishing", engine=engine) as store:
+                if (folder / marker).exists():
+                    publish(store)
     except (RatewrightError, OSError, duckdb.Error) as error:
         log.warning("The latest run is not published yet, and cannot be now. %s", error)
 
@@ -171,6 +188,22 @@ def _opened(path: Path, engine: Engine, use: Use) -> Iterator[Store]:
             if "Corrupt database file" not in str(error):
                 raise
             raise DataError(f"{path} is damaged. Restore it from a backup.\n{error}") from None
+
+
+def store_state(folder: Path) -> object:
+    """Return something that is another once anything has been written to a warehouse's store. It takes no lock."""
+    states = []
+    for file in (folder / STORE, folder / f"{STORE}.wal"):
+        with suppress(OSError):
+            status = file.stat()
+            states.append((status.st_ino, status.st_size, status.st_mtime_ns))
+    return states
+
+
+def standing_of(store: Store) -> object:
+    """Return something that is another once a command has changed which editions or which loads are in force."""
+    tables = "(select max(run_id) from runs)", "(select count(*) from approvals)", "files", "retirements"
+    return [store.rows(f"from {table} order by all") for table in tables]
 
 
 def _existing(folder: Path) -> Path:

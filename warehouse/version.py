@@ -6,7 +6,7 @@ from pathlib import Path
 
 from .. import __version__
 
-_COMPUTING = "estimators extracts facts flows model portfolio rating sql tariff tasks warehouse"
+_COMPUTING = "estimators extracts facts model pipeline portfolio rating sql tables tariff warehouse"
 
 
 @cache
@@ -15,6 +15,6 @@ def code_version() -> str:
     root = Path(__file__).parents[1]
     digest = hashlib.sha256()
     for file in sorted(file for folder in _COMPUTING.split() for file in (root / folder).rglob("*")):
-        if file.suffix in (".py", ".sql", ".toml"):
+        if file.suffix in (".py", ".sql"):
             digest.update(file.read_bytes())
     return f"{__version__}+{digest.hexdigest()[:10]}"

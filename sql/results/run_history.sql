@@ -39,6 +39,7 @@ select
     runs.previous_run_id,
     runs.version,
     runs.settings,
+    runs.smoothing,
     runs.error
 from runs
 left join pins on runs.year = pins.year

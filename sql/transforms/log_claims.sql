@@ -15,6 +15,7 @@ with numbered as (
 
 select
     * exclude (link, content, ordinal),
+    ordinal > 1 as has_twin,
     case when not (is_matched and is_held and cover >= 0) then link end as unmatched_link,
     coalesce(amount::double, 0) as cost,
     case

@@ -2,7 +2,7 @@
 -- Identical rows count only where many policies have them, since one event may well give several claims of one amount.
 with days as (
     select
-        holder,
+        holder_key,
         cover,
         claim_date,
         count(*) as claims,
@@ -11,13 +11,13 @@ with days as (
         max((load_id, line)) as last_row
     from $losses
     where is_matched
-    group by holder, cover, claim_date
+    group by holder_key, cover, claim_date
 ),
 
 policy_years as (
     select sum(claims) - (1 - pow(1 - max(share_of_year), sum(claims))) / max(share_of_year) as repeats
     from days
-    group by holder, cover, year(claim_date)
+    group by holder_key, cover, year(claim_date)
 )
 
 select

@@ -11,7 +11,7 @@ from typing import TypeVar
 Output = TypeVar("Output")
 
 
-def aside(job: Callable[[], Output], *, is_lazy: bool = False) -> Callable[[], Output]:
+def in_background(job: Callable[[], Output], *, is_lazy: bool = False) -> Callable[[], Output]:
     """Start a job on a thread, and return a function that waits for it. If it `is_lazy`, that function does it."""
     if is_lazy:
         return job
@@ -42,7 +42,7 @@ def several_at_once(jobs: Sequence[Callable[[], Output]], at_once: int) -> list[
                     errors[place] = error
 
     try:
-        for wait in [aside(work, is_lazy=not place) for place in range(at_once)]:
+        for wait in [in_background(work, is_lazy=not place) for place in range(at_once)]:
             wait()
     finally:
         waiting.clear()

@@ -2,16 +2,17 @@
 
 from pathlib import Path
 
-from ..facts.book import assemble_book
-from ..model.evidence import tables_of
+from ..facts.source import Source
 from ..portfolio.engine import Engine
 from ..rating.edition import choose_edition
 from ..rating.tariffs import read_tariff
-from ..tasks.facts import earn_exposure
 from ..warehouse.comparison import Comparison, compare_with_stored
-from ..warehouse.runs import loads_of, previous_edition
+from ..warehouse.memory import Memory
+from ..warehouse.runs import previous_edition
 from ..warehouse.store import reading
-from .estimation import start_year
+from .fitting import Resources
+from .gathering import gather_facts
+from .pricing import Pricing
 
 
 def reproduce(warehouse: Path, run_id: int, engine: Engine | None = None) -> Comparison:
@@ -21,9 +22,11 @@ def reproduce(warehouse: Path, run_id: int, engine: Engine | None = None) -> Com
     """
     with reading(warehouse, engine or Engine(), use="none") as store:
         edition = choose_edition(store, run=run_id)
+        portfolio = edition.portfolio
         previous = previous_edition(store, edition.run_id)
-        earlier = [each.field for each in read_tariff(store, previous).inputs.values()] if previous else []
-        book = assemble_book(store, edition.portfolio, loads_of(store, edition.run_id), earlier)
-        window = earn_exposure(store, book, edition.year)
-        results = start_year(store, window, previous, None)()
-        return compare_with_stored(store, edition.run_id, tables_of(results.evidence))
+        earlier = read_tariff(store, previous) if previous else None
+        columns = [feature.field for feature in earlier.inputs.values()] if earlier else []
+        source = Source.of_run(store, portfolio, edition.run_id, columns)
+        resources = Resources.of(Memory(), portfolio, source.loads)
+        priced = Pricing(gather_facts(source, edition.year), portfolio, earlier, resources).finish(earlier)
+        return compare_with_stored(store, edition.run_id, priced.tables(with_dislocation=False))

@@ -1,0 +1,66 @@
+"""Accounting for the years that a tariff reads, and telling what is odd about them."""
+
+from collections.abc import Collection, Sequence
+from typing import NamedTuple
+
+from ..model.evidence import Evidence
+from ..model.facts import Facts
+from ..model.tabulation import spelt
+from ..portfolio.notices import Notice
+from ..portfolio.settings import Portfolio
+from ..tables import RECONCILIATION
+from ..tariff.features import Feature
+from ..warehouse.store import Store
+from .gathering import MEGABYTES_TO_FETCH
+from .levels import on_spellings
+from .notices import notices_on
+from .odd_levels import Delivery, on_levels
+from .odd_roles import on_roles
+from .reconciliation import cover_rows, reconcile, stage_rows
+from .unmatched import check_unmatched
+from .window import NEVER, Window
+
+
+class Windows(NamedTuple):
+    """How many years are read. None stands for all."""
+
+    longest: int | None
+    by_cover: dict[str, int | None]
+    """For each cover that has a name."""
+
+
+def audit_rows(store: Store, whole: Window, facts: Facts, windows: Windows) -> Evidence:
+    """Stop unless the facts are reconciled with the files. Return that reconciliation, and the rows' notices."""
+    window = whole.narrowed(store, windows.longest)
+    facts = facts.within(windows.longest)
+    book = window.book
+    # Later claims count as unmatched too, unless an earlier year was asked for.
+    check_unmatched(store, book, window.staged, range(window.years.start, NEVER) if window.is_default else window.years)
+    stages = reconcile(store, book, window, facts)
+    evidence = Evidence(notices=notices_on(store, book, window, stages, facts))
+    evidence.add(RECONCILIATION, stage_rows(book, stages))
+    parts = [evidence]
+    for place, (name, length) in enumerate(windows.by_cover.items()):
+        of_cover = Evidence()
+        of_cover.add(RECONCILIATION, cover_rows(window, place, length))
+        parts.append(of_cover.about(name))
+    for megabytes in (MEGABYTES_TO_FETCH, book.megabytes):  # What the checks have read is no use to the fit.
+        store.limit_memory(megabytes)
+    return Evidence.joined(parts)
+
+
+def audit_factors(
+    facts: Facts,
+    deliveries: Sequence[Delivery],
+    as_read: Portfolio,
+    factors: Sequence[Feature],
+    excluded_years: Collection[int],
+) -> list[Notice]:
+    """Return the notices on the factors' levels and on the columns' roles."""
+    factors = sorted(factors, key=lambda factor: factor.name)
+    notices: list[Notice] = []
+    for factor in factors:
+        if not factor.is_banded:
+            notices += on_spellings(factor, facts.value_counts[factor.field])
+    features = [spelt(factor, facts.value_counts) for factor in factors]
+    return [*notices, *on_levels(features, deliveries, facts), *on_roles(as_read, features, excluded_years, facts)]

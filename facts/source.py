@@ -1,0 +1,184 @@
+"""A portfolio's loads as a source of facts. The store is asked only for what is not remembered."""
+
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from uuid import uuid4
+
+import pandas as pd
+
+from ..estimators.inputs import Codes
+from ..model.evidence import Evidence
+from ..model.facts import Dates, ExposureRows, Facts, Movements, Shape
+from ..portfolio.columns import Field
+from ..portfolio.errors import DataError
+from ..portfolio.notices import Notice
+from ..portfolio.settings import Portfolio
+from ..tariff.features import features_of
+from ..warehouse.loads import Load
+from ..warehouse.memory import Memory, Stage, digest, passing
+from ..warehouse.runs import Extent, loads_of, rated_fields
+from ..warehouse.store import Store
+from .audit import Windows, audit_factors, audit_rows
+from .book import Book, assemble_book
+from .cover_columns import columns_of
+from .gathering import deal_buckets, fetch_facts
+from .movements import fetch_movements
+from .odd_levels import Delivery, deliveries_of
+from .policy_dates import fetch_dates, fetch_in_force
+from .unmatched import unmatched_rows
+from .window import Period, Window, open_window
+
+
+@dataclass(frozen=True)
+class Gathered:
+    """What one tariff year is priced from. It needs the store no more."""
+
+    year: int
+    extent: Extent
+    facts: Stage[Facts]
+    """Those in the portfolio's window."""
+    reconciliation: Evidence
+    """It has the notices on the rows too."""
+    deliveries: Stage[list[Delivery]]
+
+    def on_factors(self, portfolio: Portfolio) -> Stage[list[Notice]]:
+        """Return the notices that go by a portfolio's bands, groups and excluded years."""
+        settings = portfolio.as_read(), features_of(portfolio), portfolio.tariff.exclude_years
+        return passing(audit_factors, self.facts, self.deliveries, *settings)
+
+
+class Source:
+    def __init__(
+        self,
+        store: Store,
+        portfolio: Portfolio,
+        loads: Sequence[Load],
+        memory: Memory | None = None,
+        earlier: Iterable[Field] = (),
+    ) -> None:
+        """Open the book. It will have the columns of the editions in force, and any `earlier` ones, if it can."""
+        self.portfolio = portfolio
+        self.loads = loads
+        self._memory = memory or Memory()
+        self._store = Stage("store", lambda: store)
+        self._windows: dict[int | None, Stage[Window]] = {}
+        other_columns = sorted({*rated_fields(store), *earlier})
+        contents = [(load.load_id, load.path, load.sha256, load.reading.to_json()) for load in loads]
+        derived = [field for field in other_columns if field.origin]
+        key = digest(portfolio.as_read().recorded(), contents, derived)
+        self._assembled = Stage(key, partial(assemble_book, store, portfolio, loads, other_columns))
+        self._ties = self._memory.stage(_has_ties, self._assembled)
+
+    @classmethod
+    def of_run(cls, store: Store, portfolio: Portfolio, run_id: int, earlier: Iterable[Field] = ()) -> "Source":
+        """Return what an earlier run read."""
+        return cls(store, portfolio, loads_of(store, run_id), None, earlier)
+
+    @property
+    def has_ties(self) -> bool:
+        """Whether bands and groups bear on the facts, as they do where the order of the cells must settle a tie."""
+        return self._ties.get()
+
+    def unmatched(self) -> pd.DataFrame | None:
+        return self._memory.stage(unmatched_rows, self._store, self._book).get()
+
+    def window(self, year: int | None) -> Stage[Window]:
+        """Return the experience before a tariff year: by default, before the one that follows it all."""
+        if year not in self._windows:
+            self._windows[year] = passing(open_window, self._store, self._book, year)
+        return self._windows[year]
+
+    def period(self, year: int | None) -> Period:
+        return self._memory.stage(_period_of, self.window(year)).get()
+
+    def facts(self, year: int | None) -> Facts:
+        """Return the bare facts in the portfolio's window, by which tariffs that exist are compared."""
+        return self._whole(year, is_dealt=False).get().within(self.portfolio.window)
+
+    def gather(self, year: int | None) -> Gathered:
+        """Return the facts that the portfolio needs, reconciled with the files."""
+        portfolio = self.portfolio
+        window = self.window(year)
+        period = self.period(year)
+        extent = period.extent(portfolio.window)
+        whole = self._whole(year, is_dealt=portfolio.has_learned_terms)
+        lengths = {name: cover.model.window for name, cover in portfolio.by_cover.items() if name}
+        audit = self._audit(year, whole, Windows(portfolio.window, lengths))
+        has_premiums = Shape.of(portfolio).premium or portfolio.current or columns_of(portfolio)
+        in_force = self._memory.stage(fetch_in_force, self._store, window, whole) if has_premiums else ()
+        buckets = self._memory.stage(deal_buckets, self._store, window, whole) if portfolio.has_learned_terms else None
+        facts = passing(_within, self._timed(year, whole), portfolio.window, buckets, in_force)
+        deliveries = self._memory.stage(deliveries_of, window)
+        for stage in (facts, deliveries):
+            stage.get()
+        return Gathered(period.year, extent, facts, audit, deliveries)
+
+    def forget(self, year: int) -> None:
+        """Let go of a year's facts, and soon of all else that was gathered for it."""
+        del self._windows[year]
+        self._memory.begin_pricing()
+
+    def every_year(self) -> Facts:
+        """Return the facts for a backtest: those of every year, and for each year those known when it began."""
+        extent = self.period(None).extent(None)
+        as_it_stood = {}
+        if self._book.get().valued and not self.portfolio.model.hindsight:
+            for year in range(extent.first_year + 1, extent.last_year + 1):
+                with suppress(DataError):  # Nothing was known yet, so the year is scored with hindsight or not at all.
+                    self.period(year).check(None)
+                    as_it_stood[year] = self._timed(year, self._whole(year, is_dealt=True)).get()
+        whole = self._whole(None, is_dealt=True)
+        self._audit(None, whole, Windows(None, {}))
+        buckets = deal_buckets(self._store.get(), self.window(None).get(), whole.get())
+        return replace(self._timed(None, whole).get(), buckets=buckets, as_it_stood=as_it_stood)
+
+    @cached_property
+    def _book(self) -> Stage[Book]:
+        tie_breakers = features_of(self.portfolio) if self.has_ties else ()
+        return Stage(digest(self._assembled, tie_breakers), self._assembled.get, self._ties.lineage)
+
+    def _whole(self, year: int | None, *, is_dealt: bool) -> Stage[Facts]:
+        are_rows_holders = is_dealt and not Shape.of(self.portfolio).policies
+        fetched = self._memory.stage(_fetch, self._store, self.window(year), are_rows_holders)
+        token, facts = fetched.get()
+        return Stage(token, lambda: facts, fetched.lineage)
+
+    def _audit(self, year: int | None, whole: Stage[Facts], windows: Windows) -> Evidence:
+        return self._memory.stage(audit_rows, self._store, self.window(year), whole, windows).get()
+
+    def _timed(self, year: int | None, whole: Stage[Facts]) -> Stage[Facts]:
+        """Return the facts with their movements and their dates, which are fetched only once a setting asks."""
+        window = self.window(year)
+        movements = self._memory.stage(fetch_movements, self._store, window, self.portfolio.needs_triangle)
+        dates = self._memory.stage(fetch_dates, self._store, window) if self.portfolio.is_trended else None
+        return passing(_with_timing, whole, movements, dates)
+
+
+def needs_of(portfolio: Portfolio) -> str:
+    """Return a digest of every setting that `Source.gather` goes by, in a book that has no ties."""
+    windows = [cover.model.window for cover in portfolio.by_cover.values()]
+    extras = portfolio.has_learned_terms, portfolio.needs_triangle, portfolio.is_trended
+    return digest(portfolio.as_read().recorded(), portfolio.current, windows, extras)
+
+
+def _has_ties(book: Book) -> bool:
+    return book.has_ties
+
+
+def _period_of(window: Window) -> Period:
+    return window.period
+
+
+def _fetch(store: Store, window: Window, are_rows_holders: bool) -> tuple[str, Facts]:
+    """Return the facts with a key of their own. Fetched again, their rows may come in another order."""
+    return uuid4().hex, fetch_facts(store, window, are_rows_holders)
+
+
+def _with_timing(facts: Facts, movements: Movements | None, dates: Dates | None) -> Facts:
+    return replace(facts, timing=facts.timing._replace(movements=movements, dates=dates))
+
+
+def _within(facts: Facts, window: int | None, buckets: Codes | None, in_force: Sequence[ExposureRows]) -> Facts:
+    return replace(facts.within(window), buckets=buckets, in_force=in_force)

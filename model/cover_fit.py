@@ -1,0 +1,60 @@
+"""Fitting one cover, and keeping of that fit what the rate level and the exhibits need."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from ..portfolio.notices import notice
+from ..tariff.value import Cover
+from .costs import Costs
+from .covers import as_fault_of, bearable_settings, has_claims
+from .diagnostics import describe_fit
+from .evidence import Evidence
+from .experience import Experience
+from .fitting import fit
+from .plan import CoverPlan, Scope
+from .proxies import compare_with_leaving_out
+from .ranking import rank_terms
+from .relativities import lay_out_relativities
+from .years import year_rows
+
+_NO_CLAIMS = notice(
+    "no_claims",
+    "It has no claims in the years that window and exclude_years leave it, so it has no rate, and no"
+    " premium has anything for it.",
+)
+
+
+@dataclass(frozen=True)
+class CoverFit:
+    """One cover's rates and the evidence for them. It holds no policy's row, so it is small to keep or to send."""
+
+    scope: Scope
+    cover: Cover
+    """Its indicated rates, with no loading."""
+    costs: Costs
+    years: pd.DataFrame
+    """The rows of `year_factors`, but for the premium."""
+    evidence: Evidence
+    has_claims: bool
+
+    def owning(self, evidence: Evidence) -> Evidence:
+        """Return some evidence as this cover's. Of a named one with no claims, every notice would say just that."""
+        if self.scope.name and not self.has_claims:
+            evidence = Evidence(evidence.rows, [_NO_CLAIMS])
+        return evidence.about(self.scope.name, is_whole_policy=self.scope.is_whole_policy)
+
+
+def fit_cover(experience: Experience, plan: CoverPlan) -> CoverFit:
+    """Fit a cover to its own experience, as `cover_experience` gives that."""
+    scope = plan.scope
+    with as_fault_of(scope.name):
+        fitted = fit(experience, bearable_settings(experience, plan))
+        evidence = [describe_fit(fitted), lay_out_relativities(fitted)]
+        if plan.settings.has_learned_terms:
+            evidence.append(rank_terms(fitted))
+        evidence.append(compare_with_leaving_out(fitted))
+    [alone] = fitted.tariff.covers
+    cover = Cover(scope.name, scope.place or 0, alone.products, basis=fitted.basis).held_by(scope.holding)
+    is_claimed = has_claims(experience, fitted.measures.year_factors.weight > 0)
+    return CoverFit(scope, cover, Costs.of(fitted.measures), year_rows(fitted), Evidence.joined(evidence), is_claimed)

@@ -1,0 +1,251 @@
+"""The settings of each stage. A stage is given its own and no others, so that its result can be remembered."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+from ..portfolio.columns import Field
+from ..portfolio.extracts import CurrentRates
+from ..portfolio.factors import Factor
+from ..portfolio.modelling import AnovaSettings, BonusMalus, Model, Prior, Smoothing
+from ..portfolio.pricing import Fixed, Pricing, Projection
+from ..portfolio.reading import fields_of_coordinates
+from ..portfolio.settings import Portfolio
+from ..tariff.features import Feature, features_of, holdings_of
+from .facts import Shape
+
+MOST_CELLS = 100_000
+"""A learned tariff with more cells than this publishes no rate table."""
+
+
+@dataclass(frozen=True)
+class Layout:
+    """How the rows are put in cells."""
+
+    shape: Shape
+    factors: tuple[Feature, ...]
+    holdings: tuple[Feature, ...]
+    """The features that say who holds each cover that not all do."""
+    coordinates: Mapping[str, Sequence[Field]]
+    """The columns of latitude and longitude, by each factor that has them."""
+
+    @classmethod
+    def of(cls, portfolio: Portfolio) -> Self:
+        holdings = tuple(holdings_of(portfolio).values())
+        return cls(Shape.of(portfolio), features_of(portfolio), holdings, fields_of_coordinates(portfolio))
+
+    def with_bands(self, edges: Mapping[str, Sequence[float]]) -> Self:
+        """Return the layout with other edges for some banded factors."""
+        factors = (replace(factor, bands=tuple(edges.get(factor.name, factor.bands))) for factor in self.factors)
+        return replace(self, factors=tuple(factors))
+
+
+@dataclass(frozen=True)
+class Scope:
+    """The part of the book that a cover is priced on."""
+
+    name: str
+    """The cover's name, which is empty where the portfolio names none."""
+    place: int | None
+    """Its place in the portfolio file. None stands for the claims of all covers together."""
+    holding: Feature | None
+    factors: tuple[str, ...]
+    window: int | None
+    has_premium: bool
+    is_alone: bool
+    """Whether the book has no other cover."""
+
+    @property
+    def is_whole_policy(self) -> bool:
+        return self.is_alone and self.holding is None
+
+
+@dataclass(frozen=True)
+class FitSettings:
+    """What bears on one cover's base rates and relativities."""
+
+    factors: Mapping[str, Factor]
+    model: Model
+    projection: Projection
+    fixed: tuple[Fixed, ...]
+    current: CurrentRates | None
+    has_learned_terms: bool
+    """Whether bands, pairs, maps or priors are learned. The factors are then ranked too."""
+    has_deductible_or_limit: bool
+
+    @classmethod
+    def of(cls, portfolio: Portfolio, *, is_learning: bool = False) -> Self:
+        """Return the settings of a portfolio that has one cover. `is_learning` says that the whole book learns."""
+        has_learned_terms = is_learning or portfolio.has_learned_terms
+        return cls(
+            portfolio.factors,
+            portfolio.model.model_copy(update={"anova": AnovaSettings()}),
+            portfolio.tariff.projection,
+            tuple(portfolio.tariff.fixed),
+            portfolio.current.rates if portfolio.current else None,
+            has_learned_terms,
+            portfolio.has_terms,
+        )
+
+    @property
+    def smoothing(self) -> Smoothing:
+        return self.model.smoothing_used(has_learned_terms=self.has_learned_terms)
+
+    @property
+    def charged(self) -> list[str]:
+        return [name for name, factor in self.factors.items() if factor.charged]
+
+    @property
+    def pairs(self) -> list[list[str]]:
+        """The interactions that are named, or have been found."""
+        return self.model.interactions if isinstance(self.model.interactions, list) else []
+
+    def with_model(self, **keys: Any) -> Self:
+        return replace(self, model=self.model.model_copy(update=keys))
+
+    def with_projection(self, **keys: Any) -> Self:
+        return replace(self, projection=self.projection.model_copy(update=keys))
+
+
+@dataclass(frozen=True)
+class CoverPlan:
+    scope: Scope
+    settings: FitSettings
+
+
+@dataclass(frozen=True)
+class FitPlan:
+    """All that is settled before any rate level: the cells, and how each cover is fitted in them."""
+
+    layout: Layout
+    covers: tuple[CoverPlan, ...]
+    pooled: CoverPlan
+    """All claims as one cover, which a backtest compares with the sum of the covers."""
+    auto_bands: tuple[str, ...]
+    """The factors whose bands are yet to be learned."""
+
+    @property
+    def learns(self) -> bool:
+        """Whether there are bands or pairs to find before the covers can be fitted."""
+        return bool(self.auto_bands) or any(cover.settings.model.interactions == "auto" for cover in self.covers)
+
+    def with_learned(self, edges: Mapping[str, Sequence[float]], pairs: Sequence[list[list[str]]]) -> Self:
+        """Return the plan with these edges and each cover's pairs, in place of every "auto"."""
+        covers = tuple(
+            CoverPlan(cover.scope, cover.settings.with_model(interactions=own_pairs))
+            for cover, own_pairs in zip(self.covers, pairs, strict=True)
+        )
+        pooled = CoverPlan(self.pooled.scope, self.pooled.settings.with_model(interactions=None))
+        return type(self)(self.layout.with_bands(edges), covers, pooled, ())
+
+
+@dataclass(frozen=True)
+class OneWayPlan:
+    """What bears on the estimates of one factor at a time, which are evidence beside the tariff."""
+
+    scope: Scope
+    lineages: Mapping[str, Sequence[str]]
+    """Each factor's ancestors from the top, and then itself."""
+    priors: Mapping[str, Prior]
+    anova: AnovaSettings
+
+    @classmethod
+    def of(cls, scope: Scope, portfolio: Portfolio) -> Self:
+        lineages = {name: portfolio.lineage(name) for name in portfolio.factors}
+        return cls(scope, lineages, portfolio.priors, portfolio.model.anova)
+
+
+@dataclass(frozen=True)
+class RateSettings:
+    """What turns expected cost into a price, for the policy's total or for one cover's share of it."""
+
+    scope: Scope
+    charged: tuple[str, ...]
+    pricing: Pricing
+    current: CurrentRates | None
+    is_net: bool
+    """Whether a premium is the cost of claims alone."""
+
+    @classmethod
+    def of(cls, scope: Scope, portfolio: Portfolio) -> Self:
+        current = portfolio.current.rates if portfolio.current else None
+        return cls(scope, tuple(portfolio.charged), portfolio.tariff, current, portfolio.is_net)
+
+
+@dataclass(frozen=True)
+class RatePlan:
+    total: RateSettings
+    covers: tuple[RateSettings, ...]
+    window: int | None
+    """The portfolio's own, which weighs the years of the total whatever some covers have."""
+    has_learned_terms: bool
+
+    @property
+    def is_one_cover(self) -> bool:
+        return self.covers[0].scope.is_whole_policy
+
+    def publishes(self, cells: int) -> bool:
+        """Return whether a rate table of so many cells is published."""
+        return cells <= MOST_CELLS or not self.has_learned_terms
+
+
+@dataclass(frozen=True)
+class BonusMalusPlan:
+    section: BonusMalus | None
+    covers: tuple[Scope, ...]
+    """The covers whose claims count."""
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A portfolio's settings, dealt out to the stages."""
+
+    window: int | None
+    """How many years are read: the most that any cover wants."""
+    fitting: FitPlan
+    one_way: OneWayPlan
+    """For the policy's total."""
+    one_way_by_cover: tuple[OneWayPlan, ...]
+    rates: RatePlan
+    bonus_malus: BonusMalusPlan
+
+    @classmethod
+    def of(cls, portfolio: Portfolio) -> Self:
+        layout = Layout.of(portfolio)
+        covers = list(zip(_scopes(portfolio), portfolio.by_cover.values(), strict=True))
+        whole = Scope("", None, None, tuple(portfolio.factors), None, layout.shape.premium, is_alone=True)
+        pooled = portfolio.model_copy(update={"covers": None})
+        fitting = FitPlan(
+            layout,
+            tuple(CoverPlan(scope, FitSettings.of(cover, is_learning=portfolio.learns)) for scope, cover in covers),
+            CoverPlan(whole, FitSettings.of(pooled, is_learning=portfolio.learns)),
+            tuple(name for name, factor in portfolio.factors.items() if factor.bands == "auto"),
+        )
+        by_cover = tuple(OneWayPlan.of(scope, cover) for scope, cover in covers)
+        one_way = by_cover[0] if portfolio.is_one_cover else OneWayPlan.of(whole, portfolio)
+        rates = RatePlan(
+            RateSettings.of(whole, portfolio),
+            tuple(RateSettings.of(scope, cover) for scope, cover in covers),
+            portfolio.model.window,
+            portfolio.has_learned_terms,
+        )
+        counted = portfolio.bonus_malus.covers if portfolio.bonus_malus else None
+        scopes = tuple(scope for scope, _ in covers if not counted or scope.name in counted)
+        return cls(portfolio.window, fitting, one_way, by_cover, rates, BonusMalusPlan(portfolio.bonus_malus, scopes))
+
+
+def _scopes(portfolio: Portfolio) -> list[Scope]:
+    holdings = holdings_of(portfolio)
+    covers = portfolio.by_cover
+    return [
+        Scope(
+            name,
+            place,
+            holdings.get(name),
+            tuple(cover.factors),
+            cover.model.window,
+            Shape.of(cover).premium,
+            is_alone=len(covers) == 1,
+        )
+        for place, (name, cover) in enumerate(covers.items())
+    ]

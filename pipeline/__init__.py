@@ -1,0 +1,1 @@
+"""The steps from extracts to published results, in order. They use no Prefect: `flows` and `tasks` wrap them in it."""

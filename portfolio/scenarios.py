@@ -1,0 +1,102 @@
+"""Resolving `extends`: a scenario holds only what differs from the portfolio file that it extends."""
+
+import glob
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from copy import deepcopy
+from pathlib import Path, PurePath
+from typing import Any
+
+from .errors import SettingsError
+from .location import Layer, home_of, place_in
+from .wording import suggestion
+
+Tables = dict[str, Any]
+
+_NAMED_SECTIONS = (("factors",), ("covers",), ("priors",))
+_FALSE_IS_A_VALUE = "smoothing"
+"""The one key that takes false as well as words."""
+
+
+def resolve(layers: Sequence[Layer]) -> Tables:
+    """Return the settings of a chain of files as those of one, whose paths start from the portfolio's own folder."""
+    home = home_of(layers)
+    base, *scenarios = reversed(layers)
+    tables = _with_paths_from(home, base)
+    for layer in scenarios:
+        tables = _merged(tables, _with_paths_from(home, layer), layer, ())
+    tables.pop("extends", None)
+    return tables
+
+
+def changes_layer(changes: Mapping[str, Any], folder: Path) -> Layer:
+    """Return changes that a program gives, as if a scenario in some folder stated them."""
+    if "extends" in changes:
+        raise SettingsError("changes takes no extends. Give the scenario's path in place of the dict.")
+    return Layer("changes", "", _as_toml_has_it(changes), folder)
+
+
+def _merged(inherited: Tables, stated: Tables, layer: Layer, path: tuple[str, ...]) -> Tables:
+    """Return the inherited tables with the stated ones merged in. A list or a value replaces, and false drops."""
+    merged = dict(inherited)
+    for key, value in stated.items():
+        before = inherited.get(key)
+        is_switch = isinstance(before, bool) or (isinstance(before, str) and key == _FALSE_IS_A_VALUE)
+        if isinstance(value, dict):
+            merged[key] = _merged(before if isinstance(before, dict) else {}, value, layer, (*path, key))
+        elif key in inherited and (value is None or (value is False and not is_switch)):
+            del merged[key]
+        elif (value is None or value is False) and path in _NAMED_SECTIONS:
+            hint = suggestion(key, inherited, path[0])
+            name = ".".join([*path, key])
+            raise SettingsError(f"{place_in([layer], [*path, key])}: {name} is dropped, but is not inherited. {hint}")
+        else:
+            merged[key] = value
+    return merged
+
+
+def _with_paths_from(home: Path, layer: Layer) -> Tables:
+    """Return a file's tables, with its paths starting from another folder."""
+    tables = deepcopy(layer.tables)
+    folder = layer.folder.resolve()
+    if folder == home.resolve():
+        return tables
+    for section, key in _keys_with_paths(tables):
+        value = section[key]
+        paths = [_moved(path, folder, home.resolve()) for path in (value if isinstance(value, list) else [value])]
+        section[key] = paths if isinstance(value, list) else paths[0]
+    return tables
+
+
+def _keys_with_paths(tables: Tables) -> Iterator[tuple[Tables, str]]:
+    """Give each section that has a path, and its key. One that is malformed is left for the validation to tell of."""
+    sections = [tables.get(name) for name in ("exposure", "claims", "current")]
+    for extract in sections[:2]:
+        lookups = extract.get("lookups") if isinstance(extract, dict) else None
+        sections += lookups if isinstance(lookups, list) else [lookups]
+    keyed = [*((section, "files") for section in sections), (tables, "warehouse")]
+    for section, key in [*keyed, (tables.get("duckdb"), "temp_directory")]:
+        if isinstance(section, dict) and key in section:
+            yield section, key
+
+
+def _moved(path: object, folder: Path, home: Path) -> object:
+    if not isinstance(path, str) or not path or Path(path).expanduser().is_absolute():
+        return path
+    is_pattern = glob.escape(path) != path and not (folder / path).exists()
+    try:
+        way = os.path.relpath(folder, home)
+    except ValueError:  # On Windows, the folders are on different drives.
+        way = str(folder)
+    return PurePath(os.path.normpath(Path(glob.escape(way) if is_pattern else way) / path)).as_posix()
+
+
+def _as_toml_has_it(value: Any) -> Any:
+    """Return Python's and NumPy's own kinds of value as plain tables, lists, numbers and text."""
+    if isinstance(value, Mapping):
+        return {str(key): _as_toml_has_it(item) for key, item in value.items()}
+    if hasattr(value, "tolist"):
+        return value.tolist()
+    if isinstance(value, list | tuple | range):
+        return [_as_toml_has_it(item) for item in value]
+    return str(value) if isinstance(value, PurePath) else value

@@ -1,0 +1,34 @@
+"""A result table's declaration."""
+
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+Scope = Literal["edition", "pair", "backtest", "record", "view"]
+"""Whose rows a table has: an edition's, those of two editions running, a backtest's, or the warehouse's own."""
+
+
+class Column(NamedTuple):
+    name: str
+    sql_type: str
+    about: str
+
+
+@dataclass(frozen=True)
+class Table:
+    name: str
+    about: str
+    columns: tuple[Column, ...]
+    key: tuple[str, ...] | None = None
+    """What tells an edition's rows apart, if `reproduce` compares the table and an export holds it."""
+    is_by_cover: bool = False
+    """Whether each cover has rows of its own, beside those of the policy's total."""
+    scope: Scope = "edition"
+    has_factors: bool = False
+    """Whether it also has a column for each of the run's factors, which comes before `exposure`."""
+
+    @property
+    def column_names(self) -> list[str]:
+        return [column.name for column in self.columns]
+
+    def __repr__(self) -> str:
+        return f"Table({self.name})"

@@ -1,0 +1,184 @@
+"""Writing a value that has large arrays to a file, from which they can be mapped back into memory.
+
+A file has its arrays' bytes, then a pickle of the rest, then a trailer. Whoever can write to a warehouse must not be
+able to run code through it, so a pickle can make only arrays, frames and Ratewright's own records.
+"""
+
+import io
+import mmap
+import os
+import pickle
+import secrets
+import struct
+import sys
+from collections.abc import Callable
+from dataclasses import dataclass, is_dataclass
+from pathlib import Path
+from typing import Any, BinaryIO, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from pydantic import BaseModel
+
+_TRAILER = struct.Struct("<4Q")
+"""Where the pickle starts and ends, the file's token, and the checksum of all before it."""
+_WORD = 8
+_LARGE_BYTES = 1024
+_RECORD_PACKAGES = ("estimators", "facts", "model", "portfolio", "tables", "tariff")
+_OTHER_CLASSES = (("datetime", "date"), ("scipy.sparse._coo", "coo_array"))
+
+
+class DamagedError(Exception):
+    """A file is not what was written."""
+
+
+class Place(NamedTuple):
+    """Where an array's bytes are."""
+
+    file: str
+    token: int
+    """A random number, which tells a file from another that has since taken its name."""
+    offset: int
+    dtype: str
+    shape: tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class Content:
+    """A file that has been read and checked."""
+
+    token: int
+    data: NDArray[np.uint8]
+    pickled: bytes
+
+
+Places = dict[int, tuple[NDArray[Any], Place]]
+"""The large arrays that are in files already, by their ids. A later file refers to them, and has no copy."""
+
+
+def pack(value: object, file: BinaryIO, name: str, places: Places) -> Places:
+    """Write a value, and return the places of the large arrays that this file has taken."""
+    packer = _Packer(file, name, places)
+    packer.dump(value)
+    start = packer.append(np.frombuffer(packer.pickled.getvalue(), np.uint8))
+    fields = start, start + packer.pickled.tell(), packer.token
+    file.write(_TRAILER.pack(*fields, (packer.checksum + sum(fields)) % 2**64))
+    return packer.added
+
+
+def read_content(path: Path) -> Content:
+    data = _bytes_of(path)
+    if len(data) < _TRAILER.size or len(data) % _WORD:
+        raise DamagedError(path)
+    start, end, token, checksum = _TRAILER.unpack(data[-_TRAILER.size :].tobytes())
+    if not token or _checksum(data[:-_WORD]) != checksum:
+        raise DamagedError(path)
+    return Content(token, data, data[start:end].tobytes())
+
+
+def _bytes_of(path: Path) -> NDArray[np.uint8]:
+    """Map a file, which copies nothing. Windows could not replace or delete a file that is mapped, and so reads it."""
+    if os.name != "posix" or not path.stat().st_size:
+        return np.fromfile(path, np.uint8)
+    with path.open("rb") as file:
+        return np.frombuffer(mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ), np.uint8)
+
+
+def unpack(content: Content, content_of: Callable[[str], Content], places: Places) -> Any:
+    """Return a file's value, and add its large arrays to the `places`. `content_of` gives any file by its name."""
+    return _Unpacker(content, content_of, places).load()
+
+
+def _checksum(words: NDArray[np.uint8]) -> int:
+    return int(words.view(np.uint64).sum(dtype=np.uint64))
+
+
+class _Packer(pickle.Pickler):
+    def __init__(self, file: BinaryIO, name: str, places: Places) -> None:
+        self.pickled = io.BytesIO()
+        super().__init__(self.pickled, protocol=5)
+        self.token = secrets.randbits(63) + 1
+        self.checksum = 0
+        self.added: Places = {}
+        self._file = file
+        self._name = name
+        self._places = places
+
+    def append(self, data: NDArray[np.uint8]) -> int:
+        """Write some bytes, filled up to a whole word, and return where they start."""
+        offset = self._file.tell()
+        whole = len(data) - len(data) % _WORD
+        rest = np.frombuffer(data[whole:].tobytes().ljust(_WORD, b"\0"), np.uint8)
+        for part in (data[:whole], rest):
+            self._file.write(part.data)
+            self.checksum += _checksum(part)
+        return offset
+
+    def persistent_id(self, value: object) -> tuple[object, ...] | None:
+        if not isinstance(value, np.ndarray) or value.dtype.hasobject:
+            return None
+        if known := self._places.get(id(value)) or self.added.get(id(value)):
+            return tuple(known[1])
+        offset = self.append(np.ascontiguousarray(value).reshape(-1).view(np.uint8))
+        place = Place(self._name, self.token, offset, value.dtype.str, value.shape)
+        if value.nbytes >= _LARGE_BYTES:
+            self.added[id(value)] = value, place
+        return tuple(place)
+
+    def reducer_override(self, value: object) -> Any:
+        if isinstance(value, np.ndarray):
+            return _as_objects, (value.tolist(),)
+        if isinstance(value, np.generic):
+            return _as_scalar, (value.dtype.str, value.item())
+        if isinstance(value, pd.DataFrame):
+            columns = {name: (column.to_numpy(), str(column.dtype)) for name, column in value.items()}
+            return _as_frame, (columns, len(value))
+        return NotImplemented
+
+
+def _as_objects(values: list[object]) -> NDArray[Any]:
+    return np.array(values, dtype=object)
+
+
+def _as_scalar(dtype: str, value: object) -> object:
+    return np.dtype(dtype).type(value)
+
+
+def _as_frame(columns: dict[str, tuple[NDArray[Any], str]], rows: int) -> pd.DataFrame:
+    typed = {
+        name: pd.Series(values, dtype=dtype) if values.dtype.hasobject else values
+        for name, (values, dtype) in columns.items()
+    }
+    return pd.DataFrame(typed, index=pd.RangeIndex(rows), copy=False)
+
+
+class _Unpacker(pickle.Unpickler):
+    def __init__(self, content: Content, content_of: Callable[[str], Content], places: Places) -> None:
+        super().__init__(io.BytesIO(content.pickled))
+        self._content_of = content_of
+        self._places = places
+
+    def persistent_load(self, stored: Any) -> NDArray[Any]:
+        place = Place(*stored)
+        content = self._content_of(place.file)
+        if content.token != place.token:
+            raise DamagedError(place.file)
+        count = int(np.prod(place.shape))
+        array = np.frombuffer(content.data, place.dtype, count, place.offset).reshape(place.shape)
+        if array.nbytes >= _LARGE_BYTES:
+            self._places[id(array)] = array, place
+        return array
+
+    def find_class(self, module: str, name: str) -> Any:
+        wanted = getattr(sys.modules.get(module), name, None)
+        if wanted in (_as_objects, _as_scalar, _as_frame) or (wanted and (module, name) in _OTHER_CLASSES):
+            return wanted
+        if isinstance(wanted, type) and _is_a_record(wanted):
+            return wanted
+        raise DamagedError(f"{module}.{name}")
+
+
+def _is_a_record(kind: type) -> bool:
+    is_ours = kind.__module__.startswith(tuple(f"ratewright.{package}." for package in _RECORD_PACKAGES))
+    return is_ours and (is_dataclass(kind) or issubclass(kind, tuple | BaseModel))
