@@ -1,7 +1,6 @@
 """The commands that run a flow."""
 
 import os
-from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -9,7 +8,7 @@ from typer import Argument, Option
 
 from ..portfolio.errors import PartialError, SettingsError
 from ..portfolio.location import find_warehouse
-from ..portfolio.wording import printable
+from ..portfolio.wording import counted, printable
 from .launching import check_portfolio, quick_imports, run_flow
 from .options import DEFAULT_PORTFOLIO, Dask, PortfolioFile, TariffYear, Untracked, Warehouse
 from .reading import Results, on_results
@@ -102,20 +101,21 @@ def reprice(
 
 
 def _try(portfolios: list[Path], year: int | None, warehouse: Path | None) -> None:
-    """Print what each portfolio file would give. Those that share a warehouse share their facts and their fits."""
+    """Print what each portfolio file would give."""
     with quick_imports():
         from ..portfolio.loading import load_portfolio
 
         settings = {portfolio: load_portfolio(portfolio) for portfolio in portfolios}
-        from ..pipeline.trials import Trials
+        from ..pipeline.trials import dry_run
         from .summary import print_answer, print_tariff
 
-    trials_in = cache(Trials)
     for portfolio in portfolios:
         with progress():
-            trial = trials_in(find_warehouse(portfolio, warehouse).resolve()).price(settings[portfolio], year)
+            trial = dry_run(find_warehouse(portfolio, warehouse), settings[portfolio], year)
         with trial.results() as results:
             print_tariff(results, trial.run, f"dry run of {portfolio}")
+            if routine := sum(notice.severity == "routine" for notice in trial.run.notices):
+                say(f"\n{counted(routine, 'routine notice')}, which a run stores and a Study gives.")
             print_answer(results, trial.run)
     say("\nThis was a dry run: no edition was made, and nothing was published.")
 

@@ -5,6 +5,7 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
+from ..portfolio.covers import for_cover
 from ..portfolio.location import home_of, read_layers
 from ..portfolio.units import written
 from ..portfolio.wording import counted, listing, printable, span
@@ -13,6 +14,8 @@ from ..rating.covers import CoverSummary, cover_summary
 from ..rating.edition import Edition, choose_edition
 from ..rating.learned import learned_terms
 from ..rating.tariffs import mean_premium, read_tariff
+from ..tables import RELATIVITIES
+from ..tables.released import owner_columns, released_name
 from ..tariff.value import MEASURES
 from ..warehouse.database import Database, WarehouseFile
 from ..warehouse.loads import Load
@@ -56,7 +59,7 @@ def print_answer(results: WarehouseFile, run: Run) -> None:
     rates = ", ".join(f"{name.replace('_', ' ')} {units.rate(name, base)}" for name, base in bases.items())
     print()
     _line(
-        "Base rates", (rates or "none") + ", for a policy with every cover" * (len(edition.portfolio.covers or {}) > 1)
+        "Base rates", (rates or "none") + ", for a policy with every cover" * (len(edition.portfolio.named_covers) > 1)
     )
     if (premium := mean_premium(results, edition.run_id)) is not None:
         change = results.value(f"select change from main.largest_moves where run_id = {run.made_by} and kind = 'book'")
@@ -122,7 +125,7 @@ def _print_learned(results: WarehouseFile, edition: Edition) -> None:
     if bands:
         _line("Bands", ", ".join(f"{name} {len(edges) + 1}" for name, edges in bands.items()))
     if pairs:
-        named = [f"{a} × {b}{f' ({cover})' * bool(cover)}" for cover, own in pairs.items() for a, b in own]
+        named = [for_cover(f"{a} × {b}", cover) for cover, own in pairs.items() for a, b in own]
         _line("Pairs", ", ".join(named) or "none beyond chance")
     idle = f"select factor from history.factor_ranking where run_id = {edition.run_id} and could_drop"
     if names := listing((name for (name,) in results.rows(f"{idle} and other_factor is null order by position")), 12):
@@ -143,8 +146,10 @@ def _print_covers(results: WarehouseFile, edition: Edition) -> None:
 
 
 def _print_relativities(results: WarehouseFile, edition: Edition, measures: list[str]) -> None:
-    own, owner = measures[-1], ["cover"] * bool(edition.portfolio.covers)
-    table = f"history.{'cover_' * bool(owner)}relativities where run_id = {edition.run_id} and {own} is not null"
+    own = measures[-1]
+    cover, *_ = edition.portfolio.by_cover
+    owner = owner_columns(cover)
+    table = f"history.{released_name(RELATIVITIES.name, cover)} where run_id = {edition.run_id} and {own} is not null"
     table += " and coalesce(exposure, claims) > 0"
     order, keys = ", ".join([*owner, "factor", "position"]), [*owner, "factor", "label"]
     furthest = f"from {table} order by abs(ln(greatest({own}, 1e-300))) desc, {order} limit {_SHOWN}"
@@ -161,10 +166,10 @@ def _print_relativities(results: WarehouseFile, edition: Edition, measures: list
 def say_next_steps(results: WarehouseFile, portfolio: Path, warehouse: Path | None, run: Run) -> None:
     read = f"history.loads semi join (from history.run_loads where run_id = {run.made_by}) using (load_id)"
     file = results.value(f"select path from {read} order by source desc, load_id desc limit 1")
-    has_covers = choose_edition(results, run=run.made_by).portfolio.covers
+    cover, *_ = choose_edition(results, run=run.made_by).portfolio.by_cover
     commands = [
         f"report --year {run.year}",
-        f'query "from {"cover_" * bool(has_covers)}relativities where year = {run.year}"',
+        f'query "from {released_name(RELATIVITIES.name, cover)} where year = {run.year}"',
         f"quote {shlex.quote(str(home_of(read_layers(portfolio)) / file))} --year {run.year} --out quoted.csv",
     ]
     if (in_force := choose_edition(results, run.year)).run_id != run.made_by:

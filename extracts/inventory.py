@@ -51,7 +51,7 @@ def settle_files(
 ) -> Ingested:
     """Put each file's load in force, and the last load of a file that has gone. `told` are earlier notices.
 
-    A trial only says which those would be.
+    A trial only says which those would be. The files that a scenario leaves out stay in force for its portfolio.
     """
     absent: list[Load] = []
     unnamed: list[str] = []
@@ -66,7 +66,7 @@ def settle_files(
                 unnamed.append(path)
     moved = [load for load in absent if load.path not in unnamed]
     if not is_trial:
-        put_in_force(store, [*present, *moved])
+        put_in_force(store, [*present, *(absent if portfolio.is_a_scenario else moved)])
 
     once: dict[tuple[str, str, str], Load] = {}
     notices, retired = [*told], retired_contents(store)

@@ -56,7 +56,7 @@ def number_new_files(store: Store, portfolio: Portfolio, extracts: Sequence[tupl
         if any("part" in reading.options for reading, _ in extracts):
             return {}
         sizes = {path: (portfolio.folder / path).stat().st_size for _, path in extracts}
-        if portfolio.duckdb.is_bounded or sum(sizes.values()) < _LARGE_BYTES:
+        if portfolio.duckdb.is_bounded or sum(sizes.values()) < _LARGE_BYTES / 10:
             return {}
         readings = {(reading.extract, reading.part): reading for reading, _ in extracts}
         known = {key: loads.known_contents(store, reading) for key, reading in readings.items()}

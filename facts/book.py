@@ -32,7 +32,7 @@ from .valuations import ValuedDays
 
 _LEAST_MEGABYTES, _BYTES_A_VALUE = 380, 3
 _MEGABYTES_TO_NET = 350
-_TWO_AT_ONCE = 200_000
+_TWO_AT_ONCE = 50_000
 """A book of fewer rows gains nothing from a second thread."""
 _HUGE = 30_000_000
 

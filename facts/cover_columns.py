@@ -8,7 +8,7 @@ from ..sql import Sql
 
 
 def columns_of(portfolio: Portfolio) -> list[OwnColumns]:
-    return own_columns(portfolio.covers or {})
+    return own_columns(portfolio.named_covers)
 
 
 def packed(portfolio: Portfolio, value: Callable[[OwnColumns], str]) -> str:

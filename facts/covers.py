@@ -23,9 +23,10 @@ _FIGURES = {"claims": "claim_count", "amount": "claim_amount"}
 
 def claims_by_cover(store: Store, portfolio: Portfolio, claims: Sql, loads: Sequence[Load]) -> Sql:
     """Return the claims with their `cover`. Values are matched as a factor's levels are, in any case and spacing."""
-    if not (portfolio.covers and portfolio.claims and portfolio.claims.cover):
+    if not (portfolio.claims and portfolio.claims.cover):
         return Sql(f"(select *, 0::smallint as cover from {claims})")
-    owners, names = claimed_values(portfolio.covers), [*portfolio.covers]
+    owners = claimed_values(portfolio.named_covers)
+    names = [*portfolio.named_covers]
     values = store.cache.keep_if_large("covers", Sql(f"(select distinct cover_value from {claims})"), loads)
     cases = "".join(
         f" when {literal(value)} then {names.index(owner)}"
@@ -41,7 +42,7 @@ def totals_by_cover(portfolio: Portfolio, exposure: Sql) -> Sql:
     own = {each.name for each in columns_of(portfolio) if each.key != "premium"}
     if not own:
         return Sql(f"(select *, 0::smallint as cover, '' as cover_value from {exposure})")
-    places, figures = range(len(portfolio.covers or {})), []
+    places, figures = range(len(portfolio.named_covers)), []
     for total, key in _FIGURES.items():
         if f"{key}_0" in own:
             parts = [f"coalesce(by_cover.{key}_{place}, 0)" for place in places]
@@ -55,7 +56,7 @@ def totals_by_cover(portfolio: Portfolio, exposure: Sql) -> Sql:
 
 def held_sql(portfolio: Portfolio, fields: Sequence[Field], cover: str, factors: str = "factors") -> Sql:
     """Return SQL for whether a row, whose `factors` has some fields, holds a cover."""
-    names = [*(portfolio.covers or {})]
+    names = [*portfolio.named_covers]
     cases = "".join(
         f" when {names.index(name)} then {factors}.f{fields.index(field)} = 'true'"
         for name, field in fields_of_holdings(portfolio).items()

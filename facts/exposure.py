@@ -61,7 +61,7 @@ class ExposureSet:
 
     def totals(self, store: Store, portfolio: Portfolio, cutoffs: Cutoffs) -> Sql:
         """Return a table with a row per year, whether it is earned, and list of whether each cover is `held`."""
-        places = range(len(portfolio.covers or {}))
+        places = range(len(portfolio.named_covers))
         held = ", ".join(held_sql(portfolio, self.dictionary.fields, str(place)) for place in places)
         totals = f"sum(row_count)::bigint as row_count, fsum(exposure) as exposure, [{held}]::boolean[] as held"
         query = f"select year, is_earned, {totals} from {self.pieces(portfolio, cutoffs)} group by all"

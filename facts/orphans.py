@@ -26,7 +26,7 @@ def explain_unmatched(store: Store, rows: Rows, losses: Sql, loads: Sequence[Loa
 
 
 def _uncovered(portfolio: Portfolio, losses: Sql) -> Sql:
-    lacks = list_of("text", [f"its policy does not hold the cover {quoted(name)}" for name in portfolio.covers or {}])
+    lacks = list_of("text", [f"its policy does not hold the cover {quoted(name)}" for name in portfolio.named_covers])
     unknown = """'its cover, "' || left(unknown_cover, 60) || '", is in no section of [covers]'"""
     if not portfolio.claims:
         unknown = "'its total is not the sum of its covers'' columns'"

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
+from functools import partial
 from typing import Any, NamedTuple
 
 from ..portfolio.errors import DataError
@@ -11,6 +12,7 @@ from ..portfolio.wording import span
 from ..sql import Sql, statement, union
 from ..warehouse.runs import Extent
 from ..warehouse.store import Store
+from ..warehouse.threads import side_by_side
 from .book import Book
 from .exposure import Cutoffs
 from .unmatched import check_unmatched
@@ -175,9 +177,10 @@ def _known_until(book: Book, year: int | None) -> date | None:
 def _window(store: Store, book: Book, years: range, tariff_year: int | None) -> Window:
     valuation, cutoffs = _valuation(book, tariff_year)
     staged = staged_losses(book.all_losses, years, cutoffs)
-    totals = [each.totals(store, book.portfolio, cutoffs) for each in book.exposure]
+    jobs = [partial(part.totals, store, book.portfolio, cutoffs) for part in book.exposure]
+    totals = side_by_side(store, jobs, at_once=book.threads)
     exposure = store.rows(f"from {union(totals)} order by all") if totals else []
-    of_covers = [[each[:-1] for each in exposure if each[-1][at]] for at in range(len(book.portfolio.covers or {}))]
+    of_covers = [[each[:-1] for each in exposure if each[-1][at]] for at in range(len(book.portfolio.named_covers))]
     losses = store.records(statement("transforms/loss_totals", staged=staged))
     return Window(book, years, valuation, cutoffs, staged, [each[:-1] for each in exposure], of_covers, losses)
 

@@ -43,14 +43,14 @@ def set_rates(
 ) -> Rates:
     """Add the covers up, load them, hold them against any `earlier` tariff, and indicate the rate change."""
     by_cover = [_over_the_books_years(experience, fit) for fit in fits]
-    costs = Costs.total(by_cover, by_cover[0].weight if plan.is_one_cover else _year_weights(experience, plan))
+    costs, years = _of_the_total(experience, fits, by_cover, plan)
     covers = [
         replace(fit.cover, loading=settings.pricing.loading) for fit, settings in zip(fits, plan.covers, strict=True)
     ]
     indicated = replace(
         summed_tariff(facts.year, experience, covers, plan.total.charged),
         loadings=Loadings.of(plan.total.pricing),
-        years=covers[0].basis.years if plan.is_one_cover else _years_of_the_total(experience, costs),
+        years=years,
     )
     total = select(indicated, earlier, facts, experience, plan)
 
@@ -81,6 +81,16 @@ def summed_tariff(year: int, experience: Experience, covers: Sequence[Cover], ch
         coordinates=sum(coordinates_in(experience, charged).values(), ()),
         uncharged=tuple(experience.features[name] for name in experience.levels if name not in charged),
     )
+
+
+def _of_the_total(
+    experience: Experience, fits: Sequence[CoverFit], by_cover: Sequence[Costs], plan: RatePlan
+) -> tuple[Costs, tuple[ExperienceYear, ...]]:
+    """Return the costs and the years of the policy's total. Where one cover is the whole policy, they are its."""
+    if plan.is_one_cover:
+        return Costs.total(by_cover, by_cover[0].weight), fits[0].cover.basis.years
+    costs = Costs.total(by_cover, _year_weights(experience, plan))
+    return costs, _years_of_the_total(experience, costs)
 
 
 def _year_weights(experience: Experience, plan: RatePlan) -> Floats:

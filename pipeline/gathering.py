@@ -1,11 +1,20 @@
 """From loads to facts."""
 
+from collections.abc import Sequence
+
 from ..extracts.inventory import Ingested
 from ..facts.source import Gathered, Source
 from ..facts.unmatched import record_unmatched
+from ..warehouse.cache import are_large
+from ..warehouse.loads import Load
 from ..warehouse.memory import Memory
 from ..warehouse.store import Store
 from .steps import Step
+
+
+def memory_for(store: Store, loads: Sequence[Load]) -> Memory:
+    """Return a command's memory. A small book is priced about as fast as what is kept of it could be read."""
+    return Memory(store.kept if are_large(loads) else None)
 
 
 def match_claims(store: Store, ingested: Ingested, memory: Memory) -> Source:

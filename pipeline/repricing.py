@@ -4,13 +4,11 @@ from datetime import UTC, datetime
 
 from ..portfolio.loading import load_portfolio
 from ..portfolio.location import PathLike, find_warehouse
-from ..warehouse.cache import are_large
-from ..warehouse.memory import Memory
 from ..warehouse.runs import Run, recording
 from ..warehouse.store import writing
 from .editions import find_unchanged, publish_results, store_results, tariff_in_force
 from .fitting import Resources
-from .gathering import gather_facts, match_claims
+from .gathering import gather_facts, match_claims, memory_for
 from .ingestion import load_extracts
 from .pricing import Pricing
 from .steps import Cluster, Step, announce_year
@@ -39,7 +37,7 @@ def reprice(
     with writing(find_warehouse(portfolio, warehouse), settings, purpose="reprice", engine=engine) as store:
         with recording(store, settings, year, due) as run_id:
             ingested = load_extracts(store, settings, cluster)
-            memory = Memory(store.kept if are_large(ingested.loads) else None)
+            memory = memory_for(store, ingested.loads)
             source = match_claims(store, ingested, memory)
             period = Step("period", "Earning the exposure").run(source.period, year)
             period.check(settings.window, is_scheduled=scheduled)

@@ -26,7 +26,7 @@ from ..warehouse.unpublished import TRIAL_RUN, Contents, UnpublishedResults, unp
 from ..warehouse.version import code_version
 from .editions import tariff_in_force
 from .fitting import Resources
-from .gathering import gather_facts
+from .gathering import gather_facts, memory_for
 from .ingestion import load_extracts
 from .pricing import Priced, Pricing
 
@@ -91,15 +91,7 @@ class Trials:
         with self._lock:
             self._memory.begin_pricing()
             inputs = self._inputs(portfolio, year)
-            portfolio = _with_tables_of(inputs.ingested.portfolio, portfolio)
-            resources = Resources.of(self._memory, portfolio, inputs.ingested.loads)
-            pricing = Pricing(inputs.gathered, portfolio, inputs.earlier, resources)
-            priced = pricing.finish(inputs.earlier, inputs.ingested.notices)
-        portfolio.checks.enforce(priced.notices)
-        run = Run(TRIAL_RUN, priced.tariff.year, inputs.edition, DRY_RUN, TRIAL_RUN, tuple(priced.notices))
-        return Trial(
-            self._warehouse, portfolio, priced, run, _records(inputs, portfolio, priced), inputs.other_settings
-        )
+            return _price(self._warehouse, portfolio, inputs, self._memory)
 
     def _inputs(self, portfolio: Portfolio, year: int | None) -> _Inputs:
         """Return the inputs, which are remembered until a file changes or another command writes to the store."""
@@ -121,16 +113,41 @@ class Trials:
                 if self._standing not in (None, standing := standing_of(store)):  # We have waited for another writer.
                     self._changes_by_others += 1
                 self._standing = standing
-                ingested = load_extracts(store, portfolio, is_trial=True)
-                source = Source(store, ingested.portfolio, ingested.loads, self._memory)
-                gathered = gather_facts(source, year)
-                earlier = tariff_in_force(store, gathered.year - 1)
-                edition = next_edition(store, gathered.year)
-                others = settings_of_editions(store, f"in_force and year <> {gathered.year}")
-                loads = _load_rows(store, ingested)
-                return _Inputs(ingested, gathered, source.has_ties, earlier, edition, loads, others)
+                return _read_inputs(store, load_extracts(store, portfolio, is_trial=True), year, self._memory)
         finally:
             self._store_state = store_state(self._warehouse)
+
+
+def dry_run(warehouse: Path, portfolio: Portfolio, year: int | None) -> Trial:
+    """Price once. A large book's stages are kept as a run's are, so the next dry run or run has them."""
+    with writing(warehouse, portfolio, purpose="a dry run") as store:
+        ingested = load_extracts(store, portfolio, is_trial=True)
+        memory = memory_for(store, ingested.loads)
+        return _price(warehouse, portfolio, _read_inputs(store, ingested, year, memory), memory)
+
+
+def _read_inputs(store: Store, ingested: Ingested, year: int | None, memory: Memory) -> _Inputs:
+    source = Source(store, ingested.portfolio, ingested.loads, memory)
+    gathered = gather_facts(source, year)
+    return _Inputs(
+        ingested,
+        gathered,
+        source.has_ties,
+        tariff_in_force(store, gathered.year - 1),
+        next_edition(store, gathered.year),
+        _load_rows(store, ingested),
+        settings_of_editions(store, f"in_force and year <> {gathered.year}"),
+    )
+
+
+def _price(warehouse: Path, portfolio: Portfolio, inputs: _Inputs, memory: Memory) -> Trial:
+    portfolio = _with_tables_of(inputs.ingested.portfolio, portfolio)
+    resources = Resources.of(memory, portfolio, inputs.ingested.loads)
+    pricing = Pricing(inputs.gathered, portfolio, inputs.earlier, resources)
+    priced = pricing.finish(inputs.earlier, inputs.ingested.notices)
+    portfolio.checks.enforce(priced.notices)
+    run = Run(TRIAL_RUN, priced.tariff.year, inputs.edition, DRY_RUN, TRIAL_RUN, tuple(priced.notices))
+    return Trial(warehouse, portfolio, priced, run, _records(inputs, portfolio, priced), inputs.other_settings)
 
 
 def _with_tables_of(ingested: Portfolio, portfolio: Portfolio) -> Portfolio:

@@ -93,6 +93,16 @@ def with_totals(exposure: Exposure, covers: Mapping[str, Cover]) -> Exposure:
     return exposure.model_copy(update={key: [c for each in own for c in each.columns] for key, own in whole.items()})
 
 
+def for_cover(words: str, cover: str | None) -> str:
+    """Return some words, and then the name of the cover that they are about, if that has one."""
+    return f"{words} for {cover}" if cover else words
+
+
+def model_section(cover: str | None) -> tuple[str, ...]:
+    """Return the path, in a portfolio file, of the [model] that is a cover's own."""
+    return ("covers", cover, "model") if cover else ("model",)
+
+
 def holding_name(cover: str) -> str:
     """Return the name of the column that says whether a row holds a cover."""
     return f"holds_{cover}"

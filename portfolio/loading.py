@@ -1,20 +1,21 @@
 """Reading the portfolio file, with errors that name the line."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, get_args, get_origin
+from typing import Any
 
-from pydantic import BaseModel, ValidationError
+from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from .columns import folded
 from .engine import Engine
 from .errors import SettingsError
 from .extracts import Extract, FileFormat
-from .location import Layer, PathLike, home_of, place_in, read_layers
+from .location import Layer, PathLike, home_of, is_a_scenario, place_in, read_layers
 from .naming import HELD
 from .scenarios import resolve
+from .schema import keys_of
 from .section import FROM_A_FILE
 from .settings import Portfolio
 from .wording import quoted, suggestion
@@ -41,7 +42,7 @@ def portfolio_of(layers: Sequence[Layer]) -> Portfolio:
     if portfolio.current and portfolio.current.rates:
         raise SettingsError(f'{file}: unknown key in [current]. A run fills in "rates" by itself, from the files.')
     extracts = {name: _parsed(portfolio, name, layers) for name in _EXTRACTS if getattr(portfolio, name)}
-    return portfolio.model_copy(update=extracts).placed(home_of(layers))
+    return portfolio.model_copy(update=extracts).placed(home_of(layers), is_a_scenario=is_a_scenario(layers))
 
 
 def _check_settled(layers: Sequence[Layer], tables: dict[str, Any]) -> None:
@@ -67,9 +68,7 @@ def _parsed(portfolio: Portfolio, name: str, layers: Sequence[Layer]) -> Extract
         (name, "columns", key): own for key, own in (section.columns or {}).items()
     }
     written[name, "where"] = section.where
-    written |= {
-        ("covers", key, "held"): own.held for key, own in (portfolio.covers or {}).items() if name == "exposure"
-    }
+    written |= {("covers", key, "held"): own.held for key, own in portfolio.named_covers.items() if name == "exposure"}
     if not (every := {keys: each for keys, each in written.items() if each}):
         return section
     from .expressions import parse  # It imports DuckDB.
@@ -109,7 +108,7 @@ def _describe(error: ErrorDetails, layers: Sequence[Layer]) -> str:
     entry = next((key for key in error["loc"] if isinstance(key, int)), 0)
     where, name = place_in(layers, keys, entry), ".".join(keys)
     if error["type"] == "extra_forbidden":
-        known = _keys_of(keys[:-1]) if keys[:-1] else [*_keys_of([]), "extends"]
+        known = keys_of(keys[:-1]) if keys[:-1] else [*keys_of([]), "extends"]
         return f"{where}: unknown key {quoted(name)}. {suggestion(keys[-1], known, 'keys here')}"
     if error["type"] == "missing":
         return f"{where}: {name} is required."
@@ -124,28 +123,6 @@ def _describe(error: ErrorDetails, layers: Sequence[Layer]) -> str:
         return f"{where}: {name} must be a section, written [{name}]."
     rule = re.sub(r"^\w+ should", "should", error["msg"]).replace(" after validation", "")
     return f"{where}: {name} is {error['input']!r}, but it {rule}."
-
-
-def _keys_of(path: Sequence[str]) -> list[str]:
-    """Return the keys that the section at a path takes."""
-    kind: Any = Portfolio
-    for key in path:
-        if get_origin(kind) is dict:
-            kind = get_args(kind)[1]
-        else:
-            kind = kind.model_fields[key].annotation
-            kind = next((each for each in (kind, *get_args(kind)) if get_origin(each) is dict), None) or next(
-                _sections_in(kind)
-            )
-    return list(kind.model_json_schema()["properties"])
-
-
-def _sections_in(kind: Any) -> Iterator[type[BaseModel]]:
-    """Give the section in a type that may be optional, or a list."""
-    if isinstance(kind, type) and issubclass(kind, BaseModel):
-        yield kind
-    for each in get_args(kind):
-        yield from _sections_in(each)
 
 
 def file_format(pairs: Sequence[str], defaults: FileFormat) -> FileFormat:

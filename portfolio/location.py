@@ -82,7 +82,13 @@ def read_layers(file: PathLike) -> list[Layer]:
 def home_of(layers: Sequence[Layer]) -> Path:
     """Return the folder of the file that first gives the portfolio its name. Its scenarios share that folder."""
     name = _name_of(layers)
-    return next(layer.folder for layer in reversed(layers) if layer.tables.get("name") == name)
+    naming = [layer for layer in layers if layer.tables.get("name") == name]
+    return naming[-1].folder
+
+
+def is_a_scenario(layers: Sequence[Layer]) -> bool:
+    """Return whether a file varies a portfolio that another file names, and so shares that one's warehouse."""
+    return any(layer.tables.get("name") == _name_of(layers) for layer in layers[1:])
 
 
 def name_in(file: PathLike) -> object:
@@ -96,13 +102,14 @@ def _name_of(layers: Sequence[Layer]) -> object:
 
 def find_warehouse(file: PathLike, warehouse: PathLike | None = None) -> Path:
     """Return the warehouse's folder: the one given, else the one that the portfolio file states or inherits."""
-    if warehouse is not None:
-        return Path(warehouse)
-    layers = read_layers(file)
+    return warehouse_of(read_layers(file)) if warehouse is None else Path(warehouse)
+
+
+def warehouse_of(layers: Sequence[Layer]) -> Path:
     for layer in layers:
         folder = layer.tables.get("warehouse")
         if isinstance(folder, str):
-            return layer.folder / Path(str(folder)).expanduser()
+            return layer.folder.joinpath(Path(folder).expanduser())
         if folder is False and layer is not layers[-1]:
             break
         if folder is not None:

@@ -63,7 +63,7 @@ class Model(Section):
     @model_validator(mode="after")
     def _one_cap(self) -> Self:
         if self.large_loss_quantile is not None and self.large_loss_amount is not None:
-            raise ValueError("takes large_loss_quantile or large_loss_amount, not both")
+            raise ValueError("takes large_loss_quantile or large_loss_amount, not both. In a scenario, false drops one")
         return self
 
 

@@ -141,7 +141,7 @@ def fields_of_factors(portfolio: Portfolio) -> dict[str, Field]:
 
 def fields_of_holdings(portfolio: Portfolio) -> dict[str, Field]:
     """Return the column that says whether a row holds a cover, for each cover that not all do."""
-    covers, naming = (portfolio.covers or {}).items(), naming_of(portfolio, rated_extract(portfolio))
+    covers, naming = portfolio.named_covers.items(), naming_of(portfolio, rated_extract(portfolio))
     return {name: naming.holding(name, cover.held) for name, cover in covers if cover.held}
 
 
@@ -164,7 +164,7 @@ def roles_of(portfolio: Portfolio, extract: ExtractName) -> Roles:
     stated = {key: value for key in KINDS if isinstance(value := getattr(section, key, None), str | list)}
     if portfolio.claims and extract == "exposure":
         stated.update(match=portfolio.claims.match or [], claim_count=[], claim_amount=[])
-    for key, _, columns in own_columns(portfolio.covers or {}) if extract == "exposure" else []:
+    for key, _, columns in own_columns(portfolio.named_covers) if extract == "exposure" else []:
         stated[f"cover_{key}"] = [*stated.get(f"cover_{key}", []), *columns]
     roles = {key: [naming.field(column, KINDS[key]) for column in as_list(value)] for key, value in stated.items()}
     if extract == rated_extract(portfolio):
@@ -192,7 +192,7 @@ def options_of(portfolio: Portfolio, extract: ExtractName) -> dict[str, Any]:
         "ids_repeat": extract == "claims" and (section.rows != "claims" or section.is_derived or "cover" in stated),
         "cover_columns": [
             [as_list(each.claim_count), as_list(each.claim_amount)]
-            for each in (portfolio.covers or {}).values()
+            for each in portfolio.named_covers.values()
             if extract == "exposure" and each.claim_count and each.claim_amount and "empty_is_zero" not in stated
         ],
         "is_filtered": bool(section.where),

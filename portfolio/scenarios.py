@@ -4,18 +4,16 @@ import glob
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from copy import deepcopy
+from datetime import datetime, time
 from pathlib import Path, PurePath
 from typing import Any
 
 from .errors import SettingsError
 from .location import Layer, home_of, place_in
+from .schema import keys_of, takes_false
 from .wording import suggestion
 
 Tables = dict[str, Any]
-
-_NAMED_SECTIONS = (("factors",), ("covers",), ("priors",))
-_FALSE_IS_A_VALUE = "smoothing"
-"""The one key that takes false as well as words."""
 
 
 def resolve(layers: Sequence[Layer]) -> Tables:
@@ -41,17 +39,16 @@ def _merged(inherited: Tables, stated: Tables, layer: Layer, path: tuple[str, ..
     merged = dict(inherited)
     for key, value in stated.items():
         before = inherited.get(key)
-        is_switch = isinstance(before, bool) or (isinstance(before, str) and key == _FALSE_IS_A_VALUE)
         if isinstance(value, dict):
             merged[key] = _merged(before if isinstance(before, dict) else {}, value, layer, (*path, key))
-        elif key in inherited and (value is None or (value is False and not is_switch)):
+        elif value is not None and (value is not False or takes_false(path, key)):
+            merged[key] = value
+        elif key in inherited:
             del merged[key]
-        elif (value is None or value is False) and path in _NAMED_SECTIONS:
-            hint = suggestion(key, inherited, path[0])
+        elif key not in keys_of(path):  # A slip of the pen must not pass for a change.
+            hint = suggestion(key, keys_of(path) or inherited, "keys here")
             name = ".".join([*path, key])
             raise SettingsError(f"{place_in([layer], [*path, key])}: {name} is dropped, but is not inherited. {hint}")
-        else:
-            merged[key] = value
     return merged
 
 
@@ -95,6 +92,8 @@ def _as_toml_has_it(value: Any) -> Any:
     """Return Python's and NumPy's own kinds of value as plain tables, lists, numbers and text."""
     if isinstance(value, Mapping):
         return {str(key): _as_toml_has_it(item) for key, item in value.items()}
+    if isinstance(value, datetime) and value.time() == time():
+        return value.date()
     if hasattr(value, "tolist"):
         return value.tolist()
     if isinstance(value, list | tuple | range):

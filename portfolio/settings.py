@@ -50,6 +50,7 @@ class Portfolio(Section):
     duckdb: Engine = Engine()
 
     _folder: Path = PrivateAttr(default_factory=Path)
+    _is_a_scenario: bool = PrivateAttr(default=False)
 
     @property
     def engine(self) -> Engine:
@@ -59,6 +60,10 @@ class Portfolio(Section):
     def folder(self) -> Path:
         """Where its paths start: the folder of the portfolio file that names it."""
         return self._folder
+
+    @property
+    def is_a_scenario(self) -> bool:
+        return self._is_a_scenario
 
     @property
     def units(self) -> Units:
@@ -184,8 +189,9 @@ class Portfolio(Section):
             own["exposure"] = self.exposure.model_copy(update={"premium": premium})
         return self.model_copy(update=own | {"covers": None, "priors": self.priors if is_alone else {}})
 
-    def placed(self, folder: Path) -> Self:
+    def placed(self, folder: Path, *, is_a_scenario: bool = False) -> Self:
         self._folder = folder
+        self._is_a_scenario = is_a_scenario
         return self
 
     def recorded(self) -> dict[str, Any]:

@@ -94,7 +94,7 @@ def _without_an_indication(results: WarehouseFile, edition: Edition) -> Finding:
         return Finding(
             "No rate change was indicated for this edition.", ["`ratewright reprice` makes one that has it."]
         )
-    covers = edition.portfolio.covers or {}
+    covers = edition.portfolio.named_covers
     lacking = [name for name, cover in covers.items() if not cover.premium]
     remedy = f"Give premium for {listing(lacking)} too." if 0 < len(lacking) < len(covers) else GIVE_PREMIUM
     return Finding("No rate change is indicated without today's premiums.", [remedy])

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from math import inf
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from ..portfolio.covers import model_section
 from ..tariff.value import MEASURES, Tariff
 from ..warehouse.database import Database, WarehouseFile
 from ..warehouse.results import loads_read
@@ -72,7 +73,7 @@ def _settings(results: WarehouseFile, edition: Edition) -> dict[str, Any]:
     bands, pairs = learned_terms(results, edition)
     learned: dict[str, Any] = {f"factors.{name}.bands, as learned": edges for name, edges in bands.items()}
     for cover, own in pairs.items():
-        learned[f"{f'covers.{cover}.' * bool(cover)}model.interactions, as learned"] = own
+        learned[".".join([*model_section(cover), "interactions, as learned"])] = own
     return dict(flattened(edition.portfolio.recorded())) | learned
 
 

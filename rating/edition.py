@@ -55,6 +55,8 @@ class Edition:
         return "a draft" if self.status == "draft" else "not in force"
 
     def __str__(self) -> str:
+        if not self.run_id:
+            return f"the trial tariff for {self.year}"
         return f"the tariff for {self.year}, edition {self.number} (run {self.run_id}, {self.standing})"
 
 

@@ -5,6 +5,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from ..portfolio.covers import for_cover, model_section
 from ..portfolio.errors import SettingsError
 from ..portfolio.loading import load_portfolio
 from ..portfolio.wording import listing
@@ -56,7 +57,7 @@ def frozen_text(results: WarehouseFile, edition: Edition, file: Path) -> str:
         for name, each in factors.items()
         if name not in bands or each.column != edition.portfolio.factors[name].column
     ]
-    if lacking := lacking + [f"the pairs{f' of {name}' * bool(name)}" for name in wanted if name not in pairs]:
+    if lacking := lacking + [for_cover("the pairs", name) for name in wanted if name not in pairs]:
         raise SettingsError(
             f"{file} has changed since {edition}, which did not learn {listing(lacking)}. Reprice first."
         )
@@ -66,7 +67,7 @@ def frozen_text(results: WarehouseFile, edition: Edition, file: Path) -> str:
     if portfolio.model.smoothing is True:
         changes["model", "smoothing"] = "learned"
     changes |= {("model", "interactions"): []} if portfolio.model.interactions == "auto" else {}
-    changes |= {(*(("covers", each) if each else ()), "model", "interactions"): pairs[each] for each in wanted}
+    changes |= {(*model_section(cover), "interactions"): pairs[cover] for cover in wanted}
     if frozen := _rewritten(text, changes):
         return frozen
     raise SettingsError(f"{file} cannot be rewritten safely. Give each factor, cover and [model] a section of its own.")

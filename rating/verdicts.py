@@ -3,6 +3,7 @@
 from collections import defaultdict
 from typing import NamedTuple
 
+from ..portfolio.covers import model_section
 from ..portfolio.units import written
 from ..portfolio.wording import listing
 from ..sql import literal
@@ -69,7 +70,7 @@ def verdicts(results: WarehouseFile, cover: str | None = None) -> list[str]:
         elif outcomes["better"]:
             name = RIVALS[method].capitalize() if method in RIVALS else method
             sentences.append(f"{name} beats the tariff for {listing(outcomes['better'])}.")
-    section = "model" if cover is None else f"covers.{cover}.model"
+    section = ".".join(model_section(cover))
     best = f"Best: set {listing(winners)} in [{section}]." if winners else "No other setting is better beyond noise."
     return [*sentences, best] if rows else []
 

@@ -7,6 +7,7 @@ import pandas as pd
 
 from ..estimators.banding import MOST_BANDS
 from ..model.experience import MEASURE_PARTS
+from ..portfolio.covers import for_cover
 from ..portfolio.wording import listing
 from ..rating.answers import Finding
 from . import charts
@@ -80,9 +81,10 @@ def _spread(published: Published, name: str) -> Iterator[str]:
         rows = largest(rows, volume, _MOST_LEVELS)
         low, high = (rows.iloc[int(at)] for at in (rows[measure].argmin(), rows[measure].argmax()))
         if high[measure] > 1.005 * low[measure] > 0:
-            times, cover = high[measure] / low[measure], f" for {fit.cover}" * bool(fit.cover)
+            times = high[measure] / low[measure]
             digits = 2 - (times >= 10) - (times >= 100)
-            yield f"By {name}, “{high['label']}” is rated at {times:,.{digits}f} times “{low['label']}”{cover}."
+            rated = f"“{high['label']}” is rated at {times:,.{digits}f} times “{low['label']}”"
+            yield f"By {name}, {for_cover(rated, fit.cover)}."
             return
 
 

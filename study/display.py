@@ -10,7 +10,7 @@ from ..portfolio.wording import printable, span
 from ..rating.answers import advice
 from ..rating.edition import choose_edition
 from ..tables import BASE_RATES, RELATIVITIES
-from ..tables.released import released_name
+from ..tables.released import owner_columns, released_name
 
 _MOST_ROWS = 60
 _RATES = "frequency, severity, pure_premium"
@@ -49,14 +49,11 @@ def _overview(trial: Trial) -> _Overview:
     tariff = trial.priced.tariff
     extent = trial.priced.extent
     cover = tariff.covers[0].name
-    owner = "cover, " if cover else ""
+    columns = ", ".join([*owner_columns(cover), "factor", "label as level", "exposure", "claims", _RATES])
     with trial.results() as results:
         indication = str(advice(results, choose_edition(results, run=trial.run.run_id)))
         bases = results.execute(f"select {_RATES}, premium from {BASE_RATES.name}").df()
-        levels = results.execute(
-            f"select {owner}factor, label as level, exposure, claims, {_RATES}"
-            f" from {released_name(RELATIVITIES.name, cover)}"
-        ).df()
+        levels = results.execute(f"select {columns} from {released_name(RELATIVITIES.name, cover)}").df()
     shown = f"The first {_MOST_ROWS} of {len(levels):,} relativities" if len(levels) > _MOST_ROWS else "Relativities"
     attention = [(notice.severity, notice.message) for notice in trial.run.notices if notice.severity != "routine"]
     tables = {

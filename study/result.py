@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import pandas as pd
 
 from ..pipeline.trials import Trial
+from ..portfolio.errors import SettingsError
 from ..portfolio.notices import Notice
 from ..rating.edition import choose_edition
 from ..rating.quoting import quote_frame
@@ -38,6 +39,8 @@ class Result:
         self, policies: pd.DataFrame, *, experience: bool = False, total: bool = False, renewal: bool = False
     ) -> pd.DataFrame:
         """Return the rows with their rates under this tariff, as `ratewright.rating.quote` does under an edition."""
+        if not isinstance(policies, pd.DataFrame):
+            raise SettingsError(f"policies is a {type(policies).__name__}, and must be a DataFrame.")
         trial = self._trial
         with trial.results() as results:
             edition = choose_edition(results, run=trial.run.run_id)

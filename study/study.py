@@ -5,12 +5,16 @@ from numbers import Integral
 from pathlib import Path
 from typing import Any
 
+from threadpoolctl import ThreadpoolController
+
 from ..pipeline.ingestion import load_extracts
 from ..pipeline.trials import Trials
 from ..portfolio.errors import SettingsError
 from ..portfolio.loading import portfolio_of
-from ..portfolio.location import Layer, PathLike, find_warehouse, read_layers
+from ..portfolio.location import Layer, PathLike, find_warehouse, read_layers, warehouse_of
+from ..portfolio.reading import sections
 from ..portfolio.scenarios import changes_layer
+from ..warehouse.loads import files_in_force
 from ..warehouse.store import writing
 from .result import Result
 
@@ -29,9 +33,13 @@ class Study:
         self._file = Path(portfolio).absolute()
         self._name = settings.name
         self._warehouse = find_warehouse(portfolio, warehouse).absolute()
+        self._is_warehouse_given = warehouse is not None
         self._trials = Trials(self._warehouse)
+        self._libraries = ThreadpoolController()
         with writing(self._warehouse, settings, purpose="a study") as store:
-            load_extracts(store, settings, is_trial=len(layers) > 1)
+            # Only a real run may change which files are in force, once any are.
+            has_files = any(files_in_force(store, extract) for extract in sections(settings))
+            load_extracts(store, settings, is_trial=has_files or settings.is_a_scenario)
 
     def price(self, year: int | None = None, changes: Mapping[str, Any] | PathLike | None = None) -> Result:
         """Return the tariff for a year: by default, for the one after the last experience.
@@ -41,8 +49,16 @@ class Study:
         """
         if year is not None and (isinstance(year, bool) or not isinstance(year, Integral) or not 1 <= year <= 9999):
             raise SettingsError(f"year is {year!r}, and must be a whole number such as 2027. Give changes by name.")
-        portfolio = portfolio_of(self._layers(changes))
-        return Result(self._trials.price(portfolio, None if year is None else int(year)))
+        layers = self._layers(changes)
+        portfolio = portfolio_of(layers)
+        if not self._is_warehouse_given and warehouse_of(layers).resolve() != self._warehouse.resolve():
+            raise SettingsError(
+                f"{layers[0].file}: its warehouse is {warehouse_of(layers)}, and this study's is {self._warehouse}."
+                " Make a study of its own for it."
+            )
+        # Our matrices are small, and idle BLAS threads spin on the cores that the other stages need.
+        with self._libraries.limit(limits=1, user_api="blas"):
+            return Result(self._trials.price(portfolio, None if year is None else int(year)))
 
     def _layers(self, changes: Mapping[str, Any] | PathLike | None) -> list[Layer]:
         if changes is None:

@@ -61,6 +61,11 @@ def released_name(table: str, cover: str | None) -> str:
     return _OF_COVERS + table if cover else table
 
 
+def owner_columns(cover: str | None) -> list[str]:
+    """Return the columns that say whose a row is, in the table that has a cover's rows."""
+    return [COVER.name] if cover else []
+
+
 def homes(table: Table, cover: str | None, *, is_whole_policy: bool) -> list[tuple[str, dict[str, str]]]:
     """Return each table that some rows go to, and the column that they gain there.
 

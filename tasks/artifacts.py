@@ -13,8 +13,9 @@ from prefect.artifacts import create_table_artifact
 from ..pipeline.steps import Step
 from ..portfolio.location import PathLike, find_warehouse, name_in
 from ..portfolio.notices import Notice
-from ..tables import BASE_RATES, COVER_BASE_RATES, RELATIVITIES
-from ..tables.released import released_name
+from ..rating.edition import choose_edition
+from ..tables import BASE_RATES, RELATIVITIES
+from ..tables.released import owner_columns, released_name
 from ..warehouse.database import WarehouseFile
 from ..warehouse.results import read_results, rows_of
 from ..warehouse.runs import Run
@@ -41,12 +42,9 @@ def _attach_tariff(portfolio: PathLike, warehouse: PathLike | None, run: Run) ->
 
 def _rates(results: WarehouseFile, run_id: int) -> list[dict[str, Any]]:
     """Return the base rates and then the relativities, of each cover if the edition names any."""
-    owner = ""
-    tables = [BASE_RATES.name, RELATIVITIES.name]
-    if results.has_table(COVER_BASE_RATES.name) and results.rows(f"from {rows_of(COVER_BASE_RATES.name, run_id)}"):
-        owner = "cover, "
-        tables = [released_name(table, "each") for table in tables]
-    bases, levels = (rows_of(table, run_id) for table in tables)
+    cover, *_ = choose_edition(results, run=run_id).portfolio.by_cover
+    owner = "".join(f"{column}, " for column in owner_columns(cover))
+    bases, levels = (rows_of(released_name(table.name, cover), run_id) for table in (BASE_RATES, RELATIVITIES))
     rates = "frequency, severity, pure_premium"
     rows = results.records(
         f"select {owner}'base rate' as factor, '' as level, null as exposure, {rates} from {bases}"

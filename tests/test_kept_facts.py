@@ -82,7 +82,7 @@ def test_a_comment_in_the_source_leaves_the_facts_and_a_changed_statement_does_n
     monkeypatch.setattr(sql, "_template", sql._template.__wrapped__)
     versions = iter(range(100))
     monkeypatch.setattr(runs, "_fingerprint", lambda *_: str(next(versions)))  # As under any edit of the code.
-    monkeypatch.setattr("ratewright.pipeline.repricing.Memory", lambda _: Memory())  # Likewise.
+    monkeypatch.setattr("ratewright.pipeline.gathering.Memory", lambda _: Memory())  # Likewise.
     text = (file := folder / "transforms/exposure_pieces.sql").read_text()
     file.write_text(f"-- A new comment.\n{text}")
     assert price_and_check(book) == []
@@ -148,12 +148,14 @@ def test_a_corrected_macro_leaves_no_kept_fact_standing(book, monkeypatch):
     assert book.value("select frequency from base_rates") == pytest.approx(0.1)
 
 
-def test_a_new_expense_ratio_reads_no_row_and_fits_nothing(book, monkeypatch):
+def test_a_new_expense_ratio_reads_no_row_and_fits_nothing(book, cli, monkeypatch):
     book.fill(*random_book()).standard(factors("area")).price()
+    assert {book.price().status for _ in range(5)} == {"unchanged"}
     book.standard(factors("area"), "[tariff]\nexpense_ratio = 0.2")
     with monkeypatch.context() as patch:
         for name in ("facts.source.assemble_book", "model.cover_fit.fit", "pipeline.fitting.rate_bonus_malus"):
             patch.setattr(f"ratewright.{name}", lambda *_: pytest.fail("It was not remembered."))
+        assert cli("reprice", "--dry-run", "-p", book.portfolio).code == 0
         run = book.price()
     assert reproduce(book.warehouse, run.run_id).differences == []
     assert book.value("select premium / pure_premium from base_rates") == pytest.approx(1.25)
@@ -179,7 +181,7 @@ def test_a_kept_file_can_run_no_code(tmp_path):
             return os.mkdir, (str(tmp_path / "made"),)
 
     with (tmp_path / "file").open("wb") as file:
-        pack(Intruder(), file, "file", {})
+        pack(Intruder(), "file", {}).write(file)
     with pytest.raises(DamagedError, match="mkdir"):
         unpack(read_content(tmp_path / "file"), None, {})
     assert not (tmp_path / "made").exists()

@@ -122,3 +122,21 @@ def test_a_dry_run_of_fewer_files_leaves_in_force_one_that_has_gone(book, cli):
     late.unlink()
     assert cli("reprice", "--dry-run", "-p", scenario(book, 'claims.files = ["claims.csv"]')).code == 0
     assert book.price().status == "unchanged"
+
+
+def test_dropping_a_key_that_is_not_inherited_changes_nothing(book):
+    text = "tariff.max_change = false\nbonus_malus = false\nexposure.where = false"
+    assert load_portfolio(scenario(book, text)).recorded() == load_portfolio(book.portfolio).recorded()
+    with pytest.raises(SettingsError, match=r'tariff.max_chnge is dropped.*"max_change"'):
+        load_portfolio(scenario(book, "tariff.max_chnge = false"))
+
+
+def test_an_archived_file_comes_back_after_a_run_of_a_scenario_without_it(book):
+    late = book.write("claims_late.csv", "policy,year,amount\nP1,2023,70\n")
+    book.standard(claims='overlap = "add"').price()
+    whole = book.priced()
+    late.unlink()
+    reprice.fn(scenario(book, 'claims.files = ["claims.csv"]'))
+    assert book.priced()[2] == pytest.approx(whole[2] - 70)
+    book.price()
+    assert book.priced() == pytest.approx(whole)

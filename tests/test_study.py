@@ -278,3 +278,16 @@ def test_a_mistake_is_a_plain_error_and_the_study_goes_on(book):
     for sql in ("from relativitys", "delete from base_rates", f"from '{book.folder / 'claims.csv'}'"):
         with pytest.raises(QueryError):
             result.query(sql)
+
+
+def test_a_file_that_only_a_study_has_read_is_not_priced_by_the_next_run(book):
+    book.standard(claims='overlap = "add"').price()
+    what_if = book.write("claims_what_if.csv", "policy,year,amount\nP1,2023,500000\n")
+    Study(book.portfolio).price()
+    what_if.unlink()
+    assert book.price().status == "unchanged"
+
+
+def test_changes_that_name_another_warehouse_are_refused(book):
+    with pytest.raises(SettingsError, match="Make a study of its own"):
+        Study(book.portfolio).price(changes={"warehouse": "other"})

@@ -86,8 +86,8 @@ class Cache:
         return self._temporary.setdefault(key, Sql(f"scratch.{key}"))
 
     def tidy(self) -> None:
-        """Drop what the last few commands that priced have had no use for, and what a kill left half made."""
-        files = [name for name in self._used if name.startswith(KEPT_FILE)]
+        """Drop what the last few commands that worked anything out had no use for, and what a kill left half made."""
+        files = [name for name in self._used if name.startswith(KEPT_FILE) and name not in self._kept]
         has_read_rows = any(not name.startswith((KEPT_FILE, "digest")) for name in self._used)
         if not (files or (has_read_rows and self._kept)):
             return
@@ -95,8 +95,7 @@ class Cache:
         aged = "true" if has_read_rows else f"starts_with(name, '{KEPT_FILE}')"
         database = self._database
         with database.transaction():
-            new = list_of("text", [name for name in files if name not in self._kept])
-            database.execute(f"insert into cached select unnest({new}), 0")
+            database.execute(f"insert into cached select unnest({list_of('text', files)}), 0")
             used = list_of("text", [*self._used])
             database.execute(f"update cached set age = if(list_contains({used}, name), 0, age + 1) where {aged}")
             database.execute(f"delete from cached where age >= {_COMMANDS_KEPT}")

@@ -5,6 +5,7 @@ or damaged is made again, and so the folder can be deleted at any time.
 """
 
 import pickle
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from functools import cached_property
 from importlib.metadata import version
@@ -13,7 +14,7 @@ from threading import RLock
 from typing import Any
 
 from .cache import KEPT_FILE, Cache
-from .packing import Content, DamagedError, Places, pack, read_content, unpack
+from .packing import Content, DamagedError, Packed, Places, pack, read_content, unpack
 from .version import code_version
 
 
@@ -26,6 +27,7 @@ class Kept:
         self._contents: dict[str, Content] = {}
         self._places: Places = {}
         self._lock = RLock()
+        self._writer = ThreadPoolExecutor(1)
 
     def get(self, key: str) -> Any:
         """Return what is kept under a key, or None."""
@@ -41,20 +43,26 @@ class Kept:
         if not is_lasting or self._cache.use != "write":
             return
         name = self._name(key)
+        packed = pack(value, name, self._places)
+        with self._lock, suppress(RuntimeError):  # A command that has failed may have finished with its files.
+            self._writer.submit(self._write, name, packed)
+            self._places |= packed.places
+            self._contents.pop(name, None)
+            self._cache.note_use(name)
+
+    def finish(self) -> None:
+        """Wait for the files, which are written in the background."""
+        self._writer.shutdown()
+
+    def _write(self, name: str, packed: Packed) -> None:
         draft = self._path(f"{name}.part")
         try:
             self._cache.files.mkdir(exist_ok=True)
             with draft.open("wb") as file:
-                added = pack(value, file, name, self._places)
+                packed.write(file)
             draft.replace(self._path(name))
         except OSError:
-            with suppress(OSError):
-                draft.unlink()
-            return
-        with self._lock:
-            self._places |= added
-            self._contents.pop(name, None)
-        self._cache.note_use(name)
+            draft.unlink(missing_ok=True)
 
     def _content_of(self, name: str) -> Content:
         if name not in self._contents:

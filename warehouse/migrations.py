@@ -34,6 +34,7 @@ def migrate(path: Path, steps: Sequence[str]) -> None:
     if not path.exists():  # Made aside, since DuckDB cannot open a file that it was killed while creating.
         with replacing(path, is_private=True) as draft:
             _apply(draft, steps, 0)
+        return
     with Database(connect(path)) as database:
         version = format_version(database, path, len(steps))
     if version == len(steps):

@@ -1,7 +1,7 @@
 """Writing a value that has large arrays to a file, from which they can be mapped back into memory.
 
-A file has its arrays' bytes, then a pickle of the rest, then a trailer. Whoever can write to a warehouse must not be
-able to run code through it, so a pickle can make only arrays, frames and Ratewright's own records.
+A file has its arrays' bytes and a pickle of the rest, each padded to the next word, and then a trailer. Whoever can
+write to a warehouse must not be able to run code through it, so a pickle can make only arrays, frames and our records.
 """
 
 import io
@@ -57,14 +57,33 @@ Places = dict[int, tuple[NDArray[Any], Place]]
 """The large arrays that are in files already, by their ids. A later file refers to them, and has no copy."""
 
 
-def pack(value: object, file: BinaryIO, name: str, places: Places) -> Places:
-    """Write a value, and return the places of the large arrays that this file has taken."""
-    packer = _Packer(file, name, places)
+class Packed(NamedTuple):
+    """A value that is ready to be written. Its arrays are not copied, and so must not change."""
+
+    token: int
+    parts: list[NDArray[np.uint8]]
+    """The arrays' bytes, and then the pickle."""
+    places: Places
+    """Those of the large arrays among the parts."""
+
+    def write(self, file: BinaryIO) -> None:
+        checksum = start = 0
+        for part in self.parts:
+            start = file.tell()
+            whole = len(part) - len(part) % _WORD
+            rest = np.frombuffer(part[whole:].tobytes().ljust(_WORD, b"\0"), np.uint8)
+            for words in (part[:whole], rest):
+                file.write(words.data)
+                checksum += _checksum(words)
+        fields = start, start + len(self.parts[-1]), self.token
+        file.write(_TRAILER.pack(*fields, (checksum + sum(fields)) % 2**64))
+
+
+def pack(value: object, name: str, places: Places) -> Packed:
+    """Return a value as the file of some name will have it. Arrays that have `places` already are left there."""
+    packer = _Packer(name, places)
     packer.dump(value)
-    start = packer.append(np.frombuffer(packer.pickled.getvalue(), np.uint8))
-    fields = start, start + packer.pickled.tell(), packer.token
-    file.write(_TRAILER.pack(*fields, (packer.checksum + sum(fields)) % 2**64))
-    return packer.added
+    return Packed(packer.token, [*packer.parts, np.frombuffer(packer.pickled.getvalue(), np.uint8)], packer.added)
 
 
 def read_content(path: Path) -> Content:
@@ -95,33 +114,24 @@ def _checksum(words: NDArray[np.uint8]) -> int:
 
 
 class _Packer(pickle.Pickler):
-    def __init__(self, file: BinaryIO, name: str, places: Places) -> None:
+    def __init__(self, name: str, places: Places) -> None:
         self.pickled = io.BytesIO()
         super().__init__(self.pickled, protocol=5)
         self.token = secrets.randbits(63) + 1
-        self.checksum = 0
+        self.parts: list[NDArray[np.uint8]] = []
         self.added: Places = {}
-        self._file = file
         self._name = name
         self._places = places
-
-    def append(self, data: NDArray[np.uint8]) -> int:
-        """Write some bytes, filled up to a whole word, and return where they start."""
-        offset = self._file.tell()
-        whole = len(data) - len(data) % _WORD
-        rest = np.frombuffer(data[whole:].tobytes().ljust(_WORD, b"\0"), np.uint8)
-        for part in (data[:whole], rest):
-            self._file.write(part.data)
-            self.checksum += _checksum(part)
-        return offset
+        self._offset = 0
 
     def persistent_id(self, value: object) -> tuple[object, ...] | None:
         if not isinstance(value, np.ndarray) or value.dtype.hasobject:
             return None
         if known := self._places.get(id(value)) or self.added.get(id(value)):
             return tuple(known[1])
-        offset = self.append(np.ascontiguousarray(value).reshape(-1).view(np.uint8))
-        place = Place(self._name, self.token, offset, value.dtype.str, value.shape)
+        place = Place(self._name, self.token, self._offset, value.dtype.str, value.shape)
+        self.parts.append(np.ascontiguousarray(value).reshape(-1).view(np.uint8))
+        self._offset += (value.nbytes // _WORD + 1) * _WORD
         if value.nbytes >= _LARGE_BYTES:
             self.added[id(value)] = value, place
         return tuple(place)

@@ -45,7 +45,7 @@ def is_published(store: Store) -> bool:
 
 
 def publish(store: Store, *, is_damaged: bool = False) -> None:
-    """Write the results. Unless the old file `is_damaged`, its large rate tables are not written again."""
+    """Write the results. Unless the old file `is_damaged`, its comments and rate tables are not written again."""
     store.limit_memory(None)
     has_covers = store.value("select exists (from history.cover_base_rates) or exists (from history.cover_backtests)")
     tables = published_tables(has_covers=has_covers)
@@ -60,7 +60,7 @@ def publish(store: Store, *, is_damaged: bool = False) -> None:
     in_force = f"run_id in ({runs or 'null'})"
     is_large = store.value("select count(*) from history.rate_table") >= cache.LARGE_ROWS
     target = store.folder / RESULTS
-    is_new = is_damaged or not is_large or not _is_as_left(store, layout)
+    is_new = is_damaged or not _is_as_left(store, layout)
     store.execute("delete from publication")  # If the old file has a fault that stops this attempt, the next is afresh.
     with replacing(target) as draft:
         if not is_new:

@@ -30,6 +30,8 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 _MEGABYTES_A_THREAD = 25
+_SELDOM_SMALLER = "alprd,chimp,patas,rle,zstd"
+"""Trying these kinds of compression takes a quarter of the time that a load does, and others do about as well."""
 
 
 class Store(WarehouseFile):
@@ -48,6 +50,15 @@ class Store(WarehouseFile):
         from .kept import Kept  # It imports pandas, which a command that only reads has no use for.
 
         return Kept(self.cache)
+
+    def __exit__(self, *error: object) -> None:
+        self.finish_keeping()
+        super().__exit__(*error)
+
+    def finish_keeping(self) -> None:
+        """Wait until the kept files are written."""
+        if "kept" in vars(self):
+            self.kept.finish()
 
     def execute(self, query: str, **parameters: object) -> duckdb.DuckDBPyConnection:
         try:
@@ -83,11 +94,11 @@ class Store(WarehouseFile):
     @contextmanager
     def without_packing_rates(self) -> Iterator[None]:
         """Skip the slow kinds of compression: rates do not compress, and trying takes most of the time."""
-        self.execute("set disabled_compression_methods = 'fsst,alp,alprd,chimp,patas,zstd'")
+        self.execute(f"set disabled_compression_methods = 'alp,fsst,{_SELDOM_SMALLER}'")
         try:
             yield
         finally:
-            self.execute("reset disabled_compression_methods")
+            self.execute(f"set disabled_compression_methods = '{_SELDOM_SMALLER}'")
 
     @property
     def has_results(self) -> bool:
@@ -115,9 +126,10 @@ def writing(
         if not path.exists():
             migrate(path, migrations())
         with _opened(path, engine, "write") as store:
-            if format_version(store, path, len(migrations())) < len(migrations()):
+            if (version := format_version(store, path, len(migrations()))) < len(migrations()):
                 with store.closed():
                     when_free(path, wait, lambda: migrate(path, migrations()))
+                log.warning("%s is upgraded. The release that wrote it needs store.format-%d.duckdb.", path, version)
             if portfolio:
                 check_owner(store, portfolio.name)
             # We hold the lock, so a run that is still recorded as running was killed.
@@ -125,6 +137,7 @@ def writing(
             if (folder / UNPUBLISHED).exists():
                 _publish_what_was_left(store)
             yield store
+            store.finish_keeping()
             store.cache.tidy()
 
 
@@ -179,6 +192,7 @@ def _opened(path: Path, engine: Engine, use: Use) -> Iterator[Store]:
 
     def opener() -> duckdb.DuckDBPyConnection:
         opened = when_free(path, engine.wait_seconds, lambda: connect(path, read_only=use != "write", **settings))
+        opened.execute(f"set disabled_compression_methods = '{_SELDOM_SMALLER}'")
         return opened.execute("attach if not exists ':memory:' as scratch (read_write)")
 
     with closed_to_others(path), Store(opener, path.parent, use, may_limit_memory=not engine.memory_limit) as store:
