@@ -58,9 +58,8 @@ def print_answer(results: WarehouseFile, run: Run) -> None:
     units, bases = edition.portfolio.units, base_rates(results, edition.run_id)
     rates = ", ".join(f"{name.replace('_', ' ')} {units.rate(name, base)}" for name, base in bases.items())
     print()
-    _line(
-        "Base rates", (rates or "none") + ", for a policy with every cover" * (len(edition.portfolio.named_covers) > 1)
-    )
+    whose = ", for a policy with every cover" if len(edition.portfolio.by_cover) > 1 else ""
+    _line("Base rates", (rates or "none") + whose)
     if (premium := mean_premium(results, edition.run_id)) is not None:
         change = results.value(f"select change from main.largest_moves where run_id = {run.made_by} and kind = 'book'")
         moved = "" if change is None else f", {written(change, '+.1%')} on the edition for {run.year - 1}"
@@ -146,15 +145,17 @@ def _print_covers(results: WarehouseFile, edition: Edition) -> None:
 
 
 def _print_relativities(results: WarehouseFile, edition: Edition, measures: list[str]) -> None:
-    own = measures[-1]
+    measure = measures[-1]
     cover, *_ = edition.portfolio.by_cover
     owner = owner_columns(cover)
-    table = f"history.{released_name(RELATIVITIES.name, cover)} where run_id = {edition.run_id} and {own} is not null"
+    table = (
+        f"history.{released_name(RELATIVITIES.name, cover)} where run_id = {edition.run_id} and {measure} is not null"
+    )
     table += " and coalesce(exposure, claims) > 0"
     order, keys = ", ".join([*owner, "factor", "position"]), [*owner, "factor", "label"]
-    furthest = f"from {table} order by abs(ln(greatest({own}, 1e-300))) desc, {order} limit {_SHOWN}"
+    furthest = f"from {table} order by abs(ln(greatest({measure}, 1e-300))) desc, {order} limit {_SHOWN}"
     columns, layouts = [*keys, "exposure", "claims", *measures], ["total", "total", *[".3f"] * len(measures)]
-    if rows := results.rows(f"select {', '.join(columns)} from ({furthest}) order by {own} desc, {order}"):
+    if rows := results.rows(f"select {', '.join(columns)} from ({furthest}) order by {measure} desc, {order}"):
         shown = [[*row[: len(keys)], *map(figure, row[len(keys) :], layouts)] for row in rows]
         used = [at for at, each in enumerate(rows[0]) if each is not None]
         names = {"label": "level", "exposure": edition.portfolio.units.of("exposure") or "exposure"}

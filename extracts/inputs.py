@@ -60,6 +60,8 @@ def on_short_years(
     [(count, latest)] = connection.execute(
         f"select count(*), max({value}) from {rows} where {value} {_FAR_OFF}"
     ).fetchall()
+    if not count:
+        return []
     return [
         notice(
             "implausible_dates",
@@ -68,6 +70,6 @@ def on_short_years(
             file=file,
             column=column,
             dates=count,
-            latest=latest and latest.year,
+            latest=latest.year,
         )
-    ] * bool(count)
+    ]

@@ -164,6 +164,8 @@ def _on_sheets_left_out(
         if sample and (other := find_header(sample, name, wanted, None)).found >= header.found:
             alike += [quoted(title)] * (sample[-1].line > other.line)
     file = name.partition(SHEET_MARK)[0]
+    if not alike:
+        return []
     return [
         notice(
             "sheet_left_out",
@@ -171,7 +173,7 @@ def _on_sheets_left_out(
             file=file,
             sheets=alike,
         )
-    ] * bool(alike)
+    ]
 
 
 def _as_text(value: object) -> str:

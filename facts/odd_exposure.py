@@ -48,7 +48,7 @@ def _on_dates(book: Book, section: Exposure, signs: Counter[str], rows: int) -> 
             "open_ends",
             "There is no end on {rows:row(s)}. Such cover is still in force{premium}.",
             rows=signs["open"],
-            premium=", and its premium is taken as yearly" * book.shape.premium,
+            premium=", and its premium is taken as yearly" if book.shape.premium else "",
         )
     if 2 * signs["already_cut"] > signs["cancelled"] and section.exposure:
         yield notice(

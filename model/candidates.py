@@ -33,26 +33,24 @@ def candidates(
     experience: Experience, settings: FitSettings, split: Split, year_factors: YearFactors
 ) -> list[Candidate]:
     fitted = fit(experience, settings, split)
-    own, chosen = (
-        Candidate("tariff", rates_by_cell(fitted.tariff, fitted.experience)),
-        {"policy_effects": fitted.has_policy_effects},
-    )
-    found = [*_one_way(fitted.experience, year_factors, own, settings.charged), own]
+    as_stated = Candidate("tariff", rates_by_cell(fitted.tariff, fitted.experience))
+    chosen = {"policy_effects": fitted.has_policy_effects}
+    methods = [*_one_way(fitted.experience, year_factors, as_stated, settings.charged), as_stated]
     if fitted.current:
-        found.append(_current(fitted.experience, year_factors, fitted.current, own))
+        methods.append(_current(fitted.experience, year_factors, fitted.current, as_stated))
     for method, change, measures in _variants(settings, fitted.experience):
         [(key, value)] = change.items()
         setting = f'{key} = "{value}"' if isinstance(value, str) else f"{key} = {str(value).lower()}"
-        if set(measures) & set(own.rates):
+        if set(measures) & set(as_stated.rates):
             variant = settings.with_model(**chosen | change)
             rates = (
-                own.rates
+                as_stated.rates
                 if change == chosen
                 else rates_by_cell(fit(experience, variant, split).tariff, fitted.experience)
             )
             kept = {measure: each for measure, each in rates.items() if measure in (*measures, "pure_premium")}
-            found.append(Candidate(method, kept, setting))
-    return found
+            methods.append(Candidate(method, kept, setting))
+    return methods
 
 
 def total_candidates(

@@ -51,13 +51,16 @@ def on_derived(results: Database, table: Table, derivation: Derivation, fields: 
         [(count, line)] = results.rows(f"select count(*), min(line) from {derivation.query} where {misses}")
         notices += [on_unmatched(table.place(line), lookup, count)] if count else []
     given = {each.column: 1 for each in lineage(fields) if table.has(each.column) and folded(each.column) not in read}
-    return notices + [
+    if not given:
+        return notices
+    return [
+        *notices,
         notice(
             "unused_setting",
             "{columns:quoted list} is worked out from the raw columns, so the rows' own is not used.",
             columns=given,
-        )
-    ] * bool(given)
+        ),
+    ]
 
 
 def derivation_of(

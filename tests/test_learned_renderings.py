@@ -65,7 +65,7 @@ def case(request, tmp_path_factory):
 def test_a_rate_is_the_product_of_the_published_tables(case):
     book, rows, tariff = case
     row = quote(book.portfolio, rows[6:7].assign(power=50)).iloc[0]
-    start, own = ("cover_", "and cover = 'own'") if tariff.covers else ("", "")
+    start, own = ("cover_", "and cover = 'own'") if tariff.named_covers else ("", "")
     band = level(tariff.inputs["age"], row["age"])
     figures = [
         book.value(f"select frequency from {start}{table} where year = 2025 {own} and {where}")
@@ -92,7 +92,7 @@ def test_the_script_equals_quote_with_and_without_coordinates(case, cli, tmp_pat
 
 def test_explain_shows_the_pair_and_the_map_and_ends_on_the_quote(case, cli):
     book, rows, tariff = case
-    rows = rows[[*COLUMNS, *["power"] * bool(tariff.covers)]]
+    rows = rows[[*COLUMNS, *["power"] * bool(tariff.named_covers)]]
     for place, row in enumerate(quote(book.portfolio, rows[3:8]).to_dict("records")):
         given = [f"{name}={'' if pd.isna(row[name]) else row[name]}" for name in rows]
         steps = json.loads(cli("explain", *given, "--format", "json", "-p", book.portfolio).out)

@@ -90,8 +90,9 @@ class Memory:
         """Forget what the last few pricings have had no use for, which bounds the memory that is held."""
         self._pricings += 1
         oldest = self._pricings - _PRICINGS_REMEMBERED
-        self._last_used = {key: pricing for key, pricing in self._last_used.items() if pricing >= oldest}
-        self._values = {key: value for key, value in self._values.items() if key in self._last_used}
+        # These are copies, since a thread of a pricing that has failed may still be adding to them.
+        self._last_used = {key: pricing for key, pricing in self._last_used.copy().items() if pricing >= oldest}
+        self._values = {key: value for key, value in self._values.copy().items() if key in self._last_used}
 
     def _from_a_file_or_afresh(self, stage: Stage[Value]) -> Value:
         if not self._kept:
