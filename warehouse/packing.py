@@ -100,8 +100,9 @@ def _bytes_of(path: Path) -> NDArray[np.uint8]:
     """Map a file, which copies nothing. Windows could not replace or delete a file that is mapped, and so reads it."""
     if os.name != "posix" or not path.stat().st_size:
         return np.fromfile(path, np.uint8)
+    at_once = getattr(mmap, "MAP_POPULATE", 0)  # The checksum reads every page, and Linux can map them all in one go.
     with path.open("rb") as file:
-        return np.frombuffer(mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ), np.uint8)
+        return np.frombuffer(mmap.mmap(file.fileno(), 0, mmap.MAP_SHARED | at_once, mmap.PROT_READ), np.uint8)
 
 
 def unpack(content: Content, content_of: Callable[[str], Content], places: Places) -> Any:
