@@ -61,26 +61,24 @@ def _print_changes(found: "list[Change]", units: Units) -> None:
         if rows:
             print_table(["", "A", "B"], [["-" if v is None else str(v) for v in row] for row in rows], indent=2)
 
-    from ..tables.released import owner_columns
-
     def figures(each: "Change", layout: str) -> list[Figure]:
         move = "new" if each.before is None else "gone" if each.after is None else signed_percent(each.move)
         return [figure(each.before, layout), figure(each.after, layout), Figure(move)]
 
     def owner(each: "Change") -> list[str]:
-        return [each.cover or "total" for _ in owners]
+        return [each.cover or "total"] * has_covers
 
     print("\nBase rates")
     bases, moved = ([each for each in found if each.part == part] for part in ("base_rate", "relativity"))
-    owners = owner_columns(max((change.cover or "" for change in bases), default=""))
+    has_covers = any(each.cover for each in bases)
     names = {each: units.heading(each.replace("_", " "), each) for each in MEASURES}
     rows = [(*owner(each), names[each.measure or ""], *figures(each, "rate")) for each in bases]
-    print_table([*owners, "", "A", "B", "move"], rows, indent=2)
+    print_table([*["cover"] * has_covers, "", "A", "B", "move"], rows, indent=2)
     measure = next((name for name in MEASURES[::-1] if any(each.measure == name for each in moved)), "")
     rows = [(*owner(each), each.name, each.label, *figures(each, ".4f")) for each in moved if each.measure == measure]
     print(f"\nRelativities of {measure}, by size of move".replace("_", " ") if rows else "\nRelativities: the same")
     if rows:
-        print_table([*owners, "factor", "level", "A", "B", "move"], rows[:_SHOWN], indent=2)
+        print_table([*["cover"] * has_covers, "factor", "level", "A", "B", "move"], rows[:_SHOWN], indent=2)
     if len(rows) > _SHOWN:
         print(f"  ... and {len(rows) - _SHOWN:,} smaller. --format csv prints them all, for every measure.")
 

@@ -68,10 +68,7 @@ def explain(
             print(printable(f"{place}, under {edition}:" if place else f"Under {edition}:"), end="\n\n")
             _print_steps(steps, tariff, edition)
         else:
-            from ..tables.released import owner_columns
-
-            owners = owner_columns(tariff.covers[0].name)
-            columns = [name for name in explanation.Step._fields if name != "cover" or name in owners]
+            columns = [each for each in explanation.Step._fields if each != "cover" or tariff.named_covers]
             print_rows(columns, [[getattr(step, each) for each in columns] for step in steps], form)
         if risk.assumed:
             say(f"Not given, so at the commonest level: {listing(risk.assumed, most=12)}.")

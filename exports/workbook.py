@@ -90,6 +90,8 @@ def _add_table(results: WarehouseFile, sheets: Sheets, name: str, query: str) ->
         parts += 1
         shown, cells = [columns[index] for index in kept], [[row[index] for index in kept] for row in rows]
         sheets.add_table(title if parts == 1 else f"{title} {parts}", shown, cells, [_layout(name, c) for c in shown])
+    if parts <= 1:
+        return []
     return [
         notice(
             "split_table",
@@ -98,7 +100,7 @@ def _add_table(results: WarehouseFile, sheets: Sheets, name: str, query: str) ->
             sheets=parts,
             title=title,
         )
-    ] * (parts > 1)
+    ]
 
 
 def _layout(table: str, column: str) -> str:

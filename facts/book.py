@@ -14,13 +14,13 @@ from ..portfolio.settings import Portfolio
 from ..sql import Sql, statement, union
 from ..tariff.features import Feature, features_of
 from ..warehouse.loads import Load
-from ..warehouse.runs import rated_fields
 from ..warehouse.store import Store
 from ..warehouse.threads import side_by_side
 from .calendar import ClaimCalendar, ClaimDay
+from .coding import Dictionary, rows_by_value
 from .covers import check_holdings
 from .exposure import ExposureSet, exposure_sets
-from .levels import count_values
+from .levels import check_level_count
 from .losses import LossSet, loss_sets
 from .netting import Netting, net_rows
 from .orphans import explain_unmatched
@@ -110,7 +110,7 @@ def is_huge(loads: Sequence[Load]) -> bool:
 
 
 def assemble_book(store: Store, portfolio: Portfolio, loads: Sequence[Load], earlier: Iterable[Field] = ()) -> Book:
-    """Return the book. It has the columns of the editions in force too, and any `earlier` ones, as far as it can."""
+    """Return the book. It has the `earlier` editions' columns too, as far as it can."""
     return _assemble(store, portfolio.as_read(), features_of(portfolio), loads, tuple(earlier), None)
 
 
@@ -139,10 +139,10 @@ def _assemble(
     netting = net_rows(store, rows, spans, threads)
     rows, notices = replace(rows, netted=netting.pieces, is_cut=True), notices + netting.notices
 
-    derived = {each for each in {*rated_fields(store), *earlier} if each.origin}
+    derived = {field for field in earlier if field.origin}
     sets = side_by_side(store, exposure_sets(store, rows, spans, derived), at_once=threads)
     matches = side_by_side(store, loss_sets(store, rows, spans, features, derived), at_once=threads)
-    value_counts = count_values(features, [part.dictionary for part in (sets or matches)])
+    value_counts = _count_values(features, [part.dictionary for part in (sets or matches)])
     notices += check_holdings(portfolio, [each.dictionary for each in sets])
     losses = [loss_set.chosen(store, [spelt(feature, value_counts) for feature in features]) for loss_set in matches]
     every = union(f"(select columns(lambda name: name not glob 'f[0-9]*') from {each.table})" for each in losses)
@@ -161,3 +161,13 @@ def _assemble(
         portfolio, shape, spans, loaded, rows, screenings, netting, overlaps.replacements, features, value_counts,
         sets, losses, every, unmatched, calendar, valued, earlier, notices, threads, megabytes,
     )  # fmt: skip
+
+
+def _count_values(features: Sequence[Feature], dictionaries: Sequence[Dictionary]) -> dict[Field, dict[str, int]]:
+    """Return how many of the whole book's rows have each value, for each factor's column of text."""
+    counts = {}
+    for feature in sorted(features, key=lambda feature: feature.name):
+        if not feature.is_banded:
+            counts[feature.field] = dict(rows_by_value(dictionaries, feature.field))
+            check_level_count(feature, len(counts[feature.field]))
+    return counts

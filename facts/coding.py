@@ -4,6 +4,7 @@ A dictionary belongs to one set of rows and has their values as the extract has 
 band and a group all leave it as it is.
 """
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
@@ -62,6 +63,14 @@ class Dictionary:
 
     def columns(self, fetched: Mapping[str, NDArray[Any]]) -> dict[Field, Column]:
         return {field: Column(self.values[field], fetched[f"f{place}"]) for place, field in enumerate(self.fields)}
+
+
+def rows_by_value(dictionaries: Sequence[Dictionary], field: Field) -> Counter[str]:
+    """Return how many rows have each value of a column of text, over several sets of rows."""
+    rows: Counter[str] = Counter()
+    for dictionary in dictionaries:
+        rows.update(dict(zip(dictionary.values[field], dictionary.row_counts[field].tolist(), strict=True)))
+    return rows
 
 
 def _kind(field: Field) -> str:

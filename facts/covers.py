@@ -1,6 +1,5 @@
 """Each loss's cover, and whether its exposure row holds that. A cover is its place in the portfolio file, from 0."""
 
-from collections import Counter
 from collections.abc import Iterator, Sequence
 
 from ..portfolio.columns import Field
@@ -14,7 +13,7 @@ from ..portfolio.wording import counted, quoted
 from ..sql import Sql, literal
 from ..warehouse.loads import Load
 from ..warehouse.store import Store
-from .coding import Dictionary
+from .coding import Dictionary, rows_by_value
 from .cover_columns import columns_of
 
 NO_COVER = -1
@@ -67,9 +66,7 @@ def held_sql(portfolio: Portfolio, fields: Sequence[Field], cover: str, factors:
 def check_holdings(portfolio: Portfolio, dictionaries: Sequence[Dictionary]) -> Iterator[Notice]:
     """Stop at a cover that no row holds, and give notice of rows for which `held` is neither true nor false."""
     for name, field in fields_of_holdings(portfolio).items():
-        rows: Counter[str] = Counter()
-        for each in dictionaries:
-            rows.update(dict(zip(each.values[field], each.row_counts[field].tolist(), strict=True)))
+        rows = rows_by_value(dictionaries, field)
         assert field.origin.expression
         if rows and not rows["true"]:
             raise SettingsError(

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from ..estimators.design import present
 from ..estimators.inputs import Floats
 from ..model.facts import Column, ExposureRows, Shape
 from ..portfolio.columns import Field, raw_fields
@@ -129,11 +130,11 @@ class ExposureSet:
 
 def _by_year(fetched: dict[str, NDArray[Any]]) -> Iterator[tuple[int, dict[str, NDArray[Any]]]]:
     years = fetched.pop("year")
-    present = [] if not len(years) else (np.flatnonzero(np.bincount(years - years.min())) + years.min()).tolist()
-    if len(present) == 1:
-        yield present[0], fetched
+    distinct = present(years).tolist()
+    if len(distinct) == 1:
+        yield distinct[0], fetched
         return
-    for year in present:
+    for year in distinct:
         rows = np.flatnonzero(years == year)
         yield year, {name: column.take(rows) for name, column in fetched.items()}
 

@@ -1,34 +1,14 @@
 """How the book spells each factor's levels."""
 
-from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Iterator, Mapping
 
-from ..portfolio.columns import Field
 from ..portfolio.errors import DataError
 from ..portfolio.levels import level_key, natural_order
 from ..portfolio.notices import Notice, notice
 from ..portfolio.wording import listing, quoted
 from ..tariff.features import Feature
 
-if TYPE_CHECKING:  # A quote checks its levels here too, and has no use for NumPy.
-    from .coding import Dictionary
-
 MAX_LEVELS = 100_000
-
-
-def count_values(features: Sequence[Feature], dictionaries: Sequence["Dictionary"]) -> dict[Field, dict[str, int]]:
-    """Return how many of the whole book's rows have each value, for each factor's column of text."""
-    counts = {}
-    for feature in sorted(features, key=lambda feature: feature.name):
-        if not feature.is_banded:
-            field = feature.field
-            rows: Counter[str] = Counter()
-            for dictionary in dictionaries:
-                rows.update(dict(zip(dictionary.values[field], dictionary.row_counts[field].tolist(), strict=True)))
-            check_level_count(feature, len(rows))
-            counts[field] = dict(rows)
-    return counts
 
 
 def check_level_count(feature: Feature, count: int) -> None:

@@ -200,8 +200,6 @@ class BonusMalusPlan:
 class Plan:
     """A portfolio's settings, dealt out to the stages."""
 
-    window: int | None
-    """How many years are read: the most that any cover wants."""
     fitting: FitPlan
     one_way: OneWayPlan
     """For the policy's total."""
@@ -231,7 +229,7 @@ class Plan:
         )
         counted = portfolio.bonus_malus.covers if portfolio.bonus_malus else None
         scopes = tuple(scope for scope, _ in covers if not counted or scope.name in counted)
-        return cls(portfolio.window, fitting, one_way, by_cover, rates, BonusMalusPlan(portfolio.bonus_malus, scopes))
+        return cls(fitting, one_way, by_cover, rates, BonusMalusPlan(portfolio.bonus_malus, scopes))
 
 
 def _scopes(portfolio: Portfolio) -> list[Scope]:

@@ -122,8 +122,9 @@ def about_covers(notices_by_cover: Mapping[str, Sequence[Notice]]) -> list[Notic
         for one in merged(notices):
             one = replace(one, subjects=(Subject("cover", cover), *one.subjects))
             named.append(_with_cases(one, one.opening, [f"{cover} [{listing(one.cases, 4)}]"]) if one.cases else one)
-    sentences = [one for one in merged(named) if not one.cases]
-    lists = [one for one in merged(named) if one.cases]
+    joint = merged(named)
+    sentences = [one for one in joint if not one.cases]
+    lists = [one for one in joint if one.cases]
     return [*map(_after_its_covers, sentences), *lists]
 
 

@@ -123,11 +123,6 @@ class Portfolio(Section):
         return self.learns or self.tariff.max_change is not None
 
     @property
-    def pairs(self) -> list[list[str]]:
-        """The interactions that are named."""
-        return self.model.interactions if isinstance(self.model.interactions, list) else []
-
-    @property
     def is_net(self) -> bool:
         """Whether a premium is the cost of claims alone."""
         loadings = (each.tariff.loading for each in self.by_cover.values())

@@ -7,8 +7,6 @@ from ..portfolio.covers import model_section
 from ..portfolio.units import written
 from ..portfolio.wording import listing
 from ..sql import literal
-from ..tables import BACKTESTS
-from ..tables.released import owner_columns, released_name
 from ..warehouse.database import WarehouseFile
 from .answers import Finding
 
@@ -55,8 +53,7 @@ def verdict(results: WarehouseFile, contest: Contest) -> Finding:
 
 def verdicts(results: WarehouseFile, cover: str | None = None) -> list[str]:
     """Return the sentences on the policy's total, or on one cover."""
-    is_owned = " and ".join(f"{column} = {literal(cover)}" for column in owner_columns(cover))
-    scores = f"main.{released_name(BACKTESTS.name, cover)} where {is_owned or 'true'}"
+    scores = "main.backtests where true" if cover is None else f"main.cover_backtests where cover = {literal(cover)}"
     rows = results.rows(
         f"select setting, method, split, replace(measure, '_', ' '), verdict from {scores}"
         " and year is null and verdict is not null order by rowid"

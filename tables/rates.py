@@ -16,6 +16,18 @@ from .columns import (
 )
 from .table import Column, Table
 
+
+def _uncertainty_of(measure: str) -> tuple[Column, ...]:
+    """Return the columns of a relativity's interval and credibility."""
+    return (
+        Column(f"{measure}_lower", "double", f"The lower end of the 90% interval for {measure}."),
+        Column(f"{measure}_upper", "double", f"The upper end of the 90% interval for {measure}."),
+        Column(
+            f"{measure}_credibility", "double", f"The weight of the level's own experience, where {measure} is fitted."
+        ),
+    )
+
+
 BASE_RATES = Table(
     "base_rates",
     "One row per run: the rates of a risk whose relativities are all 1, over every cover.",
@@ -56,21 +68,9 @@ RELATIVITIES = Table(
         ),
         Column("position", "integer", "The level's place in its factor, from 1: bands rise, and 2 comes before 10."),
         Column("cost", "double", "The level's net cost in the window, as loaded."),
-        Column("frequency_lower", "double", "The lower end of the 90% interval for frequency."),
-        Column("frequency_upper", "double", "The upper end of the 90% interval for frequency."),
-        Column(
-            "frequency_credibility", "double", "The weight of the level's own experience, where frequency is fitted."
-        ),
-        Column("severity_lower", "double", "The lower end of the 90% interval for severity."),
-        Column("severity_upper", "double", "The upper end of the 90% interval for severity."),
-        Column("severity_credibility", "double", "The weight of the level's own experience, where severity is fitted."),
-        Column("pure_premium_lower", "double", "The lower end of the 90% interval for pure_premium."),
-        Column("pure_premium_upper", "double", "The upper end of the 90% interval for pure_premium."),
-        Column(
-            "pure_premium_credibility",
-            "double",
-            "The weight of the level's own experience, where pure_premium is fitted.",
-        ),
+        *_uncertainty_of("frequency"),
+        *_uncertainty_of("severity"),
+        *_uncertainty_of("pure_premium"),
         Column("fixed_because", "text", "The reason, where the portfolio file fixes this relativity."),
         Column("current", "double", "The level's relativity in [current], as stated."),
         Column(
@@ -172,23 +172,11 @@ INTERACTIONS = Table(
         Column("other_factor", "text", "The pair's second factor."),
         Column("other_level", "text", "Its level."),
         Column("frequency", "double", "Multiplies the frequency. Its mean over the pair, weighted by exposure, is 1."),
-        Column("frequency_lower", "double", "The lower end of the 90% interval for frequency."),
-        Column("frequency_upper", "double", "The upper end of the 90% interval for frequency."),
-        Column(
-            "frequency_credibility", "double", "The weight of the level's own experience, where frequency is fitted."
-        ),
+        *_uncertainty_of("frequency"),
         Column("severity", "double", "Multiplies the severity. Its mean over the pair, weighted by claims, is 1."),
-        Column("severity_lower", "double", "The lower end of the 90% interval for severity."),
-        Column("severity_upper", "double", "The upper end of the 90% interval for severity."),
-        Column("severity_credibility", "double", "The weight of the level's own experience, where severity is fitted."),
+        *_uncertainty_of("severity"),
         Column("pure_premium", "double", "Multiplies the pure premium."),
-        Column("pure_premium_lower", "double", "The lower end of the 90% interval for pure_premium."),
-        Column("pure_premium_upper", "double", "The upper end of the 90% interval for pure_premium."),
-        Column(
-            "pure_premium_credibility",
-            "double",
-            "The weight of the level's own experience, where pure_premium is fitted.",
-        ),
+        *_uncertainty_of("pure_premium"),
         Column("exposure", "double", "The earned exposure that has both levels."),
         Column("claims", "double", "Its claims."),
         Column("cost", "double", "Their net cost, as loaded."),
