@@ -13,7 +13,7 @@ from ..rating.answers import advice, base_rates, impact, is_cost_alone
 from ..rating.covers import CoverSummary, cover_summary
 from ..rating.edition import Edition, choose_edition
 from ..rating.learned import learned_terms
-from ..rating.tariffs import mean_premium, read_tariff
+from ..rating.tariffs import mean_premium
 from ..tables import RELATIVITIES
 from ..tables.released import owner_columns, released_name
 from ..tariff.value import MEASURES
@@ -113,7 +113,7 @@ def _print_book(results: Database, edition: Edition) -> None:
 
 def _print_smoothing(results: WarehouseFile, edition: Edition) -> None:
     """Say which priors the fit used, and why where the file leaves that to the default."""
-    used = read_tariff(results, edition.run_id).smoothing
+    used = results.value(f"select smoothing from history.runs where run_id = {edition.run_id}")
     is_implied = "learned" in used and edition.portfolio.model.smoothing is True and edition.portfolio.has_learned_terms
     why = ', as bands, pairs or maps are (smoothing = "plain" in [model] keeps the other factors plain)'
     _line("Smoothing", used + why if is_implied else used)

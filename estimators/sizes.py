@@ -42,8 +42,14 @@ class Sizes:
         if logs:
             is_positive = self.value > 0
             cell, weight, value = cell[is_positive], weight[is_positive], np.log(value[is_positive])
-        moments = Moments(np.ones(len(cell)), weight, value, np.zeros(len(cell))).pooled(cell, cells)
-        return Observed(np.flatnonzero(moments.count), moments.subset(moments.count > 0))
+        cell = cell.astype(np.intp, copy=False)  # NumPy would otherwise convert it for each sum.
+        counts = np.bincount(cell, minlength=cells)
+        weights = total_by(cell, weight, cells)
+        means = ratio(total_by(cell, weight * value, cells), weights, otherwise=0)
+        squares = total_by(cell, weight * np.square(value - means.take(cell)), cells)
+        seen = np.flatnonzero(counts > 0)
+        moments = Moments(counts.take(seen).astype(float), weights.take(seen), means.take(seen), squares.take(seen))
+        return Observed(seen, moments)
 
     def caps_at(self, scales: Floats, quantile: float) -> Floats:
         """Return caps in step with what is expected, at a quantile of the positive observations over that."""

@@ -46,7 +46,8 @@ def year_term(design: Design, volume: coo_array, scale: Floats, observed: coo_ar
     year's `scale`. What is observed is counted in claims, and its variance in a year is `noise` times its mean.
     """
     by_cell, by_year = np.atleast_1d(observed @ np.ones(len(scale))), np.atleast_1d(observed.T @ np.ones(design.cells))
-    volumes = scale * np.atleast_1d(volume.T @ np.ones(design.cells))
+    volume_by_year = volume.T
+    volumes = scale * np.atleast_1d(volume_by_year @ np.ones(design.cells))
     is_read, ones = volumes > 0, np.ones(len(scale))
     totals, mean = {name: design.total(name, by_cell) for name in design.codes}, by_year.sum() / volumes.sum()
 
@@ -59,7 +60,7 @@ def year_term(design: Design, volume: coo_array, scale: Floats, observed: coo_ar
         cells = np.atleast_1d(volume @ (scale * start.pop(_YEAR)))
         fits = Sweeper(design, cells, expecting).sweep(step, start)
         rates = design.product({name: each.relativities for name, each in fits.items()})
-        expected = mean * scale * np.atleast_1d(volume.T @ rates)
+        expected = mean * scale * np.atleast_1d(volume_by_year @ rates)
         return fits | {_YEAR: FactorFit(np.where(is_read, (by_year + 0.5) / (expected + 0.5), 1), expected, {})}
 
     fit = converge(sweep, {name: np.ones(size) for name, size in design.sizes.items()} | {_YEAR: ones}, _TOLERANCE)

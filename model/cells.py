@@ -1,6 +1,7 @@
 """From the rows' own values to levels, and from levels to numbered cells."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from ..portfolio.levels import level_order
 from ..tariff.arrays import Cells, bands_of
 from ..tariff.features import Feature
 from .facts import Column, ExposureRows, LossRows
+from .threads import shared_out
 
 _MOST_LISTED = 2**25
 """Up to this many combinations of levels are numbered through a table of them all. More need a sort."""
@@ -21,33 +23,52 @@ _UNKNOWN = np.zeros(1, np.int8)
 
 def number_cells(features: Sequence[Feature], parts: Sequence[ExposureRows | LossRows]) -> tuple[Cells, list[Codes]]:
     """Return the cells that occur, and each part's rows' cells. Cells are in order of level, by the factors' names."""
-    rows = (part.exposure if isinstance(part, ExposureRows) else part.year for part in parts)
-    numbers: list[NDArray[Any]] = [np.zeros(len(each), np.int32) for each in rows]
-    count, codes, levels, tables = 1, dict[str, Codes](), {}, {}
-    for feature in (waiting := sorted(features, key=lambda feature: feature.name)):
+    waiting = sorted(features, key=lambda feature: feature.name)
+    levels: dict[str, list[str | None]] = {}
+    places: dict[str, list[Codes]] = {}
+    for feature in waiting:
         columns = [part.columns.get(feature.field) for part in parts]
-        levels[feature.name], tables[feature.name] = level_places(feature, columns)
+        levels[feature.name], places[feature.name] = level_places(feature, columns)
 
+    def extend(index: int, taken: Sequence[Feature], kind: type) -> None:
+        """Give one part's numbers a further digit for each of some features."""
+        joint = numbers[index] = numbers[index].astype(kind, copy=False)
+        for feature in taken:
+            column = parts[index].columns.get(feature.field)
+            joint *= len(levels[feature.name])
+            joint += places[feature.name][index].take(column.codes if column else _UNKNOWN)
+
+    numbers: list[NDArray[Any]] = [np.zeros(_row_count(part), np.int32) for part in parts]
+    count = 1
+    codes: dict[str, Codes] = {}
     while True:  # Each round takes as many features as one integer can number, on top of the cells so far.
-        taken, combinations = [], count
+        taken = []
+        combinations = count
         while waiting and combinations * len(levels[waiting[0].name]) < 2**62:
             taken.append(waiting.pop(0))
             combinations *= len(levels[taken[-1].name])
-        kind = np.int32 if combinations < 2**31 else np.int64
-        for index, part in enumerate(parts):
-            joint = numbers[index] = numbers[index].astype(kind, copy=False)
-            for feature in taken:
-                column = part.columns.get(feature.field)
-                joint *= len(levels[feature.name])
-                joint += tables[feature.name][index].take(column.codes if column else _UNKNOWN)
+        _for_each_part(numbers, partial(extend, taken=taken, kind=np.int32 if combinations < 2**31 else np.int64))
         seen = _renumber(numbers, combinations)
-        count, found = len(seen), dict[str, Codes]()
+        count = len(seen)
+        new_codes: dict[str, Codes] = {}
         for feature in taken[::-1]:
-            seen, own = np.divmod(seen, len(levels[feature.name]))
-            found[feature.name] = own.astype(_code_type(count, len(levels[feature.name])), copy=False)
-        codes = {name: each[seen] for name, each in codes.items()} | found
+            seen, digits = np.divmod(seen, len(levels[feature.name]))
+            new_codes[feature.name] = digits.astype(_code_type(count, len(levels[feature.name])), copy=False)
+        codes = {name: earlier[seen] for name, earlier in codes.items()} | new_codes
         if not waiting:
-            return _with_present_levels(count, {each.name: levels[each.name] for each in features}, codes), numbers
+            in_order = {feature.name: levels[feature.name] for feature in features}
+            return _with_present_levels(count, in_order, codes), numbers
+
+
+def _row_count(part: ExposureRows | LossRows) -> int:
+    if isinstance(part, LossRows):
+        return len(part.year)
+    return len(part.earned.codes if isinstance(part.earned, Column) else part.earned)
+
+
+def _for_each_part(numbers: Sequence[NDArray[Any]], work: Callable[[int], None]) -> None:
+    """Call a function with the place of each part's numbers, in any order."""
+    shared_out([partial(work, index) for index in range(len(numbers))], rows=sum(map(len, numbers)))
 
 
 def merge_cells(cells: Cells, features: Collection[str]) -> tuple[Cells, Codes]:
@@ -88,13 +109,17 @@ def _renumber(numbers: list[NDArray[Any]], combinations: int) -> Codes:
     """Replace each number by its place among those that occur, and return those."""
     if combinations <= _MOST_LISTED:
         occurs = np.zeros(combinations, dtype=bool)
-        for each in numbers:
-            occurs[each] = True
-        seen = np.flatnonzero(occurs)
+
+        def mark(index: int) -> None:
+            occurs[numbers[index].astype(np.intp, copy=False)] = True
+
+        def look_up(index: int) -> None:
+            numbers[index] = places.take(numbers[index])
+
+        _for_each_part(numbers, mark)
         places = np.cumsum(occurs, dtype=np.int32) - 1
-        for index, each in enumerate(numbers):
-            numbers[index] = places.take(each)
-        return seen
+        _for_each_part(numbers, look_up)
+        return np.flatnonzero(occurs)
     seen, inverse = np.unique(np.concatenate(numbers), return_inverse=True)
     numbers[:] = np.split(inverse.astype(np.int32), np.cumsum([len(each) for each in numbers])[:-1])
     return seen.astype(np.intp)

@@ -69,4 +69,5 @@ def fit_years(totals: Floats, weights: Floats) -> Credibility:
 
 def floored(rows: pd.DataFrame) -> pd.DataFrame:
     """Floor the intervals at 0: a normal one around a small rate reaches below it, where the rate cannot."""
-    return rows.assign(lower=rows["lower"].mask((rows["lower"] < 0) & (rows["estimate"] >= 0), 0))
+    lower = rows["lower"].to_numpy()
+    return rows.assign(lower=np.where((lower < 0) & (rows["estimate"].to_numpy() >= 0), 0, lower))

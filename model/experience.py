@@ -1,8 +1,8 @@
 """The facts in cells: each row's cell, and the sums by cell and year."""
 
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Generic, NamedTuple, Self, TypeVar
 
 import numpy as np
@@ -18,6 +18,7 @@ from ..tariff.arrays import Cells
 from ..tariff.features import Feature
 from .cells import merge_cells
 from .facts import ExposureRows, Shape, Timing
+from .threads import shared_out
 
 FOLDS, BUCKETS = 5, 100
 """A backtest deals the holders into buckets, and holds out every fifth bucket at a time."""
@@ -168,8 +169,8 @@ class Experience:
     def sums(self) -> Totals[coo_array]:
         """Matrices with a row per cell and a column per year. Entries in one place add up."""
         losses = self.losses
-        exposure = self.exposure_sums(part.rows.exposure for part in self.exposure)
-        premium = self.exposure_sums(part.rows.premium for part in self.exposure)
+        exposure = self.exposure_sums(lambda rows: rows.exposure)
+        premium = self.exposure_sums(lambda rows: rows.premium)
         return Totals(exposure, premium, self.loss_sums(losses.claims), self.loss_sums(losses.amount))
 
     def summed(self) -> Self:
@@ -177,16 +178,23 @@ class Experience:
         _ = self.by_cell, self.yearly
         return self
 
-    def exposure_sums(self, values: Iterable[Floats | None]) -> coo_array:
-        """Return the sums by cell and year of an array for each part of the exposure."""
-        sums, cells, places = [np.zeros(0)], [np.zeros(0, np.int32)], [np.zeros(0, np.int32)]
-        for part, each in zip(self.exposure, values, strict=True):
-            if each is not None:
-                totals = total_by(part.cell, each, self.design.cells)
-                cells.append(np.flatnonzero(totals != 0).astype(np.int32))
-                sums.append(totals.take(cells[-1]))
-                places.append(np.full(len(cells[-1]), part.place, np.int32))
-        return self._matrix(np.concatenate(sums), np.concatenate(cells), np.concatenate(places))
+    @property
+    def row_count(self) -> int:
+        """How many rows it has, of exposure and of losses."""
+        return sum(len(part.cell) for part in self.exposure) + len(self.losses.cell)
+
+    def exposure_sums(self, figure: Callable[[ExposureRows], Floats | None]) -> coo_array:
+        """Return the sums by cell and year of some figure of the exposure rows. It is None where they lack it."""
+
+        def entries(part: Exposure) -> tuple[Floats, Codes, Codes]:
+            values = figure(part.rows)
+            totals = np.zeros(0) if values is None else total_by(part.cell, values, self.design.cells)
+            cells = np.flatnonzero(totals != 0)
+            return totals.take(cells), cells.astype(np.int32), np.full(len(cells), part.place, np.int32)
+
+        none = np.zeros(0), np.zeros(0, np.int32), np.zeros(0, np.int32)
+        by_part = shared_out([partial(entries, part) for part in self.exposure], self.row_count)
+        return self._matrix(*map(np.concatenate, zip(none, *by_part, strict=True)))
 
     def loss_sums(self, values: Floats) -> coo_array:
         return self._matrix(values, self.losses.cell, self.losses.place)
@@ -209,7 +217,7 @@ class Experience:
 
     @cached_property
     def _by_year(self) -> dict[str, Sums]:
-        tables = [self.design.tables(each) for each in self.sums]
+        tables = [self.design.tables(sums) for sums in self.sums]
         return {factor: _in_money(each[factor] for each in tables) for factor in self.design.codes}
 
     def as_observed(self, frequencies: Floats, weights: Floats) -> Floats:

@@ -1,6 +1,6 @@
 """One-way ANOVA on each factor's balanced sample of log claims."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 
 import numpy as np
 import pandas as pd
@@ -43,12 +43,12 @@ def estimate_log_severity(experience: Experience, settings: AnovaSettings, prior
         levels = pd.Index([labels[code] for code in kept], name="level")
         fit = anova_of(sample, levels, prior, settings.loss_weight, settings.index_weight)
         design = {"msw": fit.msw, "msb": fit.msb, "sample_size": sample.count[0]}
+        estimates = _all_levels(fit, kept, labels)
         for method, parameters in fit.parameters.to_dict("index").items():
             is_stated = prior is not None and method in ("bayes", "bayes_balanced", "cb")
             values = {str(name): value for name, value in parameters.items()} | design | {"plug_in": not is_stated}
             evidence.add_parameters(factor, "log_severity", str(method), values)
-            rows = _all_levels(fit, str(method), labels, parameters["collective"])
-            evidence.add(ESTIMATES, rows, factor=factor, measure="log_severity", method=method)
+            evidence.add(ESTIMATES, estimates[method], factor=factor, measure="log_severity", method=method)
         thin = [*map(experience.features[factor].label, np.delete(labels, kept).tolist())]
         _point_out_limits(evidence, factor, fit, thin, settings.min_claims)
     return evidence
@@ -72,9 +72,17 @@ def _stated(prior: Prior | None) -> NormalPrior | None:
     return prior.log_mean, prior.log_between, prior.log_within
 
 
-def _all_levels(fit: Anova, method: str, labels: list[str], collective: float) -> pd.DataFrame:
-    rows = pd.DataFrame(fit.details.loc[method]).reindex(pd.Index(labels, name="level"))
-    return rows.fillna({"weight": 0, "credibility": 0, "estimate": collective}).reset_index()
+def _all_levels(fit: Anova, kept: Codes, labels: list[str]) -> dict[Hashable, pd.DataFrame]:
+    """Return each method's row for every level. One that was not `kept` for the sample has the collective mean."""
+    columns = list(fit.details.columns)
+    by_method = fit.details.to_numpy(float).reshape(len(fit.parameters), len(kept), len(columns))
+    tables: dict[Hashable, pd.DataFrame] = {}
+    for (method, collective), sampled in zip(fit.parameters["collective"].items(), by_method, strict=True):
+        unsampled = {"weight": 0, "credibility": 0, "estimate": collective}
+        figures = np.tile([unsampled.get(name, np.nan) for name in columns], (len(labels), 1))
+        figures[kept] = sampled
+        tables[method] = pd.DataFrame({"level": labels, **dict(zip(columns, figures.T, strict=True))})
+    return tables
 
 
 def _point_out_limits(evidence: Evidence, factor: str, fit: Anova, thin: list[str], least: int) -> None:

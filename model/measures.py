@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -20,11 +20,13 @@ from ..portfolio.errors import DataError, SettingsError
 from .adjustments import YearFactors
 from .current import CurrentTariff
 from .experience import Experience, over_cells, over_years
+from .facts import ExposureRows
 from .histories import Histories, prior_between_policies
 from .plan import FitSettings
 from .rules import rules_for
 from .severity import LARGE_LOSS_QUANTILE, Capping, SizeFitter, observations
 from .terms import count_dispersion
+from .threads import shared_out
 
 _TREND_PASSES = 2
 
@@ -135,6 +137,10 @@ def fit_measures(
     return measures
 
 
+def _damped_exposure(damping: Floats, rows: ExposureRows) -> Floats:
+    return rows.exposure * damping[rows.holder]
+
+
 @dataclass(frozen=True)
 class _Fitter:
     """The relativities are fitted to the ordinary claims, and the base rates balance to all of them."""
@@ -149,16 +155,19 @@ class _Fitter:
         return self.experience.design
 
     def fit(self) -> Measures:
-        """Fit severity first, since a judgement is about pure premium, and frequency makes up the difference."""
+        """Fit each measure's relativities, and then balance the base rates."""
         shape, cells, sums = self.experience.shape, self.experience.by_cell, self.experience.sums
         exposure, factors, yearly = self._cells(sums.exposure), self.year_factors, self.experience.yearly
         has_frequency = shape.counts and exposure.any()
+        has_severity = shape.amounts and self._cells(sums.claims).any()
         severity = frequency = pure = None
         try:
-            if shape.amounts and self._cells(sums.claims).any():
-                severity = self._sizes(cells.claims, are_claims=True, is_last=not has_frequency)
-            if has_frequency:
-                frequency = self._frequency(severity)
+            if has_severity and has_frequency:
+                severity, frequency = self._severity_and_frequency()
+            elif has_severity:
+                severity = self._sizes(cells.claims, are_claims=True, is_last=True)
+            elif has_frequency:
+                frequency = self._frequency(None)
             if shape.amounts and exposure.any() and not severity and self._cells(sums.cost).any():
                 pure = self._sizes(cells.exposure, are_claims=False, is_last=True)
         except JudgementError as error:
@@ -193,6 +202,14 @@ class _Fitter:
             found["severity"] = YearlyLevels(trended / factors.severity_factors, precisions)
         return found
 
+    def _severity_and_frequency(self) -> list[FittedMeasure]:
+        """Fit both. A judgement or a complement is about pure premium, so frequency then makes up the difference."""
+        fit_severity = partial(self._sizes, self.experience.by_cell.claims, are_claims=True, is_last=False)
+        if self.settings.binds_pure_premium:
+            severity = fit_severity()
+            return [severity, self._frequency(severity)]
+        return shared_out([fit_severity, partial(self._frequency, None)], self.experience.row_count)
+
     def _frequency(self, severity: FittedMeasure | None) -> FittedMeasure:
         experience, factors, design = self.experience.ordinary, self.year_factors, self.design
         sums, weights = experience.sums, experience.by_cell.exposure
@@ -223,7 +240,7 @@ class _Fitter:
             histories = Histories.of(experience, measure.rates.of(design), factors.weight)
             # With a gamma effect of shape α, a policy that expects E claims tells as much as α / (α + E) of them would.
             damping = 1 / (1 + histories.expected / prior_between_policies(*histories).alpha)
-            exposure = experience.exposure_sums(r.exposure * damping[r.holder] for _, _, r in experience.exposure)
+            exposure = experience.exposure_sums(partial(_damped_exposure, damping))
             claims = experience.loss_sums(experience.losses.claims * damping[experience.losses.holder])
             measure = replace(fit_to(exposure, claims), exposure=exposure, dispersion=histories.dispersion(damping))
         return measure

@@ -96,6 +96,12 @@ class FitSettings:
         return [name for name, factor in self.factors.items() if factor.charged]
 
     @property
+    def binds_pure_premium(self) -> bool:
+        """Whether the product of frequency and severity is fixed, put in order or drawn to today's rates."""
+        has_direction = any(factor.direction for factor in self.factors.values())
+        return bool(self.fixed) or has_direction or self.model.complement == "current"
+
+    @property
     def pairs(self) -> list[list[str]]:
         """The interactions that are named, or have been found."""
         return self.model.interactions if isinstance(self.model.interactions, list) else []

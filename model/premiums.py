@@ -32,7 +32,7 @@ class Premiums:
         if earned.data.any():
             if not (changes := changes_made(pricing, year)):
                 return cls(earned, earned)
-            return cls(earned, experience.exposure_sums(_on_level(part.rows, changes) for part in experience.exposure))
+            return cls(earned, experience.exposure_sums(lambda rows: _on_level(rows, changes)))
         if current and not current.other_factors and exposure.data.any():
             rates = formula.product(current.product, "current", OnCells(experience.cells))
             return cls(None, coo_array((exposure.data * rates[exposure.row], exposure.coords), exposure.shape))

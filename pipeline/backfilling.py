@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from functools import partial
 
 from ..facts.source import Source
+from ..model.threads import in_background
 from ..portfolio.errors import PartialError, RatewrightError, SettingsError
 from ..portfolio.loading import load_portfolio
 from ..portfolio.location import PathLike, find_warehouse
@@ -18,7 +19,6 @@ from .gathering import gather_facts, match_claims
 from .ingestion import load_extracts
 from .pricing import Pricing
 from .steps import Cluster
-from .threads import in_background
 
 log = logging.getLogger(__name__)
 

@@ -18,14 +18,15 @@ from ..model.learning import learn
 from ..model.log_severity import estimate_log_severity
 from ..model.plan import BonusMalusPlan, CoverPlan, FitPlan, Layout, OneWayPlan, Plan
 from ..model.tabulation import tabulate
+from ..model.threads import in_background, several_at_once, using_two_cores
 from ..model.updates import update_yearly
+from ..portfolio.covers import for_cover
 from ..portfolio.settings import Portfolio
 from ..tariff.basis import Basis
 from ..tariff.value import Cover, Tariff
 from ..warehouse.loads import Load
 from ..warehouse.memory import Memory, Stage, passing
 from .steps import Cluster, Step
-from .threads import in_background, several_at_once
 
 _COVERS_AT_ONCE = 2
 """Each holds a copy of its rows while it is fitted."""
@@ -56,6 +57,11 @@ class Fits:
 
 def fit_covers(facts: Stage[Facts], plan: Plan, earlier: Tariff | None, resources: Resources) -> Fits:
     """Learn what is "auto", put the rows in cells, and fit each cover. Learned bands keep to the `earlier` tariff's."""
+    with using_two_cores(not resources.is_serial):
+        return _fit_covers(facts, plan, earlier, resources)
+
+
+def _fit_covers(facts: Stage[Facts], plan: Plan, earlier: Tariff | None, resources: Resources) -> Fits:
     memory = resources.memory
     fitting = memory.stage(_learn, facts, plan.fitting, earlier).get() if plan.fitting.learns else plan.fitting
     experience = memory.stage(_tabulate, facts, fitting.layout)
@@ -90,7 +96,7 @@ def _fit_several(
 
 
 def _fit(share: Stage[Experience], cover: CoverPlan, resources: Resources) -> CoverFit:
-    step = Step("fit", f"Pricing the cover {cover.scope.name}" if cover.scope.name else "Fitting the tariff")
+    step = Step("fit", for_cover("Fitting the tariff", cover.scope.name))
     stage = passing(fit_cover, share, cover)
 
     def work() -> CoverFit:

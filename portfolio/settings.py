@@ -161,8 +161,8 @@ class Portfolio(Section):
             }
         )
 
-    def of_cover(self, name: str) -> Self:
-        """Return one cover's settings, as those of a portfolio that has no covers."""
+    def of_cover(self, name: str | None) -> Self:
+        """Return one cover's settings, as those of a portfolio that has no covers. With no name, they are its own."""
         if not name:
             return self
         cover = self.named_covers[name]

@@ -63,7 +63,7 @@ def _of_cover(
     rows = partial(rows_of, run_id=edition.run_id, cover=name)
     [(frequency, severity)] = results.rows(f"select frequency, severity from {rows('base_rates')}")
     [(exposure, claims)] = results.rows(f"select sum(exposure), sum(claims) from {rows('year_factors')}")
-    notes = [_adjustments((edition.portfolio.of_cover(name) if name else edition.portfolio).tariff)]
+    notes = [_adjustments(edition.portfolio.of_cover(cover.name).tariff)]
     note = _joined(*notes, *[f"taken as held, without {cover.holding}=no"] * (holds is None))
     steps = [Step("base rate", None, own.base, own.base, exposure, claims, frequency, severity, note=note)]
     on = OnCells(Cells.single(levels))

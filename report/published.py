@@ -22,7 +22,7 @@ class Published:
 
     def __init__(self, results: WarehouseFile, edition: Edition, cover: str | None = None) -> None:
         self.results, self.edition, self.cover = results, edition, cover
-        self.portfolio = edition.portfolio if cover is None else edition.portfolio.of_cover(cover)
+        self.portfolio = edition.portfolio.of_cover(cover)
         self.factors, self.units = self.portfolio.charged, self.portfolio.units
         self._tables: dict[str, pd.DataFrame] = {}
         self._places: dict[tuple[str, ...], dict[object, object]] = {}

@@ -187,6 +187,6 @@ def test_results_that_a_reader_holds_are_tried_again_and_then_named(book, cli, m
 
 
 def test_an_interrupted_command_does_not_wait_for_a_thread_that_is_stuck():
-    script = "import threading; from ratewright.pipeline.threads import in_background"
+    script = "import threading; from ratewright.model.threads import in_background"
     script += "; in_background(threading.Event().wait); exit(7)"
     assert subprocess.run([sys.executable, "-c", script], timeout=100).returncode == 7

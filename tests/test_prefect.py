@@ -90,7 +90,7 @@ def test_reprice_is_a_completed_flow_of_completed_tasks_with_the_untracked_resul
 def test_each_cover_is_a_task_and_the_artifact_has_its_rates(book, client):
     reprice(settled(book.fill(*covered_book(policies=100))).portfolio)
     run, tasks = latest_run(client, "Attaching")
-    assert all(tasks[f"Pricing the cover {name}"].state.is_completed() for name in ("liability", "damage"))
+    assert all(tasks[f"Fitting the tariff for {name}"].state.is_completed() for name in ("liability", "damage"))
     found = client.read_artifacts(artifact_filter=ArtifactFilter(flow_run_id={"any_": [run.id]}))
     [rows] = (json.loads(each.data) for each in found if each.key.startswith("tariff"))
     bases = [(each["cover"], each["pure_premium"]) for each in rows if each["factor"] == "base rate"]

@@ -15,6 +15,7 @@ from .system import flush_folder
 
 if TYPE_CHECKING:
     import pandas as pd
+    import pyarrow
     from numpy.typing import NDArray
 
 STORE, RESULTS = "store.duckdb", "results.duckdb"
@@ -112,7 +113,7 @@ class Database:
         self.execute(f"create or replace table {table} ({columns}); insert into {table} {query}")
 
     @contextmanager
-    def lending(self, name: str, frame: "pd.DataFrame") -> Iterator[None]:
+    def lending(self, name: str, frame: "pd.DataFrame | pyarrow.Table") -> Iterator[None]:
         """Let queries see a frame under a name."""
         self.connection.register(name, frame)
         try:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+import pyarrow
 
 from ..sql import identifier
 from ..tables.released import TABLES, factor_columns
@@ -28,7 +29,7 @@ def store_backtest(store: Store, run_id: int, loads: Sequence[Load], tables: Map
     with store.transaction():
         record_loads(store, run_id, loads)
         for name, frame in tables.items():
-            with store.lending("new_rows", with_finite_figures(frame)):
+            with store.lending("new_rows", storable(frame)):
                 store.execute(f"insert into history.{name} by name select {run_id} as run_id, * from new_rows")
         store.promise_to_publish()
         update_run(store, run_id, status="backtest", finished_at=now())
@@ -53,11 +54,16 @@ def store_edition(store: Store, run_id: int, edition: NewEdition) -> Run:
 
 def insert_results(database: Database, table: str, run_id: int, year: int, rows: pd.DataFrame) -> None:
     if len(rows):
-        with database.lending("new_rows", with_finite_figures(rows)):
+        with database.lending("new_rows", storable(rows)):
             database.execute(f"insert into {table} by name select {run_id} as run_id, {year} as year, * from new_rows")
 
 
-def with_finite_figures(rows: pd.DataFrame) -> pd.DataFrame:
-    """Return the rows with NaN for what is infinite. DuckDB takes NaN as NULL."""
-    infinite = [name for name, column in rows.items() if column.dtype == float and np.isinf(column.to_numpy()).any()]
-    return rows.replace([np.inf, -np.inf], np.nan) if infinite else rows
+def storable(rows: pd.DataFrame) -> "pd.DataFrame | pyarrow.Table":
+    """Return result rows as DuckDB should take them, with NaN, which it stores as NULL, for what is infinite.
+
+    It stores a rate table's coded levels nearly twice as fast from Arrow as from pandas.
+    """
+    if any(column.dtype == float and np.isinf(column.to_numpy()).any() for _, column in rows.items()):
+        rows = rows.replace([np.inf, -np.inf], np.nan)
+    has_codes = any(isinstance(dtype, pd.CategoricalDtype) for dtype in rows.dtypes)
+    return pyarrow.Table.from_pandas(rows, preserve_index=False, nthreads=1) if has_codes else rows

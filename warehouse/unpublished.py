@@ -15,7 +15,7 @@ from ..tables.released import VIEWS, published_tables, with_factors
 from .database import WarehouseFile, connect
 from .layout import column_definitions, comments, counts_whole_claims, factors_of_runs, view_query
 from .results import spill_folder
-from .storing import with_finite_figures
+from .storing import storable
 
 TRIAL_RUN = 0
 """The `run_id` of rows that no run has stored."""
@@ -76,7 +76,7 @@ class UnpublishedResults(WarehouseFile):
         if rows is not None and len(rows):
             shared = {"run_id": TRIAL_RUN, "year": self._contents.year}
             added = "".join(f", {value} as {key}" for key, value in shared.items() if key in table.column_names)
-            with self.lending("new_rows", with_finite_figures(rows)):
+            with self.lending("new_rows", storable(rows)):
                 self.connection.execute(f"insert into history.{name} by name select *{added} from new_rows")
         kind = "view" if table.has_factors else "table"
         self.connection.execute(f"create {kind} main.{name} as from history.{name}")

@@ -2,13 +2,32 @@
 
 import contextvars
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from threading import Thread
 from typing import TypeVar
 
 Output = TypeVar("Output")
+
+_MANY_ROWS = 200_000
+"""On fewer rows the time goes to Python, which runs on one thread at a time."""
+_has_two_cores = contextvars.ContextVar("has_two_cores", default=False)
+
+
+@contextmanager
+def using_two_cores(is_allowed: bool) -> Iterator[None]:
+    """Say whether `shared_out` may use a second thread. Elsewhere it may not, as on a cluster's worker."""
+    token = _has_two_cores.set(is_allowed)
+    try:
+        yield
+    finally:
+        _has_two_cores.reset(token)
+
+
+def shared_out(jobs: Sequence[Callable[[], Output]], rows: int) -> list[Output]:
+    """Return the results of independent jobs, which between them read so many rows. Large ones share two threads."""
+    return several_at_once(jobs, 2 if _has_two_cores.get() and rows >= _MANY_ROWS else 1)
 
 
 def in_background(job: Callable[[], Output], *, is_lazy: bool = False) -> Callable[[], Output]:
@@ -30,10 +49,12 @@ def in_background(job: Callable[[], Output], *, is_lazy: bool = False) -> Callab
 
 def several_at_once(jobs: Sequence[Callable[[], Output]], at_once: int) -> list[Output]:
     """Return the jobs' results, in order. After a failure no more are started, and the first job's error is raised."""
-    waiting, results, errors = deque(enumerate(jobs)), dict[int, Output](), dict[int, Exception]()
+    waiting = deque(enumerate(jobs))
+    results: dict[int, Output] = {}
+    errors: dict[int, Exception] = {}
 
     def work() -> None:
-        with suppress(IndexError):
+        with suppress(IndexError):  # No job is left.
             while not errors:
                 place, job = waiting.popleft()
                 try:
