@@ -9,7 +9,7 @@ from ..model.tabulation import spelt
 from ..portfolio.columns import Field
 from ..portfolio.months import month_end, month_of
 from ..portfolio.notices import Notice, notice
-from ..portfolio.reading import ExtractName, cell_fields
+from ..portfolio.reading import ExtractName, cell_fields, rated_extract
 from ..portfolio.settings import Portfolio
 from ..sql import Sql, statement, union
 from ..tariff.features import Feature, features_of
@@ -17,7 +17,7 @@ from ..warehouse.loads import Load
 from ..warehouse.store import Store
 from ..warehouse.threads import side_by_side
 from .calendar import ClaimCalendar, ClaimDay
-from .coding import Dictionary, rows_by_value
+from .coding import CodedLoads, code_loads, rows_by_value
 from .covers import check_holdings
 from .exposure import ExposureSet, exposure_sets
 from .levels import check_level_count
@@ -53,6 +53,8 @@ class Book:
     """The factors, whose cells' order breaks any tie. Nothing else here may depend on their bands or groups."""
     value_counts: Mapping[Field, Mapping[str, int]]
     """For each factor's column of text, how many rows have each value."""
+    coded: CodedLoads
+    """The rated columns, by line."""
     exposure: Sequence[ExposureSet]
     losses: Sequence[LossSet]
     all_losses: Sql
@@ -139,13 +141,18 @@ def _assemble(
     netting = net_rows(store, rows, spans, threads)
     rows, notices = replace(rows, netted=netting.pieces, is_cut=True), notices + netting.notices
 
-    derived = {field for field in earlier if field.origin}
-    sets = side_by_side(store, exposure_sets(store, rows, spans, derived), at_once=threads)
-    matches = side_by_side(store, loss_sets(store, rows, spans, features, derived), at_once=threads)
-    value_counts = _count_values(features, [part.dictionary for part in (sets or matches)])
-    notices += check_holdings(portfolio, [each.dictionary for each in sets])
-    losses = [loss_set.chosen(store, [spelt(feature, value_counts) for feature in features]) for loss_set in matches]
-    every = union(f"(select columns(lambda name: name not glob 'f[0-9]*') from {each.table})" for each in losses)
+    matches = side_by_side(store, loss_sets(store, rows, spans), at_once=threads)
+    with_years = [span.load for span in spans if span.years or not exposure]
+    rated = [load for load in with_years if load.source == rated_extract(portfolio)]
+    coded = code_loads(store, rows, rated, {field for field in earlier if field.origin}, threads)
+    value_counts = _count_values(features, coded)
+    notices += check_holdings(portfolio, coded)
+    if exposure and claims:
+        with_levels = [spelt(feature, value_counts) for feature in features]
+        losses = [loss_set.chosen(store, coded, with_levels) for loss_set in matches]
+    else:  # Identical claims join the same row, but identical rows of their own may be in different cells.
+        losses = [loss_set.drawn_by_cell(store, coded, features, portfolio.model.anova.seed) for loss_set in matches]
+    every = union(loss_set.table for loss_set in losses)
 
     unmatched = explain_unmatched(store, rows, every, loads)
     days = statement("transforms/claim_days", losses=every, is_dated=shape.dated_claims)
@@ -159,15 +166,16 @@ def _assemble(
         )
     return Book(
         portfolio, shape, spans, loaded, rows, screenings, netting, overlaps.replacements, features, value_counts,
-        sets, losses, every, unmatched, calendar, valued, earlier, notices, threads, megabytes,
+        coded, exposure_sets(rows, spans, coded), losses, every, unmatched, calendar, valued, earlier, notices,
+        threads, megabytes,
     )  # fmt: skip
 
 
-def _count_values(features: Sequence[Feature], dictionaries: Sequence[Dictionary]) -> dict[Field, dict[str, int]]:
+def _count_values(features: Sequence[Feature], coded: CodedLoads) -> dict[Field, dict[str, int]]:
     """Return how many of the whole book's rows have each value, for each factor's column of text."""
     counts = {}
     for feature in sorted(features, key=lambda feature: feature.name):
         if not feature.is_banded:
-            counts[feature.field] = dict(rows_by_value(dictionaries, feature.field))
+            counts[feature.field] = dict(rows_by_value(coded, feature.field))
             check_level_count(feature, len(counts[feature.field]))
     return counts

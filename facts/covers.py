@@ -13,7 +13,7 @@ from ..portfolio.wording import counted, quoted
 from ..sql import Sql, literal
 from ..warehouse.loads import Load
 from ..warehouse.store import Store
-from .coding import Dictionary, rows_by_value
+from .coding import CodedLoads, rows_by_value
 from .cover_columns import columns_of
 
 NO_COVER = -1
@@ -53,20 +53,25 @@ def totals_by_cover(portfolio: Portfolio, exposure: Sql) -> Sql:
     return Sql(f"(select * replace ({', '.join(figures)}), {covers} from {exposure} where {has_losses})")
 
 
-def held_sql(portfolio: Portfolio, fields: Sequence[Field], cover: str, factors: str = "factors") -> Sql:
-    """Return SQL for whether a row, whose `factors` has some fields, holds a cover."""
+def holding_fields(portfolio: Portfolio) -> list[Field]:
+    """Return the columns that say who holds a cover."""
+    return [*fields_of_holdings(portfolio).values()]
+
+
+def held_sql(portfolio: Portfolio, cover: str, factors: str = "factors") -> Sql:
+    """Return SQL for whether a row, whose `factors` has the `holding_fields`, holds a cover."""
     names = [*portfolio.named_covers]
     cases = "".join(
-        f" when {names.index(name)} then {factors}.f{fields.index(field)} = 'true'"
-        for name, field in fields_of_holdings(portfolio).items()
+        f" when {names.index(name)} then {factors}.f{place} = 'true'"
+        for place, name in enumerate(fields_of_holdings(portfolio))
     )
     return Sql(f"coalesce(case {cover}{cases} else true end, false)" if cases else "true")
 
 
-def check_holdings(portfolio: Portfolio, dictionaries: Sequence[Dictionary]) -> Iterator[Notice]:
+def check_holdings(portfolio: Portfolio, coded: CodedLoads) -> Iterator[Notice]:
     """Stop at a cover that no row holds, and give notice of rows for which `held` is neither true nor false."""
     for name, field in fields_of_holdings(portfolio).items():
-        rows = rows_by_value(dictionaries, field)
+        rows = rows_by_value(coded, field)
         assert field.origin.expression
         if rows and not rows["true"]:
             raise SettingsError(

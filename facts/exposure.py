@@ -1,10 +1,9 @@
 """The exposure's facts: a set for the loads that start in each year, earned up to the valuation date."""
 
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from datetime import date
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,18 +13,18 @@ from numpy.typing import NDArray
 from ..estimators.design import present
 from ..estimators.inputs import Floats
 from ..model.facts import Column, ExposureRows, Shape
-from ..portfolio.columns import Field, raw_fields
-from ..portfolio.reading import cell_fields
+from ..portfolio.columns import Field
 from ..portfolio.settings import Portfolio
 from ..sql import Sql, statement
 from ..warehouse.cache import are_large
 from ..warehouse.loads import Load
 from ..warehouse.memory import digest
 from ..warehouse.store import Store
-from .coding import Dictionary
+from .coding import CodedLoads
 from .cover_columns import columns_of
-from .covers import held_sql
+from .covers import held_sql, holding_fields
 from .holders import Register, Stamp
+from .lines import RATED_LINE, Lines, by_load, columns_at
 from .rows import Rows
 from .spans import Span
 
@@ -46,7 +45,8 @@ class Cutoffs(NamedTuple):
 
 
 class _Earned(NamedTuple):
-    years: list[ExposureRows]
+    years: list[tuple[ExposureRows, list[Lines]]]
+    """Each year's rows, which have no columns, and their lines."""
     stamp: Stamp | None
 
 
@@ -54,7 +54,9 @@ class _Earned(NamedTuple):
 class ExposureSet:
     spans: Sequence[Span]
     rows: Sql
-    dictionary: Dictionary
+    """Their `factors` has the columns that say who holds a cover, and no others."""
+    fields: Sequence[Field]
+    coded: CodedLoads
 
     @property
     def loads(self) -> list[Load]:
@@ -63,7 +65,7 @@ class ExposureSet:
     def totals(self, store: Store, portfolio: Portfolio, cutoffs: Cutoffs) -> Sql:
         """Return a table with a row per year, whether it is earned, and list of whether each cover is `held`."""
         places = range(len(portfolio.named_covers))
-        held = ", ".join(held_sql(portfolio, self.dictionary.fields, str(place)) for place in places)
+        held = ", ".join(held_sql(portfolio, str(place)) for place in places)
         totals = f"sum(row_count)::bigint as row_count, fsum(exposure) as exposure, [{held}]::boolean[] as held"
         query = f"select year, is_earned, {totals} from {self.pieces(portfolio, cutoffs)} group by all"
         return store.cache.keep("totals", query, self.loads)
@@ -87,25 +89,20 @@ class ExposureSet:
             "holder_key": register,
             "(written - date '0001-01-01' + 1)::integer as written": has_premiums and shape.periods,
         }
-        columns = ["year", "exposure", *self.dictionary.code_columns, *filter(optional.get, optional)]
-        pieces = self.dictionary.coded(Sql(f"(from {self.pieces(portfolio, cutoffs)} where is_earned)"))
+        columns = ["year", "exposure", RATED_LINE, *filter(optional.get, optional)]
+        pieces = f"{self.pieces(portfolio, cutoffs)} where is_earned"
         query = f"select {', '.join(columns)}{_by_cover(portfolio, has_costs=has_costs)} from {pieces}"
-        key = digest(query, [(load.sha256, load.reading.to_json()) for load in self.loads])
+        key = digest(query, [load.rows_digest for load in self.loads])
 
         kept: _Earned | None = store.kept.get(key)
-        if kept and (register is None or (kept.stamp and register.gave(kept.stamp))):
-            return kept.years
-        fetched = store.arrays(query)
-        if register:
-            fetched["holder"] = register.numbers(fetched.pop("holder_key"))
-        years = [self._of_year(year, rows, is_huge=is_huge) for year, rows in _by_year(fetched)]
-        store.kept.put(key, _Earned(years, register.stamp() if register else None), is_lasting=are_large(self.loads))
-        return years
-
-    def _of_year(self, year: int, rows: Mapping[str, NDArray[Any]], *, is_huge: bool) -> ExposureRows:
-        figures: dict[str, Any] = {name: rows[name] for name in ExposureRows._fields[3:] if name in rows}
-        earned = _packed(rows["exposure"]) if is_huge else rows["exposure"]
-        return ExposureRows(year, self.dictionary.columns(rows), earned, by_cover=_of_covers(rows), **figures)
+        if not kept or (register and not (kept.stamp and register.gave(kept.stamp))):
+            fetched = store.arrays(query)
+            if register:
+                fetched["holder"] = register.numbers(fetched.pop("holder_key"))
+            years = [_of_year(year, rows, is_huge=is_huge) for year, rows in _by_year(fetched)]
+            kept = _Earned(years, register.stamp() if register else None)
+            store.kept.put(key, kept, is_lasting=are_large(self.loads))
+        return [rows._replace(columns=columns_at(lines, self.coded, self.fields)) for rows, lines in kept.years]
 
     def may_cover(self, day: date) -> bool:
         return any((span.first_start or 0) <= day.toordinal() < (span.last_end or 0) for span in self.spans)
@@ -113,12 +110,15 @@ class ExposureSet:
     def in_force(self, store: Store, portfolio: Portfolio, day: date, register: Register | None) -> ExposureRows:
         """Return the rows that cover a day, each with its whole exposure and premium."""
         rows = statement("transforms/rows_in_force", exposure=self.rows, day=day)
-        rows = Sql(f"(select * exclude (by_cover, share){_by_cover(portfolio, has_costs=False)} from {rows})")
-        distinct = ["holder_key", "exposure", "premium"]
-        fetched = store.arrays(f"from {store.cache.keep('force', self.dictionary.coded(rows), self.loads, distinct)}")
+        figures = f"holder_key, exposure, premium{_by_cover(portfolio, has_costs=False)}"
+        distinct = ["rated_line", "holder_key", "exposure", "premium"]
+        table = store.cache.keep("force", f"select {RATED_LINE}, {figures} from {rows}", self.loads, distinct)
+        fetched, lines = by_load(store.arrays(f"from {table}"))
         holders = register.numbers(fetched["holder_key"]) if register else None
-        figures = fetched["exposure"], holders, fetched["premium"]
-        return ExposureRows(day.year, self.dictionary.columns(fetched), *figures, by_cover=_of_covers(fetched))
+        columns = columns_at(lines, self.coded, self.fields)
+        return ExposureRows(
+            day.year, columns, fetched["exposure"], holders, fetched["premium"], by_cover=_of_covers(fetched)
+        )
 
     def pieces(self, portfolio: Portfolio, cutoffs: Cutoffs) -> Sql:
         """Return the rows' pieces. A cutoff affects a set only if its cover runs up to that day."""
@@ -126,6 +126,13 @@ class ExposureSet:
         days = {name: day if day and end >= day.toordinal() else None for name, day in cutoffs._asdict().items()}
         del days["stated_until"]
         return statement("transforms/exposure_pieces", exposure=self.rows, is_split=is_split(portfolio), **days)
+
+
+def _of_year(year: int, fetched: Mapping[str, NDArray[Any]], *, is_huge: bool) -> tuple[ExposureRows, list[Lines]]:
+    rows, lines = by_load(fetched)
+    figures: dict[str, Any] = {name: rows[name] for name in ExposureRows._fields[3:] if name in rows}
+    earned = _packed(rows["exposure"]) if is_huge else rows["exposure"]
+    return ExposureRows(year, {}, earned, by_cover=_of_covers(rows), **figures), lines
 
 
 def _by_year(fetched: dict[str, NDArray[Any]]) -> Iterator[tuple[int, dict[str, NDArray[Any]]]]:
@@ -156,31 +163,18 @@ def _packed(exposure: Floats) -> Floats | Column:
     return Column(values, codes.astype(np.uint16)) if len(values) <= 2**16 else exposure
 
 
-def exposure_sets(
-    store: Store, rows: Rows, spans: Sequence[Span], derived: Collection[Field]
-) -> list[Callable[[], ExposureSet]]:
-    """Return a job for each set."""
+def exposure_sets(rows: Rows, spans: Sequence[Span], coded: CodedLoads) -> list[ExposureSet]:
+    """Return a set for the loads that start in each year and have the same columns."""
     groups: dict[tuple[int, tuple[Field, ...]], list[Span]] = defaultdict(list)
     for span in spans:
         if span.load.source == "exposure" and span.first_year is not None:
-            groups[span.first_year, kept_fields(rows.portfolio, [span.load], derived)].append(span)
-
-    def make(fields: tuple[Field, ...], own: list[Span]) -> ExposureSet:
-        loads = [span.load for span in own]
-        netted = rows.of("exposure", loads, fields)
-        # The rows before netting are quicker to read, and have all the same values.
-        unnetted = replace(rows, netted={}, is_cut=False).of("exposure", loads, fields)
-        return ExposureSet(own, netted, Dictionary.of(store, unnetted, fields, loads))
-
-    return [partial(make, fields, own) for (_, fields), own in sorted(groups.items())]
-
-
-def kept_fields(portfolio: Portfolio, loads: Sequence[Load], derived: Collection[Field]) -> tuple[Field, ...]:
-    """Return the cells' columns, and those of retired factors that all the loads have or can derive."""
-    stored = set.intersection(*[set(load.reading.stored) for load in loads] or [set()])
-    retired = {each for each in stored if each.kind in ("level", "number")}
-    retired |= {each for each in derived if stored.issuperset(raw_fields([each]))}
-    return tuple(sorted({*cell_fields(portfolio), *retired}))
+            groups[span.first_year, tuple(coded[span.load.load_id])].append(span)
+    sets = []
+    for (_, fields), of_set in sorted(groups.items()):
+        loads = [span.load for span in of_set]
+        netted = rows.of("exposure", loads, holding_fields(rows.portfolio))
+        sets.append(ExposureSet(of_set, netted, fields, {load.load_id: coded[load.load_id] for load in loads}))
+    return sets
 
 
 def is_split(portfolio: Portfolio) -> bool:

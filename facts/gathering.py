@@ -1,6 +1,7 @@
 """Fetching a book's rows as arrays, for every year before a tariff's."""
 
 from collections import Counter
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
@@ -8,16 +9,19 @@ import pandas as pd
 
 from ..estimators.inputs import Codes
 from ..model.experience import BUCKETS
-from ..model.facts import Facts, Timing
+from ..model.facts import Column, Facts, Timing
+from ..portfolio.columns import Field
 from ..portfolio.months import month_of
-from ..portfolio.reading import ExtractName
+from ..portfolio.reading import ExtractName, cell_fields
 from ..sql import union
 from ..warehouse.cache import are_large
 from ..warehouse.store import Store
 from ..warehouse.threads import side_by_side
-from .book import is_huge
+from .book import Book, is_huge
+from .coding import shared_fields
 from .examples import marked_exposure
 from .holders import Register
+from .lines import Lines, columns_at, narrow_columns_at
 from .losses import fetch_losses
 from .window import Window, staged_losses
 
@@ -39,17 +43,24 @@ def fetch_facts(store: Store, window: Window, are_rows_holders: bool) -> Facts:
     earned = side_by_side(store, jobs, at_once=book.threads)
     store.limit_memory(MEGABYTES_TO_FETCH)
     staged = partial(staged_losses, years=window.years, cutoffs=window.cutoffs)
-    losses = fetch_losses(store, book.losses, staged, register, has_terms=portfolio.has_terms)
+    losses, lines = fetch_losses(store, book.losses, staged, register, has_terms=portfolio.has_terms)
     register.save(is_lasting=are_large(book.loads))
     store.limit_memory(book.megabytes)
     return Facts(
         Timing(window.year, window.latest_year, _later_months(window)),
         [rows for years in earned for rows in years if rows.year in window.years],
-        losses,
+        losses._replace(columns=_columns_of_losses(book, lines)),
         register.keys,
         book.value_counts,
         rows_without_premium=_rows_without_premium(store, window),
     )
+
+
+def _columns_of_losses(book: Book, lines: Sequence[Lines]) -> dict[Field, Column]:
+    """Return the losses' columns. Where there is exposure, they are the cells' alone, since it has any others."""
+    if book.portfolio.exposure:
+        return narrow_columns_at(lines, book.coded, cell_fields(book.portfolio))
+    return columns_at(lines, book.coded, sorted({*cell_fields(book.portfolio), *shared_fields(book.coded)}))
 
 
 def _later_months(window: Window) -> int:

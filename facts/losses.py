@@ -1,27 +1,34 @@
 """The losses' facts: a set for each year's claims, joined to their exposure rows."""
 
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import groupby
-from typing import Self
+from typing import NamedTuple, Self
 
-import numpy as np
-
-from ..model.cells import level_places
-from ..model.facts import Column, LossRows, Shape, Terms
-from ..portfolio.columns import Field
+from ..model.facts import LossRows, Shape, Terms
+from ..portfolio.reading import rated_extract
 from ..portfolio.settings import Portfolio
-from ..sql import Sql, list_of, statement, union
+from ..sql import Sql, statement, union
 from ..tariff.features import Feature
+from ..warehouse.cache import Job, are_large
 from ..warehouse.loads import Load
+from ..warehouse.memory import digest
 from ..warehouse.store import Store
-from .coding import Dictionary
-from .covers import claims_by_cover, held_sql, totals_by_cover
-from .exposure import is_split, kept_fields
-from .holders import Register
+from .coding import CodedLoads
+from .covers import claims_by_cover, held_sql, holding_fields, totals_by_cover
+from .exposure import is_split
+from .holders import Register, Stamp
+from .lines import RATED_LINE, Lines, by_load
 from .rows import Rows
 from .spans import Span
+from .ties import order_of_cells
+
+
+class _Fetched(NamedTuple):
+    rows: LossRows
+    lines: list[Lines]
+    stamp: Stamp
 
 
 @dataclass(frozen=True)
@@ -29,42 +36,45 @@ class LossSet:
     table: Sql
     """A row per loss and exposure row that it may join."""
     loads: Sequence[Load]
-    dictionary: Dictionary
-    has_ties: bool
+    matches: Sql
+    """The query that gives those rows, before their draws."""
+    has_ties: bool = False
     """Whether the order of the cells has had to settle anything, so that bands and groups bear on these rows."""
 
-    def chosen(self, store: Store, features: Sequence[Feature]) -> Self:
-        """Return the set with one row per loss. The order of the cells breaks ties, so this step needs the levels."""
+    def chosen(self, store: Store, coded: CodedLoads, features: Sequence[Feature]) -> Self:
+        """Return the set with one row per claim. The order of the cells settles a tie between exposure rows."""
         if not store.value(f"select bool_or(is_contested) from {self.table}"):
             return self
-        query = statement("transforms/chosen_claims", candidates=self.table, cell=_cell(self.dictionary, features))
-        return replace(self, table=store.cache.keep("chosen", query, self.loads), has_ties=True)
+        order = order_of_cells(store, self.table, "is_contested", coded, features)
+        query = statement("transforms/chosen_claims", candidates=self.table, cell=order.cell)
+        return replace(self, table=store.cache.keep("chosen", query, self.loads, first=order.prepare), has_ties=True)
+
+    def drawn_by_cell(self, store: Store, coded: CodedLoads, features: Sequence[Feature], seed: int) -> Self:
+        """Return the set with identical losses drawn in the order of their cells, in a book that joins nothing."""
+        if not store.value(f"select bool_or(has_twin) from {self.table}"):
+            return self
+        order = order_of_cells(store, self.table, "true", coded, features)
+        return replace(self, table=_draw(store, self.matches, self.loads, seed, *order), has_ties=True)
 
 
 def fetch_losses(
     store: Store, sets: Sequence[LossSet], staged: Callable[[Sql], Sql], register: Register, *, has_terms: bool
-) -> LossRows:
-    """Return the priced losses of every set, with the columns that they all have."""
-    fields = [each for each in sets[0].dictionary.fields if all(each in own.dictionary.fields for own in sets)]
-    figures = "year, holder_key, coalesce(claims, 0)::double as claims, cost, draw, is_event, cover"
+) -> tuple[LossRows, list[Lines]]:
+    """Return the priced losses of every set, which have no columns, and the lines that have those."""
+    figures = f"{RATED_LINE}, year, holder_key, coalesce(claims, 0)::double as claims, cost, draw, is_event, cover"
     if has_terms:
         figures += ", coalesce(ground_up::double, 0) as ground_up, coalesce(deductible::double, 0) as deductible"
         figures += ", coalesce(claim_limit::double, 'inf') as claim_limit"
-    selects = []
-    values = {field: sets[0].dictionary.values[field][:0] for field in fields}
-    for loss_set in sets:
-        codes = ""
-        for place, field in enumerate(fields):  # A set's values go after those of the sets before it.
-            codes += f", f{loss_set.dictionary.fields.index(field)}::int + {len(values[field])} as code_{place}"
-            values[field] = np.concatenate([values[field], loss_set.dictionary.values[field]])
-        selects.append(f"(select {figures}{codes} from {staged(loss_set.table)} where stage = 'priced')")
-    rows = store.arrays(union(selects))
-    columns = {
-        field: Column(values[field], rows[f"code_{place}"].astype(np.min_scalar_type(len(values[field]))))
-        for place, field in enumerate(fields)
-    }
-    return LossRows(
-        columns,
+    query = union(f"(select {figures} from {staged(loss_set.table)} where stage = 'priced')" for loss_set in sets)
+    loads = list(dict.fromkeys(load for loss_set in sets for load in loss_set.loads))
+    key = digest(query, [load.rows_digest for load in loads])
+
+    kept: _Fetched | None = store.kept.get(key)
+    if kept and register.gave(kept.stamp):
+        return kept.rows, kept.lines
+    rows, lines = by_load(store.arrays(query))
+    losses = LossRows(
+        {},
         rows["year"],
         register.numbers(rows["holder_key"]),
         rows["claims"],
@@ -74,15 +84,8 @@ def fetch_losses(
         rows["cover"],
         Terms(rows["ground_up"], rows["deductible"], rows["claim_limit"]) if has_terms else None,
     )
-
-
-def _cell(dictionary: Dictionary, features: Sequence[Feature]) -> Sql:
-    """Return SQL that puts coded rows in the order of their cells."""
-    places = ["load_id * 0"]
-    for feature in sorted(features, key=lambda feature: feature.name):
-        _, [by_code] = level_places(feature, [Column(dictionary.values[feature.field], np.zeros(0, np.intp))])
-        places.append(f"{list_of('integer', by_code.tolist())}[f{dictionary.fields.index(feature.field)}::int + 1]")
-    return Sql(f"[{', '.join(places)}]")
+    store.kept.put(key, _Fetched(losses, lines, register.stamp()), is_lasting=are_large(loads))
+    return losses, lines
 
 
 def join_by(portfolio: Portfolio) -> str:
@@ -91,49 +94,33 @@ def join_by(portfolio: Portfolio) -> str:
     return "match" if portfolio.claims and portfolio.claims.match else by_time
 
 
-def loss_sets(
-    store: Store, rows: Rows, spans: Sequence[Span], features: Sequence[Feature], derived: Collection[Field]
-) -> list[Callable[[], LossSet]]:
+def loss_sets(store: Store, rows: Rows, spans: Sequence[Span]) -> list[Callable[[], LossSet]]:
     """Return a job for each set."""
-    return [partial(_match, store, rows, features, derived, *each) for each in _by_year(rows.portfolio, spans)]
+    return [partial(_match, store, rows, *of_years) for of_years in _by_year(rows.portfolio, spans)]
 
 
-def _match(
-    store: Store,
-    rows: Rows,
-    features: Sequence[Feature],
-    derived: Collection[Field],
-    years: str,
-    own: list[Load],
-    exposure: list[Load],
-) -> LossSet:
-    portfolio, loads, cell = rows.portfolio, [*own, *exposure], Sql("load_id")
-    fields = kept_fields(portfolio, [] if portfolio.exposure else own, () if portfolio.exposure else derived)
-    if is_joined := bool(portfolio.claims and portfolio.exposure):
-        claims, joined = Sql(f"(from {rows.of('claims', own)} where {years})"), rows.of("exposure", exposure, fields)
+def _match(store: Store, rows: Rows, years: str, with_losses: list[Load], exposure: list[Load]) -> LossSet:
+    portfolio, loads, holdings = rows.portfolio, [*with_losses, *exposure], holding_fields(rows.portfolio)
+    if portfolio.claims and portfolio.exposure:
+        claims = Sql(f"(from {rows.of('claims', with_losses)} where {years})")
+        claims, joined = claims_by_cover(store, portfolio, claims, with_losses), rows.of("exposure", exposure, holdings)
         rules = {"join_by": join_by(portfolio), "is_split": is_split(portfolio), "has_terms": portfolio.has_terms}
-        rules["holds_cover"] = held_sql(portfolio, fields, "claims.cover", "linked_rows.factors")
-        claims = claims_by_cover(store, portfolio, claims, own)
+        rules["holds_cover"] = held_sql(portfolio, "claims.cover", "linked_rows.factors")
         query = statement("transforms/matched_claims", claims=claims, exposure=joined, **rules)
     else:
-        loaded = Sql(f"(from {rows.of('claims' if portfolio.claims else 'exposure', own, fields)} where {years})")
-        loaded = (
-            claims_by_cover(store, portfolio, loaded, own) if portfolio.claims else totals_by_cover(portfolio, loaded)
-        )
-        query = statement("transforms/unjoined_losses", loaded=loaded, holds_cover=held_sql(portfolio, fields, "cover"))
+        loaded = Sql(f"(from {rows.of(rated_extract(portfolio), with_losses, holdings)} where {years})")
+        if portfolio.claims:
+            loaded = claims_by_cover(store, portfolio, loaded, with_losses)
+        else:
+            loaded = totals_by_cover(portfolio, loaded)
+        query = statement("transforms/unjoined_losses", loaded=loaded, holds_cover=held_sql(portfolio, "cover"))
+    return LossSet(_draw(store, query, loads, portfolio.model.anova.seed, Sql("load_id")), loads, query)
 
-    matches = Sql(f"scratch.{store.cache.key('matches', query)}")  # It is made only if something below is not kept.
-    match = partial(store.execute, f"create table if not exists {matches} as {query}")
-    dictionary = Dictionary.of(store, matches, fields, loads, match)
-    if not is_joined:  # Identical claims join the same row, but identical rows of their own may be in different cells.
-        cell = _cell(dictionary, features)
-    coded = dictionary.coded(matches)
-    drawn = statement("transforms/log_claims", losses=coded, cell=cell, seed=portfolio.model.anova.seed)
-    unique = "holder_key", "cost", "draw", "amount"
-    table = store.cache.keep("losses", drawn, loads, unique, first=match)
-    store.execute(f"drop table if exists {matches}")
-    has_twins = not is_joined and store.value(f"select bool_or(has_twin) from {table}")
-    return LossSet(table, loads, dictionary, has_ties=bool(has_twins))
+
+def _draw(store: Store, matches: Sql, loads: Sequence[Load], seed: int, cell: Sql, first: Job = None) -> Sql:
+    """Return a table of `transforms/log_claims`. Identical losses are drawn in the order of their `cell`."""
+    drawn = statement("transforms/log_claims", losses=matches, cell=cell, seed=seed)
+    return store.cache.keep("losses", drawn, loads, ["rated_line", "holder_key", "cost", "draw", "amount"], first)
 
 
 def _by_year(portfolio: Portfolio, spans: Sequence[Span]) -> Iterator[tuple[str, list[Load], list[Load]]]:

@@ -9,12 +9,12 @@ import numpy as np
 from ..model.facts import Movements
 from ..portfolio.errors import DataError
 from ..portfolio.months import month_end, month_of
-from ..portfolio.reading import ExtractName, fields_of_holdings
+from ..portfolio.reading import ExtractName
 from ..sql import Sql, list_of, statement
 from ..warehouse.store import Store
 from .book import Book
 from .claim_ids import claim_risks
-from .covers import held_sql, totals_by_cover
+from .covers import held_sql, holding_fields, totals_by_cover
 from .exposure import is_split
 from .valuations import months_of_files
 from .window import Window
@@ -103,9 +103,8 @@ def _reports(store: Store, book: Book, source: ExtractName, known: str, months: 
         risk = "concat_ws(chr(31), link, claim_date, year, lower(cover_value))"
         risks, claim = Sql(f"(select *, {risk} as risk from {rows.of(source, loads)})"), "hash(load_id, line)"
     else:
-        holdings = [*fields_of_holdings(book.portfolio).values()]
-        totals = totals_by_cover(book.portfolio, rows.of(source, loads, holdings))
-        is_covered = f"cover >= 0 and {held_sql(book.portfolio, holdings, 'cover')}"
+        totals = totals_by_cover(book.portfolio, rows.of(source, loads, holding_fields(book.portfolio)))
+        is_covered = f"cover >= 0 and {held_sql(book.portfolio, 'cover')}"
         risks = Sql(f"(select *, (year, cover) as risk from {totals} where {is_covered})")
         claim = "hash(load_id, line, cover)"
 

@@ -15,6 +15,7 @@ from ..portfolio.levels import MISSING, level_key
 from ..portfolio.notices import Notice, notice
 from ..tariff.arrays import bands_of
 from ..tariff.features import Feature
+from .coding import values_of
 from .window import Window
 
 _MONTH = (
@@ -43,11 +44,15 @@ def deliveries_of(window: Window) -> list[Delivery]:
     years = [{year for span in exposure_set.spans for year in span.years} for exposure_set in book.exposure]
     if len(years) > 1 and all(len(of_set) <= 2 for of_set in years):
         return [
-            Delivery(part.loads[0].path, part.spans[0].first_year or 0, part.dictionary.values)
-            for part in book.exposure
+            Delivery(part.loads[0].path, part.spans[0].first_year or 0, values_of(part.coded)) for part in book.exposure
         ]
-    parts = [part for part in book.exposure or book.losses if part.loads]
-    return [Delivery(part.loads[0].path, None, part.dictionary.values) for part in parts]
+    if book.portfolio.exposure:
+        return [Delivery(part.loads[0].path, None, values_of(part.coded)) for part in book.exposure]
+    return [
+        Delivery(part.loads[0].path, None, values_of({load.load_id: book.coded[load.load_id] for load in part.loads}))
+        for part in book.losses
+        if part.loads
+    ]
 
 
 def on_levels(features: Sequence[Feature], deliveries: Sequence[Delivery], facts: Facts) -> Iterator[Notice]:

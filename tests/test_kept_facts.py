@@ -26,11 +26,14 @@ def _every_load_is_large(monkeypatch):
 
 
 def kept(book):
-    """The kept tables, and the kept files that hold a set of exposure."""
+    """The kept tables, and the kept files that hold a set of exposure or a load's column."""
     with duckdb.connect(book.warehouse / "store.duckdb", read_only=True) as store:
         tables = store.sql("select table_name from duckdb_tables() where schema_name = 'cache'").fetchall()
-    sets = [file for file in (book.warehouse / "kept").iterdir() if b"_Earned" in file.read_bytes()]
-    return {name for (name,) in tables} | {f"exposure_{file.name}_{file.stat().st_mtime_ns}" for file in sets}
+    names = {name for (name,) in tables}
+    for kind, mark in (("exposure", b"_Earned"), ("column", b"CodedColumn")):
+        files = [file for file in (book.warehouse / "kept").iterdir() if mark in file.read_bytes()]
+        names |= {f"{kind}_{file.name}_{file.stat().st_mtime_ns}" for file in files}
+    return names
 
 
 def price_and_check(book, year=None):
@@ -54,9 +57,7 @@ def test_a_new_year_or_setting_makes_only_its_own_facts(book):
     assert (first.count("exposure"), first.count("losses")) == (2, 2)
     policies.loc[(policies["year"] == 2023) & (policies.index % 9 == 0), "area"] = "A new level"
     deliver(2023)
-    assert price_and_check(book) == [
-        *("exposure", "losses", "marked", "summary", "summary", "totals", "values", "values")
-    ]
+    assert price_and_check(book) == ["column", "column", "exposure", "losses", "marked", "summary", "summary", "totals"]
     for settings in (
         AGE + '[40]\n[model]\nseverity = "eb"',
         AGE + "[30, 60]",

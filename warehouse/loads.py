@@ -1,5 +1,6 @@
 """The record of loads, and of which are in force."""
 
+import hashlib
 import json
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -49,6 +50,11 @@ class Load:
     def content(self) -> tuple[ExtractName, str, str]:
         """Two loads with the same content are copies."""
         return self.source, self.sha256, self.reading.part
+
+    @property
+    def rows_digest(self) -> str:
+        """What tells its rows from those that had the same id in a store that has since been replaced."""
+        return hashlib.sha256(f"{self.sha256} {self.reading.to_json()}".encode()).hexdigest()
 
     def place(self, line: int) -> str:
         return f"{self.path}, {self.line_unit} {line:,}"

@@ -15,4 +15,5 @@ union all
 select * exclude (cell) replace (min(cell) over claim <> max(cell) over claim as is_ambiguous)
 from contested
 window claim as (partition by load_id, line)
-qualify row_number() over (claim order by preference, cell, year, start_date, contesting_policy, holder_key) = 1
+qualify
+    row_number() over (claim order by preference, cell, year, start_date, contesting_policy, holder_key, rated_line) = 1

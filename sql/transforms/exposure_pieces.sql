@@ -56,6 +56,8 @@ pieces as (
 )
 
 select
+    load_id as rated_load_id,
+    line as rated_line,
     line,
     policy,
     start_date,

@@ -1,12 +1,14 @@
 -- One row per claim and exposure row that it may join, or one row that is not matched if there is none. Where any
 -- exposure row covers the claim's date and year, the others are no candidates. A claim that is dated by its month or
 -- year runs to `claim_until`, and prefers the row that covers most of that. It costs what that row's terms would pay.
--- Of those rows, the ones that hold the claim's cover are the only candidates, if any does.
+-- Of those rows, the ones that hold the claim's cover are the only candidates, if any does. The claim has the
+-- columns of `rated_line` in `rated_load_id`.
 with joined as (
     select
         claims.load_id,
         claims.line,
-        linked_rows.factors,
+        linked_rows.load_id as rated_load_id,
+        linked_rows.line as rated_line,
         linked_rows.policy,
         linked_rows.holder_key,
         linked_rows.exposure,
@@ -73,7 +75,8 @@ select
     if($has_terms, claims.amount, null) as ground_up,
     candidates.deductible,
     candidates.claim_limit,
-    candidates.factors,
+    candidates.rated_load_id,
+    candidates.rated_line,
     coalesce(candidates.holder_key, 0) as holder_key,
     candidates.year,
     candidates.start_date,

@@ -9,7 +9,8 @@ with covering as (
 )
 
 select
-    factors,
+    load_id as rated_load_id,
+    line as rated_line,
     holder_key,
     by_cover,
     scale as share,
