@@ -2,6 +2,7 @@
 
 import argparse
 import resource
+import shutil
 import tempfile
 import time
 from pathlib import Path
@@ -19,6 +20,22 @@ def seconds_for(study: Study, changes: dict[str, object]) -> float:
     start = time.perf_counter()
     study.price(changes=changes).query(QUERY)
     return time.perf_counter() - start
+
+
+def factor_races(folder: Path) -> dict[str, float]:
+    """Return the seconds to add a factor whose column has never been read, and then to drop another.
+
+    A warehouse remembers the column, so each call has a new one.
+    """
+    warehouse = folder / "studied-factors"
+    shutil.rmtree(warehouse, ignore_errors=True)
+    scenario = folder / "without_region.toml"
+    scenario.write_text('extends = "portfolio.toml"\nfactors.region = false\n')
+    study = Study(scenario, warehouse=warehouse)
+    study.price()
+    region = {"region": {"column": "region"}}
+    added = seconds_for(study, {"factors": region})
+    return {"add": added, "drop": seconds_for(study, {"factors": region | {"usage": False}})}
 
 
 def main() -> None:
@@ -39,6 +56,8 @@ def main() -> None:
         seconds = median(seconds_for(study, change) for change in changes)
         print(f"study-{name}: {seconds:.2f} s against {script:.2f} s: {seconds / script:.3f} (target {target})")
     print(f"study: at most {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6:.2f} GB")
+    for name, seconds in factor_races(options.folder).items():
+        print(f"study-factor, {name}: {seconds:.2f} s against {script:.2f} s: {seconds / script:.3f}")
 
 
 if __name__ == "__main__":

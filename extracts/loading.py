@@ -19,6 +19,7 @@ from ..warehouse.store import Store
 from ..warehouse.threads import side_by_side
 from .files import file_of, read_as, sha256, watching
 from .rejects import advice_on
+from .sharing import as_a_host, share_rows
 from .states import SETTLED_SECONDS
 from .table import Table
 from .unread import survey_unread
@@ -43,8 +44,12 @@ def load_file(store: Store, portfolio: Portfolio, reading: Reading, path: str, l
 
         def work(table: Table) -> Load:
             _check_columns(table, reading)
-            own = as_available(store.connection, table, reading)
-            return _store(store, load_id or loads.next_load_id(store), table, own, digest, limit, check_unchanged)
+            available, new_id = as_available(store.connection, table, reading), load_id or loads.next_load_id(store)
+            for host in loads.find_hosts(store, available):
+                is_usable = host.sha256 == digest and not too_many_rejects(host, limit)
+                if is_usable and (load := share_rows(store, host, table, available, new_id, check_unchanged)):
+                    return load
+            return _store(store, new_id, table, available, digest, limit, check_unchanged)
 
         return read_as(store.connection, file, path, reading, work)
 
@@ -96,7 +101,7 @@ def _store(
         found = validate(store.connection, table, reading, into=rows)
         unread = survey_unread(store.connection, table, reading)
         notices = [*found.notices, *unread.notices, *_check_not_empty(table, reading, found.rows_read)]
-        reading = replace(reading, found=found.found | {"currencies": unread.currencies})
+        reading = replace(reading, found=found.found | {"currencies": unread.currencies} | as_a_host(table, found))
         load = Load(
             load_id, table.name, digest, reading, table.first_line, table.unit,
             found.rows_read, found.rows_rejected, tuple(notices), found.currency,

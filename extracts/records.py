@@ -161,8 +161,9 @@ def straightened(records: Iterable[Record], name: str, header: Header, scratch: 
     notices = [notice("empty_lines", "{skipped}", skipped=skipped, file=name)] if blanks else []
     kinds_column, others = "kinds" * is_typed or None, header.other_names
     return Table(
-        name, header.names, relation, rows, header.line + 1, unit, notices, kinds=kinds_column, other_names=others
-    )
+        name, header.names, relation, rows, header.line + 1, unit, notices,
+        kinds=kinds_column, other_names=others, parser="records",
+    )  # fmt: skip
 
 
 def scan(path: Path, columns: list[str], separator: str, skip: int, *, padded: bool) -> str:

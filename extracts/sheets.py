@@ -68,7 +68,7 @@ def sheet_table(path: Path, name: str, form: FileFormat, wanted: Collection[str]
         for row, column in sheet.odd.uncalculated
         if column - sheet.first_column in needed and row >= header.line
     }
-    return replace(table, notices=notices + table.notices, unreadable=unreadable, date_origin=origin)
+    return replace(table, notices=notices + table.notices, unreadable=unreadable, date_origin=origin, parser="workbook")
 
 
 class _Sheet:

@@ -37,6 +37,10 @@ class Styles:
         return list(dict.fromkeys(notice for _, notices in self._found.values() for notice in notices))
 
     @property
+    def columns_with_notices(self) -> set[str]:
+        return {field.column for field, (_, notices) in self._found.items() if notices}
+
+    @property
     def currency(self) -> str | None:
         styles = [self[field] for field in self._found if field.kind == "money"]
         return best_name(sign for style in styles if isinstance(style, NumberStyle) for sign in style.signs)

@@ -4,7 +4,7 @@ import glob
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Self
+from typing import Literal, Self
 
 import duckdb
 
@@ -50,6 +50,8 @@ class Table:
     """The columns that a name may mean which the header lacks: an alias, half of a name, or a folder's column."""
     date_origin: int | None = None
     """The year that the file itself counts days from, if it says."""
+    parser: Literal["duckdb", "records", "workbook"] = "duckdb"
+    """What split the file into rows: DuckDB, or Python record by record, or the reader of workbooks."""
 
     def with_aliases(self, aliases: Mapping[str, list[str]]) -> Self:
         found = {

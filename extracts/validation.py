@@ -36,6 +36,8 @@ class Validated:
     currency: str | None
     found: dict[str, Any]
     """What the file turned out to hold, as for `Reading.found`."""
+    troubled: list[str]
+    """The columns that failed a check on some row, had to be looked at again, or gave a notice."""
 
 
 def validate(
@@ -47,20 +49,16 @@ def validate(
     """
     checks, styles = _checks(table, reading), Styles(connection, table, reading)
     excuses: list[Notice] = []
+    troubled = styles.columns_with_notices
     inputs = {each: name for each, name in reading.stored.items() if each.kind == "input"}
     ids = [name for field, name in reading.stored.items() if field.kind == "key" and table.rows >= _MANY_ROWS]
-
-    def count_faults() -> dict[int | None, int]:
-        return dict(connection.execute(f"select fault, count(*) from {into} group by fault").fetchall())
 
     def is_retired(check: Check) -> bool:
         return any(each in reading.retired for each in check.fields)
 
     while True:
         Database(connection).create_table(into, _typed(table, reading, styles, checks, keep), distinct=ids)
-        faults = count_faults()
-        if sum(faults.values()) != table.rows:
-            raise IrregularFileError(f"It has {table.rows:,} rows, but {sum(faults.values()):,} were read.")
+        faults = _count_faults(connection, table, into)
         # The first rows may not have shown every form that a column holds.
         unread = [checks[fault] for fault in faults if fault and checks[fault].rule.reason.startswith("is not")]
         odd = [
@@ -69,6 +67,7 @@ def validate(
             if styles[each]
             and _has(connection, into, f"{name}_odd is not null and {is_unreadable(name, f'{name}_odd')}")
         ]
+        troubled.update(odd, filter(None, (checks[fault].column for fault in faults if fault)))
         if styles.look_again({*odd, *(check.column for check in unread)}):
             continue
         # A retired column rejects no row, so its checks have served once they have shown how it is written.
@@ -86,9 +85,9 @@ def validate(
             )
         checks = [check for check in checks if not (is_retired(check) and check.column in {e.column for e in excused})]
     notices = table.notices + styles.notices + excuses
-    if not table.is_all_data and (table.may_have_totals or set(faults) != {None}):
+    if may_have_non_data(table, has_rejects=set(faults) != {None}):
         notices += skip_non_data(connection, table, reading, into)
-        faults = count_faults()
+        faults = _count_faults(connection, table, into)
     rows = table.rows - faults.get(SKIPPED, 0)
     data, types = f"(from {into} where fault is distinct from {SKIPPED})", {}
     for each, name in inputs.items():
@@ -100,7 +99,30 @@ def validate(
     runs_on = [name for name in dates if _has(connection, into, f"{name}_until is not null")]
     found = {"types": types, "runs_on": runs_on, "date_origin": table.date_origin}
     rejects, told = _rejects(table, into, checks), {key: each for key, each in found.items() if each}
-    return Validated(rows, rows - faults.get(None, 0), rejects, notices, styles.currency, told)
+    return Validated(rows, rows - faults.get(None, 0), rejects, notices, styles.currency, told, sorted(troubled))
+
+
+def is_typed_plainly(connection: duckdb.DuckDBPyConnection, table: Table, reading: Reading, into: str) -> bool:
+    """Create a temporary table as `validate` first would. Return whether none of its columns is `troubled`."""
+    styles = Styles(connection, table, reading)
+    if styles.notices:
+        return False
+    typed = _typed(table, reading, styles, _checks(table, reading), keep=())
+    connection.execute(f"create or replace temp table {into} as {typed}")
+    return not any(_count_faults(connection, table, into))  # Fault 0 is in a row's shape, whatever columns are read.
+
+
+def may_have_non_data(table: Table, *, has_rejects: bool) -> bool:
+    """Return whether a file must be searched for rows that are no data."""
+    return not table.is_all_data and (table.may_have_totals or has_rejects)
+
+
+def _count_faults(connection: duckdb.DuckDBPyConnection, table: Table, rows: str) -> dict[int | None, int]:
+    """Return how many typed rows have each fault. Together they must be all the file's."""
+    faults = dict(connection.execute(f"select fault, count(*) from {rows} group by fault").fetchall())
+    if sum(faults.values()) != table.rows:
+        raise IrregularFileError(f"It has {table.rows:,} rows, but {sum(faults.values()):,} were read.")
+    return faults
 
 
 def _has(connection: duckdb.DuckDBPyConnection, rows: str, condition: str) -> bool:

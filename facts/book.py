@@ -112,8 +112,12 @@ def is_huge(loads: Sequence[Load]) -> bool:
 
 
 def assemble_book(store: Store, portfolio: Portfolio, loads: Sequence[Load], earlier: Iterable[Field] = ()) -> Book:
-    """Return the book. It has the `earlier` editions' columns too, as far as it can."""
-    return _assemble(store, portfolio.as_read(), features_of(portfolio), loads, tuple(earlier), None)
+    """Return the book. It has the `earlier` editions' columns too, as far as it can.
+
+    Here a load goes by the id of its rows, so that loads which share those share all that is kept of them.
+    """
+    by_rows = [replace(load, load_id=load.rows_id) for load in loads]
+    return _assemble(store, portfolio.as_read(), features_of(portfolio), by_rows, tuple(earlier), None)
 
 
 def _assemble(

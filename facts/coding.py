@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from ..estimators.inputs import Codes
 from ..portfolio.columns import Field, raw_fields
-from ..portfolio.reading import cell_fields
+from ..portfolio.reading import RATED_KINDS, cell_fields
 from ..portfolio.settings import Portfolio
 from ..sql import Sql, union
 from ..warehouse.cache import are_large
@@ -55,7 +55,7 @@ def code_loads(store: Store, rows: Rows, loads: Sequence[Load], derived: Collect
 def _fields_of(portfolio: Portfolio, load: Load, derived: Collection[Field]) -> list[Field]:
     """Return the cells' columns, and those of retired factors that a load has or can derive, in order."""
     stored = set(load.reading.stored)
-    retired = {field for field in stored if field.kind in ("level", "number")}
+    retired = {field for field in stored if field.kind in RATED_KINDS}
     retired |= {field for field in derived if stored.issuperset(raw_fields([field]))}
     return sorted({*cell_fields(portfolio), *retired})
 

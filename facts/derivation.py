@@ -221,7 +221,7 @@ class Derivation:
             types = self._reading.found["types"][field.column]
             return Input(stored[field], f"{stored[field]}_odd", types, self._date_origin)
         # The file has gone, and its load has the column for another purpose.
-        others = {each.kind: name for each, name in stored.items() if each.column == field.column}
+        others = {each.kind: self._stored(each) for each in stored if each.column == field.column}
         for kind in sorted(others.keys() - {"key", "level"}):
             return Input(others[kind], "null::text", ["date" if kind == "date" else "double", "text"])
         for name in others.values():

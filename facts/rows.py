@@ -12,7 +12,7 @@ from ..portfolio.settings import Portfolio
 from ..portfolio.wording import quoted
 from ..sql import Sql, literal, statement, union
 from ..warehouse.database import Database
-from ..warehouse.loads import MONEY, Load, rows_table
+from ..warehouse.loads import ADDED, MONEY, Load, added_table, rows_table
 from .cover_columns import columns_of, packed, with_premiums_times
 from .derivation import Derivation
 from .periods import cancelled_sql, end_sql, start_sql
@@ -101,7 +101,9 @@ class LoadRows:
         rows, reading = "(select 0 as line, 0 as fault)", load.reading if load else Reading(source, {})
         if load:
             line = f"coalesce(line, rowid + {load.first_line})"
-            rows = f"(select * replace ({line} as line) from {rows_table(load.load_id)})"
+            rows = f"(select * replace ({line} as line) from {rows_table(load.rows_id)})"
+        self._loaded = rows
+        self._joined: set[str] = set()
         self.derivation = Derivation(rows, reading, load.path if load else "", self._stored)
 
     def select(self, fields: Sequence[Field], is_inverted: bool) -> str:
@@ -222,19 +224,32 @@ class LoadRows:
         assert self._load
         stored = self._load.reading.stored
         if field in stored:
-            return stored[field]
+            return self._column(stored[field])
         # Bands are applied at pricing time, so levels that are all plain numbers can be banded after the file has gone.
         if field.kind == "number" and (text := stored.get(Field(field.column, "level"))):
             odd = rf"fault is null and not regexp_full_match({text}, '\s*(-?[0-9]+(\.[0-9]+)?)?\s*')"
-            if not self._store.value(f"select count(*) from {rows_table(self._load.load_id)} where {odd}"):
-                return f"try_cast({text} as double)"
+            if not self._store.value(f"select count(*) from {self._with_column(self._loaded, text)} where {odd}"):
+                return f"try_cast({self._column(text)} as double)"
         elsewise = any(other.column == field.column for other in stored)
         raise self._lacks(f"the column {quoted(field.column)}{' read this way' if elsewise else ''}")
+
+    def _column(self, name: str) -> str:
+        """Return a stored column's name, once the rows have it. An added column is joined only if it is read."""
+        if name not in self._joined:
+            self._joined.add(name)
+            self.derivation.query = self._with_column(self.derivation.query, name)
+        return name
+
+    def _with_column(self, rows: str, name: str) -> str:
+        assert self._load
+        if not name.startswith(ADDED):
+            return rows
+        return f"(from {rows} join {added_table(self._load.rows_id, name)} using (line))"
 
     def _lacks(self, what: str) -> DataError:
         load = self._load
         assert load
         return DataError(
-            f"{load.path}: the settings need {what}, which load {load.load_id} lacks, and the file is no longer there."
+            f"{load.path}: the settings need {what}, which its load lacks, and the file is no longer there."
             "\nPut the file back, or undo the setting."
         )

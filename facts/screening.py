@@ -83,7 +83,10 @@ def _screen(store: Store, portfolio: Portfolio, load: Load) -> Screening:
     rules = {"keeps": Sql(keeps), "filter_failure": fault_sql(derivation.failures)}
     for each in naming.derived:  # A derived column that nothing uses must be sound too.
         derivation.value(each)
-    failures = all_failures(derivation, roles_of(portfolio, load.source), options_of(portfolio, load.source))
+    roles = roles_of(portfolio, load.source)
+    for key in roles.keys() & {"factors", "bands"}:  # The load has checked the file's own, so they stay out of the key.
+        roles[key] = [rated for rated in roles[key] if rated.origin]
+    failures = all_failures(derivation, roles, options_of(portfolio, load.source))
     figures = dict(zip(("row_exposure", "row_claims", "row_amount"), map(Sql, own.figures()), strict=True))
     rules |= {"any_failure": fault_sql(failures), "derived": Sql(derivation.query)}
     rows = statement("transforms/screened_rows", **rules)

@@ -1,4 +1,4 @@
-"""Settling ties between losses' rows by the order of their cells. Bands and groups bear on no other facts."""
+"""Settling ties between losses' rows by the order of their cells."""
 
 import hashlib
 from collections.abc import Callable, Sequence

@@ -16,7 +16,7 @@ from ..portfolio.location import PathLike, find_warehouse
 from ..portfolio.notices import Notice
 from ..portfolio.reading import Reading, sections
 from ..portfolio.settings import Portfolio
-from ..warehouse.loads import Load, adopt_load, known_contents, screenings_restored
+from ..warehouse.loads import Load, adopt_load, find_hosts, known_contents, screenings_restored
 from ..warehouse.store import Store, writing
 from ..warehouse.system import share_as_parent
 from ..warehouse.threads import side_by_side
@@ -67,7 +67,10 @@ def _read_on_workers(store: Store, cluster: Cluster, portfolio: Portfolio, files
     """Have the workers read each file into a store of its own, and copy the loads from those."""
     anywhere = portfolio.model_copy().placed(portfolio.folder.resolve())  # A worker has its own working folder.
     readings = {(reading.extract, reading.part): reading for reading, _ in files}
-    known = {key: known_contents(store, reading) for key, reading in readings.items()}
+    known = {  # Rows can be shared only in the store that has them.
+        key: known_contents(store, reading) | {host.sha256 for host in find_hosts(store, reading)}
+        for key, reading in readings.items()
+    }
     with TemporaryDirectory(prefix=".spill-staged-", dir=store.folder.resolve(), ignore_cleanup_errors=True) as scratch:
         share_as_parent(Path(scratch))  # Workers may run as another user.
         stage = partial(stage_file, portfolio=anywhere, scratch=Path(scratch))

@@ -1,7 +1,7 @@
 """How a file is read: the columns mapped and the reading settings. With the file's content, this identifies a load."""
 
 import json
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any, Literal, Self
 
@@ -29,6 +29,9 @@ KINDS: dict[str, Kind] = {
 }
 _RETIRED = ("retired_factors", "retired_bands", "retired_inputs", "retired_keys")
 """The columns of earlier editions' factors. A file need not have them."""
+RATED_KINDS = ("level", "number")
+"""The kinds of a factor's column."""
+_RATED = ("factors", "bands", "retired_factors", "retired_bands")
 Roles = dict[str, list[Field]]
 """Columns, by the setting that maps them."""
 
@@ -46,7 +49,11 @@ class Reading:
     version: int = VERSION
     found: dict[str, Any] = field(default_factory=dict, compare=False)
     """What the file turned out to hold: its inputs' `types`, its own `date_origin`, the `currencies` that a column
-    names, and the stored dates in which a value `runs_on` to the end of a month, a quarter or a day."""
+    names, and the stored dates in which a value `runs_on` to the end of a month, a quarter or a day. `host` has
+    what another load must know to share these rows."""
+    shared: dict[str, Any] = field(default_factory=dict, compare=False)
+    """Where the load shares the rows of another: that one's `load_id` and `rows_digest`, and the `names` of this one's
+    columns there."""
 
     @classmethod
     def of(cls, extract: ExtractName, roles: Roles, others: Iterable[Field] = (), **rest: Any) -> Self:
@@ -72,6 +79,8 @@ class Reading:
     def stored(self) -> dict[Field, str]:
         """Each field's column in the load's table. Stored loads depend on this rule."""
         fields = sorted({each for setting in self.columns for each in self.fields_of(setting)})
+        if self.shared:
+            return {each: self.shared["names"][f"{each.kind} {each.column}"] for each in fields}
         return {each: f"{each.kind}_{index}" for index, each in enumerate(fields)}
 
     @property
@@ -108,6 +117,17 @@ class Reading:
         """Return whether a file that was read this way need not be read again."""
         has_retired = all(each in self.stored or each.column in self.absent for each in wanted.retired)
         return has_retired and self.with_retired([]) == wanted.with_retired([])
+
+    def without_rated(self) -> Self:
+        """Return what is left of the reading without the factors' columns and their options."""
+        columns = {key: names for key, names in self.columns.items() if key not in _RATED}
+        options = {key: value for key, value in self.options.items() if key not in ("unknown", "looked_up")}
+        return replace(self, columns=columns, options=options, absent=[])
+
+    def sharing(self, load_id: int, rows_digest: str, names: Mapping[Field, str]) -> Self:
+        """Return the reading of a load whose rows are another's, where its fields have these names."""
+        by_field = {f"{stored.kind} {stored.column}": name for stored, name in names.items()}
+        return replace(self, shared={"load_id": load_id, "rows_digest": rows_digest, "names": by_field})
 
     def to_json(self) -> str:
         return json.dumps(asdict(self), sort_keys=True)

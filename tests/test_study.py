@@ -14,6 +14,7 @@ import tomlkit
 from covered import covered_book, settled
 
 from books import Book, assert_same_results, factors, random_book
+from ratewright.extracts import loading
 from ratewright.flows import reprice
 from ratewright.pipeline import fitting, trials
 from ratewright.portfolio.errors import DataError, SettingsError
@@ -107,6 +108,13 @@ CHANGES = [
 ]
 
 
+def reprice_reading_whole(monkeypatch, scenario, warehouse):
+    """Run as in a new warehouse, where no load can share the rows of an earlier one."""
+    with monkeypatch.context() as patch:
+        patch.setattr(loading, "share_rows", lambda *_: None)
+        return reprice.fn(scenario, 2024, warehouse=warehouse)
+
+
 @pytest.mark.parametrize("seed", range(4))
 def test_a_warm_study_gives_what_a_fresh_run_gives_under_any_changes(tmp_path, monkeypatch, seed):
     """Each step changes one or two groups of settings, so that most stages are remembered and some are not."""
@@ -125,10 +133,30 @@ def test_a_warm_study_gives_what_a_fresh_run_gives_under_any_changes(tmp_path, m
         text = "\n".join(chosen.values())
         scenario = book.write("scenario.toml", f'extends = "portfolio.toml"\n{text}')
         fresh = shutil.copytree(earlier, tmp_path / f"fresh-{step}")
-        run = reprice.fn(scenario, 2024, warehouse=fresh)
+        run = reprice_reading_whole(monkeypatch, scenario, fresh)
         result = study.price(2024, scenario if step % 2 else tomlkit.parse(text).unwrap())
         has_covers = "covers." in text
         assert_same_results(*(tables_of(source, 2024, has_covers=has_covers) for source in (result, Results(fresh))))
+        assert set(result.notices) == set(run.notices)
+
+
+@pytest.mark.parametrize("is_large", [False, True])
+def test_a_warm_study_gives_what_a_fresh_run_gives_as_factors_come_and_go(tmp_path, monkeypatch, is_large):
+    if is_large:
+        monkeypatch.setattr(cache, "LARGE_ROWS", 1)
+    book = dated_book(tmp_path)
+    book.price(2023)
+    earlier = shutil.copytree(book.warehouse, tmp_path / "earlier", ignore=shutil.ignore_patterns("kept"))
+    study = Study(book.portfolio)
+    study.price(2024)
+    excess, banded = "factors.excess.column = 'excess'", "factors.dear = { column = 'premium', bands = [600] }"
+    steps = [excess], [excess, banded, "factors.age = false"], ["factors.area = false", "factors.kind = false", banded]
+    for step, lines in enumerate(steps):
+        scenario = book.write("scenario.toml", "\n".join(['extends = "portfolio.toml"', *lines]))
+        fresh = shutil.copytree(earlier, tmp_path / f"fresh-{step}")
+        run = reprice_reading_whole(monkeypatch, scenario, fresh)
+        result = study.price(2024, scenario)
+        assert_same_results(tables_of(result, 2024), tables_of(Results(fresh), 2024))
         assert set(result.notices) == set(run.notices)
 
 

@@ -19,6 +19,8 @@ UNMATCHED = "select path as file, line, reason from unmatched"
 """The claims that joined no exposure row in the latest run."""
 MONEY = "decimal(28, 6)"
 """Exact sums, whatever the order of the rows, and room for any currency."""
+ADDED = "added_"
+"""What the name of a column starts with, if it is in a table of its own beside a load's rows."""
 
 
 @dataclass(frozen=True)
@@ -52,8 +54,15 @@ class Load:
         return self.source, self.sha256, self.reading.part
 
     @property
+    def rows_id(self) -> int:
+        """The load whose table has its rows: itself, or the one that it shares them with."""
+        return int(self.reading.shared.get("load_id", self.load_id))
+
+    @property
     def rows_digest(self) -> str:
         """What tells its rows from those that had the same id in a store that has since been replaced."""
+        if self.reading.shared:
+            return str(self.reading.shared["rows_digest"])
         return hashlib.sha256(f"{self.sha256} {self.reading.to_json()}".encode()).hexdigest()
 
     def place(self, line: int) -> str:
@@ -66,6 +75,19 @@ class Load:
 
 def rows_table(load_id: int) -> str:
     return f"loaded.load_{load_id}"
+
+
+def added_table(load_id: int, column: str) -> str:
+    """Return the table that has a `line` and one further column for each of a load's rows."""
+    return f"{rows_table(load_id)}_{column}"
+
+
+def has_column(store: Database, load_id: int, column: str) -> bool:
+    """Return whether a column of a load's rows is stored. Only one that is added may not be."""
+    tables = "duckdb_tables() where database_name = current_database() and schema_name || '.' || table_name = $name"
+    return not column.startswith(ADDED) or bool(
+        store.rows(f"select 1 from {tables}", name=added_table(load_id, column))
+    )
 
 
 def line_sql(rows: str, first_line: int) -> str:
@@ -106,6 +128,12 @@ def find_load(store: Database, sha256: str, reading: Reading) -> tuple[Load | No
     return next((load for load in loads if load.reading.serves(reading)), None), False
 
 
+def find_hosts(store: Database, reading: Reading) -> list[Load]:
+    """Return the loads, latest first, whose rows a load of the same content might share under this reading."""
+    hosts = (load for load in loads_where(store, "loads order by load_id desc") if "host" in load.reading.found)
+    return [load for load in hosts if load.reading.without_rated() == reading.without_rated()]
+
+
 def retired_contents(store: Database) -> set[tuple[ExtractName, str]]:
     return set(store.rows("select source, sha256 from retirements"))
 
@@ -142,7 +170,7 @@ def record_load(store: Database, load: Load) -> None:
     claims = "count(*)" if load.source == "claims" else total("claim_count")
     [(_, exposure, claim_count, amount)] = store.rows(
         f"select count(*), {total('exposure')}, {claims}, {total('amount', 'claim_amount')}"
-        f" from {rows_table(load.load_id)} where fault is null"
+        f" from {rows_table(load.rows_id)} where fault is null"
     )
     texts = {"reading": reading.to_json(), "notices": json.dumps([notice.as_stored() for notice in load.notices])}
     totals = {"rows_loaded": load.rows_loaded, "exposure": exposure, "claims": claim_count, "amount": amount}
