@@ -48,7 +48,8 @@ def code_loads(store: Store, rows: Rows, loads: Sequence[Load], derived: Collect
     """Return each load's rated columns. `derived` are those of earlier editions that no file has itself."""
     if rows.portfolio.exposure:  # The rows before netting are quicker to read, and have every line that is left.
         rows = replace(rows, netted={}, is_cut=False)
-    jobs = [partial(_code_load, store, rows, load, _fields_of(rows.portfolio, load, derived)) for load in loads]
+    code = partial(_code_load, store, rows, is_lasting=are_large(loads))
+    jobs = [partial(code, load, _fields_of(rows.portfolio, load, derived)) for load in loads]
     return dict(zip((load.load_id for load in loads), side_by_side(store, jobs, at_once=threads), strict=True))
 
 
@@ -60,13 +61,15 @@ def _fields_of(portfolio: Portfolio, load: Load, derived: Collection[Field]) -> 
     return sorted({*cell_fields(portfolio), *retired})
 
 
-def _code_load(store: Store, rows: Rows, load: Load, fields: Sequence[Field]) -> dict[Field, CodedColumn]:
+def _code_load(
+    store: Store, rows: Rows, load: Load, fields: Sequence[Field], *, is_lasting: bool
+) -> dict[Field, CodedColumn]:
     """Return some columns of a load's rows. Each is kept under a key of its own, and only the others are read."""
     keys = {field: digest("column", rows.of(load.source, [load], [field]), load.rows_digest) for field in fields}
     columns = {field: store.kept.get(key) for field, key in keys.items()}
     if missing := [field for field in fields if columns[field] is None]:
         for field, column in zip(missing, _read(store, rows.of(load.source, [load], missing), missing), strict=True):
-            store.kept.put(keys[field], column, is_lasting=are_large([load]))
+            store.kept.put(keys[field], column, is_lasting=is_lasting)
             columns[field] = column
     return columns
 
