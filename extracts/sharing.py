@@ -51,11 +51,11 @@ def share_rows(
         unread = survey_unread(store.connection, table, reading)
     except DataError:  # Reading the whole file tells of it, or of whatever comes first.
         return None
-    found = {key: value for key, value in host.reading.found.items() if key != "host"}
+    contents = {key: value for key, value in host.reading.found.items() if key != "host"}
     load = replace(
         host,
         load_id=load_id,
-        reading=replace(reading, found=found | {"currencies": unread.currencies}),
+        reading=replace(reading, found=contents | {"currencies": unread.currencies}),
         notices=(*host.notices[: recorded["notices"]], *unread.notices),
     )
     with store.transaction():
