@@ -13,15 +13,15 @@ import numpy as np
 import pandas as pd
 from glum import GeneralizedLinearRegressor, TweedieDistribution
 
-from ratewright.estimators.scores import deviances
+from ratewright.estimators.basics.scores import deviances
 from ratewright.facts.dry_run import scratch_store
 from ratewright.facts.source import Source
-from ratewright.model.experience import FOLDS
-from ratewright.model.facts import Facts
-from ratewright.model.fitting import Split
+from ratewright.model.backtest.splits import Part, ScoredRows, score_cover
+from ratewright.model.data.experience import FOLDS
+from ratewright.model.data.facts import Facts
+from ratewright.model.data.tabulation import tabulate
+from ratewright.model.fit.fitting import Split
 from ratewright.model.plan import FitPlan, Plan
-from ratewright.model.splits import Part, ScoredRows, score_cover
-from ratewright.model.tabulation import tabulate
 from ratewright.pipeline.ingestion import load_extracts
 from ratewright.portfolio.loading import load_portfolio
 

@@ -12,12 +12,12 @@ import numpy as np
 import pandas as pd
 from accuracy import DATA, MEASURES, every_year, loss, ridge
 
-from ratewright.model.candidates import rates_by_cell
-from ratewright.model.covers import holders_of
-from ratewright.model.experience import FOLDS, Experience
-from ratewright.model.fitting import Split, fit
-from ratewright.model.splits import Part, ScoredRows
-from ratewright.model.tabulation import tabulate
+from ratewright.model.backtest.candidates import rates_by_cell
+from ratewright.model.backtest.splits import Part, ScoredRows
+from ratewright.model.data.covers import holders_of
+from ratewright.model.data.experience import FOLDS, Experience
+from ratewright.model.data.tabulation import tabulate
+from ratewright.model.fit.fitting import Split, fit
 
 
 def rows_of(experience: Experience) -> pd.DataFrame:

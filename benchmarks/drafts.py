@@ -12,14 +12,14 @@ import numpy as np
 from accuracy import every_year
 
 from ratewright.drafting import Question, draft_portfolio
-from ratewright.estimators.scores import deviances
-from ratewright.model.candidates import rates_by_cell
-from ratewright.model.experience import FOLDS
-from ratewright.model.fitting import Split, fit
-from ratewright.model.learning import learn
-from ratewright.model.splits import Part, ScoredRows
-from ratewright.model.tabulation import tabulate
-from ratewright.portfolio.extracts import FileFormat
+from ratewright.estimators.basics.scores import deviances
+from ratewright.model.backtest.candidates import rates_by_cell
+from ratewright.model.backtest.splits import Part, ScoredRows
+from ratewright.model.data.experience import FOLDS
+from ratewright.model.data.tabulation import tabulate
+from ratewright.model.fit.fitting import Split, fit
+from ratewright.model.fit.learning import learn
+from ratewright.portfolio.sections.extracts import FileFormat
 
 DATA = Path(__file__).parents[2] / "shared" / "data"
 BOOKS = (

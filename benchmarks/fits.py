@@ -25,8 +25,8 @@ def cells(sizes: list[int]) -> pd.DataFrame:
 
 
 def our_tariff(sizes: list[int]) -> Callable[[], object]:
-    from ratewright.estimators.design import Design
-    from ratewright.estimators.tariff import fit_frequency
+    from ratewright.estimators.joint.design import Design
+    from ratewright.estimators.joint.tariff import fit_frequency
 
     rows = cells(sizes)
     names = rows.columns[:-2]

@@ -11,10 +11,10 @@ from pathlib import Path
 import atheris
 
 with atheris.instrument_imports(include=["ratewright.extracts"]):
-    from ratewright.extracts.files import read_file
+    from ratewright.extracts.formats.opening import read_file
     from ratewright.extracts.validation import validate
 
-from ratewright.portfolio.errors import DataError
+from ratewright.common.errors import DataError
 from ratewright.portfolio.reading import Reading
 from ratewright.warehouse.database import connect
 

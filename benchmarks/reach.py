@@ -19,7 +19,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ratewright.estimators.scores import deviances
+from ratewright.estimators.basics.scores import deviances
 from ratewright.flows import reprice
 from ratewright.rating import quote
 

@@ -17,7 +17,8 @@ WITHOUT_BONUS_MALUS = """
 import sys
 from ratewright.cli import launching, main
 with launching.quick_imports():
-    from ratewright.model import evidence, measures
+    from ratewright.model import evidence
+    from ratewright.model.fit import measures
     from ratewright.pipeline import fitting
 fitting.rate_bonus_malus = lambda *_: evidence.Evidence()
 measures.Measures.histories = None

@@ -9,9 +9,9 @@ from functools import wraps
 import typer
 
 from .. import __version__
-from ..portfolio.errors import RatewrightError
-from ..portfolio.interruption import exit_code, interruptible, stopping_on_signals
-from . import audit, backtesting, bonus_malus, explaining, history, preparing, pricing, sharing, using
+from ..common.errors import RatewrightError
+from ..common.interruption import exit_code, interruptible, stopping_on_signals
+from .commands import audit, backtesting, bonus_malus, explaining, history, preparing, pricing, sharing, using
 from .terminal import fail, say
 
 app = typer.Typer(

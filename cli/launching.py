@@ -24,7 +24,7 @@ def run_flow(name: str, untracked: bool, portfolio: Path, dask: str | None, **ar
             from .. import flows
 
             if not untracked:
-                from ..flows.server import starting_early
+                from ..flows.server.starting import starting_early
 
                 stack.enter_context(starting_early())
             check_portfolio(portfolio)

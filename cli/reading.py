@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, TypeAlias
 from ..portfolio.location import find_warehouse
 
 if TYPE_CHECKING:
-    from ..rating import edition
+    from ..rating.editions import edition
     from ..warehouse.database import WarehouseFile
 
 Results: TypeAlias = "WarehouseFile"
@@ -15,7 +15,7 @@ Edition: TypeAlias = "edition.Edition"
 
 
 def on_results(portfolio: Path, warehouse: Path | None, work: Callable[[Results], object]) -> None:
-    from ..warehouse.results import read_results
+    from ..warehouse.queries import read_results
 
     read_results(find_warehouse(portfolio, warehouse), work)
 
@@ -23,6 +23,6 @@ def on_results(portfolio: Path, warehouse: Path | None, work: Callable[[Results]
 def on_edition(
     portfolio: Path, warehouse: Path | None, year: int | None, run: int | None, work: Callable[[Results, Edition], None]
 ) -> None:
-    from ..rating.edition import choose_edition
+    from ..rating.editions.edition import choose_edition
 
     on_results(portfolio, warehouse, lambda results: work(results, choose_edition(results, year, run)))

@@ -5,22 +5,22 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from ..portfolio.covers import for_cover
+from ..common.units import written
+from ..common.wording import counted, listing, printable, span
 from ..portfolio.location import home_of, read_layers
-from ..portfolio.units import written
-from ..portfolio.wording import counted, listing, printable, span
-from ..rating.answers import advice, base_rates, impact, is_cost_alone
-from ..rating.covers import CoverSummary, cover_summary
-from ..rating.edition import Edition, choose_edition
-from ..rating.learned import learned_terms
-from ..rating.tariffs import mean_premium
+from ..portfolio.sections.covers import for_cover
+from ..rating.editions.covers import CoverSummary, cover_summary
+from ..rating.editions.edition import Edition, choose_edition
+from ..rating.editions.learned import learned_terms
+from ..rating.editions.tariffs import mean_premium
+from ..report.answers import advice, base_rates, impact, is_cost_alone
 from ..tables import RELATIVITIES
 from ..tables.released import owner_columns, released_name
 from ..tariff.value import MEASURES
 from ..warehouse.database import Database, WarehouseFile
-from ..warehouse.loads import Load
-from ..warehouse.results import loads_read
-from ..warehouse.runs import Run
+from ..warehouse.queries import loads_read
+from ..warehouse.store.loads import Load
+from ..warehouse.store.runs import Run
 from .options import DEFAULT_PORTFOLIO
 from .tables import figure, print_table
 from .terminal import say, say_notices, wrapped

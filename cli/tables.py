@@ -10,8 +10,8 @@ from datetime import datetime
 from decimal import Decimal
 from typing import TYPE_CHECKING
 
-from ..portfolio.units import written
-from ..portfolio.wording import printable
+from ..common.units import written
+from ..common.wording import printable
 from .options import Format
 from .terminal import say
 

@@ -9,9 +9,9 @@ from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import NoReturn, TextIO
 
-from ..portfolio.errors import DataError
-from ..portfolio.notices import Notice
-from ..portfolio.wording import printable
+from ..common.errors import DataError
+from ..common.notices import Notice
+from ..common.wording import printable
 
 
 def say(message: str = "") -> None:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ..portfolio.levels import band_names
+from ..common.levels import band_names
 
 FIRST_YEAR, VALUATION = 2021, np.datetime64("2026-11-30")
 BASE_FREQUENCY, BASE_SEVERITY = 0.08, 2000.0

@@ -3,7 +3,7 @@
 import logging
 from pathlib import Path
 
-from ..portfolio.errors import SettingsError
+from ..common.errors import SettingsError
 from ..portfolio.location import read_toml
 from ..warehouse.atomic import replacing
 from . import book as plain

@@ -1,4 +1,7 @@
-"""Drafting a portfolio file from bare extracts. A name is a hint, and the rows are the evidence."""
+"""Drafting a portfolio file from bare extracts. A name is a hint, and the rows are the evidence.
+
+`draft` is the way in. It takes a `sample` of each file, and has the `drafter` give the columns their `roles`.
+"""
 
 from .draft import Draft, draft_portfolio
 from .sections import Question

@@ -7,16 +7,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from ..portfolio.errors import DataError, SettingsError
-from ..portfolio.extracts import FileFormat
+from ..common.errors import DataError, SettingsError
+from ..common.notices import Notice, notice
 from ..portfolio.loading import portfolio_of
 from ..portfolio.location import Layer
-from ..portfolio.notices import Notice, notice
+from ..portfolio.sections.extracts import FileFormat
+from .drafter import Drafter
 from .files import relative
 from .kinds import Kinds, NoLinkError, tell_apart
 from .read_back import ReadBack, read_back
-from .roles import Drafter
-from .sampling import read_extracts
+from .sample.sampling import read_extracts
 from .sections import Asker, Choice, Question, Section, toml
 
 log = logging.getLogger(__name__)

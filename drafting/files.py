@@ -7,12 +7,12 @@ from pathlib import Path
 
 import pandas as pd
 
+from ..common.wording import listing
 from ..extracts.patterns import find_files
-from ..portfolio.columns import folded
-from ..portfolio.extracts import FileFormat
-from ..portfolio.wording import listing
-from .columns import Extract, joint
-from .links import Link
+from ..portfolio.expressions.columns import folded
+from ..portfolio.sections.extracts import FileFormat
+from .sample.columns import Extract, joint
+from .sample.links import Link
 from .sections import Asker, Section, toml_key
 
 _ABOUT = {"exposure": "one row per policy and period, or per class", "claims": "one row per claim"}

@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..portfolio.errors import DataError
-from .columns import Column, Extract, joint, repeats
-from .links import Link, find_links
-from .signs import go_together, is_like_cost, is_like_count, slope
-from .totals import is_named_count
-from .vocabulary import is_opaque, topics
+from ..common.errors import DataError
+from .roles.totals import is_named_count
+from .sample.columns import Column, Extract, joint, repeats
+from .sample.links import Link, find_links
+from .sample.signs import go_together, is_like_cost, is_like_count, slope
+from .sample.vocabulary import is_opaque, topics
 
 
 class Kinds(NamedTuple):

@@ -4,11 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..common.notices import Notice
+from ..common.wording import counted, figure, span
 from ..facts.dry_run import check_extracts, scratch_store
-from ..model.facts import Facts, Shape
-from ..portfolio.notices import Notice
+from ..model.data.facts import Facts
+from ..model.shape import Shape
 from ..portfolio.settings import Portfolio
-from ..portfolio.wording import counted, figure, span
 
 
 class ReadBack(NamedTuple):

@@ -7,11 +7,11 @@ from dataclasses import dataclass, field
 from datetime import date
 from typing import Any, Generic, NamedTuple, TypeVar
 
-from ..portfolio.columns import folded
+from ..common.wording import listing, printable
+from ..portfolio.expressions.columns import folded
 from ..portfolio.loading import TO_SETTLE
-from ..portfolio.wording import listing, printable
 from ..sql import identifier
-from .columns import Column
+from .sample.columns import Column
 
 Meaning = TypeVar("Meaning", covariant=True)
 Chosen = TypeVar("Chosen")

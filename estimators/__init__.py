@@ -1,4 +1,7 @@
-"""The mathematics: NumPy and SciPy in, small frames out."""
+"""The mathematics: NumPy and SciPy in, small frames out.
+
+The public estimators are the modules at the top. The rooms have what the tariff's own fit is made of.
+"""
 
 from . import bonus_malus
 from .classical import full_credibility, limited_fluctuation, mean_variances

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from .basics.inputs import Codes, Floats, number, numbers, one_of, refuse, same_length, whole_number
+from .basics.moments import ratio
 from .gamma_prior import GammaPrior, fit_gamma_prior
-from .inputs import Codes, Floats, number, numbers, one_of, refuse, same_length, whole_number
-from .moments import ratio
 from .scales import Scale
 
 __all__ = ["Scale", "fit_prior", "portfolio_mean", "ranked_rates", "rate", "table"]

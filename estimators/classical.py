@@ -7,8 +7,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
-from .display import Tabular
-from .inputs import Floats, number, numbers, refuse, same_length
+from .basics.display import Tabular
+from .basics.inputs import Floats, number, numbers, refuse, same_length
 
 
 def full_credibility(

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from .basics.inputs import Floats, Labels, encode, number, numbers, one_of, refuse, same_length
+from .basics.moments import ratio
 from .constrained import Posterior
 from .credibility import observations
-from .inputs import Floats, Labels, encode, number, numbers, one_of, refuse, same_length
-from .moments import ratio
 
 Likelihood = Literal["poisson", "exponential", "gamma", "bernoulli", "binomial", "geometric", "negative_binomial"]
 # The likelihoods that have a size, and what each is at size 1.

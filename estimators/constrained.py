@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .inputs import Floats
-from .moments import normal_interval
+from .basics.inputs import Floats
+from .basics.moments import normal_interval
 
 
 @dataclass(frozen=True)

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from .display import Tabular
-from .inputs import Codes, Floats, Labels, encode, numbers, one_of, refuse, same_length
-from .moments import Moments, normal_interval
-from .roots import root
+from .basics.display import Tabular
+from .basics.inputs import Codes, Floats, Labels, encode, numbers, one_of, refuse, same_length
+from .basics.moments import Moments, normal_interval
+from .basics.roots import root
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import digamma, gammaln
 
-from .inputs import Floats
-from .roots import root
+from .basics.inputs import Floats
+from .basics.roots import root
 
 # The likelihood can have two peaks, so it is scanned first. The grid runs on past a million, where only a very large
 # book can tell a shape from none: stopping there would make its rates jump between sweeps of the tariff's cycle.

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from .basics.display import Tabular
+from .basics.inputs import Codes, Labels, encode, one_of, same_length
+from .basics.moments import Moments, ratio, total_by
 from .credibility import bichsel_straub, credibility_table, observations
-from .display import Tabular
-from .inputs import Codes, Labels, encode, one_of, same_length
-from .moments import Moments, ratio, total_by
 
 Method = Literal["buhlmann_gisler", "ohlsson", "iterative"]
 

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from .basics.display import Tabular
+from .basics.inputs import Floats, Labels, encode, number, numbers, same_length
+from .basics.moments import Moments
 from .constrained import Posterior
-from .display import Tabular
-from .inputs import Floats, Labels, encode, number, numbers, same_length
-from .moments import Moments
 
 NormalPrior = tuple[float, float, float]
 

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from .basics.display import Tabular
+from .basics.inputs import Codes, Floats, Labels, encode, numbers, one_of, same_length
+from .basics.moments import Moments
 from .credibility import bichsel_straub, observations
-from .display import Tabular
-from .inputs import Codes, Floats, Labels, encode, numbers, one_of, same_length
-from .moments import Moments
 
 _MAX_STEPS = 100_000
 

@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .basics.inputs import Floats, Labels, encode
+from .basics.moments import Moments
+from .basics.roots import root
 from .credibility import Credibility, credibility_of, observations
-from .inputs import Floats, Labels, encode
-from .moments import Moments
-from .roots import root
 
 
 def reml(groups: Labels, values: ArrayLike, weights: ArrayLike | None = None) -> Credibility:

@@ -9,9 +9,9 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 from scipy.special import gammainc, gammaincinv, gammaln, xlogy
 
-from .display import Tabular
-from .inputs import Codes, Floats, number, numbers, whole_number
-from .moments import ratio
+from .basics.display import Tabular
+from .basics.inputs import Codes, Floats, number, numbers, whole_number
+from .basics.moments import ratio
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import gammaincinv
 
-from .inputs import Floats, number, numbers, refuse, same_length
-from .moments import TAILS, normal_interval, ratio
+from .basics.inputs import Floats, number, numbers, refuse, same_length
+from .basics.moments import TAILS, normal_interval, ratio
 
 Trajectory = dict[str, Floats]
 """credibility, estimate, lower and upper."""

@@ -6,7 +6,7 @@ from functools import partial
 from xlsxwriter.utility import xl_range_abs, xl_rowcol_to_cell
 from xlsxwriter.worksheet import Worksheet
 
-from ..rating.edition import Edition
+from ..rating.editions.edition import Edition
 from ..tariff import formula
 from ..tariff.arrays import Cells, Floats, OnCells
 from ..tariff.text import Expression

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable
 from typing import Literal
 
-from ..portfolio.columns import Field
+from ..portfolio.expressions.columns import Field
 from ..sql import literal
 from ..tariff.features import HOLDS, LACKS, Feature
 from .reading import as_number, as_text, is_empty, is_number

@@ -3,13 +3,13 @@
 from collections.abc import Iterator
 from typing import Any
 
-from ..rating.edition import Edition
+from ..rating.editions.edition import Edition
 from ..tables import NOTICES
 from ..tables.released import factor_columns, published_tables, with_factors
 from ..tariff.features import Feature
 from ..tariff.value import Tariff
 from ..warehouse.database import WarehouseFile
-from ..warehouse.layout import column_list
+from ..warehouse.results.layout import column_list
 
 
 def queries(results: WarehouseFile, edition: Edition) -> Iterator[tuple[str, str]]:

@@ -6,9 +6,9 @@ The view does work out a plain condition for holding a cover.
 
 from dataclasses import dataclass, replace
 
-from ..portfolio.columns import Field, Origin, folded, lineage
-from ..portfolio.engine import Engine
-from ..rating.derived import lookup_rows
+from ..portfolio.expressions.columns import Field, Origin, folded, lineage
+from ..portfolio.sections.engine import Engine
+from ..rating.quoting.derived import lookup_rows
 from ..tariff.features import Feature
 from ..tariff.value import Tariff
 from ..warehouse.database import WarehouseFile

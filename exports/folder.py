@@ -4,11 +4,11 @@ import json
 from collections.abc import Iterator
 from pathlib import Path
 
-from ..extracts.files import sha256
-from ..portfolio.engine import Engine
-from ..portfolio.errors import SettingsError
-from ..rating.edition import Edition
-from ..rating.tariffs import read_tariff
+from ..common.errors import SettingsError
+from ..extracts.formats.opening import sha256
+from ..portfolio.sections.engine import Engine
+from ..rating.editions.edition import Edition
+from ..rating.editions.tariffs import read_tariff
 from ..sql import identifier, literal
 from ..warehouse.atomic import replacing_folder
 from ..warehouse.database import Database, WarehouseFile

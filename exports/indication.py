@@ -5,10 +5,10 @@ from types import SimpleNamespace
 
 from xlsxwriter.utility import xl_col_to_name
 
-from ..portfolio.pricing import Pricing
-from ..rating.edition import Edition
+from ..portfolio.sections.pricing import Pricing
+from ..rating.editions.edition import Edition
 from ..warehouse.database import WarehouseFile
-from ..warehouse.results import rows_of
+from ..warehouse.queries import rows_of
 from .sheets import Sheets
 
 _MONEY, _FACTOR, _SHARE, _CHANGE = "#,##0.00", "0.0000", "0.0%", "+0.0%;-0.0%;0.0%"

@@ -3,9 +3,9 @@
 import re
 from string import ascii_uppercase, digits
 
-from ..extracts.values import NOT_AVAILABLE, UNKNOWN
-from ..portfolio.errors import SettingsError
-from ..portfolio.wording import quoted
+from ..common.errors import SettingsError
+from ..common.wording import quoted
+from ..extracts.values.kinds import NOT_AVAILABLE, UNKNOWN
 from ..sql import identifier, literal
 from ..tariff.features import Feature
 

@@ -4,11 +4,11 @@ import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
-from ..portfolio.engine import Engine
-from ..portfolio.levels import MISSING, as_exponent, written_out
-from ..portfolio.wording import listing, printable
-from ..rating.edition import Edition
-from ..rating.tariffs import read_rates
+from ..common.levels import MISSING, as_exponent, written_out
+from ..common.wording import listing, printable
+from ..portfolio.sections.engine import Engine
+from ..rating.editions.edition import Edition
+from ..rating.editions.tariffs import read_rates
 from ..sql import identifier, literal
 from ..tariff.features import Feature
 from ..tariff.text import number

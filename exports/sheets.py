@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from typing import Any
 
-from ..portfolio.errors import DataError
-from ..portfolio.wording import quoted
+from ..common.errors import DataError
+from ..common.wording import quoted
 
 _MOST_CHARACTERS = 32_767
 

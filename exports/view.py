@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Mapping, Sequence
 
-from ..portfolio.columns import Field, folded
+from ..portfolio.expressions.columns import Field, folded
 from ..sql import identifier, literal
 from ..tariff import formula
 from ..tariff.features import Feature

@@ -5,11 +5,11 @@ from pathlib import Path
 import xlsxwriter
 from xlsxwriter.exceptions import FileCreateError
 
-from ..portfolio.engine import Engine
-from ..portfolio.notices import Notice, notice
-from ..portfolio.wording import listing
-from ..rating.edition import Edition
-from ..rating.tariffs import read_rates
+from ..common.notices import Notice, notice
+from ..common.wording import listing
+from ..portfolio.sections.engine import Engine
+from ..rating.editions.edition import Edition
+from ..rating.editions.tariffs import read_rates
 from ..sql import identifier, literal
 from ..tariff.value import Tariff
 from ..warehouse.atomic import replacing

@@ -1,6 +1,6 @@
 """Sizes far above real use. A file past one is refused before it can fill the memory or the disk."""
 
-from ..portfolio.errors import DataError
+from ..common.errors import DataError
 
 LINE_BYTES = 1_000_000
 COLUMNS = 2000

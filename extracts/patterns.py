@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from fnmatch import fnmatchcase
 from pathlib import Path, PurePath
 
-from ..portfolio.errors import DataError
-from ..portfolio.wording import quoted, suggestion
+from ..common.errors import DataError
+from ..common.wording import quoted, suggestion
 
 SHEET_MARK = ", sheet "
 """It joins a workbook's path and a sheet's name, in the name of a load that is one sheet of several."""

@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator
 
-from ..portfolio.notices import Notice, notice
-from ..portfolio.wording import quoted
+from ..common.notices import Notice, notice
+from ..common.wording import quoted
 from ..warehouse.database import Database
-from ..warehouse.loads import Load
+from ..warehouse.store.loads import Load
 
 _PATTERN_ROWS = 5
 """So many rows that fail in one way are a kind of row, and no slips of the hand."""

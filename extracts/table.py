@@ -8,10 +8,10 @@ from typing import Literal, Self
 
 import duckdb
 
-from ..portfolio.columns import folded
-from ..portfolio.errors import DataError
-from ..portfolio.notices import Notice
-from ..portfolio.wording import listing, quoted, suggestion
+from ..common.errors import DataError
+from ..common.notices import Notice
+from ..common.wording import listing, quoted, suggestion
+from ..portfolio.expressions.columns import folded
 from ..sql import literal
 
 SKIPPED = -1

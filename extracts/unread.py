@@ -6,13 +6,13 @@ from dataclasses import dataclass, field
 
 import duckdb
 
-from ..portfolio.columns import folded
-from ..portfolio.notices import Notice, notice
+from ..common.notices import Notice, notice
+from ..common.wording import counted, listing, quoted
+from ..portfolio.expressions.columns import folded
 from ..portfolio.reading import Reading
-from ..portfolio.wording import counted, listing, quoted
 from ..sql import literal
-from .currencies import currency_named
 from .table import Table
+from .values.currencies import currency_named
 
 _MOST_COLUMNS, _HEAD_VALUES = 200, 40
 VOID = (

@@ -7,21 +7,21 @@ from typing import Any
 
 import duckdb
 
-from ..portfolio.columns import Field, folded
-from ..portfolio.errors import DataError
-from ..portfolio.notices import Notice, notice
+from ..common.errors import DataError
+from ..common.notices import Notice, notice
+from ..common.wording import quoted
+from ..portfolio.expressions.columns import Field, folded
 from ..portfolio.reading import Reading
-from ..portfolio.wording import quoted
 from ..sql import literal
 from ..warehouse.database import Database
-from ..warehouse.loads import line_sql
-from .checks import Check, checks_of
-from .dates import DateStyle, until_sql
-from .inputs import input_sql, is_unreadable, odd_sql, on_short_years, types_of
-from .non_data import skip_non_data
-from .styles import Styles
+from ..warehouse.store.loads import line_sql
+from .layout.non_data import skip_non_data
 from .table import SKIPPED, IrregularFileError, Table
-from .values import Rule, is_empty, value_sql
+from .values.checks import Check, checks_of
+from .values.dates import DateStyle, until_sql
+from .values.inputs import input_sql, is_unreadable, odd_sql, on_short_years, types_of
+from .values.kinds import Rule, is_empty, value_sql
+from .values.styles import Styles
 
 _MANY_ROWS = 20_000
 

@@ -3,22 +3,22 @@
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
+from ..common.notices import Notice
+from ..model.data.facts import Facts
+from ..model.data.tabulation import spelt
 from ..model.evidence import Evidence
-from ..model.facts import Facts
-from ..model.tabulation import spelt
-from ..portfolio.notices import Notice
 from ..portfolio.settings import Portfolio
 from ..tables import RECONCILIATION
 from ..tariff.features import Feature
-from ..warehouse.store import Store
+from ..warehouse.store.connection import Store
+from .calendar.window import NEVER, Window
+from .checks.notices import notices_on
+from .checks.odd_levels import Delivery, on_levels
+from .checks.odd_roles import on_roles
 from .gathering import MEGABYTES_TO_FETCH
-from .levels import on_spellings
-from .notices import notices_on
-from .odd_levels import Delivery, on_levels
-from .odd_roles import on_roles
+from .matching.levels import on_spellings
+from .matching.unmatched import check_unmatched
 from .reconciliation import cover_rows, reconcile, stage_rows
-from .unmatched import check_unmatched
-from .window import NEVER, Window
 
 
 class Windows(NamedTuple):

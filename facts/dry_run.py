@@ -9,21 +9,22 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from ..extracts.inventory import find_extracts, settle_files
-from ..extracts.loading import load_file
-from ..extracts.lookups import load_lookups
+from ..common.errors import DataError
+from ..common.notices import Notice
+from ..extracts.sources.inventory import find_extracts, settle_files
+from ..extracts.sources.loading import load_file
+from ..extracts.sources.lookups import load_lookups
+from ..model.data.facts import Facts
 from ..model.evidence import ResultTables
-from ..model.facts import Facts
-from ..portfolio.errors import DataError
-from ..portfolio.notices import Notice
 from ..portfolio.settings import Portfolio
 from ..tables import RECONCILIATION
-from ..warehouse.loads import Load
-from ..warehouse.store import Store, writing
+from ..warehouse.opening import writing
+from ..warehouse.store.connection import Store
+from ..warehouse.store.loads import Load
+from .matching.unmatched import record_unmatched
+from .rows.screening import settle_rejects
 from .samples import Sample, samples
-from .screening import settle_rejects
 from .source import Source
-from .unmatched import record_unmatched
 
 log = logging.getLogger(__name__)
 

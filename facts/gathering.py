@@ -7,23 +7,23 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from ..estimators.inputs import Codes
-from ..model.experience import BUCKETS
-from ..model.facts import Column, Facts, Timing
-from ..portfolio.columns import Field
-from ..portfolio.months import month_of
+from ..common.months import month_of
+from ..estimators.basics.inputs import Codes
+from ..model.data.experience import BUCKETS
+from ..model.data.facts import Column, Facts, Timing
+from ..portfolio.expressions.columns import Field
 from ..portfolio.reading import ExtractName, cell_fields
 from ..sql import union
-from ..warehouse.cache import are_large
-from ..warehouse.store import Store
-from ..warehouse.threads import side_by_side
-from .book import Book, is_huge
-from .coding import shared_fields
-from .examples import marked_exposure
-from .holders import Register
-from .lines import Lines, columns_at, narrow_columns_at
-from .losses import fetch_losses
-from .window import Window, staged_losses
+from ..warehouse.store.cache import are_large
+from ..warehouse.store.connection import Store
+from ..warehouse.store.threads import side_by_side
+from .calendar.window import Window, staged_losses
+from .matching.book import Book, is_huge
+from .matching.coding import shared_fields
+from .matching.examples import marked_exposure
+from .matching.holders import Register
+from .matching.lines import Lines, columns_at, narrow_columns_at
+from .matching.losses import fetch_losses
 
 MEGABYTES_TO_FETCH = 10
 """Under this limit DuckDB lets go of what it has read, and leaves room for the arrays."""

@@ -9,17 +9,18 @@ from math import isclose
 import numpy as np
 import pandas as pd
 
-from ..model.facts import Facts, Shape
-from ..portfolio.errors import RatewrightError
+from ..common.errors import RatewrightError
+from ..model.data.facts import Facts
+from ..model.shape import Shape
 from ..portfolio.reading import ExtractName, sections
 from ..portfolio.settings import Portfolio
 from ..sql import statement
-from ..warehouse.store import Store
-from .book import Book
-from .netting import STAGES
-from .orphans import UNCOVERED
-from .spans import Totals
-from .window import Window
+from ..warehouse.store.connection import Store
+from .calendar.window import Window
+from .matching.book import Book
+from .matching.orphans import UNCOVERED
+from .rows.netting import STAGES
+from .rows.spans import Totals
 
 Stages = defaultdict[tuple[str, str], Totals]
 """The totals by extract and stage."""

@@ -3,14 +3,14 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from ..portfolio.columns import Field, lineage
+from ..portfolio.expressions.columns import Field, lineage
 from ..portfolio.reading import ExtractName, fields_of_factors, fields_of_holdings, naming_of, rated_extract, sections
 from ..sql import Sql, statement
-from ..warehouse.loads import Load
-from ..warehouse.store import Store
-from .book import Book
-from .exposure import is_split
-from .window import Window
+from ..warehouse.store.connection import Store
+from ..warehouse.store.loads import Load
+from .calendar.window import Window
+from .matching.book import Book
+from .matching.exposure import is_split
 
 _RISKS, _MOST_ROWS = 3, 12
 

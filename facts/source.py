@@ -8,27 +8,28 @@ from uuid import uuid4
 
 import pandas as pd
 
-from ..estimators.inputs import Codes
+from ..common.errors import DataError
+from ..common.notices import Notice
+from ..estimators.basics.inputs import Codes
+from ..model.data.facts import Dates, ExposureRows, Facts, Movements
 from ..model.evidence import Evidence
-from ..model.facts import Dates, ExposureRows, Facts, Movements, Shape
-from ..portfolio.columns import Field
-from ..portfolio.errors import DataError
-from ..portfolio.notices import Notice
+from ..model.shape import Shape
+from ..portfolio.expressions.columns import Field
 from ..portfolio.settings import Portfolio
 from ..tariff.features import features_of
-from ..warehouse.loads import Load
-from ..warehouse.memory import Memory, Stage, digest, passing
-from ..warehouse.runs import Extent, loads_of, rated_fields
-from ..warehouse.store import Store
+from ..warehouse.store.connection import Store
+from ..warehouse.store.loads import Load
+from ..warehouse.store.memory import Memory, Stage, digest, passing
+from ..warehouse.store.runs import Extent, loads_of, rated_fields
 from .audit import Windows, audit_factors, audit_rows
-from .book import Book, assemble_book
-from .cover_columns import columns_of
+from .calendar.movements import fetch_movements
+from .calendar.policy_dates import fetch_dates, fetch_in_force
+from .calendar.window import Period, Window, open_window
+from .checks.odd_levels import Delivery, deliveries_of
 from .gathering import deal_buckets, fetch_facts
-from .movements import fetch_movements
-from .odd_levels import Delivery, deliveries_of
-from .policy_dates import fetch_dates, fetch_in_force
-from .unmatched import unmatched_rows
-from .window import Period, Window, open_window
+from .matching.book import Book, assemble_book
+from .matching.unmatched import unmatched_rows
+from .rows.cover_columns import columns_of
 
 
 @dataclass(frozen=True)

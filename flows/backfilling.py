@@ -2,12 +2,12 @@
 
 from pathlib import Path
 
+from ..common.errors import PartialError
 from ..pipeline import backfilling
-from ..portfolio.errors import PartialError
 from ..tasks.artifacts import attach_results
-from ..warehouse.runs import Run
+from ..warehouse.store.runs import Run
 from .cluster import connected
-from .tracking import tracked_flow
+from .server.tracking import tracked_flow
 
 
 @tracked_flow

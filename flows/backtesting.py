@@ -5,7 +5,7 @@ from pathlib import Path
 from ..pipeline import backtesting
 from ..pipeline.backtesting import Backtest
 from .cluster import connected
-from .tracking import tracked_flow
+from .server.tracking import tracked_flow
 
 
 @tracked_flow

@@ -9,8 +9,8 @@ from importlib.util import find_spec
 from typing import Any, TypeVar, cast
 from uuid import uuid4
 
+from ..common.errors import RatewrightError, SettingsError
 from ..pipeline.steps import Step, perform
-from ..portfolio.errors import RatewrightError, SettingsError
 from ..tasks.steps import is_tracked, task_on_a_worker
 from ..warehouse.version import code_version
 

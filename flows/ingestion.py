@@ -2,11 +2,11 @@
 
 from pathlib import Path
 
-from ..extracts.inventory import Ingested
+from ..extracts.sources.inventory import Ingested
 from ..pipeline import ingestion
 from ..tasks.artifacts import attach_notices
 from .cluster import connected
-from .tracking import tracked_flow
+from .server.tracking import tracked_flow
 
 
 @tracked_flow

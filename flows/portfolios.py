@@ -9,11 +9,11 @@ from pathlib import Path
 
 import duckdb
 
-from ..portfolio.errors import RatewrightError
-from ..warehouse.runs import Run
+from ..common.errors import RatewrightError
+from ..warehouse.store.runs import Run
 from .cluster import connected
 from .repricing import reprice
-from .tracking import server
+from .server.tracking import server
 
 log = logging.getLogger(__name__)
 

@@ -4,9 +4,9 @@ from pathlib import Path
 
 from ..pipeline import repricing
 from ..tasks.artifacts import attach_results
-from ..warehouse.runs import Run
+from ..warehouse.store.runs import Run
 from .cluster import connected
-from .tracking import due_time, tracked_flow
+from .server.tracking import due_time, tracked_flow
 
 
 @tracked_flow

@@ -15,18 +15,18 @@ from prefect.runner import Runner
 from prefect.schedules import Cron
 from prefect.settings import PREFECT_CLIENT_MAX_RETRIES, get_current_settings, temporary_settings
 
-from ..portfolio.errors import RatewrightError, SettingsError
+from ..common.errors import RatewrightError, SettingsError
 from ..portfolio.loading import load_portfolio
 from ..portfolio.location import find_warehouse
-from ..warehouse.schedules import missed_runs, record_schedule
-from ..warehouse.store import writing
+from ..warehouse.opening import writing
+from ..warehouse.store.schedules import missed_runs, record_schedule
 from ..warehouse.system import share_as_parent
 from .backfilling import backfill
-from .deployments import catch_up, deploy, deployment_name, plain_name, settle_runs
-from .orphans import end_runs, mark_runs
 from .repricing import reprice
-from .server import Server
-from .tracking import server
+from .server.deployments import catch_up, deploy, deployment_name, plain_name, settle_runs
+from .server.orphans import end_runs, mark_runs
+from .server.starting import Server
+from .server.tracking import server
 
 _SILENCE_SECONDS, _STOP_SECONDS = 15, 10
 _NO_PASSWORD = "It has no password, so any user of this machine can start runs as you. --password-file gives it one."

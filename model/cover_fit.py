@@ -4,19 +4,19 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from ..portfolio.notices import notice
+from ..common.notices import notice
 from ..tariff.value import Cover
-from .costs import Costs
-from .covers import as_fault_of, bearable_settings, has_claims
-from .diagnostics import describe_fit
+from .data.covers import as_fault_of, bearable_settings, has_claims
+from .data.experience import Experience
 from .evidence import Evidence
-from .experience import Experience
-from .fitting import fit
+from .exhibits.diagnostics import describe_fit
+from .exhibits.proxies import compare_with_leaving_out
+from .exhibits.ranking import rank_terms
+from .exhibits.relativities import lay_out_relativities
+from .exhibits.years import year_rows
+from .fit.costs import Costs
+from .fit.fitting import fit
 from .plan import CoverPlan, Scope
-from .proxies import compare_with_leaving_out
-from .ranking import rank_terms
-from .relativities import lay_out_relativities
-from .years import year_rows
 
 _NO_CLAIMS = notice(
     "no_claims",

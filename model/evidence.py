@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import pandas as pd
 
-from ..portfolio.notices import Notice, about_covers, merged
+from ..common.notices import Notice, about_covers, merged
 from ..tables import NOTICES, PARAMETERS, Table
 from ..tables.released import homes
 from ..tariff.features import Feature

@@ -4,15 +4,15 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
-from ..portfolio.columns import Field
-from ..portfolio.extracts import CurrentRates
-from ..portfolio.factors import Factor
-from ..portfolio.modelling import AnovaSettings, BonusMalus, Model, Prior, Smoothing
-from ..portfolio.pricing import Fixed, Pricing, Projection
+from ..portfolio.expressions.columns import Field
 from ..portfolio.reading import fields_of_coordinates
+from ..portfolio.sections.extracts import CurrentRates
+from ..portfolio.sections.factors import Factor
+from ..portfolio.sections.modelling import AnovaSettings, BonusMalus, Model, Prior, Smoothing
+from ..portfolio.sections.pricing import Fixed, Pricing, Projection
 from ..portfolio.settings import Portfolio
 from ..tariff.features import Feature, features_of, holdings_of
-from .facts import Shape
+from .shape import Shape
 
 MOST_CELLS = 100_000
 """A learned tariff with more cells than this publishes no rate table."""

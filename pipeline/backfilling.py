@@ -4,15 +4,16 @@ import logging
 from collections.abc import Callable, Sequence
 from functools import partial
 
+from ..common.errors import PartialError, RatewrightError, SettingsError
+from ..common.threads import in_background
 from ..facts.source import Source
-from ..model.threads import in_background
-from ..portfolio.errors import PartialError, RatewrightError, SettingsError
 from ..portfolio.loading import load_portfolio
 from ..portfolio.location import PathLike, find_warehouse
-from ..warehouse.cache import are_large
-from ..warehouse.memory import Memory
-from ..warehouse.runs import Run, is_up_to_date, recording
-from ..warehouse.store import Store, writing
+from ..warehouse.opening import writing
+from ..warehouse.store.cache import are_large
+from ..warehouse.store.connection import Store
+from ..warehouse.store.memory import Memory
+from ..warehouse.store.runs import Run, is_up_to_date, recording
 from .editions import find_unchanged, publish_results, store_results, tariff_in_force
 from .fitting import Resources
 from .gathering import gather_facts, match_claims

@@ -6,21 +6,22 @@ from functools import partial
 
 import pandas as pd
 
-from ..extracts.inventory import Ingested
+from ..common.notices import Notice
+from ..extracts.sources.inventory import Ingested
+from ..model.backtest.scores import describe_scores
+from ..model.backtest.splits import Score, score_splits, splits_of
+from ..model.data.facts import Facts
 from ..model.evidence import ResultTables
-from ..model.facts import Facts
 from ..model.plan import FitPlan, Plan
-from ..model.scores import describe_scores
-from ..model.splits import Score, score_splits, splits_of
 from ..portfolio.loading import load_portfolio
 from ..portfolio.location import PathLike, find_warehouse
-from ..portfolio.notices import Notice
 from ..tables import BACKTESTS
-from ..warehouse.memory import Memory
-from ..warehouse.publishing import publish
-from ..warehouse.runs import record_settings, recording
-from ..warehouse.store import Store, writing
-from ..warehouse.storing import store_backtest
+from ..warehouse.opening import writing
+from ..warehouse.results.publishing import publish
+from ..warehouse.store.connection import Store
+from ..warehouse.store.memory import Memory
+from ..warehouse.store.runs import record_settings, recording
+from ..warehouse.store.storing import store_backtest
 from .gathering import match_claims
 from .ingestion import load_extracts
 from .pairs import compare_editions

@@ -3,16 +3,16 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from ..extracts.inventory import Ingested
-from ..portfolio.checks import Checks
-from ..rating.tariffs import read_tariff
+from ..extracts.sources.inventory import Ingested
+from ..portfolio.sections.checks import Checks
+from ..rating.editions.tariffs import read_tariff
 from ..tariff.document import as_json
 from ..tariff.value import Tariff
-from ..warehouse import runs
-from ..warehouse.publishing import is_published, publish
-from ..warehouse.runs import Run
-from ..warehouse.store import Store
-from ..warehouse.storing import NewEdition, store_edition
+from ..warehouse.results.publishing import is_published, publish
+from ..warehouse.store import runs
+from ..warehouse.store.connection import Store
+from ..warehouse.store.runs import Run
+from ..warehouse.store.storing import NewEdition, store_edition
 from .pairs import compare_editions
 from .pricing import Priced
 from .steps import Step

@@ -5,27 +5,27 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Self
 
-from ..facts.book import is_huge
-from ..model.bonus_malus import rate_bonus_malus
+from ..common.threads import in_background, several_at_once, using_two_cores
+from ..facts.matching.book import is_huge
 from ..model.cover_fit import CoverFit, fit_cover
-from ..model.covers import as_fault_of, cover_experience
-from ..model.credibility import estimate_credibility
+from ..model.data.covers import as_fault_of, cover_experience
+from ..model.data.experience import Experience
+from ..model.data.facts import Facts
+from ..model.data.tabulation import tabulate
 from ..model.evidence import Evidence
-from ..model.experience import Experience
-from ..model.facts import Facts
-from ..model.hierarchy import estimate_hierarchies
-from ..model.learning import learn
-from ..model.log_severity import estimate_log_severity
+from ..model.fit.learning import learn
+from ..model.one_way.bonus_malus import rate_bonus_malus
+from ..model.one_way.credibility import estimate_credibility
+from ..model.one_way.hierarchy import estimate_hierarchies
+from ..model.one_way.log_severity import estimate_log_severity
+from ..model.one_way.updates import update_yearly
 from ..model.plan import BonusMalusPlan, CoverPlan, FitPlan, Layout, OneWayPlan, Plan
-from ..model.tabulation import tabulate
-from ..model.threads import in_background, several_at_once, using_two_cores
-from ..model.updates import update_yearly
-from ..portfolio.covers import for_cover
+from ..portfolio.sections.covers import for_cover
 from ..portfolio.settings import Portfolio
 from ..tariff.basis import Basis
 from ..tariff.value import Cover, Tariff
-from ..warehouse.loads import Load
-from ..warehouse.memory import Memory, Stage, passing
+from ..warehouse.store.loads import Load
+from ..warehouse.store.memory import Memory, Stage, passing
 from .steps import Cluster, Step
 
 _COVERS_AT_ONCE = 2

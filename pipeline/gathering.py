@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 
-from ..extracts.inventory import Ingested
+from ..extracts.sources.inventory import Ingested
+from ..facts.matching.unmatched import record_unmatched
 from ..facts.source import Gathered, Source
-from ..facts.unmatched import record_unmatched
-from ..warehouse.cache import are_large
-from ..warehouse.loads import Load
-from ..warehouse.memory import Memory
-from ..warehouse.store import Store
+from ..warehouse.store.cache import are_large
+from ..warehouse.store.connection import Store
+from ..warehouse.store.loads import Load
+from ..warehouse.store.memory import Memory
 from .steps import Step
 
 

@@ -6,20 +6,21 @@ from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from ..extracts.inventory import Ingested, find_extracts, settle_files
-from ..extracts.loading import load_file, number_new_files
-from ..extracts.lookups import load_lookups
-from ..extracts.staging import stage_file
-from ..facts.screening import settle_rejects
+from ..common.notices import Notice
+from ..extracts.sources.inventory import Ingested, find_extracts, settle_files
+from ..extracts.sources.loading import load_file, number_new_files
+from ..extracts.sources.lookups import load_lookups
+from ..extracts.sources.staging import stage_file
+from ..facts.rows.screening import settle_rejects
 from ..portfolio.loading import load_portfolio
 from ..portfolio.location import PathLike, find_warehouse
-from ..portfolio.notices import Notice
 from ..portfolio.reading import Reading, sections
 from ..portfolio.settings import Portfolio
-from ..warehouse.loads import Load, adopt_load, find_hosts, known_contents, screenings_restored
-from ..warehouse.store import Store, writing
+from ..warehouse.opening import writing
+from ..warehouse.store.connection import Store
+from ..warehouse.store.loads import Load, adopt_load, find_hosts, known_contents, screenings_restored
+from ..warehouse.store.threads import side_by_side
 from ..warehouse.system import share_as_parent
-from ..warehouse.threads import side_by_side
 from .steps import Cluster, Step
 
 Files = Sequence[tuple[Reading, str]]

@@ -7,14 +7,14 @@ from contextlib import nullcontext
 
 from ..facts.source import Source
 from ..model.evidence import Evidence, ResultTables
-from ..model.monitoring import Monitored, can_monitor, monitor_year
+from ..model.exhibits.monitoring import Monitored, can_monitor, monitor_year
 from ..model.plan import Plan
-from ..rating.dislocation import compare_premiums
-from ..rating.edition import choose_edition
-from ..rating.tariffs import read_tariff
-from ..warehouse.publishing import PAIRS
-from ..warehouse.store import Store
-from ..warehouse.storing import insert_results
+from ..rating.editions.dislocation import compare_premiums
+from ..rating.editions.edition import choose_edition
+from ..rating.editions.tariffs import read_tariff
+from ..warehouse.results.publishing import PAIRS
+from ..warehouse.store.connection import Store
+from ..warehouse.store.storing import insert_results
 
 
 def compare_editions(store: Store) -> None:

@@ -4,18 +4,18 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 
+from ..common.notices import Notice
 from ..facts.source import Gathered
-from ..model.dislocation import MOST_CELLS, dislocation_of_rows
 from ..model.evidence import Evidence, ResultTables, band_labels
-from ..model.monitoring import Monitored, monitor_year
+from ..model.exhibits.dislocation import MOST_CELLS, dislocation_of_rows
+from ..model.exhibits.monitoring import Monitored, monitor_year
 from ..model.plan import Plan
-from ..model.total import Rates, set_rates
-from ..portfolio.notices import Notice
+from ..model.rate_level.total import Rates, set_rates
 from ..portfolio.settings import Portfolio
 from ..tables import RATE_TABLE
 from ..tariff.value import Tariff
-from ..warehouse.memory import Stage
-from ..warehouse.runs import Extent
+from ..warehouse.store.memory import Stage
+from ..warehouse.store.runs import Extent
 from .fitting import Fits, Resources, fit_covers
 from .steps import Step
 

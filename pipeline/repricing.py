@@ -4,8 +4,8 @@ from datetime import UTC, datetime
 
 from ..portfolio.loading import load_portfolio
 from ..portfolio.location import PathLike, find_warehouse
-from ..warehouse.runs import Run, recording
-from ..warehouse.store import writing
+from ..warehouse.opening import writing
+from ..warehouse.store.runs import Run, recording
 from .editions import find_unchanged, publish_results, store_results, tariff_in_force
 from .fitting import Resources
 from .gathering import gather_facts, match_claims, memory_for

@@ -3,13 +3,13 @@
 from pathlib import Path
 
 from ..facts.source import Source
-from ..portfolio.engine import Engine
-from ..rating.edition import choose_edition
-from ..rating.tariffs import read_tariff
-from ..warehouse.comparison import Comparison, compare_with_stored
-from ..warehouse.memory import Memory
-from ..warehouse.runs import previous_edition
-from ..warehouse.store import reading
+from ..portfolio.sections.engine import Engine
+from ..rating.editions.edition import choose_edition
+from ..rating.editions.tariffs import read_tariff
+from ..warehouse.opening import reading
+from ..warehouse.results.comparison import Comparison, compare_with_stored
+from ..warehouse.store.memory import Memory
+from ..warehouse.store.runs import previous_edition
 from .fitting import Resources
 from .gathering import gather_facts
 from .pricing import Pricing

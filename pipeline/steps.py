@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any, ParamSpec, Protocol, TypeVar
 
-from ..portfolio.interruption import interruptible
+from ..common.interruption import interruptible
 
 log = logging.getLogger(__name__)
 Inputs = ParamSpec("Inputs")

@@ -9,8 +9,8 @@ from threading import Lock
 
 import pandas as pd
 
-from ..extracts.inventory import Ingested
-from ..extracts.states import file_states
+from ..extracts.sources.inventory import Ingested
+from ..extracts.sources.states import file_states
 from ..facts.source import Gathered, Source, needs_of
 from ..model.evidence import ResultTables
 from ..portfolio.settings import Portfolio
@@ -19,10 +19,11 @@ from ..tables import DISLOCATION, LARGEST_MOVES, LOADS, RUN_LOADS, RUNS, Table
 from ..tariff.document import as_json
 from ..tariff.features import features_of
 from ..tariff.value import Tariff
-from ..warehouse.memory import Memory, Stage, digest
-from ..warehouse.runs import Run, next_edition, settings_of_editions
-from ..warehouse.store import Store, standing_of, store_state, writing
-from ..warehouse.unpublished import TRIAL_RUN, Contents, UnpublishedResults, unpublished_results
+from ..warehouse.opening import writing
+from ..warehouse.results.unpublished import TRIAL_RUN, Contents, UnpublishedResults, unpublished_results
+from ..warehouse.store.connection import Store, standing_of, store_state
+from ..warehouse.store.memory import Memory, Stage, digest
+from ..warehouse.store.runs import Run, next_edition, settings_of_editions
 from ..warehouse.version import code_version
 from .editions import tariff_in_force
 from .fitting import Resources

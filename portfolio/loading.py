@@ -8,17 +8,17 @@ from typing import Any
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
-from .columns import folded
-from .engine import Engine
-from .errors import SettingsError
-from .extracts import Extract, FileFormat
+from ..common.errors import SettingsError
+from ..common.wording import quoted, suggestion
+from .expressions.columns import folded
 from .location import Layer, PathLike, home_of, is_a_scenario, place_in, read_layers
 from .naming import HELD
 from .scenarios import resolve
 from .schema import keys_of
 from .section import FROM_A_FILE
+from .sections.engine import Engine
+from .sections.extracts import Extract, FileFormat
 from .settings import Portfolio
-from .wording import quoted, suggestion
 
 TO_SETTLE = "to_settle"
 _EXTRACTS = ("exposure", "claims")
@@ -71,7 +71,7 @@ def _parsed(portfolio: Portfolio, name: str, layers: Sequence[Layer]) -> Extract
     written |= {("covers", key, "held"): own.held for key, own in portfolio.named_covers.items() if name == "exposure"}
     if not (every := {keys: each for keys, each in written.items() if each}):
         return section
-    from .expressions import parse  # It imports DuckDB.
+    from .expressions.checking import parse  # It imports DuckDB.
 
     parsed, sizes = {}, dict[str, float]()
     for keys, expression in every.items():

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from .errors import SettingsError
+from ..common.errors import SettingsError
 
 PathLike = str | Path
 

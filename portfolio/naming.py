@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 
-from .columns import Expression, Field, Kind, Origin, folded
-from .covers import holding_name
-from .errors import SettingsError
-from .extracts import Extract
-from .wording import listing, quoted
+from ..common.errors import SettingsError
+from ..common.wording import listing, quoted
+from .expressions.columns import Expression, Field, Kind, Origin, folded
+from .sections.covers import holding_name
+from .sections.extracts import Extract
 
 MOST_NODES = 20_000
 """The most parts that an expression may have, once each derived column in it is written out."""

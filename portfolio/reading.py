@@ -5,11 +5,11 @@ from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any, Literal, Self
 
-from .columns import Field, Kind, folded, lineage, raw_fields
-from .covers import own_columns
-from .extracts import Claims, Exposure, FileFormat
+from .expressions.columns import Field, Kind, folded, lineage, raw_fields
 from .naming import Naming
 from .section import as_list
+from .sections.covers import own_columns
+from .sections.extracts import Claims, Exposure, FileFormat
 from .settings import Portfolio
 
 ExtractName = Literal["exposure", "claims"]

@@ -8,10 +8,10 @@ from datetime import datetime, time
 from pathlib import Path, PurePath
 from typing import Any
 
-from .errors import SettingsError
+from ..common.errors import SettingsError
+from ..common.wording import suggestion
 from .location import Layer, home_of, place_in
 from .schema import keys_of, takes_false
-from .wording import suggestion
 
 Tables = dict[str, Any]
 

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
-from .wording import listing, quoted
+from ..common.wording import listing, quoted
 
 FROM_A_FILE = "from a file"
 """The context in which a portfolio file is validated, as a run's recorded settings are not."""

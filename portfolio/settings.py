@@ -11,19 +11,19 @@ from pydantic import (
     model_validator,
 )
 
+from ..common.levels import WHOLE_BOOK, level_key
+from ..common.units import Units
+from ..common.wording import quoted, suggestion
 from ..tables import RATE_TABLE
-from .checks import Checks
-from .covers import Cover, check_names, check_sources, with_totals
-from .engine import Engine
-from .extracts import Claims, Current, Exposure
-from .factors import Factor
-from .levels import WHOLE_BOOK, level_key
-from .modelling import AnovaSettings, BonusMalus, Model, Prior
-from .pricing import Pricing
-from .schedule import Schedule
 from .section import FROM_A_FILE, Date, Name, Section
-from .units import Units
-from .wording import quoted, suggestion
+from .sections.checks import Checks
+from .sections.covers import Cover, check_names, check_sources, with_totals
+from .sections.engine import Engine
+from .sections.extracts import Claims, Current, Exposure
+from .sections.factors import Factor
+from .sections.modelling import AnovaSettings, BonusMalus, Model, Prior
+from .sections.pricing import Pricing
+from .sections.schedule import Schedule
 
 # A factor is a column of rate_table, so it cannot have the name of another.
 RESERVED_NAMES = (WHOLE_BOOK, *RATE_TABLE.column_names)

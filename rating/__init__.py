@@ -1,5 +1,5 @@
-"""Using a published tariff, without Prefect."""
+"""Using a published tariff, without Prefect. `editions` reads one, and `quoting` rates policies under it."""
 
-from .quoting import quote
+from .quoting.frames import quote
 
 __all__ = ["quote"]

@@ -8,9 +8,9 @@ from typing import Any
 
 import pandas as pd
 
-from ..portfolio import units
-from ..portfolio.wording import printable
-from ..rating.answers import Finding
+from ..common import units
+from ..common.wording import printable
+from .answers import Finding
 
 MOST_ROWS = 1000
 NAMES = {"frequency": "frequency", "severity": "severity", "pure_premium": "pure premium"}

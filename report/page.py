@@ -6,20 +6,20 @@ from pathlib import Path
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup, escape
 
-from ..portfolio.engine import Engine
-from ..portfolio.wording import printable
-from ..rating.dislocation import dislocation
-from ..rating.edition import Edition
+from ..common.wording import printable
+from ..portfolio.sections.engine import Engine
+from ..rating.editions.dislocation import dislocation
+from ..rating.editions.edition import Edition
 from ..warehouse.atomic import replacing
 from ..warehouse.database import WarehouseFile
-from . import backtest, drivers, experience, impact, indication
-from .adjustments import adjustments
 from .blocks import Part
-from .bonus_malus import bonus_malus
-from .credibility import credibility
-from .factors import factor_pages
+from .chapters import backtest, drivers, experience, impact, indication
+from .chapters.adjustments import adjustments
+from .chapters.bonus_malus import bonus_malus
+from .chapters.credibility import credibility
+from .chapters.factors import factor_pages
+from .chapters.sources import sources
 from .published import Published
-from .sources import sources
 
 
 def write_report(results: WarehouseFile, edition: Edition, out: Path, engine: Engine) -> None:

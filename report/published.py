@@ -5,12 +5,12 @@ from functools import cached_property
 import pandas as pd
 
 from ..model.evidence import Labels, band_labels, with_labels
-from ..rating.answers import Finding, impact
-from ..rating.edition import Edition
-from ..rating.tariffs import read_tariff
+from ..rating.editions.edition import Edition
+from ..rating.editions.tariffs import read_tariff
 from ..tables.released import released_name
 from ..warehouse.database import WarehouseFile
-from ..warehouse.results import rows_of
+from ..warehouse.queries import rows_of
+from .answers import Finding, impact
 from .blocks import MOST_ROWS, NAMES
 
 _ROWS_IN_ALL = 8000

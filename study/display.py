@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from ..common.wording import printable, span
 from ..pipeline.trials import Trial
-from ..portfolio.wording import printable, span
-from ..rating.answers import advice
-from ..rating.edition import choose_edition
+from ..rating.editions.edition import choose_edition
+from ..report.answers import advice
 from ..tables import BASE_RATES, RELATIVITIES
 from ..tables.released import owner_columns, released_name
 

@@ -4,13 +4,13 @@ from collections.abc import Sequence
 
 import pandas as pd
 
+from ..common.errors import SettingsError
+from ..common.notices import Notice
 from ..pipeline.trials import Trial
-from ..portfolio.errors import SettingsError
-from ..portfolio.notices import Notice
-from ..rating.edition import choose_edition
-from ..rating.quoting import quote_frame
-from ..rating.requests import Request
-from ..warehouse.results import as_query_errors, run_safely
+from ..rating.editions.edition import choose_edition
+from ..rating.quoting.frames import quote_frame
+from ..rating.quoting.requests import Request
+from ..warehouse.queries import as_query_errors, run_safely
 from .display import as_html, as_text
 
 

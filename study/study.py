@@ -7,15 +7,15 @@ from typing import Any
 
 from threadpoolctl import ThreadpoolController
 
+from ..common.errors import SettingsError
 from ..pipeline.ingestion import load_extracts
 from ..pipeline.trials import Trials
-from ..portfolio.errors import SettingsError
 from ..portfolio.loading import portfolio_of
 from ..portfolio.location import Layer, PathLike, find_warehouse, read_layers, warehouse_of
 from ..portfolio.reading import sections
 from ..portfolio.scenarios import changes_layer
-from ..warehouse.loads import files_in_force
-from ..warehouse.store import writing
+from ..warehouse.opening import writing
+from ..warehouse.store.loads import files_in_force
 from .result import Result
 
 

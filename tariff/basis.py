@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from ..portfolio.modelling import Smoothing
+from ..portfolio.sections.modelling import Smoothing
 
 
 class TrendRates(NamedTuple):

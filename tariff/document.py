@@ -6,8 +6,8 @@ The keys here are a format that every later release reads. A change to what one 
 import json
 from typing import Any
 
-from ..portfolio.columns import RAW, Expression, Field, LookupTable, Origin
-from ..portfolio.errors import DataError
+from ..common.errors import DataError
+from ..portfolio.expressions.columns import RAW, Expression, Field, LookupTable, Origin
 from .basis import Basis, ExperienceYear, TrendRates
 from .features import Feature
 from .value import Cover, Limit, Loadings, Product, Tariff, Term

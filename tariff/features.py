@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from dataclasses import field as attribute
 from functools import cached_property
 
-from ..portfolio.columns import RAW, Field, Origin
-from ..portfolio.levels import MISSING, band_names, bands_in_words, level_key, level_of
+from ..common.levels import MISSING, band_names, bands_in_words, level_key, level_of
+from ..portfolio.expressions.columns import RAW, Field, Origin
 from ..portfolio.reading import fields_of_factors, fields_of_holdings
 from ..portfolio.settings import Portfolio
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Self
 
-from ..portfolio.columns import folded, lineage
-from ..portfolio.pricing import Pricing
+from ..portfolio.expressions.columns import folded, lineage
+from ..portfolio.sections.pricing import Pricing
 from .basis import Basis, ExperienceYear
 from .features import HOLDS, LACKS, Feature
 

@@ -10,15 +10,15 @@ from typing import Any
 
 from prefect.artifacts import create_table_artifact
 
+from ..common.notices import Notice
 from ..pipeline.steps import Step
 from ..portfolio.location import PathLike, find_warehouse, name_in
-from ..portfolio.notices import Notice
-from ..rating.edition import choose_edition
+from ..rating.editions.edition import choose_edition
 from ..tables import BASE_RATES, RELATIVITIES
 from ..tables.released import owner_columns, released_name
 from ..warehouse.database import WarehouseFile
-from ..warehouse.results import read_results, rows_of
-from ..warehouse.runs import Run
+from ..warehouse.queries import read_results, rows_of
+from ..warehouse.store.runs import Run
 from .steps import is_tracked
 
 log = logging.getLogger(__name__)

@@ -13,8 +13,8 @@ from prefect.client.schemas.objects import State, TaskRun
 from prefect.context import FlowRunContext
 from prefect.runtime import task_run
 
+from ..common.errors import TransientError
 from ..pipeline.steps import Step, perform
-from ..portfolio.errors import TransientError
 
 Output = TypeVar("Output")
 

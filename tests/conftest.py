@@ -60,7 +60,7 @@ settings.load_profile("seeded")
 
 @pytest.fixture(scope="session")
 def empty_store(tmp_path_factory):
-    from ratewright.warehouse.migrations import migrate, migrations
+    from ratewright.warehouse.store.migrations import migrate, migrations
 
     migrate(path := tmp_path_factory.mktemp("empty") / "store.duckdb", migrations())
     return path
@@ -76,7 +76,7 @@ def _quicker_unless_as_shipped(request, monkeypatch, empty_store):
 
     if request.module.__name__ in AS_SHIPPED or zlib.crc32(request.node.name.encode()) % 8 == 0:
         return
-    from ratewright.warehouse import migrations
+    from ratewright.warehouse.store import migrations
 
     connect, apply = duckdb.connect, migrations._apply
 
@@ -85,7 +85,7 @@ def _quicker_unless_as_shipped(request, monkeypatch, empty_store):
         return shutil.copyfile(empty_store, path) if is_new else apply(path, steps, version)
 
     monkeypatch.setattr(migrations, "_apply", apply_or_copy)
-    monkeypatch.setattr("ratewright.warehouse.publishing._comment", lambda *_: None)
+    monkeypatch.setattr("ratewright.warehouse.results.publishing._comment", lambda *_: None)
     monkeypatch.setattr(
         duckdb, "connect", lambda *path, config={}, **rest: connect(*path, config={"threads": 1} | config, **rest)
     )

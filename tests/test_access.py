@@ -7,7 +7,7 @@ import pytest
 from test_released_warehouses import unpacked
 
 from books import command, factors, random_book
-from ratewright.warehouse.store import writing
+from ratewright.warehouse.opening import writing
 from ratewright.warehouse.system import share_as_parent
 
 

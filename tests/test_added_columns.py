@@ -7,12 +7,13 @@ import pandas as pd
 import pytest
 
 from books import Book, assert_same_results, factors, random_book
-from ratewright.extracts import loading, sharing
+from ratewright.common.errors import DataError
+from ratewright.extracts.sources import loading, sharing
 from ratewright.pipeline.reproduction import reproduce
-from ratewright.portfolio.errors import DataError
 from ratewright.study import Study
-from ratewright.warehouse import cache, loads
-from ratewright.warehouse.store import Store, writing
+from ratewright.warehouse.opening import writing
+from ratewright.warehouse.store import cache, loads
+from ratewright.warehouse.store.connection import Store
 
 AGE = '[factors.age]\ncolumn = "age"\nbands = [30, 50]\n'
 LENIENT = "[checks]\nmax_rejected = 0.2\nmax_unmatched = 0.2\n"

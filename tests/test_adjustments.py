@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 from books import SHARED, Book, factors, needs_real_data, random_book
+from ratewright.common.errors import DataError, SettingsError
 from ratewright.flows import reprice
-from ratewright.portfolio.errors import DataError, SettingsError
 from ratewright.rating import quote
 
 ROWS = '[exposure]\nfiles = ["rows.csv"]\nyear = "year"\nexposure = "e"\nclaim_count = "n"\nclaim_amount = "cost"\n'

@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 from books import factors, random_book
+from ratewright.common.errors import DataError, SettingsError
 from ratewright.estimators import bonus_malus, hierarchical
-from ratewright.portfolio.errors import DataError, SettingsError
 from ratewright.rating import quote
 
 BRAZIL = "[bonus_malus.scale]\npremiums = [100, 90, 85, 80, 75, 70, 65]\nup = 1\nstart = 0\n"

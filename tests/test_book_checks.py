@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from books import factors, random_book
-from ratewright.portfolio.errors import DataError, SettingsError
+from ratewright.common.errors import DataError, SettingsError
 from ratewright.rating import quote
 
 ROWS = '[exposure]\nfiles = ["rows*.csv"]\nyear = "year"\nexposure = "exposure"\nclaim_count = "n"\n'

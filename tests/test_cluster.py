@@ -12,8 +12,8 @@ from covered import covered_book, settled
 from distributed import Client, LocalCluster
 
 from books import Book, assert_same_results, command, factors, random_book
+from ratewright.common.errors import PartialError
 from ratewright.flows import backfill, backtest, reprice
-from ratewright.portfolio.errors import PartialError
 
 ON_LOOPBACK = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
 

@@ -6,7 +6,7 @@ from covered import covered_book, settled
 from simulated import dated
 
 from books import Book, assert_same_results, factors
-from ratewright.portfolio.errors import DataError, SettingsError
+from ratewright.common.errors import DataError, SettingsError
 from ratewright.rating import quote
 
 ON_THE_ROW = """

@@ -6,8 +6,8 @@ import pytest
 from simulated import ROWS
 
 from books import factors, random_book
+from ratewright.common.errors import RatewrightError
 from ratewright.flows import backfill, backtest
-from ratewright.portfolio.errors import RatewrightError
 from ratewright.rating import quote
 
 CURRENT = '[current]\nfiles = ["rates.csv"]'

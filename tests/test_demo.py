@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 from books import Book
+from ratewright.common.levels import band_names
 from ratewright.demo import write_demo
-from ratewright.portfolio.levels import band_names
 from ratewright.rating import quote
 
 

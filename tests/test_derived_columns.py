@@ -8,7 +8,7 @@ import pytest
 from derived import AGE, BANDS, LENIENT, ROWS, ZONES
 
 from books import Book, assert_same_results, factors, random_book
-from ratewright.portfolio.errors import DataError, SettingsError
+from ratewright.common.errors import DataError, SettingsError
 from ratewright.portfolio.loading import load_portfolio
 
 

@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 from simulated import accidents, as_at, dated, extracts, pure_premium, reported, written
 
 from books import Book, assert_same_results
-from ratewright.facts.calendar import last_month
+from ratewright.common.errors import DataError
+from ratewright.facts.rows.claim_days import last_month
 from ratewright.flows import backfill, backtest
-from ratewright.portfolio.errors import DataError
 
 CHAIN_LADDER = '[tariff]\ndevelopment = "chain_ladder"'
 SHARES = (0.6, 0.85)

@@ -3,7 +3,7 @@
 import pytest
 
 from books import factors
-from ratewright.portfolio.errors import DataError
+from ratewright.common.errors import DataError
 
 PERIODS = '[exposure]\nfiles = ["policies.csv"]\npolicy = "policy"\nstart = "from"\nend = "to"\n'
 DATED = '[claims]\nfiles = ["claims.csv"]\npolicy = "policy"\ndate = "date"\namount = "amount"\n'

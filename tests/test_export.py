@@ -14,9 +14,9 @@ import pytest
 from python_calamine import CalamineWorkbook
 
 from books import AWKWARD, SHARED, factors, needs_real_data, program, random_book
+from ratewright.common.levels import band_names
 from ratewright.exports import workbook
 from ratewright.flows import backfill
-from ratewright.portfolio.levels import band_names
 from ratewright.rating import quote
 
 RATES = ["rate_frequency", "rate_severity", "rate_pure_premium", "rate_premium"]

@@ -10,13 +10,14 @@ import pytest
 
 from books import factors, random_book
 from ratewright.flows import backfill, backtest
-from ratewright.model import cover_fit, fitting
-from ratewright.model.facts import Column, ExposureRows, Facts, LossRows, Movements, Timing
+from ratewright.model import cover_fit
+from ratewright.model.data.facts import Column, ExposureRows, Facts, LossRows, Movements, Timing
+from ratewright.model.data.tabulation import tabulate
+from ratewright.model.fit import fitting
 from ratewright.model.plan import Plan
-from ratewright.model.tabulation import tabulate
-from ratewright.model.total import set_rates
+from ratewright.model.rate_level.total import set_rates
 from ratewright.pipeline.reproduction import reproduce
-from ratewright.portfolio.columns import Field
+from ratewright.portfolio.expressions.columns import Field
 from ratewright.portfolio.settings import Portfolio
 from ratewright.tariff import formula
 from ratewright.tariff.arrays import Cells, OnCells
@@ -99,7 +100,7 @@ def test_a_backtests_year_is_fitted_without_its_own_development():
 
 
 def test_the_fit_imports_no_database_and_no_prefect():
-    script = "import sys, ratewright.model.fitting; print(sorted({'duckdb', 'prefect'} & sys.modules.keys()))"
+    script = "import sys, ratewright.model.fit.fitting; print(sorted({'duckdb', 'prefect'} & sys.modules.keys()))"
     assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout == "[]\n"
 
 

@@ -6,8 +6,8 @@ import pytest
 from simulated import ROWS, accidents, dated, written
 
 from books import Book, factors, random_book
+from ratewright.common.errors import SettingsError
 from ratewright.flows import backfill
-from ratewright.portfolio.errors import SettingsError
 from ratewright.rating import quote
 
 WITH_PREMIUM = ROWS + 'premium = "p"'

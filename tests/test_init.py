@@ -204,7 +204,7 @@ def test_a_yearly_premium_is_pointed_out_and_a_cost_per_exposure_is_asked_about(
 
 def test_a_terminal_is_asked(book, cli, monkeypatch):
     rows, claims, _ = dated_book()
-    monkeypatch.setattr("ratewright.cli.preparing._can_ask", lambda: True)
+    monkeypatch.setattr("ratewright.cli.commands.preparing._can_ask", lambda: True)
     monkeypatch.setattr("sys.stdin", io.StringIO("7\n2\n"))
     found = draft(cli, book, rows=rows, claims=claims.assign(status=["Denied", "Closed"] * 75))
     assert found["told"].count("Type a number from 1 to 2") == 2
@@ -297,7 +297,7 @@ def test_pairs_of_counts_and_amounts_become_covers(book, cli):
 
 
 def test_a_large_book_is_sampled_by_policy_and_read_back_whole(book, cli, monkeypatch):
-    monkeypatch.setattr("ratewright.drafting.sampling.MOST_ROWS", 1000)
+    monkeypatch.setattr("ratewright.drafting.sample.sampling.MOST_ROWS", 1000)
     policies, claims = random_book(policies=1500)
     found = draft(cli, book, policies=policies, claims=claims)
     assert (found["claims"]["policy"], found["exposure"]["exposure"]) == ("policy", "exposure")

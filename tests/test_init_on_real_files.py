@@ -11,9 +11,9 @@ import pytest
 from books import SHARED, needs_real_data
 from ratewright.drafting import draft_portfolio
 from ratewright.drafting.read_back import read_back
-from ratewright.portfolio.extracts import FileFormat
 from ratewright.portfolio.loading import load_portfolio
 from ratewright.portfolio.section import as_list
+from ratewright.portfolio.sections.extracts import FileFormat
 
 pytestmark = needs_real_data
 QUESTIONS = {

@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 from books import factors, random_book
+from ratewright.common.errors import SettingsError
 from ratewright.flows import backfill
-from ratewright.portfolio.errors import SettingsError
 from ratewright.rating import quote
 
 AGE = '[factors.age]\ncolumn = "age"\nbands = [25, 30, 40, 50, 60, 70]\n'

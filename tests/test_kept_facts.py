@@ -9,13 +9,14 @@ import pytest
 
 from books import Book, factors, random_book
 from ratewright import sql
+from ratewright.common.errors import SettingsError
 from ratewright.demo.book import simulate
-from ratewright.extracts import loading
+from ratewright.extracts.sources import loading
 from ratewright.pipeline.reproduction import reproduce
-from ratewright.portfolio.errors import SettingsError
-from ratewright.warehouse import cache, database, runs
-from ratewright.warehouse.memory import Memory
-from ratewright.warehouse.packing import DamagedError, pack, read_content, unpack
+from ratewright.warehouse import database
+from ratewright.warehouse.store import cache, runs
+from ratewright.warehouse.store.memory import Memory
+from ratewright.warehouse.store.packing import DamagedError, pack, read_content, unpack
 
 AGE = '[factors.age]\ncolumn = "age"\nbands = '
 

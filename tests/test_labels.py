@@ -8,8 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from books import random_book
-from ratewright.portfolio.levels import bands_in_words
-from ratewright.portfolio.units import Units, written
+from ratewright.common.levels import bands_in_words
+from ratewright.common.units import Units, written
 
 
 @given(st.sets(st.integers(-40, 60).map(lambda each: each / 2), min_size=1, max_size=6), st.integers(-25, 35))

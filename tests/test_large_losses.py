@@ -6,11 +6,11 @@ import pytest
 from simulated import pure_premium
 
 from books import factors
-from ratewright.model import fitting
-from ratewright.model.facts import Column, ExposureRows, Facts, LossRows, Timing
+from ratewright.model.data.facts import Column, ExposureRows, Facts, LossRows, Timing
+from ratewright.model.data.tabulation import tabulate
+from ratewright.model.fit import fitting
 from ratewright.model.plan import Plan
-from ratewright.model.tabulation import tabulate
-from ratewright.portfolio.columns import Field
+from ratewright.portfolio.expressions.columns import Field
 from ratewright.portfolio.settings import Portfolio
 
 

@@ -16,8 +16,8 @@ from test_one_formula import level
 from books import Book, assert_same_results, factors, program
 from ratewright.portfolio.loading import load_portfolio
 from ratewright.rating import quote
-from ratewright.rating.tariffs import read_tariff
-from ratewright.warehouse.results import read_results
+from ratewright.rating.editions.tariffs import read_tariff
+from ratewright.warehouse.queries import read_results
 
 COLUMNS = ["age", "gender", "place", "lat", "lon"]
 COVERS = """

@@ -8,7 +8,7 @@ import pytest
 from learnable import AUTO, PLACES, RAW, auto, drivers, edges, log_error, pairs, places, settled, with_claims
 
 from books import SHARED, Book, assert_same_results, factors, needs_real_data
-from ratewright.estimators.scores import poisson_deviances
+from ratewright.estimators.basics.scores import poisson_deviances
 from ratewright.flows import backtest
 from ratewright.rating import quote
 
@@ -233,7 +233,7 @@ def test_the_small_codes_of_a_book_with_millions_of_cells_change_nothing(tmp_pat
     rows, found = drivers(6, 20_000).assign(car=lambda rows: "C" + (rows.index % 40).astype(str)), []
     sections = auto("age"), factors("car", "region"), '[model]\ninteractions = [["age", "car"], ["car", "region"]]'
     for cells in (10**9, 0):
-        monkeypatch.setattr("ratewright.model.cells._MANY_CELLS", cells)
+        monkeypatch.setattr("ratewright.model.data.cells._MANY_CELLS", cells)
         (book := settled(Book(tmp_path / str(cells)), rows, *sections, amounts=True)).price()
         found.append(book.results() | {"interactions": book.query("from interactions")})
     assert_same_results(*found)
@@ -241,7 +241,7 @@ def test_the_small_codes_of_a_book_with_millions_of_cells_change_nothing(tmp_pat
 
 def test_a_backtest_learns_again_and_so_does_not_see_what_it_holds_out(book, monkeypatch):
     """The last year alone has a step. Bands that were learned from the whole book would have its edge."""
-    from ratewright.model.learning import Learner
+    from ratewright.model.fit.learning import Learner
 
     random, learned, learn = np.random.default_rng(0), {}, Learner.learn
     rows = pd.DataFrame({"x": random.integers(0, 50, 20_000)})

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 from learnable import PLACES, RAW, auto, drivers, places, settled
 
-from ratewright.portfolio.errors import DataError, SettingsError
+from ratewright.common.errors import DataError, SettingsError
 
 
 @pytest.mark.parametrize(

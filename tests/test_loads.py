@@ -3,7 +3,7 @@
 import pytest
 
 from books import factors
-from ratewright.portfolio.errors import DataError
+from ratewright.common.errors import DataError
 
 POLICIES = "policy,year,exposure,area,age\n1,2023,1,a,20\n2,2023,1,b,60\n"
 CLAIMS = "policy,year,amount,id\n1,2023,100,A\n1,2023,100,B\n"

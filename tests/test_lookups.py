@@ -11,8 +11,8 @@ import pytest
 from derived import AGE, BANDS, ROWS, ZONES
 
 from books import factors, random_book
+from ratewright.common.errors import DataError
 from ratewright.pipeline.reproduction import reproduce
-from ratewright.portfolio.errors import DataError
 from ratewright.rating import quote
 
 

@@ -9,9 +9,9 @@ import pytest
 from forms import workbook, zipped
 
 from books import SHARED, needs_real_data
-from ratewright.extracts.files import read_file
+from ratewright.common.errors import DataError
+from ratewright.extracts.formats.opening import read_file
 from ratewright.extracts.validation import validate
-from ratewright.portfolio.errors import DataError
 from ratewright.portfolio.reading import Reading
 from ratewright.warehouse.database import connect
 

@@ -14,9 +14,9 @@ import pytest
 from kills import AIMS, kills
 
 from books import Book, assert_same_results, command, factors, random_book
-from ratewright.extracts import loading
-from ratewright.portfolio.errors import DataError, RatewrightError, TransientError
-from ratewright.warehouse.store import writing
+from ratewright.common.errors import DataError, RatewrightError, TransientError
+from ratewright.extracts.sources import loading
+from ratewright.warehouse.opening import writing
 
 
 @pytest.fixture
@@ -108,7 +108,7 @@ def flip_a_bit(file, table):
 
 
 def test_one_wrong_bit_is_mended_in_the_results_and_told_in_the_store(book, cli, monkeypatch):
-    monkeypatch.setattr("ratewright.warehouse.cache.LARGE_ROWS", 1)
+    monkeypatch.setattr("ratewright.warehouse.store.cache.LARGE_ROWS", 1)
     book.price()
     before = book.rows("from history.rate_table")
     flip_a_bit(book.warehouse / "results.duckdb", "history.rate_table")
@@ -141,7 +141,7 @@ def no_room(*_, **__):
 def test_the_next_command_publishes_what_a_run_could_not(book, cli, monkeypatch, next_command):
     book.standard(factors("area"))
     with monkeypatch.context() as patch:
-        patch.setattr("ratewright.warehouse.publishing._add_views", no_room)
+        patch.setattr("ratewright.warehouse.results.publishing._add_views", no_room)
         assert cli("reprice", "--untracked", "-p", book.portfolio).code == 1
         listed = cli("runs", "--format", "csv", "-p", book.portfolio).out.splitlines()[1:]
         assert [line.split(",")[3:5] for line in listed] == [["completed", "True"], ["unpublished", "False"]]
@@ -187,6 +187,6 @@ def test_results_that_a_reader_holds_are_tried_again_and_then_named(book, cli, m
 
 
 def test_an_interrupted_command_does_not_wait_for_a_thread_that_is_stuck():
-    script = "import threading; from ratewright.model.threads import in_background"
+    script = "import threading; from ratewright.common.threads import in_background"
     script += "; in_background(threading.Event().wait); exit(7)"
     assert subprocess.run([sys.executable, "-c", script], timeout=100).returncode == 7

@@ -9,8 +9,8 @@ import pytest
 from netted import CLAIMS, HEAD, by_level, settle, stage, suspects
 
 from books import Book, assert_same_results, factors
+from ratewright.common.errors import DataError, SettingsError
 from ratewright.pipeline.reproduction import reproduce
-from ratewright.portfolio.errors import DataError, SettingsError
 
 
 def random_history(random, policies):

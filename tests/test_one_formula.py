@@ -11,10 +11,10 @@ from python_calamine import CalamineWorkbook
 from test_export import RATES, assert_the_script_equals_quote, export
 
 from books import Book, factors, program, random_book
-from ratewright.portfolio.levels import band_names
+from ratewright.common.levels import band_names
 from ratewright.rating import quote
-from ratewright.rating.tariffs import read_tariff
-from ratewright.warehouse.results import read_results
+from ratewright.rating.editions.tariffs import read_tariff
+from ratewright.warehouse.queries import read_results
 
 CHOICES = (
     (factors("area"), factors("area") + "groups = { low = ['A', 'B'] }", "[factors.area]\ncolumn = 'zone'"),

@@ -12,8 +12,8 @@ import pytest
 from openpyxl.utils.datetime import CALENDAR_MAC_1904
 
 from books import factors, random_book
-from ratewright.portfolio.errors import DataError, SettingsError
-from ratewright.portfolio.levels import level_order
+from ratewright.common.errors import DataError, SettingsError
+from ratewright.common.levels import level_order
 from ratewright.portfolio.loading import load_portfolio
 from ratewright.portfolio.settings import Portfolio
 from ratewright.tariff.features import Feature

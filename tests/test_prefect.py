@@ -20,11 +20,11 @@ from prefect.runner import Runner
 from prefect.settings import PREFECT_API_AUTH_STRING, PREFECT_API_URL, temporary_settings
 
 from books import Book, assert_same_results, command, factors, random_book
-from ratewright.extracts import loading
+from ratewright.common.errors import DataError
+from ratewright.extracts.sources import loading
 from ratewright.flows import ingest, reprice
-from ratewright.flows.deployments import deploy, deployment_name
-from ratewright.flows.server import Server
-from ratewright.portfolio.errors import DataError
+from ratewright.flows.server.deployments import deploy, deployment_name
+from ratewright.flows.server.starting import Server
 
 
 @pytest.fixture(scope="module")

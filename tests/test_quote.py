@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 from books import Book, factors, random_book
-from ratewright.portfolio.errors import DataError
+from ratewright.common.errors import DataError
 from ratewright.rating import quote
 
 RATES = ["rate_frequency", "rate_severity", "rate_pure_premium", "rate_premium", "rate_unseen"]

@@ -6,7 +6,7 @@ import io
 import pytest
 
 from books import factors
-from ratewright.portfolio.errors import DataError
+from ratewright.common.errors import DataError
 
 ROWS = (
     '[exposure]\nfiles = ["rows.*"]\nyear = "year"\nexposure = "exposure"\nclaim_count = "n"\nclaim_amount = "cost"\n'

@@ -11,9 +11,9 @@ import pytest
 from test_export import RATES, assert_the_script_equals_quote
 
 from books import Book, assert_same_results
-from ratewright.portfolio.notices import SEVERITIES
+from ratewright.common.notices import SEVERITIES
 from ratewright.rating import quote
-from ratewright.warehouse.migrations import migrations
+from ratewright.warehouse.store.migrations import migrations
 
 FORMATS = range(1, len(migrations()) + 1)
 

@@ -8,8 +8,8 @@ import pytest
 from browser import clipped, opened, printed
 
 from books import AWKWARD, Book, factors, random_book
+from ratewright.common.wording import printable
 from ratewright.estimators import anova, buhlmann_straub, hierarchical
-from ratewright.portfolio.wording import printable
 
 QUESTIONS = ["What should we do?", "Can we trust the data?", "What drives the risk?", "Who pays more?"]
 QUESTIONS += ["Is it better than today's?"]

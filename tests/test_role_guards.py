@@ -5,7 +5,7 @@ import pytest
 from learnable import EXPOSURE, auto, drivers, settled
 
 from books import factors, random_book
-from ratewright.portfolio.errors import DataError
+from ratewright.common.errors import DataError
 
 
 def suspects(book):

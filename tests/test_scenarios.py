@@ -6,8 +6,8 @@ from pathlib import Path
 import pytest
 
 from books import Book, assert_same_results, factors, random_book
+from ratewright.common.errors import SettingsError
 from ratewright.flows import reprice
-from ratewright.portfolio.errors import SettingsError
 from ratewright.portfolio.loading import load_engine, load_portfolio
 from ratewright.portfolio.location import find_warehouse
 

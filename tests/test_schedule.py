@@ -20,11 +20,11 @@ from prefect.server.schemas.schedules import CronSchedule
 from prefect.settings import PREFECT_API_AUTH_STRING, PREFECT_API_URL, temporary_settings
 
 from books import SCRIPT, command, random_book
-from ratewright.portfolio.errors import SettingsError
-from ratewright.portfolio.schedule import Schedule
+from ratewright.common.errors import SettingsError
 from ratewright.portfolio.section import FROM_A_FILE
-from ratewright.warehouse.schedules import missed_runs, record_schedule
-from ratewright.warehouse.store import writing
+from ratewright.portfolio.sections.schedule import Schedule
+from ratewright.warehouse.opening import writing
+from ratewright.warehouse.store.schedules import missed_runs, record_schedule
 
 THIS_YEAR = datetime.now(UTC).year
 
@@ -197,7 +197,7 @@ def test_serve_says_in_one_line_that_its_server_has_died(book):
     with serving(book, signal.SIGTERM, code=1) as printed:
         assert "no password" in printed()
         assert "being served already" in command("serve", cwd=book.folder).err
-        [server] = [each for each in printed.process.children() if "server_process" in " ".join(each.cmdline())]
+        [server] = [each for each in printed.process.children() if "process.py" in " ".join(each.cmdline())]
         server.kill()
         wait_for(lambda: printed.process.status() == psutil.STATUS_ZOMBIE, 20)
     assert printed().splitlines()[-1].startswith("Error: The Prefect server has stopped")

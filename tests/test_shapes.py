@@ -227,7 +227,7 @@ def test_dispersion_is_taken_over_policies(book):
 
 
 def test_a_fit_that_has_not_settled_says_so(book, monkeypatch):
-    monkeypatch.setattr("ratewright.estimators.cycle.MAX_SWEEPS", 2)
+    monkeypatch.setattr("ratewright.estimators.joint.cycle.MAX_SWEEPS", 2)
     book.fill(*random_book()).standard(factors("area", "kind")).price()
     assert "frequency was still moving" in book.notices()["not_converged"]
 

@@ -8,14 +8,16 @@ import duckdb
 import pytest
 
 from books import Book, assert_same_results, factors, random_book
-from ratewright.extracts import loading, validation
+from ratewright.common.errors import DataError, PartialError
+from ratewright.extracts import validation
+from ratewright.extracts.sources import loading
 from ratewright.flows import backfill
 from ratewright.pipeline import ingestion
-from ratewright.portfolio.errors import DataError, PartialError
 from ratewright.portfolio.loading import load_portfolio
-from ratewright.warehouse import cache, publishing
-from ratewright.warehouse.store import writing
-from ratewright.warehouse.threads import side_by_side
+from ratewright.warehouse.opening import writing
+from ratewright.warehouse.results import publishing
+from ratewright.warehouse.store import cache
+from ratewright.warehouse.store.threads import side_by_side
 
 YEARS = (2021, 2022, 2023)
 
@@ -40,7 +42,7 @@ def jobs(monkeypatch):
     monkeypatch.setattr(loading, "_LARGE_BYTES", 0)
     monkeypatch.setattr(validation, "_MANY_ROWS", 0)
     monkeypatch.setattr(cache, "LARGE_ROWS", 1)
-    monkeypatch.setattr("ratewright.facts.book._TWO_AT_ONCE", 0)
+    monkeypatch.setattr("ratewright.facts.matching.book._TWO_AT_ONCE", 0)
     monkeypatch.setattr(ingestion, "side_by_side", counting)
     return counts
 
@@ -63,7 +65,7 @@ def test_a_backfill_gives_the_loads_and_rates_of_one_step_at_a_time(tmp_path, re
 def test_a_huge_book_saves_memory_and_has_the_same_rates(tmp_path, monkeypatch):
     plain, huge = yearly_files(tmp_path / "plain"), yearly_files(tmp_path / "huge")
     plain.price()
-    monkeypatch.setattr("ratewright.facts.book._HUGE", 0)
+    monkeypatch.setattr("ratewright.facts.matching.book._HUGE", 0)
     huge.price()
     assert_same_results(plain.results(), huge.results())
 

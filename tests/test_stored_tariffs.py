@@ -7,14 +7,14 @@ import duckdb
 import pytest
 
 from books import assert_same_results, factors, random_book
-from ratewright.portfolio.errors import DataError
-from ratewright.portfolio.notices import Subject, notice
+from ratewright.common.errors import DataError
+from ratewright.common.notices import Subject, notice
 from ratewright.rating import quote
-from ratewright.rating.earlier_tariffs import rebuild_tariff
-from ratewright.rating.tariffs import read_tariff
+from ratewright.rating.editions.earlier_tariffs import rebuild_tariff
+from ratewright.rating.editions.tariffs import read_tariff
 from ratewright.tables.released import TABLES
 from ratewright.tariff.document import as_json, from_json
-from ratewright.warehouse.results import read_results
+from ratewright.warehouse.queries import read_results
 
 AGE = '[factors.age]\ncolumn = "age"\nbands = [30, 50]\n'
 

@@ -14,16 +14,17 @@ import tomlkit
 from covered import covered_book, settled
 
 from books import Book, assert_same_results, factors, random_book
-from ratewright.extracts import loading
+from ratewright.common.errors import DataError, SettingsError
+from ratewright.extracts.sources import loading
 from ratewright.flows import reprice
 from ratewright.pipeline import fitting, trials
-from ratewright.portfolio.errors import DataError, SettingsError
 from ratewright.rating import quote
 from ratewright.study import Study
 from ratewright.tables.released import VIEWS, published_tables
-from ratewright.warehouse import Results, cache
-from ratewright.warehouse.locking import is_locked
-from ratewright.warehouse.results import QueryError
+from ratewright.warehouse import Results
+from ratewright.warehouse.queries import QueryError
+from ratewright.warehouse.store import cache
+from ratewright.warehouse.store.locking import is_locked
 
 AGE = '[factors.age]\ncolumn = "age"\nbands = [30, 50]\n'
 

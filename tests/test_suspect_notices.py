@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 from books import ROOT, factors, random_book
-from ratewright.portfolio.errors import SettingsError
-from ratewright.portfolio.notices import SEVERITIES
+from ratewright.common.errors import SettingsError
+from ratewright.common.notices import SEVERITIES
 
 DATED = """
     valuation_date = 2023-12-31

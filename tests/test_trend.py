@@ -6,7 +6,7 @@ import pytest
 from simulated import ROWS, accidents, dated, pure_premium, written
 
 from books import Book, factors
-from ratewright.portfolio.errors import SettingsError
+from ratewright.common.errors import SettingsError
 
 
 def yearly(book, costs, *settings, claims=10_000):

@@ -4,9 +4,11 @@ import duckdb
 import pytest
 
 from books import factors, random_book
-from ratewright.portfolio.errors import DataError, RatewrightError
-from ratewright.warehouse import Results, publishing, storing
-from ratewright.warehouse.migrations import migrate, migrations
+from ratewright.common.errors import DataError, RatewrightError
+from ratewright.warehouse import Results
+from ratewright.warehouse.results import publishing
+from ratewright.warehouse.store import storing
+from ratewright.warehouse.store.migrations import migrate, migrations
 
 CONTRACT = {
     "runs": "run_id year edition status started_at finished_at version settings",

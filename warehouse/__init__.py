@@ -1,5 +1,8 @@
-"""The only owner of the DuckDB files: lock, migrations, loads, runs, publishing and queries."""
+"""The only owner of the DuckDB files: lock, migrations, loads, runs, publishing and queries.
 
-from .results import Results
+`opening` gives the `store`, to write or to read. `results` publishes from it, and `queries` reads what is published.
+"""
+
+from .queries import Results
 
 __all__ = ["Results"]

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from ..portfolio.errors import RatewrightError
+from ..common.errors import RatewrightError
 from .system import closed_to_others, copy_access, flush_folder, open_as_usual
 
 _RETRY_SECONDS = (0.05, 0.2, 0.5, 1, 2, 4)

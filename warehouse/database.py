@@ -1,12 +1,13 @@
 """A DuckDB connection, set up the one way that Ratewright uses it."""
 
-from collections.abc import Collection, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Collection, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from datetime import UTC, datetime
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from threading import Event, local
 from types import SimpleNamespace
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 import duckdb
 
@@ -18,7 +19,10 @@ if TYPE_CHECKING:
     import pyarrow
     from numpy.typing import NDArray
 
-STORE, RESULTS = "store.duckdb", "results.duckdb"
+Record = TypeVar("Record")
+
+STORE = "store.duckdb"
+RESULTS = "results.duckdb"
 UNPUBLISHED = "store.unpublished"
 """This file is there from before the store takes something to publish, until the results have it."""
 UNLISTED_RUNS = "store.unlisted"
@@ -30,6 +34,14 @@ def connect(path: Path | None = None, *, read_only: bool = False, **settings: An
     # Loads are never edited, so there is nothing to vacuum. A checkpoint would still write each again, to repack it.
     config = {"autoinstall_known_extensions": False, "max_vacuum_tasks": 0, **settings}
     return prepared(duckdb.connect(path or ":memory:", read_only=read_only, config=config))
+
+
+def spill_folder() -> AbstractContextManager[str]:
+    """Return a folder that is closed to others, since a quote's rows may spill. On a full disk, nothing spills."""
+    try:
+        return TemporaryDirectory(prefix="ratewright-", ignore_cleanup_errors=True)
+    except OSError:
+        return nullcontext("")
 
 
 def prepared(connection: duckdb.DuckDBPyConnection) -> duckdb.DuckDBPyConnection:
@@ -94,6 +106,11 @@ class Database:
         """Return the rows, each with its columns as attributes."""
         names = [column[0] for column in self.execute(query, **parameters).description]
         return [SimpleNamespace(**dict(zip(names, row, strict=True))) for row in self.connection.fetchall()]
+
+    def rows_as(self, kind: Callable[..., Record], query: str, **parameters: object) -> list[Record]:
+        """Return the rows as records, such as named tuples, whose fields are named as the query's columns are."""
+        names = [column[0] for column in self.execute(query, **parameters).description]
+        return [kind(**dict(zip(names, row, strict=True))) for row in self.connection.fetchall()]
 
     def arrays(self, query: str, **parameters: object) -> "dict[str, NDArray[Any]]":
         return self.execute(query, **parameters).fetchnumpy()  # type: ignore[return-value]

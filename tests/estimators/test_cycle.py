@@ -1,10 +1,11 @@
 import numpy as np
 import pytest
 
-from ratewright.estimators import anova, cycle
-from ratewright.estimators.design import Design
-from ratewright.estimators.moments import Moments
-from ratewright.estimators.tariff import Rates, fit_frequency, fit_logs, fit_ratios
+from ratewright.estimators import anova
+from ratewright.estimators.basics.moments import Moments
+from ratewright.estimators.joint import cycle
+from ratewright.estimators.joint.design import Design
+from ratewright.estimators.joint.tariff import Rates, fit_frequency, fit_logs, fit_ratios
 
 
 def design_of(**codes):
@@ -83,7 +84,7 @@ def test_factors_pooled_in_blocks_fit_as_they_do_one_by_one(seed, monkeypatch):
         return blocks, np.concatenate([values for fit in fits for values in fit.relativities.values()])
 
     blocks, pooled = fitted()
-    monkeypatch.setattr("ratewright.estimators.design._CELLS_A_COMBINATION", 600)
+    monkeypatch.setattr("ratewright.estimators.joint.design._CELLS_A_COMBINATION", 600)
     singles, apart = fitted()
     assert (blocks, singles) == (["ab", "c", "de"], list("abcde"))
     assert pooled == pytest.approx(apart, rel=1e-9)

@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import brentq
 
-from ratewright.estimators.roots import root
-from ratewright.estimators.sizes import Sizes
+from ratewright.estimators.basics.roots import root
+from ratewright.estimators.losses.sizes import Sizes
 
 SIZES = Sizes(
     cell=np.array([0, 0, 2, 2]),

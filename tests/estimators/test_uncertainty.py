@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 from scipy.stats import linregress, t
 
-from ratewright.estimators.design import Design
-from ratewright.estimators.intervals import log_variances
-from ratewright.estimators.limits import limit_changes
-from ratewright.estimators.moments import Moments
-from ratewright.estimators.projection import fit_trend
-from ratewright.estimators.scores import deviances, rank
-from ratewright.estimators.tariff import Rules, fit_frequency, fit_ratios
+from ratewright.estimators.basics.moments import Moments
+from ratewright.estimators.basics.scores import deviances, rank
+from ratewright.estimators.joint.design import Design
+from ratewright.estimators.joint.intervals import log_variances
+from ratewright.estimators.joint.tariff import Rules, fit_frequency, fit_ratios
+from ratewright.estimators.losses.projection import fit_trend
+from ratewright.model.rate_level.off_balance import limit_changes
 
 SIZES = {"a": 20, "b": 30}
 CELLS = Design(600, {"a": np.arange(600) // 30, "b": np.arange(600) % 30}, SIZES)

@@ -1,0 +1,146 @@
+"""The commands that come before a first run."""
+
+import shlex
+import sys
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+from ...common.errors import DataError, SettingsError
+from ...common.wording import listing, printable
+from ...sql import statement
+from .. import options
+from ..options import DEFAULT_PORTFOLIO, AlwaysUntracked, Format, OutputFormat, PortfolioFile, Readings, Warehouse
+from ..tables import figure, print_result, print_table
+from ..terminal import advising_read, progress, say, say_notices
+
+if TYPE_CHECKING:
+    from ...drafting import Draft, Question
+
+
+def init(
+    files: Annotated[
+        list[Path], Argument(metavar="FILE...", help="Extracts of policies and of claims, and any lookups.")
+    ],
+    portfolio: PortfolioFile = DEFAULT_PORTFOLIO,
+    warehouse: Warehouse = None,
+    readings: Readings = None,
+    untracked: AlwaysUntracked = False,
+) -> None:
+    """Draft a commented portfolio file from extracts."""
+    from ...drafting import draft_portfolio
+    from ...portfolio.loading import file_format
+    from ...portfolio.sections.extracts import FileFormat
+
+    if portfolio.exists() or portfolio.is_symlink():
+        raise SettingsError(f"{portfolio} exists, and init never overwrites a file. Name another with --portfolio.")
+    portfolio.parent.mkdir(parents=True, exist_ok=True)
+    with progress(spinner=not _can_ask()), advising_read():
+        draft = draft_portfolio(files, file_format(readings or [], FileFormat()), portfolio, warehouse, _ask)
+    with portfolio.open("x", encoding="utf-8") as file:
+        file.write(draft.text)
+    _print_draft(draft, portfolio)
+
+
+def _can_ask() -> bool:
+    return bool(sys.stdin and sys.stdin.isatty() and sys.stderr.isatty())
+
+
+def _ask(question: "Question") -> int | None:
+    if not _can_ask():
+        return None
+    choices = {str(place): each for place, each in enumerate(question.choices, start=1)}
+    say(f"\n{question.text}")
+    say("\n".join(f"  {key}. {each.label}{f' ({each.why})' * bool(each.why)}" for key, each in choices.items()))
+    while True:
+        say(f"Type a number from 1 to {len(choices)}, or nothing to settle it in the file:")
+        if not (answer := sys.stdin.readline().strip()):
+            return None
+        if answer in choices:
+            return int(answer) - 1
+
+
+def _print_draft(draft: "Draft", portfolio: Path) -> None:
+    print(printable(f"Wrote {portfolio}."), end="\n\n")
+    print_table(["setting", "value", "evidence"], draft.roles, indent=2)
+    print("", printable(f"Factors: {', '.join(draft.factors) or 'none'}."), sep="\n")
+    if draft.left_out:
+        print()
+        print_table(["left out", "since"], draft.left_out, indent=2)
+    where = "" if portfolio == DEFAULT_PORTFOLIO else f" -p {shlex.quote(str(portfolio))}"
+
+    say_notices(each for each in draft.notices if each.severity != "suspect")
+    if draft.sentences:
+        print(f"\nAs drafted{', with the first choice for each question' * bool(draft.questions)}")
+        print(*(f"  {each}" for each in draft.sentences), sep="\n")
+    if draft.questions:
+        say(f"\nTo settle in {portfolio}, before reprice will run")
+        for each in draft.questions:
+            say(f"  - {each.text} The choices: {listing((own.label for own in each.choices), 12, word='or')}.")
+    say(f"\nNext\n  ratewright reprice{where}\n  ratewright report{where}")
+    say_notices(each for each in draft.notices if each.severity == "suspect")
+
+
+def check(
+    year: options.TariffYear = None,
+    rejects: Annotated[bool, Option("--rejects", help="List the rejected rows instead.")] = False,
+    unmatched: Annotated[bool, Option("--unmatched", help="List the unmatched claims instead.")] = False,
+    form: OutputFormat = Format.TABLE,
+    portfolio: PortfolioFile = DEFAULT_PORTFOLIO,
+    warehouse: Warehouse = None,
+    untracked: AlwaysUntracked = False,
+) -> None:
+    """Read and reconcile the extracts, and store nothing."""
+    from ...facts.dry_run import check_extracts, scratch_store
+    from ...portfolio.loading import load_portfolio
+    from ...tables import RECONCILIATION
+    from ...warehouse.results.layout import with_whole_claims
+    from ...warehouse.store.loads import UNMATCHED
+    from ..summary import print_loads
+
+    if rejects and unmatched:
+        raise SettingsError("Choose one of --rejects and --unmatched.")
+    settings = load_portfolio(portfolio)
+    with scratch_store(settings) as store:
+        try:
+            with progress():
+                checked = check_extracts(store, settings, year)
+        except DataError as error:
+            raise DataError(_about_check(str(error))) from None
+        finally:
+            if rejects or unmatched:
+                listed = f"select * exclude (load_id) from {statement('results/current_rejects')}"
+                print_result(store.execute(listed if rejects else UNMATCHED), form)
+        if rejects or unmatched:
+            return
+        with store.lending("stages", checked.reconciliation):
+            if form is not Format.TABLE:
+                print_result(store.execute(f"from {with_whole_claims(store, RECONCILIATION, 'stages')}"), form)
+            else:
+                print_loads(checked.loads, numbered=False)
+                print()
+                stages = store.rows(
+                    "from stages where row_count > 0 or abs(exposure) > 1e-9 or amount <> 0 or stage = 'priced'"
+                )
+                print_table(["extract", "stage", "rows", "exposure", "claims", "cost"], list(map(_stage, stages)))
+                for sample in checked.samples:
+                    print(f"\n{sample.title}")
+                    print_table(
+                        sample.columns,
+                        [["" if each is None else each for each in row] for row in sample.rows],
+                        indent=2,
+                    )
+    notices = [replace(each, message=_about_check(each.message)) for each in checked.notices]
+    settings.checks.enforce(notices)
+    say(f"\nThe extracts reconcile, for the tariff of {checked.facts.year}. Nothing was stored.")
+    say_notices(notices)
+
+
+def _stage(row: tuple[str, str, float, float, float, float]) -> list[str]:
+    return [*row[:2], *map(figure, row[2:], (",.0f", ",.2f", ",.10g", ",.2f"))]
+
+
+def _about_check(message: str) -> str:
+    return message.replace("`ratewright loads --", "`ratewright check --")

@@ -1,0 +1,1 @@
+"""What every other package may use: errors, notices, wording, units, months, levels' names, signals and threads."""

@@ -1,0 +1,89 @@
+"""Why a column can be no factor. The fit discards noise, but not an id or what follows from the claims."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...estimators.basics.inputs import Floats
+from ...estimators.screening.leaks import leak_in_claims, leak_in_sizes, pooled
+from ..sample.columns import Column, joint, repeats
+from ..sample.signs import FEW, is_like_count, slope
+from .costs import is_named_cost
+from .totals import Outcomes
+
+FEW_NUMBERS, MOST_LEVELS = 15, 30_000
+
+
+def why_no_factor(column: Column, outcomes: Outcomes, exposure: Floats | None) -> str | None:
+    rows = len(column.keys)
+    if column.distinct + (0 < column.filled < rows) < 2:
+        return "it is the same on every row" if column.filled else "it is empty"
+    if column.trouble:
+        return f"it cannot be read as it is: {' '.join(column.trouble.split())}".rstrip(".")
+    if sign := _leak(column, outcomes):
+        return f"it follows from the claims: {sign}"
+    if column.filled < rows / 4 and (outcomes.claims == 1).all():
+        return "few claims have it, so it tells of the claim and not of the risk"
+    return _by_name(column, exposure) or _as_id(column)
+
+
+def why_of_a_later_day(column: Column, policy: Sequence[Column], years: Floats | None) -> str | None:
+    """A tenure that is the same in all of a policy's years tells a row's year, and not its risk."""
+    if not (policy and column.says("tenure") and column.is_number) or years is None:
+        return None
+    again = repeats(joint(policy))
+    renewed = again - repeats(joint(policy, years))
+    is_constant = renewed > 0.1 and again - repeats(joint([*policy, column])) < renewed / 10
+    return "it does not grow with a policy's years, so it is as of a later day" if is_constant else None
+
+
+def _leak(column: Column, outcomes: Outcomes) -> str | None:
+    claims, cost = outcomes.claims, outcomes.cost
+    counts = [np.bincount(column.codes, each).astype(float) for each in (None, np.minimum(claims, 1))]
+    if column.is_number or column.is_date:
+        values = np.zeros(len(counts[0]))
+        values[column.codes] = column.days if column.is_date else column.numbers
+        counts = pooled(values, *counts)
+    if (sign := leak_in_claims(*counts)) or not column.is_number:
+        return sign
+    is_nil = column.figures == 0
+    is_testable = column.says("claim") and is_nil.mean() * claims.sum() > FEW and not is_nil.all()
+    if is_testable and claims[is_nil].mean() < claims[~is_nil].mean() / 5:
+        return "rows where it is 0 seldom have one, so it counts this period's too"
+    if cost is None or column.says("rating"):  # A total loss costs the sum insured.
+        return None
+    return leak_in_sizes(column.numbers[claims <= 1], cost[claims <= 1])
+
+
+def _by_name(column: Column, exposure: Floats | None) -> str | None:
+    is_figure = column.is_number and column.distinct > FEW_NUMBERS
+    if column.says("outcome", "reserve", "recovery", "cancel"):
+        return "by its name it is known only later"
+    if is_figure and column.says("premium"):
+        return "it is a premium"
+    if is_figure and is_named_cost(column):
+        return "it is a cost"
+    if column.is_number and column.says("claim") and not column.says("rating", "past", "code"):
+        # A count of past years' claims is a factor. Unlike this period's, it does not grow with the exposure.
+        power, error = (1, 0) if exposure is None else slope(column.figures, exposure)
+        if power + 3 * error > 0.4:
+            return "it may be of this period's claims. If it is of earlier years, add it as a factor"
+    return None
+
+
+def _as_id(column: Column) -> str | None:
+    rows, distinct = len(column.keys), column.distinct
+    if column.is_date or (column.is_number and not column.is_whole) or distinct <= FEW_NUMBERS:
+        return None
+    if (
+        column.says("id")
+        and not (column.says("code", "rating") or is_like_count(column))
+        and distinct > min(rows / 50, 1000)
+    ):
+        return "it is an id"
+    if column.is_number:
+        is_serial = distinct > rows / 2 and np.ptp(column.values) < 3 * distinct
+        return "it is a serial number" if is_serial and not column.says("rating") else None
+    if distinct > min(MOST_LEVELS, rows / (2 if column.says("code") else 5)):
+        return f"it has {distinct:,} values in {rows:,} rows, as an id or free text does"
+    return None

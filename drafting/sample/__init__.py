@@ -1,0 +1,1 @@
+"""The extracts as a draft looks at them: sampled columns, what their names and values hint at, and how they join."""

@@ -1,0 +1,127 @@
+"""Fitting a multiplicative model one factor at a time, each against what the others expect."""
+
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Generic, NamedTuple, TypeVar
+
+import numpy as np
+
+from ..basics.inputs import Codes, Floats
+from ..priors.gaussian import Evidence, Prior
+from .design import Design, Relativities
+
+MAX_SWEEPS = 500
+TOLERANCE = 1e-11
+_MEMORY = 10
+# A relativity of exactly 0 would leave the other factors dividing by it.
+_SMALLEST = 1e-12
+
+Seen = TypeVar("Seen")
+"""What some cells have seen: their exposure, or the moments of their claims."""
+
+
+class Learned(NamedTuple):
+    """The prior that a term's claims chose. Each array has an entry per level."""
+
+    prior: Prior
+    information: Floats
+    variances: Floats
+    """Of the log relativities, afterwards."""
+
+
+class FactorFit(NamedTuple):
+    relativities: Floats
+    credibility: Floats
+    parameters: dict[str, float]
+    evidence: Evidence | None = None
+    """None where the factor could not be fitted."""
+    covariance: Floats | None = None
+    """Of the log relativities beforehand, where neighbouring levels are taken to be alike."""
+    learned: Learned | None = None
+
+
+Step = Callable[[str, Seen], FactorFit]
+"""Fits one factor to what its levels have seen, once the other factors are allowed for."""
+Sweep = Callable[[Relativities], dict[str, FactorFit]]
+Pooler = Callable[[Seen, Codes, int], Callable[[Floats], Seen]]
+"""For cells, their groups and the number of groups: a way to pool them, given each one's rate from other factors."""
+
+
+@dataclass(frozen=True)
+class Fit:
+    factors: dict[str, FactorFit]
+    sweeps: int
+    converged: bool
+
+    @property
+    def relativities(self) -> Relativities:
+        return {factor: fit.relativities for factor, fit in self.factors.items()}
+
+
+class Sweeper(Generic[Seen]):
+    """Fits each factor in turn. The cells are pooled once for a block of factors, whose steps then read far less."""
+
+    def __init__(self, design: Design, cells: Seen, pooler: Pooler[Seen]) -> None:
+        self.design, self._pooler = design, pooler
+        self._pools = [pooler(cells, block.codes, block.combinations.cells) for block in design.blocks]
+
+    def sweep(self, step: Step[Seen], start: Relativities) -> dict[str, FactorFit]:
+        blocks, relativities, fits = self.design.blocks, dict(start), {}
+        outside = np.ones(self.design.cells)
+        for block in blocks[1:]:
+            outside *= block.product(relativities).take(block.codes)
+        for block, pool, following in zip(blocks, self._pools, [*blocks[1:], None], strict=True):
+            pooled, inside = pool(outside), block.combinations
+            for factor, codes in inside.codes.items():
+                levels = pooled
+                if len(inside.codes) > 1:
+                    levels = self._pooler(pooled, codes, inside.sizes[factor])(block.product(relativities, factor))
+                fits[factor] = step(factor, levels)
+                relativities[factor] = np.maximum(fits[factor].relativities, _SMALLEST)
+            if following:
+                outside *= block.product(relativities).take(block.codes)
+                outside *= (1 / following.product(relativities)).take(following.codes)
+        return fits
+
+
+def converge(sweep: Sweep, start: Relativities, tolerance: float = TOLERANCE) -> Fit:
+    """Sweep until no rate moves, with Anderson's acceleration: correlated factors take thousands of plain sweeps."""
+    factors = sorted(start)
+    if not factors:
+        return Fit({}, 0, True)
+    ends = np.cumsum([len(start[factor]) for factor in factors])[:-1]
+
+    def logs(relativities: Relativities) -> Floats:
+        joined: Floats = np.concatenate([relativities[factor] for factor in factors])
+        return np.log(np.maximum(joined, _SMALLEST))
+
+    state = logs(start)
+    results: deque[Floats] = deque(maxlen=_MEMORY)
+    moves: deque[Floats] = deque(maxlen=_MEMORY)
+    for sweeps in range(1, MAX_SWEEPS + 1):
+        fit = Fit(sweep(dict(zip(factors, np.split(np.exp(state), ends), strict=True))), sweeps, True)
+        result = logs(fit.relativities)
+        move = result - state
+        if sum(np.abs(part).max() for part in np.split(move, ends)) < tolerance:
+            return fit
+        if moves and np.linalg.norm(move) > np.linalg.norm(moves[-1]):
+            results.clear()  # The past no longer describes the sweep, as when a factor's effect has just vanished.
+            moves.clear()
+        results.append(result)
+        moves.append(move)
+        state = _extrapolate(np.array(results), np.array(moves))
+    return Fit(fit.factors, MAX_SWEEPS, False)
+
+
+def _extrapolate(results: Floats, moves: Floats) -> Floats:
+    """The mix of recent sweeps that would move least."""
+    latest: Floats = results[-1]
+    if len(results) < 2:
+        return latest
+    mix = np.linalg.lstsq(np.diff(moves, axis=0).T, moves[-1], rcond=1e-10)[0]
+    jump: Floats = -mix @ np.diff(results, axis=0)
+    # A jump against the sweep's own direction heads for a balance that plain sweeps would leave.
+    if jump @ moves[-1] < -np.square(moves[-1]).sum():
+        return latest
+    return latest + jump / max(1.0, 2 * float(np.abs(jump).max()))

@@ -1,0 +1,132 @@
+"""Gaussian priors on a term's log relativities, and the posterior under each.
+
+The claims enter as each level's `information` W and its `score` s, which is W times its own log relativity. The levels'
+common height is left free, since the base rate has it.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..basics.inputs import Floats
+
+SPREADS = np.geomspace(0.01, 3, 36)
+"""The standard deviations of log relativities that are tried."""
+_NUDGE = 1e-5
+
+Solver = Callable[[Floats], Floats]
+Evidence = Callable[[Floats], tuple[Floats, Floats]]
+"""A function from some log relativities to each level's slope of the log likelihood there, and its information."""
+
+
+class Prior(ABC):
+    @abstractmethod
+    def solver(self, information: Floats) -> tuple[Solver, float]:
+        """Return a function from a score to the posterior mode, and log|I + KW| for the prior's covariance K."""
+
+    @abstractmethod
+    def variances(self, information: Floats) -> Floats:
+        """Return each level's posterior variance."""
+
+    @property
+    @abstractmethod
+    def parameters(self) -> dict[str, float]: ...
+
+    def modes(self, information: Floats) -> Callable[[Floats], tuple[Floats, float]]:
+        """Return a function from a score to the posterior mode about the levels' common height, and that height."""
+        solve, _ = self.solver(information)
+        level = solve(information)
+
+        def mode(score: Floats) -> tuple[Floats, float]:
+            own = solve(score)
+            height = float((score.sum() - information @ own) / (information.sum() - information @ level))
+            return own - height * level, height
+
+        return mode
+
+    def gain(self, score: Floats, information: Floats) -> float:
+        """Return the log of how much likelier the claims are under this prior than with all levels alike."""
+        solve, determinant = self.solver(information)
+        score = score - information * score.sum() / information.sum()
+        own, left = solve(score), information.sum() - information @ solve(information)
+        return float(score @ own + (information @ own) ** 2 / left - determinant - np.log(left / information.sum())) / 2
+
+
+@dataclass(frozen=True)
+class Unrelated(Prior):
+    """With a spread of 0, all levels are alike."""
+
+    spread: float
+
+    def solver(self, information: Floats) -> tuple[Solver, float]:
+        variances = self.variances(information)
+        return lambda score: variances * score, float(np.log1p(self.spread**2 * information).sum())
+
+    def variances(self, information: Floats) -> Floats:
+        return self.spread**2 / (1 + self.spread**2 * information)
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        return {"spread": self.spread}
+
+
+FLAT = Unrelated(0)
+
+
+def posterior_mode(evidence: Evidence, prior: Prior, dispersion: float, logs: Floats) -> tuple[Floats, float]:
+    """Return the log relativities about their common height, and that height, by Newton's method from some `logs`."""
+    if prior is FLAT:
+        return np.zeros(len(logs)), 0.0
+    for _ in range(100):
+        slope, expected = (each / dispersion for each in evidence(logs))
+        # A level with a few large claims curves far more than is expected, and steps by that would swing for ever.
+        information = np.maximum((slope - evidence(logs + _NUDGE)[0] / dispersion) / _NUDGE, expected / 10)
+        shape, height = prior.modes(information)(slope + information * logs)
+        move = shape + height - logs
+        logs = logs + move / max(1.0, size := float(np.abs(move).max()))
+        if size < 1e-10:
+            break
+    return shape, height
+
+
+class Linear(Prior):
+    """The log relativities are a basis times independent standard normal weights."""
+
+    @abstractmethod
+    def gram(self, information: Floats) -> Floats:
+        """Return BᵀWB for the basis B."""
+
+    @abstractmethod
+    def project(self, score: Floats) -> Floats: ...
+
+    @abstractmethod
+    def expand(self, weights: Floats) -> Floats: ...
+
+    def precision(self, information: Floats) -> Floats:
+        """Return that of the weights, once the claims are seen."""
+        gram = self.gram(information)
+        return gram + np.eye(len(gram))
+
+    def solver(self, information: Floats) -> tuple[Solver, float]:
+        from scipy.linalg import cho_factor, cho_solve
+
+        factor = cho_factor(self.precision(information), check_finite=False)
+        determinant = 2 * float(np.log(np.diag(factor[0])).sum())
+        return lambda score: self.expand(cho_solve(factor, self.project(score), check_finite=False)), determinant
+
+
+def best_spread(gram: Floats, projected: Floats) -> tuple[float, float]:
+    """Return the gain and the spread that scales a basis best, given BᵀWB and Bᵀs with the common height taken out."""
+    sizes, directions = np.linalg.eigh(gram)
+    variances = np.square(SPREADS)[:, None]
+    growth = variances * np.maximum(sizes, 0)
+    gains = (variances * np.square(projected @ directions) / (1 + growth) - np.log1p(growth)).sum(axis=1) / 2
+    return float(gains.max()), float(SPREADS[gains.argmax()])
+
+
+def best_unrelated(score: Floats, information: Floats) -> tuple[float, Prior]:
+    return max(
+        ((each.gain(score, information), each) for each in map(Unrelated, SPREADS.tolist())), key=lambda pair: pair[0]
+    )

@@ -1,0 +1,1 @@
+"""Looking at one column before it is rated: cutting it into bands, and testing whether it follows from the claims."""

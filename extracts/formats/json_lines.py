@@ -1,0 +1,76 @@
+"""Reading JSON Lines: an object per line, whose keys are the columns."""
+
+import json
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import lru_cache
+from pathlib import Path
+
+from ...common.errors import DataError
+from ...portfolio.expressions.columns import folded
+from ..layout.records import Header, Record, straightened
+from ..limits import check_columns
+from ..table import Table
+from .text import Text
+
+
+class _Number(str):
+    """As the file writes it, to the last digit."""
+
+
+class _Pairs(list[tuple[str, object]]):
+    """An object, with any repeated key still in it."""
+
+
+_DECODER = json.JSONDecoder(parse_float=_Number, parse_int=_Number, parse_constant=str, object_pairs_hook=_Pairs)
+_key = lru_cache(maxsize=4096)(folded)
+
+
+def is_json(text: Text, name: str) -> bool:
+    with text.path.open(encoding="utf-8-sig") as file:
+        start = "".join(file.read(1000).split())
+    if start.startswith('[{"'):
+        raise DataError(f"{name}: this is a JSON array. Write it as JSON Lines, with an object on each line.")
+    return start.startswith('{"')
+
+
+def json_table(text: Text, name: str, scratch: Path) -> Table:
+    names: dict[str, str] = {}
+    unreadable: dict[int, str] = {}
+    for line, pairs in _objects(text.path):
+        for key, _ in pairs or []:
+            names.setdefault(_key(key), key.strip().encode(errors="replace").decode())
+        check_columns(f"{name}, line {line:,}", len(names))
+        cut = f"{name}, line {line:,}: the last line is no whole JSON object, so the file was cut short."
+        unreadable = {line: cut} if pairs is None else {}
+    if not names:
+        raise DataError(next(iter(unreadable.values()), f"{name}: the file is empty."))
+    records = (_record(line, pairs, names) for line, pairs in _objects(text.path))
+    table = straightened(records, name, Header(list(names.values()), 0, len(names)), scratch)
+    return replace(table, notices=text.notices + table.notices, unreadable=unreadable)
+
+
+def _objects(path: Path) -> Iterator[tuple[int, _Pairs | None]]:
+    with path.open(encoding="utf-8-sig") as file:
+        for line, text in enumerate(file, start=1):
+            if text.strip():
+                try:
+                    found = _DECODER.decode(text.lstrip("\ufeff"))
+                except (ValueError, RecursionError):
+                    found = None
+                yield line, found if isinstance(found, _Pairs) else None
+
+
+def _record(line: int, pairs: _Pairs | None, names: dict[str, str]) -> Record:
+    if pairs is None:
+        return Record(line, [], "is not a JSON object")
+    by_key = {_key(key): value for key, value in pairs}
+    values = [by_key.get(key) for key in names]
+    kinds = "".join("n" if isinstance(value, _Number) else "t" for value in values)
+    return Record(line, list(map(_as_text, values)), "has a key twice" if len(by_key) < len(pairs) else "", kinds)
+
+
+def _as_text(value: object) -> str:
+    if isinstance(value, str):
+        return str(value)
+    return "" if value is None else json.dumps(value, ensure_ascii=False)

@@ -1,0 +1,143 @@
+"""Getting a file's bytes into plain UTF-8, which is all that the readers after this see."""
+
+import codecs
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from ...common.errors import DataError
+from ...common.notices import Notice, notice
+from ..limits import LINE_BYTES, long_line
+
+CHUNK = LINE_BYTES  # So a line that is too long always spans two blocks.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+# An accented letter, a euro sign or a byte-order mark in UTF-8. As cp1252 they would be Ã©, â‚¬ and ï»¿.
+_UTF8_SIGNS = {b"\xc3": rb"\xc3[\x80-\xbf]", b"\xac": rb"\xe2\x82\xac", b"\xbf": rb"\xef\xbb\xbf"}
+
+
+@dataclass(frozen=True)
+class Text:
+    path: Path
+    """UTF-8."""
+    lines: int
+    """Up to the last that has anything on it."""
+    notices: list[Notice] = field(default_factory=list)
+
+
+class _NotUtf8Error(Exception):
+    def __init__(self, line: int, *, is_binary: bool) -> None:
+        self.line, self.is_binary = line, is_binary
+
+
+def blocks(path: Path) -> Iterator[bytes]:
+    with path.open("rb") as file:
+        while block := file.read(CHUNK):
+            yield block
+
+
+def starts_with(path: Path, mark: bytes) -> bool:
+    with path.open("rb") as file:
+        return file.read(len(mark)) == mark
+
+
+def as_utf8(path: Path, name: str, stated: str | None, scratch: Path) -> Text:
+    """Unicode tells itself, so a stated encoding is for other text alone. One pattern can then name files of both."""
+    encoding, notices = _wide_encoding(path), []
+    try:
+        if encoding is None:
+            try:
+                return Text(path, _count_lines(path, name))
+            except _NotUtf8Error as error:
+                if error.is_binary and not stated:
+                    raise
+                encoding = stated or "cp1252"
+                if not stated or starts_with(path, codecs.BOM_UTF8):
+                    _check_not_mixed(path, name, error.line)
+                    notices.append(
+                        notice(
+                            "encoding",
+                            "{file} is not Unicode, and is read as cp1252. If accents look wrong, set encoding.",
+                            file=name,
+                        )
+                    )
+        target = scratch / "utf-8"
+        _transcode(path, name, encoding, target)
+        return Text(target, _count_lines(target, name), notices)
+    except _NotUtf8Error as error:
+        raise DataError(
+            f"{name}, line {error.line:,}: this is not text: it has a NUL byte. The file is damaged, or in a format"
+            " other than CSV, JSON Lines, Parquet, xlsx, xls and ods."
+        ) from None
+
+
+def _wide_encoding(path: Path) -> str | None:
+    """With no mark, UTF-16 shows in its separators and digits, each of which has a zero byte on one side."""
+    with path.open("rb") as file:
+        head = file.read(4096)
+    if marked := next((encoding for mark, encoding in _MARKS.items() if head.startswith(mark)), None):
+        return marked
+    even, odd = head[::2].count(0), head[1::2].count(0)
+    if max(even, odd) > max(len(head) / 10, 4 * min(even, odd)):
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return None
+
+
+def _check_not_mixed(path: Path, name: str, other_line: int) -> None:
+    for index, block in enumerate(blocks(path)):
+        for clue, pattern in _UTF8_SIGNS.items():
+            if clue in block and (found := re.search(pattern, block)):
+                before = (each for _, each in zip(range(index), blocks(path), strict=False))
+                line = sum(map(_breaks, before)) + _breaks(block[: found.start()]) + 1
+                raise DataError(
+                    f"{name}, line {other_line:,}: this is not UTF-8, and line {line:,} is. No one encoding reads both."
+                    "\nSave the file in one. If it is all in another code page, set encoding."
+                )
+
+
+def _transcode(path: Path, name: str, encoding: str, target: Path) -> None:
+    decoder = codecs.getincrementaldecoder(encoding)()
+    try:
+        with target.open("wb") as sink:
+            for block in blocks(path):
+                sink.write(decoder.decode(block).encode())
+            sink.write(decoder.decode(b"", final=True).encode())
+    except UnicodeError as error:
+        line = sum(map(_breaks, blocks(target))) + 1
+        if isinstance(error, UnicodeDecodeError):
+            line += error.object[: error.start].decode(encoding, "replace").count("\n")
+        advice = "It is damaged or cut short" if encoding.startswith("utf") else "Set encoding to its code page"
+        raise DataError(f"{name}, line {line:,}: this is not {encoding} text. {advice}.") from None
+
+
+def _count_lines(path: Path, name: str) -> int:
+    """It also checks that the file is UTF-8 text, and that no line is too long."""
+    decoder = codecs.getincrementaldecoder("utf-8")()
+    breaks = lines = unbroken = 0
+    for block in blocks(path):
+        if b"\0" in block:
+            raise _NotUtf8Error(breaks + _breaks(block[: block.index(0)]) + 1, is_binary=True)
+        try:
+            if not block.isascii() or decoder.getstate()[0]:
+                decoder.decode(block)
+        except UnicodeDecodeError as error:
+            raise _NotUtf8Error(breaks + _breaks(error.object[: error.start]) + 1, is_binary=False) from None
+        end = b"\n" if b"\n" in block else b"\r"
+        if unbroken + (block.index(end) if end in block else len(block)) > LINE_BYTES:
+            raise long_line(name, breaks + 1)
+        unbroken = len(block) - block.rindex(end) - 1 if end in block else unbroken + len(block)
+        breaks += _breaks(block)
+        if filled := len(block.rstrip(b"\r\n")):
+            lines = breaks - block.count(b"\n", filled) + 1
+    if decoder.getstate()[0]:
+        raise _NotUtf8Error(breaks + 1, is_binary=False)
+    return lines
+
+
+def _breaks(block: bytes) -> int:
+    return block.count(b"\n")

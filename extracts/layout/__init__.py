@@ -1,0 +1,1 @@
+"""Telling a file's data from its headers, titles, footers and totals."""

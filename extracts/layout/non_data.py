@@ -1,0 +1,179 @@
+"""Rows below the header that are no data: empty ones, the header again, rules, titles and footers. Totals are apart."""
+
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+
+import duckdb
+
+from ...common.errors import DataError
+from ...common.notices import Notice, notice
+from ...common.wording import counted, listing
+from ...portfolio.expressions.columns import folded
+from ...portfolio.reading import Reading
+from ...sql import literal
+from ..table import SKIPPED, Table
+from ..values.numbers import SPACE
+from .records import TOO_FEW
+from .totals import LABEL, OddRow, TotalFinder, summed_columns
+
+_RULE = r"[-=_+*~|#\s]*[-=_*~]{3}[-=_+*~|#\s]*"
+_COUNTS = "rows?|records?|lines?|count|entries|lignes?|enregistrements?|zeilen?|datens.tze|anzahl|filas?|registros?"
+_FOOTER = re.compile(
+    rf"\b({_COUNTS}|rowcount|trailer|eof|end|stand|run date|as (of|at)|fin"
+    r" d[ue]l?|ende|page|seite|p.gina|generated|exported|printed|created"
+    r"|extracted|elapsed|completion"
+    r" time|source|quelle|fuente|notes?|confidential|report|erstellt|g[ée]n[ée]r[ée]e?s?|generado)\b",
+    re.IGNORECASE,
+)
+_LAST = 20
+_MOST = 200_000
+
+
+def hints_at_non_data(rows: Sequence[list[str]]) -> bool:
+    """Whether a sample from both ends of a file has a total's label, or ends with a row that is emptier than usual."""
+    filled = [sum(bool(field.strip(' "')) for field in row) for row in rows]
+    fields = {field.strip(' "') for row in rows for field in row}
+    labelled = any(re.fullmatch(LABEL, field) for field in fields)
+    return labelled or not rows or filled[-1] < min(filled[-200:-_LAST], default=0) or bool(_FOOTER.match(rows[-1][0]))
+
+
+def skip_non_data(connection: duckdb.DuckDBPyConnection, table: Table, reading: Reading, typed: str) -> list[Notice]:
+    """Mark them in the table of typed rows. A file is refused here if what remains shows that it was cut short."""
+    rows = _odd_rows(connection, table, reading, typed)
+    kinds = {row.ordinal: kind for row in rows if (kind := _plain_kind(table, reading, row))}
+    footers = _titles_and_footers(table, rows, kinds)
+    kinds |= dict.fromkeys(footers, "title or footer")
+    _mark(connection, typed, list(kinds))
+    end = next((ordinal for ordinal in range(table.rows - 1, -1, -1) if ordinal not in kinds), -1)
+    totals, notices = TotalFinder(connection, table, reading, typed).find(
+        [r for r in rows if r.ordinal not in kinds], end
+    )
+    kinds |= {row.ordinal: "total or subtotal" for row in totals}
+    _mark(connection, typed, [row.ordinal for row in totals])
+
+    lines = defaultdict(list)
+    for row in rows:
+        if row.ordinal in kinds:
+            lines[kinds[row.ordinal]].append(row.line)
+        elif row.ordinal == end and row.flaw.startswith(TOO_FEW):
+            raise DataError(
+                f"{table.place(row.line)}: the last row {row.flaw}, so the file was cut short."
+                " Nothing from it was used. Copy or export it again."
+            )
+    for line in sorted(set(table.unreadable).difference(*lines.values()))[:1]:
+        raise DataError(table.unreadable[line])
+    for kind, found in lines.items():
+        code = {"empty": "empty_lines", "total or subtotal": "total_rows"}.get(kind, "not_data")
+        skipped = f"{counted(len(found), f'{kind} {table.unit}')} ({listing(found, most=3)})"
+        notices.insert(0, notice(code, "{file}: skipped {skipped}.", file=table.name, skipped=skipped))
+    if set(kinds.values()).isdisjoint({"repeated header"}):
+        notices += _on_row_count(table, [row for row in rows if row.ordinal in footers], table.rows - len(kinds))
+    return notices
+
+
+def _odd_rows(connection: duckdb.DuckDBPyConnection, table: Table, reading: Reading, typed: str) -> list[OddRow]:
+    """The last rows, and any that has a label, a column's name or next to nothing in it."""
+    columns = [f"c{index}" for index in range(len(table.header))]
+    names = ", ".join(literal(folded(table.label(table.index(each.column)))) for each in reading.stored) or "null"
+    unspaced = f"""lower(regexp_replace(field, '{SPACE}|[_"]', '', 'g'))"""
+    summed = ", ".join(f"{name}::double" for name in summed_columns(connection, reading, typed).values())
+    found = connection.execute(
+        f"""with texts as (
+            select row_number() over () - 1 as ordinal, line, flaw, [{", ".join(columns)}] as fields
+            from {table.relation}
+        ), judged as (
+            select rowid - (select min(rowid) from {typed}) as ordinal, fault, [{summed}]::double[] as sums from {typed}
+        )
+        select ordinal, coalesce(line, ordinal + {table.first_line}), fields,
+            coalesce(flaw, ''), fault is not null, sums
+        from texts join judged using (ordinal)
+        where ordinal >= {table.rows - _LAST}
+            or regexp_matches(array_to_string(fields, chr(10)), {literal(f"(?m)^{LABEL}$")})
+            or regexp_full_match(array_to_string(fields, ''), '{SPACE}*|{_RULE}')
+            or case when fault is not null then
+                len(list_filter(fields, lambda field: trim(field) <> '')) <= 3
+                or list_has_any(list_transform(fields, lambda field: {unspaced}), [{names}]::text[]) end
+        order by ordinal >= {table.rows - _LAST} desc, fault is null, ordinal limit {_MOST}"""
+    ).fetchall()
+    rows = [OddRow(*row) for row in sorted(found)]
+    return [replace(row, fields=[field.strip().strip("\ufeff\x1a") for field in row.fields]) for row in rows]
+
+
+def _plain_kind(table: Table, reading: Reading, row: OddRow) -> str | None:
+    if not row.filled:
+        return "empty" if not row.flaw or row.flaw.startswith(TOO_FEW) else None
+    if (row.is_rejected or len(row.filled) > 1) and re.fullmatch(_RULE, "".join(row.fields)[:300]):
+        return "ruled"
+    names = [folded(field.strip('"')) for field in row.fields]
+    columns = {table.index(each.column) for each in reading.stored}.intersection(range(len(names)))
+    if columns and all(names[index] == folded(table.header[index]) for index in columns):
+        return "repeated header"
+    if len(set(names) & set(map(folded, filter(None, table.header)))) > max(len(table.header) / 2, 1):
+        raise DataError(
+            f"{table.place(row.line)}: the header comes again, with other columns or in another order."
+            "\nSave each export as a file of its own."
+        )
+    return None
+
+
+def _titles_and_footers(table: Table, rows: Sequence[OddRow], kinds: dict[int, str]) -> set[int]:
+    """Words in place of data, just before the file's end or a repeated header. What may be a row cut short is none."""
+    found: set[int] = set()
+    lines = {row.ordinal: row.line for row in rows}
+    edge = table.rows
+    for row in reversed(rows):
+        if kinds.get(row.ordinal) == "repeated header":
+            edge = row.ordinal
+        elif row.ordinal == edge - 1 and row.ordinal in kinds:
+            edge -= 1
+        elif row.ordinal == edge - 1:
+            is_apart = row.ordinal - 1 in kinds or lines.get(row.ordinal - 1, row.line) < row.line - 1
+            if _is_text(table, row, is_apart=is_apart or edge < table.rows):
+                found.add(row.ordinal)
+                edge -= 1
+    return found
+
+
+def _is_text(table: Table, row: OddRow, *, is_apart: bool) -> bool:
+    text, filled = " ".join(row.filled), len(row.filled)
+    if filled > 3 or (row.labels and not re.search(rf"(?i)\b({_COUNTS})\b", text)):
+        return False
+    if row.flaw and filled > 1 and not is_apart and _stated_count(row) is None and ":" not in row.filled[0]:
+        return False
+    if _FOOTER.search(text):
+        return row.is_rejected or 2 * filled < len(table.header) or _stated_count(row) == row.ordinal
+    words = len(re.findall(r"[^\W\d_]{2,}", text))
+    is_whole = is_apart or not row.flaw
+    return row.is_rejected and (
+        words >= 4 > 1 + filled or (words >= 2 - (is_apart and ":" in text) and is_whole and filled <= 1 + is_apart)
+    )
+
+
+def _stated_count(row: OddRow) -> int | None:
+    text = " ".join(row.filled)
+    numbers = re.findall(r"\d{1,3}(?:[,. ]\d{3})+|\d{1,15}", text)
+    is_count = len(numbers) == 1 and re.search(rf"(?i)\b({_COUNTS}|rowcount)\b", text)
+    return int(re.sub(r"\D", "", numbers[0])) if is_count else None
+
+
+def _on_row_count(table: Table, footers: Sequence[OddRow], rows: int) -> list[Notice]:
+    return [
+        notice(
+            "stated_total",
+            "{place}: the footer states {stated:,} rows, and we count {rows:,}.",
+            place=table.place(row.line),
+            stated=stated,
+            rows=rows,
+            file=table.name,
+        )
+        for row in footers
+        if (stated := _stated_count(row)) not in (None, rows)
+    ]
+
+
+def _mark(connection: duckdb.DuckDBPyConnection, typed: str, ordinals: list[int]) -> None:
+    if ordinals:
+        rows = f"select unnest(?::bigint[]) + (select min(rowid) from {typed})"
+        connection.execute(f"update {typed} set fault = {SKIPPED} where rowid in ({rows})", [ordinals])

@@ -1,0 +1,138 @@
+"""How the claims came to be known, month by month. Every triangle is made from this."""
+
+from dataclasses import replace
+from datetime import date, timedelta
+from math import isclose
+
+import numpy as np
+
+from ...common.errors import DataError
+from ...common.months import month_end, month_of
+from ...model.data.facts import Movements
+from ...portfolio.reading import ExtractName
+from ...sql import Sql, list_of, statement
+from ...warehouse.store.connection import Store
+from ..matching.book import Book
+from ..matching.covers import held_sql, holding_fields, totals_by_cover
+from ..matching.exposure import is_split
+from ..rows.claim_ids import claim_risks
+from ..rows.valuations import months_of_files
+from .window import Window
+
+_ALIKE = 0.03
+_LEAST_TO_OPEN = 10
+"""Where so many claims are paid in their own year, a year before it with none is one that the ledger lacks."""
+
+
+def fetch_movements(store: Store, window: Window, needs_triangle: bool) -> Movements | None:
+    """Return the movements, if a triangle is needed, or if dated valuations can tell how mature the years are."""
+    book = window.book
+    portfolio = book.portfolio
+    source: ExtractName = "claims" if portfolio.claims else "exposure"
+    is_dated = bool(portfolio.claims and portfolio.claims.date)
+    loads = book.loads_of(source)
+    if not (loads and (needs_triangle or (book.valued and is_dated))):
+        return None
+    if not is_dated and _is_partly_earned(window):
+        raise DataError(
+            f"The chain ladder cannot tell late claims from later accidents: cover is earned up to"
+            f" {window.valuation_date}, and the claims have no dates.\nGive date in [claims]. Or state the factors, as"
+            " in development = [1.25, 1.05]."
+        )
+
+    until = window.cutoffs.earn_until or book.rows.known_until or window.cutoffs.stated_until
+    cut = until and until - timedelta(days=1)
+    if book.valued:
+        last, months = book.known_month or 0, [month_of(day) for day in book.valued.snapshots]
+        valued, occurred = _month_sql("valued", None if months else cut), _month_sql("claim_until", cut)
+        known = f"least(coalesce({valued}, {occurred}, 12 * year + 11), {last})"
+    else:
+        months = months_of_files(store, book.loaded_rows, loads)
+        last, known = months[-1], f"{list_of('integer', months)}[position + 1]"
+    reports, risks = _reports(store, book, source, known, months)
+    are_payments = bool(portfolio.claims and portfolio.claims.rows == "payments")
+    rules = {"are_payments": are_payments, "has_terms": portfolio.has_terms}
+    query = statement("transforms/claim_movements", reports=reports, accidents=_accidents(book, risks, cut), **rules)
+    kept = store.cache.keep_if_large("movements", query, book.loads)
+    year, accident, known_in, claims, cost, reported_on, cover = store.arrays(f"from {kept}").values()
+
+    if is_continuous := not months:
+        first = int(known_in.min(initial=last))
+        if are_payments and claims[(year == first // 12) & (known_in // 12 == year)].sum() < _LEAST_TO_OPEN:
+            first = min(first, 12 * int(year.min(initial=last)))  # Earlier years had nothing paid, and are no gap.
+        months = list(range(first, last + 1))
+    last_accident = min(month_of(cut) if cut else last, 12 * window.year - 1)
+    if is_grossed_up := is_dated and last_accident % 12 < 11 and _is_a_whole_year(window, last_accident // 12):
+        last_accident += 11 - last_accident % 12
+    kind = is_dated, is_continuous, is_grossed_up, reported_on, cover
+    return Movements(year, accident, known_in, claims, cost, np.unique(months), last_accident, *kind)
+
+
+def _month_sql(day: str, cut: date | None) -> str:
+    """Return SQL for a day's month. Where the book is cut within a month, that month ends on the same day each year."""
+    is_past = f" + (month({day}) = {cut.month} and day({day}) > {cut.day})::integer" if cut else ""
+    return f"(12 * year({day}) + month({day}) - 1{is_past * bool(cut and cut != month_end(month_of(cut)))})"
+
+
+def _is_a_whole_year(window: Window, year: int) -> bool:
+    """Return whether a year's undated rows have as much exposure each as those of the year before."""
+    earned = [each for each in window.exposure_totals if each[1]]
+    totals = {own: np.sum([each[2:] for each in earned if each[0] == own], axis=0) for own, *_ in earned}
+    each = {own: exposure / rows for own, (rows, exposure) in totals.items() if rows}
+    return not window.book.shape.periods and isclose(each.get(year, 0), each.get(year - 1, -1), rel_tol=_ALIKE)
+
+
+def _is_partly_earned(window: Window) -> bool:
+    """Return whether some year's exposure stops at the valuation date, while its claims go on."""
+    if not (until := window.cutoffs.earn_until):
+        return False
+    if is_split(window.book.portfolio):
+        return (until.month, until.day) != (1, 1) and until.year in window.priced_exposure
+    return any(not is_earned and year in window.priced_exposure for year, is_earned, *_ in window.exposure_totals)
+
+
+def _reports(store: Store, book: Book, source: ExtractName, known: str, months: list[int]) -> tuple[Sql, Sql]:
+    """Return the rows with the months in which each stands, and the same rows as they were loaded, with their risk."""
+    section, loads = book.portfolio.claims, book.loads_of(source)
+    # Valued rows say themselves when they were known, so a later file's copy of one adds nothing.
+    has_history = bool(section and section.id and section.rows != "payments")
+    rows = replace(book.loaded_rows, replaced=book.rows.replaced if book.valued and not has_history else {})
+    if section and section.id:
+        risks, claim = claim_risks(store, rows, loads)[0], "hash(risk)"
+    elif section:
+        risk = "concat_ws(chr(31), link, claim_date, year, lower(cover_value))"
+        risks, claim = Sql(f"(select *, {risk} as risk from {rows.of(source, loads)})"), "hash(load_id, line)"
+    else:
+        totals = totals_by_cover(book.portfolio, rows.of(source, loads, holding_fields(book.portfolio)))
+        is_covered = f"cover >= 0 and {held_sql(book.portfolio, 'cover')}"
+        risks = Sql(f"(select *, (year, cover) as risk from {totals} where {is_covered})")
+        claim = "hash(load_id, line, cover)"
+
+    replaced, later = "null::integer", ""
+    if has_history:
+        replaced = "lead(known) over (partition by risk order by known, valued nulls first, position, line)"
+    elif not book.valued and source in book.replacements:
+        by_load = f"map({list_of('integer', [load.load_id for load in loads])}, {list_of('integer', months)})"
+        replaced, later = f"{by_load}[later_load_id]", f" left join {book.replacements[source]} using (load_id, line)"
+    columns = f"{claim} as claim, risk, {known} as known, {replaced} as replaced, claims, amount"
+    return Sql(f"(select {columns} from {risks}{later} where claims <> 0 or amount <> 0)"), risks
+
+
+def _accidents(book: Book, risks: Sql, cut: date | None) -> Sql:
+    """Return each risk's year, month of accident, terms and cover. An event's claims say nothing of other years'."""
+    if not (section := book.portfolio.claims):
+        terms = "null::decimal as deductible, null::decimal as claim_limit"
+        return Sql(f"(select distinct risk, year, 12 * year as accident, cover, {terms} from {risks})")
+
+    # Years from before the exposure are not priced, and still show how claims develop. Their payments may not all be
+    # there, and their terms are not known.
+    first = min((span.first_year or 0 for own in book.exposure for span in own.spans), default=0)
+    is_older = "false" if section.rows == "payments" or book.portfolio.has_terms else f"claim_year < {first}"
+    year = "coalesce(losses.year, claim_year)"
+    accident = _month_sql("losses.claim_date", cut) if section.date else f"12 * {year}"
+    return Sql(
+        f"(select risk, min({year}) as year, min({accident})::integer as accident, min(deductible) as deductible,"
+        f" min(claim_limit) as claim_limit, min(cover) as cover from {risks} join {book.all_losses} as losses"
+        f" using (load_id, line) where (is_matched or {is_older}) and cover >= 0 and is_held and not losses.is_event"
+        f" group by risk)"
+    )

@@ -1,0 +1,1 @@
+"""Derived and looked-up columns, and periods of cover, as SQL over a load's typed rows."""

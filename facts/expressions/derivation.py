@@ -1,0 +1,259 @@
+"""Derived and looked-up columns, as SQL over one table of typed rows. Pricing and quoting both come through here."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from ...common.errors import DataError
+from ...common.wording import listing, quoted
+from ...extracts.formats.parquet import as_text
+from ...extracts.values.checks import Check
+from ...extracts.values.dates import DateStyle, date_sql, until_sql
+from ...extracts.values.inputs import is_unreadable
+from ...extracts.values.kinds import COUNT, Rule, value_sql
+from ...extracts.values.numbers import NumberStyle
+from ...portfolio.expressions.columns import Field, LookupTable, Origin, folded, raw_fields
+from ...portfolio.expressions.uses import Use
+from ...portfolio.reading import Reading
+from ...sql import Sql, literal
+from ...warehouse.store.loads import MONEY
+from .binding import ANY, BindingError, bind
+
+FAILS = "cannot be worked out"
+_NUMERIC = re.compile(r"FLOAT|DOUBLE|DECIMAL\(.*\)|\w*INT(EGER)?|BOOLEAN", re.IGNORECASE)
+_TARGETS = {"money": MONEY, "premium": MONEY, "count": COUNT}
+_NOUNS = {"text": "text", "date": "dates", "empty": "nothing"}
+
+
+@dataclass(frozen=True)
+class Input:
+    """A column of a file or of a lookup, as an expression can read it."""
+
+    value: str
+    odd: str
+    types: list[str]
+    date_origin: int = 1900
+
+    def as_type(self, kind: str) -> tuple[str, Rule | None]:
+        """Return SQL for the value in one of its types, and the rule for a row whose value has not that type."""
+        is_number = "double" in self.types
+        if self.types == ["empty"]:
+            return f"null::{kind}", None
+        if kind == "text":
+            plain = rf"regexp_replace({self.value}::text, '\.0$', '')" if is_number else f"{self.value}::text"
+            return f"coalesce({self.odd}, {plain})", None
+        unreadable, value = is_unreadable(self.value, self.odd), f"{self.value}::{kind}"
+        if kind == "integer" and not is_number:
+            value = f"strftime({self.value}, '%Y%m%d')::integer"
+        if kind == "date" and is_number:
+            value = date_sql(f"try_cast({self.value} as bigint)::text", DateStyle(origin=self.date_origin))
+            unreadable = f"({unreadable} or ({self.value} is not null and {value} is null))"
+        return value, Rule(unreadable, f"is not {'a date' if kind == 'date' else 'a number'}")
+
+
+class Worked(NamedTuple):
+    """An expression's column, and its SQL type."""
+
+    value: str
+    kind: str
+
+
+class Failure(NamedTuple):
+    check: Check
+    expression: str | None = None
+    """SQL that raises DuckDB's own error on such a row."""
+
+
+class Derivation:
+    """Asking for a field adds what it needs to `query`, so read that last."""
+
+    def __init__(
+        self,
+        rows: str,
+        reading: Reading,
+        file: str,
+        stored: Callable[[Field], str] | None = None,
+        lookup_rows: Callable[[LookupTable], str] = lambda lookup: f"lookups.{lookup.name}",
+    ) -> None:
+        self.query = rows
+        self.failures: list[Failure] = []
+        """The ways in which a row can fail, in the order in which the columns were added."""
+        self.unmatched: dict[str, tuple[LookupTable, str]] = {}
+        """For each lookup that is joined, SQL for whether a row has no match."""
+        self._reading, self._file, self._lookup_rows = reading, file, lookup_rows
+        self._stored = stored or reading.stored.__getitem__
+        self._worked: dict[Origin, Worked] = {}
+
+    def value(self, field: Field) -> str:
+        """Return SQL for a field's value, in the type of its kind."""
+        if not field.origin:
+            return self._stored(field)
+        if field.kind in ("level", "key"):
+            return value_sql(field.kind, self.text(field), None)
+        value, kind = self._worked_out(field)
+        is_time = kind.upper().startswith(("DATE", "TIMESTAMP"))
+        if field.kind == "input":
+            return value
+        if field.kind == "date":
+            return f"{value}::date" if is_time else date_sql(self.text(field), self._date_style)
+        if not _NUMERIC.fullmatch(kind):
+            return value_sql(field.kind, self.text(field), NumberStyle(has_labels=True))
+        if field.kind == "year":
+            return f"case when {value}::double % 1 = 0 then try_cast({value} as integer) end"
+        return f"try_cast({value} as {_TARGETS.get(field.kind, 'double')})"
+
+    def text(self, field: Field) -> str:
+        """Return SQL for a field's value as text, which is never NULL."""
+        if not field.origin:
+            text = self._input(field).as_type("text")[0] if field.kind == "input" else f"{self._stored(field)}::text"
+        elif (lookup := field.origin.lookup) and field.kind in ("level", "key"):
+            text = f"{self._joined(field.origin)}_{lookup.texts[folded(field.column)]}"
+        elif lookup:
+            text = self._input(field).as_type("text")[0]
+        else:
+            text = as_text(*self._worked_out(field))
+        return f"coalesce({text}, '')"
+
+    def until(self, field: Field) -> str | None:
+        """Return SQL for the last day that a date runs to the end of, as a month does, if any of them may."""
+        runs_on = self._reading.found.get("runs_on", [])
+        if not field.origin:
+            return f"{self._stored(field)}_until" if self._stored(field) in runs_on else None
+        if self._worked_out(field).kind.upper() != "DATE":
+            return until_sql(self.text(field), self._date_style, self.value(field))
+        # A date that an expression passes on, as coalesce does, keeps its meaning.
+        inputs = [name for each in raw_fields([field]) if (name := self._reading.stored.get(each)) in runs_on]
+        cases = " ".join(f"when {name} = {self.value(field)} then {name}_until" for name in inputs)
+        return f"(case {cases} end)" if inputs else None
+
+    def condition(self, field: Field) -> str:
+        """Return SQL for a derived column that says whether a row counts."""
+        value, kind = self._worked_out(field)
+        is_flag = field.origin.expression and field.origin.expression.sql == "input_0"  # A column of 1 and 0.
+        if kind != "BOOLEAN" and not is_flag:
+            raise DataError(f"In [{self._reading.extract}], where must be true or false, as status <> 'void' is.")
+        return value if kind == "BOOLEAN" else f"try_cast({value} as boolean)"
+
+    @property
+    def _date_style(self) -> DateStyle:
+        return DateStyle(self._reading.format.date_order, self._date_origin, has_names=True, has_periods=True)
+
+    @property
+    def _date_origin(self) -> int:
+        return self._reading.format.date_origin or self._reading.found.get("date_origin", 1900)
+
+    def _worked_out(self, field: Field) -> Worked:
+        """Return a derived column in its own type, or a looked-up one in the type that suits its kind."""
+        origin = field.origin
+        if not origin.expression:
+            given = self._input(field)
+            kind = "date" if field.kind == "date" else "double"
+            kind = kind if kind in given.types else "text"
+            return Worked(given.as_type(kind)[0], kind)
+        if origin not in self._worked:
+            self._add_expression(field)
+        return self._worked[origin]
+
+    def _add_expression(self, field: Field) -> None:
+        expression, inputs = field.origin.expression, field.origin.inputs
+        assert expression
+        options = tuple(self._options(*each) for each in zip(inputs, expression.uses, strict=True))
+        try:
+            types, kind = bind(expression.sql, options)
+        except BindingError as error:
+            held = (f"{quoted(each.column)} holds {_noun(own[0])}" for each, own in zip(inputs, options, strict=True))
+            raise DataError(
+                f"{self._file}: {quoted(field.column)} {FAILS} from {quoted(expression.text, 200)}. {error}."
+                + f"\nThere, {listing(held)}." * bool(inputs)
+            ) from None
+        name = f"derived_{len(self._worked)}"
+        # Where the expression also reads a column as text, a word there is a fault only if it then has no value.
+        matters = [f"{name} is null" if inputs.count(each) > 1 else "true" for each in inputs]
+        values = [self._operand(*each) for each in zip(inputs, types, matters, strict=True)]
+        sql = _with_prefix(expression.sql, name)
+        columns = "".join(f", {value} as {name}_input_{place}" for place, value in enumerate(values))
+        shown = (
+            " || ', ' || ".join(
+                f"{literal(f'{each.column} = ')} || {self.text(each)}" for each in dict.fromkeys(inputs)
+            )
+            or "''"
+        )
+        self.query = f"(select *, try({sql}) as {name} from (select *{columns} from {self.query}))"
+        self._worked[field.origin] = Worked(name, kind)
+        # In a list, a NULL that is the expression's own value differs from the NULL that `try` gives for an error.
+        fails = Rule(f"case when {name} is null then try([{sql}]) is null end", FAILS)
+        self.failures.append(Failure(Check(field.column, shown, fails), sql))
+        if kind in ("DOUBLE", "FLOAT"):
+            endless = Rule(f"not isfinite({name})", f"{FAILS}: it is no finite number, as after a division by 0")
+            self.failures.append(Failure(Check(field.column, shown, endless)))
+
+    def _options(self, field: Field, use: Use | None) -> tuple[str, ...]:
+        if field.origin.expression:
+            kind = self._worked_out(field).kind
+            return (kind, *["integer"] * (kind == "BIGINT"), "text")
+        types = self._input(field).types
+        if use == "text" or types == ["empty"]:
+            return ("text",) if use == "text" else ANY
+        if types[0] == "date":  # 20230701 is a number too.
+            return ("date", "integer", "text") if use else ("date", "text", "integer")
+        if use:  # Digits with a leading zero are text first, but not where they are compared or added.
+            types = sorted(types, key=lambda kind: (kind == "text", use == "date" and kind != "date"))
+        return tuple(types)
+
+    def _operand(self, field: Field, kind: str, matters: str) -> str:
+        if field.origin.expression:
+            value, own = self._worked_out(field)
+            return as_text(value, own) if kind == "text" else f"try_cast({value} as {kind})"
+        value, rule = self._input(field).as_type(kind)
+        if rule:
+            self.failures.append(
+                Failure(Check(field.column, self.text(field), Rule(f"{matters} and {rule.condition}", rule.reason)))
+            )
+        return value
+
+    def _input(self, field: Field) -> Input:
+        if lookup := field.origin.lookup:
+            name = f"{self._joined(field.origin)}_{lookup.inputs[folded(field.column)]}"
+            return Input(name, f"{name}_odd", lookup.types[folded(field.column)])
+        stored = self._reading.stored
+        if field in stored:
+            types = self._reading.found["types"][field.column]
+            return Input(stored[field], f"{stored[field]}_odd", types, self._date_origin)
+        # The file has gone, and its load has the column for another purpose.
+        others = {each.kind: self._stored(each) for each in stored if each.column == field.column}
+        for kind in sorted(others.keys() - {"key", "level"}):
+            return Input(others[kind], "null::text", ["date" if kind == "date" else "double", "text"])
+        for name in others.values():
+            return Input(f"try_cast({name} as double)", f"nullif(trim({name}), '')", ["text", "double"])
+        return Input(self._stored(field), "null::text", ["empty"])
+
+    def _joined(self, origin: Origin) -> str:
+        """Join a lookup, unless it is joined already, and return what its columns' names start with."""
+        lookup = origin.lookup
+        assert lookup
+        prefix = f"lookup_{lookup.name[-8:]}_{origin.digest[:8]}"
+        if prefix not in self.unmatched:
+            keys = "".join(f", {self.value(each)} as {prefix}_own_{place}" for place, each in enumerate(origin.inputs))
+            same = " and ".join(f"{prefix}_own_{place} = {prefix}_{key}" for place, key in enumerate(lookup.keys))
+            rows = rf"""(select columns('(.*)') as "{prefix}_\1" from {self._lookup_rows(lookup)})"""
+            self.query = f"(from (select *{keys} from {self.query}) left join {rows} on {same})"
+            self.unmatched[prefix] = lookup, f"{prefix}_{lookup.keys[0]} is null"
+        return prefix
+
+
+def _with_prefix(sql: str, prefix: str) -> str:
+    """Return an expression's SQL with a prefix on its inputs' names. Its texts stay as they are."""
+    return re.sub(
+        r"'[^']*'|\binput_\d+\b", lambda found: found[0] if found[0][0] == "'" else f"{prefix}_{found[0]}", sql
+    )
+
+
+def _noun(kind: str) -> str:
+    return "numbers" if _NUMERIC.fullmatch(kind) else _NOUNS.get(kind.lower().replace("varchar", "text"), kind.lower())
+
+
+def fault_sql(failures: list[Failure]) -> Sql:
+    """Return SQL for the place of the first of some failures that a row has, or NULL."""
+    cases = " ".join(f"when {each.check.rule.condition} then {place}" for place, each in enumerate(failures))
+    return Sql(f"case {cases} end" if failures else "null::integer")

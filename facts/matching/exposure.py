@@ -1,0 +1,184 @@
+"""The exposure's facts: a set for the loads that start in each year, earned up to the valuation date."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ...estimators.basics.inputs import Floats
+from ...estimators.joint.design import present
+from ...model.data.facts import Column, ExposureRows
+from ...model.shape import Shape
+from ...portfolio.expressions.columns import Field
+from ...portfolio.settings import Portfolio
+from ...sql import Sql, statement
+from ...warehouse.store.cache import are_large
+from ...warehouse.store.connection import Store
+from ...warehouse.store.loads import Load
+from ...warehouse.store.memory import digest
+from ..rows.cover_columns import columns_of
+from ..rows.relations import Rows
+from ..rows.spans import Span
+from .coding import CodedLoads
+from .covers import held_sql, holding_fields
+from .holders import Register, Stamp
+from .lines import RATED_LINE, Lines, by_load, columns_at
+
+_OF_A_COVER = "cover_"
+
+
+class Cutoffs(NamedTuple):
+    """Each is the day after the last one that counts, or None."""
+
+    stated_until: date | None = None
+    """It follows from `valuation_date`. Claims from then on are left out."""
+    count_until: date | None = None
+    """A row that starts then or later is left out."""
+    earn_until: date | None = None
+    """The same day, where exposure comes from dates and so is earned day by day."""
+    spread_until: date | None = None
+    """A period that is split at 1 January stops here. An exposure column is taken as earned by then."""
+
+
+class _Earned(NamedTuple):
+    years: list[tuple[ExposureRows, list[Lines]]]
+    """Each year's rows, which have no columns, and their lines."""
+    stamp: Stamp | None
+
+
+@dataclass(frozen=True)
+class ExposureSet:
+    spans: Sequence[Span]
+    rows: Sql
+    """Their `factors` has the columns that say who holds a cover, and no others."""
+    fields: Sequence[Field]
+    coded: CodedLoads
+
+    @property
+    def loads(self) -> list[Load]:
+        return [span.load for span in self.spans]
+
+    def totals(self, store: Store, portfolio: Portfolio, cutoffs: Cutoffs) -> Sql:
+        """Return a table with a row per year, whether it is earned, and list of whether each cover is `held`."""
+        places = range(len(portfolio.named_covers))
+        held = ", ".join(held_sql(portfolio, str(place)) for place in places)
+        totals = f"sum(row_count)::bigint as row_count, fsum(exposure) as exposure, [{held}]::boolean[] as held"
+        query = f"select year, is_earned, {totals} from {self.pieces(portfolio, cutoffs)} group by all"
+        return store.cache.keep("totals", query, self.loads)
+
+    def earned_years(self, store: Store, portfolio: Portfolio, cutoffs: Cutoffs, among: range) -> list[int]:
+        found = store.rows(
+            f"select distinct year from {self.totals(store, portfolio, cutoffs)} where is_earned order by 1"
+        )
+        return [year for (year,) in found if year in among]
+
+    def earned(
+        self, store: Store, portfolio: Portfolio, cutoffs: Cutoffs, register: Register | None, *, is_huge: bool
+    ) -> list[ExposureRows]:
+        """Return the earned pieces of each year. With no register, they have no holders."""
+        shape = Shape.of(portfolio)
+        has_costs = shape.amounts and not portfolio.claims
+        has_premiums = bool(shape.premium or columns_of(portfolio))
+        optional = {
+            "premium": shape.premium,
+            "cost": has_costs,
+            "holder_key": register,
+            "(written - date '0001-01-01' + 1)::integer as written": has_premiums and shape.periods,
+        }
+        columns = ["year", "exposure", RATED_LINE, *filter(optional.get, optional)]
+        pieces = f"{self.pieces(portfolio, cutoffs)} where is_earned"
+        query = f"select {', '.join(columns)}{_by_cover(portfolio, has_costs=has_costs)} from {pieces}"
+        key = digest(query, [load.rows_digest for load in self.loads])
+
+        kept: _Earned | None = store.kept.get(key)
+        if not kept or (register and not (kept.stamp and register.gave(kept.stamp))):
+            fetched = store.arrays(query)
+            if register:
+                fetched["holder"] = register.numbers(fetched.pop("holder_key"))
+            years = [_of_year(year, rows, is_huge=is_huge) for year, rows in _by_year(fetched)]
+            kept = _Earned(years, register.stamp() if register else None)
+            store.kept.put(key, kept, is_lasting=are_large(self.loads))
+        return [rows._replace(columns=columns_at(lines, self.coded, self.fields)) for rows, lines in kept.years]
+
+    def may_cover(self, day: date) -> bool:
+        return any((span.first_start or 0) <= day.toordinal() < (span.last_end or 0) for span in self.spans)
+
+    def in_force(self, store: Store, portfolio: Portfolio, day: date, register: Register | None) -> ExposureRows:
+        """Return the rows that cover a day, each with its whole exposure and premium."""
+        rows = statement("transforms/rows_in_force", exposure=self.rows, day=day)
+        figures = f"holder_key, exposure, premium{_by_cover(portfolio, has_costs=False)}"
+        distinct = ["rated_line", "holder_key", "exposure", "premium"]
+        table = store.cache.keep("force", f"select {RATED_LINE}, {figures} from {rows}", self.loads, distinct)
+        fetched, lines = by_load(store.arrays(f"from {table}"))
+        holders = register.numbers(fetched["holder_key"]) if register else None
+        columns = columns_at(lines, self.coded, self.fields)
+        return ExposureRows(
+            day.year, columns, fetched["exposure"], holders, fetched["premium"], by_cover=_of_covers(fetched)
+        )
+
+    def pieces(self, portfolio: Portfolio, cutoffs: Cutoffs) -> Sql:
+        """Return the rows' pieces. A cutoff affects a set only if its cover runs up to that day."""
+        end = max(span.last_end or 0 for span in self.spans)
+        days = {name: day if day and end >= day.toordinal() else None for name, day in cutoffs._asdict().items()}
+        del days["stated_until"]
+        return statement("transforms/exposure_pieces", exposure=self.rows, is_split=is_split(portfolio), **days)
+
+
+def _of_year(year: int, fetched: Mapping[str, NDArray[Any]], *, is_huge: bool) -> tuple[ExposureRows, list[Lines]]:
+    rows, lines = by_load(fetched)
+    figures: dict[str, Any] = {name: rows[name] for name in ExposureRows._fields[3:] if name in rows}
+    earned = _packed(rows["exposure"]) if is_huge else rows["exposure"]
+    return ExposureRows(year, {}, earned, by_cover=_of_covers(rows), **figures), lines
+
+
+def _by_year(fetched: dict[str, NDArray[Any]]) -> Iterator[tuple[int, dict[str, NDArray[Any]]]]:
+    years = fetched.pop("year")
+    distinct = present(years).tolist()
+    if len(distinct) == 1:
+        yield distinct[0], fetched
+        return
+    for year in distinct:
+        rows = np.flatnonzero(years == year)
+        yield year, {name: column.take(rows) for name, column in fetched.items()}
+
+
+def _by_cover(portfolio: Portfolio, *, has_costs: bool) -> str:
+    """Return SQL for further columns: each cover's own premium, and its own cost."""
+    values = {"premium": "share * by_cover.{}"} | ({"claim_amount": "by_cover.{}::double"} if has_costs else {})
+    own = (each for each in columns_of(portfolio) if each.key in values)
+    return "".join(f", coalesce({values[each.key].format(each.name)}, 0) as {_OF_A_COVER}{each.name}" for each in own)
+
+
+def _of_covers(fetched: Mapping[str, Floats]) -> dict[str, Floats]:
+    return {name.removeprefix(_OF_A_COVER): each for name, each in fetched.items() if name.startswith(_OF_A_COVER)}
+
+
+def _packed(exposure: Floats) -> Floats | Column:
+    """Return the exposure as codes, if it has few values. It has, wherever it is counted in days."""
+    codes, values = pd.factorize(exposure)
+    return Column(values, codes.astype(np.uint16)) if len(values) <= 2**16 else exposure
+
+
+def exposure_sets(rows: Rows, spans: Sequence[Span], coded: CodedLoads) -> list[ExposureSet]:
+    """Return a set for the loads that start in each year and have the same columns."""
+    groups: dict[tuple[int, tuple[Field, ...]], list[Span]] = defaultdict(list)
+    for span in spans:
+        if span.load.source == "exposure" and span.first_year is not None:
+            groups[span.first_year, tuple(coded[span.load.load_id])].append(span)
+    sets = []
+    for (_, fields), of_set in sorted(groups.items()):
+        loads = [span.load for span in of_set]
+        netted = rows.of("exposure", loads, holding_fields(rows.portfolio))
+        sets.append(ExposureSet(of_set, netted, fields, {load.load_id: coded[load.load_id] for load in loads}))
+    return sets
+
+
+def is_split(portfolio: Portfolio) -> bool:
+    """Return whether periods are split at 1 January, which needs dated claims and no stated year."""
+    shape = Shape.of(portfolio)
+    return bool(shape.periods and shape.dated_claims and portfolio.exposure and portfolio.exposure.year is None)

@@ -1,0 +1,1 @@
+"""Which of the loads' rows count: filtered, replaced by later files, and netted. `relations` gives them as SQL."""

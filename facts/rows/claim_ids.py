@@ -1,0 +1,47 @@
+"""Which rows are one claim. An id says so, unless the claim numbers have started again."""
+
+from collections.abc import Sequence
+
+from ...common.notices import Notice, notice
+from ...common.wording import quoted
+from ...portfolio.section import as_list
+from ...sql import Sql, statement
+from ...warehouse.store.connection import Store
+from ...warehouse.store.loads import Load
+from .relations import Rows
+
+
+def claim_risks(store: Store, rows: Rows, loads: Sequence[Load]) -> tuple[Sql, list[Notice]]:
+    """Return the claims' rows with a `risk` that is the same on all rows of one claim."""
+    claims = rows.of("claims", loads)
+    returning = store.cache.keep("returning", statement("transforms/returning_ids", claims=claims), loads)
+    kinds = store.rows(f"select is_shared, count(*), min((load_id, line)) from {returning} group by 1 order by 1")
+    by_id = {load.load_id: load for load in loads}
+    notices = [
+        _on_ids(rows, by_id[load_id].place(line), count, is_shared) for is_shared, count, (load_id, line) in kinds
+    ]
+    shared = f"claim_id in (select claim_id from {returning} where is_shared)"
+    risk = f"if({shared}, claim_id || chr(30) || link, claim_id)" if kinds else "claim_id"
+    return Sql(f"(select *, {risk} as risk from {claims})"), notices
+
+
+def _on_ids(rows: Rows, place: str, count: int, are_shared: bool) -> Notice:
+    section = rows.portfolio.claims
+    assert section
+    if are_shared:
+        other, outcome = "another policy and another date", "Each policy's is taken as a claim of its own"
+        apart = (section.policy or section.match or [])[:1]
+    else:
+        other, outcome = "another policy or date", "The latest row is taken to correct the claim"
+        apart = [each for each in [section.date or section.year] if isinstance(each, str)]
+    key = ", ".join(map(quoted, [*as_list(section.id), *apart]))
+    return notice(
+        "reused_claim_ids",
+        "{place}: the claim's id has been seen with {other}. So it is for {ids:id(s)}. {outcome}. If the"
+        " numbers start again, write id = [{columns}].",
+        place=place,
+        other=other,
+        ids=count,
+        outcome=outcome,
+        columns=key,
+    )

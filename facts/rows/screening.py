@@ -1,0 +1,132 @@
+"""Which of a load's rows count: those that `where` keeps, and on which every derived column can be worked out."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any
+
+from ...common.notices import Notice, notice
+from ...extracts.rejects import on_rejects
+from ...extracts.sources.inventory import Ingested
+from ...extracts.sources.loading import check_ids_are_unique, refusal, too_many_rejects
+from ...portfolio.expressions.columns import LookupTable
+from ...portfolio.reading import naming_of, options_of, roles_of, sections
+from ...portfolio.section import as_list
+from ...portfolio.settings import Portfolio
+from ...sql import Sql, statement, union
+from ...warehouse.store.connection import Store
+from ...warehouse.store.loads import Load, record_screening
+from ...warehouse.store.threads import side_by_side
+from ..expressions.derivation import Failure, fault_sql
+from ..expressions.failures import all_failures, failed_rows, on_unmatched
+from .relations import LoadRows, Rows
+from .spans import Totals
+
+
+@dataclass(frozen=True)
+class Screening:
+    load: Load
+    """Its rejects are counted among the rows that `where` keeps, and include those on which an expression fails."""
+    rows: Sql | None = None
+    """The load's rows with their derived columns and their `verdict`, if the section has any such setting."""
+    failures: list[Failure] = field(default_factory=list)
+    failed_lines: Sql | None = None
+    filtered: Totals = field(default_factory=Totals)
+    notices: list[Notice] = field(default_factory=list)
+
+
+def screen_loads(store: Store, portfolio: Portfolio, loads: Sequence[Load]) -> list[Screening]:
+    is_derived = any(section.is_derived for section in sections(portfolio).values())
+    jobs = [partial(_screen, store, portfolio, load) for load in loads]
+    return side_by_side(store, jobs, at_once=2 if is_derived and not portfolio.duckdb.is_bounded else 1)
+
+
+def screened_rows(store: Store, portfolio: Portfolio, screenings: Sequence[Screening]) -> Rows:
+    failed = {each.load.load_id: each.failed_lines for each in screenings if each.failed_lines}
+    return Rows(store, portfolio, failed)
+
+
+def settle_rejects(store: Store, ingested: Ingested) -> Ingested:
+    """Record each load's rejects under the portfolio as it is now, and stop where a file has too many."""
+    portfolio, notices = ingested.portfolio, [*ingested.notices]
+    screenings = screen_loads(store, portfolio, ingested.loads)
+    recorded = {load_id for (load_id,) in store.rows("select load_id from screenings")}
+    for each in screenings:
+        if each.rows or each.load.load_id in recorded:
+            rejects = each.rows and _rejects(store, each)
+            with store.transaction():
+                record_screening(store, each.load.load_id, rejects)
+    for each in screenings:
+        _check(store, screened_rows(store, portfolio, [each]), each)
+        notices += [*on_rejects(store, each.load), *each.notices]
+    return replace(ingested, loads=[each.load for each in screenings], notices=notices)
+
+
+def _check(store: Store, rows: Rows, screening: Screening) -> None:
+    """Make the checks on a file that had to wait until it was known which of its rows count."""
+    load, claims, limit = screening.load, rows.portfolio.claims, rows.portfolio.checks.max_rejected
+    if (screening.rows or load.reading.options.get("is_filtered")) and too_many_rejects(load, limit):
+        raise refusal(store, load, limit, load.load_id, is_stored=True)
+    is_unchecked = load.source == "claims" and (screening.rows or load.reading.options.get("ids_repeat"))
+    if is_unchecked and claims and claims.id and claims.rows == "claims":
+        check_ids_are_unique(
+            store, load, [*as_list(claims.id), *filter(None, [claims.cover])], rows.of("claims", [load])
+        )
+
+
+def _screen(store: Store, portfolio: Portfolio, load: Load) -> Screening:
+    if not sections(portfolio)[load.source].is_derived:
+        return Screening(load)
+    own, naming = LoadRows(store, portfolio, load.source, load), naming_of(portfolio, load.source)
+    derivation = own.derivation
+    keeps = derivation.condition(naming.where) if naming.where else "true"
+    rules = {"keeps": Sql(keeps), "filter_failure": fault_sql(derivation.failures)}
+    for each in naming.derived:  # A derived column that nothing uses must be sound too.
+        derivation.value(each)
+    roles = roles_of(portfolio, load.source)
+    for key in roles.keys() & {"factors", "bands"}:  # The load has checked the file's own, so they stay out of the key.
+        roles[key] = [rated for rated in roles[key] if rated.origin]
+    failures = all_failures(derivation, roles, options_of(portfolio, load.source))
+    figures = dict(zip(("row_exposure", "row_claims", "row_amount"), map(Sql, own.figures()), strict=True))
+    rules |= {"any_failure": fault_sql(failures), "derived": Sql(derivation.query)}
+    rows = statement("transforms/screened_rows", **rules)
+
+    misses = Sql(f"[{', '.join(each for _, each in derivation.unmatched.values())}]::boolean[]")
+    totals = statement("transforms/screening_totals", screened=rows, missed_lookups=misses, **figures)
+    found = store.records(f"from {store.cache.keep('screened', totals, [load])} order by first_line")
+    left_out = [each for each in found if each.verdict in ("filtered", "undecided")]
+    filtered = Totals.sum(Totals(each.row_count, each.exposure, each.claims, each.amount) for each in left_out)
+    rejected = sum(each.row_count for each in found if each.verdict in ("rejected", "failed"))
+    lines = None
+    if any(each.verdict == "failed" for each in found):
+        lines = store.cache.keep("failed", f"select line from {rows} where verdict = 'failed'", [load])
+    notices = [*_on_verdicts(load, found, [lookup for lookup, _ in derivation.unmatched.values()])]
+    return Screening(replace(load, rows_rejected=rejected), rows, failures, lines, filtered, notices)
+
+
+def _on_verdicts(load: Load, totals: Sequence[Any], lookups: Sequence[LookupTable]) -> Iterator[Notice]:
+    if undecided := [each for each in totals if each.verdict == "undecided"]:
+        yield notice(
+            "where_undecided",
+            "{place}: where is neither true nor false, since a value is empty. That leaves out {rows:row(s)}. Say"
+            " what such rows do, as with coalesce(status, '') <> 'void'.",
+            place=load.place(undecided[0].first_line),
+            rows=sum(each.row_count for each in undecided),
+            file=load.path,
+        )
+    if 0 < load.rows_read == sum(each.row_count for each in totals if each.verdict == "filtered"):
+        yield notice("filtered_file", "where leaves out every row of {file}.", file=load.path)
+    for place, lookup in enumerate(lookups):
+        if missed := [each for each in totals if each.verdict in ("kept", "failed") and each.misses[place]]:
+            yield on_unmatched(load.place(missed[0].first_line), lookup, sum(each.row_count for each in missed))
+
+
+def _rejects(store: Store, screening: Screening) -> str:
+    """Return a relation of the load's own rejects that still stand, and of the rows that fail."""
+    load, rows = screening.load, screening.rows
+    stands = f"line in (select line from {rows} where verdict = 'rejected')" if load.rows_rejected else "false"
+    own = f"(select line, column_name, value, reason from rejects where load_id = {load.load_id} and {stands})"
+    if not screening.failed_lines:
+        return own
+    failing = f"(from {rows} semi join {screening.failed_lines} using (line))"
+    return union([own, failed_rows(store, failing, screening.failures)])

@@ -1,0 +1,135 @@
+"""The methods that a backtest compares, each fitted to one split's training experience."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...estimators.basics.inputs import Floats
+from ...estimators.basics.moments import Moments, ratio
+from ...estimators.gamma_prior import fit_gamma_prior
+from ...tariff import formula
+from ...tariff.arrays import OnCells
+from ...tariff.value import Tariff
+from ..data.current import CurrentTariff
+from ..data.experience import MEASURE_PARTS, Experience, Sums, over_years
+from ..fit.fitting import Fitted, Split, fit
+from ..plan import FitSettings
+from ..projection.year_factors import YearFactors
+
+_LEAST_RELATIVITY = 0.01
+"""A level with no claim has a raw rate of 0, and its next claim would make the deviance infinite."""
+
+
+@dataclass(frozen=True)
+class Candidate:
+    method: str
+    rates: dict[str, Floats]
+    """By measure, a rate per cell."""
+    setting: str | None = None
+
+
+def candidates(
+    experience: Experience, settings: FitSettings, split: Split, year_factors: YearFactors
+) -> list[Candidate]:
+    fitted = fit(experience, settings, split)
+    as_stated = Candidate("tariff", rates_by_cell(fitted.tariff, fitted.experience))
+    chosen = {"policy_effects": fitted.has_policy_effects}
+    methods = [*_one_way(fitted.experience, year_factors, as_stated, settings.charged), as_stated]
+    if fitted.current:
+        methods.append(_current(fitted.experience, year_factors, fitted.current, as_stated))
+    for method, change, measures in _variants(settings, fitted.experience):
+        [(key, value)] = change.items()
+        setting = f'{key} = "{value}"' if isinstance(value, str) else f"{key} = {str(value).lower()}"
+        if set(measures) & set(as_stated.rates):
+            variant = settings.with_model(**chosen | change)
+            rates = (
+                as_stated.rates
+                if change == chosen
+                else rates_by_cell(fit(experience, variant, split).tariff, fitted.experience)
+            )
+            kept = {measure: each for measure, each in rates.items() if measure in (*measures, "pure_premium")}
+            methods.append(Candidate(method, kept, setting))
+    return methods
+
+
+def total_candidates(
+    training: Experience, year_factors: YearFactors, tariff: Tariff, pooled: Fitted
+) -> list[Candidate]:
+    """Return the sum of the covers, and beside it a flat rate, any current tariff, and one tariff for all claims."""
+    own = Candidate("tariff", {key: each for key, each in rates_by_cell(tariff, training).items() if key != "severity"})
+    found = [
+        *_one_way(training, year_factors, own, []),
+        own,
+        Candidate("pooled", rates_by_cell(pooled.tariff, training)),
+    ]
+    current = CurrentTariff.of(pooled.settings.current, training)
+    return found + ([_current(training, year_factors, current, own)] if current else [])
+
+
+def rates_by_cell(tariff: Tariff, experience: Experience) -> dict[str, Floats]:
+    """Return the measures that a tariff has a rate above 0 for."""
+    on = OnCells(experience.cells)
+    rates = {measure: formula.indicated(tariff, measure, on) for measure in tariff.measures}
+    return {measure: each for measure, each in rates.items() if each.any()}
+
+
+def _variants(
+    settings: FitSettings, experience: Experience
+) -> Iterator[tuple[str, dict[str, object], tuple[str, ...]]]:
+    """Give each variant's name, the one setting in which it differs, and the measures that this bears on."""
+    model = settings.model
+    for severity in ("buhlmann_straub", "eb", "ceb"):
+        if severity != model.severity:
+            yield f"tariff_{severity}", {"severity": severity}, ("severity",)
+    if any(factor.is_banded for factor in settings.factors.values()) and not settings.has_learned_terms:
+        name = "unsmoothed" if model.smoothing else "smoothed"
+        yield f"tariff_{name}", {"smoothing": not model.smoothing}, tuple(MEASURE_PARTS)
+    if experience.shape.policies:
+        for name, has_effects in (("policy_effects", True), ("independent_claims", False)):
+            if has_effects is not model.policy_effects:
+                yield f"tariff_{name}", {"policy_effects": has_effects}, tuple(MEASURE_PARTS)
+
+
+def _current(training: Experience, year_factors: YearFactors, current: CurrentTariff, tariff: Candidate) -> Candidate:
+    """Return the current relativities with the tariff's total, for the one measure that they stand for."""
+    shape, rates = formula.product(current.product, "current", OnCells(training.cells)), {}
+    for measure in [*tariff.rates][-1:]:
+        weights = over_years(getattr(training.sums, MEASURE_PARTS[measure][1]), np.sign(year_factors.weight))
+        rates[measure] = shape * (weights @ tariff.rates[measure]) / (weights @ shape)
+    return Candidate("current", rates)
+
+
+def _one_way(training: Experience, year_factors: YearFactors, tariff: Candidate, factors: list[str]) -> list[Candidate]:
+    """Return products of one-way relativities. Each has the tariff's total, so they differ only in who pays it."""
+    design, is_used = training.design, year_factors.weight > 0
+    by_year = {name: Sums(*(each[:, is_used] for each in training.by_year(name))) for name in factors}
+    found: dict[str, dict[str, Floats]] = {name: {} for name in ("flat", "one_way", "buhlmann_straub", "poisson_gamma")}
+    for measure, rates in tariff.rates.items():
+        total, volume = MEASURE_PARTS[measure]
+        weights = over_years(getattr(training.sums, volume), np.sign(year_factors.weight))
+        fits = {name: _relativities(getattr(s, total), getattr(s, volume), measure) for name, s in by_year.items()}
+        for method in found:
+            own = {name: np.maximum(each[method], _LEAST_RELATIVITY) for name, each in fits.items() if method in each}
+            if own or method == "flat":
+                shape = design.product(own)
+                found[method][measure] = shape * (weights @ rates) / (weights @ shape)
+    return [Candidate(method, rates) for method, rates in found.items()]
+
+
+def _relativities(totals: Floats, volumes: Floats, measure: str) -> dict[str, Floats]:
+    """Return one factor's relativities by each estimator that its levels and years support."""
+    size, years = totals.shape
+    levels = Moments.of(ratio(totals, volumes, otherwise=0).ravel(), volumes.ravel())
+    levels = levels.pooled(np.repeat(np.arange(size), years), size)
+    if levels.groups < 2 or levels.grand_mean <= 0:
+        return {}
+    found = {"one_way": np.where(levels.weight > 0, levels.mean / levels.grand_mean, 1)}
+    if not np.isnan(levels.within):
+        credibility = levels.credibility(levels.within, levels.between)
+        if (collective := levels.collective(credibility)) > 0:
+            found["buhlmann_straub"] = 1 + credibility * (levels.mean / collective - 1)
+    if measure == "frequency":
+        claims = totals.sum(axis=1)
+        found["poisson_gamma"] = fit_gamma_prior(claims, levels.weight).relativities(claims, levels.weight)
+    return found

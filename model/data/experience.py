@@ -1,0 +1,238 @@
+"""The facts in cells: each row's cell, and the sums by cell and year."""
+
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
+from typing import Generic, NamedTuple, Self, TypeVar
+
+import numpy as np
+from scipy.sparse import coo_array
+
+from ...common.levels import WHOLE_BOOK
+from ...common.threads import shared_out
+from ...estimators.basics.inputs import Codes, Floats
+from ...estimators.basics.moments import ratio, total_by
+from ...estimators.joint.design import Design
+from ...estimators.priors.surfaces import Grid
+from ...portfolio.expressions.columns import Field
+from ...tariff.arrays import Cells
+from ...tariff.features import Feature
+from ..shape import Shape
+from .cells import merge_cells
+from .facts import ExposureRows, Timing
+
+FOLDS, BUCKETS = 5, 100
+"""A backtest deals the holders into buckets, and holds out every fifth bucket at a time."""
+MEASURE_PARTS = {
+    "frequency": ("claims", "exposure"),
+    "severity": ("cost", "claims"),
+    "pure_premium": ("cost", "exposure"),
+}
+"""Each measure is one of `Sums` over another."""
+Kind = TypeVar("Kind")
+
+
+class Totals(NamedTuple, Generic[Kind]):
+    exposure: Kind
+    premium: Kind
+    claims: Kind
+    cost: Kind
+
+
+Sums = Totals[Floats]
+
+
+class Exposure(NamedTuple):
+    place: int
+    """The year's place in `Experience.years`."""
+    cell: Codes
+    rows: ExposureRows
+
+
+class Losses(NamedTuple):
+    """`LossRows` with cells in place of columns, and with each year's place."""
+
+    place: Codes
+    cell: Codes
+    holder: Codes
+    claims: Floats
+    amount: Floats
+    draw: Floats
+    is_event: np.ndarray
+    cover: Codes
+
+
+def known(sums: Sums, shape: Shape) -> dict[str, Floats]:
+    """Return the exposure, claims and cost, as far as the extracts tell them."""
+    every = {"exposure": shape.exposure, "claims": shape.counts, "cost": shape.amounts}
+    return {name: getattr(sums, name) for name, is_known in every.items() if is_known}
+
+
+def over_years(sums: coo_array, weights: Floats) -> Floats:
+    """Return each cell's sum, under a weight per year. For a single cell, SciPy gives no array."""
+    return np.atleast_1d(sums @ weights)
+
+
+def over_cells(sums: coo_array, weights: Floats) -> Floats:
+    """Return each year's sum, under a weight per cell."""
+    return np.atleast_1d(sums.T @ weights)
+
+
+@dataclass(frozen=True, eq=False)
+class Experience:
+    shape: Shape
+    features: dict[str, Feature]
+    """Each has the levels that occur, in order."""
+    cells: Cells
+    design: Design
+    years: Codes
+    exposure: list[Exposure]
+    losses: Losses
+    holders: int
+    timing: Timing
+    buckets: Codes | None = None
+    """For a backtest or a ranking, each holder's random bucket."""
+    as_it_stood: dict[int, "Experience"] = field(default_factory=dict)
+    """For a backtest, by tariff year, what was known then: in the same cells and years."""
+    grids: dict[str, Grid | None] = field(default_factory=dict)
+    """For each factor with coordinates, where its levels are."""
+    axes: Mapping[str, Sequence[Field]] = field(default_factory=dict)
+    """For each factor with coordinates, the columns of latitude and longitude."""
+    merges: dict[frozenset[str], tuple[Cells, Design, Codes]] = field(default_factory=dict, repr=False)
+    """What `merged` has found. Covers often have the same factors."""
+
+    def only(self, years: np.ndarray, holders: np.ndarray | None = None) -> Self:
+        """Return the rows of the years, and the holders, that are marked true. The cells and the years stay."""
+        exposure = [part for part in self.exposure if years[part.place]]
+        is_kept = years[self.losses.place]
+        if holders is not None:
+            is_kept &= holders[self.losses.holder]
+            for index, (place, cell, rows) in enumerate(exposure):
+                kept = np.flatnonzero(holders[rows.holder])
+                exposure[index] = Exposure(place, cell[kept], rows.only(kept))
+        return replace(self, exposure=exposure, losses=Losses._make(each[is_kept] for each in self.losses))
+
+    def merged(self, features: Collection[str]) -> tuple[Cells, Design, Codes]:
+        """Return the cells that differ in some features, their design, and the one that each of its own falls in."""
+        if (key := frozenset(features)) not in self.merges:
+            cells, places = merge_cells(self.cells, key)
+            self.merges[key] = cells, self.design if cells is self.cells else design_of(cells), places
+        return self.merges[key]
+
+    def by(self, features: Collection[str]) -> Self:
+        """Return the same rows in the cells of fewer features."""
+        cells, design, places = self.merged(features)
+        if cells is self.cells:
+            return self
+        return replace(
+            self,
+            features={name: each for name, each in self.features.items() if name in features},
+            cells=cells,
+            design=design,
+            grids={name: grid for name, grid in self.grids.items() if name in features},
+            merges={},
+            exposure=[part._replace(cell=places.take(part.cell)) for part in self.exposure],
+            losses=self.losses._replace(cell=places.take(self.losses.cell)),
+            as_it_stood={
+                year: replace(each, merges=self.merges).by(features) for year, each in self.as_it_stood.items()
+            },
+        )
+
+    @property
+    def ordinary(self) -> "Experience":
+        """The experience without the claims of events, which are no level's and no policy's own."""
+        return self._without_events or self
+
+    @cached_property
+    def _without_events(self) -> Self | None:
+        if not self.losses.is_event.any():
+            return None
+        return replace(self, losses=Losses._make(each[~self.losses.is_event] for each in self.losses))
+
+    @cached_property
+    def has_whole_counts(self) -> bool:
+        return bool((self.losses.claims == self.losses.claims.round()).all())
+
+    @property
+    def has_histories(self) -> bool:
+        """Whether each policy's own claims can be told from chance, which developed counts no longer allow."""
+        return self.shape.policies and self.has_whole_counts
+
+    @property
+    def levels(self) -> dict[str, list[str]]:
+        """Each factor's levels."""
+        return {name: list(feature.levels) for name, feature in self.features.items() if not feature.is_holding}
+
+    def levels_of(self, factor: str) -> list[str]:
+        return [WHOLE_BOOK] if factor == WHOLE_BOOK else list(self.features[factor].levels)
+
+    @cached_property
+    def sums(self) -> Totals[coo_array]:
+        """Matrices with a row per cell and a column per year. Entries in one place add up."""
+        losses = self.losses
+        exposure = self.exposure_sums(lambda rows: rows.exposure)
+        premium = self.exposure_sums(lambda rows: rows.premium)
+        return Totals(exposure, premium, self.loss_sums(losses.claims), self.loss_sums(losses.amount))
+
+    def summed(self) -> Self:
+        """Return the experience with its sums worked out, so that no two threads each do that."""
+        _ = self.by_cell, self.yearly
+        return self
+
+    @property
+    def row_count(self) -> int:
+        """How many rows it has, of exposure and of losses."""
+        return sum(len(part.cell) for part in self.exposure) + len(self.losses.cell)
+
+    def exposure_sums(self, figure: Callable[[ExposureRows], Floats | None]) -> coo_array:
+        """Return the sums by cell and year of some figure of the exposure rows. It is None where they lack it."""
+
+        def entries(part: Exposure) -> tuple[Floats, Codes, Codes]:
+            values = figure(part.rows)
+            totals = np.zeros(0) if values is None else total_by(part.cell, values, self.design.cells)
+            cells = np.flatnonzero(totals != 0)
+            return totals.take(cells), cells.astype(np.int32), np.full(len(cells), part.place, np.int32)
+
+        none = np.zeros(0), np.zeros(0, np.int32), np.zeros(0, np.int32)
+        by_part = shared_out([partial(entries, part) for part in self.exposure], self.row_count)
+        return self._matrix(*map(np.concatenate, zip(none, *by_part, strict=True)))
+
+    def loss_sums(self, values: Floats) -> coo_array:
+        return self._matrix(values, self.losses.cell, self.losses.place)
+
+    def _matrix(self, values: Floats, cells: Codes, places: Codes) -> coo_array:
+        return coo_array((values, (cells, places)), (self.design.cells, len(self.years)), dtype=float)
+
+    @cached_property
+    def by_cell(self) -> Sums:
+        return _in_money(over_years(each, np.ones(len(self.years))) for each in self.sums)
+
+    @cached_property
+    def yearly(self) -> Sums:
+        """The whole book's sums by year."""
+        return _in_money(over_cells(each, np.ones(self.design.cells)) for each in self.sums)
+
+    def by_year(self, factor: str) -> Sums:
+        """Return a factor's sums, with a row per level and a column per year."""
+        return Sums(*(each[None] for each in self.yearly)) if factor == WHOLE_BOOK else self._by_year[factor]
+
+    @cached_property
+    def _by_year(self) -> dict[str, Sums]:
+        tables = [self.design.tables(sums) for sums in self.sums]
+        return {factor: _in_money(each[factor] for each in tables) for factor in self.design.codes}
+
+    def as_observed(self, frequencies: Floats, weights: Floats) -> Floats:
+        """Return the cells' frequencies without trend or development: scaled to the claims of the years with weight."""
+        used = np.sign(weights)
+        claims, expected = self.yearly.claims @ used, frequencies @ over_years(self.sums.exposure, used)
+        return np.asarray(frequencies * ratio(claims, expected, otherwise=1))
+
+
+def design_of(cells: Cells) -> Design:
+    return Design(cells.count, cells.codes, {name: len(each) for name, each in cells.levels.items()})
+
+
+def _in_money(sums: Iterable[Floats]) -> Sums:
+    """Round the costs to the six places that they are stored with, so that a claim and its recovery come to 0."""
+    found = Sums(*sums)
+    return found._replace(cost=np.where(np.abs(found.cost) < 1e9, found.cost.round(6), found.cost))

@@ -1,0 +1,191 @@
+"""What the fit is given: one tariff year's rows, as compact arrays."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from datetime import date
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...estimators.basics.inputs import Codes, Floats
+from ...portfolio.expressions.columns import Field
+
+
+class Column(NamedTuple):
+    """A column as the extract has it, before any band or group: its values, and each row's place among them."""
+
+    values: NDArray[Any]
+    """Text, or numbers with NaN for an empty one."""
+    codes: Codes
+
+
+class ExposureRows(NamedTuple):
+    """Exposure that was earned in one year. Each array has an entry per row."""
+
+    year: int
+    columns: Mapping[Field, Column]
+    earned: Floats | Column
+    """The exposure. As a column it takes a quarter of the memory, and longer to read."""
+    holder: Codes | None = None
+    """The policy's number, from 0. Where the book has no policies it is the row's, and a plain fit needs none."""
+    premium: Floats | None = None
+    cost: Floats | None = None
+    """The row's own claim amount, where the extract has totals."""
+    written: Codes | None = None
+    """The day on which the row was written, as `date.toordinal` counts it, where it has dates and a premium."""
+    by_cover: Mapping[str, Floats] = {}
+    """The covers' own premiums and costs, as `OwnColumns` names them."""
+
+    @property
+    def exposure(self) -> Floats:
+        return self.earned.values.take(self.earned.codes) if isinstance(self.earned, Column) else self.earned
+
+    def only(self, kept: Codes) -> "ExposureRows":
+        """Return some rows' figures, without their columns."""
+        figures: list[Any] = [each if each is None else each.take(kept) for each in (self.exposure, *self[3:-1])]
+        return ExposureRows(self.year, {}, *figures)
+
+
+class Terms(NamedTuple):
+    """Each loss before its deductible and limit, and those two. Where a row has none, they are 0 and infinite."""
+
+    ground_up: Floats
+    deductible: Floats
+    limit: Floats
+
+
+class LossRows(NamedTuple):
+    """Claims, or rows that have a total for their claims. Each array has an entry per row."""
+
+    columns: Mapping[Field, Column]
+    year: Codes
+    holder: Codes
+    claims: Floats
+    amount: Floats
+    draw: Floats
+    """The row's place in the draw for the balanced sample, from 0 to 1. It is NaN unless the row is a log claim."""
+    is_event: NDArray[Any] | None = None
+    cover: Codes | None = None
+    """The cover's place in the portfolio file, from 0."""
+    terms: Terms | None = None
+
+    def only(self, kept: Codes) -> "LossRows":
+        columns = {name: Column(column.values, column.codes.take(kept)) for name, column in self.columns.items()}
+        figures: list[Any] = [None if figure is None else figure.take(kept) for figure in self[1:-1]]
+        terms = Terms._make(figure.take(kept) for figure in self.terms) if self.terms else None
+        return LossRows._make([columns, *figures, terms])
+
+
+class Movements(NamedTuple):
+    """How the claims came to be known. The first five arrays have an entry per year, `accident`, `known` and cover.
+
+    Months are as `month_of` counts them.
+    """
+
+    year: Codes
+    accident: Codes
+    """Where claims have no dates, it is January of their year."""
+    known: Codes
+    claims: Floats
+    cost: Floats
+    months: Codes
+    """The months at whose ends the claims were valued, in order."""
+    last_accident: int
+    """The last month whose accidents the priced exposure covers."""
+    is_dated: bool = False
+    is_continuous: bool = False
+    """Whether claims move on any day, as payments do."""
+    is_grossed_up: bool = False
+    """Whether the last year's exposure is for accidents that have yet to happen, too."""
+    reports: Codes | None = None
+    """How many claims each entry has word of, changed or not."""
+    cover: Codes | None = None
+
+    def of_cover(self, place: int) -> "Movements":
+        kept = np.flatnonzero(self.cover == place)
+        arrays = {name: getattr(self, name) for name in (*self._fields[:5], "reports", "cover")}
+        return self._replace(**{name: each[kept] for name, each in arrays.items()})
+
+
+class Dates(NamedTuple):
+    """When the book's accidents fall, and when it writes. The last three have an entry per day of its last year."""
+
+    accidents: Mapping[int, float]
+    """Each year's mean accident date, as a year and a fraction."""
+    written: Sequence[date]
+    exposure: Floats
+    lag: Floats
+    """The years from that day to the mean accident date of what it wrote."""
+
+    @property
+    def are_cut_at_new_year(self) -> bool:
+        """Whether rows end with their calendar year, and short ones start on 1 January to finish their policies."""
+        is_first = np.array([day.timetuple().tm_yday == 1 for day in self.written], dtype=bool)
+        if is_first.all() or not is_first.any() or self.lag[is_first].max() > 0.45:
+            return False
+        ends = np.array([day.timetuple().tm_yday / 365 for day in self.written]) + 2 * self.lag
+        return bool(np.average(np.abs(ends - 1)[~is_first] < 0.02, weights=self.exposure[~is_first]) > 0.8)
+
+
+class Timing(NamedTuple):
+    """Where the experience stands in time: how far it has developed, and how far a trend must carry it."""
+
+    year: int
+    """The tariff year."""
+    latest_year: int
+    """The book's latest year with claims. They are at their latest valuation, so a year's age counts back from it."""
+    later_months: int = 0
+    """How long after the stated valuation date the claims are valued."""
+    movements: Movements | None = None
+    dates: Dates | None = None
+
+    def of_cover(self, place: int) -> "Timing":
+        return self._replace(movements=self.movements.of_cover(place)) if self.movements else self
+
+
+@dataclass(frozen=True, eq=False)
+class Facts:
+    """Every year of experience that a tariff year may read. No pricing setting bears on it.
+
+    Each part of the exposure codes its columns in its own way.
+    """
+
+    timing: Timing
+    exposure: Sequence[ExposureRows]
+    losses: LossRows
+    holder_keys: NDArray[np.uint64]
+    """The hash that stands for each holder, by its number."""
+    value_counts: Mapping[Field, Mapping[str, int]] = field(default_factory=dict)
+    """For each column of text, how many of the whole book's rows have each value. That settles a level's spelling."""
+    buckets: Codes | None = None
+    """For a backtest or a ranking, each holder's random bucket."""
+    in_force: Sequence[ExposureRows] = ()
+    """The rows last in force, each with its whole exposure and premium."""
+    rows_without_premium: Mapping[int, int] = field(default_factory=dict)
+    """By year."""
+    as_it_stood: Mapping[int, "Facts"] = field(default_factory=dict)
+    """For a backtest, by tariff year, the facts that were known then."""
+
+    @property
+    def year(self) -> int:
+        """The tariff year."""
+        return self.timing.year
+
+    @property
+    def holders(self) -> int:
+        """Every holder's number is below this."""
+        return len(self.holder_keys)
+
+    def within(self, window: int | None) -> "Facts":
+        """Return the facts of the last so many years before the tariff's. With None, they stay whole."""
+        if window is None:
+            return self
+        first = self.year - window
+        is_kept = self.losses.year >= first
+        return replace(
+            self,
+            exposure=[rows for rows in self.exposure if rows.year >= first],
+            losses=self.losses if is_kept.all() else self.losses.only(np.flatnonzero(is_kept)),
+            rows_without_premium={year: rows for year, rows in self.rows_without_premium.items() if year >= first},
+        )

@@ -1,0 +1,57 @@
+"""Each policy's claims against those that the tariff expected of it.
+
+Dispersion, policies' effects, bonus-malus and a policy's own factor all start here.
+"""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from ...estimators.basics.inputs import Floats
+from ...estimators.basics.moments import total_by
+from ...estimators.gamma_prior import GammaPrior, fit_gamma_prior
+from .experience import Experience
+
+_BINS_A_LOG = 200
+
+
+class Histories(NamedTuple):
+    """Each array has an entry per policy."""
+
+    claims: Floats
+    expected: Floats
+
+    @classmethod
+    def of(cls, experience: Experience, frequencies: Floats, weights: Floats | None = None) -> Self:
+        """Return the histories under a frequency per cell, over the years that have weight: by default, all."""
+        experience, weights = experience.ordinary, np.ones(len(experience.years)) if weights is None else weights
+        losses, expected = experience.losses, volumes(experience, weights, experience.as_observed(frequencies, weights))
+        return cls(total_by(losses.holder, losses.claims * (weights > 0)[losses.place], experience.holders), expected)
+
+    def dispersion(self, damping: Floats | float = 1.0) -> float:
+        """Return Σ(claims − expected)² / Σ expected, which is 1 for independent claims at the true rates."""
+        return float(np.square(damping * (self.claims - self.expected)).sum() / (damping * self.expected).sum())
+
+
+def volumes(experience: Experience, weights: Floats, rates: Floats | None = None) -> Floats:
+    """Return each policy's exposure in the years that have weight, times its cells' `rates` if they are given."""
+    totals = np.zeros(experience.holders)
+    for place, cell, rows in experience.exposure:
+        if weights[place] > 0 and rows.holder is not None:
+            np.add.at(totals, rows.holder, rows.exposure if rates is None else rows.exposure * rates.take(cell))
+    return totals
+
+
+def prior_between_policies(claims: Floats, volume: Floats) -> GammaPrior:
+    """Fit the gamma prior of the policies' claims on their exposure, or on their expected claims.
+
+    Policies with equal claims, and volumes within half a percent, count at their mean. That moves the fit by 1e-6.
+    """
+    claims, volume = claims[volume > 0], volume[volume > 0]
+    bins = np.round(_BINS_A_LOG * np.log(volume)).astype(np.intp)
+    counts = np.unique(claims)
+    kinds = (bins - bins.min()) * len(counts) + counts.searchsorted(claims)
+    policies = np.bincount(kinds)
+    seen = np.flatnonzero(policies)
+    means = np.bincount(kinds, volume)[seen] / policies[seen]
+    return fit_gamma_prior(counts[seen % len(counts)], means, policies[seen].astype(float))

@@ -1,0 +1,250 @@
+"""How the tariff was fitted, and how sure its relativities are."""
+
+import numpy as np
+
+from ...common.levels import WHOLE_BOOK
+from ...common.notices import notice
+from ...common.wording import counted, listing, percent
+from ...estimators.basics.inputs import Floats
+from ...estimators.basics.moments import ratio
+from ...estimators.joint.cycle import MAX_SWEEPS, Fit
+from ...estimators.joint.design import factors_of
+from ...estimators.joint.intervals import log_variances
+from ..data.experience import Experience, over_years
+from ..evidence import Evidence
+from ..fit.fitting import HIGH_DISPERSION, Fitted
+from ..fit.measures import FittedMeasure, Measures
+from ..fit.rules import trust_in_factors
+from ..fit.severity import Capping, are_mostly_nil
+from .years import describe_years
+
+_DOMINANT, _FEW_ON_A_ROW = 0.1, 2
+Variances = dict[str, Floats]
+"""The variance of each log relativity, by factor."""
+
+
+def describe_fit(fit: Fitted) -> Evidence:
+    evidence, measures = describe_years(fit), fit.measures
+    shape, cells = fit.experience.shape, fit.experience.by_cell
+    if fit.dispersion is not None:
+        _describe_dispersion(evidence, fit.dispersion, fit.has_policy_effects)
+    if measures.frequency:
+        _describe_cycle(evidence, "frequency", measures.frequency.fit, fit.experience)
+    if sizes := measures.severity or measures.pure_premium:
+        _describe_sizes(evidence, fit, sizes, "severity" if measures.severity else "pure_premium")
+    _on_events(evidence, fit)
+    if (
+        fit.tariff.factors
+        and (cells.claims.any() or cells.cost.any())
+        and trust_in_factors(fit.experience, fit.settings, measures.year_factors.weight) < 1
+    ):
+        evidence.note(
+            notice(
+                "thin_cover",
+                "With under {claims:,} claims, a factor counts only as far as it is beyond chance, so rates are"
+                " nearer to flat. thin_below = 0 in [model] stops that.",
+                claims=fit.settings.model.thin_below,
+            )
+        )
+
+    if shape.exposure and not cells.exposure.any():
+        evidence.note(
+            notice("partial_tariff", "The book's exposure is 0, so there is no frequency and no pure premium.")
+        )
+    elif (shape.counts or shape.amounts) and not cells.claims.any() and not cells.cost.any():
+        evidence.note(notice("no_claims", "The book has no claims, so there is no severity and no premium to quote."))
+    elif not (measures.frequency and measures.severity):
+        evidence.note(notice("partial_tariff", "{missing}", missing=_what_is_missing(measures)))
+    return evidence
+
+
+def relativity_variances(fit: Fitted) -> dict[str, Variances]:
+    """Return the variances of each measure that has some."""
+    measures, variances = fit.measures, {}
+    if measures.frequency and fit.experience.ordinary.yearly.claims @ measures.year_factors.weight > 0:
+        variances["frequency"] = _frequency_variances(
+            fit.experience.ordinary, measures, measures.frequency, fit.dispersion
+        )
+    if sizes := measures.severity or measures.pure_premium:
+        variances["severity" if measures.severity else "pure_premium"] = _size_variances(fit.experience, sizes)
+    if "frequency" in variances and "severity" in variances:
+        both = variances["frequency"], variances["severity"]
+        variances["pure_premium"] = {factor: both[0][factor] + np.nan_to_num(both[1][factor]) for factor in both[0]}
+    return variances
+
+
+def _what_is_missing(measures: Measures) -> str:
+    if measures.pure_premium:
+        return "With no claim counts, the tariff is fitted to pure premium alone, and no loss is capped."
+    if measures.frequency:
+        return "With no claim amounts, the tariff has frequency alone, and no premium."
+    if measures.severity:
+        return "With no exposure, the tariff has severity alone, and no premium."
+    return "There are no rates: give [claims], or claim_count or claim_amount in [exposure]."
+
+
+def _describe_dispersion(evidence: Evidence, dispersion: float, has_policy_effects: bool) -> None:
+    evidence.add_parameters(WHOLE_BOOK, "frequency", "tariff", {"dispersion": dispersion})
+    if dispersion > HIGH_DISPERSION:
+        outcome = "The tariff gives such policies less weight; policy_effects = false in [model] stops that."
+        if not has_policy_effects:
+            outcome = "The tariff's relativities may reflect those policies alone."
+        evidence.note(
+            notice(
+                "dispersion",
+                "Claims cluster in a few policies (dispersion {dispersion:,.1f}; independent claims give 1), so"
+                " credibility that takes them as independent is overstated. {outcome}",
+                dispersion=dispersion,
+                outcome=outcome,
+            )
+        )
+
+
+def _frequency_variances(
+    experience: Experience, measures: Measures, frequency: FittedMeasure, dispersion: float | None
+) -> Variances:
+    """Return the variances under the policies' dispersion, or else under that of the cells' years."""
+    design, year_factors, rates = experience.design, measures.year_factors, frequency.rates.of(experience.design)
+    shown = frequency.year_term / year_factors.counts
+    exposure = experience.sums.exposure if frequency.exposure is None else frequency.exposure
+    if dispersion is not None:
+        dispersion = frequency.dispersion or dispersion
+    else:
+        credibilities = [each.credibility for each in frequency.fit.factors.values()]
+        fitted = 1 + sum(each.sum() * (1 - 1 / len(each)) for each in credibilities)
+        merged = exposure.tocsr().tocoo()
+        expected = merged.data * rates[merged.row] * shown[merged.col]
+        used = (year_factors.weight[merged.col] > 0) & (expected > 0)
+        claims = experience.sums.claims.tocsr()[merged.row, merged.col]
+        pearson = np.square(claims - expected)[used].sum() / expected[used].sum()
+        dispersion = pearson * used.sum() / (used.sum() - fitted) if used.sum() > fitted + 1 else 1
+    information = rates * over_years(exposure, year_factors.weight * shown)
+    return log_variances(design, frequency.fit, information, max(dispersion, 1), _level_weights(experience, frequency))
+
+
+def _describe_sizes(evidence: Evidence, fit: Fitted, sizes: FittedMeasure, name: str) -> None:
+    assert sizes.capping
+    _describe_cycle(evidence, name, sizes.fit, fit.experience)
+    if name == "severity":
+        _describe_large_losses(evidence, fit, sizes.capping)
+    if name == "severity" or are_mostly_nil(sizes.capping.sizes):
+        _on_dominant_claim(evidence, fit)
+    if sizes.rates.base == 0 and fit.experience.yearly.cost.sum() < 0:
+        evidence.note(notice("floored_rate", "Recoveries exceed the claims, so the base cost is floored at 0."))
+
+
+def _describe_large_losses(evidence: Evidence, fit: Fitted, capping: Capping) -> None:
+    sizes, load = capping.sizes, fit.settings.projection.large_loss_load
+    is_large = sizes.above(capping.caps)
+    excess = sizes.weight[is_large] @ (sizes.value - capping.caps)[is_large]
+    figures = {"large_losses": is_large.sum(), "large_loss_excess": excess}
+    evidence.add_parameters(WHOLE_BOOK, "severity", "tariff", figures)
+    if is_large.any():
+        outcome = "The excess is spread over the whole book."
+        if load is not None:
+            observed = percent(excess / (sizes.weight @ sizes.value - excess))
+            outcome = f"Their excess is {observed} of the capped cost, and a load of {percent(load)} takes its place."
+        elif capping.credit.relativities:
+            outcome = f"Their number differs beyond chance by {listing(capping.credit.relativities)}, and is credited."
+        capped = counted(int(is_large.sum()), "large loss", "large losses")
+        evidence.note(
+            notice(
+                "large_losses",
+                "The severity fit caps {capped}. {outcome}",
+                capped=capped,
+                outcome=outcome,
+                losses=is_large.sum(),
+            )
+        )
+
+
+def _on_dominant_claim(evidence: Evidence, fit: Fitted) -> None:
+    """A row's claims may be one large one and a small one. Of a row with many, nothing can be said."""
+    load, factors = fit.settings.projection.large_loss_load, fit.measures.year_factors
+    losses, total = fit.experience.ordinary.losses, fit.measures.expected_cost
+    costs = np.where(losses.claims <= _FEW_ON_A_ROW, losses.amount, 0) * (factors.weight * factors.costs)[losses.place]
+    if (
+        (load is None or fit.measures.pure_premium)
+        and total > 0
+        and (share := costs.max(initial=0) / total) > _DOMINANT
+    ):
+        evidence.note(
+            notice(
+                "dominant_claim",
+                "One claim, of {year}, makes {share:.0%} of the base rate. To charge a long-run share for large"
+                " losses in place of this book's, set large_loss_load in [tariff]{proviso}.",
+                year=factors.years[losses.place[costs.argmax()]],
+                share=min(share, 1),
+                proviso="" if fit.measures.severity else ", which needs the counts of claims",
+            )
+        )
+
+
+def _on_events(evidence: Evidence, fit: Fitted) -> None:
+    losses, factors = fit.experience.losses, fit.measures.year_factors
+    if claims := (losses.claims * (factors.weight > 0)[losses.place])[losses.is_event].sum():
+        whole, ordinary = (factors.weight @ each.yearly.cost for each in (fit.experience, fit.experience.ordinary))
+        cost = f", with {percent(float(1 - ordinary / whole))} of the cost" if whole > 0 else ""
+        evidence.note(
+            notice(
+                "events",
+                "Marked as an event's: {claims:claim(s)}{share_of_cost}. They are in the base rates, and move no"
+                " relativity.",
+                claims=claims,
+                share_of_cost=cost,
+            )
+        )
+
+
+def _size_variances(experience: Experience, sizes: FittedMeasure) -> Variances:
+    assert sizes.capping
+    capping, seen = sizes.capping, sizes.capping.seen
+    dispersion = sizes.dispersion or capping.sizes.clustering(capping.scales, capping.caps)[0]
+    noise = max((each.parameters.get("within", 0) for each in sizes.fit.factors.values()), default=0)
+    information = ratio(seen.moments.weight, max(noise, 1e-9))
+    cells = experience.design.subset(seen.cells)
+    found = log_variances(cells, sizes.fit, information, dispersion, _level_weights(experience, sizes))
+    return found | {name: np.nan_to_num(found[name]) + each for name, each in capping.credit.variances.items()}
+
+
+def _level_weights(experience: Experience, measure: FittedMeasure) -> dict[str, Floats]:
+    return {factor: experience.design.total(factor, measure.weights) for factor in experience.features}
+
+
+def _describe_cycle(evidence: Evidence, measure: str, fit: Fit, experience: Experience) -> None:
+    evidence.add_parameters(WHOLE_BOOK, measure, "tariff", {"sweeps": fit.sweeps})
+    name = measure.replace("_", " ")
+    for term, each in fit.factors.items():
+        factor = " × ".join(factors_of(term))
+        evidence.add_parameters(factor, measure, "tariff", each.parameters)
+        feature = experience.features.get(term)
+        is_one_band = feature and feature.is_banded and not feature.bands
+        if not (each.parameters or is_one_band):
+            evidence.note(
+                notice(
+                    "factor_not_fitted",
+                    "The tariff's {measure} has too few levels or observations to compare, so relativities are 1, for",
+                    case="{factor}",
+                    measure=name,
+                    factor=factor,
+                )
+            )
+        elif not each.credibility.any():
+            evidence.note(
+                notice(
+                    "no_effect",
+                    "The tariff finds no effect on {measure}, so relativities are 1, for",
+                    case="{factor}",
+                    measure=name,
+                    factor=factor,
+                )
+            )
+    if not fit.converged:
+        evidence.note(
+            notice(
+                "not_converged",
+                "The tariff's {measure} was still moving after {sweeps} sweeps. Two factors may say the same thing.",
+                measure=name,
+                sweeps=MAX_SWEEPS,
+            )
+        )

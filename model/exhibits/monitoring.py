@@ -1,0 +1,181 @@
+"""Last year's tariff against what then happened, level by level."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
+
+import numpy as np
+import pandas as pd
+from scipy.special import chdtri
+
+from ...common.levels import WHOLE_BOOK
+from ...common.notices import Notice, notice
+from ...estimators.basics.inputs import Floats
+from ...estimators.basics.moments import ratio, total_by
+from ...estimators.basics.scores import poisson_deviances
+from ...tables import MONITORING
+from ...tariff import formula
+from ...tariff.arrays import OnCells
+from ...tariff.basis import ExperienceYear
+from ...tariff.value import Cover, Product, Tariff
+from ..data.covers import under
+from ..data.experience import Experience
+from ..data.facts import Facts
+from ..data.parts import Parts, renamed_columns
+from ..data.tabulation import tabulate
+from ..evidence import Evidence, Rows, band_labels, with_labels
+from ..plan import Layout, RatePlan, Scope
+from ..projection.trends import frequency_change, severity_change
+
+_CHANCE = 0.01
+"""The false alarm rate of the actual-against-expected test, over all levels."""
+
+
+class Allowances(NamedTuple):
+    claims: float
+    """What multiplies the tariff's frequency: the share reported so far, and the trend to the year's own accidents."""
+    cost: float
+    dispersion: float
+    """How much more than Poisson counts the claims vary about the tariff, its own error included."""
+
+    def applied(self, measure: str, product: Product) -> Product:
+        return Product(product.base * (self.claims if measure == "frequency" else self.cost), product.terms)
+
+
+@dataclass(frozen=True)
+class Monitored:
+    """What monitoring needs of the newer edition: how developed it found each year, and which covers it has."""
+
+    years: Sequence[ExperienceYear]
+    years_by_cover: Mapping[str, Sequence[ExperienceYear]]
+    scopes: Mapping[str, Scope]
+    charged: Sequence[str]
+
+    @classmethod
+    def of(cls, tariff: Tariff, plan: RatePlan) -> Self:
+        by_cover = {cover.name: cover.basis.years for cover in tariff.covers}
+        return cls(tariff.years, by_cover, {cover.scope.name: cover.scope for cover in plan.covers}, plan.total.charged)
+
+
+def can_monitor(old: Tariff, later_years: Sequence[ExperienceYear]) -> bool:
+    """Return whether a newer tariff has read an older one's year, and the older has a rate per exposure."""
+    year = _year_of(later_years, old.year)
+    is_read = year is not None and (year.count_development, year.cost_development) != (None, None)
+    return is_read and not {"frequency", "pure_premium"}.isdisjoint(old.measures)
+
+
+def monitor_year(old: Tariff, new: Monitored, facts: Facts, layout: Layout) -> Evidence:
+    """Return how last year's tariff did in its own year, for each cover that is still there and for their total."""
+    evidence = Evidence()
+    facts = facts.within(1)
+    if not (can_monitor(old, new.years) and any(rows.exposure.any() for rows in facts.exposure)):
+        return evidence
+    experience = tabulate(facts, layout)
+    features = tuple(experience.features.values())
+    renamed = renamed_columns(old, replace(old, features=features), facts)
+    old = replace(old, limit=None).reading(renamed, features).in_terms_of(features)
+    parts = Parts.of(facts, experience, (old.inputs | experience.features).values())
+    allowed = {cover.name: _allowances(cover, old, new) for cover in old.covers}
+    old = old.with_products(lambda cover, measure, product: allowed[cover.name].applied(measure, product))
+
+    now = new.scopes
+    lasting = tuple(cover for cover in old.named_covers if cover.name in now and old.measure in cover.products)
+    total, claimed = old, experience
+    if lasting and not len(lasting) == len(old.covers) == len(now):
+        total = replace(old, covers=lasting)
+        claimed = under(experience, [now[cover.name] for cover in lasting])
+    dispersion = max(allowances.dispersion for allowances in allowed.values())
+    rows = _compare(total, claimed, parts, dispersion, new.charged)
+    evidence.add(MONITORING, rows, previous_run_id=old.run_id)
+    if beyond_chance := _on_monitoring(rows, old.year):
+        evidence.note(beyond_chance)
+    for cover in lasting:
+        share = under(experience, [now[cover.name]])
+        factors = [factor for factor in new.charged if factor in now[cover.name].factors]
+        rows = _compare(replace(old, covers=(cover,)), share, parts, allowed[cover.name].dispersion, factors)
+        evidence.rows.append(Rows(MONITORING, rows, {"previous_run_id": old.run_id}, cover.name))
+    return evidence
+
+
+def _allowances(cover: Cover, old: Tariff, new: Monitored) -> Allowances:
+    """Return an old cover's allowances. Where the new tariff lacks the cover, it is as mature as the whole book."""
+    year = _year_of(new.years_by_cover.get(cover.name, ()), old.year) or _year_of(new.years, old.year)
+    assert year
+    basis = cover.basis
+    meant = basis.accident_date or old.year + 0.5
+    happened = year.accident_date or old.year + 0.5
+    frequency = float(frequency_change(basis.trend, meant, happened))
+    severity = float(severity_change(basis.trend, meant, happened))
+    return Allowances(
+        frequency / (year.count_development or 1),
+        frequency * severity / (year.cost_development or 1) / old.scale,
+        max(basis.dispersion or 1, 1) * (1 + 1 / sum(earlier.weight for earlier in basis.years)),
+    )
+
+
+def _year_of(years: Sequence[ExperienceYear], wanted: int) -> ExperienceYear | None:
+    return next((year for year in years if year.year == wanted), None)
+
+
+def _compare(
+    old: Tariff, experience: Experience, parts: Parts, dispersion: float, factors: Collection[str]
+) -> pd.DataFrame:
+    """Return a row for the book and for each level, from one year's experience and its tariff, with allowances."""
+    cells, design, on = experience.by_cell, experience.design, OnCells(parts.rows)
+    columns = {"exposure": cells.exposure}
+    for name, measure in (("claims", "frequency"), ("cost", "pure_premium")):
+        if measure in old.measures and (experience.shape.counts if name == "claims" else experience.shape.amounts):
+            expected = parts.exposure * formula.indicated(old, measure, on)
+            columns |= {f"expected_{name}": total_by(parts.cell, expected, design.cells), name: getattr(cells, name)}
+    frames = [pd.DataFrame({name: [each.sum()] for name, each in columns.items()}).assign(level=WHOLE_BOOK)]
+    for factor in factors:
+        totals = {name: design.total(factor, each) for name, each in columns.items()}
+        frames.append(pd.DataFrame(totals).assign(level=experience.levels_of(factor)))
+    owners = np.repeat([WHOLE_BOOK, *factors], [len(each) for each in frames])
+    rows = pd.concat(frames, ignore_index=True).assign(factor=owners)
+    rows = rows.assign(is_beyond_chance=_beyond_chance(rows, experience, dispersion))
+    return with_labels(rows, band_labels(experience.features.values()))
+
+
+def _beyond_chance(rows: pd.DataFrame, experience: Experience, dispersion: float) -> np.ndarray:
+    """Compare each row's claims and cost with the expected. A cost is counted in claims of a size-weighted mean."""
+    deviances, losses = [], experience.losses
+    if "claims" in rows:
+        deviances.append(_deviances(rows["claims"].to_numpy(), rows["expected_claims"].to_numpy()))
+    if "cost" in rows and (amounts := np.maximum(losses.amount, 0)).any():
+        unit = np.full(len(rows), amounts @ (amounts / np.maximum(losses.claims, 1)) / amounts.sum())
+        if "claims" in rows:  # A dear level's claims are larger, and so its cost varies more.
+            sizes = ratio(rows["expected_cost"], rows["expected_claims"], otherwise=0)
+            unit *= np.maximum(ratio(sizes, sizes[0], otherwise=1), 1)
+        deviances.append(_deviances(*(rows[name].to_numpy() / unit for name in ("cost", "expected_cost"))))
+    least = dispersion * chdtri(1, _CHANCE / max(len(rows) * len(deviances), 1))
+    return np.asarray(np.max([np.zeros(len(rows)), *deviances], axis=0) > least)
+
+
+def _deviances(actual: Floats, expected: Floats) -> Floats:
+    found, is_expected = np.zeros(len(actual)), expected > 0
+    found[is_expected] = poisson_deviances(np.maximum(actual[is_expected], 0), expected[is_expected])
+    return found
+
+
+def _on_monitoring(rows: pd.DataFrame, year: int) -> Notice | None:
+    """Return a notice of the rows that are beyond chance, the largest first."""
+    if (found := rows[rows["is_beyond_chance"]].sort_values("exposure", ascending=False, kind="stable")).empty:
+        return None
+    told = []
+    for row in found.to_dict("records"):
+        subject = "the whole book" if row["factor"] == WHOLE_BOOK else f"{row['factor']} {row['label']}"
+        figures = [f"{name} {row[name] / row[f'expected_{name}'] - 1:+.0%}" for name in _measured(row)]
+        told.append(f"{subject} ({', '.join(figures)})")
+    return notice(
+        "monitoring",
+        "{year} differed beyond chance from what its tariff expected, for {differences:list 5}. The table"
+        " monitoring has every level.",
+        year=year,
+        differences=told,
+        factors=found["factor"][found["factor"] != WHOLE_BOOK],
+    )
+
+
+def _measured(row: dict[object, float]) -> list[str]:
+    return [name for name in ("claims", "cost") if row.get(f"expected_{name}", 0) > 0]

@@ -1,0 +1,119 @@
+"""The ranking of a learned tariff's factors and pairs."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from ...estimators.basics.inputs import Codes, Floats
+from ...estimators.basics.moments import total_by
+from ...estimators.basics.scores import deviances
+from ...estimators.joint.cycle import Fit
+from ...estimators.joint.design import factors_of
+from ...estimators.joint.ranking import Sample, held_out_gains
+from ...estimators.losses.sizes import Sizes
+from ...estimators.priors.gaussian import FLAT
+from ...tables import FACTOR_RANKING
+from ..data.experience import BUCKETS, FOLDS, Experience
+from ..evidence import Evidence
+from ..fit.fitting import Fitted
+from ..fit.sketches import sketches
+from ..projection.year_factors import YearFactors
+
+_MOST_CLAIMS, _CLAIM_FREE_A_CLAIM, _LEAST_CLAIM_FREE = 50_000, 3, 50_000
+"""A large book is sampled by policy: so many rows with claims at most, and so many without for each of those."""
+_LARGE_GAIN = 0.01
+"""Such a gain need pass only one standard error, since dropping it in error would cost much."""
+Rows = tuple[Codes, Codes, Floats, Floats]
+"""Each row's cell, holder, volume and observed total."""
+
+
+def rank_terms(fit: Fitted) -> Evidence:
+    """Return what each factor and pair adds to each measure, on policies that it was not fitted to."""
+    evidence, experience, gains = Evidence(), fit.experience.ordinary, []
+    assert experience.buckets is not None
+    for own, rows, is_count in _measures(fit):
+        gains.append(_gains(experience, experience.buckets, own, rows, is_count=is_count))
+    if not gains or gains[0].empty:
+        return evidence
+    table = pd.concat([gains[0], *(each.add_prefix("severity_") for each in gains[1:])], axis=1)
+    are_needed = [each["gain"] > np.where(each["gain"] > _LARGE_GAIN, 1, 2) * each["gain_error"] for each in gains]
+    table["could_drop"] = ~np.any(are_needed, axis=0)
+    table = table.sort_index().sort_values([*table.filter(regex="gain$")], ascending=False, kind="stable")
+    names = pd.DataFrame([(*factors_of(term), None)[:2] for term in table.index], columns=["factor", "other_factor"])
+    evidence.add(FACTOR_RANKING, names.join(table.reset_index(drop=True)).assign(position=np.arange(len(table)) + 1))
+    return evidence
+
+
+def _measures(fit: Fitted) -> Iterator[tuple[Fit, Rows, bool]]:
+    """Give each measure's priors and rows, and whether its variance goes with its mean."""
+    measures, experience = fit.measures, fit.experience.ordinary
+    sizes = measures.severity or measures.pure_premium
+    has_claims = measures.frequency and experience.yearly.claims @ measures.year_factors.weight > 0
+    fits = [each.fit for each in (has_claims and measures.frequency, sizes) if each]
+    # Plain priors cannot be ranked by, and those over a current tariff are for what that misses.
+    if fit.settings.model.complement == "current" or fit.settings.smoothing != "learned":
+        fits = [each.fit for each in sketches(experience, fit.settings, measures.year_factors)]
+    if has_claims:
+        yield fits.pop(0), _count_rows(experience, measures.year_factors), True
+    if sizes and sizes.capping and fits:
+        yield fits[0], _size_rows(sizes.capping.damped, sizes.capping.caps), not measures.severity
+
+
+def _count_rows(experience: Experience, factors: YearFactors) -> Rows:
+    """Return the rows of exposure, and then those of claims. A Poisson deviance needs no join of the two."""
+    losses, parts = experience.losses, experience.exposure
+    cell = np.concatenate([*(part.cell for part in parts), losses.cell])
+    holder = np.concatenate([*(part.rows.holder for part in parts if part.rows.holder is not None), losses.holder])
+    volumes = (part.rows.exposure * (factors.weight / factors.counts)[part.place] for part in parts)
+    volume, observed = np.concatenate([*volumes, np.zeros(len(losses.cell))]), np.zeros(len(cell))
+    observed[len(cell) - len(losses.cell) :] = losses.claims * factors.weight.take(losses.place)
+    return cell, holder, volume, observed
+
+
+def _size_rows(sizes: Sizes, caps: Floats) -> Rows:
+    return sizes.cell, sizes.holder, sizes.weight, sizes.weight * np.minimum(sizes.value, caps) / sizes.offset
+
+
+def _gains(experience: Experience, buckets: Codes, fit: Fit, rows: Rows, *, is_count: bool) -> pd.DataFrame:
+    """Return each term's gain and its error, as shares of a flat rate's deviance."""
+    cell, holder, volume, observed = rows
+    kept, weights, share = _sampled(buckets, holder, volume, observed, is_count=is_count)
+    # A holder's rows in one cell are one observation.
+    pairs, places = np.unique(holder[kept].astype(np.int64) * experience.design.cells + cell[kept], return_inverse=True)
+    holder, cell = np.divmod(pairs, experience.design.cells)
+    volume, observed = (total_by(places, each[kept] * weights, len(pairs)) for each in (volume, observed))
+    sample = Sample(experience.design.subset(cell), volume, observed, is_count)
+
+    priors = {term: each.learned.prior if each.learned else FLAT for term, each in fit.factors.items()}
+    information = max((each.learned.information.sum() for each in fit.factors.values() if each.learned), default=0)
+    is_scored = (volume > 0) & (is_count | (observed > 0))
+    gains, flat = {}, 0.0
+    if observed[is_scored].any():
+        rate = np.full(is_scored.sum(), observed[is_scored].sum() / volume[is_scored].sum())
+        flat = deviances("frequency" if is_count else "severity", volume[is_scored], observed[is_scored], rate).sum()
+        numbers = np.unique(holder, return_inverse=True)[1]
+        gains = held_out_gains(sample, numbers, buckets[holder] % FOLDS, priors, information * share)
+    figures = [np.divide(gains[term], flat) if flat > 0 else (0.0, 0.0) for term in priors]
+    return pd.DataFrame(figures, [*priors], ["gain", "gain_error"]).round(12)
+
+
+def _sampled(
+    buckets: Codes, holder: Codes, volume: Floats, observed: Floats, *, is_count: bool
+) -> tuple[Codes, Floats, float]:
+    """Return the rows to use, their weights, and the share of the book that they stand for.
+
+    Policies with no claim tell little, so a few stand for the rest. Whole buckets are taken, as many from each fold.
+    """
+
+    def buckets_for(wanted: float, rows: int) -> int:
+        return min(FOLDS * int(np.ceil(wanted / max(rows, 1) * BUCKETS / FOLDS)), BUCKETS)
+
+    has_claim = np.zeros(len(buckets), dtype=bool)
+    has_claim[holder[observed > 0]] = True
+    is_free, claims = ~has_claim.take(holder) & is_count, int(np.count_nonzero(observed))
+    most = buckets_for(_MOST_CLAIMS, claims)
+    wanted = max(_CLAIM_FREE_A_CLAIM * claims * most / BUCKETS, _LEAST_CLAIM_FREE)
+    free, bucket = min(buckets_for(wanted, int(is_free.sum())), most), buckets.astype(np.int8).take(holder)
+    kept = np.flatnonzero((bucket < np.where(is_free, np.int8(free), np.int8(most))) & ((volume > 0) | (observed > 0)))
+    return kept, np.where(is_free[kept], most / free, 1.0), most / BUCKETS

@@ -1,0 +1,125 @@
+"""The fit: from one cover's experience and settings to its rates."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ...estimators.losses.projection import Trend
+from ...tariff.basis import Basis, ExperienceYear
+from ...tariff.value import Cover, Tariff
+from ..data.current import CurrentTariff
+from ..data.experience import FOLDS, Experience
+from ..plan import FitSettings
+from ..projection.year_factors import YearFactors, stated_factors
+from .measures import Measures, fit_measures
+from .products import coordinates_in, products_of
+
+HIGH_DISPERSION = 5
+
+
+class Split(NamedTuple):
+    """What a backtest holds out of a fit, and then scores."""
+
+    kind: str
+    """year or policy."""
+    key: int
+    """The year, or the fold of the policies."""
+
+    def __str__(self) -> str:
+        return str(self.key) if self.kind == "year" else f"fifth {self.key + 1} of the policies"
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """One cover's rates, with the rows and the arrays that they came from."""
+
+    experience: Experience
+    settings: FitSettings
+    measures: Measures
+    has_policy_effects: bool
+    first_dispersion: float | None
+    """The dispersion that decided whether policies get effects of their own."""
+
+    @cached_property
+    def dispersion(self) -> float | None:
+        """The dispersion of claim counts between policies, over the fitted years, where the book has both."""
+        histories = self.measures.histories
+        return self.first_dispersion or (histories.dispersion() if histories else None)
+
+    @cached_property
+    def current(self) -> CurrentTariff | None:
+        return CurrentTariff.of(self.settings.current, self.experience)
+
+    @cached_property
+    def tariff(self) -> Tariff:
+        """The indicated rates of a policy that has this cover alone, with no loading."""
+        charged = self.settings.charged
+        features = tuple(self.experience.features[name] for name in charged)
+        coordinates = sum(coordinates_in(self.experience, charged).values(), ())
+        cover = Cover("", 0, products_of(self.measures, charged))
+        return Tariff(self.measures.year_factors.tariff_year, features, (cover,), coordinates=coordinates)
+
+    @property
+    def basis(self) -> Basis:
+        factors = self.measures.year_factors
+        shape = self.experience.shape
+        is_trended = self.settings.projection.is_trended
+        years = tuple(
+            ExperienceYear(
+                int(year),
+                float(factors.weight[place]),
+                float(factors.count_development[place]) if shape.counts else None,
+                float(factors.cost_development[place]) if shape.amounts else None,
+                float(factors.past[place]) if is_trended else None,
+            )
+            for place, year in enumerate(factors.years)
+        )
+        future = float(factors.future) if is_trended else None
+        return Basis(years, factors.trend, future, self.dispersion, self.settings.smoothing)
+
+
+def fit(experience: Experience, settings: FitSettings, split: Split | None = None) -> Fitted:
+    """Fit one cover, with any `split` of a backtest held out.
+
+    Unless the settings say, policies get effects of their own where a few of them hold most claims.
+    """
+    experience, year_factors, settings = training(experience, settings, split)
+    has_effects = settings.model.policy_effects
+    dispersion = None
+    measures = fit_measures(experience, settings, year_factors, has_policy_effects=bool(has_effects))
+    if has_effects is None and measures.histories and (dispersion := measures.histories.dispersion()) > HIGH_DISPERSION:
+        has_effects = True
+        measures = fit_measures(experience, settings, year_factors, has_policy_effects=True)
+    return Fitted(experience, settings, measures, bool(has_effects), dispersion)
+
+
+def training(
+    experience: Experience, settings: FitSettings, split: Split | None
+) -> tuple[Experience, YearFactors, FitSettings]:
+    """Return the experience to fit, its years' factors, and the settings that it can bear.
+
+    A year is predicted as `reprice --year` would. Policies are scored in their own years, and so with no trend.
+    """
+    if split is None:
+        return experience, stated_factors(experience, settings.projection), settings
+    year = split.key if split.kind == "year" else experience.timing.year
+    is_read = (experience.years < year) & (experience.years >= year - (settings.model.window or year))
+    if split.kind == "year":
+        holders = None
+        scored = experience.timing.dates.accidents.get(year) if experience.timing.dates else None
+        experience = experience.as_it_stood.get(year, experience)
+        year_factors = stated_factors(experience, settings.projection, before=year)
+        year_factors = replace(year_factors, tariff_year=year, future=scored or year + 0.5)
+    else:
+        assert experience.buckets is not None
+        holders = experience.buckets % FOLDS != split.key
+        year_factors = stated_factors(experience, settings.projection)
+        year_factors = replace(year_factors, frequency_trend=Trend(0), severity_trend=Trend(0), index=None)
+    year_factors = year_factors.only(is_read)
+    losses = experience.losses
+    with_claims = np.unique(losses.place[(losses.amount if experience.shape.amounts else losses.claims) > 0])
+    if split.kind != "year" or np.count_nonzero(year_factors.weight[with_claims]) < 2:
+        settings = settings.with_projection(frequency_trend=0, severity_trend=0)
+    return experience.only(is_read, holders), year_factors, settings

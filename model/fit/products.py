@@ -1,0 +1,42 @@
+"""From a fit's arrays to a tariff's terms."""
+
+from collections.abc import Sequence
+from itertools import product
+
+from ...estimators.basics.inputs import Floats
+from ...estimators.joint.design import factors_of
+from ...tariff.features import Feature, coordinates_of
+from ...tariff.value import Product, Term
+from ..data.experience import Experience
+from .measures import Measures
+
+
+def coordinates_in(experience: Experience, charged: Sequence[str]) -> dict[str, tuple[Feature, ...]]:
+    """Return the banded latitude and longitude of each charged factor that has a map."""
+    return {
+        name: coordinates_of(name, experience.axes[name], grid.latitudes.tolist(), grid.longitudes.tolist())
+        for name, grid in experience.grids.items()
+        if grid and name in charged
+    }
+
+
+def products_of(measures: Measures, charged: Sequence[str]) -> dict[str, Product]:
+    """Return each measure's base rate and charged terms."""
+    experience, found = measures.experience, {}
+    coordinates = coordinates_in(experience, charged)
+    for measure, rates in measures.charged(charged).items():
+        terms = []
+        for name, values in rates.relativities.items():
+            axes, otherwise = coordinates.get(name), None
+            if axes:
+                otherwise = _term(
+                    [each.name for each in axes], [each.levels for each in axes], measures.map_of(measure, name)
+                )
+            factors = factors_of(name)
+            terms.append(_term(factors, [experience.levels_of(each) for each in factors], values, otherwise))
+        found[measure] = Product(float(rates.base), tuple(terms))
+    return found
+
+
+def _term(features: list[str], levels: list[Sequence[str]], values: Floats, otherwise: Term | None = None) -> Term:
+    return Term(tuple(features), tuple(zip(*product(*levels), strict=True)), tuple(values.ravel().tolist()), otherwise)

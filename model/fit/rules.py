@@ -1,0 +1,92 @@
+"""What the portfolio file says of each factor's relativities, as the estimators take it."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...common.errors import SettingsError
+from ...common.levels import MISSING, level_key, places_of
+from ...common.wording import listing, quoted, suggestion
+from ...estimators.basics.inputs import Floats
+from ...estimators.joint.design import Relativities
+from ...estimators.joint.judgement import Judgement
+from ...estimators.joint.tariff import Rules
+from ...portfolio.sections.pricing import Fixed
+from ..data.experience import Experience
+from ..plan import FitSettings
+from .terms import learning_for
+
+_DIRECTIONS = {"rising": 1, "falling": -1, None: 0}
+
+
+def fixed_levels(experience: Experience, settings: FitSettings) -> dict[tuple[str, int], Fixed]:
+    """Return the fixed relativities, by factor and the level's number. A band may be named by its label."""
+    found: dict[tuple[str, int], Fixed] = {}
+    for fixed in settings.fixed:
+        feature = experience.features[fixed.factor]
+        labels = [*map(feature.label, feature.levels)]
+        codes = {
+            level_key(each, feature.fold): code for own in (labels, feature.levels) for code, each in enumerate(own)
+        }
+        if (code := codes.get(level_key(fixed.level, feature.fold))) is None:
+            raise SettingsError(
+                f"[[tariff.fixed]] has level {quoted(fixed.level)}, which {fixed.factor} lacks in the window."
+                f" {suggestion(fixed.level, labels, 'levels')}"
+            )
+        if len({level_key(each.level, feature.fold) for each in (fixed, found.get((fixed.factor, code), fixed))}) > 1:
+            raise SettingsError(f"[[tariff.fixed]] fixes the band {labels[code]} of {fixed.factor} twice.")
+        found[fixed.factor, code] = fixed
+    return found
+
+
+def rules_for(
+    experience: Experience,
+    settings: FitSettings,
+    year_weights: Floats,
+    weights: Floats,
+    others: Relativities | None,
+    offsets: Relativities,
+) -> Rules:
+    """Return the rules for one measure, which is fitted over some `offsets` that have a mean of 1.
+
+    Times those and `others`, it gives what is fixed or ordered. With None for the others, it is free.
+    """
+    places, judgements, pins = {}, {}, fixed_levels(experience, settings)
+    for name, factor in settings.factors.items():
+        feature = experience.features[name]
+        size, is_ordered = len(feature.levels), np.array(feature.levels) != MISSING
+        if factor.direction and not factor.is_banded:
+            is_ordered = _ready_made_bands(name, feature.levels)
+        if factor.is_banded and settings.model.smoothing:
+            places[name] = np.where(is_ordered, list(map(feature.band_levels.index, feature.levels)), np.nan)
+        fixed = np.full(size, np.nan)
+        for (owner, code), pin in pins.items():
+            if owner == name:
+                fixed[code] = pin.relativity
+        if others is not None and (factor.direction or np.isfinite(fixed).any()):
+            rest = np.maximum(others.get(name, np.ones(size)) * offsets.get(name, 1), 1e-12)
+            volume = experience.design.total(name, weights) * offsets.get(name, 1)
+            judgements[name] = Judgement(fixed, _DIRECTIONS[factor.direction], is_ordered, rest, volume)
+    trust = trust_in_factors(experience, settings, year_weights)
+    return Rules(places, judgements, trust, learning_for(experience, settings, weights))
+
+
+def trust_in_factors(experience: Experience, settings: FitSettings, year_weights: Floats) -> float:
+    """Return the chance that a factor has an effect, before its claims are seen. With no counts, a cost is a claim."""
+    if not (enough := settings.model.thin_below):
+        return 1.0
+    losses = experience.ordinary.losses
+    claims = losses.claims if experience.shape.counts else losses.amount > 0
+    return min(max(float((claims * (year_weights > 0).take(losses.place)).sum()), 1) / enough, 1)
+
+
+def _ready_made_bands(factor: str, levels: Sequence[str]) -> np.ndarray:
+    """Return which levels a direction holds between: those with a number, which must be in order of it."""
+    places = places_of(levels)
+    numbered = [*places.values()]
+    if 2 * len(numbered) <= len(set(levels) - {MISSING}) or numbered != sorted(numbered):
+        raise SettingsError(
+            f"[factors.{factor}] has a direction, which needs bands, or levels like 18-25 and 65+ to put in order."
+            f" Its levels are {listing(map(quoted, levels))}."
+        )
+    return np.array([level in places for level in levels])

@@ -1,0 +1,88 @@
+"""Rough fits of the measures, with no judgement and no complement, from which bands and pairs are learned."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...estimators.basics.inputs import Floats
+from ...estimators.basics.moments import Moments, ratio
+from ...estimators.joint.cycle import Fit
+from ...estimators.joint.design import Design
+from ...estimators.joint.ranking import Sample
+from ...estimators.joint.tariff import Rules, fit_frequency, fit_ratios
+from ...estimators.losses.sizes import Sizes
+from ..data.experience import Experience, over_years
+from ..plan import FitSettings
+from ..projection.year_factors import YearFactors
+from .rules import trust_in_factors
+from .severity import LARGE_LOSS_QUANTILE, observations
+from .terms import count_dispersion, learning_for
+
+_TOLERANCE, _LEAST_NOISE = 0.01, 0.25
+
+
+@dataclass(frozen=True)
+class Sketch:
+    """A rough fit of one measure's factors."""
+
+    sample: Sample
+    fit: Fit
+    dispersion: float
+
+    @property
+    def weight(self) -> float:
+        """What its information counts for in choosing edges. Claims of nearly one size would take them all."""
+        return 1.0 if self.sample.is_count else min(self.dispersion / _LEAST_NOISE, 1)
+
+
+def sketches(experience: Experience, settings: FitSettings, factors: YearFactors) -> list[Sketch]:
+    """Return a rough fit of frequency and of severity, as far as the book has them, or else of pure premium."""
+    experience, shape, found = experience.ordinary, experience.shape, []
+    exposure, claims = (
+        over_years(experience.sums.exposure, factors.weight / factors.counts),
+        over_years(experience.sums.claims, factors.weight),
+    )
+    trust = trust_in_factors(experience, settings, factors.weight)
+
+    def rules(weights: Floats, **changes: object) -> Rules:
+        learning = learning_for(experience, settings.with_model(smoothing="learned"), weights)
+        assert learning
+        return Rules(trust=trust, learning=replace(learning, tolerance=_TOLERANCE, **changes))  # type: ignore[arg-type]
+
+    if shape.counts and exposure.any() and claims.any():
+        dispersion = count_dispersion(experience, factors.weight, 1)
+        fit = fit_frequency(experience.design, exposure, claims, rules(exposure, dispersion=dispersion))
+        found.append(
+            Sketch(
+                Sample(experience.design, exposure, claims * (exposure > 0), True), fit, dispersion(fit.relativities)
+            )
+        )
+    if shape.amounts and (claims.any() or exposure.any()):
+        sizes = observations(experience, factors, are_claims=bool(claims.any()))
+        if sizes.value.any():
+            cells, moments = sizes.under(
+                _caps(sizes, experience.design, settings, are_claims=bool(claims.any())), experience.design.cells
+            )
+            design = experience.design.subset(cells)
+            fit = fit_ratios(design, moments, rules(claims if claims.any() else exposure))
+            found.append(
+                Sketch(
+                    Sample(design, moments.weight, moments.weight * moments.mean, False),
+                    fit,
+                    _noise(design, moments, fit),
+                )
+            )
+    return found
+
+
+def _caps(sizes: Sizes, design: Design, settings: FitSettings, *, are_claims: bool) -> Floats:
+    model = settings.model
+    if not are_claims or model.large_loss_amount:
+        return np.full(len(sizes.value), model.large_loss_amount if are_claims else np.inf, dtype=float)
+    return sizes.caps_at(np.ones(design.cells), model.large_loss_quantile or LARGE_LOSS_QUANTILE)
+
+
+def _noise(design: Design, moments: Moments, fit: Fit) -> float:
+    """Return the squared coefficient of variation of one observation about its fitted mean."""
+    whole = moments.divided(design.scales(fit.relativities)).pooled(np.zeros(design.cells, np.intp), 1)
+    return max(float(np.nan_to_num(ratio(whole.within, whole.grand_mean**2), nan=1)), 1e-9)

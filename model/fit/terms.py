@@ -1,0 +1,79 @@
+"""The priors that each term of a learned tariff may choose among."""
+
+import re
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from ...common.errors import SettingsError
+from ...common.levels import MISSING
+from ...estimators.basics.inputs import Floats
+from ...estimators.joint.design import Relativities, pair_of
+from ...estimators.joint.learning import Chooser, Learning
+from ...estimators.priors.curves import MOST_LEVELS, best_curve
+from ...estimators.priors.gaussian import best_unrelated
+from ...estimators.priors.pairs import Side, best_pair, pair_priors
+from ...estimators.priors.surfaces import best_surface
+from ...tariff.features import Feature
+from ..data.experience import Experience
+from ..data.histories import Histories
+from ..plan import FitSettings
+
+_MOST_CELLS_OF_A_PAIR = 20_000
+_AGGREGATED = 20
+"""A row that expects so many claims is a whole class, and its misfit may be a pair that is yet to be found."""
+
+
+def learning_for(experience: Experience, settings: FitSettings, weights: Floats) -> Learning | None:
+    """Return how a measure's learned priors are chosen, if it has any. A pair is centred under the cells' `weights`.
+
+    Maps and pairs always have learned priors. The other factors have them too where `smoothing` is "learned".
+    """
+    learned = [name for name in settings.factors if settings.smoothing == "learned" or experience.grids.get(name)]
+    if not (learned or settings.pairs or settings.smoothing == "learned"):
+        return None
+    choosers = {name: _chooser(experience, name) for name in learned}
+    for first, second in settings.pairs:
+        if (cells := experience.design.size_of(term := pair_of(first, second))) > _MOST_CELLS_OF_A_PAIR:
+            raise SettingsError(
+                f"model.interactions has {first} and {second}, whose table would have {cells:,} cells. The limit is"
+                f" {_MOST_CELLS_OF_A_PAIR:,}. Pair a factor of fewer levels, such as a group of places."
+            )
+        sides = (side_of(experience, name, weights) for name in (first, second))
+        choosers[term] = partial(best_pair, pair_priors(*sides))
+    return Learning(choosers)
+
+
+def side_of(experience: Experience, factor: str, weights: Floats) -> Side:
+    feature = experience.features[factor]
+    return Side(_in_order(feature) & feature.is_banded, experience.design.total(factor, weights))
+
+
+def count_dispersion(
+    experience: Experience, year_weights: Floats, offsets: Floats | float
+) -> Callable[[Relativities], float]:
+    """Return a function from some relativities to the dispersion of the holders' claims about them, at least 1."""
+
+    def dispersion(relativities: Relativities) -> float:
+        histories = Histories.of(experience, experience.design.product(relativities) * offsets, year_weights)
+        expected = histories.expected[histories.expected > 0]
+        return max(histories.dispersion(), 1) if len(expected) and np.median(expected) < _AGGREGATED else 1.0
+
+    return dispersion
+
+
+def _chooser(experience: Experience, factor: str) -> Chooser:
+    if grid := experience.grids.get(factor):
+        return partial(best_surface, grid)
+    is_ordered = _in_order(experience.features[factor])
+    return (
+        partial(best_curve, is_ordered) if is_ordered.sum() >= 3 and len(is_ordered) <= MOST_LEVELS else best_unrelated
+    )
+
+
+def _in_order(feature: Feature) -> np.ndarray:
+    """Return which levels may be like their neighbours: bands, and text with a number in it, such as P10."""
+    return np.array(
+        [each != MISSING and (feature.is_banded or bool(re.search(r"\d", each))) for each in feature.levels]
+    )

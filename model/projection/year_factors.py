@@ -1,0 +1,134 @@
+"""Each year's factors: what brings its experience to ultimate and to the tariff's dates, and how much it weighs."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from datetime import date
+from typing import Self
+
+import numpy as np
+
+from ...common.errors import SettingsError
+from ...common.months import in_years
+from ...common.wording import listing
+from ...estimators.basics.inputs import Codes, Floats
+from ...estimators.losses.projection import Trend
+from ...portfolio.sections.pricing import Projection
+from ...tariff.basis import TrendRates
+from ..data.experience import Experience
+from ..data.facts import Dates
+from .development import Development, develop
+from .trends import frequency_change, severity_change
+
+
+@dataclass(frozen=True)
+class YearFactors:
+    """Each array has an entry per year of the experience. A date is a year and a fraction."""
+
+    years: Codes
+    tariff_year: int
+    weight: Floats
+    count_development: Floats
+    cost_development: Floats
+    frequency_trend: Trend
+    severity_trend: Trend
+    past: Floats
+    """The mean accident date."""
+    future: float
+    """The mean accident date of the policies that the tariff is for."""
+    index: Mapping[int, float] | None = None
+    development: Development | None = None
+
+    @property
+    def trend(self) -> TrendRates:
+        index = tuple((self.index or {}).items())
+        return TrendRates(float(self.frequency_trend.rate), float(self.severity_trend.rate), index)
+
+    @property
+    def frequency_factors(self) -> Floats:
+        return frequency_change(self.trend, self.past, self.future)
+
+    @property
+    def severity_factors(self) -> Floats:
+        return severity_change(self.trend, self.past, self.future)
+
+    @property
+    def counts(self) -> Floats:
+        return self.count_development * self.frequency_factors
+
+    @property
+    def costs(self) -> Floats:
+        return self.cost_development * self.frequency_factors * self.severity_factors
+
+    def only(self, chosen: np.ndarray) -> Self:
+        """Return these factors with weight on the chosen years alone. The latest of them has a weight of 1."""
+        weight = self.weight * chosen
+        return replace(self, weight=weight / (weight.max() or 1))
+
+
+def stated_factors(experience: Experience, settings: Projection, before: int | None = None) -> YearFactors:
+    """Return the factors that the settings give. A trend that is to be fitted starts at 0.
+
+    The chain ladder reads the years `before` one: by default, before the tariff year.
+    """
+    years = experience.years
+    timing = experience.timing
+    of_counts, of_cost = settings.developments
+    has_triangle = "chain_ladder" in (of_counts, of_cost)
+    development = develop(timing.movements, years, before or timing.year) if has_triangle else None
+    ages = (timing.latest_year - years).astype(float) + timing.later_months / 12
+
+    def factors(source: list[float] | str | None, measure: str) -> Floats:
+        if isinstance(source, list) or not source:
+            return _by_age(source or [], ages)
+        return np.asarray(getattr(development, measure))
+
+    counts = factors(of_counts if experience.shape.counts else None, "claims")
+    costs = factors(of_cost, "cost") if of_cost else counts if experience.shape.counts else factors(of_counts, "cost")
+    frequency, severity = (Trend(0 if t == "fit" else t) for t in (settings.frequency_trend, settings.severity_trend))
+    accidents = timing.dates.accidents if timing.dates else {}
+    year_factors = YearFactors(
+        years,
+        timing.year,
+        settings.fade ** (years.max() - years).astype(float),
+        counts,
+        costs * (settings.tail or 1),
+        frequency,
+        severity,
+        np.array([accidents.get(year, year + 0.5) for year in years.tolist()]),
+        future_accident_date(settings.effective_in(timing.year), timing.dates),
+        settings.severity_index,
+        development,
+    ).only(~np.isin(years, settings.exclude_years))
+    if not year_factors.weight.any():
+        raise SettingsError(f"tariff.exclude_years leaves nothing to price: the window has {listing(years)}.")
+    first = min(settings.severity_index or [0])
+    if lacking := listing(years[(years < first) & (year_factors.weight > 0)]):
+        raise SettingsError(
+            f"tariff.severity_index starts in {first}, and has no level for {lacking}. Add that, or leave the"
+            " experience out with model.window or tariff.exclude_years."
+        )
+    return year_factors
+
+
+def future_accident_date(effective: date, dates: Dates | None) -> float:
+    """Return the mean accident date, if the book's last year of policies renews on the same days and terms."""
+    start = in_years(effective.toordinal())
+    if not (dates and dates.written):
+        return start + 0.5
+
+    def renewal(day: date) -> float:
+        year = effective.year + ((day.month, day.day) < (effective.month, effective.day))
+        return in_years(date(year, day.month, 1).toordinal() + day.day - 1)
+
+    starts = np.array(list(map(renewal, dates.written)))
+    if dates.are_cut_at_new_year:  # The rows that start later in the year are yearly policies' first parts.
+        return float(np.average(starts, weights=(starts % 1 > 0) * dates.exposure / dates.lag)) + 0.5
+    return float(np.average(starts + dates.lag, weights=dates.exposure))
+
+
+def _by_age(stated: list[float], ages: Floats) -> Floats:
+    """Return stated factors at ages in years. Between two whole ages, development is steady."""
+    by_age = np.append(stated, 1.0)
+    whole = np.clip(np.floor(ages), 0, len(stated)).astype(np.intp)
+    following = by_age[np.minimum(whole + 1, len(stated))]
+    return np.asarray(by_age[whole] * (following / by_age[whole]) ** np.clip(ages - whole, 0, 1))

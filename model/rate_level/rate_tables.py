@@ -1,0 +1,178 @@
+"""The tariff's base rates and its cells' rates, as result tables."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from ...common.levels import WHOLE_BOOK
+from ...common.notices import notice
+from ...estimators.basics.moments import ratio, total_by
+from ...tables import (
+    BAND_EDGES,
+    BASE_RATES,
+    COVER_BASE_RATES,
+    COVER_RATE_TABLE,
+    INTERACTIONS,
+    MAPS,
+    RATE_TABLE,
+    RELATIVITIES,
+)
+from ...tables.released import beside_cover, released_name
+from ...tariff import formula
+from ...tariff.arrays import Cells, OnCells
+from ...tariff.value import Cover
+from ..data.covers import holders_of
+from ..data.experience import Experience, over_years
+from ..data.parts import Parts
+from ..evidence import Evidence
+from ..plan import MOST_CELLS, RatePlan
+from .selection import Selection
+
+_FEW_CELLS = 100
+
+
+def lay_out_rates(fit: Selection, plan: RatePlan) -> Evidence:
+    """Return the base rates and the rate table, of the policy's total and of each cover."""
+    evidence, tariff = Evidence(), fit.tariff
+    on = OnCells(Cells.single(dict.fromkeys(tariff.inputs)))
+    bases = formula.rates(replace(tariff, limit=None), on)
+    bases["current_premium"] = np.array([fit.current.base if fit.current else np.nan])
+    evidence.add(BASE_RATES, pd.DataFrame(bases, dtype=float))
+    withheld = _add_rate_table(evidence, fit, plan)
+    for cover in tariff.named_covers:
+        evidence.rows += _cover_rates(fit, cover, plan).about(cover.name).rows
+    if withheld:
+        evidence.note(
+            notice(
+                "rate_table_left_out",
+                "The book has {cells:,} cells, and rate_table takes {most:,} at most, so it is empty. The whole"
+                " tariff is in {tables:list}. `ratewright quote` and `ratewright export` rate with it.",
+                cells=withheld,
+                most=MOST_CELLS,
+                tables=_tables_of(fit),
+            )
+        )
+    if plan.has_learned_terms:
+        for feature in (*(fit.experience.features[name] for name in plan.total.scope.factors), *tariff.coordinates):
+            edges = pd.DataFrame({"position": np.arange(len(feature.bands)) + 1, "edge": feature.bands})
+            evidence.add(BAND_EDGES, edges, factor=feature.name)
+    return evidence
+
+
+def _tables_of(fit: Selection) -> list[str]:
+    tables = [BASE_RATES, RELATIVITIES]
+    if any(product.pairs for product in fit.tariff.tables.values()):
+        tables.append(INTERACTIONS)
+    if fit.tariff.coordinates:
+        tables.append(MAPS)
+    return [released_name(table.name, fit.tariff.covers[0].name) for table in tables]
+
+
+def _add_rate_table(evidence: Evidence, fit: Selection, plan: RatePlan) -> int:
+    """Add the table, or else its mean premium. Return how many cells were too many to publish, or 0."""
+    experience, tariff = fit.experience, fit.tariff
+    if plan.publishes(count := experience.merged(tariff.factors)[0].count):
+        evidence.add(RATE_TABLE, _rate_table(fit))
+        if (share := _share_of_lone_policies(experience, tariff.factors)) > 1 / 2:
+            evidence.note(
+                notice(
+                    "cells_of_one_policy",
+                    "Of the {cells:,} cells in rate_table, {share:.0%} have one policy, so it shows their levels and"
+                    " premiums. Share results.duckdb and exports as you would policy data, or rate by fewer levels.",
+                    cells=count,
+                    share=share,
+                )
+            )
+        return 0
+    cells, _, places = experience.merged([each.name for each in tariff.features])
+    if tariff.has_premium and (exposure := total_by(places, experience.by_cell.exposure, cells.count)).any():
+        on, selected = OnCells(cells), fit.limiting.selected
+        pure = formula.indicated(tariff, "pure_premium", on) if selected is None else selected
+        mean = np.average(formula.premium(tariff, pure, on), weights=exposure)
+        evidence.add_parameters(WHOLE_BOOK, "premium", "rate_table", {"mean": mean})
+    return count
+
+
+def _share_of_lone_policies(experience: Experience, factors: list[str]) -> float:
+    """Return the share of the cells that have one policy. With no ids, that is one row of a year's exposure at most."""
+    cells, _, places = experience.merged(factors)
+    if cells.count < _FEW_CELLS or not experience.exposure:
+        return 0.0
+    exposure = total_by(places, experience.by_cell.exposure, cells.count)
+    if not experience.shape.policies:
+        counts = sum(np.bincount(places.take(part.cell), minlength=cells.count) for part in experience.exposure)
+        return float(np.mean((counts == 1) & (exposure < 1.01)))
+    if np.median(exposure) > len(experience.years) * experience.exposure[-1].rows.exposure.max(initial=1):
+        return 0.0  # Most cells have more than a policy could earn, and a large book need not be read again.
+    lowest, highest = np.full(cells.count, experience.holders), np.full(cells.count, -1)
+    for _, cell, rows in experience.exposure:
+        assert rows.holder is not None
+        own, holder = places.take(cell), rows.holder.astype(lowest.dtype)
+        np.minimum.at(lowest, own, holder)
+        np.maximum.at(highest, own, holder)
+    return float(np.mean(lowest == highest))
+
+
+def _rate_table(fit: Selection) -> pd.DataFrame:
+    """Return a row per cell. Where a limit or the covers give a cell's policies different rates, it has their mean."""
+    experience, tariff, limiting = fit.experience, fit.tariff, fit.limiting
+    cells, _, places = experience.merged([each.name for each in tariff.features])
+    exposure, on = total_by(places, experience.by_cell.exposure, cells.count), OnCells(cells)
+    rates = {measure: formula.indicated(tariff, measure, on) for measure in tariff.measures}
+    if (pure := rates.get("pure_premium")) is not None:
+        rates["premium"], rates["is_limited"] = formula.premium(tariff, pure, on), np.zeros(cells.count)
+        indicated = rates["indicated_pure_premium"] = pure / tariff.scale
+        rates["indicated_premium"] = rates["premium"] if tariff.scale == 1 else formula.premium(tariff, indicated, on)
+    if (selected := limiting.selected) is not None:
+        assert limiting.previous is not None
+        assert limiting.is_limited is not None
+        rates |= {"pure_premium": selected, "premium": formula.premium(tariff, selected, on)}
+        rates |= {"previous_pure_premium": limiting.previous, "is_limited": limiting.is_limited.astype(float)}
+    if len(tariff.factors) < len(tariff.features):
+        parts = Parts.whole(cells, exposure).within(tariff.factors)
+        rates = {name: parts.means(each) for name, each in rates.items()}
+        if "severity" in rates:
+            rates["severity"] = ratio(rates["indicated_pure_premium"] * tariff.scale, rates["frequency"])
+        cells, exposure = parts.cells, total_by(parts.cell, exposure, parts.cells.count)
+    columns: dict[str, object] = {"exposure": exposure if experience.shape.exposure else np.nan}
+    columns |= {name: _labels(cells, name) for name in tariff.factors} | rates
+    columns |= {"is_limited": rates["is_limited"] > 0} if "is_limited" in rates else {}
+    return pd.DataFrame(columns, pd.RangeIndex(cells.count), copy=False)
+
+
+def _cover_rates(fit: Selection, cover: Cover, plan: RatePlan) -> Evidence:
+    """Return a cover's base rates, and its rates before any limit in each cell of its factors in which it is held."""
+    evidence = Evidence()
+    bases = {measure: [product.base] for measure, product in cover.products.items()}
+    evidence.add(COVER_BASE_RATES, pd.DataFrame(bases | {"loading": [cover.loading]}))
+    experience = fit.experience
+    settings = plan.covers[cover.place]
+    holds = holders_of(experience, settings.scope)
+    cells, _, places = experience.merged(settings.charged)
+    is_read = experience.years >= fit.tariff.year - (settings.scope.window or fit.tariff.year)
+    kept = np.flatnonzero(np.bincount(places, holds, cells.count))
+    exposure = total_by(places, over_years(experience.sums.exposure, is_read.astype(float)) * holds, cells.count).take(
+        kept
+    )
+    cells = Cells(len(kept), cells.levels, {name: each.take(kept) for name, each in cells.codes.items()})
+    on = OnCells(cells.without([cover.holding] if cover.holding else []))
+    rates = {measure: formula.of_cover(cover, measure, on) for measure in cover.products}
+    if not plan.publishes(cells.count):
+        weights = exposure if exposure.any() else np.ones(cells.count)
+        for measure, own_rates in rates.items():
+            by = weights * rates.get("frequency", 1) if measure == "severity" else weights
+            mean = ratio(by @ own_rates, by.sum()).item()
+            evidence.add_parameters(WHOLE_BOOK, measure, "rate_table", {"mean": mean})
+        return evidence
+    columns: dict[str, object] = {"exposure": exposure if experience.shape.exposure else np.nan}
+    for name in fit.tariff.factors:
+        unused = pd.Categorical.from_codes(np.full(cells.count, -1), pd.Index(experience.levels_of(name)))
+        columns[beside_cover(name)] = _labels(cells, name) if name in settings.charged else unused
+    rows = pd.DataFrame(columns | rates, pd.RangeIndex(cells.count), copy=False)
+    evidence.add(COVER_RATE_TABLE, rows)
+    return evidence
+
+
+def _labels(cells: Cells, factor: str) -> object:
+    return pd.Categorical.from_codes(cells.codes[factor], pd.Index([*map(str, cells.levels[factor])]))

@@ -1,0 +1,1 @@
+"""Columns as values, and the checking of the SQL expressions that derive them."""

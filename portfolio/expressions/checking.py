@@ -1,0 +1,183 @@
+"""Checking that an expression is one safe scalar over the row, from DuckDB's own parse of it."""
+
+import json
+import re
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from functools import cache
+from math import prod
+
+import duckdb
+
+from ...common.wording import quoted, suggestion
+from .columns import Expression, folded
+from .functions import FUNCTIONS, GROWING, REFUSED, REFUSED_WORDS, SIZED
+from .uses import Node, Use, children, constant, uses_in
+
+MOST_CHARACTERS, MOST_DEPTH, MOST_SIZE = 10_000, 100, 100_000
+_COLUMN_SIZE = 100
+"""A value's size is estimated in characters, with this many for a column of the extract."""
+_PARTS = {"BETWEEN", "CASE", "CAST", "COLLATE", "COLUMN_REF", "COMPARISON", "CONJUNCTION", "CONSTANT", "FUNCTION"}
+_OTHER_PARTS = {
+    "SUBQUERY": "has a subquery, and may read its own row alone",
+    "WINDOW": "has a window function, and may read its own row alone",
+    "STAR": "has * or COLUMNS, and must name each column",
+    "LAMBDA": "has a lambda",
+    "PARAMETER": "has a parameter",
+    "POSITIONAL_REFERENCE": "has a column's number, and must name it",
+}
+_TOO_DEEP = f"is nested more than {MOST_DEPTH} deep. Split it into several columns"
+_QUOTIENT = "whole_quotient"
+_CLAUSES = ("where_clause", "group_expressions", "having", "qualify", "sample", "modifiers")
+_SCALAR_TYPES = re.compile(
+    r"\w*int\w*|double|float\d?|real|dec\w*|numeric|bool\w*|\w*char|text|string|date\w*|timestamp\w*|json"
+)
+
+
+def parse(text: str, sizes: Mapping[str, float] | None = None) -> tuple[Expression, float]:
+    """Return the checked expression and the size of its value, given those of earlier derived columns.
+
+    A ValueError says why it is refused, in words that follow its key.
+    """
+    if len(text) > MOST_CHARACTERS:
+        raise ValueError(f"has {len(text):,} characters, and the limit is {MOST_CHARACTERS:,}. Use a lookup")
+    tree = _tree(text)
+    [root] = tree["statements"][0]["node"]["select_list"]
+    nodes = list(_checked(root, 1))
+    size, use_of = _size(root, sizes or {}), {id(column): use for node in nodes for column, use in uses_in(node)}
+    names: dict[tuple[str, bool], str] = {}  # A column that is used both as text and not is two inputs.
+    uses: dict[tuple[str, bool], set[Use | None]] = defaultdict(set)
+    for node in nodes:
+        if node["class"] == "COLUMN_REF":
+            key = folded(_name(node)), use_of.get(id(node)) == "text"
+            names.setdefault(key, _name(node))
+            uses[key].add(use_of.get(id(node)))
+            node["column_names"] = [f"input_{[*names].index(key)}"]
+        elif node.get("function_name") == "//":  # DuckDB's own would not round down if any value had decimals.
+            node |= {"function_name": _QUOTIENT, "is_operator": False, "qualified_name": {"path": [_QUOTIENT]}}
+    [(query,)] = _parser().cursor().execute("select json_deserialize_sql(?)", [json.dumps(tree)]).fetchall()
+    sql = query.removeprefix("SELECT ")
+    return Expression(
+        text=text, sql=sql, inputs=[*names.values()], uses=[*map(_main_use, uses.values())], nodes=len(nodes)
+    ), size
+
+
+def _main_use(uses: set[Use | None]) -> Use | None:
+    if len(uses) == 1:
+        return next(iter(uses))
+    return "date" if "date" in uses else "ordered" if uses & {"arithmetic", "ordered"} else None
+
+
+@cache
+def _parser() -> duckdb.DuckDBPyConnection:
+    return duckdb.connect(config={"autoinstall_known_extensions": False, "enable_external_access": False, "threads": 1})
+
+
+def _tree(text: str) -> Node:
+    """Return the parse of `select text`, which must be nothing but one expression."""
+    bare = re.sub(r"""'[^']*'|"[^"]*\"""", "", text)
+    if _deepest_bracket(bare) > MOST_DEPTH:  # The parser itself can be slow on these.
+        raise ValueError(_TOO_DEEP)
+    if "\0" in text:
+        raise ValueError("has a NUL character")
+    try:
+        [(answer,)] = _parser().cursor().execute("select json_serialize_sql(?)", [f"select {text}"]).fetchall()
+        tree: Node = json.loads(answer)
+    except RecursionError:
+        raise ValueError(_TOO_DEEP) from None
+    if "depth limit" in tree.get("error_message", ""):
+        raise ValueError(_TOO_DEEP)
+    if tree["error"] and ";" not in bare:
+        hint = 'Write text in \'single quotes\', and a column such as "end" or "birth date" in double quotes'
+        raise ValueError(f"is no SQL expression: {tree['error_message'].splitlines()[0]}. {hint}")
+    if tree["error"] or len(tree["statements"]) != 1:
+        raise ValueError("has a second statement, and must be one expression")
+    node = tree["statements"][0]["node"]
+    is_bare = node["type"] == "SELECT_NODE" and node["from_table"]["type"] == "EMPTY"
+    if not is_bare or any(map(node.get, _CLAUSES)) or node["aggregate_handling"] != "STANDARD_HANDLING":
+        raise ValueError("has a clause of a query, such as FROM, and must be one expression over its own row")
+    if len(node["select_list"]) != 1:
+        raise ValueError("is a list of expressions, and must be one")
+    if alias := node["select_list"][0].get("alias"):
+        raise ValueError(f"ends with the stray word {quoted(alias)}. Write a name that has a space in double quotes")
+    return tree
+
+
+def _deepest_bracket(text: str) -> int:
+    depth = deepest = 0
+    for char in text:
+        depth += (char in "([{") - (char in ")]}")
+        deepest = max(depth, deepest)
+    return deepest
+
+
+def _checked(node: Node, depth: int) -> Iterator[Node]:
+    """Give a node and all inside it, or refuse the first that an expression may not have."""
+    kind = node["class"]
+    if depth > MOST_DEPTH:
+        raise ValueError(_TOO_DEEP)
+    if kind not in (*_PARTS, "OPERATOR", "TYPE"):
+        raise ValueError(_OTHER_PARTS.get(kind, f"has a part that is no scalar ({kind.lower()})"))
+    if kind == "COLUMN_REF" and (why := REFUSED_WORDS.get(_name(node).lower())):
+        raise ValueError(f"has {_name(node)}, which {why}")
+    if kind == "TYPE" and not _SCALAR_TYPES.fullmatch(node["type_name"].lower()):
+        raise ValueError(f"casts to {node['type_name']}, which is no plain number, text or date")
+    if kind == "FUNCTION":
+        _check_function(node)
+    yield node
+    for child in children(node):
+        yield from _checked(child, depth + 1)
+
+
+def _check_function(node: Node) -> None:
+    name, path = node["function_name"].lower(), node.get("qualified_name", {}).get("path", [])
+    if why := next((why for pattern, why in REFUSED.items() if re.fullmatch(pattern, name)), None):
+        raise ValueError(f"calls {name}(), which {why}")
+    if name == "age" and len(children(node)) < 2:
+        raise ValueError(f"calls age() on one date, which {REFUSED_WORDS['current_date']}")
+    if name not in FUNCTIONS:
+        near = suggestion(name, filter(str.isidentifier, FUNCTIONS), "functions")
+        hint = near if near.startswith("Did") else "The manual lists them"
+        raise ValueError(f"calls {quoted(name)}, which is not among the functions of an expression. {hint}")
+    if path[:-1] not in ([], ["main"]) or node.get("filter") or node.get("distinct"):
+        raise ValueError(f"must call {name} plainly, as {name}(...)")
+
+
+def _name(column: Node) -> str:
+    """Return a column's name. R puts points in names, which SQL would take for a table's."""
+    return ".".join(column["column_names"])
+
+
+def _size(node: Node, known: Mapping[str, float]) -> float:
+    """Return an upper estimate of a value's size, and refuse one that is huge before it is ever built."""
+    if node["class"] == "COLUMN_REF":
+        return known.get(folded(_name(node)), _COLUMN_SIZE)
+    if node["class"] == "CONSTANT":
+        return len(constant(node) or "")
+    parts, name = children(node), node.get("function_name", "").lower()
+    sizes = [_size(part, known) for part in parts]
+    size = sum(sizes) if name in ("||", "concat", "list_value", "list_concat") else max(sizes, default=1)
+    if name in ("concat_ws", "format", "printf", "array_to_string", "strftime"):
+        size = sum(sizes) * _most_asked(parts[name == "strftime" :][:1], name)
+    elif name in ("replace", "regexp_replace") and len(sizes) > 2:
+        old = len(constant(parts[1]) or "") if name == "replace" else 1
+        size = sizes[0] * max(1, sizes[2] / max(old, 1))
+    elif name in SIZED and len(parts) > 1:
+        if not (asked := constant(parts[1]) or "").isdecimal():
+            raise ValueError(f"could build a huge value: give {name}() its size as a plain number")
+        size = prod([sizes[0], float(asked)]) if name == "repeat" else max(size, float(asked))
+    size *= GROWING.get(name, 1)
+    if size > MOST_SIZE:
+        raise ValueError(f"could build a huge value, of over {MOST_SIZE:,} characters")
+    return size
+
+
+def _most_asked(parts: list[Node], name: str) -> float:
+    """Return how many times over a format, or a separator, could write the values that it is given."""
+    if not parts or name == "concat_ws":
+        return 1
+    if (text := constant(parts[0])) is None and name != "array_to_string":
+        raise ValueError(f"could build a huge value: give {name}() its format as plain text")
+    if re.search(r"\d{4}|\*|\{[^}]*\{", text or "") and name in ("format", "printf"):
+        raise ValueError(f"could build a huge value: the widths in {name}() must be plain numbers below 1,000")
+    return _COLUMN_SIZE if text is None else max(1, text.count("{") + text.count("%"))

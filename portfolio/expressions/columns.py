@@ -1,0 +1,100 @@
+"""A column as a value: its name, the kind of thing it holds, and how it comes about if the extract does not have it."""
+
+import hashlib
+import json
+import re
+import unicodedata
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple, Self
+
+from ..section import Section
+from .uses import Use
+
+Kind = Literal["key", "level", "number", "year", "date", "exposure", "count", "money", "premium", "input"]
+"""An input is what an expression reads. It has the type that the reader finds for it."""
+
+
+class Expression(Section):
+    """A checked expression. Its SQL calls the columns that it names `input_0`, `input_1` and so on."""
+
+    text: str
+    sql: str
+    inputs: list[str]
+    uses: list[Use | None]
+    """For each input, the type that the expression expects of it, if it shows."""
+    nodes: int
+
+
+class LookupTable(Section):
+    """A lookup's rows, as the warehouse holds them."""
+
+    name: str
+    files: dict[str, str]
+    """Each file's SHA-256, by its path."""
+    keys: list[str]
+    """The table's columns for the lookup's match columns."""
+    texts: dict[str, str]
+    """The table's column for each column that is wanted as text, by its folded name."""
+    inputs: dict[str, str]
+    """The table's column for each that is wanted with its type."""
+    types: dict[str, list[str]]
+    """The SQL types that each input can have, the likeliest first."""
+
+
+@dataclass(frozen=True, order=True)
+class Origin:
+    """How a column comes about. Two origins are equal if they give every row the same value."""
+
+    digest: str = ""
+    """It is empty for a column of the extract itself."""
+    inputs: tuple["Field", ...] = field(default=(), compare=False, repr=False)
+    """What the expression reads, or the lookup matches on."""
+    expression: Expression | None = field(default=None, compare=False, repr=False)
+    lookup: LookupTable | None = field(default=None, compare=False, repr=False)
+
+    @classmethod
+    def of(cls, inputs: Iterable["Field"], how: Expression | LookupTable) -> Self:
+        given = tuple(inputs)
+        rule = how.sql if isinstance(how, Expression) else sorted(how.files.values())
+        text = json.dumps([rule, *((folded(each.column), each.origin.digest) for each in given)])
+        digest = hashlib.sha256(text.encode()).hexdigest()[:32]
+        return cls(digest, given, expression=how) if isinstance(how, Expression) else cls(digest, given, lookup=how)
+
+    def __bool__(self) -> bool:
+        return bool(self.digest)
+
+
+RAW = Origin()
+
+
+class Field(NamedTuple):
+    """A column, read as one kind of value."""
+
+    column: str
+    kind: Kind
+    origin: Origin = RAW
+
+
+def lineage(fields: Iterable[Field]) -> list[Field]:
+    """Return some fields and all that they come from, each once and after its own inputs."""
+    seen: dict[Field, None] = {}
+
+    def visit(each: Field) -> Iterator[Field]:
+        if each not in seen:
+            seen[each] = None
+            for source in each.origin.inputs:
+                yield from visit(source)
+            yield each
+
+    return [found for each in fields for found in visit(each)]
+
+
+def raw_fields(fields: Iterable[Field]) -> list[Field]:
+    """Return the extract's own columns that some fields need."""
+    return [each for each in lineage(fields) if not each.origin]
+
+
+def folded(name: str) -> str:
+    """Return what a column's names share, in any case and spacing."""
+    return re.sub(r"[\s_\ufeff\u200b]+", "", unicodedata.normalize("NFKC", name)).casefold()

@@ -1,0 +1,179 @@
+"""The portfolio file's [covers]: which claims and which exposure rows are each cover's, and how it is priced."""
+
+from collections.abc import Collection, Mapping
+from typing import Annotated, Any, NamedTuple
+
+from pydantic import BeforeValidator, Field, field_serializer, field_validator
+
+from ...common.levels import level_key
+from ...common.wording import listing, quoted, suggestion
+from ..expressions.columns import folded
+from ..section import Levels, Name, Section, as_list
+from .extracts import Claims, Columns, Exposure, Sql
+from .modelling import Model
+from .pricing import Pricing
+
+ON_THE_TOTAL = {
+    **{"fixed_expense": 0, "expense_ratio": 0, "minimum_premium": 0},
+    **dict.fromkeys(("round_to", "max_change", "renewal_cap", "selected_change")),
+}
+"""The keys of [tariff] that apply once, to a policy's total, each with the value that does nothing."""
+OWN_COLUMNS = ("premium", "claim_count", "claim_amount")
+"""The keys of [exposure] whose columns may be a cover's own."""
+_FULL_CREDIBILITY = 1082
+"""So many claims give a frequency within 5%, nine times in ten. Splitting a book leaves some covers with far fewer."""
+_MOST_COVERS, _MOST_BYTES = 50, 45
+"""PostgreSQL cuts a column's name at 63 bytes, and a quote has rate_pure_premium_ before the cover's."""
+
+
+class Cover(Section):
+    claims: Annotated[Levels, Field(min_length=1)] | None = None
+    held: Sql | None = None
+    factors: Annotated[list[Name], BeforeValidator(as_list)] | None = None
+    premium: Columns | None = None
+    claim_count: Columns | None = None
+    claim_amount: Columns | None = None
+    tariff: Pricing = Pricing()
+    model: Model = Model()
+
+    @field_serializer("tariff", "model")
+    def _stated_alone(self, section: Section) -> dict[str, Any]:
+        """A default that was recorded would override the portfolio's setting."""
+        return section.model_dump(mode="json", include=section.model_fields_set, exclude_none=True)
+
+    @field_validator("tariff", "model")
+    @classmethod
+    def _are_a_covers_own(cls, section: Pricing | Model) -> Pricing | Model:
+        stated, title = section.model_fields_set, "tariff" if isinstance(section, Pricing) else "model"
+        if keys := listing(sorted(stated & ON_THE_TOTAL.keys())):
+            raise ValueError(f"has {keys}, which applies once, to the policy's total. Move that to [tariff]")
+        if keys := listing(sorted(stated & {"effective", "rate_changes", "hindsight"})):
+            raise ValueError(f"has {keys}, which all covers share. Move that to [{title}]")
+        if isinstance(section, Model) and "seed" in section.anova.model_fields_set and section.anova.seed:
+            raise ValueError("has anova.seed, which all covers share. Move that to [model.anova]")
+        return section
+
+    def pricing(self, shared: Pricing, factors: Collection[str]) -> Pricing:
+        """Return the portfolio's [tariff] with this cover's keys, and without those that apply to the total."""
+        fixed = {"fixed": [each for each in shared.fixed if each.factor in factors]}
+        return shared.model_copy(update=ON_THE_TOTAL | fixed | _stated(self.tariff))
+
+    def modelling(self, shared: Model, *, is_alone: bool) -> Model:
+        """Return the portfolio's [model] with this cover's keys. Its own cap replaces one of either kind."""
+        own, caps = _stated(self.model), dict.fromkeys(("large_loss_quantile", "large_loss_amount"))
+        own["anova"] = shared.anova.model_copy(update=_stated(self.model.anova) | {"seed": shared.anova.seed})
+        if not is_alone and shared.thin_below is None:
+            own.setdefault("thin_below", _FULL_CREDIBILITY)
+        return shared.model_copy(update=(caps if own.keys() & caps.keys() else {}) | own)
+
+
+class OwnColumns(NamedTuple):
+    """The columns of an exposure row that add up to one figure of one cover."""
+
+    key: str
+    """One of `OWN_COLUMNS`."""
+    place: int
+    """The cover's, from 0."""
+    columns: list[str]
+
+    @property
+    def name(self) -> str:
+        return f"{self.key}_{self.place}"
+
+
+def own_columns(covers: Mapping[str, Cover], keys: Collection[str] = OWN_COLUMNS) -> list[OwnColumns]:
+    every = [(key, place, getattr(cover, key)) for key in keys for place, cover in enumerate(covers.values())]
+    return [OwnColumns(key, place, as_list(columns)) for key, place, columns in every if columns]
+
+
+def with_totals(exposure: Exposure, covers: Mapping[str, Cover]) -> Exposure:
+    """Return the section with the sum of the covers' columns for each total that they all have and it lacks."""
+    parts = {key: own_columns(covers, [key]) for key in OWN_COLUMNS if getattr(exposure, key) is None}
+    whole = {key: own for key, own in parts.items() if len(own) == len(covers)}
+    return exposure.model_copy(update={key: [c for each in own for c in each.columns] for key, own in whole.items()})
+
+
+def for_cover(words: str, cover: str | None) -> str:
+    """Return some words, and then the name of the cover that they are about, if that has one."""
+    return f"{words} for {cover}" if cover else words
+
+
+def model_section(cover: str | None) -> tuple[str, ...]:
+    """Return the path, in a portfolio file, of the [model] that is a cover's own."""
+    return ("covers", cover, "model") if cover else ("model",)
+
+
+def holding_name(cover: str) -> str:
+    """Return the name of the column that says whether a row holds a cover."""
+    return f"holds_{cover}"
+
+
+def claimed_values(covers: Mapping[str, Cover]) -> dict[str, str]:
+    """Return the cover of each value of the claims' column, by the value's key."""
+    owners: dict[str, str] = {}
+    for name, cover in covers.items():
+        for value in cover.claims or [name]:
+            if (owner := owners.setdefault(level_key(value, True), name)) != name:
+                raise ValueError(
+                    f"covers.{name}.claims has {quoted(value)}, and so has covers.{owner}. A claim has one cover"
+                )
+    return owners
+
+
+def check_names(covers: Mapping[str, Cover], factors: Collection[str]) -> None:
+    """Raise a ValueError that starts with the key at fault, as each check here does."""
+    if len(covers) > _MOST_COVERS:
+        raise ValueError(f"covers has {len(covers):,} sections, and the limit is {_MOST_COVERS}")
+    seen: dict[str, str] = {}
+    for name, cover in covers.items():
+        if not name or name != name.strip() or not name.isprintable() or len(name.encode()) > _MOST_BYTES:
+            raise ValueError(
+                f"covers has {quoted(name)}. A name is printable, unpadded, and {_MOST_BYTES} bytes at most"
+            )
+        if seen.setdefault(folded(name), name) != name:
+            raise ValueError(f"covers.{name} and covers.{seen[folded(name)]} differ only in case or spacing")
+        if cover.held and folded(holding_name(name)) in map(folded, factors):
+            raise ValueError(f"covers.{name}.held takes the name {holding_name(name)}, which a factor has. Rename that")
+        own = factors if cover.factors is None else cover.factors
+        for key, named, known in (
+            ("factors", own, factors),
+            ("tariff.fixed", [f.factor for f in cover.tariff.fixed], own),
+        ):
+            for factor in (each for each in named if each not in known):
+                hint = suggestion(factor, known, "factors")
+                raise ValueError(f"covers.{name}.{key} has {quoted(factor)}, which is not among its factors. {hint}")
+
+
+def check_sources(covers: Mapping[str, Cover], exposure: Exposure | None, claims: Claims | None) -> None:
+    """Check that each claim's cover can be told, in one way."""
+    if claims and claims.cover and not covers:
+        raise ValueError("claims.cover names each claim's cover, and there is none. Add a section like [covers.damage]")
+    owners: dict[tuple[str, str], str] = {}
+    for name, cover in covers.items():
+        for key in ("held", *OWN_COLUMNS):
+            if getattr(cover, key) and not exposure:
+                raise ValueError(f"covers.{name}.{key} is about exposure rows, and there is no [exposure]")
+        if cover.claims and not (claims and claims.cover):
+            raise ValueError(f"covers.{name}.claims lists values of a column, which needs cover in [claims]")
+        for key, _, columns in own_columns({name: cover}):
+            if claims and key != "premium":
+                raise ValueError(f"covers.{name}.{key} is for totals on exposure rows. With [claims], give cover there")
+            for column in columns:
+                if (owner := owners.setdefault((key, folded(column)), name)) != name:
+                    raise ValueError(f"covers.{name}.{key} has {quoted(column)}, and so has covers.{owner}")
+    if len(covers) > 1 and not exposure:
+        raise ValueError("covers add up per unit of exposure, so several need [exposure]")
+    if claims:
+        claimed_values(covers)
+        if len(covers) > 1 and not claims.cover:
+            raise ValueError("claims.cover is required: it is the column that names each claim's cover")
+        return
+    keys = [key for key in OWN_COLUMNS[1:] if own_columns(covers, [key])]
+    if keys or len(covers) > 1:
+        for key in [each for each in OWN_COLUMNS[1:] if getattr(exposure, each) or each in keys] or OWN_COLUMNS[1:]:
+            for name in (name for name, cover in covers.items() if not getattr(cover, key)):
+                raise ValueError(f"covers.{name}.{key} is required: with no [claims], each cover names its own columns")
+
+
+def _stated(section: Section) -> dict[str, Any]:
+    return {key: getattr(section, key) for key in section.model_fields_set}

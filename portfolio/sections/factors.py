@@ -1,0 +1,76 @@
+"""A rating factor's keys."""
+
+from itertools import pairwise
+from math import isfinite
+from typing import Annotated, Literal, Self
+
+from pydantic import BeforeValidator, Field, field_validator, model_validator
+
+from ...common.levels import MISSING, level_key
+from ...common.wording import quoted
+from ..section import Levels, Name, Section, as_list
+
+
+def _as_values(value: object) -> object:
+    if not all(type(each) in (int, float, str) for each in as_list(value)):
+        raise ValueError('must be numbers or words, such as [999, "XX"]')
+    return as_list(value)
+
+
+def _edges_or_auto(value: object) -> object:
+    if value == "auto" or (
+        isinstance(value, list) and all(type(each) in (int, float) and isfinite(each) for each in value)
+    ):
+        return value
+    raise ValueError('must be a list of numbers, such as [25, 35, 50], or "auto"')
+
+
+class Factor(Section):
+    column: Name
+    bands: Annotated[list[float] | Literal["auto"], BeforeValidator(_edges_or_auto)] | None = None
+    parent: Name | None = None
+    direction: Literal["rising", "falling"] | None = None
+    fold: bool = True
+    groups: dict[Name, Levels] = {}
+    unknown: Annotated[list[int | float | str], BeforeValidator(_as_values)] | None = None
+    charged: bool = True
+    coordinates: Annotated[list[Name], Field(min_length=2, max_length=2)] | None = None
+
+    @property
+    def is_banded(self) -> bool:
+        return self.bands is not None
+
+    @property
+    def edges(self) -> list[float]:
+        """Those that are stated."""
+        return self.bands if isinstance(self.bands, list) else []
+
+    def as_read(self) -> "Factor":
+        """Return the keys that say how its column is read: as numbers or as text, and which words are no number."""
+        unknown = self.unknown if self.unknown and self.is_banded else []
+        words: list[int | float | str] = [value for value in unknown if isinstance(value, str)]
+        bands: list[float] | None = [] if self.is_banded else None
+        return Factor(
+            column=self.column, bands=bands, fold=self.fold, unknown=words or None, coordinates=self.coordinates
+        )
+
+    @model_validator(mode="after")
+    def _groups_are_apart(self) -> Self:
+        if self.coordinates and (self.is_banded or self.groups or self.direction):
+            raise ValueError("has coordinates, which are for places. It takes no bands, groups or direction")
+        if self.groups and self.is_banded:
+            raise ValueError("takes bands or groups, not both. For codes that mean no value, write unknown = [999, -1]")
+        owners = {level_key(str(each), self.fold): MISSING for each in self.unknown or []}
+        for group, levels in self.groups.items():
+            for level in levels:
+                if (owner := owners.setdefault(level_key(level, self.fold), group)) != group:
+                    raise ValueError(f"has {quoted(level)} in two groups, {quoted(owner)} and {quoted(group)}")
+        return self
+
+    @field_validator("bands")
+    @classmethod
+    def _edges_rise(cls, edges: list[float] | str | None) -> list[float] | str | None:
+        for low, high in pairwise(edges if isinstance(edges, list) else []):
+            if high <= low:
+                raise ValueError(f"must rise, but {high:g} follows {low:g}")
+        return edges

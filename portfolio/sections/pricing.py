@@ -1,0 +1,149 @@
+"""The portfolio file's [tariff] section: from past cost to next year's price."""
+
+import re
+from datetime import date
+from itertools import pairwise
+from typing import Annotated, Literal
+
+from pydantic import AfterValidator, BeforeValidator, Field
+
+from ...common.wording import quoted
+from ..section import Date, Fraction, Name, Positive, Section, as_list, not_a_percentage
+
+
+def _rate_or_fit(value: object) -> object:
+    if value == "fit":
+        return value
+    if isinstance(value, bool) or not isinstance(value, int | float) or not value > -1 or value == 1:
+        if isinstance(value, int | float) and abs(value) >= 1:
+            raise ValueError(f"is {value:g}, which would mean {value:.0%}. For {value:g}%, write {value / 100:g}")
+        raise ValueError('must be a yearly rate, such as 0.05 for 5%, or "fit"')
+    return not_a_percentage(float(value))
+
+
+def _factors_or_chain_ladder(value: object) -> object:
+    if value == "chain_ladder":
+        return value
+    if not all(type(each) in (int, float) and 0 < each < 1000 for each in as_list(value)):
+        raise ValueError('must be factors above 0, the latest year\'s first, such as [1.25, 1.05]; or "chain_ladder"')
+    return as_list(value)
+
+
+def _leaves_something(ratio: float) -> float:
+    if ratio >= 1:
+        example = ratio / 100 if 1 < ratio < 100 else 0.25
+        raise ValueError(f"is {ratio:g}, which leaves nothing for claims. For {example:.0%}, write {example:g}")
+    return ratio
+
+
+def _day_of_the_year(value: object) -> object:
+    if not (isinstance(value, str) and re.fullmatch(r"\d\d-\d\d", value, re.ASCII)):
+        raise ValueError('must be a month and a day of the tariff year, in quotes, such as "07-01"')
+    try:
+        date.fromisoformat(f"2001-{value}")
+    except ValueError:
+        raise ValueError(f'is {quoted(value)}, a day that not every year has. Write the month first: "07-31"') from None
+    return value
+
+
+def _by_year(value: object) -> object:
+    """TOML and JSON have text for keys."""
+    if not (isinstance(value, dict) and value and all(re.fullmatch(r"[1-9][0-9]{0,3}", str(year)) for year in value)):
+        raise ValueError("must give a cost level for each year, such as { 2024 = 0.96, 2025 = 1.0 }")
+    return dict(sorted((int(year), level) for year, level in value.items()))
+
+
+def _is_an_index(levels: dict[int, float]) -> dict[int, float]:
+    for year, level in levels.items():
+        if level <= 0:
+            raise ValueError(f"has {level:g} for {year}. It takes cost levels above 0, and not yearly changes")
+    for before, after in pairwise(levels):
+        if after > before + 1:
+            raise ValueError(f"has a gap: there is no level for {before + 1}, between {before} and {after}")
+        if not 1 / 5 < levels[after] / levels[before] < 5:
+            raise ValueError(f"goes from {levels[before]:g} to {levels[after]:g} in {after}. Put all on one base")
+    return levels
+
+
+def _leaves_a_premium(change: float) -> float:
+    if change == -1:
+        raise ValueError("is -1, a change of -100%, which leaves no premium. For -1%, write -0.01")
+    return change
+
+
+def _one_a_day(changes: list["RateChange"]) -> list["RateChange"]:
+    in_order = sorted(changes, key=lambda each: each.date)
+    for before, after in pairwise(in_order):
+        if before.date == after.date:
+            raise ValueError(f"has two changes on {after.date}. Give their combined change once")
+    return in_order
+
+
+Change = Annotated[Fraction, AfterValidator(_leaves_a_premium)]
+Index = Annotated[dict[int, float], BeforeValidator(_by_year), AfterValidator(_is_an_index)]
+Trend = Annotated[float | Literal["fit"], BeforeValidator(_rate_or_fit)]
+Development = Annotated[list[float] | Literal["chain_ladder"], BeforeValidator(_factors_or_chain_ladder)]
+
+
+class Fixed(Section):
+    factor: Name
+    level: Annotated[Name, BeforeValidator(lambda value: str(value) if type(value) is int else value)]
+    relativity: Positive
+    reason: Name
+
+
+class RateChange(Section):
+    date: Date
+    change: Change
+
+
+class Projection(Section):
+    """The keys of [tariff] that bring the experience to the tariff's dates, and so bear on the fit."""
+
+    effective: Annotated[str, BeforeValidator(_day_of_the_year)] = "01-01"
+    frequency_trend: Trend = 0.0
+    severity_trend: Trend = 0.0
+    severity_index: Index | None = None
+    development: Development | None = None
+    count_development: Development | None = None
+    development_method: Literal["chain_ladder", "cape_cod"] | None = None
+    tail: Annotated[float, Field(ge=0.5, le=10)] | None = None
+    large_loss_load: Annotated[Fraction, Field(ge=0)] | None = None
+    fade: Annotated[Fraction, Field(gt=0)] = 1
+    exclude_years: Annotated[list[int], BeforeValidator(as_list)] = []
+
+    def effective_in(self, year: int) -> date:
+        """Return the first day of a tariff year's rates."""
+        return date.fromisoformat(f"{year:04}-{self.effective}")
+
+    @property
+    def developments(self) -> tuple[Development | None, Development | None]:
+        """Where the factors for claims and for cost come from. Late claims bring their cost with them."""
+        cost = self.development
+        if self.development_method and not (cost or self.count_development):
+            cost = "chain_ladder"
+        return self.count_development or (cost if cost == "chain_ladder" else None), cost
+
+    @property
+    def is_trended(self) -> bool:
+        return bool(self.frequency_trend or self.severity_trend or self.severity_index)
+
+
+class Pricing(Projection):
+    loading: Annotated[Fraction, Field(gt=-1)] = 0
+    fixed_expense: Annotated[float, Field(ge=0)] = 0
+    expense_ratio: Annotated[float, Field(ge=0), AfterValidator(_leaves_something)] = 0
+    minimum_premium: Annotated[float, Field(ge=0)] = 0
+    round_to: Annotated[float, Field(ge=1e-6)] | None = None
+
+    fixed: Annotated[list[Fixed], BeforeValidator(as_list)] = []
+    max_change: Annotated[Fraction, Field(ge=0)] | None = None
+
+    rate_changes: Annotated[list[RateChange], BeforeValidator(as_list), AfterValidator(_one_a_day)] = []
+    full_credibility: Positive | None = None
+    selected_change: Change | None = None
+    renewal_cap: Annotated[Fraction, Field(ge=0)] | None = None
+
+    @property
+    def projection(self) -> Projection:
+        return Projection.model_construct(**{key: getattr(self, key) for key in Projection.model_fields})

@@ -1,0 +1,24 @@
+"""An edition's covers at a glance, for the terminal and the report."""
+
+from typing import NamedTuple
+
+from ...sql import statement
+from ...warehouse.database import Database
+
+
+class CoverSummary(NamedTuple):
+    """The rates are means over the exposure that holds the cover. A figure that is not known is None."""
+
+    cover: str
+    exposure: float | None
+    claims: float | None
+    cost: float | None
+    frequency: float | None
+    severity: float | None
+    pure_premium: float | None
+    loss_ratio: float | None
+    indicated_change: float | None
+
+
+def cover_summary(results: Database, run_id: int) -> list[CoverSummary]:
+    return [*map(CoverSummary._make, results.rows(statement("results/cover_summary", run_id=run_id)))]

@@ -1,0 +1,141 @@
+"""Reading the rows that are to be rated: the columns that a request needs, and the rows that cannot have a rate."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from ...common.errors import DataError, SettingsError
+from ...common.notices import Notice
+from ...common.wording import counted
+from ...extracts.table import Table
+from ...extracts.validation import Validated, as_available, describe_reject, validate
+from ...facts.expressions.derivation import Derivation, Failure
+from ...facts.expressions.failures import all_failures, failed_rows
+from ...portfolio.expressions.columns import lineage, raw_fields
+from ...portfolio.reading import Reading, Roles, options_of, rated_extract, roles_of
+from ...portfolio.sections.engine import Engine
+from ...portfolio.sections.extracts import FileFormat
+from ...sql import union
+from ...tariff.value import MEASURES, Tariff
+from ...warehouse.database import Database, WarehouseFile
+from ...warehouse.store.loads import line_sql
+from ..editions.edition import Edition
+from .derived import as_given, derivation_of, fields_as_given
+from .renewals import check_renewal, with_periods_if_given
+
+_ROWS = "memory.quoted_rows"
+
+
+@dataclass(frozen=True)
+class Request:
+    """What a quote appends, and so which columns it reads."""
+
+    edition: Edition
+    tariff: Tariff
+    engine: Engine
+    experience: bool = False
+    total: bool = False
+    renewal: bool = False
+
+    @property
+    def columns(self) -> list[str]:
+        optional = [name for name in ("experience", "total", "renewal") if getattr(self, name)]
+        parts = [f"pure_premium_{cover.name}" for cover in self.tariff.named_covers]
+        return [f"rate_{name}" for name in (*MEASURES, "premium", "unseen", *optional, *parts)]
+
+    @property
+    def roles(self) -> Roles:
+        """The columns that the rows must have, or must have the makings of."""
+        portfolio, exposure = self.edition.portfolio, self.edition.portfolio.exposure
+        own = roles_of(portfolio, rated_extract(portfolio))
+        rated = {feature.field for feature in self.tariff.features}
+        roles = {key: [each for each in own.get(key, []) if each in rated] for key in ("factors", "bands")}
+        if self.experience:
+            if not (exposure and exposure.policy):
+                raise SettingsError("A policy's own factor needs policy in [exposure], and this tariff had none.")
+            roles["holder"] = own["policy"]
+        if self.renewal:
+            check_renewal(self.edition)
+            roles["premium"] = own.get("premium", [])
+        if (self.total or roles.get("premium")) and exposure:
+            roles |= {
+                key: own.get(key, []) for key in ("size", *(["exposure"] if exposure.exposure else ["start", "end"]))
+            }
+        return roles
+
+    def reading(self, form: FileFormat) -> Reading:
+        """Return a reading of every column that the rows might have, by which to find a file's header."""
+        every = lineage([*(each for own in self.roles.values() for each in own)])
+        options = options_of(self.edition.portfolio, rated_extract(self.edition.portfolio))
+        options = {
+            key: each for key, each in options.items() if key in ("aliases", "unknown", "end_inclusive", "is_signed")
+        }
+        options |= form.model_dump(exclude_defaults=True)
+        return Reading("exposure", {"factors": [each.column for each in every]}, options=options)
+
+
+class ReadRows(NamedTuple):
+    """The rows that could be read, and how their features come about."""
+
+    roles: Roles
+    reading: Reading
+    found: Validated
+    derivation: Derivation
+    values: dict[str, str]
+    """SQL for each feature's value, where the rows have it."""
+    same: dict[str, str]
+    """SQL for each column that is kept, and is stored as a level already."""
+    notices: list[Notice]
+
+
+def read_rows(
+    results: WarehouseFile, request: Request, table: Table, reading: Reading, keep: Sequence[str]
+) -> ReadRows:
+    roles = {key: [as_given(each, table) for each in own] for key, own in request.roles.items()}
+    fields, on_period = fields_as_given(request.tariff, table), list[Notice]()
+    if request.renewal and not request.total:
+        roles, on_period = with_periods_if_given(roles, table)
+    reading = Reading.of("exposure", roles, options=reading.options).with_retired([*fields.values()])
+    reading = as_available(results.connection, table, reading)
+    # A level is stored as a text file has it, so that column need not be stored twice.
+    levels = [(table.index(field.column), name) for field, name in reading.stored.items() if field.kind == "level"]
+    same = {f"o{index}": f"nullif({name}, '') as o{index}" for index, name in levels if table.separator}
+    found = validate(results.connection, table, reading, into=_ROWS, keep=[each for each in keep if each not in same])
+    line = line_sql(_ROWS, table.first_line)
+    sound = f"(select * replace ({line} as line), stored.rowid as row_place from {_ROWS} as stored where fault is null)"
+    derivation, stored = derivation_of(results, request.engine, table, reading, found, sound), set(reading.stored)
+    values = {name: derivation.value(each) for name, each in fields.items() if stored.issuperset(raw_fields([each]))}
+    return ReadRows(roles, reading, found, derivation, values, same, found.notices + on_period)
+
+
+def values_of_row(
+    results: WarehouseFile, request: Request, table: Table, reading: Reading, row: int
+) -> tuple[str, dict[str, str]]:
+    """Return where a row is, counted from 1, and its features' values as text. The file is read as for a quote."""
+    roles, reading, found, derivation, values, *_ = read_rows(results, request, table, reading, [])
+    lines = f"select line from {found.rejects} union select line from {derivation.query}"
+    if row > found.rows_read:
+        raise SettingsError(f"--row {row}: {table.name} has {counted(found.rows_read, 'row')}.")
+    line = results.value(f"from ({lines}) order by line limit 1 offset {row - 1}")
+    rejects = _rejects(results, found, derivation, all_failures(derivation, roles, reading.options))
+    for _, *reject in results.rows(f"from {rejects} where line = {line}"):
+        raise DataError(describe_reject(table.place(line), *reject))
+    texts = "".join(f", coalesce(({each})::text, '')" for each in values.values())
+    [(_, *own)] = results.rows(f"select line{texts} from {derivation.query} where line = {line}")
+    return table.place(line), dict(zip(values, own, strict=True))
+
+
+def _rejects(results: Database, found: Validated, derivation: Derivation, failures: list[Failure]) -> str:
+    return union([found.rejects, failed_rows(results, derivation.query, failures)]) if failures else found.rejects
+
+
+def check_all_can_be_rated(
+    results: Database, table: Table, found: Validated, derivation: Derivation, failures: list[Failure]
+) -> None:
+    rejects = _rejects(results, found, derivation, failures)
+    if count := (found.rows_rejected or failures) and results.value(f"select count(*) from {rejects}"):
+        first = results.rows(f"from {rejects} order by line limit 3")
+        lines = [describe_reject(table.place(line), *reject) for line, *reject in first]
+        raise DataError(
+            "\n".join([*lines, f"{count:,} of {counted(found.rows_read, 'row')} cannot be rated, so none was."])
+        )

@@ -1,0 +1,158 @@
+"""One risk's levels, from what is typed, from a row of a file, or else the commonest."""
+
+import re
+from collections.abc import Mapping, Sequence
+from math import isfinite, nan
+from typing import NamedTuple
+
+import numpy as np
+
+from ...common.errors import SettingsError
+from ...common.levels import MISSING, level_key
+from ...common.wording import listing, quoted, suggestion
+from ...extracts.values.kinds import ABSENT
+from ...portfolio.expressions.columns import folded, lineage, raw_fields
+from ...portfolio.reading import rated_extract, sections
+from ...portfolio.sections.engine import Engine
+from ...tariff.arrays import bands_of
+from ...tariff.features import HOLDS, LACKS, Feature
+from ...tariff.value import Tariff
+from ...warehouse.database import WarehouseFile
+from ...warehouse.queries import rows_of
+from ..editions.edition import Edition
+from .derived import derive_values
+
+
+class Risk(NamedTuple):
+    levels: dict[str, str | None]
+    """By feature. A retired one, or one that says who holds a cover, may have none."""
+    assumed: list[str]
+    """The factors that were not given, and so have their commonest level."""
+
+
+def risk_of(
+    results: WarehouseFile,
+    edition: Edition,
+    tariff: Tariff,
+    engine: Engine,
+    pairs: Sequence[str],
+    row: Mapping[str, str],
+) -> Risk:
+    """Return a risk from any `row` of features' values, and from pairs like FACTOR=LEVEL, which overrule it.
+
+    A banded factor also takes a number or a label, and a derived one the raw columns that it comes from.
+    """
+
+    def values(pairs: Sequence[str]) -> dict[str, str]:
+        typed = _given(tariff, _with_derived(results, edition, engine, tariff, _without_uncharged(tariff, pairs)))
+        overruled = {tariff.inputs[name].column for name in typed}
+        return {name: value for name, value in row.items() if tariff.inputs[name].column not in overruled} | typed
+
+    given = values(pairs)
+    columns = {tariff.inputs[name].column for name, text in given.items() if _is_value(tariff.inputs[name], text)}
+    commonest = results.rows(
+        "select factor, first(level order by coalesce(exposure, claims) desc, position)"
+        f" from {rows_of('relativities', edition.run_id)} group by factor"
+    )
+    absent = [name for name in tariff.factors if name not in given and tariff.inputs[name].column not in columns]
+    assumed = {name: dict(commonest)[name] for name in absent}
+    # A level that is assumed also decides which covers are held.
+    plain = [each for each in tariff.features if each.name in assumed and not each.origin]
+    implied = [f"{each.column}={assumed[each.name]}" for each in plain if _is_value(each, assumed[each.name])]
+    if implied and tariff.has_holdings and len({each.column for each in plain}) == len(plain):
+        given = values([*pairs, *implied]) | given
+    return Risk(_levels(tariff, given) | assumed, absent)
+
+
+def _without_uncharged(tariff: Tariff, pairs: Sequence[str]) -> list[str]:
+    """Return the pairs that bear on the rate. A factor that is not charged may be given, and changes nothing."""
+    idle = {folded(name) for factor in tariff.uncharged for name in (factor.name, factor.column)}
+    idle -= {folded(each.column) for each in lineage(own.field for own in tariff.inputs.values())}
+    return [pair for pair in pairs if folded(pair.partition("=")[0]) not in idle]
+
+
+def _with_derived(
+    results: WarehouseFile, edition: Edition, engine: Engine, tariff: Tariff, pairs: Sequence[str]
+) -> list[str]:
+    """Return the pairs with each derived factor's value in place of its raw columns."""
+    features = [each for each in tariff.inputs.values() if each.origin]
+    aliases = sections(edition.portfolio)[rated_extract(edition.portfolio)].aliases or {}
+    inputs = {folded(each.column) for each in lineage(each for own in features for each in own.origin.inputs)}
+    inputs |= {folded(each) for name, others in aliases.items() if folded(name) in inputs for each in others}
+    given = {key.strip(): value for key, sign, value in (pair.partition("=") for pair in pairs) if sign}
+    raw = {key: value for key, value in given.items() if folded(key) in inputs}
+    if not raw:
+        return [*pairs]
+    values = derive_values(results, edition, engine, [each.field for each in features], raw)
+    named = {folded(key) for key in given.keys() - raw.keys()}
+    derived = {
+        each.name: values[each.field]
+        for each in features
+        if each.field in values and not named & {folded(each.name), folded(each.column)}
+    }
+    others = {
+        folded(name) for each in tariff.inputs.values() if each.name not in derived for name in (each.name, each.column)
+    }
+    for each in (own for own in features if own.name in tariff.factors and own.field not in values):
+        needed = [own.column for own in raw_fields([each.field])]
+        is_in_vain = (set(map(folded, needed)) & set(map(folded, raw))) - others
+        if is_in_vain and not named & {folded(each.name), folded(each.column)}:
+            raise SettingsError(f"{each.name} is worked out from {listing(map(quoted, needed))}. Give them all.")
+    kept = [pair for pair in pairs if (key := pair.partition("=")[0].strip()) not in raw or folded(key) in others]
+    return [*kept, *(f"{name}={value}" for name, value in derived.items())]
+
+
+def _given(tariff: Tariff, pairs: Sequence[str]) -> dict[str, str]:
+    """Return each pair's value, by the feature that it names."""
+    features = [*tariff.inputs.values()][::-1]
+    names = {each.column.casefold(): each.name for each in features}
+    names |= {each.name.casefold(): each.name for each in features}
+    exact = {each.column: each.name for each in features} | {each.name: each.name for each in features}
+    given: dict[str, str] = {}
+    for pair in pairs:
+        key, sign, value = pair.partition("=")
+        if not sign or (name := exact.get(key.strip(), names.get(key.strip().casefold()))) is None:
+            raise SettingsError(f"{quoted(pair)} is not FACTOR=LEVEL. {suggestion(key, tariff.inputs, 'factors')}")
+        if name in given:
+            raise SettingsError(f"{name} is given twice.")
+        given[name] = value
+    return given
+
+
+def _levels(tariff: Tariff, given: Mapping[str, str]) -> dict[str, str | None]:
+    """Return each feature's level. One that is not given takes any value that is given for its column."""
+    features = [*tariff.inputs.values()][::-1]
+    by_column = {each.column: given[each.name] for each in features if _is_value(each, given.get(each.name))}
+    levels: dict[str, str | None] = {}
+    for name, feature in tariff.inputs.items():
+        text = given.get(name, by_column.get(feature.column))
+        levels[name] = None if text is None else _level(feature, text)
+        if feature.is_holding and levels[name] not in (HOLDS, LACKS, None):
+            raise SettingsError(f"{name} is {quoted(text)}. Give {HOLDS} or {LACKS}.")
+        if name in given and levels[name] is None:
+            bands = listing(map(quoted, feature.labels.values()), 12)
+            raise SettingsError(f"{name} is {quoted(text)}. Give a number, or a band: {bands}.")
+    return levels
+
+
+def _is_value(feature: Feature, text: str | None) -> bool:
+    """Return whether a row could have this text. A band's or a group's name says too little to another feature."""
+    bands = [*feature.labels, *(each for each in feature.labels.values() if not each.lstrip("-").isdecimal())]
+    names = bands if feature.is_banded else dict(feature.groups)
+    names = [] if feature.is_holding else names
+    return text is not None and level_key(text, True) not in {level_key(name, True) for name in names}
+
+
+def _level(feature: Feature, value: str) -> str | None:
+    if not feature.is_banded:
+        return feature.levels_of({value: 1})[value]
+    names = {level_key(name, True): each for each in feature.band_levels for name in (each, feature.label(each))}
+    if band := names.get(level_key(value, True)):
+        return band
+    if re.fullmatch(ABSENT, value) or level_key(value, True) in feature.members:
+        return MISSING
+    try:
+        number = float(value.strip().rstrip("+%"))
+    except ValueError:
+        number = nan
+    return feature.band_levels[bands_of(feature, np.array(number)).item()] if isfinite(number) else None

@@ -1,0 +1,106 @@
+"""From past cost to next year's: triangles, trend and large losses. Nothing here shows a single policy."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from ...common.levels import WHOLE_BOOK
+from ...common.wording import percent
+from ...model.data.experience import MEASURE_PARTS
+from ...model.fit.severity import LARGE_LOSS_QUANTILE
+from ..blocks import Columns, Exhibit, Part, Table, written
+from ..drawing import charts
+from ..published import Published
+
+_MOST_AGES = 12
+_OF_A_YEAR = ["experience_year", "weight", "exposure", "ultimate_claims", "ultimate_cost"]
+_OF_A_YEAR += ["frequency_trend", "severity_trend"]
+
+
+def adjustments(published: Published) -> Part:
+    fits = published.fits or [published]
+    exhibits = [own for step in (_development, _trends, _years) for each in fits for own in step(each)]
+    lacking = " There is no triangle: that needs claims with the dates on which they were valued."
+    has_triangles = any(len(each.table("triangles")) for each in fits)
+    introduction = "From past cost to next year's." + lacking * (not has_triangles)
+    return Part("Triangles, trend and large losses", introduction, [*exhibits, *_large_losses(fits)], is_page=True)
+
+
+def _years(fit: Published) -> Iterator[Exhibit]:
+    rows = fit.table("year_factors")
+    factors = ["weight", "count_development", "cost_development", "frequency_trend", "severity_trend", "on_level"]
+    used = [name for name in factors if name in rows and (rows[name].dropna() != 1).any()]
+    columns: Columns = {"experience_year": "Year", "exposure": fit.heading("Exposure", "exposure")}
+    columns |= {"claims": ("Claims", "total"), "cost": fit.heading("Net cost", "money")}
+    columns |= {name: (name.replace("_", " ").capitalize(), ".4f") for name in used}
+    reading = "Each year's totals are as loaded, and the tariff multiplies them by its factors."
+    reading = reading if used else "No year is trended, developed or weighted."
+    yield Exhibit(fit.titled("Years"), reading, Table.of(rows, columns | {"trend_years": ("Years of trend", ".2f")}))
+
+
+def _development(fit: Published) -> Iterator[Exhibit]:
+    """Give each triangle, with a column per age, and its link ratios."""
+    if (triangles := fit.table("triangles")).empty:
+        return
+    measure = "cost" if triangles["cost"].notna().any() else "claims"
+    is_used = "chain_ladder" in fit.portfolio.tariff.developments
+    for months, rows in triangles.groupby("accident_months", sort=False):
+        is_whole = months == triangles["accident_months"].max()
+        if not (is_whole or is_used):
+            continue
+        scope = "whole years" if is_whole else f"each year's first {months} months of accidents"
+        links = fit.table("link_ratios", accident_months=months)
+        wide = rows.pivot(index="experience_year", columns="age", values=measure)
+        if len(wide.columns) > _MOST_AGES:
+            wide = wide.loc[:, (wide.columns - links["age"].min()) % 12 == 0]
+        ages: Columns = {str(age): (f"{age} months", "total") for age in wide.columns}
+        table = Table.of(wide.rename(columns=str).reset_index(), {"experience_year": "Year"} | ages)
+        title = fit.units.heading("Triangle of cost", "money") if measure == "cost" else "Triangle of claims"
+        reading = f"What was known at each age, of {scope}." + " The tariff does not use it." * (not is_used)
+        yield Exhibit(fit.titled(title), reading, table)
+        columns: Columns = {"age": ("From month", "d"), "basis": "Basis", "claims": ("Claims", ".4f")}
+        columns |= {"cost": ("Cost", ".4f"), "claims_to_ultimate": ("Claims to ultimate", ".4f")}
+        columns["cost_to_ultimate"] = "Cost to ultimate", ".4f"
+        yield Exhibit(
+            fit.titled("Link ratios"), f"The growth over twelve months, of {scope}.", Table.of(links, columns)
+        )
+
+
+def _trends(fit: Published) -> Iterator[Exhibit]:
+    years = fit.table("year_factors").reindex(columns=_OF_A_YEAR).astype(float).query("weight > 0")
+    has_counts = years["ultimate_claims"].notna().any()
+    sums = years.assign(claims=years["ultimate_claims"], cost=years["ultimate_cost"])
+    # With no counts, the severity trend is that of pure premium.
+    for measure, kind in (("frequency", "frequency"), ("severity", "severity" if has_counts else "pure_premium")):
+        top, by = (sums[each] for each in MEASURE_PARTS[kind])
+        if (rates := top / by.where(by > 0)).count() < 2:
+            continue
+        trend = fit.parameters(WHOLE_BOOK, "trend", measure)
+        series = {"At ultimate": rates, "Trended": rates * years[f"{measure}_trend"]}
+        is_trended, reading = (years[f"{measure}_trend"] != 1).any(), "No trend is applied."
+        if is_trended:
+            rate, lower, upper = (written(trend.get(each), "+.1%") for each in ("rate", "lower", "upper"))
+            reading = f"The trend is {rate} a year{f', fitted: from {lower} to {upper} at 90%' * bool(lower)}."
+            reading = f"{reading if rate else 'An index is applied.'} Trended years should lie level."
+        series = dict([*series.items()][: 1 + is_trended])
+        lines = {name: (years["experience_year"], each) for name, each in series.items()}
+        columns: Columns = {"year": ("Year", ".0f"), **{name: fit.rate_heading(kind, name) for name in series}}
+        table = Table.of(pd.DataFrame(series).assign(year=years["experience_year"]), columns)
+        title = fit.titled(f"Trend of {kind.replace('_', ' ')}")
+        yield Exhibit(title, reading, table, charts.lines(lines, "Year", fit.units.of(kind)))
+
+
+def _large_losses(fits: list[Published]) -> Iterator[Exhibit]:
+    rows = []
+    for fit in fits:
+        if "large_losses" in (found := fit.parameters(WHOLE_BOOK, "tariff", "severity")):
+            model, load = fit.portfolio.model, fit.portfolio.tariff.large_loss_load
+            quantile = percent(model.large_loss_quantile or LARGE_LOSS_QUANTILE)
+            cap = fit.units.money(model.large_loss_amount) if model.large_loss_amount else f"the {quantile} quantile"
+            treatment = "spread over the book" if load is None else f"replaced by a load of {load:.1%}"
+            rows.append({"cover": fit.cover, "cap": cap, "treatment": treatment} | found)
+    if rows:
+        columns: Columns = {"cover": "Cover", "cap": "Capped at", "large_losses": ("Large losses", "total")}
+        columns |= {"large_loss_excess": fits[0].heading("Their excess", "money"), "treatment": "The excess is"}
+        reading = "Large losses are capped in the fit, so that no one claim sets a relativity."
+        yield Exhibit("Large losses", reading, Table.of(pd.DataFrame(rows), columns))

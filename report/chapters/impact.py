@@ -1,0 +1,159 @@
+"""Who pays more? Against the premiums charged, or else against last year's tariff."""
+
+from collections.abc import Iterator, Mapping
+
+import pandas as pd
+
+from ...common.levels import WHOLE_BOOK
+from ...common.wording import listing
+from ...model.exhibits.dislocation import EDGES
+from ..answers import GIVE_PREMIUM, Finding
+from ..blocks import NAMES, Answer, Columns, Exhibit, Table, written
+from ..drawing import charts
+from ..drawing.canvas import BLUE, ORANGE
+from ..drawing.charts import Bar
+from ..published import Published
+
+_QUESTION, _MOVERS, _LEAST_SHARE, _FAR = "Who pays more?", 10, 0.01, 0.05
+Tables = Mapping[str, pd.DataFrame]
+
+
+def who_pays_more(published: Published, dislocation: Tables) -> Answer:
+    segments, last_year = _segments(published), published.edition.year - 1
+    if finding := published.impact:
+        bands = _bands(published.table("impact"))
+        used = bands.index[bands["policies"] > 0]
+        bands = bands.loc[used[0] : used[-1]]
+        chart = charts.shares(bands["band"], bands["share"], "Share of policies, by change in premium, in %")
+        return Answer(_QUESTION, finding._replace(details=[*finding.details, *_movers(segments)]), chart)
+    if len(segments):
+        return _at_the_same_total(segments)
+    if dislocation:
+        bands, moves = dislocation["dislocation"], dislocation["largest_moves"]
+        below = bands["position"] - 1  # How many edges lie below the band.
+        beyond = below > EDGES.index(_FAR), below <= EDGES.index(-_FAR)
+        up, down = (written(bands["share"][own].sum(), ".0%") for own in beyond)
+        moved = f"{up} of the book rises by over {_FAR:.0%} and {down} falls as far"
+        headline = f"Against the edition for {last_year}, {moved}."
+        levels = _sizeable(moves[moves["kind"] == "level"], "exposure")
+        details = [f"The mean moves by {written(moves['change'][0], '+.1%')}.", *_movers(levels)]
+        details += [*bands["caution"].dropna()[:1]]
+        return Answer(_QUESTION, Finding(headline, details), _dislocation_chart(published, bands))
+    if len(published.table("impact")):
+        return Answer(_QUESTION, Finding("That needs expenses in [tariff], or a rating factor.", []))
+    lacking = "current premium" if published.measure == "pure_premium" else "new premium"
+    advice = [GIVE_PREMIUM if published.measure == "pure_premium" else "That needs exposure, and claims with a cost."]
+    if not published.previous and len(published.table("year_factors")) > 1:
+        advice.append(f"`ratewright reprice --year {last_year}` makes an edition for {last_year} to compare with.")
+    return Answer(_QUESTION, Finding(f"There is no {lacking} to compare.", advice))
+
+
+def _segments(published: Published) -> pd.DataFrame:
+    """Return the levels of some size, and their change. For a tariff of claims alone, that is at the same total."""
+    if (rows := published.table("level_impact")).empty:
+        return rows
+    if not published.impact:
+        first = rows[rows["factor"] == rows["factor"][0]]
+        if not (total := first["new_premium"].sum()) > 0:
+            return rows.head(0)
+        rows["new_premium"] *= first["premium"].sum() / total
+        rows = rows.assign(change=rows["new_premium"] / rows["premium"] - 1, renewal_premium=None)
+    return _sizeable(rows, "premium")
+
+
+def _sizeable(rows: pd.DataFrame, size: str) -> pd.DataFrame:
+    """Return the levels with a hundredth of the book, or their factor's largest, from the greatest rise."""
+    sizes = rows.groupby("factor")[size]
+    is_kept = (rows[size] >= _LEAST_SHARE * sizes.transform("sum")) | (rows[size] == sizes.transform("max"))
+    is_kept &= sizes.transform("size") > 1  # A factor's only level is the whole book.
+    rows = rows[is_kept & rows["change"].notna()].sort_values("change", ascending=False, kind="stable")
+    return rows.assign(
+        segment=[f"{factor} “{label}”" for factor, label in zip(rows["factor"], rows["label"], strict=True)]
+    )
+
+
+def _movers(segments: pd.DataFrame) -> Iterator[str]:
+    """Give a sentence on the top of the list, and one on its foot."""
+    is_uneven = len(segments) and segments["change"].max() - segments["change"].min() >= 1e-3
+    for sign, rows in ((1, segments.head(3)), (-1, segments[3:][::-1].head(3))) if is_uneven else ():
+        is_as_expected = sign * rows["change"] > 0
+        rows = rows[is_as_expected] if is_as_expected.any() else rows
+        verb = ("rise most", "fall most")[sign < 0] if is_as_expected.any() else ("fall least", "rise least")[sign < 0]
+        named = zip(rows["segment"], rows["change"], strict=True)
+        if told := listing(f"{name} ({written(change, '+.1%')})" for name, change in named):
+            yield f"These {verb}: {told}."
+
+
+def _at_the_same_total(segments: pd.DataFrame) -> Answer:
+    highest, lowest = (written(change, "+.1%") for change in segments["change"].iloc[[0, -1]])
+    rows = [
+        Bar(name, 0, 100 * change, written(change, "+.1%"), ORANGE if change > 0 else BLUE)
+        for name, change in _extremes(segments)[["segment", "change"]].itertuples(index=False)
+    ]
+    basis = "No expenses are given, so the new rates are scaled to the premium that the policies in force were charged."
+    finding = Finding(f"At the same total, segments move by {lowest} to {highest}.", [*_movers(segments), basis])
+    return Answer(_QUESTION, finding, charts.bars(rows, "Change in premium, in %"))
+
+
+def _extremes(segments: pd.DataFrame, each: int = _MOVERS // 2) -> pd.DataFrame:
+    return pd.concat([segments.head(each), segments[each:].tail(each)])
+
+
+def _bands(impact: pd.DataFrame) -> pd.DataFrame:
+    lower, upper = ([written(edge, "+.0%") for edge in impact[side]] for side in ("lower", "upper"))
+    labels = [f"{low} to {high}" if high else f"{low} or more" for low, high in zip(lower, upper, strict=True)]
+    return impact.assign(band=[f"below {upper[0]}", *labels[1:]])
+
+
+def _dislocation_chart(published: Published, bands: pd.DataFrame) -> str:
+    unit = f"Share of {'cells' if published.measure == 'severity' else 'exposure'}, by change, in %"
+    return charts.shares(bands["band"].str.replace("-", "−"), bands["share"], unit)
+
+
+def workings(published: Published, dislocation: Tables) -> Iterator[Exhibit]:
+    money: Columns = {
+        "premium": published.heading("Charged", "money"),
+        "new_premium": published.heading("New", "money"),
+    }
+    money["renewal_premium"] = published.heading("At renewal", "money")
+    is_priced = published.impact is not None
+    for own in (published, *published.covers) if is_priced else ():
+        if len(rows := own.table("impact")):
+            columns: Columns = {"band": "Change", "policies": ("Policies", ",d"), "share": ("Share", ".1%")}
+            reading = "Each policy's new premium against what it was charged."
+            yield Exhibit(
+                own.titled("Impact on the policies in force"), reading, Table.of(_bands(rows), columns | money)
+            )
+    if len(segments := _segments(published)):
+        table = Table.of(_extremes(segments, _MOVERS), {"segment": "Segment", **money, "change": ("Change", "+.1%")})
+        reading = "Of the levels with 1% of the premium in force." + " The total is as charged." * (not is_priced)
+        yield Exhibit("The segments that move most", reading, table)
+    for own in (published, *published.covers):
+        if len(rows := own.table("loss_ratios")):
+            columns = {"factor": "Factor", "label": "Level", "premium": own.heading("Premium earned", "money")}
+            columns["loss_ratio"], reading = ("Loss ratio", ".1%"), "Cost as loaded, over premium as charged."
+            if not published.portfolio.is_net:
+                columns["indicated_change"] = "Indicated change", "+.1%"
+                reading += " The change is the indicated premium on the latest year's, at today's rates."
+            rows = rows.replace({"factor": {WHOLE_BOOK: "The whole book"}})
+            rows.loc[0, "label"] = ""
+            yield Exhibit(own.titled("Loss ratios"), reading, Table.of(rows, columns, own.most_rows, by="premium"))
+    yield from _dislocation(published, dislocation) if dislocation else ()
+
+
+def _dislocation(published: Published, tables: Tables) -> Iterator[Exhibit]:
+    bands, moves, year = tables["dislocation"], tables["largest_moves"], published.edition.year
+    measure = published.measure or ""
+    what = "premium" if measure == "pure_premium" else NAMES[measure]
+    volume = ("Cells", "total") if measure == "severity" else published.heading("Exposure", "exposure")
+    table = Table.of(bands, {"band": "Change", "exposure": volume, "share": ("Share", ".1%")})
+    reading = " ".join([f"The same book under this edition and that for {year - 1}.", *bands["caution"].dropna()[:1]])
+    yield Exhibit(f"Dislocation: change in {what}", reading, table, _dislocation_chart(published, bands))
+    figures: Columns = {"exposure": volume, "previous": (str(year - 1), "rate"), "current": (str(year), "rate")}
+    for kind in ("level", "cell") if published.factors else ():
+        if len(rows := moves.loc[moves["change"][moves["kind"] == kind].abs().nlargest(_MOVERS).index]):
+            table = Table.of(
+                rows, {"factor": "Factor", "label": kind.capitalize(), **figures, "change": ("Change", "+.1%")}
+            )
+            reading = published.units.heading(f"The mean {what} under each edition", measure) + "."
+            yield Exhibit(f"Dislocation: the {kind}s that move most", reading, table)

@@ -1,0 +1,174 @@
+"""What should we do? The rate change, and its steps."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from ...common.wording import listing
+from ...rating.editions.covers import CoverSummary, cover_summary
+from ...rating.editions.tariffs import mean_premium
+from ..answers import Finding, advice, base_rates, is_cost_alone
+from ..blocks import NAMES, Answer, Columns, Exhibit, Table, written
+from ..drawing import charts
+from ..drawing.canvas import BLUE, GREY, ORANGE
+from ..drawing.charts import Bar
+from ..published import Published
+
+_ADDED = {"loading": "Loading", "fixed_expenses": "Fixed expenses", "variable_expenses": "Variable expenses"}
+_ADDED["minimums_and_rounding"] = "Minimums, rounding"
+_TOTALS = {
+    "earned_premium": "Earned premium",
+    "on_level_premium": "Premium at today's rates",
+    "reported_cost": "Cost as reported",
+    "ultimate_cost": "Developed to ultimate",
+    "trended_cost": "Trended to the tariff's accident dates",
+    "expected_cost": "Expected cost",
+    **_ADDED,
+    "indicated_premium": "Indicated premium",
+}
+_SHARES = {
+    "loss_ratio": ("Expected loss ratio", ".1%"),
+    "indicated_change": ("Indicated change", "+.1%"),
+    "credibility": ("Its credibility", ".0%"),
+    "net_trend": ("Net trend, which has the rest of the weight", "+.1%"),
+    "weighted_change": ("Weighted change", "+.1%"),
+    "selected_change": ("Selected change", "+.1%"),
+}
+_LIGHT = "#7fb0e0"
+
+
+def what_to_do(published: Published, moves: pd.DataFrame | None, suspects: int) -> Answer:
+    headline, details = advice(published.results, published.edition)
+    details = ["First settle the suspect notices below: these figures rest on them."] * bool(suspects) + details
+    steps = _steps(published)
+    chart = _cost_of_a_unit(published) if steps is None else _waterfall(steps)
+    table = _by_cover(published, is_brief=True) if published.covers else None
+    return Answer("What should we do?", Finding(headline, [*details, *_rates(published, moves)]), chart, table)
+
+
+def _steps(published: Published) -> "pd.Series[float] | None":
+    rows = published.table("indication")
+    return rows.iloc[0].dropna() if len(rows) and rows["loss_ratio"].notna().all() else None
+
+
+def _rates(published: Published, moves: pd.DataFrame | None) -> Iterator[str]:
+    units, run_id = published.units, published.edition.run_id
+    if (mean := mean_premium(published.results, run_id)) is not None:
+        change = "" if moves is None else written(moves["change"][0], "+.1%")
+        name = "cost of claims" if is_cost_alone(published.edition) else "premium"
+        moved = f", {change} on the edition for {published.edition.year - 1}" * bool(change)
+        yield f"The mean {name} is {units.rate('premium', mean)}{moved}."
+    if published.fits and (unrated := listing(each.cover for each in published.covers if each not in published.fits)):
+        yield f"No premium has anything for {unrated}, which had no claims to rate."
+    if bases := base_rates(published.results, run_id):
+        rates = ", ".join(f"{NAMES[measure]} {units.rate(measure, base)}" for measure, base in bases.items())
+        yield f"Base rates{', with every cover' * bool(published.covers)}: {rates}."
+
+
+def _waterfall(steps: "pd.Series[float]") -> str:
+    """Draw the premium that there is, the premium that is needed, and the gap."""
+    of = steps * 100 / steps["on_level_premium"]
+    rows = []
+    if abs(of.get("earned_premium", 100) - 100) > 0.05:
+        rows += [_total("Premium earned", of["earned_premium"], GREY), _step("Rate changes", of["earned_premium"], 100)]
+    rows += [_total("Premium today", 100, GREY), *_costs(of, "{:.1f}%")]
+    if "indicated_change" in steps:
+        level = of["expected_cost"]
+        for name, label in _ADDED.items():
+            rows += [_step(label, level, level + of[name])] * bool(abs(of[name]) >= 0.05)
+            level += of[name]
+        rows += [_total("Premium needed", level, BLUE), _step("Indicated change", 100, level)._replace(colour=ORANGE)]
+    for name in ("weighted_change", "selected_change"):
+        if name in steps and (name == "selected_change" or steps["credibility"] < 1):
+            rows.append(_step(_SHARES[name][0], 100, 100 + 100 * steps[name])._replace(colour=ORANGE))
+    return charts.bars(rows, "In % of the premium at today's rates", mark=100)
+
+
+def _total(name: str, share: float, colour: str) -> Bar:
+    return Bar(name, 0, share, written(share / 100, ".1%"), colour)
+
+
+def _step(name: str, start: float, end: float) -> Bar:
+    return Bar(name, start, end, written((end - start) / 100, "+.1%"), _LIGHT)
+
+
+def _costs(of: "pd.Series[float]", layout: str) -> list[Bar]:
+    """Return the bars from the cost as reported to the cost that is expected."""
+    names = {"ultimate_cost": "Development", "trended_cost": "Trend", "expected_cost": "Large-loss load"}
+    rows, level = (
+        [Bar("Claims reported", 0, of["reported_cost"], layout.format(of["reported_cost"]))],
+        of["reported_cost"],
+    )
+    for name, label in names.items():
+        if abs(of[name] - level) > 5e-4 * abs(level):
+            sign = "+" if of[name] > level else "−"
+            rows.append(Bar(label, level, of[name], sign + layout.format(abs(of[name] - level)), _LIGHT))
+        level = of[name]
+    return rows + [Bar("Claims expected", 0, level, layout.format(level))] * (len(rows) > 1)
+
+
+def _cost_of_a_unit(published: Published) -> str | None:
+    """With no premium to start from, draw the steps to the mean premium, if there are any."""
+    years, mean = published.table("year_factors"), mean_premium(published.results, published.edition.run_id)
+    if not mean or "ultimate_cost" not in years or years["ultimate_cost"].isna().any():
+        return None
+    weights = years["weight"] / (years["weight"] @ years["exposure"])
+    trended = weights @ (years["ultimate_cost"] * years["frequency_trend"] * years["severity_trend"])
+    of = {"reported_cost": weights @ years["cost"], "ultimate_cost": weights @ years["ultimate_cost"]}
+    layout = "{:,.2f}" if mean >= 10 else "{:#.4g}"
+    rows = _costs(pd.Series(of | {"trended_cost": trended, "expected_cost": trended}), layout)
+    if abs(mean / trended - 1) > 5e-4:
+        rows.append(
+            Bar(
+                "Loads and expenses",
+                trended,
+                mean,
+                f"{'+' if mean > trended else '−'}{layout.format(abs(mean - trended))}",
+                _LIGHT,
+            )
+        )
+        rows.append(Bar("Mean premium", 0, mean, layout.format(mean)))
+    return charts.bars(rows, published.units.heading("Mean", "premium")) if len(rows) > 1 else None
+
+
+def _by_cover(published: Published, *, is_brief: bool) -> Table:
+    rows = pd.DataFrame(cover_summary(published.results, published.edition.run_id), columns=CoverSummary._fields)
+    columns: Columns = {"cover": "Cover", "exposure": published.heading("Exposure", "exposure")}
+    columns |= {"claims": ("Claims", "total"), "cost": published.heading("Net cost", "money")}
+    columns |= {name: published.rate_heading(name) for name in NAMES if not is_brief or name == published.measure}
+    columns |= {"loss_ratio": ("Expected loss ratio", ".1%"), "indicated_change": ("Indicated change", "+.1%")}
+    return Table.of(rows, columns)
+
+
+def workings(published: Published) -> Iterator[Exhibit]:
+    for own in (published, *published.covers):
+        if (steps := _steps(own)) is not None:
+            yield Exhibit(
+                own.titled("The indication"), "Totals are over the years, as weighted.", _step_table(own, steps)
+            )
+    keys = {"loading": ".1%", "fixed_expense": "rate", "expense_ratio": ".1%", "minimum_premium": "rate"}
+    keys |= {"round_to": ",g", "max_change": ".1%", "renewal_cap": ".1%"}
+    if stated := published.portfolio.tariff.model_dump(include={*keys}, exclude_defaults=True):
+        lines = []
+        for key, value in stated.items():
+            text = written(value, keys[key]) if "%" in keys[key] else published.units.money(value, keys[key])
+            lines.append([key.replace("_", " ").capitalize(), text])
+        formula = "Premium = (pure premium × (1 + loading) + fixed expense) / (1 − expense ratio), after any limit."
+        reading = f"{formula} Amounts are per {published.units.unit}."
+        yield Exhibit("From cost to premium", reading, Table(["Setting", "Value"], lines, [False, True]))
+    if published.covers:
+        reading = "A policy's exposure is in every cover that it holds. The rates are means over that."
+        yield Exhibit("The covers", reading, _by_cover(published, is_brief=False))
+        bases: Columns = {"cover": "Cover", **{name: published.rate_heading(name) for name in NAMES}}
+        table = Table.of(published.table("cover_base_rates"), bases | {"loading": ("Loading", ".1%")})
+        reading = "Those of a risk that holds the cover, and whose relativities are all 1. A policy pays their sum."
+        yield Exhibit("The covers' base rates", reading, table)
+
+
+def _step_table(published: Published, steps: "pd.Series[float]") -> Table:
+    idle = [name for name in _ADDED if not steps[name]] + ["indicated_premium"] * ("indicated_change" not in steps)
+    idle += ["credibility", "weighted_change"] * ("net_trend" not in steps)
+    shown = steps.index.difference(idle)
+    lines = [[label, published.units.money(steps[name])] for name, label in _TOTALS.items() if name in shown]
+    lines += [[label, written(steps[name], layout)] for name, (label, layout) in _SHARES.items() if name in shown]
+    return Table(["Step", "Total"], lines, [False, True])

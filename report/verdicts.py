@@ -1,0 +1,87 @@
+"""What the latest backtest says: whether the tariff beats today's, and a sentence for each setting."""
+
+from collections import defaultdict
+from typing import NamedTuple
+
+from ..common.units import written
+from ..common.wording import listing
+from ..portfolio.sections.covers import model_section
+from ..sql import literal
+from ..warehouse.database import WarehouseFile
+from .answers import Finding
+
+SPLITS = {"year": "later years", "policy": "held-out policies"}
+RIVALS = {"premium": "the premium charged", "current": "the current tariff", "flat": "a flat rate"}
+"""What the tariff is judged against: the first of these that was scored."""
+
+
+class Contest(NamedTuple):
+    measure: str
+    rival: str
+
+
+def contest(results: WarehouseFile) -> Contest | None:
+    """Return the fullest measure that was scored, and its rival. A premium is no forecast of frequency alone."""
+    scored = results.rows("select distinct measure, method from main.backtests")
+    every = (Contest(measure, rival) for measure in ("pure_premium", "frequency", "severity") for rival in RIVALS)
+    return next((each for each in every if each in scored), None)
+
+
+def verdict(results: WarehouseFile, contest: Contest) -> Finding:
+    rows = results.rows(
+        "select split, ours.deviance_explained, theirs.deviance_explained, theirs.verdict from main.backtests as ours"
+        " join main.backtests as theirs using (split, measure) where ours.year is null and theirs.year is null"
+        " and measure = $measure and ours.method = 'tariff' and theirs.method = $rival order by split desc",
+        **contest._asdict(),
+    )
+    rival, outcomes = RIVALS[contest.rival], {each for *_, each in rows} - {"within noise"}
+    headline = f"The tariff and {rival} are within noise of each other."
+    if len(outcomes) == 2:
+        headline = f"The tariff beats {rival} in one test, and loses in the other."
+    elif outcomes:
+        clear = [SPLITS[split] for split, *_, each in rows if each in outcomes]
+        where = f", on {clear[0]}" * (len(clear) < len(rows))
+        headline = f"The tariff predicts {'better' if 'worse' in outcomes else 'worse'} than {rival}{where}."
+    details = [
+        f"On {SPLITS[split]} it explains {written(ours, '.2%')} of the deviance in {contest.measure.replace('_', ' ')}"
+        + f", against {written(theirs, '.2%')}" * (contest.rival != "flat")
+        + (", which is within noise." if outcomes and own == "within noise" else ".")
+        for split, ours, theirs, own in rows
+    ]
+    return Finding(headline, details + ["Today's premiums were not there to score."] * (contest.rival == "flat"))
+
+
+def verdicts(results: WarehouseFile, cover: str | None = None) -> list[str]:
+    """Return the sentences on the policy's total, or on one cover."""
+    scores = "main.backtests where true" if cover is None else f"main.cover_backtests where cover = {literal(cover)}"
+    rows = results.rows(
+        f"select setting, method, split, replace(measure, '_', ' '), verdict from {scores}"
+        " and year is null and verdict is not null order by rowid"
+    )
+    found: dict[tuple[str | None, str], dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
+    for setting, method, split, measure, outcome in rows:
+        found[setting, method][outcome].append(f"{measure} on {SPLITS[split]}")
+    sentences, winners = [], []
+    for (setting, method), outcomes in found.items():
+        told = "; ".join(f"{each} for {listing(outcomes[each])}" for each in ("better", "worse") if outcomes[each])
+        if setting:
+            sentences.append(f"{setting}: {told or 'the difference is within noise'}.")
+            winners += [setting] * bool(outcomes["better"] and not outcomes["worse"])
+        elif outcomes["better"]:
+            name = RIVALS[method].capitalize() if method in RIVALS else method
+            sentences.append(f"{name} beats the tariff for {listing(outcomes['better'])}.")
+    section = ".".join(model_section(cover))
+    best = f"Best: set {listing(winners)} in [{section}]." if winners else "No other setting is better beyond noise."
+    return [*sentences, best] if rows else []
+
+
+def scored_covers(results: WarehouseFile) -> list[str]:
+    if not results.has_table("cover_backtests"):
+        return []
+    return [each for (each,) in results.rows("select cover from main.cover_backtests group by 1 order by min(rowid)")]
+
+
+def brief_verdicts(results: WarehouseFile, cover: str | None = None) -> str:
+    """Return what beats the tariff or a cover's, and what to set."""
+    *sentences, best = verdicts(results, cover) or [""]
+    return " ".join([*(each for each in sentences if " beats the tariff " in each), best])
