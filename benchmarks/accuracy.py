@@ -16,7 +16,7 @@ from glum import GeneralizedLinearRegressor, TweedieDistribution
 from ratewright.estimators.basics.scores import deviances
 from ratewright.facts.dry_run import scratch_store
 from ratewright.facts.source import Source
-from ratewright.model.backtest.splits import Part, ScoredRows, score_cover
+from ratewright.model.backtest.splits import ScoredCover, ScoredRows, score_cover
 from ratewright.model.data.experience import FOLDS
 from ratewright.model.data.facts import Facts
 from ratewright.model.data.tabulation import tabulate
@@ -94,7 +94,7 @@ def every_year(file: Path) -> tuple[Facts, FitPlan]:
 
 def compare(folder: Path, peers: list[str]) -> None:
     facts, plan = every_year(folder / "portfolio.toml")
-    part = Part.of(tabulate(facts, plan.layout), plan.pooled)
+    part = ScoredCover.of(tabulate(facts, plan.layout), plan.pooled)
     experience = part.experience
     scored = ScoredRows.of(experience)
     rows = pd.DataFrame(scored._asdict()).query("exposure > 0")

@@ -13,7 +13,7 @@ import pandas as pd
 from accuracy import DATA, MEASURES, every_year, loss, ridge
 
 from ratewright.model.backtest.candidates import rates_by_cell
-from ratewright.model.backtest.splits import Part, ScoredRows
+from ratewright.model.backtest.splits import ScoredCover, ScoredRows
 from ratewright.model.data.covers import holders_of
 from ratewright.model.data.experience import FOLDS, Experience
 from ratewright.model.data.tabulation import tabulate
@@ -25,7 +25,7 @@ def rows_of(experience: Experience) -> pd.DataFrame:
     return rows.assign(amount=rows["amount"].clip(lower=0), fold=rows["bucket"] % FOLDS)
 
 
-def predictions(cover: Part, rows: pd.DataFrame, fold: int) -> dict[tuple[str, str], np.ndarray]:
+def predictions(cover: ScoredCover, rows: pd.DataFrame, fold: int) -> dict[tuple[str, str], np.ndarray]:
     """Return each measure's and method's rate per cell, from the other folds."""
     experience = cover.experience
     train = rows[rows["fold"] != fold]
@@ -42,12 +42,12 @@ def compare(folder: Path) -> None:
     facts, plan = every_year(folder / "portfolio.toml")
     whole = tabulate(facts, plan.layout)
     total = rows_of(whole)
-    pooled = Part.of(whole, plan.pooled)
+    pooled = ScoredCover.of(whole, plan.pooled)
     losses: dict[tuple[str, str], dict[str, float]] = defaultdict(lambda: defaultdict(float))
     for fold in range(FOLDS):
         summed: dict[tuple[str, str], np.ndarray] = defaultdict(lambda: np.zeros(whole.design.cells))
         for cover in plan.covers:
-            part = Part.of(whole, cover)
+            part = ScoredCover.of(whole, cover)
             rows = rows_of(part.experience)
             places = whole.merged(cover.scope.factors)[2]
             holds = holders_of(whole, cover.scope)

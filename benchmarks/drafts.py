@@ -14,7 +14,7 @@ from accuracy import every_year
 from ratewright.drafting import Question, draft_portfolio
 from ratewright.estimators.basics.scores import deviances
 from ratewright.model.backtest.candidates import rates_by_cell
-from ratewright.model.backtest.splits import Part, ScoredRows
+from ratewright.model.backtest.splits import ScoredCover, ScoredRows
 from ratewright.model.data.experience import FOLDS
 from ratewright.model.data.tabulation import tabulate
 from ratewright.model.fit.fitting import Split, fit
@@ -37,7 +37,7 @@ def saved(text: str, folder: Path) -> tuple[str, float]:
     total = 0.0
     for split in (Split("policy", fold) for fold in range(FOLDS)):
         learned = learn(facts, plan, split=split) if plan.learns else plan
-        part = Part.of(tabulate(facts, learned.layout), learned.covers[0])
+        part = ScoredCover.of(tabulate(facts, learned.layout), learned.covers[0])
         fitted = fit(part.experience, part.settings, split)
         rows = ScoredRows.of(part.experience)
         rates = rates_by_cell(fitted.tariff, fitted.experience)

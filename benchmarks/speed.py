@@ -21,7 +21,7 @@ with launching.quick_imports():
     from ratewright.model.fit import measures
     from ratewright.pipeline import fitting
 fitting.rate_bonus_malus = lambda *_: evidence.Evidence()
-measures.Measures.histories = None
+measures.FittedMeasures.histories = None
 sys.argv = ["ratewright", "reprice", "--untracked"]
 main()
 """

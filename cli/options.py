@@ -19,7 +19,7 @@ PortfolioFile = Annotated[Path, Option("--portfolio", "-p", metavar="FILE", help
 Warehouse = Annotated[
     Path | None, Option("--warehouse", metavar="DIR", help="The warehouse folder, in place of the portfolio's own.")
 ]
-Year = Annotated[int | None, Option(help="The tariff year. Default: the latest.")]
+YearOption = Annotated[int | None, Option(help="The tariff year. Default: the latest.")]
 TariffYear = Annotated[int | None, Option(min=1, max=9999, help="The tariff year. Default: after the last experience.")]
 RunId = Annotated[int | None, Option("--run", metavar="RUN", help="That run's edition, in force or not.")]
 Untracked = Annotated[bool, Option("--untracked", help="Run the same steps without Prefect's server and engine.")]

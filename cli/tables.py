@@ -57,12 +57,12 @@ def print_table(columns: Sequence[str], rows: Sequence[Row], *, indent: int = 0)
         print((" " * indent + "  ".join(padded)).rstrip())
 
 
-class Figure(str):
+class WrittenNumber(str):
     """A number that is already written out, and still lines up on the right."""
 
 
-def figure(value: float | None, layout: str) -> Figure:
-    return Figure(written(value, layout))
+def figure(value: float | None, layout: str) -> WrittenNumber:
+    return WrittenNumber(written(value, layout))
 
 
 def readable(value: object) -> str:
@@ -81,7 +81,7 @@ def signed_percent(fraction: float | None) -> str:
 
 
 def _is_number(value: object) -> bool:
-    return isinstance(value, int | float | Decimal | Figure) and not isinstance(value, bool)
+    return isinstance(value, int | float | Decimal | WrittenNumber) and not isinstance(value, bool)
 
 
 def _stream(result: "duckdb.DuckDBPyConnection") -> Iterator[Row]:

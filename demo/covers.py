@@ -31,8 +31,8 @@ def simulate(drivers: int = 24_000, seed: int = 2021) -> DemoBook:
     """Return a book that charges each cover a flat premium today."""
     random = np.random.default_rng(seed)
     terms, claims = insured_terms(drivers, random), []
-    products = random.choice([*_PRODUCTS], drivers + 1, p=[share for share, _ in _PRODUCTS.values()])
-    terms["product"] = products[terms["policy_id"].str[1:].astype(int)]
+    rate_tables = random.choice([*_PRODUCTS], drivers + 1, p=[share for share, _ in _PRODUCTS.values()])
+    terms["product"] = rate_tables[terms["policy_id"].str[1:].astype(int)]
     for cover, rates in true_rates().groupby("cover", sort=False):
         holds = terms["product"].map({name: cover in held for name, (_, held) in _PRODUCTS.items()}).to_numpy(bool)
         true = rates[["frequency", "severity"]].iloc[[0]].to_numpy() * np.ones((len(terms), 1))

@@ -17,7 +17,7 @@ from .files import relative
 from .kinds import Kinds, NoLinkError, tell_apart
 from .read_back import ReadBack, read_back
 from .sample.sampling import read_extracts
-from .sections import Asker, Choice, Question, Section, toml
+from .sections import Asker, Choice, DraftSection, Question, toml
 
 log = logging.getLogger(__name__)
 
@@ -44,7 +44,7 @@ class Draft:
 def draft_portfolio(files: Sequence[Path], form: FileFormat, file: Path, warehouse: Path | None, ask: Asker) -> Draft:
     kinds = _read(files, form)
     log.info("Testing the columns")
-    drafter, model = Drafter(kinds, form, file.parent, ask), Section("model", ask)
+    drafter, model = Drafter(kinds, form, file.parent, ask), DraftSection("model", ask)
     drafter.top.set("name", file.parent.resolve().name or "portfolio", "the folder's name")
     if warehouse:
         drafter.top.set("warehouse", relative(warehouse, file.parent))
@@ -82,12 +82,12 @@ def _read(files: Sequence[Path], form: FileFormat) -> Kinds:
         return tell_apart(read_extracts(files, form, may_sample=False))  # The sample was by a column that is no key.
 
 
-def _text(sections: Sequence[Section], *, is_provisional: bool = False) -> str:
+def _text(sections: Sequence[DraftSection], *, is_provisional: bool = False) -> str:
     lines = (line for each in sections for line in each.lines(is_provisional=is_provisional))
     return "\n".join([_HEADING, *lines]).replace("\n\n\n", "\n\n") + "\n"
 
 
-def _read_back(file: Path, sections: Sequence[Section]) -> ReadBack:
+def _read_back(file: Path, sections: Sequence[DraftSection]) -> ReadBack:
     text = _text(sections, is_provisional=True)
     try:
         return read_back(portfolio_of([Layer(file, text, tomllib.loads(text), file.parent)]))
@@ -99,7 +99,7 @@ def _read_back(file: Path, sections: Sequence[Section]) -> ReadBack:
         )
 
 
-def _draft_unmatched(checks: Section, share: float) -> None:
+def _draft_unmatched(checks: DraftSection, share: float) -> None:
     if share > 0.05:
         limit = min(math.ceil(share * 20 + 0.2) / 20, 1)
         choices = [

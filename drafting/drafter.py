@@ -26,18 +26,18 @@ from .roles.factors import FactorFinder
 from .roles.policies import draft_kind_of_rows, draft_overlap, draft_policy
 from .roles.times import Time, draft_dates, draft_valuation, draft_year, find_period
 from .roles.totals import Outcomes, draft_totals
-from .sample.columns import Column, Extract
-from .sample.links import Link
-from .sections import Asker, Choice, Section
+from .sample.columns import SampledColumn, SampledExtract
+from .sample.links import Join
+from .sections import Asker, Choice, DraftSection
 
 
 class Drafter:
     def __init__(self, kinds: Kinds, form: FileFormat, folder: Path, ask: Asker) -> None:
         self._kinds, self._form, self._folder, self._ask = kinds, form, folder, ask
-        self.top, self.checks = Section("", ask), Section("checks", ask)
-        self.extracts: list[Section] = []
-        self.covers: list[Section] = []
-        self.factors: list[Section] = []
+        self.top, self.checks = DraftSection("", ask), DraftSection("checks", ask)
+        self.extracts: list[DraftSection] = []
+        self.covers: list[DraftSection] = []
+        self.factors: list[DraftSection] = []
         self.accepted: list[str] = []
         """The suspect notices that an answer has settled."""
 
@@ -51,13 +51,13 @@ class Drafter:
         if time.is_assumed:
             self.top.set("year_assumed", True, "delete this once year is the real one")
 
-    def _are_claims(self, extract: Extract) -> bool:
+    def _are_claims(self, extract: SampledExtract) -> bool:
         are_claims, labels = bool(self._kinds.claims), {True: "a claim", False: "a policy or a class"}
         other = f"{labels[not are_claims]} (for this, run init again on a terminal)"
         choices = [Choice(labels[are_claims], {}, are_claims), Choice(other, {}, not are_claims)]
         return self.top.decide("kind", f"What is a row of {extract}?", choices, is_settled=self._kinds.is_sure)
 
-    def _with_totals(self, extract: Extract) -> Time:
+    def _with_totals(self, extract: SampledExtract) -> Time:
         section = self._section("exposure", extract)
         time = find_period(section)
         policy = draft_policy(section, extract, time)
@@ -69,7 +69,7 @@ class Drafter:
         self.factors = [*FactorFinder(section, time, outcomes, exposure, policy).factors()]
         return time
 
-    def _with_claims(self, extract: Extract, of_claims: Extract) -> Time:
+    def _with_claims(self, extract: SampledExtract, of_claims: SampledExtract) -> Time:
         section, claims = self._section("exposure", extract), self._section("claims", of_claims)
         time, link = find_period(section), draft_link(section, claims, self._kinds.links)
         day, year = find_accident_date(claims, link), next((each for each in link.pairs if each.is_year), None)
@@ -88,7 +88,7 @@ class Drafter:
         self.factors = [*FactorFinder(section, time, outcomes, exposure, link.ids(0)).factors()]
         return time
 
-    def _claims_alone(self, extract: Extract) -> Time:
+    def _claims_alone(self, extract: SampledExtract) -> Time:
         section = self._section("claims", extract)
         day = find_accident_date(section, None)
         time = Time(start=day) if day else draft_claims_year(section, extract, needs_column=False)
@@ -100,8 +100,8 @@ class Drafter:
         return time
 
     def _rest_of_claims(
-        self, section: Section, extract: Extract, key: list[Column], day: Column | None
-    ) -> tuple[Floats, Column | None]:
+        self, section: DraftSection, extract: SampledExtract, key: list[SampledColumn], day: SampledColumn | None
+    ) -> tuple[Floats, SampledColumn | None]:
         """Return each claim's cost, and any column that names its cover."""
         is_joined = bool(self._kinds.links)
         found = draft_cost(
@@ -116,12 +116,12 @@ class Drafter:
 
     def _rest_of_exposure(
         self,
-        section: Section,
-        extract: Extract,
+        section: DraftSection,
+        extract: SampledExtract,
         time: Time,
-        policy: Sequence[Column],
+        policy: Sequence[SampledColumn],
         outcomes: Outcomes,
-        day: Column | None,
+        day: SampledColumn | None,
     ) -> Floats | None:
         """Return each row's exposure, where the rows differ in it. `day` is the claims' date."""
         exposure = draft_exposure(section, time, outcomes, policy)
@@ -136,13 +136,20 @@ class Drafter:
         draft_status(section, self.accepted)
         return exposure if exposure is not None or time.lengths is None else np.nan_to_num(time.lengths, nan=1)
 
-    def _section(self, name: str, extract: Extract) -> Section:
+    def _section(self, name: str, extract: SampledExtract) -> DraftSection:
         lookups = [(lookup, link) for lookup, own, link in self._kinds.lookups if own is extract]
         self.extracts.append(extract_section(name, extract, lookups, self._form, self._folder, self._ask))
         return self.extracts[-1]
 
 
-def _join(exposure: Section, claims: Section, extract: Extract, time: Time, link: Link, day: Column | None) -> None:
+def _join(
+    exposure: DraftSection,
+    claims: DraftSection,
+    extract: SampledExtract,
+    time: Time,
+    link: Join,
+    day: SampledColumn | None,
+) -> None:
     """Set the claims' key and their year. Without a date or a year, a claim's key must find its row alone."""
     year = time.constant or next((theirs for ours, theirs in link.pairs if ours is time.year), None)
     has_time, has_dates = bool(day or year or claims_years(claims)), any(each.ours.is_date for each in link.pairs)

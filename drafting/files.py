@@ -11,18 +11,23 @@ from ..common.wording import listing
 from ..extracts.patterns import find_files
 from ..portfolio.expressions.columns import folded
 from ..portfolio.sections.extracts import FileFormat
-from .sample.columns import Extract, joint
-from .sample.links import Link
-from .sections import Asker, Section, toml_key
+from .sample.columns import SampledExtract, joint
+from .sample.links import Join
+from .sections import Asker, DraftSection, toml_key
 
 _ABOUT = {"exposure": "one row per policy and period, or per class", "claims": "one row per claim"}
 
 
 def extract_section(
-    name: str, extract: Extract, lookups: Sequence[tuple[Extract, Link]], form: FileFormat, folder: Path, ask: Asker
-) -> Section:
+    name: str,
+    extract: SampledExtract,
+    lookups: Sequence[tuple[SampledExtract, Join]],
+    form: FileFormat,
+    folder: Path,
+    ask: Asker,
+) -> DraftSection:
     """Return a section with its files, and with the columns that its lookups add."""
-    section, stated = Section(name, ask, [*extract.columns], _ABOUT[name]), form.model_dump(exclude_defaults=True)
+    section, stated = DraftSection(name, ask, [*extract.columns], _ABOUT[name]), form.model_dump(exclude_defaults=True)
     section.set("files", _patterns(extract.paths, folder))
     for key, value in stated.items():
         section.set(key, value)

@@ -11,7 +11,7 @@ from ..common.wording import listing, printable
 from ..portfolio.expressions.columns import folded
 from ..portfolio.loading import TO_SETTLE
 from ..sql import identifier
-from .sample.columns import Column
+from .sample.columns import SampledColumn
 
 Meaning = TypeVar("Meaning", covariant=True)
 Chosen = TypeVar("Chosen")
@@ -27,13 +27,13 @@ class Choice(Generic[Meaning]):
     meaning: Meaning
     """What later tests need to know of it."""
     why: str = ""
-    reads: Sequence[Column] = ()
+    reads: Sequence[SampledColumn] = ()
     """The columns in its expressions."""
 
     @property
-    def columns(self) -> list[Column]:
+    def columns(self) -> list[SampledColumn]:
         values = (each for own in self.settings.values() for each in (own if isinstance(own, list) else [own]))
-        return [*self.reads, *(each for each in values if isinstance(each, Column))]
+        return [*self.reads, *(each for each in values if isinstance(each, SampledColumn))]
 
 
 class Question(NamedTuple):
@@ -48,17 +48,17 @@ Asker = Callable[[Question], int | None]
 
 
 @dataclass
-class Section:
+class DraftSection:
     name: str
     ask: Asker
-    columns: Sequence[Column] = ()
+    columns: Sequence[SampledColumn] = ()
     about: str = ""
     entries: list[Choice[Any] | Question] = field(default_factory=list)
-    fates: dict[Column, str | None] = field(default_factory=dict)
+    fates: dict[SampledColumn, str | None] = field(default_factory=dict)
     """Why each column is left out, or None for one that is used."""
 
     @property
-    def free(self) -> list[Column]:
+    def free(self) -> list[SampledColumn]:
         """The columns that are yet to be accounted for."""
         return [each for each in self.columns if each not in self.fates]
 
@@ -66,7 +66,7 @@ class Section:
     def questions(self) -> list[Question]:
         return [each for each in self.entries if isinstance(each, Question)]
 
-    def set(self, key: str, value: object, why: str = "", reads: Sequence[Column] = ()) -> None:
+    def set(self, key: str, value: object, why: str = "", reads: Sequence[SampledColumn] = ()) -> None:
         self.take(Choice("", {key: value}, None, why, reads))
 
     def take(self, choice: Choice[Chosen]) -> Chosen:
@@ -74,7 +74,7 @@ class Section:
         self.fates |= dict.fromkeys(choice.columns)
         return choice.meaning
 
-    def leave(self, column: Column, why: str) -> None:
+    def leave(self, column: SampledColumn, why: str) -> None:
         self.fates.setdefault(column, why)
 
     def decide(self, key: str, text: str, choices: Sequence[Choice[Chosen]], *, is_settled: bool) -> Chosen:
@@ -122,7 +122,7 @@ class Section:
         yield from (printable(f"# Left out: {each}, since {why}.") for each, why in self.fates.items() if why)
 
 
-def sum_sql(columns: Sequence[Column]) -> str:
+def sum_sql(columns: Sequence[SampledColumn]) -> str:
     return " + ".join(f"coalesce({identifier(each.name)}, 0)" for each in columns)
 
 
@@ -132,7 +132,7 @@ def toml(value: object) -> str:
         return f"[{', '.join(map(toml, value))}]"
     if isinstance(value, dict):
         return f"{{ {', '.join(f'{key} = {toml(each)}' for key, each in value.items())} }}"
-    value = value.name if isinstance(value, Column) else value
+    value = value.name if isinstance(value, SampledColumn) else value
     if isinstance(value, str) and '"' in value and "'" not in value and value.isprintable():
         return f"'{value}'"
     return str(value) if isinstance(value, date) else json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")

@@ -18,7 +18,7 @@ _SIZED = {"gamma": "exponential", "binomial": "bernoulli", "negative_binomial": 
 
 
 @dataclass(frozen=True)
-class _Pair:
+class _ConjugatePair:
     """An exponential family with variance linear·θ + quadratic·θ², under a prior worth `strength` observations."""
 
     collective: float
@@ -128,7 +128,7 @@ def constrained_normal(
     return pd.DataFrame(columns, values.index if isinstance(values, pd.Series) else None)
 
 
-def _pair(likelihood: str, alpha: float, beta: float, size: float | None) -> _Pair:
+def _pair(likelihood: str, alpha: float, beta: float, size: float | None) -> _ConjugatePair:
     if (size is not None) != (likelihood in _SIZED):
         raise ValueError(f"{', '.join(_SIZED)} need size, and no other likelihood takes it")
     n = 1 if size is None else number(size, "size", above=0)
@@ -136,7 +136,7 @@ def _pair(likelihood: str, alpha: float, beta: float, size: float | None) -> _Pa
     # At or below 1, the prior mean of a waiting time or an amount is infinite.
     alpha = number(alpha, "alpha", above=0 if family in ("poisson", "bernoulli") else 1)
     if family == "poisson":
-        return _Pair(alpha / beta, beta, linear=1, quadratic=0)
+        return _ConjugatePair(alpha / beta, beta, linear=1, quadratic=0)
     if family == "bernoulli":
-        return _Pair(n * alpha / (alpha + beta), (alpha + beta) / n, linear=1, quadratic=-1 / n, largest=n)
-    return _Pair(n * beta / (alpha - 1), (alpha - 1) / n, linear=float(family == "geometric"), quadratic=1 / n)
+        return _ConjugatePair(n * alpha / (alpha + beta), (alpha + beta) / n, linear=1, quadratic=-1 / n, largest=n)
+    return _ConjugatePair(n * beta / (alpha - 1), (alpha - 1) / n, linear=float(family == "geometric"), quadratic=1 / n)

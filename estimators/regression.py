@@ -64,7 +64,7 @@ def hachemeister(
     if not len(raw) or np.linalg.matrix_rank(scaled) < raw.shape[1]:
         raise ValueError("the regressors must vary, and none may follow from the others")
     to_raw = np.linalg.inv(np.linalg.qr(scaled, mode="r"))
-    lines = _Lines.of(codes[present], len(labels), raw @ to_raw, weight, values)
+    lines = _GroupRegressions.of(codes[present], len(labels), raw @ to_raw, weight, values)
     collective, between, estimates = _centred(lines, method) if centred else _plain(lines)
 
     names = ["intercept", *frame.columns]
@@ -73,7 +73,7 @@ def hachemeister(
 
 
 @dataclass(frozen=True)
-class _Lines:
+class _GroupRegressions:
     """Per group: XᵀWX, XᵀWy, and its own coefficients where it has enough observations to be `fitted`."""
 
     information: Floats
@@ -83,7 +83,7 @@ class _Lines:
     within: float
 
     @classmethod
-    def of(cls, codes: Codes, size: int, design: Floats, weight: Floats, values: Floats) -> "_Lines":
+    def of(cls, codes: Codes, size: int, design: Floats, weight: Floats, values: Floats) -> "_GroupRegressions":
         width = design.shape[1]
         information, products = np.zeros((size, width, width)), np.zeros((size, width))
         np.add.at(information, codes, weight[:, None, None] * design[:, :, None] * design[:, None, :])
@@ -108,7 +108,7 @@ class _Lines:
         return np.asarray(collective + _solve(damping, surprise) @ between)
 
 
-def _plain(lines: _Lines) -> tuple[Floats, Floats, Floats]:
+def _plain(lines: _GroupRegressions) -> tuple[Floats, Floats, Floats]:
     """Iterate A = ΣZ(b − β)(b − β)ᵀ / (r − 1), from full credibility, until no estimate moves."""
     own, noise = lines.own[lines.fitted], lines.within * np.linalg.inv(lines.information[lines.fitted])
     collective, credible = own.mean(axis=0), own
@@ -124,7 +124,7 @@ def _plain(lines: _Lines) -> tuple[Floats, Floats, Floats]:
     raise ValueError("the plain model does not converge on these groups: try centred=True")
 
 
-def _centred(lines: _Lines, method: str) -> tuple[Floats, Floats, Floats]:
+def _centred(lines: _GroupRegressions, method: str) -> tuple[Floats, Floats, Floats]:
     own, width = lines.own[lines.fitted], lines.own.shape[1]
     collective, variances, credible = np.zeros(width), np.zeros(width), np.zeros_like(own)
     for index in range(width):

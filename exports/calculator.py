@@ -9,7 +9,7 @@ from xlsxwriter.worksheet import Worksheet
 from ..rating.editions.edition import Edition
 from ..tariff import formula
 from ..tariff.arrays import Cells, Floats, OnCells
-from ..tariff.text import Expression
+from ..tariff.text import FormulaText
 from ..tariff.value import Tariff, Term
 from .contents import level_rows, pair_rows
 from .sheets import Sheets
@@ -153,7 +153,7 @@ def _work_out(tariff: Tariff, on: formula.Arithmetic[formula.Figure]) -> None:
     formula.cover_parts(tariff, formula.rates(tariff, on)["pure_premium"], on)
 
 
-class _InCells(formula.Arithmetic[Expression]):
+class _InCells(formula.Arithmetic[FormulaText]):
     """Writes each line of the formula for a cell of its own, below the relativities."""
 
     def __init__(self, tariff: Tariff) -> None:
@@ -163,36 +163,36 @@ class _InCells(formula.Arithmetic[Expression]):
         self.first_line = _BASE_ROW + len(self._rows) + 2
         self._columns = {table: column for column, table in enumerate(tariff.tables, start=_FIRST_FIGURE)}
 
-    def number(self, value: float) -> Expression:
-        return Expression(repr(float(value)))
+    def number(self, value: float) -> FormulaText:
+        return FormulaText(repr(float(value)))
 
-    def base(self, table: str, value: float) -> Expression:
-        return Expression(xl_rowcol_to_cell(_BASE_ROW, self._columns[table]))
+    def base(self, table: str, value: float) -> FormulaText:
+        return FormulaText(xl_rowcol_to_cell(_BASE_ROW, self._columns[table]))
 
-    def relativity(self, table: str, term: Term) -> Expression:
-        return Expression(xl_rowcol_to_cell(self._rows[term.features], self._columns[table]))
+    def relativity(self, table: str, term: Term) -> FormulaText:
+        return FormulaText(xl_rowcol_to_cell(self._rows[term.features], self._columns[table]))
 
-    def stand_in(self, step: Tariff, term: Term, earlier: Expression) -> Expression:
+    def stand_in(self, step: Tariff, term: Term, earlier: FormulaText) -> FormulaText:
         title, rows = f"Cells {step.year}", len(term.values)
         self.stand_ins[title] = term
         means, *levels = (f"'{title}'!{xl_range_abs(1, at, rows, at)}" for at in range(len(term.levels) + 1))
         same = [f"--EXACT({each},{self._level(name)})" for each, name in zip(levels, term.features, strict=True)]
         lacks = ",".join(f'{self._level(name)}="{UNKNOWN}"' for name in step.retired)
         applies = f"AND(OR({lacks}),SUMPRODUCT({','.join(same) or 1})=1)"
-        return Expression(f"IF({applies},SUMPRODUCT({','.join([*same, means])}),{earlier})")
+        return FormulaText(f"IF({applies},SUMPRODUCT({','.join([*same, means])}),{earlier})")
 
-    def clip(self, value: Expression, low: Expression, high: Expression) -> Expression:
-        return Expression(f"MEDIAN({low},{value},{high})")
+    def clip(self, value: FormulaText, low: FormulaText, high: FormulaText) -> FormulaText:
+        return FormulaText(f"MEDIAN({low},{value},{high})")
 
-    def at_least(self, value: Expression, low: Expression) -> Expression:
-        return Expression(f"MAX({value},{low})")
+    def at_least(self, value: FormulaText, low: FormulaText) -> FormulaText:
+        return FormulaText(f"MAX({value},{low})")
 
-    def floor(self, value: Expression) -> Expression:
-        return Expression(f"INT({value})")
+    def floor(self, value: FormulaText) -> FormulaText:
+        return FormulaText(f"INT({value})")
 
-    def ratio(self, top: Expression, bottom: Expression) -> Expression:
-        return Expression(f"IF({bottom}>0,{top / bottom},0)")
+    def ratio(self, top: FormulaText, bottom: FormulaText) -> FormulaText:
+        return FormulaText(f"IF({bottom}>0,{top / bottom},0)")
 
-    def line(self, label: str, value: Expression) -> Expression:
+    def line(self, label: str, value: FormulaText) -> FormulaText:
         self.lines[label] = value.text
-        return Expression(f"B{self.first_line + [*self.lines].index(label) + 1}")
+        return FormulaText(f"B{self.first_line + [*self.lines].index(label) + 1}")

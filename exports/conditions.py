@@ -9,7 +9,7 @@ from ..sql import literal
 from ..tariff.features import HOLDS, LACKS, Feature
 from .reading import as_number, as_text, is_empty, is_number
 
-Kind = Literal["text", "number", "flag"]
+ValueKind = Literal["text", "number", "flag"]
 
 _INPUT = r"input_(\d+)"
 _TEXT = r"'(?:[^']|'')*'"
@@ -18,13 +18,13 @@ _STANDARD = re.compile(rf"(?:{_TEXT}|{_INPUT}|\d+(?:\.\d+)?\b|(?:{_WORDS})\b|!=|
 _AS_A_FLAG = re.compile(r"(?:^|(?<!\w)\(|AND |OR |NOT )@(?:$|\)| AND| OR)")
 
 
-def input_kinds(feature: Feature) -> list[Kind] | None:
+def input_kinds(feature: Feature) -> list[ValueKind] | None:
     """Return how the condition of a holding reads each of its columns, or None if standard SQL cannot say it."""
     if not (feature.is_holding and (expression := feature.origin.expression)):
         return None
     if not _STANDARD.fullmatch(sql := _condition(feature)):
         return None
-    kinds: list[Kind] = []
+    kinds: list[ValueKind] = []
     for place, use in enumerate(expression.uses):
         marked = re.sub(rf"\binput_{place}\b", "@", re.sub(_TEXT, "''", sql))
         count = marked.count("@")

@@ -7,7 +7,7 @@ from ..portfolio.expressions.columns import Field, folded
 from ..sql import identifier, literal
 from ..tariff import formula
 from ..tariff.features import Feature
-from ..tariff.text import Expression, InSql, band_sql
+from ..tariff.text import FormulaText, InSql, band_sql
 from ..tariff.value import MEASURES, Tariff, Term
 from .conditions import holding_sql, input_kinds
 from .derived import ExportedLookup, is_joined, sources, supplied_columns
@@ -98,12 +98,12 @@ class _InView(InSql):
         self._tariff, self._source, self._lookups = tariff, source, lookups
         self._optional = {column.lower() for column in optional_columns(tariff)}
         self._lacks: dict[str, str] = {}
-        self._years: list[Expression] = []
+        self._years: list[FormulaText] = []
 
-    def relativity(self, table: str, term: Term) -> Expression:
+    def relativity(self, table: str, term: Term) -> FormulaText:
         name, *others = term.features
         alias = self.pairs.setdefault(term.features, f"t{len(self.pairs)}") if others else self.aliases[name]
-        return Expression(f"coalesce({alias}_{table}, {term.absent:g})")
+        return FormulaText(f"coalesce({alias}_{table}, {term.absent:g})")
 
     def join_pair(self, features: tuple[str, ...]) -> str:
         alias, (first, second) = self.pairs[features], (self.aliases[name] for name in features)
@@ -114,32 +114,32 @@ class _InView(InSql):
             f"    on {alias}_level_name = {first}_level_name and {alias}_other_level = {second}_level_name"
         )
 
-    def stand_in(self, step: Tariff, term: Term, earlier: Expression) -> Expression:
+    def stand_in(self, step: Tariff, term: Term, earlier: FormulaText) -> FormulaText:
         if not (lacking := " or ".join(self._lacks[name] for name in step.retired if name in self._lacks)):
             return earlier
         same = [f"cells.level_{index} = {self.aliases[name]}_level_name" for index, name in enumerate(term.features)]
         cell = " and ".join(same) or "1 = 1"
         mean = f"select cells.mean_earlier_rate from tariff_cells_{step.year} as cells where {cell}"
-        return Expression(f"coalesce(case when {lacking} then ({mean}) end, {earlier})")
+        return FormulaText(f"coalesce(case when {lacking} then ({mean}) end, {earlier})")
 
-    def clip(self, value: Expression, low: Expression, high: Expression) -> Expression:
-        return Expression(f"case when {value} < {low} then {low} when {value} > {high} then {high} else {value} end")
+    def clip(self, value: FormulaText, low: FormulaText, high: FormulaText) -> FormulaText:
+        return FormulaText(f"case when {value} < {low} then {low} when {value} > {high} then {high} else {value} end")
 
-    def at_least(self, value: Expression, low: Expression) -> Expression:
+    def at_least(self, value: FormulaText, low: FormulaText) -> FormulaText:
         held = f"case when step.rate < {low} then {low} else step.rate end"
-        return Expression(f"(select {held}\n        from (select {value} as rate) as step)")
+        return FormulaText(f"(select {held}\n        from (select {value} as rate) as step)")
 
-    def after(self, earlier: Expression, work: Callable[[Expression], Expression]) -> Expression:
+    def after(self, earlier: FormulaText, work: Callable[[FormulaText], FormulaText]) -> FormulaText:
         self._years.append(work(earlier))
-        return Expression("years.rate")
+        return FormulaText("years.rate")
 
-    def last_of_the_years(self, value: Expression) -> Expression:
+    def last_of_the_years(self, value: FormulaText) -> FormulaText:
         """Walk the years in a loop. Nested, they would overflow SQLite's parser, and multiply PostgreSQL's plan."""
         if len(self._years) < 2:
-            return Expression(f"({self._years[0]})") if self._years else value
+            return FormulaText(f"({self._years[0]})") if self._years else value
         cases = "".join(f"\n        when {at} then {each}" for at, each in enumerate(self._years))
         count = len(self._years)
-        return Expression(
+        return FormulaText(
             f"(with recursive years (done, rate) as (\n        select 0, cast(0 as {DOUBLE}) union all"
             f" select years.done + 1, cast(case years.done{cases}\n        end as {DOUBLE})"
             f" from years where years.done < {count}\n    ) select rate from years where done = {count})"

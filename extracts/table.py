@@ -25,7 +25,7 @@ class IrregularFileError(Exception):
 
 
 @dataclass(frozen=True)
-class Table:
+class FileTable:
     name: str
     """The file, as the user knows it."""
     header: list[str]

@@ -11,7 +11,7 @@ from ..common.wording import counted, listing, quoted
 from ..portfolio.expressions.columns import folded
 from ..portfolio.reading import Reading
 from ..sql import literal
-from .table import Table
+from .table import FileTable
 from .values.currencies import currency_named
 
 _MOST_COLUMNS, _HEAD_VALUES = 200, 40
@@ -36,7 +36,7 @@ class Unread:
     """Those that a column names for the file's amounts."""
 
 
-def survey_unread(connection: duckdb.DuckDBPyConnection, table: Table, reading: Reading) -> Unread:
+def survey_unread(connection: duckdb.DuckDBPyConnection, table: FileTable, reading: Reading) -> Unread:
     """A column is picked by its first rows or by its name, and then judged on all its values."""
     read, found = {table.index(each.column) for each in reading.stored}, Unread()
     unread = [index for index in range(min(len(table.header), _MOST_COLUMNS)) if index not in read]
@@ -48,7 +48,7 @@ def survey_unread(connection: duckdb.DuckDBPyConnection, table: Table, reading: 
     [heads] = connection.execute(f"select {samples} from {table.head}").fetchall()
     has_money = any(each.kind in ("money", "premium") for each in reading.stored)
     for index, head in zip(unread, heads, strict=True):
-        column = _Column(connection, table, reading, index, head or [])
+        column = _UnreadColumn(connection, table, reading, index, head or [])
         if has_money and 2 * sum(map(bool, map(currency_named, head or []))) > len(head or []):
             found.currencies = sorted({*found.currencies, *filter(None, map(currency_named, column.values()))})
         found.notices += column.notices()
@@ -56,9 +56,9 @@ def survey_unread(connection: duckdb.DuckDBPyConnection, table: Table, reading: 
 
 
 @dataclass(frozen=True)
-class _Column:
+class _UnreadColumn:
     connection: duckdb.DuckDBPyConnection
-    table: Table
+    table: FileTable
     reading: Reading
     index: int
     head: list[str]

@@ -16,7 +16,7 @@ from ..sql import literal
 from ..warehouse.database import Database
 from ..warehouse.store.loads import line_sql
 from .layout.non_data import skip_non_data
-from .table import SKIPPED, IrregularFileError, Table
+from .table import SKIPPED, FileTable, IrregularFileError
 from .values.checks import Check, checks_of
 from .values.dates import DateStyle, until_sql
 from .values.inputs import input_sql, is_unreadable, odd_sql, on_short_years, types_of
@@ -41,7 +41,7 @@ class Validated:
 
 
 def validate(
-    connection: duckdb.DuckDBPyConnection, table: Table, reading: Reading, into: str, keep: Sequence[str] = ()
+    connection: duckdb.DuckDBPyConnection, table: FileTable, reading: Reading, into: str, keep: Sequence[str] = ()
 ) -> Validated:
     """Create a table of the file's rows, in order: a column per field, and `fault` set on those rejected.
 
@@ -102,7 +102,7 @@ def validate(
     return Validated(rows, rows - faults.get(None, 0), rejects, notices, styles.currency, told, sorted(troubled))
 
 
-def is_typed_plainly(connection: duckdb.DuckDBPyConnection, table: Table, reading: Reading, into: str) -> bool:
+def is_typed_plainly(connection: duckdb.DuckDBPyConnection, table: FileTable, reading: Reading, into: str) -> bool:
     """Create a temporary table as `validate` first would. Return whether none of its columns is `troubled`."""
     styles = Styles(connection, table, reading)
     if styles.notices:
@@ -112,12 +112,12 @@ def is_typed_plainly(connection: duckdb.DuckDBPyConnection, table: Table, readin
     return not any(_count_faults(connection, table, into))  # Fault 0 is in a row's shape, whatever columns are read.
 
 
-def may_have_non_data(table: Table, *, has_rejects: bool) -> bool:
+def may_have_non_data(table: FileTable, *, has_rejects: bool) -> bool:
     """Return whether a file must be searched for rows that are no data."""
     return not table.is_all_data and (table.may_have_totals or has_rejects)
 
 
-def _count_faults(connection: duckdb.DuckDBPyConnection, table: Table, rows: str) -> dict[int | None, int]:
+def _count_faults(connection: duckdb.DuckDBPyConnection, table: FileTable, rows: str) -> dict[int | None, int]:
     """Return how many typed rows have each fault. Together they must be all the file's."""
     faults = dict(connection.execute(f"select fault, count(*) from {rows} group by fault").fetchall())
     if sum(faults.values()) != table.rows:
@@ -129,7 +129,7 @@ def _has(connection: duckdb.DuckDBPyConnection, rows: str, condition: str) -> bo
     return bool(connection.execute(f"select 1 from {rows} where {condition} limit 1").fetchall())
 
 
-def as_available(connection: duckdb.DuckDBPyConnection, table: Table, reading: Reading) -> Reading:
+def as_available(connection: duckdb.DuckDBPyConnection, table: FileTable, reading: Reading) -> Reading:
     """Return the reading without the retired columns that the file lacks, or writes in a way that cannot be read."""
 
     def is_readable(field: Field) -> bool:
@@ -150,12 +150,12 @@ def describe_reject(place: str, column: str | None, value: str | None, reason: s
     return f"{place}: {quoted(column)} is {quoted(value)}, which {reason}."
 
 
-def _checks(table: Table, reading: Reading) -> list[Check]:
+def _checks(table: FileTable, reading: Reading) -> list[Check]:
     rules = checks_of(reading.roles, reading.options, reading.stored.__getitem__, lambda each: table.text(each.column))
     return [Check(None, "flaw", Rule("flaw is not null", "")), *rules]
 
 
-def _typed(table: Table, reading: Reading, styles: Styles, checks: list[Check], keep: Sequence[str]) -> str:
+def _typed(table: FileTable, reading: Reading, styles: Styles, checks: list[Check], keep: Sequence[str]) -> str:
     values = [f"{_value(table, reading, field, styles)} as {name}" for field, name in reading.stored.items()]
     beside = []
     for field, name in reading.stored.items():
@@ -176,7 +176,7 @@ def _typed(table: Table, reading: Reading, styles: Styles, checks: list[Check], 
         from checked"""
 
 
-def _value(table: Table, reading: Reading, field: Field, styles: Styles) -> str:
+def _value(table: FileTable, reading: Reading, field: Field, styles: Styles) -> str:
     def typed(each: Field) -> str:
         return value_sql(each.kind, table.text(each.column), styles[each], table.holds(table.index(each.column), "n"))
 
@@ -199,7 +199,7 @@ def _value(table: Table, reading: Reading, field: Field, styles: Styles) -> str:
     return f"case when {is_nil} then 0 else {typed(field)} end"
 
 
-def _rejects(table: Table, rows: str, checks: list[Check]) -> str:
+def _rejects(table: FileTable, rows: str, checks: list[Check]) -> str:
     reasons = ", ".join(
         f"({index}, {literal(check.column) if check.column else 'null::text'}, {literal(check.rule.reason)})"
         for index, check in enumerate(checks)

@@ -23,7 +23,7 @@ from ..warehouse.store.connection import Store
 from ..warehouse.store.loads import Load
 from .matching.unmatched import record_unmatched
 from .rows.screening import settle_rejects
-from .samples import Sample, samples
+from .samples import ShownRows, samples
 from .source import Source
 
 log = logging.getLogger(__name__)
@@ -34,7 +34,7 @@ class Checked(NamedTuple):
     facts: Facts
     reconciliation: pd.DataFrame
     notices: list[Notice]
-    samples: list[Sample]
+    samples: list[ShownRows]
 
 
 @contextmanager

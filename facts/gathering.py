@@ -10,7 +10,7 @@ import pandas as pd
 from ..common.months import month_of
 from ..estimators.basics.inputs import Codes
 from ..model.data.experience import BUCKETS
-from ..model.data.facts import Column, Facts, Timing
+from ..model.data.facts import Facts, RawColumn, Timing
 from ..portfolio.expressions.columns import Field
 from ..portfolio.reading import ExtractName, cell_fields
 from ..sql import union
@@ -43,7 +43,9 @@ def fetch_facts(store: Store, window: Window, are_rows_holders: bool) -> Facts:
     earned = side_by_side(store, jobs, at_once=book.threads)
     store.limit_memory(MEGABYTES_TO_FETCH)
     staged = partial(staged_losses, years=window.years, cutoffs=window.cutoffs)
-    losses, lines = fetch_losses(store, book.losses, staged, register, has_terms=portfolio.has_terms)
+    losses, lines = fetch_losses(
+        store, book.losses, staged, register, has_deductible_or_limit=portfolio.has_deductible_or_limit
+    )
     register.save(is_lasting=are_large(book.loads))
     store.limit_memory(book.megabytes)
     return Facts(
@@ -56,7 +58,7 @@ def fetch_facts(store: Store, window: Window, are_rows_holders: bool) -> Facts:
     )
 
 
-def _columns_of_losses(book: Book, lines: Sequence[Lines]) -> dict[Field, Column]:
+def _columns_of_losses(book: Book, lines: Sequence[Lines]) -> dict[Field, RawColumn]:
     """Return the losses' columns. Where there is exposure, they are the cells' alone, since it has any others."""
     if book.portfolio.exposure:
         return narrow_columns_at(lines, book.coded, cell_fields(book.portfolio))

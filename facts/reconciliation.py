@@ -20,9 +20,9 @@ from .calendar.window import Window
 from .matching.book import Book
 from .matching.orphans import UNCOVERED
 from .rows.netting import STAGES
-from .rows.spans import Totals
+from .rows.spans import LoadTotals
 
-Stages = defaultdict[tuple[str, str], Totals]
+Stages = defaultdict[tuple[str, str], LoadTotals]
 """The totals by extract and stage."""
 _COLUMNS = ["source", "stage", "row_count", "exposure", "claims", "amount"]
 _OF_A_COVER = ("unmatched", "cover_not_held", "retained", "after_valuation", "outside_window", "priced")
@@ -39,7 +39,7 @@ def outcomes(portfolio: Portfolio, source: ExtractName) -> list[str]:
         "cancelled": source == "exposure" and exposure and exposure.cancelled,
         "unmatched": source == "claims",
         **dict.fromkeys(UNCOVERED, portfolio.covers and (source == "claims" or not portfolio.claims)),
-        "retained": source == "claims" and portfolio.has_terms,
+        "retained": source == "claims" and portfolio.has_deductible_or_limit,
     }
     return [*(stage for stage, applies in possible.items() if applies), "after_valuation", "outside_window", "priced"]
 
@@ -68,35 +68,35 @@ def cover_rows(window: Window, place: int, length: int | None) -> pd.DataFrame:
         losses = window.book.shape if source == "claims" or not portfolio.claims else None
         for stage in outcomes(portfolio, source):
             if stage in _OF_A_COVER:
-                totals = Totals.sum([part for *key, part in parts if key == [source, stage]])
+                totals = LoadTotals.sum([part for *key, part in parts if key == [source, stage]])
                 rows.append((source, stage, *_figures(totals, source, losses)))
     return pd.DataFrame(rows, columns=_COLUMNS)
 
 
-def _figures(totals: Totals, source: ExtractName, losses: Shape | None) -> tuple[object, ...]:
+def _figures(totals: LoadTotals, source: ExtractName, losses: Shape | None) -> tuple[object, ...]:
     claims = float(totals.claims) if losses and losses.counts else None
     amount = float(totals.amount) if losses and losses.amounts else None
     return totals.rows, totals.exposure if source == "exposure" else None, claims, amount
 
 
-def _window_parts(window: Window, years: range, cover: int | None = None) -> list[tuple[str, str, Totals]]:
+def _window_parts(window: Window, years: range, cover: int | None = None) -> list[tuple[str, str, LoadTotals]]:
     """Return what becomes of the earned rows and the losses, or of one cover's, where some years are read."""
-    parts: list[tuple[str, str, Totals]] = []
+    parts: list[tuple[str, str, LoadTotals]] = []
     for year, is_earned, count, exposure in window.exposure_totals if cover is None else window.cover_totals[cover]:
         stage = "after_valuation" if not is_earned else "priced" if year in years else "outside_window"
-        parts.append(("exposure", stage, Totals(count, exposure)))
+        parts.append(("exposure", stage, LoadTotals(count, exposure)))
     for each in (each for each in window.loss_totals if cover in (None, each.cover)):
         # Totals on exposure rows add no rows to those that are counted above.
         source, count = ("claims", each.row_count) if window.book.portfolio.claims else ("exposure", 0)
         stage = "outside_window" if each.stage == "priced" and each.year not in years else each.stage
-        parts.append((source, stage, Totals(count, 0.0, each.claims, each.amount)))
-        parts.append((source, "retained", Totals(amount=each.retained)))
+        parts.append((source, stage, LoadTotals(count, 0.0, each.claims, each.amount)))
+        parts.append((source, "retained", LoadTotals(amount=each.retained)))
     return parts
 
 
 def reconcile(store: Store, book: Book, window: Window, facts: Facts) -> Stages:
     """Stop the run unless everything loaded is accounted for, and the facts hold what is priced."""
-    parts: list[tuple[str, str, Totals]] = [(span.load.source, "loaded", span.totals) for span in book.spans]
+    parts: list[tuple[str, str, LoadTotals]] = [(span.load.source, "loaded", span.totals) for span in book.spans]
     parts += [(each.load.source, stage, each.filtered) for each in book.screenings for stage in ("loaded", "filtered")]
     parts += [
         (source, STAGES[sections(book.portfolio)[source].rows], book.netting.taken_out(store, source))
@@ -108,10 +108,10 @@ def reconcile(store: Store, book: Book, window: Window, facts: Facts) -> Stages:
         loads = [load for load in book.loads_of(source) if load.load_id in book.rows.replaced]
         rows = f"{book.loaded_rows.of(source, loads)} semi join {replaced} using (load_id, line)"
         [totals] = store.rows(f"select count(*), fsum(exposure), sum(claims), sum(amount) from {rows}")
-        parts.append((source, "replaced", Totals._make(each or 0 for each in totals)))
+        parts.append((source, "replaced", LoadTotals._make(each or 0 for each in totals)))
     parts += _window_parts(window, window.years)
     found = defaultdict(
-        Totals, {key[:2]: Totals.sum([each[2] for each in parts if each[:2] == key[:2]]) for key in parts}
+        LoadTotals, {key[:2]: LoadTotals.sum([each[2] for each in parts if each[:2] == key[:2]]) for key in parts}
     )
 
     for source in sections(book.portfolio):
@@ -122,27 +122,27 @@ def reconcile(store: Store, book: Book, window: Window, facts: Facts) -> Stages:
             f"the {source} loads",
             loaded,
             "their stages",
-            Totals.sum([found[source, stage] for stage in outcomes(book.portfolio, source)]),
+            LoadTotals.sum([found[source, stage] for stage in outcomes(book.portfolio, source)]),
         )
-    priced = Totals.sum([found["exposure", "priced"], found["claims", "priced"]])
+    priced = LoadTotals.sum([found["exposure", "priced"], found["claims", "priced"]])
     exposure = sum(float(part.exposure.sum()) for part in facts.exposure)
     claims, amount, size = facts.losses.claims.sum(), facts.losses.amount.sum(), np.abs(facts.losses.amount).sum()
     is_near = isclose(amount, priced.amount, rel_tol=0, abs_tol=1e-12 * size)  # The facts hold amounts as floats.
-    held = Totals(
+    held = LoadTotals(
         priced.rows, exposure, round(Decimal(float(claims)), 6), priced.amount if is_near else Decimal(float(amount))
     )
     _require("the priced rows", priced, "the facts", held)
     return found
 
 
-def _valued_later(store: Store, book: Book) -> Iterator[Totals]:
+def _valued_later(store: Store, book: Book) -> Iterator[LoadTotals]:
     if until := book.rows.known_until:
         rows = replace(book.loaded_rows, known_until=None).of("claims", book.loads_of("claims"))
         [(count, amount)] = store.rows(f"select count(*), sum(amount) from {rows} where valued >= date '{until}'")
-        yield Totals(count, 0.0, Decimal(count), amount or Decimal(0))
+        yield LoadTotals(count, 0.0, Decimal(count), amount or Decimal(0))
 
 
-def _cancelled(store: Store, book: Book) -> Iterator[Totals]:
+def _cancelled(store: Store, book: Book) -> Iterator[LoadTotals]:
     """Give the exposure that cancellations cut off, and the rows that they leave nothing of."""
     for own in book.exposure if book.portfolio.exposure and book.portfolio.exposure.cancelled else []:
         rows = statement(
@@ -152,10 +152,10 @@ def _cancelled(store: Store, book: Book) -> Iterator[Totals]:
             f"select coalesce(sum(row_count) filter (where is_flat), 0), fsum(exposure * (1 - uncancelled)) from {rows}"
         )
         [(count, exposure)] = store.rows(f"from {store.cache.keep('cancelled', query, own.loads)}")
-        yield Totals(count, exposure or 0.0)
+        yield LoadTotals(count, exposure or 0.0)
 
 
-def _require(name: str, totals: Totals, other_name: str, other: Totals) -> None:
+def _require(name: str, totals: LoadTotals, other_name: str, other: LoadTotals) -> None:
     if not totals.agrees_with(other):
         raise RatewrightError(
             f"The book does not reconcile, so nothing was published: {name} have {totals}, and {other_name} {other}."

@@ -15,17 +15,17 @@ from .matching.exposure import is_split
 _RISKS, _MOST_ROWS = 3, 12
 
 
-class Sample(NamedTuple):
+class ShownRows(NamedTuple):
     title: str
     columns: list[str]
     rows: list[Any]
 
 
-def samples(store: Store, book: Book, window: Window) -> list[Sample]:
+def samples(store: Store, book: Book, window: Window) -> list[ShownRows]:
     return [_sample(store, book, window, source) for source in sections(book.portfolio) if book.loads_of(source)]
 
 
-def _sample(store: Store, book: Book, window: Window, source: ExtractName) -> Sample:
+def _sample(store: Store, book: Book, window: Window, source: ExtractName) -> ShownRows:
     portfolio, loads = book.portfolio, book.loads_of(source)
     fields = [each for each in lineage(naming_of(portfolio, source).derived) if each.origin]
     fields += fields_of_factors(portfolio).values() if source == rated_extract(portfolio) else []
@@ -42,7 +42,7 @@ def _sample(store: Store, book: Book, window: Window, source: ExtractName) -> Sa
     used = [place for place in range(len(columns)) if any(row[place] is not None for row in found)]
     cells = [[row[at].replace(chr(31), ", ") if isinstance(row[at], str) else row[at] for at in used] for row in found]
     title = f"Some {'exposure, as earned' if source == 'exposure' else 'claims, as priced'}, from {load.path}"
-    return Sample(title, [columns[place][0] for place in used], cells)
+    return ShownRows(title, [columns[place][0] for place in used], cells)
 
 
 def _first_risks(book: Book, load: Load, risk: str, fields: Sequence[Field]) -> Sql:

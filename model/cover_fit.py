@@ -16,7 +16,7 @@ from .exhibits.relativities import lay_out_relativities
 from .exhibits.years import year_rows
 from .fit.costs import Costs
 from .fit.fitting import fit
-from .plan import CoverPlan, Scope
+from .plan import CoverPlan, CoverScope
 
 _NO_CLAIMS = notice(
     "no_claims",
@@ -29,7 +29,7 @@ _NO_CLAIMS = notice(
 class CoverFit:
     """One cover's rates and the evidence for them. It holds no policy's row, so it is small to keep or to send."""
 
-    scope: Scope
+    scope: CoverScope
     cover: Cover
     """Its indicated rates, with no loading."""
     costs: Costs
@@ -55,6 +55,6 @@ def fit_cover(experience: Experience, plan: CoverPlan) -> CoverFit:
             evidence.append(rank_terms(fitted))
         evidence.append(compare_with_leaving_out(fitted))
     [alone] = fitted.tariff.covers
-    cover = Cover(scope.name, scope.place or 0, alone.products, basis=fitted.basis).held_by(scope.holding)
+    cover = Cover(scope.name, scope.place or 0, alone.rate_tables, basis=fitted.basis).held_by(scope.holding)
     is_claimed = has_claims(experience, fitted.measures.year_factors.weight > 0)
     return CoverFit(scope, cover, Costs.of(fitted.measures), year_rows(fitted), Evidence.joined(evidence), is_claimed)

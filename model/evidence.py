@@ -10,12 +10,12 @@ from ..tables import NOTICES, PARAMETERS, Table
 from ..tables.released import homes
 from ..tariff.features import Feature
 
-Labels = Mapping[tuple[str, str], str]
+BandLabels = Mapping[tuple[str, str], str]
 """The bands in words, by factor and level."""
 
 
 @dataclass(frozen=True)
-class Rows:
+class ResultRows:
     """Some rows of one result table."""
 
     table: Table
@@ -30,13 +30,13 @@ class Rows:
 
 @dataclass
 class Evidence:
-    rows: list[Rows] = field(default_factory=list)
+    rows: list[ResultRows] = field(default_factory=list)
     notices: list[Notice] = field(default_factory=list)
     notices_by_cover: dict[str, list[Notice]] = field(default_factory=dict)
 
     def add(self, table: Table, rows: pd.DataFrame, **shared: object) -> None:
         """Add rows to a table, with the columns that they all share."""
-        self.rows.append(Rows(table, rows, shared))
+        self.rows.append(ResultRows(table, rows, shared))
 
     def add_parameters(self, factor: str, measure: str, method: str, values: Mapping[str, float]) -> None:
         rows = pd.DataFrame({"name": list(values), "value": [float(value) for value in values.values()]})
@@ -72,11 +72,11 @@ class Evidence:
 class ResultTables(Mapping[str, pd.DataFrame]):
     """The tables that some evidence has rows for, by their released names. Each is put together when it is wanted."""
 
-    def __init__(self, evidence: Evidence, labels: Labels) -> None:
+    def __init__(self, evidence: Evidence, labels: BandLabels) -> None:
         self._labels = labels
-        self._parts: dict[str, list[Rows]] = {}
+        self._parts: dict[str, list[ResultRows]] = {}
         self._tables: dict[str, pd.DataFrame] = {}
-        for rows in [*evidence.rows, Rows(NOTICES, notice_rows(evidence.all_notices), {})]:
+        for rows in [*evidence.rows, ResultRows(NOTICES, notice_rows(evidence.all_notices), {})]:
             for name, added in homes(rows.table, rows.cover, is_whole_policy=rows.is_whole_policy):
                 if len(rows.frame):
                     self._parts.setdefault(name, []).append(replace(rows, shared={**added, **rows.shared}))
@@ -101,11 +101,11 @@ def notice_rows(notices: Iterable[Notice]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["code", "message", "subjects", "figures", "severity"])
 
 
-def band_labels(features: Iterable[Feature]) -> Labels:
+def band_labels(features: Iterable[Feature]) -> BandLabels:
     return {(feature.name, level): label for feature in features for level, label in feature.labels.items()}
 
 
-def with_labels(rows: pd.DataFrame, labels: Labels) -> pd.DataFrame:
+def with_labels(rows: pd.DataFrame, labels: BandLabels) -> pd.DataFrame:
     """Return the rows with a label for each column of levels. A level that is no band is its own label."""
     added = {}
     for side in ("", "other_"):
@@ -115,7 +115,7 @@ def with_labels(rows: pd.DataFrame, labels: Labels) -> pd.DataFrame:
     return rows.assign(**added) if added else rows
 
 
-def _joined(parts: list[Rows]) -> pd.DataFrame:
+def _joined(parts: list[ResultRows]) -> pd.DataFrame:
     """Join the rows, and only then add their shared columns: pandas is slow to add a column to a small frame."""
     sizes = [len(rows.frame) for rows in parts]
     shared = {name: pd.Index([rows.shared[name] for rows in parts]).repeat(sizes) for name in parts[0].shared}

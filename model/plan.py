@@ -8,7 +8,7 @@ from ..portfolio.expressions.columns import Field
 from ..portfolio.reading import fields_of_coordinates
 from ..portfolio.sections.extracts import CurrentRates
 from ..portfolio.sections.factors import Factor
-from ..portfolio.sections.modelling import AnovaSettings, BonusMalus, Model, Prior, Smoothing
+from ..portfolio.sections.modelling import AnovaSettings, BonusMalus, Model, Smoothing, StatedPrior
 from ..portfolio.sections.pricing import Fixed, Pricing, Projection
 from ..portfolio.settings import Portfolio
 from ..tariff.features import Feature, features_of, holdings_of
@@ -41,7 +41,7 @@ class Layout:
 
 
 @dataclass(frozen=True)
-class Scope:
+class CoverScope:
     """The part of the book that a cover is priced on."""
 
     name: str
@@ -84,7 +84,7 @@ class FitSettings:
             tuple(portfolio.tariff.fixed),
             portfolio.current.rates if portfolio.current else None,
             has_learned_terms,
-            portfolio.has_terms,
+            portfolio.has_deductible_or_limit,
         )
 
     @property
@@ -115,7 +115,7 @@ class FitSettings:
 
 @dataclass(frozen=True)
 class CoverPlan:
-    scope: Scope
+    scope: CoverScope
     settings: FitSettings
 
 
@@ -149,14 +149,14 @@ class FitPlan:
 class OneWayPlan:
     """What bears on the estimates of one factor at a time, which are evidence beside the tariff."""
 
-    scope: Scope
+    scope: CoverScope
     lineages: Mapping[str, Sequence[str]]
     """Each factor's ancestors from the top, and then itself."""
-    priors: Mapping[str, Prior]
+    priors: Mapping[str, StatedPrior]
     anova: AnovaSettings
 
     @classmethod
-    def of(cls, scope: Scope, portfolio: Portfolio) -> Self:
+    def of(cls, scope: CoverScope, portfolio: Portfolio) -> Self:
         lineages = {name: portfolio.lineage(name) for name in portfolio.factors}
         return cls(scope, lineages, portfolio.priors, portfolio.model.anova)
 
@@ -165,7 +165,7 @@ class OneWayPlan:
 class RateSettings:
     """What turns expected cost into a price, for the policy's total or for one cover's share of it."""
 
-    scope: Scope
+    scope: CoverScope
     charged: tuple[str, ...]
     pricing: Pricing
     current: CurrentRates | None
@@ -173,7 +173,7 @@ class RateSettings:
     """Whether a premium is the cost of claims alone."""
 
     @classmethod
-    def of(cls, scope: Scope, portfolio: Portfolio) -> Self:
+    def of(cls, scope: CoverScope, portfolio: Portfolio) -> Self:
         current = portfolio.current.rates if portfolio.current else None
         return cls(scope, tuple(portfolio.charged), portfolio.tariff, current, portfolio.is_net)
 
@@ -198,7 +198,7 @@ class RatePlan:
 @dataclass(frozen=True)
 class BonusMalusPlan:
     section: BonusMalus | None
-    covers: tuple[Scope, ...]
+    covers: tuple[CoverScope, ...]
     """The covers whose claims count."""
 
 
@@ -217,7 +217,7 @@ class Plan:
     def of(cls, portfolio: Portfolio) -> Self:
         layout = Layout.of(portfolio)
         covers = list(zip(_scopes(portfolio), portfolio.by_cover.values(), strict=True))
-        whole = Scope("", None, None, tuple(portfolio.factors), None, layout.shape.premium, is_alone=True)
+        whole = CoverScope("", None, None, tuple(portfolio.factors), None, layout.shape.premium, is_alone=True)
         pooled = portfolio.model_copy(update={"covers": None})
         fitting = FitPlan(
             layout,
@@ -238,11 +238,11 @@ class Plan:
         return cls(fitting, one_way, by_cover, rates, BonusMalusPlan(portfolio.bonus_malus, scopes))
 
 
-def _scopes(portfolio: Portfolio) -> list[Scope]:
+def _scopes(portfolio: Portfolio) -> list[CoverScope]:
     holdings = holdings_of(portfolio)
     covers = portfolio.by_cover
     return [
-        Scope(
+        CoverScope(
             name,
             place,
             holdings.get(name),

@@ -18,7 +18,7 @@ from .editions import find_unchanged, publish_results, store_results, tariff_in_
 from .fitting import Resources
 from .gathering import gather_facts, match_claims
 from .ingestion import load_extracts
-from .pricing import Pricing
+from .pricing import YearPricing
 from .steps import Cluster
 
 log = logging.getLogger(__name__)
@@ -72,7 +72,7 @@ class _Queue:
         self._source = source
         self._cluster = cluster
         self._due = due
-        self._started: dict[int, Callable[[], Pricing] | RatewrightError] = {}
+        self._started: dict[int, Callable[[], YearPricing] | RatewrightError] = {}
         if source.portfolio.learns:
             self._ahead = 0
             if cluster:
@@ -82,7 +82,7 @@ class _Queue:
         else:
             self._ahead = 1 if are_large(source.loads) and not self._resources().is_serial else 0
 
-    def take(self, year: int) -> Pricing:
+    def take(self, year: int) -> YearPricing:
         for next_year in [year, *[later for later in self._due if later > year][: self._ahead]]:
             if next_year not in self._started:
                 try:
@@ -94,12 +94,12 @@ class _Queue:
             raise started
         return started()
 
-    def _start(self, year: int) -> Callable[[], Pricing]:
+    def _start(self, year: int) -> Callable[[], YearPricing]:
         portfolio = self._source.portfolio
         gathered = gather_facts(self._source, year)
         self._source.forget(year)
         earlier = tariff_in_force(self._store, year - 1) if portfolio.learns else None
-        job = partial(Pricing, gathered, portfolio, earlier, self._resources())
+        job = partial(YearPricing, gathered, portfolio, earlier, self._resources())
         return in_background(job, is_lazy=not self._ahead)
 
     def _resources(self) -> Resources:

@@ -136,8 +136,8 @@ def _estimate_for_a_cover(experience: Experience, plan: OneWayPlan) -> Evidence:
 
 def _frequency_alone(cover: Cover) -> Cover:
     """Return all that bonus-malus goes by, so that it is remembered across a change to the severity."""
-    products = {measure: product for measure, product in cover.products.items() if measure == "frequency"}
-    return replace(cover, products=products, basis=Basis())
+    rate_tables = {measure: product for measure, product in cover.rate_tables.items() if measure == "frequency"}
+    return replace(cover, rate_tables=rate_tables, basis=Basis())
 
 
 def _rate_bonus_malus(experience: Experience, covers: Sequence[Cover], plan: BonusMalusPlan) -> Evidence:

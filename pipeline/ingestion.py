@@ -23,7 +23,7 @@ from ..warehouse.store.threads import side_by_side
 from ..warehouse.system import share_as_parent
 from .steps import Cluster, Step
 
-Files = Sequence[tuple[Reading, str]]
+FilesToRead = Sequence[tuple[Reading, str]]
 
 
 def ingest(portfolio: PathLike, *, warehouse: PathLike | None = None, cluster: Cluster | None = None) -> Ingested:
@@ -47,7 +47,7 @@ def load_extracts(
     return Step("settle", "Putting the loads in force").run(_settle, store, portfolio, loads, on_lookups, is_trial)
 
 
-def _read(store: Store, portfolio: Portfolio, files: Files) -> list[Load]:
+def _read(store: Store, portfolio: Portfolio, files: FilesToRead) -> list[Load]:
     """Return each file's load. Large new files are read side by side."""
 
     def read(place: int, load_id: int | None = None) -> Load:
@@ -64,7 +64,7 @@ def _settle(store: Store, portfolio: Portfolio, loads: list[Load], notices: list
         return settle_rejects(store, settle_files(store, portfolio, loads, notices, is_trial=is_trial))
 
 
-def _read_on_workers(store: Store, cluster: Cluster, portfolio: Portfolio, files: Files) -> None:
+def _read_on_workers(store: Store, cluster: Cluster, portfolio: Portfolio, files: FilesToRead) -> None:
     """Have the workers read each file into a store of its own, and copy the loads from those."""
     anywhere = portfolio.model_copy().placed(portfolio.folder.resolve())  # A worker has its own working folder.
     readings = {(reading.extract, reading.part): reading for reading, _ in files}

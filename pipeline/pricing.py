@@ -10,7 +10,7 @@ from ..model.evidence import Evidence, ResultTables, band_labels
 from ..model.exhibits.dislocation import MOST_CELLS, dislocation_of_rows
 from ..model.exhibits.monitoring import Monitored, monitor_year
 from ..model.plan import Plan
-from ..model.rate_level.total import Rates, set_rates
+from ..model.rate_level.total import ChargedTariff, set_rates
 from ..portfolio.settings import Portfolio
 from ..tables import RATE_TABLE
 from ..tariff.value import Tariff
@@ -37,7 +37,7 @@ class Priced:
         return ResultTables(evidence, band_labels([*self.tariff.inputs.values(), *self.tariff.uncharged]))
 
 
-class Pricing:
+class YearPricing:
     """One year's pricing. Making it fits the covers, which needs last year's tariff only where something is learned."""
 
     def __init__(self, gathered: Gathered, portfolio: Portfolio, earlier: Tariff | None, resources: Resources) -> None:
@@ -58,13 +58,13 @@ class Pricing:
         evidence = Evidence.joined([*on_book, rates.evidence, fits.estimates(), self._monitor(earlier, rates)])
         return Priced(rates.tariff, self._gathered.extent, evidence, self._dislocation(earlier, rates))
 
-    def _monitor(self, earlier: Tariff | None, rates: Rates) -> Evidence:
+    def _monitor(self, earlier: Tariff | None, rates: ChargedTariff) -> Evidence:
         if earlier is None:
             return Evidence()
         arguments = earlier, Monitored.of(rates.tariff, self._plan.rates), self._gathered.facts, self._fits.layout
         return self._memory.stage(monitor_year, *arguments).get()
 
-    def _dislocation(self, earlier: Tariff | None, rates: Rates) -> Stage[Evidence]:
+    def _dislocation(self, earlier: Tariff | None, rates: ChargedTariff) -> Stage[Evidence]:
         if earlier is None:
             return Stage("no dislocation", Evidence)
         has_cells = any(rows.table == RATE_TABLE for rows in rates.evidence.rows)

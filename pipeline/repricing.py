@@ -10,7 +10,7 @@ from .editions import find_unchanged, publish_results, store_results, tariff_in_
 from .fitting import Resources
 from .gathering import gather_facts, match_claims, memory_for
 from .ingestion import load_extracts
-from .pricing import Pricing
+from .pricing import YearPricing
 from .steps import Cluster, Step, announce_year
 
 _UNWATCHED_WAIT_SECONDS = 6 * 3600
@@ -47,7 +47,7 @@ def reprice(
                 gathered = gather_facts(source, year)
                 earlier = tariff_in_force(store, period.year - 1)
                 resources = Resources.of(memory, settings, ingested.loads, cluster)
-                priced = Pricing(gathered, ingested.portfolio, earlier, resources).finish(earlier, ingested.notices)
+                priced = YearPricing(gathered, ingested.portfolio, earlier, resources).finish(earlier, ingested.notices)
                 run = store_results(store, run_id, priced, settings.checks)
         [run] = publish_results(store, [run], ingested)
     return run

@@ -12,7 +12,7 @@ from ..warehouse.store.memory import Memory
 from ..warehouse.store.runs import previous_edition
 from .fitting import Resources
 from .gathering import gather_facts
-from .pricing import Pricing
+from .pricing import YearPricing
 
 
 def reproduce(warehouse: Path, run_id: int, engine: Engine | None = None) -> Comparison:
@@ -28,5 +28,5 @@ def reproduce(warehouse: Path, run_id: int, engine: Engine | None = None) -> Com
         columns = [feature.field for feature in earlier.inputs.values()] if earlier else []
         source = Source.of_run(store, portfolio, edition.run_id, columns)
         resources = Resources.of(Memory(), portfolio, source.loads)
-        priced = Pricing(gather_facts(source, edition.year), portfolio, earlier, resources).finish(earlier)
+        priced = YearPricing(gather_facts(source, edition.year), portfolio, earlier, resources).finish(earlier)
         return compare_with_stored(store, edition.run_id, priced.tables(with_dislocation=False))

@@ -29,14 +29,14 @@ from .editions import tariff_in_force
 from .fitting import Resources
 from .gathering import gather_facts, memory_for
 from .ingestion import load_extracts
-from .pricing import Priced, Pricing
+from .pricing import Priced, YearPricing
 
 DRY_RUN = "dry run"
 """The status that a trial has in its own table `runs`."""
 
 
 @dataclass(frozen=True)
-class _Inputs:
+class _TrialInputs:
     """All that a trial needs of the warehouse."""
 
     ingested: Ingested
@@ -94,7 +94,7 @@ class Trials:
             inputs = self._inputs(portfolio, year)
             return _price(self._warehouse, portfolio, inputs, self._memory)
 
-    def _inputs(self, portfolio: Portfolio, year: int | None) -> _Inputs:
+    def _inputs(self, portfolio: Portfolio, year: int | None) -> _TrialInputs:
         """Return the inputs, which are remembered until a file changes or another command writes to the store."""
         if store_state(self._warehouse) != self._store_state:
             self._changes_by_others += 1
@@ -108,7 +108,7 @@ class Trials:
             inputs = self._memory.remembering(by_factors).get()
         return inputs
 
-    def _read(self, portfolio: Portfolio, year: int | None) -> _Inputs:
+    def _read(self, portfolio: Portfolio, year: int | None) -> _TrialInputs:
         try:
             with writing(self._warehouse, portfolio, purpose="a trial") as store:
                 if self._standing not in (None, standing := standing_of(store)):  # We have waited for another writer.
@@ -127,10 +127,10 @@ def dry_run(warehouse: Path, portfolio: Portfolio, year: int | None) -> Trial:
         return _price(warehouse, portfolio, _read_inputs(store, ingested, year, memory), memory)
 
 
-def _read_inputs(store: Store, ingested: Ingested, year: int | None, memory: Memory) -> _Inputs:
+def _read_inputs(store: Store, ingested: Ingested, year: int | None, memory: Memory) -> _TrialInputs:
     source = Source(store, ingested.portfolio, ingested.loads, memory)
     gathered = gather_facts(source, year)
-    return _Inputs(
+    return _TrialInputs(
         ingested,
         gathered,
         source.has_ties,
@@ -141,10 +141,10 @@ def _read_inputs(store: Store, ingested: Ingested, year: int | None, memory: Mem
     )
 
 
-def _price(warehouse: Path, portfolio: Portfolio, inputs: _Inputs, memory: Memory) -> Trial:
+def _price(warehouse: Path, portfolio: Portfolio, inputs: _TrialInputs, memory: Memory) -> Trial:
     portfolio = _with_tables_of(inputs.ingested.portfolio, portfolio)
     resources = Resources.of(memory, portfolio, inputs.ingested.loads)
-    pricing = Pricing(inputs.gathered, portfolio, inputs.earlier, resources)
+    pricing = YearPricing(inputs.gathered, portfolio, inputs.earlier, resources)
     priced = pricing.finish(inputs.earlier, inputs.ingested.notices)
     portfolio.checks.enforce(priced.notices)
     run = Run(TRIAL_RUN, priced.tariff.year, inputs.edition, DRY_RUN, TRIAL_RUN, tuple(priced.notices))
@@ -169,7 +169,7 @@ def _load_rows(store: Store, ingested: Ingested) -> pd.DataFrame:
     )
 
 
-def _records(inputs: _Inputs, portfolio: Portfolio, priced: Priced) -> dict[Table, pd.DataFrame]:
+def _records(inputs: _TrialInputs, portfolio: Portfolio, priced: Priced) -> dict[Table, pd.DataFrame]:
     earlier = inputs.earlier if portfolio.follows_last_year else None
     run = {
         "edition": inputs.edition,

@@ -13,10 +13,10 @@ from ..common.wording import suggestion
 from .location import Layer, home_of, place_in
 from .schema import keys_of, takes_false
 
-Tables = dict[str, Any]
+TomlTables = dict[str, Any]
 
 
-def resolve(layers: Sequence[Layer]) -> Tables:
+def resolve(layers: Sequence[Layer]) -> TomlTables:
     """Return the settings of a chain of files as those of one, whose paths start from the portfolio's own folder."""
     home = home_of(layers)
     base, *scenarios = reversed(layers)
@@ -34,7 +34,7 @@ def changes_layer(changes: Mapping[str, Any], folder: Path) -> Layer:
     return Layer("changes", "", _as_toml_has_it(changes), folder)
 
 
-def _merged(inherited: Tables, stated: Tables, layer: Layer, path: tuple[str, ...]) -> Tables:
+def _merged(inherited: TomlTables, stated: TomlTables, layer: Layer, path: tuple[str, ...]) -> TomlTables:
     """Return the inherited tables with the stated ones merged in. A list or a value replaces, and false drops."""
     merged = dict(inherited)
     for key, value in stated.items():
@@ -52,7 +52,7 @@ def _merged(inherited: Tables, stated: Tables, layer: Layer, path: tuple[str, ..
     return merged
 
 
-def _with_paths_from(home: Path, layer: Layer) -> Tables:
+def _with_paths_from(home: Path, layer: Layer) -> TomlTables:
     """Return a file's tables, with its paths starting from another folder."""
     tables = deepcopy(layer.tables)
     folder = layer.folder.resolve()
@@ -65,7 +65,7 @@ def _with_paths_from(home: Path, layer: Layer) -> Tables:
     return tables
 
 
-def _keys_with_paths(tables: Tables) -> Iterator[tuple[Tables, str]]:
+def _keys_with_paths(tables: TomlTables) -> Iterator[tuple[TomlTables, str]]:
     """Give each section that has a path, and its key. One that is malformed is left for the validation to tell of."""
     sections = [tables.get(name) for name in ("exposure", "claims", "current")]
     for extract in sections[:2]:

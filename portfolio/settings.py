@@ -17,11 +17,11 @@ from ..common.wording import quoted, suggestion
 from ..tables import RATE_TABLE
 from .section import FROM_A_FILE, Date, Name, Section
 from .sections.checks import Checks
-from .sections.covers import Cover, check_names, check_sources, with_totals
+from .sections.covers import CoverSection, check_names, check_sources, with_totals
 from .sections.engine import Engine
 from .sections.extracts import Claims, Current, Exposure
 from .sections.factors import Factor
-from .sections.modelling import AnovaSettings, BonusMalus, Model, Prior
+from .sections.modelling import AnovaSettings, BonusMalus, Model, StatedPrior
 from .sections.pricing import Pricing
 from .sections.schedule import Schedule
 
@@ -39,12 +39,12 @@ class Portfolio(Section):
     exposure: Exposure | None = None
     claims: Claims | None = None
     factors: dict[str, Factor] = {}
-    covers: dict[str, Cover] | None = None
+    covers: dict[str, CoverSection] | None = None
     current: Current | None = None
     checks: Checks = Checks()
     model: Model = Model()
     tariff: Pricing = Pricing()
-    priors: dict[str, Prior] = {}
+    priors: dict[str, StatedPrior] = {}
     bonus_malus: BonusMalus | None = None
     schedule: Schedule = Schedule()
     duckdb: Engine = Engine()
@@ -70,7 +70,7 @@ class Portfolio(Section):
         return Units(self.currency, self.exposure_unit, self.exposure is not None)
 
     @property
-    def has_terms(self) -> bool:
+    def has_deductible_or_limit(self) -> bool:
         """Whether claims are ground-up, and cost what a deductible and a limit leave of them."""
         return bool(self.exposure and (self.exposure.deductible or self.exposure.limit))
 
@@ -80,7 +80,7 @@ class Portfolio(Section):
         return [name for name, factor in self.factors.items() if factor.charged]
 
     @property
-    def named_covers(self) -> dict[str, Cover]:
+    def named_covers(self) -> dict[str, CoverSection]:
         """The sections of [covers], which may be none."""
         return self.covers or {}
 
@@ -266,7 +266,7 @@ class Portfolio(Section):
 
     @model_validator(mode="after")
     def _terms_have_claims(self) -> Self:
-        if self.has_terms and not (self.claims and self.claims.amount):
+        if self.has_deductible_or_limit and not (self.claims and self.claims.amount):
             raise ValueError("A deductible or a limit applies to each claim, so it needs [claims] with amount")
         return self
 

@@ -14,14 +14,14 @@ from .answers import Finding
 
 MOST_ROWS = 1000
 NAMES = {"frequency": "frequency", "severity": "severity", "pure_premium": "pure premium"}
-Columns = dict[str, str | tuple[str, str]]
+Headings = dict[str, str | tuple[str, str]]
 """Each column's heading, with its layout if it is a figure."""
 _LETTER, _GAP, _LONGEST_WORD = 0.64, 0.8, 16
 """In ems, the width of a digit in a wide font and the space between columns. A longer word than this may be broken."""
 
 
 @dataclass(frozen=True)
-class Table:
+class ShownTable:
     columns: list[str]
     rows: list[list[str]]
     is_figure: list[bool]
@@ -29,7 +29,9 @@ class Table:
     """Rows left out."""
 
     @classmethod
-    def of(cls, frame: pd.DataFrame, columns: Columns, most: int = MOST_ROWS, *, by: str | None = None) -> "Table":
+    def of(
+        cls, frame: pd.DataFrame, columns: Headings, most: int = MOST_ROWS, *, by: str | None = None
+    ) -> "ShownTable":
         """Return some columns of the first rows, or of those that are largest `by` one. An empty column is left out."""
         more, frame = max(len(frame) - most, 0), largest(frame, by, most) if by else frame.head(most)
         headings, cells, is_figure = [], [], []
@@ -78,7 +80,7 @@ class Answer:
     finding: Finding
     chart: str | None = None
     """SVG."""
-    table: Table | None = None
+    table: ShownTable | None = None
     notices: Sequence[tuple[str, str]] = ()
     """Each has its severity and its message."""
     asides: Sequence[str] = ()
@@ -89,14 +91,14 @@ class Exhibit:
     title: str
     reading: str
     """How to read it."""
-    table: Table | None = None
+    table: ShownTable | None = None
     chart: str | None = None
     is_main: bool = False
     """Whether its table stands beside its chart, and is not folded under it."""
 
 
 @dataclass(frozen=True)
-class Part:
+class Chapter:
     title: str
     introduction: str
     exhibits: Sequence[Exhibit] = ()
@@ -116,6 +118,6 @@ def largest(rows: pd.DataFrame, column: str, most: int) -> pd.DataFrame:
     return rows if len(rows) <= most else rows.loc[rows[column].fillna(0).nlargest(most).index.sort_values()]
 
 
-def pairs(rows: Iterable[Sequence[str]], *headings: str) -> Table:
+def pairs(rows: Iterable[Sequence[str]], *headings: str) -> ShownTable:
     """Return a table of text."""
-    return Table([*headings], [[*map(printable, row)] for row in rows], [False] * len(headings))
+    return ShownTable([*headings], [[*map(printable, row)] for row in rows], [False] * len(headings))

@@ -12,7 +12,7 @@ from ..rating.editions.dislocation import dislocation
 from ..rating.editions.edition import Edition
 from ..warehouse.atomic import replacing
 from ..warehouse.database import WarehouseFile
-from .blocks import Part
+from .blocks import Chapter
 from .chapters import backtest, drivers, experience, impact, indication
 from .chapters.adjustments import adjustments
 from .chapters.bonus_malus import bonus_malus
@@ -43,7 +43,7 @@ def write_report(results: WarehouseFile, edition: Edition, out: Path, engine: En
     parts = [
         *factor_pages(published, sizes.index),
         adjustments(published),
-        *[Part("Workings", "The figures behind the five answers.", workings, is_page=True)] * bool(workings),
+        *[Chapter("Workings", "The figures behind the five answers.", workings, is_page=True)] * bool(workings),
         bonus_malus(published),
         credibility(published, [*sizes.index]),
         sources(published),

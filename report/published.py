@@ -4,7 +4,7 @@ from functools import cached_property
 
 import pandas as pd
 
-from ..model.evidence import Labels, band_labels, with_labels
+from ..model.evidence import BandLabels, band_labels, with_labels
 from ..rating.editions.edition import Edition
 from ..rating.editions.tariffs import read_tariff
 from ..tables.released import released_name
@@ -46,7 +46,7 @@ class Published:
         return rows if "label" in rows else with_labels(rows, self._labels)
 
     @cached_property
-    def _labels(self) -> Labels:
+    def _labels(self) -> BandLabels:
         """For results that an earlier release published."""
         tariff = read_tariff(self.results, self.edition.run_id)
         return band_labels([*tariff.features, *tariff.uncharged])

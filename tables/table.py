@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
-Scope = Literal["edition", "pair", "backtest", "record", "view"]
+TableScope = Literal["edition", "pair", "backtest", "record", "view"]
 """Whose rows a table has: an edition's, those of two editions running, a backtest's, or the warehouse's own."""
 
 
@@ -22,7 +22,7 @@ class Table:
     """What tells an edition's rows apart, if `reproduce` compares the table and an export holds it."""
     is_by_cover: bool = False
     """Whether each cover has rows of its own, beside those of the policy's total."""
-    scope: Scope = "edition"
+    scope: TableScope = "edition"
     has_factors: bool = False
     """Whether it also has a column for each of the run's factors, which comes before `exposure`."""
 

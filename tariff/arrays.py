@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from .features import Feature
 from .formula import Arithmetic
-from .value import Product, Tariff, Term
+from .value import RateTable, Tariff, Term
 
 Floats = NDArray[np.float64]
 Codes = NDArray[np.intp]
@@ -56,7 +56,7 @@ class OnCells(Arithmetic[Floats]):
 
     def __init__(self, cells: Cells, lines: dict[str, Floats] | None = None) -> None:
         self._cells, self._lines = cells, lines
-        self._shared: dict[tuple[str, Product], Floats] = {}
+        self._shared: dict[tuple[str, RateTable], Floats] = {}
 
     def number(self, value: float) -> Floats:
         return np.array([value], dtype=float)
@@ -93,7 +93,7 @@ class OnCells(Arithmetic[Floats]):
     def ratio(self, top: Floats, bottom: Floats) -> Floats:
         return np.divide(top, bottom, out=np.zeros(np.broadcast(top, bottom).shape), where=bottom > 0)
 
-    def shared(self, key: tuple[str, Product], work: Callable[[], Floats]) -> Floats:
+    def shared(self, key: tuple[str, RateTable], work: Callable[[], Floats]) -> Floats:
         if key not in self._shared:
             self._shared[key] = work()
         return self._shared[key]

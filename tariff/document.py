@@ -10,7 +10,7 @@ from ..common.errors import DataError
 from ..portfolio.expressions.columns import RAW, Expression, Field, LookupTable, Origin
 from .basis import Basis, ExperienceYear, TrendRates
 from .features import Feature
-from .value import Cover, Limit, Loadings, Product, Tariff, Term
+from .value import ChangeCap, Cover, Loadings, RateTable, Tariff, Term
 
 VERSION = 1
 
@@ -68,7 +68,7 @@ def _read_tariff(tariff: Json) -> Tariff:
     )
 
 
-def _write_limit(limit: Limit) -> Json:
+def _write_limit(limit: ChangeCap) -> Json:
     return {
         "earlier": _write_tariff(limit.earlier),
         "rebalance": limit.rebalance,
@@ -78,9 +78,9 @@ def _write_limit(limit: Limit) -> Json:
     }
 
 
-def _read_limit(limit: Json) -> Limit:
+def _read_limit(limit: Json) -> ChangeCap:
     stand_in = _read_term(limit["stand_in"]) if limit["stand_in"] else None
-    return Limit(_read_tariff(limit["earlier"]), limit["rebalance"], limit["lower"], limit["upper"], stand_in)
+    return ChangeCap(_read_tariff(limit["earlier"]), limit["rebalance"], limit["lower"], limit["upper"], stand_in)
 
 
 def _write_cover(cover: Cover) -> Json:
@@ -92,7 +92,7 @@ def _write_cover(cover: Cover) -> Json:
         "loading": cover.loading,
         "rates": {
             measure: {"base": product.base, "terms": [_write_term(term) for term in product.terms]}
-            for measure, product in cover.products.items()
+            for measure, product in cover.rate_tables.items()
         },
         "experience": [_write_year(year) for year in basis.years],
         "frequency_trend": basis.trend.frequency,
@@ -105,8 +105,8 @@ def _write_cover(cover: Cover) -> Json:
 
 
 def _read_cover(cover: Json) -> Cover:
-    products = {
-        measure: Product(rates["base"], tuple(map(_read_term, rates["terms"])))
+    rate_tables = {
+        measure: RateTable(rates["base"], tuple(map(_read_term, rates["terms"])))
         for measure, rates in cover["rates"].items()
     }
     basis = Basis(
@@ -116,7 +116,7 @@ def _read_cover(cover: Json) -> Cover:
         dispersion=cover["dispersion"],
         smoothing=cover["smoothing"],
     )
-    return Cover(cover["name"], cover["place"], products, cover["loading"], cover["held_by"], basis)
+    return Cover(cover["name"], cover["place"], rate_tables, cover["loading"], cover["held_by"], basis)
 
 
 def _write_year(year: ExperienceYear) -> Json:

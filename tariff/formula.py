@@ -7,7 +7,7 @@ from math import ceil
 from operator import add
 from typing import Any, Generic, TypeVar
 
-from .value import Cover, Loadings, Product, Tariff, Term
+from .value import Cover, Loadings, RateTable, Tariff, Term
 
 NUDGE = 1e-9
 """With this, a half rounds up in every engine, whatever its last binary digit."""
@@ -43,7 +43,7 @@ class Arithmetic(ABC, Generic[Figure]):
     def ratio(self, top: Figure, bottom: Figure) -> Figure:
         """Divide by a figure that is never negative. Where it is 0, so is the result."""
 
-    def shared(self, key: tuple[str, Product], work: Callable[[], Figure]) -> Figure:
+    def shared(self, key: tuple[str, RateTable], work: Callable[[], Figure]) -> Figure:
         """Return a figure that the formula asks for several times, under one key."""
         return work()
 
@@ -80,7 +80,7 @@ def cover_parts(tariff: Tariff, pure: Figure | None, on: Arithmetic[Figure]) -> 
     """Return each cover's part of the selected pure premium: None for one with no rate. A limit moves all alike."""
     found: dict[str, Figure | None] = dict.fromkeys(cover.name for cover in tariff.named_covers)
     for cover in tariff.named_covers:
-        if "pure_premium" not in cover.products:
+        if "pure_premium" not in cover.rate_tables:
             continue
         part = of_cover(cover, "pure_premium", on)
         if tariff.limit and pure is not None:
@@ -101,22 +101,22 @@ def indicated(tariff: Tariff, measure: str, on: Arithmetic[Figure], year: int | 
 
 def of_cover(cover: Cover, measure: str, on: Arithmetic[Figure], year: int | None = None) -> Figure:
     table = cover.table(f"{measure}_{year}" if year else measure)
-    work = partial(product, cover.products[measure], table, on)
+    work = partial(product, cover.rate_tables[measure], table, on)
     if not cover.name:
         return work()
     label = f"{cover.name}: {_title(measure).lower()}{f' in {year}' * bool(year)}"
-    return on.shared((table, cover.products[measure]), lambda: on.line(label, work()))
+    return on.shared((table, cover.rate_tables[measure]), lambda: on.line(label, work()))
 
 
 def _having(tariff: Tariff, measure: str) -> list[Cover]:
-    return [cover for cover in tariff.covers if measure in cover.products]
+    return [cover for cover in tariff.covers if measure in cover.rate_tables]
 
 
 def _title(measure: str) -> str:
     return measure.replace("_", " ").capitalize()
 
 
-def product(of: Product, table: str, on: Arithmetic[Figure]) -> Figure:
+def product(of: RateTable, table: str, on: Arithmetic[Figure]) -> Figure:
     """Multiply the base by the terms in name order, so that every engine has the same last digit."""
     rate = on.base(table, of.base)
     for term in sorted(of.terms, key=lambda term: term.features):

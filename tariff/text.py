@@ -11,7 +11,7 @@ _SUM, _PRODUCT, _ATOM = range(3)
 
 
 @dataclass(frozen=True)
-class Expression:
+class FormulaText:
     """Its text has only the brackets that keep the order of the operations: some parsers allow few levels."""
 
     text: str
@@ -20,10 +20,10 @@ class Expression:
     def __str__(self) -> str:
         return self.text
 
-    def _joined(self, sign: str, binding: int, other: "Expression | float") -> "Expression":
-        right = other if isinstance(other, Expression) else number(other)
+    def _joined(self, sign: str, binding: int, other: "FormulaText | float") -> "FormulaText":
+        right = other if isinstance(other, FormulaText) else number(other)
         before = self if self.binding >= binding else f"({self})"
-        return Expression(f"{before} {sign} {right if right.binding > binding else f'({right})'}", binding)
+        return FormulaText(f"{before} {sign} {right if right.binding > binding else f'({right})'}", binding)
 
     __add__ = partialmethod(_joined, "+", _SUM)
     __sub__ = partialmethod(_joined, "-", _SUM)
@@ -31,23 +31,23 @@ class Expression:
     __truediv__ = partialmethod(_joined, "/", _PRODUCT)
 
 
-def number(value: float) -> Expression:
+def number(value: float) -> FormulaText:
     """Write a number with an exponent, so that every engine takes it as a double, to the last digit."""
     text = repr(float(value))
-    return Expression(text if "e" in text else f"{text}e0")
+    return FormulaText(text if "e" in text else f"{text}e0")
 
 
-class InSql(Arithmetic[Expression]):
+class InSql(Arithmetic[FormulaText]):
     """What every dialect writes alike."""
 
-    def number(self, value: float) -> Expression:
+    def number(self, value: float) -> FormulaText:
         return number(value)
 
-    def floor(self, value: Expression) -> Expression:
-        return Expression(f"floor({value})")
+    def floor(self, value: FormulaText) -> FormulaText:
+        return FormulaText(f"floor({value})")
 
-    def ratio(self, top: Expression, bottom: Expression) -> Expression:
-        return Expression(f"coalesce({top / Expression(f'nullif({bottom}, 0)')}, 0)")
+    def ratio(self, top: FormulaText, bottom: FormulaText) -> FormulaText:
+        return FormulaText(f"coalesce({top / FormulaText(f'nullif({bottom}, 0)')}, 0)")
 
 
 def band_sql(feature: Feature, value: str, results: Sequence[object]) -> str:

@@ -43,7 +43,7 @@ class Term:
 
 
 @dataclass(frozen=True)
-class Product:
+class RateTable:
     """A rate is the base times each term."""
 
     base: float
@@ -69,7 +69,7 @@ class Cover:
     name: str
     """It is empty for the one cover of a portfolio that names none."""
     place: int
-    products: Mapping[str, Product]
+    rate_tables: Mapping[str, RateTable]
     """By measure, those that it has."""
     loading: float = 0.0
     holding: str | None = None
@@ -81,14 +81,14 @@ class Cover:
         if not holding:
             return self
         term = Term.of(holding.name, {HOLDS: 1.0, LACKS: 0.0})
-        products = {
-            measure: product if measure == "severity" else Product(product.base, (*product.terms, term))
-            for measure, product in self.products.items()
+        rate_tables = {
+            measure: product if measure == "severity" else RateTable(product.base, (*product.terms, term))
+            for measure, product in self.rate_tables.items()
         }
-        return replace(self, products=products, holding=holding.name)
+        return replace(self, rate_tables=rate_tables, holding=holding.name)
 
     def table(self, measure: str) -> str:
-        """Return a name for one of its products that is a plain word in SQL, such as frequency_2_theft."""
+        """Return a name for one of its rate tables that is a plain word in SQL, such as frequency_2_theft."""
         word = re.sub(r"[^a-z0-9]+", "_", self.name.lower())[:20]
         return f"{measure}_{self.place + 1}_{word}".rstrip("_") if self.name else measure
 
@@ -108,7 +108,7 @@ class Loadings:
 
 
 @dataclass(frozen=True)
-class Limit:
+class ChangeCap:
     """The selected rate is `rebalance` times the indicated, held between `lower` and `upper` times the earlier."""
 
     earlier: "Tariff"
@@ -127,7 +127,7 @@ class Tariff:
     covers: tuple[Cover, ...]
     """One or more. Their rates are the indicated ones, times `scale`, before any limit."""
     loadings: Loadings = Loadings()
-    limit: Limit | None = None
+    limit: ChangeCap | None = None
     run_id: int | None = None
     """The run that published it."""
     coordinates: tuple[Feature, ...] = ()
@@ -157,7 +157,7 @@ class Tariff:
     @property
     def measures(self) -> list[str]:
         """Those that it can rate."""
-        return [measure for measure in MEASURES if any(measure in each.products for each in self.covers)]
+        return [measure for measure in MEASURES if any(measure in each.rate_tables for each in self.covers)]
 
     @property
     def measure(self) -> str | None:
@@ -199,15 +199,15 @@ class Tariff:
         return [*(self.limit.earlier.steps if self.limit else []), self]
 
     @property
-    def tables(self) -> dict[str, Product]:
+    def tables(self) -> dict[str, RateTable]:
         """Every product in its formula, by the name of its column in an export."""
         wanted = [(self, "frequency", "frequency"), (self, "severity", "severity")]
         wanted += [(step, "pure_premium", f"pure_premium_{step.year}") for step in self.steps[:-1]]
         return {
-            cover.table(name): cover.products[measure]
+            cover.table(name): cover.rate_tables[measure]
             for step, measure, name in [*wanted, (self, "pure_premium", "pure_premium")]
             for cover in step.covers
-            if measure in cover.products
+            if measure in cover.rate_tables
         }
 
     @cached_property
@@ -224,12 +224,12 @@ class Tariff:
         own = {feature.name for feature in self.features}
         return [each.name for each in self.limit.earlier.features if each.name not in own] if self.limit else []
 
-    def with_products(self, change: Callable[[Cover, str, Product], Product]) -> "Tariff":
+    def with_rate_tables(self, change: Callable[[Cover, str, RateTable], RateTable]) -> "Tariff":
         """Return the tariff with each product changed, given its cover and its measure. Earlier steps stay."""
         covers = []
         for cover in self.covers:
-            products = {measure: change(cover, measure, product) for measure, product in cover.products.items()}
-            covers.append(replace(cover, products=products))
+            rate_tables = {measure: change(cover, measure, product) for measure, product in cover.rate_tables.items()}
+            covers.append(replace(cover, rate_tables=rate_tables))
         return replace(self, covers=tuple(covers))
 
     def without(self, uncharged: Collection[Feature], charged: Collection[Feature]) -> "Tariff":
@@ -247,8 +247,8 @@ class Tariff:
         gone = {each.name for step in self.steps for each in step.features if tells(each)}
 
         def step(own: Tariff) -> Tariff:
-            own = own.with_products(
-                lambda _, __, of: Product(of.base, tuple(t for t in of.terms if gone.isdisjoint(t.features)))
+            own = own.with_rate_tables(
+                lambda _, __, of: RateTable(of.base, tuple(t for t in of.terms if gone.isdisjoint(t.features)))
             )
             limit = own.limit and replace(own.limit, earlier=step(own.limit.earlier))
             own = replace(own, features=tuple(each for each in own.features if each.name not in gone), limit=limit)
@@ -314,7 +314,7 @@ class Tariff:
             earlier=self.limit.earlier.in_terms_of([*known.values(), *renamed.values()]),
             stand_in=self.limit.stand_in and term(self.limit.stand_in),
         )
-        tariff = self.with_products(lambda _, __, product: Product(product.base, tuple(map(term, product.terms))))
+        tariff = self.with_rate_tables(lambda _, __, product: RateTable(product.base, tuple(map(term, product.terms))))
         covers = tuple(replace(each, holding=each.holding and renamed[each.holding].name) for each in tariff.covers)
         features, coordinates = (tuple(renamed[each.name] for each in own) for own in (self.features, self.coordinates))
         return replace(tariff, features=features, limit=limit, covers=covers, coordinates=coordinates)

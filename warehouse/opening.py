@@ -15,7 +15,7 @@ from ..portfolio.sections.engine import Engine
 from ..portfolio.settings import Portfolio
 from .database import RESULTS, STORE, UNPUBLISHED
 from .results.publishing import publish
-from .store.cache import Use
+from .store.cache import CacheUse
 from .store.connection import Store, open_store
 from .store.locking import is_locked, locked, when_free
 from .store.migrations import format_version, migrate, migrations
@@ -84,7 +84,7 @@ def finish_publishing(folder: Path, engine: Engine | None = None, marker: str = 
 
 
 @contextmanager
-def reading(folder: Path, engine: Engine, *, use: Use = "read") -> Iterator[Store]:
+def reading(folder: Path, engine: Engine, *, use: CacheUse = "read") -> Iterator[Store]:
     """Give the store, read-only. One in an older format is upgraded first."""
     path, known = _existing(folder), len(migrations())
     finish_publishing(folder, engine)

@@ -10,14 +10,14 @@ from ...common.wording import counted, printable
 from ...portfolio.location import find_warehouse
 from ..options import DEFAULT_PORTFOLIO, AlwaysUntracked, Format, OutputFormat, PortfolioFile, Warehouse
 from ..reading import Results, on_results
-from ..tables import Figure, figure, print_rows, print_table, signed_percent
+from ..tables import WrittenNumber, figure, print_rows, print_table, signed_percent
 from ..terminal import progress, say
 from .history import amending
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from ...rating.editions.differences import Change
+    from ...rating.editions.differences import Difference
 
 _SHOWN = 20
 RunArgument = Annotated[int, Argument(metavar="RUN", min=1, max=2**31 - 1, help="Its id, from `ratewright runs`.")]
@@ -32,7 +32,7 @@ def diff(
 ) -> None:
     """Compare two runs or years: their inputs and their rates."""
     from ...portfolio.loading import load_engine
-    from ...rating.editions.differences import Change, changes, premium_changes
+    from ...rating.editions.differences import Difference, changes, premium_changes
     from ...rating.editions.dislocation import dislocation
     from ...rating.editions.edition import named_edition
 
@@ -41,7 +41,7 @@ def diff(
         moves = dislocation(results, editions[0].run_id, editions[1].run_id, load_engine(portfolio))
         found = changes(results, *editions) + premium_changes(moves)
         if form is not Format.TABLE:
-            columns = [*Change._fields[:-2], "move", *["cover"] * any(each.cover for each in found)]
+            columns = [*Difference._fields[:-2], "move", *["cover"] * any(each.cover for each in found)]
             print_rows(columns, [[getattr(each, name) for name in columns] for each in found], form)
             return
         print(*(printable(f"{side}: {edition}") for side, edition in zip("AB", editions, strict=True)), sep="\n")
@@ -52,7 +52,7 @@ def diff(
     on_results(portfolio, warehouse, work)
 
 
-def _print_changes(found: "list[Change]", units: Units) -> None:
+def _print_changes(found: "list[Difference]", units: Units) -> None:
     from ...tariff.value import MEASURES
 
     for part, title in (("version", "Version"), ("load", "Loads"), ("setting", "Settings")):
@@ -61,11 +61,11 @@ def _print_changes(found: "list[Change]", units: Units) -> None:
         if rows:
             print_table(["", "A", "B"], [["-" if v is None else str(v) for v in row] for row in rows], indent=2)
 
-    def figures(each: "Change", layout: str) -> list[Figure]:
+    def figures(each: "Difference", layout: str) -> list[WrittenNumber]:
         move = "new" if each.before is None else "gone" if each.after is None else signed_percent(each.move)
-        return [figure(each.before, layout), figure(each.after, layout), Figure(move)]
+        return [figure(each.before, layout), figure(each.after, layout), WrittenNumber(move)]
 
-    def owner(each: "Change") -> list[str]:
+    def owner(each: "Difference") -> list[str]:
         return [each.cover or "total"] * has_covers
 
     print("\nBase rates")
@@ -145,7 +145,9 @@ def reproduce(
     if not found.differences:
         print(f"Run {run} is reproduced: {counted(found.rows, 'row')} of results are equal to 1e-9.")
         return
-    rows = [(*place, Figure(stored), Figure(fresh)) for *place, stored, fresh in found.differences[:_SHOWN]]
+    rows = [
+        (*place, WrittenNumber(stored), WrittenNumber(fresh)) for *place, stored, fresh in found.differences[:_SHOWN]
+    ]
     print_table(["table", "row", "column", "stored", "recomputed"], rows)
     figures = counted(len(found.differences), "figure")
     raise DataError(f"Run {run} is not reproduced: it differs by more than 1e-9 in {figures}.")

@@ -7,17 +7,17 @@ from typer import Option
 from ...common.errors import DataError, SettingsError
 from ...common.wording import listing
 from ...sql import table_of
-from ..options import DEFAULT_PORTFOLIO, Format, OutputFormat, PortfolioFile, RunId, Warehouse, Year
+from ..options import DEFAULT_PORTFOLIO, Format, OutputFormat, PortfolioFile, RunId, Warehouse, YearOption
 from ..reading import Edition, Results, on_edition
-from ..tables import Figure, print_result, print_table, readable
+from ..tables import WrittenNumber, print_result, print_table, readable
 
 # A table's rates by years and claims. Its portfolio mean stands where the claims are None.
-Rates = dict[tuple[int, int | None], float]
+BonusMalusTable = dict[tuple[int, int | None], float]
 _COMPARED_YEARS, _COMPARED_CLAIMS = (0, 1, 3, 5, 10), (0, 1, 2, None)
 
 
 def bonus_malus(
-    year: Year = None,
+    year: YearOption = None,
     run: RunId = None,
     loss: Annotated[str | None, Option(help="quadratic, exponential or linex. Default: the first listed.")] = None,
     shape: Annotated[float | None, Option(help="One of that loss's shapes. Default: the first.")] = None,
@@ -42,7 +42,9 @@ def bonus_malus(
                 " shows another edition, such as a draft."
             )
         fit, prior = fitted_parameters(results, edition.run_id), policy_prior(results, edition)
-        to_charge: Rates = {(t, k): each for t, k, each in prior.table().itertuples(index=False)} if prior else {}
+        to_charge: BonusMalusTable = (
+            {(t, k): each for t, k, each in prior.table().itertuples(index=False)} if prior else {}
+        )
         if form is not Format.TABLE:
             _print_rows(results, edition.run_id, loss, shape, to_charge, form)
             return
@@ -66,8 +68,8 @@ def bonus_malus(
     on_edition(portfolio, warehouse, year, run, work)
 
 
-def _tables(results: Results, run_id: int) -> dict[tuple[str, float], Rates]:
-    tables: dict[tuple[str, float], Rates] = {}
+def _tables(results: Results, run_id: int) -> dict[tuple[str, float], BonusMalusTable]:
+    tables: dict[tuple[str, float], BonusMalusTable] = {}
     for row in results.records(f"from history.bonus_malus_rates where run_id = {run_id}"):
         rates = tables.setdefault((row.loss, row.shape), {})
         rates[row.years, row.claims], rates[row.years, None] = row.rate, row.portfolio_mean
@@ -75,7 +77,7 @@ def _tables(results: Results, run_id: int) -> dict[tuple[str, float], Rates]:
 
 
 def _print_rows(
-    results: Results, run_id: int, loss: str | None, shape: float | None, to_charge: Rates, form: Format
+    results: Results, run_id: int, loss: str | None, shape: float | None, to_charge: BonusMalusTable, form: Format
 ) -> None:
     """Print the rates before the factors, and beside each history the one to charge after them."""
     years, claims = ([history[at] for history in to_charge] for at in (0, 1))
@@ -89,14 +91,14 @@ def _print_rows(
     )
 
 
-def _print_grid(name: str, rates: Rates) -> None:
+def _print_grid(name: str, rates: BonusMalusTable) -> None:
     claims = [*dict.fromkeys(sorted((count for _, count in rates), key=lambda count: (count is None, count)))]
     rows = [[years, *(_percent(rates.get((years, count))) for count in claims)] for years in sorted(dict(rates.keys()))]
     print(f"\nUnder {name} loss, by claims so far")
     print_table(["years", *("mean" if each is None else str(each) for each in claims)], rows, indent=2)
 
 
-def _print_comparison(tables: dict[tuple[str, float], Rates]) -> None:
+def _print_comparison(tables: dict[tuple[str, float], BonusMalusTable]) -> None:
     first = next(iter(tables.values()))
     rows = [
         [years, "mean" if claims is None else claims, *(_percent(each[years, claims]) for each in tables.values())]
@@ -122,5 +124,5 @@ def _name(table: tuple[str, float]) -> str:
     return f"{table[0]} {table[1]:g}" if table[1] else table[0]
 
 
-def _percent(rate: float | None) -> Figure:
-    return Figure("" if rate is None else f"{100 * rate:,.1f}")
+def _percent(rate: float | None) -> WrittenNumber:
+    return WrittenNumber("" if rate is None else f"{100 * rate:,.1f}")

@@ -9,13 +9,13 @@ from typer import Argument, Option
 
 from ...common.errors import SettingsError
 from ...common.wording import listing, printable
-from ..options import DEFAULT_PORTFOLIO, Format, OutputFormat, PortfolioFile, Readings, RunId, Warehouse, Year
+from ..options import DEFAULT_PORTFOLIO, Format, OutputFormat, PortfolioFile, Readings, RunId, Warehouse, YearOption
 from ..reading import Edition, Results, on_edition
 from ..tables import figure, print_rows, print_table
 from ..terminal import advising_read, say
 
 if TYPE_CHECKING:
-    from ...rating.quoting.explanation import Step
+    from ...rating.quoting.explanation import RatingStep
     from ...tariff.value import Tariff
 
 
@@ -29,7 +29,7 @@ def explain(
         ),
     ] = None,
     row: Annotated[int | None, Option(metavar="N", min=1, help="The file's row, from 1. Default: the first.")] = None,
-    year: Year = None,
+    year: YearOption = None,
     run: RunId = None,
     form: OutputFormat = Format.TABLE,
     readings: Readings = None,
@@ -68,7 +68,7 @@ def explain(
             print(printable(f"{place}, under {edition}:" if place else f"Under {edition}:"), end="\n\n")
             _print_steps(steps, tariff, edition)
         else:
-            columns = [each for each in explanation.Step._fields if each != "cover" or tariff.named_covers]
+            columns = [each for each in explanation.RatingStep._fields if each != "cover" or tariff.named_covers]
             print_rows(columns, [[getattr(step, each) for each in columns] for step in steps], form)
         if risk.assumed:
             say(f"Not given, so at the commonest level: {listing(risk.assumed, most=12)}.")
@@ -81,7 +81,7 @@ def _is_a_file(argument: str) -> bool:
     return isfile(argument) or ("=" not in argument and bool(Path(argument).suffix))  # noqa: PTH113 (it never raises)
 
 
-def _print_steps(steps: "list[Step]", tariff: "Tariff", edition: Edition) -> None:
+def _print_steps(steps: "list[RatingStep]", tariff: "Tariff", edition: Edition) -> None:
     units = edition.portfolio.units
     layouts, rows = (".4f", "rate", "total", "total", "rate", "rate", ".0%", ".0%"), []
     for before, step in zip([None, *steps], steps, strict=False):

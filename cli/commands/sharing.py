@@ -10,7 +10,7 @@ from typer import Option
 from ...common.errors import SettingsError
 from ...common.wording import printable
 from ..launching import quick_imports
-from ..options import DEFAULT_PORTFOLIO, PortfolioFile, RunId, Warehouse, Year
+from ..options import DEFAULT_PORTFOLIO, PortfolioFile, RunId, Warehouse, YearOption
 from ..reading import Edition, Results, on_edition
 from ..terminal import say, say_notices
 
@@ -22,7 +22,7 @@ class FileKind(StrEnum):
 
 def report(
     out: Annotated[Path | None, Option(metavar="FILE", help="Default: report-YEAR.html, in the warehouse.")] = None,
-    year: Year = None,
+    year: YearOption = None,
     run: RunId = None,
     portfolio: PortfolioFile = DEFAULT_PORTFOLIO,
     warehouse: Warehouse = None,
@@ -49,7 +49,7 @@ def export(
     out: Annotated[Path, Option(metavar="PATH", help="An .xlsx or .sql file, or a folder for a file per table.")],
     kind: Annotated[FileKind | None, Option("--format", help="For a folder. Default: csv.")] = None,
     table: Annotated[str, Option(metavar="NAME", help="For SQL: the table that its view rates.")] = "policies",
-    year: Year = None,
+    year: YearOption = None,
     run: RunId = None,
     portfolio: PortfolioFile = DEFAULT_PORTFOLIO,
     warehouse: Warehouse = None,
@@ -89,7 +89,7 @@ def freeze(
     out: Annotated[
         Path | None, Option(metavar="FILE", help="A .toml file, which may be the portfolio. Default: print.")
     ] = None,
-    year: Year = None,
+    year: YearOption = None,
     run: RunId = None,
     portfolio: PortfolioFile = DEFAULT_PORTFOLIO,
     warehouse: Warehouse = None,

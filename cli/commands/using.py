@@ -12,7 +12,7 @@ from ...common.errors import SettingsError
 from ...common.wording import printable
 from ...portfolio.location import find_warehouse
 from ..launching import quick_imports
-from ..options import DEFAULT_PORTFOLIO, Format, OutputFormat, PortfolioFile, Readings, RunId, Warehouse, Year
+from ..options import DEFAULT_PORTFOLIO, Format, OutputFormat, PortfolioFile, Readings, RunId, Warehouse, YearOption
 from ..reading import Edition, Results, on_edition
 from ..tables import print_result, print_table
 from ..terminal import advising_read, say, say_notices
@@ -51,7 +51,7 @@ def query(
 
 def quote(
     file: Annotated[Path, Argument(metavar="FILE", help="A row per risk, with each factor's column.")],
-    year: Year = None,
+    year: YearOption = None,
     run: RunId = None,
     out: Annotated[Path | None, Option(metavar="FILE", help="A .csv or .parquet file. Default: print CSV.")] = None,
     experience: Annotated[bool, Option("--experience", help="Append the factor from the policy's own claims.")] = False,

@@ -7,17 +7,17 @@ import pandas as pd
 
 from ...estimators.basics.inputs import Floats
 from ...sql import identifier
-from ..sample.columns import Column, Extract, joint, repeats, years_of
-from ..sample.links import Link
+from ..sample.columns import SampledColumn, SampledExtract, joint, repeats, years_of
+from ..sample.links import Join
 from ..sample.signs import FEW
 from ..sample.vocabulary import is_opaque, words
-from ..sections import Choice, Section
+from ..sections import Choice, DraftSection
 from .times import Time, one_year
 
 _CLAIM_WORDS = ("claim", "loss", "sinistre", "dossier", "schaden", "siniestro", "expediente", "id")
 
 
-def draft_link(exposure: Section, claims: Section, links: Sequence[Link]) -> Link:
+def draft_link(exposure: DraftSection, claims: DraftSection, links: Sequence[Join]) -> Join:
     """Choose the key on which claims join their exposure, and set the policy's id there."""
     link, rivals = links[0], [each for each in links if each.merit == links[0].merit]
     if len(same := [each for each in rivals if each.ids(0) == link.ids(0)]) > 1:
@@ -30,11 +30,11 @@ def draft_link(exposure: Section, claims: Section, links: Sequence[Link]) -> Lin
     return link
 
 
-def _written(columns: list[Column]) -> Column | list[Column]:
+def _written(columns: list[SampledColumn]) -> SampledColumn | list[SampledColumn]:
     return columns if len(columns) > 1 else columns[0]
 
 
-def draft_join(exposure: Section, claims: Section, link: Link, *, by_match: bool) -> None:
+def draft_join(exposure: DraftSection, claims: DraftSection, link: Join, *, by_match: bool) -> None:
     """Set how a claim finds its row: by its policy, or `by_match` on every column of the key but the year."""
     why, pairs = f"{link.share:.1%} of the claims join on {link}", [each for each in link.pairs if not each.is_year]
     if by_match:
@@ -53,7 +53,7 @@ def draft_join(exposure: Section, claims: Section, link: Link, *, by_match: bool
         claims.leave(each.theirs, "the claim's own date finds its row")
 
 
-def find_accident_date(section: Section, link: Link | None) -> Column | None:
+def find_accident_date(section: DraftSection, link: Join | None) -> SampledColumn | None:
     """Set the date of the accident, which comes before a claim's other dates."""
     joined = {each.theirs for each in link.pairs} if link else set()
     dates = [each for each in section.free if each.is_date and each.is_full and each not in joined]
@@ -70,7 +70,7 @@ def find_accident_date(section: Section, link: Link | None) -> Column | None:
     return section.decide("date", "Which is the date of the accident?", choices, is_settled=is_settled)
 
 
-def claims_years(section: Section) -> list[Column]:
+def claims_years(section: DraftSection) -> list[SampledColumn]:
     """Return the columns that could be a claim's year, the likeliest first."""
     years = [
         each for each in section.free if each.is_year and each.is_full and not each.says("since", "later", "rating")
@@ -78,7 +78,7 @@ def claims_years(section: Section) -> list[Column]:
     return sorted(years, key=lambda each: (not each.says("claim"), not each.says("year"), each.values.mean()))
 
 
-def draft_claims_year(section: Section, extract: Extract, *, needs_column: bool) -> Time:
+def draft_claims_year(section: DraftSection, extract: SampledExtract, *, needs_column: bool) -> Time:
     """Set the year of claims that have no date."""
     years = claims_years(section)
     choices = [Choice(str(each), {"year": each}, Time(year=each), "by its name and values") for each in years]
@@ -88,7 +88,11 @@ def draft_claims_year(section: Section, extract: Extract, *, needs_column: bool)
 
 
 def draft_claim_rows(
-    section: Section, extract: Extract, risk: Sequence[Column], cost: Floats, cover: Column | None
+    section: DraftSection,
+    extract: SampledExtract,
+    risk: Sequence[SampledColumn],
+    cost: Floats,
+    cover: SampledColumn | None,
 ) -> None:
     """Set a claim's id. Where it repeats on one `risk`, its policy and date, rows are payments or valuations."""
     for column in sorted((each for each in section.free if _may_be_claim(each)), key=lambda each: each.distinct):
@@ -104,7 +108,7 @@ def draft_claim_rows(
             return
 
 
-def _may_be_claim(column: Column) -> bool:
+def _may_be_claim(column: SampledColumn) -> bool:
     name = words(column.name)
     is_named = (column.says("claim") and column.says("id")) or (len(name) == 1 and name[0] in _CLAIM_WORDS)
     return (
@@ -114,7 +118,7 @@ def _may_be_claim(column: Column) -> bool:
     )
 
 
-def _draft_repeats(section: Section, claim: Column, keys: np.ndarray, cost: Floats) -> None:
+def _draft_repeats(section: DraftSection, claim: SampledColumn, keys: np.ndarray, cost: Floats) -> None:
     """Payments rise and fall at random, on any day. Valuations mostly stay or creep, at the ends of periods."""
     dates = [
         each
@@ -139,7 +143,7 @@ def _draft_repeats(section: Section, claim: Column, keys: np.ndarray, cost: Floa
     section.decide("rows", f"{claim} repeats. What are its rows?", choices, is_settled=are_valuations != are_payments)
 
 
-def rows_of_claims(link: Link, time: Time, day: Column | None) -> tuple[np.ndarray, np.ndarray]:
+def rows_of_claims(link: Join, time: Time, day: SampledColumn | None) -> tuple[np.ndarray, np.ndarray]:
     """Return a number for each exposure row, and that of each claim's row or -1. Rows with one key share a number."""
     ours, theirs = (joint([pair[side] for pair in link.pairs]) for side in (0, 1))
     if day and time.start and time.end:

@@ -10,15 +10,15 @@ from ...estimators.basics.inputs import Floats
 from ...extracts.unread import VOID
 from ...extracts.values.currencies import currency_named
 from ...sql import identifier, literal
-from ..sample.columns import Column
-from ..sections import Choice, Section, sum_sql
+from ..sample.columns import SampledColumn
+from ..sections import Choice, DraftSection, sum_sql
 
 _FEW_VALUES = 40
 _YES = r"(?i)1|y|yes|true|t|x|o|oui|j|ja|s|si|sí"
 _WAYS = ("*", 1), ("/", -1)
 
 
-def draft_status(section: Section, accepted: list[str]) -> None:
+def draft_status(section: DraftSection, accepted: list[str]) -> None:
     """Ask about a column that marks some rows as void. Whether a denied claim counts is the actuary's to say."""
     for column in (each for each in section.free if 0 < each.distinct < _FEW_VALUES):
         is_status = section.name == "claims" or column.says("outcome") or not column.topics - {"policy"}
@@ -37,7 +37,7 @@ def draft_status(section: Section, accepted: list[str]) -> None:
             return
 
 
-def draft_currency(section: Section, key: str, figures: Floats | None) -> None:
+def draft_currency(section: DraftSection, key: str, figures: Floats | None) -> None:
     """Bring a key's amounts to one currency. Of multiplying and dividing by a rate, the right one makes them alike."""
     column = next((each for each in section.columns if len(_currencies(each)) > 1), None)
     entry = next((each for each in section.entries if isinstance(each, Choice) and key in each.settings), None)
@@ -49,7 +49,7 @@ def draft_currency(section: Section, key: str, figures: Floats | None) -> None:
         entry.settings.get(f"columns.{entry.settings[key]}", sum_sql(entry.columns)),
     )
 
-    def converted(label: str, how: str, *reads: Column) -> Choice[None]:
+    def converted(label: str, how: str, *reads: SampledColumn) -> Choice[None]:
         why = f"the amounts are in the currency of {column}"
         return Choice(label, {key: name, f"columns.{name}": f"({total}) {how}"}, None, why, [column, *reads])
 
@@ -67,12 +67,12 @@ def draft_currency(section: Section, key: str, figures: Floats | None) -> None:
     section.decide(f"{key}_currency", text, choices, is_settled=is_settled)
 
 
-def _currencies(column: Column) -> Sequence[str]:
+def _currencies(column: SampledColumn) -> Sequence[str]:
     names = [*map(currency_named, column.counts)] if not column.is_number and column.distinct < _FEW_VALUES else []
     return sorted({each for each in names if each}) if 2 * names.count(None) < len(names) else []
 
 
-def _is_rate(column: Column, currency: Column) -> bool:
+def _is_rate(column: SampledColumn, currency: SampledColumn) -> bool:
     """A rate is 1 for one currency, and about the same on all rows of any other."""
     if not (column.is_number and column.is_full and column.values[0] > 0):
         return False
@@ -85,7 +85,7 @@ def _is_rate(column: Column, currency: Column) -> bool:
     )
 
 
-def _spread(currency: Column, amounts: Floats) -> float:
+def _spread(currency: SampledColumn, amounts: Floats) -> float:
     """Return the log of how far apart the currencies' typical amounts are."""
     own = (amounts[(currency.codes == code) & (amounts > 0)] for code in np.unique(currency.codes))
     return float(np.ptp([np.log(np.median(each)) for each in own if len(each)] or [0]))

@@ -9,18 +9,18 @@ import numpy as np
 from ...common.wording import listing
 from ...estimators.basics.inputs import Floats
 from ...sql import identifier
-from ..sample.columns import Column, total_of
+from ..sample.columns import SampledColumn, total_of
 from ..sample.signs import FEW, is_like_cost, slope
 from ..sample.vocabulary import is_opaque, words
-from ..sections import Choice, Section, sum_sql
+from ..sections import Choice, DraftSection, sum_sql
 from .sums import agree, are_apart, without_parts
 
-Figure = Choice[Floats | None]
+AmountChoice = Choice[Floats | None]
 """It means each row's figure, or None where it names no column."""
-_NONE: Figure = Choice("none of these", {}, None)
+_NONE: AmountChoice = Choice("none of these", {}, None)
 
 
-def is_named_cost(column: Column) -> bool:
+def is_named_cost(column: SampledColumn) -> bool:
     if not column.is_number or column.says("premium", "past", "exposure", "duration", "terms"):
         return False
     if column.says("cost", "reserve"):
@@ -33,12 +33,12 @@ def is_named_cost(column: Column) -> bool:
 class Beside:
     """What else an exposure row has."""
 
-    count: Column | None
-    exposure: Column | None
+    count: SampledColumn | None
+    exposure: SampledColumn | None
 
 
 def draft_cost(
-    section: Section, key: str, among: Sequence[Column], row: Beside | None, *, is_sure: bool
+    section: DraftSection, key: str, among: Sequence[SampledColumn], row: Beside | None, *, is_sure: bool
 ) -> Floats | None:
     """Set the cost, and return each row's. With `is_sure`, the only column that has a cost's skew needs no name.
 
@@ -60,7 +60,7 @@ def draft_cost(
     if not pool:
         return None
 
-    choices: list[Figure] = [Choice(str(each), {key: each}, each.figures, _why(each, totals)) for each in pool]
+    choices: list[AmountChoice] = [Choice(str(each), {key: each}, each.figures, _why(each, totals)) for each in pool]
     are_named = all(each in named or set(totals[each]) & set(named) for each in pool)
     is_settled = (are_named or is_sure) and is_like_cost(pool[0]) and not pool[0].says("reserve")
     if len(pool) > 1:
@@ -82,29 +82,31 @@ def draft_cost(
     return section.decide(key, "Which is the cost of the claims?", choices, is_settled=is_settled)
 
 
-def _why(column: Column, totals: Mapping[Column, list[Column]]) -> str:
+def _why(column: SampledColumn, totals: Mapping[SampledColumn, list[SampledColumn]]) -> str:
     if parts := totals.get(column):
         return f"it is the sum of {listing(parts, 4)}"
     is_tested = np.count_nonzero(column.figures) >= 2 * FEW and not column.says("premium") and is_like_cost(column)
     return "it has a cost's skew" if is_tested else "by its name"
 
 
-def _sum_of(columns: list[Column], key: str, why: str) -> Figure:
+def _sum_of(columns: list[SampledColumn], key: str, why: str) -> AmountChoice:
     return Choice(f"the sum of {listing(columns, 4)}", {key: columns}, total_of(columns), why)
 
 
-def _are_paid_and_reserve(columns: Sequence[Column]) -> bool:
+def _are_paid_and_reserve(columns: Sequence[SampledColumn]) -> bool:
     return {(each.says("paid"), each.says("reserve")) for each in columns} == {(True, False), (False, True)}
 
 
-def _without_means(section: Section, pool: list[Column], count: Column | None) -> list[Column]:
+def _without_means(
+    section: DraftSection, pool: list[SampledColumn], count: SampledColumn | None
+) -> list[SampledColumn]:
     for mean, total in permutations(pool, 2):
         if count and agree(mean.figures * count.figures, total.figures) and not agree(mean.figures, total.figures):
             section.leave(mean, f"it is the mean of {total}")
     return [each for each in pool if each in section.free]
 
 
-def _per(amount: Column, row: Beside) -> Column | None:
+def _per(amount: SampledColumn, row: Beside) -> SampledColumn | None:
     """Return what an amount has been divided by. A total is twice as much for two claims, and no more for less time."""
     has_cost = amount.figures > 0
     if not has_cost.any():
@@ -121,13 +123,13 @@ def _per(amount: Column, row: Beside) -> Column | None:
     return None
 
 
-def _times(section: Section, key: str, mean: Column, per: Column) -> Figure:
+def _times(section: DraftSection, key: str, mean: SampledColumn, per: SampledColumn) -> AmountChoice:
     name, why = section.fresh(f"total_{key}"), f"by how it goes with {per}, {mean} is for each unit of that"
     settings = {key: name, f"columns.{name}": f"{sum_sql([mean])} * {identifier(per.name)}"}
     return Choice(f"{mean} times {per}", settings, mean.figures * per.figures, why, [mean])
 
 
-def draft_premium(section: Section, exposure: Floats | None) -> Floats | None:
+def draft_premium(section: DraftSection, exposure: Floats | None) -> Floats | None:
     """Set the premium, and return each row's. Under a header that says nothing, any skewed figure could be it."""
     figures = [each for each in section.free if each.is_number and not each.is_year and each.figures.any()]
     named = [each for each in figures if each.says("premium") and not each.says("past", "outcome", "count", "id")]
@@ -136,7 +138,9 @@ def draft_premium(section: Section, exposure: Floats | None) -> Floats | None:
     if not (totals := without_parts(section, named or [*filter(is_like_cost, opaque)], opaque)):
         return None
     pool = sorted(totals, key=lambda each: (not each.says("earned"), not totals[each], -each.figures.sum()))
-    choices: list[Figure] = [Choice(str(each), {"premium": each}, each.figures, _why(each, totals)) for each in pool]
+    choices: list[AmountChoice] = [
+        Choice(str(each), {"premium": each}, each.figures, _why(each, totals)) for each in pool
+    ]
     is_settled = bool(named) and (len(pool) == 1 or sum(each.says("earned") for each in pool) == 1)
     if named and not is_settled:
         is_settled = not any(totals.values()) and _are_of_covers(pool)
@@ -152,14 +156,14 @@ def draft_premium(section: Section, exposure: Floats | None) -> Floats | None:
     return found
 
 
-def _are_of_covers(premiums: Sequence[Column]) -> bool:
+def _are_of_covers(premiums: Sequence[SampledColumn]) -> bool:
     """Net, gross and written premiums go closely together, and a total holds the rest. Those of covers do neither."""
     has_total = any(np.mean(2 * each.figures >= 0.98 * total_of(premiums)) > 0.98 for each in premiums)
     are_optional = any(np.mean(each.figures == 0) > 0.05 for each in premiums)
     return are_optional and not has_total and np.corrcoef(np.log1p(np.abs([e.figures for e in premiums]))).min() < 0.5
 
 
-def _is_yearly(premium: Column, exposure: Floats) -> bool:
+def _is_yearly(premium: SampledColumn, exposure: Floats) -> bool:
     """Return whether a premium is as large on a row of part of a year, so that it has yet to be earned."""
     power, error = slope(premium.figures, exposure)
     return bool(abs(power) + 3 * error < 0.3 and np.quantile(exposure, 0.99) < 1.1)

@@ -6,16 +6,16 @@ import numpy as np
 
 from ...estimators.basics.inputs import Floats
 from ...sql import identifier, literal
-from ..sample.columns import Column
+from ..sample.columns import SampledColumn
 from ..sample.signs import FEW
 from ..sample.vocabulary import differing_words, topics, words
-from ..sections import Section, toml_key
+from ..sections import DraftSection, toml_key
 from .totals import Peril
 
 _MOST_COVERS = 10
 
 
-def find_cover_column(claims: Section) -> Column | None:
+def find_cover_column(claims: DraftSection) -> SampledColumn | None:
     for each in (own for own in claims.free if own.says("cover") and own.filled == len(own.keys)):
         if 1 < each.distinct <= _MOST_COVERS and len({*map(_name, each.counts)} - {""}) == each.distinct:
             claims.set("cover", each, f"it names {each.distinct} covers")
@@ -23,11 +23,13 @@ def find_cover_column(claims: Section) -> Column | None:
     return None
 
 
-def covers_of_claims(exposure: Section, column: Column, groups: np.ndarray, claimed: np.ndarray) -> list[Section]:
+def covers_of_claims(
+    exposure: DraftSection, column: SampledColumn, groups: np.ndarray, claimed: np.ndarray
+) -> list[DraftSection]:
     """Return a section for each value. `groups` and `claimed` number each exposure row, and each claim's."""
     found = []
     for value, rows in column.counts.items():
-        section = Section(f"covers.{toml_key(_name(value))}", exposure.ask)
+        section = DraftSection(f"covers.{toml_key(_name(value))}", exposure.ask)
         section.set("claims", [value], f"{rows / len(column.keys):.0%} of the claims")
         own = claimed[(column.keys == column.texts.index[column.texts == value][0]) & (claimed >= 0)]
         _draft_holding(exposure, section, value, np.bincount(own, minlength=len(groups))[groups].astype(float))
@@ -35,10 +37,10 @@ def covers_of_claims(exposure: Section, column: Column, groups: np.ndarray, clai
     return found
 
 
-def covers_of_totals(exposure: Section, perils: Sequence[Peril]) -> list[Section]:
+def covers_of_totals(exposure: DraftSection, perils: Sequence[Peril]) -> list[DraftSection]:
     found = []
     for name, (count, amount) in zip(differing_words([each.name for each, _ in perils]), perils, strict=True):
-        section = Section(f"covers.{toml_key(_name(name or count.name))}", exposure.ask)
+        section = DraftSection(f"covers.{toml_key(_name(name or count.name))}", exposure.ask)
         section.set("claim_count", count, f"it is 0 together with {amount}")
         section.set("claim_amount", amount)
         _draft_holding(exposure, section, name, count.figures)
@@ -50,7 +52,7 @@ def _name(value: str) -> str:
     return "_".join(words(value))[:24].encode()[:36].decode(errors="ignore")
 
 
-def _draft_holding(exposure: Section, section: Section, name: str, claims: Floats) -> None:
+def _draft_holding(exposure: DraftSection, section: DraftSection, name: str, claims: Floats) -> None:
     """Find who holds a cover: those who pay its premium, or the flag or product without which there are no claims."""
     found = []
     for column in exposure.columns:
@@ -78,7 +80,7 @@ def _draft_holding(exposure: Section, section: Section, name: str, claims: Float
             exposure.fates[column] = None
 
 
-def _holding(column: Column, claims: Floats) -> tuple[np.ndarray, str] | None:
+def _holding(column: SampledColumn, claims: Floats) -> tuple[np.ndarray, str] | None:
     """Return which rows would hold a cover by a column, and an expression for that."""
     name = identifier(column.name)
     if column.is_number:
@@ -91,7 +93,7 @@ def _holding(column: Column, claims: Floats) -> tuple[np.ndarray, str] | None:
     return (np.isin(column.keys, kept), f"{name} in ({values})") if kept else None
 
 
-def _is_named_for(column: Column, cover: str) -> bool:
+def _is_named_for(column: SampledColumn, cover: str) -> bool:
     """PremDamAll is named for damage."""
     starts = {each[:3] for each in words(column.name) if "premium" not in topics(each)}
     return any(each[:3] in starts for each in words(cover))

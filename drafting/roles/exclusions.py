@@ -6,7 +6,7 @@ import numpy as np
 
 from ...estimators.basics.inputs import Floats
 from ...estimators.screening.leaks import leak_in_claims, leak_in_sizes, pooled
-from ..sample.columns import Column, joint, repeats
+from ..sample.columns import SampledColumn, joint, repeats
 from ..sample.signs import FEW, is_like_count, slope
 from .costs import is_named_cost
 from .totals import Outcomes
@@ -14,7 +14,7 @@ from .totals import Outcomes
 FEW_NUMBERS, MOST_LEVELS = 15, 30_000
 
 
-def why_no_factor(column: Column, outcomes: Outcomes, exposure: Floats | None) -> str | None:
+def why_no_factor(column: SampledColumn, outcomes: Outcomes, exposure: Floats | None) -> str | None:
     rows = len(column.keys)
     if column.distinct + (0 < column.filled < rows) < 2:
         return "it is the same on every row" if column.filled else "it is empty"
@@ -27,7 +27,7 @@ def why_no_factor(column: Column, outcomes: Outcomes, exposure: Floats | None) -
     return _by_name(column, exposure) or _as_id(column)
 
 
-def why_of_a_later_day(column: Column, policy: Sequence[Column], years: Floats | None) -> str | None:
+def why_of_a_later_day(column: SampledColumn, policy: Sequence[SampledColumn], years: Floats | None) -> str | None:
     """A tenure that is the same in all of a policy's years tells a row's year, and not its risk."""
     if not (policy and column.says("tenure") and column.is_number) or years is None:
         return None
@@ -37,7 +37,7 @@ def why_of_a_later_day(column: Column, policy: Sequence[Column], years: Floats |
     return "it does not grow with a policy's years, so it is as of a later day" if is_constant else None
 
 
-def _leak(column: Column, outcomes: Outcomes) -> str | None:
+def _leak(column: SampledColumn, outcomes: Outcomes) -> str | None:
     claims, cost = outcomes.claims, outcomes.cost
     counts = [np.bincount(column.codes, each).astype(float) for each in (None, np.minimum(claims, 1))]
     if column.is_number or column.is_date:
@@ -55,7 +55,7 @@ def _leak(column: Column, outcomes: Outcomes) -> str | None:
     return leak_in_sizes(column.numbers[claims <= 1], cost[claims <= 1])
 
 
-def _by_name(column: Column, exposure: Floats | None) -> str | None:
+def _by_name(column: SampledColumn, exposure: Floats | None) -> str | None:
     is_figure = column.is_number and column.distinct > FEW_NUMBERS
     if column.says("outcome", "reserve", "recovery", "cancel"):
         return "by its name it is known only later"
@@ -71,7 +71,7 @@ def _by_name(column: Column, exposure: Floats | None) -> str | None:
     return None
 
 
-def _as_id(column: Column) -> str | None:
+def _as_id(column: SampledColumn) -> str | None:
     rows, distinct = len(column.keys), column.distinct
     if column.is_date or (column.is_number and not column.is_whole) or distinct <= FEW_NUMBERS:
         return None

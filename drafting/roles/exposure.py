@@ -7,11 +7,11 @@ import numpy as np
 
 from ...estimators.basics.inputs import Floats
 from ...sql import identifier
-from ..sample.columns import Column
+from ..sample.columns import SampledColumn
 from ..sample.signs import Slope, slope
 from ..sample.vocabulary import is_opaque
-from ..sections import Choice, Section
-from .costs import Figure
+from ..sections import Choice, DraftSection
+from .costs import AmountChoice
 from .times import Time
 from .totals import Outcomes
 
@@ -28,11 +28,13 @@ class _Merit(IntEnum):
     DATED = 5
 
 
-Reading = tuple[_Merit, int]
+ScoredUnit = tuple[_Merit, int]
 """With how many of a column's units make a year."""
 
 
-def draft_exposure(section: Section, time: Time, outcomes: Outcomes, policy: Sequence[Column]) -> Floats | None:
+def draft_exposure(
+    section: DraftSection, time: Time, outcomes: Outcomes, policy: Sequence[SampledColumn]
+) -> Floats | None:
     """Set the exposure, and return each row's. With None, the dates give it, or each row is a year."""
     are_classes, found = not policy and np.mean(outcomes.claims > 0) > 0.5, []
     undecided = [own for each in section.questions for choice in each.choices for own in choice.columns if are_classes]
@@ -65,7 +67,7 @@ def draft_exposure(section: Section, time: Time, outcomes: Outcomes, policy: Seq
     return chosen
 
 
-def _choice(section: Section, column: Column, unit: int, why: str) -> Figure:
+def _choice(section: DraftSection, column: SampledColumn, unit: int, why: str) -> AmountChoice:
     if unit == 1:
         return Choice(str(column), {"exposure": column}, column.figures, why)
     name = section.fresh("years_on_risk")
@@ -73,18 +75,18 @@ def _choice(section: Section, column: Column, unit: int, why: str) -> Figure:
     return Choice(f"{column}, in {_UNITS[unit]}", settings, column.figures / unit, why, [column])
 
 
-def _is_log(column: Column, claims: Floats) -> bool:
+def _is_log(column: SampledColumn, claims: Floats) -> bool:
     is_below_a_year = column.values[0] < -0.5 and abs(column.quantile(0.995)) < 0.05 and not column.is_whole
     return is_below_a_year and slope(claims, np.exp(np.minimum(column.figures, 1))).may_be_proportional
 
 
-def _exponential(section: Section, column: Column) -> Figure:
+def _exponential(section: DraftSection, column: SampledColumn) -> AmountChoice:
     name, why = section.fresh("years_on_risk"), f"{column} is the log of a time of up to a year"
     settings = {"exposure": name, f"columns.{name}": f"exp({identifier(column.name)})"}
     return Choice(f"exp({column})", settings, np.exp(np.minimum(column.figures, 1)), why, [column])
 
 
-def _as_size(column: Column, power: Slope, claims: Floats) -> list[Reading]:
+def _as_size(column: SampledColumn, power: Slope, claims: Floats) -> list[ScoredUnit]:
     """A row that is a whole class has its size as its exposure, such as its payroll."""
     if column.says("exposure"):
         return [(_Merit.NAMED, 1)]
@@ -95,7 +97,7 @@ def _as_size(column: Column, power: Slope, claims: Floats) -> list[Reading]:
     return [(_Merit.LIKELY if is_close and not column.topics - {"terms", "not_cost", "rating"} else _Merit.POSSIBLE, 1)]
 
 
-def _as_time(column: Column, power: Slope, time: Time) -> list[Reading]:
+def _as_time(column: SampledColumn, power: Slope, time: Time) -> list[ScoredUnit]:
     is_named, is_hinted, unit = column.says("exposure"), column.says("exposure", "duration"), _unit(column)
     if (lengths := time.lengths) is not None and (is_known := np.isfinite(lengths)).any():
         own, lengths = np.abs(column.figures[is_known]), lengths[is_known]
@@ -128,7 +130,7 @@ def _as_time(column: Column, power: Slope, time: Time) -> list[Reading]:
     return [(_Merit.POSSIBLE, unit)] if is_named or power.is_proportional or is_untested else []
 
 
-def _unit(column: Column) -> int | None:
+def _unit(column: SampledColumn) -> int | None:
     """Return how many make a year, if its values are those of a time of up to about a year."""
     top = max(column.quantile(0.995), -column.quantile(0.005))
     if column.says("days", "months"):

@@ -10,9 +10,9 @@ from ...estimators.basics.moments import ratio, total_by
 from ...facts.checks.odd_levels import sentinels
 from ...portfolio.settings import RESERVED_NAMES
 from ...sql import identifier
-from ..sample.columns import Column, joint, repeats, years_of
+from ..sample.columns import SampledColumn, joint, repeats, years_of
 from ..sample.vocabulary import words
-from ..sections import Section, toml_key
+from ..sections import DraftSection, toml_key
 from .exclusions import FEW_NUMBERS, MOST_LEVELS, why_no_factor, why_of_a_later_day
 from .times import Time
 from .totals import Outcomes
@@ -23,15 +23,15 @@ _OF_A_DATE = ("date", "year", "of", "de", "annee", "fecha", "ano", "datum", "jah
 
 @dataclass
 class FactorFinder:
-    section: Section
+    section: DraftSection
     time: Time
     outcomes: Outcomes
     """In a file of claims alone, each row has one."""
     exposure: Floats | None
-    policy: Sequence[Column] = ()
+    policy: Sequence[SampledColumn] = ()
     names: set[str] = field(default_factory=lambda: set(RESERVED_NAMES))
 
-    def factors(self) -> Iterator[Section]:
+    def factors(self) -> Iterator[DraftSection]:
         """Give a section for each factor, and account for every other column."""
         for column in self.section.free:
             why = why_no_factor(column, self.outcomes, self.exposure)
@@ -48,9 +48,9 @@ class FactorFinder:
                 self.section.fates[column] = None
                 yield self._factor(column, position if column is place else [])
 
-    def _position(self) -> tuple[Column | None, list[Column]]:
+    def _position(self) -> tuple[SampledColumn | None, list[SampledColumn]]:
         """Return the column of places, and their latitude and longitude."""
-        numbers, position = [each for each in self.section.free if each.is_number], list[Column]()
+        numbers, position = [each for each in self.section.free if each.is_number], list[SampledColumn]()
         for topic, most in (("latitude", 90), ("longitude", 180)):
             position += [each for each in numbers if each.says(topic) and np.abs(each.values).max() <= most][:1]
         names = [each for each in self.section.free if each.is_whole or not (each.is_number or each.is_date)]
@@ -67,8 +67,8 @@ class FactorFinder:
         self.names.add(name)
         return name
 
-    def _factor(self, column: Column, position: list[Column]) -> Section:
-        found = Section(f"factors.{toml_key(self._name(column.name))}", self.section.ask)
+    def _factor(self, column: SampledColumn, position: list[SampledColumn]) -> DraftSection:
+        found = DraftSection(f"factors.{toml_key(self._name(column.name))}", self.section.ask)
         if position or not column.is_number or column.distinct <= FEW_NUMBERS or self._is_code(column):
             found.set("column", column, f"{column.distinct:,} levels")
             if position:
@@ -81,7 +81,7 @@ class FactorFinder:
             found.set("unknown", unknown, "far from its other values, or no number")
         return found
 
-    def _is_code(self, column: Column) -> bool:
+    def _is_code(self, column: SampledColumn) -> bool:
         """Return whether a whole number names classes: they differ beyond chance, and neighbours as much as any."""
         if not column.is_whole or column.says("rating") or column.distinct > MOST_LEVELS:
             return False
@@ -100,7 +100,7 @@ class FactorFinder:
         is_above, misfits = seen > expected, ratio(np.square(seen - expected), expected * dispersion, otherwise=0)
         return bool(np.median(misfits) > 1.5 and np.mean(is_above[1:] != is_above[:-1]) > 0.25)
 
-    def _years_since(self, column: Column) -> Section | None:
+    def _years_since(self, column: SampledColumn) -> DraftSection | None:
         """Return the years from a date, or from a year of building or birth, to the start of cover."""
         time, own = self.time, identifier(column.name)
         if not (column.is_date or (column.is_year and column.says("since", "year") and not time.is_assumed)):
@@ -115,7 +115,7 @@ class FactorFinder:
             text = f"{time.year_sql} - {f'year({own})' if column.is_date else own}"
         since = " ".join(["years since", *(each for each in words(column.name) if each not in _OF_A_DATE)])
         name = self._name("age" if column.says("birth") and "age" not in self.names else since)
-        found, derived = Section(f"factors.{toml_key(name)}", self.section.ask), self.section.fresh(name)
+        found, derived = DraftSection(f"factors.{toml_key(name)}", self.section.ask), self.section.fresh(name)
         self.section.set(f"columns.{derived}", text, reads=[column])
         found.set(
             "column", derived, f"from {column}: mostly {np.quantile(ages, 0.01):g} to {np.quantile(ages, 0.99):g}"

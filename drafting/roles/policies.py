@@ -6,22 +6,22 @@ import numpy as np
 import pandas as pd
 
 from ...estimators.basics.inputs import Floats
-from ..sample.columns import Column, Extract, joint, repeats
+from ..sample.columns import SampledColumn, SampledExtract, joint, repeats
 from ..sample.signs import is_like_cost
 from ..sample.vocabulary import words
-from ..sections import Choice, Section
+from ..sections import Choice, DraftSection
 from .times import Time
 
 
-def draft_policy(section: Section, extract: Extract, time: Time) -> list[Column]:
+def draft_policy(section: DraftSection, extract: SampledExtract, time: Time) -> list[SampledColumn]:
     """Set the policy's id, for a book that has no claims file to tell it. A second id may tell its risks apart."""
     times = [each for each in (*section.free, time.start) if each and (each.is_year or each is time.start)]
 
-    def twice(columns: list[Column]) -> float:
+    def twice(columns: list[SampledColumn]) -> float:
         """The share of rows that repeat some columns at one time."""
         return min(repeats(joint(each)) for each in (columns, *([*columns, own] for own in times)))
 
-    def is_id(column: Column) -> bool:
+    def is_id(column: SampledColumn) -> bool:
         if not column.may_be_id or column.topics - {"policy", "id", "count"}:
             return False
         if column.says("policy") or words(column.name) == ["id"]:
@@ -41,7 +41,9 @@ def draft_policy(section: Section, extract: Extract, time: Time) -> list[Column]
     return found
 
 
-def draft_kind_of_rows(section: Section, time: Time, policy: Sequence[Column], signed: Sequence[Floats]) -> None:
+def draft_kind_of_rows(
+    section: DraftSection, time: Time, policy: Sequence[SampledColumn], signed: Sequence[Floats]
+) -> None:
     """Set `rows`, where a policy's rows reverse or replace each other. `signed` has any exposure and premium."""
     if not policy:
         return
@@ -65,7 +67,7 @@ def draft_kind_of_rows(section: Section, time: Time, policy: Sequence[Column], s
             section.set("rows", "endorsements", why)
 
 
-def draft_overlap(section: Section, extract: Extract, time: Time, policy: Sequence[Column]) -> None:
+def draft_overlap(section: DraftSection, extract: SampledExtract, time: Time, policy: Sequence[SampledColumn]) -> None:
     """Say whether files that cover the same policies or years are parts, or restate each other."""
     if len(extract.paths) < 2 or (time.years is None and not time.constant):
         return

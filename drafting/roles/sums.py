@@ -5,13 +5,15 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...estimators.basics.inputs import Floats
-from ..sample.columns import Column
-from ..sections import Section
+from ..sample.columns import SampledColumn
+from ..sections import DraftSection
 
 _ROWS = 5000
 
 
-def without_parts(section: Section, pool: Sequence[Column], others: Sequence[Column]) -> dict[Column, list[Column]]:
+def without_parts(
+    section: DraftSection, pool: Sequence[SampledColumn], others: Sequence[SampledColumn]
+) -> dict[SampledColumn, list[SampledColumn]]:
     """Return the columns of a pool that are no part or copy of another, each with its own parts.
 
     The `others` may be parts too, and one that is the total of some in the pool joins it.
@@ -19,7 +21,7 @@ def without_parts(section: Section, pool: Sequence[Column], others: Sequence[Col
     every = [*dict.fromkeys([*pool, *others])]
     totals = {each: parts_of(each, every) for each in every}
     totals = {each: parts for each, parts in totals.items() if each in pool or set(parts) & set(pool)}
-    found: dict[Column, list[Column]] = {}
+    found: dict[SampledColumn, list[SampledColumn]] = {}
     for each, parts in totals.items():
         if wholes := [whole for whole, own in totals.items() if each in own or set(parts or [whole]) < set(own)]:
             section.leave(each, f"it is part of {wholes[0]}")
@@ -33,7 +35,7 @@ def without_parts(section: Section, pool: Sequence[Column], others: Sequence[Col
     return found
 
 
-def parts_of(total: Column, others: Sequence[Column]) -> list[Column]:
+def parts_of(total: SampledColumn, others: Sequence[SampledColumn]) -> list[SampledColumn]:
     """Return the two or more columns that add up to one, if there are any. A recovery is taken off."""
     from scipy.optimize import nnls
 
@@ -61,7 +63,7 @@ def agree(first: Floats, second: Floats) -> bool:
     return bool(rows.any() and np.isclose(first[rows], second[rows], rtol=0.005, atol=0.011).mean() > 0.995)
 
 
-def are_apart(columns: Sequence[Column]) -> bool:
+def are_apart(columns: Sequence[SampledColumn]) -> bool:
     """Return whether each of some figures is often the only one that a row has, as with perils."""
     are_filled = np.array([each.figures != 0 for each in columns])
     is_alone = are_filled.sum(axis=0) == 1

@@ -13,9 +13,9 @@ from ...common.errors import DataError
 from ...common.wording import listing
 from ...estimators.basics.inputs import Floats
 from ...sql import identifier
-from ..sample.columns import Column, Extract, joint, repeats, years_of
+from ..sample.columns import SampledColumn, SampledExtract, joint, repeats, years_of
 from ..sample.vocabulary import is_opaque, topics, words
-from ..sections import Choice, Section
+from ..sections import Choice, DraftSection
 
 _OF_COVER = r"pol|cal|und|uw|exp|cov|acc|fis|fin|trea|obs|risk|civ|sous|de|d$|of|susc"
 _EPOCH = date(1970, 1, 1)
@@ -24,9 +24,9 @@ _NO_END = (date(2075, 1, 1) - _EPOCH).days
 
 @dataclass(frozen=True)
 class Time:
-    start: Column | None = None
-    end: Column | None = None
-    year: Column | None = None
+    start: SampledColumn | None = None
+    end: SampledColumn | None = None
+    year: SampledColumn | None = None
     constant: int | None = None
     """The year of all rows, where no column has it."""
     is_assumed: bool = False
@@ -49,7 +49,7 @@ class Time:
         return np.where(self.end.days < _NO_END, self.end.days - self.start.days, np.nan) / 365.25
 
 
-def find_period(section: Section) -> Time:
+def find_period(section: DraftSection) -> Time:
     """Return the start and end of cover. They are set only once it is known whether the tariff needs them."""
     dates = [each for each in section.free if each.is_date and not each.says("claim", "birth", "cancel", "later")]
     found = []
@@ -77,7 +77,7 @@ def find_period(section: Section) -> Time:
     )
 
 
-def _check_no_unread_period(section: Section) -> None:
+def _check_no_unread_period(section: DraftSection) -> None:
     """Stop at two columns that are named as the period and are no dates, or each row would count as a whole year."""
     unread = [each for each in section.free if not each.is_date and each.filled and len(words(each.name)) < 4]
     unread = [each for each in unread if each.trouble or not each.topics - {"start", "end", "date", "policy", "cover"}]
@@ -94,7 +94,13 @@ def _check_no_unread_period(section: Section) -> None:
 
 
 def draft_year(
-    section: Section, extract: Extract, time: Time, policy: Sequence[Column], linked: Column | None, *, is_wanted: bool
+    section: DraftSection,
+    extract: SampledExtract,
+    time: Time,
+    policy: Sequence[SampledColumn],
+    linked: SampledColumn | None,
+    *,
+    is_wanted: bool,
 ) -> Time:
     """Set the year, if it `is_wanted` beside the dates or there are none. `linked` is the one that claims join on."""
     years = [each for each in section.columns if each is linked or (each in section.free and _may_be_year(each))]
@@ -122,13 +128,13 @@ def draft_year(
     return section.decide("year", text, every, is_settled=is_settled or not choices)
 
 
-def _may_date_cover(column: Column) -> bool:
+def _may_date_cover(column: SampledColumn) -> bool:
     if not (column.is_date and column.is_full) or column.says("since", "later", "end", "cancel", "claim"):
         return False
     return bool(np.ptp(np.nanquantile(column.days, [0.01, 0.99])) < 25 * 365)
 
 
-def one_year(extract: Extract, *, is_alone: bool) -> Choice[Time]:
+def one_year(extract: SampledExtract, *, is_alone: bool) -> Choice[Time]:
     """Return one year for all rows: the one in the files' names, or else last year."""
     folders = [dict(re.findall(r"([^/=]+)=((?:19|20)\d\d)/", each.as_posix())) for each in extract.paths]
     for name in (each for each in folders[0] if all(each in own for own in folders)):
@@ -146,7 +152,7 @@ def one_year(extract: Extract, *, is_alone: bool) -> Choice[Time]:
     return Choice("one year for all rows", {"year": year}, Time(constant=year, is_assumed=is_assumed), why)
 
 
-def _may_be_year(column: Column) -> bool:
+def _may_be_year(column: SampledColumn) -> bool:
     if not column.is_full or column.says("since", "later", "past", "rating", "terms"):
         return False
     if column.is_year:
@@ -159,7 +165,9 @@ def _may_be_year(column: Column) -> bool:
     return is_named and column.is_year_label
 
 
-def _evidence(column: Column, time: Time, policy: Sequence[Column], linked: Column | None) -> tuple[int, str]:
+def _evidence(
+    column: SampledColumn, time: Time, policy: Sequence[SampledColumn], linked: SampledColumn | None
+) -> tuple[int, str]:
     """Return from 0, for a column that is not the year, to 4."""
     is_named = column.says("year")
     if column is linked:
@@ -178,7 +186,7 @@ def _evidence(column: Column, time: Time, policy: Sequence[Column], linked: Colu
     return (2, "by its name and values") if is_plain or (column.is_year and column.distinct == 1) else (1, "")
 
 
-def draft_dates(section: Section, start: Column, end: Column, exposure: Floats | None) -> None:
+def draft_dates(section: DraftSection, start: SampledColumn, end: SampledColumn, exposure: Floats | None) -> None:
     """Set the period, how its end is meant, and any cancellation."""
     days = end.days - start.days
     if not section.has("start"):
@@ -192,7 +200,7 @@ def draft_dates(section: Section, start: Column, end: Column, exposure: Floats |
     _draft_cancellation(section, start, end, exposure)
 
 
-def draft_valuation(top: Section, start: Column, end: Column) -> None:
+def draft_valuation(top: DraftSection, start: SampledColumn, end: SampledColumn) -> None:
     """Ask for the day on which the extract was cut, where some periods are still running and no claim is dated."""
     if not (end.days <= (date.today() - _EPOCH).days)[np.isfinite(start.days)].all():
         last = _EPOCH + timedelta(float(np.nanmax(start.days)))
@@ -202,7 +210,9 @@ def draft_valuation(top: Section, start: Column, end: Column) -> None:
         top.decide("valuation_date", text, choices, is_settled=False)
 
 
-def _draft_cancellation(section: Section, start: Column, end: Column, exposure: Floats | None) -> None:
+def _draft_cancellation(
+    section: DraftSection, start: SampledColumn, end: SampledColumn, exposure: Floats | None
+) -> None:
     """A cancellation falls within its period. Where an exposure column stops there already, it must not cut again."""
     choices, is_named = [], []
     for each in (each for each in section.free if each.is_date and not each.says("claim", "since", "later")):

@@ -8,15 +8,15 @@ import pandas as pd
 
 from ...common.wording import listing
 from ...estimators.basics.inputs import Floats
-from ..sample.columns import Column, joint, total_of
+from ..sample.columns import SampledColumn, joint, total_of
 from ..sample.signs import FEW, go_together, is_like_cost, is_like_count, slope
 from ..sample.vocabulary import differing_words, words
-from ..sections import Choice, Section
+from ..sections import Choice, DraftSection
 from .costs import Beside, draft_cost, is_named_cost
 from .sums import without_parts
 from .times import Time
 
-Peril = tuple[Column, Column]
+Peril = tuple[SampledColumn, SampledColumn]
 """One cover's count and amount."""
 _WHICH = "Which is the number of claims?"
 
@@ -26,11 +26,11 @@ class Outcomes:
     claims: Floats
     """Each row's count. With no counts it is whether the row has a cost, or for whole classes that cost."""
     cost: Floats | None = None
-    count: Column | None = None
+    count: SampledColumn | None = None
     perils: Sequence[Peril] = ()
 
 
-def is_named_count(column: Column) -> bool:
+def is_named_count(column: SampledColumn) -> bool:
     name = words(column.name)
     if not column.is_whole or column.says("cost"):
         return False
@@ -44,7 +44,7 @@ def is_named_count(column: Column) -> bool:
     return name in (["freq"], ["frequency"], ["n"], ["count"])
 
 
-def draft_totals(section: Section, policy: Sequence[Column], time: Time) -> Outcomes:
+def draft_totals(section: DraftSection, policy: Sequence[SampledColumn], time: Time) -> Outcomes:
     figures = [each for each in section.free if each.is_number and not each.is_year]
     figures = [each for each in figures if not each.says("premium", "exposure", "past")]
     counts = [
@@ -79,7 +79,9 @@ def draft_totals(section: Section, policy: Sequence[Column], time: Time) -> Outc
     return _with_cost(section, chosen, [each for each in amounts if each in section.free], exposure)
 
 
-def _with_cost(section: Section, counts: list[Column], amounts: list[Column], exposure: Column | None) -> Outcomes:
+def _with_cost(
+    section: DraftSection, counts: list[SampledColumn], amounts: list[SampledColumn], exposure: SampledColumn | None
+) -> Outcomes:
     count = counts[0] if len(counts) == 1 else None
     among = _within(count, amounts) if count else amounts
     if any(each.key == "claim_count" for each in section.questions):  # The answer may not be the first choice.
@@ -101,27 +103,27 @@ def _with_cost(section: Section, counts: list[Column], amounts: list[Column], ex
     return Outcomes(np.maximum(cost, 0) if np.mean(cost > 0) > 0.6 else (cost > 0).astype(float), cost)
 
 
-def _is_often_nil(count: Column) -> bool:
+def _is_often_nil(count: SampledColumn) -> bool:
     return bool(np.mean(count.figures == 0) > 0.3)
 
 
-def _within(count: Column, amounts: Sequence[Column]) -> list[Column]:
+def _within(count: SampledColumn, amounts: Sequence[SampledColumn]) -> list[SampledColumn]:
     """Return the amounts that are 0 wherever a count is."""
     others = (each for each in amounts if each is not count and each.values[-1] > 0)
     return [each for each in others if np.mean(count.figures[each.figures > 0] == 0) <= 0.02]
 
 
-def _fellows(count: Column, amounts: Sequence[Column]) -> list[Column]:
+def _fellows(count: SampledColumn, amounts: Sequence[SampledColumn]) -> list[SampledColumn]:
     return [each for each in _within(count, amounts) if go_together(count.figures, each.figures)]
 
 
-def _has_amount(count: Column, amounts: Sequence[Column]) -> bool:
+def _has_amount(count: SampledColumn, amounts: Sequence[SampledColumn]) -> bool:
     """Return whether it is 0 together with one amount, or with the sum of several."""
     own = _within(count, amounts)
     return bool(own) and (is_named_count(count) or _is_often_nil(count)) and go_together(count.figures, total_of(own))
 
 
-def _of_this_year(counts: list[Column], policy: Sequence[Column], time: Time) -> list[Column]:
+def _of_this_year(counts: list[SampledColumn], policy: Sequence[SampledColumn], time: Time) -> list[SampledColumn]:
     """Leave out a count that has what another had the year before, or that a policy keeps from year to year."""
     if not policy or time.years is None:
         return counts
@@ -129,7 +131,7 @@ def _of_this_year(counts: list[Column], policy: Sequence[Column], time: Time) ->
     follows = (rows["key"].duplicated() & (rows["year"].diff() == 1)).to_numpy()
     now, before = rows.index[follows], rows.index[np.roll(follows, -1)]
 
-    def has_kept(later: Column, earlier: Column) -> bool:
+    def has_kept(later: SampledColumn, earlier: SampledColumn) -> bool:
         had, has = earlier.figures[before], later.figures[now]
         return bool(np.count_nonzero(had) >= FEW and np.mean((has >= had)[had > 0]) > 0.95 and np.mean(has > 0) < 0.8)
 
@@ -137,7 +139,7 @@ def _of_this_year(counts: list[Column], policy: Sequence[Column], time: Time) ->
     return [each for each in counts if not any(has_kept(each, other) for other in (each, *likely))]
 
 
-def _without_flags(section: Section, counts: Sequence[Column]) -> list[Column]:
+def _without_flags(section: DraftSection, counts: Sequence[SampledColumn]) -> list[SampledColumn]:
     """Leave out a column that only says whether another is above 0."""
     for each in counts:
         for whole in (own for own in counts if own.values[-1] > 1 and np.array_equal(each.figures, own.figures > 0)):
@@ -145,7 +147,7 @@ def _without_flags(section: Section, counts: Sequence[Column]) -> list[Column]:
     return [each for each in counts if each in section.free]
 
 
-def _perils(counts: Sequence[Column], amounts: Sequence[Column], *, is_proven: bool) -> list[Peril]:
+def _perils(counts: Sequence[SampledColumn], amounts: Sequence[SampledColumn], *, is_proven: bool) -> list[Peril]:
     """Return several counts with an amount each. With no total to prove it, each pair must have a word of its own."""
     own = [_fellows(count, amounts) for count in counts]
     if len(counts) < 2 or any(len(each) != 1 for each in own) or len({each for [each] in own}) < len(counts):
@@ -157,8 +159,8 @@ def _perils(counts: Sequence[Column], amounts: Sequence[Column], *, is_proven: b
 
 
 def _draft_count(
-    section: Section, pool: list[Column], amounts: Sequence[Column], exposure: Floats | None
-) -> list[Column]:
+    section: DraftSection, pool: list[SampledColumn], amounts: Sequence[SampledColumn], exposure: Floats | None
+) -> list[SampledColumn]:
     """Claims of other years do not grow with this one's exposure, and leave this year's costs unexplained."""
     growing = [
         each for each in pool if exposure is None or slope(each.figures, np.nan_to_num(exposure)).may_be_proportional
@@ -172,7 +174,7 @@ def _draft_count(
     is_doubtful = not growing or any(is_named_cost(each) or not each.topics for each in strays)
     is_doubtful |= pool[0].quantile(0.5) > 1000 and not _fellows(pool[0], amounts)
 
-    def alone(count: Column) -> Choice[list[Column]]:
+    def alone(count: SampledColumn) -> Choice[list[SampledColumn]]:
         fellows = [] if count.figures.all() else [*filter(is_like_cost, _fellows(count, amounts))]
         why = f"it is 0 together with {fellows[0]}" if fellows else "by its name and values"
         return Choice(str(count), {"claim_count": count}, [count], why)
@@ -188,7 +190,9 @@ def _draft_count(
     return section.decide("claim_count", _WHICH, choices, is_settled=is_settled)
 
 
-def _ask_for_count(section: Section, counts: Sequence[Column], amounts: Sequence[Column]) -> list[Column]:
+def _ask_for_count(
+    section: DraftSection, counts: Sequence[SampledColumn], amounts: Sequence[SampledColumn]
+) -> list[SampledColumn]:
     """No name and no amount says which it is, and any whole number could be the claims."""
     small = [each for each in counts if not each.topics - {"count", "id"}]
     small.sort(key=lambda each: (each.distinct < 3, each.figures.mean()))

@@ -17,17 +17,17 @@ from ...estimators.basics.inputs import Floats
 from ...portfolio.expressions.columns import folded
 from .vocabulary import topics
 
-Keys = NDArray[np.uint64]
+Hashes = NDArray[np.uint64]
 _MOSTLY, _SLACK = 0.9, 3
 """A title, a total or a footer may be among the rows."""
 
 
 @dataclass(frozen=True, eq=False)
-class Column:
+class SampledColumn:
     """Each array has an entry per row."""
 
     name: str
-    keys: Keys
+    keys: Hashes
     """A hash of the value, which is 0 for an empty one."""
     numbers: Floats
     days: Floats
@@ -121,11 +121,11 @@ class Column:
 
 
 @dataclass(frozen=True, eq=False)
-class Extract:
+class SampledExtract:
     """Files that have the same columns."""
 
     paths: list[Path]
-    columns: list[Column]
+    columns: list[SampledColumn]
     file: NDArray[np.intp]
     """Each row's place in `paths`."""
     total_rows: int
@@ -133,7 +133,7 @@ class Extract:
     """One row in this many is here: those in which the key of `sampled_by` is a multiple of it."""
     sampled_by: str | None = None
     notices: Sequence[Notice] = ()
-    partial: Sequence[Column] = ()
+    partial: Sequence[SampledColumn] = ()
     """The columns that only some of the files have."""
 
     def __len__(self) -> int:
@@ -142,22 +142,22 @@ class Extract:
     def __str__(self) -> str:
         return self.paths[0].name
 
-    def column(self, name: str) -> Column | None:
+    def column(self, name: str) -> SampledColumn | None:
         return next((each for each in self.columns if folded(each.name) == folded(name)), None)
 
 
-def joint(columns: Sequence[Column], *others: ArrayLike) -> Keys:
+def joint(columns: Sequence[SampledColumn], *others: ArrayLike) -> Hashes:
     """Return a hash of each row's values in several columns, and in some arrays. A date is the same in any form."""
     parts = [pd.util.hash_array(each.days) if each.is_date else each.keys for each in columns]
     parts += [pd.util.hash_array(np.asarray(each, float)) for each in others]
     return reduce(lambda so_far, each: so_far * np.uint64(0x9E3779B97F4A7C15) + each, parts)
 
 
-def total_of(columns: Sequence[Column]) -> Floats:
+def total_of(columns: Sequence[SampledColumn]) -> Floats:
     return np.asarray(np.sum([each.figures for each in columns], axis=0))
 
 
-def repeats(keys: Keys) -> float:
+def repeats(keys: Hashes) -> float:
     """Return the share of the rows whose key an earlier row has."""
     return float(pd.Series(keys).duplicated().mean()) if len(keys) else 0.0
 

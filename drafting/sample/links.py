@@ -9,16 +9,16 @@ import numpy as np
 import pandas as pd
 
 from ...common.wording import listing
-from .columns import Column, Extract, Keys, joint
+from .columns import Hashes, SampledColumn, SampledExtract, joint
 from .vocabulary import is_opaque, words
 
 _TRIED = 2000
 
 
-class Pair(NamedTuple):
-    ours: Column
+class KeyPair(NamedTuple):
+    ours: SampledColumn
     """The column of the extract whose rows are looked up."""
-    theirs: Column
+    theirs: SampledColumn
 
     @property
     def is_named_alike(self) -> bool:
@@ -38,13 +38,13 @@ class Pair(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Link:
-    pairs: tuple[Pair, ...]
+class Join:
+    pairs: tuple[KeyPair, ...]
     asked: np.ndarray
     """Which of their rows could be found, since ours may be a sample."""
 
     @cached_property
-    def keys(self) -> tuple[Keys, Keys]:
+    def keys(self) -> tuple[Hashes, Hashes]:
         return joint([each.ours for each in self.pairs]), joint([each.theirs for each in self.pairs])[self.asked]
 
     @cached_property
@@ -61,7 +61,7 @@ class Link:
         """How many rows too many a row that joins has to choose from, on average."""
         return float(self.matches.sum() / max(np.count_nonzero(self.matches), 1)) - 1
 
-    def ids(self, side: int) -> list[Column]:
+    def ids(self, side: int) -> list[SampledColumn]:
         """Return the key's columns that name the policy, and not its time: ours for 0, and theirs for 1."""
         return [pair[side] for pair in self.pairs if not (pair.is_year or pair.ours.is_date)]
 
@@ -75,33 +75,35 @@ class Link:
         )
 
 
-def find_links(ours: Extract, theirs: Extract) -> list[Link]:
+def find_links(ours: SampledExtract, theirs: SampledExtract) -> list[Join]:
     """Return the keys by which their rows can be found among ours, the likeliest first."""
-    shared = [Pair(first, second) for first in ours.columns for second in theirs.columns if _could_match(first, second)]
+    shared = [
+        KeyPair(first, second) for first in ours.columns for second in theirs.columns if _could_match(first, second)
+    ]
     found = sorted(
         (_grown(each, shared) for each in _seeds(ours, theirs, shared)), key=lambda each: each.merit, reverse=True
     )
     return [each for at, each in enumerate(found) if not any(each.pairs[0] in other.pairs for other in found[:at])]
 
 
-def _could_match(ours: Column, theirs: Column) -> bool:
+def _could_match(ours: SampledColumn, theirs: SampledColumn) -> bool:
     is_figure = any(each.is_number and (not each.is_whole or each.says("cost", "premium")) for each in (ours, theirs))
     return ours.is_date == theirs.is_date and not is_figure and ours.filled > 0 and theirs.filled > 0
 
 
-def _seeds(ours: Extract, theirs: Extract, shared: list[Pair]) -> Iterator[Link]:
+def _seeds(ours: SampledExtract, theirs: SampledExtract, shared: list[KeyPair]) -> Iterator[Join]:
     """Give the single columns that could be a key, or the first of one."""
     step = np.uint64(ours.step if ours.sampled_by else 1)
     for pair in shared:
         mine, other = pair
         is_key = mine.is_full and not mine.is_date and (mine.may_be_id or mine.distinct == len(ours) > 1)
         if is_key and not pair.is_year and ours.sampled_by in (None, mine.name):
-            link = Link((pair,), (other.keys % step == 0) & (other.keys > 0))
+            link = Join((pair,), (other.keys % step == 0) & (other.keys > 0))
             if link.share > 0.1 if pair.is_named_alike else link.share > 0.5 and _are_spread_alike(pair, len(theirs)):
                 yield link
 
 
-def _are_spread_alike(pair: Pair, rows: int) -> bool:
+def _are_spread_alike(pair: KeyPair, rows: int) -> bool:
     """Small numbers are among any run of ids by chance. Real ids are spread as those that they refer to are."""
     ours, theirs = pair
     is_other = theirs.says("rating") or (theirs.says("claim") and not theirs.says("policy"))
@@ -112,7 +114,7 @@ def _are_spread_alike(pair: Pair, rows: int) -> bool:
     return bool(0.25 < np.mean(ours.values.searchsorted(theirs.values)) / len(ours.values) < 0.75)
 
 
-def _grown(link: Link, shared: list[Pair]) -> Link:
+def _grown(link: Join, shared: list[KeyPair]) -> Join:
     """Add each further column of the key. It is sought among a few of the rows that join."""
     [first] = pairs = [*link.pairs]
     rows = np.flatnonzero(link.asked)[link.matches > 0]
@@ -121,8 +123,10 @@ def _grown(link: Link, shared: list[Pair]) -> Link:
     ours = {each: each.take(near) for each in {pair.ours for pair in shared}}
     theirs = {each: each.take(rows) for each in {pair.theirs for pair in shared}}
 
-    def tried(*own: Pair) -> Link:
-        return Link(tuple(Pair(ours[each.ours], theirs[each.theirs]) for each in own), np.ones(len(rows), dtype=bool))
+    def tried(*own: KeyPair) -> Join:
+        return Join(
+            tuple(KeyPair(ours[each.ours], theirs[each.theirs]) for each in own), np.ones(len(rows), dtype=bool)
+        )
 
     left = [each for each in shared if tried(each).share > 0.7]
     while True:
@@ -130,11 +134,11 @@ def _grown(link: Link, shared: list[Pair]) -> Link:
         links = {each: tried(*pairs, each) for each in left if used.isdisjoint(each)}
         left = [each for each, new in links.items() if _may_be_in_key(each, now, new)]
         if not (useful := [each for each in left if _is_of_use(each, now, links[each])]):
-            return Link(tuple(pairs), link.asked)
+            return Join(tuple(pairs), link.asked)
         pairs.append(max(useful, key=lambda e: (e.is_named_alike, e.is_id, e.is_year, links[e].share, -links[e].doubt)))
 
 
-def _may_be_in_key(pair: Pair, now: Link, new: Link) -> bool:
+def _may_be_in_key(pair: KeyPair, now: Join, new: Join) -> bool:
     """Return whether the rows that join agree on a pair too, and not because it is all one value."""
     if pair.is_named_alike:
         return new.share >= now.share * (0.7 if pair.is_year else 0.9)
@@ -142,7 +146,7 @@ def _may_be_in_key(pair: Pair, now: Link, new: Link) -> bool:
     return new.share >= now.share * (0.8 if pair.is_year else 0.99) and np.bincount(codes).max() < 0.97 * len(codes)
 
 
-def _is_of_use(pair: Pair, now: Link, new: Link) -> bool:
+def _is_of_use(pair: KeyPair, now: Join, new: Join) -> bool:
     """Return whether a pair tells several rows apart, or is an id, a year or a date of cover."""
     is_needed = new.doubt < 0.8 * now.doubt and now.doubt > (0.001 if pair.is_named_alike else 0.02)
     is_date = pair.ours.is_date and pair.is_named_alike and pair.ours.says("start", "end") and new.share == now.share

@@ -13,7 +13,7 @@ import pandas as pd
 
 from ...common.errors import DataError
 from ...extracts.formats.opening import read_file, watching
-from ...extracts.table import Table
+from ...extracts.table import FileTable
 from ...extracts.values.date_survey import DateSurvey
 from ...extracts.values.dates import DateStyle
 from ...extracts.values.kinds import NOT_AVAILABLE, value_sql
@@ -23,7 +23,7 @@ from ...portfolio.expressions.columns import folded
 from ...portfolio.sections.extracts import FileFormat
 from ...sql import literal
 from ...warehouse.database import Database, connect
-from .columns import Column, Extract
+from .columns import SampledColumn, SampledExtract
 from .vocabulary import is_opaque, topics
 
 log = logging.getLogger(__name__)
@@ -33,10 +33,10 @@ _HEAD = 5000
 Result = TypeVar("Result")
 
 
-def read_extracts(files: Sequence[Path], form: FileFormat, *, may_sample: bool = True) -> list[Extract]:
+def read_extracts(files: Sequence[Path], form: FileFormat, *, may_sample: bool = True) -> list[SampledExtract]:
     """Return an extract for each kind of file. Files with nearly the same columns are one kind."""
     with Database(connect()) as database:
-        reader, kinds = _Reader(database, form), list[list[Extract]]()
+        reader, kinds = _Reader(database, form), list[list[SampledExtract]]()
         for path in dict.fromkeys(files):
             log.info("Reading %s", path)
             new = reader.read(path, partial(reader.first_look, path, [each[0] for each in kinds]))
@@ -52,7 +52,7 @@ def read_extracts(files: Sequence[Path], form: FileFormat, *, may_sample: bool =
         return [*map(reader.joined, kinds, steps)]
 
 
-def _are_alike(first: Extract, second: Extract) -> bool:
+def _are_alike(first: SampledExtract, second: SampledExtract) -> bool:
     ours, theirs = ({folded(each.name) for each in extract.columns} for extract in (first, second))
     if all(is_opaque(each) for each in ours | theirs):  # Such names are alike in any two files.
         kinds = ([(each.is_number, each.is_date) for each in extract.columns] for extract in (first, second))
@@ -65,18 +65,18 @@ class _Reader:
     database: Database
     form: FileFormat
 
-    def read(self, path: Path, work: Callable[[Table], Result]) -> Result:
+    def read(self, path: Path, work: Callable[[FileTable], Result]) -> Result:
         with watching(path, str(path)):
             return read_file(self.database.connection, path, str(path), self.form, (), work)
 
-    def first_look(self, path: Path, earlier: Sequence[Extract], table: Table) -> Extract:
+    def first_look(self, path: Path, earlier: Sequence[SampledExtract], table: FileTable) -> SampledExtract:
         """Return a small file's rows, or the first of a large one. Those tell its kind, as an earlier file's may."""
         for each in earlier if table.rows > MOST_ROWS else ():
             if [own.name for own in each.columns] == [*table.header] and not all(map(is_opaque, table.header)):
                 return replace(each, paths=[path], total_rows=table.rows)
         return self._rows(path, table, "" if table.rows <= MOST_ROWS else f"limit {_HEAD}")
 
-    def joined(self, files: list[Extract], step: int) -> Extract:
+    def joined(self, files: list[SampledExtract], step: int) -> SampledExtract:
         """Return one in `step` of some files' rows, with the columns that they all have."""
         names = [each.name for each in files[0].columns if all(file.column(each.name) for file in files)]
         ids = [each for each in files[0].columns if each.name in names and each.may_be_id and step > 1]
@@ -87,22 +87,22 @@ class _Reader:
         file = np.repeat(np.arange(len(parts)), [*map(len, parts)])
         some = {own.name: own for each in files for own in each.columns if folded(own.name) not in map(folded, names)}
         paths, total = [each.paths[0] for each in files], sum(each.total_rows for each in files)
-        return Extract(paths, columns, file, total, step, by, files[0].notices, [*some.values()])
+        return SampledExtract(paths, columns, file, total, step, by, files[0].notices, [*some.values()])
 
-    def _sample(self, file: Extract, by: str | None, step: int) -> Extract:
+    def _sample(self, file: SampledExtract, by: str | None, step: int) -> SampledExtract:
         if file.total_rows <= MOST_ROWS:
             keys = own.keys if by and (own := file.column(by)) else np.arange(len(file), dtype=np.uint64)
             kept = np.flatnonzero(keys % np.uint64(step) == 0)
             return replace(file, columns=[each.take(kept) for each in file.columns], file=file.file[kept])
 
-        def work(table: Table) -> Extract:
+        def work(table: FileTable) -> SampledExtract:
             every = ", ".join(f"c{index}" for index in range(len(table.header)))
             key = value_sql("key", table.text(by), None) if by else every
             return self._rows(file.paths[0], table, f"and hash({key}) % {step} = 0")
 
         return self.read(file.paths[0], work)
 
-    def _rows(self, path: Path, table: Table, which: str) -> Extract:
+    def _rows(self, path: Path, table: FileTable, which: str) -> SampledExtract:
         database = self.database
         database.execute(f"create or replace table sample as from {table.relation} where flaw is null {which}")
         rows = database.value("select count(*) from sample")
@@ -117,7 +117,7 @@ class _Reader:
         )
         plain = dict(zip(named, self._are_plain(named), strict=True))
         columns = [self._column(own, index, *_styles(own, index, *surveys, is_plain=plain[index])) for index in named]
-        return Extract([path], columns, np.zeros(rows, np.intp), table.rows, notices=table.notices)
+        return SampledExtract([path], columns, np.zeros(rows, np.intp), table.rows, notices=table.notices)
 
     def _are_plain(self, indexes: Sequence[int]) -> tuple[bool, ...]:
         """Return whether each column is well filled, and only its name could make it a date. A survey is slow."""
@@ -129,8 +129,8 @@ class _Reader:
         return (*map(bool, self.database.rows(f"select {', '.join(tests)} from spread")[0]),)
 
     def _column(
-        self, table: Table, index: int, number: NumberStyle | None, day: DateStyle | None, trouble: str | None
-    ) -> Column:
+        self, table: FileTable, index: int, number: NumberStyle | None, day: DateStyle | None, trouble: str | None
+    ) -> SampledColumn:
         """Each distinct text is parsed once."""
         text, absent = f"c{index}", ", ".join(map(literal, ("", *NOT_AVAILABLE)))
         found = self.database.execute(
@@ -145,11 +145,11 @@ class _Reader:
         )
         keys, numbers, days = (found[name].to_numpy()[rows] for name in ("key", "number", "day"))
         texts = found.drop_duplicates("key").set_index("key")["text"]
-        return Column(table.header[index], keys, numbers, days, texts, trouble)
+        return SampledColumn(table.header[index], keys, numbers, days, texts, trouble)
 
 
 def _styles(
-    table: Table, index: int, numbers: NumberSurvey, dates: DateSurvey, *, is_plain: bool
+    table: FileTable, index: int, numbers: NumberSurvey, dates: DateSurvey, *, is_plain: bool
 ) -> tuple[NumberStyle | None, DateStyle | None, str | None]:
     """An ambiguous column is read one way, to be tested. Its trouble is told if it is given a role."""
     says = topics(table.header[index])
@@ -170,9 +170,9 @@ def _styles(
         return (None, DateStyle("day_first"), str(error)) if is_date else (NumberStyle(), None, str(error))
 
 
-def _stacked(parts: Sequence[Column]) -> Column:
+def _stacked(parts: Sequence[SampledColumn]) -> SampledColumn:
     keys, numbers, days = (
         np.concatenate([getattr(each, name) for each in parts]) for name in ("keys", "numbers", "days")
     )
     texts, trouble = pd.concat([each.texts for each in parts]), next((e.trouble for e in parts if e.trouble), None)
-    return Column(parts[0].name, keys, numbers, days, texts[~texts.index.duplicated()], trouble)
+    return SampledColumn(parts[0].name, keys, numbers, days, texts[~texts.index.duplicated()], trouble)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...estimators.basics.inputs import Floats
-from .columns import Column
+from .columns import SampledColumn
 
 FEW = 20
 """With fewer claims, the rows settle nothing, and names must."""
@@ -48,7 +48,7 @@ def slope(outcomes: Floats, sizes: Floats) -> Slope:
     return Slope(power, float(np.linalg.norm((seen - expected) * centred) / information))
 
 
-def is_like_cost(column: Column) -> bool:
+def is_like_cost(column: SampledColumn) -> bool:
     """Return whether it has a cost's skew, or too few amounts to tell. A rank, a log and an age have not."""
     if not column.is_number or column.is_year:
         return False
@@ -61,7 +61,7 @@ def is_like_cost(column: Column) -> bool:
     return bool(is_skewed) and len(np.unique(positive)) > min(len(positive) / 5, 60)
 
 
-def is_like_count(column: Column) -> bool:
+def is_like_count(column: SampledColumn) -> bool:
     """Return whether it is whole and mostly small, as a policy's claims are."""
     return column.is_whole and column.quantile(0.001) >= 0 and column.values[-1] > 0 and column.quantile(0.4) <= 1
 

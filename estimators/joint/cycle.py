@@ -8,7 +8,7 @@ from typing import Generic, NamedTuple, TypeVar
 import numpy as np
 
 from ..basics.inputs import Codes, Floats
-from ..priors.gaussian import Evidence, Prior
+from ..priors.gaussian import GaussianPrior, LikelihoodSlopes
 from .design import Design, Relativities
 
 MAX_SWEEPS = 500
@@ -24,7 +24,7 @@ Seen = TypeVar("Seen")
 class Learned(NamedTuple):
     """The prior that a term's claims chose. Each array has an entry per level."""
 
-    prior: Prior
+    prior: GaussianPrior
     information: Floats
     variances: Floats
     """Of the log relativities, afterwards."""
@@ -34,14 +34,14 @@ class FactorFit(NamedTuple):
     relativities: Floats
     credibility: Floats
     parameters: dict[str, float]
-    evidence: Evidence | None = None
+    evidence: LikelihoodSlopes | None = None
     """None where the factor could not be fitted."""
     covariance: Floats | None = None
     """Of the log relativities beforehand, where neighbouring levels are taken to be alike."""
     learned: Learned | None = None
 
 
-Step = Callable[[str, Seen], FactorFit]
+FactorStep = Callable[[str, Seen], FactorFit]
 """Fits one factor to what its levels have seen, once the other factors are allowed for."""
 Sweep = Callable[[Relativities], dict[str, FactorFit]]
 Pooler = Callable[[Seen, Codes, int], Callable[[Floats], Seen]]
@@ -66,7 +66,7 @@ class Sweeper(Generic[Seen]):
         self.design, self._pooler = design, pooler
         self._pools = [pooler(cells, block.codes, block.combinations.cells) for block in design.blocks]
 
-    def sweep(self, step: Step[Seen], start: Relativities) -> dict[str, FactorFit]:
+    def sweep(self, step: FactorStep[Seen], start: Relativities) -> dict[str, FactorFit]:
         blocks, relativities, fits = self.design.blocks, dict(start), {}
         outside = np.ones(self.design.cells)
         for block in blocks[1:]:

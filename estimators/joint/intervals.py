@@ -15,7 +15,7 @@ _MOST_JOINT_LEVELS = 600
 _SPREADS = np.geomspace(0.005, 3, 60)
 
 
-class _Factor(NamedTuple):
+class _FactorPosterior(NamedTuple):
     logs: Floats
     """The fitted log relativities, about their centre."""
     slope: Floats
@@ -59,7 +59,7 @@ def log_variances(
 
 
 def _joint_posteriors(
-    design: Design, fit: Fit, factors: Mapping[str, _Factor], information: Floats
+    design: Design, fit: Fit, factors: Mapping[str, _FactorPosterior], information: Floats
 ) -> dict[str, tuple[Floats, Floats]]:
     """Each factor's step to the posterior mean, and its covariance, allowing for what it shares with the others."""
     if not factors:
@@ -84,7 +84,7 @@ def _joint_posteriors(
     return {name: (shift[span], covariance[span, span]) for name, span in spans.items()}
 
 
-def _dispersed(fit: FactorFit, dispersion: float) -> _Factor:
+def _dispersed(fit: FactorFit, dispersion: float) -> _FactorPosterior:
     """The variance between levels is its posterior mean, which is never 0, as its best estimate often is."""
     assert fit.evidence is not None
     logs = np.log(np.maximum(fit.relativities, 1e-12))
@@ -99,4 +99,4 @@ def _dispersed(fit: FactorFit, dispersion: float) -> _Factor:
     posterior = np.exp(scores - scores.max()) * _SPREADS / (1 + (_SPREADS / 0.2) ** 2)
     variance = float(np.average(_SPREADS**2, weights=posterior))
     centre = np.average(own, weights=1 / (variance + 1 / information[seen]))
-    return _Factor(logs - centre, slope, information + 1e-300, variance)
+    return _FactorPosterior(logs - centre, slope, information + 1e-300, variance)

@@ -9,12 +9,12 @@ from scipy.special import expit, logit
 
 from ..basics.inputs import Floats
 from ..priors.curves import Curve
-from ..priors.gaussian import FLAT, Prior, Unrelated, posterior_mode
+from ..priors.gaussian import FLAT, GaussianPrior, Unrelated, posterior_mode
 from .cycle import TOLERANCE, FactorFit, Learned, Seen
 from .design import Design, Relativities, is_pair
 from .term_priors import TermPrior
 
-Chooser = Callable[[Floats, Floats], tuple[float, Prior]]
+Chooser = Callable[[Floats, Floats], tuple[float, GaussianPrior]]
 """From the levels' score and information to their likeliest prior, and its gain."""
 _ROUNDING = 5e-17
 """Sums over millions of cells are no more exact than this for each."""
@@ -25,9 +25,9 @@ _FLAT_SPREAD = 0.05
 """A term that shows no effect is as uncertain as one of this spread."""
 
 
-class Choice(NamedTuple):
+class ChosenPrior(NamedTuple):
     gain: float
-    prior: Prior
+    prior: GaussianPrior
 
 
 @dataclass(frozen=True)
@@ -62,7 +62,7 @@ class LearnedPrior(TermPrior[Seen]):
         self._trust = trust
         self._judge = judge
         self._least_gain = _PAIR_GAIN if is_pair(term) else 0.0
-        self._choice = Choice(np.inf, FLAT if is_pair(term) else Unrelated(_FIRST_SPREAD))
+        self._choice = ChosenPrior(np.inf, FLAT if is_pair(term) else Unrelated(_FIRST_SPREAD))
         self._dispersion = 1.0
         self._logs = np.zeros(design.sizes[term])
 
@@ -78,7 +78,7 @@ class LearnedPrior(TermPrior[Seen]):
         if seen.evidence:
             slope, information = (part / dispersion for part in seen.evidence(self._logs))
             gain, prior = self._chooser(slope + information * self._logs, information)
-            self._choice = Choice(gain, prior if gain > self._least_gain else FLAT)
+            self._choice = ChosenPrior(gain, prior if gain > self._least_gain else FLAT)
         return self._judged(self._at_mode(seen))
 
     def describe(self, levels: Seen) -> FactorFit:
@@ -100,7 +100,7 @@ class LearnedPrior(TermPrior[Seen]):
         return self._judge(fitted) if self._judge else fitted
 
 
-def _described(fit: FactorFit, choice: Choice, logs: Floats, dispersion: float) -> FactorFit:
+def _described(fit: FactorFit, choice: ChosenPrior, logs: Floats, dispersion: float) -> FactorFit:
     assert fit.evidence
     prior, information = choice.prior, fit.evidence(logs)[1] / dispersion
     variances = prior.variances(information)

@@ -7,7 +7,7 @@ from ..basics.inputs import Floats
 from .cycle import FactorFit, Seen
 from .smoothing import SmoothBands, choose_smoother, smoothed
 from .term_priors import TermPrior
-from .thinness import doubted
+from .thinness import shrink_thin_factor
 
 
 @dataclass
@@ -39,7 +39,7 @@ class PlainPrior(TermPrior[Seen]):
         if self._smoother:
             fitted = smoothed(fitted, self._smoother)
         if self.trust < 1:
-            fitted = doubted(fitted, self.trust)
+            fitted = shrink_thin_factor(fitted, self.trust)
         return self.judge(fitted) if self.judge else fitted
 
     def review(self, fitted: FactorFit) -> bool:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..basics.inputs import Codes, Floats
-from ..priors.gaussian import FLAT, Prior
+from ..priors.gaussian import FLAT, GaussianPrior
 from .design import Design, factors_of
 
 _SWEEPS, _SETTLED = 4, 0.02
@@ -16,7 +16,7 @@ _Solving = tuple[Floats, Callable[[Floats], tuple[Floats, float]]]
 
 
 @dataclass(frozen=True)
-class Sample:
+class CellSample:
     """Each array has an entry per cell of the design. A cell expects its volume times its rate."""
 
     design: Design
@@ -40,8 +40,8 @@ class Sample:
             return 2 * (self.volume * rates - self.observed * np.log(rates))
         return 2 * (self.observed / rates + self.volume * np.log(rates))
 
-    def subset(self, cells: Codes) -> "Sample":
-        return Sample(self.design.subset(cells), self.volume[cells], self.observed[cells], self.is_count)
+    def subset(self, cells: Codes) -> "CellSample":
+        return CellSample(self.design.subset(cells), self.volume[cells], self.observed[cells], self.is_count)
 
 
 class Gain(NamedTuple):
@@ -50,7 +50,7 @@ class Gain(NamedTuple):
 
 
 def held_out_gains(
-    sample: Sample, holders: Codes, folds: Codes, priors: Mapping[str, Prior], information: float
+    sample: CellSample, holders: Codes, folds: Codes, priors: Mapping[str, GaussianPrior], information: float
 ) -> dict[str, Gain]:
     """Return the deviance that is lost without each term. A factor takes its pairs with it.
 
@@ -76,7 +76,7 @@ def held_out_gains(
 
 
 def _refitter(
-    fitted: Sample, scored: Sample, priors: Mapping[str, Prior], weight: float
+    fitted: CellSample, scored: CellSample, priors: Mapping[str, GaussianPrior], weight: float
 ) -> Callable[[Collection[str]], Floats]:
     """Return a function from the terms to leave out to the scored cells' losses.
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..basics.inputs import Floats
 from ..priors.curves import matern
-from ..priors.gaussian import Prior, Solver, posterior_mode
+from ..priors.gaussian import GaussianPrior, Solver, posterior_mode
 from .cycle import FactorFit
 
 MOST_BANDS = 200
@@ -19,7 +19,7 @@ _OWN_SHARE = 0.01
 
 
 @dataclass(frozen=True, eq=False)
-class SmoothBands(Prior):
+class SmoothBands(GaussianPrior):
     covariance: Floats
     reach: float
     """The distance, in bands, at which a correlation is still about a half."""

@@ -11,7 +11,7 @@ from ..basics.inputs import Codes, Floats
 from ..basics.moments import Moments, ratio, total_by
 from ..gamma_prior import GammaPrior, fit_gamma_prior
 from ..one_way import empirical_bayes
-from .cycle import FactorFit, Fit, Seen, Step, Sweeper
+from .cycle import FactorFit, FactorStep, Fit, Seen, Sweeper
 from .design import Design, Relativities
 from .judgement import Judgement
 from .learning import LearnedPrior, Learning
@@ -25,7 +25,7 @@ _LEAST_NOISE = 1e-9
 
 
 @dataclass(frozen=True)
-class Rates:
+class FittedRates:
     base: float
     relativities: Relativities
 
@@ -59,7 +59,7 @@ class Rules:
     def is_learned(self, term: str) -> bool:
         return self.learning is not None and term in self.learning.choosers
 
-    def fit(self, sweeper: Sweeper[Seen], first: Step[Seen], step: Step[Seen]) -> Fit:
+    def fit(self, sweeper: Sweeper[Seen], first: FactorStep[Seen], step: FactorStep[Seen]) -> Fit:
         """Give each term its prior, and fit them all. `first` shrinks a factor lightly, and `step` by credibility."""
         priors: dict[str, TermPrior[Seen]] = {}
         for term in sweeper.design.sizes:

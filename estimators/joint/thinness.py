@@ -16,7 +16,7 @@ _PRIORS = softmax(-0.5 * np.square(_LOGS.T / _SPREADS[:, None] + _SPREADS[:, Non
 """For each spread, a lognormal relativity with a mean of 1."""
 
 
-def doubted(fit: FactorFit, trust: float) -> FactorFit:
+def shrink_thin_factor(fit: FactorFit, trust: float) -> FactorFit:
     """Return the posterior mean relativities, where `trust` is the chance beforehand that the factor has any effect.
 
     Bands that were smoothed keep their shape, which is scaled by the chance afterwards.

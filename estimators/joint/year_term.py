@@ -20,7 +20,7 @@ _YEAR = ""
 _CHANCE, _TOLERANCE, _TWO_WAY_SWEEPS = 0.05, 1e-4, 20
 
 
-def may_leak(tables: Iterable[tuple[Floats, Floats]], noise: float) -> bool:
+def years_bias_factors(tables: Iterable[tuple[Floats, Floats]], noise: float) -> bool:
     """Return whether any factor, taken alone, comes near to what `year_term` acts on. In most books none does.
 
     Each factor has its volume and what was observed, with a row per level and a column per year.

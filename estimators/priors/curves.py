@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from ..basics.inputs import Floats
-from .gaussian import Linear, Prior, best_spread
+from .gaussian import GaussianPrior, Linear, best_spread
 
 MOST_LEVELS = 200
 _SMOOTH = [(reach, power) for reach in (0.15, 0.5, 1.5) for power in (1.0, 0.5)]
@@ -58,7 +58,7 @@ def square_root(covariance: Floats, most: int | None = None) -> Floats:
     return np.asarray(directions[:, kept] * np.sqrt(sizes[kept]))
 
 
-def best_curve(is_ordered: np.ndarray, score: Floats, information: Floats) -> tuple[float, Prior]:
+def best_curve(is_ordered: np.ndarray, score: Floats, information: Floats) -> tuple[float, GaussianPrior]:
     """Return the likeliest prior and its gain. A level that is out of the order, as (missing) is, has no neighbour."""
     size, bases = len(score), _bases(tuple(is_ordered.tolist()))
     score = score - information * score.sum() / information.sum()

@@ -17,11 +17,11 @@ SPREADS = np.geomspace(0.01, 3, 36)
 _NUDGE = 1e-5
 
 Solver = Callable[[Floats], Floats]
-Evidence = Callable[[Floats], tuple[Floats, Floats]]
+LikelihoodSlopes = Callable[[Floats], tuple[Floats, Floats]]
 """A function from some log relativities to each level's slope of the log likelihood there, and its information."""
 
 
-class Prior(ABC):
+class GaussianPrior(ABC):
     @abstractmethod
     def solver(self, information: Floats) -> tuple[Solver, float]:
         """Return a function from a score to the posterior mode, and log|I + KW| for the prior's covariance K."""
@@ -55,7 +55,7 @@ class Prior(ABC):
 
 
 @dataclass(frozen=True)
-class Unrelated(Prior):
+class Unrelated(GaussianPrior):
     """With a spread of 0, all levels are alike."""
 
     spread: float
@@ -75,7 +75,9 @@ class Unrelated(Prior):
 FLAT = Unrelated(0)
 
 
-def posterior_mode(evidence: Evidence, prior: Prior, dispersion: float, logs: Floats) -> tuple[Floats, float]:
+def posterior_mode(
+    evidence: LikelihoodSlopes, prior: GaussianPrior, dispersion: float, logs: Floats
+) -> tuple[Floats, float]:
     """Return the log relativities about their common height, and that height, by Newton's method from some `logs`."""
     if prior is FLAT:
         return np.zeros(len(logs)), 0.0
@@ -91,7 +93,7 @@ def posterior_mode(evidence: Evidence, prior: Prior, dispersion: float, logs: Fl
     return shape, height
 
 
-class Linear(Prior):
+class Linear(GaussianPrior):
     """The log relativities are a basis times independent standard normal weights."""
 
     @abstractmethod
@@ -126,7 +128,7 @@ def best_spread(gram: Floats, projected: Floats) -> tuple[float, float]:
     return float(gains.max()), float(SPREADS[gains.argmax()])
 
 
-def best_unrelated(score: Floats, information: Floats) -> tuple[float, Prior]:
+def best_unrelated(score: Floats, information: Floats) -> tuple[float, GaussianPrior]:
     return max(
         ((each.gain(score, information), each) for each in map(Unrelated, SPREADS.tolist())), key=lambda pair: pair[0]
     )

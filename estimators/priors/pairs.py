@@ -7,7 +7,7 @@ import numpy as np
 
 from ..basics.inputs import Floats
 from .curves import matern, square_root
-from .gaussian import Linear, Prior, best_spread, best_unrelated
+from .gaussian import GaussianPrior, Linear, best_spread, best_unrelated
 
 _REACH, _DIRECTIONS, _MOST_WEIGHTS = 0.5, 10, 700
 
@@ -30,7 +30,7 @@ class Side(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Pair(Linear):
+class PairPrior(Linear):
     """Its levels run through the second factor's for each of the first's."""
 
     first: Floats
@@ -62,18 +62,18 @@ class Pair(Linear):
         return {"spread": self.spread}
 
 
-def pair_priors(first: Side, second: Side) -> list[Pair]:
+def pair_priors(first: Side, second: Side) -> list[PairPrior]:
     """Return the priors to try, at a spread of 1. There are none for two factors with very many levels."""
     if max(len(first.weights), len(second.weights)) > _MOST_WEIGHTS:
         return []
     kinds = (False, True) if first.is_ordered.any() or second.is_ordered.any() else (False,)
-    found = [Pair(first.basis(is_rough=each), second.basis(is_rough=each)) for each in kinds]
+    found = [PairPrior(first.basis(is_rough=each), second.basis(is_rough=each)) for each in kinds]
     return [each for each in found if 0 < each.first.shape[1] * each.second.shape[1] <= _MOST_WEIGHTS]
 
 
-def best_pair(priors: list[Pair], score: Floats, information: Floats) -> tuple[float, Prior]:
+def best_pair(priors: list[PairPrior], score: Floats, information: Floats) -> tuple[float, GaussianPrior]:
     """Return the likeliest of some priors and its gain. With none, the pair's cells are unrelated."""
-    found: list[tuple[float, Prior]] = []
+    found: list[tuple[float, GaussianPrior]] = []
     for prior in priors:
         height = prior.project(information)
         gram = prior.gram(information) - np.outer(height, height) / information.sum()

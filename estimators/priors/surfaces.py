@@ -14,7 +14,7 @@ from scipy import sparse
 from scipy.linalg import cho_solve_banded, cholesky_banded
 
 from ..basics.inputs import Floats
-from .gaussian import Prior, Solver, best_unrelated
+from .gaussian import GaussianPrior, Solver, best_unrelated
 
 _SIDE = 48
 _REACHES, _SPREADS, _OWN_SPREADS = (
@@ -84,7 +84,7 @@ class Grid:
 
 
 @dataclass(frozen=True, eq=False)
-class Surface(Prior):
+class Surface(GaussianPrior):
     grid: Grid
     reach: float
     """In squares."""
@@ -153,7 +153,7 @@ class Surface(Prior):
         return {"spread": self.spread, "reach": self.reach, "own_spread": self.own_spread}
 
 
-def best_surface(grid: Grid, score: Floats, information: Floats) -> tuple[float, Prior]:
+def best_surface(grid: Grid, score: Floats, information: Floats) -> tuple[float, GaussianPrior]:
     """Return the likeliest prior and its gain, by climbing from the middle of those that are tried."""
     choices, gains = (_REACHES, _SPREADS, _OWN_SPREADS), dict[tuple[int, ...], float]()
 

@@ -14,7 +14,7 @@ from ...sql import literal
 from ..layout.non_data import hints_at_non_data
 from ..layout.records import SAMPLE, TOO_FEW, Header, Record, find_header, scan, straightened, texts
 from ..limits import LINE_BYTES
-from ..table import Table
+from ..table import FileTable
 from .text import Text
 
 SEPARATORS = (",", ";", "\t", "|")
@@ -24,7 +24,7 @@ _ENDS = 1 << 15
 
 def delimited_tables(
     text: Text, name: str, form: FileFormat, wanted: Collection[str], scratch: Path
-) -> Iterator[Table]:
+) -> Iterator[FileTable]:
     """The quick reading of the file, and then the one that copes with anything."""
     separator, header = find_layout(text.path, name, form, wanted)
     _check_not_fixed_width(header, name, wanted)
@@ -102,7 +102,7 @@ def _records(path: Path, name: str, separator: str) -> Iterator[Record]:
                 yield Record(line, [], "has text after a closing quote")
 
 
-def _regular(text: Text, name: str, separator: str, header: Header) -> Table:
+def _regular(text: Text, name: str, separator: str, header: Header) -> FileTable:
     # One column more than a row should have, and NULL only as padding, show rows that are too long or too short.
     width, columns = header.width, len(header.names)
     source = scan(text.path, [f"c{index}" for index in range(width + 1)], separator, header.line, padded=True)
@@ -111,7 +111,7 @@ def _regular(text: Text, name: str, separator: str, header: Header) -> Table:
         when c{width} is not null{surplus} then {literal(header.miscounted("has more fields"))}
         when c{columns - 1} is null then {literal(header.miscounted(TOO_FEW))} end"""
     relation = f"(select {texts(columns)}, null::bigint as line, {flaw} as flaw from {source})"
-    return Table(
+    return FileTable(
         name, header.names, relation, text.lines - header.line, header.line + 1,
         separator=separator, other_names=header.other_names,
         may_have_totals=_may_have_totals(text.path, separator),

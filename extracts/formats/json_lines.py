@@ -10,7 +10,7 @@ from ...common.errors import DataError
 from ...portfolio.expressions.columns import folded
 from ..layout.records import Header, Record, straightened
 from ..limits import check_columns
-from ..table import Table
+from ..table import FileTable
 from .text import Text
 
 
@@ -34,7 +34,7 @@ def is_json(text: Text, name: str) -> bool:
     return start.startswith('{"')
 
 
-def json_table(text: Text, name: str, scratch: Path) -> Table:
+def json_table(text: Text, name: str, scratch: Path) -> FileTable:
     names: dict[str, str] = {}
     unreadable: dict[int, str] = {}
     for line, pairs in _objects(text.path):

@@ -16,7 +16,7 @@ from ...portfolio.reading import Reading
 from ...portfolio.section import as_list
 from ...portfolio.sections.extracts import FileFormat
 from ..patterns import SHEET_MARK
-from ..table import IrregularFileError, Table
+from ..table import FileTable, IrregularFileError
 from .delimited import delimited_tables
 from .json_lines import is_json, json_table
 from .parquet import parquet_table
@@ -50,7 +50,7 @@ def file_of(reading: Reading, name: str) -> str:
 
 
 def read_as(
-    connection: duckdb.DuckDBPyConnection, path: Path, name: str, reading: Reading, work: Callable[[Table], Result]
+    connection: duckdb.DuckDBPyConnection, path: Path, name: str, reading: Reading, work: Callable[[FileTable], Result]
 ) -> Result:
     """Do some work on a file's rows, with its columns under the names that a reading knows them by."""
     options, form = reading.options, reading.format
@@ -59,7 +59,7 @@ def read_as(
         form = form.model_copy(update={"sheet": [part, *(each for each in options["sheet"] if each != part)]})
     wanted = {*reading.wanted, *(other for others in aliases.values() for other in others)}
 
-    def named(table: Table) -> Result:
+    def named(table: FileTable) -> Result:
         return work(table.with_aliases(aliases).with_constants(constants))
 
     return read_file(connection, path, name, form, wanted, named)
@@ -71,7 +71,7 @@ def read_file(
     name: str,
     form: FileFormat,
     wanted: Collection[str],
-    work: Callable[[Table], Result],
+    work: Callable[[FileTable], Result],
 ) -> Result:
     """Do some work on a file's rows. It is started again, on a slower reading, if the file turns out irregular."""
     with TemporaryDirectory(prefix="ratewright-") as folder:
@@ -93,7 +93,7 @@ def _tables(
     form: FileFormat,
     wanted: Collection[str],
     scratch: Path,
-) -> Iterable[Table]:
+) -> Iterable[FileTable]:
     content = unpacked(path, name, form.member, scratch)
     is_workbook = starts_with(content, b"PK\x03\x04") or starts_with(content, b"\xd0\xcf\x11\xe0")
     if len(as_list(form.sheet)) > 1 and not is_workbook:

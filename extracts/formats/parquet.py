@@ -9,14 +9,14 @@ from ...common.errors import DataError
 from ...common.wording import quoted
 from ...sql import identifier, literal
 from ..limits import check_columns
-from ..table import Table, path_literal
+from ..table import FileTable, path_literal
 
 _NUMERIC = re.compile(r"FLOAT$|DOUBLE$|DECIMAL|\w*INT(EGER)?$")
 _FROM_A_SHEET = 20_000
 """Only a small table may once have been a report, with its totals."""
 
 
-def parquet_table(connection: duckdb.DuckDBPyConnection, path: Path, name: str) -> Table:
+def parquet_table(connection: duckdb.DuckDBPyConnection, path: Path, name: str) -> FileTable:
     scan = f"read_parquet({path_literal(path)}, hive_partitioning = false)"
     try:
         schema = connection.execute(f"select column_name, column_type from (describe from {scan})").fetchall()
@@ -33,7 +33,9 @@ def parquet_table(connection: duckdb.DuckDBPyConnection, path: Path, name: str) 
     )
     relation = f"(select {columns}, null::bigint as line, null::text as flaw from {scan})"
     header = [column.strip() for column, _ in schema]
-    return Table(name, header, relation, rows, 1, "row", kinds=f"('{kinds}')", may_have_totals=rows <= _FROM_A_SHEET)
+    return FileTable(
+        name, header, relation, rows, 1, "row", kinds=f"('{kinds}')", may_have_totals=rows <= _FROM_A_SHEET
+    )
 
 
 def _zones(connection: duckdb.DuckDBPyConnection, path: Path, name: str) -> dict[str, str]:

@@ -18,11 +18,11 @@ from ...portfolio.section import as_list
 from ...portfolio.sections.extracts import FileFormat
 from ..layout.records import SAMPLE, Header, Record, find_header, straightened
 from ..patterns import SHEET_MARK
-from ..table import Table, positions
+from ..table import FileTable, positions
 from .odd_cells import OddCells, cell_name, check_size, counts_from_1904, odd_cells
 
 
-def sheet_table(path: Path, name: str, form: FileFormat, wanted: Collection[str], scratch: Path) -> Table:
+def sheet_table(path: Path, name: str, form: FileFormat, wanted: Collection[str], scratch: Path) -> FileTable:
     """Read the first sheet that `form` names, or else the one that has the wanted columns."""
     named = as_list(form.sheet or [])
     with _explaining_damage(name), path.open("rb") as file:

@@ -9,7 +9,7 @@ import duckdb
 
 from ...common.errors import DataError
 from ...common.wording import printable
-from ..table import Table
+from ..table import FileTable
 from .parquet import parquet_table
 from .text import starts_with
 
@@ -31,7 +31,7 @@ def statistical_format(path: Path) -> str | None:
 
 def statistical_table(
     connection: duckdb.DuckDBPyConnection, path: Path, name: str, kind: str, encoding: str | None, scratch: Path
-) -> Table:
+) -> FileTable:
     """Dates come as dates, and every kind of missing number as an empty value. Day numbers count from 1960."""
     import pyarrow as arrow
     import pyarrow.parquet

@@ -13,7 +13,7 @@ from ...common.wording import counted, listing
 from ...portfolio.expressions.columns import folded
 from ...portfolio.reading import Reading
 from ...sql import literal
-from ..table import SKIPPED, Table
+from ..table import SKIPPED, FileTable
 from ..values.numbers import SPACE
 from .records import TOO_FEW
 from .totals import LABEL, OddRow, TotalFinder, summed_columns
@@ -39,7 +39,9 @@ def hints_at_non_data(rows: Sequence[list[str]]) -> bool:
     return labelled or not rows or filled[-1] < min(filled[-200:-_LAST], default=0) or bool(_FOOTER.match(rows[-1][0]))
 
 
-def skip_non_data(connection: duckdb.DuckDBPyConnection, table: Table, reading: Reading, typed: str) -> list[Notice]:
+def skip_non_data(
+    connection: duckdb.DuckDBPyConnection, table: FileTable, reading: Reading, typed: str
+) -> list[Notice]:
     """Mark them in the table of typed rows. A file is refused here if what remains shows that it was cut short."""
     rows = _odd_rows(connection, table, reading, typed)
     kinds = {row.ordinal: kind for row in rows if (kind := _plain_kind(table, reading, row))}
@@ -73,7 +75,7 @@ def skip_non_data(connection: duckdb.DuckDBPyConnection, table: Table, reading: 
     return notices
 
 
-def _odd_rows(connection: duckdb.DuckDBPyConnection, table: Table, reading: Reading, typed: str) -> list[OddRow]:
+def _odd_rows(connection: duckdb.DuckDBPyConnection, table: FileTable, reading: Reading, typed: str) -> list[OddRow]:
     """The last rows, and any that has a label, a column's name or next to nothing in it."""
     columns = [f"c{index}" for index in range(len(table.header))]
     names = ", ".join(literal(folded(table.label(table.index(each.column)))) for each in reading.stored) or "null"
@@ -101,7 +103,7 @@ def _odd_rows(connection: duckdb.DuckDBPyConnection, table: Table, reading: Read
     return [replace(row, fields=[field.strip().strip("\ufeff\x1a") for field in row.fields]) for row in rows]
 
 
-def _plain_kind(table: Table, reading: Reading, row: OddRow) -> str | None:
+def _plain_kind(table: FileTable, reading: Reading, row: OddRow) -> str | None:
     if not row.filled:
         return "empty" if not row.flaw or row.flaw.startswith(TOO_FEW) else None
     if (row.is_rejected or len(row.filled) > 1) and re.fullmatch(_RULE, "".join(row.fields)[:300]):
@@ -118,7 +120,7 @@ def _plain_kind(table: Table, reading: Reading, row: OddRow) -> str | None:
     return None
 
 
-def _titles_and_footers(table: Table, rows: Sequence[OddRow], kinds: dict[int, str]) -> set[int]:
+def _titles_and_footers(table: FileTable, rows: Sequence[OddRow], kinds: dict[int, str]) -> set[int]:
     """Words in place of data, just before the file's end or a repeated header. What may be a row cut short is none."""
     found: set[int] = set()
     lines = {row.ordinal: row.line for row in rows}
@@ -136,7 +138,7 @@ def _titles_and_footers(table: Table, rows: Sequence[OddRow], kinds: dict[int, s
     return found
 
 
-def _is_text(table: Table, row: OddRow, *, is_apart: bool) -> bool:
+def _is_text(table: FileTable, row: OddRow, *, is_apart: bool) -> bool:
     text, filled = " ".join(row.filled), len(row.filled)
     if filled > 3 or (row.labels and not re.search(rf"(?i)\b({_COUNTS})\b", text)):
         return False
@@ -158,7 +160,7 @@ def _stated_count(row: OddRow) -> int | None:
     return int(re.sub(r"\D", "", numbers[0])) if is_count else None
 
 
-def _on_row_count(table: Table, footers: Sequence[OddRow], rows: int) -> list[Notice]:
+def _on_row_count(table: FileTable, footers: Sequence[OddRow], rows: int) -> list[Notice]:
     return [
         notice(
             "stated_total",

@@ -14,7 +14,7 @@ from ...common.wording import counted, listing
 from ...portfolio.expressions.columns import folded
 from ...sql import literal
 from ..limits import LINE_BYTES, check_columns, long_line
-from ..table import Table, path_literal
+from ..table import FileTable, path_literal
 from .headers import joined, spans_columns
 
 SAMPLE = 200
@@ -131,7 +131,7 @@ def _shape(record: Record) -> list[bool]:
     return [bool(_FIGURE.fullmatch(text[:40].strip())) for text in record.filled]
 
 
-def straightened(records: Iterable[Record], name: str, header: Header, scratch: Path, unit: str = "line") -> Table:
+def straightened(records: Iterable[Record], name: str, header: Header, scratch: Path, unit: str = "line") -> FileTable:
     """Write each record below the header again, as a regular row that carries its own line, flaw and kinds."""
     columns, target = len(header.names), scratch / "straightened.csv"
     rows, blanks, unreported, is_typed = 0, [], [], False
@@ -160,7 +160,7 @@ def straightened(records: Iterable[Record], name: str, header: Header, scratch: 
     skipped = f"{name}: skipped {counted(len(blanks), f'empty {unit}')} ({listing(blanks, most=3)})."
     notices = [notice("empty_lines", "{skipped}", skipped=skipped, file=name)] if blanks else []
     kinds_column, others = "kinds" * is_typed or None, header.other_names
-    return Table(
+    return FileTable(
         name, header.names, relation, rows, header.line + 1, unit, notices,
         kinds=kinds_column, other_names=others, parser="records",
     )  # fmt: skip

@@ -12,7 +12,7 @@ from ...common.errors import DataError
 from ...common.notices import Notice, notice
 from ...common.wording import quoted
 from ...portfolio.reading import Reading
-from ..table import SKIPPED, Table
+from ..table import SKIPPED, FileTable
 
 _WORD = (
     r"(?:sub|sous)?-?tota(?:l|ls|les?|ux)|(?:zwischen|gesamt)?summe|(?:ins)?gesamt|(?:gesamt|teil)?ergebnis|suma?|somme"
@@ -51,7 +51,7 @@ def summed_columns(connection: duckdb.DuckDBPyConnection, reading: Reading, type
 
 
 class TotalFinder:
-    def __init__(self, connection: duckdb.DuckDBPyConnection, table: Table, reading: Reading, typed: str) -> None:
+    def __init__(self, connection: duckdb.DuckDBPyConnection, table: FileTable, reading: Reading, typed: str) -> None:
         self._connection, self._table, self._typed, self._stated = connection, table, typed, reading.format.total_rows
         self._summed = summed_columns(connection, reading, typed)
         kinds = {table.index(each.column): each.kind for each in reading.stored if each.kind not in (*_SUMMED, "input")}

@@ -14,13 +14,13 @@ from ...warehouse.store.connection import Store
 from ...warehouse.store.loads import line_sql
 from ..formats.opening import each_part, read_as, watching
 from ..patterns import required_files
-from ..table import Table
+from ..table import FileTable
 from ..validation import describe_reject, validate
 
 _COLUMNS = {"factors": ["factor", "level"], "bands": ["relativity"]}
 _PERCENTAGES = 10
 _ROWS = "scratch.current_rates"
-Row = tuple[str, str, str, float | None]
+CurrentRow = tuple[str, str, str, float | None]
 """A row's place in its file, and its factor, level and relativity."""
 
 
@@ -30,9 +30,9 @@ def load_current(store: Store, portfolio: Portfolio) -> tuple[Portfolio, list[No
         return portfolio, []
     options = section.model_dump(include=set(FileFormat.model_fields), exclude_none=True)
     wanted = Reading("exposure", _COLUMNS, options=options).with_options(aliases=section.aliases)
-    rows, notices = list[Row](), list[Notice]()
+    rows, notices = list[CurrentRow](), list[Notice]()
 
-    def work(reading: Reading, table: Table) -> list[Row]:
+    def work(reading: Reading, table: FileTable) -> list[CurrentRow]:
         found = validate(store.connection, table, reading, into=_ROWS)
         for line, *reject in store.rows(f"from {found.rejects} order by line limit 1"):
             raise DataError(f"{describe_reject(table.place(line), *reject)} [current] must be whole. Correct the file.")
@@ -50,7 +50,7 @@ def load_current(store: Store, portfolio: Portfolio) -> tuple[Portfolio, list[No
     return portfolio.model_copy(update={"current": filled}), notices
 
 
-def _as_rates(rows: list[Row], portfolio: Portfolio) -> CurrentRates:
+def _as_rates(rows: list[CurrentRow], portfolio: Portfolio) -> CurrentRates:
     """Return the rates under the portfolio's names for its factors. A file may name a factor by its column."""
     names = {folded(factor.column): name for name, factor in portfolio.factors.items()}
     names |= {folded(name): name for name in portfolio.factors}

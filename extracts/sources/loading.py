@@ -19,7 +19,7 @@ from ...warehouse.store.loads import Load
 from ...warehouse.store.threads import side_by_side
 from ..formats.opening import file_of, read_as, sha256, watching
 from ..rejects import advice_on
-from ..table import Table
+from ..table import FileTable
 from ..unread import survey_unread
 from ..validation import as_available, describe_reject, validate
 from .sharing import as_a_host, share_rows
@@ -42,7 +42,7 @@ def load_file(store: Store, portfolio: Portfolio, reading: Reading, path: str, l
                 raise refusal(store, known.at(path), limit, known.load_id)
             return known.at(path)
 
-        def work(table: Table) -> Load:
+        def work(table: FileTable) -> Load:
             _check_columns(table, reading)
             available, new_id = as_available(store.connection, table, reading), load_id or loads.next_load_id(store)
             for host in loads.find_hosts(store, available):
@@ -89,7 +89,7 @@ def digest_of(store: Store, file: Path) -> str:
 def _store(
     store: Store,
     load_id: int,
-    table: Table,
+    table: FileTable,
     reading: Reading,
     digest: str,
     limit: float,
@@ -124,7 +124,7 @@ def _store(
     return load
 
 
-def _check_not_empty(table: Table, reading: Reading, rows: int) -> list[Notice]:
+def _check_not_empty(table: FileTable, reading: Reading, rows: int) -> list[Notice]:
     """Refuse an empty file of exposure. A year can pass with no claims."""
     if rows:
         return []
@@ -162,7 +162,7 @@ def check_ids_are_unique(store: Store, load: Load, columns: Sequence[str], ids: 
         )
 
 
-def _check_columns(table: Table, reading: Reading) -> None:
+def _check_columns(table: FileTable, reading: Reading) -> None:
     for name in sorted(each for each in reading.wanted if not table.has(each)):
         raise DataError(
             f"{table.lacks(name)}\nIf it has another header in some files, list that in [{reading.extract}.aliases]."

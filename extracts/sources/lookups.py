@@ -18,7 +18,7 @@ from ...warehouse.store.connection import Store
 from ...warehouse.store.loads import line_sql
 from ..formats.opening import each_part, read_as, sha256, watching
 from ..patterns import required_files
-from ..table import Table
+from ..table import FileTable
 from ..validation import describe_reject, validate
 from .current import load_current
 
@@ -55,7 +55,7 @@ def _load(store: Store, portfolio: Portfolio, lookup: Lookup, keys: Reading, not
     files = dict.fromkeys(required_files(portfolio.folder, lookup.files, f"[[{keys.extract}.lookups]]"), "")
     readings, selects, types = dict[str, Reading](), list[str](), list[dict[str, list[str]]]()
 
-    def work(reading: Reading, table: Table) -> None:
+    def work(reading: Reading, table: FileTable) -> None:
         own = {table.index(column) for column in lookup.match}
         header = [name for index, name in enumerate(table.header) if index not in own]
         header += [name for name, places in table.other_names.items() if len(places) == 1 and places[0] not in own]

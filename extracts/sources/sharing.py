@@ -17,7 +17,7 @@ from ...warehouse.store import loads
 from ...warehouse.store.connection import Store
 from ...warehouse.store.loads import Load
 from ..layout.non_data import skip_non_data
-from ..table import Table
+from ..table import FileTable
 from ..unread import survey_unread
 from ..validation import Validated, is_typed_plainly, may_have_non_data
 
@@ -25,7 +25,7 @@ _ADDED, _FIGURES = "added_columns", "host_figures"
 """Temporary tables."""
 
 
-def as_a_host(table: Table, validated: Validated) -> dict[str, Any]:
+def as_a_host(table: FileTable, validated: Validated) -> dict[str, Any]:
     """Return what a load must record, as in `Reading.found`, for others to share its rows. Not every load can.
 
     A workbook's cells are unmerged in the wanted columns alone. Which rows are no data may turn on any column.
@@ -36,7 +36,7 @@ def as_a_host(table: Table, validated: Validated) -> dict[str, Any]:
 
 
 def share_rows(
-    store: Store, host: Load, table: Table, reading: Reading, load_id: int, check_unchanged: Callable[[], None]
+    store: Store, host: Load, table: FileTable, reading: Reading, load_id: int, check_unchanged: Callable[[], None]
 ) -> Load | None:
     """Store a load that shares a host's rows, in one transaction. Return None if the rows might not be the same."""
     recorded = host.reading.found["host"]
@@ -71,7 +71,7 @@ def share_rows(
     return load
 
 
-def _layout(table: Table) -> str:
+def _layout(table: FileTable) -> str:
     """Return a digest of how a file was split into rows and columns, which the wanted columns help to decide."""
     shape = table.parser, table.separator, table.header, sorted(table.other_names.items()), table.first_line, table.rows
     return hashlib.sha256(json.dumps([shape, [notice.as_stored() for notice in table.notices]]).encode()).hexdigest()
@@ -101,7 +101,7 @@ def _name_of(field: Field, host: Reading, wanted: Reading) -> str:
     return loads.ADDED + hashlib.sha256(json.dumps([field.column, field.kind, words]).encode()).hexdigest()[:16]
 
 
-def _read_columns(store: Store, table: Table, reading: Reading, fields: Sequence[Field]) -> bool:
+def _read_columns(store: Store, table: FileTable, reading: Reading, fields: Sequence[Field]) -> bool:
     """Read some rated columns into a temporary table. Return whether they reject no row and give no notice."""
     if not fields:
         return True
@@ -110,7 +110,7 @@ def _read_columns(store: Store, table: Table, reading: Reading, fields: Sequence
     return is_typed_plainly(store.connection, table, replace(reading, columns=columns), into=_ADDED)
 
 
-def _has_non_data(store: Store, host: Load, table: Table, reading: Reading) -> bool:
+def _has_non_data(store: Store, host: Load, table: FileTable, reading: Reading) -> bool:
     """Return whether a reading would skip any row as no data. It is tried on a copy, since that marks the rows."""
     if not may_have_non_data(table, has_rejects=host.rows_rejected > 0):
         return False

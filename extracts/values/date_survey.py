@@ -12,7 +12,7 @@ from ...common.notices import Notice, notice
 from ...common.wording import quoted
 from ...portfolio.sections.extracts import FileFormat
 from ...sql import literal
-from ..table import Table
+from ..table import FileTable
 from .dates import COMPACT, NAMED, ORIGINS, PACKED, SERIAL, YEAR_FIRST, YEAR_LAST, DateStyle
 from .kinds import ABSENT
 from .periods import LOOK_ALIKE, PERIOD
@@ -25,7 +25,7 @@ _WIDE_SPAN = 12
 
 
 @dataclass(frozen=True)
-class _Evidence:
+class _DateClues:
     forms: Counter[str]
     """Rows by form."""
     examples: Mapping[tuple[int, int, int], str]
@@ -70,10 +70,10 @@ class _Evidence:
 
 
 class DateSurvey:
-    def __init__(self, connection: duckdb.DuckDBPyConnection, table: Table, stated: FileFormat) -> None:
+    def __init__(self, connection: duckdb.DuckDBPyConnection, table: FileTable, stated: FileFormat) -> None:
         self._connection, self._table = connection, table
         self._stated, self._origin = stated.date_order, stated.date_origin or table.date_origin
-        self._seen: dict[tuple[int, bool], _Evidence] = {}
+        self._seen: dict[tuple[int, bool], _DateClues] = {}
 
     def forms(self, index: int, *, whole: bool = False) -> Counter[str]:
         """Return the first rows of a column, or all, by their form of date. What is no date counts as `other`."""
@@ -99,7 +99,7 @@ class DateSurvey:
         is_short = any(year < 100 for *_, year in found.examples) or found.forms["named"] > 0
         return DateStyle(order, origin, found.forms["named"] > 0, has_periods, is_short), notices
 
-    def _check_origin(self, index: int, found: _Evidence) -> None:
+    def _check_origin(self, index: int, found: _DateClues) -> None:
         """Stop at day numbers that all fall before 1980 as a spreadsheet counts. Nobody prices on those years."""
         if found.serials and (days := int(found.serials[0].strip()[:5])) < _SERIAL_OF_1980:
             sheet, sas, r = (date.fromisoformat(ORIGINS[each]) + timedelta(days) for each in (1900, 1960, 1970))
@@ -109,7 +109,7 @@ class DateSurvey:
                 "Set date_origin = 1900, 1960 or 1970 in the portfolio file."
             )
 
-    def _order(self, index: int, found: _Evidence) -> tuple[str | None, list[Notice]]:
+    def _order(self, index: int, found: _DateClues) -> tuple[str | None, list[Notice]]:
         table, proofs = self._table, found.proofs
         if found.may_start_with_year:
             example = table.cite(self._connection, index, found.examples[max(found.examples)])
@@ -161,7 +161,7 @@ class DateSurvey:
         """An id of eight digits may look like a date by chance."""
         return forms["numbered"] > 0 or forms["packed"] > 0.9 * forms.total()
 
-    def _check_not_half_converted(self, index: int, found: _Evidence) -> None:
+    def _check_not_half_converted(self, index: int, found: _DateClues) -> None:
         """A spreadsheet set to the other order makes dates of 01/02 and 05/03, wrongly, and leaves 13/01 as text."""
         table = self._table
         if table.kinds and found.proofs and not found.doubtful:
@@ -177,12 +177,12 @@ class DateSurvey:
                     " Use the file that it was opened from."
                 )
 
-    def _survey(self, index: int, *, whole: bool) -> _Evidence:
+    def _survey(self, index: int, *, whole: bool) -> _DateClues:
         if (index, whole) not in self._seen:
             self._seen[index, whole] = self._look(index, whole=whole)
         return self._seen[index, whole]
 
-    def _look(self, index: int, *, whole: bool) -> _Evidence:
+    def _look(self, index: int, *, whole: bool) -> _DateClues:
         values = f"(select c{index} as value from {self._table.relation if whole else self._table.head})"
         quick = {"iso": r"\d{4}-\d\d-\d\d", "absent": ABSENT, "other": r"-?\d{1,4}|-?\d{1,3}[.,]\d+|\D*\d?\D*"}
         cases = " ".join(
@@ -190,7 +190,9 @@ class DateSurvey:
         )
         query = f"select case {cases} end, count(*) from {values} where value <> '' group by 1"
         if None not in (counts := dict(self._connection.execute(query).fetchall())):
-            return _Evidence(Counter(counts), {})  # The full patterns take longer to compile than a file takes to read.
+            return _DateClues(
+                Counter(counts), {}
+            )  # The full patterns take longer to compile than a file takes to read.
         form = " ".join(
             f"when regexp_full_match(value, {literal(pattern)}) then '{name}'" for name, pattern in _FORMS.items()
         )
@@ -207,4 +209,4 @@ class DateSurvey:
         for name, *_, rows in found:
             forms[name] += rows
         examples = {row[1:4]: row[4] for row in found if row[0] in ("numbered", "packed")}
-        return _Evidence(forms, examples, tuple(row[5] for row in found if row[0] == "serial"))
+        return _DateClues(forms, examples, tuple(row[5] for row in found if row[0] == "serial"))

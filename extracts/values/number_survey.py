@@ -9,7 +9,7 @@ from ...common.errors import DataError
 from ...common.notices import Notice, notice
 from ...common.wording import quoted
 from ...sql import literal
-from ..table import Table
+from ..table import FileTable
 from .currencies import PATTERN, clashing, currency_of
 from .kinds import ABSENT
 from .numbers import NumberStyle, plain_sql, unqualified
@@ -22,7 +22,7 @@ _MIXED_SHARE = 0.05
 _ADVICE = 'Set decimal = "." or "," in the portfolio file'
 
 
-class _Shape(NamedTuple):
+class _DigitPattern(NamedTuple):
     """Values that differ only in their digits from 1 to 9."""
 
     example: str
@@ -45,9 +45,9 @@ class _Shape(NamedTuple):
 class NumberSurvey:
     """How the columns of one file write numbers."""
 
-    def __init__(self, connection: duckdb.DuckDBPyConnection, table: Table, stated: str | None) -> None:
+    def __init__(self, connection: duckdb.DuckDBPyConnection, table: FileTable, stated: str | None) -> None:
         self._connection, self._table, self._stated = connection, table, stated
-        self._seen: dict[tuple[int, bool], list[_Shape]] = {}
+        self._seen: dict[tuple[int, bool], list[_DigitPattern]] = {}
 
     def style(self, index: int, *, whole: bool, is_integer: bool = False) -> tuple[NumberStyle, list[Notice]]:
         """Unless `whole`, the first rows decide where they can. A later value in another form then fails to parse."""
@@ -71,7 +71,7 @@ class NumberSurvey:
         return numbers >= share * sum(shape.rows for shape in head)
 
     def _decimal(
-        self, index: int, shapes: list[_Shape], whole: bool, is_integer: bool
+        self, index: int, shapes: list[_DigitPattern], whole: bool, is_integer: bool
     ) -> tuple[str | None, list[Notice]]:
         table, proofs = self._table, _proofs(shapes)
         if len(proofs) == 2:
@@ -140,13 +140,13 @@ class NumberSurvey:
                 )
         return found
 
-    def _check_one_currency(self, index: int, shapes: list[_Shape]) -> None:
+    def _check_one_currency(self, index: int, shapes: list[_DigitPattern]) -> None:
         examples = {currency_of(shape.sign): shape.example for shape in shapes if shape.sign}
         if clash := clashing(examples):
             first, second = (self._table.cite(self._connection, index, examples[each]) for each in clash)
             raise DataError(f"{first}.\n{second}.\nOne column cannot hold two currencies. Convert it to one.")
 
-    def _shapes(self, index: int, whole: bool) -> list[_Shape]:
+    def _shapes(self, index: int, whole: bool) -> list[_DigitPattern]:
         if (index, whole) not in self._seen:
             table = self._table
             found = self._connection.execute(
@@ -160,23 +160,25 @@ class NumberSurvey:
             self._seen[index, whole] = self._read(found)
         return self._seen[index, whole]
 
-    def _read(self, found: list[tuple[str, int]]) -> list[_Shape]:
+    def _read(self, found: list[tuple[str, int]]) -> list[_DigitPattern]:
         """Most files have nothing but plain numbers, which need no patterns."""
         if all(re.fullmatch(r"[0-9]{1,30}(\.[0-9]+)?", example) for example, _ in found):
-            return [_Shape(example, rows, float(example), _plain_with_comma(example), "") for example, rows in found]
+            return [
+                _DigitPattern(example, rows, float(example), _plain_with_comma(example), "") for example, rows in found
+            ]
         readings = ", ".join(
             f"try_cast({plain_sql(unqualified('value'), mark, PATTERN, True)} as double)" for mark in ".,"
         )
         query = f"select {readings}, regexp_extract(value, {literal(PATTERN)}) from unnest(?::text[]) as texts (value)"
         read = self._connection.execute(query, [[example for example, _ in found]]).fetchall()
-        return [_Shape(*counted, *each) for counted, each in zip(found, read, strict=True)]
+        return [_DigitPattern(*counted, *each) for counted, each in zip(found, read, strict=True)]
 
 
 def _plain_with_comma(text: str) -> float | None:
     return float(text.replace(".", "")) if re.fullmatch(r"\d+|[1-9]\d{0,2}\.\d{3}", text) else None
 
 
-def _proofs(shapes: list[_Shape]) -> dict[str, _Shape]:
+def _proofs(shapes: list[_DigitPattern]) -> dict[str, _DigitPattern]:
     """For each mark that some value needs, the commonest such shape, with the rows of them all."""
     by_mark = {mark: [shape for shape in shapes if shape.proves == mark] for mark in ".,"}
     return {mark: each[0]._replace(rows=sum(shape.rows for shape in each)) for mark, each in by_mark.items() if each}

@@ -9,7 +9,7 @@ import duckdb
 from ...common.notices import Notice, notice
 from ...portfolio.expressions.columns import Field
 from ...portfolio.reading import Reading
-from ..table import Table
+from ..table import FileTable
 from .currencies import best_name
 from .date_survey import DateSurvey
 from .kinds import Style
@@ -22,7 +22,7 @@ _ABOUT_TIME = re.compile(r"dat|begin|start|end$|from|d.but|fin$|fecha|inicio|inc
 class Styles:
     """Judged from the first rows, and again from all for a column that then has rejects."""
 
-    def __init__(self, connection: duckdb.DuckDBPyConnection, table: Table, reading: Reading) -> None:
+    def __init__(self, connection: duckdb.DuckDBPyConnection, table: FileTable, reading: Reading) -> None:
         self._connection, self._table, self._reading = connection, table, reading
         self._numbers = NumberSurvey(connection, table, reading.format.decimal)
         self._dates = DateSurvey(connection, table, reading.format)

@@ -51,7 +51,7 @@ def fetch_movements(store: Store, window: Window, needs_triangle: bool) -> Movem
         last, known = months[-1], f"{list_of('integer', months)}[position + 1]"
     reports, risks = _reports(store, book, source, known, months)
     are_payments = bool(portfolio.claims and portfolio.claims.rows == "payments")
-    rules = {"are_payments": are_payments, "has_terms": portfolio.has_terms}
+    rules = {"are_payments": are_payments, "has_deductible_or_limit": portfolio.has_deductible_or_limit}
     query = statement("transforms/claim_movements", reports=reports, accidents=_accidents(book, risks, cut), **rules)
     kept = store.cache.keep_if_large("movements", query, book.loads)
     year, accident, known_in, claims, cost, reported_on, cover = store.arrays(f"from {kept}").values()
@@ -127,7 +127,9 @@ def _accidents(book: Book, risks: Sql, cut: date | None) -> Sql:
     # Years from before the exposure are not priced, and still show how claims develop. Their payments may not all be
     # there, and their terms are not known.
     first = min((span.first_year or 0 for own in book.exposure for span in own.spans), default=0)
-    is_older = "false" if section.rows == "payments" or book.portfolio.has_terms else f"claim_year < {first}"
+    is_older = (
+        "false" if section.rows == "payments" or book.portfolio.has_deductible_or_limit else f"claim_year < {first}"
+    )
     year = "coalesce(losses.year, claim_year)"
     accident = _month_sql("losses.claim_date", cut) if section.date else f"12 * {year}"
     return Sql(

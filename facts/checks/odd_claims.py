@@ -10,7 +10,7 @@ from ...sql import Sql, statement, union
 from ...warehouse.store.connection import Store
 from ..matching.book import Book
 from ..matching.examples import examples, marked, netted_examples
-from ..rows.relations import Rows
+from ..rows.relations import BookRows
 
 _MANY_STEPS = 30
 
@@ -62,7 +62,7 @@ def _on_filtered_valuations(store: Store, book: Book, section: Claims) -> Iterat
     where, loads = naming_of(book.portfolio, "claims").where, book.loads_of("claims")
     if not where or folded(section.valued or "") in {folded(each.column) for each in lineage([where])}:
         return
-    left_out = Rows(store, book.portfolio, is_inverted=True).of("claims", loads)
+    left_out = BookRows(store, book.portfolio, is_inverted=True).of("claims", loads)
     order = "({0}.valued, {0}.position, {0}.line)" if section.rows == "valuations" else "{0}.position"
     is_later = f"later.claim_id = kept.claim_id and {order.format('later')} > {order.format('kept')}"
     revived = Sql(f"(from {book.rows.of('claims', loads)} as kept semi join {left_out} as later on {is_later})")

@@ -16,7 +16,7 @@ _VOLUME_JUMP, _PART_YEAR_JUMP = 2, 50
 _CLAIM_JUMP, _FEW_CLAIMS_JUMP, _FEW_CLAIMS = 3, 20, 10
 
 
-class _Year(NamedTuple):
+class _YearTotals(NamedTuple):
     year: int
     exposure: float
     claims: float
@@ -48,17 +48,17 @@ def _on_decades(book: Book, window: Window) -> Iterator[Notice]:
         )
 
 
-def _years(window: Window) -> list[_Year]:
+def _years(window: Window) -> list[_YearTotals]:
     exposure, found = window.priced_exposure, []
     for year in sorted({*exposure, *(each.year for each in window.losses_at("priced"))}):
         losses = [each for each in window.losses_at("priced") if each.year == year]
         sized, logs = sum(each.sized_rows for each in losses), sum(each.log_sizes for each in losses)
         claims = float(sum(each.claims - each.event_claims for each in losses))
-        found.append(_Year(year, exposure.get(year, 0.0), claims, sized, exp(logs / sized) if sized else None))
+        found.append(_YearTotals(year, exposure.get(year, 0.0), claims, sized, exp(logs / sized) if sized else None))
     return found
 
 
-def _on_years(book: Book, years: list[_Year]) -> Iterator[Notice]:
+def _on_years(book: Book, years: list[_YearTotals]) -> Iterator[Notice]:
     present = {year for year, *_ in years}
     if missing := [year for year in range(min(present), max(present)) if year not in present]:
         yield notice("missing_year", "The book has no experience in {years:list}. Is a file missing?", years=missing)
@@ -96,7 +96,7 @@ def _on_years(book: Book, years: list[_Year]) -> Iterator[Notice]:
         )
 
 
-def _frequency_jumps(before: _Year, after: _Year) -> bool:
+def _frequency_jumps(before: _YearTotals, after: _YearTotals) -> bool:
     """Return whether it doubles or halves, and by far more than chance."""
     if not (before.exposure and after.exposure and before.claims and after.claims):
         return False

@@ -14,7 +14,7 @@ from ...extracts.values.inputs import is_unreadable
 from ...extracts.values.kinds import COUNT, Rule, value_sql
 from ...extracts.values.numbers import NumberStyle
 from ...portfolio.expressions.columns import Field, LookupTable, Origin, folded, raw_fields
-from ...portfolio.expressions.uses import Use
+from ...portfolio.expressions.uses import ExpectedType
 from ...portfolio.reading import Reading
 from ...sql import Sql, literal
 from ...warehouse.store.loads import MONEY
@@ -188,7 +188,7 @@ class Derivation:
             endless = Rule(f"not isfinite({name})", f"{FAILS}: it is no finite number, as after a division by 0")
             self.failures.append(Failure(Check(field.column, shown, endless)))
 
-    def _options(self, field: Field, use: Use | None) -> tuple[str, ...]:
+    def _options(self, field: Field, use: ExpectedType | None) -> tuple[str, ...]:
         if field.origin.expression:
             kind = self._worked_out(field).kind
             return (kind, *["integer"] * (kind == "BIGINT"), "text")

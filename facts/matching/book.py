@@ -19,7 +19,7 @@ from ...warehouse.store.threads import side_by_side
 from ..rows.claim_days import ClaimCalendar, ClaimDay
 from ..rows.netting import Netting, net_rows
 from ..rows.overlap import settle_overlaps
-from ..rows.relations import Rows
+from ..rows.relations import BookRows
 from ..rows.screening import Screening, screen_loads, screened_rows
 from ..rows.spans import Span, horizon_of, spans_of
 from ..rows.valuations import ValuedDays
@@ -43,8 +43,8 @@ class Book:
     """The settings that say how the book is read, and no others."""
     shape: Shape
     spans: Sequence[Span]
-    loaded_rows: Rows
-    rows: Rows
+    loaded_rows: BookRows
+    rows: BookRows
     """The loaded rows, less those that a later load replaces, netted, and cut where they are cancelled."""
     screenings: Sequence[Screening]
     netting: Netting

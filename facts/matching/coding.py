@@ -23,7 +23,7 @@ from ...warehouse.store.connection import Store
 from ...warehouse.store.loads import Load
 from ...warehouse.store.memory import digest
 from ...warehouse.store.threads import side_by_side
-from ..rows.relations import Rows
+from ..rows.relations import BookRows
 
 _CODE_TYPES = {"utinyint": 2**8, "usmallint": 2**16, "integer": 2**31}
 
@@ -44,7 +44,9 @@ CodedLoads = Mapping[int, Mapping[Field, CodedColumn]]
 """The coded columns of some loads, by load id."""
 
 
-def code_loads(store: Store, rows: Rows, loads: Sequence[Load], derived: Collection[Field], threads: int) -> CodedLoads:
+def code_loads(
+    store: Store, rows: BookRows, loads: Sequence[Load], derived: Collection[Field], threads: int
+) -> CodedLoads:
     """Return each load's rated columns. `derived` are those of earlier editions that no file has itself."""
     if rows.portfolio.exposure:  # The rows before netting are quicker to read, and have every line that is left.
         rows = replace(rows, netted={}, is_cut=False)
@@ -62,7 +64,7 @@ def _fields_of(portfolio: Portfolio, load: Load, derived: Collection[Field]) -> 
 
 
 def _code_load(
-    store: Store, rows: Rows, load: Load, fields: Sequence[Field], *, is_lasting: bool
+    store: Store, rows: BookRows, load: Load, fields: Sequence[Field], *, is_lasting: bool
 ) -> dict[Field, CodedColumn]:
     """Return some columns of a load's rows. Each is kept under a key of its own, and only the others are read."""
     keys = {field: digest("column", rows.of(load.source, [load], [field]), load.rows_digest) for field in fields}

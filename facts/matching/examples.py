@@ -8,7 +8,7 @@ from ...common.wording import counted
 from ...sql import Sql, union
 from ...warehouse.database import Database
 from ...warehouse.store.connection import Store
-from ..rows.relations import Rows
+from ..rows.relations import BookRows
 from .book import Book
 
 
@@ -31,7 +31,7 @@ def marked(rows: Sql, condition: str) -> Sql:
     )
 
 
-def marked_exposure(store: Store, book: Book, condition: str, rows: Rows | None = None) -> list[Sql]:
+def marked_exposure(store: Store, book: Book, condition: str, rows: BookRows | None = None) -> list[Sql]:
     """Return such a table for each set of the exposure: of its own rows, or of its `rows` at an earlier step."""
     sets = [(rows.of("exposure", each.loads) if rows else each.rows, each.loads) for each in book.exposure]
     return [store.cache.keep_if_large("marked", marked(own, condition), loads) for own, loads in sets]

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from ...estimators.basics.inputs import Floats
 from ...estimators.joint.design import present
-from ...model.data.facts import Column, ExposureRows
+from ...model.data.facts import ExposureRows, RawColumn
 from ...model.shape import Shape
 from ...portfolio.expressions.columns import Field
 from ...portfolio.settings import Portfolio
@@ -22,7 +22,7 @@ from ...warehouse.store.connection import Store
 from ...warehouse.store.loads import Load
 from ...warehouse.store.memory import digest
 from ..rows.cover_columns import columns_of
-from ..rows.relations import Rows
+from ..rows.relations import BookRows
 from ..rows.spans import Span
 from .coding import CodedLoads
 from .covers import held_sql, holding_fields
@@ -158,13 +158,13 @@ def _of_covers(fetched: Mapping[str, Floats]) -> dict[str, Floats]:
     return {name.removeprefix(_OF_A_COVER): each for name, each in fetched.items() if name.startswith(_OF_A_COVER)}
 
 
-def _packed(exposure: Floats) -> Floats | Column:
+def _packed(exposure: Floats) -> Floats | RawColumn:
     """Return the exposure as codes, if it has few values. It has, wherever it is counted in days."""
     codes, values = pd.factorize(exposure)
-    return Column(values, codes.astype(np.uint16)) if len(values) <= 2**16 else exposure
+    return RawColumn(values, codes.astype(np.uint16)) if len(values) <= 2**16 else exposure
 
 
-def exposure_sets(rows: Rows, spans: Sequence[Span], coded: CodedLoads) -> list[ExposureSet]:
+def exposure_sets(rows: BookRows, spans: Sequence[Span], coded: CodedLoads) -> list[ExposureSet]:
     """Return a set for the loads that start in each year and have the same columns."""
     groups: dict[tuple[int, tuple[Field, ...]], list[Span]] = defaultdict(list)
     for span in spans:

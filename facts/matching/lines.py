@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from ...estimators.basics.inputs import Codes
 from ...estimators.joint.design import places_among, present
-from ...model.data.facts import Column
+from ...model.data.facts import RawColumn
 from ...portfolio.expressions.columns import Field
 from .coding import CodedColumn, CodedLoads, merged_values
 
@@ -53,7 +53,7 @@ def by_load(fetched: Mapping[str, NDArray[Any]]) -> tuple[Arrays, list[Lines]]:
     return rows, parts
 
 
-def columns_at(lines: Sequence[Lines], coded: CodedLoads, fields: Iterable[Field]) -> dict[Field, Column]:
+def columns_at(lines: Sequence[Lines], coded: CodedLoads, fields: Iterable[Field]) -> dict[Field, RawColumn]:
     """Return some rows' columns, each with the values of all the coded loads."""
     columns = {}
     for field in fields:
@@ -61,11 +61,11 @@ def columns_at(lines: Sequence[Lines], coded: CodedLoads, fields: Iterable[Field
         places_by_load = dict(zip(coded, places, strict=True))
         parts = [(places_by_load[part.load_id], part.codes_in(coded[part.load_id][field])) for part in lines]
         is_one_load = len(coded) == len(parts) == 1
-        columns[field] = Column(values, parts[0][1]) if is_one_load else _joined(values, parts)
+        columns[field] = RawColumn(values, parts[0][1]) if is_one_load else _joined(values, parts)
     return columns
 
 
-def narrow_columns_at(lines: Sequence[Lines], coded: CodedLoads, fields: Iterable[Field]) -> dict[Field, Column]:
+def narrow_columns_at(lines: Sequence[Lines], coded: CodedLoads, fields: Iterable[Field]) -> dict[Field, RawColumn]:
     """Return some rows' columns, each with only the values that those rows have."""
     columns = {}
     for field in fields:
@@ -81,8 +81,8 @@ def narrow_columns_at(lines: Sequence[Lines], coded: CodedLoads, fields: Iterabl
     return columns
 
 
-def _joined(values: NDArray[Any], parts: Sequence[tuple[Codes, Codes]]) -> Column:
+def _joined(values: NDArray[Any], parts: Sequence[tuple[Codes, Codes]]) -> RawColumn:
     """Return one column of several parts, each given as its values' places among all, and its rows' codes."""
     code_type = np.min_scalar_type(len(values))
     recoded = [places.astype(code_type).take(codes) for places, codes in parts]
-    return Column(values, np.concatenate([np.zeros(0, code_type), *recoded]))
+    return RawColumn(values, np.concatenate([np.zeros(0, code_type), *recoded]))

@@ -16,7 +16,7 @@ from ...warehouse.store.cache import Job, are_large
 from ...warehouse.store.connection import Store
 from ...warehouse.store.loads import Load
 from ...warehouse.store.memory import digest
-from ..rows.relations import Rows
+from ..rows.relations import BookRows
 from ..rows.spans import Span
 from .coding import CodedLoads
 from .covers import claims_by_cover, held_sql, holding_fields, totals_by_cover
@@ -59,11 +59,16 @@ class LossSet:
 
 
 def fetch_losses(
-    store: Store, sets: Sequence[LossSet], staged: Callable[[Sql], Sql], register: Register, *, has_terms: bool
+    store: Store,
+    sets: Sequence[LossSet],
+    staged: Callable[[Sql], Sql],
+    register: Register,
+    *,
+    has_deductible_or_limit: bool,
 ) -> tuple[LossRows, list[Lines]]:
     """Return the priced losses of every set, which have no columns, and the lines that have those."""
     figures = f"{RATED_LINE}, year, holder_key, coalesce(claims, 0)::double as claims, cost, draw, is_event, cover"
-    if has_terms:
+    if has_deductible_or_limit:
         figures += ", coalesce(ground_up::double, 0) as ground_up, coalesce(deductible::double, 0) as deductible"
         figures += ", coalesce(claim_limit::double, 'inf') as claim_limit"
     query = union(f"(select {figures} from {staged(loss_set.table)} where stage = 'priced')" for loss_set in sets)
@@ -83,7 +88,7 @@ def fetch_losses(
         rows["draw"],
         rows["is_event"],
         rows["cover"],
-        Terms(rows["ground_up"], rows["deductible"], rows["claim_limit"]) if has_terms else None,
+        Terms(rows["ground_up"], rows["deductible"], rows["claim_limit"]) if has_deductible_or_limit else None,
     )
     store.kept.put(key, _Fetched(losses, lines, register.stamp()), is_lasting=are_large(loads))
     return losses, lines
@@ -95,17 +100,21 @@ def join_by(portfolio: Portfolio) -> str:
     return "match" if portfolio.claims and portfolio.claims.match else by_time
 
 
-def loss_sets(store: Store, rows: Rows, spans: Sequence[Span]) -> list[Callable[[], LossSet]]:
+def loss_sets(store: Store, rows: BookRows, spans: Sequence[Span]) -> list[Callable[[], LossSet]]:
     """Return a job for each set."""
     return [partial(_match, store, rows, *of_years) for of_years in _by_year(rows.portfolio, spans)]
 
 
-def _match(store: Store, rows: Rows, years: str, with_losses: list[Load], exposure: list[Load]) -> LossSet:
+def _match(store: Store, rows: BookRows, years: str, with_losses: list[Load], exposure: list[Load]) -> LossSet:
     portfolio, loads, holdings = rows.portfolio, [*with_losses, *exposure], holding_fields(rows.portfolio)
     if portfolio.claims and portfolio.exposure:
         claims = Sql(f"(from {rows.of('claims', with_losses)} where {years})")
         claims, joined = claims_by_cover(store, portfolio, claims, with_losses), rows.of("exposure", exposure, holdings)
-        rules = {"join_by": join_by(portfolio), "is_split": is_split(portfolio), "has_terms": portfolio.has_terms}
+        rules = {
+            "join_by": join_by(portfolio),
+            "is_split": is_split(portfolio),
+            "has_deductible_or_limit": portfolio.has_deductible_or_limit,
+        }
         rules["holds_cover"] = held_sql(portfolio, "claims.cover", "linked_rows.factors")
         query = statement("transforms/matched_claims", claims=claims, exposure=joined, **rules)
     else:

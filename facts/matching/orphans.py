@@ -7,7 +7,7 @@ from ...portfolio.settings import Portfolio
 from ...sql import Sql, list_of, statement, union
 from ...warehouse.store.connection import Store
 from ...warehouse.store.loads import Load
-from ..rows.relations import Rows
+from ..rows.relations import BookRows
 from .losses import join_by
 
 FILTERED = "where leaves out a row of its policy"
@@ -17,7 +17,7 @@ UNCOVERED = ("unknown_cover", "cover_not_held")
 _IS_UNCOVERED = "is_matched and (cover < 0 or not is_held)"
 
 
-def explain_unmatched(store: Store, rows: Rows, losses: Sql, loads: Sequence[Load]) -> Sql | None:
+def explain_unmatched(store: Store, rows: BookRows, losses: Sql, loads: Sequence[Load]) -> Sql | None:
     """Return a relation like `transforms/unmatched_claims`, unless every claim has a row and a cover that it holds."""
     [(unjoined, uncovered)] = store.rows(f"select count_if(not is_matched), count_if({_IS_UNCOVERED}) from {losses}")
     parts = [_unjoined(store, rows, losses, loads)] if unjoined else []
@@ -36,12 +36,12 @@ def _uncovered(portfolio: Portfolio, losses: Sql) -> Sql:
     return Sql(f"(select {columns} as reason from {losses} where {_IS_UNCOVERED})")
 
 
-def _unjoined(store: Store, rows: Rows, losses: Sql, loads: Sequence[Load]) -> Sql:
+def _unjoined(store: Store, rows: BookRows, losses: Sql, loads: Sequence[Load]) -> Sql:
     own, section = [load for load in loads if load.source == "exposure"], rows.portfolio.exposure
     columns = "load_id, line, cover, unmatched_link as link, claim_date as day, 'claim' as kind"
     orphans = f"(select {columns} from {losses} where not is_matched)"
     kinds = {"kept": rows} | (
-        {"filtered": Rows(store, rows.portfolio, is_inverted=True)} if section and section.where else {}
+        {"filtered": BookRows(store, rows.portfolio, is_inverted=True)} if section and section.where else {}
     )
     exposure = union(
         f"(select load_id, line, 0 as cover, link, end_date as day, '{kind}' as kind from {each.of('exposure', own)})"

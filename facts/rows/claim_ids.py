@@ -8,10 +8,10 @@ from ...portfolio.section import as_list
 from ...sql import Sql, statement
 from ...warehouse.store.connection import Store
 from ...warehouse.store.loads import Load
-from .relations import Rows
+from .relations import BookRows
 
 
-def claim_risks(store: Store, rows: Rows, loads: Sequence[Load]) -> tuple[Sql, list[Notice]]:
+def claim_risks(store: Store, rows: BookRows, loads: Sequence[Load]) -> tuple[Sql, list[Notice]]:
     """Return the claims' rows with a `risk` that is the same on all rows of one claim."""
     claims = rows.of("claims", loads)
     returning = store.cache.keep("returning", statement("transforms/returning_ids", claims=claims), loads)
@@ -25,7 +25,7 @@ def claim_risks(store: Store, rows: Rows, loads: Sequence[Load]) -> tuple[Sql, l
     return Sql(f"(select *, {risk} as risk from {claims})"), notices
 
 
-def _on_ids(rows: Rows, place: str, count: int, are_shared: bool) -> Notice:
+def _on_ids(rows: BookRows, place: str, count: int, are_shared: bool) -> Notice:
     section = rows.portfolio.claims
     assert section
     if are_shared:

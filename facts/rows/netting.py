@@ -13,8 +13,8 @@ from ...warehouse.store.loads import Load
 from ...warehouse.store.threads import side_by_side
 from .claim_ids import claim_risks
 from .cover_columns import netted_by_cover
-from .relations import Rows
-from .spans import Span, Totals
+from .relations import BookRows
+from .spans import LoadTotals, Span
 
 STAGES = {"endorsements": "endorsed", "transactions": "netted", "payments": "merged", "valuations": "superseded"}
 """The stage of the reconciliation that has what each kind of row takes out."""
@@ -42,13 +42,13 @@ class Netting:
     def tables(self) -> dict[ExtractName, Sql]:
         return {source: union(own) for source, own in self.by_extract.items()}
 
-    def taken_out(self, store: Store, source: ExtractName) -> Totals:
+    def taken_out(self, store: Store, source: ExtractName) -> LoadTotals:
         totals = "count_if(not is_kept), fsum(left_exposure), sum(left_claims), sum(left_amount)"
         [found] = store.rows(f"select {totals} from {self.tables[source]}")
-        return Totals._make(each or 0 for each in found)
+        return LoadTotals._make(each or 0 for each in found)
 
 
-def net_rows(store: Store, rows: Rows, spans: Sequence[Span], threads: int) -> Netting:
+def net_rows(store: Store, rows: BookRows, spans: Sequence[Span], threads: int) -> Netting:
     """Net the exposure's rows, and merge those of each claim."""
     netting, exposure, claims = Netting(), rows.portfolio.exposure, rows.portfolio.claims
     if exposure and exposure.rows != "periods":
@@ -64,7 +64,9 @@ def net_rows(store: Store, rows: Rows, spans: Sequence[Span], threads: int) -> N
     return netting
 
 
-def _jobs(store: Store, rows: Rows, spans: Sequence[Span], threads: int) -> list[tuple[list[Load], Callable[[], Sql]]]:
+def _jobs(
+    store: Store, rows: BookRows, spans: Sequence[Span], threads: int
+) -> list[tuple[list[Load], Callable[[], Sql]]]:
     """Return jobs that net every row once, each with its loads.
 
     Most policies' rows net within their own file. So each load has a job that later files seldom disturb, and the rows
@@ -106,7 +108,7 @@ def _jobs(store: Store, rows: Rows, spans: Sequence[Span], threads: int) -> list
     ]
 
 
-def _to_net(rows: Rows, load: Load, position: int) -> Sql:
+def _to_net(rows: BookRows, load: Load, position: int) -> Sql:
     """Return a load's rows as `transforms/overlapping_terms` takes them. Rows with no dates run for their year."""
     section = rows.portfolio.exposure
     assert section

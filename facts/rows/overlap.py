@@ -15,7 +15,7 @@ from ...tariff.features import features_of, holdings_of
 from ...warehouse.store.connection import Store
 from ...warehouse.store.loads import Load
 from .claim_ids import claim_risks
-from .relations import Rows
+from .relations import BookRows
 from .spans import Span
 
 _SAMPLE_ROWS = 200_000
@@ -30,7 +30,7 @@ class Overlaps:
     """By extract, a row per replaced row: load_id, line, and the later_load_id that first replaced it."""
 
 
-def settle_overlaps(store: Store, rows: Rows, spans: Sequence[Span]) -> Overlaps:
+def settle_overlaps(store: Store, rows: BookRows, spans: Sequence[Span]) -> Overlaps:
     """Find the rows that later loads replace, or stop where the portfolio does not say what an overlap means."""
     found, exposure, claims = Overlaps(), rows.portfolio.exposure, rows.portfolio.claims
     if exposure and exposure.overlap != "add" and (loads := _overlap_candidates(spans, "exposure")):
@@ -61,7 +61,7 @@ def _overlap_candidates(spans: Sequence[Span], source: ExtractName) -> list[Load
     return [span.load for span in own if span.load.load_id in meeting]
 
 
-def _risks(store: Store, rows: Rows, loads: Sequence[Load], keys: list[str], *, by_cell: bool) -> Sql:
+def _risks(store: Store, rows: BookRows, loads: Sequence[Load], keys: list[str], *, by_cell: bool) -> Sql:
     """Return the loads' rows with their `risk`, which two loads must not both cover.
 
     That is the policy, the match columns and the `keys`, and `by_cell` the factors' levels, however they are spelt.
@@ -89,7 +89,7 @@ def _overlapping(store: Store, risks: Sql, loads: Sequence[Load]) -> Sql:
     return store.cache.keep("overlap", statement("transforms/overlapping_rows", risks=risks), loads)
 
 
-def _settle_exposure(store: Store, rows: Rows, section: Exposure, loads: Sequence[Load], found: Overlaps) -> None:
+def _settle_exposure(store: Store, rows: BookRows, section: Exposure, loads: Sequence[Load], found: Overlaps) -> None:
     overlapping = _overlapping(store, _risks(store, rows, loads, [], by_cell=not section.policy), loads)
     if section.overlap == "replace":
         _replace(store, loads, overlapping, found, "replaced_exposure")
@@ -104,7 +104,7 @@ def _settle_exposure(store: Store, rows: Rows, section: Exposure, loads: Sequenc
         raise _undecided(lines, "exposure")
 
 
-def _settle_revaluations(store: Store, rows: Rows, section: Claims, loads: Sequence[Load], found: Overlaps) -> None:
+def _settle_revaluations(store: Store, rows: BookRows, section: Claims, loads: Sequence[Load], found: Overlaps) -> None:
     risks, notices = claim_risks(store, rows, loads)
     _replace(store, loads, _overlapping(store, risks, loads), found, "revalued_claims")
     found.notices += notices
@@ -154,7 +154,7 @@ def _point_out_repeats(store: Store, risks: Sql, loads: Sequence[Load], found: O
             return
 
 
-def _settle_claims(store: Store, rows: Rows, section: Claims, loads: Sequence[Load], found: Overlaps) -> None:
+def _settle_claims(store: Store, rows: BookRows, section: Claims, loads: Sequence[Load], found: Overlaps) -> None:
     """Settle claims that have no id. They are known by their risk and their date or year, whatever the amount."""
     keys = ["claim_date", "year", *["lower(cover_value)"] * bool(section.cover)]
     risks = _risks(store, rows, loads, keys, by_cell=not (rows.portfolio.exposure or section.policy))

@@ -28,7 +28,7 @@ _NETTED = {
 
 
 @dataclass(frozen=True)
-class Rows:
+class BookRows:
     """Makes a relation of some loads' rows. A row's `position` is its load's place among those.
 
     `factors` is a struct of some columns, `f0` and so on. `link` joins a claim to its exposure. `holder_id` is what a

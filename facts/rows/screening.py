@@ -19,8 +19,8 @@ from ...warehouse.store.loads import Load, record_screening
 from ...warehouse.store.threads import side_by_side
 from ..expressions.derivation import Failure, fault_sql
 from ..expressions.failures import all_failures, failed_rows, on_unmatched
-from .relations import LoadRows, Rows
-from .spans import Totals
+from .relations import BookRows, LoadRows
+from .spans import LoadTotals
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ class Screening:
     """The load's rows with their derived columns and their `verdict`, if the section has any such setting."""
     failures: list[Failure] = field(default_factory=list)
     failed_lines: Sql | None = None
-    filtered: Totals = field(default_factory=Totals)
+    filtered: LoadTotals = field(default_factory=LoadTotals)
     notices: list[Notice] = field(default_factory=list)
 
 
@@ -41,9 +41,9 @@ def screen_loads(store: Store, portfolio: Portfolio, loads: Sequence[Load]) -> l
     return side_by_side(store, jobs, at_once=2 if is_derived and not portfolio.duckdb.is_bounded else 1)
 
 
-def screened_rows(store: Store, portfolio: Portfolio, screenings: Sequence[Screening]) -> Rows:
+def screened_rows(store: Store, portfolio: Portfolio, screenings: Sequence[Screening]) -> BookRows:
     failed = {each.load.load_id: each.failed_lines for each in screenings if each.failed_lines}
-    return Rows(store, portfolio, failed)
+    return BookRows(store, portfolio, failed)
 
 
 def settle_rejects(store: Store, ingested: Ingested) -> Ingested:
@@ -62,7 +62,7 @@ def settle_rejects(store: Store, ingested: Ingested) -> Ingested:
     return replace(ingested, loads=[each.load for each in screenings], notices=notices)
 
 
-def _check(store: Store, rows: Rows, screening: Screening) -> None:
+def _check(store: Store, rows: BookRows, screening: Screening) -> None:
     """Make the checks on a file that had to wait until it was known which of its rows count."""
     load, claims, limit = screening.load, rows.portfolio.claims, rows.portfolio.checks.max_rejected
     if (screening.rows or load.reading.options.get("is_filtered")) and too_many_rejects(load, limit):
@@ -95,7 +95,7 @@ def _screen(store: Store, portfolio: Portfolio, load: Load) -> Screening:
     totals = statement("transforms/screening_totals", screened=rows, missed_lookups=misses, **figures)
     found = store.records(f"from {store.cache.keep('screened', totals, [load])} order by first_line")
     left_out = [each for each in found if each.verdict in ("filtered", "undecided")]
-    filtered = Totals.sum(Totals(each.row_count, each.exposure, each.claims, each.amount) for each in left_out)
+    filtered = LoadTotals.sum(LoadTotals(each.row_count, each.exposure, each.claims, each.amount) for each in left_out)
     rejected = sum(each.row_count for each in found if each.verdict in ("rejected", "failed"))
     lines = None
     if any(each.verdict == "failed" for each in found):

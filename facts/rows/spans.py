@@ -17,7 +17,7 @@ from ...warehouse.store.connection import Store
 from ...warehouse.store.loads import Load
 from ...warehouse.store.threads import side_by_side
 from .claim_days import last_month
-from .relations import Rows
+from .relations import BookRows
 
 _LAST_DAY = date(9998, 1, 1)
 _ANNIVERSARY = "(start_date + interval 1 year)::date"
@@ -39,17 +39,17 @@ _SIGNS = {
 """Kinds of exposure row that are counted: for each, the key that it needs and its condition."""
 
 
-class Totals(NamedTuple):
+class LoadTotals(NamedTuple):
     rows: int = 0
     exposure: float = 0.0
     claims: Decimal = Decimal(0)
     amount: Decimal = Decimal(0)
 
     @classmethod
-    def sum(cls, parts: Iterable["Totals"]) -> "Totals":
+    def sum(cls, parts: Iterable["LoadTotals"]) -> "LoadTotals":
         return cls._make(map(sum, zip(cls(), *parts, strict=True)))
 
-    def agrees_with(self, other: "Totals") -> bool:
+    def agrees_with(self, other: "LoadTotals") -> bool:
         """Compare counts and money to the last digit, and exposure, which is a float, to its rounding."""
         same_exposure = isclose(self.exposure, other.exposure, rel_tol=1e-10, abs_tol=1e-9)
         return same_exposure and self._replace(exposure=0) == other._replace(exposure=0)
@@ -62,7 +62,7 @@ class Span:
     load: Load
     signs: Counter[str]
     """How many of its exposure rows show each of `_SIGNS`."""
-    totals: Totals
+    totals: LoadTotals
     first_stated: int | None
     last_stated: int | None
     first_year: int | None
@@ -91,7 +91,7 @@ class Span:
         return any(_in_order(other.first_start, self.last_end) for other in later)
 
 
-def spans_of(store: Store, rows: Rows, loads: Sequence[Load], threads: int = 1) -> list[Span]:
+def spans_of(store: Store, rows: BookRows, loads: Sequence[Load], threads: int = 1) -> list[Span]:
     def summary(load: Load) -> Sql:
         section = rows.portfolio.exposure if load.source == "exposure" else None
         counts = (
@@ -105,11 +105,12 @@ def spans_of(store: Store, rows: Rows, loads: Sequence[Load], threads: int = 1) 
     found = {load_id: row for load_id, *row in (store.rows(union(summaries)) if loads else [])}
     signs = {load_id: Counter(dict(zip(_SIGNS, row.pop(), strict=True))) for load_id, row in found.items()}
     return [
-        Span(each, signs[each.load_id], Totals(*found[each.load_id][-4:]), *found[each.load_id][:-4]) for each in loads
+        Span(each, signs[each.load_id], LoadTotals(*found[each.load_id][-4:]), *found[each.load_id][:-4])
+        for each in loads
     ]
 
 
-def horizon_of(store: Store, rows: Rows, spans: Sequence[Span]) -> date:
+def horizon_of(store: Store, rows: BookRows, spans: Sequence[Span]) -> date:
     """Return the day after the valuation date, or else after the latest claim's month. Open cover runs up to it."""
     portfolio = rows.portfolio
     if portfolio.valuation_date:

@@ -12,7 +12,7 @@ from ...sql import Sql, union
 from ...warehouse.store.connection import Store
 from ...warehouse.store.loads import Load
 from .claim_days import last_month, last_year
-from .relations import Rows
+from .relations import BookRows
 
 _MOST_A_YEAR, _ROWS_A_SNAPSHOT = 4, 5
 _MOST_DELAY = 4
@@ -30,7 +30,7 @@ class ValuedDays:
     """The rows that have no such date."""
 
     @classmethod
-    def of(cls, store: Store, rows: Rows, loads: Sequence[Load]) -> Self | None:
+    def of(cls, store: Store, rows: BookRows, loads: Sequence[Load]) -> Self | None:
         """Return the days, if the claims have any."""
         section, own = rows.portfolio.claims, [load for load in loads if load.source == "claims"]
         if not (section and section.valued and own):
@@ -65,7 +65,7 @@ def _without_strays(rows: dict[date, int]) -> list[date]:
     return [day for day in rows if not (are_few and day in strays)]
 
 
-def months_of_files(store: Store, rows: Rows, loads: Sequence[Load]) -> list[int]:
+def months_of_files(store: Store, rows: BookRows, loads: Sequence[Load]) -> list[int]:
     """Return the month at whose end each file is valued: that of the latest claim in it, or in a file before it.
 
     A small book, or one that reports slowly, may have no claim in its last months. There the valuation date, a date

@@ -13,7 +13,7 @@ from ...tables import BACKTEST_LIFT, BACKTESTS
 from ..data.experience import BUCKETS
 from ..evidence import Evidence
 from ..fit.fitting import Split
-from ..plan import Scope
+from ..plan import CoverScope
 from .splits import Score
 
 _NOISE = 2
@@ -25,7 +25,7 @@ _AUTOMATIC = ("tariff_policy_effects", "tariff_independent_claims")
 
 def describe_scores(scored: Sequence[list[Score]]) -> Evidence:
     """Return the rows of `backtests` and `backtest_lift`, for each cover and for their sum."""
-    by_scope: dict[Scope | None, list[Score]] = defaultdict(list)
+    by_scope: dict[CoverScope | None, list[Score]] = defaultdict(list)
     for score in (score for scores in scored for score in scores):
         by_scope[score.scope].append(score)
     if not any(scope is None or scope.is_whole_policy for scope in by_scope):

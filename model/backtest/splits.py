@@ -16,7 +16,7 @@ from ..data.facts import Facts
 from ..data.tabulation import tabulate
 from ..fit.fitting import Split, fit, training
 from ..fit.learning import Learner
-from ..plan import CoverPlan, FitPlan, FitSettings, Scope
+from ..plan import CoverPlan, CoverScope, FitPlan, FitSettings
 from ..projection.development import NoTriangleError
 from ..projection.year_factors import YearFactors, stated_factors
 from ..rate_level.total import summed_tariff
@@ -29,7 +29,7 @@ _SCORED = {
 }
 
 
-class Part(NamedTuple):
+class ScoredCover(NamedTuple):
     """A cover, or the pooled book, as a backtest fits it."""
 
     plan: CoverPlan
@@ -88,7 +88,7 @@ class Score:
     deviance: Floats
     """The deviance of each bucket of policies."""
     ranking: Ranking
-    scope: Scope | None = None
+    scope: CoverScope | None = None
     """The cover that was scored. With None, it was the sum of the covers."""
 
 
@@ -104,7 +104,7 @@ def score_splits(facts: Facts, plan: FitPlan, splits: Sequence[Split]) -> list[l
         learner = Learner(facts, plan)
         return [score_splits(facts, learner.learn(split), [split])[0] for split in splits]
     whole = tabulate(facts, plan.layout)
-    covers = [Part.of(whole, cover) for cover in plan.covers]
+    covers = [ScoredCover.of(whole, cover) for cover in plan.covers]
     scores: list[list[Score]] = [[] for _ in splits]
     for cover in covers:
         rows = ScoredRows.of(cover.experience)
@@ -112,14 +112,14 @@ def score_splits(facts: Facts, plan: FitPlan, splits: Sequence[Split]) -> list[l
             for of_split, split in zip(scores, splits, strict=True):
                 of_split += [replace(score, scope=cover.plan.scope) for score in score_cover(cover, rows, split)]
     if not plan.covers[0].scope.is_whole_policy:
-        pooled = Part.of(whole, plan.pooled)
+        pooled = ScoredCover.of(whole, plan.pooled)
         rows = ScoredRows.of(whole)
         for of_split, split in zip(scores, splits, strict=True):
             of_split += _score_total(whole, covers, pooled, rows, split)
     return scores
 
 
-def score_cover(cover: Part, rows: ScoredRows, split: Split) -> list[Score]:
+def score_cover(cover: ScoredCover, rows: ScoredRows, split: Split) -> list[Score]:
     _, experience, settings = cover
     whole = stated_factors(experience, settings.projection)
     try:
@@ -133,7 +133,7 @@ def score_cover(cover: Part, rows: ScoredRows, split: Split) -> list[Score]:
 
 
 def _score_total(
-    whole: Experience, covers: Sequence[Part], pooled: Part, rows: ScoredRows, split: Split
+    whole: Experience, covers: Sequence[ScoredCover], pooled: ScoredCover, rows: ScoredRows, split: Split
 ) -> list[Score]:
     """Score the sum of the covers' tariffs on all claims. A year is as developed as its covers are on average."""
     try:
@@ -157,7 +157,7 @@ def _score_total(
     return _score_all(split, rows, methods, fitted, year_factors, (counts, costs))
 
 
-def _fitted_cover(cover: Part, split: Split) -> Cover:
+def _fitted_cover(cover: ScoredCover, split: Split) -> Cover:
     """Return a cover's rates without a split. One that has had no claim yet has none."""
     plan, experience, settings = cover
     scope = plan.scope
@@ -165,8 +165,10 @@ def _fitted_cover(cover: Part, split: Split) -> Cover:
     is_read = years < (split.key if split.kind == "year" else experience.timing.year)
     first = years[is_read].max() + 1 - settings.model.window if settings.model.window else 0
     is_used = is_read & (years >= first) & ~np.isin(years, settings.projection.exclude_years)
-    products = fit(experience, settings, split).tariff.covers[0].products if has_claims(experience, is_used) else {}
-    return Cover(scope.name, scope.place or 0, products).held_by(scope.holding)
+    rate_tables = (
+        fit(experience, settings, split).tariff.covers[0].rate_tables if has_claims(experience, is_used) else {}
+    )
+    return Cover(scope.name, scope.place or 0, rate_tables).held_by(scope.holding)
 
 
 def _score_all(

@@ -13,7 +13,7 @@ from ...estimators.basics.inputs import Codes
 from ...estimators.joint.design import places_among, present
 from ...tariff.arrays import Cells, bands_of
 from ...tariff.features import Feature
-from .facts import Column, ExposureRows, LossRows
+from .facts import ExposureRows, LossRows, RawColumn
 
 _MOST_LISTED = 2**25
 """Up to this many combinations of levels are numbered through a table of them all. More need a sort."""
@@ -63,7 +63,7 @@ def number_cells(features: Sequence[Feature], parts: Sequence[ExposureRows | Los
 def _row_count(part: ExposureRows | LossRows) -> int:
     if isinstance(part, LossRows):
         return len(part.year)
-    return len(part.earned.codes if isinstance(part.earned, Column) else part.earned)
+    return len(part.earned.codes if isinstance(part.earned, RawColumn) else part.earned)
 
 
 def _for_each_part(numbers: Sequence[NDArray[Any]], work: Callable[[int], None]) -> None:
@@ -87,7 +87,7 @@ def merge_cells(cells: Cells, features: Collection[str]) -> tuple[Cells, Codes]:
     return Cells(len(examples), levels, {name: cells.codes[name].take(examples) for name in levels}), numbers[0]
 
 
-def level_places(feature: Feature, columns: Sequence[Column | None]) -> tuple[list[str | None], list[Codes]]:
+def level_places(feature: Feature, columns: Sequence[RawColumn | None]) -> tuple[list[str | None], list[Codes]]:
     """Return a feature's levels in order, and each column's values' places there. An absent column has None."""
     if feature.is_banded:
         levels: list[str | None] = [*feature.band_levels, None]

@@ -14,13 +14,13 @@ from ...tariff import formula
 from ...tariff.arrays import OnCells
 from ...tariff.features import HOLDS
 from ...tariff.value import Cover
-from ..plan import CoverPlan, FitSettings, Scope
-from .experience import Experience, Exposure, Losses
+from ..plan import CoverPlan, CoverScope, FitSettings
+from .experience import Experience, ExposurePart, Losses
 from .facts import ExposureRows
 from .histories import Histories
 
 
-def holders_of(experience: Experience, scope: Scope) -> np.ndarray:
+def holders_of(experience: Experience, scope: CoverScope) -> np.ndarray:
     """Return whether each cell holds a cover."""
     if scope.holding is None:
         return np.ones(experience.cells.count, dtype=bool)
@@ -28,7 +28,7 @@ def holders_of(experience: Experience, scope: Scope) -> np.ndarray:
     return np.asarray(np.array(feature.levels) == HOLDS).take(experience.cells.codes[feature.name])
 
 
-def under(experience: Experience, scopes: Sequence[Scope]) -> Experience:
+def under(experience: Experience, scopes: Sequence[CoverScope]) -> Experience:
     """Return the claims of some covers, and the exposure that holds any of them. One cover's has its own premium."""
     first, *others = scopes
     has_own_figures = first.place is not None and any(part.rows.by_cover for part in experience.exposure)
@@ -36,12 +36,12 @@ def under(experience: Experience, scopes: Sequence[Scope]) -> Experience:
         return experience
     holds = np.any([holders_of(experience, scope) for scope in scopes], axis=0)
 
-    def of_part(place: int, cell: np.ndarray, rows: ExposureRows) -> Exposure:
+    def of_part(place: int, cell: np.ndarray, rows: ExposureRows) -> ExposurePart:
         rows = rows if others else with_own_figures(rows, first)
         if holds.all():
-            return Exposure(place, cell, rows)
+            return ExposurePart(place, cell, rows)
         kept = np.flatnonzero(holds.take(cell))
-        return Exposure(place, cell.take(kept), rows.only(kept))
+        return ExposurePart(place, cell.take(kept), rows.only(kept))
 
     claims = np.flatnonzero(np.isin(experience.losses.cover, [scope.place or 0 for scope in scopes]))
     return replace(
@@ -54,14 +54,14 @@ def under(experience: Experience, scopes: Sequence[Scope]) -> Experience:
     )
 
 
-def with_own_figures(rows: ExposureRows, scope: Scope) -> ExposureRows:
+def with_own_figures(rows: ExposureRows, scope: CoverScope) -> ExposureRows:
     """Return the rows with one cover's premium and cost. The only cover has the row's, unless it names its own."""
     premium = rows.by_cover.get(f"premium_{scope.place}", rows.premium if scope.is_alone else None)
     cost = rows.by_cover.get(f"claim_amount_{scope.place}", rows.cost if scope.is_alone else None)
     return rows._replace(premium=premium, cost=cost, by_cover={})
 
 
-def cover_experience(experience: Experience, scope: Scope) -> Experience:
+def cover_experience(experience: Experience, scope: CoverScope) -> Experience:
     """Return what a cover is fitted to: its rows in its window, in the cells of its own factors."""
     with as_fault_of(scope.name):
         share = under(experience, [scope]).by(scope.factors)
@@ -84,13 +84,13 @@ def has_claims(experience: Experience, years: np.ndarray) -> bool:
 
 
 def counted_histories(
-    experience: Experience, covers: Sequence[Cover], scopes: Sequence[Scope]
+    experience: Experience, covers: Sequence[Cover], scopes: Sequence[CoverScope]
 ) -> tuple[Experience, Histories | None]:
     """Return the experience of the covers that count for bonus-malus, and each policy's history under their rates."""
     experience = under(experience, scopes)
     names = [scope.name for scope in scopes]
-    rated = [cover for cover in covers if cover.name in names and "frequency" in cover.products]
-    has_frequency = any(cover.products["frequency"].base for cover in rated)
+    rated = [cover for cover in covers if cover.name in names and "frequency" in cover.rate_tables]
+    has_frequency = any(cover.rate_tables["frequency"].base for cover in rated)
     if not (experience.has_histories and has_frequency and experience.ordinary.losses.claims.any()):
         return experience, None
     on = OnCells(experience.cells)

@@ -14,7 +14,7 @@ from ...estimators.basics.inputs import Floats
 from ...estimators.joint.design import Design, Relativities
 from ...portfolio.sections.extracts import CurrentRates
 from ...tariff.features import Feature
-from ...tariff.value import Product, Term
+from ...tariff.value import RateTable, Term
 from ..evidence import Evidence
 from .experience import Experience
 
@@ -48,13 +48,13 @@ class CurrentTariff:
         return [factor for factor in self.unmatched if factor not in self.features]
 
     @property
-    def product(self) -> Product:
+    def product(self) -> RateTable:
         """Its premium per unit of exposure. A level that it lacks has 1."""
         tables = {
             name: dict(zip(self.features[name].levels, np.nan_to_num(values, nan=1).tolist(), strict=True))
             for name, values in self.relativities.items()
         }
-        return Product(self.base, tuple(Term.of(*each) for each in tables.items()))
+        return RateTable(self.base, tuple(Term.of(*each) for each in tables.items()))
 
     def rebased(self, design: Design, weights: Floats) -> Relativities:
         """Return its relativities with a weighted mean of 1, as the tariff's own have."""

@@ -29,20 +29,20 @@ MEASURE_PARTS = {
     "pure_premium": ("cost", "exposure"),
 }
 """Each measure is one of `Sums` over another."""
-Kind = TypeVar("Kind")
+Summed = TypeVar("Summed")
 
 
-class Totals(NamedTuple, Generic[Kind]):
-    exposure: Kind
-    premium: Kind
-    claims: Kind
-    cost: Kind
+class Totals(NamedTuple, Generic[Summed]):
+    exposure: Summed
+    premium: Summed
+    claims: Summed
+    cost: Summed
 
 
 Sums = Totals[Floats]
 
 
-class Exposure(NamedTuple):
+class ExposurePart(NamedTuple):
     place: int
     """The year's place in `Experience.years`."""
     cell: Codes
@@ -86,7 +86,7 @@ class Experience:
     cells: Cells
     design: Design
     years: Codes
-    exposure: list[Exposure]
+    exposure: list[ExposurePart]
     losses: Losses
     holders: int
     timing: Timing
@@ -109,7 +109,7 @@ class Experience:
             is_kept &= holders[self.losses.holder]
             for index, (place, cell, rows) in enumerate(exposure):
                 kept = np.flatnonzero(holders[rows.holder])
-                exposure[index] = Exposure(place, cell[kept], rows.only(kept))
+                exposure[index] = ExposurePart(place, cell[kept], rows.only(kept))
         return replace(self, exposure=exposure, losses=Losses._make(each[is_kept] for each in self.losses))
 
     def merged(self, features: Collection[str]) -> tuple[Cells, Design, Codes]:
@@ -187,7 +187,7 @@ class Experience:
     def exposure_sums(self, figure: Callable[[ExposureRows], Floats | None]) -> coo_array:
         """Return the sums by cell and year of some figure of the exposure rows. It is None where they lack it."""
 
-        def entries(part: Exposure) -> tuple[Floats, Codes, Codes]:
+        def entries(part: ExposurePart) -> tuple[Floats, Codes, Codes]:
             values = figure(part.rows)
             totals = np.zeros(0) if values is None else total_by(part.cell, values, self.design.cells)
             cells = np.flatnonzero(totals != 0)

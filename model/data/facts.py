@@ -12,7 +12,7 @@ from ...estimators.basics.inputs import Codes, Floats
 from ...portfolio.expressions.columns import Field
 
 
-class Column(NamedTuple):
+class RawColumn(NamedTuple):
     """A column as the extract has it, before any band or group: its values, and each row's place among them."""
 
     values: NDArray[Any]
@@ -24,8 +24,8 @@ class ExposureRows(NamedTuple):
     """Exposure that was earned in one year. Each array has an entry per row."""
 
     year: int
-    columns: Mapping[Field, Column]
-    earned: Floats | Column
+    columns: Mapping[Field, RawColumn]
+    earned: Floats | RawColumn
     """The exposure. As a column it takes a quarter of the memory, and longer to read."""
     holder: Codes | None = None
     """The policy's number, from 0. Where the book has no policies it is the row's, and a plain fit needs none."""
@@ -39,7 +39,7 @@ class ExposureRows(NamedTuple):
 
     @property
     def exposure(self) -> Floats:
-        return self.earned.values.take(self.earned.codes) if isinstance(self.earned, Column) else self.earned
+        return self.earned.values.take(self.earned.codes) if isinstance(self.earned, RawColumn) else self.earned
 
     def only(self, kept: Codes) -> "ExposureRows":
         """Return some rows' figures, without their columns."""
@@ -58,7 +58,7 @@ class Terms(NamedTuple):
 class LossRows(NamedTuple):
     """Claims, or rows that have a total for their claims. Each array has an entry per row."""
 
-    columns: Mapping[Field, Column]
+    columns: Mapping[Field, RawColumn]
     year: Codes
     holder: Codes
     claims: Floats
@@ -71,7 +71,7 @@ class LossRows(NamedTuple):
     terms: Terms | None = None
 
     def only(self, kept: Codes) -> "LossRows":
-        columns = {name: Column(column.values, column.codes.take(kept)) for name, column in self.columns.items()}
+        columns = {name: RawColumn(column.values, column.codes.take(kept)) for name, column in self.columns.items()}
         figures: list[Any] = [None if figure is None else figure.take(kept) for figure in self[1:-1]]
         terms = Terms._make(figure.take(kept) for figure in self.terms) if self.terms else None
         return LossRows._make([columns, *figures, terms])

@@ -11,7 +11,7 @@ from ...portfolio.expressions.columns import Field
 from ...tariff.features import Feature
 from ..plan import Layout
 from .cells import number_cells
-from .experience import Experience, Exposure, Losses, design_of
+from .experience import Experience, ExposurePart, Losses, design_of
 from .facts import ExposureRows, Facts, LossRows
 from .places import grid_of
 
@@ -38,7 +38,9 @@ def tabulate(facts: Facts, layout: Layout) -> Experience:
     grids = {name: grid_of(facts, with_levels[name], columns) for name, columns in layout.coordinates.items()}
 
     def in_cells(version: Facts) -> Experience:
-        exposure = [Exposure(int(years.searchsorted(rows.year)), cells_of[id(rows)], rows) for rows in version.exposure]
+        exposure = [
+            ExposurePart(int(years.searchsorted(rows.year)), cells_of[id(rows)], rows) for rows in version.exposure
+        ]
         rows = version.losses
         losses = Losses(
             places_among(years, rows.year, np.int32),

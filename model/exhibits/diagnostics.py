@@ -13,7 +13,7 @@ from ...estimators.joint.intervals import log_variances
 from ..data.experience import Experience, over_years
 from ..evidence import Evidence
 from ..fit.fitting import HIGH_DISPERSION, Fitted
-from ..fit.measures import FittedMeasure, Measures
+from ..fit.measures import FittedMeasure, FittedMeasures
 from ..fit.rules import trust_in_factors
 from ..fit.severity import Capping, are_mostly_nil
 from .years import describe_years
@@ -73,7 +73,7 @@ def relativity_variances(fit: Fitted) -> dict[str, Variances]:
     return variances
 
 
-def _what_is_missing(measures: Measures) -> str:
+def _what_is_missing(measures: FittedMeasures) -> str:
     if measures.pure_premium:
         return "With no claim counts, the tariff is fitted to pure premium alone, and no loss is capped."
     if measures.frequency:
@@ -101,7 +101,7 @@ def _describe_dispersion(evidence: Evidence, dispersion: float, has_policy_effec
 
 
 def _frequency_variances(
-    experience: Experience, measures: Measures, frequency: FittedMeasure, dispersion: float | None
+    experience: Experience, measures: FittedMeasures, frequency: FittedMeasure, dispersion: float | None
 ) -> Variances:
     """Return the variances under the policies' dispersion, or else under that of the cells' years."""
     design, year_factors, rates = experience.design, measures.year_factors, frequency.rates.of(experience.design)

@@ -17,14 +17,14 @@ from ...tables import MONITORING
 from ...tariff import formula
 from ...tariff.arrays import OnCells
 from ...tariff.basis import ExperienceYear
-from ...tariff.value import Cover, Product, Tariff
+from ...tariff.value import Cover, RateTable, Tariff
 from ..data.covers import under
 from ..data.experience import Experience
 from ..data.facts import Facts
 from ..data.parts import Parts, renamed_columns
 from ..data.tabulation import tabulate
-from ..evidence import Evidence, Rows, band_labels, with_labels
-from ..plan import Layout, RatePlan, Scope
+from ..evidence import Evidence, ResultRows, band_labels, with_labels
+from ..plan import CoverScope, Layout, RatePlan
 from ..projection.trends import frequency_change, severity_change
 
 _CHANCE = 0.01
@@ -38,8 +38,8 @@ class Allowances(NamedTuple):
     dispersion: float
     """How much more than Poisson counts the claims vary about the tariff, its own error included."""
 
-    def applied(self, measure: str, product: Product) -> Product:
-        return Product(product.base * (self.claims if measure == "frequency" else self.cost), product.terms)
+    def applied(self, measure: str, product: RateTable) -> RateTable:
+        return RateTable(product.base * (self.claims if measure == "frequency" else self.cost), product.terms)
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,7 @@ class Monitored:
 
     years: Sequence[ExperienceYear]
     years_by_cover: Mapping[str, Sequence[ExperienceYear]]
-    scopes: Mapping[str, Scope]
+    scopes: Mapping[str, CoverScope]
     charged: Sequence[str]
 
     @classmethod
@@ -76,10 +76,10 @@ def monitor_year(old: Tariff, new: Monitored, facts: Facts, layout: Layout) -> E
     old = replace(old, limit=None).reading(renamed, features).in_terms_of(features)
     parts = Parts.of(facts, experience, (old.inputs | experience.features).values())
     allowed = {cover.name: _allowances(cover, old, new) for cover in old.covers}
-    old = old.with_products(lambda cover, measure, product: allowed[cover.name].applied(measure, product))
+    old = old.with_rate_tables(lambda cover, measure, product: allowed[cover.name].applied(measure, product))
 
     now = new.scopes
-    lasting = tuple(cover for cover in old.named_covers if cover.name in now and old.measure in cover.products)
+    lasting = tuple(cover for cover in old.named_covers if cover.name in now and old.measure in cover.rate_tables)
     total, claimed = old, experience
     if lasting and not len(lasting) == len(old.covers) == len(now):
         total = replace(old, covers=lasting)
@@ -93,7 +93,7 @@ def monitor_year(old: Tariff, new: Monitored, facts: Facts, layout: Layout) -> E
         share = under(experience, [now[cover.name]])
         factors = [factor for factor in new.charged if factor in now[cover.name].factors]
         rows = _compare(replace(old, covers=(cover,)), share, parts, allowed[cover.name].dispersion, factors)
-        evidence.rows.append(Rows(MONITORING, rows, {"previous_run_id": old.run_id}, cover.name))
+        evidence.rows.append(ResultRows(MONITORING, rows, {"previous_run_id": old.run_id}, cover.name))
     return evidence
 
 

@@ -10,7 +10,7 @@ from ...estimators.basics.moments import total_by
 from ...estimators.basics.scores import deviances
 from ...estimators.joint.cycle import Fit
 from ...estimators.joint.design import factors_of
-from ...estimators.joint.ranking import Sample, held_out_gains
+from ...estimators.joint.ranking import CellSample, held_out_gains
 from ...estimators.losses.sizes import Sizes
 from ...estimators.priors.gaussian import FLAT
 from ...tables import FACTOR_RANKING
@@ -24,7 +24,7 @@ _MOST_CLAIMS, _CLAIM_FREE_A_CLAIM, _LEAST_CLAIM_FREE = 50_000, 3, 50_000
 """A large book is sampled by policy: so many rows with claims at most, and so many without for each of those."""
 _LARGE_GAIN = 0.01
 """Such a gain need pass only one standard error, since dropping it in error would cost much."""
-Rows = tuple[Codes, Codes, Floats, Floats]
+RankedRows = tuple[Codes, Codes, Floats, Floats]
 """Each row's cell, holder, volume and observed total."""
 
 
@@ -45,7 +45,7 @@ def rank_terms(fit: Fitted) -> Evidence:
     return evidence
 
 
-def _measures(fit: Fitted) -> Iterator[tuple[Fit, Rows, bool]]:
+def _measures(fit: Fitted) -> Iterator[tuple[Fit, RankedRows, bool]]:
     """Give each measure's priors and rows, and whether its variance goes with its mean."""
     measures, experience = fit.measures, fit.experience.ordinary
     sizes = measures.severity or measures.pure_premium
@@ -60,7 +60,7 @@ def _measures(fit: Fitted) -> Iterator[tuple[Fit, Rows, bool]]:
         yield fits[0], _size_rows(sizes.capping.damped, sizes.capping.caps), not measures.severity
 
 
-def _count_rows(experience: Experience, factors: YearFactors) -> Rows:
+def _count_rows(experience: Experience, factors: YearFactors) -> RankedRows:
     """Return the rows of exposure, and then those of claims. A Poisson deviance needs no join of the two."""
     losses, parts = experience.losses, experience.exposure
     cell = np.concatenate([*(part.cell for part in parts), losses.cell])
@@ -71,11 +71,11 @@ def _count_rows(experience: Experience, factors: YearFactors) -> Rows:
     return cell, holder, volume, observed
 
 
-def _size_rows(sizes: Sizes, caps: Floats) -> Rows:
+def _size_rows(sizes: Sizes, caps: Floats) -> RankedRows:
     return sizes.cell, sizes.holder, sizes.weight, sizes.weight * np.minimum(sizes.value, caps) / sizes.offset
 
 
-def _gains(experience: Experience, buckets: Codes, fit: Fit, rows: Rows, *, is_count: bool) -> pd.DataFrame:
+def _gains(experience: Experience, buckets: Codes, fit: Fit, rows: RankedRows, *, is_count: bool) -> pd.DataFrame:
     """Return each term's gain and its error, as shares of a flat rate's deviance."""
     cell, holder, volume, observed = rows
     kept, weights, share = _sampled(buckets, holder, volume, observed, is_count=is_count)
@@ -83,7 +83,7 @@ def _gains(experience: Experience, buckets: Codes, fit: Fit, rows: Rows, *, is_c
     pairs, places = np.unique(holder[kept].astype(np.int64) * experience.design.cells + cell[kept], return_inverse=True)
     holder, cell = np.divmod(pairs, experience.design.cells)
     volume, observed = (total_by(places, each[kept] * weights, len(pairs)) for each in (volume, observed))
-    sample = Sample(experience.design.subset(cell), volume, observed, is_count)
+    sample = CellSample(experience.design.subset(cell), volume, observed, is_count)
 
     priors = {term: each.learned.prior if each.learned else FLAT for term, each in fit.factors.items()}
     information = max((each.learned.information.sum() for each in fit.factors.values() if each.learned), default=0)

@@ -18,8 +18,8 @@ from ..data.current import CurrentTariff
 from ..data.experience import Experience, Sums, known
 from ..evidence import Evidence
 from ..fit.fitting import Fitted
-from ..fit.products import coordinates_in
 from ..fit.rules import fixed_levels
+from ..fit.tariff_tables import coordinates_in
 from .diagnostics import Variances, relativity_variances
 
 _FEW_CLAIMS = 10

@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from ...estimators.basics.inputs import Floats
-from .measures import Measures
+from .measures import FittedMeasures
 
 
 class Costs(NamedTuple):
@@ -19,7 +19,7 @@ class Costs(NamedTuple):
     trended_cost: Floats
 
     @classmethod
-    def of(cls, measures: Measures) -> Self:
+    def of(cls, measures: FittedMeasures) -> Self:
         factors = measures.year_factors
         trended_claims = measures.ultimate_claims * factors.frequency_factors
         trended_cost = measures.ultimate_cost * factors.frequency_factors * factors.severity_factors

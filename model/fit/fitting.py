@@ -13,8 +13,8 @@ from ..data.current import CurrentTariff
 from ..data.experience import FOLDS, Experience
 from ..plan import FitSettings
 from ..projection.year_factors import YearFactors, stated_factors
-from .measures import Measures, fit_measures
-from .products import coordinates_in, products_of
+from .measures import FittedMeasures, fit_measures
+from .tariff_tables import coordinates_in, rate_tables_of
 
 HIGH_DISPERSION = 5
 
@@ -37,7 +37,7 @@ class Fitted:
 
     experience: Experience
     settings: FitSettings
-    measures: Measures
+    measures: FittedMeasures
     has_policy_effects: bool
     first_dispersion: float | None
     """The dispersion that decided whether policies get effects of their own."""
@@ -58,7 +58,7 @@ class Fitted:
         charged = self.settings.charged
         features = tuple(self.experience.features[name] for name in charged)
         coordinates = sum(coordinates_in(self.experience, charged).values(), ())
-        cover = Cover("", 0, products_of(self.measures, charged))
+        cover = Cover("", 0, rate_tables_of(self.measures, charged))
         return Tariff(self.measures.year_factors.tariff_year, features, (cover,), coordinates=coordinates)
 
     @property

@@ -108,7 +108,7 @@ def _is_as(old: Feature, features: Mapping[str, Feature]) -> bool:
 
 def _earlier_pairs(earlier: Tariff | None, cover: str) -> set[frozenset[str]]:
     covers = [each for each in (earlier.covers if earlier else ()) if each.name == cover]
-    return {frozenset(term.features) for each in covers for own in each.products.values() for term in own.pairs}
+    return {frozenset(term.features) for each in covers for own in each.rate_tables.values() for term in own.pairs}
 
 
 def _forced_edges(plan: FitPlan, factor: str) -> list[float]:

@@ -14,8 +14,8 @@ from ...estimators.basics.inputs import Floats
 from ...estimators.basics.moments import ratio, total_by
 from ...estimators.joint.cycle import Fit
 from ...estimators.joint.design import Design, Relativities, factors_of
-from ...estimators.joint.tariff import JudgementError, Rates, Rules, fit_frequency
-from ...estimators.joint.year_term import may_leak, year_term
+from ...estimators.joint.tariff import FittedRates, JudgementError, Rules, fit_frequency
+from ...estimators.joint.year_term import year_term, years_bias_factors
 from ...estimators.losses.projection import cape_cod, fit_trend
 from ...estimators.priors.surfaces import Surface
 from ..data.current import CurrentTariff
@@ -33,7 +33,7 @@ _TREND_PASSES = 2
 
 @dataclass(frozen=True)
 class FittedMeasure:
-    rates: Rates
+    rates: FittedRates
     fit: Fit
     weights: Floats
     """Per cell: each factor's relativities have a mean of 1 under these."""
@@ -53,7 +53,7 @@ class YearlyLevels(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Measures:
+class FittedMeasures:
     """A measure is None where it cannot be estimated. Pure premium is fitted only in a book with no counts."""
 
     experience: Experience
@@ -70,18 +70,18 @@ class Measures:
     """By measure, where its trend is fitted."""
 
     @property
-    def rates(self) -> dict[str, Rates]:
+    def rates(self) -> dict[str, FittedRates]:
         found = {"frequency": self.frequency, "severity": self.severity, "pure_premium": self.pure_premium}
         rates = {name: measure.rates for name, measure in found.items() if measure}
         if self.frequency and self.severity:
             rates["pure_premium"] = self.frequency.rates * self.severity.rates
         return rates
 
-    def charged(self, factors: Sequence[str]) -> dict[str, Rates]:
+    def charged(self, factors: Sequence[str]) -> dict[str, FittedRates]:
         """Return the rates by some factors alone. The others are averaged out, and each base keeps its total."""
         rates, design, weight = self.rates, self.experience.design, self.year_factors.weight
         found = {
-            name: Rates(
+            name: FittedRates(
                 each.base,
                 {term: own for term, own in each.relativities.items() if set(factors_of(term)) <= set(factors)},
             )
@@ -121,7 +121,7 @@ class Measures:
 
 def fit_measures(
     experience: Experience, settings: FitSettings, year_factors: YearFactors, *, has_policy_effects: bool
-) -> Measures:
+) -> FittedMeasures:
     """Fit each measure. A fitted trend and the relativities depend on each other, so they take turns."""
     projection = settings.projection
     fitter = _Fitter(experience, settings, year_factors, has_policy_effects and experience.has_histories)
@@ -154,7 +154,7 @@ class _Fitter:
     def design(self) -> Design:
         return self.experience.design
 
-    def fit(self) -> Measures:
+    def fit(self) -> FittedMeasures:
         """Fit each measure's relativities, and then balance the base rates."""
         shape, cells, sums = self.experience.shape, self.experience.by_cell, self.experience.sums
         exposure, factors, yearly = self._cells(sums.exposure), self.year_factors, self.experience.yearly
@@ -184,9 +184,9 @@ class _Fitter:
             volume = self._cells(sums.claims, factors.counts) if volume is None else volume
             severity = self._balanced(severity, volume, total)
         pure = pure and self._balanced(pure, exposure, total)
-        return Measures(self.experience, factors, frequency, severity, pure, claims, cost, total)
+        return FittedMeasures(self.experience, factors, frequency, severity, pure, claims, cost, total)
 
-    def yearly_levels(self, measures: Measures) -> dict[str, YearlyLevels]:
+    def yearly_levels(self, measures: FittedMeasures) -> dict[str, YearlyLevels]:
         """Return what each trend that is to be fitted runs through."""
         factors, settings, found = self.year_factors, self.settings.projection, {}
         if settings.frequency_trend == "fit" and measures.frequency:
@@ -221,7 +221,7 @@ class _Fitter:
         )
         shown, by_year = factors.weight / factors.counts, map(experience.by_year, design.codes)
         tables = ((each.exposure * shown, each.claims * factors.weight) for each in by_year)
-        if self.settings.model.year_term and may_leak(tables, factors.weight.mean()):
+        if self.settings.model.year_term and years_bias_factors(tables, factors.weight.mean()):
             weighted = experience.loss_sums(experience.losses.claims * factors.weight.take(experience.losses.place))
             term = year_term(design, sums.exposure, shown, weighted, factors.weight)
 
@@ -266,12 +266,12 @@ class _Fitter:
         }
         return {name: self._with_mean_of_one(name, values, weights) for name, values in found.items()}
 
-    def _scaled(self, fit: Fit, weights: Floats, rules: Rules, offsets: Relativities) -> Rates:
+    def _scaled(self, fit: Fit, weights: Floats, rules: Rules, offsets: Relativities) -> FittedRates:
         """Scale each factor to a mean of 1, so that a new level gets an average rate. A judged one is so already."""
         relativities = {name: values * offsets.get(name, 1) for name, values in fit.relativities.items()}
         for name in relativities.keys() - rules.judgements.keys():
             relativities[name] = self._with_mean_of_one(name, relativities[name], weights)
-        return Rates(1, relativities)
+        return FittedRates(1, relativities)
 
     def _with_mean_of_one(self, factor: str, values: Floats, weights: Floats) -> Floats:
         return np.asarray(values / np.average(values, weights=self.design.total(factor, weights)))
@@ -300,7 +300,7 @@ class _Fitter:
         """Set the base rate with which volume × rate adds up to the total. It is never negative."""
         relativities = measure.rates.relativities
         base = ratio(max(total, 0), volume @ self.design.product(relativities), otherwise=0).item()
-        return replace(measure, rates=Rates(base, relativities))
+        return replace(measure, rates=FittedRates(base, relativities))
 
     def _cells(self, sums: coo_array, by_year: Floats | float = 1.0) -> Floats:
         """Return each cell's sum, under the years' weights."""

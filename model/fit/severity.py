@@ -11,7 +11,7 @@ from ...estimators.basics.moments import ratio, total_by
 from ...estimators.joint.cycle import Fit
 from ...estimators.joint.design import Design
 from ...estimators.joint.tariff import Rules, fit_logs, fit_ratios
-from ...estimators.joint.year_term import may_leak, year_term
+from ...estimators.joint.year_term import year_term, years_bias_factors
 from ...estimators.losses.layers import Credit, credit_large_losses, lone_caps
 from ...estimators.losses.sizes import Observed, Sizes
 from ..data.experience import Experience
@@ -138,6 +138,6 @@ class SizeFitter:
         shape = self.design.cells, self.years
         volume, observed = (coo_array((each, (sizes.cell, year)), shape) for each in (weight, costs / unit))
         tables = zip(self.design.tables(volume).values(), self.design.tables(observed).values(), strict=True)
-        if not may_leak(tables, np.average(noise, weights=totals)):
+        if not years_bias_factors(tables, np.average(noise, weights=totals)):
             return np.ones(self.years)
         return year_term(self.design, volume, np.ones(self.years), observed, np.maximum(noise, noise.mean() / 2))

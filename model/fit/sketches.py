@@ -8,7 +8,7 @@ from ...estimators.basics.inputs import Floats
 from ...estimators.basics.moments import Moments, ratio
 from ...estimators.joint.cycle import Fit
 from ...estimators.joint.design import Design
-from ...estimators.joint.ranking import Sample
+from ...estimators.joint.ranking import CellSample
 from ...estimators.joint.tariff import Rules, fit_frequency, fit_ratios
 from ...estimators.losses.sizes import Sizes
 from ..data.experience import Experience, over_years
@@ -25,7 +25,7 @@ _TOLERANCE, _LEAST_NOISE = 0.01, 0.25
 class Sketch:
     """A rough fit of one measure's factors."""
 
-    sample: Sample
+    sample: CellSample
     fit: Fit
     dispersion: float
 
@@ -54,7 +54,9 @@ def sketches(experience: Experience, settings: FitSettings, factors: YearFactors
         fit = fit_frequency(experience.design, exposure, claims, rules(exposure, dispersion=dispersion))
         found.append(
             Sketch(
-                Sample(experience.design, exposure, claims * (exposure > 0), True), fit, dispersion(fit.relativities)
+                CellSample(experience.design, exposure, claims * (exposure > 0), True),
+                fit,
+                dispersion(fit.relativities),
             )
         )
     if shape.amounts and (claims.any() or exposure.any()):
@@ -67,7 +69,7 @@ def sketches(experience: Experience, settings: FitSettings, factors: YearFactors
             fit = fit_ratios(design, moments, rules(claims if claims.any() else exposure))
             found.append(
                 Sketch(
-                    Sample(design, moments.weight, moments.weight * moments.mean, False),
+                    CellSample(design, moments.weight, moments.weight * moments.mean, False),
                     fit,
                     _noise(design, moments, fit),
                 )

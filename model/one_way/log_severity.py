@@ -9,13 +9,15 @@ from ...common.notices import notice
 from ...estimators.basics.inputs import Codes, Floats
 from ...estimators.basics.moments import Moments
 from ...estimators.one_way import Anova, NormalPrior, anova_of
-from ...portfolio.sections.modelling import AnovaSettings, Prior
+from ...portfolio.sections.modelling import AnovaSettings, StatedPrior
 from ...tables import ESTIMATES
 from ..data.experience import Experience
 from ..evidence import Evidence
 
 
-def estimate_log_severity(experience: Experience, settings: AnovaSettings, priors: Mapping[str, Prior]) -> Evidence:
+def estimate_log_severity(
+    experience: Experience, settings: AnovaSettings, priors: Mapping[str, StatedPrior]
+) -> Evidence:
     evidence, shape, losses = Evidence(), experience.shape, experience.losses
     if not experience.levels:
         return evidence
@@ -66,7 +68,7 @@ def _balanced_sample(levels: Codes, amounts: Floats, settings: AnovaSettings) ->
     return kept, Moments(claims, claims, logs.mean(axis=1), (logs - logs[:, :1]).var(axis=1) * size)
 
 
-def _stated(prior: Prior | None) -> NormalPrior | None:
+def _stated(prior: StatedPrior | None) -> NormalPrior | None:
     if prior is None or prior.log_mean is None or prior.log_between is None or prior.log_within is None:
         return None
     return prior.log_mean, prior.log_between, prior.log_within

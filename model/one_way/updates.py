@@ -15,7 +15,7 @@ from ...estimators.basics.moments import Moments, ratio
 from ...estimators.constrained import Posterior
 from ...estimators.gamma_prior import fit_gamma_prior
 from ...estimators.updates import Trajectory, gamma_path, normal_path, point_path
-from ...portfolio.sections.modelling import Prior
+from ...portfolio.sections.modelling import StatedPrior
 from ...tables import ESTIMATES, YEARLY_UPDATES
 from ..data.experience import Experience
 from ..evidence import Evidence
@@ -24,13 +24,13 @@ from .credibility import fit_years, floored, supported_measures
 Update = tuple[Trajectory, dict[str, float]]
 
 
-def update_yearly(experience: Experience, priors: Mapping[str, Prior]) -> Evidence:
+def update_yearly(experience: Experience, priors: Mapping[str, StatedPrior]) -> Evidence:
     evidence = Evidence()
     if not experience.by_cell.exposure.any():
         evidence.note(notice("updates_skipped", "The yearly updates are skipped: they need exposure."))
         return evidence
     for factor in [*experience.levels, WHOLE_BOOK]:
-        prior = priors.get(factor, Prior())
+        prior = priors.get(factor, StatedPrior())
         supported = supported_measures(experience, factor)
         for measure, method, update in (
             ("frequency", "poisson_gamma", _poisson_gamma),
@@ -48,7 +48,7 @@ def update_yearly(experience: Experience, priors: Mapping[str, Prior]) -> Eviden
     return evidence
 
 
-def _poisson_gamma(evidence: Evidence, factor: str, prior: Prior, claims: Floats, exposure: Floats) -> Update:
+def _poisson_gamma(evidence: Evidence, factor: str, prior: StatedPrior, claims: Floats, exposure: Floats) -> Update:
     if prior.alpha and prior.beta:
         alpha, beta = prior.alpha, prior.beta
         mean = alpha / beta
@@ -88,7 +88,9 @@ def _constrain(evidence: Evidence, factor: str, final: pd.DataFrame, prior: dict
     evidence.add_parameters(factor, "frequency", "ceb", prior | {"stretch": posterior.stretch})
 
 
-def _normal_normal(evidence: Evidence, factor: str, prior: Prior, cost: Floats, exposure: Floats) -> Update | None:
+def _normal_normal(
+    evidence: Evidence, factor: str, prior: StatedPrior, cost: Floats, exposure: Floats
+) -> Update | None:
     cost = np.where(exposure > 0, cost, 0)  # As in Bühlmann-Straub, a year with no exposure is absent.
     if prior.mean is not None and prior.prior_sd and prior.process_sd:
         mean, between, within = prior.mean, prior.prior_sd**2, prior.process_sd**2

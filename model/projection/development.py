@@ -32,7 +32,7 @@ class NoTriangleError(DataError):
     """The claims were not valued twice, a year apart."""
 
 
-class Link(NamedTuple):
+class LinkRatio(NamedTuple):
     age: int
     """In months. The ratios take a year from this age to twelve months more."""
     basis: str
@@ -81,7 +81,7 @@ class Triangle:
         return age if age > 0 else (age - 1) % 12 + 1
 
     @cached_property
-    def links(self) -> list[Link]:
+    def links(self) -> list[LinkRatio]:
         """One for each age that a year has at the last valuation, but the oldest."""
         first = self.age_of(self.movements.months[-1] // 12)
         return [self._link(age) for age in range(first, self.age_of(self.years.start), 12)]
@@ -101,7 +101,7 @@ class Triangle:
         is_shown = ((months[-1] - months[place]) % 12 == 0) | (not self.movements.is_continuous)
         return rows.iloc[np.flatnonzero(is_shown & (ages > 0) & np.isfinite(cost))]
 
-    def _link(self, age: int) -> Link:
+    def _link(self, age: int) -> LinkRatio:
         pairs, basis = list(self._of_years(age)), "years"
         if not pairs and self.can_shift:
             pairs, basis = list(self._shifted(age)), "shifted"
@@ -109,7 +109,9 @@ class Triangle:
         if not pairs:
             pairs, basis = list(self._interpolated(age)), "interpolated"
         before, after = np.array(pairs).reshape(-1, 2, 2).transpose(1, 2, 0)
-        return Link(age, basis, *(link_ratio(*each) if pairs else np.nan for each in zip(before, after, strict=True)))
+        return LinkRatio(
+            age, basis, *(link_ratio(*each) if pairs else np.nan for each in zip(before, after, strict=True))
+        )
 
     def _of_years(self, age: int) -> Iterator[tuple[Floats, Floats]]:
         """Give the figures of each year that was valued at this age and a year later. Any other has a gap."""

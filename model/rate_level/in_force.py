@@ -101,7 +101,7 @@ class InForce:
 
 def with_base_times(tariff: Tariff, scale: float) -> Tariff:
     """Return a tariff that has no limit, with its cost scaled. Its frequency stays what was estimated."""
-    scaled = tariff.with_products(
+    scaled = tariff.with_rate_tables(
         lambda _, measure, of: of if measure == "frequency" else replace(of, base=of.base * scale)
     )
     return replace(scaled, scale=scale)

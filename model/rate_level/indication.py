@@ -31,7 +31,7 @@ def indicate(
     evidence, tariff = Evidence(), fit.tariff
     if fit.current:
         fit.current.describe(evidence)
-    covers = [each for each in ([cover] if cover else tariff.covers) if "pure_premium" in each.products]
+    covers = [each for each in ([cover] if cover else tariff.covers) if "pure_premium" in each.rate_tables]
     if not (covers and fit.premiums):
         return evidence
     on = OnCells(fit.experience.cells)

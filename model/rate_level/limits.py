@@ -11,7 +11,7 @@ from ...common.units import written
 from ...common.wording import listing, quoted
 from ...estimators.basics.inputs import Floats
 from ...tables import LIMIT_RELATIVITIES, LIMIT_STEPS
-from ...tariff.value import Limit, Tariff, Term
+from ...tariff.value import ChangeCap, Tariff, Term
 from ..data.experience import Experience
 from ..data.facts import Facts
 from ..data.parts import Parts, net_rates, on_renames, renamed_columns
@@ -45,7 +45,7 @@ def limit_changes_of(
         )
     before, renamed = earlier, renamed_columns(earlier, tariff, facts)
     earlier = earlier.reading(renamed, tariff.features).in_terms_of(tariff.inputs.values())
-    draft = replace(tariff, limit=Limit(earlier, 1, 1, 1))
+    draft = replace(tariff, limit=ChangeCap(earlier, 1, 1, 1))
     names = tuple(feature.name for feature in tariff.features)
     parts = Parts.of(facts, experience, draft.inputs.values()).within(names)
     # The published cells mix policies that hold different covers, so their means could stand in for none.
@@ -63,7 +63,7 @@ def limit_changes_of(
     stand_in = None
     if has_stand_in:
         stand_in = Term(names, tuple(tuple(parts.cells.labels(name)) for name in names), tuple(means.tolist()))
-    tariff = replace(tariff, limit=Limit(earlier, limits.rebalance, limits.lower, limits.upper, stand_in))
+    tariff = replace(tariff, limit=ChangeCap(earlier, limits.rebalance, limits.lower, limits.upper, stand_in))
     selected = net_rates(tariff, parts.rows)
     is_limited = ~np.isclose(selected, limits.rebalance * indicated, rtol=TOLERANCE, atol=0)
     limiting = Limiting(Evidence(), parts.means(selected), means, parts.means(is_limited.astype(float)) > 0)
@@ -166,7 +166,7 @@ def _describe_retired(evidence: Evidence, tariff: Tariff, parts: Parts, previous
 
 def _on_changed_covers(evidence: Evidence, tariff: Tariff, earlier: Tariff) -> None:
     now, before = (
-        {c.name: c.holding for c in each.named_covers if "pure_premium" in c.products} for each in (tariff, earlier)
+        {c.name: c.holding for c in each.named_covers if "pure_premium" in c.rate_tables} for each in (tariff, earlier)
     )
     changed = [name for name in now | before if now.get(name, "") != before.get(name, "")]
     if changed and now and before:
@@ -186,14 +186,14 @@ def _describe_chain(evidence: Evidence, tariff: Tariff) -> None:
     assert tariff.limit
     steps, rows, inputs = [], [], tariff.limit.earlier.inputs
     for step in tariff.steps:
-        products = [each.products["pure_premium"] for each in step.covers if "pure_premium" in each.products]
+        rate_tables = [each.rate_tables["pure_premium"] for each in step.covers if "pure_premium" in each.rate_tables]
         bounds = (step.limit.rebalance, step.limit.lower, step.limit.upper) if step.limit else (1.0, None, None)
-        steps.append((step.year, step.run_id, sum(each.base for each in products), *bounds))
-        is_one_way = len(step.covers) == 1 and not (step.covers[0].holding or products[0].two_way)
+        steps.append((step.year, step.run_id, sum(each.base for each in rate_tables), *bounds))
+        is_one_way = len(step.covers) == 1 and not (step.covers[0].holding or rate_tables[0].two_way)
         if step is not tariff and is_one_way:
             rated = {name: each for name, each in inputs.items() if not (each.is_holding or name in tariff.axes)}
             levels = [(name, level) for name, each in rated.items() for level in each.levels]
-            rows += [(step.year, *each, products[0].relativity(*each)) for each in levels]
+            rows += [(step.year, *each, rate_tables[0].relativity(*each)) for each in levels]
     columns = ["step_year", "step_run_id", "base", "rebalance", "lower", "upper"]
     evidence.add(LIMIT_STEPS, pd.DataFrame(steps, columns=columns))
     evidence.add(LIMIT_RELATIVITIES, pd.DataFrame(rows, columns=["step_year", "factor", "level", "relativity"]))

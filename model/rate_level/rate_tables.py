@@ -144,7 +144,7 @@ def _rate_table(fit: Selection) -> pd.DataFrame:
 def _cover_rates(fit: Selection, cover: Cover, plan: RatePlan) -> Evidence:
     """Return a cover's base rates, and its rates before any limit in each cell of its factors in which it is held."""
     evidence = Evidence()
-    bases = {measure: [product.base] for measure, product in cover.products.items()}
+    bases = {measure: [product.base] for measure, product in cover.rate_tables.items()}
     evidence.add(COVER_BASE_RATES, pd.DataFrame(bases | {"loading": [cover.loading]}))
     experience = fit.experience
     settings = plan.covers[cover.place]
@@ -157,7 +157,7 @@ def _cover_rates(fit: Selection, cover: Cover, plan: RatePlan) -> Evidence:
     )
     cells = Cells(len(kept), cells.levels, {name: each.take(kept) for name, each in cells.codes.items()})
     on = OnCells(cells.without([cover.holding] if cover.holding else []))
-    rates = {measure: formula.of_cover(cover, measure, on) for measure in cover.products}
+    rates = {measure: formula.of_cover(cover, measure, on) for measure in cover.rate_tables}
     if not plan.publishes(cells.count):
         weights = exposure if exposure.any() else np.ones(cells.count)
         for measure, own_rates in rates.items():

@@ -21,7 +21,7 @@ from ..evidence import Evidence
 from ..exhibits.relativities import level_totals
 from ..exhibits.years import unused_setting
 from ..fit.costs import Costs
-from ..fit.products import coordinates_in
+from ..fit.tariff_tables import coordinates_in
 from ..plan import RatePlan, RateSettings
 from .in_force import InForce
 from .indication import indicate
@@ -31,7 +31,7 @@ from .selection import Selection, select
 
 
 @dataclass(frozen=True)
-class Rates:
+class ChargedTariff:
     """The tariff as it is charged, with the evidence of its covers' fits and of its rate level."""
 
     tariff: Tariff
@@ -40,7 +40,7 @@ class Rates:
 
 def set_rates(
     facts: Facts, experience: Experience, fits: Sequence[CoverFit], plan: RatePlan, earlier: Tariff | None
-) -> Rates:
+) -> ChargedTariff:
     """Add the covers up, load them, hold them against any `earlier` tariff, and indicate the rate change."""
     by_cover = [_over_the_books_years(experience, fit) for fit in fits]
     costs, years = _of_the_total(experience, fits, by_cover, plan)
@@ -65,7 +65,7 @@ def set_rates(
     sizes = np.array([max(costs.weight @ cover.trended_cost, 0) for cover in by_cover])
     mean_trend = float(np.average(trends, weights=sizes if sizes.any() else None))
     parts.append(indicate(total, costs, mean_trend, sum(facts.rows_without_premium.values())))
-    return Rates(total.tariff, Evidence.joined([*parts, total.limiting.evidence, lay_out_rates(total, plan)]))
+    return ChargedTariff(total.tariff, Evidence.joined([*parts, total.limiting.evidence, lay_out_rates(total, plan)]))
 
 
 def summed_tariff(year: int, experience: Experience, covers: Sequence[Cover], charged: Sequence[str]) -> Tariff:
@@ -156,7 +156,9 @@ def _describe_premiums(fit: CoverFit, settings: RateSettings, share: Selection |
     if settings.pricing.rate_changes and not settings.scope.has_premium:
         evidence.note(unused_setting("rate_changes", "It needs premium in [exposure]"))
     has_current = settings.current and settings.current.relativities.keys() <= set(settings.scope.factors)
-    if settings.pricing.full_credibility and not ((is_charged or has_current) and "pure_premium" in fit.cover.products):
+    if settings.pricing.full_credibility and not (
+        (is_charged or has_current) and "pure_premium" in fit.cover.rate_tables
+    ):
         evidence.note(unused_setting("full_credibility", "It needs costs, and premium or [current]"))
     return evidence
 

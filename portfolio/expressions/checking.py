@@ -12,7 +12,7 @@ import duckdb
 from ...common.wording import quoted, suggestion
 from .columns import Expression, folded
 from .functions import FUNCTIONS, GROWING, REFUSED, REFUSED_WORDS, SIZED
-from .uses import Node, Use, children, constant, uses_in
+from .uses import ExpectedType, Node, children, constant, uses_in
 
 MOST_CHARACTERS, MOST_DEPTH, MOST_SIZE = 10_000, 100, 100_000
 _COLUMN_SIZE = 100
@@ -46,7 +46,7 @@ def parse(text: str, sizes: Mapping[str, float] | None = None) -> tuple[Expressi
     nodes = list(_checked(root, 1))
     size, use_of = _size(root, sizes or {}), {id(column): use for node in nodes for column, use in uses_in(node)}
     names: dict[tuple[str, bool], str] = {}  # A column that is used both as text and not is two inputs.
-    uses: dict[tuple[str, bool], set[Use | None]] = defaultdict(set)
+    uses: dict[tuple[str, bool], set[ExpectedType | None]] = defaultdict(set)
     for node in nodes:
         if node["class"] == "COLUMN_REF":
             key = folded(_name(node)), use_of.get(id(node)) == "text"
@@ -62,7 +62,7 @@ def parse(text: str, sizes: Mapping[str, float] | None = None) -> tuple[Expressi
     ), size
 
 
-def _main_use(uses: set[Use | None]) -> Use | None:
+def _main_use(uses: set[ExpectedType | None]) -> ExpectedType | None:
     if len(uses) == 1:
         return next(iter(uses))
     return "date" if "date" in uses else "ordered" if uses & {"arithmetic", "ordered"} else None

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from typing import Literal, NamedTuple, Self
 
 from ..section import Section
-from .uses import Use
+from .uses import ExpectedType
 
 Kind = Literal["key", "level", "number", "year", "date", "exposure", "count", "money", "premium", "input"]
 """An input is what an expression reads. It has the type that the reader finds for it."""
@@ -21,7 +21,7 @@ class Expression(Section):
     text: str
     sql: str
     inputs: list[str]
-    uses: list[Use | None]
+    uses: list[ExpectedType | None]
     """For each input, the type that the expression expects of it, if it shows."""
     nodes: int
 

@@ -7,7 +7,7 @@ from typing import Any, Literal
 from ...common.wording import quoted
 
 Node = dict[str, Any]
-Use = Literal["text", "date", "ordered", "arithmetic"]
+ExpectedType = Literal["text", "date", "ordered", "arithmetic"]
 """An ordered column is a number or a date. So is one in arithmetic, and how it was written never matters there."""
 
 _ISO_DATE = re.compile(r"\d{4}-\d\d?-\d\d?( .*)?")
@@ -28,13 +28,13 @@ def constant(node: Node) -> str | None:
     return node.get("literal", {}).get("text") if node["class"] == "CONSTANT" else None
 
 
-def uses_in(node: Node) -> Iterator[tuple[Node, Use | None]]:
+def uses_in(node: Node) -> Iterator[tuple[Node, ExpectedType | None]]:
     """Give each column that is directly inside a node, and how the node uses it."""
     parts = children(node)
     yield from ((each, _use(node, parts)) for each in parts if each["class"] == "COLUMN_REF")
 
 
-def _use(node: Node, parts: list[Node]) -> Use | None:
+def _use(node: Node, parts: list[Node]) -> ExpectedType | None:
     kind, name = node["type"], node.get("function_name", "").lower()
     texts = [constant(each) or "" for each in parts if each.get("literal", {}).get("kind") == "STRING"]
     is_comparison, is_ordering = kind.startswith("COMPARE_"), re.search("LESS|GREATER|BETWEEN", kind)

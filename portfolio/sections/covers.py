@@ -9,7 +9,7 @@ from ...common.levels import level_key
 from ...common.wording import listing, quoted, suggestion
 from ..expressions.columns import folded
 from ..section import Levels, Name, Section, as_list
-from .extracts import Claims, Columns, Exposure, Sql
+from .extracts import Claims, ColumnNames, Exposure, StatedExpression
 from .modelling import Model
 from .pricing import Pricing
 
@@ -26,13 +26,13 @@ _MOST_COVERS, _MOST_BYTES = 50, 45
 """PostgreSQL cuts a column's name at 63 bytes, and a quote has rate_pure_premium_ before the cover's."""
 
 
-class Cover(Section):
+class CoverSection(Section):
     claims: Annotated[Levels, Field(min_length=1)] | None = None
-    held: Sql | None = None
+    held: StatedExpression | None = None
     factors: Annotated[list[Name], BeforeValidator(as_list)] | None = None
-    premium: Columns | None = None
-    claim_count: Columns | None = None
-    claim_amount: Columns | None = None
+    premium: ColumnNames | None = None
+    claim_count: ColumnNames | None = None
+    claim_amount: ColumnNames | None = None
     tariff: Pricing = Pricing()
     model: Model = Model()
 
@@ -81,12 +81,12 @@ class OwnColumns(NamedTuple):
         return f"{self.key}_{self.place}"
 
 
-def own_columns(covers: Mapping[str, Cover], keys: Collection[str] = OWN_COLUMNS) -> list[OwnColumns]:
+def own_columns(covers: Mapping[str, CoverSection], keys: Collection[str] = OWN_COLUMNS) -> list[OwnColumns]:
     every = [(key, place, getattr(cover, key)) for key in keys for place, cover in enumerate(covers.values())]
     return [OwnColumns(key, place, as_list(columns)) for key, place, columns in every if columns]
 
 
-def with_totals(exposure: Exposure, covers: Mapping[str, Cover]) -> Exposure:
+def with_totals(exposure: Exposure, covers: Mapping[str, CoverSection]) -> Exposure:
     """Return the section with the sum of the covers' columns for each total that they all have and it lacks."""
     parts = {key: own_columns(covers, [key]) for key in OWN_COLUMNS if getattr(exposure, key) is None}
     whole = {key: own for key, own in parts.items() if len(own) == len(covers)}
@@ -108,7 +108,7 @@ def holding_name(cover: str) -> str:
     return f"holds_{cover}"
 
 
-def claimed_values(covers: Mapping[str, Cover]) -> dict[str, str]:
+def claimed_values(covers: Mapping[str, CoverSection]) -> dict[str, str]:
     """Return the cover of each value of the claims' column, by the value's key."""
     owners: dict[str, str] = {}
     for name, cover in covers.items():
@@ -120,7 +120,7 @@ def claimed_values(covers: Mapping[str, Cover]) -> dict[str, str]:
     return owners
 
 
-def check_names(covers: Mapping[str, Cover], factors: Collection[str]) -> None:
+def check_names(covers: Mapping[str, CoverSection], factors: Collection[str]) -> None:
     """Raise a ValueError that starts with the key at fault, as each check here does."""
     if len(covers) > _MOST_COVERS:
         raise ValueError(f"covers has {len(covers):,} sections, and the limit is {_MOST_COVERS}")
@@ -144,7 +144,7 @@ def check_names(covers: Mapping[str, Cover], factors: Collection[str]) -> None:
                 raise ValueError(f"covers.{name}.{key} has {quoted(factor)}, which is not among its factors. {hint}")
 
 
-def check_sources(covers: Mapping[str, Cover], exposure: Exposure | None, claims: Claims | None) -> None:
+def check_sources(covers: Mapping[str, CoverSection], exposure: Exposure | None, claims: Claims | None) -> None:
     """Check that each claim's cover can be told, in one way."""
     if claims and claims.cover and not covers:
         raise ValueError("claims.cover names each claim's cover, and there is none. Add a section like [covers.damage]")

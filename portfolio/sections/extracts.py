@@ -47,10 +47,10 @@ def _as_expression(value: object) -> object:
     return str(value).lower() if isinstance(value, int | float) else value
 
 
-Year = Annotated[int | str, BeforeValidator(_column_or_year)]
-Columns = Annotated[str | list[str], BeforeValidator(_one_or_more_columns)]
-Files = Annotated[Names, AfterValidator(_as_paths)]
-Sql = Annotated[Name, BeforeValidator(_as_expression)]
+YearOrColumn = Annotated[int | str, BeforeValidator(_column_or_year)]
+ColumnNames = Annotated[str | list[str], BeforeValidator(_one_or_more_columns)]
+FilePatterns = Annotated[Names, AfterValidator(_as_paths)]
+StatedExpression = Annotated[Name, BeforeValidator(_as_expression)]
 
 
 class FileFormat(Section):
@@ -77,7 +77,7 @@ class FileFormat(Section):
 
 
 class FileSet(FileFormat):
-    files: Files
+    files: FilePatterns
     aliases: dict[Name, Names] | None = None
 
     @field_validator("aliases")
@@ -109,10 +109,10 @@ class Current(FileSet):
 
 class Extract(FileSet):
     policy: Names | None = None
-    year: Year | None = None
+    year: YearOrColumn | None = None
     overlap: Literal["add", "replace"] | None = None
-    where: Sql | None = None
-    columns: dict[Name, Sql] | None = None
+    where: StatedExpression | None = None
+    columns: dict[Name, StatedExpression] | None = None
     lookups: Annotated[list[Lookup], BeforeValidator(as_list)] | None = None
     parsed: SkipJsonSchema[dict[str, Expression] | None] = None
     """Each expression, by its text. Reading the portfolio file fills it in."""
@@ -136,12 +136,12 @@ class Exposure(Extract):
     end_inclusive: bool = False
     cancelled: Name | None = None
     exposure: Name | None = None
-    size: Columns | None = None
-    deductible: Columns | None = None
-    limit: Columns | None = None
-    claim_count: Columns | None = None
-    claim_amount: Columns | None = None
-    premium: Columns | None = None
+    size: ColumnNames | None = None
+    deductible: ColumnNames | None = None
+    limit: ColumnNames | None = None
+    claim_count: ColumnNames | None = None
+    claim_amount: ColumnNames | None = None
+    premium: ColumnNames | None = None
     empty_is_zero: bool = False
 
     @model_validator(mode="after")
@@ -166,8 +166,8 @@ class Claims(Extract):
     date: Name | None = None
     year_basis: Literal["accident", "policy"] | None = None
     valued: Name | None = None
-    amount: Columns | None = None
-    id: Columns | None = None
+    amount: ColumnNames | None = None
+    id: ColumnNames | None = None
     event: Name | None = None
     cover: Name | None = None
 

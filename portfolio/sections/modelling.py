@@ -67,7 +67,7 @@ class Model(Section):
         return self
 
 
-class Prior(Section):
+class StatedPrior(Section):
     alpha: Positive | None = None
     beta: Positive | None = None
     mean: float | None = None

@@ -79,10 +79,10 @@ def _one_a_day(changes: list["RateChange"]) -> list["RateChange"]:
     return in_order
 
 
-Change = Annotated[Fraction, AfterValidator(_leaves_a_premium)]
+PriceChange = Annotated[Fraction, AfterValidator(_leaves_a_premium)]
 Index = Annotated[dict[int, float], BeforeValidator(_by_year), AfterValidator(_is_an_index)]
-Trend = Annotated[float | Literal["fit"], BeforeValidator(_rate_or_fit)]
-Development = Annotated[list[float] | Literal["chain_ladder"], BeforeValidator(_factors_or_chain_ladder)]
+StatedTrend = Annotated[float | Literal["fit"], BeforeValidator(_rate_or_fit)]
+StatedDevelopment = Annotated[list[float] | Literal["chain_ladder"], BeforeValidator(_factors_or_chain_ladder)]
 
 
 class Fixed(Section):
@@ -94,18 +94,18 @@ class Fixed(Section):
 
 class RateChange(Section):
     date: Date
-    change: Change
+    change: PriceChange
 
 
 class Projection(Section):
     """The keys of [tariff] that bring the experience to the tariff's dates, and so bear on the fit."""
 
     effective: Annotated[str, BeforeValidator(_day_of_the_year)] = "01-01"
-    frequency_trend: Trend = 0.0
-    severity_trend: Trend = 0.0
+    frequency_trend: StatedTrend = 0.0
+    severity_trend: StatedTrend = 0.0
     severity_index: Index | None = None
-    development: Development | None = None
-    count_development: Development | None = None
+    development: StatedDevelopment | None = None
+    count_development: StatedDevelopment | None = None
     development_method: Literal["chain_ladder", "cape_cod"] | None = None
     tail: Annotated[float, Field(ge=0.5, le=10)] | None = None
     large_loss_load: Annotated[Fraction, Field(ge=0)] | None = None
@@ -117,7 +117,7 @@ class Projection(Section):
         return date.fromisoformat(f"{year:04}-{self.effective}")
 
     @property
-    def developments(self) -> tuple[Development | None, Development | None]:
+    def developments(self) -> tuple[StatedDevelopment | None, StatedDevelopment | None]:
         """Where the factors for claims and for cost come from. Late claims bring their cost with them."""
         cost = self.development
         if self.development_method and not (cost or self.count_development):
@@ -141,7 +141,7 @@ class Pricing(Projection):
 
     rate_changes: Annotated[list[RateChange], BeforeValidator(as_list), AfterValidator(_one_a_day)] = []
     full_credibility: Positive | None = None
-    selected_change: Change | None = None
+    selected_change: PriceChange | None = None
     renewal_cap: Annotated[Fraction, Field(ge=0)] | None = None
 
     @property

@@ -19,7 +19,7 @@ Key = tuple[str, str, str | None, str, str | None]
 """A figure's part, name, level, measure and cover. The total has no cover."""
 
 
-class Change(NamedTuple):
+class Difference(NamedTuple):
     """A side is None where it lacks the thing."""
 
     part: str
@@ -44,10 +44,10 @@ class Change(NamedTuple):
         return 0 if self.before == self.after else inf if self.move is None else abs(self.move)
 
 
-def changes(results: WarehouseFile, old: Edition, new: Edition) -> list[Change]:
+def changes(results: WarehouseFile, old: Edition, new: Edition) -> list[Difference]:
     """Return every base rate, and whatever else differs. Relativities come by size of move, the new and gone first."""
     found = [
-        Change(part, name, before.get(name), after.get(name))
+        Difference(part, name, before.get(name), after.get(name))
         for part, before, after in (
             ("version", {"version": old.version}, {"version": new.version}),
             ("load", _loads(results, old), _loads(results, new)),
@@ -58,7 +58,7 @@ def changes(results: WarehouseFile, old: Edition, new: Edition) -> list[Change]:
     ]
     labels: dict[Key, str] = {}
     before, after = (_figures(read_tariff(results, edition.run_id), labels) for edition in (old, new))
-    rates = [Change(*key[:2], before.get(key), after.get(key), *key[2:], labels.get(key)) for key in before | after]
+    rates = [Difference(*key[:2], before.get(key), after.get(key), *key[2:], labels.get(key)) for key in before | after]
     moved = [each for each in rates if each.part == "relativity" and each.size > 1e-9]
     moved.sort(
         key=lambda each: (-each.size, each.cover or "", each.name, each.level, MEASURES.index(each.measure or ""))
@@ -81,7 +81,7 @@ def _figures(tariff: Tariff, labels: dict[Key, str]) -> dict[Key, float]:
     """Return the base rates and relativities, and add the relativities' `labels`."""
     found: dict[Key, float] = {}
     for cover in tariff.covers:
-        for measure, product in cover.products.items():
+        for measure, product in cover.rate_tables.items():
             name = cover.name or None
             found["base_rate", "base rate", None, measure, name] = product.base
             for term in (each for each in product.terms if each.features != (cover.holding,)):
@@ -91,7 +91,7 @@ def _figures(tariff: Tariff, labels: dict[Key, str]) -> dict[Key, float]:
                     found[key], labels[key] = each, tariff.label(term.features, levels)
     if tariff.named_covers:
         sums = {
-            measure: sum(each.products[measure].base for each in tariff.named_covers if measure in each.products)
+            measure: sum(each.rate_tables[measure].base for each in tariff.named_covers if measure in each.rate_tables)
             for measure in tariff.measures
         }
         if sums.get("frequency") and "severity" in sums:
@@ -100,14 +100,14 @@ def _figures(tariff: Tariff, labels: dict[Key, str]) -> dict[Key, float]:
     return found
 
 
-def premium_changes(tables: Mapping[str, "pd.DataFrame"]) -> list[Change]:
+def premium_changes(tables: Mapping[str, "pd.DataFrame"]) -> list[Difference]:
     """Return dislocation in the same form, if anything moves: each band's share of exposure, and mean premiums."""
     if not tables or not (tables["largest_moves"]["change"].abs() > 1e-9).any():
         return []
     bands = tables["dislocation"][["band", "share"]].itertuples(index=False)
     moves = tables["largest_moves"].dropna(subset="change")[["kind", "factor", "level", "previous", "current"]]
-    return [Change("dislocation", band, None, share, None, "share") for band, share in bands] + [
-        Change(kind, factor if kind == "level" else kind, before, after, level, "premium")
+    return [Difference("dislocation", band, None, share, None, "share") for band, share in bands] + [
+        Difference(kind, factor if kind == "level" else kind, before, after, level, "premium")
         for kind, factor, level, before, after in moves.itertuples(index=False)
     ]
 

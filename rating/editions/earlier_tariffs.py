@@ -11,7 +11,7 @@ from ...portfolio.settings import Portfolio
 from ...sql import identifier
 from ...tariff.basis import Basis, ExperienceYear, TrendRates
 from ...tariff.features import Feature, coordinate_names, coordinates_of, features_of, holdings_of
-from ...tariff.value import MEASURES, Cover, Limit, Loadings, Product, Tariff, Term
+from ...tariff.value import MEASURES, ChangeCap, Cover, Loadings, RateTable, Tariff, Term
 from ...warehouse.database import WarehouseFile
 from ...warehouse.queries import has_cells, rows_of
 
@@ -107,7 +107,7 @@ def _band_edges(database: WarehouseFile, run_id: int) -> dict[str, list[float]]:
     )
 
 
-def _products(database: WarehouseFile, run_id: int, cover: str) -> dict[str, Product]:
+def _products(database: WarehouseFile, run_id: int, cover: str) -> dict[str, RateTable]:
     """Return the measures that an edition, or one of its covers, has."""
     measures, levels = ", ".join(MEASURES), defaultdict[str, dict[str, Sequence[float]]](dict)
     [bases] = database.rows(f"select {measures} from {rows_of('base_rates', run_id, cover)}")
@@ -128,7 +128,7 @@ def _products(database: WarehouseFile, run_id: int, cover: str) -> dict[str, Pro
             yield term
         yield from (Term(names, columns[:2], columns[2 + at]) for names, columns in pairs.items())
 
-    return {name: Product(bases[at], tuple(terms(at))) for at, name in enumerate(MEASURES) if bases[at] is not None}
+    return {name: RateTable(bases[at], tuple(terms(at))) for at, name in enumerate(MEASURES) if bases[at] is not None}
 
 
 def _two_way(database: WarehouseFile, rows: str, names: str, levels: str) -> dict[tuple[str, ...], tuple[Any, ...]]:
@@ -160,16 +160,16 @@ def _with_limit(database: WarehouseFile, tariff: Tariff, previous_run: int) -> T
         chain: Tariff | None = None
         for year, run_id, base, *bounds in steps[:-1]:
             rated = tuple(replace(features[name], levels=tuple(table)) for name, table in tables[year].items())
-            product = Product(base, tuple(Term.of(*each) for each in tables[year].items()))
-            held = Limit(chain, *bounds) if chain else None
+            product = RateTable(base, tuple(Term.of(*each) for each in tables[year].items()))
+            held = ChangeCap(chain, *bounds) if chain else None
             chain = Tariff(year, rated, (Cover("", 0, {"pure_premium": product}),), limit=held, run_id=run_id)
         assert chain
-        return replace(tariff, limit=Limit(chain, *steps[-1][3:]))
+        return replace(tariff, limit=ChangeCap(chain, *steps[-1][3:]))
 
     earlier = rebuild_tariff(database, previous_run).without(tariff.uncharged, tariff.features)
     renamed = database.rows(f"select factor from history.parameters {own} and name = 'renamed_column'")
     moved = {each.column: features[each.name].column for each in earlier.features if (each.name,) in renamed}
-    limit = Limit(earlier.reading(moved, tariff.features).in_terms_of(tariff.inputs.values()), *steps[-1][3:])
+    limit = ChangeCap(earlier.reading(moved, tariff.features).in_terms_of(tariff.inputs.values()), *steps[-1][3:])
     limited = replace(tariff, limit=limit)
     if not limited.retired or limited.has_holdings or not has_cells(database, tariff.run_id):
         return limited

@@ -6,7 +6,7 @@ from functools import partial
 
 from ...common.errors import DataError, SettingsError
 from ...common.notices import Notice, notice
-from ...extracts.table import Table
+from ...extracts.table import FileTable
 from ...extracts.validation import Validated, describe_reject, validate
 from ...facts.expressions.derivation import Derivation
 from ...facts.expressions.failures import all_failures, failed_rows, on_unmatched
@@ -20,7 +20,7 @@ from ...warehouse.opening import reading
 from ..editions.edition import Edition
 
 
-def as_given(field: Field, table: Table, taken: Collection[str] = ()) -> Field:
+def as_given(field: Field, table: FileTable, taken: Collection[str] = ()) -> Field:
     """Return how to get a field from some rows: from its raw columns, or else from a column of its own name.
 
     Names that are `taken` have another meaning now than they had for this field.
@@ -33,7 +33,7 @@ def as_given(field: Field, table: Table, taken: Collection[str] = ()) -> Field:
     return field._replace(origin=replace(field.origin, inputs=inputs))
 
 
-def fields_as_given(tariff: Tariff, table: Table) -> dict[str, Field]:
+def fields_as_given(tariff: Tariff, table: FileTable) -> dict[str, Field]:
     """Return how to get each feature's column from some rows. A name in the rows means what it means today."""
     own = {feature.name: feature.field for feature in tariff.features}
     taken = {folded(each.column) for each in lineage(own.values()) if each.origin or each in own.values()}
@@ -44,7 +44,7 @@ def fields_as_given(tariff: Tariff, table: Table) -> dict[str, Field]:
     return found
 
 
-def on_derived(results: Database, table: Table, derivation: Derivation, fields: Sequence[Field]) -> list[Notice]:
+def on_derived(results: Database, table: FileTable, derivation: Derivation, fields: Sequence[Field]) -> list[Notice]:
     """Return the notices on rows with no match in a lookup, and on given columns that are worked out instead."""
     notices, read = [], {folded(each.column) for each in raw_fields(fields)}
     for lookup, misses in derivation.unmatched.values():
@@ -64,7 +64,7 @@ def on_derived(results: Database, table: Table, derivation: Derivation, fields: 
 
 
 def derivation_of(
-    results: WarehouseFile, engine: Engine, table: Table, read: Reading, found: Validated, rows: str
+    results: WarehouseFile, engine: Engine, table: FileTable, read: Reading, found: Validated, rows: str
 ) -> Derivation:
     """Return the derivation over some validated rows, with the edition's own lookups."""
     return Derivation(
@@ -78,7 +78,7 @@ def derive_values(
     """Return, as text, those of some derived fields that follow from the given values of one risk's columns."""
     texts = "".join(f", {literal(value)} as c{place}" for place, value in enumerate(given.values()))
     relation = f"(select 1::bigint as line, null::text as flaw{texts})"
-    table = Table("The risk", [*given], relation, 1, 1, "row", is_all_data=True)
+    table = FileTable("The risk", [*given], relation, 1, 1, "row", is_all_data=True)
     section = sections(edition.portfolio)[rated_extract(edition.portfolio)]
     table = table.with_aliases(section.aliases or {})
     own = {each: as_given(each, table) for each in fields if each.origin}

@@ -21,7 +21,7 @@ _OF_A_LEVEL = """exposure, claims, frequency, severity, coalesce(frequency_credi
 _ASSUMED = "not given, so the commonest"
 
 
-class Step(NamedTuple):
+class RatingStep(NamedTuple):
     """`rate` is the one before times `multiplier`. Each cover starts afresh, and so does their sum."""
 
     step: str
@@ -39,39 +39,39 @@ class Step(NamedTuple):
     label: str | None = None
 
 
-def explain(results: WarehouseFile, edition: Edition, tariff: Tariff, risk: Risk) -> list[Step]:
+def explain(results: WarehouseFile, edition: Edition, tariff: Tariff, risk: Risk) -> list[RatingStep]:
     """Return the steps to a risk's rate."""
     levels = risk.levels
     steps = [step for cover in tariff.covers for step in _of_cover(results, edition, tariff, cover, levels)]
     steps = [each._replace(note=_joined(_ASSUMED, each.note)) if each.step in risk.assumed else each for each in steps]
     if tariff.named_covers:
         total = formula.indicated(tariff, tariff.measure or "", OnCells(Cells.single(levels))).item()
-        steps.append(Step("sum of the covers", None, total, total))
+        steps.append(RatingStep("sum of the covers", None, total, total))
     for name, rate, note in _after_relativities(tariff, levels):
-        steps.append(Step(name, None, rate / steps[-1].rate if steps[-1].rate else 1.0, rate, note=note))
+        steps.append(RatingStep(name, None, rate / steps[-1].rate if steps[-1].rate else 1.0, rate, note=note))
     return steps
 
 
 def _of_cover(
     results: WarehouseFile, edition: Edition, tariff: Tariff, cover: Cover, levels: Mapping[str, str | None]
-) -> list[Step]:
+) -> list[RatingStep]:
     """Return the steps from one cover's base rate, or from that of a tariff that has no covers."""
     name, holds = cover.name or None, levels[cover.holding] if cover.holding else HOLDS
-    if holds == LACKS or not (own := cover.products.get(tariff.measure or "")):
-        return [Step("not held" if holds == LACKS else "no claims, so no rate", None, 0.0, 0.0, cover=name)]
+    if holds == LACKS or not (own := cover.rate_tables.get(tariff.measure or "")):
+        return [RatingStep("not held" if holds == LACKS else "no claims, so no rate", None, 0.0, 0.0, cover=name)]
 
     rows = partial(rows_of, run_id=edition.run_id, cover=name)
     [(frequency, severity)] = results.rows(f"select frequency, severity from {rows('base_rates')}")
     [(exposure, claims)] = results.rows(f"select sum(exposure), sum(claims) from {rows('year_factors')}")
     notes = [_adjustments(edition.portfolio.of_cover(cover.name).tariff)]
     note = _joined(*notes, *[f"taken as held, without {cover.holding}=no"] * (holds is None))
-    steps = [Step("base rate", None, own.base, own.base, exposure, claims, frequency, severity, note=note)]
+    steps = [RatingStep("base rate", None, own.base, own.base, exposure, claims, frequency, severity, note=note)]
     on = OnCells(Cells.single(levels))
     for term in sorted(own.terms, key=lambda term: (len(term.features), term.features)):
         if term.features != (cover.holding,):
             chosen, times = [levels[each] or "" for each in term.features], formula.of_term(term, "", on).item()
             figures = _evidence(results, rows, term, chosen) or (*[None] * 6, _on_new(tariff, term, levels))
-            step = Step(" × ".join(term.features), ", ".join(chosen), times, steps[-1].rate * times, *figures)
+            step = RatingStep(" × ".join(term.features), ", ".join(chosen), times, steps[-1].rate * times, *figures)
             steps.append(step._replace(label=tariff.label(term.features, chosen)))
     return [step._replace(cover=name) for step in steps]
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from ...common.errors import SettingsError
 from ...common.notices import Notice
 from ...extracts.formats.opening import each_part, read_as, watching
-from ...extracts.table import Table
+from ...extracts.table import FileTable
 from ...portfolio.reading import Reading
 from ...portfolio.sections.extracts import FileFormat
 from ...sql import identifier, literal
@@ -22,7 +22,7 @@ def quote_file(results: WarehouseFile, request: Request, file: Path, form: FileF
     """Write a file's rows and columns as they are, with their rates: as Parquet if `out` says so, else as CSV."""
     reading = _one_sheet(request, file, form)
 
-    def work(table: Table) -> list[Notice]:
+    def work(table: FileTable) -> list[Notice]:
         originals = [f"o{index}" for index in range(len(table.header))]
         rated = rate_rows(results, request, table, reading, keep=originals)
         header = [*table.header, *request.columns]

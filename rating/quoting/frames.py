@@ -4,7 +4,7 @@ from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ...extracts.table import Table, positions
+from ...extracts.table import FileTable, positions
 from ...portfolio.expressions.columns import lineage
 from ...portfolio.loading import load_engine
 from ...portfolio.location import find_warehouse
@@ -69,7 +69,7 @@ def quote_frame(results: WarehouseFile, request: Request, policies: "pd.DataFram
     columns = "".join(f", {name}::text as {name}" for name in texts)
     kinds = "".join("n" if dtype.kind in "iuf" else "t" for dtype in policies.dtypes)
     relation = f"(select line, null::text as flaw{columns} from policies)"
-    table = Table(
+    table = FileTable(
         "the DataFrame", header, relation, len(policies), 0, "position", kinds=f"('{kinds}')", is_all_data=True
     ).with_aliases(aliases)
     with results.lending("policies", pd.DataFrame({"line": range(len(policies))} | texts)):

@@ -10,13 +10,13 @@ from itertools import product
 from ...facts.matching.levels import check_level_count
 from ...sql import Sql, list_of, literal, table_of
 from ...tariff.features import Feature
-from ...tariff.text import Expression, InSql, band_sql, number
-from ...tariff.value import Product, Tariff, Term
+from ...tariff.text import FormulaText, InSql, band_sql, number
+from ...tariff.value import RateTable, Tariff, Term
 from ...warehouse.database import Database
 
 
 @dataclass(frozen=True)
-class Lookup:
+class LevelLookup:
     """One feature's level for each of the rows' values, or for each band."""
 
     name: str
@@ -27,7 +27,7 @@ class Lookup:
     empty_rows: int = 0
 
     @classmethod
-    def of(cls, database: Database, feature: Feature, name: str, column: str, rows: str) -> "Lookup":
+    def of(cls, database: Database, feature: Feature, name: str, column: str, rows: str) -> "LevelLookup":
         if feature.is_banded:
             levels, place = feature.band_levels, band_sql(feature, column, range(1, len(feature.bands) + 3))
             present = {levels[at - 1] for (at,) in database.rows(f"select distinct {place} from {rows}")}
@@ -54,23 +54,23 @@ class Lookup:
 class OnRows(InSql):
     """Builds `query` on one that has each lookup's column and `row_place`. A feature with no lookup is not known."""
 
-    def __init__(self, query: str, lookups: Mapping[str, Lookup]) -> None:
+    def __init__(self, query: str, lookups: Mapping[str, LevelLookup]) -> None:
         self.query, self.is_in_order, self._lookups, self._columns = query, True, lookups, 0
-        self._shared: dict[tuple[str, Product], Expression] = {}
+        self._shared: dict[tuple[str, RateTable], FormulaText] = {}
 
-    def relativity(self, table: str, term: Term) -> Expression:
+    def relativity(self, table: str, term: Term) -> FormulaText:
         if not self._lookups.keys() >= set(term.features):
             return number(term.absent)
         first, *others = (self._lookups[name] for name in term.features)
         if not others:
-            return Expression(first.entry("double", term.relativity))
+            return FormulaText(first.entry("double", term.relativity))
         # Each side has one more place, for the levels that the table lacks.
         ours, theirs = ([*dict.fromkeys(each), None] for each in term.levels)
         figures = list_of("double", [term.relativity(*each) for each in product(ours, theirs)])
         row, column = (own.place_among(levels) for own, levels in ((first, ours), (others[0], theirs)))
-        return Expression(f"{figures}[{row} * {len(theirs)} + {column} + 1]")
+        return FormulaText(f"{figures}[{row} * {len(theirs)} + {column} + 1]")
 
-    def stand_in(self, step: Tariff, term: Term, earlier: Expression) -> Expression:
+    def stand_in(self, step: Tariff, term: Term, earlier: FormulaText) -> FormulaText:
         if self._lookups.keys() >= set(step.retired) or not self._lookups.keys() >= set(term.features):
             return earlier
         levels = {f"level_{index}": ("text", each) for index, each in enumerate(term.levels)}
@@ -79,26 +79,26 @@ class OnRows(InSql):
         condition = " and ".join(same) or "true"
         self.query = f"select rows.*, mean as {column} from ({self.query}) as rows left join {means} on {condition}"
         self.is_in_order = False
-        return Expression(f"coalesce({column}, {earlier})")
+        return FormulaText(f"coalesce({column}, {earlier})")
 
-    def clip(self, value: Expression, low: Expression, high: Expression) -> Expression:
-        return Expression(f"least(greatest({value}, {low}), {high})")
+    def clip(self, value: FormulaText, low: FormulaText, high: FormulaText) -> FormulaText:
+        return FormulaText(f"least(greatest({value}, {low}), {high})")
 
-    def at_least(self, value: Expression, low: Expression) -> Expression:
-        return Expression(f"greatest({value}, {low})")
+    def at_least(self, value: FormulaText, low: FormulaText) -> FormulaText:
+        return FormulaText(f"greatest({value}, {low})")
 
-    def shared(self, key: tuple[str, Product], work: Callable[[], Expression]) -> Expression:
+    def shared(self, key: tuple[str, RateTable], work: Callable[[], FormulaText]) -> FormulaText:
         if key not in self._shared:
             self._shared[key] = self.after(work(), lambda column: column)
         return self._shared[key]
 
-    def after(self, earlier: Expression, work: Callable[[Expression], Expression]) -> Expression:
+    def after(self, earlier: FormulaText, work: Callable[[FormulaText], FormulaText]) -> FormulaText:
         self._columns += 1
         self.query = f"select *, {earlier} as figure_{self._columns} from ({self.query})"
-        return work(Expression(f"figure_{self._columns}"))
+        return work(FormulaText(f"figure_{self._columns}"))
 
 
-def unseen_sql(features: tuple[Feature, ...], lookups: Mapping[str, Lookup]) -> Sql:
+def unseen_sql(features: tuple[Feature, ...], lookups: Mapping[str, LevelLookup]) -> Sql:
     """Return SQL that names the features whose level in a row is new to the tariff."""
     cases = []
     for feature in features:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from ...common.errors import DataError
 from ...common.notices import Notice, notice
 from ...common.wording import counted, listing, quoted
-from ...extracts.table import Table
+from ...extracts.table import FileTable
 from ...facts.expressions.derivation import Derivation
 from ...facts.expressions.failures import all_failures
 from ...facts.expressions.periods import end_sql, start_sql
@@ -19,7 +19,7 @@ from ...tariff.value import Tariff
 from ...warehouse.database import Database, WarehouseFile
 from ..editions.edition import Edition
 from .derived import on_derived
-from .lookups import Lookup, OnRows, unseen_sql
+from .lookups import LevelLookup, OnRows, unseen_sql
 from .renewals import premium_sql, present_sql, renewal_sql
 from .requests import Request, check_all_can_be_rated, read_rows
 
@@ -32,7 +32,9 @@ class Rated:
     notices: list[Notice]
 
 
-def rate_rows(results: WarehouseFile, request: Request, table: Table, reading: Reading, keep: Sequence[str]) -> Rated:
+def rate_rows(
+    results: WarehouseFile, request: Request, table: FileTable, reading: Reading, keep: Sequence[str]
+) -> Rated:
     """Rate every row or none: a quote with holes in it would be used as if it had none."""
     if taken := listing(quoted(column) for column in table.header if column.lower() in map(str.lower, request.columns)):
         raise DataError(f"{table.name} already has {taken}. Rename or remove that to quote again.")
@@ -45,7 +47,7 @@ def rate_rows(results: WarehouseFile, request: Request, table: Table, reading: R
     rows, lookups = f"{derivation.query} as rows", {}
     for index, (name, feature) in enumerate(tariff.inputs.items()):
         if name in values:
-            lookups[name] = Lookup.of(results, feature, f"lookup_{index}", values[name], rows)
+            lookups[name] = LevelLookup.of(results, feature, f"lookup_{index}", values[name], rows)
     notices += _on_levels(tariff, lookups) + _on_new_places(results, tariff, lookups, rows)
 
     columns = [*(same.get(each, each) for each in keep), f"{exposure} as row_exposure"]
@@ -73,7 +75,7 @@ def rate_rows(results: WarehouseFile, request: Request, table: Table, reading: R
     return Rated(query + order, found.rows_read, notices)
 
 
-def _on_levels(tariff: Tariff, lookups: dict[str, Lookup]) -> list[Notice]:
+def _on_levels(tariff: Tariff, lookups: dict[str, LevelLookup]) -> list[Notice]:
     notices = []
     for feature in tariff.features:
         unseen = listing(map(quoted, sorted(lookups[feature.name].present.difference(feature.levels))))
@@ -101,7 +103,7 @@ def _on_levels(tariff: Tariff, lookups: dict[str, Lookup]) -> list[Notice]:
                 )
             ]
     if unrated := [
-        cover.name for cover in tariff.named_covers if tariff.has_premium and "pure_premium" not in cover.products
+        cover.name for cover in tariff.named_covers if tariff.has_premium and "pure_premium" not in cover.rate_tables
     ]:
         notices.append(
             notice(
@@ -129,7 +131,7 @@ def _on_levels(tariff: Tariff, lookups: dict[str, Lookup]) -> list[Notice]:
     return notices
 
 
-def _on_new_places(results: Database, tariff: Tariff, lookups: dict[str, Lookup], rows: str) -> list[Notice]:
+def _on_new_places(results: Database, tariff: Tariff, lookups: dict[str, LevelLookup], rows: str) -> list[Notice]:
     """Give notice of the rows at a new place that the map cannot rate."""
     notices, known = [], {each.name: set(each.levels) for each in (*tariff.features, *tariff.coordinates)}
     for name in (each for each in tariff.factors if coordinate_names(each)[0] in known):

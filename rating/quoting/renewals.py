@@ -3,12 +3,12 @@
 from ...common.errors import SettingsError
 from ...common.notices import Notice, notice
 from ...common.wording import listing, quoted
-from ...extracts.table import Table
+from ...extracts.table import FileTable
 from ...portfolio.expressions.columns import raw_fields
 from ...portfolio.reading import Roles
 from ...tariff import formula
-from ...tariff.text import Expression
-from ...tariff.value import Product, Tariff, Term
+from ...tariff.text import FormulaText
+from ...tariff.value import RateTable, Tariff, Term
 from ...warehouse.database import Database
 from ..editions.edition import Edition
 from .lookups import OnRows
@@ -29,7 +29,7 @@ def check_renewal(edition: Edition) -> None:
         )
 
 
-def with_periods_if_given(roles: Roles, table: Table) -> tuple[Roles, list[Notice]]:
+def with_periods_if_given(roles: Roles, table: FileTable) -> tuple[Roles, list[Notice]]:
     """Return the roles without a period that the rows say nothing of. Their premium is then for one year."""
     columns = [each.column for key in _PERIOD for each in raw_fields(roles.get(key, []))]
     if not columns or any(map(table.has, columns)):
@@ -57,11 +57,11 @@ def present_sql(results: Database, edition: Edition, on: OnRows) -> str:
     assert portfolio.current.rates
     query = f"select factor, map(list(level), list(current)) from history.relativities where run_id = {edition.run_id}"
     terms = tuple(Term.of(*row) for row in results.rows(f"{query} and current is not null group by factor"))
-    return str(formula.product(Product(portfolio.current.rates.base, terms), "current", on))
+    return str(formula.product(RateTable(portfolio.current.rates.base, terms), "current", on))
 
 
 def renewal_sql(edition: Edition, tariff: Tariff, on: OnRows) -> str:
     """Return the held rate. A row that pays nothing now is new business, and gets the tariff's."""
-    rate, present, cap = Expression("rate_premium"), Expression("row_present"), edition.portfolio.tariff.renewal_cap
+    rate, present, cap = FormulaText("rate_premium"), FormulaText("row_present"), edition.portfolio.tariff.renewal_cap
     held = formula.renewal(tariff.loadings, rate, present, cap or 0, on)
     return f"if({present} > 0 and {rate} is not null, {held}, {rate})"

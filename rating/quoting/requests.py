@@ -7,7 +7,7 @@ from typing import NamedTuple
 from ...common.errors import DataError, SettingsError
 from ...common.notices import Notice
 from ...common.wording import counted
-from ...extracts.table import Table
+from ...extracts.table import FileTable
 from ...extracts.validation import Validated, as_available, describe_reject, validate
 from ...facts.expressions.derivation import Derivation, Failure
 from ...facts.expressions.failures import all_failures, failed_rows
@@ -89,7 +89,7 @@ class ReadRows(NamedTuple):
 
 
 def read_rows(
-    results: WarehouseFile, request: Request, table: Table, reading: Reading, keep: Sequence[str]
+    results: WarehouseFile, request: Request, table: FileTable, reading: Reading, keep: Sequence[str]
 ) -> ReadRows:
     roles = {key: [as_given(each, table) for each in own] for key, own in request.roles.items()}
     fields, on_period = fields_as_given(request.tariff, table), list[Notice]()
@@ -109,7 +109,7 @@ def read_rows(
 
 
 def values_of_row(
-    results: WarehouseFile, request: Request, table: Table, reading: Reading, row: int
+    results: WarehouseFile, request: Request, table: FileTable, reading: Reading, row: int
 ) -> tuple[str, dict[str, str]]:
     """Return where a row is, counted from 1, and its features' values as text. The file is read as for a quote."""
     roles, reading, found, derivation, values, *_ = read_rows(results, request, table, reading, [])
@@ -130,7 +130,7 @@ def _rejects(results: Database, found: Validated, derivation: Derivation, failur
 
 
 def check_all_can_be_rated(
-    results: Database, table: Table, found: Validated, derivation: Derivation, failures: list[Failure]
+    results: Database, table: FileTable, found: Validated, derivation: Derivation, failures: list[Failure]
 ) -> None:
     rejects = _rejects(results, found, derivation, failures)
     if count := (found.rows_rejected or failures) and results.value(f"select count(*) from {rejects}"):

@@ -8,7 +8,7 @@ from ...common.levels import WHOLE_BOOK
 from ...common.wording import percent
 from ...model.data.experience import MEASURE_PARTS
 from ...model.fit.severity import LARGE_LOSS_QUANTILE
-from ..blocks import Columns, Exhibit, Part, Table, written
+from ..blocks import Chapter, Exhibit, Headings, ShownTable, written
 from ..drawing import charts
 from ..published import Published
 
@@ -17,25 +17,27 @@ _OF_A_YEAR = ["experience_year", "weight", "exposure", "ultimate_claims", "ultim
 _OF_A_YEAR += ["frequency_trend", "severity_trend"]
 
 
-def adjustments(published: Published) -> Part:
+def adjustments(published: Published) -> Chapter:
     fits = published.fits or [published]
     exhibits = [own for step in (_development, _trends, _years) for each in fits for own in step(each)]
     lacking = " There is no triangle: that needs claims with the dates on which they were valued."
     has_triangles = any(len(each.table("triangles")) for each in fits)
     introduction = "From past cost to next year's." + lacking * (not has_triangles)
-    return Part("Triangles, trend and large losses", introduction, [*exhibits, *_large_losses(fits)], is_page=True)
+    return Chapter("Triangles, trend and large losses", introduction, [*exhibits, *_large_losses(fits)], is_page=True)
 
 
 def _years(fit: Published) -> Iterator[Exhibit]:
     rows = fit.table("year_factors")
     factors = ["weight", "count_development", "cost_development", "frequency_trend", "severity_trend", "on_level"]
     used = [name for name in factors if name in rows and (rows[name].dropna() != 1).any()]
-    columns: Columns = {"experience_year": "Year", "exposure": fit.heading("Exposure", "exposure")}
+    columns: Headings = {"experience_year": "Year", "exposure": fit.heading("Exposure", "exposure")}
     columns |= {"claims": ("Claims", "total"), "cost": fit.heading("Net cost", "money")}
     columns |= {name: (name.replace("_", " ").capitalize(), ".4f") for name in used}
     reading = "Each year's totals are as loaded, and the tariff multiplies them by its factors."
     reading = reading if used else "No year is trended, developed or weighted."
-    yield Exhibit(fit.titled("Years"), reading, Table.of(rows, columns | {"trend_years": ("Years of trend", ".2f")}))
+    yield Exhibit(
+        fit.titled("Years"), reading, ShownTable.of(rows, columns | {"trend_years": ("Years of trend", ".2f")})
+    )
 
 
 def _development(fit: Published) -> Iterator[Exhibit]:
@@ -53,16 +55,16 @@ def _development(fit: Published) -> Iterator[Exhibit]:
         wide = rows.pivot(index="experience_year", columns="age", values=measure)
         if len(wide.columns) > _MOST_AGES:
             wide = wide.loc[:, (wide.columns - links["age"].min()) % 12 == 0]
-        ages: Columns = {str(age): (f"{age} months", "total") for age in wide.columns}
-        table = Table.of(wide.rename(columns=str).reset_index(), {"experience_year": "Year"} | ages)
+        ages: Headings = {str(age): (f"{age} months", "total") for age in wide.columns}
+        table = ShownTable.of(wide.rename(columns=str).reset_index(), {"experience_year": "Year"} | ages)
         title = fit.units.heading("Triangle of cost", "money") if measure == "cost" else "Triangle of claims"
         reading = f"What was known at each age, of {scope}." + " The tariff does not use it." * (not is_used)
         yield Exhibit(fit.titled(title), reading, table)
-        columns: Columns = {"age": ("From month", "d"), "basis": "Basis", "claims": ("Claims", ".4f")}
+        columns: Headings = {"age": ("From month", "d"), "basis": "Basis", "claims": ("Claims", ".4f")}
         columns |= {"cost": ("Cost", ".4f"), "claims_to_ultimate": ("Claims to ultimate", ".4f")}
         columns["cost_to_ultimate"] = "Cost to ultimate", ".4f"
         yield Exhibit(
-            fit.titled("Link ratios"), f"The growth over twelve months, of {scope}.", Table.of(links, columns)
+            fit.titled("Link ratios"), f"The growth over twelve months, of {scope}.", ShownTable.of(links, columns)
         )
 
 
@@ -84,8 +86,8 @@ def _trends(fit: Published) -> Iterator[Exhibit]:
             reading = f"{reading if rate else 'An index is applied.'} Trended years should lie level."
         series = dict([*series.items()][: 1 + is_trended])
         lines = {name: (years["experience_year"], each) for name, each in series.items()}
-        columns: Columns = {"year": ("Year", ".0f"), **{name: fit.rate_heading(kind, name) for name in series}}
-        table = Table.of(pd.DataFrame(series).assign(year=years["experience_year"]), columns)
+        columns: Headings = {"year": ("Year", ".0f"), **{name: fit.rate_heading(kind, name) for name in series}}
+        table = ShownTable.of(pd.DataFrame(series).assign(year=years["experience_year"]), columns)
         title = fit.titled(f"Trend of {kind.replace('_', ' ')}")
         yield Exhibit(title, reading, table, charts.lines(lines, "Year", fit.units.of(kind)))
 
@@ -100,7 +102,7 @@ def _large_losses(fits: list[Published]) -> Iterator[Exhibit]:
             treatment = "spread over the book" if load is None else f"replaced by a load of {load:.1%}"
             rows.append({"cover": fit.cover, "cap": cap, "treatment": treatment} | found)
     if rows:
-        columns: Columns = {"cover": "Cover", "cap": "Capped at", "large_losses": ("Large losses", "total")}
+        columns: Headings = {"cover": "Cover", "cap": "Capped at", "large_losses": ("Large losses", "total")}
         columns |= {"large_loss_excess": fits[0].heading("Their excess", "money"), "treatment": "The excess is"}
         reading = "Large losses are capped in the fit, so that no one claim sets a relativity."
-        yield Exhibit("Large losses", reading, Table.of(pd.DataFrame(rows), columns))
+        yield Exhibit("Large losses", reading, ShownTable.of(pd.DataFrame(rows), columns))

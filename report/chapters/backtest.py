@@ -7,14 +7,14 @@ import pandas as pd
 from ...common.levels import WHOLE_BOOK
 from ...common.wording import listing
 from ..answers import Finding
-from ..blocks import NAMES, Answer, Columns, Exhibit, Table, written
+from ..blocks import NAMES, Answer, Exhibit, Headings, ShownTable, written
 from ..drawing import charts
 from ..drawing.charts import Bar
 from ..published import Published
 from ..verdicts import RIVALS, SPLITS, brief_verdicts, contest, scored_covers, verdict, verdicts
 
 _QUESTION = "Is it better than today's?"
-_SCORES: Columns = {"deviance_explained": ("Deviance explained", ".2%"), "gini": ("Gini", ".3f")}
+_SCORES: Headings = {"deviance_explained": ("Deviance explained", ".2%"), "gini": ("Gini", ".3f")}
 _SCORES["actual_over_expected"] = "Actual / expected", ".3f"
 _OUTCOMES = "claims", "cost"
 
@@ -74,9 +74,9 @@ def workings(published: Published) -> Iterator[Exhibit]:
     scores, lifts = map(published.frame, ("from main.backtests where year is null", "from main.backtest_lift"))
     for (split, measure), rows in scores.groupby(["split", "measure"], sort=False):
         subject = f"{NAMES[str(measure)]}, on {SPLITS[str(split)]}"
-        columns: Columns = {"method": "Method", **_SCORES, "verdict": "Against the tariff"}
+        columns: Headings = {"method": "Method", **_SCORES, "verdict": "Against the tariff"}
         rows = rows.sort_values("deviance_explained", ascending=False)
-        table = Table.of(rows.assign(method=rows["method"].str.replace("_", " ")), columns)
+        table = ShownTable.of(rows.assign(method=rows["method"].str.replace("_", " ")), columns)
         yield Exhibit(
             f"Backtest: {subject}", "More deviance explained is better, and a flat rate explains none.", table
         )
@@ -88,13 +88,13 @@ def workings(published: Published) -> Iterator[Exhibit]:
             for key, name in (("expected", "Predicted"), ("actual", "Actual"))
         }
         chart = charts.lines(series, "Tenth of the book, by the tariff's rate", published.units.of(str(measure)))
-        yield Exhibit(f"Lift: {subject}", reading, Table.of(own, {"tenth": "Tenth", **rates}), chart)
+        yield Exhibit(f"Lift: {subject}", reading, ShownTable.of(own, {"tenth": "Tenth", **rates}), chart)
     if told := verdicts(published.results):
         yield Exhibit("Backtest: other settings", " ".join(told))
     for cover in (each for each in published.covers if each.cover in scored_covers(published.results)):
         rows = published.frame("from main.cover_backtests where year is null and method = 'tariff'")
         rows = rows[rows["cover"] == cover.cover].replace({"split": SPLITS, "measure": NAMES})
-        table = Table.of(rows, {"measure": "Measure", "split": "On", **_SCORES})
+        table = ShownTable.of(rows, {"measure": "Measure", "split": "On", **_SCORES})
         yield Exhibit(cover.titled("Backtest"), brief_verdicts(published.results, cover.cover), table)
     for fit in (published, *published.covers):
         if len(rows := _monitoring(fit)):
@@ -109,4 +109,4 @@ def workings(published: Published) -> Iterator[Exhibit]:
             rows.loc[0, ["factor", "label"]] = ["The whole book", ""]
             title = fit.titled(f"Actual against expected in {published.edition.year - 1}")
             reading = "What is expected allows for claims that are yet to be reported."
-            yield Exhibit(title, reading, Table.of(rows, columns, fit.most_rows))
+            yield Exhibit(title, reading, ShownTable.of(rows, columns, fit.most_rows))

@@ -3,16 +3,16 @@
 import pandas as pd
 
 from ...rating.editions.bonus_malus import policy_prior
-from ..blocks import Columns, Exhibit, Part, Table
+from ..blocks import Chapter, Exhibit, Headings, ShownTable
 from ..drawing import charts
 from ..published import Published
 
 _LINES, _COLUMNS = 4, 12
 
 
-def bonus_malus(published: Published) -> Part:
+def bonus_malus(published: Published) -> Chapter:
     if (rows := published.table("bonus_malus_rates")).empty:
-        return Part("Bonus-malus", "This needs two years of policies with claims, or a prior in [bonus_malus].")
+        return Chapter("Bonus-malus", "This needs two years of policies with claims, or a prior in [bonus_malus].")
     exhibits = []
     if prior := policy_prior(published.results, published.edition):
         reading = "It multiplies the pure premium of a policy that is rated at the book's mean frequency."
@@ -22,7 +22,7 @@ def bonus_malus(published: Published) -> Part:
         reading = "It multiplies the book's mean premium. On top of the factors, a high risk would pay twice."
         exhibits.append(_exhibit(f"Before the rating factors: {name}", reading, own))
     introduction = "A policy slides down its line with each claim-free year, and steps up a line with each claim."
-    return Part("Bonus-malus", introduction, exhibits)
+    return Chapter("Bonus-malus", introduction, exhibits)
 
 
 def _exhibit(title: str, reading: str, rates: pd.DataFrame) -> Exhibit:
@@ -31,6 +31,6 @@ def _exhibit(title: str, reading: str, rates: pd.DataFrame) -> Exhibit:
         for claims, each in rates[rates["claims"] < _LINES].groupby("claims")
     }
     wide = rates.pivot(index="years", columns="claims", values="rate").add_prefix("n")
-    columns: Columns = {name: (f"{name[1:]} claim{'s' * (name != 'n1')}", ".0%") for name in wide.columns[:_COLUMNS]}
+    columns: Headings = {name: (f"{name[1:]} claim{'s' * (name != 'n1')}", ".0%") for name in wide.columns[:_COLUMNS]}
     chart = charts.lines(series, "Years of experience", "Rate, in %")
-    return Exhibit(title, reading, Table.of(wide.reset_index(), {"years": "Years"} | columns), chart)
+    return Exhibit(title, reading, ShownTable.of(wide.reset_index(), {"years": "Years"} | columns), chart)

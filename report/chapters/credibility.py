@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ...common.levels import WHOLE_BOOK
-from ..blocks import NAMES, Columns, Exhibit, Part, Table, largest
+from ..blocks import NAMES, Chapter, Exhibit, Headings, ShownTable, largest
 from ..drawing import charts
 from ..published import Published
 
@@ -16,7 +16,7 @@ _METHODS = {"buhlmann_straub": "Bühlmann-Straub", "hierarchical": "Within paren
 _METHODS |= {"normal_normal": "Normal / normal", "bayes": "Bayes", "cb": "CB", "eb": "EB", "ceb": "CEB"}
 
 
-def credibility(published: Published, order: Sequence[str]) -> Part:
+def credibility(published: Published, order: Sequence[str]) -> Chapter:
     """Every factor has its tables. Of many, the first few have pictures too."""
     exhibits, drawn = [], order[: _DRAWN if len(order) <= _DRAWN else 2]
     for name in (*order, WHOLE_BOOK):
@@ -24,7 +24,7 @@ def credibility(published: Published, order: Sequence[str]) -> Part:
         exhibits += [*_side_by_side(published, name), *(_fan(published, name) if is_drawn else ())]
         exhibits += _yearly_updates(published, name, is_drawn=is_drawn)
     if not exhibits:
-        return Part("Credibility methods", "The book has too little experience for any of them.")
+        return Chapter("Credibility methods", "The book has too little experience for any of them.")
     introduction = (
         "Each method estimates one factor at a time, on the experience as loaded, as a check on the tariff."
         " Poisson/gamma and normal/normal update year by year. Bayes, empirical Bayes (EB) and their constrained forms"
@@ -32,7 +32,7 @@ def credibility(published: Published, order: Sequence[str]) -> Part:
     )
     introduction += " All covers' claims are taken together." * bool(published.covers)
     introduction += f" The first {len(drawn)} factors are drawn." * (len(drawn) < len(order))
-    return Part("Credibility methods", introduction, exhibits, is_page=True)
+    return Chapter("Credibility methods", introduction, exhibits, is_page=True)
 
 
 def _side_by_side(published: Published, name: str) -> Iterator[Exhibit]:
@@ -43,12 +43,12 @@ def _side_by_side(published: Published, name: str) -> Iterator[Exhibit]:
         wide, is_log = rows[methods == methods[0]], measure == "log_severity"
         shown, layout = largest(wide, "weight", max(published.most_rows // 4, 50)), ".4f" if is_log else "rate"
         volume = ("Claims", "total") if "severity" in measure else published.heading("Exposure", "exposure")
-        columns: Columns = {"label": "Level", "weight": volume, "observed": ("Observed", layout)}
+        columns: Headings = {"label": "Level", "weight": volume, "observed": ("Observed", layout)}
         figures = {each: shown[each].tolist() for each in (*columns, "level")}
         for method in (each for each in _METHODS if each in methods):
             own = dict(zip(levels[methods == method], estimates[methods == method], strict=True))
             figures[method], columns[method] = [*map(own.get, figures["level"])], (_METHODS[method], layout)
-        table = replace(Table.of(pd.DataFrame(figures), columns), more=len(wide) - len(shown))
+        table = replace(ShownTable.of(pd.DataFrame(figures), columns), more=len(wide) - len(shown))
         unit = "mean log claim" if is_log else published.units.heading(NAMES[measure], measure)
         yield Exhibit(f"{name}: {unit}", "", table)
 
@@ -68,9 +68,12 @@ def _fan(published: Published, name: str) -> Iterator[Exhibit]:
         "Each line is a level: EB pulls the raw means together, and CEB restores the spread of true means. The Index is"
         " how far the estimates lie from the Bayes posterior's centre and spread."
     )
-    columns: Columns = {"method": "Estimates", "spread": ("Standard deviation", ".4f"), "place": ("Index", ".3g")}
+    columns: Headings = {"method": "Estimates", "spread": ("Standard deviation", ".4f"), "place": ("Index", ".3g")}
     yield Exhibit(
-        f"{name}: constrained Bayes{some}", reading, Table.of(figures, columns), charts.fan(drawn, "Mean log claim")
+        f"{name}: constrained Bayes{some}",
+        reading,
+        ShownTable.of(figures, columns),
+        charts.fan(drawn, "Mean log claim"),
     )
 
 
@@ -79,7 +82,7 @@ def _yearly_updates(published: Published, name: str, *, is_drawn: bool) -> Itera
     method, measure = ("poisson_gamma", "frequency") if has_counts else ("normal_normal", "pure_premium")
     if (rows := published.table("yearly_updates", factor=name, method=method)).empty:
         return
-    columns: Columns = {
+    columns: Headings = {
         "label": "Level",
         "experience_year": "Year",
         "weight": published.heading("Exposure", "exposure"),
@@ -102,7 +105,7 @@ def _yearly_updates(published: Published, name: str, *, is_drawn: bool) -> Itera
         chart = charts.lines(estimate, "After this year", unit, dots=observed) if is_drawn else None
         reading = published.units.heading(f"The estimate of {NAMES[measure]} as years come in", measure) + "."
         reading += " Hollow marks are each year's own experience." * is_drawn
-        yield Exhibit(f"{subject}: yearly updates{some}", reading, Table.of(rows, columns), chart)
+        yield Exhibit(f"{subject}: yearly updates{some}", reading, ShownTable.of(rows, columns), chart)
     if is_drawn:
         yield from _prior_and_posterior(published, name, method, shown, f"{subject}: prior and posterior{some}", unit)
 
@@ -132,7 +135,7 @@ def _prior_and_posterior(
         logs = (shape - 1) * np.log(x) - rate * x if method == "poisson_gamma" else -0.5 * ((x - mean) / deviation) ** 2
         curves[label] = x, np.exp(logs - logs.max())
     rows = pd.DataFrame({"name": list(curves), "mean": means, "deviation": deviations})
-    columns: Columns = {"name": "Distribution", "mean": ("Mean", "rate"), "deviation": ("Standard deviation", "rate")}
+    columns: Headings = {"name": "Distribution", "mean": ("Mean", "rate"), "deviation": ("Standard deviation", "rate")}
     reading = "The dashed curve is what is believed before any experience, and a narrower one is a surer rate."
     chart = charts.lines(curves, unit, "Density, over its peak", is_curve=True)
-    return [Exhibit(title, reading, Table.of(rows, columns), chart)]
+    return [Exhibit(title, reading, ShownTable.of(rows, columns), chart)]

@@ -10,7 +10,7 @@ from ...estimators.screening.banding import MOST_BANDS
 from ...model.data.experience import MEASURE_PARTS
 from ...portfolio.sections.covers import for_cover
 from ..answers import Finding
-from ..blocks import NAMES, Answer, Columns, Exhibit, Table, largest, written
+from ..blocks import NAMES, Answer, Exhibit, Headings, ShownTable, largest, written
 from ..drawing import charts
 from ..drawing.charts import Bar
 from ..published import Published
@@ -91,7 +91,7 @@ def _spread(published: Published, name: str) -> Iterator[str]:
 def workings(published: Published, sizes: pd.DataFrame) -> Iterator[Exhibit]:
     if len(sizes) and published.measure:
         reading = f"The share of {NAMES[published.measure]} that each takes off some levels and puts on others."
-        table = Table.of(sizes.assign(factor=sizes.index), {"factor": "Factor", "moved": ("Share moved", ".1%")})
+        table = ShownTable.of(sizes.assign(factor=sizes.index), {"factor": "Factor", "moved": ("Share moved", ".1%")})
         yield Exhibit("What each factor moves", reading, table)
     for fit in published.fits:
         if len(rows := fit.table("factor_ranking")):
@@ -99,23 +99,27 @@ def workings(published: Published, sizes: pd.DataFrame) -> Iterator[Exhibit]:
                 rows["other_factor"].notna(), rows["factor"] + " × " + rows["other_factor"].fillna("")
             )
             rows = rows.assign(term=terms, verdict=np.where(rows["could_drop"], "could be dropped", ""))
-            columns: Columns = {"term": "Factor or pair", "gain": ("Adds", ".2%"), "gain_error": ("±", ".2%")}
+            columns: Headings = {"term": "Factor or pair", "gain": ("Adds", ".2%"), "gain_error": ("±", ".2%")}
             columns |= {
                 "severity_gain": ("To severity", ".2%"),
                 "severity_gain_error": ("±", ".2%"),
                 "verdict": "Verdict",
             }
             reading = "The share of deviance that is lost without it, on held-out policies, and its standard error."
-            yield Exhibit(fit.titled("What each factor adds"), reading, Table.of(rows, columns))
+            yield Exhibit(fit.titled("What each factor adds"), reading, ShownTable.of(rows, columns))
         yield from _proxy_effects(fit)
 
 
 def _proxy_effects(fit: Published) -> Iterator[Exhibit]:
     if len(rows := fit.table("proxy_effects")):
-        names: Columns = {"factor": "Factor", "label": "Level", "fitted": ("Fitted", ".3f")}
+        names: Headings = {"factor": "Factor", "label": "Level", "fitted": ("Fitted", ".3f")}
         reading = "These are fitted, so that no other factor picks them up, and then averaged out. Nobody pays them."
-        yield Exhibit(fit.titled("Not charged"), reading, Table.of(rows[~rows["is_charged"]], names, fit.most_rows))
+        yield Exhibit(
+            fit.titled("Not charged"), reading, ShownTable.of(rows[~rows["is_charged"]], names, fit.most_rows)
+        )
         if len(charged := rows[rows["is_charged"]]):
             moved = charged.loc[charged["difference"].abs().fillna(0).nlargest(25).index]
-            table = Table.of(moved, names | {"left_out": ("If left out", ".3f"), "difference": ("Difference", "+.1%")})
+            table = ShownTable.of(
+                moved, names | {"left_out": ("If left out", ".3f"), "difference": ("Difference", "+.1%")}
+            )
             yield Exhibit(fit.titled("What leaving them out would do"), "The levels that would pick up most.", table)

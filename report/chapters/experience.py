@@ -10,7 +10,7 @@ from ...model.data.experience import MEASURE_PARTS
 from ...portfolio.reading import sections
 from ...portfolio.section import as_list
 from ..answers import Finding
-from ..blocks import Answer, Columns, Table, written
+from ..blocks import Answer, Headings, ShownTable, written
 from ..drawing import charts
 from ..published import Published
 
@@ -111,7 +111,7 @@ def _sums(years: pd.DataFrame) -> pd.DataFrame:
     return years.set_index("experience_year").reindex(columns=["exposure", "claims", "cost", "premium"]).astype(float)
 
 
-def _by_year(published: Published, years: pd.DataFrame) -> Table:
+def _by_year(published: Published, years: pd.DataFrame) -> ShownTable:
     sums = _sums(years)
     names, cut = sums.index.astype(str).to_numpy(object), len(sums) - _MOST_YEARS
     if cut > 0:
@@ -119,13 +119,13 @@ def _by_year(published: Published, years: pd.DataFrame) -> Table:
     rows = sums.groupby(names, sort=False).sum(min_count=1)
     if len(rows) > 1:
         rows.loc["All"] = sums.sum(min_count=1)
-    columns: Columns = {"year": "Year", "exposure": published.heading("Exposure", "exposure")}
+    columns: Headings = {"year": "Year", "exposure": published.heading("Exposure", "exposure")}
     columns |= {"claims": ("Claims", "total")} | {
         each: published.rate_heading(each) for each in ("frequency", "severity")
     }
     columns |= {"pure_premium": published.rate_heading("pure_premium")} if sums["claims"].isna().all() else {}
     columns |= {"cost": published.heading("Net cost", "money"), "loss_ratio": ("Loss ratio, as charged", ".1%")}
-    return Table.of(_with_rates(rows).assign(year=rows.index), columns)
+    return ShownTable.of(_with_rates(rows).assign(year=rows.index), columns)
 
 
 def _chart(published: Published, years: pd.DataFrame) -> str:

@@ -12,7 +12,7 @@ from ...model.data.experience import MEASURE_PARTS
 from ...rating.editions.edition import choose_edition
 from ...rating.editions.tariffs import read_tariff
 from ...tariff.features import coordinate_names
-from ..blocks import NAMES, Columns, Exhibit, Part, Table, largest
+from ..blocks import NAMES, Chapter, Exhibit, Headings, ShownTable, largest
 from ..drawing import factor_charts
 from ..drawing.canvas import WIDE
 from ..published import Published
@@ -25,7 +25,7 @@ _READING = (
 )
 
 
-def factor_pages(published: Published, order: Iterable[str]) -> Iterator[Part]:
+def factor_pages(published: Published, order: Iterable[str]) -> Iterator[Chapter]:
     earlier = _last_years(published)
     for name in order:
         if fits := [each for each in published.fits if name in each.factors]:
@@ -36,7 +36,7 @@ def factor_pages(published: Published, order: Iterable[str]) -> Iterator[Part]:
                 f"Relativities of {measure}, for {counted(max(map(len, levels)), 'level')} of the column “{column}”."
             )
             exhibits += [_side_by_side(published, name, fits, levels)] if published.covers else []
-            yield Part(f"Factor: {name}", f"{about} {_READING}", exhibits, is_page=True)
+            yield Chapter(f"Factor: {name}", f"{about} {_READING}", exhibits, is_page=True)
     for fit in published.fits:
         yield from _pair_pages(fit)
 
@@ -68,7 +68,7 @@ def _exhibits(fit: Published, name: str, rows: pd.DataFrame) -> Iterator[Exhibit
     measure, is_banded, is_main = fit.measure or "", fit.portfolio.factors[name].is_banded, fit.cover is None
     current = "Current" if fit.edition.portfolio.current else f"{fit.edition.year - 1} tariff"
     volume = "Claims" if measure == "severity" else fit.units.heading("Exposure", "exposure")
-    columns: Columns = {"label": "Level", "estimate": ("New", ".3f"), "lower": ("90% from", ".3f")}
+    columns: Headings = {"label": "Level", "estimate": ("New", ".3f"), "lower": ("90% from", ".3f")}
     columns |= {"upper": ("to", ".3f"), "current": (current, ".3f"), "observed": ("Observed", ".3f")}
     columns |= {"exposure": fit.heading("Exposure", "exposure"), "claims": ("Claims", "total")}
     columns |= {each: (each.capitalize(), ".3f") for each in ("frequency", "severity") if each != measure}
@@ -80,8 +80,8 @@ def _exhibits(fit: Published, name: str, rows: pd.DataFrame) -> Iterator[Exhibit
         share = top["volume"].sum() / max(rows["volume"].sum(), 1e-300)
         notes.insert(0, f"The {len(top)} largest levels, with {share:.0%} of the {MEASURE_PARTS[measure][1]}.")
     chart = factor_charts.relativities(top, volume, current, is_ordered=is_banded, width=WIDE if is_main else 4.7)
-    every = Table.of(rows, columns, fit.most_rows, by="volume")
-    table = Table.of(top, columns) if is_main and is_cut else every
+    every = ShownTable.of(rows, columns, fit.most_rows, by="volume")
+    table = ShownTable.of(top, columns) if is_main and is_cut else every
     yield from _map(fit, name)
     yield Exhibit(fit.cover or "", " ".join(notes), table, chart, is_main)
     if is_cut and is_main and len(drawn := rows[rows["volume"] > 0].sort_values("volume")):
@@ -93,11 +93,11 @@ def _exhibits(fit: Published, name: str, rows: pd.DataFrame) -> Iterator[Exhibit
 
 def _side_by_side(published: Published, name: str, fits: list[Published], levels: list[pd.DataFrame]) -> Exhibit:
     rows = published.table("relativities", factor=name)
-    columns: Columns = {"label": "Level", "exposure": published.heading("Exposure", "exposure")}
+    columns: Headings = {"label": "Level", "exposure": published.heading("Exposure", "exposure")}
     for place, (fit, own) in enumerate(zip(fits, levels, strict=True)):
         rows[f"cover {place}"] = rows["level"].map(own.set_index("level")["estimate"])
         columns[f"cover {place}"] = fit.cover or "", ".3f"
-    return Exhibit("The covers side by side", "", Table.of(rows, columns, published.most_rows, by="exposure"))
+    return Exhibit("The covers side by side", "", ShownTable.of(rows, columns, published.most_rows, by="exposure"))
 
 
 def _map(fit: Published, name: str) -> Iterator[Exhibit]:
@@ -110,13 +110,13 @@ def _map(fit: Published, name: str) -> Iterator[Exhibit]:
         yield Exhibit(fit.titled("The map"), reading, None, chart, is_main=fit.cover is None)
 
 
-def _pair_pages(fit: Published) -> Iterator[Part]:
+def _pair_pages(fit: Published) -> Iterator[Chapter]:
     rows, measure = fit.table("interactions"), fit.measure or ""
     for (first, second), own in rows.groupby(["factor", "other_factor"], sort=False) if len(rows) else ():
-        columns: Columns = {"label": str(first), "other_label": str(second), measure: ("New", ".3f")}
+        columns: Headings = {"label": str(first), "other_label": str(second), measure: ("New", ".3f")}
         columns |= {f"{measure}_lower": ("90% from", ".3f"), f"{measure}_upper": ("to", ".3f")}
-        table = Table.of(own, columns | {"claims": ("Claims", "total")}, fit.most_rows, by="claims")
+        table = ShownTable.of(own, columns | {"claims": ("Claims", "total")}, fit.most_rows, by="claims")
         wide = own.pivot_table(measure, "label", "other_label", sort=False)
         exhibit = Exhibit("", "", table, factor_charts.heat_map(wide, str(first), str(second)), is_main=True)
         about = f"It multiplies the {NAMES[measure]}, beside both factors' own relativities. Red is dearer."
-        yield Part(fit.titled(f"Pair: {first} × {second}"), about, [exhibit], is_page=True)
+        yield Chapter(fit.titled(f"Pair: {first} × {second}"), about, [exhibit], is_page=True)

@@ -8,17 +8,17 @@ from ...common.levels import WHOLE_BOOK
 from ...common.wording import listing
 from ...model.exhibits.dislocation import EDGES
 from ..answers import GIVE_PREMIUM, Finding
-from ..blocks import NAMES, Answer, Columns, Exhibit, Table, written
+from ..blocks import NAMES, Answer, Exhibit, Headings, ShownTable, written
 from ..drawing import charts
 from ..drawing.canvas import BLUE, ORANGE
 from ..drawing.charts import Bar
 from ..published import Published
 
 _QUESTION, _MOVERS, _LEAST_SHARE, _FAR = "Who pays more?", 10, 0.01, 0.05
-Tables = Mapping[str, pd.DataFrame]
+ImpactTables = Mapping[str, pd.DataFrame]
 
 
-def who_pays_more(published: Published, dislocation: Tables) -> Answer:
+def who_pays_more(published: Published, dislocation: ImpactTables) -> Answer:
     segments, last_year = _segments(published), published.edition.year - 1
     if finding := published.impact:
         bands = _bands(published.table("impact"))
@@ -110,8 +110,8 @@ def _dislocation_chart(published: Published, bands: pd.DataFrame) -> str:
     return charts.shares(bands["band"].str.replace("-", "−"), bands["share"], unit)
 
 
-def workings(published: Published, dislocation: Tables) -> Iterator[Exhibit]:
-    money: Columns = {
+def workings(published: Published, dislocation: ImpactTables) -> Iterator[Exhibit]:
+    money: Headings = {
         "premium": published.heading("Charged", "money"),
         "new_premium": published.heading("New", "money"),
     }
@@ -119,13 +119,15 @@ def workings(published: Published, dislocation: Tables) -> Iterator[Exhibit]:
     is_priced = published.impact is not None
     for own in (published, *published.covers) if is_priced else ():
         if len(rows := own.table("impact")):
-            columns: Columns = {"band": "Change", "policies": ("Policies", ",d"), "share": ("Share", ".1%")}
+            columns: Headings = {"band": "Change", "policies": ("Policies", ",d"), "share": ("Share", ".1%")}
             reading = "Each policy's new premium against what it was charged."
             yield Exhibit(
-                own.titled("Impact on the policies in force"), reading, Table.of(_bands(rows), columns | money)
+                own.titled("Impact on the policies in force"), reading, ShownTable.of(_bands(rows), columns | money)
             )
     if len(segments := _segments(published)):
-        table = Table.of(_extremes(segments, _MOVERS), {"segment": "Segment", **money, "change": ("Change", "+.1%")})
+        table = ShownTable.of(
+            _extremes(segments, _MOVERS), {"segment": "Segment", **money, "change": ("Change", "+.1%")}
+        )
         reading = "Of the levels with 1% of the premium in force." + " The total is as charged." * (not is_priced)
         yield Exhibit("The segments that move most", reading, table)
     for own in (published, *published.covers):
@@ -137,22 +139,22 @@ def workings(published: Published, dislocation: Tables) -> Iterator[Exhibit]:
                 reading += " The change is the indicated premium on the latest year's, at today's rates."
             rows = rows.replace({"factor": {WHOLE_BOOK: "The whole book"}})
             rows.loc[0, "label"] = ""
-            yield Exhibit(own.titled("Loss ratios"), reading, Table.of(rows, columns, own.most_rows, by="premium"))
+            yield Exhibit(own.titled("Loss ratios"), reading, ShownTable.of(rows, columns, own.most_rows, by="premium"))
     yield from _dislocation(published, dislocation) if dislocation else ()
 
 
-def _dislocation(published: Published, tables: Tables) -> Iterator[Exhibit]:
+def _dislocation(published: Published, tables: ImpactTables) -> Iterator[Exhibit]:
     bands, moves, year = tables["dislocation"], tables["largest_moves"], published.edition.year
     measure = published.measure or ""
     what = "premium" if measure == "pure_premium" else NAMES[measure]
     volume = ("Cells", "total") if measure == "severity" else published.heading("Exposure", "exposure")
-    table = Table.of(bands, {"band": "Change", "exposure": volume, "share": ("Share", ".1%")})
+    table = ShownTable.of(bands, {"band": "Change", "exposure": volume, "share": ("Share", ".1%")})
     reading = " ".join([f"The same book under this edition and that for {year - 1}.", *bands["caution"].dropna()[:1]])
     yield Exhibit(f"Dislocation: change in {what}", reading, table, _dislocation_chart(published, bands))
-    figures: Columns = {"exposure": volume, "previous": (str(year - 1), "rate"), "current": (str(year), "rate")}
+    figures: Headings = {"exposure": volume, "previous": (str(year - 1), "rate"), "current": (str(year), "rate")}
     for kind in ("level", "cell") if published.factors else ():
         if len(rows := moves.loc[moves["change"][moves["kind"] == kind].abs().nlargest(_MOVERS).index]):
-            table = Table.of(
+            table = ShownTable.of(
                 rows, {"factor": "Factor", "label": kind.capitalize(), **figures, "change": ("Change", "+.1%")}
             )
             reading = published.units.heading(f"The mean {what} under each edition", measure) + "."

@@ -8,7 +8,7 @@ from ...common.wording import listing
 from ...rating.editions.covers import CoverSummary, cover_summary
 from ...rating.editions.tariffs import mean_premium
 from ..answers import Finding, advice, base_rates, is_cost_alone
-from ..blocks import NAMES, Answer, Columns, Exhibit, Table, written
+from ..blocks import NAMES, Answer, Exhibit, Headings, ShownTable, written
 from ..drawing import charts
 from ..drawing.canvas import BLUE, GREY, ORANGE
 from ..drawing.charts import Bar
@@ -131,13 +131,13 @@ def _cost_of_a_unit(published: Published) -> str | None:
     return charts.bars(rows, published.units.heading("Mean", "premium")) if len(rows) > 1 else None
 
 
-def _by_cover(published: Published, *, is_brief: bool) -> Table:
+def _by_cover(published: Published, *, is_brief: bool) -> ShownTable:
     rows = pd.DataFrame(cover_summary(published.results, published.edition.run_id), columns=CoverSummary._fields)
-    columns: Columns = {"cover": "Cover", "exposure": published.heading("Exposure", "exposure")}
+    columns: Headings = {"cover": "Cover", "exposure": published.heading("Exposure", "exposure")}
     columns |= {"claims": ("Claims", "total"), "cost": published.heading("Net cost", "money")}
     columns |= {name: published.rate_heading(name) for name in NAMES if not is_brief or name == published.measure}
     columns |= {"loss_ratio": ("Expected loss ratio", ".1%"), "indicated_change": ("Indicated change", "+.1%")}
-    return Table.of(rows, columns)
+    return ShownTable.of(rows, columns)
 
 
 def workings(published: Published) -> Iterator[Exhibit]:
@@ -155,20 +155,20 @@ def workings(published: Published) -> Iterator[Exhibit]:
             lines.append([key.replace("_", " ").capitalize(), text])
         formula = "Premium = (pure premium × (1 + loading) + fixed expense) / (1 − expense ratio), after any limit."
         reading = f"{formula} Amounts are per {published.units.unit}."
-        yield Exhibit("From cost to premium", reading, Table(["Setting", "Value"], lines, [False, True]))
+        yield Exhibit("From cost to premium", reading, ShownTable(["Setting", "Value"], lines, [False, True]))
     if published.covers:
         reading = "A policy's exposure is in every cover that it holds. The rates are means over that."
         yield Exhibit("The covers", reading, _by_cover(published, is_brief=False))
-        bases: Columns = {"cover": "Cover", **{name: published.rate_heading(name) for name in NAMES}}
-        table = Table.of(published.table("cover_base_rates"), bases | {"loading": ("Loading", ".1%")})
+        bases: Headings = {"cover": "Cover", **{name: published.rate_heading(name) for name in NAMES}}
+        table = ShownTable.of(published.table("cover_base_rates"), bases | {"loading": ("Loading", ".1%")})
         reading = "Those of a risk that holds the cover, and whose relativities are all 1. A policy pays their sum."
         yield Exhibit("The covers' base rates", reading, table)
 
 
-def _step_table(published: Published, steps: "pd.Series[float]") -> Table:
+def _step_table(published: Published, steps: "pd.Series[float]") -> ShownTable:
     idle = [name for name in _ADDED if not steps[name]] + ["indicated_premium"] * ("indicated_change" not in steps)
     idle += ["credibility", "weighted_change"] * ("net_trend" not in steps)
     shown = steps.index.difference(idle)
     lines = [[label, published.units.money(steps[name])] for name, label in _TOTALS.items() if name in shown]
     lines += [[label, written(steps[name], layout)] for name, (label, layout) in _SHARES.items() if name in shown]
-    return Table(["Step", "Total"], lines, [False, True])
+    return ShownTable(["Step", "Total"], lines, [False, True])

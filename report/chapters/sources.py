@@ -4,12 +4,12 @@ import json
 
 from ...rating.editions.differences import flattened
 from ...warehouse.queries import loads_read
-from ..blocks import Exhibit, Part, Table, pairs
+from ..blocks import Chapter, Exhibit, ShownTable, pairs
 from ..published import Published
 from .experience import notices_of
 
 
-def sources(published: Published) -> Part:
+def sources(published: Published) -> Chapter:
     [run] = published.table("runs").to_dict("records")
     files = published.frame(f"from {loads_read(run['run_id'])} order by source desc, path")
     stages = published.table("reconciliation")
@@ -35,10 +35,10 @@ def sources(published: Published) -> Part:
     totals = {"exposure": published.heading("Exposure", "exposure", ",.2f"), "claims": ("Claims", "total")}
     totals["amount"] = published.heading("Net cost", "money", ",.2f")
     stages = stages.assign(stage=stages["stage"].str.replace("_", " "))
-    loaded = Table.of(files, {"path": "File", **counts, "sha256": "SHA-256"})
-    staged = Table.of(stages, {"source": "Extract", "stage": "Stage", "row_count": ("Rows", ",.0f"), **totals})
+    loaded = ShownTable.of(files, {"path": "File", **counts, "sha256": "SHA-256"})
+    staged = ShownTable.of(stages, {"source": "Extract", "stage": "Stage", "row_count": ("Rows", ",.0f"), **totals})
     facts = pairs(((name, str(value)) for name, value in about if isinstance(value, str | int)), "Fact", "Value")
-    notices = Table.of(notices_of(published), {"message": "Notice", "kind": "Kind", "code": "Code"})
+    notices = ShownTable.of(notices_of(published), {"message": "Notice", "kind": "Kind", "code": "Code"})
     exhibits = [
         *[Exhibit("Notices", "Everything that the run had to say, the gravest first.", notices)] * bool(notices.rows),
         Exhibit("Files", "The hash names each file's exact content.", loaded),
@@ -46,4 +46,4 @@ def sources(published: Published) -> Part:
         Exhibit("Run", f"`ratewright reproduce {run['run_id']}` computes it again from the store.", facts),
         Exhibit("Settings", "Defaults are included.", pairs(settings, "Key", "Value")),
     ]
-    return Part("Sources", "The files, settings and code that made this edition.", exhibits, is_page=True)
+    return Chapter("Sources", "The files, settings and code that made this edition.", exhibits, is_page=True)

@@ -42,7 +42,7 @@ costed as (
         accidents.cover,
         if($are_payments, least(standing.claims, 1), standing.claims) as claims,
         case
-            when $has_terms
+            when $has_deductible_or_limit
                 then least(greatest(standing.amount - coalesce(accidents.deductible, 0), 0), accidents.claim_limit)
             else standing.amount
         end as cost

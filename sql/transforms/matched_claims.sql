@@ -68,11 +68,11 @@ select
     if(claims.cover < 0, claims.cover_value, null) as unknown_cover,
     coalesce(candidates.is_held, true) as is_held,
     case
-        when $has_terms and candidates.line is not null
+        when $has_deductible_or_limit and candidates.line is not null
             then least(greatest(claims.amount - coalesce(candidates.deductible, 0), 0), candidates.claim_limit)
         else claims.amount
     end as amount,
-    if($has_terms, claims.amount, null) as ground_up,
+    if($has_deductible_or_limit, claims.amount, null) as ground_up,
     candidates.deductible,
     candidates.claim_limit,
     candidates.rated_load_id,

@@ -25,12 +25,12 @@ KEPT_FILE = "file"
 _COMMANDS_KEPT = 4
 _UNLISTED = """select table_name from duckdb_tables() where database_name = current_database()
     and schema_name = 'cache' and table_name not in (select name from cached)"""
-Use = Literal["write", "read", "none"]
+CacheUse = Literal["write", "read", "none"]
 Job = Callable[[], object] | None
 
 
 class Cache:
-    def __init__(self, database: WarehouseFile, use: Use) -> None:
+    def __init__(self, database: WarehouseFile, use: CacheUse) -> None:
         self._database = database
         self.use = use
         self.files = database.folder / "kept"

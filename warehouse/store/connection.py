@@ -16,7 +16,7 @@ from ...portfolio.sections.engine import Engine
 from ...sql import statement
 from ..database import STORE, WarehouseFile, connect
 from ..system import closed_to_others
-from .cache import Cache, Use
+from .cache import Cache, CacheUse
 from .locking import when_free
 
 if TYPE_CHECKING:
@@ -32,7 +32,7 @@ class Store(WarehouseFile):
     runs = statement("results/run_history")
 
     def __init__(
-        self, opener: Callable[[], duckdb.DuckDBPyConnection], folder: Path, use: Use, *, may_limit_memory: bool
+        self, opener: Callable[[], duckdb.DuckDBPyConnection], folder: Path, use: CacheUse, *, may_limit_memory: bool
     ) -> None:
         super().__init__(opener(), folder)
         self._opener, self.cache = opener, Cache(self, use)
@@ -100,7 +100,7 @@ class Store(WarehouseFile):
 
 
 @contextmanager
-def open_store(path: Path, engine: Engine, use: Use) -> Iterator[Store]:
+def open_store(path: Path, engine: Engine, use: CacheUse) -> Iterator[Store]:
     """Open the store. Each process spills to a folder of its own, since DuckDB gives its files the same names."""
     settings = engine.options()
     if engine.temp_directory:

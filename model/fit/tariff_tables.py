@@ -6,9 +6,9 @@ from itertools import product
 from ...estimators.basics.inputs import Floats
 from ...estimators.joint.design import factors_of
 from ...tariff.features import Feature, coordinates_of
-from ...tariff.value import Product, Term
+from ...tariff.value import RateTable, Term
 from ..data.experience import Experience
-from .measures import Measures
+from .measures import FittedMeasures
 
 
 def coordinates_in(experience: Experience, charged: Sequence[str]) -> dict[str, tuple[Feature, ...]]:
@@ -20,7 +20,7 @@ def coordinates_in(experience: Experience, charged: Sequence[str]) -> dict[str, 
     }
 
 
-def products_of(measures: Measures, charged: Sequence[str]) -> dict[str, Product]:
+def rate_tables_of(measures: FittedMeasures, charged: Sequence[str]) -> dict[str, RateTable]:
     """Return each measure's base rate and charged terms."""
     experience, found = measures.experience, {}
     coordinates = coordinates_in(experience, charged)
@@ -34,7 +34,7 @@ def products_of(measures: Measures, charged: Sequence[str]) -> dict[str, Product
                 )
             factors = factors_of(name)
             terms.append(_term(factors, [experience.levels_of(each) for each in factors], values, otherwise))
-        found[measure] = Product(float(rates.base), tuple(terms))
+        found[measure] = RateTable(float(rates.base), tuple(terms))
     return found
 
 
