@@ -2,6 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 PYTEST := pytest -n 3 --dist worksteal
+QUICK := -m "not (server or browser or spreadsheet or install or real_data)"
 # Every command that a test or a benchmark starts would otherwise compile the package again.
 unexport PYTHONDONTWRITEBYTECODE
 test test-all test-oldest: export OPENBLAS_NUM_THREADS = 1
@@ -12,7 +13,7 @@ demo: $(VENV)/.base
 	$(BIN)/ratewright demo
 
 test: $(VENV)/.dev
-	$(BIN)/$(PYTEST) -m "not thorough"
+	$(BIN)/$(PYTEST) $(QUICK)
 
 test-all: $(VENV)/.dev
 	$(BIN)/$(PYTEST)
@@ -30,7 +31,7 @@ lint: $(VENV)/.dev
 test-oldest:
 	$(PYTHON) -m venv --clear .venv-oldest
 	.venv-oldest/bin/pip install --quiet --quiet -e ".[test]" $$(sed -n '/^dependencies/,/^]/s/ *"\(.*\)>=\(.*\)",/\1==\2/p' pyproject.toml)
-	.venv-oldest/bin/$(PYTEST) -m "not thorough"
+	.venv-oldest/bin/$(PYTEST) $(QUICK)
 
 benchmark: $(VENV)/.base
 	$(BIN)/pip install --quiet --quiet glum insurance-credibility lightgbm interpret-core

@@ -1,9 +1,6 @@
 import gc
 import os
-import shutil
 import tempfile
-import zlib
-from collections import Counter
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -17,39 +14,22 @@ _home = tempfile.TemporaryDirectory(prefix="prefect-home-")
 os.environ["PREFECT_HOME"] = _home.name
 os.environ["PREFECT_PROFILES_PATH"] = os.path.join(_home.name, "profiles.toml")  # noqa: PTH118
 
-SLOW = (
-    *("french_", "spanish_motor", "oracle", "libreoffice", "a_profile_that", "however_its_rows", "no_limit_against"),
-    *("test_cluster", "test_kept_facts", "test_side_by_side", "test_cover_renderings", "test_init_on_real_files"),
-    *("pages_examples", "test_prefect.py", "a_full_disk", "files_of_the_time", "first_sold_later", "a_stray_claim"),
-    *("a_covers_own_columns", "check_for_clipping", "better_than_pooling", "inflation_and_late_claims"),
-)
-AS_SHIPPED = {
-    f"test_{name}"
-    for name in (
-        "demo",
-        "manual",
-        "real_portfolios",
-        "released_warehouses",
-        "report",
-        "warehouse",
-    )
-}
-
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """The slowest kinds of test are for `make test-all`, as are three in four cases of a book after the first.
-
-    The schedule's test mostly waits, so it starts first.
-    """
-    cases = Counter()
+    """Mark the tests that use PostgreSQL, and start with the schedule's test, which mostly waits."""
     for item in items:
-        cases[item.function] += 1
-        is_spare = cases[item.function] % 4 != 1 and "tmp_path" in item.fixturenames
-        if is_spare or any(name in item.nodeid for name in SLOW):
-            item.add_marker(pytest.mark.thorough)
+        if "postgres" in item.fixturenames:
+            item.add_marker(pytest.mark.server)
     items.sort(key=lambda item: "missed_in_downtime" not in item.name)
     gc.freeze()  # What is imported by now would be searched for garbage in every test.
+
+
+def pytest_runtest_setup(item):
+    from books import SHARED
+
+    if item.get_closest_marker("real_data") and not (SHARED / "data").is_dir():
+        pytest.skip("the real portfolios are not present")
 
 
 settings.register_profile(
@@ -64,31 +44,6 @@ def empty_store(tmp_path_factory):
 
     migrate(path := tmp_path_factory.mktemp("empty") / "store.duckdb", migrations())
     return path
-
-
-@pytest.fixture(autouse=True)
-def _quicker_unless_as_shipped(request, monkeypatch, empty_store):
-    """Most tests get one DuckDB thread, no table comments and a copy of an empty store, which halves a small run.
-
-    Every eighth test, by its name, runs as shipped. So do some whole files, and whatever a wider fixture sets up.
-    """
-    import duckdb
-
-    if request.module.__name__ in AS_SHIPPED or zlib.crc32(request.node.name.encode()) % 8 == 0:
-        return
-    from ratewright.warehouse.store import migrations
-
-    connect, apply = duckdb.connect, migrations._apply
-
-    def apply_or_copy(path, steps, version):
-        is_new = version == 0 and not path.exists() and steps == migrations.migrations()
-        return shutil.copyfile(empty_store, path) if is_new else apply(path, steps, version)
-
-    monkeypatch.setattr(migrations, "_apply", apply_or_copy)
-    monkeypatch.setattr("ratewright.warehouse.results.publishing._comment", lambda *_: None)
-    monkeypatch.setattr(
-        duckdb, "connect", lambda *path, config={}, **rest: connect(*path, config={"threads": 1} | config, **rest)
-    )
 
 
 @pytest.fixture

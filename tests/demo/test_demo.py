@@ -53,7 +53,6 @@ def test_the_relativities_are_within_their_intervals_and_nearer_than_the_raw_one
     assert relativities("true").between(levels["lower"], levels["upper"]).sum() >= 18  # Of 24, at 90% each.
 
 
-@pytest.mark.thorough
 def test_the_demo_with_covers_finds_each_covers_true_frequency(book):
     write_demo(book.portfolio, has_covers=True)
     book.price()

@@ -67,7 +67,6 @@ def controls(name):
     return figures(read_back(portfolio.model_copy(update={"factors": {}})).sentences)
 
 
-@pytest.mark.thorough
 @pytest.mark.parametrize("name", QUESTIONS)
 def test_a_draft_gives_the_totals_of_the_books_own_portfolio(tmp_path, name):
     draft, asked = drafted(tmp_path, name, files_of(name))
@@ -80,7 +79,6 @@ def test_a_draft_gives_the_totals_of_the_books_own_portfolio(tmp_path, name):
     ]
 
 
-@pytest.mark.thorough
 @pytest.mark.parametrize(
     "name", [each for each in QUESTIONS if each not in ("french_covers", "french_history", "french_mtpl2")]
 )

@@ -5,7 +5,7 @@ from ratewright.estimators import anova
 from ratewright.estimators.basics.moments import Moments
 from ratewright.estimators.joint import cycle
 from ratewright.estimators.joint.design import Design
-from ratewright.estimators.joint.tariff import Rates, fit_frequency, fit_logs, fit_ratios
+from ratewright.estimators.joint.tariff import FittedRates, fit_frequency, fit_logs, fit_ratios
 
 
 def design_of(**codes):
@@ -19,7 +19,7 @@ def test_two_correlated_factors_share_their_effect_in_either_order(rows, columns
     exposure = np.array([500_000.0, 2000, 2000, 500_000])
     claims = exposure * [0.1, 0.12, 0.13, 0.156]
     fit = fit_frequency(design, exposure, claims)
-    rates = Rates(claims.sum() / (exposure @ design.product(fit.relativities)), fit.relativities)
+    rates = FittedRates(claims.sum() / (exposure @ design.product(fit.relativities)), fit.relativities)
     assert rates.of(design) == pytest.approx([0.100019, 0.119030, 0.131068, 0.155981], abs=1e-6)
     assert fit.converged
     assert fit.sweeps < 100

@@ -31,7 +31,7 @@ def covered(fit, truth, information, dispersion, volume):
     return np.mean(found)
 
 
-@pytest.mark.parametrize("books", [30, pytest.param(200, marks=pytest.mark.thorough)])
+@pytest.mark.parametrize("books", [30, 200])
 def test_intervals_cover_the_true_relativities_nine_times_in_ten(books):
     """The books' policies differ within their cell. Ignoring that would cover too seldom."""
     random, shares = np.random.default_rng(0), []

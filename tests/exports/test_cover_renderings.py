@@ -9,8 +9,8 @@ import pandas as pd
 import pytest
 from browser import opened
 from covered import covered_book, settled
+from exported import assert_the_script_equals_quote, export
 from python_calamine import CalamineWorkbook
-from test_export import assert_the_script_equals_quote, export
 
 from books import Book, program
 from ratewright.rating import quote

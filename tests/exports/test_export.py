@@ -11,6 +11,7 @@ import duckdb
 import openpyxl
 import pandas as pd
 import pytest
+from exported import RATES, assert_the_script_equals_quote, export, rated
 from python_calamine import CalamineWorkbook
 
 from books import AWKWARD, SHARED, factors, needs_real_data, program, random_book
@@ -19,7 +20,6 @@ from ratewright.exports import workbook
 from ratewright.flows import backfill
 from ratewright.rating import quote
 
-RATES = ["rate_frequency", "rate_severity", "rate_pure_premium", "rate_premium"]
 AGES = dict(zip([20, 25, 59, 70, 101], band_names([25, 40, 60, 100]), strict=True))
 AGES_IN_WORDS = dict(zip(AGES, ["under 25", "25 to 39", "40 to 59", "60 to 99", "100 and over"], strict=True))
 
@@ -27,12 +27,6 @@ AGES_IN_WORDS = dict(zip(AGES, ["under 25", "25 to 39", "40 to 59", "60 to 99", 
 def grid(*more):
     levels = {"area": [*AWKWARD, *more], "kind": ["car", "van", "bus"], "age": list(AGES)}
     return pd.MultiIndex.from_product(levels.values(), names=levels).to_frame(index=False)
-
-
-def export(cli, book, out, *options):
-    outcome = cli("export", "--out", out, *options, "-p", book.portfolio, "--warehouse", book.warehouse)
-    assert outcome.code == 0, outcome.err
-    return outcome
 
 
 def test_the_calculator_equals_quote_when_libreoffice_recalculates_it(awkward, cli, tmp_path):
@@ -102,34 +96,6 @@ def test_a_workbook_keeps_text_and_goes_on_to_another_sheet(awkward, cli, tmp_pa
     assert {row[1].replace("_x001B_", "\x1b") for row in rows} == set(AWKWARD)
 
 
-def rated(engine, script, policies):
-    if not isinstance(engine, str):
-        engine.start_with(policies)
-        engine.run(script * 2)
-        return engine.query("select * from rated_policies order by n")
-    if engine == "duckdb":
-        with duckdb.connect() as database:
-            database.from_df(policies).create("policies")
-            return database.execute(script * 2).execute("from rated_policies order by n").df()
-    database = sqlite3.connect(":memory:")
-    policies.to_sql("policies", database)
-    database.executescript(script * 2)
-    found = pd.read_sql("select * from rated_policies order by n", database)
-    database.close()
-    return found
-
-
-def assert_the_script_equals_quote(cli, book, policies, folder, *engines):
-    export(cli, book, folder / "tariff.sql")
-    policies = policies.assign(n=range(len(policies)))
-    expected = quote(book.portfolio, policies, warehouse=book.warehouse)
-    for engine in ("duckdb", "sqlite", *engines):
-        found = rated(engine, (folder / "tariff.sql").read_text(), policies)
-        rates = [*RATES, *expected.filter(like="rate_pure_premium_")]
-        assert found[rates].to_numpy(float) == pytest.approx(expected[rates].to_numpy(float), rel=1e-13, nan_ok=True)
-        assert list(found["rate_unseen"]) == list(expected["rate_unseen"])
-
-
 def test_the_script_equals_quote_on_awkward_new_and_missing_levels(awkward, cli, tmp_path, postgres):
     policies = grid("new", " o'brien ", "ÎLE", "7.0", None)
     assert_the_script_equals_quote(
@@ -138,7 +104,6 @@ def test_the_script_equals_quote_on_awkward_new_and_missing_levels(awkward, cli,
 
 
 @needs_real_data
-@pytest.mark.thorough
 def test_the_script_equals_quote_on_every_row_of_french_fleet(book, cli):
     source = SHARED / "data/french_fleet"
     settings = (source / "portfolio.toml").read_text().replace('files = ["', f'files = ["{source}/')
@@ -175,7 +140,6 @@ def test_the_script_takes_a_number_with_or_without_an_exponent(book, cli):
     assert_the_script_equals_quote(cli, book, asked, book.folder)
 
 
-@pytest.mark.thorough
 def test_the_script_equals_quote_after_thirty_years_of_limits_and_new_bands(book, cli, postgres):
     policies, claims = random_book(policies=40, years=range(1994, 2025))
     book.fill(policies, claims)

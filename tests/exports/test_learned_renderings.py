@@ -8,10 +8,9 @@ import openpyxl
 import pandas as pd
 import pytest
 from browser import opened
+from exported import assert_the_script_equals_quote, export, level
 from learnable import AUTO, EXPOSURE, PLACES, RAW, auto, drivers, edges, pairs, places, settled, with_claims
 from python_calamine import CalamineWorkbook
-from test_export import assert_the_script_equals_quote, export
-from test_one_formula import level
 
 from books import Book, assert_same_results, factors, program
 from ratewright.portfolio.loading import load_portfolio
@@ -41,7 +40,7 @@ def two_years():
     return with_claims(random, rows, true).assign(year=year, glass=glass["claims"], glass_cost=glass["cost"])
 
 
-@pytest.fixture(scope="module", params=[pytest.param(each, marks=pytest.mark.thorough) for each in ("plain", "covers")])
+@pytest.fixture(scope="module", params=["plain", "covers"])
 def case(request, tmp_path_factory):
     """Two editions under a limit. Some rows are at new places, on the map and off it."""
     rows, sections = two_years(), [auto("age"), factors("gender"), PLACES, AUTO, "[tariff]\nmax_change = 0.2"]
@@ -157,7 +156,6 @@ def test_a_frozen_portfolio_keeps_its_comments_and_gives_the_same_tariff(book, c
     assert "nothing to freeze" in cli("freeze", "-p", book.portfolio).err
 
 
-@pytest.mark.thorough
 def test_each_cover_learns_and_freezes_its_own_pairs(book, cli):
     settled(book, two_years()).settle(
         EXPOSURE.replace('claim_count = "claims"', ""), auto("age"), factors("gender"), AUTO, COVERS

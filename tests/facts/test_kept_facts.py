@@ -92,7 +92,6 @@ def test_a_comment_in_the_source_leaves_the_facts_and_a_changed_statement_does_n
     assert price_and_check(book) == ["exposure", "totals"]
 
 
-@pytest.mark.thorough
 def test_dated_periods_are_earned_again_when_the_valuation_date_moves(tmp_path):
     book, demo = Book(tmp_path), simulate(drivers=400)
     for name, rows, day in (("policies", demo.policies, "cover_from"), ("claims", demo.claims, "accident_date")):

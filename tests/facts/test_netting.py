@@ -25,7 +25,7 @@ def random_history(random, policies):
             yield f"P{number}", end, start + timedelta(last) if random.random() < 0.2 else None, changes
 
 
-@pytest.mark.parametrize("seed", [0, pytest.param(1, marks=pytest.mark.thorough)])
+@pytest.mark.parametrize("seed", [0, 1])
 def test_one_book_gives_one_tariff_however_its_rows_are_written(tmp_path, seed):
     random = np.random.default_rng(seed)
     exposure, claims = (

@@ -11,7 +11,7 @@ import pytest
 from books import factors, random_book
 from ratewright.flows import backfill, backtest
 from ratewright.model import cover_fit
-from ratewright.model.data.facts import Column, ExposureRows, Facts, LossRows, Movements, Timing
+from ratewright.model.data.facts import ExposureRows, Facts, LossRows, Movements, RawColumn, Timing
 from ratewright.model.data.tabulation import tabulate
 from ratewright.model.fit import fitting
 from ratewright.model.plan import Plan
@@ -38,8 +38,8 @@ def facts(year=2024, south=1.5):
     exposure = 1e7 * (1 + area + 2 * age)
     claims = 0.1 * exposure * np.array([1, south, 0.6])[area] * np.array([*AGES.values()])[age]
     columns = {
-        Field("area", "level"): Column(np.array([*AREAS], dtype=object), area),
-        Field("age", "number"): Column(np.array([*AGES]), age),
+        Field("area", "level"): RawColumn(np.array([*AREAS], dtype=object), area),
+        Field("age", "number"): RawColumn(np.array([*AGES]), age),
     }
     losses = LossRows(columns, np.full(9, year), np.arange(9), claims, 500 * claims, np.full(9, np.nan))
     return Facts(Timing(year + 1, year), [ExposureRows(year, columns, exposure)], losses, np.arange(9, dtype=np.uint64))

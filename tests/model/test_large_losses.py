@@ -6,7 +6,7 @@ import pytest
 from simulated import pure_premium
 
 from books import factors
-from ratewright.model.data.facts import Column, ExposureRows, Facts, LossRows, Timing
+from ratewright.model.data.facts import ExposureRows, Facts, LossRows, RawColumn, Timing
 from ratewright.model.data.tabulation import tabulate
 from ratewright.model.fit import fitting
 from ratewright.model.plan import Plan
@@ -18,8 +18,8 @@ def severities(amounts, **model):
     """Fit a level to each array of claims, all at a frequency of 0.1, and return the levels' severities."""
     sizes, names = list(map(len, amounts)), np.array([f"L{index}" for index in range(len(amounts))], dtype=object)
     field, count = Field("class", "level"), sum(sizes)
-    exposure = ExposureRows(2024, {field: Column(names, np.arange(len(names)))}, 10.0 * np.array(sizes))
-    levels = {field: Column(names, np.repeat(np.arange(len(names)), sizes))}
+    exposure = ExposureRows(2024, {field: RawColumn(names, np.arange(len(names)))}, 10.0 * np.array(sizes))
+    levels = {field: RawColumn(names, np.repeat(np.arange(len(names)), sizes))}
     losses = LossRows(
         levels, np.full(count, 2024), np.arange(count), np.ones(count), np.concatenate(amounts), np.full(count, np.nan)
     )
@@ -27,7 +27,9 @@ def severities(amounts, **model):
     settings = {"name": "t", "exposure": section, "factors": {"class": {"column": "class"}}, "model": model}
     plan = Plan.of(Portfolio.model_validate(settings)).fitting
     facts = Facts(Timing(2025, 2024), [exposure], losses, np.arange(count, dtype=np.uint64))
-    severity = fitting.fit(tabulate(facts, plan.layout), plan.covers[0].settings).tariff.covers[0].products["severity"]
+    severity = (
+        fitting.fit(tabulate(facts, plan.layout), plan.covers[0].settings).tariff.covers[0].rate_tables["severity"]
+    )
     return np.array([severity.base * severity.relativity("class", name) for name in names])
 
 

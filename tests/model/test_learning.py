@@ -93,7 +93,6 @@ def test_a_book_with_no_true_pair_gets_none(book, seed):
     assert (pairs(book), edges(book, "noise")) == ([], [])
 
 
-@pytest.mark.thorough
 def test_claims_of_one_size_leave_frequency_its_bands(tmp_path):
     rows, found = drivers(2, 20_000), []
     for amounts in (False, True):
@@ -130,7 +129,6 @@ def test_a_step_and_a_spike_are_kept(book):
     assert log_error(book, rows) < 0.03
 
 
-@pytest.mark.thorough
 def test_a_curve_that_moves_everywhere_has_forty_bands_at_most(book):
     random = np.random.default_rng(0)
     rows = pd.DataFrame({"x": random.uniform(0, 1, 100_000)})
@@ -158,7 +156,6 @@ def test_learned_bands_stay_within_those_of_the_current_tariff(book):
     assert book.value("select could_drop from factor_ranking") is False
 
 
-@pytest.mark.thorough
 def test_an_uncharged_factor_takes_its_pair_with_it(book):
     rows = drivers(0, 100_000, pair=1.2)
     settled(book, rows, auto("age"), factors("gender") + "charged = false", AUTO).price()
@@ -175,7 +172,6 @@ def test_a_named_pair_with_no_effect_is_shrunk_to_the_product(book):
     assert ((table["frequency_lower"] < 1) & (table["frequency_upper"] > 1)).all()
 
 
-@pytest.mark.thorough
 def test_places_borrow_from_their_neighbours_and_a_new_one_is_rated_from_the_map(book):
     rows = places(0, 200_000, 3000)
     is_new = rows["place"].str.endswith("7")
@@ -202,7 +198,6 @@ def test_a_place_with_no_position_is_told_of_in_a_run_and_in_a_quote(book, cli):
     assert "On 2 rows, place is new" in cli("quote", asked, "-p", book.portfolio).err
 
 
-@pytest.mark.thorough
 def test_next_years_edges_stay_until_the_evidence_moves_them(book):
     first, second = drivers(4, 60_000), drivers(5, 60_000).assign(year=2025)
     settled(book, pd.concat([first, second]), auto("age", "power")).price(2025)
@@ -217,7 +212,6 @@ def test_next_years_edges_stay_until_the_evidence_moves_them(book):
     assert 53 in set(edges(book, "age", "year = 2026")) - set(edges(book, "age", "year = 2025"))
 
 
-@pytest.mark.thorough
 def test_the_result_is_the_same_in_any_order_of_rows_and_on_any_number_of_threads(tmp_path):
     rows, found = drivers(6, 30_000, pair=1.5), []
     for threads, own in ((1, rows), (4, rows.sample(frac=1, random_state=0))):
@@ -228,7 +222,6 @@ def test_the_result_is_the_same_in_any_order_of_rows_and_on_any_number_of_thread
     assert_same_results(*found)
 
 
-@pytest.mark.thorough
 def test_the_small_codes_of_a_book_with_millions_of_cells_change_nothing(tmp_path, monkeypatch):
     rows, found = drivers(6, 20_000).assign(car=lambda rows: "C" + (rows.index % 40).astype(str)), []
     sections = auto("age"), factors("car", "region"), '[model]\ninteractions = [["age", "car"], ["car", "region"]]'
@@ -259,7 +252,6 @@ def test_a_backtest_learns_again_and_so_does_not_see_what_it_holds_out(book, mon
     assert scores["policy"] > 0.02
 
 
-@pytest.mark.thorough
 def test_the_intervals_cover_nine_true_relativities_in_ten(tmp_path):
     """A band's true relativity is its mean true rate over the book's, since the factors are independent."""
     covered = []
@@ -280,7 +272,6 @@ def test_the_intervals_cover_nine_true_relativities_in_ten(tmp_path):
 
 
 @needs_real_data
-@pytest.mark.thorough
 def test_a_few_huge_claims_do_not_keep_a_fit_from_settling(book):
     source = SHARED / "data" / "wisconsin"
     text = re.sub(r"bands = .*", 'bands = "auto"', (source / "portfolio.toml").read_text())

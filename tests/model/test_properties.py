@@ -8,11 +8,7 @@ SEVERITIES = ["buhlmann_straub", "eb", "ceb"]
 AGE = '[factors.age]\ncolumn = "age"\nbands = [30, 50]\n'
 
 
-@pytest.fixture(
-    params=[
-        pytest.param(case, id=case[1], marks=[pytest.mark.thorough] * bool(case[0])) for case in enumerate(SEVERITIES)
-    ]
-)
+@pytest.fixture(params=[pytest.param(case, id=case[1]) for case in enumerate(SEVERITIES)])
 def case(request, tmp_path):
     """A priced book, and a way to price another with the same model. The sample is small, so that its draw matters."""
     seed, severity = request.param
@@ -50,7 +46,6 @@ def test_doubling_the_amounts_doubles_the_premiums(case):
     assert_same_results({"rate_table": table}, expected)
 
 
-@pytest.mark.thorough
 def test_the_thread_count_does_not_matter(tmp_path):
     policies, claims = random_book(policies=90_000)  # Enough rows for DuckDB to share them out.
     results = []

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 import pytest
 from covered import covered_book, settled
+from exported import assert_the_script_equals_quote
 from simulated import ROWS
-from test_export import assert_the_script_equals_quote
 
 from books import factors, random_book
 from ratewright.flows import backtest

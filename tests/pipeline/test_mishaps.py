@@ -25,7 +25,6 @@ def book(book):
     return book
 
 
-@pytest.mark.thorough
 def test_seeded_kills_leave_whole_results_and_need_no_repair(tmp_path):
     assert {aim for aim, *_ in kills(tmp_path, 8, seed=1)} == set(AIMS)
 

@@ -24,7 +24,6 @@ def late_claim(book, name="claims_late.csv", amount=90_000):
     book.standard(factors("area", "kind"), claims="overlap = 'add'")
 
 
-@pytest.mark.thorough
 def test_ten_years_one_at_a_time_give_the_tariffs_of_one_backfill(tmp_path):
     policies, claims = random_book(years=range(2011, 2021), policies=300)
     yearly, at_once = (Book(tmp_path / name).standard(factors("area", "kind"), "[model]\nwindow = 6") for name in "ab")
@@ -57,7 +56,6 @@ def test_changing_a_years_experience_changes_no_tariff_up_to_that_year(book):
     assert book.value("select frequency from base_rates where year = 2025") < 0.95 * later
 
 
-@pytest.mark.thorough
 def test_a_book_cut_at_30_november_has_the_full_books_frequency_and_no_year_after(book):
     demo, frequencies = simulate(), []
     for day in ("2024-12-31", "2024-11-30"):
@@ -69,7 +67,6 @@ def test_a_book_cut_at_30_november_has_the_full_books_frequency_and_no_year_afte
     assert frequencies[1] == pytest.approx(frequencies[0], rel=3 / (1400 * 11) ** 0.5)
 
 
-@pytest.mark.thorough
 def test_a_failed_year_is_reported_and_a_second_backfill_does_only_what_is_missing(book, cli):
     first = cli("backfill", "--from", 2021, "--to", 2023, "--untracked")
     assert (first.code, "2021 failed" in first.err, first.out.count("completed")) == (1, True, 2)

@@ -4,7 +4,9 @@ import os
 import shutil
 import subprocess
 import sys
+from functools import cache
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from textwrap import dedent
 from typing import NamedTuple
 
@@ -13,12 +15,14 @@ import pandas as pd
 import pytest
 
 from ratewright.flows import backfill, backtest, ingest, reprice
+from ratewright.study import Study
 from ratewright.warehouse import Results
+from ratewright.warehouse.store.migrations import migrate, migrations
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 SHARED = ROOT.parent / "shared"
 SCRIPT = Path(sys.executable).with_name("ratewright")
-needs_real_data = pytest.mark.skipif(not (SHARED / "data").is_dir(), reason="the real portfolios are not present")
+needs_real_data = pytest.mark.real_data
 
 POLICIES_AND_CLAIMS = """
     [exposure]
@@ -53,12 +57,21 @@ def factors(*names):
     return "".join(f'\n[factors.{name}]\ncolumn = "{name}"\n' for name in names)
 
 
+@cache
+def _empty_store():
+    with TemporaryDirectory() as folder:
+        migrate(path := Path(folder) / "store.duckdb", migrations())
+        return path.read_bytes()
+
+
 class Book:
     def __init__(self, folder):
         folder.mkdir(parents=True, exist_ok=True)
         self.folder = folder
         self.portfolio = folder / "portfolio.toml"
         self.warehouse = folder / "warehouse"
+        self.result = None
+        """What `study` last gave. While there is one, queries are answered from it."""
 
     def write(self, name, content):
         path = self.folder / name
@@ -85,10 +98,21 @@ class Book:
         return ingest.fn(self.portfolio)
 
     def price(self, year=None):
+        """Make an edition and publish it."""
+        self.result = None
         return reprice.fn(self.portfolio, year)
 
+    def study(self, year=None, changes=None):
+        """Price the files as they now are, in memory. That is all that a test of a figure or a notice needs."""
+        self.result = None
+        if not self.warehouse.exists():
+            self.warehouse.mkdir()
+            (self.warehouse / "store.duckdb").write_bytes(_empty_store())
+        self.result = Study(self.portfolio).price(year, changes)
+        return self.result
+
     def query(self, sql):
-        return Results(self.warehouse).query(sql)
+        return (self.result or Results(self.warehouse)).query(sql)
 
     def rows(self, sql):
         frame = self.query(sql).astype(object)

@@ -52,13 +52,11 @@ def test_two_workers_give_the_local_results_though_one_is_killed_halfway(tmp_pat
         assert rejects[0].count("oops") == 5
 
 
-@pytest.mark.thorough
 def test_a_backtest_on_a_cluster_gives_the_local_scores(tmp_path):
     scores = [backtest.fn(yearly_book(tmp_path / str(dask)).portfolio, dask=dask).scores for dask in (None, "local")]
     pd.testing.assert_frame_equal(*scores, rtol=1e-7, atol=1e-9)
 
 
-@pytest.mark.thorough
 def test_a_portfolio_that_fails_does_not_stop_the_rest_on_prefect_and_a_local_cluster(tmp_path):
     books = [yearly_book(tmp_path / name, seed) for seed, name in enumerate("abc")]
     books[1].write("policies_2020.csv", "policy,year\n")
@@ -73,7 +71,6 @@ def test_a_portfolio_that_fails_does_not_stop_the_rest_on_prefect_and_a_local_cl
     assert_same_results(local.results(), books[2].results())
 
 
-@pytest.mark.thorough
 def test_each_cover_is_a_task_of_a_worker_and_gives_the_local_results(tmp_path):
     local, spread = (settled(Book(tmp_path / name).fill(*covered_book())) for name in ("local", "spread"))
     local.price()

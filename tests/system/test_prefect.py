@@ -116,7 +116,6 @@ def test_a_passing_fault_is_retried_and_bad_data_is_not(book, client, monkeypatc
     assert (run.state.is_failed(), tasks["Reading claims.csv"].run_count) == (True, 1)
 
 
-@pytest.mark.thorough
 def test_the_embedded_server_records_the_run_and_leaves_no_traceback_and_no_process(book, tmp_path):
     home = tmp_path / "home"
     environment = os.environ | {"PREFECT_HOME": str(home)}

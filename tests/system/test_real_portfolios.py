@@ -143,7 +143,6 @@ def deviance_explained(claims, expected, flat):
         ("wisconsin", 2010, "WiscPropFund.csv", "Freq as n, 1 as e", 0.37),
     ],
 )
-@pytest.mark.thorough
 def test_the_frequency_tariff_explains_the_next_years_claims(priced, name, year, file, columns, least):
     book = priced(name, year)
     rows = duckdb.sql(f"select *, {columns} from '{DATA / name / file}' where Year::int = {year}").df()

@@ -155,7 +155,6 @@ def serving(book, stop, *options, code=0):
     )
 
 
-@pytest.mark.thorough
 def test_a_run_missed_in_downtime_is_made_up_once_and_the_next_starts_by_itself(book):
     book.fill(*random_book(policies=50, years=[THIS_YEAR - 1, THIS_YEAR, THIS_YEAR + 1]))
 
@@ -191,7 +190,6 @@ def test_a_run_missed_in_downtime_is_made_up_once_and_the_next_starts_by_itself(
         assert missed_runs(store, datetime.now(UTC)) == {}
 
 
-@pytest.mark.thorough
 def test_serve_says_in_one_line_that_its_server_has_died(book):
     book.fill(*random_book(policies=20)).standard()
     with serving(book, signal.SIGTERM, code=1) as printed:
@@ -203,7 +201,6 @@ def test_serve_says_in_one_line_that_its_server_has_died(book):
     assert printed().splitlines()[-1].startswith("Error: The Prefect server has stopped")
 
 
-@pytest.mark.thorough
 @pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGTERM])
 def test_a_run_that_serve_leaves_behind_is_ended_settled_and_made_up(book, stop):
     book.fill(*random_book(policies=50, years=[THIS_YEAR - 1, THIS_YEAR])).standard(

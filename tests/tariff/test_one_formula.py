@@ -7,11 +7,10 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
+from exported import RATES, assert_the_script_equals_quote, export, level
 from python_calamine import CalamineWorkbook
-from test_export import RATES, assert_the_script_equals_quote, export
 
 from books import Book, factors, program, random_book
-from ratewright.common.levels import band_names
 from ratewright.rating import quote
 from ratewright.rating.editions.tariffs import read_tariff
 from ratewright.warehouse.queries import read_results
@@ -24,9 +23,7 @@ CHOICES = (
 COLUMNS = ["area", "zone", "age", "kind"]
 
 
-@pytest.fixture(
-    scope="module", params=[pytest.param(seed, marks=[pytest.mark.thorough] * (seed > 0)) for seed in range(4)]
-)
+@pytest.fixture(scope="module", params=range(4))
 def case(request, tmp_path_factory):
     """A book with three years' editions, its rows, and the last tariff."""
     random = np.random.default_rng(request.param)
@@ -45,12 +42,6 @@ def case(request, tmp_path_factory):
 
 def own_columns(tariff):
     return list({feature.column for feature in tariff.features})
-
-
-def level(feature, value):
-    if feature.bands:
-        return band_names(feature.bands)[np.digitize(value, feature.bands)]
-    return "low" if feature.groups and value in "AB" else value
 
 
 def test_the_premium_follows_by_hand_from_the_pure_premium_and_that_from_last_years(case):

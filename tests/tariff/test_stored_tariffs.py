@@ -29,7 +29,7 @@ def test_a_stored_tariff_reads_back_whole_and_needs_no_result_table(book):
     )
     assert from_json(as_json(stored)) == stored
     assert (stored.bands, stored.covers[0].basis.trend.severity) == ({"age": (30, 50)}, 0.04)
-    assert stored.covers[0].products == rebuilt.covers[0].products
+    assert stored.covers[0].rate_tables == rebuilt.covers[0].rate_tables
     before = quote(book.portfolio, policies)
     with duckdb.connect(book.warehouse / "results.duckdb") as results:
         for table in ("base_rates", "relativities", "limit_steps", "limit_relativities"):

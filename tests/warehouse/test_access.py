@@ -4,7 +4,7 @@ import os
 import stat
 
 import pytest
-from test_released_warehouses import unpacked
+from released import unpacked
 
 from books import command, factors, random_book
 from ratewright.warehouse.opening import writing

@@ -3,27 +3,19 @@
 Each fixture was written by a script in tests/fixtures under that release, and is never written again.
 """
 
-import tarfile
 from pathlib import Path
 
 import pandas as pd
 import pytest
-from test_export import RATES, assert_the_script_equals_quote
+from exported import RATES, assert_the_script_equals_quote
+from released import unpacked
 
-from books import Book, assert_same_results
+from books import assert_same_results
 from ratewright.common.notices import SEVERITIES
 from ratewright.rating import quote
 from ratewright.warehouse.store.migrations import migrations
 
 FORMATS = range(1, len(migrations()) + 1)
-
-
-def unpacked(name, folder, monkeypatch):
-    with tarfile.open(Path(__file__).parent / "fixtures" / f"warehouse-{name}.tar.xz") as archive:
-        archive.extraction_filter = getattr(tarfile, "data_filter", None)  # It is new in Python 3.11.4.
-        archive.extractall(folder)
-    monkeypatch.chdir(folder)
-    return Book(folder)
 
 
 @pytest.mark.parametrize("version", FORMATS)
