@@ -9,7 +9,7 @@ from pathlib import Path, PurePath
 from typing import Any
 
 from ..common.errors import SettingsError
-from ..common.wording import suggestion
+from ..common.wording import quoted, suggestion
 from .location import Layer, home_of, place_in
 from .schema import keys_of, takes_false
 
@@ -31,6 +31,10 @@ def changes_layer(changes: Mapping[str, Any], folder: Path) -> Layer:
     """Return changes that a program gives, as if a scenario in some folder stated them."""
     if "extends" in changes:
         raise SettingsError("changes takes no extends. Give the scenario's path in place of the dict.")
+    for key in map(str, changes):
+        table, dot, inner = key.partition(".")
+        if dot:
+            raise SettingsError(f'changes has {quoted(key)}. Nest the keys, as in {{"{table}": {{"{inner}": ...}}}}.')
     return Layer("changes", "", _as_toml_has_it(changes), folder)
 
 

@@ -15,6 +15,7 @@ from ...warehouse.store.runs import rated_fields
 from ..formats.opening import each_part, file_of
 from ..patterns import find_files, names, nearest_file
 from ..values.currencies import clashing
+from .archived import check_archived, on_outdated_rejects
 
 
 @dataclass(frozen=True)
@@ -65,11 +66,15 @@ def settle_files(
             if not any(names(pattern, path) for pattern in section.files):
                 unnamed.append(path)
     moved = [load for load in absent if load.path not in unnamed]
+    retired = retired_contents(store)
+    archived = [load for load in in_order(moved) if (load.source, load.sha256) not in retired]
+    for load in archived:
+        check_archived(portfolio, load)
     if not is_trial:
         put_in_force(store, [*present, *(absent if portfolio.is_a_scenario else moved)])
 
     once: dict[tuple[str, str, str], Load] = {}
-    notices, retired = [*told], retired_contents(store)
+    notices = [*told]
     for load in in_order([*present, *moved]):
         if (load.source, load.sha256) in retired:
             notices.append(
@@ -89,10 +94,12 @@ def settle_files(
                     original=first.path,
                 )
             )
-    if gone := [load.path for load in in_order(moved) if (load.source, load.sha256) not in retired]:
+    if gone := [load.path for load in archived]:
         notices.append(
             notice("moved_file", "No longer on disk, and still priced as last loaded: {files:list}.", files=gone)
         )
+    for load in archived:
+        notices += on_outdated_rejects(store, portfolio, load)
     if unnamed:
         notices.append(
             notice("unnamed_file", "No longer named by the portfolio, so left out: {files:list}.", files=unnamed)

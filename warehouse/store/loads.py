@@ -120,12 +120,20 @@ def loads_at(store: Database, paths: Mapping[int, str]) -> list[Load]:
 
 
 def find_load(store: Database, sha256: str, reading: Reading) -> tuple[Load | None, bool]:
-    """Return the load of this content read this way, or its latest if it is retired, and whether it is retired."""
+    """Return the load of this content read this way, or its latest if it is retired, and whether it is retired.
+
+    Of several that serve, the one in force is taken, and else the one with the fewest columns to spare. So a load that
+    a study has made under other factors bears on no run.
+    """
     loads = loads_where(store, "loads where sha256 = $sha256 order by load_id desc", sha256=sha256)
     if loads and (reading.extract, sha256) in retired_contents(store):
         own = [load for load in loads if load.source == reading.extract]
         return next((load for load in own if load.reading.part == reading.part), own[0]), True
-    return next((load for load in loads if load.reading.serves(reading)), None), False
+    serving = [load for load in loads if load.reading.serves(reading)]
+    if len(serving) > 1:
+        in_force = {load_id for (load_id,) in store.rows("select load_id from files")}
+        serving.sort(key=lambda load: (load.load_id not in in_force, len(load.reading.retired)))
+    return (serving[0] if serving else None), False
 
 
 def find_hosts(store: Database, reading: Reading) -> list[Load]:
