@@ -35,6 +35,21 @@ def run_flow(name: str, untracked: bool, portfolio: Path, dask: str | None, **ar
         return (flow.fn if untracked else flow)(portfolio, dask=dask, **arguments)
 
 
+@contextmanager
+def one_server(untracked: bool) -> Iterator[None]:
+    """Have the flows that are run meanwhile share a server, since an embedded one takes seconds to start."""
+    with ExitStack() as stack:
+        if not untracked:
+            with progress(), quick_imports():
+                from ..flows.server.starting import starting_early
+
+                stack.enter_context(starting_early())
+                from ..flows.server.tracking import server
+
+                stack.enter_context(server())
+        yield
+
+
 def check_portfolio(portfolio: Path) -> None:
     """Tell of a slip in the file now, and not once a server is ready."""
     from ..portfolio.loading import load_portfolio

@@ -9,7 +9,7 @@ from typer import Argument, Option
 from ...common.errors import PartialError, SettingsError
 from ...common.wording import counted, printable
 from ...portfolio.location import find_warehouse
-from ..launching import check_portfolio, quick_imports, run_flow
+from ..launching import check_portfolio, one_server, quick_imports, run_flow
 from ..options import DEFAULT_PORTFOLIO, Dask, PortfolioFile, TariffYear, Untracked, Warehouse
 from ..reading import Results, on_results
 from ..terminal import progress, say, say_notices
@@ -31,13 +31,16 @@ def demo(
     warehouse: Warehouse = None,
     untracked: Untracked = False,
 ) -> None:
-    """Write a synthetic motor book, price it, and write its report."""
+    """Write a synthetic motor book, price it, backtest it, and write its report."""
     from ...demo import write_demo
 
     portfolio = portfolio or (folder or Path("ratewright-covers" if covers else "ratewright-demo")) / DEFAULT_PORTFOLIO
     with progress():
         write_demo(portfolio, has_covers=covers)
-    reprice([portfolio], warehouse=warehouse, untracked=untracked)
+    with one_server(untracked):
+        reprice([portfolio], warehouse=warehouse, untracked=untracked)
+        say()
+        run_flow("backtest", untracked, portfolio, warehouse=warehouse, dask=None)
     say()
     report(portfolio.with_name("report.html"), None, None, portfolio, warehouse)
     say(f"\nThe book is synthetic, and {portfolio.with_name('true_rates.csv')} has the rates that made it.")

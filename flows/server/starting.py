@@ -11,6 +11,7 @@ import sys
 from collections.abc import Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 
 from ...common.errors import RatewrightError
@@ -79,15 +80,22 @@ class Server:
 
 
 started_early: list[Server] = []
+_is_within_a_start = ContextVar("is_within_a_start", default=False)
 
 
 @contextmanager
 def starting_early() -> Iterator[None]:
-    """Start a command's embedded server now. A profile may yet turn out to name another, and it is then stopped."""
-    started_early.extend([] if os.environ.get("PREFECT_API_URL") else [Server()])
+    """Start a command's embedded server now, unless an enclosing call has.
+
+    A profile may yet turn out to name another server, and ours is then stopped.
+    """
+    if not (os.environ.get("PREFECT_API_URL") or _is_within_a_start.get()):
+        started_early.append(Server())
+    token = _is_within_a_start.set(True)
     try:
         yield
     finally:
+        _is_within_a_start.reset(token)
         stop_early_server()
 
 
