@@ -10,6 +10,8 @@ from typing import Any, NamedTuple
 from ..common.errors import SettingsError
 
 PathLike = str | Path
+SCHEMA_FILE = Path(__file__).with_name("portfolio.schema.json")
+"""The JSON Schema of the portfolio file, which `reference` writes from the settings."""
 
 
 def read_toml(file: PathLike) -> tuple[str, dict[str, Any]]:

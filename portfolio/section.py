@@ -16,7 +16,7 @@ def as_list(value: object) -> list[Any]:
     return value if isinstance(value, list) else [value]
 
 
-def _as_levels(value: object) -> object:
+def as_levels(value: object) -> object:
     """A level that is a whole number may be written as one."""
     return [str(each) if type(each) is int else each for each in as_list(value)]
 
@@ -37,7 +37,7 @@ def _as_date(value: object) -> object:
 Date = Annotated[date, BeforeValidator(_as_date)]
 Name = Annotated[str, Field(min_length=1)]
 Names = Annotated[list[Name], BeforeValidator(as_list), Field(min_length=1)]
-Levels = Annotated[list[str], BeforeValidator(_as_levels)]
+Levels = Annotated[list[str], BeforeValidator(as_levels)]
 Share = Annotated[float, Field(ge=0, le=1)]
 Fraction = Annotated[float, AfterValidator(not_a_percentage)]
 Positive = Annotated[float, Field(gt=0)]

@@ -30,24 +30,54 @@ RESERVED_NAMES = (WHOLE_BOOK, *RATE_TABLE.column_names)
 
 
 class Portfolio(Section):
+    """A portfolio file: where the extracts are, what their columns mean, and how to price them."""
+
     name: Name
+    """The portfolio's name. A warehouse refuses a portfolio of any other name."""
     warehouse: Name = "warehouse"
+    """The warehouse's folder. Like every path, it starts from the folder of the portfolio file."""
     valuation_date: Date | None = None
+    """The day on which the extracts were cut.
+
+    Later cover is not yet earned, and later claims are left out. Default: the end of the month of the latest matched
+    claim.
+    """
     year_assumed: bool | None = None
+    """Whether the book's year is assumed, because the extracts give none. A notice and the report then say so."""
     currency: Annotated[Name, Field(max_length=12)] | None = None
+    """The name of the money, such as "EUR" or "€", for the report, the workbook and the terminal.
+
+    It converts nothing.
+    """
     exposure_unit: Annotated[Name, Field(max_length=40)] | None = None
+    """The name of one unit of exposure, in the singular, such as "car-year". It converts nothing."""
     exposure: Exposure | None = None
+    """The extract of policies. A portfolio needs this or [claims], or both."""
     claims: Claims | None = None
+    """The extract of claims."""
     factors: dict[str, Factor] = {}
+    """The rating factors, each under its name.
+
+    A factor cannot be named like a column of rate_table, nor "portfolio".
+    """
     covers: dict[str, CoverSection] | None = None
+    """The covers that are priced apart and added up, each under its name. Default: the policy is one cover."""
     current: Current | None = None
+    """The tariff that is charged today."""
     checks: Checks = Checks()
+    """How much bad input stops a run."""
     model: Model = Model()
+    """How the relativities are estimated."""
     tariff: Pricing = Pricing()
+    """How past cost becomes next year's price."""
     priors: dict[str, StatedPrior] = {}
+    """Stated priors for the one-way estimates, under a factor's name, or under "portfolio" for the whole book."""
     bonus_malus: BonusMalus | None = None
+    """The bonus-malus tables, and a policy's own factor."""
     schedule: Schedule = Schedule()
+    """When the yearly run is due."""
     duckdb: Engine = Engine()
+    """DuckDB's share of the machine."""
 
     _folder: Path = PrivateAttr(default_factory=Path)
     _is_a_scenario: bool = PrivateAttr(default=False)

@@ -2,6 +2,7 @@
 
 import shlex
 import sys
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -10,6 +11,7 @@ from typer import Argument, Option
 
 from ...common.errors import DataError, SettingsError
 from ...common.wording import listing, printable
+from ...portfolio.location import SCHEMA_FILE
 from ...sql import statement
 from .. import options
 from ..options import DEFAULT_PORTFOLIO, AlwaysUntracked, Format, OutputFormat, PortfolioFile, Readings, Warehouse
@@ -40,8 +42,15 @@ def init(
     with progress(spinner=not _can_ask()), advising_read():
         draft = draft_portfolio(files, file_format(readings or [], FileFormat()), portfolio, warehouse, _ask)
     with portfolio.open("x", encoding="utf-8") as file:
-        file.write(draft.text)
+        file.write(f"#:schema ./{SCHEMA_FILE.name}\n{draft.text}")
+    _copy_schema_to(portfolio.parent)
     _print_draft(draft, portfolio)
+
+
+def _copy_schema_to(folder: Path) -> None:
+    """Put the schema where the draft's first line tells editors to look, unless a file of that name is there."""
+    with suppress(FileExistsError), (folder / SCHEMA_FILE.name).open("xb") as copy:
+        copy.write(SCHEMA_FILE.read_bytes())
 
 
 def _can_ask() -> bool:

@@ -11,10 +11,16 @@ from ..section import Name, Section, Share, as_list
 
 
 class Checks(Section):
+    """How much bad input stops a run."""
+
     max_rejected: Share = 0.01
+    """The share of a file's rows that may be rejected. Above it, nothing of the file is loaded."""
     max_unmatched: Share = 0.05
+    """The share of the claims that may join no exposure row. Above it, the run stops."""
     strict: bool = False
+    """Whether a suspect notice stops the run."""
     accept: Annotated[list[Name], BeforeValidator(as_list)] = []
+    """The codes of the suspect notices that have been looked into, and do not stop a strict run."""
 
     def enforce(self, notices: Iterable[Notice]) -> None:
         """Under `strict`, stop at any suspect notice that is not accepted."""

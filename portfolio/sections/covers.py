@@ -27,14 +27,30 @@ _MOST_COVERS, _MOST_BYTES = 50, 45
 
 
 class CoverSection(Section):
+    """One cover, which is fitted on the exposure that holds it. No key is required."""
+
     claims: Annotated[Levels, Field(min_length=1)] | None = None
+    """The values of the column `cover` in [claims] that are this cover's, in any case. Default: the cover's name."""
     held: StatedExpression | None = None
+    """An expression that is true for the exposure rows that hold the cover. Default: all rows hold it."""
     factors: Annotated[list[Name], BeforeValidator(as_list)] | None = None
+    """The factors that this cover is rated by. Default: all."""
     premium: ColumnNames | None = None
+    """The column of the premium that was charged for this cover, or several to add up.
+
+    It gives the cover its own indication.
+    """
     claim_count: ColumnNames | None = None
+    """The column of this cover's number of claims, or several to add up, where there is no [claims]."""
     claim_amount: ColumnNames | None = None
+    """The column of this cover's cost, or several to add up, where there is no [claims]."""
     tariff: Pricing = Pricing()
+    """Keys of [tariff] that differ for this cover.
+
+    Expenses, minimum, rounding, limits, the selected change, `effective` and `rate_changes` cannot.
+    """
     model: Model = Model()
+    """Keys of [model] that differ for this cover. `hindsight` and the ANOVA's `seed` cannot."""
 
     @field_serializer("tariff", "model")
     def _stated_alone(self, section: Section) -> dict[str, Any]:

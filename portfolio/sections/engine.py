@@ -17,12 +17,19 @@ def _is_a_size(text: str) -> str:
 
 
 class Engine(Section):
-    """DuckDB's resources. They change no result."""
+    """DuckDB's share of the machine. These keys change no result."""
 
     threads: Annotated[int, Field(ge=1)] | None = None
+    """How many threads DuckDB may use. Setting it makes a run do one thing at a time. Default: every core."""
     memory_limit: Annotated[str, AfterValidator(_is_a_size)] | None = None
+    """The memory beyond which DuckDB spills to disk, such as "4GB".
+
+    Setting it makes a run do one thing at a time. Default: a limit that grows with the book.
+    """
     temp_directory: Name | None = None
+    """The folder that DuckDB spills to. Default: the warehouse's."""
     wait_seconds: Annotated[float, Field(ge=0)] = 60
+    """How long a command waits for another that is writing to the warehouse."""
 
     @property
     def is_bounded(self) -> bool:

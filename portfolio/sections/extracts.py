@@ -42,7 +42,7 @@ def _as_paths(patterns: list[str]) -> list[str]:
     return patterns
 
 
-def _as_expression(value: object) -> object:
+def as_expression(value: object) -> object:
     """A number or a truth value may be written without quotes."""
     return str(value).lower() if isinstance(value, int | float) else value
 
@@ -50,21 +50,32 @@ def _as_expression(value: object) -> object:
 YearOrColumn = Annotated[int | str, BeforeValidator(_column_or_year)]
 ColumnNames = Annotated[str | list[str], BeforeValidator(_one_or_more_columns)]
 FilePatterns = Annotated[Names, AfterValidator(_as_paths)]
-StatedExpression = Annotated[Name, BeforeValidator(_as_expression)]
+StatedExpression = Annotated[Name, BeforeValidator(as_expression)]
 
 
 class FileFormat(Section):
-    """What a file cannot always tell about itself. Each is detected where it is not stated."""
+    """What a file cannot always tell about itself. Each key is detected where it is not stated."""
 
     separator: Literal[",", ";", "\t", "|"] | None = None
+    """What stands between the fields of a text file."""
     date_order: Literal["day_first", "month_first", "year_first"] | None = None
+    """The order of day, month and year in a date such as 01/02/2024."""
     date_origin: Literal[1900, 1904, 1960, 1970] | None = None
+    """The year from which dates that are day numbers count: 1900 or 1904 in spreadsheets, 1960 in SAS and Stata, and
+    1970 in R.
+    """
     decimal: Literal[".", ","] | None = None
+    """The decimal mark."""
     encoding: Name | None = None
+    """The code page of a text file that is not Unicode, such as "cp1250". Default: cp1252."""
     sheet: Annotated[int | str | list[int | str], BeforeValidator(_sheets)] | None = None
+    """A workbook's sheet, by its name or by its number from 1. Each sheet of a list is a load of its own."""
     member: Name | None = None
+    """The file to read in a zip that has several."""
     header_line: Annotated[int, Field(ge=1)] | None = None
+    """The line that has the columns' names, counting from 1."""
     total_rows: Literal["skip", "keep"] | None = None
+    """Whether to skip or to keep a row that looks like a total, and does not add up."""
 
     @field_validator("encoding")
     @classmethod
@@ -77,8 +88,12 @@ class FileFormat(Section):
 
 
 class FileSet(FileFormat):
+    """Some files that have the same columns."""
+
     files: FilePatterns
+    """The files' paths or patterns, such as "extracts/policies_*.csv"."""
     aliases: dict[Name, Names] | None = None
+    """For a column, the other headers that it has had. Its own name wins where a file has both."""
 
     @field_validator("aliases")
     @classmethod
@@ -88,7 +103,10 @@ class FileSet(FileFormat):
 
 
 class Lookup(FileSet):
+    """A table whose other columns each row gains, from the one row that has the same values in `match`."""
+
     match: Names
+    """The columns that the extract and the lookup share."""
     table: SkipJsonSchema[LookupTable | None] = None
     """A run fills it in, and records it."""
 
@@ -101,19 +119,29 @@ class CurrentRates(Section):
 
 
 class Current(FileSet):
-    """The tariff that is charged today."""
+    """The tariff that is charged today, as files with the columns factor, level and relativity."""
 
     rates: SkipJsonSchema[CurrentRates | None] = None
     """A run fills them in, and records them."""
 
 
 class Extract(FileSet):
+    """The keys that [exposure] and [claims] share."""
+
     policy: Names | None = None
+    """The column of the policy's id, or several that make it together."""
     year: YearOrColumn | None = None
+    """The column of the year, or one year for all rows."""
     overlap: Literal["add", "replace"] | None = None
+    """What two files mean that cover the same rows: they are parts to "add", or the later one restates them, to
+    "replace". Default: the run stops.
+    """
     where: StatedExpression | None = None
+    """An expression that is true for the rows to keep."""
     columns: dict[Name, StatedExpression] | None = None
+    """Derived columns: each name with the SQL expression that gives it. One can stand wherever a column can."""
     lookups: Annotated[list[Lookup], BeforeValidator(as_list)] | None = None
+    """Tables that give each row more columns."""
     parsed: SkipJsonSchema[dict[str, Expression] | None] = None
     """Each expression, by its text. Reading the portfolio file fills it in."""
 
@@ -130,19 +158,42 @@ class Extract(FileSet):
 
 
 class Exposure(Extract):
+    """The extract of policies, with a row for each policy and period, or for each aggregated cell."""
+
     rows: Literal["periods", "endorsements", "transactions"] = "periods"
+    """What a row is: a period of cover of its own, an endorsement that replaces earlier rows for its period, or a
+    signed transaction that nets with others.
+    """
     start: Name | None = None
+    """The column of the first day of cover. It needs `end`, and stands in for `year`."""
     end: Name | None = None
+    """The column of the first day without cover. Where it is empty, the policy is still in force."""
     end_inclusive: bool = False
+    """Whether `end` is the last day of cover, and not the first day without."""
     cancelled: Name | None = None
+    """The column of the day on which cover ended early, if it did. Premium and exposure are cut in proportion."""
     exposure: Name | None = None
+    """The column of the earned exposure. Default: from the dates, or else 1 for each row."""
     size: ColumnNames | None = None
+    """The column of the size insured, or several to add up.
+
+    Exposure is then time times size, and rates are for a unit of size.
+    """
     deductible: ColumnNames | None = None
+    """The column of the deductible, or several to add up.
+
+    Claims are then ground-up, and each costs what is above it.
+    """
     limit: ColumnNames | None = None
+    """The column of the most that a claim can cost, or several to add up. Claims are then ground-up."""
     claim_count: ColumnNames | None = None
+    """The column of the row's number of claims, or several to add up, where there is no [claims]."""
     claim_amount: ColumnNames | None = None
+    """The column of the row's cost of claims, or several to add up, where there is no [claims]."""
     premium: ColumnNames | None = None
+    """The column of the premium that was charged, or several to add up."""
     empty_is_zero: bool = False
+    """Whether an empty count or amount means no claims. Otherwise the row is rejected, unless its count is 0."""
 
     @model_validator(mode="after")
     def _says_when(self) -> Self:
@@ -161,15 +212,36 @@ class Exposure(Extract):
 
 
 class Claims(Extract):
+    """The extract of claims. Identical rows in one file are separate claims."""
+
     rows: Literal["claims", "payments", "valuations"] = "claims"
+    """What a row is: a claim, a payment that adds up with the others of its `id`, or a valuation of which the latest
+    counts.
+    """
     match: Names | None = None
+    """The columns, in both extracts, that join a claim to its exposure row.
+
+    Default: the policy, with the date or the year.
+    """
     date: Name | None = None
+    """The column of the day on which the claim occurred. It stands in for `year`."""
     year_basis: Literal["accident", "policy"] | None = None
+    """What `year` is where claims have no date: the year of the accident, or the year in which the policy's period
+    starts.
+    """
     valued: Name | None = None
+    """The column of the day of a payment, of a valuation or of the claim's report. It gives the triangles."""
     amount: ColumnNames | None = None
+    """The column of the claim's cost, or several to add up. Nil and negative amounts are claims too."""
     id: ColumnNames | None = None
+    """The column of the claim's id, or several that make it together. A later file then revalues the claim."""
     event: Name | None = None
+    """A column that is filled for the claims of an event, such as a storm.
+
+    They are spread over the book, and move no relativity.
+    """
     cover: Name | None = None
+    """The column that names the claim's cover."""
 
     @model_validator(mode="after")
     def _says_when(self) -> Self:

@@ -11,7 +11,7 @@ from ...common.wording import quoted
 from ..section import Levels, Name, Section, as_list
 
 
-def _as_values(value: object) -> object:
+def as_values(value: object) -> object:
     if not all(type(each) in (int, float, str) for each in as_list(value)):
         raise ValueError('must be numbers or words, such as [999, "XX"]')
     return as_list(value)
@@ -26,15 +26,29 @@ def _edges_or_auto(value: object) -> object:
 
 
 class Factor(Section):
+    """One rating factor."""
+
     column: Name
+    """Its column in the exposure extract, or in the claims extract if there is no other."""
     bands: Annotated[list[float] | Literal["auto"], BeforeValidator(_edges_or_auto)] | None = None
+    """The edges at which to cut a number into bands, rising, or "auto" to learn them.
+
+    An edge belongs to the band above it. Default: each value is a level.
+    """
     parent: Name | None = None
+    """The factor that this one is nested in, as postcode is in region. It gives hierarchical credibility."""
     direction: Literal["rising", "falling"] | None = None
+    """The order that the bands' relativities must keep."""
     fold: bool = True
+    """Whether spellings that differ only in case, spaces, dashes or Unicode form are one level."""
     groups: dict[Name, Levels] = {}
-    unknown: Annotated[list[int | float | str], BeforeValidator(_as_values)] | None = None
+    """Levels to rename or to merge: each new name with the values that it stands for."""
+    unknown: Annotated[list[int | float | str], BeforeValidator(as_values)] | None = None
+    """The values that mean no value, such as [999, "XX"]. They join the level (missing)."""
     charged: bool = True
+    """Whether the tariff rates by it. Otherwise it is fitted, and then averaged out."""
     coordinates: Annotated[list[Name], Field(min_length=2, max_length=2)] | None = None
+    """The columns of latitude and longitude, for a factor of places. Neighbours then borrow from each other."""
 
     @property
     def is_banded(self) -> bool:

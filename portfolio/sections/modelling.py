@@ -12,11 +12,18 @@ Smoothing = Literal["none", "plain", "learned"]
 
 
 class AnovaSettings(Section):
+    """The one-way ANOVA of log claims, which is evidence beside the tariff."""
+
     sample_size: Annotated[int, Field(ge=2)] = 5000
+    """The most log claims to draw from each level."""
     min_claims: Annotated[int, Field(ge=1)] = 30
+    """A level with fewer log claims than this gets the collective mean."""
     loss_weight: Share = 0.5
+    """The weight that balanced loss gives to the observed means."""
     index_weight: Share = 0.5
+    """The weight that the Index gives to location."""
     seed: int = 0
+    """The seed of the draw for the balanced sample."""
 
 
 def _a_smoothing(value: object) -> object:
@@ -40,19 +47,41 @@ def _auto_or_pairs(value: object) -> object:
 
 
 class Model(Section):
+    """How the relativities are estimated."""
+
     window: Annotated[int, Field(ge=1)] | None = None
+    """How many years of experience to read. Default: all."""
     severity: Literal["buhlmann_straub", "eb", "ceb"] = "buhlmann_straub"
+    """The tariff's model of severity: Bühlmann-Straub, or empirical Bayes on log claims, plain or constrained."""
     large_loss_quantile: Annotated[float, Field(gt=0, le=1)] | None = None
+    """The quantile at which the severity fit caps claims. Default: 0.99, unless `large_loss_amount` is given."""
     large_loss_amount: Positive | None = None
+    """The amount at which the severity fit caps claims, in place of a quantile."""
     large_loss_credit: bool = True
+    """Whether a level pays for really having more large losses."""
     year_term: bool = True
+    """Whether each year gets a level of its own, which keeps inflation out of the relativities."""
     hindsight: bool = False
+    """Whether the tariff for a past year reads claims that were valued later."""
     complement: Literal["flat", "current"] = "flat"
+    """What a thin level leans on: a relativity of 1, or the one in [current]."""
     smoothing: Annotated[bool | Literal["plain", "learned"], BeforeValidator(_a_smoothing)] = True
+    """Which priors the factors get.
+
+    "plain" lets neighbouring bands borrow from each other, "learned" takes the likeliest of many, and false gives no
+    borrowing. true means "learned" where bands, pairs or maps are learned, and otherwise "plain".
+    """
     interactions: Annotated[Literal["auto"] | list[list[str]], BeforeValidator(_auto_or_pairs)] | None = None
+    """Pairs of factors to rate together, such as [["age", "gender"]], or "auto" to find them. Default: none."""
     policy_effects: bool | None = None
+    """Whether policies with many claims get less weight. Default: where a few policies hold most claims."""
     thin_below: Annotated[int, Field(ge=0)] | None = None
+    """With fewer claims than this, a factor counts only as far as it is beyond chance.
+
+    Default: 1082 for one of several covers, and otherwise 0.
+    """
     anova: AnovaSettings = AnovaSettings()
+    """The one-way ANOVA of log claims."""
 
     def smoothing_used(self, *, has_learned_terms: bool) -> Smoothing:
         """Return the priors that apply. `true`, the default, means learned ones wherever anything else is learned."""
@@ -68,14 +97,24 @@ class Model(Section):
 
 
 class StatedPrior(Section):
+    """A prior for one factor's one-way estimates. The tariff always fits its own. Each method's keys go together."""
+
     alpha: Positive | None = None
+    """For Poisson/gamma, the gamma prior's shape. alpha / beta is the claims for a unit of exposure."""
     beta: Positive | None = None
+    """For Poisson/gamma, the gamma prior's rate."""
     mean: float | None = None
+    """For normal/normal, the cost of a unit of exposure."""
     prior_sd: Positive | None = None
+    """For normal/normal, the standard deviation between the levels' true costs."""
     process_sd: Positive | None = None
+    """For normal/normal, the standard deviation of one unit of exposure's cost."""
     log_mean: float | None = None
+    """For the ANOVA, the mean log claim."""
     log_between: Annotated[float, Field(ge=0)] | None = None
+    """For the ANOVA, the variance between the levels' mean log claims."""
     log_within: Positive | None = None
+    """For the ANOVA, the variance of log claims within a level."""
 
     @model_validator(mode="after")
     def _is_whole(self) -> Self:
@@ -92,13 +131,18 @@ def _classes_or_top(value: object) -> object:
 
 
 class OwnScale(Section):
-    """The insurer's bonus-malus scale: a table of transitions, or the rules that make one."""
+    """The insurer's bonus-malus scale: a table of transitions, or the rules that make one. Classes count from 0."""
 
     premiums: Annotated[list[Positive], Field(min_length=2, max_length=500)]
+    """Each class's premium."""
     transitions: list[list[int]] | None = None
+    """For each class, the next class after 0, 1, 2 or more claims. It takes the place of `down` and `up`."""
     down: Annotated[int, Field(ge=1)] = 1
+    """How many classes a claim-free year moves a policy towards the cheap end."""
     up: Annotated[int | Literal["top"], BeforeValidator(_classes_or_top)] | None = None
+    """How many classes each claim moves a policy towards the dear end, or "top" for all the way."""
     start: Annotated[int, Field(ge=0)] | None = None
+    """The class of a new policy."""
 
     @model_validator(mode="after")
     def _moves_one_way(self) -> Self:
@@ -113,18 +157,32 @@ Loss = Literal["quadratic", "exponential", "linex"]
 
 
 class BonusMalus(Section):
+    """The bonus-malus tables, and a policy's own factor."""
+
     losses: Annotated[list[Loss], BeforeValidator(as_list), Field(min_length=1)] = ["quadratic", "exponential", "linex"]
+    """The loss functions to make tables for. The first gives a policy's own factor."""
     shapes: Annotated[list[float], BeforeValidator(as_list), Field(min_length=1)] | None = None
+    """The shapes of the exponential and LINEX losses. Default: plus and minus half of beta."""
     loading: Annotated[Fraction, Field(gt=-1)] = 0
+    """A loading on the tables' rates."""
     rebalance: bool = False
+    """Whether to scale each table so that the book's mean rate is 1, before the loading."""
     alpha: Positive | None = None
+    """The shape of a stated gamma prior of policies' frequencies. It needs `beta`. Default: fitted."""
     beta: Positive | None = None
+    """The rate of that stated prior."""
     years: Annotated[int, Field(ge=1, le=100)] = 10
+    """The most years of history that a table has."""
     claims: Annotated[int, Field(ge=1, le=1000)] = 6
+    """The most claims that a table has."""
     min_factor: Annotated[float, Field(ge=0, le=1)] | None = None
+    """The least that a policy's own factor may be."""
     max_factor: Annotated[float, Field(ge=1)] | None = None
+    """The most that a policy's own factor may be."""
     scale: OwnScale | None = None
+    """The insurer's own scale of classes."""
     covers: Names | None = None
+    """The covers whose claims count. Default: all."""
 
     @model_validator(mode="after")
     def _prior_is_whole(self) -> Self:

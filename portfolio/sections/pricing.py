@@ -21,7 +21,7 @@ def _rate_or_fit(value: object) -> object:
     return not_a_percentage(float(value))
 
 
-def _factors_or_chain_ladder(value: object) -> object:
+def factors_or_chain_ladder(value: object) -> object:
     if value == "chain_ladder":
         return value
     if not all(type(each) in (int, float) and 0 < each < 1000 for each in as_list(value)):
@@ -65,6 +65,11 @@ def _is_an_index(levels: dict[int, float]) -> dict[int, float]:
     return levels
 
 
+def as_level(value: object) -> object:
+    """Return a level as text, if it is written as a whole number."""
+    return str(value) if type(value) is int else value
+
+
 def _leaves_a_premium(change: float) -> float:
     if change == -1:
         raise ValueError("is -1, a change of -100%, which leaves no premium. For -1%, write -0.01")
@@ -82,35 +87,56 @@ def _one_a_day(changes: list["RateChange"]) -> list["RateChange"]:
 PriceChange = Annotated[Fraction, AfterValidator(_leaves_a_premium)]
 Index = Annotated[dict[int, float], BeforeValidator(_by_year), AfterValidator(_is_an_index)]
 StatedTrend = Annotated[float | Literal["fit"], BeforeValidator(_rate_or_fit)]
-StatedDevelopment = Annotated[list[float] | Literal["chain_ladder"], BeforeValidator(_factors_or_chain_ladder)]
+StatedDevelopment = Annotated[list[float] | Literal["chain_ladder"], BeforeValidator(factors_or_chain_ladder)]
 
 
 class Fixed(Section):
+    """A pure premium relativity that is fixed by judgement. The other levels are fitted around it."""
+
     factor: Name
-    level: Annotated[Name, BeforeValidator(lambda value: str(value) if type(value) is int else value)]
+    """The factor."""
+    level: Annotated[Name, BeforeValidator(as_level)]
+    """The level. A band may be named by its label."""
     relativity: Positive
+    """The relativity that it must have."""
     reason: Name
+    """Why it is fixed. The results and the report show this."""
 
 
 class RateChange(Section):
+    """A past change of the rates, by which earlier premiums are brought on level."""
+
     date: Date
+    """The day from which policies were written at the new rates."""
     change: PriceChange
+    """The change, such as 0.08 for a rise of 8%."""
 
 
 class Projection(Section):
     """The keys of [tariff] that bring the experience to the tariff's dates, and so bear on the fit."""
 
     effective: Annotated[str, BeforeValidator(_day_of_the_year)] = "01-01"
+    """The month and day of the tariff year from which policies are written on it, for twelve months."""
     frequency_trend: StatedTrend = 0.0
+    """The yearly change of frequency, such as -0.01, or "fit"."""
     severity_trend: StatedTrend = 0.0
+    """The yearly change of severity, such as 0.04, or "fit"."""
     severity_index: Index | None = None
+    """Each year's cost level at mid-year, as in { 2025 = 0.96, 2026 = 1.0 }. The trend runs on from the last."""
     development: StatedDevelopment | None = None
+    """The factors that take cost to ultimate, the latest year's first, or "chain_ladder"."""
     count_development: StatedDevelopment | None = None
+    """The part of the development that is late claims. Given alone, it moves the cost as well."""
     development_method: Literal["chain_ladder", "cape_cod"] | None = None
+    """How the factors give each year's ultimate. With no stated factors, either method takes them from the triangle."""
     tail: Annotated[float, Field(ge=0.5, le=10)] | None = None
+    """A factor on every year's cost, for development beyond the triangle or the stated factors."""
     large_loss_load: Annotated[Fraction, Field(ge=0)] | None = None
+    """A load on the capped cost, which takes the place of the excess that was observed."""
     fade: Annotated[Fraction, Field(gt=0)] = 1
+    """Each year's weight, as a share of the next year's."""
     exclude_years: Annotated[list[int], BeforeValidator(as_list)] = []
+    """The years that get no weight."""
 
     def effective_in(self, year: int) -> date:
         """Return the first day of a tariff year's rates."""
@@ -130,19 +156,35 @@ class Projection(Section):
 
 
 class Pricing(Projection):
+    """How past cost becomes next year's price.
+
+    Premium = (pure premium × (1 + loading) + fixed expense) / (1 − expense ratio).
+    """
+
     loading: Annotated[Fraction, Field(gt=-1)] = 0
+    """The loading on the pure premium."""
     fixed_expense: Annotated[float, Field(ge=0)] = 0
+    """The expense for each unit of exposure."""
     expense_ratio: Annotated[float, Field(ge=0), AfterValidator(_leaves_something)] = 0
+    """The share of the premium that goes to expenses."""
     minimum_premium: Annotated[float, Field(ge=0)] = 0
+    """The least premium for a unit of exposure. Rounding never goes below it."""
     round_to: Annotated[float, Field(ge=1e-6)] | None = None
+    """The step that premiums are rounded to. A half rounds up."""
 
     fixed: Annotated[list[Fixed], BeforeValidator(as_list)] = []
+    """Relativities that are fixed by judgement."""
     max_change: Annotated[Fraction, Field(ge=0)] | None = None
+    """The most that a pure premium may move against the edition for the year before, beyond the whole book's move."""
 
     rate_changes: Annotated[list[RateChange], BeforeValidator(as_list), AfterValidator(_one_a_day)] = []
+    """Past changes of the rates."""
     full_credibility: Positive | None = None
+    """The number of claims at which the indicated change has all the weight, such as 1082."""
     selected_change: PriceChange | None = None
+    """The rate change that is decided on. The base rate is solved to give it."""
     renewal_cap: Annotated[Fraction, Field(ge=0)] | None = None
+    """The share within which `quote --renewal` holds a policy to its present premium."""
 
     @property
     def projection(self) -> Projection:

@@ -31,9 +31,14 @@ def _doubt_about(cron: str) -> str | None:
 
 
 class Schedule(Section):
+    """When the yearly run is due, and which year it prices."""
+
     cron: Name = "0 6 1 12 *"
+    """The minute, hour, day, month and weekday at which it is due."""
     timezone: Name = "UTC"
+    """The time zone of `cron`, such as "Europe/Paris"."""
     years_ahead: Annotated[int, Field(ge=0, le=1)] = 1
+    """How many years after the one in which it is due a run prices. 0 suits a run in January."""
 
     @field_validator("cron")
     @classmethod
