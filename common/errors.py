@@ -1,5 +1,6 @@
 """What goes wrong in ordinary use. Each message says where, what, and what to do."""
 
+from collections.abc import Sequence
 from typing import Any
 
 
@@ -16,9 +17,10 @@ class DataError(RatewrightError, ValueError):
 class PartialError(DataError):
     """Some years or portfolios failed. The others stand, and are in `done`."""
 
-    def __init__(self, message: str, done: list[Any] | None = None) -> None:
+    def __init__(self, message: str, done: Sequence[object] | None = None) -> None:
         super().__init__(message)
-        self.done = done or []
+        self.done: list[Any] = list(done or [])
+        """The runs that stand. They are of a type that this package may not import."""
 
 
 class SettingsError(RatewrightError, ValueError):

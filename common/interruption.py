@@ -19,7 +19,7 @@ def stopping_on_signals() -> Iterator[None]:
             raise KeyboardInterrupt
 
     wanted = (signal.SIGINT, signal.SIGTERM) if current_thread() is main_thread() else ()
-    before = {each: signal.signal(each, stop) for each in wanted if signal.getsignal(each) is not signal.SIG_IGN}
+    before = {kind: signal.signal(kind, stop) for kind in wanted if signal.getsignal(kind) is not signal.SIG_IGN}
     _received.clear()
     try:
         yield

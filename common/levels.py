@@ -76,14 +76,16 @@ def bands_in_words(edges: Sequence[float], *, is_whole: bool) -> list[str]:
     labels = []
     for low, high in pairwise(edges):
         if is_whole and ceil(low) < ceil(high) < 2**53:
-            labels.append(" to ".join(_in_full(each, layout) for each in sorted({ceil(low), ceil(high) - 1})))
+            labels.append(" to ".join(_in_full(end, layout) for end in sorted({ceil(low), ceil(high) - 1})))
         else:
             labels.append(f"{_in_full(low, layout)} to under {_in_full(high, layout)}")
-    first, last = (ceil(each) if is_whole else each for each in (edges[0], edges[-1]))
+    first = ceil(edges[0]) if is_whole else edges[0]
+    last = ceil(edges[-1]) if is_whole else edges[-1]
     return [f"under {_in_full(first, layout)}", *labels, f"{_in_full(last, layout)} and over"]
 
 
 def _in_full(number: float, layout: str) -> str:
+    """Return a number with all its digits, no exponent and no zeros after its last decimal."""
     return format(Decimal(repr(number + 0.0)).normalize(), layout)
 
 
@@ -131,16 +133,26 @@ def _place_of(label: str) -> tuple[float, int] | None:
     text = _DASH.sub("-", label.casefold())
     if interval := _INTERVAL.fullmatch(text):
         return float(interval[1]), 0
-    if not (found := _BOUND.search(text)):
+    bound = _BOUND.search(text)
+    if not bound:
         return None
-    digits = re.sub(r"[,. ](?=[0-9]{3}(?![0-9]))|[ km]", "", found[0]) if found[0][0] != "0" else found[0].strip(" km")
-    side = -1 if _BELOW.search(text) else 1 if _ABOVE.search(text) else 0
-    unit = _UNIT.search(text, found.end())
-    scale = {"k": 1e3, "m": 1e6}.get(found[0][-1], 1) * (_YEARS[unit.lastgroup or ""] if unit else 1)
+    written = bound[0]
+    if written.startswith("0"):  # In 0.500, the point parts no thousands.
+        digits = written.strip(" km")
+    else:
+        digits = re.sub(r"[,. ](?=[0-9]{3}(?![0-9]))|[ km]", "", written)
+    side = 0
+    if _BELOW.search(text):
+        side = -1
+    elif _ABOVE.search(text):
+        side = 1
+    unit = _UNIT.search(text, bound.end())
+    scale = {"k": 1e3, "m": 1e6}.get(written[-1], 1) * (_YEARS[unit.lastgroup or ""] if unit else 1)
     return float(digits.replace(",", ".")) * scale, side
 
 
 def _is_band(label: str) -> bool:
+    """Return whether a label reads as a band, such as <18, 18-25 or [18, 25)."""
     text = _DASH.sub("-", label.casefold())
     is_open = (place := _place_of(label)) is not None and place[1] != 0
     return (

@@ -14,6 +14,7 @@ def month_of(day: date) -> int:
 
 
 def month_end(month: int) -> date:
+    """Return the last day of a month, which is numbered as `month_of` does it."""
     year, before = divmod(month, 12)
     return date(year, before + 1, monthrange(year, before + 1)[1])
 

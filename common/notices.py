@@ -78,7 +78,7 @@ class Notice:
 
     @property
     def severity(self) -> str:
-        """suspect, review or routine."""
+        """How much it matters: suspect, review or routine."""
         return SEVERITIES[self.code]
 
     def as_stored(self) -> tuple[str, str, str, str]:
@@ -119,40 +119,51 @@ def about_covers(notices_by_cover: Mapping[str, Sequence[Notice]]) -> list[Notic
     """Return the covers' notices, each once and naming the covers that it is about."""
     named = []
     for cover, notices in notices_by_cover.items():
-        for one in merged(notices):
-            one = replace(one, subjects=(Subject("cover", cover), *one.subjects))
-            named.append(_with_cases(one, one.opening, [f"{cover} [{listing(one.cases, 4)}]"]) if one.cases else one)
+        for remark in merged(notices):
+            remark = replace(remark, subjects=(Subject("cover", cover), *remark.subjects))
+            named.append(
+                _with_cases(remark, remark.opening, [f"{cover} [{listing(remark.cases, 4)}]"])
+                if remark.cases
+                else remark
+            )
     joint = merged(named)
-    sentences = [one for one in joint if not one.cases]
-    lists = [one for one in joint if one.cases]
+    sentences = [remark for remark in joint if not remark.cases]
+    lists = [remark for remark in joint if remark.cases]
     return [*map(_after_its_covers, sentences), *lists]
 
 
-def _after_its_covers(one: Notice) -> Notice:
-    covers = [subject.name for subject in one.subjects if subject.kind == "cover"]
-    return replace(one, message=f"{listing(covers, most=50)}: {one.message}")
+def _after_its_covers(remark: Notice) -> Notice:
+    """Return a notice whose message starts with the names of the covers that it is about."""
+    covers = [subject.name for subject in remark.subjects if subject.kind == "cover"]
+    return replace(remark, message=f"{listing(covers, most=50)}: {remark.message}")
 
 
 def _grouped(notices: Iterable[Notice]) -> list[list[Notice]]:
+    """Return the notices in groups that have one code and one opening, in order of their first."""
     groups: dict[tuple[str, str], list[Notice]] = {}
-    for one in notices:
-        groups.setdefault((one.code, one.opening or one.message), []).append(one)
+    for remark in notices:
+        groups.setdefault((remark.code, remark.opening or remark.message), []).append(remark)
     return list(groups.values())
 
 
 def _as_one(alike: Sequence[Notice]) -> Notice:
     """Return one notice for several. It has all their subjects and cases, and the figures that they share."""
     first = alike[0]
-    subjects = tuple(dict.fromkeys(subject for one in alike for subject in one.subjects))
+    subjects = tuple(dict.fromkeys(subject for remark in alike for subject in remark.subjects))
     shared = {
-        name: value for name, value in first.figures.items() if all(one.figures.get(name) == value for one in alike)
+        name: value
+        for name, value in first.figures.items()
+        if all(remark.figures.get(name) == value for remark in alike)
     }
     joint = replace(first, subjects=subjects, figures=shared)
-    return _with_cases(joint, first.opening, [case for one in alike for case in one.cases]) if first.cases else joint
+    return (
+        _with_cases(joint, first.opening, [case for remark in alike for case in remark.cases]) if first.cases else joint
+    )
 
 
-def _with_cases(one: Notice, opening: str, cases: Sequence[str]) -> Notice:
-    return replace(one, message=f"{opening}: {listing(cases, most=30)}.", opening=opening, cases=tuple(cases))
+def _with_cases(remark: Notice, opening: str, cases: Sequence[str]) -> Notice:
+    """Return a notice whose message is an opening, and then a list of cases."""
+    return replace(remark, message=f"{opening}: {listing(cases, most=30)}.", opening=opening, cases=tuple(cases))
 
 
 def _as_plain_data(value: object) -> Any:
@@ -172,8 +183,11 @@ def _as_plain_data(value: object) -> Any:
 
 def stop_if_suspect(notices: Iterable[Notice], accepted: Collection[str]) -> None:
     """Raise an error for the suspect notices that are not accepted, as `checks.strict` asks."""
-    if found := [each for each in dict.fromkeys(notices) if each.severity == "suspect" and each.code not in accepted]:
-        codes = ", ".join(map(quoted, dict.fromkeys([*accepted, *(each.code for each in found)])))
-        lines = [f"{each.message} [{each.code}]" for each in found]
-        lines.append(f"checks.strict stops on {counted(len(found), 'suspect notice')}, so nothing was published.")
+    suspects = [
+        remark for remark in dict.fromkeys(notices) if remark.severity == "suspect" and remark.code not in accepted
+    ]
+    if suspects:
+        codes = ", ".join(map(quoted, dict.fromkeys([*accepted, *(suspect.code for suspect in suspects)])))
+        lines = [f"{suspect.message} [{suspect.code}]" for suspect in suspects]
+        lines.append(f"checks.strict stops on {counted(len(suspects), 'suspect notice')}, so nothing was published.")
         raise DataError("\n".join([*lines, f"If the input is read rightly, set accept = [{codes}] in [checks]."]))

@@ -9,17 +9,17 @@ from typing import Any
 
 
 def figure(number: float | Decimal) -> str:
-    """'4,568' or '6.75': to two places, where it is not whole."""
+    """Return a number such as '4,568' or '6.75', to two places where it is not whole."""
     return f"{number:,.2f}".removesuffix(".00")
 
 
 def counted(number: float | Decimal, noun: str, plural: str | None = None) -> str:
-    """'1 claim', '4,568 claims'."""
+    """Return a number with its noun, such as '1 claim' or '4,568 claims'."""
     return f"{figure(number)} {noun if number == 1 else plural or noun + 's'}"
 
 
 def listing(items: Iterable[object], most: int = 6, *, word: str = "and") -> str:
-    """'a, b and c', cut to the first few with a count of the rest."""
+    """Return a list such as 'a, b and c', cut to the first few with a count of the rest."""
     words = [str(item) for item in items]
     if len(words) > most:
         words = [*words[:most], f"{len(words) - most:,} more"]
@@ -27,7 +27,7 @@ def listing(items: Iterable[object], most: int = 6, *, word: str = "and") -> str
 
 
 def quoted(value: object, most: int = 60) -> str:
-    """A user's value inside a one-line message."""
+    """Return a user's value in quotes, made safe and short enough for a one-line message."""
     text = printable(str(value))
     return f'"{text if len(text) <= most else text[:most] + "…"}"'
 
@@ -48,12 +48,12 @@ def suggestion(name: str, known: Iterable[str], noun: str) -> str:
 
 
 def percent(share: float) -> str:
-    """'3.5%', with enough digits that a small share does not read as nothing."""
+    """Return a share such as '3.5%', with enough digits that a small one does not read as nothing."""
     return f"{100 * share:.3g}%"
 
 
 def span(first: int, last: int) -> str:
-    """'2021 to 2025', or '2025'."""
+    """Return some years such as '2021 to 2025', or '2025' alone."""
     return str(last) if first == last else f"{first} to {last}"
 
 

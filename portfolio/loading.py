@@ -25,6 +25,7 @@ _EXTRACTS = ("exposure", "claims")
 
 
 def load_portfolio(file: PathLike) -> Portfolio:
+    """Read a portfolio file, and any that it extends, and return its checked settings."""
     return portfolio_of(read_layers(file))
 
 
@@ -65,33 +66,38 @@ def _parsed(portfolio: Portfolio, name: str, layers: Sequence[Layer]) -> Extract
         file = layers[0].file
         raise SettingsError(f'{file}: unknown key in [{name}]. A run fills in "parsed" and "table" by itself.')
     written: dict[tuple[str, ...], str | None] = {
-        (name, "columns", key): own for key, own in (section.columns or {}).items()
+        (name, "columns", column): text for column, text in (section.columns or {}).items()
     }
     written[name, "where"] = section.where
-    written |= {("covers", key, "held"): own.held for key, own in portfolio.named_covers.items() if name == "exposure"}
-    if not (every := {keys: each for keys, each in written.items() if each}):
+    if name == "exposure":
+        written |= {("covers", key, "held"): cover.held for key, cover in portfolio.named_covers.items()}
+    stated = {keys: text for keys, text in written.items() if text}
+    if not stated:
         return section
     from .expressions.checking import parse  # It imports DuckDB.
 
-    parsed, sizes = {}, dict[str, float]()
-    for keys, expression in every.items():
+    parsed = {}
+    sizes: dict[str, float] = {}
+    for keys, text in stated.items():
         try:
-            found, size = parse(expression, sizes)
+            expression, size = parse(text, sizes)
         except ValueError as error:
             raise SettingsError(f"{place_in(layers, keys)}: {'.'.join(keys)} {_ended(error)}") from None
         if keys[0] == "covers":
-            parsed[HELD + expression] = found.model_copy(update={"sql": f"CAST(({found.sql}) AS BOOLEAN)"})
+            parsed[HELD + text] = expression.model_copy(update={"sql": f"CAST(({expression.sql}) AS BOOLEAN)"})
         else:
-            parsed[expression], sizes[folded(keys[-1])] = found, size
+            parsed[text] = expression
+            sizes[folded(keys[-1])] = size
     return section.model_copy(update={"parsed": parsed})
 
 
 def _ended(cause: object) -> str:
+    """Return a cause with a full stop, unless it has an ending."""
     return str(cause) if str(cause).endswith((".", "?")) else f"{cause}."
 
 
 def load_engine(file: PathLike) -> Engine:
-    """The [duckdb] section alone, for a command that needs no more of the file, nor that there is one."""
+    """Return the [duckdb] section alone, for a command that needs no more of the file, nor that there is one."""
     if not Path(file).exists():
         return Engine()
     layers = read_layers(file)
@@ -104,19 +110,20 @@ def load_engine(file: PathLike) -> Engine:
 
 
 def _describe(error: ErrorDetails, layers: Sequence[Layer]) -> str:
+    """Return one of Pydantic's errors as a sentence that starts with the file and the line."""
     keys = [key for key in error["loc"] if isinstance(key, str)]
     entry = next((key for key in error["loc"] if isinstance(key, int)), 0)
-    where, name = place_in(layers, keys, entry), ".".join(keys)
+    where = place_in(layers, keys, entry)
+    name = ".".join(keys)
     if error["type"] == "extra_forbidden":
         known = keys_of(keys[:-1]) if keys[:-1] else [*keys_of([]), "extends"]
         return f"{where}: unknown key {quoted(name)}. {suggestion(keys[-1], known, 'keys here')}"
     if error["type"] == "missing":
         return f"{where}: {name} is required."
     if error["type"] == "value_error":
-        if not keys and (
-            key := re.match(r"(covers|model|exposure|claims|bonus_malus)\.\S+", str(error["ctx"]["error"]))
-        ):
-            where = place_in(layers, key[0].split("."))  # A rule between sections starts with the key at fault.
+        key_at_fault = re.match(r"(covers|model|exposure|claims|bonus_malus)\.\S+", str(error["ctx"]["error"]))
+        if not keys and key_at_fault:  # A rule between sections starts with that key.
+            where = place_in(layers, key_at_fault[0].split("."))
         subject = f"[{name}] " if isinstance(error["input"], dict) else f"{name} "
         return f"{where}: {subject if keys else ''}{_ended(error['ctx']['error'])}"
     if error["type"] in ("model_type", "dict_type"):
@@ -126,7 +133,7 @@ def _describe(error: ErrorDetails, layers: Sequence[Layer]) -> str:
 
 
 def file_format(pairs: Sequence[str], defaults: FileFormat) -> FileFormat:
-    """Reading settings from the command line, each written KEY=VALUE."""
+    """Return the reading settings that the command line gives, each written KEY=VALUE."""
     stated: dict[str, object] = defaults.model_dump(exclude_defaults=True)
     for key, _, value in (pair.partition("=") for pair in pairs):
         if key not in FileFormat.model_fields:

@@ -15,7 +15,7 @@ SCHEMA_FILE = Path(__file__).with_name("portfolio.schema.json")
 
 
 def read_toml(file: PathLike) -> tuple[str, dict[str, Any]]:
-    """The portfolio file's text and its tables."""
+    """Return the portfolio file's text and its tables."""
     try:
         data = Path(file).read_bytes()
         text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
@@ -43,10 +43,10 @@ def _hint(text: str, error: str) -> str:
     if unseen := [char for char in line if not char.isascii() and unicodedata.category(char) in ("Zs", "Cf")]:
         name = unicodedata.name(unseen[0], "").lower()
         return f" The line has a {name}, U+{ord(unseen[0]):04X}, at column {line.index(unseen[0]) + 1}. Delete it."
-    if "date" in error and (found := re.search(r"([\w.]+)\s*=\s*(\d{4}-\d\d-\d\d)", line)):
-        return f" {found[1]} is {found[2]}, which is no day of the calendar."
-    if found := re.match(r"\s*([\w.]+)\s*=\s*(\d+[-/.]\d+[-/.]\d+|\d\d?-\d\d?)\s*(#|$)", line):
-        return f' {found[1]} is {found[2]}. Write a date as in 2026-07-31, and a day of the year as in "07-31".'
+    if "date" in error and (setting := re.search(r"([\w.]+)\s*=\s*(\d{4}-\d\d-\d\d)", line)):
+        return f" {setting[1]} is {setting[2]}, which is no day of the calendar."
+    if setting := re.match(r"\s*([\w.]+)\s*=\s*(\d+[-/.]\d+[-/.]\d+|\d\d?-\d\d?)\s*(#|$)", line):
+        return f' {setting[1]} is {setting[2]}. Write a date as in 2026-07-31, and a day of the year as in "07-31".'
     if "\\" in line:
         return " In double quotes a backslash is an escape: write / in paths, and a pattern in single quotes."
     return ""
@@ -108,6 +108,7 @@ def find_warehouse(file: PathLike, warehouse: PathLike | None = None) -> Path:
 
 
 def warehouse_of(layers: Sequence[Layer]) -> Path:
+    """Return the warehouse's folder, as the first of a chain of files to state one has it."""
     for layer in layers:
         folder = layer.tables.get("warehouse")
         if isinstance(folder, str):
@@ -143,12 +144,13 @@ def _depth(tables: object, keys: Sequence[str]) -> int:
 def _line_of(path: list[str], text: str, entry: int) -> int | None:
     """Return the line that sets a key, or else opens the section nearest to it. The TOML parser keeps no positions."""
     section: list[str] = []
-    best, depth = None, 0
+    best = None
+    depth = 0
     for number, line in enumerate(text.splitlines(), start=1):
-        if not (found := re.match(r"\s*(?:\[+([^\]]+)\]|([^=#]+)=)", line)):
+        if not (opening := re.match(r"\s*(?:\[+([^\]]+)\]|([^=#]+)=)", line)):
             continue
-        keys = [key.strip().strip("\"'") for key in (found[1] or found[2]).split(".")]
-        if found[1]:
+        keys = [key.strip().strip("\"'") for key in (opening[1] or opening[2]).split(".")]
+        if opening[1]:
             section = keys
         else:
             keys = section + keys
@@ -156,5 +158,6 @@ def _line_of(path: list[str], text: str, entry: int) -> int | None:
             depth = 0
         shared = min(len(keys), len(path))
         if shared > depth and keys[:shared] == path[:shared]:
-            best, depth = number, shared
+            best = number
+            depth = shared
     return best

@@ -15,19 +15,25 @@ HELD = "held: "
 
 
 class Naming:
-    """An expression sees the derived columns before it, so one may take the name of the column that it reads."""
+    """Tells what each column's name in one section stands for.
+
+    An expression sees the derived columns before it, so one may take the name of the column that it reads.
+    """
 
     def __init__(self, section: Extract, title: str) -> None:
-        self._section, self._title = section, title
+        self._section = section
+        self._title = title
         self._derived = {folded(name): (place, name) for place, name in enumerate(section.columns or {})}
         self._origins: dict[str, Origin] = {}
         self._nodes: dict[Origin, int] = {}
 
     def field(self, column: str, kind: Kind) -> Field:
+        """Return the column that a name stands for, read as one kind of value."""
         return self._field(column, kind, len(self._derived), ())
 
     @property
     def derived(self) -> list[Field]:
+        """The section's derived columns, in order."""
         return [self.field(name, "input") for name in self._section.columns or {}]
 
     @property
@@ -47,27 +53,29 @@ class Naming:
         return [[self.field(name, "key") for name in lookup.match] for lookup in self._section.lookups or []]
 
     def _field(self, column: str, kind: Kind, before: int, path: Sequence[str]) -> Field:
+        """Return what a name stands for after so many derived columns. `path` has the columns that need it."""
         place, name = self._derived.get(folded(column), (before, column))
         if place < before:
             if name not in self._origins:
                 self._origins[name] = self._expression(name, (self._section.columns or {})[name], place, path)
             return Field(name, kind, self._origins[name])
-        lookups = [(each.match, each.table) for each in self._section.lookups or [] if each.table]
-        found = [(match, table) for match, table in lookups if folded(column) in table.texts | table.inputs]
-        if len(found) > 1:
-            files = listing(path for _, table in found for path in table.files)
+        lookups = [(lookup.match, lookup.table) for lookup in self._section.lookups or [] if lookup.table]
+        givers = [(match, table) for match, table in lookups if folded(column) in table.texts | table.inputs]
+        if len(givers) > 1:
+            files = listing(path for _, table in givers for path in table.files)
             raise SettingsError(f"[{self._title}] uses {quoted(column)}, which {files} both give. Rename it in one.")
-        for match, table in found:
-            keys = (self._field(each, "key", len(self._derived), self._onward(path, column)) for each in match)
+        for match, table in givers:
+            keys = (self._field(key, "key", len(self._derived), self._onward(path, column)) for key in match)
             return Field(column, kind, Origin.of(keys, table))
         return Field(column, kind)
 
     def _expression(self, name: str, text: str, before: int, path: Sequence[str]) -> Origin:
+        """Return how a derived column comes about, and stop if it is too large once written out."""
         expression: Expression = (self._section.parsed or {})[text]
-        inputs = [self._field(each, "input", before, self._onward(path, f"{name} ")) for each in expression.inputs]
+        inputs = [self._field(column, "input", before, self._onward(path, f"{name} ")) for column in expression.inputs]
         origin = Origin.of(inputs, expression)
         uses = [expression.sql.count(f"input_{place}") for place in range(len(inputs))]
-        inside = sum(times * self._nodes.get(each.origin, 0) for times, each in zip(uses, inputs, strict=True))
+        inside = sum(times * self._nodes.get(read.origin, 0) for times, read in zip(uses, inputs, strict=True))
         if self._nodes.setdefault(origin, expression.nodes + inside) > MOST_NODES:
             raise SettingsError(
                 f"In [{self._title}], {quoted(name)} has over {MOST_NODES:,} parts once the derived columns that it"
@@ -76,7 +84,8 @@ class Naming:
         return origin
 
     def _onward(self, path: Sequence[str], name: str) -> Sequence[str]:
+        """Return a chain of columns that need each other, with one more. Stop if it goes round in a circle."""
         if name in path:
-            circle = " needs ".join(quoted(each.strip()) for each in [*path[path.index(name) :], name])
+            circle = " needs ".join(quoted(step.strip()) for step in [*path[path.index(name) :], name])
             raise SettingsError(f"In [{self._title}], a lookup matches on a column that it gives itself: {circle}.")
         return [*path, name]

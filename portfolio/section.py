@@ -12,16 +12,17 @@ FROM_A_FILE = "from a file"
 
 
 def as_list(value: object) -> list[Any]:
-    """One value may stand for a list of one."""
+    """Return a value as a list. One value may stand for a list of one."""
     return value if isinstance(value, list) else [value]
 
 
 def as_levels(value: object) -> object:
-    """A level that is a whole number may be written as one."""
-    return [str(each) if type(each) is int else each for each in as_list(value)]
+    """Return a list of levels as text. One that is a whole number may be written as such."""
+    return [str(level) if type(level) is int else level for level in as_list(value)]
 
 
 def not_a_percentage(value: float) -> float:
+    """Return a fraction, or refuse one above 1, which was probably meant as a percentage."""
     if abs(value) > 1:
         raise ValueError(f"is {value:g}, which would mean {value:.0%}. For {value:g}%, write {value / 100:g}")
     return value
@@ -44,9 +45,12 @@ Positive = Annotated[float, Field(gt=0)]
 
 
 class Section(BaseModel):
+    """A table of the portfolio file. It takes no unknown key, converts no type, and cannot be changed."""
+
     model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False, defer_build=True)
 
     def _all_or_none(self, *keys: str) -> None:
+        """Refuse a section that has some of these keys and not all."""
         absent = [key for key in keys if getattr(self, key) is None]
         if 0 < len(absent) < len(keys):
             raise ValueError(f"needs {listing(keys)} together, and lacks {listing(absent)}")

@@ -1,5 +1,6 @@
 """The portfolio file as a whole: its sections, and the rules between them."""
 
+from itertools import chain
 from pathlib import Path
 from typing import Annotated, Any, Self
 
@@ -84,6 +85,7 @@ class Portfolio(Section):
 
     @property
     def engine(self) -> Engine:
+        """The [duckdb] section, with its folder placed."""
         return self.duckdb.placed(self.folder)
 
     @property
@@ -93,6 +95,7 @@ class Portfolio(Section):
 
     @property
     def is_a_scenario(self) -> bool:
+        """Whether its file varies a portfolio that another file names."""
         return self._is_a_scenario
 
     @property
@@ -122,21 +125,21 @@ class Portfolio(Section):
     @property
     def window(self) -> int | None:
         """How many years are read: the most that any cover wants."""
-        windows = [each.model.window or 0 for each in self.by_cover.values()]
+        windows = [cover.model.window or 0 for cover in self.by_cover.values()]
         return max(windows) if all(windows) else None
 
     @property
     def learns(self) -> bool:
         """Whether a run has bands or pairs to find before it can fit."""
-        has_bands = any(each.bands == "auto" for each in self.factors.values())
-        return has_bands or any(each.model.interactions == "auto" for each in self.by_cover.values())
+        has_bands = any(factor.bands == "auto" for factor in self.factors.values())
+        return has_bands or any(cover.model.interactions == "auto" for cover in self.by_cover.values())
 
     @property
     def has_learned_terms(self) -> bool:
         """Whether any key of a learned tariff is used."""
-        models = [each.model for each in self.by_cover.values()]
-        has_places = any(each.coordinates for each in self.factors.values())
-        return self.learns or has_places or any(each.interactions or each.smoothing == "learned" for each in models)
+        models = [cover.model for cover in self.by_cover.values()]
+        has_places = any(factor.coordinates for factor in self.factors.values())
+        return self.learns or has_places or any(model.interactions or model.smoothing == "learned" for model in models)
 
     @property
     def needs_triangle(self) -> bool:
@@ -145,6 +148,7 @@ class Portfolio(Section):
 
     @property
     def is_trended(self) -> bool:
+        """Whether any cover has a trend or an index."""
         return any(cover.tariff.is_trended for cover in self.by_cover.values())
 
     @property
@@ -155,7 +159,7 @@ class Portfolio(Section):
     @property
     def is_net(self) -> bool:
         """Whether a premium is the cost of claims alone."""
-        loadings = (each.tariff.loading for each in self.by_cover.values())
+        loadings = (cover.tariff.loading for cover in self.by_cover.values())
         return not (self.tariff.fixed_expense or self.tariff.expense_ratio or any(loadings))
 
     @property
@@ -197,34 +201,40 @@ class Portfolio(Section):
             return self
         cover = self.named_covers[name]
         is_alone = len(self.named_covers) == 1
-        names = [each for each in self.factors if cover.factors is None or each in cover.factors]
-        factors = {each: self.factors[each] for each in names}
-        factors |= {
-            key: each.model_copy(update={"parent": None}) for key, each in factors.items() if each.parent not in names
-        }
+        rated = [factor for factor in self.factors if cover.factors is None or factor in cover.factors]
+        factors = {key: self.factors[key] for key in rated}
+        for key, factor in factors.items():
+            if factor.parent not in rated:
+                factors[key] = factor.model_copy(update={"parent": None})
         model = cover.modelling(self.model, is_alone=is_alone)
         if isinstance(model.interactions, list):
-            model = model.model_copy(
-                update={"interactions": [each for each in model.interactions if set(each) <= set(names)]}
-            )
-        own: dict[str, object] = {"factors": factors, "model": model, "tariff": cover.pricing(self.tariff, names)}
-        own |= {"current": self.current if is_alone or model.complement == "current" else None}
+            pairs = [pair for pair in model.interactions if set(pair) <= set(rated)]
+            model = model.model_copy(update={"interactions": pairs})
+        sections: dict[str, object] = {
+            "factors": factors,
+            "model": model,
+            "tariff": cover.pricing(self.tariff, rated),
+            "current": self.current if is_alone or model.complement == "current" else None,
+            "covers": None,
+            "priors": self.priors if is_alone else {},
+        }
         if self.exposure:
             premium = cover.premium or (self.exposure.premium if is_alone else None)
-            own["exposure"] = self.exposure.model_copy(update={"premium": premium})
-        return self.model_copy(update=own | {"covers": None, "priors": self.priors if is_alone else {}})
+            sections["exposure"] = self.exposure.model_copy(update={"premium": premium})
+        return self.model_copy(update=sections)
 
     def placed(self, folder: Path, *, is_a_scenario: bool = False) -> Self:
+        """Note the folder that the paths start from, and return the same settings."""
         self._folder = folder
         self._is_a_scenario = is_a_scenario
         return self
 
     def recorded(self) -> dict[str, Any]:
-        """The settings that a run's results depend on, as plain data that `model_validate` takes back."""
+        """Return the settings that a run's results depend on, as plain data that `model_validate` takes back."""
         return self.model_dump(mode="json", exclude={"warehouse", "schedule", "duckdb"}, exclude_none=True)
 
     def lineage(self, factor: str) -> list[str]:
-        """A factor's ancestors from the top, and then itself."""
+        """Return a factor's ancestors from the top, and then itself."""
         line = [factor]
         while parent := self.factors[line[0]].parent:
             if parent not in self.factors:
@@ -237,7 +247,7 @@ class Portfolio(Section):
 
     @model_validator(mode="after")
     def _covers_fit(self) -> Self:
-        """This comes first, since the other rules need the totals that the covers' columns add up to."""
+        """Check the covers, and add up their columns. The rules that follow need those totals."""
         covers = self.named_covers
         check_names(covers, self.factors)
         check_sources(covers, self.exposure, self.claims)
@@ -269,7 +279,8 @@ class Portfolio(Section):
 
     @model_validator(mode="after")
     def _extracts_fit_together(self) -> Self:
-        exposure, claims = self.exposure, self.claims
+        exposure = self.exposure
+        claims = self.claims
         if claims is None:
             if exposure is None:
                 raise ValueError("There is no [exposure] and no [claims]. Give at least one")
@@ -287,8 +298,12 @@ class Portfolio(Section):
 
     @model_validator(mode="after")
     def _transactions_have_a_sign(self) -> Self:
-        own = self.exposure
-        if own and own.rows == "transactions" and not (own.exposure or (own.policy and own.premium)):
+        section = self.exposure
+        if (
+            section
+            and section.rows == "transactions"
+            and not (section.exposure or (section.policy and section.premium))
+        ):
             raise ValueError(
                 'exposure.rows is "transactions", which needs a signed exposure, or else policy and premium'
             )
@@ -302,9 +317,9 @@ class Portfolio(Section):
 
     @model_validator(mode="after")
     def _the_rate_level_has_its_inputs(self) -> Self:
-        if not self.current and any(each.model.complement == "current" for each in self.by_cover.values()):
+        if not self.current and any(cover.model.complement == "current" for cover in self.by_cover.values()):
             raise ValueError('model.complement is "current", which needs the rates that are charged today: [current]')
-        if not self.exposure and any(each.tariff.development_method == "cape_cod" for each in self.by_cover.values()):
+        if not self.exposure and any(cover.tariff.development_method == "cape_cod" for cover in self.by_cover.values()):
             raise ValueError('tariff.development_method is "cape_cod", which needs [exposure] for an expected cost')
         has_premium = self.exposure and (self.exposure.premium or self.current)
         if self.tariff.selected_change is not None and not has_premium:
@@ -313,10 +328,10 @@ class Portfolio(Section):
 
     @model_validator(mode="after")
     def _fixed_levels_name_factors(self, info: ValidationInfo) -> Self:
-        """The first release let two spellings of one level pass, and its editions must still open."""
+        """Check the fixed levels. Only a file is refused for fixing one twice, since old editions must still open."""
         seen = set()
-        sections = {"": self.tariff} | {f"covers.{name}.": each.tariff for name, each in self.named_covers.items()}
-        for owner, fixed in ((owner, fixed) for owner, each in sections.items() for fixed in each.fixed):
+        sections = {"": self.tariff} | {f"covers.{name}.": cover.tariff for name, cover in self.named_covers.items()}
+        for owner, fixed in ((owner, fixed) for owner, tariff in sections.items() for fixed in tariff.fixed):
             if fixed.factor not in self.factors:
                 hint = suggestion(fixed.factor, self.factors, "factors")
                 raise ValueError(f"[[tariff.fixed]] has factor {quoted(fixed.factor)}, which does not exist. {hint}")
@@ -332,11 +347,10 @@ class Portfolio(Section):
         for name, cover in self.named_covers.items():
             sections[f"covers.{name}.model"] = cover.model, [*self.factors] if cover.factors is None else cover.factors
         for key, (model, known) in sections.items():
-            named = (
-                (name for pair in model.interactions for name in pair) if isinstance(model.interactions, list) else ()
-            )
-            for name in (each for each in named if each not in known):
-                raise ValueError(f"{key}.interactions has {quoted(name)}. {suggestion(name, known, 'factors')}")
+            pairs = model.interactions if isinstance(model.interactions, list) else []
+            for name in chain.from_iterable(pairs):
+                if name not in known:
+                    raise ValueError(f"{key}.interactions has {quoted(name)}. {suggestion(name, known, 'factors')}")
             if model.smoothing is False and self.has_learned_terms:
                 raise ValueError(
                     f"{key}.smoothing is false, but learned bands, pairs and maps choose their own priors."

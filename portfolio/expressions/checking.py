@@ -14,7 +14,9 @@ from .columns import Expression, folded
 from .functions import FUNCTIONS, GROWING, REFUSED, REFUSED_WORDS, SIZED
 from .uses import ExpectedType, Node, children, constant, uses_in
 
-MOST_CHARACTERS, MOST_DEPTH, MOST_SIZE = 10_000, 100, 100_000
+MOST_CHARACTERS = 10_000
+MOST_DEPTH = 100
+MOST_SIZE = 100_000
 _COLUMN_SIZE = 100
 """A value's size is estimated in characters, with this many for a column of the extract."""
 _PARTS = {"BETWEEN", "CASE", "CAST", "COLLATE", "COLUMN_REF", "COMPARISON", "CONJUNCTION", "CONSTANT", "FUNCTION"}
@@ -44,7 +46,8 @@ def parse(text: str, sizes: Mapping[str, float] | None = None) -> tuple[Expressi
     tree = _tree(text)
     [root] = tree["statements"][0]["node"]["select_list"]
     nodes = list(_checked(root, 1))
-    size, use_of = _size(root, sizes or {}), {id(column): use for node in nodes for column, use in uses_in(node)}
+    size = _size(root, sizes or {})
+    use_of = {id(column): use for node in nodes for column, use in uses_in(node)}
     names: dict[tuple[str, bool], str] = {}  # A column that is used both as text and not is two inputs.
     uses: dict[tuple[str, bool], set[ExpectedType | None]] = defaultdict(set)
     for node in nodes:
@@ -57,15 +60,17 @@ def parse(text: str, sizes: Mapping[str, float] | None = None) -> tuple[Expressi
             node |= {"function_name": _QUOTIENT, "is_operator": False, "qualified_name": {"path": [_QUOTIENT]}}
     [(query,)] = _parser().cursor().execute("select json_deserialize_sql(?)", [json.dumps(tree)]).fetchall()
     sql = query.removeprefix("SELECT ")
-    return Expression(
-        text=text, sql=sql, inputs=[*names.values()], uses=[*map(_main_use, uses.values())], nodes=len(nodes)
-    ), size
+    main_uses = [*map(_main_use, uses.values())]
+    return Expression(text=text, sql=sql, inputs=[*names.values()], uses=main_uses, nodes=len(nodes)), size
 
 
 def _main_use(uses: set[ExpectedType | None]) -> ExpectedType | None:
+    """Return the one type that suits all the ways in which an expression uses a column, if they tell any."""
     if len(uses) == 1:
         return next(iter(uses))
-    return "date" if "date" in uses else "ordered" if uses & {"arithmetic", "ordered"} else None
+    if "date" in uses:
+        return "date"
+    return "ordered" if uses & {"arithmetic", "ordered"} else None
 
 
 @cache
@@ -104,6 +109,7 @@ def _tree(text: str) -> Node:
 
 
 def _deepest_bracket(text: str) -> int:
+    """Return how deep a text's brackets are nested."""
     depth = deepest = 0
     for char in text:
         depth += (char in "([{") - (char in ")]}")
@@ -130,7 +136,9 @@ def _checked(node: Node, depth: int) -> Iterator[Node]:
 
 
 def _check_function(node: Node) -> None:
-    name, path = node["function_name"].lower(), node.get("qualified_name", {}).get("path", [])
+    """Refuse a call unless it is a plain one, of a function that an expression may have."""
+    name = node["function_name"].lower()
+    path = node.get("qualified_name", {}).get("path", [])
     if why := next((why for pattern, why in REFUSED.items() if re.fullmatch(pattern, name)), None):
         raise ValueError(f"calls {name}(), which {why}")
     if name == "age" and len(children(node)) < 2:
@@ -154,11 +162,13 @@ def _size(node: Node, known: Mapping[str, float]) -> float:
         return known.get(folded(_name(node)), _COLUMN_SIZE)
     if node["class"] == "CONSTANT":
         return len(constant(node) or "")
-    parts, name = children(node), node.get("function_name", "").lower()
+    parts = children(node)
+    name = node.get("function_name", "").lower()
     sizes = [_size(part, known) for part in parts]
     size = sum(sizes) if name in ("||", "concat", "list_value", "list_concat") else max(sizes, default=1)
     if name in ("concat_ws", "format", "printf", "array_to_string", "strftime"):
-        size = sum(sizes) * _most_asked(parts[name == "strftime" :][:1], name)
+        layout = parts[1:2] if name == "strftime" else parts[:1]
+        size = sum(sizes) * _most_asked(layout, name)
     elif name in ("replace", "regexp_replace") and len(sizes) > 2:
         old = len(constant(parts[1]) or "") if name == "replace" else 1
         size = sizes[0] * max(1, sizes[2] / max(old, 1))

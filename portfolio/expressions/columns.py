@@ -47,7 +47,7 @@ class Origin:
     """How a column comes about. Two origins are equal if they give every row the same value."""
 
     digest: str = ""
-    """It is empty for a column of the extract itself."""
+    """A digest of the rule and of its inputs, which is empty for a column of the extract itself."""
     inputs: tuple["Field", ...] = field(default=(), compare=False, repr=False)
     """What the expression reads, or the lookup matches on."""
     expression: Expression | None = field(default=None, compare=False, repr=False)
@@ -55,9 +55,10 @@ class Origin:
 
     @classmethod
     def of(cls, inputs: Iterable["Field"], how: Expression | LookupTable) -> Self:
+        """Return the origin of a column that an expression or a lookup makes from some inputs."""
         given = tuple(inputs)
         rule = how.sql if isinstance(how, Expression) else sorted(how.files.values())
-        text = json.dumps([rule, *((folded(each.column), each.origin.digest) for each in given)])
+        text = json.dumps([rule, *((folded(source.column), source.origin.digest) for source in given)])
         digest = hashlib.sha256(text.encode()).hexdigest()[:32]
         return cls(digest, given, expression=how) if isinstance(how, Expression) else cls(digest, given, lookup=how)
 
@@ -80,19 +81,19 @@ def lineage(fields: Iterable[Field]) -> list[Field]:
     """Return some fields and all that they come from, each once and after its own inputs."""
     seen: dict[Field, None] = {}
 
-    def visit(each: Field) -> Iterator[Field]:
-        if each not in seen:
-            seen[each] = None
-            for source in each.origin.inputs:
+    def visit(column: Field) -> Iterator[Field]:
+        if column not in seen:
+            seen[column] = None
+            for source in column.origin.inputs:
                 yield from visit(source)
-            yield each
+            yield column
 
-    return [found for each in fields for found in visit(each)]
+    return [ancestor for wanted in fields for ancestor in visit(wanted)]
 
 
 def raw_fields(fields: Iterable[Field]) -> list[Field]:
     """Return the extract's own columns that some fields need."""
-    return [each for each in lineage(fields) if not each.origin]
+    return [column for column in lineage(fields) if not column.origin]
 
 
 def folded(name: str) -> str:

@@ -18,32 +18,39 @@ _CHOICES = {"nullif", "ifnull", "if", "list_value", "least", "greatest"}
 
 def children(node: object) -> list[Node]:
     """Return the expressions directly inside a node, in order."""
-    parts = node.values() if isinstance(node, dict) else node if isinstance(node, list) else []
-    return [
-        child for part in parts for child in ([part] if isinstance(part, dict) and "class" in part else children(part))
-    ]
+    if not isinstance(node, dict | list):
+        return []
+    inside: list[Node] = []
+    for part in node.values() if isinstance(node, dict) else node:
+        is_an_expression = isinstance(part, dict) and "class" in part
+        inside += [part] if is_an_expression else children(part)
+    return inside
 
 
 def constant(node: Node) -> str | None:
+    """Return a node's text, if it is a constant."""
     return node.get("literal", {}).get("text") if node["class"] == "CONSTANT" else None
 
 
 def uses_in(node: Node) -> Iterator[tuple[Node, ExpectedType | None]]:
     """Give each column that is directly inside a node, and how the node uses it."""
     parts = children(node)
-    yield from ((each, _use(node, parts)) for each in parts if each["class"] == "COLUMN_REF")
+    yield from ((part, _use(node, parts)) for part in parts if part["class"] == "COLUMN_REF")
 
 
 def _use(node: Node, parts: list[Node]) -> ExpectedType | None:
-    kind, name = node["type"], node.get("function_name", "").lower()
-    texts = [constant(each) or "" for each in parts if each.get("literal", {}).get("kind") == "STRING"]
-    is_comparison, is_ordering = kind.startswith("COMPARE_"), re.search("LESS|GREATER|BETWEEN", kind)
+    """Return the type that a node expects of the columns among its parts, if that shows."""
+    kind = node["type"]
+    name = node.get("function_name", "").lower()
+    texts = [constant(part) or "" for part in parts if part.get("literal", {}).get("kind") == "STRING"]
+    is_comparison = kind.startswith("COMPARE_")
+    is_ordering = re.search("LESS|GREATER|BETWEEN", kind)
     if is_ordering and (local := next(filter(_LOCAL_DATE.fullmatch, texts), None)):
         raise ValueError(f"compares with {quoted(local)}. Write a date with its year first, as in date '2025-12-31'")
     if texts and (is_comparison or kind in ("OPERATOR_COALESCE", "CASE_EXPR") or name in _CHOICES):
         if all(map(_ISO_DATE.fullmatch, texts)):
             return "date"
-        return "arithmetic" if is_ordering and all(re.fullmatch(r"-?[\d.]+", each) for each in texts) else "text"
+        return "arithmetic" if is_ordering and all(re.fullmatch(r"-?[\d.]+", text) for text in texts) else "text"
     if name in ("||", "concat", "concat_ws"):
         return "text"
     if name in ("least", "greatest"):

@@ -31,6 +31,6 @@ class Checks(Section):
     @classmethod
     def _are_codes(cls, codes: list[str]) -> list[str]:
         for code in set(codes).difference(SEVERITIES):
-            suspect = [each for each, severity in SEVERITIES.items() if severity == "suspect"]
+            suspect = [known for known, severity in SEVERITIES.items() if severity == "suspect"]
             raise ValueError(f"has {quoted(code)}, which is no notice's code. {suggestion(code, suspect, 'codes')}")
         return codes

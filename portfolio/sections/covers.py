@@ -22,7 +22,8 @@ OWN_COLUMNS = ("premium", "claim_count", "claim_amount")
 """The keys of [exposure] whose columns may be a cover's own."""
 _FULL_CREDIBILITY = 1082
 """So many claims give a frequency within 5%, nine times in ten. Splitting a book leaves some covers with far fewer."""
-_MOST_COVERS, _MOST_BYTES = 50, 45
+_MOST_COVERS = 50
+_MOST_BYTES = 45
 """PostgreSQL cuts a column's name at 63 bytes, and a quote has rate_pure_premium_ before the cover's."""
 
 
@@ -54,13 +55,14 @@ class CoverSection(Section):
 
     @field_serializer("tariff", "model")
     def _stated_alone(self, section: Section) -> dict[str, Any]:
-        """A default that was recorded would override the portfolio's setting."""
+        """Record only the keys that are stated, since a recorded default would override the portfolio's setting."""
         return section.model_dump(mode="json", include=section.model_fields_set, exclude_none=True)
 
     @field_validator("tariff", "model")
     @classmethod
     def _are_a_covers_own(cls, section: Pricing | Model) -> Pricing | Model:
-        stated, title = section.model_fields_set, "tariff" if isinstance(section, Pricing) else "model"
+        stated = section.model_fields_set
+        title = "tariff" if isinstance(section, Pricing) else "model"
         if keys := listing(sorted(stated & ON_THE_TOTAL.keys())):
             raise ValueError(f"has {keys}, which applies once, to the policy's total. Move that to [tariff]")
         if keys := listing(sorted(stated & {"effective", "rate_changes", "hindsight"})):
@@ -71,16 +73,17 @@ class CoverSection(Section):
 
     def pricing(self, shared: Pricing, factors: Collection[str]) -> Pricing:
         """Return the portfolio's [tariff] with this cover's keys, and without those that apply to the total."""
-        fixed = {"fixed": [each for each in shared.fixed if each.factor in factors]}
+        fixed = {"fixed": [judgement for judgement in shared.fixed if judgement.factor in factors]}
         return shared.model_copy(update=ON_THE_TOTAL | fixed | _stated(self.tariff))
 
     def modelling(self, shared: Model, *, is_alone: bool) -> Model:
         """Return the portfolio's [model] with this cover's keys. Its own cap replaces one of either kind."""
-        own, caps = _stated(self.model), dict.fromkeys(("large_loss_quantile", "large_loss_amount"))
-        own["anova"] = shared.anova.model_copy(update=_stated(self.model.anova) | {"seed": shared.anova.seed})
+        overrides = _stated(self.model)
+        caps = dict.fromkeys(("large_loss_quantile", "large_loss_amount"))
+        overrides["anova"] = shared.anova.model_copy(update=_stated(self.model.anova) | {"seed": shared.anova.seed})
         if not is_alone and shared.thin_below is None:
-            own.setdefault("thin_below", _FULL_CREDIBILITY)
-        return shared.model_copy(update=(caps if own.keys() & caps.keys() else {}) | own)
+            overrides.setdefault("thin_below", _FULL_CREDIBILITY)
+        return shared.model_copy(update=(caps if overrides.keys() & caps.keys() else {}) | overrides)
 
 
 class OwnColumns(NamedTuple):
@@ -89,7 +92,7 @@ class OwnColumns(NamedTuple):
     key: str
     """One of `OWN_COLUMNS`."""
     place: int
-    """The cover's, from 0."""
+    """The cover's place in the portfolio file, from 0."""
     columns: list[str]
 
     @property
@@ -98,15 +101,19 @@ class OwnColumns(NamedTuple):
 
 
 def own_columns(covers: Mapping[str, CoverSection], keys: Collection[str] = OWN_COLUMNS) -> list[OwnColumns]:
-    every = [(key, place, getattr(cover, key)) for key in keys for place, cover in enumerate(covers.values())]
-    return [OwnColumns(key, place, as_list(columns)) for key, place, columns in every if columns]
+    """Return the columns that the covers name for some keys, by key and then by cover."""
+    stated = [(key, place, getattr(cover, key)) for key in keys for place, cover in enumerate(covers.values())]
+    return [OwnColumns(key, place, as_list(columns)) for key, place, columns in stated if columns]
 
 
 def with_totals(exposure: Exposure, covers: Mapping[str, CoverSection]) -> Exposure:
     """Return the section with the sum of the covers' columns for each total that they all have and it lacks."""
-    parts = {key: own_columns(covers, [key]) for key in OWN_COLUMNS if getattr(exposure, key) is None}
-    whole = {key: own for key, own in parts.items() if len(own) == len(covers)}
-    return exposure.model_copy(update={key: [c for each in own for c in each.columns] for key, own in whole.items()})
+    totals = {}
+    for key in OWN_COLUMNS:
+        parts = own_columns(covers, [key])
+        if getattr(exposure, key) is None and len(parts) == len(covers):
+            totals[key] = [column for part in parts for column in part.columns]
+    return exposure.model_copy(update=totals)
 
 
 def for_cover(words: str, cover: str | None) -> str:
@@ -137,7 +144,7 @@ def claimed_values(covers: Mapping[str, CoverSection]) -> dict[str, str]:
 
 
 def check_names(covers: Mapping[str, CoverSection], factors: Collection[str]) -> None:
-    """Raise a ValueError that starts with the key at fault, as each check here does."""
+    """Check the covers' names and their factors. The ValueError starts with the key at fault."""
     if len(covers) > _MOST_COVERS:
         raise ValueError(f"covers has {len(covers):,} sections, and the limit is {_MOST_COVERS}")
     seen: dict[str, str] = {}
@@ -150,12 +157,12 @@ def check_names(covers: Mapping[str, CoverSection], factors: Collection[str]) ->
             raise ValueError(f"covers.{name} and covers.{seen[folded(name)]} differ only in case or spacing")
         if cover.held and folded(holding_name(name)) in map(folded, factors):
             raise ValueError(f"covers.{name}.held takes the name {holding_name(name)}, which a factor has. Rename that")
-        own = factors if cover.factors is None else cover.factors
+        rated_by = factors if cover.factors is None else cover.factors
         for key, named, known in (
-            ("factors", own, factors),
-            ("tariff.fixed", [f.factor for f in cover.tariff.fixed], own),
+            ("factors", rated_by, factors),
+            ("tariff.fixed", [fixed.factor for fixed in cover.tariff.fixed], rated_by),
         ):
-            for factor in (each for each in named if each not in known):
+            for factor in (stated for stated in named if stated not in known):
                 hint = suggestion(factor, known, "factors")
                 raise ValueError(f"covers.{name}.{key} has {quoted(factor)}, which is not among its factors. {hint}")
 
@@ -184,12 +191,18 @@ def check_sources(covers: Mapping[str, CoverSection], exposure: Exposure | None,
         if len(covers) > 1 and not claims.cover:
             raise ValueError("claims.cover is required: it is the column that names each claim's cover")
         return
-    keys = [key for key in OWN_COLUMNS[1:] if own_columns(covers, [key])]
-    if keys or len(covers) > 1:
-        for key in [each for each in OWN_COLUMNS[1:] if getattr(exposure, each) or each in keys] or OWN_COLUMNS[1:]:
-            for name in (name for name, cover in covers.items() if not getattr(cover, key)):
-                raise ValueError(f"covers.{name}.{key} is required: with no [claims], each cover names its own columns")
+    of_claims = ["claim_count", "claim_amount"]
+    named_by_covers = [key for key in of_claims if own_columns(covers, [key])]
+    if named_by_covers or len(covers) > 1:
+        in_use = [key for key in of_claims if getattr(exposure, key) or key in named_by_covers]
+        for key in in_use or of_claims:
+            for name, cover in covers.items():
+                if not getattr(cover, key):
+                    raise ValueError(
+                        f"covers.{name}.{key} is required: with no [claims], each cover names its own columns"
+                    )
 
 
 def _stated(section: Section) -> dict[str, Any]:
+    """Return the keys that a section states, without its defaults."""
     return {key: getattr(section, key) for key in section.model_fields_set}

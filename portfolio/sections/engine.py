@@ -33,12 +33,14 @@ class Engine(Section):
 
     @property
     def is_bounded(self) -> bool:
-        """A run that must keep to its share of the machine does one thing at a time."""
+        """Whether a run must keep to its share of the machine, and so do one thing at a time."""
         return bool(self.threads or self.memory_limit)
 
     def placed(self, folder: Path) -> Self:
+        """Return the section with `temp_directory` starting from a folder."""
         spill = self.temp_directory and str(folder / Path(self.temp_directory).expanduser())
         return self.model_copy(update={"temp_directory": spill})
 
     def options(self) -> dict[str, Any]:
+        """Return the keys that are DuckDB's own settings."""
         return self.model_dump(exclude_none=True, include={"threads", "memory_limit"})

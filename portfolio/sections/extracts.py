@@ -18,32 +18,35 @@ def _column_or_year(value: object) -> object:
 
 def _sheets(value: object) -> object:
     sheets = as_list(value)
-    if not sheets or not all((isinstance(each, str) and each) or (type(each) is int and each >= 1) for each in sheets):
+    if not sheets or not all(
+        (isinstance(sheet, str) and sheet) or (type(sheet) is int and sheet >= 1) for sheet in sheets
+    ):
         raise ValueError("must be a sheet's name, or its number from 1, or a list of those")
     return _each_once(value)
 
 
 def _one_or_more_columns(value: object) -> object:
-    if not as_list(value) or not all(isinstance(each, str) and each for each in as_list(value)):
+    if not as_list(value) or not all(isinstance(name, str) and name for name in as_list(value)):
         raise ValueError("must be a column's name, or a list of them. For a constant, name a derived column")
     return _each_once(value)
 
 
 def _each_once(value: object) -> object:
-    names = [folded(str(each)) for each in as_list(value)]
-    if twice := [each for each, name in zip(as_list(value), names, strict=True) if names.count(name) > 1]:
+    """Return some names, or refuse one that comes twice in any case or spacing."""
+    names = [folded(str(stated)) for stated in as_list(value)]
+    if twice := [stated for stated, name in zip(as_list(value), names, strict=True) if names.count(name) > 1]:
         raise ValueError(f"has {quoted(twice[0])} twice")
     return value
 
 
 def _as_paths(patterns: list[str]) -> list[str]:
-    if odd := next((each for each in patterns if any(char < " " for char in each)), None):
+    if odd := next((pattern for pattern in patterns if any(char < " " for char in pattern)), None):
         raise ValueError(f"has {quoted(odd)}, where a backslash was read as an escape. Write / in paths")
     return patterns
 
 
 def as_expression(value: object) -> object:
-    """A number or a truth value may be written without quotes."""
+    """Return an expression as text. A number or a truth value may be written without quotes."""
     return str(value).lower() if isinstance(value, int | float) else value
 
 
@@ -108,21 +111,21 @@ class Lookup(FileSet):
     match: Names
     """The columns that the extract and the lookup share."""
     table: SkipJsonSchema[LookupTable | None] = None
-    """A run fills it in, and records it."""
+    """The lookup's rows in the warehouse. No file states this: a run fills it in, and records it."""
 
 
 class CurrentRates(Section):
     base: float
     """The premium per unit of exposure, where every relativity is 1."""
     relativities: dict[str, dict[str, float]]
-    """By factor and level, as the files spell them."""
+    """The relativities by factor and level, as the files spell them."""
 
 
 class Current(FileSet):
     """The tariff that is charged today, as files with the columns factor, level and relativity."""
 
     rates: SkipJsonSchema[CurrentRates | None] = None
-    """A run fills them in, and records them."""
+    """The rates in the files. No file states this: a run fills it in, and records it."""
 
 
 class Extract(FileSet):

@@ -12,14 +12,15 @@ from ..section import Levels, Name, Section, as_list
 
 
 def as_values(value: object) -> object:
-    if not all(type(each) in (int, float, str) for each in as_list(value)):
+    """Return some numbers or words as a list."""
+    if not all(type(code) in (int, float, str) for code in as_list(value)):
         raise ValueError('must be numbers or words, such as [999, "XX"]')
     return as_list(value)
 
 
 def _edges_or_auto(value: object) -> object:
     if value == "auto" or (
-        isinstance(value, list) and all(type(each) in (int, float) and isfinite(each) for each in value)
+        isinstance(value, list) and all(type(edge) in (int, float) and isfinite(edge) for edge in value)
     ):
         return value
     raise ValueError('must be a list of numbers, such as [25, 35, 50], or "auto"')
@@ -56,7 +57,7 @@ class Factor(Section):
 
     @property
     def edges(self) -> list[float]:
-        """Those that are stated."""
+        """The bands' edges that are stated. There are none where they are to be learned."""
         return self.bands if isinstance(self.bands, list) else []
 
     def as_read(self) -> "Factor":
@@ -74,7 +75,7 @@ class Factor(Section):
             raise ValueError("has coordinates, which are for places. It takes no bands, groups or direction")
         if self.groups and self.is_banded:
             raise ValueError("takes bands or groups, not both. For codes that mean no value, write unknown = [999, -1]")
-        owners = {level_key(str(each), self.fold): MISSING for each in self.unknown or []}
+        owners = {level_key(str(code), self.fold): MISSING for code in self.unknown or []}
         for group, levels in self.groups.items():
             for level in levels:
                 if (owner := owners.setdefault(level_key(level, self.fold), group)) != group:

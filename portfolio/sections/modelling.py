@@ -37,11 +37,11 @@ def _auto_or_pairs(value: object) -> object:
         return value
     pairs: list[Any] = value if isinstance(value, list) else [value]
     if not all(
-        isinstance(each, list) and len(each) == 2 and all(isinstance(name, str) for name in each) for each in pairs
+        isinstance(pair, list) and len(pair) == 2 and all(isinstance(name, str) for name in pair) for pair in pairs
     ):
         raise ValueError('must be "auto", or a list of pairs of factors, such as [["age", "gender"]]')
     for first, second in pairs:
-        if first == second or sum({first, second} == set(each) for each in pairs) > 1:
+        if first == second or sum({first, second} == set(pair) for pair in pairs) > 1:
             raise ValueError(f"has {quoted(first)} and {quoted(second)} twice, or a factor with itself")
     return value
 
@@ -190,7 +190,7 @@ class BonusMalus(Section):
         return self
 
     def tables(self, beta: float) -> list[tuple[Loss, float]]:
-        """Each loss and shape. A shape's meaning and its bound go with beta, so the default ones are half of that."""
+        """Return each table's loss and shape. A shape's meaning goes with beta, so by default it is half of that."""
         shapes = self.shapes or [sign * float(f"{beta / 2:.2g}") for sign in (1, -1)]
         return list(
             dict.fromkeys((loss, 0 if loss == "quadratic" else shape) for loss in self.losses for shape in shapes)

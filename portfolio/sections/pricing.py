@@ -22,9 +22,10 @@ def _rate_or_fit(value: object) -> object:
 
 
 def factors_or_chain_ladder(value: object) -> object:
+    """Return development factors as a list, or else "chain_ladder"."""
     if value == "chain_ladder":
         return value
-    if not all(type(each) in (int, float) and 0 < each < 1000 for each in as_list(value)):
+    if not all(type(factor) in (int, float) and 0 < factor < 1000 for factor in as_list(value)):
         raise ValueError('must be factors above 0, the latest year\'s first, such as [1.25, 1.05]; or "chain_ladder"')
     return as_list(value)
 
@@ -47,7 +48,7 @@ def _day_of_the_year(value: object) -> object:
 
 
 def _by_year(value: object) -> object:
-    """TOML and JSON have text for keys."""
+    """Return an index by year, in order. TOML and JSON have text for keys."""
     if not (isinstance(value, dict) and value and all(re.fullmatch(r"[1-9][0-9]{0,3}", str(year)) for year in value)):
         raise ValueError("must give a cost level for each year, such as { 2024 = 0.96, 2025 = 1.0 }")
     return dict(sorted((int(year), level) for year, level in value.items()))
@@ -77,7 +78,8 @@ def _leaves_a_premium(change: float) -> float:
 
 
 def _one_a_day(changes: list["RateChange"]) -> list["RateChange"]:
-    in_order = sorted(changes, key=lambda each: each.date)
+    """Return rate changes in order of date, or refuse two on one day."""
+    in_order = sorted(changes, key=lambda change: change.date)
     for before, after in pairwise(in_order):
         if before.date == after.date:
             raise ValueError(f"has two changes on {after.date}. Give their combined change once")

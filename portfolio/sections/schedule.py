@@ -62,14 +62,15 @@ class Schedule(Section):
         return zone
 
     def tariff_year(self, due: datetime) -> int:
-        """It follows from when the run was due, so one that starts late still prices its own year."""
+        """Return the year that a run prices. It goes by when the run was due, however late that starts."""
         return due.astimezone(ZoneInfo(self.timezone)).year + self.years_ahead
 
     def next_after(self, moment: datetime) -> datetime:
+        """Return the first due time after a moment."""
         return next(due for due in self._times(moment) if due.timestamp() > moment.timestamp())
 
     def last_due_each_year(self, after: datetime, until: datetime) -> Iterator[datetime]:
-        """Of the times in between, each year's last, latest first."""
+        """Give each year's last due time between two moments, the latest first."""
         while True:
             due = next(due for due in self._times(until, reverse=True) if due.timestamp() <= until.timestamp())
             if due.timestamp() <= after.timestamp():
@@ -85,5 +86,5 @@ class Schedule(Section):
         zone = ZoneInfo(self.timezone)
         wall = start.astimezone(zone).replace(tzinfo=None) + timedelta(hours=2 if reverse else -2)
         return (
-            each.replace(tzinfo=zone).astimezone(UTC).astimezone(zone) for each in CronSim(self.cron, wall, reverse)
+            time.replace(tzinfo=zone).astimezone(UTC).astimezone(zone) for time in CronSim(self.cron, wall, reverse)
         )
