@@ -177,4 +177,4 @@ DOCUMENTS = Table(
     (RUN_ID, Column("document", "text", "The tariff as JSON, whose key version says how it is laid out.")),
     scope="record",
 )
-"""It is in the schema `tariffs`, and is no exhibit."""
+"""This table is in the schema `tariffs`, and is no exhibit."""

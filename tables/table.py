@@ -8,6 +8,8 @@ TableScope = Literal["edition", "pair", "backtest", "record", "view"]
 
 
 class Column(NamedTuple):
+    """A result table's column, with the description that is published as its comment."""
+
     name: str
     sql_type: str
     about: str
@@ -15,19 +17,22 @@ class Column(NamedTuple):
 
 @dataclass(frozen=True)
 class Table:
+    """A result table, with the description that is published as its comment."""
+
     name: str
     about: str
     columns: tuple[Column, ...]
     key: tuple[str, ...] | None = None
-    """What tells an edition's rows apart, if `reproduce` compares the table and an export holds it."""
+    """The columns that tell an edition's rows apart, if `reproduce` compares the table and an export holds it."""
     is_by_cover: bool = False
     """Whether each cover has rows of its own, beside those of the policy's total."""
     scope: TableScope = "edition"
     has_factors: bool = False
-    """Whether it also has a column for each of the run's factors, which comes before `exposure`."""
+    """Whether the table also has a column for each of the run's factors, placed before `exposure`."""
 
     @property
     def column_names(self) -> list[str]:
+        """The names of the declared columns, in order, without those of a run's factors."""
         return [column.name for column in self.columns]
 
     def __repr__(self) -> str:

@@ -26,6 +26,7 @@ class Cells:
 
     @classmethod
     def single(cls, levels: Mapping[str, str | None]) -> Self:
+        """Return one row, given its level of each feature."""
         return cls(1, {name: [level] for name, level in levels.items()}, dict.fromkeys(levels, np.zeros(1, np.intp)))
 
     def labels(self, feature: str) -> NDArray[np.object_]:
@@ -52,10 +53,14 @@ def bands_of(feature: Feature, numbers: Floats) -> Codes:
 
 
 class OnCells(Arithmetic[Floats]):
-    """Each figure is an array with an entry per row. `lines` gets those that the formula labels, if it is given."""
+    """The formula's arithmetic in NumPy, where each figure is an array with an entry per row.
+
+    If `lines` is given, it gets each figure that the formula labels.
+    """
 
     def __init__(self, cells: Cells, lines: dict[str, Floats] | None = None) -> None:
-        self._cells, self._lines = cells, lines
+        self._cells = cells
+        self._lines = lines
         self._shared: dict[tuple[str, RateTable], Floats] = {}
 
     def number(self, value: float) -> Floats:
@@ -65,18 +70,20 @@ class OnCells(Arithmetic[Floats]):
         return np.full(self._cells.count, value)
 
     def relativity(self, table: str, term: Term) -> Floats:
-        levels, codes = self._cells.levels, self._cells.codes
+        levels = self._cells.levels
+        codes = self._cells.codes
         if not levels.keys() >= set(term.features):  # Cells are not cut by coordinates.
             return self.number(term.absent)
         first, *others = term.features
         if not others:
             return np.array([term.relativity(level) for level in levels[first]]).take(codes[first])
         [second] = others
-        figures = np.array([term.relativity(*each) for each in product(levels[first], levels[second])])
+        figures = np.array([term.relativity(*pair) for pair in product(levels[first], levels[second])])
         return figures.take(np.multiply(codes[first], len(levels[second]), dtype=np.intp) + codes[second])
 
     def stand_in(self, step: Tariff, term: Term, earlier: Floats) -> Floats:
-        rows, rates = np.flatnonzero(self._cells.lacking(step.retired)), earlier.copy()
+        rows = np.flatnonzero(self._cells.lacking(step.retired))
+        rates = earlier.copy()
         columns = (self._cells.labels(name)[rows] for name in term.features)
         rates[rows] = [term.table.get(tuple(cell), rate) for rate, *cell in zip(earlier[rows], *columns, strict=True)]
         return rates

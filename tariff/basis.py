@@ -7,11 +7,12 @@ from ..portfolio.sections.modelling import Smoothing
 
 
 class TrendRates(NamedTuple):
-    """The yearly rates of change. After the last year of any `cost_levels`, `severity` runs on."""
+    """The yearly rates of change in frequency and severity."""
 
     frequency: float = 0.0
     severity: float = 0.0
     cost_levels: tuple[tuple[int, float], ...] = ()
+    """An index of claim costs, as (year, level). After its last year, `severity` runs on."""
 
 
 class ExperienceYear(NamedTuple):
@@ -22,7 +23,7 @@ class ExperienceYear(NamedTuple):
     count_development: float | None
     cost_development: float | None
     accident_date: float | None = None
-    """Its mean accident date, as a year and a fraction, where there is a trend to need it."""
+    """The year's mean accident date, as a year and a fraction, where there is a trend to need it."""
 
 
 @dataclass(frozen=True)

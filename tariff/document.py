@@ -23,6 +23,7 @@ def as_json(tariff: Tariff) -> str:
 
 
 def from_json(text: str) -> Tariff:
+    """Return the tariff that `as_json` wrote. A document from a later version of the format is refused."""
     document = json.loads(text)
     if document["version"] > VERSION:
         raise DataError(
@@ -91,8 +92,8 @@ def _write_cover(cover: Cover) -> Json:
         "held_by": cover.holding,
         "loading": cover.loading,
         "rates": {
-            measure: {"base": product.base, "terms": [_write_term(term) for term in product.terms]}
-            for measure, product in cover.rate_tables.items()
+            measure: {"base": rate_table.base, "terms": [_write_term(term) for term in rate_table.terms]}
+            for measure, rate_table in cover.rate_tables.items()
         },
         "experience": [_write_year(year) for year in basis.years],
         "frequency_trend": basis.trend.frequency,

@@ -18,37 +18,43 @@ _TRUTHS = (HOLDS, ("true", "t", "y", "1")), (LACKS, ("false", "f", "n", "0", "")
 
 @dataclass(frozen=True)
 class Feature:
+    """A factor as a tariff holds it: its column, and the rule that turns the column's values into levels."""
+
     name: str
     column: str
     bands: tuple[float, ...] = ()
-    """The edges. A band includes its lower edge."""
+    """The edges between the bands. A band includes its lower edge."""
     fold: bool = True
     groups: tuple[tuple[str, tuple[str, ...]], ...] = ()
+    """Each group's name, and the values that are in it."""
     levels: tuple[str, ...] = ()
     """The levels that are known, in order and as they are spelt."""
 
     unknown: tuple[float | str, ...] = ()
     """The values that are `(missing)`."""
     origin: Origin = RAW
+    """How the column is derived, or `RAW` for a column of the extract."""
     is_holding: bool = False
-    """Whether it says who holds a cover, and so is no factor."""
+    """Whether the feature says who holds a cover, and so is no factor."""
     is_number: bool = False
-    """Whether it is banded even if it has no edge, and so one band."""
+    """Whether the feature is banded even if it has no edge, and so one band."""
     is_whole: bool = attribute(default=False, compare=False)
-    """Whether its values were all whole numbers. That bears on its bands' labels alone."""
+    """Whether the column's values were all whole numbers. That bears on the bands' labels alone."""
 
     @property
     def is_banded(self) -> bool:
+        """Whether the levels are bands of a number."""
         return self.is_number or bool(self.bands)
 
     @property
     def field(self) -> Field:
+        """The column, and whether it is read as a number or as a level."""
         return Field(self.column, "number" if self.is_banded else "level", self.origin)
 
     @property
     def unknown_numbers(self) -> list[float]:
         """The unknown values of a banded column that are numbers, however they are written."""
-        return [float(each) for each in self.unknown if re.fullmatch(r"-?\d+(\.\d*)?(e[+-]?\d+)?", str(each))]
+        return [float(marker) for marker in self.unknown if re.fullmatch(r"-?\d+(\.\d*)?(e[+-]?\d+)?", str(marker))]
 
     @cached_property
     def band_levels(self) -> list[str]:
@@ -73,44 +79,54 @@ class Feature:
 
     @property
     def rule(self) -> tuple[object, ...]:
-        """Features with equal rules put every row in the same level, whatever they are called."""
+        """What decides a row's level. Features with equal rules give the same levels, whatever they are called."""
         return self.field, self.bands, self.fold, self.members
 
     def spellings(self, rows: Mapping[str, int]) -> dict[str, Counter[str]]:
         """Return each level's spellings and their rows, by the level's key, given each value's rows."""
-        found: dict[str, Counter[str]] = defaultdict(Counter)
+        by_key: dict[str, Counter[str]] = defaultdict(Counter)
         for value, count in rows.items():
-            found[level_key(value, self.fold)][level_of(value)] += count
-        return found
+            by_key[level_key(value, self.fold)][level_of(value)] += count
+        return by_key
 
     def levels_of(self, rows: Mapping[str, int]) -> dict[str, str]:
         """Return each text value's level. A new level takes its commonest spelling, by the number of `rows`."""
-        labels = {key: min(each, key=lambda text: (-each[text], text)) for key, each in self.spellings(rows).items()}
+        labels = {key: _commonest(spellings) for key, spellings in self.spellings(rows).items()}
         labels |= {level_key(label, self.fold): label for label in [*self.levels, *dict(self.groups)]}
-        known, members = set(self.levels), self.members
+        known = set(self.levels)
+        members = self.members
 
         def level(value: str) -> str:
             # An edition may have kept apart two spellings that would be one level today.
-            key, own = level_key(value, self.fold), level_of(value)
-            return members.get(key) or (own if own in known else labels[key])
+            key = level_key(value, self.fold)
+            as_spelt = level_of(value)
+            return members.get(key) or (as_spelt if as_spelt in known else labels[key])
 
         return {value: level(value) for value in rows}
 
 
+def _commonest(spellings: Counter[str]) -> str:
+    """Return the spelling with the most rows: of several, the first in sorted order."""
+    return min(spellings, key=lambda text: (-spellings[text], text))
+
+
 def features_of(portfolio: Portfolio, levels: Mapping[str, Iterable[str]] | None = None) -> tuple[Feature, ...]:
     """Return a feature for each factor, with any levels that are known of it."""
-    found = []
+    features = []
     for name, (column, _, origin) in fields_of_factors(portfolio).items():
-        factor, known = portfolio.factors[name], tuple((levels or {}).get(name, ()))
+        factor = portfolio.factors[name]
+        known = tuple((levels or {}).get(name, ()))
         groups = tuple((group, tuple(values)) for group, values in factor.groups.items())
-        bands, unknown = tuple(factor.edges), tuple(factor.unknown or ())
-        found.append(
+        bands = tuple(factor.edges)
+        unknown = tuple(factor.unknown or ())
+        features.append(
             Feature(name, column, bands, factor.fold, groups, known, unknown, origin, is_number=factor.is_banded)
         )
-    return tuple(found)
+    return tuple(features)
 
 
 def coordinate_names(factor: str) -> tuple[str, str]:
+    """Return the names of the features that are a factor's latitude and longitude."""
     return f"{factor} (latitude)", f"{factor} (longitude)"
 
 

@@ -10,17 +10,26 @@ from typing import Any, Generic, TypeVar
 from .value import Cover, Loadings, RateTable, Tariff, Term
 
 NUDGE = 1e-9
-"""With this, a half rounds up in every engine, whatever its last binary digit."""
+"""What is added before rounding, so that a half rounds up in every engine, whatever its last binary digit."""
 SCALE = 1e6
-"""A step of rounding is a whole number of millionths. Dividing last gives 0.3, where 3 × 0.1 does not."""
+"""The millionths in a unit, of which a step of rounding is a whole number.
+
+Dividing by this last gives 0.3, where 3 × 0.1 does not.
+"""
 
 Figure = TypeVar("Figure", bound=Any)
-"""Numbers, or the text of an expression. It takes +, -, * and / with another, and with a float on its right."""
+"""The type of a figure: numbers, or the text of an expression.
+
+It takes +, -, * and / with another figure, and with a float on its right.
+"""
 
 
 class Arithmetic(ABC, Generic[Figure]):
+    """The operations that the formula is written in. Each subclass works them out, or writes them, one way."""
+
     @abstractmethod
-    def number(self, value: float) -> Figure: ...
+    def number(self, value: float) -> Figure:
+        """Return a constant as a figure."""
 
     @abstractmethod
     def relativity(self, table: str, term: Term) -> Figure:
@@ -31,13 +40,16 @@ class Arithmetic(ABC, Generic[Figure]):
         """Return the term's figure for a row that lacks one of `step.retired` and has a cell there, else `earlier`."""
 
     @abstractmethod
-    def clip(self, value: Figure, low: Figure, high: Figure) -> Figure: ...
+    def clip(self, value: Figure, low: Figure, high: Figure) -> Figure:
+        """Return a figure held between two others."""
 
     @abstractmethod
-    def at_least(self, value: Figure, low: Figure) -> Figure: ...
+    def at_least(self, value: Figure, low: Figure) -> Figure:
+        """Return the greater of two figures."""
 
     @abstractmethod
-    def floor(self, value: Figure) -> Figure: ...
+    def floor(self, value: Figure) -> Figure:
+        """Return a figure rounded down to a whole number."""
 
     @abstractmethod
     def ratio(self, top: Figure, bottom: Figure) -> Figure:
@@ -48,6 +60,7 @@ class Arithmetic(ABC, Generic[Figure]):
         return work()
 
     def base(self, table: str, value: float) -> Figure:
+        """Return the base rate of one of `Tariff.tables` as a figure."""
         return self.number(value)
 
     def line(self, label: str, value: Figure) -> Figure:
@@ -65,55 +78,64 @@ class Arithmetic(ABC, Generic[Figure]):
 
 def rates(tariff: Tariff, on: Arithmetic[Figure]) -> dict[str, Figure | None]:
     """Return the frequency, severity, pure premium and premium per unit of exposure: None for what a tariff lacks."""
-    found: dict[str, Figure | None] = dict.fromkeys(("frequency", "severity", "pure_premium", "premium"))
+    figures: dict[str, Figure | None] = dict.fromkeys(("frequency", "severity", "pure_premium", "premium"))
     for measure in tariff.measures:
-        rate = (
-            on.last_of_the_years(selected(tariff, on)) if measure == "pure_premium" else indicated(tariff, measure, on)
-        )
-        found[measure] = on.line(_title(measure), rate)
-    if (pure := found["pure_premium"]) is not None:
-        found["premium"] = premium(tariff, pure, on)
-    return found
+        if measure == "pure_premium":
+            rate = on.last_of_the_years(selected(tariff, on))
+        else:
+            rate = indicated(tariff, measure, on)
+        figures[measure] = on.line(_title(measure), rate)
+    pure = figures["pure_premium"]
+    if pure is not None:
+        figures["premium"] = premium(tariff, pure, on)
+    return figures
 
 
 def cover_parts(tariff: Tariff, pure: Figure | None, on: Arithmetic[Figure]) -> dict[str, Figure | None]:
     """Return each cover's part of the selected pure premium: None for one with no rate. A limit moves all alike."""
-    found: dict[str, Figure | None] = dict.fromkeys(cover.name for cover in tariff.named_covers)
+    parts: dict[str, Figure | None] = dict.fromkeys(cover.name for cover in tariff.named_covers)
     for cover in tariff.named_covers:
         if "pure_premium" not in cover.rate_tables:
             continue
         part = of_cover(cover, "pure_premium", on)
         if tariff.limit and pure is not None:
-            part = on.line(
-                f"{cover.name}: after the limit", part * on.ratio(pure, indicated(tariff, "pure_premium", on))
-            )
-        found[cover.name] = part
-    return found
+            selected_over_indicated = on.ratio(pure, indicated(tariff, "pure_premium", on))
+            part = on.line(f"{cover.name}: after the limit", part * selected_over_indicated)
+        parts[cover.name] = part
+    return parts
 
 
 def indicated(tariff: Tariff, measure: str, on: Arithmetic[Figure], year: int | None = None) -> Figure:
     """Return a measure over the covers that a row holds, before any limit. An earlier step gives its `year`."""
-    covers = _having(tariff, measure)
+    covers = _covers_with(tariff, measure)
     if measure == "severity" and (len(tariff.covers) > 1 or covers[0].holding):
         return on.ratio(indicated(tariff, "pure_premium", on), indicated(tariff, "frequency", on))
     return reduce(add, (of_cover(cover, measure, on, year) for cover in covers))
 
 
 def of_cover(cover: Cover, measure: str, on: Arithmetic[Figure], year: int | None = None) -> Figure:
+    """Return one cover's rate of a measure, before any limit. An earlier step gives its `year`."""
     table = cover.table(f"{measure}_{year}" if year else measure)
     work = partial(product, cover.rate_tables[measure], table, on)
     if not cover.name:
         return work()
-    label = f"{cover.name}: {_title(measure).lower()}{f' in {year}' * bool(year)}"
+    label = f"{cover.name}: {_title(measure).lower()}"
+    if year:
+        label += f" in {year}"
     return on.shared((table, cover.rate_tables[measure]), lambda: on.line(label, work()))
 
 
-def _having(tariff: Tariff, measure: str) -> list[Cover]:
+def _covers_with(tariff: Tariff, measure: str) -> list[Cover]:
     return [cover for cover in tariff.covers if measure in cover.rate_tables]
 
 
 def _title(measure: str) -> str:
     return measure.replace("_", " ").capitalize()
+
+
+def _is_positive(figure: Figure, on: Arithmetic[Figure]) -> Figure:
+    """Return 1 where a figure is above 0, and 0 where it is 0."""
+    return on.ratio(figure, figure)
 
 
 def product(of: RateTable, table: str, on: Arithmetic[Figure]) -> Figure:
@@ -126,28 +148,34 @@ def product(of: RateTable, table: str, on: Arithmetic[Figure]) -> Figure:
 
 def of_term(term: Term, table: str, on: Arithmetic[Figure]) -> Figure:
     """Return a term's relativity. A place that its table lacks has 0 there, and takes the map's."""
-    own = on.relativity(table, term)
+    relativity = on.relativity(table, term)
     if term.otherwise:
-        own = own + on.relativity(table, term.otherwise) * (on.number(1) - on.ratio(own, own))
-    return own
+        on_map = on.relativity(table, term.otherwise)
+        is_new_place = on.number(1) - _is_positive(relativity, on)
+        relativity = relativity + on_map * is_new_place
+    return relativity
 
 
 def selected(step: Tariff, on: Arithmetic[Figure], *, is_earlier: bool = False) -> Figure:
     """Return the pure premium after the change limit. The earlier tariff's was limited in its turn."""
-    own, limit, year = indicated(step, "pure_premium", on, step.year if is_earlier else None), step.limit, step.year
+    unlimited = indicated(step, "pure_premium", on, step.year if is_earlier else None)
+    limit = step.limit
+    year = step.year
     if limit is None:
-        return own
+        return unlimited
     earlier = selected(limit.earlier, on, is_earlier=True)
     if limit.stand_in:
         earlier = on.stand_in(step, limit.stand_in, earlier)
 
     def held(earlier: Figure) -> Figure:
-        low, high, wanted = earlier * limit.lower, earlier * limit.upper, own * limit.rebalance
+        low, high = earlier * limit.lower, earlier * limit.upper
+        wanted = unlimited * limit.rebalance
         if limit.earlier.has_holdings:  # A policy that held none of the earlier covers has no rate to be held to.
-            high = high + wanted * (on.number(1) - on.ratio(earlier, earlier))
+            high = high + wanted * (on.number(1) - _is_positive(earlier, on))
         if any(cover.holding for cover in step.covers):  # Nor is one that holds none of these charged for the old.
-            low = low * on.ratio(own, own)
-        low, high = on.line(f"{year}: lower limit", low), on.line(f"{year}: upper limit", high)
+            low = low * _is_positive(unlimited, on)
+        low = on.line(f"{year}: lower limit", low)
+        high = on.line(f"{year}: upper limit", high)
         return on.clip(on.line(f"{year}: indicated, rebalanced", wanted), low, high)
 
     return on.after(on.line(f"{limit.earlier.year}: selected", earlier), held)
@@ -159,26 +187,32 @@ def premium(tariff: Tariff, pure: Figure, on: Arithmetic[Figure]) -> Figure:
     def setting(label: str, value: float) -> Figure:
         return on.line(label, on.number(value))
 
-    one, loadings, covers = on.number(1), tariff.loadings, _having(tariff, "pure_premium")
+    one = on.number(1)
+    loadings = tariff.loadings
+    covers = _covers_with(tariff, "pure_premium")
     if len({cover.loading for cover in covers}) > 1:
-        loaded = (of_cover(c, "pure_premium", on) * setting(f"{c.name}: loading", c.loading) for c in covers)
+        loaded = (
+            of_cover(cover, "pure_premium", on) * setting(f"{cover.name}: loading", cover.loading) for cover in covers
+        )
         loading = on.line("Loading", on.ratio(reduce(add, loaded), indicated(tariff, "pure_premium", on)))
     else:
         loading = setting("Loading", covers[0].loading)
-    rate, least = on.line("With loading", pure * (one + loading)), loadings.minimum_premium
+    minimum = loadings.minimum_premium
+    rate = on.line("With loading", pure * (one + loading))
     rate = on.line("With fixed expense", rate + setting("Fixed expense", loadings.fixed_expense))
     rate = on.line("With expense ratio", rate / (one - setting("Expense ratio", loadings.expense_ratio)))
     if loadings.round_to:
         step = setting("Rounded to", loadings.round_to)
         rate = on.line("Rounded", on.floor(rate / step + (0.5 + NUDGE)) * on.floor(step * SCALE + 0.5) / SCALE)
-        least = round(ceil(least / loadings.round_to - NUDGE) * loadings.round_to, 10)
-    return on.line("Premium", on.at_least(rate, setting("Minimum premium", least)))
+        minimum = round(ceil(minimum / loadings.round_to - NUDGE) * loadings.round_to, 10)
+    return on.line("Premium", on.at_least(rate, setting("Minimum premium", minimum)))
 
 
 def premium_share(tariff: Tariff, cover: Cover, on: Arithmetic[Figure]) -> Figure:
     """Return a cover's share of a row's premium. Expenses and rounding go with the loaded cost."""
     loaded = {
-        each.name: of_cover(each, "pure_premium", on) * (1 + each.loading) for each in _having(tariff, "pure_premium")
+        other.name: of_cover(other, "pure_premium", on) * (1 + other.loading)
+        for other in _covers_with(tariff, "pure_premium")
     }
     return on.ratio(loaded[cover.name], reduce(add, loaded.values()))
 
@@ -186,9 +220,11 @@ def premium_share(tariff: Tariff, cover: Cover, on: Arithmetic[Figure]) -> Figur
 def renewal(loadings: Loadings, rate: Figure, present: Figure, cap: float, on: Arithmetic[Figure]) -> Figure:
     """Return a premium, held within a share of the present one. Where it is held, it is rounded towards that."""
     low, high = present * (1 - cap), present * (1 + cap)
-    if step := loadings.round_to:
+    step = loadings.round_to
+    if step:
         millionths = float(round(step * SCALE))
-        inner = on.floor(low * (-1 / step) + NUDGE) * -millionths / SCALE
-        low = on.clip(inner, low, high)
-        high = on.at_least(on.floor(high / step + NUDGE) * millionths / SCALE, low)
+        low_rounded_up = on.floor(low * (-1 / step) + NUDGE) * -millionths / SCALE  # ceil(x) is -floor(-x).
+        low = on.clip(low_rounded_up, low, high)
+        high_rounded_down = on.floor(high / step + NUDGE) * millionths / SCALE
+        high = on.at_least(high_rounded_down, low)
     return on.clip(rate, low, high)

@@ -10,56 +10,63 @@ from ..portfolio.expressions.columns import folded, lineage
 from ..portfolio.sections.pricing import Pricing
 from .basis import Basis, ExperienceYear
 from .features import HOLDS, LACKS, Feature
+from .renaming import Renaming
 
 MEASURES = ("frequency", "severity", "pure_premium")
 
 
 @dataclass(frozen=True)
 class Term:
-    """A table of figures by the levels of some features. `levels` has a column of the table for each feature."""
+    """A table of figures, usually relativities, by the levels of some features."""
 
     features: tuple[str, ...]
     levels: tuple[tuple[str, ...], ...]
+    """A column of the table for each feature. Every column is as long as `values`."""
     values: tuple[float, ...]
     otherwise: "Term | None" = None
-    """For a level that the table lacks, a map by latitude and longitude."""
+    """The map, by latitude and longitude, that rates a level which the table lacks."""
 
     @property
     def absent(self) -> float:
-        """What a level that the table lacks has. It is average, or else 0 to send the formula to the map."""
+        """The figure of a level that the table lacks: 1, which is average, or 0 to send the formula to the map."""
         return 0.0 if self.otherwise else 1.0
 
     @classmethod
     def of(cls, feature: str, relativities: Mapping[str, float]) -> Self:
+        """Return a term of one feature, given each level's relativity."""
         return cls((feature,), (tuple(relativities),), tuple(relativities.values()))
 
     @cached_property
     def table(self) -> dict[tuple[str | None, ...], float]:
+        """The figures, keyed by one level of each feature."""
         return {tuple(levels): value for value, *levels in zip(self.values, *self.levels, strict=True)}
 
     def relativity(self, *levels: str | None) -> float:
-        """Return the levels' figure."""
+        """Return the figure for one level of each feature, or `absent` if the table has no such row."""
         return self.table.get(levels, self.absent)
 
 
 @dataclass(frozen=True)
 class RateTable:
-    """A rate is the base times each term."""
+    """The rates of one measure: a risk's rate is the base times its relativity in each term."""
 
     base: float
     terms: tuple[Term, ...] = ()
 
     def relativity(self, feature: str, level: str | None) -> float:
+        """Return a level's relativity in the term of that feature alone, or 1 if there is no such term."""
         return next((term.relativity(level) for term in self.terms if term.features == (feature,)), 1.0)
 
     @property
     def pairs(self) -> list[Term]:
+        """The terms by the levels of two factors."""
         return [term for term in self.terms if len(term.features) == 2]
 
     @property
     def two_way(self) -> list[Term]:
-        """Its pairs and its maps."""
-        return [each for term in self.terms for each in (term, term.otherwise) if each and len(each.features) == 2]
+        """The terms by two features: the pairs, and the maps by latitude and longitude."""
+        with_maps = (table for term in self.terms for table in (term, term.otherwise) if table)
+        return [term for term in with_maps if len(term.features) == 2]
 
 
 @dataclass(frozen=True)
@@ -67,13 +74,15 @@ class Cover:
     """One part of a policy's cost. Where not all policies hold it, a term of 1 or 0 says which do."""
 
     name: str
-    """It is empty for the one cover of a portfolio that names none."""
+    """The name in the portfolio file. It is empty for the one cover of a portfolio that names none."""
     place: int
+    """The cover's position among the portfolio's covers, from 0."""
     rate_tables: Mapping[str, RateTable]
-    """By measure, those that it has."""
+    """A rate table for each measure that the cover has."""
     loading: float = 0.0
+    """The margin that the premium adds to the cover's pure premium, as a share of it."""
     holding: str | None = None
-    """The feature of that term."""
+    """The name of the feature that says who holds the cover, or None if every policy does."""
     basis: Basis = field(default_factory=Basis)
 
     def held_by(self, holding: Feature | None) -> Self:
@@ -82,13 +91,13 @@ class Cover:
             return self
         term = Term.of(holding.name, {HOLDS: 1.0, LACKS: 0.0})
         rate_tables = {
-            measure: product if measure == "severity" else RateTable(product.base, (*product.terms, term))
-            for measure, product in self.rate_tables.items()
+            measure: rate_table if measure == "severity" else RateTable(rate_table.base, (*rate_table.terms, term))
+            for measure, rate_table in self.rate_tables.items()
         }
         return replace(self, rate_tables=rate_tables, holding=holding.name)
 
     def table(self, measure: str) -> str:
-        """Return a name for one of its rate tables that is a plain word in SQL, such as frequency_2_theft."""
+        """Return a name for one of the cover's rate tables that is a plain word in SQL, such as frequency_2_theft."""
         word = re.sub(r"[^a-z0-9]+", "_", self.name.lower())[:20]
         return f"{measure}_{self.place + 1}_{word}".rstrip("_") if self.name else measure
 
@@ -104,6 +113,7 @@ class Loadings:
 
     @classmethod
     def of(cls, pricing: Pricing) -> Self:
+        """Return the loadings that a portfolio's pricing settings state."""
         return cls(*(getattr(pricing, key.name) for key in fields(cls)))
 
 
@@ -112,7 +122,7 @@ class ChangeCap:
     """The selected rate is `rebalance` times the indicated, held between `lower` and `upper` times the earlier."""
 
     earlier: "Tariff"
-    """Its features are named in terms of the later tariff's: see `Tariff.in_terms_of`."""
+    """The tariff that the change is measured from, with its features renamed by `Tariff.in_terms_of`."""
     rebalance: float
     lower: float
     upper: float
@@ -122,20 +132,22 @@ class ChangeCap:
 
 @dataclass(frozen=True)
 class Tariff:
+    """The base rates, terms, change limit and loadings for one year."""
+
     year: int
     features: tuple[Feature, ...]
     covers: tuple[Cover, ...]
-    """One or more. Their rates are the indicated ones, times `scale`, before any limit."""
+    """One cover or more. Their rates are the indicated ones, times `scale`, before any limit."""
     loadings: Loadings = Loadings()
     limit: ChangeCap | None = None
     run_id: int | None = None
-    """The run that published it."""
+    """The run that published the tariff."""
     coordinates: tuple[Feature, ...] = ()
-    """The latitudes and longitudes of its maps, in bands. A row needs them only for a place that is new."""
+    """The latitudes and longitudes of the maps, in bands. A row needs them only for a place that is new."""
     uncharged: tuple[Feature, ...] = ()
-    """The factors that were fitted beside its features, and are not rated by."""
+    """The factors that were fitted beside `features`, and are not rated by."""
     years: tuple[ExperienceYear, ...] = ()
-    """The experience of all its covers together."""
+    """The years of experience, for all the covers together."""
     scale: float = 1.0
     """The selected base rate over the indicated."""
 
@@ -146,7 +158,7 @@ class Tariff:
 
     @property
     def smoothing(self) -> str:
-        """The priors that its covers were fitted under, in words."""
+        """The priors that the covers were fitted under, in words."""
         return " and ".join(sorted({cover.basis.smoothing for cover in self.covers}))
 
     @property
@@ -156,117 +168,116 @@ class Tariff:
 
     @property
     def measures(self) -> list[str]:
-        """Those that it can rate."""
-        return [measure for measure in MEASURES if any(measure in each.rate_tables for each in self.covers)]
+        """The measures that at least one cover can rate, in the order of `MEASURES`."""
+        return [measure for measure in MEASURES if any(measure in cover.rate_tables for cover in self.covers)]
 
     @property
     def measure(self) -> str | None:
-        """Pure premium, or else its one measure."""
+        """The main measure: pure premium if the tariff has it, or else the one measure that it has."""
         return next(reversed(self.measures), None)
 
     @property
     def has_premium(self) -> bool:
+        """Whether the tariff rates pure premium, and so can give a premium."""
         return self.measure == "pure_premium"
 
     @property
     def factors(self) -> list[str]:
-        """The names of its features, but for those that say who holds a cover."""
+        """The names of the features, except those that say who holds a cover."""
         return [feature.name for feature in self.features if not feature.is_holding]
 
     @property
     def axes(self) -> list[str]:
-        """The inputs that are the coordinates of a map, in any step."""
-        return [*{each.name: 1 for step in self.steps[::-1] for each in step.coordinates}]
+        """The names of the inputs that are the coordinates of a map, in any step."""
+        return list(dict.fromkeys(axis.name for step in reversed(self.steps) for axis in step.coordinates))
 
     @property
     def mapped(self) -> set[str]:
-        """The features that have a map, in any step."""
-        return {term.features[0] for each in self.tables.values() for term in each.terms if term.otherwise}
+        """The names of the features that have a map, in any step."""
+        return {term.features[0] for table in self.tables.values() for term in table.terms if term.otherwise}
 
     @property
     def optional(self) -> list[str]:
-        """The inputs that only its earlier steps rate by."""
-        rated = (each.name for step in self.steps[-2::-1] for each in step.features)
-        return [name for name in dict.fromkeys(rated) if all(name != each.name for each in self.features)]
+        """The names of the inputs that only earlier steps rate by, from the latest of those steps."""
+        current = {feature.name for feature in self.features}
+        earlier = (feature.name for step in reversed(self.steps[:-1]) for feature in step.features)
+        return [name for name in dict.fromkeys(earlier) if name not in current]
 
     @property
     def has_holdings(self) -> bool:
+        """Whether any step has a cover that only some policies hold."""
         return any(feature.is_holding for feature in self.inputs.values())
 
     @property
     def steps(self) -> list["Tariff"]:
-        """The tariffs that its limit goes back to, from the earliest, and then itself."""
+        """The chain of tariffs that the change limit goes back through, from the earliest to this one."""
         return [*(self.limit.earlier.steps if self.limit else []), self]
 
     @property
     def tables(self) -> dict[str, RateTable]:
-        """Every product in its formula, by the name of its column in an export."""
+        """Every rate table that the formula reads, by the name of its column in an export."""
         wanted = [(self, "frequency", "frequency"), (self, "severity", "severity")]
         wanted += [(step, "pure_premium", f"pure_premium_{step.year}") for step in self.steps[:-1]]
+        wanted.append((self, "pure_premium", "pure_premium"))
         return {
             cover.table(name): cover.rate_tables[measure]
-            for step, measure, name in [*wanted, (self, "pure_premium", "pure_premium")]
+            for step, measure, name in wanted
             for cover in step.covers
             if measure in cover.rate_tables
         }
 
     @cached_property
     def inputs(self) -> dict[str, Feature]:
-        """Its own features and then those that a row may lack, each with the levels of every step."""
-        steps = self.steps[::-1]
-        return _merged(
-            [*(f for step in steps for f in step.features), *(f for step in steps for f in step.coordinates)]
-        )
+        """Every feature by name, with the levels of all steps: this tariff's first, then those that a row may lack."""
+        latest_first = self.steps[::-1]
+        features = [feature for step in latest_first for feature in step.features]
+        coordinates = [axis for step in latest_first for axis in step.coordinates]
+        return _merged([*features, *coordinates])
 
     @property
     def retired(self) -> list[str]:
-        """The features of the step before that it does not have itself."""
-        own = {feature.name for feature in self.features}
-        return [each.name for each in self.limit.earlier.features if each.name not in own] if self.limit else []
+        """The names of the features that the step before has and this tariff does not."""
+        if not self.limit:
+            return []
+        current = {feature.name for feature in self.features}
+        return [feature.name for feature in self.limit.earlier.features if feature.name not in current]
 
     def with_rate_tables(self, change: Callable[[Cover, str, RateTable], RateTable]) -> "Tariff":
-        """Return the tariff with each product changed, given its cover and its measure. Earlier steps stay."""
+        """Return the tariff with each rate table replaced by `change(cover, measure, table)`. Earlier steps stay."""
         covers = []
         for cover in self.covers:
-            rate_tables = {measure: change(cover, measure, product) for measure, product in cover.rate_tables.items()}
+            rate_tables = {measure: change(cover, measure, table) for measure, table in cover.rate_tables.items()}
             covers.append(replace(cover, rate_tables=rate_tables))
         return replace(self, covers=tuple(covers))
 
     def without(self, uncharged: Collection[Feature], charged: Collection[Feature]) -> "Tariff":
-        """Return the tariff with a relativity of 1, in every step, for each feature that tells of an uncharged one.
+        """Return the tariff with a relativity of 1, in every step, for each feature that reveals an uncharged one.
 
-        That is one of its name, or one that reads its column, unless it is among those that are still `charged`.
+        A feature does so if it has the same name or reads the same column, unless it is still among the `charged`.
         """
-        names, columns = {each.name for each in uncharged}, {folded(each.column) for each in uncharged}
+        uncharged_names = {feature.name for feature in uncharged}
+        uncharged_columns = {folded(feature.column) for feature in uncharged}
 
-        def tells(feature: Feature) -> bool:
-            reads = columns & {folded(each.column) for each in lineage([feature.field])}
-            is_named = re.sub(r" \(\d+\)'*$", "", feature.name) in names
-            return bool(reads or is_named) and all(feature.rule != each.rule for each in charged)
+        def reveals_uncharged(feature: Feature) -> bool:
+            shared_columns = uncharged_columns & {folded(source.column) for source in lineage([feature.field])}
+            name_before_retiring = re.sub(r" \(\d+\)'*$", "", feature.name)
+            is_related = bool(shared_columns) or name_before_retiring in uncharged_names
+            return is_related and all(feature.rule != other.rule for other in charged)
 
-        gone = {each.name for step in self.steps for each in step.features if tells(each)}
-
-        def step(own: Tariff) -> Tariff:
-            own = own.with_rate_tables(
-                lambda _, __, of: RateTable(of.base, tuple(t for t in of.terms if gone.isdisjoint(t.features)))
-            )
-            limit = own.limit and replace(own.limit, earlier=step(own.limit.earlier))
-            own = replace(own, features=tuple(each for each in own.features if each.name not in gone), limit=limit)
-            if limit and limit.stand_in and (gone & set(limit.stand_in.features) or not own.retired):
-                return replace(own, limit=replace(limit, stand_in=None))
-            return own
-
-        return step(self) if gone else self
+        dropped = {feature.name for step in self.steps for feature in step.features if reveals_uncharged(feature)}
+        return _without_features(self, dropped) if dropped else self
 
     def reading(self, columns: Mapping[str, str], later: Sequence[Feature]) -> "Tariff":
         """Return the same tariff for extracts in which some columns have the new names of some `later` features."""
-        new = {
-            old: {"column": name, "origin": each.origin}
-            for old, name in columns.items()
-            for each in later
-            if each.column == name
-        }
-        features = tuple(replace(each, **new.get(each.column, {})) for each in self.features)  # type: ignore[arg-type]
+        later_by_column = {feature.column: feature for feature in later}
+
+        def with_new_column(feature: Feature) -> Feature:
+            if feature.column not in columns or columns[feature.column] not in later_by_column:
+                return feature
+            successor = later_by_column[columns[feature.column]]
+            return replace(feature, column=successor.column, origin=successor.origin)
+
+        features = tuple(map(with_new_column, self.features))
         limit = self.limit and replace(self.limit, earlier=self.limit.earlier.reading(columns, later))
         return replace(self, features=features, limit=limit)
 
@@ -279,50 +290,49 @@ class Tariff:
 
         A feature that the later tariff lacks, or cuts another way, is retired. It is named like "age (2025)".
         """
-        known, renamed, spellings = _merged(later), dict[str, Feature](), {}
-        for own in self.features:
-            taken = [feature.name for feature in renamed.values()]
-            alike = [each for each in known.values() if each.rule == own.rule and each.name not in taken]
-            spellings[own.name] = {level: level for level in own.levels}
-            if not alike:
-                name = own.name.removesuffix(f" ({self.year})") + f" ({self.year})"
-                while name in known:
-                    name += "'"
-            else:
-                same = min(alike, key=lambda each: each.name != own.name)
-                name, ungrouped = same.name, set(own.levels).difference(dict(own.groups))
-                spellings[own.name] |= {} if own.is_banded else same.levels_of(dict.fromkeys(ungrouped, 1))
-            renamed[own.name] = replace(own, name=name, levels=tuple(spellings[own.name].values()))
+        later_features = _merged(later)
+        renaming = Renaming.of(self.year, self.features, self.coordinates, later_features)
+        renamed = renaming.features
 
-        for own in self.coordinates:
-            name = next((each.name for each in known.values() if each.rule == own.rule), "")
-            spellings[own.name] = {level: level for level in own.levels}
-            renamed[own.name] = replace(own, name=name or own.name.removesuffix(f" ({self.year})") + f" ({self.year})")
-
-        def term(old: Term) -> Term:
-            columns = zip(old.features, old.levels, strict=True)
-            levels = tuple(tuple(map(spellings[name].__getitem__, column)) for name, column in columns)
-            return Term(
-                tuple(renamed[name].name for name in old.features),
-                levels,
-                old.values,
-                old.otherwise and term(old.otherwise),
-            )
+        def renamed_term(term: Term) -> Term:
+            columns = zip(term.features, term.levels, strict=True)
+            levels = tuple(renaming.respelt(name, column) for name, column in columns)
+            names = tuple(renamed[name].name for name in term.features)
+            return Term(names, levels, term.values, term.otherwise and renamed_term(term.otherwise))
 
         limit = self.limit and replace(
             self.limit,
-            earlier=self.limit.earlier.in_terms_of([*known.values(), *renamed.values()]),
-            stand_in=self.limit.stand_in and term(self.limit.stand_in),
+            earlier=self.limit.earlier.in_terms_of([*later_features.values(), *renamed.values()]),
+            stand_in=self.limit.stand_in and renamed_term(self.limit.stand_in),
         )
-        tariff = self.with_rate_tables(lambda _, __, product: RateTable(product.base, tuple(map(term, product.terms))))
-        covers = tuple(replace(each, holding=each.holding and renamed[each.holding].name) for each in tariff.covers)
-        features, coordinates = (tuple(renamed[each.name] for each in own) for own in (self.features, self.coordinates))
+        tariff = self.with_rate_tables(
+            lambda _cover, _measure, table: RateTable(table.base, tuple(map(renamed_term, table.terms)))
+        )
+        covers = tuple(replace(cover, holding=cover.holding and renamed[cover.holding].name) for cover in tariff.covers)
+        features = tuple(renamed[feature.name] for feature in self.features)
+        coordinates = tuple(renamed[axis.name] for axis in self.coordinates)
         return replace(tariff, features=features, limit=limit, covers=covers, coordinates=coordinates)
 
 
+def _without_features(step: Tariff, dropped: set[str]) -> Tariff:
+    """Return a tariff without the named features or any term that uses one, in every step."""
+
+    def without_terms(_cover: Cover, _measure: str, table: RateTable) -> RateTable:
+        return RateTable(table.base, tuple(term for term in table.terms if dropped.isdisjoint(term.features)))
+
+    features = tuple(feature for feature in step.features if feature.name not in dropped)
+    limit = step.limit and replace(step.limit, earlier=_without_features(step.limit.earlier, dropped))
+    step = replace(step.with_rate_tables(without_terms), features=features, limit=limit)
+    # A stand-in goes if its cells are cut by a dropped feature, or if no retired feature is left to stand in for.
+    if limit and limit.stand_in and (dropped & set(limit.stand_in.features) or not step.retired):
+        return replace(step, limit=replace(limit, stand_in=None))
+    return step
+
+
 def _merged(features: Iterable[Feature]) -> dict[str, Feature]:
-    found: dict[str, Feature] = {}
+    """Return the first feature of each name, with the levels of all the features of that name."""
+    by_name: dict[str, Feature] = {}
     for feature in features:
-        first = found.get(feature.name, feature)
-        found[feature.name] = replace(first, levels=tuple(dict.fromkeys(first.levels + feature.levels)))
-    return found
+        first = by_name.get(feature.name, feature)
+        by_name[feature.name] = replace(first, levels=tuple(dict.fromkeys(first.levels + feature.levels)))
+    return by_name
