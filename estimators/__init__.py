@@ -1,6 +1,6 @@
 """The mathematics: NumPy and SciPy in, small frames out.
 
-The public estimators are the modules at the top. The rooms have what the tariff's own fit is made of.
+The public estimators are the modules at the top. The subpackages have what the tariff's own fit is made of.
 """
 
 from . import bonus_malus

@@ -30,7 +30,7 @@ def rate(
     *,
     rebalance: bool = False,
 ) -> Any:
-    """The rate after some claims in some years: a float, or an array or Series where those are given.
+    """Return the rate after some claims in some years: a float, or an array or Series where those are given.
 
     Under LINEX loss a positive `shape` penalises underpricing. Under exponential loss it softens the table. At 0 both
     are quadratic. `rebalance` divides by the portfolio's mean rate after as many years, and keeps the loading.
@@ -39,12 +39,12 @@ def rate(
     2.055
     """
     one_of(loss, "loss", get_args(Loss))
-    alpha, beta = number(alpha, "alpha", above=0), number(beta, "beta", above=0)
-    shape, loading = number(shape, "shape"), number(loading, "loading", above=-1)
-    t, k = (
-        numbers(np.ravel(values), name, signed=False).reshape(np.shape(values))
-        for name, values in (("years", years), ("claims", claims))
-    )
+    alpha = number(alpha, "alpha", above=0)
+    beta = number(beta, "beta", above=0)
+    shape = number(shape, "shape")
+    loading = number(loading, "loading", above=-1)
+    t = numbers(np.ravel(years), "years", signed=False).reshape(np.shape(years))
+    k = numbers(np.ravel(claims), "claims", signed=False).reshape(np.shape(claims))
     try:
         t, k = np.broadcast_arrays(t, k)
     except ValueError:
@@ -53,7 +53,7 @@ def rate(
     rates = (1 + loading) * _net_rate(t, k, alpha, beta, loss, shape)
     if rebalance:
         rates /= _net_rate(t, t * alpha / beta, alpha, beta, loss, shape)
-    labelled = [each for each in (years, claims) if isinstance(each, pd.Series) and each.shape == rates.shape]
+    labelled = [given for given in (years, claims) if isinstance(given, pd.Series) and given.shape == rates.shape]
     if labelled:
         return pd.Series(rates, index=labelled[0].index, name="rate")
     return rates if rates.ndim else float(rates)
@@ -62,7 +62,7 @@ def rate(
 def portfolio_mean(
     years: ArrayLike, alpha: float, beta: float, loss: Loss = "quadratic", shape: float = 0, loading: float = 0
 ) -> Any:
-    """The mean rate of the policies that are so many years old. Every rate is linear in the claims, so this is exact.
+    """Return the mean rate of policies that are so many years old. It is exact, as rates are linear in the claims.
 
     >>> round(portfolio_mean(5, alpha=1.6131, beta=16.1384, loss="linex", shape=8), 4)
     1.2566
@@ -73,25 +73,30 @@ def portfolio_mean(
 
 
 def table(years: int = 10, claims: int = 6, **model: Any) -> pd.DataFrame:
-    """`rate` for 0 to `years` down and 0 to `claims` across, with its other arguments. No time allows no claim."""
-    t, k = (np.arange(whole_number(most, name) + 1) for name, most in (("years", years), ("claims", claims)))
+    """Return `rate` for 0 to `years` down and 0 to `claims` across. Claims in 0 years are impossible, and have NaN.
+
+    `model` has the other arguments of `rate`.
+    """
+    t = np.arange(whole_number(years, "years") + 1)
+    k = np.arange(whole_number(claims, "claims") + 1)
     rates = rate(t[:, None], k, **model)
     rates[0, 1:] = np.nan
     return pd.DataFrame(rates, pd.Index(t, name="years"), pd.Index(k, name="claims"))
 
 
 def ranked_rates(years: int = 3, claims: int = 6, **model: Any) -> Floats:
-    """The rates of `table`, highest first. The default grid has 22, one for each class of `Scale.szymanska`."""
+    """Return the rates of `table`, highest first. The default grid has 22, one for each class of `Scale.szymanska`."""
     rates = table(years, claims, **model).to_numpy().ravel()
     return -np.sort(-rates[~np.isnan(rates)])
 
 
 def fit_prior(claims: ArrayLike, years: ArrayLike, policies: ArrayLike | None = None) -> GammaPrior:
-    """`.alpha` and `.beta` by maximum likelihood, from each history's claims, years and number of policies.
+    """Fit the prior by maximum likelihood, from each history's claims, years and number of policies.
 
-    Both are infinite where the policies differ no more than by chance.
+    Its `.alpha` and `.beta` are both infinite where the policies differ no more than by chance.
     """
-    counts, exposure = numbers(claims, "claims", signed=False), numbers(years, "years", signed=False)
+    counts = numbers(claims, "claims", signed=False)
+    exposure = numbers(years, "years", signed=False)
     repeats = np.ones(len(counts)) if policies is None else numbers(policies, "policies", signed=False)
     same_length(claims=counts, years=exposure, policies=repeats)
     refuse((exposure == 0) & (counts > 0), counts, "a history with no time cannot have claims")
@@ -99,14 +104,14 @@ def fit_prior(claims: ArrayLike, years: ArrayLike, policies: ArrayLike | None = 
 
 
 def possible_histories(years: int, claims: int) -> tuple[Codes, Codes]:
-    """Return the years and the claims of each history, up to so many of both. No time allows no claim."""
+    """Return the years and the claims of each history, up to so many of both. There are no claims in 0 years."""
     t, k = np.indices((years + 1, claims + 1)).reshape(2, -1)
     is_possible = (t > 0) | (k == 0)
     return t[is_possible], k[is_possible]
 
 
 def own_factor(expected: Floats, claims: Floats, alpha: float, loss: Loss, shape: float) -> Floats:
-    """A policy's rate over a new policy's, given the claims that the tariff expected of it.
+    """Return each policy's rate over a new policy's, given the claims that the tariff expected of it.
 
     The tariff has charged for the class already, so the prior has mean 1, and expected claims stand in for years.
     """
@@ -117,7 +122,10 @@ def own_factor(expected: Floats, claims: Floats, alpha: float, loss: Loss, shape
 
 
 def _net_rate(t: Floats, k: Floats, alpha: float, beta: float, loss: Loss, shape: float) -> Floats:
-    """Each loss bends the quadratic rate by log(1 + x)/x, which is 1 at a shape of 0."""
+    """Return the rate before any loading, after k claims in t years.
+
+    Each loss bends the quadratic rate by log(1 + x)/x, which is 1 at a shape of 0.
+    """
     quadratic = beta * (alpha + k) / (alpha * (beta + t))
     if loss == "quadratic":
         return quadratic

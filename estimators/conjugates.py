@@ -28,6 +28,7 @@ class _ConjugatePair:
     largest: float = np.inf
 
     def posterior(self, totals: Floats, counts: Floats) -> Posterior:
+        """Return the posterior of the mean θ, for each total of so many observations."""
         means = (totals + self.strength * self.collective) / (counts + self.strength)
         variances = means * (self.linear + self.quadratic * means)
         return Posterior(means, ratio(variances, np.maximum(counts + self.strength - self.quadratic, 0), np.inf))
@@ -46,7 +47,7 @@ def conjugate(
     size: float | None = None,
     minimum: float | None = None,
 ) -> pd.DataFrame:
-    """The prior, and then a row per observation: credibility, and the estimate of the next one.
+    """Return a row for the prior and then one per observation: credibility, and the estimate of the next one.
 
     The prior is Gamma(alpha, beta) on the rate of `poisson`, `exponential` and `gamma`, and Beta(alpha, beta) on the
     probability of the others. `size` is the gamma's shape, the binomial's trials or the negative binomial's successes.
@@ -64,9 +65,11 @@ def conjugate(
         least = number(minimum or 0, "minimum", above=0)
         refuse(observed < least, observed, f"values cannot be below the minimum, {least:g}")
         pair = _pair("poisson", alpha, beta, size)
-        totals, counts = counts, np.append(0, np.log(observed / least).cumsum())
+        totals = counts
+        counts = np.append(0, np.log(observed / least).cumsum())
     else:
-        pair, totals = _pair(likelihood, alpha, beta, size), np.append(0, observed.cumsum())
+        pair = _pair(likelihood, alpha, beta, size)
+        totals = np.append(0, observed.cumsum())
         pair.check(observed)
     columns = {"credibility": counts / (counts + pair.strength), "estimate": pair.posterior(totals, counts).means}
     return pd.DataFrame(columns).rename_axis("years")
@@ -82,7 +85,7 @@ def constrained_conjugate(
     beta: float,
     size: float | None = None,
 ) -> pd.DataFrame:
-    """By group: weight, observed, credibility, `bayes` and `cb` (Kim and Kim 2013, eq. 2.2 and 2.3).
+    """Return by group: weight, observed, credibility, `bayes` and `cb` (Kim and Kim 2013, eq. 2.2 and 2.3).
 
     A value with weight n is the mean of n observations, or of n units of exposure. The prior is as in `conjugate`.
 
@@ -105,14 +108,15 @@ def constrained_conjugate(
 def constrained_normal(
     values: ArrayLike, variance: float = 1, prior: tuple[float, float] | None = None
 ) -> pd.DataFrame:
-    """One value per group, each with the same known variance: `eb` and `ceb` (Kim and Kim 2013, eq. 2.4 and 2.5).
+    """Return `eb` and `ceb` for one value per group, all of one known variance (Kim and Kim 2013, eq. 2.4 and 2.5).
 
     A `prior` of (mean, variance between groups) adds `bayes` and `cb`. A Series keeps its labels.
 
     >>> constrained_normal([2, 4, 6, 9])["ceb"].round(6).tolist()
     [2.187661, 4.072177, 5.956694, 8.783468]
     """
-    observed, within = numbers(values, "values"), number(variance, "variance", above=0)
+    observed = numbers(values, "values")
+    within = number(variance, "variance", above=0)
     if len(observed) < 2:
         raise ValueError("it takes two values to have a spread")
     priors = {("eb", "ceb"): (float(observed.mean()), max(float(observed.var(ddof=1)) - within, 0))}  # B̂ = 1/S.
@@ -129,10 +133,12 @@ def constrained_normal(
 
 
 def _pair(likelihood: str, alpha: float, beta: float, size: float | None) -> _ConjugatePair:
+    """Return a likelihood with its conjugate prior, once their parameters are checked."""
     if (size is not None) != (likelihood in _SIZED):
         raise ValueError(f"{', '.join(_SIZED)} need size, and no other likelihood takes it")
     n = 1 if size is None else number(size, "size", above=0)
-    family, beta = _SIZED.get(likelihood, likelihood), number(beta, "beta", above=0)
+    family = _SIZED.get(likelihood, likelihood)
+    beta = number(beta, "beta", above=0)
     # At or below 1, the prior mean of a waiting time or an amount is infinite.
     alpha = number(alpha, "alpha", above=0 if family in ("poisson", "bernoulli") else 1)
     if family == "poisson":

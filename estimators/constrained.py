@@ -27,6 +27,7 @@ class Posterior:
 
     @property
     def stretch(self) -> float:
+        """The factor on each mean's distance from the centre that restores the expected spread: √(1 + H1/H2)."""
         # Means that are equal, to rounding, give no direction to stretch in.
         if np.ptp(self.means) <= 1e-13 * np.abs(self.means).max():
             return 1.0
@@ -34,16 +35,20 @@ class Posterior:
 
     @property
     def constrained(self) -> Floats:
+        """The constrained Bayes estimates: the posterior means, stretched about their centre."""
         centre = float(self.means.mean())
         return centre + self.stretch * (self.means - centre)
 
     def interval(self, estimates: Floats) -> tuple[Floats, Floats]:
-        """From each estimate's posterior expected squared error, which is the variance at the posterior mean."""
+        """Return each estimate's 90% interval, from its posterior expected squared error.
+
+        At the posterior mean, that error is the posterior variance.
+        """
         error = np.where(self.variances > 0, self.variances + np.square(estimates - self.means), 0)
         return normal_interval(estimates, error)
 
     def index(self, estimates: Floats, weight: float = 0.5) -> float:
-        """Kim and Kim's measure of how far estimates miss the posterior's first two moments."""
+        """Return Kim and Kim's measure of how far estimates miss the posterior's first two moments."""
         location = (self.means.mean() - estimates.mean()) ** 2
         return float(weight * location + (1 - weight) * abs(self.missing_spread + self.spread - _spread(estimates)))
 

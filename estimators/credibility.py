@@ -16,15 +16,18 @@ from .basics.roots import root
 
 @dataclass(frozen=True)
 class Credibility(Tabular):
+    """Each group's credibility estimate, and the structural parameters behind it."""
+
     table: pd.DataFrame
     """Indexed by group: weight, observed, credibility, estimate, and the 90% interval lower to upper."""
     collective: float
     within: float
+    """The variance within groups, for one unit of weight."""
     between: float
-    """As estimated. At or below 0 the groups show no difference, and each gets the overall mean."""
+    """The variance between groups, as estimated. At or below 0 they show no difference, and get the overall mean."""
 
     def premiums(self, exposure: "ArrayLike | Mapping[Any, float] | pd.Series[float]") -> "pd.Series[float]":
-        """Each group's estimate times its exposure next year. A group that is new gets the collective.
+        """Return each group's estimate times its exposure next year. A group that is new gets the collective.
 
         Give the exposures by label, in a dict or a Series, or else in the order of `table`.
         """
@@ -71,6 +74,7 @@ def buhlmann_straub(
 def credibility_of(
     groups: Moments, labels: "pd.Index[Any]", within: float, between: float, collective: str = "credibility"
 ) -> Credibility:
+    """Return the groups' credibility estimates, given the variances within and between them."""
     credibility = groups.credibility(within, between)
     mean = groups.collective(credibility) if collective == "credibility" else groups.grand_mean
     estimate = mean + credibility * (groups.mean - mean)
@@ -81,13 +85,17 @@ def credibility_of(
 def credibility_table(
     groups: Moments, labels: "pd.Index[Any]", credibility: Floats, estimate: Floats, variance: Floats
 ) -> pd.DataFrame:
+    """Return a row per group: weight, observed, credibility, estimate, and the 90% interval lower to upper."""
     lower, upper = normal_interval(estimate, variance)
     columns = {"weight": groups.weight, "observed": groups.observed, "credibility": credibility, "estimate": estimate}
     return pd.DataFrame(columns | {"lower": lower, "upper": upper}, index=labels)
 
 
 def observations(groups: Labels, ratios: ArrayLike, weights: ArrayLike | None) -> Moments:
-    """Checked ratios and weights. A ratio may be anything where it has no weight, as 0/0 leaves it."""
+    """Check ratios and weights, and return each observation as a group by itself.
+
+    A ratio may be anything where it has no weight, as 0/0 leaves it.
+    """
     values = numbers(ratios, "ratios", finite=False)
     sizes = np.ones(len(values)) if weights is None else numbers(weights, "weights", signed=False, finite=False)
     refuse(np.isinf(sizes), sizes, "weights must be finite")
@@ -97,9 +105,9 @@ def observations(groups: Labels, ratios: ArrayLike, weights: ArrayLike | None) -
 
 
 def bichsel_straub(groups: Moments, parents: Codes, within: float) -> float:
-    """The fixed point of a = ΣZ(X̄ − μ)² / Σ(r − 1), with a collective μ and r groups under each parent.
+    """Return the variance between groups that is the fixed point of a = ΣZ(X̄ − μ)² / Σ(r − 1).
 
-    It is found by bracketing: plain iteration crawls where a is small.
+    Each parent has a collective μ and r groups. The point is found by bracketing: iteration crawls where a is small.
     """
 
     def variance(weights: Floats) -> float:
@@ -115,7 +123,7 @@ def bichsel_straub(groups: Moments, parents: Codes, within: float) -> float:
 
 
 def _squared_error(credibility: Floats, between: float) -> Floats:
-    """The mean squared error of each estimate, that of the estimated collective included."""
+    """Return the mean squared error of each estimate, that of the estimated collective included."""
     if between <= 0:
         return np.zeros(len(credibility))
     return between * (1 - credibility) * (1 + (1 - credibility) / float(credibility.sum()))

@@ -15,16 +15,19 @@ _LOG_SHAPES = np.log(10) * np.linspace(-2, 9, 45)
 
 @dataclass(frozen=True)
 class GammaPrior:
+    """A gamma distribution of claim frequency across risks, given by its shape and its mean."""
+
     alpha: float
     """The shape. It is infinite where the counts show no overdispersion, and the prior is a point."""
     mean: float
 
     @property
     def beta(self) -> float:
+        """The rate parameter, alpha / mean."""
         return self.alpha / self.mean if self.mean > 0 else np.inf
 
     def relativities(self, claims: Floats, exposure: Floats) -> Floats:
-        """Each posterior mean over the prior mean. Claims on no exposure say nothing about a rate."""
+        """Return each risk's posterior mean over the prior mean. Claims on no exposure say nothing about a rate."""
         if np.isinf(self.alpha):
             return np.ones(len(claims))
         return np.where(exposure > 0, (self.alpha + claims) / (self.alpha + self.mean * exposure), 1)
@@ -38,7 +41,7 @@ def fit_gamma_prior(
     alpha: float | None = None,
     near: float | None = None,
 ) -> GammaPrior:
-    """The prior that best explains each risk's claims on its exposure, or its mean alone for a given `alpha`.
+    """Return the prior that best explains each risk's claims on its exposure. Given `alpha`, only its mean is fitted.
 
     `repeats` counts the risks that share each history. A peak that is `near` a known shape saves the scan.
     """
@@ -51,13 +54,19 @@ def fit_gamma_prior(
     if counts.poisson_mean == 0:
         return GammaPrior(np.inf, 0.0)
     if alpha is None:
-        alpha = (near and counts.shape_near(near)) or counts.best_shape()
-    return GammaPrior(alpha, counts.poisson_mean if np.isinf(alpha) else counts.best_means(np.array([[alpha]])).item())
+        nearby_peak = counts.shape_near(near) if near else None
+        alpha = nearby_peak or counts.best_shape()
+    if np.isinf(alpha):
+        return GammaPrior(alpha, counts.poisson_mean)
+    return GammaPrior(alpha, counts.best_means(np.array([[alpha]])).item())
 
 
 @dataclass(frozen=True)
 class _Counts:
-    """The likelihood, profiled over the mean. Methods take a column of shapes, to scan the grid in one step."""
+    """Claim counts and their negative binomial likelihood, profiled over the mean.
+
+    Methods take many shapes at once, to scan the grid in one step.
+    """
 
     claims: Floats
     exposure: Floats
@@ -68,7 +77,7 @@ class _Counts:
         return float(self.repeats @ self.claims / (self.repeats @ self.exposure))
 
     def best_shape(self) -> float:
-        """The highest peak, found from the score equation: an optimiser's noise would show in the rates."""
+        """Return the shape at the highest peak, from the score equation: an optimiser's noise would show in rates."""
         rising = self.score(_LOG_SHAPES) > 0
         peaks = [
             np.exp(self._root(_LOG_SHAPES[index], _LOG_SHAPES[index + 1]))
@@ -81,6 +90,7 @@ class _Counts:
         return float(peaks[0] if len(peaks) == 1 else max(peaks, key=self.likelihood))
 
     def shape_near(self, shape: float) -> float | None:
+        """Return the shape at a peak within about 10% of a given shape, or None if the slope shows none there."""
         if not np.isfinite(shape):
             return None
         low, high = np.log(shape) + np.array([-0.1, 0.1])
@@ -91,7 +101,10 @@ class _Counts:
         return root(lambda log_shape: self.score(np.array([log_shape])).item(), low, high, tolerance=1e-13)
 
     def best_means(self, shapes: Floats) -> Floats:
-        """Solve Σ(α + N)/(α + sE) = Σ1 for s. Newton's method is applied to the reciprocal, which is nearly linear."""
+        """Return the likeliest mean s for each of a column of shapes α, which solves Σ(α + N)/(α + sE) = Σ1.
+
+        Newton's method is applied to the reciprocal, which is nearly linear.
+        """
         means = np.full(shapes.shape, self.poisson_mean)
         risks = self.repeats.sum()
         for _ in range(100):
@@ -106,7 +119,10 @@ class _Counts:
         return means
 
     def score(self, log_shapes: Floats) -> Floats:
-        """The slope in log α. Its textbook form subtracts nearly equal digammas, and is noise where α is large."""
+        """Return the slope of the log likelihood in log α, at each of some log shapes.
+
+        Its textbook form subtracts nearly equal digammas, and is noise where α is large.
+        """
         shapes = np.exp(log_shapes)[:, None]
         expected = self.best_means(shapes) * self.exposure
         surprise = (self.claims - expected) / (shapes + expected)
@@ -114,7 +130,7 @@ class _Counts:
         return np.asarray((shapes * terms) @ self.repeats)
 
     def likelihood(self, shape: float) -> float:
-        """The log likelihood, without the terms that no parameter changes."""
+        """Return the log likelihood of a shape, without the terms that no parameter changes."""
         claims = self.claims
         if np.isinf(shape):
             expected = self.poisson_mean * self.exposure
@@ -126,13 +142,16 @@ class _Counts:
 
 
 def _log1p_less_linear(x: Floats) -> Floats:
-    """log(1 + x) − x."""
+    """Return log(1 + x) − x, by its series where x is small."""
     series = x * x * (-1 / 2 + x * (1 / 3 + x * (-1 / 4 + x * (1 / 5 - x / 6))))
     return np.where(np.abs(x) < 1e-3, series, np.log1p(np.maximum(x, -1 + 1e-16)) - x)
 
 
 def _digamma_less_log_gain(shapes: Floats, claims: Floats) -> Floats:
-    """r(α + N) − r(α), where r(x) = ψ(x) − log x. Large shapes take r's asymptotic series."""
+    """Return r(α + N) − r(α), where r(x) = ψ(x) − log x, with a row per shape and a column per count.
+
+    Large shapes take r's asymptotic series.
+    """
     gain = np.empty((len(shapes), len(claims)))
     small = shapes[:, 0] < 50
     low = shapes[small]

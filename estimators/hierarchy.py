@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any, Literal, get_args
+from typing import Any, Literal, NamedTuple, get_args
 
 import numpy as np
 import pandas as pd
@@ -19,6 +19,8 @@ Method = Literal["buhlmann_gisler", "ohlsson", "iterative"]
 
 @dataclass(frozen=True)
 class Hierarchy(Tabular):
+    """The result of `hierarchical`: a table of estimates for each tier, and the structural parameters."""
+
     tables: dict[Any, pd.DataFrame]
     """By tier, from the top: a table like that of `buhlmann_straub`, with each group's parent below the top.
 
@@ -31,8 +33,14 @@ class Hierarchy(Tabular):
 
     @property
     def table(self) -> pd.DataFrame:
-        """The lowest tier."""
+        """The table of the lowest tier."""
         return [*self.tables.values()][-1]
+
+
+class _Tier(NamedTuple):
+    codes: Codes
+    """Each observation's group, as its place among `labels`."""
+    labels: "pd.Index[Any]"
 
 
 def hierarchical(
@@ -41,7 +49,9 @@ def hierarchical(
     weights: ArrayLike | None = None,
     method: Method = "buhlmann_gisler",
 ) -> Hierarchy:
-    """`tiers` has each observation's group in each tier, from the top: a DataFrame, a dict, or a list of lists.
+    """Estimate the mean ratio of each group in each tier of a hierarchy.
+
+    `tiers` has each observation's group in each tier, from the top: a DataFrame, a dict, or a list of lists.
 
     A label names one group, so it has one parent. An observation whose weight is zero or missing is absent.
 
@@ -54,10 +64,11 @@ def hierarchical(
     named = dict(tiers.items() if isinstance(tiers, pd.DataFrame | Mapping) else enumerate(tiers))
     if not named:
         raise ValueError("it takes at least one tier of groups")
-    coded = {name: encode(groups, name if isinstance(name, str) else "group") for name, groups in named.items()}
+    coded = {name: _Tier(*encode(groups, name if isinstance(name, str) else "group")) for name, groups in named.items()}
     same_length(**{f"tier {name}": codes for name, (codes, _) in coded.items()})
     ordered = list(coded.values())
-    parents = [np.zeros(len(ordered[0][1]), dtype=np.intp), *(_parents(*pair) for pair in pairwise(ordered))]
+    # For each tier, each group's parent. The groups of the top tier share one.
+    parents = [np.zeros(len(ordered[0].labels), dtype=np.intp), *(_parents(*pair) for pair in pairwise(ordered))]
     codes, labels = ordered[-1]
     groups = observations(codes, ratios, weights).pooled(codes, len(labels))
     groups.require_comparison()
@@ -75,8 +86,10 @@ def hierarchical(
 
     # Downwards: each estimate from its parent's, whose error it inherits.
     collective = groups.mean.item()
-    estimate, error = groups.mean, noise / groups.weight
-    tables, variances = {}, {}
+    estimate = groups.mean
+    error = noise / groups.weight
+    tables = {}
+    variances = {}
     for tier, (name, (_, labels)) in enumerate(coded.items()):
         groups, credibility, variances[name] = fitted.pop()
         prior = estimate[parents[tier]]
@@ -84,22 +97,28 @@ def hierarchical(
         error = (1 - credibility) * (max(variances[name], 0) + (1 - credibility) * error[parents[tier]])
         tables[name] = credibility_table(groups, labels, credibility, estimate, error)
         if tier:
-            tables[name].insert(0, "parent", ordered[tier - 1][1][parents[tier]])
+            tables[name].insert(0, "parent", ordered[tier - 1].labels[parents[tier]])
     return Hierarchy(tables, collective, within, variances)
 
 
-def _parents(upper: "tuple[Codes, pd.Index[Any]]", lower: "tuple[Codes, pd.Index[Any]]") -> Codes:
-    (parent_codes, parent_labels), (codes, labels) = upper, lower
+def _parents(upper: _Tier, lower: _Tier) -> Codes:
+    """Return the parent, in the upper tier, of each group of the lower. A group with two parents is refused."""
+    parent_codes, parent_labels = upper
+    codes, labels = lower
     parents = np.zeros(len(labels), dtype=np.intp)
     parents[codes] = parent_codes
     for row in np.flatnonzero(parents[codes] != parent_codes):
-        one, other = parent_labels[[parent_codes[row], parents[codes[row]]]].tolist()
-        raise ValueError(f"{labels.name} {labels.tolist()[codes[row]]!r} is under two parents, {one!r} and {other!r}")
+        first, second = parent_labels[[parent_codes[row], parents[codes[row]]]].tolist()
+        raise ValueError(
+            f"{labels.name} {labels.tolist()[codes[row]]!r} is under two parents, {first!r} and {second!r}"
+        )
     return parents
 
 
 def _between(groups: Moments, parents: Codes, noise: float, method: Method) -> float:
-    """Each parent's groups give an unbiased estimate, as a fraction. Ohlsson pools the fractions' two halves.
+    """Return the variance between the groups of one parent.
+
+    Each parent's groups give an unbiased estimate, as a fraction. Ohlsson pools the numerators and the denominators.
 
     Bühlmann and Gisler average the estimates, each floored at 0. As in actuar, a parent of one group counts as 0.
     """

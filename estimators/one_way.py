@@ -13,10 +13,13 @@ from .basics.moments import Moments
 from .constrained import Posterior
 
 NormalPrior = tuple[float, float, float]
+"""The mean, the variance between groups, and the variance within them."""
 
 
 @dataclass(frozen=True)
 class Anova(Tabular):
+    """The result of `anova`: each group's mean by six methods, and the parameters of each method."""
+
     table: pd.DataFrame
     """Indexed by group, with a column per method."""
     details: pd.DataFrame
@@ -24,7 +27,9 @@ class Anova(Tabular):
     parameters: pd.DataFrame
     """Indexed by method: collective, between, within, shrinkage, stretch, index."""
     msw: float
+    """The mean square within groups."""
     msb: float
+    """The mean square between groups."""
 
 
 @dataclass(frozen=True)
@@ -38,11 +43,12 @@ class NormalFit:
 
     @property
     def credibility(self) -> Floats:
-        """1 − B, where B = σ² / (σ² + kτ²)."""
+        """Each group's credibility 1 − B, where B = σ² / (σ² + kτ²)."""
         return self.groups.credibility(self.within, self.between)
 
     @property
     def posterior(self) -> Posterior:
+        """The posterior mean and variance of each group's true mean."""
         credibility = self.credibility
         means = self.collective + credibility * (self.groups.mean - self.collective)
         return Posterior(means, (1 - credibility) * self.between)
@@ -75,23 +81,24 @@ def anova(
 def anova_of(
     groups: Moments, labels: "pd.Index[Any]", prior: NormalPrior | None, loss_weight: float, index_weight: float
 ) -> Anova:
-    """`anova`, from each group's sufficient statistics."""
+    """Return the result of `anova`, given each group's sufficient statistics."""
     loss_weight = number(loss_weight, "loss_weight", least=0, most=1)
     index_weight = number(index_weight, "index_weight", least=0, most=1)
     groups.require_comparison()
     bayes = _plug_in(groups, groups.between) if prior is None else _stated(groups, prior)
     empirical = empirical_bayes(groups)
 
-    details, parameters = {}, {}
+    details = {}
+    parameters = {}
     for name, constrained_name, fit in (("bayes", "cb", bayes), ("eb", "ceb", empirical)):
         posterior = fit.posterior
-        for method, own_weight, stretch, estimate in (
+        for method, observed_weight, stretch, estimate in (
             (name, 0, 1, posterior.means),
             (f"{name}_balanced", loss_weight, 1, loss_weight * groups.mean + (1 - loss_weight) * posterior.means),
             (constrained_name, 0, posterior.stretch, posterior.constrained),
         ):
             lower, upper = posterior.interval(estimate)
-            credibility = own_weight + (1 - own_weight) * fit.credibility
+            credibility = observed_weight + (1 - observed_weight) * fit.credibility
             columns = {"weight": groups.weight, "observed": groups.mean, "credibility": credibility}
             details[method] = pd.DataFrame(columns | {"estimate": estimate, "lower": lower, "upper": upper}, labels)
             parameters[method] = {
@@ -112,7 +119,7 @@ def anova_of(
 
 
 def empirical_bayes(groups: Moments) -> NormalFit:
-    """The prior under which equal groups shrink by B̂ = min(1, (m − 3)MSW / ((m − 1)MSB)).
+    """Return the fit under the prior by which equal groups shrink by B̂ = min(1, (m − 3)MSW / ((m − 1)MSB)).
 
     Written as a variance between groups, the same rule serves groups of unequal size.
     """

@@ -17,19 +17,19 @@ _MAX_STEPS = 100_000
 
 @dataclass(frozen=True)
 class Regression(Tabular):
-    """Coefficients are the intercept and then the slopes, in the regressors' own units."""
+    """The result of `hachemeister`. Coefficients are the intercept and then the slopes, in the regressors' units."""
 
     table: pd.DataFrame
     """Indexed by group: the credibility coefficients."""
     observed: pd.DataFrame
-    """Each group's own least squares: NaN where it has too few observations."""
+    """Each group's own least squares coefficients: NaN where it has too few observations."""
     collective: Floats
     within: float
     between: Floats
     """The coefficients' covariance between groups."""
 
     def predict(self, at: ArrayLike) -> "pd.Series[float]":
-        """Each group's estimate where the regressors have these values."""
+        """Return each group's estimate where the regressors have these values."""
         point = numbers(np.atleast_1d(at), "at")
         same_length(at=point, regressors=self.collective[1:])
         return pd.Series(self.table.to_numpy() @ np.append(1, point), self.table.index, name="estimate")
@@ -57,7 +57,9 @@ def hachemeister(
     same_length(groups=codes, regressors=frame)
     present = rows.weight > 0
     columns = [numbers(column[present], "regressors") for _, column in frame.items()]
-    raw, weight, values = np.column_stack([np.ones(present.sum()), *columns]), rows.weight[present], rows.mean[present]
+    raw = np.column_stack([np.ones(present.sum()), *columns])
+    weight = rows.weight[present]
+    values = rows.mean[present]
 
     # An orthonormal basis is what centring means, and it spares the plain model calendar years' poor conditioning.
     scaled = raw * np.sqrt(weight / weight.sum())[:, None]
@@ -68,72 +70,92 @@ def hachemeister(
     collective, between, estimates = _centred(lines, method) if centred else _plain(lines)
 
     names = ["intercept", *frame.columns]
-    table, observed = (pd.DataFrame(each @ to_raw.T, labels, names) for each in (estimates, lines.own))
+    table = pd.DataFrame(estimates @ to_raw.T, labels, names)
+    observed = pd.DataFrame(lines.coefficients @ to_raw.T, labels, names)
     return Regression(table, observed, to_raw @ collective, lines.within, to_raw @ between @ to_raw.T)
 
 
 @dataclass(frozen=True)
 class _GroupRegressions:
-    """Per group: XᵀWX, XᵀWy, and its own coefficients where it has enough observations to be `fitted`."""
+    """Each group's weighted least squares."""
 
     information: Floats
+    """XᵀWX, of shape (groups, coefficients, coefficients)."""
     products: Floats
-    own: Floats
+    """XᵀWy, of shape (groups, coefficients)."""
+    coefficients: Floats
+    """The least squares coefficients b, with a row per group: NaN for a group that is not `fitted`."""
     fitted: Codes
+    """The groups that have enough observations for a line."""
     within: float
 
     @classmethod
     def of(cls, codes: Codes, size: int, design: Floats, weight: Floats, values: Floats) -> "_GroupRegressions":
         width = design.shape[1]
-        information, products = np.zeros((size, width, width)), np.zeros((size, width))
+        information = np.zeros((size, width, width))
+        products = np.zeros((size, width))
         np.add.at(information, codes, weight[:, None, None] * design[:, :, None] * design[:, None, :])
         np.add.at(products, codes, (weight * values)[:, None] * design)
         fitted = np.flatnonzero(np.linalg.matrix_rank(information, rtol=1e-12) == width)
-        own = np.full((size, width), np.nan)
-        own[fitted] = _solve(information[fitted], products[fitted])
+        coefficients = np.full((size, width), np.nan)
+        coefficients[fitted] = _solve(information[fitted], products[fitted])
         freedom = np.bincount(codes, minlength=size)[fitted] - width
         if len(fitted) < 2 or not freedom.any():
             raise ValueError(f"it takes two groups with {width} distinct observations, and one of them with more")
-        residuals = np.nan_to_num(values - (design * own[codes]).sum(axis=1))
+        residuals = np.nan_to_num(values - (design * coefficients[codes]).sum(axis=1))
         squares = np.bincount(codes, weight * np.square(residuals), size)[fitted]
         within = float(np.mean(squares[freedom > 0] / freedom[freedom > 0]))
         if within <= 1e-24 * np.mean(weight * np.square(values)):
             raise ValueError("every group lies exactly on its line, so there is no variance within groups")
-        return cls(information, products, own, fitted, within)
+        return cls(information, products, coefficients, fitted, within)
 
     def estimates(self, collective: Floats, between: Floats) -> Floats:
-        """β + Z(b − β), in a form that needs no b, and so serves a group with too few observations."""
+        """Return β + Z(b − β) by group, in a form that needs no b, and so serves a group with too few observations."""
         surprise = self.products - self.information @ collective
         damping = self.information @ between + self.within * np.eye(len(collective))
         return np.asarray(collective + _solve(damping, surprise) @ between)
 
 
 def _plain(lines: _GroupRegressions) -> tuple[Floats, Floats, Floats]:
-    """Iterate A = ΣZ(b − β)(b − β)ᵀ / (r − 1), from full credibility, until no estimate moves."""
-    own, noise = lines.own[lines.fitted], lines.within * np.linalg.inv(lines.information[lines.fitted])
-    collective, credible = own.mean(axis=0), own
+    """Return the collective coefficients, their covariance between groups, and each group's estimates.
+
+    It iterates A = ΣZ(b − β)(b − β)ᵀ / (r − 1), from full credibility, until no estimate moves.
+    """
+    observed = lines.coefficients[lines.fitted]
+    noise = lines.within * np.linalg.inv(lines.information[lines.fitted])
+    collective = observed.mean(axis=0)
+    credible = observed
     for _ in range(_MAX_STEPS):
-        between = (credible - collective).T @ (own - collective) / (len(own) - 1)
+        between = (credible - collective).T @ (observed - collective) / (len(observed) - 1)
         variances, axes = np.linalg.eigh((between + between.T) / 2)
         between = axes * np.maximum(variances, 0) @ axes.T  # Symmetrising can leave a direction of negative variance.
         precision = np.linalg.inv(between + noise)
-        collective = _solve(precision.sum(axis=0), np.einsum("gij,gj->i", precision, own))
-        before, credible = credible, collective + np.einsum("gij,gj->gi", precision, own - collective) @ between
-        if np.abs(credible - before).max() <= 1e-11 * np.abs(own).max():
+        collective = _solve(precision.sum(axis=0), np.einsum("gij,gj->i", precision, observed))
+        before = credible
+        credible = collective + np.einsum("gij,gj->gi", precision, observed - collective) @ between
+        if np.abs(credible - before).max() <= 1e-11 * np.abs(observed).max():
             return collective, between, lines.estimates(collective, between)
     raise ValueError("the plain model does not converge on these groups: try centred=True")
 
 
 def _centred(lines: _GroupRegressions, method: str) -> tuple[Floats, Floats, Floats]:
-    own, width = lines.own[lines.fitted], lines.own.shape[1]
-    collective, variances, credible = np.zeros(width), np.zeros(width), np.zeros_like(own)
+    """Return the collective coefficients, their diagonal covariance between groups, and each group's estimates.
+
+    Each coefficient has a Bühlmann-Straub model to itself.
+    """
+    observed = lines.coefficients[lines.fitted]
+    width = lines.coefficients.shape[1]
+    collective = np.zeros(width)
+    variances = np.zeros(width)
+    credible = np.zeros_like(observed)
     for index in range(width):
-        groups = Moments.of(own[:, index], lines.information[lines.fitted, index, index])
+        groups = Moments.of(observed[:, index], lines.information[lines.fitted, index, index])
         between = max((groups.mean_square_between - lines.within) / groups.typical_weight, 0)
         if method == "iterative" and between > 0:
-            between = bichsel_straub(groups, np.zeros(len(own), dtype=np.intp), lines.within)
+            between = bichsel_straub(groups, np.zeros(len(observed), dtype=np.intp), lines.within)
         credibility = groups.credibility(lines.within, between)
-        collective[index], variances[index] = groups.collective(credibility), between
+        collective[index] = groups.collective(credibility)
+        variances[index] = between
         credible[:, index] = collective[index] + credibility * (groups.mean - collective[index])
     estimates = lines.estimates(collective, np.diag(variances))
     estimates[lines.fitted] = credible

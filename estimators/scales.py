@@ -16,17 +16,21 @@ from .basics.moments import ratio
 
 @dataclass(frozen=True)
 class Measures(Tabular):
+    """How a scale behaves in the long run, for policies of one claim frequency."""
+
     stationary: Floats
     """Each class's share of the policies, in the long run."""
     mean_premium: float
     efficiency: float
-    """Loimaranta's: the percentage by which the mean premium rises when the frequency rises by 1%."""
+    """Loimaranta's efficiency: the percentage by which the mean premium rises when the frequency rises by 1%."""
     rsal: float
-    """The mean premium's place between the lowest, 0, and the highest, 1."""
+    """The relative stationary average level: the mean premium's place between the lowest, 0, and the highest, 1."""
 
 
 class Scale:
-    """`transitions[i][k]` is the class after class i and k claims. Classes count from 0; the last k is "or more".
+    """A bonus-malus scale: a premium for each class, and the rules that move a policy between classes.
+
+    `transitions[i][k]` is the class after class i and k claims. Classes count from 0; the last k is "or more".
 
     >>> scale = Scale.from_rules([100, 90, 85, 80, 75, 70, 65], down=1, up=1)
     >>> round(scale.measures(0.1).mean_premium, 2)
@@ -43,12 +47,15 @@ class Scale:
 
     @classmethod
     def from_rules(cls, premiums: ArrayLike, down: int = 1, up: int | Literal["top"] = 1) -> Self:
-        """A claim-free year moves `down` classes towards the cheap end, and each claim `up` towards the dear one.
+        """Return the scale that some premiums and two simple rules make.
+
+        A claim-free year moves `down` classes towards the cheap end, and each claim `up` towards the dear one.
 
         The premiums may start at either end. With `up="top"`, any claim leads to the dearest class.
         """
         prices = numbers(premiums, "premiums", signed=False)
-        steps, last = np.diff(prices), len(prices) - 1
+        steps = np.diff(prices)
+        last = len(prices) - 1
         if last < 1 or ((steps > 0).any() and (steps < 0).any()):
             raise ValueError("rules need two premiums or more, that only rise or only fall; else give the transitions")
         per_claim = last if up == "top" else whole_number(up, "up", least=1)
@@ -58,25 +65,28 @@ class Scale:
 
     @classmethod
     def szymanska(cls, premiums: ArrayLike) -> Self:
-        """The paper's 22 classes, the last the best: on by 1 with no claim, back by 1 with one, and by 14 with more."""
+        """Return Szymańska's scale of 22 classes, of which the last is the best.
+
+        A policy moves on by 1 with no claim, back by 1 with one, and back by 14 with more.
+        """
         return cls(np.clip(np.arange(22)[:, None] + np.array([1, -1, -14]), 0, 21), premiums)
 
     def matrix(self, frequency: float) -> Floats:
-        """The chance of moving from each class, down, to each class, across, in a year."""
+        """Return the chance of moving from each class, down, to each class, across, in a year."""
         return np.tensordot(self._chances(number(frequency, "frequency", least=0)), self._moves, 1)
 
     def law(self, frequency: float, years: int, start: int) -> Floats:
-        """Each class's share of the policies that began in class `start`, after so many years."""
+        """Return each class's share of the policies that began in class `start`, after so many years."""
         start = whole_number(start, "start", most=len(self.premiums) - 1)
         return np.asarray(np.linalg.matrix_power(self.matrix(frequency), whole_number(years, "years"))[start])
 
     def stationary(self, frequency: float) -> Floats:
-        """Each class's share of the policies, in the long run."""
+        """Return each class's share of the policies, in the long run."""
         matrix = self.matrix(frequency)
         return _stationary(matrix, self._recurrent(with_claims=frequency > 0))
 
     def measures(self, frequency: float) -> Measures:
-        """The long run of policies that have this many claims a year. A flat scale has an RSAL of NaN."""
+        """Return the long-run measures of policies with this many claims a year. A flat scale has an RSAL of NaN."""
         law = self.stationary(frequency)
         exact = self._chances(frequency)[:-1]
         slopes = np.append(0, exact) - np.append(exact, 0)  # A Poisson chance has the slope p(k − 1) − p(k).
@@ -87,7 +97,7 @@ class Scale:
         return Measures(law, mean, efficiency, ratio(mean - self.premiums.min(), np.ptp(self.premiums)).item())
 
     def optimal_premiums(self, frequency: float, alpha: float) -> Floats:
-        """Norberg's: each class's mean risk Θ in the long run, where frequency × Θ is a policy's own.
+        """Return Norberg's premiums: each class's mean risk Θ in the long run. A policy's frequency is frequency × Θ.
 
         Θ is Gamma(alpha, alpha). A class that every policy leaves for good has NaN.
         """
@@ -96,36 +106,43 @@ class Scale:
         return ratio(self._mixed(frequency, alpha + 1, alpha), self.portfolio_law(frequency, alpha))
 
     def portfolio_law(self, frequency: float, alpha: float) -> Floats:
-        """The stationary law of a whole portfolio, whose policies differ by a Gamma(alpha, alpha) factor."""
+        """Return the stationary law of a whole portfolio, whose policies differ by a Gamma(alpha, alpha) factor."""
         alpha = number(alpha, "alpha", above=0)
         return self._mixed(frequency, alpha, alpha)
 
     def _mixed(self, frequency: float, shape: float, rate: float) -> Floats:
-        """Integrate over the gamma's quantiles by the tanh-sinh rule, which is at ease with both of its ends."""
-        frequency, recurrent = number(frequency, "frequency", above=0), self._recurrent(with_claims=True)
+        """Return the stationary law, averaged over a Gamma(shape, rate) factor on the frequency.
+
+        It integrates over the gamma's quantiles by the tanh-sinh rule, which copes with both of its ends.
+        """
+        frequency = number(frequency, "frequency", above=0)
+        recurrent = self._recurrent(with_claims=True)
         nodes = np.linspace(-3, 3, 601)
         inner = np.pi / 2 * np.sinh(nodes)
         weights = np.cosh(nodes) / np.square(np.cosh(inner))
         risks = gammaincinv(shape, 1 / (1 + np.exp(-2 * inner))) / rate
         # Beyond these bounds the law no longer changes, and some chances would round to nothing.
-        laws = [_stationary(self.matrix(own), recurrent) for own in np.clip(frequency * risks, 1e-12, 30)]
+        frequencies = np.clip(frequency * risks, 1e-12, 30)
+        laws = [_stationary(self.matrix(policy_frequency), recurrent) for policy_frequency in frequencies]
         return np.asarray(np.average(laws, axis=0, weights=weights))
 
     def _chances(self, frequency: float) -> Floats:
-        """Of 0 claims, 1, and so on up to the last column's "or more"."""
+        """Return the Poisson chances of 0 claims, 1, and so on up to the last column's "or more"."""
         counts = np.arange(len(self._moves) - 1)
         exact = np.exp(xlogy(counts, frequency) - frequency - gammaln(counts + 1))
         return np.append(exact, gammainc(len(counts), frequency) if len(counts) else 1)
 
     def _recurrent(self, *, with_claims: bool) -> NDArray[np.bool_]:
-        """The classes that every class leads to. With none, the long run depends on where a policy starts."""
-        reach = self._moves[: None if with_claims else 1].any(axis=0) | np.eye(len(self.premiums), dtype=bool)
+        """Return which classes every class leads to. With none, the long run depends on where a policy starts."""
+        moves = self._moves if with_claims else self._moves[:1]
+        reach = moves.any(axis=0) | np.eye(len(self.premiums), dtype=bool)
         for _ in range(len(reach).bit_length()):
             reach = reach @ reach
-        if not (recurrent := reach.all(axis=0)).any():
-            one, other = np.argwhere(~(reach @ reach.T))[0]
+        recurrent = reach.all(axis=0)
+        if not recurrent.any():
+            first, second = np.argwhere(~(reach @ reach.T))[0]
             raise ValueError(
-                f"the scale has no single stationary law: policies in classes {one} and {other} can never meet"
+                f"the scale has no single stationary law: policies in classes {first} and {second} can never meet"
             )
         return np.asarray(recurrent)
 
@@ -135,11 +152,12 @@ def _stationary(matrix: Floats, recurrent: NDArray[np.bool_]) -> Floats:
 
 
 def _solve(matrix: Floats, right: Floats) -> Floats:
-    """x(I − P + 1) = right. Adding 1 throughout makes the system regular, and fixes the sum of x."""
+    """Return the x that solves x(I − P + 1) = right. Adding 1 throughout makes it regular, and fixes the sum of x."""
     return np.asarray(np.linalg.solve((np.eye(len(matrix)) - matrix + 1).T, right), dtype=float)
 
 
 def _checked(transitions: Sequence[Sequence[int]] | NDArray[np.integer]) -> Codes:
+    """Return the transitions as a table of class numbers, or raise a ValueError that says what is wrong."""
     listed = transitions.to_numpy() if isinstance(transitions, pd.DataFrame) else transitions
     if not np.iterable(listed):
         raise ValueError("transitions must be a table, with a row per class")

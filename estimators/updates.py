@@ -12,7 +12,7 @@ from .basics.inputs import Floats, number, numbers, refuse, same_length
 from .basics.moments import TAILS, normal_interval, ratio
 
 Trajectory = dict[str, Floats]
-"""credibility, estimate, lower and upper."""
+"""The arrays "credibility", "estimate", "lower" and "upper", each for the prior and then after each year."""
 
 
 def poisson_gamma(counts: ArrayLike, exposures: ArrayLike | None = None, *, alpha: float, beta: float) -> pd.DataFrame:
@@ -49,32 +49,48 @@ def normal_normal(
 
 
 def gamma_path(claims: Floats, exposure: Floats, alpha: float, beta: float) -> Trajectory:
-    """After each year α += claims and β += exposure. α = β = 0 is a flat prior, which leaves the running mean."""
-    seen = _so_far(exposure)
-    shape, rate = alpha + _so_far(claims), beta + seen
+    """Return a gamma prior's path as each year adds its claims to α and its exposure to β.
+
+    α = β = 0 is a flat prior, which leaves the running mean.
+    """
+    exposure_so_far = _so_far(exposure)
+    shape = alpha + _so_far(claims)
+    rate = beta + exposure_so_far
     lower, upper = (ratio(gammaincinv(np.where(shape > 0, shape, np.nan), tail), rate) for tail in TAILS)
-    return {"credibility": ratio(seen, rate, 0), "estimate": ratio(shape, rate), "lower": lower, "upper": upper}
+    return {
+        "credibility": ratio(exposure_so_far, rate, 0),
+        "estimate": ratio(shape, rate),
+        "lower": lower,
+        "upper": upper,
+    }
 
 
 def normal_path(cost: Floats, exposure: Floats, mean: float, between: float, within: float) -> Trajectory:
-    """Z = n / (n + within/between), with n the exposure so far. An infinite `between` is a flat prior."""
-    seen = _so_far(exposure)
-    observed = ratio(_so_far(cost), seen, otherwise=mean)
+    """Return a normal prior's path, with Z = n / (n + within/between) for the exposure n so far.
+
+    An infinite `between` is a flat prior.
+    """
+    exposure_so_far = _so_far(exposure)
+    observed = ratio(_so_far(cost), exposure_so_far, otherwise=mean)
     if np.isinf(between):
-        credibility, estimate, variance = np.sign(seen), observed, ratio(within, seen)
+        credibility = np.sign(exposure_so_far)
+        estimate = observed
+        variance = ratio(within, exposure_so_far)
     else:
-        credibility = ratio(seen * between, seen * between + within, otherwise=0)
-        estimate, variance = credibility * observed + (1 - credibility) * mean, (1 - credibility) * between
+        credibility = ratio(exposure_so_far * between, exposure_so_far * between + within, otherwise=0)
+        estimate = credibility * observed + (1 - credibility) * mean
+        variance = (1 - credibility) * between
     lower, upper = normal_interval(estimate, variance)
     return {"credibility": credibility, "estimate": estimate, "lower": lower, "upper": upper}
 
 
 def point_path(exposure: Floats, mean: float) -> Trajectory:
-    """A prior that is a single point: no experience moves it."""
+    """Return the path of a prior that is a single point, which no experience moves."""
     return normal_path(np.zeros_like(exposure), exposure, mean, between=0, within=1)
 
 
 def _so_far(yearly: Floats) -> Floats:
+    """Return the running totals along the last axis, starting with 0."""
     return np.insert(np.cumsum(yearly, axis=-1), 0, 0, axis=-1)
 
 

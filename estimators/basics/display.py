@@ -9,17 +9,16 @@ import pandas as pd
 
 
 class Tabular:
-    """For a dataclass of frames, arrays and numbers."""
+    """A base class that shows a dataclass of frames, arrays and numbers as HTML tables in a notebook."""
 
     def _repr_html_(self) -> str:
         parts: dict[str, Any] = {}
         for field in fields(self):  # type: ignore[arg-type]
             value = getattr(self, field.name)
-            parts |= (
-                {f"{field.name}: {key}": each for key, each in value.items()}
-                if isinstance(value, dict)
-                else {field.name: value}
-            )
+            if isinstance(value, dict):
+                parts |= {f"{field.name}: {key}": part for key, part in value.items()}
+            else:
+                parts[field.name] = value
         frames = {
             name: pd.DataFrame(value) for name, value in parts.items() if isinstance(value, pd.DataFrame | np.ndarray)
         }

@@ -15,7 +15,7 @@ Labels = Collection[Any]
 
 
 def numbers(values: ArrayLike, name: str, *, signed: bool = True, finite: bool = True) -> Floats:
-    """A flat array of numbers. Unless they must be `finite`, a missing value passes as NaN."""
+    """Return the values as a flat array of floats. Unless they must be `finite`, a missing value passes as NaN."""
     try:
         array = np.asarray(values)
         if array.dtype == object:
@@ -35,14 +35,14 @@ def numbers(values: ArrayLike, name: str, *, signed: bool = True, finite: bool =
 
 
 def refuse(wrong: NDArray[np.bool_], values: Floats, rule: str) -> None:
-    """Name the first value that breaks a rule."""
+    """Raise a ValueError that states a rule and names the first value that breaks it, if any is `wrong`."""
     if wrong.any():
         position = int(wrong.argmax())
         raise ValueError(f"{rule}, but position {position} is {values.flat[position]:g}")
 
 
 def number(value: float, name: str, *, above: float = -np.inf, least: float = -np.inf, most: float = np.inf) -> float:
-    """One finite number within its bounds."""
+    """Return the value as a float, or raise a ValueError unless it is finite and within its bounds."""
     try:
         value = float(value)
     except (TypeError, ValueError):
@@ -59,6 +59,7 @@ def number(value: float, name: str, *, above: float = -np.inf, least: float = -n
 
 
 def whole_number(value: int, name: str, *, least: int = 0, most: float = np.inf) -> int:
+    """Return the value as an int, or raise a ValueError unless it is whole and within its bounds."""
     checked = number(value, name, least=least, most=most)
     if checked % 1:
         raise ValueError(f"{name} must be a whole number, not {checked:g}")
@@ -66,18 +67,20 @@ def whole_number(value: int, name: str, *, least: int = 0, most: float = np.inf)
 
 
 def one_of(value: str, name: str, choices: Collection[str]) -> None:
+    """Raise a ValueError unless the value is one of the choices."""
     if value not in choices:
         raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}")
 
 
 def same_length(**arrays: Collection[Any]) -> None:
+    """Raise a ValueError, which gives each array's name and length, unless all are equally long."""
     if len({len(array) for array in arrays.values()}) > 1:
         lengths = ", ".join(f"{name} has {len(array)}" for name, array in arrays.items())
         raise ValueError(f"the inputs must be equally long, but {lengths}")
 
 
 def encode(groups: Labels, name: str = "group") -> tuple[Codes, "pd.Index[Any]"]:
-    """Each observation's group as a number, and the caller's own labels in natural order."""
+    """Return each observation's group as a number, and the caller's labels of the groups in natural order."""
     if isinstance(groups, str) or not isinstance(groups, Collection) or getattr(groups, "ndim", 1) != 1:
         raise ValueError(f"{name}s must be a flat list with one label per observation")
     codes, labels = pd.factorize(pd.Series(groups))

@@ -14,6 +14,7 @@ from .design import Design, Relativities
 MAX_SWEEPS = 500
 TOLERANCE = 1e-11
 _MEMORY = 10
+"""How many recent sweeps Anderson's acceleration mixes."""
 # A relativity of exactly 0 would leave the other factors dividing by it.
 _SMALLEST = 1e-12
 
@@ -27,56 +28,72 @@ class Learned(NamedTuple):
     prior: GaussianPrior
     information: Floats
     variances: Floats
-    """Of the log relativities, afterwards."""
+    """The posterior variances of the log relativities."""
 
 
 class FactorFit(NamedTuple):
+    """One term's fit, once the other terms are allowed for. Each array has an entry per level."""
+
     relativities: Floats
     credibility: Floats
     parameters: dict[str, float]
     evidence: LikelihoodSlopes | None = None
-    """None where the factor could not be fitted."""
+    """The slopes of the levels' log likelihood, or None where the factor could not be fitted."""
     covariance: Floats | None = None
-    """Of the log relativities beforehand, where neighbouring levels are taken to be alike."""
+    """The prior covariance of the log relativities, where neighbouring levels are taken to be alike."""
     learned: Learned | None = None
 
 
 FactorStep = Callable[[str, Seen], FactorFit]
-"""Fits one factor to what its levels have seen, once the other factors are allowed for."""
+"""A function that fits one factor to what its levels have seen, once the other factors are allowed for."""
 Sweep = Callable[[Relativities], dict[str, FactorFit]]
+"""A function that fits every factor once, starting from some relativities."""
 Pooler = Callable[[Seen, Codes, int], Callable[[Floats], Seen]]
-"""For cells, their groups and the number of groups: a way to pool them, given each one's rate from other factors."""
+"""A function that prepares to pool cells, given what they have seen, their groups and the number of groups.
+
+What it returns takes each cell's rate from the other factors, and gives what each group has seen.
+"""
 
 
 @dataclass(frozen=True)
 class Fit:
+    """The fits of all the terms, and how many sweeps they took."""
+
     factors: dict[str, FactorFit]
     sweeps: int
     converged: bool
 
     @property
     def relativities(self) -> Relativities:
+        """Each term's relativities, in a new dict."""
         return {factor: fit.relativities for factor, fit in self.factors.items()}
 
 
 class Sweeper(Generic[Seen]):
-    """Fits each factor in turn. The cells are pooled once for a block of factors, whose steps then read far less."""
+    """A sweep over the factors. The cells are pooled once for a block of factors, whose steps then read far less."""
 
     def __init__(self, design: Design, cells: Seen, pooler: Pooler[Seen]) -> None:
-        self.design, self._pooler = design, pooler
+        self.design = design
+        self._pooler = pooler
         self._pools = [pooler(cells, block.codes, block.combinations.cells) for block in design.blocks]
 
     def sweep(self, step: FactorStep[Seen], start: Relativities) -> dict[str, FactorFit]:
-        blocks, relativities, fits = self.design.blocks, dict(start), {}
-        outside = np.ones(self.design.cells)
+        """Fit each factor in turn by `step`, against the latest relativities of the others, which begin as `start`."""
+        blocks = self.design.blocks
+        relativities = dict(start)
+        fits = {}
+        outside = np.ones(self.design.cells)  # Each cell's rate from the factors outside the block in hand.
         for block in blocks[1:]:
             outside *= block.product(relativities).take(block.codes)
         for block, pool, following in zip(blocks, self._pools, [*blocks[1:], None], strict=True):
-            pooled, inside = pool(outside), block.combinations
-            for factor, codes in inside.codes.items():
+            pooled = pool(outside)
+            combinations = block.combinations
+            for factor, codes in combinations.codes.items():
                 levels = pooled
-                if len(inside.codes) > 1:
-                    levels = self._pooler(pooled, codes, inside.sizes[factor])(block.product(relativities, factor))
+                if len(combinations.codes) > 1:
+                    levels = self._pooler(pooled, codes, combinations.sizes[factor])(
+                        block.product(relativities, factor)
+                    )
                 fits[factor] = step(factor, levels)
                 relativities[factor] = np.maximum(fits[factor].relativities, _SMALLEST)
             if following:
@@ -97,25 +114,25 @@ def converge(sweep: Sweep, start: Relativities, tolerance: float = TOLERANCE) ->
         return np.log(np.maximum(joined, _SMALLEST))
 
     state = logs(start)
-    results: deque[Floats] = deque(maxlen=_MEMORY)
+    recent: deque[Floats] = deque(maxlen=_MEMORY)
     moves: deque[Floats] = deque(maxlen=_MEMORY)
     for sweeps in range(1, MAX_SWEEPS + 1):
         fit = Fit(sweep(dict(zip(factors, np.split(np.exp(state), ends), strict=True))), sweeps, True)
-        result = logs(fit.relativities)
-        move = result - state
+        swept = logs(fit.relativities)
+        move = swept - state
         if sum(np.abs(part).max() for part in np.split(move, ends)) < tolerance:
             return fit
         if moves and np.linalg.norm(move) > np.linalg.norm(moves[-1]):
-            results.clear()  # The past no longer describes the sweep, as when a factor's effect has just vanished.
+            recent.clear()  # The past no longer describes the sweep, as when a factor's effect has just vanished.
             moves.clear()
-        results.append(result)
+        recent.append(swept)
         moves.append(move)
-        state = _extrapolate(np.array(results), np.array(moves))
+        state = _extrapolate(np.array(recent), np.array(moves))
     return Fit(fit.factors, MAX_SWEEPS, False)
 
 
 def _extrapolate(results: Floats, moves: Floats) -> Floats:
-    """The mix of recent sweeps that would move least."""
+    """Return the mix of recent sweeps that would move least. Both arrays have a row per sweep, in logs."""
     latest: Floats = results[-1]
     if len(results) < 2:
         return latest

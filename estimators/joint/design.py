@@ -13,9 +13,10 @@ from ..basics.inputs import Codes, Floats
 from ..basics.moments import total_by
 
 _CELLS_A_COMBINATION = 16
+"""The fewest cells that a block of several factors must have for each combination of their levels."""
 
 Relativities = dict[str, Floats]
-"""By term: a factor, or a pair of them."""
+"""Each level's relativity, by term: a factor, or a pair of them."""
 _AND = "\x1f"
 
 
@@ -25,10 +26,12 @@ def pair_of(first: str, second: str) -> str:
 
 
 def factors_of(term: str) -> list[str]:
+    """Return the factors in a term's name: one, or a pair's two."""
     return term.split(_AND)
 
 
 def is_pair(term: str) -> bool:
+    """Return whether a term is a pair of factors."""
     return _AND in term
 
 
@@ -48,42 +51,48 @@ class Design:
         return total_by(self.codes_of(factor), values, self.size_of(factor))
 
     def codes_of(self, term: str) -> Codes:
+        """Return each cell's level of a factor or a pair, as a number."""
         if term in self.codes:
             return self.codes[term]
         first, second = factors_of(term)
         return np.multiply(self.codes[first], self.sizes[second], dtype=np.intp) + self.codes[second]
 
     def size_of(self, term: str) -> int:
-        return self.sizes.get(term) or prod(self.sizes[each] for each in factors_of(term))
+        """Return how many levels a factor or a pair has."""
+        return self.sizes.get(term) or prod(self.sizes[factor] for factor in factors_of(term))
 
     def with_terms(self, terms: Iterable[str]) -> Self:
         """Return the design with each pair among some terms as one more factor."""
-        if not (pairs := [each for each in terms if each not in self.codes]):
+        pairs = [term for term in terms if term not in self.codes]
+        if not pairs:
             return self
-        codes, sizes = ({each: of(each) for each in pairs} for of in (self.codes_of, self.size_of))
-        return type(self)(self.cells, {**self.codes, **codes}, {**self.sizes, **sizes})  # type: ignore[dict-item]
+        codes = {pair: self.codes_of(pair) for pair in pairs}
+        sizes = {pair: self.size_of(pair) for pair in pairs}
+        return type(self)(self.cells, {**self.codes, **codes}, {**self.sizes, **sizes})
 
     def tables(self, sums: coo_array) -> dict[str, Floats]:
         """Return each factor's table, with a row per level, of a matrix that has a row per cell."""
-        found: dict[str, Floats] = {}
-        for inside, codes in self.blocks:
+        tables: dict[str, Floats] = {}
+        for combinations, codes in self.blocks:
             rows = codes.astype(np.int32).take(sums.row)
-            pooled = coo_array((sums.data, (rows, sums.col)), (inside.cells, sums.shape[1])).toarray()
-            found |= {name: np.column_stack([inside.total(name, each) for each in pooled.T]) for name in inside.codes}
-        return found
+            pooled = coo_array((sums.data, (rows, sums.col)), (combinations.cells, sums.shape[1])).toarray()
+            for name in combinations.codes:
+                tables[name] = np.column_stack([combinations.total(name, column) for column in pooled.T])
+        return tables
 
     def product(self, relativities: Relativities) -> Floats:
-        """Each cell's rate over the base rate."""
+        """Return each cell's rate over the base rate."""
         rates = np.ones(self.cells)
         for factor in sorted(relativities):
             rates *= relativities[factor].take(self.codes_of(factor))
         return rates
 
     def scales(self, relativities: Relativities) -> Floats:
-        """Return the same, kept above 0 so that it can be divided by."""
+        """Return each cell's rate over the base rate, kept above 0 so that it can be divided by."""
         return np.maximum(self.product(relativities), 1e-12)
 
     def subset(self, cells: Codes) -> Self:
+        """Return the design of some of the cells, with all the levels."""
         return type(self)(len(cells), {factor: codes[cells] for factor, codes in self.codes.items()}, self.sizes)
 
     @cached_property
@@ -91,7 +100,7 @@ class Design:
         """The factors in name order, in runs that have far fewer combinations of levels than there are cells."""
         runs: list[list[str]] = []
         for factor in sorted(self.codes):
-            if runs and prod(self.sizes[each] for each in [*runs[-1], factor]) * _CELLS_A_COMBINATION <= self.cells:
+            if runs and prod(self.sizes[name] for name in [*runs[-1], factor]) * _CELLS_A_COMBINATION <= self.cells:
                 runs[-1].append(factor)
             else:
                 runs.append([factor])
@@ -112,25 +121,28 @@ class Design:
 
 
 class Block(NamedTuple):
+    """Some factors whose cells are pooled together, into the combinations of their levels that occur."""
+
     combinations: Design
-    """Of the levels of some factors. For a single factor, they are all its levels in order."""
+    """A design with a cell per combination. For a single factor, those are all its levels in order."""
     codes: Codes
     """Each cell's combination."""
 
     def product(self, relativities: Relativities, without: str | None = None) -> Floats:
-        """Each combination's rate from this block's factors."""
+        """Return each combination's rate from this block's factors, leaving out the one named `without`."""
         names = [name for name in self.combinations.codes if name != without]
         return self.combinations.product({name: relativities[name] for name in names})
 
 
 def present(values: Codes) -> Codes:
-    """The small whole numbers that occur. Neither this nor `places_among` needs a sort."""
+    """Return the distinct values, in order, of some small whole numbers. It needs no sort."""
     is_present = np.zeros(values.max(initial=0) + 1, dtype=bool)
     is_present[values] = True
     return np.flatnonzero(is_present)
 
 
 def places_among(seen: Codes, values: Codes, kind: type = np.intp) -> Codes:
+    """Return each value's place in `seen`, as `present` gives it, in the integer type `kind`. It needs no sort."""
     places: Codes = np.zeros(seen.max(initial=0) + 1, dtype=kind)
     places[seen] = np.arange(len(seen))
     return places[values]

@@ -16,44 +16,47 @@ _SPREADS = np.geomspace(0.005, 3, 60)
 
 
 class _FactorPosterior(NamedTuple):
+    """One factor's likelihood about its fit, allowing for dispersion. Each array has an entry per level."""
+
     logs: Floats
     """The fitted log relativities, about their centre."""
     slope: Floats
     information: Floats
     variance: float
-    """Between the true levels."""
+    """The variance between the levels' true log relativities."""
 
 
 def log_variances(
     design: Design, fit: Fit, information: Floats, dispersion: float, weights: Mapping[str, Floats]
 ) -> dict[str, Floats]:
-    """The mean squared error of each log relativity, once its factor is scaled to a mean of 1 under `weights`.
+    """Return the mean squared error of each log relativity, once its factor has a mean of 1 under `weights`.
 
     The fit took claims as independent, with `information` per cell. They carry `dispersion` times less. The error is
     the posterior's variance on that footing, plus the square of the fit's distance from the posterior's mean. A pair
     or a map has its own posterior's variance.
     """
-    apart = {
-        name: each.learned.variances
-        for name, each in fit.factors.items()
-        if each.learned and (is_pair(name) or isinstance(each.learned.prior, Surface))
+    pairs_and_maps = {
+        name: term.learned.variances
+        for name, term in fit.factors.items()
+        if term.learned and (is_pair(name) or isinstance(term.learned.prior, Surface))
     }
-    fitted = sorted(name for name, each in fit.factors.items() if each.evidence and name not in apart)
+    fitted = sorted(name for name, term in fit.factors.items() if term.evidence and name not in pairs_and_maps)
     factors = {name: _dispersed(fit.factors[name], dispersion) for name in fitted}
     by_size = sorted(factors, key=lambda name: design.sizes[name])
-    room = np.cumsum([design.sizes[name] for name in by_size]) <= _MOST_JOINT_LEVELS
-    joint = {name: factors[name] for name, fits in zip(by_size, room, strict=True) if fits}
+    has_room = np.cumsum([design.sizes[name] for name in by_size]) <= _MOST_JOINT_LEVELS
+    joint = {name: factors[name] for name, fits in zip(by_size, has_room, strict=True) if fits}
     posteriors = _joint_posteriors(design, fit, joint, information / dispersion)
-    variances = {name: np.full(len(each.relativities), np.nan) for name, each in fit.factors.items()} | apart
-    for name, each in factors.items():
-        share = weights[name] * np.exp(each.logs) / (weights[name] @ np.exp(each.logs))
+    variances = {name: np.full(len(term.relativities), np.nan) for name, term in fit.factors.items()} | pairs_and_maps
+    for name, factor in factors.items():
+        share = weights[name] * np.exp(factor.logs) / (weights[name] @ np.exp(factor.logs))
         if name in posteriors:
             shift, covariance = posteriors[name]
             contrast = np.eye(len(share)) - share
             spread = np.einsum("ij,ij->i", contrast @ covariance, contrast)
         else:  # With so many levels, each is as good as independent of the other factors.
-            own = 1 / (each.information + 1 / each.variance)
-            shift, spread = own * (each.slope - each.logs / each.variance), own * (1 - 2 * share) + share**2 @ own
+            level_variances = 1 / (factor.information + 1 / factor.variance)
+            shift = level_variances * (factor.slope - factor.logs / factor.variance)
+            spread = level_variances * (1 - 2 * share) + share**2 @ level_variances
         variances[name] = np.maximum(spread, 0) + np.square(shift - share @ shift)
     return variances
 
@@ -61,42 +64,53 @@ def log_variances(
 def _joint_posteriors(
     design: Design, fit: Fit, factors: Mapping[str, _FactorPosterior], information: Floats
 ) -> dict[str, tuple[Floats, Floats]]:
-    """Each factor's step to the posterior mean, and its covariance, allowing for what it shares with the others."""
+    """Return each factor's step to the posterior mean, and its covariance, allowing for the other factors."""
     if not factors:
         return {}
     ends = np.cumsum([0, *(design.sizes[name] for name in factors)])
     spans = {name: slice(ends[index], ends[index + 1]) for index, name in enumerate(factors)}
     shared, precision = np.zeros((2, ends[-1], ends[-1]))
-    for index, (name, each) in enumerate(factors.items()):
-        span, size, smoother = spans[name], design.sizes[name], fit.factors[name].covariance
-        precision[span, span] = np.eye(size) / each.variance if smoother is None else np.linalg.inv(smoother)
+    for index, (name, factor) in enumerate(factors.items()):
+        span = spans[name]
+        size = design.sizes[name]
+        prior_covariance = fit.factors[name].covariance
+        precision[span, span] = (
+            np.eye(size) / factor.variance if prior_covariance is None else np.linalg.inv(prior_covariance)
+        )
         for other in list(factors)[index:]:
             pairs = design.codes_of(pair_of(name, other))
             block = total_by(pairs, information, size * design.sizes[other]).reshape(size, -1)
-            shared[span, spans[other]], shared[spans[other], span] = block, block.T
+            shared[span, spans[other]] = block
+            shared[spans[other], span] = block.T
     totals = np.diag(shared).copy()
     shared -= np.outer(totals, totals) / information.sum()  # The base rate is fitted too.
     covariance = np.linalg.pinv(shared + precision, rcond=1e-14, hermitian=True)
     slope = np.concatenate(
-        [each.slope - each.slope.sum() * each.information / each.information.sum() for each in factors.values()]
+        [
+            factor.slope - factor.slope.sum() * factor.information / factor.information.sum()
+            for factor in factors.values()
+        ]
     )
-    shift = covariance @ (slope - precision @ np.concatenate([each.logs for each in factors.values()]))
+    shift = covariance @ (slope - precision @ np.concatenate([factor.logs for factor in factors.values()]))
     return {name: (shift[span], covariance[span, span]) for name, span in spans.items()}
 
 
 def _dispersed(fit: FactorFit, dispersion: float) -> _FactorPosterior:
-    """The variance between levels is its posterior mean, which is never 0, as its best estimate often is."""
+    """Return a factor's likelihood with `dispersion` times less information, and the variance between its levels.
+
+    That variance is its posterior mean, which is never 0, as its best estimate often is.
+    """
     assert fit.evidence is not None
     logs = np.log(np.maximum(fit.relativities, 1e-12))
-    slope, information = (each / dispersion for each in fit.evidence(logs))
+    slope, information = (part / dispersion for part in fit.evidence(logs))
     seen = information > 0
-    own = logs[seen] + slope[seen] / information[seen]
+    observed_logs = logs[seen] + slope[seen] / information[seen]
     precision = 1 / (_SPREADS[:, None] ** 2 + 1 / information[seen])
     total = precision.sum(axis=1)
-    misfit = precision @ own**2 - (precision @ own) ** 2 / total
+    misfit = precision @ observed_logs**2 - (precision @ observed_logs) ** 2 / total
     scores = (np.log(precision).sum(axis=1) - np.log(total) - misfit) / 2
     # A half-Cauchy prior on the spread, with a scale of 0.2.
     posterior = np.exp(scores - scores.max()) * _SPREADS / (1 + (_SPREADS / 0.2) ** 2)
     variance = float(np.average(_SPREADS**2, weights=posterior))
-    centre = np.average(own, weights=1 / (variance + 1 / information[seen]))
+    centre = np.average(observed_logs, weights=1 / (variance + 1 / information[seen]))
     return _FactorPosterior(logs - centre, slope, information + 1e-300, variance)

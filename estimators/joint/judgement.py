@@ -11,20 +11,24 @@ from .cycle import FactorFit
 
 @dataclass(frozen=True)
 class Judgement:
-    """It holds for the relativities times `others`, such as frequency times severity."""
+    """A factor's fixed levels and direction. Each array has an entry per level.
+
+    Both hold for the relativities times `others`, such as frequency times severity.
+    """
 
     fixed: Floats
-    """NaN where a level is free."""
+    """Each level's fixed relativity, or NaN where the level is free."""
     direction: int
     """1 to rise, −1 to fall, or 0."""
     is_ordered: np.ndarray
     others: Floats
     weights: Floats
-    """The relativities themselves have a mean of 1 under these."""
+    """The weights under which the relativities themselves have a mean of 1."""
 
     def apply(self, fit: FactorFit) -> FactorFit:
         """Pool the levels that break the order, pin the fixed ones, and scale the rest to restore the mean."""
-        shape, (lowest, highest) = self._in_order(fit), self._bounds()
+        shape = self._in_order(fit)
+        lowest, highest = self._bounds()
 
         def scaled(log_scale: float) -> Floats:
             return np.asarray(np.clip(shape * np.exp(log_scale), lowest, highest) / self.others)
@@ -39,7 +43,10 @@ class Judgement:
         return fit._replace(relativities=scaled(root(excess, -30, 30, tolerance=1e-15)))
 
     def _in_order(self, fit: FactorFit) -> Floats:
-        """Isotonic regression, weighted so that pooled levels keep their expected total."""
+        """Return the relativities times `others`, with the free levels put in order by isotonic regression.
+
+        It is weighted so that pooled levels keep their expected total.
+        """
         from scipy.optimize import isotonic_regression
 
         values = fit.relativities * self.others
@@ -51,7 +58,7 @@ class Judgement:
         return values
 
     def _bounds(self) -> tuple[Floats, Floats]:
-        """A fixed level bounds itself, and those on either side of it in the order."""
+        """Return each level's lowest and highest value. A fixed level bounds itself, and those on either side."""
         lowest, highest = np.nan_to_num(self.fixed, nan=0), np.nan_to_num(self.fixed, nan=np.inf)
         if self.direction:
             order = np.flatnonzero(self.is_ordered)[:: self.direction]

@@ -15,9 +15,9 @@ from .design import Design, Relativities, is_pair
 from .term_priors import TermPrior
 
 Chooser = Callable[[Floats, Floats], tuple[float, GaussianPrior]]
-"""From the levels' score and information to their likeliest prior, and its gain."""
+"""A function from the levels' score and information to the gain of their likeliest prior, and that prior."""
 _ROUNDING = 5e-17
-"""Sums over millions of cells are no more exact than this for each."""
+"""The rounding error per cell: sums over millions of cells are no more exact than this for each."""
 _FIRST_SPREAD = 0.3
 _PAIR_GAIN = 1.0
 """A pair that gains less is left at 1. Most have no effect, where most factors have some."""
@@ -26,14 +26,18 @@ _FLAT_SPREAD = 0.05
 
 
 class ChosenPrior(NamedTuple):
+    """A term's prior, and the gain of the likeliest prior that its chooser offered."""
+
     gain: float
     prior: GaussianPrior
 
 
 @dataclass(frozen=True)
 class Learning:
+    """Which terms have their priors learned, and how."""
+
     choosers: Mapping[str, Chooser]
-    """By each term whose prior is learned."""
+    """A chooser for each term whose prior is learned."""
     dispersion: Callable[[Relativities], float] = lambda _: 1.0
     """How many times less the claims tell than independent ones would, under some relativities."""
     tolerance: float = TOLERANCE
@@ -101,15 +105,16 @@ class LearnedPrior(TermPrior[Seen]):
 
 
 def _described(fit: FactorFit, choice: ChosenPrior, logs: Floats, dispersion: float) -> FactorFit:
+    """Return a fit with its credibilities, parameters and posterior variances under the chosen prior."""
     assert fit.evidence
-    prior, information = choice.prior, fit.evidence(logs)[1] / dispersion
+    prior = choice.prior
+    information = fit.evidence(logs)[1] / dispersion
     variances = prior.variances(information)
-    parameters = {key: each for key, each in fit.parameters.items() if key == "within"} | prior.parameters
+    parameters = {"within": fit.parameters["within"]} if "within" in fit.parameters else {}
+    reported_variances = Unrelated(_FLAT_SPREAD).variances(information) if prior is FLAT else variances
     return fit._replace(
         credibility=np.clip(variances * information, 0, 1),
-        parameters=parameters | {"gain": choice.gain},
+        parameters=parameters | prior.parameters | {"gain": choice.gain},
         covariance=prior.covariance if isinstance(prior, Curve) else None,
-        learned=Learned(
-            prior, information, Unrelated(_FLAT_SPREAD).variances(information) if prior is FLAT else variances
-        ),
+        learned=Learned(prior, information, reported_variances),
     )

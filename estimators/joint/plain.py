@@ -12,7 +12,7 @@ from .thinness import shrink_thin_factor
 
 @dataclass
 class PlainPrior(TermPrior[Seen]):
-    """The spread between levels is estimated in every sweep, as credibility does it.
+    """A prior whose spread between levels is estimated in every sweep, as credibility does it.
 
     How much to smooth is chosen once, from that fit. Chosen in every sweep, it might never settle.
     """
@@ -24,7 +24,7 @@ class PlainPrior(TermPrior[Seen]):
     trust: float
     """The chance that the factor has any effect, before its claims are seen."""
     judge: Callable[[FactorFit], FactorFit] | None
-    """It applies the factor's fixed levels and direction, if there are any."""
+    """A function that applies the factor's fixed levels and direction, if there are any."""
     start_tolerance: float = 1e-6
     _smoother: SmoothBands | None = None
     _is_reviewed: bool = False

@@ -10,14 +10,21 @@ from ..basics.inputs import Codes, Floats
 from ..priors.gaussian import FLAT, GaussianPrior
 from .design import Design, factors_of
 
-_SWEEPS, _SETTLED = 4, 0.02
+_SWEEPS = 4
+_SETTLED = 0.02
 """A fit is settled once no term's log relativities move by more than this, root mean square."""
-_Solving = tuple[Floats, Callable[[Floats], tuple[Floats, float]]]
+
+
+class _TermSolver(NamedTuple):
+    information: Floats
+    """Each level's information."""
+    mode: Callable[[Floats], tuple[Floats, float]]
+    """The function that `GaussianPrior.modes` returns for that information."""
 
 
 @dataclass(frozen=True)
 class CellSample:
-    """Each array has an entry per cell of the design. A cell expects its volume times its rate."""
+    """The experience that terms are ranked on, with an entry per cell. A cell expects its volume times its rate."""
 
     design: Design
     volume: Floats
@@ -31,8 +38,8 @@ class CellSample:
             expected = self.volume * rates
             expected *= self.observed.sum() / expected.sum()
             return self.observed - expected, expected
-        own = self.observed / rates
-        return own * (self.volume.sum() / own.sum()) - self.volume, self.volume
+        adjusted = self.observed / rates
+        return adjusted * (self.volume.sum() / adjusted.sum()) - self.volume, self.volume
 
     def losses(self, rates: Floats) -> Floats:
         """Return each cell's deviance, but for the part that no rate changes."""
@@ -41,10 +48,13 @@ class CellSample:
         return 2 * (self.observed / rates + self.volume * np.log(rates))
 
     def subset(self, cells: Codes) -> "CellSample":
+        """Return the sample of some of the cells."""
         return CellSample(self.design.subset(cells), self.volume[cells], self.observed[cells], self.is_count)
 
 
 class Gain(NamedTuple):
+    """The held-out deviance that a term saves, and its standard error over the holders."""
+
     deviance: float
     error: float
 
@@ -57,22 +67,26 @@ def held_out_gains(
     `holders` and `folds` have an entry per cell. The priors stay as they were chosen, on that much `information`.
     """
     active = {term: prior for term, prior in priors.items() if prior is not FLAT}
-    dropped = {term: [each for each in active if term in (each, *factors_of(each))] for term in priors}
-    lost = {term: np.zeros(len(holders)) for term, own in dropped.items() if own}
-    weight = information / sample.evidence(np.ones(len(holders)))[1].sum()
-    for fold in np.unique(folds) if lost else ():
-        inside, outside = np.flatnonzero(folds != fold), np.flatnonzero(folds == fold)
-        fitted, scored = sample.subset(inside), sample.subset(outside)
+    dropped_with = {term: [other for other in active if term in (other, *factors_of(other))] for term in priors}
+    lost = {term: np.zeros(len(holders)) for term, dropped in dropped_with.items() if dropped}
+    _, cell_information = sample.evidence(np.ones(len(holders)))
+    weight = information / cell_information.sum()
+    gains = dict.fromkeys(priors, Gain(0.0, 0.0))
+    if not lost:
+        return gains
+    for fold in np.unique(folds):
+        held_out = np.flatnonzero(folds == fold)
+        fitted = sample.subset(np.flatnonzero(folds != fold))
+        scored = sample.subset(held_out)
         if fitted.observed.any() and fitted.volume.any():
-            losses = _refitter(fitted, scored, active, weight)
-            whole = losses(())
-            for term, own in lost.items():
-                own[outside] = losses(dropped[term]) - whole
-    found = dict.fromkeys(priors, Gain(0.0, 0.0))
-    for term, own in lost.items():
-        by_holder = np.bincount(holders, own)
-        found[term] = Gain(float(by_holder.sum()), float(np.sqrt(len(by_holder)) * by_holder.std()))
-    return found
+            losses_without = _refitter(fitted, scored, active, weight)
+            with_all_terms = losses_without(())
+            for term, by_cell in lost.items():
+                by_cell[held_out] = losses_without(dropped_with[term]) - with_all_terms
+    for term, by_cell in lost.items():
+        by_holder = np.bincount(holders, by_cell)
+        gains[term] = Gain(float(by_holder.sum()), float(np.sqrt(len(by_holder)) * by_holder.std()))
+    return gains
 
 
 def _refitter(
@@ -82,41 +96,56 @@ def _refitter(
 
     A level's information is about its claims, whatever the other terms are. So one solver serves all the fits.
     """
-    design, sign = fitted.design.with_terms(priors), 1 if fitted.is_count else -1
-    # The slope is what was seen less what is expected, and only one of those two moves with the rates.
-    still, start = (fitted.observed, fitted.volume)[::sign]
-    totals, total = {term: design.total(term, still) for term in priors}, still.sum()
-    whole, solvers = {term: np.zeros(design.sizes[term]) for term in priors}, dict[str, _Solving]()
+    design = fitted.design.with_terms(priors)
+    # The slope is what was seen less what is expected, and only one of those two moves with the rates. For counts,
+    # the expected rises with them. For sizes, what was seen is divided by them.
+    if fitted.is_count:
+        sign = 1
+        fixed, moving = fitted.observed, fitted.volume
+    else:
+        sign = -1
+        fixed, moving = fitted.volume, fitted.observed
+    fixed_by_level = {term: design.total(term, fixed) for term in priors}
+    fixed_total = fixed.sum()
+    solvers: dict[str, _TermSolver] = {}
 
     def settle(logs: dict[str, Floats], moving: Floats, sweeps: int) -> Floats:
+        """Refit the terms in `logs`, in place, and return the cells' moving side at the new rates."""
         for _ in range(sweeps):
             largest = 0.0
             for term in logs:
-                (information, mode), own = solvers[term], design.total(term, moving)
-                slope = weight * sign * (totals[term] - own * (total / own.sum()))
-                move = mode(slope + information * logs[term])[0] - logs[term]
+                information, mode = solvers[term]
+                moving_by_level = design.total(term, moving)
+                slope = weight * sign * (fixed_by_level[term] - moving_by_level * (fixed_total / moving_by_level.sum()))
+                new_logs, _height = mode(slope + information * logs[term])
+                move = new_logs - logs[term]
                 move /= max(1.0, float(np.abs(move).max()))
-                logs[term], moving = logs[term] + move, moving * np.exp(sign * move).take(design.codes[term])
+                logs[term] = logs[term] + move
+                moving = moving * np.exp(sign * move).take(design.codes[term])
                 largest = max(largest, np.cov(move, aweights=information, ddof=0).item())
             if largest < _SETTLED**2:
                 break
         return moving
 
-    moving = start
+    full_logs = {term: np.zeros(design.sizes[term]) for term in priors}
     for _ in range(_SWEEPS):
-        cells = weight * (moving * (total / moving.sum()) if fitted.is_count else still)
-        solvers = {term: (own := design.total(term, cells), priors[term].modes(own)) for term in priors}
-        moving = settle(whole, moving, 2)
-    on_scored = _rates(scored.design, whole)
+        cell_information = weight * (moving * (fixed_total / moving.sum()) if fitted.is_count else fixed)
+        for term, prior in priors.items():
+            level_information = design.total(term, cell_information)
+            solvers[term] = _TermSolver(level_information, prior.modes(level_information))
+        moving = settle(full_logs, moving, 2)
+    full_rates = _rates(scored.design, full_logs)
 
     def losses(without: Collection[str]) -> Floats:
-        logs = {term: each for term, each in whole.items() if term not in without}
-        left = settle(logs, moving * _rates(design, {term: -sign * whole[term] for term in without}), _SWEEPS)
-        moves = {term: logs.get(term, 0) - each for term, each in whole.items()}
-        return scored.losses((total / left.sum()) ** sign * on_scored * _rates(scored.design, moves))
+        logs = {term: term_logs for term, term_logs in full_logs.items() if term not in without}
+        undone = _rates(design, {term: -sign * full_logs[term] for term in without})
+        refitted = settle(logs, moving * undone, _SWEEPS)
+        moves = {term: logs.get(term, 0) - term_logs for term, term_logs in full_logs.items()}
+        base = (fixed_total / refitted.sum()) ** sign
+        return scored.losses(base * full_rates * _rates(scored.design, moves))
 
     return losses
 
 
 def _rates(design: Design, logs: Mapping[str, Floats]) -> Floats:
-    return design.product({term: np.exp(each) for term, each in logs.items()})
+    return design.product({term: np.exp(term_logs) for term, term_logs in logs.items()})

@@ -12,14 +12,16 @@ from .cycle import FactorFit
 MOST_BANDS = 200
 _SPREADS = np.geomspace(0.01, 3, 30)
 _REACHES = (1, 2, 4, 8, 16, 32)
-_EVIDENCE = 2
+_REACH_PENALTY = 2
 """The reach is one more parameter, and pays for itself as in Akaike's criterion."""
 _OWN_SHARE = 0.01
-"""Of a band's variance, what no neighbour explains. It also keeps the covariance well conditioned."""
+"""The share of a band's variance that no neighbour explains. It also keeps the covariance well conditioned."""
 
 
 @dataclass(frozen=True, eq=False)
 class SmoothBands(GaussianPrior):
+    """A Matérn prior on the log relativities of a factor's bands."""
+
     covariance: Floats
     reach: float
     """The distance, in bands, at which a correlation is still about a half."""
@@ -41,7 +43,7 @@ class SmoothBands(GaussianPrior):
 
 
 def choose_smoother(fit: FactorFit, places: Floats) -> SmoothBands | None:
-    """The Matérn prior with the highest marginal likelihood, or None if unrelated levels explain the data as well.
+    """Return the Matérn prior with the highest marginal likelihood, or None if unrelated levels do as well.
 
     A level with no place in the order, such as the missing one, has NaN.
     """
@@ -52,13 +54,18 @@ def choose_smoother(fit: FactorFit, places: Floats) -> SmoothBands | None:
     seen = information > 0
     if seen.sum() < 3:
         return None
-    own, noise = logs[seen] + slope[seen] / information[seen], np.diag(1 / information[seen])
-    best, chosen = -np.inf, None
+    observed_logs = logs[seen] + slope[seen] / information[seen]
+    noise = np.diag(1 / information[seen])
+    best_score = -np.inf
+    chosen = None
     for reach in (0, *_REACHES):
         correlation = _correlation(places, reach)
-        scores = _likelihoods(own, noise + _SPREADS[:, None, None] ** 2 * correlation[np.ix_(seen, seen)])
-        if (score := scores.max() - _EVIDENCE * bool(reach)) > best + 1e-6:
-            best, chosen = score, SmoothBands(_SPREADS[scores.argmax()] ** 2 * correlation, reach)
+        scores = _likelihoods(observed_logs, noise + _SPREADS[:, None, None] ** 2 * correlation[np.ix_(seen, seen)])
+        penalty = _REACH_PENALTY if reach else 0
+        score = scores.max() - penalty
+        if score > best_score + 1e-6:
+            best_score = score
+            chosen = SmoothBands(_SPREADS[scores.argmax()] ** 2 * correlation, reach)
     return chosen if chosen and chosen.reach else None
 
 
@@ -82,8 +89,9 @@ def _correlation(places: Floats, reach: float) -> Floats:
 
 
 def _likelihoods(values: Floats, covariances: Floats) -> Floats:
-    """Twice the restricted log likelihood of each covariance, with the mean unknown."""
+    """Return twice the restricted log likelihood of the values under each covariance, with their mean unknown."""
     precisions = np.linalg.inv(covariances)
-    total, pulled = precisions.sum(axis=(1, 2)), precisions @ values
+    total = precisions.sum(axis=(1, 2))
+    pulled = precisions @ values
     misfit = pulled @ values - pulled.sum(axis=1) ** 2 / total
     return np.asarray(-np.linalg.slogdet(covariances)[1] - np.log(total) - misfit)

@@ -19,17 +19,20 @@ from .plain import PlainPrior
 from .term_priors import TermPrior, fit_terms
 
 _MANY_LEVELS = 1000
-"""With more, the likelihood of α is sharp and slow to scan, so each sweep starts from the last one's."""
+"""With more levels, the likelihood of α is sharp and slow to scan, so each sweep starts from the last one's α."""
 _LEAST_NOISE = 1e-9
 """Where all of a level's claims are equal, its information is great and not infinite."""
 
 
 @dataclass(frozen=True)
 class FittedRates:
+    """A base rate and its relativities. Two multiply, as frequency and severity do to give pure premium."""
+
     base: float
     relativities: Relativities
 
     def of(self, design: Design) -> Floats:
+        """Return each cell's rate."""
         return self.base * design.product(self.relativities)
 
     def __mul__(self, other: Self) -> Self:
@@ -38,7 +41,7 @@ class FittedRates:
 
 
 class JudgementError(ValueError):
-    pass
+    """A factor's fixed levels and direction cannot be met."""
 
 
 @dataclass(frozen=True)
@@ -46,7 +49,7 @@ class Rules:
     """What is known of some factors, apart from their claims."""
 
     places: Mapping[str, Floats] = field(default_factory=dict)
-    """For those to smooth, each level's place in their order."""
+    """For each factor that may be smoothed, each level's place in the order of its bands."""
     judgements: Mapping[str, Judgement] = field(default_factory=dict)
     trust: float = 1.0
     """The chance that a factor has any effect, before its claims are seen."""
@@ -54,9 +57,11 @@ class Rules:
     """The terms whose priors are learned, which may be pairs. Every other factor has a plain prior."""
 
     def terms_of(self, design: Design) -> Design:
+        """Return the design with each learned pair as one more factor."""
         return design.with_terms(self.learning.choosers) if self.learning else design
 
     def is_learned(self, term: str) -> bool:
+        """Return whether a term's prior is learned, and not plain."""
         return self.learning is not None and term in self.learning.choosers
 
     def fit(self, sweeper: Sweeper[Seen], first: FactorStep[Seen], step: FactorStep[Seen]) -> Fit:
@@ -72,6 +77,7 @@ class Rules:
         return fit_terms(sweeper, priors, self.learning.dispersion if self.learning else lambda _: 1.0)
 
     def judged(self, factor: str, fit: FactorFit) -> FactorFit:
+        """Return a factor's fit with its fixed levels and direction applied, if it has any."""
         try:
             return self.judgements[factor].apply(fit) if factor in self.judgements else fit
         except ValueError as error:
@@ -82,7 +88,7 @@ NO_RULES = Rules()
 
 
 def fit_frequency(design: Design, exposure: Floats, claims: Floats, rules: Rules = NO_RULES) -> Fit:
-    """Each relativity is a Poisson/gamma posterior mean: (α + claims) / (α + expected claims)."""
+    """Fit frequency. Each relativity is a Poisson/gamma posterior mean: (α + claims) / (α + expected claims)."""
     design = rules.terms_of(design)
     observed = {factor: design.total(factor, claims) for factor in design.codes}
     shapes: dict[str, float] = {}
@@ -98,19 +104,21 @@ def fit_frequency(design: Design, exposure: Floats, claims: Floats, rules: Rules
             prior = fit_gamma_prior(observed[factor], expected, alpha=alpha, near=shapes.get(factor))
         if alpha is None and len(expected) > _MANY_LEVELS:
             shapes[factor] = prior.alpha
-        scaled, counts = prior.mean * expected, np.where(expected > 0, observed[factor], 0)
+        scaled = prior.mean * expected
+        counts = np.where(expected > 0, observed[factor], 0)
 
         def evidence(logs: Floats) -> tuple[Floats, Floats]:
             return counts - scaled * np.exp(logs), scaled * np.exp(logs)
 
-        relativities, credibility = prior.relativities(observed[factor], expected), scaled / (prior.alpha + scaled)
+        relativities = prior.relativities(observed[factor], expected)
+        credibility = scaled / (prior.alpha + scaled)
         return FactorFit(relativities, credibility, {"alpha": prior.alpha}, evidence)
 
     return rules.fit(Sweeper(design, exposure, expecting), partial(step, alpha=1.0), step)
 
 
 def fit_ratios(design: Design, cells: Moments, rules: Rules = NO_RULES) -> Fit:
-    """Bühlmann-Straub on each observation's ratio to the other factors: claim amounts, or costs per exposure."""
+    """Fit amounts, or costs per exposure, by Bühlmann-Straub on each observation's ratio to the other factors."""
     design = rules.terms_of(design)
 
     def step(factor: str, levels: Moments, fitted: bool = True) -> FactorFit:
@@ -119,24 +127,29 @@ def fit_ratios(design: Design, cells: Moments, rules: Rules = NO_RULES) -> Fit:
         within, between = (levels.within, levels.between) if fitted else (_mean_weight(levels), 1.0)
         credibility = levels.credibility(within, between)
         collective = levels.grand_mean if rules.is_learned(factor) else levels.collective(credibility)
-        noise, spread, own = within / collective**2, between / collective**2, levels.mean / collective
+        noise = within / collective**2
+        spread = between / collective**2
+        observed = levels.mean / collective
 
         information = levels.weight / max(noise, _LEAST_NOISE)
         # Where a level's claims are all nil, the likelihood rises for ever as it falls, and a learned prior would chase
         # it. So it is given up to half a claim's cost.
-        seen = np.maximum(own, information / np.square(1 + information) / 2) if rules.is_learned(factor) else own
+        if rules.is_learned(factor):
+            observed_or_floor = np.maximum(observed, information / np.square(1 + information) / 2)
+        else:
+            observed_or_floor = observed
 
         def evidence(logs: Floats) -> tuple[Floats, Floats]:
-            return information * (seen * np.exp(-logs) - 1), information
+            return information * (observed_or_floor * np.exp(-logs) - 1), information
 
         parameters = {"within": noise, "between": spread}
-        return FactorFit(1 + credibility * (own - 1), credibility, parameters, evidence)
+        return FactorFit(1 + credibility * (observed - 1), credibility, parameters, evidence)
 
     return rules.fit(Sweeper(design, cells, Moments.pooler), partial(step, fitted=False), step)
 
 
 def fit_logs(design: Design, cells: Moments, rules: Rules = NO_RULES, *, constrained: bool) -> Fit:
-    """Empirical Bayes on the logs of positive claims less the other factors', and then constrained if asked.
+    """Fit the logs of positive claims, less the other factors', by empirical Bayes, and then constrain if asked.
 
     The constraint applies to the converged posteriors. Inside the cycle, correlated factors would stretch against
     each other and never settle. It restores the spread that shrinkage took, so it is not smoothed. Nor is it applied
@@ -145,13 +158,13 @@ def fit_logs(design: Design, cells: Moments, rules: Rules = NO_RULES, *, constra
     design = rules.terms_of(design)
     constrained = constrained and rules.trust == 1
 
-    def first(factor: str, levels: Moments) -> FactorFit:
+    def lightly_shrunk(factor: str, levels: Moments) -> FactorFit:
         if levels.groups < 2:
             return _no_effect(design.sizes[factor])
         credibility = levels.credibility(_mean_weight(levels), 1.0)
         return FactorFit(np.exp(credibility * (levels.mean - levels.collective(credibility))), credibility, {})
 
-    def then(factor: str, levels: Moments, stretched: bool = False) -> FactorFit:
+    def by_empirical_bayes(factor: str, levels: Moments, stretched: bool = False) -> FactorFit:
         if levels.groups < 2 or np.isnan(levels.within):
             return _no_effect(design.sizes[factor])
         seen = levels.weight > 0  # A level with no claim has no part in the spread that is matched.
@@ -167,7 +180,8 @@ def fit_logs(design: Design, cells: Moments, rules: Rules = NO_RULES, *, constra
         parameters = {"within": fit.within, "between": fit.between}
         return FactorFit(np.exp(effects), credibility, parameters, evidence)
 
-    fit = (replace(rules, places={}) if constrained else rules).fit(Sweeper(design, cells, _residuals), first, then)
+    cycle_rules = replace(rules, places={}) if constrained else rules
+    fit = cycle_rules.fit(Sweeper(design, cells, _residuals), lightly_shrunk, by_empirical_bayes)
     if not constrained:
         return fit
     rates = design.product(fit.relativities)
@@ -177,7 +191,7 @@ def fit_logs(design: Design, cells: Moments, rules: Rules = NO_RULES, *, constra
             continue
         codes = design.codes[factor]
         levels = _residuals(cells, codes, len(values))(rates / values[codes])
-        stretched[factor] = rules.judged(factor, then(factor, levels, stretched=True))
+        stretched[factor] = rules.judged(factor, by_empirical_bayes(factor, levels, stretched=True))
     return replace(fit, factors=stretched)
 
 
@@ -187,11 +201,15 @@ def expecting(exposure: Floats, codes: Codes, size: int) -> Callable[[Floats], F
 
 
 def _residuals(logs: Moments, codes: Codes, size: int) -> Callable[[Floats], Moments]:
+    """Return a function from the cells' rates to each level's moments of the log claims less the log rates."""
     return lambda others: logs.shifted(-np.log(others)).pooled(codes, size)
 
 
 def _mean_weight(levels: Moments) -> float:
-    """As a credibility constant, this shrinks a level by one typical observation, whatever the unit of weight."""
+    """Return an observation's mean weight. As a credibility constant, it shrinks a level by one observation.
+
+    That holds whatever the unit of weight.
+    """
     return ratio(levels.weight.sum(), levels.count.sum()).item()
 
 

@@ -19,10 +19,11 @@ class TermPrior(ABC, Generic[Seen]):
     start_tolerance: float
     """How far the rates may still move when the start is over."""
     tolerance: float = TOLERANCE
+    """How far the rates may still move when the fit is over."""
     choosing_sweeps: int = 0
-    """For how many sweeps it wants `choose` to be called."""
+    """For how many sweeps the prior wants `choose` to be called."""
     needs_last_sweep: bool = False
-    """Whether it wants `describe` to be called."""
+    """Whether the prior wants `describe` to be called."""
 
     @abstractmethod
     def start(self, levels: Seen) -> FactorFit:
@@ -60,8 +61,8 @@ def fit_terms(
         return lambda relativities: sweeper.sweep(lambda term, levels: step(priors[term], levels), relativities)
 
     ones = {term: np.ones(size) for term, size in sweeper.design.sizes.items()}
-    roughly = min(prior.start_tolerance for prior in priors.values())
-    fit = converge(sweep_of(lambda prior, levels: prior.start(levels)), ones, roughly)
+    start_tolerance = min(prior.start_tolerance for prior in priors.values())
+    fit = converge(sweep_of(lambda prior, levels: prior.start(levels)), ones, start_tolerance)
 
     dispersion = dispersion_at(fit.relativities)
     choose = sweep_of(lambda prior, levels: prior.choose(levels, dispersion))

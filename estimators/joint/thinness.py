@@ -10,10 +10,13 @@ from scipy.special import logsumexp, softmax
 from .cycle import FactorFit
 
 _LOGS = np.linspace(-2.5, 2.5, 201)[:, None]
-_SPREADS, _SHARES = np.array([0.1, 0.2, 0.4, 0.8]), np.array([0.3, 0.4, 0.28, 0.02])
-"""The standard deviations of log relativities that a real factor may have, and how often it has each."""
+"""The grid of log relativities that is integrated over, as a column."""
+_SPREADS = np.array([0.1, 0.2, 0.4, 0.8])
+"""The standard deviations of log relativities that a real factor may have."""
+_SHARES = np.array([0.3, 0.4, 0.28, 0.02])
+"""How often a real factor has each of those spreads."""
 _PRIORS = softmax(-0.5 * np.square(_LOGS.T / _SPREADS[:, None] + _SPREADS[:, None] / 2), axis=1)
-"""For each spread, a lognormal relativity with a mean of 1."""
+"""For each spread, a row of chances over the grid: a lognormal relativity with a mean of 1."""
 
 
 def shrink_thin_factor(fit: FactorFit, trust: float) -> FactorFit:
@@ -24,17 +27,26 @@ def shrink_thin_factor(fit: FactorFit, trust: float) -> FactorFit:
     if fit.evidence is None:
         return fit
     slopes = fit.evidence(_LOGS)[0]
-    logs = (slopes.cumsum(axis=0) - slopes / 2) * (_LOGS[1] - _LOGS[0])  # Each level's log likelihood, by trapezoids.
-    logs -= logs.max(axis=0)
-    likelihoods = np.exp(logs)
+    # A column per level: its log likelihood over the grid, by trapezoids.
+    log_likelihoods = (slopes.cumsum(axis=0) - slopes / 2) * (_LOGS[1] - _LOGS[0])
+    log_likelihoods -= log_likelihoods.max(axis=0)
+    likelihoods = np.exp(log_likelihoods)
     marginals = _PRIORS @ likelihoods + 1e-300
-    scores = np.append(
-        np.log(marginals).sum(axis=1) + np.log(trust * _SHARES), logs.sum(axis=1).max() + np.log1p(-trust)
-    )
-    *chances, none = np.exp(scores - logsumexp(scores))
-    parameters = fit.parameters | {"chance": float(1 - none)}
+    spread_scores = np.log(marginals).sum(axis=1) + np.log(trust * _SHARES)
+    no_effect_score = log_likelihoods.sum(axis=1).max() + np.log1p(-trust)
+    scores = np.append(spread_scores, no_effect_score)
+    *spread_chances, no_effect_chance = np.exp(scores - logsumexp(scores))
+    effect_chance = 1 - no_effect_chance
+    parameters = fit.parameters | {"chance": float(effect_chance)}
     if fit.covariance is not None:
-        return FactorFit(fit.relativities ** (1 - none), fit.credibility * (1 - none), parameters, *fit[3:])
+        return fit._replace(
+            relativities=fit.relativities**effect_chance,
+            credibility=fit.credibility * effect_chance,
+            parameters=parameters,
+        )
     means = (_PRIORS * np.exp(_LOGS.T)) @ likelihoods / marginals
-    signal = np.square(_SPREADS)[:, None] * fit.evidence(np.zeros(len(fit.relativities)))[1]
-    return FactorFit(none + chances @ means, chances @ (signal / (1 + signal)), parameters, fit.evidence)
+    _, information = fit.evidence(np.zeros(len(fit.relativities)))
+    signal = np.square(_SPREADS)[:, None] * information
+    relativities = no_effect_chance + spread_chances @ means
+    credibility = spread_chances @ (signal / (1 + signal))
+    return FactorFit(relativities, credibility, parameters, fit.evidence)

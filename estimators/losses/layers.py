@@ -17,27 +17,34 @@ from ..gamma_prior import fit_gamma_prior
 from ..joint.design import Design, Relativities
 from .sizes import Sizes
 
-_CHANCE = 0.01
+_SIGNIFICANCE = 0.01
 _FEW = 3
 """What only this many claims reach, or fewer, is spread over the whole book."""
-_HUGE, _MOST_LIFT = 10, 0.15
-"""A lone claim of over ten times the usual lifts its level's mean claim by at most 15%."""
+_HUGE = 10
+"""A claim is huge if it is over this many times the usual."""
+_MOST_LIFT = 0.15
+"""A lone huge claim lifts its level's mean claim by at most this share."""
 _SWEEPS = 30
 
 
 class Credit(NamedTuple):
+    """What large losses add to the severity relativities, by factor."""
+
     relativities: Relativities
-    """They multiply those of the capped claims. Only factors whose levels differ beyond chance have any."""
+    """Multipliers of the capped claims' relativities. Only factors whose levels differ beyond chance have any."""
     variances: Relativities
-    """What each adds to the variance of its log relativity."""
+    """What each multiplier adds to the variance of its level's log relativity."""
 
 
 def lone_caps(design: Design, sizes: Sizes, scales: Floats, caps: Floats) -> Floats:
     """Return a cap for each huge claim that is the only one above the `caps` in a level, and infinity for the rest."""
     is_large = sizes.above(caps)
-    cell, thinnest = sizes.cell[is_large], np.full(np.count_nonzero(is_large), np.inf)
+    cell = sizes.cell[is_large]
+    # For each large claim, the fewest claims of any level in which it is the only large one.
+    thinnest = np.full(np.count_nonzero(is_large), np.inf)
     for factor, codes in design.codes.items():
-        if (is_lone := np.bincount(codes[cell])[codes[cell]] == 1).any():
+        is_lone = np.bincount(codes[cell])[codes[cell]] == 1
+        if is_lone.any():
             claims = total_by(codes.take(sizes.cell), sizes.weight, design.sizes[factor])
             thinnest[is_lone] = np.minimum(thinnest, claims[codes[cell]])[is_lone]
     lowered = np.full(len(caps), np.inf)
@@ -55,24 +62,31 @@ def credit_large_losses(design: Design, sizes: Sizes, scales: Floats, caps: Floa
     large = np.flatnonzero(sizes.above(caps))
     if len(large) <= _FEW or not design.codes:
         return Credit({}, {})
-    cell, weight, reach = sizes.cell[large], sizes.weight[large], sizes.value[large] / caps[large]
-    top, expected = 2 * np.sort(reach)[-_FEW], sizes.weight * sizes.expected(scales)
-    chances, costs = (total_by(sizes.cell, each, design.cells) for each in (expected / caps, expected))
-    capped, widths = sizes.weight @ np.minimum(sizes.value, caps), weight * caps[large]
-    uplifts = np.full(design.cells, 1 + widths @ np.maximum(reach - top, 0) / capped)
+    cell = sizes.cell[large]
+    weight = sizes.weight[large]
+    # Layers are measured in multiples of a claim's cap. What lies above the top one is spread over the whole book.
+    reach = sizes.value[large] / caps[large]
+    top = 2 * np.sort(reach)[-_FEW]
+    widths = weight * caps[large]
+    expected = sizes.weight * sizes.expected(scales)
+    chances = total_by(sizes.cell, expected / caps, design.cells)
+    costs = total_by(sizes.cell, expected, design.cells)
+    capped_cost = sizes.weight @ np.minimum(sizes.value, caps)
+    uplifts = np.full(design.cells, 1 + widths @ np.maximum(reach - top, 0) / capped_cost)
     rates = _LayerRates(design, chances, cell)
     for floor in 2.0 ** np.arange(np.ceil(np.log2(top))):
         filled = np.clip(np.minimum(reach, top) / floor - 1, 0, 1)
         if np.count_nonzero(filled) > _FEW:
             rates.learn(np.minimum(weight, 1) * filled)
-        uplifts += floor * widths @ filled / capped * rates.relative_to(costs)
+        uplifts += floor * widths @ filled / capped_cost * rates.relative_to(costs)
 
     credited = rates.credited
-    relativities, variances = _as_product(design, sorted(credited), costs, uplifts), {}
+    relativities = _as_product(design, sorted(credited), costs, uplifts)
+    variances = {}
     excess = widths * (np.minimum(reach, top) - 1)
     for factor in credited:
         squares = total_by(design.codes[factor][cell], np.square(excess), design.sizes[factor])
-        cost = design.total(factor, costs * uplifts) * capped / costs.sum()
+        cost = design.total(factor, costs * uplifts) * capped_cost / costs.sum()
         variances[factor] = np.minimum(ratio(squares, np.square(cost), otherwise=0), 1)
     return Credit(relativities, variances)
 
@@ -81,12 +95,16 @@ class _LayerRates:
     """Each cell's rate of large losses, in proportion. Each layer starts from the rates of the one below."""
 
     def __init__(self, design: Design, chances: Floats, cell: Codes) -> None:
-        self._design, self._chances, self._cell, self._rates = design, chances, cell, np.ones(design.cells)
+        self._design = design
+        self._chances = chances
+        self._cell = cell
+        self._rates = np.ones(design.cells)
         self._expected = {name: design.total(name, chances) for name in design.codes}
         self.credited: set[str] = set()
         """The factors whose levels have differed beyond chance, in this layer or a lower one."""
 
     def relative_to(self, weights: Floats) -> Floats | float:
+        """Return the cells' rates over their weighted mean, or 1 while no factor has been credited."""
         return self._rates / np.average(self._rates, weights=weights) if self.credited else 1.0
 
     def learn(self, filled: Floats) -> None:
@@ -94,18 +112,22 @@ class _LayerRates:
 
         One claim is no evidence, and earns nothing for a level that has only a few.
         """
-        design, counts = self._design, filled * filled.sum() / (filled @ filled)  # These vary as Poisson counts do.
-        observed = {name: total_by(each[self._cell], counts, design.sizes[name]) for name, each in design.codes.items()}
+        design = self._design
+        counts = filled * filled.sum() / (filled @ filled)  # These vary as Poisson counts do.
+        observed = {
+            name: total_by(codes[self._cell], counts, design.sizes[name]) for name, codes in design.codes.items()
+        }
 
         def compared(factor: str) -> tuple[Floats, Floats]:
+            """Return each level's count, less up to one claim where it is above the expected, and the expected."""
             expected = self._expected[factor] * counts.sum() / self._expected[factor].sum()
             return np.clip(expected, observed[factor] - counts.max(), observed[factor]), expected
 
         waiting = sorted(design.codes)
         while waiting:  # The clearest goes first, so that a factor which only goes with it gets no credit.
-            chance, factor = min((_chance(*compared(each)), each) for each in waiting)
-            if chance * len(design.codes) >= _CHANCE and factor not in self.credited:
-                waiting = [each for each in waiting if each in self.credited]
+            p_value, factor = min((_p_value(*compared(name)), name) for name in waiting)
+            if p_value * len(design.codes) >= _SIGNIFICANCE and factor not in self.credited:
+                waiting = [name for name in waiting if name in self.credited]
                 continue
             claims, expected = compared(factor)
             claims = np.where(observed[factor] > _FEW * counts.max(), observed[factor], claims)
@@ -115,7 +137,7 @@ class _LayerRates:
             waiting.remove(factor)
 
 
-def _chance(claims: Floats, expected: Floats) -> float:
+def _p_value(claims: Floats, expected: Floats) -> float:
     """Return the chance of levels so far from what is expected: all together, or the furthest of them."""
     claims, expected = claims[expected > 0], expected[expected > 0]
     if len(claims) < 2:
@@ -127,8 +149,8 @@ def _chance(claims: Floats, expected: Floats) -> float:
 def _as_product(design: Design, factors: list[str], weights: Floats, values: Floats) -> Relativities:
     """Return relativities whose product gives each level the same weighted total as the cells' values do."""
     values = values / np.average(values, weights=weights)
-    found = {factor: np.ones(design.sizes[factor]) for factor in factors}
+    relativities = {factor: np.ones(design.sizes[factor]) for factor in factors}
     for factor in factors * (_SWEEPS if len(factors) > 1 else 1):
-        fitted = design.total(factor, weights * design.product(found))
-        found[factor] = found[factor] * ratio(design.total(factor, weights * values), fitted, otherwise=1)
-    return found
+        fitted = design.total(factor, weights * design.product(relativities))
+        relativities[factor] = relativities[factor] * ratio(design.total(factor, weights * values), fitted, otherwise=1)
+    return relativities

@@ -17,14 +17,20 @@ class Trend(NamedTuple):
 
 
 def fit_trend(years: Floats, values: Floats, precisions: Floats) -> Trend:
-    """A line through the logs, weighted by their precisions. Years that scatter more than those allow widen it."""
+    """Return the trend of a line through the logs of the values, weighted by their precisions.
+
+    Years that scatter more than those precisions allow widen its interval.
+    """
     seen = (values > 0) & (precisions > 0)
     if seen.sum() < 2:
         raise ValueError("it takes two years with claims to fit a trend")
-    weights, logs = precisions[seen], np.log(values[seen])
-    times, logs = (each - np.average(each, weights=weights) for each in (years[seen], logs))
+    weights = precisions[seen]
+    times = years[seen] - np.average(years[seen], weights=weights)
+    logs = np.log(values[seen])
+    logs = logs - np.average(logs, weights=weights)
     spread = weights @ times**2
-    slope, freedom = weights @ (times * logs) / spread, int(seen.sum()) - 2
+    slope = weights @ (times * logs) / spread
+    freedom = int(seen.sum()) - 2
     scatter = weights @ (logs - slope * times) ** 2 / freedom if freedom else 0
     margin = (stdtrit(freedom, 0.95) * np.sqrt(scatter) if scatter > 1 else ndtri(0.95)) / np.sqrt(spread)
     return Trend(*(float(np.expm1(slope + side * margin)) for side in (0, -1, 1)))
@@ -39,7 +45,9 @@ def link_ratio(before: Floats, after: Floats) -> float:
     3.0
     """
     first, second = float(before.sum()), float(after.sum())
-    return second / first if first > 0 and second > 0 else 1.0 if first == second else np.nan
+    if first > 0 and second > 0:
+        return second / first
+    return 1.0 if first == second else np.nan
 
 
 def cape_cod(reported: Floats, expected: Floats, to_ultimate: Floats, weights: Floats) -> Floats:

@@ -10,6 +10,8 @@ from ..basics.moments import Moments, ratio, total_by
 
 
 class Observed(NamedTuple):
+    """The moments of the observations in each cell that has any."""
+
     cells: Codes
     """The cells that have observations."""
     moments: Moments
@@ -17,7 +19,10 @@ class Observed(NamedTuple):
 
 @dataclass(frozen=True)
 class Sizes:
-    """An entry per claim, or per row with a mean claim or a cost per exposure. Scales are by cell."""
+    """Amounts, with an entry per claim, or per row that has a mean claim or a cost per exposure.
+
+    The methods take `scales` with an entry per cell, and `caps` with an entry per observation.
+    """
 
     cell: Codes
     holder: Codes
@@ -30,18 +35,23 @@ class Sizes:
     """What is known to make an observation dearer, apart from the relativities: its year's term, for one."""
 
     def expected(self, scales: Floats) -> Floats:
+        """Return each observation's expected value: its cell's scale times its offset."""
         return scales.take(self.cell) * self.offset
 
     def above(self, caps: Floats) -> np.ndarray:
-        """Return which are above their caps, by more than a rounding."""
+        """Return which observations are above their caps, by more than a rounding."""
         return self.value > caps * (1 + 1e-9)
 
     def under(self, caps: Floats, cells: int, *, logs: bool = False) -> Observed:
         """Return each cell's observations, capped and over their offsets. With `logs`, the positive ones' logs."""
-        cell, weight, value = self.cell, self.weight, np.minimum(self.value, caps) / self.offset
+        cell = self.cell
+        weight = self.weight
+        value = np.minimum(self.value, caps) / self.offset
         if logs:
             is_positive = self.value > 0
-            cell, weight, value = cell[is_positive], weight[is_positive], np.log(value[is_positive])
+            cell = cell[is_positive]
+            weight = weight[is_positive]
+            value = np.log(value[is_positive])
         cell = cell.astype(np.intp, copy=False)  # NumPy would otherwise convert it for each sum.
         counts = np.bincount(cell, minlength=cells)
         weights = total_by(cell, weight, cells)
@@ -62,12 +72,16 @@ class Sizes:
 
         Each year is capped at its own quantile, since one cap for all would hide inflation.
         """
-        ratios, (means, counts, noises) = self.value / scales[self.cell], np.zeros((3, years))
+        ratios = self.value / scales[self.cell]
+        means, counts, noises = np.zeros((3, years))
         for year in np.unique(self.year):
-            own, weight = ratios[self.year == year], self.weight[self.year == year]
-            if own.any():
-                own = np.minimum(own, np.quantile(own[own > 0], quantile))
-                means[year], noises[year] = np.average(own, weights=weight), own.var() / own.mean() ** 2
+            is_in_year = self.year == year
+            year_ratios = ratios[is_in_year]
+            weight = self.weight[is_in_year]
+            if year_ratios.any():
+                capped = np.minimum(year_ratios, np.quantile(year_ratios[year_ratios > 0], quantile))
+                means[year] = np.average(capped, weights=weight)
+                noises[year] = capped.var() / capped.mean() ** 2
             counts[year] = weight.sum() ** 2 / (weight @ weight)
         noise = noises[means > 0].mean() if means.any() else 1
         return means, counts / max(noise, 1e-9)
@@ -82,9 +96,10 @@ class Sizes:
         summed = total_by(self.holder, residuals, len(members))
         dispersion = ratio(summed @ summed, residuals @ residuals, otherwise=1).item()
         size = members @ members / members.sum()  # The observations that a typical observation's policy has.
-        return max(dispersion, 1), float(np.clip((dispersion - 1) / (size - 1), 0, 1)) if size > 1 else 0.0
+        correlation = float(np.clip((dispersion - 1) / (size - 1), 0, 1)) if size > 1 else 0.0
+        return max(dispersion, 1), correlation
 
     def damped(self, correlation: float) -> Self:
-        """Return lower weights: n observations with a correlation ρ tell as much as n / (1 + (n − 1)ρ) others."""
+        """Return the sizes with lower weights: a policy's n, with correlation ρ, tell as much as n / (1 + (n − 1)ρ)."""
         members = np.bincount(self.holder)[self.holder]
         return replace(self, weight=self.weight / (1 + (members - 1) * correlation))

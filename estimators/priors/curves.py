@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,16 +11,25 @@ from .gaussian import GaussianPrior, Linear, best_spread
 
 MOST_LEVELS = 200
 _SMOOTH = [(reach, power) for reach in (0.15, 0.5, 1.5) for power in (1.0, 0.5)]
-"""Each is a reach, as a share of all the levels, and a power that stretches the low end, where risk is often steep."""
+"""The smooth curves to try: a reach, as a share of all the levels, and a power that stretches the low end.
+
+Risk is often steep at the low end.
+"""
 _ROUGH = (0.1, 1.0)
+"""The reaches of the rough curves to try."""
 _NOISES = (0.0, 0.03, 0.3)
-_BEYOND_DOUBT, _MOST_JUMPS = 3, 6
+"""The shares of a level's variance to try as noise, which no neighbour explains."""
+_BEYOND_DOUBT = 3
+"""What a jump must gain, beyond the log of the number of jumps that it was chosen from."""
+_MOST_JUMPS = 6
 
 
 @dataclass(frozen=True, eq=False)
 class Curve(Linear):
+    """A prior under which neighbouring levels are alike, except at some jumps: steps or spikes."""
+
     basis: Floats
-    """A row per level."""
+    """The basis, of shape (levels, coefficients). Its last columns are the jumps."""
     spread: float
     jumps: int
 
@@ -37,7 +47,7 @@ class Curve(Linear):
 
     @property
     def covariance(self) -> Floats:
-        """It has a little noise, so that it can be inverted."""
+        """The prior covariance of the log relativities, with a little noise so that it can be inverted."""
         return np.asarray(self.basis @ self.basis.T + 1e-6 * np.eye(len(self.basis)))
 
     @property
@@ -46,73 +56,126 @@ class Curve(Linear):
 
 
 def matern(distances: Floats, *, is_rough: bool) -> Floats:
-    """Return the correlations at some distances, in reaches."""
+    """Return the Matérn correlations at some distances, in reaches: of smoothness 1/2 if rough, and else 3/2."""
     scaled = np.abs(distances) * (1 if is_rough else np.sqrt(3))
     return np.asarray(np.exp(-scaled) * (1 if is_rough else 1 + scaled))
 
 
 def square_root(covariance: Floats, most: int | None = None) -> Floats:
-    """Return a basis with that covariance, of the `most` largest directions at most."""
+    """Return a basis B for which BBᵀ is a covariance, keeping no more than the `most` largest directions."""
     sizes, directions = np.linalg.eigh(covariance)
     kept = np.flatnonzero(sizes > 1e-7 * sizes.max(initial=0))[::-1][:most]
     return np.asarray(directions[:, kept] * np.sqrt(sizes[kept]))
 
 
+class _FittedCurve(NamedTuple):
+    """A basis of variance 1, the spread that scales it best, and its gain at that spread."""
+
+    gain: float
+    spread: float
+    basis: Floats
+
+
+class _Remainder(NamedTuple):
+    """What the claims still tell once a basis is fitted, and what that basis gained."""
+
+    weights: Floats
+    """The information, as a matrix of shape (levels, levels)."""
+    score: Floats
+    gain: float
+
+
+class _WithJump(NamedTuple):
+    """A jump, what it leaves, and the likeliest curve through that."""
+
+    jump: Floats
+    remainder: _Remainder
+    curve: _FittedCurve
+
+    @property
+    def gain(self) -> float:
+        return self.remainder.gain + self.curve.gain
+
+
 def best_curve(is_ordered: np.ndarray, score: Floats, information: Floats) -> tuple[float, GaussianPrior]:
     """Return the likeliest prior and its gain. A level that is out of the order, as (missing) is, has no neighbour."""
-    size, bases = len(score), _bases(tuple(is_ordered.tolist()))
+    bases = _bases(tuple(is_ordered.tolist()))
+    shapes = _jump_shapes(is_ordered)
+    cost = _BEYOND_DOUBT + np.log(shapes.shape[1])
+    # The levels' common height is taken out of both the score and the information.
     score = score - information * score.sum() / information.sum()
     weights = np.diag(information) - np.outer(information, information) / information.sum()
+
+    curve = _likeliest_curve(bases, weights, score)
+    jumps: list[Floats] = []
+    gain_of_jumps = 0.0
+    while len(jumps) < _MOST_JUMPS:
+        # A jump has made the curve seem rougher than it is, so it is sought against a fixed smooth one too.
+        candidates = []
+        for background in (curve.spread * curve.basis, 0.3 * bases[2]):
+            beside_curve = _remainder(background, weights, score)
+            jump_gain, jump = _likeliest_jump(shapes, beside_curve.weights, beside_curve.score)
+            if jump_gain > cost / 2:
+                beside_jump = _remainder(jump[:, None], weights, score)
+                refitted = _likeliest_curve(bases, beside_jump.weights, beside_jump.score)
+                candidates.append(_WithJump(jump, beside_jump, refitted))
+        best = max(candidates, key=lambda candidate: round(candidate.gain, 6), default=None)
+        if best is None or best.gain < curve.gain + cost:
+            break
+        jumps.append(best.jump)
+        gain_of_jumps = gain_of_jumps + best.remainder.gain - cost
+        weights, score = best.remainder.weights, best.remainder.score
+        curve = best.curve
+    basis = np.column_stack([curve.spread * curve.basis, *jumps])
+    return curve.gain + gain_of_jumps, Curve(basis, curve.spread, len(jumps))
+
+
+def _jump_shapes(is_ordered: np.ndarray) -> Floats:
+    """Return a column for a spike at each level, and for each step with two ordered levels or more on both sides."""
+    size = len(is_ordered)
     order = np.flatnonzero(is_ordered)
     steps = (np.arange(size)[:, None] >= order[2:-1]) & is_ordered[:, None]
-    shapes, jumps, gained = np.hstack([np.eye(size), steps]), list[Floats](), 0.0
-    cost = _BEYOND_DOUBT + np.log(shapes.shape[1])
-
-    def likeliest(weights: Floats, score: Floats) -> tuple[float, float, Floats]:
-        found = ((*best_spread(each.T @ weights @ each, score @ each), each) for each in bases)
-        return max(found, key=lambda each: round(each[0], 6))
-
-    gain, spread, basis = likeliest(weights, score)
-    while len(jumps) < _MOST_JUMPS:
-        # A jump has made the curve seem rougher than it is, so it is sought against the smoothest one too.
-        tried = [
-            _likeliest_jump(shapes, *_given(each, weights, score)[:2]) for each in (spread * basis, 0.3 * bases[2])
-        ]
-        outcomes = []
-        for jump in (each for evidence, each in tried if evidence > cost / 2):
-            *left, own = _given(jump[:, None], weights, score)
-            outcomes.append((own + (curve := likeliest(*left))[0], own, jump, left, curve))
-        if not outcomes or (best := max(outcomes, key=lambda each: round(each[0], 6)))[0] < gain + cost:
-            break
-        _, own, jump, (weights, score), (gain, spread, basis) = best
-        jumps, gained = [*jumps, jump], gained + own - cost
-    return gain + gained, Curve(np.column_stack([spread * basis, *jumps]), spread, len(jumps))
+    return np.hstack([np.eye(size), steps])
 
 
-def _given(basis: Floats, weights: Floats, score: Floats) -> tuple[Floats, Floats, float]:
-    """Return the information and the score that are left beside a basis, and its own gain."""
-    pulled, projected = weights @ basis, score @ basis
+def _likeliest_curve(bases: list[Floats], weights: Floats, score: Floats) -> _FittedCurve:
+    """Return the basis that gains most at its best spread: of several that tie, the first."""
+    curves = (_FittedCurve(*best_spread(basis.T @ weights @ basis, score @ basis), basis) for basis in bases)
+    return max(curves, key=lambda curve: round(curve.gain, 6))
+
+
+def _remainder(basis: Floats, weights: Floats, score: Floats) -> _Remainder:
+    """Return the information and the score that are left beside a basis, and the gain of that basis."""
+    pulled = weights @ basis
+    projected = score @ basis
     precision = np.eye(basis.shape[1]) + basis.T @ pulled
     mode = np.linalg.solve(precision, projected)
     gain = (projected @ mode - np.linalg.slogdet(precision)[1]) / 2
-    return weights - pulled @ np.linalg.solve(precision, pulled.T), score - pulled @ mode, float(gain)
+    return _Remainder(weights - pulled @ np.linalg.solve(precision, pulled.T), score - pulled @ mode, float(gain))
 
 
 def _likeliest_jump(shapes: Floats, weights: Floats, score: Floats) -> tuple[float, Floats]:
     """Return the gain of the best step or spike, and that shape at its likeliest size."""
-    slopes, sizes = score @ shapes, np.maximum(np.einsum("ij,ij->j", shapes, weights @ shapes), 1e-9)
-    squares = np.maximum(np.square(slopes) / sizes, 1)
-    best = int(squares.round(6).argmax())
-    return float(squares[best] - 1 - np.log(squares[best])) / 2, shapes[:, best] * np.sqrt(
-        (squares[best] - 1) / sizes[best]
-    )
+    slopes = score @ shapes
+    information = np.maximum(np.einsum("ij,ij->j", shapes, weights @ shapes), 1e-9)
+    z_squared = np.maximum(np.square(slopes) / information, 1)
+    best = int(z_squared.round(6).argmax())
+    gain = float(z_squared[best] - 1 - np.log(z_squared[best])) / 2
+    spread = np.sqrt((z_squared[best] - 1) / information[best])
+    return gain, shapes[:, best] * spread
 
 
 @lru_cache(maxsize=64)
 def _bases(is_ordered: tuple[bool, ...]) -> list[Floats]:
     """Return a basis for each prior that is tried, with a variance of 1."""
-    ordered, identity = np.array(is_ordered), np.eye(len(is_ordered))
+    ordered = np.array(is_ordered)
+    identity = np.eye(len(is_ordered))
     places = np.where(ordered, (ordered.cumsum() - 0.5) / ordered.sum(), np.nan)
-    shapes = [(places**power / reach, False) for reach, power in _SMOOTH] + [(places / reach, True) for reach in _ROUGH]
-    kernels = [np.where(identity, 1, np.nan_to_num(matern(at[:, None] - at, is_rough=rough))) for at, rough in shapes]
-    return [*(square_root((1 - noise) * each + noise * identity) for noise in _NOISES for each in kernels), identity]
+
+    def kernel(positions: Floats, *, is_rough: bool) -> Floats:
+        return np.where(identity, 1, np.nan_to_num(matern(positions[:, None] - positions, is_rough=is_rough)))
+
+    kernels = [kernel(places**power / reach, is_rough=False) for reach, power in _SMOOTH]
+    kernels += [kernel(places / reach, is_rough=True) for reach in _ROUGH]
+    covariances = ((1 - noise) * correlation + noise * identity for noise in _NOISES for correlation in kernels)
+    return [*map(square_root, covariances), identity]

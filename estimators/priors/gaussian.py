@@ -1,12 +1,14 @@
 """Gaussian priors on a term's log relativities, and the posterior under each.
 
-The claims enter as each level's `information` W and its `score` s, which is W times its own log relativity. The levels'
-common height is left free, since the base rate has it.
+The claims enter as each level's `information` W and its `score` s, which is W times its observed log relativity. The
+levels' common height is left free, since the base rate has it. A prior's *gain* is the log of how much likelier the
+claims are under it than with all levels alike.
 """
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
+from operator import itemgetter
 
 import numpy as np
 
@@ -15,13 +17,17 @@ from ..basics.inputs import Floats
 SPREADS = np.geomspace(0.01, 3, 36)
 """The standard deviations of log relativities that are tried."""
 _NUDGE = 1e-5
+"""The step in a log relativity over which the likelihood's curvature is measured."""
 
 Solver = Callable[[Floats], Floats]
+"""A function from the levels' score to the posterior mode of their log relativities."""
 LikelihoodSlopes = Callable[[Floats], tuple[Floats, Floats]]
 """A function from some log relativities to each level's slope of the log likelihood there, and its information."""
 
 
 class GaussianPrior(ABC):
+    """A normal prior, with a mean of 0, on the log relativities of a term's levels."""
+
     @abstractmethod
     def solver(self, information: Floats) -> tuple[Solver, float]:
         """Return a function from a score to the posterior mode, and log|I + KW| for the prior's covariance K."""
@@ -32,31 +38,34 @@ class GaussianPrior(ABC):
 
     @property
     @abstractmethod
-    def parameters(self) -> dict[str, float]: ...
+    def parameters(self) -> dict[str, float]:
+        """The prior's parameters by name, as they are reported."""
 
     def modes(self, information: Floats) -> Callable[[Floats], tuple[Floats, float]]:
         """Return a function from a score to the posterior mode about the levels' common height, and that height."""
         solve, _ = self.solver(information)
-        level = solve(information)
+        response_to_height = solve(information)
 
         def mode(score: Floats) -> tuple[Floats, float]:
-            own = solve(score)
-            height = float((score.sum() - information @ own) / (information.sum() - information @ level))
-            return own - height * level, height
+            logs = solve(score)
+            height = float((score.sum() - information @ logs) / (information.sum() - information @ response_to_height))
+            return logs - height * response_to_height, height
 
         return mode
 
     def gain(self, score: Floats, information: Floats) -> float:
         """Return the log of how much likelier the claims are under this prior than with all levels alike."""
-        solve, determinant = self.solver(information)
+        solve, log_determinant = self.solver(information)
         score = score - information * score.sum() / information.sum()
-        own, left = solve(score), information.sum() - information @ solve(information)
-        return float(score @ own + (information @ own) ** 2 / left - determinant - np.log(left / information.sum())) / 2
+        logs = solve(score)
+        height_information = information.sum() - information @ solve(information)
+        explained = score @ logs + (information @ logs) ** 2 / height_information
+        return float(explained - log_determinant - np.log(height_information / information.sum())) / 2
 
 
 @dataclass(frozen=True)
 class Unrelated(GaussianPrior):
-    """With a spread of 0, all levels are alike."""
+    """A prior under which levels are independent, with one standard deviation. At a `spread` of 0 all are alike."""
 
     spread: float
 
@@ -73,6 +82,7 @@ class Unrelated(GaussianPrior):
 
 
 FLAT = Unrelated(0)
+"""The prior of a term that has no effect."""
 
 
 def posterior_mode(
@@ -82,32 +92,35 @@ def posterior_mode(
     if prior is FLAT:
         return np.zeros(len(logs)), 0.0
     for _ in range(100):
-        slope, expected = (each / dispersion for each in evidence(logs))
+        slope, expected = (part / dispersion for part in evidence(logs))
         # A level with a few large claims curves far more than is expected, and steps by that would swing for ever.
         information = np.maximum((slope - evidence(logs + _NUDGE)[0] / dispersion) / _NUDGE, expected / 10)
         shape, height = prior.modes(information)(slope + information * logs)
         move = shape + height - logs
-        logs = logs + move / max(1.0, size := float(np.abs(move).max()))
+        size = float(np.abs(move).max())
+        logs = logs + move / max(1.0, size)
         if size < 1e-10:
             break
     return shape, height
 
 
 class Linear(GaussianPrior):
-    """The log relativities are a basis times independent standard normal weights."""
+    """A prior under which the log relativities are a basis B times independent standard normal coefficients."""
 
     @abstractmethod
     def gram(self, information: Floats) -> Floats:
         """Return BᵀWB for the basis B."""
 
     @abstractmethod
-    def project(self, score: Floats) -> Floats: ...
+    def project(self, score: Floats) -> Floats:
+        """Return Bᵀs for the levels' score s."""
 
     @abstractmethod
-    def expand(self, weights: Floats) -> Floats: ...
+    def expand(self, weights: Floats) -> Floats:
+        """Return the levels' log relativities, given the basis coefficients."""
 
     def precision(self, information: Floats) -> Floats:
-        """Return that of the weights, once the claims are seen."""
+        """Return the posterior precision matrix of the basis coefficients."""
         gram = self.gram(information)
         return gram + np.eye(len(gram))
 
@@ -115,8 +128,8 @@ class Linear(GaussianPrior):
         from scipy.linalg import cho_factor, cho_solve
 
         factor = cho_factor(self.precision(information), check_finite=False)
-        determinant = 2 * float(np.log(np.diag(factor[0])).sum())
-        return lambda score: self.expand(cho_solve(factor, self.project(score), check_finite=False)), determinant
+        log_determinant = 2 * float(np.log(np.diag(factor[0])).sum())
+        return lambda score: self.expand(cho_solve(factor, self.project(score), check_finite=False)), log_determinant
 
 
 def best_spread(gram: Floats, projected: Floats) -> tuple[float, float]:
@@ -129,6 +142,6 @@ def best_spread(gram: Floats, projected: Floats) -> tuple[float, float]:
 
 
 def best_unrelated(score: Floats, information: Floats) -> tuple[float, GaussianPrior]:
-    return max(
-        ((each.gain(score, information), each) for each in map(Unrelated, SPREADS.tolist())), key=lambda pair: pair[0]
-    )
+    """Return the greatest gain of any prior with unrelated levels, and that prior."""
+    priors = [Unrelated(spread) for spread in SPREADS.tolist()]
+    return max(((prior.gain(score, information), prior) for prior in priors), key=itemgetter(0))

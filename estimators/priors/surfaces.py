@@ -7,6 +7,7 @@ with the number of places, and not with its cube.
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
+from operator import itemgetter
 from typing import Any, Self
 
 import numpy as np
@@ -17,11 +18,10 @@ from ..basics.inputs import Floats
 from .gaussian import GaussianPrior, Solver, best_unrelated
 
 _SIDE = 48
-_REACHES, _SPREADS, _OWN_SPREADS = (
-    (2, 4, 8, 16, 32, 64),
-    (0.03, 0.06, 0.1, 0.16, 0.25, 0.4, 0.7, 1.2),
-    (0.01, 0.04, 0.08, 0.15, 0.25, 0.5),
-)
+"""About how many squares the grid has along its longer side."""
+_REACHES = (2, 4, 8, 16, 32, 64)
+_SPREADS = (0.03, 0.06, 0.1, 0.16, 0.25, 0.4, 0.7, 1.2)
+_OWN_SPREADS = (0.01, 0.04, 0.08, 0.15, 0.25, 0.5)
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,51 +29,44 @@ class Grid:
     """Squares with round edges, over all but the most remote of some places."""
 
     latitudes: Floats
+    """The edges of the squares, from south to north."""
     longitudes: Floats
-    """Both are the edges."""
+    """The edges of the squares, from west to east."""
     places: Any
-    """A sparse matrix from the squares' middles to the places. One that is off the grid, or nowhere, has no entry."""
+    """A sparse matrix, of shape (places, squares), that interpolates from the squares' middles to the places.
+
+    A place that is off the grid, or has no position, has no entry.
+    """
 
     @classmethod
     def over(cls, latitudes: Floats, longitudes: Floats) -> Self:
+        """Return a grid over some places, given each one's position. NaN is a position that is not known."""
         positions = np.column_stack([latitudes, longitudes])
-        known = positions[np.isfinite(positions).all(axis=1)]
-        low, high = np.quantile(known, [0.01, 0.99], axis=0)
-        low, high = (
-            np.maximum(known.min(axis=0), low - (high - low) / 4),
-            np.minimum(known.max(axis=0), high + (high - low) / 4),
-        )
+        low, high = _extent(positions)
+        # Away from the equator a degree of longitude is shorter, so a square takes more of them.
         stretch = np.array([1, 1 / max(np.cos(np.radians(low[0] + high[0]) / 2), 0.1)])
-        steps = [float(f"{each:.2g}") for each in max(((high - low) / stretch).max(), 1e-3) / (_SIDE - 6) * stretch]
+        longer_side = max(((high - low) / stretch).max(), 1e-3)
+        steps = [float(f"{step:.2g}") for step in longer_side / (_SIDE - 6) * stretch]
         edges = [
             (np.arange(np.floor(first / step) - 2, np.ceil(last / step) + 3) * step).round(10)
             for first, last, step in zip(low, high, steps, strict=True)
         ]
-        shape = np.array([len(each) - 1 for each in edges])
-        at = (positions - [each[0] for each in edges]) / steps - 0.5
-        inside = np.flatnonzero(((at >= 0) & (at < shape - 1)).all(axis=1))
-        corner, into = np.floor(at[inside]).astype(np.intp), at[inside] % 1
-        corners = [np.array(each) for each in product((0, 1), repeat=2)]
-        shares = np.concatenate([np.where(each, into, 1 - into).prod(axis=1) for each in corners])
-        squares = np.concatenate([np.ravel_multi_index((corner + each).T, shape) for each in corners])
-        return cls(
-            edges[0],
-            edges[1],
-            sparse.csr_array((shares, (np.tile(inside, 4), squares)), (len(positions), shape.prod())),
-        )
+        return cls(edges[0], edges[1], _interpolation(positions, edges, steps))
 
     @property
     def is_placed(self) -> np.ndarray:
+        """Whether each place is on the grid."""
         return np.asarray(np.diff(self.places.indptr) > 0)
 
     @cached_property
     def roughness(self) -> Any:
         """The graph Laplacian of the squares."""
-        lines: list[Any] = []
-        for edges in (self.longitudes, self.latitudes):
+
+        def along(edges: Floats) -> Any:
             differences = sparse.csr_array(np.diff(np.eye(len(edges) - 1), axis=0))
-            lines.append(differences.T @ differences)
-        return sparse.kronsum(lines[0], lines[1], format="csr")
+            return differences.T @ differences
+
+        return sparse.kronsum(along(self.longitudes), along(self.latitudes), format="csr")
 
     def banded(self, matrix: Any) -> Floats:
         """Return a symmetric matrix over the squares as LAPACK takes it."""
@@ -83,55 +76,86 @@ class Grid:
         return bands
 
 
+def _extent(positions: Floats) -> tuple[Floats, Floats]:
+    """Return the south-west and north-east corners of the known positions, leaving out the most remote."""
+    known = positions[np.isfinite(positions).all(axis=1)]
+    low, high = np.quantile(known, [0.01, 0.99], axis=0)
+    margin = (high - low) / 4
+    return np.maximum(known.min(axis=0), low - margin), np.minimum(known.max(axis=0), high + margin)
+
+
+def _interpolation(positions: Floats, edges: list[Floats], steps: list[float]) -> Any:
+    """Return the sparse matrix of each place's bilinear shares in the middles of the four squares around it."""
+    shape = np.array([len(axis) - 1 for axis in edges])
+    in_squares = (positions - [axis[0] for axis in edges]) / steps - 0.5  # From the middle of the first square.
+    inside = np.flatnonzero(((in_squares >= 0) & (in_squares < shape - 1)).all(axis=1))
+    corner = np.floor(in_squares[inside]).astype(np.intp)
+    fraction = in_squares[inside] % 1
+    offsets = [np.array(offset) for offset in product((0, 1), repeat=2)]
+    shares = np.concatenate([np.where(offset, fraction, 1 - fraction).prod(axis=1) for offset in offsets])
+    squares = np.concatenate([np.ravel_multi_index((corner + offset).T, shape) for offset in offsets])
+    return sparse.csr_array((shares, (np.tile(inside, 4), squares)), (len(positions), shape.prod()))
+
+
 @dataclass(frozen=True, eq=False)
 class Surface(GaussianPrior):
+    """A prior under which a place's log relativity is a smooth surface there, plus its own difference from that."""
+
     grid: Grid
     reach: float
-    """In squares."""
+    """The distance over which the surface is alike, in squares."""
     spread: float
+    """The standard deviation of the surface."""
     own_spread: float
+    """The standard deviation of a place's difference from the surface."""
 
     @cached_property
     def _own_variances(self) -> Floats:
-        """A place with no position has all the spread as its own."""
+        """Each place's variance about the surface. A place with no position has the surface's variance too."""
         return np.asarray(self.own_spread**2 + self.spread**2 * ~self.grid.is_placed)
 
     @cached_property
     def _precision(self) -> tuple[Floats, float]:
-        """That of the surface at the squares' middles, and the log of its determinant."""
-        tightness, grid = 8 / self.reach**2, self.grid
+        """The banded prior precision of the surface at the squares' middles, and the log of its determinant."""
+        grid = self.grid
+        tightness = 8 / self.reach**2
         root = grid.roughness + tightness * sparse.eye_array(grid.roughness.shape[0])
         scale = 4 * np.pi * tightness * self.spread**2
-        rows, columns = (
-            2 - 2 * np.cos(np.pi * np.arange(len(e) - 1) / (len(e) - 1)) for e in (grid.latitudes, grid.longitudes)
-        )
-        return grid.banded(root @ root) / scale, float(
-            np.log(np.square(tightness + rows[:, None] + columns) / scale).sum()
-        )
+        # The Laplacian's eigenvalues are the sums of those along a column of squares and along a row.
+        rows = _line_eigenvalues(len(grid.latitudes) - 1)
+        columns = _line_eigenvalues(len(grid.longitudes) - 1)
+        log_determinant = float(np.log(np.square(tightness + rows[:, None] + columns) / scale).sum())
+        return grid.banded(root @ root) / scale, log_determinant
 
     def _factor(self, weights: Floats) -> Floats:
+        """Return the banded Cholesky factor of the surface's posterior precision, given each place's weight."""
         places = self.grid.places
+        prior_precision, _ = self._precision
         seen = self.grid.banded(places.T @ sparse.diags_array(weights) @ places)
-        return np.asarray(cholesky_banded(self._precision[0] + seen, lower=True, check_finite=False))
+        return np.asarray(cholesky_banded(prior_precision + seen, lower=True, check_finite=False))
 
     def solver(self, information: Floats) -> tuple[Solver, float]:
-        places, own = self.grid.places, self._own_variances
-        kept = 1 / (1 + own * information)
+        places = self.grid.places
+        own_variances = self._own_variances
+        kept = 1 / (1 + own_variances * information)
         factor = self._factor(information * kept)
 
         def solve(score: Floats) -> Floats:
             surface = places @ cho_solve_banded((factor, True), places.T @ (score * kept), check_finite=False)
-            return np.asarray((surface + own * score) * kept)
+            return np.asarray((surface + own_variances * score) * kept)
 
-        return solve, float(2 * np.log(factor[0]).sum() - self._precision[1] - np.log(kept).sum())
+        _, prior_log_determinant = self._precision
+        return solve, float(2 * np.log(factor[0]).sum() - prior_log_determinant - np.log(kept).sum())
 
     def variances(self, information: Floats) -> Floats:
-        places, kept = self.grid.places, 1 / (1 + self._own_variances * information)
+        places = self.grid.places
+        kept = 1 / (1 + self._own_variances * information)
         covariance = cho_solve_banded(
             (self._factor(information * kept), True), np.eye(places.shape[1]), check_finite=False
         )
         mean = information @ places / information.sum()  # The base rate takes up what all places share.
-        pulled, entries = covariance @ mean, places.tocoo()
+        pulled = covariance @ mean
+        entries = places.tocoo()
         corners, shares = entries.col.reshape(-1, 4), entries.data.reshape(-1, 4)
         surface = np.zeros(len(kept))
         surface[entries.row[::4]] = np.einsum(
@@ -142,37 +166,47 @@ class Surface(GaussianPrior):
 
     def squares(self, logs: Floats) -> Floats:
         """Return the log relativity of a new place in each square, by latitude and longitude, given the known ones'."""
-        places, weights = self.grid.places, 1 / self._own_variances
+        places = self.grid.places
+        weights = 1 / self._own_variances
         factor = self._factor(weights)
-        own, level = (cho_solve_banded((factor, True), places.T @ (weights * each)) for each in (logs, 1))
-        height = weights @ (logs - places @ own) / (weights @ (1 - places @ level))
-        return np.asarray(own + height * (1 - level)).reshape(len(self.grid.latitudes) - 1, -1)
+        surface = cho_solve_banded((factor, True), places.T @ (weights * logs))
+        response_to_height = cho_solve_banded((factor, True), places.T @ weights)
+        height = weights @ (logs - places @ surface) / (weights @ (1 - places @ response_to_height))
+        return np.asarray(surface + height * (1 - response_to_height)).reshape(len(self.grid.latitudes) - 1, -1)
 
     @property
     def parameters(self) -> dict[str, float]:
         return {"spread": self.spread, "reach": self.reach, "own_spread": self.own_spread}
 
 
+def _line_eigenvalues(squares: int) -> Floats:
+    """Return the eigenvalues of the graph Laplacian of one line of squares."""
+    return np.asarray(2 - 2 * np.cos(np.pi * np.arange(squares) / squares))
+
+
 def best_surface(grid: Grid, score: Floats, information: Floats) -> tuple[float, GaussianPrior]:
     """Return the likeliest prior and its gain, by climbing from the middle of those that are tried."""
-    choices, gains = (_REACHES, _SPREADS, _OWN_SPREADS), dict[tuple[int, ...], float]()
+    # A prior is known by its place in each of these lists.
+    choices = (_REACHES, _SPREADS, _OWN_SPREADS)
+    gains: dict[tuple[int, ...], float] = {}
 
-    def prior(at: tuple[int, ...]) -> Surface:
-        return Surface(grid, *(each[place] for each, place in zip(choices, at, strict=True)))
+    def prior(places: tuple[int, ...]) -> Surface:
+        return Surface(grid, *(options[place] for options, place in zip(choices, places, strict=True)))
 
-    def gain(at: tuple[int, ...]) -> float:
-        if at not in gains:
-            gains[at] = round(prior(at).gain(score, information), 6)
-        return gains[at]
+    def gain(places: tuple[int, ...]) -> float:
+        if places not in gains:
+            gains[places] = round(prior(places).gain(score, information), 6)
+        return gains[places]
 
+    def is_on_offer(places: tuple[int, ...]) -> bool:
+        return all(0 <= place < len(options) for place, options in zip(places, choices, strict=True))
+
+    # Staying put comes first, and so wins a tie.
+    moves = [move for move in product((0, -1, 1), repeat=3) if np.count_nonzero(move) < 3]
     best: tuple[int, ...] = (3, 3, 1)
     while True:
-        near = (
-            tuple(np.add(best, move).tolist()) for move in product((0, -1, 1), repeat=3) if np.count_nonzero(move) < 3
-        )
-        found = max(
-            (at for at in near if all(0 <= p < len(each) for p, each in zip(at, choices, strict=True))), key=gain
-        )
-        if found == best:
-            return max((gain(best), prior(best)), best_unrelated(score, information), key=lambda each: each[0])
-        best = found
+        neighbours = (tuple(np.add(best, move).tolist()) for move in moves)
+        best_neighbour = max(filter(is_on_offer, neighbours), key=gain)
+        if best_neighbour == best:
+            return max((gain(best), prior(best)), best_unrelated(score, information), key=itemgetter(0))
+        best = best_neighbour
