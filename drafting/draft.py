@@ -28,23 +28,27 @@ _HEADING = "# Drafted by `ratewright init`. A comment gives the evidence for eac
 
 @dataclass(frozen=True)
 class Draft:
+    """A drafted portfolio file, with what `ratewright init` says about it."""
+
     text: str
     roles: list[tuple[str, str, str]]
-    """Setting, value and evidence."""
+    """Each role's setting, its value and the evidence for it."""
     factors: list[str]
     left_out: list[tuple[str, str]]
-    """Column and reason."""
+    """Each column that is left out, and the reason."""
     questions: list[Question]
-    """Those that are open."""
+    """The questions that are still open."""
     sentences: list[str]
     """The book as the draft reads it, with the first choice for each open question."""
     notices: list[Notice]
 
 
 def draft_portfolio(files: Sequence[Path], form: FileFormat, file: Path, warehouse: Path | None, ask: Asker) -> Draft:
+    """Return a portfolio file for some extracts. Its paths are relative to `file`, which is not written."""
     kinds = _read(files, form)
     log.info("Testing the columns")
-    drafter, model = Drafter(kinds, form, file.parent, ask), DraftSection("model", ask)
+    drafter = Drafter(kinds, form, file.parent, ask)
+    model = DraftSection("model", ask)
     drafter.top.set("name", file.parent.resolve().name or "portfolio", "the folder's name")
     if warehouse:
         drafter.top.set("warehouse", relative(warehouse, file.parent))
@@ -54,22 +58,36 @@ def draft_portfolio(files: Sequence[Path], form: FileFormat, file: Path, warehou
         drafter.checks.set("accept", sorted(set(drafter.accepted)), "as you answered")
     model.set("interactions", "auto")
     sections = [drafter.top, *drafter.extracts, drafter.checks, model, *drafter.covers]
-    is_large = max(each.total_rows for each in kinds[:2] if each) > _MOST_ROWS_WITH_FACTORS
-    book = _read_back(file, [each for each in sections if each is not model] + drafter.factors * (not is_large))
+
+    to_read_back = [section for section in sections if section is not model]
+    most_rows = max(extract.total_rows for extract in (kinds.exposure, kinds.claims) if extract)
+    if most_rows <= _MOST_ROWS_WITH_FACTORS:
+        to_read_back += drafter.factors
+    book = _read_back(file, to_read_back)
     _draft_unmatched(drafter.checks, book.unmatched)
 
-    roles = [
-        (f"{section.name}.{key}", toml(value), choice.why * (place == 0))
-        for section in (*drafter.extracts, *drafter.covers)
+    return Draft(
+        text=_text(sections + drafter.factors),
+        roles=_roles([*drafter.extracts, *drafter.covers]),
+        factors=[factor.name.removeprefix("factors.") for factor in drafter.factors],
+        left_out=[(column.name, why) for section in drafter.extracts for column, why in section.fates.items() if why],
+        questions=[question for section in sections for question in section.questions],
+        sentences=book.sentences,
+        notices=[
+            raised for raised in book.notices if raised.severity != "routine" and raised.code not in drafter.accepted
+        ],
+    )
+
+
+def _roles(sections: Sequence[DraftSection]) -> list[tuple[str, str, str]]:
+    """Return each setting that is made, with its value. The first of a choice's settings carries the evidence."""
+    return [
+        (f"{section.name}.{key}", toml(value), choice.why if place == 0 else "")
+        for section in sections
         for choice in section.entries
         if isinstance(choice, Choice)
         for place, (key, value) in enumerate(choice.settings.items())
     ]
-    left_out = [(each.name, why) for section in drafter.extracts for each, why in section.fates.items() if why]
-    questions = [each for section in sections for each in section.questions]
-    names, text = [each.name.removeprefix("factors.") for each in drafter.factors], _text(sections + drafter.factors)
-    notices = [each for each in book.notices if each.severity != "routine" and each.code not in drafter.accepted]
-    return Draft(text, roles, names, left_out, questions, book.sentences, notices)
 
 
 def _read(files: Sequence[Path], form: FileFormat) -> Kinds:
@@ -77,13 +95,13 @@ def _read(files: Sequence[Path], form: FileFormat) -> Kinds:
     try:
         return tell_apart(extracts)
     except NoLinkError:
-        if all(each.step == 1 for each in extracts):
+        if all(extract.step == 1 for extract in extracts):
             raise
         return tell_apart(read_extracts(files, form, may_sample=False))  # The sample was by a column that is no key.
 
 
 def _text(sections: Sequence[DraftSection], *, is_provisional: bool = False) -> str:
-    lines = (line for each in sections for line in each.lines(is_provisional=is_provisional))
+    lines = (line for section in sections for line in section.lines(is_provisional=is_provisional))
     return "\n".join([_HEADING, *lines]).replace("\n\n\n", "\n\n") + "\n"
 
 
@@ -100,6 +118,7 @@ def _read_back(file: Path, sections: Sequence[DraftSection]) -> ReadBack:
 
 
 def _draft_unmatched(checks: DraftSection, share: float) -> None:
+    """Ask what a run should do, where over 5% of the claims join no exposure."""
     if share > 0.05:
         limit = min(math.ceil(share * 20 + 0.2) / 20, 1)
         choices = [

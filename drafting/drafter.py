@@ -32,9 +32,16 @@ from .sections import Asker, Choice, DraftSection
 
 
 class Drafter:
+    """Builds the sections of a portfolio file. They are empty until `draft` is called."""
+
     def __init__(self, kinds: Kinds, form: FileFormat, folder: Path, ask: Asker) -> None:
-        self._kinds, self._form, self._folder, self._ask = kinds, form, folder, ask
-        self.top, self.checks = DraftSection("", ask), DraftSection("checks", ask)
+        self._kinds = kinds
+        self._form = form
+        self._folder = folder
+        self._ask = ask
+        self.top = DraftSection("", ask)
+        """The settings that come before any table."""
+        self.checks = DraftSection("checks", ask)
         self.extracts: list[DraftSection] = []
         self.covers: list[DraftSection] = []
         self.factors: list[DraftSection] = []
@@ -42,22 +49,26 @@ class Drafter:
         """The suspect notices that an answer has settled."""
 
     def draft(self) -> None:
-        exposure, claims = self._kinds[:2]
+        """Fill the sections, for exposure with a claims file, exposure with totals, or claims alone."""
+        exposure = self._kinds.exposure
+        claims = self._kinds.claims
         if exposure and claims:
             time = self._with_claims(exposure, claims)
         else:
-            [extract] = (each for each in (exposure, claims) if each)
+            [extract] = (given for given in (exposure, claims) if given)
             time = self._claims_alone(extract) if self._are_claims(extract) else self._with_totals(extract)
         if time.is_assumed:
             self.top.set("year_assumed", True, "delete this once year is the real one")
 
     def _are_claims(self, extract: SampledExtract) -> bool:
-        are_claims, labels = bool(self._kinds.claims), {True: "a claim", False: "a policy or a class"}
+        are_claims = bool(self._kinds.claims)
+        labels = {True: "a claim", False: "a policy or a class"}
         other = f"{labels[not are_claims]} (for this, run init again on a terminal)"
         choices = [Choice(labels[are_claims], {}, are_claims), Choice(other, {}, not are_claims)]
         return self.top.decide("kind", f"What is a row of {extract}?", choices, is_settled=self._kinds.is_sure)
 
     def _with_totals(self, extract: SampledExtract) -> Time:
+        """Draft an exposure extract whose rows hold their own claim totals."""
         section = self._section("exposure", extract)
         time = find_period(section)
         policy = draft_policy(section, extract, time)
@@ -69,32 +80,35 @@ class Drafter:
         self.factors = [*FactorFinder(section, time, outcomes, exposure, policy).factors()]
         return time
 
-    def _with_claims(self, extract: SampledExtract, of_claims: SampledExtract) -> Time:
-        section, claims = self._section("exposure", extract), self._section("claims", of_claims)
-        time, link = find_period(section), draft_link(section, claims, self._kinds.links)
-        day, year = find_accident_date(claims, link), next((each for each in link.pairs if each.is_year), None)
-        time = draft_year(section, extract, time, link.ids(0), year and year.ours, is_wanted=not day)
-        _join(section, claims, of_claims, time, link, day)
-        cost, cover = self._rest_of_claims(claims, of_claims, [each.theirs for each in link.pairs], day)
-        for each in claims.free:
-            claims.leave(each, "a factor must be in the exposure")
+    def _with_claims(self, extract: SampledExtract, claims_extract: SampledExtract) -> Time:
+        """Draft an exposure extract, and the claims extract that joins it."""
+        section = self._section("exposure", extract)
+        claims = self._section("claims", claims_extract)
+        time = find_period(section)
+        link = draft_link(section, claims, self._kinds.links)
+        day = find_accident_date(claims, link)
+        linked_year = next((pair.ours for pair in link.pairs if pair.is_year), None)
+        time = draft_year(section, extract, time, link.our_ids, linked_year, is_wanted=not day)
+        _join(section, claims, claims_extract, time, link, day)
+        cost, cover = self._rest_of_claims(claims, claims_extract, [pair.theirs for pair in link.pairs], day)
+        for column in claims.free:
+            claims.leave(column, "a factor must be in the exposure")
 
         groups, claimed = rows_of_claims(link, time, day)
-        sizes, own = np.bincount(groups), claimed >= 0
-        counts, costs = ((np.bincount(claimed[own], each, len(sizes)) / sizes)[groups] for each in (None, cost[own]))
-        outcomes = Outcomes(counts, costs)
-        exposure = self._rest_of_exposure(section, extract, time, link.ids(0), outcomes, day)
+        outcomes = _outcomes_by_row(groups, claimed, cost)
+        exposure = self._rest_of_exposure(section, extract, time, link.our_ids, outcomes, day)
         self.covers = covers_of_claims(section, cover, groups, claimed) if cover else []
-        self.factors = [*FactorFinder(section, time, outcomes, exposure, link.ids(0)).factors()]
+        self.factors = [*FactorFinder(section, time, outcomes, exposure, link.our_ids).factors()]
         return time
 
     def _claims_alone(self, extract: SampledExtract) -> Time:
+        """Draft a claims extract that comes with no exposure."""
         section = self._section("claims", extract)
         day = find_accident_date(section, None)
         time = Time(start=day) if day else draft_claims_year(section, extract, needs_column=False)
-        policy = [each for each in section.free if each.says("policy") and each.may_be_id][:1]
-        for each in policy:
-            section.set("policy", each, "by its name")
+        policy = [column for column in section.free if column.says("policy") and column.may_be_id][:1]
+        for column in policy:
+            section.set("policy", column, "by its name")
         cost, _ = self._rest_of_claims(section, extract, policy, day)
         self.factors = [*FactorFinder(section, time, Outcomes(np.ones(len(cost)), cost), None).factors()]
         return time
@@ -102,14 +116,14 @@ class Drafter:
     def _rest_of_claims(
         self, section: DraftSection, extract: SampledExtract, key: list[SampledColumn], day: SampledColumn | None
     ) -> tuple[Floats, SampledColumn | None]:
-        """Return each claim's cost, and any column that names its cover."""
+        """Draft the claims' cost, cover, currency, status and id. Return each claim's cost, and any cover column."""
         is_joined = bool(self._kinds.links)
-        found = draft_cost(
-            section, "amount", [each for each in section.free if each.is_number], None, is_sure=is_joined
+        amounts = draft_cost(
+            section, "amount", [column for column in section.free if column.is_number], None, is_sure=is_joined
         )
-        cost = np.zeros(len(extract)) if found is None else found
+        cost = np.zeros(len(extract)) if amounts is None else amounts
         cover = find_cover_column(section) if is_joined else None
-        draft_currency(section, "amount", found)
+        draft_currency(section, "amount", amounts)
         draft_status(section, self.accepted)
         draft_claim_rows(section, extract, [*key, day] if day else key, cost, cover)
         return cost, cover
@@ -123,7 +137,10 @@ class Drafter:
         outcomes: Outcomes,
         day: SampledColumn | None,
     ) -> Floats | None:
-        """Return each row's exposure, where the rows differ in it. `day` is the claims' date."""
+        """Draft the exposure, premium, dates and kind of rows. Return each row's exposure, or None if each is a year.
+
+        `day` is the claims' accident date.
+        """
         exposure = draft_exposure(section, time, outcomes, policy)
         premium = draft_premium(section, exposure)
         draft_currency(section, "premium", premium)
@@ -131,15 +148,26 @@ class Drafter:
             draft_dates(section, time.start, time.end, exposure)
             if exposure is None and not day:
                 draft_valuation(self.top, time.start, time.end)
-        draft_kind_of_rows(section, time, policy, [each for each in (exposure, premium) if each is not None])
+        draft_kind_of_rows(section, time, policy, [figures for figures in (exposure, premium) if figures is not None])
         draft_overlap(section, extract, time, policy)
         draft_status(section, self.accepted)
-        return exposure if exposure is not None or time.lengths is None else np.nan_to_num(time.lengths, nan=1)
+        if exposure is None and time.lengths is not None:
+            return np.nan_to_num(time.lengths, nan=1)
+        return exposure
 
     def _section(self, name: str, extract: SampledExtract) -> DraftSection:
-        lookups = [(lookup, link) for lookup, own, link in self._kinds.lookups if own is extract]
+        lookups = [(lookup, link) for lookup, user, link in self._kinds.lookups if user is extract]
         self.extracts.append(extract_section(name, extract, lookups, self._form, self._folder, self._ask))
         return self.extracts[-1]
+
+
+def _outcomes_by_row(groups: np.ndarray, claimed: np.ndarray, cost: Floats) -> Outcomes:
+    """Return each exposure row's claims and cost. The rows of one group share its claims equally."""
+    group_sizes = np.bincount(groups)
+    is_joined = claimed >= 0
+    counts = np.bincount(claimed[is_joined], minlength=len(group_sizes)) / group_sizes
+    costs = np.bincount(claimed[is_joined], cost[is_joined], len(group_sizes)) / group_sizes
+    return Outcomes(counts[groups], costs[groups])
 
 
 def _join(
@@ -152,7 +180,8 @@ def _join(
 ) -> None:
     """Set the claims' key and their year. Without a date or a year, a claim's key must find its row alone."""
     year = time.constant or next((theirs for ours, theirs in link.pairs if ours is time.year), None)
-    has_time, has_dates = bool(day or year or claims_years(claims)), any(each.ours.is_date for each in link.pairs)
+    has_time = bool(day or year or claims_years(claims))
+    has_dates = any(pair.ours.is_date for pair in link.pairs)
     draft_join(exposure, claims, link, by_match=not has_time or (has_dates and not day))
     if year:
         claims.set("year", year, "the same as in [exposure]")

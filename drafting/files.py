@@ -27,33 +27,36 @@ def extract_section(
     ask: Asker,
 ) -> DraftSection:
     """Return a section with its files, and with the columns that its lookups add."""
-    section, stated = DraftSection(name, ask, [*extract.columns], _ABOUT[name]), form.model_dump(exclude_defaults=True)
+    section = DraftSection(name, ask, [*extract.columns], _ABOUT[name])
+    stated = form.model_dump(exclude_defaults=True)
     section.set("files", _patterns(extract.paths, folder))
     for key, value in stated.items():
         section.set(key, value)
-    for each in extract.partial:
-        section.leave(each, "not every file has it. If its header was renamed, give aliases")
-    found = []
+    for column in extract.partial:
+        section.leave(column, "not every file has it. If its header was renamed, give aliases")
+    lookup_settings = []
     for lookup, link in lookups:
         ours, theirs = zip(*link.pairs, strict=True)
-        rows, taken = (
-            pd.Index(joint(ours)).get_indexer(pd.Index(joint(theirs))),
-            {folded(each.name) for each in section.columns},
-        )
-        new = [each.take(rows) for each in lookup.columns if each not in ours and folded(each.name) not in taken]
-        section.columns = [*section.columns, *new]
+        rows = pd.Index(joint(ours)).get_indexer(pd.Index(joint(theirs)))
+        taken = {folded(column.name) for column in section.columns}
+        added = [
+            column.take(rows) for column in lookup.columns if column not in ours and folded(column.name) not in taken
+        ]
+        section.columns = [*section.columns, *added]
         aliases = {
-            toml_key(each.theirs.name): each.ours.name for each in link.pairs if each.ours.name != each.theirs.name
+            toml_key(pair.theirs.name): pair.ours.name for pair in link.pairs if pair.ours.name != pair.theirs.name
         }
-        own = {"files": _patterns(lookup.paths, folder), "match": [*theirs], **stated}
-        found.append(own | {"aliases": aliases} if aliases else own)
-    if found:
-        section.set("lookups", found, listing(f"{link.share:.0%} of the rows join on {link}" for _, link in lookups))
+        settings = {"files": _patterns(lookup.paths, folder), "match": [*theirs], **stated}
+        lookup_settings.append(settings | {"aliases": aliases} if aliases else settings)
+    if lookup_settings:
+        section.set(
+            "lookups", lookup_settings, listing(f"{link.share:.0%} of the rows join on {link}" for _, link in lookups)
+        )
     return section
 
 
 def _patterns(paths: Sequence[Path], folder: Path) -> list[str]:
-    """Yearly files become one pattern, so that next year's is found, unless it would find others too."""
+    """Return the files' names. Yearly files become one pattern, to find next year's, unless it finds others too."""
     names = sorted(relative(path, folder) for path in paths)
     patterns = {re.sub(r"(?:19|20)\d\d(?=[^/]*$)", "*", name) for name in names}
     is_exact = len(patterns) == 1 < len(names) and sorted(find_files(folder, min(patterns))) == names
@@ -61,7 +64,7 @@ def _patterns(paths: Sequence[Path], folder: Path) -> list[str]:
 
 
 def relative(path: Path, folder: Path) -> str:
-    """A path that is far from the folder will not move with it, so it stays absolute."""
-    whole = path.absolute().parent.resolve() / path.name
-    found = Path(os.path.relpath(whole, folder.resolve())).as_posix()
-    return whole.as_posix() if found.startswith("../../..") else found
+    """Return a path from a folder. One that is far from the folder will not move with it, so it stays absolute."""
+    absolute = path.absolute().parent.resolve() / path.name
+    from_folder = Path(os.path.relpath(absolute, folder.resolve())).as_posix()
+    return absolute.as_posix() if from_folder.startswith("../../..") else from_folder

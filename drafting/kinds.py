@@ -16,121 +16,144 @@ from .sample.vocabulary import is_opaque, topics
 
 
 class Kinds(NamedTuple):
+    """The extracts, told apart as exposure, claims and lookups."""
+
     exposure: SampledExtract | None
     claims: SampledExtract | None
     links: list[Join]
-    """From the claims to the exposure, the likeliest first."""
+    """The keys by which the claims join the exposure, the likeliest first."""
     lookups: list[tuple[SampledExtract, SampledExtract, Join]]
-    """Each with the extract that looks it up."""
+    """Each lookup, the extract that looks it up, and the key that joins them."""
     is_sure: bool = True
-    """A file on its own may be of either kind."""
+    """Whether the kind is beyond doubt. A file on its own may be of either kind."""
 
 
 class NoLinkError(DataError):
-    pass
+    """An extract shares no key with the others."""
 
 
 def tell_apart(extracts: Sequence[SampledExtract]) -> Kinds:
-    links, score = {each: find_links(*each) for each in permutations(extracts, 2)}, cache(_like_exposure)
+    """Return which extract is the exposure, which the claims, and which are lookups."""
+    links = {pair: find_links(*pair) for pair in permutations(extracts, 2)}
+    score = cache(_like_exposure)
 
     def are_policies_and_claims(ours: SampledExtract, theirs: SampledExtract) -> bool:
-        best, back = links[ours, theirs][0], links[theirs, ours]
+        best = links[ours, theirs][0]
+        back = links[theirs, ours]
         is_small = score(ours) <= 0 and 20 * ours.total_rows < theirs.total_rows
-        if not repeats(best.keys[0]) and (score(theirs) > score(ours) or is_small):  # Ours is a lookup.
+        if not repeats(best.our_keys) and (score(theirs) > score(ours) or is_small):  # Ours is a lookup.
             return False
-        is_one_way = not back or back[0].share < best.share - 0.2 or back[0].merit[0] < best.merit[0]
+        is_one_way = (
+            not back or back[0].share < best.share - 0.2 or back[0].merit.is_named_alike < best.merit.is_named_alike
+        )
         return score(theirs) < score(ours) or (is_one_way and score(theirs) <= 0)
 
-    pairs = [each for each, found in links.items() if found and are_policies_and_claims(*each)]
-    main: Sequence[SampledExtract] = [max(extracts, key=lambda each: (each.total_rows, score(each)))]
-    main = max(pairs, key=lambda each: (score(each[0]) - score(each[1]), each[0].total_rows)) if pairs else main
+    pairs = [pair for pair, joins in links.items() if joins and are_policies_and_claims(*pair)]
+    main: Sequence[SampledExtract] = [max(extracts, key=lambda extract: (extract.total_rows, score(extract)))]
+    if pairs:
+        main = max(pairs, key=lambda pair: (score(pair[0]) - score(pair[1]), pair[0].total_rows))
     lookups = []
-    for extract in (each for each in extracts if each not in main):
-        found = [(extract, own, link) for own in main for link in links[extract, own] if not repeats(link.keys[0])]
-        like = next((own for own in main if _shares_most_names(own, extract)), None)
-        if like and (not found or score(like) == score(extract)):
+    for extract in extracts:
+        if extract in main:
+            continue
+        uses = [(extract, user, link) for user in main for link in links[extract, user] if not repeats(link.our_keys)]
+        lookalike = next((other for other in main if _shares_most_names(other, extract)), None)
+        if lookalike and (not uses or score(lookalike) == score(extract)):
             raise DataError(
-                f"{extract.paths[0]} has most columns of {like.paths[0]}, but not all.\nDraft from one of them."
+                f"{extract.paths[0]} has most columns of {lookalike.paths[0]}, but not all.\nDraft from one of them."
                 " Then add the other to files, with aliases for any header that was renamed."
             )
-        if not found or (not pairs and score(extract) < -1):
+        if not uses or (not pairs and score(extract) < -1):
             raise NoLinkError(
                 f"No column of {extract.paths[0]} has the ids of a column of {main[0].paths[0]}, or the other way"
                 " round.\nGive one kind of exposure file, one kind of claims file, and any lookups."
             )
-        lookups.append(found[0])
+        lookups.append(uses[0])
     if pairs:
         return Kinds(main[0], main[1], links[main[0], main[1]], lookups)
     [only] = main
     if score(only) < 0:
         return Kinds(None, only, [], lookups, _are_surely_claims(only))
     is_sure = _has_totals(only) or not (
-        _costs_of_most_rows(only) and all(is_opaque(each.name) for each in only.columns)
+        _costs_of_most_rows(only) and all(is_opaque(column.name) for column in only.columns)
     )
     return Kinds(only, None, [], lookups, is_sure)
 
 
 def _shares_most_names(first: SampledExtract, second: SampledExtract) -> bool:
-    shared = [each for each in first.columns if second.column(each.name) and not is_opaque(each.name)]
+    shared = [column for column in first.columns if second.column(column.name) and not is_opaque(column.name)]
     return len(shared) >= max(3, 0.6 * len(first.columns), 0.6 * len(second.columns))
 
 
 def _are_surely_claims(extract: SampledExtract) -> bool:
-    """A table of classes has a cost on every row too. But it has no accident dates, and is short or has their sizes."""
-    if not (costs := [each for each in _costs_of_most_rows(extract) if each.says("cost", "claim")]):
+    """Return whether an extract on its own is surely of claims.
+
+    A table of classes has a cost on every row too. But it has no accident dates, and is short or has their sizes.
+    """
+    if not (costs := [column for column in _costs_of_most_rows(extract) if column.says("cost", "claim")]):
         return False
-    sizes = [each for each in extract.columns if each.is_number and not each.says("cost", "reserve")]
+    sizes = [column for column in extract.columns if column.is_number and not column.says("cost", "reserve")]
     has_sizes = any(
-        slope(costs[0].figures, each.figures).is_proportional and is_like_cost(each)
-        for each in sizes
-        if each is not costs[0]
+        slope(costs[0].figures, column.figures).is_proportional and is_like_cost(column)
+        for column in sizes
+        if column is not costs[0]
     )
-    return any(each.is_date and each.says("claim") for each in extract.columns) or (
-        len(extract) > 200 and not has_sizes
-    )
+    has_accident_dates = any(column.is_date and column.says("claim") for column in extract.columns)
+    return has_accident_dates or (len(extract) > 200 and not has_sizes)
 
 
 def _like_exposure(extract: SampledExtract) -> float:
-    """Return above 0 for rows of cover, below 0 for rows of claims, and about 0 for neither."""
-    columns, file, costs = extract.columns, topics(extract.paths[0].stem), _costs_of_most_rows(extract)
-    named, dates = [each for each in costs if each.says("cost", "claim")], [each for each in columns if each.is_date]
+    """Return a score that is above 0 for rows of cover, below 0 for rows of claims, and about 0 for neither."""
+    columns = extract.columns
+    file_topics = topics(extract.paths[0].stem)
+    costs = _costs_of_most_rows(extract)
+    named = [column for column in costs if column.says("cost", "claim")]
+    dates = [column for column in columns if column.is_date]
     signs = [
-        any(each.is_number and each.says("exposure") for each in columns),
-        any(each.is_number and each.says("premium") for each in columns),
-        any(is_named_count(each) and _may_count(each) for each in columns),
+        any(column.is_number and column.says("exposure") for column in columns),
+        any(column.is_number and column.says("premium") for column in columns),
+        any(is_named_count(column) and _may_count(column) for column in columns),
         _has_totals(extract),
-        any(_is_panel(extract, each) for each in named or costs),
+        any(_is_panel(extract, cost) for cost in named or costs),
     ]
-    has_period = all(any(each.says(topic) for each in dates) for topic in ("start", "end"))
-    against = 2 * any(each.says("claim") for each in dates) + bool(costs) + bool(named)
-    return 2 * sum(signs) + has_period - against + 0.5 * (("policy" in file) - ("claim" in file))
+    has_period = all(any(column.says(topic) for column in dates) for topic in ("start", "end"))
+    against = 2 * any(column.says("claim") for column in dates) + bool(costs) + bool(named)
+    return 2 * sum(signs) + has_period - against + 0.5 * (("policy" in file_topics) - ("claim" in file_topics))
 
 
 def _may_count(column: SampledColumn) -> bool:
-    """A claim's number is named as a count is, but is large, and no more often low than high."""
+    """Return whether a column that is named as a count may be one.
+
+    A claim's number is named as a count is, but is large, and no more often low than high.
+    """
     return not column.says("id") or column.quantile(0.5) < 10 or (is_like_cost(column) and column.quantile(0.05) < 100)
 
 
 def _costs(extract: SampledExtract) -> list[SampledColumn]:
     others = "premium", "not_cost", "rating", "exposure", "id"
-    return [each for each in extract.columns if not each.says(*others) and is_like_cost(each)]
+    return [column for column in extract.columns if not column.says(*others) and is_like_cost(column)]
 
 
 def _costs_of_most_rows(extract: SampledExtract) -> list[SampledColumn]:
-    return [each for each in _costs(extract) if np.count_nonzero(each.figures) > 0.6 * len(extract)]
+    return [column for column in _costs(extract) if np.count_nonzero(column.figures) > 0.6 * len(extract)]
 
 
 def _has_totals(extract: SampledExtract) -> bool:
-    counts = [each for each in extract.columns if is_like_count(each) and np.mean(each.figures == 0) > 0.3]
+    """Return whether an extract has a count that is often 0, and a cost that is 0 together with it."""
+    counts = [column for column in extract.columns if is_like_count(column) and np.mean(column.figures == 0) > 0.3]
     return any(
         go_together(count.figures, cost.figures) for count in counts for cost in _costs(extract) if cost is not count
     )
 
 
 def _is_panel(extract: SampledExtract, cost: SampledColumn) -> bool:
-    """Return whether its rows are classes in periods: one for each, with a cost that follows some measure of size."""
-    keys = [each for each in extract.columns if 1 < each.distinct <= len(extract) / 2]
-    pairs = (each for each in combinations(keys, 2) if 0.7 < len(extract) / (each[0].distinct * each[1].distinct) <= 1)
-    sizes = (each for each in extract.columns if each.is_number and each is not cost)
-    is_grid = any(not repeats(joint(each)) for each in pairs)
-    return is_grid and any(slope(cost.figures, each.figures).is_proportional for each in sizes)
+    """Return whether the rows are classes by periods, one for each, with a cost that follows a measure of size."""
+    keys = [column for column in extract.columns if 1 < column.distinct <= len(extract) / 2]
+    pairs = (
+        (first, second)
+        for first, second in combinations(keys, 2)
+        if 0.7 < len(extract) / (first.distinct * second.distinct) <= 1
+    )
+    sizes = (column for column in extract.columns if column.is_number and column is not cost)
+    is_grid = any(not repeats(joint(pair)) for pair in pairs)
+    return is_grid and any(slope(cost.figures, column.figures).is_proportional for column in sizes)

@@ -13,6 +13,8 @@ from ..portfolio.settings import Portfolio
 
 
 class ReadBack(NamedTuple):
+    """What a dry run makes of the book under a draft."""
+
     sentences: list[str]
     notices: list[Notice]
     unmatched: float
@@ -20,6 +22,7 @@ class ReadBack(NamedTuple):
 
 
 def read_back(portfolio: Portfolio) -> ReadBack:
+    """Check the extracts under a drafted portfolio, in a scratch store, and describe the book that they give."""
     portfolio = portfolio.model_copy(update={"checks": portfolio.checks.model_copy(update={"max_unmatched": 1})})
     with scratch_store(portfolio) as store:
         checked = check_extracts(store, portfolio, None)
@@ -30,34 +33,35 @@ def read_back(portfolio: Portfolio) -> ReadBack:
 
 
 def _sentences(facts: Facts, portfolio: Portfolio) -> list[str]:
-    shape, losses = Shape.of(portfolio), facts.losses
-    years = [each.year for each in facts.exposure] or losses.year.tolist() or [facts.year - 1]
-    exposure, claims, cost = (
-        sum(each.exposure.sum() for each in facts.exposure),
-        losses.claims.sum(),
-        losses.amount.sum(),
-    )
-    premium = sum(each.premium.sum() for each in facts.exposure if each.premium is not None)
-    assumed = " (ASSUMED: the files give no year)" * bool(portfolio.year_assumed)
+    """Return sentences on the book's years, exposure, claims, cost and premium."""
+    shape = Shape.of(portfolio)
+    losses = facts.losses
+    years = [rows.year for rows in facts.exposure] or losses.year.tolist() or [facts.year - 1]
+    exposure = sum(rows.exposure.sum() for rows in facts.exposure)
+    claims = losses.claims.sum()
+    cost = losses.amount.sum()
+    premium = sum(rows.premium.sum() for rows in facts.exposure if rows.premium is not None)
+    assumed = " (ASSUMED: the files give no year)" if portfolio.year_assumed else ""
     first = f"The book covers {span(min(years), max(years))}{assumed}"
     if shape.exposure:
-        policies = f"{counted(_policies(facts), 'policy', 'policies')} and " * shape.policies
+        policies = f"{counted(_policies(facts), 'policy', 'policies')} and " if shape.policies else ""
         first += f", with {policies}an exposure of {figure(exposure)}"
-    found = [f"{first}."]
+    sentences = [f"{first}."]
     if shape.counts:
         frequency = f", which is {claims / exposure:.4g} for each unit of exposure" if exposure else ""
-        found.append(f"It has {counted(claims, 'claim')}{frequency}.")
+        sentences.append(f"It has {counted(claims, 'claim')}{frequency}.")
     if shape.amounts:
-        each, volume = ("a claim", claims) if shape.counts else ("a unit of exposure", exposure)
-        mean = f", or {cost / volume:{',.2f' if cost >= volume else '.3g'}} {each}" if volume else ""
-        found.append(f"The claims cost {cost:,.2f}{mean}.")
+        unit, volume = ("a claim", claims) if shape.counts else ("a unit of exposure", exposure)
+        mean = f", or {cost / volume:{',.2f' if cost >= volume else '.3g'}} {unit}" if volume else ""
+        sentences.append(f"The claims cost {cost:,.2f}{mean}.")
     if shape.amounts and premium:
-        found.append(f"The premium is {premium:,.2f}, so the loss ratio is {cost / premium:.1%}.")
-    return found
+        sentences.append(f"The premium is {premium:,.2f}, so the loss ratio is {cost / premium:.1%}.")
+    return sentences
 
 
 def _policies(facts: Facts) -> int:
+    """Return how many policies have exposure."""
     has_rows = np.zeros(facts.holders, dtype=bool)
-    for each in facts.exposure:
-        has_rows[each.holder] = True
+    for rows in facts.exposure:
+        has_rows[rows.holder] = True
     return int(has_rows.sum())

@@ -1,6 +1,7 @@
 """A draft's covers: from a column of the claims or from pairs of totals, with who holds each."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,69 +16,91 @@ from .totals import Peril
 _MOST_COVERS = 10
 
 
+class _Holding(NamedTuple):
+    """A column that may say who holds a cover."""
+
+    column: SampledColumn
+    is_named: bool
+    """Whether the column is named for the cover."""
+    score: float
+    """The claims that rows without the cover would be expected to have, less five times those that they have."""
+    expression: str
+    why: str
+
+
 def find_cover_column(claims: DraftSection) -> SampledColumn | None:
-    for each in (own for own in claims.free if own.says("cover") and own.filled == len(own.keys)):
-        if 1 < each.distinct <= _MOST_COVERS and len({*map(_name, each.counts)} - {""}) == each.distinct:
-            claims.set("cover", each, f"it names {each.distinct} covers")
-            return each
+    """Set and return the column of the claims that names each one's cover, if there is one."""
+    for column in claims.free:
+        if not (column.says("cover") and column.filled == len(column.keys)):
+            continue
+        if 1 < column.distinct <= _MOST_COVERS and len({*map(_name, column.counts)} - {""}) == column.distinct:
+            claims.set("cover", column, f"it names {column.distinct} covers")
+            return column
     return None
 
 
 def covers_of_claims(
     exposure: DraftSection, column: SampledColumn, groups: np.ndarray, claimed: np.ndarray
 ) -> list[DraftSection]:
-    """Return a section for each value. `groups` and `claimed` number each exposure row, and each claim's."""
-    found = []
-    for value, rows in column.counts.items():
-        section = DraftSection(f"covers.{toml_key(_name(value))}", exposure.ask)
-        section.set("claims", [value], f"{rows / len(column.keys):.0%} of the claims")
-        own = claimed[(column.keys == column.texts.index[column.texts == value][0]) & (claimed >= 0)]
-        _draft_holding(exposure, section, value, np.bincount(own, minlength=len(groups))[groups].astype(float))
-        found.append(section)
-    return found
+    """Return a section for each cover that a column of the claims names.
+
+    `groups` has the group of each exposure row, and `claimed` the group that each claim joins or -1.
+    """
+    sections = []
+    for cover, rows in column.counts.items():
+        section = DraftSection(f"covers.{toml_key(_name(cover))}", exposure.ask)
+        section.set("claims", [cover], f"{rows / len(column.keys):.0%} of the claims")
+        key = column.texts.index[column.texts == cover][0]
+        cover_claimed = claimed[(column.keys == key) & (claimed >= 0)]
+        claims_by_row = np.bincount(cover_claimed, minlength=len(groups))[groups].astype(float)
+        _draft_holding(exposure, section, cover, claims_by_row)
+        sections.append(section)
+    return sections
 
 
 def covers_of_totals(exposure: DraftSection, perils: Sequence[Peril]) -> list[DraftSection]:
-    found = []
-    for name, (count, amount) in zip(differing_words([each.name for each, _ in perils]), perils, strict=True):
+    """Return a section for each pair of a count and an amount, named by the words that set the pair apart."""
+    sections = []
+    for name, (count, amount) in zip(differing_words([count.name for count, _ in perils]), perils, strict=True):
         section = DraftSection(f"covers.{toml_key(_name(name or count.name))}", exposure.ask)
         section.set("claim_count", count, f"it is 0 together with {amount}")
         section.set("claim_amount", amount)
         _draft_holding(exposure, section, name, count.figures)
-        found.append(section)
-    return found
+        sections.append(section)
+    return sections
 
 
 def _name(value: str) -> str:
+    """Return a cover's name as a short key: at most 24 characters, and 36 bytes."""
     return "_".join(words(value))[:24].encode()[:36].decode(errors="ignore")
 
 
 def _draft_holding(exposure: DraftSection, section: DraftSection, name: str, claims: Floats) -> None:
     """Find who holds a cover: those who pay its premium, or the flag or product without which there are no claims."""
-    found = []
+    candidates = []
     for column in exposure.columns:
         is_taken = column in exposure.fates and exposure.fates[column] is None
-        if (
-            is_taken
-            or not column.filled
-            or column.distinct < 2
-            or column.says("claim", "cost", "past")
-            or not (holding := _holding(column, claims))
-        ):
+        if is_taken or not column.filled or column.distinct < 2 or column.says("claim", "cost", "past"):
             continue
-        lacks, is_named = ~holding[0], _is_named_for(column, name)
-        expected, strays = claims.sum() * lacks.mean(), claims[lacks].sum()
+        holding = _holding(column, claims)
+        if not holding:
+            continue
+        holds, expression = holding
+        lacks = ~holds
+        is_named = _is_named_for(column, name)
+        expected = claims.sum() * lacks.mean()
+        strays = claims[lacks].sum()
         is_shown = expected >= (5 if is_named else FEW) and strays <= (0.3 if is_named else 0.02) * expected
         if lacks.mean() > 0.05 and (is_shown or (is_named and column.says("premium"))):
             why = f"the other {lacks.mean():.0%} of the rows have {strays / max(claims.sum(), 1):.1%} of its claims"
-            found.append(((is_named, expected - 5 * strays), column, holding[1], why))
-    if found:
-        (is_named, _), column, held, why = max(found, key=lambda each: each[0])
-        section.set("held", held, why)
-        if is_named and column.says("premium"):
-            section.set("premium", column, "by its name")
-        if column.is_number:
-            exposure.fates[column] = None
+            candidates.append(_Holding(column, is_named, expected - 5 * strays, expression, why))
+    if candidates:
+        best = max(candidates, key=lambda candidate: (candidate.is_named, candidate.score))
+        section.set("held", best.expression, best.why)
+        if best.is_named and best.column.says("premium"):
+            section.set("premium", best.column, "by its name")
+        if best.column.is_number:
+            exposure.fates[best.column] = None
 
 
 def _holding(column: SampledColumn, claims: Floats) -> tuple[np.ndarray, str] | None:
@@ -94,6 +117,6 @@ def _holding(column: SampledColumn, claims: Floats) -> tuple[np.ndarray, str] | 
 
 
 def _is_named_for(column: SampledColumn, cover: str) -> bool:
-    """PremDamAll is named for damage."""
-    starts = {each[:3] for each in words(column.name) if "premium" not in topics(each)}
-    return any(each[:3] in starts for each in words(cover))
+    """Return whether a word of a column's name starts as a word of a cover's does. PremDamAll is named for damage."""
+    starts = {word[:3] for word in words(column.name) if "premium" not in topics(word)}
+    return any(word[:3] in starts for word in words(cover))

@@ -11,10 +11,13 @@ from ..sample.signs import FEW, is_like_count, slope
 from .costs import is_named_cost
 from .totals import Outcomes
 
-FEW_NUMBERS, MOST_LEVELS = 15, 30_000
+FEW_NUMBERS = 15
+"""A column with no more distinct numbers than this is taken as levels."""
+MOST_LEVELS = 30_000
 
 
 def why_no_factor(column: SampledColumn, outcomes: Outcomes, exposure: Floats | None) -> str | None:
+    """Return why a column cannot be a factor, or None if it can."""
     rows = len(column.keys)
     if column.distinct + (0 < column.filled < rows) < 2:
         return "it is the same on every row" if column.filled else "it is empty"
@@ -28,23 +31,30 @@ def why_no_factor(column: SampledColumn, outcomes: Outcomes, exposure: Floats | 
 
 
 def why_of_a_later_day(column: SampledColumn, policy: Sequence[SampledColumn], years: Floats | None) -> str | None:
-    """A tenure that is the same in all of a policy's years tells a row's year, and not its risk."""
+    """Return why a tenure is no factor, if it is the same in all of a policy's years.
+
+    Such a tenure tells a row's year, and not its risk.
+    """
     if not (policy and column.says("tenure") and column.is_number) or years is None:
         return None
-    again = repeats(joint(policy))
-    renewed = again - repeats(joint(policy, years))
-    is_constant = renewed > 0.1 and again - repeats(joint([*policy, column])) < renewed / 10
+    repeated = repeats(joint(policy))
+    renewed = repeated - repeats(joint(policy, years))
+    is_constant = renewed > 0.1 and repeated - repeats(joint([*policy, column])) < renewed / 10
     return "it does not grow with a policy's years, so it is as of a later day" if is_constant else None
 
 
 def _leak(column: SampledColumn, outcomes: Outcomes) -> str | None:
-    claims, cost = outcomes.claims, outcomes.cost
-    counts = [np.bincount(column.codes, each).astype(float) for each in (None, np.minimum(claims, 1))]
+    """Return the sign that a column follows from the claims, if there is one."""
+    claims = outcomes.claims
+    cost = outcomes.cost
+    rows_by_value = np.bincount(column.codes).astype(float)
+    claimants_by_value = np.bincount(column.codes, np.minimum(claims, 1)).astype(float)
     if column.is_number or column.is_date:
-        values = np.zeros(len(counts[0]))
+        values = np.zeros(len(rows_by_value))
         values[column.codes] = column.days if column.is_date else column.numbers
-        counts = pooled(values, *counts)
-    if (sign := leak_in_claims(*counts)) or not column.is_number:
+        rows_by_value, claimants_by_value = pooled(values, rows_by_value, claimants_by_value)
+    sign = leak_in_claims(rows_by_value, claimants_by_value)
+    if sign or not column.is_number:
         return sign
     is_nil = column.figures == 0
     is_testable = column.says("claim") and is_nil.mean() * claims.sum() > FEW and not is_nil.all()
@@ -56,6 +66,7 @@ def _leak(column: SampledColumn, outcomes: Outcomes) -> str | None:
 
 
 def _by_name(column: SampledColumn, exposure: Floats | None) -> str | None:
+    """Return why a column's name rules it out as a factor, if it does."""
     is_figure = column.is_number and column.distinct > FEW_NUMBERS
     if column.says("outcome", "reserve", "recovery", "cancel"):
         return "by its name it is known only later"
@@ -72,7 +83,9 @@ def _by_name(column: SampledColumn, exposure: Floats | None) -> str | None:
 
 
 def _as_id(column: SampledColumn) -> str | None:
-    rows, distinct = len(column.keys), column.distinct
+    """Return why a column is an id, a serial number or free text, if it is."""
+    rows = len(column.keys)
+    distinct = column.distinct
     if column.is_date or (column.is_number and not column.is_whole) or distinct <= FEW_NUMBERS:
         return None
     if (

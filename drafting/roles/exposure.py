@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from enum import IntEnum
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,7 +20,10 @@ _UNITS = {1: "years", 12: "months", 365: "days"}
 
 
 class _Merit(IntEnum):
-    """The best column is taken unasked if it is at least likely, and no other is as good."""
+    """How strong the evidence is that a column is the exposure.
+
+    The best column is taken unasked if it is at least likely, and no other is as good.
+    """
 
     POSSIBLE = 1
     LIKELY = 2
@@ -29,42 +33,63 @@ class _Merit(IntEnum):
 
 
 ScoredUnit = tuple[_Merit, int]
-"""With how many of a column's units make a year."""
+"""A candidate exposure column's merit, and its units in a year: 1, 12 or 365."""
+
+
+class _Rank(NamedTuple):
+    """What orders the candidates for the exposure. Of two, the greater is the better."""
+
+    merit: _Merit
+    is_earned: bool
+    is_in_years: bool
 
 
 def draft_exposure(
     section: DraftSection, time: Time, outcomes: Outcomes, policy: Sequence[SampledColumn]
 ) -> Floats | None:
     """Set the exposure, and return each row's. With None, the dates give it, or each row is a year."""
-    are_classes, found = not policy and np.mean(outcomes.claims > 0) > 0.5, []
-    undecided = [own for each in section.questions for choice in each.choices for own in choice.columns if are_classes]
-    for column in (
-        each for each in dict.fromkeys(section.free + undecided) if each.is_number and each.is_full and not each.is_year
-    ):
-        if _is_log(column, outcomes.claims):
-            found.append(((_Merit.LIKELY, False, False), _exponential(section, column)))
-        elif column.values[-1] > 0:
-            power = slope(outcomes.claims, np.abs(column.figures))
-            readings = (
-                _as_size(column, power, outcomes.claims)
-                if are_classes and not time.end
-                else _as_time(column, power, time)
-            )
-            for merit, unit in readings:
-                why = f"{'it agrees with the dates, and ' * (merit == _Merit.DATED)}{power}"
-                found.append(((merit, column.says("earned"), unit == 1), _choice(section, column, unit, why)))
-    found.sort(key=lambda each: each[0], reverse=True)
-    ranks, choices = [each for each, _ in found], [each for _, each in found]
-    is_settled = bool(ranks) and ranks[0][0] >= _Merit.LIKELY and ranks[0] not in ranks[1:] and not undecided
+    are_classes = bool(not policy and np.mean(outcomes.claims > 0) > 0.5)
+    undecided: list[SampledColumn] = []
+    if are_classes:
+        undecided = [
+            column for question in section.questions for choice in question.choices for column in choice.columns
+        ]
+    candidates = []
+    for column in dict.fromkeys(section.free + undecided):
+        if column.is_number and column.is_full and not column.is_year:
+            candidates += _candidates(section, column, time, outcomes.claims, are_classes=are_classes)
+    candidates.sort(key=lambda candidate: candidate[0], reverse=True)
+    ranks = [rank for rank, _ in candidates]
+    choices = [choice for _, choice in candidates]
+    is_settled = bool(ranks) and ranks[0].merit >= _Merit.LIKELY and ranks[0] not in ranks[1:] and not undecided
     if are_classes and (count := outcomes.count) and not is_settled:
         choices.append(Choice(f"{count} itself, for a rate per claim", {"exposure": count}, count.figures))
     if not choices:
         return None
     plain = Choice("the dates" if time.end else "a year for each row", {}, None)
     chosen = section.decide("exposure", "Which is the exposure?", [*choices, plain], is_settled=is_settled)
-    for each in (column for (merit, *_), own in found for column in own.columns if merit >= _Merit.LIKELY):
-        section.leave(each, "it is another measure of the exposure")
+    for rank, choice in candidates:
+        if rank.merit >= _Merit.LIKELY:
+            for column in choice.columns:
+                section.leave(column, "it is another measure of the exposure")
     return chosen
+
+
+def _candidates(
+    section: DraftSection, column: SampledColumn, time: Time, claims: Floats, *, are_classes: bool
+) -> list[tuple[_Rank, AmountChoice]]:
+    """Return each way in which a column of numbers could be the exposure, with its rank."""
+    if _is_log(column, claims):
+        return [(_Rank(_Merit.LIKELY, is_earned=False, is_in_years=False), _exponential(section, column))]
+    if column.values[-1] <= 0:
+        return []
+    power = slope(claims, np.abs(column.figures))
+    readings = _as_size(column, power, claims) if are_classes and not time.end else _as_time(column, power, time)
+    candidates = []
+    for merit, unit in readings:
+        why = f"it agrees with the dates, and {power}" if merit == _Merit.DATED else str(power)
+        candidates.append((_Rank(merit, column.says("earned"), unit == 1), _choice(section, column, unit, why)))
+    return candidates
 
 
 def _choice(section: DraftSection, column: SampledColumn, unit: int, why: str) -> AmountChoice:
@@ -76,18 +101,20 @@ def _choice(section: DraftSection, column: SampledColumn, unit: int, why: str) -
 
 
 def _is_log(column: SampledColumn, claims: Floats) -> bool:
+    """Return whether a column is the log of a time of up to a year, as a GLM's offset is."""
     is_below_a_year = column.values[0] < -0.5 and abs(column.quantile(0.995)) < 0.05 and not column.is_whole
     return is_below_a_year and slope(claims, np.exp(np.minimum(column.figures, 1))).may_be_proportional
 
 
 def _exponential(section: DraftSection, column: SampledColumn) -> AmountChoice:
-    name, why = section.fresh("years_on_risk"), f"{column} is the log of a time of up to a year"
+    name = section.fresh("years_on_risk")
+    why = f"{column} is the log of a time of up to a year"
     settings = {"exposure": name, f"columns.{name}": f"exp({identifier(column.name)})"}
     return Choice(f"exp({column})", settings, np.exp(np.minimum(column.figures, 1)), why, [column])
 
 
 def _as_size(column: SampledColumn, power: Slope, claims: Floats) -> list[ScoredUnit]:
-    """A row that is a whole class has its size as its exposure, such as its payroll."""
+    """Return any reading of a column as the size of a whole class, such as its payroll."""
     if column.says("exposure"):
         return [(_Merit.NAMED, 1)]
     if not power.is_proportional or column.distinct < len(claims) / 2 or column.says("cost", "claim", "past"):
@@ -98,12 +125,19 @@ def _as_size(column: SampledColumn, power: Slope, claims: Floats) -> list[Scored
 
 
 def _as_time(column: SampledColumn, power: Slope, time: Time) -> list[ScoredUnit]:
-    is_named, is_hinted, unit = column.says("exposure"), column.says("exposure", "duration"), _unit(column)
-    if (lengths := time.lengths) is not None and (is_known := np.isfinite(lengths)).any():
-        own, lengths = np.abs(column.figures[is_known]), lengths[is_known]
-        for each in _UNITS if is_hinted or lengths.std() > 0.1 else ():
-            if np.mean(np.abs(own / each - lengths) < 0.05) > 0.8:
-                return [(_Merit.DATED, each)]
+    """Return the readings of a column as a time on risk, each with its merit and its unit."""
+    is_named = column.says("exposure")
+    is_hinted = column.says("exposure", "duration")
+    unit = _unit(column)
+    lengths = time.lengths
+    if lengths is not None and np.isfinite(lengths).any():
+        is_known = np.isfinite(lengths)
+        stated = np.abs(column.figures[is_known])
+        lengths = lengths[is_known]
+        if is_hinted or lengths.std() > 0.1:
+            for per_year in _UNITS:
+                if np.mean(np.abs(stated / per_year - lengths) < 0.05) > 0.8:
+                    return [(_Merit.DATED, per_year)]
         if not (is_hinted or power.is_proportional):
             return []
     if column.says("past", "claim", "cost", "premium") and not is_named:
@@ -121,9 +155,11 @@ def _as_time(column: SampledColumn, power: Slope, time: Time) -> list[ScoredUnit
     if not unit:  # A fleet's row has many years, and a payroll is no time at all. Whole numbers may be days.
         if is_named and power.is_proportional and not (column.is_whole and column.values[-1] < 3000):
             return [(_Merit.NAMED, 1)]
-        return [(_Merit.POSSIBLE, each) for each in _UNITS if is_named or (is_hinted and power.is_proportional)]
+        return [(_Merit.POSSIBLE, per_year) for per_year in _UNITS if is_named or (is_hinted and power.is_proportional)]
     if is_hinted and power.may_be_proportional:
-        return [(_Merit.TESTED if power.is_proportional else _Merit.NAMED if is_named else _Merit.LIKELY, unit)]
+        if power.is_proportional:
+            return [(_Merit.TESTED, unit)]
+        return [(_Merit.NAMED if is_named else _Merit.LIKELY, unit)]
     if abs(power.power - 1) < 0.3 and power.error < 0.1 and np.mean(column.figures >= 0.98 * unit) > 0.05:
         return [(_Merit.LIKELY, unit)]
     is_untested = power.may_be_proportional and (is_opaque(column.name) or np.mean(column.figures == unit) > 0.2)
@@ -131,7 +167,7 @@ def _as_time(column: SampledColumn, power: Slope, time: Time) -> list[ScoredUnit
 
 
 def _unit(column: SampledColumn) -> int | None:
-    """Return how many make a year, if its values are those of a time of up to about a year."""
+    """Return how many of a column's units make a year, if its values are those of a time of up to about a year."""
     top = max(column.quantile(0.995), -column.quantile(0.005))
     if column.says("days", "months"):
         unit = 365 if column.says("days") else 12
@@ -141,4 +177,6 @@ def _unit(column: SampledColumn) -> int | None:
         return None
     if top <= 1.1:
         return 1 if top > 0.45 or column.says("exposure") else None
-    return 12 if 11.9 < top < 12.1 else 365 if 360 <= top <= 367 else None
+    if 11.9 < top < 12.1:
+        return 12
+    return 365 if 360 <= top <= 367 else None

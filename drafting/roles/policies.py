@@ -15,11 +15,12 @@ from .times import Time
 
 def draft_policy(section: DraftSection, extract: SampledExtract, time: Time) -> list[SampledColumn]:
     """Set the policy's id, for a book that has no claims file to tell it. A second id may tell its risks apart."""
-    times = [each for each in (*section.free, time.start) if each and (each.is_year or each is time.start)]
+    times = [column for column in (*section.free, time.start) if column and (column.is_year or column is time.start)]
 
-    def twice(columns: list[SampledColumn]) -> float:
-        """The share of rows that repeat some columns at one time."""
-        return min(repeats(joint(each)) for each in (columns, *([*columns, own] for own in times)))
+    def repeats_at_one_time(columns: list[SampledColumn]) -> float:
+        """Return the share of rows that repeat some columns, at the measure of time that leaves the fewest."""
+        keys = [columns, *([*columns, time_column] for time_column in times)]
+        return min(repeats(joint(key)) for key in keys)
 
     def is_id(column: SampledColumn) -> bool:
         if not column.may_be_id or column.topics - {"policy", "id", "count"}:
@@ -27,18 +28,27 @@ def draft_policy(section: DraftSection, extract: SampledExtract, time: Time) -> 
         if column.says("policy") or words(column.name) == ["id"]:
             return column.distinct > min(len(extract) / 30, 50)
         is_figure = is_like_cost(column) and not column.says("id") and not repeats(column.keys)
-        return column.distinct > max(len(extract) / 15, 100) and twice([column]) < 0.001 and not is_figure
+        has_many_values = column.distinct > max(len(extract) / 15, 100)
+        return has_many_values and repeats_at_one_time([column]) < 0.001 and not is_figure
 
     ids = [*filter(is_id, section.free)]
     if not ids:
         return []
-    found = [max(ids, key=lambda each: (each.says("policy"), each.says("id"), repeats(each.keys) > 0, each.distinct))]
-    if (left := twice(found)) > 0.02:
-        others = [each for each in section.free if each.says("id") and each.is_full and not each.says("claim")]
-        found += sorted((each for each in others if twice([*found, each]) < 0.1 * left), key=lambda e: e.distinct)[:1]
-    why = f"{1 - twice(found):.0%} of the rows are its only one at their time"
-    section.set("policy", found if len(found) > 1 else found[0], why)
-    return found
+    best = max(
+        ids, key=lambda column: (column.says("policy"), column.says("id"), repeats(column.keys) > 0, column.distinct)
+    )
+    policy = [best]
+    repeated = repeats_at_one_time(policy)
+    if repeated > 0.02:
+        others = [
+            column for column in section.free if column.says("id") and column.is_full and not column.says("claim")
+        ]
+        second_ids = [column for column in others if repeats_at_one_time([best, column]) < 0.1 * repeated]
+        if second_ids:
+            policy.append(min(second_ids, key=lambda column: column.distinct))
+    why = f"{1 - repeats_at_one_time(policy):.0%} of the rows are its only one at their time"
+    section.set("policy", policy if len(policy) > 1 else best, why)
+    return policy
 
 
 def draft_kind_of_rows(
@@ -71,17 +81,23 @@ def draft_overlap(section: DraftSection, extract: SampledExtract, time: Time, po
     """Say whether files that cover the same policies or years are parts, or restate each other."""
     if len(extract.paths) < 2 or (time.years is None and not time.constant):
         return
-    when = np.zeros(len(extract)) if time.years is None else time.start.days if time.start and policy else time.years
+    if time.years is None:
+        when = np.zeros(len(extract))
+    elif time.start and policy:
+        when = time.start.days
+    else:
+        when = time.years
     rows = pd.DataFrame({"risk": joint(policy, when), "whole": joint(extract.columns), "file": extract.file})
-    again, copies = (np.mean(rows.groupby(key)["file"].transform("min") < rows["file"]) for key in ("risk", "whole"))
-    if again:
-        why = f"the files share years, and {copies:.1%} of the rows repeat an earlier file's"
+    share_overlapping = np.mean(rows.groupby("risk")["file"].transform("min") < rows["file"])
+    share_copied = np.mean(rows.groupby("whole")["file"].transform("min") < rows["file"])
+    if share_overlapping:
+        why = f"the files share years, and {share_copied:.1%} of the rows repeat an earlier file's"
         add = Choice("parts to add up", {"overlap": "add"}, None, why)
         restate = Choice("each restates the earlier", {"overlap": "replace"}, None, why)
         text = "Several files cover the same risks and years. Are they parts, or does a later one restate them?"
         section.decide(
             "overlap",
             text,
-            [restate, add] if copies > 0.2 else [add, restate],
-            is_settled=not policy and copies < 0.1 * again,
+            [restate, add] if share_copied > 0.2 else [add, restate],
+            is_settled=not policy and share_copied < 0.1 * share_overlapping,
         )

@@ -9,6 +9,7 @@ from ..sample.columns import SampledColumn
 from ..sections import DraftSection
 
 _ROWS = 5000
+"""At most this many rows are used to find a total's parts."""
 
 
 def without_parts(
@@ -18,21 +19,26 @@ def without_parts(
 
     The `others` may be parts too, and one that is the total of some in the pool joins it.
     """
-    every = [*dict.fromkeys([*pool, *others])]
-    totals = {each: parts_of(each, every) for each in every}
-    totals = {each: parts for each, parts in totals.items() if each in pool or set(parts) & set(pool)}
-    found: dict[SampledColumn, list[SampledColumn]] = {}
-    for each, parts in totals.items():
-        if wholes := [whole for whole, own in totals.items() if each in own or set(parts or [whole]) < set(own)]:
-            section.leave(each, f"it is part of {wholes[0]}")
-        elif twins := [own for own in found if agree(own.figures, each.figures)]:
-            section.leave(each, f"it repeats {twins[0]}")
+    candidates = [*dict.fromkeys([*pool, *others])]
+    totals = {column: parts_of(column, candidates) for column in candidates}
+    totals = {column: parts for column, parts in totals.items() if column in pool or set(parts) & set(pool)}
+    kept: dict[SampledColumn, list[SampledColumn]] = {}
+    for column, parts in totals.items():
+        wholes = [
+            whole
+            for whole, whole_parts in totals.items()
+            if column in whole_parts or set(parts or [whole]) < set(whole_parts)
+        ]
+        if wholes:
+            section.leave(column, f"it is part of {wholes[0]}")
+        elif twins := [earlier for earlier in kept if agree(earlier.figures, column.figures)]:
+            section.leave(column, f"it repeats {twins[0]}")
         else:
-            found[each] = parts
-    for whole, parts in found.items():
-        for each in parts:
-            section.leave(each, f"it is part of {whole}")
-    return found
+            kept[column] = parts
+    for whole, parts in kept.items():
+        for part in parts:
+            section.leave(part, f"it is part of {whole}")
+    return kept
 
 
 def parts_of(total: SampledColumn, others: Sequence[SampledColumn]) -> list[SampledColumn]:
@@ -41,20 +47,27 @@ def parts_of(total: SampledColumn, others: Sequence[SampledColumn]) -> list[Samp
 
     rows = np.flatnonzero(total.figures)
     rows = rows[:: len(rows) // _ROWS + 1]
-    whole, is_net = total.figures[rows], any(each.says("recovery") for each in others)
+    whole = total.figures[rows]
+    is_net = any(column.says("recovery") for column in others)
 
-    def may_be_part(own: Floats) -> bool:
-        return bool(own.any() and (own != whole).any() and (is_net or np.mean(own <= np.abs(whole) + 0.01) > 0.9))
+    def may_be_part(figures: Floats) -> bool:
+        return bool(
+            figures.any() and (figures != whole).any() and (is_net or np.mean(figures <= np.abs(whole) + 0.01) > 0.9)
+        )
 
-    signed = {each: -np.abs(each.figures[rows]) if each.says("recovery") else each.figures[rows] for each in others}
-    signed = {each: own for each, own in signed.items() if may_be_part(own)}
+    signed = {
+        column: -np.abs(column.figures[rows]) if column.says("recovery") else column.figures[rows] for column in others
+    }
+    signed = {column: figures for column, figures in signed.items() if may_be_part(figures)}
     if len(signed) < 2:
         return []
     table = np.column_stack([*signed.values()])
     scales = np.abs(whole) + np.abs(table).max(axis=1)  # No large row then outweighs the rest.
     is_part = nnls(table / scales[:, None], whole / scales)[0].round() == 1
     adds_up = np.isclose(table[:, is_part].sum(axis=1), whole, rtol=0.005, atol=0.02).mean() > 0.95
-    return [each for each, own in zip(signed, is_part, strict=True) if own] if adds_up and is_part.sum() > 1 else []
+    if not (adds_up and is_part.sum() > 1):
+        return []
+    return [column for column, is_in_sum in zip(signed, is_part, strict=True) if is_in_sum]
 
 
 def agree(first: Floats, second: Floats) -> bool:
@@ -65,6 +78,6 @@ def agree(first: Floats, second: Floats) -> bool:
 
 def are_apart(columns: Sequence[SampledColumn]) -> bool:
     """Return whether each of some figures is often the only one that a row has, as with perils."""
-    are_filled = np.array([each.figures != 0 for each in columns])
+    are_filled = np.array([column.figures != 0 for column in columns])
     is_alone = are_filled.sum(axis=0) == 1
-    return all(np.count_nonzero(each & is_alone) >= 0.3 * np.count_nonzero(each) for each in are_filled)
+    return all(np.count_nonzero(is_filled & is_alone) >= 0.3 * np.count_nonzero(is_filled) for is_filled in are_filled)

@@ -18,38 +18,43 @@ from ...portfolio.expressions.columns import folded
 from .vocabulary import topics
 
 Hashes = NDArray[np.uint64]
-_MOSTLY, _SLACK = 0.9, 3
-"""A title, a total or a footer may be among the rows."""
+# A title, a total or a footer may be among the rows. So "mostly" is this share of them, or all but this many.
+_MOSTLY = 0.9
+_SLACK = 3
 
 
 @dataclass(frozen=True, eq=False)
 class SampledColumn:
-    """Each array has an entry per row."""
+    """One column of a sample, read as text, as numbers and as dates. Each array has an entry per row."""
 
     name: str
     keys: Hashes
-    """A hash of the value, which is 0 for an empty one."""
+    """A hash of each row's value, which is 0 for an empty one."""
     numbers: Floats
+    """Each row's number, or NaN for a value of another kind."""
     days: Floats
-    """Since 1970. Both are NaN for a value of another kind."""
+    """Each row's date in days since 1970, or NaN for a value of another kind."""
     texts: "pd.Series[str]"
-    """Each value, by its key."""
+    """The text of each distinct value, indexed by its key."""
     trouble: str | None = None
-    """Why it cannot be read as it is."""
+    """Why the column cannot be read as it is, if it cannot."""
 
     def __str__(self) -> str:
         return quoted(self.name)
 
     def take(self, rows: NDArray[np.intp]) -> Self:
-        """Return some rows. Row -1 is an empty one."""
-        numbers, days = (np.append(each, np.nan)[rows] for each in (self.numbers, self.days))
+        """Return the column at some rows. Row -1 is an empty one."""
+        numbers = np.append(self.numbers, np.nan)[rows]
+        days = np.append(self.days, np.nan)[rows]
         return replace(self, keys=np.append(self.keys, np.uint64(0))[rows], numbers=numbers, days=days)
 
     def says(self, *any_of: str) -> bool:
+        """Return whether the column's name hints at any of some topics of the `vocabulary`."""
         return not self.topics.isdisjoint(any_of)
 
     @cached_property
     def topics(self) -> set[str]:
+        """The topics that the column's name hints at."""
         return topics(self.name)
 
     @cached_property
@@ -59,21 +64,23 @@ class SampledColumn:
 
     @cached_property
     def filled(self) -> int:
+        """The number of rows that are not empty."""
         return int(np.count_nonzero(self.keys))
 
     @cached_property
     def distinct(self) -> int:
+        """The number of distinct values, not counting the empty one."""
         return int(self.codes.max(initial=-1)) + 1 - (self.filled < len(self.keys))
 
     @cached_property
     def counts(self) -> dict[str, int]:
-        """The rows of each value, from the commonest."""
-        found = pd.Series(self.keys[self.keys > 0]).value_counts()
-        return dict(zip(self.texts.loc[found.index], found.tolist(), strict=True))
+        """The number of rows with each value, from the commonest."""
+        rows_by_key = pd.Series(self.keys[self.keys > 0]).value_counts()
+        return dict(zip(self.texts.loc[rows_by_key.index], rows_by_key.tolist(), strict=True))
 
     @cached_property
     def values(self) -> Floats:
-        """Its numbers, in order."""
+        """The column's finite numbers, in ascending order."""
         return np.sort(self.numbers[np.isfinite(self.numbers)])
 
     @cached_property
@@ -82,33 +89,39 @@ class SampledColumn:
         return np.nan_to_num(self.numbers)
 
     def quantile(self, share: float) -> float:
+        """Return the number that a share of the column's numbers lie below."""
         return float(self.values[round(share * (len(self.values) - 1))])
 
     @property
     def is_full(self) -> bool:
+        """Whether nearly all rows have a value."""
         return _mostly(self.filled, len(self.keys))
 
     @property
     def is_number(self) -> bool:
+        """Whether nearly all values are numbers."""
         return _mostly(len(self.values), self.filled)
 
     @cached_property
     def is_date(self) -> bool:
+        """Whether nearly all values are dates."""
         return _mostly(int(np.isfinite(self.days).sum()), self.filled)
 
     @cached_property
     def is_whole(self) -> bool:
+        """Whether the column is of numbers, and nearly all are whole."""
         return self.is_number and bool(np.mean(self.values % 1 == 0) > 0.99)
 
     @property
     def is_year(self) -> bool:
+        """Whether the values are whole numbers like calendar years."""
         return self.is_whole and 1900 <= self.quantile(0.01) <= self.quantile(0.99) <= 2100
 
     @property
     def is_year_label(self) -> bool:
         """Whether its values are few, and like 7, 2024, FY23 or 2022/23."""
         return self.distinct <= 45 and all(
-            re.fullmatch(r"(FY ?)?\d{1,4}([-/]\d\d(\d\d)?)?", each) for each in self.counts
+            re.fullmatch(r"(FY ?)?\d{1,4}([-/]\d\d(\d\d)?)?", text) for text in self.counts
         )
 
     @property
@@ -122,13 +135,14 @@ class SampledColumn:
 
 @dataclass(frozen=True, eq=False)
 class SampledExtract:
-    """Files that have the same columns."""
+    """The rows, or a sample of the rows, of files that have the same columns."""
 
     paths: list[Path]
     columns: list[SampledColumn]
     file: NDArray[np.intp]
-    """Each row's place in `paths`."""
+    """The index in `paths` of each row's file."""
     total_rows: int
+    """The number of rows in the files, before sampling."""
     step: int = 1
     """One row in this many is here: those in which the key of `sampled_by` is a multiple of it."""
     sampled_by: str | None = None
@@ -143,18 +157,20 @@ class SampledExtract:
         return self.paths[0].name
 
     def column(self, name: str) -> SampledColumn | None:
-        return next((each for each in self.columns if folded(each.name) == folded(name)), None)
+        """Return the column with a name, compared as headers are, or None."""
+        return next((column for column in self.columns if folded(column.name) == folded(name)), None)
 
 
 def joint(columns: Sequence[SampledColumn], *others: ArrayLike) -> Hashes:
     """Return a hash of each row's values in several columns, and in some arrays. A date is the same in any form."""
-    parts = [pd.util.hash_array(each.days) if each.is_date else each.keys for each in columns]
-    parts += [pd.util.hash_array(np.asarray(each, float)) for each in others]
-    return reduce(lambda so_far, each: so_far * np.uint64(0x9E3779B97F4A7C15) + each, parts)
+    parts = [pd.util.hash_array(column.days) if column.is_date else column.keys for column in columns]
+    parts += [pd.util.hash_array(np.asarray(array, float)) for array in others]
+    return reduce(lambda so_far, part: so_far * np.uint64(0x9E3779B97F4A7C15) + part, parts)
 
 
 def total_of(columns: Sequence[SampledColumn]) -> Floats:
-    return np.asarray(np.sum([each.figures for each in columns], axis=0))
+    """Return each row's sum of some columns, in which an empty value is 0."""
+    return np.asarray(np.sum([column.figures for column in columns], axis=0))
 
 
 def repeats(keys: Hashes) -> float:
@@ -163,9 +179,10 @@ def repeats(keys: Hashes) -> float:
 
 
 def years_of(days: Floats) -> Floats:
+    """Return the calendar year of each day since 1970. NaN stays NaN."""
     years = np.nan_to_num(days).astype("datetime64[D]").astype("datetime64[Y]").astype(float) + 1970
     return np.where(np.isnan(days), np.nan, years)
 
 
-def _mostly(some: int, of: int) -> bool:
-    return 2 * some > of and some >= min(_MOSTLY * of, of - _SLACK)
+def _mostly(count: int, total: int) -> bool:
+    return 2 * count > total and count >= min(_MOSTLY * total, total - _SLACK)

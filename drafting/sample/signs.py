@@ -12,18 +12,22 @@ FEW = 20
 
 
 class Slope(NamedTuple):
-    """Claims go with a column to this power."""
+    """The power of a column to which claims are proportional, with its standard error."""
 
     power: float
     error: float
 
     @property
     def is_proportional(self) -> bool:
-        """Real books fall short of a power of 1, since a claim often ends its policy."""
+        """Whether claims clearly grow in proportion to the column.
+
+        Real books fall short of a power of 1, since a claim often ends its policy.
+        """
         return self.power > max(0.3, 3 * self.error) and self.power < 1.3 + 3 * self.error
 
     @property
     def may_be_proportional(self) -> bool:
+        """Whether the rows leave it possible that claims grow in proportion to the column."""
         return 0.45 - 2 * self.error < self.power < 1.3 + 3 * self.error or self.is_proportional
 
     def __str__(self) -> str:
@@ -33,7 +37,8 @@ class Slope(NamedTuple):
 def slope(outcomes: Floats, sizes: Floats) -> Slope:
     """Return the Poisson regression's slope on the log of some sizes, with an error that allows for any dispersion."""
     is_used = sizes > 0
-    logs, seen = np.log(sizes[is_used]), np.maximum(outcomes[is_used], 0)
+    logs = np.log(sizes[is_used])
+    seen = np.maximum(outcomes[is_used], 0)
     if np.count_nonzero(seen) < 5 or np.ptp(logs) < 1e-9:
         return Slope(1, np.inf)
     power = 0.0
@@ -42,14 +47,15 @@ def slope(outcomes: Floats, sizes: Floats) -> Slope:
         expected *= seen.sum() / expected.sum()
         centred = logs - np.average(logs, weights=expected)
         information = max(expected @ centred**2, 1e-12)
-        power = float(np.clip(power + (move := np.clip((seen - expected) @ centred / information, -1, 1)), -5, 5))
+        move = np.clip((seen - expected) @ centred / information, -1, 1)
+        power = float(np.clip(power + move, -5, 5))
         if abs(move) < 1e-3:
             break
     return Slope(power, float(np.linalg.norm((seen - expected) * centred) / information))
 
 
 def is_like_cost(column: SampledColumn) -> bool:
-    """Return whether it has a cost's skew, or too few amounts to tell. A rank, a log and an age have not."""
+    """Return whether a column has a cost's skew, or too few amounts to tell. A rank, a log and an age have not."""
     if not column.is_number or column.is_year:
         return False
     positive = column.values[column.values > 0]
@@ -62,12 +68,13 @@ def is_like_cost(column: SampledColumn) -> bool:
 
 
 def is_like_count(column: SampledColumn) -> bool:
-    """Return whether it is whole and mostly small, as a policy's claims are."""
+    """Return whether a column is whole and mostly small, as a policy's claims are."""
     return column.is_whole and column.quantile(0.001) >= 0 and column.values[-1] > 0 and column.quantile(0.4) <= 1
 
 
 def go_together(count: Floats, amount: Floats) -> bool:
     """Return whether an amount is 0 where a count is, and seldom otherwise. Some claims are nil."""
-    has_claim, has_cost = count > 0, amount > 0
+    has_claim = count > 0
+    has_cost = amount > 0
     strays = np.count_nonzero(has_cost & ~has_claim)
     return bool(has_cost.any() and strays <= 0.02 * has_cost.sum() and has_cost.sum() >= 0.4 * has_claim.sum())

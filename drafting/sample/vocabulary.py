@@ -75,6 +75,7 @@ def words(name: str) -> list[str]:
 
 
 def topics(name: str) -> set[str]:
+    """Return the topics that a name hints at, such as "policy" and "id" for PolicyNo."""
     text = " ".join(words(name))
     return {topic for topic, pattern in _TOPICS.items() if re.search(pattern, text)}
 
@@ -86,5 +87,5 @@ def is_opaque(name: str) -> bool:
 
 def differing_words(names: Sequence[str]) -> list[str]:
     """Return each name without the words that they all have."""
-    shared = set.intersection(*(set(words(each)) for each in names))
-    return ["_".join(word for word in words(each) if word not in shared) for each in names]
+    shared = set.intersection(*(set(words(name)) for name in names))
+    return ["_".join(word for word in words(name) if word not in shared) for name in names]
