@@ -17,9 +17,11 @@ class PolicyPrior(NamedTuple):
     """How policies differ beyond their rating factors."""
 
     alpha: float
+    """The shape of the gamma distribution of policies' own factors. It is infinite where policies do not differ."""
     shape: float
+    """The shape parameter of the loss function."""
     frequency: float
-    """The book's mean."""
+    """The book's mean frequency."""
     settings: BonusMalus
 
     def factors(self, expected: Floats, claims: Floats) -> Floats:
@@ -35,12 +37,14 @@ class PolicyPrior(NamedTuple):
 
 
 def fitted_parameters(database: Database, run_id: int) -> dict[str, float]:
+    """Return a run's bonus-malus parameters, by name."""
     return dict(database.rows(f"select name, value from {rows_of('parameters', run_id)} and method = 'bonus_malus'"))
 
 
 def policy_prior(database: Database, edition: Edition) -> PolicyPrior | None:
     """Return the prior, if the book had policies' histories to fit it to."""
-    if "policy_alpha" not in (fit := fitted_parameters(database, edition.run_id)):
+    fit = fitted_parameters(database, edition.run_id)
+    if "policy_alpha" not in fit:
         return None
     settings = edition.portfolio.bonus_malus or BonusMalus()
     return PolicyPrior(fit["policy_alpha"] or np.inf, fit["policy_shape"], fit["collective"], settings)

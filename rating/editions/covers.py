@@ -7,7 +7,10 @@ from ...warehouse.database import Database
 
 
 class CoverSummary(NamedTuple):
-    """The rates are means over the exposure that holds the cover. A figure that is not known is None."""
+    """One cover's totals and rates. A figure that is not known is None.
+
+    The rates are means over the exposure that holds the cover.
+    """
 
     cover: str
     exposure: float | None
@@ -21,4 +24,5 @@ class CoverSummary(NamedTuple):
 
 
 def cover_summary(results: Database, run_id: int) -> list[CoverSummary]:
+    """Return the summary of each of an edition's covers."""
     return [*map(CoverSummary._make, results.rows(statement("results/cover_summary", run_id=run_id)))]

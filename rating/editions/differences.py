@@ -15,15 +15,23 @@ from .tariffs import read_tariff
 if TYPE_CHECKING:
     import pandas as pd
 
-Key = tuple[str, str, str | None, str, str | None]
-"""A figure's part, name, level, measure and cover. The total has no cover."""
+
+class _FigureKey(NamedTuple):
+    """What identifies a base rate or a relativity in both editions."""
+
+    part: str
+    name: str
+    level: str | None
+    measure: str
+    cover: str | None
+    """The cover's name, or None for the policy's total."""
 
 
 class Difference(NamedTuple):
-    """A side is None where it lacks the thing."""
+    """One thing that differs between two editions. `before` or `after` is None where that edition lacks it."""
 
     part: str
-    """version, load, setting, base_rate, relativity, dislocation, book, level or cell."""
+    """The kind of thing: version, load, setting, base_rate, relativity, dislocation, book, level or cell."""
     name: str
     before: Any
     after: Any
@@ -41,12 +49,15 @@ class Difference(NamedTuple):
 
     @property
     def size(self) -> float:
-        return 0 if self.before == self.after else inf if self.move is None else abs(self.move)
+        """How far a rate moves either way, as a fraction. It is infinite for any other change, such as a new level."""
+        if self.before == self.after:
+            return 0
+        return inf if self.move is None else abs(self.move)
 
 
 def changes(results: WarehouseFile, old: Edition, new: Edition) -> list[Difference]:
     """Return every base rate, and whatever else differs. Relativities come by size of move, the new and gone first."""
-    found = [
+    of_inputs = [
         Difference(part, name, before.get(name), after.get(name))
         for part, before, after in (
             ("version", {"version": old.version}, {"version": new.version}),
@@ -56,77 +67,92 @@ def changes(results: WarehouseFile, old: Edition, new: Edition) -> list[Differen
         for name in before | after
         if before.get(name) != after.get(name)
     ]
-    labels: dict[Key, str] = {}
-    before, after = (_figures(read_tariff(results, edition.run_id), labels) for edition in (old, new))
-    rates = [Difference(*key[:2], before.get(key), after.get(key), *key[2:], labels.get(key)) for key in before | after]
-    moved = [each for each in rates if each.part == "relativity" and each.size > 1e-9]
+    labels: dict[_FigureKey, str] = {}
+    before = _figures(read_tariff(results, old.run_id), labels)
+    after = _figures(read_tariff(results, new.run_id), labels)
+    rates = [
+        Difference(
+            key.part, key.name, before.get(key), after.get(key), key.level, key.measure, key.cover, labels.get(key)
+        )
+        for key in before | after
+    ]
+    moved = [rate for rate in rates if rate.part == "relativity" and rate.size > 1e-9]
     moved.sort(
-        key=lambda each: (-each.size, each.cover or "", each.name, each.level, MEASURES.index(each.measure or ""))
+        key=lambda rate: (-rate.size, rate.cover or "", rate.name, rate.level, MEASURES.index(rate.measure or ""))
     )
-    bases = [each for measure in MEASURES for each in rates if (each.part, each.measure) == ("base_rate", measure)]
-    covers = [*dict.fromkeys([None, *(each.cover for each in bases)])]
-    return found + sorted(bases, key=lambda each: covers.index(each.cover)) + moved
+    bases = [rate for measure in MEASURES for rate in rates if (rate.part, rate.measure) == ("base_rate", measure)]
+    covers = [*dict.fromkeys([None, *(base.cover for base in bases)])]
+    return of_inputs + sorted(bases, key=lambda base: covers.index(base.cover)) + moved
 
 
 def _settings(results: WarehouseFile, edition: Edition) -> dict[str, Any]:
     """Return an edition's settings, and what it learned for those that are "auto"."""
     bands, pairs = learned_terms(results, edition)
     learned: dict[str, Any] = {f"factors.{name}.bands, as learned": edges for name, edges in bands.items()}
-    for cover, own in pairs.items():
-        learned[".".join([*model_section(cover), "interactions, as learned"])] = own
+    for cover, cover_pairs in pairs.items():
+        learned[".".join([*model_section(cover), "interactions, as learned"])] = cover_pairs
     return dict(flattened(edition.portfolio.recorded())) | learned
 
 
-def _figures(tariff: Tariff, labels: dict[Key, str]) -> dict[Key, float]:
+def _figures(tariff: Tariff, labels: dict[_FigureKey, str]) -> dict[_FigureKey, float]:
     """Return the base rates and relativities, and add the relativities' `labels`."""
-    found: dict[Key, float] = {}
+    figures: dict[_FigureKey, float] = {}
     for cover in tariff.covers:
-        for measure, product in cover.rate_tables.items():
-            name = cover.name or None
-            found["base_rate", "base rate", None, measure, name] = product.base
-            for term in (each for each in product.terms if each.features != (cover.holding,)):
+        name = cover.name or None
+        for measure, rate_table in cover.rate_tables.items():
+            figures[_FigureKey("base_rate", "base rate", None, measure, name)] = rate_table.base
+            for term in rate_table.terms:
+                if term.features == (cover.holding,):
+                    continue
                 factor = " × ".join(term.features)
-                for levels, each in term.table.items():
-                    key = "relativity", factor, ", ".join(map(str, levels)), measure, name
-                    found[key], labels[key] = each, tariff.label(term.features, levels)
+                for levels, relativity in term.table.items():
+                    key = _FigureKey("relativity", factor, ", ".join(map(str, levels)), measure, name)
+                    figures[key] = relativity
+                    labels[key] = tariff.label(term.features, levels)
     if tariff.named_covers:
         sums = {
-            measure: sum(each.rate_tables[measure].base for each in tariff.named_covers if measure in each.rate_tables)
+            measure: sum(
+                cover.rate_tables[measure].base for cover in tariff.named_covers if measure in cover.rate_tables
+            )
             for measure in tariff.measures
         }
         if sums.get("frequency") and "severity" in sums:
             sums["severity"] = sums["pure_premium"] / sums["frequency"]
-        found |= {("base_rate", "base rate", None, measure, None): each for measure, each in sums.items()}
-    return found
+        for measure, base in sums.items():
+            figures[_FigureKey("base_rate", "base rate", None, measure, None)] = base
+    return figures
 
 
 def premium_changes(tables: Mapping[str, "pd.DataFrame"]) -> list[Difference]:
-    """Return dislocation in the same form, if anything moves: each band's share of exposure, and mean premiums."""
+    """Return a dislocation as differences, if anything moves: each band's share of exposure, and mean premiums."""
     if not tables or not (tables["largest_moves"]["change"].abs() > 1e-9).any():
         return []
     bands = tables["dislocation"][["band", "share"]].itertuples(index=False)
-    moves = tables["largest_moves"].dropna(subset="change")[["kind", "factor", "level", "previous", "current"]]
+    largest_moves = tables["largest_moves"].dropna(subset="change")[["kind", "factor", "level", "previous", "current"]]
     return [Difference("dislocation", band, None, share, None, "share") for band, share in bands] + [
         Difference(kind, factor if kind == "level" else kind, before, after, level, "premium")
-        for kind, factor, level, before, after in moves.itertuples(index=False)
+        for kind, factor, level, before, after in largest_moves.itertuples(index=False)
     ]
 
 
 def _loads(results: Database, edition: Edition) -> dict[str, str]:
-    loads = results.records(f"from {loads_read(edition.run_id)} order by load_id")
-    return {each.path: f"load {each.load_id}, {each.rows_loaded:,} rows, {each.sha256[:12]}" for each in loads}
+    """Return a description of each load that an edition read, by its path."""
+    loads = results.rows(
+        f"select path, load_id, rows_loaded, sha256 from {loads_read(edition.run_id)} order by load_id"
+    )
+    return {path: f"load {load_id}, {rows:,} rows, {sha256[:12]}" for path, load_id, rows, sha256 in loads}
 
 
 def flattened(settings: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    """Give each setting under its dotted key. Of what a run adds to them, only the lookups' hashes are of interest."""
+    """Yield each setting under its dotted key. Of what a run adds to them, only the lookups' hashes are kept."""
     for key, value in settings.items():
         if key == "lookups" and isinstance(value, list):
             value = {
-                str(place): each | {"table": each.get("table", {}).get("files", {})}
-                for place, each in enumerate(value, 1)
+                str(place): lookup | {"table": lookup.get("table", {}).get("files", {})}
+                for place, lookup in enumerate(value, 1)
             }
         if key == "rate_changes" and prefix == "tariff.":
-            value = {each["date"]: each["change"] for each in value}
+            value = {change["date"]: change["change"] for change in value}
         if key == "parsed" and prefix in ("exposure.", "claims."):
             continue
         if isinstance(value, dict):

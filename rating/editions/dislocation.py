@@ -26,6 +26,7 @@ from .edition import choose_edition
 from .tariffs import read_tariff
 
 Opener = Callable[[], AbstractContextManager[Store]]
+"""A function that opens the store, for when the published results are not enough."""
 
 
 def dislocation(results: WarehouseFile, old_run: int, new_run: int, engine: Engine) -> dict[str, pd.DataFrame]:
@@ -74,15 +75,16 @@ def compare_premiums(database: WarehouseFile, old_run: int, new_run: int, open_s
 
 def _whole_cells(database: WarehouseFile, tariff: Tariff, retired: set[str]) -> Parts:
     """Return the cells of the edition's rate table. A book with no exposure counts each cell once."""
-    codes, joins = "", ""
+    codes = ""
+    joins = ""
     for index, feature in enumerate(tariff.features):
         levels = table_of(level=("text", feature.levels), code=("integer", list(range(len(feature.levels)))))
         codes += f", level_{index}.code as code_{index}"
         joins += f" join {levels} as level_{index} on cells.{identifier(feature.name)} = level_{index}.level"
-    found = database.arrays(
+    columns = database.arrays(
         f"select coalesce(cells.exposure, 1) as exposure{codes} from history.rate_table as cells{joins}"
         f" where cells.run_id = {tariff.run_id} order by cells.rowid"
     )
-    by_name = {each.name: found[f"code_{index}"].astype(np.intp) for index, each in enumerate(tariff.features)}
-    cells = Cells(len(found["exposure"]), {each.name: each.levels for each in tariff.features}, by_name)
-    return Parts.whole(cells, found["exposure"], retired)
+    by_name = {feature.name: columns[f"code_{index}"].astype(np.intp) for index, feature in enumerate(tariff.features)}
+    cells = Cells(len(columns["exposure"]), {feature.name: feature.levels for feature in tariff.features}, by_name)
+    return Parts.whole(cells, columns["exposure"], retired)

@@ -16,31 +16,41 @@ if TYPE_CHECKING:
     from ...portfolio.settings import Portfolio
 
 _BEFORE_THE_KEYS = {"year_term": False, "large_loss_credit": False, "hindsight": True}
-"""How an edition was made whose settings are older than these keys."""
+"""What these keys of [model] were, in effect, for an edition whose settings are older than they are."""
 
 
 @dataclass(frozen=True)
 class Edition:
+    """One of the tariffs that were made for a year: its run, its standing and its settings."""
+
     warehouse: Path
     run_id: int
+    """The run that made the edition, or 0 for a trial."""
     year: int
     number: int
     status: str
     in_force: bool
     approved_by: str | None
     version: str
+    """The version of Ratewright that made the edition."""
     settings: dict[str, Any]
 
     @cached_property
     def portfolio(self) -> "Portfolio":
-        """The settings that it was made with. Its levels follow these bands, whatever the portfolio file says today."""
+        """The settings that the edition was made with.
+
+        Its levels follow these bands, whatever the portfolio file says today.
+        """
         from ...portfolio.settings import Portfolio
 
         return Portfolio.model_validate(self.settings | {"model": _BEFORE_THE_KEYS | self.settings["model"]})
 
     @property
     def file_format(self) -> "FileFormat":
-        """How its policies wrote text, numbers and dates. Where their table was in the file is no guide to another."""
+        """How the edition's extract wrote text, numbers and dates.
+
+        Where its table was in the file is left out, being no guide to another file.
+        """
         from ...portfolio.sections.extracts import FileFormat
 
         extract = self.portfolio.exposure or self.portfolio.claims
@@ -50,6 +60,7 @@ class Edition:
 
     @property
     def standing(self) -> str:
+        """Whether the edition is in force, approved or a draft, in words."""
         if self.in_force:
             return f"in force, approved by {self.approved_by}" if self.approved_by else "in force"
         return "a draft" if self.status == "draft" else "not in force"
@@ -93,15 +104,19 @@ def named_edition(database: WarehouseFile, name: str) -> Edition:
 
 def _of_run(database: WarehouseFile, run_id: int) -> Edition:
     """Return the edition that a run made, or found unchanged."""
-    found = database.rows(f"select status, year, edition from {database.runs} where run_id = $run_id", run_id=run_id)
-    if not found or found[0][2] is None:
-        what = f"Run {run_id} made no edition: its status is {found[0][0]}" if found else f"There is no run {run_id}"
-        raise (DataError if found else UnknownRunError)(f"{what}. `ratewright runs` lists them.")
-    [(_, year, number)] = found
+    runs = database.rows(f"select status, year, edition from {database.runs} where run_id = $run_id", run_id=run_id)
+    if not runs:
+        raise UnknownRunError(f"There is no run {run_id}. `ratewright runs` lists them.")
+    [(status, year, number)] = runs
+    if number is None:
+        raise DataError(f"Run {run_id} made no edition: its status is {status}. `ratewright runs` lists them.")
     return _editions(database, f"year = {year} and edition = {number} and status <> 'unchanged'")[0]
 
 
 def _editions(database: WarehouseFile, condition: str) -> list[Edition]:
     columns = "run_id, year, edition, status, in_force, approved_by, version, settings"
     rows = database.rows(f"select {columns} from {database.runs} where {condition} order by year")
-    return [Edition(database.folder, *row[:-1], json.loads(row[-1])) for row in rows]  # type: ignore[call-arg]
+    return [
+        Edition(database.folder, run_id, year, number, status, in_force, approved_by, version, json.loads(settings))
+        for run_id, year, number, status, in_force, approved_by, version, settings in rows
+    ]

@@ -16,14 +16,18 @@ from .tariffs import read_tariff
 
 
 class LearnedTerms(NamedTuple):
+    """The bands and the pairs that an edition learned."""
+
     bands: dict[str, list[float]]
-    """The edges, by each factor whose bands were "auto"."""
+    """The edges of each factor whose bands were "auto"."""
     pairs: dict[str, list[list[str]]]
-    """By each cover whose interactions were "auto". The name of an unnamed one is empty."""
+    """The pairs of each cover whose interactions were "auto". The name of an unnamed cover is empty."""
 
 
 def learned_terms(results: WarehouseFile, edition: Edition) -> LearnedTerms:
-    if not (portfolio := edition.portfolio).learns:
+    """Return what an edition learned for each setting that was "auto"."""
+    portfolio = edition.portfolio
+    if not portfolio.learns:
         return LearnedTerms({}, {})
     edges = read_tariff(results, edition.run_id).bands
     bands = {
@@ -33,31 +37,33 @@ def learned_terms(results: WarehouseFile, edition: Edition) -> LearnedTerms:
     }
 
     def pairs(cover: str) -> list[list[str]]:
-        """The ranking has the pairs of a factor that is not charged, too."""
-        tables = (rows_of(each, edition.run_id, cover) for each in ("interactions", "factor_ranking"))
-        found = " union ".join(
-            f"select [factor, other_factor] from {each} and other_factor is not null" for each in tables
+        """Return a cover's learned pairs. The ranking has those of a factor that is not charged, too."""
+        tables = (rows_of(name, edition.run_id, cover) for name in ("interactions", "factor_ranking"))
+        query = " union ".join(
+            f"select [factor, other_factor] from {table} and other_factor is not null" for table in tables
         )
-        return [pair for (pair,) in results.rows(f"{found} order by 1")]
+        return [pair for (pair,) in results.rows(f"{query} order by 1")]
 
     covers = portfolio.by_cover.items()
-    return LearnedTerms(bands, {name: pairs(name) for name, own in covers if own.model.interactions == "auto"})
+    return LearnedTerms(bands, {name: pairs(name) for name, cover in covers if cover.model.interactions == "auto"})
 
 
 def frozen_text(results: WarehouseFile, edition: Edition, file: Path) -> str:
     """Return a portfolio file with an edition's bands and pairs in place of each "auto". All else stays as written."""
-    portfolio, (bands, pairs) = load_portfolio(file), learned_terms(results, edition)
+    portfolio = load_portfolio(file)
+    bands, pairs = learned_terms(results, edition)
     if not portfolio.learns:
         raise SettingsError(f'{file} has no bands or interactions that are "auto", so there is nothing to freeze.')
     covers = portfolio.by_cover.items()
-    wanted = [name for name, own in covers if own.model.interactions == "auto"]
-    factors = {name: each for name, each in portfolio.factors.items() if each.bands == "auto"}
+    wanted = [name for name, cover in covers if cover.model.interactions == "auto"]
+    factors = {name: factor for name, factor in portfolio.factors.items() if factor.bands == "auto"}
     lacking = [
         f"the bands of {name}"
-        for name, each in factors.items()
-        if name not in bands or each.column != edition.portfolio.factors[name].column
+        for name, factor in factors.items()
+        if name not in bands or factor.column != edition.portfolio.factors[name].column
     ]
-    if lacking := lacking + [for_cover("the pairs", name) for name in wanted if name not in pairs]:
+    lacking += [for_cover("the pairs", name) for name in wanted if name not in pairs]
+    if lacking:
         raise SettingsError(
             f"{file} has changed since {edition}, which did not learn {listing(lacking)}. Reprice first."
         )
@@ -66,7 +72,8 @@ def frozen_text(results: WarehouseFile, edition: Edition, file: Path) -> str:
     changes: dict[tuple[str, ...], object] = {("factors", name, "bands"): bands[name] for name in factors}
     if portfolio.model.smoothing is True:
         changes["model", "smoothing"] = "learned"
-    changes |= {("model", "interactions"): []} if portfolio.model.interactions == "auto" else {}
+    if portfolio.model.interactions == "auto":
+        changes["model", "interactions"] = []
     changes |= {(*model_section(cover), "interactions"): pairs[cover] for cover in wanted}
     if frozen := _rewritten(text, changes):
         return frozen
@@ -80,13 +87,16 @@ def _rewritten(text: str, changes: dict[tuple[str, ...], object]) -> str | None:
     wanted = tomllib.loads(text)
     document: Any = tomlkit.parse(text.replace("\r\n", "\n"))
     for (*path, key), value in changes.items():
-        plain, styled = wanted, document
+        # Each change is made in the plain data and in the document that keeps the file's style.
+        plain = wanted
+        styled = document
         for name in path:
             if name not in styled:
                 styled[name] = tomlkit.table() if styled is document else tomlkit.inline_table()
-            plain, styled = plain.setdefault(name, {}), styled[name]
+            plain = plain.setdefault(name, {})
+            styled = styled[name]
         plain[key] = styled[key] = value
-    found: str = tomlkit.dumps(document).replace("\n", "\r\n" if "\r\n" in text else "\n")
+    rewritten: str = tomlkit.dumps(document).replace("\n", "\r\n" if "\r\n" in text else "\n")
     with suppress(tomllib.TOMLDecodeError):
-        return found if tomllib.loads(found) == wanted else None
+        return rewritten if tomllib.loads(rewritten) == wanted else None
     return None

@@ -25,50 +25,61 @@ def as_given(field: Field, table: FileTable, taken: Collection[str] = ()) -> Fie
 
     Names that are `taken` have another meaning now than they had for this field.
     """
-    if all(table.has(each.column) for each in raw_fields([field])):
+    if _has_raw_columns(table, field):
         return field
     if table.has(field.column) and folded(field.column) not in taken:
         return Field(field.column, field.kind)
-    inputs = tuple(as_given(each, table, taken) for each in field.origin.inputs)
+    inputs = tuple(as_given(source, table, taken) for source in field.origin.inputs)
     return field._replace(origin=replace(field.origin, inputs=inputs))
 
 
 def fields_as_given(tariff: Tariff, table: FileTable) -> dict[str, Field]:
     """Return how to get each feature's column from some rows. A name in the rows means what it means today."""
-    own = {feature.name: feature.field for feature in tariff.features}
-    taken = {folded(each.column) for each in lineage(own.values()) if each.origin or each in own.values()}
-    found = {name: as_given(each.field, table, () if name in own else taken) for name, each in tariff.inputs.items()}
-    for name, each in tariff.inputs.items():  # Where nothing else tells, a policy held last year what it holds now.
-        if each.is_holding and not all(table.has(raw.column) for raw in raw_fields([found[name]])):
-            found[name] = found.get(each.column, found[name])
-    return found
+    current = {feature.name: feature.field for feature in tariff.features}
+    taken = {folded(field.column) for field in lineage(current.values()) if field.origin or field in current.values()}
+    fields = {
+        name: as_given(feature.field, table, () if name in current else taken)
+        for name, feature in tariff.inputs.items()
+    }
+    for name, feature in tariff.inputs.items():  # Where nothing else tells, a policy held last year what it holds now.
+        if feature.is_holding and not _has_raw_columns(table, fields[name]):
+            fields[name] = fields.get(feature.column, fields[name])
+    return fields
+
+
+def _has_raw_columns(table: FileTable, field: Field) -> bool:
+    """Return whether some rows have every raw column that a field is worked out from."""
+    return all(table.has(raw.column) for raw in raw_fields([field]))
 
 
 def on_derived(results: Database, table: FileTable, derivation: Derivation, fields: Sequence[Field]) -> list[Notice]:
     """Return the notices on rows with no match in a lookup, and on given columns that are worked out instead."""
-    notices, read = [], {folded(each.column) for each in raw_fields(fields)}
+    notices = []
     for lookup, misses in derivation.unmatched.values():
         [(count, line)] = results.rows(f"select count(*), min(line) from {derivation.query} where {misses}")
-        notices += [on_unmatched(table.place(line), lookup, count)] if count else []
-    given = {each.column: 1 for each in lineage(fields) if table.has(each.column) and folded(each.column) not in read}
-    if not given:
-        return notices
-    return [
-        *notices,
-        notice(
-            "unused_setting",
-            "{columns:quoted list} is worked out from the raw columns, so the rows' own is not used.",
-            columns=given,
-        ),
-    ]
+        if count:
+            notices.append(on_unmatched(table.place(line), lookup, count))
+    read = {folded(raw.column) for raw in raw_fields(fields)}
+    unused = {
+        field.column: 1 for field in lineage(fields) if table.has(field.column) and folded(field.column) not in read
+    }
+    if unused:
+        notices.append(
+            notice(
+                "unused_setting",
+                "{columns:quoted list} is worked out from the raw columns, so the rows' own is not used.",
+                columns=unused,
+            )
+        )
+    return notices
 
 
 def derivation_of(
-    results: WarehouseFile, engine: Engine, table: FileTable, read: Reading, found: Validated, rows: str
+    results: WarehouseFile, engine: Engine, table: FileTable, read: Reading, validated: Validated, rows: str
 ) -> Derivation:
     """Return the derivation over some validated rows, with the edition's own lookups."""
     return Derivation(
-        rows, replace(read, found=found.found), table.name, lookup_rows=partial(lookup_rows, results, engine)
+        rows, replace(read, found=validated.found), table.name, lookup_rows=partial(lookup_rows, results, engine)
     )
 
 
@@ -81,23 +92,23 @@ def derive_values(
     table = FileTable("The risk", [*given], relation, 1, 1, "row", is_all_data=True)
     section = sections(edition.portfolio)[rated_extract(edition.portfolio)]
     table = table.with_aliases(section.aliases or {})
-    own = {each: as_given(each, table) for each in fields if each.origin}
-    own = {each: field for each, field in own.items() if all(table.has(raw.column) for raw in raw_fields([field]))}
-    if not own:
+    derived = {field: as_given(field, table) for field in fields if field.origin}
+    derivable = {field: source for field, source in derived.items() if _has_raw_columns(table, source)}
+    if not derivable:
         return {}
-    roles = {key: [each for each in own.values() if each.kind == KINDS[key]] for key in ("factors", "bands")}
+    roles = {key: [field for field in derivable.values() if field.kind == KINDS[key]] for key in ("factors", "bands")}
     read = Reading.of("exposure", roles, options=edition.file_format.model_dump(exclude_defaults=True))
     try:
-        found = validate(results.connection, table, read, into="memory.explained")
+        validated = validate(results.connection, table, read, into="memory.explained")
     except DataError as error:
         raise SettingsError(f"{str(error).splitlines()[0]} Write it plainly, as in 1234.5 or 1980-12-31.") from None
-    derivation = derivation_of(results, engine, table, read, found, "memory.explained")
+    derivation = derivation_of(results, engine, table, read, validated, "memory.explained")
     failures = all_failures(derivation, roles, {})
     failed = failed_rows(results, derivation.query, failures)
-    for _, *reject in results.rows(f"from {found.rejects} union all from {failed}"):
+    for _, *reject in results.rows(f"from {validated.rejects} union all from {failed}"):
         raise SettingsError(describe_reject(table.name, *reject))
-    values = ", ".join(f"coalesce({derivation.value(each)}::text, '')" for each in own.values())
-    return dict(zip(own, results.rows(f"select {values} from {derivation.query}")[0], strict=True))
+    values = ", ".join(f"coalesce({derivation.value(field)}::text, '')" for field in derivable.values())
+    return dict(zip(derivable, results.rows(f"select {values} from {derivation.query}")[0], strict=True))
 
 
 def lookup_rows(results: WarehouseFile, engine: Engine, lookup: LookupTable) -> str:

@@ -16,13 +16,23 @@ from ...warehouse.queries import rows_of
 from ..editions.edition import Edition
 from .risks import Risk
 
-_OF_A_LEVEL = """exposure, claims, frequency, severity, coalesce(frequency_credibility, pure_premium_credibility),
-    severity_credibility"""
+_OF_A_LEVEL = {
+    "exposure": "exposure",
+    "claims": "claims",
+    "frequency": "frequency",
+    "severity": "severity",
+    "credibility": "coalesce(frequency_credibility, pure_premium_credibility)",
+    "severity_credibility": "severity_credibility",
+}
+"""SQL for each field of a `RatingStep` that gives a level's experience and estimates."""
 _ASSUMED = "not given, so the commonest"
 
 
 class RatingStep(NamedTuple):
-    """`rate` is the one before times `multiplier`. Each cover starts afresh, and so does their sum."""
+    """One line of an explanation: its `rate` is the line before's times its `multiplier`.
+
+    Each cover starts afresh, and so does their sum.
+    """
 
     step: str
     level: str | None
@@ -43,7 +53,7 @@ def explain(results: WarehouseFile, edition: Edition, tariff: Tariff, risk: Risk
     """Return the steps to a risk's rate."""
     levels = risk.levels
     steps = [step for cover in tariff.covers for step in _of_cover(results, edition, tariff, cover, levels)]
-    steps = [each._replace(note=_joined(_ASSUMED, each.note)) if each.step in risk.assumed else each for each in steps]
+    steps = [step._replace(note=_joined(_ASSUMED, step.note)) if step.step in risk.assumed else step for step in steps]
     if tariff.named_covers:
         total = formula.indicated(tariff, tariff.measure or "", OnCells(Cells.single(levels))).item()
         steps.append(RatingStep("sum of the covers", None, total, total))
@@ -56,23 +66,31 @@ def _of_cover(
     results: WarehouseFile, edition: Edition, tariff: Tariff, cover: Cover, levels: Mapping[str, str | None]
 ) -> list[RatingStep]:
     """Return the steps from one cover's base rate, or from that of a tariff that has no covers."""
-    name, holds = cover.name or None, levels[cover.holding] if cover.holding else HOLDS
-    if holds == LACKS or not (own := cover.rate_tables.get(tariff.measure or "")):
-        return [RatingStep("not held" if holds == LACKS else "no claims, so no rate", None, 0.0, 0.0, cover=name)]
+    name = cover.name or None
+    holds = levels[cover.holding] if cover.holding else HOLDS
+    if holds == LACKS:
+        return [RatingStep("not held", None, 0.0, 0.0, cover=name)]
+    rate_table = cover.rate_tables.get(tariff.measure or "")
+    if not rate_table:
+        return [RatingStep("no claims, so no rate", None, 0.0, 0.0, cover=name)]
 
     rows = partial(rows_of, run_id=edition.run_id, cover=name)
     [(frequency, severity)] = results.rows(f"select frequency, severity from {rows('base_rates')}")
     [(exposure, claims)] = results.rows(f"select sum(exposure), sum(claims) from {rows('year_factors')}")
-    notes = [_adjustments(edition.portfolio.of_cover(cover.name).tariff)]
-    note = _joined(*notes, *[f"taken as held, without {cover.holding}=no"] * (holds is None))
-    steps = [RatingStep("base rate", None, own.base, own.base, exposure, claims, frequency, severity, note=note)]
-    on = OnCells(Cells.single(levels))
-    for term in sorted(own.terms, key=lambda term: (len(term.features), term.features)):
-        if term.features != (cover.holding,):
-            chosen, times = [levels[each] or "" for each in term.features], formula.of_term(term, "", on).item()
-            figures = _evidence(results, rows, term, chosen) or (*[None] * 6, _on_new(tariff, term, levels))
-            step = RatingStep(" × ".join(term.features), ", ".join(chosen), times, steps[-1].rate * times, *figures)
-            steps.append(step._replace(label=tariff.label(term.features, chosen)))
+    taken_as_held = f"taken as held, without {cover.holding}=no" if holds is None else None
+    note = _joined(_adjustments(edition.portfolio.of_cover(cover.name).tariff), taken_as_held)
+    base = rate_table.base
+    steps = [RatingStep("base rate", None, base, base, exposure, claims, frequency, severity, note=note)]
+    arithmetic = OnCells(Cells.single(levels))
+    for term in sorted(rate_table.terms, key=lambda term: (len(term.features), term.features)):
+        if term.features == (cover.holding,):
+            continue
+        chosen = [levels[feature] or "" for feature in term.features]
+        relativity = formula.of_term(term, "", arithmetic).item()
+        step = RatingStep(" × ".join(term.features), ", ".join(chosen), relativity, steps[-1].rate * relativity)
+        evidence = _evidence(results, rows, term, chosen)
+        step = step._replace(**evidence) if evidence else step._replace(note=_on_new(tariff, term, levels))
+        steps.append(step._replace(label=tariff.label(term.features, chosen)))
     return [step._replace(cover=name) for step in steps]
 
 
@@ -80,27 +98,32 @@ def _joined(*notes: str | None) -> str | None:
     return "; ".join(filter(None, notes)) or None
 
 
-def _evidence(results: WarehouseFile, rows: Callable[[str], str], term: Term, levels: list[str]) -> tuple[Any, ...]:
-    """Return the experience and the estimates of a level or of a pair of levels, or nothing for a new one."""
+def _evidence(results: WarehouseFile, rows: Callable[[str], str], term: Term, levels: list[str]) -> dict[str, Any]:
+    """Return a step's fields for the experience and the estimates of a level or a pair, or none for a new one."""
     keys = dict(zip(("factor", "other_factor"), term.features, strict=False))
     keys |= zip(("level", "other_level"), levels, strict=False)
     table, note = ("relativities", "'fixed: ' || fixed_because") if len(levels) == 1 else ("interactions", "null")
     chosen = "".join(f" and {key} = ${key}" for key in keys)
-    return next(iter(results.rows(f"select {_OF_A_LEVEL}, {note} from {rows(table)}{chosen}", **keys)), ())
+    columns = _OF_A_LEVEL | {"note": note}
+    matches = results.rows(f"select {', '.join(columns.values())} from {rows(table)}{chosen}", **keys)
+    return dict(zip(columns, matches[0], strict=True)) if matches else {}
 
 
 def _on_new(tariff: Tariff, term: Term, levels: Mapping[str, str | None]) -> str | None:
+    """Return the note on a level that is new to the tariff. A new pair of levels has none."""
     if len(term.features) > 1:
         return None
-    if term.otherwise and tuple(levels[each] for each in term.otherwise.features) in term.otherwise.table:
+    if term.otherwise and tuple(levels[name] for name in term.otherwise.features) in term.otherwise.table:
         return "new to the tariff, so rated from the map"
-    [factor] = (each for each in tariff.features if each.name in term.features)
-    axes = listing(tariff.inputs[each].column for each in term.otherwise.features) if term.otherwise else ""
+    [factor] = (feature for feature in tariff.features if feature.name in term.features)
+    axes = listing(tariff.inputs[name].column for name in term.otherwise.features) if term.otherwise else ""
     near = suggestion(factor.label(levels[factor.name] or ""), map(factor.label, factor.levels), "levels")
-    return f"new to the tariff{f', and {axes} do not put it on the map' * bool(axes)}. {near}"
+    off_the_map = f", and {axes} do not put it on the map" if axes else ""
+    return f"new to the tariff{off_the_map}. {near}"
 
 
 def _adjustments(pricing: Pricing) -> str | None:
+    """Return a note that names the settings which moved the base rate from the raw experience, if any did."""
     keys = ["frequency_trend", "severity_trend", "severity_index", "development", "count_development"]
     keys += ["development_method", "tail", "fade", "exclude_years", "large_loss_load", "selected_change"]
     stated = [key for key in keys if key in pricing.model_dump(exclude_defaults=True)]
@@ -108,33 +131,35 @@ def _adjustments(pricing: Pricing) -> str | None:
 
 
 def _after_relativities(tariff: Tariff, levels: Mapping[str, str | None]) -> Iterator[tuple[str, float, str | None]]:
-    """Give the formula's lines that move the rate, each with its name and a note."""
-    found: dict[str, Floats] = {}
-    formula.rates(tariff, OnCells(Cells.single(levels), found))
-    lines, loadings, year = {label: figure.item() for label, figure in found.items()}, tariff.loadings, tariff.year
+    """Yield the name, the rate and a note for each of the formula's lines that moves the rate."""
+    recorded: dict[str, Floats] = {}
+    formula.rates(tariff, OnCells(Cells.single(levels), recorded))
+    lines = {label: figure.item() for label, figure in recorded.items()}
     if tariff.limit:
-        wanted, rate, last_year = lines[f"{year}: indicated, rebalanced"], lines["Pure premium"], year - 1
+        year = tariff.year
+        last_year = year - 1
+        wanted = lines[f"{year}: indicated, rebalanced"]
+        rate = lines["Pure premium"]
         yield "rebalancing", wanted, "keeps the book's total under the limits"
         note = (
             f"{'within' if isclose(wanted, rate) else 'held to'} {lines[f'{year}: lower limit']:,.2f} to"
             f" {lines[f'{year}: upper limit']:,.2f}, from {lines[f'{last_year}: selected']:,.2f} in {last_year}"
         )
-        absent = listing(quoted(name) for name in tariff.retired if levels[name] is None)
-        instead = "the cell's mean" if tariff.limit.stand_in or not tariff.has_holdings else "an estimate"
-        yield "change limit", rate, note + f": {instead}, with no level given for {absent}" * bool(absent)
+        if absent := listing(quoted(name) for name in tariff.retired if levels[name] is None):
+            instead = "the cell's mean" if tariff.limit.stand_in or not tariff.has_holdings else "an estimate"
+            note += f": {instead}, with no level given for {absent}"
+        yield "change limit", rate, note
     if not tariff.has_premium:
         return
-    for applies, name, label, detail in (
-        (
-            lines["Loading"],
-            "loading",
-            "With loading",
-            f"{lines['Loading']:+.2%}{', over the covers' * bool(tariff.named_covers)}",
-        ),
-        (loadings.fixed_expense, "fixed expense", "With fixed expense", f"adds {loadings.fixed_expense:,g}"),
-        (loadings.expense_ratio, "expense ratio", "With expense ratio", f"{loadings.expense_ratio:.2%} of the premium"),
-        (loadings.round_to, "rounding", "Rounded", f"to the nearest {loadings.round_to or 0:g}"),
-        (lines.get("Rounded", lines["With expense ratio"]) < lines["Premium"], "minimum premium", "Premium", None),
-    ):
-        if applies:
-            yield name, lines[label], detail
+    loadings = tariff.loadings
+    if lines["Loading"]:
+        scope = ", over the covers" if tariff.named_covers else ""
+        yield "loading", lines["With loading"], f"{lines['Loading']:+.2%}{scope}"
+    if loadings.fixed_expense:
+        yield "fixed expense", lines["With fixed expense"], f"adds {loadings.fixed_expense:,g}"
+    if loadings.expense_ratio:
+        yield "expense ratio", lines["With expense ratio"], f"{loadings.expense_ratio:.2%} of the premium"
+    if loadings.round_to:
+        yield "rounding", lines["Rounded"], f"to the nearest {loadings.round_to:g}"
+    if lines.get("Rounded", lines["With expense ratio"]) < lines["Premium"]:
+        yield "minimum premium", lines["Premium"], None

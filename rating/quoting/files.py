@@ -28,7 +28,8 @@ def quote_file(results: WarehouseFile, request: Request, file: Path, form: FileF
         header = [*table.header, *request.columns]
         check_unchanged()
         with replacing(out) as draft:
-            (_write_parquet if out.suffix.lower() == ".parquet" else _write_csv)(results, rated, header, draft)
+            write = _write_parquet if out.suffix.lower() == ".parquet" else _write_csv
+            write(results, rated, header, draft)
         return rated.notices
 
     with watching(file, str(file)) as check_unchanged:
@@ -38,7 +39,7 @@ def quote_file(results: WarehouseFile, request: Request, file: Path, form: FileF
 def file_row(
     results: WarehouseFile, request: Request, file: Path, form: FileFormat, row: int
 ) -> tuple[str, dict[str, str]]:
-    """Return where a row is, and its features' values."""
+    """Return where a file's row is, counted from 1, and its features' values."""
     reading = _one_sheet(request, file, form)
     with watching(file, str(file)):
         work = partial(values_of_row, results, request, reading=reading, row=row)
@@ -60,7 +61,7 @@ def _write_parquet(results: Database, rated: Rated, header: list[str], out: Path
 
 
 def _write_csv(results: Database, rated: Rated, header: list[str], out: Path) -> None:
-    """Write the header as a prefix, since DuckDB would rename columns that are unnamed or share a name."""
+    """Write rated rows as CSV. The header is a prefix, since DuckDB would rename unnamed or like-named columns."""
     line = io.StringIO()
     csv.writer(line, lineterminator="\n").writerow(header)
     prefix = line.getvalue() if rated.rows else line.getvalue().removesuffix("\n")

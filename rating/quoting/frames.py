@@ -58,11 +58,11 @@ def quote_frame(results: WarehouseFile, request: Request, policies: "pd.DataFram
     reading = request.reading(request.edition.file_format)
     header = [str(column).strip() for column in policies.columns]
     aliases = reading.options.get("aliases", {})
-    inputs = lineage(each.field for each in request.tariff.inputs.values())
+    inputs = lineage(feature.field for feature in request.tariff.inputs.values())
     names = {
         *reading.wanted,
-        *(each.column for each in inputs),
-        *(each for own in aliases.values() for each in own),
+        *(field.column for field in inputs),
+        *(alias for other_names in aliases.values() for alias in other_names),
     }
     needed = {index for name in names for index in positions(header, name)}
     texts = {f"c{index}": _as_text(policies.iloc[:, index]) for index in needed}

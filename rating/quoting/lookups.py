@@ -23,19 +23,24 @@ class LevelLookup:
     place: str
     """SQL for a row's place in `levels`, from 1. Select it as the column `name`."""
     levels: list[str]
+    """The level of each distinct value, or of each band."""
     present: set[str]
+    """The levels that some row has."""
     empty_rows: int = 0
 
     @classmethod
     def of(cls, database: Database, feature: Feature, name: str, column: str, rows: str) -> "LevelLookup":
+        """Return the lookup for a feature, whose value is the SQL `column` over the relation `rows`."""
         if feature.is_banded:
-            levels, place = feature.band_levels, band_sql(feature, column, range(1, len(feature.bands) + 3))
-            present = {levels[at - 1] for (at,) in database.rows(f"select distinct {place} from {rows}")}
+            levels = feature.band_levels
+            place = band_sql(feature, column, range(1, len(feature.bands) + 3))
+            present = {levels[band - 1] for (band,) in database.rows(f"select distinct {place} from {rows}")}
             return cls(name, place, levels, present)
         counts = dict(database.rows(f"select {column}, count(*) from {rows} group by 1"))
         check_level_count(feature, len(counts))
         by_value = feature.levels_of(counts)
-        values, levels = table_of(value=("text", [*by_value] or [""])), [*by_value.values()]
+        values = table_of(value=("text", [*by_value] or [""]))
+        levels = [*by_value.values()]
         database.execute(f"create or replace temp type {name} as enum (from {values})")
         return cls(
             name, f"enum_code(try_cast({column} as {name}))::integer + 1", levels, set(levels), counts.get("", 0)
@@ -52,10 +57,17 @@ class LevelLookup:
 
 
 class OnRows(InSql):
-    """Builds `query` on one that has each lookup's column and `row_place`. A feature with no lookup is not known."""
+    """The formula's arithmetic over rows, which builds up `query`.
+
+    The query that it starts from has each lookup's column and `row_place`. A feature with no lookup is not known.
+    """
 
     def __init__(self, query: str, lookups: Mapping[str, LevelLookup]) -> None:
-        self.query, self.is_in_order, self._lookups, self._columns = query, True, lookups, 0
+        self.query = query
+        self.is_in_order = True
+        """Whether the query still gives the rows in their own order, which a join may not."""
+        self._lookups = lookups
+        self._columns = 0
         self._shared: dict[tuple[str, RateTable], FormulaText] = {}
 
     def relativity(self, table: str, term: Term) -> FormulaText:
@@ -65,17 +77,19 @@ class OnRows(InSql):
         if not others:
             return FormulaText(first.entry("double", term.relativity))
         # Each side has one more place, for the levels that the table lacks.
-        ours, theirs = ([*dict.fromkeys(each), None] for each in term.levels)
-        figures = list_of("double", [term.relativity(*each) for each in product(ours, theirs)])
-        row, column = (own.place_among(levels) for own, levels in ((first, ours), (others[0], theirs)))
-        return FormulaText(f"{figures}[{row} * {len(theirs)} + {column} + 1]")
+        row_levels, column_levels = ([*dict.fromkeys(levels), None] for levels in term.levels)
+        figures = list_of("double", [term.relativity(*pair) for pair in product(row_levels, column_levels)])
+        row = first.place_among(row_levels)
+        column = others[0].place_among(column_levels)
+        return FormulaText(f"{figures}[{row} * {len(column_levels)} + {column} + 1]")
 
     def stand_in(self, step: Tariff, term: Term, earlier: FormulaText) -> FormulaText:
         if self._lookups.keys() >= set(step.retired) or not self._lookups.keys() >= set(term.features):
             return earlier
-        levels = {f"level_{index}": ("text", each) for index, each in enumerate(term.levels)}
+        levels = {f"level_{index}": ("text", column_levels) for index, column_levels in enumerate(term.levels)}
         same = [f"level_{index} = {self._lookups[name].entry('text', str)}" for index, name in enumerate(term.features)]
-        means, column = table_of(mean=("double", term.values), **levels), f"stand_in_{step.year}"
+        means = table_of(mean=("double", term.values), **levels)
+        column = f"stand_in_{step.year}"
         condition = " and ".join(same) or "true"
         self.query = f"select rows.*, mean as {column} from ({self.query}) as rows left join {means} on {condition}"
         self.is_in_order = False
@@ -102,6 +116,8 @@ def unseen_sql(features: tuple[Feature, ...], lookups: Mapping[str, LevelLookup]
     """Return SQL that names the features whose level in a row is new to the tariff."""
     cases = []
     for feature in features:
-        if not (known := set(feature.levels)) >= (lookup := lookups[feature.name]).present:
+        known = set(feature.levels)
+        lookup = lookups[feature.name]
+        if not known >= lookup.present:
             cases.append(f"if({lookup.entry('boolean', known.__contains__)}, null, {literal(feature.name)})")
     return Sql(f"concat_ws(',', {', '.join(cases) or 'null'})")

@@ -26,8 +26,10 @@ from .requests import Request, check_all_can_be_rated, read_rows
 
 @dataclass(frozen=True)
 class Rated:
+    """Rows that have been rated, ready to be fetched or written."""
+
     query: str
-    """It gives the columns that are kept and then the rates, in the rows' own order."""
+    """SQL for the columns that are kept and then the rates, in the rows' own order."""
     rows: int
     notices: list[Notice]
 
@@ -38,44 +40,58 @@ def rate_rows(
     """Rate every row or none: a quote with holes in it would be used as if it had none."""
     if taken := listing(quoted(column) for column in table.header if column.lower() in map(str.lower, request.columns)):
         raise DataError(f"{table.name} already has {taken}. Rename or remove that to quote again.")
-    roles, reading, found, derivation, values, same, notices = read_rows(results, request, table, reading, keep)
-    check_all_can_be_rated(results, table, found, derivation, all_failures(derivation, roles, reading.options))
-    notices += on_derived(results, table, derivation, [each for own in roles.values() for each in own])
+    read = read_rows(results, request, table, reading, keep)
+    roles = read.roles
+    derivation = read.derivation
+    failures = all_failures(derivation, roles, read.reading.options)
+    check_all_can_be_rated(results, table, read.validated, derivation, failures)
+    fields = [field for role_fields in roles.values() for field in role_fields]
+    notices = read.notices + on_derived(results, table, derivation, fields)
 
-    tariff, exposure = request.tariff, _exposure(request.edition, derivation, roles)
-    holder = key_sql([derivation.value(each) for each in roles.get("holder", [])])
-    rows, lookups = f"{derivation.query} as rows", {}
+    tariff = request.tariff
+    exposure = _exposure(request.edition, derivation, roles)
+    holder = key_sql([derivation.value(field) for field in roles.get("holder", [])])
+    rows = f"{derivation.query} as rows"
+    lookups = {}
     for index, (name, feature) in enumerate(tariff.inputs.items()):
-        if name in values:
-            lookups[name] = LevelLookup.of(results, feature, f"lookup_{index}", values[name], rows)
+        if name in read.values:
+            lookups[name] = LevelLookup.of(results, feature, f"lookup_{index}", read.values[name], rows)
     notices += _on_levels(tariff, lookups) + _on_new_places(results, tariff, lookups, rows)
 
-    columns = [*(same.get(each, each) for each in keep), f"{exposure} as row_exposure"]
+    columns = [*(read.kept_as_levels.get(name, name) for name in keep), f"{exposure} as row_exposure"]
     columns += ["row_place", *(f"{lookup.place} as {lookup.name}" for lookup in lookups.values())]
     if request.renewal:
-        columns.append(f"{premium_sql([derivation.value(each) for each in roles['premium']])} as row_premium")
+        columns.append(f"{premium_sql([derivation.value(field) for field in roles['premium']])} as row_premium")
     if request.experience:
         key = f"hash({holder})"
         notices += _create_own_factors(results, request, key, rows)
         columns.append("coalesce(own_factors.factor, 1) as rate_experience")
         rows += f" left join own_factors on {key} = own_factors.holder_key"
-    on = OnRows(f"select {', '.join(columns)} from {rows}", lookups)
-    figures = formula.rates(tariff, on)
-    figures |= {
-        f"pure_premium_{name}": each for name, each in formula.cover_parts(tariff, figures["pure_premium"], on).items()
-    }
-    rates = [f"{each or 'null::double'} as {identifier(f'rate_{name}')}" for name, each in figures.items()]
-    if request.renewal:
-        rates.append(f"{present_sql(results, request.edition, on)} as row_present")
-    query = f"select *, {', '.join(rates)}, {unseen_sql(tariff.features, lookups)} as rate_unseen from ({on.query})"
-    renewal = f", {renewal_sql(request.edition, tariff, on)} as rate_renewal" if request.renewal else ""
-    query = f"select *, row_exposure * rate_premium as rate_total{renewal} from ({query})"
+    arithmetic = OnRows(f"select {', '.join(columns)} from {rows}", lookups)
+    query = _with_rates(results, request, arithmetic, lookups)
     query = f"select {', '.join([*keep, *map(identifier, request.columns)])} from ({query})"
-    order = "" if on.is_in_order and not (request.experience or derivation.unmatched) else " order by row_place"
-    return Rated(query + order, found.rows_read, notices)
+    if not arithmetic.is_in_order or request.experience or derivation.unmatched:
+        query += " order by row_place"
+    return Rated(query, read.validated.rows_read, notices)
+
+
+def _with_rates(results: Database, request: Request, arithmetic: OnRows, lookups: dict[str, LevelLookup]) -> str:
+    """Return SQL for the arithmetic's rows with their rates, their total and any renewal premium."""
+    tariff = request.tariff
+    figures = formula.rates(tariff, arithmetic)
+    parts = formula.cover_parts(tariff, figures["pure_premium"], arithmetic)
+    figures |= {f"pure_premium_{cover}": part for cover, part in parts.items()}
+    rates = [f"{figure or 'null::double'} as {identifier(f'rate_{name}')}" for name, figure in figures.items()]
+    if request.renewal:
+        rates.append(f"{present_sql(results, request.edition, arithmetic)} as row_present")
+    unseen = unseen_sql(tariff.features, lookups)
+    query = f"select *, {', '.join(rates)}, {unseen} as rate_unseen from ({arithmetic.query})"
+    renewal = f", {renewal_sql(request.edition, tariff, arithmetic)} as rate_renewal" if request.renewal else ""
+    return f"select *, row_exposure * rate_premium as rate_total{renewal} from ({query})"
 
 
 def _on_levels(tariff: Tariff, lookups: dict[str, LevelLookup]) -> list[Notice]:
+    """Return the notices on levels that are new or not given, and on covers with no rate."""
     notices = []
     for feature in tariff.features:
         unseen = listing(map(quoted, sorted(lookups[feature.name].present.difference(feature.levels))))
@@ -102,23 +118,19 @@ def _on_levels(tariff: Tariff, lookups: dict[str, LevelLookup]) -> list[Notice]:
                     unseen=unseen,
                 )
             ]
-    if unrated := [
-        cover.name for cover in tariff.named_covers if tariff.has_premium and "pure_premium" not in cover.rate_tables
-    ]:
+    unrated = [cover.name for cover in tariff.named_covers if "pure_premium" not in cover.rate_tables]
+    if unrated and tariff.has_premium:
         notices.append(
             notice(
                 "no_claims", "The premiums have nothing for {covers:list}, which had no claims to rate.", covers=unrated
             )
         )
-    if absent := listing(
-        {
-            quoted(each.column): 1
-            for name, each in tariff.inputs.items()
-            if name in set(tariff.optional) - lookups.keys()
-        }
-    ):
-        instead = "A cell's mean earlier rate stands in, or for a new cell a relativity of 1."
-        instead = "It has a relativity of 1, and a cover is taken as held." if tariff.has_holdings else instead
+    lacking = set(tariff.optional) - lookups.keys()
+    if absent := listing({quoted(feature.column): 1 for name, feature in tariff.inputs.items() if name in lacking}):
+        if tariff.has_holdings:
+            instead = "It has a relativity of 1, and a cover is taken as held."
+        else:
+            instead = "A cell's mean earlier rate stands in, or for a new cell a relativity of 1."
         notices.append(
             notice(
                 "limit_approximate",
@@ -132,12 +144,15 @@ def _on_levels(tariff: Tariff, lookups: dict[str, LevelLookup]) -> list[Notice]:
 
 
 def _on_new_places(results: Database, tariff: Tariff, lookups: dict[str, LevelLookup], rows: str) -> list[Notice]:
-    """Give notice of the rows at a new place that the map cannot rate."""
-    notices, known = [], {each.name: set(each.levels) for each in (*tariff.features, *tariff.coordinates)}
-    for name in (each for each in tariff.factors if coordinate_names(each)[0] in known):
-        own = {each: lookups[each] for each in (name, *coordinate_names(name)) if each in lookups}
-        is_known, *on_map = (lookup.entry("boolean", known[each].__contains__) for each, lookup in own.items())
-        places = ", ".join(f"{lookup.place} as {lookup.name}" for lookup in own.values())
+    """Return a notice for each factor with rows at a new place that the map cannot rate."""
+    notices = []
+    known = {feature.name: set(feature.levels) for feature in (*tariff.features, *tariff.coordinates)}
+    for name in tariff.factors:
+        if coordinate_names(name)[0] not in known:
+            continue
+        given = {feature: lookups[feature] for feature in (name, *coordinate_names(name)) if feature in lookups}
+        is_known, *on_map = (lookup.entry("boolean", known[feature].__contains__) for feature, lookup in given.items())
+        places = ", ".join(f"{lookup.place} as {lookup.name}" for lookup in given.values())
         is_off = f"not {is_known} and not ({' and '.join(on_map) if len(on_map) == 2 else 'false'})"
         if count := results.value(f"select count(*) from (select {places} from {rows}) where {is_off}"):
             notices.append(
@@ -157,7 +172,8 @@ def _exposure(edition: Edition, derivation: Derivation, roles: Roles) -> str:
 
     A row that is still open has one year.
     """
-    duration, section = next(map(derivation.value, roles.get("exposure", [])), "1"), edition.portfolio.exposure
+    duration = next(map(derivation.value, roles.get("exposure", [])), "1")
+    section = edition.portfolio.exposure
     for start, end in zip(roles.get("start", []), roles.get("end", []), strict=True):
         first = start_sql(derivation, start)
         last = end_sql(derivation, end, is_inclusive=bool(section and section.end_inclusive))
@@ -166,6 +182,7 @@ def _exposure(edition: Edition, derivation: Derivation, roles: Roles) -> str:
 
 
 def _create_own_factors(results: WarehouseFile, request: Request, key: str, rows: str) -> list[Notice]:
+    """Make the table `own_factors` for the rows' policies, and return a notice on those with no experience."""
     from .own_factors import own_factors  # It assembles the whole book, which a plain quote has no use for.
 
     asked = results.arrays(f"select distinct {key} as key from {rows} order by 1")["key"]

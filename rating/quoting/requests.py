@@ -39,6 +39,7 @@ class Request:
 
     @property
     def columns(self) -> list[str]:
+        """The names of the columns that the quote appends, in order."""
         optional = [name for name in ("experience", "total", "renewal") if getattr(self, name)]
         parts = [f"pure_premium_{cover.name}" for cover in self.tariff.named_covers]
         return [f"rate_{name}" for name in (*MEASURES, "premium", "unseen", *optional, *parts)]
@@ -46,32 +47,34 @@ class Request:
     @property
     def roles(self) -> Roles:
         """The columns that the rows must have, or must have the makings of."""
-        portfolio, exposure = self.edition.portfolio, self.edition.portfolio.exposure
-        own = roles_of(portfolio, rated_extract(portfolio))
+        portfolio = self.edition.portfolio
+        exposure = portfolio.exposure
+        extract_roles = roles_of(portfolio, rated_extract(portfolio))
         rated = {feature.field for feature in self.tariff.features}
-        roles = {key: [each for each in own.get(key, []) if each in rated] for key in ("factors", "bands")}
+        roles = {key: [field for field in extract_roles.get(key, []) if field in rated] for key in ("factors", "bands")}
         if self.experience:
             if not (exposure and exposure.policy):
                 raise SettingsError("A policy's own factor needs policy in [exposure], and this tariff had none.")
-            roles["holder"] = own["policy"]
+            roles["holder"] = extract_roles["policy"]
         if self.renewal:
             check_renewal(self.edition)
-            roles["premium"] = own.get("premium", [])
+            roles["premium"] = extract_roles.get("premium", [])
         if (self.total or roles.get("premium")) and exposure:
-            roles |= {
-                key: own.get(key, []) for key in ("size", *(["exposure"] if exposure.exposure else ["start", "end"]))
-            }
+            duration_keys = ["exposure"] if exposure.exposure else ["start", "end"]
+            roles |= {key: extract_roles.get(key, []) for key in ("size", *duration_keys)}
         return roles
 
     def reading(self, form: FileFormat) -> Reading:
         """Return a reading of every column that the rows might have, by which to find a file's header."""
-        every = lineage([*(each for own in self.roles.values() for each in own)])
+        fields = lineage([field for role_fields in self.roles.values() for field in role_fields])
         options = options_of(self.edition.portfolio, rated_extract(self.edition.portfolio))
         options = {
-            key: each for key, each in options.items() if key in ("aliases", "unknown", "end_inclusive", "is_signed")
+            key: option
+            for key, option in options.items()
+            if key in ("aliases", "unknown", "end_inclusive", "is_signed")
         }
         options |= form.model_dump(exclude_defaults=True)
-        return Reading("exposure", {"factors": [each.column for each in every]}, options=options)
+        return Reading("exposure", {"factors": [field.column for field in fields]}, options=options)
 
 
 class ReadRows(NamedTuple):
@@ -79,11 +82,11 @@ class ReadRows(NamedTuple):
 
     roles: Roles
     reading: Reading
-    found: Validated
+    validated: Validated
     derivation: Derivation
     values: dict[str, str]
     """SQL for each feature's value, where the rows have it."""
-    same: dict[str, str]
+    kept_as_levels: dict[str, str]
     """SQL for each column that is kept, and is stored as a level already."""
     notices: list[Notice]
 
@@ -91,51 +94,64 @@ class ReadRows(NamedTuple):
 def read_rows(
     results: WarehouseFile, request: Request, table: FileTable, reading: Reading, keep: Sequence[str]
 ) -> ReadRows:
-    roles = {key: [as_given(each, table) for each in own] for key, own in request.roles.items()}
-    fields, on_period = fields_as_given(request.tariff, table), list[Notice]()
+    """Validate the rows into a table in memory, with the columns to `keep`, and set up their derived columns."""
+    roles = {key: [as_given(field, table) for field in role_fields] for key, role_fields in request.roles.items()}
+    fields = fields_as_given(request.tariff, table)
+    on_period: list[Notice] = []
     if request.renewal and not request.total:
         roles, on_period = with_periods_if_given(roles, table)
     reading = Reading.of("exposure", roles, options=reading.options).with_retired([*fields.values()])
     reading = as_available(results.connection, table, reading)
     # A level is stored as a text file has it, so that column need not be stored twice.
     levels = [(table.index(field.column), name) for field, name in reading.stored.items() if field.kind == "level"]
-    same = {f"o{index}": f"nullif({name}, '') as o{index}" for index, name in levels if table.separator}
-    found = validate(results.connection, table, reading, into=_ROWS, keep=[each for each in keep if each not in same])
+    kept_as_levels = {f"o{index}": f"nullif({name}, '') as o{index}" for index, name in levels if table.separator}
+    validated = validate(
+        results.connection, table, reading, into=_ROWS, keep=[name for name in keep if name not in kept_as_levels]
+    )
     line = line_sql(_ROWS, table.first_line)
     sound = f"(select * replace ({line} as line), stored.rowid as row_place from {_ROWS} as stored where fault is null)"
-    derivation, stored = derivation_of(results, request.engine, table, reading, found, sound), set(reading.stored)
-    values = {name: derivation.value(each) for name, each in fields.items() if stored.issuperset(raw_fields([each]))}
-    return ReadRows(roles, reading, found, derivation, values, same, found.notices + on_period)
+    derivation = derivation_of(results, request.engine, table, reading, validated, sound)
+    stored = set(reading.stored)
+    values = {name: derivation.value(field) for name, field in fields.items() if stored.issuperset(raw_fields([field]))}
+    return ReadRows(roles, reading, validated, derivation, values, kept_as_levels, validated.notices + on_period)
 
 
 def values_of_row(
     results: WarehouseFile, request: Request, table: FileTable, reading: Reading, row: int
 ) -> tuple[str, dict[str, str]]:
     """Return where a row is, counted from 1, and its features' values as text. The file is read as for a quote."""
-    roles, reading, found, derivation, values, *_ = read_rows(results, request, table, reading, [])
-    lines = f"select line from {found.rejects} union select line from {derivation.query}"
-    if row > found.rows_read:
-        raise SettingsError(f"--row {row}: {table.name} has {counted(found.rows_read, 'row')}.")
+    read = read_rows(results, request, table, reading, [])
+    validated = read.validated
+    derivation = read.derivation
+    lines = f"select line from {validated.rejects} union select line from {derivation.query}"
+    if row > validated.rows_read:
+        raise SettingsError(f"--row {row}: {table.name} has {counted(validated.rows_read, 'row')}.")
     line = results.value(f"from ({lines}) order by line limit 1 offset {row - 1}")
-    rejects = _rejects(results, found, derivation, all_failures(derivation, roles, reading.options))
+    rejects = _rejects(results, validated, derivation, all_failures(derivation, read.roles, read.reading.options))
     for _, *reject in results.rows(f"from {rejects} where line = {line}"):
         raise DataError(describe_reject(table.place(line), *reject))
-    texts = "".join(f", coalesce(({each})::text, '')" for each in values.values())
-    [(_, *own)] = results.rows(f"select line{texts} from {derivation.query} where line = {line}")
-    return table.place(line), dict(zip(values, own, strict=True))
+    columns = "".join(f", coalesce(({value_sql})::text, '')" for value_sql in read.values.values())
+    [(_, *texts)] = results.rows(f"select line{columns} from {derivation.query} where line = {line}")
+    return table.place(line), dict(zip(read.values, texts, strict=True))
 
 
-def _rejects(results: Database, found: Validated, derivation: Derivation, failures: list[Failure]) -> str:
-    return union([found.rejects, failed_rows(results, derivation.query, failures)]) if failures else found.rejects
+def _rejects(results: Database, validated: Validated, derivation: Derivation, failures: list[Failure]) -> str:
+    """Return a relation of the rows that could not be read, and those whose derived columns fail."""
+    return (
+        union([validated.rejects, failed_rows(results, derivation.query, failures)]) if failures else validated.rejects
+    )
 
 
 def check_all_can_be_rated(
-    results: Database, table: FileTable, found: Validated, derivation: Derivation, failures: list[Failure]
+    results: Database, table: FileTable, validated: Validated, derivation: Derivation, failures: list[Failure]
 ) -> None:
-    rejects = _rejects(results, found, derivation, failures)
-    if count := (found.rows_rejected or failures) and results.value(f"select count(*) from {rejects}"):
+    """Stop if any row cannot be rated, and say why for the first three."""
+    rejects = _rejects(results, validated, derivation, failures)
+    if not (validated.rows_rejected or failures):
+        return
+    if count := results.value(f"select count(*) from {rejects}"):
         first = results.rows(f"from {rejects} order by line limit 3")
         lines = [describe_reject(table.place(line), *reject) for line, *reject in first]
         raise DataError(
-            "\n".join([*lines, f"{count:,} of {counted(found.rows_read, 'row')} cannot be rated, so none was."])
+            "\n".join([*lines, f"{count:,} of {counted(validated.rows_read, 'row')} cannot be rated, so none was."])
         )

@@ -24,8 +24,10 @@ from .derived import derive_values
 
 
 class Risk(NamedTuple):
+    """The levels of one risk that is to be explained."""
+
     levels: dict[str, str | None]
-    """By feature. A retired one, or one that says who holds a cover, may have none."""
+    """Each feature's level. A retired feature, or one that says who holds a cover, may have none."""
     assumed: list[str]
     """The factors that were not given, and so have their commonest level."""
 
@@ -44,6 +46,7 @@ def risk_of(
     """
 
     def values(pairs: Sequence[str]) -> dict[str, str]:
+        """Return each feature's value, from the pairs or else from the row."""
         typed = _given(tariff, _with_derived(results, edition, engine, tariff, _without_uncharged(tariff, pairs)))
         overruled = {tariff.inputs[name].column for name in typed}
         return {name: value for name, value in row.items() if tariff.inputs[name].column not in overruled} | typed
@@ -57,9 +60,11 @@ def risk_of(
     absent = [name for name in tariff.factors if name not in given and tariff.inputs[name].column not in columns]
     assumed = {name: dict(commonest)[name] for name in absent}
     # A level that is assumed also decides which covers are held.
-    plain = [each for each in tariff.features if each.name in assumed and not each.origin]
-    implied = [f"{each.column}={assumed[each.name]}" for each in plain if _is_value(each, assumed[each.name])]
-    if implied and tariff.has_holdings and len({each.column for each in plain}) == len(plain):
+    plain = [feature for feature in tariff.features if feature.name in assumed and not feature.origin]
+    implied = [
+        f"{feature.column}={assumed[feature.name]}" for feature in plain if _is_value(feature, assumed[feature.name])
+    ]
+    if implied and tariff.has_holdings and len({feature.column for feature in plain}) == len(plain):
         given = values([*pairs, *implied]) | given
     return Risk(_levels(tariff, given) | assumed, absent)
 
@@ -67,7 +72,7 @@ def risk_of(
 def _without_uncharged(tariff: Tariff, pairs: Sequence[str]) -> list[str]:
     """Return the pairs that bear on the rate. A factor that is not charged may be given, and changes nothing."""
     idle = {folded(name) for factor in tariff.uncharged for name in (factor.name, factor.column)}
-    idle -= {folded(each.column) for each in lineage(own.field for own in tariff.inputs.values())}
+    idle -= {folded(field.column) for field in lineage(feature.field for feature in tariff.inputs.values())}
     return [pair for pair in pairs if folded(pair.partition("=")[0]) not in idle]
 
 
@@ -75,43 +80,52 @@ def _with_derived(
     results: WarehouseFile, edition: Edition, engine: Engine, tariff: Tariff, pairs: Sequence[str]
 ) -> list[str]:
     """Return the pairs with each derived factor's value in place of its raw columns."""
-    features = [each for each in tariff.inputs.values() if each.origin]
+    features = [feature for feature in tariff.inputs.values() if feature.origin]
     aliases = sections(edition.portfolio)[rated_extract(edition.portfolio)].aliases or {}
-    inputs = {folded(each.column) for each in lineage(each for own in features for each in own.origin.inputs)}
-    inputs |= {folded(each) for name, others in aliases.items() if folded(name) in inputs for each in others}
+    sources = lineage(field for feature in features for field in feature.origin.inputs)
+    inputs = {folded(field.column) for field in sources}
+    inputs |= {folded(alias) for name, others in aliases.items() if folded(name) in inputs for alias in others}
     given = {key.strip(): value for key, sign, value in (pair.partition("=") for pair in pairs) if sign}
     raw = {key: value for key, value in given.items() if folded(key) in inputs}
     if not raw:
         return [*pairs]
-    values = derive_values(results, edition, engine, [each.field for each in features], raw)
+    values = derive_values(results, edition, engine, [feature.field for feature in features], raw)
     named = {folded(key) for key in given.keys() - raw.keys()}
     derived = {
-        each.name: values[each.field]
-        for each in features
-        if each.field in values and not named & {folded(each.name), folded(each.column)}
+        feature.name: values[feature.field]
+        for feature in features
+        if feature.field in values and not named & {folded(feature.name), folded(feature.column)}
     }
     others = {
-        folded(name) for each in tariff.inputs.values() if each.name not in derived for name in (each.name, each.column)
+        folded(name)
+        for feature in tariff.inputs.values()
+        if feature.name not in derived
+        for name in (feature.name, feature.column)
     }
-    for each in (own for own in features if own.name in tariff.factors and own.field not in values):
-        needed = [own.column for own in raw_fields([each.field])]
+    for feature in features:
+        if feature.name not in tariff.factors or feature.field in values:
+            continue
+        needed = [raw_field.column for raw_field in raw_fields([feature.field])]
         is_in_vain = (set(map(folded, needed)) & set(map(folded, raw))) - others
-        if is_in_vain and not named & {folded(each.name), folded(each.column)}:
-            raise SettingsError(f"{each.name} is worked out from {listing(map(quoted, needed))}. Give them all.")
-    kept = [pair for pair in pairs if (key := pair.partition("=")[0].strip()) not in raw or folded(key) in others]
+        if is_in_vain and not named & {folded(feature.name), folded(feature.column)}:
+            raise SettingsError(f"{feature.name} is worked out from {listing(map(quoted, needed))}. Give them all.")
+    keys = [pair.partition("=")[0].strip() for pair in pairs]
+    kept = [pair for pair, key in zip(pairs, keys, strict=True) if key not in raw or folded(key) in others]
     return [*kept, *(f"{name}={value}" for name, value in derived.items())]
 
 
 def _given(tariff: Tariff, pairs: Sequence[str]) -> dict[str, str]:
     """Return each pair's value, by the feature that it names."""
     features = [*tariff.inputs.values()][::-1]
-    names = {each.column.casefold(): each.name for each in features}
-    names |= {each.name.casefold(): each.name for each in features}
-    exact = {each.column: each.name for each in features} | {each.name: each.name for each in features}
+    names = {feature.column.casefold(): feature.name for feature in features}
+    names |= {feature.name.casefold(): feature.name for feature in features}
+    exact = {feature.column: feature.name for feature in features}
+    exact |= {feature.name: feature.name for feature in features}
     given: dict[str, str] = {}
     for pair in pairs:
         key, sign, value = pair.partition("=")
-        if not sign or (name := exact.get(key.strip(), names.get(key.strip().casefold()))) is None:
+        name = exact.get(key.strip(), names.get(key.strip().casefold()))
+        if not sign or name is None:
             raise SettingsError(f"{quoted(pair)} is not FACTOR=LEVEL. {suggestion(key, tariff.inputs, 'factors')}")
         if name in given:
             raise SettingsError(f"{name} is given twice.")
@@ -122,7 +136,9 @@ def _given(tariff: Tariff, pairs: Sequence[str]) -> dict[str, str]:
 def _levels(tariff: Tariff, given: Mapping[str, str]) -> dict[str, str | None]:
     """Return each feature's level. One that is not given takes any value that is given for its column."""
     features = [*tariff.inputs.values()][::-1]
-    by_column = {each.column: given[each.name] for each in features if _is_value(each, given.get(each.name))}
+    by_column = {
+        feature.column: given[feature.name] for feature in features if _is_value(feature, given.get(feature.name))
+    }
     levels: dict[str, str | None] = {}
     for name, feature in tariff.inputs.items():
         text = given.get(name, by_column.get(feature.column))
@@ -137,16 +153,21 @@ def _levels(tariff: Tariff, given: Mapping[str, str]) -> dict[str, str | None]:
 
 def _is_value(feature: Feature, text: str | None) -> bool:
     """Return whether a row could have this text. A band's or a group's name says too little to another feature."""
-    bands = [*feature.labels, *(each for each in feature.labels.values() if not each.lstrip("-").isdecimal())]
+    bands = [*feature.labels, *(label for label in feature.labels.values() if not label.lstrip("-").isdecimal())]
     names = bands if feature.is_banded else dict(feature.groups)
     names = [] if feature.is_holding else names
     return text is not None and level_key(text, True) not in {level_key(name, True) for name in names}
 
 
 def _level(feature: Feature, value: str) -> str | None:
+    """Return a value's level, or None where a banded feature's value is neither a number nor a band."""
     if not feature.is_banded:
         return feature.levels_of({value: 1})[value]
-    names = {level_key(name, True): each for each in feature.band_levels for name in (each, feature.label(each))}
+    names = {
+        level_key(name, True): band_level
+        for band_level in feature.band_levels
+        for name in (band_level, feature.label(band_level))
+    }
     if band := names.get(level_key(value, True)):
         return band
     if re.fullmatch(ABSENT, value) or level_key(value, True) in feature.members:
