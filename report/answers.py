@@ -1,6 +1,5 @@
 """What an edition says to do and who pays for it, in sentences. The terminal and the report both give these."""
 
-from types import SimpleNamespace
 from typing import NamedTuple
 
 from ..common.units import Units, written
@@ -14,7 +13,26 @@ GIVE_PREMIUM = "Give premium in [exposure], or [current]."
 _EXPENSES = "To get a rate change, give expense_ratio or fixed_expense in [tariff]."
 
 
+class IndicationRow(NamedTuple):
+    """The columns of an edition's `indication` that the sentences use."""
+
+    earned_premium: float | None
+    on_level_premium: float
+    loss_ratio: float | None
+    indicated_premium: float
+    indicated_change: float | None
+    credibility: float
+    net_trend: float | None
+    weighted_change: float | None
+    selected_change: float | None
+    premium_in_force: float | None
+    new_premium: float
+    forgone_premium: float | None
+
+
 class Finding(NamedTuple):
+    """An answer in one sentence, and the sentences that support it."""
+
     headline: str
     details: list[str]
 
@@ -23,13 +41,17 @@ class Finding(NamedTuple):
 
 
 def is_cost_alone(edition: Edition) -> bool:
-    """Return whether its premiums are the expected cost of claims, with nothing added and no change selected."""
+    """Return whether an edition's premiums are the expected cost of claims, with nothing added or selected."""
     return edition.portfolio.is_net and edition.portfolio.tariff.selected_change is None
 
 
-def indication_of(results: WarehouseFile, edition: Edition) -> SimpleNamespace | None:
-    rows = results.records(f"from {rows_of('indication', edition.run_id)}") if results.has_table("indication") else []
-    return next(iter(rows), None)
+def indication_of(results: WarehouseFile, edition: Edition) -> IndicationRow | None:
+    """Return an edition's indication, if it has one. An earlier release may lack the table."""
+    if not results.has_table("indication"):
+        return None
+    columns = ", ".join(IndicationRow._fields)
+    rows = results.rows_as(IndicationRow, f"select {columns} from {rows_of('indication', edition.run_id)}")
+    return rows[0] if rows else None
 
 
 def base_rates(results: WarehouseFile, run_id: int) -> dict[str, float]:
@@ -40,12 +62,14 @@ def base_rates(results: WarehouseFile, run_id: int) -> dict[str, float]:
 
 def advice(results: WarehouseFile, edition: Edition) -> Finding:
     """Return the rate change, or else what is missing for one."""
-    steps, portfolio = indication_of(results, edition), edition.portfolio
+    steps = indication_of(results, edition)
+    portfolio = edition.portfolio
     if steps is None or steps.loss_ratio is None:
         return _without_an_indication(results, edition)
     indicated = steps.indicated_change if steps.weighted_change is None else steps.weighted_change
     details = [f"At today's rates the expected loss ratio is {written(steps.loss_ratio, '.1%')}."]
-    details += ["Today's premiums are worked out from [current]."] * (steps.earned_premium is None)
+    if steps.earned_premium is None:
+        details.append("Today's premiums are worked out from [current].")
     doubts = f"select message from {rows_of('notices', edition.run_id)} and code = 'missing_premium' limit 1"
     details += [message for (message,) in results.rows(doubts)]
     if indicated is not None:
@@ -56,8 +80,10 @@ def advice(results: WarehouseFile, edition: Edition) -> Finding:
     if steps.selected_change is not None:
         return Finding(f"{_instruction(steps.selected_change)}, as selected.", details)
     if indicated is None:
-        details += ["Claims alone cost more than today's rates bring."] * (steps.loss_ratio > 1)
+        if steps.loss_ratio > 1:
+            details.append("Claims alone cost more than today's rates bring.")
         return Finding("No rate change is indicated, since no expenses are given.", [*details, _EXPENSES])
+    assert steps.indicated_change is not None  # A weighted change is worked out from it.
     if abs(indicated - steps.indicated_change) >= 5e-4:
         setting = f"selected_change = {round(indicated, 3)} in [tariff]"
         details.insert(0, f"This edition still charges the indicated level in full, until you set {setting}.")
@@ -69,18 +95,23 @@ def _instruction(change: float) -> str:
     return "Keep the rate level" if size == "0.0%" else f"{'Raise' if change > 0 else 'Lower'} rates by {size}"
 
 
-def _grounds(steps: SimpleNamespace, units: Units, years: int) -> list[str]:
-    needed, charged = map(units.money, (steps.indicated_premium, steps.on_level_premium))
+def _grounds(steps: IndicationRow, units: Units, years: int) -> list[str]:
+    """Return the sentences on how the indicated change, and any weighted change, come about."""
+    needed = units.money(steps.indicated_premium)
+    charged = units.money(steps.on_level_premium)
     change = written(steps.indicated_change, "+.1%")
-    period = f"over its {years} years, as weighted, " * (years > 1)
-    found = [f"The indicated change is {change}: {period}the book needs {needed}, and today's rates bring {charged}."]
+    period = f"over its {years} years, as weighted, " if years > 1 else ""
+    sentences = [
+        f"The indicated change is {change}: {period}the book needs {needed}, and today's rates bring {charged}."
+    ]
     if steps.net_trend is not None and steps.credibility < 1:
-        credibility, trend = written(steps.credibility, ".0%"), written(steps.net_trend, "+.1%")
+        credibility = written(steps.credibility, ".0%")
+        trend = written(steps.net_trend, "+.1%")
         weighted = written(steps.weighted_change, "+.1%")
-        found.append(
+        sentences.append(
             f"That has {credibility} credibility. With the net trend of {trend} for the rest, it is {weighted}."
         )
-    return found
+    return sentences
 
 
 def _without_an_indication(results: WarehouseFile, edition: Edition) -> Finding:
@@ -105,10 +136,12 @@ def impact(results: WarehouseFile, edition: Edition) -> Finding | None:
     steps = indication_of(results, edition)
     if not (steps and steps.premium_in_force) or (steps.indicated_change is None and steps.selected_change is None):
         return None
-    shares = ", ".join(f"sum(share * ({each})::int)" for each in ("lower >= 0", "lower >= 0.2", "upper <= -0.2"))
+    shares = ", ".join(f"sum(share * ({band})::int)" for band in ("lower >= 0", "lower >= 0.2", "upper <= -0.2"))
     [(count, *moves)] = results.rows(f"select sum(policies), {shares} from {rows_of('impact', edition.run_id)}")
-    (more, up, down), units = (written(each, ".0%") for each in moves), edition.portfolio.units
-    old, new = map(units.money, (steps.premium_in_force, steps.new_premium))
+    more, up, down = (written(share, ".0%") for share in moves)
+    units = edition.portfolio.units
+    old = units.money(steps.premium_in_force)
+    new = units.money(steps.new_premium)
     change = written(steps.new_premium / steps.premium_in_force - 1, "+.1%")
     details = [f"{up} rise by 20% or more, and {down} fall by over 20%.", f"In all, {old} becomes {new}: {change}."]
     if steps.forgone_premium is not None:

@@ -23,6 +23,7 @@ from .published import Published
 
 
 def write_report(results: WarehouseFile, edition: Edition, out: Path, engine: Engine) -> None:
+    """Write an edition's report to `out`."""
     published = Published(results, edition)
     moves = dislocation(results, published.previous, edition.run_id, engine) if published.previous else {}
     sizes = drivers.factor_sizes(published)
@@ -40,10 +41,10 @@ def write_report(results: WarehouseFile, edition: Edition, out: Path, engine: En
         *impact.workings(published, moves),
         *backtest.workings(published),
     ]
-    parts = [
-        *factor_pages(published, sizes.index),
-        adjustments(published),
-        *[Chapter("Workings", "The figures behind the five answers.", workings, is_page=True)] * bool(workings),
+    parts = [*factor_pages(published, sizes.index), adjustments(published)]
+    if workings:
+        parts.append(Chapter("Workings", "The figures behind the five answers.", workings, is_page=True))
+    parts += [
         bonus_malus(published),
         credibility(published, [*sizes.index]),
         sources(published),

@@ -14,27 +14,34 @@ from .answers import Finding, impact
 from .blocks import MOST_ROWS, NAMES
 
 _ROWS_IN_ALL = 8000
-"""The factors share so many rows, which keeps the file small enough to send."""
+"""The factors' tables share this many rows, which keeps the file small enough to send."""
 
 
 class Published:
     """An edition's rows: those of the policy's total, or of one `cover`."""
 
     def __init__(self, results: WarehouseFile, edition: Edition, cover: str | None = None) -> None:
-        self.results, self.edition, self.cover = results, edition, cover
+        self.results = results
+        self.edition = edition
+        self.cover = cover
         self.portfolio = edition.portfolio.of_cover(cover)
-        self.factors, self.units = self.portfolio.charged, self.portfolio.units
+        self.factors = self.portfolio.charged
+        self.units = self.portfolio.units
         self._tables: dict[str, pd.DataFrame] = {}
         self._places: dict[tuple[str, ...], dict[object, object]] = {}
 
     def table(self, name: str, **equal: object) -> pd.DataFrame:
-        """Return the rows of a table, or those that have some values. An earlier release may lack it."""
+        """Return a table's rows, or those whose columns are `equal` to some values.
+
+        A table that an earlier release did not publish is empty.
+        """
         if name not in self._tables:
             self._tables[name] = self._read(name)
         rows = self._tables[name]
         if not equal or rows.empty:
             return rows.copy()
-        if (key := (name, *equal)) not in self._places:
+        key = (name, *equal)
+        if key not in self._places:
             self._places[key] = dict(rows.groupby([*equal], sort=False).indices.items())
         values = (*equal.values(),) if len(equal) > 1 else next(iter(equal.values()))
         return rows.take(self._places[key].get(values, [])).reset_index(drop=True)  # type: ignore[arg-type]
@@ -47,20 +54,22 @@ class Published:
 
     @cached_property
     def _labels(self) -> BandLabels:
-        """For results that an earlier release published."""
+        """The labels of the bands, for results that an earlier release published without them."""
         tariff = read_tariff(self.results, self.edition.run_id)
         return band_labels([*tariff.features, *tariff.uncharged])
 
     def parameters(self, factor: str, method: str, measure: str | None = None) -> dict[str, float]:
+        """Return a method's parameters for a factor, by name."""
         rows = self.table("parameters", factor=factor, method=method, **({"measure": measure} if measure else {}))
         return dict(zip(rows["name"], rows["value"], strict=True))
 
     def frame(self, query: str) -> pd.DataFrame:
+        """Return a query's rows from the published results."""
         return self.results.execute(query).df()
 
     @cached_property
     def measure(self) -> str | None:
-        """The tariff's own: pure premium, where it has one."""
+        """The fullest measure that the tariff has a base rate for: pure premium, where it has one."""
         bases = self.table("base_rates")
         return next((measure for measure in reversed(NAMES) if bases[measure].notna().all()), None)
 
@@ -72,7 +81,7 @@ class Published:
     @cached_property
     def fits(self) -> list["Published"]:
         """The rows of each tariff that has relativities: the covers that have a rate, or else the portfolio."""
-        return [each for each in self.covers or [self] if self.measure and each.measure == self.measure]
+        return [cover for cover in self.covers or [self] if self.measure and cover.measure == self.measure]
 
     @cached_property
     def impact(self) -> Finding | None:
@@ -83,8 +92,8 @@ class Published:
     def previous(self) -> int | None:
         """The run of the edition in force for the year before."""
         query = "select max(run_id) from history.runs where in_force and year = $year"
-        found: int | None = self.results.value(query, year=self.edition.year - 1)
-        return found
+        run_id: int | None = self.results.value(query, year=self.edition.year - 1)
+        return run_id
 
     @property
     def most_rows(self) -> int:
@@ -93,6 +102,7 @@ class Published:
         return min(max(_ROWS_IN_ALL // max(tables, 1), 50), MOST_ROWS)
 
     def titled(self, title: str) -> str:
+        """Return a title, with the cover's name if these are one cover's rows."""
         return title if self.cover is None else f"{title}: {self.cover}"
 
     def heading(self, name: str, quantity: str, layout: str = "total") -> tuple[str, str]:
@@ -100,4 +110,5 @@ class Published:
         return self.units.heading(name, quantity), layout
 
     def rate_heading(self, measure: str, name: str | None = None) -> tuple[str, str]:
+        """Return the heading and the layout for a column of one measure's rates."""
         return self.heading(name or NAMES[measure].capitalize(), measure, "rate")

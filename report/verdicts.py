@@ -16,6 +16,8 @@ RIVALS = {"premium": "the premium charged", "current": "the current tariff", "fl
 
 
 class Contest(NamedTuple):
+    """The measure on which the tariff is judged, and what it is judged against."""
+
     measure: str
     rival: str
 
@@ -23,50 +25,61 @@ class Contest(NamedTuple):
 def contest(results: WarehouseFile) -> Contest | None:
     """Return the fullest measure that was scored, and its rival. A premium is no forecast of frequency alone."""
     scored = results.rows("select distinct measure, method from main.backtests")
-    every = (Contest(measure, rival) for measure in ("pure_premium", "frequency", "severity") for rival in RIVALS)
-    return next((each for each in every if each in scored), None)
+    contests = (Contest(measure, rival) for measure in ("pure_premium", "frequency", "severity") for rival in RIVALS)
+    return next((candidate for candidate in contests if candidate in scored), None)
 
 
 def verdict(results: WarehouseFile, contest: Contest) -> Finding:
+    """Return whether the tariff beats its rival, with a sentence for each kind of split."""
     rows = results.rows(
         "select split, ours.deviance_explained, theirs.deviance_explained, theirs.verdict from main.backtests as ours"
         " join main.backtests as theirs using (split, measure) where ours.year is null and theirs.year is null"
         " and measure = $measure and ours.method = 'tariff' and theirs.method = $rival order by split desc",
         **contest._asdict(),
     )
-    rival, outcomes = RIVALS[contest.rival], {each for *_, each in rows} - {"within noise"}
+    rival = RIVALS[contest.rival]
+    outcomes = {outcome for *_, outcome in rows} - {"within noise"}  # Each is the rival's, against the tariff.
     headline = f"The tariff and {rival} are within noise of each other."
     if len(outcomes) == 2:
         headline = f"The tariff beats {rival} in one test, and loses in the other."
     elif outcomes:
-        clear = [SPLITS[split] for split, *_, each in rows if each in outcomes]
-        where = f", on {clear[0]}" * (len(clear) < len(rows))
+        clear = [SPLITS[split] for split, *_, outcome in rows if outcome in outcomes]
+        where = f", on {clear[0]}" if len(clear) < len(rows) else ""
         headline = f"The tariff predicts {'better' if 'worse' in outcomes else 'worse'} than {rival}{where}."
-    details = [
-        f"On {SPLITS[split]} it explains {written(ours, '.2%')} of the deviance in {contest.measure.replace('_', ' ')}"
-        + f", against {written(theirs, '.2%')}" * (contest.rival != "flat")
-        + (", which is within noise." if outcomes and own == "within noise" else ".")
-        for split, ours, theirs, own in rows
-    ]
-    return Finding(headline, details + ["Today's premiums were not there to score."] * (contest.rival == "flat"))
+    measure = contest.measure.replace("_", " ")
+    details = []
+    for split, ours, theirs, outcome in rows:
+        sentence = f"On {SPLITS[split]} it explains {written(ours, '.2%')} of the deviance in {measure}"
+        if contest.rival != "flat":
+            sentence += f", against {written(theirs, '.2%')}"
+        if outcomes and outcome == "within noise":
+            sentence += ", which is within noise"
+        details.append(f"{sentence}.")
+    if contest.rival == "flat":
+        details.append("Today's premiums were not there to score.")
+    return Finding(headline, details)
 
 
 def verdicts(results: WarehouseFile, cover: str | None = None) -> list[str]:
-    """Return the sentences on the policy's total, or on one cover."""
+    """Return sentences on how other settings and rivals fared, for the policy's total or for one cover."""
     scores = "main.backtests where true" if cover is None else f"main.cover_backtests where cover = {literal(cover)}"
     rows = results.rows(
         f"select setting, method, split, replace(measure, '_', ' '), verdict from {scores}"
         " and year is null and verdict is not null order by rowid"
     )
-    found: dict[tuple[str | None, str], dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
+    by_method: dict[tuple[str | None, str], dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
     for setting, method, split, measure, outcome in rows:
-        found[setting, method][outcome].append(f"{measure} on {SPLITS[split]}")
-    sentences, winners = [], []
-    for (setting, method), outcomes in found.items():
-        told = "; ".join(f"{each} for {listing(outcomes[each])}" for each in ("better", "worse") if outcomes[each])
+        by_method[setting, method][outcome].append(f"{measure} on {SPLITS[split]}")
+    sentences = []
+    winners = []
+    for (setting, method), outcomes in by_method.items():
+        summary = "; ".join(
+            f"{outcome} for {listing(outcomes[outcome])}" for outcome in ("better", "worse") if outcomes[outcome]
+        )
         if setting:
-            sentences.append(f"{setting}: {told or 'the difference is within noise'}.")
-            winners += [setting] * bool(outcomes["better"] and not outcomes["worse"])
+            sentences.append(f"{setting}: {summary or 'the difference is within noise'}.")
+            if outcomes["better"] and not outcomes["worse"]:
+                winners.append(setting)
         elif outcomes["better"]:
             name = RIVALS[method].capitalize() if method in RIVALS else method
             sentences.append(f"{name} beats the tariff for {listing(outcomes['better'])}.")
@@ -76,12 +89,13 @@ def verdicts(results: WarehouseFile, cover: str | None = None) -> list[str]:
 
 
 def scored_covers(results: WarehouseFile) -> list[str]:
+    """Return the names of the covers that the latest backtest scored."""
     if not results.has_table("cover_backtests"):
         return []
-    return [each for (each,) in results.rows("select cover from main.cover_backtests group by 1 order by min(rowid)")]
+    return [cover for (cover,) in results.rows("select cover from main.cover_backtests group by 1 order by min(rowid)")]
 
 
 def brief_verdicts(results: WarehouseFile, cover: str | None = None) -> str:
     """Return what beats the tariff or a cover's, and what to set."""
     *sentences, best = verdicts(results, cover) or [""]
-    return " ".join([*(each for each in sentences if " beats the tariff " in each), best])
+    return " ".join([*(sentence for sentence in sentences if " beats the tariff " in sentence), best])

@@ -18,11 +18,12 @@ _OF_A_YEAR += ["frequency_trend", "severity_trend"]
 
 
 def adjustments(published: Published) -> Chapter:
+    """Return the chapter on triangles, trend, each year's factors and large losses."""
     fits = published.fits or [published]
-    exhibits = [own for step in (_development, _trends, _years) for each in fits for own in step(each)]
-    lacking = " There is no triangle: that needs claims with the dates on which they were valued."
-    has_triangles = any(len(each.table("triangles")) for each in fits)
-    introduction = "From past cost to next year's." + lacking * (not has_triangles)
+    exhibits = [exhibit for step in (_development, _trends, _years) for fit in fits for exhibit in step(fit)]
+    introduction = "From past cost to next year's."
+    if not any(len(fit.table("triangles")) for fit in fits):
+        introduction += " There is no triangle: that needs claims with the dates on which they were valued."
     return Chapter("Triangles, trend and large losses", introduction, [*exhibits, *_large_losses(fits)], is_page=True)
 
 
@@ -41,7 +42,7 @@ def _years(fit: Published) -> Iterator[Exhibit]:
 
 
 def _development(fit: Published) -> Iterator[Exhibit]:
-    """Give each triangle, with a column per age, and its link ratios."""
+    """Yield each triangle, with a column per age, and its link ratios."""
     if (triangles := fit.table("triangles")).empty:
         return
     measure = "cost" if triangles["cost"].notna().any() else "claims"
@@ -58,7 +59,9 @@ def _development(fit: Published) -> Iterator[Exhibit]:
         ages: Headings = {str(age): (f"{age} months", "total") for age in wide.columns}
         table = ShownTable.of(wide.rename(columns=str).reset_index(), {"experience_year": "Year"} | ages)
         title = fit.units.heading("Triangle of cost", "money") if measure == "cost" else "Triangle of claims"
-        reading = f"What was known at each age, of {scope}." + " The tariff does not use it." * (not is_used)
+        reading = f"What was known at each age, of {scope}."
+        if not is_used:
+            reading += " The tariff does not use it."
         yield Exhibit(fit.titled(title), reading, table)
         columns: Headings = {"age": ("From month", "d"), "basis": "Basis", "claims": ("Claims", ".4f")}
         columns |= {"cost": ("Cost", ".4f"), "claims_to_ultimate": ("Claims to ultimate", ".4f")}
@@ -69,38 +72,49 @@ def _development(fit: Published) -> Iterator[Exhibit]:
 
 
 def _trends(fit: Published) -> Iterator[Exhibit]:
+    """Yield the years' frequency and severity at ultimate, and as trended where a trend is applied."""
     years = fit.table("year_factors").reindex(columns=_OF_A_YEAR).astype(float).query("weight > 0")
     has_counts = years["ultimate_claims"].notna().any()
     sums = years.assign(claims=years["ultimate_claims"], cost=years["ultimate_cost"])
     # With no counts, the severity trend is that of pure premium.
     for measure, kind in (("frequency", "frequency"), ("severity", "severity" if has_counts else "pure_premium")):
-        top, by = (sums[each] for each in MEASURE_PARTS[kind])
-        if (rates := top / by.where(by > 0)).count() < 2:
+        numerator, denominator = MEASURE_PARTS[kind]
+        rates = sums[numerator] / sums[denominator].where(sums[denominator] > 0)
+        if rates.count() < 2:
             continue
         trend = fit.parameters(WHOLE_BOOK, "trend", measure)
-        series = {"At ultimate": rates, "Trended": rates * years[f"{measure}_trend"]}
-        is_trended, reading = (years[f"{measure}_trend"] != 1).any(), "No trend is applied."
-        if is_trended:
-            rate, lower, upper = (written(trend.get(each), "+.1%") for each in ("rate", "lower", "upper"))
-            reading = f"The trend is {rate} a year{f', fitted: from {lower} to {upper} at 90%' * bool(lower)}."
-            reading = f"{reading if rate else 'An index is applied.'} Trended years should lie level."
-        series = dict([*series.items()][: 1 + is_trended])
-        lines = {name: (years["experience_year"], each) for name, each in series.items()}
+        series = {"At ultimate": rates}
+        reading = "No trend is applied."
+        if (years[f"{measure}_trend"] != 1).any():
+            series["Trended"] = rates * years[f"{measure}_trend"]
+            reading = f"{_trend_sentence(trend)} Trended years should lie level."
+        lines = {name: (years["experience_year"], by_year) for name, by_year in series.items()}
         columns: Headings = {"year": ("Year", ".0f"), **{name: fit.rate_heading(kind, name) for name in series}}
         table = ShownTable.of(pd.DataFrame(series).assign(year=years["experience_year"]), columns)
         title = fit.titled(f"Trend of {kind.replace('_', ' ')}")
         yield Exhibit(title, reading, table, charts.lines(lines, "Year", fit.units.of(kind)))
 
 
+def _trend_sentence(trend: dict[str, float]) -> str:
+    """Return a sentence on a trend's yearly rate, with its interval if it was fitted. An index has no one rate."""
+    rate, lower, upper = (written(trend.get(name), "+.1%") for name in ("rate", "lower", "upper"))
+    if not rate:
+        return "An index is applied."
+    interval = f", fitted: from {lower} to {upper} at 90%" if lower else ""
+    return f"The trend is {rate} a year{interval}."
+
+
 def _large_losses(fits: list[Published]) -> Iterator[Exhibit]:
     rows = []
     for fit in fits:
-        if "large_losses" in (found := fit.parameters(WHOLE_BOOK, "tariff", "severity")):
-            model, load = fit.portfolio.model, fit.portfolio.tariff.large_loss_load
+        parameters = fit.parameters(WHOLE_BOOK, "tariff", "severity")
+        if "large_losses" in parameters:
+            model = fit.portfolio.model
+            load = fit.portfolio.tariff.large_loss_load
             quantile = percent(model.large_loss_quantile or LARGE_LOSS_QUANTILE)
             cap = fit.units.money(model.large_loss_amount) if model.large_loss_amount else f"the {quantile} quantile"
             treatment = "spread over the book" if load is None else f"replaced by a load of {load:.1%}"
-            rows.append({"cover": fit.cover, "cap": cap, "treatment": treatment} | found)
+            rows.append({"cover": fit.cover, "cap": cap, "treatment": treatment} | parameters)
     if rows:
         columns: Headings = {"cover": "Cover", "cap": "Capped at", "large_losses": ("Large losses", "total")}
         columns |= {"large_loss_excess": fits[0].heading("Their excess", "money"), "treatment": "The excess is"}

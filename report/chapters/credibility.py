@@ -11,17 +11,26 @@ from ..blocks import NAMES, Chapter, Exhibit, Headings, ShownTable, largest
 from ..drawing import charts
 from ..published import Published
 
-_LINES, _FAN, _DRAWN = 4, 40, 5
+_LINES = 4
+"""How many levels have their yearly updates shown."""
+_FAN = 40
+"""How many levels the picture of constrained Bayes has at most."""
+_DRAWN = 5
+"""With more factors than this, only the first two have pictures."""
 _METHODS = {"buhlmann_straub": "Bühlmann-Straub", "hierarchical": "Within parent", "poisson_gamma": "Poisson / gamma"}
 _METHODS |= {"normal_normal": "Normal / normal", "bayes": "Bayes", "cb": "CB", "eb": "EB", "ceb": "CEB"}
 
 
 def credibility(published: Published, order: Sequence[str]) -> Chapter:
-    """Every factor has its tables. Of many, the first few have pictures too."""
-    exhibits, drawn = [], order[: _DRAWN if len(order) <= _DRAWN else 2]
+    """Return the chapter of credibility methods. Every factor has tables. Of many, only the first have pictures."""
+    exhibits: list[Exhibit] = []
+    drawn = order if len(order) <= _DRAWN else order[:2]
     for name in (*order, WHOLE_BOOK):
         is_drawn = name in (*drawn, WHOLE_BOOK)
-        exhibits += [*_side_by_side(published, name), *(_fan(published, name) if is_drawn else ())]
+        if name != WHOLE_BOOK:
+            exhibits += _side_by_side(published, name)
+        if is_drawn:
+            exhibits += _fan(published, name)
         exhibits += _yearly_updates(published, name, is_drawn=is_drawn)
     if not exhibits:
         return Chapter("Credibility methods", "The book has too little experience for any of them.")
@@ -30,37 +39,50 @@ def credibility(published: Published, order: Sequence[str]) -> Chapter:
         " Poisson/gamma and normal/normal update year by year. Bayes, empirical Bayes (EB) and their constrained forms"
         " (CB and CEB) take mean log claims on a balanced sample."
     )
-    introduction += " All covers' claims are taken together." * bool(published.covers)
-    introduction += f" The first {len(drawn)} factors are drawn." * (len(drawn) < len(order))
+    if published.covers:
+        introduction += " All covers' claims are taken together."
+    if len(drawn) < len(order):
+        introduction += f" The first {len(drawn)} factors are drawn."
     return Chapter("Credibility methods", introduction, exhibits, is_page=True)
 
 
 def _side_by_side(published: Published, name: str) -> Iterator[Exhibit]:
-    for measure in (*NAMES, "log_severity") if name != WHOLE_BOOK else ():
+    """Yield a table for each measure, with a factor's levels down and the methods' estimates across."""
+    for measure in (*NAMES, "log_severity"):
         if (rows := published.table("estimates", factor=name, measure=measure)).empty:
             continue
-        methods, levels, estimates = (rows[each].to_numpy() for each in ("method", "level", "estimate"))
-        wide, is_log = rows[methods == methods[0]], measure == "log_severity"
-        shown, layout = largest(wide, "weight", max(published.most_rows // 4, 50)), ".4f" if is_log else "rate"
+        methods = rows["method"].to_numpy()
+        levels = rows["level"].to_numpy()
+        estimates = rows["estimate"].to_numpy()
+        wide = rows[methods == methods[0]]
+        shown = largest(wide, "weight", max(published.most_rows // 4, 50))
+        is_log = measure == "log_severity"
+        layout = ".4f" if is_log else "rate"
         volume = ("Claims", "total") if "severity" in measure else published.heading("Exposure", "exposure")
         columns: Headings = {"label": "Level", "weight": volume, "observed": ("Observed", layout)}
-        figures = {each: shown[each].tolist() for each in (*columns, "level")}
-        for method in (each for each in _METHODS if each in methods):
-            own = dict(zip(levels[methods == method], estimates[methods == method], strict=True))
-            figures[method], columns[method] = [*map(own.get, figures["level"])], (_METHODS[method], layout)
+        figures = {column: shown[column].tolist() for column in (*columns, "level")}
+        for method, heading in _METHODS.items():
+            if method in methods:
+                by_level = dict(zip(levels[methods == method], estimates[methods == method], strict=True))
+                figures[method] = [*map(by_level.get, figures["level"])]
+                columns[method] = heading, layout
         table = replace(ShownTable.of(pd.DataFrame(figures), columns), more=len(wide) - len(shown))
         unit = "mean log claim" if is_log else published.units.heading(NAMES[measure], measure)
         yield Exhibit(f"{name}: {unit}", "", table)
 
 
 def _fan(published: Published, name: str) -> Iterator[Exhibit]:
+    """Yield a picture of how EB and CEB move each level's mean log claim."""
     rows = published.table("estimates", factor=name, measure="log_severity")
-    if rows.empty or (rows := rows[rows["weight"] > 0]).empty:
+    if rows.empty:
+        return
+    rows = rows[rows["weight"] > 0]
+    if rows.empty:
         return
     wide = rows.pivot(index="level", columns="method", values="estimate")
     wide = rows[rows["method"] == "eb"][["level", "observed"]].join(wide[["eb", "ceb"]], on="level")
     estimates = wide[["observed", "eb", "ceb"]].set_axis(["Raw", "EB", "CEB"], axis=1)
-    indexes = [published.parameters(name, each, "log_severity").get("index", np.nan) for each in ("", "eb", "ceb")]
+    indexes = [published.parameters(name, method, "log_severity").get("index", np.nan) for method in ("", "eb", "ceb")]
     figures = pd.DataFrame({"method": estimates.columns, "spread": estimates.std().to_numpy(), "place": indexes})
     drawn = estimates.sort_values("Raw").iloc[np.unique(np.linspace(0, len(wide) - 1, _FAN).round().astype(int))]
     some = "" if len(drawn) == len(wide) else f" ({len(drawn)} of {len(wide):,} levels)"
@@ -78,6 +100,7 @@ def _fan(published: Published, name: str) -> Iterator[Exhibit]:
 
 
 def _yearly_updates(published: Published, name: str, *, is_drawn: bool) -> Iterator[Exhibit]:
+    """Yield a few levels' estimates as each year comes in, and if the factor `is_drawn` their prior and posteriors."""
     has_counts = len(published.table("estimates", factor=WHOLE_BOOK, method="poisson_gamma")) > 0
     method, measure = ("poisson_gamma", "frequency") if has_counts else ("normal_normal", "pure_premium")
     if (rows := published.table("yearly_updates", factor=name, method=method)).empty:
@@ -92,19 +115,21 @@ def _yearly_updates(published: Published, name: str, *, is_drawn: bool) -> Itera
         "credibility": ("Credibility", ".1%"),
         "estimate": ("Estimate", "rate"),
     }
-    final, unit = published.table("estimates", factor=name, method=method), published.units.of(measure)
+    final = published.table("estimates", factor=name, method=method)
+    unit = published.units.of(measure)
     shown = _from_small_to_large(final)
-    rows, subject = rows[rows["level"].isin(shown["level"])], "The whole book" if name == WHOLE_BOOK else name
+    rows = rows[rows["level"].isin(shown["level"])]
+    subject = "The whole book" if name == WHOLE_BOOK else name
     some = "" if len(shown) == len(final) else f" ({len(shown)} of {len(final):,} levels)"
     if rows["experience_year"].nunique() > 1:
-        levels = {str(label): own for label, own in rows.groupby("label", sort=False)} if is_drawn else {}
-        estimate, observed = (
-            {label: (own["experience_year"], own[column]) for label, own in levels.items()}
-            for column in ("estimate", "observed")
-        )
-        chart = charts.lines(estimate, "After this year", unit, dots=observed) if is_drawn else None
         reading = published.units.heading(f"The estimate of {NAMES[measure]} as years come in", measure) + "."
-        reading += " Hollow marks are each year's own experience." * is_drawn
+        chart = None
+        if is_drawn:
+            by_level = {str(label): years for label, years in rows.groupby("label", sort=False)}
+            estimate = {label: (years["experience_year"], years["estimate"]) for label, years in by_level.items()}
+            observed = {label: (years["experience_year"], years["observed"]) for label, years in by_level.items()}
+            chart = charts.lines(estimate, "After this year", unit, dots=observed)
+            reading += " Hollow marks are each year's own experience."
         yield Exhibit(f"{subject}: yearly updates{some}", reading, ShownTable.of(rows, columns), chart)
     if is_drawn:
         yield from _prior_and_posterior(published, name, method, shown, f"{subject}: prior and posterior{some}", unit)
@@ -120,6 +145,7 @@ def _from_small_to_large(levels: pd.DataFrame) -> pd.DataFrame:
 def _prior_and_posterior(
     published: Published, name: str, method: str, levels: pd.DataFrame, title: str, unit: str
 ) -> list[Exhibit]:
+    """Return an exhibit of the prior's density and some levels' posteriors, or none if the prior has no spread."""
     prior = published.parameters(name, method)
     of_gamma = prior.get("collective", 0) / (prior.get("beta") or np.nan)
     variance = prior.get("between", np.nan) if method == "normal_normal" else of_gamma
@@ -128,11 +154,16 @@ def _prior_and_posterior(
     means = np.array([prior["collective"], *levels["estimate"]])
     kept = np.array([1, *(1 - levels["credibility"])])
     deviations = np.sqrt(np.maximum(variance * kept * (means / means[0] if method == "poisson_gamma" else 1), 1e-18))
-    curves, labels = {}, ["Prior", *(f"After {each}" for each in levels["label"])]
+    labels = ["Prior", *(f"After {level}" for level in levels["label"])]
+    curves = {}
     for label, mean, deviation in zip(labels, means, deviations, strict=True):
         x = np.linspace(max(mean - 4 * deviation, mean / 100), mean + 4 * deviation, 60)
-        shape, rate = (mean / deviation) ** 2, mean / deviation**2
-        logs = (shape - 1) * np.log(x) - rate * x if method == "poisson_gamma" else -0.5 * ((x - mean) / deviation) ** 2
+        if method == "poisson_gamma":
+            shape = (mean / deviation) ** 2
+            rate = mean / deviation**2
+            logs = (shape - 1) * np.log(x) - rate * x
+        else:
+            logs = -0.5 * ((x - mean) / deviation) ** 2
         curves[label] = x, np.exp(logs - logs.max())
     rows = pd.DataFrame({"name": list(curves), "mean": means, "deviation": deviations})
     columns: Headings = {"name": "Distribution", "mean": ("Mean", "rate"), "deviation": ("Standard deviation", "rate")}

@@ -15,7 +15,9 @@ from ..drawing import charts
 from ..drawing.charts import Bar
 from ..published import Published
 
-_QUESTION, _MOST_BARS, _MOST_LEVELS = "What drives the risk?", 10, MOST_BANDS + 1
+_QUESTION = "What drives the risk?"
+_MOST_BARS = 10
+_MOST_LEVELS = MOST_BANDS + 1
 
 
 def factor_sizes(published: Published) -> pd.DataFrame:
@@ -24,62 +26,81 @@ def factor_sizes(published: Published) -> pd.DataFrame:
     `moved` is the share of the rate that it takes off some levels and puts on others. A learned tariff has a `gain`
     too, which then decides the order. With covers, both are means that are weighted by the covers' cost.
     """
-    sizes, total = pd.DataFrame(0.0, published.factors, ["moved", "gain", "severity_gain", "is_needed"]), 0.0
+    sizes = pd.DataFrame(0.0, published.factors, ["moved", "gain", "severity_gain", "is_needed"])
+    total = 0.0
     for fit in published.fits:
-        top, volume = MEASURE_PARTS[fit.measure or ""]
-        total += (weight := max(float(fit.table("year_factors")[top].sum()), 1e-9))
+        numerator, volume = MEASURE_PARTS[fit.measure or ""]
+        weight = max(float(fit.table("year_factors")[numerator].sum()), 1e-9)
+        total += weight
         for name in fit.factors:
             rows = fit.table("relativities", factor=name)
-            volumes, rates = rows[volume].to_numpy(float, na_value=0), rows[fit.measure or ""].to_numpy()
+            volumes = rows[volume].to_numpy(float, na_value=0)
+            rates = rows[fit.measure or ""].to_numpy()
             if (whole := volumes @ rates) > 0:
                 sizes.loc[name, "moved"] += weight * volumes @ np.abs(rates - whole / volumes.sum()) / whole / 2
         if len(ranking := fit.table("factor_ranking")):
-            own = ranking[ranking["other_factor"].isna()].set_index("factor").reindex(sizes.index)
-            sizes[["gain", "severity_gain"]] += weight * own[["gain", "severity_gain"]].fillna(0)
-            sizes["is_needed"] += own["could_drop"].eq(False)
+            by_factor = ranking[ranking["other_factor"].isna()].set_index("factor").reindex(sizes.index)
+            sizes[["gain", "severity_gain"]] += weight * by_factor[["gain", "severity_gain"]].fillna(0)
+            sizes["is_needed"] += by_factor["could_drop"].eq(False)
     sizes[["moved", "gain", "severity_gain"]] /= total or 1
     return sizes.sort_values(["gain", "severity_gain", "moved"], ascending=False, kind="stable")
 
 
 def what_drives(published: Published, sizes: pd.DataFrame) -> Answer:
+    """Return the answer that names the strongest factors, from their `factor_sizes`."""
     if not published.measure:
         return Answer(_QUESTION, Finding("Nothing can be said, since there are no claims to rate.", []))
     if sizes.empty:
         return Answer(_QUESTION, Finding("No factor is charged, so every risk pays the base rate.", []))
     if sizes["moved"].max() < 5e-4:
         return Answer(_QUESTION, Finding(f"Nothing beyond chance: {listing(sizes.index)} leave the rate flat.", []))
-    is_ranked, shown, measure = bool(sizes["gain"].any()), sizes.head(_MOST_BARS), NAMES[published.measure]
+    is_ranked = bool(sizes["gain"].any())
+    shown = sizes.head(_MOST_BARS)
+    measure = NAMES[published.measure]
     leaders = sizes.index[sizes["moved"] >= 5e-4][:3]
-    rest = f", then {listing(leaders[1:])}" * (len(leaders) > 1)
+    rest = f", then {listing(leaders[1:])}" if len(leaders) > 1 else ""
     headline = f"The {'strongest' if len(sizes) > 1 else 'only'} factor is {leaders[0]}{rest}."
-    details = [each for name in leaders[:2] for each in _spread(published, name)]
+    details = [sentence for name in leaders[:2] for sentence in _spread(published, name)]
     if is_ranked:
         scored = "frequency" if published.table("base_rates")["frequency"].notna().all() else measure
         details.append(f"Each bar is the deviance in {scored} that is lost without it, on held-out policies.")
-        idle, unit = sizes.index[sizes["is_needed"] == 0], "Share of a flat rate's deviance, in %"
+        idle = sizes.index[sizes["is_needed"] == 0]
+        unit = "Share of a flat rate's deviance, in %"
         rows = [Bar(str(name), 0, 100 * gain, written(gain, ".2%")) for name, gain in shown["gain"].items()]
     else:
         details.append(f"Each bar is the share of {measure} that a factor takes off some levels and puts on others.")
-        idle, unit = sizes.index[sizes["moved"] < 5e-4], f"Share of {measure} moved, in %"
+        idle = sizes.index[sizes["moved"] < 5e-4]
+        unit = f"Share of {measure} moved, in %"
         rows = [Bar(str(name), 0, 100 * moved, written(moved, ".1%")) for name, moved in shown["moved"].items()]
-    details += [f"Little or nothing is added by {listing(idle)}."] * bool(len(idle))
-    named = (each.table("interactions") for each in published.fits)
-    found = {
-        f"{a} × {b}": 1 for own in named if len(own) for a, b in zip(own["factor"], own["other_factor"], strict=True)
-    }
-    details += [f"Pairs that act together: {listing(found, 4)}."] * bool(found)
-    details += [f"The first {_MOST_BARS} of {len(sizes)} factors are drawn."] * (len(sizes) > _MOST_BARS)
+    if len(idle):
+        details.append(f"Little or nothing is added by {listing(idle)}.")
+    if pairs := _pair_names(published):
+        details.append(f"Pairs that act together: {listing(pairs, 4)}.")
+    if len(sizes) > _MOST_BARS:
+        details.append(f"The first {_MOST_BARS} of {len(sizes)} factors are drawn.")
     return Answer(_QUESTION, Finding(headline, details), charts.bars(rows, unit))
 
 
+def _pair_names(published: Published) -> list[str]:
+    """Return the name of each pair of factors that any cover rates, once."""
+    names = []
+    for fit in published.fits:
+        if len(rows := fit.table("interactions")):
+            names += [f"{first} × {second}" for first, second in zip(rows["factor"], rows["other_factor"], strict=True)]
+    return [*dict.fromkeys(names)]
+
+
 def _spread(published: Published, name: str) -> Iterator[str]:
-    """Give a sentence on the dearest and cheapest of a factor's larger levels, in its largest cover."""
-    top, volume = MEASURE_PARTS[measure := published.measure or ""]
-    fits = sorted(published.fits, key=lambda each: -each.table("year_factors")[top].sum())
-    for fit in (each for each in fits if name in each.factors):
+    """Yield a sentence on a factor's dearest and cheapest larger levels, in the largest cover where they differ."""
+    measure = published.measure or ""
+    numerator, volume = MEASURE_PARTS[measure]
+    for fit in sorted(published.fits, key=lambda fit: -fit.table("year_factors")[numerator].sum()):
+        if name not in fit.factors:
+            continue
         rows = fit.table("relativities", factor=name)
         rows = largest(rows, volume, _MOST_LEVELS)
-        low, high = (rows.iloc[int(at)] for at in (rows[measure].argmin(), rows[measure].argmax()))
+        low = rows.iloc[int(rows[measure].argmin())]
+        high = rows.iloc[int(rows[measure].argmax())]
         if high[measure] > 1.005 * low[measure] > 0:
             times = high[measure] / low[measure]
             digits = 2 - (times >= 10) - (times >= 100)
@@ -89,6 +110,7 @@ def _spread(published: Published, name: str) -> Iterator[str]:
 
 
 def workings(published: Published, sizes: pd.DataFrame) -> Iterator[Exhibit]:
+    """Yield what each factor moves and adds, and the effects of the factors that are not charged."""
     if len(sizes) and published.measure:
         reading = f"The share of {NAMES[published.measure]} that each takes off some levels and puts on others."
         table = ShownTable.of(sizes.assign(factor=sizes.index), {"factor": "Factor", "moved": ("Share moved", ".1%")})

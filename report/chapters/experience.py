@@ -15,8 +15,10 @@ from ..drawing import charts
 from ..published import Published
 
 _MOST_YEARS = 7
-_ROOM, _ROOM_IF_SUSPECT = 650, 1500
+_ROOM = 650
 """How many letters of notices the first page has room for."""
+_ROOM_IF_SUSPECT = 1500
+"""A suspect notice is shown as long as it starts within this many letters."""
 _LEFT_OUT = {
     "rejected": "that could not be read",
     "filtered": "filtered out by where",
@@ -31,18 +33,27 @@ _LEFT_OUT = {
     "outside_window": "outside the years priced",
 }
 _ROLES = {
-    **{"policy": "policy", "match": "matched on", "year": "year", "start": "start", "end": "end"},
-    **{"cancelled": "cancelled", "exposure": "exposure", "size": "size", "premium": "premium"},
-    **{"deductible": "deductible", "limit": "limit", "claim_count": "claims", "claim_amount": "cost"},
-    **{
-        "id": "claim",
-        "date": "accident date",
-        "valued": "valued",
-        "amount": "cost",
-        "cover": "cover",
-        "event": "event",
-    },
+    "policy": "policy",
+    "match": "matched on",
+    "year": "year",
+    "start": "start",
+    "end": "end",
+    "cancelled": "cancelled",
+    "exposure": "exposure",
+    "size": "size",
+    "premium": "premium",
+    "deductible": "deductible",
+    "limit": "limit",
+    "claim_count": "claims",
+    "claim_amount": "cost",
+    "id": "claim",
+    "date": "accident date",
+    "valued": "valued",
+    "amount": "cost",
+    "cover": "cover",
+    "event": "event",
 }
+"""What the report calls each key of an extract's section that gives a column a role."""
 
 
 def notices_of(published: Published) -> pd.DataFrame:
@@ -51,18 +62,22 @@ def notices_of(published: Published) -> pd.DataFrame:
     kinds = rows["code"].map(lambda code: SEVERITIES.get(code, "review"))
     kinds = kinds.mask((kinds == "suspect") & rows["code"].isin(published.portfolio.checks.accept), "accepted")
     order = ["suspect", "accepted", "review", "routine"]
-    return rows.assign(kind=kinds).sort_values("kind", key=lambda each: each.map(order.index), kind="stable")
+    return rows.assign(kind=kinds).sort_values("kind", key=lambda column: column.map(order.index), kind="stable")
 
 
 def basis(published: Published) -> str:
+    """Return the sentences under the title: the years of experience, and the units."""
     [run] = published.table("runs").to_dict("records")
-    assumed = " (an assumed year)" * bool(published.portfolio.year_assumed)
+    assumed = " (an assumed year)" if published.portfolio.year_assumed else ""
     return f"From the experience of {span(run['first_year'], run['last_year'])}{assumed}. {published.units.note}"
 
 
 def can_we_trust(published: Published) -> Answer:
-    notices, years = notices_of(published).query("kind != 'routine'"), published.table("year_factors")
-    counts, is_suspect = notices["kind"].value_counts(), notices["kind"] != "review"
+    """Return the answer on the data: the notices to check, what was priced and left out, and each year's totals."""
+    notices = notices_of(published).query("kind != 'routine'")
+    years = published.table("year_factors")
+    counts = notices["kind"].value_counts()
+    is_suspect = notices["kind"] != "review"
     headline = "No check suspects the input."
     if "suspect" in counts:
         headline = f"Not yet: {counted(counts['suspect'], 'sign')} that the input may be misread."
@@ -73,38 +88,56 @@ def can_we_trust(published: Published) -> Answer:
     details = [_priced(published, years), _left_out(published)]
     if more := len(notices) - len(shown):
         details.append(f"Under Sources: {counted(more, 'more notice' if len(shown) else 'notice')} to check.")
-    told = [(kind, written(message, None)) for kind, message in zip(shown["kind"], shown["message"], strict=True)]
-    finding, chart = Finding(headline, details), _chart(published, years)
-    return Answer("Can we trust the data?", finding, chart, _by_year(published, years), told, [*_roles(published)])
+    messages = [(kind, written(message, None)) for kind, message in zip(shown["kind"], shown["message"], strict=True)]
+    finding = Finding(headline, details)
+    chart = _chart(published, years)
+    return Answer("Can we trust the data?", finding, chart, _by_year(published, years), messages, [*_roles(published)])
 
 
 def _priced(published: Published, years: pd.DataFrame) -> str:
-    totals, units = years[["exposure", "claims", "cost"]].astype(float).sum(min_count=1).dropna(), published.units
-    told = [units.exposure(totals["exposure"])] if "exposure" in totals else []
-    told += [counted(totals["claims"], "claim")] if "claims" in totals else []
-    told += [f"a net cost of {units.money(totals['cost'])}"] if "cost" in totals else []
+    """Return a sentence on the book's exposure, claims and cost, and on any years that have no weight."""
+    totals = years[["exposure", "claims", "cost"]].astype(float).sum(min_count=1).dropna()
+    units = published.units
+    phrases = []
+    if "exposure" in totals:
+        phrases.append(units.exposure(totals["exposure"]))
+    if "claims" in totals:
+        phrases.append(counted(totals["claims"], "claim"))
+    if "cost" in totals:
+        phrases.append(f"a net cost of {units.money(totals['cost'])}")
     excluded = listing(years.query("weight == 0")["experience_year"])
-    left = f", of which the tariff leaves out {excluded}" * bool(excluded)
-    return f"The book has {listing(told)}{left}."
+    left = f", of which the tariff leaves out {excluded}" if excluded else ""
+    return f"The book has {listing(phrases)}{left}."
 
 
 def _left_out(published: Published) -> str:
-    told, units = [], published.units
+    """Return a sentence on how much was left out at each stage of the reconciliation."""
+    phrases = []
+    units = published.units
     for row in published.table("reconciliation").fillna({"exposure": 0, "claims": 0, "amount": 0}).to_dict("records"):
-        sizes = [units.exposure(row["exposure"])] * (abs(row["exposure"]) >= 0.005)
-        sizes += [counted(row["claims"], "claim")] * bool(row["claims"])
-        cost = [units.money(float(row["amount"]))] * (abs(row["amount"]) >= 0.005)
-        noun = "claim row" if row["source"] == "claims" else "exposure row"
-        rows = [counted(row["row_count"], noun)] * bool(row["row_count"])
-        if row["stage"] in _LEFT_OUT and (sizes or cost or rows):
-            size = " costing ".join([listing(sizes or rows) or "claims", *cost])
-            told.append(f"{size} {_LEFT_OUT[row['stage']]}")
-    return f"Left out: {'; '.join(told)}." if told else "No row was left out."
+        if row["stage"] not in _LEFT_OUT:
+            continue
+        sizes = []
+        if abs(row["exposure"]) >= 0.005:
+            sizes.append(units.exposure(row["exposure"]))
+        if row["claims"]:
+            sizes.append(counted(row["claims"], "claim"))
+        if not sizes and row["row_count"]:
+            sizes.append(counted(row["row_count"], "claim row" if row["source"] == "claims" else "exposure row"))
+        cost = f" costing {units.money(float(row['amount']))}" if abs(row["amount"]) >= 0.005 else ""
+        if sizes or cost:
+            phrases.append(f"{listing(sizes) or 'claims'}{cost} {_LEFT_OUT[row['stage']]}")
+    return f"Left out: {'; '.join(phrases)}." if phrases else "No row was left out."
 
 
 def _with_rates(sums: pd.DataFrame) -> pd.DataFrame:
     parts = MEASURE_PARTS | {"loss_ratio": ("cost", "premium")}
-    return sums.assign(**{name: sums[top] / sums[by].where(sums[by] > 0) for name, (top, by) in parts.items()})
+    return sums.assign(
+        **{
+            name: sums[numerator] / sums[denominator].where(sums[denominator] > 0)
+            for name, (numerator, denominator) in parts.items()
+        }
+    )
 
 
 def _sums(years: pd.DataFrame) -> pd.DataFrame:
@@ -112,8 +145,10 @@ def _sums(years: pd.DataFrame) -> pd.DataFrame:
 
 
 def _by_year(published: Published, years: pd.DataFrame) -> ShownTable:
+    """Return each year's totals and rates. Of many years, the earliest share a row."""
     sums = _sums(years)
-    names, cut = sums.index.astype(str).to_numpy(object), len(sums) - _MOST_YEARS
+    names = sums.index.astype(str).to_numpy(object)
+    cut = len(sums) - _MOST_YEARS
     if cut > 0:
         names[: cut + 1] = span(sums.index[0], sums.index[cut])
     rows = sums.groupby(names, sort=False).sum(min_count=1)
@@ -121,9 +156,10 @@ def _by_year(published: Published, years: pd.DataFrame) -> ShownTable:
         rows.loc["All"] = sums.sum(min_count=1)
     columns: Headings = {"year": "Year", "exposure": published.heading("Exposure", "exposure")}
     columns |= {"claims": ("Claims", "total")} | {
-        each: published.rate_heading(each) for each in ("frequency", "severity")
+        measure: published.rate_heading(measure) for measure in ("frequency", "severity")
     }
-    columns |= {"pure_premium": published.rate_heading("pure_premium")} if sums["claims"].isna().all() else {}
+    if sums["claims"].isna().all():
+        columns["pure_premium"] = published.rate_heading("pure_premium")
     columns |= {"cost": published.heading("Net cost", "money"), "loss_ratio": ("Loss ratio, as charged", ".1%")}
     return ShownTable.of(_with_rates(rows).assign(year=rows.index), columns)
 
@@ -143,9 +179,10 @@ def _chart(published: Published, years: pd.DataFrame) -> str:
 
 
 def _roles(published: Published) -> Iterator[str]:
+    """Yield a sentence for each extract, on which column has which role."""
     for name, section in sections(published.portfolio).items():
         stated = {label: getattr(section, key, None) for key, label in _ROLES.items() if getattr(section, key, None)}
-        roles = "; ".join(f"{label}: {listing(map(_quoted, as_list(own)), 4)}" for label, own in stated.items())
+        roles = "; ".join(f"{label}: {listing(map(_quoted, as_list(columns)), 4)}" for label, columns in stated.items())
         yield f"Columns of the {name}. {roles[:1].upper()}{roles[1:]}."
 
 

@@ -17,8 +17,10 @@ from ..drawing import factor_charts
 from ..drawing.canvas import WIDE
 from ..published import Published
 
-_LEVELS_IN_FULL, _LARGEST_LEVELS, _MOST_DOTS = 30, 20, 800
-"""A page has room for all of some levels, or else for the largest and a picture of the rest."""
+# A page has room for all the levels of a small factor, or else for the largest and a picture of the rest.
+_LEVELS_IN_FULL = 30
+_LARGEST_LEVELS = 20
+_MOST_DOTS = 800
 _READING = (
     "1 is average. Observed is the level's own experience. New allows for the other factors, and moves towards 1 where"
     " experience is thin."
@@ -26,16 +28,21 @@ _READING = (
 
 
 def factor_pages(published: Published, order: Iterable[str]) -> Iterator[Chapter]:
+    """Yield a chapter for each factor, in the given order, and then one for each pair."""
     earlier = _last_years(published)
     for name in order:
-        if fits := [each for each in published.fits if name in each.factors]:
-            levels = [_levels(each, name, earlier.get(each.cover)) for each in fits]
-            exhibits = [own for each, rows in zip(fits, levels, strict=True) for own in _exhibits(each, name, rows)]
-            column, measure = published.portfolio.factors[name].column, NAMES[published.measure or ""]
+        if fits := [fit for fit in published.fits if name in fit.factors]:
+            levels = [_levels(fit, name, earlier.get(fit.cover)) for fit in fits]
+            exhibits = [
+                exhibit for fit, rows in zip(fits, levels, strict=True) for exhibit in _exhibits(fit, name, rows)
+            ]
+            column = published.portfolio.factors[name].column
+            measure = NAMES[published.measure or ""]
             about = (
                 f"Relativities of {measure}, for {counted(max(map(len, levels)), 'level')} of the column “{column}”."
             )
-            exhibits += [_side_by_side(published, name, fits, levels)] if published.covers else []
+            if published.covers:
+                exhibits.append(_side_by_side(published, name, fits, levels))
             yield Chapter(f"Factor: {name}", f"{about} {_READING}", exhibits, is_page=True)
     for fit in published.fits:
         yield from _pair_pages(fit)
@@ -46,11 +53,13 @@ def _last_years(published: Published) -> dict[str | None, Published]:
     if not published.previous or published.portfolio.current:
         return {}
     earlier = Published(published.results, choose_edition(published.results, run=published.previous))
-    return {each.cover: each for each in earlier.fits if each.measure == published.measure}
+    return {fit.cover: fit for fit in earlier.fits if fit.measure == published.measure}
 
 
 def _levels(fit: Published, name: str, earlier: Published | None) -> pd.DataFrame:
-    rows, measure = fit.table("relativities", factor=name), fit.measure or ""
+    """Return a factor's relativities with the columns that its chart needs, in the tariff's own measure."""
+    rows = fit.table("relativities", factor=name)
+    measure = fit.measure or ""
     totals, volumes = (rows[column].to_numpy(float, na_value=np.nan) for column in MEASURE_PARTS[measure])
     rows = rows.assign(volume=volumes, observed=ratio(ratio(totals, volumes), ratio(totals.sum(), volumes.sum())))
     rows = rows.assign(estimate=rows[measure], lower=rows[f"{measure}_lower"], upper=rows[f"{measure}_upper"])
@@ -65,37 +74,41 @@ def _levels(fit: Published, name: str, earlier: Published | None) -> pd.DataFram
 
 
 def _exhibits(fit: Published, name: str, rows: pd.DataFrame) -> Iterator[Exhibit]:
-    measure, is_banded, is_main = fit.measure or "", fit.portfolio.factors[name].is_banded, fit.cover is None
+    """Yield one factor's exhibits for one cover: any map, its relativities, and a funnel if it has many levels."""
+    measure = fit.measure or ""
+    is_banded = fit.portfolio.factors[name].is_banded
+    is_main = fit.cover is None
     current = "Current" if fit.edition.portfolio.current else f"{fit.edition.year - 1} tariff"
     volume = "Claims" if measure == "severity" else fit.units.heading("Exposure", "exposure")
     columns: Headings = {"label": "Level", "estimate": ("New", ".3f"), "lower": ("90% from", ".3f")}
     columns |= {"upper": ("to", ".3f"), "current": (current, ".3f"), "observed": ("Observed", ".3f")}
     columns |= {"exposure": fit.heading("Exposure", "exposure"), "claims": ("Claims", "total")}
-    columns |= {each: (each.capitalize(), ".3f") for each in ("frequency", "severity") if each != measure}
+    columns |= {part: (part.capitalize(), ".3f") for part in ("frequency", "severity") if part != measure}
     in_full = MOST_BANDS + 1 if is_banded else _LEVELS_IN_FULL
     top = largest(rows, "volume", in_full if is_banded or len(rows) <= in_full else _LARGEST_LEVELS)
     fixed = rows.dropna(subset="fixed_because").itertuples()
     notes = [f"{quoted(row.label)} is fixed by judgement: {quoted(row.fixed_because, 300)}." for row in fixed]
-    if is_cut := len(top) < len(rows):
+    is_cut = len(top) < len(rows)
+    if is_cut:
         share = top["volume"].sum() / max(rows["volume"].sum(), 1e-300)
         notes.insert(0, f"The {len(top)} largest levels, with {share:.0%} of the {MEASURE_PARTS[measure][1]}.")
     chart = factor_charts.relativities(top, volume, current, is_ordered=is_banded, width=WIDE if is_main else 4.7)
-    every = ShownTable.of(rows, columns, fit.most_rows, by="volume")
-    table = ShownTable.of(top, columns) if is_main and is_cut else every
+    all_levels = ShownTable.of(rows, columns, fit.most_rows, by="volume")
+    table = ShownTable.of(top, columns) if is_main and is_cut else all_levels
     yield from _map(fit, name)
     yield Exhibit(fit.cover or "", " ".join(notes), table, chart, is_main)
     if is_cut and is_main and len(drawn := rows[rows["volume"] > 0].sort_values("volume")):
         drawn = drawn.iloc[:: -(-len(drawn) // min(_MOST_DOTS, fit.most_rows))]
         title = f"All {len(rows):,} levels" if len(drawn) == len(rows) else f"{len(drawn):,} of {len(rows):,} levels"
         reading = "Small levels, on the left, scatter by chance, so the tariff keeps them near the middle."
-        yield Exhibit(title, reading, every, factor_charts.funnel(drawn, volume))
+        yield Exhibit(title, reading, all_levels, factor_charts.funnel(drawn, volume))
 
 
 def _side_by_side(published: Published, name: str, fits: list[Published], levels: list[pd.DataFrame]) -> Exhibit:
     rows = published.table("relativities", factor=name)
     columns: Headings = {"label": "Level", "exposure": published.heading("Exposure", "exposure")}
-    for place, (fit, own) in enumerate(zip(fits, levels, strict=True)):
-        rows[f"cover {place}"] = rows["level"].map(own.set_index("level")["estimate"])
+    for place, (fit, cover_levels) in enumerate(zip(fits, levels, strict=True)):
+        rows[f"cover {place}"] = rows["level"].map(cover_levels.set_index("level")["estimate"])
         columns[f"cover {place}"] = fit.cover or "", ".3f"
     return Exhibit("The covers side by side", "", ShownTable.of(rows, columns, published.most_rows, by="exposure"))
 
@@ -103,7 +116,7 @@ def _side_by_side(published: Published, name: str, fits: list[Published], levels
 def _map(fit: Published, name: str) -> Iterator[Exhibit]:
     if fit.portfolio.factors[name].coordinates and len(rows := fit.table("maps", factor=name)):
         edges = {axis.name: axis.bands for axis in read_tariff(fit.results, fit.edition.run_id).coordinates}
-        latitudes, longitudes = (edges[each] for each in coordinate_names(name))
+        latitudes, longitudes = (edges[axis_name] for axis_name in coordinate_names(name))
         squares = rows[fit.measure or ""].to_numpy().reshape(len(latitudes) - 1, len(longitudes) - 1)
         chart = factor_charts.area_map(squares, (latitudes[0], latitudes[-1]), (longitudes[0], longitudes[-1]))
         reading = "What a place with no experience of its own is rated at. Far from any place, it fades to the mean."
@@ -111,12 +124,15 @@ def _map(fit: Published, name: str) -> Iterator[Exhibit]:
 
 
 def _pair_pages(fit: Published) -> Iterator[Chapter]:
-    rows, measure = fit.table("interactions"), fit.measure or ""
-    for (first, second), own in rows.groupby(["factor", "other_factor"], sort=False) if len(rows) else ():
+    rows = fit.table("interactions")
+    if not len(rows):
+        return
+    measure = fit.measure or ""
+    for (first, second), pair_rows in rows.groupby(["factor", "other_factor"], sort=False):
         columns: Headings = {"label": str(first), "other_label": str(second), measure: ("New", ".3f")}
         columns |= {f"{measure}_lower": ("90% from", ".3f"), f"{measure}_upper": ("to", ".3f")}
-        table = ShownTable.of(own, columns | {"claims": ("Claims", "total")}, fit.most_rows, by="claims")
-        wide = own.pivot_table(measure, "label", "other_label", sort=False)
+        table = ShownTable.of(pair_rows, columns | {"claims": ("Claims", "total")}, fit.most_rows, by="claims")
+        wide = pair_rows.pivot_table(measure, "label", "other_label", sort=False)
         exhibit = Exhibit("", "", table, factor_charts.heat_map(wide, str(first), str(second)), is_main=True)
         about = f"It multiplies the {NAMES[measure]}, beside both factors' own relativities. Red is dearer."
         yield Chapter(fit.titled(f"Pair: {first} × {second}"), about, [exhibit], is_page=True)

@@ -14,12 +14,20 @@ from ..drawing.canvas import BLUE, ORANGE
 from ..drawing.charts import Bar
 from ..published import Published
 
-_QUESTION, _MOVERS, _LEAST_SHARE, _FAR = "Who pays more?", 10, 0.01, 0.05
+_QUESTION = "Who pays more?"
+_MOVERS = 10
+"""How many of the levels or cells that move most are shown."""
+_LEAST_SHARE = 0.01
+"""A level with less of the book than this is not named as a mover, unless it is its factor's largest."""
+_FAR = 0.05
+"""The headline gives the share of the book that moves by more than this."""
 ImpactTables = Mapping[str, pd.DataFrame]
 
 
 def who_pays_more(published: Published, dislocation: ImpactTables) -> Answer:
-    segments, last_year = _segments(published), published.edition.year - 1
+    """Return the answer from the best comparison that there is: the premiums charged, or last year's edition."""
+    segments = _segments(published)
+    last_year = published.edition.year - 1
     if finding := published.impact:
         bands = _bands(published.table("impact"))
         used = bands.index[bands["policies"] > 0]
@@ -29,16 +37,7 @@ def who_pays_more(published: Published, dislocation: ImpactTables) -> Answer:
     if len(segments):
         return _at_the_same_total(segments)
     if dislocation:
-        bands, moves = dislocation["dislocation"], dislocation["largest_moves"]
-        below = bands["position"] - 1  # How many edges lie below the band.
-        beyond = below > EDGES.index(_FAR), below <= EDGES.index(-_FAR)
-        up, down = (written(bands["share"][own].sum(), ".0%") for own in beyond)
-        moved = f"{up} of the book rises by over {_FAR:.0%} and {down} falls as far"
-        headline = f"Against the edition for {last_year}, {moved}."
-        levels = _sizeable(moves[moves["kind"] == "level"], "exposure")
-        details = [f"The mean moves by {written(moves['change'][0], '+.1%')}.", *_movers(levels)]
-        details += [*bands["caution"].dropna()[:1]]
-        return Answer(_QUESTION, Finding(headline, details), _dislocation_chart(published, bands))
+        return _against_last_year(published, dislocation)
     if len(published.table("impact")):
         return Answer(_QUESTION, Finding("That needs expenses in [tariff], or a rating factor.", []))
     lacking = "current premium" if published.measure == "pure_premium" else "new premium"
@@ -48,13 +47,28 @@ def who_pays_more(published: Published, dislocation: ImpactTables) -> Answer:
     return Answer(_QUESTION, Finding(f"There is no {lacking} to compare.", advice))
 
 
+def _against_last_year(published: Published, dislocation: ImpactTables) -> Answer:
+    bands = dislocation["dislocation"]
+    moves = dislocation["largest_moves"]
+    below = bands["position"] - 1  # How many edges lie below the band.
+    up = written(bands["share"][below > EDGES.index(_FAR)].sum(), ".0%")
+    down = written(bands["share"][below <= EDGES.index(-_FAR)].sum(), ".0%")
+    moved = f"{up} of the book rises by over {_FAR:.0%} and {down} falls as far"
+    headline = f"Against the edition for {published.edition.year - 1}, {moved}."
+    levels = _sizeable(moves[moves["kind"] == "level"], "exposure")
+    details = [f"The mean moves by {written(moves['change'][0], '+.1%')}.", *_movers(levels)]
+    details += [*bands["caution"].dropna()[:1]]
+    return Answer(_QUESTION, Finding(headline, details), _dislocation_chart(published, bands))
+
+
 def _segments(published: Published) -> pd.DataFrame:
     """Return the levels of some size, and their change. For a tariff of claims alone, that is at the same total."""
     if (rows := published.table("level_impact")).empty:
         return rows
     if not published.impact:
         first = rows[rows["factor"] == rows["factor"][0]]
-        if not (total := first["new_premium"].sum()) > 0:
+        total = first["new_premium"].sum()
+        if not total > 0:
             return rows.head(0)
         rows["new_premium"] *= first["premium"].sum() / total
         rows = rows.assign(change=rows["new_premium"] / rows["premium"] - 1, renewal_premium=None)
@@ -73,15 +87,23 @@ def _sizeable(rows: pd.DataFrame, size: str) -> pd.DataFrame:
 
 
 def _movers(segments: pd.DataFrame) -> Iterator[str]:
-    """Give a sentence on the top of the list, and one on its foot."""
+    """Yield a sentence on the segments that rise most, and one on those that fall most, unless all move alike."""
     is_uneven = len(segments) and segments["change"].max() - segments["change"].min() >= 1e-3
-    for sign, rows in ((1, segments.head(3)), (-1, segments[3:][::-1].head(3))) if is_uneven else ():
+    if not is_uneven:
+        return
+    ends = (
+        (segments.head(3), 1, "rise most", "fall least"),
+        (segments[3:][::-1].head(3), -1, "fall most", "rise least"),
+    )
+    for rows, sign, verb, verb_otherwise in ends:
         is_as_expected = sign * rows["change"] > 0
-        rows = rows[is_as_expected] if is_as_expected.any() else rows
-        verb = ("rise most", "fall most")[sign < 0] if is_as_expected.any() else ("fall least", "rise least")[sign < 0]
+        if is_as_expected.any():
+            rows = rows[is_as_expected]
+        else:
+            verb = verb_otherwise
         named = zip(rows["segment"], rows["change"], strict=True)
-        if told := listing(f"{name} ({written(change, '+.1%')})" for name, change in named):
-            yield f"These {verb}: {told}."
+        if movers := listing(f"{name} ({written(change, '+.1%')})" for name, change in named):
+            yield f"These {verb}: {movers}."
 
 
 def _at_the_same_total(segments: pd.DataFrame) -> Answer:
@@ -95,11 +117,13 @@ def _at_the_same_total(segments: pd.DataFrame) -> Answer:
     return Answer(_QUESTION, finding, charts.bars(rows, "Change in premium, in %"))
 
 
-def _extremes(segments: pd.DataFrame, each: int = _MOVERS // 2) -> pd.DataFrame:
-    return pd.concat([segments.head(each), segments[each:].tail(each)])
+def _extremes(segments: pd.DataFrame, per_end: int = _MOVERS // 2) -> pd.DataFrame:
+    """Return the first and the last few segments, none of them twice."""
+    return pd.concat([segments.head(per_end), segments[per_end:].tail(per_end)])
 
 
 def _bands(impact: pd.DataFrame) -> pd.DataFrame:
+    """Return the rows of `impact`, each with a label for its band of change."""
     lower, upper = ([written(edge, "+.0%") for edge in impact[side]] for side in ("lower", "upper"))
     labels = [f"{low} to {high}" if high else f"{low} or more" for low, high in zip(lower, upper, strict=True)]
     return impact.assign(band=[f"below {upper[0]}", *labels[1:]])
@@ -111,40 +135,58 @@ def _dislocation_chart(published: Published, bands: pd.DataFrame) -> str:
 
 
 def workings(published: Published, dislocation: ImpactTables) -> Iterator[Exhibit]:
+    """Yield the impact on the policies in force, the segments that move most, loss ratios and any dislocation."""
     money: Headings = {
         "premium": published.heading("Charged", "money"),
         "new_premium": published.heading("New", "money"),
     }
     money["renewal_premium"] = published.heading("At renewal", "money")
     is_priced = published.impact is not None
-    for own in (published, *published.covers) if is_priced else ():
-        if len(rows := own.table("impact")):
+    parts = [published, *published.covers] if is_priced else []
+    for part in parts:
+        if len(rows := part.table("impact")):
             columns: Headings = {"band": "Change", "policies": ("Policies", ",d"), "share": ("Share", ".1%")}
             reading = "Each policy's new premium against what it was charged."
             yield Exhibit(
-                own.titled("Impact on the policies in force"), reading, ShownTable.of(_bands(rows), columns | money)
+                part.titled("Impact on the policies in force"), reading, ShownTable.of(_bands(rows), columns | money)
             )
     if len(segments := _segments(published)):
         table = ShownTable.of(
             _extremes(segments, _MOVERS), {"segment": "Segment", **money, "change": ("Change", "+.1%")}
         )
-        reading = "Of the levels with 1% of the premium in force." + " The total is as charged." * (not is_priced)
+        reading = "Of the levels with 1% of the premium in force."
+        if not is_priced:
+            reading += " The total is as charged."
         yield Exhibit("The segments that move most", reading, table)
-    for own in (published, *published.covers):
-        if len(rows := own.table("loss_ratios")):
-            columns = {"factor": "Factor", "label": "Level", "premium": own.heading("Premium earned", "money")}
-            columns["loss_ratio"], reading = ("Loss ratio", ".1%"), "Cost as loaded, over premium as charged."
+    yield from _loss_ratios(published)
+    if dislocation:
+        yield from _dislocation(published, dislocation)
+
+
+def _loss_ratios(published: Published) -> Iterator[Exhibit]:
+    for part in (published, *published.covers):
+        if len(rows := part.table("loss_ratios")):
+            columns: Headings = {
+                "factor": "Factor",
+                "label": "Level",
+                "premium": part.heading("Premium earned", "money"),
+            }
+            columns["loss_ratio"] = "Loss ratio", ".1%"
+            reading = "Cost as loaded, over premium as charged."
             if not published.portfolio.is_net:
                 columns["indicated_change"] = "Indicated change", "+.1%"
                 reading += " The change is the indicated premium on the latest year's, at today's rates."
             rows = rows.replace({"factor": {WHOLE_BOOK: "The whole book"}})
             rows.loc[0, "label"] = ""
-            yield Exhibit(own.titled("Loss ratios"), reading, ShownTable.of(rows, columns, own.most_rows, by="premium"))
-    yield from _dislocation(published, dislocation) if dislocation else ()
+            yield Exhibit(
+                part.titled("Loss ratios"), reading, ShownTable.of(rows, columns, part.most_rows, by="premium")
+            )
 
 
 def _dislocation(published: Published, tables: ImpactTables) -> Iterator[Exhibit]:
-    bands, moves, year = tables["dislocation"], tables["largest_moves"], published.edition.year
+    bands = tables["dislocation"]
+    moves = tables["largest_moves"]
+    year = published.edition.year
     measure = published.measure or ""
     what = "premium" if measure == "pure_premium" else NAMES[measure]
     volume = ("Cells", "total") if measure == "severity" else published.heading("Exposure", "exposure")
@@ -152,8 +194,12 @@ def _dislocation(published: Published, tables: ImpactTables) -> Iterator[Exhibit
     reading = " ".join([f"The same book under this edition and that for {year - 1}.", *bands["caution"].dropna()[:1]])
     yield Exhibit(f"Dislocation: change in {what}", reading, table, _dislocation_chart(published, bands))
     figures: Headings = {"exposure": volume, "previous": (str(year - 1), "rate"), "current": (str(year), "rate")}
-    for kind in ("level", "cell") if published.factors else ():
-        if len(rows := moves.loc[moves["change"][moves["kind"] == kind].abs().nlargest(_MOVERS).index]):
+    if not published.factors:
+        return
+    for kind in ("level", "cell"):
+        sizes = moves["change"][moves["kind"] == kind].abs()
+        rows = moves.loc[sizes.nlargest(_MOVERS).index]
+        if len(rows):
             table = ShownTable.of(
                 rows, {"factor": "Factor", "label": kind.capitalize(), **figures, "change": ("Change", "+.1%")}
             )

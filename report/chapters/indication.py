@@ -38,8 +38,10 @@ _LIGHT = "#7fb0e0"
 
 
 def what_to_do(published: Published, moves: pd.DataFrame | None, suspects: int) -> Answer:
+    """Return the answer on the rate change. `moves` is the table `largest_moves`, if there is an earlier edition."""
     headline, details = advice(published.results, published.edition)
-    details = ["First settle the suspect notices below: these figures rest on them."] * bool(suspects) + details
+    if suspects:
+        details = ["First settle the suspect notices below: these figures rest on them.", *details]
     steps = _steps(published)
     chart = _cost_of_a_unit(published) if steps is None else _waterfall(steps)
     table = _by_cover(published, is_brief=True) if published.covers else None
@@ -47,36 +49,46 @@ def what_to_do(published: Published, moves: pd.DataFrame | None, suspects: int) 
 
 
 def _steps(published: Published) -> "pd.Series[float] | None":
+    """Return the figures that the indication has, by name, or None if there is no loss ratio to start from."""
     rows = published.table("indication")
     return rows.iloc[0].dropna() if len(rows) and rows["loss_ratio"].notna().all() else None
 
 
 def _rates(published: Published, moves: pd.DataFrame | None) -> Iterator[str]:
-    units, run_id = published.units, published.edition.run_id
+    """Yield sentences on the mean premium, any covers with no rate, and the base rates."""
+    units = published.units
+    run_id = published.edition.run_id
     if (mean := mean_premium(published.results, run_id)) is not None:
         change = "" if moves is None else written(moves["change"][0], "+.1%")
         name = "cost of claims" if is_cost_alone(published.edition) else "premium"
-        moved = f", {change} on the edition for {published.edition.year - 1}" * bool(change)
+        moved = f", {change} on the edition for {published.edition.year - 1}" if change else ""
         yield f"The mean {name} is {units.rate('premium', mean)}{moved}."
-    if published.fits and (unrated := listing(each.cover for each in published.covers if each not in published.fits)):
+    if published.fits and (
+        unrated := listing(cover.cover for cover in published.covers if cover not in published.fits)
+    ):
         yield f"No premium has anything for {unrated}, which had no claims to rate."
     if bases := base_rates(published.results, run_id):
         rates = ", ".join(f"{NAMES[measure]} {units.rate(measure, base)}" for measure, base in bases.items())
-        yield f"Base rates{', with every cover' * bool(published.covers)}: {rates}."
+        scope = ", with every cover" if published.covers else ""
+        yield f"Base rates{scope}: {rates}."
 
 
 def _waterfall(steps: "pd.Series[float]") -> str:
     """Draw the premium that there is, the premium that is needed, and the gap."""
-    of = steps * 100 / steps["on_level_premium"]
+    percents = steps * 100 / steps["on_level_premium"]
     rows = []
-    if abs(of.get("earned_premium", 100) - 100) > 0.05:
-        rows += [_total("Premium earned", of["earned_premium"], GREY), _step("Rate changes", of["earned_premium"], 100)]
-    rows += [_total("Premium today", 100, GREY), *_costs(of, "{:.1f}%")]
+    if abs(percents.get("earned_premium", 100) - 100) > 0.05:
+        rows += [
+            _total("Premium earned", percents["earned_premium"], GREY),
+            _step("Rate changes", percents["earned_premium"], 100),
+        ]
+    rows += [_total("Premium today", 100, GREY), *_costs(percents, "{:.1f}%")]
     if "indicated_change" in steps:
-        level = of["expected_cost"]
+        level = percents["expected_cost"]
         for name, label in _ADDED.items():
-            rows += [_step(label, level, level + of[name])] * bool(abs(of[name]) >= 0.05)
-            level += of[name]
+            if abs(percents[name]) >= 0.05:
+                rows.append(_step(label, level, level + percents[name]))
+            level += percents[name]
         rows += [_total("Premium needed", level, BLUE), _step("Indicated change", 100, level)._replace(colour=ORANGE)]
     for name in ("weighted_change", "selected_change"):
         if name in steps and (name == "selected_change" or steps["credibility"] < 1):
@@ -92,41 +104,35 @@ def _step(name: str, start: float, end: float) -> Bar:
     return Bar(name, start, end, written((end - start) / 100, "+.1%"), _LIGHT)
 
 
-def _costs(of: "pd.Series[float]", layout: str) -> list[Bar]:
+def _costs(costs: "pd.Series[float]", layout: str) -> list[Bar]:
     """Return the bars from the cost as reported to the cost that is expected."""
     names = {"ultimate_cost": "Development", "trended_cost": "Trend", "expected_cost": "Large-loss load"}
-    rows, level = (
-        [Bar("Claims reported", 0, of["reported_cost"], layout.format(of["reported_cost"]))],
-        of["reported_cost"],
-    )
+    level = costs["reported_cost"]
+    rows = [Bar("Claims reported", 0, level, layout.format(level))]
     for name, label in names.items():
-        if abs(of[name] - level) > 5e-4 * abs(level):
-            sign = "+" if of[name] > level else "−"
-            rows.append(Bar(label, level, of[name], sign + layout.format(abs(of[name] - level)), _LIGHT))
-        level = of[name]
-    return rows + [Bar("Claims expected", 0, level, layout.format(level))] * (len(rows) > 1)
+        if abs(costs[name] - level) > 5e-4 * abs(level):
+            sign = "+" if costs[name] > level else "−"
+            rows.append(Bar(label, level, costs[name], sign + layout.format(abs(costs[name] - level)), _LIGHT))
+        level = costs[name]
+    if len(rows) > 1:
+        rows.append(Bar("Claims expected", 0, level, layout.format(level)))
+    return rows
 
 
 def _cost_of_a_unit(published: Published) -> str | None:
     """With no premium to start from, draw the steps to the mean premium, if there are any."""
-    years, mean = published.table("year_factors"), mean_premium(published.results, published.edition.run_id)
+    years = published.table("year_factors")
+    mean = mean_premium(published.results, published.edition.run_id)
     if not mean or "ultimate_cost" not in years or years["ultimate_cost"].isna().any():
         return None
     weights = years["weight"] / (years["weight"] @ years["exposure"])
     trended = weights @ (years["ultimate_cost"] * years["frequency_trend"] * years["severity_trend"])
-    of = {"reported_cost": weights @ years["cost"], "ultimate_cost": weights @ years["ultimate_cost"]}
+    costs = {"reported_cost": weights @ years["cost"], "ultimate_cost": weights @ years["ultimate_cost"]}
     layout = "{:,.2f}" if mean >= 10 else "{:#.4g}"
-    rows = _costs(pd.Series(of | {"trended_cost": trended, "expected_cost": trended}), layout)
+    rows = _costs(pd.Series(costs | {"trended_cost": trended, "expected_cost": trended}), layout)
     if abs(mean / trended - 1) > 5e-4:
-        rows.append(
-            Bar(
-                "Loads and expenses",
-                trended,
-                mean,
-                f"{'+' if mean > trended else '−'}{layout.format(abs(mean - trended))}",
-                _LIGHT,
-            )
-        )
+        sign = "+" if mean > trended else "−"
+        rows.append(Bar("Loads and expenses", trended, mean, sign + layout.format(abs(mean - trended)), _LIGHT))
         rows.append(Bar("Mean premium", 0, mean, layout.format(mean)))
     return charts.bars(rows, published.units.heading("Mean", "premium")) if len(rows) > 1 else None
 
@@ -141,10 +147,11 @@ def _by_cover(published: Published, *, is_brief: bool) -> ShownTable:
 
 
 def workings(published: Published) -> Iterator[Exhibit]:
-    for own in (published, *published.covers):
-        if (steps := _steps(own)) is not None:
+    """Yield the indication's steps, the loadings that are stated, and the covers' totals and base rates."""
+    for part in (published, *published.covers):
+        if (steps := _steps(part)) is not None:
             yield Exhibit(
-                own.titled("The indication"), "Totals are over the years, as weighted.", _step_table(own, steps)
+                part.titled("The indication"), "Totals are over the years, as weighted.", _step_table(part, steps)
             )
     keys = {"loading": ".1%", "fixed_expense": "rate", "expense_ratio": ".1%", "minimum_premium": "rate"}
     keys |= {"round_to": ",g", "max_change": ".1%", "renewal_cap": ".1%"}
@@ -166,8 +173,12 @@ def workings(published: Published) -> Iterator[Exhibit]:
 
 
 def _step_table(published: Published, steps: "pd.Series[float]") -> ShownTable:
-    idle = [name for name in _ADDED if not steps[name]] + ["indicated_premium"] * ("indicated_change" not in steps)
-    idle += ["credibility", "weighted_change"] * ("net_trend" not in steps)
+    """Return the indication's steps as a table, without those that add nothing or do not apply."""
+    idle = [name for name in _ADDED if not steps[name]]
+    if "indicated_change" not in steps:
+        idle.append("indicated_premium")
+    if "net_trend" not in steps:
+        idle += ["credibility", "weighted_change"]
     shown = steps.index.difference(idle)
     lines = [[label, published.units.money(steps[name])] for name, label in _TOTALS.items() if name in shown]
     lines += [[label, written(steps[name], layout)] for name, (label, layout) in _SHARES.items() if name in shown]

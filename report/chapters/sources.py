@@ -10,6 +10,7 @@ from .experience import notices_of
 
 
 def sources(published: Published) -> Chapter:
+    """Return the chapter of the edition's notices, files, reconciliation, run and settings."""
     [run] = published.table("runs").to_dict("records")
     files = published.frame(f"from {loads_read(run['run_id'])} order by source desc, path")
     stages = published.table("reconciliation")
@@ -39,8 +40,10 @@ def sources(published: Published) -> Chapter:
     staged = ShownTable.of(stages, {"source": "Extract", "stage": "Stage", "row_count": ("Rows", ",.0f"), **totals})
     facts = pairs(((name, str(value)) for name, value in about if isinstance(value, str | int)), "Fact", "Value")
     notices = ShownTable.of(notices_of(published), {"message": "Notice", "kind": "Kind", "code": "Code"})
-    exhibits = [
-        *[Exhibit("Notices", "Everything that the run had to say, the gravest first.", notices)] * bool(notices.rows),
+    exhibits = []
+    if notices.rows:
+        exhibits.append(Exhibit("Notices", "Everything that the run had to say, the gravest first.", notices))
+    exhibits += [
         Exhibit("Files", "The hash names each file's exact content.", loaded),
         Exhibit("Reconciliation", "Rows read are rejected or loaded, and the stages below add up to loaded.", staged),
         Exhibit("Run", f"`ratewright reproduce {run['run_id']}` computes it again from the store.", facts),

@@ -11,9 +11,12 @@ from ...estimators.basics.inputs import Floats
 from .canvas import BLUE, COLOURS, GREY, MARKERS, Chart, by_level, drawing, plain_ticks, short, text_width
 
 Series = Mapping[str, tuple[Any, Any]]
+"""Each line's x and y values, by its name."""
 
 
 class Bar(NamedTuple):
+    """One horizontal bar: its name on the left, where it starts and ends, and its text on the right."""
+
     name: str
     start: float
     end: float
@@ -28,7 +31,8 @@ def bars(rows: Sequence[Bar], unit: str, *, mark: float = 0) -> str:
     chart, places = by_level(names, right=0.15 + text_width(texts))
     chart.axes.barh(places, np.subtract(ends, starts), 0.7, starts, color=colours)
     chart.axes.axvline(mark, color=GREY, linewidth=0.8, linestyle="--" if mark else "-")
-    low, high = min(0, *starts, *ends), max(0, *starts, *ends)
+    low = min(0, *starts, *ends)
+    high = max(0, *starts, *ends)
     chart.axes.set(xlim=(1.03 * low, 1.03 * high if high > low else 1))
     chart.figure.text(0.98, 0.03 / chart.figure.get_figheight(), unit, ha="right", va="bottom", color=GREY)
     chart.axes.spines["left"].set_visible(False)
@@ -40,6 +44,7 @@ def bars(rows: Sequence[Bar], unit: str, *, mark: float = 0) -> str:
 
 
 def shares(labels: Iterable[str], values: Iterable[float], unit: str) -> str:
+    """Draw a bar for each share, in per cent."""
     rows = zip(labels, values, strict=True)
     return bars([Bar(name, 0, 100 * share, f"{share:.1%}") for name, share in rows], unit)
 
@@ -48,7 +53,8 @@ def shares(labels: Iterable[str], values: Iterable[float], unit: str) -> str:
 def by_year(years: Sequence[int], panels: Mapping[str, Floats]) -> str:
     """Draw each series in a panel of its own, from 0."""
     chart = Chart(1.15, top=0.3, bottom=0.3)
-    box, count = chart.axes.get_position(), len(panels)
+    box = chart.axes.get_position()
+    count = len(panels)
     for place, (title, values) in enumerate(panels.items()):
         axes = chart.figure.add_subplot() if place else chart.axes
         axes.set_position(((place + 0.13 * count) / count, box.y0, 1 / count - 0.17, box.height))
@@ -67,7 +73,8 @@ def by_year(years: Sequence[int], panels: Mapping[str, Floats]) -> str:
 @drawing()
 def fan(columns: pd.DataFrame, unit: str) -> str:
     """Draw a line per row, across the columns."""
-    chart, places = Chart(bottom=0.6), np.arange(columns.shape[1])
+    chart = Chart(bottom=0.6)
+    places = np.arange(columns.shape[1])
     for _, row in columns.iterrows():
         chart.axes.plot(places, row, "o-", color=BLUE, alpha=0.65, linewidth=0.9, ms=4)
     chart.axes.set_xticks(places, list(map(str, columns)))
@@ -79,10 +86,12 @@ def fan(columns: pd.DataFrame, unit: str) -> str:
 @drawing()
 def lines(series: Series, across: str, up: str, *, dots: Series | None = None, is_curve: bool = False) -> str:
     """Draw a line per series. `dots` go with the line of their name. Of curves, the first is the prior."""
-    columns = 2 if text_width(short(each, 30) for each in series) < 1.9 else 1
-    chart, handles = Chart(legend=-(-len(series) // columns)), []
+    columns = 2 if text_width(short(name, 30) for name in series) < 1.9 else 1
+    chart = Chart(legend=-(-len(series) // columns))
+    handles = []
     for index, (name, (x, y)) in enumerate(series.items()):
-        colour, marker = COLOURS[(index - is_curve) % len(COLOURS)], MARKERS[index % len(MARKERS)]
+        colour = COLOURS[(index - is_curve) % len(COLOURS)]  # A prior takes the last colour, which is grey.
+        marker = MARKERS[index % len(MARKERS)]
         style = {"linestyle": "--" if index == 0 else "-"} if is_curve else {"marker": marker}
         handles += chart.axes.plot(x, y, color=colour, linewidth=1.5, **style)  # type: ignore[arg-type]
         if dots and name in dots:

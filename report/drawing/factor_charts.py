@@ -29,20 +29,31 @@ from .canvas import (
     text_width,
 )
 
-_RED_ABOVE, _GAP, _MOST_LINES = "RdBu_r", 0.05, 3
+_RED_ABOVE = "RdBu_r"
+_GAP = 0.05
+"""The least space between two levels' names, in inches."""
+_MOST_LINES = 3
+"""A level's name is wrapped onto at most this many lines."""
 
 
 @drawing()
 def relativities(rows: pd.DataFrame, volume: str, current: str, *, is_ordered: bool, width: float = WIDE) -> str:
     """Draw a factor. `rows` has label, volume, observed, current, estimate, lower and upper."""
-    figures = ("estimate", "observed", "current", "lower", "upper")
-    low, high = limits(rows["estimate"], pd.concat([rows[each] for each in figures[1:]]))
-    new, seen, before, lower, upper = (
-        np.log(rows[each].to_numpy(float, na_value=np.nan).clip(1e-9)) for each in figures
-    )
-    chart, places = _frame(rows, (low, high), width), np.arange(len(rows))
-    axes, shift, ends = chart.axes, min(0.09 * len(rows) / (width - 1.5), 0.25), np.log([low, high])
-    axes.vlines(places, lower, upper, color=BLUE, linewidth=1.6)
+    others = pd.concat([rows[column] for column in ("observed", "current", "lower", "upper")])
+    low, high = limits(rows["estimate"], others)
+
+    def logs(column: str) -> Floats:
+        return np.asarray(np.log(rows[column].to_numpy(float, na_value=np.nan).clip(1e-9)))
+
+    new = logs("estimate")
+    seen = logs("observed")
+    before = logs("current")
+    chart = _frame(rows, (low, high), width)
+    axes = chart.axes
+    places = np.arange(len(rows))
+    shift = min(0.09 * len(rows) / (width - 1.5), 0.25)
+    ends = np.log([low, high])
+    axes.vlines(places, logs("lower"), logs("upper"), color=BLUE, linewidth=1.6)
     for is_shown, marker in (
         ((seen >= ends[0]) & (seen <= ends[1]), "o"),
         (seen < ends[0], "v"),
@@ -68,9 +79,10 @@ def _frame(rows: pd.DataFrame, reach: tuple[float, float], width: float) -> Char
 
     Its scales are plain text. Ticks, a second pair of axes and a legend would treble the time that a factor takes.
     """
-    places, room = np.arange(len(rows)), (width - 1.5) / len(rows)
+    places = np.arange(len(rows))
+    room = (width - 1.5) / len(rows)
     names, points, angle = _fitted([*map(short, rows["label"])], room)
-    lines = max(each.count("\n") for each in names)
+    lines = max(name.count("\n") for name in names)
     below = 0.3 + (text_width(names, points) * np.sin(np.radians(angle)) if angle else 1.25 * lines * points / 72)
     chart = Chart(
         2.1 if width == WIDE else 1.4, width=width, left=0.75, right=0.65, bottom=below, legend=1 + (width < WIDE)
@@ -78,7 +90,9 @@ def _frame(rows: pd.DataFrame, reach: tuple[float, float], width: float) -> Char
     axes = chart.axes
     axes.set_axis_off()
     axes.set(xlim=(-0.6, len(rows) - 0.4), ylim=np.log(reach))
-    under, beside, marks = axes.get_xaxis_transform(), axes.get_yaxis_transform(), ratio_marks(*reach)
+    under = axes.get_xaxis_transform()
+    beside = axes.get_yaxis_transform()
+    marks = ratio_marks(*reach)
     anchor: Any = {"ha": "right", "va": "center", "rotation_mode": "anchor"} if angle else {"ha": "center", "va": "top"}
     for place in places[:: int(np.ceil(points / 72 / room))]:
         axes.text(place, -0.035, names[place], transform=under, size=points, rotation=angle, **anchor)
@@ -86,7 +100,8 @@ def _frame(rows: pd.DataFrame, reach: tuple[float, float], width: float) -> Char
         axes.text(-0.012, np.log(mark), brief(mark), transform=beside, ha="right", va="center")
     axes.text(-0.6 / (width - 1.4), 0.5, "Relativity", transform=axes.transAxes, rotation=90, ha="center", va="center")
     most = max(rows["volume"].max(), 1e-300)
-    edges, heights = np.add.outer(places, [-0.38, 0.38]).ravel(), np.outer(rows["volume"] / most / 2, [1, 0]).ravel()
+    edges = np.add.outer(places, [-0.38, 0.38]).ravel()
+    heights = np.outer(rows["volume"] / most / 2, [1, 0]).ravel()
     axes.stairs(np.nan_to_num(heights[:-1]), edges, fill=True, color=PALE, transform=under)
     for share in (0, 1):
         axes.text(
@@ -98,20 +113,22 @@ def _frame(rows: pd.DataFrame, reach: tuple[float, float], width: float) -> Char
 
 
 def _fitted(names: list[str], room: float) -> tuple[list[str], int, int]:
-    """Return the names, and a size and an angle at which each has so many inches: level, wrapped, or else turned."""
+    """Return the names, a font size and an angle at which each fits in `room` inches: level, wrapped, or turned."""
     for points, letters in ((10, 99), (8, 99), (8, 16), (8, 12), (8, 8), (8, 4)):
-        wrapped = [wrap(each, letters, break_long_words=False) or [""] for each in names]
+        wrapped = [wrap(name, letters, break_long_words=False) or [""] for name in names]
         if max(map(len, wrapped)) <= _MOST_LINES and 1.06 * text_width(chain(*wrapped), points) + _GAP < room:
-            return ["\n".join(each) for each in wrapped], points, 0
+            return ["\n".join(lines) for lines in wrapped], points, 0
     return names, 8, 90 if room < 0.22 or text_width(names[:2], 8) > 1.1 else 40
 
 
 def _key(chart: Chart, colours: Mapping[str, str], width: float) -> None:
     """Write what each colour means under a chart, in one line or in two."""
-    across, line = 0.3, int(width < WIDE)
+    across = 0.3
+    line = int(width < WIDE)  # Counted from the bottom.
     for text, colour in colours.items():
         if line and across + text_width([text], 9) > width:
-            across, line = 0.3, 0
+            across = 0.3
+            line = 0
         chart.figure.text(
             across, 0.06 + 0.22 * line, text, color=colour, size=9, transform=chart.figure.dpi_scale_trans
         )
@@ -120,24 +137,27 @@ def _key(chart: Chart, colours: Mapping[str, str], width: float) -> None:
 
 @drawing()
 def funnel(rows: pd.DataFrame, volume: str) -> str:
+    """Draw each level's observed and new relativity against its volume."""
     chart = Chart(1.75, legend=1)
     low, high = limits(rows["estimate"], rows["observed"])
     observed = rows["observed"].clip(low, high)
-    [own] = chart.axes.plot(rows["volume"], observed, "o", color=ORANGE, mfc="none", ms=3, mew=0.6)
-    [credible] = chart.axes.plot(rows["volume"], rows["estimate"], "o", color=BLUE, ms=2.5)
+    [observed_dots] = chart.axes.plot(rows["volume"], observed, "o", color=ORANGE, mfc="none", ms=3, mew=0.6)
+    [new_dots] = chart.axes.plot(rows["volume"], rows["estimate"], "o", color=BLUE, ms=2.5)
     chart.axes.axhline(1, color=GREY, linewidth=0.7)
     chart.axes.set(xscale="log", yscale="log", xlabel=f"{volume} of the level", ylabel="Relativity")
     chart.axes.xaxis.set(major_formatter=FuncFormatter(brief), minor_locator=NullLocator())
     ratio_ticks(chart.axes.yaxis, low, high)
-    chart.legend([credible, own], ["New", "Observed"])
+    chart.legend([new_dots, observed_dots], ["New", "Observed"])
     return chart.svg()
 
 
 @drawing()
 def heat_map(table: pd.DataFrame, down: str, across: str) -> str:
     """Draw a pair's table of relativities."""
-    rows, columns = ([*map(short, each)] for each in (table.index, table.columns))
-    left, top = 0.4 + text_width(rows, 8), 0.4 + text_width(columns, 8)
+    rows = [*map(short, table.index)]
+    columns = [*map(short, table.columns)]
+    left = 0.4 + text_width(rows, 8)
+    top = 0.4 + text_width(columns, 8)
     chart = Chart(min(max(0.25 * len(rows), 0.9), 4.2), width=WIDE, left=left, top=top, legend=1)
     for axis, names, title in ((chart.axes.yaxis, rows, down), (chart.axes.xaxis, columns, across)):
         step = -(-len(names) // 32)
@@ -161,7 +181,8 @@ def area_map(squares: Floats, latitudes: tuple[float, float], longitudes: tuple[
 
 def _coloured(chart: Chart, values: Floats, extent: tuple[float, float, float, float]) -> str:
     """Draw relativities, red above 1 and blue below, and their scale."""
-    reach, height = float(np.exp(max(np.nanmax(np.abs(np.log(values.clip(1e-3)))), 0.05))), chart.figure.get_figheight()
+    reach = float(np.exp(max(np.nanmax(np.abs(np.log(values.clip(1e-3)))), 0.05)))
+    height = chart.figure.get_figheight()
     norm = LogNorm(1 / reach, reach, clip=True)
     image = chart.axes.imshow(values, _RED_ABOVE, norm, extent=extent, aspect="auto", interpolation="none")
     scale = chart.figure.add_axes((0.3, 0.42 / height, 0.45, 0.12 / height))
