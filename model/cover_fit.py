@@ -31,22 +31,25 @@ class CoverFit:
 
     scope: CoverScope
     cover: Cover
-    """Its indicated rates, with no loading."""
+    """The cover's indicated rates, with no loading."""
     costs: Costs
     years: pd.DataFrame
-    """The rows of `year_factors`, but for the premium."""
+    """The rows of the table `year_factors`, without the columns about premium."""
     evidence: Evidence
     has_claims: bool
 
     def owning(self, evidence: Evidence) -> Evidence:
-        """Return some evidence as this cover's. Of a named one with no claims, every notice would say just that."""
+        """Return some evidence, marked as this cover's.
+
+        A named cover with no claims gets one notice that says so, in place of many that would all come to that.
+        """
         if self.scope.name and not self.has_claims:
             evidence = Evidence(evidence.rows, [_NO_CLAIMS])
         return evidence.about(self.scope.name, is_whole_policy=self.scope.is_whole_policy)
 
 
 def fit_cover(experience: Experience, plan: CoverPlan) -> CoverFit:
-    """Fit a cover to its own experience, as `cover_experience` gives that."""
+    """Fit one cover to its share of the experience, which `cover_experience` gives."""
     scope = plan.scope
     with as_fault_of(scope.name):
         fitted = fit(experience, bearable_settings(experience, plan))
@@ -54,7 +57,7 @@ def fit_cover(experience: Experience, plan: CoverPlan) -> CoverFit:
         if plan.settings.has_learned_terms:
             evidence.append(rank_terms(fitted))
         evidence.append(compare_with_leaving_out(fitted))
-    [alone] = fitted.tariff.covers
-    cover = Cover(scope.name, scope.place or 0, alone.rate_tables, basis=fitted.basis).held_by(scope.holding)
+    [fitted_cover] = fitted.tariff.covers
+    cover = Cover(scope.name, scope.place or 0, fitted_cover.rate_tables, basis=fitted.basis).held_by(scope.holding)
     is_claimed = has_claims(experience, fitted.measures.year_factors.weight > 0)
     return CoverFit(scope, cover, Costs.of(fitted.measures), year_rows(fitted), Evidence.joined(evidence), is_claimed)

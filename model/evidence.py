@@ -21,15 +21,17 @@ class ResultRows:
     table: Table
     frame: pd.DataFrame
     shared: Mapping[str, object]
-    """The columns in which they are all alike."""
+    """The columns that have one value in all the rows, and those values."""
     cover: str | None = None
-    """The cover that they are about. With None, they are about the policy's total."""
+    """The cover that the rows are about. With None, they are about the policy's total."""
     is_whole_policy: bool = False
-    """Whether that cover stands for the total too."""
+    """Whether the rows' cover stands for the policy's total too."""
 
 
 @dataclass
 class Evidence:
+    """The rows for result tables and the notices that one step of a pricing gives, or several steps joined."""
+
     rows: list[ResultRows] = field(default_factory=list)
     notices: list[Notice] = field(default_factory=list)
     notices_by_cover: dict[str, list[Notice]] = field(default_factory=dict)
@@ -39,6 +41,7 @@ class Evidence:
         self.rows.append(ResultRows(table, rows, shared))
 
     def add_parameters(self, factor: str, measure: str, method: str, values: Mapping[str, float]) -> None:
+        """Add a row to the table `parameters` for each named figure."""
         rows = pd.DataFrame({"name": list(values), "value": [float(value) for value in values.values()]})
         self.add(PARAMETERS, rows, factor=factor, measure=measure, method=method)
 
@@ -47,6 +50,7 @@ class Evidence:
 
     @classmethod
     def joined(cls, parts: Iterable["Evidence"]) -> "Evidence":
+        """Return the rows and notices of several pieces of evidence as one, in the order given."""
         whole = cls()
         for part in parts:
             whole.rows += part.rows
@@ -56,11 +60,12 @@ class Evidence:
         return whole
 
     def about(self, cover: str, *, is_whole_policy: bool = False) -> "Evidence":
-        """Return the same evidence as one cover's. The notices of a cover that has a name will say it."""
+        """Return the same evidence, marked as one cover's. If the cover has a name, its notices will give it."""
         rows = [replace(rows, cover=cover, is_whole_policy=is_whole_policy) for rows in self.rows]
         return Evidence(rows, notices_by_cover={cover: [*self.notices]}) if cover else Evidence(rows, [*self.notices])
 
     def frames_of(self, table: Table) -> list[pd.DataFrame]:
+        """Return each frame that was added to a table, with its shared columns."""
         return [rows.frame.assign(**rows.shared) for rows in self.rows if rows.table == table]  # type: ignore[arg-type]
 
     @property
@@ -97,11 +102,13 @@ class ResultTables(Mapping[str, pd.DataFrame]):
 
 
 def notice_rows(notices: Iterable[Notice]) -> pd.DataFrame:
+    """Return the rows of the table `notices`."""
     rows = [(*notice.as_stored(), notice.severity) for notice in notices]
     return pd.DataFrame(rows, columns=["code", "message", "subjects", "figures", "severity"])
 
 
 def band_labels(features: Iterable[Feature]) -> BandLabels:
+    """Return each band's label, by its factor and level."""
     return {(feature.name, level): label for feature in features for level, label in feature.labels.items()}
 
 

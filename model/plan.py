@@ -25,7 +25,7 @@ class Layout:
     shape: Shape
     factors: tuple[Feature, ...]
     holdings: tuple[Feature, ...]
-    """The features that say who holds each cover that not all do."""
+    """For each cover that only some policies hold, the feature that says which do."""
     coordinates: Mapping[str, Sequence[Field]]
     """The columns of latitude and longitude, by each factor that has them."""
 
@@ -47,22 +47,25 @@ class CoverScope:
     name: str
     """The cover's name, which is empty where the portfolio names none."""
     place: int | None
-    """Its place in the portfolio file. None stands for the claims of all covers together."""
+    """The cover's place in the portfolio file. None stands for the claims of all covers together."""
     holding: Feature | None
+    """The feature that says which rows hold the cover. With None, all do."""
     factors: tuple[str, ...]
     window: int | None
+    """How many years before the tariff's are read. With None, all are."""
     has_premium: bool
     is_alone: bool
     """Whether the book has no other cover."""
 
     @property
     def is_whole_policy(self) -> bool:
+        """Whether this is the book's only cover, and every row holds it."""
         return self.is_alone and self.holding is None
 
 
 @dataclass(frozen=True)
 class FitSettings:
-    """What bears on one cover's base rates and relativities."""
+    """The settings that bear on one cover's base rates and relativities."""
 
     factors: Mapping[str, Factor]
     model: Model
@@ -93,6 +96,7 @@ class FitSettings:
 
     @property
     def charged(self) -> list[str]:
+        """The names of the factors that the tariff charges for."""
         return [name for name, factor in self.factors.items() if factor.charged]
 
     @property
@@ -107,14 +111,18 @@ class FitSettings:
         return self.model.interactions if isinstance(self.model.interactions, list) else []
 
     def with_model(self, **keys: Any) -> Self:
+        """Return the settings with some keys of `[model]` changed."""
         return replace(self, model=self.model.model_copy(update=keys))
 
     def with_projection(self, **keys: Any) -> Self:
+        """Return the settings with some keys of the projection (development, trend and weights) changed."""
         return replace(self, projection=self.projection.model_copy(update=keys))
 
 
 @dataclass(frozen=True)
 class CoverPlan:
+    """One cover's part of the book, and the settings that it is fitted with."""
+
     scope: CoverScope
     settings: FitSettings
 
@@ -138,8 +146,8 @@ class FitPlan:
     def with_learned(self, edges: Mapping[str, Sequence[float]], pairs: Sequence[list[list[str]]]) -> Self:
         """Return the plan with these edges and each cover's pairs, in place of every "auto"."""
         covers = tuple(
-            CoverPlan(cover.scope, cover.settings.with_model(interactions=own_pairs))
-            for cover, own_pairs in zip(self.covers, pairs, strict=True)
+            CoverPlan(cover.scope, cover.settings.with_model(interactions=cover_pairs))
+            for cover, cover_pairs in zip(self.covers, pairs, strict=True)
         )
         pooled = CoverPlan(self.pooled.scope, self.pooled.settings.with_model(interactions=None))
         return type(self)(self.layout.with_bands(edges), covers, pooled, ())
@@ -147,7 +155,7 @@ class FitPlan:
 
 @dataclass(frozen=True)
 class OneWayPlan:
-    """What bears on the estimates of one factor at a time, which are evidence beside the tariff."""
+    """The settings for the estimates of one factor at a time, which are evidence beside the tariff."""
 
     scope: CoverScope
     lineages: Mapping[str, Sequence[str]]
@@ -163,7 +171,7 @@ class OneWayPlan:
 
 @dataclass(frozen=True)
 class RateSettings:
-    """What turns expected cost into a price, for the policy's total or for one cover's share of it."""
+    """The settings that turn expected cost into a price, for the policy's total or for one cover's share."""
 
     scope: CoverScope
     charged: tuple[str, ...]
@@ -180,14 +188,17 @@ class RateSettings:
 
 @dataclass(frozen=True)
 class RatePlan:
+    """The settings of the rate level, for the policy's total and for each cover."""
+
     total: RateSettings
     covers: tuple[RateSettings, ...]
     window: int | None
-    """The portfolio's own, which weighs the years of the total whatever some covers have."""
+    """The portfolio's `model.window`. It weighs the years of the total, even where a cover has another."""
     has_learned_terms: bool
 
     @property
     def is_one_cover(self) -> bool:
+        """Whether one cover is the whole policy."""
         return self.covers[0].scope.is_whole_policy
 
     def publishes(self, cells: int) -> bool:
@@ -197,6 +208,8 @@ class RatePlan:
 
 @dataclass(frozen=True)
 class BonusMalusPlan:
+    """The `[bonus_malus]` section, if the portfolio has one, and the covers that it applies to."""
+
     section: BonusMalus | None
     covers: tuple[CoverScope, ...]
     """The covers whose claims count."""
@@ -208,7 +221,7 @@ class Plan:
 
     fitting: FitPlan
     one_way: OneWayPlan
-    """For the policy's total."""
+    """The one-way settings for the policy's total."""
     one_way_by_cover: tuple[OneWayPlan, ...]
     rates: RatePlan
     bonus_malus: BonusMalusPlan

@@ -8,19 +8,25 @@ from ..portfolio.settings import Portfolio
 
 @dataclass(frozen=True)
 class Shape:
-    """What the extracts tell, which decides what can be estimated."""
+    """Which figures the extracts have, which decides what can be estimated."""
 
     exposure: bool
     counts: bool
+    """Whether the number of claims is known."""
     amounts: bool
+    """Whether the cost of claims is known."""
     policies: bool
+    """Whether exposure rows have a policy id."""
     periods: bool
+    """Whether exposure rows have a start date."""
     dated_claims: bool
+    """Whether claims have an accident date, or their year is the accident year."""
     premium: bool
 
     @classmethod
     def of(cls, portfolio: Portfolio) -> Self:
-        exposure, claims = portfolio.exposure, portfolio.claims
+        exposure = portfolio.exposure
+        claims = portfolio.claims
         return cls(
             exposure=exposure is not None,
             counts=bool(claims or (exposure and exposure.claim_count)),

@@ -17,21 +17,26 @@ from ..fit.fitting import Fitted, Split, fit
 from ..plan import FitSettings
 from ..projection.year_factors import YearFactors
 
+_ONE_WAY_METHODS = ("flat", "one_way", "buhlmann_straub", "poisson_gamma")
 _LEAST_RELATIVITY = 0.01
 """A level with no claim has a raw rate of 0, and its next claim would make the deviance infinite."""
 
 
 @dataclass(frozen=True)
 class Candidate:
+    """One method's rates, as fitted to a split's training experience."""
+
     method: str
     rates: dict[str, Floats]
     """By measure, a rate per cell."""
     setting: str | None = None
+    """For a variant of the tariff, the line of the portfolio file that would choose it."""
 
 
 def candidates(
     experience: Experience, settings: FitSettings, split: Split, year_factors: YearFactors
 ) -> list[Candidate]:
+    """Return one cover's methods: the one-way rivals, the tariff, any current tariff, and the tariff's variants."""
     fitted = fit(experience, settings, split)
     as_stated = Candidate("tariff", rates_by_cell(fitted.tariff, fitted.experience))
     chosen = {"policy_effects": fitted.has_policy_effects}
@@ -42,13 +47,12 @@ def candidates(
         [(key, value)] = change.items()
         setting = f'{key} = "{value}"' if isinstance(value, str) else f"{key} = {str(value).lower()}"
         if set(measures) & set(as_stated.rates):
-            variant = settings.with_model(**chosen | change)
-            rates = (
-                as_stated.rates
-                if change == chosen
-                else rates_by_cell(fit(experience, variant, split).tariff, fitted.experience)
-            )
-            kept = {measure: each for measure, each in rates.items() if measure in (*measures, "pure_premium")}
+            if change == chosen:
+                rates = as_stated.rates
+            else:
+                variant = fit(experience, settings.with_model(**chosen | change), split)
+                rates = rates_by_cell(variant.tariff, fitted.experience)
+            kept = {measure: rates[measure] for measure in rates if measure in (*measures, "pure_premium")}
             methods.append(Candidate(method, kept, setting))
     return methods
 
@@ -57,21 +61,23 @@ def total_candidates(
     training: Experience, year_factors: YearFactors, tariff: Tariff, pooled: Fitted
 ) -> list[Candidate]:
     """Return the sum of the covers, and beside it a flat rate, any current tariff, and one tariff for all claims."""
-    own = Candidate("tariff", {key: each for key, each in rates_by_cell(tariff, training).items() if key != "severity"})
-    found = [
-        *_one_way(training, year_factors, own, []),
-        own,
+    rates = rates_by_cell(tariff, training)
+    summed = Candidate("tariff", {measure: rates[measure] for measure in rates if measure != "severity"})
+    methods = [
+        *_one_way(training, year_factors, summed, []),
+        summed,
         Candidate("pooled", rates_by_cell(pooled.tariff, training)),
     ]
-    current = CurrentTariff.of(pooled.settings.current, training)
-    return found + ([_current(training, year_factors, current, own)] if current else [])
+    if current := CurrentTariff.of(pooled.settings.current, training):
+        methods.append(_current(training, year_factors, current, summed))
+    return methods
 
 
 def rates_by_cell(tariff: Tariff, experience: Experience) -> dict[str, Floats]:
-    """Return the measures that a tariff has a rate above 0 for."""
+    """Return a tariff's indicated rate in each cell, for each measure that is not 0 in all of them."""
     on = OnCells(experience.cells)
     rates = {measure: formula.indicated(tariff, measure, on) for measure in tariff.measures}
-    return {measure: each for measure, each in rates.items() if each.any()}
+    return {measure: cell_rates for measure, cell_rates in rates.items() if cell_rates.any()}
 
 
 def _variants(
@@ -93,28 +99,38 @@ def _variants(
 
 def _current(training: Experience, year_factors: YearFactors, current: CurrentTariff, tariff: Candidate) -> Candidate:
     """Return the current relativities with the tariff's total, for the one measure that they stand for."""
-    shape, rates = formula.product(current.product, "current", OnCells(training.cells)), {}
-    for measure in [*tariff.rates][-1:]:
-        weights = over_years(getattr(training.sums, MEASURE_PARTS[measure][1]), np.sign(year_factors.weight))
-        rates[measure] = shape * (weights @ tariff.rates[measure]) / (weights @ shape)
+    current_rates = formula.product(current.product, "current", OnCells(training.cells))
+    rates = {}
+    if tariff.rates:
+        *_, measure = tariff.rates
+        _, volume = MEASURE_PARTS[measure]
+        weights = over_years(getattr(training.sums, volume), np.sign(year_factors.weight))
+        rates[measure] = current_rates * (weights @ tariff.rates[measure]) / (weights @ current_rates)
     return Candidate("current", rates)
 
 
 def _one_way(training: Experience, year_factors: YearFactors, tariff: Candidate, factors: list[str]) -> list[Candidate]:
     """Return products of one-way relativities. Each has the tariff's total, so they differ only in who pays it."""
-    design, is_used = training.design, year_factors.weight > 0
-    by_year = {name: Sums(*(each[:, is_used] for each in training.by_year(name))) for name in factors}
-    found: dict[str, dict[str, Floats]] = {name: {} for name in ("flat", "one_way", "buhlmann_straub", "poisson_gamma")}
+    is_used = year_factors.weight > 0
+    by_year = {factor: Sums(*(table[:, is_used] for table in training.by_year(factor))) for factor in factors}
+    by_method: dict[str, dict[str, Floats]] = {method: {} for method in _ONE_WAY_METHODS}
     for measure, rates in tariff.rates.items():
         total, volume = MEASURE_PARTS[measure]
         weights = over_years(getattr(training.sums, volume), np.sign(year_factors.weight))
-        fits = {name: _relativities(getattr(s, total), getattr(s, volume), measure) for name, s in by_year.items()}
-        for method in found:
-            own = {name: np.maximum(each[method], _LEAST_RELATIVITY) for name, each in fits.items() if method in each}
-            if own or method == "flat":
-                shape = design.product(own)
-                found[method][measure] = shape * (weights @ rates) / (weights @ shape)
-    return [Candidate(method, rates) for method, rates in found.items()]
+        fits = {
+            factor: _relativities(getattr(sums, total), getattr(sums, volume), measure)
+            for factor, sums in by_year.items()
+        }
+        for method in by_method:
+            relativities = {
+                factor: np.maximum(estimates[method], _LEAST_RELATIVITY)
+                for factor, estimates in fits.items()
+                if method in estimates
+            }
+            if relativities or method == "flat":
+                unscaled = training.design.product(relativities)
+                by_method[method][measure] = unscaled * (weights @ rates) / (weights @ unscaled)
+    return [Candidate(method, rates) for method, rates in by_method.items()]
 
 
 def _relativities(totals: Floats, volumes: Floats, measure: str) -> dict[str, Floats]:
@@ -124,12 +140,12 @@ def _relativities(totals: Floats, volumes: Floats, measure: str) -> dict[str, Fl
     levels = levels.pooled(np.repeat(np.arange(size), years), size)
     if levels.groups < 2 or levels.grand_mean <= 0:
         return {}
-    found = {"one_way": np.where(levels.weight > 0, levels.mean / levels.grand_mean, 1)}
+    by_method = {"one_way": np.where(levels.weight > 0, levels.mean / levels.grand_mean, 1)}
     if not np.isnan(levels.within):
         credibility = levels.credibility(levels.within, levels.between)
         if (collective := levels.collective(credibility)) > 0:
-            found["buhlmann_straub"] = 1 + credibility * (levels.mean / collective - 1)
+            by_method["buhlmann_straub"] = 1 + credibility * (levels.mean / collective - 1)
     if measure == "frequency":
         claims = totals.sum(axis=1)
-        found["poisson_gamma"] = fit_gamma_prior(claims, levels.weight).relativities(claims, levels.weight)
-    return found
+        by_method["poisson_gamma"] = fit_gamma_prior(claims, levels.weight).relativities(claims, levels.weight)
+    return by_method

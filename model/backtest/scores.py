@@ -19,7 +19,7 @@ from .splits import Score
 _NOISE = 2
 """A gain of fewer standard errors is within noise."""
 _NEGLIGIBLE = 0.02
-"""So is a gain of less than this share of the tariff's score: two methods that nearly agree have a tiny error."""
+"""A gain below this share of the tariff's score is noise too, since methods that nearly agree have a tiny error."""
 _AUTOMATIC = ("tariff_policy_effects", "tariff_independent_claims")
 
 
@@ -43,12 +43,14 @@ def _tables(scores: list[Score]) -> Evidence:
         groups[score.split.kind, None, score.measure].append(score)
         if score.split.kind == "year":
             groups["year", score.split.key, score.measure].append(score)
-    rows, lifts = [], []
-    for (kind, year, measure), own in groups.items():
-        summary, lift = _summarise(own)
-        rows.append(summary.assign(split=kind, year=year, measure=measure))
-        lifts += [lift.assign(split=kind, measure=measure)] * (year is None)
-    table = pd.concat([each.astype({"year": "Int64"}) for each in rows], ignore_index=True)
+    summaries = []
+    lifts = []
+    for (kind, year, measure), group in groups.items():
+        summary, lift = _summarise(group)
+        summaries.append(summary.assign(split=kind, year=year, measure=measure))
+        if year is None:
+            lifts.append(lift.assign(split=kind, measure=measure))
+    table = pd.concat([summary.astype({"year": "Int64"}) for summary in summaries], ignore_index=True)
     evidence = Evidence()
     evidence.add(BACKTESTS, table)
     evidence.add(BACKTEST_LIFT, pd.concat(lifts))
@@ -60,18 +62,25 @@ def _summarise(scores: list[Score]) -> tuple[pd.DataFrame, pd.DataFrame]:
     by_method: dict[str, dict[Split, Score]] = defaultdict(dict)
     for score in scores:
         by_method[score.method][score.split] = score
-    parts = {method: list((by_method["flat"] | found).values()) for method, found in by_method.items()}
-    losses = {method: np.sum([score.deviance for score in found], axis=0) for method, found in parts.items()}
-    flat, rows, lifts = losses["flat"].sum(), [], []
-    for method, found in parts.items():
-        volume, actual, expected = np.sum([score.ranking[1:] for score in found], axis=0)
-        ginis, sizes = np.array([(score.ranking.gini, score.ranking.volume.sum()) for score in found]).T
+    filled = {method: list((by_method["flat"] | by_split).values()) for method, by_split in by_method.items()}
+    losses = {method: np.sum([score.deviance for score in filled[method]], axis=0) for method in filled}
+    flat = losses["flat"].sum()
+    rows = []
+    lifts = []
+    for method, method_scores in filled.items():
+        rankings = [score.ranking for score in method_scores]
+        tenths = [(ranking.volume, ranking.actual, ranking.expected) for ranking in rankings]
+        volume, actual, expected = np.sum(tenths, axis=0)
+        ginis, sizes = np.array([(ranking.gini, ranking.volume.sum()) for ranking in rankings]).T
         gains = ratio(losses["tariff"] - losses[method], flat)
-        gain, error = gains.sum(), np.sqrt(BUCKETS * gains.var(ddof=1))
+        gain = gains.sum()
+        error = np.sqrt(BUCKETS * gains.var(ddof=1))
         if method in _AUTOMATIC and not gains.any():
             continue  # The tariff chose this itself.
         least = max(_NOISE * error, _NEGLIGIBLE * abs(1 - ratio(losses["tariff"].sum(), flat)), 1e-9)
-        verdict = "within noise" if not abs(gain) > least else "better" if gain > 0 else "worse"
+        verdict = "within noise"
+        if abs(gain) > least:
+            verdict = "better" if gain > 0 else "worse"
         row = {"method": method, "setting": next(iter(by_method[method].values())).setting, "weight": volume.sum()}
         row["deviance_explained"] = 1 - ratio(losses[method].sum(), flat).item()
         row["gini"] = ratio(np.nansum(ginis * sizes), sizes @ np.isfinite(ginis)).item()

@@ -1,15 +1,15 @@
 """One split of a backtest: fit on part of the book, and score every method on the rest."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self, cast
 
 import numpy as np
 
 from ...estimators.basics.inputs import Codes, Floats
 from ...estimators.basics.moments import ratio, total_by
 from ...estimators.basics.scores import Ranking, deviances, rank
-from ...tariff.value import Cover
+from ...tariff.value import Cover, RateTable
 from ..data.covers import as_fault_of, bearable_settings, cover_experience, has_claims
 from ..data.experience import BUCKETS, FOLDS, Experience, Sums
 from ..data.facts import Facts
@@ -27,6 +27,7 @@ _SCORED = {
     "severity": ("positive_claims", "positive_amount"),
     "pure_premium": ("exposure", "amount"),
 }
+"""Each measure's volume and outcome, as names of fields of `ScoredRows`."""
 
 
 class ScoredCover(NamedTuple):
@@ -55,6 +56,7 @@ class ScoredRows(NamedTuple):
     claims: Floats
     amount: Floats
     positive_claims: Floats
+    """The claims of the losses whose amount is above 0."""
     positive_amount: Floats
 
     @classmethod
@@ -62,25 +64,43 @@ class ScoredRows(NamedTuple):
         assert experience.buckets is not None
         shape = experience.holders, experience.design.cells, len(experience.years)
         losses = experience.losses
-        parts: list[Any] = [(rows.holder, cell, place) for place, cell, rows in experience.exposure]
-        keys = [np.ravel_multi_index(each, shape) for each in [*parts, (losses.holder, losses.cell, losses.place)]]
-        seen, rows = np.unique(np.concatenate(keys), return_inverse=True)
-        *of_exposure, of_losses = np.split(rows, np.cumsum([len(each) for each in keys])[:-1])
+        keys = [
+            np.ravel_multi_index((cast(Codes, part.rows.holder), part.cell, part.place), shape)
+            for part in experience.exposure
+        ]
+        keys.append(np.ravel_multi_index((losses.holder, losses.cell, losses.place), shape))
+        seen, entries = np.unique(np.concatenate(keys), return_inverse=True)
+        *exposure_entries, loss_entries = np.split(entries, np.cumsum([len(part_keys) for part_keys in keys])[:-1])
         exposure, premium = np.zeros((2, len(seen)))
-        for places, (_, _, part) in zip(of_exposure, experience.exposure, strict=True):
-            np.add.at(exposure, places, part.exposure)
-            np.add.at(premium, places, 0 if part.premium is None else part.premium)
-        counted = (each * chosen for chosen in (True, losses.amount > 0) for each in (losses.claims, losses.amount))
+        for part_entries, part in zip(exposure_entries, experience.exposure, strict=True):
+            np.add.at(exposure, part_entries, part.rows.exposure)
+            np.add.at(premium, part_entries, 0 if part.rows.premium is None else part.rows.premium)
+
+        def summed(figures: Floats) -> Floats:
+            return total_by(loss_entries, figures, len(seen)).round(6)
+
         holder, cell, place = np.unravel_index(seen, shape)
-        sums = (total_by(of_losses, each, len(seen)).round(6) for each in counted)
-        return cls(cell, place, experience.buckets[holder], exposure, premium, *sums)
+        is_positive = losses.amount > 0
+        return cls(
+            cell,
+            place,
+            experience.buckets[holder],
+            exposure,
+            premium,
+            claims=summed(losses.claims),
+            amount=summed(losses.amount),
+            positive_claims=summed(losses.claims * is_positive),
+            positive_amount=summed(losses.amount * is_positive),
+        )
 
     def only(self, chosen: np.ndarray) -> Self:
-        return type(self)._make(each[chosen] for each in self)
+        return type(self)._make(column[chosen] for column in self)
 
 
 @dataclass(frozen=True)
 class Score:
+    """How well one method predicted one measure, on what one split held out."""
+
     split: Split
     measure: str
     method: str
@@ -93,6 +113,7 @@ class Score:
 
 
 def splits_of(facts: Facts, plan: FitPlan) -> list[Split]:
+    """Return a split for each year but the first, leaving out the excluded ones, and for each fold of policies."""
     years = {*(rows.year for rows in facts.exposure), *np.unique(facts.losses.year).tolist()}
     scored = sorted(years.difference(plan.pooled.settings.projection.exclude_years))[1:]
     return [*(Split("year", year) for year in scored), *(Split("policy", fold) for fold in range(FOLDS))]
@@ -109,27 +130,30 @@ def score_splits(facts: Facts, plan: FitPlan, splits: Sequence[Split]) -> list[l
     for cover in covers:
         rows = ScoredRows.of(cover.experience)
         with as_fault_of(cover.plan.scope.name):
-            for of_split, split in zip(scores, splits, strict=True):
-                of_split += [replace(score, scope=cover.plan.scope) for score in score_cover(cover, rows, split)]
+            for split_scores, split in zip(scores, splits, strict=True):
+                split_scores += [replace(score, scope=cover.plan.scope) for score in score_cover(cover, rows, split)]
     if not plan.covers[0].scope.is_whole_policy:
         pooled = ScoredCover.of(whole, plan.pooled)
         rows = ScoredRows.of(whole)
-        for of_split, split in zip(scores, splits, strict=True):
-            of_split += _score_total(whole, covers, pooled, rows, split)
+        for split_scores, split in zip(scores, splits, strict=True):
+            split_scores += _score_total(whole, covers, pooled, rows, split)
     return scores
 
 
 def score_cover(cover: ScoredCover, rows: ScoredRows, split: Split) -> list[Score]:
+    """Return the scores of one cover's methods on a split. There are none if it leaves nothing to fit."""
     _, experience, settings = cover
-    whole = stated_factors(experience, settings.projection)
+    all_years = stated_factors(experience, settings.projection)
     try:
-        fitted, year_factors, _ = training(experience, settings, split)
+        trained_on, year_factors, _ = training(experience, settings, split)
     except NoTriangleError:  # The first years had nothing to be developed by, and so no tariff to score.
         return []
     if not year_factors.weight.any():
         return []
     methods = candidates(experience, settings, split, year_factors)
-    return _score_all(split, rows, methods, fitted, year_factors, (whole.count_development, whole.cost_development))
+    return _score_all(
+        split, rows, methods, trained_on, year_factors, (all_years.count_development, all_years.cost_development)
+    )
 
 
 def _score_total(
@@ -137,24 +161,27 @@ def _score_total(
 ) -> list[Score]:
     """Score the sum of the covers' tariffs on all claims. A year is as developed as its covers are on average."""
     try:
-        if not training(pooled.experience, pooled.settings, split)[1].weight.any():
+        _, pooled_factors, _ = training(pooled.experience, pooled.settings, split)
+        if not pooled_factors.weight.any():
             return []
         rated = [_fitted_cover(cover, split) for cover in covers]
-        together = fit(pooled.experience, pooled.settings, split)
+        pooled_fit = fit(pooled.experience, pooled.settings, split)
     except NoTriangleError:
         return []
-    tariff = summed_tariff(together.tariff.year, whole, rated, pooled.settings.charged)
-    year_factors = together.measures.year_factors
+    tariff = summed_tariff(pooled_fit.tariff.year, whole, rated, pooled.settings.charged)
+    year_factors = pooled_fit.measures.year_factors
     if split.kind == "year":
-        fitted = whole.as_it_stood.get(split.key, whole).only(year_factors.weight > 0)
+        trained_on = whole.as_it_stood.get(split.key, whole).only(year_factors.weight > 0)
     else:
         assert whole.buckets is not None
-        fitted = whole.only(year_factors.weight > 0, whole.buckets % FOLDS != split.key)
+        trained_on = whole.only(year_factors.weight > 0, whole.buckets % FOLDS != split.key)
     years = [(cover.experience.yearly, stated_factors(cover.experience, cover.settings.projection)) for cover in covers]
-    counts = ratio(sum(sums.claims * by.count_development for sums, by in years), whole.yearly.claims, otherwise=1)
-    costs = ratio(sum(sums.cost * by.cost_development for sums, by in years), whole.yearly.cost, otherwise=1)
-    methods = total_candidates(fitted, year_factors, tariff, together)
-    return _score_all(split, rows, methods, fitted, year_factors, (counts, costs))
+    counts = ratio(
+        sum(sums.claims * factors.count_development for sums, factors in years), whole.yearly.claims, otherwise=1
+    )
+    costs = ratio(sum(sums.cost * factors.cost_development for sums, factors in years), whole.yearly.cost, otherwise=1)
+    methods = total_candidates(trained_on, year_factors, tariff, pooled_fit)
+    return _score_all(split, rows, methods, trained_on, year_factors, (counts, costs))
 
 
 def _fitted_cover(cover: ScoredCover, split: Split) -> Cover:
@@ -165,46 +192,60 @@ def _fitted_cover(cover: ScoredCover, split: Split) -> Cover:
     is_read = years < (split.key if split.kind == "year" else experience.timing.year)
     first = years[is_read].max() + 1 - settings.model.window if settings.model.window else 0
     is_used = is_read & (years >= first) & ~np.isin(years, settings.projection.exclude_years)
-    rate_tables = (
-        fit(experience, settings, split).tariff.covers[0].rate_tables if has_claims(experience, is_used) else {}
-    )
+    rate_tables: Mapping[str, RateTable] = {}
+    if has_claims(experience, is_used):
+        rate_tables = fit(experience, settings, split).tariff.covers[0].rate_tables
     return Cover(scope.name, scope.place or 0, rate_tables).held_by(scope.holding)
 
 
 def _score_all(
     split: Split,
     rows: ScoredRows,
-    found: list[Candidate],
+    methods: list[Candidate],
     experience: Experience,
     year_factors: YearFactors,
     development: tuple[Floats, Floats],
 ) -> list[Score]:
     """Score candidates that were fitted to some experience. `development` is that of the whole book's years."""
-    is_fitted, is_scored = (year_factors.weight > 0)[rows.place], experience.years[rows.place] == split.key
+    is_fitted = (year_factors.weight > 0)[rows.place]
     if split.kind == "policy":
         is_scored = is_fitted & (rows.bucket % FOLDS == split.key)
-    scored, fitted = rows.only(is_scored), rows.only(is_fitted & ~is_scored)
+    else:
+        is_scored = experience.years[rows.place] == split.key
+    scored = rows.only(is_scored)
+    fitted = rows.only(is_fitted & ~is_scored)
     # Only positive claims have a gamma deviance, and a severity is for nil ones too.
-    positive = ratio(fitted.positive_amount.sum() * fitted.claims.sum(), fitted.positive_claims.sum(), np.nan)
-    positive = np.nan_to_num(ratio(positive, fitted.amount.sum()), nan=1)
+    cost_if_all_positive = ratio(
+        fitted.positive_amount.sum() * fitted.claims.sum(), fitted.positive_claims.sum(), np.nan
+    )
+    positive_over_all = np.nan_to_num(ratio(cost_if_all_positive, fitted.amount.sum()), nan=1)
     counts, costs = development
-    reported = {"frequency": 1 / counts, "severity": counts / costs * (positive or 1), "pure_premium": 1 / costs}
-    measures = next(each for each in found if each.method == "tariff").rates
-    exposure, premium, claims, amount = (each * year_factors.weight for each in experience.yearly)
+    reported = {
+        "frequency": 1 / counts,
+        "severity": counts / costs * (positive_over_all or 1),
+        "pure_premium": 1 / costs,
+    }
+    measures = next(candidate for candidate in methods if candidate.method == "tariff").rates
+    exposure, premium, claims, amount = (by_year * year_factors.weight for by_year in experience.yearly)
     totals = Sums(exposure, premium, claims * year_factors.count_development, amount * year_factors.cost_development)
-    return [score for name in measures for score in _score(split, name, scored, found, reported[name], totals)]
+    return [score for name in measures for score in _score(split, name, scored, methods, reported[name], totals)]
 
 
 def _score(
-    split: Split, measure: str, rows: ScoredRows, found: list[Candidate], shares: Floats, training: Sums
+    split: Split, measure: str, rows: ScoredRows, methods: list[Candidate], shares: Floats, training: Sums
 ) -> list[Score]:
     """Score each method. A year is expected to show only the share of its rate that has been reported so far."""
     rows = rows.only(getattr(rows, _SCORED[measure][0]) > 0)
     volume, actual = (getattr(rows, column) for column in _SCORED[measure])
     if not len(volume):
         return []
-    reported, charged = shares[rows.place], rows.premium / volume
-    predictions = {(c.method, c.setting): c.rates[measure][rows.cell] * reported for c in found if measure in c.rates}
+    reported = shares[rows.place]
+    charged = rows.premium / volume
+    predictions = {
+        (candidate.method, candidate.setting): candidate.rates[measure][rows.cell] * reported
+        for candidate in methods
+        if measure in candidate.rates
+    }
     total = (training.claims if measure == "frequency" else training.cost).sum()
     if measure != "severity" and training.premium.sum() > 0 and total > 0 and (charged > 0).mean() > 0.99:
         scaled = charged * reported * total / training.premium.sum()

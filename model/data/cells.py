@@ -22,7 +22,11 @@ _UNKNOWN = np.zeros(1, np.int8)
 
 
 def number_cells(features: Sequence[Feature], parts: Sequence[ExposureRows | LossRows]) -> tuple[Cells, list[Codes]]:
-    """Return the cells that occur, and each part's rows' cells. Cells are in order of level, by the factors' names."""
+    """Return the cells that occur, and for each part an array of its rows' cells.
+
+    Cells are in order of level, with the features taken in order of name. A row's levels are read as the digits of one
+    number, and the numbers that occur are then counted from 0.
+    """
     waiting = sorted(features, key=lambda feature: feature.name)
     levels: dict[str, list[str | None]] = {}
     places: dict[str, list[Codes]] = {}
@@ -72,10 +76,11 @@ def _for_each_part(numbers: Sequence[NDArray[Any]], work: Callable[[int], None])
 
 
 def merge_cells(cells: Cells, features: Collection[str]) -> tuple[Cells, Codes]:
-    """Return the cells that differ in some features, in order as ever, and the one that each given cell falls in."""
+    """Return the cells of some features alone, ordered as `number_cells` does, and where each given cell falls."""
     if cells.levels.keys() <= set(features):
         return cells, np.arange(cells.count)
-    numbers, combinations = [np.zeros(cells.count, np.int64)], 1
+    numbers = [np.zeros(cells.count, np.int64)]
+    combinations = 1
     for name in sorted(features):
         if combinations * len(cells.levels[name]) >= 2**62:
             combinations = len(_renumber(numbers, combinations))
@@ -83,7 +88,7 @@ def merge_cells(cells: Cells, features: Collection[str]) -> tuple[Cells, Codes]:
         combinations *= len(cells.levels[name])
     examples = np.zeros(len(_renumber(numbers, combinations)), np.intp)
     examples[numbers[0]] = np.arange(cells.count)
-    levels = {name: each for name, each in cells.levels.items() if name in features}
+    levels = {name: feature_levels for name, feature_levels in cells.levels.items() if name in features}
     return Cells(len(examples), levels, {name: cells.codes[name].take(examples) for name in levels}), numbers[0]
 
 
@@ -96,8 +101,12 @@ def level_places(feature: Feature, columns: Sequence[RawColumn | None]) -> tuple
         by_value = feature.levels_of({value: 1 for column in columns if column for value in column.values})
         levels = [*level_order(set(by_value.values())), None]
         place = {level: index for index, level in enumerate(levels)}
-        places = [[place[by_value[each]] for each in column.values] if column else [place[None]] for column in columns]
-    return levels[: -1 if all(columns) and len(levels) > 1 else None], [np.array(each, np.int32) for each in places]
+        places = [
+            [place[by_value[value]] for value in column.values] if column else [place[None]] for column in columns
+        ]
+    if all(columns) and len(levels) > 1:  # No column is absent, so no row needs the level None.
+        levels = levels[:-1]
+    return levels, [np.array(column_places, np.int32) for column_places in places]
 
 
 def _code_type(cells: int, levels: int) -> type:
@@ -106,7 +115,7 @@ def _code_type(cells: int, levels: int) -> type:
 
 
 def _renumber(numbers: list[NDArray[Any]], combinations: int) -> Codes:
-    """Replace each number by its place among those that occur, and return those."""
+    """Replace each number, in place, by its rank among the numbers that occur. Return those numbers, in order."""
     if combinations <= _MOST_LISTED:
         occurs = np.zeros(combinations, dtype=bool)
 
@@ -121,12 +130,13 @@ def _renumber(numbers: list[NDArray[Any]], combinations: int) -> Codes:
         _for_each_part(numbers, look_up)
         return np.flatnonzero(occurs)
     seen, inverse = np.unique(np.concatenate(numbers), return_inverse=True)
-    numbers[:] = np.split(inverse.astype(np.int32), np.cumsum([len(each) for each in numbers])[:-1])
+    numbers[:] = np.split(inverse.astype(np.int32), np.cumsum([len(part_numbers) for part_numbers in numbers])[:-1])
     return seen.astype(np.intp)
 
 
 def _with_present_levels(count: int, levels: Mapping[str, list[str | None]], codes: dict[str, Codes]) -> Cells:
+    """Return the cells with only the levels that occur. `codes` is emptied on the way, to free its memory."""
     seen = {name: present(codes[name]) for name in levels}
-    own = {name: [levels[name][code] for code in seen[name]] for name in levels}
-    kinds = {name: _code_type(count, len(each)) for name, each in own.items()}
-    return Cells(count, own, {name: places_among(seen[name], codes.pop(name), kinds[name]) for name in levels})
+    seen_levels = {name: [levels[name][code] for code in seen[name]] for name in levels}
+    kinds = {name: _code_type(count, len(seen_levels[name])) for name in levels}
+    return Cells(count, seen_levels, {name: places_among(seen[name], codes.pop(name), kinds[name]) for name in levels})

@@ -29,7 +29,10 @@ def holders_of(experience: Experience, scope: CoverScope) -> np.ndarray:
 
 
 def under(experience: Experience, scopes: Sequence[CoverScope]) -> Experience:
-    """Return the claims of some covers, and the exposure that holds any of them. One cover's has its own premium."""
+    """Return the claims of some covers, and the exposure that holds any of them.
+
+    Given one cover alone, the rows have that cover's premium and cost in place of the whole policy's.
+    """
     first, *others = scopes
     has_own_figures = first.place is not None and any(part.rows.by_cover for part in experience.exposure)
     if first.is_whole_policy and not has_own_figures:
@@ -50,12 +53,15 @@ def under(experience: Experience, scopes: Sequence[CoverScope]) -> Experience:
         exposure=[of_part(*part) for part in experience.exposure],
         losses=Losses._make(figure.take(claims) for figure in experience.losses),
         timing=experience.timing if others else experience.timing.of_cover(first.place or 0),
-        as_it_stood={year: under(then, scopes) for year, then in experience.as_it_stood.items()},
+        as_it_stood={year: under(known_then, scopes) for year, known_then in experience.as_it_stood.items()},
     )
 
 
 def with_own_figures(rows: ExposureRows, scope: CoverScope) -> ExposureRows:
-    """Return the rows with one cover's premium and cost. The only cover has the row's, unless it names its own."""
+    """Return the rows with one cover's premium and cost.
+
+    A book's only cover takes the whole row's, unless it names columns for them.
+    """
     premium = rows.by_cover.get(f"premium_{scope.place}", rows.premium if scope.is_alone else None)
     cost = rows.by_cover.get(f"claim_amount_{scope.place}", rows.cost if scope.is_alone else None)
     return rows._replace(premium=premium, cost=cost, by_cover={})
@@ -69,7 +75,10 @@ def cover_experience(experience: Experience, scope: CoverScope) -> Experience:
 
 
 def bearable_settings(experience: Experience, cover: CoverPlan) -> FitSettings:
-    """Return a cover's settings. One with no claim must not stop the others, so it loses those that need any."""
+    """Return the settings that a cover's experience can bear.
+
+    A named cover with no claim must not stop the others, so it loses development, trends and fixed relativities.
+    """
     settings = cover.settings
     if not cover.scope.name or has_claims(experience, ~np.isin(experience.years, settings.projection.exclude_years)):
         return settings

@@ -21,48 +21,56 @@ from .experience import Experience
 
 @dataclass(frozen=True)
 class CurrentTariff:
+    """The rates that `[current]` states, matched to the experience's levels."""
+
     base: float
     relativities: Relativities
-    """As stated, for the factors that both tariffs have. A level that it lacks has NaN."""
+    """The stated relativities of the factors that both tariffs have. A level that is not stated has NaN."""
     features: Mapping[str, Feature]
     unmatched: dict[str, list[str]]
-    """Its levels that the experience lacks, by factor."""
+    """The stated levels that the experience lacks, by factor."""
 
     @classmethod
     def of(cls, rates: CurrentRates | None, experience: Experience) -> Self | None:
         if rates is None:
             return None
-        relativities, unmatched = {}, {}
+        relativities = {}
+        unmatched = {}
         for factor, stated in rates.relativities.items():
             unmatched[factor] = [*stated]
             if feature := experience.features.get(factor):
-                theirs = _matches(feature, [*stated])
-                relativities[factor] = np.array([stated.get(theirs.get(each, ""), np.nan) for each in feature.levels])
-                matched = {theirs.get(each) for each in feature.levels}
+                matches = _matches(feature, [*stated])
+                relativities[factor] = np.array(
+                    [stated.get(matches.get(level, ""), np.nan) for level in feature.levels]
+                )
+                matched = {matches.get(level) for level in feature.levels}
                 unmatched[factor] = [level for level in stated if level not in matched]
         return cls(rates.base, relativities, experience.features, unmatched)
 
     @property
     def other_factors(self) -> list[str]:
-        """Those that it rates and the portfolio does not. With any, no policy's current premium can be worked out."""
+        """The factors that the current tariff rates and the portfolio does not.
+
+        With any, no policy's current premium can be worked out.
+        """
         return [factor for factor in self.unmatched if factor not in self.features]
 
     @property
     def product(self) -> RateTable:
-        """Its premium per unit of exposure. A level that it lacks has 1."""
+        """The current premium per unit of exposure, as a rate table. A level that is not stated has 1."""
         tables = {
             name: dict(zip(self.features[name].levels, np.nan_to_num(values, nan=1).tolist(), strict=True))
             for name, values in self.relativities.items()
         }
-        return RateTable(self.base, tuple(Term.of(*each) for each in tables.items()))
+        return RateTable(self.base, tuple(Term.of(name, table) for name, table in tables.items()))
 
     def rebased(self, design: Design, weights: Floats) -> Relativities:
-        """Return its relativities with a weighted mean of 1, as the tariff's own have."""
-        found = {}
+        """Return the current relativities scaled to a weighted mean of 1, as the fitted ones are."""
+        rebased = {}
         for name, values in self.relativities.items():
             volume = design.total(name, weights) * np.isfinite(values)
-            found[name] = values / np.average(np.nan_to_num(values), weights=volume) if volume.any() else values
-        return found
+            rebased[name] = values / np.average(np.nan_to_num(values), weights=volume) if volume.any() else values
+        return rebased
 
     def describe(self, evidence: Evidence) -> None:
         """Give notice of what only one of the two tariffs has."""
@@ -80,24 +88,24 @@ class CurrentTariff:
                 )
                 continue
             lacking = np.array(feature.levels)[np.isnan(self.relativities[name])]
-            if ours := [feature.label(level) for level in lacking]:
+            if unstated := [feature.label(level) for level in lacking]:
                 evidence.note(
                     notice(
                         "current_levels",
                         "[current] lacks some levels, which have 1 in its place",
                         case="{factor} ({levels:quoted list 12})",
                         factor=name,
-                        levels=ours,
+                        levels=unstated,
                     )
                 )
-            if theirs := self.unmatched[name]:
+            if unmatched := self.unmatched[name]:
                 evidence.note(
                     notice(
                         "current_levels",
                         "[current] has levels that match none of the experience's, and are not used",
                         case="{factor} ({stated:quoted list 12})",
                         factor=name,
-                        stated=theirs,
+                        stated=unmatched,
                     )
                 )
         for name in self.other_factors:
@@ -112,17 +120,32 @@ class CurrentTariff:
 
 
 def _matches(feature: Feature, stated: list[str]) -> dict[str, str]:
-    """Return the stated level for each of the feature's. A band takes the stated one that holds all of it."""
-    keys = {level_key(level, feature.fold): level for level in stated}
-    found = {ours: keys[key] for ours in feature.levels if (key := level_key(ours, feature.fold)) in keys}
+    """Return the stated level for each of the feature's levels that has one. A match by name comes first."""
+    stated_by_key = {level_key(level, feature.fold): level for level in stated}
+    matches = {}
+    for level in feature.levels:
+        key = level_key(level, feature.fold)
+        if key in stated_by_key:
+            matches[level] = stated_by_key[key]
     if feature.is_banded:
-        starts = {level: start for level, (start, _) in places_of(stated).items()}
-        if len(below := [level for level, start in starts.items() if start < (*feature.bands, inf)[0]]) == 1:
-            starts[below[0]] = -inf
-        edges = pairwise((-inf, *feature.bands, inf))
-        for band, (low, high) in zip(feature.band_levels, edges, strict=False):
-            begun = [level for level, start in starts.items() if start < high]
-            level = max(begun, key=starts.__getitem__, default=None)
-            if level and starts[level] <= low and (high == inf or (band_of(level) or (low, inf))[1] >= high - 1):
-                found.setdefault(band, level)
-    return found
+        return _enclosing_bands(feature, stated) | matches
+    return matches
+
+
+def _enclosing_bands(feature: Feature, stated: list[str]) -> dict[str, str]:
+    """Return, for each of a feature's bands, the stated band that holds all of it, if there is one."""
+    starts = {level: start for level, (start, _) in places_of(stated).items()}
+    first_edge = feature.bands[0] if feature.bands else inf
+    below_first_edge = [level for level, start in starts.items() if start < first_edge]
+    if len(below_first_edge) == 1:
+        starts[below_first_edge[0]] = -inf
+    enclosing = {}
+    edges = pairwise((-inf, *feature.bands, inf))
+    for band, (low, high) in zip(feature.band_levels, edges, strict=False):
+        begun = [level for level, start in starts.items() if start < high]
+        last_begun = max(begun, key=starts.__getitem__, default=None)
+        if last_begun and starts[last_begun] <= low:
+            _, end = band_of(last_begun) or (low, inf)
+            if high == inf or end >= high - 1:  # A stated "18-24" holds all of [18, 25).
+                enclosing[band] = last_begun
+    return enclosing

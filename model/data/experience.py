@@ -21,18 +21,22 @@ from ..shape import Shape
 from .cells import merge_cells
 from .facts import ExposureRows, Timing
 
-FOLDS, BUCKETS = 5, 100
-"""A backtest deals the holders into buckets, and holds out every fifth bucket at a time."""
+BUCKETS = 100
+"""A backtest deals the holders at random into this many buckets."""
+FOLDS = 5
+"""A backtest holds out every fifth bucket at a time."""
 MEASURE_PARTS = {
     "frequency": ("claims", "exposure"),
     "severity": ("cost", "claims"),
     "pure_premium": ("cost", "exposure"),
 }
-"""Each measure is one of `Sums` over another."""
+"""Each measure's numerator and denominator, as names of fields of `Sums`."""
 Summed = TypeVar("Summed")
 
 
 class Totals(NamedTuple, Generic[Summed]):
+    """Exposure, premium, claims and cost, all summed in the same way."""
+
     exposure: Summed
     premium: Summed
     claims: Summed
@@ -43,6 +47,8 @@ Sums = Totals[Floats]
 
 
 class ExposurePart(NamedTuple):
+    """Some exposure rows of one year, and each row's cell."""
+
     place: int
     """The year's place in `Experience.years`."""
     cell: Codes
@@ -64,8 +70,8 @@ class Losses(NamedTuple):
 
 def known(sums: Sums, shape: Shape) -> dict[str, Floats]:
     """Return the exposure, claims and cost, as far as the extracts tell them."""
-    every = {"exposure": shape.exposure, "claims": shape.counts, "cost": shape.amounts}
-    return {name: getattr(sums, name) for name, is_known in every.items() if is_known}
+    is_known_by_name = {"exposure": shape.exposure, "claims": shape.counts, "cost": shape.amounts}
+    return {name: getattr(sums, name) for name, is_known in is_known_by_name.items() if is_known}
 
 
 def over_years(sums: coo_array, weights: Floats) -> Floats:
@@ -80,15 +86,18 @@ def over_cells(sums: coo_array, weights: Floats) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Experience:
+    """A book's exposure and losses, with each row in its cell, and their sums by cell and year."""
+
     shape: Shape
     features: dict[str, Feature]
-    """Each has the levels that occur, in order."""
+    """The factors and holdings by name, each with the levels that occur, in order."""
     cells: Cells
     design: Design
     years: Codes
     exposure: list[ExposurePart]
     losses: Losses
     holders: int
+    """How many holders there are. Every holder's number is below this."""
     timing: Timing
     buckets: Codes | None = None
     """For a backtest or a ranking, each holder's random bucket."""
@@ -99,7 +108,7 @@ class Experience:
     axes: Mapping[str, Sequence[Field]] = field(default_factory=dict)
     """For each factor with coordinates, the columns of latitude and longitude."""
     merges: dict[frozenset[str], tuple[Cells, Design, Codes]] = field(default_factory=dict, repr=False)
-    """What `merged` has found. Covers often have the same factors."""
+    """The cache of `merged`, since covers often have the same factors."""
 
     def only(self, years: np.ndarray, holders: np.ndarray | None = None) -> Self:
         """Return the rows of the years, and the holders, that are marked true. The cells and the years stay."""
@@ -110,13 +119,15 @@ class Experience:
             for index, (place, cell, rows) in enumerate(exposure):
                 kept = np.flatnonzero(holders[rows.holder])
                 exposure[index] = ExposurePart(place, cell[kept], rows.only(kept))
-        return replace(self, exposure=exposure, losses=Losses._make(each[is_kept] for each in self.losses))
+        return replace(self, exposure=exposure, losses=Losses._make(column[is_kept] for column in self.losses))
 
     def merged(self, features: Collection[str]) -> tuple[Cells, Design, Codes]:
-        """Return the cells that differ in some features, their design, and the one that each of its own falls in."""
-        if (key := frozenset(features)) not in self.merges:
+        """Return the cells of some features alone, their design, and where each of the experience's cells falls."""
+        key = frozenset(features)
+        if key not in self.merges:
             cells, places = merge_cells(self.cells, key)
-            self.merges[key] = cells, self.design if cells is self.cells else design_of(cells), places
+            design = self.design if cells is self.cells else design_of(cells)
+            self.merges[key] = cells, design, places
         return self.merges[key]
 
     def by(self, features: Collection[str]) -> Self:
@@ -126,7 +137,7 @@ class Experience:
             return self
         return replace(
             self,
-            features={name: each for name, each in self.features.items() if name in features},
+            features={name: feature for name, feature in self.features.items() if name in features},
             cells=cells,
             design=design,
             grids={name: grid for name, grid in self.grids.items() if name in features},
@@ -134,7 +145,8 @@ class Experience:
             exposure=[part._replace(cell=places.take(part.cell)) for part in self.exposure],
             losses=self.losses._replace(cell=places.take(self.losses.cell)),
             as_it_stood={
-                year: replace(each, merges=self.merges).by(features) for year, each in self.as_it_stood.items()
+                year: replace(known_then, merges=self.merges).by(features)
+                for year, known_then in self.as_it_stood.items()
             },
         )
 
@@ -147,10 +159,11 @@ class Experience:
     def _without_events(self) -> Self | None:
         if not self.losses.is_event.any():
             return None
-        return replace(self, losses=Losses._make(each[~self.losses.is_event] for each in self.losses))
+        return replace(self, losses=Losses._make(column[~self.losses.is_event] for column in self.losses))
 
     @cached_property
     def has_whole_counts(self) -> bool:
+        """Whether every loss has a whole number of claims."""
         return bool((self.losses.claims == self.losses.claims.round()).all())
 
     @property
@@ -164,11 +177,12 @@ class Experience:
         return {name: list(feature.levels) for name, feature in self.features.items() if not feature.is_holding}
 
     def levels_of(self, factor: str) -> list[str]:
+        """Return a factor's levels. The whole book counts as a factor of one level."""
         return [WHOLE_BOOK] if factor == WHOLE_BOOK else list(self.features[factor].levels)
 
     @cached_property
     def sums(self) -> Totals[coo_array]:
-        """Matrices with a row per cell and a column per year. Entries in one place add up."""
+        """The sums as sparse matrices, with a row per cell and a column per year. Entries in one place add up."""
         losses = self.losses
         exposure = self.exposure_sums(lambda rows: rows.exposure)
         premium = self.exposure_sums(lambda rows: rows.premium)
@@ -181,11 +195,11 @@ class Experience:
 
     @property
     def row_count(self) -> int:
-        """How many rows it has, of exposure and of losses."""
+        """The number of rows, of exposure and of losses together."""
         return sum(len(part.cell) for part in self.exposure) + len(self.losses.cell)
 
     def exposure_sums(self, figure: Callable[[ExposureRows], Floats | None]) -> coo_array:
-        """Return the sums by cell and year of some figure of the exposure rows. It is None where they lack it."""
+        """Return the sums by cell and year of a figure of the exposure rows. Where it is None, it adds nothing."""
 
         def entries(part: ExposurePart) -> tuple[Floats, Codes, Codes]:
             values = figure(part.rows)
@@ -193,11 +207,12 @@ class Experience:
             cells = np.flatnonzero(totals != 0)
             return totals.take(cells), cells.astype(np.int32), np.full(len(cells), part.place, np.int32)
 
-        none = np.zeros(0), np.zeros(0, np.int32), np.zeros(0, np.int32)
+        no_entries = np.zeros(0), np.zeros(0, np.int32), np.zeros(0, np.int32)
         by_part = shared_out([partial(entries, part) for part in self.exposure], self.row_count)
-        return self._matrix(*map(np.concatenate, zip(none, *by_part, strict=True)))
+        return self._matrix(*map(np.concatenate, zip(no_entries, *by_part, strict=True)))
 
     def loss_sums(self, values: Floats) -> coo_array:
+        """Return the sums by cell and year of a figure that has an entry per loss."""
         return self._matrix(values, self.losses.cell, self.losses.place)
 
     def _matrix(self, values: Floats, cells: Codes, places: Codes) -> coo_array:
@@ -205,34 +220,37 @@ class Experience:
 
     @cached_property
     def by_cell(self) -> Sums:
-        return _in_money(over_years(each, np.ones(len(self.years))) for each in self.sums)
+        """Each cell's sums over all years."""
+        return _in_money(over_years(matrix, np.ones(len(self.years))) for matrix in self.sums)
 
     @cached_property
     def yearly(self) -> Sums:
         """The whole book's sums by year."""
-        return _in_money(over_cells(each, np.ones(self.design.cells)) for each in self.sums)
+        return _in_money(over_cells(matrix, np.ones(self.design.cells)) for matrix in self.sums)
 
     def by_year(self, factor: str) -> Sums:
         """Return a factor's sums, with a row per level and a column per year."""
-        return Sums(*(each[None] for each in self.yearly)) if factor == WHOLE_BOOK else self._by_year[factor]
+        return Sums(*(totals[None] for totals in self.yearly)) if factor == WHOLE_BOOK else self._by_year[factor]
 
     @cached_property
     def _by_year(self) -> dict[str, Sums]:
         tables = [self.design.tables(sums) for sums in self.sums]
-        return {factor: _in_money(each[factor] for each in tables) for factor in self.design.codes}
+        return {factor: _in_money(by_factor[factor] for by_factor in tables) for factor in self.design.codes}
 
     def as_observed(self, frequencies: Floats, weights: Floats) -> Floats:
         """Return the cells' frequencies without trend or development: scaled to the claims of the years with weight."""
         used = np.sign(weights)
-        claims, expected = self.yearly.claims @ used, frequencies @ over_years(self.sums.exposure, used)
+        claims = self.yearly.claims @ used
+        expected = frequencies @ over_years(self.sums.exposure, used)
         return np.asarray(frequencies * ratio(claims, expected, otherwise=1))
 
 
 def design_of(cells: Cells) -> Design:
-    return Design(cells.count, cells.codes, {name: len(each) for name, each in cells.levels.items()})
+    """Return the cells as the estimators take them: each feature's codes, and its number of levels."""
+    return Design(cells.count, cells.codes, {name: len(levels) for name, levels in cells.levels.items()})
 
 
 def _in_money(sums: Iterable[Floats]) -> Sums:
     """Round the costs to the six places that they are stored with, so that a claim and its recovery come to 0."""
-    found = Sums(*sums)
-    return found._replace(cost=np.where(np.abs(found.cost) < 1e9, found.cost.round(6), found.cost))
+    totals = Sums(*sums)
+    return totals._replace(cost=np.where(np.abs(totals.cost) < 1e9, totals.cost.round(6), totals.cost))

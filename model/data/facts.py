@@ -12,6 +12,10 @@ from ...estimators.basics.inputs import Codes, Floats
 from ...portfolio.expressions.columns import Field
 
 
+def _taken(figures: NDArray[Any] | None, kept: Codes) -> NDArray[Any] | None:
+    return None if figures is None else figures.take(kept)
+
+
 class RawColumn(NamedTuple):
     """A column as the extract has it, before any band or group: its values, and each row's place among them."""
 
@@ -42,13 +46,20 @@ class ExposureRows(NamedTuple):
         return self.earned.values.take(self.earned.codes) if isinstance(self.earned, RawColumn) else self.earned
 
     def only(self, kept: Codes) -> "ExposureRows":
-        """Return some rows' figures, without their columns."""
-        figures: list[Any] = [each if each is None else each.take(kept) for each in (self.exposure, *self[3:-1])]
-        return ExposureRows(self.year, {}, *figures)
+        """Return some rows' figures, without their columns and without the figures by cover."""
+        return ExposureRows(
+            self.year,
+            columns={},
+            earned=self.exposure.take(kept),
+            holder=_taken(self.holder, kept),
+            premium=_taken(self.premium, kept),
+            cost=_taken(self.cost, kept),
+            written=_taken(self.written, kept),
+        )
 
 
 class Terms(NamedTuple):
-    """Each loss before its deductible and limit, and those two. Where a row has none, they are 0 and infinite."""
+    """Each loss's ground-up amount, deductible and limit. A deductible that is absent is 0, and a limit infinite."""
 
     ground_up: Floats
     deductible: Floats
@@ -71,22 +82,33 @@ class LossRows(NamedTuple):
     terms: Terms | None = None
 
     def only(self, kept: Codes) -> "LossRows":
+        """Return the rows at some places."""
         columns = {name: RawColumn(column.values, column.codes.take(kept)) for name, column in self.columns.items()}
-        figures: list[Any] = [None if figure is None else figure.take(kept) for figure in self[1:-1]]
-        terms = Terms._make(figure.take(kept) for figure in self.terms) if self.terms else None
-        return LossRows._make([columns, *figures, terms])
+        return LossRows(
+            columns,
+            year=self.year.take(kept),
+            holder=self.holder.take(kept),
+            claims=self.claims.take(kept),
+            amount=self.amount.take(kept),
+            draw=self.draw.take(kept),
+            is_event=_taken(self.is_event, kept),
+            cover=_taken(self.cover, kept),
+            terms=Terms._make(figure.take(kept) for figure in self.terms) if self.terms else None,
+        )
 
 
 class Movements(NamedTuple):
-    """How the claims came to be known. The first five arrays have an entry per year, `accident`, `known` and cover.
+    """The changes in the number and cost of claims, by when they became known.
 
-    Months are as `month_of` counts them.
+    Every array but `months` has an entry per year, accident month, month known and cover. Months are as `month_of`
+    counts them.
     """
 
     year: Codes
     accident: Codes
-    """Where claims have no dates, it is January of their year."""
+    """The month of the accident. Where claims have no dates, it is January of their year."""
     known: Codes
+    """The month in which the change became known."""
     claims: Floats
     cost: Floats
     months: Codes
@@ -94,29 +116,41 @@ class Movements(NamedTuple):
     last_accident: int
     """The last month whose accidents the priced exposure covers."""
     is_dated: bool = False
+    """Whether claims have accident dates."""
     is_continuous: bool = False
     """Whether claims move on any day, as payments do."""
     is_grossed_up: bool = False
     """Whether the last year's exposure is for accidents that have yet to happen, too."""
     reports: Codes | None = None
-    """How many claims each entry has word of, changed or not."""
+    """How many claims were listed in each entry, whether or not they changed."""
     cover: Codes | None = None
 
     def of_cover(self, place: int) -> "Movements":
+        """Return the movements of one cover, given its place in the portfolio file."""
         kept = np.flatnonzero(self.cover == place)
-        arrays = {name: getattr(self, name) for name in (*self._fields[:5], "reports", "cover")}
-        return self._replace(**{name: each[kept] for name, each in arrays.items()})
+        return self._replace(
+            year=self.year[kept],
+            accident=self.accident[kept],
+            known=self.known[kept],
+            claims=self.claims[kept],
+            cost=self.cost[kept],
+            reports=_taken(self.reports, kept),
+            cover=_taken(self.cover, kept),
+        )
 
 
 class Dates(NamedTuple):
-    """When the book's accidents fall, and when it writes. The last three have an entry per day of its last year."""
+    """When the book's accidents fall, and when it writes its policies.
+
+    `written`, `exposure` and `lag` have an entry per day of the book's last year on which it wrote a policy.
+    """
 
     accidents: Mapping[int, float]
     """Each year's mean accident date, as a year and a fraction."""
     written: Sequence[date]
     exposure: Floats
     lag: Floats
-    """The years from that day to the mean accident date of what it wrote."""
+    """The years from each day to the mean accident date of the policies written on it."""
 
     @property
     def are_cut_at_new_year(self) -> bool:
@@ -141,6 +175,7 @@ class Timing(NamedTuple):
     dates: Dates | None = None
 
     def of_cover(self, place: int) -> "Timing":
+        """Return the timing with one cover's movements alone."""
         return self._replace(movements=self.movements.of_cover(place)) if self.movements else self
 
 
@@ -163,7 +198,7 @@ class Facts:
     in_force: Sequence[ExposureRows] = ()
     """The rows last in force, each with its whole exposure and premium."""
     rows_without_premium: Mapping[int, int] = field(default_factory=dict)
-    """By year."""
+    """How many exposure rows have no premium, by year."""
     as_it_stood: Mapping[int, "Facts"] = field(default_factory=dict)
     """For a backtest, by tariff year, the facts that were known then."""
 
@@ -174,7 +209,7 @@ class Facts:
 
     @property
     def holders(self) -> int:
-        """Every holder's number is below this."""
+        """The number of holders. Every holder's number is below it."""
         return len(self.holder_keys)
 
     def within(self, window: int | None) -> "Facts":

@@ -13,10 +13,11 @@ from ...estimators.gamma_prior import GammaPrior, fit_gamma_prior
 from .experience import Experience
 
 _BINS_A_LOG = 200
+"""The bins to a unit of log volume, so that each is half a percent wide."""
 
 
 class Histories(NamedTuple):
-    """Each array has an entry per policy."""
+    """The policies' actual and expected claims. Each array has an entry per policy."""
 
     claims: Floats
     expected: Floats
@@ -24,9 +25,13 @@ class Histories(NamedTuple):
     @classmethod
     def of(cls, experience: Experience, frequencies: Floats, weights: Floats | None = None) -> Self:
         """Return the histories under a frequency per cell, over the years that have weight: by default, all."""
-        experience, weights = experience.ordinary, np.ones(len(experience.years)) if weights is None else weights
-        losses, expected = experience.losses, volumes(experience, weights, experience.as_observed(frequencies, weights))
-        return cls(total_by(losses.holder, losses.claims * (weights > 0)[losses.place], experience.holders), expected)
+        experience = experience.ordinary
+        if weights is None:
+            weights = np.ones(len(experience.years))
+        losses = experience.losses
+        claims = total_by(losses.holder, losses.claims * (weights > 0)[losses.place], experience.holders)
+        expected = volumes(experience, weights, experience.as_observed(frequencies, weights))
+        return cls(claims, expected)
 
     def dispersion(self, damping: Floats | float = 1.0) -> float:
         """Return Σ(claims − expected)² / Σ expected, which is 1 for independent claims at the true rates."""
@@ -47,7 +52,9 @@ def prior_between_policies(claims: Floats, volume: Floats) -> GammaPrior:
 
     Policies with equal claims, and volumes within half a percent, count at their mean. That moves the fit by 1e-6.
     """
-    claims, volume = claims[volume > 0], volume[volume > 0]
+    has_volume = volume > 0
+    claims = claims[has_volume]
+    volume = volume[has_volume]
     bins = np.round(_BINS_A_LOG * np.log(volume)).astype(np.intp)
     counts = np.unique(claims)
     kinds = (bins - bins.min()) * len(counts) + counts.searchsorted(claims)

@@ -25,6 +25,8 @@ from .facts import Facts
 
 @dataclass(frozen=True)
 class Parts:
+    """The later tariff's cells, cut into parts within which each of two tariffs gives one rate."""
+
     cells: Cells
     """The later tariff's own cells."""
     rows: Cells
@@ -44,14 +46,15 @@ class Parts:
         """Cut the experience's cells by those of the features that they lack."""
         if all(feature.name in experience.features for feature in features):
             return cls.whole(experience.cells, experience.by_cell.exposure)
-        rows, (*numbers, of_losses) = number_cells(
-            [*({each.name: each for each in features} | experience.features).values()], [*facts.exposure, facts.losses]
-        )
-        cell, exposure = np.zeros(rows.count, np.intp), np.full(rows.count, float(not experience.shape.exposure))
-        for own, parts in zip(experience.exposure, numbers, strict=True):
-            cell[parts] = own.cell
-            exposure += total_by(parts, own.rows.exposure, rows.count)
-        cell[of_losses] = experience.losses.cell
+        all_features = {feature.name: feature for feature in features} | experience.features
+        rows, part_numbers = number_cells([*all_features.values()], [*facts.exposure, facts.losses])
+        *parts_of_exposure, parts_of_losses = part_numbers
+        cell = np.zeros(rows.count, np.intp)
+        exposure = np.zeros(rows.count) if experience.shape.exposure else np.ones(rows.count)
+        for earned, parts in zip(experience.exposure, parts_of_exposure, strict=True):
+            cell[parts] = earned.cell
+            exposure += total_by(parts, earned.rows.exposure, rows.count)
+        cell[parts_of_losses] = experience.losses.cell
         return cls(experience.cells, rows, cell, exposure)
 
     def within(self, features: Collection[str]) -> Self:
@@ -65,17 +68,21 @@ class Parts:
             return values[np.argsort(self.cell, kind="stable")]
         means = np.zeros(self.cells.count)
         is_known = ~self.rows.lacking(self.rows.levels)  # A cell with no exposure has the plain mean of such parts.
+        # Each weighting replaces the one before it, in the cells where it has any weight.
         for weights in (np.ones(len(values)), is_known.astype(float), self.exposure, self.exposure * counted):
-            totals, volumes = (total_by(self.cell, each, len(means)) for each in (weights * values, weights))
+            totals = total_by(self.cell, weights * values, len(means))
+            volumes = total_by(self.cell, weights, len(means))
             means = np.where(volumes > 0, ratio(totals, volumes), means)
         return means
 
     def share(self, chosen: np.ndarray) -> float:
+        """Return the share of the exposure that is in the parts marked true."""
         return ratio(self.exposure @ chosen, self.exposure.sum(), otherwise=0).item()
 
     def earlier_rates(self, earlier: Tariff) -> Floats:
         """Return each part's earlier rate, before loadings. One that lacks a feature takes its cell's mean."""
-        rates, lacks = net_rates(earlier, self.rows), self.rows.lacking([each.name for each in earlier.features])
+        rates = net_rates(earlier, self.rows)
+        lacks = self.rows.lacking([feature.name for feature in earlier.features])
         return np.where(lacks, self.means(rates, ~lacks)[self.cell], rates) if lacks.any() else rates
 
 
@@ -87,14 +94,19 @@ def net_rates(tariff: Tariff, rows: Cells) -> Floats:
 
 
 def renamed_columns(earlier: Tariff, later: Tariff, facts: Facts | None) -> dict[str, str]:
-    """Return the new column of each factor that kept its name, by its old one, where no row has that any more."""
+    """Return the columns that seem to have been renamed between two tariffs, as new names by old.
+
+    A column counts as renamed if its factor kept its name and now reads another, and no row has the old one.
+    """
     fields = chain(facts.losses.columns, *(rows.columns for rows in facts.exposure)) if facts else ()
     present = {field.column for field in fields}
-    new = {(each.name, each.is_banded): each.column for each in later.features}
+    new = {(feature.name, feature.is_banded): feature.column for feature in later.features}
     moved = {old.column: new.get((old.name, old.is_banded), old.column) for old in earlier.features}
     return {old: column for old, column in moved.items() if old not in {*present, *new.values(), column}}
 
 
 def on_renames(renamed: Mapping[str, str]) -> str:
-    old, new = (listing(map(quoted, each)) for each in (renamed, renamed.values()))
+    """Return the sentences that tell the reader which columns are taken to have been renamed."""
+    old = listing(map(quoted, renamed))
+    new = listing(map(quoted, renamed.values()))
     return f"{old}, which was rated before, is not known for 100% of the exposure. It is taken to be {new} now."

@@ -19,10 +19,10 @@ from .places import grid_of
 def tabulate(facts: Facts, layout: Layout) -> Experience:
     """Return the facts in the cells of the factors, and of which covers are held."""
     features = [*(spelt(factor, facts.value_counts) for factor in layout.factors), *layout.holdings]
-    every = [facts, *facts.as_it_stood.values()]
-    parts: list[ExposureRows | LossRows] = [rows for version in every for rows in version.exposure]
-    parts += [version.losses for version in every]
-    distinct = {id(rows): rows for rows in parts}  # A year's exposure is the same in most of them.
+    versions = [facts, *facts.as_it_stood.values()]
+    parts: list[ExposureRows | LossRows] = [rows for version in versions for rows in version.exposure]
+    parts += [version.losses for version in versions]
+    distinct = {id(rows): rows for rows in parts}  # Most versions of the facts share a year's exposure.
     cells, numbers = number_cells(features, [*distinct.values()])
     cells_of = dict(zip(distinct, numbers, strict=True))
     years = np.unique(np.concatenate([present(np.atleast_1d(rows.year)) for rows in distinct.values()]))
@@ -67,7 +67,9 @@ def tabulate(facts: Facts, layout: Layout) -> Experience:
             axes=layout.coordinates,
         )
 
-    return replace(in_cells(facts), as_it_stood={year: in_cells(then) for year, then in facts.as_it_stood.items()})
+    return replace(
+        in_cells(facts), as_it_stood={year: in_cells(known_then) for year, known_then in facts.as_it_stood.items()}
+    )
 
 
 def spelt(feature: Feature, value_counts: Mapping[Field, Mapping[str, int]]) -> Feature:
@@ -78,5 +80,6 @@ def spelt(feature: Feature, value_counts: Mapping[Field, Mapping[str, int]]) -> 
 
 
 def _is_whole(feature: Feature, parts: Iterable[ExposureRows | LossRows]) -> bool:
+    """Return whether a feature is banded, and its column holds only whole numbers."""
     columns = (rows.columns.get(feature.field) for rows in parts)
     return feature.is_banded and not any((column.values % 1 > 0).any() for column in columns if column)

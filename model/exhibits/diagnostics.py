@@ -12,20 +12,25 @@ from ...estimators.joint.design import factors_of
 from ...estimators.joint.intervals import log_variances
 from ..data.experience import Experience, over_years
 from ..evidence import Evidence
+from ..fit.fitted_measures import FittedMeasure, FittedMeasures
 from ..fit.fitting import HIGH_DISPERSION, Fitted
-from ..fit.measures import FittedMeasure, FittedMeasures
 from ..fit.rules import trust_in_factors
 from ..fit.severity import Capping, are_mostly_nil
 from .years import describe_years
 
-_DOMINANT, _FEW_ON_A_ROW = 0.1, 2
+_DOMINANT = 0.1
+"""One claim that makes more than this share of the base rate gets a notice."""
+_FEW_ON_A_ROW = 2
 Variances = dict[str, Floats]
 """The variance of each log relativity, by factor."""
 
 
 def describe_fit(fit: Fitted) -> Evidence:
-    evidence, measures = describe_years(fit), fit.measures
-    shape, cells = fit.experience.shape, fit.experience.by_cell
+    """Return the parameters and notices that describe a fit: its years, dispersion, large losses and gaps."""
+    evidence = describe_years(fit)
+    measures = fit.measures
+    shape = fit.experience.shape
+    cells = fit.experience.by_cell
     if fit.dispersion is not None:
         _describe_dispersion(evidence, fit.dispersion, fit.has_policy_effects)
     if measures.frequency:
@@ -59,8 +64,9 @@ def describe_fit(fit: Fitted) -> Evidence:
 
 
 def relativity_variances(fit: Fitted) -> dict[str, Variances]:
-    """Return the variances of each measure that has some."""
-    measures, variances = fit.measures, {}
+    """Return the variances of the log relativities, for each measure that has them."""
+    measures = fit.measures
+    variances = {}
     if measures.frequency and fit.experience.ordinary.yearly.claims @ measures.year_factors.weight > 0:
         variances["frequency"] = _frequency_variances(
             fit.experience.ordinary, measures, measures.frequency, fit.dispersion
@@ -68,8 +74,10 @@ def relativity_variances(fit: Fitted) -> dict[str, Variances]:
     if sizes := measures.severity or measures.pure_premium:
         variances["severity" if measures.severity else "pure_premium"] = _size_variances(fit.experience, sizes)
     if "frequency" in variances and "severity" in variances:
-        both = variances["frequency"], variances["severity"]
-        variances["pure_premium"] = {factor: both[0][factor] + np.nan_to_num(both[1][factor]) for factor in both[0]}
+        variances["pure_premium"] = {
+            factor: of_frequency + np.nan_to_num(variances["severity"][factor])
+            for factor, of_frequency in variances["frequency"].items()
+        }
     return variances
 
 
@@ -104,21 +112,23 @@ def _frequency_variances(
     experience: Experience, measures: FittedMeasures, frequency: FittedMeasure, dispersion: float | None
 ) -> Variances:
     """Return the variances under the policies' dispersion, or else under that of the cells' years."""
-    design, year_factors, rates = experience.design, measures.year_factors, frequency.rates.of(experience.design)
-    shown = frequency.year_term / year_factors.counts
+    design = experience.design
+    year_factors = measures.year_factors
+    rates = frequency.rates.of(design)
+    as_reported = frequency.year_term / year_factors.counts
     exposure = experience.sums.exposure if frequency.exposure is None else frequency.exposure
     if dispersion is not None:
         dispersion = frequency.dispersion or dispersion
     else:
-        credibilities = [each.credibility for each in frequency.fit.factors.values()]
-        fitted = 1 + sum(each.sum() * (1 - 1 / len(each)) for each in credibilities)
+        credibilities = [factor_fit.credibility for factor_fit in frequency.fit.factors.values()]
+        parameters = 1 + sum(credibility.sum() * (1 - 1 / len(credibility)) for credibility in credibilities)
         merged = exposure.tocsr().tocoo()
-        expected = merged.data * rates[merged.row] * shown[merged.col]
+        expected = merged.data * rates[merged.row] * as_reported[merged.col]
         used = (year_factors.weight[merged.col] > 0) & (expected > 0)
         claims = experience.sums.claims.tocsr()[merged.row, merged.col]
         pearson = np.square(claims - expected)[used].sum() / expected[used].sum()
-        dispersion = pearson * used.sum() / (used.sum() - fitted) if used.sum() > fitted + 1 else 1
-    information = rates * over_years(exposure, year_factors.weight * shown)
+        dispersion = pearson * used.sum() / (used.sum() - parameters) if used.sum() > parameters + 1 else 1
+    information = rates * over_years(exposure, year_factors.weight * as_reported)
     return log_variances(design, frequency.fit, information, max(dispersion, 1), _level_weights(experience, frequency))
 
 
@@ -134,7 +144,8 @@ def _describe_sizes(evidence: Evidence, fit: Fitted, sizes: FittedMeasure, name:
 
 
 def _describe_large_losses(evidence: Evidence, fit: Fitted, capping: Capping) -> None:
-    sizes, load = capping.sizes, fit.settings.projection.large_loss_load
+    sizes = capping.sizes
+    load = fit.settings.projection.large_loss_load
     is_large = sizes.above(capping.caps)
     excess = sizes.weight[is_large] @ (sizes.value - capping.caps)[is_large]
     figures = {"large_losses": is_large.sum(), "large_loss_excess": excess}
@@ -159,15 +170,19 @@ def _describe_large_losses(evidence: Evidence, fit: Fitted, capping: Capping) ->
 
 
 def _on_dominant_claim(evidence: Evidence, fit: Fitted) -> None:
-    """A row's claims may be one large one and a small one. Of a row with many, nothing can be said."""
-    load, factors = fit.settings.projection.large_loss_load, fit.measures.year_factors
-    losses, total = fit.experience.ordinary.losses, fit.measures.expected_cost
+    """Give notice if one claim makes much of the base rate.
+
+    A row with two claims may have one large one and a small one. Of a row with many, nothing can be said.
+    """
+    factors = fit.measures.year_factors
+    losses = fit.experience.ordinary.losses
+    total = fit.measures.expected_cost
+    is_loaded = fit.settings.projection.large_loss_load is not None and not fit.measures.pure_premium
+    if is_loaded or total <= 0:
+        return
     costs = np.where(losses.claims <= _FEW_ON_A_ROW, losses.amount, 0) * (factors.weight * factors.costs)[losses.place]
-    if (
-        (load is None or fit.measures.pure_premium)
-        and total > 0
-        and (share := costs.max(initial=0) / total) > _DOMINANT
-    ):
+    share = costs.max(initial=0) / total
+    if share > _DOMINANT:
         evidence.note(
             notice(
                 "dominant_claim",
@@ -181,9 +196,12 @@ def _on_dominant_claim(evidence: Evidence, fit: Fitted) -> None:
 
 
 def _on_events(evidence: Evidence, fit: Fitted) -> None:
-    losses, factors = fit.experience.losses, fit.measures.year_factors
-    if claims := (losses.claims * (factors.weight > 0)[losses.place])[losses.is_event].sum():
-        whole, ordinary = (factors.weight @ each.yearly.cost for each in (fit.experience, fit.experience.ordinary))
+    losses = fit.experience.losses
+    factors = fit.measures.year_factors
+    claims = (losses.claims * (factors.weight > 0)[losses.place])[losses.is_event].sum()
+    if claims:
+        whole = factors.weight @ fit.experience.yearly.cost
+        ordinary = factors.weight @ fit.experience.ordinary.yearly.cost
         cost = f", with {percent(float(1 - ordinary / whole))} of the cost" if whole > 0 else ""
         evidence.note(
             notice(
@@ -198,13 +216,16 @@ def _on_events(evidence: Evidence, fit: Fitted) -> None:
 
 def _size_variances(experience: Experience, sizes: FittedMeasure) -> Variances:
     assert sizes.capping
-    capping, seen = sizes.capping, sizes.capping.seen
+    capping = sizes.capping
+    seen = capping.seen
     dispersion = sizes.dispersion or capping.sizes.clustering(capping.scales, capping.caps)[0]
-    noise = max((each.parameters.get("within", 0) for each in sizes.fit.factors.values()), default=0)
+    noise = max((factor_fit.parameters.get("within", 0) for factor_fit in sizes.fit.factors.values()), default=0)
     information = ratio(seen.moments.weight, max(noise, 1e-9))
     cells = experience.design.subset(seen.cells)
-    found = log_variances(cells, sizes.fit, information, dispersion, _level_weights(experience, sizes))
-    return found | {name: np.nan_to_num(found[name]) + each for name, each in capping.credit.variances.items()}
+    variances = log_variances(cells, sizes.fit, information, dispersion, _level_weights(experience, sizes))
+    return variances | {
+        name: np.nan_to_num(variances[name]) + of_credit for name, of_credit in capping.credit.variances.items()
+    }
 
 
 def _level_weights(experience: Experience, measure: FittedMeasure) -> dict[str, Floats]:
@@ -214,12 +235,12 @@ def _level_weights(experience: Experience, measure: FittedMeasure) -> dict[str, 
 def _describe_cycle(evidence: Evidence, measure: str, fit: Fit, experience: Experience) -> None:
     evidence.add_parameters(WHOLE_BOOK, measure, "tariff", {"sweeps": fit.sweeps})
     name = measure.replace("_", " ")
-    for term, each in fit.factors.items():
+    for term, term_fit in fit.factors.items():
         factor = " × ".join(factors_of(term))
-        evidence.add_parameters(factor, measure, "tariff", each.parameters)
+        evidence.add_parameters(factor, measure, "tariff", term_fit.parameters)
         feature = experience.features.get(term)
         is_one_band = feature and feature.is_banded and not feature.bands
-        if not (each.parameters or is_one_band):
+        if not (term_fit.parameters or is_one_band):
             evidence.note(
                 notice(
                     "factor_not_fitted",
@@ -229,7 +250,7 @@ def _describe_cycle(evidence: Evidence, measure: str, fit: Fit, experience: Expe
                     factor=factor,
                 )
             )
-        elif not each.credibility.any():
+        elif not term_fit.credibility.any():
             evidence.note(
                 notice(
                     "no_effect",

@@ -47,55 +47,75 @@ def dislocation(old: Tariff, new: Tariff, parts: Parts, renamed: Mapping[str, st
 
     The old one is in terms of the new. Tariffs with no premium compare their one rate.
     """
-    parts = parts.within([each.name for each in new.features])
-    cells, exposure = parts.cells, parts.exposure
-    before, after = parts.earlier_rates(old), net_rates(new, parts.rows)
+    parts = parts.within([feature.name for feature in new.features])
+    before = parts.earlier_rates(old)
+    after = net_rates(new, parts.rows)
     if new.has_premium:
         on = OnCells(parts.rows)
-        before, after = formula.premium(old, before, on), formula.premium(new, after, on)
+        before = formula.premium(old, before, on)
+        after = formula.premium(new, after, on)
     # A change that is on an edge, as a limit may put it, belongs to the band nearer to no change.
-    shares = total_by(np.searchsorted(EDGES, _change(before, after) * (1 - 1e-9)), exposure, len(BANDS))
-    bands = pd.DataFrame({"band": BANDS, "position": np.arange(len(BANDS)) + 1, "exposure": shares})
-
-    sums = total_by(parts.cell, exposure, cells.count), parts.means(before), parts.means(after)
-    chosen = _largest(np.abs(_change(*sums[1:]) * (sums[0] > 0)).round(9))[:most_cells]
-    names, words = [_name(new, cells, place, {}) for place in chosen], band_labels(new.features)
-    moves = [
-        _moves("book", None, [WHOLE_BOOK], np.zeros(cells.count, np.intp), *sums),
-        *(
-            _moves("level", factor, levels, cells.codes[factor], *sums)
-            for factor, levels in cells.levels.items()
-            if factor in new.factors
-        ),
-        _moves("cell", None, names, np.arange(len(chosen)), *(each[chosen] for each in sums)),
-    ]
-    moves = [with_labels(each, words) for each in moves]
-    moves[-1]["label"] = pd.Series([_name(new, cells, place, words) for place in chosen], dtype=object)
-    bands = bands.assign(share=ratio(shares, shares.sum(), otherwise=0), caution=_caution(old, parts, renamed))
+    band = np.searchsorted(EDGES, _change(before, after) * (1 - 1e-9))
+    exposure = total_by(band, parts.exposure, len(BANDS))
+    bands = pd.DataFrame({"band": BANDS, "position": np.arange(len(BANDS)) + 1, "exposure": exposure})
+    bands = bands.assign(share=ratio(exposure, exposure.sum(), otherwise=0), caution=_caution(old, parts, renamed))
     evidence = Evidence()
     evidence.add(DISLOCATION, bands, previous_run_id=old.run_id)
-    evidence.add(LARGEST_MOVES, pd.concat(moves, ignore_index=True), previous_run_id=old.run_id)
+    evidence.add(LARGEST_MOVES, _largest_moves(new, parts, before, after, most_cells), previous_run_id=old.run_id)
     return evidence
+
+
+def _largest_moves(new: Tariff, parts: Parts, before: Floats, after: Floats, most_cells: int) -> pd.DataFrame:
+    """Return a row for the book, for each level, and for the cells that move most, given each part's two premiums."""
+    cells = parts.cells
+    exposure = total_by(parts.cell, parts.exposure, cells.count)
+    previous = parts.means(before)
+    current = parts.means(after)
+    moves = [_moves("book", None, [WHOLE_BOOK], np.zeros(cells.count, np.intp), exposure, previous, current)]
+    for factor, levels in cells.levels.items():
+        if factor in new.factors:
+            moves.append(_moves("level", factor, levels, cells.codes[factor], exposure, previous, current))
+
+    chosen = _largest(np.abs(_change(previous, current) * (exposure > 0)).round(9))[:most_cells]
+    names = [_name(new, cells, place, {}) for place in chosen]
+    moves.append(
+        _moves("cell", None, names, np.arange(len(chosen)), exposure[chosen], previous[chosen], current[chosen])
+    )
+    labels = band_labels(new.features)
+    moves = [with_labels(rows, labels) for rows in moves]
+    moves[-1]["label"] = pd.Series([_name(new, cells, place, labels) for place in chosen], dtype=object)
+    return pd.concat(moves, ignore_index=True)
 
 
 def _name(tariff: Tariff, cells: Cells, place: int, labels: Mapping[tuple[str, str], str]) -> str:
     """Return a cell's levels, or any labels of them, and the covers that it lacks."""
-    levels = {name: each[cells.codes[name][place]] for name, each in cells.levels.items()}
+    levels = {name: feature_levels[cells.codes[name][place]] for name, feature_levels in cells.levels.items()}
     lacking = [f"no {cover.name}" for cover in tariff.named_covers if levels.get(cover.holding or "") == LACKS]
     named = {name: labels.get((name, level or ""), level) for name, level in levels.items() if name in tariff.factors}
     return ", ".join([*(f"{name} = {level}" for name, level in named.items()), *lacking])
 
 
 def _change(before: Floats, after: Floats) -> Floats:
+    """Return each relative change. From a rate of 0 it is 1 for any rise, and 0 for none."""
     return np.where(before > 0, ratio(after, before) - 1, np.sign(after))
 
 
 def _caution(old: Tariff, parts: Parts, renamed: Mapping[str, str]) -> str | None:
-    absent = {each.name: each.column for each in old.features if parts.share(parts.rows.lacking([each.name]))}
-    columns, share = listing(map(quoted, absent.values())), percent(parts.share(parts.rows.lacking(absent)))
-    message = f"The edition for {old.year} rated {columns}, which is not known for {share} of the exposure."
-    cautions = [f"{message} Policies there move more than this shows."] * bool(absent)
-    return " ".join(cautions + ([on_renames(renamed)] if renamed else [])) or None
+    """Return a warning about the old tariff's columns that the rows lack or have renamed, if there are any."""
+    absent = {
+        feature.name: feature.column for feature in old.features if parts.share(parts.rows.lacking([feature.name]))
+    }
+    cautions = []
+    if absent:
+        columns = listing(map(quoted, absent.values()))
+        share = percent(parts.share(parts.rows.lacking(absent)))
+        cautions.append(
+            f"The edition for {old.year} rated {columns}, which is not known for {share} of the exposure."
+            " Policies there move more than this shows."
+        )
+    if renamed:
+        cautions.append(on_renames(renamed))
+    return " ".join(cautions) or None
 
 
 def _largest(sizes: Floats) -> Codes:
@@ -108,8 +128,9 @@ def _largest(sizes: Floats) -> Codes:
 def _moves(
     kind: str, factor: str | None, levels: Sequence[str | None], codes: Codes, exposure: Floats, *premiums: Floats
 ) -> pd.DataFrame:
+    """Return a row per level, with its exposure and the means of two `premiums`: the previous and the current."""
     volume = total_by(codes, exposure, len(levels))
-    before, after = (ratio(total_by(codes, exposure * each, len(levels)), volume) for each in premiums)
+    before, after = (ratio(total_by(codes, exposure * premium, len(levels)), volume) for premium in premiums)
     figures = {"exposure": volume, "previous": before, "current": after, "change": ratio(after, before) - 1}
     factors = pd.Series([factor] * len(levels), dtype=object)
     return pd.DataFrame({"kind": kind, "factor": factors, "level": levels} | figures)

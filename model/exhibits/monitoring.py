@@ -32,9 +32,12 @@ _CHANCE = 0.01
 
 
 class Allowances(NamedTuple):
+    """What an old tariff is adjusted by, before it is compared with its year as reported so far."""
+
     claims: float
     """What multiplies the tariff's frequency: the share reported so far, and the trend to the year's own accidents."""
     cost: float
+    """What multiplies the tariff's other measures: the same for cost, and the undoing of any selected change."""
     dispersion: float
     """How much more than Poisson counts the claims vary about the tariff, its own error included."""
 
@@ -75,24 +78,29 @@ def monitor_year(old: Tariff, new: Monitored, facts: Facts, layout: Layout) -> E
     renamed = renamed_columns(old, replace(old, features=features), facts)
     old = replace(old, limit=None).reading(renamed, features).in_terms_of(features)
     parts = Parts.of(facts, experience, (old.inputs | experience.features).values())
-    allowed = {cover.name: _allowances(cover, old, new) for cover in old.covers}
-    old = old.with_rate_tables(lambda cover, measure, product: allowed[cover.name].applied(measure, product))
+    allowances_by_cover = {cover.name: _allowances(cover, old, new) for cover in old.covers}
+    old = old.with_rate_tables(
+        lambda cover, measure, product: allowances_by_cover[cover.name].applied(measure, product)
+    )
 
-    now = new.scopes
-    lasting = tuple(cover for cover in old.named_covers if cover.name in now and old.measure in cover.rate_tables)
-    total, claimed = old, experience
-    if lasting and not len(lasting) == len(old.covers) == len(now):
-        total = replace(old, covers=lasting)
-        claimed = under(experience, [now[cover.name] for cover in lasting])
-    dispersion = max(allowances.dispersion for allowances in allowed.values())
-    rows = _compare(total, claimed, parts, dispersion, new.charged)
+    scopes = new.scopes
+    lasting = tuple(cover for cover in old.named_covers if cover.name in scopes and old.measure in cover.rate_tables)
+    compared_tariff = old
+    compared_experience = experience
+    if lasting and not len(lasting) == len(old.covers) == len(scopes):
+        compared_tariff = replace(old, covers=lasting)
+        compared_experience = under(experience, [scopes[cover.name] for cover in lasting])
+    dispersion = max(allowances.dispersion for allowances in allowances_by_cover.values())
+    rows = _compare(compared_tariff, compared_experience, parts, dispersion, new.charged)
     evidence.add(MONITORING, rows, previous_run_id=old.run_id)
     if beyond_chance := _on_monitoring(rows, old.year):
         evidence.note(beyond_chance)
     for cover in lasting:
-        share = under(experience, [now[cover.name]])
-        factors = [factor for factor in new.charged if factor in now[cover.name].factors]
-        rows = _compare(replace(old, covers=(cover,)), share, parts, allowed[cover.name].dispersion, factors)
+        share = under(experience, [scopes[cover.name]])
+        factors = [factor for factor in new.charged if factor in scopes[cover.name].factors]
+        rows = _compare(
+            replace(old, covers=(cover,)), share, parts, allowances_by_cover[cover.name].dispersion, factors
+        )
         evidence.rows.append(ResultRows(MONITORING, rows, {"previous_run_id": old.run_id}, cover.name))
     return evidence
 
@@ -102,10 +110,10 @@ def _allowances(cover: Cover, old: Tariff, new: Monitored) -> Allowances:
     year = _year_of(new.years_by_cover.get(cover.name, ()), old.year) or _year_of(new.years, old.year)
     assert year
     basis = cover.basis
-    meant = basis.accident_date or old.year + 0.5
-    happened = year.accident_date or old.year + 0.5
-    frequency = float(frequency_change(basis.trend, meant, happened))
-    severity = float(severity_change(basis.trend, meant, happened))
+    priced_date = basis.accident_date or old.year + 0.5
+    actual_date = year.accident_date or old.year + 0.5
+    frequency = float(frequency_change(basis.trend, priced_date, actual_date))
+    severity = float(severity_change(basis.trend, priced_date, actual_date))
     return Allowances(
         frequency / (year.count_development or 1),
         frequency * severity / (year.cost_development or 1) / old.scale,
@@ -121,25 +129,31 @@ def _compare(
     old: Tariff, experience: Experience, parts: Parts, dispersion: float, factors: Collection[str]
 ) -> pd.DataFrame:
     """Return a row for the book and for each level, from one year's experience and its tariff, with allowances."""
-    cells, design, on = experience.by_cell, experience.design, OnCells(parts.rows)
+    cells = experience.by_cell
+    design = experience.design
+    on = OnCells(parts.rows)
     columns = {"exposure": cells.exposure}
     for name, measure in (("claims", "frequency"), ("cost", "pure_premium")):
         if measure in old.measures and (experience.shape.counts if name == "claims" else experience.shape.amounts):
             expected = parts.exposure * formula.indicated(old, measure, on)
             columns |= {f"expected_{name}": total_by(parts.cell, expected, design.cells), name: getattr(cells, name)}
-    frames = [pd.DataFrame({name: [each.sum()] for name, each in columns.items()}).assign(level=WHOLE_BOOK)]
+    frames = [pd.DataFrame({name: [by_cell.sum()] for name, by_cell in columns.items()}).assign(level=WHOLE_BOOK)]
     for factor in factors:
-        totals = {name: design.total(factor, each) for name, each in columns.items()}
+        totals = {name: design.total(factor, by_cell) for name, by_cell in columns.items()}
         frames.append(pd.DataFrame(totals).assign(level=experience.levels_of(factor)))
-    owners = np.repeat([WHOLE_BOOK, *factors], [len(each) for each in frames])
+    owners = np.repeat([WHOLE_BOOK, *factors], [len(frame) for frame in frames])
     rows = pd.concat(frames, ignore_index=True).assign(factor=owners)
     rows = rows.assign(is_beyond_chance=_beyond_chance(rows, experience, dispersion))
     return with_labels(rows, band_labels(experience.features.values()))
 
 
 def _beyond_chance(rows: pd.DataFrame, experience: Experience, dispersion: float) -> np.ndarray:
-    """Compare each row's claims and cost with the expected. A cost is counted in claims of a size-weighted mean."""
-    deviances, losses = [], experience.losses
+    """Return whether each row's claims or cost differ beyond chance from the expected.
+
+    A cost is tested as a number of claims, each of the size-weighted mean size.
+    """
+    losses = experience.losses
+    deviances = []
     if "claims" in rows:
         deviances.append(_deviances(rows["claims"].to_numpy(), rows["expected_claims"].to_numpy()))
     if "cost" in rows and (amounts := np.maximum(losses.amount, 0)).any():
@@ -153,27 +167,29 @@ def _beyond_chance(rows: pd.DataFrame, experience: Experience, dispersion: float
 
 
 def _deviances(actual: Floats, expected: Floats) -> Floats:
-    found, is_expected = np.zeros(len(actual)), expected > 0
-    found[is_expected] = poisson_deviances(np.maximum(actual[is_expected], 0), expected[is_expected])
-    return found
+    deviances = np.zeros(len(actual))
+    is_expected = expected > 0
+    deviances[is_expected] = poisson_deviances(np.maximum(actual[is_expected], 0), expected[is_expected])
+    return deviances
 
 
 def _on_monitoring(rows: pd.DataFrame, year: int) -> Notice | None:
     """Return a notice of the rows that are beyond chance, the largest first."""
-    if (found := rows[rows["is_beyond_chance"]].sort_values("exposure", ascending=False, kind="stable")).empty:
+    flagged = rows[rows["is_beyond_chance"]].sort_values("exposure", ascending=False, kind="stable")
+    if flagged.empty:
         return None
-    told = []
-    for row in found.to_dict("records"):
+    differences = []
+    for row in flagged.to_dict("records"):
         subject = "the whole book" if row["factor"] == WHOLE_BOOK else f"{row['factor']} {row['label']}"
         figures = [f"{name} {row[name] / row[f'expected_{name}'] - 1:+.0%}" for name in _measured(row)]
-        told.append(f"{subject} ({', '.join(figures)})")
+        differences.append(f"{subject} ({', '.join(figures)})")
     return notice(
         "monitoring",
         "{year} differed beyond chance from what its tariff expected, for {differences:list 5}. The table"
         " monitoring has every level.",
         year=year,
-        differences=told,
-        factors=found["factor"][found["factor"] != WHOLE_BOOK],
+        differences=differences,
+        factors=flagged["factor"][flagged["factor"] != WHOLE_BOOK],
     )
 
 

@@ -19,37 +19,41 @@ def compare_with_leaving_out(fit: Fitted) -> Evidence:
     evidence = Evidence()
     settings = fit.settings
     measure = fit.tariff.measure
-    if not (measure and (uncharged := [name for name in settings.factors if name not in settings.charged])):
+    uncharged = [name for name in settings.factors if name not in settings.charged]
+    if not (measure and uncharged):
         return evidence
     untrended = settings.with_projection(frequency_trend=0, severity_trend=0)  # The year factors have the trends.
-    without = replace(
+    charged_only = replace(
         untrended.with_model(interactions=[pair for pair in settings.pairs if set(pair).isdisjoint(uncharged)]),
         factors={name: settings.factors[name] for name in settings.charged},
         fixed=tuple(fixed for fixed in settings.fixed if fixed.factor not in uncharged),
     )
-    other = fit_measures(
+    refitted = fit_measures(
         fit.experience.by(settings.charged),
-        without,
+        charged_only,
         fit.measures.year_factors,
         has_policy_effects=fit.has_policy_effects,
     ).rates[measure]
-    largest = 0.0, ""
+    largest_move = 0.0
+    most_moved = ""
     for name in settings.factors:
         fitted = fit.measures.rates[measure].relativities[name]
-        left_out, levels = other.relativities.get(name, np.full(len(fitted), np.nan)), fit.experience.levels_of(name)
+        left_out = refitted.relativities.get(name, np.full(len(fitted), np.nan))
+        levels = fit.experience.levels_of(name)
         difference = ratio(left_out, fitted) - 1
         rows = pd.DataFrame({"level": levels, "fitted": fitted, "left_out": left_out, "difference": difference})
         evidence.add(PROXY_EFFECTS, rows, factor=name, measure=measure, is_charged=name not in uncharged)
         place = int(np.abs(np.nan_to_num(difference)).argmax())
-        if abs(difference[place]) > abs(largest[0]):
-            largest = difference[place], f"{name} {quoted(fit.experience.features[name].label(levels[place]))}"
-    moved = f" Leaving that out would move other relativities by up to {largest[0]:+.1%}, for {largest[1]}."
+        if abs(difference[place]) > abs(largest_move):
+            largest_move = difference[place]
+            most_moved = f"{name} {quoted(fit.experience.features[name].label(levels[place]))}"
+    moved = f" Leaving that out would move other relativities by up to {largest_move:+.1%}, for {most_moved}."
     evidence.note(
         notice(
             "proxy_effects",
             "Fitted, and not charged: {factors:list}.{effect}",
             factors=uncharged,
-            effect=moved if largest[1] else "",
+            effect=moved if most_moved else "",
         )
     )
     return evidence

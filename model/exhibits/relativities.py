@@ -27,28 +27,31 @@ _FAR = 1.25
 
 
 def lay_out_relativities(fit: Fitted) -> Evidence:
-    evidence, variances, features = Evidence(), relativity_variances(fit), fit.experience.features
+    """Return the rows of `relativities`, `interactions` and `maps`, with notices of thin and unplaced levels."""
+    evidence = Evidence()
+    variances = relativity_variances(fit)
+    features = fit.experience.features
+    has_severity = fit.experience.shape.counts and fit.measures.severity
     for factor in fit.tariff.factors:
         rows = _relativities(fit, variances, factor)
         evidence.add(RELATIVITIES, rows, factor=factor)
-        if fit.experience.shape.counts and fit.measures.severity:
+        if has_severity:
             _point_out_thin_levels(evidence, factor, rows.assign(label=rows["level"].map(features[factor].label)))
-    for first, second in (each for each in fit.settings.pairs if set(each) <= set(fit.tariff.factors)):
-        evidence.add(INTERACTIONS, rows := _pair_rows(fit, variances, first, second), factor=first, other_factor=second)
-        if fit.experience.shape.counts and fit.measures.severity:
+    charged_pairs = [pair for pair in fit.settings.pairs if set(pair) <= set(fit.tariff.factors)]
+    for first, second in charged_pairs:
+        rows = _pair_rows(fit, variances, first, second)
+        evidence.add(INTERACTIONS, rows, factor=first, other_factor=second)
+        if has_severity:
             labels = (
                 rows["level"].map(features[first].label) + " with " + rows["other_level"].map(features[second].label)
             )
             _point_out_thin_levels(evidence, f"{first} × {second}", rows.assign(label=labels)[rows["claims"] > 0])
     for factor, grid in fit.experience.grids.items():
         _point_out_unplaced(evidence, fit, factor, grid)
-    for factor, axes in coordinates_in(fit.experience, fit.settings.charged).items():
-        rows = _two_way(latitude=axes[0].levels, longitude=axes[1].levels)
-        evidence.add(
-            MAPS,
-            rows.assign(**{each: fit.measures.map_of(each, factor).ravel() for each in fit.tariff.measures}),
-            factor=factor,
-        )
+    for factor, (latitude, longitude) in coordinates_in(fit.experience, fit.settings.charged).items():
+        rows = _two_way(latitude=latitude.levels, longitude=longitude.levels)
+        maps = {measure: fit.measures.map_of(measure, factor).ravel() for measure in fit.tariff.measures}
+        evidence.add(MAPS, rows.assign(**maps), factor=factor)
     return evidence
 
 
@@ -57,17 +60,20 @@ def _two_way(**levels: Sequence[str]) -> pd.DataFrame:
 
 
 def _pair_rows(fit: Fitted, variances: dict[str, Variances], first: str, second: str) -> pd.DataFrame:
-    experience, term = fit.experience, pair_of(first, second)
+    experience = fit.experience
+    term = pair_of(first, second)
     rows = _two_way(level=experience.levels_of(first), other_level=experience.levels_of(second))
     totals = {
-        name: experience.design.total(term, each) for name, each in known(experience.by_cell, experience.shape).items()
+        name: experience.design.total(term, by_cell)
+        for name, by_cell in known(experience.by_cell, experience.shape).items()
     }
     return _with_estimates(rows.assign(**totals), fit, variances, term, np.ones(len(rows), dtype=bool))
 
 
 def level_totals(experience: Experience, current: CurrentTariff | None, factor: str) -> pd.DataFrame:
     """Return a row per level, with its experience and its current relativity."""
-    labels, sums = experience.levels_of(factor), Sums(*(each.sum(axis=1) for each in experience.by_year(factor)))
+    labels = experience.levels_of(factor)
+    sums = Sums(*(table.sum(axis=1) for table in experience.by_year(factor)))
     rows = pd.DataFrame({"level": labels, "position": np.arange(len(labels)) + 1, **known(sums, experience.shape)})
     if current and factor in current.relativities:
         volume = experience.by_cell.exposure if experience.shape.exposure else experience.by_cell.claims
@@ -77,8 +83,9 @@ def level_totals(experience: Experience, current: CurrentTariff | None, factor: 
 
 
 def _relativities(fit: Fitted, variances: dict[str, Variances], factor: str) -> pd.DataFrame:
-    rows, pins = level_totals(fit.experience, fit.current, factor), fixed_levels(fit.experience, fit.settings)
-    reasons = {code: each.reason for (owner, code), each in pins.items() if owner == factor}
+    rows = level_totals(fit.experience, fit.current, factor)
+    pins = fixed_levels(fit.experience, fit.settings)
+    reasons = {code: fixed.reason for (owner, code), fixed in pins.items() if owner == factor}
     rows["fixed_because"] = pd.Series([reasons.get(code) for code in rows.index], dtype=object)
     return _with_estimates(rows, fit, variances, factor, rows["fixed_because"].isna().to_numpy())
 
@@ -88,10 +95,11 @@ def _with_estimates(
 ) -> pd.DataFrame:
     """Return the rows with a term's relativities, their credibility, and the intervals of those that are not fixed."""
     for measure, rates in fit.measures.rates.items():
-        values = rows[measure] = rates.relativities[term]
+        values = rates.relativities[term]
+        rows[measure] = values
         if measure in variances:
-            own = np.where(is_free, variances[measure][term], np.nan)
-            margins = normal_interval(np.zeros(len(values)), np.minimum(own, 100))
+            log_variances = np.where(is_free, variances[measure][term], np.nan)
+            margins = normal_interval(np.zeros(len(values)), np.minimum(log_variances, 100))
             rows[f"{measure}_lower"], rows[f"{measure}_upper"] = (values * np.exp(margin) for margin in margins)
     for measure in MEASURES:
         if fitted := getattr(fit.measures, measure):
@@ -118,15 +126,18 @@ def _point_out_thin_levels(evidence: Evidence, factor: str, rows: pd.DataFrame) 
 def _point_out_unplaced(evidence: Evidence, fit: Fitted, factor: str, grid: Grid | None) -> None:
     levels = fit.experience.levels_of(factor)
     is_placed = grid.is_placed if grid else np.zeros(len(levels), dtype=bool)
-    if off := [quoted(level) for level, own in zip(levels, is_placed, strict=True) if not own and level != MISSING]:
+    unplaced = [
+        quoted(level) for level, placed in zip(levels, is_placed, strict=True) if not placed and level != MISSING
+    ]
+    if unplaced:
         evidence.note(
             notice(
                 "unplaced_levels",
                 "In {factor}, {unplaced:,} of {places:place(s)} have no coordinates or lie far from the rest, and so"
                 " borrow from no neighbour: {examples:list 4}.",
                 factor=factor,
-                unplaced=len(off),
+                unplaced=len(unplaced),
                 places=len(levels),
-                examples=off,
+                examples=unplaced,
             )
         )

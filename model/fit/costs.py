@@ -6,11 +6,11 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from ...estimators.basics.inputs import Floats
-from .measures import FittedMeasures
+from .fitted_measures import FittedMeasures
 
 
 class Costs(NamedTuple):
-    """Each array has an entry per year of the book."""
+    """The weight, ultimates and trended ultimates of each year. Each array has an entry per year of the book."""
 
     weight: Floats
     ultimate_claims: Floats
@@ -26,11 +26,23 @@ class Costs(NamedTuple):
         return cls(factors.weight, measures.ultimate_claims, measures.ultimate_cost, trended_claims, trended_cost)
 
     def over(self, claims: Floats, cost: Floats) -> "Costs":
-        """Return them for a book with earlier years too, given each year's totals. Those stay as they were reported."""
-        count = len(claims) - len(self.weight)
-        earlier = np.zeros(count), claims[:count], cost[:count], claims[:count], cost[:count]
-        return Costs(*map(np.append, earlier, self))
+        """Return these costs with a book's earlier years put in front, given the totals of all its years.
+
+        The earlier years have no weight, and stay as they were reported.
+        """
+        earlier = len(claims) - len(self.weight)
+        return Costs(
+            weight=np.append(np.zeros(earlier), self.weight),
+            ultimate_claims=np.append(claims[:earlier], self.ultimate_claims),
+            ultimate_cost=np.append(cost[:earlier], self.ultimate_cost),
+            trended_claims=np.append(claims[:earlier], self.trended_claims),
+            trended_cost=np.append(cost[:earlier], self.trended_cost),
+        )
 
     @classmethod
     def total(cls, covers: Sequence[Self], weight: Floats) -> Self:
-        return cls(weight, *np.sum([costs[1:] for costs in covers], axis=0))
+        """Return the sum of some covers' costs, with the years' weights as given."""
+        figures = [
+            (costs.ultimate_claims, costs.ultimate_cost, costs.trended_claims, costs.trended_cost) for costs in covers
+        ]
+        return cls(weight, *np.sum(figures, axis=0))

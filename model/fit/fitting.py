@@ -13,17 +13,19 @@ from ..data.current import CurrentTariff
 from ..data.experience import FOLDS, Experience
 from ..plan import FitSettings
 from ..projection.year_factors import YearFactors, stated_factors
-from .measures import FittedMeasures, fit_measures
+from .fitted_measures import FittedMeasures
+from .measures import fit_measures
 from .tariff_tables import coordinates_in, rate_tables_of
 
 HIGH_DISPERSION = 5
+"""Above this dispersion of claim counts, the claims are taken to cluster in a few policies."""
 
 
 class Split(NamedTuple):
     """What a backtest holds out of a fit, and then scores."""
 
     kind: str
-    """year or policy."""
+    """What is held out: "year" or "policy"."""
     key: int
     """The year, or the fold of the policies."""
 
@@ -63,6 +65,7 @@ class Fitted:
 
     @property
     def basis(self) -> Basis:
+        """The years' weights and development, the trends and the dispersion that the rates rest on."""
         factors = self.measures.year_factors
         shape = self.experience.shape
         is_trended = self.settings.projection.is_trended
@@ -89,9 +92,11 @@ def fit(experience: Experience, settings: FitSettings, split: Split | None = Non
     has_effects = settings.model.policy_effects
     dispersion = None
     measures = fit_measures(experience, settings, year_factors, has_policy_effects=bool(has_effects))
-    if has_effects is None and measures.histories and (dispersion := measures.histories.dispersion()) > HIGH_DISPERSION:
-        has_effects = True
-        measures = fit_measures(experience, settings, year_factors, has_policy_effects=True)
+    if has_effects is None and measures.histories:
+        dispersion = measures.histories.dispersion()
+        if dispersion > HIGH_DISPERSION:
+            has_effects = True
+            measures = fit_measures(experience, settings, year_factors, has_policy_effects=True)
     return Fitted(experience, settings, measures, bool(has_effects), dispersion)
 
 
@@ -108,10 +113,10 @@ def training(
     is_read = (experience.years < year) & (experience.years >= year - (settings.model.window or year))
     if split.kind == "year":
         holders = None
-        scored = experience.timing.dates.accidents.get(year) if experience.timing.dates else None
+        accident_date = experience.timing.dates.accidents.get(year) if experience.timing.dates else None
         experience = experience.as_it_stood.get(year, experience)
         year_factors = stated_factors(experience, settings.projection, before=year)
-        year_factors = replace(year_factors, tariff_year=year, future=scored or year + 0.5)
+        year_factors = replace(year_factors, tariff_year=year, future=accident_date or year + 0.5)
     else:
         assert experience.buckets is not None
         holders = experience.buckets % FOLDS != split.key
@@ -119,7 +124,7 @@ def training(
         year_factors = replace(year_factors, frequency_trend=Trend(0), severity_trend=Trend(0), index=None)
     year_factors = year_factors.only(is_read)
     losses = experience.losses
-    with_claims = np.unique(losses.place[(losses.amount if experience.shape.amounts else losses.claims) > 0])
-    if split.kind != "year" or np.count_nonzero(year_factors.weight[with_claims]) < 2:
+    years_with_claims = np.unique(losses.place[(losses.amount if experience.shape.amounts else losses.claims) > 0])
+    if split.kind != "year" or np.count_nonzero(year_factors.weight[years_with_claims]) < 2:
         settings = settings.with_projection(frequency_trend=0, severity_trend=0)
     return experience.only(is_read, holders), year_factors, settings

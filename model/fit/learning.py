@@ -3,7 +3,6 @@
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import combinations
 
 import numpy as np
 
@@ -12,8 +11,7 @@ from ...common.levels import MISSING, band_names, band_of, level_key, places_of
 from ...common.wording import quoted
 from ...estimators.basics.inputs import Floats
 from ...estimators.basics.moments import total_by
-from ...estimators.joint.design import factors_of, pair_of
-from ...estimators.priors.pairs import best_pair, pair_priors
+from ...estimators.joint.design import factors_of
 from ...estimators.screening.banding import MOST_BANDS, Profile, fine_edges, merged_edges
 from ...tariff.features import Feature
 from ...tariff.value import Tariff
@@ -24,14 +22,12 @@ from ..data.tabulation import tabulate
 from ..plan import FitPlan, FitSettings
 from ..projection.development import NoTriangleError
 from .fitting import Split, training
-from .sketches import Sketch, sketches
-from .terms import side_of
+from .pair_search import GAIN_TO_STAY, LearnedTerm, find_pairs
+from .sketches import sketches
 
 _CURVE_GAIN = 3.0
 """A number whose curve gains less, for every measure, gets one band. Noise gains more once or twice in 100."""
-_PAIR_GAIN, _GAIN_TO_STAY = 2.5, 2.0
-"""A new pair must gain this, and the log of the number of pairs that were tried. One of last year's needs less."""
-_MOST_PAIRS, _MOST_LEVELS_PAIRED, _MOST_CELLS_OF_A_PAIR = 8, 30, 600
+_MOST_CELLS_OF_A_PAIR = 600
 
 
 @dataclass
@@ -55,15 +51,16 @@ class Learner:
         self._earlier = earlier
         self._features = {factor.name: factor for factor in plan.layout.factors if factor.name in plan.auto_bands}
         rated_before = earlier.features if earlier else ()
-        self._before = {old.name: old.bands for old in rated_before if _is_as(old, self._features)}
+        self._earlier_edges = {old.name: old.bands for old in rated_before if _is_still_read(old, self._features)}
         self._forced = {name: _forced_edges(plan, name) for name in self._features}
         self._edges = {
-            name: _fine_edges(facts, feature, [*self._before.get(name, ()), *self._forced[name]], plan)
+            name: _fine_edges(facts, feature, [*self._earlier_edges.get(name, ()), *self._forced[name]], plan)
             for name, feature in self._features.items()
         }
         self._fine = tabulate(facts, plan.layout.with_bands(self._edges))
 
     def learn(self, split: Split | None) -> FitPlan:
+        """Return the plan with its bands and pairs stated, learned without any `split` that is held out."""
         curves = _Curves()
         pairs = []
         for cover in self._plan.covers:
@@ -73,11 +70,11 @@ class Learner:
             with as_fault_of(cover.scope.name):
                 settings = bearable_settings(experience, cover)
                 pairs.append(_sketch(experience, settings, split, self._features, earlier_pairs, curves))
-        edges = self._merged_edges(curves, [pair for of_cover in pairs for pair in of_cover])
-        flat = {name for name, own_edges in edges.items() if not own_edges}
+        edges = self._merged_edges(curves, [pair for cover_pairs in pairs for pair in cover_pairs])
+        one_band = {name for name, factor_edges in edges.items() if not factor_edges}
         pairs = [
-            [pair for pair in of_cover if pair in cover.settings.pairs or flat.isdisjoint(pair)]
-            for of_cover, cover in zip(pairs, self._plan.covers, strict=True)
+            [pair for pair in cover_pairs if pair in cover.settings.pairs or one_band.isdisjoint(pair)]
+            for cover_pairs, cover in zip(pairs, self._plan.covers, strict=True)
         ]
         return self._plan.with_learned(edges, pairs)
 
@@ -85,7 +82,7 @@ class Learner:
         """Return each factor's edges. Two that are both new, and are paired, share a limit on their pair's cells."""
         edges = {name: self._bands(curves, name) for name in self._features}
         for pair in pairs:
-            if not set(pair) <= edges.keys() or set(pair) & self._before.keys():
+            if not set(pair) <= edges.keys() or set(pair) & self._earlier_edges.keys():
                 continue
             while np.prod([len(edges[name]) + 1 for name in pair]) > _MOST_CELLS_OF_A_PAIR:
                 name = max(pair, key=lambda factor: len(edges[factor]) - len(self._forced[factor]))
@@ -96,19 +93,24 @@ class Learner:
         return edges
 
     def _bands(self, curves: _Curves, name: str, most: int = MOST_BANDS) -> list[float]:
-        before = self._before.get(name, ())
-        if not curves.profiles[name] or curves.gains[name] < (_GAIN_TO_STAY if before else _CURVE_GAIN):
+        """Return a factor's edges, for at most so many bands. If its curve gains too little, only forced ones."""
+        before = self._earlier_edges.get(name, ())
+        if not curves.profiles[name] or curves.gains[name] < (GAIN_TO_STAY if before else _CURVE_GAIN):
             return self._forced[name]
         return merged_edges(self._edges[name], curves.profiles[name], self._forced[name], before, most)
 
 
-def _is_as(old: Feature, features: Mapping[str, Feature]) -> bool:
+def _is_still_read(old: Feature, features: Mapping[str, Feature]) -> bool:
+    """Return whether an earlier tariff's feature is among these, by the same name and on the same column."""
     return old.name in features and old.field == features[old.name].field
 
 
 def _earlier_pairs(earlier: Tariff | None, cover: str) -> set[frozenset[str]]:
-    covers = [each for each in (earlier.covers if earlier else ()) if each.name == cover]
-    return {frozenset(term.features) for each in covers for own in each.rate_tables.values() for term in own.pairs}
+    """Return the pairs that a cover had in the earlier tariff."""
+    if not earlier:
+        return set()
+    rate_tables = [table for old in earlier.covers if old.name == cover for table in old.rate_tables.values()]
+    return {frozenset(term.features) for table in rate_tables for term in table.pairs}
 
 
 def _forced_edges(plan: FitPlan, factor: str) -> list[float]:
@@ -117,15 +119,16 @@ def _forced_edges(plan: FitPlan, factor: str) -> list[float]:
     if current := plan.pooled.settings.current:
         starts = sorted(start for start, _ in places_of(current.relativities.get(factor, {})).values())
         edges |= set(starts[1:])
-    return sorted(each for each in edges if np.isfinite(each))
+    return sorted(edge for edge in edges if np.isfinite(edge))
 
 
 def _fixed_bands(plan: FitPlan, factor: str) -> Iterator[tuple[float, float]]:
+    """Give the lower and upper edge of each band of a factor that any cover fixes."""
     for fixed in (fixed for cover in plan.covers for fixed in cover.settings.fixed):
         if fixed.factor == factor and fixed.level != MISSING:
             low, high = band_of(fixed.level.strip()) or (0, 0)
-            labels = band_names([each for each in (low, high) if np.isfinite(each)])
-            if low >= high or level_key(fixed.level, True) not in [level_key(each, True) for each in labels]:
+            labels = band_names([edge for edge in (low, high) if np.isfinite(edge)])
+            if low >= high or level_key(fixed.level, True) not in [level_key(label, True) for label in labels]:
                 raise SettingsError(
                     f'[[tariff.fixed]] has level {quoted(fixed.level)} of {factor}, whose bands are "auto".'
                     ' Write a band like "[18, 25)" or "(-inf, 25)", and it will be one of them.'
@@ -135,19 +138,17 @@ def _fixed_bands(plan: FitPlan, factor: str) -> Iterator[tuple[float, float]]:
 
 def _fine_edges(facts: Facts, feature: Feature, wanted: Sequence[float], plan: FitPlan) -> list[float]:
     """Return the fine bands' edges. One that is `wanted` takes the place of any other between the same two values."""
-    parts = [(each.columns[feature.field], each.exposure) for each in facts.exposure]
+    parts = [(rows.columns[feature.field], rows.exposure) for rows in facts.exposure]
     parts = parts or [(facts.losses.columns[feature.field], facts.losses.claims)]
     values, places = np.unique(np.concatenate([column.values for column, _ in parts]), return_inverse=True)
-    weights = np.concatenate([total_by(column.codes, each, len(column.values)) for column, each in parts])
+    weights = np.concatenate([total_by(column.codes, volume, len(column.values)) for column, volume in parts])
     weights = total_by(places, weights, len(values)).round(6)
     is_used = np.isfinite(values) & ~np.isin(values, feature.unknown_numbers) & (weights > 0)
-    values, taken = values[is_used], set(values[is_used].searchsorted(wanted).tolist())
-    edges = {
-        *wanted,
-        *(each for each in fine_edges(values, weights[is_used]) if values.searchsorted(each) not in taken),
-    }
+    values = values[is_used]
+    taken_gaps = set(values.searchsorted(wanted).tolist())
+    others = [edge for edge in fine_edges(values, weights[is_used]) if values.searchsorted(edge) not in taken_gaps]
     fixed = [*_fixed_bands(plan, feature.name)]
-    return sorted(each for each in edges if not any(low < each < high for low, high in fixed))
+    return sorted(edge for edge in {*wanted, *others} if not any(low < edge < high for low, high in fixed))
 
 
 def _sketch(
@@ -158,7 +159,7 @@ def _sketch(
     earlier: set[frozenset[str]],
     learned_curves: _Curves,
 ) -> list[list[str]]:
-    """Add one cover's curves to what is found, and return its pairs."""
+    """Fit one cover roughly, add its curves to `learned_curves`, and return its pairs."""
     try:
         experience, factors, _ = training(experience, settings, split)
     except NoTriangleError:
@@ -166,34 +167,46 @@ def _sketch(
             raise
         return settings.pairs  # This split will have no tariff to score.
     fits = sketches(experience, settings, factors)
-    curves = [
-        (term, np.log(own.relativities), own.learned.information * each.weight, own.parameters["gain"])
-        for each in fits
-        for term, own in each.fit.factors.items()
-        if own.learned
+    terms = [
+        LearnedTerm(
+            name, np.log(fitted.relativities), fitted.learned.information * sketch.weight, fitted.parameters["gain"]
+        )
+        for sketch in fits
+        for name, fitted in sketch.fit.factors.items()
+        if fitted.learned
     ]
     pairs = settings.pairs
     if settings.model.interactions == "auto":
-        new = [*_find_pairs(experience, settings, fits, earlier)]
-        pairs, curves = [factors_of(term) for term in dict.fromkeys(term for term, *_ in new)], curves + new
-    for term, logs, information, gain in curves:
-        shape = [experience.design.sizes[name] for name in factors_of(term)]
-        for axis, name in ((axis, name) for axis, name in enumerate(factors_of(term)) if name in learned):
-            own = (np.moveaxis(each.reshape(shape), axis, 0).reshape(shape[axis], -1) for each in (logs, information))
-            profile = _by_band(experience.features[name], *own)
-            learned_curves.profiles[name].append(
-                _in_direction(profile, settings.factors[name].direction) if len(shape) == 1 else profile
-            )
-            learned_curves.gains[name] = max(learned_curves.gains[name], gain)
+        new_pairs = [*find_pairs(experience, settings, fits, earlier)]
+        pairs = [factors_of(name) for name in dict.fromkeys(pair.name for pair in new_pairs)]
+        terms += new_pairs
+    for term in terms:
+        for factor in factors_of(term.name):
+            if factor in learned:
+                learned_curves.profiles[factor].append(_profile(experience, settings, term, factor))
+                learned_curves.gains[factor] = max(learned_curves.gains[factor], term.gain)
     return pairs
+
+
+def _profile(experience: Experience, settings: FitSettings, term: LearnedTerm, factor: str) -> Profile:
+    """Return a term's curves over one of its factors. A pair has a curve for each level of its other factor."""
+    factors = factors_of(term.name)
+    shape = [experience.design.sizes[name] for name in factors]
+    axis = factors.index(factor)
+
+    def by_level(figures: Floats) -> Floats:
+        return np.moveaxis(figures.reshape(shape), axis, 0).reshape(shape[axis], -1)
+
+    profile = _by_band(experience.features[factor], by_level(term.logs), by_level(term.information))
+    return _in_direction(profile, settings.factors[factor].direction) if len(factors) == 1 else profile
 
 
 def _by_band(feature: Feature, logs: Floats, information: Floats) -> Profile:
     """Return a row for every band, given a row for each level that occurs."""
-    places = [feature.band_levels.index(each) for each in feature.levels]
-    found = np.zeros((2, len(feature.band_levels), logs.shape[1]))
-    found[:, places] = logs, information
-    return Profile(*found[:, :-1])
+    places = [feature.band_levels.index(level) for level in feature.levels]
+    by_band = np.zeros((2, len(feature.band_levels), logs.shape[1]))
+    by_band[:, places] = logs, information
+    return Profile(*by_band[:, :-1])  # The last level is for missing values, and is no band.
 
 
 def _in_direction(profile: Profile, direction: str | None) -> Profile:
@@ -206,47 +219,3 @@ def _in_direction(profile: Profile, direction: str | None) -> Profile:
         profile.logs[:, 0], weights=profile.information[:, 0] + 1e-9, increasing=direction == "rising"
     ).x
     return profile._replace(logs=logs[:, None])
-
-
-def _find_pairs(
-    experience: Experience, settings: FitSettings, fits: list[Sketch], earlier: set[frozenset[str]]
-) -> Iterator[tuple[str, Floats, Floats, float]]:
-    """Give the pair of greatest gain, with its log relativities and their information, and then the next beside it.
-
-    A factor that has a direction or a fixed level is left out, since a pair could undo those.
-    """
-    judged = {each.factor for each in settings.fixed}
-    names = sorted(
-        name
-        for name, each in settings.factors.items()
-        if not (each.direction or name in judged)
-        and 1 < experience.design.sizes[name] <= (np.inf if each.is_banded else _MOST_LEVELS_PAIRED)
-    )
-    terms = [pair_of(*each) for each in combinations(names, 2)]
-    least = _PAIR_GAIN + np.log(max(len(terms) * len(fits), 1))
-    for sketch in fits:
-        design, weights = (
-            sketch.sample.design,
-            experience.by_cell.exposure if sketch.sample.is_count else experience.by_cell.claims,
-        )
-        sides = {
-            name: side_of(experience, name, weights if weights.any() else experience.by_cell.exposure) for name in names
-        }
-        priors = {term: own for term in terms if (own := pair_priors(*(sides[name] for name in factors_of(term))))}
-        rates = design.scales(sketch.fit.relativities)
-        for _ in range(_MOST_PAIRS):
-            slope, information = (each / sketch.dispersion for each in sketch.sample.evidence(rates))
-            outcomes = {}
-            for term, own in priors.items():
-                codes = design.codes_of(term)
-                tables = [total_by(codes, each, design.size_of(term)) for each in (slope, information)]
-                gain, prior = best_pair(own, *tables)
-                if (margin := gain - (_GAIN_TO_STAY if frozenset(factors_of(term)) in earlier else least)) > 0:
-                    outcomes[term] = round(margin, 6), gain, prior, tables
-            if not outcomes:
-                break
-            term = max(outcomes, key=lambda each: outcomes[each][0])
-            _, gain, prior, tables = outcomes.pop(term)
-            logs = prior.modes(tables[1])(tables[0])[0]
-            rates, priors = rates * np.exp(logs).take(design.codes_of(term)), {each: priors[each] for each in outcomes}
-            yield term, logs, tables[1] * sketch.weight, gain

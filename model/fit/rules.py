@@ -21,22 +21,27 @@ _DIRECTIONS = {"rising": 1, "falling": -1, None: 0}
 
 def fixed_levels(experience: Experience, settings: FitSettings) -> dict[tuple[str, int], Fixed]:
     """Return the fixed relativities, by factor and the level's number. A band may be named by its label."""
-    found: dict[tuple[str, int], Fixed] = {}
+    pins: dict[tuple[str, int], Fixed] = {}
     for fixed in settings.fixed:
         feature = experience.features[fixed.factor]
         labels = [*map(feature.label, feature.levels)]
         codes = {
-            level_key(each, feature.fold): code for own in (labels, feature.levels) for code, each in enumerate(own)
+            level_key(spelling, feature.fold): code
+            for spellings in (labels, feature.levels)
+            for code, spelling in enumerate(spellings)
         }
-        if (code := codes.get(level_key(fixed.level, feature.fold))) is None:
+        key = level_key(fixed.level, feature.fold)
+        code = codes.get(key)
+        if code is None:
             raise SettingsError(
                 f"[[tariff.fixed]] has level {quoted(fixed.level)}, which {fixed.factor} lacks in the window."
                 f" {suggestion(fixed.level, labels, 'levels')}"
             )
-        if len({level_key(each.level, feature.fold) for each in (fixed, found.get((fixed.factor, code), fixed))}) > 1:
+        earlier = pins.get((fixed.factor, code))
+        if earlier is not None and level_key(earlier.level, feature.fold) != key:
             raise SettingsError(f"[[tariff.fixed]] fixes the band {labels[code]} of {fixed.factor} twice.")
-        found[fixed.factor, code] = fixed
-    return found
+        pins[fixed.factor, code] = fixed
+    return pins
 
 
 def rules_for(
@@ -49,12 +54,16 @@ def rules_for(
 ) -> Rules:
     """Return the rules for one measure, which is fitted over some `offsets` that have a mean of 1.
 
-    Times those and `others`, it gives what is fixed or ordered. With None for the others, it is free.
+    What is fixed or put in order is the measure times the offsets and the `others`, another measure's relativities.
+    With None for the others, the measure is left free.
     """
-    places, judgements, pins = {}, {}, fixed_levels(experience, settings)
+    places = {}
+    judgements = {}
+    pins = fixed_levels(experience, settings)
     for name, factor in settings.factors.items():
         feature = experience.features[name]
-        size, is_ordered = len(feature.levels), np.array(feature.levels) != MISSING
+        size = len(feature.levels)
+        is_ordered = np.array(feature.levels) != MISSING
         if factor.direction and not factor.is_banded:
             is_ordered = _ready_made_bands(name, feature.levels)
         if factor.is_banded and settings.model.smoothing:

@@ -18,7 +18,8 @@ from .rules import trust_in_factors
 from .severity import LARGE_LOSS_QUANTILE, observations
 from .terms import count_dispersion, learning_for
 
-_TOLERANCE, _LEAST_NOISE = 0.01, 0.25
+_TOLERANCE = 0.01
+_LEAST_NOISE = 0.25
 
 
 @dataclass(frozen=True)
@@ -31,17 +32,19 @@ class Sketch:
 
     @property
     def weight(self) -> float:
-        """What its information counts for in choosing edges. Claims of nearly one size would take them all."""
+        """The weight of this fit's information in choosing edges.
+
+        Claims of nearly one size carry so much information that they would otherwise take all the edges.
+        """
         return 1.0 if self.sample.is_count else min(self.dispersion / _LEAST_NOISE, 1)
 
 
 def sketches(experience: Experience, settings: FitSettings, factors: YearFactors) -> list[Sketch]:
     """Return a rough fit of frequency and of severity, as far as the book has them, or else of pure premium."""
-    experience, shape, found = experience.ordinary, experience.shape, []
-    exposure, claims = (
-        over_years(experience.sums.exposure, factors.weight / factors.counts),
-        over_years(experience.sums.claims, factors.weight),
-    )
+    experience = experience.ordinary
+    shape = experience.shape
+    exposure = over_years(experience.sums.exposure, factors.weight / factors.counts)
+    claims = over_years(experience.sums.claims, factors.weight)
     trust = trust_in_factors(experience, settings, factors.weight)
 
     def rules(weights: Floats, **changes: object) -> Rules:
@@ -49,32 +52,23 @@ def sketches(experience: Experience, settings: FitSettings, factors: YearFactors
         assert learning
         return Rules(trust=trust, learning=replace(learning, tolerance=_TOLERANCE, **changes))  # type: ignore[arg-type]
 
-    if shape.counts and exposure.any() and claims.any():
+    fits = []
+    has_claims = bool(claims.any())
+    if shape.counts and exposure.any() and has_claims:
         dispersion = count_dispersion(experience, factors.weight, 1)
         fit = fit_frequency(experience.design, exposure, claims, rules(exposure, dispersion=dispersion))
-        found.append(
-            Sketch(
-                CellSample(experience.design, exposure, claims * (exposure > 0), True),
-                fit,
-                dispersion(fit.relativities),
-            )
-        )
-    if shape.amounts and (claims.any() or exposure.any()):
-        sizes = observations(experience, factors, are_claims=bool(claims.any()))
+        sample = CellSample(experience.design, exposure, claims * (exposure > 0), is_count=True)
+        fits.append(Sketch(sample, fit, dispersion(fit.relativities)))
+    if shape.amounts and (has_claims or exposure.any()):
+        sizes = observations(experience, factors, are_claims=has_claims)
         if sizes.value.any():
-            cells, moments = sizes.under(
-                _caps(sizes, experience.design, settings, are_claims=bool(claims.any())), experience.design.cells
-            )
+            caps = _caps(sizes, experience.design, settings, are_claims=has_claims)
+            cells, moments = sizes.under(caps, experience.design.cells)
             design = experience.design.subset(cells)
-            fit = fit_ratios(design, moments, rules(claims if claims.any() else exposure))
-            found.append(
-                Sketch(
-                    CellSample(design, moments.weight, moments.weight * moments.mean, False),
-                    fit,
-                    _noise(design, moments, fit),
-                )
-            )
-    return found
+            fit = fit_ratios(design, moments, rules(claims if has_claims else exposure))
+            sample = CellSample(design, moments.weight, moments.weight * moments.mean, is_count=False)
+            fits.append(Sketch(sample, fit, _noise(design, moments, fit)))
+    return fits
 
 
 def _caps(sizes: Sizes, design: Design, settings: FitSettings, *, are_claims: bool) -> Floats:

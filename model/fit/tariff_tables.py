@@ -8,7 +8,7 @@ from ...estimators.joint.design import factors_of
 from ...tariff.features import Feature, coordinates_of
 from ...tariff.value import RateTable, Term
 from ..data.experience import Experience
-from .measures import FittedMeasures
+from .fitted_measures import FittedMeasures
 
 
 def coordinates_in(experience: Experience, charged: Sequence[str]) -> dict[str, tuple[Feature, ...]]:
@@ -22,20 +22,20 @@ def coordinates_in(experience: Experience, charged: Sequence[str]) -> dict[str, 
 
 def rate_tables_of(measures: FittedMeasures, charged: Sequence[str]) -> dict[str, RateTable]:
     """Return each measure's base rate and charged terms."""
-    experience, found = measures.experience, {}
+    experience = measures.experience
     coordinates = coordinates_in(experience, charged)
+    rate_tables = {}
     for measure, rates in measures.charged(charged).items():
         terms = []
         for name, values in rates.relativities.items():
-            axes, otherwise = coordinates.get(name), None
-            if axes:
-                otherwise = _term(
-                    [each.name for each in axes], [each.levels for each in axes], measures.map_of(measure, name)
-                )
+            map_term = None
+            if axes := coordinates.get(name):
+                squares = measures.map_of(measure, name)
+                map_term = _term([axis.name for axis in axes], [axis.levels for axis in axes], squares)
             factors = factors_of(name)
-            terms.append(_term(factors, [experience.levels_of(each) for each in factors], values, otherwise))
-        found[measure] = RateTable(float(rates.base), tuple(terms))
-    return found
+            terms.append(_term(factors, [experience.levels_of(factor) for factor in factors], values, map_term))
+        rate_tables[measure] = RateTable(float(rates.base), tuple(terms))
+    return rate_tables
 
 
 def _term(features: list[str], levels: list[Sequence[str]], values: Floats, otherwise: Term | None = None) -> Term:

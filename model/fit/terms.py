@@ -35,7 +35,9 @@ def learning_for(experience: Experience, settings: FitSettings, weights: Floats)
         return None
     choosers = {name: _chooser(experience, name) for name in learned}
     for first, second in settings.pairs:
-        if (cells := experience.design.size_of(term := pair_of(first, second))) > _MOST_CELLS_OF_A_PAIR:
+        term = pair_of(first, second)
+        cells = experience.design.size_of(term)
+        if cells > _MOST_CELLS_OF_A_PAIR:
             raise SettingsError(
                 f"model.interactions has {first} and {second}, whose table would have {cells:,} cells. The limit is"
                 f" {_MOST_CELLS_OF_A_PAIR:,}. Pair a factor of fewer levels, such as a group of places."
@@ -46,6 +48,7 @@ def learning_for(experience: Experience, settings: FitSettings, weights: Floats)
 
 
 def side_of(experience: Experience, factor: str, weights: Floats) -> Side:
+    """Return a factor as one side of a pair: which of its levels are bands in order, and each level's weight."""
     feature = experience.features[factor]
     return Side(_in_order(feature) & feature.is_banded, experience.design.total(factor, weights))
 
@@ -64,16 +67,17 @@ def count_dispersion(
 
 
 def _chooser(experience: Experience, factor: str) -> Chooser:
+    """Return what chooses a factor's prior: a surface for places, a curve for levels in order, or else neither."""
     if grid := experience.grids.get(factor):
         return partial(best_surface, grid)
     is_ordered = _in_order(experience.features[factor])
-    return (
-        partial(best_curve, is_ordered) if is_ordered.sum() >= 3 and len(is_ordered) <= MOST_LEVELS else best_unrelated
-    )
+    if is_ordered.sum() >= 3 and len(is_ordered) <= MOST_LEVELS:
+        return partial(best_curve, is_ordered)
+    return best_unrelated
 
 
 def _in_order(feature: Feature) -> np.ndarray:
     """Return which levels may be like their neighbours: bands, and text with a number in it, such as P10."""
     return np.array(
-        [each != MISSING and (feature.is_banded or bool(re.search(r"\d", each))) for each in feature.levels]
+        [level != MISSING and (feature.is_banded or bool(re.search(r"\d", level))) for level in feature.levels]
     )

@@ -56,10 +56,10 @@ def rate_bonus_malus(experience: Experience, covers: Sequence[Cover], plan: Bonu
     with _as_fault_in("bonus_malus"):
         _add_rates(evidence, settings, prior)
         if histories:
-            residual = prior_between_policies(*histories).alpha
+            residual = prior_between_policies(histories.claims, histories.expected).alpha
             loss, shape = _tables(settings, prior)[0]
             parameters |= {"policy_alpha": residual, "policy_shape": shape * prior.mean}
-            # A shape that quotes could not use is told now.
+            # Try the shape now, so that one that quotes could not use stops the run.
             bonus_malus.own_factor(np.zeros(1), np.zeros(1), residual, loss, shape * prior.mean)
     if scale and settings.scale and prior.mean > 0:
         parameters |= _add_classes(evidence, scale, settings.scale.start, settings.years, prior)
@@ -68,6 +68,7 @@ def rate_bonus_malus(experience: Experience, covers: Sequence[Cover], plan: Bonu
 
 
 def _tables(settings: BonusMalus, prior: GammaPrior) -> list[tuple[bonus_malus.Loss, float]]:
+    """Return the loss function and the shape of each table that is asked for."""
     return settings.tables(prior.beta if np.isfinite(prior.alpha) else 0)
 
 
@@ -76,9 +77,11 @@ def _add_rates(evidence: Evidence, settings: BonusMalus, prior: GammaPrior) -> N
     for loss, shape in _tables(settings, prior):
         rates = means = np.full(len(years), 1 + settings.loading)
         if np.isfinite(prior.alpha):
-            terms = prior.alpha, prior.beta, loss, shape, settings.loading
-            rates = bonus_malus.rate(years, claims, *terms, rebalance=settings.rebalance)
-            means = bonus_malus.rate(years, years * prior.mean, *terms, rebalance=settings.rebalance)  # It is linear.
+            arguments = prior.alpha, prior.beta, loss, shape, settings.loading
+            rates = bonus_malus.rate(years, claims, *arguments, rebalance=settings.rebalance)
+            means = bonus_malus.rate(
+                years, years * prior.mean, *arguments, rebalance=settings.rebalance
+            )  # It is linear.
         if (rates < 0).any():
             evidence.note(
                 notice(
@@ -97,7 +100,7 @@ def _scale(settings: OwnScale) -> Scale:
     if settings.up:
         return Scale.from_rules(settings.premiums, settings.down, settings.up)
     scale = Scale(settings.transitions or [], settings.premiums)
-    scale.stationary(1)
+    scale.stationary(1)  # This raises now if the transitions have no single stationary law.
     return scale
 
 
@@ -115,8 +118,12 @@ def _add_classes(evidence: Evidence, scale: Scale, start: int | None, years: int
         "optimal_rate": scale.optimal_premiums(prior.mean, prior.alpha),
     }
     evidence.add(BONUS_MALUS_CLASSES, pd.DataFrame(rows))
-    own = {"mean_premium": measures.mean_premium, "efficiency": measures.efficiency, "rsal": measures.rsal}
-    return own | {"portfolio_mean_premium": float(shares @ scale.premiums)}
+    return {
+        "mean_premium": measures.mean_premium,
+        "efficiency": measures.efficiency,
+        "rsal": measures.rsal,
+        "portfolio_mean_premium": float(shares @ scale.premiums),
+    }
 
 
 @contextmanager

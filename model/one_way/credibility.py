@@ -14,10 +14,11 @@ from ..evidence import Evidence
 
 
 def estimate_credibility(experience: Experience) -> Evidence:
+    """Return the Bühlmann-Straub estimates of each factor's levels, for each measure that the book supports."""
     evidence = Evidence()
     for factor, labels in experience.levels.items():
         skipped: dict[str, list[str]] = {}
-        alike = []
+        without_difference = []
         supported = supported_measures(experience, factor)
         for measure, (totals, weights) in supported.items():
             try:
@@ -30,9 +31,10 @@ def estimate_credibility(experience: Experience) -> Evidence:
             evidence.add(ESTIMATES, rows, factor=factor, measure=measure, method="buhlmann_straub")
             parameters = {"collective": fit.collective, "within": fit.within, "between": fit.between}
             evidence.add_parameters(factor, measure, "buhlmann_straub", parameters)
-            alike += [measure] if fit.between <= 0 else []
-        for lack, which in skipped.items():
-            about = factor if len(which) == len(supported) else f"{factor} ({listing(which).replace('_', ' ')})"
+            if fit.between <= 0:
+                without_difference.append(measure)
+        for lack, measures in skipped.items():
+            about = factor if len(measures) == len(supported) else f"{factor} ({listing(measures).replace('_', ' ')})"
             evidence.note(
                 notice(
                     "buhlmann_straub_skipped",
@@ -43,14 +45,14 @@ def estimate_credibility(experience: Experience) -> Evidence:
                     factor=factor,
                 )
             )
-        if alike:
+        if without_difference:
             evidence.note(
                 notice(
                     "buhlmann_straub_no_difference",
                     "Bühlmann-Straub finds no real difference, so credibility is 0, between the levels of",
                     case="{factor} ({measures:list})",
                     factor=factor,
-                    measures=[measure.replace("_", " ") for measure in alike],
+                    measures=[measure.replace("_", " ") for measure in without_difference],
                 )
             )
     return evidence
@@ -59,10 +61,15 @@ def estimate_credibility(experience: Experience) -> Evidence:
 def supported_measures(experience: Experience, factor: str) -> dict[str, tuple[Floats, Floats]]:
     """Return each measure that the book supports, as totals and their weights by level and year."""
     sums = known(experience.by_year(factor), experience.shape)
-    return {name: (sums[top], sums[by]) for name, (top, by) in MEASURE_PARTS.items() if {top, by} <= sums.keys()}
+    return {
+        name: (sums[total], sums[volume])
+        for name, (total, volume) in MEASURE_PARTS.items()
+        if {total, volume} <= sums.keys()
+    }
 
 
 def fit_years(totals: Floats, weights: Floats) -> Credibility:
+    """Fit Bühlmann-Straub to totals and weights that have a row per level and a column per year."""
     levels, years = weights.shape
     return buhlmann_straub(np.repeat(np.arange(levels), years), ratio(totals, weights).ravel(), weights.ravel())
 

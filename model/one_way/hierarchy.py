@@ -22,6 +22,7 @@ _NO_PARENT = -1
 
 
 def estimate_hierarchies(experience: Experience, lineages: Mapping[str, Sequence[str]]) -> Evidence:
+    """Return the hierarchical credibility estimates of each factor that has a parent."""
     evidence = Evidence()
     for factor, labels in experience.levels.items():
         lineage = lineages[factor]
@@ -67,11 +68,12 @@ def estimate_hierarchies(experience: Experience, lineages: Mapping[str, Sequence
 
 def _parents(experience: Experience, child: str, parent: str) -> Codes:
     """Return each level's parent. A missing value turns up under any of them, and then has none."""
-    design, labels = experience.design, experience.levels
+    design = experience.design
+    labels = experience.levels
     pairs = np.unique(design.codes_of(pair_of(child, parent)))
     children, parents = np.divmod(pairs, design.sizes[parent])
-    found = np.zeros(design.sizes[child], dtype=np.intp)
-    found[children] = parents
+    parent_of = np.zeros(design.sizes[child], dtype=np.intp)
+    parent_of[children] = parents
     shared = np.flatnonzero(np.bincount(children) > 1)
     if wrong := [code for code in shared if labels[child][code] != MISSING]:
         under = listing(quoted(labels[parent][code]) for code in parents[children == wrong[0]])
@@ -80,5 +82,5 @@ def _parents(experience: Experience, child: str, parent: str) -> Codes:
             f" So it is for {counted(len(wrong), 'level')} in all.\nA level has one parent. Correct the extract, or"
             f" remove parent from [factors.{child}]."
         )
-    found[shared] = _NO_PARENT
-    return found
+    parent_of[shared] = _NO_PARENT
+    return parent_of

@@ -18,7 +18,10 @@ from ..evidence import Evidence
 def estimate_log_severity(
     experience: Experience, settings: AnovaSettings, priors: Mapping[str, StatedPrior]
 ) -> Evidence:
-    evidence, shape, losses = Evidence(), experience.shape, experience.losses
+    """Return each ANOVA method's estimates of the mean log claim, for each level of each factor."""
+    evidence = Evidence()
+    shape = experience.shape
+    losses = experience.losses
     if not experience.levels:
         return evidence
     if not (shape.counts and shape.amounts):
@@ -26,7 +29,8 @@ def estimate_log_severity(
         return evidence
     drawn = np.flatnonzero(np.isfinite(losses.draw))
     drawn = drawn.take(np.argsort(losses.draw.take(drawn)))
-    cells, amounts = losses.cell.take(drawn), losses.amount.take(drawn)
+    cells = losses.cell.take(drawn)
+    amounts = losses.amount.take(drawn)
     for factor, labels in experience.levels.items():
         kept, sample = _balanced_sample(experience.design.codes[factor].take(cells), amounts, settings)
         if len(kept) < 2 or sample.count[0] < 2:
@@ -62,7 +66,9 @@ def _balanced_sample(levels: Codes, amounts: Floats, settings: AnovaSettings) ->
     kept = np.flatnonzero(counts >= settings.min_claims)
     size = int(counts[kept].min(initial=settings.sample_size))
     by_level = np.argsort(levels.astype(np.min_scalar_type(len(counts))), kind="stable")
-    logs = np.log(amounts[by_level[(counts.cumsum() - counts)[kept, None] + np.arange(size if len(kept) else 1)]])
+    starts = counts.cumsum() - counts
+    sampled = by_level[starts[kept, None] + np.arange(size if len(kept) else 1)]  # A row per kept level.
+    logs = np.log(amounts[sampled])
     claims = np.full(len(kept), float(size))
     # Taken about each level's first claim, the squares of equal claims are exactly 0.
     return kept, Moments(claims, claims, logs.mean(axis=1), (logs - logs[:, :1]).var(axis=1) * size)

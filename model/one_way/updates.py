@@ -22,9 +22,11 @@ from ..evidence import Evidence
 from .credibility import fit_years, floored, supported_measures
 
 Update = tuple[Trajectory, dict[str, float]]
+"""The estimates after each year, and the prior's parameters."""
 
 
 def update_yearly(experience: Experience, priors: Mapping[str, StatedPrior]) -> Evidence:
+    """Return each level's frequency and pure premium as estimated after each year, and after the last."""
     evidence = Evidence()
     if not experience.by_cell.exposure.any():
         evidence.note(notice("updates_skipped", "The yearly updates are skipped: they need exposure."))
@@ -36,8 +38,8 @@ def update_yearly(experience: Experience, priors: Mapping[str, StatedPrior]) -> 
             ("frequency", "poisson_gamma", _poisson_gamma),
             ("pure_premium", "normal_normal", _normal_normal),
         ):
-            if measure in supported and (found := update(evidence, factor, prior, *supported[measure])):
-                path, parameters = found
+            if measure in supported and (updated := update(evidence, factor, prior, *supported[measure])):
+                path, parameters = updated
                 levels = experience.levels_of(factor)
                 yearly, final = _rows(levels, experience.years.tolist(), path, *supported[measure])
                 evidence.add(YEARLY_UPDATES, floored(yearly), factor=factor, method=method)
@@ -53,10 +55,12 @@ def _poisson_gamma(evidence: Evidence, factor: str, prior: StatedPrior, claims: 
         alpha, beta = prior.alpha, prior.beta
         mean = alpha / beta
     elif len(claims) == 1:
-        alpha, beta, mean = 0, 0, np.nan
+        alpha, beta = 0, 0
+        mean = np.nan
     else:
         fitted = fit_gamma_prior(claims.sum(axis=1), exposure.sum(axis=1))
-        alpha, beta, mean = fitted.alpha, fitted.beta, fitted.mean
+        alpha, beta = fitted.alpha, fitted.beta
+        mean = fitted.mean
     parameters = {"alpha": alpha, "beta": beta, "collective": mean, "plug_in": prior.alpha is None}
     if np.isinf(alpha):
         evidence.note(
@@ -93,10 +97,14 @@ def _normal_normal(
 ) -> Update | None:
     cost = np.where(exposure > 0, cost, 0)  # As in Bühlmann-Straub, a year with no exposure is absent.
     if prior.mean is not None and prior.prior_sd and prior.process_sd:
-        mean, between, within = prior.mean, prior.prior_sd**2, prior.process_sd**2
+        mean = prior.mean
+        between = prior.prior_sd**2
+        within = prior.process_sd**2
     elif len(cost) == 1:
         years = Moments.of(ratio(cost[0], exposure[0]), exposure[0])
-        mean, between, within = np.nan, np.inf, years.pooled(np.zeros(cost.size, dtype=np.intp), 1).within
+        mean = np.nan
+        between = np.inf
+        within = years.pooled(np.zeros(cost.size, dtype=np.intp), 1).within
     else:
         try:
             fit = fit_years(cost, exposure)
@@ -110,7 +118,9 @@ def _normal_normal(
                 )
             )
             return None
-        mean, between, within = fit.collective, max(fit.between, 0), fit.within
+        mean = fit.collective
+        between = max(fit.between, 0)
+        within = fit.within
     parameters = {"collective": mean, "between": between, "within": within, "plug_in": prior.mean is None}
     return normal_path(cost, exposure, mean, between, within), parameters
 

@@ -22,7 +22,10 @@ from .trends import frequency_change, severity_change
 
 @dataclass(frozen=True)
 class YearFactors:
-    """Each array has an entry per year of the experience. A date is a year and a fraction."""
+    """The weight, development and trend of each year of experience.
+
+    Each array has an entry per year. A date is a year and a fraction.
+    """
 
     years: Codes
     tariff_year: int
@@ -32,11 +35,13 @@ class YearFactors:
     frequency_trend: Trend
     severity_trend: Trend
     past: Floats
-    """The mean accident date."""
+    """Each year's mean accident date."""
     future: float
     """The mean accident date of the policies that the tariff is for."""
     index: Mapping[int, float] | None = None
+    """The cost level by year, from `tariff.severity_index`."""
     development: Development | None = None
+    """The triangles, where the chain ladder is used."""
 
     @property
     def trend(self) -> TrendRates:
@@ -45,18 +50,22 @@ class YearFactors:
 
     @property
     def frequency_factors(self) -> Floats:
+        """Each year's frequency trend factor, from its accidents to the tariff's."""
         return frequency_change(self.trend, self.past, self.future)
 
     @property
     def severity_factors(self) -> Floats:
+        """Each year's severity trend factor, from its accidents to the tariff's."""
         return severity_change(self.trend, self.past, self.future)
 
     @property
     def counts(self) -> Floats:
+        """The factor that develops and trends each year's number of claims."""
         return self.count_development * self.frequency_factors
 
     @property
     def costs(self) -> Floats:
+        """The factor that develops and trends each year's cost."""
         return self.cost_development * self.frequency_factors * self.severity_factors
 
     def only(self, chosen: np.ndarray) -> Self:
@@ -72,8 +81,8 @@ def stated_factors(experience: Experience, settings: Projection, before: int | N
     """
     years = experience.years
     timing = experience.timing
-    of_counts, of_cost = settings.developments
-    has_triangle = "chain_ladder" in (of_counts, of_cost)
+    count_setting, cost_setting = settings.developments
+    has_triangle = "chain_ladder" in (count_setting, cost_setting)
     development = develop(timing.movements, years, before or timing.year) if has_triangle else None
     ages = (timing.latest_year - years).astype(float) + timing.later_months / 12
 
@@ -82,9 +91,15 @@ def stated_factors(experience: Experience, settings: Projection, before: int | N
             return _by_age(source or [], ages)
         return np.asarray(getattr(development, measure))
 
-    counts = factors(of_counts if experience.shape.counts else None, "claims")
-    costs = factors(of_cost, "cost") if of_cost else counts if experience.shape.counts else factors(of_counts, "cost")
-    frequency, severity = (Trend(0 if t == "fit" else t) for t in (settings.frequency_trend, settings.severity_trend))
+    counts = factors(count_setting if experience.shape.counts else None, "claims")
+    if cost_setting:
+        costs = factors(cost_setting, "cost")
+    elif experience.shape.counts:
+        costs = counts
+    else:
+        costs = factors(count_setting, "cost")
+    frequency = Trend(0 if settings.frequency_trend == "fit" else settings.frequency_trend)
+    severity = Trend(0 if settings.severity_trend == "fit" else settings.severity_trend)
     accidents = timing.dates.accidents if timing.dates else {}
     year_factors = YearFactors(
         years,
@@ -117,7 +132,8 @@ def future_accident_date(effective: date, dates: Dates | None) -> float:
         return start + 0.5
 
     def renewal(day: date) -> float:
-        year = effective.year + ((day.month, day.day) < (effective.month, effective.day))
+        is_next_year = (day.month, day.day) < (effective.month, effective.day)
+        year = effective.year + 1 if is_next_year else effective.year
         return in_years(date(year, day.month, 1).toordinal() + day.day - 1)
 
     starts = np.array(list(map(renewal, dates.written)))

@@ -21,33 +21,39 @@ from .premiums import Premiums, changes_made
 from .selection import Selection
 
 _DRIFT = 1.1
+"""On-level premium for the same risks that differs between years by more than this factor gets a notice."""
 _EXACTLY = 1e-4
+"""A selected change that is missed by no more than this counts as met."""
 
 
 def indicate(
-    fit: Selection, costs: Costs, net_trend: float, rows_without_premium: int, cover: Cover | None = None
+    selection: Selection, costs: Costs, net_trend: float, rows_without_premium: int, cover: Cover | None = None
 ) -> Evidence:
-    """Return the indication of the policy's total. For a `cover`, the fit has its settings, rows and premiums."""
-    evidence, tariff = Evidence(), fit.tariff
-    if fit.current:
-        fit.current.describe(evidence)
-    covers = [each for each in ([cover] if cover else tariff.covers) if "pure_premium" in each.rate_tables]
-    if not (covers and fit.premiums):
+    """Return the indication of the policy's total, or of a `cover` whose settings and rows the selection holds."""
+    evidence = Evidence()
+    tariff = selection.tariff
+    if selection.current:
+        selection.current.describe(evidence)
+    wanted = [cover] if cover else tariff.covers
+    covers = [priced for priced in wanted if "pure_premium" in priced.rate_tables]
+    if not (covers and selection.premiums):
         return evidence
-    on = OnCells(fit.experience.cells)
-    pure = formula.indicated(tariff, "pure_premium", on) / fit.tariff.scale
+    on = OnCells(selection.experience.cells)
+    pure = formula.indicated(tariff, "pure_premium", on) / selection.tariff.scale
     share = formula.premium_share(tariff, cover, on) if cover else np.ones(len(pure))
-    rates, exposure = formula.premium(tariff, pure, on) * share, over_years(fit.experience.sums.exposure, costs.weight)
-    expected = [float(exposure @ formula.of_cover(each, "pure_premium", on)) / fit.tariff.scale for each in covers]
-    loading = float(np.dot(expected, [each.loading for each in covers]))
-    steps = _to_the_expected_cost(fit, costs, sum(expected))
-    steps |= _to_the_indicated_change(fit, steps, loading, float(exposure @ share), float(exposure @ rates))
-    steps |= _weighted(evidence, fit, net_trend, steps) | _in_force(evidence, fit, cover)
+    rates = formula.premium(tariff, pure, on) * share
+    exposure = over_years(selection.experience.sums.exposure, costs.weight)
+    expected = [float(exposure @ formula.of_cover(priced, "pure_premium", on)) / tariff.scale for priced in covers]
+    loading = float(np.dot(expected, [priced.loading for priced in covers]))
+    steps = _to_the_expected_cost(selection, costs, sum(expected))
+    steps |= _to_the_indicated_change(selection, steps, loading, float(exposure @ share), float(exposure @ rates))
+    steps |= _weighted(evidence, selection, net_trend, steps) | _in_force(evidence, selection, cover)
     evidence.add(INDICATION, pd.DataFrame([steps], dtype=float))
-    if fit.premiums.earned is not None:
-        _add_loss_ratios(evidence, fit, fit.premiums, rates)
-        own = formula.of_cover(cover, "pure_premium", on) if cover else pure
-        _on_rate_changes(evidence, fit, fit.premiums, own, costs.weight)
+    if selection.premiums.earned is not None:
+        _add_loss_ratios(evidence, selection, selection.premiums, rates)
+        pure_rates = formula.of_cover(cover, "pure_premium", on) if cover else pure
+        _on_rate_changes(evidence, selection)
+        _on_premium_drift(evidence, selection, selection.premiums, pure_rates, costs.weight)
     if rows_without_premium:
         evidence.note(
             notice(
@@ -59,14 +65,16 @@ def indicate(
     return evidence
 
 
-def _to_the_expected_cost(fit: Selection, costs: Costs, expected: float) -> dict[str, float]:
-    """Return each step's total over the years, as they are weighted."""
-    assert fit.premiums
-    sums, weight, on_level = fit.experience.yearly, costs.weight, over_years(fit.premiums.on_level, costs.weight).sum()
+def _to_the_expected_cost(selection: Selection, costs: Costs, expected: float) -> dict[str, float]:
+    """Return the indication's steps from the exposure to the expected cost, each a weighted total of the years."""
+    assert selection.premiums
+    sums = selection.experience.yearly
+    weight = costs.weight
+    on_level = over_years(selection.premiums.on_level, weight).sum()
     return {
         "exposure": weight @ sums.exposure,
-        "claims": np.sign(weight) @ sums.claims if fit.experience.shape.counts else np.nan,
-        "earned_premium": np.nan if fit.premiums.earned is None else weight @ sums.premium,
+        "claims": np.sign(weight) @ sums.claims if selection.experience.shape.counts else np.nan,
+        "earned_premium": np.nan if selection.premiums.earned is None else weight @ sums.premium,
         "on_level_premium": on_level,
         "reported_cost": weight @ sums.cost,
         "ultimate_cost": weight @ costs.ultimate_cost,
@@ -77,14 +85,14 @@ def _to_the_expected_cost(fit: Selection, costs: Costs, expected: float) -> dict
 
 
 def _to_the_indicated_change(
-    fit: Selection, steps: dict[str, float], loading: float, exposure: float, indicated: float
+    selection: Selection, steps: dict[str, float], loading: float, exposure: float, indicated: float
 ) -> dict[str, float]:
     """Return the steps on from the expected cost, where some `exposure` bears the fixed expense."""
-    loadings = fit.tariff.loadings
+    loadings = selection.tariff.loadings
     before_variable = steps["expected_cost"] + loading + exposure * loadings.fixed_expense
     unrounded = before_variable / (1 - loadings.expense_ratio)
     # Claims alone over premium is a loss ratio. As a change, it would read as a cut by the whole of the expenses.
-    is_net = fit.settings.is_net and not (loadings.fixed_expense or loadings.expense_ratio)
+    is_net = selection.settings.is_net and not (loadings.fixed_expense or loadings.expense_ratio)
     return {
         "loading": loading,
         "fixed_expenses": exposure * loadings.fixed_expense,
@@ -95,12 +103,13 @@ def _to_the_indicated_change(
     }
 
 
-def _weighted(evidence: Evidence, fit: Selection, net_trend: float, steps: dict[str, float]) -> dict[str, float]:
+def _weighted(evidence: Evidence, selection: Selection, net_trend: float, steps: dict[str, float]) -> dict[str, float]:
     """Return the credibility, and the net trend that has the rest of the weight."""
-    standard, indicated = fit.settings.pricing.full_credibility, steps["indicated_change"]
+    standard = selection.settings.pricing.full_credibility
+    indicated = steps["indicated_change"]
     if not standard:
         return {"credibility": 1, "weighted_change": indicated}
-    if not fit.experience.shape.counts:
+    if not selection.experience.shape.counts:
         evidence.note(
             notice("unused_setting", "tariff.full_credibility is a number of claims, and this book has no counts.")
         )
@@ -110,22 +119,23 @@ def _weighted(evidence: Evidence, fit: Selection, net_trend: float, steps: dict[
     return {"credibility": credibility, "net_trend": net_trend, "weighted_change": weighted}
 
 
-def _in_force(evidence: Evidence, fit: Selection, cover: Cover | None) -> dict[str, float]:
+def _in_force(evidence: Evidence, selection: Selection, cover: Cover | None) -> dict[str, float]:
     """Add the impact, and return its totals."""
-    if not fit.in_force:
+    if not selection.in_force:
         return {}
-    settings = fit.settings.pricing
-    premiums = fit.in_force.premiums(fit.tariff, settings.renewal_cap, cover)
-    evidence.add(IMPACT, fit.in_force.impact(premiums))
-    for factor, rows in fit.in_force.by_level(premiums, fit.settings.charged):
+    settings = selection.settings.pricing
+    premiums = selection.in_force.premiums(selection.tariff, settings.renewal_cap, cover)
+    evidence.add(IMPACT, selection.in_force.impact(premiums))
+    for factor, rows in selection.in_force.by_level(premiums, selection.settings.charged):
         evidence.add(LEVEL_IMPACT, rows, factor=factor)
-    charged, new = premiums["premium"].sum(), premiums["new_premium"].sum()
+    charged = premiums["premium"].sum()
+    new = premiums["new_premium"].sum()
     totals = {"premium_in_force": charged, "new_premium": new}
     if settings.renewal_cap is not None:
         totals["forgone_premium"] = new - premiums["renewal_premium"].sum()
     if (selected := settings.selected_change) is not None:
         totals["selected_change"] = selected
-        evidence.add_parameters(WHOLE_BOOK, "pure_premium", "selection", {"scale": fit.tariff.scale})
+        evidence.add_parameters(WHOLE_BOOK, "pure_premium", "selection", {"scale": selection.tariff.scale})
         missed = bool(abs(new / charged - 1 - selected) > _EXACTLY)
         evidence.note(
             notice(
@@ -134,34 +144,38 @@ def _in_force(evidence: Evidence, fit: Selection, cover: Cover | None) -> dict[s
                 " premium are {base_change:+.2%} on the indicated.",
                 change=new / charged - 1,
                 proviso=", as near as rounding allows" if missed else "",
-                base_change=fit.tariff.scale - 1,
+                base_change=selection.tariff.scale - 1,
             )
         )
     return totals
 
 
-def _add_loss_ratios(evidence: Evidence, fit: Selection, premiums: Premiums, rates: Floats) -> None:
+def _add_loss_ratios(evidence: Evidence, selection: Selection, premiums: Premiums, rates: Floats) -> None:
     """Add loss ratios by level. Their indicated change is on the latest year's mix, and its premium on level."""
-    experience = fit.experience
-    sums, design = experience.sums, experience.design
-    is_latest = np.eye(len(experience.years))[sums.premium.col[sums.premium.data != 0].max()]
-    latest = over_years(premiums.on_level, is_latest), over_years(sums.exposure, is_latest) * rates
-    columns = experience.by_cell.premium, experience.by_cell.cost, *latest
-    for factor in (WHOLE_BOOK, *fit.settings.scope.factors):
+    experience = selection.experience
+    sums = experience.sums
+    design = experience.design
+    latest_with_premium = sums.premium.col[sums.premium.data != 0].max()
+    is_latest = np.eye(len(experience.years))[latest_with_premium]
+    latest_on_level = over_years(premiums.on_level, is_latest)
+    latest_indicated = over_years(sums.exposure, is_latest) * rates
+    columns = experience.by_cell.premium, experience.by_cell.cost, latest_on_level, latest_indicated
+    for factor in (WHOLE_BOOK, *selection.settings.scope.factors):
         levels = experience.levels_of(factor)
         codes = np.zeros(design.cells, np.intp) if factor == WHOLE_BOOK else design.codes[factor]
-        earned, cost, charged, wanted = (np.bincount(codes, each, len(levels)) for each in columns)
-        found = {"premium": earned, "cost": cost, "loss_ratio": ratio(cost, earned)}
-        found["indicated_change"] = ratio(wanted, charged) - 1
-        evidence.add(LOSS_RATIOS, pd.DataFrame({"level": levels} | found), factor=factor)
+        earned, cost, on_level, indicated = (np.bincount(codes, by_cell, len(levels)) for by_cell in columns)
+        figures = {"premium": earned, "cost": cost, "loss_ratio": ratio(cost, earned)}
+        figures["indicated_change"] = ratio(indicated, on_level) - 1
+        evidence.add(LOSS_RATIOS, pd.DataFrame({"level": levels} | figures), factor=factor)
 
 
-def _on_rate_changes(evidence: Evidence, fit: Selection, premiums: Premiums, pure: Floats, weight: Floats) -> None:
-    """Give notice of changes that are not applied or not exact, and of a rate level that moved with none listed."""
-    settings, years = fit.settings.pricing, fit.experience.years
-    made = changes_made(settings, fit.tariff.year)
-    if later := listing(each.date for each in settings.rate_changes[len(made) :]):
-        effective = settings.effective_in(fit.tariff.year)
+def _on_rate_changes(evidence: Evidence, selection: Selection) -> None:
+    """Give notice of rate changes that are not applied, or are applied only approximately."""
+    settings = selection.settings.pricing
+    years = selection.experience.years
+    made = changes_made(settings, selection.tariff.year)
+    if later := listing(change.date for change in settings.rate_changes[len(made) :]):
+        effective = settings.effective_in(selection.tariff.year)
         evidence.note(
             notice(
                 "later_rate_changes",
@@ -170,29 +184,39 @@ def _on_rate_changes(evidence: Evidence, fit: Selection, premiums: Premiums, pur
                 days=later,
             )
         )
-    within = [each.date for each in made if each.date.year in years and f"{each.date:%m%d}" != "0101"]
-    if within and not fit.experience.shape.periods:
+    mid_year = [change.date for change in made if change.date.year in years and f"{change.date:%m%d}" != "0101"]
+    if mid_year and not selection.experience.shape.periods:
         evidence.note(
             notice(
                 "on_level_approximate",
                 "The policies have no start dates, so the rate change of {days:list} is applied as if each year's"
                 " were written evenly through it.",
-                days=within,
+                days=mid_year,
             )
         )
+
+
+def _on_premium_drift(
+    evidence: Evidence, selection: Selection, premiums: Premiums, pure: Floats, weight: Floats
+) -> None:
+    """Give notice if on-level premium over expected cost differs much between the years that have weight."""
+    years = selection.experience.years
     on_level = over_cells(premiums.on_level, np.ones(len(pure)))
-    levels = ratio(on_level, over_cells(fit.experience.sums.exposure, pure), otherwise=0)
-    if len(used := np.flatnonzero((weight > 0) & (levels > 0))) > 1:
-        first, last = sorted(used[[levels[used].argmin(), levels[used].argmax()]])
-        if abs(np.log(moved := levels[last] / levels[first])) > np.log(_DRIFT):
-            evidence.note(
-                notice(
-                    "premium_drift",
-                    "On level and for the same risks, premium is {move:+.1%} in {year} against {earlier_year}. If rates"
-                    " changed, add that to [[tariff.rate_changes]]: the indication takes every year as charged at"
-                    " today's rates.",
-                    move=moved - 1,
-                    year=years[last],
-                    earlier_year=years[first],
-                )
+    levels = ratio(on_level, over_cells(selection.experience.sums.exposure, pure), otherwise=0)
+    used = np.flatnonzero((weight > 0) & (levels > 0))
+    if len(used) < 2:
+        return
+    first, last = sorted(used[[levels[used].argmin(), levels[used].argmax()]])
+    moved = levels[last] / levels[first]
+    if abs(np.log(moved)) > np.log(_DRIFT):
+        evidence.note(
+            notice(
+                "premium_drift",
+                "On level and for the same risks, premium is {move:+.1%} in {year} against {earlier_year}. If rates"
+                " changed, add that to [[tariff.rate_changes]]: the indication takes every year as charged at"
+                " today's rates.",
+                move=moved - 1,
+                year=years[last],
+                earlier_year=years[first],
             )
+        )

@@ -1,5 +1,6 @@
 """From indicated rates to selected ones: each row's change against the year before is limited."""
 
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -43,7 +44,8 @@ def limit_changes_of(
             f"max_change is not applied: there is no previous edition, for {tariff.year - 1}, to limit against."
             f" Run `ratewright reprice --year {tariff.year - 1}` first, and then this year again."
         )
-    before, renamed = earlier, renamed_columns(earlier, tariff, facts)
+    as_published = earlier
+    renamed = renamed_columns(earlier, tariff, facts)
     earlier = earlier.reading(renamed, tariff.features).in_terms_of(tariff.inputs.values())
     draft = replace(tariff, limit=ChangeCap(earlier, 1, 1, 1))
     names = tuple(feature.name for feature in tariff.features)
@@ -51,29 +53,24 @@ def limit_changes_of(
     # The published cells mix policies that hold different covers, so their means could stand in for none.
     has_stand_in = bool(draft.retired) and not draft.has_holdings and plan.publishes(parts.cells.count)
     previous = net_rates(earlier, parts.rows) if draft.has_holdings else parts.earlier_rates(earlier)
-    indicated, exposure = net_rates(tariff, parts.rows), parts.exposure
+    indicated = net_rates(tariff, parts.rows)
+    exposure = parts.exposure
     is_bound = (previous > 0) & (indicated > 0) if draft.has_holdings else np.ones(len(previous), dtype=bool)
     if not (exposure @ (previous * is_bound) > 0 and exposure @ indicated > 0):
         return tariff, _skipped("max_change cannot hold, and is not applied: a tariff's pure premiums are 0.")
 
-    limits, means = (
-        limit_changes(exposure, indicated, np.where(is_bound, previous, np.nan), max_change),
-        parts.means(previous),
-    )
+    limits = limit_changes(exposure, indicated, np.where(is_bound, previous, np.nan), max_change)
+    previous_by_cell = parts.means(previous)
     stand_in = None
     if has_stand_in:
-        stand_in = Term(names, tuple(tuple(parts.cells.labels(name)) for name in names), tuple(means.tolist()))
+        cell_levels = tuple(tuple(parts.cells.labels(name)) for name in names)
+        stand_in = Term(names, cell_levels, tuple(previous_by_cell.tolist()))
     tariff = replace(tariff, limit=ChangeCap(earlier, limits.rebalance, limits.lower, limits.upper, stand_in))
     selected = net_rates(tariff, parts.rows)
     is_limited = ~np.isclose(selected, limits.rebalance * indicated, rtol=TOLERANCE, atol=0)
-    limiting = Limiting(Evidence(), parts.means(selected), means, parts.means(is_limited.astype(float)) > 0)
+    limiting = Limiting(Evidence(), parts.means(selected), previous_by_cell, parts.means(is_limited.astype(float)) > 0)
 
-    for name in (each.name for each in before.features if each.column in renamed and each.name in names):
-        limiting.evidence.add_parameters(name, "pure_premium", "limits", {"renamed_column": 1})
-    if renamed:
-        limiting.evidence.note(
-            notice("limit_approximate", "{renamed} If not, all may exceed max_change.", renamed=on_renames(renamed))
-        )
+    _describe_renames(limiting.evidence, as_published, renamed, names)
     _describe_retired(limiting.evidence, tariff, parts, previous)
     _on_changed_covers(limiting.evidence, tariff, earlier)
     _describe_chain(limiting.evidence, tariff)
@@ -88,8 +85,20 @@ def _skipped(message: str) -> Limiting:
     return limiting
 
 
+def _describe_renames(evidence: Evidence, earlier: Tariff, renamed: Mapping[str, str], names: Collection[str]) -> None:
+    """Record which of the features in `names` read a renamed column, and give notice of the renaming."""
+    for feature in earlier.features:
+        if feature.column in renamed and feature.name in names:
+            evidence.add_parameters(feature.name, "pure_premium", "limits", {"renamed_column": 1})
+    if renamed:
+        evidence.note(
+            notice("limit_approximate", "{renamed} If not, all may exceed max_change.", renamed=on_renames(renamed))
+        )
+
+
 def _describe_outcome(limiting: Limiting, last_year: int, limits: Limits, share: float, total: float) -> None:
-    evidence, summary = limiting.evidence, {"move": limits.move, "rebalance": limits.rebalance, "limited_share": share}
+    evidence = limiting.evidence
+    summary = {"move": limits.move, "rebalance": limits.rebalance, "limited_share": share}
     evidence.add_parameters(WHOLE_BOOK, "pure_premium", "limits", summary)
     if not limits.holds:
         evidence.note(
@@ -118,10 +127,12 @@ def _describe_outcome(limiting: Limiting, last_year: int, limits: Limits, share:
 def _describe_retired(evidence: Evidence, tariff: Tariff, parts: Parts, previous: Floats) -> None:
     """Give notice of the exposure on which the limit may not hold, for want of a column that is no longer rated."""
     assert tariff.limit
-    limit, own = tariff.limit, {feature.column for feature in tariff.features}
+    limit = tariff.limit
+    still_rated = {feature.column for feature in tariff.features}
     columns = {name: tariff.inputs[name].column for name in tariff.retired}
-    lacks, year = parts.rows.lacking(columns), limit.earlier.year
-    if unknown := parts.share(lacks):
+    lacks = parts.rows.lacking(columns)
+    year = limit.earlier.year
+    if lacking_share := parts.share(lacks):
         instead = "its cell's mean earlier rate" if limit.stand_in else "an earlier relativity of 1"
         absent = listing(quoted(columns[name]) for name in columns if parts.share(parts.rows.lacking([name])))
         evidence.note(
@@ -131,7 +142,7 @@ def _describe_retired(evidence: Evidence, tariff: Tariff, parts: Parts, previous
                 " All of that may exceed max_change: it is limited against {instead}. Put the column back.",
                 year=year,
                 columns=absent,
-                share=unknown,
+                share=lacking_share,
                 instead=instead,
             )
         )
@@ -147,10 +158,11 @@ def _describe_retired(evidence: Evidence, tariff: Tariff, parts: Parts, previous
                     share=blank,
                 )
             )
-    if optional := [name for name, column in columns.items() if column not in own]:
-        bare = net_rates(tariff, parts.rows.without(optional))
-        exceeds = (bare < limit.lower * previous * (1 - TOLERANCE)) | (bare > limit.upper * previous * (1 + TOLERANCE))
-        if share := parts.share(exceeds & ~lacks):
+    if optional := [name for name, column in columns.items() if column not in still_rated]:
+        rates = net_rates(tariff, parts.rows.without(optional))
+        is_below = rates < limit.lower * previous * (1 - TOLERANCE)
+        is_above = rates > limit.upper * previous * (1 + TOLERANCE)
+        if share := parts.share((is_below | is_above) & ~lacks):
             evidence.note(
                 notice(
                     "limit_approximate",
@@ -164,10 +176,14 @@ def _describe_retired(evidence: Evidence, tariff: Tariff, parts: Parts, previous
             )
 
 
+def _holdings_of(tariff: Tariff) -> dict[str, str | None]:
+    """Return the holding of each named cover that has a pure premium."""
+    return {cover.name: cover.holding for cover in tariff.named_covers if "pure_premium" in cover.rate_tables}
+
+
 def _on_changed_covers(evidence: Evidence, tariff: Tariff, earlier: Tariff) -> None:
-    now, before = (
-        {c.name: c.holding for c in each.named_covers if "pure_premium" in c.rate_tables} for each in (tariff, earlier)
-    )
+    now = _holdings_of(tariff)
+    before = _holdings_of(earlier)
     changed = [name for name in now | before if now.get(name, "") != before.get(name, "")]
     if changed and now and before:
         evidence.note(
@@ -183,17 +199,24 @@ def _on_changed_covers(evidence: Evidence, tariff: Tariff, earlier: Tariff) -> N
 
 
 def _describe_chain(evidence: Evidence, tariff: Tariff) -> None:
+    """Add a row for each tariff in the chain of limits, and the relativities of the earlier one-way ones."""
     assert tariff.limit
-    steps, rows, inputs = [], [], tariff.limit.earlier.inputs
+    inputs = tariff.limit.earlier.inputs
+    steps = []
+    rows = []
     for step in tariff.steps:
-        rate_tables = [each.rate_tables["pure_premium"] for each in step.covers if "pure_premium" in each.rate_tables]
+        rate_tables = [
+            cover.rate_tables["pure_premium"] for cover in step.covers if "pure_premium" in cover.rate_tables
+        ]
         bounds = (step.limit.rebalance, step.limit.lower, step.limit.upper) if step.limit else (1.0, None, None)
-        steps.append((step.year, step.run_id, sum(each.base for each in rate_tables), *bounds))
+        steps.append((step.year, step.run_id, sum(table.base for table in rate_tables), *bounds))
         is_one_way = len(step.covers) == 1 and not (step.covers[0].holding or rate_tables[0].two_way)
         if step is not tariff and is_one_way:
-            rated = {name: each for name, each in inputs.items() if not (each.is_holding or name in tariff.axes)}
-            levels = [(name, level) for name, each in rated.items() for level in each.levels]
-            rows += [(step.year, *each, rate_tables[0].relativity(*each)) for each in levels]
+            for name, feature in inputs.items():
+                if not (feature.is_holding or name in tariff.axes):
+                    rows += [
+                        (step.year, name, level, rate_tables[0].relativity(name, level)) for level in feature.levels
+                    ]
     columns = ["step_year", "step_run_id", "base", "rebalance", "lower", "upper"]
     evidence.add(LIMIT_STEPS, pd.DataFrame(steps, columns=columns))
     evidence.add(LIMIT_RELATIVITIES, pd.DataFrame(rows, columns=["step_year", "factor", "level", "relativity"]))

@@ -20,15 +20,17 @@ from ..projection.trends import frequency_change, severity_change
 
 @dataclass(frozen=True)
 class Premiums:
-    """Each matrix has a row per cell and a column per year."""
+    """The earned and the on-level premium. Each matrix has a row per cell and a column per year."""
 
     earned: coo_array | None
-    """It is None where the current tariff stands in for a premium that the extract lacks."""
+    """The premium as charged. It is None where the current tariff stands in for a premium that the extract lacks."""
     on_level: coo_array
 
     @classmethod
     def of(cls, experience: Experience, pricing: Pricing, year: int, current: CurrentTariff | None) -> Self | None:
-        earned, exposure = experience.sums.premium, experience.sums.exposure
+        """Return the premiums from the extract, or else from the current tariff, or None if neither tells them."""
+        earned = experience.sums.premium
+        exposure = experience.sums.exposure
         if earned.data.any():
             if not (changes := changes_made(pricing, year)):
                 return cls(earned, earned)
@@ -41,7 +43,7 @@ class Premiums:
 
 def changes_made(pricing: Pricing, year: int) -> list[RateChange]:
     """Return the rate changes that come before a tariff takes effect."""
-    return [each for each in pricing.rate_changes if each.date < pricing.effective_in(year)]
+    return [change for change in pricing.rate_changes if change.date < pricing.effective_in(year)]
 
 
 def net_trend(trend: TrendRates, pricing: Pricing, year: int) -> float:
@@ -56,9 +58,9 @@ def _on_level(rows: ExposureRows, changes: list[RateChange]) -> Floats | None:
     """Return each row's premium after the changes made since it was written. With no dates, writing is even."""
     if rows.premium is None:
         return None
-    levels = np.cumprod([1, *(1 + each.change for each in changes)])
+    levels = np.cumprod([1, *(1 + made.change for made in changes)])
     if rows.written is not None:
         made_by_then = np.searchsorted([change.date.toordinal() for change in changes], rows.written, side="right")
         return np.asarray(rows.premium * (levels[-1] / levels).take(made_by_then))
-    edges = np.clip([0, *(in_years(each.date.toordinal()) - rows.year for each in changes), 1], 0, 1)
+    edges = np.clip([0, *(in_years(change.date.toordinal()) - rows.year for change in changes), 1], 0, 1)
     return np.asarray(rows.premium * levels[-1] / (np.diff(edges) @ levels))

@@ -32,48 +32,56 @@ from .selection import Selection
 _FEW_CELLS = 100
 
 
-def lay_out_rates(fit: Selection, plan: RatePlan) -> Evidence:
+def lay_out_rates(selection: Selection, plan: RatePlan) -> Evidence:
     """Return the base rates and the rate table, of the policy's total and of each cover."""
-    evidence, tariff = Evidence(), fit.tariff
+    evidence = Evidence()
+    tariff = selection.tariff
     on = OnCells(Cells.single(dict.fromkeys(tariff.inputs)))
     bases = formula.rates(replace(tariff, limit=None), on)
-    bases["current_premium"] = np.array([fit.current.base if fit.current else np.nan])
+    bases["current_premium"] = np.array([selection.current.base if selection.current else np.nan])
     evidence.add(BASE_RATES, pd.DataFrame(bases, dtype=float))
-    withheld = _add_rate_table(evidence, fit, plan)
+    cells_left_out = _add_rate_table(evidence, selection, plan)
     for cover in tariff.named_covers:
-        evidence.rows += _cover_rates(fit, cover, plan).about(cover.name).rows
-    if withheld:
+        evidence.rows += _cover_rates(selection, cover, plan).about(cover.name).rows
+    if cells_left_out:
         evidence.note(
             notice(
                 "rate_table_left_out",
                 "The book has {cells:,} cells, and rate_table takes {most:,} at most, so it is empty. The whole"
                 " tariff is in {tables:list}. `ratewright quote` and `ratewright export` rate with it.",
-                cells=withheld,
+                cells=cells_left_out,
                 most=MOST_CELLS,
-                tables=_tables_of(fit),
+                tables=_tables_of(selection),
             )
         )
     if plan.has_learned_terms:
-        for feature in (*(fit.experience.features[name] for name in plan.total.scope.factors), *tariff.coordinates):
+        for feature in (
+            *(selection.experience.features[name] for name in plan.total.scope.factors),
+            *tariff.coordinates,
+        ):
             edges = pd.DataFrame({"position": np.arange(len(feature.bands)) + 1, "edge": feature.bands})
             evidence.add(BAND_EDGES, edges, factor=feature.name)
     return evidence
 
 
-def _tables_of(fit: Selection) -> list[str]:
+def _tables_of(selection: Selection) -> list[str]:
+    """Return the released names of the tables that hold the whole tariff."""
     tables = [BASE_RATES, RELATIVITIES]
-    if any(product.pairs for product in fit.tariff.tables.values()):
+    if any(product.pairs for product in selection.tariff.tables.values()):
         tables.append(INTERACTIONS)
-    if fit.tariff.coordinates:
+    if selection.tariff.coordinates:
         tables.append(MAPS)
-    return [released_name(table.name, fit.tariff.covers[0].name) for table in tables]
+    return [released_name(table.name, selection.tariff.covers[0].name) for table in tables]
 
 
-def _add_rate_table(evidence: Evidence, fit: Selection, plan: RatePlan) -> int:
+def _add_rate_table(evidence: Evidence, selection: Selection, plan: RatePlan) -> int:
     """Add the table, or else its mean premium. Return how many cells were too many to publish, or 0."""
-    experience, tariff = fit.experience, fit.tariff
-    if plan.publishes(count := experience.merged(tariff.factors)[0].count):
-        evidence.add(RATE_TABLE, _rate_table(fit))
+    experience = selection.experience
+    tariff = selection.tariff
+    factor_cells, _, _ = experience.merged(tariff.factors)
+    count = factor_cells.count
+    if plan.publishes(count):
+        evidence.add(RATE_TABLE, _rate_table(selection))
         if (share := _share_of_lone_policies(experience, tariff.factors)) > 1 / 2:
             evidence.note(
                 notice(
@@ -85,9 +93,11 @@ def _add_rate_table(evidence: Evidence, fit: Selection, plan: RatePlan) -> int:
                 )
             )
         return 0
-    cells, _, places = experience.merged([each.name for each in tariff.features])
-    if tariff.has_premium and (exposure := total_by(places, experience.by_cell.exposure, cells.count)).any():
-        on, selected = OnCells(cells), fit.limiting.selected
+    cells, _, places = experience.merged([feature.name for feature in tariff.features])
+    exposure = total_by(places, experience.by_cell.exposure, cells.count)
+    if tariff.has_premium and exposure.any():
+        on = OnCells(cells)
+        selected = selection.limiting.selected
         pure = formula.indicated(tariff, "pure_premium", on) if selected is None else selected
         mean = np.average(formula.premium(tariff, pure, on), weights=exposure)
         evidence.add_parameters(WHOLE_BOOK, "premium", "rate_table", {"mean": mean})
@@ -105,24 +115,32 @@ def _share_of_lone_policies(experience: Experience, factors: list[str]) -> float
         return float(np.mean((counts == 1) & (exposure < 1.01)))
     if np.median(exposure) > len(experience.years) * experience.exposure[-1].rows.exposure.max(initial=1):
         return 0.0  # Most cells have more than a policy could earn, and a large book need not be read again.
-    lowest, highest = np.full(cells.count, experience.holders), np.full(cells.count, -1)
+    # A cell has one policy if the lowest and the highest policy number in it are the same.
+    lowest = np.full(cells.count, experience.holders)
+    highest = np.full(cells.count, -1)
     for _, cell, rows in experience.exposure:
         assert rows.holder is not None
-        own, holder = places.take(cell), rows.holder.astype(lowest.dtype)
-        np.minimum.at(lowest, own, holder)
-        np.maximum.at(highest, own, holder)
+        merged_cell = places.take(cell)
+        holder = rows.holder.astype(lowest.dtype)
+        np.minimum.at(lowest, merged_cell, holder)
+        np.maximum.at(highest, merged_cell, holder)
     return float(np.mean(lowest == highest))
 
 
-def _rate_table(fit: Selection) -> pd.DataFrame:
+def _rate_table(selection: Selection) -> pd.DataFrame:
     """Return a row per cell. Where a limit or the covers give a cell's policies different rates, it has their mean."""
-    experience, tariff, limiting = fit.experience, fit.tariff, fit.limiting
-    cells, _, places = experience.merged([each.name for each in tariff.features])
-    exposure, on = total_by(places, experience.by_cell.exposure, cells.count), OnCells(cells)
+    experience = selection.experience
+    tariff = selection.tariff
+    limiting = selection.limiting
+    cells, _, places = experience.merged([feature.name for feature in tariff.features])
+    exposure = total_by(places, experience.by_cell.exposure, cells.count)
+    on = OnCells(cells)
     rates = {measure: formula.indicated(tariff, measure, on) for measure in tariff.measures}
     if (pure := rates.get("pure_premium")) is not None:
-        rates["premium"], rates["is_limited"] = formula.premium(tariff, pure, on), np.zeros(cells.count)
-        indicated = rates["indicated_pure_premium"] = pure / tariff.scale
+        rates["premium"] = formula.premium(tariff, pure, on)
+        rates["is_limited"] = np.zeros(cells.count)
+        indicated = pure / tariff.scale
+        rates["indicated_pure_premium"] = indicated
         rates["indicated_premium"] = rates["premium"] if tariff.scale == 1 else formula.premium(tariff, indicated, on)
     if (selected := limiting.selected) is not None:
         assert limiting.previous is not None
@@ -131,42 +149,43 @@ def _rate_table(fit: Selection) -> pd.DataFrame:
         rates |= {"previous_pure_premium": limiting.previous, "is_limited": limiting.is_limited.astype(float)}
     if len(tariff.factors) < len(tariff.features):
         parts = Parts.whole(cells, exposure).within(tariff.factors)
-        rates = {name: parts.means(each) for name, each in rates.items()}
+        rates = {name: parts.means(cell_rates) for name, cell_rates in rates.items()}
         if "severity" in rates:
             rates["severity"] = ratio(rates["indicated_pure_premium"] * tariff.scale, rates["frequency"])
-        cells, exposure = parts.cells, total_by(parts.cell, exposure, parts.cells.count)
+        cells = parts.cells
+        exposure = total_by(parts.cell, exposure, cells.count)
     columns: dict[str, object] = {"exposure": exposure if experience.shape.exposure else np.nan}
     columns |= {name: _labels(cells, name) for name in tariff.factors} | rates
-    columns |= {"is_limited": rates["is_limited"] > 0} if "is_limited" in rates else {}
+    if "is_limited" in rates:
+        columns["is_limited"] = rates["is_limited"] > 0
     return pd.DataFrame(columns, pd.RangeIndex(cells.count), copy=False)
 
 
-def _cover_rates(fit: Selection, cover: Cover, plan: RatePlan) -> Evidence:
+def _cover_rates(selection: Selection, cover: Cover, plan: RatePlan) -> Evidence:
     """Return a cover's base rates, and its rates before any limit in each cell of its factors in which it is held."""
     evidence = Evidence()
     bases = {measure: [product.base] for measure, product in cover.rate_tables.items()}
     evidence.add(COVER_BASE_RATES, pd.DataFrame(bases | {"loading": [cover.loading]}))
-    experience = fit.experience
+    experience = selection.experience
     settings = plan.covers[cover.place]
     holds = holders_of(experience, settings.scope)
     cells, _, places = experience.merged(settings.charged)
-    is_read = experience.years >= fit.tariff.year - (settings.scope.window or fit.tariff.year)
+    is_read = experience.years >= selection.tariff.year - (settings.scope.window or selection.tariff.year)
     kept = np.flatnonzero(np.bincount(places, holds, cells.count))
-    exposure = total_by(places, over_years(experience.sums.exposure, is_read.astype(float)) * holds, cells.count).take(
-        kept
-    )
-    cells = Cells(len(kept), cells.levels, {name: each.take(kept) for name, each in cells.codes.items()})
+    held_exposure = over_years(experience.sums.exposure, is_read.astype(float)) * holds
+    exposure = total_by(places, held_exposure, cells.count).take(kept)
+    cells = Cells(len(kept), cells.levels, {name: codes.take(kept) for name, codes in cells.codes.items()})
     on = OnCells(cells.without([cover.holding] if cover.holding else []))
     rates = {measure: formula.of_cover(cover, measure, on) for measure in cover.rate_tables}
     if not plan.publishes(cells.count):
         weights = exposure if exposure.any() else np.ones(cells.count)
-        for measure, own_rates in rates.items():
-            by = weights * rates.get("frequency", 1) if measure == "severity" else weights
-            mean = ratio(by @ own_rates, by.sum()).item()
+        for measure, cell_rates in rates.items():
+            volume = weights * rates.get("frequency", 1) if measure == "severity" else weights
+            mean = ratio(volume @ cell_rates, volume.sum()).item()
             evidence.add_parameters(WHOLE_BOOK, measure, "rate_table", {"mean": mean})
         return evidence
     columns: dict[str, object] = {"exposure": exposure if experience.shape.exposure else np.nan}
-    for name in fit.tariff.factors:
+    for name in selection.tariff.factors:
         unused = pd.Categorical.from_codes(np.full(cells.count, -1), pd.Index(experience.levels_of(name)))
         columns[beside_cover(name)] = _labels(cells, name) if name in settings.charged else unused
     rows = pd.DataFrame(columns | rates, pd.RangeIndex(cells.count), copy=False)

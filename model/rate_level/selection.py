@@ -32,6 +32,7 @@ class Selection:
 
     @cached_property
     def premiums(self) -> Premiums | None:
+        """The experience's earned and on-level premium, if they are known."""
         return Premiums.of(self.experience, self.settings.pricing, self.tariff.year, self.current)
 
 

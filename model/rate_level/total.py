@@ -86,7 +86,7 @@ def summed_tariff(year: int, experience: Experience, covers: Sequence[Cover], ch
 def _of_the_total(
     experience: Experience, fits: Sequence[CoverFit], by_cover: Sequence[Costs], plan: RatePlan
 ) -> tuple[Costs, tuple[ExperienceYear, ...]]:
-    """Return the costs and the years of the policy's total. Where one cover is the whole policy, they are its."""
+    """Return the costs and the years of the policy's total. A cover that is the whole policy gives its own."""
     if plan.is_one_cover:
         return Costs.total(by_cover, by_cover[0].weight), fits[0].cover.basis.years
     costs = Costs.total(by_cover, _year_weights(experience, plan))
@@ -106,14 +106,15 @@ def _year_weights(experience: Experience, plan: RatePlan) -> Floats:
 
 
 def _over_the_books_years(experience: Experience, fit: CoverFit) -> Costs:
+    """Return a cover's costs for every year of the book, which may start before the cover's window."""
     losses = experience.losses
     years = len(experience.years)
     if years == len(fit.costs.weight):
         return fit.costs
-    is_own = losses.cover == fit.cover.place
-    return fit.costs.over(
-        *(total_by(losses.place, figure * is_own, years) for figure in (losses.claims, losses.amount))
-    )
+    is_of_cover = losses.cover == fit.cover.place
+    claims = total_by(losses.place, losses.claims * is_of_cover, years)
+    cost = total_by(losses.place, losses.amount * is_of_cover, years)
+    return fit.costs.over(claims, cost)
 
 
 def _years_of_the_total(experience: Experience, costs: Costs) -> tuple[ExperienceYear, ...]:
@@ -147,7 +148,7 @@ def _unpriced(share: Selection) -> int:
 
 
 def _describe_premiums(fit: CoverFit, settings: RateSettings, share: Selection | None) -> Evidence:
-    """Return a cover's years with their premiums, and give notice of the keys that need a premium in vain."""
+    """Return a cover's years with their premiums, and give notice of settings that lack the premium they need."""
     evidence = Evidence()
     columns = _premium_columns(share) if share else {}
     columns = {name: figures[-len(fit.years) :] for name, figures in columns.items()}
@@ -156,9 +157,8 @@ def _describe_premiums(fit: CoverFit, settings: RateSettings, share: Selection |
     if settings.pricing.rate_changes and not settings.scope.has_premium:
         evidence.note(unused_setting("rate_changes", "It needs premium in [exposure]"))
     has_current = settings.current and settings.current.relativities.keys() <= set(settings.scope.factors)
-    if settings.pricing.full_credibility and not (
-        (is_charged or has_current) and "pure_premium" in fit.cover.rate_tables
-    ):
+    can_indicate = (is_charged or has_current) and "pure_premium" in fit.cover.rate_tables
+    if settings.pricing.full_credibility and not can_indicate:
         evidence.note(unused_setting("full_credibility", "It needs costs, and premium or [current]"))
     return evidence
 
@@ -196,7 +196,8 @@ def _year_rows(total: Selection, costs: Costs) -> pd.DataFrame:
     rows: dict[str, object] = {"experience_year": experience.years, "weight": costs.weight}
     rows |= {"frequency_trend": frequency, "severity_trend": severity, **known(sums, experience.shape)}
     for name, measure, ultimate in (("count", "claims", costs.ultimate_claims), ("cost", "cost", costs.ultimate_cost)):
-        development = rows[f"{name}_development"] = ratio(ultimate, getattr(sums, measure), otherwise=1)
+        development = ratio(ultimate, getattr(sums, measure), otherwise=1)
+        rows[f"{name}_development"] = development
         if measure in rows:
             rows |= {f"ultimate_{measure}": ultimate, f"{measure}_reported": ratio(1, development, otherwise=1)}
     return pd.DataFrame(rows | _premium_columns(total))

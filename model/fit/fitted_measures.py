@@ -1,0 +1,120 @@
+"""What a fit gives for frequency, severity and pure premium: their rates, and the ultimates behind them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import coo_array
+
+from ...estimators.basics.inputs import Floats
+from ...estimators.basics.moments import ratio
+from ...estimators.joint.cycle import Fit
+from ...estimators.joint.design import factors_of
+from ...estimators.joint.tariff import FittedRates
+from ...estimators.priors.surfaces import Surface
+from ..data.experience import Experience, over_years
+from ..data.histories import Histories
+from ..projection.year_factors import YearFactors
+from .severity import Capping
+
+
+@dataclass(frozen=True)
+class FittedMeasure:
+    """One measure's fitted rates, and what its exhibits need of the fit."""
+
+    rates: FittedRates
+    fit: Fit
+    weights: Floats
+    """A weight per cell. Each factor's relativities have a mean of 1 under these."""
+    year_term: Floats
+    """Each year's own level, which is kept out of the relativities. It is 1 where none is fitted."""
+    capping: Capping | None = None
+    dispersion: float | None = None
+    """The dispersion that is left under policies' effects."""
+    exposure: coo_array | None = None
+    """The exposure by cell and year, with the weights that policies' effects leave it."""
+
+
+class YearlyLevels(NamedTuple):
+    """What a trend is fitted to: each year's developed level against the tariff, and the precision of its log."""
+
+    levels: Floats
+    precisions: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class FittedMeasures:
+    """The fits of frequency, severity and pure premium, and the ultimates that they balance to.
+
+    A measure is None where it cannot be estimated. Pure premium is fitted only in a book with no counts.
+    """
+
+    experience: Experience
+    year_factors: YearFactors
+    frequency: FittedMeasure | None
+    severity: FittedMeasure | None
+    pure_premium: FittedMeasure | None
+    ultimate_claims: Floats
+    """Each year's ultimate number of claims, before any trend."""
+    ultimate_cost: Floats
+    expected_cost: float
+    """What the rates add up to: the weighted, trended ultimates, with any load in place of the large losses."""
+    fitted_to: dict[str, YearlyLevels] = field(default_factory=dict)
+    """The yearly levels that each fitted trend runs through, by measure."""
+
+    @property
+    def rates(self) -> dict[str, FittedRates]:
+        """The rates by measure. Where frequency and severity are both fitted, pure premium is their product."""
+        measures = {"frequency": self.frequency, "severity": self.severity, "pure_premium": self.pure_premium}
+        rates = {name: measure.rates for name, measure in measures.items() if measure}
+        if self.frequency and self.severity:
+            rates["pure_premium"] = self.frequency.rates * self.severity.rates
+        return rates
+
+    def charged(self, factors: Sequence[str]) -> dict[str, FittedRates]:
+        """Return the rates by some factors alone. The others are averaged out, and each base keeps its total."""
+        all_rates = self.rates
+        design = self.experience.design
+        charged = {measure: _with_terms_of(rates, factors) for measure, rates in all_rates.items()}
+        if len(factors) == len(design.codes):
+            return charged
+        sums = self.experience.sums
+        weight = self.year_factors.weight
+        volume = over_years(sums.exposure, weight)
+        if not volume.any():
+            volume = over_years(sums.claims, weight * self.year_factors.counts)
+        for measure, rates in charged.items():
+            scale = ratio(volume @ all_rates[measure].of(design), volume @ rates.of(design), otherwise=1).item()
+            charged[measure] = replace(rates, base=rates.base * scale)
+        if self.frequency and self.severity:
+            base = ratio(charged["pure_premium"].base, charged["frequency"].base, otherwise=0).item()
+            charged["severity"] = replace(charged["severity"], base=base)
+        return charged
+
+    def map_of(self, measure: str, factor: str) -> Floats:
+        """Return the relativity of a new place in each square of a factor's grid."""
+        if measure == "pure_premium" and not self.pure_premium:
+            return self.map_of("frequency", factor) * self.map_of("severity", factor)
+        fitted = getattr(self, measure)
+        grid = self.experience.grids[factor]
+        assert grid
+        learned = fitted.fit.factors[factor].learned
+        if learned and isinstance(learned.prior, Surface):
+            return np.exp(learned.prior.squares(np.log(fitted.rates.relativities[factor])))
+        return np.ones((len(grid.latitudes) - 1, len(grid.longitudes) - 1))
+
+    @cached_property
+    def histories(self) -> Histories | None:
+        """Each policy's claims and expected claims over the fitted years, where the book has both."""
+        has_claims = self.experience.ordinary.yearly.claims @ self.year_factors.weight > 0
+        if not (self.experience.has_histories and self.frequency and has_claims):
+            return None
+        return Histories.of(self.experience, self.frequency.rates.of(self.experience.design), self.year_factors.weight)
+
+
+def _with_terms_of(rates: FittedRates, factors: Sequence[str]) -> FittedRates:
+    """Return the rates without the terms that need any other factor. The base stays as it is."""
+    kept = {term: values for term, values in rates.relativities.items() if set(factors_of(term)) <= set(factors)}
+    return FittedRates(rates.base, kept)
