@@ -22,11 +22,12 @@ from .reconciliation import cover_rows, reconcile, stage_rows
 
 
 class Windows(NamedTuple):
-    """How many years are read. None stands for all."""
+    """How many years of experience are read. None stands for all."""
 
     longest: int | None
+    """The length of the longest window, which is the portfolio's."""
     by_cover: dict[str, int | None]
-    """For each cover that has a name."""
+    """The length of each named cover's window."""
 
 
 def audit_rows(store: Store, whole: Window, facts: Facts, windows: Windows) -> Evidence:

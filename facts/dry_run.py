@@ -30,6 +30,8 @@ log = logging.getLogger(__name__)
 
 
 class Checked(NamedTuple):
+    """What reading and reconciling a portfolio's files has shown."""
+
     loads: list[Load]
     facts: Facts
     reconciliation: pd.DataFrame
@@ -39,13 +41,15 @@ class Checked(NamedTuple):
 
 @contextmanager
 def scratch_store(portfolio: Portfolio) -> Iterator[Store]:
+    """Open a store in a temporary folder, which is deleted afterwards."""
     with TemporaryDirectory(prefix="ratewright-") as folder, writing(Path(folder), portfolio, purpose="check") as store:
         yield store
 
 
 def check_extracts(store: Store, portfolio: Portfolio, year: int | None) -> Checked:
     """Read and reconcile the files. Every one is tried, so that one check tells of all that are refused."""
-    loads, refusals = [], []
+    loads = []
+    refusals = []
     portfolio, on_lookups = load_lookups(store, portfolio)
     for reading, path in find_extracts(store, portfolio):
         log.info("Reading %s", path)

@@ -30,15 +30,15 @@ MEGABYTES_TO_FETCH = 10
 
 
 def fetch_facts(store: Store, window: Window, are_rows_holders: bool) -> Facts:
-    """Return the exposure and the losses. Where there are no policies, rows are numbered if they `are_rows_holders`."""
+    """Return the exposure and the losses. With no policies, each row is numbered as a holder if `are_rows_holders`."""
     book = window.book
     portfolio = book.portfolio
     register = Register(store)
-    of_exposure = register if book.shape.policies or are_rows_holders else None
+    exposure_register = register if book.shape.policies or are_rows_holders else None
     jobs = [
-        partial(part.earned, store, portfolio, window.cutoffs, of_exposure, is_huge=is_huge(book.loads))
-        for part in book.exposure
-        if part.earned_years(store, portfolio, window.cutoffs, window.years)
+        partial(exposure_set.earned, store, portfolio, window.cutoffs, exposure_register, is_huge=is_huge(book.loads))
+        for exposure_set in book.exposure
+        if exposure_set.earned_years(store, portfolio, window.cutoffs, window.years)
     ]
     earned = side_by_side(store, jobs, at_once=book.threads)
     store.limit_memory(MEGABYTES_TO_FETCH)

@@ -39,18 +39,21 @@ class Gathered:
     year: int
     extent: Extent
     facts: Stage[Facts]
-    """Those in the portfolio's window."""
+    """The facts of the years in the portfolio's window."""
     reconciliation: Evidence
-    """It has the notices on the rows too."""
+    """The reconciliation with the files, and the notices on the rows."""
     deliveries: Stage[list[Delivery]]
 
     def on_factors(self, portfolio: Portfolio) -> Stage[list[Notice]]:
         """Return the notices that go by a portfolio's bands, groups and excluded years."""
-        settings = portfolio.as_read(), features_of(portfolio), portfolio.tariff.exclude_years
-        return passing(audit_factors, self.facts, self.deliveries, *settings)
+        features = features_of(portfolio)
+        excluded_years = portfolio.tariff.exclude_years
+        return passing(audit_factors, self.facts, self.deliveries, portfolio.as_read(), features, excluded_years)
 
 
 class Source:
+    """A portfolio's loads, which give the facts for any tariff year."""
+
     def __init__(
         self,
         store: Store,
@@ -74,7 +77,7 @@ class Source:
 
     @classmethod
     def of_run(cls, store: Store, portfolio: Portfolio, run_id: int, earlier: Iterable[Field] = ()) -> "Source":
-        """Return what an earlier run read."""
+        """Return the source of the loads that an earlier run read."""
         return cls(store, portfolio, loads_of(store, run_id), None, earlier)
 
     @property
@@ -83,6 +86,7 @@ class Source:
         return self._ties.get()
 
     def unmatched(self) -> pd.DataFrame | None:
+        """Return the file, the line and the reason of each claim that is unmatched, if any is."""
         return self._memory.stage(unmatched_rows, self._store, self._book).get()
 
     def window(self, year: int | None) -> Stage[Window]:
@@ -92,6 +96,7 @@ class Source:
         return self._windows[year]
 
     def period(self, year: int | None) -> Period:
+        """Return a tariff year, by default the one that follows the experience, with the book's years."""
         return self._memory.stage(_period_of, self.window(year)).get()
 
     def facts(self, year: int | None) -> Facts:
@@ -141,6 +146,7 @@ class Source:
         return Stage(digest(self._assembled, tie_breakers), self._assembled.get, self._ties.lineage)
 
     def _whole(self, year: int | None, *, is_dealt: bool) -> Stage[Facts]:
+        """Return the facts of every year before a tariff's. If they are dealt into buckets, all rows have holders."""
         are_rows_holders = is_dealt and not Shape.of(self.portfolio).policies
         fetched = self._memory.stage(_fetch, self._store, self.window(year), are_rows_holders)
         token, facts = fetched.get()

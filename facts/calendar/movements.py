@@ -20,6 +20,7 @@ from ..rows.valuations import months_of_files
 from .window import Window
 
 _ALIKE = 0.03
+"""Two years' exposures per row are alike if they differ by at most this share."""
 _LEAST_TO_OPEN = 10
 """Where so many claims are paid in their own year, a year before it with none is one that the ledger lacks."""
 
@@ -43,43 +44,73 @@ def fetch_movements(store: Store, window: Window, needs_triangle: bool) -> Movem
     until = window.cutoffs.earn_until or book.rows.known_until or window.cutoffs.stated_until
     cut = until and until - timedelta(days=1)
     if book.valued:
-        last, months = book.known_month or 0, [month_of(day) for day in book.valued.snapshots]
-        valued, occurred = _month_sql("valued", None if months else cut), _month_sql("claim_until", cut)
+        last = book.known_month or 0
+        months = [month_of(day) for day in book.valued.snapshots]
+        valued = _month_sql("valued", None if months else cut)
+        occurred = _month_sql("claim_until", cut)
         known = f"least(coalesce({valued}, {occurred}, 12 * year + 11), {last})"
     else:
         months = months_of_files(store, book.loaded_rows, loads)
-        last, known = months[-1], f"{list_of('integer', months)}[position + 1]"
+        last = months[-1]
+        known = f"{list_of('integer', months)}[position + 1]"
     reports, risks = _reports(store, book, source, known, months)
     are_payments = bool(portfolio.claims and portfolio.claims.rows == "payments")
-    rules = {"are_payments": are_payments, "has_deductible_or_limit": portfolio.has_deductible_or_limit}
-    query = statement("transforms/claim_movements", reports=reports, accidents=_accidents(book, risks, cut), **rules)
+    query = statement(
+        "transforms/claim_movements",
+        reports=reports,
+        accidents=_accidents(book, risks, cut),
+        are_payments=are_payments,
+        has_deductible_or_limit=portfolio.has_deductible_or_limit,
+    )
     kept = store.cache.keep_if_large("movements", query, book.loads)
     year, accident, known_in, claims, cost, reported_on, cover = store.arrays(f"from {kept}").values()
 
-    if is_continuous := not months:
+    is_continuous = not months
+    if is_continuous:
         first = int(known_in.min(initial=last))
         if are_payments and claims[(year == first // 12) & (known_in // 12 == year)].sum() < _LEAST_TO_OPEN:
             first = min(first, 12 * int(year.min(initial=last)))  # Earlier years had nothing paid, and are no gap.
         months = list(range(first, last + 1))
     last_accident = min(month_of(cut) if cut else last, 12 * window.year - 1)
-    if is_grossed_up := is_dated and last_accident % 12 < 11 and _is_a_whole_year(window, last_accident // 12):
+    is_grossed_up = is_dated and last_accident % 12 < 11 and _is_a_whole_year(window, last_accident // 12)
+    if is_grossed_up:
         last_accident += 11 - last_accident % 12
-    kind = is_dated, is_continuous, is_grossed_up, reported_on, cover
-    return Movements(year, accident, known_in, claims, cost, np.unique(months), last_accident, *kind)
+    return Movements(
+        year=year,
+        accident=accident,
+        known=known_in,
+        claims=claims,
+        cost=cost,
+        months=np.unique(months),
+        last_accident=last_accident,
+        is_dated=is_dated,
+        is_continuous=is_continuous,
+        is_grossed_up=is_grossed_up,
+        reports=reported_on,
+        cover=cover,
+    )
 
 
 def _month_sql(day: str, cut: date | None) -> str:
     """Return SQL for a day's month. Where the book is cut within a month, that month ends on the same day each year."""
-    is_past = f" + (month({day}) = {cut.month} and day({day}) > {cut.day})::integer" if cut else ""
-    return f"(12 * year({day}) + month({day}) - 1{is_past * bool(cut and cut != month_end(month_of(cut)))})"
+    month = f"12 * year({day}) + month({day}) - 1"
+    if cut and cut != month_end(month_of(cut)):
+        month += f" + (month({day}) = {cut.month} and day({day}) > {cut.day})::integer"
+    return f"({month})"
 
 
 def _is_a_whole_year(window: Window, year: int) -> bool:
     """Return whether a year's undated rows have as much exposure each as those of the year before."""
-    earned = [each for each in window.exposure_totals if each[1]]
-    totals = {own: np.sum([each[2:] for each in earned if each[0] == own], axis=0) for own, *_ in earned}
-    each = {own: exposure / rows for own, (rows, exposure) in totals.items() if rows}
-    return not window.book.shape.periods and isclose(each.get(year, 0), each.get(year - 1, -1), rel_tol=_ALIKE)
+    earned: dict[int, list[tuple[int, float]]] = {}
+    for totals in window.exposure_totals:
+        if totals.is_earned:
+            earned.setdefault(totals.year, []).append((totals.row_count, totals.exposure))
+    per_row = {}
+    for earned_year, parts in earned.items():
+        rows, exposure = np.sum(parts, axis=0)
+        if rows:
+            per_row[earned_year] = exposure / rows
+    return not window.book.shape.periods and isclose(per_row.get(year, 0), per_row.get(year - 1, -1), rel_tol=_ALIKE)
 
 
 def _is_partly_earned(window: Window) -> bool:
@@ -88,34 +119,39 @@ def _is_partly_earned(window: Window) -> bool:
         return False
     if is_split(window.book.portfolio):
         return (until.month, until.day) != (1, 1) and until.year in window.priced_exposure
-    return any(not is_earned and year in window.priced_exposure for year, is_earned, *_ in window.exposure_totals)
+    return any(not totals.is_earned and totals.year in window.priced_exposure for totals in window.exposure_totals)
 
 
 def _reports(store: Store, book: Book, source: ExtractName, known: str, months: list[int]) -> tuple[Sql, Sql]:
     """Return the rows with the months in which each stands, and the same rows as they were loaded, with their risk."""
-    section, loads = book.portfolio.claims, book.loads_of(source)
+    section = book.portfolio.claims
+    loads = book.loads_of(source)
     # Valued rows say themselves when they were known, so a later file's copy of one adds nothing.
     has_history = bool(section and section.id and section.rows != "payments")
     rows = replace(book.loaded_rows, replaced=book.rows.replaced if book.valued and not has_history else {})
     if section and section.id:
-        risks, claim = claim_risks(store, rows, loads)[0], "hash(risk)"
+        risks, _ = claim_risks(store, rows, loads)
+        claim = "hash(risk)"
     elif section:
         risk = "concat_ws(chr(31), link, claim_date, year, lower(cover_value))"
-        risks, claim = Sql(f"(select *, {risk} as risk from {rows.of(source, loads)})"), "hash(load_id, line)"
+        risks = Sql(f"(select *, {risk} as risk from {rows.of(source, loads)})")
+        claim = "hash(load_id, line)"
     else:
         totals = totals_by_cover(book.portfolio, rows.of(source, loads, holding_fields(book.portfolio)))
         is_covered = f"cover >= 0 and {held_sql(book.portfolio, 'cover')}"
         risks = Sql(f"(select *, (year, cover) as risk from {totals} where {is_covered})")
         claim = "hash(load_id, line, cover)"
 
-    replaced, later = "null::integer", ""
+    replaced = "null::integer"
+    replacements_join = ""
     if has_history:
         replaced = "lead(known) over (partition by risk order by known, valued nulls first, position, line)"
     elif not book.valued and source in book.replacements:
         by_load = f"map({list_of('integer', [load.load_id for load in loads])}, {list_of('integer', months)})"
-        replaced, later = f"{by_load}[later_load_id]", f" left join {book.replacements[source]} using (load_id, line)"
+        replaced = f"{by_load}[later_load_id]"
+        replacements_join = f" left join {book.replacements[source]} using (load_id, line)"
     columns = f"{claim} as claim, risk, {known} as known, {replaced} as replaced, claims, amount"
-    return Sql(f"(select {columns} from {risks}{later} where claims <> 0 or amount <> 0)"), risks
+    return Sql(f"(select {columns} from {risks}{replacements_join} where claims <> 0 or amount <> 0)"), risks
 
 
 def _accidents(book: Book, risks: Sql, cut: date | None) -> Sql:
@@ -126,7 +162,7 @@ def _accidents(book: Book, risks: Sql, cut: date | None) -> Sql:
 
     # Years from before the exposure are not priced, and still show how claims develop. Their payments may not all be
     # there, and their terms are not known.
-    first = min((span.first_year or 0 for own in book.exposure for span in own.spans), default=0)
+    first = min((span.first_year or 0 for exposure_set in book.exposure for span in exposure_set.spans), default=0)
     is_older = (
         "false" if section.rows == "payments" or book.portfolio.has_deductible_or_limit else f"claim_year < {first}"
     )

@@ -15,15 +15,18 @@ from .window import Window
 
 def fetch_dates(store: Store, window: Window) -> Dates | None:
     """Return the years' mean accident dates, and the last twelve months' writing, which a trend needs."""
-    book, portfolio = window.book, window.book.portfolio
+    book = window.book
+    portfolio = book.portfolio
     if not (book.shape.periods and book.exposure):
         return None
-    accidents, writing = [], []
-    for own in book.exposure:
-        pieces = own.pieces(portfolio, window.cutoffs)
+    accidents = []
+    writing = []
+    for exposure_set in book.exposure:
+        pieces = exposure_set.pieces(portfolio, window.cutoffs)
         query = statement("transforms/accident_days", pieces=pieces, is_split=is_split(portfolio))
-        accidents.append(store.cache.keep("accidents", query, own.loads))
-        writing.append(store.cache.keep("writing", statement("transforms/writing_days", exposure=own.rows), own.loads))
+        accidents.append(store.cache.keep("accidents", query, exposure_set.loads))
+        query = statement("transforms/writing_days", exposure=exposure_set.rows)
+        writing.append(store.cache.keep("writing", query, exposure_set.loads))
     means = f"select year, fsum(days) / fsum(exposure) from {union(accidents)} group by 1 having fsum(exposure) > 0"
     begun = f"(from {union(writing)} where written <= date '{_last_day(window)}')"
     recent = f"from {begun} where written > (select max(written) - interval 1 year from {begun})"
@@ -44,23 +47,32 @@ def fetch_in_force(store: Store, window: Window, facts: Facts) -> list[ExposureR
 
     register = Register(store) if book.shape.policies else None
 
-    def on(day: date) -> list[ExposureRows]:
-        return [own.in_force(store, book.portfolio, day, register) for own in book.exposure if own.may_cover(day)]
+    def in_force_on(day: date) -> list[ExposureRows]:
+        return [
+            exposure_set.in_force(store, book.portfolio, day, register)
+            for exposure_set in book.exposure
+            if exposure_set.may_cover(day)
+        ]
 
     day = _last_day(window)
-    rows = on(day)
-    if (last_start := _last_start(store, window, day)) and (last_start < day - timedelta(days=31) or not _size(rows)):
-        then = on(last_start)  # A book that has all but run off is taken as it was when it last wrote.
-        return then if _size(rows) < _size(then) / 2 else rows
+    rows = in_force_on(day)
+    last_start = _last_start(store, window, day)
+    if last_start and (last_start < day - timedelta(days=31) or not _size(rows)):
+        # A book that has all but run off is taken as it was when it last wrote.
+        when_last_written = in_force_on(last_start)
+        return when_last_written if _size(rows) < _size(when_last_written) / 2 else rows
     return rows
 
 
 def _last_day(window: Window) -> date:
+    """Return the last day of the experience: the valuation date, or the eve of the tariff year if that is sooner."""
     return min(window.valuation_date or date.max, date(max(window.year - 1, 1), 12, 31))
 
 
 def _last_start(store: Store, window: Window, by: date) -> date | None:
-    days, spans = [], [span for own in window.book.exposure for span in own.spans if span.first_start]
+    """Return the latest day on which any cover started, up to a day."""
+    spans = [span for exposure_set in window.book.exposure for span in exposure_set.spans if span.first_start]
+    days = []
     for span in spans:
         if (span.last_start or 0) <= by.toordinal():
             days.append(date.fromordinal(span.last_start or 1))
@@ -70,5 +82,5 @@ def _last_start(store: Store, window: Window, by: date) -> date | None:
     return max(filter(None, days), default=None)
 
 
-def _size(rows: list[ExposureRows]) -> int:
-    return sum(len(each.exposure) for each in rows)
+def _size(parts: list[ExposureRows]) -> int:
+    return sum(len(rows.exposure) for rows in parts)

@@ -11,10 +11,14 @@ from ...common.notices import Notice, notice
 from ..calendar.window import Window
 from ..reconciliation import Stages
 
-_LEAST_CROWD, _TIMES_THE_USUAL, _SIGMAS = 10, 4, 8
+# A crowded day has at least so many claims, so many times the median, and so many Poisson deviations above that.
+_LEAST_CROWD = 10
+_TIMES_THE_USUAL = 4
+_SIGMAS = 8
 
 
 def on_dates(window: Window, stages: Stages) -> Iterator[Notice]:
+    """Give the notices on the days on which claims occurred and were valued."""
     book = window.book
     if until := book.rows.known_until:
         yield notice(
@@ -38,14 +42,16 @@ def on_dates(window: Window, stages: Stages) -> Iterator[Notice]:
             " than could be known then.",
             year=window.year,
         )
-    if (strays := book.calendar.strays()) and not book.portfolio.valuation_date:
-        days, last = sorted({each.day for each in strays if each.day}), month_end(book.calendar.last_month() or 0)
+    strays = book.calendar.strays()
+    if strays and not book.portfolio.valuation_date:
+        days = sorted({stray.day for stray in strays if stray.day})
+        last = month_end(book.calendar.last_month() or 0)
         yield notice(
             "stray_claims",
             "The claims end by {day}, but for {strays:stray(s)} ({days:list 3}). The extracts are taken as cut"
             " then. If they were not, set valuation_date.",
             day=last,
-            strays=sum(each.claims for each in strays),
+            strays=sum(stray.claims for stray in strays),
             days=days,
         )
     if book.portfolio.claims and book.portfolio.claims.date:
@@ -53,13 +59,15 @@ def on_dates(window: Window, stages: Stages) -> Iterator[Notice]:
 
 
 def _on_crowded_days(window: Window) -> Iterator[Notice]:
-    claims, last = Counter[date](), window.valuation_date or date.max
-    for each in window.book.calendar.days:
-        if each.day and each.unmarked and each.day <= last and window.years.start <= each.claim_year < window.year:
-            claims[each.day] += each.unmarked
+    claims = Counter[date]()
+    last = window.valuation_date or date.max
+    for row in window.book.calendar.days:
+        if row.day and row.unmarked and row.day <= last and window.years.start <= row.claim_year < window.year:
+            claims[row.day] += row.unmarked
     usual = median(claims.values() or [0])
     least = max(_LEAST_CROWD, _TIMES_THE_USUAL * usual, usual + _SIGMAS * sqrt(usual))
-    if crowded := [f"{day} ({count:,})" for day, count in sorted(claims.items(), key=_largest_first) if count >= least]:
+    crowded = [f"{day} ({count:,})" for day, count in sorted(claims.items(), key=_largest_first) if count >= least]
+    if crowded:
         yield notice(
             "crowded_day",
             "Far more claims than the usual {usual:,.0f} are dated {days:list 4}. One storm can set a level's"
@@ -70,4 +78,5 @@ def _on_crowded_days(window: Window) -> Iterator[Notice]:
 
 
 def _largest_first(day_and_claims: tuple[date, int]) -> tuple[int, date]:
-    return -day_and_claims[1], day_and_claims[0]
+    day, claims = day_and_claims
+    return -claims, day

@@ -18,7 +18,7 @@ from ..rows.cover_columns import columns_of
 
 _LARGE_EXPOSURE = 1.5
 _PATTERN = 0.02
-"""This share of the rows is a pattern. Fewer are odd rows, which every real book has."""
+"""The share of the rows that makes a pattern. Fewer are odd rows, which every real book has."""
 _ADVICE_ON_REPEATS = (
     "If they change or reverse one another, check rows in [exposure]. If they are months, give exposure. If a join has"
     " repeated them, keep one with where. If they are separate risks, add the column that tells them apart to policy."
@@ -26,9 +26,11 @@ _ADVICE_ON_REPEATS = (
 
 
 def on_exposure_rows(store: Store, book: Book, window: Window, facts: Facts) -> Iterator[Notice]:
+    """Give the notices on the exposure rows' dates, amounts, sizes and repeats."""
     if section := book.portfolio.exposure:
         spans = [span for span in book.spans if span.load.source == "exposure"]
-        rows, signs = sum(span.totals.rows for span in spans), sum((span.signs for span in spans), Counter[str]())
+        rows = sum(span.totals.rows for span in spans)
+        signs = sum((span.signs for span in spans), Counter[str]())
         yield from _on_dates(book, section, signs, rows)
         yield from _on_amounts(store, book, section, signs)
         if section.rows == "transactions":
@@ -57,10 +59,16 @@ def _on_dates(book: Book, section: Exposure, signs: Counter[str], rows: int) -> 
             " Remove exposure or cancelled from [exposure].",
         )
     are_months = any(load.reading.found.get("runs_on") for load in book.loads_of("exposure"))
-    off = signs["day_over"] if section.end_inclusive else signs["day_short"] + signs["month_short"] * are_months
-    are_a_day_off = off > max(signs["whole_year"], rows / 10)
+    if section.end_inclusive:
+        misread = signs["day_over"]
+    elif are_months:
+        misread = signs["day_short"] + signs["month_short"]
+    else:
+        misread = signs["day_short"]
+    are_a_day_off = misread > max(signs["whole_year"], rows / 10)
     if are_a_day_off and (book.shape.dated_claims or not section.exposure):
-        how, setting = ("a day over", "false") if section.end_inclusive else ("just short of", "true")
+        how = "a day over" if section.end_inclusive else "just short of"
+        setting = "false" if section.end_inclusive else "true"
         yield notice(
             "end_inclusive",
             "Most yearly periods are {how} a year, so their ends are probably misread. Set end_inclusive ="
@@ -100,116 +108,126 @@ def _on_amounts(store: Store, book: Book, section: Exposure, signs: Counter[str]
 
 
 def _on_transactions(store: Store, book: Book, netted: Sql) -> Iterator[Notice]:
-    if (found := netted_examples(store, book, netted, "is_unbalanced", "row")).rows:
+    cited = netted_examples(store, book, netted, "is_unbalanced", "row")
+    if cited.rows:
         yield notice(
             "unbalanced_offsets",
             "More is reversed than was written, on {cited}. The excess is left out. Add the file that has the"
             " original rows to files in [exposure].",
-            cited=found,
-            rows=found.rows,
-            files=found.files,
+            cited=cited,
+            rows=cited.rows,
+            files=cited.files,
         )
-    if columns_of(book.portfolio) and (found := netted_examples(store, book, netted, "is_partial", "row")).rows:
-        yield notice(
-            "partial_refunds",
-            "A refund is for some of a policy's covers alone, on {cited}, and the policy still holds them all. To"
-            " end a cover, reverse the whole row, and write it again without.",
-            cited=found,
-            rows=found.rows,
-            files=found.files,
-        )
-    if (found := netted_examples(store, book, netted, "is_thin", "row")).rows:
+    if columns_of(book.portfolio):
+        cited = netted_examples(store, book, netted, "is_partial", "row")
+        if cited.rows:
+            yield notice(
+                "partial_refunds",
+                "A refund is for some of a policy's covers alone, on {cited}, and the policy still holds them all. To"
+                " end a cover, reverse the whole row, and write it again without.",
+                cited=cited,
+                rows=cited.rows,
+                files=cited.files,
+            )
+    cited = netted_examples(store, book, netted, "is_thin", "row")
+    if cited.rows:
         yield notice(
             "short_rate",
             "A refund has no days, or leaves a little of the premium, on {cited}, and the cover goes on. If they"
             " are cancellations, name their date as cancelled.",
-            cited=found,
-            rows=found.rows,
-            files=found.files,
+            cited=cited,
+            rows=cited.rows,
+            files=cited.files,
         )
 
 
 def _on_large_rows(store: Store, book: Book, window: Window, rows: int) -> Iterator[Notice]:
     years = "greatest((end_date - start_date) / 365.25, 1)"  # Three years of cover are rightly an exposure of 3.
     large = marked_exposure(store, book, f"duration > {_LARGE_EXPOSURE} * {years}")
-    if (found := examples(store, book, large, "row", window.years)).rows:
+    cited = examples(store, book, large, "row", window.years)
+    if cited.rows:
         yield notice(
             "large_exposure",
             "A policy's exposure is above {most} on {cited}. Rates are per unit of exposure: if that is days or"
             " months, so are they.",
             most=_LARGE_EXPOSURE,
-            cited=found,
-            rows=found.rows,
-            files=found.files,
+            cited=cited,
+            rows=cited.rows,
+            files=cited.files,
         )
     if book.shape.periods:  # A month with an exposure of 1 is twelve years in a year.
         dense = marked_exposure(store, book, f"duration > {_LARGE_EXPOSURE} * (end_date - start_date + 7) / 365")
-        found = examples(store, book, dense, "row", window.years)
-    if found.rows > rows / 10:
+        cited = examples(store, book, dense, "row", window.years)
+    if cited.rows > rows / 10:
         yield notice(
             "repeated_policies",
             "Exposure is well over a year in a year on {share:percent} of the rows. If it is days or months,"
             " divide it in a derived column. If it is a payroll or a number of risks, name it as size.",
-            share=found.rows / rows,
+            share=cited.rows / rows,
         )
 
 
 def _on_written_exposure(store: Store, book: Book, window: Window, rows: int) -> Iterator[Notice]:
     """Give notice of an exposure column that is for the whole period, where much of that has yet to run."""
     until = window.cutoffs.spread_until
-    if until and any((span.last_end or 0) > until.toordinal() + 31 for own in book.exposure for span in own.spans):
+    last_ends = [span.last_end or 0 for exposure_set in book.exposure for span in exposure_set.spans]
+    if until and any(end > until.toordinal() + 31 for end in last_ends):
         is_whole = "abs(duration - (end_date - start_date) / 365) < 0.02"
         written = marked_exposure(store, book, f"start_date < '{until}' and end_date - 31 > '{until}' and {is_whole}")
-        if (found := examples(store, book, written, "row", window.years)).rows > _PATTERN * rows:
+        cited = examples(store, book, written, "row", window.years)
+        if cited.rows > _PATTERN * rows:
             yield notice(
                 "unearned_exposure",
                 "The exposure column is taken as earned, but is for the whole period on {cited}, which run past the"
                 " valuation date. Remove exposure from [exposure], and it is earned from the dates.",
-                cited=found,
-                rows=found.rows,
-                files=found.files,
+                cited=cited,
+                rows=cited.rows,
+                files=cited.files,
             )
 
 
 def _on_repeated_policies(store: Store, book: Book, window: Window, facts: Facts, rows: int) -> Iterator[Notice]:
     tables = _overlapping_periods(store, book) if book.shape.periods else _repeated_years(store, book, facts)
-    found = examples(store, book, list(tables), "period" if book.shape.periods else "row", range(window.year))
-    if found.rows and book.shape.periods:
+    cited = examples(store, book, list(tables), "period" if book.shape.periods else "row", range(window.year))
+    if cited.rows and book.shape.periods:
         yield notice(
             "overlapping_periods",
             "A policy is covered twice at once in {cited}. Each counts in full.",
-            cited=found,
-            rows=found.rows,
-            files=found.files,
+            cited=cited,
+            rows=cited.rows,
+            files=cited.files,
         )
-    if found.rows > _PATTERN * rows:
+    if cited.rows > _PATTERN * rows:
         what = "cover it twice at once" if book.shape.periods else "give it well over a year of exposure in a year"
         yield notice(
             "repeated_policies",
             "A policy's rows {what}, on {cited}. {advice}",
             what=what,
-            cited=found,
+            cited=cited,
             advice=_ADVICE_ON_REPEATS,
-            rows=found.rows,
-            files=found.files,
+            rows=cited.rows,
+            files=cited.files,
         )
 
 
 def _overlapping_periods(store: Store, book: Book) -> Iterator[Sql]:
-    for own in book.exposure:
-        near = [span.load for span in book.spans if span.load.source == "exposure" and span.may_precede(own.spans)]
+    """Give a `marked` table for each exposure set: its periods that start before an earlier one of the policy ends."""
+    for exposure_set in book.exposure:
+        near = [
+            span.load for span in book.spans if span.load.source == "exposure" and span.may_precede(exposure_set.spans)
+        ]
         periods = statement("transforms/overlapping_periods", exposure=book.rows.of("exposure", near))
-        is_own = f"load_id in {tuple(span.load.load_id for span in own.spans)}"
-        yield store.cache.keep("marked", marked(periods, is_own), near)
+        is_in_set = f"load_id in {tuple(span.load.load_id for span in exposure_set.spans)}"
+        yield store.cache.keep("marked", marked(periods, is_in_set), near)
 
 
 def _repeated_years(store: Store, book: Book, facts: Facts) -> Iterator[Sql]:
-    """Look at the rows of those years alone in which some policy has two."""
-    holders = ((part.year, part.holder) for part in facts.exposure if part.holder is not None)
-    years = {year for year, each in holders if _has_repeats(each)}
-    for own in book.exposure:
-        if any(years.intersection(span.years) for span in own.spans):
-            yield store.cache.keep("marked", statement("transforms/repeated_policies", exposure=own.rows), own.loads)
+    """Give tables of `transforms/repeated_policies`, for those years alone in which some policy has two rows."""
+    years = {rows.year for rows in facts.exposure if rows.holder is not None and _has_repeats(rows.holder)}
+    for exposure_set in book.exposure:
+        if any(years.intersection(span.years) for span in exposure_set.spans):
+            query = statement("transforms/repeated_policies", exposure=exposure_set.rows)
+            yield store.cache.keep("marked", query, exposure_set.loads)
 
 
 def _has_repeats(holders: Codes) -> bool:

@@ -33,13 +33,15 @@ class Delivery(NamedTuple):
     """The values in the files that start in one year, whether or not their rows are priced."""
 
     path: str
-    """The first of those files."""
+    """The path of the first of the files."""
     year: int | None
-    """That year, if every delivery is of one year's policies."""
+    """The year in which the files start, if every delivery is of one year's policies."""
     values: Mapping[Field, NDArray[Any]]
+    """Each rated column's distinct values."""
 
 
 def deliveries_of(window: Window) -> list[Delivery]:
+    """Return a delivery for each exposure set, or for each loss set in a book with no exposure."""
     book = window.book
     years = [{year for span in exposure_set.spans for year in span.years} for exposure_set in book.exposure]
     if len(years) > 1 and all(len(of_set) <= 2 for of_set in years):
@@ -56,6 +58,7 @@ def deliveries_of(window: Window) -> list[Delivery]:
 
 
 def on_levels(features: Sequence[Feature], deliveries: Sequence[Delivery], facts: Facts) -> Iterator[Notice]:
+    """Give the notices on each factor's values: dates, sentinels, fractions, and codes that change between years."""
     for feature in features:
         if feature.is_banded:
             values = np.concatenate([delivery.values[feature.field] for delivery in deliveries])
@@ -69,7 +72,7 @@ def on_levels(features: Sequence[Feature], deliveries: Sequence[Delivery], facts
 
 def _on_dates(feature: Feature) -> Iterator[Notice]:
     dates = [level for level in feature.levels if _DATE_LIKE.fullmatch(level)]
-    is_day_and_month = bool(dates) and all(re.fullmatch(rf"\d\d-{_MONTH}", each, re.I) for each in dates)
+    is_day_and_month = bool(dates) and all(re.fullmatch(rf"\d\d-{_MONTH}", level, re.I) for level in dates)
     if dates and len(dates) <= 12 and (any(map(_RANGE.fullmatch, feature.levels)) or is_day_and_month):
         yield notice(
             "date_like_levels",
@@ -82,34 +85,36 @@ def _on_dates(feature: Feature) -> Iterator[Notice]:
 
 def sentinels(values: np.ndarray) -> list[float]:
     """Return the codes like 999 that are far from the rest of some distinct values, which are in order."""
-    codes = {each for each in [*values[:3], *values[-3:]] if _CODE.fullmatch(f"{each:.15g}")}
+    extremes = [*values[:3], *values[-3:]]
+    codes = {number for number in extremes if _CODE.fullmatch(f"{number:.15g}")}
     rest = values[~np.isin(values, [*codes])]
-    return sorted(each for each in codes if len(rest) and _is_far(each, rest[0], rest[-1]))
+    return sorted(code for code in codes if len(rest) and _is_far(code, rest[0], rest[-1]))
 
 
 def _on_numbers(feature: Feature, values: np.ndarray) -> Iterator[Notice]:
     """Give notice of codes like 999, and of values like 65+ that span bands. `values` are in order."""
-    values, name = values[np.isfinite(values) & ~np.isin(values, feature.unknown_numbers)], feature.name
+    values = values[np.isfinite(values) & ~np.isin(values, feature.unknown_numbers)]
     if far := sentinels(values):
         rest = values[~np.isin(values, far)]
-        written = ", ".join(f"{each:.0f}" for each in far)
+        written = ", ".join(f"{number:.0f}" for number in far)
         yield notice(
             "sentinel_values",
             "In {factor}, {codes} is far from the other values, which run from {lowest:g} to {highest:g}. If it"
             " stands for no value, set unknown = [{codes}] in [factors.{factor}].",
-            factor=name,
+            factor=feature.name,
             codes=written,
             lowest=rest[0],
             highest=rest[-1],
         )
     if feature.bands and len(values) < _MANY_VALUES:  # The reader puts 65+ a millionth above 65, and <18 as much below.
         side = np.round(1e6 * (values - values.round(3)), 3)
-        above = [f"{each:.5g}+" for each in values[side == 1] if each < feature.bands[-1]]
-        if spread := above + [f"<{each:.5g}" for each in values[side == -1] if each > feature.bands[0]]:
+        above = [f"{number:.5g}+" for number in values[side == 1] if number < feature.bands[-1]]
+        below = [f"<{number:.5g}" for number in values[side == -1] if number > feature.bands[0]]
+        if spread := above + below:
             yield notice(
                 "open_bounds",
                 "In {factor}, {values:list} could lie in several bands. Each is put in the nearest.",
-                factor=name,
+                factor=feature.name,
                 values=spread,
             )
 
@@ -131,8 +136,10 @@ def _on_fractions(feature: Feature, deliveries: Sequence[Delivery]) -> Iterator[
 
 
 def _is_far(code: float, least: float, most: float) -> bool:
-    """Next to 0 and 1, a value of −1 may be a real one."""
-    return code > 3 * most > 0 if code > 0 else least >= (2 if code == -1 else 0)
+    """Return whether a code lies far outside the other values, which run from `least` to `most`."""
+    if code > 0:
+        return code > 3 * most > 0
+    return least >= (2 if code == -1 else 0)  # Next to 0 and 1, a value of −1 may be a real one.
 
 
 def _on_years(feature: Feature, deliveries: Sequence[Delivery], facts: Facts) -> Iterator[Notice]:
@@ -142,7 +149,8 @@ def _on_years(feature: Feature, deliveries: Sequence[Delivery], facts: Facts) ->
         if feature.is_banded:
             seen[year] |= {feature.band_levels[place] for place in np.unique(bands_of(feature, values))}
         else:
-            seen[year] |= {feature.members.get(key, key) for key in (level_key(each, feature.fold) for each in values)}
+            keys = (level_key(text, feature.fold) for text in values)
+            seen[year] |= {feature.members.get(key, key) for key in keys}
     for (before, old), (after, new) in pairwise(sorted(seen.items())):
         if not (old & new) - {MISSING} and max(len(old), len(new)) > 1:
             yield notice(

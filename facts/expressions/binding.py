@@ -9,9 +9,11 @@ import duckdb
 from ...warehouse.database import connect, prepared
 
 Types = tuple[str, ...]
+"""Some SQL types: those that one input may have, likeliest first, or one for each input."""
 ANY = ("double", "integer", "date", "text")
 """The types of a column that is empty. It takes whichever suits the others."""
-_MOST_TRIES, _MOST_CHOICES = 200, 20_000
+_MOST_TRIES = 200
+_MOST_CHOICES = 20_000
 
 
 class BindingError(Exception):
@@ -20,37 +22,42 @@ class BindingError(Exception):
 
 @cache
 def bind(sql: str, options: tuple[Types, ...]) -> tuple[Types, str]:
-    """Return the likeliest of each input's types under which an expression has a meaning, and its value's type.
+    """Return the likeliest types of an expression's inputs under which it has a meaning, and its value's type.
 
-    So a postcode of digits is text to `left`, and 19801231 is a date to `year`.
+    `options` has the types that each input may have. So a postcode of digits is text to `left`, and 19801231 is a date
+    to `year`.
     """
     with prepared(_binder().cursor()) as connection:
 
         def attempt(types: Sequence[str | None]) -> str | duckdb.Error:
+            """Return the expression's type with inputs of these types, or DuckDB's error."""
             # An input of no type yet is written as NULL, which fits anywhere.
-            inputs = ", ".join(f"null{f'::{kind}' * bool(kind)} as input_{at}" for at, kind in enumerate(types))
+            nulls = [f"null::{kind}" if kind else "null" for kind in types]
+            inputs = ", ".join(f"{null} as input_{place}" for place, null in enumerate(nulls))
             try:
-                return str(
-                    connection.execute(f"describe select try({sql}) from (select {inputs or 0})").fetchall()[0][1]
-                )
+                described = connection.execute(f"describe select try({sql}) from (select {inputs or 0})").fetchall()
+                _, value_type, *_ = described[0]
+                return str(value_type)
             except (duckdb.ProgrammingError, duckdb.DataError, duckdb.NotSupportedError) as error:
                 return error
 
         def fits(place: int, kind: str) -> bool:
-            found = attempt([kind if at == place else None for at in range(len(options))])
-            return isinstance(found, str) or "Could not choose" in str(found)
+            outcome = attempt([kind if other == place else None for other in range(len(options))])
+            return isinstance(outcome, str) or "Could not choose" in str(outcome)
 
         def unlikeliness(types: Types) -> int:
-            return sum(own.index(kind) for own, kind in zip(options, types, strict=True) if own != ANY)
+            return sum(choices.index(kind) for choices, kind in zip(options, types, strict=True) if choices != ANY)
 
-        likeliest = tuple(each[0] for each in options)
-        if isinstance(first := attempt(likeliest), str):
-            return likeliest, first
-        possible = [[kind for kind in each if fits(place, kind)] or each for place, each in enumerate(options)]
+        likeliest = tuple(choices[0] for choices in options)
+        first_outcome = attempt(likeliest)
+        if isinstance(first_outcome, str):
+            return likeliest, first_outcome
+        possible = [[kind for kind in choices if fits(place, kind)] or choices for place, choices in enumerate(options)]
         for types in sorted(islice(product(*possible), _MOST_CHOICES), key=unlikeliness)[:_MOST_TRIES]:
-            if isinstance(found := attempt(types), str):
-                return types, found
-    raise BindingError(first_sentence(first))
+            outcome = attempt(types)
+            if isinstance(outcome, str):
+                return types, outcome
+    raise BindingError(first_sentence(first_outcome))
 
 
 def first_sentence(error: Exception) -> str:

@@ -18,7 +18,7 @@ from ...portfolio.expressions.uses import ExpectedType
 from ...portfolio.reading import Reading
 from ...sql import Sql, literal
 from ...warehouse.store.loads import MONEY
-from .binding import ANY, BindingError, bind
+from .binding import ANY, BindingError, Types, bind
 
 FAILS = "cannot be worked out"
 _NUMERIC = re.compile(r"FLOAT|DOUBLE|DECIMAL\(.*\)|\w*INT(EGER)?|BOOLEAN", re.IGNORECASE)
@@ -31,8 +31,11 @@ class Input:
     """A column of a file or of a lookup, as an expression can read it."""
 
     value: str
+    """SQL for the column's typed value."""
     odd: str
+    """SQL for the column's text, which is kept where an expression may need it or the value has not the type."""
     types: list[str]
+    """The types that the column's values can have, likeliest first, or "empty" alone."""
     date_origin: int = 1900
 
     def as_type(self, kind: str) -> tuple[str, Rule | None]:
@@ -43,7 +46,8 @@ class Input:
         if kind == "text":
             plain = rf"regexp_replace({self.value}::text, '\.0$', '')" if is_number else f"{self.value}::text"
             return f"coalesce({self.odd}, {plain})", None
-        unreadable, value = is_unreadable(self.value, self.odd), f"{self.value}::{kind}"
+        unreadable = is_unreadable(self.value, self.odd)
+        value = f"{self.value}::{kind}"
         if kind == "integer" and not is_number:
             value = f"strftime({self.value}, '%Y%m%d')::integer"
         if kind == "date" and is_number:
@@ -60,13 +64,18 @@ class Worked(NamedTuple):
 
 
 class Failure(NamedTuple):
+    """A way in which a row can fail."""
+
     check: Check
     expression: str | None = None
     """SQL that raises DuckDB's own error on such a row."""
 
 
 class Derivation:
-    """Asking for a field adds what it needs to `query`, so read that last."""
+    """A query over some typed rows, which grows as derived and looked-up columns are asked for.
+
+    Asking for a field adds what it needs to `query`, so read that last.
+    """
 
     def __init__(
         self,
@@ -81,7 +90,9 @@ class Derivation:
         """The ways in which a row can fail, in the order in which the columns were added."""
         self.unmatched: dict[str, tuple[LookupTable, str]] = {}
         """For each lookup that is joined, SQL for whether a row has no match."""
-        self._reading, self._file, self._lookup_rows = reading, file, lookup_rows
+        self._reading = reading
+        self._file = file
+        self._lookup_rows = lookup_rows
         self._stored = stored or reading.stored.__getitem__
         self._worked: dict[Origin, Worked] = {}
 
@@ -123,7 +134,8 @@ class Derivation:
         if self._worked_out(field).kind.upper() != "DATE":
             return until_sql(self.text(field), self._date_style, self.value(field))
         # A date that an expression passes on, as coalesce does, keeps its meaning.
-        inputs = [name for each in raw_fields([field]) if (name := self._reading.stored.get(each)) in runs_on]
+        stored_names = (self._reading.stored.get(raw) for raw in raw_fields([field]))
+        inputs = [name for name in stored_names if name in runs_on]
         cases = " ".join(f"when {name} = {self.value(field)} then {name}_until" for name in inputs)
         return f"(case {cases} end)" if inputs else None
 
@@ -156,29 +168,21 @@ class Derivation:
         return self._worked[origin]
 
     def _add_expression(self, field: Field) -> None:
-        expression, inputs = field.origin.expression, field.origin.inputs
+        """Add a derived column to the query, and the ways in which it can fail to the failures."""
+        expression = field.origin.expression
+        inputs = field.origin.inputs
         assert expression
-        options = tuple(self._options(*each) for each in zip(inputs, expression.uses, strict=True))
-        try:
-            types, kind = bind(expression.sql, options)
-        except BindingError as error:
-            held = (f"{quoted(each.column)} holds {_noun(own[0])}" for each, own in zip(inputs, options, strict=True))
-            raise DataError(
-                f"{self._file}: {quoted(field.column)} {FAILS} from {quoted(expression.text, 200)}. {error}."
-                + f"\nThere, {listing(held)}." * bool(inputs)
-            ) from None
+        types, kind = self._bind(field)
         name = f"derived_{len(self._worked)}"
-        # Where the expression also reads a column as text, a word there is a fault only if it then has no value.
-        matters = [f"{name} is null" if inputs.count(each) > 1 else "true" for each in inputs]
-        values = [self._operand(*each) for each in zip(inputs, types, matters, strict=True)]
+        values = []
+        for operand, operand_type in zip(inputs, types, strict=True):
+            # Where the expression also reads a column as text, a word there is a fault only if it then has no value.
+            matters = f"{name} is null" if inputs.count(operand) > 1 else "true"
+            values.append(self._operand(operand, operand_type, matters))
         sql = _with_prefix(expression.sql, name)
         columns = "".join(f", {value} as {name}_input_{place}" for place, value in enumerate(values))
-        shown = (
-            " || ', ' || ".join(
-                f"{literal(f'{each.column} = ')} || {self.text(each)}" for each in dict.fromkeys(inputs)
-            )
-            or "''"
-        )
+        labelled = [f"{literal(f'{operand.column} = ')} || {self.text(operand)}" for operand in dict.fromkeys(inputs)]
+        shown = " || ', ' || ".join(labelled) or "''"
         self.query = f"(select *, try({sql}) as {name} from (select *{columns} from {self.query}))"
         self._worked[field.origin] = Worked(name, kind)
         # In a list, a NULL that is the expression's own value differs from the NULL that `try` gives for an error.
@@ -188,13 +192,34 @@ class Derivation:
             endless = Rule(f"not isfinite({name})", f"{FAILS}: it is no finite number, as after a division by 0")
             self.failures.append(Failure(Check(field.column, shown, endless)))
 
+    def _bind(self, field: Field) -> tuple[Types, str]:
+        """Return the types of a derived column's inputs and of its value, or stop if no types give it a meaning."""
+        expression = field.origin.expression
+        inputs = field.origin.inputs
+        assert expression
+        options = tuple(self._options(operand, use) for operand, use in zip(inputs, expression.uses, strict=True))
+        try:
+            return bind(expression.sql, options)
+        except BindingError as error:
+            message = f"{self._file}: {quoted(field.column)} {FAILS} from {quoted(expression.text, 200)}. {error}."
+            if inputs:
+                held = (
+                    f"{quoted(operand.column)} holds {_noun(types[0])}"
+                    for operand, types in zip(inputs, options, strict=True)
+                )
+                message += f"\nThere, {listing(held)}."
+            raise DataError(message) from None
+
     def _options(self, field: Field, use: ExpectedType | None) -> tuple[str, ...]:
+        """Return the types under which an expression may read an input, likeliest first."""
         if field.origin.expression:
             kind = self._worked_out(field).kind
-            return (kind, *["integer"] * (kind == "BIGINT"), "text")
+            return (kind, "integer", "text") if kind == "BIGINT" else (kind, "text")
         types = self._input(field).types
-        if use == "text" or types == ["empty"]:
-            return ("text",) if use == "text" else ANY
+        if use == "text":
+            return ("text",)
+        if types == ["empty"]:
+            return ANY
         if types[0] == "date":  # 20230701 is a number too.
             return ("date", "integer", "text") if use else ("date", "text", "integer")
         if use:  # Digits with a leading zero are text first, but not where they are compared or added.
@@ -202,9 +227,10 @@ class Derivation:
         return tuple(types)
 
     def _operand(self, field: Field, kind: str, matters: str) -> str:
+        """Return SQL for an input in one type. A value of another type fails its row, where the SQL `matters` holds."""
         if field.origin.expression:
-            value, own = self._worked_out(field)
-            return as_text(value, own) if kind == "text" else f"try_cast({value} as {kind})"
+            value, worked_type = self._worked_out(field)
+            return as_text(value, worked_type) if kind == "text" else f"try_cast({value} as {kind})"
         value, rule = self._input(field).as_type(kind)
         if rule:
             self.failures.append(
@@ -221,10 +247,12 @@ class Derivation:
             types = self._reading.found["types"][field.column]
             return Input(stored[field], f"{stored[field]}_odd", types, self._date_origin)
         # The file has gone, and its load has the column for another purpose.
-        others = {each.kind: self._stored(each) for each in stored if each.column == field.column}
-        for kind in sorted(others.keys() - {"key", "level"}):
-            return Input(others[kind], "null::text", ["date" if kind == "date" else "double", "text"])
-        for name in others.values():
+        by_kind = {other.kind: self._stored(other) for other in stored if other.column == field.column}
+        if typed_kinds := by_kind.keys() - {"key", "level"}:
+            kind = min(typed_kinds)
+            return Input(by_kind[kind], "null::text", ["date" if kind == "date" else "double", "text"])
+        if by_kind:
+            name = next(iter(by_kind.values()))
             return Input(f"try_cast({name} as double)", f"nullif(trim({name}), '')", ["text", "double"])
         return Input(self._stored(field), "null::text", ["empty"])
 
@@ -234,7 +262,9 @@ class Derivation:
         assert lookup
         prefix = f"lookup_{lookup.name[-8:]}_{origin.digest[:8]}"
         if prefix not in self.unmatched:
-            keys = "".join(f", {self.value(each)} as {prefix}_own_{place}" for place, each in enumerate(origin.inputs))
+            keys = "".join(
+                f", {self.value(operand)} as {prefix}_own_{place}" for place, operand in enumerate(origin.inputs)
+            )
             same = " and ".join(f"{prefix}_own_{place} = {prefix}_{key}" for place, key in enumerate(lookup.keys))
             rows = rf"""(select columns('(.*)') as "{prefix}_\1" from {self._lookup_rows(lookup)})"""
             self.query = f"(from (select *{keys} from {self.query}) left join {rows} on {same})"
@@ -244,16 +274,20 @@ class Derivation:
 
 def _with_prefix(sql: str, prefix: str) -> str:
     """Return an expression's SQL with a prefix on its inputs' names. Its texts stay as they are."""
-    return re.sub(
-        r"'[^']*'|\binput_\d+\b", lambda found: found[0] if found[0][0] == "'" else f"{prefix}_{found[0]}", sql
-    )
+
+    def prefixed(match: re.Match[str]) -> str:
+        token = match[0]
+        return token if token.startswith("'") else f"{prefix}_{token}"
+
+    return re.sub(r"'[^']*'|\binput_\d+\b", prefixed, sql)
 
 
 def _noun(kind: str) -> str:
+    """Return what a message calls the values of a SQL type."""
     return "numbers" if _NUMERIC.fullmatch(kind) else _NOUNS.get(kind.lower().replace("varchar", "text"), kind.lower())
 
 
 def fault_sql(failures: list[Failure]) -> Sql:
     """Return SQL for the place of the first of some failures that a row has, or NULL."""
-    cases = " ".join(f"when {each.check.rule.condition} then {place}" for place, each in enumerate(failures))
+    cases = " ".join(f"when {failure.check.rule.condition} then {place}" for place, failure in enumerate(failures))
     return Sql(f"case {cases} end" if failures else "null::integer")

@@ -22,12 +22,9 @@ _MOST_CAUSES = 50
 
 def all_failures(derivation: Derivation, roles: Roles, options: Mapping[str, Any]) -> list[Failure]:
     """Return the ways in which a row can fail: in an expression, or by a derived value that its role cannot take."""
-    checks = [
-        each
-        for each in checks_of(roles, options, derivation.value, derivation.text)
-        if any(f.origin for f in each.fields)
-    ]
-    return [*derivation.failures, *map(Failure, checks)]
+    checks = checks_of(roles, options, derivation.value, derivation.text)
+    on_derived = [check for check in checks if any(field.origin for field in check.fields)]
+    return [*derivation.failures, *map(Failure, on_derived)]
 
 
 def failed_rows(database: Database, rows: str, failures: list[Failure]) -> Sql:
@@ -36,13 +33,13 @@ def failed_rows(database: Database, rows: str, failures: list[Failure]) -> Sql:
     selects = []
     for (place,) in database.rows(f"select distinct failure from {failed} order by 1"):
         check, expression = failures[place]
-        own = f"(select *, {check.value} as shown from {failed} where failure = {place})"
+        failing = f"(select *, {check.value} as shown from {failed} where failure = {place})"
         reason = literal(check.rule.reason)
         if expression:
-            own += f" left join {_causes(database, own, expression)} using (shown)"
+            failing += f" left join {_causes(database, failing, expression)} using (shown)"
             reason += " || coalesce(': ' || cause, '')"
         column = literal(check.column)
-        selects.append(f"select line, {column} as column_name, shown as value, {reason} as reason from {own}")
+        selects.append(f"select line, {column} as column_name, shown as value, {reason} as reason from {failing}")
     return Sql(f"({' union all '.join(selects) or _NONE})")
 
 

@@ -1,6 +1,6 @@
 """Assembling the book from its loads. Nothing here depends on the tariff year."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
 
@@ -30,7 +30,8 @@ from .levels import check_level_count
 from .losses import LossSet, loss_sets
 from .orphans import explain_unmatched
 
-_LEAST_MEGABYTES, _BYTES_A_VALUE = 380, 3
+_LEAST_MEGABYTES = 380
+_BYTES_A_VALUE = 3
 _MEGABYTES_TO_NET = 350
 _TWO_AT_ONCE = 50_000
 """A book of fewer rows gains nothing from a second thread."""
@@ -39,16 +40,21 @@ _HUGE = 30_000_000
 
 @dataclass(frozen=True)
 class Book:
+    """All of a portfolio's loads in force, with their rows netted, their claims matched and their columns coded."""
+
     portfolio: Portfolio
     """The settings that say how the book is read, and no others."""
     shape: Shape
     spans: Sequence[Span]
+    """Each load, with the time that it spans and its totals."""
     loaded_rows: BookRows
+    """The rows that `where` keeps and that are not rejected."""
     rows: BookRows
     """The loaded rows, less those that a later load replaces, netted, and cut where they are cancelled."""
     screenings: Sequence[Screening]
     netting: Netting
     replacements: Mapping[ExtractName, Sql]
+    """By extract, a row per row that a later load replaces."""
     features: Sequence[Feature]
     """The factors, whose cells' order breaks any tie. Nothing else here may depend on their bands or groups."""
     value_counts: Mapping[Field, Mapping[str, int]]
@@ -58,11 +64,13 @@ class Book:
     exposure: Sequence[ExposureSet]
     losses: Sequence[LossSet]
     all_losses: Sql
+    """The rows of every loss set together."""
     unmatched: Sql | None
     """A row per claim that joins no exposure row or no cover, with the reason, if there is one."""
     calendar: ClaimCalendar
     """The days of the matched claims."""
     valued: ValuedDays | None
+    """The days on which the claims were valued, if they have a `valued` column."""
     earlier: tuple[Field, ...]
     """The columns of earlier editions that were asked for."""
     notices: list[Notice]
@@ -73,12 +81,14 @@ class Book:
 
     @property
     def loads(self) -> list[Load]:
+        """The loads of both extracts, in order."""
         return [span.load for span in self.spans]
 
     @property
     def known_month(self) -> int | None:
         """The month at whose end the claims are valued, as far as their own dates tell."""
-        last, until = self.calendar.last_month(), self.rows.known_until
+        last = self.calendar.last_month()
+        until = self.rows.known_until
         if not self.valued:
             return last
         if self.valued.snapshots:
@@ -88,7 +98,8 @@ class Book:
     @property
     def extracted(self) -> date | None:
         """The last day whose accidents the extracts can hold, where a stated date or dated claims tell it."""
-        stated, until = self.portfolio.valuation_date, self.rows.known_until
+        stated = self.portfolio.valuation_date
+        until = self.rows.known_until
         if until and self.valued:
             return self.valued.snapshots[-1] if self.valued.snapshots else until - timedelta(days=1)
         last = self.calendar.last_month() if self.shape.dated_claims else None
@@ -96,6 +107,7 @@ class Book:
 
     @property
     def has_ties(self) -> bool:
+        """Whether the order of the cells has had to settle a tie in any loss set."""
         return any(loss_set.has_ties for loss_set in self.losses)
 
     def as_known(self, store: Store, until: date) -> "Book":
@@ -103,6 +115,7 @@ class Book:
         return _assemble(store, self.portfolio, self.features, self.loads, self.earlier, until)
 
     def loads_of(self, source: ExtractName) -> list[Load]:
+        """Return the loads of one extract, in order."""
         return [load for load in self.loads if load.source == source]
 
 
@@ -128,51 +141,82 @@ def _assemble(
     earlier: tuple[Field, ...],
     known_until: date | None,
 ) -> Book:
-    shape, exposure, claims = Shape.of(portfolio), portfolio.exposure, portfolio.claims
+    shape = Shape.of(portfolio)
     size = sum(load.rows_loaded for load in loads)
-    megabytes = _LEAST_MEGABYTES + _BYTES_A_VALUE * size * max(len(cell_fields(portfolio)), 5) // 10**6
-    store.limit_memory(megabytes := megabytes + _MEGABYTES_TO_NET * bool(exposure and exposure.rows != "periods"))
+    megabytes = _megabytes_for(portfolio, size)
+    store.limit_memory(megabytes)
     threads = 2 if size >= _TWO_AT_ONCE and not portfolio.duckdb.is_bounded else 1
+
     screenings = screen_loads(store, portfolio, loads)
-    loads, loaded = [each.load for each in screenings], screened_rows(store, portfolio, screenings)
-    whole, loaded = loaded, replace(loaded, known_until=known_until)
+    loads = [screening.load for screening in screenings]
+    screened = screened_rows(store, portfolio, screenings)
+    loaded = replace(screened, known_until=known_until)
     spans = spans_of(store, loaded, loads, threads)
     if open_ended := [span.load.load_id for span in spans if span.signs["open"]]:
-        loaded = replace(loaded, horizons=dict.fromkeys(open_ended, horizon_of(store, whole, spans)))
+        loaded = replace(loaded, horizons=dict.fromkeys(open_ended, horizon_of(store, screened, spans)))
         spans = spans_of(store, loaded, loads, threads)
     overlaps = settle_overlaps(store, loaded, spans)
-    rows, notices = replace(loaded, replaced=overlaps.replaced), list(overlaps.notices)
-    netting = net_rows(store, rows, spans, threads)
-    rows, notices = replace(rows, netted=netting.pieces, is_cut=True), notices + netting.notices
+    unreplaced = replace(loaded, replaced=overlaps.replaced)
+    netting = net_rows(store, unreplaced, spans, threads)
+    rows = replace(unreplaced, netted=netting.pieces, is_cut=True)
 
     matches = side_by_side(store, loss_sets(store, rows, spans), at_once=threads)
-    with_years = [span.load for span in spans if span.years or not exposure]
+    with_years = [span.load for span in spans if span.years or not portfolio.exposure]
     rated = [load for load in with_years if load.source == rated_extract(portfolio)]
     coded = code_loads(store, rows, rated, {field for field in earlier if field.origin}, threads)
     value_counts = _count_values(features, coded)
-    notices += check_holdings(portfolio, coded)
-    if exposure and claims:
+    notices = [*overlaps.notices, *netting.notices, *check_holdings(portfolio, coded), *_on_unused_totals(portfolio)]
+    if portfolio.exposure and portfolio.claims:
         with_levels = [spelt(feature, value_counts) for feature in features]
         losses = [loss_set.chosen(store, coded, with_levels) for loss_set in matches]
     else:  # Identical claims join the same row, but identical rows of their own may be in different cells.
         losses = [loss_set.drawn_by_cell(store, coded, features, portfolio.model.anova.seed) for loss_set in matches]
-    every = union(loss_set.table for loss_set in losses)
+    all_losses = union(loss_set.table for loss_set in losses)
 
-    unmatched = explain_unmatched(store, rows, every, loads)
-    days = statement("transforms/claim_days", losses=every, is_dated=shape.dated_claims)
-    calendar, valued = ClaimCalendar(list(map(ClaimDay._make, store.rows(days)))), ValuedDays.of(store, loaded, loads)
-    if claims and exposure and (exposure.claim_count or exposure.claim_amount):
-        notices.append(
-            notice(
-                "unused_setting",
-                "Claims come from [claims], so claim_count and claim_amount in [exposure] are not used.",
-            )
-        )
+    unmatched = explain_unmatched(store, rows, all_losses, loads)
+    days = statement("transforms/claim_days", losses=all_losses, is_dated=shape.dated_claims)
+    calendar = ClaimCalendar(store.rows_as(ClaimDay, days))
+    valued = ValuedDays.of(store, loaded, loads)
     return Book(
-        portfolio, shape, spans, loaded, rows, screenings, netting, overlaps.replacements, features, value_counts,
-        coded, exposure_sets(rows, spans, coded), losses, every, unmatched, calendar, valued, earlier, notices,
-        threads, megabytes,
-    )  # fmt: skip
+        portfolio=portfolio,
+        shape=shape,
+        spans=spans,
+        loaded_rows=loaded,
+        rows=rows,
+        screenings=screenings,
+        netting=netting,
+        replacements=overlaps.replacements,
+        features=features,
+        value_counts=value_counts,
+        coded=coded,
+        exposure=exposure_sets(rows, spans, coded),
+        losses=losses,
+        all_losses=all_losses,
+        unmatched=unmatched,
+        calendar=calendar,
+        valued=valued,
+        earlier=earlier,
+        notices=notices,
+        threads=threads,
+        megabytes=megabytes,
+    )
+
+
+def _megabytes_for(portfolio: Portfolio, rows: int) -> int:
+    """Return the memory that DuckDB needs for a book of so many rows."""
+    megabytes = _LEAST_MEGABYTES + _BYTES_A_VALUE * rows * max(len(cell_fields(portfolio)), 5) // 10**6
+    if portfolio.exposure and portfolio.exposure.rows != "periods":
+        megabytes += _MEGABYTES_TO_NET
+    return megabytes
+
+
+def _on_unused_totals(portfolio: Portfolio) -> Iterator[Notice]:
+    exposure = portfolio.exposure
+    if portfolio.claims and exposure and (exposure.claim_count or exposure.claim_amount):
+        yield notice(
+            "unused_setting",
+            "Claims come from [claims], so claim_count and claim_amount in [exposure] are not used.",
+        )
 
 
 def _count_values(features: Sequence[Feature], coded: CodedLoads) -> dict[Field, dict[str, int]]:

@@ -26,6 +26,7 @@ from ...warehouse.store.threads import side_by_side
 from ..rows.relations import BookRows
 
 _CODE_TYPES = {"utinyint": 2**8, "usmallint": 2**16, "integer": 2**31}
+"""The SQL types that codes may have, narrowest first, and how many codes each holds."""
 
 
 class CodedColumn(NamedTuple):
@@ -86,7 +87,7 @@ def rows_by_value(coded: CodedLoads, field: Field) -> Counter[str]:
 
 def shared_fields(coded: CodedLoads) -> list[Field]:
     """Return the columns that all of some loads have, in order."""
-    return sorted(set.intersection(*[set(columns) for columns in coded.values()] or [set()]))
+    return sorted(set.intersection(*map(set, coded.values()))) if coded else []
 
 
 def values_of(coded: CodedLoads) -> dict[Field, NDArray[Any]]:
@@ -117,7 +118,8 @@ def _read(store: Store, rows: Sql, fields: Sequence[Field]) -> list[CodedColumn]
     dictionary = f"scratch.{store.cache.key('values', query)}"
     store.execute(f"create or replace table {dictionary} as {query}")
     entries = store.arrays(f"from {dictionary} order by place, code")
-    selected, joins = ["line::integer as line"], []
+    selected = ["line::integer as line"]
+    joins = []
     for place, field in enumerate(fields):
         code_type = next(name for name, most in _CODE_TYPES.items() if (entries["place"] == place).sum() < most)
         selected.append(f"d{place}.code::{code_type} as f{place}")
@@ -144,10 +146,11 @@ def _kind(field: Field) -> str:
 
 
 def _value(field: Field, place: int) -> str:
-    """Return a row's value, which is never NULL. In DuckDB, NaN equals NaN."""
+    """Return SQL for a row's value, which is never NULL. In DuckDB, NaN equals NaN."""
     return f"coalesce(factors.f{place}, 'nan')" if field.kind == "number" else f"coalesce(factors.f{place}, '')"
 
 
 def _values(field: Field, place: int) -> str:
+    """Return SQL for a row's value as two columns, `text` and `number`, so that all fields fit one dictionary."""
     value = _value(field, place)
     return f"'' as text, {value} as number" if field.kind == "number" else f"{value} as text, 0::double as number"

@@ -18,6 +18,7 @@ from .coding import CodedLoads, rows_by_value
 
 NO_COVER = -1
 _FIGURES = {"claims": "claim_count", "amount": "claim_amount"}
+"""For each of a row's totals, the key that names a cover's part of it."""
 
 
 def claims_by_cover(store: Store, portfolio: Portfolio, claims: Sql, loads: Sequence[Load]) -> Sql:
@@ -38,18 +39,18 @@ def claims_by_cover(store: Store, portfolio: Portfolio, claims: Sql, loads: Sequ
 
 def totals_by_cover(portfolio: Portfolio, exposure: Sql) -> Sql:
     """Return a row per exposure row and cover, with that cover's claims and amount. What is left over has no cover."""
-    own = {each.name for each in columns_of(portfolio) if each.key != "premium"}
-    if not own:
+    cover_columns = {figure.name for figure in columns_of(portfolio) if figure.key != "premium"}
+    if not cover_columns:
         return Sql(f"(select *, 0::smallint as cover, '' as cover_value from {exposure})")
-    places, figures = range(len(portfolio.named_covers)), []
+    places = range(len(portfolio.named_covers))
+    figures = []
     for total, key in _FIGURES.items():
-        if f"{key}_0" in own:
+        if f"{key}_0" in cover_columns:
             parts = [f"coalesce(by_cover.{key}_{place}, 0)" for place in places]
             figures.append(f"unnest([{', '.join(parts)}, coalesce({total}, 0) - {' - '.join(parts)}]) as {total}")
     covers = f"unnest({[*places, NO_COVER]})::smallint as cover, '' as cover_value"
-    has_losses = " or ".join(
-        [*(f"{each} <> 0" for each in _FIGURES), *(f"by_cover.{each} <> 0" for each in sorted(own))]
-    )
+    loss_columns = [*_FIGURES, *(f"by_cover.{name}" for name in sorted(cover_columns))]
+    has_losses = " or ".join(f"{column} <> 0" for column in loss_columns)
     return Sql(f"(select * replace ({', '.join(figures)}), {covers} from {exposure} where {has_losses})")
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import groupby
+from typing import NamedTuple
 
 from ...common.wording import counted
 from ...sql import Sql, union
@@ -12,11 +13,25 @@ from ..rows.relations import BookRows
 from .book import Book
 
 
+class _Marked(NamedTuple):
+    """The rows of one load and year that meet a condition: a row of `marked`."""
+
+    load_id: int
+    year: int | None
+    n: int
+    """How many rows meet it."""
+    lines: list[int]
+
+
 @dataclass(frozen=True)
 class Examples:
+    """How many rows are of some kind, and where the first of them are."""
+
     rows: int
     counted: str
+    """The count in words, such as "12 claims"."""
     places: str
+    """The files and lines of the first three rows."""
     files: list[str]
     """The files that have such rows."""
 
@@ -32,9 +47,12 @@ def marked(rows: Sql, condition: str) -> Sql:
 
 
 def marked_exposure(store: Store, book: Book, condition: str, rows: BookRows | None = None) -> list[Sql]:
-    """Return such a table for each set of the exposure: of its own rows, or of its `rows` at an earlier step."""
-    sets = [(rows.of("exposure", each.loads) if rows else each.rows, each.loads) for each in book.exposure]
-    return [store.cache.keep_if_large("marked", marked(own, condition), loads) for own, loads in sets]
+    """Return a `marked` table for each exposure set: of the set's own rows, or of its `rows` at an earlier step."""
+    tables = []
+    for exposure_set in book.exposure:
+        set_rows = rows.of("exposure", exposure_set.loads) if rows else exposure_set.rows
+        tables.append(store.cache.keep_if_large("marked", marked(set_rows, condition), exposure_set.loads))
+    return tables
 
 
 def netted_examples(store: Database, book: Book, netted: Sql, condition: str, noun: str) -> Examples:
@@ -44,12 +62,17 @@ def netted_examples(store: Database, book: Book, netted: Sql, condition: str, no
 
 def examples(store: Database, book: Book, tables: Sequence[Sql], noun: str, years: range | None = None) -> Examples:
     """Return how many rows are marked, in some years or in all, and where the first three came from."""
-    found = [row for row in (store.rows(union(tables)) if tables else []) if years is None or row[1] in years]
-    loads, count = book.loads, sum(rows for _, _, rows, _ in found)
+    groups = store.rows_as(_Marked, union(tables)) if tables else []
+    groups = [group for group in groups if years is None or group.year in years]
+    count = sum(group.n for group in groups)
+    loads = book.loads
     positions = {load.load_id: position for position, load in enumerate(loads)}
-    first, places = sorted((positions[load_id], line) for load_id, _, _, lines in found for line in lines)[:3], []
-    for position, cited in groupby(first, lambda each: each[0]):
-        load, lines = loads[position], [str(line) for _, line in cited]
-        places.append(f"{load.path}, {load.line_unit}{'s' * (len(lines) > 1)} {', '.join(lines)}")
-    files = [loads[position].path for position in sorted({positions[load_id] for load_id, *_ in found})]
+    first_three = sorted((positions[group.load_id], line) for group in groups for line in group.lines)[:3]
+    places = []
+    for position, cited in groupby(first_three, lambda position_and_line: position_and_line[0]):
+        load = loads[position]
+        lines = [str(line) for _, line in cited]
+        unit = f"{load.line_unit}s" if len(lines) > 1 else load.line_unit
+        places.append(f"{load.path}, {unit} {', '.join(lines)}")
+    files = [loads[position].path for position in sorted({positions[group.load_id] for group in groups})]
     return Examples(count, counted(count, noun), "; ".join(places) + (", ..." if count > 3 else ""), files)

@@ -30,19 +30,20 @@ from .holders import Register, Stamp
 from .lines import RATED_LINE, Lines, by_load, columns_at
 
 _OF_A_COVER = "cover_"
+"""What the name of a fetched column starts with if it is one cover's premium or cost."""
 
 
 class Cutoffs(NamedTuple):
-    """Each is the day after the last one that counts, or None."""
+    """The days at which the experience is cut off. Each is the day after the last one that counts, or None."""
 
     stated_until: date | None = None
-    """It follows from `valuation_date`. Claims from then on are left out."""
+    """The day after `valuation_date`. Claims from then on are left out."""
     count_until: date | None = None
-    """A row that starts then or later is left out."""
+    """The day from which a row that starts is left out."""
     earn_until: date | None = None
-    """The same day, where exposure comes from dates and so is earned day by day."""
+    """The day up to which cover is earned, where exposure comes from dates and so is earned day by day."""
     spread_until: date | None = None
-    """A period that is split at 1 January stops here. An exposure column is taken as earned by then."""
+    """The day at which a period that is split at 1 January stops. An exposure column is taken as earned by then."""
 
 
 class _Earned(NamedTuple):
@@ -53,14 +54,18 @@ class _Earned(NamedTuple):
 
 @dataclass(frozen=True)
 class ExposureSet:
+    """The exposure loads that start in one year and have the same rated columns."""
+
     spans: Sequence[Span]
     rows: Sql
-    """Their `factors` has the columns that say who holds a cover, and no others."""
+    """The loads' netted rows. Their `factors` has the columns that say who holds a cover, and no others."""
     fields: Sequence[Field]
+    """The rated columns that the loads have."""
     coded: CodedLoads
 
     @property
     def loads(self) -> list[Load]:
+        """The set's loads, in order."""
         return [span.load for span in self.spans]
 
     def totals(self, store: Store, portfolio: Portfolio, cutoffs: Cutoffs) -> Sql:
@@ -72,10 +77,10 @@ class ExposureSet:
         return store.cache.keep("totals", query, self.loads)
 
     def earned_years(self, store: Store, portfolio: Portfolio, cutoffs: Cutoffs, among: range) -> list[int]:
-        found = store.rows(
-            f"select distinct year from {self.totals(store, portfolio, cutoffs)} where is_earned order by 1"
-        )
-        return [year for (year,) in found if year in among]
+        """Return those of some years in which the set has earned rows, in order."""
+        totals = self.totals(store, portfolio, cutoffs)
+        years = store.rows(f"select distinct year from {totals} where is_earned order by 1")
+        return [year for (year,) in years if year in among]
 
     def earned(
         self, store: Store, portfolio: Portfolio, cutoffs: Cutoffs, register: Register | None, *, is_huge: bool
@@ -90,7 +95,7 @@ class ExposureSet:
             "holder_key": register,
             "(written - date '0001-01-01' + 1)::integer as written": has_premiums and shape.periods,
         }
-        columns = ["year", "exposure", RATED_LINE, *filter(optional.get, optional)]
+        columns = ["year", "exposure", RATED_LINE, *(column for column, is_needed in optional.items() if is_needed)]
         pieces = f"{self.pieces(portfolio, cutoffs)} where is_earned"
         query = f"select {', '.join(columns)}{_by_cover(portfolio, has_costs=has_costs)} from {pieces}"
         key = digest(query, [load.rows_digest for load in self.loads])
@@ -106,6 +111,7 @@ class ExposureSet:
         return [rows._replace(columns=columns_at(lines, self.coded, self.fields)) for rows, lines in kept.years]
 
     def may_cover(self, day: date) -> bool:
+        """Return whether a day lies within the span of any of the set's loads."""
         return any((span.first_start or 0) <= day.toordinal() < (span.last_end or 0) for span in self.spans)
 
     def in_force(self, store: Store, portfolio: Portfolio, day: date, register: Register | None) -> ExposureRows:
@@ -130,8 +136,9 @@ class ExposureSet:
 
 
 def _of_year(year: int, fetched: Mapping[str, NDArray[Any]], *, is_huge: bool) -> tuple[ExposureRows, list[Lines]]:
+    """Return one year's fetched rows, as yet without their columns, and their lines."""
     rows, lines = by_load(fetched)
-    figures: dict[str, Any] = {name: rows[name] for name in ExposureRows._fields[3:] if name in rows}
+    figures: dict[str, Any] = {name: rows[name] for name in ("holder", "premium", "cost", "written") if name in rows}
     earned = _packed(rows["exposure"]) if is_huge else rows["exposure"]
     return ExposureRows(year, {}, earned, by_cover=_of_covers(rows), **figures), lines
 
@@ -149,13 +156,17 @@ def _by_year(fetched: dict[str, NDArray[Any]]) -> Iterator[tuple[int, dict[str, 
 
 def _by_cover(portfolio: Portfolio, *, has_costs: bool) -> str:
     """Return SQL for further columns: each cover's own premium, and its own cost."""
-    values = {"premium": "share * by_cover.{}"} | ({"claim_amount": "by_cover.{}::double"} if has_costs else {})
-    own = (each for each in columns_of(portfolio) if each.key in values)
-    return "".join(f", coalesce({values[each.key].format(each.name)}, 0) as {_OF_A_COVER}{each.name}" for each in own)
+    columns = ""
+    for figure in columns_of(portfolio):
+        if figure.key == "premium":
+            columns += f", coalesce(share * by_cover.{figure.name}, 0) as {_OF_A_COVER}{figure.name}"
+        elif figure.key == "claim_amount" and has_costs:
+            columns += f", coalesce(by_cover.{figure.name}::double, 0) as {_OF_A_COVER}{figure.name}"
+    return columns
 
 
 def _of_covers(fetched: Mapping[str, Floats]) -> dict[str, Floats]:
-    return {name.removeprefix(_OF_A_COVER): each for name, each in fetched.items() if name.startswith(_OF_A_COVER)}
+    return {name.removeprefix(_OF_A_COVER): column for name, column in fetched.items() if name.startswith(_OF_A_COVER)}
 
 
 def _packed(exposure: Floats) -> Floats | RawColumn:

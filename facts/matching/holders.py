@@ -19,13 +19,15 @@ _KEPT_AS = "holders"
 
 
 class Stamp(NamedTuple):
-    """Tells which register some numbers came from: how many holders it then had, and a checksum of their order."""
+    """Which register some numbers came from: how many holders it then had, and a checksum of their order."""
 
     holders: int
     checksum: int
 
 
 class Register:
+    """The number of every holder that the store has seen, from 0. Several threads may share it."""
+
     def __init__(self, store: Store) -> None:
         self._store = store
         self._lock = Lock()
@@ -60,6 +62,7 @@ class Register:
         return self.stamp(stamp.holders) == stamp
 
     def save(self, *, is_lasting: bool) -> None:
+        """Keep the register with the store's kept files, if it has grown."""
         if len(self.keys) > self._saved:
             self._store.kept.put(_KEPT_AS, self.keys, is_lasting=is_lasting)
             self._saved = len(self.keys)

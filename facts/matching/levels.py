@@ -12,6 +12,7 @@ MAX_LEVELS = 100_000
 
 
 def check_level_count(feature: Feature, count: int) -> None:
+    """Stop if a factor has more than `MAX_LEVELS` levels."""
     if count > MAX_LEVELS:
         raise DataError(
             f"Factor {quoted(feature.name)} has {count:,} levels, and the limit is {MAX_LEVELS:,}."
@@ -22,9 +23,11 @@ def check_level_count(feature: Feature, count: int) -> None:
 def on_spellings(feature: Feature, rows: Mapping[str, int]) -> Iterator[Notice]:
     """Give notice of the spellings that are one level, and of grouped values that no row has."""
     levels = feature.levels_of(rows)
-    spellings, members, name = feature.spellings(rows), feature.members, feature.name
+    spellings = feature.spellings(rows)
+    members = feature.members
     labels = {level_key(value, feature.fold): level for value, level in levels.items()}
-    merged, varied = [], [key for key, each in spellings.items() if len(each) > 1 and key not in members]
+    varied = [key for key, texts in spellings.items() if len(texts) > 1 and key not in members]
+    merged = []
     for key in sorted(varied, key=natural_order):
         others = (quoted(text) for text in sorted(spellings[key]) if text != labels[key])
         merged.append(f"{quoted(labels[key])} (also {listing(others, 3)})")
@@ -33,7 +36,7 @@ def on_spellings(feature: Feature, rows: Mapping[str, int]) -> Iterator[Notice]:
             "merged_levels",
             "In {factor}, spellings that differ in case, spaces or Unicode form are one level:"
             " {spellings:list 4}. fold = false keeps them apart.",
-            factor=name,
+            factor=feature.name,
             spellings=merged,
         )
     stated = [value for _, values in feature.groups for value in values]
@@ -41,6 +44,6 @@ def on_spellings(feature: Feature, rows: Mapping[str, int]) -> Iterator[Notice]:
         yield notice(
             "unused_setting",
             "factors.{factor}.groups names {values:list}, which no row has.",
-            factor=name,
+            factor=feature.name,
             values=absent,
         )

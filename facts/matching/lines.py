@@ -28,7 +28,8 @@ class Lines(NamedTuple):
 
     def codes_in(self, column: CodedColumn) -> Codes:
         """Return the rows' codes. Where they are the whole column, it is not copied."""
-        start, stop = self.first - column.first_line, self.last + 1 - column.first_line
+        start = self.first - column.first_line
+        stop = self.last + 1 - column.first_line
         if start >= 0 and stop <= len(column.codes):
             codes = column.codes if stop - start == len(column.codes) else column.codes[start:stop]
             if self.listed is not None:
@@ -44,10 +45,11 @@ def by_load(fetched: Mapping[str, NDArray[Any]]) -> tuple[Arrays, list[Lines]]:
     if (np.diff(rows["rated_load_id"]) < 0).any():
         order = np.argsort(rows["rated_load_id"], kind="stable")
         rows = {name: column.take(order) for name, column in rows.items()}
-    load_ids, every_line = rows.pop("rated_load_id"), rows.pop("rated_line")
+    load_ids = rows.pop("rated_load_id")
+    all_lines = rows.pop("rated_line")
     starts = np.flatnonzero(np.diff(load_ids, prepend=load_ids[:1] - 1))
     parts = []
-    for start, lines in zip(starts, np.split(every_line, starts)[1:], strict=True):
+    for start, lines in zip(starts, np.split(all_lines, starts)[1:], strict=True):
         counts_up = (np.diff(lines) == 1).all()
         parts.append(Lines(int(load_ids[start]), int(lines.min()), int(lines.max()), None if counts_up else lines))
     return rows, parts
@@ -69,7 +71,8 @@ def narrow_columns_at(lines: Sequence[Lines], coded: CodedLoads, fields: Iterabl
     """Return some rows' columns, each with only the values that those rows have."""
     columns = {}
     for field in fields:
-        distinct, codes = [], []
+        distinct = []
+        codes = []
         for part in lines:
             column = coded[part.load_id][field]
             among_all = part.codes_in(column)

@@ -34,11 +34,13 @@ class _Fetched(NamedTuple):
 
 @dataclass(frozen=True)
 class LossSet:
+    """The losses of those years that meet the same exposure loads."""
+
     table: Sql
     """A row per loss and exposure row that it may join."""
     loads: Sequence[Load]
     matches: Sql
-    """The query that gives those rows, before their draws."""
+    """The query that gives the rows of `table`, before their draws."""
     has_ties: bool = False
     """Whether the order of the cells has had to settle anything, so that bands and groups bear on these rows."""
 
@@ -55,7 +57,8 @@ class LossSet:
         if not store.value(f"select bool_or(has_twin) from {self.table}"):
             return self
         order = order_of_cells(store, self.table, "true", coded, features)
-        return replace(self, table=_draw(store, self.matches, self.loads, seed, *order), has_ties=True)
+        table = _draw(store, self.matches, self.loads, seed, order.cell, order.prepare)
+        return replace(self, table=table, has_ties=True)
 
 
 def fetch_losses(
@@ -95,28 +98,32 @@ def fetch_losses(
 
 
 def join_by(portfolio: Portfolio) -> str:
+    """Return how a claim finds its exposure row: by "match" columns, or by its policy and its "date" or "year"."""
     shape = Shape.of(portfolio)
     by_time = "date" if shape.periods and shape.dated_claims else "year"
     return "match" if portfolio.claims and portfolio.claims.match else by_time
 
 
 def loss_sets(store: Store, rows: BookRows, spans: Sequence[Span]) -> list[Callable[[], LossSet]]:
-    """Return a job for each set."""
+    """Return, for each loss set, a job that matches its claims to their exposure rows."""
     return [partial(_match, store, rows, *of_years) for of_years in _by_year(rows.portfolio, spans)]
 
 
 def _match(store: Store, rows: BookRows, years: str, with_losses: list[Load], exposure: list[Load]) -> LossSet:
-    portfolio, loads, holdings = rows.portfolio, [*with_losses, *exposure], holding_fields(rows.portfolio)
+    portfolio = rows.portfolio
+    loads = [*with_losses, *exposure]
+    holdings = holding_fields(portfolio)
     if portfolio.claims and portfolio.exposure:
         claims = Sql(f"(from {rows.of('claims', with_losses)} where {years})")
-        claims, joined = claims_by_cover(store, portfolio, claims, with_losses), rows.of("exposure", exposure, holdings)
-        rules = {
-            "join_by": join_by(portfolio),
-            "is_split": is_split(portfolio),
-            "has_deductible_or_limit": portfolio.has_deductible_or_limit,
-        }
-        rules["holds_cover"] = held_sql(portfolio, "claims.cover", "linked_rows.factors")
-        query = statement("transforms/matched_claims", claims=claims, exposure=joined, **rules)
+        query = statement(
+            "transforms/matched_claims",
+            claims=claims_by_cover(store, portfolio, claims, with_losses),
+            exposure=rows.of("exposure", exposure, holdings),
+            join_by=join_by(portfolio),
+            is_split=is_split(portfolio),
+            has_deductible_or_limit=portfolio.has_deductible_or_limit,
+            holds_cover=held_sql(portfolio, "claims.cover", "linked_rows.factors"),
+        )
     else:
         loaded = Sql(f"(from {rows.of(rated_extract(portfolio), with_losses, holdings)} where {years})")
         if portfolio.claims:
@@ -139,15 +146,19 @@ def _by_year(portfolio: Portfolio, spans: Sequence[Span]) -> Iterator[tuple[str,
     Years that meet the same exposure go together, so that one file of many years is read once. Claims that join by
     `match` may meet any year's.
     """
-    own = [span for span in spans if span.load.source == ("claims" if portfolio.claims else "exposure")]
-    exposure = [span for span in spans if span.load.source == "exposure"]
-    years = sorted({year for span in own for year in span.years})
+    loss_spans = [span for span in spans if span.load.source == ("claims" if portfolio.claims else "exposure")]
+    exposure_spans = [span for span in spans if span.load.source == "exposure"]
+    years = sorted({year for span in loss_spans for year in span.years})
     if join_by(portfolio) == "match" or not years:
-        yield "true", [span.load for span in own], [span.load for span in exposure]
+        yield "true", [span.load for span in loss_spans], [span.load for span in exposure_spans]
         return
-    is_joined = portfolio.claims and exposure
+    is_joined = portfolio.claims and exposure_spans
     column = "year(claim_date)" if join_by(portfolio) == "date" else "year"
-    for meeting, run in groupby(years, lambda year: [span.load for span in exposure or own if year in span.years]):
+
+    def loads_met(year: int) -> list[Load]:
+        return [span.load for span in exposure_spans or loss_spans if year in span.years]
+
+    for meeting, run in groupby(years, loads_met):
         together = list(run)
-        loads = [span.load for span in own if not set(together).isdisjoint(span.years)]
+        loads = [span.load for span in loss_spans if not set(together).isdisjoint(span.years)]
         yield f"{column} between {together[0]} and {together[-1]}", loads, meeting if is_joined else []

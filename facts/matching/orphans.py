@@ -11,7 +11,7 @@ from ..rows.relations import BookRows
 from .losses import join_by
 
 FILTERED = "where leaves out a row of its policy"
-"""The user has chosen that, so such claims are not held to `max_unmatched`."""
+"""The reason for a claim whose exposure is filtered out. The user chose that, so `max_unmatched` ignores it."""
 UNCOVERED = ("unknown_cover", "cover_not_held")
 """The stages of a claim that has an exposure row, and no cover there."""
 _IS_UNCOVERED = "is_matched and (cover < 0 or not is_held)"
@@ -26,6 +26,7 @@ def explain_unmatched(store: Store, rows: BookRows, losses: Sql, loads: Sequence
 
 
 def _uncovered(portfolio: Portfolio, losses: Sql) -> Sql:
+    """Return the claims that have an exposure row and no cover there, each with the reason."""
     lacks = list_of("text", [f"its policy does not hold the cover {quoted(name)}" for name in portfolio.named_covers])
     unknown = """'its cover, "' || left(unknown_cover, 60) || '", is in no section of [covers]'"""
     if not portfolio.claims:
@@ -37,19 +38,22 @@ def _uncovered(portfolio: Portfolio, losses: Sql) -> Sql:
 
 
 def _unjoined(store: Store, rows: BookRows, losses: Sql, loads: Sequence[Load]) -> Sql:
-    own, section = [load for load in loads if load.source == "exposure"], rows.portfolio.exposure
+    """Return a table of the claims that join no exposure row, each with the reason."""
+    exposure_loads = [load for load in loads if load.source == "exposure"]
+    section = rows.portfolio.exposure
     columns = "load_id, line, cover, unmatched_link as link, claim_date as day, 'claim' as kind"
     orphans = f"(select {columns} from {losses} where not is_matched)"
-    kinds = {"kept": rows} | (
-        {"filtered": BookRows(store, rows.portfolio, is_inverted=True)} if section and section.where else {}
-    )
+    kinds = {"kept": rows}
+    if section and section.where:
+        kinds["filtered"] = BookRows(store, rows.portfolio, is_inverted=True)
     exposure = union(
-        f"(select load_id, line, 0 as cover, link, end_date as day, '{kind}' as kind from {each.of('exposure', own)})"
-        for kind, each in kinds.items()
+        f"(select load_id, line, 0 as cover, link, end_date as day, '{kind}' as kind"
+        f" from {kind_rows.of('exposure', exposure_loads)})"
+        for kind, kind_rows in kinds.items()
     )
     # Comparing every row's id in its other forms is slow, and is needed only for an id that no row has.
-    same = store.cache.keep("linked", f"from {exposure} semi join {orphans} using (link)", loads)
-    has_strangers = store.value(f"select count(*) from {orphans} anti join {same} using (link)")
-    links = union([orphans, exposure if has_strangers else same])
+    same_link = store.cache.keep("linked", f"from {exposure} semi join {orphans} using (link)", loads)
+    has_unknown_ids = store.value(f"select count(*) from {orphans} anti join {same_link} using (link)")
+    links = union([orphans, exposure if has_unknown_ids else same_link])
     query = statement("transforms/unmatched_claims", links=links, join_by=join_by(rows.portfolio), filtered=FILTERED)
     return store.cache.keep("unmatched", query, loads)

@@ -16,10 +16,12 @@ from .lines import RATED_LINE, by_load, narrow_columns_at
 
 
 class CellOrder(NamedTuple):
+    """The order of some losses' cells, for a query to sort by."""
+
     cell: Sql
     """SQL for the place of a loss's cell. It names a digest of those places, and so may be part of a table's key."""
     prepare: Callable[[], None]
-    """It must be called before a query that has `cell` is run."""
+    """Makes the table that `cell` reads. Call it before running a query that has `cell`."""
 
 
 def order_of_cells(
@@ -28,7 +30,8 @@ def order_of_cells(
     """Return the order of the cells of those losses that meet a condition. Factors go in the order of their names."""
     lines = f"select {RATED_LINE}, bool_or({is_tied}) as is_tied from {losses} where is_matched group by all"
     fetched = store.arrays(f"{lines} order by all")
-    columns = narrow_columns_at(by_load(fetched)[1], coded, {feature.field for feature in features})
+    _, fetched_lines = by_load(fetched)
+    columns = narrow_columns_at(fetched_lines, coded, {feature.field for feature in features})
     tied = np.flatnonzero(fetched["is_tied"])
     cells = np.zeros(len(tied), np.int64)
     for feature in sorted(features, key=lambda feature: feature.name):

@@ -19,9 +19,11 @@ def check_unmatched(store: Database, book: Book, staged: Sql, years: range) -> N
     filtered = f"(from {book.unmatched} where reason = {literal(FILTERED)})"
     staged = Sql(f"(from {staged} anti join {filtered} using (load_id, line, cover))")
     claims = "ceil(abs(claims))::bigint" if book.shape.counts else "1"
-    counts = (f"coalesce(sum({claims}) filter (where {each}), 0)" for each in (is_relevant, "stage = 'priced'"))
+    conditions = is_relevant, "stage = 'priced'"
+    counts = (f"coalesce(sum({claims}) filter (where {condition}), 0)" for condition in conditions)
     [(unmatched, priced)] = store.rows(f"select {', '.join(counts)} from {staged}")
-    total, limit = unmatched + priced, book.portfolio.checks.max_unmatched
+    total = unmatched + priced
+    limit = book.portfolio.checks.max_unmatched
     if not unmatched or unmatched / total <= limit:
         return
     examples = store.rows(
@@ -46,6 +48,7 @@ def unmatched_rows(store: Database, book: Book) -> pd.DataFrame | None:
 
 
 def record_unmatched(store: Database, rows: pd.DataFrame | None) -> None:
+    """Replace the store's list of unmatched claims with these rows."""
     with store.transaction():
         store.execute("delete from unmatched")
         if rows is not None and len(rows):
@@ -54,6 +57,8 @@ def record_unmatched(store: Database, rows: pd.DataFrame | None) -> None:
 
 
 def _in_files(book: Book) -> str:
-    ids, paths = [load.load_id for load in book.loads], [load.path for load in book.loads]
+    """Return the unmatched claims with their file's `path`, and its place among the loads as `nth`."""
+    ids = [load.load_id for load in book.loads]
+    paths = [load.path for load in book.loads]
     files = table_of(nth=("integer", list(range(len(ids)))), load_id=("integer", ids), path=("text", paths))
     return f"(from {book.unmatched} join {files} using (load_id))"

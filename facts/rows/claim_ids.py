@@ -12,7 +12,7 @@ from .relations import BookRows
 
 
 def claim_risks(store: Store, rows: BookRows, loads: Sequence[Load]) -> tuple[Sql, list[Notice]]:
-    """Return the claims' rows with a `risk` that is the same on all rows of one claim."""
+    """Return the claims' rows with a `risk` that is the same on all rows of one claim, and notices on reused ids."""
     claims = rows.of("claims", loads)
     returning = store.cache.keep("returning", statement("transforms/returning_ids", claims=claims), loads)
     kinds = store.rows(f"select is_shared, count(*), min((load_id, line)) from {returning} group by 1 order by 1")
@@ -29,12 +29,15 @@ def _on_ids(rows: BookRows, place: str, count: int, are_shared: bool) -> Notice:
     section = rows.portfolio.claims
     assert section
     if are_shared:
-        other, outcome = "another policy and another date", "Each policy's is taken as a claim of its own"
-        apart = (section.policy or section.match or [])[:1]
+        other = "another policy and another date"
+        outcome = "Each policy's is taken as a claim of its own"
+        distinguishing_columns = (section.policy or section.match or [])[:1]
     else:
-        other, outcome = "another policy or date", "The latest row is taken to correct the claim"
-        apart = [each for each in [section.date or section.year] if isinstance(each, str)]
-    key = ", ".join(map(quoted, [*as_list(section.id), *apart]))
+        other = "another policy or date"
+        outcome = "The latest row is taken to correct the claim"
+        time_column = section.date or section.year
+        distinguishing_columns = [time_column] if isinstance(time_column, str) else []
+    key = ", ".join(map(quoted, [*as_list(section.id), *distinguishing_columns]))
     return notice(
         "reused_claim_ids",
         "{place}: the claim's id has been seen with {other}. So it is for {ids:id(s)}. {outcome}. If the"

@@ -8,17 +8,23 @@ from ...sql import Sql
 
 
 def columns_of(portfolio: Portfolio) -> list[OwnColumns]:
+    """Return the exposure columns that belong to single covers: an entry per cover and figure."""
     return own_columns(portfolio.named_covers)
 
 
 def packed(portfolio: Portfolio, value: Callable[[OwnColumns], str]) -> str:
     """Return SQL for the struct, from SQL for each of its fields."""
-    fields = ", ".join(f"{each.name} := {value(each)}" for each in columns_of(portfolio))
+    fields = ", ".join(f"{figure.name} := {value(figure)}" for figure in columns_of(portfolio))
     return f"struct_pack({fields})" if fields else "0"
 
 
 def with_premiums_times(portfolio: Portfolio, factor: str) -> str:
-    return packed(portfolio, lambda each: f"by_cover.{each.name}{f' * {factor}' * (each.key == 'premium')}")
+    """Return SQL for the struct `by_cover`, with each premium multiplied by the SQL `factor`."""
+
+    def scaled(figure: OwnColumns) -> str:
+        return f"by_cover.{figure.name} * {factor}" if figure.key == "premium" else f"by_cover.{figure.name}"
+
+    return packed(portfolio, scaled)
 
 
 def netted_by_cover(portfolio: Portfolio, netted: Sql, terms: Sql, *, are_endorsements: bool) -> Sql:
@@ -28,32 +34,43 @@ def netted_by_cover(portfolio: Portfolio, netted: Sql, terms: Sql, *, are_endors
     to what each piece's own row charges for it. Claims go where the row's total of them has gone. A refund
     `is_partial` if it leaves out something that its cell was charged for, or has no such cell.
     """
-    if not (columns := columns_of(portfolio)):
+    figures = columns_of(portfolio)
+    if not figures:
         return netted
-
-    def of_endorsements(each: OwnColumns) -> str:
-        share = "period_years(piece.start_date, piece.end_date) / period_years(whole.start_date, whole.end_date)"
-        return f"whole.by_cover.{each.name} * {share if each.key == 'premium' else 'piece.row_count'}"
-
-    def of_transactions(each: OwnColumns) -> str:
-        if each.key != "premium":
-            return f"if(piece.claims <> 0 or piece.amount <> 0, whole.{each.name}, 0)"
-        own = f"piece.premium * whole.by_cover.{each.name} / nullif(whole.premium, 0)"
-        shares = [
-            f"{w} / nullif(sum({w}) over (partition by whole.term), 0)"
-            for w in (f"greatest({own}, 0)", "piece.duration")
-        ]
-        return f"whole.{each.name} * coalesce({', '.join(shares)}, 0)"
-
-    totals = "".join(
-        f", sum(by_cover.{each.name}) over (partition by term{', cell' * (each.key != 'premium')}) as {each.name}"
-        for each in columns
-    )
-    by_cover = packed(portfolio, of_endorsements if are_endorsements else of_transactions)
-    premiums = [f"by_cover.{each.name}" for each in columns if each.key == "premium"]
-    parts = [*premiums, f"(premium - {' - '.join(premiums)})"] if premiums else []
-    misses = [f"(abs({each}) < 0.005 and sum({each}) over cells > 0.005)" for each in parts]
-    is_partial = f"weight < 0 and ({' or '.join([*misses, 'max(weight) over cells <= 0'])})" if parts else "false"
+    totals = ""
+    for figure in figures:
+        partition = "term" if figure.key == "premium" else "term, cell"
+        totals += f", sum(by_cover.{figure.name}) over (partition by {partition}) as {figure.name}"
+    by_cover = packed(portfolio, _left_by_endorsements if are_endorsements else _left_by_transactions)
+    is_partial = _is_partial_refund(figures)
     whole = f"(select *{totals}, {is_partial} as is_partial from {terms} window cells as (partition by term, cell))"
     rows = f"{netted} as piece join {whole} as whole using (load_id, line)"
     return Sql(f"(select piece.*, {by_cover} as by_cover, is_partial from {rows})")
+
+
+def _left_by_endorsements(figure: OwnColumns) -> str:
+    """Return SQL for an endorsed piece's part of a cover's figure."""
+    share = "period_years(piece.start_date, piece.end_date) / period_years(whole.start_date, whole.end_date)"
+    return f"whole.by_cover.{figure.name} * {share if figure.key == 'premium' else 'piece.row_count'}"
+
+
+def _left_by_transactions(figure: OwnColumns) -> str:
+    """Return SQL for a piece's part of a cover's figure. Where no piece charges for the cover, durations decide."""
+    if figure.key != "premium":
+        return f"if(piece.claims <> 0 or piece.amount <> 0, whole.{figure.name}, 0)"
+    charged = f"piece.premium * whole.by_cover.{figure.name} / nullif(whole.premium, 0)"
+    shares = [
+        f"{weight} / nullif(sum({weight}) over (partition by whole.term), 0)"
+        for weight in (f"greatest({charged}, 0)", "piece.duration")
+    ]
+    return f"whole.{figure.name} * coalesce({', '.join(shares)}, 0)"
+
+
+def _is_partial_refund(figures: list[OwnColumns]) -> str:
+    """Return SQL for whether a row refunds only some of the covers that its cell was charged for."""
+    premiums = [f"by_cover.{figure.name}" for figure in figures if figure.key == "premium"]
+    if not premiums:
+        return "false"
+    remainder = f"(premium - {' - '.join(premiums)})"
+    omissions = [f"(abs({part}) < 0.005 and sum({part}) over cells > 0.005)" for part in (*premiums, remainder)]
+    return f"weight < 0 and ({' or '.join([*omissions, 'max(weight) over cells <= 0'])})"

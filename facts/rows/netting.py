@@ -1,6 +1,6 @@
 """Rows that say something about other rows: endorsements, transactions, cancellations, payments and valuations."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 
@@ -24,6 +24,8 @@ _ROWS_AT_ONCE = 2_000_000
 
 @dataclass
 class Netting:
+    """The tables of what netting and merging leave of a book's rows, and the notices that they gave."""
+
     by_load: dict[int, list[Sql]] = field(default_factory=dict)
     by_extract: dict[ExtractName, list[Sql]] = field(default_factory=dict)
     notices: list[Notice] = field(default_factory=list)
@@ -36,28 +38,37 @@ class Netting:
 
     @property
     def pieces(self) -> dict[int, Sql]:
-        return {each: Sql(f"(from {union(own)} where load_id = {each})") for each, own in self.by_load.items()}
+        """Each load's netted rows, by load id."""
+        return {
+            load_id: Sql(f"(from {union(tables)} where load_id = {load_id})")
+            for load_id, tables in self.by_load.items()
+        }
 
     @property
     def tables(self) -> dict[ExtractName, Sql]:
-        return {source: union(own) for source, own in self.by_extract.items()}
+        """Each extract's netted rows."""
+        return {source: union(tables) for source, tables in self.by_extract.items()}
 
     def taken_out(self, store: Store, source: ExtractName) -> LoadTotals:
+        """Return the rows, exposure, claims and amount that netting has removed from an extract."""
         totals = "count_if(not is_kept), fsum(left_exposure), sum(left_claims), sum(left_amount)"
-        [found] = store.rows(f"select {totals} from {self.tables[source]}")
-        return LoadTotals._make(each or 0 for each in found)
+        [sums] = store.rows(f"select {totals} from {self.tables[source]}")
+        return LoadTotals._make(total or 0 for total in sums)
 
 
 def net_rows(store: Store, rows: BookRows, spans: Sequence[Span], threads: int) -> Netting:
     """Net the exposure's rows, and merge those of each claim."""
-    netting, exposure, claims = Netting(), rows.portfolio.exposure, rows.portfolio.claims
+    netting = Netting()
+    exposure = rows.portfolio.exposure
+    claims = rows.portfolio.claims
     if exposure and exposure.rows != "periods":
-        own = [span for span in spans if span.load.source == "exposure"]
-        jobs = _jobs(store, rows, own, threads)
+        exposure_spans = [span for span in spans if span.load.source == "exposure"]
+        jobs = _jobs(store, rows, exposure_spans, threads)
         tables = side_by_side(store, [job for _, job in jobs], at_once=threads)
         for (loads, _), table in zip(jobs, tables, strict=True):
             netting.add(loads, table)
-    if claims and claims.rows != "claims" and (loads := [span.load for span in spans if span.load.source == "claims"]):
+    loads = [span.load for span in spans if span.load.source == "claims"]
+    if claims and claims.rows != "claims" and loads:
         risks, netting.notices = claim_risks(store, rows, loads)
         query = statement("transforms/merged_claims", claims=risks, are_payments=claims.rows == "payments")
         netting.add(loads, store.cache.keep("merged", query, loads, ["line", "amount"]))
@@ -72,14 +83,43 @@ def _jobs(
     Most policies' rows net within their own file. So each load has a job that later files seldom disturb, and the rows
     that reach into other files have one together.
     """
-    section, given = rows.portfolio.exposure, {span.load: _to_net(rows, span.load, at) for at, span in enumerate(spans)}
+    section = rows.portfolio.exposure
     assert section
-    kind = "endorsements" if section.rows == "endorsements" else "exposures" if section.exposure else "premiums"
+    if section.rows == "endorsements":
+        kind = "endorsements"
+    elif section.exposure:
+        kind = "exposures"
+    else:
+        kind = "premiums"
+    to_net = {span.load: _to_net(rows, span.load, position) for position, span in enumerate(spans)}
+    crossing = _crossing_risks(store, to_net, spans, threads)
+    counts = {load: store.value(f"select count(*) from {table}") for load, table in crossing.items()}
+    counts = {load: count for load, count in counts.items() if count}
+
+    groups: list[tuple[list[Load], str, int]] = []
+    for load, load_rows in to_net.items():
+        within_file = f"(from {load_rows} anti join {crossing[load]} using (risk))" if load in counts else load_rows
+        groups.append(([load], within_file, load.rows_loaded))
+    if counts:
+        together = union(f"(from {to_net[load]} semi join {crossing[load]} using (risk))" for load in counts)
+        groups.append(([*counts], together, 2 * sum(counts.values())))
+
+    jobs: list[tuple[list[Load], Callable[[], Sql]]] = []
+    for loads, group_rows, size in groups:
+        shares = size // _ROWS_AT_ONCE + 1
+        for share in range(shares):
+            share_rows = Sql(f"(from {group_rows} where risk % {shares} = {share})")
+            jobs.append((loads, partial(_net, store, rows.portfolio, share_rows, kind, loads)))
+    return jobs
+
+
+def _crossing_risks(store: Store, to_net: Mapping[Load, Sql], spans: Sequence[Span], threads: int) -> dict[Load, Sql]:
+    """Return, for each load that meets another in time, a table of its risks whose cover meets theirs in that other."""
     near = {span.load: [other.load for other in spans if other != span and span.may_overlap(other)] for span in spans}
 
     def cover(load: Load) -> Sql:
         query = (
-            f"select risk, min(start_date) as start_date, max(end_date) as end_date from {given[load]} group by risk"
+            f"select risk, min(start_date) as start_date, max(end_date) as end_date from {to_net[load]} group by risk"
         )
         return store.cache.keep("cover", query, [load], ["risk"])
 
@@ -88,24 +128,9 @@ def _jobs(
         query = f"select risk from {cover(load)} as own semi join {union(map(cover, near[load]))} as other on {meets}"
         return store.cache.keep("crossing", query, [load, *near[load]], ["risk"])
 
-    meeting = [load for load in given if near[load]]
-    tables = dict(
-        zip(meeting, side_by_side(store, [partial(crossing, each) for each in meeting], at_once=threads), strict=True)
-    )
-    counts = {load: count for load, table in tables.items() if (count := store.value(f"select count(*) from {table}"))}
-    groups = [
-        ([load], f"(from {own} anti join {tables[load]} using (risk))" if load in counts else own, load.rows_loaded)
-        for load, own in given.items()
-    ]
-    if counts:
-        together = union(f"(from {given[load]} semi join {tables[load]} using (risk))" for load in counts)
-        groups.append(([*counts], together, 2 * sum(counts.values())))
-    return [
-        (loads, partial(_net, store, rows.portfolio, Sql(f"(from {own} where risk % {shares} = {at})"), kind, loads))
-        for loads, own, size in groups
-        for shares in [size // _ROWS_AT_ONCE + 1]
-        for at in range(shares)
-    ]
+    meeting = [load for load in to_net if near[load]]
+    tables = side_by_side(store, [partial(crossing, load) for load in meeting], at_once=threads)
+    return dict(zip(meeting, tables, strict=True))
 
 
 def _to_net(rows: BookRows, load: Load, position: int) -> Sql:
@@ -114,9 +139,15 @@ def _to_net(rows: BookRows, load: Load, position: int) -> Sql:
     assert section
     whole = rows.of("exposure", [load], cell_fields(rows.portfolio))
     is_signed = section.rows == "transactions"
-    weight = ("exposure" if section.exposure else "coalesce(premium::double, 0)") if is_signed else "1"
+    if not is_signed:
+        weight = "1"
+    elif section.exposure:
+        weight = "exposure"
+    else:
+        weight = "coalesce(premium::double, 0)"
     # Summed exposure has the size in it. Otherwise a new size is a change, as a new level is.
-    cell = f"hash(factors, link, deductible, claim_limit{', size' * (weight != 'exposure')})"
+    size = "" if weight == "exposure" else ", size"
+    cell = f"hash(factors, link, deductible, claim_limit{size})"
     columns = {
         "position": str(position),
         "risk": f"hash({'holder_key' if section.policy else cell}, stated_year)",
@@ -125,7 +156,8 @@ def _to_net(rows: BookRows, load: Load, position: int) -> Sql:
         "cell": cell,
         "weight": weight,
         # Among transactions that start together the larger stands, so that the order of the rows cannot matter.
-        **({"precedence": weight, "tie_breaker": cell} if is_signed else {"precedence": "0", "tie_breaker": "0"}),
+        "precedence": weight if is_signed else "0",
+        "tie_breaker": cell if is_signed else "0",
         "premium": "premium::double",
     }
     selected = ", ".join(f"{sql} as {name}" for name, sql in columns.items())
@@ -137,7 +169,8 @@ def _net(store: Store, portfolio: Portfolio, rows: Sql, kind: str, loads: Sequen
     steps: dict[Sql, str] = {}
 
     def step(query: str) -> Sql:
-        steps[table := Sql(f"scratch.{store.cache.key('netting', query)}")] = query
+        table = Sql(f"scratch.{store.cache.key('netting', query)}")
+        steps[table] = query
         return table
 
     terms = step(statement("transforms/overlapping_terms", exposure=rows))
@@ -155,12 +188,14 @@ def _net(store: Store, portfolio: Portfolio, rows: Sql, kind: str, loads: Sequen
 
 
 def _endorsed(step: Callable[[str], Sql], terms: Sql) -> Sql:
+    """Return a query for the pieces that endorsements leave. `step` makes a table of a query that is read twice."""
     edges = step(statement("transforms/term_edges", terms=terms))
     winners = statement("transforms/winning_spans", spans=terms, edges=edges)
     return statement("transforms/endorsed_pieces", terms=terms, edges=edges, winners=winners)
 
 
 def _transacted(step: Callable[[str], Sql], terms: Sql, is_summed: bool) -> Sql:
+    """Return a query for the pieces that signed transactions leave. Their exposure column, if any, `is_summed`."""
     by_cell = statement("transforms/running_totals", terms=terms, part_of_term=Sql("cell"))
     pieces = Sql(
         "(select term, part as cell, place, day as start_date, next_day as end_date, weight as duration, premium,"

@@ -54,35 +54,48 @@ class BookRows:
     """Whether it has the rows that `where` leaves out, in place of the others."""
 
     def of(self, source: ExtractName, loads: Sequence[Load], fields: Sequence[Field] = ()) -> Sql:
+        """Return a relation of some loads' rows, whose `factors` has these fields. With no loads, it is empty."""
         selects = [self._of_load(source, position, load, fields) for position, load in enumerate(loads)]
         return union(selects or [self._of_load(source, 0, None, fields)])
 
     def _of_load(self, source: ExtractName, position: int, load: Load | None, fields: Sequence[Field]) -> str:
-        load_id, exposure = load.load_id if load else 0, self.portfolio.exposure
-        own = LoadRows(self.store, self.portfolio, source, load, self.horizons.get(load_id))
-        rows = f"(select {position} as position, * from {own.select(fields, self.is_inverted)})"
+        load_id = load.load_id if load else 0
+        exposure = self.portfolio.exposure
+        load_rows = LoadRows(self.store, self.portfolio, source, load, self.horizons.get(load_id))
+        rows = f"(select {position} as position, * from {load_rows.select(fields, self.is_inverted)})"
         if self.known_until and source == "claims":
             rows = f"(from {rows} where coalesce(valued < date '{self.known_until}', true))"
         for lines in filter(None, (self.failed.get(load_id), self.replaced.get(load_id))):
             rows = f"(from {rows} anti join {lines} using (line))"
         if pieces := self.netted.get(load_id):
-            is_dated = bool(source == "exposure" and exposure and exposure.start)
-            names = [*_NETTED[source], *["start_date", "end_date", "written"] * is_dated]
-            names += ["by_cover"] * bool(source == "exposure" and columns_of(self.portfolio))
-            columns = ", ".join(f"if(is_kept, pieces.{each}, own.{each}) as {each}" for each in names)
-            joined = f"{rows} as own left join {pieces} as pieces using (line)"
-            rows = f"(select own.* replace ({columns}) from {joined} where is_kept is not false)"
+            rows = self._as_netted(source, rows, pieces)
         if source == "claims":
             return rows
         if self.is_cut and exposure and exposure.cancelled:
-            cut = "duration * uncancelled as duration, cover_end as end_date"
-            kept = "if(is_refunded, 1, uncancelled)"
-            cut += f", premium * {kept} as premium, {with_premiums_times(self.portfolio, kept)} as by_cover"
-            shares = statement("transforms/cancelled_shares", exposure=Sql(rows))
-            rows = f"(select * replace ({cut}) from {shares} where not is_flat)"
+            rows = self._cut_at_cancellation(rows)
         year = "coalesce(stated_year, year(start_date))::integer"
         sized = "duration * size" if exposure and exposure.size else "duration"
         return f"(select *, {year} as year, start_date as claim_date, {sized} as exposure from {rows})"
+
+    def _as_netted(self, source: ExtractName, rows: str, pieces: Sql) -> str:
+        """Return some rows, with its `pieces` in place of each row that nets with others."""
+        exposure = self.portfolio.exposure
+        names = [*_NETTED[source]]
+        if source == "exposure" and exposure and exposure.start:
+            names += ["start_date", "end_date", "written"]
+        if source == "exposure" and columns_of(self.portfolio):
+            names.append("by_cover")
+        columns = ", ".join(f"if(is_kept, pieces.{name}, own.{name}) as {name}" for name in names)
+        joined = f"{rows} as own left join {pieces} as pieces using (line)"
+        return f"(select own.* replace ({columns}) from {joined} where is_kept is not false)"
+
+    def _cut_at_cancellation(self, rows: str) -> str:
+        """Return exposure rows that end where they are cancelled. A premium that is refunded already stays whole."""
+        cut = "duration * uncancelled as duration, cover_end as end_date"
+        kept = "if(is_refunded, 1, uncancelled)"
+        cut += f", premium * {kept} as premium, {with_premiums_times(self.portfolio, kept)} as by_cover"
+        shares = statement("transforms/cancelled_shares", exposure=Sql(rows))
+        return f"(select * replace ({cut}) from {shares} where not is_flat)"
 
 
 def key_sql(columns: Sequence[str]) -> str:
@@ -96,9 +109,14 @@ class LoadRows:
     def __init__(
         self, store: Database, portfolio: Portfolio, source: ExtractName, load: Load | None, horizon: date | None = None
     ) -> None:
-        self._store, self._portfolio, self._source, self._load, self._horizon = store, portfolio, source, load, horizon
+        self._store = store
+        self._portfolio = portfolio
+        self._source = source
+        self._load = load
+        self._horizon = horizon
         self._roles = roles_of(portfolio, source) if load else {}
-        rows, reading = "(select 0 as line, 0 as fault)", load.reading if load else Reading(source, {})
+        reading = load.reading if load else Reading(source, {})
+        rows = "(select 0 as line, 0 as fault)"
         if load:
             line = f"coalesce(line, rowid + {load.first_line})"
             rows = f"(select * replace ({line} as line) from {rows_table(load.rows_id)})"
@@ -108,29 +126,34 @@ class LoadRows:
 
     def select(self, fields: Sequence[Field], is_inverted: bool) -> str:
         """Return a relation of the rows that are not rejected, and that `where` keeps or else leaves out."""
-        load, policy = self._load, self._each("policy")
+        load = self._load
+        policy = self._columns_of("policy")
         content = (load.sha256[:16] + load.reading.part) if load else ""
-        values = [self.derivation.value(each) if load else _NO_VALUE[each.kind] for each in fields]
-        factors = ", ".join(f"f{index} := {value}" for index, value in enumerate(values or "0"))
+        values = [self.derivation.value(rated) if load else _NO_VALUE[rated.kind] for rated in fields]
+        factors = ", ".join(f"f{index} := {value}" for index, value in enumerate(values or ["0"]))
         columns = {
             "load_id": str(load.load_id if load else 0),
             "line": "line",
             "factors": f"struct_pack({factors})",
             "policy": key_sql(policy),
-            "link": key_sql(self._each("match") or policy),
+            "link": key_sql(self._columns_of("match") or policy),
             "holder_id": key_sql(policy) if policy else f"{literal(f'{content}:')} || line",
             "holder_key": f"hash({key_sql(policy)})" if policy else f"hash({literal(content)}, line)",
         }
         columns |= self._exposure() if self._source == "exposure" else self._claims()
         where = naming_of(self._portfolio, self._source).where if load else None
-        keeps = f" and {self.derivation.condition(where)}{' is not true' * is_inverted}" if where else ""
+        keeps = ""
+        if where:
+            keeps = f" and {self.derivation.condition(where)}"
+            if is_inverted:
+                keeps += " is not true"
         selected = ", ".join(f"{sql} as {name}" for name, sql in columns.items())
         rows = f"(select {selected} from {self.derivation.query} as stored where fault is null{keeps})"
         if not self._roles.get("start"):
             return rows
         # A period's length is a long formula, so it is worked out in a step of its own, on plain columns.
         length = "period_years(start_date, end_date)"
-        changes = [f"{length} as duration"] * ("exposure" not in self._roles)
+        changes = [] if "exposure" in self._roles else [f"{length} as duration"]
         if self._horizon:  # An open-ended row's premium is for one year.
             years = f"if(is_open, {length}, 1)"
             changes += [f"premium * {years} as premium", f"{with_premiums_times(self._portfolio, years)} as by_cover"]
@@ -140,30 +163,41 @@ class LoadRows:
         """Return SQL for a row's exposure, claims and amount. An open end has no exposure here."""
         if self._source == "claims":
             return ["0", "1", self._claims()["amount"]]
-        own = self._exposure()
+        columns = self._exposure()
         is_dated = "start" in self._roles and "exposure" not in self._roles
-        duration = f"period_years({own['start_date']}, {own['end_date']})" if is_dated else own["duration"]
-        return [f"{duration} * {own['size']}", own["claims"], own["amount"]]
+        duration = f"period_years({columns['start_date']}, {columns['end_date']})" if is_dated else columns["duration"]
+        return [f"{duration} * {columns['size']}", columns["claims"], columns["amount"]]
 
     def _exposure(self) -> dict[str, str]:
-        section, derivation = self._portfolio.exposure, self.derivation
+        """Return SQL for each column that only an exposure row has, or has in its own way, by name."""
+        section = self._portfolio.exposure
+        derivation = self.derivation
         assert section
         start = end = cancelled = "null::date"
         is_open = "false"
-        for first, last in zip(self._roles.get("start", []), self._roles.get("end", []), strict=True):
-            start, end = start_sql(derivation, first), end_sql(derivation, last, is_inclusive=section.end_inclusive)
+        for start_field, end_field in zip(self._roles.get("start", []), self._roles.get("end", []), strict=True):
+            start = start_sql(derivation, start_field)
+            end = end_sql(derivation, end_field, is_inclusive=section.end_inclusive)
             horizon = f"date '{self._horizon}'" if self._horizon else start
-            is_open, end = f"{end} is null", f"greatest(coalesce({end}, {horizon}), {start})"
-        for each in self._roles.get("cancelled", []):
-            cancelled = cancelled_sql(derivation, each, start, is_inclusive=section.end_inclusive)
+            is_open = f"{end} is null"
+            end = f"greatest(coalesce({end}, {horizon}), {start})"
+        for cancellation in self._roles.get("cancelled", []):
+            cancelled = cancelled_sql(derivation, cancellation, start, is_inclusive=section.end_inclusive)
         # A reversal may have its sign on the exposure, on the size, or on both.
-        duration, size = self._sum("exposure", "double", "1"), self._sum("size", "double", "1")
+        duration = self._sum("exposure", "double", "1")
+        size = self._sum("size", "double", "1")
         is_summed = section.exposure and section.size
         return {
             "stated_year": self._year(),
-            **{"start_date": start, "end_date": end, "cancelled": cancelled, "is_open": is_open},
-            **{"written": start, "is_event": "false"},
-            **{"row_count": "1", "is_refunded": "false"},  # Netting may change these.
+            "start_date": start,
+            "end_date": end,
+            "cancelled": cancelled,
+            "is_open": is_open,
+            "written": start,
+            "is_event": "false",
+            # Netting may change these two.
+            "row_count": "1",
+            "is_refunded": "false",
             "duration": f"if({size} < 0, -abs({duration}), {duration})" if is_summed else duration,
             "size": f"abs({size})",
             "premium": self._sum("premium", MONEY),
@@ -174,30 +208,41 @@ class LoadRows:
             "by_cover": packed(self._portfolio, self._of_cover),
         }
 
-    def _of_cover(self, own: OwnColumns) -> str:
-        naming, kind = naming_of(self._portfolio, "exposure"), KINDS[own.key]
-        parts = [self.derivation.value(naming.field(each, kind)) for each in own.columns] if self._load else []
-        total = " + ".join(f"coalesce({each}, 0)" for each in parts)
-        return f"({total or 0})::{'double' if own.key == 'premium' else MONEY}"
+    def _of_cover(self, figure: OwnColumns) -> str:
+        """Return SQL for one cover's premium, count or amount: the sum of its columns."""
+        naming = naming_of(self._portfolio, "exposure")
+        kind = KINDS[figure.key]
+        parts = [self.derivation.value(naming.field(column, kind)) for column in figure.columns] if self._load else []
+        total = " + ".join(f"coalesce({part}, 0)" for part in parts)
+        return f"({total or 0})::{'double' if figure.key == 'premium' else MONEY}"
 
     def _claims(self) -> dict[str, str]:
-        section, day, ids = self._portfolio.claims, self._sum("date", "date"), self._each("id")
-        year, until = f"coalesce({self._year()}, year({day}))::integer", day
-        for each in self._roles.get("date", []):
-            until = f"coalesce({self.derivation.until(each)}, {day})" if self.derivation.until(each) else day
+        """Return SQL for each column that only a claim's row has, or has in its own way, by name."""
+        section = self._portfolio.claims
+        day = self._sum("date", "date")
+        ids = self._columns_of("id")
+        year = f"coalesce({self._year()}, year({day}))::integer"
+        until = day
+        for date_field in self._roles.get("date", []):
+            last_day = self.derivation.until(date_field)
+            until = f"coalesce({last_day}, {day})" if last_day else day
         if section and section.year_basis == "accident":
-            day, until = f"make_date({year}, 1, 1)", f"make_date({year}, 12, 31)"
+            day = f"make_date({year}, 1, 1)"
+            until = f"make_date({year}, 12, 31)"
         if (valuation := self._portfolio.valuation_date) and until != day:  # A month that the valuation falls in.
             until = f"greatest({day}, least({until}, date '{valuation}'))"
         return {
-            **dict.fromkeys(("stated_year", "year"), year),
-            **dict.fromkeys(("start_date", "claim_date"), day),
-            **dict.fromkeys(("end_date", "claim_until"), until),
+            "stated_year": year,
+            "year": year,
+            "start_date": day,
+            "claim_date": day,
+            "end_date": until,
+            "claim_until": until,
             "valued": self._sum("valued", "date"),
             "is_event": f"coalesce(lower(trim({self._sum('event', 'text')})) not in {_NO_EVENT}, false)",
             "cover_value": f"trim({self._sum('cover', 'text', literal(''))})",
             # One accident may have a claim of one number under each cover.
-            "claim_id": key_sql(ids and [*ids, *(f"lower(trim({each}))" for each in self._each("cover"))]),
+            "claim_id": key_sql(ids and [*ids, *(f"lower(trim({cover}))" for cover in self._columns_of("cover"))]),
             "exposure": "null::double",
             "claims": "1",
             "amount": self._sum("amount", MONEY),
@@ -213,25 +258,31 @@ class LoadRows:
 
     def _sum(self, setting: str, kind: str, otherwise: str = "null") -> str:
         """Return a setting's column, or the sum of its columns that are not empty."""
-        first, *others = parts = self._each(setting) or [f"({otherwise})::{kind}"]
-        total = " + ".join(f"coalesce({each}, 0)" for each in parts)
-        return f"if(coalesce({', '.join(parts)}) is null, null, {total})" if others else first
+        parts = self._columns_of(setting) or [f"({otherwise})::{kind}"]
+        if len(parts) == 1:
+            return parts[0]
+        total = " + ".join(f"coalesce({part}, 0)" for part in parts)
+        return f"if(coalesce({', '.join(parts)}) is null, null, {total})"
 
-    def _each(self, setting: str) -> list[str]:
-        return [self.derivation.value(each) for each in self._roles.get(setting, [])]
+    def _columns_of(self, setting: str) -> list[str]:
+        """Return SQL for each column that a setting names."""
+        return [self.derivation.value(column) for column in self._roles.get(setting, [])]
 
     def _stored(self, field: Field) -> str:
+        """Return SQL for a field that the load has stored, or stop if it has not."""
         assert self._load
         stored = self._load.reading.stored
         if field in stored:
             return self._column(stored[field])
         # Bands are applied at pricing time, so levels that are all plain numbers can be banded after the file has gone.
         if field.kind == "number" and (text := stored.get(Field(field.column, "level"))):
-            odd = rf"fault is null and not regexp_full_match({text}, '\s*(-?[0-9]+(\.[0-9]+)?)?\s*')"
-            if not self._store.value(f"select count(*) from {self._with_column(self._loaded, text)} where {odd}"):
+            is_no_number = rf"fault is null and not regexp_full_match({text}, '\s*(-?[0-9]+(\.[0-9]+)?)?\s*')"
+            if not self._store.value(
+                f"select count(*) from {self._with_column(self._loaded, text)} where {is_no_number}"
+            ):
                 return f"try_cast({self._column(text)} as double)"
-        elsewise = any(other.column == field.column for other in stored)
-        raise self._lacks(f"the column {quoted(field.column)}{' read this way' if elsewise else ''}")
+        is_read_another_way = any(other.column == field.column for other in stored)
+        raise self._lacks(f"the column {quoted(field.column)}{' read this way' if is_read_another_way else ''}")
 
     def _column(self, name: str) -> str:
         """Return a stored column's name, once the rows have it. An added column is joined only if it is read."""

@@ -2,8 +2,9 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from decimal import Decimal
 from functools import partial
-from typing import Any
+from typing import NamedTuple
 
 from ...common.notices import Notice, notice
 from ...extracts.rejects import on_rejects
@@ -23,48 +24,71 @@ from .relations import BookRows, LoadRows
 from .spans import LoadTotals
 
 
+class _VerdictTotals(NamedTuple):
+    """The rows of a load that have one verdict and miss the same lookups: a row of `transforms/screening_totals`."""
+
+    verdict: str
+    misses: list[bool]
+    """For each lookup, whether the rows have no match in it."""
+    row_count: int
+    first_line: int
+    exposure: float
+    claims: Decimal
+    amount: Decimal
+
+
 @dataclass(frozen=True)
 class Screening:
+    """What `where` and the derived columns make of one load."""
+
     load: Load
-    """Its rejects are counted among the rows that `where` keeps, and include those on which an expression fails."""
+    """The load. Its rejects are counted among the rows that `where` keeps, with those on which an expression fails."""
     rows: Sql | None = None
     """The load's rows with their derived columns and their `verdict`, if the section has any such setting."""
     failures: list[Failure] = field(default_factory=list)
+    """The ways in which a row can fail."""
     failed_lines: Sql | None = None
+    """A table of the lines that do fail, if any does."""
     filtered: LoadTotals = field(default_factory=LoadTotals)
+    """The totals of the rows that `where` leaves out."""
     notices: list[Notice] = field(default_factory=list)
 
 
 def screen_loads(store: Store, portfolio: Portfolio, loads: Sequence[Load]) -> list[Screening]:
+    """Return each load's screening, in order."""
     is_derived = any(section.is_derived for section in sections(portfolio).values())
     jobs = [partial(_screen, store, portfolio, load) for load in loads]
     return side_by_side(store, jobs, at_once=2 if is_derived and not portfolio.duckdb.is_bounded else 1)
 
 
 def screened_rows(store: Store, portfolio: Portfolio, screenings: Sequence[Screening]) -> BookRows:
-    failed = {each.load.load_id: each.failed_lines for each in screenings if each.failed_lines}
+    """Return the book's rows, less those on which an expression fails."""
+    failed = {screening.load.load_id: screening.failed_lines for screening in screenings if screening.failed_lines}
     return BookRows(store, portfolio, failed)
 
 
 def settle_rejects(store: Store, ingested: Ingested) -> Ingested:
     """Record each load's rejects under the portfolio as it is now, and stop where a file has too many."""
-    portfolio, notices = ingested.portfolio, [*ingested.notices]
+    portfolio = ingested.portfolio
+    notices = [*ingested.notices]
     screenings = screen_loads(store, portfolio, ingested.loads)
     recorded = {load_id for (load_id,) in store.rows("select load_id from screenings")}
-    for each in screenings:
-        if each.rows or each.load.load_id in recorded:
-            rejects = each.rows and _rejects(store, each)
+    for screening in screenings:
+        if screening.rows or screening.load.load_id in recorded:
+            rejects = screening.rows and _rejects(store, screening)
             with store.transaction():
-                record_screening(store, each.load.load_id, rejects)
-    for each in screenings:
-        _check(store, screened_rows(store, portfolio, [each]), each)
-        notices += [*on_rejects(store, each.load), *each.notices]
-    return replace(ingested, loads=[each.load for each in screenings], notices=notices)
+                record_screening(store, screening.load.load_id, rejects)
+    for screening in screenings:
+        _check(store, screened_rows(store, portfolio, [screening]), screening)
+        notices += [*on_rejects(store, screening.load), *screening.notices]
+    return replace(ingested, loads=[screening.load for screening in screenings], notices=notices)
 
 
 def _check(store: Store, rows: BookRows, screening: Screening) -> None:
     """Make the checks on a file that had to wait until it was known which of its rows count."""
-    load, claims, limit = screening.load, rows.portfolio.claims, rows.portfolio.checks.max_rejected
+    load = screening.load
+    claims = rows.portfolio.claims
+    limit = rows.portfolio.checks.max_rejected
     if (screening.rows or load.reading.options.get("is_filtered")) and too_many_rejects(load, limit):
         raise refusal(store, load, limit, load.load_id, is_stored=True)
     is_unchecked = load.source == "claims" and (screening.rows or load.reading.options.get("ids_repeat"))
@@ -77,56 +101,61 @@ def _check(store: Store, rows: BookRows, screening: Screening) -> None:
 def _screen(store: Store, portfolio: Portfolio, load: Load) -> Screening:
     if not sections(portfolio)[load.source].is_derived:
         return Screening(load)
-    own, naming = LoadRows(store, portfolio, load.source, load), naming_of(portfolio, load.source)
-    derivation = own.derivation
+    load_rows = LoadRows(store, portfolio, load.source, load)
+    naming = naming_of(portfolio, load.source)
+    derivation = load_rows.derivation
     keeps = derivation.condition(naming.where) if naming.where else "true"
     rules = {"keeps": Sql(keeps), "filter_failure": fault_sql(derivation.failures)}
-    for each in naming.derived:  # A derived column that nothing uses must be sound too.
-        derivation.value(each)
+    for derived in naming.derived:  # A derived column that nothing uses must be sound too.
+        derivation.value(derived)
     roles = roles_of(portfolio, load.source)
     for key in roles.keys() & {"factors", "bands"}:  # The load has checked the file's own, so they stay out of the key.
         roles[key] = [rated for rated in roles[key] if rated.origin]
     failures = all_failures(derivation, roles, options_of(portfolio, load.source))
-    figures = dict(zip(("row_exposure", "row_claims", "row_amount"), map(Sql, own.figures()), strict=True))
+    figures = dict(zip(("row_exposure", "row_claims", "row_amount"), map(Sql, load_rows.figures()), strict=True))
     rules |= {"any_failure": fault_sql(failures), "derived": Sql(derivation.query)}
     rows = statement("transforms/screened_rows", **rules)
 
-    misses = Sql(f"[{', '.join(each for _, each in derivation.unmatched.values())}]::boolean[]")
+    misses = Sql(f"[{', '.join(is_missed for _, is_missed in derivation.unmatched.values())}]::boolean[]")
     totals = statement("transforms/screening_totals", screened=rows, missed_lookups=misses, **figures)
-    found = store.records(f"from {store.cache.keep('screened', totals, [load])} order by first_line")
-    left_out = [each for each in found if each.verdict in ("filtered", "undecided")]
-    filtered = LoadTotals.sum(LoadTotals(each.row_count, each.exposure, each.claims, each.amount) for each in left_out)
-    rejected = sum(each.row_count for each in found if each.verdict in ("rejected", "failed"))
-    lines = None
-    if any(each.verdict == "failed" for each in found):
-        lines = store.cache.keep("failed", f"select line from {rows} where verdict = 'failed'", [load])
-    notices = [*_on_verdicts(load, found, [lookup for lookup, _ in derivation.unmatched.values()])]
-    return Screening(replace(load, rows_rejected=rejected), rows, failures, lines, filtered, notices)
+    table = store.cache.keep("screened", totals, [load])
+    by_verdict = store.rows_as(_VerdictTotals, f"from {table} order by first_line")
+    left_out = [group for group in by_verdict if group.verdict in ("filtered", "undecided")]
+    filtered = LoadTotals.sum(
+        LoadTotals(group.row_count, group.exposure, group.claims, group.amount) for group in left_out
+    )
+    rejected = sum(group.row_count for group in by_verdict if group.verdict in ("rejected", "failed"))
+    failed_lines = None
+    if any(group.verdict == "failed" for group in by_verdict):
+        failed_lines = store.cache.keep("failed", f"select line from {rows} where verdict = 'failed'", [load])
+    notices = [*_on_verdicts(load, by_verdict, [lookup for lookup, _ in derivation.unmatched.values()])]
+    return Screening(replace(load, rows_rejected=rejected), rows, failures, failed_lines, filtered, notices)
 
 
-def _on_verdicts(load: Load, totals: Sequence[Any], lookups: Sequence[LookupTable]) -> Iterator[Notice]:
-    if undecided := [each for each in totals if each.verdict == "undecided"]:
+def _on_verdicts(load: Load, totals: Sequence[_VerdictTotals], lookups: Sequence[LookupTable]) -> Iterator[Notice]:
+    if undecided := [group for group in totals if group.verdict == "undecided"]:
         yield notice(
             "where_undecided",
             "{place}: where is neither true nor false, since a value is empty. That leaves out {rows:row(s)}. Say"
             " what such rows do, as with coalesce(status, '') <> 'void'.",
             place=load.place(undecided[0].first_line),
-            rows=sum(each.row_count for each in undecided),
+            rows=sum(group.row_count for group in undecided),
             file=load.path,
         )
-    if 0 < load.rows_read == sum(each.row_count for each in totals if each.verdict == "filtered"):
+    if 0 < load.rows_read == sum(group.row_count for group in totals if group.verdict == "filtered"):
         yield notice("filtered_file", "where leaves out every row of {file}.", file=load.path)
     for place, lookup in enumerate(lookups):
-        if missed := [each for each in totals if each.verdict in ("kept", "failed") and each.misses[place]]:
-            yield on_unmatched(load.place(missed[0].first_line), lookup, sum(each.row_count for each in missed))
+        if missed := [group for group in totals if group.verdict in ("kept", "failed") and group.misses[place]]:
+            yield on_unmatched(load.place(missed[0].first_line), lookup, sum(group.row_count for group in missed))
 
 
 def _rejects(store: Store, screening: Screening) -> str:
     """Return a relation of the load's own rejects that still stand, and of the rows that fail."""
-    load, rows = screening.load, screening.rows
+    load = screening.load
+    rows = screening.rows
     stands = f"line in (select line from {rows} where verdict = 'rejected')" if load.rows_rejected else "false"
-    own = f"(select line, column_name, value, reason from rejects where load_id = {load.load_id} and {stands})"
+    standing = f"(select line, column_name, value, reason from rejects where load_id = {load.load_id} and {stands})"
     if not screening.failed_lines:
-        return own
+        return standing
     failing = f"(from {rows} semi join {screening.failed_lines} using (line))"
-    return union([own, failed_rows(store, failing, screening.failures)])
+    return union([standing, failed_rows(store, failing, screening.failures)])

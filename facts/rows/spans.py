@@ -40,6 +40,8 @@ _SIGNS = {
 
 
 class LoadTotals(NamedTuple):
+    """The count of some rows, and their exposure, claims and amount."""
+
     rows: int = 0
     exposure: float = 0.0
     claims: Decimal = Decimal(0)
@@ -47,6 +49,7 @@ class LoadTotals(NamedTuple):
 
     @classmethod
     def sum(cls, parts: Iterable["LoadTotals"]) -> "LoadTotals":
+        """Return the totals of several parts together."""
         return cls._make(map(sum, zip(cls(), *parts, strict=True)))
 
     def agrees_with(self, other: "LoadTotals") -> bool:
@@ -55,15 +58,37 @@ class LoadTotals(NamedTuple):
         return same_exposure and self._replace(exposure=0) == other._replace(exposure=0)
 
 
+class _Summary(NamedTuple):
+    """A row of `transforms/load_summary`."""
+
+    load_id: int
+    first_stated: int | None
+    last_stated: int | None
+    first_year: int | None
+    last_year: int | None
+    first_start: int | None
+    last_start: int | None
+    last_end: int | None
+    row_count: int
+    exposure: float
+    claims: Decimal
+    amount: Decimal
+    signs: list[int]
+
+
 @dataclass(frozen=True)
 class Span:
-    """A bound is None where the rows have no year, or no dates. Days are as `date.toordinal` counts them."""
+    """The years and days that one load's rows span, and their totals.
+
+    A bound is None where the rows have no year, or no dates. Days are as `date.toordinal` counts them.
+    """
 
     load: Load
     signs: Counter[str]
     """How many of its exposure rows show each of `_SIGNS`."""
     totals: LoadTotals
     first_stated: int | None
+    """The first year that a row states."""
     last_stated: int | None
     first_year: int | None
     """The first year that a row states or has a date in."""
@@ -75,6 +100,7 @@ class Span:
 
     @property
     def years(self) -> range:
+        """The years in which the load may have rows."""
         return range(0) if self.first_year is None else range(self.first_year, (self.last_year or 0) + 1)
 
     def may_overlap(self, other: "Span") -> bool:
@@ -92,22 +118,37 @@ class Span:
 
 
 def spans_of(store: Store, rows: BookRows, loads: Sequence[Load], threads: int = 1) -> list[Span]:
+    """Return each load's span, in order."""
+
     def summary(load: Load) -> Sql:
         section = rows.portfolio.exposure if load.source == "exposure" else None
         counts = (
-            f"count(*) filter (where {each})" if getattr(section, key, None) else "0" for key, each in _SIGNS.values()
+            f"count(*) filter (where {condition})" if getattr(section, key, None) else "0"
+            for key, condition in _SIGNS.values()
         )
         given = {"load_id": load.load_id, "sign_counts": Sql(f"[{', '.join(counts)}]::bigint[]")}
         query = statement("transforms/load_summary", loaded=rows.of(load.source, [load]), **given)
         return store.cache.keep_if_large("summary", query, [load])
 
     summaries = side_by_side(store, [partial(summary, load) for load in loads], at_once=threads)
-    found = {load_id: row for load_id, *row in (store.rows(union(summaries)) if loads else [])}
-    signs = {load_id: Counter(dict(zip(_SIGNS, row.pop(), strict=True))) for load_id, row in found.items()}
-    return [
-        Span(each, signs[each.load_id], LoadTotals(*found[each.load_id][-4:]), *found[each.load_id][:-4])
-        for each in loads
-    ]
+    summary_rows = store.rows_as(_Summary, union(summaries)) if loads else []
+    by_load = {row.load_id: row for row in summary_rows}
+    return [_span(load, by_load[load.load_id]) for load in loads]
+
+
+def _span(load: Load, summary: _Summary) -> Span:
+    return Span(
+        load=load,
+        signs=Counter(dict(zip(_SIGNS, summary.signs, strict=True))),
+        totals=LoadTotals(summary.row_count, summary.exposure, summary.claims, summary.amount),
+        first_stated=summary.first_stated,
+        last_stated=summary.last_stated,
+        first_year=summary.first_year,
+        last_year=summary.last_year,
+        first_start=summary.first_start,
+        last_start=summary.last_start,
+        last_end=summary.last_end,
+    )
 
 
 def horizon_of(store: Store, rows: BookRows, spans: Sequence[Span]) -> date:
