@@ -14,18 +14,33 @@ from ..tariff.value import Tariff, Term
 from .contents import level_rows, pair_rows
 from .sheets import Sheets
 
-UNKNOWN, NEW_PLACE = "(not known)", "(new place)"
-_HEADINGS, _FIRST_FIGURE = 3, 2
+UNKNOWN = "(not known)"
+NEW_PLACE = "(new place)"
+_HEADINGS = 3
+"""The row of the headings. Rows and columns count from 0."""
+_FIRST_FIGURE = 2
+"""The first column of relativities."""
 _BASE_ROW = _HEADINGS + 1
 _RATE = "[>=100]#,##0.00;[>=0.01]0.0000;General"
-"""It suits a premium of 2,257.70, a frequency of 0.0831 and a rate of 0.00087 by sum insured."""
+"""A number format for a premium of 2,257.70, a frequency of 0.0831 or a rate of 0.00087 by sum insured."""
 _RESULTS = ("Frequency", "Severity", "Pure premium", "Premium")
 
 
 def add_calculator(sheets: Sheets, sheet: Worksheet, tariff: Tariff, edition: Edition) -> None:
-    """Fill the `sheet`, and add those that it looks levels up in."""
+    """Fill the calculator's `sheet`, and add the sheets that it looks levels up in."""
+    _add_headings(sheets, sheet, tariff, edition)
+    chosen = _add_factors(sheets, sheet, tariff)
+    _add_pairs(sheets, sheet, tariff, chosen)
+    cells = _InCells(tariff)
+    _work_out(tariff, cells)
+    _add_formula(sheets, sheet, tariff, cells, chosen)
+    _add_lookup_sheets(sheets, tariff, cells.stand_ins)
+
+
+def _add_headings(sheets: Sheets, sheet: Worksheet, tariff: Tariff, edition: Edition) -> None:
+    """Lay the sheet out, and write its title, its notes, its headings and the base rates."""
     tables = tariff.tables
-    figure, bold = sheets.format(num_format=_RATE), sheets.format(num_format=_RATE, bold=True, top=1)
+    figure = sheets.format(num_format=_RATE)
     sheet.set_column(0, 1, 30)
     sheet.set_column(2, 2 + len(tables), 18)
     sheet.set_column(_hidden_column(tariff), _hidden_column(tariff), None, None, {"hidden": True})
@@ -48,15 +63,20 @@ def add_calculator(sheets: Sheets, sheet: Worksheet, tariff: Tariff, edition: Ed
     for column, heading in enumerate(["factor", "level", *tables]):
         sheets.text(sheet, _HEADINGS, column, heading.replace("_", " "), sheets.heading(column >= _FIRST_FIGURE))
     sheets.text(sheet, _BASE_ROW, 0, "Base rate")
-    sheet.write_row(_BASE_ROW, _FIRST_FIGURE, [product.base for product in tables.values()], figure)
+    sheet.write_row(_BASE_ROW, _FIRST_FIGURE, [table.base for table in tables.values()], figure)
 
-    chosen = _add_factors(sheets, sheet, tariff)
-    _add_pairs(sheets, sheet, tariff, chosen)
-    cells, values = _InCells(tariff), dict[str, Floats]()
-    _work_out(tariff, cells)
+
+def _add_formula(
+    sheets: Sheets, sheet: Worksheet, tariff: Tariff, cells: "_InCells", chosen: Mapping[str, str | None]
+) -> None:
+    """Write each line of the formula, with the value that it has for the levels that are `chosen` at first."""
+    figure = sheets.format(num_format=_RATE)
+    bold = sheets.format(num_format=_RATE, bold=True, top=1)
+    values: dict[str, Floats] = {}
     _work_out(tariff, OnCells(Cells.single(chosen), values))
     for row, (label, text) in enumerate(cells.lines.items(), start=cells.first_line):
-        style, value = bold if label in _RESULTS else figure, values[label].item()
+        style = bold if label in _RESULTS else figure
+        value = values[label].item()
         sheets.text(sheet, row, 0, label, style)
         if text == repr(value):  # A setting, which the reader may change.
             sheet.write_number(row, 1, value, style)
@@ -64,38 +84,52 @@ def add_calculator(sheets: Sheets, sheet: Worksheet, tariff: Tariff, edition: Ed
             sheet.write_formula(row, 1, f"={text}", style, value)
         if label in _RESULTS:
             sheets.book.define_name(f"rate_{label.lower().replace(' ', '_')}", f"=Calculator!$B${row + 1}")
-    levels = [
-        [name, level, *figures, feature.label(level)]
-        for name, feature in tariff.inputs.items()
-        for level, figures in _choices(tariff, name).items()
+
+
+def _add_lookup_sheets(sheets: Sheets, tariff: Tariff, stand_ins: Mapping[str, Term]) -> None:
+    """Add the sheets that the calculator's formulas and drop-downs read."""
+    levels = []
+    choices = []
+    for name, feature in tariff.inputs.items():
+        for level, figures in _choices(tariff, name).items():
+            levels.append([name, level, *figures, feature.label(level)])
+            choices.append([feature.label(level), level])
+    sheets.add_table("Levels", ["factor", "level", *tariff.tables, "label"], levels)
+    pairs = [
+        [*names, *pair_levels, *figures, tariff.label(names, pair_levels)]
+        for names, rows in pair_rows(tariff).items()
+        for pair_levels, figures in rows.items()
     ]
-    sheets.add_table("Levels", ["factor", "level", *tables, "label"], levels)
-    rows = pair_rows(tariff).items()
-    if pairs := [[*names, *each, *own[each], tariff.label(names, each)] for names, own in rows for each in own]:
-        sheets.add_table("Pairs", ["factor", "other factor", "level", "other level", *tables, "label"], pairs)
-    sheets.add_table("Choices", ["label", "level"], [[each[-1], each[1]] for each in levels])
+    if pairs:
+        sheets.add_table("Pairs", ["factor", "other factor", "level", "other level", *tariff.tables, "label"], pairs)
+    sheets.add_table("Choices", ["label", "level"], choices)
     sheets.book.get_worksheet_by_name("Choices").hide()
-    for title, term in cells.stand_ins.items():
+    for title, term in stand_ins.items():
         sheets.add_table(title, ["mean earlier rate", *term.features], [*zip(term.values, *term.levels, strict=True)])
 
 
 def _choices(tariff: Tariff, name: str) -> dict[str, list[float]]:
     """Return what a drop-down offers, with the relativities of each."""
-    own, absent = (
-        level_rows(tariff, tariff.inputs[name]),
-        [each.relativity(name, None) for each in tariff.tables.values()],
-    )
-    if all(name != each.name for each in tariff.features):
-        return {UNKNOWN: absent} | own
-    return own | {NEW_PLACE: absent} if name in tariff.mapped else own
+    levels = level_rows(tariff, tariff.inputs[name])
+    absent = [table.relativity(name, None) for table in tariff.tables.values()]
+    if all(name != feature.name for feature in tariff.features):
+        return {UNKNOWN: absent} | levels
+    if name in tariff.mapped:
+        return levels | {NEW_PLACE: absent}
+    return levels
 
 
 def _add_factors(sheets: Sheets, sheet: Worksheet, tariff: Tariff) -> dict[str, str | None]:
     """Add a row for each input, and return the level that it starts at."""
-    choices, chosen, last = {name: _choices(tariff, name) for name in tariff.inputs}, dict[str, str | None](), 0
+    choices = {name: _choices(tariff, name) for name in tariff.inputs}
     count = sum(map(len, choices.values()))
-    for row, (name, own) in enumerate(choices.items(), start=_BASE_ROW + 1):
-        first, last, (level, figures) = last + 1, last + len(own), next(iter(own.items()))
+    chosen: dict[str, str | None] = {}
+    last = 0
+    for row, (name, offered) in enumerate(choices.items(), start=_BASE_ROW + 1):
+        # The input's levels are on these rows of the sheet Choices.
+        first = last + 1
+        last += len(offered)
+        level, figures = next(iter(offered.items()))
         chosen[name] = None if row - _BASE_ROW > len(tariff.features) else level
         sheets.text(sheet, row, 0, name)
         sheets.text(sheet, row, 1, tariff.inputs[name].label(level), sheets.input("@"))
@@ -103,32 +137,43 @@ def _add_factors(sheets: Sheets, sheet: Worksheet, tariff: Tariff) -> dict[str, 
         sheet.data_validation(row, 1, row, 1, {"validate": "list", "source": f"={labels}"})
         if tariff.inputs[name].is_banded:  # A hidden cell turns the band's label into its level.
             place = f"SUMPRODUCT(--EXACT({labels},$B{row + 1}),ROW({labels}))"
-            found = f"=IF({place}>0,INDEX(Choices!{xl_range_abs(0, 1, count, 1)},{place}),$B{row + 1})"
-            sheet.write_formula(_level_cell(tariff, name), found, None, level)
+            level_formula = f"=IF({place}>0,INDEX(Choices!{xl_range_abs(0, 1, count, 1)},{place}),$B{row + 1})"
+            sheet.write_formula(_level_cell(tariff, name), level_formula, None, level)
         _look_up(sheets, sheet, row, ("Levels", count), [f"$A{row + 1}", _level_cell(tariff, name)], figures, "NA()")
     return chosen
 
 
 def _add_pairs(sheets: Sheets, sheet: Worksheet, tariff: Tariff, chosen: Mapping[str, str | None]) -> None:
     """Add a row for each pair and map, which follows the levels that are chosen above."""
-    pairs, rows = pair_rows(tariff), _rows(tariff)
+    pairs = pair_rows(tariff)
+    rows = _rows(tariff)
     count = sum(map(len, pairs.values()))
-    for names, own in pairs.items():
+    for names, relativities in pairs.items():
         sheets.text(sheet, rows[names], 0, " × ".join(names))
         keys = [*(f"$A{rows[name,] + 1}" for name in names), *(_level_cell(tariff, name) for name in names)]
-        figures = own.get(tuple(chosen[name] for name in names), [1.0] * len(tariff.tables))
+        figures = relativities.get(tuple(chosen[name] for name in names), [1.0] * len(tariff.tables))
         _look_up(sheets, sheet, rows[names], ("Pairs", count), keys, figures, "1")
 
 
 def _look_up(
-    sheets: Sheets, sheet: Worksheet, row: int, table: tuple[str, int], keys: list[str], now: list[float], absent: str
+    sheets: Sheets,
+    sheet: Worksheet,
+    row: int,
+    table: tuple[str, int],
+    keys: list[str],
+    current: list[float],
+    absent: str,
 ) -> None:
-    """Write a row's relativities, from a sheet of so many rows whose first columns have the `keys`."""
+    """Write a row of formulas that look up relativities, whose values are `current` until a level is changed.
+
+    `table` is the title of a sheet and its count of rows. Its first columns are matched with the cells `keys`. Where no
+    row matches, the formula gives `absent`.
+    """
     title, count = table
-    columns = [f"{title}!{xl_range_abs(1, at, count, at)}" for at in range(len(keys) + len(now))]
+    columns = [f"{title}!{xl_range_abs(1, place, count, place)}" for place in range(len(keys) + len(current))]
     # MATCH and VLOOKUP ignore case, and take * and ? as wildcards. The reader may sort the levels.
     matches = ",".join(f"--EXACT({column},{key})" for column, key in zip(columns, keys, strict=False))
-    for column, (figures, value) in enumerate(zip(columns[len(keys) :], now, strict=True), start=_FIRST_FIGURE):
+    for column, (figures, value) in enumerate(zip(columns[len(keys) :], current, strict=True), start=_FIRST_FIGURE):
         lookup = f"=IF(SUMPRODUCT({matches})=1,SUMPRODUCT({matches},{figures}),{absent})"
         sheet.write_formula(row, column, lookup, sheets.format(num_format="#,##0.0000"), value)
 
@@ -150,6 +195,7 @@ def _hidden_column(tariff: Tariff) -> int:
 
 
 def _work_out(tariff: Tariff, on: formula.Arithmetic[formula.Figure]) -> None:
+    """Take an arithmetic through the whole formula, so that it records each line."""
     formula.cover_parts(tariff, formula.rates(tariff, on)["pure_premium"], on)
 
 
@@ -159,7 +205,8 @@ class _InCells(formula.Arithmetic[FormulaText]):
     def __init__(self, tariff: Tariff) -> None:
         self.lines: dict[str, str] = {}
         self.stand_ins: dict[str, Term] = {}
-        self._rows, self._level = _rows(tariff), partial(_level_cell, tariff)
+        self._rows = _rows(tariff)
+        self._level = partial(_level_cell, tariff)
         self.first_line = _BASE_ROW + len(self._rows) + 2
         self._columns = {table: column for column, table in enumerate(tariff.tables, start=_FIRST_FIGURE)}
 
@@ -173,10 +220,15 @@ class _InCells(formula.Arithmetic[FormulaText]):
         return FormulaText(xl_rowcol_to_cell(self._rows[term.features], self._columns[table]))
 
     def stand_in(self, step: Tariff, term: Term, earlier: FormulaText) -> FormulaText:
-        title, rows = f"Cells {step.year}", len(term.values)
+        title = f"Cells {step.year}"
+        rows = len(term.values)
         self.stand_ins[title] = term
-        means, *levels = (f"'{title}'!{xl_range_abs(1, at, rows, at)}" for at in range(len(term.levels) + 1))
-        same = [f"--EXACT({each},{self._level(name)})" for each, name in zip(levels, term.features, strict=True)]
+        ranges = [f"'{title}'!{xl_range_abs(1, column, rows, column)}" for column in range(len(term.levels) + 1)]
+        means, *levels = ranges
+        same = [
+            f"--EXACT({level_range},{self._level(name)})"
+            for level_range, name in zip(levels, term.features, strict=True)
+        ]
         lacks = ",".join(f'{self._level(name)}="{UNKNOWN}"' for name in step.retired)
         applies = f"AND(OR({lacks}),SUMPRODUCT({','.join(same) or 1})=1)"
         return FormulaText(f"IF({applies},SUMPRODUCT({','.join([*same, means])}),{earlier})")

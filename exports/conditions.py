@@ -15,14 +15,18 @@ _INPUT = r"input_(\d+)"
 _TEXT = r"'(?:[^']|'')*'"
 _WORDS = "AND|OR|NOT|IN|IS|NULL|BETWEEN|COALESCE|lower|upper"
 _STANDARD = re.compile(rf"(?:{_TEXT}|{_INPUT}|\d+(?:\.\d+)?\b|(?:{_WORDS})\b|!=|<>|[<>]=?|[-=+*(), ])*+")
+"""Matches a condition that has only what every SQL engine understands."""
 _AS_A_FLAG = re.compile(r"(?:^|(?<!\w)\(|AND |OR |NOT )@(?:$|\)| AND| OR)")
+"""Matches an input, written as @, that stands as a condition by itself."""
 
 
 def input_kinds(feature: Feature) -> list[ValueKind] | None:
     """Return how the condition of a holding reads each of its columns, or None if standard SQL cannot say it."""
-    if not (feature.is_holding and (expression := feature.origin.expression)):
+    expression = feature.origin.expression
+    if not (feature.is_holding and expression):
         return None
-    if not _STANDARD.fullmatch(sql := _condition(feature)):
+    sql = _condition(feature)
+    if not _STANDARD.fullmatch(sql):
         return None
     kinds: list[ValueKind] = []
     for place, use in enumerate(expression.uses):
@@ -41,17 +45,19 @@ def input_kinds(feature: Feature) -> list[ValueKind] | None:
 
 def holding_sql(feature: Feature, columns_of: Callable[[Field], list[str]]) -> tuple[str, list[str]]:
     """Return SQL for whether a row holds a cover, as its level, and for each way in which that cannot be told."""
-    values, faults, spellings = [], [], dict(feature.groups)
+    values = []
+    faults = []
+    spellings = dict(feature.groups)
     for field, kind in zip(feature.origin.inputs, input_kinds(feature) or [], strict=True):
-        text = as_text(*(columns := columns_of(field)))
-        truths, every = (
-            ", ".join(map(literal, each)) for each in (spellings[HOLDS], [*spellings[HOLDS], *spellings[LACKS]])
-        )
+        columns = columns_of(field)
+        text = as_text(*columns)
+        truths = ", ".join(map(literal, spellings[HOLDS]))
+        flag_words = ", ".join(map(literal, [*spellings[HOLDS], *spellings[LACKS]]))
         number = as_number(columns, text)
         flag = f"case when lower({text}) in ({truths}) or {number} <> 0 then 1 when {text} <> '' then 0 end = 1"
         values.append({"text": f"nullif({text}, '')", "number": number, "flag": flag}[kind])
         if kind != "text":
-            is_word = f"lower({text}) in ({every})" if kind == "flag" else is_empty(text, feature)
+            is_word = f"lower({text}) in ({flag_words})" if kind == "flag" else is_empty(text, feature)
             faults.append(f"not ({is_word} or {is_number(text)})")
     inputs = ", ".join(f"{value} as input_{place}" for place, value in enumerate(values)) or "1 as one"
     level = f"case when {_condition(feature)} then {literal(HOLDS)} else {literal(LACKS)} end"

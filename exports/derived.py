@@ -17,50 +17,57 @@ from .conditions import input_kinds
 
 @dataclass(frozen=True)
 class ExportedLookup:
+    """A lookup, cut down to the columns that a tariff needs."""
+
     origin: Origin
     files: list[str]
     columns: list[str]
-    """The match columns, and then those that it gives."""
+    """The names of the match columns, and then of those that the lookup gives."""
     query: str
-    """It gives them all as text, as `column_0` and so on."""
+    """SQL for the lookup's rows, with every column as text, named `column_0` and so on."""
 
     def gives(self, field: Field) -> bool:
+        """Return whether a field is one of this lookup's columns."""
         return field.origin == self.origin and folded(field.column) in map(folded, self.columns)
 
 
 def exported_lookups(results: WarehouseFile, engine: Engine, tariff: Tariff) -> list[ExportedLookup]:
     """Return the lookups that a tariff's factors come from, each after those that it matches on."""
     given: dict[tuple[Origin, str], dict[str, Field]] = {}
-    for each in lineage(feature.field for feature in tariff.inputs.values()):
-        if each.origin.lookup:
-            given.setdefault((each.origin, each.origin.lookup.name), {}).setdefault(folded(each.column), each)
-    found = []
+    for field in lineage(feature.field for feature in tariff.inputs.values()):
+        if field.origin.lookup:
+            fields = given.setdefault((field.origin, field.origin.lookup.name), {})
+            fields.setdefault(folded(field.column), field)
+    lookups = []
     for (origin, _), fields in given.items():
         lookup = origin.lookup
         assert lookup
         values = [
             lookup.texts.get(name) or rf"regexp_replace({lookup.inputs[name]}::text, '\.0$', '')" for name in fields
         ]
-        columns = ", ".join(f"{each} as column_{place}" for place, each in enumerate([*lookup.keys, *values]))
-        names = [each.column for each in [*origin.inputs, *fields.values()]]
+        columns = ", ".join(f"{sql} as column_{place}" for place, sql in enumerate([*lookup.keys, *values]))
+        names = [field.column for field in [*origin.inputs, *fields.values()]]
         query = f"select {columns} from {lookup_rows(results, engine, lookup)} order by all"
-        found.append(ExportedLookup(origin, [*lookup.files], names, query))
-    return found
+        lookups.append(ExportedLookup(origin, [*lookup.files], names, query))
+    return lookups
 
 
 def expressions(tariff: Tariff) -> list[tuple[str, str]]:
     """Return each derived column that the tariff's factors come from, with its expression, inputs first."""
-    names = {each.origin: each.column for each in as_exported(tariff).inputs.values()}
-    fields = lineage(feature.field for feature in tariff.inputs.values())
-    found = {(names.get(f.origin, f.column), f.origin.expression.text): 1 for f in fields if f.origin.expression}
-    return [*found]
+    names = {feature.origin: feature.column for feature in as_exported(tariff).inputs.values()}
+    derived = [
+        (names.get(field.origin, field.column), field.origin.expression.text)
+        for field in lineage(feature.field for feature in tariff.inputs.values())
+        if field.origin.expression
+    ]
+    return list(dict.fromkeys(derived))
 
 
 def supplied_columns(field: Field) -> list[str]:
     """Return the columns that a table must have for a field: its own, or those that its lookup matches on."""
     if not field.origin.lookup:
         return [field.column]
-    return [column for each in field.origin.inputs for column in supplied_columns(each)]
+    return [column for key in field.origin.inputs for column in supplied_columns(key)]
 
 
 def sources(feature: Feature) -> list[Field]:
@@ -71,24 +78,24 @@ def sources(feature: Feature) -> list[Field]:
 def is_joined(feature: Feature, tariff: Tariff) -> bool:
     """Return whether a feature is looked up by columns that the table must have. Any other is a column of the table."""
     required = {
-        folded(column) for each in tariff.features for field in sources(each) for column in supplied_columns(field)
+        folded(column) for rated in tariff.features for field in sources(rated) for column in supplied_columns(field)
     }
     return bool(feature.origin.lookup) and required >= set(map(folded, supplied_columns(feature.field)))
 
 
 def as_exported(tariff: Tariff) -> Tariff:
     """Return the tariff with a column of its own for each retired feature whose column now has another meaning."""
-    meanings = {folded(each.column): each.origin for each in lineage(each.field for each in tariff.features)}
+    fields = lineage(feature.field for feature in tariff.features)
+    meanings = {folded(field.column): field.origin for field in fields}
 
     def exported(feature: Feature) -> Feature:
         if is_joined(feature, tariff) or meanings.setdefault(folded(feature.column), feature.origin) == feature.origin:
             return feature
         return replace(feature, column=feature.name)
 
-    def step(each: Tariff) -> Tariff:
-        features = tuple(map(exported, each.features))
-        return replace(
-            each, features=features, limit=each.limit and replace(each.limit, earlier=step(each.limit.earlier))
-        )
+    def exported_step(step: Tariff) -> Tariff:
+        features = tuple(map(exported, step.features))
+        limit = step.limit and replace(step.limit, earlier=exported_step(step.limit.earlier))
+        return replace(step, features=features, limit=limit)
 
-    return step(tariff)
+    return exported_step(tariff)

@@ -17,6 +17,7 @@ from .derived import exported_lookups
 
 MANIFEST = "manifest.json"
 _RISKY = r"^([\s\p{Z}]*[=+@＝＋＠－-]|[\t\r\n'])"
+"""Matches text that a spreadsheet could take for a formula, or that starts with an apostrophe already."""
 _GUARD = (
     "So that no spreadsheet takes it for a formula, text that starts with = + - @, a tab, a line break or an apostrophe"
     " has an apostrophe put before it. Remove one leading apostrophe for the exact text, or export Parquet."
@@ -24,6 +25,7 @@ _GUARD = (
 
 
 def write_folder(results: WarehouseFile, edition: Edition, out: Path, kind: str, engine: Engine) -> None:
+    """Replace the folder `out` with an edition's tables and lookups, as files of one `kind`: csv or parquet."""
     _check_is_ours(out)
     tables = {}
     with replacing_folder(out) as draft:
@@ -33,7 +35,8 @@ def write_folder(results: WarehouseFile, edition: Edition, out: Path, kind: str,
             count = results.value(f"copy ({rows}) to {literal(file)} (format {kind})")
             tables[name] = {"file": file.name, "rows": count, "sha256": sha256(file)}
         manifest = identity(edition) | {"tables": tables, "settings": edition.settings}
-        manifest |= {"text": _GUARD} if kind == "csv" else {}
+        if kind == "csv":
+            manifest["text"] = _GUARD
         (draft / MANIFEST).write_text(json.dumps(manifest, indent=2) + "\n", encoding="utf-8")
 
 
@@ -43,14 +46,16 @@ def _lookups(results: WarehouseFile, edition: Edition, engine: Engine) -> Iterat
 
 
 def _guarded(results: Database, query: str) -> str:
+    """Return a query with an apostrophe before each risky text, in its rows and in its columns' names."""
+
     def guard(text: str) -> str:
         return f"case when regexp_matches({text}, {literal(_RISKY)}) then chr(39) || {text} else {text} end"
 
-    columns = [
-        f"{guard(identifier(name)) if kind == 'VARCHAR' else identifier(name)}"
-        f" as {identifier(results.value(f'select {guard(literal(name))}'))}"
-        for name, kind, *_ in results.rows(f"describe {query}")
-    ]
+    columns = []
+    for name, kind, *_ in results.rows(f"describe {query}"):
+        cell = guard(identifier(name)) if kind == "VARCHAR" else identifier(name)
+        heading = results.value(f"select {guard(literal(name))}")
+        columns.append(f"{cell} as {identifier(heading)}")
     return f"select {', '.join(columns)} from ({query})"
 
 

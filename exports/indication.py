@@ -1,7 +1,7 @@
 """The workbook's indication: each step from the years' figures to the rate change, in live formulas."""
 
 from math import isclose
-from types import SimpleNamespace
+from typing import NamedTuple
 
 from xlsxwriter.utility import xl_col_to_name
 
@@ -11,19 +11,79 @@ from ..warehouse.database import WarehouseFile
 from ..warehouse.queries import rows_of
 from .sheets import Sheets
 
-_MONEY, _FACTOR, _SHARE, _CHANGE = "#,##0.00", "0.0000", "0.0%", "+0.0%;-0.0%;0.0%"
+_MONEY = "#,##0.00"
+_FACTOR = "0.0000"
+_SHARE = "0.0%"
+_CHANGE = "+0.0%;-0.0%;0.0%"
 _NO_EXPENSES = "no expenses given"
+
+
+class _Year(NamedTuple):
+    """The columns of `year_factors` that the sheet shows."""
+
+    experience_year: int
+    weight: float
+    exposure: float
+    claims: float | None
+    premium: float | None
+    on_level: float | None
+    cost: float
+    cost_development: float
+    ultimate_cost: float
+    frequency_trend: float
+    severity_trend: float
+
+
+class _Steps(NamedTuple):
+    """The columns of `indication` that the sheet shows. A line of the sheet has its column's name."""
+
+    exposure: float
+    claims: float
+    earned_premium: float | None
+    on_level_premium: float
+    reported_cost: float
+    ultimate_cost: float
+    trended_cost: float
+    expected_cost: float
+    loss_ratio: float
+    loading: float
+    fixed_expenses: float
+    variable_expenses: float
+    minimums_and_rounding: float
+    indicated_premium: float
+    indicated_change: float | None
+    credibility: float | None
+    net_trend: float | None
+    weighted_change: float | None
+    selected_change: float | None
+
+
+class _YearCell(NamedTuple):
+    """One column of a year's row."""
+
+    heading: str
+    value: float | None
+    layout: str
+    """The number format."""
+    formula: str | None = None
+    """A formula that names other columns in braces, or None for an input."""
 
 
 def add_indication(sheets: Sheets, results: WarehouseFile, edition: Edition) -> None:
     """Add a sheet with the policy's total, and below it each cover that has an indication of its own."""
-    portfolio, page = edition.portfolio, None
+    if not results.has_table("indication"):
+        return
+    portfolio = edition.portfolio
     covers = portfolio.covers_beside_total
-    for cover in [None, *covers] if results.has_table("indication") else []:
-        for steps in results.records(f"from {rows_of('indication', edition.run_id, cover)} and loss_ratio is not null"):
+    total_title = "All covers" if covers else "The rate change"
+    page = None
+    for cover in [None, *covers]:
+        indication = f"{rows_of('indication', edition.run_id, cover)} and loss_ratio is not null"
+        year_factors = f"{rows_of('year_factors', edition.run_id, cover)} order by experience_year"
+        for steps in results.rows_as(_Steps, f"select {', '.join(_Steps._fields)} from {indication}"):
             page = page or _Page(sheets, f"{portfolio.name}: {edition}", portfolio.units.note)
-            page.title(f"Cover: {cover}" if cover else "All covers" if covers else "The rate change")
-            years = results.records(f"from {rows_of('year_factors', edition.run_id, cover)} order by experience_year")
+            page.title(f"Cover: {cover}" if cover else total_title)
+            years = results.rows_as(_Year, f"select {', '.join(_Year._fields)} from {year_factors}")
             _add_steps(page, _add_years(page, years), steps, portfolio.tariff)
 
 
@@ -31,7 +91,9 @@ class _Page:
     """Writes the sheet from the top down, and keeps the cell of each step by its name."""
 
     def __init__(self, sheets: Sheets, title: str, note: str) -> None:
-        self.sheets, self.sheet, self.row = sheets, sheets.book.add_worksheet("Indication"), 2
+        self.sheets = sheets
+        self.sheet = sheets.book.add_worksheet("Indication")
+        self.row = 2
         self.cells: dict[str, str] = {}
         self.sheet.set_column(0, 0, 44)
         self.sheet.set_column(1, 14, 16)
@@ -46,6 +108,7 @@ class _Page:
         self.row += 2
 
     def put(self, column: int, value: float | str, layout: str, formula: str | None, *, bold: bool = False) -> None:
+        """Write a cell of the current row: a formula with its value, or with no formula an input."""
         if formula is None:
             self.sheet.write_number(self.row, column, value, self.sheets.input(layout))
         else:
@@ -61,53 +124,61 @@ class _Page:
         self.cells[name] = f"B{self.row}"
 
 
-def _year_cells(year: SimpleNamespace) -> dict[str, tuple[str, float | None, str, str | None]]:
-    """Return a year's heading, value, layout and formula for each column. A formula names other columns in braces."""
-    ultimate, trend = year.ultimate_cost, year.frequency_trend * year.severity_trend
+def _year_cells(year: _Year) -> dict[str, _YearCell]:
+    """Return a year's cells, by the names that formulas call their columns."""
+    ultimate = year.ultimate_cost
+    trend = year.frequency_trend * year.severity_trend
     # Cape Cod expects claims of a year that has reported none, which no factor can give.
     is_developed = isclose(ultimate, year.cost * year.cost_development, rel_tol=1e-11)
-    on_level = None if year.premium is None else year.on_level or 1
+    on_level = on_level_premium = None
+    if year.premium is not None:
+        on_level = year.on_level or 1
+        on_level_premium = year.premium * on_level
     return {
-        "weight": ("Weight", year.weight, _FACTOR, None),
-        "exposure": ("Exposure", year.exposure, _MONEY, None),
-        "claims": ("Claims", year.claims, "#,##0", None),
-        "premium": ("Earned premium", year.premium, _MONEY, None),
-        "factor": ("On-level factor", on_level, _FACTOR, None),
-        "on_level": ("At today's rates", on_level and year.premium * on_level, _MONEY, "{premium}*{factor}"),
-        "cost": ("Cost as reported", year.cost, _MONEY, None),
-        "development": ("Development", year.cost_development, _FACTOR, None),
-        "ultimate": ("Ultimate cost", ultimate, _MONEY, "{cost}*{development}" if is_developed else None),
-        "frequency": ("Frequency trend", year.frequency_trend, _FACTOR, None),
-        "severity": ("Severity trend", year.severity_trend, _FACTOR, None),
-        "trended": ("Trended cost", ultimate * trend, _MONEY, "{ultimate}*{frequency}*{severity}"),
+        "weight": _YearCell("Weight", year.weight, _FACTOR),
+        "exposure": _YearCell("Exposure", year.exposure, _MONEY),
+        "claims": _YearCell("Claims", year.claims, "#,##0"),
+        "premium": _YearCell("Earned premium", year.premium, _MONEY),
+        "factor": _YearCell("On-level factor", on_level, _FACTOR),
+        "on_level": _YearCell("At today's rates", on_level_premium, _MONEY, "{premium}*{factor}"),
+        "cost": _YearCell("Cost as reported", year.cost, _MONEY),
+        "development": _YearCell("Development", year.cost_development, _FACTOR),
+        "ultimate": _YearCell("Ultimate cost", ultimate, _MONEY, "{cost}*{development}" if is_developed else None),
+        "frequency": _YearCell("Frequency trend", year.frequency_trend, _FACTOR),
+        "severity": _YearCell("Severity trend", year.severity_trend, _FACTOR),
+        "trended": _YearCell("Trended cost", ultimate * trend, _MONEY, "{ultimate}*{frequency}*{severity}"),
     }
 
 
-def _add_years(page: _Page, years: list[SimpleNamespace]) -> dict[str, str]:
+def _add_years(page: _Page, years: list[_Year]) -> dict[str, str]:
     """Add a row per year, and return each column's range."""
     rows = [*map(_year_cells, years)]
-    names = [name for name, (_, value, *_) in rows[0].items() if value is not None]
+    names = [name for name, cell in rows[0].items() if cell.value is not None]
     letters = {name: xl_col_to_name(column) for column, name in enumerate(names, start=1)}
-    for column, heading in enumerate(["Year", *(rows[0][name][0] for name in names)]):
+    for column, heading in enumerate(["Year", *(rows[0][name].heading for name in names)]):
         page.sheets.text(page.sheet, page.row, column, heading, page.sheets.heading(column > 0))
     first = page.row + 2
     for year, cells in zip(years, rows, strict=True):
         page.row += 1
         page.sheet.write_number(page.row, 0, year.experience_year, page.sheets.format(align="left"))
-        own = {name: f"{letter}{page.row + 1}" for name, letter in letters.items()}
-        for column, (_, value, layout, formula) in enumerate(map(cells.__getitem__, names), start=1):
-            page.put(column, value or 0, layout, formula and formula.format(**own))
+        addresses = {name: f"{letter}{page.row + 1}" for name, letter in letters.items()}
+        for column, name in enumerate(names, start=1):
+            cell = cells[name]
+            page.put(column, cell.value or 0, cell.layout, cell.formula and cell.formula.format(**addresses))
     page.row += 2
     return {name: f"{letter}{first}:{letter}{page.row - 1}" for name, letter in letters.items()}
 
 
-def _add_steps(page: _Page, ranges: dict[str, str], steps: SimpleNamespace, settings: Pricing) -> None:
+def _add_steps(page: _Page, ranges: dict[str, str], steps: _Steps, settings: Pricing) -> None:
+    """Add the lines from the years' totals to the rate change. `ranges` has the cells of each of the years' columns."""
+
     def total(name: str, label: str, column: str) -> None:
         formula = f"SUMPRODUCT({ranges['weight']},{ranges[column]})" if column in ranges else None
         page.step(name, label, getattr(steps, name), _MONEY, formula)
 
     def line(name: str, label: str, layout: str, formula: str | None = None) -> None:
-        page.step(name, label, _NO_EXPENSES if (value := getattr(steps, name)) is None else value, layout, formula)
+        figure = getattr(steps, name)
+        page.step(name, label, _NO_EXPENSES if figure is None else figure, layout, formula)
 
     if steps.earned_premium is not None:
         total("earned_premium", "Earned premium", "premium")
@@ -115,8 +186,8 @@ def _add_steps(page: _Page, ranges: dict[str, str], steps: SimpleNamespace, sett
     total("reported_cost", "Cost as reported", "cost")
     total("ultimate_cost", "Developed to ultimate", "ultimate")
     total("trended_cost", "Trended to the tariff's accident dates", "trended")
-    share = steps.expected_cost / steps.trended_cost - 1 if steps.trended_cost else 0
-    page.step("large", "Large-loss load in place of the excess, net", round(share, 13), _CHANGE)
+    large_loss_share = steps.expected_cost / steps.trended_cost - 1 if steps.trended_cost else 0
+    page.step("large", "Large-loss load in place of the excess, net", round(large_loss_share, 13), _CHANGE)
     line("expected_cost", "Expected cost", _MONEY, "{trended_cost}*(1+{large})" if steps.trended_cost else None)
     line("loss_ratio", "Expected loss ratio", _SHARE, "{expected_cost}/{on_level_premium}")
     page.step("rate", "Loading, as a share of cost", steps.loading / (steps.expected_cost or 1), _SHARE)

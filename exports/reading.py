@@ -9,7 +9,8 @@ from ..extracts.values.kinds import NOT_AVAILABLE, UNKNOWN
 from ..sql import identifier, literal
 from ..tariff.features import Feature
 
-TEXT, DOUBLE = "varchar(1000)", "double precision"
+TEXT = "varchar(1000)"
+DOUBLE = "double precision"
 _NO_VALUE = ("", *NOT_AVAILABLE, *UNKNOWN, *(f".{letter}" for letter in ascii_uppercase + "_"))
 _PART = r'"((?:[^"]|"")+)"|([^".]+)'
 
@@ -34,16 +35,17 @@ def if_present(source: str, column: str, value: str, otherwise: str) -> str:
 
 def as_text(*columns: str) -> str:
     """Return SQL for the first of some columns that is not NULL, as trimmed text."""
-    return f"coalesce({', '.join(f'trim(cast({each} as {TEXT}))' for each in columns)}, '')"
+    return f"coalesce({', '.join(f'trim(cast({column} as {TEXT}))' for column in columns)}, '')"
 
 
 def is_empty(text: str, feature: Feature) -> str:
-    words = dict.fromkeys([*_NO_VALUE, *(str(each).upper() for each in feature.unknown)])
+    """Return SQL for whether a text stands for no value, in general or for this feature."""
+    words = dict.fromkeys([*_NO_VALUE, *(str(code).upper() for code in feature.unknown)])
     return f"upper({text}) in ({', '.join(map(literal, words))})"
 
 
 def _bare(text: str) -> str:
-    """Return the text without the marks of 20%, 65+ and <18."""
+    """Return SQL for the text without the marks of 20%, 65+ and <18."""
     return f"lower(ltrim(rtrim({text}, '%+ '), '<>=+ '))"
 
 
@@ -54,7 +56,7 @@ def is_number(text: str) -> str:
         f"ltrim(substr(given.bare, 1, 1), '-.{digits}') = '' and ltrim({unsigned}, '.e{digits}') = ''",
         f"ltrim(ltrim(given.bare, '-.'), '{digits}') <> ltrim(given.bare, '-.')",
         "rtrim(given.bare, 'e+-') = given.bare",
-        *(f"given.bare not like '{each}'" for each in ("%.%.%", "%e%e%", "%e%.%")),
+        *(f"given.bare not like '{pattern}'" for pattern in ("%.%.%", "%e%e%", "%e%.%")),
         f"{unsigned} not like '%e___%'",
     ]
     return f"(select {' and '.join(checks)} from (select {_bare(text)} as bare) as given)"
@@ -62,7 +64,7 @@ def is_number(text: str) -> str:
 
 def as_number(columns: list[str], text: str) -> str:
     """Return SQL for the number in a text, or NULL. A column is cast itself where it can be, to every digit."""
-    whole = ", ".join([*(f"cast({each} as {DOUBLE})" for each in columns), "null"])
+    whole = ", ".join([*(f"cast({column} as {DOUBLE})" for column in columns), "null"])
     side = f"case when {text} like '<%' and {text} not like '<=%' then 1e-6 else 0 end"
     marked = f"cast({_bare(text)} as {DOUBLE}) - {side}"
     is_plain = f"{_bare(text)} = lower({text})"

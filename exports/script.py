@@ -1,7 +1,7 @@
 """An edition as standard SQL: lookup tables, and a view that rates a table of policies."""
 
 import unicodedata
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 
 from ..common.levels import MISSING, as_exponent, written_out
@@ -30,82 +30,110 @@ _ON_REPLACING = """\
 
 
 def write_script(results: WarehouseFile, edition: Edition, out: Path, table: str, engine: Engine) -> None:
-    tariff, source = as_exported(read_rates(results, edition)), table_name(table)
-    columns = [identifier(folded_name(each)) for each in required_columns(tariff)] or ["policy"]
+    """Write an edition's script to `out`. Its view rates the user's `table`."""
+    tariff = as_exported(read_rates(results, edition))
+    source = table_name(table)
+    columns = [identifier(folded_name(column)) for column in required_columns(tariff)] or ["policy"]
     lookups = exported_lookups(results, engine, tariff)
     spellings = {name: _spellings(feature) for name, feature in tariff.inputs.items() if not feature.is_banded}
-    spelt = ([name, *pair] for name, found in spellings.items() for pair in found.items())
     is_created = table == table.lower()  # Under another spelling, a second table could be made unnoticed.
-    statements = [
-        "begin",
-        *[f"create table if not exists {source} ({', '.join(f'{each} {TEXT}' for each in columns)})"] * is_created,
-        f"{_ON_REPLACING}{_REPLACE}{empty_view(tariff, source)}",
-        *_levels(tariff),
-        *_table("tariff_spellings", [f"factor {TEXT}", f"spelling {TEXT}", f"level_name {TEXT}"], slice(2), spelt),
-        *_pairs(tariff),
-        *_stand_ins(tariff),
-        *(each for place, lookup in enumerate(lookups, start=1) for each in _lookup(results, place, lookup)),
-        f"{_REPLACE}{view(tariff, source, spellings, lookups)}",
-        "commit",
-    ]
+
+    statements = ["begin"]
+    if is_created:
+        statements.append(f"create table if not exists {source} ({', '.join(f'{name} {TEXT}' for name in columns)})")
+    statements.append(f"{_ON_REPLACING}{_REPLACE}{empty_view(tariff, source)}")
+    statements += [*_levels(tariff), *_spellings_table(spellings), *_pairs(tariff), *_stand_ins(tariff)]
+    for place, lookup in enumerate(lookups, start=1):
+        statements += _lookup(results, place, lookup)
+    statements += [f"{_REPLACE}{view(tariff, source, spellings, lookups)}", "commit"]
+
+    heading = _heading(edition, tariff, table, columns, lookups, is_created=is_created)
+    with replacing(out) as draft:
+        text = "".join(f"-- {printable(line)}".rstrip() + "\n" for line in heading) + "\n" + ";\n\n".join(statements)
+        draft.write_text(text + ";\n", encoding="utf-8", newline="")
+
+
+def _heading(
+    edition: Edition,
+    tariff: Tariff,
+    table: str,
+    columns: Sequence[str],
+    lookups: Sequence[ExportedLookup],
+    *,
+    is_created: bool,
+) -> list[str]:
+    """Return the lines of the comment that opens the script: which edition it is, and what the view needs."""
+    on_creating = ", and is created empty if it does not exist" if is_created else ""
     heading = [
         *(f"{key}: {value}" for key, value in identity(edition).items()),
         "",
         f"The view {VIEW} has each row of the table {table}, with its rates per unit of exposure. That table needs the",
-        f"columns {', '.join(columns)}{', and is created empty if it does not exist' * is_created}.",
+        f"columns {', '.join(columns)}{on_creating}.",
         "A level that the tariff lacks has relativity 1, and rate_unseen names its factor.",
         "Text that is no number, in a column that is banded, is named there too, and its row has no rate.",
     ]
     axes = {tariff.inputs[name].column for name in tariff.axes}
-    if optional := ", ".join(identifier(each) for each in optional_columns(tariff) if each not in axes):
+    if optional := ", ".join(identifier(column) for column in optional_columns(tariff) if column not in axes):
         heading.append(f"The change limit also reads {optional}, where the table has it. Else a cell's mean stands in.")
     if axes:
         heading.append(
             f"A new place is rated from the map, where the table has {listing(map(identifier, sorted(axes)))}."
         )
     for place, lookup in enumerate(lookups, start=1):
-        names = ", ".join(f"lookup_{place}_{at} is {identifier(name)}" for at, name in enumerate(lookup.columns))
+        names = ", ".join(f"lookup_{place}_{index} is {identifier(name)}" for index, name in enumerate(lookup.columns))
         heading.append(f"tariff_lookup_{place} has the rows of {listing(lookup.files)}. There, {names}.")
     if tariff.named_covers:
         heading.append("The rates are over the covers that a row holds. rate_pure_premium_COVER is each one's part.")
-    worked_out = [each.column for each in tariff.inputs.values() if input_kinds(each) is not None]
+    worked_out = [feature.column for feature in tariff.inputs.values() if input_kinds(feature) is not None]
     if derived := [(name, text) for name, text in expressions(tariff) if name not in worked_out]:
         heading += ["", "The view takes derived columns as they are given. In DuckDB's SQL, they were worked out as:"]
         heading += [f"    {identifier(name)} = {' '.join(text.split())}" for name, text in derived]
-    with replacing(out) as draft:
-        text = "".join(f"-- {printable(line)}".rstrip() + "\n" for line in heading) + "\n" + ";\n\n".join(statements)
-        draft.write_text(text + ";\n", encoding="utf-8", newline="")
+    return heading
 
 
 def _levels(tariff: Tariff) -> Iterator[str]:
+    """Give the statements that make `tariff_levels`: each level's edges, if it is a band, and its relativities."""
     seen = {(feature.name, level) for feature in tariff.features for level in feature.levels}
-    figures = (f"{each} {DOUBLE}" for each in ("from_value", "below_value", *tariff.tables))
+    figures = (f"{name} {DOUBLE}" for name in ("from_value", "below_value", *tariff.tables))
+    columns = [f"factor {TEXT}", f"level_name {TEXT}", "is_seen integer", *figures]
     rows = (
         [name, level, int((name, level) in seen), *_edges(feature, level), *relativities]
         for name, feature in tariff.inputs.items()
         for level, relativities in level_rows(tariff, feature).items()
     )
-    return _table(
-        "tariff_levels", [f"factor {TEXT}", f"level_name {TEXT}", "is_seen integer", *figures], slice(2), rows
-    )
+    return _table("tariff_levels", columns, slice(2), rows)
+
+
+def _spellings_table(spellings: Mapping[str, Mapping[str, str]]) -> Iterator[str]:
+    """Give the statements that make `tariff_spellings`, from each factor's levels by their spellings."""
+    rows = ([name, spelling, level] for name, levels in spellings.items() for spelling, level in levels.items())
+    return _table("tariff_spellings", [f"factor {TEXT}", f"spelling {TEXT}", f"level_name {TEXT}"], slice(2), rows)
 
 
 def _pairs(tariff: Tariff) -> Iterator[str]:
+    """Give the statements that make `tariff_pairs`, if the tariff has a pair or a map."""
     if pairs := pair_rows(tariff):
-        keys = (f"{each} {TEXT}" for each in ("factor", "other_factor", "level_name", "other_level"))
-        rows = ([*names, *levels, *figures] for names, own in pairs.items() for levels, figures in own.items())
-        yield from _table("tariff_pairs", [*keys, *(f"{each} {DOUBLE}" for each in tariff.tables)], slice(4), rows)
+        keys = (f"{column} {TEXT}" for column in ("factor", "other_factor", "level_name", "other_level"))
+        rows = (
+            [*names, *levels, *figures] for names, by_levels in pairs.items() for levels, figures in by_levels.items()
+        )
+        yield from _table("tariff_pairs", [*keys, *(f"{column} {DOUBLE}" for column in tariff.tables)], slice(4), rows)
 
 
 def _lookup(results: WarehouseFile, place: int, lookup: ExportedLookup) -> Iterator[str]:
-    """A database may hold a key of 7 as a number with decimals, so that has a row too."""
-    rows, keys = results.rows(lookup.query), len(lookup.origin.inputs)
-    decimals = [(*(f"{key}.0" if key.isdecimal() else key for key in row[:keys]), *row[keys:]) for row in rows]
-    columns = [f"lookup_{place}_{at} {TEXT}" for at in range(len(lookup.columns))]
-    return _table(f"tariff_lookup_{place}", columns, slice(keys), {row[:keys]: row for row in decimals + rows}.values())
+    """Give the statements that make a lookup's table. A database may hold a key of 7 as 7.0, so that has a row too."""
+    rows = results.rows(lookup.query)
+    key_count = len(lookup.origin.inputs)
+    with_decimals = [
+        (*(f"{key}.0" if key.isdecimal() else key for key in row[:key_count]), *row[key_count:]) for row in rows
+    ]
+    by_key = {row[:key_count]: row for row in with_decimals + rows}
+    columns = [f"lookup_{place}_{index} {TEXT}" for index in range(len(lookup.columns))]
+    return _table(f"tariff_lookup_{place}", columns, slice(key_count), by_key.values())
 
 
 def _stand_ins(tariff: Tariff) -> Iterator[str]:
+    """Give the statements that make each year's table of mean earlier rates, for rows that lack a retired factor."""
     for step in tariff.steps if tariff.optional else []:
         if term := step.limit and step.limit.stand_in:
             columns = [f"mean_earlier_rate {DOUBLE}", *(f"level_{index} {TEXT}" for index in range(len(term.levels)))]
@@ -114,20 +142,26 @@ def _stand_ins(tariff: Tariff) -> Iterator[str]:
 
 
 def _table(name: str, columns: list[str], key: slice, rows: Iterable[Sequence[object]]) -> Iterator[str]:
-    def value(each: object) -> str:
-        if isinstance(each, str):
-            return literal(each)
-        return "null" if each is None else str(number(each) if isinstance(each, float) else each)
-
+    """Give the statements that drop a table, create it and fill it. `key` picks the columns of its primary key."""
     yield f"drop table if exists {name}"
     keys = ", ".join(column.split()[0] for column in columns[key])
-    yield f"create table {name} (\n    " + ",\n    ".join([*columns, *[f"primary key ({keys})"] * bool(keys)]) + "\n)"
-    values = [f"    ({', '.join(map(value, row))})" for row in rows]
+    definitions = [*columns, f"primary key ({keys})"] if keys else columns
+    yield f"create table {name} (\n    " + ",\n    ".join(definitions) + "\n)"
+    values = [f"    ({', '.join(map(_cell_sql, row))})" for row in rows]
     for start in range(0, len(values), 500):
         yield f"insert into {name} values\n" + ",\n".join(values[start : start + 500])
 
 
+def _cell_sql(cell: object) -> str:
+    if isinstance(cell, str):
+        return literal(cell)
+    if cell is None:
+        return "null"
+    return str(number(cell) if isinstance(cell, float) else cell)
+
+
 def _edges(feature: Feature, level: str) -> Sequence[float | None]:
+    """Return a band's lower and upper edge. An open end is None, as are both for a level that is no band."""
     if not feature.is_banded or level == MISSING:
         return None, None
     place = feature.band_levels.index(level)
@@ -135,18 +169,28 @@ def _edges(feature: Feature, level: str) -> Sequence[float | None]:
 
 
 def _spellings(feature: Feature) -> dict[str, str]:
-    """Return what a database may hold for each level. Not every one can change the case of accented letters."""
-    found = {level: level for level in feature.levels}
-    found |= {value.strip(): group for group, values in feature.groups for value in values if group in found}
-    found |= {str(value).strip(): MISSING for value in feature.unknown if MISSING in found}
-    for value, level in list(found.items()):
-        others = {MISSING: [""], "true": ["1"], "false": ["0"]}.get(value, [])
-        if (digits := written_out(value) if feature.fold else value).removeprefix("-").isdecimal():
-            others = [digits, f"{digits}.0", f"{digits}.00", *[as_exponent(digits)] * feature.fold]
-        elif feature.fold and not value.isascii():
-            cases = (value, value.upper(), value.lower(), value.title())
-            others = [unicodedata.normalize(form, each) for form in ("NFC", "NFD") for each in cases]
-        if feature.fold and "–" in (dashed := value.replace("-", "–")):
-            others = [*others, dashed, value.replace("–", "-")]
-        found = dict.fromkeys(others, level) | found
-    return found
+    """Return the level of each text that a database may hold for a feature."""
+    levels = {level: level for level in feature.levels}
+    levels |= {value.strip(): group for group, values in feature.groups for value in values if group in levels}
+    levels |= {str(value).strip(): MISSING for value in feature.unknown if MISSING in levels}
+    for text, level in list(levels.items()):
+        levels = dict.fromkeys(_variants(text, is_folded=feature.fold), level) | levels
+    return levels
+
+
+def _variants(text: str, *, is_folded: bool) -> list[str]:
+    """Return other ways in which a database may hold a text. Not every one can change the case of accented letters."""
+    digits = written_out(text) if is_folded else text
+    if digits.removeprefix("-").isdecimal():
+        variants = [digits, f"{digits}.0", f"{digits}.00"]
+        if is_folded:
+            variants.append(as_exponent(digits))
+    elif is_folded and not text.isascii():
+        cases = (text, text.upper(), text.lower(), text.title())
+        variants = [unicodedata.normalize(form, cased) for form in ("NFC", "NFD") for cased in cases]
+    else:
+        variants = {MISSING: [""], "true": ["1"], "false": ["0"]}.get(text, [])
+    with_en_dashes = text.replace("-", "–")
+    if is_folded and "–" in with_en_dashes:
+        variants += [with_en_dashes, text.replace("–", "-")]
+    return variants

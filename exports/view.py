@@ -17,19 +17,19 @@ _ABSENT = "'no such column'"
 
 
 def required_columns(tariff: Tariff) -> list[str]:
-    return [*{column.lower(): column for each in tariff.features for column in _columns_read(each)}.values()]
+    """Return the columns that the user's table must have."""
+    return [*{column.lower(): column for feature in tariff.features for column in _columns_read(feature)}.values()]
 
 
 def optional_columns(tariff: Tariff) -> list[str]:
-    """Return the columns that only its earlier steps rate by, and those of its maps."""
-    own = set(map(str.lower, required_columns(tariff)))
-    read = (
-        [each.column] if input_kinds(each) is None else _columns_read(each)
-        for each in tariff.inputs.values()
-        if not is_joined(each, tariff)
-    )
-    every = {column.lower(): column for columns in read for column in columns}
-    return [column for key, column in every.items() if key not in own]
+    """Return the columns that the table may lack: those that only a tariff's earlier steps or its maps rate by."""
+    required = set(map(str.lower, required_columns(tariff)))
+    read: dict[str, str] = {}
+    for feature in tariff.inputs.values():
+        if not is_joined(feature, tariff):
+            columns = [feature.column] if input_kinds(feature) is None else _columns_read(feature)
+            read |= {column.lower(): column for column in columns}
+    return [column for key, column in read.items() if key not in required]
 
 
 def _columns_read(feature: Feature) -> list[str]:
@@ -40,7 +40,7 @@ def empty_view(tariff: Tariff, source: str) -> str:
     """Return a query with the view's columns that reads none of the tariff's tables."""
     rates = ", ".join(f"cast(null as {DOUBLE}) as rate_{name}" for name in (*MEASURES, "premium"))
     parts = "".join(
-        f", cast(null as {DOUBLE}) as {_column(f'pure_premium_{each.name}')}" for each in tariff.named_covers
+        f", cast(null as {DOUBLE}) as {_column(f'pure_premium_{cover.name}')}" for cover in tariff.named_covers
     )
     return f"select p.*, {rates}, substr('', 2) as rate_unseen{parts} from {source} as p"
 
@@ -53,18 +53,18 @@ def _column(rate: str) -> str:
 def view(
     tariff: Tariff, source: str, spellings: Mapping[str, Mapping[str, str]], lookups: Sequence[ExportedLookup]
 ) -> str:
-    on = _InView(tariff, source, lookups)
-    levels = [on.join(feature, spellings.get(name, {})) for name, feature in tariff.inputs.items()]
-    is_rated = " and ".join(on.is_readable)
-    figures = formula.rates(tariff, on)
-    parts = {
-        f"pure_premium_{name}": each for name, each in formula.cover_parts(tariff, figures["pure_premium"], on).items()
-    }
-    rates = {name: f"cast({each or 'null'} as {DOUBLE})" for name, each in (figures | parts).items()}
+    """Return the query that rates each row of the table `source`. `spellings` has each factor's levels by text."""
+    in_view = _InView(tariff, source, lookups)
+    level_joins = [in_view.join(feature, spellings.get(name, {})) for name, feature in tariff.inputs.items()]
+    is_rated = " and ".join(in_view.is_readable)
+    figures = formula.rates(tariff, in_view)
+    by_cover = formula.cover_parts(tariff, figures["pure_premium"], in_view)
+    parts = {f"pure_premium_{name}": part for name, part in by_cover.items()}
+    rates = {name: f"cast({figure or 'null'} as {DOUBLE})" for name, figure in (figures | parts).items()}
     if is_rated:
-        rates = {name: f"case when {is_rated}\n    then {each} end" for name, each in rates.items()}
+        rates = {name: f"case when {is_rated}\n    then {rate} end" for name, rate in rates.items()}
     unseen = [
-        f"case when {on.aliases[feature.name]}_is_seen = 1 then '' else {literal(f',{feature.name}')} end"
+        f"case when {in_view.aliases[feature.name]}_is_seen = 1 then '' else {literal(f',{feature.name}')} end"
         for feature in tariff.features
     ]
     rates["unseen"] = f"substr({' || '.join(unseen) or literal('')}, 2)"
@@ -72,10 +72,10 @@ def view(
     return "\n".join(
         [
             f"select\n    p.*,\n{selected}\nfrom {source} as p",
-            *on.supply(),
-            *on.lookup_joins.values(),
-            *levels,
-            *map(on.join_pair, on.pairs),
+            *in_view.supply(),
+            *in_view.lookup_joins.values(),
+            *level_joins,
+            *map(in_view.join_pair, in_view.pairs),
         ]
     )
 
@@ -86,7 +86,10 @@ def _spellings_of(column: str) -> list[str]:
 
 
 class _InView(InSql):
-    """Each feature is joined to its row of `tariff_levels`, whose columns it gives as `f0_frequency` and so on."""
+    """Writes the formula and its joins for the view.
+
+    Each feature is joined to its row of `tariff_levels`, whose columns it gives as `f0_frequency` and so on.
+    """
 
     def __init__(self, tariff: Tariff, source: str, lookups: Sequence[ExportedLookup]) -> None:
         self.aliases = {name: f"f{index}" for index, name in enumerate(tariff.inputs)}
@@ -95,10 +98,14 @@ class _InView(InSql):
         """The alias of each pair or map that the formula has read."""
         self.is_readable: list[str] = []
         """What a row must meet to have a rate."""
-        self._tariff, self._source, self._lookups = tariff, source, lookups
+        self._tariff = tariff
+        self._source = source
+        self._lookups = lookups
         self._optional = {column.lower() for column in optional_columns(tariff)}
         self._lacks: dict[str, str] = {}
+        """For an earlier edition's feature, SQL for whether a row lacks it or cannot be read."""
         self._years: list[FormulaText] = []
+        """Each year's rate, oldest first, in terms of the year before."""
 
     def relativity(self, table: str, term: Term) -> FormulaText:
         name, *others = term.features
@@ -106,8 +113,12 @@ class _InView(InSql):
         return FormulaText(f"coalesce({alias}_{table}, {term.absent:g})")
 
     def join_pair(self, features: tuple[str, ...]) -> str:
-        alias, (first, second) = self.pairs[features], (self.aliases[name] for name in features)
-        columns = ", ".join(f"{each} as {alias}_{each}" for each in ("level_name", "other_level", *self._tariff.tables))
+        """Return the join that gives a row its relativities in a pair or a map."""
+        alias = self.pairs[features]
+        first, second = (self.aliases[name] for name in features)
+        columns = ", ".join(
+            f"{column} as {alias}_{column}" for column in ("level_name", "other_level", *self._tariff.tables)
+        )
         return (
             f"left join (select {columns}\n    from tariff_pairs where factor = {literal(features[0])}"
             f" and other_factor = {literal(features[1])}) as {alias}\n"
@@ -115,7 +126,8 @@ class _InView(InSql):
         )
 
     def stand_in(self, step: Tariff, term: Term, earlier: FormulaText) -> FormulaText:
-        if not (lacking := " or ".join(self._lacks[name] for name in step.retired if name in self._lacks)):
+        lacking = " or ".join(self._lacks[name] for name in step.retired if name in self._lacks)
+        if not lacking:
             return earlier
         same = [f"cells.level_{index} = {self.aliases[name]}_level_name" for index, name in enumerate(term.features)]
         cell = " and ".join(same) or "1 = 1"
@@ -137,7 +149,7 @@ class _InView(InSql):
         """Walk the years in a loop. Nested, they would overflow SQLite's parser, and multiply PostgreSQL's plan."""
         if len(self._years) < 2:
             return FormulaText(f"({self._years[0]})") if self._years else value
-        cases = "".join(f"\n        when {at} then {each}" for at, each in enumerate(self._years))
+        cases = "".join(f"\n        when {done} then {rate}" for done, rate in enumerate(self._years))
         count = len(self._years)
         return FormulaText(
             f"(with recursive years (done, rate) as (\n        select 0, cast(0 as {DOUBLE}) union all"
@@ -147,53 +159,76 @@ class _InView(InSql):
 
     def supply(self) -> list[str]:
         """Return a natural join to no rows, which changes no row. It supplies, empty, names that the table lacks."""
-        required, source = required_columns(self._tariff), self._source
-        doubtful = [each for each in required if folded_name(each) != each] + optional_columns(self._tariff)
-        names = [name for each in doubtful for name in _spellings_of(each)]
-        columns = [f"{if_present(source, each, identifier(each), 'null')} as {identifier(each)}" for each in names]
-        shared = [identifier(each) for each in required if each not in doubtful][:1]
+        source = self._source
+        required = required_columns(self._tariff)
+        doubtful = [column for column in required if folded_name(column) != column] + optional_columns(self._tariff)
+        if not doubtful:
+            return []
+        names = [name for column in doubtful for name in _spellings_of(column)]
+        columns = [f"{if_present(source, name, identifier(name), 'null')} as {identifier(name)}" for name in names]
+        shared = [identifier(column) for column in required if column not in doubtful][:1]
         # With a false condition in place of the limit, SQLite would scan the table again for each of its rows.
-        join = f"natural left join (select {', '.join(shared + columns)} from {source} limit 0) as supplied"
-        return [join] * bool(doubtful)
+        return [f"natural left join (select {', '.join(shared + columns)} from {source} limit 0) as supplied"]
 
     def join(self, feature: Feature, spellings: Mapping[str, str]) -> str:
-        alias, is_looked_up = self.aliases[feature.name], is_joined(feature, self._tariff)
-        is_own, faults = any(feature.name == each.name for each in self._tariff.features), list[str]()
-        if is_worked_out := input_kinds(feature) is not None:
-            names, (text, faults) = [], holding_sql(feature, self._columns)
+        """Return the joins that give a row its level of a feature, and record the ways in which that can fail."""
+        alias = self.aliases[feature.name]
+        is_looked_up = is_joined(feature, self._tariff)
+        is_worked_out = input_kinds(feature) is not None
+        if is_worked_out:
+            names = []
+            text, faults = holding_sql(feature, self._columns)
         else:
             names = self._columns(feature.field) if is_looked_up else self._own_columns(feature.column)
             text = as_text(*names)
-        factor = f"where factor = {literal(feature.name)}"
+            faults = []
         for column in _columns_read(feature) if is_looked_up or is_worked_out else [feature.column]:
             if folded_name(column) != column or column.lower() in self._optional:
                 faults.append(self._is_absent(column))
         if feature.is_banded:
             faults.append(f"not ({is_empty(text, feature)} or {is_number(text)})")
-        # As a join, the test is written once and adds no depth to the formula.
-        flag = f"left join (select 1 as {alias}_fault) as x{alias} on {' or '.join(faults)}\n" * bool(faults)
-        if faults and is_own:
+        if faults and any(feature.name == rated.name for rated in self._tariff.features):
             self.is_readable.append(f"{alias}_fault is null")
         elif faults:
             self._lacks[feature.name] = f"{alias}_fault = 1"
 
-        columns = ", ".join(f"{each} as {alias}_{each}" for each in ("level_name", "is_seen", *self._tariff.tables))
-        levels = f"left join (select {columns}\n    from tariff_levels {factor}) as {alias}"
-        levels = f"{flag}{levels}\n    on {f'{alias}_fault is null and ' * bool(faults)}{alias}_level_name ="
         if is_worked_out:
-            return f"{levels} {text}"
+            return self._join_level(feature, faults, text)
         if feature.is_banded:
             band = band_sql(feature, "step.rate", list(map(literal, feature.band_levels)))
             band = f"(select {band}\n        from (select {as_number(names, text)} as rate) as step)"
-            return f"{levels} {band}"
-        # Spaces can go unless that makes two levels one, as it would 1 2 and 12.
-        squeezed = {(value.lower().replace(" ", ""), level) for value, level in spellings.items()}
-        key = "lower(replace({}, ' ', ''))" if len(dict(squeezed)) == len(squeezed) else "lower({})"
-        ours, theirs = (key.format(each) if feature.fold else each for each in ("spelling", text))
+            return self._join_level(feature, faults, band)
+        return f"{self._join_spelling(feature, spellings, text)}\n{self._join_level(feature, faults, f'{alias}_spelt')}"
+
+    def _join_level(self, feature: Feature, faults: Sequence[str], level: str) -> str:
+        """Return the join to the row of `tariff_levels` that the SQL `level` names. A row with a fault joins none."""
+        alias = self.aliases[feature.name]
+        columns = ", ".join(f"{name} as {alias}_{name}" for name in ("level_name", "is_seen", *self._tariff.tables))
+        levels = f"(select {columns}\n    from tariff_levels where factor = {literal(feature.name)}) as {alias}"
+        if not faults:
+            return f"left join {levels}\n    on {alias}_level_name = {level}"
+        # As a join, the test is written once and adds no depth to the formula.
         return (
-            f"left join (select {ours} as {alias}_spelling, min(level_name) as {alias}_spelt\n"
-            f"    from tariff_spellings {factor} group by {ours}) as s{alias} on {alias}_spelling = {theirs}\n"
-            f"{levels} {alias}_spelt"
+            f"left join (select 1 as {alias}_fault) as x{alias} on {' or '.join(faults)}\n"
+            f"left join {levels}\n    on {alias}_fault is null and {alias}_level_name = {level}"
+        )
+
+    def _join_spelling(self, feature: Feature, spellings: Mapping[str, str], text: str) -> str:
+        """Return the join to `tariff_spellings` that gives the level of the SQL `text`, as `f0_spelt` and so on."""
+        alias = self.aliases[feature.name]
+        # Spaces can go unless that makes two levels one, as it would 1 2 and 12.
+        squeezed = {(spelling.lower().replace(" ", ""), level) for spelling, level in spellings.items()}
+        if not feature.fold:
+            key = "{}"
+        elif len(dict(squeezed)) == len(squeezed):
+            key = "lower(replace({}, ' ', ''))"
+        else:
+            key = "lower({})"
+        spelling_key = key.format("spelling")
+        return (
+            f"left join (select {spelling_key} as {alias}_spelling, min(level_name) as {alias}_spelt\n"
+            f"    from tariff_spellings where factor = {literal(feature.name)} group by {spelling_key}) as s{alias}"
+            f" on {alias}_spelling = {key.format(text)}"
         )
 
     def _own_columns(self, column: str) -> list[str]:
@@ -202,16 +237,22 @@ class _InView(InSql):
         return [f"p.{identifier(column)}"] if is_sure else [*map(identifier, _spellings_of(column))]
 
     def _columns(self, field: Field) -> list[str]:
-        """Return the same for a column of the table or of a lookup, which is then joined."""
+        """Return SQL for a column of the table, under each name that it may have, or of a lookup, which is joined."""
         if not field.origin.lookup:
             return self._own_columns(field.column)
-        place, lookup = next(each for each in enumerate(self._lookups, start=1) if each[1].gives(field))
-        keys, name = [*map(self._columns, field.origin.inputs)], f"tariff_lookup_{place}"
-        same = " and ".join(f"lookup_{place}_{at} = {as_text(*key)}" for at, key in enumerate(keys))
-        self.lookup_joins.setdefault(place, f"left join {name} on {same}")
-        return [f"lookup_{place}_{[*map(folded, lookup.columns)].index(folded(field.column), len(keys))}"]
+        place, lookup = next(
+            (place, lookup) for place, lookup in enumerate(self._lookups, start=1) if lookup.gives(field)
+        )
+        keys = [*map(self._columns, field.origin.inputs)]
+        same = " and ".join(f"lookup_{place}_{index} = {as_text(*key)}" for index, key in enumerate(keys))
+        self.lookup_joins.setdefault(place, f"left join tariff_lookup_{place} on {same}")
+        column_index = [*map(folded, lookup.columns)].index(folded(field.column), len(keys))
+        return [f"lookup_{place}_{column_index}"]
 
     def _is_absent(self, column: str) -> str:
-        firsts = {name: f"coalesce(cast({identifier(name)} as {TEXT}), '')" for name in _spellings_of(column)}
-        lacks = (f"{if_present(self._source, *each, _ABSENT)} = {_ABSENT}" for each in firsts.items())
+        """Return SQL for whether the table lacks a column under every name that it may have."""
+        lacks = []
+        for name in _spellings_of(column):
+            text = f"coalesce(cast({identifier(name)} as {TEXT}), '')"
+            lacks.append(f"{if_present(self._source, name, text, _ABSENT)} = {_ABSENT}")
         return f"({' and '.join(lacks)})"

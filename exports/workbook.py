@@ -21,6 +21,7 @@ from .indication import add_indication
 from .sheets import Sheets
 
 SHEET_ROWS = 1_048_575
+"""The most rows that a sheet holds below its headings."""
 _TABLES = (
     *("base_rates", "relativities", "rate_table", "year_factors", "loss_ratios", "bonus_malus_rates", "notices"),
     *("impact", "level_impact", "triangles", "link_ratios", "proxy_effects", "interactions", "factor_ranking"),
@@ -31,21 +32,25 @@ _TABLES = (
 
 
 def write_workbook(results: WarehouseFile, edition: Edition, out: Path, engine: Engine) -> list[Notice]:
-    tariff, notices, found = read_rates(results, edition), [], dict(queries(results, edition))
+    """Write an edition's workbook to `out`, and return a notice for each table that needs several sheets."""
+    tariff = read_rates(results, edition)
+    table_queries = dict(queries(results, edition))
+    notices = []
     try:
         with replacing(out) as draft:
             # Rows go to disk as they are written, so each sheet is written from the top down.
             book = xlsxwriter.Workbook(draft, {"constant_memory": True, "use_zip64": True})
             sheets = Sheets(book)
-            first = book.add_worksheet("Calculator")
+            calculator = book.add_worksheet("Calculator")
             add_indication(sheets, results, edition)
-            add_calculator(sheets, first, tariff, edition)
-            for name in filter(found.__contains__, _TABLES):
-                columns = "* exclude (run_id)" + (_in_words(tariff) if name == "rate_table" else "")
-                notices += _add_table(results, sheets, name, f"select {columns} from ({found[name]})")
+            add_calculator(sheets, calculator, tariff, edition)
+            for name in _TABLES:
+                if name in table_queries:
+                    columns = "* exclude (run_id)" + (_in_words(tariff) if name == "rate_table" else "")
+                    notices += _add_table(results, sheets, name, f"select {columns} from ({table_queries[name]})")
             _add_derivations(results, engine, sheets, tariff)
             about = identity(edition) | {"units": edition.portfolio.units.note}
-            sheets.add_table("About", ["fact", "value"], [(key, str(each)) for key, each in about.items()])
+            sheets.add_table("About", ["fact", "value"], [(key, str(fact)) for key, fact in about.items()])
             book.close()
     except FileCreateError as error:
         raise error.args[0] from None
@@ -55,10 +60,11 @@ def write_workbook(results: WarehouseFile, edition: Edition, out: Path, engine: 
 def _in_words(tariff: Tariff) -> str:
     """Return SQL for further columns of the rate table: the label of each banded factor."""
     columns = ""
-    for feature in (each for each in tariff.features if each.is_banded):
-        own = identifier(feature.name)
+    banded = [feature for feature in tariff.features if feature.is_banded]
+    for feature in banded:
+        column = identifier(feature.name)
         cases = " ".join(f"when {literal(level)} then {literal(label)}" for level, label in feature.labels.items())
-        columns += f", case {own} {cases} else {own} end as {identifier(f'{feature.name} label')}"
+        columns += f", case {column} {cases} else {column} end as {identifier(f'{feature.name} label')}"
     return columns
 
 
@@ -66,12 +72,15 @@ def _add_derivations(results: WarehouseFile, engine: Engine, sheets: Sheets, tar
     """Add a sheet for each lookup, and one that says where each derived or looked-up column comes from."""
     sources = [(name, "expression", text) for name, text in expressions(tariff)]
     for place, lookup in enumerate(exported_lookups(results, engine, tariff), start=1):
-        answer, keys, part = results.execute(lookup.query), len(lookup.origin.inputs), 0
+        answer = results.execute(lookup.query)
+        key_count = len(lookup.origin.inputs)
+        part = 0
         while rows := answer.fetchmany(SHEET_ROWS):
             part += 1
-            sheets.add_table(f"Lookup {place}" + f", part {part}" * (part > 1), lookup.columns, rows)
-        about = f"The sheet Lookup {place}, by {listing(lookup.columns[:keys])}, from {listing(lookup.files)}"
-        sources += [(name, "lookup", about) for name in lookup.columns[keys:]]
+            title = f"Lookup {place}" if part == 1 else f"Lookup {place}, part {part}"
+            sheets.add_table(title, lookup.columns, rows)
+        about = f"The sheet Lookup {place}, by {listing(lookup.columns[:key_count])}, from {listing(lookup.files)}"
+        sources += [(name, "lookup", about) for name in lookup.columns[key_count:]]
     if sources:
         sheets.add_table("Derived columns", ["column", "kind", "definition"], sources)
 
@@ -82,14 +91,21 @@ def _add_table(results: WarehouseFile, sheets: Sheets, name: str, query: str) ->
     [filled] = results.rows(f"select count(columns(*)) from ({query})")
     # A label stands beside its level.
     places = {
-        each.replace("level", "label"): at + 0.5 for at, each in enumerate(columns) if each in ("level", "other_level")
+        column.replace("level", "label"): index + 0.5
+        for index, column in enumerate(columns)
+        if column in ("level", "other_level")
     }
-    kept = sorted((at for at, count in enumerate(filled) if count), key=lambda at: places.get(columns[at], at))
-    answer, title, parts = results.execute(query), name.replace("_", " ").capitalize(), 0
+    kept = [index for index, count in enumerate(filled) if count]
+    kept.sort(key=lambda index: places.get(columns[index], index))
+    shown = [columns[index] for index in kept]
+    layouts = [_layout(name, column) for column in shown]
+    title = name.replace("_", " ").capitalize()
+    answer = results.execute(query)
+    parts = 0
     while rows := answer.fetchmany(SHEET_ROWS):
         parts += 1
-        shown, cells = [columns[index] for index in kept], [[row[index] for index in kept] for row in rows]
-        sheets.add_table(title if parts == 1 else f"{title} {parts}", shown, cells, [_layout(name, c) for c in shown])
+        cells = [[row[index] for index in kept] for row in rows]
+        sheets.add_table(title if parts == 1 else f"{title} {parts}", shown, cells, layouts)
     if parts <= 1:
         return []
     return [
@@ -104,6 +120,7 @@ def _add_table(results: WarehouseFile, sheets: Sheets, name: str, query: str) ->
 
 
 def _layout(table: str, column: str) -> str:
+    """Return the number format of a result table's column."""
     if column.endswith(("credibility", "loss_ratio", "change")) or column in ("rate", "portfolio_mean", "share"):
         return "0.0%"
     if "gain" in column:
