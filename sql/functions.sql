@@ -4,13 +4,14 @@
 create or replace temp macro years_between(earlier, later) as
 year(later) - year(earlier) - (100 * month(later) + day(later) < 100 * month(earlier) + day(earlier))::integer;
 
--- What // means in an expression, whatever the types of its numbers.
+-- The quotient, rounded towards 0. It is what // means in an expression, whatever the types of its numbers.
 create or replace temp macro whole_quotient(dividend, divisor) as trunc(dividend / divisor)::bigint;
 
 -- The anniversary that is some whole years after a day.
 create or replace temp macro anniversary(first_day, whole_years) as (first_day + to_years(whole_years::integer))::date;
 
--- The whole years from a period's first day to another, and the other days over the days in that policy year.
+-- The years from a period's first day to another day: the whole years, plus the days that are left over as a share of
+-- the policy year in which they fall.
 create or replace temp macro policy_years(first_day, end_day) as
 date_sub('year', first_day, end_day)
 + (end_day - anniversary(first_day, date_sub('year', first_day, end_day))) / (
@@ -18,8 +19,8 @@ date_sub('year', first_day, end_day)
     - anniversary(first_day, date_sub('year', first_day, end_day))
 );
 
--- A period's length. Under two years, it is its days over the days in the twelve months from its start. Years from
--- 29 February end on 28 February or on 1 March, as the insurer's system has it. Either is whole.
+-- A period's length in years. Under two years, it is its days over the days in the twelve months from its start. A year
+-- from 29 February ends on 28 February or on 1 March, as the insurer's system has it, and either counts as whole.
 create or replace temp macro period_years(first_day, end_day) as
 case
     when end_day - first_day < 730

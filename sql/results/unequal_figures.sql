@@ -1,5 +1,5 @@
--- One row per figure of an edition that comes out differently now. Below 1e-12 is the rounding of a 0. A figure that
--- the edition lacks counts only if the code is the same, since a later release may compute more.
+-- One row per figure of an edition that comes out differently now. A difference below 1e-12 is rounding around 0. A
+-- figure that the edition lacks counts only if the code is the same, since a later release may compute more.
 select
     array_to_string(coalesce(stored.row_key, recomputed.row_key), ', ') as row_name,
     coalesce(stored.column_name, recomputed.column_name) as column_name,

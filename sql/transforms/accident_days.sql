@@ -1,5 +1,5 @@
--- One row per year of experience: its earned exposure, and the sum of that times the middle of the days on which it
--- was earned. Days count as Python's ordinals do.
+-- One row per year of experience: its earned exposure, and `days`, the sum of each piece's exposure times the middle
+-- day of the piece. Their ratio is the mean accident date. Days count as Python's ordinals do.
 with earned as (
     select
         year,

@@ -1,4 +1,4 @@
--- One row: the years and days that a load's rows span, their totals, and how many show some signs.
+-- One row: the years and days that a load's rows span, their totals, and how many meet each condition in `signs`.
 -- Days count from 1 January of the year 1.
 select
     $load_id as load_id,

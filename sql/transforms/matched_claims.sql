@@ -1,8 +1,8 @@
 -- One row per claim and exposure row that it may join, or one row that is not matched if there is none. Where any
 -- exposure row covers the claim's date and year, the others are no candidates. A claim that is dated by its month or
 -- year runs to `claim_until`, and prefers the row that covers most of that. It costs what that row's terms would pay.
--- Of those rows, the ones that hold the claim's cover are the only candidates, if any does. The claim has the
--- columns of `rated_line` in `rated_load_id`.
+-- Among the candidates, those that hold the claim's cover come first: if any does, the others are dropped. The claim
+-- takes its factors from line `rated_line` of load `rated_load_id`.
 with joined as (
     select
         claims.load_id,

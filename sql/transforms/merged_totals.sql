@@ -1,4 +1,4 @@
--- One row: the claims that have several rows, and what would show whether those are payments or valuations.
+-- One row: how many claims have several rows, and the figures that tell whether those rows are payments or valuations.
 select
     count(*) filter (where is_kept) as claims,
     count(*) filter (where is_kept and amount < 0) as negative,

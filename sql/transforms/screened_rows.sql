@@ -1,5 +1,5 @@
--- One row per row of a load that is data, with its verdict. A row with too few or too many fields, which is fault 0,
--- has no values that the filter could judge. Any other fault matters only on a row that the filter keeps.
+-- One row per data row of a load, with its `verdict`. A row with too few or too many fields, which is fault 0, has no
+-- values that the filter could judge. Any other fault matters only on a row that the filter keeps.
 select
     *,
     case

@@ -1,5 +1,5 @@
 -- One row per claim that joins no exposure row, with the reason. A spreadsheet drops an id's leading zeros, and writes
--- a long one in exponent form. 1.23457E+11 has lost digits, so such ids are compared to its six.
+-- a long one in exponent form. 1.23457E+11 has lost digits, so such ids are compared on six digits alone.
 with forms as not materialized (
     select
         *,

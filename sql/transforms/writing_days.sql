@@ -1,5 +1,5 @@
--- One row per day on which policies were written: their whole cover, and the sum of that times the years from that day
--- to the cover's middle. A row that is still open stands for one year.
+-- One row per day on which policies were written: their whole exposure, and `lags`, the sum of each one's exposure
+-- times the years from that day to the middle of its cover. A row that is still open stands for one year.
 with cover as (
     select
         written,
