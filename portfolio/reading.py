@@ -3,19 +3,24 @@
 import json
 from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import asdict, dataclass, field, replace
-from typing import Any, Literal, Self
+from typing import Any, Literal, Self, TypeVar, Unpack, cast
 
 from .expressions.columns import Field, Kind, folded, lineage, raw_fields
 from .naming import Naming
+from .reading_options import Findings, ReadingOptions, SharedRows
 from .section import as_list
 from .sections.covers import own_columns
 from .sections.extracts import Claims, Exposure, FileFormat
 from .settings import Portfolio
 
 ExtractName = Literal["exposure", "claims"]
+Value = TypeVar("Value")
 
 VERSION = 2
-"""It goes up when the same file and settings would give other rows, so that files are read again."""
+"""The version of the reader. It goes up when the same file and settings would give other rows.
+
+Files that an earlier version loaded are then read again.
+"""
 # What each setting's column must hold.
 KINDS: dict[str, Kind] = {
     **dict.fromkeys(("policy", "match", "id", "holder"), "key"),  # A holder is a quote's policy, which may have no id.
@@ -38,91 +43,102 @@ Roles = dict[str, list[Field]]
 
 @dataclass(frozen=True)
 class Reading:
+    """One way of reading a file. Equal readings of the same content give the same load."""
+
     extract: ExtractName
     columns: dict[str, list[str]]
     """The file's columns, by the setting that maps them."""
     year: int | None = None
     """The year of every row, where no column gives it."""
-    options: dict[str, Any] = field(default_factory=dict)
+    options: ReadingOptions = field(default_factory=lambda: ReadingOptions())
     absent: list[str] = field(default_factory=list)
     """The retired columns that were looked for in the file, in vain."""
     version: int = VERSION
-    found: dict[str, Any] = field(default_factory=dict, compare=False)
-    """What the file turned out to hold: its inputs' `types`, its own `date_origin`, the `currencies` that a column
-    names, and the stored dates in which a value `runs_on` to the end of a month, a quarter or a day. `host` has
-    what another load must know to share these rows."""
-    shared: dict[str, Any] = field(default_factory=dict, compare=False)
-    """Where the load shares the rows of another: that one's `load_id` and `rows_digest`, and the `names` of this one's
-    columns there."""
+    found: Findings = field(default_factory=lambda: Findings(), compare=False)
+    """What the file turned out to hold. It is empty until the file has been read."""
+    shared: SharedRows = field(default_factory=lambda: SharedRows(), compare=False)
+    """Where the load's rows are, if it shares those of another."""
 
     @classmethod
     def of(cls, extract: ExtractName, roles: Roles, others: Iterable[Field] = (), **rest: Any) -> Self:
         """Return the reading of the file's own columns that some roles, and some other derived columns, need."""
-        columns = {key: [each.column for each in own if not each.origin] for key, own in roles.items()}
-        needed = raw_fields(each for own in [*roles.values(), others] for each in own if each.origin)
-        for key in ("inputs", "lookup_keys"):
-            columns[key] = sorted({*columns.get(key, []), *(each.column for each in needed if each.kind == KINDS[key])})
-        return cls(extract, {key: each for key, each in columns.items() if each}, **rest)
+        columns = {
+            setting: [mapped.column for mapped in fields if not mapped.origin] for setting, fields in roles.items()
+        }
+        derived = [mapped for fields in [*roles.values(), others] for mapped in fields if mapped.origin]
+        sources = raw_fields(derived)
+        for setting in ("inputs", "lookup_keys"):
+            needed = [source.column for source in sources if source.kind == KINDS[setting]]
+            columns[setting] = sorted({*columns.get(setting, []), *needed})
+        return cls(extract, _without_empty(columns), **rest)
 
     @property
     def format(self) -> FileFormat:
-        return FileFormat(**{key: value for key, value in self.options.items() if key in FileFormat.model_fields})
+        """What the options state about the file's format."""
+        stated = {key: value for key, value in self.options.items() if key in FileFormat.model_fields}
+        return FileFormat.model_validate(stated)
 
     def fields_of(self, setting: str) -> list[Field]:
+        """Return the columns that a setting maps, each with the kind of value that it must hold."""
         return [Field(column, KINDS[setting]) for column in self.columns.get(setting, [])]
 
     @property
     def roles(self) -> Roles:
+        """The fields that are read, by the setting that maps them."""
         return {setting: self.fields_of(setting) for setting in self.columns}
 
     @property
     def stored(self) -> dict[Field, str]:
         """Each field's column in the load's table. Stored loads depend on this rule."""
-        fields = sorted({each for setting in self.columns for each in self.fields_of(setting)})
+        fields = sorted({mapped for setting in self.columns for mapped in self.fields_of(setting)})
         if self.shared:
-            return {each: self.shared["names"][f"{each.kind} {each.column}"] for each in fields}
-        return {each: f"{each.kind}_{index}" for index, each in enumerate(fields)}
+            return {mapped: self.shared["names"][f"{mapped.kind} {mapped.column}"] for mapped in fields}
+        return {mapped: f"{mapped.kind}_{index}" for index, mapped in enumerate(fields)}
 
     @property
     def wanted(self) -> set[str]:
         """The columns that the file must have."""
-        return {each.column for each in self.with_retired([]).stored}
+        return {mapped.column for mapped in self.with_retired([]).stored}
 
     @property
     def retired(self) -> list[Field]:
-        return [each for setting in _RETIRED for each in self.fields_of(setting)]
+        """The fields that only earlier editions rate by."""
+        return [mapped for setting in _RETIRED for mapped in self.fields_of(setting)]
 
     @property
     def part(self) -> str:
         """What tells this load from others of the same bytes: its sheet among several, and its partition."""
-        part = {key: self.options[key] for key in ("part", "partition") if key in self.options}
+        part = {key: value for key, value in self.options.items() if key in ("part", "partition")}
         return json.dumps(part, sort_keys=True) if part else ""
 
-    def with_options(self, **options: object) -> Self:
-        return replace(self, options=self.options | {key: each for key, each in options.items() if each})
+    def with_options(self, **options: Unpack[ReadingOptions]) -> Self:
+        """Return the reading with some more options. One that is empty or false is left out."""
+        return replace(self, options=self.options | cast(ReadingOptions, _without_empty(options)))
 
     def with_retired(self, fields: Collection[Field]) -> Self:
         """Return a reading that has these retired columns, or those that they come from, in place of any others."""
-        columns = {key: each for key, each in self.columns.items() if key not in _RETIRED}
-        wanted = set(raw_fields(fields)).difference(replace(self, columns=columns).stored)
-        retired = {key: sorted(each.column for each in wanted if each.kind == KINDS[key]) for key in _RETIRED}
-        return replace(self, columns=columns | {key: each for key, each in retired.items() if each}, absent=[])
+        columns = {setting: names for setting, names in self.columns.items() if setting not in _RETIRED}
+        unread = set(raw_fields(fields)).difference(replace(self, columns=columns).stored)
+        retired = {
+            setting: sorted(source.column for source in unread if source.kind == KINDS[setting]) for setting in _RETIRED
+        }
+        return replace(self, columns=columns | _without_empty(retired), absent=[])
 
     def where_present(self, is_present: Callable[[Field], bool]) -> Self:
         """Return the reading without the retired columns that a file lacks."""
-        absent = sorted({*self.absent, *(each.column for each in self.retired if not is_present(each))})
+        absent = sorted({*self.absent, *(retired.column for retired in self.retired if not is_present(retired))})
         return replace(self.with_retired(list(filter(is_present, self.retired))), absent=absent)
 
     def serves(self, wanted: "Reading") -> bool:
         """Return whether a file that was read this way need not be read again."""
-        has_retired = all(each in self.stored or each.column in self.absent for each in wanted.retired)
+        has_retired = all(retired in self.stored or retired.column in self.absent for retired in wanted.retired)
         return has_retired and self.with_retired([]) == wanted.with_retired([])
 
     def without_rated(self) -> Self:
         """Return what is left of the reading without the factors' columns and their options."""
         columns = {key: names for key, names in self.columns.items() if key not in _RATED}
         options = {key: value for key, value in self.options.items() if key not in ("unknown", "looked_up")}
-        return replace(self, columns=columns, options=options, absent=[])
+        return replace(self, columns=columns, options=cast(ReadingOptions, options), absent=[])
 
     def sharing(self, load_id: int, rows_digest: str, names: Mapping[Field, str]) -> Self:
         """Return the reading of a load whose rows are another's, where its fields have these names."""
@@ -130,11 +146,17 @@ class Reading:
         return replace(self, shared={"load_id": load_id, "rows_digest": rows_digest, "names": by_field})
 
     def to_json(self) -> str:
+        """Return the reading as it is stored with a load."""
         return json.dumps(asdict(self), sort_keys=True)
 
     @classmethod
     def from_json(cls, text: str) -> Self:
+        """Return a stored reading. One that records no version is of the first."""
         return cls(**{"version": 1} | json.loads(text))
+
+
+def _without_empty(mapping: Mapping[str, Value]) -> dict[str, Value]:
+    return {key: value for key, value in mapping.items() if value}
 
 
 def sections(portfolio: Portfolio) -> dict[ExtractName, Exposure | Claims]:
@@ -149,6 +171,7 @@ def rated_extract(portfolio: Portfolio) -> ExtractName:
 
 
 def naming_of(portfolio: Portfolio, extract: ExtractName) -> Naming:
+    """Return what turns a name in an extract's settings into a field: its own column, or a derived or looked-up one."""
     return Naming(sections(portfolio)[extract], extract)
 
 
@@ -161,77 +184,112 @@ def fields_of_factors(portfolio: Portfolio) -> dict[str, Field]:
 
 def fields_of_holdings(portfolio: Portfolio) -> dict[str, Field]:
     """Return the column that says whether a row holds a cover, for each cover that not all do."""
-    covers, naming = portfolio.named_covers.items(), naming_of(portfolio, rated_extract(portfolio))
-    return {name: naming.holding(name, cover.held) for name, cover in covers if cover.held}
+    naming = naming_of(portfolio, rated_extract(portfolio))
+    return {name: naming.holding(name, cover.held) for name, cover in portfolio.named_covers.items() if cover.held}
 
 
 def fields_of_coordinates(portfolio: Portfolio) -> dict[str, list[Field]]:
     """Return the latitude's and the longitude's column of each factor that has them."""
-    naming, factors = naming_of(portfolio, rated_extract(portfolio)), portfolio.factors.items()
+    naming = naming_of(portfolio, rated_extract(portfolio))
     return {
-        name: [naming.field(each, "number") for each in own.coordinates] for name, own in factors if own.coordinates
+        name: [naming.field(column, "number") for column in factor.coordinates]
+        for name, factor in portfolio.factors.items()
+        if factor.coordinates
     }
 
 
 def cell_fields(portfolio: Portfolio) -> list[Field]:
     """Return the columns in which the rows of one cell are alike, in order."""
-    positions = (each for own in fields_of_coordinates(portfolio).values() for each in own)
+    positions = (coordinate for coordinates in fields_of_coordinates(portfolio).values() for coordinate in coordinates)
     return sorted({*fields_of_factors(portfolio).values(), *fields_of_holdings(portfolio).values(), *positions})
 
 
 def roles_of(portfolio: Portfolio, extract: ExtractName) -> Roles:
-    section, naming = sections(portfolio)[extract], naming_of(portfolio, extract)
-    stated = {key: value for key in KINDS if isinstance(value := getattr(section, key, None), str | list)}
-    if portfolio.claims and extract == "exposure":
-        stated.update(match=portfolio.claims.match or [], claim_count=[], claim_amount=[])
-    for key, _, columns in own_columns(portfolio.named_covers) if extract == "exposure" else []:
-        stated[f"cover_{key}"] = [*stated.get(f"cover_{key}", []), *columns]
-    roles = {key: [naming.field(column, KINDS[key]) for column in as_list(value)] for key, value in stated.items()}
+    """Return the fields that the portfolio reads from an extract, by the setting that maps them."""
+    section = sections(portfolio)[extract]
+    naming = naming_of(portfolio, extract)
+    stated: dict[str, str | list[str]] = {}
+    for setting in KINDS:
+        names = getattr(section, setting, None)
+        if isinstance(names, str | list):
+            stated[setting] = names
+    if extract == "exposure":
+        if portfolio.claims:
+            stated.update(match=portfolio.claims.match or [], claim_count=[], claim_amount=[])
+        for setting, _, columns in own_columns(portfolio.named_covers):
+            stated[f"cover_{setting}"] = [*stated.get(f"cover_{setting}", []), *columns]
+    roles = {
+        setting: [naming.field(column, KINDS[setting]) for column in as_list(names)]
+        for setting, names in stated.items()
+    }
     if extract == rated_extract(portfolio):
-        rated = cell_fields(portfolio)
-        roles |= {key: [each for each in rated if each.kind == KINDS[key]] for key in ("factors", "bands")}
-    return {key: each for key, each in roles.items() if each}
+        rated_fields = cell_fields(portfolio)
+        for setting in ("factors", "bands"):
+            roles[setting] = [rated for rated in rated_fields if rated.kind == KINDS[setting]]
+    return _without_empty(roles)
 
 
-def options_of(portfolio: Portfolio, extract: ExtractName) -> dict[str, Any]:
+def format_options(section: FileFormat) -> ReadingOptions:
+    """Return what a section states about its files' format."""
+    return cast(ReadingOptions, section.model_dump(include=set(FileFormat.model_fields), exclude_none=True))
+
+
+def options_of(portfolio: Portfolio, extract: ExtractName) -> ReadingOptions:
     """Return the settings that bear on how a row's values are read, and which are rejected."""
     section = sections(portfolio)[extract]
     stated = section.model_dump(exclude_defaults=True)
-    options = {key: stated[key] for key in (*FileFormat.model_fields, "empty_is_zero", "aliases") if key in stated}
-    unknown: dict[str, list[str]] = {}
-    for factor in portfolio.factors.values() if extract == rated_extract(portfolio) else []:
-        if factor.is_banded and (words := [each for each in factor.unknown or [] if isinstance(each, str)]):
-            unknown[factor.column] = sorted({*unknown.get(factor.column, []), *words})
-    # Inputs that are only ever figures in arithmetic need not have their text stored too.
-    parsed = (section.parsed or {}).values()
-    uses = [(folded(name), use) for each in parsed for name, use in zip(each.inputs, each.uses, strict=True)]
-    flags = {
-        "unknown": unknown,
-        "end_inclusive": stated.get("end_inclusive"),
+    copied = {key: stated[key] for key in (*FileFormat.model_fields, "empty_is_zero", "aliases") if key in stated}
+    has_cover_columns = extract == "exposure" and "empty_is_zero" not in stated
+    implied: ReadingOptions = {
+        "unknown": _unknown_words(portfolio) if extract == rated_extract(portfolio) else {},
+        "end_inclusive": stated.get("end_inclusive", False),
         "is_signed": section.rows == "transactions",
         "ids_repeat": extract == "claims" and (section.rows != "claims" or section.is_derived or "cover" in stated),
         "cover_columns": [
-            [as_list(each.claim_count), as_list(each.claim_amount)]
-            for each in portfolio.named_covers.values()
-            if extract == "exposure" and each.claim_count and each.claim_amount and "empty_is_zero" not in stated
+            [as_list(cover.claim_count), as_list(cover.claim_amount)]
+            for cover in portfolio.named_covers.values()
+            if has_cover_columns and cover.claim_count and cover.claim_amount
         ],
         "is_filtered": bool(section.where),
         "needs_premium": section.rows == "transactions" and "exposure" not in stated,
-        "figures": sorted(
-            {name for name, use in uses if use == "arithmetic"} - {n for n, use in uses if use != "arithmetic"}
-        ),
+        "figures": _inputs_only_in_arithmetic(section),
     }
-    return options | {key: each for key, each in flags.items() if each}
+    return cast(ReadingOptions, copied | _without_empty(implied))
+
+
+def _unknown_words(portfolio: Portfolio) -> dict[str, list[str]]:
+    """Return the words that stand for a value that is not known, by the column of each banded factor that has any."""
+    unknown: dict[str, list[str]] = {}
+    for factor in portfolio.factors.values():
+        words = [word for word in factor.unknown or [] if isinstance(word, str)]
+        if factor.is_banded and words:
+            unknown[factor.column] = sorted({*unknown.get(factor.column, []), *words})
+    return unknown
+
+
+def _inputs_only_in_arithmetic(section: Exposure | Claims) -> list[str]:
+    """Return the folded names of the inputs that are only ever figures, and so need not have their text stored too."""
+    uses = [
+        (folded(name), use)
+        for expression in (section.parsed or {}).values()
+        for name, use in zip(expression.inputs, expression.uses, strict=True)
+    ]
+    in_arithmetic = {name for name, use in uses if use == "arithmetic"}
+    used_otherwise = {name for name, use in uses if use != "arithmetic"}
+    return sorted(in_arithmetic - used_otherwise)
 
 
 def reading_of(portfolio: Portfolio, extract: ExtractName, retired: Collection[Field] = ()) -> Reading:
-    section, naming = sections(portfolio)[extract], naming_of(portfolio, extract)
-    roles, others = roles_of(portfolio, extract), [*naming.derived, *filter(None, [naming.where])]
+    """Return how the portfolio reads an extract's files. `retired` are the rated columns of earlier editions."""
+    section = sections(portfolio)[extract]
+    naming = naming_of(portfolio, extract)
+    roles = roles_of(portfolio, extract)
+    others = [*naming.derived, *filter(None, [naming.where])]
     year = section.year if isinstance(section.year, int) else None
-    keys = {"lookup_keys": [each for match in naming.matches for each in match]}
+    keys = {"lookup_keys": [key for match in naming.matches for key in match]}
     reading = Reading.of(extract, roles | keys, others, year=year, options=options_of(portfolio, extract))
-    used = lineage(each for own in [*roles.values(), others] for each in own)
-    looked_up = sorted({folded(each.column) for each in used if each.origin.lookup})
-    return reading.with_options(looked_up=looked_up).with_retired(
-        retired if extract == rated_extract(portfolio) else []
+    sources = lineage(mapped for fields in [*roles.values(), others] for mapped in fields)
+    reading = reading.with_options(
+        looked_up=sorted({folded(source.column) for source in sources if source.origin.lookup})
     )
+    return reading.with_retired(retired if extract == rated_extract(portfolio) else [])
