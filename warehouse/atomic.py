@@ -41,7 +41,10 @@ def _flush(path: Path) -> None:
 
 
 def _rename(source: Path, target: Path, in_use: Path) -> None:
-    """Windows refuses while any program has the file open, as a virus scanner does for a moment."""
+    """Rename a file or a folder, trying again for some seconds. An error names the path that is `in_use`.
+
+    Windows refuses while any program has the file open, as a virus scanner does for a moment.
+    """
     for seconds in (*_RETRY_SECONDS, None):
         try:
             source.replace(target)
@@ -56,9 +59,13 @@ def _rename(source: Path, target: Path, in_use: Path) -> None:
 
 @contextmanager
 def replacing_folder(target: Path) -> Iterator[Path]:
-    """Likewise. No system call swaps two folders everywhere, so for an instant the old one has another name."""
+    """Give a folder to fill. If that goes well it takes the target's place.
+
+    No system call swaps two folders everywhere, so for an instant the old one has another name.
+    """
     target = target.resolve()
-    draft, old = (target.with_name(f".{target.name}.{os.getpid()}.{role}") for role in ("part", "old"))
+    draft = target.with_name(f".{target.name}.{os.getpid()}.part")
+    old = target.with_name(f".{target.name}.{os.getpid()}.old")
     draft.mkdir(parents=True)
     try:
         if target.exists():

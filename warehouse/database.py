@@ -45,6 +45,7 @@ def spill_folder() -> AbstractContextManager[str]:
 
 
 def prepared(connection: duckdb.DuckDBPyConnection) -> duckdb.DuckDBPyConnection:
+    """Return a connection with our settings and macros in place."""
     connection.execute(
         "set enable_progress_bar = false; set timezone = 'UTC'; set python_enable_replacements = false;"
         " set perfect_ht_threshold = 20"  # Up to a million cells are summed in an array, with no hashing.
@@ -63,6 +64,8 @@ def now() -> datetime:
 
 
 class _Thread(local):
+    """What a `Database` holds for each thread."""
+
     connection: duckdb.DuckDBPyConnection | None = None
     stop: Event | None = None
     in_transaction = False
@@ -72,15 +75,18 @@ class Database:
     """Runs SQL. A query is a statement's text, and parameters are given by name."""
 
     def __init__(self, connection: duckdb.DuckDBPyConnection) -> None:
-        self._connection, self._thread = connection, _Thread()
+        self._connection = connection
+        self._thread = _Thread()
 
     @property
     def connection(self) -> duckdb.DuckDBPyConnection:
+        """This thread's connection, if it has its own, or else the main one."""
         return self._thread.connection or self._connection
 
     def connect_thread(self, stop: Event) -> duckdb.DuckDBPyConnection:
         """Give this thread its own connection, which refuses queries once `stop` is set."""
-        self._thread.connection, self._thread.stop = prepared(self._connection.cursor()), stop
+        self._thread.connection = prepared(self._connection.cursor())
+        self._thread.stop = stop
         return self._thread.connection
 
     def __enter__(self) -> Self:
@@ -90,11 +96,13 @@ class Database:
         self.connection.close()
 
     def execute(self, query: str, **parameters: object) -> duckdb.DuckDBPyConnection:
+        """Run a statement, and return the connection to fetch from."""
         if self._thread.stop and self._thread.stop.is_set():
             raise duckdb.InterruptException("Stopped, along with the rest of the run.")
         return self.connection.execute(query, parameters or None)
 
-    def rows(self, query: str, **parameters: object) -> list[Any]:
+    def rows(self, query: str, **parameters: object) -> list[tuple[Any, ...]]:
+        """Return the rows as plain tuples, to be unpacked on the spot. `rows_as` names their fields."""
         return self.execute(query, **parameters).fetchall()
 
     def value(self, query: str, **parameters: object) -> Any:
@@ -113,9 +121,11 @@ class Database:
         return [kind(**dict(zip(names, row, strict=True))) for row in self.connection.fetchall()]
 
     def arrays(self, query: str, **parameters: object) -> "dict[str, NDArray[Any]]":
+        """Return each column as an array, by name."""
         return self.execute(query, **parameters).fetchnumpy()  # type: ignore[return-value]
 
     def insert(self, table: str, **values: object) -> None:
+        """Insert one row, whose values are given by column."""
         self.execute(f"insert into {table} ({', '.join(values)}) values (${', $'.join(values)})", **values)
 
     def create_table(self, table: str, query: str, *, distinct: Collection[str]) -> None:
@@ -123,11 +133,11 @@ class Database:
         if not distinct:
             self.execute(f"create or replace table {table} as {query}")
             return
-        columns = ", ".join(
-            f"{identifier(name)} {kind}" + " using compression uncompressed" * (name in distinct)
-            for name, kind, *_ in self.rows(f"describe {query}")
-        )
-        self.execute(f"create or replace table {table} ({columns}); insert into {table} {query}")
+        definitions = []
+        for name, kind, *_ in self.rows(f"describe {query}"):
+            compression = " using compression uncompressed" if name in distinct else ""
+            definitions.append(f"{identifier(name)} {kind}{compression}")
+        self.execute(f"create or replace table {table} ({', '.join(definitions)}); insert into {table} {query}")
 
     @contextmanager
     def lending(self, name: str, frame: "pd.DataFrame | pyarrow.Table") -> Iterator[None]:
@@ -141,6 +151,7 @@ class Database:
 
     @contextmanager
     def transaction(self) -> Iterator[None]:
+        """Commit all that is done meanwhile, or on any error none of it."""
         self.connection.begin()
         self._thread.in_transaction = True
         try:
@@ -158,6 +169,7 @@ class WarehouseFile(Database):
     """The store or the published results. Both have the result tables in the schema `history`."""
 
     runs = "history.runs"
+    """SQL for the runs, with which of them are in force."""
 
     def __init__(self, connection: duckdb.DuckDBPyConnection, folder: Path) -> None:
         super().__init__(connection)
@@ -169,7 +181,7 @@ class WarehouseFile(Database):
         flush_folder(self.folder)
 
     def has_table(self, name: str, schema: str = "history") -> bool:
-        """Return whether it has a table. Results that an earlier release wrote may not."""
+        """Return whether the file has a table. Results that an earlier release wrote may not."""
         try:
             self.execute(f"from {schema}.{name} limit 0")
         except duckdb.CatalogException:

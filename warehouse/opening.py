@@ -5,7 +5,6 @@ import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import duckdb
 
@@ -20,9 +19,6 @@ from .store.connection import Store, open_store
 from .store.locking import is_locked, locked, when_free
 from .store.migrations import format_version, migrate, migrations
 
-if TYPE_CHECKING:
-    pass
-
 log = logging.getLogger(__name__)
 
 
@@ -35,10 +31,7 @@ def writing(
     engine = engine or (portfolio.engine if portfolio else Engine())
     wait = engine.wait_seconds
     with locked(folder, purpose, wait):
-        for leftover in folder.glob(".*.part*"):
-            shutil.rmtree(leftover) if leftover.is_dir() else leftover.unlink()
-        for leftover in folder.glob(".spill-*"):
-            shutil.rmtree(leftover, ignore_errors=True)
+        _remove_leftovers(folder)
         if not path.exists() and (folder / RESULTS).exists():
             raise DataError(
                 f"{folder} has {RESULTS} but no {STORE}, and a new run would replace its editions."
@@ -47,7 +40,8 @@ def writing(
         if not path.exists():
             migrate(path, migrations())
         with open_store(path, engine, "write") as store:
-            if (version := format_version(store, path, len(migrations()))) < len(migrations()):
+            version = format_version(store, path, len(migrations()))
+            if version < len(migrations()):
                 with store.closed():
                     when_free(path, wait, lambda: migrate(path, migrations()))
                 log.warning("%s is upgraded. The release that wrote it needs store.format-%d.duckdb.", path, version)
@@ -60,6 +54,17 @@ def writing(
             yield store
             store.finish_keeping()
             store.cache.tidy()
+
+
+def _remove_leftovers(folder: Path) -> None:
+    """Delete the drafts and the spilled rows that a killed command left."""
+    for leftover in folder.glob(".*.part*"):
+        if leftover.is_dir():
+            shutil.rmtree(leftover)
+        else:
+            leftover.unlink()
+    for leftover in folder.glob(".spill-*"):
+        shutil.rmtree(leftover, ignore_errors=True)
 
 
 def _publish_what_was_left(store: Store) -> None:
@@ -86,7 +91,8 @@ def finish_publishing(folder: Path, engine: Engine | None = None, marker: str = 
 @contextmanager
 def reading(folder: Path, engine: Engine, *, use: CacheUse = "read") -> Iterator[Store]:
     """Give the store, read-only. One in an older format is upgraded first."""
-    path, known = _existing(folder), len(migrations())
+    path = _existing(folder)
+    known = len(migrations())
     finish_publishing(folder, engine)
     with open_store(path, engine, use) as store:
         if format_version(store, path, known) == known:

@@ -34,7 +34,7 @@ class UnknownRunError(DataError):
 
 
 class _UnusableError(DataError):
-    pass
+    """The file of results is missing, or cannot be opened."""
 
 
 class Results:
@@ -79,14 +79,17 @@ def _list_every_run(warehouse: Path) -> bool:
 
 
 def runs_as_published(store: WarehouseFile) -> str:
-    """Return the store's runs. If its latest could not be published, they say so, and none of them is in force."""
+    """Return SQL for the store's runs. Those that could not be published say so, and none of those is in force."""
     if not (store.folder / UNPUBLISHED).exists():
         return store.runs
-    last, in_force = 0, "false"
+    last_published = 0
+    in_force = "false"
     with suppress(_UnusableError), _opened(store.folder) as results:
-        [(last, ids)] = results.rows("select max(run_id), list(run_id) filter (where in_force) from history.runs")
+        [(last_published, ids)] = results.rows(
+            "select max(run_id), list(run_id) filter (where in_force) from history.runs"
+        )
         in_force = f"list_contains({ids or [0]}, run_id)"
-    status = f"if(run_id > {last} and status not in ('failed', 'interrupted'), 'unpublished', status)"
+    status = f"if(run_id > {last_published} and status not in ('failed', 'interrupted'), 'unpublished', status)"
     return f"(select * replace ({status} as status, {in_force} as in_force) from {store.runs})"
 
 
@@ -113,6 +116,7 @@ def run_safely(database: Database, sql: str, parameters: Sequence[object]) -> du
 
 @contextmanager
 def as_query_errors() -> Iterator[None]:
+    """Turn DuckDB's errors in a user's own SQL into a `QueryError`."""
     try:
         yield
     except duckdb.Error as error:
@@ -157,6 +161,7 @@ def _is_damage(error: duckdb.Error) -> bool:
 
 
 def _rebuild(warehouse: Path) -> None:
+    """Publish the results afresh from the store. Stop if there is no store, or it has no results."""
     from .opening import writing
     from .results.publishing import publish
 

@@ -13,7 +13,8 @@ from typing import Any
 
 _IS_POSIX = os.name == "posix"
 _OWNER, _GROUP, _OTHERS = 0o700, 0o070, 0o007
-_lock, _masks = Lock(), list[int]()
+_lock = Lock()
+_masks: list[int] = []
 """The user's own umask, and then one for each use of `closed_to_others` that is under way."""
 
 
@@ -23,21 +24,40 @@ def closed_to_others(like: Path | None = None) -> Iterator[None]:
 
     DuckDB makes its log and its spill files by itself, so only the process's umask can close those.
     """
-    mask = _GROUP | _OTHERS
-    with suppress(OSError):
-        if like and _IS_POSIX and not (status := like.stat()).st_mode & _OTHERS:
-            folder = like.parent.stat()
-            if status.st_gid == (folder.st_gid if folder.st_mode & stat.S_ISGID else os.getegid()):
-                mask &= ~(status.st_mode & _GROUP | (status.st_mode & stat.S_IRGRP) >> 2)
+    mask = _mask_like(like)
     with _lock:
-        _masks[:] = [*(_masks or [os.umask(mask)]), mask]
+        if not _masks:
+            _masks.append(os.umask(mask))
+        _masks.append(mask)
         os.umask(max(_masks[1:]))
     try:
         yield
     finally:
         with _lock:
             del _masks[_masks.index(mask, 1)]
-            os.umask(max(_masks[1:] or [_masks.pop()]))
+            if len(_masks) > 1:
+                os.umask(max(_masks[1:]))
+            else:
+                os.umask(_masks.pop())
+
+
+def _mask_like(file: Path | None) -> int:
+    """Return a umask that shuts out others, and the group too unless it has rights to a file that others lack."""
+    closed = _GROUP | _OTHERS
+    if not (file and _IS_POSIX):
+        return closed
+    try:
+        status = file.stat()
+        folder = file.parent.stat()
+    except OSError:
+        return closed
+    group_of_new_files = folder.st_gid if folder.st_mode & stat.S_ISGID else os.getegid()
+    if status.st_mode & _OTHERS or status.st_gid != group_of_new_files:
+        return closed
+    group_rights = status.st_mode & _GROUP
+    if group_rights & stat.S_IRGRP:  # A group that may read must be able to enter a new folder.
+        group_rights |= stat.S_IXGRP
+    return closed & ~group_rights
 
 
 def open_as_usual(path: Path) -> None:
@@ -63,6 +83,7 @@ def copy_access(source: Path, target: Path) -> None:
 
 
 def is_open_to_all(path: Path) -> bool:
+    """Return whether users outside a file's group have any right to it."""
     return bool(path.stat().st_mode & _OTHERS)
 
 

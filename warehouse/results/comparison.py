@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -16,19 +16,33 @@ from ..version import code_version
 TOLERANCE = 1e-9
 
 
+class UnequalFigure(NamedTuple):
+    """A figure that was not computed again as it was stored."""
+
+    table: str
+    row_name: str
+    """The values of the row's key."""
+    column: str
+    stored: float | None
+    recomputed: float | None
+
+
 @dataclass(frozen=True)
 class Comparison:
+    """How an edition's stored figures compare with the same computed again."""
+
     rows: int
+    """How many stored rows were compared."""
     version: str
-    """Of the code that made the edition."""
-    differences: list[tuple[Any, ...]]
-    """Table, row, column, stored value and recomputed value."""
+    """The version of the code that made the edition."""
+    differences: list[UnequalFigure]
 
 
 def compare_with_stored(store: Database, run_id: int, tables: Mapping[str, pd.DataFrame]) -> Comparison:
     """Compare every figure but the count of sweeps, and those that only a later release computes."""
     [(version, settings)] = store.rows("select version, settings from runs where run_id = $run_id", run_id=run_id)
-    rows, differences = 0, []
+    rows = 0
+    differences = []
     for table in published_tables(has_covers=COVER_BASE_RATES.name in tables):
         if table.key is None:
             continue
@@ -42,10 +56,11 @@ def compare_with_stored(store: Database, run_id: int, tables: Mapping[str, pd.Da
         if version != code_version():  # Levels may be listed in another order since, which moves no rate.
             figures = [column for column in figures if column != "position"]
         chosen = f"run_id = {run_id}" + (" and name <> 'sweeps'" if name == "parameters" else "")
-        stored, fresh = (_as_figures(source, keys, figures, chosen) for source in (f"history.{name}", "recomputed"))
+        stored = _as_figures(f"history.{name}", keys, figures, chosen)
+        recomputed = _as_figures("recomputed", keys, figures, chosen)
         rules = {"is_same_code": version == code_version(), "tolerance": Sql(repr(TOLERANCE))}
-        found = store.rows(statement("results/unequal_figures", stored=stored, recomputed=fresh, **rules))
-        differences += [(name, *row) for row in found]
+        unequal = store.rows(statement("results/unequal_figures", stored=stored, recomputed=recomputed, **rules))
+        differences += [UnequalFigure(name, *row) for row in unequal]
         rows += store.value(f"select count(*) from history.{name} where {chosen}")
     return Comparison(rows, version, differences)
 

@@ -21,6 +21,7 @@ def column_list(columns: Iterable[Column]) -> str:
 
 
 def column_definitions(columns: Iterable[Column]) -> str:
+    """Return the columns' names and types, as `create table` takes them."""
     return ", ".join(f"{identifier(column.name)} {column.sql_type}" for column in columns)
 
 
@@ -42,6 +43,7 @@ def factors_of_runs(table: Table, settings: Iterable[str]) -> list[str]:
 
 
 def view_query(name: str) -> str:
+    """Return the query that defines a published view."""
     return statement(f"results/{VIEWS[name].name}")
 
 

@@ -20,14 +20,16 @@ def published_lookups(store: Store) -> dict[str, str]:
     private: set[str] = set()
     loads = "select max(rows_loaded) from loads join run_loads using (load_id) where run_id = max(runs.run_id)"
     editions = "status = 'completed' and contains(settings, '\"lookups\"')"
-    for text, rows in store.rows(f"select settings, ({loads}) from runs where {editions} group by settings"):
-        portfolio = Portfolio.model_validate(json.loads(text))
+    for settings, most_rows_loaded in store.rows(
+        f"select settings, ({loads}) from runs where {editions} group by settings"
+    ):
+        portfolio = Portfolio.model_validate(json.loads(settings))
         policy = set(map(folded, sections(portfolio)[rated_extract(portfolio)].policy or []))
-        for each in lineage(cell_fields(portfolio)):
-            if lookup := each.origin.lookup:
+        for field in lineage(cell_fields(portfolio)):
+            if lookup := field.origin.lookup:
                 public[lookup.name] = f"from store.lookups.{lookup.name}"
                 count = store.value(f"select count(*) from lookups.{lookup.name}")
-                is_by_policy = policy & {folded(key.column) for key in lineage(each.origin.inputs)}
-                if is_by_policy or count > max(_FEW_ROWS, rows / 2):
+                is_by_policy = policy & {folded(key.column) for key in lineage(field.origin.inputs)}
+                if is_by_policy or count > max(_FEW_ROWS, most_rows_loaded / 2):
                     private.add(lookup.name)
     return {name: query for name, query in public.items() if name not in private}

@@ -25,9 +25,9 @@ from .lookups import published_lookups
 
 PAIRS = f"""select old.run_id as previous_run_id, new.run_id, new.year from {Store.runs} as old
     join {Store.runs} as new on old.year + 1 = new.year where old.in_force and new.in_force"""
-"""Each edition in force, with the one for the year before."""
+"""SQL for each edition in force, with the one for the year before."""
 _HEADER_BYTES = 3 * 4096
-"""DuckDB's headers, which change at every checkpoint."""
+"""The size of DuckDB's headers, which change at every checkpoint."""
 # The error of a failed run may quote a policy, so it stays in the store.
 _RECORDS = {
     APPROVALS.name: "(select * exclude (last_run_id) from approvals order by approval_id)",
@@ -71,9 +71,9 @@ def publish(store: Store, *, is_damaged: bool = False) -> None:
             with store.without_packing_rates():
                 for schema in ("history", "lookups", "tariffs"):
                     store.execute(f"create schema if not exists draft.{schema}")
-                rates = partial(_copy_rates, store, rate_tables, is_new=is_new)
-                others = partial(_copy_tables, store, sources, in_force, is_new=is_new)
-                side_by_side(store, [rates, others], at_once=2 if is_large else 1)
+                copy_rates = partial(_copy_rates, store, rate_tables, is_new=is_new)
+                copy_tables = partial(_copy_tables, store, sources, in_force, is_new=is_new)
+                side_by_side(store, [copy_rates, copy_tables], at_once=2 if is_large else 1)
                 _add_views(store, [*rate_tables], in_force)
                 store.execute("checkpoint draft")
         finally:
@@ -88,7 +88,7 @@ def publish(store: Store, *, is_damaged: bool = False) -> None:
 
 
 def _content(store: Store) -> str:
-    """Return what tells this file of results from any other, and then the loads that it should list."""
+    """Return two lines: what tells this file of results from any other, and a digest of the loads it should list."""
     try:
         with (store.folder / RESULTS).open("rb") as file:
             header = hashlib.sha256(file.read(_HEADER_BYTES)).hexdigest()
@@ -173,4 +173,5 @@ def _comment(store: Store, kind: str, name: str, table: Table, columns: Sequence
 
 
 def _factors(store: Store, table: Table, runs: str) -> list[str]:
+    """Return a table's factor columns, for the editions that meet the condition `runs`."""
     return factors_of_runs(table, settings_of_editions(store, runs))

@@ -23,16 +23,19 @@ _ABOUT_THE_TABLES = re.compile(r"\b(duckdb_\w+|information_schema|pg_\w+|pragma\
 
 
 class Contents(NamedTuple):
+    """What a pricing that was not stored has to show."""
+
     year: int
     settings: Sequence[str]
-    """Its own as a run would record them, and then those of the other years' editions, whose factors have columns."""
+    """The pricing's settings as a run records them, then those of other years' editions, whose factors have columns."""
     rows_of: Callable[[Table], pd.DataFrame | None]
+    """Gives a result table's rows, or None if the pricing has none."""
     document: Callable[[], str]
     """Gives the whole tariff as JSON."""
 
 
 class UnpublishedResults(WarehouseFile):
-    """Has the tables of `results.duckdb`, with one year's rows. Each is made when a query first names it."""
+    """The tables of `results.duckdb`, with one year's rows. Each is made when a query first names it."""
 
     def __init__(self, connection: duckdb.DuckDBPyConnection, folder: Path, contents: Contents) -> None:
         super().__init__(connection, folder)
@@ -43,6 +46,7 @@ class UnpublishedResults(WarehouseFile):
         connection.execute("attach ':memory:' as results; use results; create schema history; create schema tariffs")
 
     def execute(self, query: str, **parameters: object) -> duckdb.DuckDBPyConnection:
+        """Run a statement, once the tables that it names are made."""
         self.prepare_for(query)
         return super().execute(query, **parameters)
 
@@ -62,6 +66,7 @@ class UnpublishedResults(WarehouseFile):
         self.prepare_for(" ".join(self._waiting) if _ABOUT_THE_TABLES.search(query.lower()) else query)
 
     def _make(self, table: Table) -> None:
+        """Create a table or a view as it would be published, with its rows and comments."""
         name = table.name
         if table.scope == "view":
             self.execute(f"create view {name} as {view_query(name)}")
@@ -85,5 +90,6 @@ class UnpublishedResults(WarehouseFile):
 
 @contextmanager
 def unpublished_results(folder: Path, contents: Contents) -> Iterator[UnpublishedResults]:
+    """Give a database in memory that answers queries as the published results would."""
     with spill_folder() as spill, UnpublishedResults(connect(temp_directory=spill), folder, contents) as results:
         yield results

@@ -23,18 +23,24 @@ LARGE_ROWS = 20_000
 KEPT_FILE = "file"
 """What the name of each file in the folder `kept` starts with."""
 _COMMANDS_KEPT = 4
+"""What this many commands in a row have had no use for is dropped."""
 _UNLISTED = """select table_name from duckdb_tables() where database_name = current_database()
     and schema_name = 'cache' and table_name not in (select name from cached)"""
 CacheUse = Literal["write", "read", "none"]
+"""Whether a command may add to what is kept, only read it, or must ignore it."""
 Job = Callable[[], object] | None
 
 
 class Cache:
+    """The tables that one command works out, each of which is kept in the store or lasts for the command."""
+
     def __init__(self, database: WarehouseFile, use: CacheUse) -> None:
         self._database = database
         self.use = use
         self.files = database.folder / "kept"
+        """The folder of kept files."""
         self._used: dict[str, Lock] = {}
+        """The tables and files that this command has asked for, each with a lock so that one thread makes it."""
         self._temporary: dict[str, Sql] = {}
 
     @staticmethod
@@ -66,9 +72,11 @@ class Cache:
         return set() if self.use == "none" else {name for (name,) in self._database.rows("select name from cached")}
 
     def note_use(self, name: str) -> None:
+        """Record that this command used a kept file, so that `tidy` leaves it."""
         self._used.setdefault(name, Lock())
 
     def table(self, key: str, query: Callable[[], str], *, distinct: Collection[str] = (), is_kept: bool = True) -> Sql:
+        """Return the table of a key, and make it if it is not there. `query` is called only then."""
         with self._used.setdefault(key, Lock()):
             if key not in self._kept:
                 if self.use != "write" or not is_kept:
@@ -109,4 +117,5 @@ class Cache:
 
 
 def are_large(loads: Sequence[Load]) -> bool:
+    """Return whether some loads have enough rows together for keeping anything to pay."""
     return sum(load.rows_loaded for load in loads) >= LARGE_ROWS

@@ -29,18 +29,22 @@ _SELDOM_SMALLER = "alprd,chimp,patas,rle,zstd"
 
 
 class Store(WarehouseFile):
+    """The private file of a warehouse, with its cache."""
+
     runs = statement("results/run_history")
 
     def __init__(
         self, opener: Callable[[], duckdb.DuckDBPyConnection], folder: Path, use: CacheUse, *, may_limit_memory: bool
     ) -> None:
         super().__init__(opener(), folder)
-        self._opener, self.cache = opener, Cache(self, use)
+        self._opener = opener
+        self.cache = Cache(self, use)
         self._may_limit_memory = may_limit_memory
         self._megabytes: int | None = None
 
     @cached_property
     def kept(self) -> "Kept":
+        """The values that are kept in files beside the store."""
         from .kept import Kept  # It imports pandas, which a command that only reads has no use for.
 
         return Kept(self.cache)
@@ -55,6 +59,7 @@ class Store(WarehouseFile):
             self.kept.finish()
 
     def execute(self, query: str, **parameters: object) -> duckdb.DuckDBPyConnection:
+        """Run a statement. If it exceeds our own memory limit outside a transaction, lift that and try again."""
         try:
             return super().execute(query, **parameters)
         except duckdb.OutOfMemoryException:
@@ -96,6 +101,7 @@ class Store(WarehouseFile):
 
     @property
     def has_results(self) -> bool:
+        """Whether any run has left something to publish."""
         return bool(self.value("select count(*) from runs where status in ('completed', 'backtest')"))
 
 
@@ -125,7 +131,7 @@ def open_store(path: Path, engine: Engine, use: CacheUse) -> Iterator[Store]:
 
 
 def store_state(folder: Path) -> object:
-    """Return something that is another once anything has been written to a warehouse's store. It takes no lock."""
+    """Return a value that changes once anything has been written to a warehouse's store. This takes no lock."""
     states = []
     for file in (folder / STORE, folder / f"{STORE}.wal"):
         with suppress(OSError):
@@ -135,6 +141,6 @@ def store_state(folder: Path) -> object:
 
 
 def standing_of(store: Store) -> object:
-    """Return something that is another once a command has changed which editions or which loads are in force."""
+    """Return a value that changes once a command has changed which editions or which loads are in force."""
     tables = "(select max(run_id) from runs)", "(select count(*) from approvals)", "files", "retirements"
     return [store.rows(f"from {table} order by all") for table in tables]

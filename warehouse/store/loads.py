@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Self, cast
+from typing import NamedTuple, Self
 
 from ...common.errors import DataError
 from ...common.levels import natural_order
@@ -16,56 +16,64 @@ from ...sql import literal, table_of
 from ..database import Database, now
 
 UNMATCHED = "select path as file, line, reason from unmatched"
-"""The claims that joined no exposure row in the latest run."""
+"""SQL for the claims that joined no exposure row in the latest run."""
 MONEY = "decimal(28, 6)"
-"""Exact sums, whatever the order of the rows, and room for any currency."""
+"""The SQL type of an amount. It gives exact sums, whatever the order of the rows, and has room for any currency."""
 ADDED = "added_"
 """What the name of a column starts with, if it is in a table of its own beside a load's rows."""
 
 
 @dataclass(frozen=True)
 class Load:
+    """One file's content, read one way and stored."""
+
     load_id: int
     path: str
     sha256: str
+    """The hash of the file's content."""
     reading: Reading
     first_line: int
+    """The line of the first row below the header."""
     line_unit: str
+    """What messages call a line of this file, such as "line" or "row"."""
     rows_read: int
     rows_rejected: int
     notices: tuple[Notice, ...]
     currency: str | None
-    """Of its amounts, where they name one."""
+    """The currency of the amounts, where they are written with one."""
 
     def __hash__(self) -> int:
         return self.load_id
 
     @property
     def source(self) -> ExtractName:
+        """The extract that the file belongs to."""
         return self.reading.extract
 
     @property
     def rows_loaded(self) -> int:
+        """The number of rows that passed every check."""
         return self.rows_read - self.rows_rejected
 
     @property
     def content(self) -> tuple[ExtractName, str, str]:
-        """Two loads with the same content are copies."""
+        """The load's extract, hash and part. Two loads with the same content are copies."""
         return self.source, self.sha256, self.reading.part
 
     @property
     def rows_id(self) -> int:
         """The load whose table has its rows: itself, or the one that it shares them with."""
-        return int(self.reading.shared.get("load_id", self.load_id))
+        return self.reading.shared.get("load_id", self.load_id)
 
     @property
     def rows_digest(self) -> str:
         """What tells its rows from those that had the same id in a store that has since been replaced."""
         if self.reading.shared:
-            return str(self.reading.shared["rows_digest"])
+            return self.reading.shared["rows_digest"]
         return hashlib.sha256(f"{self.sha256} {self.reading.to_json()}".encode()).hexdigest()
 
     def place(self, line: int) -> str:
+        """Return the file's name and a line, to start a message with."""
         return f"{self.path}, {self.line_unit} {line:,}"
 
     def at(self, path: str) -> Self:
@@ -73,7 +81,49 @@ class Load:
         return replace(self, path=path)
 
 
+class _StoredLoad(NamedTuple):
+    """A row of the table `loads`, with its reading and its notices as JSON."""
+
+    load_id: int
+    path: str
+    sha256: str
+    reading: str
+    first_line: int
+    line_unit: str
+    rows_read: int
+    rows_rejected: int
+    notices: str
+    currency: str | None
+
+    def parsed(self) -> Load:
+        columns = self._asdict()
+        columns["reading"] = Reading.from_json(self.reading)
+        columns["notices"] = tuple(Notice.from_stored(*stored) for stored in json.loads(self.notices))
+        return Load(**columns)
+
+
+class Reject(NamedTuple):
+    """A row that failed a check."""
+
+    line: int
+    column_name: str | None
+    """The column at fault, or None if it is the row's shape."""
+    value: str | None
+    reason: str
+
+
+class RepeatedId(NamedTuple):
+    """The first claim id that a load has twice."""
+
+    claim_id: str
+    first_line: int
+    second_line: int
+    repeats: int
+    """How many rows repeat any id."""
+
+
 def rows_table(load_id: int) -> str:
+    """Return the name of the table that has a load's typed rows."""
     return f"loaded.load_{load_id}"
 
 
@@ -85,9 +135,9 @@ def added_table(load_id: int, column: str) -> str:
 def has_column(store: Database, load_id: int, column: str) -> bool:
     """Return whether a column of a load's rows is stored. Only one that is added may not be."""
     tables = "duckdb_tables() where database_name = current_database() and schema_name || '.' || table_name = $name"
-    return not column.startswith(ADDED) or bool(
-        store.rows(f"select 1 from {tables}", name=added_table(load_id, column))
-    )
+    if not column.startswith(ADDED):
+        return True
+    return bool(store.rows(f"select 1 from {tables}", name=added_table(load_id, column)))
 
 
 def line_sql(rows: str, first_line: int) -> str:
@@ -101,17 +151,14 @@ def in_order(loads: Iterable[Load]) -> list[Load]:
 
 
 def next_load_id(store: Database) -> int:
+    """Return the id for a new load."""
     return int(store.value("select coalesce(max(load_id), 0) + 1 from loads"))
 
 
 def loads_where(store: Database, rows: str, **parameters: object) -> list[Load]:
     """Return the loads of a query that has the columns of the table `loads`."""
-    columns = "load_id, path, sha256, reading, first_line, line_unit, rows_read, rows_rejected, notices, currency"
-    found = store.records(f"select {columns} from {rows}", **parameters)
-    for row in found:
-        row.reading = Reading.from_json(row.reading)
-        row.notices = tuple(Notice.from_stored(*stored) for stored in json.loads(row.notices))
-    return [Load(**vars(row)) for row in found]
+    query = f"select {', '.join(_StoredLoad._fields)} from {rows}"
+    return [row.parsed() for row in store.rows_as(_StoredLoad, query, **parameters)]
 
 
 def loads_at(store: Database, paths: Mapping[int, str]) -> list[Load]:
@@ -127,8 +174,8 @@ def find_load(store: Database, sha256: str, reading: Reading) -> tuple[Load | No
     """
     loads = loads_where(store, "loads where sha256 = $sha256 order by load_id desc", sha256=sha256)
     if loads and (reading.extract, sha256) in retired_contents(store):
-        own = [load for load in loads if load.source == reading.extract]
-        return next((load for load in own if load.reading.part == reading.part), own[0]), True
+        of_extract = [load for load in loads if load.source == reading.extract]
+        return next((load for load in of_extract if load.reading.part == reading.part), of_extract[0]), True
     serving = [load for load in loads if load.reading.serves(reading)]
     if len(serving) > 1:
         in_force = {load_id for (load_id,) in store.rows("select load_id from files")}
@@ -143,6 +190,7 @@ def find_hosts(store: Database, reading: Reading) -> list[Load]:
 
 
 def retired_contents(store: Database) -> set[tuple[ExtractName, str]]:
+    """Return the extract and the hash of each content that is retired."""
     return set(store.rows("select source, sha256 from retirements"))
 
 
@@ -214,18 +262,19 @@ def screenings_restored(store: Database) -> Iterator[None]:
                 store.execute(f"delete from {table}; insert into {table} from scratch.earlier_{table}")
 
 
-def first_rejects(store: Database, path: str, load_id: int | None) -> list[tuple[int, str | None, str | None, str]]:
-    """Return the line, column, value and reason of the first reject of each kind."""
-    return store.rows(
+def first_rejects(store: Database, path: str, load_id: int | None) -> list[Reject]:
+    """Return the first reject of each of the first three kinds: a load's, or with None a refused file's."""
+    rejects = store.rows(
         "select min(line) as first_line, column_name, min_by(value, line), reason from all_rejects"
         " where load_id = $load_id or ($load_id is null and load_id is null and path = $path)"
         " group by column_name, reason order by first_line limit 3",
         load_id=load_id,
         path=path,
     )
+    return [Reject(*reject) for reject in rejects]
 
 
-def first_repeat(store: Database, ids: str) -> tuple[str, int, int, int] | None:
+def first_repeat(store: Database, ids: str) -> RepeatedId | None:
     """Return the first claim_id that a relation has twice, its two lines, and how many rows repeat any."""
     if not store.value(f"select count(*) - count(distinct claim_id) from {ids}"):
         return None
@@ -234,7 +283,7 @@ def first_repeat(store: Database, ids: str) -> tuple[str, int, int, int] | None:
             select claim_id, min(line, 2) as lines, count(*) - 1 as repeats from {ids} group by 1 having repeats > 0
         ) order by lines[2] limit 1"""
     )
-    return cast(tuple[str, int, int, int], repeat)
+    return RepeatedId(*repeat)
 
 
 def files_in_force(store: Database, source: ExtractName) -> dict[str, Load]:
@@ -244,6 +293,7 @@ def files_in_force(store: Database, source: ExtractName) -> dict[str, Load]:
 
 
 def put_in_force(store: Database, loads: Sequence[Load]) -> None:
+    """Make these the loads in force, in place of all others, and forget the rejects of refused files."""
     files = table_of(
         source=("text", [load.source for load in loads]),
         path=("text", [load.path for load in loads]),
@@ -255,9 +305,10 @@ def put_in_force(store: Database, loads: Sequence[Load]) -> None:
 
 def set_retired(store: Database, load_id: int, is_retired: bool) -> Load:
     """Take a load's content out of later runs, or let it back in. Its rows stay, for the runs that read them."""
-    if not (found := loads_where(store, "loads where load_id = $load_id", load_id=load_id)):
+    matching = loads_where(store, "loads where load_id = $load_id", load_id=load_id)
+    if not matching:
         raise DataError(f"There is no load {load_id}. `ratewright loads` lists them.")
-    [load] = found
+    [load] = matching
     content = {"source": load.source, "sha256": load.sha256}
     if is_retired:
         store.execute("insert or ignore into retirements values ($source, $sha256, $now)", now=now(), **content)

@@ -22,31 +22,36 @@ Opened = TypeVar("Opened")
 
 @contextmanager
 def locked(folder: Path, purpose: str, wait: float) -> Iterator[None]:
-    """The system releases this lock when its process dies, so none is ever stale."""
-    lock, writer = FileLock(folder / "store.lock"), folder / "store.holder"
+    """Hold a warehouse's lock, waiting up to `wait` seconds for it.
+
+    The system releases the lock when its process dies, so none is ever stale.
+    """
+    lock = FileLock(folder / "store.lock")
+    holder_file = folder / "store.holder"
     try:
         folder.mkdir(parents=True, exist_ok=True)
         try:
             lock.acquire(timeout=0)
         except Timeout:
-            log.warning("Waiting up to %g s for %s, which is writing to %s.", wait, _read(writer), folder)
+            log.warning("Waiting up to %g s for %s, which is writing to %s.", wait, _holder(holder_file), folder)
             lock.acquire(timeout=wait)
     except Timeout:
-        raise RatewrightError(f"Gave up waiting: {_read(writer)} is still writing to {folder}.") from None
+        raise RatewrightError(f"Gave up waiting: {_holder(holder_file)} is still writing to {folder}.") from None
     except OSError as error:
         raise RatewrightError(f"{folder} cannot be the warehouse: {error.strerror}. Pass --warehouse.") from None
     try:
         share_as_parent(Path(lock.lock_file))
         who = f"{purpose} (process {os.getpid()} on {socket.gethostname()}, since {now():%H:%M:%S} UTC)"
         with suppress(OSError):  # It is only a courtesy, and the disk may be full.
-            writer.write_text(who, encoding="utf-8")
+            holder_file.write_text(who, encoding="utf-8")
         yield
     finally:
-        writer.unlink(missing_ok=True)
+        holder_file.unlink(missing_ok=True)
         lock.release()
 
 
 def is_locked(folder: Path) -> bool:
+    """Return whether a command holds a warehouse's lock."""
     try:
         with FileLock(folder / "store.lock", timeout=0):
             return False
@@ -54,16 +59,21 @@ def is_locked(folder: Path) -> bool:
         return True
 
 
-def _read(writer: Path) -> str:
+def _holder(holder_file: Path) -> str:
+    """Return who holds the lock, as far as its file tells."""
     with suppress(OSError):
-        if who := writer.read_text(encoding="utf-8"):
+        if who := holder_file.read_text(encoding="utf-8"):
             return who
     return "another Ratewright command"
 
 
 def when_free(path: Path, wait: float, attempt: Callable[[], Opened]) -> Opened:
-    """DuckDB lets in one writer or any number of readers, and does not queue."""
-    deadline, announced = time.monotonic() + wait, False
+    """Return what an attempt to open a file gives, trying for `wait` seconds while the file is open elsewhere.
+
+    DuckDB lets in one writer or any number of readers, and does not queue.
+    """
+    deadline = time.monotonic() + wait
+    announced = False
     while True:
         try:
             return attempt()

@@ -28,6 +28,7 @@ class Stage(Generic[Value]):
         self._lock = Lock()
 
     def get(self) -> Value:
+        """Return the value, working it out the first time."""
         with self._lock:
             if self._work:
                 self._value = self._work()
@@ -63,7 +64,7 @@ def _as_plain_data(value: object) -> object:
 
 
 class Memory:
-    """Holds the stages of the last few pricings. Given some `kept` files, it holds them for later commands too."""
+    """The stages of the last few pricings. Given some `kept` files, it holds them for later commands too."""
 
     def __init__(self, kept: Kept | None = None) -> None:
         self._kept = kept
@@ -76,6 +77,7 @@ class Memory:
         return self.remembering(passing(function, *arguments))
 
     def remembering(self, stage: Stage[Value]) -> Stage[Value]:
+        """Return a stage with the same key and value, which is worked out only if it is not remembered."""
         self._last_used.update(dict.fromkeys(stage.lineage, self._pricings))
 
         def recall() -> Value:

@@ -12,12 +12,12 @@ from ..system import copy_access, is_open_to_all
 
 
 def migrations() -> list[str]:
-    """The statements that make format 1, 2 and so on. A released one is never edited."""
+    """Return the statements that make format 1, 2 and so on. A released one is never edited."""
     return [file.read_text(encoding="utf-8") for file in sorted((FOLDER / "migrations").glob("*.sql"))]
 
 
 def format_version(database: Database, path: Path, known: int) -> int:
-    """0 for a new store. A file that this code cannot understand is refused."""
+    """Return a store's format, or 0 if it is new. Stop at a file that this code cannot understand."""
     tables = database.rows("select table_name from duckdb_tables() where database_name = current_database()")
     if not tables:
         return 0

@@ -64,9 +64,10 @@ class Packed(NamedTuple):
     parts: list[NDArray[np.uint8]]
     """The arrays' bytes, and then the pickle."""
     places: Places
-    """Those of the large arrays among the parts."""
+    """The places of the large arrays among the parts."""
 
     def write(self, file: BinaryIO) -> None:
+        """Write each part, padded with one to eight zero bytes to a whole word, and then the trailer."""
         checksum = start = 0
         for part in self.parts:
             start = file.tell()
@@ -87,6 +88,7 @@ def pack(value: object, name: str, places: Places) -> Packed:
 
 
 def read_content(path: Path) -> Content:
+    """Return a file's content. Raise `DamagedError` unless its checksum holds."""
     data = _bytes_of(path)
     if len(data) < _TRAILER.size or len(data) % _WORD:
         raise DamagedError(path)
@@ -115,6 +117,8 @@ def _checksum(words: NDArray[np.uint8]) -> int:
 
 
 class _Packer(pickle.Pickler):
+    """Pickles a value, and sets its arrays of numbers aside as `parts`."""
+
     def __init__(self, name: str, places: Places) -> None:
         self.pickled = io.BytesIO()
         super().__init__(self.pickled, protocol=5)
@@ -129,7 +133,8 @@ class _Packer(pickle.Pickler):
         if not isinstance(value, np.ndarray) or value.dtype.hasobject:
             return None
         if known := self._places.get(id(value)) or self.added.get(id(value)):
-            return tuple(known[1])
+            _, known_place = known
+            return tuple(known_place)
         place = Place(self._name, self.token, self._offset, value.dtype.str, value.shape)
         self.parts.append(np.ascontiguousarray(value).reshape(-1).view(np.uint8))
         self._offset += (value.nbytes // _WORD + 1) * _WORD
@@ -165,6 +170,8 @@ def _as_frame(columns: dict[str, tuple[NDArray[Any], str]], rows: int) -> pd.Dat
 
 
 class _Unpacker(pickle.Unpickler):
+    """Unpickles a value with its arrays mapped from their files, and refuses any class that is not allowed."""
+
     def __init__(self, content: Content, content_of: Callable[[str], Content], places: Places) -> None:
         super().__init__(io.BytesIO(content.pickled))
         self._content_of = content_of

@@ -68,19 +68,22 @@ def update_run(store: Database, run_id: int, **values: object) -> None:
 
 
 def record_inputs(store: WarehouseFile, run_id: int, portfolio: Portfolio, loads: Sequence[Load], year: int) -> None:
+    """Record a run's loads, settings and year, their fingerprint, and any edition that limits it."""
     with store.transaction():
         record_loads(store, run_id, loads)
         record_settings(store, run_id, portfolio)
-        previous, fingerprint = limiting_edition(store, portfolio, year), _fingerprint(store, portfolio, loads, year)
+        previous = limiting_edition(store, portfolio, year)
+        fingerprint = _fingerprint(store, portfolio, loads, year)
         update_run(store, run_id, year=year, fingerprint=fingerprint, previous_run_id=previous)
 
 
 def record_settings(store: Database, run_id: int, portfolio: Portfolio) -> None:
-    """Record them again, now that they name the lookups' tables."""
+    """Record a run's settings again, now that they name the lookups' tables."""
     update_run(store, run_id, settings=json.dumps(portfolio.recorded()))
 
 
 def is_up_to_date(store: WarehouseFile, portfolio: Portfolio, loads: Sequence[Load], year: int) -> bool:
+    """Return whether a year's latest edition was made from these same inputs."""
     query = "select max_by(fingerprint, edition) from runs where year = $year and status = 'completed'"
     return bool(store.value(query, year=year) == _fingerprint(store, portfolio, loads, year))
 
@@ -98,7 +101,8 @@ def _fingerprint(store: WarehouseFile, portfolio: Portfolio, loads: Sequence[Loa
 
 
 def record_loads(store: Database, run_id: int, loads: Sequence[Load]) -> None:
-    rows = table_of(load_id=("integer", [each.load_id for each in loads]), path=("text", [each.path for each in loads]))
+    """Record which loads a run read, and under which paths."""
+    rows = table_of(load_id=("integer", [load.load_id for load in loads]), path=("text", [load.path for load in loads]))
     store.execute(f"insert into run_loads select {run_id}, * from {rows}")
 
 
@@ -106,8 +110,9 @@ def rated_fields(store: WarehouseFile) -> set[Field]:
     """Return the rated columns of the editions in force, and of those that their change limits go back to."""
     in_force = f"select run_id from {store.runs} where in_force"
     steps = f"select step_run_id from history.limit_steps where run_id in ({in_force})"
-    found = store.rows(f"select distinct settings from runs where run_id in ({in_force}) or run_id in ({steps})")
-    return {each for (text,) in found for each in cell_fields(Portfolio.model_validate(json.loads(text)))}
+    settings = store.rows(f"select distinct settings from runs where run_id in ({in_force}) or run_id in ({steps})")
+    portfolios = (Portfolio.model_validate(json.loads(text)) for (text,) in settings)
+    return {field for portfolio in portfolios for field in cell_fields(portfolio)}
 
 
 def limiting_edition(store: WarehouseFile, portfolio: Portfolio, year: int) -> int | None:
@@ -128,6 +133,7 @@ def settings_of_editions(store: WarehouseFile, condition: str) -> list[str]:
 
 
 def next_edition(store: Database, year: int) -> int:
+    """Return the number for a year's next edition."""
     return int(store.value(f"select coalesce(max(edition), 0) + 1 from runs where year = {year}"))
 
 
@@ -138,8 +144,8 @@ def is_pinned(store: Database, year: int) -> bool:
 
 def previous_edition(store: Database, run_id: int) -> int | None:
     """Return the run whose rates this one's changes were limited against."""
-    found: int | None = store.value("select previous_run_id from runs where run_id = $run_id", run_id=run_id)
-    return found
+    previous: int | None = store.value("select previous_run_id from runs where run_id = $run_id", run_id=run_id)
+    return previous
 
 
 def loads_of(store: Database, run_id: int) -> list[Load]:
@@ -163,22 +169,27 @@ def finish_if_unchanged(store: WarehouseFile, run_id: int) -> Run | None:
 
 
 def finish(store: Database, run: Run, extent: Extent) -> Run:
+    """Close a run with its status, its edition and the experience that it read, and return it."""
     update_run(store, run.run_id, status=run.status, edition=run.edition, finished_at=now(), **extent._asdict())
     return run
 
 
 def approve(store: Database, run_id: int, year: int, by: str, note: str) -> None:
     """Pin a run's edition as the one in force for its year."""
-    [(count, last)] = store.rows("select (select coalesce(max(approval_id), 0) from approvals), max(run_id) from runs")
+    [(last_approval, last_run)] = store.rows(
+        "select (select coalesce(max(approval_id), 0) from approvals), max(run_id) from runs"
+    )
     given = {"approved_by": by, "note": note, "approved_at": now()}
-    store.insert("approvals", approval_id=count + 1, run_id=run_id, year=year, last_run_id=last, **given)
+    store.insert("approvals", approval_id=last_approval + 1, run_id=run_id, year=year, last_run_id=last_run, **given)
 
 
 def as_published(store: WarehouseFile, run: Run, today: Sequence[Notice]) -> Run:
     """Return the run with today's notices and its edition's, and as a draft if an approved edition stays in force."""
     stored = store.rows(f"select code, message, subjects, figures from history.notices where run_id = {run.made_by}")
     notices = [*today, *(Notice.from_stored(*row) for row in stored)]
-    [(in_force, by)] = store.rows(f"select edition, approved_by from {store.runs} where year = {run.year} and in_force")
+    [(in_force, approved_by)] = store.rows(
+        f"select edition, approved_by from {store.runs} where year = {run.year} and in_force"
+    )
     if in_force != run.edition:
         notices.insert(
             0,
@@ -189,7 +200,7 @@ def as_published(store: WarehouseFile, run: Run, today: Sequence[Notice]) -> Run
                 edition=run.edition,
                 year=run.year,
                 in_force=in_force,
-                approved_by=by,
+                approved_by=approved_by,
                 run=run.made_by,
             ),
         )

@@ -7,12 +7,14 @@ from ..database import Database
 
 
 def record_schedule(store: Database, schedule: Schedule, moment: datetime) -> None:
-    if [served for served, _ in _served(store)][-1:] != [schedule]:
+    """Record that a schedule is served from this moment, unless it is the one that was served last."""
+    served = [earlier for earlier, _ in _served(store)]
+    if not served or served[-1] != schedule:
         store.insert("schedules", settings=schedule.model_dump_json(), since=moment)
 
 
 def missed_runs(store: Database, moment: datetime) -> dict[int, datetime]:
-    """By tariff year, the last time that it was due, unless a run has answered that. One that was killed has not."""
+    """Return the last time that each tariff year was due, unless a run has answered that. A killed run has not."""
     served = _served(store)
     ends = [*(since for _, since in served[1:]), moment]
     due = {
@@ -32,5 +34,6 @@ def missed_runs(store: Database, moment: datetime) -> dict[int, datetime]:
 
 
 def _served(store: Database) -> list[tuple[Schedule, datetime]]:
+    """Return each schedule that has been served, with when it began, in order."""
     rows = store.rows("select settings, since from schedules order by since")
     return [(Schedule.model_validate_json(settings), since.replace(tzinfo=UTC)) for settings, since in rows]

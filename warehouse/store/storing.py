@@ -16,12 +16,15 @@ from .runs import Extent, Run, finish, next_edition, record_loads, update_run
 
 
 class NewEdition(NamedTuple):
+    """All that is stored of an edition."""
+
     year: int
     extent: Extent
     document: str
     """The whole tariff, as JSON."""
     smoothing: str
     tables: Mapping[str, pd.DataFrame]
+    """The rows of each result table, by its name."""
 
 
 def store_backtest(store: Store, run_id: int, loads: Sequence[Load], tables: Mapping[str, pd.DataFrame]) -> None:
@@ -53,6 +56,7 @@ def store_edition(store: Store, run_id: int, edition: NewEdition) -> Run:
 
 
 def insert_results(database: Database, table: str, run_id: int, year: int, rows: pd.DataFrame) -> None:
+    """Insert a run's rows into a result table, by their columns' names."""
     if len(rows):
         with database.lending("new_rows", storable(rows)):
             database.execute(f"insert into {table} by name select {run_id} as run_id, {year} as year, * from new_rows")

@@ -15,7 +15,9 @@ def side_by_side(store: Store, jobs: Sequence[Callable[[], Output]], *, at_once:
     """Return the jobs' results, in order. Each thread has its own connection, and a job that fails stops the rest."""
     if min(at_once, len(jobs)) < 2:
         return [job() for job in jobs]
-    has_failed, stop, cursors = Event(), Event(), []
+    has_failed = Event()
+    stop = Event()
+    cursors = []
 
     def run(job: Callable[[], Output]) -> Output:
         if has_failed.is_set():
