@@ -10,30 +10,35 @@ from ..common.errors import DataError
 from ..common.wording import quoted, suggestion
 
 SHEET_MARK = ", sheet "
-"""It joins a workbook's path and a sheet's name, in the name of a load that is one sheet of several."""
+"""What joins a workbook's path and a sheet's name, in the name of a load that is one sheet of several."""
 
 
 def normalised(pattern: str) -> str:
+    """Return a pattern with forward slashes, with ~ expanded, and with no needless . or .. in it."""
     return PurePath(os.path.normpath(Path(pattern).expanduser())).as_posix()
 
 
 def find_files(folder: Path, pattern: str) -> list[str]:
-    """Paths as the pattern has them, so relative to the folder unless it is absolute. A real name is no pattern."""
+    """Return the paths of a pattern's files, relative to the folder unless the pattern is absolute.
+
+    The name of a file that exists is never taken for a pattern.
+    """
     pattern = normalised(pattern)
     if (folder / pattern).is_file():
         return [pattern]
-    found = glob.glob(pattern, root_dir=folder, recursive=True)  # noqa: PTH207 (Path.glob refuses absolute patterns)
-    return [PurePath(path).as_posix() for path in found if not (folder / path).is_dir()]
+    matches = glob.glob(pattern, root_dir=folder, recursive=True)  # noqa: PTH207 (Path.glob refuses absolute patterns)
+    return [PurePath(path).as_posix() for path in matches if not (folder / path).is_dir()]
 
 
-def names(pattern: str, path: str) -> bool:
-    """Whether a pattern would find a path, were the file still there."""
-    pattern, path = normalised(pattern), path.partition(SHEET_MARK)[0]
+def would_find(pattern: str, path: str) -> bool:
+    """Return whether a pattern would find a path, were the file still there."""
+    pattern = normalised(pattern)
+    path = path.partition(SHEET_MARK)[0]
     return pattern == path or _matches(pattern.split("/"), path.split("/"))
 
 
 def nearest_file(folder: Path, pattern: str) -> str:
-    """A hint for a pattern that finds nothing."""
+    """Return a hint for a pattern that finds nothing."""
     wanted = folder / normalised(pattern)
     if "\\" in pattern and os.sep == "/":
         return "Write / in paths."
@@ -47,6 +52,7 @@ def nearest_file(folder: Path, pattern: str) -> str:
 
 
 def _matches(pattern: Sequence[str], path: Sequence[str]) -> bool:
+    """Return whether a path's parts match a pattern's, in which ** stands for any number of folders."""
     if not pattern or not path:
         return not pattern and not path
     if pattern[0] == "**":

@@ -26,6 +26,8 @@ class IrregularFileError(Exception):
 
 @dataclass(frozen=True)
 class FileTable:
+    """A file's header and SQL for its rows, as text."""
+
     name: str
     """The file, as the user knows it."""
     header: list[str]
@@ -33,17 +35,22 @@ class FileTable:
     """SQL for the rows in order. Column i is the text `c{i}`, never NULL, and `o{i}` as the file has it. `flaw` says
     what is wrong with a row's shape. `line` is NULL where lines simply count up from `first_line`."""
     rows: int
-    """Counted apart from the relation, to check it against."""
+    """The number of rows, counted apart from the relation so that the relation can be checked against it."""
     first_line: int = 2
+    """The line of the first row below the header."""
     unit: str = "line"
+    """What messages call a line of this file, such as "line" or "row"."""
     notices: list[Notice] = field(default_factory=list)
     separator: str | None = None
+    """The character between fields, if the file is delimited text."""
     kinds: str | None = None
     """SQL for a letter per column: n where the file itself has a number there, d for a date, and t for text."""
     may_have_totals: bool = True
-    """False spares a long file that has no rejects a second reading."""
+    """Whether to search for total rows even if no row is rejected. False spares a long file a second reading."""
     is_all_data: bool = False
+    """Whether the rows come from a program, as a DataFrame's do, and so have no titles or totals among them."""
     kept_head: str | None = None
+    """A table that holds the first rows, so that the file need not be scanned for them again."""
     unreadable: dict[int, str] = field(default_factory=dict)
     """By line, an error that refuses the file, unless that line turns out not to be data."""
     other_names: Mapping[str, list[int]] = field(default_factory=dict)
@@ -54,24 +61,29 @@ class FileTable:
     """What split the file into rows: DuckDB, or Python record by record, or the reader of workbooks."""
 
     def with_aliases(self, aliases: Mapping[str, list[str]]) -> Self:
-        found = {
-            name: sorted({at for other in others for at in self._positions(other)}) for name, others in aliases.items()
-        }
-        return replace(self, other_names={name: each for name, each in found.items() if each} | {**self.other_names})
+        """Return the table with each name standing for the columns that have one of its aliases."""
+        aliased = {}
+        for name, headers in aliases.items():
+            if places := sorted({index for header in headers for index in self._positions(header)}):
+                aliased[name] = places
+        return replace(self, other_names={**aliased, **self.other_names})
 
     def with_constants(self, constants: Mapping[str, str]) -> Self:
         """Return the table with a column for each of these values that it has none for. They are not in `header`."""
-        new = [name for name in constants if not self.has(name)]
-        places = {name: [index] for index, name in enumerate(new, start=len(self.header))}
+        lacking = [name for name in constants if not self.has(name)]
+        if not lacking:
+            return self
+        places = {name: [index] for index, name in enumerate(lacking, start=len(self.header))}
         columns = "".join(f", {literal(constants[name])} as c{index}" for name, [index] in places.items())
-        relation, head = (f"(select *{columns} from {each})" for each in (self.relation, self.head))
-        return (
-            replace(self, relation=relation, kept_head=head, other_names={**self.other_names, **places})
-            if new
-            else self
+        return replace(
+            self,
+            relation=f"(select *{columns} from {self.relation})",
+            kept_head=f"(select *{columns} from {self.head})",
+            other_names={**self.other_names, **places},
         )
 
     def has(self, column: str) -> bool:
+        """Return whether a name means any of the columns."""
         return bool(self._positions(column))
 
     def label(self, index: int) -> str:
@@ -81,38 +93,40 @@ class FileTable:
         return next(name for name, places in self.other_names.items() if places == [index])
 
     def _positions(self, column: str) -> list[int]:
-        others = [*self.other_names]
-        return positions(self.header, column) or [
-            index for at in positions(others, column) for index in self.other_names[others[at]]
-        ]
+        """Return the columns that a name may mean: by the header, or failing that by their other names."""
+        if in_header := positions(self.header, column):
+            return in_header
+        other_names = list(self.other_names)
+        matching_names = [other_names[place] for place in positions(other_names, column)]
+        return [index for name in matching_names for index in self.other_names[name]]
 
     def place(self, line: int) -> str:
+        """Return the file's name and a line, to start a message with."""
         return f"{self.name}, {self.unit} {line:,}"
 
     def text(self, column: str) -> str:
-        """The relation's name for a column of the file."""
+        """Return the relation's name for a column of the file."""
         return f"c{self.index(column)}"
 
     def holds(self, index: int, kind: str) -> str:
-        """SQL for whether a column's value is of a kind, by the file's own types."""
-        return (
-            f"({self.kinds}[{index + 1}] = '{kind}')"
-            if self.kinds and index < len(self.header)
-            else str(kind == "t").lower()
-        )
+        """Return SQL for whether a column's value is of a kind (n, d or t), by the file's own types."""
+        if self.kinds and index < len(self.header):
+            return f"({self.kinds}[{index + 1}] = '{kind}')"
+        return "true" if kind == "t" else "false"
 
     def index(self, column: str) -> int:
-        found = self._positions(column)
-        if not found:
+        """Return a column's position. Stop unless the name means exactly one."""
+        candidates = self._positions(column)
+        if not candidates:
             raise DataError(self.lacks(column))
-        if len(found) > 1 and not positions(self.header, column):
-            names = listing((quoted(self.header[index]) for index in found), 12, word="or")
+        if len(candidates) > 1 and not positions(self.header, column):
+            names = listing((quoted(self.header[index]) for index in candidates), 12, word="or")
             raise DataError(f"{self._header_place}: {quoted(column)} could be {names}. Name one.")
-        if len(found) > 1:
+        if len(candidates) > 1:
             raise DataError(
-                f"{self._header_place}: {len(found)} columns are named {quoted(column)}. Rename all but one."
+                f"{self._header_place}: {len(candidates)} columns are named {quoted(column)}. Rename all but one."
             )
-        return found[0]
+        return candidates[0]
 
     def lacks(self, column: str) -> str:
         """Return the message for a column that is not there."""
@@ -120,7 +134,7 @@ class FileTable:
         return f"{self._header_place}: there is no column {quoted(column)}. {hint}"
 
     def cite(self, connection: duckdb.DuckDBPyConnection, index: int, value: str) -> str:
-        """Where a column first has a value, to start an error with."""
+        """Return where a column first has a value, to start an error with."""
         [(line,)] = connection.execute(f"select min(line) from {self.numbered} where c{index} = ?", [value]).fetchall()
         return f"{self.place(line)}: {quoted(self.label(index))} is {quoted(value)}"
 
@@ -131,7 +145,7 @@ class FileTable:
 
     @property
     def numbered(self) -> str:
-        """The relation with `line` filled in. Numbering takes one thread, so this is for error messages."""
+        """SQL for the relation with `line` filled in. Numbering takes one thread, so this is for error messages."""
         line = f"coalesce(line, row_number() over () + {self.first_line - 1})"
         return f"(select * replace ({line} as line) from {self.relation})"
 
@@ -141,11 +155,11 @@ class FileTable:
 
 
 def positions(header: list[str], column: str) -> list[int]:
-    """Where a column is: under its exact name if the header has that, else in any case and spacing."""
+    """Return where a column is: under its exact name if the header has that, else in any case and spacing."""
     exact = [index for index, name in enumerate(header) if name == column]
     return exact or [index for index, name in enumerate(header) if folded(name) == folded(column)]
 
 
 def path_literal(path: Path) -> str:
-    """A path that DuckDB will not take for a pattern: unescaped, g[1].csv reads g1.csv."""
+    """Return SQL for a path that DuckDB will not take for a pattern: unescaped, g[1].csv reads g1.csv."""
     return literal(glob.escape(str(path.absolute())))

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cache
-from typing import Any
 
 import duckdb
 
@@ -12,6 +11,7 @@ from ..common.notices import Notice, notice
 from ..common.wording import quoted
 from ..portfolio.expressions.columns import Field, folded
 from ..portfolio.reading import Reading
+from ..portfolio.reading_options import Findings
 from ..sql import literal
 from ..warehouse.database import Database
 from ..warehouse.store.loads import line_sql
@@ -24,17 +24,22 @@ from .values.kinds import Rule, is_empty, value_sql
 from .values.styles import Styles
 
 _MANY_ROWS = 20_000
+"""From this many rows on, key columns are stored uncompressed, which is quicker."""
 
 
 @dataclass(frozen=True)
 class Validated:
+    """The outcome of typing and checking a file's rows."""
+
     rows_read: int
+    """The rows of data, whether or not they were rejected. Totals and the like are not among them."""
     rows_rejected: int
     rejects: str
     """SQL for a row per reject: line, column_name, value, reason."""
     notices: list[Notice]
     currency: str | None
-    found: dict[str, Any]
+    """The currency of the amounts, where they are written with one."""
+    found: Findings
     """What the file turned out to hold, as for `Reading.found`."""
     troubled: list[str]
     """The columns that failed a check on some row, had to be looked at again, or gave a notice."""
@@ -47,59 +52,96 @@ def validate(
 
     `keep` names further columns of the file's relation to carry along.
     """
-    checks, styles = _checks(table, reading), Styles(connection, table, reading)
-    excuses: list[Notice] = []
+    checks = _checks(table, reading)
+    styles = Styles(connection, table, reading)
     troubled = styles.columns_with_notices
-    inputs = {each: name for each, name in reading.stored.items() if each.kind == "input"}
+    excuses: list[Notice] = []
     ids = [name for field, name in reading.stored.items() if field.kind == "key" and table.rows >= _MANY_ROWS]
 
     def is_retired(check: Check) -> bool:
-        return any(each in reading.retired for each in check.fields)
+        return any(field in reading.retired for field in check.fields)
 
     while True:
         Database(connection).create_table(into, _typed(table, reading, styles, checks, keep), distinct=ids)
         faults = _count_faults(connection, table, into)
+        failed = [checks[fault] for fault in faults if fault]
+        odd_inputs = _inputs_with_unreadable_values(connection, reading, styles, into)
+        troubled.update(odd_inputs, (check.column for check in failed if check.column))
         # The first rows may not have shown every form that a column holds.
-        unread = [checks[fault] for fault in faults if fault and checks[fault].rule.reason.startswith("is not")]
-        odd = [
-            each.column
-            for each, name in inputs.items()
-            if styles[each]
-            and _has(connection, into, f"{name}_odd is not null and {is_unreadable(name, f'{name}_odd')}")
-        ]
-        troubled.update(odd, filter(None, (checks[fault].column for fault in faults if fault)))
-        if styles.look_again({*odd, *(check.column for check in unread)}):
+        unparsed = [check.column for check in failed if check.rule.reason.startswith("is not")]
+        if styles.look_again({*odd_inputs, *unparsed}):
             continue
         # A retired column rejects no row, so its checks have served once they have shown how it is written.
-        if not (excused := [checks[fault] for fault in faults if fault and is_retired(checks[fault])]):
+        excused = dict.fromkeys(check.column for check in failed if is_retired(check))
+        if not excused:
             break
-        for column in dict.fromkeys(check.column for check in excused):
-            excuses.append(
-                notice(
-                    "retired_column",
-                    "{file}: {column:quoted}, which an earlier edition banded, has values that are no number. Under"
-                    " that edition they are rated as (missing).",
-                    file=table.name,
-                    column=column,
-                )
-            )
-        checks = [check for check in checks if not (is_retired(check) and check.column in {e.column for e in excused})]
+        excuses += [_on_retired_column(table, column) for column in excused]
+        checks = [check for check in checks if not (is_retired(check) and check.column in excused)]
+
     notices = table.notices + styles.notices + excuses
     if may_have_non_data(table, has_rejects=set(faults) != {None}):
         notices += skip_non_data(connection, table, reading, into)
         faults = _count_faults(connection, table, into)
-    rows = table.rows - faults.get(SKIPPED, 0)
-    data, types = f"(from {into} where fault is distinct from {SKIPPED})", {}
-    for each, name in inputs.items():
-        types[each.column] = types_of(connection, data, name, styles[each])
-        notices += on_short_years(connection, data, name, styles[each], table.name, each.column)
-    dates = [
-        name for each, name in reading.stored.items() if each.kind != "key" and isinstance(styles[each], DateStyle)
+    findings, short_year_notices = _findings(connection, table, reading, styles, into)
+    rows_read = table.rows - faults.get(SKIPPED, 0)
+    return Validated(
+        rows_read=rows_read,
+        rows_rejected=rows_read - faults.get(None, 0),
+        rejects=_rejects(table, into, checks),
+        notices=notices + short_year_notices,
+        currency=styles.currency,
+        found=findings,
+        troubled=sorted(troubled),
+    )
+
+
+def _inputs_with_unreadable_values(
+    connection: duckdb.DuckDBPyConnection, reading: Reading, styles: Styles, rows: str
+) -> list[str]:
+    """Return the input columns that are read as numbers or dates, and have a value that is not one."""
+    return [
+        field.column
+        for field, name in reading.stored.items()
+        if field.kind == "input"
+        and styles[field]
+        and _has(connection, rows, f"{name}_odd is not null and {is_unreadable(name, f'{name}_odd')}")
     ]
-    runs_on = [name for name in dates if _has(connection, into, f"{name}_until is not null")]
-    found = {"types": types, "runs_on": runs_on, "date_origin": table.date_origin}
-    rejects, told = _rejects(table, into, checks), {key: each for key, each in found.items() if each}
-    return Validated(rows, rows - faults.get(None, 0), rejects, notices, styles.currency, told, sorted(troubled))
+
+
+def _on_retired_column(table: FileTable, column: str | None) -> Notice:
+    return notice(
+        "retired_column",
+        "{file}: {column:quoted}, which an earlier edition banded, has values that are no number. Under"
+        " that edition they are rated as (missing).",
+        file=table.name,
+        column=column,
+    )
+
+
+def _findings(
+    connection: duckdb.DuckDBPyConnection, table: FileTable, reading: Reading, styles: Styles, rows: str
+) -> tuple[Findings, list[Notice]]:
+    """Return what the typed rows turned out to hold, and the notices on inputs that have two-digit years."""
+    data_rows = f"(from {rows} where fault is distinct from {SKIPPED})"
+    types = {}
+    notices = []
+    for field, name in reading.stored.items():
+        if field.kind == "input":
+            types[field.column] = types_of(connection, data_rows, name, styles[field])
+            notices += on_short_years(connection, data_rows, name, styles[field], table.name, field.column)
+    dates = [
+        name for field, name in reading.stored.items() if field.kind != "key" and isinstance(styles[field], DateStyle)
+    ]
+    runs_on = [name for name in dates if _has(connection, rows, f"{name}_until is not null")]
+
+    findings: Findings = {}
+    if types:
+        findings["types"] = types
+    if runs_on:
+        findings["runs_on"] = runs_on
+    if table.date_origin:
+        findings["date_origin"] = table.date_origin
+    return findings, notices
 
 
 def is_typed_plainly(connection: duckdb.DuckDBPyConnection, table: FileTable, reading: Reading, into: str) -> bool:
@@ -143,6 +185,7 @@ def as_available(connection: duckdb.DuckDBPyConnection, table: FileTable, readin
 
 
 def describe_reject(place: str, column: str | None, value: str | None, reason: str) -> str:
+    """Return the sentence that says why a row was rejected."""
     if column is None:
         return f"{place}: the row {reason}."
     if not (value or "").strip():
@@ -151,48 +194,59 @@ def describe_reject(place: str, column: str | None, value: str | None, reason: s
 
 
 def _checks(table: FileTable, reading: Reading) -> list[Check]:
-    rules = checks_of(reading.roles, reading.options, reading.stored.__getitem__, lambda each: table.text(each.column))
+    """Return the checks in order. A row's `fault` is the position of the first that it fails, and 0 is its shape."""
+    rules = checks_of(
+        reading.roles, reading.options, reading.stored.__getitem__, lambda field: table.text(field.column)
+    )
     return [Check(None, "flaw", Rule("flaw is not null", "")), *rules]
 
 
 def _typed(table: FileTable, reading: Reading, styles: Styles, checks: list[Check], keep: Sequence[str]) -> str:
+    """Return the query for a file's typed rows, each with its `fault` and the text that caused it."""
     values = [f"{_value(table, reading, field, styles)} as {name}" for field, name in reading.stored.items()]
-    beside = []
+    companions = []
     for field, name in reading.stored.items():
-        text, style = table.text(field.column), styles[field]
+        text = table.text(field.column)
+        style = styles[field]
         if field.kind == "input":
             is_figure = folded(field.column) in reading.options.get("figures", [])
-            beside.append(f"{odd_sql(text, style, name, is_figure=is_figure)} as {name}_odd")
+            companions.append(f"{odd_sql(text, style, name, is_figure=is_figure)} as {name}_odd")
         if field.kind in ("date", "input") and isinstance(style, DateStyle):
-            beside.append(f"{until_sql(text, style, name)} as {name}_until")
+            companions.append(f"{until_sql(text, style, name)} as {name}_until")
     fault = " ".join(f"when {check.rule.condition} then {index}" for index, check in enumerate(checks))
     shown = " ".join(f"when {index} then {check.value}" for index, check in enumerate(checks))
     return f"""
         with typed as (select {", ".join(["*", *values])} from {table.relation}),
         checked as (select *, (case {fault} end)::smallint as fault from typed)
         select
-            {", ".join(["line", *keep, *reading.stored.values(), *beside])}, fault,
+            {", ".join(["line", *keep, *reading.stored.values(), *companions])}, fault,
             case when fault is not null then case fault {shown} end end as fault_value
         from checked"""
 
 
 def _value(table: FileTable, reading: Reading, field: Field, styles: Styles) -> str:
-    def typed(each: Field) -> str:
-        return value_sql(each.kind, table.text(each.column), styles[each], table.holds(table.index(each.column), "n"))
+    """Return SQL for a field's typed value, which is 0 where its text is empty and that can only mean 0."""
 
-    text, counts = table.text(field.column), reading.fields_of("claim_count")
-    of_covers = reading.fields_of("cover_claim_count"), reading.fields_of("cover_claim_amount")
+    def typed(source: Field) -> str:
+        is_number = table.holds(table.index(source.column), "n")
+        return value_sql(source.kind, table.text(source.column), styles[source], is_number)
+
+    text = table.text(field.column)
     if field.kind == "input":
         return input_sql(text, styles[field], table.holds(table.index(field.column), "n"))
+    claim_settings = ("claim_count", "claim_amount", "cover_claim_count", "cover_claim_amount")
     zero_if = []  # The cases in which an empty value is 0.
     for setting in ("claim_count", "claim_amount", "amount", "size", "cover_claim_count", "cover_claim_amount"):
-        if field in (parts := reading.fields_of(setting)):  # A part of a sum may be empty, but not every part.
-            zero_if += [f"not {is_empty(table.text(each.column))}" for each in parts if each != field]
-    if field in counts + reading.fields_of("claim_amount") + of_covers[0] + of_covers[1]:
+        parts = reading.fields_of(setting)
+        if field in parts:  # A part of a sum may be empty, but not every part.
+            zero_if += [f"not {is_empty(table.text(part.column))}" for part in parts if part != field]
+    if any(field in reading.fields_of(setting) for setting in claim_settings):
+        counts = reading.fields_of("claim_count")
         if reading.options.get("empty_is_zero"):
             zero_if = ["true"]
         elif counts and field.kind == "money":  # No claims, so no cost: an empty amount there leaves nothing to guess.
-            zero_if.append(f"{' + '.join(f'coalesce({typed(each)}, 0)' for each in counts)} = 0")
+            claims = " + ".join(f"coalesce({typed(count)}, 0)" for count in counts)
+            zero_if.append(f"{claims} = 0")
     if not zero_if:
         return typed(field)
     is_nil = f"case when {text} < '!' or {text} > '~' then {is_empty(text)} and ({' or '.join(zero_if)}) end"
@@ -200,6 +254,7 @@ def _value(table: FileTable, reading: Reading, field: Field, styles: Styles) -> 
 
 
 def _rejects(table: FileTable, rows: str, checks: list[Check]) -> str:
+    """Return SQL for the rejects among the typed rows: line, column_name, value, reason."""
     reasons = ", ".join(
         f"({index}, {literal(check.column) if check.column else 'null::text'}, {literal(check.rule.reason)})"
         for index, check in enumerate(checks)

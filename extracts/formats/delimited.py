@@ -19,13 +19,14 @@ from .text import Text
 
 SEPARATORS = (",", ";", "\t", "|")
 _SEP_LINE = re.compile(r'"?sep=([^\w"])"?[,;\s]*', re.IGNORECASE)
-_ENDS = 1 << 15
+_END_BYTES = 1 << 15
+"""How much of each end of a long file is searched for signs of totals."""
 
 
 def delimited_tables(
     text: Text, name: str, form: FileFormat, wanted: Collection[str], scratch: Path
 ) -> Iterator[FileTable]:
-    """The quick reading of the file, and then the one that copes with anything."""
+    """Yield the quick reading of the file, if its header allows one, and then the one that copes with anything."""
     separator, header = find_layout(text.path, name, form, wanted)
     _check_not_fixed_width(header, name, wanted)
     notices = text.notices + header.accept(name, "line")
@@ -36,7 +37,7 @@ def delimited_tables(
 
 
 def _check_not_fixed_width(header: Header, name: str, wanted: Collection[str]) -> None:
-    if len(header.names) > 1 or header.found:
+    if len(header.names) > 1 or header.wanted_count:
         return
     if {*map(folded, header.names[0].split())} & {*map(folded, wanted)} or (not wanted and "  " in header.names[0]):
         raise DataError(
@@ -46,14 +47,19 @@ def _check_not_fixed_width(header: Header, name: str, wanted: Collection[str]) -
 
 
 def find_layout(path: Path, name: str, form: FileFormat, wanted: Collection[str]) -> tuple[str, Header]:
-    """Take the separator that reveals the wanted columns, and failing that, rows of one width."""
+    """Return the separator and the header.
+
+    The separator is the one that reveals the wanted columns, and failing that, rows of one width.
+    """
     with path.open(encoding="utf-8-sig", newline="") as file:
         declared = _SEP_LINE.fullmatch(file.readline(100))
     stated = form.separator or (declared[1] if declared and declared[1] not in "\r\n" else None)
-    headers, failures = {}, []
+    first_line = 2 if declared else 1
+    headers = {}
+    failures = []
     for separator in [stated] if stated else SEPARATORS:
         try:
-            sample = [each for each in _sample(path, name, separator) if each.line > bool(declared)]
+            sample = [record for record in _sample(path, name, separator) if record.line >= first_line]
             headers[separator] = find_header(sample, name, wanted, form.header_line)
         except DataError as failure:
             failures.append(failure)
@@ -61,9 +67,9 @@ def find_layout(path: Path, name: str, form: FileFormat, wanted: Collection[str]
         raise failures[0]
 
     def merit(layout: tuple[str, Header]) -> tuple[int, bool, float, int, int]:
-        header = layout[1]
+        _, header = layout
         return (
-            header.found,
+            header.wanted_count,
             len(header.names) > 1 and header.agreement > 0,
             header.agreement,
             -header.line,
@@ -74,9 +80,10 @@ def find_layout(path: Path, name: str, form: FileFormat, wanted: Collection[str]
 
 
 def _sample(path: Path, name: str, separator: str) -> list[Record]:
+    """Return the first records that are not blank, as far as they can be parsed."""
     sample: list[Record] = []
     try:
-        sample.extend(islice((each for each in _records(path, name, separator) if not each.is_blank), SAMPLE))
+        sample.extend(islice((record for record in _records(path, name, separator) if not record.is_blank), SAMPLE))
     except DataError:
         if not sample:  # Below the header, the full reading reports it, and under the right separator.
             raise
@@ -103,8 +110,10 @@ def _records(path: Path, name: str, separator: str) -> Iterator[Record]:
 
 
 def _regular(text: Text, name: str, separator: str, header: Header) -> FileTable:
+    """Return the table that DuckDB reads straight from the file."""
     # One column more than a row should have, and NULL only as padding, show rows that are too long or too short.
-    width, columns = header.width, len(header.names)
+    width = header.width
+    columns = len(header.names)
     source = scan(text.path, [f"c{index}" for index in range(width + 1)], separator, header.line, padded=True)
     surplus = "".join(f" or c{index} <> ''" for index in range(columns, width))
     flaw = f"""case
@@ -112,19 +121,24 @@ def _regular(text: Text, name: str, separator: str, header: Header) -> FileTable
         when c{columns - 1} is null then {literal(header.miscounted(TOO_FEW))} end"""
     relation = f"(select {texts(columns)}, null::bigint as line, {flaw} as flaw from {source})"
     return FileTable(
-        name, header.names, relation, text.lines - header.line, header.line + 1,
-        separator=separator, other_names=header.other_names,
+        name,
+        header.names,
+        relation,
+        rows=text.lines - header.line,
+        first_line=header.line + 1,
+        separator=separator,
+        other_names=header.other_names,
         may_have_totals=_may_have_totals(text.path, separator),
-    )  # fmt: skip
+    )
 
 
 def _may_have_totals(path: Path, separator: str) -> bool:
-    """A file with subtotals has one at its start or its end."""
+    """Return whether a file is short, or its ends hint at totals. A file with subtotals has one at an end."""
     size = path.stat().st_size
-    if size <= 8 * _ENDS:
+    if size <= 8 * _END_BYTES:
         return True
     with path.open("rb") as file:
-        head = file.read(_ENDS).decode(errors="ignore").splitlines()[1:]
-        file.seek(size - _ENDS)
+        head = file.read(_END_BYTES).decode(errors="ignore").splitlines()[1:]
+        file.seek(size - _END_BYTES)
         tail = file.read().decode(errors="ignore").rstrip("\r\n").splitlines()
     return hints_at_non_data([line.split(separator) for line in head + tail])

@@ -15,7 +15,7 @@ from .text import Text
 
 
 class _Number(str):
-    """As the file writes it, to the last digit."""
+    """A JSON number as the file writes it, to the last digit."""
 
 
 class _Pairs(list[tuple[str, object]]):
@@ -27,6 +27,7 @@ _key = lru_cache(maxsize=4096)(folded)
 
 
 def is_json(text: Text, name: str) -> bool:
+    """Return whether a text is JSON Lines. Stop if it is a JSON array."""
     with text.path.open(encoding="utf-8-sig") as file:
         start = "".join(file.read(1000).split())
     if start.startswith('[{"'):
@@ -35,6 +36,7 @@ def is_json(text: Text, name: str) -> bool:
 
 
 def json_table(text: Text, name: str, scratch: Path) -> FileTable:
+    """Return the file's rows, with a column for every key that any line has."""
     names: dict[str, str] = {}
     unreadable: dict[int, str] = {}
     for line, pairs in _objects(text.path):
@@ -51,14 +53,15 @@ def json_table(text: Text, name: str, scratch: Path) -> FileTable:
 
 
 def _objects(path: Path) -> Iterator[tuple[int, _Pairs | None]]:
+    """Yield the number of each line that is not blank, and its object, or None if it holds none."""
     with path.open(encoding="utf-8-sig") as file:
         for line, text in enumerate(file, start=1):
             if text.strip():
                 try:
-                    found = _DECODER.decode(text.lstrip("\ufeff"))
+                    decoded = _DECODER.decode(text.lstrip("\ufeff"))
                 except (ValueError, RecursionError):
-                    found = None
-                yield line, found if isinstance(found, _Pairs) else None
+                    decoded = None
+                yield line, decoded if isinstance(decoded, _Pairs) else None
 
 
 def _record(line: int, pairs: _Pairs | None, names: dict[str, str]) -> Record:

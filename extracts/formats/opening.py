@@ -1,6 +1,7 @@
 """Opening a file of any supported format."""
 
 import hashlib
+import os
 from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -34,14 +35,16 @@ def each_part(reading: Reading, path: str) -> list[tuple[Reading, str]]:
 
     Folders named like year=2023 give it a column, unless it has one of that name itself.
     """
-    pairs = (folder.partition("=") for folder in PurePath(path).parent.parts)
-    partition = {
-        unquote(key): "" if value == _NO_VALUE else unquote(value) for key, sign, value in pairs if key and sign
-    }
-    reading, sheets = reading.with_options(partition=partition), as_list(reading.format.sheet)
+    partition = {}
+    for folder in PurePath(path).parent.parts:
+        key, equals_sign, value = folder.partition("=")
+        if key and equals_sign:
+            partition[unquote(key)] = "" if value == _NO_VALUE else unquote(value)
+    reading = reading.with_options(partition=partition)
+    sheets = as_list(reading.format.sheet)
     if len(sheets) == 1:
         return [(reading, path)]
-    return [(reading.with_options(part=each), f"{path}{SHEET_MARK}{each}") for each in sheets]
+    return [(reading.with_options(part=sheet), f"{path}{SHEET_MARK}{sheet}") for sheet in sheets]
 
 
 def file_of(reading: Reading, name: str) -> str:
@@ -53,10 +56,13 @@ def read_as(
     connection: duckdb.DuckDBPyConnection, path: Path, name: str, reading: Reading, work: Callable[[FileTable], Result]
 ) -> Result:
     """Do some work on a file's rows, with its columns under the names that a reading knows them by."""
-    options, form = reading.options, reading.format
-    aliases, constants = options.get("aliases", {}), options.get("partition", {})
+    options = reading.options
+    form = reading.format
+    aliases = options.get("aliases", {})
+    constants = options.get("partition", {})
     if part := options.get("part"):
-        form = form.model_copy(update={"sheet": [part, *(each for each in options["sheet"] if each != part)]})
+        other_sheets = [sheet for sheet in as_list(options["sheet"]) if sheet != part]
+        form = form.model_copy(update={"sheet": [part, *other_sheets]})
     wanted = {*reading.wanted, *(other for others in aliases.values() for other in others)}
 
     def named(table: FileTable) -> Result:
@@ -94,6 +100,7 @@ def _tables(
     wanted: Collection[str],
     scratch: Path,
 ) -> Iterable[FileTable]:
+    """Return the ways to read a file, the quickest first. Its bytes decide its format."""
     content = unpacked(path, name, form.member, scratch)
     is_workbook = starts_with(content, b"PK\x03\x04") or starts_with(content, b"\xd0\xcf\x11\xe0")
     if len(as_list(form.sheet)) > 1 and not is_workbook:
@@ -111,31 +118,36 @@ def _tables(
 
 
 def _is_about_the_file(error: Exception) -> bool:
-    """DuckDB raises its base class for some parse errors, and other classes for trouble with memory or the disk."""
+    """Return whether an error comes from the file's content.
+
+    DuckDB raises its base class for some parse errors, and other classes for trouble with memory or the disk.
+    """
     return isinstance(error, IrregularFileError | duckdb.InvalidInputException) or type(error) is duckdb.Error
 
 
 def sha256(path: Path) -> str:
+    """Return the hash of a file's content."""
     digest = hashlib.sha256()
     for block in blocks(path):
         digest.update(block)
     return digest.hexdigest()
 
 
+def file_stamp(status: os.stat_result) -> tuple[int, int, int, int]:
+    """Return what the system changes when a file is written or replaced: its inode, size and times."""
+    return status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
+
+
 @contextmanager
 def watching(path: Path, name: str) -> Iterator[Callable[[], None]]:
     """Give a check that the file is as it was on entry, so that its hash and its rows are of one content."""
 
-    def state() -> tuple[int, ...]:
-        status = path.stat()
-        return status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
-
     def check() -> None:
-        if not path.exists() or state() != before:
+        if not path.exists() or file_stamp(path.stat()) != before:
             raise TransientError(f"{name} changed while it was read, so nothing from it was used. Try again.")
 
     try:
-        before = state()
+        before = file_stamp(path.stat())
         try:
             yield check
         except (DataError, duckdb.Error):

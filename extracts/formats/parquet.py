@@ -17,6 +17,7 @@ _FROM_A_SHEET = 20_000
 
 
 def parquet_table(connection: duckdb.DuckDBPyConnection, path: Path, name: str) -> FileTable:
+    """Return a Parquet file's rows, with every column as text too."""
     scan = f"read_parquet({path_literal(path)}, hive_partitioning = false)"
     try:
         schema = connection.execute(f"select column_name, column_type from (describe from {scan})").fetchall()
@@ -34,7 +35,14 @@ def parquet_table(connection: duckdb.DuckDBPyConnection, path: Path, name: str) 
     relation = f"(select {columns}, null::bigint as line, null::text as flaw from {scan})"
     header = [column.strip() for column, _ in schema]
     return FileTable(
-        name, header, relation, rows, 1, "row", kinds=f"('{kinds}')", may_have_totals=rows <= _FROM_A_SHEET
+        name,
+        header,
+        relation,
+        rows,
+        first_line=1,
+        unit="row",
+        kinds=f"('{kinds}')",
+        may_have_totals=rows <= _FROM_A_SHEET,
     )
 
 
@@ -47,7 +55,7 @@ def _zones(connection: duckdb.DuckDBPyConnection, path: Path, name: str) -> dict
         schema = pyarrow.parquet.read_schema(path)
     except pyarrow.ArrowException:
         raise DataError(f"{name}: the Parquet file is damaged or cut short. Copy it again.") from None
-    zones = {each.name: zone for each in schema if (zone := getattr(each.type, "tz", None))}
+    zones = {field.name: field.type.tz for field in schema if getattr(field.type, "tz", None)}
     for column, zone in zones.items():
         try:
             connection.execute(f"select {_local('to_timestamp(0)', zone)}").fetchall()
@@ -66,7 +74,7 @@ def _local(instant: str, zone: str) -> str:
 
 
 def as_text(column: str, kind: str, zone: str | None = None) -> str:
-    """A typed value as a text file would have it, so that keys and levels agree between the two."""
+    """Return SQL for a typed value as a text file would have it, so that keys and levels agree between the two."""
     if kind in ("FLOAT", "DOUBLE"):
         return f"case when not isnan({column}) then {column}::text end"
     if kind.startswith("DECIMAL") and not kind.endswith(",0)"):

@@ -31,7 +31,8 @@ def sheet_table(path: Path, name: str, form: FileFormat, wanted: Collection[str]
         sheets = {sheet: _Sheet(workbook, path, name, sheet) for sheet in _candidates(workbook, name, named[:1])}
         origin = 1904 if counts_from_1904(path) else None
     filled = {title: sheet for title, sheet in sheets.items() if sheet.sample} or sheets
-    headers, failures = {}, []
+    headers = {}
+    failures = []
     for title, sheet in filled.items():
         try:
             headers[title] = find_header(sheet.sample, name, wanted, form.header_line)
@@ -40,7 +41,8 @@ def sheet_table(path: Path, name: str, form: FileFormat, wanted: Collection[str]
     if not headers:
         raise failures[0] if failures else DataError(f"{name}: the workbook has no sheet that is not hidden.")
     title = _choose(headers, name, bool(wanted))
-    header, sheet = headers[title], sheets[title]
+    header = headers[title]
+    sheet = sheets[title]
 
     notices = header.accept(name, "row")
     if len(filled) > 1:
@@ -54,24 +56,26 @@ def sheet_table(path: Path, name: str, form: FileFormat, wanted: Collection[str]
                 others=others,
             )
         )
-    if named and wanted and header.found:
+    if named and wanted and header.wanted_count:
         with _explaining_damage(name):
             notices += _on_sheets_left_out(workbook, name, named, header, wanted)
     halves = [index for half, columns in header.other_names.items() if positions([*wanted], half) for index in columns]
     needed = {*halves, *(index for column in wanted for index in positions(header.names, column))}
     sheet.check_header_is_unmerged(name, header, needed)
     table = straightened(sheet.unmerged(name, header.line, needed), name, header, scratch, "row")
-    unreadable = {
-        row
-        + 1: f"{name}, row {row + 1:,}: cell {cell_name(row, column)} of {quoted(title)} is a formula with no value."
-        "\nOpen the workbook in a spreadsheet program, recalculate it and save it."
-        for row, column in sheet.odd.uncalculated
-        if column - sheet.first_column in needed and row >= header.line
-    }
+    unreadable = {}
+    for row, column in sheet.odd.uncalculated:
+        if column - sheet.first_column in needed and row >= header.line:
+            unreadable[row + 1] = (
+                f"{name}, row {row + 1:,}: cell {cell_name(row, column)} of {quoted(title)} is a formula with no value."
+                "\nOpen the workbook in a spreadsheet program, recalculate it and save it."
+            )
     return replace(table, notices=notices + table.notices, unreadable=unreadable, date_origin=origin, parser="workbook")
 
 
 class _Sheet:
+    """One sheet's cells, and a sample of its first rows in which to find the header."""
+
     def __init__(self, workbook: CalamineWorkbook, path: Path, name: str, title: str) -> None:
         self.odd: OddCells = odd_cells(path, name, title)
         self._cells = workbook.get_sheet_by_name(title)
@@ -79,9 +83,10 @@ class _Sheet:
         self.sample = list(islice((record for record in self.records() if not record.is_blank), SAMPLE))
 
     def records(self) -> Iterator[Record]:
-        """Rows count from the sheet's first, and columns from the first that is used."""
+        """Yield the rows as text. Rows count from the sheet's first, and columns from the first that is used."""
         for row, values in enumerate(self._cells.iter_rows() if self._cells.start else []):
-            fields, kinds = list(map(_as_text, values)), "".join(map(_kind, values))
+            fields = list(map(_as_text, values))
+            kinds = "".join(map(_kind, values))
             for column, error in self.odd.errors.get(row, {}).items():
                 if 0 <= column - self.first_column < len(fields):
                     fields[column - self.first_column] = error
@@ -90,7 +95,8 @@ class _Sheet:
     def check_header_is_unmerged(self, name: str, header: Header, needed: Collection[int]) -> None:
         """Stop at a name that is merged over several columns, where the row below has figures and so no names."""
         for (top, left), (_, right) in self._cells.merged_cell_ranges or []:
-            column, below = left - self.first_column, [each.fields for each in self.sample if each.line > header.line]
+            column = left - self.first_column
+            below = [record.fields for record in self.sample if record.line > header.line]
             is_wide = top + 1 == header.line and left < right and column in needed
             if is_wide and any(fields[column + 1 : column + 2] != [""] for fields in below):
                 raise DataError(
@@ -99,7 +105,10 @@ class _Sheet:
                 )
 
     def unmerged(self, name: str, header_line: int, needed: Collection[int]) -> Iterator[Record]:
-        """A label or a year that is merged down a column is that of each row. A figure may be theirs together."""
+        """Yield the rows, with a label or a year that is merged down a needed column repeated in each.
+
+        Stop at any other merged number, which may be that of the rows together.
+        """
         starts = defaultdict(list)
         for (top, left), (bottom, _) in self._cells.merged_cell_ranges or []:
             if header_line <= top < bottom and left - self.first_column in needed:
@@ -122,25 +131,27 @@ class _Sheet:
 
 
 def _candidates(workbook: CalamineWorkbook, name: str, named: Sequence[str | int]) -> list[str]:
-    """Return the titles of the sheets that are named or numbered, or with none of those that are visible."""
+    """Return the titles of the sheets that are named or numbered. If none is, return those of the visible sheets."""
     sheets = [sheet for sheet in workbook.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
     titles = [sheet.name for sheet in sheets]
 
     def title(stated: str | int) -> str:
-        if found := positions(titles, str(stated)):
-            return titles[found[0]]
+        if places := positions(titles, str(stated)):
+            return titles[places[0]]
         if isinstance(stated, int) and 1 <= stated <= len(titles):
             return titles[stated - 1]
         raise DataError(f"{name}: there is no sheet {quoted(stated)}. {suggestion(str(stated), titles, 'sheets')}")
 
-    if len(set(found := [*map(title, named)])) < len(found):
+    chosen = [title(stated) for stated in named]
+    if len(set(chosen)) < len(chosen):
         raise DataError(f"{name}: sheet names one sheet twice, by its name and by its number.")
-    return found or [sheet.name for sheet in sheets if sheet.visible == SheetVisibleEnum.Visible]
+    return chosen or [sheet.name for sheet in sheets if sheet.visible == SheetVisibleEnum.Visible]
 
 
 def _choose(headers: dict[str, Header], name: str, are_wanted: bool) -> str:
-    most = max(header.found for header in headers.values())
-    best = [title for title, header in headers.items() if header.found == most]
+    """Return the title of the sheet that has most of the wanted columns. Stop if several could be the extract."""
+    most = max(header.wanted_count for header in headers.values())
+    best = [title for title, header in headers.items() if header.wanted_count == most]
     if len(best) > 1 and not are_wanted:  # A page of notes is no table.
         best = [title for title in best if sum(map(bool, headers[title].names)) > 1] or best
     if len(best) > 1 and (most or not are_wanted):
@@ -156,13 +167,16 @@ def _on_sheets_left_out(
 ) -> list[Notice]:
     """Give notice of other sheets that have rows under the same columns."""
     alike = []
-    for title in [each for each in _candidates(workbook, name, []) if each not in _candidates(workbook, name, named)]:
+    left_out = [title for title in _candidates(workbook, name, []) if title not in _candidates(workbook, name, named)]
+    for title in left_out:
         rows = workbook.get_sheet_by_name(title).to_python(nrows=SAMPLE)
-        sample = [
-            each for line, row in enumerate(rows, 1) if not (each := Record(line, [*map(_as_text, row)])).is_blank
-        ]
-        if sample and (other := find_header(sample, name, wanted, None)).found >= header.found:
-            alike += [quoted(title)] * (sample[-1].line > other.line)
+        records = (Record(line, list(map(_as_text, row))) for line, row in enumerate(rows, start=1))
+        sample = [record for record in records if not record.is_blank]
+        if not sample:
+            continue
+        other_header = find_header(sample, name, wanted, None)
+        if other_header.wanted_count >= header.wanted_count and sample[-1].line > other_header.line:
+            alike.append(quoted(title))
     file = name.partition(SHEET_MARK)[0]
     if not alike:
         return []
@@ -177,7 +191,7 @@ def _on_sheets_left_out(
 
 
 def _as_text(value: object) -> str:
-    """As a text file would have it. A sheet has no integers, and shows 15 digits of a number."""
+    """Return a cell's value as a text file would have it. A sheet has no integers, and shows 15 digits of a number."""
     if isinstance(value, float):
         return str(int(value)) if value.is_integer() and abs(value) < 1e15 else repr(value)
     if isinstance(value, bool):
@@ -186,11 +200,15 @@ def _as_text(value: object) -> str:
 
 
 def _kind(value: object) -> str:
-    return "n" if type(value) in (float, int) else "d" if isinstance(value, date) else "t"
+    """Return a cell's letter in `FileTable.kinds`."""
+    if type(value) in (float, int):
+        return "n"
+    return "d" if isinstance(value, date) else "t"
 
 
 @contextmanager
 def _explaining_damage(name: str) -> Iterator[None]:
+    """Turn any failure to read a workbook into an error that says what may be wrong with it."""
     try:
         yield
     except (RatewrightError, KeyboardInterrupt, SystemExit, MemoryError):

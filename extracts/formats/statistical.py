@@ -3,7 +3,6 @@
 import os
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import duckdb
 
@@ -32,14 +31,19 @@ def statistical_format(path: Path) -> str | None:
 def statistical_table(
     connection: duckdb.DuckDBPyConnection, path: Path, name: str, kind: str, encoding: str | None, scratch: Path
 ) -> FileTable:
-    """Dates come as dates, and every kind of missing number as an empty value. Day numbers count from 1960."""
+    """Return the rows of a SAS or Stata file.
+
+    Dates come as dates, and every kind of missing number as an empty value. Day numbers count from 1960.
+    """
     import pyarrow as arrow
     import pyarrow.parquet
     import pyreadstat
 
-    read, parts, target = getattr(pyreadstat, f"read_{kind}"), list[Any](), scratch / "statistical.parquet"
+    read = getattr(pyreadstat, f"read_{kind}")
+    parts: list[arrow.Table] = []
+    target = scratch / "statistical.parquet"
     try:
-        stated = read(str(path), metadataonly=True, encoding=encoding)[1]
+        metadata = read(str(path), metadataonly=True, encoding=encoding)[1]
         while not parts or len(parts[-1]) == _ROWS_AT_ONCE:
             window = {"row_offset": len(parts) * _ROWS_AT_ONCE, "row_limit": _ROWS_AT_ONCE}
             parts.append(arrow.table(read(str(path), encoding=encoding, output_format="dict", **window)[0]))
@@ -49,12 +53,14 @@ def statistical_table(
             " It is damaged or cut short, or else needs encoding to be set."
         ) from None
     rows = arrow.concat_tables(parts, promote_options="permissive")
-    if stated.number_rows not in (None, -1, len(rows)) or not _ends_whole(path, kind):
+    if metadata.number_rows not in (None, -1, len(rows)) or not _ends_whole(path, kind):
         raise DataError(f"{name}: the file is cut short. Copy it again.")
-    for column in [name for name, own in stated.readstat_variable_types.items() if own == "float"]:
+    for column in [
+        variable for variable, stored_type in metadata.readstat_variable_types.items() if stored_type == "float"
+    ]:
         if arrow.types.is_floating(rows[column].type):  # As a double, Stata's 0.7 would be 0.699999988.
             rows = rows.set_column(rows.column_names.index(column), column, rows[column].cast("float32"))
-    for column, labels in stated.variable_value_labels.items():
+    for column, labels in metadata.variable_value_labels.items():
         codes = rows[column].to_pylist()
         if labels.keys() >= set(codes) - {None}:  # A label on a few values, such as 999, leaves the column a number.
             rows = rows.set_column(rows.column_names.index(column), column, arrow.array(map(labels.get, codes)))
@@ -63,7 +69,10 @@ def statistical_table(
 
 
 def _ends_whole(path: Path, kind: str) -> bool:
-    """A transport file is made of 80-byte records, and a Stata file since version 13 ends with a tag."""
+    """Return whether a file ends as its format must.
+
+    A transport file is made of 80-byte records, and a Stata file since version 13 ends with a tag.
+    """
     if starts_with(path, b"<stata_dta>"):
         with path.open("rb") as file:
             file.seek(-20, os.SEEK_END)

@@ -4,6 +4,7 @@ import codecs
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import islice
 from pathlib import Path
 
 from ...common.errors import DataError
@@ -23,32 +24,42 @@ _UTF8_SIGNS = {b"\xc3": rb"\xc3[\x80-\xbf]", b"\xac": rb"\xe2\x82\xac", b"\xbf":
 
 @dataclass(frozen=True)
 class Text:
+    """A text file in UTF-8."""
+
     path: Path
-    """UTF-8."""
+    """The file itself if it is UTF-8, or else a converted copy."""
     lines: int
-    """Up to the last that has anything on it."""
+    """The number of lines, up to the last that has anything on it."""
     notices: list[Notice] = field(default_factory=list)
 
 
 class _NotUtf8Error(Exception):
     def __init__(self, line: int, *, is_binary: bool) -> None:
-        self.line, self.is_binary = line, is_binary
+        self.line = line
+        self.is_binary = is_binary
 
 
 def blocks(path: Path) -> Iterator[bytes]:
+    """Yield a file's bytes, a chunk at a time."""
     with path.open("rb") as file:
         while block := file.read(CHUNK):
             yield block
 
 
 def starts_with(path: Path, mark: bytes) -> bool:
+    """Return whether a file's first bytes are these."""
     with path.open("rb") as file:
         return file.read(len(mark)) == mark
 
 
 def as_utf8(path: Path, name: str, stated: str | None, scratch: Path) -> Text:
-    """Unicode tells itself, so a stated encoding is for other text alone. One pattern can then name files of both."""
-    encoding, notices = _wide_encoding(path), []
+    """Return a file as UTF-8 text, converting it if need be.
+
+    Unicode is recognised by its bytes, so a stated encoding is for other text alone. One pattern can then name files
+    of both.
+    """
+    encoding = _wide_encoding(path)
+    notices = []
     try:
         if encoding is None:
             try:
@@ -77,7 +88,10 @@ def as_utf8(path: Path, name: str, stated: str | None, scratch: Path) -> Text:
 
 
 def _wide_encoding(path: Path) -> str | None:
-    """With no mark, UTF-16 shows in its separators and digits, each of which has a zero byte on one side."""
+    """Return the encoding of a file in UTF-16 or UTF-32, or else None.
+
+    With no byte-order mark, UTF-16 shows in its separators and digits, each of which has a zero byte on one side.
+    """
     with path.open("rb") as file:
         head = file.read(4096)
     if marked := next((encoding for mark, encoding in _MARKS.items() if head.startswith(mark)), None):
@@ -89,11 +103,12 @@ def _wide_encoding(path: Path) -> str | None:
 
 
 def _check_not_mixed(path: Path, name: str, other_line: int) -> None:
+    """Stop if a file that is not UTF-8 at `other_line` has UTF-8 elsewhere."""
     for index, block in enumerate(blocks(path)):
         for clue, pattern in _UTF8_SIGNS.items():
-            if clue in block and (found := re.search(pattern, block)):
-                before = (each for _, each in zip(range(index), blocks(path), strict=False))
-                line = sum(map(_breaks, before)) + _breaks(block[: found.start()]) + 1
+            if clue in block and (sign := re.search(pattern, block)):
+                earlier_blocks = islice(blocks(path), index)
+                line = sum(map(_breaks, earlier_blocks)) + _breaks(block[: sign.start()]) + 1
                 raise DataError(
                     f"{name}, line {other_line:,}: this is not UTF-8, and line {line:,} is. No one encoding reads both."
                     "\nSave the file in one. If it is all in another code page, set encoding."
@@ -116,9 +131,9 @@ def _transcode(path: Path, name: str, encoding: str, target: Path) -> None:
 
 
 def _count_lines(path: Path, name: str) -> int:
-    """It also checks that the file is UTF-8 text, and that no line is too long."""
+    """Return the number of lines. Stop unless the file is UTF-8 text, with no line that is too long."""
     decoder = codecs.getincrementaldecoder("utf-8")()
-    breaks = lines = unbroken = 0
+    breaks = lines = open_line_bytes = 0
     for block in blocks(path):
         if b"\0" in block:
             raise _NotUtf8Error(breaks + _breaks(block[: block.index(0)]) + 1, is_binary=True)
@@ -128,9 +143,9 @@ def _count_lines(path: Path, name: str) -> int:
         except UnicodeDecodeError as error:
             raise _NotUtf8Error(breaks + _breaks(error.object[: error.start]) + 1, is_binary=False) from None
         end = b"\n" if b"\n" in block else b"\r"
-        if unbroken + (block.index(end) if end in block else len(block)) > LINE_BYTES:
+        if open_line_bytes + (block.index(end) if end in block else len(block)) > LINE_BYTES:
             raise long_line(name, breaks + 1)
-        unbroken = len(block) - block.rindex(end) - 1 if end in block else unbroken + len(block)
+        open_line_bytes = len(block) - block.rindex(end) - 1 if end in block else open_line_bytes + len(block)
         breaks += _breaks(block)
         if filled := len(block.rstrip(b"\r\n")):
             lines = breaks - block.count(b"\n", filled) + 1

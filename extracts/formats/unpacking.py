@@ -20,10 +20,11 @@ _MOST_LAYERS = 3
 
 
 def unpacked(path: Path, name: str, member: str | None, scratch: Path) -> Path:
-    """The file itself, or its content if it is packed. A workbook is a zip too, and stays as it is."""
+    """Return the file itself, or its content if it is packed. A workbook is a zip too, and stays as it is."""
     packed = path.stat().st_size
     for layer in range(_MOST_LAYERS):
-        target, kind = scratch / f"unpacked-{layer}", "gzip" if starts_with(path, b"\x1f\x8b") else "zip"
+        target = scratch / f"unpacked-{layer}"
+        kind = "gzip" if starts_with(path, b"\x1f\x8b") else "zip"
         try:
             if kind == "gzip":
                 with gzip.open(path) as stream:
@@ -45,24 +46,25 @@ def unpacked(path: Path, name: str, member: str | None, scratch: Path) -> Path:
 
 
 def _choose(archive: zipfile.ZipFile, name: str, member: str | None) -> zipfile.ZipInfo:
+    """Return the zip's member that is named, or else its only one that may be an extract."""
     files = {
         info.filename: info
         for info in archive.infolist()
         if not info.is_dir() and not any(part.startswith((".", "__MACOSX")) for part in info.filename.split("/"))
     }
     if member:
-        found = [each for each in files if member in (each, PurePosixPath(each).name)]
-        if not found:
+        candidates = [path for path in files if member in (path, PurePosixPath(path).name)]
+        if not candidates:
             raise DataError(f"{name}: the zip has no member {quoted(member)}. {suggestion(member, files, 'members')}")
     else:
-        found = [each for each in files if not _is_paperwork(PurePosixPath(each.lower()))]
-    if not found:
+        candidates = [path for path in files if not _is_paperwork(PurePosixPath(path.lower()))]
+    if not candidates:
         raise DataError(f"{name}: the zip holds no extract.")
-    if len(found) > 1:
-        raise DataError(f"{name}: the zip holds {listing(map(quoted, found))}. Set member to the one to read.")
-    if files[found[0]].flag_bits & 1:
+    if len(candidates) > 1:
+        raise DataError(f"{name}: the zip holds {listing(map(quoted, candidates))}. Set member to the one to read.")
+    if files[candidates[0]].flag_bits & 1:
         raise DataError(f"{name}: the zip has a password. Unpack it first.")
-    return files[found[0]]
+    return files[candidates[0]]
 
 
 def _is_paperwork(path: PurePosixPath) -> bool:

@@ -1,14 +1,15 @@
 """Reading the tariff that is charged today. It is small, so a run records it among its settings."""
 
 from functools import partial
+from typing import NamedTuple
 
 from ...common.errors import DataError, SettingsError
 from ...common.levels import level_key, level_of, places_of
 from ...common.notices import Notice
 from ...common.wording import quoted
 from ...portfolio.expressions.columns import folded
-from ...portfolio.reading import Reading
-from ...portfolio.sections.extracts import CurrentRates, FileFormat
+from ...portfolio.reading import Reading, format_options
+from ...portfolio.sections.extracts import CurrentRates
 from ...portfolio.settings import Portfolio
 from ...warehouse.store.connection import Store
 from ...warehouse.store.loads import line_sql
@@ -18,31 +19,44 @@ from ..table import FileTable
 from ..validation import describe_reject, validate
 
 _COLUMNS = {"factors": ["factor", "level"], "bands": ["relativity"]}
-_PERCENTAGES = 10
+_LEAST_PERCENTAGE = 10
+"""A factor whose relativities are all this or more is taken to be written in percentages."""
 _ROWS = "scratch.current_rates"
-CurrentRow = tuple[str, str, str, float | None]
-"""A row's place in its file, and its factor, level and relativity."""
+
+
+class CurrentRow(NamedTuple):
+    """One row of a file of current rates."""
+
+    place: str
+    """The file and the line, for messages."""
+    factor: str
+    level: str
+    relativity: float | None
 
 
 def load_current(store: Store, portfolio: Portfolio) -> tuple[Portfolio, list[Notice]]:
     """Return the portfolio with the current rates filled in."""
     if not (section := portfolio.current):
         return portfolio, []
-    options = section.model_dump(include=set(FileFormat.model_fields), exclude_none=True)
-    wanted = Reading("exposure", _COLUMNS, options=options).with_options(aliases=section.aliases)
-    rows, notices = list[CurrentRow](), list[Notice]()
+    wanted = Reading("exposure", _COLUMNS, options=format_options(section)).with_options(aliases=section.aliases or {})
+    rows: list[CurrentRow] = []
+    notices: list[Notice] = []
 
     def work(reading: Reading, table: FileTable) -> list[CurrentRow]:
-        found = validate(store.connection, table, reading, into=_ROWS)
-        for line, *reject in store.rows(f"from {found.rejects} order by line limit 1"):
+        validated = validate(store.connection, table, reading, into=_ROWS)
+        for line, *reject in store.rows(f"from {validated.rejects} order by line limit 1"):
             raise DataError(f"{describe_reject(table.place(line), *reject)} [current] must be whole. Correct the file.")
-        columns = ", ".join(reading.stored[each] for key in _COLUMNS for each in reading.fields_of(key))
+        columns = ", ".join(reading.stored[field] for setting in _COLUMNS for field in reading.fields_of(setting))
         query = f"select {line_sql(_ROWS, table.first_line)}, {columns} from {_ROWS} as stored where fault is null"
-        notices.extend(found.notices)
-        return [(table.place(line), *rest) for line, *rest in store.rows(f"{query} order by 1")]  # type: ignore[misc]
+        notices.extend(validated.notices)
+        return [
+            CurrentRow(table.place(line), factor, level, relativity)
+            for line, factor, level, relativity in store.rows(f"{query} order by 1")
+        ]
 
     for path in required_files(portfolio.folder, section.files, "[current]"):
-        with watching(file := portfolio.folder / path, path) as check_unchanged:
+        file = portfolio.folder / path
+        with watching(file, path) as check_unchanged:
             for reading, name in each_part(wanted, path):
                 rows += read_as(store.connection, file, name, reading, partial(work, reading))
             check_unchanged()
@@ -54,7 +68,9 @@ def _as_rates(rows: list[CurrentRow], portfolio: Portfolio) -> CurrentRates:
     """Return the rates under the portfolio's names for its factors. A file may name a factor by its column."""
     names = {folded(factor.column): name for name, factor in portfolio.factors.items()}
     names |= {folded(name): name for name in portfolio.factors}
-    base, relativities, places = None, dict[str, dict[str, float]](), dict[tuple[str, str], str]()
+    base = None
+    relativities: dict[str, dict[str, float]] = {}
+    places: dict[tuple[str, str], str] = {}
     for place, written, level, figure in rows:
         is_base = folded(written) == "base" and ("base" not in names or folded(level) in ("", "base"))
         factor = "base" if is_base else names.get(folded(written), written.strip())
@@ -77,8 +93,9 @@ def _as_rates(rows: list[CurrentRow], portfolio: Portfolio) -> CurrentRates:
         raise SettingsError(
             'The files of [current] have no row whose factor is "base". Add one, with the base premium.'
         )
-    for factor, own in relativities.items():
-        if (least := min(own.values())) >= _PERCENTAGES and len(own) > 1:
+    for factor, by_level in relativities.items():
+        least = min(by_level.values())
+        if least >= _LEAST_PERCENTAGE and len(by_level) > 1:
             place = next(place for (owner, _), place in places.items() if owner == factor)
             message = f"every relativity of {quoted(factor)} in [current] is {least:g} or more"
             raise DataError(f"{place}: {message}. For {least:g}%, write {least / 100:g}.")

@@ -1,6 +1,6 @@
 """Which files a portfolio has, and which loads are in force for it."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 from ...common.errors import DataError
@@ -13,13 +13,15 @@ from ...warehouse.store.connection import Store
 from ...warehouse.store.loads import Load, files_in_force, in_order, put_in_force, retired_contents
 from ...warehouse.store.runs import rated_fields
 from ..formats.opening import each_part, file_of
-from ..patterns import find_files, names, nearest_file
+from ..patterns import find_files, nearest_file, would_find
 from ..values.currencies import clashing
 from .archived import check_archived, on_outdated_rejects
 
 
 @dataclass(frozen=True)
 class Ingested:
+    """The outcome of loading a portfolio's files."""
+
     loads: list[Load]
     """The loads in force, each once."""
     notices: list[Notice]
@@ -32,19 +34,20 @@ def find_extracts(store: Store, portfolio: Portfolio) -> list[tuple[Reading, str
 
     The columns that editions in force rate by are read too, so that their rates can be compared row by row.
     """
-    found, retired = [], rated_fields(store)
+    files = []
+    retired = rated_fields(store)
     for source, section in sections(portfolio).items():
         loaded = files_in_force(store, source)
         paths = set()
         for pattern in section.files:
             matches = find_files(portfolio.folder, pattern)
-            if not matches and not any(names(pattern, path) for path in loaded):
+            if not matches and not any(would_find(pattern, path) for path in loaded):
                 hint = nearest_file(portfolio.folder, pattern)
                 raise DataError(f"No file matches {quoted(pattern, most=200)} in [{source}] files. {hint}")
             paths.update(matches)
         reading = reading_of(portfolio, source, retired)
-        found += [part for path in sorted(paths, key=natural_order) for part in each_part(reading, path)]
-    return found
+        files += [part for path in sorted(paths, key=natural_order) for part in each_part(reading, path)]
+    return files
 
 
 def settle_files(
@@ -54,17 +57,7 @@ def settle_files(
 
     A trial only says which those would be. The files that a scenario leaves out stay in force for its portfolio.
     """
-    absent: list[Load] = []
-    unnamed: list[str] = []
-    for source, section in sections(portfolio).items():
-        here = [load for load in present if load.source == source]
-        for path, load in files_in_force(store, source).items():
-            own = file_of(load.reading, path)
-            if any(own == file_of(other.reading, other.path) or load.content == other.content for other in here):
-                continue  # Read again, or renamed.
-            absent.append(load)
-            if not any(names(pattern, path) for pattern in section.files):
-                unnamed.append(path)
+    absent, unnamed = _absent_loads(store, portfolio, present)
     moved = [load for load in absent if load.path not in unnamed]
     retired = retired_contents(store)
     archived = [load for load in in_order(moved) if (load.source, load.sha256) not in retired]
@@ -73,27 +66,8 @@ def settle_files(
     if not is_trial:
         put_in_force(store, [*present, *(absent if portfolio.is_a_scenario else moved)])
 
-    once: dict[tuple[str, str, str], Load] = {}
-    notices = [*told]
-    for load in in_order([*present, *moved]):
-        if (load.source, load.sha256) in retired:
-            notices.append(
-                notice(
-                    "retired_load",
-                    "{file} is left out: its load, {load}, is retired.",
-                    file=load.path,
-                    load=load.load_id,
-                )
-            )
-        elif (first := once.setdefault(load.content, load)) is not load:
-            notices.append(
-                notice(
-                    "duplicate_file",
-                    "{file} is a copy of {original}, and counts once.",
-                    file=load.path,
-                    original=first.path,
-                )
-            )
+    in_force, left_out_notices = _without_retired_or_copies([*present, *moved], retired)
+    notices = [*told, *left_out_notices]
     if gone := [load.path for load in archived]:
         notices.append(
             notice("moved_file", "No longer on disk, and still priced as last loaded: {files:list}.", files=gone)
@@ -104,12 +78,55 @@ def settle_files(
         notices.append(
             notice("unnamed_file", "No longer named by the portfolio, so left out: {files:list}.", files=unnamed)
         )
-    in_force = list(once.values())
     _check_one_currency(in_force)
     notices += _on_currencies(in_force)
-    return Ingested(
-        in_force, [*dict.fromkeys(notices + [each for load in in_force for each in load.notices])], portfolio
-    )
+    for load in in_force:
+        notices += load.notices
+    return Ingested(in_force, list(dict.fromkeys(notices)), portfolio)
+
+
+def _absent_loads(store: Store, portfolio: Portfolio, present: Sequence[Load]) -> tuple[list[Load], list[str]]:
+    """Return the loads in force whose files are not `present`, and the paths of those that no pattern names now."""
+    absent = []
+    unnamed = []
+    for source, section in sections(portfolio).items():
+        here = [load for load in present if load.source == source]
+        for path, load in files_in_force(store, source).items():
+            file = file_of(load.reading, path)
+            if any(file == file_of(other.reading, other.path) or load.content == other.content for other in here):
+                continue  # Read again, or renamed.
+            absent.append(load)
+            if not any(would_find(pattern, path) for pattern in section.files):
+                unnamed.append(path)
+    return absent, unnamed
+
+
+def _without_retired_or_copies(
+    loads: Sequence[Load], retired: Collection[tuple[str, str]]
+) -> tuple[list[Load], list[Notice]]:
+    """Return the loads that count, in order, and a notice on each that is retired or is a copy of an earlier one."""
+    by_content: dict[tuple[str, str, str], Load] = {}
+    notices = []
+    for load in in_order(loads):
+        if (load.source, load.sha256) in retired:
+            notices.append(
+                notice(
+                    "retired_load",
+                    "{file} is left out: its load, {load}, is retired.",
+                    file=load.path,
+                    load=load.load_id,
+                )
+            )
+        elif (first := by_content.setdefault(load.content, load)) is not load:
+            notices.append(
+                notice(
+                    "duplicate_file",
+                    "{file} is a copy of {original}, and counts once.",
+                    file=load.path,
+                    original=first.path,
+                )
+            )
+    return list(by_content.values()), notices
 
 
 def _check_one_currency(loads: Sequence[Load]) -> None:
@@ -122,16 +139,14 @@ def _check_one_currency(loads: Sequence[Load]) -> None:
 def _on_currencies(loads: Sequence[Load]) -> list[Notice]:
     """Give notice where columns that are not read name several currencies for the amounts that are."""
     paths = {currency: load.path for load in loads[::-1] for currency in load.reading.found.get("currencies", [])}
-    return (
-        [
-            notice(
-                "mixed_currencies",
-                "The amounts are added up as they are, but a column says that they are in {currencies:list}"
-                " ({files:list 3}). Convert them in a derived column, under columns, or keep one currency with where.",
-                currencies=sorted(paths),
-                files=dict.fromkeys(paths.values()),
-            )
-        ]
-        if clashing(paths)
-        else []
-    )
+    if not clashing(paths):
+        return []
+    return [
+        notice(
+            "mixed_currencies",
+            "The amounts are added up as they are, but a column says that they are in {currencies:list}"
+            " ({files:list 3}). Convert them in a derived column, under columns, or keep one currency with where.",
+            currencies=sorted(paths),
+            files=dict.fromkeys(paths.values()),
+        )
+    ]

@@ -1,7 +1,6 @@
 """Loading one file."""
 
 import os
-import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -17,13 +16,13 @@ from ...warehouse.store import loads
 from ...warehouse.store.connection import Store
 from ...warehouse.store.loads import Load
 from ...warehouse.store.threads import side_by_side
-from ..formats.opening import file_of, read_as, sha256, watching
+from ..formats.opening import file_of, file_stamp, read_as, sha256, watching
 from ..rejects import advice_on
 from ..table import FileTable
 from ..unread import survey_unread
 from ..validation import as_available, describe_reject, validate
 from .sharing import as_a_host, share_rows
-from .states import SETTLED_SECONDS
+from .states import SETTLED_SECONDS, is_large_and_settled
 
 _LARGE_BYTES = 10**7
 
@@ -44,7 +43,8 @@ def load_file(store: Store, portfolio: Portfolio, reading: Reading, path: str, l
 
         def work(table: FileTable) -> Load:
             _check_columns(table, reading)
-            available, new_id = as_available(store.connection, table, reading), load_id or loads.next_load_id(store)
+            available = as_available(store.connection, table, reading)
+            new_id = load_id or loads.next_load_id(store)
             for host in loads.find_hosts(store, available):
                 is_usable = host.sha256 == digest and not too_many_rejects(host, limit)
                 if is_usable and (load := share_rows(store, host, table, available, new_id, check_unchanged)):
@@ -69,7 +69,8 @@ def number_new_files(store: Store, portfolio: Portfolio, extracts: Sequence[tupl
         for place, ((reading, _), digest) in enumerate(zip(extracts, digests, strict=True)):
             if digest not in known[reading.extract, reading.part]:
                 new.setdefault((reading.extract, digest, reading.part), place)
-    if not 2 <= len(new) == len({extracts[place][1] for place in new.values()}):  # A file's rejects have one writer.
+    new_paths = {extracts[place][1] for place in new.values()}
+    if len(new) < 2 or len(new_paths) != len(new):  # A file's rejects have one writer.
         return {}
     return {place: load_id for load_id, place in enumerate(new.values(), start=loads.next_load_id(store))}
 
@@ -77,11 +78,9 @@ def number_new_files(store: Store, portfolio: Portfolio, extracts: Sequence[tupl
 def digest_of(store: Store, file: Path) -> str:
     """Return a file's hash. A large one is hashed again only if the system says that it has changed."""
     status = file.stat()
-    if status.st_size < _LARGE_BYTES or os.name != "posix" or time.time() - status.st_ctime < SETTLED_SECONDS:
+    if os.name != "posix" or not is_large_and_settled(status, _LARGE_BYTES, SETTLED_SECONDS):
         return sha256(file)
-    key = store.cache.key(
-        "digest", str(file.resolve()), status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
-    )
+    key = store.cache.key("digest", str(file.resolve()), *file_stamp(status))
     table = store.cache.table(key, lambda: f"select '{sha256(file)}' as digest")
     return str(store.value(f"from {table}"))
 
@@ -98,25 +97,33 @@ def _store(
     """Store the whole load in one transaction, or only the rejects of a file that has too many."""
     with store.transaction():
         rows = loads.rows_table(load_id)
-        found = validate(store.connection, table, reading, into=rows)
+        validated = validate(store.connection, table, reading, into=rows)
         unread = survey_unread(store.connection, table, reading)
-        notices = [*found.notices, *unread.notices, *_check_not_empty(table, reading, found.rows_read)]
-        reading = replace(reading, found=found.found | {"currencies": unread.currencies} | as_a_host(table, found))
+        notices = [*validated.notices, *unread.notices, *_check_not_empty(table, reading, validated.rows_read)]
+        findings = validated.found | {"currencies": unread.currencies} | as_a_host(table, validated)
         load = Load(
-            load_id, table.name, digest, reading, table.first_line, table.unit,
-            found.rows_read, found.rows_rejected, tuple(notices), found.currency,
-        )  # fmt: skip
+            load_id=load_id,
+            path=table.name,
+            sha256=digest,
+            reading=replace(reading, found=findings),
+            first_line=table.first_line,
+            line_unit=table.unit,
+            rows_read=validated.rows_read,
+            rows_rejected=validated.rows_rejected,
+            notices=tuple(notices),
+            currency=validated.currency,
+        )
         is_refused = too_many_rejects(load, limit)
         if load.rows_rejected:
-            loads.record_rejects(store, load.path, found.rejects, None if is_refused else load_id)
+            loads.record_rejects(store, load.path, validated.rejects, None if is_refused else load_id)
         if is_refused:
             store.execute(f"drop table {rows}")
         else:
             if (ids := reading.fields_of("id")) and not reading.options.get("ids_repeat"):
-                key = " || ', ' || ".join(reading.stored[each] for each in ids)
+                key = " || ', ' || ".join(reading.stored[field] for field in ids)
                 line = loads.line_sql(rows, load.first_line)
                 numbered = f"(select {key} as claim_id, {line} as line from {rows} as stored where fault is null)"
-                check_ids_are_unique(store, load, [each.column for each in ids], numbered)
+                check_ids_are_unique(store, load, [field.column for field in ids], numbered)
             loads.record_load(store, load)
         check_unchanged()
     if is_refused:
@@ -134,10 +141,12 @@ def _check_not_empty(table: FileTable, reading: Reading, rows: int) -> list[Noti
 
 
 def too_many_rejects(load: Load, limit: float) -> bool:
+    """Return whether the share of a load's rows that were rejected is above a limit."""
     return load.rows_rejected > 0 and load.rows_rejected / load.rows_read > limit
 
 
 def refusal(store: Store, load: Load, limit: float, load_id: int | None, *, is_stored: bool = False) -> DataError:
+    """Return the error for a file with too many rejects. `load_id` is None if they are recorded under no load."""
     rejects = loads.first_rejects(store, load.path, load_id)
     lines = [describe_reject(load.place(line), column, value, reason) for line, column, value, reason in rejects]
     lines.append(
@@ -152,10 +161,10 @@ def refusal(store: Store, load: Load, limit: float, load_id: int | None, *, is_s
 def check_ids_are_unique(store: Store, load: Load, columns: Sequence[str], ids: str) -> None:
     """Stop if a relation of a load's claim_id and line has an id twice."""
     if repeat := loads.first_repeat(store, ids):
-        value, first, second, rows = repeat
+        shown_id = quoted(repeat.claim_id.replace(chr(31), ", "))
         raise DataError(
-            f"{load.place(second)}: {listing(map(quoted, columns))} is {quoted(value.replace(chr(31), ', '))}, as on"
-            f" {load.line_unit} {first:,}. In all, {counted(rows, 'row')} repeat an id."
+            f"{load.place(repeat.second_line)}: {listing(map(quoted, columns))} is {shown_id}, as on"
+            f" {load.line_unit} {repeat.first_line:,}. In all, {counted(repeat.repeats, 'row')} repeat an id."
             " Nothing from this file was used.\n"
             'In [claims], set rows = "payments" if a claim is the sum of its rows, or "valuations" if it is its latest.'
             " If they are separate claims, remove id."
@@ -163,7 +172,8 @@ def check_ids_are_unique(store: Store, load: Load, columns: Sequence[str], ids: 
 
 
 def _check_columns(table: FileTable, reading: Reading) -> None:
-    for name in sorted(each for each in reading.wanted if not table.has(each)):
+    """Stop if the file lacks a column that it must have, or has one that a lookup supplies."""
+    for name in sorted(column for column in reading.wanted if not table.has(column)):
         raise DataError(
             f"{table.lacks(name)}\nIf it has another header in some files, list that in [{reading.extract}.aliases]."
         )

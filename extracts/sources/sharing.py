@@ -8,11 +8,11 @@ import hashlib
 import json
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any
 
 from ...common.errors import DataError
 from ...portfolio.expressions.columns import Field
 from ...portfolio.reading import RATED_KINDS, Reading
+from ...portfolio.reading_options import Findings
 from ...warehouse.store import loads
 from ...warehouse.store.connection import Store
 from ...warehouse.store.loads import Load
@@ -21,11 +21,13 @@ from ..table import FileTable
 from ..unread import survey_unread
 from ..validation import Validated, is_typed_plainly, may_have_non_data
 
-_ADDED, _FIGURES = "added_columns", "host_figures"
-"""Temporary tables."""
+_ADDED = "added_columns"
+"""The temporary table of the columns that the host lacks."""
+_FIGURES = "host_figures"
+"""The temporary copy of the host's figures, in which to look for totals."""
 
 
-def as_a_host(table: FileTable, validated: Validated) -> dict[str, Any]:
+def as_a_host(table: FileTable, validated: Validated) -> Findings:
     """Return what a load must record, as in `Reading.found`, for others to share its rows. Not every load can.
 
     A workbook's cells are unmerged in the wanted columns alone. Which rows are no data may turn on any column.
@@ -51,11 +53,13 @@ def share_rows(
         unread = survey_unread(store.connection, table, reading)
     except DataError:  # Reading the whole file tells of it, or of whatever comes first.
         return None
-    contents = {key: value for key, value in host.reading.found.items() if key != "host"}
+    findings = host.reading.found.copy()
+    del findings["host"]
+    findings["currencies"] = unread.currencies
     load = replace(
         host,
         load_id=load_id,
-        reading=replace(reading, found=contents | {"currencies": unread.currencies}),
+        reading=replace(reading, found=findings),
         notices=(*host.notices[: recorded["notices"]], *unread.notices),
     )
     with store.transaction():
@@ -78,18 +82,18 @@ def _layout(table: FileTable) -> str:
 
 
 def _unknown_words(reading: Reading, column: str) -> list[str]:
-    words: list[str] = reading.options.get("unknown", {}).get(column, [])
-    return words
+    return reading.options.get("unknown", {}).get(column, [])
 
 
 def _differ_harmlessly(host: Reading, wanted: Reading) -> bool:
     """Return whether the columns that two readings treat differently had no bearing on the host's rows or notices."""
-    treated = [{(field, field in reading.retired) for field in reading.stored} for reading in (host, wanted)]
+    host_fields = {(field, field in host.retired) for field in host.stored}
+    wanted_fields = {(field, field in wanted.retired) for field in wanted.stored}
     fields = {*host.stored, *wanted.stored}
     reworded = {field for field in fields if _unknown_words(host, field.column) != _unknown_words(wanted, field.column)}
     if any(field.kind not in (*RATED_KINDS, "input") for field in reworded):  # A premium takes those words too.
         return False
-    changed = reworded | {field for field, _ in treated[0] ^ treated[1]}
+    changed = reworded | {field for field, _ in host_fields ^ wanted_fields}
     return {field.column for field in changed}.isdisjoint(host.found["host"]["troubled"])
 
 

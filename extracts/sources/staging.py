@@ -15,7 +15,10 @@ from .loading import load_file
 
 
 def stage_file(portfolio: Portfolio, reading: Reading, path: str, known: Collection[str], scratch: Path) -> Path | None:
-    """Return a store of its own that holds the file's load. Any trouble is left for the real store to record."""
+    """Load a file into a store of its own, and return that store's path.
+
+    Return None if the file's hash is `known`, or on any trouble, which is left for the real store to record.
+    """
     try:
         if sha256(portfolio.folder / file_of(reading, path)) in known:
             return None

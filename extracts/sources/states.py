@@ -6,7 +6,7 @@ from pathlib import Path
 
 from ...portfolio.reading import sections
 from ...portfolio.settings import Portfolio
-from ..formats.opening import sha256
+from ..formats.opening import file_stamp, sha256
 from ..patterns import find_files
 
 _SMALL_BYTES = 10**6
@@ -15,7 +15,7 @@ SETTLED_SECONDS = 3
 
 
 def file_states(portfolio: Portfolio) -> list[tuple[str, object]]:
-    """Return each file that the portfolio names, with something that is another whenever its content is."""
+    """Return each file that the portfolio names, with a value that changes whenever its content does."""
     extracts = sections(portfolio).values()
     lookups = [lookup for extract in extracts for lookup in extract.lookups or []]
     patterns = [pattern for section in (*extracts, *lookups, portfolio.current) if section for pattern in section.files]
@@ -23,12 +23,15 @@ def file_states(portfolio: Portfolio) -> list[tuple[str, object]]:
     return [(path, _state(portfolio.folder / path)) for path in paths]
 
 
+def is_large_and_settled(status: os.stat_result, least_bytes: int, least_seconds: float) -> bool:
+    """Return whether a file is too large to hash every time, and has been left long enough to trust its stamp."""
+    changed = status.st_ctime if os.name == "posix" else status.st_mtime
+    return status.st_size >= least_bytes and time.time() - changed >= least_seconds
+
+
 def _state(file: Path) -> object:
     try:
         status = file.stat()
-        changed = status.st_ctime if os.name == "posix" else status.st_mtime
-        if status.st_size < _SMALL_BYTES or time.time() - changed < SETTLED_SECONDS:
-            return sha256(file)
+        return file_stamp(status) if is_large_and_settled(status, _SMALL_BYTES, SETTLED_SECONDS) else sha256(file)
     except OSError:  # Reading the file will tell of this.
         return time.time_ns()
-    return status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns

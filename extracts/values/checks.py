@@ -12,39 +12,49 @@ _MAY_BE_EMPTY = ("end", "cancelled", "valued")
 
 
 class Check(NamedTuple):
+    """A rule, and what to report of a row that breaks it."""
+
     column: str | None
+    """The column to name, or None if the fault is in the row's shape."""
     value: str
     """SQL for the text to show."""
     rule: Rule
     fields: tuple[Field, ...] = ()
-    """Those that it reads."""
+    """The fields that the rule reads."""
 
 
 def checks_of(
     roles: Roles, options: Mapping[str, Any], value: Callable[[Field], str], text: Callable[[Field], str]
 ) -> Iterator[Check]:
     """Give the checks in the order that they are tried. `value` and `text` give a field in SQL, typed and not."""
-    required = {each for setting, own in roles.items() if setting not in _MAY_BE_EMPTY for each in own}
-    for each in sorted({each for own in roles.values() for each in own}):
-        unknown = options.get("unknown", {}).get(each.column, [])
-        is_signed = each.kind == "exposure" and bool(options.get("is_signed"))
-        rules = rules_for(each.kind, text(each), value(each), unknown, is_signed, may_be_empty=each not in required)
-        if [each] == roles.get("premium") and options.get("needs_premium"):
-            rules.append(Rule(f"{value(each)} is null", "is empty"))
-        if each in (*roles.get("deductible", []), *roles.get("limit", [])):
-            rules.append(Rule(f"{value(each)} < 0", "is negative"))
-        yield from (Check(each.column, text(each), rule, (each,)) for rule in rules)
+    required = {field for setting, fields in roles.items() if setting not in _MAY_BE_EMPTY for field in fields}
+    for field in sorted({field for fields in roles.values() for field in fields}):
+        unknown = options.get("unknown", {}).get(field.column, [])
+        is_signed = field.kind == "exposure" and bool(options.get("is_signed"))
+        rules = rules_for(field.kind, text(field), value(field), unknown, is_signed, may_be_empty=field not in required)
+        if [field] == roles.get("premium") and options.get("needs_premium"):
+            rules.append(Rule(f"{value(field)} is null", "is empty"))
+        if field in (*roles.get("deductible", []), *roles.get("limit", [])):
+            rules.append(Rule(f"{value(field)} < 0", "is negative"))
+        yield from (Check(field.column, text(field), rule, (field,)) for rule in rules)
     for setting in ("policy", "match", "id"):
         if keys := roles.get(setting):
             all_empty = " and ".join(f"{value(key)} = ''" for key in keys)
             yield Check(keys[0].column, "''", Rule(all_empty, "is empty"), tuple(keys))
-    by_name = {each.column: each for key in ("cover_claim_count", "cover_claim_amount") for each in roles.get(key, [])}
-    for pair in options.get("cover_columns", []):  # A cover's empty figure is 0, unless its other one is not.
-        counts, amounts = ([by_name[name] for name in names if name in by_name] for names in pair)
-        for own, other in ((counts, amounts), (amounts, counts)) if counts and amounts else ():
-            lacks = " and ".join([*(is_empty(text(each)) for each in own), f"{' + '.join(map(value, other))} <> 0"])
-            yield Check(own[0].column, "''", Rule(lacks, "is empty"), (*own, *other))
+    cover_fields = [*roles.get("cover_claim_count", []), *roles.get("cover_claim_amount", [])]
+    by_name = {field.column: field for field in cover_fields}
+    for count_names, amount_names in options.get("cover_columns", []):
+        counts = [by_name[name] for name in count_names if name in by_name]
+        amounts = [by_name[name] for name in amount_names if name in by_name]
+        if not (counts and amounts):
+            continue
+        for checked, other in ((counts, amounts), (amounts, counts)):
+            # A cover's empty figure is 0, unless its other one is not.
+            are_empty = [is_empty(text(field)) for field in checked]
+            lacks = " and ".join([*are_empty, f"{' + '.join(map(value, other))} <> 0"])
+            yield Check(checked[0].column, "''", Rule(lacks, "is empty"), (*checked, *other))
+    # Where the end is the last day of cover, one on the eve of the start is a cover of no days.
+    days_allowed = 1 if options.get("end_inclusive") else 0
     for start, end in zip(roles.get("start", []), roles.get("end", []), strict=False):
-        # Where the end is the last day of cover, one on the eve of the start is a cover of no days.
-        is_before = f"{value(end)} < {value(start)} - {int(bool(options.get('end_inclusive')))}"
+        is_before = f"{value(end)} < {value(start)} - {days_allowed}"
         yield Check(end.column, text(end), Rule(is_before, f"is before {quoted(start.column)}"), (start, end))

@@ -21,7 +21,7 @@ PATTERN = "(?i)(?:(?:kr|s?fr|rs)\\.|{}|\\p{{Sc}})".format(
 
 
 def clashing(currencies: Iterable[str]) -> tuple[str, str] | None:
-    """Two that cannot be the same."""
+    """Return two of the currencies that cannot be the same, if there are any."""
     names = sorted(currencies)
     for place, first in enumerate(names):
         for second in names[place + 1 :]:
@@ -34,6 +34,7 @@ def clashing(currencies: Iterable[str]) -> tuple[str, str] | None:
 
 
 def currency_of(sign: str) -> str:
+    """Return the code that a sign stands for. A code, or a sign that several currencies share, stays as it is."""
     name = sign.upper().rstrip(".")
     return _SIGNS.get(name, name)
 
@@ -45,5 +46,5 @@ def currency_named(text: str) -> str | None:
 
 
 def best_name(signs: Iterable[str]) -> str | None:
-    """Of signs that agree, the one that says most."""
+    """Return the most specific name among signs that agree: USD, say, and not $."""
     return min(map(currency_of, signs), key=lambda name: name in _SHARED_SIGNS, default=None)

@@ -13,12 +13,14 @@ YEAR_FIRST = rf"{SPACE}*(\d{{4}}){_MARK}(\d{{1,2}}){_MARK}(\d{{1,2}}){_TIME}"
 YEAR_LAST = rf"{SPACE}*(\d{{1,2}}){_MARK}(\d{{1,2}}){_MARK}(\d{{4}}|\d\d){_TIME}"
 COMPACT = rf"{SPACE}*((?:19|20|99)\d\d)(\d\d)(\d\d)(?:[.,]0+|[T ]?\d{{6}}Z?)?{_TIME}"
 PACKED = rf"{SPACE}*(\d\d?)(\d\d)((?:19|20)\d\d)(?:[.,]0+)?{SPACE}*"
-"""1152023, which has lost its zero. No month is 19 or 20, so it is no date that starts with its year."""
+"""A date such as 1152023, which has lost its zero. No month is 19 or 20, so it cannot start with its year."""
 ORIGINS = {1900: "1899-12-30", 1904: "1904-01-01", 1960: "1960-01-01", 1970: "1970-01-01"}
 """Day 0 in spreadsheets, in old ones for the Mac, in SAS and Stata, and in R."""
 SERIAL = r"\s*([1-7]\d{4})(?:[.,]\d*)?\s*"
-_WEEKDAY, _GAP, _DAY = r"(?:\pL+\.?,? )?", r"(?: de | of |[-/., ]*)", r"(\d{1,2})(?:st|nd|rd|th|er)?"
-# Each with the places of its day, month and year.
+_WEEKDAY = r"(?:\pL+\.?,? )?"
+_GAP = r"(?: de | of |[-/., ]*)"
+_DAY = r"(\d{1,2})(?:st|nd|rd|th|er)?"
+# The forms that name their month, each with the places of its day, month and year.
 NAMED = {
     rf"{SPACE}*{_WEEKDAY}{_DAY}{_GAP}(\pL{{3,10}}){_GAP}(\d{{4}}|\d\d){_TIME}": (1, 2, 3),
     rf"{SPACE}*{_WEEKDAY}(\pL{{3,10}}){_GAP}{_DAY}[-/., ]+(\d{{4}}|\d\d){_TIME}": (2, 1, 3),
@@ -29,18 +31,22 @@ _PLACES = {"day_first": (1, 2, 3), "month_first": (2, 1, 3), "year_first": (3, 2
 
 @dataclass(frozen=True)
 class DateStyle:
+    """How a column writes its dates."""
+
     order: str | None = None
-    """Of dates like 01/02/24. None reads no such date."""
+    """The order of the parts in dates like 01/02/24. With None, such dates are not read."""
     origin: int | None = None
-    """The year that its day numbers count from. None reads no such date."""
+    """The year that day numbers count from. With None, day numbers are not read."""
     has_names: bool = False
+    """Whether some dates name their month."""
     has_periods: bool = False
-    """Whether it has months or quarters. Each is read as its first day."""
+    """Whether the column has months or quarters. Each is read as its first day."""
     has_short_years: bool = field(default=False, compare=False)
+    """Whether some years may have two digits."""
 
 
 def date_sql(text: str, style: DateStyle) -> str:
-    """SQL for the date that a text holds, else NULL. The plainest forms come first, as they are the quickest."""
+    """Return SQL for the date that a text holds, else NULL. The plainest forms come first, as the quickest."""
 
     def by_parts(pattern: str, places: tuple[int, int, int], *, is_named: bool = False) -> str:
         day, month, year = (f"regexp_extract({text}, '^{pattern}$', {place})" for place in places)
@@ -65,7 +71,9 @@ def date_sql(text: str, style: DateStyle) -> str:
         cases.append(f"when regexp_full_match({text}, '{serial}') then date '{ORIGINS[style.origin]}' + {days}")
     if style.has_names:
         cases += [by_parts(pattern, places, is_named=True) for pattern, places in NAMED.items()]
-    return f"case {' '.join(cases)}{f' else {first_day_sql(text)}' * style.has_periods} end"
+    if style.has_periods:
+        cases.append(f"else {first_day_sql(text)}")
+    return f"case {' '.join(cases)} end"
 
 
 def until_sql(text: str, style: DateStyle, day: str) -> str:

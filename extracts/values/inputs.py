@@ -14,6 +14,7 @@ _FAR_OFF = "between date '2040-01-01' and date '2068-12-31'"
 
 
 def input_sql(text: str, style: Style, is_number: str) -> str:
+    """Return SQL for an input's value: a date, a number, or with no style its trimmed text."""
     if isinstance(style, DateStyle):
         return date_sql(text, style)
     return value_sql("number", text, style, is_number) if style else f"nullif({trimmed(text)}, '')"
@@ -21,8 +22,10 @@ def input_sql(text: str, style: Style, is_number: str) -> str:
 
 def odd_sql(text: str, style: Style, value: str, *, is_figure: bool) -> str:
     """Return SQL for the text to keep. A column that `is_figure` needs it only where it has no value."""
+    if style is None:
+        return "null::text"
     kept = f"nullif({trimmed(text)}, '')"
-    return "null::text" if style is None else f"case when {value} is null then {kept} end" if is_figure else kept
+    return f"case when {value} is null then {kept} end" if is_figure else kept
 
 
 def is_unreadable(value: str, odd: str) -> str:
@@ -37,18 +40,19 @@ def types_of(connection: duckdb.DuckDBPyConnection, rows: str, value: str, style
     if style is None:
         if connection.execute(f"select 1 from {rows} where lower({value}) not in ('true', 'false') limit 1").fetchall():
             return ["text"]
-        return (
-            ["boolean", "text"]
-            if connection.execute(f"select count({value}) from {rows}").fetchall()[0][0]
-            else ["empty"]
-        )
+        [(filled,)] = connection.execute(f"select count({value}) from {rows}").fetchall()
+        return ["boolean", "text"] if filled else ["empty"]
     [(is_whole, largest, is_code)] = connection.execute(
         f"select coalesce(bool_and({value} = trunc({value})), true), coalesce(max(abs({value})), 0),"
         rf" bool_or(regexp_full_match({value}_odd, '0\d+|\d{{16,}}')) from {rows}"
     ).fetchall()
-    whole = ["bigint"] * (is_whole and largest < 1e15) + ["integer"] * (is_whole and largest < 2**31)
-    numbers = [*whole, "double"]
-    return [*(["text", *numbers] if is_code else [*numbers, "text"]), "date"]
+    numbers = []
+    if is_whole and largest < 1e15:
+        numbers.append("bigint")
+    if is_whole and largest < 2**31:
+        numbers.append("integer")
+    numbers.append("double")
+    return ["text", *numbers, "date"] if is_code else [*numbers, "text", "date"]
 
 
 def on_short_years(

@@ -13,14 +13,17 @@ from .numbers import SPACE, NumberStyle, number_sql, qualified_sql
 from .periods import year_sql
 
 Style = NumberStyle | DateStyle | None
+"""How a column is written. None is for text."""
 NOT_AVAILABLE = ("NA", "N/A", "N.A.", "NULL", "NONE", "NAN", "<NA>", "#N/A", "#NV", "#N/D", "\\N", ".")
 """What programs write for a missing number, in any case."""
 UNKNOWN = ("UNKNOWN", "UNK", "NOT KNOWN", "N/K", "MISSING", "?", "INCONNU", "UNBEKANNT", "DESCONOCIDO", MISSING.upper())
-"""What people write for one."""
+"""What people write for a missing value, in any case."""
 _WORDS = "|".join(map(re.escape, (*NOT_AVAILABLE, *UNKNOWN))) + r"|\.[a-z_]"  # SAS and Stata also have .a to .z.
 ABSENT = rf"\s*(?i:{_WORDS})?\s*"
+"""A pattern for a text that is empty, or says that there is no value."""
 COUNT = "decimal(18, 6)"
-"""A count that has been developed is a fraction."""
+"""The SQL type of a claim count. One that has been developed is a fraction."""
+_EXACT_TYPES = {"money": MONEY, "premium": MONEY, "count": COUNT}
 
 
 class Rule(NamedTuple):
@@ -31,33 +34,38 @@ class Rule(NamedTuple):
 
 
 def is_empty(text: str) -> str:
+    """Return SQL for whether a text has nothing but spaces."""
     return f"regexp_full_match({text}, '{SPACE}*')"
 
 
 def is_absent(text: str, others: Sequence[str] = ()) -> str:
     """Return SQL for whether a text says that there is no value."""
-    words = "|".join([_WORDS, *(re.sub(r"([!-/:-@\[-`{-~])", r"\\\1", each.strip()) for each in others)])
+    words = "|".join([_WORDS, *(re.sub(r"([!-/:-@\[-`{-~])", r"\\\1", word.strip()) for word in others)])
     return f"regexp_full_match({text}, {literal(f'{SPACE}*(?i:{words})?{SPACE}*')})"
 
 
 def trimmed(text: str) -> str:
+    """Return SQL for a text without spaces of any kind around it. Most texts skip the slow pattern."""
     slow = f"regexp_replace({text}, '^{SPACE}+|{SPACE}+$', '', 'g')"
     is_bare = f"{text} >= '!' and {text} < '~' and right({text}, 1) between '!' and '~'"
     return f"case when {is_bare} then {text} else {slow} end"
 
 
 def value_sql(kind: Kind, text: str, style: Style, is_number: str = "false") -> str:
-    """The typed value of a text, or NULL where it has none. `is_number` holds where the file has a real number."""
+    """Return SQL for the typed value of a text, or NULL where it has none.
+
+    `is_number` is SQL for whether the file itself has a number there.
+    """
     if kind == "level":
         return text  # Trimmed at pricing time, once per distinct value.
     if kind == "key":  # A date in a key is the same date, however each file writes it.
-        return (
-            f"coalesce(({date_sql(text, style)})::text, {_key(text)})" if isinstance(style, DateStyle) else _key(text)
-        )
+        if isinstance(style, DateStyle):
+            return f"coalesce(({date_sql(text, style)})::text, {_key(text)})"
+        return _key(text)
     if isinstance(style, DateStyle):
         return date_sql(text, style)
     assert style is not None
-    target = MONEY if kind in ("money", "premium") else COUNT if kind == "count" else "double"
+    target = _EXACT_TYPES.get(kind, "double")
     dash_is_zero = kind != "year" and (kind != "number" or style.is_formatted)
     number = number_sql(text, style, target, dash_is_zero=dash_is_zero)
     if is_number != "false":
@@ -74,7 +82,10 @@ def value_sql(kind: Kind, text: str, style: Style, is_number: str = "false") -> 
 
 
 def _key(text: str) -> str:
-    """Trimmed. 7.0 is 7, and so is ="7", as exports for Excel write it. 7.000 may be 7000, and stays."""
+    """Return SQL for a key's text, trimmed and in one form.
+
+    7.0 is 7, and so is ="7", as exports for Excel write it. 7.000 may be 7000, and stays.
+    """
     forms = r"""^(?:(-?[0-9]+)(?:[.,]00?|\.0000+)|(-?[0-9]{4,})\.000|="(.*)")$"""
     whole = rf"regexp_replace(nfc_normalize({trimmed(text)}), '{forms}', '\1\2\3')"
     return f"case when regexp_full_match({text}, '[#-+\\-/-~]*') then {text} else {whole} end"

@@ -15,10 +15,11 @@ from .kinds import ABSENT
 from .numbers import NumberStyle, plain_sql, unqualified
 
 _CODE = re.compile(r"0\d\.\d+|\d\d\.(?:19|20)\d\d")
-"""01.2024 is a month, and says nothing of decimals."""
+"""Numbers that say nothing of decimals: codes with a leading zero, and months such as 01.2024."""
 _PLAIN = re.compile(r"-?\d{1,5}|-?\d{7,}|-?(\d{1,3}|\d{5,})[.,]\d+")
-"""202303 and 2023.03 may be months."""
+"""Numbers that cannot be a period's label. 202303 and 2023.03 may be months, and do not match."""
 _MIXED_SHARE = 0.05
+"""Rows with one decimal mark are slips, if they are under this share of the rows with the other."""
 _ADVICE = 'Set decimal = "." or "," in the portfolio file'
 
 
@@ -28,17 +29,26 @@ class _DigitPattern(NamedTuple):
     example: str
     rows: int
     with_point: float | None
+    """The example's value if the decimal mark is a point, or None if it is then no number."""
     with_comma: float | None
+    """The example's value if the decimal mark is a comma, or None if it is then no number."""
     sign: str
+    """The example's currency sign, if it has one."""
+
+    @property
+    def is_number(self) -> bool:
+        return self.with_point is not None or self.with_comma is not None
 
     @property
     def proves(self) -> str | None:
+        """The decimal mark, if only one makes a number of these values."""
         readings = {".": self.with_point, ",": self.with_comma}
         possible = [mark for mark, number in readings.items() if number is not None]
         return possible[0] if len(possible) == 1 else None
 
     @property
     def is_doubtful(self) -> bool:
+        """Whether each decimal mark makes a different number of these values, as of 1,234."""
         return self.proves is None and self.with_point != self.with_comma
 
 
@@ -46,16 +56,22 @@ class NumberSurvey:
     """How the columns of one file write numbers."""
 
     def __init__(self, connection: duckdb.DuckDBPyConnection, table: FileTable, stated: str | None) -> None:
-        self._connection, self._table, self._stated = connection, table, stated
+        self._connection = connection
+        self._table = table
+        self._stated = stated
         self._seen: dict[tuple[int, bool], list[_DigitPattern]] = {}
 
     def style(self, index: int, *, whole: bool, is_integer: bool = False) -> tuple[NumberStyle, list[Notice]]:
-        """Unless `whole`, the first rows decide where they can. A later value in another form then fails to parse."""
+        """Return how a column writes its numbers, and notices on what had to be inferred.
+
+        Unless `whole`, the first rows decide where they can. A later value in another form then fails to parse.
+        """
         shapes = self._shapes(index, whole)
         is_open = len(_proofs(shapes)) != 1 and any(shape.proves or shape.is_doubtful for shape in shapes)
         if not whole and is_open and not self._stated:
-            shapes, whole = self._shapes(index, True), True
-        numbers = [shape for shape in shapes if shape.with_point is not None or shape.with_comma is not None]
+            shapes = self._shapes(index, True)
+            whole = True
+        numbers = [shape for shape in shapes if shape.is_number]
         self._check_one_currency(index, numbers)
         decimal, notices = (self._stated, []) if self._stated else self._decimal(index, numbers, whole, is_integer)
         signs = tuple(sorted({shape.sign for shape in numbers if shape.sign}))
@@ -67,13 +83,15 @@ class NumberSurvey:
     def is_numeric(self, index: int, share: float = 0.4, *, whole: bool = False) -> bool:
         """Return whether this share of the texts in its first rows, or in the `whole` file, are numbers."""
         head = [shape for shape in self._shapes(index, whole) if not re.fullmatch(ABSENT, shape.example)]
-        numbers = sum(shape.rows for shape in head if (shape.with_point, shape.with_comma) != (None, None))
+        numbers = sum(shape.rows for shape in head if shape.is_number)
         return numbers >= share * sum(shape.rows for shape in head)
 
     def _decimal(
         self, index: int, shapes: list[_DigitPattern], whole: bool, is_integer: bool
     ) -> tuple[str | None, list[Notice]]:
-        table, proofs = self._table, _proofs(shapes)
+        """Return a column's decimal mark: the one that it proves, or else one that the rest of the file suggests."""
+        table = self._table
+        proofs = _proofs(shapes)
         if len(proofs) == 2:
             fewer, more = sorted(proofs.values(), key=lambda shape: shape.rows)
             if fewer.rows < _MIXED_SHARE * more.rows:  # A few slips, which become rejects.
@@ -93,21 +111,23 @@ class NumberSurvey:
         if len(witnesses) == 1:
             [(mark, witness)] = witnesses.items()
             is_news = marks != {"."} or mark != "." or table.separator != ","
-            return mark, self._told(index, mark == ",", f"{quoted(witness)} has one") * is_news
+            notices = self._on_inferred_mark(index, mark, f"{quoted(witness)} has one")
+            return mark, notices if is_news else []
         if is_integer and marks == {","} and any((shape.with_comma or 0) % 1 for shape in doubtful):
-            return ".", self._told(index, False, "it holds whole numbers")
+            return ".", self._on_inferred_mark(index, ".", "it holds whole numbers")
         if not witnesses and table.separator == ",":  # Where decimals take commas, semicolons separate.
             if marks == {"."}:
                 return ".", []
             if any(10 <= abs(shape.with_point or 0) < 1000 for shape in shapes if not shape.is_doubtful):
-                return ".", self._told(index, False, "commas separate the file's fields")
-        example = doubtful[0]
+                return ".", self._on_inferred_mark(index, ".", "commas separate the file's fields")
+        commonest = doubtful[0]
         raise DataError(
-            f"{table.cite(self._connection, index, example.example)}, which is ambiguous: nothing tells whether it is"
-            f" {example.with_point:g} or {example.with_comma:g}.\n{_ADVICE}."
+            f"{table.cite(self._connection, index, commonest.example)}, which is ambiguous: nothing tells whether it is"
+            f" {commonest.with_point:g} or {commonest.with_comma:g}.\n{_ADVICE}."
         )
 
     def _is_plain_csv(self) -> bool:
+        """Return whether commas separate the fields, and none of the first rows has a comma between digits."""
         if self._table.separator != ",":
             return False
         columns = range(min(len(self._table.header), 200))
@@ -115,41 +135,40 @@ class NumberSurvey:
         head = f"select count(*) from {self._table.head} where {commas}"
         return self._connection.execute(head).fetchall() == [(0,)]
 
-    def _told(self, index: int, is_comma: bool, why: str) -> list[Notice]:
-        column, mark = quoted(self._table.label(index)), "comma" if is_comma else "point"
+    def _on_inferred_mark(self, index: int, mark: str, why: str) -> list[Notice]:
         return [
             notice(
                 "decimal_mark",
                 "{file}: {column} is read with a decimal {mark}, since {why}.",
                 file=self._table.name,
-                column=column,
-                mark=mark,
+                column=quoted(self._table.label(index)),
+                mark="comma" if mark == "," else "point",
                 why=why,
             )
         ]
 
     def _witnesses(self, index: int) -> dict[str, str]:
-        """For each mark that another column of numbers proves, that column."""
-        found: dict[str, str] = {}
+        """Return, for each mark that another column of numbers proves, that column's name."""
+        witnesses: dict[str, str] = {}
         for other, column in enumerate(self._table.header):
             if other != index and not self._table.is_all_data and self.is_numeric(other, share=0.9):
                 if any(_CODE.fullmatch(shape.example) for shape in self._shapes(other, False)):
                     continue
-                found |= dict.fromkeys(
-                    _proofs(self._shapes(other, False)) or _proofs(self._shapes(other, True)), column
-                )
-        return found
+                proofs = _proofs(self._shapes(other, False)) or _proofs(self._shapes(other, True))
+                witnesses |= dict.fromkeys(proofs, column)
+        return witnesses
 
     def _check_one_currency(self, index: int, shapes: list[_DigitPattern]) -> None:
         examples = {currency_of(shape.sign): shape.example for shape in shapes if shape.sign}
         if clash := clashing(examples):
-            first, second = (self._table.cite(self._connection, index, examples[each]) for each in clash)
+            first, second = (self._table.cite(self._connection, index, examples[currency]) for currency in clash)
             raise DataError(f"{first}.\n{second}.\nOne column cannot hold two currencies. Convert it to one.")
 
     def _shapes(self, index: int, whole: bool) -> list[_DigitPattern]:
+        """Return the patterns of digits in a column's first rows, or in the `whole` file, the commonest first."""
         if (index, whole) not in self._seen:
             table = self._table
-            found = self._connection.execute(
+            examples = self._connection.execute(
                 f"""select min(value) as example, sum(rows)::bigint from (
                     select value, count(*) as rows from (
                         select c{index} as value from {table.relation if whole else table.head}
@@ -157,28 +176,33 @@ class NumberSurvey:
                     ) group by value
                 ) group by translate(value, '23456789', '11111111') order by 2 desc, example limit 100000"""
             ).fetchall()
-            self._seen[index, whole] = self._read(found)
+            self._seen[index, whole] = self._read(examples)
         return self._seen[index, whole]
 
-    def _read(self, found: list[tuple[str, int]]) -> list[_DigitPattern]:
-        """Most files have nothing but plain numbers, which need no patterns."""
-        if all(re.fullmatch(r"[0-9]{1,30}(\.[0-9]+)?", example) for example, _ in found):
+    def _read(self, examples: list[tuple[str, int]]) -> list[_DigitPattern]:
+        """Read each example with either decimal mark. Most files have only plain numbers, which need no query."""
+        if all(re.fullmatch(r"[0-9]{1,30}(\.[0-9]+)?", example) for example, _ in examples):
             return [
-                _DigitPattern(example, rows, float(example), _plain_with_comma(example), "") for example, rows in found
+                _DigitPattern(example, rows, float(example), _plain_with_comma(example), "")
+                for example, rows in examples
             ]
         readings = ", ".join(
             f"try_cast({plain_sql(unqualified('value'), mark, PATTERN, True)} as double)" for mark in ".,"
         )
         query = f"select {readings}, regexp_extract(value, {literal(PATTERN)}) from unnest(?::text[]) as texts (value)"
-        read = self._connection.execute(query, [[example for example, _ in found]]).fetchall()
-        return [_DigitPattern(*counted, *each) for counted, each in zip(found, read, strict=True)]
+        read = self._connection.execute(query, [[example for example, _ in examples]]).fetchall()
+        return [_DigitPattern(*example, *values) for example, values in zip(examples, read, strict=True)]
 
 
 def _plain_with_comma(text: str) -> float | None:
+    """Return the value of digits with at most one point, if that can be a thousands mark."""
     return float(text.replace(".", "")) if re.fullmatch(r"\d+|[1-9]\d{0,2}\.\d{3}", text) else None
 
 
 def _proofs(shapes: list[_DigitPattern]) -> dict[str, _DigitPattern]:
-    """For each mark that some value needs, the commonest such shape, with the rows of them all."""
-    by_mark = {mark: [shape for shape in shapes if shape.proves == mark] for mark in ".,"}
-    return {mark: each[0]._replace(rows=sum(shape.rows for shape in each)) for mark, each in by_mark.items() if each}
+    """Return, for each mark that some value needs, the commonest such shape, with the rows of them all."""
+    proofs = {}
+    for mark in ".,":
+        if proving := [shape for shape in shapes if shape.proves == mark]:
+            proofs[mark] = proving[0]._replace(rows=sum(shape.rows for shape in proving))
+    return proofs

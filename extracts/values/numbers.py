@@ -14,14 +14,19 @@ _QUALIFIER = rf"^{SPACE}*(?:[<>]=?|[≤≥])|[+%]{SPACE}*$"
 
 @dataclass(frozen=True)
 class NumberStyle:
+    """How a column writes its numbers."""
+
     decimal: str | None = "."
-    """None takes plain digits alone. Any other value is then a reject, which is the cue to look at the whole column."""
+    """The decimal mark. With None only plain digits are read, and any other value is a reject.
+
+    That is the cue to look at the whole column.
+    """
     signs: tuple[str, ...] = ()
-    """The spellings of its currency."""
+    """The spellings of the column's currency."""
     is_formatted: bool = False
-    """With signs, brackets or thousands marks, as accounts are."""
+    """Whether the numbers have signs, brackets or thousands marks, as accounts do."""
     has_labels: bool = False
-    """Whether it has more than plain numbers, such as 65+ or FY23. Looking for those is slow."""
+    """Whether the column has more than plain numbers, such as 65+ or FY23. Looking for those is slow."""
 
 
 def unqualified(text: str) -> str:
@@ -37,7 +42,7 @@ def qualified_sql(text: str, style: NumberStyle) -> str:
 
 
 def number_sql(text: str, style: NumberStyle, kind: str, *, dash_is_zero: bool = True) -> str:
-    """SQL for the number that a text holds, else NULL. What starts with a digit tries the quick cast first."""
+    """Return SQL for the number that a text holds, else NULL. What starts with a digit tries a quick cast first."""
     barred = " or ".join(f"contains({text}, '{mark}')" for mark in ("_" if style.decimal == "." else "_."))
     digits = f"replace({text}, ',', '.')" if style.decimal == "," else text
     quick = f"case when {text} >= '0' and {text} < ':' and not ({barred}) then try_cast({digits} as {kind}) end"
@@ -49,7 +54,10 @@ def number_sql(text: str, style: NumberStyle, kind: str, *, dash_is_zero: bool =
 
 
 def plain_sql(text: str, decimal: str, signs: str, dash_is_zero: bool) -> str:
-    """The text as a cast takes it. What is left around its digits must be a sign, and nothing else."""
+    """Return SQL for a formatted number's text as a cast takes it, or NULL.
+
+    Apart from spaces and the currency `signs`, only a plus, a minus or brackets may be around its digits.
+    """
     point, group = (r"\.", ",") if decimal == "." else (",", r"\.")
     marks = (group, r"['’\p{Zs}]")
     grouped = "|".join(rf"[1-9]\d{{0,2}}(?:{mark}\d{{3}})+" for mark in marks)

@@ -18,7 +18,9 @@ _MONTHS = (
     "nov november novembre noviembre",
     "dec december decembre dez dezember dic diciembre",
 )
-_YEAR, _SHORT, _MONTH = r"((?:19|20)\d\d)", r"((?:19|20)?\d\d)", r"(0[1-9]|1[0-2])"
+_YEAR = r"((?:19|20)\d\d)"
+_SHORT = r"((?:19|20)?\d\d)"
+_MONTH = r"(0[1-9]|1[0-2])"
 # Each form has the places of its year and of its part of the year, and says what that part is.
 _FORMS = {
     rf"{_YEAR}(?:[-/._ ]?[Mm]|[-/_ ])(0?[1-9]|1[0-2])": (1, 2, "month"),
@@ -32,13 +34,15 @@ _FORMS = {
 }
 PERIOD = f"{SPACE}*(?:{'|'.join(_FORMS)}){SPACE}*"
 LOOK_ALIKE = rf"{SPACE}*(?:\d{{6}}|\d{{4}}[-/]\d\d){SPACE}*"
-"""230131 is a day and 2022/23 a year. Among those, 201203 and 2011/12 are no months."""
+"""Values that are written like months. Among days like 230131 or years like 2022/23, 201203 and 2011/12 are none."""
 _BASIS = r"(?i:FY|AY|CY|PY|UY|UWY|UW|YOA|GJ)[-_ ]?'?"
 
 
 def month_number(name: str) -> str:
+    """Return SQL for the number of the month that a name means, else NULL."""
     numbered = [(word, number) for number, words in enumerate(_MONTHS, start=1) for word in words.split()]
-    words, numbers = ", ".join(literal(word) for word, _ in numbered), [number for _, number in numbered]
+    words = ", ".join(literal(word) for word, _ in numbered)
+    numbers = [number for _, number in numbered]
     return f"({numbers})[list_position([{words}], strip_accents(lower({name})))]"
 
 
@@ -46,10 +50,14 @@ def first_day_sql(text: str) -> str:
     """Return SQL for the first day of the month or quarter that a text names, else NULL."""
     cases = []
     for form, (year_place, place, kind) in _FORMS.items():
-        year, part = (_group(text, form, each) for each in (year_place, place))
-        month = (
-            month_number(part) if kind == "name" else f"{part}::int * 3 - 2" if kind == "quarter" else f"{part}::int"
-        )
+        year = _group(text, form, year_place)
+        part = _group(text, form, place)
+        if kind == "name":
+            month = month_number(part)
+        elif kind == "quarter":
+            month = f"{part}::int * 3 - 2"
+        else:
+            month = f"{part}::int"
         cases.append(f"when {_is(text, form)} then make_date({_in_full(year)}, {month}, 1)")
     return f"case {' '.join(cases)} end"
 
@@ -63,7 +71,8 @@ def last_day_sql(text: str, first_day: str) -> str:
 
 def year_sql(text: str) -> str:
     """Return SQL for the year of a label such as FY23, 2022/23, 2023Q1 or a date. A split year is its first."""
-    split, named = rf"(?:{_BASIS})?{_SHORT} ?[-/–] ?{_SHORT}", rf"{_BASIS}{_SHORT}"
+    split = rf"(?:{_BASIS})?{_SHORT} ?[-/–] ?{_SHORT}"
+    named = rf"{_BASIS}{_SHORT}"
     first, second = (_in_full(_group(text, split, place)) for place in (1, 2))
     dated = rf"{_YEAR}[-/.]\d\d?[-/.]\d\d?(?:[ T].*)?", rf"\d\d?[-/.]\d\d?[-/.]{_YEAR}", rf"{_YEAR}[-/ ]?[HhSs][12]"
     whole = " ".join(f"when {_is(text, form)} then {_in_full(_group(text, form, 1))}" for form in (named, *dated))
@@ -80,5 +89,5 @@ def _group(text: str, form: str, place: int) -> str:
 
 
 def _in_full(year: str) -> str:
-    """Two-digit years run from 1969 to 2068, as they do in dates."""
+    """Return SQL for a year in four digits. Two-digit years run from 1969 to 2068, as they do in dates."""
     return f"if(strlen({year}) = 2, ({year}::int + 31) % 100 + 1969, {year}::int)"

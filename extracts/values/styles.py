@@ -20,36 +20,50 @@ _ABOUT_TIME = re.compile(r"dat|begin|start|end$|from|d.but|fin$|fecha|inicio|inc
 
 
 class Styles:
-    """Judged from the first rows, and again from all for a column that then has rejects."""
+    """The style of each field that is read: judged from the first rows, and from all if it then has rejects."""
 
     def __init__(self, connection: duckdb.DuckDBPyConnection, table: FileTable, reading: Reading) -> None:
-        self._connection, self._table, self._reading = connection, table, reading
+        self._connection = connection
+        self._table = table
+        self._reading = reading
         self._numbers = NumberSurvey(connection, table, reading.format.decimal)
         self._dates = DateSurvey(connection, table, reading.format)
-        self._found = {field: self._find(field, whole=False) for field in reading.stored}
+        self._styles: dict[Field, Style] = {}
+        self._notices: dict[Field, list[Notice]] = {}
         self._settled: set[Field] = set()
+        """The fields that have been judged from all their rows."""
+        for field in reading.stored:
+            self._styles[field], self._notices[field] = self._find(field, whole=False)
 
     def __getitem__(self, field: Field) -> Style:
-        return self._found[field][0]
+        return self._styles[field]
 
     @property
     def notices(self) -> list[Notice]:
-        return list(dict.fromkeys(notice for _, notices in self._found.values() for notice in notices))
+        """The notices on how the columns are read, each once."""
+        return list(dict.fromkeys(notice for notices in self._notices.values() for notice in notices))
 
     @property
     def columns_with_notices(self) -> set[str]:
-        return {field.column for field, (_, notices) in self._found.items() if notices}
+        """The columns whose styles gave a notice."""
+        return {field.column for field, notices in self._notices.items() if notices}
 
     @property
     def currency(self) -> str | None:
-        styles = [self[field] for field in self._found if field.kind == "money"]
+        """The currency that the claim amounts are written with, if any."""
+        styles = [style for field, style in self._styles.items() if field.kind == "money"]
         return best_name(sign for style in styles if isinstance(style, NumberStyle) for sign in style.signs)
 
     def look_again(self, columns: Collection[str | None]) -> bool:
-        """Whether all the rows of these columns show another style than their first did."""
-        before = {field: self[field] for field in self._found if field.column in columns and field not in self._settled}
+        """Judge some columns from all their rows. Return whether that changes the style of any."""
+        before = {
+            field: style
+            for field, style in self._styles.items()
+            if field.column in columns and field not in self._settled
+        }
         self._settled.update(before)
-        self._found |= {field: self._find(field, whole=True) for field in before}
+        for field in before:
+            self._styles[field], self._notices[field] = self._find(field, whole=True)
         return any(self[field] != style for field, style in before.items())
 
     def _find(self, field: Field, *, whole: bool) -> tuple[Style, list[Notice]]:
@@ -58,24 +72,31 @@ class Styles:
             return self._dates.style(index, whole=whole)
         if field.kind == "input":
             return self._of_input(index, whole=whole)
-        keys = [
-            each for setting in ("match", "lookup_keys", "retired_keys") for each in self._reading.fields_of(setting)
-        ]
+        keys = [key for setting in ("match", "lookup_keys", "retired_keys") for key in self._reading.fields_of(setting)]
         if field in keys and self._holds_dates(index):
             return self._dates.style(index, whole=True, is_recent=False)
-        if field.kind in ("key", "level"):
-            return None, self._on_rounded_ids(index) if field.kind == "key" else []
+        if field.kind == "key":
+            return None, self._on_rounded_ids(index)
+        if field.kind == "level":
+            return None, []
         return self._numbers.style(index, whole=whole, is_integer=field.kind in ("year", "count"))
 
     def _of_input(self, index: int, *, whole: bool) -> tuple[Style, list[Notice]]:
-        """Take it for dates or numbers, if most of its values are, and else for text."""
+        """Return an input's style: that of dates or of numbers if most of its values are, and else None, for text."""
         whole = whole or not self._dates.forms(index)
         forms = self._dates.forms(index, whole=whole)
         dates = forms["numbered"] + forms["iso"] + forms["named"]
         is_numeric = self._numbers.is_numeric(index, 0.5, whole=whole)
-        dates += forms["packed"] * (forms["packed"] > 0.9 * forms.total()) + forms["period"] * (not is_numeric)
-        dates += forms["compact"] * self._are_real_days(index, forms) + forms["serial"] * (forms["iso"] > 0)
-        is_role = any(each.kind == "date" and self._table.index(each.column) == index for each in self._reading.stored)
+        if forms["packed"] > 0.9 * forms.total():
+            dates += forms["packed"]
+        if not is_numeric:
+            dates += forms["period"]
+        if self._are_real_days(index, forms):
+            dates += forms["compact"]
+        if forms["iso"] > 0:
+            dates += forms["serial"]
+        date_fields = (field for field in self._reading.stored if field.kind == "date")
+        is_role = any(self._table.index(field.column) == index for field in date_fields)
         if is_role or dates > (forms.total() - forms["absent"]) / 2:
             return self._dates.style(index, whole=whole, is_recent=False)
         if forms.total() > forms["absent"] and is_numeric:
@@ -90,7 +111,10 @@ class Styles:
         return forms["compact"] > 0 and bool(self._connection.execute(query).fetchall()[0][0])
 
     def _holds_dates(self, index: int) -> bool:
-        """20240131 and 45322 could as well be ids, so they need a name that says otherwise."""
+        """Return whether most of a key's values are dates.
+
+        20240131 and 45322 could as well be ids, so they count only under a name that speaks of time.
+        """
         forms = self._dates.forms(index)
         dates = forms["numbered"] + forms["iso"] + forms["named"]
         if _ABOUT_TIME.search(self._table.label(index)):
@@ -98,6 +122,7 @@ class Styles:
         return dates > forms.total() / 2
 
     def _on_rounded_ids(self, index: int) -> list[Notice]:
+        """Give notice if the first rows of a key have ids that a spreadsheet has rounded."""
         head = f"select c{index} as value from {self._table.head}"
         query = rf"select count(*) from ({head}) where regexp_full_match(value, '\d[.,]\d+[eE]\+\d\d')"
         if self._connection.execute(query).fetchall() == [(0,)]:
