@@ -39,8 +39,8 @@ class Validated:
     notices: list[Notice]
     currency: str | None
     """The currency of the amounts, where they are written with one."""
-    found: Findings
-    """What the file turned out to hold, as for `Reading.found`."""
+    findings: Findings
+    """What the file turned out to hold, as for `Reading.findings`."""
     troubled: list[str]
     """The columns that failed a check on some row, had to be looked at again, or gave a notice."""
 
@@ -90,7 +90,7 @@ def validate(
         rejects=_rejects(table, into, checks),
         notices=notices + short_year_notices,
         currency=styles.currency,
-        found=findings,
+        findings=findings,
         troubled=sorted(troubled),
     )
 

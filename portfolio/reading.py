@@ -16,6 +16,8 @@ from .settings import Portfolio
 ExtractName = Literal["exposure", "claims"]
 Value = TypeVar("Value")
 
+_FINDINGS_KEY = "found"
+"""What the findings are called in a stored reading."""
 VERSION = 2
 """The version of the reader. It goes up when the same file and settings would give other rows.
 
@@ -54,7 +56,7 @@ class Reading:
     absent: list[str] = field(default_factory=list)
     """The retired columns that were looked for in the file, in vain."""
     version: int = VERSION
-    found: Findings = field(default_factory=lambda: Findings(), compare=False)
+    findings: Findings = field(default_factory=lambda: Findings(), compare=False)
     """What the file turned out to hold. It is empty until the file has been read."""
     shared: SharedRows = field(default_factory=lambda: SharedRows(), compare=False)
     """Where the load's rows are, if it shares those of another."""
@@ -147,12 +149,15 @@ class Reading:
 
     def to_json(self) -> str:
         """Return the reading as it is stored with a load."""
-        return json.dumps(asdict(self), sort_keys=True)
+        stored = asdict(self)
+        stored[_FINDINGS_KEY] = stored.pop("findings")
+        return json.dumps(stored, sort_keys=True)
 
     @classmethod
     def from_json(cls, text: str) -> Self:
         """Return a stored reading. One that records no version is of the first."""
-        return cls(**{"version": 1} | json.loads(text))
+        stored = {"version": 1} | json.loads(text)
+        return cls(findings=stored.pop(_FINDINGS_KEY, {}), **stored)
 
 
 def _without_empty(mapping: Mapping[str, Value]) -> dict[str, Value]:

@@ -138,7 +138,7 @@ def _check_one_currency(loads: Sequence[Load]) -> None:
 
 def _on_currencies(loads: Sequence[Load]) -> list[Notice]:
     """Give notice where columns that are not read name several currencies for the amounts that are."""
-    paths = {currency: load.path for load in loads[::-1] for currency in load.reading.found.get("currencies", [])}
+    paths = {currency: load.path for load in loads[::-1] for currency in load.reading.findings.get("currencies", [])}
     if not clashing(paths):
         return []
     return [

@@ -100,12 +100,12 @@ def _store(
         validated = validate(store.connection, table, reading, into=rows)
         unread = survey_unread(store.connection, table, reading)
         notices = [*validated.notices, *unread.notices, *_check_not_empty(table, reading, validated.rows_read)]
-        findings = validated.found | {"currencies": unread.currencies} | as_a_host(table, validated)
+        findings = validated.findings | {"currencies": unread.currencies} | as_a_host(table, validated)
         load = Load(
             load_id=load_id,
             path=table.name,
             sha256=digest,
-            reading=replace(reading, found=findings),
+            reading=replace(reading, findings=findings),
             first_line=table.first_line,
             line_unit=table.unit,
             rows_read=validated.rows_read,

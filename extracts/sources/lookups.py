@@ -72,7 +72,7 @@ def _load(store: Store, portfolio: Portfolio, lookup: Lookup, keys: Reading, not
             f"(select * exclude (line, fault, fault_value), {place} as place from {rows} as stored where fault is null)"
         )
         notices.extend(validated.notices)
-        types_by_file.append(validated.found.get("types", {}))
+        types_by_file.append(validated.findings.get("types", {}))
 
     for path in files:
         file = portfolio.folder / path

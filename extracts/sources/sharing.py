@@ -28,7 +28,7 @@ _FIGURES = "host_figures"
 
 
 def as_a_host(table: FileTable, validated: Validated) -> Findings:
-    """Return what a load must record, as in `Reading.found`, for others to share its rows. Not every load can.
+    """Return what a load must record, as in `Reading.findings`, for others to share its rows. Not every load can.
 
     A workbook's cells are unmerged in the wanted columns alone. Which rows are no data may turn on any column.
     """
@@ -41,7 +41,7 @@ def share_rows(
     store: Store, host: Load, table: FileTable, reading: Reading, load_id: int, check_unchanged: Callable[[], None]
 ) -> Load | None:
     """Store a load that shares a host's rows, in one transaction. Return None if the rows might not be the same."""
-    recorded = host.reading.found["host"]
+    recorded = host.reading.findings["host"]
     if (host.path, recorded["layout"]) != (table.name, _layout(table)) or not _differ_harmlessly(host.reading, reading):
         return None
     names = {field: _name_of(field, host.reading, reading) for field in reading.stored}
@@ -53,13 +53,13 @@ def share_rows(
         unread = survey_unread(store.connection, table, reading)
     except DataError:  # Reading the whole file tells of it, or of whatever comes first.
         return None
-    findings = host.reading.found.copy()
+    findings = host.reading.findings.copy()
     del findings["host"]
     findings["currencies"] = unread.currencies
     load = replace(
         host,
         load_id=load_id,
-        reading=replace(reading, found=findings),
+        reading=replace(reading, findings=findings),
         notices=(*host.notices[: recorded["notices"]], *unread.notices),
     )
     with store.transaction():
@@ -94,7 +94,7 @@ def _differ_harmlessly(host: Reading, wanted: Reading) -> bool:
     if any(field.kind not in (*RATED_KINDS, "input") for field in reworded):  # A premium takes those words too.
         return False
     changed = reworded | {field for field, _ in host_fields ^ wanted_fields}
-    return {field.column for field in changed}.isdisjoint(host.found["host"]["troubled"])
+    return {field.column for field in changed}.isdisjoint(host.findings["host"]["troubled"])
 
 
 def _name_of(field: Field, host: Reading, wanted: Reading) -> str:

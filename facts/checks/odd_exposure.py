@@ -58,7 +58,7 @@ def _on_dates(book: Book, section: Exposure, signs: Counter[str], rows: int) -> 
             "The exposure column already ends at the cancellation on most cancelled rows, and is cut once more."
             " Remove exposure or cancelled from [exposure].",
         )
-    are_months = any(load.reading.found.get("runs_on") for load in book.loads_of("exposure"))
+    are_months = any(load.reading.findings.get("runs_on") for load in book.loads_of("exposure"))
     if section.end_inclusive:
         misread = signs["day_over"]
     elif are_months:

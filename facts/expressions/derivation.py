@@ -128,7 +128,7 @@ class Derivation:
 
     def until(self, field: Field) -> str | None:
         """Return SQL for the last day that a date runs to the end of, as a month does, if any of them may."""
-        runs_on = self._reading.found.get("runs_on", [])
+        runs_on = self._reading.findings.get("runs_on", [])
         if not field.origin:
             return f"{self._stored(field)}_until" if self._stored(field) in runs_on else None
         if self._worked_out(field).kind.upper() != "DATE":
@@ -153,7 +153,7 @@ class Derivation:
 
     @property
     def _date_origin(self) -> int:
-        return self._reading.format.date_origin or self._reading.found.get("date_origin", 1900)
+        return self._reading.format.date_origin or self._reading.findings.get("date_origin", 1900)
 
     def _worked_out(self, field: Field) -> Worked:
         """Return a derived column in its own type, or a looked-up one in the type that suits its kind."""
@@ -244,7 +244,7 @@ class Derivation:
             return Input(name, f"{name}_odd", lookup.types[folded(field.column)])
         stored = self._reading.stored
         if field in stored:
-            types = self._reading.found["types"][field.column]
+            types = self._reading.findings["types"][field.column]
             return Input(stored[field], f"{stored[field]}_odd", types, self._date_origin)
         # The file has gone, and its load has the column for another purpose.
         by_kind = {other.kind: self._stored(other) for other in stored if other.column == field.column}

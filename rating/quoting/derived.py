@@ -79,7 +79,7 @@ def derivation_of(
 ) -> Derivation:
     """Return the derivation over some validated rows, with the edition's own lookups."""
     return Derivation(
-        rows, replace(read, found=validated.found), table.name, lookup_rows=partial(lookup_rows, results, engine)
+        rows, replace(read, findings=validated.findings), table.name, lookup_rows=partial(lookup_rows, results, engine)
     )
 
 

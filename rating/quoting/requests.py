@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 from ...common.errors import DataError, SettingsError
 from ...common.notices import Notice
@@ -13,6 +13,7 @@ from ...facts.expressions.derivation import Derivation, Failure
 from ...facts.expressions.failures import all_failures, failed_rows
 from ...portfolio.expressions.columns import lineage, raw_fields
 from ...portfolio.reading import Reading, Roles, options_of, rated_extract, roles_of
+from ...portfolio.reading_options import ReadingOptions
 from ...portfolio.sections.engine import Engine
 from ...portfolio.sections.extracts import FileFormat
 from ...sql import union
@@ -67,13 +68,10 @@ class Request:
     def reading(self, form: FileFormat) -> Reading:
         """Return a reading of every column that the rows might have, by which to find a file's header."""
         fields = lineage([field for role_fields in self.roles.values() for field in role_fields])
-        options = options_of(self.edition.portfolio, rated_extract(self.edition.portfolio))
-        options = {
-            key: option
-            for key, option in options.items()
-            if key in ("aliases", "unknown", "end_inclusive", "is_signed")
-        }
-        options |= form.model_dump(exclude_defaults=True)
+        of_extract = options_of(self.edition.portfolio, rated_extract(self.edition.portfolio))
+        shared_keys = ("aliases", "unknown", "end_inclusive", "is_signed")
+        inherited = {key: option for key, option in of_extract.items() if key in shared_keys}
+        options = cast(ReadingOptions, inherited | form.model_dump(exclude_defaults=True))
         return Reading("exposure", {"factors": [field.column for field in fields]}, options=options)
 
 

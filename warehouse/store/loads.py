@@ -185,7 +185,7 @@ def find_load(store: Database, sha256: str, reading: Reading) -> tuple[Load | No
 
 def find_hosts(store: Database, reading: Reading) -> list[Load]:
     """Return the loads, latest first, whose rows a load of the same content might share under this reading."""
-    hosts = (load for load in loads_where(store, "loads order by load_id desc") if "host" in load.reading.found)
+    hosts = (load for load in loads_where(store, "loads order by load_id desc") if "host" in load.reading.findings)
     return [load for load in hosts if load.reading.without_rated() == reading.without_rated()]
 
 
