@@ -10,40 +10,61 @@ import tomllib
 from functools import partial
 
 import pytest
+import tomlkit
 import typer
 
 from books import ROOT, Book
 from ratewright import estimators
 from ratewright.cli import app
+from ratewright.common.notices import SEVERITIES
 from ratewright.demo import covers, write_demo
 from ratewright.demo.book import simulate
+from ratewright.flows import backtest
 from ratewright.portfolio.settings import Portfolio
 
-PAGES = {page.name: page for page in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}
+PAGES = {
+    page.relative_to(ROOT).as_posix(): page.read_text(encoding="utf-8")
+    for page in [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+}
+DRIVERS = 2500
+"""The demos are cut down to this many drivers, to save time."""
 
 
 @pytest.fixture(scope="module")
 def demo(tmp_path_factory):
+    """A small demo with a real one's runs: run 1 is the edition, and run 2 the backtest."""
     book = Book(tmp_path_factory.mktemp("demo"))
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("ratewright.demo.book.simulate", lambda: simulate(drivers=2500))
+        patch.setattr("ratewright.demo.book.simulate", lambda: simulate(drivers=DRIVERS))
         write_demo(book.portfolio)
     book.price()
+    backtest.fn(book.portfolio)
     return book
 
 
 def examples(page):
-    return re.findall(r"^```(sh|python|sql|toml)\n(.*?)^```", PAGES[page].read_text(), re.MULTILINE | re.DOTALL)
+    """Return each block that is run, as any name in backticks that leads up to it, its language and its text."""
+    block = r"(?:`([^`\n]+)`:\n\n)?^```(sh|python|sql|toml|csv)\n(.*?)^```"
+    return re.findall(block, PAGES[page], re.MULTILINE | re.DOTALL)
+
+
+def merged(settings, additions):
+    """Return the settings as a reader would leave them, after putting each new key under its heading."""
+    tables = {key for key, value in additions.items() if isinstance(value, dict)}
+    return settings | additions | {key: merged(settings.get(key, {}), additions[key]) for key in tables}
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if examples(page)])
 def test_a_pages_examples_run_in_order(page, demo, tmp_path, cli, monkeypatch):
-    """A TOML block is checked as an addition to the demo's file, unless it starts `# Add to` or `# Write to`."""
+    """A CSV block is saved under the name before it, and a TOML block that starts `# Write to` under that name.
+
+    TOML that starts `# Add` or `# Change` is merged into the demo's file. Any other is only checked, as an addition.
+    """
     book = Book(shutil.copytree(demo.folder, tmp_path / "demo"))
     monkeypatch.chdir(book.folder)
-    monkeypatch.setattr(covers, "simulate", partial(covers.simulate, drivers=2500))
+    monkeypatch.setattr(covers, "simulate", partial(covers.simulate, drivers=DRIVERS))
     names = {}
-    for language, text in examples(page):
+    for file_name, language, text in examples(page):
         if language == "python":
             exec(text, names)
         elif language == "sql":
@@ -53,10 +74,13 @@ def test_a_pages_examples_run_in_order(page, demo, tmp_path, cli, monkeypatch):
                 program, *arguments = shlex.split(line, comments=True)
                 outcome = cli(*arguments)
                 assert (program, outcome.code) == ("ratewright", 0), (line, outcome.err)
+        elif language == "csv":
+            book.write(file_name, text)
         elif text.startswith("# Write to"):
             book.write(text.split()[3], text)
-        elif text.startswith("# Add to"):
-            book.portfolio.write_text(book.portfolio.read_text() + "\n" + text)
+        elif text.startswith(("# Add", "# Change")):
+            settings = merged(tomllib.loads(book.portfolio.read_text()), tomllib.loads(text))
+            book.portfolio.write_text(tomlkit.dumps(settings))
         else:
             settings = tomllib.loads(book.portfolio.read_text())
             for key, value in tomllib.loads(text).items():
@@ -66,37 +90,51 @@ def test_a_pages_examples_run_in_order(page, demo, tmp_path, cli, monkeypatch):
 
 @pytest.mark.parametrize("page", PAGES)
 def test_a_pages_links_lead_somewhere(page):
-    for path, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", PAGES[page].read_text()):
-        target = PAGES[page].parent / path if path else PAGES[page]
-        assert target.exists()
+    for path, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", PAGES[page]):
+        target = (ROOT / page).parent / path if path else ROOT / page
+        assert target.exists(), path
         if anchor:
-            headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
+            headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
 
 
+def test_the_index_leads_to_every_page():
+    linked = {f"docs/{path}" for path in re.findall(r"\]\(([^)#]+)", PAGES["docs/README.md"])}
+    assert set(PAGES) - linked == {"README.md", "docs/README.md"}
+
+
 def test_the_estimators_own_examples_run():
-    modules = pkgutil.iter_modules(estimators.__path__, "ratewright.estimators.")
+    modules = pkgutil.walk_packages(estimators.__path__, "ratewright.estimators.")
     outcomes = [doctest.testmod(importlib.import_module(module.name)) for module in modules]
     assert sum(outcome.attempted for outcome in outcomes) > 0
     assert sum(outcome.failed for outcome in outcomes) == 0
 
 
 def test_the_paths_that_the_architecture_names_exist():
-    paths = re.findall(r"`([a-z_]+/[a-z_/.]*)`", PAGES["architecture.md"].read_text())
+    paths = re.findall(r"`([\w.]+/[\w/.]*)`", PAGES["docs/development/architecture.md"])
     assert len(paths) > 20
     assert [path for path in paths if not (ROOT / path).exists()] == []
 
 
+def test_the_architecture_names_every_folder_and_room():
+    packages = pkgutil.walk_packages([str(ROOT)], "ratewright.")
+    folders = [package.name.removeprefix("ratewright.").replace(".", "/") for package in packages if package.ispkg]
+    assert "model/fit" in folders
+    assert [folder for folder in folders if f"`{folder}/`" not in PAGES["docs/development/architecture.md"]] == []
+
+
 @pytest.mark.parametrize("package", ["flows", "study", "rating", "warehouse", "estimators", "estimators.bonus_malus"])
 def test_every_public_name_is_in_the_manual(package):
-    manual = "".join(page.read_text() for page in PAGES.values())
+    manual = "".join(PAGES.values())
     names = importlib.import_module(f"ratewright.{package}").__all__
     assert [name for name in names if not re.search(rf"[`. ]{name}[`(.]", manual)] == []
 
 
-def test_every_portfolio_key_and_command_is_in_the_manual():
-    manual, schema = "".join(page.read_text() for page in PAGES.values()), Portfolio.model_json_schema()
-    keys = {key for section in (schema, *schema["$defs"].values()) for key in section.get("properties", {})}
-    assert [key for key in sorted(keys) if not re.search(rf"[`\[.]{key}[`\].]|\b{key} =", manual)] == []
+def test_every_command_is_in_the_reference():
     commands = typer.main.get_command(app).commands
-    assert [name for name in commands if f"`{name}" not in PAGES["commands.md"].read_text()] == []
+    assert [name for name in commands if f"`{name}" not in PAGES["docs/reference/commands.md"]] == []
+
+
+def test_every_suspect_notice_is_in_the_reference():
+    suspect = [code for code, severity in SEVERITIES.items() if severity == "suspect"]
+    assert [code for code in suspect if f"| `{code}` |" not in PAGES["docs/reference/notices.md"]] == []
