@@ -20,6 +20,7 @@ from ratewright.common.notices import SEVERITIES
 from ratewright.demo import covers, write_demo
 from ratewright.demo.book import simulate
 from ratewright.flows import backtest
+from ratewright.model.backtest.splits import splits_of
 from ratewright.portfolio.settings import Portfolio
 
 PAGES = {
@@ -31,7 +32,19 @@ DRIVERS = 2500
 
 
 @pytest.fixture(scope="module")
-def demo(tmp_path_factory):
+def short_backtests():
+    """Have a backtest score one split, the latest year, since each costs as much as a pricing."""
+
+    def latest_year(facts, plan):
+        return [split for split in splits_of(facts, plan) if split.kind == "year"][-1:]
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("ratewright.pipeline.backtesting.splits_of", latest_year)
+        yield
+
+
+@pytest.fixture(scope="module")
+def demo(tmp_path_factory, short_backtests):
     """A small demo with a real one's runs: run 1 is the edition, and run 2 the backtest."""
     book = Book(tmp_path_factory.mktemp("demo"))
     with pytest.MonkeyPatch.context() as patch:
