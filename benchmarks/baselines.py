@@ -7,6 +7,7 @@ FACTORS = ["age", "fuel", "usage", "vehicle", "region"]
 
 
 def bare_load() -> None:
+    """Load the files into DuckDB, with no checks."""
     import duckdb
 
     with duckdb.connect("bare.duckdb") as database:
@@ -14,6 +15,7 @@ def bare_load() -> None:
 
 
 def copy() -> None:
+    """Read one year's policies and write them out again, which is the least that a quote must do."""
     import duckdb
 
     duckdb.execute("copy (from 'policies_2025.csv') to 'copied.csv'")

@@ -21,6 +21,7 @@ from ratewright.model.fit.fitting import Split, fit
 
 
 def rows_of(experience: Experience) -> pd.DataFrame:
+    """Return the rows that are scored, each with the `fold` that holds it out."""
     rows = pd.DataFrame(ScoredRows.of(experience)._asdict()).query("exposure > 0")
     return rows.assign(amount=rows["amount"].clip(lower=0), fold=rows["bucket"] % FOLDS)
 
@@ -31,14 +32,16 @@ def predictions(cover: ScoredCover, rows: pd.DataFrame, fold: int) -> dict[tuple
     train = rows[rows["fold"] != fold]
     cells = pd.DataFrame({name: pd.Categorical(codes) for name, codes in experience.design.codes.items()})
     ours = rates_by_cell(fit(experience, cover.settings, Split("policy", fold)).tariff, experience)
-    found = {}
+    rates = {}
     for measure, (column, _) in MEASURES.items():
-        found[measure, "flat"] = np.full(len(cells), train[column].sum() / train["exposure"].sum())
-        found[measure, "tariff"], found[measure, "glum"] = ours[measure], ridge(measure, cells, train)
-    return found
+        rates[measure, "flat"] = np.full(len(cells), train[column].sum() / train["exposure"].sum())
+        rates[measure, "tariff"] = ours[measure]
+        rates[measure, "glum"] = ridge(measure, cells, train)
+    return rates
 
 
 def compare(folder: Path) -> None:
+    """Print each method's score for each cover, and for their sum."""
     facts, plan = every_year(folder / "portfolio.toml")
     whole = tabulate(facts, plan.layout)
     total = rows_of(whole)
@@ -49,7 +52,7 @@ def compare(folder: Path) -> None:
         for cover in plan.covers:
             part = ScoredCover.of(whole, cover)
             rows = rows_of(part.experience)
-            places = whole.merged(cover.scope.factors)[2]
+            _, _, places = whole.merged(cover.scope.factors)
             holds = holders_of(whole, cover.scope)
             for (measure, method), rates in predictions(part, rows, fold).items():
                 losses[cover.scope.name, measure][method] += loss(measure, rows[rows["fold"] == fold], rates)
@@ -61,9 +64,11 @@ def compare(folder: Path) -> None:
             summed[measure, "pooled"] += together[measure]
         for (measure, method), rates in summed.items():
             losses["total", measure][method] += loss(measure, total[total["fold"] == fold], rates)
-    for (name, measure), found in losses.items():
+    for (name, measure), by_method in losses.items():
         scores = ", ".join(
-            f"{method} {1 - each / found['flat']:.3%}" for method, each in found.items() if method != "flat"
+            f"{method} {1 - deviance / by_method['flat']:.3%}"
+            for method, deviance in by_method.items()
+            if method != "flat"
         )
         print(f"{name}, {measure}: {scores}")
 

@@ -41,25 +41,28 @@ def saved(text: str, folder: Path) -> tuple[str, float]:
         fitted = fit(part.experience, part.settings, split)
         rows = ScoredRows.of(part.experience)
         rates = rates_by_cell(fitted.tariff, fitted.experience)
-        measure = next(each for each in PARTS if each in rates)
-        volume, actual = (np.maximum(getattr(rows, each), 0) for each in PARTS[measure])
-        is_out, own = rows.bucket % FOLDS == split.key, rates[measure][rows.cell]
-        flat = np.full(len(own), actual[~is_out].sum() / volume[~is_out].sum())
+        measure = next(name for name in PARTS if name in rates)
+        volume, actual = (np.maximum(getattr(rows, column), 0) for column in PARTS[measure])
+        is_out = rows.bucket % FOLDS == split.key
+        rated = rates[measure][rows.cell]
+        flat = np.full(len(rated), actual[~is_out].sum() / volume[~is_out].sum())
         if measure == "severity":  # The part of the gamma deviance that depends on the rate, which a nil claim has too.
-            total += 2 * (actual / flat - actual / own + volume * np.log(flat / own))[is_out].sum()
+            total += 2 * (actual / flat - actual / rated + volume * np.log(flat / rated))[is_out].sum()
         else:
             chosen = is_out & (volume > 0)
-            before, after = (deviances(measure, volume[chosen], actual[chosen], each[chosen]) for each in (flat, own))
+            before = deviances(measure, volume[chosen], actual[chosen], flat[chosen])
+            after = deviances(measure, volume[chosen], actual[chosen], rated[chosen])
             total += (before - after).sum()
     return measure, total
 
 
 def as_its_own_file_does(question: Question) -> int:
+    """Answer a draft's question as the portfolio's own file settles it."""
     return len(question.choices) - 1 if question.key == "cancelled" else 0
 
 
 def compare(source: Path, folder: Path) -> None:
-    files = sorted(each for each in source.iterdir() if each.suffix != ".toml")
+    files = sorted(file for file in source.iterdir() if file.suffix != ".toml")
     stated = (source / "portfolio.toml").read_text().replace('files = ["', f'files = ["{source.as_posix()}/')
     texts = {
         "draft": draft_portfolio(
@@ -68,10 +71,11 @@ def compare(source: Path, folder: Path) -> None:
         "stated": stated,
         "learned": re.sub(r"bands = .*", 'bands = "auto"', stated) + '\n[model]\ninteractions = "auto"\n',
     }
-    found = {name: saved(text, folder / name) for name, text in texts.items()}
-    best = max(each for _, each in found.values())
-    told = ", ".join(f"{name} {each:,.0f} ({each / best:.0%})" for name, (_, each) in found.items())
-    print(f"{source.name}, {found['draft'][0]}: {told}", flush=True)
+    savings = {name: saved(text, folder / name) for name, text in texts.items()}
+    best = max(saving for _, saving in savings.values())
+    scores = ", ".join(f"{name} {saving:,.0f} ({saving / best:.0%})" for name, (_, saving) in savings.items())
+    measure, _ = savings["draft"]
+    print(f"{source.name}, {measure}: {scores}", flush=True)
 
 
 if __name__ == "__main__":

@@ -14,11 +14,11 @@ SHAPES = {"20,000 levels": [20_000, 8, 8, 3], "twelve factors": [3, 3, 4, 5, 6, 
 
 
 def cells(sizes: list[int]) -> pd.DataFrame:
-    """A million rows, summed into their cells."""
+    """Return a million rows, summed into their cells. `sizes` has each factor's number of levels."""
     random = np.random.default_rng(0)
     codes = {f"f{index}": (size * random.random(10**6) ** 1.5).astype(np.intp) for index, size in enumerate(sizes)}
     rates = np.prod(
-        [random.lognormal(0, 0.2, size)[each] for size, each in zip(sizes, codes.values(), strict=True)], axis=0
+        [random.lognormal(0, 0.2, size)[levels] for size, levels in zip(sizes, codes.values(), strict=True)], axis=0
     )
     rows = pd.DataFrame(codes).assign(exposure=1.0, claims=random.poisson(0.08 * rates).astype(float))
     return rows.groupby(list(codes), as_index=False).sum()
@@ -35,7 +35,7 @@ def our_tariff(sizes: list[int]) -> Callable[[], object]:
 
 
 def glum_tariff(sizes: list[int]) -> Callable[[], object]:
-    """With the penalty known beforehand, where ours is fitted, and with the solver that suits the shape."""
+    """Return glum's fit, with the solver that suits the shape. Its penalty is given, where ours is fitted."""
     from glum import GeneralizedLinearRegressor
 
     rows = cells(sizes)
@@ -46,7 +46,9 @@ def glum_tariff(sizes: list[int]) -> Callable[[], object]:
 
 
 def panel() -> pd.DataFrame:
-    random, groups = np.random.default_rng(0), np.repeat(np.arange(100_000), 5)
+    """Return five periods of losses for each of 100,000 groups."""
+    random = np.random.default_rng(0)
+    groups = np.repeat(np.arange(100_000), 5)
     loss = random.gamma(2, random.gamma(5, 0.1, 100_000)[groups])
     return pd.DataFrame(
         {
@@ -73,9 +75,16 @@ def peer_credibility(_: object) -> Callable[[], object]:
     return lambda: BuhlmannStraub().fit(rows)
 
 
+def cost_of(name: str, title: str) -> str:
+    """Return the time and the peak memory of one of the fits above, which is run in a process of its own."""
+    seconds, gigabytes = map(float, subprocess.check_output([sys.executable, __file__, name, title]).split())
+    return f"{seconds:.3f} s and {gigabytes:.2f} GB"
+
+
 def main() -> None:
     if len(sys.argv) > 1:
-        fit, times = globals()[sys.argv[1]](SHAPES.get(sys.argv[2])), []
+        fit = globals()[sys.argv[1]](SHAPES.get(sys.argv[2]))
+        times = []
         for _ in range(3):
             start = time.perf_counter()
             fit()
@@ -86,12 +95,8 @@ def main() -> None:
         SHAPES, ("our_tariff", "glum_tariff")
     )
     for title, names in races.items():
-        ours, peer = (
-            list(map(float, subprocess.check_output([sys.executable, __file__, name, title]).split())) for name in names
-        )
-        print(
-            f"{title}: {ours[0]:.3f} s and {ours[1]:.2f} GB, against {peer[0]:.3f} s and {peer[1]:.2f} GB.", flush=True
-        )
+        ours, peer = names
+        print(f"{title}: {cost_of(ours, title)}, against {cost_of(peer, title)}.", flush=True)
 
 
 if __name__ == "__main__":

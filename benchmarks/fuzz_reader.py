@@ -31,7 +31,8 @@ SEEDS = [
 def main() -> None:
     database = connect(threads=1)
     with tempfile.TemporaryDirectory() as folder:
-        file, corpus = Path(folder) / "file", Path(folder) / "corpus"
+        file = Path(folder) / "file"
+        corpus = Path(folder) / "corpus"
         corpus.mkdir()
         for index, seed in enumerate(SEEDS):
             (corpus / str(index)).write_bytes(seed)
@@ -40,7 +41,14 @@ def main() -> None:
             file.write_bytes(content)
             wanted = [column for column, _ in READING.stored]
             with suppress(DataError):
-                read_file(database, file, "file", READING.format, wanted, lambda t: validate(database, t, READING, "t"))
+                read_file(
+                    database,
+                    file,
+                    "file",
+                    READING.format,
+                    wanted,
+                    lambda table: validate(database, table, READING, "t"),
+                )
 
         atheris.Setup([*sys.argv, str(corpus)], read)
         atheris.Fuzz()

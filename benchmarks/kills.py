@@ -26,44 +26,44 @@ COMMANDS = {"reprice": [], "backfill": ["--from=2025", "--to=2026"], "ingest": [
 TABLES = ("base_rates", "relativities", "rate_table", "estimates", "yearly_updates", "bonus_malus_rates")
 RELEASED = Path(__file__).parents[1] / "tests" / "fixtures" / "warehouse-1.tar.xz"
 _SIGN_OF = {"publishing": "store.unpublished", "migration": ".store.format-*"}
+"""The file whose appearance in the warehouse shows that a command has reached an aim."""
 _RUNS = "run_id, status, edition, in_force"
 Snapshot = dict[str, pd.DataFrame] | None
 
 # Each command is a fork of one process that has imported the package, which saves two thirds of a trial.
 _FORKS = multiprocessing.get_context("forkserver")
-_FORKS.set_forkserver_preload(
-    ["ratewright.cli", *(f"ratewright.pipeline.{each}" for each in ("repricing", "backfilling"))]
-)
+_FORKS.set_forkserver_preload(["ratewright.cli", "ratewright.pipeline.repricing", "ratewright.pipeline.backfilling"])
 
 
-def _command(words: list[str], folder: Path, room: int | None) -> None:
+def _command(words: list[str], folder: Path, most_bytes: int | None) -> None:
     from ratewright.cli import main
 
     os.setsid()
     os.chdir(folder)
     for stream, name in ((1, "out"), (2, "err")):
         os.dup2(os.open(folder / name, os.O_WRONLY | os.O_CREAT | os.O_TRUNC), stream)
-    if room:
-        resource.setrlimit(resource.RLIMIT_FSIZE, (room, room))
+    if most_bytes:
+        resource.setrlimit(resource.RLIMIT_FSIZE, (most_bytes, most_bytes))
     sys.argv = ["ratewright", *words]
     main()
 
 
 def run(folder: Path, words: list[str], aim: str = "", stop: int = 0, share: float = 0, span: float = 0) -> float:
     """Run a command, and return the seconds from the sign of its `aim`. It is stopped at a share of that `span`."""
-    warehouse, room = folder / "warehouse", int(20_000 * 400**share) if aim == "full disk" and stop else None
-    process = _FORKS.Process(target=_command, args=(words, folder, room))
+    warehouse = folder / "warehouse"
+    most_bytes = int(20_000 * 400**share) if aim == "full disk" and stop else None
+    process = _FORKS.Process(target=_command, args=(words, folder, most_bytes))
     process.start()
     while process.is_alive() and not any(warehouse.glob(_SIGN_OF.get(aim, "store.holder"))):
         time.sleep(0.001)
     start = time.perf_counter()
-    if stop and not room:
+    if stop and not most_bytes:
         process.join(share * span)
         if process.is_alive():
             os.kill(process.pid, stop)
     process.join(120)
     errors = (folder / "err").read_text()
-    assert process.exitcode in ((0, 1) if room else (0, -stop, 128 + stop)), (
+    assert process.exitcode in ((0, 1) if most_bytes else (0, -stop, 128 + stop)), (
         f"{words} gave {process.exitcode}: {errors}"
     )
     assert "Traceback" not in errors, errors
@@ -80,21 +80,23 @@ def published(warehouse: Path) -> tuple[Snapshot, list[str]]:
     with duckdb.connect(warehouse / "results.duckdb", read_only=True) as results:
         tables = {name: results.sql(f"select * exclude (run_id) from {name} order by all").df() for name in TABLES}
         runs = results.sql(f"select {_RUNS} from history.runs where edition is not null order by 1").fetchall()
-    return tables, [",".join(map(str, each)) for each in runs]
+    return tables, [",".join(map(str, row)) for row in runs]
 
 
-def same(one: Snapshot, other: Snapshot) -> bool:
-    if one is None or other is None:
-        return one is other
+def same(first: Snapshot, second: Snapshot) -> bool:
+    """Return whether two snapshots of the results are equal, to within rounding."""
+    if first is None or second is None:
+        return first is second
     try:
         for name in TABLES:
-            pd.testing.assert_frame_equal(one[name], other[name], rtol=1e-9, atol=1e-12)
+            pd.testing.assert_frame_equal(first[name], second[name], rtol=1e-9, atol=1e-12)
     except AssertionError:
         return False
     return True
 
 
 def listed_runs(folder: Path) -> pd.DataFrame:
+    """Return what `ratewright runs` lists."""
     run(folder, ["runs", "--format", "csv"])
     return pd.read_csv(folder / "out", dtype=str)[_RUNS.split(", ")]
 
@@ -118,7 +120,9 @@ def _prepare(folder: Path, policies: int) -> None:
 def kills(folder: Path, count: int, seed: int = 0, policies: int = 2000) -> Iterator[tuple[str, str, str]]:
     """Give each trial's aim, what ended it, and its outcome."""
     _prepare(folder, policies)
-    trial, chance, undisturbed = folder / "trial", random.Random(seed), {}
+    trial = folder / "trial"
+    chance = random.Random(seed)
+    undisturbed = {}
     cases = [*product((signal.SIGKILL, signal.SIGTERM), AIMS)]
     for index in range(count):
         stop, aim = cases[index % len(cases)]
@@ -131,7 +135,8 @@ def kills(folder: Path, count: int, seed: int = 0, policies: int = 2000) -> Iter
             shutil.rmtree(trial, ignore_errors=True)
             shutil.copytree(folder / start, trial)
 
-        if (case := (aim in _SIGN_OF and aim, start, name)) not in undisturbed:
+        case = (aim if aim in _SIGN_OF else None, start, name)
+        if case not in undisturbed:
             reset()
             seconds = run(trial, words, aim)
             run(trial, last)
@@ -146,10 +151,10 @@ def kills(folder: Path, count: int, seed: int = 0, policies: int = 2000) -> Iter
         outcome = "old results" if same(left, old) else "new results"
         if (trial / "warehouse" / "store.duckdb").exists():
             runs = listed_runs(trial)
-            found, in_results = published(trial / "warehouse")
-            assert [",".join(each) for each in runs.dropna().to_numpy()] == in_results, f"trial {index}: runs disagree"
+            after_listing, in_results = published(trial / "warehouse")
+            assert [",".join(row) for row in runs.dropna().to_numpy()] == in_results, f"trial {index}: runs disagree"
             assert aim == "full disk" or "failed" not in set(runs["status"]), f"trial {index} is on record as failed"
-            outcome = "published by the next command" if not same(left, found) else outcome
+            outcome = "published by the next command" if not same(left, after_listing) else outcome
         run(trial, last)
         assert same(published(trial / "warehouse")[0], new), f"the run after trial {index} gave another result"
         assert not [*(trial / "warehouse").glob(".*")], f"trial {index} left files behind"

@@ -56,9 +56,13 @@ def write_covers(book: Path, folder: Path) -> None:
         cover = f"'cover' || (hash(policy, amount) % (2 + 2 * {product})::ubigint) as cover"
         duckdb.execute(f"copy (select *, {cover} from '{book}/claims_{year}.csv') to '{folder}/claims_{year}.csv'")
     settings = SETTINGS.replace('amount = "amount"', 'amount = "amount"\ncover = "cover"')
-    (folder / "one-cover.toml").write_text(f"{settings}\n[covers.all]\nclaims = {[f'cover{at}' for at in range(6)]}\n")
-    covers = (f"\n[covers.cover{at}]\n" + f'held = "product >= {at // 2}"\n' * (at > 1) for at in range(6))
-    (folder / "portfolio.toml").write_text(settings + "".join(covers))
+    codes = [f"cover{number}" for number in range(6)]
+    (folder / "one-cover.toml").write_text(f"{settings}\n[covers.all]\nclaims = {codes}\n")
+    for number in range(6):
+        settings += f"\n[covers.cover{number}]\n"
+        if number > 1:
+            settings += f'held = "product >= {number // 2}"\n'
+    (folder / "portfolio.toml").write_text(settings)
 
 
 def write_one_policy(folder: Path) -> None:
@@ -81,7 +85,8 @@ def write_one_policy(folder: Path) -> None:
 
 
 if __name__ == "__main__":
-    book, name = Path(sys.argv[1]), sys.argv[2]
+    book = Path(sys.argv[1])
+    name = sys.argv[2]
     if not (book / name / "portfolio.toml").exists():
         (book / name).mkdir(exist_ok=True)
         if name == "one-policy":

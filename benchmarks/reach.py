@@ -24,11 +24,14 @@ from ratewright.flows import reprice
 from ratewright.rating import quote
 
 DATA = Path(__file__).parents[2] / "shared" / "data"
-QUARTERS, LARGE = 4, 400_000
+QUARTERS = 4
+LARGE = 400_000
 MEASURES = {"frequency": "claims", "pure_premium": "cost"}
 
 
 class Book(NamedTuple):
+    """A public portfolio's rows, and the names of its factors' columns."""
+
     rows: pd.DataFrame
     """With exposure, claims, any cost, and the `customer` that is held out whole."""
     numbers: list[str]
@@ -36,13 +39,12 @@ class Book(NamedTuple):
 
 
 def french_mtpl2(folder: Path) -> Book:
-    """One risk is often cut into several rows, so rows with equal columns are one customer."""
-    rows, claims = pd.read_parquet(folder / "policies.parquet"), pd.read_csv(folder / "claims.csv")
+    """Read freMTPL2. One risk is often cut into several rows, so rows with equal columns are one customer."""
+    rows = pd.read_parquet(folder / "policies.parquet")
+    claims = pd.read_csv(folder / "claims.csv")
     totals = claims.groupby("IDpol")["ClaimAmount"].agg(claims="size", cost="sum")
-    numbers, texts = (
-        ["VehPower", "VehAge", "DrivAge", "BonusMalus", "Density"],
-        ["Area", "VehBrand", "VehGas", "Region"],
-    )
+    numbers = ["VehPower", "VehAge", "DrivAge", "BonusMalus", "Density"]
+    texts = ["Area", "VehBrand", "VehGas", "Region"]
     rows = rows.join(totals, on="IDpol").fillna({"claims": 0, "cost": 0}).rename(columns={"Exposure": "exposure"})
     return Book(rows.assign(customer=rows.groupby(numbers + texts, observed=True).ngroup()), numbers, texts)
 
@@ -55,7 +57,7 @@ def french_history(folder: Path) -> Book:
 
 
 def spanish_motor(folder: Path) -> Book:
-    """A customer may have several policies, and is known by the dates of birth and of the licence."""
+    """Read the Spanish book. A customer may have several policies, and is known by the birth and licence dates."""
     rows = pd.read_csv(next(folder.glob("*.csv.gz")), sep=";", low_memory=False)
     days = {name: pd.to_datetime(rows[name], dayfirst=True) for name in rows if name.startswith("Date")}
     for name, since in (("age", "Date_birth"), ("licence", "Date_driving_licence")):
@@ -68,7 +70,8 @@ def spanish_motor(folder: Path) -> Book:
 
 
 def french_fleet(folder: Path) -> Book:
-    rows, claims = pd.read_parquet(folder / "policies.parquet"), pd.read_csv(folder / "claims.csv")
+    rows = pd.read_parquet(folder / "policies.parquet")
+    claims = pd.read_csv(folder / "claims.csv")
     keys = ["PolicyID", "LicNb", "BeginDate", "EndDate"]
     rows = rows.astype({"BeginDate": str, "EndDate": str}).rename(columns={"Exposure": "exposure"})
     totals = claims.groupby(keys)["ClaimCharge"].agg(claims="size", cost="sum")
@@ -80,17 +83,24 @@ def french_fleet(folder: Path) -> Book:
 
 
 def french_periods(folder: Path) -> Book:
-    """It has no ids, so rows that agree in what a customer cannot soon change are held out together."""
+    """Read the book that has no ids. Rows that agree in what a customer cannot soon change are held out together."""
     rows = pd.concat(map(pd.read_csv, sorted(folder.glob("part_*.csv.gz"))), ignore_index=True)
     rows = rows.rename(columns={"Exposure": "exposure", "ClaimInd": "claims", "ClaimAmount": "cost"})
-    numbers = ["LicAge", "DrivAge", "BonusMalus", "RiskArea", "OutUseNb", *(c for c in rows if c.startswith("ClaimNb"))]
+    numbers = [
+        "LicAge",
+        "DrivAge",
+        "BonusMalus",
+        "RiskArea",
+        "OutUseNb",
+        *(column for column in rows if column.startswith("ClaimNb")),
+    ]
     same = [rows["Gender"], rows["SocioCateg"], rows["RiskArea"], rows["VehUsage"], rows["DrivAge"] // 3]
     texts = ["Gender", "MariStat", "SocioCateg", "VehUsage", "HasKmLimit"]
     return Book(rows.assign(customer=rows.groupby(same).ngroup()), numbers, texts)
 
 
 BOOKS: dict[str, Callable[[Path], Book]] = {
-    each.__name__: each for each in (french_mtpl2, french_history, spanish_motor, french_fleet, french_periods)
+    reader.__name__: reader for reader in (french_mtpl2, french_history, spanish_motor, french_fleet, french_periods)
 }
 
 
@@ -102,12 +112,17 @@ def loss(measure: str, rows: pd.DataFrame, rates: np.ndarray) -> float:
 def tariff(book: Book, train: pd.DataFrame, test: pd.DataFrame) -> tuple[pd.DataFrame, float]:
     """Return the quotes, and the seconds that `reprice` took."""
     text = 'name = "reach"\n[exposure]\nfiles = "rows.parquet"\nyear = 2025\nexposure = "exposure"\n'
-    text += 'policy = "customer"\nclaim_count = "claims"\n' + 'claim_amount = "cost"\n' * ("cost" in train)
+    text += 'policy = "customer"\nclaim_count = "claims"\n'
+    if "cost" in train:
+        text += 'claim_amount = "cost"\n'
     for column in book.numbers + book.texts:
-        text += f'[factors.{column}]\ncolumn = "{column}"\n' + 'bands = "auto"\n' * (column in book.numbers)
+        text += f'[factors.{column}]\ncolumn = "{column}"\n'
+        if column in book.numbers:
+            text += 'bands = "auto"\n'
     with tempfile.TemporaryDirectory() as folder:
         train.to_parquet(Path(folder) / "rows.parquet")
-        (portfolio := Path(folder) / "portfolio.toml").write_text(f'{text}[model]\ninteractions = "auto"\n')
+        portfolio = Path(folder) / "portfolio.toml"
+        portfolio.write_text(f'{text}[model]\ninteractions = "auto"\n')
         start = time.perf_counter()
         reprice.fn(portfolio)
         seconds = time.perf_counter() - start
@@ -115,7 +130,10 @@ def tariff(book: Book, train: pd.DataFrame, test: pd.DataFrame) -> tuple[pd.Data
 
 
 def lightgbm(book: Book, measure: str, train: pd.DataFrame, test: pd.DataFrame) -> np.ndarray:
-    """Six settings are tried, each with early stopping on a third of the customers. The best is fitted to all."""
+    """Return LightGBM's rates for the test rows.
+
+    Six settings are tried, each with early stopping on a third of the customers. The best is fitted to all.
+    """
     import lightgbm as library
 
     def data(rows: pd.DataFrame) -> library.Dataset:
@@ -124,23 +142,23 @@ def lightgbm(book: Book, measure: str, train: pd.DataFrame, test: pd.DataFrame) 
 
     shared = {"objective": "poisson" if measure == "frequency" else "tweedie", "learning_rate": 0.05, "verbose": -1}
     shared |= {"feature_fraction": 0.8, "lambda_l2": 10, "seed": 0}
-    is_aside, tried = train["bucket"] // QUARTERS % 3 == 0, []
+    is_held_out = train["bucket"] // QUARTERS % 3 == 0
+    tried = []
     for leaves, least in product((6, 16, 48), (100, 1000)):
-        settings, stop = (
-            shared | {"num_leaves": leaves, "min_data_in_leaf": least},
-            library.early_stopping(50, verbose=False),
-        )
-        model = library.train(settings, data(train[~is_aside]), 3000, [data(train[is_aside])], callbacks=[stop])
+        settings = shared | {"num_leaves": leaves, "min_data_in_leaf": least}
+        stop = library.early_stopping(50, verbose=False)
+        model = library.train(settings, data(train[~is_held_out]), 3000, [data(train[is_held_out])], callbacks=[stop])
         tried.append((*model.best_score["valid_0"].values(), max(model.best_iteration, 1), json.dumps(settings)))
     _, rounds, settings = min(tried)
     return library.train(json.loads(settings), data(train), rounds).predict(test[book.numbers + book.texts])
 
 
 def ebm(book: Book, measure: str, train: pd.DataFrame, test: pd.DataFrame) -> np.ndarray:
-    """Its defaults, but with four bags, each of which stops early on whole customers."""
+    """Return an EBM's rates for the test rows. It has its defaults, but four bags that stop early on customers."""
     from interpret.glassbox import ExplainableBoostingRegressor
 
-    columns, rates = book.numbers + book.texts, train[MEASURES[measure]].clip(lower=0) / train["exposure"]
+    columns = book.numbers + book.texts
+    rates = train[MEASURES[measure]].clip(lower=0) / train["exposure"]
     objective = "poisson_deviance" if measure == "frequency" else "tweedie_deviance:variance_power=1.5"
     bags = np.where(train["bucket"].to_numpy()[:, None] // QUARTERS % 6 == np.arange(4), -1, 1)
     model = ExplainableBoostingRegressor(objective=objective, outer_bags=4, random_state=0)
@@ -151,15 +169,18 @@ PEERS = {"lightgbm": lightgbm, "ebm": ebm}
 
 
 def compare(name: str, folder: Path, methods: list[str]) -> None:
+    """Print each method's score on a book's held-out customers, and the time that it took."""
     book = BOOKS[name](folder / name)
-    columns = ["customer", "exposure", *(each for each in MEASURES.values() if each in book.rows)]
+    columns = ["customer", "exposure", *(column for column in MEASURES.values() if column in book.rows)]
     rows = book.rows.query("exposure > 0")[columns + book.numbers + book.texts]
     rows = rows.astype(dict.fromkeys(book.texts, str)).astype(dict.fromkeys(book.texts, "category"))
-    rows["bucket"] = np.array([zlib.crc32(str(each).encode()) // 7 for each in rows["customer"]])
+    rows["bucket"] = np.array([zlib.crc32(str(customer).encode()) // 7 for customer in rows["customer"]])
     measures = {measure: column for measure, column in MEASURES.items() if column in rows}
-    losses, seconds = defaultdict[tuple[str, str], float](float), defaultdict[tuple[str, str], list[float]](list)
+    losses = defaultdict[tuple[str, str], float](float)
+    seconds = defaultdict[tuple[str, str], list[float]](list)
     for quarter in range(1 if len(rows) > LARGE else QUARTERS):
-        train, test = (rows[(rows["bucket"] % QUARTERS == quarter) == each] for each in (False, True))
+        is_test = rows["bucket"] % QUARTERS == quarter
+        train, test = rows[~is_test], rows[is_test]
         quoted, took = tariff(book, train, test) if "tariff" in methods else (None, 0)
         for measure, column in measures.items():
             flat = np.full(len(test), train[column].sum() / train["exposure"].sum())
@@ -170,17 +191,20 @@ def compare(name: str, folder: Path, methods: list[str]) -> None:
                 seconds[measure, method].append(time.perf_counter() - start if method in PEERS else took)
                 losses[measure, method] += loss(measure, test, rates)
     for measure in measures:
-        scores = {each: 1 - losses[measure, each] / losses[measure, "flat"] for each in methods}
-        told = (f"{each} {score:.3%} in {np.mean(seconds[measure, each]):.1f} s" for each, score in scores.items())
-        print(f"{name}, {measure}: {', '.join(told)}", flush=True)
+        scores = []
+        for method in dict.fromkeys(methods):
+            explained = 1 - losses[measure, method] / losses[measure, "flat"]
+            scores.append(f"{method} {explained:.3%} in {np.mean(seconds[measure, method]):.1f} s")
+        print(f"{name}, {measure}: {', '.join(scores)}", flush=True)
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("portfolios", nargs="*", default=[*BOOKS])
     parser.add_argument("--data", type=Path, default=DATA)
-    parser.add_argument("--methods", nargs="*", choices=(every := ["tariff", *PEERS]), default=every)
+    all_methods = ["tariff", *PEERS]
+    parser.add_argument("--methods", nargs="*", choices=all_methods, default=all_methods)
     options = parser.parse_args()
     warnings.simplefilter("ignore")
-    for each in options.portfolios:
-        compare(each, options.data, options.methods)
+    for portfolio_name in options.portfolios:
+        compare(portfolio_name, options.data, options.methods)

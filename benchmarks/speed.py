@@ -43,11 +43,12 @@ Race = tuple[str, Job, Job, str]
 
 
 def baseline(name: str) -> list[object]:
+    """Return the command that runs a function of baselines.py."""
     return [sys.executable, HERE / "baselines.py", name]
 
 
 def write_book(folder: Path, *arguments: object) -> None:
-    """In a process of its own: a child's peak memory is never reported as less than its parent's."""
+    """Write the national book in a process of its own: a child's peak memory is never reported below its parent's."""
     subprocess.run([sys.executable, HERE / "national_book.py", folder, *map(str, arguments)], check=True)
 
 
@@ -70,7 +71,9 @@ def write_demo(folder: Path) -> None:
 
 
 def races(folder: Path) -> Iterator[Race]:
-    warehouse, settings = folder / "warehouse", (folder / "portfolio.toml").read_text()
+    """Give each race's name, our job, the job that it is measured against, and the target for their ratio."""
+    warehouse = folder / "warehouse"
+    settings = (folder / "portfolio.toml").read_text()
 
     def start_afresh() -> None:
         shutil.rmtree(warehouse, ignore_errors=True)
@@ -97,7 +100,8 @@ def races(folder: Path) -> Iterator[Race]:
 
     for name in ("two-years", "nine-years", "ten-years"):
         shutil.rmtree(folder / name, ignore_errors=True)
-    first, script = Job(REPRICE, start_afresh), Job(baseline("pandas_and_glum"))
+    first = Job(REPRICE, start_afresh)
+    script = Job(baseline("pandas_and_glum"))
     bare = Job(baseline("bare_load"), lambda: (folder / "bare.duckdb").unlink(missing_ok=True))
     yield "first", first, bare, "2.5, under 1.2 GB"
     tenth = after("nine-years", first_years(9), settings)
@@ -132,16 +136,16 @@ def races(folder: Path) -> Iterator[Race]:
         command = [*REPRICE, "-p", f"{name}/portfolio.toml", "--warehouse", "warehouse"]
         raw = Job(command, lambda name=name: (write_raw(folder, name), start_afresh()))
         yield name, raw, first, "not quadratic" if name == "one-policy" else "2.9, twice the time a row; under 2 GB"
-    six, one = (
+    six_covers, one_cover = (
         Job(
             [*REPRICE, "-p", f"covers/{name}.toml", "--warehouse", "warehouse"],
             lambda: (write_raw(folder, "covers"), start_afresh()),
         )
         for name in ("portfolio", "one-cover")
     )
-    yield "covers", six, one, "2, under 2 GB"
+    yield "covers", six_covers, one_cover, "2, under 2 GB"
 
-    files = sorted(each.name for each in folder.glob("*s_20??.csv"))
+    files = sorted(file.name for file in folder.glob("*s_20??.csv"))
     init = Job(
         [RATEWRIGHT, "init", *files, "-p", "draft.toml"], lambda: (folder / "draft.toml").unlink(missing_ok=True)
     )

@@ -17,6 +17,7 @@ QUERY = "from base_rates"
 
 
 def seconds_for(study: Study, changes: dict[str, object]) -> float:
+    """Return the seconds that a study takes to price some changes and give the base rates."""
     start = time.perf_counter()
     study.price(changes=changes).query(QUERY)
     return time.perf_counter() - start
@@ -44,7 +45,7 @@ def main() -> None:
     parser.add_argument("--repeats", type=int, default=5)
     options = parser.parse_args()
     write_book(options.folder)
-    script = min(measure(baseline("pandas_and_glum"), options.folder)[0] for _ in range(2))
+    script = min(measure(baseline("pandas_and_glum"), options.folder).seconds for _ in range(2))
     study = Study(options.folder / "portfolio.toml", warehouse=options.folder / "studied")
     study.price()
     steps = range(options.repeats)

@@ -14,22 +14,27 @@ RATEWRIGHT = Path(sys.executable).with_name("ratewright")
 
 
 class Cost(NamedTuple):
+    """A command's wall time and peak resident memory."""
+
     seconds: float
     gigabytes: float
 
 
 class Job(NamedTuple):
+    """A command to be timed."""
+
     command: Sequence[object]
     prepare: Callable[[], object] = lambda: None
     """Run before each repeat, and not timed."""
 
 
 def python(script: str) -> list[str]:
+    """Return the command that runs a script."""
     return [sys.executable, "-P", "-c", script]
 
 
 def measure(command: Sequence[object], folder: Path) -> Cost:
-    """Wall time and peak resident memory."""
+    """Run a command in a folder, and return its cost. If it fails, exit with its errors."""
     with tempfile.TemporaryFile() as errors:
         start = time.perf_counter()
         process = subprocess.Popen(list(map(str, command)), cwd=folder, stdout=subprocess.DEVNULL, stderr=errors)
@@ -46,11 +51,11 @@ def compare(title: str, ours: Job, baseline: Job, folder: Path, repeats: int, ta
     """Alternate the two, and print their medians."""
     costs: list[list[Cost]] = [[], []]
     for _ in range(repeats):
-        for job, found in zip((ours, baseline), costs, strict=True):
+        for job, job_costs in zip((ours, baseline), costs, strict=True):
             job.prepare()
             os.sync()  # Or a job's first commit would wait for the disk to take the warehouse that was copied for it.
-            found.append(measure(job.command, folder))
-    mine, other = (Cost(*map(median, zip(*found, strict=True))) for found in costs)
+            job_costs.append(measure(job.command, folder))
+    mine, other = (Cost(*map(median, zip(*job_costs, strict=True))) for job_costs in costs)
     print(
         f"{title}: {mine.seconds:.2f} s and {mine.gigabytes:.2f} GB, against {other.seconds:.2f} s and"
         f" {other.gigabytes:.2f} GB. Ratio {mine.seconds / other.seconds:.2f}; target {target}.",

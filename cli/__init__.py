@@ -26,6 +26,8 @@ app = typer.Typer(
 
 
 def _stoppable(command: Callable[..., None]) -> Callable[..., None]:
+    """Return the command, made to end on Ctrl-C or a signal with one line and that signal's exit code."""
+
     @wraps(command)
     def run(**arguments: object) -> None:
         with stopping_on_signals():
@@ -64,6 +66,7 @@ def _options(
 
 
 def main() -> None:
+    """Run the command line. A failure that the user can mend is printed as a message, with no traceback."""
     # Prefect would print each failure as a traceback, once for the task and once for the flow. Its server keeps them.
     os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
     # Our matrices are small, and idle BLAS threads spin on the cores that DuckDB needs.

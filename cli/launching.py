@@ -51,7 +51,7 @@ def one_server(untracked: bool) -> Iterator[None]:
 
 
 def check_portfolio(portfolio: Path) -> None:
-    """Tell of a slip in the file now, and not once a server is ready."""
+    """Raise any error in the portfolio file now, and not once a server is ready."""
     from ..portfolio.loading import load_portfolio
 
     load_portfolio(portfolio)
@@ -59,7 +59,10 @@ def check_portfolio(portfolio: Path) -> None:
 
 @contextmanager
 def quick_imports() -> Iterator[None]:
-    """Imports make many objects and no garbage. Collecting among them, now and at exit, would cost over a second."""
+    """Pause the garbage collector while modules are imported.
+
+    Imports make many objects and no garbage. Collecting among them, now and at exit, would cost over a second.
+    """
     gc.disable()
     try:
         yield

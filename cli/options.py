@@ -10,6 +10,8 @@ DEFAULT_PORTFOLIO = Path("portfolio.toml")
 
 
 class Format(StrEnum):
+    """How rows are printed: as a table for people, or as CSV or JSON for programs."""
+
     TABLE = "table"
     CSV = "csv"
     JSON = "json"

@@ -15,6 +15,7 @@ Edition: TypeAlias = "edition.Edition"
 
 
 def on_results(portfolio: Path, warehouse: Path | None, work: Callable[[Results], object]) -> None:
+    """Open the published results, and call `work` with them."""
     from ..warehouse.queries import read_results
 
     read_results(find_warehouse(portfolio, warehouse), work)
@@ -23,6 +24,7 @@ def on_results(portfolio: Path, warehouse: Path | None, work: Callable[[Results]
 def on_edition(
     portfolio: Path, warehouse: Path | None, year: int | None, run: int | None, work: Callable[[Results, Edition], None]
 ) -> None:
+    """Call `work` with the published results, and with the edition that `--year` or `--run` chooses."""
     from ..rating.editions.edition import choose_edition
 
     on_results(portfolio, warehouse, lambda results: work(results, choose_edition(results, year, run)))

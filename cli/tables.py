@@ -8,6 +8,7 @@ import sys
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime
 from decimal import Decimal
+from itertools import compress
 from typing import TYPE_CHECKING
 
 from ..common.units import written
@@ -42,7 +43,10 @@ def print_rows(columns: Sequence[str], rows: Iterable[Row], form: Format) -> Non
 
 
 def print_table(columns: Sequence[str], rows: Sequence[Row], *, indent: int = 0) -> None:
-    """Never cut or wrapped: a number with its end missing still looks like a number."""
+    """Print rows in aligned columns, with numbers on the right.
+
+    No cell is cut or wrapped: a number with its end missing still looks like a number.
+    """
     from rich.cells import cell_len
 
     cells = [[printable(name) for name in columns], *([readable(value) for value in row] for row in rows)]
@@ -51,10 +55,15 @@ def print_table(columns: Sequence[str], rows: Sequence[Row], *, indent: int = 0)
     cells.insert(1, ["-" * width for width in widths])
     for line in cells:
         padded = [
-            " " * (width - cell_len(text)) + text if right else text + " " * (width - cell_len(text))
-            for text, width, right in zip(line, widths, numeric, strict=True)
+            " " * (width - cell_len(text)) + text if is_numeric else text + " " * (width - cell_len(text))
+            for text, width, is_numeric in zip(line, widths, numeric, strict=True)
         ]
         print((" " * indent + "  ".join(padded)).rstrip())
+
+
+def print_filled_columns(columns: Sequence[str], rows: Sequence[Row], is_filled: Sequence[bool], indent: int) -> None:
+    """Print a table without the columns that have nothing to show. `is_filled` has an entry per column."""
+    print_table([*compress(columns, is_filled)], [[*compress(row, is_filled)] for row in rows], indent=indent)
 
 
 class WrittenNumber(str):
@@ -62,11 +71,12 @@ class WrittenNumber(str):
 
 
 def figure(value: float | None, layout: str) -> WrittenNumber:
+    """Return a number written in a layout of `common.units.written`, as a table's cell."""
     return WrittenNumber(written(value, layout))
 
 
 def readable(value: object) -> str:
-    """Six significant digits, and at least the cents of a large amount."""
+    """Return a cell's text. A float has six significant digits, and a large amount has its cents."""
     if value is None:
         return "NULL"
     if isinstance(value, float):
@@ -77,6 +87,7 @@ def readable(value: object) -> str:
 
 
 def signed_percent(fraction: float | None) -> str:
+    """Return a change such as '+2.50%', or nothing where it is not known."""
     return "" if fraction is None else f"{fraction:+.2%}"
 
 
@@ -99,21 +110,22 @@ def _print_csv(columns: Sequence[str], rows: Iterable[Row]) -> None:
 
 
 def _print_json(columns: Sequence[str], rows: Iterable[Row]) -> None:
-    """A list with an object per row. Columns that share a name are numbered, so that none is lost."""
+    """Print a list with an object per row. Columns that share a name are numbered, so that none is lost."""
     keys: list[str] = []
     for name in columns:
         keys.append(name if name not in keys else f"{name}_{len(keys)}")
     print("[", end="")
     for index, row in enumerate(rows):
-        print("," if index else "", json.dumps(_plain(dict(zip(keys, row, strict=True)))), sep="\n  ", end="")
+        print("," if index else "", json.dumps(_for_json(dict(zip(keys, row, strict=True)))), sep="\n  ", end="")
     print("\n]")
 
 
-def _plain(value: object) -> object:
+def _for_json(value: object) -> object:
+    """Return a value in the types that JSON has. A number that is not finite becomes None."""
     if isinstance(value, dict):
-        return {str(key): _plain(each) for key, each in value.items()}
+        return {str(key): _for_json(member) for key, member in value.items()}
     if isinstance(value, list | tuple):
-        return [_plain(each) for each in value]
+        return [_for_json(element) for element in value]
     if isinstance(value, float | Decimal):
         return float(value) if math.isfinite(value) else None
     return value if isinstance(value, int | str | None) else str(value)

@@ -15,20 +15,22 @@ from ..common.wording import printable
 
 
 def say(message: str = "") -> None:
+    """Print a message on standard error, after whatever has been printed on standard output."""
     sys.stdout.flush()
     print("\n".join(map(printable, message.split("\n"))) + "\n", end="", file=sys.stderr, flush=True)
 
 
 def fail(message: str, code: int) -> NoReturn:
+    """Print an error, and exit with the code."""
     say(f"Error: {message}")
     sys.exit(code)
 
 
 def say_notices(notices: Iterable[Notice], title: str = "Notices") -> None:
     """Print the notices, with the suspect ones last."""
-    every = list(notices)
-    _say_list(title, [each.message for each in every if each.severity != "suspect"])
-    suspect = [f"{each.message} [{each.code}]" for each in every if each.severity == "suspect"]
+    notices = list(notices)
+    _say_list(title, [notice.message for notice in notices if notice.severity != "suspect"])
+    suspect = [f"{notice.message} [{notice.code}]" for notice in notices if notice.severity == "suspect"]
     _say_list("Suspect: the input may be misread", suspect)
 
 
@@ -42,7 +44,7 @@ def wrapped(text: str, indent: int, stream: TextIO) -> str:
 
 def _say_list(title: str, messages: list[str]) -> None:
     if messages:
-        say(f"\n{title}\n" + "\n".join(f"  - {wrapped(each, 4, sys.stderr)}" for each in messages))
+        say(f"\n{title}\n" + "\n".join(f"  - {wrapped(message, 4, sys.stderr)}" for message in messages))
 
 
 @contextmanager
@@ -79,13 +81,16 @@ def progress(*, spinner: bool = True) -> Iterator[None]:
 
 @contextmanager
 def advising_read() -> Iterator[None]:
-    """A file named on the command line has no section in the portfolio file, so its settings go with it."""
+    """Add to an error that asks for a reading setting the advice to pass that setting with `--read`.
+
+    A file named on the command line has no section in the portfolio file, so its settings go with it.
+    """
     try:
         yield
     except DataError as error:
-        if key := re.search(
+        if setting := re.search(
             r"[Ss]et (decimal|date_order|date_origin|encoding|sheet|member|header_line|total_rows)\b", str(error)
         ):
             message = str(error).replace(" in the portfolio file", "")
-            raise DataError(f"{message}\nHere, pass it as --read {key[1]}=VALUE.") from None
+            raise DataError(f"{message}\nHere, pass it as --read {setting[1]}=VALUE.") from None
         raise

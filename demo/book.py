@@ -7,13 +7,17 @@ import pandas as pd
 
 from ..common.levels import band_names
 
-FIRST_YEAR, VALUATION = 2021, np.datetime64("2026-11-30")
-BASE_FREQUENCY, BASE_SEVERITY = 0.08, 2000.0
+FIRST_YEAR = 2021
+VALUATION = np.datetime64("2026-11-30")
+BASE_FREQUENCY = 0.08
+BASE_SEVERITY = 2000.0
 AGE_EDGES = [25, 35, 50, 70]
 REPORTING_DAYS = 45
 """The mean delay from an accident to its report."""
-RATE_CHANGE, CHANGED_ON = 0.08, np.datetime64("2024-07-01")
+RATE_CHANGE = 0.08
+CHANGED_ON = np.datetime64("2024-07-01")
 _OLD_BASE = 1.6 * BASE_FREQUENCY * BASE_SEVERITY
+"""The base premium that was charged before the rate change."""
 POLICY_SHAPE = 2.0
 """Policies of one class differ by a gamma factor of this shape, and mean 1."""
 
@@ -47,13 +51,19 @@ LEVELS: dict[str, dict[str, tuple[float, float, float]]] = {
 
 @dataclass(frozen=True)
 class DemoBook:
+    """A simulated book: a row per policy and year of cover, and a row per reported claim."""
+
     policies: pd.DataFrame
     claims: pd.DataFrame
 
 
 def true_rates() -> pd.DataFrame:
     """Return the base rates, then a row per level. A risk's true rate is the base times each of its relativities."""
-    rows = [(factor, level, *rates[1:]) for factor, levels in LEVELS.items() for level, rates in levels.items()]
+    rows = [
+        (factor, level, frequency, severity)
+        for factor, levels in LEVELS.items()
+        for level, (_, frequency, severity) in levels.items()
+    ]
     base = "base", "base", BASE_FREQUENCY, BASE_SEVERITY
     return pd.DataFrame([base, *rows], columns=["factor", "level", "frequency", "severity"])
 
@@ -62,20 +72,22 @@ def current_rates() -> pd.DataFrame:
     """Return the tariff that is charged today. It has half the effect of the vehicle and the age, and no other."""
     rows = [("base", "", round(_OLD_BASE * (1 + RATE_CHANGE), 2))]
     for factor, levels in LEVELS.items():
-        power = 0.5 * (factor in ("vehicle", "driver_age"))
-        rows += [(factor, level, round((rates[1] * rates[2]) ** power, 2)) for level, rates in levels.items()]
+        power = 0.5 if factor in ("vehicle", "driver_age") else 0.0
+        for level, (_, frequency, severity) in levels.items():
+            rows.append((factor, level, round((frequency * severity) ** power, 2)))
     return pd.DataFrame(rows, columns=["factor", "level", "relativity"])
 
 
 def simulate(drivers: int = 24_000, seed: int = 2021) -> DemoBook:
+    """Return a book whose claims follow `true_rates`, and whose premiums follow `current_rates`."""
     random = np.random.default_rng(seed)
     terms = insured_terms(drivers, random)
-    true = np.array([[LEVELS[factor][level][1:] for level in terms[factor]] for factor in LEVELS])
-    frequency, severity = (true.prod(axis=0) * [BASE_FREQUENCY, BASE_SEVERITY]).T
+    true_relativities = np.array([[LEVELS[factor][level][1:] for level in terms[factor]] for factor in LEVELS])
+    frequency, severity = (true_relativities.prod(axis=0) * [BASE_FREQUENCY, BASE_SEVERITY]).T
     current = current_rates().set_index("factor")
-    relativities = [terms[name].map(current.loc[[name]].set_index("level")["relativity"]) for name in LEVELS]
+    charged_relativities = [terms[name].map(current.loc[[name]].set_index("level")["relativity"]) for name in LEVELS]
     base = _OLD_BASE * np.where(terms["cover_from"] >= CHANGED_ON, 1 + RATE_CHANGE, 1)
-    terms["premium"] = (base * np.prod(relativities, axis=0)).round(2)
+    terms["premium"] = (base * np.prod(charged_relativities, axis=0)).round(2)
     columns = ["policy_id", "cover_from", "cover_to", "vehicle", "age", "region", "usage", "premium"]
     policies = terms[columns].rename(columns={"vehicle": "vehicle_type"})
     return DemoBook(policies, claims_of(terms, frequency * terms["risk"].to_numpy(), severity, random))
@@ -88,6 +100,8 @@ def insured_terms(drivers: int, random: np.random.Generator) -> pd.DataFrame:
 
 
 def _drivers(random: np.random.Generator, count: int) -> pd.DataFrame:
+    """Return a row per driver, as they are on joining."""
+
     def draw(factor: str) -> np.ndarray:
         return random.choice(list(LEVELS[factor]), count, p=[share for share, _, _ in LEVELS[factor].values()])
 
@@ -97,9 +111,9 @@ def _drivers(random: np.random.Generator, count: int) -> pd.DataFrame:
     band = random.choice(len(AGE_EDGES) + 1, count, p=[share for share, _, _ in LEVELS["driver_age"].values()])
     age = random.integers(np.array([18, *AGE_EDGES])[band], np.array([*AGE_EDGES, 85])[band])
     region = draw("region")
-    vehicle = np.where(
-        (age < 30) & some(0.25), "sports", np.where((region == "capital") & some(0.3), "small", draw("vehicle"))
-    )
+    drives_sports = (age < 30) & some(0.25)
+    drives_small = (region == "capital") & some(0.3)
+    vehicle = np.where(drives_sports, "sports", np.where(drives_small, "small", draw("vehicle")))
     return pd.DataFrame(
         {
             "policy_id": [f"P{number:06d}" for number in range(1, count + 1)],
@@ -117,13 +131,14 @@ def _terms(drivers: pd.DataFrame, random: np.random.Generator) -> pd.DataFrame:
     count = len(drivers)
     joined = np.where(random.random(count) < 0.6, 0, random.integers(1, 6, count))
     first_month = np.datetime64(f"{FIRST_YEAR}-01") + 12 * joined + random.integers(0, 12, count)
-    day, length = random.integers(0, 28, count), random.geometric(0.12, count)
+    day = random.integers(0, 28, count)
+    years_insured = random.geometric(0.12, count)
     years = [
         drivers.assign(
             cover_from=(first_month + 12 * term).astype("datetime64[D]") + day,
             cover_to=(first_month + 12 * (term + 1)).astype("datetime64[D]") + day,
             age=drivers["age"] + term,
-        )[term < length]
+        )[term < years_insured]
         for term in range(6)
     ]
     terms = pd.concat(years)
@@ -133,12 +148,13 @@ def _terms(drivers: pd.DataFrame, random: np.random.Generator) -> pd.DataFrame:
 def claims_of(
     terms: pd.DataFrame, frequency: np.ndarray, severity: np.ndarray, random: np.random.Generator
 ) -> pd.DataFrame:
+    """Return the claims that are reported by the valuation date. `frequency` and `severity` have an entry per term."""
     term = np.repeat(np.arange(len(terms)), random.poisson(frequency))
     start, end = (terms[column].to_numpy().astype("datetime64[D]")[term] for column in ("cover_from", "cover_to"))
     # One claim in 400 is an injury, forty times as dear. Sizes are scaled to a mean of 1.
-    size = (
-        random.lognormal(-0.32, 0.8, len(term)) * np.where(random.random(len(term)) < 1 / 400, 40, 1) / (1 + 39 / 400)
-    )
+    size = random.lognormal(-0.32, 0.8, len(term))
+    is_injury = random.random(len(term)) < 1 / 400
+    size = size * np.where(is_injury, 40, 1) / (1 + 39 / 400)
     claims = pd.DataFrame(
         {
             "policy_id": terms["policy_id"].to_numpy()[term],

@@ -11,6 +11,7 @@ _COVERS: dict[str, tuple[float, float, dict[str, float]]] = {
     "theft": (0.03, 3000.0, {"region": 2, "vehicle": 1}),
     "glass": (0.09, 350.0, {"vehicle": 1, "usage": 0.5}),
 }
+# Each product's share of the drivers, and the covers that it holds.
 _PRODUCTS = {"basic": (0.3, ["liability"]), "plus": (0.3, ["liability", "glass"]), "full": (0.4, [*_COVERS])}
 _MARK_UP = 1.5
 
@@ -21,29 +22,29 @@ def true_rates() -> pd.DataFrame:
     for cover, (frequency, severity, powers) in _COVERS.items():
         rows.append((cover, "base", "base", frequency, severity))
         for factor, power in powers.items():
-            rows += [
-                (cover, factor, level, *np.round(np.power(own[1:], power), 4)) for level, own in LEVELS[factor].items()
-            ]
+            for level, (_, *relativities) in LEVELS[factor].items():
+                rows.append((cover, factor, level, *np.round(np.power(relativities, power), 4)))
     return pd.DataFrame(rows, columns=["cover", "factor", "level", "frequency", "severity"])
 
 
 def simulate(drivers: int = 24_000, seed: int = 2021) -> DemoBook:
     """Return a book that charges each cover a flat premium today."""
     random = np.random.default_rng(seed)
-    terms, claims = insured_terms(drivers, random), []
-    rate_tables = random.choice([*_PRODUCTS], drivers + 1, p=[share for share, _ in _PRODUCTS.values()])
-    terms["product"] = rate_tables[terms["policy_id"].str[1:].astype(int)]
+    terms = insured_terms(drivers, random)
+    products = random.choice([*_PRODUCTS], drivers + 1, p=[share for share, _ in _PRODUCTS.values()])
+    terms["product"] = products[terms["policy_id"].str[1:].astype(int)]
+    claims = []
     for cover, rates in true_rates().groupby("cover", sort=False):
         holds = terms["product"].map({name: cover in held for name, (_, held) in _PRODUCTS.items()}).to_numpy(bool)
-        true = rates[["frequency", "severity"]].iloc[[0]].to_numpy() * np.ones((len(terms), 1))
+        term_rates = rates[["frequency", "severity"]].iloc[[0]].to_numpy() * np.ones((len(terms), 1))
         for factor, levels in rates.iloc[1:].groupby("factor"):
-            true *= levels.set_index("level").loc[terms[factor], ["frequency", "severity"]].to_numpy()
-        terms[f"{cover}_premium"] = holds * round(_MARK_UP * true[holds].prod(axis=1).mean())
-        claims.append(
-            claims_of(terms, holds * true[:, 0] * terms["risk"].to_numpy(), true[:, 1], random).assign(guarantee=cover)
-        )
-    every = pd.concat(claims).sort_values(["accident_date", "policy_id"], ignore_index=True)
-    every["claim_id"] = [f"C{number:06d}" for number in range(1, len(every) + 1)]
+            term_rates *= levels.set_index("level").loc[terms[factor], ["frequency", "severity"]].to_numpy()
+        terms[f"{cover}_premium"] = holds * round(_MARK_UP * term_rates[holds].prod(axis=1).mean())
+        frequency, severity = term_rates.T
+        cover_claims = claims_of(terms, holds * frequency * terms["risk"].to_numpy(), severity, random)
+        claims.append(cover_claims.assign(guarantee=cover))
+    all_claims = pd.concat(claims).sort_values(["accident_date", "policy_id"], ignore_index=True)
+    all_claims["claim_id"] = [f"C{number:06d}" for number in range(1, len(all_claims) + 1)]
     columns = ["policy_id", "cover_from", "cover_to", "vehicle", "age", "region", "usage", "product"]
     policies = terms[[*columns, *(f"{cover}_premium" for cover in _COVERS)]]
-    return DemoBook(policies.rename(columns={"vehicle": "vehicle_type"}), every)
+    return DemoBook(policies.rename(columns={"vehicle": "vehicle_type"}), all_claims)

@@ -15,14 +15,19 @@ log = logging.getLogger(__name__)
 def write_demo(portfolio: Path, *, has_covers: bool = False) -> None:
     """Write what is not there yet. Nothing is overwritten, so the demo's own files can be edited and run again."""
     log.info("Writing the demo's book to %s", portfolio.parent)
-    kind, folder = covers if has_covers else plain, portfolio.parent
-    book, settings = kind.simulate(), Path(__file__).with_name("covers.toml" if has_covers else "portfolio.toml")
+    folder = portfolio.parent
+    simulation = covers if has_covers else plain
+    book = simulation.simulate()
+    settings = Path(__file__).with_name("covers.toml" if has_covers else "portfolio.toml")
     files = {portfolio: settings.read_text(encoding="utf-8")}
-    files[folder / "true_rates.csv"] = kind.true_rates().to_csv(index=False, lineterminator="\n")
+    files[folder / "true_rates.csv"] = simulation.true_rates().to_csv(index=False, lineterminator="\n")
     if not has_covers:
         files[folder / "current_rates.csv"] = plain.current_rates().to_csv(index=False, lineterminator="\n")
-    for name, rows, day in (("policies", book.policies, "cover_from"), ("claims", book.claims, "accident_date")):
-        for year, of_year in rows.groupby(rows[day].dt.year):
+    for name, rows, date_column in (
+        ("policies", book.policies, "cover_from"),
+        ("claims", book.claims, "accident_date"),
+    ):
+        for year, of_year in rows.groupby(rows[date_column].dt.year):
             files[folder / "extracts" / f"{name}_{year}.csv"] = of_year.to_csv(index=False, lineterminator="\n")
 
     is_demo = portfolio.exists() and read_toml(portfolio)[1].get("name") == read_toml(settings)[1]["name"]

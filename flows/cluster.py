@@ -22,6 +22,8 @@ _WORKER_SECONDS = 120
 
 
 class DaskCluster:
+    """A Dask cluster, as the pipeline's `Cluster`. It wraps Prefect's task runner for Dask."""
+
     def __init__(self, runner: Any) -> None:
         self._runner = runner
 
@@ -48,17 +50,18 @@ class DaskCluster:
             else:
                 future = Client.submit(self._runner.client, perform, job, key=f"{step.name}-{uuid4().hex}")
 
-        def result() -> Output:
+        def wait() -> Output:
             try:
                 return cast(Output, future.result())
             except KilledWorker:
                 message = "A task killed several Dask workers. Give them more memory, or leave out --dask."
                 raise RatewrightError(message) from None
 
-        return result
+        return wait
 
 
 def check_dask(where: str | None) -> None:
+    """Raise an error if a cluster is asked for and the extra that it needs is not installed."""
     if where is not None and not find_spec("prefect_dask"):
         raise SettingsError('--dask needs an extra that is not installed. Run: pip install "ratewright[dask]"')
 
@@ -74,10 +77,14 @@ def connected(where: str | None) -> Iterator[DaskCluster | None]:
 
     log.info("Starting a Dask cluster" if where == "local" else f"Connecting to Dask at {where}")
     if where == "local":
-        own = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
+        on_loopback = {
+            "host": "127.0.0.1",
+            "dashboard_address": None,
+            "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"},
+        }
         workers = max(2, min(os.cpu_count() or 2, 16) // 2)
-        each = {"threads_per_worker": 1, "memory_limit": 0, "silence_logs": logging.CRITICAL}
-        options: dict[str, Any] = {"cluster_kwargs": {**own, **each, "n_workers": workers}}
+        per_worker = {"threads_per_worker": 1, "memory_limit": 0, "silence_logs": logging.CRITICAL}
+        options: dict[str, Any] = {"cluster_kwargs": {**on_loopback, **per_worker, "n_workers": workers}}
     else:
         options = {"address": where, "client_kwargs": {"timeout": _CONNECT_SECONDS, "set_as_default": False}}
     with ExitStack() as stack:

@@ -21,7 +21,10 @@ log = logging.getLogger(__name__)
 def reprice_each(
     portfolios: Sequence[Path], year: int | None, *, untracked: bool, scheduled: bool, dask: str | None
 ) -> list[Run | Exception]:
-    """One that fails does not stop the rest. On a cluster, as many run at once as it has workers."""
+    """Reprice the portfolios, and return the run or the error of each.
+
+    One that fails does not stop the rest. On a cluster, as many run at once as it has workers.
+    """
     flow = reprice.fn if untracked else reprice
     with nullcontext() if untracked else server(), connected(dask) as cluster:
 
@@ -35,5 +38,5 @@ def reprice_each(
         if cluster is None:
             return list(map(attempt, portfolios))
         with ThreadPoolExecutor(cluster.workers) as threads:
-            futures = [threads.submit(contextvars.copy_context().run, attempt, each) for each in portfolios]
+            futures = [threads.submit(contextvars.copy_context().run, attempt, portfolio) for portfolio in portfolios]
             return [future.result() for future in futures]

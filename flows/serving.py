@@ -28,21 +28,25 @@ from .server.orphans import end_runs, mark_runs
 from .server.starting import Server
 from .server.tracking import server
 
-_SILENCE_SECONDS, _STOP_SECONDS = 15, 10
+_SILENCE_SECONDS = 15
+"""How long another's server may fail to answer before it is taken as lost. Our own has four times as long."""
+_STOP_SECONDS = 10
 _NO_PASSWORD = "It has no password, so any user of this machine can start runs as you. --password-file gives it one."
 
 
 class ServerLostError(RatewrightError):
-    pass
+    """Prefect's server or its runner stopped while the schedule was being served."""
 
 
 def serve(
     portfolio: Path, warehouse: Path | None, port: int, password_file: Path | None, say: Callable[[str], None]
 ) -> None:
-    """Run until stopped."""
-    settings, folder = load_portfolio(portfolio), find_warehouse(portfolio, warehouse).absolute()
-    schedule, password = settings.schedule, _password(password_file)
-    where = {"portfolio": str(portfolio.absolute()), "warehouse": str(folder)}
+    """Deploy the flows, make up any missed runs, and run the yearly schedule until stopped."""
+    settings = load_portfolio(portfolio)
+    folder = find_warehouse(portfolio, warehouse).absolute()
+    schedule = settings.schedule
+    password = _password(password_file)
+    parameters = {"portfolio": str(portfolio.absolute()), "warehouse": str(folder)}
     cron = Cron(schedule.cron, timezone=schedule.timezone, parameters={"scheduled": True})
     with _alone(folder):
         end_runs(folder)
@@ -50,17 +54,17 @@ def serve(
             started = datetime.now(UTC).replace(microsecond=0)
             record_schedule(store, schedule, started)
             missed = missed_runs(store, started)
-        with server(port, password) as own:
+        with server(port, password) as our_server:
             name = deployment_name(settings.name, folder)
             # Pausing on shutdown, the default, would delete the next run.
             runner = Runner(name=name, pause_on_shutdown=False, limit=1)
-            yearly = deploy(runner, reprice, name, parameters=where, schedules=[cron])
-            deployments = [yearly, deploy(runner, backfill, name, parameters=where)]
+            yearly = deploy(runner, reprice, name, parameters=parameters, schedules=[cron])
+            deployments = [yearly, deploy(runner, backfill, name, parameters=parameters)]
             settle_runs(deployments)
             catch_up(yearly, missed, started)
 
             say(f"Serving {settings.name}. Prefect is at {str(get_current_settings().api.url).removesuffix('/api')}")
-            if own and not password:
+            if our_server and not password:
                 say(_NO_PASSWORD)
             if name != plain_name(settings.name):
                 say(f"Another warehouse has deployments named {settings.name} there, so these are named {name}.")
@@ -69,7 +73,7 @@ def serve(
             due = schedule.next_after(started)
             with suppress(KeyboardInterrupt), _running(runner, folder) as thread:
                 say(f"Next run: {_written(due)}, for the tariff of {schedule.tariff_year(due)}. Ctrl-C stops.")
-                _watch(own, thread)
+                _watch(our_server, thread)
             settle_runs(deployments)
 
 
@@ -87,6 +91,7 @@ def _password(file: Path | None) -> str | None:
 
 @contextmanager
 def _alone(folder: Path) -> Iterator[None]:
+    """Hold the lock that lets only one `serve` work on a warehouse."""
     folder.mkdir(parents=True, exist_ok=True)
     try:
         lock = FileLock(folder / "serve.lock").acquire(timeout=2)
@@ -119,9 +124,10 @@ def _running(runner: Runner, folder: Path) -> Iterator[Thread]:
         end_runs(folder)
 
 
-def _watch(own: Server | None, runner: Thread) -> None:
-    """Return never, but raise an error once the server or the runner has gone."""
-    url, heard = get_current_settings().api.url, time.monotonic()
+def _watch(our_server: Server | None, runner: Thread) -> None:
+    """Wait until the server or the runner has gone, and then raise an error."""
+    url = get_current_settings().api.url
+    last_heard = time.monotonic()
     again = "A run that is missed is made up at the next start."
     with (
         temporary_settings({PREFECT_CLIENT_MAX_RETRIES: 0}),
@@ -129,13 +135,13 @@ def _watch(own: Server | None, runner: Thread) -> None:
     ):
         while True:
             time.sleep(0.5)
-            if own and not own.is_running:
-                raise ServerLostError(f"The Prefect server has stopped. {own.log_file} may say why. {again}")
+            if our_server and not our_server.is_running:
+                raise ServerLostError(f"The Prefect server has stopped. {our_server.log_file} may say why. {again}")
             if not runner.is_alive():
                 raise ServerLostError(f"Prefect's runner has stopped, as it could not work with {url}. {again}")
-            if time.monotonic() - heard > 3 and not client.api_healthcheck():
-                heard = time.monotonic()
-            if time.monotonic() - heard > _SILENCE_SECONDS * (4 if own else 1):
+            if time.monotonic() - last_heard > 3 and not client.api_healthcheck():
+                last_heard = time.monotonic()
+            if time.monotonic() - last_heard > _SILENCE_SECONDS * (4 if our_server else 1):
                 raise ServerLostError(f"The Prefect server at {url} no longer answers. {again}")
 
 

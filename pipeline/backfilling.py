@@ -83,6 +83,7 @@ class _Queue:
             self._ahead = 1 if are_large(source.loads) and not self._resources().is_serial else 0
 
     def take(self, year: int) -> YearPricing:
+        """Return a year's pricing once its covers are fitted, or raise the error that stopped it."""
         for next_year in [year, *[later for later in self._due if later > year][: self._ahead]]:
             if next_year not in self._started:
                 try:

@@ -30,6 +30,8 @@ from .steps import Cluster, Step
 
 @dataclass(frozen=True)
 class Backtest:
+    """The outcome of a backtest: its run, its scores, and the notices from reading the extracts."""
+
     run_id: int
     scores: pd.DataFrame
     """The rows of the table `backtests`."""
@@ -55,11 +57,13 @@ def _score(facts: Facts, plan: FitPlan, cluster: Cluster | None) -> list[list[Sc
     splits = splits_of(facts, plan)
     if cluster is None:
         return Step("score", f"Scoring {len(splits)} splits of the book").run(score_splits, facts, plan, splits)
-    count = cluster.workers
+    workers = cluster.workers
     step = Step("score", "Scoring some splits on a worker")
-    waits = [cluster.submit(step, partial(score_splits, facts, plan, splits[first::count])) for first in range(count)]
+    waits = [
+        cluster.submit(step, partial(score_splits, facts, plan, splits[first::workers])) for first in range(workers)
+    ]
     shares = [wait() for wait in waits]
-    return [shares[place % count][place // count] for place in range(len(splits))]
+    return [shares[place % workers][place // workers] for place in range(len(splits))]
 
 
 def _publish(store: Store, run_id: int, ingested: Ingested, scores: Sequence[list[Score]]) -> Backtest:

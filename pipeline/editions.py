@@ -19,6 +19,7 @@ from .steps import Step
 
 
 def tariff_in_force(store: Store, year: int) -> Tariff | None:
+    """Return the tariff of the edition that is in force for a year, or None if the year has no edition."""
     run_id = runs.edition_in_force(store, year)
     return None if run_id is None else read_tariff(store, run_id)
 

@@ -43,11 +43,14 @@ class Resources:
 
     @classmethod
     def of(cls, memory: Memory, portfolio: Portfolio, loads: Sequence[Load], cluster: Cluster | None = None) -> Self:
+        """Return the resources for a book. They are serial if it is huge, or if the settings bound DuckDB."""
         return cls(memory, cluster, is_huge(loads) or portfolio.duckdb.is_bounded)
 
 
 @dataclass(frozen=True)
 class Fits:
+    """A year's fitted covers, with the experience that they were fitted to."""
+
     layout: Layout
     experience: Stage[Experience]
     covers: Sequence[CoverFit]
@@ -90,7 +93,12 @@ def _fit_several(
         fit = _fit(share, cover, resources)
         return fit, fit.owning(resources.memory.stage(_estimate_for_a_cover, share, estimates).get())
 
-    at_once = resources.cluster.workers if resources.cluster else 1 if resources.is_serial else _COVERS_AT_ONCE
+    if resources.cluster:
+        at_once = resources.cluster.workers
+    elif resources.is_serial:
+        at_once = 1
+    else:
+        at_once = _COVERS_AT_ONCE
     priced = several_at_once([partial(price, *plans) for plans in zip(fitting.covers, one_way, strict=True)], at_once)
     return [fit for fit, _ in priced], Evidence.joined(evidence for _, evidence in priced)
 
@@ -136,7 +144,7 @@ def _estimate_for_a_cover(experience: Experience, plan: OneWayPlan) -> Evidence:
 
 def _frequency_alone(cover: Cover) -> Cover:
     """Return all that bonus-malus goes by, so that it is remembered across a change to the severity."""
-    rate_tables = {measure: product for measure, product in cover.rate_tables.items() if measure == "frequency"}
+    rate_tables = {measure: table for measure, table in cover.rate_tables.items() if measure == "frequency"}
     return replace(cover, rate_tables=rate_tables, basis=Basis())
 
 

@@ -25,4 +25,5 @@ def match_claims(store: Store, ingested: Ingested, memory: Memory) -> Source:
 
 
 def gather_facts(source: Source, year: int | None) -> Gathered:
+    """Return the reconciled facts for a tariff year: by default, the one after the last experience."""
     return Step("facts", "Gathering and reconciling the facts").run(source.gather, year)

@@ -37,14 +37,15 @@ def load_extracts(
     store: Store, portfolio: Portfolio, cluster: Cluster | None = None, *, is_trial: bool = False
 ) -> Ingested:
     """Load the files that are new. A trial then leaves the files in force, and their rejects, as they were."""
-    on_lookups: list[Notice] = []
+    lookup_notices: list[Notice] = []
     if portfolio.current or any(section.lookups for section in sections(portfolio).values()):
-        portfolio, on_lookups = Step("lookups", "Reading the lookups", True).run(load_lookups, store, portfolio)
-    files = Step("find", "Finding the extracts", True).run(find_extracts, store, portfolio)
+        step = Step("lookups", "Reading the lookups", is_retried=True)
+        portfolio, lookup_notices = step.run(load_lookups, store, portfolio)
+    files = Step("find", "Finding the extracts", is_retried=True).run(find_extracts, store, portfolio)
     if cluster:
         _read_on_workers(store, cluster, portfolio, files)
     loads = _read(store, portfolio, files)
-    return Step("settle", "Putting the loads in force").run(_settle, store, portfolio, loads, on_lookups, is_trial)
+    return Step("settle", "Putting the loads in force").run(_settle, store, portfolio, loads, lookup_notices, is_trial)
 
 
 def _read(store: Store, portfolio: Portfolio, files: FilesToRead) -> list[Load]:
@@ -52,7 +53,7 @@ def _read(store: Store, portfolio: Portfolio, files: FilesToRead) -> list[Load]:
 
     def read(place: int, load_id: int | None = None) -> Load:
         reading, path = files[place]
-        return Step("read", f"Reading {path}", True).run(load_file, store, portfolio, reading, path, load_id)
+        return Step("read", f"Reading {path}", is_retried=True).run(load_file, store, portfolio, reading, path, load_id)
 
     new = number_new_files(store, portfolio, files)
     early = dict(zip(new, side_by_side(store, [partial(read, *numbered) for numbered in new.items()]), strict=True))

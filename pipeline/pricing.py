@@ -22,6 +22,8 @@ from .steps import Step
 
 @dataclass(frozen=True)
 class Priced:
+    """A year's tariff and its evidence, before anything is stored."""
+
     tariff: Tariff
     extent: Extent
     evidence: Evidence
@@ -33,6 +35,7 @@ class Priced:
         return self.evidence.all_notices
 
     def tables(self, *, with_dislocation: bool) -> ResultTables:
+        """Return the result tables. The dislocation is worked out only if it is asked for."""
         evidence = Evidence.joined([self.evidence, self.dislocation.get()]) if with_dislocation else self.evidence
         return ResultTables(evidence, band_labels([*self.tariff.inputs.values(), *self.tariff.uncharged]))
 

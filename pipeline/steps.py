@@ -17,6 +17,8 @@ Output = TypeVar("Output")
 
 @dataclass(frozen=True)
 class Step:
+    """A part of a run, which is logged as it starts and given to any tracker."""
+
     name: str
     """What kind of step it is, for programs."""
     title: str
@@ -65,11 +67,13 @@ def perform(job: Callable[[], Output]) -> Output:
 
 @contextmanager
 def tracked_by(tracker: Tracker | None) -> Iterator[None]:
+    """Give the tracker each step that runs meanwhile."""
     with _setting(_tracker, tracker):
         yield
 
 
 def announce_year(year: int) -> None:
+    """Tell any tracker which year is being priced."""
     if tracker := _tracker.get():
         tracker.learn_year(year)
 

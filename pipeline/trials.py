@@ -47,11 +47,13 @@ class _TrialInputs:
     """The number that a new edition for the year would have."""
     loads: pd.DataFrame
     other_settings: list[str]
-    """Those of the editions in force for other years."""
+    """The settings of the editions in force for other years."""
 
 
 @dataclass(frozen=True)
 class Trial:
+    """One pricing in memory, with all that is needed to show it as a run's results."""
+
     warehouse: Path
     portfolio: Portfolio
     priced: Priced
@@ -89,6 +91,7 @@ class Trials:
         self._changes_by_others = 0
 
     def price(self, portfolio: Portfolio, year: int | None) -> Trial:
+        """Return the trial of a portfolio's settings for a year. Threads take turns."""
         with self._lock:
             self._memory.begin_pricing()
             inputs = self._inputs(portfolio, year)
@@ -111,7 +114,8 @@ class Trials:
     def _read(self, portfolio: Portfolio, year: int | None) -> _TrialInputs:
         try:
             with writing(self._warehouse, portfolio, purpose="a trial") as store:
-                if self._standing not in (None, standing := standing_of(store)):  # We have waited for another writer.
+                standing = standing_of(store)
+                if self._standing not in (None, standing):  # We have waited for another writer.
                     self._changes_by_others += 1
                 self._standing = standing
                 return _read_inputs(store, load_extracts(store, portfolio, is_trial=True), year, self._memory)

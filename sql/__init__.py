@@ -24,7 +24,7 @@ def statement(name: str, /, **inputs: object) -> Sql:
     template = _template(name)
     if (declared := set(_INPUT.findall(template))) != inputs.keys():
         raise TypeError(f"{name} takes {sorted(declared)}, and was given {sorted(inputs)}")
-    text = _INPUT.sub(lambda found: _as_sql(inputs[found[1]]), template)
+    text = _INPUT.sub(lambda match: _as_sql(inputs[match[1]]), template)
     return Sql(f"({text})" if template.startswith(("select", "with")) else text)
 
 
@@ -36,6 +36,7 @@ def _template(name: str) -> str:
 
 
 def _as_sql(value: object) -> str:
+    """Return a statement's input as SQL: `Sql` as it is, None as null, and anything else as a constant."""
     if isinstance(value, Sql):
         return value
     if value is None:
@@ -46,6 +47,7 @@ def _as_sql(value: object) -> str:
 
 
 def union(relations: Iterable[str]) -> Sql:
+    """Return a query, in brackets, for the rows of all the relations."""
     return Sql(f"({' union all '.join(f'from {relation}' for relation in relations)})")
 
 
@@ -56,12 +58,14 @@ def list_of(kind: str, values: Sequence[object]) -> Sql:
 
 def table_of(**columns: tuple[str, Sequence[object]]) -> Sql:
     """Return a relation from each column's type and values."""
-    return Sql(f"(select {', '.join(f'unnest({list_of(*each)}) as {name}' for name, each in columns.items())})")
+    return Sql(f"(select {', '.join(f'unnest({list_of(*column)}) as {name}' for name, column in columns.items())})")
 
 
 def identifier(name: str) -> str:
+    """Return a name in double quotes, safe to use as a column's or a table's."""
     return '"' + name.replace('"', '""') + '"'
 
 
 def literal(value: object) -> str:
+    """Return a value's text in single quotes, safe to use as a string."""
     return "'" + str(value).replace("'", "''") + "'"

@@ -23,6 +23,7 @@ class _Overview(NamedTuple):
 
 
 def as_html(trial: Trial) -> str:
+    """Return a trial's indication, rates and notices as HTML, for a notebook."""
     title, indication, tables = _overview(trial)
     parts = [f"<h3>{escape(title)}</h3>", f"<p>{escape(indication)}</p>"]
     for heading, rows in tables.items():
@@ -34,6 +35,7 @@ def as_html(trial: Trial) -> str:
 
 
 def as_text(trial: Trial) -> str:
+    """Return a trial's indication, rates and notices as plain text."""
     title, indication, tables = _overview(trial)
     lines = [title, indication]
     for heading, rows in tables.items():

@@ -22,6 +22,7 @@ class Result:
 
     @property
     def year(self) -> int:
+        """The year that the tariff is for."""
         return self._trial.run.year
 
     @property

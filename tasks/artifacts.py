@@ -27,7 +27,10 @@ _MOST_LEVELS = 500
 
 
 def attach_results(portfolio: PathLike, warehouse: PathLike | None, runs: Sequence[Run]) -> None:
-    for run in runs if is_tracked() else []:
+    """Attach each run's tariff and notices to the flow run, if there is one."""
+    if not is_tracked():
+        return
+    for run in runs:
         step = Step("attach", f"Attaching the tariff and the notices for {run.year}")
         step.run(_attach_tariff, portfolio, warehouse, run)
 
@@ -46,14 +49,16 @@ def _rates(results: WarehouseFile, run_id: int) -> list[dict[str, Any]]:
     owner = "".join(f"{column}, " for column in owner_columns(cover))
     bases, levels = (rows_of(released_name(table.name, cover), run_id) for table in (BASE_RATES, RELATIVITIES))
     rates = "frequency, severity, pure_premium"
-    rows = results.records(
+    rows = results.rows(
         f"select {owner}'base rate' as factor, '' as level, null as exposure, {rates} from {bases}"
         f" union all select {owner}factor, level, exposure, {rates} from {levels}"
     )
-    return [dict(vars(row)) for row in rows]
+    columns = [*owner_columns(cover), "factor", "level", "exposure", "frequency", "severity", "pure_premium"]
+    return [dict(zip(columns, row, strict=True)) for row in rows]
 
 
 def attach_notices(portfolio: PathLike, warehouse: PathLike | None, what: str, notices: Sequence[Notice]) -> None:
+    """Attach a table of notices to the flow run, if there is one. The artifact's key starts with `what`."""
     if is_tracked():
         rows = [{"code": notice.code, "message": notice.message} for notice in notices]
         _attach(_key(portfolio, warehouse, what), rows, "What the actuary should know about this run.")
@@ -66,7 +71,7 @@ def _key(portfolio: PathLike, warehouse: PathLike | None, what: str) -> str:
 
 
 def warehouse_tag(folder: Path) -> str:
-    """Return what tells apart two portfolios of one name."""
+    """Return six characters from a digest of a warehouse's path, which tell apart two portfolios of one name."""
     return hashlib.sha256(os.fsencode(folder.resolve())).hexdigest()[:6]
 
 

@@ -32,58 +32,97 @@ def diff(
 ) -> None:
     """Compare two runs or years: their inputs and their rates."""
     from ...portfolio.loading import load_engine
-    from ...rating.editions.differences import Difference, changes, premium_changes
+    from ...rating.editions.differences import changes, premium_changes
     from ...rating.editions.dislocation import dislocation
     from ...rating.editions.edition import named_edition
 
     def work(results: Results) -> None:
-        editions = [named_edition(results, name) for name in (old, new)]
-        moves = dislocation(results, editions[0].run_id, editions[1].run_id, load_engine(portfolio))
-        found = changes(results, *editions) + premium_changes(moves)
+        old_edition = named_edition(results, old)
+        new_edition = named_edition(results, new)
+        moves = dislocation(results, old_edition.run_id, new_edition.run_id, load_engine(portfolio))
+        differences = changes(results, old_edition, new_edition) + premium_changes(moves)
         if form is not Format.TABLE:
-            columns = [*Difference._fields[:-2], "move", *["cover"] * any(each.cover for each in found)]
-            print_rows(columns, [[getattr(each, name) for name in columns] for each in found], form)
+            _print_for_programs(differences, form)
             return
-        print(*(printable(f"{side}: {edition}") for side, edition in zip("AB", editions, strict=True)), sep="\n")
-        _print_changes(found, editions[1].portfolio.units)
+        print(printable(f"A: {old_edition}"))
+        print(printable(f"B: {new_edition}"))
+        units = new_edition.portfolio.units
+        _print_inputs(differences)
+        _print_rates(differences, units)
         if moves:
-            _print_dislocation(moves["dislocation"], moves["largest_moves"], editions[1].portfolio.units)
+            _print_dislocation(moves["dislocation"], moves["largest_moves"], units)
 
     on_results(portfolio, warehouse, work)
 
 
-def _print_changes(found: "list[Difference]", units: Units) -> None:
+def _print_for_programs(differences: "list[Difference]", form: Format) -> None:
+    columns = ["part", "name", "before", "after", "level", "measure", "move"]
+    if any(difference.cover for difference in differences):
+        columns.append("cover")
+    print_rows(columns, [[getattr(difference, column) for column in columns] for difference in differences], form)
+
+
+def _print_inputs(differences: "list[Difference]") -> None:
+    """Print how the two editions' versions, loads and settings differ."""
+    for part, title in (("version", "Version"), ("load", "Loads"), ("setting", "Settings")):
+        rows = [
+            ["-" if cell is None else str(cell) for cell in (difference.name, difference.before, difference.after)]
+            for difference in differences
+            if difference.part == part
+        ]
+        if rows:
+            print(f"\n{title}")
+            print_table(["", "A", "B"], rows, indent=2)
+        else:
+            print(f"\n{title}: the same")
+
+
+def _print_rates(differences: "list[Difference]", units: Units) -> None:
+    """Print the base rates, and then the relativities that move most, of the fullest measure in which any moves."""
     from ...tariff.value import MEASURES
 
-    for part, title in (("version", "Version"), ("load", "Loads"), ("setting", "Settings")):
-        rows: list[tuple[object, ...]] = [(each.name, each.before, each.after) for each in found if each.part == part]
-        print(f"\n{title}" + ("" if rows else ": the same"))
-        if rows:
-            print_table(["", "A", "B"], [["-" if v is None else str(v) for v in row] for row in rows], indent=2)
+    bases = [difference for difference in differences if difference.part == "base_rate"]
+    relativities = [difference for difference in differences if difference.part == "relativity"]
+    has_covers = any(base.cover for base in bases)
+    cover_heading = ["cover"] if has_covers else []
 
-    def figures(each: "Difference", layout: str) -> list[WrittenNumber]:
-        move = "new" if each.before is None else "gone" if each.after is None else signed_percent(each.move)
-        return [figure(each.before, layout), figure(each.after, layout), WrittenNumber(move)]
-
-    def owner(each: "Difference") -> list[str]:
-        return [each.cover or "total"] * has_covers
+    def cover_cell(rate: "Difference") -> list[str]:
+        return [rate.cover or "total"] if has_covers else []
 
     print("\nBase rates")
-    bases, moved = ([each for each in found if each.part == part] for part in ("base_rate", "relativity"))
-    has_covers = any(each.cover for each in bases)
-    names = {each: units.heading(each.replace("_", " "), each) for each in MEASURES}
-    rows = [(*owner(each), names[each.measure or ""], *figures(each, "rate")) for each in bases]
-    print_table([*["cover"] * has_covers, "", "A", "B", "move"], rows, indent=2)
-    measure = next((name for name in MEASURES[::-1] if any(each.measure == name for each in moved)), "")
-    rows = [(*owner(each), each.name, each.label, *figures(each, ".4f")) for each in moved if each.measure == measure]
-    print(f"\nRelativities of {measure}, by size of move".replace("_", " ") if rows else "\nRelativities: the same")
-    if rows:
-        print_table([*["cover"] * has_covers, "factor", "level", "A", "B", "move"], rows[:_SHOWN], indent=2)
+    headings = {measure: units.heading(measure.replace("_", " "), measure) for measure in MEASURES}
+    base_rows = [(*cover_cell(base), headings[base.measure or ""], *_figures(base, "rate")) for base in bases]
+    print_table([*cover_heading, "", "A", "B", "move"], base_rows, indent=2)
+
+    moved_measures = {relativity.measure for relativity in relativities}
+    fullest = next((measure for measure in reversed(MEASURES) if measure in moved_measures), "")
+    rows = [
+        (*cover_cell(relativity), relativity.name, relativity.label, *_figures(relativity, ".4f"))
+        for relativity in relativities
+        if relativity.measure == fullest
+    ]
+    if not rows:
+        print("\nRelativities: the same")
+        return
+    print(f"\nRelativities of {fullest.replace('_', ' ')}, by size of move")
+    print_table([*cover_heading, "factor", "level", "A", "B", "move"], rows[:_SHOWN], indent=2)
     if len(rows) > _SHOWN:
         print(f"  ... and {len(rows) - _SHOWN:,} smaller. --format csv prints them all, for every measure.")
 
 
+def _figures(rate: "Difference", layout: str) -> list[WrittenNumber]:
+    """Return the cells for a rate in A, the rate in B, and its move."""
+    if rate.before is None:
+        move = "new"
+    elif rate.after is None:
+        move = "gone"
+    else:
+        move = signed_percent(rate.move)
+    return [figure(rate.before, layout), figure(rate.after, layout), WrittenNumber(move)]
+
+
 def _print_dislocation(bands: "pd.DataFrame", moves: "pd.DataFrame", units: Units) -> None:
+    """Print the share of exposure in each band of premium change, and the levels and cells that move most."""
     print(f"\nPremium, on the exposure of B: {signed_percent(moves['change'][0])} in all")
     shares = zip(bands["band"], bands["share"], strict=True)
     rows: list[tuple[object, ...]] = [(band, figure(share, ".1%"), "#" * round(40 * share)) for band, share in shares]
@@ -93,7 +132,8 @@ def _print_dislocation(bands: "pd.DataFrame", moves: "pd.DataFrame", units: Unit
     for kind in ("level", "cell"):
         moved = moves[(moves["kind"] == kind) & (moves["change"].abs() > 1e-9)]
         largest = moved.loc[moved["change"].abs().nlargest(5).index]
-        layouts, rows = ("total", "rate", "rate", "+.1%"), []
+        layouts = ("total", "rate", "rate", "+.1%")
+        rows = []
         columns = ["factor", "label", "exposure", "previous", "current", "change"]
         for factor, level, *figures in largest[columns].itertuples(index=False):
             rows.append((f"{factor} = {level}" if kind == "level" else level, *map(figure, figures, layouts)))
@@ -139,15 +179,16 @@ def reproduce(
         from ...portfolio.loading import load_engine
         from ...warehouse.version import code_version
 
-        found = reproduction.reproduce(find_warehouse(portfolio, warehouse), run, load_engine(portfolio))
-    if found.version != code_version():
-        say(f"The edition was made by version {found.version}, and this is {code_version()}.")
-    if not found.differences:
-        print(f"Run {run} is reproduced: {counted(found.rows, 'row')} of results are equal to 1e-9.")
+        comparison = reproduction.reproduce(find_warehouse(portfolio, warehouse), run, load_engine(portfolio))
+    if comparison.version != code_version():
+        say(f"The edition was made by version {comparison.version}, and this is {code_version()}.")
+    if not comparison.differences:
+        print(f"Run {run} is reproduced: {counted(comparison.rows, 'row')} of results are equal to 1e-9.")
         return
     rows = [
-        (*place, WrittenNumber(stored), WrittenNumber(fresh)) for *place, stored, fresh in found.differences[:_SHOWN]
+        (*place, WrittenNumber(stored), WrittenNumber(fresh))
+        for *place, stored, fresh in comparison.differences[:_SHOWN]
     ]
     print_table(["table", "row", "column", "stored", "recomputed"], rows)
-    figures = counted(len(found.differences), "figure")
+    figures = counted(len(comparison.differences), "figure")
     raise DataError(f"Run {run} is not reproduced: it differs by more than 1e-9 in {figures}.")

@@ -19,46 +19,58 @@ def backtest(
 ) -> None:
     """Score each method on years and policies that it has not seen."""
     outcome = run_flow("backtest", untracked, portfolio, warehouse=warehouse, dask=dask)
-    from ...report.verdicts import SPLITS, brief_verdicts, contest, scored_covers, verdict, verdicts
-
-    def show(results: Results) -> None:
-        if form is not Format.TABLE:
-            of_covers = " union all by name select * exclude (cover), cover from cover_backtests"
-            print_result(results.execute(f"from backtests{of_covers * bool(scored_covers(results))}"), form)
-            return
-        if own := contest(results):
-            headline, details = verdict(results, own)
-            print(headline, *details, sep="\n")
-        print(printable(brief_verdicts(results)))
-        for split, measure, rows in results.rows(
-            "select split, measure, list((method, deviance_explained, gini, actual_over_expected, lift, verdict)"
-            " order by deviance_explained desc) from backtests where year is null group by all order by min(rowid)"
-        ):
-            print(f"\n{measure.replace('_', ' ').capitalize()}, on {SPLITS[split]}")
-            shown = [
-                (method, *map(figure, figures, (".2%", ".3f", ".3f", ".2f")), outcome or "")
-                for method, *figures, outcome in rows
-            ]
-            columns = ["method", "deviance explained", "Gini", "actual/expected", "lift", "against the tariff"]
-            print_table(columns, shown, indent=2)
-        print("", *verdicts(results)[:-1], sep="\n")
-        if covers := scored_covers(results):
-            _print_covers(results)
-            print("", *(printable(f"{each}: {brief_verdicts(results, each)}") for each in covers), sep="\n")
-
-    on_results(portfolio, warehouse, show)
+    on_results(portfolio, warehouse, lambda results: _show(results, form))
     say('\nYear by year: ratewright query "from backtests"')
     say_notices(outcome.notices)
+
+
+def _show(results: Results, form: Format) -> None:
+    from ...report.verdicts import brief_verdicts, contest, scored_covers, verdict, verdicts
+
+    if form is not Format.TABLE:
+        query = "from backtests"
+        if scored_covers(results):
+            query += " union all by name select * exclude (cover), cover from cover_backtests"
+        print_result(results.execute(query), form)
+        return
+    if main_contest := contest(results):
+        headline, details = verdict(results, main_contest)
+        print(headline, *details, sep="\n")
+    print(printable(brief_verdicts(results)))
+    _print_scores(results)
+    print("", *verdicts(results)[:-1], sep="\n")
+    if covers := scored_covers(results):
+        _print_covers(results)
+        print("", *(printable(f"{cover}: {brief_verdicts(results, cover)}") for cover in covers), sep="\n")
+
+
+def _print_scores(results: Results) -> None:
+    """Print a table for each kind of split and each measure, with the best method first."""
+    from ...report.verdicts import SPLITS
+
+    columns = ["method", "deviance explained", "Gini", "actual/expected", "lift", "against the tariff"]
+    for split, measure, scores in results.rows(
+        "select split, measure, list((method, deviance_explained, gini, actual_over_expected, lift, verdict)"
+        " order by deviance_explained desc) from backtests where year is null group by all order by min(rowid)"
+    ):
+        print(f"\n{measure.replace('_', ' ').capitalize()}, on {SPLITS[split]}")
+        rows = [
+            (method, *map(figure, figures, (".2%", ".3f", ".3f", ".2f")), verdict or "")
+            for method, *figures, verdict in scores
+        ]
+        print_table(columns, rows, indent=2)
 
 
 def _print_covers(results: Results) -> None:
     from ...report.verdicts import SPLITS
 
-    scores = ", ".join(f"max(deviance_explained) filter (where measure = '{each}')" for each in _MEASURES)
+    scores = ", ".join(f"max(deviance_explained) filter (where measure = '{measure}')" for measure in _MEASURES)
     rows = results.rows(
         f"select cover, split, {scores} from cover_backtests where year is null and method = 'tariff'"
         " group by all order by min(rowid)"
     )
     print("\nDeviance explained by each cover's tariff")
-    shown = [(cover, SPLITS[split], *(figure(each, ".2%") for each in own)) for cover, split, *own in rows]
-    print_table(["cover", "on", *(each.replace("_", " ") for each in _MEASURES)], shown, indent=2)
+    shown = [
+        (cover, SPLITS[split], *(figure(share, ".2%") for share in explained)) for cover, split, *explained in rows
+    ]
+    print_table(["cover", "on", *(measure.replace("_", " ") for measure in _MEASURES)], shown, indent=2)

@@ -11,10 +11,11 @@ from ...common.errors import SettingsError
 from ...common.wording import listing, printable
 from ..options import DEFAULT_PORTFOLIO, Format, OutputFormat, PortfolioFile, Readings, RunId, Warehouse, YearOption
 from ..reading import Edition, Results, on_edition
-from ..tables import figure, print_rows, print_table
+from ..tables import figure, print_filled_columns, print_rows
 from ..terminal import advising_read, say
 
 if TYPE_CHECKING:
+    from ...common.units import Units
     from ...rating.quoting.explanation import RatingStep
     from ...tariff.value import Tariff
 
@@ -52,12 +53,10 @@ def explain(
         from ...rating.quoting.files import file_row
         from ...rating.quoting.requests import Request
 
-        request, how = (
-            Request(edition, tariff, load_engine(portfolio)),
-            file_format(readings or [], edition.file_format),
-        )
+        request = Request(edition, tariff, load_engine(portfolio))
+        reading = file_format(readings or [], edition.file_format)
         with advising_read():
-            return file_row(results, request, file, how, row or 1)
+            return file_row(results, request, file, reading, row or 1)
 
     def work(results: Results, edition: Edition) -> None:
         tariff = read_rates(results, edition)
@@ -66,10 +65,11 @@ def explain(
         steps = explanation.explain(results, edition, tariff, risk)
         if form is Format.TABLE:
             print(printable(f"{place}, under {edition}:" if place else f"Under {edition}:"), end="\n\n")
-            _print_steps(steps, tariff, edition)
+            _print_steps(steps, edition.portfolio.units)
+            _print_rate(steps[-1].rate, tariff, edition.portfolio.units)
         else:
-            columns = [each for each in explanation.RatingStep._fields if each != "cover" or tariff.named_covers]
-            print_rows(columns, [[getattr(step, each) for each in columns] for step in steps], form)
+            columns = [column for column in explanation.RatingStep._fields if column != "cover" or tariff.named_covers]
+            print_rows(columns, [[getattr(step, column) for column in columns] for step in steps], form)
         if risk.assumed:
             say(f"Not given, so at the commonest level: {listing(risk.assumed, most=12)}.")
 
@@ -81,25 +81,45 @@ def _is_a_file(argument: str) -> bool:
     return isfile(argument) or ("=" not in argument and bool(Path(argument).suffix))  # noqa: PTH113 (it never raises)
 
 
-def _print_steps(steps: "list[RatingStep]", tariff: "Tariff", edition: Edition) -> None:
-    units = edition.portfolio.units
-    layouts, rows = (".4f", "rate", "total", "total", "rate", "rate", ".0%", ".0%"), []
-    for before, step in zip([None, *steps], steps, strict=False):
-        is_first = not before or before.cover != step.cover
-        own = layouts if is_first else (*layouts[:4], ".4f", ".4f", *layouts[6:])
-        times, *figures = map(figure, step[2:10], own)
-        cover = (step.cover or "") if is_first else ""
-        rows.append([cover, step.step, step.label or "", "" if is_first else times, *figures, step.note or ""])
-    names = ["cover", "step", "level", "times", "rate", units.of("exposure") or "exposure", "claims", "frequency"]
-    names += ["severity", "Z", "Z severity", "note"]
-    used = [index for index in range(len(names)) if any(row[index] for row in rows)]
-    print_table([names[index] for index in used], [[row[index] for index in used] for row in rows])
-    if names.index("Z") in used:
+def _print_steps(steps: "list[RatingStep]", units: "Units") -> None:
+    """Print a line per step, without the columns that no step fills."""
+    rows = [
+        _cells_of(step, is_first=previous is None or previous.cover != step.cover)
+        for previous, step in zip([None, *steps], steps, strict=False)
+    ]
+    headings = ["cover", "step", "level", "times", "rate", units.of("exposure") or "exposure", "claims", "frequency"]
+    headings += ["severity", "Z", "Z severity", "note"]
+    is_filled = [any(row[column] for row in rows) for column in range(len(headings))]
+    print_filled_columns(headings, rows, is_filled, indent=0)
+    if is_filled[headings.index("Z")]:
         say("Z is the credibility of the level's own experience.")
+
+
+def _cells_of(step: "RatingStep", *, is_first: bool) -> list[str]:
+    """Return a step's line. The first step of a cover has base rates where the later ones have relativities."""
+    measure_layout = "rate" if is_first else ".4f"
+    return [
+        step.cover if is_first and step.cover else "",
+        step.step,
+        step.label or "",
+        "" if is_first else figure(step.multiplier, ".4f"),
+        figure(step.rate, "rate"),
+        figure(step.exposure, "total"),
+        figure(step.claims, "total"),
+        figure(step.frequency, measure_layout),
+        figure(step.severity, measure_layout),
+        figure(step.credibility, ".0%"),
+        figure(step.severity_credibility, ".0%"),
+        step.note or "",
+    ]
+
+
+def _print_rate(rate: float, tariff: "Tariff", units: "Units") -> None:
+    """Print the final rate. A rounded premium is written whole, or else to its rounding's places and at least two."""
     layout = "rate"
-    if tariff.has_premium and (step_size := tariff.loadings.round_to):
-        places = max(-int(Decimal(repr(step_size)).normalize().as_tuple().exponent), 0)
-        layout = f".{places and max(places, 2)}f"
+    if tariff.has_premium and (round_to := tariff.loadings.round_to):
+        places = -int(Decimal(repr(round_to)).normalize().as_tuple().exponent)
+        layout = f".{max(places, 2)}f" if places > 0 else ".0f"
     unit = "claims" if tariff.measure == "frequency" else units.of("money")
-    rate = f"{figure(steps[-1].rate, layout).replace(',', '')} {unit}".strip()
-    print(f"\nRate per {'claim' if tariff.measure == 'severity' else units.unit}: {rate}")
+    amount = f"{figure(rate, layout).replace(',', '')} {unit}".strip()
+    print(f"\nRate per {'claim' if tariff.measure == 'severity' else units.unit}: {amount}")

@@ -51,7 +51,8 @@ def loads(
 
     if sum([rejects, unmatched, retire is not None, restore is not None]) > 1:
         raise SettingsError("Choose one of --rejects, --unmatched, --retire and --restore.")
-    if (load_id := restore if retire is None else retire) is not None:
+    load_id = restore if retire is None else retire
+    if load_id is not None:
         with amending(portfolio, warehouse, "loads") as store:
             load = set_retired(store, load_id, retire is not None)
         outcome = "is restored" if retire is None else "is retired, and later runs leave it out"
@@ -60,16 +61,19 @@ def loads(
     brief = "* exclude (sha256, loaded_at, retired_at), retired_at is not null as retired, left(sha256, 12) as sha256"
     columns = brief if form is Format.TABLE else "*"
     with reading(find_warehouse(portfolio, warehouse), load_engine(portfolio)) as store:
-        every = with_whole_claims(store, LOADS, statement("results/load_history"))
-        query = f"select {columns} from {every} order by load_id"
-        print_result(
-            store.execute(statement("results/current_rejects") if rejects else UNMATCHED if unmatched else query), form
-        )
+        if rejects:
+            query: str = statement("results/current_rejects")
+        elif unmatched:
+            query = UNMATCHED
+        else:
+            all_loads = with_whole_claims(store, LOADS, statement("results/load_history"))
+            query = f"select {columns} from {all_loads} order by load_id"
+        print_result(store.execute(query), form)
 
 
 @contextmanager
 def amending(portfolio: Path, warehouse: Path | None, purpose: str) -> "Iterator[Store]":
-    """Give the store, to add a decision to its record. What is published then follows."""
+    """Open the store to record a decision, and then publish again if it has any results."""
     from ...pipeline.pairs import compare_editions
     from ...portfolio.loading import load_engine
     from ...warehouse.opening import check_owner, writing

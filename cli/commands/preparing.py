@@ -20,6 +20,8 @@ from ..terminal import advising_read, progress, say, say_notices
 
 if TYPE_CHECKING:
     from ...drafting import Draft, Question
+    from ...facts.dry_run import Checked
+    from ...warehouse.store.connection import Store
 
 
 def init(
@@ -58,11 +60,16 @@ def _can_ask() -> bool:
 
 
 def _ask(question: "Question") -> int | None:
+    """Return the index of the choice that the user makes, or None if they make none or there is no terminal."""
     if not _can_ask():
         return None
-    choices = {str(place): each for place, each in enumerate(question.choices, start=1)}
+    choices = {str(number): choice for number, choice in enumerate(question.choices, start=1)}
+    lines = []
+    for number, choice in choices.items():
+        why = f" ({choice.why})" if choice.why else ""
+        lines.append(f"  {number}. {choice.label}{why}")
     say(f"\n{question.text}")
-    say("\n".join(f"  {key}. {each.label}{f' ({each.why})' * bool(each.why)}" for key, each in choices.items()))
+    say("\n".join(lines))
     while True:
         say(f"Type a number from 1 to {len(choices)}, or nothing to settle it in the file:")
         if not (answer := sys.stdin.readline().strip()):
@@ -78,18 +85,19 @@ def _print_draft(draft: "Draft", portfolio: Path) -> None:
     if draft.left_out:
         print()
         print_table(["left out", "since"], draft.left_out, indent=2)
-    where = "" if portfolio == DEFAULT_PORTFOLIO else f" -p {shlex.quote(str(portfolio))}"
+    option = "" if portfolio == DEFAULT_PORTFOLIO else f" -p {shlex.quote(str(portfolio))}"
 
-    say_notices(each for each in draft.notices if each.severity != "suspect")
+    say_notices(notice for notice in draft.notices if notice.severity != "suspect")
     if draft.sentences:
-        print(f"\nAs drafted{', with the first choice for each question' * bool(draft.questions)}")
-        print(*(f"  {each}" for each in draft.sentences), sep="\n")
+        print("\nAs drafted, with the first choice for each question" if draft.questions else "\nAs drafted")
+        print(*(f"  {sentence}" for sentence in draft.sentences), sep="\n")
     if draft.questions:
         say(f"\nTo settle in {portfolio}, before reprice will run")
-        for each in draft.questions:
-            say(f"  - {each.text} The choices: {listing((own.label for own in each.choices), 12, word='or')}.")
-    say(f"\nNext\n  ratewright reprice{where}\n  ratewright report{where}")
-    say_notices(each for each in draft.notices if each.severity == "suspect")
+        for question in draft.questions:
+            choices = listing((choice.label for choice in question.choices), most=12, word="or")
+            say(f"  - {question.text} The choices: {choices}.")
+    say(f"\nNext\n  ratewright reprice{option}\n  ratewright report{option}")
+    say_notices(notice for notice in draft.notices if notice.severity == "suspect")
 
 
 def check(
@@ -107,7 +115,6 @@ def check(
     from ...tables import RECONCILIATION
     from ...warehouse.results.layout import with_whole_claims
     from ...warehouse.store.loads import UNMATCHED
-    from ..summary import print_loads
 
     if rejects and unmatched:
         raise SettingsError("Choose one of --rejects and --unmatched.")
@@ -128,28 +135,28 @@ def check(
             if form is not Format.TABLE:
                 print_result(store.execute(f"from {with_whole_claims(store, RECONCILIATION, 'stages')}"), form)
             else:
-                print_loads(checked.loads, numbered=False)
-                print()
-                stages = store.rows(
-                    "from stages where row_count > 0 or abs(exposure) > 1e-9 or amount <> 0 or stage = 'priced'"
-                )
-                print_table(["extract", "stage", "rows", "exposure", "claims", "cost"], list(map(_stage, stages)))
-                for sample in checked.samples:
-                    print(f"\n{sample.title}")
-                    print_table(
-                        sample.columns,
-                        [["" if each is None else each for each in row] for row in sample.rows],
-                        indent=2,
-                    )
-    notices = [replace(each, message=_about_check(each.message)) for each in checked.notices]
+                _print_checked(store, checked)
+    notices = [replace(notice, message=_about_check(notice.message)) for notice in checked.notices]
     settings.checks.enforce(notices)
     say(f"\nThe extracts reconcile, for the tariff of {checked.facts.year}. Nothing was stored.")
     say_notices(notices)
 
 
-def _stage(row: tuple[str, str, float, float, float, float]) -> list[str]:
-    return [*row[:2], *map(figure, row[2:], (",.0f", ",.2f", ",.10g", ",.2f"))]
+def _print_checked(store: "Store", checked: "Checked") -> None:
+    """Print the loads, the reconciliation that the store has been lent as `stages`, and the sample rows."""
+    from ..summary import print_loads
+
+    print_loads(checked.loads, numbered=False)
+    print()
+    stages = store.rows("from stages where row_count > 0 or abs(exposure) > 1e-9 or amount <> 0 or stage = 'priced'")
+    layouts = (",.0f", ",.2f", ",.10g", ",.2f")
+    rows = [[extract, stage, *map(figure, totals, layouts)] for extract, stage, *totals in stages]
+    print_table(["extract", "stage", "rows", "exposure", "claims", "cost"], rows)
+    for sample in checked.samples:
+        print(f"\n{sample.title}")
+        print_table(sample.columns, [["" if cell is None else cell for cell in row] for row in sample.rows], indent=2)
 
 
 def _about_check(message: str) -> str:
+    """Return a message that points to `check` in place of `loads`, since a check stores no load."""
     return message.replace("`ratewright loads --", "`ratewright check --")

@@ -34,7 +34,8 @@ def demo(
     """Write a synthetic motor book, price it, backtest it, and write its report."""
     from ...demo import write_demo
 
-    portfolio = portfolio or (folder or Path("ratewright-covers" if covers else "ratewright-demo")) / DEFAULT_PORTFOLIO
+    folder = folder or Path("ratewright-covers" if covers else "ratewright-demo")
+    portfolio = portfolio or folder / DEFAULT_PORTFOLIO
     with progress():
         write_demo(portfolio, has_covers=covers)
     with one_server(untracked):
@@ -42,7 +43,7 @@ def demo(
         say()
         run_flow("backtest", untracked, portfolio, warehouse=warehouse, dask=None)
     say()
-    report(portfolio.with_name("report.html"), None, None, portfolio, warehouse)
+    report(portfolio.with_name("report.html"), portfolio=portfolio, warehouse=warehouse)
     say(f"\nThe book is synthetic, and {portfolio.with_name('true_rates.csv')} has the rates that made it.")
 
 
@@ -76,13 +77,14 @@ def reprice(
     dry_run: Annotated[bool, Option("--dry-run", help="Print the summary, and make no run and no edition.")] = False,
 ) -> None:
     """Ingest, estimate, and publish a year's tariff."""
-    first, *others = portfolios = list(dict.fromkeys([*(named or []), *(files or [])])) or [DEFAULT_PORTFOLIO]
+    portfolios = list(dict.fromkeys([*(named or []), *(files or [])])) or [DEFAULT_PORTFOLIO]
+    first, *others = portfolios
     if others and warehouse:
         raise SettingsError("--warehouse is for one portfolio. Each of several has the warehouse that its file names.")
     if dry_run:
         if scheduled or dask:
             raise SettingsError("--dry-run prices here and now, so it takes neither --scheduled nor --dask.")
-        _try(portfolios, year, warehouse)
+        _show_dry_runs(portfolios, year, warehouse)
         return
     if not others:
         run = run_flow("reprice", untracked, first, year=year, warehouse=warehouse, scheduled=scheduled, dask=dask)
@@ -103,7 +105,7 @@ def reprice(
         raise PartialError("\n".join([*failures, priced]))
 
 
-def _try(portfolios: list[Path], year: int | None, warehouse: Path | None) -> None:
+def _show_dry_runs(portfolios: list[Path], year: int | None, warehouse: Path | None) -> None:
     """Print what each portfolio file would give."""
     with quick_imports():
         from ...portfolio.loading import load_portfolio
@@ -124,6 +126,7 @@ def _try(portfolios: list[Path], year: int | None, warehouse: Path | None) -> No
 
 
 def _show(run: "Run", portfolio: Path, warehouse: Path | None, *, is_alone: bool) -> None:
+    """Print a run's summary, with the commands to run next if its portfolio was priced alone."""
     from ..summary import print_answer, print_tariff, say_next_steps, say_routine
 
     def show(results: Results) -> None:

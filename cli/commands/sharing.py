@@ -16,6 +16,8 @@ from ..terminal import say, say_notices
 
 
 class FileKind(StrEnum):
+    """The format of the files in an exported folder."""
+
     CSV = "csv"
     PARQUET = "parquet"
 
@@ -65,7 +67,8 @@ def export(
     def work(results: Results, edition: Edition) -> None:
         from ...portfolio.loading import load_engine
 
-        notices, engine = [], load_engine(portfolio)
+        engine = load_engine(portfolio)
+        notices = []
         if suffix == ".xlsx":
             from ...exports.workbook import write_workbook
 
@@ -116,5 +119,6 @@ def freeze(
 
 
 def check_file(out: Path) -> None:
+    """Raise an error if `--out` names a folder, or a file in a folder that does not exist."""
     if out.is_dir() or not out.parent.is_dir():
         raise SettingsError(f"--out {out}: {'that is a folder' if out.is_dir() else 'its folder does not exist'}.")

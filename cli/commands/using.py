@@ -95,6 +95,7 @@ def _check_output(out: Path, source: Path) -> None:
 
 
 def _print_file(path: Path) -> None:
+    """Copy a file to standard output. On a terminal, its control characters are spelt out."""
     with path.open("rb") as file:
         if sys.stdout.isatty():
             sys.stdout.writelines(printable(line.decode().removesuffix("\n")) + "\n" for line in file)

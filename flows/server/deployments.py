@@ -1,4 +1,4 @@
-"""A portfolio's deployments on a Prefect server, and their runs that our own record says otherwise of."""
+"""A portfolio's deployments on a Prefect server, and bringing their runs into line with our own record."""
 
 import re
 from contextlib import suppress
@@ -24,16 +24,21 @@ def plain_name(portfolio: str) -> str:
 
 def deployment_name(portfolio: str, folder: Path) -> str:
     """Return the portfolio's name, with a tag if the server has given that to another warehouse."""
-    plain, owners = plain_name(portfolio), {}
+    plain = plain_name(portfolio)
     tagged = f"{plain}-{warehouse_tag(folder)}"
+    owners = {}
     with get_client(sync_client=True) as client:
         for name in (plain, tagged):
             with suppress(ObjectNotFound):
                 owners[name] = client.read_deployment_by_name(f"reprice/{name}").parameters.get("warehouse", "")
-    return plain if tagged not in owners and Path(owners.get(plain, folder)).resolve() == folder.resolve() else tagged
+    if tagged in owners:
+        return tagged
+    is_plain_ours = Path(owners.get(plain, folder)).resolve() == folder.resolve()
+    return plain if is_plain_ours else tagged
 
 
 def deploy(runner: Runner, flow: Flow[..., Any], name: str, **options: Any) -> UUID:
+    """Add a deployment of a flow to the runner, and return its id."""
     # By a file's path, the flow's relative imports would fail.
     deployment: Any = flow.to_deployment(name, entrypoint_type=EntrypointType.MODULE_PATH, **options)
     return cast(UUID, runner.add_deployment(deployment))
@@ -60,8 +65,10 @@ def catch_up(deployment: UUID, missed: dict[int, datetime], started: datetime) -
             for run in runs:
                 client.delete_flow_run(run.id)
         for year, due in missed.items():
-            given = {"year": year, "scheduled": True}
-            client.create_flow_run_from_deployment(deployment, parameters=given, state=Scheduled(scheduled_time=due))
+            parameters = {"year": year, "scheduled": True}
+            client.create_flow_run_from_deployment(
+                deployment, parameters=parameters, state=Scheduled(scheduled_time=due)
+            )
         # The scheduler would start from its own next round, and so skip a run that is due while we start up.
         after = started.replace(microsecond=1).isoformat()
         client.request("POST", "/deployments/{id}/schedule", path_params={"id": deployment}, json={"start_time": after})

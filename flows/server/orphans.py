@@ -15,6 +15,7 @@ _GRACE_SECONDS = 8
 
 
 def mark_runs(folder: Path) -> None:
+    """Mark the environment, so that each run that this process starts says who serves it, and on which warehouse."""
     os.environ[_SERVED_BY] = f"{os.getpid()} {folder.resolve()}"
 
 
@@ -37,19 +38,25 @@ def end_with_serve() -> None:
 
 def end_runs(folder: Path) -> None:
     """End what is left of the runs that any `serve` started on a warehouse. The caller alone serves it now."""
-    found = [
-        each
-        for each in psutil.process_iter(["environ"])
-        if (each.info["environ"] or {}).get(_SERVED_BY, "").partition(" ")[2] == str(folder.resolve())
-        and each.pid != os.getpid()
+    runs = [
+        process
+        for process in psutil.process_iter(["environ"])
+        if _warehouse_of(process) == str(folder.resolve()) and process.pid != os.getpid()
     ]
-    for end in ("terminate", "kill"):
-        for each in found:
+    for method in ("terminate", "kill"):
+        for run in runs:
             with suppress(psutil.Error):
-                getattr(each, end)()
+                getattr(run, method)()
         deadline = time.monotonic() + _GRACE_SECONDS / 2
-        while (found := list(filter(_is_alive, found))) and time.monotonic() < deadline:
+        while (runs := list(filter(_is_alive, runs))) and time.monotonic() < deadline:
             time.sleep(0.05)
+
+
+def _warehouse_of(process: psutil.Process) -> str:
+    """Return the warehouse that a process is marked with, or "" if `serve` did not start it."""
+    mark: str = (process.info["environ"] or {}).get(_SERVED_BY, "")
+    _, _, warehouse = mark.partition(" ")
+    return warehouse
 
 
 def _is_alive(process: psutil.Process) -> bool:

@@ -12,8 +12,11 @@ import socket
 import sys
 import threading
 import time
-from typing import Any
+from typing import TYPE_CHECKING, Any
 from urllib.parse import urlsplit
+
+if TYPE_CHECKING:
+    from uvicorn import Server
 
 _GRACE_SECONDS = 10
 _LOOPBACK = ("127.0.0.1", "localhost", "::1")
@@ -41,7 +44,10 @@ def own_origin_only(app: Any) -> Any:
 
 
 def main() -> None:
-    to_parent, ports, running = os.fdopen(os.dup(1), "w"), [int(port) for port in sys.argv[1:]], list[Any]()
+    """Run the server on loopback until the parent closes this process's input."""
+    to_parent = os.fdopen(os.dup(1), "w")
+    ports = [int(port) for port in sys.argv[1:]]
+    running: list[Server] = []
     os.dup2(2, 1)
 
     def stop_with_parent() -> None:

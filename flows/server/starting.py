@@ -30,7 +30,7 @@ _REQUIRED = {"PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "WARNING", "PREFECT_SERVE
 
 
 class Server:
-    """It keeps its runs in PREFECT_HOME, where `prefect server start` shows them.
+    """A Prefect server in a child process. It keeps its runs in PREFECT_HOME, where `prefect server start` shows them.
 
     With a `port` it is a full one, with a scheduler and the UI, and takes a free port if that one is in use. Without,
     it is for one command, and has a password that nobody else knows.
@@ -40,8 +40,10 @@ class Server:
         self.password = f"ratewright:{secrets.token_urlsafe(24)}" if port is None else password
         self.log_file = "Its log, in PREFECT_HOME,"
         environment = {**_DEFAULTS, **os.environ, **settings, **_REQUIRED}
-        environment |= _FOR_ONE_COMMAND if port is None else {}
-        environment |= {"PREFECT_SERVER_API_AUTH_STRING": self.password} if self.password else {}
+        if port is None:
+            environment |= _FOR_ONE_COMMAND
+        if self.password:
+            environment["PREFECT_SERVER_API_AUTH_STRING"] = self.password
         command = [sys.executable, "-P", str(Path(__file__).with_name("process.py"))]
         # Apart from the terminal, it outlasts Ctrl-C by long enough to record the interrupted run.
         self._process = subprocess.Popen(
@@ -55,6 +57,7 @@ class Server:
         return self._process.poll() is None
 
     def url_when_ready(self) -> str:
+        """Wait until the server answers, and return the address of its API."""
         assert self._process.stdout
         pool = ThreadPoolExecutor(1)
         try:
@@ -68,6 +71,7 @@ class Server:
         return f"http://127.0.0.1:{port}/api"
 
     def stop(self) -> None:
+        """Ask the server to stop by closing its input, and kill it if it does not."""
         assert self._process.stdin
         assert self._process.stdout
         self._process.stdin.close()
@@ -100,5 +104,6 @@ def starting_early() -> Iterator[None]:
 
 
 def stop_early_server() -> None:
+    """Stop any server that `starting_early` started and no flow has taken over."""
     while started_early:
         started_early.pop().stop()

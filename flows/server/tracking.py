@@ -49,6 +49,8 @@ class TrackedFlow(Flow[Inputs, Output]):
 
 
 def tracked_flow(function: Callable[Inputs, Output]) -> Flow[Inputs, Output]:
+    """Return a function as a Prefect flow, in which each step of the pipeline is a task."""
+
     @wraps(function)
     def run(*args: Inputs.args, **kwargs: Inputs.kwargs) -> Output:
         with _reported(), interruptible(), tracked_by(TaskTracker(_name_run_for) if is_tracked() else None):
@@ -73,7 +75,7 @@ def due_time() -> datetime | None:
 
 @contextmanager
 def _reported() -> Iterator[None]:
-    """A deployment's run is a process of its own, and one line is all that `serve` shows of it."""
+    """Print one line on how a deployment's run ended. It is a process of its own, and `serve` shows no more of it."""
     if not (is_tracked() and deployment.id):
         yield
         return
@@ -96,7 +98,7 @@ def _report(outcome: str) -> None:
 
 
 def _run_name() -> str:
-    """Like reprice-motor-2027."""
+    """Return the name of this flow run, such as reprice-motor-2027."""
     parameters = flow_run.parameters
     try:
         name = name_in(parameters["portfolio"])
@@ -121,37 +123,39 @@ def server(port: int | None = None, password: str | None = None) -> Iterator[Ser
         log.info(
             "Starting Prefect" if port is not None else "Starting an embedded Prefect server (--untracked skips this)"
         )
-        given = settings.to_environment_variables(exclude_unset=True)
-        own = started_early.pop() if started_early else Server(port, password, given)
+        environment = settings.to_environment_variables(exclude_unset=True)
+        our_server = started_early.pop() if started_early else Server(port, password, environment)
         try:
             for module in _IMPORTED_BY_A_FLOW_RUN:
                 with suppress(ImportError):
                     import_module(module)
-            url = own.url_when_ready()
+            url = our_server.url_when_ready()
             _announced.add(url)
-            with temporary_settings({PREFECT_API_URL: url, PREFECT_API_AUTH_STRING: own.password}):
+            with temporary_settings({PREFECT_API_URL: url, PREFECT_API_AUTH_STRING: our_server.password}):
                 if port is None:
                     log.warning("Tracked on an embedded Prefect server, which keeps its runs in %s.", settings.home)
                 begun_task_runs.clear()
                 try:
-                    yield own
+                    yield our_server
                 finally:
-                    if own.is_running:
+                    if our_server.is_running:
                         _wait_until_recorded()
         finally:
-            own.stop()
+            our_server.stop()
 
 
 def _check_server(url: str, *, is_serving: bool) -> None:
     """Stop unless the server answers and lets us in. Say which it is: it gets the tariff and the notices."""
-    profile, source = get_settings_context().profile, "Prefect's settings"
+    profile = get_settings_context().profile
     if os.environ.get("PREFECT_API_URL") == url:
         source = "PREFECT_API_URL"
     elif profile.settings.get(PREFECT_API_URL) == url:
         source = f"the Prefect profile {quoted(profile.name)}"
+    else:
+        source = "Prefect's settings"
     shown = re.sub(r"//[^/]*@", "//", url)
     otherwise = "" if is_serving else " --untracked runs without a server."
-    password = (
+    advice = (
         "Put its user:password in --password-file" if is_serving else "Set PREFECT_API_AUTH_STRING to its user:password"
     )
     with get_client(sync_client=True) as client:
@@ -164,7 +168,7 @@ def _check_server(url: str, *, is_serving: bool) -> None:
             client.hello()
         except PrefectHTTPStatusError as error:
             raise RatewrightError(
-                f"The Prefect server at {shown} refuses us ({error.response.status_code}). {password}.{otherwise}"
+                f"The Prefect server at {shown} refuses us ({error.response.status_code}). {advice}.{otherwise}"
             ) from None
     if url not in _announced:
         _announced.add(url)
@@ -172,7 +176,10 @@ def _check_server(url: str, *, is_serving: bool) -> None:
 
 
 def _wait_until_recorded() -> None:
-    """Task runs reach the server as events, and it writes them in batches. Stopped at once, it would lose the last."""
+    """Wait until the server has recorded the end of every task run.
+
+    Task runs reach the server as events, and it writes them in batches. Stopped at once, it would lose the last.
+    """
     if not begun_task_runs:
         return
     log.info("Waiting for Prefect to record the run")
@@ -180,8 +187,8 @@ def _wait_until_recorded() -> None:
     deadline = time.monotonic() + _RECORDING_SECONDS
     with get_client(sync_client=True) as client:
         while begun_task_runs and time.monotonic() < deadline and not client.api_healthcheck():
-            some = TaskRunFilter(id=TaskRunFilterId(any_=list(begun_task_runs)[:100]))
-            runs = client.read_task_runs(task_run_filter=some)
+            batch = TaskRunFilter(id=TaskRunFilterId(any_=list(begun_task_runs)[:100]))
+            runs = client.read_task_runs(task_run_filter=batch)
             begun_task_runs.difference_update(run.id for run in runs if run.state and run.state.is_final())
             time.sleep(0.05)
     if begun_task_runs:
