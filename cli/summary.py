@@ -22,7 +22,7 @@ from ..warehouse.queries import loads_read
 from ..warehouse.store.loads import Load
 from ..warehouse.store.runs import Run
 from .options import DEFAULT_PORTFOLIO
-from .tables import figure, print_filled_columns, print_table
+from .tables import number_cell, print_filled_columns, print_table
 from .terminal import say, say_notices, wrapped
 
 _RELATIVITIES_SHOWN = 8
@@ -46,7 +46,7 @@ def print_loads(loads: Sequence[Load], *, numbered: bool = True) -> None:
     columns = ["extract", "file", "rows read", "loaded", "rejected"]
     rows = []
     for load in loads:
-        counts = [figure(count, ",") for count in (load.rows_read, load.rows_loaded, load.rows_rejected)]
+        counts = [number_cell(count, ",") for count in (load.rows_read, load.rows_loaded, load.rows_rejected)]
         row = [load.source, load.path, *counts]
         rows.append([load.load_id, *row] if numbered else row)
     print_table(["load", *columns] if numbered else columns, rows)
@@ -94,7 +94,7 @@ def print_years(results: WarehouseFile, runs: Sequence[Run]) -> None:
     rows = []
     for run in runs:
         rates = base_rates(results, run.made_by)
-        bases = [figure(rates.get(measure), "rate") for measure in MEASURES]
+        bases = [number_cell(rates.get(measure), "rate") for measure in MEASURES]
         rows.append((run.year, run.run_id, run.edition, run.status, *bases, len(run.notices)))
     print_table(["year", "run", "edition", "status", "frequency", "severity", "pure premium", "notices"], rows)
     print(f"These are base rates. {units.note}")
@@ -178,7 +178,9 @@ def _print_covers(results: WarehouseFile, edition: Edition) -> None:
     print(f"\nCovers, each on the exposure that holds it. {edition.portfolio.units.note}")
     covers = cover_summary(results, edition.run_id)
     known = [name for name in _COVER_LAYOUTS if any(getattr(cover, name) is not None for cover in covers)]
-    rows = [[cover.cover, *(figure(getattr(cover, name), _COVER_LAYOUTS[name]) for name in known)] for cover in covers]
+    rows = [
+        [cover.cover, *(number_cell(getattr(cover, name), _COVER_LAYOUTS[name]) for name in known)] for cover in covers
+    ]
     headings = ["cover", *(name.replace("_", " ") for name in known)] if covers else []
     print_table(headings, rows, indent=2)
 
@@ -201,7 +203,7 @@ def _print_relativities(results: WarehouseFile, edition: Edition, measures: list
         return
 
     layouts = ["total", "total", *(".3f" for _ in measures)]
-    shown = [[*row[: len(keys)], *map(figure, row[len(keys) :], layouts)] for row in rows]
+    shown = [[*row[: len(keys)], *map(number_cell, row[len(keys) :], layouts)] for row in rows]
     renamed = {"label": "level", "exposure": edition.portfolio.units.of("exposure") or "exposure"}
     headings = [renamed.get(column, column.replace("_", " ")) for column in columns]
     print("\nRelativities furthest from 1")

@@ -70,7 +70,7 @@ class WrittenNumber(str):
     """A number that is already written out, and still lines up on the right."""
 
 
-def figure(value: float | None, layout: str) -> WrittenNumber:
+def number_cell(value: float | None, layout: str) -> WrittenNumber:
     """Return a number written in a layout of `common.units.written`, as a table's cell."""
     return WrittenNumber(written(value, layout))
 

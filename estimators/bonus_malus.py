@@ -110,7 +110,7 @@ def possible_histories(years: int, claims: int) -> tuple[Codes, Codes]:
     return t[is_possible], k[is_possible]
 
 
-def own_factor(expected: Floats, claims: Floats, alpha: float, loss: Loss, shape: float) -> Floats:
+def experience_factor(expected: Floats, claims: Floats, alpha: float, loss: Loss, shape: float) -> Floats:
     """Return each policy's rate over a new policy's, given the claims that the tariff expected of it.
 
     The tariff has charged for the class already, so the prior has mean 1, and expected claims stand in for years.

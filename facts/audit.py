@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from ..common.notices import Notice
 from ..model.data.facts import Facts
-from ..model.data.tabulation import spelt
+from ..model.data.tabulation import with_book_spellings
 from ..model.evidence import Evidence
 from ..portfolio.settings import Portfolio
 from ..tables import RECONCILIATION
@@ -63,5 +63,5 @@ def audit_factors(
     for factor in factors:
         if not factor.is_banded:
             notices += on_spellings(factor, facts.value_counts[factor.field])
-    features = [spelt(factor, facts.value_counts) for factor in factors]
+    features = [with_book_spellings(factor, facts.value_counts) for factor in factors]
     return [*notices, *on_levels(features, deliveries, facts), *on_roles(as_read, features, excluded_years, facts)]

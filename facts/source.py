@@ -19,7 +19,7 @@ from ..portfolio.settings import Portfolio
 from ..tariff.features import features_of
 from ..warehouse.store.connection import Store
 from ..warehouse.store.loads import Load
-from ..warehouse.store.memory import Memory, Stage, digest, passing
+from ..warehouse.store.memory import Memory, Stage, digest, unremembered_stage
 from ..warehouse.store.runs import Extent, loads_of, rated_fields
 from .audit import Windows, audit_factors, audit_rows
 from .calendar.movements import fetch_movements
@@ -48,7 +48,9 @@ class Gathered:
         """Return the notices that go by a portfolio's bands, groups and excluded years."""
         features = features_of(portfolio)
         excluded_years = portfolio.tariff.exclude_years
-        return passing(audit_factors, self.facts, self.deliveries, portfolio.as_read(), features, excluded_years)
+        return unremembered_stage(
+            audit_factors, self.facts, self.deliveries, portfolio.as_read(), features, excluded_years
+        )
 
 
 class Source:
@@ -92,7 +94,7 @@ class Source:
     def window(self, year: int | None) -> Stage[Window]:
         """Return the experience before a tariff year: by default, before the one that follows it all."""
         if year not in self._windows:
-            self._windows[year] = passing(open_window, self._store, self._book, year)
+            self._windows[year] = unremembered_stage(open_window, self._store, self._book, year)
         return self._windows[year]
 
     def period(self, year: int | None) -> Period:
@@ -115,7 +117,7 @@ class Source:
         has_premiums = Shape.of(portfolio).premium or portfolio.current or columns_of(portfolio)
         in_force = self._memory.stage(fetch_in_force, self._store, window, whole) if has_premiums else ()
         buckets = self._memory.stage(deal_buckets, self._store, window, whole) if portfolio.has_learned_terms else None
-        facts = passing(_within, self._timed(year, whole), portfolio.window, buckets, in_force)
+        facts = unremembered_stage(_within, self._timed(year, whole), portfolio.window, buckets, in_force)
         deliveries = self._memory.stage(deliveries_of, window)
         for stage in (facts, deliveries):
             stage.get()
@@ -160,7 +162,7 @@ class Source:
         window = self.window(year)
         movements = self._memory.stage(fetch_movements, self._store, window, self.portfolio.needs_triangle)
         dates = self._memory.stage(fetch_dates, self._store, window) if self.portfolio.is_trended else None
-        return passing(_with_timing, whole, movements, dates)
+        return unremembered_stage(_with_timing, whole, movements, dates)
 
 
 def needs_of(portfolio: Portfolio) -> str:

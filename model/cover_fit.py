@@ -38,7 +38,7 @@ class CoverFit:
     evidence: Evidence
     has_claims: bool
 
-    def owning(self, evidence: Evidence) -> Evidence:
+    def as_this_covers(self, evidence: Evidence) -> Evidence:
         """Return some evidence, marked as this cover's.
 
         A named cover with no claims gets one notice that says so, in place of many that would all come to that.

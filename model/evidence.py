@@ -7,7 +7,7 @@ import pandas as pd
 
 from ..common.notices import Notice, about_covers, merged
 from ..tables import NOTICES, PARAMETERS, Table
-from ..tables.released import homes
+from ..tables.released import destinations
 from ..tariff.features import Feature
 
 BandLabels = Mapping[tuple[str, str], str]
@@ -82,7 +82,7 @@ class ResultTables(Mapping[str, pd.DataFrame]):
         self._parts: dict[str, list[ResultRows]] = {}
         self._tables: dict[str, pd.DataFrame] = {}
         for rows in [*evidence.rows, ResultRows(NOTICES, notice_rows(evidence.all_notices), {})]:
-            for name, added in homes(rows.table, rows.cover, is_whole_policy=rows.is_whole_policy):
+            for name, added in destinations(rows.table, rows.cover, is_whole_policy=rows.is_whole_policy):
                 if len(rows.frame):
                     self._parts.setdefault(name, []).append(replace(rows, shared={**added, **rows.shared}))
 

@@ -25,7 +25,7 @@ from ..portfolio.settings import Portfolio
 from ..tariff.basis import Basis
 from ..tariff.value import Cover, Tariff
 from ..warehouse.store.loads import Load
-from ..warehouse.store.memory import Memory, Stage, passing
+from ..warehouse.store.memory import Memory, Stage, unremembered_stage
 from .steps import Cluster, Step
 
 _COVERS_AT_ONCE = 2
@@ -69,12 +69,12 @@ def _fit_covers(facts: Stage[Facts], plan: Plan, earlier: Tariff | None, resourc
     fitting = memory.stage(_learn, facts, plan.fitting, earlier).get() if plan.fitting.learns else plan.fitting
     experience = memory.stage(_tabulate, facts, fitting.layout)
     start = partial(in_background, is_lazy=resources.is_serial)
-    whole = passing(cover_experience, experience, plan.one_way.scope)
+    whole = unremembered_stage(cover_experience, experience, plan.one_way.scope)
     of_the_total = start(memory.stage(_estimate_one_way, whole, plan.one_way).get)
     parts: list[Callable[[], Evidence]]
     if plan.rates.is_one_cover:
         fits = [_fit(whole, fitting.covers[0], resources)]
-        parts = [lambda: fits[0].owning(of_the_total())]
+        parts = [lambda: fits[0].as_this_covers(of_the_total())]
     else:
         fits, of_covers = _fit_several(experience, fitting, plan.one_way_by_cover, resources)
         parts = [lambda: of_covers, of_the_total]
@@ -89,9 +89,9 @@ def _fit_several(
     """Return each cover's fit, and all their one-way estimates."""
 
     def price(cover: CoverPlan, estimates: OneWayPlan) -> tuple[CoverFit, Evidence]:
-        share = passing(cover_experience, experience, cover.scope)
+        share = unremembered_stage(cover_experience, experience, cover.scope)
         fit = _fit(share, cover, resources)
-        return fit, fit.owning(resources.memory.stage(_estimate_for_a_cover, share, estimates).get())
+        return fit, fit.as_this_covers(resources.memory.stage(_estimate_for_a_cover, share, estimates).get())
 
     if resources.cluster:
         at_once = resources.cluster.workers
@@ -105,7 +105,7 @@ def _fit_several(
 
 def _fit(share: Stage[Experience], cover: CoverPlan, resources: Resources) -> CoverFit:
     step = Step("fit", for_cover("Fitting the tariff", cover.scope.name))
-    stage = passing(fit_cover, share, cover)
+    stage = unremembered_stage(fit_cover, share, cover)
 
     def work() -> CoverFit:
         job = partial(fit_cover, share.get(), cover)

@@ -50,14 +50,14 @@ class YearPricing:
         self._plan = Plan.of(portfolio)
         self._fits: Fits = fit_covers(gathered.facts, self._plan, earlier, resources)
 
-    def finish(self, earlier: Tariff | None, on_loads: Sequence[Notice] = ()) -> Priced:
+    def finish(self, earlier: Tariff | None, load_notices: Sequence[Notice] = ()) -> Priced:
         """Set the rates, and compare them with the `earlier` tariff, which is the one for the year before."""
         fits = self._fits
         facts = self._gathered.facts
         step = Step("rates", "Setting the rates")
         rates = step.run(set_rates, facts.get(), fits.experience.get(), fits.covers, self._plan.rates, earlier)
         on_factors = self._memory.remembering(self._gathered.on_factors(self._portfolio)).get()
-        on_book = [Evidence(notices=[*on_loads]), self._gathered.reconciliation, Evidence(notices=on_factors)]
+        on_book = [Evidence(notices=[*load_notices]), self._gathered.reconciliation, Evidence(notices=on_factors)]
         evidence = Evidence.joined([*on_book, rates.evidence, fits.estimates(), self._monitor(earlier, rates)])
         return Priced(rates.tariff, self._gathered.extent, evidence, self._dislocation(earlier, rates))
 

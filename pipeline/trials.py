@@ -21,7 +21,7 @@ from ..tariff.features import features_of
 from ..tariff.value import Tariff
 from ..warehouse.opening import writing
 from ..warehouse.results.unpublished import TRIAL_RUN, Contents, UnpublishedResults, unpublished_results
-from ..warehouse.store.connection import Store, standing_of, store_state
+from ..warehouse.store.connection import Store, in_force_state, store_state
 from ..warehouse.store.memory import Memory, Stage, digest
 from ..warehouse.store.runs import Run, next_edition, settings_of_editions
 from ..warehouse.version import code_version
@@ -114,7 +114,7 @@ class Trials:
     def _read(self, portfolio: Portfolio, year: int | None) -> _TrialInputs:
         try:
             with writing(self._warehouse, portfolio, purpose="a trial") as store:
-                standing = standing_of(store)
+                standing = in_force_state(store)
                 if self._standing not in (None, standing):  # We have waited for another writer.
                     self._changes_by_others += 1
                 self._standing = standing

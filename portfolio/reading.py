@@ -9,7 +9,7 @@ from .expressions.columns import Field, Kind, folded, lineage, raw_fields
 from .naming import Naming
 from .reading_options import Findings, ReadingOptions, SharedRows
 from .section import as_list
-from .sections.covers import own_columns
+from .sections.covers import columns_named_by
 from .sections.extracts import Claims, Exposure, FileFormat
 from .settings import Portfolio
 
@@ -221,7 +221,7 @@ def roles_of(portfolio: Portfolio, extract: ExtractName) -> Roles:
     if extract == "exposure":
         if portfolio.claims:
             stated.update(match=portfolio.claims.match or [], claim_count=[], claim_amount=[])
-        for setting, _, columns in own_columns(portfolio.named_covers):
+        for setting, _, columns in columns_named_by(portfolio.named_covers):
             stated[f"cover_{setting}"] = [*stated.get(f"cover_{setting}", []), *columns]
     roles = {
         setting: [naming.field(column, KINDS[setting]) for column in as_list(names)]

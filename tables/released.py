@@ -68,7 +68,7 @@ def owner_columns(cover: str | None) -> list[str]:
     return [COVER.name] if cover else []
 
 
-def homes(table: Table, cover: str | None, *, is_whole_policy: bool) -> list[tuple[str, dict[str, str]]]:
+def destinations(table: Table, cover: str | None, *, is_whole_policy: bool) -> list[tuple[str, dict[str, str]]]:
     """Return each table that some rows go to, and the column that they gain there.
 
     The rows are one cover's, or with None the total's. A cover that `is_whole_policy` stands for the total too.

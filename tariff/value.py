@@ -267,7 +267,7 @@ class Tariff:
         dropped = {feature.name for step in self.steps for feature in step.features if reveals_uncharged(feature)}
         return _without_features(self, dropped) if dropped else self
 
-    def reading(self, columns: Mapping[str, str], later: Sequence[Feature]) -> "Tariff":
+    def with_renamed_columns(self, columns: Mapping[str, str], later: Sequence[Feature]) -> "Tariff":
         """Return the same tariff for extracts in which some columns have the new names of some `later` features."""
         later_by_column = {feature.column: feature for feature in later}
 
@@ -278,7 +278,7 @@ class Tariff:
             return replace(feature, column=successor.column, origin=successor.origin)
 
         features = tuple(map(with_new_column, self.features))
-        limit = self.limit and replace(self.limit, earlier=self.limit.earlier.reading(columns, later))
+        limit = self.limit and replace(self.limit, earlier=self.limit.earlier.with_renamed_columns(columns, later))
         return replace(self, features=features, limit=limit)
 
     def label(self, features: Iterable[str], levels: Iterable[str | None]) -> str:

@@ -6,7 +6,6 @@ from datetime import UTC, datetime
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from threading import Event, local
-from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 import duckdb
@@ -109,11 +108,6 @@ class Database:
         """Return the first column of the first row, or None."""
         rows = self.rows(query, **parameters)
         return rows[0][0] if rows else None
-
-    def records(self, query: str, **parameters: object) -> list[Any]:
-        """Return the rows, each with its columns as attributes."""
-        names = [column[0] for column in self.execute(query, **parameters).description]
-        return [SimpleNamespace(**dict(zip(names, row, strict=True))) for row in self.connection.fetchall()]
 
     def rows_as(self, kind: Callable[..., Record], query: str, **parameters: object) -> list[Record]:
         """Return the rows as records, such as named tuples, whose fields are named as the query's columns are."""

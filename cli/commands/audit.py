@@ -10,7 +10,7 @@ from ...common.wording import counted, printable
 from ...portfolio.location import find_warehouse
 from ..options import DEFAULT_PORTFOLIO, AlwaysUntracked, Format, OutputFormat, PortfolioFile, Warehouse
 from ..reading import Results, on_results
-from ..tables import WrittenNumber, figure, print_rows, print_table, signed_percent
+from ..tables import WrittenNumber, number_cell, print_rows, print_table, signed_percent
 from ..terminal import progress, say
 from .history import amending
 
@@ -118,14 +118,16 @@ def _figures(rate: "Difference", layout: str) -> list[WrittenNumber]:
         move = "gone"
     else:
         move = signed_percent(rate.move)
-    return [figure(rate.before, layout), figure(rate.after, layout), WrittenNumber(move)]
+    return [number_cell(rate.before, layout), number_cell(rate.after, layout), WrittenNumber(move)]
 
 
 def _print_dislocation(bands: "pd.DataFrame", moves: "pd.DataFrame", units: Units) -> None:
     """Print the share of exposure in each band of premium change, and the levels and cells that move most."""
     print(f"\nPremium, on the exposure of B: {signed_percent(moves['change'][0])} in all")
     shares = zip(bands["band"], bands["share"], strict=True)
-    rows: list[tuple[object, ...]] = [(band, figure(share, ".1%"), "#" * round(40 * share)) for band, share in shares]
+    rows: list[tuple[object, ...]] = [
+        (band, number_cell(share, ".1%"), "#" * round(40 * share)) for band, share in shares
+    ]
     print_table(["change", "exposure", ""], rows, indent=2)
     for caution in bands["caution"].dropna()[:1]:
         print(printable(f"  {caution}"))
@@ -136,7 +138,7 @@ def _print_dislocation(bands: "pd.DataFrame", moves: "pd.DataFrame", units: Unit
         rows = []
         columns = ["factor", "label", "exposure", "previous", "current", "change"]
         for factor, level, *figures in largest[columns].itertuples(index=False):
-            rows.append((f"{factor} = {level}" if kind == "level" else level, *map(figure, figures, layouts)))
+            rows.append((f"{factor} = {level}" if kind == "level" else level, *map(number_cell, figures, layouts)))
         if rows:
             print(f"\nThe {kind}s that move most, by their mean rate")
             print_table([kind, units.of("exposure") or "exposure", "A", "B", "move"], rows, indent=2)

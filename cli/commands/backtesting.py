@@ -4,7 +4,7 @@ from ...common.wording import printable
 from ..launching import run_flow
 from ..options import DEFAULT_PORTFOLIO, Dask, Format, OutputFormat, PortfolioFile, Untracked, Warehouse
 from ..reading import Results, on_results
-from ..tables import figure, print_result, print_table
+from ..tables import number_cell, print_result, print_table
 from ..terminal import say, say_notices
 
 _MEASURES = ("frequency", "severity", "pure_premium")
@@ -55,7 +55,7 @@ def _print_scores(results: Results) -> None:
     ):
         print(f"\n{measure.replace('_', ' ').capitalize()}, on {SPLITS[split]}")
         rows = [
-            (method, *map(figure, figures, (".2%", ".3f", ".3f", ".2f")), verdict or "")
+            (method, *map(number_cell, figures, (".2%", ".3f", ".3f", ".2f")), verdict or "")
             for method, *figures, verdict in scores
         ]
         print_table(columns, rows, indent=2)
@@ -71,6 +71,6 @@ def _print_covers(results: Results) -> None:
     )
     print("\nDeviance explained by each cover's tariff")
     shown = [
-        (cover, SPLITS[split], *(figure(share, ".2%") for share in explained)) for cover, split, *explained in rows
+        (cover, SPLITS[split], *(number_cell(share, ".2%") for share in explained)) for cover, split, *explained in rows
     ]
     print_table(["cover", "on", *(measure.replace("_", " ") for measure in _MEASURES)], shown, indent=2)

@@ -11,7 +11,7 @@ from ...common.errors import SettingsError
 from ...common.wording import listing, printable
 from ..options import DEFAULT_PORTFOLIO, Format, OutputFormat, PortfolioFile, Readings, RunId, Warehouse, YearOption
 from ..reading import Edition, Results, on_edition
-from ..tables import figure, print_filled_columns, print_rows
+from ..tables import number_cell, print_filled_columns, print_rows
 from ..terminal import advising_read, say
 
 if TYPE_CHECKING:
@@ -102,14 +102,14 @@ def _cells_of(step: "RatingStep", *, is_first: bool) -> list[str]:
         step.cover if is_first and step.cover else "",
         step.step,
         step.label or "",
-        "" if is_first else figure(step.multiplier, ".4f"),
-        figure(step.rate, "rate"),
-        figure(step.exposure, "total"),
-        figure(step.claims, "total"),
-        figure(step.frequency, measure_layout),
-        figure(step.severity, measure_layout),
-        figure(step.credibility, ".0%"),
-        figure(step.severity_credibility, ".0%"),
+        "" if is_first else number_cell(step.multiplier, ".4f"),
+        number_cell(step.rate, "rate"),
+        number_cell(step.exposure, "total"),
+        number_cell(step.claims, "total"),
+        number_cell(step.frequency, measure_layout),
+        number_cell(step.severity, measure_layout),
+        number_cell(step.credibility, ".0%"),
+        number_cell(step.severity_credibility, ".0%"),
         step.note or "",
     ]
 
@@ -121,5 +121,5 @@ def _print_rate(rate: float, tariff: "Tariff", units: "Units") -> None:
         places = -int(Decimal(repr(round_to)).normalize().as_tuple().exponent)
         layout = f".{max(places, 2)}f" if places > 0 else ".0f"
     unit = "claims" if tariff.measure == "frequency" else units.of("money")
-    amount = f"{figure(rate, layout).replace(',', '')} {unit}".strip()
+    amount = f"{number_cell(rate, layout).replace(',', '')} {unit}".strip()
     print(f"\nRate per {'claim' if tariff.measure == 'severity' else units.unit}: {amount}")

@@ -15,7 +15,7 @@ from ...portfolio.location import SCHEMA_FILE
 from ...sql import statement
 from .. import options
 from ..options import DEFAULT_PORTFOLIO, AlwaysUntracked, Format, OutputFormat, PortfolioFile, Readings, Warehouse
-from ..tables import figure, print_result, print_table
+from ..tables import number_cell, print_result, print_table
 from ..terminal import advising_read, progress, say, say_notices
 
 if TYPE_CHECKING:
@@ -150,7 +150,7 @@ def _print_checked(store: "Store", checked: "Checked") -> None:
     print()
     stages = store.rows("from stages where row_count > 0 or abs(exposure) > 1e-9 or amount <> 0 or stage = 'priced'")
     layouts = (",.0f", ",.2f", ",.10g", ",.2f")
-    rows = [[extract, stage, *map(figure, totals, layouts)] for extract, stage, *totals in stages]
+    rows = [[extract, stage, *map(number_cell, totals, layouts)] for extract, stage, *totals in stages]
     print_table(["extract", "stage", "rows", "exposure", "claims", "cost"], rows)
     for sample in checked.samples:
         print(f"\n{sample.title}")

@@ -114,7 +114,7 @@ def fit_frequency(design: Design, exposure: Floats, claims: Floats, rules: Rules
         credibility = scaled / (prior.alpha + scaled)
         return FactorFit(relativities, credibility, {"alpha": prior.alpha}, evidence)
 
-    return rules.fit(Sweeper(design, exposure, expecting), partial(step, alpha=1.0), step)
+    return rules.fit(Sweeper(design, exposure, expected_claims_pooler), partial(step, alpha=1.0), step)
 
 
 def fit_ratios(design: Design, cells: Moments, rules: Rules = NO_RULES) -> Fit:
@@ -195,7 +195,7 @@ def fit_logs(design: Design, cells: Moments, rules: Rules = NO_RULES, *, constra
     return replace(fit, factors=stretched)
 
 
-def expecting(exposure: Floats, codes: Codes, size: int) -> Callable[[Floats], Floats]:
+def expected_claims_pooler(exposure: Floats, codes: Codes, size: int) -> Callable[[Floats], Floats]:
     """Return a function from the cells' rates to the claims that each level expects."""
     return lambda others: total_by(codes, exposure * others, size)
 

@@ -13,7 +13,7 @@ from ..basics.inputs import Floats
 from ..basics.moments import ratio
 from .cycle import FactorFit, Sweeper, converge
 from .design import Design, Relativities
-from .tariff import expecting
+from .tariff import expected_claims_pooler
 
 _YEAR = ""
 """The year's name as a term. No factor has this name."""
@@ -65,7 +65,7 @@ def year_term(design: Design, volume: coo_array, scale: Floats, observed: coo_ar
 
     def sweep(start: Relativities) -> dict[str, FactorFit]:
         cells = np.atleast_1d(volume @ (scale * start.pop(_YEAR)))
-        fits = Sweeper(design, cells, expecting).sweep(step, start)
+        fits = Sweeper(design, cells, expected_claims_pooler).sweep(step, start)
         rates = design.product({name: factor_fit.relativities for name, factor_fit in fits.items()})
         expected = mean * scale * np.atleast_1d(volume_by_year @ rates)
         return fits | {_YEAR: FactorFit(np.where(is_read, (by_year + 0.5) / (expected + 0.5), 1), expected, {})}

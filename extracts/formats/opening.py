@@ -30,7 +30,7 @@ Result = TypeVar("Result")
 _NO_VALUE = "__HIVE_DEFAULT_PARTITION__"
 
 
-def each_part(reading: Reading, path: str) -> list[tuple[Reading, str]]:
+def parts_of_file(reading: Reading, path: str) -> list[tuple[Reading, str]]:
     """Return how to read a file and what to call it: once, or once for each of several sheets.
 
     Folders named like year=2023 give it a column, unless it has one of that name itself.
@@ -48,7 +48,7 @@ def each_part(reading: Reading, path: str) -> list[tuple[Reading, str]]:
 
 
 def file_of(reading: Reading, name: str) -> str:
-    """Return the path of the file that `each_part` named."""
+    """Return the path of the file that `parts_of_file` named."""
     return name.removesuffix(f"{SHEET_MARK}{reading.options['part']}") if "part" in reading.options else name
 
 

@@ -13,7 +13,7 @@ from ...portfolio.sections.extracts import CurrentRates
 from ...portfolio.settings import Portfolio
 from ...warehouse.store.connection import Store
 from ...warehouse.store.loads import line_sql
-from ..formats.opening import each_part, read_as, watching
+from ..formats.opening import parts_of_file, read_as, watching
 from ..patterns import required_files
 from ..table import FileTable
 from ..validation import describe_reject, validate
@@ -57,7 +57,7 @@ def load_current(store: Store, portfolio: Portfolio) -> tuple[Portfolio, list[No
     for path in required_files(portfolio.folder, section.files, "[current]"):
         file = portfolio.folder / path
         with watching(file, path) as check_unchanged:
-            for reading, name in each_part(wanted, path):
+            for reading, name in parts_of_file(wanted, path):
                 rows += read_as(store.connection, file, name, reading, partial(work, reading))
             check_unchanged()
     filled = section.model_copy(update={"rates": _as_rates(rows, portfolio)})

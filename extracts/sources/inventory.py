@@ -12,7 +12,7 @@ from ...portfolio.settings import Portfolio
 from ...warehouse.store.connection import Store
 from ...warehouse.store.loads import Load, files_in_force, in_order, put_in_force, retired_contents
 from ...warehouse.store.runs import rated_fields
-from ..formats.opening import each_part, file_of
+from ..formats.opening import file_of, parts_of_file
 from ..patterns import find_files, nearest_file, would_find
 from ..values.currencies import clashing
 from .archived import check_archived, on_outdated_rejects
@@ -46,14 +46,19 @@ def find_extracts(store: Store, portfolio: Portfolio) -> list[tuple[Reading, str
                 raise DataError(f"No file matches {quoted(pattern, most=200)} in [{source}] files. {hint}")
             paths.update(matches)
         reading = reading_of(portfolio, source, retired)
-        files += [part for path in sorted(paths, key=natural_order) for part in each_part(reading, path)]
+        files += [part for path in sorted(paths, key=natural_order) for part in parts_of_file(reading, path)]
     return files
 
 
 def settle_files(
-    store: Store, portfolio: Portfolio, present: Sequence[Load], told: Sequence[Notice] = (), *, is_trial: bool = False
+    store: Store,
+    portfolio: Portfolio,
+    present: Sequence[Load],
+    earlier_notices: Sequence[Notice] = (),
+    *,
+    is_trial: bool = False,
 ) -> Ingested:
-    """Put each file's load in force, and the last load of a file that has gone. `told` are earlier notices.
+    """Put each file's load in force, and the last load of a file that has gone. `earlier_notices` are earlier notices.
 
     A trial only says which those would be. The files that a scenario leaves out stay in force for its portfolio.
     """
@@ -67,7 +72,7 @@ def settle_files(
         put_in_force(store, [*present, *(absent if portfolio.is_a_scenario else moved)])
 
     in_force, left_out_notices = _without_retired_or_copies([*present, *moved], retired)
-    notices = [*told, *left_out_notices]
+    notices = [*earlier_notices, *left_out_notices]
     if gone := [load.path for load in archived]:
         notices.append(
             notice("moved_file", "No longer on disk, and still priced as last loaded: {files:list}.", files=gone)

@@ -16,7 +16,7 @@ from ...portfolio.settings import Portfolio
 from ...sql import literal, union
 from ...warehouse.store.connection import Store
 from ...warehouse.store.loads import line_sql
-from ..formats.opening import each_part, read_as, sha256, watching
+from ..formats.opening import parts_of_file, read_as, sha256, watching
 from ..patterns import required_files
 from ..table import FileTable
 from ..validation import describe_reject, validate
@@ -78,7 +78,7 @@ def _load(store: Store, portfolio: Portfolio, lookup: Lookup, keys: Reading, not
         file = portfolio.folder / path
         with watching(file, path) as check_unchanged:
             files[path] = sha256(file)
-            for reading, name in each_part(keys, path):
+            for reading, name in parts_of_file(keys, path):
                 read_as(store.connection, file, name, reading, partial(work, reading))
             check_unchanged()
     (first, reading), *others = readings.items()

@@ -43,7 +43,7 @@ def failed_rows(database: Database, rows: str, failures: list[Failure]) -> Sql:
     return Sql(f"({' union all '.join(selects) or _NONE})")
 
 
-def on_unmatched(place: str, lookup: LookupTable, rows: int) -> Notice:
+def unmatched_lookup_notice(place: str, lookup: LookupTable, rows: int) -> Notice:
     """Return the notice for rows that have no match in a lookup, of which the first is at `place`."""
     return notice(
         "unmatched_lookup",

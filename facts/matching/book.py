@@ -6,7 +6,7 @@ from datetime import date, timedelta
 
 from ...common.months import month_end, month_of
 from ...common.notices import Notice, notice
-from ...model.data.tabulation import spelt
+from ...model.data.tabulation import with_book_spellings
 from ...model.shape import Shape
 from ...portfolio.expressions.columns import Field
 from ...portfolio.reading import ExtractName, cell_fields, rated_extract
@@ -167,7 +167,7 @@ def _assemble(
     value_counts = _count_values(features, coded)
     notices = [*overlaps.notices, *netting.notices, *check_holdings(portfolio, coded), *_on_unused_totals(portfolio)]
     if portfolio.exposure and portfolio.claims:
-        with_levels = [spelt(feature, value_counts) for feature in features]
+        with_levels = [with_book_spellings(feature, value_counts) for feature in features]
         losses = [loss_set.chosen(store, coded, with_levels) for loss_set in matches]
     else:  # Identical claims join the same row, but identical rows of their own may be in different cells.
         losses = [loss_set.drawn_by_cell(store, coded, features, portfolio.model.anova.seed) for loss_set in matches]

@@ -6,7 +6,7 @@ from functools import partial
 from itertools import groupby
 from typing import NamedTuple, Self
 
-from ...model.data.facts import LossRows, Terms
+from ...model.data.facts import DeductiblesAndLimits, LossRows
 from ...model.shape import Shape
 from ...portfolio.reading import rated_extract
 from ...portfolio.settings import Portfolio
@@ -91,7 +91,9 @@ def fetch_losses(
         rows["draw"],
         rows["is_event"],
         rows["cover"],
-        Terms(rows["ground_up"], rows["deductible"], rows["claim_limit"]) if has_deductible_or_limit else None,
+        DeductiblesAndLimits(rows["ground_up"], rows["deductible"], rows["claim_limit"])
+        if has_deductible_or_limit
+        else None,
     )
     store.kept.put(key, _Fetched(losses, lines, register.stamp()), is_lasting=are_large(loads))
     return losses, lines

@@ -2,17 +2,17 @@
 
 from collections.abc import Callable
 
-from ...portfolio.sections.covers import OwnColumns, own_columns
+from ...portfolio.sections.covers import CoverColumns, columns_named_by
 from ...portfolio.settings import Portfolio
 from ...sql import Sql
 
 
-def columns_of(portfolio: Portfolio) -> list[OwnColumns]:
+def columns_of(portfolio: Portfolio) -> list[CoverColumns]:
     """Return the exposure columns that belong to single covers: an entry per cover and figure."""
-    return own_columns(portfolio.named_covers)
+    return columns_named_by(portfolio.named_covers)
 
 
-def packed(portfolio: Portfolio, value: Callable[[OwnColumns], str]) -> str:
+def packed(portfolio: Portfolio, value: Callable[[CoverColumns], str]) -> str:
     """Return SQL for the struct, from SQL for each of its fields."""
     fields = ", ".join(f"{figure.name} := {value(figure)}" for figure in columns_of(portfolio))
     return f"struct_pack({fields})" if fields else "0"
@@ -21,7 +21,7 @@ def packed(portfolio: Portfolio, value: Callable[[OwnColumns], str]) -> str:
 def with_premiums_times(portfolio: Portfolio, factor: str) -> str:
     """Return SQL for the struct `by_cover`, with each premium multiplied by the SQL `factor`."""
 
-    def scaled(figure: OwnColumns) -> str:
+    def scaled(figure: CoverColumns) -> str:
         return f"by_cover.{figure.name} * {factor}" if figure.key == "premium" else f"by_cover.{figure.name}"
 
     return packed(portfolio, scaled)
@@ -48,13 +48,13 @@ def netted_by_cover(portfolio: Portfolio, netted: Sql, terms: Sql, *, are_endors
     return Sql(f"(select piece.*, {by_cover} as by_cover, is_partial from {rows})")
 
 
-def _left_by_endorsements(figure: OwnColumns) -> str:
+def _left_by_endorsements(figure: CoverColumns) -> str:
     """Return SQL for an endorsed piece's part of a cover's figure."""
     share = "period_years(piece.start_date, piece.end_date) / period_years(whole.start_date, whole.end_date)"
     return f"whole.by_cover.{figure.name} * {share if figure.key == 'premium' else 'piece.row_count'}"
 
 
-def _left_by_transactions(figure: OwnColumns) -> str:
+def _left_by_transactions(figure: CoverColumns) -> str:
     """Return SQL for a piece's part of a cover's figure. Where no piece charges for the cover, durations decide."""
     if figure.key != "premium":
         return f"if(piece.claims <> 0 or piece.amount <> 0, whole.{figure.name}, 0)"
@@ -66,7 +66,7 @@ def _left_by_transactions(figure: OwnColumns) -> str:
     return f"whole.{figure.name} * coalesce({', '.join(shares)}, 0)"
 
 
-def _is_partial_refund(figures: list[OwnColumns]) -> str:
+def _is_partial_refund(figures: list[CoverColumns]) -> str:
     """Return SQL for whether a row refunds only some of the covers that its cell was charged for."""
     premiums = [f"by_cover.{figure.name}" for figure in figures if figure.key == "premium"]
     if not premiums:

@@ -8,7 +8,7 @@ from ...common.errors import DataError
 from ...common.wording import quoted
 from ...portfolio.expressions.columns import Field
 from ...portfolio.reading import KINDS, ExtractName, Reading, naming_of, roles_of, sections
-from ...portfolio.sections.covers import OwnColumns
+from ...portfolio.sections.covers import CoverColumns
 from ...portfolio.settings import Portfolio
 from ...sql import Sql, literal, statement, union
 from ...warehouse.database import Database
@@ -208,7 +208,7 @@ class LoadRows:
             "by_cover": packed(self._portfolio, self._of_cover),
         }
 
-    def _of_cover(self, figure: OwnColumns) -> str:
+    def _of_cover(self, figure: CoverColumns) -> str:
         """Return SQL for one cover's premium, count or amount: the sum of its columns."""
         naming = naming_of(self._portfolio, "exposure")
         kind = KINDS[figure.key]

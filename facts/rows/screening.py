@@ -19,7 +19,7 @@ from ...warehouse.store.connection import Store
 from ...warehouse.store.loads import Load, record_screening
 from ...warehouse.store.threads import side_by_side
 from ..expressions.derivation import Failure, fault_sql
-from ..expressions.failures import all_failures, failed_rows, on_unmatched
+from ..expressions.failures import all_failures, failed_rows, unmatched_lookup_notice
 from .relations import BookRows, LoadRows
 from .spans import LoadTotals
 
@@ -146,7 +146,9 @@ def _on_verdicts(load: Load, totals: Sequence[_VerdictTotals], lookups: Sequence
         yield notice("filtered_file", "where leaves out every row of {file}.", file=load.path)
     for place, lookup in enumerate(lookups):
         if missed := [group for group in totals if group.verdict in ("kept", "failed") and group.misses[place]]:
-            yield on_unmatched(load.place(missed[0].first_line), lookup, sum(group.row_count for group in missed))
+            yield unmatched_lookup_notice(
+                load.place(missed[0].first_line), lookup, sum(group.row_count for group in missed)
+            )
 
 
 def _rejects(store: Store, screening: Screening) -> str:

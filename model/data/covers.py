@@ -70,7 +70,7 @@ def with_own_figures(rows: ExposureRows, scope: CoverScope) -> ExposureRows:
 def cover_experience(experience: Experience, scope: CoverScope) -> Experience:
     """Return what a cover is fitted to: its rows in its window, in the cells of its own factors."""
     with as_fault_of(scope.name):
-        share = under(experience, [scope]).by(scope.factors)
+        share = under(experience, [scope]).in_cells_of(scope.factors)
         return _from_year(share, share.timing.year - scope.window) if scope.window else share
 
 

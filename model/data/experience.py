@@ -130,7 +130,7 @@ class Experience:
             self.merges[key] = cells, design, places
         return self.merges[key]
 
-    def by(self, features: Collection[str]) -> Self:
+    def in_cells_of(self, features: Collection[str]) -> Self:
         """Return the same rows in the cells of fewer features."""
         cells, design, places = self.merged(features)
         if cells is self.cells:
@@ -145,7 +145,7 @@ class Experience:
             exposure=[part._replace(cell=places.take(part.cell)) for part in self.exposure],
             losses=self.losses._replace(cell=places.take(self.losses.cell)),
             as_it_stood={
-                year: replace(known_then, merges=self.merges).by(features)
+                year: replace(known_then, merges=self.merges).in_cells_of(features)
                 for year, known_then in self.as_it_stood.items()
             },
         )

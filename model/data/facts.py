@@ -58,7 +58,7 @@ class ExposureRows(NamedTuple):
         )
 
 
-class Terms(NamedTuple):
+class DeductiblesAndLimits(NamedTuple):
     """Each loss's ground-up amount, deductible and limit. A deductible that is absent is 0, and a limit infinite."""
 
     ground_up: Floats
@@ -79,7 +79,7 @@ class LossRows(NamedTuple):
     is_event: NDArray[Any] | None = None
     cover: Codes | None = None
     """The cover's place in the portfolio file, from 0."""
-    terms: Terms | None = None
+    terms: DeductiblesAndLimits | None = None
 
     def only(self, kept: Codes) -> "LossRows":
         """Return the rows at some places."""
@@ -93,7 +93,7 @@ class LossRows(NamedTuple):
             draw=self.draw.take(kept),
             is_event=_taken(self.is_event, kept),
             cover=_taken(self.cover, kept),
-            terms=Terms._make(figure.take(kept) for figure in self.terms) if self.terms else None,
+            terms=DeductiblesAndLimits._make(figure.take(kept) for figure in self.terms) if self.terms else None,
         )
 
 

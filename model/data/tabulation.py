@@ -18,7 +18,7 @@ from .places import grid_of
 
 def tabulate(facts: Facts, layout: Layout) -> Experience:
     """Return the facts in the cells of the factors, and of which covers are held."""
-    features = [*(spelt(factor, facts.value_counts) for factor in layout.factors), *layout.holdings]
+    features = [*(with_book_spellings(factor, facts.value_counts) for factor in layout.factors), *layout.holdings]
     versions = [facts, *facts.as_it_stood.values()]
     parts: list[ExposureRows | LossRows] = [rows for version in versions for rows in version.exposure]
     parts += [version.losses for version in versions]
@@ -72,7 +72,7 @@ def tabulate(facts: Facts, layout: Layout) -> Experience:
     )
 
 
-def spelt(feature: Feature, value_counts: Mapping[Field, Mapping[str, int]]) -> Feature:
+def with_book_spellings(feature: Feature, value_counts: Mapping[Field, Mapping[str, int]]) -> Feature:
     """Return a feature with the levels of the whole book, each in its commonest spelling."""
     if feature.field not in value_counts:
         return feature

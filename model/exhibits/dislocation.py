@@ -31,7 +31,7 @@ def dislocation_of_rows(old: Tariff, new: Tariff, facts: Facts, experience: Expe
     if new.measure is None or old.measure != new.measure:
         return Evidence()
     renamed = renamed_columns(old, new, facts)
-    old = old.reading(renamed, new.features).in_terms_of(new.inputs.values())
+    old = old.with_renamed_columns(renamed, new.features).in_terms_of(new.inputs.values())
     features = old.inputs | new.inputs
     if features.keys() - set(new.factors):
         parts = Parts.of(facts, experience, features.values())

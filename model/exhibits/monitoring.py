@@ -76,7 +76,7 @@ def monitor_year(old: Tariff, new: Monitored, facts: Facts, layout: Layout) -> E
     experience = tabulate(facts, layout)
     features = tuple(experience.features.values())
     renamed = renamed_columns(old, replace(old, features=features), facts)
-    old = replace(old, limit=None).reading(renamed, features).in_terms_of(features)
+    old = replace(old, limit=None).with_renamed_columns(renamed, features).in_terms_of(features)
     parts = Parts.of(facts, experience, (old.inputs | experience.features).values())
     allowances_by_cover = {cover.name: _allowances(cover, old, new) for cover in old.covers}
     old = old.with_rate_tables(

@@ -29,7 +29,7 @@ def compare_with_leaving_out(fit: Fitted) -> Evidence:
         fixed=tuple(fixed for fixed in settings.fixed if fixed.factor not in uncharged),
     )
     refitted = fit_measures(
-        fit.experience.by(settings.charged),
+        fit.experience.in_cells_of(settings.charged),
         charged_only,
         fit.measures.year_factors,
         has_policy_effects=fit.has_policy_effects,

@@ -60,7 +60,7 @@ def rate_bonus_malus(experience: Experience, covers: Sequence[Cover], plan: Bonu
             loss, shape = _tables(settings, prior)[0]
             parameters |= {"policy_alpha": residual, "policy_shape": shape * prior.mean}
             # Try the shape now, so that one that quotes could not use stops the run.
-            bonus_malus.own_factor(np.zeros(1), np.zeros(1), residual, loss, shape * prior.mean)
+            bonus_malus.experience_factor(np.zeros(1), np.zeros(1), residual, loss, shape * prior.mean)
     if scale and settings.scale and prior.mean > 0:
         parameters |= _add_classes(evidence, scale, settings.scale.start, settings.years, prior)
     evidence.add_parameters(WHOLE_BOOK, "frequency", "bonus_malus", parameters)

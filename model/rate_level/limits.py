@@ -46,7 +46,7 @@ def limit_changes_of(
         )
     as_published = earlier
     renamed = renamed_columns(earlier, tariff, facts)
-    earlier = earlier.reading(renamed, tariff.features).in_terms_of(tariff.inputs.values())
+    earlier = earlier.with_renamed_columns(renamed, tariff.features).in_terms_of(tariff.inputs.values())
     draft = replace(tariff, limit=ChangeCap(earlier, 1, 1, 1))
     names = tuple(feature.name for feature in tariff.features)
     parts = Parts.of(facts, experience, draft.inputs.values()).within(names)

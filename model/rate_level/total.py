@@ -58,7 +58,7 @@ def set_rates(
     trends = [net_trend(cover.basis.trend, plan.total.pricing, facts.year) for cover in covers]
     for place, (fit, settings) in enumerate(zip(fits, plan.covers, strict=True)):
         share = _share_of_cover(total, settings, facts)
-        parts += [fit.owning(fit.evidence), fit.owning(_describe_premiums(fit, settings, share))]
+        parts += [fit.as_this_covers(fit.evidence), fit.as_this_covers(_describe_premiums(fit, settings, share))]
         if share and settings.scope.name:
             indication = indicate(share, by_cover[place], trends[place], _unpriced(share), total.tariff.covers[place])
             parts.append(indication.about(settings.scope.name))

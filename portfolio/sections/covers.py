@@ -86,7 +86,7 @@ class CoverSection(Section):
         return shared.model_copy(update=(caps if overrides.keys() & caps.keys() else {}) | overrides)
 
 
-class OwnColumns(NamedTuple):
+class CoverColumns(NamedTuple):
     """The columns of an exposure row that add up to one figure of one cover."""
 
     key: str
@@ -100,17 +100,17 @@ class OwnColumns(NamedTuple):
         return f"{self.key}_{self.place}"
 
 
-def own_columns(covers: Mapping[str, CoverSection], keys: Collection[str] = OWN_COLUMNS) -> list[OwnColumns]:
+def columns_named_by(covers: Mapping[str, CoverSection], keys: Collection[str] = OWN_COLUMNS) -> list[CoverColumns]:
     """Return the columns that the covers name for some keys, by key and then by cover."""
     stated = [(key, place, getattr(cover, key)) for key in keys for place, cover in enumerate(covers.values())]
-    return [OwnColumns(key, place, as_list(columns)) for key, place, columns in stated if columns]
+    return [CoverColumns(key, place, as_list(columns)) for key, place, columns in stated if columns]
 
 
 def with_totals(exposure: Exposure, covers: Mapping[str, CoverSection]) -> Exposure:
     """Return the section with the sum of the covers' columns for each total that they all have and it lacks."""
     totals = {}
     for key in OWN_COLUMNS:
-        parts = own_columns(covers, [key])
+        parts = columns_named_by(covers, [key])
         if getattr(exposure, key) is None and len(parts) == len(covers):
             totals[key] = [column for part in parts for column in part.columns]
     return exposure.model_copy(update=totals)
@@ -178,7 +178,7 @@ def check_sources(covers: Mapping[str, CoverSection], exposure: Exposure | None,
                 raise ValueError(f"covers.{name}.{key} is about exposure rows, and there is no [exposure]")
         if cover.claims and not (claims and claims.cover):
             raise ValueError(f"covers.{name}.claims lists values of a column, which needs cover in [claims]")
-        for key, _, columns in own_columns({name: cover}):
+        for key, _, columns in columns_named_by({name: cover}):
             if claims and key != "premium":
                 raise ValueError(f"covers.{name}.{key} is for totals on exposure rows. With [claims], give cover there")
             for column in columns:
@@ -192,7 +192,7 @@ def check_sources(covers: Mapping[str, CoverSection], exposure: Exposure | None,
             raise ValueError("claims.cover is required: it is the column that names each claim's cover")
         return
     of_claims = ["claim_count", "claim_amount"]
-    named_by_covers = [key for key in of_claims if own_columns(covers, [key])]
+    named_by_covers = [key for key in of_claims if columns_named_by(covers, [key])]
     if named_by_covers or len(covers) > 1:
         in_use = [key for key in of_claims if getattr(exposure, key) or key in named_by_covers]
         for key in in_use or of_claims:

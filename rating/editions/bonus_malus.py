@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ...estimators.basics.inputs import Floats
-from ...estimators.bonus_malus import own_factor, possible_histories
+from ...estimators.bonus_malus import experience_factor, possible_histories
 from ...portfolio.sections.modelling import BonusMalus
 from ...warehouse.database import Database
 from ...warehouse.queries import rows_of
@@ -26,7 +26,7 @@ class PolicyPrior(NamedTuple):
 
     def factors(self, expected: Floats, claims: Floats) -> Floats:
         """Return each policy's own factor, from its claims and those that the tariff expected of it."""
-        factors = own_factor(expected, claims, self.alpha, self.settings.losses[0], self.shape)
+        factors = experience_factor(expected, claims, self.alpha, self.settings.losses[0], self.shape)
         return np.clip(factors, self.settings.min_factor or 0, self.settings.max_factor or np.inf)
 
     def table(self) -> pd.DataFrame:

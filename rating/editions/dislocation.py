@@ -68,7 +68,7 @@ def compare_premiums(database: WarehouseFile, old_run: int, new_run: int, open_s
     if not is_published or len(new.factors) < len(new.features):  # The cells do not say who holds which cover.
         return Evidence()
     renamed = renamed_columns(old, new, None)
-    old = old.reading(renamed, new.features).in_terms_of(new.inputs.values())
+    old = old.with_renamed_columns(renamed, new.features).in_terms_of(new.inputs.values())
     retired = (old.inputs | new.inputs).keys() - set(new.factors)
     return model.dislocation(old, new, _whole_cells(database, new, retired), renamed, most_cells)
 

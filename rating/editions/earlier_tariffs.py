@@ -211,7 +211,7 @@ def _with_limit(database: WarehouseFile, tariff: Tariff, previous_run: int) -> T
     renamed = database.rows(f"select factor from history.parameters {of_run} and name = 'renamed_column'")
     features = {feature.name: feature for feature in tariff.features}
     moved = {old.column: features[old.name].column for old in earlier.features if (old.name,) in renamed}
-    limit = last_step.cap(earlier.reading(moved, tariff.features).in_terms_of(tariff.inputs.values()))
+    limit = last_step.cap(earlier.with_renamed_columns(moved, tariff.features).in_terms_of(tariff.inputs.values()))
     limited = replace(tariff, limit=limit)
     if not limited.retired or limited.has_holdings or not has_cells(database, tariff.run_id):
         return limited

@@ -9,7 +9,7 @@ from ...common.notices import Notice, notice
 from ...extracts.table import FileTable
 from ...extracts.validation import Validated, describe_reject, validate
 from ...facts.expressions.derivation import Derivation
-from ...facts.expressions.failures import all_failures, failed_rows, on_unmatched
+from ...facts.expressions.failures import all_failures, failed_rows, unmatched_lookup_notice
 from ...portfolio.expressions.columns import Field, LookupTable, folded, lineage, raw_fields
 from ...portfolio.reading import KINDS, Reading, rated_extract, sections
 from ...portfolio.sections.engine import Engine
@@ -58,7 +58,7 @@ def on_derived(results: Database, table: FileTable, derivation: Derivation, fiel
     for lookup, misses in derivation.unmatched.values():
         [(count, line)] = results.rows(f"select count(*), min(line) from {derivation.query} where {misses}")
         if count:
-            notices.append(on_unmatched(table.place(line), lookup, count))
+            notices.append(unmatched_lookup_notice(table.place(line), lookup, count))
     read = {folded(raw.column) for raw in raw_fields(fields)}
     unused = {
         field.column: 1 for field in lineage(fields) if table.has(field.column) and folded(field.column) not in read

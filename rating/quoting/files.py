@@ -7,7 +7,7 @@ from pathlib import Path
 
 from ...common.errors import SettingsError
 from ...common.notices import Notice
-from ...extracts.formats.opening import each_part, read_as, watching
+from ...extracts.formats.opening import parts_of_file, read_as, watching
 from ...extracts.table import FileTable
 from ...portfolio.reading import Reading
 from ...portfolio.sections.extracts import FileFormat
@@ -47,7 +47,7 @@ def file_row(
 
 
 def _one_sheet(request: Request, file: Path, form: FileFormat) -> Reading:
-    (reading, _), *others = each_part(request.reading(form), str(file))
+    (reading, _), *others = parts_of_file(request.reading(form), str(file))
     if others:
         raise SettingsError("A quote is of one sheet at a time.")
     return reading

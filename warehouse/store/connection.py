@@ -140,7 +140,7 @@ def store_state(folder: Path) -> object:
     return states
 
 
-def standing_of(store: Store) -> object:
+def in_force_state(store: Store) -> object:
     """Return a value that changes once a command has changed which editions or which loads are in force."""
     tables = "(select max(run_id) from runs)", "(select count(*) from approvals)", "files", "retirements"
     return [store.rows(f"from {table} order by all") for table in tables]

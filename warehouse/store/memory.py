@@ -36,7 +36,7 @@ class Stage(Generic[Value]):
         return self._value
 
 
-def passing(function: Callable[..., Value], *arguments: object) -> Stage[Value]:
+def unremembered_stage(function: Callable[..., Value], *arguments: object) -> Stage[Value]:
     """Return a stage that is not remembered. The function is given the value of each argument that is a stage."""
 
     def work() -> Value:
@@ -73,8 +73,8 @@ class Memory:
         self._pricings = 0
 
     def stage(self, function: Callable[..., Value], *arguments: object) -> Stage[Value]:
-        """Return a stage as `passing` does, but one whose function is not called twice with the same arguments."""
-        return self.remembering(passing(function, *arguments))
+        """Return a stage whose function is not called twice with the same arguments, of which any may be a stage."""
+        return self.remembering(unremembered_stage(function, *arguments))
 
     def remembering(self, stage: Stage[Value]) -> Stage[Value]:
         """Return a stage with the same key and value, which is worked out only if it is not remembered."""
