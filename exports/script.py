@@ -169,7 +169,7 @@ def _edges(feature: Feature, level: str) -> Sequence[float | None]:
 
 
 def _spellings(feature: Feature) -> dict[str, str]:
-    """Return the level of each text that a database may hold for a feature."""
+    """Return a feature's level for each spelling that a database may hold, such as 1.0 for the level 1."""
     levels = {level: level for level in feature.levels}
     levels |= {value.strip(): group for group, values in feature.groups for value in values if group in levels}
     levels |= {str(value).strip(): MISSING for value in feature.unknown if MISSING in levels}

@@ -30,7 +30,7 @@ log = logging.getLogger(__name__)
 
 
 class Checked(NamedTuple):
-    """What reading and reconciling a portfolio's files has shown."""
+    """What the command `check` finds: the loads, the facts, their reconciliation, the notices and some sample rows."""
 
     loads: list[Load]
     facts: Facts

@@ -86,7 +86,7 @@ def _first_risks(book: Book, load: Load, risk: str, fields: Sequence[Field]) -> 
 
 
 def _as_earned(book: Book, window: Window, rows: Sql) -> tuple[Sql, dict[str, str]]:
-    """Return the rows' earned pieces, and SQL for each column to show, by its heading."""
+    """Return SQL for the rows' earned pieces, and SQL for each column to show, by its heading."""
     cutoffs = {name: day for name, day in window.cutoffs._asdict().items() if name != "stated_until"}
     pieces = statement("transforms/exposure_pieces", exposure=rows, is_split=is_split(book.portfolio), **cutoffs)
     columns = {"policy": "policy", "from": "start_date", "until": "end_date", "year": "year", "earned": "exposure"}

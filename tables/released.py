@@ -1,4 +1,4 @@
-"""The names and columns under which results are stored and published.
+"""The names and columns under which results are stored and published, which every later release must keep.
 
 A tariff always has covers, and the model says whose each row is. A portfolio that names none has the plain tables
 alone. Named covers have their rows in a second set of tables, whose names start with `cover_`.

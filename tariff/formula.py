@@ -37,7 +37,11 @@ class Arithmetic(ABC, Generic[Figure]):
 
     @abstractmethod
     def stand_in(self, step: Tariff, term: Term, earlier: Figure) -> Figure:
-        """Return the term's figure for a row that lacks one of `step.retired` and has a cell there, else `earlier`."""
+        """Return each row's rate of the year before, for a change limit.
+
+        That is `earlier`, unless the row lacks the column of a factor that `step` has retired. Such a row gets its
+        cell's mean from `term`, if that has the cell.
+        """
 
     @abstractmethod
     def clip(self, value: Figure, low: Figure, high: Figure) -> Figure:
@@ -68,11 +72,15 @@ class Arithmetic(ABC, Generic[Figure]):
         return value
 
     def after(self, earlier: Figure, work: Callable[[Figure], Figure]) -> Figure:
-        """Work out a year's rate from the year before's. Written out in full, its text would multiply yearly."""
+        """Return `work(earlier)`, which is a year's limited rate, given the year before's.
+
+        A rendering in text overrides this to name each year's rate once. Written out in full, its text would multiply
+        with every year of the chain.
+        """
         return work(earlier)
 
     def last_of_the_years(self, value: Figure) -> Figure:
-        """Return the figure that `after` gave last, in a form that can stand anywhere."""
+        """Return the end of a chain of `after` calls as one figure, which a rendering in text must first close."""
         return value
 
 
@@ -202,8 +210,10 @@ def premium(tariff: Tariff, pure: Figure, on: Arithmetic[Figure]) -> Figure:
     rate = on.line("With fixed expense", rate + setting("Fixed expense", loadings.fixed_expense))
     rate = on.line("With expense ratio", rate / (one - setting("Expense ratio", loadings.expense_ratio)))
     if loadings.round_to:
-        step = setting("Rounded to", loadings.round_to)
-        rate = on.line("Rounded", on.floor(rate / step + (0.5 + NUDGE)) * on.floor(step * SCALE + 0.5) / SCALE)
+        rounding_unit = setting("Rounded to", loadings.round_to)
+        rate = on.line(
+            "Rounded", on.floor(rate / rounding_unit + (0.5 + NUDGE)) * on.floor(rounding_unit * SCALE + 0.5) / SCALE
+        )
         minimum = round(ceil(minimum / loadings.round_to - NUDGE) * loadings.round_to, 10)
     return on.line("Premium", on.at_least(rate, setting("Minimum premium", minimum)))
 

@@ -20,7 +20,7 @@ _COMPARED_YEARS = (0, 1, 3, 5, 10)
 _COMPARED_CLAIMS = (0, 1, 2, None)
 
 
-class _Loss(NamedTuple):
+class _TableKey(NamedTuple):
     """The loss function that a table was worked out under."""
 
     name: str
@@ -87,12 +87,12 @@ def bonus_malus(
     on_edition(portfolio, warehouse, year, run, work)
 
 
-def _tables(results: Results, run_id: int) -> dict[_Loss, BonusMalusTable]:
+def _tables(results: Results, run_id: int) -> dict[_TableKey, BonusMalusTable]:
     """Return an edition's tables of the rates before the rating factors."""
-    tables: dict[_Loss, BonusMalusTable] = {}
+    tables: dict[_TableKey, BonusMalusTable] = {}
     query = f"select {', '.join(_StoredRate._fields)} from history.bonus_malus_rates where run_id = {run_id}"
     for row in results.rows_as(_StoredRate, query):
-        rates = tables.setdefault(_Loss(row.loss, row.shape), {})
+        rates = tables.setdefault(_TableKey(row.loss, row.shape), {})
         rates[row.years, row.claims] = row.rate
         rates[row.years, None] = row.portfolio_mean
     return tables
@@ -122,7 +122,7 @@ def _print_after_factors(edition: Edition, prior: "PolicyPrior", to_charge: Bonu
     _print_grid(prior.settings.losses[0], to_charge)
 
 
-def _print_before_factors(fit: dict[str, float], loss: _Loss, rates: BonusMalusTable) -> None:
+def _print_before_factors(fit: dict[str, float], loss: _TableKey, rates: BonusMalusTable) -> None:
     print("\nBefore the rating factors, in % of the book's mean premium")
     print("Charge it only in place of the factors: on top of them, a high risk would pay twice.")
     if fit["alpha"]:
@@ -140,7 +140,7 @@ def _print_grid(name: str, rates: BonusMalusTable) -> None:
     print_table(["years", *("mean" if claims is None else str(claims) for claims in claim_counts)], rows, indent=2)
 
 
-def _print_comparison(tables: dict[_Loss, BonusMalusTable]) -> None:
+def _print_comparison(tables: dict[_TableKey, BonusMalusTable]) -> None:
     """Print the rates of a few histories, with a column per loss."""
     first = next(iter(tables.values()))
     rows = [

@@ -110,7 +110,10 @@ class _Reader:
         return SampledExtract(paths, columns, file_of_row, total_rows, step, by, files[0].notices, [*unshared.values()])
 
     def _sample(self, file: SampledExtract, by: str | None, step: int) -> SampledExtract:
-        """Return one in `step` of a file's rows, chosen by the hash of the column `by` if there is one."""
+        """Return about one in `step` of a file's rows. Rows that are alike in the column `by` stay together.
+
+        With no such column they are chosen by position, or in a large file by a hash of the whole row.
+        """
         if file.total_rows <= MOST_ROWS:
             key_column = file.column(by) if by else None
             keys = key_column.keys if key_column else np.arange(len(file), dtype=np.uint64)

@@ -37,7 +37,7 @@ def fit_trend(years: Floats, values: Floats, precisions: Floats) -> Trend:
 
 
 def link_ratio(before: Floats, after: Floats) -> float:
-    """Return the chain ladder's ratio between two ages, from the years that are known at both. A zero counts.
+    """Return the volume-weighted link ratio between two ages, from the years that are known at both. A zero counts.
 
     It is NaN where nothing was reported at the first age and something at the second.
 

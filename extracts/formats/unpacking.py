@@ -14,6 +14,7 @@ from ..limits import check_unpacked
 from .text import CHUNK, starts_with
 
 _DAMAGE = (EOFError, gzip.BadGzipFile, zipfile.BadZipFile, zlib.error, lzma.LZMAError, NotImplementedError)
+"""What a damaged archive raises. A zip may use LZMA, or a method that Python does not implement."""
 _WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
 _PAPERWORK = (".pdf", ".md", ".doc", ".docx", ".html")
 _MOST_LAYERS = 3

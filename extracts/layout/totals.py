@@ -27,7 +27,7 @@ _NEAR = 0.1
 """A figure that is within this share of a column's sum may be meant as its total."""
 
 
-class _Sums(NamedTuple):
+class _ColumnSums(NamedTuple):
     """The summed columns, over some of a file's rows."""
 
     rows: int
@@ -261,7 +261,7 @@ class TotalFinder:
         [filled_shares] = self._connection.execute(f"select {shares} from {rows} where not {is_labelled}").fetchall()
         return {index for index, share in enumerate(filled_shares) if (share or 0) > 0.9}
 
-    def _sums_without(self, rows: Sequence[OddRow]) -> _Sums:
+    def _sums_without(self, rows: Sequence[OddRow]) -> _ColumnSums:
         """Return how many other rows there are, and each summed column's total and largest value in them."""
         sums = ", ".join(f"coalesce(sum({name})::double, 0)" for name in self._summed.values())
         largest = ", ".join(f"coalesce(max({name})::double, 0)" for name in self._summed.values())
@@ -271,7 +271,7 @@ class TotalFinder:
             " not in (select unnest(?::bigint[]))",
             [[row.ordinal for row in rows]],
         ).fetchall()
-        return _Sums(*figures)
+        return _ColumnSums(*figures)
 
 
 def _label_of(row: OddRow) -> tuple[int, str]:

@@ -58,7 +58,7 @@ def settle_files(
     *,
     is_trial: bool = False,
 ) -> Ingested:
-    """Put each file's load in force, and the last load of a file that has gone. `earlier_notices` are earlier notices.
+    """Put each file's load in force, and the last load of a file that has gone.
 
     A trial only says which those would be. The files that a scenario leaves out stay in force for its portfolio.
     """

@@ -1,4 +1,4 @@
-"""The notices that the book itself gives rise to. They cite files and lines, never a policy or a claim's amount."""
+"""Gathering the notices on a book's rows, and on what a tariff year leaves out. They cite lines, and no policy."""
 
 from collections.abc import Iterator
 

@@ -115,7 +115,7 @@ class Derivation:
         return f"try_cast({value} as {_TARGETS.get(field.kind, 'double')})"
 
     def text(self, field: Field) -> str:
-        """Return SQL for a field's value as text, which is never NULL."""
+        """Return SQL for a field's value as text, with '' for NULL."""
         if not field.origin:
             text = self._input(field).as_type("text")[0] if field.kind == "input" else f"{self._stored(field)}::text"
         elif (lookup := field.origin.lookup) and field.kind in ("level", "key"):

@@ -24,7 +24,7 @@ from .trends import frequency_change, severity_change
 class YearFactors:
     """The weight, development and trend of each year of experience.
 
-    Each array has an entry per year. A date is a year and a fraction.
+    Each array has an entry per year. Dates are decimal years, such as 2026.5.
     """
 
     years: Codes

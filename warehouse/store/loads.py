@@ -275,7 +275,10 @@ def first_rejects(store: Database, path: str, load_id: int | None) -> list[Rejec
 
 
 def first_repeat(store: Database, ids: str) -> RepeatedId | None:
-    """Return the first claim_id that a relation has twice, its two lines, and how many rows repeat any."""
+    """Return the first claim_id that a relation has twice, its two lines, and the surplus rows of all ids together.
+
+    Return None if every id is unique.
+    """
     if not store.value(f"select count(*) - count(distinct claim_id) from {ids}"):
         return None
     [repeat] = store.rows(

@@ -25,7 +25,7 @@ _TRAILER = struct.Struct("<4Q")
 """Where the pickle starts and ends, the file's token, and the checksum of all before it."""
 _WORD = 8
 _LARGE_BYTES = 1024
-_RECORD_PACKAGES = ("estimators", "facts", "model", "portfolio", "tables", "tariff")
+_RECORD_PACKAGES = ("common", "estimators", "facts", "model", "portfolio", "tables", "tariff")
 _OTHER_CLASSES = (("datetime", "date"), ("scipy.sparse._coo", "coo_array"))
 
 
