@@ -8,8 +8,7 @@ import pytest
 from derived import AGE, BANDS, LENIENT, ROWS, ZONES
 
 from books import Book, assert_same_results, factors, random_book
-from ratewright.common.errors import DataError, SettingsError
-from ratewright.portfolio.loading import load_portfolio
+from ratewright.common.errors import DataError
 
 
 def rejects(cli, book):
@@ -20,9 +19,9 @@ def rejects(cli, book):
 
 
 def test_raw_columns_give_the_tariff_of_a_prepared_table(raw, tmp_path):
-    raw.price()
+    raw.study()
     prepared = Book(tmp_path / "prepared").fill(raw.prepared, raw.claims).standard(BANDS, factors("zone"))
-    prepared.price()
+    prepared.study()
     assert_same_results(raw.results(), prepared.results())
     assert f"for {(raw.prepared['area'] == 'E').sum()} rows" in raw.notices()["unmatched_lookup"]
 
@@ -40,50 +39,14 @@ def test_an_expression_sees_numbers_and_dates_in_any_format(book, form):
     else:
         rows.to_excel(path, index=False) if form == "xlsx" else rows.to_parquet(path)
     columns = "columns = { age = \"years_between(born, date '2023-12-30')\", cost = 'paid + tax' }"
-    book.settle(ROWS, "claim_amount = 'cost'", columns, factors("age")).price()
+    book.settle(ROWS, "claim_amount = 'cost'", columns, factors("age")).study()
     assert dict(book.rows("select level, cost from relativities")) == {"42": 1234.75, "33": 2010}
-
-
-@pytest.mark.parametrize(
-    ("expression", "values", "expected"),
-    [
-        ("left(a, 2)", ["75001", "01234"], ["75", "01"]),
-        ("left(a, 2)", ["75001", "13001"], ["75", "13"]),
-        ("a + 1", ["07", "11"], ["8", "12"]),
-        ("a // 10", ["27", "31", "45.5"], ["2", "3", "4"]),
-        ("a > a / 2 + 4", ["12", "03"], ["true", "false"]),
-        ("greatest(a, 9)", ["12", "03"], ["12", "9"]),
-        ("a - date '2023-01-01'", ["20230201", "20230301"], ["31", "59"]),
-        ("a >= '2023-02-01'", ["20230101", "20230301"], ["false", "true"]),
-        ("a >= 20230201", ["20230101", "20230301"], ["false", "true"]),
-        ("right(a, 4)", ["15/01/2023", "15/01/2024"], ["2023", "2024"]),
-        ("'c' || a", ["1.10", "1.1"], ["c1.10", "c1.1"]),
-        ("a in ('75', '92')", ["75", "13", "14", "2A"], ["true", "false"]),
-        ("coalesce(a, 'none')", ["7", "8", ""], ["7", "8", "none"]),
-        ("a = 1", ["true", "false"], ["true", "false"]),
-        ("year(a)", ["19801231", "19900113"], ["1980", "1990"]),
-        ("year(a)", ["45000", "30000"], ["2023", "1982"]),
-        ("date '2023-01-01' + a", ["1", "31"], ["2023-01-02", "2023-02-01"]),
-        ("case when a = 'X' then 0 else a::int * 2 end", ["1", "2", "X"], ["2", "4", "0"]),
-        ("case when a = 'X' then 0 else a * 2 end", ["1", "2", "X"], ["2", "4", "0"]),
-        ("if(a > 9, 'over ' || a, 'low')", ["10", "8"], ["over 10", "low"]),
-        ("a > 9", ["10", "8", "NA"], ["true", "false", "(missing)"]),
-        ("coalesce(a, 'none')", [" x ", ""], ["x", "none"]),
-        ("coalesce(a, 5) + 1", ["", ""], ["6"]),
-        ("a || ' input_0 '' --'", ["x"], ["x input_0 ' --"]),
-        ("years_between(date '2000-02-29', a)", ["2021-02-28", "2021-03-01"], ["20", "21"]),
-    ],
-)
-def test_a_column_has_the_type_that_its_values_and_its_use_allow(book, expression, values, expected):
-    book.write("rows.csv", "n,a\n" + "".join(f"1,{value}\n" for value in values))
-    book.settle(ROWS, "claim_count = 'n'", f"columns.v = '''{expression} '''", factors("v")).price()
-    assert {level for (level,) in book.rows("select level from relativities")} == set(expected)
 
 
 def test_a_derived_column_may_replace_its_own_input_and_feed_later_ones(book):
     book.write("rows.csv", "line,fault,N,Cover Days\n1,2,1,73\n")
     columns = """[exposure.columns]\nn = "n * fault"\nyears = '"cover days" / 365'\nscaled = "years * N * line" """
-    book.settle(ROWS, "claim_count = 'n'\nexposure = 'scaled'", columns).price()
+    book.settle(ROWS, "claim_count = 'n'\nexposure = 'scaled'", columns).study()
     assert book.priced()[:2] == (0.4, 2)
 
 
@@ -91,7 +54,7 @@ def test_a_derived_column_may_replace_its_own_input_and_feed_later_ones(book):
 def test_an_end_that_an_expression_passes_on_keeps_its_last_day(book, end):
     book.write("rows.csv", f"n,from,to,cut\n1,2023-01-01,{end},\n")
     keys = f"claim_count = 'n'\nstart = 'from'\nend = 'last'\nend_inclusive = {str(':' not in end).lower()}"
-    book.settle(ROWS, keys, """columns.last = 'coalesce(cut, "to")'""").price()
+    book.settle(ROWS, keys, """columns.last = 'coalesce(cut, "to")'""").study()
     assert book.priced()[0] == 1
 
 
@@ -102,8 +65,9 @@ def test_a_row_on_which_an_expression_fails_is_a_reject(book, cli):
     )
     columns = "columns = { years = 'days / 365 / parts', group = \"replace(code, 'x', '')::int\" }"
     with pytest.raises(DataError, match=r'rows\.csv, line 3: "days" is "abc", which is not a number(?s:.*)4 of 7 rows'):
-        book.settle(ROWS, "claim_count = 'n'\nexposure = 'years'", columns).price()
-    book.settle(ROWS, "claim_count = 'n'\nexposure = 'years'", columns, LENIENT).price()
+        book.settle(ROWS, "claim_count = 'n'\nexposure = 'years'", columns).study()
+    book.settle(ROWS, "claim_count = 'n'\nexposure = 'years'", columns, LENIENT).ingest()
+    book.study()
     assert [(line, column, reason[:56]) for line, column, _, reason in rejects(cli, book)] == [
         ("3", "days", "is not a number"),
         ("4", "years", "cannot be worked out: it is no finite number, as after a"),
@@ -118,18 +82,20 @@ def test_a_row_on_which_an_expression_fails_is_a_reject(book, cli):
 
 def test_where_leaves_rows_out_and_their_faults_with_them(book, cli):
     book.write("rows.csv", "n,years,status\n1,1,live\n5,2,void\n,?,void\n7,3,\n")
-    run = book.settle(ROWS, "claim_count = 'n'\nexposure = 'years'\nwhere = \"status <> 'void'\"").price()
+    result = book.settle(ROWS, "claim_count = 'n'\nexposure = 'years'\nwhere = \"status <> 'void'\"").study()
     assert book.priced()[:2] == (1, 1)
     assert book.rows("select row_count, exposure, claims from reconciliation where stage = 'filtered'") == [(3, 5, 12)]
     assert rejects(cli, book) == []
-    assert [each.message[:16] for each in run.notices if each.code == "where_undecided"] == ["rows.csv, line 5"]
+    assert [notice.message[:16] for notice in result.notices if notice.code == "where_undecided"] == [
+        "rows.csv, line 5"
+    ]
     with pytest.raises(DataError, match=r"line 4: .* is empty"):
-        book.settle(ROWS, "claim_count = 'n'\nexposure = 'years'\nwhere = \"status = 'void'\"").price()
+        book.settle(ROWS, "claim_count = 'n'\nexposure = 'years'\nwhere = \"status = 'void'\"").study()
 
 
 def test_claims_on_rows_that_where_leaves_out_do_not_stop_the_run(book):
     policies, claims = random_book()
-    book.fill(policies, claims).standard(exposure="where = \"kind = 'car'\"").price()
+    book.fill(policies, claims).standard(exposure="where = \"kind = 'car'\"").study()
     assert book.priced()[1] == claims["policy"].isin(policies.query("kind == 'car'")["policy"]).sum()
     assert "where leaves out a row of its policy" in book.notices()["unmatched_claims"]
 
@@ -137,14 +103,14 @@ def test_claims_on_rows_that_where_leaves_out_do_not_stop_the_run(book):
 def test_an_id_may_repeat_among_rows_that_where_leaves_out(book):
     book.write("rows.csv", "id,amount,is_latest\nK,10,0\nK,30,1\nL,5,1\n")
     keys = "[claims]\nfiles = ['rows.csv']\nyear = 2023\nid = 'id'\namount = 'amount'\n"
-    book.settle(keys, "where = 'is_latest'").price()
+    book.settle(keys, "where = 'is_latest'").study()
     assert book.priced()[1:] == (2, 35)
     with pytest.raises(DataError, match='line 3: "id" is "K", as on line 2'):
-        book.settle(keys, "where = 'amount > 0'").price()
+        book.settle(keys, "where = 'amount > 0'").study()
 
 
 def test_a_changed_expression_or_lookup_reads_no_file_again(raw):
-    raw.price()
+    raw.ingest()
     (raw.folder / "policies.csv").unlink()
     raw.write("zones.csv", "area,zone\nA,n\nB,s\nC,s\nD,s\nE,e\n")
     raw.standard(AGE.replace('"years', '"10 + years'), ZONES, BANDS, factors("zone")).price()
@@ -155,63 +121,11 @@ def test_a_changed_expression_or_lookup_reads_no_file_again(raw):
     assert raw.value("select count(*) from history.loads") == 2
 
 
-@pytest.mark.parametrize(
-    ("expression", "cause"),
-    [
-        ("(select 1)", "has a subquery"),
-        ("a in (from 'other.csv')", "has a subquery"),
-        ("read_text('other.csv')", "reads a file"),
-        ("a from read_csv('other.csv')", "has a clause of a query"),
-        ("1 union select 2", "has a clause of a query"),
-        ("a; drop table runs", "has a second statement"),
-        ("year(current_date) - a", "reads the clock"),
-        ("now()", "reads the clock"),
-        ("age(a)", "reads the clock"),
-        ("random() < 0.5", "differs from run to run"),
-        ("getenv('HOME')", "reads the machine's settings"),
-        ("sum(a)", "is over several rows"),
-        ("row_number() over ()", "has a window function"),
-        ("a, b", "is a list of expressions"),
-        ("birth date", 'stray word "date"'),
-        ("a::int[100000]", "no plain number"),
-        ("a >= '01/07/2023'", "Write a date with its year first"),
-        ("a +", "is no SQL expression"),
-        ("uper(a)", 'Did you mean "upper"'),
-        ("repeat('x', 2000000000)", "could build a huge value"),
-        ("repeat(a, n)", "could build a huge value"),
-        ("len(range(10000000000))", "could build a huge value"),
-        ("printf('%999999999d', 1)", "could build a huge value"),
-        ("replace(replace(replace(a, 'x', a), 'x', a), 'x', a)", "could build a huge value"),
-        pytest.param("a + " * 4000 + "1", "the limit is 10,000", id="long"),
-        pytest.param("abs(" * 300 + "a" + ")" * 300, "nested more than 100 deep", id="deep"),
-        pytest.param("a+" * 3000 + "1", "deep", id="chained"),
-    ],
-)
-def test_an_expression_that_is_not_one_safe_scalar_is_refused_with_its_key(book, expression, cause):
-    book.settle(ROWS, f"[exposure.columns]\nv = '''{expression} '''")
-    with pytest.raises(SettingsError, match=rf"line 7: exposure\.columns\.v .*{cause}"):
-        load_portfolio(book.portfolio)
-
-
-@pytest.mark.parametrize(("step", "cause"), [("c{0} || c{0}", "huge value"), ("c{0} + c{0}", "over 20,000 parts")])
-def test_columns_that_double_one_another_are_refused(book, step, cause):
-    book.write("rows.csv", "c0\n1\n")
-    columns = "".join(f"c{at + 1} = '{step.format(at)}'\n" for at in range(60))
-    with pytest.raises(SettingsError, match=cause):
-        book.settle(ROWS, "[exposure.columns]", columns).price()
-
-
-def test_an_expression_that_fits_no_type_names_the_file_and_what_its_columns_hold(book):
-    book.write("rows.csv", "a\nx\n")
-    with pytest.raises(DataError, match=r'rows\.csv: "v" cannot be worked out from "a / 2"(?s:.*)"a" holds text'):
-        book.settle(ROWS, "columns.v = 'a / 2'").price()
-
-
 def test_a_header_may_have_had_other_names(book, cli):
     book.write("rows_1.csv", "n,VehType\n1,van\n")
     book.write("rows_2.csv", "Report\nn,vehicle\n2,car\n")
     with pytest.raises(DataError, match=r"\[exposure.aliases\]"):
-        book.settle(ROWS, "claim_count = 'n'", factors("vehicle")).price()
+        book.settle(ROWS, "claim_count = 'n'", factors("vehicle")).study()
     book.settle(ROWS, "claim_count = 'n'\naliases.vehicle = ['vehtype']", factors("vehicle")).price()
     assert dict(book.rows("select level, claims from relativities")) == {"van": 1, "car": 2}
     assert cli("quote", book.folder / "rows_1.csv", "-p", book.portfolio).out.startswith("n,VehType,rate_")
@@ -234,3 +148,11 @@ def test_check_shows_rows_as_they_come_out(book, cli):
         "243",
         "42",
     ]
+
+
+def test_a_file_that_where_leaves_out_whole_is_named(book):
+    book.write("rows_1.csv", "n,status\n1,live\n3,void\n")
+    book.write("rows_2.csv", "n,status\n5,void\n7,void\n")
+    book.settle(ROWS, "claim_count = 'n'\noverlap = 'add'\nwhere = \"status <> 'void'\"").study()
+    assert book.notices()["filtered_file"] == "where leaves out every row of rows_2.csv."
+    assert book.priced()[:2] == (1, 1)

@@ -109,12 +109,12 @@ def test_dated_periods_are_earned_again_when_the_valuation_date_moves(tmp_path):
 def test_a_file_that_is_changed_with_its_time_put_back_is_read_again(book, monkeypatch):
     monkeypatch.setattr(loading, "_LARGE_BYTES", 0)
     monkeypatch.setattr(loading, "SETTLED_SECONDS", 0)
-    book.fill("policy,year,exposure\nP,2024,1\n", "policy,year,amount\nP,2024,5\n").standard().price()
+    book.fill("policy,year,exposure\nP,2024,1\n", "policy,year,amount\nP,2024,5\n").standard().ingest()
     before = (file := book.folder / "claims.csv").stat()
     time.sleep(0.05)
     book.write("claims.csv", "policy,year,amount\nP,2024,7\n")
     os.utime(file, ns=(before.st_atime_ns, before.st_mtime_ns))
-    book.price()
+    book.study()
     assert book.priced()[2] == 7
 
 
@@ -124,7 +124,7 @@ def test_duckdbs_resources_are_settings_that_change_no_result(book):
     assert book.price().status == "unchanged"
     assert (book.folder / "spill").is_dir()
     with pytest.raises(SettingsError, match="4GB"):
-        book.standard('[duckdb]\nmemory_limit = "lots"').price()
+        book.standard('[duckdb]\nmemory_limit = "lots"').study()
 
 
 def test_a_command_that_only_reads_the_store_keeps_to_those_settings_too(book, cli):

@@ -43,21 +43,21 @@ def test_one_book_gives_one_tariff_however_its_rows_are_written(tmp_path, seed):
             for _ in range(random.poisson((stop - day).days / 400 * (1 + (area == "A")))):
                 occurred = day + timedelta(int(random.integers((stop - day).days)))
                 paid = random.integers(-200, 1000, random.integers(1, 4))
-                own = f"C{len(claims['claims'])}", policy, occurred
+                claim = f"C{len(claims['claims'])}", policy, occurred
                 in_time = [occurred + timedelta(40 * at) <= date(2024, 6, 30) for at in range(len(paid))]
-                claims["claims"].append((*own, None, paid @ in_time))
+                claims["claims"].append((*claim, None, paid @ in_time))
                 for at in range(len(paid)):
-                    claims["payments"].append((*own, occurred + timedelta(40 * at), paid[at]))
-                    claims["valuations"].append((*own, occurred + timedelta(40 * at), paid[: at + 1].sum()))
+                    claims["payments"].append((*claim, occurred + timedelta(40 * at), paid[at]))
+                    claims["valuations"].append((*claim, occurred + timedelta(40 * at), paid[: at + 1].sum()))
 
     results = []
     for (kind, rows), (claim_kind, claim_rows) in zip(exposure.items(), claims.items(), strict=True):
         book = Book(tmp_path / kind)
-        for name, own, head in (
+        for name, table, head in (
             ("policies", rows, f"{HEAD.strip()},cancelled"),
             ("claims", claim_rows, CLAIMS.strip()),
         ):
-            shuffled = pd.DataFrame(own, columns=head.split(",")).sample(frac=1, random_state=seed)
+            shuffled = pd.DataFrame(table, columns=head.split(",")).sample(frac=1, random_state=seed)
             for part in range(3):
                 book.write(f"{name}_{part}.csv", shuffled[part::3])
         keys = f"rows = '{kind}'\ncancelled = 'cancelled'"
@@ -75,24 +75,24 @@ def test_tangled_rows_cover_the_days_that_a_count_by_hand_gives(book, kind):
     random, rows, days = np.random.default_rng(3), [], Counter()
     for policy in range(12):
         starts = random.choice(300, 5 * policy + 1, replace=False)
-        own = [
+        periods = [
             (start, start + 1 + random.integers(365 - start - 1), random.choice([1, 1, -1]), random.choice(list("xyz")))
             for start in starts
         ]
-        rows += [(policy, *each) for each in own]
+        rows += [(policy, *period) for period in periods]
         for day in range(365):
-            on = [row for row in own if row[0] <= day < row[1]]
+            on = [row for row in periods if row[0] <= day < row[1]]
             if kind == "endorsements" and on:
                 days[max(on)[3]] += 1
             elif sum(row[2] for row in on) > 0:
                 live = [area for area in "xyz" if sum(row[2] for row in on if row[3] == area) > 0]
-                days[max(row for row in own if row[0] <= day and row[2] > 0 and row[3] in live)[3]] += 1
+                days[max(row for row in periods if row[0] <= day and row[2] > 0 and row[3] in live)[3]] += 1
     first = date(2021, 1, 1)
     lines = (
         f"{p},{first + timedelta(int(a))},{first + timedelta(int(b))},{sign * (b - a)},{area}\n"
         for p, a, b, sign, area in rows
     )
-    settle(book.fill(HEAD + "".join(lines), CLAIMS), f"rows = '{kind}'").price()
+    settle(book.fill(HEAD + "".join(lines), CLAIMS), f"rows = '{kind}'").study()
     assert by_level(book) == pytest.approx({area: count / 365 for area, count in days.items()})
 
 
@@ -100,7 +100,7 @@ def test_an_endorsement_replaces_earlier_rows_for_its_own_period_alone(book):
     rows = "A,2022-03-01,2022-05-13,146,y\nA,2022-01-01,2023-01-01,365,x\n"
     rows += "B,2022-01-01,2023-01-01,9,x\nB,2022-01-01,2023-01-01,365,z\n"
     book.fill(HEAD + rows, CLAIMS + "1,A,2022-04-01,,100\n2,A,2022-05-13,,40\n")
-    settle(book, "rows = 'endorsements'").price()
+    settle(book, "rows = 'endorsements'").study()
     assert by_level(book) == pytest.approx({"x": 0.8, "y": 0.2, "z": 1})
     assert by_level(book, "cost") == {"x": 40, "y": 100, "z": 0}
     assert by_level(book, "premium", "loss_ratios") == pytest.approx({"x": 292, "y": 146, "z": 365})
@@ -116,17 +116,17 @@ def test_transactions_cancel_reinstate_and_add_premium(book):
         C,2022-07-01,2023-01-01,35,z
         C,2022-01-01,2023-01-01,365,z"""
     book.fill(HEAD + rows.replace(" ", ""), CLAIMS + "1,A,2022-11-01,,100\n2,A,2022-06-01,,7\n")
-    run = settle(book, "rows = 'transactions'", rest="[checks]\nmax_unmatched = 1").price()
+    result = settle(book, "rows = 'transactions'", rest="[checks]\nmax_unmatched = 1").study()
     assert by_level(book) == pytest.approx({"x": 0.4, "z": 1})
     assert by_level(book, "premium", "loss_ratios") == pytest.approx({"x": 199.99, "z": 400})
     assert stage(book, "claims", "unmatched") == (1, None, 1, 7)
-    assert not suspects(run)
+    assert not suspects(result)
 
 
 def test_a_signed_exposure_is_summed_and_a_claim_joins_the_level_that_stands(book):
     rows = "A,2022-01-01,2023-01-01,0,x,1\nA,2022-07-02,2023-01-01,0,x,-0.5\nA,2022-07-02,2023-01-01,0,y,0.5\n"
     book.fill(HEAD.replace("\n", ",years\n") + rows, CLAIMS + "1,A,2022-09-01,,100\n")
-    settle(book, "rows = 'transactions'\nexposure = 'years'").price()
+    settle(book, "rows = 'transactions'\nexposure = 'years'").study()
     assert by_level(book) == pytest.approx({"x": 0.5, "y": 0.5}, abs=0.002)
     assert book.priced()[0] == pytest.approx(1)
     assert by_level(book, "cost") == {"x": 0, "y": 100}
@@ -137,15 +137,15 @@ def test_yearly_transactions_net_by_cell_and_keep_their_own_claims(book):
         "rows.csv", "year,years,n,cost,area\n2022,10,2,300,x\n2022,-9.9,0,-100,x\n2022,5,1,50,y\n2022,-5,0,0,y\n"
     )
     keys = "rows = 'transactions'\nyear = 'year'\nexposure = 'years'\nclaim_count = 'n'\nclaim_amount = 'cost'"
-    book.settle("[exposure]\nfiles = ['rows.csv']", keys, factors("area")).price()
+    book.settle("[exposure]\nfiles = ['rows.csv']", keys, factors("area")).study()
     assert by_level(book) == pytest.approx({"x": 0.1, "y": 0})
     assert by_level(book, "cost") == {"x": 200, "y": 50}
 
 
 def test_a_reversal_with_nothing_to_reverse_is_suspect_and_so_is_a_short_rate(book):
     rows = "A,2022-01-01,2023-01-01,365,x\nA,2022-07-02,2023-01-01,-165,x\nB,2022-07-02,2023-01-01,-183,x\n"
-    run = settle(book.fill(HEAD + rows, CLAIMS), "rows = 'transactions'").price()
-    assert "policies.csv, line 4" in suspects(run)["unbalanced_offsets"]
+    result = settle(book.fill(HEAD + rows, CLAIMS), "rows = 'transactions'").study()
+    assert "policies.csv, line 4" in suspects(result)["unbalanced_offsets"]
     assert "policies.csv, line 2" in book.notices()["short_rate"]
     assert book.priced()[0] == pytest.approx(1)
 
@@ -174,7 +174,7 @@ def test_a_later_file_of_transactions_leaves_an_old_edition_as_it_was(book):
 def test_a_cancellation_on_a_later_row_ends_the_earlier_ones(book, kind, first, second, days, premium):
     rows = f"A,2022-01-01,2023-01-01,365,x,{first}\nA,{second}\n"
     book.fill(HEAD.replace("\n", ",cut\n") + rows, CLAIMS + "1,A,2022-02-01,,10\n")
-    assert not suspects(settle(book, f"rows = '{kind}'\ncancelled = 'cut'").price())
+    assert not suspects(settle(book, f"rows = '{kind}'\ncancelled = 'cut'").study())
     assert book.priced()[0] == pytest.approx(days / 365)
     assert by_level(book, "premium", "loss_ratios") == pytest.approx({"x": premium})
 
@@ -183,13 +183,13 @@ def test_a_cancellation_on_a_later_row_ends_the_earlier_ones(book, kind, first, 
 def test_an_audit_nets_by_size_wherever_its_sign_is(book, change):
     book.write("rows.csv", f"id,n,years,payroll\nA,1,1,1000\nA,0,{change}\n")
     keys = "rows = 'transactions'\nyear = 2022\npolicy = 'id'\nexposure = 'years'\nsize = 'payroll'\nclaim_count = 'n'"
-    assert not suspects(book.settle("[exposure]\nfiles = ['rows.csv']", keys).price())
+    assert not suspects(book.settle("[exposure]\nfiles = ['rows.csv']", keys).study())
     assert book.priced()[0] == pytest.approx(800)
 
 
 def test_a_transaction_with_no_premium_is_rejected(book):
     with pytest.raises(DataError, match='line 2: "premium" is empty'):
-        settle(book.fill(HEAD + "A,2022-01-01,2023-01-01,,x\n", CLAIMS), "rows = 'transactions'").price()
+        settle(book.fill(HEAD + "A,2022-01-01,2023-01-01,,x\n", CLAIMS), "rows = 'transactions'").study()
 
 
 @pytest.mark.parametrize(("is_inclusive", "end", "days"), [("false", "2023-01-01", 73), ("true", "2022-12-31", 74)])
@@ -197,7 +197,7 @@ def test_cover_ends_where_it_is_cancelled(book, is_inclusive, end, days):
     cancellations = {"x": "2022-03-15", "flat": "2022-01-01", "y": "", "z": "1900-01-01", "w": "9999-12-31"}
     rows = "".join(f"{area},2022-01-01,{end},365,{area},{day}\n" for area, day in cancellations.items())
     book.fill(HEAD.replace("\n", ",cut\n") + rows, CLAIMS + "1,x,2022-02-01,,10\n")
-    settle(book, f"cancelled = 'cut'\nend_inclusive = {is_inclusive}").price()
+    settle(book, f"cancelled = 'cut'\nend_inclusive = {is_inclusive}").study()
     assert by_level(book) == pytest.approx({"x": days / 365, "y": 1, "z": 1, "w": 1})
     assert by_level(book, "premium", "loss_ratios")["x"] == pytest.approx(days)
     assert stage(book, "exposure", "cancelled")[:2] == (1, pytest.approx(2 - days / 365))
@@ -205,21 +205,23 @@ def test_cover_ends_where_it_is_cancelled(book, is_inclusive, end, days):
 
 @pytest.mark.parametrize("end", ["", "NULL", "9999-12-31", "2999-12-31", "2099-12-31"])
 @pytest.mark.parametrize("top", ["", "valuation_date = 2023-06-30"])
-def test_an_open_end_earns_to_the_valuation_date_at_a_yearly_premium(book, cli, end, top):
+def test_an_open_end_earns_to_the_valuation_date_at_a_yearly_premium(book, end, top):
     book.fill(HEAD + f"A,2021-07-01,{end},500,x\n", CLAIMS + "1,A,2023-06-09,,100\n")
-    settle(book, "end_inclusive = true", top=top).price()
+    settle(book, "end_inclusive = true", top=top).study()
     assert book.priced()[0] == pytest.approx(2)
     assert by_level(book, "loss_ratio", "loss_ratios") == pytest.approx({"x": 0.1})
-    *_, premium, _, total = (
-        cli("quote", book.folder / "policies.csv", "--total", "-p", book.portfolio).out.strip().split(",")
+    assert book.notices()["open_ends"] == (
+        "There is no end on 1 row. Such cover is still in force, and its premium is taken as yearly."
     )
-    assert float(total) == pytest.approx(float(premium))
+    as_written = pd.read_csv(book.folder / "policies.csv", dtype=str, keep_default_na=False)
+    quoted = book.result.quote(as_written, total=True).iloc[0]
+    assert quoted["rate_total"] == pytest.approx(quoted["rate_premium"])
 
 
 def test_an_open_end_needs_a_day_to_earn_to(book):
     book.write("rows.csv", "from,to,n\n2022-01-01,,1\n")
     with pytest.raises(DataError, match=r"rows\.csv: there is no end on 1 row(?s:.*)Set valuation_date"):
-        book.settle("[exposure]\nfiles = ['rows.csv']\nstart = 'from'\nend = 'to'\nclaim_count = 'n'").price()
+        book.settle("[exposure]\nfiles = ['rows.csv']\nstart = 'from'\nend = 'to'\nclaim_count = 'n'").study()
 
 
 @pytest.mark.parametrize(
@@ -233,7 +235,7 @@ def test_an_open_end_needs_a_day_to_earn_to(book):
 )
 def test_whole_years_of_cover_are_whole(book, period, years):
     book.fill(HEAD + f"A,{period},1,x\n", CLAIMS + "1,A,2022-12-31 14:00,,100\n")
-    settle(book).price()
+    settle(book).study()
     assert book.yearly() == pytest.approx(years)
     assert book.priced()[1] == 1
     assert "large_exposure" not in book.notices()
@@ -242,7 +244,7 @@ def test_whole_years_of_cover_are_whole(book, period, years):
 @pytest.mark.parametrize("end", ["2024-02-29", "2023-02-28", "2023-03-01"])
 def test_several_years_from_29_february_are_whole(book, end):
     book.fill(HEAD + f"A,2020-02-29,{end},1,x\n", CLAIMS + "1,A,2021-05-01,,400\n")
-    settle(book, top="valuation_date = 2024-12-31").price()
+    settle(book, top="valuation_date = 2024-12-31").study()
     assert book.priced()[0] == pytest.approx(int(end[:4]) - 2020)
 
 
@@ -268,4 +270,4 @@ def test_exposure_by_size_gives_rates_per_unit_of_it(book, cli):
 )
 def test_keys_that_cannot_work_together_are_refused(book, keys, message):
     with pytest.raises(SettingsError, match=message):
-        book.settle("[exposure]\nfiles = ['rows.csv']\nyear = 2023", keys).price()
+        book.settle("[exposure]\nfiles = ['rows.csv']\nyear = 2023", keys).study()

@@ -9,7 +9,7 @@ from ratewright.common.errors import DataError
 
 
 def suspects(book):
-    book.price()
+    book.study()
     return dict(book.rows("select code, message from notices where severity = 'suspect'"))
 
 
@@ -38,8 +38,8 @@ def test_an_outcome_is_no_factor(book, factor):
 def test_a_factor_that_follows_from_the_claims_is_named(book, make, section, sign):
     rows = drivers(0, 5000)
     settled(book, rows.assign(later=make(rows, np.random.default_rng(1))), section("later"), auto("age"), amounts=True)
-    assert sign in (found := suspects(book))["leaking_factor"]
-    assert "later" in found["leaking_factor"]
+    assert sign in (messages := suspects(book))["leaking_factor"]
+    assert "later" in messages["leaking_factor"]
 
 
 def test_a_strong_true_factor_is_not_suspected(book):
@@ -59,15 +59,15 @@ def test_a_strong_true_factor_is_not_suspected(book):
 def test_a_run_that_can_give_no_rate_says_what_is_missing_and_stops_under_strict(book, change, section, missing):
     settled(book, drivers(0, 300).assign(**change)).settle(section, "[checks]\nstrict = true")
     with pytest.raises(DataError, match=f"{missing}.*no_rate"):
-        book.price()
+        book.study()
 
 
 def test_a_year_with_no_premium_or_no_cost_is_suspect_until_it_is_left_out(book):
     policies, claims = random_book()
     policies["premium"] = 500 * (policies["year"] != 2021)
     book.fill(policies, claims.assign(amount=claims["amount"] * np.where(claims["year"] == 2023, -1, 1)))
-    book.standard(exposure='premium = "premium"').price()
+    book.standard(exposure='premium = "premium"').study()
     assert "no premium in 2021," in book.notices()["year_without_premium"]
     assert "claims of 2023 cost nothing" in book.notices()["year_without_cost"]
-    book.standard("[tariff]\nexclude_years = [2021, 2023]", exposure='premium = "premium"').price()
+    book.standard("[tariff]\nexclude_years = [2021, 2023]", exposure='premium = "premium"').study()
     assert not [code for code in book.notices() if code.startswith("year_without")]

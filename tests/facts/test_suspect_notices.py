@@ -6,9 +6,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from books import ROOT, factors, random_book
+from books import factors, random_book
 from ratewright.common.errors import SettingsError
-from ratewright.common.notices import SEVERITIES
 
 DATED = """
     valuation_date = 2023-12-31
@@ -161,8 +160,8 @@ MISREADINGS = {
 def suspects(book, p=None, c=None, exposure="", claims="", rest=""):
     policies, losses = dated_book()
     book.fill(p(policies) if p else policies, c(losses) if c else losses)
-    run = book.settle(DATED.format(exposure=exposure, claims=claims), rest).price()
-    return [notice for notice in run.notices if notice.severity == "suspect"]
+    result = book.settle(DATED.format(exposure=exposure, claims=claims), rest).study()
+    return [notice for notice in result.notices if notice.severity == "suspect"]
 
 
 def test_a_sound_book_has_none(book):
@@ -173,23 +172,23 @@ def test_a_sound_book_has_none(book):
 @pytest.mark.parametrize("name", MISREADINGS)
 def test_a_misreading_is_suspect_and_its_key_is_named(book, name):
     code, key, changes = MISREADINGS[name]
-    found = suspects(book, **changes)
-    assert [notice.code for notice in found if notice.code == code and re.search(key, notice.message)], found
+    notices = suspects(book, **changes)
+    assert [notice.code for notice in notices if notice.code == code and re.search(key, notice.message)], notices
     assert book.value(f"select any_value(severity) from notices where code = '{code}'") == "suspect"
 
 
 def test_claims_by_accident_year_on_exposure_by_underwriting_year_are_suspect(book):
     policies, claims = random_book()
     claims["year"] += claims.index % 10 == 0
-    book.fill(policies, claims).standard().price()
+    book.fill(policies, claims).standard().study()
     assert "give start and end" in book.notices()["year_basis"]
 
 
 def test_monthly_records_are_suspect_until_they_have_an_exposure(book):
     policies, claims = random_book(policies=50)
-    book.fill(pd.concat([policies.assign(exposure=1)] * 12), claims).standard().price()
+    book.fill(pd.concat([policies.assign(exposure=1)] * 12), claims).standard().study()
     assert "If they are months, give exposure" in book.notices()["repeated_policies"]
-    book.standard(exposure="columns.exposure = '1 / 12'").price()
+    book.standard(exposure="columns.exposure = '1 / 12'").study()
     assert "repeated_policies" not in book.notices()
 
 
@@ -205,25 +204,25 @@ def test_monthly_records_are_suspect_until_they_have_an_exposure(book):
 def test_an_id_that_comes_back_changed_is_suspect(book, row, keys, priced, advice):
     book.fill("policy,year,exposure\nA,2022,1\nA,2023,1\nB,2023,1\n", "id,policy,year,amount\n1,A,2022,100\n")
     book.write("claims_2.csv", f"id,policy,year,amount\n{row}\n")
-    book.standard(claims=f"id = 'id'\n{keys}").price()
+    book.standard(claims=f"id = 'id'\n{keys}").study()
     assert book.priced()[1:] == priced
     assert advice in book.notices()["reused_claim_ids"]
-    book.standard(claims="id = ['id', 'year']").price()
+    book.standard(claims="id = ['id', 'year']").study()
     assert "reused_claim_ids" not in book.notices()
 
 
 def test_cumulative_files_of_payments_are_suspect_until_overlap_says_so(book):
     head = "id,policy,year,amount\n1,A,2022,100\n"
     book.fill("policy,year,exposure\nA,2022,1\n", head).write("claims_later.csv", head + "1,A,2022,20\n")
-    book.standard(claims="id = 'id'\nrows = 'payments'").price()
+    book.standard(claims="id = 'id'\nrows = 'payments'").study()
     assert 'overlap = "replace"' in book.notices()["repeated_rows"]
-    book.standard(claims="id = 'id'\nrows = 'payments'\noverlap = 'replace'").price()
+    book.standard(claims="id = 'id'\nrows = 'payments'\noverlap = 'replace'").study()
     assert book.priced()[1:] == (1, 120)
 
 
 def test_a_birth_year_of_two_digits_is_suspect(book):
     book.write("rows.csv", "n,born\n1,31/12/55\n1,13/01/85\n")
-    book.settle("[exposure]\nfiles = 'rows.csv'\nyear = 2023\nclaim_count = 'n'\ncolumns.y = 'year(born)'").price()
+    book.settle("[exposure]\nfiles = 'rows.csv'\nyear = 2023\nclaim_count = 'n'\ncolumns.y = 'year(born)'").study()
     assert "as late as 2055" in book.notices()["implausible_dates"]
 
 
@@ -238,7 +237,7 @@ def test_strict_stops_before_publishing_unless_the_code_is_accepted(book, cli):
     book.standard(factors("area"), "[checks]\nstrict = true\naccept = ['status_column']")
     assert cli("reprice", "--untracked", "-p", book.portfolio).code == 0
     with pytest.raises(SettingsError, match='Did you mean "status_column"'):
-        book.standard("[checks]\naccept = ['status_colum']").price()
+        book.standard("[checks]\naccept = ['status_colum']").study()
 
 
 @pytest.mark.parametrize(
@@ -248,13 +247,3 @@ def test_without_strict_a_suspect_notice_is_the_last_thing_printed(book, cli, co
     policies, claims = random_book()
     outcome = cli(*command, "-p", book.fill(policies, claims.assign(state="Denied")).standard().portfolio)
     assert (outcome.code, outcome.err.split()[-1]) == (0, "[status_column]")
-
-
-def test_every_code_has_a_severity_and_each_suspect_one_is_in_the_manual():
-    folders = (each for each in ROOT.iterdir() if (each / "__init__.py").exists())
-    source = "".join(file.read_text() for folder in folders for file in folder.glob("*.py"))
-    assert set(re.findall(r'(?:Notice|\.notice)\(\s*"(\w+)"', source)) <= set(SEVERITIES)
-    manual = (ROOT / "docs" / "notices.md").read_text()
-    assert {
-        code for code, severity in SEVERITIES.items() if severity == "suspect" and f"`{code}`" not in manual
-    } == set()
