@@ -53,14 +53,14 @@ def in_store(book, query):
 
 
 def price_as_afresh(book, work):
-    """Check a run against that of a new warehouse, and against `reproduce`. Return what it had to do."""
+    """Check a run against a study of a new warehouse, and against `reproduce`. Return what it had to do."""
     work.clear()
     run = book.price()
     done = sorted(work)
     fresh = Book(book.folder.with_name(f"{book.folder.name}-fresh"))
     shutil.rmtree(fresh.folder)
     shutil.copytree(book.folder, fresh.folder, ignore=shutil.ignore_patterns("warehouse"))
-    assert run.notices == fresh.price().notices
+    assert run.notices == fresh.study().notices
     assert_same_results(book.results(), fresh.results())
     assert in_store(book, REJECTS) == in_store(fresh, REJECTS)
     assert reproduce(book.warehouse, run.run_id).differences == []
@@ -70,7 +70,7 @@ def price_as_afresh(book, work):
 def ingested(book, *sections, **keys):
     """Load and match the book under some settings, with no edition, whose columns later loads would keep."""
     book.standard(*sections, **keys).ingest()
-    Study(book.portfolio).price()
+    book.study()
     return book
 
 
@@ -262,7 +262,7 @@ def test_retiring_a_load_retires_those_that_share_its_rows(book, rows):
     book.standard(factors("area", "kind")).ingest()
     with writing(book.warehouse, purpose="retiring") as store:
         loads.set_retired(store, 1, True)
-    book.price()
+    book.study()
     assert sorted(book.yearly()) == [2022, 2023]
 
 
@@ -277,3 +277,12 @@ def test_a_column_whose_load_is_not_recorded_is_not_stored_either(book, rows, wo
             book.ingest()
     assert in_store(book, tables) == before
     assert price_as_afresh(book, work) == ["kind"]
+
+
+def test_a_column_that_only_an_earlier_edition_banded_rejects_no_row(book, rows):
+    policies, claims = rows
+    book.fill(policies, claims).standard(factors("area"), AGE).price(2023)
+    policies.loc[5, "age"] = "old"
+    book.fill(policies, claims).standard(factors("area"), "[tariff]\nmax_change = 0.1").study()
+    assert book.notices()["retired_column"].startswith('policies.csv: "age", which an earlier edition banded, has')
+    assert book.rows("select rows_loaded, rows_rejected from loads where path = 'policies.csv'") == [(450, 0)]

@@ -52,27 +52,33 @@ def dated_book():
     return policies, pd.DataFrame({"policy": owners + 1, "date": dates, "amount": amounts})
 
 
+def tariff(book):
+    return {name: book.query(f"select * exclude (run_id) from {name}") for name in ("base_rates", "rate_table")}
+
+
 @pytest.fixture(scope="module")
 def clean(tmp_path_factory):
-    book = Book(tmp_path_factory.mktemp("clean")).fill(*dated_book()).settle(SETTINGS, factors("area"))
+    """The book as plain CSV: its portfolio file, its tariff and its policies' premiums."""
+    policies, claims = dated_book()
+    book = Book(tmp_path_factory.mktemp("clean")).fill(policies, claims).settle(SETTINGS, factors("area"))
     book.price()
-    return book
+    return book.portfolio, tariff(book), list(quote(book.portfolio, policies)["rate_premium"])
 
 
-@pytest.mark.parametrize("seed", range(14))
+@pytest.mark.parametrize("seed", range(60))
 def test_any_form_gives_the_clean_tariff(book, clean, cli, seed):
+    portfolio, clean_tariff, premiums = clean
     chooser, (policies, claims) = random.Random(seed), dated_book()
     for name, frame in (("policies.csv", policies), ("claims.csv", claims)):
         content, form = saved(frame, chooser, book.folder / "scratch")
         book.write(name, content)
         print(name, form)
-    book.settle(SETTINGS, factors("area")).price()
+    result = book.settle(SETTINGS, factors("area")).study()
     assert book.rows("select rows_read, rows_rejected from loads") == [(90, 0), (70, 0)]
-    assert "stated_total" not in book.notices()
-    tariffs = [{name: each.results()[name] for name in ("base_rates", "rate_table")} for each in (clean, book)]
-    assert_same_results(*tariffs)
+    assert "stated_total" not in [notice.code for notice in result.notices]
+    assert_same_results(clean_tariff, tariff(book))
 
     out = book.folder / "quoted.parquet"
-    assert cli("quote", book.folder / "policies.csv", "--out", out, "-p", clean.portfolio).code == 0
+    assert cli("quote", book.folder / "policies.csv", "--out", out, "-p", portfolio).code == 0
     rates = [rate for (rate,) in duckdb.sql(f"select rate_premium from '{out}'").fetchall()]
-    assert rates == pytest.approx(list(quote(clean.portfolio, policies)["rate_premium"]))
+    assert rates == pytest.approx(premiums)

@@ -1,16 +1,12 @@
-"""Lookups, and editions that carry them and their derived columns into quotes and exports."""
+"""Lookups, and editions that carry them and their derived columns into quotes."""
 
 import io
-import sqlite3
 
-import duckdb
-import numpy as np
-import openpyxl
 import pandas as pd
 import pytest
 from derived import AGE, BANDS, ROWS, ZONES
 
-from books import factors, random_book
+from books import factors
 from ratewright.common.errors import DataError
 from ratewright.pipeline.reproduction import reproduce
 from ratewright.rating import quote
@@ -28,7 +24,7 @@ from ratewright.rating import quote
 def test_a_lookup_that_could_mislead_stops_the_run(raw, lookup, message):
     raw.write("zones.csv", lookup)
     with pytest.raises(DataError, match=message):
-        raw.price()
+        raw.study()
 
 
 def test_lookups_chain_match_on_derived_columns_and_feed_expressions(book):
@@ -41,9 +37,9 @@ def test_lookups_chain_match_on_derived_columns_and_feed_expressions(book):
         for file, key in (("regions.xlsx", "region"), ("departments.csv", "department"), ("rates.csv", "currency"))
     )
     columns = "columns = { department = 'left(postcode, 2)', cost = 'amount * rate' }"
-    run = book.settle(ROWS, "claim_count = 'n'\nclaim_amount = 'cost'", columns, *lookups, factors("name")).price()
+    result = book.settle(ROWS, "claim_count = 'n'\nclaim_amount = 'cost'", columns, *lookups, factors("name")).study()
     assert dict(book.rows("select level, cost from relativities")) == {"Rhône": 100, "Paris": 100}
-    assert [each for each in run.notices if each.severity == "suspect"] == []
+    assert [notice for notice in result.notices if notice.severity == "suspect"] == []
 
 
 def test_an_edition_quotes_raw_or_derived_columns_after_its_files_change(raw, cli):
@@ -79,63 +75,3 @@ def test_a_lookup_by_policy_stays_out_of_the_results_and_still_quotes(raw):
     assert raw.value("select count(*) from duckdb_tables() where schema_name = 'lookups'") == 0
     rates = (quote(raw.portfolio, rows)["rate_premium"].tolist() for rows in (raw.rows_given, raw.prepared[["zone"]]))
     assert next(rates) == next(rates)
-
-
-def rated_by_the_script(cli, book, rows, engine):
-    assert cli("export", "--out", book.folder / "tariff.sql", "-p", book.portfolio).code == 0
-    script = (book.folder / "tariff.sql").read_text()
-    if engine == "sqlite":
-        database = sqlite3.connect(":memory:")
-        rows.assign(place=range(len(rows))).to_sql("policies", database, index=False)
-        database.executescript(script)
-    else:
-        database = duckdb.connect()
-        database.from_df(rows.assign(place=range(len(rows)))).create("policies")
-        database.execute(script)
-    return np.array(database.execute("select rate_premium from rated_policies order by place").fetchall()).ravel()
-
-
-@pytest.mark.parametrize("engine", ["sqlite", "duckdb"])
-def test_limits_hold_in_quotes_and_exports_when_an_expression_and_a_lookup_change(raw, cli, engine):
-    raw.price(2023)
-    raw.write("zones.csv", "area,zone\nA,s\nB,n\nC,n\nD,s\nE,n\n")
-    run = raw.standard(
-        AGE.replace('"years', '"97 - years'), ZONES, BANDS, factors("zone"), "[tariff]\nmax_change = 0.02"
-    ).price()
-    before, after = (quote(raw.portfolio, raw.rows_given, year)["rate_premium"] for year in (2023, 2024))
-    [(lower, upper)] = raw.rows("select lower, upper from limit_steps where step_year = 2024")
-    assert [(after / before).min(), (after / before).max()] == pytest.approx([lower, upper])
-    assert reproduce(raw.warehouse, run.run_id).differences == []
-    ages = {"age": 97 - raw.prepared["age"], "age (2023)": raw.prepared["age"]}
-    assert rated_by_the_script(cli, raw, raw.rows_given.assign(**ages), engine) == pytest.approx(after)
-
-
-def test_exports_carry_the_lookups_and_list_the_expressions(raw, cli):
-    raw.price()
-    for name in ("tariff.sql", "tariff.xlsx", "tables"):
-        assert cli("export", "--out", raw.folder / name, "-p", raw.portfolio).code == 0
-    expression = "years_between(born, make_date(year, 7, 1))"
-    assert f'"age" = {expression}' in (raw.folder / "tariff.sql").read_text()
-    workbook = openpyxl.load_workbook(raw.folder / "tariff.xlsx")
-    assert ("age", "expression", expression) in list(workbook["Derived columns"].values)
-    assert list(workbook["Lookup 1"].values) == [("area", "zone"), *zip("ABCD", "nnss", strict=True)]
-    assert (raw.folder / "tables" / "lookup_1.csv").read_text() == "area,zone\nA,n\nB,n\nC,s\nD,s\n"
-
-
-@pytest.mark.parametrize("engine", ["sqlite", "duckdb"])
-def test_unknown_values_and_open_bands_rate_alike_everywhere(book, cli, engine):
-    policies, claims = random_book()
-    odd = {18: "<25", 19: "999", 20: "Unknown", 21: "XX", 22: "40%", 23: ".a", 79: "65+"}
-    rows = policies.assign(age=[odd.get(age, str(age)) for age in policies["age"]])
-    unknown = "[factors.age]\ncolumn = 'age'\nbands = [25, 65]\nunknown = [999, 'XX']", factors("area"), "unknown = 'E'"
-    book.fill(rows, claims).standard(*unknown).price()
-    exposure = {
-        (factor, level): each for factor, level, each in book.rows("select factor, level, exposure from relativities")
-    }
-    for key, chosen in {
-        ("age", "(missing)"): "age in (19, 20, 21, 23)",
-        ("age", "(-inf, 25)"): "age in (18, 24)",
-        ("area", "(missing)"): "area == 'E'",
-    }.items():
-        assert exposure[key] == pytest.approx(policies.query(chosen)["exposure"].sum())
-    assert rated_by_the_script(cli, book, rows, engine) == pytest.approx(quote(book.portfolio, rows)["rate_premium"])

@@ -6,44 +6,18 @@ import io
 
 import openpyxl
 import pytest
+from columns import column, reader
 from forms import workbook, zipped
 
 from books import SHARED, needs_real_data
 from ratewright.common.errors import DataError
-from ratewright.extracts.formats.opening import read_file
-from ratewright.extracts.validation import validate
-from ratewright.portfolio.reading import Reading
-from ratewright.warehouse.database import connect
 
 DAY = datetime.date
 
 
 @pytest.fixture
 def read(tmp_path):
-    """The values of a file's column x, with None for a reject, and its notices. Other columns go by setting."""
-
-    def run(content, setting="amount", options=None, **columns):
-        path = tmp_path / "file"
-        path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        reading = Reading(
-            "claims", {setting: ["x"]} | {key: [each] for key, each in columns.items()}, None, options or {}
-        )
-        with connect() as database:
-            wanted = ["x", *columns.values()]
-            found = read_file(
-                database, path, "file", reading.format, wanted, lambda table: validate(database, table, reading, "rows")
-            )
-            column = reading.stored[reading.fields_of(setting)[0]]
-            rows = database.execute(f"select {column}, fault from rows where fault is distinct from -1").fetchall()
-        values = ["rejected" if fault is not None else value for value, fault in rows]
-        run.notices = {notice.code: notice.message for notice in found.notices}
-        return [float(value) if setting == "amount" and value != "rejected" else value for value in values]
-
-    return run
-
-
-def column(*values):
-    return "id;x\n" + "".join(f"a;{value}\n" for value in values)
+    return reader(tmp_path)
 
 
 @pytest.mark.parametrize(
@@ -267,3 +241,24 @@ def test_a_merged_label_fills_its_rows_and_a_merged_figure_is_refused(read):
     assert read(saved.getvalue(), "factors") == ["North", "North", "South"]
     with pytest.raises(DataError, match="B2 is merged"):
         read(saved.getvalue(), "factors", amount="n")
+
+
+@pytest.mark.parametrize(
+    ("content", "code", "message"),
+    [
+        ("Motor book\nAs at year end\narea,x\nA,10\nB,25\n", "above_header", "skipped 2 lines above the column names."),
+        ("area,x\nA,10\narea,x\nB,25\n", "not_data", "skipped 1 repeated header line (3)."),
+        ("area,x\nA,10\nB,25\n*** END ***\n", "not_data", "skipped 1 title or footer line (4)."),
+    ],
+    ids=["title", "repeated header", "footer"],
+)
+def test_the_lines_that_are_skipped_are_counted(read, content, code, message):
+    assert read(content, factors="area") == [10, 25]
+    assert read.notices == {code: f"file: {message}"}
+
+
+def test_ids_in_exponent_form_are_pointed_out(read):
+    read(column("123456789012", "123456789013"), "policy")
+    assert not read.notices
+    read(column("123456789012", "1.23457E+11"), "policy")
+    assert read.notices["exponent_ids"].startswith('file: "x" has ids in exponent form')
