@@ -2,11 +2,11 @@
 
 import io
 import re
-import tomllib
 
 import numpy as np
 import pandas as pd
 import pytest
+from drafted import draft
 from learnable import places
 
 from books import ROOT, random_book
@@ -28,17 +28,8 @@ NAMES = {
 }
 
 
-def draft(cli, book, *files, **frames):
-    """The draft's tables, and what was printed under `told`."""
-    files = [*files, *(book.write(f"{name}.csv", rows) for name, rows in frames.items())]
-    outcome = cli("init", *files, "-p", book.portfolio)
-    assert outcome.code == 0, outcome.err
-    assert "cannot be read as it stands" not in outcome.err
-    return tomllib.loads(book.portfolio.read_text()) | {"told": outcome.out + outcome.err}
-
-
-def rated(found):
-    return {each["column"] for each in found.get("factors", {}).values()}
+def rated(drafted):
+    return {factor["column"] for factor in drafted.get("factors", {}).values()}
 
 
 def totals_book(size=6000):
@@ -56,7 +47,7 @@ def totals_book(size=6000):
 def dated_book(size=400):
     random = np.random.default_rng(0)
     start = pd.Timestamp("2022-01-01") + pd.to_timedelta(random.integers(0, 365, size), unit="D")
-    rows = pd.DataFrame({"policy_no": [f"P{each}" for each in range(size)], "start_date": start})
+    rows = pd.DataFrame({"policy_no": [f"P{number}" for number in range(size)], "start_date": start})
     rows = rows.assign(end_date=start + pd.DateOffset(years=1), region=random.choice([*"AB"], size), premium=365.0)
     claims = rows.sample(150, random_state=0, replace=True).reset_index(drop=True)
     days = claims["start_date"] + pd.to_timedelta(random.integers(0, 60, 150), unit="D")
@@ -72,15 +63,15 @@ def test_roles_are_found_in_each_language(book, cli, language):
     policies = policies.assign(**{premium: 100 + policies["age"] % 3 * 100, count: counts, "zz": counts > 0})
     names = {"policy": policy, "year": year, "exposure": exposure, "age": age, "amount": amount}
     claims = claims.assign(**{claim: claims.index}).rename(columns=names)
-    found, shared = draft(cli, book, a=claims, b=policies.rename(columns=names)), {"policy": policy, "year": year}
-    assert found["exposure"] == shared | {"files": ["b.csv"], "exposure": exposure, "premium": premium}
-    assert found["claims"] == shared | {"files": ["a.csv"], "amount": amount, "id": claim}
-    assert {each["column"]: each.get("bands") for each in found["factors"].values()} == {
+    drafted, shared = draft(cli, book, a=claims, b=policies.rename(columns=names)), {"policy": policy, "year": year}
+    assert drafted["exposure"] == shared | {"files": ["b.csv"], "exposure": exposure, "premium": premium}
+    assert drafted["claims"] == shared | {"files": ["a.csv"], "amount": amount, "id": claim}
+    assert {factor["column"]: factor.get("bands") for factor in drafted["factors"].values()} == {
         "area": None,
         "kind": None,
         age: "auto",
     }
-    assert (found["checks"], found["model"]) == ({"strict": True}, {"interactions": "auto"})
+    assert (drafted["checks"], drafted["model"]) == ({"strict": True}, {"interactions": "auto"})
 
 
 def test_three_commands_go_from_files_to_a_report_and_the_book_is_read_back(book, cli, monkeypatch):
@@ -90,9 +81,9 @@ def test_three_commands_go_from_files_to_a_report_and_the_book_is_read_back(book
     claims = rows.loc[rows.index.repeat(rows["claim_count"])].eval("amount = claim_cost / claim_count")
     book.fill(rows.drop(columns=["claim_count", "claim_cost"]), claims[["policy_id", "amount"]])
     [lines] = re.findall(r"```text\n(ratewright init.*?)```", (ROOT / "README.md").read_text(), re.DOTALL)
-    outcomes = [cli(*each.split()[1:], *["--untracked"] * ("reprice" in each)) for each in lines.splitlines()]
+    outcomes = [cli(*line.split()[1:], *(["--untracked"] if "reprice" in line else [])) for line in lines.splitlines()]
     told = outcomes[0].out
-    assert [each.code for each in outcomes] == [0, 0, 0]
+    assert [outcome.code for outcome in outcomes] == [0, 0, 0]
     exposure, claims, cost = rows[["exposure", "claim_count", "claim_cost"]].sum()
     figures = (
         f"{exposure:,.2f}",
@@ -101,7 +92,7 @@ def test_three_commands_go_from_files_to_a_report_and_the_book_is_read_back(book
         f"{cost / claims:,.2f}",
         f"{cost / 1e6:.1%}",
     )
-    assert [each for each in ("ASSUMED", "2,000 policies", *figures) if each not in told] == []
+    assert [figure for figure in ("ASSUMED", "2,000 policies", *figures) if figure not in told] == []
     assert "(an assumed year)" in next(book.warehouse.glob("report-*.html")).read_text()
 
 
@@ -124,12 +115,13 @@ def test_decoys_take_no_role_and_every_column_is_accounted_for(book, cli):
         "source": "core",
     }
     rows = pd.DataFrame(decoys).join(rows).eval("premium_c = premium_a + premium_b")
-    found = draft(cli, book, rows=rows)
+    drafted = draft(cli, book, rows=rows)
     roles = {
-        key: found["exposure"][key] for key in ("policy", "year", "exposure", "claim_count", "claim_amount", "premium")
+        key: drafted["exposure"][key]
+        for key in ("policy", "year", "exposure", "claim_count", "claim_amount", "premium")
     }
     assert [*roles.values()] == ["policy_id", "year", "exposure", "claim_count", "claim_cost", "premium_c"]
-    assert rated(found) == {"duration", "nb_claims", "region", "age", "years_since_model"}
+    assert rated(drafted) == {"duration", "nb_claims", "region", "age", "years_since_model"}
     assert "to_settle" not in (text := book.portfolio.read_text())
     assert [name for name in rows if f'"{name}"' not in text] == []
 
@@ -140,10 +132,10 @@ def test_decoys_take_no_role_and_every_column_is_accounted_for(book, cli):
 )
 def test_exposure_may_be_in_days_or_months(book, cli, name, per_year):
     rows, _ = totals_book(18_000)
-    own = np.ceil(rows.pop("exposure") * per_year - 1e-9).astype(int)
-    found = draft(cli, book, rows=rows.assign(**{name: own}))
-    assert f"exposure of {own.sum() / per_year:,.2f}" in found["told"]
-    assert "to_settle" not in found["exposure"]
+    units = np.ceil(rows.pop("exposure") * per_year - 1e-9).astype(int)
+    drafted = draft(cli, book, rows=rows.assign(**{name: units}))
+    assert f"exposure of {units.sum() / per_year:,.2f}" in drafted["told"]
+    assert "to_settle" not in drafted["exposure"]
 
 
 def test_a_mean_cost_is_multiplied_by_the_count(book, cli):
@@ -161,14 +153,14 @@ def test_what_the_rows_do_not_settle_stops_reprice_until_one_choice_is_picked(bo
     stopped = cli("reprice", "--untracked", "-p", book.portfolio)
     assert stopped.code == 2
     assert all(
-        each in stopped.err
-        for each in ("portfolio.toml, line ", "cost of the claims", '"claim_cost"', '"claim_amount"')
+        words in stopped.err
+        for words in ("portfolio.toml, line ", "cost of the claims", '"claim_cost"', '"claim_amount"')
     )
-    lines = [each for each in book.portfolio.read_text().splitlines() if not each.startswith("to_settle")]
+    lines = [line for line in book.portfolio.read_text().splitlines() if not line.startswith("to_settle")]
     book.write(
         "portfolio.toml", "\n".join(lines).replace('# claim_amount = "claim_amount"', 'claim_amount = "claim_amount"')
     )
-    book.price()
+    book.study()
     assert book.priced()[2] == pytest.approx(rows["claim_amount"].sum())
 
 
@@ -189,27 +181,27 @@ def test_claims_of_earlier_years_are_neither_this_years_nor_a_cover(book, cli, c
     rows, random = totals_book()
     rows[count] = random.poisson(1, len(rows))
     rows[cost] = random.gamma(rows[count], 900).round(2)
-    found = draft(cli, book, rows=rows.drop(columns="claim_count"))
-    assert "covers" not in found
-    assert '"claim_cost"' in found["exposure"]["to_settle"]["claim_amount"]
+    drafted = draft(cli, book, rows=rows.drop(columns="claim_count"))
+    assert "covers" not in drafted
+    assert '"claim_cost"' in drafted["exposure"]["to_settle"]["claim_amount"]
 
 
 def test_a_yearly_premium_is_pointed_out_and_a_cost_per_exposure_is_asked_about(book, cli):
     rows, random = totals_book()
     rows = rows.assign(premium=random.gamma(9, 50, len(rows)).round(2)).eval("claim_cost = claim_cost / exposure")
-    found = draft(cli, book, rows=rows)
-    assert "it does not grow with the exposure" in found["told"]
-    assert '"claim_cost" times "exposure"' in found["exposure"]["to_settle"]["claim_amount"]
+    drafted = draft(cli, book, rows=rows)
+    assert "it does not grow with the exposure" in drafted["told"]
+    assert '"claim_cost" times "exposure"' in drafted["exposure"]["to_settle"]["claim_amount"]
 
 
 def test_a_terminal_is_asked(book, cli, monkeypatch):
     rows, claims, _ = dated_book()
     monkeypatch.setattr("ratewright.cli.commands.preparing._can_ask", lambda: True)
     monkeypatch.setattr("sys.stdin", io.StringIO("7\n2\n"))
-    found = draft(cli, book, rows=rows, claims=claims.assign(status=["Denied", "Closed"] * 75))
-    assert found["told"].count("Type a number from 1 to 2") == 2
-    assert found["checks"]["accept"] == ["status_column"]
-    assert "150 claims" in found["told"]
+    drafted = draft(cli, book, rows=rows, claims=claims.assign(status=["Denied", "Closed"] * 75))
+    assert drafted["told"].count("Type a number from 1 to 2") == 2
+    assert drafted["checks"]["accept"] == ["status_column"]
+    assert "150 claims" in drafted["told"]
 
 
 @pytest.mark.parametrize("are_named_alike", [True, False])
@@ -226,7 +218,7 @@ def test_a_key_of_three_columns_is_found_whole(book, cli, are_named_alike):
     claims = claims[["policy", "vehicle", "start"]].assign(amount=random.lognormal(7, 1, 500).round(2))
     claims = claims if are_named_alike else claims.set_axis(["contract", "unit", "term_start", "amount"], axis=1)
     draft(cli, book, rows=rows, claims=claims)
-    book.price()
+    book.study()
     assert book.value("select claims from relativities where level = 'risky'") == risky
 
 
@@ -238,10 +230,10 @@ def test_dates_give_the_end_the_cancellation_and_the_age(book, cli):
         random.integers(0, 18_000, len(rows)), unit="D"
     )
     rows["power"] = np.where(rows.index % 20 == 0, 999, random.integers(40, 200, len(rows)))
-    found = draft(cli, book, rows=rows, claims=claims)
-    assert (found["exposure"]["end_inclusive"], found["exposure"]["cancelled"]) == (True, "cancelled_on")
-    assert found["exposure"]["columns"] == {"age": 'years_between("date_of_birth", "start_date")'}
-    assert found["factors"]["power"]["unknown"] == [999]
+    drafted = draft(cli, book, rows=rows, claims=claims)
+    assert (drafted["exposure"]["end_inclusive"], drafted["exposure"]["cancelled"]) == (True, "cancelled_on")
+    assert drafted["exposure"]["columns"] == {"age": 'years_between("date_of_birth", "start_date")'}
+    assert drafted["factors"]["power"]["unknown"] == [999]
 
 
 @pytest.mark.parametrize("kind", ["endorsements", "transactions"])
@@ -258,27 +250,29 @@ def test_valuations_are_told_from_payments(book, cli):
         claims.assign(as_at=day, amount=(claims["amount"] * share).round(2))
         for day, share in (("2023-06-30", 0.9), ("2023-12-31", 1))
     ]
-    found = draft(cli, book, rows=rows, claims=pd.concat(cuts))
-    assert (found["claims"]["rows"], found["claims"]["valued"]) == ("valuations", "as_at")
-    assert f"cost {claims['amount'].sum():,.2f}" in found["told"]
+    drafted = draft(cli, book, rows=rows, claims=pd.concat(cuts))
+    assert (drafted["claims"]["rows"], drafted["claims"]["valued"]) == ("valuations", "as_at")
+    assert f"cost {claims['amount'].sum():,.2f}" in drafted["told"]
 
 
 def test_amounts_are_brought_to_one_currency_by_a_lookup(book, cli):
     rows, claims, _ = dated_book()
     rates = pd.DataFrame({"ccy": ["EUR", "SEK", "JPY"], "rate": [1, 10, 100]})
-    own = rates.iloc[claims.index % 3].reset_index(drop=True)
-    converted = claims.assign(amount=(claims["amount"] * own["rate"]).round(2), currency=own["ccy"])
+    of_claim = rates.iloc[claims.index % 3].reset_index(drop=True)
+    converted = claims.assign(amount=(claims["amount"] * of_claim["rate"]).round(2), currency=of_claim["ccy"])
     assert f"cost {claims['amount'].sum():,.2f}" in draft(cli, book, rows=rows, claims=converted, rates=rates)["told"]
 
 
 def test_a_lookup_gives_factors_and_coordinates(book, cli):
     rows = places(0, 4000, 60).rename(columns={"place": "postcode"})
     zones = (
-        rows[["postcode", "lat", "lon"]].drop_duplicates().assign(zone=lambda own: np.where(own["lat"] > 46, "N", "S"))
+        rows[["postcode", "lat", "lon"]]
+        .drop_duplicates()
+        .assign(zone=lambda place: np.where(place["lat"] > 46, "N", "S"))
     )
-    found = draft(cli, book, zones=zones, rows=rows[["policy", "year", "exposure", "postcode", "claims"]])
-    assert found["exposure"]["lookups"] == [{"files": ["zones.csv"], "match": ["postcode"]}]
-    assert found["factors"] == {
+    drafted = draft(cli, book, zones=zones, rows=rows[["policy", "year", "exposure", "postcode", "claims"]])
+    assert drafted["exposure"]["lookups"] == [{"files": ["zones.csv"], "match": ["postcode"]}]
+    assert drafted["factors"] == {
         "postcode": {"column": "postcode", "coordinates": ["lat", "lon"]},
         "zone": {"column": "zone"},
     }
@@ -289,8 +283,8 @@ def test_pairs_of_counts_and_amounts_become_covers(book, cli):
     rows["product"] = random.choice(["basic", "full"], len(rows))
     rows["nb_claims_theft"] = random.poisson(0.2 * rows["exposure"] * (rows["product"] == "full"))
     rows["cost_theft"] = random.gamma(rows["nb_claims_theft"], 2000).round(2)
-    found = draft(cli, book, rows=rows.rename(columns={"claim_count": "nb_claims_own", "claim_cost": "cost_own"}))
-    assert found["covers"] == {
+    drafted = draft(cli, book, rows=rows.rename(columns={"claim_count": "nb_claims_own", "claim_cost": "cost_own"}))
+    assert drafted["covers"] == {
         "own": {"claim_count": "nb_claims_own", "claim_amount": "cost_own"},
         "theft": {"claim_count": "nb_claims_theft", "claim_amount": "cost_theft", "held": "\"product\" in ('full')"},
     }
@@ -299,9 +293,9 @@ def test_pairs_of_counts_and_amounts_become_covers(book, cli):
 def test_a_large_book_is_sampled_by_policy_and_read_back_whole(book, cli, monkeypatch):
     monkeypatch.setattr("ratewright.drafting.sample.sampling.MOST_ROWS", 1000)
     policies, claims = random_book(policies=1500)
-    found = draft(cli, book, policies=policies, claims=claims)
-    assert (found["claims"]["policy"], found["exposure"]["exposure"]) == ("policy", "exposure")
-    assert f"{len(claims):,} claims" in found["told"]
+    drafted = draft(cli, book, policies=policies, claims=claims)
+    assert (drafted["claims"]["policy"], drafted["exposure"]["exposure"]) == ("policy", "exposure")
+    assert f"{len(claims):,} claims" in drafted["told"]
 
 
 def test_yearly_files_become_a_pattern_and_nothing_is_overwritten(book, cli):
@@ -321,5 +315,5 @@ def test_a_header_stays_text(book, cli):
 @pytest.mark.parametrize("grows", [True, False])
 def test_a_tenure_that_does_not_grow_with_the_years_is_left_out(book, cli, grows):
     rows, _ = totals_book()
-    found = draft(cli, book, rows=rows.assign(seniority=rows["policy_id"] % 20 + 3 + grows * (rows["year"] - 2023)))
-    assert ("seniority" in rated(found), "as of a later day" in found["told"]) == (grows, not grows)
+    drafted = draft(cli, book, rows=rows.assign(seniority=rows["policy_id"] % 20 + 3 + grows * (rows["year"] - 2023)))
+    assert ("seniority" in rated(drafted), "as of a later day" in drafted["told"]) == (grows, not grows)

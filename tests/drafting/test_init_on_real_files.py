@@ -27,27 +27,27 @@ _OUTCOMES = r"claimnb$|claimind|freq$|bcclaim|_claims_|premium|prem[a-z]|paid|in
 
 
 def files_of(name):
-    return sorted(each for each in (SHARED / "data" / name).iterdir() if each.suffix != ".toml")
+    return sorted(file for file in (SHARED / "data" / name).iterdir() if file.suffix != ".toml")
 
 
 def drafted(folder, name, files, original=lambda column: column):
     """Draft, and answer each question as the book's own portfolio file does. Return it and the questions' keys."""
-    own, asked = tomllib.loads((SHARED / "data" / name / "portfolio.toml").read_text()), []
-    sections = [own.get(each, {}) for each in ("exposure", "claims")]
+    reference, asked = tomllib.loads((SHARED / "data" / name / "portfolio.toml").read_text()), []
+    sections = [reference.get(extract, {}) for extract in ("exposure", "claims")]
 
     def ask(question):
         asked.append(question.key)
         keys = {"period": ("start", "end"), "policy": ("policy", "match")}.get(question.key, [question.key])
-        right = {value for each in sections for key in keys for value in as_list(each.get(key, []))}
+        right = {value for section in sections for key in keys for value in as_list(section.get(key, []))}
         right |= {"BeginDate", "EndDate"} if name == "french_fleet" and question.key == "period" else set()
         if question.key == "kind":
-            return [each.meaning for each in question.choices].index("exposure" not in own)
+            return [choice.meaning for choice in question.choices].index("exposure" not in reference)
         if question.key in ("max_unmatched", "overlap"):
             return 0
         for place, choice in enumerate(question.choices):
-            if choice.columns and {original(each.name) for each in choice.columns} <= right:
+            if choice.columns and {original(column.name) for column in choice.columns} <= right:
                 return place
-        assert not question.choices[-1].columns, (question.text, [each.label for each in question.choices], right)
+        assert not question.choices[-1].columns, (question.text, [choice.label for choice in question.choices], right)
         return len(question.choices) - 1
 
     draft = draft_portfolio(files, FileFormat(), folder / "portfolio.toml", None, ask)
@@ -58,7 +58,7 @@ def drafted(folder, name, files, original=lambda column: column):
 def figures(sentences):
     """Exposure, claims and cost."""
     patterns = r"exposure of ([\d,.]+\d)", r"It has ([\d,]+)", r"claims cost ([\d,.]+\d)"
-    return [re.findall(each, " ".join(sentences)) for each in patterns]
+    return [re.findall(pattern, " ".join(sentences)) for pattern in patterns]
 
 
 @cache
@@ -73,14 +73,14 @@ def test_a_draft_gives_the_totals_of_the_books_own_portfolio(tmp_path, name):
     assert (figures(draft.sentences), asked) == (controls(name), QUESTIONS[name])
     assert draft.factors
     assert not [
-        each
-        for each in load_portfolio(tmp_path / "portfolio.toml").factors.values()
-        if re.search(_OUTCOMES, each.column.lower()) and each.column != "PayFreq"
+        factor
+        for factor in load_portfolio(tmp_path / "portfolio.toml").factors.values()
+        if re.search(_OUTCOMES, factor.column.lower()) and factor.column != "PayFreq"
     ]
 
 
 @pytest.mark.parametrize(
-    "name", [each for each in QUESTIONS if each not in ("french_covers", "french_history", "french_mtpl2")]
+    "name", [name for name in QUESTIONS if name not in ("french_covers", "french_history", "french_mtpl2")]
 )
 def test_with_shuffled_columns_and_meaningless_headers_it_may_ask_more_and_is_still_right(tmp_path, name):
     names, files = {}, []
@@ -88,11 +88,13 @@ def test_with_shuffled_columns_and_meaningless_headers_it_may_ask_more_and_is_st
         options = {"sep": ";" if name == "spanish_motor" else ",", "dtype": str, "keep_default_na": False}
         rows = pd.read_parquet(file) if file.suffix == ".parquet" else pd.read_csv(file, **options)
         letter = "ab"[place * (name != "french_periods")]
-        own = {each: f"{letter}{at}" for at, each in enumerate(np.random.default_rng(0).permutation(rows.columns))}
+        renamed = {
+            column: f"{letter}{at}" for at, column in enumerate(np.random.default_rng(0).permutation(rows.columns))
+        }
         files.append(tmp_path / f"{place}.csv")
-        rows[[*own]].rename(columns=own).to_csv(files[-1], index=False)
-        names |= {new: old for old, new in own.items()}
+        rows[[*renamed]].rename(columns=renamed).to_csv(files[-1], index=False)
+        names |= {new: old for old, new in renamed.items()}
     draft, _ = drafted(tmp_path, name, files, names.get)
     assert figures(draft.sentences) == controls(name)
-    rated = [names.get(each.column, "") for each in load_portfolio(tmp_path / "portfolio.toml").factors.values()]
-    assert not [each for each in rated if re.search(_OUTCOMES, each.lower()) and each != "PayFreq"]
+    rated = [names.get(factor.column, "") for factor in load_portfolio(tmp_path / "portfolio.toml").factors.values()]
+    assert not [column for column in rated if re.search(_OUTCOMES, column.lower()) and column != "PayFreq"]

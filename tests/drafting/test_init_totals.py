@@ -1,7 +1,7 @@
 """A draft of a tiny book gives the totals that a hand calculation does."""
 
 import pytest
-from test_init import draft
+from drafted import draft
 
 TEN_POLICIES = "policy_id,start_date,end_date,cancellation_date\n" + "".join(
     f"P{number},2023-01-01,2024-01-01,{{cancelled[{number}]}}\n" for number in range(10)
@@ -29,11 +29,11 @@ def small_claims(header, *rows):
 )
 def test_the_known_cases_give_their_totals(book, cli, cancelled, claims, totals):
     draft(cli, book, policies=TEN_POLICIES.format(cancelled=cancelled + [""] * 10), claims=claims)
-    book.price()
+    book.study()
     assert book.priced() == pytest.approx(totals)
 
 
 def test_a_status_is_asked_about(book, cli):
     claims = small_claims("amount,claim_status", "100,settled").replace("settled", "declined", 1)
-    found = draft(cli, book, policies=TEN_POLICIES.format(cancelled=[""] * 10), claims=claims)
-    assert "claim_status" in found["claims"]["to_settle"]["where"]
+    drafted = draft(cli, book, policies=TEN_POLICIES.format(cancelled=[""] * 10), claims=claims)
+    assert "claim_status" in drafted["claims"]["to_settle"]["where"]
