@@ -6,6 +6,7 @@ import io
 import json
 import re
 import shlex
+import shutil
 import subprocess
 import sys
 
@@ -24,6 +25,14 @@ SETTINGS = f'name = "test"\n{SECTIONS}'
 def here(book, monkeypatch):
     monkeypatch.chdir(book.folder)
     return book.fill(POLICIES, CLAIMS).standard(factors("area"))
+
+
+@pytest.fixture(scope="module")
+def tiny_warehouse(tmp_path_factory):
+    """What pricing `here` leaves."""
+    book = Book(tmp_path_factory.mktemp("tiny")).fill(POLICIES, CLAIMS).standard(factors("area"))
+    book.price()
+    return book.warehouse
 
 
 @pytest.fixture(scope="module")
@@ -96,8 +105,10 @@ def priced(tmp_path_factory):
     ],
     ids=lambda value: str(value)[-30:],
 )
-def test_bad_input_is_told_in_a_few_lines_and_changes_no_result(here, cli, file, content, code, message):
-    here.price()
+def test_bad_input_is_told_in_a_few_lines_and_changes_no_result(
+    here, tiny_warehouse, cli, file, content, code, message
+):
+    shutil.copytree(tiny_warehouse, here.warehouse)
     published = (here.warehouse / "results.duckdb").read_bytes()
     here.write(file, content) if content is not None else (here.folder / file).unlink()
     outcome = cli("reprice", "--untracked")
@@ -129,11 +140,11 @@ def test_reprice_ends_with_one_screen_whose_next_steps_run(here, cli):
     assert outcome.out.splitlines()[-1].startswith("Indication  No rate change is indicated without today's premiums.")
     routine = here.query("from notices where severity = 'routine'")["message"]
     assert f"{len(routine)} routine notices: " in outcome.err
-    assert not any(each in outcome.err for each in routine)
+    assert not any(message in outcome.err for message in routine)
     commands = re.findall(r"ratewright (.*)", outcome.err.split("Next\n")[1].split("Needs attention")[0])
-    outcomes = [cli(*shlex.split(each)) for each in commands]
-    assert [each.code for each in outcomes] == [0, 0, 0, 0]
-    assert all(each in outcomes[-1].out for each in routine)
+    outcomes = [cli(*shlex.split(words)) for words in commands]
+    assert [step.code for step in outcomes] == [0, 0, 0, 0]
+    assert all(message in outcomes[-1].out for message in routine)
 
 
 def test_ingest_lists_its_loads_and_publishes_nothing(here, cli):
@@ -225,3 +236,12 @@ def test_the_demo_overwrites_nothing(here, cli):
     before = here.portfolio.read_text()
     assert cli("demo", ".", "--untracked").code == 2
     assert here.portfolio.read_text() == before
+
+
+def test_query_alone_lists_the_tables_and_queries_that_run(awkward, cli):
+    listed = cli("query", "-p", awkward.portfolio).out
+    assert re.search(r"level_history +One row per factor", listed)
+    outcomes = [cli("query", sql, "-p", awkward.portfolio) for sql in re.findall(r'query "(.*)"', listed)]
+    assert [(outcome.code, "\x1b" in outcome.out) for outcome in outcomes] == [(0, False)] * 5
+    old, new = awkward.rows("select rate, change from level_history where level = 'van' and year > 2022")
+    assert new[1] == pytest.approx(new[0] / old[0] - 1)

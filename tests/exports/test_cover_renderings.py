@@ -1,7 +1,6 @@
 """`explain`, `diff`, the report, Excel and SQL give each cover and the total, as `quote` does."""
 
 import json
-import subprocess
 
 import numpy as np
 import openpyxl
@@ -9,10 +8,10 @@ import pandas as pd
 import pytest
 from browser import opened
 from covered import covered_book, settled
-from exported import assert_the_script_equals_quote, export
+from exported import assert_the_script_equals_quote, export, recalculate
 from python_calamine import CalamineWorkbook
 
-from books import Book, program
+from books import Book
 from ratewright.rating import quote
 
 COLUMNS = ["area", "kind", "age", "product", "own_premium"]
@@ -62,50 +61,55 @@ def test_explain_shows_each_cover_and_ends_on_the_quote(case, cli):
         pairs = [f"{name}={row[name]}" for name in COLUMNS]
         steps = json.loads(cli("explain", *pairs, "--format", "json", "-p", book.portfolio).out)
         assert steps[-1]["rate"] == pytest.approx(row["rate_premium"], rel=1e-12)
-        last = {each["cover"]: each["rate"] for each in steps}
-        assert next(each["rate"] for each in steps if not each["cover"]) == pytest.approx(
+        last = {step["cover"]: step["rate"] for step in steps}
+        assert next(step["rate"] for step in steps if not step["cover"]) == pytest.approx(
             last["liability"] + last["damage"]
         )
         assert (last["damage"] > 0) == (row["product"] == "full")
     shown = cli("explain", "area=A", "kind=car", "holds_damage=no", "-p", book.portfolio).out
-    assert all(each in shown for each in ("not held", "taken as held", "no claims, so no rate", "sum of the covers"))
+    assert all(words in shown for words in ("not held", "taken as held", "no claims, so no rate", "sum of the covers"))
 
 
-def test_diff_and_the_report_have_each_cover_and_the_total(case, cli, tmp_path):
+def test_diff_has_each_cover_and_the_total(case, cli):
     book, _ = case
-    found = pd.DataFrame(json.loads(cli("diff", 2023, 2024, "--format", "json", "-p", book.portfolio).out))
-    bases = found.query("part == 'base_rate' and measure == 'pure_premium'").fillna({"cover": "total"})
+    changes = pd.DataFrame(json.loads(cli("diff", 2023, 2024, "--format", "json", "-p", book.portfolio).out))
+    bases = changes.query("part == 'base_rate' and measure == 'pure_premium'").fillna({"cover": "total"})
     stored = dict(book.rows("select cover, pure_premium from cover_base_rates where year = 2024 and pure_premium > 0"))
     assert bases.set_index("cover")["after"].to_dict() == pytest.approx(stored | {"total": sum(stored.values())})
-    assert set(found.query("part == 'relativity'")["cover"]) == {"liability", "damage"}
+    assert set(changes.query("part == 'relativity'")["cover"]) == {"liability", "damage"}
     assert "Premium, on the exposure of B" in cli("diff", 2022, 2024, "-p", book.portfolio).out
+
+
+@pytest.mark.browser
+def test_the_report_has_each_cover_and_the_total(case, cli):
+    book, _ = case
+    damage = book.value("select pure_premium from cover_base_rates where year = 2024 and cover = 'damage'")
     with opened(cli, book) as page:
-        assert all(each in page.inner_text("#answer-1") for each in ("liability", "which had no claims to rate"))
-        assert f"{stored['damage']:,.2f}" in page.text_content("body")
+        assert all(words in page.inner_text("#answer-1") for words in ("liability", "which had no claims to rate"))
+        assert f"{damage:,.2f}" in page.text_content("body")
         assert page.locator("#part-1 h3").all_text_contents()[-1] == "The covers side by side"
 
 
+@pytest.mark.spreadsheet
 def test_the_calculator_equals_quote_when_libreoffice_recalculates_it(case, cli, tmp_path):
-    (book, rows), soffice = case, program("soffice")
+    book, rows = case
     export(cli, book, tmp_path / "tariff.xlsx")
     quoted = quote(book.portfolio, rows[::6]).to_dict("records")
     for index, row in enumerate(quoted):
         levels = row | {"age (2022)": "(-inf, 40)" if row["age"] < 40 else "[40, inf)"}
         levels |= {
-            f"holds_{each}": "yes" if row[f"rate_pure_premium_{each}"] else "no" for each in ("liability", "damage")
+            f"holds_{cover}": "yes" if row[f"rate_pure_premium_{cover}"] else "no" for cover in ("liability", "damage")
         }
         workbook = openpyxl.load_workbook(tmp_path / "tariff.xlsx")
         for name, level in workbook["Calculator"]["A6:B10"]:
             level.value = levels[name.value]
         workbook.save(tmp_path / f"row{index}.xlsx")
-    profile = f"-env:UserInstallation={(tmp_path / 'profile').as_uri()}"
-    convert = [soffice, profile, "--headless", "--convert-to", "ods", "--outdir", tmp_path]
-    subprocess.run([*convert, *tmp_path.glob("row*.xlsx")], check=True, capture_output=True, timeout=300)
+    recalculate(tmp_path, tmp_path.glob("row*.xlsx"), "ods")
     lines = {"Frequency": "frequency", "Severity": "severity", "Pure premium": "pure_premium", "Premium": "premium"}
-    lines |= {f"{each}: after the limit": f"pure_premium_{each}" for each in ("liability", "damage")}
+    lines |= {f"{cover}: after the limit": f"pure_premium_{cover}" for cover in ("liability", "damage")}
     for index, row in enumerate(quoted):
         sheet = CalamineWorkbook.from_path(tmp_path / f"row{index}.ods").get_sheet_by_name("Calculator").to_python()
-        found = {label: value for label, value, *_ in sheet}
-        assert [found[each] for each in lines] == pytest.approx(
-            [row[f"rate_{each}"] for each in lines.values()], rel=1e-12
+        shown = {label: value for label, value, *_ in sheet}
+        assert [shown[label] for label in lines] == pytest.approx(
+            [row[f"rate_{rate}"] for rate in lines.values()], rel=1e-12
         )

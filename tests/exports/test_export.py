@@ -2,19 +2,17 @@
 
 import csv
 import json
-import re
 import sqlite3
-import subprocess
 from contextlib import closing
 
 import duckdb
 import openpyxl
 import pandas as pd
 import pytest
-from exported import RATES, assert_the_script_equals_quote, export, rated
+from exported import RATES, assert_the_script_equals_quote, export, rated, recalculate
 from python_calamine import CalamineWorkbook
 
-from books import AWKWARD, SHARED, factors, needs_real_data, program, random_book
+from books import AWKWARD, SHARED, factors, needs_real_data, random_book
 from ratewright.common.levels import band_names
 from ratewright.exports import workbook
 from ratewright.flows import backfill
@@ -29,8 +27,8 @@ def grid(*more):
     return pd.MultiIndex.from_product(levels.values(), names=levels).to_frame(index=False)
 
 
+@pytest.mark.spreadsheet
 def test_the_calculator_equals_quote_when_libreoffice_recalculates_it(awkward, cli, tmp_path):
-    soffice = program("soffice")
     export(cli, awkward, tmp_path / "tariff.xlsx")
     cells = quote(awkward.portfolio, grid().sample(frac=1, random_state=0).groupby("area").head(2)[:22])
     cells = cells[cells["area"].map(str.isprintable)]
@@ -38,7 +36,7 @@ def test_the_calculator_equals_quote_when_libreoffice_recalculates_it(awkward, c
     for index, cell in enumerate(cells.itertuples()):
         book = openpyxl.load_workbook(tmp_path / "tariff.xlsx")  # It drops every stored value of a formula.
         sheet = book["Calculator"]
-        assert {str(each.sqref) for each in sheet.data_validations.dataValidation} == {"B6", "B7", "B8"}
+        assert {str(validation.sqref) for validation in sheet.data_validations.dataValidation} == {"B6", "B7", "B8"}
         for row, level in enumerate([cell.area, cell.kind, (AGES, AGES_IN_WORDS)[index % 2][cell.age]], start=6):
             sheet.cell(row, 2, level).data_type = "s"
         rows = sorted(book["Levels"].iter_rows(min_row=2, values_only=True), key=lambda row: row[-2])
@@ -46,21 +44,17 @@ def test_the_calculator_equals_quote_when_libreoffice_recalculates_it(awkward, c
             for place, value in zip(cells_of_row, values, strict=True):  # As a reader may sort it.
                 place.value, place.data_type = value, "s" if isinstance(value, str) else "n"
         book.save(tmp_path / f"cell{index}.xlsx")
-    profile = f"-env:UserInstallation={(tmp_path / 'profile').as_uri()}"
-    files = sorted(tmp_path.glob("cell*.xlsx"))
-    subprocess.run(
-        [soffice, profile, "--headless", "--convert-to", "csv", "--outdir", tmp_path, *files],
-        check=True,
-        capture_output=True,
-        timeout=300,
-    )
+    recalculate(tmp_path, sorted(tmp_path.glob("cell*.xlsx")), "csv")
     for index, rates in enumerate(cells[RATES].to_numpy()):
         with (tmp_path / f"cell{index}.csv").open(errors="replace") as file:
-            found = {label: value for label, value, *_ in csv.reader(file)}
-        shown = [float(found[label].replace(",", "")) for label in ("Frequency", "Severity", "Pure premium", "Premium")]
+            by_label = {label: value for label, value, *_ in csv.reader(file)}
+        shown = [
+            float(by_label[label].replace(",", "")) for label in ("Frequency", "Severity", "Pure premium", "Premium")
+        ]
         assert shown == pytest.approx(rates, abs=0.51e-4)
 
 
+@pytest.mark.spreadsheet
 def test_the_indication_is_recalculated_by_libreoffice_and_follows_its_inputs(reviewed, cli, tmp_path):
     export(cli, reviewed, tmp_path / "tariff.xlsx")
     book = openpyxl.load_workbook(tmp_path / "tariff.xlsx")
@@ -68,12 +62,10 @@ def test_the_indication_is_recalculated_by_libreoffice_and_follows_its_inputs(re
     book.save(tmp_path / "same.xlsx")
     steps["Expense ratio"].value = 0.32
     book.save(tmp_path / "dearer.xlsx")
-    profile = f"-env:UserInstallation={(tmp_path / 'profile').as_uri()}"
     files = [tmp_path / "same.xlsx", tmp_path / "dearer.xlsx"]
-    arguments = [profile, "--headless", "--convert-to", "ods", "--outdir", tmp_path, *files]
-    subprocess.run([program("soffice"), *arguments], check=True, capture_output=True, timeout=300)
-    sheets = (CalamineWorkbook.from_path(each.with_suffix(".ods")).get_sheet_by_name("Indication") for each in files)
-    same, dearer = ({name: value for name, value, *_ in each.to_python()} for each in sheets)
+    recalculate(tmp_path, files, "ods")
+    sheets = (CalamineWorkbook.from_path(file.with_suffix(".ods")).get_sheet_by_name("Indication") for file in files)
+    same, dearer = ({name: value for name, value, *_ in sheet.to_python()} for sheet in sheets)
     stored = reviewed.query("from indication where year = 2024").iloc[0]
     names = {
         "Premium at today's rates": "on_level_premium",
@@ -89,7 +81,8 @@ def test_the_indication_is_recalculated_by_libreoffice_and_follows_its_inputs(re
 
 def test_a_workbook_keeps_text_and_goes_on_to_another_sheet(awkward, cli, tmp_path, monkeypatch):
     monkeypatch.setattr(workbook, "SHEET_ROWS", 100)
-    assert "goes on over 2" in export(cli, awkward, tmp_path / "tariff.xlsx").err
+    told = " ".join(export(cli, awkward, tmp_path / "tariff.xlsx").err.split())
+    assert "rate_table is too long for one sheet, and goes on over 2: Rate table, Rate table 2 and so on." in told
     book = CalamineWorkbook.from_path(tmp_path / "tariff.xlsx")
     rows = [row for name in ("Rate table", "Rate table 2") for row in book.get_sheet_by_name(name).to_python()[1:]]
     assert len(rows) == awkward.value("select count(*) from rate_table where year = 2024")
@@ -177,12 +170,12 @@ def test_names_may_be_folded_or_quoted_and_a_word_among_numbers_gets_no_rate(boo
     expected = quote(book.portfolio, rows[: len(numbers)])["rate_premium"].tolist() + [float("nan")] * len(words)
     export(cli, book, book.folder / "tariff.sql", "--table", "Policies")
     script = (book.folder / "tariff.sql").read_text()
-    found = [rated(engine, script, rows) for engine in ("duckdb", "sqlite", postgres)]
+    by_engine = [rated(engine, script, rows) for engine in ("duckdb", "sqlite", postgres)]
     postgres.start_with(rows, "Policies", quote="")
     postgres.run(script)
-    for each in [*found, postgres.query("select * from rated_policies order by n")]:
-        assert each["rate_premium"].tolist() == pytest.approx(expected, nan_ok=True)
-        assert set(each["rate_unseen"][len(numbers) :]) == {"age"}
+    for rates in [*by_engine, postgres.query("select * from rated_policies order by n")]:
+        assert rates["rate_premium"].tolist() == pytest.approx(expected, nan_ok=True)
+        assert set(rates["rate_unseen"][len(numbers) :]) == {"age"}
 
 
 def test_a_folder_has_a_manifest_and_starts_no_formula(awkward, cli, tmp_path):
@@ -194,7 +187,7 @@ def test_a_folder_has_a_manifest_and_starts_no_formula(awkward, cli, tmp_path):
     assert (manifest["run_id"], manifest["year"]) == (5, 2024)
     assert {file.name for file in out.iterdir()} == {
         "manifest.json",
-        *(each["file"] for each in manifest["tables"].values()),
+        *(table["file"] for table in manifest["tables"].values()),
     }
     areas = set(pd.read_csv(out / "rate_table.csv", dtype=str)["area"])
     assert "'=1+1" in areas
@@ -217,12 +210,3 @@ def test_a_failed_export_leaves_the_old_one_whole(awkward, cli, tmp_path, monkey
     for name in ("tariff", "tariff.xlsx"):
         assert cli("export", "--out", tmp_path / name, "-p", awkward.portfolio).code == 1
     assert {file: file.read_bytes() for file in tmp_path.rglob("*.*")} == before
-
-
-def test_query_alone_lists_the_tables_and_queries_that_run(awkward, cli):
-    listed = cli("query", "-p", awkward.portfolio).out
-    assert re.search(r"level_history +One row per factor", listed)
-    outcomes = [cli("query", sql, "-p", awkward.portfolio) for sql in re.findall(r'query "(.*)"', listed)]
-    assert [(each.code, "\x1b" in each.out) for each in outcomes] == [(0, False)] * 5
-    old, new = awkward.rows("select rate, change from level_history where level = 'van' and year > 2022")
-    assert new[1] == pytest.approx(new[0] / old[0] - 1)

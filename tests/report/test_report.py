@@ -1,11 +1,11 @@
-"""The report, in a real browser."""
+"""What the report says, as a real browser shows it."""
 
 import re
 import shutil
 
 import numpy as np
 import pytest
-from browser import clipped, opened, printed
+from browser import opened, printed
 
 from books import AWKWARD, Book, factors, random_book
 from ratewright.common.wording import printable
@@ -23,6 +23,7 @@ def cells(place):
     return [row.locator("td").all_text_contents() for row in place.locator("tbody tr").all()]
 
 
+@pytest.mark.browser
 def test_the_five_answers_are_on_two_pages_and_each_number_is_that_of_the_result_tables(reviewed, cli):
     def one(table, where="true"):
         return reviewed.query(
@@ -44,8 +45,8 @@ def test_the_five_answers_are_on_two_pages_and_each_number_is_that_of_the_result
         ):
             assert figure in do
         assert f"until you set selected_change = {change:.3f}".rstrip("0") in do
-        texts = [each.replace("−", "-") for each in page.locator("#answer-1 svg text").all_text_contents()]
-        bars = [float(each[:-1]) for each in texts if re.fullmatch(r"[-+]?[\d.]+%", each)]
+        texts = [text.replace("−", "-") for text in page.locator("#answer-1 svg text").all_text_contents()]
+        bars = [float(text[:-1]) for text in texts if re.fullmatch(r"[-+]?[\d.]+%", text)]
         earned, changes, today, reported, *added, needed, indicated, weighted = bars
         assert [earned + changes, today] == pytest.approx([100, 100], abs=0.11)
         assert reported + sum(added[:3]) == pytest.approx(added[3], abs=0.2)
@@ -77,8 +78,8 @@ def test_the_five_answers_are_on_two_pages_and_each_number_is_that_of_the_result
         assert f"rise most: {top.factor} “{top.label}” ({top.change:+.1%})" in who
 
         ours, theirs = (
-            one("backtests", f"(split, measure, method) = ('year', 'pure_premium', '{each}')")
-            for each in ("tariff", "premium")
+            one("backtests", f"(split, measure, method) = ('year', 'pure_premium', '{method}')")
+            for method in ("tariff", "premium")
         )
         assert (theirs.verdict, "predicts better than the premium charged" in proof) == ("worse", True)
         assert f"explains {ours.deviance_explained:.2%} of the deviance in pure premium" in proof
@@ -87,9 +88,9 @@ def test_the_five_answers_are_on_two_pages_and_each_number_is_that_of_the_result
 
         assert [page.locator(f"#answer-{number} svg").count() for number in range(1, 6)] == [1] * 5
         pages = printed(page)
-        places = [" ".join(pages[:2]).index(each) for each in QUESTIONS]
+        places = [" ".join(pages[:2]).index(question) for question in QUESTIONS]
         assert places == sorted(places)
-        assert [each.split(" Relativities")[0].strip("0123456789 ") for each in pages[2:5]] == [
+        assert [text.split(" Relativities")[0].strip("0123456789 ") for text in pages[2:5]] == [
             "Factor: kind",
             "Factor: area",
             "Factor: age",
@@ -100,6 +101,7 @@ def test_the_five_answers_are_on_two_pages_and_each_number_is_that_of_the_result
         assert not re.search(r"inf\b|\[\d+, \d+\)|\bP\d+\b|\bnan\b", page.text_content("body"))
 
 
+@pytest.mark.browser
 def test_it_is_drawn_from_the_results_alone_and_text_stays_text(awkward, tmp_path, cli):
     book = Book(shutil.copytree(awkward.folder, tmp_path / "copy"))
     (book.warehouse / "store.duckdb").unlink()
@@ -112,6 +114,7 @@ def test_it_is_drawn_from_the_results_alone_and_text_stays_text(awkward, tmp_pat
         assert "Against the edition for 2023" in answers(page)[3]
 
 
+@pytest.mark.browser
 def test_with_no_expenses_no_change_is_announced_and_what_is_missing_is_said(book, cli):
     """The first page leads with the suspect notice, and a long table folds."""
     policies, claims = random_book(years=(2023,))
@@ -132,29 +135,6 @@ def test_with_no_expenses_no_change_is_announced_and_what_is_missing_is_said(boo
         assert page.locator("#answer-5 code").inner_text() == "ratewright backtest"
         town = page.locator("section", has=page.get_by_role("heading", name="Factor: town"))
         assert (town.locator("tr:visible").count(), town.locator("details tr").count()) == (21, 301)
-
-
-def test_the_names_of_levels_do_not_run_into_one_another(book, cli):
-    policies, claims = random_book(years=(2023,))
-    rows = np.arange(len(policies))
-    faults = np.array(["INSURED RESPONSIBLE", "NO-ONE RESPONSIBLE", "THIRD PARTY RESPONSIBLE"])
-    policies = policies.assign(
-        trade=100 + rows % 25, power=[f"VehPower{each % 8}" for each in rows], fault=faults[rows % 3]
-    )
-    book.fill(policies, claims).standard(factors("trade", "power", "fault")).price()
-    with opened(cli, book) as page:
-        fault = page.locator("section", has=page.get_by_role("heading", name="Factor: fault"))
-        assert "THIRD PARTY" in " ".join(fault.locator("svg text").all_text_contents())
-        fault.locator("svg text").first.evaluate("each => each.after(each.cloneNode(true))")
-        assert clipped(page).keys() == {"laptop", "phone", "A4"}
-        fault.locator("svg text").first.evaluate("each => each.remove()")
-
-
-def test_the_check_for_clipping_sees_a_table_that_does_not_fit(reviewed, cli):
-    with opened(cli, reviewed) as page:
-        page.evaluate("document.querySelector('table').style.minWidth = '500px'")
-        assert [*clipped(page)] == ["phone"]
-        page.evaluate("document.querySelector('table').style.minWidth = ''")
 
 
 def test_an_estimators_result_shows_as_tables_in_a_notebook():

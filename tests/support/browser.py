@@ -37,18 +37,19 @@ CLIPPED = """() => {
 
 def clipped(page):
     """What leaves its table, its chart or the page, or runs into the next label, at each width."""
-    found = {}
+    by_width = {}
     for name, (media, width) in WIDTHS.items():
         page.emulate_media(media=media)
         page.set_viewport_size({"width": width, "height": 800})
-        found[name] = page.evaluate(CLIPPED)
-    return {name: each for name, each in found.items() if each}
+        by_width[name] = page.evaluate(CLIPPED)
+    return {name: texts for name, texts in by_width.items() if texts}
 
 
 def printed(page):
     """The text of each printed page."""
     return [
-        " ".join(each.extract_text().split()) for each in PdfReader(BytesIO(page.pdf(prefer_css_page_size=True))).pages
+        " ".join(sheet.extract_text().split())
+        for sheet in PdfReader(BytesIO(page.pdf(prefer_css_page_size=True))).pages
     ]
 
 
@@ -66,4 +67,4 @@ def opened(cli, book):
         page.goto(path.as_uri())
         yield page
         assert clipped(page) == {}
-    assert [each for each in events if not each.startswith("data:")] == [path.as_uri()]
+    assert [event for event in events if not event.startswith("data:")] == [path.as_uri()]

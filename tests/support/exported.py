@@ -1,12 +1,14 @@
 """Exporting an edition, and rating policies with the exported SQL."""
 
 import sqlite3
+import subprocess
 
 import duckdb
 import numpy as np
 import pandas as pd
 import pytest
 
+from books import program
 from ratewright.common.levels import band_names
 from ratewright.rating import quote
 
@@ -31,9 +33,9 @@ def rated(engine, script, policies):
     database = sqlite3.connect(":memory:")
     policies.to_sql("policies", database)
     database.executescript(script * 2)
-    found = pd.read_sql("select * from rated_policies order by n", database)
+    rated_policies = pd.read_sql("select * from rated_policies order by n", database)
     database.close()
-    return found
+    return rated_policies
 
 
 def assert_the_script_equals_quote(cli, book, policies, folder, *engines):
@@ -41,13 +43,22 @@ def assert_the_script_equals_quote(cli, book, policies, folder, *engines):
     policies = policies.assign(n=range(len(policies)))
     expected = quote(book.portfolio, policies, warehouse=book.warehouse)
     for engine in ("duckdb", "sqlite", *engines):
-        found = rated(engine, (folder / "tariff.sql").read_text(), policies)
+        by_script = rated(engine, (folder / "tariff.sql").read_text(), policies)
         rates = [*RATES, *expected.filter(like="rate_pure_premium_")]
-        assert found[rates].to_numpy(float) == pytest.approx(expected[rates].to_numpy(float), rel=1e-13, nan_ok=True)
-        assert list(found["rate_unseen"]) == list(expected["rate_unseen"])
+        assert by_script[rates].to_numpy(float) == pytest.approx(
+            expected[rates].to_numpy(float), rel=1e-13, nan_ok=True
+        )
+        assert list(by_script["rate_unseen"]) == list(expected["rate_unseen"])
 
 
 def level(feature, value):
     if feature.bands:
         return band_names(feature.bands)[np.digitize(value, feature.bands)]
     return "low" if feature.groups and value in "AB" else value
+
+
+def recalculate(folder, workbooks, form):
+    """Have LibreOffice work out some workbooks' formulas, and save each in the folder in another form."""
+    profile = f"-env:UserInstallation={(folder / 'profile').as_uri()}"
+    words = [program("soffice"), profile, "--headless", "--convert-to", form, "--outdir", folder, *workbooks]
+    subprocess.run(words, check=True, capture_output=True, timeout=300)

@@ -34,7 +34,7 @@ class Postgres:
     def start_with(self, rows, name="policies", quote='"'):
         """Empty the database, and make a table of some rows."""
         columns = ", ".join(
-            f"{quote}{each}{quote} {_TYPES.get(kind.kind, 'text')}" for each, kind in rows.dtypes.items()
+            f"{quote}{column}{quote} {_TYPES.get(kind.kind, 'text')}" for column, kind in rows.dtypes.items()
         )
         self.run(
             f"drop schema public cascade; create schema public; create table {name} ({columns});"

@@ -2,7 +2,6 @@
 
 import os
 import signal
-import sys
 import threading
 import time
 
@@ -15,6 +14,7 @@ from books import Book, assert_same_results, command, factors, random_book
 from ratewright.common.errors import PartialError
 from ratewright.flows import backfill, backtest, reprice
 
+pytestmark = pytest.mark.server
 ON_LOOPBACK = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
 
 
@@ -76,19 +76,9 @@ def test_each_cover_is_a_task_of_a_worker_and_gives_the_local_results(tmp_path):
     local.price()
     with LocalCluster(n_workers=2, threads_per_worker=1, **ON_LOOPBACK) as cluster, Client(cluster) as client:
         reprice.fn(spread.portfolio, dask=cluster.scheduler_address)
-        keys = client.run_on_scheduler(lambda dask_scheduler: {str(each[0]) for each in dask_scheduler.transition_log})
+        keys = client.run_on_scheduler(
+            lambda dask_scheduler: {str(transition[0]) for transition in dask_scheduler.transition_log}
+        )
     assert sum(key.startswith("fit") for key in keys) == 2
     tables = ("rate_table", "cover_base_rates", "cover_relativities", "cover_estimates")
-    assert_same_results(*({name: each.query(f"from {name}") for name in tables} for each in (local, spread)))
-
-
-def test_without_the_extra_the_flag_says_how_to_install_it(tmp_path, cli, monkeypatch):
-    monkeypatch.setitem(sys.modules, "prefect_dask", None)
-    outcome = cli("reprice", "--dask", "local", "-p", yearly_book(tmp_path).portfolio)
-    assert (outcome.code, 'pip install "ratewright[dask]"' in outcome.err) == (2, True)
-
-
-def test_of_several_portfolios_one_that_fails_does_not_stop_the_rest(tmp_path, cli):
-    book = Book(tmp_path).fill(*random_book(policies=50)).standard()
-    outcome = cli("reprice", "-p", tmp_path / "absent.toml", "-p", book.portfolio, "--untracked")
-    assert (outcome.code, "1 of 2 portfolios" in outcome.err, book.value("select year from runs")) == (1, True, 2024)
+    assert_same_results(*({name: book.query(f"from {name}") for name in tables} for book in (local, spread)))

@@ -18,6 +18,7 @@ def run(*words, **options):
     return done.stdout
 
 
+@pytest.mark.install
 @pytest.mark.parametrize("source", ["wheel", "git"])
 def test_the_demo_runs_from_an_installed_copy(tmp_path, source):
     checkout, environment = tmp_path / "checkout", tmp_path / "environment"

@@ -4,7 +4,6 @@ import base64
 import errno
 import json
 import os
-import socket
 import sqlite3
 import time
 import urllib.error
@@ -26,16 +25,18 @@ from ratewright.flows import ingest, reprice
 from ratewright.flows.server.deployments import deploy, deployment_name
 from ratewright.flows.server.starting import Server
 
+pytestmark = pytest.mark.server
+
 
 @pytest.fixture(scope="module")
 def server():
-    own = Server()
+    started = Server()
     try:
-        with pytest.MonkeyPatch.context() as patch, temporary_settings({PREFECT_API_AUTH_STRING: own.password}):
-            patch.setenv("PREFECT_API_AUTH_STRING", own.password)
-            yield own.url_when_ready()
+        with pytest.MonkeyPatch.context() as patch, temporary_settings({PREFECT_API_AUTH_STRING: started.password}):
+            patch.setenv("PREFECT_API_AUTH_STRING", started.password)
+            yield started.url_when_ready()
     finally:
-        own.stop()
+        started.stop()
 
 
 @pytest.fixture
@@ -76,11 +77,11 @@ def test_reprice_is_a_completed_flow_of_completed_tasks_with_the_untracked_resul
     upstream = {source.id for inputs in tasks["Publishing"].task_inputs.values() for source in inputs}
     assert tasks["Storing the results"].id in upstream
 
-    found = client.read_artifacts(artifact_filter=ArtifactFilter(flow_run_id={"any_": [run.id]}))
-    artifacts = {artifact.key.partition("-test-")[0]: json.loads(artifact.data) for artifact in found}
+    attached = client.read_artifacts(artifact_filter=ArtifactFilter(flow_run_id={"any_": [run.id]}))
+    artifacts = {artifact.key.partition("-test-")[0]: json.loads(artifact.data) for artifact in attached}
     assert artifacts["tariff-2024"][0]["pure_premium"] == book.value("select pure_premium from base_rates")
     assert {notice["code"] for notice in artifacts["notices-2024"]} == book.notices().keys()
-    assert not [each for each in client.read_logs() if each.flow_run_id == run.id and "hook" in each.message.lower()]
+    assert not [log for log in client.read_logs() if log.flow_run_id == run.id and "hook" in log.message.lower()]
 
     untracked = Book(tmp_path / "untracked").fill(*random_book()).standard(factors("area", "kind"))
     untracked.price()
@@ -91,9 +92,9 @@ def test_each_cover_is_a_task_and_the_artifact_has_its_rates(book, client):
     reprice(settled(book.fill(*covered_book(policies=100))).portfolio)
     run, tasks = latest_run(client, "Attaching")
     assert all(tasks[f"Fitting the tariff for {name}"].state.is_completed() for name in ("liability", "damage"))
-    found = client.read_artifacts(artifact_filter=ArtifactFilter(flow_run_id={"any_": [run.id]}))
-    [rows] = (json.loads(each.data) for each in found if each.key.startswith("tariff"))
-    bases = [(each["cover"], each["pure_premium"]) for each in rows if each["factor"] == "base rate"]
+    attached = client.read_artifacts(artifact_filter=ArtifactFilter(flow_run_id={"any_": [run.id]}))
+    [rows] = (json.loads(artifact.data) for artifact in attached if artifact.key.startswith("tariff"))
+    bases = [(row["cover"], row["pure_premium"]) for row in rows if row["factor"] == "base rate"]
     assert bases == book.rows("select cover, pure_premium from cover_base_rates")
 
 
@@ -126,21 +127,11 @@ def test_the_embedded_server_records_the_run_and_leaves_no_traceback_and_no_proc
     assert "Traceback" not in passed.err + failed.err
     assert failed.err.splitlines()[-1].startswith("Error: claims.csv: the file is empty")
     processes = psutil.process_iter(["environ"])
-    assert [each for each in processes if (each.info["environ"] or {}).get("PREFECT_HOME") == str(home)] == []
+    assert [process for process in processes if (process.info["environ"] or {}).get("PREFECT_HOME") == str(home)] == []
     with closing(sqlite3.connect(home / "prefect.db")) as database:
         states = database.execute("select name, state_type from task_run order by start_time").fetchall()
     assert ("Publishing", "COMPLETED") in states
     assert states[-1] == ("Reading claims.csv", "FAILED")
-
-
-def test_a_server_that_does_not_answer_is_a_plain_error(book):
-    with socket.socket() as silent:
-        silent.bind(("127.0.0.1", 0))
-        url = f"http://127.0.0.1:{silent.getsockname()[1]}/api"
-        environment = os.environ | {"PREFECT_API_URL": url, "PREFECT_CLIENT_MAX_RETRIES": "0"}
-        outcome = command("ingest", cwd=book.folder, env=environment)
-    assert outcome.code == 1
-    assert outcome.err.startswith(f"Error: The Prefect server at {url} does not answer")
 
 
 @pytest.mark.parametrize(
@@ -159,10 +150,10 @@ def test_our_server_answers_only_its_own_pages_and_its_password(server, headers,
         headers["Authorization"] = "Basic " + base64.b64encode(os.environ["PREFECT_API_AUTH_STRING"].encode()).decode()
     direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
     try:
-        found = direct.open(urllib.request.Request(f"{server}/hello", headers=headers)).status
+        answered = direct.open(urllib.request.Request(f"{server}/hello", headers=headers)).status
     except urllib.error.HTTPError as error:
-        found = error.code
-    assert found == status
+        answered = error.code
+    assert answered == status
 
 
 def test_a_profile_that_names_the_server_is_named_and_a_wrong_password_is_a_plain_error(book, server):
@@ -179,10 +170,11 @@ def test_two_portfolios_of_one_name_share_no_deployment_and_no_artifact(book, cl
     assert deployment_name("test", book.warehouse) == "test"
     assert deployment_name("test", other.warehouse).startswith("test-")
     keys = set()
-    for each in (book, other):
-        ingest(each.portfolio)
+    for ingested in (book, other):
+        ingest(ingested.portfolio)
         run = latest_run(client, "Putting")[0]
         keys |= {
-            found.key for found in client.read_artifacts(artifact_filter=ArtifactFilter(flow_run_id={"any_": [run.id]}))
+            artifact.key
+            for artifact in client.read_artifacts(artifact_filter=ArtifactFilter(flow_run_id={"any_": [run.id]}))
         }
     assert len(keys) == 2

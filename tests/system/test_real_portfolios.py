@@ -107,9 +107,9 @@ def peer_results(data):
         }
         for method in ("buhlmann_gisler", "ohlsson", "iterative"):
             fit = hierarchical({"cohorts": 2 - states.isin([1, 3]), "states": states}, *seen, method)
-            found = {f"between_{tier}": value for tier, value in fit.between.items()} | {"within": fit.within}
+            variances = {f"between_{tier}": value for tier, value in fit.between.items()} | {"within": fit.within}
             estimates = {"estimate": fit.table["estimate"], "cohort_estimate": fit.tables["cohorts"]["estimate"]}
-            yield f"hierarchical_{method}", found | estimates
+            yield f"hierarchical_{method}", variances | estimates
         for model, centred in (("regression_quarter_13", False), ("regression_centred_quarter_13", True)):
             yield model, {"estimate": hachemeister(states, *seen, rows["quarter"], centred=centred).predict(13)}
     for model, fit in fits.items():
@@ -121,9 +121,9 @@ def test_every_row_of_the_oracle_is_matched():
     ours = {data: dict(peer_results(data)) for data in rows["data"].unique()}
     assert len(rows) > 300
     for data, model, name, level, expected in rows.itertuples(index=False):
-        found = ours[data][model][name]
+        answer = ours[data][model][name]
         loose = any(word in model for word in ("iterative", "regression", "reml"))
-        value = found if pd.isna(level) else found.rename(str)[level]
+        value = answer if pd.isna(level) else answer.rename(str)[level]
         assert value == pytest.approx(expected, rel=1e-6 if loose else 1e-9), (data, model, name, level)
 
 
@@ -165,9 +165,11 @@ def test_clustered_claims_and_orphans_get_their_notices(priced):
 def test_each_of_french_covers_balances_to_the_totals_in_its_portfolio_file(priced):
     book, text = priced("french_covers"), (DATA / "french_covers" / "portfolio.toml").read_text()
     stated = re.findall(r"\[covers.(\w+)\] +# ([\d,]+) rows; ([\d,]+) claims; ([\d,]+)", text)
-    totals = {name: tuple(int(each.replace(",", "")) for each in figures) for name, *figures in stated}
+    totals = {name: tuple(int(figure.replace(",", "")) for figure in figures) for name, *figures in stated}
     sums = "sum(exposure), sum(exposure * frequency), sum(exposure * pure_premium)"
-    found = {name: figures for name, *figures in book.rows(f"select cover, {sums} from cover_rate_table group by 1")}
+    published = {
+        name: figures for name, *figures in book.rows(f"select cover, {sums} from cover_rate_table group by 1")
+    }
     assert len(totals) == 6
-    assert found == {name: pytest.approx([*each]) for name, each in totals.items()}
+    assert published == {name: pytest.approx([*figures]) for name, figures in totals.items()}
     assert book.value("select max(abs(pure_premium - 1)) from cover_relativities where cover = 'fire'") < 0.2

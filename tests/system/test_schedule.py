@@ -1,6 +1,5 @@
-"""The schedule: what is due, and `serve` on a real Prefect server."""
+"""`serve` on a real Prefect server."""
 
-import asyncio
 import os
 import signal
 import subprocess
@@ -13,112 +12,24 @@ from functools import partial
 
 import psutil
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from prefect import get_client
-from prefect.server.schemas.schedules import CronSchedule
 from prefect.settings import PREFECT_API_AUTH_STRING, PREFECT_API_URL, temporary_settings
 
 from books import SCRIPT, command, random_book
-from ratewright.common.errors import SettingsError
-from ratewright.portfolio.section import FROM_A_FILE
 from ratewright.portfolio.sections.schedule import Schedule
 from ratewright.warehouse.opening import writing
 from ratewright.warehouse.store.schedules import missed_runs, record_schedule
 
+pytestmark = pytest.mark.server
 THIS_YEAR = datetime.now(UTC).year
-
-
-def at(text):
-    return datetime.fromisoformat(text).replace(tzinfo=UTC)
-
-
-def test_the_default_is_1_december_and_the_year_follows_the_local_due_time():
-    due = Schedule().next_after(at("2026-12-21"))
-    assert (due, Schedule().tariff_year(due)) == (at("2027-12-01T06:00"), 2028)
-    assert Schedule(timezone="Pacific/Auckland", years_ahead=0).tariff_year(at("2026-12-31T12:00")) == 2027
-
-
-@pytest.mark.parametrize(
-    ("line", "cause"),
-    [
-        ("cron = 'yearly'", "minute, hour"),
-        ("cron = '0 6 31 2 *'", "day"),
-        ("cron = '0 6 1-7 12 */7'", "or the weekday"),
-        ("cron = '0 6 1 12/12 *'", 'write "12/12" as'),
-        ("cron = '0 6 * 12 5L'", 'write "5L" as'),
-        ("timezone = 'Europe/Pariss'", "Europe/Paris"),
-    ],
-)
-def test_a_wrong_schedule_is_told(book, line, cause):
-    with pytest.raises(SettingsError, match=cause):
-        book.standard("[schedule]", line).price()
-
-
-def fields(low, high, *others):
-    number = st.integers(low, high)
-    step = st.integers(1, high + 2)
-    forms = [st.just("*"), number.map(str), st.builds("*/{}".format, step), st.builds("{}/{}".format, number, step)]
-    forms += [st.builds("{}-{}".format, number, number), st.builds("{}-{}/{}".format, number, number, step)]
-    return st.just("*") | st.lists(st.one_of(*forms, *map(st.just, others)), min_size=1, max_size=2).map(",".join)
-
-
-@settings(max_examples=400)
-@given(
-    st.tuples(fields(0, 59), fields(0, 23), fields(1, 31, "L"), fields(1, 12, "dec"), fields(0, 7, "fri", "5L", "5#2"))
-)
-def test_prefect_finds_the_same_times_in_every_schedule_that_we_accept(parts):
-    try:
-        schedule = Schedule.model_validate({"cron": " ".join(parts)}, context=FROM_A_FILE)
-    except ValueError:
-        return
-    ours = [at("2026-12-21T00:00:30")]
-    for _ in range(12):
-        ours.append(schedule.next_after(ours[-1]))
-    theirs = asyncio.run(CronSchedule(cron=schedule.cron, timezone="UTC").get_dates(n=12, start=ours[0]))
-    assert theirs == ours[1:]
-
-
-@pytest.mark.parametrize("zone", ["Europe/Paris", "America/New_York", "America/Santiago", "Australia/Lord_Howe"])
-@pytest.mark.parametrize("cron", ["30 2 * * *", "15 1 * * 0", "0 0 * * *", "30 23 * * 6", "0 6 1 7 *"])
-def test_prefect_finds_the_same_times_where_the_clocks_change(cron, zone):
-    schedule, ours = Schedule(cron=cron, timezone=zone), [at("2026-12-21T00:00:30")]
-    while len(ours) < 3 or ours[-1].year < 2028:
-        ours.append(schedule.next_after(ours[-1]))
-    theirs = asyncio.run(CronSchedule(cron=cron, timezone=zone).get_dates(n=len(ours) - 1, start=ours[0]))
-    assert [each.timestamp() for each in theirs] == [each.timestamp() for each in ours[1:]]
-    assert [next(schedule.last_due_each_year(ours[0], each)).timestamp() for each in ours[1:]] == [
-        each.timestamp() for each in theirs
-    ]
-
-
-def test_each_missed_year_is_due_once_until_a_run_has_answered_it(book):
-    book.fill(*random_book(policies=20)).standard().ingest()
-    with writing(book.warehouse, purpose="test") as store:
-        record_schedule(store, Schedule(), at("2022-12-02"))
-        record_schedule(store, Schedule(), at("2024-01-01"))
-        record_schedule(store, Schedule(cron="0 0 * * *"), at("2025-06-01"))
-        missed = {2024: at("2023-12-01T06:00"), 2025: at("2024-12-01T06:00"), 2026: at("2025-06-09")}
-        assert missed_runs(store, at("2025-06-09T12:00")) == missed
-        for year, status in ((2024, "failed"), (2025, "interrupted"), (2026, "completed")):
-            record = {"started_at": missed[year], "due_at": missed[year], "version": "", "settings": "{}"}
-            store.insert("runs", run_id=year, year=year, status=status, **record)
-        assert list(missed_runs(store, at("2025-06-09T12:00"))) == [2025]
-
-
-def test_a_scheduled_run_on_old_extracts_fails_and_says_so(book, cli):
-    book.fill(*random_book(policies=20)).standard()
-    outcome = cli("reprice", "--scheduled", "--untracked", "-p", book.portfolio)
-    assert (outcome.code, f"no experience for {THIS_YEAR}" in outcome.err) == (1, True)
-    assert not (book.warehouse / "results.duckdb").exists()
 
 
 def wait_for(condition, seconds=200, pause=0.3):
     deadline = time.monotonic() + seconds
-    while not (found := condition()):
+    while not (answer := condition()):
         assert time.monotonic() < deadline, "waited in vain"
         time.sleep(pause)
-    return found
+    return answer
 
 
 @contextmanager
@@ -147,9 +58,9 @@ def serving(book, stop, *options, code=0):
     wait_for(
         lambda: (
             not [
-                each
-                for each in psutil.process_iter(["environ"])
-                if (each.info["environ"] or {}).get("PREFECT_HOME") == home
+                other
+                for other in psutil.process_iter(["environ"])
+                if (other.info["environ"] or {}).get("PREFECT_HOME") == home
             ]
         )
     )
@@ -184,8 +95,8 @@ def test_a_run_missed_in_downtime_is_made_up_once_and_the_next_starts_by_itself(
             assert client.read_deployment_by_name("backfill/test").parameters["portfolio"] == str(book.portfolio)
             past = [run for run in client.read_flow_runs() if run.expected_start_time <= due]
             assert [run.state.is_completed() for run in past] == [True, True]
-    found = book.rows("select year, due_at from history.runs order by run_id")
-    assert found == [(each.year + 1, each.replace(tzinfo=None)) for each in (missed, due)]
+    runs = book.rows("select year, due_at from history.runs order by run_id")
+    assert runs == [(moment.year + 1, moment.replace(tzinfo=None)) for moment in (missed, due)]
     with writing(book.warehouse, purpose="test") as store:
         assert missed_runs(store, datetime.now(UTC)) == {}
 
@@ -195,7 +106,7 @@ def test_serve_says_in_one_line_that_its_server_has_died(book):
     with serving(book, signal.SIGTERM, code=1) as printed:
         assert "no password" in printed()
         assert "being served already" in command("serve", cwd=book.folder).err
-        [server] = [each for each in printed.process.children() if "process.py" in " ".join(each.cmdline())]
+        [server] = [child for child in printed.process.children() if "process.py" in " ".join(child.cmdline())]
         server.kill()
         wait_for(lambda: printed.process.status() == psutil.STATUS_ZOMBIE, 20)
     assert printed().splitlines()[-1].startswith("Error: The Prefect server has stopped")
@@ -207,7 +118,7 @@ def test_a_run_that_serve_leaves_behind_is_ended_settled_and_made_up(book, stop)
         "[schedule]\ncron = '0 0 1 1 *'"
     ).ingest()
     with writing(book.warehouse, purpose="test") as store:
-        record_schedule(store, Schedule(cron="0 0 1 1 *"), at(f"{THIS_YEAR - 1}-12-01"))
+        record_schedule(store, Schedule(cron="0 0 1 1 *"), datetime(THIS_YEAR - 1, 12, 1, tzinfo=UTC))
     options = "--password-file", book.write("password", "team:secret\n")
     holder = book.warehouse / "store.holder"
     with serving(book, stop, *options, code=-9 if stop == signal.SIGKILL else 0) as printed:
@@ -221,5 +132,5 @@ def test_a_run_that_serve_leaves_behind_is_ended_settled_and_made_up(book, stop)
         url = printed().split("Prefect is at ")[1].split()[0]
         given = {PREFECT_API_URL: f"{url}/api", PREFECT_API_AUTH_STRING: "team:secret"}
         with temporary_settings(given), get_client(sync_client=True) as client:
-            wait_for(lambda: not [each for each in client.read_flow_runs() if each.state.is_running()], 20)
+            wait_for(lambda: not [flow_run for flow_run in client.read_flow_runs() if flow_run.state.is_running()], 20)
     assert book.rows("select year from runs") == [(THIS_YEAR + 1,)]

@@ -33,16 +33,16 @@ def test_the_store_its_log_and_its_spill_are_closed_and_the_results_are_not(book
             *book.warehouse.glob(".spill*/*"),
         ]
         assert len(private) >= 4
-        assert [each.name for each in private if mode(each) & 0o077] == []
+        assert [path.name for path in private if mode(path) & 0o077] == []
     assert mode(book.warehouse / "results.duckdb") == 0o644
 
 
-@pytest.mark.parametrize(("own", "backup"), [(0o644, 0o600), (0o660, 0o660)])
-def test_a_backup_is_closed_or_as_the_user_set_the_store(tmp_path, monkeypatch, own, backup):
+@pytest.mark.parametrize(("of_store", "backup"), [(0o644, 0o600), (0o660, 0o660)])
+def test_a_backup_is_closed_or_as_the_user_set_the_store(tmp_path, monkeypatch, of_store, backup):
     book = unpacked(1, tmp_path, monkeypatch)
-    (book.warehouse / "store.duckdb").chmod(own)
+    (book.warehouse / "store.duckdb").chmod(of_store)
     book.ingest()
-    assert [mode(book.warehouse / f"store{name}.duckdb") for name in ("", ".format-1")] == [own, backup]
+    assert [mode(book.warehouse / f"store{name}.duckdb") for name in ("", ".format-1")] == [of_store, backup]
 
 
 def test_a_file_that_is_replaced_keeps_its_mode_and_group(book, cli):
@@ -52,7 +52,7 @@ def test_a_file_that_is_replaced_keeps_its_mode_and_group(book, cli):
     files = [book.warehouse / "results.duckdb", outputs[0], outputs[1] / "base_rates.csv"]
     for turn in range(2):
         book.standard(factors("kind")).price()
-        assert [cli("export", "--out", each, "-p", book.portfolio).code for each in outputs] == [0, 0]
+        assert [cli("export", "--out", out, "-p", book.portfolio).code for out in outputs] == [0, 0]
         for file in files:
             assert (mode(file), file.stat().st_gid) == ((0o640, group) if turn else (0o644, os.getegid()))
             os.chown(file, -1, group)
@@ -60,9 +60,9 @@ def test_a_file_that_is_replaced_keeps_its_mode_and_group(book, cli):
 
 
 def test_the_staging_folder_is_the_groups_where_the_warehouse_is(tmp_path):
-    for name, own, expected in (("alone", 0o755, 0o700), ("team", 0o770, 0o2770)):
+    for name, of_warehouse, expected in (("alone", 0o755, 0o700), ("team", 0o770, 0o2770)):
         (tmp_path / name).mkdir()
-        (tmp_path / name).chmod(own)
+        (tmp_path / name).chmod(of_warehouse)
         (staging := tmp_path / name / "staging").mkdir(0o700)
         share_as_parent(staging)
         assert mode(staging) == expected

@@ -1,9 +1,11 @@
 """The two DuckDB files: what is published, atomicity and migrations."""
 
+import shutil
+
 import duckdb
 import pytest
 
-from books import factors, random_book
+from books import Book, factors, random_book
 from ratewright.common.errors import DataError, RatewrightError
 from ratewright.warehouse import Results
 from ratewright.warehouse.results import publishing
@@ -23,10 +25,16 @@ CONTRACT = {
 }
 
 
-@pytest.fixture
-def book(book):
-    book.fill(*random_book()).standard(factors("area", "kind")).price()
+@pytest.fixture(scope="module")
+def priced(tmp_path_factory):
+    book = Book(tmp_path_factory.mktemp("priced")).fill(*random_book()).standard(factors("area", "kind"))
+    book.price()
     return book
+
+
+@pytest.fixture
+def book(priced, tmp_path):
+    return Book(shutil.copytree(priced.folder, tmp_path / "copy"))
 
 
 def test_the_published_file_has_the_contracts_tables_all_commented(book):
