@@ -105,18 +105,18 @@ def test_the_fitted_prior_maximises_the_negative_binomial_likelihood():
 
 
 def test_the_papers_22_classes():
-    found = Scale.szymanska(range(260, 40, -10)).measures(0.1)
-    measures = [found.stationary[-1], found.mean_premium, found.efficiency, found.rsal]
+    scale = Scale.szymanska(range(260, 40, -10)).measures(0.1)
+    measures = [scale.stationary[-1], scale.mean_premium, scale.efficiency, scale.rsal]
     assert measures == pytest.approx([0.82863936, 57.4638851, 0.26797431, 0.03554231], abs=5e-8)
 
 
 def test_the_papers_losses_fill_its_classes_much_as_it_reports():
-    found = [
+    scales = [
         Scale.szymanska(bonus_malus.ranked_rates(**PAPER, loss=loss, shape=shape)).measures(0.1)
         for loss in ("exponential", "linex")
         for shape in (-11, 8)
     ]
-    assert all(0.0255 <= each.rsal < 0.0285 and 0.175 <= each.efficiency < 0.365 for each in found)
+    assert all(0.0255 <= scale.rsal < 0.0285 and 0.175 <= scale.efficiency < 0.365 for scale in scales)
 
 
 @pytest.mark.parametrize("order", [1, -1])
@@ -125,9 +125,9 @@ def test_the_papers_losses_fill_its_classes_much_as_it_reports():
     [([100, 90, 85, 80, 75, 70, 65], 1, 65.65, 0.012759), ([100, 75, 70, 61.67, 55, 45], "top", 56.58, 0.172385)],
 )
 def test_brazil_and_malaysia_listed_from_either_end(premiums, up, mean, efficiency, order):
-    found = Scale.from_rules(premiums[::order], up=up).measures(0.1)
-    assert found.mean_premium == pytest.approx(mean, abs=0.005)
-    assert found.efficiency == pytest.approx(efficiency, abs=5e-7)
+    measures = Scale.from_rules(premiums[::order], up=up).measures(0.1)
+    assert measures.mean_premium == pytest.approx(mean, abs=0.005)
+    assert measures.efficiency == pytest.approx(efficiency, abs=5e-7)
 
 
 @pytest.mark.parametrize(

@@ -9,8 +9,8 @@ from ratewright.estimators.joint.tariff import FittedRates, fit_frequency, fit_l
 
 
 def design_of(**codes):
-    arrays = {name: np.array(each) for name, each in codes.items()}
-    return Design(len(next(iter(arrays.values()))), arrays, {name: each.max() + 1 for name, each in arrays.items()})
+    arrays = {name: np.array(levels) for name, levels in codes.items()}
+    return Design(len(next(iter(arrays.values()))), arrays, {name: levels.max() + 1 for name, levels in arrays.items()})
 
 
 @pytest.mark.parametrize(("rows", "columns"), ["ab", "ba"])
@@ -93,6 +93,6 @@ def test_factors_pooled_in_blocks_fit_as_they_do_one_by_one(seed, monkeypatch):
 def test_any_number_of_factors_with_one_level_change_nothing():
     codes, claims = np.arange(64) % 2, np.arange(64.0) % 2 * 3 + 1
     design = design_of(a=codes, **{f"same_{index}": np.zeros(64, int) for index in range(70)})
-    fits = [fit_frequency(each, np.ones(64), claims) for each in (design, design_of(a=codes))]
+    fits = [fit_frequency(layout, np.ones(64), claims) for layout in (design, design_of(a=codes))]
     assert fits[0].relativities["a"] == pytest.approx(fits[1].relativities["a"], rel=1e-9)
     assert fits[0].relativities["a"][1] > 3 * fits[0].relativities["a"][0]

@@ -41,7 +41,7 @@ def test_a_conjugate_pair_follows_bayes_rule_and_cb_matches_both_moments(likelih
     assert path["estimate"].iloc[-1] == pytest.approx(means[1])
     z = path["credibility"].iloc[-1]
     assert z * np.mean(data["b"]) + (1 - z) * path["estimate"][0] == pytest.approx(means[1])
-    values = [value for each in data.values() for value in each]
+    values = [value for group in data.values() for value in group]
     table = fit.constrained_conjugate(list("aaabbc"), values, likelihood=likelihood, alpha=4, beta=3, **options)
     assert table["bayes"].tolist() == pytest.approx(means)
     assert table["cb"].mean() == pytest.approx(means.mean())
@@ -68,20 +68,20 @@ def test_with_unit_variance_the_ceb_has_sample_variance_s_less_one(values):
 
 def test_example_18_3():
     m, alpha, beta = np.array([10, 20, 70]), 50, 2
-    found = fit.mean_variances([*m, 0, None], alpha=alpha, beta=beta)
-    assert found.weighted == pytest.approx(beta * 5400 / 100**2 + alpha / 100)
-    assert found.plain == pytest.approx(beta / 3 + alpha * (1 / 10 + 1 / 20 + 1 / 70) / 9)
-    assert found.best_weights[:3] * (beta + alpha / m) == pytest.approx([found.best] * 3)
-    assert (found.best_weights.sum(), *found.best_weights[3:]) == pytest.approx((1, 0, 0))
-    assert found.best < min(found.weighted, found.plain)
+    variances = fit.mean_variances([*m, 0, None], alpha=alpha, beta=beta)
+    assert variances.weighted == pytest.approx(beta * 5400 / 100**2 + alpha / 100)
+    assert variances.plain == pytest.approx(beta / 3 + alpha * (1 / 10 + 1 / 20 + 1 / 70) / 9)
+    assert variances.best_weights[:3] * (beta + alpha / m) == pytest.approx([variances.best] * 3)
+    assert (variances.best_weights.sum(), *variances.best_weights[3:]) == pytest.approx((1, 0, 0))
+    assert variances.best < min(variances.weighted, variances.plain)
 
 
 def test_example_18_4_gives_each_groups_premium():
     insured = np.array([50, 60, 100, 110, 105])
     costs = np.array([10_000, 13_000, 18_000, 21_000, 17_000])
-    found = fit.buhlmann_straub([1, 1, 2, 2, 2], costs / insured, insured, collective="exposure")
-    assert found.premiums([75, 90]).tolist() == pytest.approx([15_162.20, 16_094.37], abs=0.005)
-    assert found.premiums({2: 90, 3: 425}).to_dict() == pytest.approx({2: 16_094.37, 3: 79_000}, abs=0.005)
+    fitted = fit.buhlmann_straub([1, 1, 2, 2, 2], costs / insured, insured, collective="exposure")
+    assert fitted.premiums([75, 90]).tolist() == pytest.approx([15_162.20, 16_094.37], abs=0.005)
+    assert fitted.premiums({2: 90, 3: 425}).to_dict() == pytest.approx({2: 16_094.37, 3: 79_000}, abs=0.005)
 
 
 def test_the_textbook_standards_for_full_credibility():
@@ -104,19 +104,19 @@ def nested(seed=0, spreads=(3, 2, 1), sizes=(30, 5, 6)):
 @pytest.mark.parametrize("method", ["buhlmann_gisler", "ohlsson", "iterative"])
 def test_three_tiers_give_the_best_linear_predictor_under_their_variances(method):
     tiers, ratios, weights, _ = nested(sizes=(6, 3, 4))
-    found = fit.hierarchical(tiers, ratios, weights, method)
-    shared = sum(found.between[name] * np.equal.outer(*[tiers[name].to_numpy()] * 2) for name in tiers)
-    precision = np.linalg.inv(shared + np.diag(found.within / weights))
+    fitted = fit.hierarchical(tiers, ratios, weights, method)
+    shared = sum(fitted.between[name] * np.equal.outer(*[tiers[name].to_numpy()] * 2) for name in tiers)
+    precision = np.linalg.inv(shared + np.diag(fitted.within / weights))
     mean = precision.sum(axis=0) @ ratios / precision.sum()
-    assert found.collective == pytest.approx(mean)
-    assert found.table["estimate"].to_numpy() == pytest.approx((mean + shared @ precision @ (ratios - mean))[::4])
+    assert fitted.collective == pytest.approx(mean)
+    assert fitted.table["estimate"].to_numpy() == pytest.approx((mean + shared @ precision @ (ratios - mean))[::4])
 
 
 def test_a_hierarchy_finds_its_variances_and_its_intervals_cover():
     tiers, ratios, weights, truth = nested(sizes=(200, 5, 6))
-    found = fit.hierarchical(tiers, ratios, weights, "ohlsson")
-    assert [*found.between.values(), found.within] == pytest.approx([9, 4, 1, 16], rel=0.2)
-    assert ((found.table["lower"] < truth) & (truth < found.table["upper"])).mean() == pytest.approx(0.9, abs=0.02)
+    fitted = fit.hierarchical(tiers, ratios, weights, "ohlsson")
+    assert [*fitted.between.values(), fitted.within] == pytest.approx([9, 4, 1, 16], rel=0.2)
+    assert ((fitted.table["lower"] < truth) & (truth < fitted.table["upper"])).mean() == pytest.approx(0.9, abs=0.02)
 
 
 def test_one_tier_is_buhlmann_straub_and_an_absent_group_takes_its_parents_estimate():
@@ -124,9 +124,9 @@ def test_one_tier_is_buhlmann_straub_and_an_absent_group_takes_its_parents_estim
     flat = fit.hierarchical([tiers["t2"]], ratios, weights).table
     pd.testing.assert_frame_equal(flat, fit.buhlmann_straub(tiers["t2"], ratios, weights).table)
     weights[:4], ratios[:4] = [0, np.nan, 0, 0], np.nan
-    found = fit.hierarchical(tiers.astype(str), ratios, weights)
-    assert found.table["estimate"]["0"] == found.tables["t1"]["estimate"]["0"]
-    assert found.table.index.tolist() == [str(number) for number in range(24)]
+    fitted = fit.hierarchical(tiers.astype(str), ratios, weights)
+    assert fitted.table["estimate"]["0"] == fitted.tables["t1"]["estimate"]["0"]
+    assert fitted.table.index.tolist() == [str(number) for number in range(24)]
 
 
 def lines(seed=0, groups=12):
@@ -144,13 +144,13 @@ def test_a_regression_does_not_depend_on_where_time_starts_or_on_absent_cells(ce
     extended = [[*group, 0, 12], [*ratios, None, None], [*weights, 0, None], [*(2020 + time), None, 2020]]
     moved = fit.hachemeister(*extended, centred=centred).predict(2028)
     assert moved.tolist() == pytest.approx([*plain.predict(8), plain.collective @ [1, 8]], rel=1e-8)
-    own = np.polyfit(time[:8], ratios[:8], 1, w=np.sqrt(weights[:8]))
-    assert plain.observed.loc[0].tolist() == pytest.approx(own[::-1])
+    line = np.polyfit(time[:8], ratios[:8], 1, w=np.sqrt(weights[:8]))
+    assert plain.observed.loc[0].tolist() == pytest.approx(line[::-1])
 
 
 def test_reml_keeps_the_variance_between_groups_at_or_above_zero():
-    found = fit.reml(list("aabb"), [0, 10, 1, 11])
-    assert (found.between, found.within) == pytest.approx((0, np.var([0, 10, 1, 11], ddof=1)))
+    fitted = fit.reml(list("aabb"), [0, 10, 1, 11])
+    assert (fitted.between, fitted.within) == pytest.approx((0, np.var([0, 10, 1, 11], ddof=1)))
 
 
 @pytest.mark.parametrize(

@@ -19,7 +19,7 @@ CELLS = Design(600, {"a": np.arange(600) // 30, "b": np.arange(600) % 30}, SIZES
 def covered(fit, truth, information, dispersion, volume):
     weights = {name: CELLS.total(name, volume) for name in SIZES}
     variances = log_variances(CELLS, fit, information, dispersion, weights)
-    found = []
+    is_inside = []
     for name, values in fit.relativities.items():
         error = (
             values
@@ -27,8 +27,8 @@ def covered(fit, truth, information, dispersion, volume):
             / truth[name]
             * np.average(truth[name], weights=weights[name])
         )
-        found += list(np.abs(np.log(error)) < 1.645 * np.sqrt(variances[name]))
-    return np.mean(found)
+        is_inside += list(np.abs(np.log(error)) < 1.645 * np.sqrt(variances[name]))
+    return np.mean(is_inside)
 
 
 @pytest.mark.parametrize("books", [30, 200])
@@ -47,7 +47,7 @@ def test_intervals_cover_the_true_relativities_nine_times_in_ten(books):
         sizes = Moments.of(CELLS.product(truth)[cell] * random.gamma(1, 1, 4000), np.ones(4000)).pooled(cell, 600)
         severity = fit_ratios(CELLS, sizes)
         information = sizes.weight / severity.factors["a"].parameters["within"]
-        frequency = (covered(fit, truth, exposure * rates, each, exposure) for each in (dispersion, 1))
+        frequency = (covered(fit, truth, exposure * rates, assumed, exposure) for assumed in (dispersion, 1))
         shares.append([*frequency, covered(severity, truth, information, 1, exposure)])
     frequency, undispersed, severity = np.mean(shares, axis=0)
     print(f"Covered: frequency {frequency:.1%} ({undispersed:.1%} without dispersion), severity {severity:.1%}")
@@ -61,7 +61,7 @@ def test_thin_bands_borrow_from_their_neighbours_and_unrelated_ones_do_not():
     curve = np.exp(np.square(places - 25) / 500)
     for truth, is_smooth in ((curve, True), (random.permutation(curve), False)):
         claims = random.poisson(exposure * truth).astype(float)
-        plain, smooth = (fit_frequency(design, exposure, claims, each) for each in (Rules(), rules))
+        plain, smooth = (fit_frequency(design, exposure, claims, chosen) for chosen in (Rules(), rules))
         errors = [np.log(fit.relativities["age"] / truth).var() for fit in (plain, smooth)]
         assert ("reach" in smooth.factors["age"].parameters) == is_smooth
         assert errors[1] < errors[0] / 2 if is_smooth else errors[1] == errors[0]
@@ -86,8 +86,8 @@ def test_a_limit_and_the_total_both_hold_unless_they_cannot():
     random = np.random.default_rng(2)
     for limit in (0, 0.01, 0.2, 1):
         exposure, indicated, previous = random.lognormal(0, 1, (3, 50))
-        found = limit_changes(exposure, indicated, previous, limit)
-        selected = np.clip(found.rebalance * indicated, found.lower * previous, found.upper * previous)
-        assert found.holds
+        limits = limit_changes(exposure, indicated, previous, limit)
+        selected = np.clip(limits.rebalance * indicated, limits.lower * previous, limits.upper * previous)
+        assert limits.holds
         assert exposure @ selected == pytest.approx(exposure @ indicated, rel=1e-12)
     assert not limit_changes(np.ones(3), np.array([0, 0, 3.0]), np.array([1, 1, 0.0]), 0.1).holds

@@ -3,19 +3,30 @@
 import numpy as np
 import pandas as pd
 import pytest
+from held import HeldBook
 
-from books import SHARED, Book, factors, needs_real_data, random_book
+from books import SHARED, factors, needs_real_data, random_book
 from ratewright.common.errors import DataError, SettingsError
 from ratewright.flows import reprice
-from ratewright.rating import quote
 
 ROWS = '[exposure]\nfiles = ["rows.csv"]\nyear = "year"\nexposure = "e"\nclaim_count = "n"\nclaim_amount = "cost"\n'
 TWO_YEARS = "year,e,n,cost\n2023,100,10,10000\n2024,100,20,30000\n"
 
 
-def base(book, *settings):
+@pytest.fixture
+def book(tmp_path):
+    return HeldBook(tmp_path)
+
+
+@pytest.fixture(scope="module")
+def two_years(tmp_path_factory):
+    book = HeldBook(tmp_path_factory.mktemp("two_years"))
     book.write("rows.csv", TWO_YEARS)
-    book.settle(ROWS, "[tariff]", *settings).price()
+    return book
+
+
+def base(book, *settings):
+    book.settle(ROWS, "[tariff]", *settings).study()
     return book.rows("select frequency, pure_premium, premium from base_rates")[0]
 
 
@@ -33,9 +44,9 @@ def base(book, *settings):
         ('frequency_trend = "fit"\nseverity_trend = "fit"', 40 / 100, 40 * 2250 / 100),
     ],
 )
-def test_each_adjustment_by_hand(book, setting, frequency, cost):
-    assert base(book, setting) == pytest.approx((frequency, cost, cost), rel=1e-9)
-    [(published,)] = book.rows(
+def test_each_adjustment_by_hand(two_years, setting, frequency, cost):
+    assert base(two_years, setting) == pytest.approx((frequency, cost, cost), rel=1e-9)
+    [(published,)] = two_years.rows(
         "select sum(weight * cost * cost_development * frequency_trend * severity_trend) / sum(weight * exposure)"
         " from year_factors"
     )
@@ -46,17 +57,17 @@ def test_each_adjustment_by_hand(book, setting, frequency, cost):
     ("more", "premium"),
     [("", 333.3333333333), ("round_to = 0.05", 333.35), ("minimum_premium = 341\nround_to = 5", 345)],
 )
-def test_the_premium_by_hand(book, more, premium):
+def test_the_premium_by_hand(two_years, more, premium):
     """(200 × 1.1 + 30) / 0.75."""
-    found = base(book, "loading = 0.1\nfixed_expense = 30\nexpense_ratio = 0.25", more)
-    assert found[1:] == pytest.approx((200, premium), rel=1e-12)
-    quoted = quote(book.portfolio, pd.DataFrame({"e": [2]}), total=True)
-    assert (quoted["rate_premium"][0], quoted["rate_total"][0]) == (found[2], 2 * found[2])
+    rates = base(two_years, "loading = 0.1\nfixed_expense = 30\nexpense_ratio = 0.25", more)
+    assert rates[1:] == pytest.approx((200, premium), rel=1e-12)
+    quoted = two_years.quote(pd.DataFrame({"e": [2]}), total=True)
+    assert (quoted["rate_premium"][0], quoted["rate_total"][0]) == (rates[2], 2 * rates[2])
 
 
 def test_loss_ratios_and_the_indicated_change_by_hand(book):
     book.write("rows.csv", "year,e,n,cost,p\n2023,100,10,10000,20000\n2024,100,20,30000,30000\n")
-    book.settle(ROWS, 'premium = "p"', "[tariff]\nexpense_ratio = 0.5").price()
+    book.settle(ROWS, 'premium = "p"', "[tariff]\nexpense_ratio = 0.5").study()
     assert book.rows("select loss_ratio, indicated_change from loss_ratios") == [pytest.approx((0.8, 400 / 300 - 1))]
 
 
@@ -66,18 +77,18 @@ def test_the_chain_ladder_by_hand(book):
     book.write("claims_2022.csv", "id,policy,year,amount\na,P,2022,100\n")
     book.write("claims_2023.csv", "id,policy,year,amount\na,P,2022,120\nlate,P,2022,30\nb,P,2023,200\n")
     book.write("claims_2024.csv", "id,policy,year,amount\na,P,2022,135\nb,P,2023,270\nc,P,2024,300\n")
-    book.standard('[tariff]\ndevelopment = "chain_ladder"', claims='id = "id"').price()
-    found = book.rows("select cost_development, count_development from year_factors order by experience_year")
-    assert np.array(found) == pytest.approx(np.array([[1, 1], [1.1, 1], [1.54, 1.5]]))
+    book.standard('[tariff]\ndevelopment = "chain_ladder"', claims='id = "id"').study()
+    development = book.rows("select cost_development, count_development from year_factors order by experience_year")
+    assert np.array(development) == pytest.approx(np.array([[1, 1], [1.1, 1], [1.54, 1.5]]))
     assert book.value("select pure_premium from base_rates") == pytest.approx((165 + 297 + 462) / 3)
-    book.standard('[tariff]\ncount_development = "chain_ladder"', claims='id = "id"').price()
+    book.standard('[tariff]\ncount_development = "chain_ladder"', claims='id = "id"').study()
     assert book.value("select pure_premium from base_rates") == pytest.approx((165 + 270 + 1.5 * 300) / 3)
 
 
 def test_the_chain_ladder_says_when_the_files_hold_one_valuation(book):
     book.fill(*random_book()).standard('[tariff]\ndevelopment = "chain_ladder"')
     with pytest.raises(DataError, match="successive valuations"):
-        book.price()
+        book.study()
 
 
 def test_with_inflation_and_late_claims_only_the_adjusted_tariff_is_near_next_years_cost(book):
@@ -93,7 +104,7 @@ def test_with_inflation_and_late_claims_only_the_adjusted_tariff_is_near_next_ye
         book.write(f"claims_{year}.csv", claims[claims["known"] == year])
 
     def error(*settings):
-        book.standard(factors("policy"), *settings, claims='overlap = "add"').price()
+        book.standard(factors("policy"), *settings, claims='overlap = "add"').study()
         return book.value("select pure_premium from base_rates") / (0.15 * 1000 * 1.06**6) - 1
 
     assert error() < -0.2
@@ -108,7 +119,7 @@ def test_with_inflation_and_late_claims_only_the_adjusted_tariff_is_near_next_ye
 
 @needs_real_data
 def test_the_last_year_of_spanish_motor_looks_immature(tmp_path):
-    book = Book(tmp_path)
+    book = HeldBook(tmp_path)
     reprice.fn(SHARED / "data/spanish_motor/portfolio.toml", warehouse=book.warehouse)
     assert "2018 looks immature" in book.notices()["immature_year"]
 
@@ -126,23 +137,23 @@ def test_the_last_year_of_spanish_motor_looks_immature(tmp_path):
         ('fixed = { factor = "x", level = "a", relativity = 1, reson = "r" }', 'Did you mean "reason"'),
     ],
 )
-def test_a_slip_says_what_to_write(book, setting, advice):
+def test_a_slip_says_what_to_write(two_years, setting, advice):
     with pytest.raises(SettingsError, match=advice):
-        base(book, setting)
+        base(two_years, setting)
 
 
 def test_renewals_with_no_claims_yet_do_not_age_the_latest_year(book):
     book.write("rows.csv", TWO_YEARS + "2025,100,0,0\n")
-    book.settle(ROWS, "[tariff]\ndevelopment = [1.5]").price(2025)
+    book.settle(ROWS, "[tariff]\ndevelopment = [1.5]").study(2025)
     assert book.value("select pure_premium from base_rates") == pytest.approx(55_000 / 200)
 
 
 def test_a_year_that_is_left_out_has_no_say_in_whether_claims_cluster(book):
     policies, claims = random_book()
     storm = pd.DataFrame({"policy": ["P1"] * 300, "year": 2021, "amount": 100.0})
-    book.fill(policies, pd.concat([claims, storm])).standard().price()
+    book.fill(policies, pd.concat([claims, storm])).standard().study()
     assert "less weight" in book.notices()["dispersion"]
-    book.standard("[tariff]\nexclude_years = [2021]").price()
+    book.standard("[tariff]\nexclude_years = [2021]").study()
     assert "dispersion" not in book.notices()
     assert book.value("select value from parameters where name = 'dispersion'") < 2
 
@@ -159,6 +170,6 @@ def test_totals_that_include_a_year_left_out_say_so(book, cli):
 def test_the_excess_of_large_losses_is_whole_under_policies_effects(book):
     policies, claims = random_book()
     claims = pd.concat([claims, claims])
-    book.fill(policies, claims).standard("[model]\npolicy_effects = true\nlarge_loss_amount = 3000").price()
+    book.fill(policies, claims).standard("[model]\npolicy_effects = true\nlarge_loss_amount = 3000").study()
     excess = (claims["amount"] - 3000).clip(lower=0).sum()
     assert book.value("select value from parameters where name = 'large_loss_excess'") == pytest.approx(excess)

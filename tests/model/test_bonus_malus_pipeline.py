@@ -5,6 +5,7 @@ import io
 import numpy as np
 import pandas as pd
 import pytest
+from held import HeldBook
 
 from books import factors, random_book
 from ratewright.common.errors import DataError, SettingsError
@@ -14,18 +15,23 @@ from ratewright.rating import quote
 BRAZIL = "[bonus_malus.scale]\npremiums = [100, 90, 85, 80, 75, 70, 65]\nup = 1\nstart = 0\n"
 
 
+@pytest.fixture
+def book(tmp_path):
+    return HeldBook(tmp_path)
+
+
 def parameters(book):
     return dict(book.rows("select name, value from parameters where method = 'bonus_malus'"))
 
 
 def test_with_no_setting_the_prior_is_fitted_to_the_policies_histories(book):
     policies, claims = random_book()
-    book.fill(policies, claims).standard(factors("area")).price()
+    book.fill(policies, claims).standard(factors("area")).study()
     years = policies.groupby("policy")["exposure"].sum()
     prior = bonus_malus.fit_prior(claims["policy"].value_counts().reindex(years.index, fill_value=0), years)
-    found = parameters(book)
-    assert (found["alpha"], found["beta"]) == pytest.approx((prior.alpha, prior.beta), rel=1e-5)
-    assert found["policy_alpha"] > found["alpha"]
+    fitted = parameters(book)
+    assert (fitted["alpha"], fitted["beta"]) == pytest.approx((prior.alpha, prior.beta), rel=1e-5)
+    assert fitted["policy_alpha"] > fitted["alpha"]
     means = book.rows(
         "select loss, min(portfolio_mean), max(portfolio_mean) from bonus_malus_rates group by all order by 1"
     )
@@ -60,7 +66,7 @@ def test_a_stated_prior_gives_the_papers_table_and_the_scale_its_measures(book, 
 )
 def test_a_wrong_setting_is_told(book, section, cause):
     with pytest.raises(SettingsError, match=cause):
-        book.fill(*random_book()).standard(section).price()
+        book.fill(*random_book()).standard(section).study()
 
 
 def test_one_year_has_no_bonus_malus_and_says_so(book, cli):
@@ -73,9 +79,10 @@ def test_one_year_has_no_bonus_malus_and_says_so(book, cli):
 
 def test_policies_that_are_all_alike_get_no_bonus_and_no_malus(book):
     policies = pd.DataFrame({"policy": [*range(10)] * 2, "year": [2021] * 10 + [2022] * 10, "exposure": 1})
-    book.fill(policies, policies[:10].assign(amount=5)).standard(BRAZIL).price()
+    book.fill(policies, policies[:10].assign(amount=5)).standard(BRAZIL).study()
     assert book.rows("select distinct rate from bonus_malus_rates") == [(1,)]
-    assert set(quote(book.portfolio, policies, experience=True)["rate_experience"]) == {1}
+    assert "no more than by chance, so there is no bonus or malus" in book.notices()["bonus_malus_flat"]
+    assert set(book.quote(policies, experience=True)["rate_experience"]) == {1}
 
 
 def test_a_policys_factor_is_its_claims_against_the_tariffs_before_the_tariff_year(book, cli):
@@ -89,25 +96,25 @@ def test_a_policys_factor_is_its_claims_against_the_tariffs_before_the_tariff_ye
 
     book.write("claims.csv", claims[:5])
     book.ingest()  # The edition's own loads count, not today's.
-    found = quote(book.portfolio, asked, experience=True, total=True)
+    quoted = quote(book.portfolio, asked, experience=True, total=True)
     by_hand = asked["policy"].map((alpha + counts) / (alpha + expected)).fillna(1)
-    assert found["rate_experience"].to_numpy() == pytest.approx(by_hand.to_numpy(), rel=1e-5)
-    assert found["rate_experience"][-2:].tolist() == [1, 1]
-    assert found["rate_total"].to_numpy() == pytest.approx((found["exposure"] * found["rate_premium"]).to_numpy())
-    pd.testing.assert_frame_equal(found.iloc[:, :-2], quote(book.portfolio, asked))
+    assert quoted["rate_experience"].to_numpy() == pytest.approx(by_hand.to_numpy(), rel=1e-5)
+    assert quoted["rate_experience"][-2:].tolist() == [1, 1]
+    assert quoted["rate_total"].to_numpy() == pytest.approx((quoted["exposure"] * quoted["rate_premium"]).to_numpy())
+    pd.testing.assert_frame_equal(quoted.iloc[:, :-2], quote(book.portfolio, asked))
 
     outcome = cli("quote", book.write("asked.csv", asked), "--experience", "--total", "-p", book.portfolio)
     printed = pd.read_csv(io.StringIO(outcome.out))
-    assert printed.iloc[:, -2:].to_numpy() == pytest.approx(found.iloc[:, -2:].to_numpy())
+    assert printed.iloc[:, -2:].to_numpy() == pytest.approx(quoted.iloc[:, -2:].to_numpy())
     assert "for 2 of 602 policies" in outcome.err
 
 
 def test_a_total_takes_its_exposure_from_the_dates(book):
     book.write("p.csv", "from,to,n,cost\n2023-01-01,2023-12-31,2,730\n")
     section = "start = 'from'\nend = 'to'\nend_inclusive = true\nclaim_count = 'n'\nclaim_amount = 'cost'"
-    book.settle("[exposure]\nfiles = 'p.csv'", section).price()
+    book.settle("[exposure]\nfiles = 'p.csv'", section).study()
     period = pd.DataFrame({"from": pd.to_datetime(["2025-03-01"]), "to": ["2025-03-10"]})
-    assert quote(book.portfolio, period, total=True)["rate_total"][0] == pytest.approx(20)
+    assert book.quote(period, total=True)["rate_total"][0] == pytest.approx(20)
 
 
 @pytest.fixture
@@ -125,27 +132,27 @@ def towns(book):
 
 
 def test_a_thin_or_new_level_falls_back_to_its_parent(book, towns):
-    book.price()
+    book.study()
     expected = hierarchical(towns[["region", "town"]], towns["claims"] / towns["exposure"], towns["exposure"]).table
-    found = book.query("from estimates where method = 'hierarchical'")
-    assert found["estimate"].tolist() == pytest.approx(expected["estimate"].tolist())
+    estimates = book.query("from estimates where method = 'hierarchical'")
+    assert estimates["estimate"].tolist() == pytest.approx(expected["estimate"].tolist())
     regions = towns.groupby("region").sum()
     for town in ([0, 10, 20, 30, 40, 50], "new"):
-        rates = quote(book.portfolio, pd.DataFrame({"region": range(6), "town": town}))["rate_frequency"]
+        rates = book.quote(pd.DataFrame({"region": range(6), "town": town}))["rate_frequency"]
         assert rates.tolist() == pytest.approx((regions["claims"] / regions["exposure"]).tolist(), rel=0.03)
 
 
 def test_a_level_under_two_parents_is_an_error_unless_it_is_missing(book, towns):
     book.write("cells.csv", towns.assign(town=towns["town"].mask(towns["town"].isin([5, 15]))))
-    book.price()
+    book.study()
     assert "town" in book.notices()["hierarchy_missing_level"]
     book.write("cells.csv", towns.replace({"town": {15: 5}}))
     with pytest.raises(DataError, match='town "5" is under more than one region: "0" and "1"'):
-        book.price()
+        book.study()
 
 
 def test_constrained_frequencies_match_the_posteriors_mean_and_spread(book):
-    book.fill(*random_book()).standard(factors("area"), "[priors.area]\nalpha = 50\nbeta = 100").price()
+    book.fill(*random_book()).standard(factors("area"), "[priors.area]\nalpha = 50\nbeta = 100").study()
     plain, stretched = (
         book.query(f"from estimates where (factor, measure, method) = ('area', 'frequency', '{method}')")
         for method in ("poisson_gamma", "ceb")
@@ -160,12 +167,12 @@ def test_the_table_to_charge_comes_first_and_is_milder_than_that_before_the_fact
     after, before = cli("bonus-malus", "-p", reviewed.portfolio).out.split("Before the rating factors")
     assert "After the rating factors: the one to charge" in after
     charged, unfair = (
-        next(row for row in map(str.split, each.splitlines()) if row[:1] == ["3"]) for each in (after, before)
+        next(row for row in map(str.split, table.splitlines()) if row[:1] == ["3"]) for table in (after, before)
     )
     by_hand = (fit["policy_alpha"] + np.arange(7)) / (fit["policy_alpha"] + 3 * fit["collective"])
-    assert charged[1:] == [f"{100 * each:.1f}" for each in by_hand]
+    assert charged[1:] == [f"{100 * rate:.1f}" for rate in by_hand]
     assert float(unfair[1]) < float(charged[1]) < 100 < float(charged[7]) < float(unfair[7])
     rows = pd.read_csv(io.StringIO(cli("bonus-malus", "-p", reviewed.portfolio, "--format", "csv").out))
     rows = rows.query("loss == 'quadratic' and years == 3")
     assert rows["rate_to_charge"].tolist() == pytest.approx(by_hand)
-    assert [f"{100 * each:.1f}" for each in rows["rate"]] == unfair[1:8]
+    assert [f"{100 * rate:.1f}" for rate in rows["rate"]] == unfair[1:8]

@@ -4,9 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from covered import covered_book, settled, true_rates
+from held import HeldBook, read_at_once
 from simulated import accidents, dated, reported, written
 
-from books import Book, assert_same_results, factors, random_book
+from books import assert_same_results, factors, random_book
 from ratewright.flows import backfill, backtest
 from ratewright.rating import quote
 from ratewright.tables.released import TABLES
@@ -15,30 +16,41 @@ PREMIUMS = {"liability": "premium = 'tpl_premium'", "damage": "premium = 'own_pr
 EXPENSES = "[tariff]\nfixed_expense = 30\nexpense_ratio = 0.2\nloading = 0.1\n"
 
 
+@pytest.fixture
+def book(tmp_path):
+    return HeldBook(tmp_path)
+
+
 def test_every_cells_total_is_within_3_percent_of_the_truth_where_pooling_is_not(book, tmp_path):
     policies, claims = covered_book(policies=3000, is_exact=True)
-    settled(book.fill(policies, claims)).price()
-    pooled = Book(tmp_path / "pooled").fill(policies, claims).standard(factors("area", "kind"))
-    pooled.price()
+    settled(book.fill(policies, claims)).study()
+    pooled = HeldBook(tmp_path / "pooled").fill(policies, claims).standard(factors("area", "kind"))
+    pooled.study()
     cells = policies.drop_duplicates(["area", "kind", "product"])
     truth = sum(frequency * severity for frequency, severity in true_rates(cells).values())
-    errors = [(quote(each.portfolio, cells)["rate_pure_premium"] / truth - 1).abs().max() for each in (book, pooled)]
+    errors = [(priced.quote(cells)["rate_pure_premium"] / truth - 1).abs().max() for priced in (book, pooled)]
     assert errors[0] < 0.03 < 0.3 < errors[1]
 
 
 def test_a_cover_is_priced_as_its_own_portfolio_would_be_with_every_estimator(book, tmp_path):
     policies, claims = covered_book()
-    own = "[covers.damage.tariff]\nseverity_trend = 0.06\n[covers.damage.model]\nlarge_loss_amount = 2500\nwindow = 2"
+    for_damage = (
+        "[covers.damage.tariff]\nseverity_trend = 0.06\n[covers.damage.model]\nlarge_loss_amount = 2500\nwindow = 2"
+    )
     shared = "[tariff]\nseverity_trend = 0.01\nfade = 0.9\n[model]\nthin_below = 0\nlarge_loss_quantile = 0.9"
-    settled(book.fill(policies, claims), own, shared, damage="factors = ['kind']").price()
-    alone = Book(tmp_path / "alone").fill(policies.query("product == 'full'"), claims.query("guarantee == 'Damage'"))
+    settled(book.fill(policies, claims), for_damage, shared, damage="factors = ['kind']").study()
+    alone = HeldBook(tmp_path / "alone").fill(
+        policies.query("product == 'full'"), claims.query("guarantee == 'Damage'")
+    )
     alone.standard(
         factors("kind"), "[tariff]\nseverity_trend = 0.06\nfade = 0.9\n[model]\nlarge_loss_amount = 2500\nwindow = 2"
-    ).price()
-    for name in ("base_rates", "relativities", "rate_table", "estimates", "yearly_updates", "year_factors"):
-        found, expected = book.query(f"from cover_{name} where cover = 'damage'"), alone.query(f"from {name}")
-        columns = [each for each in expected if each in found]
-        assert_same_results({name: found[columns]}, {name: expected[columns]})
+    ).study()
+    names = ("base_rates", "relativities", "rate_table", "estimates", "yearly_updates", "year_factors")
+    damage = read_at_once(book, {name: f"from cover_{name} where cover = 'damage'" for name in names})
+    for name, expected in read_at_once(alone, {name: f"from {name}" for name in names}).items():
+        columns = [column for column in expected if column in damage[name]]
+        assert columns, name
+        assert_same_results({name: damage[name][columns]}, {name: expected[columns]})
 
 
 @pytest.mark.parametrize("kind", ["claims", "totals", "counts", "amounts", "sizes"])
@@ -55,7 +67,7 @@ def test_one_cover_equals_no_covers(tmp_path, kind):
     rows += "premium = 'premium'\n"
     books = []
     for covers in ("", "[covers.all]"):
-        book = Book(tmp_path / f"book{len(covers)}").fill(policies, claims.merge(policies))
+        book = HeldBook(tmp_path / f"book{len(covers)}").fill(policies, claims.merge(policies))
         rest = factors("area", "kind"), EXPENSES + "max_change = 0.03\nround_to = 1\nseverity_trend = 0.04", covers
         if kind == "claims":
             book.standard(*rest, exposure="premium = 'premium'")
@@ -70,17 +82,17 @@ def test_one_cover_equals_no_covers(tmp_path, kind):
         books.append(book)
     tables = ("year_factors", "indication", "impact", "loss_ratios", "bonus_malus_rates", "limit_steps", "monitoring")
     tables += ("limit_relativities", "dislocation", "largest_moves")
-    plain, covered = (each.results() | {name: each.query(f"from {name}") for name in tables} for each in books)
+    plain, covered = (book.results(also=tables) for book in books)
     assert_same_results(plain, covered)
-    quotes = [quote(each.portfolio, policies) for each in books]
+    quotes = [quote(book.portfolio, policies) for book in books]
     pd.testing.assert_frame_equal(quotes[0], quotes[1][[*quotes[0]]], rtol=1e-9)
 
 
 def test_the_released_tables_keep_their_grain_and_hold_the_total(book):
     policies, claims = covered_book()
-    settled(book.fill(policies, claims), EXPENSES, **PREMIUMS).price()
-    quoted, totals = quote(book.portfolio, policies), (len(policies), len(claims), claims["amount"].sum())
-    sums = ", ".join(f"sum(exposure * {each})" for each in (1, "frequency", "pure_premium", "premium"))
+    settled(book.fill(policies, claims), EXPENSES, **PREMIUMS).study()
+    quoted, totals = book.quote(policies), (len(policies), len(claims), claims["amount"].sum())
+    sums = ", ".join(f"sum(exposure * {rate})" for rate in (1, "frequency", "pure_premium", "premium"))
     assert book.rows(f"select count(*), {sums} from rate_table") == [
         pytest.approx((9, *totals, quoted["rate_premium"].sum()))
     ]
@@ -91,7 +103,7 @@ def test_the_released_tables_keep_their_grain_and_hold_the_total(book):
         book.value("select sum(pure_premium) from cover_base_rates")
     )
     columns = "on_level_premium", "expected_cost", "fixed_expenses", "indicated_premium", "new_premium"
-    steps = f"select {', '.join(f'sum({each})' for each in columns)}"
+    steps = f"select {', '.join(f'sum({column})' for column in columns)}"
     last = quoted.query("year == 2023")["rate_premium"].sum()
     expected = (
         policies.filter(like="_premium").sum().sum(),
@@ -100,7 +112,7 @@ def test_the_released_tables_keep_their_grain_and_hold_the_total(book):
         quoted["rate_premium"].sum(),
         last,
     )
-    assert [book.rows(f"{steps} from {each}")[0] for each in ("indication", "cover_indication")] == [
+    assert [book.rows(f"{steps} from {table}")[0] for table in ("indication", "cover_indication")] == [
         pytest.approx(expected)
     ] * 2
 
@@ -116,8 +128,8 @@ def test_every_table_of_covers_warns_against_adding_up_their_exposure():
 def test_loadings_go_by_cover_and_expenses_apply_once(book):
     policies, claims = covered_book()
     rest = EXPENSES + "minimum_premium = 500\nround_to = 5", "[covers.damage.tariff]\nloading = 0.5"
-    settled(book.fill(policies, claims), *rest).price()
-    rates = quote(book.portfolio, policies)
+    settled(book.fill(policies, claims), *rest).study()
+    rates = book.quote(policies)
     liability, damage = rates["rate_pure_premium_liability"], rates["rate_pure_premium_damage"]
     assert ((damage > 0) == (policies["product"] == "full")).all()
     assert (liability + damage).to_numpy() == pytest.approx(rates["rate_pure_premium"].to_numpy(), rel=1e-13)
@@ -133,10 +145,10 @@ def test_the_change_limit_and_the_selected_change_hold_for_the_total(book, cli, 
     earlier = "[checks]\nmax_unmatched = 1\n[covers.damage]\nheld = \"product = 'full'\""
     if first == "covers":
         settled(book)
+    elif first == "pooled":
+        book.standard(factors("area"))
     else:
-        book.standard(
-            factors("area"), *[earlier] * (first != "pooled"), claims="cover = 'guarantee'" * (first != "pooled")
-        )
+        book.standard(factors("area"), earlier, claims="cover = 'guarantee'")
     book.price(2022)
     run = settled(book, EXPENSES + "max_change = 0.02\nselected_change = 0.07", **PREMIUMS).price(2023)
     before, now = (quote(book.portfolio, policies.query("year == 2022"), year) for year in (2022, 2023))
@@ -159,8 +171,8 @@ def test_a_thin_cover_is_near_flat_and_one_with_no_claims_has_no_rate(book, seed
     fires = fires.assign(amount=random.lognormal(7, 1.3, 67).round() * (random.random(67) > 0.1), guarantee="fire")
     book.fill(policies := policies.assign(**noise), pd.concat([claims, fires]))
     rest = "[covers.fire]\n[covers.flood]\ntariff.severity_trend = 'fit'"
-    settled(book, rest, rated=("area", "kind", *noise), liability="factors = []", damage="factors = []").price()
-    rates = quote(book.portfolio, policies)
+    settled(book, rest, rated=("area", "kind", *noise), liability="factors = []", damage="factors = []").study()
+    rates = book.quote(policies)
     assert rates["rate_pure_premium_fire"].sum() == pytest.approx(fires["amount"].sum())
     assert np.log(rates["rate_pure_premium_fire"]).std() < 0.15
     assert book.value("select max(abs(ln(pure_premium))) from cover_relativities where cover = 'fire'") < np.log(1.5)
@@ -175,20 +187,22 @@ def test_a_thin_cover_keeps_an_effect_that_is_beyond_doubt(book):
     settled(
         book.fill(policies, pd.concat([claims, fires[["policy", "year"]].assign(amount=900, guarantee="fire")])),
         "[covers.fire]",
-    ).price()
-    found = dict(book.rows("select level, frequency from cover_relativities where cover = 'fire' and factor = 'area'"))
-    assert 3 < found["C"] / found["A"] < 6
+    ).study()
+    frequencies = dict(
+        book.rows("select level, frequency from cover_relativities where cover = 'fire' and factor = 'area'")
+    )
+    assert 3 < frequencies["C"] / frequencies["A"] < 6
 
 
 def test_each_cover_is_developed_by_its_own_triangle(book):
-    policies = written("2019-01-01", "2023-12-31", each=2)
+    policies = written("2019-01-01", "2023-12-31", daily=2)
     claims = [
         reported(accidents(policies), days).assign(guarantee=name) for name, days in (("slow", 300), ("quick", 5))
     ]
     book.write("policies.csv", policies)
     book.write("claims.csv", pd.concat(claims).query("valued <= '2023-12-31'"))  # Each id is there under both covers.
     rest = "[covers.slow]\n[covers.quick]\n[tariff]\ndevelopment = 'chain_ladder'"
-    dated(book, rest, top="valuation_date = 2023-12-31", claims="valued = 'valued'\ncover = 'guarantee'").price()
+    dated(book, rest, top="valuation_date = 2023-12-31", claims="valued = 'valued'\ncover = 'guarantee'").study()
     assert dict(book.rows("select cover, pure_premium from cover_base_rates")) == pytest.approx(
         {"slow": 300, "quick": 300}, rel=0.02
     )
@@ -202,13 +216,13 @@ def test_bonus_malus_counts_the_covers_that_it_is_told(book, tmp_path):
     other = random_book(1, policies=300)[1].assign(guarantee="glass")
     book.fill(policies, pd.concat([claims.assign(guarantee="tpl"), other]))
     rest = "[covers.tpl]\n[covers.glass]\n[bonus_malus]\ncovers = ['tpl']\n[model]\nthin_below = 0"
-    book.standard(factors("area"), rest, claims="cover = 'guarantee'").price()
-    alone = Book(tmp_path / "alone").fill(policies, claims).standard(factors("area"))
-    alone.price()
-    assert_same_results(*({"rates": each.query("from bonus_malus_rates")} for each in (book, alone)))
-    own = [quote(each.portfolio, policies, experience=True)["rate_experience"].to_numpy() for each in (book, alone)]
-    assert own[0] == pytest.approx(own[1], rel=1e-9)
-    assert own[0].std() > 0.05
+    book.standard(factors("area"), rest, claims="cover = 'guarantee'").study()
+    alone = HeldBook(tmp_path / "alone").fill(policies, claims).standard(factors("area"))
+    alone.study()
+    assert_same_results(*({"rates": priced.query("from bonus_malus_rates")} for priced in (book, alone)))
+    experience = [priced.quote(policies, experience=True)["rate_experience"].to_numpy() for priced in (book, alone)]
+    assert experience[0] == pytest.approx(experience[1], rel=1e-9)
+    assert experience[0].std() > 0.05
 
 
 def test_last_years_edition_is_monitored_by_cover_and_in_total(book):
@@ -217,10 +231,12 @@ def test_last_years_edition_is_monitored_by_cover_and_in_total(book):
     expected = quote(book.portfolio, policies.query("year == 2023"), 2023).filter(like="rate_pure_premium").sum()
     actual = claims.query("year == 2023").groupby("guarantee")["amount"].sum()
     columns = "select expected_cost, cost from"
-    found = [
-        row for each in ("cover_", "") for row in book.rows(f"{columns} {each}monitoring where factor = 'portfolio'")
+    monitored = [
+        row
+        for prefix in ("cover_", "")
+        for row in book.rows(f"{columns} {prefix}monitoring where factor = 'portfolio'")
     ]
-    assert np.array(found) == pytest.approx(
+    assert np.array(monitored) == pytest.approx(
         np.array([expected.to_numpy()[[1, 2, 0]], [actual["TPL"], actual["Damage"], actual.sum()]]).T
     )
 
@@ -234,17 +250,18 @@ def test_a_cover_that_is_first_sold_later_is_told_and_raises_no_false_alarm(book
     assert told >= {(2023, "no_claims"), (2024, "covers_changed")}
     assert (2024, "monitoring") not in told
     assert set(backtest.fn(book.portfolio).scores["year"].dropna()) == {2021, 2022, 2023}
-    settled(book, "[tariff]\nexclude_years = 2023").price()
+    settled(book, "[tariff]\nexclude_years = 2023").study()
     assert "exclude_years" in book.value("select message from notices where year = 2024 and code = 'no_claims'")
 
 
 def test_a_policy_held_last_year_what_it_holds_now_unless_its_columns_tell(book):
     policies, claims = covered_book()
     book.fill(policies, claims)
-    for year, held in ((2023, "age >= 0"), (2024, "age > 0")):
-        settled(book, "[tariff]\nmax_change = 0.05", liability=f"held = '{held}'", rated=()).price(year)
-    rates = quote(book.portfolio, pd.DataFrame({"product": ["full"], "holds_liability": "no"}))["rate_pure_premium"]
-    assert rates[0] == quote(book.portfolio, pd.DataFrame({"product": ["full"], "age": -1}))["rate_pure_premium"][0]
+    limit = "[tariff]\nmax_change = 0.05"
+    settled(book, limit, liability="held = 'age >= 0'", rated=()).price(2023)
+    settled(book, limit, liability="held = 'age > 0'", rated=()).study(2024)
+    rates = book.quote(pd.DataFrame({"product": ["full"], "holds_liability": "no"}))["rate_pure_premium"]
+    assert rates[0] == book.quote(pd.DataFrame({"product": ["full"], "age": -1}))["rate_pure_premium"][0]
 
 
 def test_a_backtest_scores_each_cover_and_finds_their_sum_better_than_pooling(book, cli):

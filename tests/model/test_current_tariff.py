@@ -1,20 +1,24 @@
-"""The tariff that is charged today, and last year's edition against what then happened."""
+"""The tariff that is charged today."""
 
-import numpy as np
 import pandas as pd
 import pytest
+from held import HeldBook
 from simulated import ROWS
 
 from books import factors, random_book
 from ratewright.common.errors import RatewrightError
-from ratewright.flows import backfill, backtest
-from ratewright.rating import quote
+from ratewright.flows import backtest
 
 CURRENT = '[current]\nfiles = ["rates.csv"]'
 HEADER = "factor,level,relativity\n"
 THIN = "year,area,e,n,cost\n" + "".join(
     f"{year},a,10000,1000,1000000\n{year},b,10000,2000,2000000\n{year},c,0.1,0,0\n" for year in (2023, 2024)
 )
+
+
+@pytest.fixture
+def book(tmp_path):
+    return HeldBook(tmp_path)
 
 
 def relativities(book, column="pure_premium"):
@@ -24,14 +28,14 @@ def relativities(book, column="pure_premium"):
 def test_a_thin_level_leans_on_the_current_tariff(book):
     book.write("rows.csv", THIN)
     book.write("rates.csv", f"{HEADER}base,,125\narea,A,1\narea,b,1.5\narea,c,5\n")
-    book.settle(ROWS, factors("area"), CURRENT).price()
+    book.settle(ROWS, factors("area"), CURRENT).study()
     assert relativities(book, "current") == {"a": 1, "b": 1.5, "c": 5}
     assert relativities(book, "current_rebased") == pytest.approx({"a": 0.8, "b": 1.2, "c": 4}, rel=1e-3)
     assert relativities(book)["c"] == pytest.approx(1, abs=0.01)
     assert book.value("select current_premium from base_rates") == 125
     assert "current_levels" not in book.notices()
 
-    book.settle(ROWS, factors("area"), CURRENT, '[model]\ncomplement = "current"').price()
+    book.settle(ROWS, factors("area"), CURRENT, '[model]\ncomplement = "current"').study()
     assert relativities(book) == pytest.approx({"a": 2 / 3, "b": 4 / 3, "c": 4}, rel=0.04)
     assert book.value("select sum(exposure * pure_premium) from rate_table") == pytest.approx(6e6)
 
@@ -39,12 +43,12 @@ def test_a_thin_level_leans_on_the_current_tariff(book):
 def test_it_stands_in_for_a_premium_that_the_extract_lacks(book):
     book.write("rows.csv", THIN)
     book.write("rates.csv", f"{HEADER}base,,125\narea,a,1\narea,b,1.5\narea,c,5\n")
-    book.settle(ROWS, factors("area"), CURRENT, "[tariff]\nselected_change = 0.1\nrenewal_cap = 0.05").price()
+    book.settle(ROWS, factors("area"), CURRENT, "[tariff]\nselected_change = 0.1\nrenewal_cap = 0.05").study()
     today = 125 * (10_000 + 15_000 + 0.5)
     assert book.rows("select on_level_premium, new_premium from indication") == [
         pytest.approx((2 * today, 1.1 * today))
     ]
-    renewals = quote(book.portfolio, pd.DataFrame({"area": ["a", "b"]}), renewal=True)
+    renewals = book.quote(pd.DataFrame({"area": ["a", "b"]}), renewal=True)
     assert renewals["rate_renewal"].tolist() == pytest.approx([125 * 0.95, 187.5 * 1.05])
 
 
@@ -52,7 +56,7 @@ def test_what_one_side_lacks_gets_a_notice(book):
     rates = "base;;500\nage;under 30;1,5\nage;30-49;1\nage;50+;0,9\narea;A;1\narea;Z;2\ncolour;red;1,1\n"
     book.write("rates.csv", "Factor;Level;Relativity\n" + rates)
     age = '[factors.driver]\ncolumn = "age"\nbands = [30, 50]'
-    book.fill(*random_book()).standard(factors("area", "kind"), age, CURRENT).price()
+    book.fill(*random_book()).standard(factors("area", "kind"), age, CURRENT).study()
     assert book.rows("select current from relativities where factor = 'driver' order by position") == [
         (1.5,),
         (1,),
@@ -72,9 +76,9 @@ def test_what_one_side_lacks_gets_a_notice(book):
     ],
 )
 def test_a_band_takes_the_current_one_that_holds_all_of_it(book, bands, expected):
-    book.write("rates.csv", f"{HEADER}base,,1\n" + "".join(f'age,"{each}",{at}\n' for at, each in enumerate(bands, 1)))
-    book.fill(*random_book()).standard('[factors.age]\ncolumn = "age"\nbands = [30, 50, 70]', CURRENT).price()
-    assert [each for (each,) in book.rows("select current from relativities order by position")] == expected
+    book.write("rates.csv", f"{HEADER}base,,1\n" + "".join(f'age,"{band}",{at}\n' for at, band in enumerate(bands, 1)))
+    book.fill(*random_book()).standard('[factors.age]\ncolumn = "age"\nbands = [30, 50, 70]', CURRENT).study()
+    assert [current for (current,) in book.rows("select current from relativities order by position")] == expected
 
 
 def test_the_backtest_scores_it(book):
@@ -104,7 +108,7 @@ def test_bad_current_rates_stop_with_the_line_and_cause(book, rates, cause):
     book.write("rows.csv", THIN)
     book.write("rates.csv", HEADER + rates)
     with pytest.raises(RatewrightError, match=cause):
-        book.settle(ROWS, factors("area"), CURRENT).price()
+        book.settle(ROWS, factors("area"), CURRENT).study()
 
 
 def test_an_edition_keeps_the_current_rates_that_it_read(book, cli):
@@ -115,31 +119,3 @@ def test_an_edition_keeps_the_current_rates_that_it_read(book, cli):
         assert book.price().status == "completed"
     assert cli("reproduce", 1, "-p", book.portfolio).code == 0
     assert "current.rates.relativities.area.c" in cli("diff", 1, 2, "-p", book.portfolio).out
-
-
-def years_of(last):
-    rows = [(year, area, 10_000, 1000, 1e6) for year in (2022, 2023) for area in "ab"]
-    rows += [(2024, area, 20_000, claims, 1000 * claims) for area, claims in zip("ab", last, strict=True)]
-    return pd.DataFrame(rows, columns=["year", "area", "e", "n", "cost"])
-
-
-def test_monitoring_sets_last_years_edition_against_its_year(book):
-    book.write("rows.csv", years_of([1950, 2600]))
-    backfill.fn(book.settle(ROWS, factors("area")).portfolio, 2024, 2025)
-    found = book.rows(
-        "select expected_claims, claims, expected_cost, cost, is_beyond_chance from monitoring where factor = 'area'"
-    )
-    assert np.array(found, float) == pytest.approx(
-        np.array([[2000, 1950, 2e6, 1.95e6, 0], [2000, 2600, 2e6, 2.6e6, 1]])
-    )
-    assert "area b (claims +30%, cost +30%)" in book.notices()["monitoring"]
-    assert "area a" not in book.notices()["monitoring"]
-
-
-def test_monitoring_allows_for_late_claims_and_follows_the_editions_in_force(book):
-    book.write("rows.csv", years_of([1000, 1000]))
-    book.settle(ROWS, factors("area"), "[tariff]\ncount_development = [2]").price(2025)
-    assert book.rows("from monitoring") == []
-    book.price(2024)
-    whole = "select year, expected_claims, claims, is_beyond_chance from monitoring where factor = 'portfolio'"
-    assert book.rows(whole) == [pytest.approx((2025, 2000, 2000, False))]

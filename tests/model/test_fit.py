@@ -53,8 +53,8 @@ def tariff_of(facts, portfolio, earlier=None):
 
 
 def rates(tariff, area, band="[30, 60)"):
-    found = formula.rates(tariff, OnCells(Cells.single({"area": area, "age": band})))
-    return {name: each.item() for name, each in found.items()}
+    by_measure = formula.rates(tariff, OnCells(Cells.single({"area": area, "age": band})))
+    return {name: rate.item() for name, rate in by_measure.items()}
 
 
 def test_a_tariff_fitted_from_arrays_has_the_rates_that_made_them():
@@ -69,8 +69,8 @@ def test_a_number_on_an_edge_is_in_the_band_that_starts_there():
     settings = portfolio()
     edges = settings.factors["age"].model_copy(update={"bands": [45, 70]})
     tariff = tariff_of(facts(), settings.model_copy(update={"factors": settings.factors | {"age": edges}}))
-    found = [rates(tariff, "north", band)["frequency"] for band in ("(-inf, 45)", "[45, 70)", "[70, inf)")]
-    assert found == pytest.approx([0.2, 0.1, 0.125], rel=1e-5)
+    frequencies = [rates(tariff, "north", band)["frequency"] for band in ("(-inf, 45)", "[45, 70)", "[70, inf)")]
+    assert frequencies == pytest.approx([0.2, 0.1, 0.125], rel=1e-5)
 
 
 def test_a_tariff_is_a_frozen_value():

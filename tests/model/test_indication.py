@@ -3,15 +3,20 @@
 import numpy as np
 import pandas as pd
 import pytest
+from held import HeldBook
 from simulated import ROWS, accidents, dated, written
 
-from books import Book, factors, random_book
+from books import factors, random_book
 from ratewright.common.errors import SettingsError
-from ratewright.flows import backfill
 from ratewright.rating import quote
 
 WITH_PREMIUM = ROWS + 'premium = "p"'
 WERNER_AND_MODLIN = {"2010-07-01": 0.05, "2011-01-01": 0.1, "2012-04-01": -0.01}
+
+
+@pytest.fixture
+def book(tmp_path):
+    return HeldBook(tmp_path)
 
 
 def changes(by_date):
@@ -29,24 +34,24 @@ def charged(policies, base, by_date):
 )
 def test_the_on_level_factors_are_those_of_the_parallelogram(book, months, expected):
     """Werner and Modlin, Basic Ratemaking, ch. 5, as chainladder's tests have it."""
-    policies = charged(written("2009-01-01", "2014-12-31", months, each=1), 100, WERNER_AND_MODLIN)
+    policies = charged(written("2009-01-01", "2014-12-31", months, daily=1), 100, WERNER_AND_MODLIN)
     book.fill(policies, accidents(policies).query("day < '2015-01-01'"))
-    dated(book, changes(WERNER_AND_MODLIN), exposure='premium = "premium"').price()
-    found = book.query("select on_level from year_factors where experience_year > 2009 order by experience_year")
-    assert found["on_level"].tolist() == pytest.approx(expected, rel=1e-3)
+    dated(book, changes(WERNER_AND_MODLIN), exposure='premium = "premium"').study()
+    years = book.query("select on_level from year_factors where experience_year > 2009 order by experience_year")
+    assert years["on_level"].tolist() == pytest.approx(expected, rel=1e-3)
 
 
 @pytest.mark.parametrize(("months", "on", "cut"), [(12, None, "2024-12-31"), (6, ["02-01", "08-01"], "2024-09-30")])
 def test_rates_that_were_raised_and_are_adequate_need_no_change(book, months, on, cut):
     raised = {"2023-04-01": 0.1, "2024-07-01": 0.15}
-    policies = charged(written("2021-01-01", cut, months, on, each=300 if on else 2), 400 / 1.1 / 1.15, raised)
+    policies = charged(written("2021-01-01", cut, months, on, daily=300 if on else 2), 400 / 1.1 / 1.15, raised)
     book.fill(policies, accidents(policies).query(f"day <= '{cut}'"))
-    dated(book, "[tariff]\nexpense_ratio = 0.25", exposure='premium = "premium"').price()
+    dated(book, "[tariff]\nexpense_ratio = 0.25", exposure='premium = "premium"').study()
     assert book.value("select indicated_change from indication") > 0.1
     assert "rate_changes" in book.notices()["premium_drift"]
     dated(
         book, "[tariff]\nexpense_ratio = 0.25", changes(raised | {"2025-01-01": 0.5}), exposure='premium = "premium"'
-    ).price()
+    ).study()
     for table in ("indication", "loss_ratios"):
         assert book.value(f"select indicated_change from {table}") == pytest.approx(0, abs=0.005)
     assert "premium_drift" not in book.notices()
@@ -56,7 +61,7 @@ def test_rates_that_were_raised_and_are_adequate_need_no_change(book, months, on
 def test_an_endorsement_is_at_the_rates_of_its_terms_first_day(book):
     rows = "policy,start,end,premium\nA,2024-01-01,2025-01-01,100\nA,2024-09-01,2025-01-01,50\n"
     book.fill(rows, "id,policy,day,amount\n1,A,2024-12-05,10\n")
-    dated(book, changes({"2024-07-01": 0.2}), exposure='premium = "premium"\nrows = "endorsements"').price()
+    dated(book, changes({"2024-07-01": 0.2}), exposure='premium = "premium"\nrows = "endorsements"').study()
     assert book.value("select on_level from year_factors") == pytest.approx(1.2)
 
 
@@ -72,7 +77,7 @@ def test_each_step_of_the_indication_by_hand(book, cli):
     expenses = "loading = 0.1\nfixed_expense = 10\nexpense_ratio = 0.2"
     book.settle(WITH_PREMIUM, settings, expenses, changes({"2024-01-01": 0.25}))
     summary = cli("reprice", "--untracked", "-p", book.portfolio).out
-    assert all(each in summary for each in ("Raise rates by 19.5%.", "change is +29.0%", "50% credibility"))
+    assert all(words in summary for words in ("Raise rates by 19.5%.", "change is +29.0%", "50% credibility"))
     expected = {"earned_premium": 45_000, "on_level_premium": 50_000, "reported_cost": 30_000, "ultimate_cost": 40_000}
     expected |= {
         "trended_cost": 12_100 + 33_000,
@@ -105,13 +110,13 @@ def test_the_policies_in_force_pay_the_selected_change_and_impact_counts_them(bo
     policies, claims, last = in_force
     settings = f"[tariff]\nexpense_ratio = 0.2\nrenewal_cap = 0.15\n{more}"
     dated(book.fill(policies, claims), factors("area", "kind"), settings, exposure='premium = "premium"')
-    backfill.fn(book.portfolio, 2023, 2024)
+    book.price(2023)
+    book.study(2024)
     indicated = book.value("select indicated_change from indication where year = 2024")
-    book.write("portfolio.toml", book.portfolio.read_text() + "\nselected_change = 0.06")
-    book.price(2024)
+    book.study(2024, {"tariff": {"selected_change": 0.06}})
     assert book.value("select indicated_change from indication where year = 2024") == pytest.approx(indicated)
 
-    quoted = quote(book.portfolio, last, total=True, renewal=True)
+    quoted = book.quote(last, total=True, renewal=True)
     assert quoted["rate_total"].sum() / last["premium"].sum() == pytest.approx(1.06, abs=1e-4 if more else 1e-9)
     bands, change = book.query("from impact where year = 2024"), quoted["rate_total"] / last["premium"] - 1
     assert {0, 0.05, -0.05, 0.1, -0.1, 0.2, -0.2} <= set(bands["lower"])
@@ -142,17 +147,17 @@ def test_a_renewal_is_held_to_its_premium_per_unit_of_exposure(book, cli):
 def test_a_change_that_the_minimum_premium_forbids_says_so(book):
     book.write("rows.csv", "year,e,n,cost,p\n2024,100,10,20000,25000\n")
     with pytest.raises(SettingsError, match=r"cannot be reached: the minimum premium .* -4\.0%"):
-        book.settle(WITH_PREMIUM, "[tariff]\nminimum_premium = 240\nselected_change = -0.1").price()
+        book.settle(WITH_PREMIUM, "[tariff]\nminimum_premium = 240\nselected_change = -0.1").study()
 
 
-def test_a_policys_own_factor_keeps_to_its_bounds(tmp_path):
+def test_a_policys_own_factor_keeps_to_its_bounds(book):
     policies, claims = random_book()
-    book = Book(tmp_path).fill(policies, claims)
-    book.standard().price()
-    free = quote(book.portfolio, policies, experience=True)["rate_experience"]
-    book.standard("[bonus_malus]\nmin_factor = 0.8\nmax_factor = 1.5").price()
+    book.fill(policies, claims)
+    book.standard().study()
+    free = book.quote(policies, experience=True)["rate_experience"]
+    book.standard("[bonus_malus]\nmin_factor = 0.8\nmax_factor = 1.5").study()
     assert free.min() < 0.8 < 1.5 < free.max()
-    assert quote(book.portfolio, policies, experience=True)["rate_experience"].tolist() == pytest.approx(
+    assert book.quote(policies, experience=True)["rate_experience"].tolist() == pytest.approx(
         free.clip(0.8, 1.5).tolist()
     )
 
@@ -160,6 +165,6 @@ def test_a_policys_own_factor_keeps_to_its_bounds(tmp_path):
 def test_each_levels_impact_is_the_sum_of_its_policies_quotes(reviewed):
     rows = quote(reviewed.portfolio, pd.read_csv(reviewed.folder / "policies.csv").query("year == 2023"), total=True)
     totals = rows.groupby("kind")[["premium", "rate_total"]].sum()
-    found = reviewed.query("from level_impact where year = 2024 and factor = 'kind' order by level")
-    assert found[["premium", "new_premium"]].to_numpy() == pytest.approx(totals.to_numpy())
-    assert found["change"].tolist() == pytest.approx((totals["rate_total"] / totals["premium"] - 1).tolist())
+    impact = reviewed.query("from level_impact where year = 2024 and factor = 'kind' order by level")
+    assert impact[["premium", "new_premium"]].to_numpy() == pytest.approx(totals.to_numpy())
+    assert impact["change"].tolist() == pytest.approx((totals["rate_total"] / totals["premium"] - 1).tolist())

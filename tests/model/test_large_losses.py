@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from held import HeldBook
 from simulated import pure_premium
 
 from books import factors
@@ -12,6 +13,11 @@ from ratewright.model.fit import fitting
 from ratewright.model.plan import Plan
 from ratewright.portfolio.expressions.columns import Field
 from ratewright.portfolio.settings import Portfolio
+
+
+@pytest.fixture
+def book(tmp_path):
+    return HeldBook(tmp_path)
 
 
 def severities(amounts, **model):
@@ -45,12 +51,12 @@ def with_large(random, claims, chance, tail):
 )
 def test_a_class_with_six_times_the_large_losses_pays_for_them(claims, model, tail):
     """The sampling error of the dear class's mean claim is 3% to 4%, and credibility keeps it within that."""
-    chances, found = np.array([0.012, 0.002]), []
+    chances, fitted = np.array([0.012, 0.002]), []
     for seed in range(8):
         random = np.random.default_rng(seed)
-        amounts = [with_large(random, *each, tail) for each in zip(claims, chances, strict=True)]
-        found.append(severities(amounts, **model))
-    assert np.mean(found, axis=0) == pytest.approx(2500 + chances * 97_500, rel=0.04)
+        amounts = [with_large(random, size, chance, tail) for size, chance in zip(claims, chances, strict=True)]
+        fitted.append(severities(amounts, **model))
+    assert np.mean(fitted, axis=0) == pytest.approx(2500 + chances * 97_500, rel=0.04)
     flat = severities(amounts, **model, large_loss_credit=False)
     assert flat[0] / flat[1] < 1.15
 
@@ -60,16 +66,16 @@ def test_a_class_with_six_times_the_large_losses_pays_for_them(claims, model, ta
 def test_one_huge_claim_leaves_a_thin_level_near_its_peers(seed, thick, thin):
     random = np.random.default_rng(seed)
     amounts = [*(random.gamma(2, 1250, size) for size in thick), np.append(np.full(thin, 2500.0), 5e6)]
-    *peers, own = severities(amounts)
-    assert own / np.mean(peers) == pytest.approx(1, abs=0.25)
+    *peers, thin_level = severities(amounts)
+    assert thin_level / np.mean(peers) == pytest.approx(1, abs=0.25)
 
 
 def test_one_huge_claim_is_not_credited_beside_a_class_that_is():
     random = np.random.default_rng(0)
     amounts = [with_large(random, 10_000, chance, 2.5) for chance in (0.012, 0.002, 0.002)]
-    dear, *peers, own = severities([*amounts, np.append(np.full(5, 2500.0), 5e6)])
+    dear, *peers, thin_level = severities([*amounts, np.append(np.full(5, 2500.0), 5e6)])
     assert dear > 1.2 * np.mean(peers)
-    assert own < 1.25 * np.mean(peers)
+    assert thin_level < 1.25 * np.mean(peers)
 
 
 def test_with_no_counts_one_huge_cost_leaves_a_thin_level_near_its_peers(book):
@@ -77,7 +83,7 @@ def test_with_no_counts_one_huge_cost_leaves_a_thin_level_near_its_peers(book):
     rows = pd.DataFrame({"area": np.repeat(list("abc"), [4000, 4000, 60]), "year": 2024})
     rows["cost"] = np.append((random.random(8059) < 0.1) * random.gamma(2, 1500, 8059), 5e6).round(2)
     book.write("rows.csv", rows)
-    book.settle('[exposure]\nfiles = ["rows.csv"]\nyear = "year"\nclaim_amount = "cost"', factors("area")).price()
+    book.settle('[exposure]\nfiles = ["rows.csv"]\nyear = "year"\nclaim_amount = "cost"', factors("area")).study()
     assert pure_premium(book, "area = 'c'") == pytest.approx(pure_premium(book, "area <> 'c'"), rel=0.25)
     assert "dominant_claim" in book.notices()
 
@@ -93,11 +99,14 @@ def test_levels_with_the_same_large_losses_are_seldom_told_apart():
 
 def test_a_claim_that_makes_a_tenth_of_the_rate_is_named_and_a_load_takes_its_place(book):
     claims = pd.DataFrame({"policy": "P", "year": 2024, "amount": [*[100] * 99, 10_000]})
-    book.fill("policy,year,exposure\nP,2024,100\n", claims).standard("[model]\nlarge_loss_amount = 500").price()
+    book.fill("policy,year,exposure\nP,2024,100\n", claims).standard("[model]\nlarge_loss_amount = 500").study()
     assert "makes 50% of the base rate" in book.notices()["dominant_claim"]
     assert "large_loss_load" in book.notices()["dominant_claim"]
-    book.standard("[model]\nlarge_loss_amount = 500", "[tariff]\nlarge_loss_load = 0.12").price()
+    assert "caps 1 large loss. The excess is spread over the whole book." in book.notices()["large_losses"]
+    book.standard("[model]\nlarge_loss_amount = 500", "[tariff]\nlarge_loss_load = 0.12").study()
     assert pure_premium(book) == pytest.approx((99 * 100 + 500) * 1.12 / 100)
+    # The excess is 9,500, and the capped cost is 10,400.
+    assert "is 91.3% of the capped cost, and a load of 12% takes its place" in book.notices()["large_losses"]
     assert "dominant_claim" not in book.notices()
 
 
@@ -107,9 +116,9 @@ def test_an_events_claims_are_in_the_base_and_move_no_relativity(book, nothing):
     rows = [(area, day, 100, nothing) for area in areas for day in days] + [("north", days[3], 400, "storm")] * 60
     book.write("policies.csv", "policy,area,year,exposure\nnorth,north,2024,100\nsouth,south,2024,100\n")
     book.write("claims.csv", pd.DataFrame(rows, columns=["policy", "day", "amount", "cat"]).assign(year=2024))
-    book.standard(factors("area"), claims='date = "day"').price()
+    book.standard(factors("area"), claims='date = "day"').study()
     assert "2024-01-28 (62)" in book.notices()["crowded_day"]
-    book.standard(factors("area"), claims='date = "day"\nevent = "cat"').price()
+    book.standard(factors("area"), claims='date = "day"\nevent = "cat"').study()
     assert book.rows("select frequency, pure_premium from rate_table") == [pytest.approx((0.6, 150))] * 2
     assert "60 claims, with 80% of the cost" in book.notices()["events"]
     assert not {"crowded_day", "dispersion"} & book.notices().keys()
@@ -118,5 +127,5 @@ def test_an_events_claims_are_in_the_base_and_move_no_relativity(book, nothing):
 def test_a_book_of_nothing_but_an_event_has_a_flat_rate(book):
     book.write("policies.csv", "policy,area,year,exposure\nA,a,2024,1\nB,b,2024,3\n")
     book.write("claims.csv", "id,policy,year,amount,cat\n1,A,2024,300,\n1,A,2024,100,hail\n")
-    book.standard(factors("area"), claims='event = "cat"\nid = "id"\nrows = "payments"').price()
+    book.standard(factors("area"), claims='event = "cat"\nid = "id"\nrows = "payments"').study()
     assert book.rows("select pure_premium from rate_table") == [(100,), (100,)]

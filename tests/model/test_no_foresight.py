@@ -3,8 +3,9 @@
 import numpy as np
 import pandas as pd
 import pytest
+from held import HeldBook
 
-from books import Book, assert_same_results, factors, random_book
+from books import assert_same_results, factors, random_book
 
 YEAR = 2024
 DATED = """
@@ -48,8 +49,8 @@ def test_later_rows_can_be_changed_or_removed(tmp_path, seed, layout):
     ]
     results = []
     for index, rows in enumerate(versions):
-        book = Book(tmp_path / str(index)).fill(*rows)
-        book.settle(DATED.format(exposure=exposure, claims=joining), factors("area", "kind")).price(YEAR)
+        book = HeldBook(tmp_path / str(index)).fill(*rows)
+        book.settle(DATED.format(exposure=exposure, claims=joining), factors("area", "kind")).study(YEAR)
         results.append(book.results())
     assert_same_results(*results)
 
@@ -59,7 +60,7 @@ def test_how_later_years_developed_does_not_enter_the_chain_ladder(tmp_path, see
     policies, claims = random_book(seed, policies=200, years=range(2021, 2026))
     results = []
     for growth in (1.1, 3):
-        book = Book(tmp_path / str(growth))
+        book = HeldBook(tmp_path / str(growth))
         book.write("policies.csv", policies)
         for valued in range(2021, 2026):
             known = claims[claims["year"] <= valued].rename_axis("id").reset_index()
@@ -70,6 +71,6 @@ def test_how_later_years_developed_does_not_enter_the_chain_ladder(tmp_path, see
             )
         # Valued at its own end, 2023 is at age 0. Claims of the tariff year have a link from that age too.
         chain, top = '[tariff]\ndevelopment = "chain_ladder"', "valuation_date = 2023-12-31"
-        book.standard(factors("area"), chain, top=top, claims='id = "id"').price(YEAR)
+        book.standard(factors("area"), chain, top=top, claims='id = "id"').study(YEAR)
         results.append(book.results())
     assert_same_results(*results)

@@ -1,46 +1,54 @@
 """What must not matter, and what must follow."""
 
 import pytest
+from held import HeldBook
 
-from books import Book, assert_same_results, factors, random_book
+from books import assert_same_results, factors, random_book
 
 SEVERITIES = ["buhlmann_straub", "eb", "ceb"]
 AGE = '[factors.age]\ncolumn = "age"\nbands = [30, 50]\n'
 
 
-@pytest.fixture(params=[pytest.param(case, id=case[1]) for case in enumerate(SEVERITIES)])
-def case(request, tmp_path):
-    """A priced book, and a way to price another with the same model. The sample is small, so that its draw matters."""
+@pytest.fixture
+def other(tmp_path):
+    return HeldBook(tmp_path)
+
+
+@pytest.fixture(scope="module", params=[pytest.param(case, id=case[1]) for case in enumerate(SEVERITIES)])
+def case(request, tmp_path_factory):
+    """A book's results, its model and its rows. The sample is small, so that its draw matters."""
     seed, severity = request.param
     model = f'[model]\nseverity = "{severity}"\n[model.anova]\nsample_size = 40\n'
     policies, claims = random_book(seed)
-    first = Book(tmp_path / "first").fill(policies, claims).standard(model, factors("area", "kind"), AGE)
-    first.price()
-    return first.results(), Book(tmp_path / "second"), model, policies, claims
+    first = (
+        HeldBook(tmp_path_factory.mktemp("first")).fill(policies, claims).standard(model, factors("area", "kind"), AGE)
+    )
+    first.study()
+    return first.results(), model, policies, claims
 
 
-def test_row_order_file_split_and_factor_order_do_not_matter(case):
-    expected, other, model, policies, claims = case
+def test_row_order_file_split_and_factor_order_do_not_matter(case, other):
+    expected, model, policies, claims = case
     for name, rows in (("policies", policies), ("claims", claims)):
         shuffled = rows.sample(frac=1, random_state=1)
         for part in range(3):
             other.write(f"{name}_{part}.csv", shuffled.iloc[part::3, ::-1])
-    other.standard(model, AGE, factors("kind", "area"), claims='overlap = "add"').price()
+    other.standard(model, AGE, factors("kind", "area"), claims='overlap = "add"').study()
     assert_same_results(expected, other.results())
 
 
-def test_the_names_of_factors_do_not_change_the_tariff(case):
-    expected, other, model, policies, claims = case
-    other.fill(policies, claims).standard(model, AGE, factors("kind"), '[factors.zone]\ncolumn = "area"').price()
+def test_the_names_of_factors_do_not_change_the_tariff(case, other):
+    expected, model, policies, claims = case
+    other.fill(policies, claims).standard(model, AGE, factors("kind"), '[factors.zone]\ncolumn = "area"').study()
     table = other.results()["rate_table"].rename(columns={"zone": "area"})
     assert_same_results({"rate_table": table}, expected)
 
 
-def test_doubling_the_amounts_doubles_the_premiums(case):
-    expected, other, model, policies, claims = case
+def test_doubling_the_amounts_doubles_the_premiums(case, other):
+    expected, model, policies, claims = case
     other.fill(policies, claims.assign(amount=2 * claims["amount"])).standard(
         model, factors("area", "kind"), AGE
-    ).price()
+    ).study()
     table = other.results()["rate_table"]
     table[["severity", "pure_premium", "premium", "indicated_pure_premium", "indicated_premium"]] /= 2
     assert_same_results({"rate_table": table}, expected)
@@ -50,7 +58,7 @@ def test_the_thread_count_does_not_matter(tmp_path):
     policies, claims = random_book(policies=90_000)  # Enough rows for DuckDB to share them out.
     results = []
     for threads in (1, 4):
-        book = Book(tmp_path / str(threads)).fill(policies, claims)
-        book.standard(f"[duckdb]\nthreads = {threads}", factors("area", "kind"), AGE).price()
+        book = HeldBook(tmp_path / str(threads)).fill(policies, claims)
+        book.standard(f"[duckdb]\nthreads = {threads}", factors("area", "kind"), AGE).study()
         results.append(book.results())
     assert_same_results(*results)

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from held import HeldBook
 
 from books import factors, random_book
 from ratewright.estimators import anova
@@ -23,9 +24,14 @@ CELLS = """
 """
 
 
+@pytest.fixture
+def book(tmp_path):
+    return HeldBook(tmp_path)
+
+
 def test_aggregated_cells_give_example_18_4_and_a_balanced_tariff(book):
     book.write("cells.csv", CELLS)
-    run = book.settle(TOTALS, 'claim_count = "claims"\nclaim_amount = "cost"', factors("area")).price()
+    run = book.settle(TOTALS, 'claim_count = "claims"\nclaim_amount = "cost"', factors("area")).study()
     assert run.year == 2025
     estimates = "select estimate from estimates where measure = 'pure_premium' and factor = 'area' and method = '{}'"
     for method in ("buhlmann_straub", "normal_normal"):
@@ -36,7 +42,7 @@ def test_aggregated_cells_give_example_18_4_and_a_balanced_tariff(book):
 
 def test_counts_alone_give_frequency_alone(book):
     book.write("cells.csv", CELLS)
-    book.settle(TOTALS, 'claim_count = "claims"', factors("area")).price()
+    book.settle(TOTALS, 'claim_count = "claims"', factors("area")).study()
     assert book.rows("select severity, pure_premium from base_rates") == [(None, None)]
     assert book.rows("select distinct measure from estimates") == [("frequency",)]
     assert "frequency alone" in book.notices()["partial_tariff"]
@@ -44,22 +50,22 @@ def test_counts_alone_give_frequency_alone(book):
 
 def test_amounts_alone_give_pure_premium_alone(book):
     book.write("cells.csv", CELLS)
-    book.settle(TOTALS, 'claim_amount = "cost"', factors("area")).price()
+    book.settle(TOTALS, 'claim_amount = "cost"', factors("area")).study()
     assert book.query("from rate_table")["premium"].tolist() == pytest.approx([203.9143, 179.5855])
     assert book.rows("select frequency, severity from base_rates") == [(None, None)]
 
 
 def test_exposure_alone_gives_no_rates_and_says_so(book):
     book.write("cells.csv", CELLS)
-    book.settle(TOTALS, factors("area")).price()
+    book.settle(TOTALS, factors("area")).study()
     assert book.rows("select area, exposure, premium from rate_table") == [("a", 110, None), ("b", 315, None)]
     assert "no rates" in book.notices()["partial_tariff"]
 
 
 def claims_only(book, amounts, *sections):
-    rows = [(level, amount) for level, each in amounts.items() for amount in each]
+    rows = [(level, amount) for level, sizes in amounts.items() for amount in sizes]
     book.write("claims.csv", pd.DataFrame(rows, columns=["area", "amount"]))
-    book.settle('[claims]\nfiles = ["claims.csv"]\nyear = 2024\namount = "amount"', factors("area"), *sections).price()
+    book.settle('[claims]\nfiles = ["claims.csv"]\nyear = 2024\namount = "amount"', factors("area"), *sections).study()
     return dict(book.rows("select area, severity from rate_table"))
 
 
@@ -104,7 +110,7 @@ def test_log_severity_matches_the_hand_calculation_in_the_estimates_and_the_tari
     by_hand = {"eb": [2.131620, 4.050623, 5.969626, 8.848131], "ceb": [1.940073, 3.976951, 6.013829, 9.069147]}
     severities = claims_only(
         book,
-        {level: np.exp(each) for level, each in logs.items()},
+        {level: np.exp(values) for level, values in logs.items()},
         f'[model]\nseverity = "{method}"\nlarge_loss_quantile = 1\n[model.anova]\nmin_claims = 3',
         "[priors.area]\nlog_mean = 5\nlog_between = 4\nlog_within = 3",
     )
@@ -135,17 +141,17 @@ def test_of_rows_with_totals_only_single_claims_are_log_claims(book):
     rows = [(area, 2024, 1, 1, cost) for area, cost in single] + [("a", 2024, 1, 2, 9000), ("b", 2024, 1, 0, 0)]
     book.write("cells.csv", pd.DataFrame(rows, columns=["area", "year", "exposure", "claims", "cost"]))
     book.settle(TOTALS, 'claim_count = "claims"\nclaim_amount = "cost"\n[model.anova]\nmin_claims = 2', factors("area"))
-    book.price()
+    book.study()
     expected = anova([area for area, _ in single], np.log([cost for _, cost in single])).table["ceb"]
-    found = book.query("from estimates where method = 'ceb' and measure = 'log_severity'")
-    assert found["estimate"].tolist() == pytest.approx(expected.tolist())
+    estimates = book.query("from estimates where method = 'ceb' and measure = 'log_severity'")
+    assert estimates["estimate"].tolist() == pytest.approx(expected.tolist())
 
 
 def test_stated_priors_reproduce_the_papers_tables_for_the_whole_book(book):
     counts, costs = [24954, 23166, 19402, 18658, 19142, 20618], [2112000, 2140000, 1955000, 2315000, 2280000, 2035000]
     book.write("cells.csv", pd.DataFrame({"year": range(2006, 2012), "exposure": 1, "claims": counts, "cost": costs}))
     prior = "[priors.portfolio]\nalpha = 8400\nbeta = 0.4\nmean = 2.1e6\nprior_sd = 1.5e5\nprocess_sd = 1.35e5"
-    book.settle(TOTALS, 'claim_count = "claims"\nclaim_amount = "cost"', prior).price()
+    book.settle(TOTALS, 'claim_count = "claims"\nclaim_amount = "cost"', prior).study()
     updates = book.query("from yearly_updates order by experience_year").groupby("method")["estimate"]
     assert updates.get_group("poisson_gamma").round().tolist() == [23824, 23550, 22330, 21495, 21060, 20991]
     assert updates.get_group("normal_normal").round().tolist() == [2106630, 2118505, 2075591, 2125364, 2151979, 2134802]
@@ -153,14 +159,14 @@ def test_stated_priors_reproduce_the_papers_tables_for_the_whole_book(book):
 
 def test_an_absent_year_leaves_a_level_where_it_was_and_the_whole_book_takes_its_running_mean(book):
     book.write("cells.csv", CELLS)
-    book.settle(TOTALS, 'claim_count = "claims"', factors("area"), "[priors.area]\nalpha = 2\nbeta = 20").price()
+    book.settle(TOTALS, 'claim_count = "claims"', factors("area"), "[priors.area]\nalpha = 2\nbeta = 20").study()
     rows = book.rows("select experience_year, weight, observed, estimate from yearly_updates where level = 'a'")
     assert rows == [(2022, 0, None, 0.1), (2023, 50, 0.2, 12 / 70), (2024, 60, 13 / 60, 25 / 130)]
     assert book.yearly("estimate") == pytest.approx({2022: 36 / 100, 2023: 88 / 260, 2024: 131 / 425})
 
 
 def test_relativities_average_one_and_multiply_out_to_the_rate_table(book):
-    book.fill(*random_book()).standard(factors("area", "kind")).price()
+    book.fill(*random_book()).standard(factors("area", "kind")).study()
     means = book.query(
         "select sum(exposure * frequency) / sum(exposure), sum(claims * severity) / sum(claims)"
         " from relativities group by factor"
@@ -179,7 +185,7 @@ def test_one_level_one_year_and_a_level_with_no_claims_are_priced_with_notices(b
         "policy,year,exposure,area,fuel\n1,2024,1,a,petrol\n2,2024,1,a,petrol\n3,2024,2,b,petrol\n",
         "policy,year,amount\n1,2024,100\n2,2024,300\n",
     )
-    book.standard(factors("area", "fuel")).price()
+    book.standard(factors("area", "fuel")).study()
     assert book.value("select sum(exposure * premium) from rate_table") == pytest.approx(400)
     assert book.value("select min(premium) from rate_table") > 0
     assert book.rows("select frequency, severity from relativities where factor = 'fuel'") == [(1, 1)]
@@ -188,14 +194,14 @@ def test_one_level_one_year_and_a_level_with_no_claims_are_priced_with_notices(b
 
 def test_a_book_with_no_claims_has_no_premium_rather_than_a_free_one(book):
     book.fill("policy,year,exposure,area\n1,2023,1,a\n2,2024,1,b\n1,2024,1,a\n", "policy,year,amount\n")
-    book.standard(factors("area")).price()
+    book.standard(factors("area")).study()
     assert book.rows("select distinct frequency, severity, premium from rate_table") == [(0, None, None)]
     assert {"no_claims", "empty_file"} <= book.notices().keys()
 
 
 def test_claims_on_no_exposure_and_costs_with_no_claims_stay_in_the_balance(book):
     book.write("cells.csv", CELLS + "    c,2024,0,2,700\n    a,2022,5,0,300\n")
-    book.settle(TOTALS, 'claim_count = "claims"\nclaim_amount = "cost"', factors("area")).price()
+    book.settle(TOTALS, 'claim_count = "claims"\nclaim_amount = "cost"', factors("area")).study()
     [totals] = book.rows("select sum(exposure * frequency), sum(exposure * premium) from rate_table")
     assert totals == pytest.approx((133, 80_000))
     assert {"claims_without_exposure", "cost_without_claims"} <= book.notices().keys()
@@ -204,7 +210,7 @@ def test_claims_on_no_exposure_and_costs_with_no_claims_stay_in_the_balance(book
 def test_bands_hold_their_lower_edge_and_an_empty_value_is_missing(book):
     ages = ["17.9", "18", "24.99", "25", "1e3", "", " ", "-4"]
     book.write("cells.csv", pd.DataFrame({"age": ages, "year": 2024, "exposure": 2 ** np.arange(8)}))
-    book.settle(TOTALS, '[factors.age]\ncolumn = "age"\nbands = [18, 25, 1e6]').price()
+    book.settle(TOTALS, '[factors.age]\ncolumn = "age"\nbands = [18, 25, 1e6]').study()
     assert book.rows("select level, exposure from relativities order by position") == [
         ("(-inf, 18)", 129), ("[18, 25)", 6), ("[25, 1000000)", 24), ("(missing)", 96)
     ]  # fmt: skip
@@ -212,7 +218,7 @@ def test_bands_hold_their_lower_edge_and_an_empty_value_is_missing(book):
 
 def test_levels_are_trimmed_text_in_natural_order(book):
     book.write("cells.csv", "area,year,exposure\n10,2024,1\n007,2024,2\n7 ,2024,4\n7,2024,8\n,2024,16\nNA,2024,32\n")
-    book.settle(TOTALS, factors("area")).price()
+    book.settle(TOTALS, factors("area")).study()
     assert book.rows("select level, exposure from relativities order by position") == [
         ("007", 2), ("7", 12), ("10", 1), ("NA", 32), ("(missing)", 16)
     ]  # fmt: skip
@@ -220,7 +226,7 @@ def test_levels_are_trimmed_text_in_natural_order(book):
 
 def test_dispersion_is_taken_over_policies(book):
     policies = "policy,year,exposure\n1,2023,1\n1,2024,1\n2,2024,1\n3,2024,1\n"
-    book.fill(policies, "policy,year,amount\n" + "1,2023,5\n1,2024,5\n" * 12).standard().price()
+    book.fill(policies, "policy,year,amount\n" + "1,2023,5\n1,2024,5\n" * 12).standard().study()
     # Expected 12, 6 and 6, against 24, 0 and 0.
     assert book.value("select value from parameters where name = 'dispersion'") == pytest.approx((144 + 36 + 36) / 24)
     assert "dispersion" in book.notices()
@@ -228,7 +234,7 @@ def test_dispersion_is_taken_over_policies(book):
 
 def test_a_fit_that_has_not_settled_says_so(book, monkeypatch):
     monkeypatch.setattr("ratewright.estimators.joint.cycle.MAX_SWEEPS", 2)
-    book.fill(*random_book()).standard(factors("area", "kind")).price()
+    book.fill(*random_book()).standard(factors("area", "kind")).study()
     assert "frequency was still moving" in book.notices()["not_converged"]
 
 
@@ -236,7 +242,7 @@ def test_more_combinations_of_levels_than_64_bits_hold_are_priced(book):
     random, names = np.random.default_rng(0), [f"f{number}" for number in range(13)]
     rows = pd.DataFrame({name: random.permutation(120) % 40 for name in names}).assign(year=2024, exposure=1, claims=1)
     book.write("cells.csv", rows)
-    book.settle(TOTALS, 'claim_count = "claims"\nclaim_amount = "claims"', factors(*names)).price()
+    book.settle(TOTALS, 'claim_count = "claims"\nclaim_amount = "claims"', factors(*names)).study()
     assert sorted(book.rows(f"select {', '.join(names)} from rate_table")) == sorted(
         map(tuple, rows[names].astype(str).to_numpy())
     )

@@ -3,10 +3,16 @@
 import numpy as np
 import pandas as pd
 import pytest
+from held import HeldBook
 from simulated import ROWS, accidents, dated, pure_premium, written
 
-from books import Book, factors
+from books import factors
 from ratewright.common.errors import SettingsError
+
+
+@pytest.fixture
+def book(tmp_path):
+    return HeldBook(tmp_path)
 
 
 def yearly(book, costs, *settings, claims=10_000):
@@ -14,7 +20,7 @@ def yearly(book, costs, *settings, claims=10_000):
     counts = np.broadcast_to(claims, len(costs))
     rows = pd.DataFrame({"year": 2020 + np.arange(len(costs)), "e": 10_000, "n": counts, "cost": counts * costs})
     book.write("rows.csv", rows)
-    book.settle(ROWS, "[tariff]", *settings).price()
+    book.settle(ROWS, "[tariff]", *settings).study()
     return book.value("select pure_premium from base_rates")
 
 
@@ -28,13 +34,13 @@ def yearly(book, costs, *settings, claims=10_000):
     ],
 )
 def test_the_rate_is_the_cost_of_the_policies_that_are_written_on_it(book, months, on, effective, cut, trend):
-    policies = written("2021-01-01", cut, months, on, each=400 if on else 2)
+    policies = written("2021-01-01", cut, months, on, daily=400 if on else 2)
     claims = accidents(policies, trend=0.12)
     book.fill(policies, claims[claims["day"] <= cut])
-    dated(book, f'[tariff]\nseverity_trend = {trend}\neffective = "{effective}"').price(2025)
+    dated(book, f'[tariff]\nseverity_trend = {trend}\neffective = "{effective}"').study(2025)
 
     first = pd.Timestamp(f"2025-{effective}")
-    coming = written(first, first + pd.DateOffset(years=1, days=-1), months, on, each=400 if on else 2)
+    coming = written(first, first + pd.DateOffset(years=1, days=-1), months, on, daily=400 if on else 2)
     assert pure_premium(book) == pytest.approx(accidents(coming, trend=0.12)["amount"].mean(), rel=0.004)
 
 
@@ -42,7 +48,7 @@ def test_the_rate_is_the_cost_of_the_policies_that_are_written_on_it(book, month
 def test_accident_year_2011_is_trended_to_2015_as_werner_and_modlin_do(book, months, length):
     policies = written("2010-01-01", "2014-12-31", months)
     book.fill(policies, accidents(policies).query("day < '2015-01-01'"))
-    dated(book, "[tariff]\nfrequency_trend = 0.1").price(2015)
+    dated(book, "[tariff]\nfrequency_trend = 0.1").study(2015)
     [(years, factor)] = book.rows("select trend_years, frequency_trend from year_factors where experience_year = 2011")
     assert (years, factor) == pytest.approx((length, 1.1**length), rel=1e-3)
 
@@ -67,7 +73,7 @@ def test_policies_that_are_cut_at_new_year_are_trended_as_whole_ones(book):
     new_year = pd.to_datetime((policies["year"] + 1).astype(str))
     rows = pd.concat([policies.assign(end=new_year), policies.assign(start=new_year).query("start < end")])
     book.fill(rows, accidents(policies, trend=0.12).query("day < '2025-01-01'"))
-    dated(book, "[tariff]\nseverity_trend = 0.12").price()
+    dated(book, "[tariff]\nseverity_trend = 0.12").study()
     assert pure_premium(book) == pytest.approx(300, rel=0.004)
     assert "cut at 1 January" in book.notices()["split_terms"]
 
@@ -93,13 +99,13 @@ def test_a_level_that_grows_under_inflation_is_no_dearer(book, severity, frequen
     counts = (0.3 * cells["exposure"] * frequency ** (cells["year"] - 2020)).round()
     claims = cells.loc[cells.index.repeat(counts)]
     amounts = 1000 * severity ** (claims["year"] - 2020) * np.resize([0.5, 1, 1.5], len(claims))
-    book.fill(cells, claims.assign(amount=amounts)).standard(factors("area")).price()
+    book.fill(cells, claims.assign(amount=amounts)).standard(factors("area")).study()
     assert pure_premium(book, "area = 'new'") == pytest.approx(pure_premium(book, "area = 'old'"), rel=0.005)
     assert pure_premium(book) == pytest.approx(amounts.sum() / cells["exposure"].sum(), rel=1e-9)
     terms = book.query("select frequency_term * severity_term as term from year_factors order by experience_year")
     assert terms["term"].pct_change()[1:].to_numpy() == pytest.approx(0.15, abs=0.005)
 
-    book.standard(factors("area"), "[model]\nyear_term = false").price()
+    book.standard(factors("area"), "[model]\nyear_term = false").study()
     assert pure_premium(book, "area = 'new'") > 1.25 * pure_premium(book, "area = 'old'")
 
 
@@ -129,9 +135,9 @@ def test_a_level_that_grows_under_inflation_is_no_dearer(book, severity, frequen
         ('[model]\ncomplement = "current"', r"complement .* needs .* \[current\]"),
     ],
 )
-def test_a_bad_setting_stops_with_its_key_and_cause(tmp_path, setting, cause):
+def test_a_bad_setting_stops_with_its_key_and_cause(book, setting, cause):
     with pytest.raises(SettingsError, match=cause):
-        yearly(Book(tmp_path), np.array([80, 100]), setting)
+        yearly(book, np.array([80, 100]), setting)
 
 
 def test_a_setting_that_the_book_cannot_use_says_why(book):

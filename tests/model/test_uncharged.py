@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from covered import covered_book, settled
 from exported import assert_the_script_equals_quote
+from held import HeldBook
 from simulated import ROWS
 
 from books import factors, random_book
@@ -14,6 +15,11 @@ from ratewright.flows import backtest
 from ratewright.rating import quote
 
 UNCHARGED = "charged = false\n"
+
+
+@pytest.fixture
+def book(tmp_path):
+    return HeldBook(tmp_path)
 
 
 def proxy_book(book):
@@ -27,10 +33,10 @@ def proxy_book(book):
 
 def test_its_neighbour_gets_its_own_true_relativity_and_the_total_holds(book):
     rows = proxy_book(book)
-    book.settle(ROWS, factors("car", "sex"), UNCHARGED).price()
-    rates = quote(book.portfolio, rows[["car", "e"]])
+    book.settle(ROWS, factors("car", "sex"), UNCHARGED).study()
+    rates = book.quote(rows[["car", "e"]])
     assert rates["rate_pure_premium"][0] / rates["rate_pure_premium"][1] == pytest.approx(1.2, rel=2e-3)
-    assert [rates["e"] @ rates[f"rate_{each}"] for each in ("frequency", "pure_premium")] == pytest.approx(
+    assert [rates["e"] @ rates[f"rate_{measure}"] for measure in ("frequency", "pure_premium")] == pytest.approx(
         [rows["n"].sum(), rows["cost"].sum()]
     )
     assert "sex" not in book.query("from rate_table")
@@ -54,7 +60,7 @@ def test_no_limit_against_an_earlier_edition_brings_it_back(book, cli, tmp_path,
         (2024, "[factors.body]\ncolumn = 'kind'\n" + UNCHARGED),
         (2025, ""),
     ):
-        age = "[factors.age]\ncolumn = 'age'\nbands = [40]" * (retires and year < 2024)
+        age = "[factors.age]\ncolumn = 'age'\nbands = [40]" if retires and year < 2024 else ""
         rest = "[tariff]\nmax_change = 0.01", age, last
         run = (settled(book, *rest, rated=["area"]) if has_covers else book.standard(factors("area"), *rest)).price(
             year

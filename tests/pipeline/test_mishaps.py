@@ -11,22 +11,29 @@ from pathlib import Path
 
 import duckdb
 import pytest
+from held import HeldBook
 from kills import AIMS, kills
 
-from books import Book, assert_same_results, command, factors, random_book
+from books import assert_same_results, command, factors, random_book
 from ratewright.common.errors import DataError, RatewrightError, TransientError
 from ratewright.extracts.sources import loading
 from ratewright.warehouse.opening import writing
 
 
-@pytest.fixture
-def book(book):
+@pytest.fixture(scope="module")
+def priced(tmp_path_factory):
+    book = HeldBook(tmp_path_factory.mktemp("priced"))
     book.fill(*random_book()).standard(factors("area", "kind")).price()
     return book
 
 
+@pytest.fixture
+def book(priced, tmp_path):
+    return priced.copy(tmp_path)
+
+
 def test_seeded_kills_leave_whole_results_and_need_no_repair(tmp_path):
-    assert {aim for aim, *_ in kills(tmp_path, 8, seed=1)} == set(AIMS)
+    assert {aim for aim, *_ in kills(tmp_path, 12, seed=1)} == set(AIMS)
 
 
 def test_a_full_disk_is_a_plain_error_and_the_next_run_needs_no_repair(book, tmp_path):
@@ -42,9 +49,9 @@ def test_a_full_disk_is_a_plain_error_and_the_next_run_needs_no_repair(book, tmp
     assert (outcome.code, "Traceback" in outcome.err) == (1, False)
     assert "too large" in outcome.err
     assert_same_results(old, book.results())
-    undisturbed = Book(tmp_path / "other").fill(*bigger).standard(factors("area", "kind"))
-    for each in (book, undisturbed):
-        each.price()
+    undisturbed = HeldBook(tmp_path / "other").fill(*bigger).standard(factors("area", "kind"))
+    book.price()
+    undisturbed.study()
     assert_same_results(undisturbed.results(), book.results())
 
 

@@ -1,18 +1,25 @@
-"""A large book's files and years go two at a time, and its rates are published once. No result may show it."""
+"""A large book's files, years and fits go two at a time, and its rates are published once. No result may show it."""
 
+import operator
 import threading
 import time
 import zipfile
+from collections import defaultdict
+from contextlib import suppress
+from functools import partial
 
 import duckdb
 import pytest
+from covered import covered_book, settled
+from held import HeldBook
 
-from books import Book, assert_same_results, factors, random_book
+from books import assert_same_results, factors, random_book
 from ratewright.common.errors import DataError, PartialError
+from ratewright.common.threads import shared_out
 from ratewright.extracts import validation
 from ratewright.extracts.sources import loading
 from ratewright.flows import backfill
-from ratewright.pipeline import ingestion
+from ratewright.pipeline import fitting, ingestion
 from ratewright.portfolio.loading import load_portfolio
 from ratewright.warehouse.opening import writing
 from ratewright.warehouse.results import publishing
@@ -20,10 +27,13 @@ from ratewright.warehouse.store import cache
 from ratewright.warehouse.store.threads import side_by_side
 
 YEARS = (2021, 2022, 2023)
+ONE_THREAD = "[duckdb]\nthreads = 1"
+SHARERS = {"measures": "model.fit.measures", "cells": "model.data.cells", "sums": "model.data.experience"}
+"""The modules that share out frequency beside severity, the years' rows among cells, and the years' sums."""
 
 
 def yearly_files(folder):
-    book, (policies, claims) = Book(folder), random_book(years=YEARS)
+    book, (policies, claims) = HeldBook(folder), random_book(years=YEARS)
     for year in YEARS:
         book.write(f"policies_{year}.csv", policies[policies["year"] == year])
         book.write(f"claims_{year}.csv", claims[claims["year"] == year])
@@ -64,9 +74,9 @@ def test_a_backfill_gives_the_loads_and_rates_of_one_step_at_a_time(tmp_path, re
 
 def test_a_huge_book_saves_memory_and_has_the_same_rates(tmp_path, monkeypatch):
     plain, huge = yearly_files(tmp_path / "plain"), yearly_files(tmp_path / "huge")
-    plain.price()
+    plain.study()
     monkeypatch.setattr("ratewright.facts.matching.book._HUGE", 0)
-    huge.price()
+    huge.study()
     assert_same_results(plain.results(), huge.results())
 
 
@@ -141,3 +151,86 @@ def test_published_rates_are_reused_only_from_an_untouched_file_with_the_same_fa
     book.standard(factors("area", "kind", "age")).price()
     assert book.rows("select run_id, count(age) > 0 from rate_table group by 1 order by 1") == [(1, False), (4, True)]
     assert fresh == [True, False, True, True]
+
+
+class Watch:
+    """Records which threads do each kind of work in a pricing."""
+
+    def __init__(self):
+        self.threads = defaultdict(set)
+        self.started = []
+        self.pairs = set()
+        """The kinds of work of which two jobs were under way at the same moment."""
+
+    def recording(self, kind, function):
+        def recorded(*arguments, **options):
+            self.threads[kind].add(threading.current_thread())
+            return function(*arguments, **options)
+
+        return recorded
+
+    def pairing(self, kind, function):
+        """Hold the first call until a second begins, so that one quick thread cannot take every job."""
+        meeting = threading.Barrier(2, action=partial(self.pairs.add, kind))
+
+        def paired(*arguments):
+            if kind not in self.pairs:
+                with suppress(threading.BrokenBarrierError):
+                    meeting.wait(timeout=20)
+            return function(*arguments)
+
+        return paired
+
+
+def watched_study(book, *, paired=()):
+    """Price a book, and return where its work was done. Each kind of work in `paired` waits for its like."""
+    watch = Watch()
+    start = threading.Thread.start
+
+    def sharing(kind, jobs, rows):
+        run = watch.recording(kind, operator.call)
+        if kind in paired and len(jobs) > 1:
+            run = watch.pairing(kind, run)
+        return shared_out([partial(run, job) for job in jobs], rows)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(threading.Thread, "start", lambda thread: watch.started.append(thread) or start(thread))
+        for name in ("fit_cover", "estimate_credibility", "rate_bonus_malus"):
+            function = watch.recording(name, getattr(fitting, name))
+            patch.setattr(fitting, name, watch.pairing(name, function) if name in paired else function)
+        for kind, module in SHARERS.items():
+            patch.setattr(f"ratewright.{module}.shared_out", partial(sharing, kind))
+        book.study()
+    return watch
+
+
+def assert_all_on_this_thread(watch):
+    kinds = ["fit_cover", "estimate_credibility", "rate_bonus_malus", *SHARERS]
+    assert watch.threads == {kind: {threading.current_thread()} for kind in kinds}
+    assert watch.started == []
+
+
+def test_two_covers_are_fitted_at_once_unless_threads_is_1_and_their_rates_are_the_same(tmp_path):
+    free, bounded = (HeldBook(tmp_path / name).fill(*covered_book()) for name in ("free", "bounded"))
+    watch = watched_study(settled(free), paired=["fit_cover"])
+    assert watch.pairs == {"fit_cover"}
+    assert len(watch.threads["fit_cover"]) == 2
+    assert_all_on_this_thread(watched_study(settled(bounded, ONE_THREAD)))
+    tables = ["cover_base_rates", "cover_relativities", "cover_estimates", "bonus_malus_rates"]
+    assert_same_results(free.results(also=tables), bounded.results(also=tables))
+
+
+def test_a_small_books_estimates_go_in_the_background_and_its_fit_stays_on_one_thread(tmp_path):
+    watch = watched_study(yearly_files(tmp_path))
+    for kind in ("estimate_credibility", "rate_bonus_malus"):
+        [thread] = watch.threads[kind]
+        assert thread is not threading.current_thread(), kind
+    assert watch.threads["fit_cover"] == watch.threads["measures"] == {threading.current_thread()}
+
+
+def test_a_large_books_measures_and_years_share_two_threads_unless_threads_is_1_and_its_rates_are_the_same(tmp_path):
+    rows = random_book(policies=70_000)  # Work is shared out from 200,000 rows on.
+    free, bounded = (HeldBook(tmp_path / name).fill(*rows) for name in ("free", "bounded"))
+    assert watched_study(free.standard(factors("area", "kind")), paired=SHARERS).pairs == {*SHARERS}
+    assert_all_on_this_thread(watched_study(bounded.standard(factors("area", "kind"), ONE_THREAD)))
+    assert_same_results(free.results(also=["bonus_malus_rates"]), bounded.results(also=["bonus_malus_rates"]))

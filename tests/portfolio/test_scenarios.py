@@ -64,10 +64,10 @@ def test_each_path_starts_from_the_file_that_states_it(book):
 
 def test_a_portfolio_that_extends_a_house_style_keeps_its_own_folder(book):
     book.write("house.toml", "[tariff]\nexpense_ratio = 0.2")
-    own = Book(book.folder / "motor").fill(*random_book(policies=50))
-    own.standard(top='extends = "../house.toml"').price()
-    assert own.value("select premium / pure_premium from base_rates") == pytest.approx(1.25)
-    assert own.rows("select path from loads order by 1") == [("claims.csv",), ("policies.csv",)]
+    motor = Book(book.folder / "motor").fill(*random_book(policies=50))
+    motor.standard(top='extends = "../house.toml"').study()
+    assert motor.value("select premium / pure_premium from base_rates") == pytest.approx(1.25)
+    assert motor.rows("select path from loads order by 1") == [("claims.csv",), ("policies.csv",)]
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,10 @@
 """Change limits and dislocation rate the same rows under both editions, whatever has become of the factors."""
 
+from functools import cache
+
 import numpy as np
 import pytest
+from held import HeldBook
 
 from books import factors, random_book
 from ratewright.pipeline.reproduction import reproduce
@@ -17,19 +20,35 @@ CHANGES = {
 }
 
 
-@pytest.fixture
-def policies(book):
+def zoned_book():
     """`zone` has the names of the areas, for other policies. The young have three times the claims."""
     rows, claims = random_book(policies=900)
     rows["zone"] = np.array(list("EDCBA"))[rows["policy"].str[1:].astype(int) % 5]
     is_young = claims["policy"].isin(rows["policy"][rows["age"] < 30])
-    book.fill(rows, claims.loc[claims.index.repeat(1 + 2 * is_young)])
-    return rows
+    return rows, claims.loc[claims.index.repeat(1 + 2 * is_young)]
 
 
-def priced(book, change, *more):
-    book.standard(CHANGES[change][0]).price(2023)
-    return book.standard(CHANGES[change][1], *more).price(2024)
+@pytest.fixture
+def policies():
+    return zoned_book()[0]
+
+
+@pytest.fixture
+def book(tmp_path):
+    return HeldBook(tmp_path).fill(*zoned_book())
+
+
+@pytest.fixture(scope="module")
+def priced_for_2023(tmp_path_factory):
+    """Give a new copy of the book, with an edition for 2023 under some factors."""
+
+    @cache
+    def original(settings):
+        book = HeldBook(tmp_path_factory.mktemp("original")).fill(*zoned_book())
+        book.standard(settings).price(2023)
+        return book
+
+    return lambda settings: original(settings).copy(tmp_path_factory.mktemp("copy"))
 
 
 def premiums(book, rows, year):
@@ -37,8 +56,10 @@ def premiums(book, rows, year):
 
 
 @pytest.mark.parametrize("change", CHANGES)
-def test_no_policy_moves_past_the_limit_and_the_total_holds(book, policies, change):
-    run = priced(book, change, LIMIT)
+def test_no_policy_moves_past_the_limit_and_the_total_holds(priced_for_2023, policies, change):
+    old_factors, new_factors = CHANGES[change]
+    book = priced_for_2023(old_factors)
+    run = book.standard(new_factors, LIMIT).price(2024)
     before, after, exposure = premiums(book, policies, 2023), premiums(book, policies, 2024), policies["exposure"]
     assert exposure @ after == pytest.approx(
         book.value("select sum(cost) from year_factors where year = 2024"), rel=1e-9
@@ -54,8 +75,10 @@ def test_no_policy_moves_past_the_limit_and_the_total_holds(book, policies, chan
 
 
 @pytest.mark.parametrize("change", CHANGES)
-def test_dislocation_is_that_of_each_policys_two_quotes(book, policies, change):
-    priced(book, change)
+def test_dislocation_is_that_of_each_policys_two_quotes(priced_for_2023, policies, change):
+    old_factors, new_factors = CHANGES[change]
+    book = priced_for_2023(old_factors)
+    book.standard(new_factors).price(2024)
     moves = premiums(book, policies, 2024) / premiums(book, policies, 2023) - 1
     edges = [-np.inf, -0.2, -0.1, -0.05, -0.02, 0.02, 0.05, 0.1, 0.2, np.inf]
     bands = book.query("from dislocation order by position")
@@ -63,14 +86,16 @@ def test_dislocation_is_that_of_each_policys_two_quotes(book, policies, change):
     assert bands["caution"].isna().all()
 
 
-def test_without_a_retired_column_the_cells_mean_stands_in_and_the_notice_gives_the_share(book, policies):
-    priced(book, "re-pointed", LIMIT)
+def test_without_a_retired_column_the_cells_mean_stands_in_and_the_notice_gives_the_share(priced_for_2023, policies):
+    old_factors, new_factors = CHANGES["re-pointed"]
+    book = priced_for_2023(old_factors)
+    book.standard(new_factors, LIMIT).study(2024)
     before, exposure = premiums(book, policies, 2023), policies["exposure"]
     means = (exposure * before).groupby(policies["zone"]).transform("sum") / exposure.groupby(
         policies["zone"]
     ).transform("sum")
     [(rebalance, lower, upper)] = book.rows("select rebalance, lower, upper from limit_steps where step_year = 2024")
-    bare = quote(book.portfolio, policies[["zone"]])
+    bare = book.quote(policies[["zone"]])
     expected = (rebalance * bare["rate_frequency"] * bare["rate_severity"]).clip(lower * means, upper * means)
     assert bare["rate_premium"].to_numpy() == pytest.approx(expected.to_numpy(), rel=1e-12)
     share = exposure[~(expected / before).between(lower, upper)].sum() / exposure.sum()
@@ -122,23 +147,22 @@ def test_a_renamed_column_is_followed_into_cells_that_were_never_seen(book, poli
     assert reproduce(book.warehouse, run.run_id).differences == []
 
 
-def test_a_retired_column_that_is_left_empty_is_noticed(book, policies):
-    book.standard(factors("kind", "area")).price(2023)
+def test_a_retired_column_that_is_left_empty_is_noticed(priced_for_2023, policies):
+    book = priced_for_2023(factors("kind", "area"))
     is_late = policies["year"] == 2023
     book.write("policies.csv", policies.assign(area=policies["area"].mask(is_late)))
-    book.standard(factors("kind"), LIMIT).price(2024)
+    book.standard(factors("kind"), LIMIT).study(2024)
     share = 100 * policies["exposure"][is_late].sum() / policies["exposure"].sum()
     assert f"now empty for {share:.3g}% of the exposure" in book.notices()["limit_approximate"]
 
 
-@pytest.mark.usefixtures("policies")
 @pytest.mark.parametrize(
     ("before", "after", "pair"),
     [(factors("age"), AGE + "[30]", "age=(-inf, 30)"), (*CHANGES["regrouped"], "area=LOW")],
     ids=["band", "group"],
 )
-def test_explaining_a_band_or_a_group_uses_the_cells_mean(book, cli, before, after, pair):
-    book.standard(before).price(2023)
+def test_explaining_a_band_or_a_group_uses_the_cells_mean(priced_for_2023, cli, before, after, pair):
+    book = priced_for_2023(before)
     book.standard(after, LIMIT).price(2024)
     factor, level = pair.lower().split("=")
     mean = book.value(f"select previous_pure_premium from rate_table where year = 2024 and {factor} = '{level}'")

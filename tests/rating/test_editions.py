@@ -6,17 +6,31 @@ import shutil
 import duckdb
 import pandas as pd
 import pytest
+from held import HeldBook
 
-from books import Book, assert_same_results, factors, random_book
+from books import assert_same_results, factors, random_book
 from ratewright.demo.book import simulate
 from ratewright.flows import backfill
 from ratewright.rating import quote
 
 
 @pytest.fixture
-def book(book, monkeypatch):
-    monkeypatch.chdir(book.folder)
-    return book.fill(*random_book()).standard(factors("area", "kind"))
+def book(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    return HeldBook(tmp_path).fill(*random_book()).standard(factors("area", "kind"))
+
+
+@pytest.fixture(scope="module")
+def first_edition(tmp_path_factory):
+    book = HeldBook(tmp_path_factory.mktemp("first_edition"))
+    book.fill(*random_book()).standard(factors("area", "kind")).price()
+    return book
+
+
+@pytest.fixture
+def priced(first_edition, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    return first_edition.copy(tmp_path)
 
 
 def late_claim(book, name="claims_late.csv", amount=90_000):
@@ -26,7 +40,8 @@ def late_claim(book, name="claims_late.csv", amount=90_000):
 
 def test_ten_years_one_at_a_time_give_the_tariffs_of_one_backfill(tmp_path):
     policies, claims = random_book(years=range(2011, 2021), policies=300)
-    yearly, at_once = (Book(tmp_path / name).standard(factors("area", "kind"), "[model]\nwindow = 6") for name in "ab")
+    settings = factors("area", "kind"), "[model]\nwindow = 6"
+    yearly, at_once = (HeldBook(tmp_path / name).standard(*settings) for name in "ab")
     for year in range(2011, 2021):
         for book in (yearly, at_once):
             book.write(f"policies_{year}.csv", policies[policies["year"] == year])
@@ -60,7 +75,7 @@ def test_a_book_cut_at_30_november_has_the_full_books_frequency_and_no_year_afte
     demo, frequencies = simulate(), []
     for day in ("2024-12-31", "2024-11-30"):
         policies, claims = demo.policies.query(f"cover_from <= '{day}'"), demo.claims.query(f"accident_date <= '{day}'")
-        assert dated(book, policies, claims).price().year == 2025
+        assert dated(book, policies, claims).study().year == 2025
         assert max(book.yearly()) == 2024
         frequencies.append(book.yearly("observed")[2024])
     # The books differ by one month of twelve, and the year has about 1,400 claims.
@@ -83,40 +98,42 @@ def test_four_claims_stay_four_after_a_repeat_a_renamed_copy_and_a_backfill(book
     shutil.copy("claims.csv", "claims_copy.csv")
     book.price()
     backfill.fn(book.portfolio, 2023, 2024)
-    found = "select estimate from estimates where method = 'poisson_gamma' and year = 2024"
-    assert book.value(found) == pytest.approx((2 + 4) / (20 + 2))
+    estimate = "select estimate from estimates where method = 'poisson_gamma' and year = 2024"
+    assert book.value(estimate) == pytest.approx((2 + 4) / (20 + 2))
 
 
-def test_an_approval_pins_an_edition_and_an_older_one_is_the_way_back(book, cli):
-    book.price()
-    first = book.results()
+def test_an_approval_pins_an_edition_and_an_older_one_is_the_way_back(priced, cli):
+    first = priced.results()
     assert cli("approve", 1, "--by", "Chief actuary", "--note", "It's fine").code == 0
-    late_claim(book)
+    late_claim(priced)
     outcome = cli("reprice", "--untracked")
     assert "waits as a draft" in outcome.err
-    assert_same_results(first, book.results())
+    assert_same_results(first, priced.results())
     history = "select status, in_force, approved_by from history.runs order by run_id"
-    assert book.rows(history) == [("completed", True, "Chief actuary"), ("draft", False, None)]
-    assert book.price().status == "unchanged"
+    assert priced.rows(history) == [("completed", True, "Chief actuary"), ("draft", False, None)]
+    assert priced.price().status == "unchanged"
 
     risk = random_book()[0][:1]
-    pinned, draft = (quote(book.portfolio, risk, run=run)["rate_premium"][0] for run in (None, 2))
+    pinned, draft = (quote(priced.portfolio, risk, run=run)["rate_premium"][0] for run in (None, 2))
     assert draft > pinned
-    assert repr(float(draft)) in cli("quote", book.write("risk.csv", risk), "--run", 3).out
+    assert repr(float(draft)) in cli("quote", priced.write("risk.csv", risk), "--run", 3).out
     for run, premium in ((2, draft), (1, pinned)):
         told = cli("approve", run, "--by", "Board", "--note", "Decided").out
         assert f"It replaces edition {3 - run}. `ratewright diff run:{3 - run} run:{run}`" in told
-        assert quote(book.portfolio, risk)["rate_premium"][0] == premium
-    assert book.rows("select run_id, note from history.approvals") == [(1, "It's fine"), (2, "Decided"), (1, "Decided")]
-    assert book.price(2023).status == "completed"
+        assert quote(priced.portfolio, risk)["rate_premium"][0] == premium
+    assert priced.rows("select run_id, note from history.approvals") == [
+        (1, "It's fine"),
+        (2, "Decided"),
+        (1, "Decided"),
+    ]
+    assert priced.price(2023).status == "completed"
 
 
-def test_only_a_run_with_an_edition_can_be_approved_and_only_by_its_own_portfolio(book, cli):
-    book.price()
+def test_only_a_run_with_an_edition_can_be_approved_and_only_by_its_own_portfolio(priced, cli):
     cli("reprice", "--year", 1999, "--untracked")
     assert "Run 2 made no edition" in cli("approve", 2, "--by", "x").err
     assert "There is no run 9" in cli("approve", 9, "--by", "x").err
-    book.portfolio.write_text(book.portfolio.read_text().replace('"test"', '"other"'))
+    priced.portfolio.write_text(priced.portfolio.read_text().replace('"test"', '"other"'))
     assert cli("approve", 1, "--by", "x").code == cli("ingest", "--untracked").code == 2
 
 
@@ -137,13 +154,12 @@ def test_a_retired_load_is_out_of_later_runs_under_any_name_until_restored(book,
     assert cli("loads", "--retire", 99).code == 1
 
 
-def test_a_diff_names_what_changed_and_ranks_the_moves(book, cli):
-    book.price()
-    late_claim(book)
-    book.price()
+def test_a_diff_names_what_changed_and_ranks_the_moves(priced, cli):
+    late_claim(priced)
+    priced.price()
     rows = pd.read_csv(io.StringIO(cli("diff", 1, 2024, "--format", "csv").out))
     assert rows.loc[rows["part"].isin(["load", "setting"]), "name"].tolist() == ["claims_late.csv", "claims.overlap"]
-    old, new = (premium for (premium,) in book.rows("select pure_premium from history.base_rates order by run_id"))
+    old, new = (premium for (premium,) in priced.rows("select pure_premium from history.base_rates order by run_id"))
     assert rows.query("part == 'base_rate' and measure == 'pure_premium'")["move"].item() == pytest.approx(
         new / old - 1
     )
@@ -153,17 +169,16 @@ def test_a_diff_names_what_changed_and_ranks_the_moves(book, cli):
     assert (cli("diff", 1, 2030).code, cli("diff", 1, "last").code) == (1, 2)
 
 
-def test_an_edition_is_reproduced_from_the_store_alone_and_an_edited_one_is_not(book, cli):
-    book.price()
-    late_claim(book)
-    book.price()
-    for file in [*book.folder.glob("*.csv"), book.portfolio]:
+def test_an_edition_is_reproduced_from_the_store_alone_and_an_edited_one_is_not(priced, cli):
+    late_claim(priced)
+    priced.price()
+    for file in [*priced.folder.glob("*.csv"), priced.portfolio]:
         file.unlink()
-    before = {file: file.read_bytes() for file in book.warehouse.iterdir()}
-    assert [cli("reproduce", run, "--warehouse", book.warehouse).code for run in (1, 2)] == [0, 0]
-    assert {file: file.read_bytes() for file in book.warehouse.iterdir()} == before
-    with duckdb.connect(book.warehouse / "store.duckdb") as store:
+    before = {file: file.read_bytes() for file in priced.warehouse.iterdir()}
+    assert [cli("reproduce", run, "--warehouse", priced.warehouse).code for run in (1, 2)] == [0, 0]
+    assert {file: file.read_bytes() for file in priced.warehouse.iterdir()} == before
+    with duckdb.connect(priced.warehouse / "store.duckdb") as store:
         store.execute("update history.relativities set severity = severity * (1 + 1e-8) where level = 'van'")
         store.execute("delete from history.rate_table where (area, kind) = ('A', 'bus')")
-    outcome = cli("reproduce", 1, "--warehouse", book.warehouse)
+    outcome = cli("reproduce", 1, "--warehouse", priced.warehouse)
     assert (outcome.code, "kind, van" in outcome.out, "A, bus" in outcome.out) == (1, True, True)

@@ -13,7 +13,7 @@ from ratewright.rating import quote
 def steps(cli, book, *arguments):
     outcome = cli("explain", *arguments, "--format", "json", "-p", book.portfolio)
     assert outcome.code == 0, outcome.err
-    return {each["step"]: each for each in json.loads(outcome.out)}
+    return {step["step"]: step for step in json.loads(outcome.out)}
 
 
 def test_a_factor_that_is_not_given_has_its_commonest_level_and_the_premium_is_rounded(reviewed, cli):
@@ -23,9 +23,9 @@ def test_a_factor_that_is_not_given_has_its_commonest_level_and_the_premium_is_r
     outcome = cli("explain", "kind=van", "age=25 to 34", "-p", reviewed.portfolio)
     assert outcome.out.endswith(f"Rate per car-year: {quote(reviewed.portfolio, risk)['rate_premium'][0]:.0f} €\n")
     assert "commonest level: area." in outcome.err
-    found = steps(cli, reviewed, "kind=van", "age=30")
-    assert (found["area"]["level"], found["area"]["note"]) == (common, "not given, so the commonest")
-    assert (found["age"]["level"], found["age"]["label"]) == ("[25, 35)", "25 to 34")
+    explained = steps(cli, reviewed, "kind=van", "age=30")
+    assert (explained["area"]["level"], explained["area"]["note"]) == (common, "not given, so the commonest")
+    assert (explained["age"]["level"], explained["age"]["label"]) == ("[25, 35)", "25 to 34")
 
 
 def test_a_row_is_read_as_a_quote_reads_it_whatever_the_other_rows_hold(book, cli):
@@ -33,9 +33,9 @@ def test_a_row_is_read_as_a_quote_reads_it_whatever_the_other_rows_hold(book, cl
     derived = "[exposure.columns]\nnext_age = 'age + 1'\n[factors.age]\ncolumn = 'next_age'\nbands = [30, 31, 32]"
     book.fill(*random_book()).standard(factors("kind"), derived).price()
     file = book.write("new.csv", "kind;age\ncar;50\nbus;old\n\n VAN;29,5\n")
-    found = steps(cli, book, file, "--row", 3, "--read", "decimal=,")
+    explained = steps(cli, book, file, "--row", 3, "--read", "decimal=,")
     rate = quote(book.portfolio, pd.DataFrame({"kind": ["van"], "age": 29.5}))["rate_premium"][0]
-    assert (found["age"]["label"], [*found.values()][-1]["rate"]) == ("30", pytest.approx(rate, rel=1e-12))
+    assert (explained["age"]["label"], [*explained.values()][-1]["rate"]) == ("30", pytest.approx(rate, rel=1e-12))
     assert steps(cli, book, file, "kind=bus", "--read", "decimal=,")["kind"]["level"] == "bus"
     for arguments, code, words in (
         ([file, "--row", 2, "--read", "decimal=,"], 1, "new.csv, line 3"),

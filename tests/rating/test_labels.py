@@ -12,7 +12,7 @@ from ratewright.common.levels import bands_in_words
 from ratewright.common.units import Units, written
 
 
-@given(st.sets(st.integers(-40, 60).map(lambda each: each / 2), min_size=1, max_size=6), st.integers(-25, 35))
+@given(st.sets(st.integers(-40, 60).map(lambda halves: halves / 2), min_size=1, max_size=6), st.integers(-25, 35))
 def test_a_whole_number_is_within_the_words_of_its_own_band_alone(edges, value):
     def holds(label):
         low, high = float((numbers := re.findall(r"-?[\d.]+", label))[0]), float(numbers[-1])
@@ -22,14 +22,14 @@ def test_a_whole_number_is_within_the_words_of_its_own_band_alone(edges, value):
 
     for is_whole in (True, False):
         labels = bands_in_words(sorted(edges), is_whole=is_whole)
-        assert [at for at, each in enumerate(labels) if holds(each)] == [np.digitize(value, sorted(edges))]
+        assert [at for at, label in enumerate(labels) if holds(label)] == [np.digitize(value, sorted(edges))]
 
 
 def test_every_table_with_levels_has_labels_and_a_band_of_fractions_ends_under_its_edge(book, cli):
     policies, claims = random_book()
     policies = policies.assign(value=policies["age"] * 500.25, built=policies["age"] + 1940)
     edges = {"age": [25, 26, 70], "value": [10000, 20000], "built": [1990, 2000]}
-    bands = [f"[factors.{name}]\ncolumn = '{name}'\nbands = {each}" for name, each in edges.items()]
+    bands = [f"[factors.{name}]\ncolumn = '{name}'\nbands = {cuts}" for name, cuts in edges.items()]
     fixed = "[[tariff.fixed]]\nfactor = 'age'\nlevel = '70 and over'\nrelativity = 1.5\nreason = 'Judged'"
     book.fill(policies, claims).standard(*bands, fixed).price(2023)
     book.price()

@@ -124,8 +124,8 @@ def test_a_file_with_no_rows_gives_its_header_alone(priced, cli, tmp_path):
 def test_a_level_that_r_wrote_with_an_exponent_is_that_number(book):
     policies, claims = random_book()
     deductibles = policies["area"].map({"A": "500", "B": "1e+05"}).fillna("25000")
-    book.fill(policies.assign(deductible=deductibles), claims).standard(factors("deductible")).price()
+    book.fill(policies.assign(deductible=deductibles), claims).standard(factors("deductible")).study()
     assert book.rows("select level from relativities order by position") == [("500",), ("25000",), ("1e+05",)]
-    quoted = quote(book.portfolio, pd.DataFrame({"deductible": ["100000", "1e+05"]}))
+    quoted = book.result.quote(pd.DataFrame({"deductible": ["100000", "1e+05"]}))
     assert quoted["rate_unseen"].tolist() == ["", ""]
     assert quoted["rate_premium"].nunique() == 1

@@ -28,7 +28,9 @@ def true_rates(rows):
 def covered_book(seed=0, policies=400, years=(2021, 2022, 2023), *, is_exact=False):
     """Policies and claims. If it `is_exact`, each cell has its expected claims, each of the mean size."""
     random = np.random.default_rng(seed)
-    risks = pd.DataFrame({name: random.choice([*each], policies) for name, each in (("area", AREAS), ("kind", KINDS))})
+    risks = pd.DataFrame(
+        {name: random.choice([*levels], policies) for name, levels in (("area", AREAS), ("kind", KINDS))}
+    )
     risks["product"] = np.where(random.random(policies) < np.where(risks["area"] == "C", 0.8, 0.4), "full", "basic")
     risks = risks.sort_values([*risks], ignore_index=True)
     risks = risks.assign(policy="P" + risks.index.astype(str), age=random.integers(18, 80, policies))
@@ -39,9 +41,9 @@ def covered_book(seed=0, policies=400, years=(2021, 2022, 2023), *, is_exact=Fal
         counts = (
             np.diff(np.floor(np.append(0, frequency.cumsum()))).astype(int) if is_exact else random.poisson(frequency)
         )
-        own = rows.index.repeat(counts)
-        sizes = severity[own] * random.gamma(*((400, 1 / 400) if is_exact else (2, 0.5)), len(own))
-        claims.append(rows.loc[own, ["policy", "year"]].assign(amount=sizes.round(2), guarantee=value))
+        claimants = rows.index.repeat(counts)
+        sizes = severity[claimants] * random.gamma(*((400, 1 / 400) if is_exact else (2, 0.5)), len(claimants))
+        claims.append(rows.loc[claimants, ["policy", "year"]].assign(amount=sizes.round(2), guarantee=value))
     return rows, pd.concat(claims, ignore_index=True)
 
 

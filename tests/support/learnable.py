@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 
 from books import factors
-from ratewright.rating import quote
 
 EXPOSURE = """
     [exposure]
@@ -51,9 +50,9 @@ def places(seed, size, count, *, base=0.1):
     logs = 0.7 * np.exp(-((lat - 48.5) ** 2 + (lon - 2) ** 2 / 2) / 2) + 0.05 * (lon - 2)
     logs -= 0.5 * np.exp(-((lat - 45) ** 2 + (lon - 4) ** 2 / 2) / 3)
     shares = random.lognormal(0, 1, count)
-    own = random.choice(count, size, p=shares / shares.sum())
-    rows = pd.DataFrame({"place": [f"Z{each}" for each in own], "lat": lat[own], "lon": lon[own]})
-    return with_claims(random, rows, base * np.exp(logs[own]), 1000)
+    place = random.choice(count, size, p=shares / shares.sum())
+    rows = pd.DataFrame({"place": [f"Z{number}" for number in place], "lat": lat[place], "lon": lon[place]})
+    return with_claims(random, rows, base * np.exp(logs[place]), 1000)
 
 
 def with_claims(random, rows, frequency, severity=1000):
@@ -63,12 +62,12 @@ def with_claims(random, rows, frequency, severity=1000):
 
 def settled(book, rows, *sections, amounts=False):
     rows.to_parquet(book.folder / "rows.parquet")
-    return book.settle(EXPOSURE + 'claim_amount = "cost"' * amounts, *sections)
+    return book.settle(EXPOSURE + ('claim_amount = "cost"' if amounts else ""), *sections)
 
 
 def log_error(book, rows):
     """The root mean square of the quoted log frequencies' errors."""
-    return np.sqrt(np.square(np.log(quote(book.portfolio, rows)["rate_frequency"] / rows["true"])).mean())
+    return np.sqrt(np.square(np.log(book.quote(rows)["rate_frequency"] / rows["true"])).mean())
 
 
 def edges(book, factor, where="true"):

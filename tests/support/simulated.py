@@ -35,10 +35,10 @@ def in_years(days):
     return days.dt.year + (days.dt.day_of_year - 0.5) / (365 + days.dt.is_leap_year)
 
 
-def written(first, last, months=12, on=None, each=2):
-    """Some policies on each day, or on each of the days of the year that are named."""
+def written(first, last, months=12, on=None, daily=2):
+    """Write `daily` policies on every day, or only `on` the days of the year that are named."""
     days = pd.Series(pd.date_range(first, last))
-    starts = (days[days.dt.strftime("%m-%d").isin(on)] if on else days).repeat(each).reset_index(drop=True)
+    starts = (days[days.dt.strftime("%m-%d").isin(on)] if on else days).repeat(daily).reset_index(drop=True)
     policies = pd.DataFrame({"start": starts, "end": starts + pd.DateOffset(months=months), "term": months / 12})
     return policies.assign(policy="P" + policies.index.astype(str), year=starts.dt.year)
 

@@ -2,6 +2,7 @@
 
 import json
 import subprocess
+from functools import partial
 
 import numpy as np
 import openpyxl
@@ -23,7 +24,7 @@ CHOICES = (
 COLUMNS = ["area", "zone", "age", "kind"]
 
 
-@pytest.fixture(scope="module", params=range(4))
+@pytest.fixture(scope="module", params=range(10))
 def case(request, tmp_path_factory):
     """A book with three years' editions, its rows, and the last tariff."""
     random = np.random.default_rng(request.param)
@@ -36,7 +37,7 @@ def case(request, tmp_path_factory):
         pricing |= {"minimum_premium": random.choice([0, 700.01])}
         pricing |= {"round_to": random.choice([0.05, 5])} if random.random() < 0.6 else {}
         tariff = "[tariff]\n" + "\n".join(f"{key} = {value}" for key, value in pricing.items())
-        run = book.standard(*(random.choice(each) for each in CHOICES), tariff).price(year)
+        run = book.standard(*(random.choice(choices) for choices in CHOICES), tariff).price(year)
     return book, policies, read_results(book.warehouse, lambda results: read_tariff(results, run.run_id))
 
 
@@ -63,7 +64,7 @@ def test_the_premium_follows_by_hand_from_the_pure_premium_and_that_from_last_ye
 def test_the_rate_table_has_the_mean_of_each_cells_quotes(case):
     book, policies, tariff = case
     quoted = quote(book.portfolio, policies)
-    cells = [policies[each.column].map(lambda value, each=each: level(each, value)) for each in tariff.features]
+    cells = [policies[feature.column].map(partial(level, feature)) for feature in tariff.features]
     names = [feature.name for feature in tariff.features]
     table = book.query("from rate_table where year = 2024").set_index(names).sort_index()
     for measure in ("frequency", "severity", "pure_premium"):
@@ -82,16 +83,19 @@ def test_explain_ends_on_the_quote(case, cli):
     book, policies, tariff = case
     for columns in (COLUMNS, own_columns(tariff)):
         for row in quote(book.portfolio, policies[columns][:3]).to_dict("records"):
-            pairs = [f"{name}={row[each.column]}" for name, each in tariff.inputs.items() if each.column in columns]
+            pairs = [
+                f"{name}={row[feature.column]}" for name, feature in tariff.inputs.items() if feature.column in columns
+            ]
             steps = json.loads(cli("explain", *pairs, "--format", "json", "-p", book.portfolio).out)
             assert steps[-1]["rate"] == pytest.approx(row["rate_premium"], rel=1e-12)
 
 
+@pytest.mark.spreadsheet
 def test_the_calculator_equals_quote_when_libreoffice_recalculates_it(case, cli, tmp_path):
     (book, policies, tariff), soffice = case, program("soffice")
     export(cli, book, tmp_path / "tariff.xlsx")
     asked = [policies[COLUMNS][:3], policies[own_columns(tariff)][3:6]]
-    rows = [row for each in asked for row in quote(book.portfolio, each).to_dict("records")]
+    rows = [row for frame in asked for row in quote(book.portfolio, frame).to_dict("records")]
     for index, row in enumerate(rows):
         workbook = openpyxl.load_workbook(tmp_path / "tariff.xlsx")  # It drops every stored value of a formula.
         for place, feature in enumerate(tariff.inputs.values(), start=6):
@@ -103,6 +107,6 @@ def test_the_calculator_equals_quote_when_libreoffice_recalculates_it(case, cli,
     subprocess.run([*convert, *tmp_path.glob("row*.xlsx")], check=True, capture_output=True, timeout=300)
     for index, row in enumerate(rows):
         lines = CalamineWorkbook.from_path(tmp_path / f"row{index}.ods").get_sheet_by_name("Calculator").to_python()
-        found = {label: value for label, value, *_ in lines}
-        shown = [found[label] for label in ("Frequency", "Severity", "Pure premium", "Premium")]
+        by_label = {label: value for label, value, *_ in lines}
+        shown = [by_label[label] for label in ("Frequency", "Severity", "Pure premium", "Premium")]
         assert shown == pytest.approx([row[rate] for rate in RATES], rel=1e-12)

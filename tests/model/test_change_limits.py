@@ -1,13 +1,13 @@
-"""Fixed and ordered relativities, change limits, dislocation and explanations."""
+"""Change limits, dislocation and explanations."""
 
 import json
 
 import numpy as np
 import pandas as pd
 import pytest
+from held import HeldBook
 
 from books import factors, random_book
-from ratewright.common.errors import SettingsError
 from ratewright.flows import backfill
 from ratewright.rating import quote
 
@@ -16,40 +16,9 @@ ROWS = '[exposure]\nfiles = ["rows.csv"]\nyear = "year"\nexposure = "e"\nclaim_a
 PRICED = "[tariff]\nmax_change = 0.03\nloading = 0.1\nfixed_expense = 7\nexpense_ratio = 0.2\nround_to = 0.01\n"
 
 
-def fixed(factor, level, relativity):
-    return f'[[tariff.fixed]]\nfactor = "{factor}"\nlevel = "{level}"\nrelativity = {relativity}\nreason = "Agreed"\n'
-
-
-def relativities(book, factor):
-    return dict(book.rows(f"select level, pure_premium from relativities where factor = '{factor}' order by position"))
-
-
-def test_a_fixed_level_holds_and_the_rest_is_refitted_around_it(book):
-    book.fill(*random_book()).standard(factors("area", "kind")).price()
-    free = relativities(book, "area")
-    book.standard(factors("area", "kind"), fixed("kind", "BUS", 0.8)).price()
-    assert relativities(book, "kind")["bus"] == pytest.approx(0.8, rel=1e-12)
-    assert relativities(book, "area")["C"] > 1.05 * free["C"]  # Where most buses are.
-    assert book.value("select sum(exposure * pure_premium) from rate_table") == pytest.approx(book.priced()[2])
-    assert book.rows("select level, fixed_because from relativities where fixed_because is not null") == [
-        ("bus", "Agreed")
-    ]
-    with pytest.raises(SettingsError, match='Did you mean "bus"'):
-        book.standard(factors("kind"), fixed("kind", "buss", 1)).price()
-    with pytest.raises(SettingsError, match="cannot hold"):
-        book.standard(factors("kind"), fixed("kind", "bus", 50)).price()
-
-
-@pytest.mark.parametrize(("direction", "sign"), [("rising", 1), ("falling", -1)])
-def test_a_banded_factor_can_be_made_to_rise_or_fall(book, direction, sign):
-    policies, claims = random_book(policies=2000)
-    humped = claims["policy"].isin(policies["policy"][policies["age"].between(40, 49)])
-    book.fill(policies, pd.concat([claims, claims[humped]]))
-    book.standard(factors("area"), AGE, f'direction = "{direction}"', fixed("age", "[40, 50)", 1.01)).price()
-    found = relativities(book, "age")
-    assert (sign * np.diff(list(found.values())) >= -1e-12).all()
-    assert found["[40, 50)"] == pytest.approx(1.01)
-    assert "not_converged" not in book.notices()
+@pytest.fixture
+def book(tmp_path):
+    return HeldBook(tmp_path)
 
 
 def test_limits_by_hand(book, cli):
@@ -66,10 +35,10 @@ def test_limits_by_hand(book, cli):
     assert book.price(2025).edition == 2  # The previous edition is an input.
     assert book.price(2025).status == "unchanged"
 
-    found = book.query("from rate_table where year = 2025 order by area")
-    assert list(found["indicated_pure_premium"]) == pytest.approx([90, 120, 120, 190])
-    assert list(found["pure_premium"]) == pytest.approx([104, 130, 130, 156])
-    assert list(found["is_limited"]) == [True, False, False, True]
+    cells = book.query("from rate_table where year = 2025 order by area")
+    assert list(cells["indicated_pure_premium"]) == pytest.approx([90, 120, 120, 190])
+    assert list(cells["pure_premium"]) == pytest.approx([104, 130, 130, 156])
+    assert list(cells["is_limited"]) == [True, False, False, True]
     assert list(quote(book.portfolio, pd.DataFrame({"area": ["d", "new"]}))["rate_premium"]) == pytest.approx(
         [156, 130 * 13 / 12]
     )
@@ -77,8 +46,23 @@ def test_limits_by_hand(book, cli):
         ("+2% to +5%", 0.25),
         ("above +20%", 0.75),
     ]
+    assert book.notices()["limited_rates"] == (
+        "Against 2024, the book moves +30.0%. max_change limits 2 cells, with 50% of the exposure."
+        " The others are scaled by +8.33%, to keep the total."
+    )
     assert "area = d" in cli("diff", 2024, 2025, "-p", book.portfolio).out
     assert cli("reproduce", 3, "-p", book.portfolio).code == 0
+
+
+def test_a_limit_that_cannot_keep_the_total_holds_and_says_how_much_is_missing(book):
+    """The book moves by 1.5. Only c has a cost now, and it was free, so it stays so. The others get 100 × 1.5 × 0.9."""
+    costs = {2023: [100, 100, 0], 2024: [0, 0, 300]}
+    rows = [(year, area, 1, cost) for year in costs for area, cost in zip("abc", costs[year], strict=True)] * 2
+    book.write("rows.csv", pd.DataFrame(rows, columns=["year", "area", "e", "cost"]))
+    book.settle(ROWS, factors("area"), "[tariff]\nmax_change = 0.1").price(2024)
+    book.study(2025)
+    assert book.query("from rate_table order by area")["pure_premium"].tolist() == pytest.approx([135, 135, 0])
+    assert "the selected rates add up to 90% of the indicated" in book.notices()["limit_unbalanced"]
 
 
 def test_limits_hold_year_on_year_for_any_combination_and_explain_multiplies_out(book, cli):
@@ -88,7 +72,7 @@ def test_limits_hold_year_on_year_for_any_combination_and_explain_multiplies_out
     levels = {"area": [*"ABCDE", "new"], "kind": ["car", "van", "bus"], "age": [20, 27, 35, 45, 55, 65, 75]}
     grid = pd.MultiIndex.from_product(levels.values(), names=levels).to_frame(index=False)
     for year in range(2021, 2025):
-        old, new = (quote(book.portfolio, grid, each)["rate_pure_premium"] for each in (year - 1, year))
+        old, new = (quote(book.portfolio, grid, edition_year)["rate_pure_premium"] for edition_year in (year - 1, year))
         [(selected, indicated, previous, limited)] = book.rows(
             "select sum(exposure * pure_premium), sum(exposure * indicated_pure_premium),"
             f" sum(exposure * previous_pure_premium), count_if(is_limited) from rate_table where year = {year}"
@@ -107,7 +91,8 @@ def test_limits_hold_year_on_year_for_any_combination_and_explain_multiplies_out
 
 def test_rounding_alone_marks_no_rate_as_limited(book):
     book.fill(*random_book()).standard(factors("area", "kind"), "[tariff]\nmax_change = 0\nround_to = 50")
-    backfill.fn(book.portfolio, 2024, 2025)  # Both read the same years.
+    book.price(2024)
+    book.study(2025)  # Both read the same years.
     assert book.rows("select count(previous_pure_premium), count_if(is_limited) from rate_table where year = 2025") == [
         (15, 0)
     ]
@@ -116,7 +101,7 @@ def test_rounding_alone_marks_no_rate_as_limited(book):
 def test_limits_follow_levels_out_of_a_group(book):
     book.fill(*random_book()).standard(factors("area"), "groups = { low = ['A', 'B'] }", factors("kind")).price(2023)
     old = quote(book.portfolio, pd.DataFrame({"area": ["A"], "kind": ["car"]}))["rate_premium"][0]
-    book.standard(factors("area", "kind"), "[tariff]\nmax_change = 0.1").price(2024)
+    book.standard(factors("area", "kind"), "[tariff]\nmax_change = 0.1").study(2024)
     query = "select previous_pure_premium from rate_table where year = 2024 and area = 'B' and kind = 'car'"
     assert book.value(query) == pytest.approx(old)
     assert "limit_approximate" not in book.notices()
