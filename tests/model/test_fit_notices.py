@@ -88,10 +88,11 @@ def test_a_stated_severity_trend_is_said_to_apply_after_the_deductible(book):
 
 def test_a_year_that_its_first_valuation_lacks_is_named_and_so_is_the_link_that_it_leaves_undefined(book):
     book.write("policies.csv", "policy,year,exposure\nP,2021,1\nP,2022,1\nP,2023,1\n")
-    book.write("claims_2022.csv", "id,policy,year,amount\nold,P,2021,100\n")
-    late = "".join(f"late{number},P,2022,10\n" for number in range(100))
-    book.write("claims_2023.csv", f"id,policy,year,amount\n{late}new,P,2023,100\n")
-    book.standard('[tariff]\ndevelopment = "chain_ladder"', claims='id = "id"').study()
+    claims = [("old", 2021, "2022-12-31"), ("old", 2021, "2023-12-31"), ("new", 2023, "2023-12-31")]
+    claims += [(f"late{number}", 2022, "2023-12-31") for number in range(100)]
+    book.write("claims.csv", pd.DataFrame(claims, columns=["id", "year", "valued"]).assign(policy="P", amount=10))
+    keys = 'id = "id"\nrows = "valuations"\nvalued = "valued"'
+    book.standard('[tariff]\ndevelopment = "chain_ladder"', claims=keys).study()
     assert "A valuation has no claims of 2022, and the next has many." in book.notices()["empty_valuation"]
     assert "anything reported at 12 months, so that link ratio is taken as 1" in book.notices()["undefined_link"]
     assert book.value("select cost_development from year_factors where experience_year = 2023") == 1

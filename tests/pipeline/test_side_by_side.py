@@ -159,6 +159,7 @@ class Watch:
     def __init__(self):
         self.threads = defaultdict(set)
         self.started = []
+        """The threads that were started for arithmetic. Those that wait on the store are not among them."""
         self.pairs = set()
         """The kinds of work of which two jobs were under way at the same moment."""
 
@@ -185,7 +186,10 @@ class Watch:
 def watched_study(book, *, paired=()):
     """Price a book, and return where its work was done. Each kind of work in `paired` waits for its like."""
     watch = Watch()
-    start = threading.Thread.start
+
+    def new_thread(**options):
+        watch.started.append(thread := threading.Thread(**options))
+        return thread
 
     def sharing(kind, jobs, rows):
         run = watch.recording(kind, operator.call)
@@ -194,7 +198,7 @@ def watched_study(book, *, paired=()):
         return shared_out([partial(run, job) for job in jobs], rows)
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(threading.Thread, "start", lambda thread: watch.started.append(thread) or start(thread))
+        patch.setattr("ratewright.common.threads.Thread", new_thread)
         for name in ("fit_cover", "estimate_credibility", "rate_bonus_malus"):
             function = watch.recording(name, getattr(fitting, name))
             patch.setattr(fitting, name, watch.pairing(name, function) if name in paired else function)
@@ -224,7 +228,7 @@ def test_a_small_books_estimates_go_in_the_background_and_its_fit_stays_on_one_t
     watch = watched_study(yearly_files(tmp_path))
     for kind in ("estimate_credibility", "rate_bonus_malus"):
         [thread] = watch.threads[kind]
-        assert thread is not threading.current_thread(), kind
+        assert thread in watch.started, kind
     assert watch.threads["fit_cover"] == watch.threads["measures"] == {threading.current_thread()}
 
 
