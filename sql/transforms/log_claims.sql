@@ -23,3 +23,5 @@ select
         else 'nan'::double
     end as draw
 from numbered
+-- In one order, sums are the same to the last bit, and so a fit stops at the same sweep.
+order by load_id, line, cover, rated_load_id, rated_line
