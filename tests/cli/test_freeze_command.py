@@ -1,11 +1,11 @@
 """`freeze` writes what was learned into the portfolio file, and changes nothing else."""
 
 import pandas as pd
-from learnable import AUTO, EXPOSURE, RAW, auto, drivers, edges, pairs, settled
-from shifting import COVERS, two_years
 
 from books import assert_same_results, factors
+from learnable import AUTO, EXPOSURE, RAW, auto, drivers, edges, pairs, settled
 from ratewright.portfolio.loading import load_portfolio
+from shifting import COVERS, two_years
 
 
 def test_a_frozen_portfolio_keeps_its_comments_and_gives_the_same_tariff(book, cli):

@@ -6,10 +6,10 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
-from drafted import draft
-from learnable import places
 
 from books import ROOT, random_book
+from drafted import draft
+from learnable import places
 
 NAMES = {
     "english": ("PolicyNo", "Year", "Exposure", "Premium", "NumClaims", "DriverAge", "ClaimID", "Incurred"),

@@ -1,6 +1,7 @@
 """A draft of a tiny book gives the totals that a hand calculation does."""
 
 import pytest
+
 from drafted import draft
 
 TEN_POLICIES = "policy_id,start_date,end_date,cancellation_date\n" + "".join(

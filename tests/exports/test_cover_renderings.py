@@ -6,12 +6,12 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
-from browser import opened
-from covered import covered_book, settled
-from exported import assert_the_script_equals_quote, export, recalculate
 from python_calamine import CalamineWorkbook
 
 from books import Book
+from browser import opened
+from covered import covered_book, settled
+from exported import assert_the_script_equals_quote, export, recalculate
 from ratewright.rating import quote
 
 COLUMNS = ["area", "kind", "age", "product", "own_premium"]

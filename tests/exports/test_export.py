@@ -9,14 +9,17 @@ import duckdb
 import openpyxl
 import pandas as pd
 import pytest
-from exported import RATES, assert_the_script_equals_quote, export, rated, recalculate
 from python_calamine import CalamineWorkbook
 
 from books import AWKWARD, SHARED, factors, needs_real_data, random_book
+from exported import RATES, assert_the_script_equals_quote, export, rated, recalculate
 from ratewright.common.levels import band_names
 from ratewright.exports import workbook
 from ratewright.flows import backfill
+from ratewright.portfolio.sections.engine import Engine
 from ratewright.rating import quote
+from ratewright.rating.editions.edition import choose_edition
+from ratewright.warehouse.queries import read_results
 
 AGES = dict(zip([20, 25, 59, 70, 101], band_names([25, 40, 60, 100]), strict=True))
 AGES_IN_WORDS = dict(zip(AGES, ["under 25", "25 to 39", "40 to 59", "60 to 99", "100 and over"], strict=True))
@@ -87,6 +90,16 @@ def test_a_workbook_keeps_text_and_goes_on_to_another_sheet(awkward, cli, tmp_pa
     rows = [row for name in ("Rate table", "Rate table 2") for row in book.get_sheet_by_name(name).to_python()[1:]]
     assert len(rows) == awkward.value("select count(*) from rate_table where year = 2024")
     assert {row[1].replace("_x001B_", "\x1b") for row in rows} == set(AWKWARD)
+
+
+def test_a_table_that_needs_a_second_sheet_has_a_notice(awkward, tmp_path, monkeypatch):
+    monkeypatch.setattr(workbook, "SHEET_ROWS", 100)
+
+    def write(results):
+        return workbook.write_workbook(results, choose_edition(results), tmp_path / "tariff.xlsx", Engine())
+
+    notices = {notice.figures["table"]: notice for notice in read_results(awkward.warehouse, write)}
+    assert (notices["rate_table"].code, notices["rate_table"].figures["sheets"]) == ("split_table", 2)
 
 
 def test_the_script_equals_quote_on_awkward_new_and_missing_levels(awkward, cli, tmp_path, postgres):

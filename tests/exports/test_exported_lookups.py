@@ -6,9 +6,9 @@ import duckdb
 import numpy as np
 import openpyxl
 import pytest
-from derived import AGE, BANDS, ZONES
 
 from books import factors, random_book
+from derived import AGE, BANDS, ZONES
 from ratewright.pipeline.reproduction import reproduce
 from ratewright.rating import quote
 

@@ -6,16 +6,16 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
+from python_calamine import CalamineWorkbook
+
+from books import Book, factors
 from browser import opened
 from exported import assert_the_script_equals_quote, export, level, recalculate
 from learnable import AUTO, EXPOSURE, PLACES, auto, settled
-from python_calamine import CalamineWorkbook
-from shifting import COVERS, two_years
-
-from books import Book, factors
 from ratewright.rating import quote
 from ratewright.rating.editions.tariffs import read_tariff
 from ratewright.warehouse.queries import read_results
+from shifting import COVERS, two_years
 
 COLUMNS = ["age", "gender", "place", "lat", "lon"]
 

@@ -1,8 +1,8 @@
 """Dates, months and years as other systems write them."""
 
 import pytest
-from columns import reader
 
+from columns import reader
 from ratewright.common.errors import DataError
 
 CLAIMS = "[claims]\nfiles = ['rows*']\ndate = 'day'\namount = 'cost'\n"

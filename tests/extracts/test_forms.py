@@ -7,9 +7,9 @@ import duckdb
 import numpy as np
 import pandas as pd
 import pytest
-from forms import saved
 
 from books import Book, assert_same_results, factors
+from forms import saved
 from ratewright.rating import quote
 
 SETTINGS = """

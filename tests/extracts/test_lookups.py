@@ -4,9 +4,9 @@ import io
 
 import pandas as pd
 import pytest
-from derived import AGE, BANDS, ROWS, ZONES
 
 from books import factors
+from derived import AGE, BANDS, ROWS, ZONES
 from ratewright.common.errors import DataError
 from ratewright.pipeline.reproduction import reproduce
 from ratewright.rating import quote

@@ -6,10 +6,10 @@ import io
 
 import openpyxl
 import pytest
-from columns import column, reader
-from forms import workbook, zipped
 
 from books import SHARED, needs_real_data
+from columns import column, reader
+from forms import workbook, zipped
 from ratewright.common.errors import DataError
 
 DAY = datetime.date

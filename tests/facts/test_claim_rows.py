@@ -1,6 +1,7 @@
 """Payments, valuations, ground-up claims, and the year and the count of a claim."""
 
 import pytest
+
 from netted import CLAIMS, HEAD, settle, stage, suspects
 
 ROWS = "K,A,2022-03-01,2022-12-31,0\nK,A,2022-03-01,2022-04-02,500\nL,A,2022-06-01,2022-06-09,70\n"

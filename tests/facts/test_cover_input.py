@@ -2,12 +2,12 @@
 
 import pandas as pd
 import pytest
-from covered import covered_book, settled
-from simulated import dated
 
 from books import Book, assert_same_results, factors
+from covered import covered_book, settled
 from ratewright.common.errors import DataError, SettingsError
 from ratewright.rating import quote
+from simulated import dated
 
 ON_THE_ROW = """
     [exposure]

@@ -5,9 +5,9 @@ import io
 
 import pandas as pd
 import pytest
-from derived import AGE, BANDS, LENIENT, ROWS, ZONES
 
 from books import Book, assert_same_results, factors, random_book
+from derived import AGE, BANDS, LENIENT, ROWS, ZONES
 from ratewright.common.errors import DataError
 
 

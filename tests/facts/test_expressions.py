@@ -5,9 +5,9 @@ from itertools import cycle, islice
 
 import pandas as pd
 import pytest
-from derived import ROWS
 
 from books import Book, factors
+from derived import ROWS
 from ratewright.common.errors import DataError, SettingsError
 from ratewright.portfolio.loading import load_portfolio
 

@@ -6,9 +6,9 @@ from datetime import date, timedelta
 import numpy as np
 import pandas as pd
 import pytest
-from netted import CLAIMS, HEAD, by_level, settle, stage, suspects
 
 from books import Book, assert_same_results, factors
+from netted import CLAIMS, HEAD, by_level, settle, stage, suspects
 from ratewright.common.errors import DataError, SettingsError
 from ratewright.pipeline.reproduction import reproduce
 

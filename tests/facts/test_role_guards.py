@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from learnable import EXPOSURE, auto, drivers, settled
 
 from books import factors, random_book
+from learnable import EXPOSURE, auto, drivers, settled
 from ratewright.common.errors import DataError
 
 

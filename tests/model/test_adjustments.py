@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 import pytest
-from held import HeldBook
 
 from books import SHARED, factors, needs_real_data, random_book
+from held import HeldBook
 from ratewright.common.errors import DataError, SettingsError
 from ratewright.flows import reprice
 

@@ -5,9 +5,9 @@ import io
 import numpy as np
 import pandas as pd
 import pytest
-from held import HeldBook
 
 from books import factors, random_book
+from held import HeldBook
 from ratewright.common.errors import DataError, SettingsError
 from ratewright.estimators import bonus_malus, hierarchical
 from ratewright.rating import quote

@@ -5,9 +5,9 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
-from held import HeldBook
 
 from books import factors, random_book
+from held import HeldBook
 from ratewright.flows import backfill
 from ratewright.rating import quote
 

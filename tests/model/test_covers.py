@@ -3,14 +3,14 @@
 import numpy as np
 import pandas as pd
 import pytest
-from covered import covered_book, settled, true_rates
-from held import HeldBook, read_at_once
-from simulated import accidents, dated, reported, written
 
 from books import assert_same_results, factors, random_book
+from covered import covered_book, settled, true_rates
+from held import HeldBook, read_at_once
 from ratewright.flows import backfill, backtest
 from ratewright.rating import quote
 from ratewright.tables.released import TABLES
+from simulated import accidents, dated, reported, written
 
 PREMIUMS = {"liability": "premium = 'tpl_premium'", "damage": "premium = 'own_premium'"}
 EXPENSES = "[tariff]\nfixed_expense = 30\nexpense_ratio = 0.2\nloading = 0.1\n"

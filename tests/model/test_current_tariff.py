@@ -2,12 +2,12 @@
 
 import pandas as pd
 import pytest
-from held import HeldBook
-from simulated import ROWS
 
 from books import factors, random_book
+from held import HeldBook
 from ratewright.common.errors import RatewrightError
 from ratewright.flows import backtest
+from simulated import ROWS
 
 CURRENT = '[current]\nfiles = ["rates.csv"]'
 HEADER = "factor,level,relativity\n"

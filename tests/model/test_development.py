@@ -3,15 +3,15 @@
 import numpy as np
 import pandas as pd
 import pytest
-from held import HeldBook
 from hypothesis import given
 from hypothesis import strategies as st
-from simulated import accidents, as_at, dated, extracts, pure_premium, reported, written
 
 from books import assert_same_results
+from held import HeldBook
 from ratewright.common.errors import DataError
 from ratewright.facts.rows.claim_days import last_month
 from ratewright.flows import backfill, backtest
+from simulated import accidents, as_at, dated, extracts, pure_premium, reported, written
 
 CHAIN_LADDER = '[tariff]\ndevelopment = "chain_ladder"'
 SHARES = (0.6, 0.85)

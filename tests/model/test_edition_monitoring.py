@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 import pytest
-from held import HeldBook
-from simulated import ROWS
 
 from books import factors
+from held import HeldBook
+from simulated import ROWS
 
 
 @pytest.fixture

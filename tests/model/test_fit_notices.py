@@ -2,10 +2,10 @@
 
 import pandas as pd
 import pytest
-from held import HeldBook
-from simulated import ROWS
 
 from books import factors
+from held import HeldBook
+from simulated import ROWS
 
 CLAIMS_ALONE = '[claims]\nfiles = ["claims.csv"]\nyear = 2024\namount = "amount"'
 ALIKE = """

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 import pytest
-from held import HeldBook
 
 from books import factors, random_book
+from held import HeldBook
 from ratewright.common.errors import SettingsError
 
 AGE = '[factors.age]\ncolumn = "age"\nbands = [25, 30, 40, 50, 60, 70]\n'

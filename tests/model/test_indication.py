@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 import pytest
-from held import HeldBook
-from simulated import ROWS, accidents, dated, written
 
 from books import factors, random_book
+from held import HeldBook
 from ratewright.common.errors import SettingsError
 from ratewright.rating import quote
+from simulated import ROWS, accidents, dated, written
 
 WITH_PREMIUM = ROWS + 'premium = "p"'
 WERNER_AND_MODLIN = {"2010-07-01": 0.05, "2011-01-01": 0.1, "2012-04-01": -0.01}

@@ -3,16 +3,16 @@
 import numpy as np
 import pandas as pd
 import pytest
-from held import HeldBook
-from simulated import pure_premium
 
 from books import factors
+from held import HeldBook
 from ratewright.model.data.facts import ExposureRows, Facts, LossRows, RawColumn, Timing
 from ratewright.model.data.tabulation import tabulate
 from ratewright.model.fit import fitting
 from ratewright.model.plan import Plan
 from ratewright.portfolio.expressions.columns import Field
 from ratewright.portfolio.settings import Portfolio
+from simulated import pure_premium
 
 
 @pytest.fixture

@@ -5,10 +5,10 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
-from held import HeldBook
-from learnable import AUTO, PLACES, RAW, auto, drivers, edges, log_error, pairs, places, settled, with_claims
 
 from books import SHARED, assert_same_results, factors, needs_real_data
+from held import HeldBook
+from learnable import AUTO, PLACES, RAW, auto, drivers, edges, log_error, pairs, places, settled, with_claims
 from ratewright.estimators.basics.scores import poisson_deviances
 from ratewright.flows import backtest
 

@@ -2,9 +2,9 @@
 
 import pandas as pd
 import pytest
+
 from held import HeldBook
 from learnable import PLACES, RAW, auto, drivers, places, settled
-
 from ratewright.common.errors import DataError, SettingsError
 
 

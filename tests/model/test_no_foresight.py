@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 import pytest
-from held import HeldBook
 
 from books import assert_same_results, factors, random_book
+from held import HeldBook
 
 YEAR = 2024
 DATED = """

@@ -1,9 +1,9 @@
 """What must not matter, and what must follow."""
 
 import pytest
-from held import HeldBook
 
 from books import assert_same_results, factors, random_book
+from held import HeldBook
 
 SEVERITIES = ["buhlmann_straub", "eb", "ceb"]
 AGE = '[factors.age]\ncolumn = "age"\nbands = [30, 50]\n'

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 import pytest
-from held import HeldBook
 
 from books import factors, random_book
+from held import HeldBook
 from ratewright.estimators import anova
 
 TOTALS = """

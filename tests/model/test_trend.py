@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 import pytest
-from held import HeldBook
-from simulated import ROWS, accidents, dated, pure_premium, written
 
 from books import factors
+from held import HeldBook
 from ratewright.common.errors import SettingsError
+from simulated import ROWS, accidents, dated, pure_premium, written
 
 
 @pytest.fixture

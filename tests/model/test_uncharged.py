@@ -5,14 +5,14 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
+
+from books import factors, random_book
 from covered import covered_book, settled
 from exported import assert_the_script_equals_quote
 from held import HeldBook
-from simulated import ROWS
-
-from books import factors, random_book
 from ratewright.flows import backtest
 from ratewright.rating import quote
+from simulated import ROWS
 
 UNCHARGED = "charged = false\n"
 

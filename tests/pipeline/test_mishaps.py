@@ -11,10 +11,10 @@ from pathlib import Path
 
 import duckdb
 import pytest
-from held import HeldBook
 from kills import AIMS, kills
 
 from books import assert_same_results, command, factors, random_book
+from held import HeldBook
 from ratewright.common.errors import DataError, RatewrightError, TransientError
 from ratewright.extracts.sources import loading
 from ratewright.warehouse.opening import writing

@@ -4,9 +4,9 @@ import json
 import shutil
 
 import pytest
-from held import HeldBook
 
 from books import assert_same_results, factors, random_book
+from held import HeldBook
 from ratewright.common.notices import Subject, notice
 from ratewright.rating import quote
 

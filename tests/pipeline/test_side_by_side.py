@@ -10,10 +10,10 @@ from functools import partial
 
 import duckdb
 import pytest
-from covered import covered_book, settled
-from held import HeldBook
 
 from books import assert_same_results, factors, random_book
+from covered import covered_book, settled
+from held import HeldBook
 from ratewright.common.errors import DataError, PartialError
 from ratewright.common.threads import shared_out
 from ratewright.extracts import validation

@@ -4,9 +4,9 @@ from functools import cache
 
 import numpy as np
 import pytest
-from held import HeldBook
 
 from books import factors, random_book
+from held import HeldBook
 from ratewright.pipeline.reproduction import reproduce
 from ratewright.rating import quote
 

@@ -6,9 +6,9 @@ import shutil
 import duckdb
 import pandas as pd
 import pytest
-from held import HeldBook
 
 from books import assert_same_results, factors, random_book
+from held import HeldBook
 from ratewright.demo.book import simulate
 from ratewright.flows import backfill
 from ratewright.rating import quote

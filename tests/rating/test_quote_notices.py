@@ -1,9 +1,9 @@
 """What a quote says about the rows that it rates."""
 
 import pytest
-from covered import covered_book, settled
 
 from books import Book
+from covered import covered_book, settled
 
 
 @pytest.fixture(scope="module")

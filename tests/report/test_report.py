@@ -5,9 +5,9 @@ import shutil
 
 import numpy as np
 import pytest
-from browser import opened, printed
 
 from books import AWKWARD, Book, factors, random_book
+from browser import opened, printed
 from ratewright.common.wording import printable
 from ratewright.estimators import anova, buhlmann_straub, hierarchical
 

@@ -8,9 +8,9 @@ import weakref
 import numpy as np
 import pandas as pd
 import pytest
-from covered import covered_book, settled
 
 from books import Book, factors, random_book
+from covered import covered_book, settled
 from ratewright.common.errors import DataError, SettingsError
 from ratewright.pipeline import fitting, trials
 from ratewright.rating import quote

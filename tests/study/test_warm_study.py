@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 import pytest
 import tomlkit
-from held import HeldBook, read_at_once
 
 from books import assert_same_results, factors, random_book
+from held import HeldBook, read_at_once
 from ratewright.extracts.sources import loading
 from ratewright.flows import reprice
 from ratewright.study import Study

@@ -108,8 +108,11 @@ class Book:
         if not self.warehouse.exists():
             self.warehouse.mkdir()
             (self.warehouse / "store.duckdb").write_bytes(_empty_store())
-        self.result = Study(self.portfolio).price(year, changes)
+        self.result = self.open_study().price(year, changes)
         return self.result
+
+    def open_study(self):
+        return Study(self.portfolio)
 
     def query(self, sql):
         return (self.result or Results(self.warehouse)).query(sql)

@@ -4,9 +4,8 @@ import shutil
 
 import pandas as pd
 
-from books import Book, _empty_store
+from books import Book
 from ratewright.rating import quote
-from ratewright.study import Study
 
 _RESULTS = ("base_rates", "relativities", "rate_table", "estimates", "yearly_updates")
 
@@ -25,14 +24,9 @@ class HeldBook(Book):
         """Return a book with the same files and editions, for a test that changes them."""
         return HeldBook(shutil.copytree(self.folder, folder, dirs_exist_ok=True))
 
-    def study(self, year=None, changes=None):
-        self.result = None
-        if not self.warehouse.exists():
-            self.warehouse.mkdir()
-            (self.warehouse / "store.duckdb").write_bytes(_empty_store())
-        self._study = self._study or Study(self.portfolio)
-        self.result = self._study.price(year, changes)
-        return self.result
+    def open_study(self):
+        self._study = self._study or super().open_study()
+        return self._study
 
     def quote(self, policies, **options):
         """Rate some rows under the last pricing, whether that was a study or a run."""

@@ -1,6 +1,7 @@
 """A book of two covers whose risks shift from one year to the next."""
 
 import numpy as np
+
 from learnable import drivers, places, with_claims
 
 COVERS = """

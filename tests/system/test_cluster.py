@@ -7,10 +7,10 @@ import time
 
 import pandas as pd
 import pytest
-from covered import covered_book, settled
 from distributed import Client, LocalCluster
 
 from books import Book, assert_same_results, command, factors, random_book
+from covered import covered_book, settled
 from ratewright.common.errors import PartialError
 from ratewright.flows import backfill, backtest, reprice
 

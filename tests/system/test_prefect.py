@@ -12,13 +12,13 @@ from contextlib import closing
 
 import psutil
 import pytest
-from covered import covered_book, settled
 from prefect import get_client
 from prefect.client.schemas.filters import ArtifactFilter, FlowRunFilter, TaskRunFilter
 from prefect.runner import Runner
 from prefect.settings import PREFECT_API_AUTH_STRING, PREFECT_API_URL, temporary_settings
 
 from books import Book, assert_same_results, command, factors, random_book
+from covered import covered_book, settled
 from ratewright.common.errors import DataError
 from ratewright.extracts.sources import loading
 from ratewright.flows import ingest, reprice

@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from browser import clipped, opened
 
 from books import factors, random_book
+from browser import clipped, opened
 
 pytestmark = pytest.mark.browser
 

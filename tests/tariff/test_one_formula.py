@@ -8,10 +8,10 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
-from exported import RATES, assert_the_script_equals_quote, export, level
 from python_calamine import CalamineWorkbook
 
 from books import Book, factors, program, random_book
+from exported import RATES, assert_the_script_equals_quote, export, level
 from ratewright.rating import quote
 from ratewright.rating.editions.tariffs import read_tariff
 from ratewright.warehouse.queries import read_results

@@ -4,11 +4,11 @@ import os
 import stat
 
 import pytest
-from released import unpacked
 
 from books import command, factors, random_book
 from ratewright.warehouse.opening import writing
 from ratewright.warehouse.system import share_as_parent
+from released import unpacked
 
 
 @pytest.fixture(autouse=True)

@@ -7,13 +7,13 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from exported import RATES, assert_the_script_equals_quote
-from released import unpacked
 
 from books import assert_same_results
+from exported import RATES, assert_the_script_equals_quote
 from ratewright.common.notices import SEVERITIES
 from ratewright.rating import quote
 from ratewright.warehouse.store.migrations import migrations
+from released import unpacked
 
 FORMATS = range(1, len(migrations()) + 1)
 
