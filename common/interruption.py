@@ -5,8 +5,23 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from threading import current_thread, main_thread
 from types import FrameType
+from typing import Protocol
+from weakref import WeakSet
+
+
+class Stoppable(Protocol):
+    """Something whose work in other threads a signal must stop."""
+
+    def interrupt(self) -> None: ...
+
 
 _received: list[int] = []
+_at_work: WeakSet[Stoppable] = WeakSet()
+
+
+def stop_on_a_signal(worker: Stoppable) -> None:
+    """Have the first signal interrupt something, for as long as that exists."""
+    _at_work.add(worker)
 
 
 @contextmanager
@@ -16,6 +31,8 @@ def stopping_on_signals() -> Iterator[None]:
     def stop(number: int, frame: FrameType | None) -> None:
         _received.append(number)
         if len(_received) == 1:
+            for worker in list(_at_work):
+                worker.interrupt()
             raise KeyboardInterrupt
 
     wanted = (signal.SIGINT, signal.SIGTERM) if current_thread() is main_thread() else ()

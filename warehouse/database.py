@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 import duckdb
 
+from ..common.interruption import stop_on_a_signal
 from ..sql import identifier, statement
 from .system import flush_folder
 
@@ -76,6 +77,12 @@ class Database:
     def __init__(self, connection: duckdb.DuckDBPyConnection) -> None:
         self._connection = connection
         self._thread = _Thread()
+        stop_on_a_signal(self)
+
+    def interrupt(self) -> None:
+        """Stop any query. After a KeyboardInterrupt alone, DuckDB waits for its other threads to finish their tasks."""
+        with suppress(duckdb.Error):  # The connection may be closed.
+            self._connection.interrupt()
 
     @property
     def connection(self) -> duckdb.DuckDBPyConnection:
