@@ -14,6 +14,7 @@ import psutil
 import pytest
 from prefect import get_client
 from prefect.client.schemas.filters import ArtifactFilter, FlowRunFilter, TaskRunFilter
+from prefect.events.worker import EventsWorker
 from prefect.runner import Runner
 from prefect.settings import PREFECT_API_AUTH_STRING, PREFECT_API_URL, temporary_settings
 
@@ -35,6 +36,8 @@ def server():
         with pytest.MonkeyPatch.context() as patch, temporary_settings({PREFECT_API_AUTH_STRING: started.password}):
             patch.setenv("PREFECT_API_AUTH_STRING", started.password)
             yield started.url_when_ready()
+            # Prefect's sender of events keeps to its first server, and this module may be set up again with another.
+            EventsWorker.drain_all(timeout=10)
     finally:
         started.stop()
 
