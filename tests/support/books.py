@@ -23,6 +23,7 @@ ROOT = Path(__file__).parents[2]
 SHARED = ROOT.parent / "shared"
 SCRIPT = Path(sys.executable).with_name("ratewright")
 needs_real_data = pytest.mark.real_data
+_RESULTS = ("base_rates", "relativities", "rate_table", "estimates", "yearly_updates")
 
 POLICIES_AND_CLAIMS = """
     [exposure]
@@ -94,20 +95,25 @@ class Book:
         self.write("claims.csv", claims)
         return self
 
+    def _with_a_store(self):
+        """Start a new warehouse from a store that was made once. The commands' own tests make theirs afresh."""
+        if not self.warehouse.exists():
+            self.warehouse.mkdir()
+            (self.warehouse / "store.duckdb").write_bytes(_empty_store())
+        return self.portfolio
+
     def ingest(self):
-        return ingest.fn(self.portfolio)
+        return ingest.fn(self._with_a_store())
 
     def price(self, year=None):
         """Make an edition and publish it."""
         self.result = None
-        return reprice.fn(self.portfolio, year)
+        return reprice.fn(self._with_a_store(), year)
 
     def study(self, year=None, changes=None):
         """Price the files as they now are, in memory. That is all that a test of a figure or a notice needs."""
         self.result = None
-        if not self.warehouse.exists():
-            self.warehouse.mkdir()
-            (self.warehouse / "store.duckdb").write_bytes(_empty_store())
+        self._with_a_store()
         self.result = self.open_study().price(year, changes)
         return self.result
 
@@ -126,7 +132,12 @@ class Book:
         return value
 
     def notices(self):
-        return dict(self.rows("select code, string_agg(message, ' ') from notices group by code"))
+        if self.result is None:
+            return dict(self.rows("select code, string_agg(message, ' ') from notices group by code"))
+        messages = {}
+        for notice in self.result.notices:
+            messages.setdefault(notice.code, []).append(notice.message)
+        return {code: " ".join(sentences) for code, sentences in messages.items()}
 
     def priced(self):
         """Exposure, claims and cost."""
@@ -140,13 +151,24 @@ class Book:
         where = "factor = 'portfolio' and method = 'poisson_gamma'"
         return dict(self.rows(f"select experience_year, {column} from yearly_updates where {where}"))
 
-    def results(self, where="true"):
-        tables = ("base_rates", "relativities", "rate_table", "estimates", "yearly_updates")
-        frames = {name: self.query(f"select * exclude (run_id) from {name} where {where}") for name in tables}
-        frames["parameters"] = self.query(
-            f"select * exclude (run_id) from parameters where name <> 'sweeps' and {where}"
-        )
-        return frames
+    def results(self, where="true", also=()):
+        """Return the main result tables, and `also` some others, by name."""
+        queries = {name: f"select * exclude (run_id) from {name} where {where}" for name in _RESULTS}
+        queries["parameters"] = f"select * exclude (run_id) from parameters where name <> 'sweeps' and {where}"
+        return read_at_once(self, queries | {name: f"from {name}" for name in also})
+
+
+def read_at_once(source, queries):
+    """Return a frame for each named query of a book or a result. Opening the results costs more than most queries."""
+    lists = ", ".join(f'(select list(line) from ({sql}) as line) as "{name}"' for name, sql in queries.items())
+    tables = source.query(f"select {lists}").iloc[0]
+    return {name: _frame(lines) for name, lines in tables.items()}
+
+
+def _frame(lines):
+    if lines is None or lines is pd.NA:
+        return pd.DataFrame()
+    return pd.DataFrame({column: pd.array([line[column] for line in lines]) for column in lines[0]})
 
 
 def assert_same_results(first, second):

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import duckdb
 import pandas as pd
 
-from ...tables import Table
+from ...tables import Column, Table
 from ...tables.released import VIEWS, published_tables, with_factors
 from ..database import WarehouseFile, connect, spill_folder
 from ..store.storing import storable
@@ -43,6 +43,7 @@ class UnpublishedResults(WarehouseFile):
         tables = published_tables(has_covers=any(json.loads(text).get("covers") for text in contents.settings))
         self._waiting = {table.name: table for table in (*tables, *VIEWS.values())}
         self._has_document = False
+        self._needs_comments = False
         connection.execute("attach ':memory:' as results; use results; create schema history; create schema tariffs")
 
     def execute(self, query: str, **parameters: object) -> duckdb.DuckDBPyConnection:
@@ -62,15 +63,16 @@ class UnpublishedResults(WarehouseFile):
             self.connection.execute(f"create table tariffs.documents as {select}", [self._contents.document()])
 
     def prepare_for_a_user(self, query: str) -> None:
-        """Make the tables that a query names, or all of them if it asks what tables there are."""
-        self.prepare_for(" ".join(self._waiting) if _ABOUT_THE_TABLES.search(query.lower()) else query)
+        """Make the tables that a query names, or all of them, with their comments, if it asks about the tables."""
+        self._needs_comments = bool(_ABOUT_THE_TABLES.search(query.lower()))
+        self.prepare_for(" ".join(self._waiting) if self._needs_comments else query)
 
     def _make(self, table: Table) -> None:
-        """Create a table or a view as it would be published, with its rows and comments."""
+        """Create a table or a view as it would be published, with its rows."""
         name = table.name
         if table.scope == "view":
             self.execute(f"create view {name} as {view_query(name)}")
-            self.connection.execute(comments("view", name, table, table.columns))
+            self._comment("view", name, table, table.columns)
             return
         columns = with_factors(table, factors_of_runs(table, self._contents.settings))
         rows = self._contents.rows_of(table)
@@ -84,8 +86,12 @@ class UnpublishedResults(WarehouseFile):
                 self.connection.execute(f"insert into history.{name} by name select *{added} from new_rows")
         kind = "view" if table.has_factors else "table"
         self.connection.execute(f"create {kind} main.{name} as from history.{name}")
-        self.connection.execute(comments("table", f"history.{name}", table, columns))
-        self.connection.execute(comments(kind, f"main.{name}", table, columns))
+        self._comment("table", f"history.{name}", table, columns)
+        self._comment(kind, f"main.{name}", table, columns)
+
+    def _comment(self, kind: str, name: str, table: Table, columns: Sequence[Column]) -> None:
+        if self._needs_comments:  # They take longer to write than a small table's rows.
+            self.connection.execute(comments(kind, name, table, columns))
 
 
 @contextmanager

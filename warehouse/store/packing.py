@@ -26,6 +26,7 @@ _TRAILER = struct.Struct("<4Q")
 _WORD = 8
 _LARGE_BYTES = 1024
 _RECORD_PACKAGES = ("common", "estimators", "facts", "model", "portfolio", "tables", "tariff")
+"""The packages whose records a file may make. They are listed, so that a new one is not trusted unread."""
 _OTHER_CLASSES = (("datetime", "date"), ("scipy.sparse._coo", "coo_array"))
 
 
