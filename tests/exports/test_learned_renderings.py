@@ -24,6 +24,7 @@ COLUMNS = ["age", "gender", "place", "lat", "lon"]
 def case(request, tmp_path_factory):
     """Two editions under a limit. Some rows are at new places, on the map and off it."""
     rows, sections = two_years(), [auto("age"), factors("gender"), PLACES, AUTO, "[tariff]\nmax_change = 0.2"]
+    rows["lon"] = (rows["lon"] / 4).round(4)  # A fit's time grows with the cube of the map's width.
     book = settled(Book(tmp_path_factory.mktemp("learned")), rows, *sections, amounts=True)
     if request.param == "covers":
         book.settle(EXPOSURE.replace('claim_count = "claims"', ""), *sections, COVERS)
@@ -46,14 +47,15 @@ def test_a_rate_is_the_product_of_the_published_tables(case):
     row = quote(book.portfolio, rows[6:7].assign(power=50)).iloc[0]
     start, of_cover = ("cover_", "and cover = 'own'") if tariff.named_covers else ("", "")
     band = level(tariff.inputs["age"], row["age"])
-    figures = [
-        book.value(f"select frequency from {start}{table} where year = 2025 {of_cover} and {where}")
+    queries = [
+        f"(select frequency from {start}{table} where year = 2025 {of_cover} and {where})"
         for table, where in (
             ("base_rates", "true"),
             *(("relativities", f"level = '{name}'") for name in (band, row["gender"], row["place"])),
             ("interactions", f"level = '{band}' and other_level = '{row['gender']}'"),
         )
     ]
+    [figures] = book.rows(f"select {', '.join(queries)}")
     assert row["rate_frequency"] == pytest.approx(np.prod(figures), rel=1e-12)
 
 
