@@ -10,7 +10,7 @@ from books import factors, random_book
 from covered import covered_book, settled
 from exported import assert_the_script_equals_quote
 from held import HeldBook
-from ratewright.flows import backtest
+from ratewright.flows import backfill, backtest
 from ratewright.rating import quote
 from simulated import ROWS
 
@@ -54,25 +54,20 @@ def test_its_neighbour_gets_its_own_true_relativity_and_the_total_holds(book):
 def test_no_limit_against_an_earlier_edition_brings_it_back(book, cli, tmp_path, has_covers, retires):
     policies, claims = covered_book()
     book.fill(policies, claims)
-    for year, last in (
-        (2022, factors("kind")),
-        (2023, factors("kind")),
-        (2024, "[factors.body]\ncolumn = 'kind'\n" + UNCHARGED),
-        (2025, ""),
-    ):
-        age = "[factors.age]\ncolumn = 'age'\nbands = [40]" if retires and year < 2024 else ""
-        rest = "[tariff]\nmax_change = 0.01", age, last
-        run = (settled(book, *rest, rated=["area"]) if has_covers else book.standard(factors("area"), *rest)).price(
-            year
-        )
-        if year >= 2024:
-            bare = quote(book.portfolio, policies.drop(columns="kind"))
-            for kind in ("van", "bus"):
-                pd.testing.assert_series_equal(
-                    quote(book.portfolio, policies.assign(kind=kind))["rate_premium"], bare["rate_premium"]
-                )
-            assert bare["rate_pure_premium"].sum() == pytest.approx(claims["amount"].sum())
-            assert cli("reproduce", run.run_id, "-p", book.portfolio).code == 0
+
+    def settle(*sections):
+        rest = "[tariff]\nmax_change = 0.01", *sections
+        return settled(book, *rest, rated=["area"]) if has_covers else book.standard(factors("area"), *rest)
+
+    age = "[factors.age]\ncolumn = 'age'\nbands = [40]" if retires else ""
+    backfill.fn(settle(age, factors("kind")).portfolio, 2022, 2023)
+    for year, last in ((2024, "[factors.body]\ncolumn = 'kind'\n" + UNCHARGED), (2025, "")):
+        run = settle(last).price(year)
+        bare = quote(book.portfolio, policies.drop(columns="kind"))
+        with_kinds = quote(book.portfolio, pd.concat(policies.assign(kind=kind) for kind in ("van", "bus")))
+        pd.testing.assert_series_equal(with_kinds["rate_premium"], pd.concat([bare["rate_premium"]] * 2))
+        assert bare["rate_pure_premium"].sum() == pytest.approx(claims["amount"].sum())
+        assert cli("reproduce", run.run_id, "-p", book.portfolio).code == 0
     assert_the_script_equals_quote(cli, book, policies[::40].drop(columns="kind"), tmp_path)
     assert '"kind"' not in (tmp_path / "tariff.sql").read_text()
 
