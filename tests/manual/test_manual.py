@@ -43,6 +43,17 @@ def short_backtests():
         yield
 
 
+def join_the_middle_years(folder):
+    """Every file adds to the time of every pricing, and the manual names only the first year's and the last's."""
+    for kind in ("policies", "claims"):
+        _, *middle, _ = sorted(folder.glob(f"{kind}_*.csv"))
+        contents = [path.read_text().splitlines(keepends=True) for path in middle]
+        for path in middle:
+            path.unlink()
+        lines = [contents[0][0], *(row for _, *rows in contents for row in rows)]
+        (folder / f"{kind}_2022_to_2025.csv").write_text("".join(lines))
+
+
 @pytest.fixture(scope="module")
 def demo(tmp_path_factory, short_backtests):
     """A small demo with a real one's runs: run 1 is the edition, and run 2 the backtest."""
@@ -50,6 +61,7 @@ def demo(tmp_path_factory, short_backtests):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("ratewright.demo.book.simulate", lambda: simulate(drivers=DRIVERS))
         write_demo(book.portfolio)
+    join_the_middle_years(book.folder / "extracts")
     book.price()
     backtest.fn(book.portfolio)
     return book
