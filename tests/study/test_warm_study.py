@@ -29,6 +29,11 @@ def tables_of(source, year, *, has_covers=False):
     return read_at_once(source, queries)
 
 
+def assert_same_tables(first, second):
+    """Most tables are identical, and only the others need sorting and a tolerance."""
+    assert_same_results({name: table for name, table in first.items() if not table.equals(second[name])}, second)
+
+
 def dated_book(folder):
     """Yearly policies with premiums and a deductible, and dated claims under two covers, some of them reported late."""
     generator = np.random.default_rng(3)
@@ -107,9 +112,9 @@ def last_year(tmp_path_factory):
     return books
 
 
-def reprice_reading_whole(monkeypatch, scenario, warehouse):
+def reprice_reading_whole(scenario, warehouse):
     """Run as in a new warehouse, where no load can share the rows of an earlier one."""
-    with monkeypatch.context() as patch:
+    with pytest.MonkeyPatch.context() as patch:
         patch.setattr(loading, "share_rows", lambda *_: None)
         return reprice.fn(scenario, 2024, warehouse=warehouse)
 
@@ -132,27 +137,38 @@ def test_a_warm_study_gives_what_a_fresh_run_gives_under_any_changes(last_year, 
         text = "\n".join(chosen.values())
         scenario = book.write("scenario.toml", f'extends = "portfolio.toml"\n{text}')
         fresh = shutil.copytree(earlier, tmp_path / f"fresh-{step}")
-        run = reprice_reading_whole(monkeypatch, scenario, fresh)
+        run = reprice_reading_whole(scenario, fresh)
         result = study.price(2024, scenario if step % 2 else tomlkit.parse(text).unwrap())
         has_covers = "covers." in text
-        assert_same_results(*(tables_of(source, 2024, has_covers=has_covers) for source in (result, Results(fresh))))
+        assert_same_tables(*(tables_of(source, 2024, has_covers=has_covers) for source in (result, Results(fresh))))
         assert set(result.notices) == set(run.notices)
+
+
+@pytest.fixture(scope="module")
+def coming_and_going(last_year, tmp_path_factory):
+    """Scenarios that add and drop factors, each with the tables and the notices of a fresh run."""
+    book = last_year[False].copy(tmp_path_factory.mktemp("fresh"))
+    excess, banded = "factors.excess.column = 'excess'", "factors.dear = { column = 'premium', bands = [600] }"
+    steps = [excess], [excess, banded, "factors.age = false"], ["factors.area = false", "factors.kind = false", banded]
+    outcomes = []
+    for step, lines in enumerate(steps):
+        text = "\n".join(['extends = "portfolio.toml"', *lines])
+        fresh = shutil.copytree(book.warehouse, book.folder / f"fresh-{step}", ignore=shutil.ignore_patterns("kept"))
+        run = reprice_reading_whole(book.write("scenario.toml", text), fresh)
+        outcomes.append((text, tables_of(Results(fresh), 2024), set(run.notices)))
+    return outcomes
 
 
 @pytest.mark.parametrize("is_large", [False, True])
-def test_a_warm_study_gives_what_a_fresh_run_gives_as_factors_come_and_go(last_year, tmp_path, monkeypatch, is_large):
+def test_a_warm_study_gives_what_a_fresh_run_gives_as_factors_come_and_go(
+    last_year, coming_and_going, tmp_path, monkeypatch, is_large
+):
     if is_large:
         monkeypatch.setattr(cache, "LARGE_ROWS", 1)
     book = last_year[is_large].copy(tmp_path)
-    earlier = shutil.copytree(book.warehouse, tmp_path / "earlier", ignore=shutil.ignore_patterns("kept"))
     study = Study(book.portfolio)
     study.price(2024)
-    excess, banded = "factors.excess.column = 'excess'", "factors.dear = { column = 'premium', bands = [600] }"
-    steps = [excess], [excess, banded, "factors.age = false"], ["factors.area = false", "factors.kind = false", banded]
-    for step, lines in enumerate(steps):
-        scenario = book.write("scenario.toml", "\n".join(['extends = "portfolio.toml"', *lines]))
-        fresh = shutil.copytree(earlier, tmp_path / f"fresh-{step}")
-        run = reprice_reading_whole(monkeypatch, scenario, fresh)
-        result = study.price(2024, scenario)
-        assert_same_results(tables_of(result, 2024), tables_of(Results(fresh), 2024))
-        assert set(result.notices) == set(run.notices)
+    for text, tables, notices in coming_and_going:
+        result = study.price(2024, book.write("scenario.toml", text))
+        assert_same_tables(tables_of(result, 2024), tables)
+        assert set(result.notices) == notices
