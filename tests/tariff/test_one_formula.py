@@ -75,8 +75,9 @@ def test_the_rate_table_has_the_mean_of_each_cells_quotes(case):
 def test_the_script_equals_quote_with_and_without_the_retired_columns(case, cli, tmp_path):
     book, policies, tariff = case
     rows = pd.concat([policies[COLUMNS][:150], policies[COLUMNS][:3].assign(area="new", kind=None, age=np.nan)])
-    for columns in (COLUMNS, own_columns(tariff), list({*own_columns(tariff), "zone"})):
-        assert_the_script_equals_quote(cli, book, rows[columns].reset_index(drop=True), tmp_path)
+    own = own_columns(tariff)
+    for columns in sorted({tuple(sorted(columns)) for columns in (COLUMNS, own, {*own, "zone"})}):
+        assert_the_script_equals_quote(cli, book, rows[[*columns]].reset_index(drop=True), tmp_path)
 
 
 def test_explain_ends_on_the_quote(case, cli):
