@@ -10,6 +10,7 @@ import pytest
 
 from books import Book, assert_same_results, factors
 from forms import saved
+from held import read_at_once
 from ratewright.rating import quote
 
 SETTINGS = """
@@ -52,8 +53,7 @@ def dated_book():
     return policies, pd.DataFrame({"policy": owners + 1, "date": dates, "amount": amounts})
 
 
-def tariff(book):
-    return {name: book.query(f"select * exclude (run_id) from {name}") for name in ("base_rates", "rate_table")}
+TARIFF = {name: f"select * exclude (run_id) from {name}" for name in ("base_rates", "rate_table")}
 
 
 @pytest.fixture(scope="module")
@@ -62,7 +62,7 @@ def clean(tmp_path_factory):
     policies, claims = dated_book()
     book = Book(tmp_path_factory.mktemp("clean")).fill(policies, claims).settle(SETTINGS, factors("area"))
     book.price()
-    return book.portfolio, tariff(book), list(quote(book.portfolio, policies)["rate_premium"])
+    return book.portfolio, read_at_once(book, TARIFF), list(quote(book.portfolio, policies)["rate_premium"])
 
 
 @pytest.mark.parametrize("seed", range(60))
@@ -74,9 +74,10 @@ def test_any_form_gives_the_clean_tariff(book, clean, cli, seed):
         book.write(name, content)
         print(name, form)
     result = book.settle(SETTINGS, factors("area")).study()
-    assert book.rows("select rows_read, rows_rejected from loads") == [(90, 0), (70, 0)]
+    tables = read_at_once(result, TARIFF | {"loads": "select rows_read, rows_rejected from loads"})
+    assert tables["loads"].to_numpy().tolist() == [[90, 0], [70, 0]]
     assert "stated_total" not in [notice.code for notice in result.notices]
-    assert_same_results(clean_tariff, tariff(book))
+    assert_same_results(clean_tariff, tables)
 
     out = book.folder / "quoted.parquet"
     assert cli("quote", book.folder / "policies.csv", "--out", out, "-p", portfolio).code == 0
