@@ -6,7 +6,8 @@ import duckdb
 import pandas as pd
 import pytest
 
-from books import Book, assert_same_results, factors, random_book
+from books import assert_same_results, factors, random_book
+from held import HeldBook
 from ratewright.common.errors import DataError
 from ratewright.extracts.sources import loading, sharing
 from ratewright.pipeline.reproduction import reproduce
@@ -23,6 +24,37 @@ REJECTS = "select path, line, column_name, value, reason from all_rejects where 
 @pytest.fixture(autouse=True)
 def _every_load_is_large(monkeypatch):
     monkeypatch.setattr(cache, "LARGE_ROWS", 1)
+
+
+class Twinned(HeldBook):
+    """A book that has a twin: its files as they now are, studied in a new warehouse.
+
+    Tests with the same files share a twin, and so one test's reference is often where another starts.
+    """
+
+    def __init__(self, folder, twins_folder, twins):
+        super().__init__(folder)
+        self._twins_folder, self._twins = twins_folder, twins
+
+    def twin(self):
+        files = tuple(sorted((file.name, file.read_bytes()) for file in self.folder.iterdir() if file.is_file()))
+        if files not in self._twins:
+            twin = HeldBook(self._twins_folder.mktemp("twin"))
+            for name, content in files:
+                twin.write(name, content)
+            twin.study()
+            self._twins[files] = twin
+        return self._twins[files]
+
+
+@pytest.fixture(scope="module")
+def twins():
+    return {}
+
+
+@pytest.fixture
+def book(tmp_path, tmp_path_factory, twins):
+    return Twinned(tmp_path, tmp_path_factory, twins)
 
 
 @pytest.fixture
@@ -57,10 +89,8 @@ def price_as_afresh(book, work):
     work.clear()
     run = book.price()
     done = sorted(work)
-    fresh = Book(book.folder.with_name(f"{book.folder.name}-fresh"))
-    shutil.rmtree(fresh.folder)
-    shutil.copytree(book.folder, fresh.folder, ignore=shutil.ignore_patterns("warehouse"))
-    assert run.notices == fresh.study().notices
+    fresh = book.twin()
+    assert run.notices == fresh.result.notices
     assert_same_results(book.results(), fresh.results())
     assert in_store(book, REJECTS) == in_store(fresh, REJECTS)
     assert reproduce(book.warehouse, run.run_id).differences == []
@@ -69,13 +99,13 @@ def price_as_afresh(book, work):
 
 def ingested(book, *sections, **keys):
     """Load and match the book under some settings, with no edition, whose columns later loads would keep."""
-    book.standard(*sections, **keys).ingest()
-    book.study()
+    shutil.copytree(book.standard(*sections, **keys).twin().warehouse, book.warehouse)
     return book
 
 
 def test_a_new_factor_reads_its_column_alone_and_matches_and_fetches_nothing(book, rows, work):
-    ingested(book.fill(*rows), factors("area"))
+    book.fill(*rows).standard(factors("area")).ingest()
+    book.study()
     assert {"policies.csv", "match", "fetch"} <= set(work)
     assert price_as_afresh(book.standard(factors("area", "kind"), AGE), work) == ["age", "kind"]
     assert book.price().status == "unchanged"
@@ -127,8 +157,9 @@ def test_a_banded_column_that_rejects_a_row_has_a_load_of_its_own(book, rows, wo
 def test_a_word_that_is_no_longer_unknown_rejects_its_row(book, rows, work):
     policies, claims = rows
     policies.loc[5, "age"] = "XX"
-    ingested(book.fill(policies, claims), factors("area"), LENIENT)
-    ingested(book, factors("area"), AGE + "unknown = ['XX']", LENIENT)
+    for age in ("", AGE + "unknown = ['XX']"):
+        book.fill(policies, claims).standard(factors("area"), age, LENIENT).ingest()
+        book.study()
     assert work.count("policies.csv") == 1
     price_as_afresh(book.standard(factors("area"), AGE, LENIENT), work)
     assert in_store(book, REJECTS) == [("policies.csv", 7, "age", "XX", "is not a number")]
@@ -197,7 +228,7 @@ def test_transactions_net_within_the_cells_that_a_new_factor_makes(book, work):
         '[exposure]\nfiles = ["policies.csv"]\npolicy = "policy"\nstart = "start"\nend = "end"\nexposure = "years"',
         'rows = "transactions"\n[claims]\nfiles = ["claims.csv"]\npolicy = "policy"\ndate = "date"\namount = "amount"',
     )
-    Study(book.settle(*extracts).portfolio).price()
+    book.settle(*extracts).study()
     assert "policies.csv" not in price_as_afresh(book.settle(*extracts, factors("kind")), work)
     car = 0.5 / (0.5 + 181 / 365)  # The term keeps its one year, of which the van has the first 181 days.
     by_kind = book.rows("select level, exposure, claims from relativities order by 1")
@@ -222,7 +253,7 @@ def test_a_book_of_claims_alone_gains_a_column(book, rows, work):
     policies, claims = rows
     book.write("claims.csv", claims.merge(policies).drop(columns="policy"))
     extract = '[claims]\nfiles = ["claims.csv"]\nyear = "year"\namount = "amount"'
-    Study(book.settle(extract, factors("area")).portfolio).price()
+    book.settle(extract, factors("area")).study()
     assert "claims.csv" not in price_as_afresh(book.settle(extract, factors("area", "kind")), work)
 
 
