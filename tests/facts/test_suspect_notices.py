@@ -1,12 +1,14 @@
 """Each way of misreading a book gets a suspect notice, and the same book read rightly gets none."""
 
 import re
+from functools import cache
 
 import numpy as np
 import pandas as pd
 import pytest
 
 from books import factors, random_book
+from held import HeldBook
 from ratewright.common.errors import SettingsError
 
 DATED = """
@@ -30,6 +32,11 @@ DATED = """
     column = "age"
     bands = [30, 50]
 """
+
+
+@pytest.fixture
+def book(tmp_path):
+    return HeldBook(tmp_path)
 
 
 def dated_book():
@@ -155,26 +162,55 @@ MISREADINGS = {
     "cents": ("year_jump", "exclude_years", {"c": lambda c: late(c, "paid", c["paid"] * 100)}),
     "frequency": ("year_jump", "frequency", {"c": lambda c: c[(c["year"] != 2022) | (c.index % 5 == 0)]}),
 }
+# These share a book. None of them gives the notice of another in its group.
+TOGETHER = [
+    ("currencies", "status", "reserve", "spreadsheet", "sentinel", "cancellations", "no limit"),
+    ("payments", "fractions", "new codes", "last day"),
+    ("valuations", "day after", "decade"),
+    ("claim numbers", "join"),
+    ("valuations summed", "offsets"),
+    ("payments as valuations", "days"),
+    ("running totals", "cut twice"),
+    ("heads of damage", "written"),
+    ("denied later", "a kind of reject"),
+    ("cents", "negative exposure"),
+]
 
 
-def suspects(book, p=None, c=None, exposure="", claims="", rest=""):
+def suspects(book, *changes, rest=""):
     policies, losses = dated_book()
-    book.fill(p(policies) if p else policies, c(losses) if c else losses)
-    result = book.settle(DATED.format(exposure=exposure, claims=claims), rest).study()
+    for change in changes:
+        policies, losses = policies.pipe(change.get("p", lambda p: p)), losses.pipe(change.get("c", lambda c: c))
+    keys = {section: "\n".join(change.get(section, "") for change in changes) for section in ("exposure", "claims")}
+    result = book.fill(policies, losses).settle(DATED.format(**keys), rest).study()
     return [notice for notice in result.notices if notice.severity == "suspect"]
 
 
+@pytest.fixture(scope="module")
+def misread(tmp_path_factory):
+    """Gives the suspect notices of a book with some misreadings, and each code's severity in its table `notices`."""
+
+    @cache
+    def study(names):
+        book = HeldBook(tmp_path_factory.mktemp("misread"))
+        notices = suspects(book, *(MISREADINGS[name][2] for name in names))
+        return notices, dict(book.rows("select code, any_value(severity) from notices group by code"))
+
+    return study
+
+
 def test_a_sound_book_has_none(book):
-    assert suspects(book, c=lambda c: c.assign(currency="EUR", state="Open", reserve=0), claims="id = 'number'") == []
+    harmless = {"c": lambda c: c.assign(currency="EUR", state="Open", reserve=0), "claims": "id = 'number'"}
+    assert suspects(book, harmless) == []
     assert suspects(book, rest="[checks]\nstrict = true") == []
 
 
 @pytest.mark.parametrize("name", MISREADINGS)
-def test_a_misreading_is_suspect_and_its_key_is_named(book, name):
-    code, key, changes = MISREADINGS[name]
-    notices = suspects(book, **changes)
+def test_a_misreading_is_suspect_and_its_key_is_named(misread, name):
+    code, key, _ = MISREADINGS[name]
+    notices, severities = misread(next((names for names in TOGETHER if name in names), (name,)))
     assert [notice.code for notice in notices if notice.code == code and re.search(key, notice.message)], notices
-    assert book.value(f"select any_value(severity) from notices where code = '{code}'") == "suspect"
+    assert severities[code] == "suspect"
 
 
 def test_claims_by_accident_year_on_exposure_by_underwriting_year_are_suspect(book):
