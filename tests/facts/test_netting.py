@@ -7,10 +7,16 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from books import Book, assert_same_results, factors
+from books import assert_same_results, factors
+from held import HeldBook
 from netted import CLAIMS, HEAD, by_level, settle, stage, suspects
 from ratewright.common.errors import DataError, SettingsError
 from ratewright.pipeline.reproduction import reproduce
+
+
+@pytest.fixture
+def book(tmp_path):
+    return HeldBook(tmp_path)
 
 
 def random_history(random, policies):
@@ -52,7 +58,7 @@ def test_one_book_gives_one_tariff_however_its_rows_are_written(tmp_path, seed):
 
     results = []
     for (kind, rows), (claim_kind, claim_rows) in zip(exposure.items(), claims.items(), strict=True):
-        book = Book(tmp_path / kind)
+        book = HeldBook(tmp_path / kind)
         for name, table, head in (
             ("policies", rows, f"{HEAD.strip()},cancelled"),
             ("claims", claim_rows, CLAIMS.strip()),
@@ -64,7 +70,7 @@ def test_one_book_gives_one_tariff_however_its_rows_are_written(tmp_path, seed):
         run = settle(book, keys, f"rows = '{claim_kind}'\nvalued = 'valued'", "valuation_date = 2024-06-30").price()
         assert set(suspects(run)) <= {"year_jump"}
         assert reproduce(book.warehouse, run.run_id).differences == []
-        results.append(book.results() | {"loss_ratios": book.query("select * exclude (run_id) from loss_ratios")})
+        results.append(book.results(also=["loss_ratios"]))
     assert_same_results(results[0], results[1])
     assert_same_results(results[0], results[2])
 
@@ -159,24 +165,33 @@ def test_a_later_file_of_transactions_leaves_an_old_edition_as_it_was(book):
     assert reproduce(book.warehouse, first.run_id).differences == []
 
 
-@pytest.mark.parametrize(
-    ("kind", "first", "second", "days", "premium"),
-    [
-        ("transactions", "", "2022-03-15,2023-01-01,-260,x,2022-03-15", 73, 105),
-        ("transactions", "2022-03-15", "2022-03-15,2023-01-01,-260,x,2022-03-15", 73, 105),
-        ("transactions", "", "2022-03-15,2022-03-15,-292,x,2022-03-15", 73, 73),
-        ("endorsements", "", "2022-01-01,2022-03-15,73,x,2022-03-15", 73, 73),
-        ("endorsements", "", "2022-07-01,2023-01-01,184,x,2022-03-15", 73, 73),
-        ("endorsements", "2022-03-15", "2022-10-20,2023-01-01,73,x,", 146, 146),
-    ],
-    ids=["short rate", "on both rows", "refund of no days", "restated", "backdated", "reinstated"],
-)
-def test_a_cancellation_on_a_later_row_ends_the_earlier_ones(book, kind, first, second, days, premium):
-    rows = f"A,2022-01-01,2023-01-01,365,x,{first}\nA,{second}\n"
-    book.fill(HEAD.replace("\n", ",cut\n") + rows, CLAIMS + "1,A,2022-02-01,,10\n")
-    assert not suspects(settle(book, f"rows = '{kind}'\ncancelled = 'cut'").study())
-    assert book.priced()[0] == pytest.approx(days / 365)
-    assert by_level(book, "premium", "loss_ratios") == pytest.approx({"x": premium})
+# By the kind of rows and the case: the first row's cancellation, the second row, and the days and premium earned.
+LATER_CANCELLATIONS = {
+    "transactions": {
+        "short rate": ("", "2022-03-15,2023-01-01,-260,{},2022-03-15", 73, 105),
+        "on both rows": ("2022-03-15", "2022-03-15,2023-01-01,-260,{},2022-03-15", 73, 105),
+        "refund of no days": ("", "2022-03-15,2022-03-15,-292,{},2022-03-15", 73, 73),
+    },
+    "endorsements": {
+        "restated": ("", "2022-01-01,2022-03-15,73,{},2022-03-15", 73, 73),
+        "backdated": ("", "2022-07-01,2023-01-01,184,{},2022-03-15", 73, 73),
+        "reinstated": ("2022-03-15", "2022-10-20,2023-01-01,73,{},", 146, 146),
+    },
+}
+
+
+@pytest.mark.parametrize("kind", LATER_CANCELLATIONS)
+def test_a_cancellation_on_a_later_row_ends_the_earlier_ones(book, kind):
+    """Each case is a policy, in an area of its own."""
+    rows, claims, years, premiums = HEAD.replace("\n", ",cut\n"), CLAIMS, {}, {}
+    for case, (first, second, days, premium) in LATER_CANCELLATIONS[kind].items():
+        rows += f"{case},2022-01-01,2023-01-01,365,{case},{first}\n{case},{second.format(case)}\n"
+        claims += f"{case},{case},2022-02-01,,10\n"
+        years[case], premiums[case] = days / 365, premium
+    assert not suspects(settle(book.fill(rows, claims), f"rows = '{kind}'\ncancelled = 'cut'").study())
+    assert book.priced()[0] == pytest.approx(sum(years.values()))
+    assert by_level(book) == pytest.approx(years)
+    assert by_level(book, "premium", "loss_ratios") == pytest.approx(premiums)
 
 
 @pytest.mark.parametrize("change", ["1,-200", "-1,200", "-1,-200", "-0.2,1000"])
@@ -203,19 +218,28 @@ def test_cover_ends_where_it_is_cancelled(book, is_inclusive, end, days):
     assert stage(book, "exposure", "cancelled")[:2] == (1, pytest.approx(2 - days / 365))
 
 
-@pytest.mark.parametrize("end", ["", "NULL", "9999-12-31", "2999-12-31", "2099-12-31"])
+@pytest.mark.parametrize(
+    ("ends", "counted"), [([""], "1 row"), (["NULL", "9999-12-31", "2999-12-31", "2099-12-31"], "4 rows")]
+)
 @pytest.mark.parametrize("top", ["", "valuation_date = 2023-06-30"])
-def test_an_open_end_earns_to_the_valuation_date_at_a_yearly_premium(book, end, top):
-    book.fill(HEAD + f"A,2021-07-01,{end},500,x\n", CLAIMS + "1,A,2023-06-09,,100\n")
+def test_an_open_end_earns_to_the_valuation_date_at_a_yearly_premium(book, ends, counted, top):
+    """Each end has a file, a policy and an area of its own."""
+    areas = {f"to {end or 'nothing'}": end for end in ends}
+    files = [
+        book.write(f"policies {area}.csv", HEAD + f"{area},2021-07-01,{end},500,{area}\n")
+        for area, end in areas.items()
+    ]
+    book.write("claims.csv", CLAIMS + "".join(f"{area},{area},2023-06-09,,100\n" for area in areas))
     settle(book, "end_inclusive = true", top=top).study()
-    assert book.priced()[0] == pytest.approx(2)
-    assert by_level(book, "loss_ratio", "loss_ratios") == pytest.approx({"x": 0.1})
+    assert book.priced()[0] == pytest.approx(2 * len(ends))
+    assert by_level(book) == pytest.approx(dict.fromkeys(areas, 2))
+    assert by_level(book, "loss_ratio", "loss_ratios") == pytest.approx(dict.fromkeys(areas, 0.1))
     assert book.notices()["open_ends"] == (
-        "There is no end on 1 row. Such cover is still in force, and its premium is taken as yearly."
+        f"There is no end on {counted}. Such cover is still in force, and its premium is taken as yearly."
     )
-    as_written = pd.read_csv(book.folder / "policies.csv", dtype=str, keep_default_na=False)
-    quoted = book.result.quote(as_written, total=True).iloc[0]
-    assert quoted["rate_total"] == pytest.approx(quoted["rate_premium"])
+    for file in files:
+        quoted = book.result.quote(pd.read_csv(file, dtype=str, keep_default_na=False), total=True).iloc[0]
+        assert quoted["rate_total"] == pytest.approx(quoted["rate_premium"]), file.name
 
 
 def test_an_open_end_needs_a_day_to_earn_to(book):
@@ -241,11 +265,13 @@ def test_whole_years_of_cover_are_whole(book, period, years):
     assert "large_exposure" not in book.notices()
 
 
-@pytest.mark.parametrize("end", ["2024-02-29", "2023-02-28", "2023-03-01"])
-def test_several_years_from_29_february_are_whole(book, end):
-    book.fill(HEAD + f"A,2020-02-29,{end},1,x\n", CLAIMS + "1,A,2021-05-01,,400\n")
+def test_several_years_from_29_february_are_whole(book):
+    years = {"2024-02-29": 4, "2023-02-28": 3, "2023-03-01": 3}
+    rows = "".join(f"to {end},2020-02-29,{end},1,to {end}\n" for end in years)
+    book.fill(HEAD + rows, CLAIMS + "".join(f"to {end},to {end},2021-05-01,,400\n" for end in years))
     settle(book, top="valuation_date = 2024-12-31").study()
-    assert book.priced()[0] == pytest.approx(int(end[:4]) - 2020)
+    assert by_level(book) == pytest.approx({f"to {end}": whole for end, whole in years.items()})
+    assert book.priced()[0] == pytest.approx(10)
 
 
 def test_exposure_by_size_gives_rates_per_unit_of_it(book, cli):
