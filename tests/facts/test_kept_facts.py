@@ -13,7 +13,12 @@ from ratewright.common.errors import SettingsError
 from ratewright.demo.book import simulate
 from ratewright.extracts.sources import loading
 from ratewright.pipeline.reproduction import reproduce
+from ratewright.pipeline.trials import Trials
+from ratewright.portfolio.loading import load_portfolio
+from ratewright.portfolio.sections.engine import Engine
 from ratewright.warehouse import database
+from ratewright.warehouse.opening import reading
+from ratewright.warehouse.results.comparison import compare_with_stored
 from ratewright.warehouse.store import cache, runs
 from ratewright.warehouse.store.memory import Memory
 from ratewright.warehouse.store.packing import DamagedError, pack, read_content, unpack
@@ -162,18 +167,38 @@ def test_a_new_expense_ratio_reads_no_row_and_fits_nothing(book, cli, monkeypatc
     assert book.value("select premium / pure_premium from base_rates") == pytest.approx(1.25)
 
 
+LOADINGS = [f"[tariff]\nloading = 0.{tenths}" for tenths in range(1, 6)]
+
+
+@pytest.fixture(scope="module")
+def undamaged(tmp_path_factory):
+    """A priced book with kept files, and its tables under each loading, from a warehouse that keeps nothing."""
+    book, plain = (Book(tmp_path_factory.mktemp("undamaged")).fill(*random_book(policies=4000)) for _ in range(2))
+    trials, tables = Trials(plain.warehouse), []
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(cache, "LARGE_ROWS", 1)
+        book.standard(factors("area")).price()
+        patch.setattr(cache, "LARGE_ROWS", 10**9)
+        for tariff in LOADINGS:
+            trial = trials.price(load_portfolio(plain.standard(factors("area"), tariff).portfolio), None)
+            tables.append(trial.priced.tables(with_dislocation=False))
+    return book, tables
+
+
 @pytest.mark.parametrize("damage", ["flipped", "cut", "lost"])
-def test_any_kept_file_that_is_damaged_or_lost_is_made_again(book, damage):
-    book.fill(*random_book(policies=4000)).standard(factors("area")).price()
-    for number in range(5):
+def test_any_kept_file_that_is_damaged_or_lost_is_made_again(book, undamaged, damage):
+    priced, expected = undamaged
+    shutil.copytree(priced.folder, book.folder, dirs_exist_ok=True)
+    for number, tariff in enumerate(LOADINGS):
         file = sorted((book.warehouse / "kept").iterdir(), key=lambda file: -file.stat().st_size)[number]
         content = bytearray(file.read_bytes())
         content[len(content) // 3] ^= 4
         file.write_bytes(content if damage == "flipped" else content[: len(content) // 16 * 8])
         if damage == "lost":
             file.unlink()
-        book.standard(factors("area"), f"[tariff]\nloading = 0.{number + 1}")
-        assert reproduce(book.warehouse, book.price().run_id).differences == []
+        run = book.standard(factors("area"), tariff).price()
+        with reading(book.warehouse, Engine(), use="none") as store:
+            assert compare_with_stored(store, run.run_id, expected[number]).differences == []
 
 
 def test_a_kept_file_can_run_no_code(tmp_path):
