@@ -9,6 +9,7 @@ import pytest
 from books import SHARED, assert_same_results, factors, needs_real_data
 from held import HeldBook
 from learnable import AUTO, PLACES, RAW, auto, drivers, edges, log_error, pairs, places, settled, with_claims
+from learned_arrays import Learned
 from ratewright.estimators.basics.scores import poisson_deviances
 from ratewright.flows import backtest
 
@@ -72,6 +73,15 @@ def test_the_ranking_has_what_the_true_rates_would_lose_without_each_term(case):
     assert [*gains.index[gains["severity_gain"] > 0.001]] == [("power", "")]
 
 
+def test_a_study_has_the_bands_and_intervals_that_are_learned_on_arrays(book):
+    rows, sections = drivers(0, 30_000, pair=0), (auto("age", "power"), factors("region"))
+    settled(book, rows, *sections).study()
+    learned, columns = Learned(rows, *sections), ["factor", "position", "frequency_lower", "frequency_upper"]
+    assert learned.edges == {name: edges(book, name) for name in ("age", "power")}
+    tables = book.query("from relativities"), learned.relativities()
+    assert_same_results(*({"relativities": table[columns].astype({"position": int})} for table in tables))
+
+
 def test_one_of_two_factors_that_say_the_same_could_be_dropped(book):
     rows = drivers(1, 30_000).assign(copy=lambda rows: rows["region"])
     settled(book, rows, auto("age"), factors("region", "copy")).study()
@@ -93,21 +103,17 @@ def test_the_one_way_estimates_are_by_the_learned_bands(book):
 
 
 @pytest.mark.parametrize("seed", range(5))
-def test_a_book_with_no_true_pair_gets_none(book, seed):
-    settled(book, drivers(seed, 60_000, pair=0), RAW, AUTO, amounts=True).study()
-    assert (pairs(book), edges(book, "noise")) == ([], [])
+def test_a_book_with_no_true_pair_gets_none(seed):
+    learned = Learned(drivers(seed, 60_000, pair=0), RAW, AUTO, amounts=True)
+    assert (learned.pairs, learned.edges["noise"]) == ([], [])
 
 
-def test_claims_of_one_size_leave_frequency_its_bands(tmp_path):
-    rows, learned = drivers(2, 20_000), []
-    for amounts in (False, True):
-        book = settled(
-            HeldBook(tmp_path / str(amounts)), rows.assign(cost=100.0 * rows["claims"]), auto("age"), amounts=amounts
-        )
-        book.study()
-        learned.append(edges(book, "age"))
-    assert learned[0] == learned[1]
-    assert len(learned[0]) > 4
+def test_claims_of_one_size_leave_frequency_its_bands(book):
+    rows = drivers(2, 20_000).assign(cost=lambda rows: 100.0 * rows["claims"])
+    settled(book, rows, auto("age"), amounts=True).study()
+    by_frequency = Learned(rows, auto("age")).edges["age"]
+    assert edges(book, "age") == by_frequency
+    assert len(by_frequency) > 4
 
 
 @pytest.mark.parametrize("nil", [2, 6])
@@ -134,11 +140,11 @@ def test_a_step_and_a_spike_are_kept(book):
     assert log_error(book, rows) < 0.03
 
 
-def test_a_curve_that_moves_everywhere_has_forty_bands_at_most(book):
+def test_a_curve_that_moves_everywhere_has_forty_bands_at_most():
     random = np.random.default_rng(0)
     rows = pd.DataFrame({"x": random.uniform(0, 1, 100_000)})
-    settled(book, with_claims(random, rows, np.exp(np.sin(20 * rows["x"]))), auto("x")).study()
-    assert 30 <= book.value("select count(*) from relativities") <= 40
+    learned = Learned(with_claims(random, rows, np.exp(np.sin(20 * rows["x"]))), auto("x"))
+    assert 30 <= len(learned.relativities()) <= 40
 
 
 def test_a_direction_and_a_fixed_band_hold(book):
@@ -230,13 +236,14 @@ def test_the_result_is_the_same_in_any_order_of_rows_and_on_any_number_of_thread
     assert_same_results(*results)
 
 
-def test_the_small_codes_of_a_book_with_millions_of_cells_change_nothing(tmp_path, monkeypatch):
+def test_the_small_codes_of_a_book_with_millions_of_cells_change_nothing(book, monkeypatch):
     rows, results = drivers(6, 20_000).assign(car=lambda rows: "C" + (rows.index % 40).astype(str)), []
     sections = auto("age"), factors("car", "region"), '[model]\ninteractions = [["age", "car"], ["car", "region"]]'
+    settled(book, rows, *sections, amounts=True)
     for cells in (10**9, 0):
         monkeypatch.setattr("ratewright.model.data.cells._MANY_CELLS", cells)
-        (book := settled(HeldBook(tmp_path / str(cells)), rows, *sections, amounts=True)).study()
-        results.append(book.results(also=["interactions"]))
+        (fresh := HeldBook(book.folder)).study()  # A new study remembers no cells.
+        results.append(fresh.results(also=["interactions"]))
     assert_same_results(*results)
 
 
@@ -260,19 +267,19 @@ def test_a_backtest_learns_again_and_so_does_not_see_what_it_holds_out(book, mon
     assert scores["policy"] > 0.02
 
 
-def test_the_intervals_cover_nine_true_relativities_in_ten(tmp_path):
+def test_the_intervals_cover_nine_true_relativities_in_ten():
     """A band's true relativity is its mean true rate over the book's, since the factors are independent."""
     covered = []
     for seed in range(12):
         rows = drivers(seed, 30_000, pair=0)
-        book = settled(HeldBook(tmp_path / str(seed)), rows, auto("age", "power"), factors("region"))
-        book.study()
+        learned = Learned(rows, auto("age", "power"), factors("region"))
+        relativities = learned.relativities()
         young, regions = np.exp(-(rows["age"] - 18) / 6), np.exp([0, 0.2, -0.2, 0.1, 0.3, -0.1, -0.3, 0])
         effects = {"age": np.exp(1.3 * young + 0.02 * np.maximum(rows["age"] - 65, 0)), "power": rows["power"] ** 0.4}
         effects["region"] = rows["region"].map(dict(zip("ABCDEFGH", regions, strict=True)))
         for name, effect in effects.items():
-            levels = rows[name] if name == "region" else np.searchsorted(edges(book, name), rows[name], side="right")
-            fitted = book.query(f"from relativities where factor = '{name}' order by position")
+            levels = rows[name] if name == "region" else np.searchsorted(learned.edges[name], rows[name], side="right")
+            fitted = relativities[relativities["factor"] == name].sort_values("position")
             true = (effect.groupby(levels).mean() / effect.mean()).to_numpy()
             covered += [*(fitted["frequency_lower"] <= true) & (true <= fitted["frequency_upper"])]
     print(f"{np.mean(covered):.1%} of {len(covered)}")
