@@ -21,6 +21,12 @@ def book(tmp_path):
     return HeldBook(tmp_path)
 
 
+@pytest.fixture(scope="module")
+def usual(tmp_path_factory):
+    """The rows of `covered_book`, for the tests that only study them under settings of their own."""
+    return HeldBook(tmp_path_factory.mktemp("usual")).fill(*covered_book())
+
+
 def test_every_cells_total_is_within_3_percent_of_the_truth_where_pooling_is_not(book, tmp_path):
     policies, claims = covered_book(policies=3000, is_exact=True)
     settled(book.fill(policies, claims)).study()
@@ -32,13 +38,13 @@ def test_every_cells_total_is_within_3_percent_of_the_truth_where_pooling_is_not
     assert errors[0] < 0.03 < 0.3 < errors[1]
 
 
-def test_a_cover_is_priced_as_its_own_portfolio_would_be_with_every_estimator(book, tmp_path):
-    policies, claims = covered_book()
+def test_a_cover_is_priced_as_its_own_portfolio_would_be_with_every_estimator(usual, tmp_path):
+    book, (policies, claims) = usual, covered_book()
     for_damage = (
         "[covers.damage.tariff]\nseverity_trend = 0.06\n[covers.damage.model]\nlarge_loss_amount = 2500\nwindow = 2"
     )
     shared = "[tariff]\nseverity_trend = 0.01\nfade = 0.9\n[model]\nthin_below = 0\nlarge_loss_quantile = 0.9"
-    settled(book.fill(policies, claims), for_damage, shared, damage="factors = ['kind']").study()
+    settled(book, for_damage, shared, damage="factors = ['kind']").study()
     alone = HeldBook(tmp_path / "alone").fill(
         policies.query("product == 'full'"), claims.query("guarantee == 'Damage'")
     )
@@ -65,21 +71,18 @@ def test_one_cover_equals_no_covers(tmp_path, kind):
     }
     rows = "[exposure]\nfiles = ['policies.csv']\npolicy = 'policy'\nyear = 'year'\nexposure = 'exposure'\n"
     rows += "premium = 'premium'\n"
-    books = []
-    for covers in ("", "[covers.all]"):
-        book = HeldBook(tmp_path / f"book{len(covers)}").fill(policies, claims.merge(policies))
-        rest = factors("area", "kind"), EXPENSES + "max_change = 0.03\nround_to = 1\nseverity_trend = 0.04", covers
-        if kind == "claims":
-            book.standard(*rest, exposure="premium = 'premium'")
-        else:
-            book.settle(
-                rows + keys[kind]
-                if kind in keys
-                else "[claims]\nfiles = ['claims.csv']\nyear = 'year'\namount = 'amount'",
-                *rest,
-            )
+    plain_book = HeldBook(tmp_path / "plain").fill(policies, claims.merge(policies))
+    rest = factors("area", "kind"), EXPENSES + "max_change = 0.03\nround_to = 1\nseverity_trend = 0.04"
+    if kind == "claims":
+        plain_book.standard(*rest, exposure="premium = 'premium'")
+    else:
+        sizes = "[claims]\nfiles = ['claims.csv']\nyear = 'year'\namount = 'amount'"
+        plain_book.settle(rows + keys[kind] if kind in keys else sizes, *rest)
+    plain_book.open_study()  # This loads the files, for both books.
+    books = plain_book, plain_book.copy(tmp_path / "covered")
+    books[1].write("portfolio.toml", plain_book.portfolio.read_text() + "\n[covers.all]")
+    for book in books:
         backfill.fn(book.portfolio, 2023, 2024)
-        books.append(book)
     tables = ("year_factors", "indication", "impact", "loss_ratios", "bonus_malus_rates", "limit_steps", "monitoring")
     tables += ("limit_relativities", "dislocation", "largest_moves")
     plain, covered = (book.results(also=tables) for book in books)
@@ -88,9 +91,9 @@ def test_one_cover_equals_no_covers(tmp_path, kind):
     pd.testing.assert_frame_equal(quotes[0], quotes[1][[*quotes[0]]], rtol=1e-9)
 
 
-def test_the_released_tables_keep_their_grain_and_hold_the_total(book):
-    policies, claims = covered_book()
-    settled(book.fill(policies, claims), EXPENSES, **PREMIUMS).study()
+def test_the_released_tables_keep_their_grain_and_hold_the_total(usual):
+    book, (policies, claims) = usual, covered_book()
+    settled(book, EXPENSES, **PREMIUMS).study()
     quoted, totals = book.quote(policies), (len(policies), len(claims), claims["amount"].sum())
     sums = ", ".join(f"sum(exposure * {rate})" for rate in (1, "frequency", "pure_premium", "premium"))
     assert book.rows(f"select count(*), {sums} from rate_table") == [
@@ -125,10 +128,10 @@ def test_every_table_of_covers_warns_against_adding_up_their_exposure():
         assert "more than once" in table.columns[table.column_names.index("exposure")].about
 
 
-def test_loadings_go_by_cover_and_expenses_apply_once(book):
-    policies, claims = covered_book()
+def test_loadings_go_by_cover_and_expenses_apply_once(usual):
+    book, policies = usual, covered_book()[0]
     rest = EXPENSES + "minimum_premium = 500\nround_to = 5", "[covers.damage.tariff]\nloading = 0.5"
-    settled(book.fill(policies, claims), *rest).study()
+    settled(book, *rest).study()
     rates = book.quote(policies)
     liability, damage = rates["rate_pure_premium_liability"], rates["rate_pure_premium_damage"]
     assert ((damage > 0) == (policies["product"] == "full")).all()

@@ -1,5 +1,8 @@
 """Development in months of age, strays, and the book as it stood. The simulated books cost 300 a year of cover."""
 
+import tomllib
+from functools import cache
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -41,7 +44,7 @@ def steady(first="2019-01-01", last="2024-12-31", months=12, delay=60):
     return policies, reported(accidents(policies, frequency=2, severity=150), delay)
 
 
-def triangle_book(book, kind, *settings):
+def triangle_book(book, kind):
     """Write TRIANGLE as one claim a year, in one of the ways that a triangle can come."""
     exposure = pd.DataFrame({"policy": "P", "year": [*TRIANGLE], "exposure": [100, 110, 115, 130, 150]})
     rows = [
@@ -58,21 +61,32 @@ def triangle_book(book, kind, *settings):
     keys = {"files": 'id = "id"', "replaced": 'overlap = "replace"'}.get(
         kind, f'id = "id"\nrows = "{kind}"\nvalued = "valued"'
     )
-    book.standard("[tariff]", *settings, claims=keys).study()
-    return book
+    return book.standard(claims=keys)
+
+
+@pytest.fixture(scope="module")
+def triangle(tmp_path_factory):
+    """Give the book of one kind, priced under some settings of the tariff."""
+    book_of = cache(lambda kind: triangle_book(HeldBook(tmp_path_factory.mktemp(kind)), kind))
+
+    def priced(kind, *settings):
+        book_of(kind).study(changes={"tariff": tomllib.loads("\n".join(settings))})
+        return book_of(kind)
+
+    return priced
 
 
 @pytest.mark.parametrize("kind", ["files", "valuations", "payments", "replaced"])
-def test_the_triangle_and_its_link_ratios_are_those_of_the_chainladder_package(book, kind):
-    triangle_book(book, kind, 'development = "chain_ladder"')
+def test_the_triangle_and_its_link_ratios_are_those_of_the_chainladder_package(triangle, kind):
+    book = triangle(kind, 'development = "chain_ladder"')
     expected = [(year, 12 * age, cost) for year, costs in TRIANGLE.items() for age, cost in enumerate(costs, 1)]
     assert book.rows("select experience_year, age, cost from triangles order by all") == expected
     assert book.query("select cost from link_ratios order by age")["cost"].tolist() == pytest.approx(LINKS, rel=1e-9)
 
 
 @pytest.mark.parametrize("setting", CAPE_COD)
-def test_cape_cod_is_that_of_the_chainladder_package(book, setting):
-    triangle_book(book, "valuations", 'development_method = "cape_cod"', setting)
+def test_cape_cod_is_that_of_the_chainladder_package(triangle, setting):
+    book = triangle("valuations", 'development_method = "cape_cod"', setting)
     years = book.query("from year_factors order by experience_year")
     assert years["ultimate_cost"].tolist() == pytest.approx(CAPE_COD[setting], rel=1e-9)
     trended = years["cost"] * years["cost_development"] * years["severity_trend"]
@@ -168,6 +182,20 @@ def test_undated_claims_on_cover_that_is_partly_earned_are_not_developed(book):
         book.study()
 
 
+@pytest.fixture(scope="module")
+def without_strays(tmp_path_factory):
+    """Give a book of four yearly extracts that are cut on some day, and its last policy."""
+
+    @cache
+    def cut_on(day):
+        book, (policies, claims) = HeldBook(tmp_path_factory.mktemp("cut")), steady("2021-01-01", f"2024-{day}")
+        book.write("policies.csv", policies)
+        extracts(book, claims, [f"{year}-{day}" for year in range(2021, 2025)], SHARES)
+        return book, policies["policy"].iloc[-1]
+
+    return cut_on
+
+
 @pytest.mark.parametrize(
     ("cut", "stray", "development", "year"),
     [
@@ -177,17 +205,13 @@ def test_undated_claims_on_cover_that_is_partly_earned_are_not_developed(book):
         ("08-31", "2025-01-03", "[1.3, 1.1]", 2025),
     ],
 )
-def test_a_stray_claim_moves_neither_the_ages_nor_the_earning(tmp_path, cut, stray, development, year):
-    policies, claims = steady("2021-01-01", f"2024-{cut}")
-    results = []
-    for extra in ("", f"stray,{policies['policy'].iloc[-1]},{stray},150\n"):
-        book = HeldBook(tmp_path / str(len(extra)))
-        book.write("policies.csv", policies)
-        extracts(book, claims, [f"{cut_year}-{cut}" for cut_year in range(2021, 2025)], SHARES)
-        book.write("claims_d.csv", (book.folder / "claims_d.csv").read_text() + extra)
-        assert dated(book, f"[tariff]\ndevelopment = {development}").study(year).year == 2025
-        results.append(book.results())
-    assert_same_results(*results)
+def test_a_stray_claim_moves_neither_the_ages_nor_the_earning(without_strays, tmp_path, cut, stray, development, year):
+    clean, policy = without_strays(cut)
+    assert dated(clean, f"[tariff]\ndevelopment = {development}").study(year).year == 2025
+    book = clean.copy(tmp_path)
+    book.write("claims_d.csv", (book.folder / "claims_d.csv").read_text() + f"stray,{policy},{stray},150\n")
+    assert book.study(year).year == 2025
+    assert_same_results(clean.results(), book.results())
     assert stray in book.notices()["stray_claims"]
 
 
@@ -215,9 +239,9 @@ def test_a_past_year_keeps_the_exposure_after_its_last_claim(book):
     assert book.value("select frequency from base_rates") == pytest.approx(0.05)
 
 
-@pytest.mark.parametrize("kind", ["files", "valuations"])
-@pytest.mark.parametrize("development", ['"chain_ladder"', "[2, 1.25]"])
-def test_claims_known_after_the_valuation_date_are_not_developed_twice(book, kind, development):
+@pytest.fixture(scope="module", params=["files", "valuations"])
+def valued_to_2024(request, tmp_path_factory):
+    book, kind = HeldBook(tmp_path_factory.mktemp("valued")), request.param
     policies = written("2020-01-01", "2024-01-01", on=["01-01"], daily=300)
     claims, cuts = accidents(policies), [f"{year}-12-31" for year in range(2020, 2025)]
     book.write("policies.csv", policies)
@@ -225,6 +249,12 @@ def test_claims_known_after_the_valuation_date_are_not_developed_twice(book, kin
     if kind == "valuations":
         for letter, cut in zip("abcde", cuts, strict=True):
             book.write(f"claims_{letter}.csv", as_at(claims, cut, (0.5, 0.8)))
+    return book, kind
+
+
+@pytest.mark.parametrize("development", ['"chain_ladder"', "[2, 1.25]"])
+def test_claims_known_after_the_valuation_date_are_not_developed_twice(valued_to_2024, development):
+    book, kind = valued_to_2024
     keys = 'rows = "valuations"\nvalued = "valued"' if kind == "valuations" else ""
     dated(book, f"[tariff]\ndevelopment = {development}", top="valuation_date = 2023-12-31", claims=keys).study()
     assert pure_premium(book) == pytest.approx(300, rel=0.002)
@@ -235,14 +265,15 @@ def test_a_backfill_gives_what_the_files_of_the_time_gave(tmp_path, kind, day):
     policies, claims = steady("2020-01-01")
     if kind == "valuations":
         claims = pd.concat(as_at(claims, f"{year}-{day}", SHARES) for year in range(2020, 2025))
-    results, keys = [], f'rows = "{kind}"\nvalued = "valued"'
-    for name, known in (("then", "2022-12-31"), ("now", "2024-12-31")):
-        book = dated(
-            HeldBook(tmp_path / name).fill(policies, claims[claims["valued"] <= known]), CHAIN_LADDER, claims=keys
-        )
-        backfill.fn(book.portfolio, 2022, 2023)
-        results.append(book.results())
-    assert_same_results(*results)
+    keys = f'rows = "{kind}"\nvalued = "valued"'
+    then, book = (
+        dated(HeldBook(tmp_path / known).fill(policies, claims[claims["valued"] <= known]), CHAIN_LADDER, claims=keys)
+        for known in ("2022-12-31", "2024-12-31")
+    )
+    backfill.fn(book.portfolio, 2022, 2023)
+    for year in (2022, 2023):
+        then.study(year)
+        assert_same_results(then.results(), book.results(f"year = {year}"))
     later = book.value("select row_count from reconciliation where year = 2023 and stage = 'valued_later'")
     assert later == claims["valued"].between("2023-01-01", "2024-12-31").sum()
 

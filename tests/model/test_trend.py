@@ -15,6 +15,12 @@ def book(tmp_path):
     return HeldBook(tmp_path)
 
 
+@pytest.fixture(scope="module")
+def shared(tmp_path_factory):
+    """One book for the cases whose rows are the same."""
+    return HeldBook(tmp_path_factory.mktemp("shared"))
+
+
 def yearly(book, costs, *settings, claims=10_000):
     """Price a row per year from 2020, each with a unit of exposure for each claim."""
     counts = np.broadcast_to(claims, len(costs))
@@ -64,8 +70,8 @@ def test_accident_year_2011_is_trended_to_2015_as_werner_and_modlin_do(book, mon
         ),
     ],
 )
-def test_an_index_gives_the_past_and_the_trend_runs_on(book, settings, cost):
-    assert yearly(book, np.array([80, 100]), settings) == pytest.approx(cost)
+def test_an_index_gives_the_past_and_the_trend_runs_on(shared, settings, cost):
+    assert yearly(shared, np.array([80, 100]), settings) == pytest.approx(cost)
 
 
 def test_policies_that_are_cut_at_new_year_are_trended_as_whole_ones(book):
