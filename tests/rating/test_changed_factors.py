@@ -51,15 +51,25 @@ def priced_for_2023(tmp_path_factory):
     return lambda settings: original(settings).copy(tmp_path_factory.mktemp("copy"))
 
 
+@pytest.fixture(scope="module")
+def limited(priced_for_2023):
+    """Give the book, and its run for 2024 under new factors and the limit. No test may change it."""
+
+    @cache
+    def priced(old_factors, new_factors):
+        book = priced_for_2023(old_factors)
+        return book, book.standard(new_factors, LIMIT).price(2024)
+
+    return priced
+
+
 def premiums(book, rows, year):
     return quote(book.portfolio, rows, year)["rate_premium"].to_numpy()
 
 
 @pytest.mark.parametrize("change", CHANGES)
-def test_no_policy_moves_past_the_limit_and_the_total_holds(priced_for_2023, policies, change):
-    old_factors, new_factors = CHANGES[change]
-    book = priced_for_2023(old_factors)
-    run = book.standard(new_factors, LIMIT).price(2024)
+def test_no_policy_moves_past_the_limit_and_the_total_holds(limited, policies, change):
+    book, run = limited(*CHANGES[change])
     before, after, exposure = premiums(book, policies, 2023), premiums(book, policies, 2024), policies["exposure"]
     assert exposure @ after == pytest.approx(
         book.value("select sum(cost) from year_factors where year = 2024"), rel=1e-9
@@ -78,18 +88,16 @@ def test_no_policy_moves_past_the_limit_and_the_total_holds(priced_for_2023, pol
 def test_dislocation_is_that_of_each_policys_two_quotes(priced_for_2023, policies, change):
     old_factors, new_factors = CHANGES[change]
     book = priced_for_2023(old_factors)
-    book.standard(new_factors).price(2024)
-    moves = premiums(book, policies, 2024) / premiums(book, policies, 2023) - 1
+    book.standard(new_factors).study(2024)
+    moves = book.quote(policies)["rate_premium"] / premiums(book, policies, 2023) - 1
     edges = [-np.inf, -0.2, -0.1, -0.05, -0.02, 0.02, 0.05, 0.1, 0.2, np.inf]
     bands = book.query("from dislocation order by position")
     assert bands["exposure"].to_numpy() == pytest.approx(np.histogram(moves, edges, weights=policies["exposure"])[0])
     assert bands["caution"].isna().all()
 
 
-def test_without_a_retired_column_the_cells_mean_stands_in_and_the_notice_gives_the_share(priced_for_2023, policies):
-    old_factors, new_factors = CHANGES["re-pointed"]
-    book = priced_for_2023(old_factors)
-    book.standard(new_factors, LIMIT).study(2024)
+def test_without_a_retired_column_the_cells_mean_stands_in_and_the_notice_gives_the_share(limited, policies):
+    book, _ = limited(*CHANGES["re-pointed"])
     before, exposure = premiums(book, policies, 2023), policies["exposure"]
     means = (exposure * before).groupby(policies["zone"]).transform("sum") / exposure.groupby(
         policies["zone"]
@@ -130,12 +138,23 @@ def test_diff_rates_the_same_rows_for_editions_that_were_never_a_pair(book, poli
     assert share > 0.1
 
 
-@pytest.mark.parametrize("bands", ["[30, 60]", "[45]"])
-def test_a_renamed_column_is_followed_into_cells_that_were_never_seen(book, policies, bands):
+@pytest.fixture(scope="module")
+def without_young_bus_drivers(tmp_path_factory):
+    """A book with an edition for 2023, its policies, and its settings other than the age."""
+    policies, claims = zoned_book()
     seen = policies[(policies["kind"] != "bus") | (policies["age"] >= 45)]
     rest = factors("kind") + "[checks]\nmax_unmatched = 1\n"
-    book.write("policies.csv", seen)
+    book = HeldBook(tmp_path_factory.mktemp("seen")).fill(seen, claims)
     book.standard(AGE + "[30, 60]", rest).price(2023)
+    return book, seen, rest
+
+
+@pytest.mark.parametrize("bands", ["[30, 60]", "[45]"])
+def test_a_renamed_column_is_followed_into_cells_that_were_never_seen(
+    without_young_bus_drivers, tmp_path, policies, bands
+):
+    original, seen, rest = without_young_bus_drivers
+    book = original.copy(tmp_path)
     book.write("policies.csv", seen.rename(columns={"age": "years"}))
     run = book.standard(AGE.replace("'age'", "'years'") + bands, rest, LIMIT).price(2024)
     moves = premiums(book, policies.rename(columns={"age": "years"}), 2024) / premiums(book, policies, 2023)
@@ -161,9 +180,8 @@ def test_a_retired_column_that_is_left_empty_is_noticed(priced_for_2023, policie
     [(factors("age"), AGE + "[30]", "age=(-inf, 30)"), (*CHANGES["regrouped"], "area=LOW")],
     ids=["band", "group"],
 )
-def test_explaining_a_band_or_a_group_uses_the_cells_mean(priced_for_2023, cli, before, after, pair):
-    book = priced_for_2023(before)
-    book.standard(after, LIMIT).price(2024)
+def test_explaining_a_band_or_a_group_uses_the_cells_mean(limited, cli, before, after, pair):
+    book, _ = limited(before, after)
     factor, level = pair.lower().split("=")
     mean = book.value(f"select previous_pure_premium from rate_table where year = 2024 and {factor} = '{level}'")
     assert f"from {mean:,.2f} in 2023: the cell's mean" in cli("explain", pair, "-p", book.portfolio).out

@@ -38,6 +38,21 @@ def late_claim(book, name="claims_late.csv", amount=90_000):
     book.standard(factors("area", "kind"), claims="overlap = 'add'")
 
 
+@pytest.fixture(scope="module")
+def second_edition(first_edition, tmp_path_factory):
+    book = first_edition.copy(tmp_path_factory.mktemp("second_edition"))
+    late_claim(book)
+    book.price()
+    return book
+
+
+@pytest.fixture
+def repriced(second_edition, tmp_path, monkeypatch):
+    """A book with a second edition, which has a late claim."""
+    monkeypatch.chdir(tmp_path)
+    return second_edition.copy(tmp_path)
+
+
 def test_ten_years_one_at_a_time_give_the_tariffs_of_one_backfill(tmp_path):
     policies, claims = random_book(years=range(2011, 2021), policies=300)
     settings = factors("area", "kind"), "[model]\nwindow = 6"
@@ -154,12 +169,10 @@ def test_a_retired_load_is_out_of_later_runs_under_any_name_until_restored(book,
     assert cli("loads", "--retire", 99).code == 1
 
 
-def test_a_diff_names_what_changed_and_ranks_the_moves(priced, cli):
-    late_claim(priced)
-    priced.price()
+def test_a_diff_names_what_changed_and_ranks_the_moves(repriced, cli):
     rows = pd.read_csv(io.StringIO(cli("diff", 1, 2024, "--format", "csv").out))
     assert rows.loc[rows["part"].isin(["load", "setting"]), "name"].tolist() == ["claims_late.csv", "claims.overlap"]
-    old, new = (premium for (premium,) in priced.rows("select pure_premium from history.base_rates order by run_id"))
+    old, new = (premium for (premium,) in repriced.rows("select pure_premium from history.base_rates order by run_id"))
     assert rows.query("part == 'base_rate' and measure == 'pure_premium'")["move"].item() == pytest.approx(
         new / old - 1
     )
@@ -169,16 +182,14 @@ def test_a_diff_names_what_changed_and_ranks_the_moves(priced, cli):
     assert (cli("diff", 1, 2030).code, cli("diff", 1, "last").code) == (1, 2)
 
 
-def test_an_edition_is_reproduced_from_the_store_alone_and_an_edited_one_is_not(priced, cli):
-    late_claim(priced)
-    priced.price()
-    for file in [*priced.folder.glob("*.csv"), priced.portfolio]:
+def test_an_edition_is_reproduced_from_the_store_alone_and_an_edited_one_is_not(repriced, cli):
+    for file in [*repriced.folder.glob("*.csv"), repriced.portfolio]:
         file.unlink()
-    before = {file: file.read_bytes() for file in priced.warehouse.iterdir()}
-    assert [cli("reproduce", run, "--warehouse", priced.warehouse).code for run in (1, 2)] == [0, 0]
-    assert {file: file.read_bytes() for file in priced.warehouse.iterdir()} == before
-    with duckdb.connect(priced.warehouse / "store.duckdb") as store:
+    before = {file: file.read_bytes() for file in repriced.warehouse.iterdir()}
+    assert [cli("reproduce", run, "--warehouse", repriced.warehouse).code for run in (1, 2)] == [0, 0]
+    assert {file: file.read_bytes() for file in repriced.warehouse.iterdir()} == before
+    with duckdb.connect(repriced.warehouse / "store.duckdb") as store:
         store.execute("update history.relativities set severity = severity * (1 + 1e-8) where level = 'van'")
         store.execute("delete from history.rate_table where (area, kind) = ('A', 'bus')")
-    outcome = cli("reproduce", 1, "--warehouse", priced.warehouse)
+    outcome = cli("reproduce", 1, "--warehouse", repriced.warehouse)
     assert (outcome.code, "kind, van" in outcome.out, "A, bus" in outcome.out) == (1, True, True)
