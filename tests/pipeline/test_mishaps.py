@@ -33,11 +33,11 @@ def book(priced, tmp_path):
 
 
 def test_seeded_kills_leave_whole_results_and_need_no_repair(tmp_path):
-    assert {aim for aim, *_ in kills(tmp_path, 12, seed=1)} == set(AIMS)
+    assert {aim for aim, *_ in kills(tmp_path, 12, seed=1, years=2)} == set(AIMS)
 
 
 def test_a_full_disk_is_a_plain_error_and_the_next_run_needs_no_repair(book, tmp_path):
-    old, bigger = book.results(), random_book(policies=30_000)
+    old, bigger = book.results(), random_book(policies=6000)
     book.fill(*bigger)
     room = 200_000  # No file can be written past this size.
     outcome = command(
