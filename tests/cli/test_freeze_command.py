@@ -3,26 +3,28 @@
 import pandas as pd
 
 from books import assert_same_results, factors
+from held import HeldBook
 from learnable import AUTO, EXPOSURE, RAW, auto, drivers, edges, pairs, settled
 from ratewright.portfolio.loading import load_portfolio
 from shifting import COVERS, two_years
 
 
-def test_a_frozen_portfolio_keeps_its_comments_and_gives_the_same_tariff(book, cli):
+def tariff(book):
+    results = book.results(also=["interactions"])
+    return results | {"interactions": results["interactions"].drop(columns="run_id")}
+
+
+def test_a_frozen_portfolio_keeps_its_comments_and_gives_the_same_tariff(tmp_path, cli):
+    book = HeldBook(tmp_path)
     settled(book, drivers(0, 30_000, pair=1.5), "# Agreed with the reviewer.", RAW, AUTO, amounts=True).price()
-    learned, ages = (
-        book.results() | {"interactions": book.query("select * exclude (run_id) from interactions")},
-        edges(book, "age"),
-    )
+    learned, ages = tariff(book), edges(book, "age")
     printed = cli("freeze", "-p", book.portfolio).out
     assert cli("freeze", "--out", book.portfolio, "-p", book.portfolio).code == 0
     assert printed == (text := book.portfolio.read_text())
     assert all(words in text for words in ("# Agreed", f"bands = {[*map(int, ages)]}", '[["age", "gender"]]'))
     assert "auto" not in text
     assert book.price().status != "unchanged"
-    assert_same_results(
-        learned, book.results() | {"interactions": book.query("select * exclude (run_id) from interactions")}
-    )
+    assert_same_results(learned, tariff(book))
     assert "nothing to freeze" in cli("freeze", "-p", book.portfolio).err
 
 

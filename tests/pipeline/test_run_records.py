@@ -36,7 +36,7 @@ def test_a_name_that_tells_when_a_file_was_cut_makes_a_new_edition(book):
     assert book.price().status == "completed"
     renamed = book.results()
     shutil.rmtree(book.warehouse)
-    book.price()
+    book.study()
     assert_same_results(renamed, book.results())
     assert book.value("select pure_premium from base_rates") > 500
 
@@ -53,6 +53,13 @@ def test_an_unchanged_run_publishes_nothing_until_someone_asks_for_it(book):
     assert book.value("select count(*) from history.runs") == 3
 
 
+@pytest.fixture(scope="module")
+def ingested(tmp_path_factory):
+    book = HeldBook(tmp_path_factory.mktemp("ingested")).fill(*random_book(policies=100))
+    book.standard(factors("kind"), AGE).ingest()
+    return book
+
+
 @pytest.mark.parametrize(
     ("keys", "used"),
     [
@@ -63,8 +70,8 @@ def test_an_unchanged_run_publishes_nothing_until_someone_asks_for_it(book):
         ("interactions = [['age', 'kind']]\nsmoothing = 'plain'", "plain"),
     ],
 )
-def test_a_run_says_which_smoothing_it_used(book, cli, keys, used):
-    book.fill(*random_book(policies=100)).standard(factors("kind"), AGE, f"[model]\n{keys}")
+def test_a_run_says_which_smoothing_it_used(ingested, tmp_path, cli, keys, used):
+    book = ingested.copy(tmp_path).standard(factors("kind"), AGE, f"[model]\n{keys}")
     assert f"Smoothing   {used}" in cli("reprice", "--untracked", "-p", book.portfolio).out
     assert book.value("select smoothing from runs") == used
 

@@ -40,6 +40,13 @@ def yearly_files(folder):
     return book.standard(factors("area", "kind"))
 
 
+@pytest.fixture(scope="module")
+def small(tmp_path_factory):
+    """The book of yearly files priced as the small one that it is, and where its work was done."""
+    book = yearly_files(tmp_path_factory.mktemp("small"))
+    return book, watched_study(book)
+
+
 @pytest.fixture
 def jobs(monkeypatch):
     """Makes every book large, and lists how many jobs were run side by side."""
@@ -72,9 +79,8 @@ def test_a_backfill_gives_the_loads_and_rates_of_one_step_at_a_time(tmp_path, re
     assert plain.rows(loads) == large.rows(loads)
 
 
-def test_a_huge_book_saves_memory_and_has_the_same_rates(tmp_path, monkeypatch):
-    plain, huge = yearly_files(tmp_path / "plain"), yearly_files(tmp_path / "huge")
-    plain.study()
+def test_a_huge_book_saves_memory_and_has_the_same_rates(small, tmp_path, monkeypatch):
+    (plain, _), huge = small, yearly_files(tmp_path)
     monkeypatch.setattr("ratewright.facts.matching.book._HUGE", 0)
     huge.study()
     assert_same_results(plain.results(), huge.results())
@@ -138,7 +144,7 @@ def test_published_rates_are_reused_only_from_an_untouched_file_with_the_same_fa
     monkeypatch.setattr(
         publishing, "_copy_rates", lambda *given, is_new: fresh.append(is_new) or copy_rates(*given, is_new=is_new)
     )
-    book = yearly_files(tmp_path)
+    book = HeldBook(tmp_path).fill(*random_book(years=YEARS)).standard(factors("area", "kind"))
     book.price(2023)
     book.price()
     cells = "select run_id, count(*), sum(pure_premium) from history.rate_table group by 1 order by 1"
@@ -224,8 +230,8 @@ def test_two_covers_are_fitted_at_once_unless_threads_is_1_and_their_rates_are_t
     assert_same_results(free.results(also=tables), bounded.results(also=tables))
 
 
-def test_a_small_books_estimates_go_in_the_background_and_its_fit_stays_on_one_thread(tmp_path):
-    watch = watched_study(yearly_files(tmp_path))
+def test_a_small_books_estimates_go_in_the_background_and_its_fit_stays_on_one_thread(small):
+    _, watch = small
     for kind in ("estimate_credibility", "rate_bonus_malus"):
         [thread] = watch.threads[kind]
         assert thread in watch.started, kind
@@ -234,7 +240,8 @@ def test_a_small_books_estimates_go_in_the_background_and_its_fit_stays_on_one_t
 
 def test_a_large_books_measures_and_years_share_two_threads_unless_threads_is_1_and_its_rates_are_the_same(tmp_path):
     rows = random_book(policies=70_000)  # Work is shared out from 200,000 rows on.
-    free, bounded = (HeldBook(tmp_path / name).fill(*rows) for name in ("free", "bounded"))
+    free = HeldBook(tmp_path / "free").fill(*rows)
+    bounded = free.copy(tmp_path / "bounded")
     assert watched_study(free.standard(factors("area", "kind")), paired=SHARERS).pairs == {*SHARERS}
     assert_all_on_this_thread(watched_study(bounded.standard(factors("area", "kind"), ONE_THREAD)))
     assert_same_results(free.results(also=["bonus_malus_rates"]), bounded.results(also=["bonus_malus_rates"]))

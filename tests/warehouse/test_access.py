@@ -6,6 +6,7 @@ import stat
 import pytest
 
 from books import command, factors, random_book
+from held import HeldBook
 from ratewright.warehouse.opening import writing
 from ratewright.warehouse.system import share_as_parent
 from released import unpacked
@@ -18,12 +19,23 @@ def _usual_umask():
     assert os.umask(before) == 0o022
 
 
+@pytest.fixture(scope="module")
+def priced(tmp_path_factory):
+    """A book whose files have the modes that a run gives them under the usual umask."""
+    book, before = HeldBook(tmp_path_factory.mktemp("priced")), os.umask(0o022)
+    try:
+        book.fill(*random_book(policies=20)).standard(factors("area")).price()
+    finally:
+        assert os.umask(before) == 0o022
+    return book
+
+
 def mode(path):
     return stat.S_IMODE(path.stat().st_mode)
 
 
-def test_the_store_its_log_and_its_spill_are_closed_and_the_results_are_not(book):
-    book.fill(*random_book(policies=20)).standard().price()
+def test_the_store_its_log_and_its_spill_are_closed_and_the_results_are_not(priced, tmp_path):
+    book = priced.copy(tmp_path)
     with writing(book.warehouse, purpose="test") as store:
         store.execute("create table spare as select 1 as one; set memory_limit = '30MB'; set threads = 1")
         store.execute("create temp table large as select md5(range::text) from range(1500000)")
@@ -45,8 +57,8 @@ def test_a_backup_is_closed_or_as_the_user_set_the_store(tmp_path, monkeypatch, 
     assert [mode(book.warehouse / f"store{name}.duckdb") for name in ("", ".format-1")] == [of_store, backup]
 
 
-def test_a_file_that_is_replaced_keeps_its_mode_and_group(book, cli):
-    book.fill(*random_book(policies=20)).standard(factors("area")).price()
+def test_a_file_that_is_replaced_keeps_its_mode_and_group(priced, tmp_path, cli):
+    book = priced.copy(tmp_path)
     group = 1234 if os.geteuid() == 0 else os.getgroups()[-1]
     outputs = [book.folder / name for name in ("tariff.sql", "tables")]
     files = [book.warehouse / "results.duckdb", outputs[0], outputs[1] / "base_rates.csv"]
@@ -75,10 +87,9 @@ def test_a_teams_warehouse_has_a_lock_that_the_team_can_take(book):
     assert mode(book.warehouse / "store.lock") == 0o660
 
 
-def test_csv_is_utf8_whatever_the_consoles_code_page(book):
-    book.fill(*random_book(policies=20)).standard().price()
+def test_csv_is_utf8_whatever_the_consoles_code_page(priced):
     environment = os.environ | {"PYTHONIOENCODING": "cp1252"}
     outcome = command(
-        "query", "select 'Île Łódź' as é", "--format", "csv", cwd=book.folder, env=environment, encoding="utf-8"
+        "query", "select 'Île Łódź' as é", "--format", "csv", cwd=priced.folder, env=environment, encoding="utf-8"
     )
     assert outcome.out == "é\nÎle Łódź\n"
