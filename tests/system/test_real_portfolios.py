@@ -1,6 +1,7 @@
 """The public portfolios, through the whole pipeline, against their control totals and R's actuar."""
 
 import re
+import shutil
 from functools import cache
 
 import duckdb
@@ -36,7 +37,10 @@ CONTROLS = {
 def priced(tmp_path_factory):
     @cache
     def price(name, year=None):
+        """An earlier year is priced in a copy of the latest one's warehouse, which has read the files."""
         book = Book(tmp_path_factory.mktemp(name))
+        if year:
+            shutil.copytree(price(name).warehouse, book.warehouse)
         reprice.fn(DATA / name / "portfolio.toml", year, warehouse=book.warehouse)
         return book
 
@@ -146,9 +150,11 @@ def deviance_explained(claims, expected, flat):
 def test_the_frequency_tariff_explains_the_next_years_claims(priced, name, year, file, columns, least):
     book = priced(name, year)
     rows = duckdb.sql(f"select *, {columns} from '{DATA / name / file}' where Year::int = {year}").df()
-    quoted = quote(DATA / name / "portfolio.toml", rows, experience="own" in rows, warehouse=book.warehouse)
+    quoted = quote(DATA / name / "portfolio.toml", rows, year, experience="own" in rows, warehouse=book.warehouse)
     rates = quoted["rate_frequency"] * quoted.get("rate_experience", 1)
-    exposure, claims, _ = book.priced()
+    [(exposure, claims)] = book.rows(
+        f"select sum(exposure), sum(claims) from reconciliation where stage = 'priced' and year = {year}"
+    )
     score = deviance_explained(rows["n"], rows["e"] * rates, rows["e"] * claims / exposure)
     print(f"{name}: {score:.4%}")
     assert score >= least
@@ -160,6 +166,10 @@ def test_clustered_claims_and_orphans_get_their_notices(priced):
     assert "overstated" in book.notices()["dispersion"]
     assert "1 claim costing 3,383.71" in book.notices()["unmatched_claims"]
     assert 1 < priced("french_fleet").value("select value from parameters where name = 'dispersion'") < 2.3
+
+
+def test_the_last_year_of_spanish_motor_looks_immature(priced):
+    assert "2018 looks immature" in priced("spanish_motor").notices()["immature_year"]
 
 
 def test_each_of_french_covers_balances_to_the_totals_in_its_portfolio_file(priced):
