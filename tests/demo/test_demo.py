@@ -18,16 +18,23 @@ def demo(tmp_path_factory):
     return book
 
 
-@pytest.mark.parametrize(("measure", "total", "typical"), [("frequency", 0.03, 0.06), ("severity", 0.06, 0.06)])
-def test_each_policys_rate_is_near_its_true_one(demo, measure, total, typical):
-    """Some 5,000 claims fix their number to 1.4% and their cost to 3%. A flat rate is typically 20% to 40% out."""
+@pytest.fixture(scope="module")
+def rated(demo):
+    """The demo's policies, and their quotes."""
     policies = pd.concat(map(pd.read_csv, demo.folder.glob("extracts/policies_*.csv")))
+    return policies, quote(demo.portfolio, policies)
+
+
+@pytest.mark.parametrize(("measure", "total", "typical"), [("frequency", 0.03, 0.06), ("severity", 0.06, 0.06)])
+def test_each_policys_rate_is_near_its_true_one(demo, rated, measure, total, typical):
+    """Some 5,000 claims fix their number to 1.4% and their cost to 3%. A flat rate is typically 20% to 40% out."""
+    policies, quotes = rated
     true = pd.read_csv(demo.folder / "true_rates.csv").set_index(["factor", "level"])[measure]
     edges = [25, 35, 50, 70]
     levels = {"vehicle": policies["vehicle_type"], "region": policies["region"], "usage": policies["usage"]}
     levels["driver_age"] = np.array(band_names(edges))[np.digitize(policies["age"], edges)]
     rates = true["base", "base"] * np.prod([true[factor][each].to_numpy() for factor, each in levels.items()], axis=0)
-    quoted = quote(demo.portfolio, policies)[f"rate_{measure}"].to_numpy()
+    quoted = quotes[f"rate_{measure}"].to_numpy()
     assert quoted.sum() == pytest.approx(rates.sum(), rel=total)
     assert np.log(quoted / rates).std() < typical < np.log(rates).std() / 2
 
