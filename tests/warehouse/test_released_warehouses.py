@@ -3,13 +3,12 @@
 Each fixture was written by a script in tests/fixtures under that release, and is never written again.
 """
 
-from pathlib import Path
-
 import pandas as pd
 import pytest
 
 from books import assert_same_results
 from exported import RATES, assert_the_script_equals_quote
+from held import HeldBook
 from ratewright.common.notices import SEVERITIES
 from ratewright.rating import quote
 from ratewright.warehouse.store.migrations import migrations
@@ -18,10 +17,19 @@ from released import unpacked
 FORMATS = range(1, len(migrations()) + 1)
 
 
+@pytest.fixture(scope="module")
+def limited(tmp_path_factory):
+    """Four editions under a change limit, for the tests that only read them."""
+    with pytest.MonkeyPatch.context() as patch:
+        return unpacked("1-limited", tmp_path_factory.mktemp("limited"), patch)
+
+
 @pytest.mark.parametrize("version", FORMATS)
 def test_its_editions_and_approvals_stand_and_can_be_computed_again(tmp_path, cli, monkeypatch, version):
-    book = unpacked(version, tmp_path, monkeypatch)
+    book = HeldBook(unpacked(version, tmp_path, monkeypatch).folder)
     before = book.results()
+    types = f"select table_name, column_name, data_type from duckdb_columns() where table_name in {(*before,)}"
+    types_before = set(book.rows(types))
     editions = "select year, edition, status, in_force from history.runs where run_id < 4 order by run_id"
     expected = [(2023, 1, "completed", True), (2024, 1, "completed", True), (2024, 2, "draft", False)]
     assert book.rows(editions) == expected
@@ -32,23 +40,24 @@ def test_its_editions_and_approvals_stand_and_can_be_computed_again(tmp_path, cl
     assert book.rows(editions) == expected
     assert book.rows("select run_id, approved_by from approvals") == [(2, "Chief actuary")]
     after = book.results()
+    assert set() < types_before <= set(book.rows(types))
     assert_same_results(before, {name: after[name][[*rows.columns]] for name, rows in before.items()})
     assert all([*after[name].columns][: rows.shape[1]] == [*rows.columns] for name, rows in before.items())
 
 
 @pytest.mark.parametrize("year", range(2021, 2025))
-def test_each_limited_edition_quotes_reports_and_exports_as_it_did(tmp_path, cli, monkeypatch, year):
+def test_each_limited_edition_quotes_reports_and_exports_as_it_did(limited, tmp_path, cli, monkeypatch, year):
     """The bands changed for 2023. For 2024 a factor was dropped, and another regrouped."""
-    book = unpacked("1-limited", tmp_path, monkeypatch)
+    monkeypatch.chdir(limited.folder)
     then = pd.read_csv(f"quoted_{year}.csv")
     rows, figures = then.loc[:, :"exposure"], RATES + ["rate_experience"] * (year > 2021)
-    now = quote(book.portfolio, rows, year, experience=year > 2021)
+    now = quote(limited.portfolio, rows, year, experience=year > 2021)
     assert now[figures].to_numpy() == pytest.approx(then[figures].to_numpy(), rel=1e-9)
     for command, out in (("report", "report.html"), ("export", "tariff.xlsx"), ("export", "tables")):
-        assert cli(command, "--year", year, "--out", out).code == 0
-    assert f"tariff for {year}" in Path("report.html").read_text().lower()
+        assert cli(command, "--year", year, "--out", tmp_path / out).code == 0
+    assert f"tariff for {year}" in (tmp_path / "report.html").read_text().lower()
     if year == 2024:
-        assert_the_script_equals_quote(cli, book, rows, tmp_path)
+        assert_the_script_equals_quote(cli, limited, rows, tmp_path)
 
 
 def test_a_new_edition_is_limited_against_a_released_one(tmp_path, monkeypatch):
