@@ -1,7 +1,8 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-PYTEST := pytest -n 3 --dist worksteal
+# A file's tests stay on one worker, since they share books.
+PYTEST := pytest -n 3 --dist loadfile --no-loadscope-reorder
 QUICK := -m "not (server or browser or spreadsheet or install or real_data)"
 # Every command that a test or a benchmark starts would otherwise compile the package again.
 unexport PYTHONDONTWRITEBYTECODE

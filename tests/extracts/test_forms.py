@@ -8,9 +8,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from books import Book, assert_same_results, factors
+from books import Book, assert_same_results, factors, read_at_once
 from forms import saved
-from held import read_at_once
 from ratewright.rating import quote
 
 SETTINGS = """

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from books import assert_same_results, factors, random_book
+from books import assert_same_results, factors, random_book, read_at_once
 from covered import covered_book, settled, true_rates
-from held import HeldBook, read_at_once
+from held import HeldBook
 from ratewright.flows import backfill, backtest
 from ratewright.rating import quote
 from ratewright.tables.released import TABLES

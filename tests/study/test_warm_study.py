@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 import tomlkit
 
-from books import assert_same_results, factors, random_book
-from held import HeldBook, read_at_once
+from books import assert_same_results, factors, random_book, read_at_once
+from held import HeldBook
 from ratewright.extracts.sources import loading
 from ratewright.flows import reprice
 from ratewright.study import Study

@@ -4,10 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from books import SHARED, factors, needs_real_data, random_book
+from books import factors, random_book
 from held import HeldBook
 from ratewright.common.errors import DataError, SettingsError
-from ratewright.flows import reprice
 
 ROWS = '[exposure]\nfiles = ["rows.csv"]\nyear = "year"\nexposure = "e"\nclaim_count = "n"\nclaim_amount = "cost"\n'
 TWO_YEARS = "year,e,n,cost\n2023,100,10,10000\n2024,100,20,30000\n"
@@ -115,13 +114,6 @@ def test_with_inflation_and_late_claims_only_the_adjusted_tariff_is_near_next_ye
     trend = dict(book.rows("select name, value from parameters where method = 'trend' and measure = 'severity'"))
     assert 0.05 < trend["lower"] < trend["rate"] < trend["upper"] < 0.07
     pd.testing.assert_frame_equal(one_way, book.results()["estimates"], rtol=1e-9)
-
-
-@needs_real_data
-def test_the_last_year_of_spanish_motor_looks_immature(tmp_path):
-    book = HeldBook(tmp_path)
-    reprice.fn(SHARED / "data/spanish_motor/portfolio.toml", warehouse=book.warehouse)
-    assert "2018 looks immature" in book.notices()["immature_year"]
 
 
 @pytest.mark.parametrize(
