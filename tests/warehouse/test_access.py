@@ -7,6 +7,7 @@ import pytest
 
 from books import command, factors, random_book
 from held import HeldBook
+from ratewright.flows import reprice
 from ratewright.warehouse.opening import writing
 from ratewright.warehouse.system import share_as_parent
 from released import unpacked
@@ -21,10 +22,10 @@ def _usual_umask():
 
 @pytest.fixture(scope="module")
 def priced(tmp_path_factory):
-    """A book whose files have the modes that a run gives them under the usual umask."""
+    """A book whose files have the modes that a run gives a new warehouse under the usual umask."""
     book, before = HeldBook(tmp_path_factory.mktemp("priced")), os.umask(0o022)
     try:
-        book.fill(*random_book(policies=20)).standard(factors("area")).price()
+        reprice.fn(book.fill(*random_book(policies=20)).standard(factors("area")).portfolio)
     finally:
         assert os.umask(before) == 0o022
     return book
