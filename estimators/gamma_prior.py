@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import digamma, gammaln
 
 from .basics.inputs import Floats
+from .basics.moments import ratio
 from .basics.roots import root
 
 # The likelihood can have two peaks, so it is scanned first. The grid runs on past a million, where only a very large
@@ -18,7 +19,10 @@ class GammaPrior:
     """A gamma distribution of claim frequency across risks, given by its shape and its mean."""
 
     alpha: float
-    """The shape. It is infinite where the counts show no overdispersion, and the prior is a point."""
+    """The shape. It is infinite where the counts show no overdispersion, and the prior is a point.
+
+    At 0 the prior says nothing, and each risk has its own frequency.
+    """
     mean: float
 
     @property
@@ -30,7 +34,7 @@ class GammaPrior:
         """Return each risk's posterior mean over the prior mean. Claims on no exposure say nothing about a rate."""
         if np.isinf(self.alpha):
             return np.ones(len(claims))
-        return np.where(exposure > 0, (self.alpha + claims) / (self.alpha + self.mean * exposure), 1)
+        return np.where(exposure > 0, ratio(self.alpha + claims, self.alpha + self.mean * exposure, otherwise=1), 1)
 
 
 def fit_gamma_prior(

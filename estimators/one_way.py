@@ -85,7 +85,7 @@ def anova_of(
     loss_weight = number(loss_weight, "loss_weight", least=0, most=1)
     index_weight = number(index_weight, "index_weight", least=0, most=1)
     groups.require_comparison()
-    bayes = _plug_in(groups, groups.between) if prior is None else _stated(groups, prior)
+    bayes = plug_in(groups, groups.between) if prior is None else _stated(groups, prior)
     empirical = empirical_bayes(groups)
 
     details = {}
@@ -125,10 +125,11 @@ def empirical_bayes(groups: Moments) -> NormalFit:
     """
     m = groups.groups
     correction = (m - 3) / (m - 1) if m > 3 else 1  # With two or three groups, m − 3 would not shrink at all.
-    return _plug_in(groups, (groups.mean_square_between / correction - groups.within) / groups.typical_weight)
+    return plug_in(groups, (groups.mean_square_between / correction - groups.within) / groups.typical_weight)
 
 
-def _plug_in(groups: Moments, between: float) -> NormalFit:
+def plug_in(groups: Moments, between: float) -> NormalFit:
+    """Return the fit under a prior with this variance between groups, whose other parameters are the data's own."""
     collective = groups.collective(groups.credibility(groups.within, between))
     return NormalFit(groups, collective, max(between, 0), groups.within)
 

@@ -10,6 +10,7 @@ from .data.covers import as_fault_of, bearable_settings, has_claims
 from .data.experience import Experience
 from .evidence import Evidence
 from .exhibits.diagnostics import describe_fit
+from .exhibits.methods import describe_methods
 from .exhibits.proxies import compare_with_leaving_out
 from .exhibits.ranking import rank_terms
 from .exhibits.relativities import lay_out_relativities
@@ -53,9 +54,9 @@ def fit_cover(experience: Experience, plan: CoverPlan) -> CoverFit:
     scope = plan.scope
     with as_fault_of(scope.name):
         fitted = fit(experience, bearable_settings(experience, plan))
-        evidence = [describe_fit(fitted), lay_out_relativities(fitted)]
+        evidence = [describe_fit(fitted), describe_methods(fitted), lay_out_relativities(fitted)]
         if plan.settings.has_learned_terms:
-            evidence.append(rank_terms(fitted))
+            evidence.append(rank_terms(fitted.usual))
         evidence.append(compare_with_leaving_out(fitted))
     [fitted_cover] = fitted.tariff.covers
     cover = Cover(scope.name, scope.place or 0, fitted_cover.rate_tables, basis=fitted.basis).held_by(scope.holding)

@@ -75,19 +75,24 @@ class FitSettings:
     has_learned_terms: bool
     """Whether bands, pairs, maps or priors are learned. The factors are then ranked too."""
     has_deductible_or_limit: bool
+    priors: Mapping[str, StatedPrior]
+    """The stated priors, which `model.use_priors` may put to use."""
+    has_all_claims: bool
+    """Whether the cover has all the book's claims, which are what a stated prior's mean is about."""
 
     @classmethod
-    def of(cls, portfolio: Portfolio, *, is_learning: bool = False) -> Self:
-        """Return the settings of a portfolio that has one cover. `is_learning` says that the whole book learns."""
-        has_learned_terms = is_learning or portfolio.has_learned_terms
+    def of(cls, portfolio: Portfolio, book: Portfolio, *, has_all_claims: bool) -> Self:
+        """Return the settings of a `portfolio` that stands for one cover of the `book`."""
         return cls(
             portfolio.factors,
-            portfolio.model.model_copy(update={"anova": AnovaSettings()}),
+            portfolio.model.model_copy(update={"anova": AnovaSettings(loss_weight=portfolio.model.anova.loss_weight)}),
             portfolio.tariff.projection,
             tuple(portfolio.tariff.fixed),
             portfolio.current.rates if portfolio.current else None,
-            has_learned_terms,
+            book.learns or portfolio.has_learned_terms,
             portfolio.has_deductible_or_limit,
+            book.priors,
+            has_all_claims,
         )
 
     @property
@@ -104,6 +109,17 @@ class FitSettings:
         """Whether the product of frequency and severity is fixed, put in order or drawn to today's rates."""
         has_direction = any(factor.direction for factor in self.factors.values())
         return bool(self.fixed) or has_direction or self.model.complement == "current"
+
+    @property
+    def frequency_prior(self) -> str | None:
+        """The update whose stated prior the frequency's method takes, if it takes any."""
+        return None if self.model.frequency == "buhlmann_straub" else "poisson_gamma"
+
+    @property
+    def states_a_cap(self) -> bool:
+        """Whether the portfolio file says anything of large losses."""
+        model = self.model
+        return bool(model.large_loss_quantile or model.large_loss_amount) or self.projection.large_loss_load is not None
 
     @property
     def pairs(self) -> list[list[str]]:
@@ -234,8 +250,11 @@ class Plan:
         pooled = portfolio.model_copy(update={"covers": None})
         fitting = FitPlan(
             layout,
-            tuple(CoverPlan(scope, FitSettings.of(cover, is_learning=portfolio.learns)) for scope, cover in covers),
-            CoverPlan(whole, FitSettings.of(pooled, is_learning=portfolio.learns)),
+            tuple(
+                CoverPlan(scope, FitSettings.of(cover, portfolio, has_all_claims=scope.is_alone))
+                for scope, cover in covers
+            ),
+            CoverPlan(whole, FitSettings.of(pooled, portfolio, has_all_claims=True)),
             tuple(name for name, factor in portfolio.factors.items() if factor.bands == "auto"),
         )
         by_cover = tuple(OneWayPlan.of(scope, cover) for scope, cover in covers)

@@ -72,7 +72,7 @@ class Portfolio(Section):
     tariff: Pricing = Pricing()
     """How past cost becomes next year's price."""
     priors: dict[str, StatedPrior] = {}
-    """Stated priors for the one-way estimates, under a factor's name, or under "portfolio" for the whole book."""
+    """Stated priors, under a factor's name, or under "portfolio" for the whole book."""
     bonus_malus: BonusMalus | None = None
     """The bonus-malus tables, and a policy's own factor."""
     schedule: Schedule = Schedule()

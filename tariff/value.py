@@ -168,7 +168,12 @@ class Tariff:
 
     @property
     def measures(self) -> list[str]:
-        """The measures that at least one cover can rate, in the order of `MEASURES`."""
+        """The measures that at least one cover can rate, in the order of `MEASURES`.
+
+        Where a cover has pure premium alone, the others' frequency and severity would not be the policy's.
+        """
+        if any(cover.rate_tables.keys() == {"pure_premium"} for cover in self.covers):
+            return ["pure_premium"]
         return [measure for measure in MEASURES if any(measure in cover.rate_tables for cover in self.covers)]
 
     @property

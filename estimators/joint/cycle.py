@@ -42,6 +42,12 @@ class FactorFit(NamedTuple):
     covariance: Floats | None = None
     """The prior covariance of the log relativities, where neighbouring levels are taken to be alike."""
     learned: Learned | None = None
+    expected: float | None = None
+    """The claims or the cost that the levels' own estimates add up to, before any smoothing or judgement."""
+
+    def surplus_over(self, observed: float) -> float:
+        """Return how much more the levels' own estimates add up to than was observed."""
+        return 0.0 if self.expected is None else self.expected - float(observed)
 
 
 FactorStep = Callable[[str, Seen], FactorFit]
@@ -62,6 +68,8 @@ class Fit:
     factors: dict[str, FactorFit]
     sweeps: int
     converged: bool
+    surplus: float = 0.0
+    """How much more the method's own estimates add up to than the experience did. Most methods balance, and have 0."""
 
     @property
     def relativities(self) -> Relativities:

@@ -1,16 +1,16 @@
 """The tariff's models: rate = base × Π relativity(level), fitted jointly on cells."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from ..basics.inputs import Codes, Floats
 from ..basics.moments import Moments, ratio, total_by
+from ..constrained import Posterior
 from ..gamma_prior import GammaPrior, fit_gamma_prior
-from ..one_way import empirical_bayes
 from .cycle import FactorFit, FactorStep, Fit, Seen, Sweeper
 from .design import Design, Relativities
 from .judgement import Judgement
@@ -20,7 +20,7 @@ from .term_priors import TermPrior, fit_terms
 
 _MANY_LEVELS = 1000
 """With more levels, the likelihood of α is sharp and slow to scan, so each sweep starts from the last one's α."""
-_LEAST_NOISE = 1e-9
+LEAST_NOISE = 1e-9
 """Where all of a level's claims are equal, its information is great and not infinite."""
 
 
@@ -44,6 +44,19 @@ class JudgementError(ValueError):
     """A factor's fixed levels and direction cannot be met."""
 
 
+class UnsupportedError(ValueError):
+    """The experience is too little for the method that was chosen. The message says what it lacks."""
+
+
+class StatedSpread(NamedTuple):
+    """A stated prior: the mean of a factor's levels, and the variances between them and within one of them."""
+
+    mean: float
+    between: float
+    within: float
+    """The variance of one claim's log, or of one unit of exposure's claims or cost."""
+
+
 @dataclass(frozen=True)
 class Rules:
     """What is known of some factors, apart from their claims."""
@@ -55,6 +68,12 @@ class Rules:
     """The chance that a factor has any effect, before its claims are seen."""
     learning: Learning | None = None
     """The terms whose priors are learned, which may be pairs. Every other factor has a plain prior."""
+    stated: Mapping[str, StatedSpread] = field(default_factory=dict)
+    """The factors whose priors are stated."""
+    has_stated_level: bool = False
+    """Whether a stated prior's mean is used. Otherwise the prior gives the spread alone, and the book the level."""
+    unshrunk: Collection[str] = ()
+    """The factors whose levels get full credibility."""
 
     def terms_of(self, design: Design) -> Design:
         """Return the design with each learned pair as one more factor."""
@@ -64,6 +83,14 @@ class Rules:
         """Return whether a term's prior is learned, and not plain."""
         return self.learning is not None and term in self.learning.choosers
 
+    def is_as_stated(self, factor: str) -> bool:
+        """Return whether the actuary has settled a factor's credibility, so that it is not smoothed or doubted."""
+        return factor in self.stated or factor in self.unshrunk
+
+    def can_stretch(self, term: str) -> bool:
+        """Return whether a constraint applies to a term: a plain prior shrinks it, and its effect is not in doubt."""
+        return not (self.is_learned(term) or term in self.unshrunk) and (self.trust == 1 or term in self.stated)
+
     def fit(self, sweeper: Sweeper[Seen], first: FactorStep[Seen], step: FactorStep[Seen]) -> Fit:
         """Give each term its prior, and fit them all. `first` shrinks a factor lightly, and `step` by credibility."""
         priors: dict[str, TermPrior[Seen]] = {}
@@ -71,6 +98,8 @@ class Rules:
             judge = partial(self.judged, term) if term in self.judgements else None
             if self.learning and self.is_learned(term):
                 priors[term] = LearnedPrior(term, sweeper.design, self.learning, partial(step, term), self.trust, judge)
+            elif self.is_as_stated(term):
+                priors[term] = PlainPrior(partial(first, term), partial(step, term), None, 1.0, judge)
             else:
                 places = self.places.get(term)
                 priors[term] = PlainPrior(partial(first, term), partial(step, term), places, self.trust, judge)
@@ -87,23 +116,40 @@ class Rules:
 NO_RULES = Rules()
 
 
-def fit_frequency(design: Design, exposure: Floats, claims: Floats, rules: Rules = NO_RULES) -> Fit:
-    """Fit frequency. Each relativity is a Poisson/gamma posterior mean: (α + claims) / (α + expected claims)."""
+def fit_frequency(
+    design: Design, exposure: Floats, claims: Floats, rules: Rules = NO_RULES, *, is_constrained: bool = False
+) -> Fit:
+    """Fit frequency. Each relativity is a Poisson/gamma posterior mean: (α + claims) / (α + expected claims).
+
+    If the fit `is_constrained`, the converged means are stretched to the spread that the posterior expects of them.
+    """
     design = rules.terms_of(design)
     observed = {factor: design.total(factor, claims) for factor in design.codes}
     shapes: dict[str, float] = {}
 
-    def step(factor: str, expected: Floats, alpha: float | None = None) -> FactorFit:
+    def prior_of(factor: str, expected: Floats, alpha: float | None) -> GammaPrior | None:
+        """Return the prior of a factor's levels, or None if they cannot be compared. An `alpha` overrules its own."""
+        stated = rules.stated.get(factor) if alpha is None else None
+        if stated:
+            alpha = stated.mean**2 / stated.between
+            if rules.has_stated_level:
+                return GammaPrior(alpha, stated.mean)
         if np.count_nonzero(expected) < 2:
-            return _no_effect(len(expected))
+            return None
+        mean = float(observed[factor][expected > 0].sum() / expected.sum())
         if rules.is_learned(factor):  # Only the evidence is wanted.
-            prior = GammaPrior(np.inf, float(observed[factor][expected > 0].sum() / expected.sum()))
-            if not prior.mean:
-                return _no_effect(len(expected))
-        else:
-            prior = fit_gamma_prior(observed[factor], expected, alpha=alpha, near=shapes.get(factor))
+            return GammaPrior(np.inf, mean) if mean else None
+        if factor in rules.unshrunk and alpha is None:
+            return GammaPrior(0, mean)
+        prior = fit_gamma_prior(observed[factor], expected, alpha=alpha, near=shapes.get(factor))
         if alpha is None and len(expected) > _MANY_LEVELS:
             shapes[factor] = prior.alpha
+        return prior
+
+    def step(factor: str, expected: Floats, alpha: float | None = None, *, is_stretched: bool = False) -> FactorFit:
+        prior = prior_of(factor, expected, alpha)
+        if prior is None:
+            return no_effect(len(expected))
         scaled = prior.mean * expected
         counts = np.where(expected > 0, observed[factor], 0)
 
@@ -111,10 +157,25 @@ def fit_frequency(design: Design, exposure: Floats, claims: Floats, rules: Rules
             return counts - scaled * np.exp(logs), scaled * np.exp(logs)
 
         relativities = prior.relativities(observed[factor], expected)
-        credibility = scaled / (prior.alpha + scaled)
-        return FactorFit(relativities, credibility, {"alpha": prior.alpha}, evidence)
+        if is_stretched:
+            relativities = np.maximum(Posterior(relativities, relativities / (prior.alpha + scaled)).constrained, 0)
+        credibility = ratio(scaled, prior.alpha + scaled, otherwise=0)
+        parameters = {"alpha": prior.alpha}
+        return FactorFit(relativities, credibility, parameters, evidence, expected=float(scaled @ relativities))
 
-    return rules.fit(Sweeper(design, exposure, expected_claims_pooler), partial(step, alpha=1.0), step)
+    cycle_rules = replace(rules, places={}) if is_constrained and rules.trust == 1 else rules
+    fit = cycle_rules.fit(Sweeper(design, exposure, expected_claims_pooler), partial(step, alpha=1.0), step)
+    factors = dict(fit.factors)
+    surplus = 0.0
+    for factor in design.codes:
+        is_stretched = is_constrained and rules.can_stretch(factor)
+        if is_stretched or len(design.codes) == 1:
+            expected = design.total(factor, exposure * design.scales(without(fit.relativities, factor)))
+            estimates = step(factor, expected, is_stretched=is_stretched)
+            surplus += estimates.surplus_over(claims.sum())
+            if is_stretched:
+                factors[factor] = rules.judged(factor, estimates)
+    return replace(fit, factors=factors, surplus=surplus)
 
 
 def fit_ratios(design: Design, cells: Moments, rules: Rules = NO_RULES) -> Fit:
@@ -122,16 +183,21 @@ def fit_ratios(design: Design, cells: Moments, rules: Rules = NO_RULES) -> Fit:
     design = rules.terms_of(design)
 
     def step(factor: str, levels: Moments, fitted: bool = True) -> FactorFit:
-        if levels.groups < 2 or levels.grand_mean <= 0 or (fitted and np.isnan(levels.within)):
-            return _no_effect(design.sizes[factor])
-        within, between = (levels.within, levels.between) if fitted else (_mean_weight(levels), 1.0)
+        is_unshrunk = fitted and factor in rules.unshrunk
+        if levels.groups < 2 or levels.grand_mean <= 0 or (fitted and not is_unshrunk and np.isnan(levels.within)):
+            return no_effect(design.sizes[factor])
+        within, between = (levels.within, levels.between) if fitted else (mean_weight(levels), 1.0)
         credibility = levels.credibility(within, between)
         collective = levels.grand_mean if rules.is_learned(factor) else levels.collective(credibility)
+        if is_unshrunk:
+            credibility = np.sign(levels.weight)
+            collective = levels.grand_mean
+            within = collective**2 if np.isnan(within) else within
         noise = within / collective**2
         spread = between / collective**2
         observed = levels.mean / collective
 
-        information = levels.weight / max(noise, _LEAST_NOISE)
+        information = levels.weight / max(noise, LEAST_NOISE)
         # Where a level's claims are all nil, the likelihood rises for ever as it falls, and a learned prior would chase
         # it. So it is given up to half a claim's cost.
         if rules.is_learned(factor):
@@ -148,64 +214,17 @@ def fit_ratios(design: Design, cells: Moments, rules: Rules = NO_RULES) -> Fit:
     return rules.fit(Sweeper(design, cells, Moments.pooler), partial(step, fitted=False), step)
 
 
-def fit_logs(design: Design, cells: Moments, rules: Rules = NO_RULES, *, constrained: bool) -> Fit:
-    """Fit the logs of positive claims, less the other factors', by empirical Bayes, and then constrain if asked.
-
-    The constraint applies to the converged posteriors. Inside the cycle, correlated factors would stretch against
-    each other and never settle. It restores the spread that shrinkage took, so it is not smoothed. Nor is it applied
-    where a factor's whole effect is in doubt, or its prior is learned.
-    """
-    design = rules.terms_of(design)
-    constrained = constrained and rules.trust == 1
-
-    def lightly_shrunk(factor: str, levels: Moments) -> FactorFit:
-        if levels.groups < 2:
-            return _no_effect(design.sizes[factor])
-        credibility = levels.credibility(_mean_weight(levels), 1.0)
-        return FactorFit(np.exp(credibility * (levels.mean - levels.collective(credibility))), credibility, {})
-
-    def by_empirical_bayes(factor: str, levels: Moments, stretched: bool = False) -> FactorFit:
-        if levels.groups < 2 or np.isnan(levels.within):
-            return _no_effect(design.sizes[factor])
-        seen = levels.weight > 0  # A level with no claim has no part in the spread that is matched.
-        fit = empirical_bayes(levels.subset(seen))
-        effects, credibility = np.zeros((2, len(seen)))
-        effects[seen] = (fit.posterior.constrained if stretched else fit.posterior.means) - fit.collective
-        credibility[seen] = fit.credibility
-
-        def evidence(logs: Floats) -> tuple[Floats, Floats]:
-            information = levels.weight / max(fit.within, _LEAST_NOISE)
-            return information * (levels.mean - fit.collective - logs), information
-
-        parameters = {"within": fit.within, "between": fit.between}
-        return FactorFit(np.exp(effects), credibility, parameters, evidence)
-
-    cycle_rules = replace(rules, places={}) if constrained else rules
-    fit = cycle_rules.fit(Sweeper(design, cells, _residuals), lightly_shrunk, by_empirical_bayes)
-    if not constrained:
-        return fit
-    rates = design.product(fit.relativities)
-    stretched = dict(fit.factors)
-    for factor, values in fit.relativities.items():
-        if rules.is_learned(factor):
-            continue
-        codes = design.codes[factor]
-        levels = _residuals(cells, codes, len(values))(rates / values[codes])
-        stretched[factor] = rules.judged(factor, by_empirical_bayes(factor, levels, stretched=True))
-    return replace(fit, factors=stretched)
-
-
 def expected_claims_pooler(exposure: Floats, codes: Codes, size: int) -> Callable[[Floats], Floats]:
     """Return a function from the cells' rates to the claims that each level expects."""
     return lambda others: total_by(codes, exposure * others, size)
 
 
-def _residuals(logs: Moments, codes: Codes, size: int) -> Callable[[Floats], Moments]:
-    """Return a function from the cells' rates to each level's moments of the log claims less the log rates."""
-    return lambda others: logs.shifted(-np.log(others)).pooled(codes, size)
+def without(relativities: Relativities, term: str) -> Relativities:
+    """Return the relativities of all the other terms."""
+    return {name: values for name, values in relativities.items() if name != term}
 
 
-def _mean_weight(levels: Moments) -> float:
+def mean_weight(levels: Moments) -> float:
     """Return an observation's mean weight. As a credibility constant, it shrinks a level by one observation.
 
     That holds whatever the unit of weight.
@@ -213,5 +232,6 @@ def _mean_weight(levels: Moments) -> float:
     return ratio(levels.weight.sum(), levels.count.sum()).item()
 
 
-def _no_effect(levels: int) -> FactorFit:
+def no_effect(levels: int) -> FactorFit:
+    """Return the fit of a term whose levels cannot be compared."""
     return FactorFit(np.ones(levels), np.zeros(levels), {})

@@ -38,6 +38,10 @@ class Sizes:
         """Return each observation's expected value: its cell's scale times its offset."""
         return scales.take(self.cell) * self.offset
 
+    def only(self, chosen: np.ndarray) -> Self:
+        """Return the observations that are marked true."""
+        return type(self)(**{name: figures[chosen] for name, figures in vars(self).items()})
+
     def above(self, caps: Floats) -> np.ndarray:
         """Return which observations are above their caps, by more than a rounding."""
         return self.value > caps * (1 + 1e-9)

@@ -1,8 +1,5 @@
 """The methods that a backtest compares, each fitted to one split's training experience."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
-
 import numpy as np
 
 from ...estimators.basics.inputs import Floats
@@ -16,21 +13,11 @@ from ..data.experience import MEASURE_PARTS, Experience, Sums, over_years
 from ..fit.fitting import Fitted, Split, fit
 from ..plan import FitSettings
 from ..projection.year_factors import YearFactors
+from .variants import Candidate, other_methods, other_settings, rates_by_cell
 
 _ONE_WAY_METHODS = ("flat", "one_way", "buhlmann_straub", "poisson_gamma")
 _LEAST_RELATIVITY = 0.01
 """A level with no claim has a raw rate of 0, and its next claim would make the deviance infinite."""
-
-
-@dataclass(frozen=True)
-class Candidate:
-    """One method's rates, as fitted to a split's training experience."""
-
-    method: str
-    rates: dict[str, Floats]
-    """By measure, a rate per cell."""
-    setting: str | None = None
-    """For a variant of the tariff, the line of the portfolio file that would choose it."""
 
 
 def candidates(
@@ -39,22 +26,10 @@ def candidates(
     """Return one cover's methods: the one-way rivals, the tariff, any current tariff, and the tariff's variants."""
     fitted = fit(experience, settings, split)
     as_stated = Candidate("tariff", rates_by_cell(fitted.tariff, fitted.experience))
-    chosen = {"policy_effects": fitted.has_policy_effects}
     methods = [*_one_way(fitted.experience, year_factors, as_stated, settings.charged), as_stated]
     if fitted.current:
         methods.append(_current(fitted.experience, year_factors, fitted.current, as_stated))
-    for method, change, measures in _variants(settings, fitted.experience):
-        [(key, value)] = change.items()
-        setting = f'{key} = "{value}"' if isinstance(value, str) else f"{key} = {str(value).lower()}"
-        if set(measures) & set(as_stated.rates):
-            if change == chosen:
-                rates = as_stated.rates
-            else:
-                variant = fit(experience, settings.with_model(**chosen | change), split)
-                rates = rates_by_cell(variant.tariff, fitted.experience)
-            kept = {measure: rates[measure] for measure in rates if measure in (*measures, "pure_premium")}
-            methods.append(Candidate(method, kept, setting))
-    return methods
+    return [*methods, *other_methods(fitted), *other_settings(fitted, experience, settings, split)]
 
 
 def total_candidates(
@@ -71,30 +46,6 @@ def total_candidates(
     if current := CurrentTariff.of(pooled.settings.current, training):
         methods.append(_current(training, year_factors, current, summed))
     return methods
-
-
-def rates_by_cell(tariff: Tariff, experience: Experience) -> dict[str, Floats]:
-    """Return a tariff's indicated rate in each cell, for each measure that is not 0 in all of them."""
-    on = OnCells(experience.cells)
-    rates = {measure: formula.indicated(tariff, measure, on) for measure in tariff.measures}
-    return {measure: cell_rates for measure, cell_rates in rates.items() if cell_rates.any()}
-
-
-def _variants(
-    settings: FitSettings, experience: Experience
-) -> Iterator[tuple[str, dict[str, object], tuple[str, ...]]]:
-    """Give each variant's name, the one setting in which it differs, and the measures that this bears on."""
-    model = settings.model
-    for severity in ("buhlmann_straub", "eb", "ceb"):
-        if severity != model.severity:
-            yield f"tariff_{severity}", {"severity": severity}, ("severity",)
-    if any(factor.is_banded for factor in settings.factors.values()) and not settings.has_learned_terms:
-        name = "unsmoothed" if model.smoothing else "smoothed"
-        yield f"tariff_{name}", {"smoothing": not model.smoothing}, tuple(MEASURE_PARTS)
-    if experience.shape.policies:
-        for name, has_effects in (("policy_effects", True), ("independent_claims", False)):
-            if has_effects is not model.policy_effects:
-                yield f"tariff_{name}", {"policy_effects": has_effects}, tuple(MEASURE_PARTS)
 
 
 def _current(training: Experience, year_factors: YearFactors, current: CurrentTariff, tariff: Candidate) -> Candidate:

@@ -16,11 +16,13 @@ from ..data.facts import Facts
 from ..data.tabulation import tabulate
 from ..fit.fitting import Split, fit, training
 from ..fit.learning import Learner
+from ..fit.methods import MethodError
 from ..plan import CoverPlan, CoverScope, FitPlan, FitSettings
 from ..projection.development import NoTriangleError
 from ..projection.year_factors import YearFactors, stated_factors
 from ..rate_level.total import summed_tariff
-from .candidates import Candidate, candidates, total_candidates
+from .candidates import candidates, total_candidates
+from .variants import Candidate
 
 _SCORED = {
     "frequency": ("exposure", "claims"),
@@ -150,7 +152,10 @@ def score_cover(cover: ScoredCover, rows: ScoredRows, split: Split) -> list[Scor
         return []
     if not year_factors.weight.any():
         return []
-    methods = candidates(experience, settings, split, year_factors)
+    try:
+        methods = candidates(experience, settings, split, year_factors)
+    except MethodError:  # The first years were too few for the tariff's method.
+        return []
     return _score_all(
         split, rows, methods, trained_on, year_factors, (all_years.count_development, all_years.cost_development)
     )
@@ -166,7 +171,7 @@ def _score_total(
             return []
         rated = [_fitted_cover(cover, split) for cover in covers]
         pooled_fit = fit(pooled.experience, pooled.settings, split)
-    except NoTriangleError:
+    except (NoTriangleError, MethodError):
         return []
     tariff = summed_tariff(pooled_fit.tariff.year, whole, rated, pooled.settings.charged)
     year_factors = pooled_fit.measures.year_factors

@@ -100,6 +100,8 @@ def counted_histories(
     names = [scope.name for scope in scopes]
     rated = [cover for cover in covers if cover.name in names and "frequency" in cover.rate_tables]
     has_frequency = any(cover.rate_tables["frequency"].base for cover in rated)
+    if any(cover.name in names and cover.rate_tables.keys() == {"pure_premium"} for cover in covers):
+        has_frequency = False  # That cover's claims would count, with none expected.
     if not (experience.has_histories and has_frequency and experience.ordinary.losses.claims.any()):
         return experience, None
     on = OnCells(experience.cells)

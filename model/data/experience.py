@@ -84,6 +84,12 @@ def over_cells(sums: coo_array, weights: Floats) -> Floats:
     return np.atleast_1d(sums.T @ weights)
 
 
+def scaled(sums: coo_array, by_year: Floats | float, by_cell: Floats | None = None) -> coo_array:
+    """Return sums by cell and year, times a figure for each year and any figure for each cell."""
+    values = sums.data * np.broadcast_to(by_year, sums.shape[1]).take(sums.col)
+    return coo_array((values if by_cell is None else values * by_cell.take(sums.row), sums.coords), sums.shape)
+
+
 @dataclass(frozen=True, eq=False)
 class Experience:
     """A book's exposure and losses, with each row in its cell, and their sums by cell and year."""

@@ -27,15 +27,17 @@ Variances = dict[str, Floats]
 
 def describe_fit(fit: Fitted) -> Evidence:
     """Return the parameters and notices that describe a fit: its years, dispersion, large losses and gaps."""
-    evidence = describe_years(fit)
+    evidence = describe_years(fit.usual)
     measures = fit.measures
     shape = fit.experience.shape
     cells = fit.experience.by_cell
-    if fit.dispersion is not None:
+    if fit.dispersion is not None and not measures.usual:
         _describe_dispersion(evidence, fit.dispersion, fit.has_policy_effects)
     if measures.frequency:
         _describe_cycle(evidence, "frequency", measures.frequency.fit, fit.experience)
-    if sizes := measures.severity or measures.pure_premium:
+    if measures.usual:
+        _describe_yearly_cost(evidence, fit)
+    elif sizes := measures.severity or measures.pure_premium:
         _describe_sizes(evidence, fit, sizes, "severity" if measures.severity else "pure_premium")
     _on_events(evidence, fit)
     if (
@@ -52,6 +54,8 @@ def describe_fit(fit: Fitted) -> Evidence:
             )
         )
 
+    if measures.usual:
+        return evidence
     if shape.exposure and not cells.exposure.any():
         evidence.note(
             notice("partial_tariff", "The book's exposure is 0, so there is no frequency and no pure premium.")
@@ -66,6 +70,8 @@ def describe_fit(fit: Fitted) -> Evidence:
 def relativity_variances(fit: Fitted) -> dict[str, Variances]:
     """Return the variances of the log relativities, for each measure that has them."""
     measures = fit.measures
+    if measures.usual:
+        return _about_the_usual_fit(fit)
     variances = {}
     if measures.frequency and fit.experience.ordinary.yearly.claims @ measures.year_factors.weight > 0:
         variances["frequency"] = _frequency_variances(
@@ -79,6 +85,16 @@ def relativity_variances(fit: Fitted) -> dict[str, Variances]:
             for factor, of_frequency in variances["frequency"].items()
         }
     return variances
+
+
+def _about_the_usual_fit(fit: Fitted) -> dict[str, Variances]:
+    """Return the squared errors of a method for pure premium: the usual fit's, plus the squared distance from that."""
+    of_usual = relativity_variances(fit.usual).get("pure_premium")
+    if of_usual is None:
+        return {}
+    chosen, usual = (version.measures.rates["pure_premium"].relativities for version in (fit, fit.usual))
+    distances = {term: np.log(np.maximum(chosen[term], 1e-12) / np.maximum(usual[term], 1e-12)) for term in chosen}
+    return {"pure_premium": {term: of_usual[term] + np.square(distances[term]) for term in chosen}}
 
 
 def _what_is_missing(measures: FittedMeasures) -> str:
@@ -141,6 +157,20 @@ def _describe_sizes(evidence: Evidence, fit: Fitted, sizes: FittedMeasure, name:
         _on_dominant_claim(evidence, fit)
     if sizes.rates.base == 0 and fit.experience.yearly.cost.sum() < 0:
         evidence.note(notice("floored_rate", "Recoveries exceed the claims, so the base cost is floored at 0."))
+
+
+def _describe_yearly_cost(evidence: Evidence, fit: Fitted) -> None:
+    """Describe a method for pure premium, which caps claims only where the portfolio file says so."""
+    assert fit.measures.pure_premium
+    _describe_cycle(evidence, "pure_premium", fit.measures.pure_premium.fit, fit.experience)
+    usual = fit.usual.measures
+    sizes = usual.severity or usual.pure_premium
+    if not (sizes and sizes.capping):
+        return
+    if usual.severity and fit.settings.states_a_cap:
+        _describe_large_losses(evidence, fit, sizes.capping)
+    if usual.severity or are_mostly_nil(sizes.capping.sizes):
+        _on_dominant_claim(evidence, fit.usual)
 
 
 def _describe_large_losses(evidence: Evidence, fit: Fitted, capping: Capping) -> None:
@@ -223,9 +253,7 @@ def _size_variances(experience: Experience, sizes: FittedMeasure) -> Variances:
     information = ratio(seen.moments.weight, max(noise, 1e-9))
     cells = experience.design.subset(seen.cells)
     variances = log_variances(cells, sizes.fit, information, dispersion, _level_weights(experience, sizes))
-    return variances | {
-        name: np.nan_to_num(variances[name]) + of_credit for name, of_credit in capping.credit.variances.items()
-    }
+    return variances | {name: np.nan_to_num(variances[name]) + added for name, added in capping.added_variances.items()}
 
 
 def _level_weights(experience: Experience, measure: FittedMeasure) -> dict[str, Floats]:

@@ -68,8 +68,11 @@ def _measures(fit: Fitted) -> Iterator[tuple[Fit, RankedRows, bool]]:
     sizes = measures.severity or measures.pure_premium
     has_claims = measures.frequency and experience.yearly.claims @ measures.year_factors.weight > 0
     fits = [measure.fit for measure in (has_claims and measures.frequency, sizes) if measure]
-    # Plain priors cannot be ranked by, and those over a current tariff are for what that misses.
-    if fit.settings.model.complement == "current" or fit.settings.smoothing != "learned":
+    is_partly_stated = fit.settings.model.use_priors or not all(
+        factor.shrink for factor in fit.settings.factors.values()
+    )
+    # Plain and stated priors cannot be ranked by, and those over a current tariff are for what that misses.
+    if fit.settings.model.complement == "current" or fit.settings.smoothing != "learned" or is_partly_stated:
         fits = [sketch.fit for sketch in sketches(experience, fit.settings, measures.year_factors)]
     if has_claims:
         yield fits.pop(0), _count_rows(experience, measures.year_factors), True

@@ -98,7 +98,7 @@ def _with_estimates(
         values = rates.relativities[term]
         rows[measure] = values
         if measure in variances:
-            log_variances = np.where(is_free, variances[measure][term], np.nan)
+            log_variances = np.where(is_free & (values > 0), variances[measure][term], np.nan)
             margins = normal_interval(np.zeros(len(values)), np.minimum(log_variances, 100))
             rows[f"{measure}_lower"], rows[f"{measure}_upper"] = (values * np.exp(margin) for margin in margins)
     for measure in MEASURES:

@@ -35,6 +35,10 @@ class FittedMeasure:
     """The dispersion that is left under policies' effects."""
     exposure: coo_array | None = None
     """The exposure by cell and year, with the weights that policies' effects leave it."""
+    own_base: float | None = None
+    """The base rate at the method's own level, for the claims that it was fitted to."""
+    balanced_base: float | None = None
+    """Where the rates keep the method's own level, the base rate at which they would add up to the experience."""
 
 
 class YearlyLevels(NamedTuple):
@@ -48,7 +52,7 @@ class YearlyLevels(NamedTuple):
 class FittedMeasures:
     """The fits of frequency, severity and pure premium, and the ultimates that they balance to.
 
-    A measure is None where it cannot be estimated. Pure premium is fitted only in a book with no counts.
+    A measure is None where it cannot be estimated. Pure premium is fitted where it has a method or no counts.
     """
 
     experience: Experience
@@ -60,9 +64,11 @@ class FittedMeasures:
     """Each year's ultimate number of claims, before any trend."""
     ultimate_cost: Floats
     expected_cost: float
-    """What the rates add up to: the weighted, trended ultimates, with any load in place of the large losses."""
+    """What balanced rates add up to: the weighted, trended ultimates, with any load in place of the large losses."""
     fitted_to: dict[str, YearlyLevels] = field(default_factory=dict)
     """The yearly levels that each fitted trend runs through, by measure."""
+    usual: "FittedMeasures | None" = None
+    """Where pure premium has a method of its own, the measures that it takes the place of."""
 
     @property
     def rates(self) -> dict[str, FittedRates]:

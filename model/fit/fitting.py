@@ -14,7 +14,7 @@ from ..data.experience import FOLDS, Experience
 from ..plan import FitSettings
 from ..projection.year_factors import YearFactors, stated_factors
 from .fitted_measures import FittedMeasures
-from .measures import fit_measures
+from .measures import fit_measures, refit_measures
 from .tariff_tables import coordinates_in, rate_tables_of
 
 HIGH_DISPERSION = 5
@@ -47,8 +47,13 @@ class Fitted:
     @cached_property
     def dispersion(self) -> float | None:
         """The dispersion of claim counts between policies, over the fitted years, where the book has both."""
-        histories = self.measures.histories
+        histories = (self.measures.usual or self.measures).histories
         return self.first_dispersion or (histories.dispersion() if histories else None)
+
+    @property
+    def usual(self) -> "Fitted":
+        """The fit with frequency and severity, where a method for pure premium has taken their place."""
+        return replace(self, measures=self.measures.usual) if self.measures.usual else self
 
     @cached_property
     def current(self) -> CurrentTariff | None:
@@ -98,6 +103,13 @@ def fit(experience: Experience, settings: FitSettings, split: Split | None = Non
             has_effects = True
             measures = fit_measures(experience, settings, year_factors, has_policy_effects=True)
     return Fitted(experience, settings, measures, bool(has_effects), dispersion)
+
+
+def with_method(fitted: Fitted, measure: str, method: str | None) -> Fitted:
+    """Return a fit with another method for one measure. Its trends and its policies' effects stay as they were."""
+    settings = fitted.settings.with_model(**{measure: method})
+    measures = refit_measures(fitted.measures, settings, measure, has_policy_effects=fitted.has_policy_effects)
+    return replace(fitted, settings=settings, measures=measures)
 
 
 def training(

@@ -1,5 +1,7 @@
 """Fitting frequency, severity or pure premium to the experience, as adjusted to the tariff's dates."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -10,18 +12,20 @@ from ...common.errors import DataError, SettingsError
 from ...common.threads import shared_out
 from ...estimators.basics.inputs import Floats
 from ...estimators.basics.moments import ratio, total_by
-from ...estimators.joint.cycle import Fit
-from ...estimators.joint.design import Design, Relativities
-from ...estimators.joint.tariff import FittedRates, JudgementError, Rules, fit_frequency
+from ...estimators.joint.design import Design
+from ...estimators.joint.tariff import JudgementError, fit_frequency
 from ...estimators.joint.year_term import year_term, years_bias_factors
+from ...estimators.joint.yearly import fit_years
 from ...estimators.losses.projection import cape_cod, fit_trend
-from ..data.current import CurrentTariff
-from ..data.experience import Experience, over_cells, over_years
+from ..data.experience import Experience, over_cells, over_years, scaled
 from ..data.facts import ExposureRows
 from ..data.histories import Histories, prior_between_policies
 from ..plan import FitSettings
 from ..projection.year_factors import YearFactors
 from .fitted_measures import FittedMeasure, FittedMeasures, YearlyLevels
+from .levels import balanced, complement, own_base, with_means_of_one, with_own_level
+from .methods import as_choice_of, check_methods, own_total
+from .pure_premium import fit_pure_premium
 from .rules import rules_for
 from .severity import LARGE_LOSS_QUANTILE, SizeFitter, observations
 from .terms import count_dispersion
@@ -33,9 +37,58 @@ _POLICY_EFFECT_PASSES = 2
 def fit_measures(
     experience: Experience, settings: FitSettings, year_factors: YearFactors, *, has_policy_effects: bool
 ) -> FittedMeasures:
-    """Fit each measure. A fitted trend and the relativities depend on each other, so they take turns."""
-    projection = settings.projection
-    fitter = _Fitter(experience, settings, year_factors, has_policy_effects and experience.has_histories)
+    """Fit each measure by its method."""
+    check_methods(experience.shape, settings)
+    fitter = _Fitter(experience, _as_usual(settings), year_factors, has_policy_effects and experience.has_histories)
+    return _with_any_pure_premium(_with_trends(fitter), settings)
+
+
+def refit_measures(
+    earlier: FittedMeasures, settings: FitSettings, changed: str, *, has_policy_effects: bool
+) -> FittedMeasures:
+    """Fit the measures again, at the same trends, where only the method of the `changed` one differs."""
+    usual = earlier.usual or earlier
+    if changed != "pure_premium":
+        is_severity_kept = changed == "frequency"
+        is_frequency_kept = changed == "severity" and not settings.binds_pure_premium
+        fitter = _Fitter(
+            usual.experience,
+            _as_usual(settings),
+            usual.year_factors,
+            has_policy_effects and usual.experience.has_histories,
+            usual.frequency if is_frequency_kept else None,
+            usual.severity if is_severity_kept else None,
+        )
+        usual = fitter.fit()
+    return _with_any_pure_premium(usual, settings)
+
+
+def _as_usual(settings: FitSettings) -> FitSettings:
+    """Return the settings for frequency and severity. Beside a method for pure premium, they have their defaults."""
+    if not settings.model.pure_premium:
+        return settings
+    return settings.with_model(frequency=None, severity="buhlmann_straub", use_priors=False).with_projection(
+        balance=True
+    )
+
+
+def _with_any_pure_premium(usual: FittedMeasures, settings: FitSettings) -> FittedMeasures:
+    with _as_fault_in_fixed():
+        return fit_pure_premium(usual, settings) if settings.model.pure_premium else usual
+
+
+@contextmanager
+def _as_fault_in_fixed() -> Iterator[None]:
+    try:
+        yield
+    except JudgementError as error:
+        raise SettingsError(f"[[tariff.fixed]] cannot hold: {error}. Fix relativities nearer to 1.") from None
+
+
+def _with_trends(fitter: "_Fitter") -> FittedMeasures:
+    """Fit the measures and any trends. A fitted trend and the relativities depend on each other, so they take turns."""
+    projection = fitter.settings.projection
+    year_factors = fitter.year_factors
     measures = fitter.fit()
     if "fit" not in (projection.frequency_trend, projection.severity_trend):
         return measures
@@ -65,6 +118,9 @@ class _Fitter:
     settings: FitSettings
     year_factors: YearFactors
     has_policy_effects: bool
+    fitted_frequency: FittedMeasure | None = None
+    """A frequency that was fitted under the same settings, and need not be again."""
+    fitted_severity: FittedMeasure | None = None
 
     @property
     def design(self) -> Design:
@@ -76,10 +132,8 @@ class _Fitter:
         yearly = self.experience.yearly
         factors = self.year_factors
         exposure = self._cells(sums.exposure)
-        try:
+        with _as_fault_in_fixed():
             frequency, severity, pure = self._unbalanced(has_exposure=bool(exposure.any()))
-        except JudgementError as error:
-            raise SettingsError(f"[[tariff.fixed]] cannot hold: {error}. Fix relativities nearer to 1.") from None
 
         claims_trend = factors.frequency_factors
         cost_trend = factors.frequency_factors * factors.severity_factors
@@ -87,15 +141,18 @@ class _Fitter:
         cost = self._ultimates(yearly.cost, factors.cost_development, cost_trend, frequency, severity, pure)
         total = float(factors.weight @ (cost * cost_trend)) * self._large_loss_factor(severity)
         if frequency:
-            frequency = self._balanced(frequency, exposure, float(factors.weight @ (claims * claims_trend)))
+            frequency = balanced(self.design, frequency, exposure, float(factors.weight @ (claims * claims_trend)))
         if severity:
             if frequency:
                 expected_claims = exposure * frequency.rates.of(self.design)
             else:
                 expected_claims = self._cells(sums.claims, factors.counts)
-            severity = self._balanced(severity, expected_claims, total)
+            severity = balanced(self.design, severity, expected_claims, total)
         if pure:
-            pure = self._balanced(pure, exposure, total)
+            pure = balanced(self.design, pure, exposure, total)
+        if frequency and not self.settings.projection.balance:
+            of_events = (yearly.claims - self.experience.ordinary.yearly.claims) * claims_trend
+            frequency = with_own_level(self.design, frequency, exposure, float(factors.weight @ of_events))
         return FittedMeasures(self.experience, factors, frequency, severity, pure, claims, cost, total)
 
     def yearly_levels(self, measures: FittedMeasures) -> dict[str, YearlyLevels]:
@@ -149,25 +206,41 @@ class _Fitter:
 
     def _frequency(self, severity: FittedMeasure | None) -> FittedMeasure:
         """Fit the claim counts. Given a `severity`, the judgements and the complement hold for the product."""
+        if self.fitted_frequency:
+            return self.fitted_frequency
         experience = self.experience.ordinary
         factors = self.year_factors
         design = self.design
         sums = experience.sums
         weights = experience.by_cell.exposure
         others = severity.rates.relativities if severity else {}
-        offsets = self._complement(weights, others)
-        rules = rules_for(experience, self.settings, factors.weight, weights, others, offsets)
+        offsets = complement(self.experience, self.settings, weights, others)
+        rules = rules_for(
+            experience, self.settings, factors.weight, weights, others, offsets, self.settings.frequency_prior
+        )
         term = self._frequency_year_term()
+        method = self.settings.model.frequency
 
         def fit_to(exposure: coo_array, claims: coo_array) -> FittedMeasure:
             # Counts stay as they happened, since credibility rests on them. Exposure carries the adjustment.
-            adjusted = self._cells(exposure, term / factors.counts) * (design.product(offsets) if offsets else 1)
+            volume = self._cells(exposure, term / factors.counts)
+            counts = self._cells(claims)
             fit_rules = rules
             if rules.learning and exposure is sums.exposure:  # Policies' effects allow for the dispersion themselves.
                 dispersion = count_dispersion(experience, factors.weight, design.product(offsets) if offsets else 1)
                 fit_rules = replace(rules, learning=replace(rules.learning, dispersion=dispersion))
-            fit = fit_frequency(design, adjusted, self._cells(claims), fit_rules)
-            return FittedMeasure(self._scaled(fit, weights, rules, offsets), fit, weights, term)
+            if method == "buhlmann_straub":
+                by_year = scaled(exposure, factors.weight * term / factors.counts, design.product(offsets))
+                with as_choice_of("frequency", method):
+                    fit = fit_years(design, by_year, scaled(claims, factors.weight), fit_rules, are_counts=True)
+            else:
+                adjusted = volume * design.product(offsets) if offsets else volume
+                fit = fit_frequency(design, adjusted, counts, fit_rules, is_constrained=method == "ceb")
+            measure = FittedMeasure(with_means_of_one(design, fit, weights, rules, offsets), fit, weights, term)
+            if self.settings.projection.balance:
+                return measure
+            total = own_total(self.settings, self.settings.frequency_prior, volume.sum(), counts.sum(), fit.surplus)
+            return replace(measure, own_base=own_base(design, measure.rates, volume, total))
 
         measure = fit_to(sums.exposure, sums.claims)
         if not (self.has_policy_effects and self._cells(sums.claims).any()):
@@ -196,38 +269,20 @@ class _Fitter:
 
     def _sizes(self, weights: Floats, *, are_claims: bool, is_last: bool) -> FittedMeasure:
         """Fit the claims' sizes or the rows' costs. The measure that `is_last` bears the judgements and complement."""
+        if self.fitted_severity:
+            return self.fitted_severity
         factors = self.year_factors
-        offsets = self._complement(weights, {}) if is_last else {}
-        rules = rules_for(self.experience, self.settings, factors.weight, weights, {} if is_last else None, offsets)
+        method = self.settings.model.severity if are_claims else None
+        offsets = complement(self.experience, self.settings, weights, {}) if is_last else {}
+        rules = rules_for(
+            self.experience, self.settings, factors.weight, weights, {} if is_last else None, offsets, method
+        )
         fitter = SizeFitter(self.design, self.settings, rules, len(factors.years), are_claims, self.has_policy_effects)
         sizes = observations(self.experience.ordinary, factors, are_claims=are_claims)
         fit, capping = fitter.fit(sizes, self.design.product(offsets) if offsets else None)
-        rates = self._scaled(fit, weights, rules, offsets)
+        rates = with_means_of_one(self.design, fit, weights, rules, offsets)
         dispersion = 1.0 if self.has_policy_effects else None
         return FittedMeasure(rates, fit, weights, capping.year_term, capping, dispersion)
-
-    def _complement(self, weights: Floats, others: Relativities) -> Relativities:
-        """Return what a level with no experience would get, so that times the `others` it has its current rate."""
-        if self.settings.model.complement != "current":
-            return {}
-        current = CurrentTariff.of(self.settings.current, self.experience)
-        if not current:
-            return {}
-        complement = {
-            name: np.nan_to_num(values, nan=1) / np.maximum(others.get(name, 1), 1e-6)
-            for name, values in current.rebased(self.design, weights).items()
-        }
-        return {name: self._with_mean_of_one(name, values, weights) for name, values in complement.items()}
-
-    def _scaled(self, fit: Fit, weights: Floats, rules: Rules, offsets: Relativities) -> FittedRates:
-        """Scale each factor to a mean of 1, so that a new level gets an average rate. A judged one is so already."""
-        relativities = {name: values * offsets.get(name, 1) for name, values in fit.relativities.items()}
-        for name in relativities.keys() - rules.judgements.keys():
-            relativities[name] = self._with_mean_of_one(name, relativities[name], weights)
-        return FittedRates(1, relativities)
-
-    def _with_mean_of_one(self, factor: str, values: Floats, weights: Floats) -> Floats:
-        return np.asarray(values / np.average(values, weights=self.design.total(factor, weights)))
 
     def _ultimates(
         self, reported: Floats, development: Floats, trend: Floats, *measures: FittedMeasure | None
@@ -253,12 +308,6 @@ class _Fitter:
         ordinary = weights @ self.experience.ordinary.yearly.cost
         loaded = (ordinary - excess @ factors.counts) * (1 + load)
         return ratio(loaded + whole - ordinary, whole, otherwise=1).item()
-
-    def _balanced(self, measure: FittedMeasure, volume: Floats, total: float) -> FittedMeasure:
-        """Set the base rate with which volume × rate adds up to the total. It is never negative."""
-        relativities = measure.rates.relativities
-        base = ratio(max(total, 0), volume @ self.design.product(relativities), otherwise=0).item()
-        return replace(measure, rates=FittedRates(base, relativities))
 
     def _cells(self, sums: coo_array, by_year: Floats | float = 1.0) -> Floats:
         """Return each cell's sum, under the years' weights."""

@@ -1,6 +1,7 @@
 """What the portfolio file says of each factor's relativities, as the estimators take it."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from ...estimators.joint.tariff import Rules
 from ...portfolio.sections.pricing import Fixed
 from ..data.experience import Experience
 from ..plan import FitSettings
+from .methods import has_stated_level, stated_spreads
 from .terms import learning_for
 
 _DIRECTIONS = {"rising": 1, "falling": -1, None: 0}
@@ -51,11 +53,12 @@ def rules_for(
     weights: Floats,
     others: Relativities | None,
     offsets: Relativities,
+    method: str | None,
 ) -> Rules:
     """Return the rules for one measure, which is fitted over some `offsets` that have a mean of 1.
 
     What is fixed or put in order is the measure times the offsets and the `others`, another measure's relativities.
-    With None for the others, the measure is left free.
+    With None for the others, the measure is left free. The `method` says which stated priors apply.
     """
     places = {}
     judgements = {}
@@ -77,7 +80,13 @@ def rules_for(
             volume = experience.design.total(name, weights) * offsets.get(name, 1)
             judgements[name] = Judgement(fixed, _DIRECTIONS[factor.direction], is_ordered, rest, volume)
     trust = trust_in_factors(experience, settings, year_weights)
-    return Rules(places, judgements, trust, learning_for(experience, settings, weights))
+    stated = {name: spread for name, spread in stated_spreads(settings, method).items() if name in settings.factors}
+    unshrunk = [name for name, factor in settings.factors.items() if not factor.shrink]
+    learning = learning_for(experience, settings, weights)
+    if learning:
+        choosers = {term: chooser for term, chooser in learning.choosers.items() if term not in (*stated, *unshrunk)}
+        learning = replace(learning, choosers=choosers)
+    return Rules(places, judgements, trust, learning, stated, has_stated_level(settings), unshrunk)
 
 
 def trust_in_factors(experience: Experience, settings: FitSettings, year_weights: Floats) -> float:

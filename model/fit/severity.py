@@ -9,14 +9,17 @@ from scipy.sparse import coo_array
 from ...estimators.basics.inputs import Floats
 from ...estimators.basics.moments import ratio, total_by
 from ...estimators.joint.cycle import Fit
-from ...estimators.joint.design import Design
-from ...estimators.joint.tariff import Rules, fit_logs, fit_ratios
+from ...estimators.joint.design import Design, Relativities
+from ...estimators.joint.logs import fit_logs
+from ...estimators.joint.tariff import Rules, fit_ratios
 from ...estimators.joint.year_term import year_term, years_bias_factors
 from ...estimators.losses.layers import Credit, credit_large_losses, lone_caps
 from ...estimators.losses.sizes import Observed, Sizes
 from ..data.experience import Experience
 from ..plan import FitSettings
 from ..projection.year_factors import YearFactors
+from .methods import as_choice_of
+from .nil_claims import with_nil_claims
 
 LARGE_LOSS_QUANTILE = 0.99
 _STEADY = 0.02
@@ -37,6 +40,8 @@ class Capping(NamedTuple):
     """Each cell's mean capped observation, in proportion."""
     year_term: Floats
     credit: Credit
+    added_variances: Relativities
+    """What large losses and nil claims add to the variances of some terms' log relativities."""
 
 
 def observations(experience: Experience, factors: YearFactors, *, are_claims: bool) -> Sizes:
@@ -106,6 +111,13 @@ class SizeFitter:
             _, correlation = sizes.clustering(design.scales(fit.relativities), caps)
             damped = sizes.damped(correlation)
             fit, seen = self._under(damped, scales, caps)
+        variances: Relativities = {}
+        if self.are_claims and model.severity != "buhlmann_straub":
+            lowest_caps = self._lowest_caps(damped, scales, caps)
+            has_terms = self.settings.has_deductible_or_limit
+            fit, variances = with_nil_claims(
+                fit, design, damped, lowest_caps, self.rules, has_deductible_or_limit=has_terms
+            )
 
         scales = design.scales(fit.relativities)
         credit = Credit({}, {})
@@ -115,18 +127,24 @@ class SizeFitter:
         for name, uplifts in credit.relativities.items():
             lifted = factors[name]._replace(relativities=factors[name].relativities * uplifts)
             factors[name] = self.rules.judged(name, lifted)
-        return replace(fit, factors=factors), Capping(sizes, damped, caps, seen, scales, term, credit)
+            variances[name] = variances.get(name, 0) + credit.variances[name]
+        return replace(fit, factors=factors), Capping(sizes, damped, caps, seen, scales, term, credit, variances)
 
     def _under(self, sizes: Sizes, scales: Floats, caps: Floats) -> tuple[Fit, Observed]:
         """Return the fit to the observations under their caps, and the cells' moments that it was fitted to."""
         model = self.settings.model
         method = model.severity if self.are_claims else "buhlmann_straub"
-        caps = np.minimum(caps, self._lone_caps(sizes, scales, caps)) if model.large_loss_credit else caps
+        caps = self._lowest_caps(sizes, scales, caps)
         seen = sizes.under(caps, self.design.cells, logs=method != "buhlmann_straub")
         cells = self.design.subset(seen.cells)
         if method == "buhlmann_straub":
             return fit_ratios(cells, seen.moments, self.rules), seen
-        return fit_logs(cells, seen.moments, self.rules, constrained=method == "ceb"), seen
+        with as_choice_of("severity", method):
+            return fit_logs(cells, seen.moments, self.rules, method=method, loss_weight=model.anova.loss_weight), seen
+
+    def _lowest_caps(self, sizes: Sizes, scales: Floats, caps: Floats) -> Floats:
+        """Return each observation's cap in the fit, which is lower for a lone large loss."""
+        return np.minimum(caps, self._lone_caps(sizes, scales, caps)) if self.settings.model.large_loss_credit else caps
 
     def _lone_caps(self, sizes: Sizes, scales: Floats, caps: Floats) -> Floats:
         """Return the caps on lone large losses. With no counts, a row with a cost is a claim if most rows have none."""

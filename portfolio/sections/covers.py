@@ -77,10 +77,15 @@ class CoverSection(Section):
         return shared.model_copy(update=ON_THE_TOTAL | fixed | _stated(self.tariff))
 
     def modelling(self, shared: Model, *, is_alone: bool) -> Model:
-        """Return the portfolio's [model] with this cover's keys. Its own cap replaces one of either kind."""
+        """Return the portfolio's [model] with this cover's keys.
+
+        Its own cap replaces one of either kind, and its own method for frequency or severity one for pure premium.
+        """
         overrides = _stated(self.model)
         caps = dict.fromkeys(("large_loss_quantile", "large_loss_amount"))
         overrides["anova"] = shared.anova.model_copy(update=_stated(self.model.anova) | {"seed": shared.anova.seed})
+        if overrides.keys() & {"frequency", "severity"}:
+            overrides.setdefault("pure_premium", None)
         if not is_alone and shared.thin_below is None:
             overrides.setdefault("thin_below", _FULL_CREDIBILITY)
         return shared.model_copy(update=(caps if overrides.keys() & caps.keys() else {}) | overrides)

@@ -48,6 +48,8 @@ class Factor(Section):
     """The values that mean no value, such as [999, "XX"]. They join the level (missing)."""
     charged: bool = True
     """Whether the tariff rates by it. Otherwise it is fitted, and then averaged out."""
+    shrink: bool = True
+    """Whether its levels are drawn together by credibility. Otherwise each has its own experience in full."""
     coordinates: Annotated[list[Name], Field(min_length=2, max_length=2)] | None = None
     """The columns of latitude and longitude, for a factor of places. Neighbours then borrow from each other."""
 
@@ -73,6 +75,8 @@ class Factor(Section):
     def _groups_are_apart(self) -> Self:
         if self.coordinates and (self.is_banded or self.groups or self.direction):
             raise ValueError("has coordinates, which are for places. It takes no bands, groups or direction")
+        if self.coordinates and not self.shrink:
+            raise ValueError("has coordinates, by which places borrow from each other. It takes no shrink = false")
         if self.groups and self.is_banded:
             raise ValueError("takes bands or groups, not both. For codes that mean no value, write unknown = [999, -1]")
         owners = {level_key(str(code), self.fold): MISSING for code in self.unknown or []}

@@ -9,6 +9,9 @@ from ..section import Fraction, Names, Positive, Section, Share, as_list
 
 Smoothing = Literal["none", "plain", "learned"]
 """The priors that a fit gives its factors: unrelated levels, the same with smooth bands, or the likeliest of many."""
+FrequencyMethod = Literal["poisson_gamma", "buhlmann_straub", "ceb"]
+SeverityMethod = Literal["buhlmann_straub", "bayes", "bayes_balanced", "cb", "eb", "eb_balanced", "ceb"]
+PurePremiumMethod = Literal["buhlmann_straub", "normal_normal"]
 
 
 class AnovaSettings(Section):
@@ -19,7 +22,7 @@ class AnovaSettings(Section):
     min_claims: Annotated[int, Field(ge=1)] = 30
     """A level with fewer log claims than this gets the collective mean."""
     loss_weight: Share = 0.5
-    """The weight that balanced loss gives to the observed means."""
+    """The weight that balanced loss gives to the observed means, in the estimates and in the tariff."""
     index_weight: Share = 0.5
     """The weight that the Index gives to location."""
     seed: int = 0
@@ -51,8 +54,14 @@ class Model(Section):
 
     window: Annotated[int, Field(ge=1)] | None = None
     """How many years of experience to read. Default: all."""
-    severity: Literal["buhlmann_straub", "eb", "ceb"] = "buhlmann_straub"
-    """The tariff's model of severity: Bühlmann-Straub, or empirical Bayes on log claims, plain or constrained."""
+    frequency: FrequencyMethod | None = None
+    """The tariff's method for frequency. Default: "poisson_gamma", where the book has exposure and counts."""
+    severity: SeverityMethod = "buhlmann_straub"
+    """The tariff's method for severity: Bühlmann-Straub on the claims, or a method of the ANOVA on their logs."""
+    pure_premium: PurePremiumMethod | None = None
+    """A method for each level's yearly cost, as one measure in place of frequency times severity."""
+    use_priors: bool = False
+    """Whether the stated [priors] drive the tariff. A method that takes no prior ignores this."""
     large_loss_quantile: Annotated[float, Field(gt=0, le=1)] | None = None
     """The quantile at which the severity fit caps claims. Default: 0.99, unless `large_loss_amount` is given."""
     large_loss_amount: Positive | None = None
@@ -97,7 +106,7 @@ class Model(Section):
 
 
 class StatedPrior(Section):
-    """A prior for one factor's one-way estimates. The tariff always fits its own. Each method's keys go together."""
+    """A prior for one factor's estimates, and with `use_priors` for its tariff. Each method's keys go together."""
 
     alpha: Positive | None = None
     """For Poisson/gamma, the gamma prior's shape. alpha / beta is the claims for a unit of exposure."""

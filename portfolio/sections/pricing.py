@@ -135,6 +135,8 @@ class Projection(Section):
     """A factor on every year's cost, for development beyond the triangle or the stated factors."""
     large_loss_load: Annotated[Fraction, Field(ge=0)] | None = None
     """A load on the capped cost, which takes the place of the excess that was observed."""
+    balance: bool = True
+    """Whether the rates add up to the experience. Otherwise frequency or pure premium keeps its method's own level."""
     fade: Annotated[Fraction, Field(gt=0)] = 1
     """Each year's weight, as a share of the next year's."""
     exclude_years: Annotated[list[int], BeforeValidator(as_list)] = []

@@ -5,7 +5,8 @@ from ratewright.estimators import anova
 from ratewright.estimators.basics.moments import Moments
 from ratewright.estimators.joint import cycle
 from ratewright.estimators.joint.design import Design
-from ratewright.estimators.joint.tariff import FittedRates, fit_frequency, fit_logs, fit_ratios
+from ratewright.estimators.joint.logs import fit_logs
+from ratewright.estimators.joint.tariff import FittedRates, fit_frequency, fit_ratios
 
 
 def design_of(**codes):
@@ -48,7 +49,7 @@ def test_acceleration_reaches_what_plain_sweeps_reach(seed, monkeypatch):
 @pytest.mark.parametrize("method", ["eb", "ceb"])
 def test_with_one_factor_the_log_models_are_the_anova(method):
     groups, logs = np.repeat(range(4), 3), np.array([1.0, 2, 3, 2, 4, 6, 5, 6, 7, 7, 8, 12])
-    fit = fit_logs(design_of(a=groups), Moments.of(logs, np.ones(12)), constrained=method == "ceb")
+    fit = fit_logs(design_of(a=groups), Moments.of(logs, np.ones(12)), method=method)
     assert 5.25 + np.log(fit.relativities["a"]) == pytest.approx(anova(groups, logs).table[method].to_numpy())
 
 
@@ -78,7 +79,7 @@ def test_factors_pooled_in_blocks_fit_as_they_do_one_by_one(seed, monkeypatch):
         fits = (
             fit_frequency(design, exposure, claims),
             fit_ratios(design, Moments.of(amounts, claims)),
-            fit_logs(design, Moments.of(np.log(amounts), claims), constrained=True),
+            fit_logs(design, Moments.of(np.log(amounts), claims), method="ceb"),
         )
         blocks = ["".join(block.combinations.codes) for block in design.blocks]
         return blocks, np.concatenate([values for fit in fits for values in fit.relativities.values()])
