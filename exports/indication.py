@@ -84,7 +84,7 @@ def add_indication(sheets: Sheets, results: WarehouseFile, edition: Edition) -> 
             page = page or _Page(sheets, f"{portfolio.name}: {edition}", portfolio.units.note)
             page.title(f"Cover: {cover}" if cover else total_title)
             years = results.rows_as(_Year, f"select {', '.join(_Year._fields)} from {year_factors}")
-            _add_steps(page, _add_years(page, years), steps, portfolio.tariff)
+            _add_steps(page, _add_years(page, years), steps, portfolio.tariff, is_balanced=portfolio.is_balanced)
 
 
 class _Page:
@@ -169,7 +169,7 @@ def _add_years(page: _Page, years: list[_Year]) -> dict[str, str]:
     return {name: f"{letter}{first}:{letter}{page.row - 1}" for name, letter in letters.items()}
 
 
-def _add_steps(page: _Page, ranges: dict[str, str], steps: _Steps, settings: Pricing) -> None:
+def _add_steps(page: _Page, ranges: dict[str, str], steps: _Steps, settings: Pricing, *, is_balanced: bool) -> None:
     """Add the lines from the years' totals to the rate change. `ranges` has the cells of each of the years' columns."""
 
     def total(name: str, label: str, column: str) -> None:
@@ -187,7 +187,8 @@ def _add_steps(page: _Page, ranges: dict[str, str], steps: _Steps, settings: Pri
     total("ultimate_cost", "Developed to ultimate", "ultimate")
     total("trended_cost", "Trended to the tariff's accident dates", "trended")
     large_loss_share = steps.expected_cost / steps.trended_cost - 1 if steps.trended_cost else 0
-    page.step("large", "Large-loss load in place of the excess, net", round(large_loss_share, 13), _CHANGE)
+    label = "Large-loss load in place of the excess, net" if is_balanced else "The method's own level, and any load"
+    page.step("large", label, round(large_loss_share, 13), _CHANGE)
     line("expected_cost", "Expected cost", _MONEY, "{trended_cost}*(1+{large})" if steps.trended_cost else None)
     line("loss_ratio", "Expected loss ratio", _SHARE, "{expected_cost}/{on_level_premium}")
     page.step("rate", "Loading, as a share of cost", steps.loading / (steps.expected_cost or 1), _SHARE)

@@ -163,6 +163,11 @@ class Portfolio(Section):
         return not (self.tariff.fixed_expense or self.tariff.expense_ratio or any(loadings))
 
     @property
+    def is_balanced(self) -> bool:
+        """Whether every cover's rates add up to its experience."""
+        return all(cover.tariff.balance for cover in self.by_cover.values())
+
+    @property
     def is_one_cover(self) -> bool:
         """Whether one cover is the whole policy: there is no other, and every row holds it."""
         return len(self.named_covers) <= 1 and not any(cover.held for cover in self.named_covers.values())

@@ -5,6 +5,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import get_args
 
+from ...common.errors import SettingsError
 from ...estimators.basics.inputs import Floats
 from ...portfolio.sections.modelling import FrequencyMethod, PurePremiumMethod, SeverityMethod
 from ...tariff import formula
@@ -15,6 +16,8 @@ from ..fit.fitting import Fitted, Split, fit, with_method
 from ..fit.methods import MethodError
 from ..plan import FitSettings
 
+_CANNOT_BE_CHOSEN = MethodError, SettingsError
+"""A variant that the experience or the other settings rule out is no reason to stop a backtest."""
 _UNDER_LEARNED_PRIORS = ("poisson_gamma", "buhlmann_straub", "eb", "ceb")
 """Learned priors take the place of a method's own, so the other methods would only repeat these."""
 
@@ -54,7 +57,7 @@ def other_methods(fitted: Fitted) -> Iterator[Candidate]:
     for measure, method in choices:
         if fitted.settings.smoothing == "learned" and method not in (None, *_UNDER_LEARNED_PRIORS):
             continue
-        with suppress(MethodError):
+        with suppress(*_CANNOT_BE_CHOSEN):
             rates = rates_by_cell(with_method(fitted, measure, method).tariff, fitted.experience)
             changed = {name: rates[name] for name in rates if name in (measure, "pure_premium")}
             yield Candidate(_name(measure, method), changed, _line(measure, method))
@@ -70,11 +73,11 @@ def other_settings(fitted: Fitted, experience: Experience, settings: FitSettings
         for name, has_effects in (("policy_effects", True), ("independent_claims", False)):
             if has_effects is not model.policy_effects:
                 changes.append((name, "policy_effects", has_effects))
-    if model.use_priors:
-        changes.append(("fitted_priors", "use_priors", False))
+    if settings.priors:
+        changes.append(("fitted_priors" if model.use_priors else "stated_priors", "use_priors", not model.use_priors))
     as_chosen = {"policy_effects": fitted.has_policy_effects}
     for name, key, value in changes:
-        with suppress(MethodError):
+        with suppress(*_CANNOT_BE_CHOSEN):
             is_as_fitted = {key: value} == as_chosen
             variant = (
                 fitted if is_as_fitted else fit(experience, settings.with_model(**as_chosen | {key: value}), split)

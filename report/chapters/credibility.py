@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 
 from ...common.levels import WHOLE_BOOK
+from ...common.wording import listing
+from ...model.shape import Shape
 from ..blocks import NAMES, Chapter, Exhibit, Headings, ShownTable, largest
 from ..drawing import charts
 from ..published import Published
@@ -19,6 +21,7 @@ _DRAWN = 5
 """With more factors than this, only the first two have pictures."""
 _METHODS = {"buhlmann_straub": "Bühlmann-Straub", "hierarchical": "Within parent", "poisson_gamma": "Poisson / gamma"}
 _METHODS |= {"normal_normal": "Normal / normal", "bayes": "Bayes", "cb": "CB", "eb": "EB", "ceb": "CEB"}
+_METHODS |= {"bayes_balanced": "Balanced Bayes", "eb_balanced": "Balanced EB"}
 
 
 def credibility(published: Published, order: Sequence[str]) -> Chapter:
@@ -41,9 +44,30 @@ def credibility(published: Published, order: Sequence[str]) -> Chapter:
     )
     if published.covers:
         introduction += " All covers' claims are taken together."
+    introduction += f" {_methods_in_use(published)}"
     if len(drawn) < len(order):
         introduction += f" The first {len(drawn)} factors are drawn."
     return Chapter("Credibility methods", introduction, exhibits, is_page=True)
+
+
+def _methods_in_use(published: Published) -> str:
+    """Return a sentence on the methods that the tariff itself was fitted by, or one for each cover."""
+    sentences = []
+    for name, cover in published.portfolio.by_cover.items():
+        model = cover.model
+        shape = Shape.of(cover)
+        methods: dict[str, str] = {}
+        if model.pure_premium or not shape.counts:
+            methods["pure_premium"] = model.pure_premium or "buhlmann_straub"
+        else:
+            if shape.exposure:
+                methods["frequency"] = model.frequency or "poisson_gamma"
+            if shape.amounts:
+                methods["severity"] = model.severity
+        fitted_by = listing(f"{NAMES[measure]} by {_METHODS[method]}" for measure, method in methods.items())
+        priors = ", with any stated priors" if model.use_priors else ""
+        sentences.append(f"The tariff{f' for {name}' if name else ''} fits {fitted_by}{priors}.")
+    return " ".join(sentences)
 
 
 def _side_by_side(published: Published, name: str) -> Iterator[Exhibit]:
@@ -62,7 +86,8 @@ def _side_by_side(published: Published, name: str) -> Iterator[Exhibit]:
         columns: Headings = {"label": "Level", "weight": volume, "observed": ("Observed", layout)}
         figures = {column: shown[column].tolist() for column in (*columns, "level")}
         for method, heading in _METHODS.items():
-            if method in methods:
+            # Each balanced method lies between two other columns, so it is shown only if the tariff uses it.
+            if method in methods and ("_balanced" not in method or method == published.portfolio.model.severity):
                 by_level = dict(zip(levels[methods == method], estimates[methods == method], strict=True))
                 figures[method] = [*map(by_level.get, figures["level"])]
                 columns[method] = heading, layout

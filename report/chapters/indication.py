@@ -43,7 +43,9 @@ def what_to_do(published: Published, moves: pd.DataFrame | None, suspects: int) 
     if suspects:
         details = ["First settle the suspect notices below: these figures rest on them.", *details]
     steps = _steps(published)
-    chart = _cost_of_a_unit(published) if steps is None else _waterfall(steps)
+    chart = (
+        _cost_of_a_unit(published) if steps is None else _waterfall(steps, is_balanced=published.portfolio.is_balanced)
+    )
     table = _by_cover(published, is_brief=True) if published.covers else None
     return Answer("What should we do?", Finding(headline, [*details, *_rates(published, moves)]), chart, table)
 
@@ -73,7 +75,7 @@ def _rates(published: Published, moves: pd.DataFrame | None) -> Iterator[str]:
         yield f"Base rates{scope}: {rates}."
 
 
-def _waterfall(steps: "pd.Series[float]") -> str:
+def _waterfall(steps: "pd.Series[float]", *, is_balanced: bool) -> str:
     """Draw the premium that there is, the premium that is needed, and the gap."""
     percents = steps * 100 / steps["on_level_premium"]
     rows = []
@@ -82,7 +84,7 @@ def _waterfall(steps: "pd.Series[float]") -> str:
             _total("Premium earned", percents["earned_premium"], GREY),
             _step("Rate changes", percents["earned_premium"], 100),
         ]
-    rows += [_total("Premium today", 100, GREY), *_costs(percents, "{:.1f}%")]
+    rows += [_total("Premium today", 100, GREY), *_costs(percents, "{:.1f}%", is_balanced=is_balanced)]
     if "indicated_change" in steps:
         level = percents["expected_cost"]
         for name, label in _ADDED.items():
@@ -104,9 +106,10 @@ def _step(name: str, start: float, end: float) -> Bar:
     return Bar(name, start, end, written((end - start) / 100, "+.1%"), _LIGHT)
 
 
-def _costs(costs: "pd.Series[float]", layout: str) -> list[Bar]:
+def _costs(costs: "pd.Series[float]", layout: str, *, is_balanced: bool = True) -> list[Bar]:
     """Return the bars from the cost as reported to the cost that is expected."""
-    names = {"ultimate_cost": "Development", "trended_cost": "Trend", "expected_cost": "Large-loss load"}
+    last_step = "Large-loss load" if is_balanced else "Own level and loads"
+    names = {"ultimate_cost": "Development", "trended_cost": "Trend", "expected_cost": last_step}
     level = costs["reported_cost"]
     rows = [Bar("Claims reported", 0, level, layout.format(level))]
     for name, label in names.items():
@@ -132,7 +135,8 @@ def _cost_of_a_unit(published: Published) -> str | None:
     rows = _costs(pd.Series(costs | {"trended_cost": trended, "expected_cost": trended}), layout)
     if abs(mean / trended - 1) > 5e-4:
         sign = "+" if mean > trended else "−"
-        rows.append(Bar("Loads and expenses", trended, mean, sign + layout.format(abs(mean - trended)), _LIGHT))
+        label = "Loads and expenses" if published.portfolio.is_balanced else "Own level, loads, expenses"
+        rows.append(Bar(label, trended, mean, sign + layout.format(abs(mean - trended)), _LIGHT))
         rows.append(Bar("Mean premium", 0, mean, layout.format(mean)))
     return charts.bars(rows, published.units.heading("Mean", "premium")) if len(rows) > 1 else None
 
