@@ -10,6 +10,7 @@ from .data.covers import as_fault_of, bearable_settings, has_claims
 from .data.experience import Experience
 from .evidence import Evidence
 from .exhibits.diagnostics import describe_fit
+from .exhibits.influence import point_out_influence
 from .exhibits.methods import describe_methods
 from .exhibits.proxies import compare_with_leaving_out
 from .exhibits.ranking import rank_terms
@@ -55,6 +56,7 @@ def fit_cover(experience: Experience, plan: CoverPlan) -> CoverFit:
     with as_fault_of(scope.name):
         fitted = fit(experience, bearable_settings(experience, plan))
         evidence = [describe_fit(fitted), describe_methods(fitted), lay_out_relativities(fitted)]
+        evidence.append(point_out_influence(fitted))
         if plan.settings.has_learned_terms:
             evidence.append(rank_terms(fitted.usual))
         evidence.append(compare_with_leaving_out(fitted))

@@ -10,9 +10,23 @@ from ..basics.moments import total_by
 from ..priors.surfaces import Surface
 from .cycle import FactorFit, Fit
 from .design import Design, is_pair, pair_of
+from .shocks import Shocks
 
 _MOST_JOINT_LEVELS = 600
 _SPREADS = np.geomspace(0.005, 3, 60)
+
+
+class LogErrors(NamedTuple):
+    """The posterior of a term's true log relativities, about the fitted ones. Each array has an entry per level."""
+
+    variance: Floats
+    shift: Floats
+    """The posterior mean less the fitted log relativity."""
+
+    @property
+    def mean_square(self) -> Floats:
+        """The mean squared error of each fitted log relativity."""
+        return self.variance + np.square(self.shift)
 
 
 class _FactorPosterior(NamedTuple):
@@ -24,29 +38,39 @@ class _FactorPosterior(NamedTuple):
     information: Floats
     variance: float
     """The variance between the levels' true log relativities."""
+    shocks: Floats
+    """The variance that yearly shocks leave in each level's log mean."""
 
 
-def log_variances(
-    design: Design, fit: Fit, information: Floats, dispersion: float, weights: Mapping[str, Floats]
-) -> dict[str, Floats]:
-    """Return the mean squared error of each log relativity, once its factor has a mean of 1 under `weights`.
+def log_errors(
+    design: Design,
+    fit: Fit,
+    information: Floats,
+    dispersion: float,
+    weights: Mapping[str, Floats],
+    shocks: Mapping[str, Shocks],
+) -> dict[str, LogErrors]:
+    """Return the error of each log relativity, once its factor has a mean of 1 under `weights`.
 
-    The fit took claims as independent, with `information` per cell. They carry `dispersion` times less. The error is
-    the posterior's variance on that footing, plus the square of the fit's distance from the posterior's mean. A pair
-    or a map has its own posterior's variance.
+    The fit took claims as independent, with `information` per cell. They carry `dispersion` times less, and what they
+    show of a level is its lasting effect plus the mean of its `shocks`. A pair or a map has its own posterior's
+    variance, plus what it credits of any shocks.
     """
+    of_shocks = {name: np.zeros(len(term.relativities)) for name, term in fit.factors.items()}
+    of_shocks |= {name: of_factor.variances for name, of_factor in shocks.items()}
     pairs_and_maps = {
-        name: term.learned.variances
+        name: term.learned.variances + np.square(term.credibility) * of_shocks[name]
         for name, term in fit.factors.items()
         if term.learned and (is_pair(name) or isinstance(term.learned.prior, Surface))
     }
     fitted = sorted(name for name, term in fit.factors.items() if term.evidence and name not in pairs_and_maps)
-    factors = {name: _dispersed(fit.factors[name], dispersion) for name in fitted}
+    factors = {name: _dispersed(fit.factors[name], dispersion, of_shocks[name]) for name in fitted}
     by_size = sorted(factors, key=lambda name: design.sizes[name])
     has_room = np.cumsum([design.sizes[name] for name in by_size]) <= _MOST_JOINT_LEVELS
     joint = {name: factors[name] for name, fits in zip(by_size, has_room, strict=True) if fits}
     posteriors = _joint_posteriors(design, fit, joint, information / dispersion)
     variances = {name: np.full(len(term.relativities), np.nan) for name, term in fit.factors.items()} | pairs_and_maps
+    errors = {name: LogErrors(variance, np.zeros(len(variance))) for name, variance in variances.items()}
     for name, factor in factors.items():
         share = weights[name] * np.exp(factor.logs) / (weights[name] @ np.exp(factor.logs))
         if name in posteriors:
@@ -54,11 +78,12 @@ def log_variances(
             contrast = np.eye(len(share)) - share
             spread = np.einsum("ij,ij->i", contrast @ covariance, contrast)
         else:  # With so many levels, each is as good as independent of the other factors.
-            level_variances = 1 / (factor.information + 1 / factor.variance)
-            shift = level_variances * (factor.slope - factor.logs / factor.variance)
+            kept = 1 / (1 + factor.shocks * factor.information)
+            level_variances = 1 / (kept * factor.information + 1 / factor.variance)
+            shift = level_variances * (kept * factor.slope - factor.logs / factor.variance)
             spread = level_variances * (1 - 2 * share) + share**2 @ level_variances
-        variances[name] = np.maximum(spread, 0) + np.square(shift - share @ shift)
-    return variances
+        errors[name] = LogErrors(np.maximum(spread, 0), shift - share @ shift)
+    return errors
 
 
 def _joint_posteriors(
@@ -70,13 +95,11 @@ def _joint_posteriors(
     ends = np.cumsum([0, *(design.sizes[name] for name in factors)])
     spans = {name: slice(ends[index], ends[index + 1]) for index, name in enumerate(factors)}
     shared, precision = np.zeros((2, ends[-1], ends[-1]))
+    priors = {name: _prior_covariance(fit.factors[name], factor) for name, factor in factors.items()}
     for index, (name, factor) in enumerate(factors.items()):
         span = spans[name]
         size = design.sizes[name]
-        prior_covariance = fit.factors[name].covariance
-        precision[span, span] = (
-            np.eye(size) / factor.variance if prior_covariance is None else np.linalg.inv(prior_covariance)
-        )
+        precision[span, span] = np.linalg.inv(priors[name] + np.diag(factor.shocks))
         for other in list(factors)[index:]:
             pairs = design.codes_of(pair_of(name, other))
             block = total_by(pairs, information, size * design.sizes[other]).reshape(size, -1)
@@ -92,10 +115,30 @@ def _joint_posteriors(
         ]
     )
     shift = covariance @ (slope - precision @ np.concatenate([factor.logs for factor in factors.values()]))
-    return {name: (shift[span], covariance[span, span]) for name, span in spans.items()}
+    posteriors = {}
+    for name, span in spans.items():
+        factor = factors[name]
+        # So far the posterior is of effect plus mean shock. This share of that sum is shock, and the rest will last.
+        passing = factor.shocks[:, None] * precision[span, span]
+        lasting = np.eye(len(passing)) - passing
+        posteriors[name] = (
+            shift[span] - passing @ (factor.logs + shift[span]),
+            lasting @ covariance[span, span] @ lasting.T + lasting * factor.shocks,
+        )
+    return posteriors
 
 
-def _dispersed(fit: FactorFit, dispersion: float) -> _FactorPosterior:
+def _prior_covariance(fit: FactorFit, factor: _FactorPosterior) -> Floats:
+    """Return the covariance of a factor's lasting effects. A smooth prior that was chosen amid shocks is rescaled."""
+    if fit.covariance is None:
+        return np.eye(len(factor.logs)) * factor.variance
+    if not factor.shocks.any():
+        return fit.covariance
+    spread = np.trace(fit.covariance) / len(factor.logs) - fit.covariance.mean()
+    return np.asarray(fit.covariance * factor.variance / spread)
+
+
+def _dispersed(fit: FactorFit, dispersion: float, shocks: Floats) -> _FactorPosterior:
     """Return a factor's likelihood with `dispersion` times less information, and the variance between its levels.
 
     That variance is its posterior mean, which is never 0, as its best estimate often is.
@@ -105,12 +148,13 @@ def _dispersed(fit: FactorFit, dispersion: float) -> _FactorPosterior:
     slope, information = (part / dispersion for part in fit.evidence(logs))
     seen = information > 0
     observed_logs = logs[seen] + slope[seen] / information[seen]
-    precision = 1 / (_SPREADS[:, None] ** 2 + 1 / information[seen])
+    noise = 1 / information[seen] + shocks[seen]
+    precision = 1 / (_SPREADS[:, None] ** 2 + noise)
     total = precision.sum(axis=1)
     misfit = precision @ observed_logs**2 - (precision @ observed_logs) ** 2 / total
     scores = (np.log(precision).sum(axis=1) - np.log(total) - misfit) / 2
     # A half-Cauchy prior on the spread, with a scale of 0.2.
     posterior = np.exp(scores - scores.max()) * _SPREADS / (1 + (_SPREADS / 0.2) ** 2)
     variance = float(np.average(_SPREADS**2, weights=posterior))
-    centre = np.average(observed_logs, weights=1 / (variance + 1 / information[seen]))
-    return _FactorPosterior(logs - centre, slope, information + 1e-300, variance)
+    centre = np.average(observed_logs, weights=1 / (variance + noise))
+    return _FactorPosterior(logs - centre, slope, information + 1e-300, variance, shocks)

@@ -12,6 +12,7 @@ from ..one_way import NormalFit, empirical_bayes, plug_in
 from .cycle import FactorFit, Fit, Sweeper
 from .design import Design
 from .tariff import LEAST_NOISE, NO_RULES, Rules, UnsupportedError, mean_weight, no_effect, without
+from .thinness import noise_of_logs
 
 LogMethod = Literal["bayes", "bayes_balanced", "cb", "eb", "eb_balanced", "ceb"]
 TAKE_A_PRIOR = ("bayes", "bayes_balanced", "cb")
@@ -80,6 +81,10 @@ def _normal_fit(factor: str, levels: Moments, rules: Rules, method: LogMethod) -
         if method in _FLAT_WITHOUT_EVIDENCE:
             return None
         raise UnsupportedError(f"no level of {factor} has two positive claims, to show how claims vary within a level")
+    if rules.is_in_doubt(factor):
+        within = noise_of_logs(levels)
+        between = max(levels.mean_square_between - within, 0) / levels.typical_weight
+        return NormalFit(levels, levels.collective(levels.credibility(within, between)), between, within)
     return plug_in(levels, levels.between) if method in TAKE_A_PRIOR else empirical_bayes(levels)
 
 

@@ -17,6 +17,7 @@ from .judgement import Judgement
 from .learning import LearnedPrior, Learning
 from .plain import PlainPrior
 from .term_priors import TermPrior, fit_terms
+from .thinness import noise_of_ratios
 
 _MANY_LEVELS = 1000
 """With more levels, the likelihood of α is sharp and slow to scan, so each sweep starts from the last one's α."""
@@ -86,6 +87,10 @@ class Rules:
     def is_as_stated(self, factor: str) -> bool:
         """Return whether the actuary has settled a factor's credibility, so that it is not smoothed or doubted."""
         return factor in self.stated or factor in self.unshrunk
+
+    def is_in_doubt(self, term: str) -> bool:
+        """Return whether there are so few claims that a term counts only as far as it is beyond chance."""
+        return self.trust < 1 and not self.is_as_stated(term)
 
     def can_stretch(self, term: str) -> bool:
         """Return whether a constraint applies to a term: a plain prior shrinks it, and its effect is not in doubt."""
@@ -187,8 +192,12 @@ def fit_ratios(design: Design, cells: Moments, rules: Rules = NO_RULES) -> Fit:
         if levels.groups < 2 or levels.grand_mean <= 0 or (fitted and not is_unshrunk and np.isnan(levels.within)):
             return no_effect(design.sizes[factor])
         within, between = (levels.within, levels.between) if fitted else (mean_weight(levels), 1.0)
+        is_in_doubt = fitted and rules.is_in_doubt(factor)
+        if is_in_doubt:
+            within = noise_of_ratios(levels) * levels.grand_mean**2
+            between = (levels.mean_square_between - within) / levels.typical_weight
         credibility = levels.credibility(within, between)
-        collective = levels.grand_mean if rules.is_learned(factor) else levels.collective(credibility)
+        collective = levels.grand_mean if is_in_doubt or rules.is_learned(factor) else levels.collective(credibility)
         if is_unshrunk:
             credibility = np.sign(levels.weight)
             collective = levels.grand_mean

@@ -2,11 +2,14 @@
 
 A factor's spread is otherwise estimated from its own levels. On a few dozen claims, chance gives some factor a wide
 one, and its levels then keep most of their noise. So the spread gets a prior, with much of its weight on none at all.
+The variance within levels is in doubt too, since a few claims that happen to be alike would make any difference clear.
 """
 
 import numpy as np
 from scipy.special import logsumexp, softmax
 
+from ..basics.inputs import Floats
+from ..basics.moments import Moments, ratio
 from .cycle import FactorFit
 
 _LOGS = np.linspace(-2.5, 2.5, 201)[:, None]
@@ -17,6 +20,44 @@ _SHARES = np.array([0.3, 0.4, 0.28, 0.02])
 """How often a real factor has each of those spreads."""
 _PRIORS = softmax(-0.5 * np.square(_LOGS.T / _SPREADS[:, None] + _SPREADS[:, None] / 2), axis=1)
 """For each spread, a row of chances over the grid: a lognormal relativity with a mean of 1."""
+_USUAL_NOISE = 1.0
+"""The variance of a claim over its mean, or of its log, before any is seen."""
+_PRIOR_CLAIMS = 10
+"""How many claims that guess is worth."""
+
+
+def noise_of_ratios(levels: Moments) -> float:
+    """Return a cautious variance within levels, of an observation of weight 1 over its mean.
+
+    A level's scatter is measured against its own mean, but against the book's as far as one claim makes that mean.
+    """
+    mean = levels.grand_mean
+    relative_squares = ratio(levels.squares, levels.weight * np.square(levels.mean), otherwise=0)
+    concentration = np.minimum(ratio(1 + relative_squares, levels.count, otherwise=1), 1)
+    scales = np.where(levels.mean > 0, levels.mean + concentration * (mean - levels.mean), mean)
+    return _cautious_noise(levels, levels.squares / np.square(scales), levels.mean / mean - 1)
+
+
+def noise_of_logs(levels: Moments) -> float:
+    """Return a cautious variance within levels, of a claim's log."""
+    return _cautious_noise(levels, levels.squares, levels.mean - levels.grand_mean)
+
+
+def dispersion_of_cost(weights: Floats, amounts: Floats) -> float:
+    """Return the variance over the mean of a total cost, if claims of these amounts come independently."""
+    return ratio(weights @ np.square(amounts), weights @ amounts, otherwise=0).item()
+
+
+def _cautious_noise(levels: Moments, squares: Floats, departures: Floats) -> float:
+    """Return the mean square within levels, raised towards the usual where it has few degrees of freedom.
+
+    A level of one claim has no scatter, so its departure from the book counts as noise. That of two counts a little.
+    """
+    shares = ratio(1, np.square(levels.count), otherwise=0)
+    total = squares.sum() + shares @ (levels.weight * np.square(departures))
+    freedom = levels.count.sum() - levels.groups + shares @ levels.count
+    usual = _USUAL_NOISE * min(levels.weight.sum() / levels.count.sum(), 1)
+    return float(max(total / freedom, (total + _PRIOR_CLAIMS * usual) / (freedom + _PRIOR_CLAIMS)))
 
 
 def shrink_thin_factor(fit: FactorFit, trust: float) -> FactorFit:

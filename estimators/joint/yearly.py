@@ -19,11 +19,18 @@ from .tariff import LEAST_NOISE, NO_RULES, Rules, UnsupportedError, mean_weight,
 
 
 def fit_years(
-    design: Design, exposure: coo_array, observed: coo_array, rules: Rules = NO_RULES, *, are_counts: bool
+    design: Design,
+    exposure: coo_array,
+    observed: coo_array,
+    rules: Rules = NO_RULES,
+    *,
+    are_counts: bool,
+    least_dispersion: float = 0.0,
 ) -> Fit:
     """Fit the claims or the cost per unit of exposure. Both matrices have a row per cell and a column per year.
 
     A level has one observation for each year: what it had, over its exposure times the other factors' relativities.
+    Where a factor is in doubt, a few years that happen to agree do not take its dispersion below `least_dispersion`.
     """
     design = rules.terms_of(design)
     totals = design.tables(observed)
@@ -46,11 +53,14 @@ def fit_years(
             raise UnsupportedError(f"no level of {factor} has two years, to show how a level's years vary")
         else:
             within, between = levels.within, levels.between
+            if rules.is_in_doubt(factor):
+                within = max(within, least_dispersion * levels.grand_mean)
+                between = (levels.mean_square_between - within) / levels.typical_weight
 
         credibility = levels.credibility(within, between)
         if stated and rules.has_stated_level:
             collective = stated.mean
-        elif factor in rules.unshrunk or rules.is_learned(factor):
+        elif factor in rules.unshrunk or rules.is_learned(factor) or (is_fitted and rules.is_in_doubt(factor)):
             collective = levels.grand_mean
         else:
             collective = levels.collective(credibility)

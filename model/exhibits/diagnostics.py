@@ -1,16 +1,13 @@
-"""How the tariff was fitted, and how sure its relativities are."""
+"""How the tariff was fitted."""
 
 import numpy as np
 
 from ...common.levels import WHOLE_BOOK
 from ...common.notices import notice
 from ...common.wording import counted, listing, percent
-from ...estimators.basics.inputs import Floats
-from ...estimators.basics.moments import ratio
 from ...estimators.joint.cycle import MAX_SWEEPS, Fit
 from ...estimators.joint.design import factors_of
-from ...estimators.joint.intervals import log_variances
-from ..data.experience import Experience, over_years
+from ..data.experience import Experience
 from ..evidence import Evidence
 from ..fit.fitted_measures import FittedMeasure, FittedMeasures
 from ..fit.fitting import HIGH_DISPERSION, Fitted
@@ -21,8 +18,6 @@ from .years import describe_years
 _DOMINANT = 0.1
 """One claim that makes more than this share of the base rate gets a notice."""
 _FEW_ON_A_ROW = 2
-Variances = dict[str, Floats]
-"""The variance of each log relativity, by factor."""
 
 
 def describe_fit(fit: Fitted) -> Evidence:
@@ -67,36 +62,6 @@ def describe_fit(fit: Fitted) -> Evidence:
     return evidence
 
 
-def relativity_variances(fit: Fitted) -> dict[str, Variances]:
-    """Return the variances of the log relativities, for each measure that has them."""
-    measures = fit.measures
-    if measures.usual:
-        return _about_the_usual_fit(fit)
-    variances = {}
-    if measures.frequency and fit.experience.ordinary.yearly.claims @ measures.year_factors.weight > 0:
-        variances["frequency"] = _frequency_variances(
-            fit.experience.ordinary, measures, measures.frequency, fit.dispersion
-        )
-    if sizes := measures.severity or measures.pure_premium:
-        variances["severity" if measures.severity else "pure_premium"] = _size_variances(fit.experience, sizes)
-    if "frequency" in variances and "severity" in variances:
-        variances["pure_premium"] = {
-            factor: of_frequency + np.nan_to_num(variances["severity"][factor])
-            for factor, of_frequency in variances["frequency"].items()
-        }
-    return variances
-
-
-def _about_the_usual_fit(fit: Fitted) -> dict[str, Variances]:
-    """Return the squared errors of a method for pure premium: the usual fit's, plus the squared distance from that."""
-    of_usual = relativity_variances(fit.usual).get("pure_premium")
-    if of_usual is None:
-        return {}
-    chosen, usual = (version.measures.rates["pure_premium"].relativities for version in (fit, fit.usual))
-    distances = {term: np.log(np.maximum(chosen[term], 1e-12) / np.maximum(usual[term], 1e-12)) for term in chosen}
-    return {"pure_premium": {term: of_usual[term] + np.square(distances[term]) for term in chosen}}
-
-
 def _what_is_missing(measures: FittedMeasures) -> str:
     if measures.pure_premium:
         return "With no claim counts, the tariff is fitted to pure premium alone, and no loss is capped."
@@ -122,30 +87,6 @@ def _describe_dispersion(evidence: Evidence, dispersion: float, has_policy_effec
                 outcome=outcome,
             )
         )
-
-
-def _frequency_variances(
-    experience: Experience, measures: FittedMeasures, frequency: FittedMeasure, dispersion: float | None
-) -> Variances:
-    """Return the variances under the policies' dispersion, or else under that of the cells' years."""
-    design = experience.design
-    year_factors = measures.year_factors
-    rates = frequency.rates.of(design)
-    as_reported = frequency.year_term / year_factors.counts
-    exposure = experience.sums.exposure if frequency.exposure is None else frequency.exposure
-    if dispersion is not None:
-        dispersion = frequency.dispersion or dispersion
-    else:
-        credibilities = [factor_fit.credibility for factor_fit in frequency.fit.factors.values()]
-        parameters = 1 + sum(credibility.sum() * (1 - 1 / len(credibility)) for credibility in credibilities)
-        merged = exposure.tocsr().tocoo()
-        expected = merged.data * rates[merged.row] * as_reported[merged.col]
-        used = (year_factors.weight[merged.col] > 0) & (expected > 0)
-        claims = experience.sums.claims.tocsr()[merged.row, merged.col]
-        pearson = np.square(claims - expected)[used].sum() / expected[used].sum()
-        dispersion = pearson * used.sum() / (used.sum() - parameters) if used.sum() > parameters + 1 else 1
-    information = rates * over_years(exposure, year_factors.weight * as_reported)
-    return log_variances(design, frequency.fit, information, max(dispersion, 1), _level_weights(experience, frequency))
 
 
 def _describe_sizes(evidence: Evidence, fit: Fitted, sizes: FittedMeasure, name: str) -> None:
@@ -242,22 +183,6 @@ def _on_events(evidence: Evidence, fit: Fitted) -> None:
                 share_of_cost=cost,
             )
         )
-
-
-def _size_variances(experience: Experience, sizes: FittedMeasure) -> Variances:
-    assert sizes.capping
-    capping = sizes.capping
-    seen = capping.seen
-    dispersion = sizes.dispersion or capping.sizes.clustering(capping.scales, capping.caps)[0]
-    noise = max((factor_fit.parameters.get("within", 0) for factor_fit in sizes.fit.factors.values()), default=0)
-    information = ratio(seen.moments.weight, max(noise, 1e-9))
-    cells = experience.design.subset(seen.cells)
-    variances = log_variances(cells, sizes.fit, information, dispersion, _level_weights(experience, sizes))
-    return variances | {name: np.nan_to_num(variances[name]) + added for name, added in capping.added_variances.items()}
-
-
-def _level_weights(experience: Experience, measure: FittedMeasure) -> dict[str, Floats]:
-    return {factor: experience.design.total(factor, measure.weights) for factor in experience.features}
 
 
 def _describe_cycle(evidence: Evidence, measure: str, fit: Fit, experience: Experience) -> None:

@@ -20,16 +20,17 @@ from ..evidence import Evidence
 from ..fit.fitting import Fitted
 from ..fit.rules import fixed_levels
 from ..fit.tariff_tables import coordinates_in
-from .diagnostics import Variances, relativity_variances
+from .intervals import Variances, intervals_of
 
 _FEW_CLAIMS = 10
 _FAR = 1.25
 
 
 def lay_out_relativities(fit: Fitted) -> Evidence:
-    """Return the rows of `relativities`, `interactions` and `maps`, with notices of thin and unplaced levels."""
-    evidence = Evidence()
-    variances = relativity_variances(fit)
+    """Return the rows of `relativities`, `interactions` and `maps`, with notices of shocks and odd levels."""
+    intervals = intervals_of(fit)
+    variances = intervals.variances
+    evidence = Evidence(notices=intervals.notices)
     features = fit.experience.features
     has_severity = fit.experience.shape.counts and fit.measures.severity
     for factor in fit.tariff.factors:

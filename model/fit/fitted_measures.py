@@ -35,6 +35,8 @@ class FittedMeasure:
     """The dispersion that is left under policies' effects."""
     exposure: coo_array | None = None
     """The exposure by cell and year, with the weights that policies' effects leave it."""
+    damping: Floats | None = None
+    """Each policy's weight under policies' effects."""
     own_base: float | None = None
     """The base rate at the method's own level, for the claims that it was fitted to."""
     balanced_base: float | None = None

@@ -252,7 +252,8 @@ class _Fitter:
             damping = 1 / (1 + histories.expected / alpha)
             exposure = experience.exposure_sums(partial(_damped_exposure, damping))
             claims = experience.loss_sums(experience.losses.claims * damping[experience.losses.holder])
-            measure = replace(fit_to(exposure, claims), exposure=exposure, dispersion=histories.dispersion(damping))
+            dispersion = histories.dispersion(damping)
+            measure = replace(fit_to(exposure, claims), exposure=exposure, damping=damping, dispersion=dispersion)
         return measure
 
     def _frequency_year_term(self) -> Floats:

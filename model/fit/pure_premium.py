@@ -9,6 +9,7 @@ import numpy as np
 from scipy.sparse import coo_array
 
 from ...estimators.basics.moments import ratio
+from ...estimators.joint.thinness import dispersion_of_cost
 from ...estimators.joint.yearly import fit_years
 from ..data.experience import over_years, scaled
 from ..plan import FitSettings
@@ -40,8 +41,10 @@ def fit_pure_premium(usual: FittedMeasures, settings: FitSettings) -> FittedMeas
     # An immature year has shown only a share of its cost, and so counts as that share of its exposure.
     volume = scaled(experience.sums.exposure, factors.weight / factors.cost_development)
     cost = scaled(_capped_cost(usual, capping), factors.frequency_factors * factors.severity_factors / term)
+    least = _least_dispersion(usual, capping) if rules.trust < 1 else 0.0
     with as_choice_of("pure_premium", method):
-        fit = fit_years(design, scaled(volume, 1.0, design.product(offsets)), cost, rules, are_counts=False)
+        adjusted = scaled(volume, 1.0, design.product(offsets))
+        fit = fit_years(design, adjusted, cost, rules, are_counts=False, least_dispersion=least)
     terms = dict(fit.factors)
     for name, uplifts in capping.credit.relativities.items() if capping else ():
         terms[name] = rules.judged(name, terms[name]._replace(relativities=terms[name].relativities * uplifts))
@@ -54,6 +57,17 @@ def fit_pure_premium(usual: FittedMeasures, settings: FitSettings) -> FittedMeas
         base = own_base(design, rates, over_years(volume, np.ones(len(term))), total)
         pure = with_own_level(design, replace(pure, own_base=base), exposure, _cost_outside(usual, capping))
     return replace(usual, frequency=None, severity=None, pure_premium=pure, usual=usual)
+
+
+def _least_dispersion(usual: FittedMeasures, capping: Capping | None) -> float:
+    """Return the cost's variance over its mean that the claims' own sizes imply. With no counts, a cost is a claim."""
+    measure = usual.severity or usual.pure_premium
+    if not (measure and measure.capping):
+        return 0.0
+    sizes = measure.capping.sizes
+    if not usual.severity:
+        return dispersion_of_cost(np.ones(len(sizes.value)), sizes.weight * sizes.value)
+    return dispersion_of_cost(sizes.weight, np.minimum(sizes.value, capping.caps if capping else np.inf))
 
 
 def _capped_cost(usual: FittedMeasures, capping: Capping | None) -> coo_array:

@@ -7,7 +7,7 @@ from scipy.stats import linregress, t
 from ratewright.estimators.basics.moments import Moments
 from ratewright.estimators.basics.scores import deviances, rank
 from ratewright.estimators.joint.design import Design
-from ratewright.estimators.joint.intervals import log_variances
+from ratewright.estimators.joint.intervals import log_errors
 from ratewright.estimators.joint.tariff import Rules, fit_frequency, fit_ratios
 from ratewright.estimators.losses.projection import fit_trend
 from ratewright.model.rate_level.off_balance import limit_changes
@@ -18,7 +18,7 @@ CELLS = Design(600, {"a": np.arange(600) // 30, "b": np.arange(600) % 30}, SIZES
 
 def covered(fit, truth, information, dispersion, volume):
     weights = {name: CELLS.total(name, volume) for name in SIZES}
-    variances = log_variances(CELLS, fit, information, dispersion, weights)
+    errors = log_errors(CELLS, fit, information, dispersion, weights, {})
     is_inside = []
     for name, values in fit.relativities.items():
         error = (
@@ -27,7 +27,7 @@ def covered(fit, truth, information, dispersion, volume):
             / truth[name]
             * np.average(truth[name], weights=weights[name])
         )
-        is_inside += list(np.abs(np.log(error)) < 1.645 * np.sqrt(variances[name]))
+        is_inside += list(np.abs(np.log(error)) < 1.645 * np.sqrt(errors[name].mean_square))
     return np.mean(is_inside)
 
 
