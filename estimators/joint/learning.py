@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit, logit
 
 from ..basics.inputs import Floats
 from ..priors.curves import Curve
@@ -13,6 +12,7 @@ from ..priors.gaussian import FLAT, GaussianPrior, Unrelated, posterior_mode
 from .cycle import TOLERANCE, FactorFit, Learned, Seen
 from .design import Design, Relativities, is_pair
 from .term_priors import TermPrior
+from .thinness import chance_of_learned_effect
 
 Chooser = Callable[[Floats, Floats], tuple[float, GaussianPrior]]
 """A function from the levels' score and information to the gain of their likeliest prior, and that prior."""
@@ -97,7 +97,9 @@ class LearnedPrior(TermPrior[Seen]):
             return seen
         shape, height = posterior_mode(seen.evidence, self._choice.prior, self._dispersion, self._logs)
         self._logs = shape + height
-        chance = float(expit(logit(self._trust) + self._choice.gain)) if self._trust < 1 else 1.0
+        chance = 1.0
+        if self._trust < 1:
+            chance = chance_of_learned_effect(shape, seen.evidence(self._logs)[1], self._choice.gain, self._trust)
         return seen._replace(relativities=np.exp(shape * chance))
 
     def _judged(self, fitted: FactorFit) -> FactorFit:

@@ -6,7 +6,7 @@ The variance within levels is in doubt too, since a few claims that happen to be
 """
 
 import numpy as np
-from scipy.special import logsumexp, softmax
+from scipy.special import expit, logit, logsumexp, softmax
 
 from ..basics.inputs import Floats
 from ..basics.moments import Moments, ratio
@@ -20,8 +20,10 @@ _SHARES = np.array([0.3, 0.4, 0.28, 0.02])
 """How often a real factor has each of those spreads."""
 _PRIORS = softmax(-0.5 * np.square(_LOGS.T / _SPREADS[:, None] + _SPREADS[:, None] / 2), axis=1)
 """For each spread, a row of chances over the grid: a lognormal relativity with a mean of 1."""
+_WIDE_SPREAD = 0.4
+"""Few real factors have a wider spread."""
 _USUAL_NOISE = 1.0
-"""The variance of a claim over its mean, or of its log, before any is seen."""
+"""The variance of a claim over its mean, or of its log, unless the book's claims as a whole vary by more."""
 _PRIOR_CLAIMS = 10
 """How many claims that guess is worth."""
 
@@ -35,12 +37,17 @@ def noise_of_ratios(levels: Moments) -> float:
     relative_squares = ratio(levels.squares, levels.weight * np.square(levels.mean), otherwise=0)
     concentration = np.minimum(ratio(1 + relative_squares, levels.count, otherwise=1), 1)
     scales = np.where(levels.mean > 0, levels.mean + concentration * (mean - levels.mean), mean)
-    return _cautious_noise(levels, levels.squares / np.square(scales), levels.mean / mean - 1)
+    scaled = levels.divided(np.full(len(scales), mean))
+    # To the gamma likelihood a cheap level is further off than its square says, so its deviance stands for that.
+    deviances = 2 * (scaled.mean - 1 - np.log(np.maximum(scaled.mean, np.exp(_LOGS.min()))))
+    return _cautious_noise(
+        scaled, levels.squares / np.square(scales), np.maximum(np.square(scaled.mean - 1), deviances)
+    )
 
 
 def noise_of_logs(levels: Moments) -> float:
     """Return a cautious variance within levels, of a claim's log."""
-    return _cautious_noise(levels, levels.squares, levels.mean - levels.grand_mean)
+    return _cautious_noise(levels, levels.squares, np.square(levels.mean - levels.grand_mean))
 
 
 def dispersion_of_cost(weights: Floats, amounts: Floats) -> float:
@@ -48,16 +55,28 @@ def dispersion_of_cost(weights: Floats, amounts: Floats) -> float:
     return ratio(weights @ np.square(amounts), weights @ amounts, otherwise=0).item()
 
 
-def _cautious_noise(levels: Moments, squares: Floats, departures: Floats) -> float:
+def _cautious_noise(levels: Moments, squares: Floats, distances: Floats) -> float:
     """Return the mean square within levels, raised towards the usual where it has few degrees of freedom.
 
-    A level of one claim has no scatter, so its departure from the book counts as noise. That of two counts a little.
+    A level of one claim has no scatter, so its squared distance from the book counts as noise. That of two counts less.
     """
     shares = ratio(1, np.square(levels.count), otherwise=0)
-    total = squares.sum() + shares @ (levels.weight * np.square(departures))
+    departures = levels.weight * distances
+    total = squares.sum() + shares @ departures
     freedom = levels.count.sum() - levels.groups + shares @ levels.count
-    usual = _USUAL_NOISE * min(levels.weight.sum() / levels.count.sum(), 1)
+    overall = (levels.squares + departures).sum() / (levels.count.sum() - 1)
+    usual = max(_USUAL_NOISE * min(levels.weight.sum() / levels.count.sum(), 1), overall)
     return float(max(total / freedom, (total + _PRIOR_CLAIMS * usual) / (freedom + _PRIOR_CLAIMS)))
+
+
+def chance_of_learned_effect(logs: Floats, information: Floats, gain: float, trust: float) -> float:
+    """Return the chance that a term has any effect, where its likeliest prior has this `gain` and gives these `logs`.
+
+    That prior may be of any width. One that is wider than real factors are pays for it, much as `_SHARES` has it.
+    """
+    weights = information + 1e-300
+    variance = np.average(np.square(logs - np.average(logs, weights=weights)), weights=weights)
+    return float(expit(logit(trust) + gain - max(variance / _WIDE_SPREAD**2 - 1, 0)))
 
 
 def shrink_thin_factor(fit: FactorFit, trust: float) -> FactorFit:

@@ -8,7 +8,7 @@ import numpy as np
 from ...estimators.basics.inputs import Codes, Floats
 from .experience import Experience, ExposurePart, Losses
 
-_MOST_EXPOSURE = 1.01
+MOST_EXPOSURE = 1.01
 _MOST_CLAIMS = 20
 """With no ids, a row that has more exposure or more claims than these is a class, and no policy."""
 
@@ -65,7 +65,7 @@ def rows_among(experience: Experience, chosen: np.ndarray) -> Omissions:
             smallest = np.full(experience.design.cells, np.inf)
             np.minimum.at(smallest, cell, np.where(rows.exposure > 0, rows.exposure, np.inf))
             exposure[is_in_year] = np.minimum(exposure[is_in_year], smallest.take(losses.cell[is_in_year]))
-    kept = np.flatnonzero((exposure <= _MOST_EXPOSURE) & (losses.claims <= _MOST_CLAIMS))
+    kept = np.flatnonzero((exposure <= MOST_EXPOSURE) & (losses.claims <= _MOST_CLAIMS))
     return Omissions(False, kept, kept, np.ones(len(kept)), kept, losses.cell[kept], losses.place[kept], exposure[kept])
 
 

@@ -17,7 +17,7 @@ from ...estimators.basics.inputs import Floats
 from ...estimators.basics.moments import ratio, total_by
 from ..data.experience import Experience, over_years
 from ..data.histories import volumes
-from ..data.omissions import Omissions, claims_among, policies_among, rows_among
+from ..data.omissions import MOST_EXPOSURE, Omissions, claims_among, policies_among, rows_among
 from ..evidence import Evidence
 from ..fit.fitting import Fitted
 from ..fit.measures import fit_measures
@@ -34,7 +34,7 @@ _MUCH_NOISE = 0.3
 _MOST_REFITS = 4
 _CLAIMS_A_REFIT = 100
 _ROWS_TO_REFIT = 400_000
-"""The refits together read no more rows than this."""
+"""The refits together read no more rows than this, but that a noisy loss always gets one."""
 _MOST_NAMED = 5
 
 
@@ -59,11 +59,13 @@ class _Suspect(NamedTuple):
     omissions: Omissions
     part: int
     moves: list[_Move]
+    is_noisy: bool
+    """Whether it may flatten the factors by the variance that it gives within levels, which only a refit can show."""
 
     @property
     def size(self) -> float:
-        """The size of its greatest move. One that is suspected for its noise alone is taken as borderline."""
-        return max((move.size for move in self.moves), default=_FAR)
+        """The size of its greatest move."""
+        return max((move.size for move in self.moves), default=1)
 
 
 def point_out_influence(fit: Fitted) -> Evidence:
@@ -80,10 +82,13 @@ def point_out_influence(fit: Fitted) -> Evidence:
     experience = fit.experience
     claims = max(experience.losses.claims.sum(), len(experience.losses.claims))
     refits = min(_MOST_REFITS, ceil(claims / _CLAIMS_A_REFIT), _ROWS_TO_REFIT // experience.row_count)
+    refits = max(refits, any(suspect.is_noisy for suspect in suspects))
     moves = [move for suspect in suspects[:refits] for move in _refitted(fit, suspect, factors)]
     moves += [move for suspect in suspects[refits:] for move in suspect.moves]
+    moves += _of_lone_rows(fit, factors)
     greatest = {(move.factor, move.level): move for move in sorted(moves, key=_by_size) if move.size > _FAR}
-    far = sorted(greatest.values(), key=_by_size, reverse=True)
+    pins = fixed_levels(experience, fit.settings)
+    far = sorted((move for key, move in greatest.items() if key not in pins), key=_by_size, reverse=True)
     by_factor = ([move for move in far if move.factor == factor] for factor in factors)
     return Evidence(notices=[_notice(experience, of_factor) for of_factor in by_factor if of_factor])
 
@@ -108,16 +113,18 @@ def _suspects(fit: Fitted, leverages: Mapping[str, Leverage], factors: Sequence[
                 if key not in by_level or _by_size(move) > _by_size(by_level[key][-1]):
                     by_level[key] = kind, part, move
     moves: dict[tuple[int, int], list[_Move]] = {}
-    pins = fixed_levels(fit.experience, fit.settings)
-    for key, (kind, part, move) in by_level.items():
-        if key not in pins:
-            moves.setdefault((kind, part), []).append(move)
+    for kind, part, move in by_level.values():
+        moves.setdefault((kind, part), []).append(move)
+    noisy = []
     for loss in _noisy_losses(leverages):
         for kind, omissions in enumerate(all_omissions):
             if loss in omissions.losses:
-                moves.setdefault((kind, int(omissions.loss_part[omissions.losses == loss].item())), [])
+                noisy.append((kind, int(omissions.loss_part[omissions.losses == loss].item())))
+                moves.setdefault(noisy[-1], [])
                 break
-    return [_Suspect(all_omissions[kind], part, of_part) for (kind, part), of_part in moves.items()]
+    return [
+        _Suspect(all_omissions[kind], part, of_part, (kind, part) in noisy) for (kind, part), of_part in moves.items()
+    ]
 
 
 def _noisy_losses(leverages: Mapping[str, Leverage]) -> list[int]:
@@ -199,10 +206,26 @@ def _estimated_moves(
             yield int(parts[place]), _Move(factor, int(levels[place]), name, moved[place], fitted[place])
 
 
+def _of_lone_rows(fit: Fitted, factors: Sequence[str]) -> Iterator[_Move]:
+    """Yield the moves of the levels that have one row and no claim, in a book with no ids. No loss points to those."""
+    experience = fit.experience
+    design = experience.design
+    if experience.shape.policies or not experience.exposure:
+        return
+    rows = sum((np.bincount(part.cell, minlength=design.cells) for part in experience.exposure), np.zeros(design.cells))
+    losses = np.bincount(experience.losses.cell, minlength=design.cells).astype(float)
+    for factor in factors:
+        is_small = design.total(factor, experience.by_cell.exposure) <= MOST_EXPOSURE
+        for level in np.flatnonzero(is_small & (design.total(factor, rows) == 1) & (design.total(factor, losses) == 0)):
+            for name, rates in fit.measures.rates.items():
+                yield _Move(factor, int(level), name, 1.0, rates.relativities[factor][level])
+
+
 def _in_order_of_refitting(suspects: list[_Suspect]) -> list[_Suspect]:
-    """Put the greatest first, since it may move other levels too, and then those whose verdict is most in doubt."""
-    by_size = sorted(suspects, key=lambda suspect: -suspect.size)
-    return by_size[:1] + sorted(by_size[1:], key=lambda suspect: abs(np.log(suspect.size / _FAR)))
+    """Put the noisy and the greatest first, since they may move other levels too, and then the borderline."""
+    by_size = sorted(suspects, key=lambda suspect: (not suspect.is_noisy, -suspect.size))
+    first = 1 + sum(suspect.is_noisy for suspect in suspects)
+    return by_size[:first] + sorted(by_size[first:], key=lambda suspect: abs(np.log(suspect.size / _FAR)))
 
 
 def _refitted(fit: Fitted, suspect: _Suspect, factors: Sequence[str]) -> list[_Move]:
