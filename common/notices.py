@@ -27,10 +27,9 @@ _CODES = {
         crowded_day current_levels date_order decimal_mark dispersion dominant_claim draft duplicate_file empty_file
         empty_valuation encoding excluded_years filtered_file fitted_trend floored_rate fractional_counts fully_earned
         held_undecided hindsight immature_year index_ends influential_policy irregular_valuations large_exposure
-        limit_approximate
-        limit_skipped limit_unbalanced limited_rates missing_premium monitoring moved_file no_claims no_tail
-        not_converged on_level_approximate open_bounds outdated_rejects outside_cover overlapping_periods own_level
-        part_year partial_tariff premium_drift proxy_effects rate_table_left_out rejected_rows retired_column
+        limit_approximate limit_skipped limit_unbalanced limited_rates missing_premium monitoring moved_file no_claims
+        no_tail not_converged on_level_approximate open_bounds outdated_rejects outside_cover overlapping_periods
+        own_level part_year partial_tariff premium_drift proxy_effects rate_table_left_out rejected_rows retired_column
         retired_load selected_change similar_claims split_terms stale_experience stray_claims thin_cover thin_levels
         to_settle trend_after_terms trend_immature trend_shock uncovered_claims undefined_link unmatched_claims
         unmatched_lookup unnamed_file unplaced_levels unseen_level unused_prior unused_setting unvalued_rows

@@ -10,7 +10,7 @@ from scipy.special import softmax
 
 from ...estimators.basics.inputs import Codes, Floats
 from ...estimators.basics.moments import ratio, total_by
-from ..data.experience import Experience, over_years, scaled
+from ..data.experience import Experience, over_cells, over_years, scaled
 from ..data.histories import volumes
 
 _STANDARD_ERRORS = 2
@@ -107,13 +107,13 @@ class CellCounts:
         if self._of_rows == 1:
             return yearly
         expected, claims = self._by_cell_and_year
-        by_year = total_by(expected.col, expected.data, len(self.is_used))
+        by_year = over_cells(expected, np.ones(self.experience.design.cells))
         years = by_year.sum() ** 2 / (by_year @ by_year)
         candidates = np.linspace(self._of_rows, 1 + years * (self._of_rows - 1), 21)
         totals = over_years(expected, np.ones(len(by_year)))
         degrees = max(np.count_nonzero(totals) - self.parameters - _FEWEST_DEGREES, 0)
         observed = _pearson(
-            total_by(expected.row, claims, len(totals))[totals > 0], totals[totals > 0], self.parameters
+            total_by(expected.row.astype(np.intp), claims, len(totals))[totals > 0], totals[totals > 0], self.parameters
         )
         return max(yearly, float(softmax(-degrees / 2 * (np.log(candidates) + observed / candidates)) @ candidates))
 
@@ -139,16 +139,17 @@ class CellCounts:
         if not experience.has_whole_counts or pairs <= 0:
             return 1.0
         by_chance = freedom = variance = 0.0
-        for place in np.flatnonzero(self.is_used):
+        for place in np.flatnonzero(self.is_used).tolist():
             is_in_year = losses.place == place
             claims = total_by(losses.cell[is_in_year], counts[is_in_year], experience.design.cells)
             exposure, squares, cubes = (self._exposure_to_the(power, place) for power in (1, 2, 3))
             two_meet = ratio(squares, exposure**2, otherwise=1)
             three_meet = ratio(cubes, exposure**3, otherwise=1)
             cell_pairs = claims * (claims - 1)
-            by_chance += cell_pairs @ two_meet
-            freedom += claims @ (1 - two_meet)
-            variance += cell_pairs @ (2 * two_meet * (1 - two_meet) + 4 * (claims - 2) * (three_meet - two_meet**2))
+            by_chance += float(cell_pairs @ two_meet)
+            freedom += float(claims @ (1 - two_meet))
+            of_a_pair = 2 * two_meet * (1 - two_meet) + 4 * (claims - 2) * (three_meet - two_meet**2)
+            variance += float(cell_pairs @ of_a_pair)
         excess = pairs - by_chance
         if freedom < _FEWEST_DEGREES or excess <= _STANDARD_ERRORS * np.sqrt(max(variance, 0)):
             return 1.0

@@ -35,6 +35,8 @@ _MOST_REFITS = 4
 _CLAIMS_A_REFIT = 100
 _ROWS_TO_REFIT = 400_000
 """The refits together read no more rows than this, but that a noisy loss always gets one."""
+_NIL = 0.005
+"""Relativities below this are all as good as 0."""
 _MOST_NAMED = 5
 
 
@@ -99,13 +101,13 @@ def _by_size(move: _Move) -> float:
 
 def _sizes(first: Floats, second: Floats) -> Floats:
     """Return the greater of each two relativities over the lesser. It is finite where one is 0."""
-    return np.maximum(np.maximum(first, second), 1e-6) / np.maximum(np.minimum(first, second), 1e-6)
+    return np.maximum(np.maximum(first, second), _NIL) / np.maximum(np.minimum(first, second), _NIL)
 
 
 def _suspects(fit: Fitted, leverages: Mapping[str, Leverage], factors: Sequence[str]) -> list[_Suspect]:
     """Return the policy or claim that seems to move each level most, and any that makes much of the noise."""
     all_omissions = [*_weighty_parts(fit, leverages, factors)]
-    by_level = {}
+    by_level: dict[tuple[str, int], tuple[int, int, _Move]] = {}
     for kind, omissions in enumerate(all_omissions):
         for factor in factors if len(omissions.losses) + len(omissions.part) else ():
             for part, move in _estimated_moves(fit, leverages, omissions, factor):
@@ -212,7 +214,9 @@ def _of_lone_rows(fit: Fitted, factors: Sequence[str]) -> Iterator[_Move]:
     design = experience.design
     if experience.shape.policies or not experience.exposure:
         return
-    rows = sum((np.bincount(part.cell, minlength=design.cells) for part in experience.exposure), np.zeros(design.cells))
+    rows = np.zeros(design.cells)
+    for part in experience.exposure:
+        rows += np.bincount(part.cell, minlength=design.cells)
     losses = np.bincount(experience.losses.cell, minlength=design.cells).astype(float)
     for factor in factors:
         is_small = design.total(factor, experience.by_cell.exposure) <= MOST_EXPOSURE
@@ -261,7 +265,7 @@ def _notice(experience: Experience, moves: Sequence[_Move]) -> Notice:
     labels = [feature.label(feature.levels[move.level]) for move in moves]
     phrases = []
     for label, move in zip(labels, moves, strict=True):
-        change = f", or {move.fitted / move.without - 1:+,.0%}" if move.without > 0.005 else ""
+        change = f", {move.size - 1:,.0%} apart" if min(move.without, move.fitted) > _NIL else ""
         phrases.append(f"{label} ({move.measure.replace('_', ' ')} {move.without:.2f} to {move.fitted:.2f}{change})")
     return notice(
         "influential_policy",

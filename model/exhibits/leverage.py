@@ -55,7 +55,7 @@ class Leverage:
         left = 1 - pulls * volume
         change = ratio(1 - pulls * actual, np.where(left > 1e-9, left, 0))
         moved = relativities * (np.exp(np.minimum(change - 1, 20)) if self.is_in_logs else np.maximum(change, 0))
-        return np.nan_to_num(moved, nan=1)
+        return np.where(np.isnan(moved), 1.0, moved)
 
 
 def leverages_of(fit: Fitted) -> dict[str, Leverage]:

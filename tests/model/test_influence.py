@@ -86,7 +86,7 @@ def test_the_move_is_stated_whether_or_not_the_book_is_too_large_to_fit_again(mo
     [notice] = influence.point_out_influence(fit_rows(rows, UNSHRUNK)).notices
     assert (notice.code, notice.severity) == ("influential_policy", "review")
     assert notice.subjects == (("factor", "area"), ("level", "S"))
-    assert notice.message.endswith("0.83 to 1.27, or +52%).")
+    assert notice.message.endswith("0.83 to 1.27, 52% apart).")
 
 
 def test_a_level_whose_only_policy_has_no_claim_is_named_if_it_is_not_shrunk():

@@ -23,7 +23,13 @@ def relativities(bands, amounts, model):
     score = np.concatenate([bands, np.repeat(bands, 7), np.arange(6)])
     policy = np.arange(len(score))
     cost = np.concatenate([amounts, np.zeros(len(score) - len(bands))])
-    figures = {"year": 2020 + policy // 6 % 2, "exposure": 1, "claims": policy < len(bands), "cost": cost, "score": score}
+    figures = {
+        "year": 2020 + policy // 6 % 2,
+        "exposure": 1,
+        "claims": policy < len(bands),
+        "cost": cost,
+        "score": score,
+    }
     rates = fit_rows(
         pd.DataFrame(figures).assign(policy=policy), BANDS, model=model | {"thin_below": 1082}
     ).measures.rates
