@@ -33,13 +33,13 @@ _CODES = {
         retired_load selected_change similar_claims split_terms stale_experience stray_claims thin_cover thin_levels
         to_settle trend_after_terms trend_immature trend_shock uncovered_claims undefined_link unmatched_claims
         unmatched_lookup unnamed_file unplaced_levels unseen_level unused_prior unused_setting unvalued_rows
-        yearly_premium yearly_shocks zero_rate
+        wrong_parent yearly_premium yearly_shocks zero_rate
         """,
     "routine": """
         above_header after_valuation anova_few_levels anova_no_difference anova_skipped anova_thin_levels
         bonus_malus_flat bonus_malus_skipped buhlmann_straub_no_difference buhlmann_straub_skipped empty_lines events
         factor_not_fitted hierarchy_missing_level hierarchy_skipped large_losses later_rate_changes merged_levels
-        new_policies nil_claims no_effect normal_normal_skipped not_data open_ends outside_window
+        new_policies nil_claims no_claims_factor no_effect normal_normal_skipped not_data open_ends outside_window
         poisson_gamma_no_difference replaced_claims replaced_exposure revalued_claims sheet split_table total_rows
         updates_skipped valued_later
         """,

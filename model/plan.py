@@ -16,6 +16,8 @@ from .shape import Shape
 
 MOST_CELLS = 100_000
 """A learned tariff with more cells than this publishes no rate table."""
+NO_FREQUENCY = "With model.pure_premium set, the tariff has no frequency to set a policy's claims against."
+"""Why a method for pure premium leaves no bonus-malus."""
 
 
 @dataclass(frozen=True)
@@ -211,6 +213,8 @@ class RatePlan:
     window: int | None
     """The portfolio's `model.window`. It weighs the years of the total, even where a cover has another."""
     has_learned_terms: bool
+    lineages: Mapping[str, Sequence[str]]
+    """Each factor's ancestors from the top, and then itself."""
 
     @property
     def is_one_cover(self) -> bool:
@@ -229,6 +233,8 @@ class BonusMalusPlan:
     section: BonusMalus | None
     covers: tuple[CoverScope, ...]
     """The covers whose claims count."""
+    has_pure_premium_method: bool
+    """Whether any of those covers is rated by `model.pure_premium`, and so has no frequency."""
 
 
 @dataclass(frozen=True)
@@ -264,10 +270,12 @@ class Plan:
             tuple(RateSettings.of(scope, cover) for scope, cover in covers),
             portfolio.model.window,
             portfolio.has_learned_terms,
+            {name: portfolio.lineage(name) for name in portfolio.factors},
         )
         counted = portfolio.bonus_malus.covers if portfolio.bonus_malus else None
         scopes = tuple(scope for scope, _ in covers if not counted or scope.name in counted)
-        return cls(fitting, one_way, by_cover, rates, BonusMalusPlan(portfolio.bonus_malus, scopes))
+        has_method = any(cover.model.pure_premium for scope, cover in covers if scope in scopes)
+        return cls(fitting, one_way, by_cover, rates, BonusMalusPlan(portfolio.bonus_malus, scopes, has_method))
 
 
 def _scopes(portfolio: Portfolio) -> list[CoverScope]:

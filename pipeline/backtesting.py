@@ -12,7 +12,7 @@ from ..model.backtest.scores import describe_scores
 from ..model.backtest.splits import Score, score_splits, splits_of
 from ..model.data.facts import Facts
 from ..model.evidence import ResultTables
-from ..model.plan import FitPlan, Plan
+from ..model.plan import Plan
 from ..portfolio.loading import load_portfolio
 from ..portfolio.location import PathLike, find_warehouse
 from ..tables import BACKTESTS
@@ -48,13 +48,13 @@ def backtest(portfolio: PathLike, *, warehouse: PathLike | None = None, cluster:
         ingested = load_extracts(store, settings, cluster)
         source = match_claims(store, ingested, Memory())
         facts = Step("facts", "Gathering the facts of every year").run(source.every_year)
-        scores = _score(facts, Plan.of(ingested.portfolio).fitting, cluster)
+        scores = _score(facts, Plan.of(ingested.portfolio), cluster)
         return Step("publish", "Storing and publishing the scores").run(_publish, store, run_id, ingested, scores)
 
 
-def _score(facts: Facts, plan: FitPlan, cluster: Cluster | None) -> list[list[Score]]:
+def _score(facts: Facts, plan: Plan, cluster: Cluster | None) -> list[list[Score]]:
     """Return each split's scores. Each of a cluster's workers takes every nth split."""
-    splits = splits_of(facts, plan)
+    splits = splits_of(facts, plan.fitting)
     if cluster is None:
         return Step("score", f"Scoring {len(splits)} splits of the book").run(score_splits, facts, plan, splits)
     workers = cluster.workers

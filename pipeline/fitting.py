@@ -144,8 +144,9 @@ def _estimate_for_a_cover(experience: Experience, plan: OneWayPlan) -> Evidence:
 
 def _frequency_alone(cover: Cover) -> Cover:
     """Return all that bonus-malus goes by, so that it is remembered across a change to the severity."""
-    rate_tables = {measure: table for measure, table in cover.rate_tables.items() if measure == "frequency"}
-    return replace(cover, rate_tables=rate_tables, basis=Basis())
+    frequency = cover.rate_tables.get("frequency")
+    rate_tables = {"frequency": frequency} if frequency else cover.rate_tables
+    return replace(cover, rate_tables=rate_tables, basis=Basis(frequency_levels=cover.basis.frequency_levels))
 
 
 def _rate_bonus_malus(experience: Experience, covers: Sequence[Cover], plan: BonusMalusPlan) -> Evidence:

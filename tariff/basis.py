@@ -37,3 +37,5 @@ class Basis:
     dispersion: float | None = None
     """How much more than Poisson counts the policies' claims varied about the rates, where that is known."""
     smoothing: Smoothing = "plain"
+    frequency_levels: tuple[tuple[int, float], ...] = ()
+    """Each year's reported frequency over the rates', as (year, level). Editions from before format 7 have none."""

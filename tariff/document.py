@@ -102,6 +102,7 @@ def _write_cover(cover: Cover) -> Json:
         "accident_date": basis.accident_date,
         "dispersion": basis.dispersion,
         "smoothing": basis.smoothing,
+        "frequency_levels": basis.frequency_levels,
     }
 
 
@@ -116,6 +117,7 @@ def _read_cover(cover: Json) -> Cover:
         accident_date=cover["accident_date"],
         dispersion=cover["dispersion"],
         smoothing=cover["smoothing"],
+        frequency_levels=tuple(map(tuple, cover.get("frequency_levels", ()))),
     )
     return Cover(cover["name"], cover["place"], rate_tables, cover["loading"], cover["held_by"], basis)
 
@@ -159,6 +161,8 @@ def _write_feature(feature: Feature) -> Json:
         "groups": dict(feature.groups),
         "unknown": feature.unknown,
         "levels": feature.levels,
+        "parent": feature.parent,
+        "parent_levels": dict(feature.parent_levels),
     }
 
 
@@ -175,6 +179,8 @@ def _read_feature(feature: Json) -> Feature:
         groups=tuple((group, tuple(values)) for group, values in feature["groups"].items()),
         unknown=tuple(feature["unknown"]),
         levels=tuple(feature["levels"]),
+        parent=feature.get("parent"),
+        parent_levels=tuple(feature.get("parent_levels", {}).items()),
     )
 
 

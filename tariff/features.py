@@ -40,6 +40,10 @@ class Feature:
     """Whether the feature is banded even if it has no edge, and so one band."""
     is_whole: bool = attribute(default=False, compare=False)
     """Whether the column's values were all whole numbers. That bears on the bands' labels alone."""
+    parent: str | None = attribute(default=None, compare=False)
+    """The feature that this one is nested in, whose relativity its own is relative to."""
+    parent_levels: tuple[tuple[str, str], ...] = attribute(default=(), compare=False)
+    """Each known level, and the parent's level that it is under."""
 
     @property
     def is_banded(self) -> bool:

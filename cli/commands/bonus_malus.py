@@ -52,10 +52,13 @@ def bonus_malus(
     warehouse: Warehouse = None,
 ) -> None:
     """Show the rates by years and claims: after the rating factors, to charge, and then before them."""
+    from ...model.plan import NO_FREQUENCY, Plan
     from ...rating.editions.bonus_malus import fitted_parameters, policy_prior
 
     def work(results: Results, edition: Edition) -> None:
         tables = _tables(results, edition.run_id)
+        if not tables and Plan.of(edition.portfolio).bonus_malus.has_pure_premium_method:
+            raise DataError(f"The tariff for {edition.year} has no bonus-malus. {NO_FREQUENCY}")
         if not tables:
             raise DataError(
                 f"The tariff for {edition.year} has no bonus-malus. It needs policies with claims and two years of"

@@ -16,6 +16,7 @@ from scipy.linalg import cho_solve_banded, cholesky_banded
 
 from ..basics.inputs import Floats
 from .gaussian import GaussianPrior, Solver, best_unrelated
+from .regions import regions_of
 
 _SIDE = 48
 """About how many squares the grid has along its longer side."""
@@ -26,7 +27,7 @@ _OWN_SPREADS = (0.01, 0.04, 0.08, 0.15, 0.25, 0.5)
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """Squares with round edges, over all but the most remote of some places."""
+    """Squares with round edges, over each region of some places. One wide band spans the gap between two regions."""
 
     latitudes: Floats
     """The edges of the squares, from south to north."""
@@ -39,19 +40,23 @@ class Grid:
     """
 
     @classmethod
-    def over(cls, latitudes: Floats, longitudes: Floats) -> Self:
-        """Return a grid over some places, given each one's position. NaN is a position that is not known."""
+    def over(cls, latitudes: Floats, longitudes: Floats) -> Self | None:
+        """Return a grid over some places, unless none has a position. NaN is a position that is not known."""
         positions = np.column_stack([latitudes, longitudes])
-        low, high = _extent(positions)
+        regions = regions_of(positions)
+        if not regions:
+            return None
+        lows, highs = np.stack([_extent(positions[region]) for region in regions], axis=1)
         # Away from the equator a degree of longitude is shorter, so a square takes more of them.
-        stretch = np.array([1, 1 / max(np.cos(np.radians(low[0] + high[0]) / 2), 0.1)])
-        longer_side = max(((high - low) / stretch).max(), 1e-3)
+        stretch = np.array([1, 1 / max(np.cos(np.radians(lows[0, 0] + highs[0, 0]) / 2), 0.1)])
+        covered = np.array([_covered(lows[:, axis], highs[:, axis]) for axis in (0, 1)])
+        longer_side = max((covered / stretch).max(), 1e-3)
         steps = [float(f"{step:.2g}") for step in longer_side / (_SIDE - 6) * stretch]
-        edges = [
-            (np.arange(np.floor(first / step) - 2, np.ceil(last / step) + 3) * step).round(10)
-            for first, last, step in zip(low, high, steps, strict=True)
-        ]
-        return cls(edges[0], edges[1], _interpolation(positions, edges, steps))
+        edges = [_edges(lows[:, axis], highs[:, axis], step) for axis, step in enumerate(steps)]
+        margin = 3 * np.array(steps)
+        is_near = ((positions[:, None] >= lows - margin) & (positions[:, None] <= highs + margin)).all(axis=2)
+        positions[~(is_near.any(axis=1) & positions.any(axis=1))] = np.nan
+        return cls(edges[0], edges[1], _interpolation(positions, edges))
 
     @property
     def is_placed(self) -> np.ndarray:
@@ -76,18 +81,34 @@ class Grid:
         return bands
 
 
-def _extent(positions: Floats) -> tuple[Floats, Floats]:
-    """Return the south-west and north-east corners of the known positions, leaving out the most remote."""
-    known = positions[np.isfinite(positions).all(axis=1)]
-    low, high = np.quantile(known, [0.01, 0.99], axis=0)
+def _extent(positions: Floats) -> Floats:
+    """Return the south-west and north-east corners of a region's positions, leaving out the most remote."""
+    low, high = np.quantile(positions, [0.01, 0.99], axis=0)
     margin = (high - low) / 4
-    return np.maximum(known.min(axis=0), low - margin), np.minimum(known.max(axis=0), high + margin)
+    return np.array([np.maximum(positions.min(axis=0), low - margin), np.minimum(positions.max(axis=0), high + margin)])
 
 
-def _interpolation(positions: Floats, edges: list[Floats], steps: list[float]) -> Any:
+def _covered(lows: Floats, highs: Floats) -> float:
+    """Return how many degrees of one axis lie in any of the regions."""
+    lows, highs = np.sort(lows), np.sort(highs)
+    return float(highs[-1] - lows[0] - np.maximum(lows[1:] - highs[:-1], 0).sum())
+
+
+def _edges(lows: Floats, highs: Floats, step: float) -> Floats:
+    """Return the edges along one axis: a step apart in and around each region, with one wide band between regions."""
+    runs = [
+        np.arange(np.floor(low / step) - 2, np.ceil(high / step) + 3) for low, high in zip(lows, highs, strict=True)
+    ]
+    return np.asarray((np.unique(np.concatenate(runs)) * step).round(10))
+
+
+def _interpolation(positions: Floats, edges: list[Floats]) -> Any:
     """Return the sparse matrix of each place's bilinear shares in the middles of the four squares around it."""
     shape = np.array([len(axis) - 1 for axis in edges])
-    in_squares = (positions - [axis[0] for axis in edges]) / steps - 0.5  # From the middle of the first square.
+    from_corner = [
+        np.interp(degrees, axis, np.arange(len(axis))) for degrees, axis in zip(positions.T, edges, strict=True)
+    ]
+    in_squares = np.column_stack(from_corner) - 0.5  # From the middle of the first square.
     inside = np.flatnonzero(((in_squares >= 0) & (in_squares < shape - 1)).all(axis=1))
     corner = np.floor(in_squares[inside]).astype(np.intp)
     fraction = in_squares[inside] % 1

@@ -7,12 +7,13 @@ from ...estimators.basics.moments import Moments, ratio
 from ...estimators.gamma_prior import fit_gamma_prior
 from ...tariff import formula
 from ...tariff.arrays import OnCells
-from ...tariff.value import Tariff
+from ...tariff.value import Loadings, Tariff
 from ..data.current import CurrentTariff
 from ..data.experience import MEASURE_PARTS, Experience, Sums, over_years
 from ..fit.fitting import Fitted, Split, fit
 from ..plan import FitSettings
 from ..projection.year_factors import YearFactors
+from .charges import cost_range
 from .variants import Candidate, other_methods, other_settings, rates_by_cell
 
 _ONE_WAY_METHODS = ("flat", "one_way", "buhlmann_straub", "poisson_gamma")
@@ -21,21 +22,24 @@ _LEAST_RELATIVITY = 0.01
 
 
 def candidates(
-    experience: Experience, settings: FitSettings, split: Split, year_factors: YearFactors
+    experience: Experience, settings: FitSettings, split: Split, year_factors: YearFactors, loadings: Loadings
 ) -> list[Candidate]:
     """Return one cover's methods: the one-way rivals, the tariff, any current tariff, and the tariff's variants."""
     fitted = fit(experience, settings, split)
     as_stated = Candidate("tariff", rates_by_cell(fitted.tariff, fitted.experience))
     methods = [*_one_way(fitted.experience, year_factors, as_stated, settings.charged), as_stated]
     if fitted.current:
-        methods.append(_current(fitted.experience, year_factors, fitted.current, as_stated))
+        methods.append(_current(fitted.experience, year_factors, fitted.current, as_stated, loadings))
     return [*methods, *other_methods(fitted), *other_settings(fitted, experience, settings, split)]
 
 
 def total_candidates(
-    training: Experience, year_factors: YearFactors, tariff: Tariff, pooled: Fitted
+    training: Experience, year_factors: YearFactors, tariff: Tariff, pooled: Fitted, loadings: Loadings, markups: Floats
 ) -> list[Candidate]:
-    """Return the sum of the covers, and beside it a flat rate, any current tariff, and one tariff for all claims."""
+    """Return the sum of the covers, and beside it a flat rate, any current tariff, and one tariff for all claims.
+
+    `markups` has each cell's loaded cost over its cost.
+    """
     rates = rates_by_cell(tariff, training)
     summed = Candidate("tariff", {measure: rates[measure] for measure in rates if measure != "severity"})
     methods = [
@@ -44,18 +48,28 @@ def total_candidates(
         Candidate("pooled", rates_by_cell(pooled.tariff, training)),
     ]
     if current := CurrentTariff.of(pooled.settings.current, training):
-        methods.append(_current(training, year_factors, current, summed))
+        methods.append(_current(training, year_factors, current, summed, loadings, markups))
     return methods
 
 
-def _current(training: Experience, year_factors: YearFactors, current: CurrentTariff, tariff: Candidate) -> Candidate:
-    """Return the current relativities with the tariff's total, for the one measure that they stand for."""
+def _current(
+    training: Experience,
+    year_factors: YearFactors,
+    current: CurrentTariff,
+    tariff: Candidate,
+    loadings: Loadings,
+    markups: Floats | float = 1.0,
+) -> Candidate:
+    """Return the current rates net of expenses, with the tariff's total, for the one measure that they stand for."""
     current_rates = formula.product(current.product, "current", OnCells(training.cells))
     rates = {}
     if tariff.rates:
         *_, measure = tariff.rates
         _, volume = MEASURE_PARTS[measure]
         weights = over_years(getattr(training.sums, volume), np.sign(year_factors.weight))
+        if measure == "pure_premium" and not current.other_factors:  # Otherwise no whole premium is known.
+            costs = cost_range(current_rates, np.ones(len(current_rates)), loadings)
+            current_rates = costs.nearest_to(tariff.rates[measure] * markups) / markups
         rates[measure] = current_rates * (weights @ tariff.rates[measure]) / (weights @ current_rates)
     return Candidate("current", rates)
 

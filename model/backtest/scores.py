@@ -20,6 +20,8 @@ _NOISE = 2
 """A gain of fewer standard errors is within noise."""
 _NEGLIGIBLE = 0.02
 """A gain below this share of the tariff's score is noise too, since methods that nearly agree have a tiny error."""
+_LEAST_GAIN = 1e-5
+"""So is a gain below this, where the tariff explains nothing: rounding premiums to the cent can make one."""
 _AUTOMATIC = ("tariff_policy_effects", "tariff_independent_claims")
 
 
@@ -58,11 +60,18 @@ def _tables(scores: list[Score]) -> Evidence:
 
 
 def _summarise(scores: list[Score]) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Return each method's scores and lift. Where a split could not fit a method, it charges a flat rate."""
+    """Return each method's scores and lift.
+
+    Where a split could not fit a rival, that charges a flat rate. A variant of the tariff charges the tariff's rates.
+    """
     by_method: dict[str, dict[Split, Score]] = defaultdict(dict)
     for score in scores:
         by_method[score.method][score.split] = score
-    filled = {method: list((by_method["flat"] | by_split).values()) for method, by_split in by_method.items()}
+    variants = {score.method for score in scores if score.setting}
+    filled = {
+        method: list((by_method["tariff" if method in variants else "flat"] | by_split).values())
+        for method, by_split in by_method.items()
+    }
     losses = {method: np.sum([score.deviance for score in filled[method]], axis=0) for method in filled}
     flat = losses["flat"].sum()
     rows = []
@@ -77,7 +86,7 @@ def _summarise(scores: list[Score]) -> tuple[pd.DataFrame, pd.DataFrame]:
         error = np.sqrt(BUCKETS * gains.var(ddof=1))
         if method in _AUTOMATIC and not gains.any():
             continue  # The tariff chose this itself.
-        least = max(_NOISE * error, _NEGLIGIBLE * abs(1 - ratio(losses["tariff"].sum(), flat)), 1e-9)
+        least = max(_NOISE * error, _NEGLIGIBLE * abs(1 - ratio(losses["tariff"].sum(), flat)), _LEAST_GAIN)
         verdict = "within noise"
         if abs(gain) > least:
             verdict = "better" if gain > 0 else "worse"

@@ -9,19 +9,24 @@ import numpy as np
 from ...estimators.basics.inputs import Codes, Floats
 from ...estimators.basics.moments import ratio, total_by
 from ...estimators.basics.scores import Ranking, deviances, rank
-from ...tariff.value import Cover, RateTable
-from ..data.covers import as_fault_of, bearable_settings, cover_experience, has_claims
-from ..data.experience import BUCKETS, FOLDS, Experience, Sums
+from ...portfolio.sections.pricing import Pricing
+from ...tariff import formula
+from ...tariff.arrays import OnCells
+from ...tariff.value import Cover, Loadings, RateTable, Tariff
+from ..data.covers import as_fault_of, bearable_settings, cover_experience, has_claims, under
+from ..data.experience import BUCKETS, FOLDS, Experience
 from ..data.facts import Facts
 from ..data.tabulation import tabulate
 from ..fit.fitting import Split, fit, training
 from ..fit.learning import Learner
 from ..fit.methods import MethodError
-from ..plan import CoverPlan, CoverScope, FitPlan, FitSettings
+from ..plan import CoverPlan, CoverScope, FitPlan, FitSettings, Plan
 from ..projection.development import NoTriangleError
 from ..projection.year_factors import YearFactors, stated_factors
+from ..rate_level.premiums import changes_made
 from ..rate_level.total import summed_tariff
 from .candidates import candidates, total_candidates
+from .charges import CostRange, claims_per_cost, net_of_expenses
 from .variants import Candidate
 
 _SCORED = {
@@ -38,12 +43,18 @@ class ScoredCover(NamedTuple):
     plan: CoverPlan
     experience: Experience
     settings: FitSettings
+    pricing: Pricing
+    """The expenses and rate changes behind the premiums that it is scored against."""
 
     @classmethod
-    def of(cls, whole: Experience, plan: CoverPlan) -> Self:
+    def of(cls, whole: Experience, plan: CoverPlan, pricing: Pricing | None = None) -> Self:
         """Return the cover's share of every year, since each split has its own window."""
         experience = cover_experience(whole, replace(plan.scope, window=None))
-        return cls(plan, experience, bearable_settings(experience, plan))
+        return cls(plan, experience, bearable_settings(experience, plan), pricing or Pricing())
+
+    @property
+    def has_rate_changes(self) -> bool:
+        return bool(changes_made(self.pricing, self.experience.timing.year))
 
 
 class ScoredRows(NamedTuple):
@@ -54,7 +65,9 @@ class ScoredRows(NamedTuple):
     """The year's place in `Experience.years`."""
     bucket: Codes
     exposure: Floats
-    premium: Floats
+    least_cost: Floats
+    """The least cost that the premium can stand for, as in `CostRange`."""
+    most_cost: Floats
     claims: Floats
     amount: Floats
     positive_claims: Floats
@@ -62,7 +75,8 @@ class ScoredRows(NamedTuple):
     positive_amount: Floats
 
     @classmethod
-    def of(cls, experience: Experience) -> Self:
+    def of(cls, experience: Experience, net: Sequence[Experience] = ()) -> Self:
+        """Return the rows. `net` has the same experience as `net_of_expenses` gives it, if its premiums are gross."""
         assert experience.buckets is not None
         shape = experience.holders, experience.design.cells, len(experience.years)
         losses = experience.losses
@@ -73,10 +87,12 @@ class ScoredRows(NamedTuple):
         keys.append(np.ravel_multi_index((losses.holder, losses.cell, losses.place), shape))
         seen, entries = np.unique(np.concatenate(keys), return_inverse=True)
         *exposure_entries, loss_entries = np.split(entries, np.cumsum([len(part_keys) for part_keys in keys])[:-1])
-        exposure, premium = np.zeros((2, len(seen)))
+        exposure, least_cost, most_cost = np.zeros((3, len(seen)))
         for part_entries, part in zip(exposure_entries, experience.exposure, strict=True):
             np.add.at(exposure, part_entries, part.rows.exposure)
-            np.add.at(premium, part_entries, 0 if part.rows.premium is None else part.rows.premium)
+        for cost, version in zip((least_cost, most_cost), net or (experience, experience), strict=True):
+            for part_entries, part in zip(exposure_entries, version.exposure, strict=True):
+                np.add.at(cost, part_entries, 0 if part.rows.premium is None else part.rows.premium)
 
         def summed(figures: Floats) -> Floats:
             return total_by(loss_entries, figures, len(seen)).round(6)
@@ -88,12 +104,17 @@ class ScoredRows(NamedTuple):
             place,
             experience.buckets[holder],
             exposure,
-            premium,
+            least_cost,
+            most_cost,
             claims=summed(losses.claims),
             amount=summed(losses.amount),
             positive_claims=summed(losses.claims * is_positive),
             positive_amount=summed(losses.amount * is_positive),
         )
+
+    def costs_nearest_to(self, rates: Floats) -> Floats:
+        """Return the cost that each row's premium stands for, given the tariff's rate per cell."""
+        return CostRange(self.least_cost, self.most_cost).nearest_to(self.exposure * rates[self.cell])
 
     def only(self, chosen: np.ndarray) -> Self:
         return type(self)._make(column[chosen] for column in self)
@@ -121,22 +142,27 @@ def splits_of(facts: Facts, plan: FitPlan) -> list[Split]:
     return [*(Split("year", year) for year in scored), *(Split("policy", fold) for fold in range(FOLDS))]
 
 
-def score_splits(facts: Facts, plan: FitPlan, splits: Sequence[Split]) -> list[list[Score]]:
+def score_splits(facts: Facts, plan: Plan, splits: Sequence[Split]) -> list[list[Score]]:
     """Return each split's scores. Bands and pairs are learned for each, or they would have seen what it holds out."""
-    if plan.learns:
-        learner = Learner(facts, plan)
-        return [score_splits(facts, learner.learn(split), [split])[0] for split in splits]
-    whole = tabulate(facts, plan.layout)
-    covers = [ScoredCover.of(whole, cover) for cover in plan.covers]
+    fitting = plan.fitting
+    if fitting.learns:
+        learner = Learner(facts, fitting)
+        return [score_splits(facts, replace(plan, fitting=learner.learn(split)), [split])[0] for split in splits]
+    whole = tabulate(facts, fitting.layout)
+    net = net_of_expenses(whole, plan.rates)
+    covers = [
+        ScoredCover.of(whole, cover, rates.pricing)
+        for cover, rates in zip(fitting.covers, plan.rates.covers, strict=True)
+    ]
     scores: list[list[Score]] = [[] for _ in splits]
     for cover in covers:
-        rows = ScoredRows.of(cover.experience)
+        rows = ScoredRows.of(cover.experience, [under(version, [cover.plan.scope]) for version in net])
         with as_fault_of(cover.plan.scope.name):
             for split_scores, split in zip(scores, splits, strict=True):
                 split_scores += [replace(score, scope=cover.plan.scope) for score in score_cover(cover, rows, split)]
-    if not plan.covers[0].scope.is_whole_policy:
-        pooled = ScoredCover.of(whole, plan.pooled)
-        rows = ScoredRows.of(whole)
+    if not fitting.covers[0].scope.is_whole_policy:
+        pooled = ScoredCover.of(whole, fitting.pooled, plan.rates.total.pricing)
+        rows = ScoredRows.of(whole, net)
         for split_scores, split in zip(scores, splits, strict=True):
             split_scores += _score_total(whole, covers, pooled, rows, split)
     return scores
@@ -144,7 +170,7 @@ def score_splits(facts: Facts, plan: FitPlan, splits: Sequence[Split]) -> list[l
 
 def score_cover(cover: ScoredCover, rows: ScoredRows, split: Split) -> list[Score]:
     """Return the scores of one cover's methods on a split. There are none if it leaves nothing to fit."""
-    _, experience, settings = cover
+    plan, experience, settings, pricing = cover
     all_years = stated_factors(experience, settings.projection)
     try:
         trained_on, year_factors, _ = training(experience, settings, split)
@@ -153,12 +179,12 @@ def score_cover(cover: ScoredCover, rows: ScoredRows, split: Split) -> list[Scor
     if not year_factors.weight.any():
         return []
     try:
-        methods = candidates(experience, settings, split, year_factors)
+        loadings = Loadings.of(pricing) if plan.scope.is_alone else Loadings()
+        methods = candidates(experience, settings, split, year_factors, loadings)
     except MethodError:  # The first years were too few for the tariff's method.
         return []
-    return _score_all(
-        split, rows, methods, trained_on, year_factors, (all_years.count_development, all_years.cost_development)
-    )
+    development = all_years.count_development, all_years.cost_development
+    return _score_all(split, rows, methods, trained_on, year_factors, development, cover.has_rate_changes)
 
 
 def _score_total(
@@ -185,13 +211,26 @@ def _score_total(
         sum(sums.claims * factors.count_development for sums, factors in years), whole.yearly.claims, otherwise=1
     )
     costs = ratio(sum(sums.cost * factors.cost_development for sums, factors in years), whole.yearly.cost, otherwise=1)
-    methods = total_candidates(trained_on, year_factors, tariff, pooled_fit)
-    return _score_all(split, rows, methods, trained_on, year_factors, (counts, costs))
+    markups = _markups(tariff, whole)
+    methods = total_candidates(trained_on, year_factors, tariff, pooled_fit, Loadings.of(pooled.pricing), markups)
+    markup = markups.take(rows.cell)
+    rows = rows._replace(least_cost=rows.least_cost / markup, most_cost=rows.most_cost / markup)
+    return _score_all(split, rows, methods, trained_on, year_factors, (counts, costs), pooled.has_rate_changes)
+
+
+def _markups(tariff: Tariff, experience: Experience) -> Floats:
+    """Return each cell's loaded cost over its cost, where the covers' loadings differ, and otherwise 1."""
+    covers = [cover for cover in tariff.covers if "pure_premium" in cover.rate_tables]
+    if len({cover.loading for cover in covers}) < 2:
+        return np.ones(experience.cells.count)
+    on = OnCells(experience.cells)
+    costs = np.array([formula.of_cover(cover, "pure_premium", on) for cover in covers])
+    return ratio(np.array([1 + cover.loading for cover in covers]) @ costs, costs.sum(axis=0), otherwise=1)
 
 
 def _fitted_cover(cover: ScoredCover, split: Split) -> Cover:
     """Return a cover's rates without a split. One that has had no claim yet has none."""
-    plan, experience, settings = cover
+    plan, experience, settings, pricing = cover
     scope = plan.scope
     years = experience.years
     is_read = years < (split.key if split.kind == "year" else experience.timing.year)
@@ -200,7 +239,7 @@ def _fitted_cover(cover: ScoredCover, split: Split) -> Cover:
     rate_tables: Mapping[str, RateTable] = {}
     if has_claims(experience, is_used):
         rate_tables = fit(experience, settings, split).tariff.covers[0].rate_tables
-    return Cover(scope.name, scope.place or 0, rate_tables).held_by(scope.holding)
+    return Cover(scope.name, scope.place or 0, rate_tables, pricing.loading).held_by(scope.holding)
 
 
 def _score_all(
@@ -210,6 +249,7 @@ def _score_all(
     experience: Experience,
     year_factors: YearFactors,
     development: tuple[Floats, Floats],
+    has_rate_changes: bool,
 ) -> list[Score]:
     """Score candidates that were fitted to some experience. `development` is that of the whole book's years."""
     is_fitted = (year_factors.weight > 0)[rows.place]
@@ -230,31 +270,52 @@ def _score_all(
         "severity": counts / costs * (positive_over_all or 1),
         "pure_premium": 1 / costs,
     }
-    measures = next(candidate for candidate in methods if candidate.method == "tariff").rates
-    exposure, premium, claims, amount = (by_year * year_factors.weight for by_year in experience.yearly)
-    totals = Sums(exposure, premium, claims * year_factors.count_development, amount * year_factors.cost_development)
-    return [score for name in measures for score in _score(split, name, scored, methods, reported[name], totals)]
+    tariff = next(candidate for candidate in methods if candidate.method == "tariff").rates
+    premium = {}
+    if fitted.most_cost.any():
+        yearly = experience.yearly
+        totals = {
+            "frequency": year_factors.weight @ (yearly.claims * year_factors.count_development),
+            "pure_premium": year_factors.weight @ (yearly.cost * year_factors.cost_development),
+        }
+        for measure in totals.keys() & tariff.keys():
+            costs = tariff.get("pure_premium", tariff[measure])
+            in_fitted, in_scored = (part.costs_nearest_to(costs) for part in (fitted, scored))
+            if measure == "frequency":
+                per_cost = claims_per_cost(tariff, fitted.cell, fitted.exposure, in_fitted, fitted.claims)
+                in_fitted, in_scored = in_fitted * per_cost[fitted.cell], in_scored * per_cost[scored.cell]
+            if has_rate_changes:  # On level, a premium no longer follows the trend that the tariff allows for.
+                scale = ratio(scored.exposure @ tariff[measure][scored.cell], in_scored.sum(), otherwise=0)
+            else:
+                scale = ratio(totals[measure], year_factors.weight[fitted.place] @ in_fitted, otherwise=0)
+            if scale > 0:
+                premium[measure] = in_scored * scale
+    return [
+        score
+        for measure in tariff
+        for score in _score(split, measure, scored, methods, reported[measure], premium.get(measure))
+    ]
 
 
 def _score(
-    split: Split, measure: str, rows: ScoredRows, methods: list[Candidate], shares: Floats, training: Sums
+    split: Split, measure: str, rows: ScoredRows, methods: list[Candidate], shares: Floats, by_premium: Floats | None
 ) -> list[Score]:
     """Score each method. A year is expected to show only the share of its rate that has been reported so far."""
-    rows = rows.only(getattr(rows, _SCORED[measure][0]) > 0)
+    has_volume = getattr(rows, _SCORED[measure][0]) > 0
+    rows = rows.only(has_volume)
     volume, actual = (getattr(rows, column) for column in _SCORED[measure])
     if not len(volume):
         return []
     reported = shares[rows.place]
-    charged = rows.premium / volume
     predictions = {
         (candidate.method, candidate.setting): candidate.rates[measure][rows.cell] * reported
         for candidate in methods
         if measure in candidate.rates
     }
-    total = (training.claims if measure == "frequency" else training.cost).sum()
-    if measure != "severity" and training.premium.sum() > 0 and total > 0 and (charged > 0).mean() > 0.99:
-        scaled = charged * reported * total / training.premium.sum()
-        predictions["premium", None] = np.where(charged > 0, scaled, predictions["flat", None])
+    is_charged = rows.most_cost > 0
+    if by_premium is not None and is_charged.mean() > 0.99:
+        rates = by_premium[has_volume] / volume * reported
+        predictions["premium", None] = np.where(is_charged, rates, predictions["flat", None])
     scores = []
     for (method, setting), rates in predictions.items():
         losses = deviances(measure, volume, np.maximum(actual, 0), np.maximum(rates, 1e-12))

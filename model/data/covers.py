@@ -10,14 +10,10 @@ from dataclasses import replace
 import numpy as np
 
 from ...common.errors import DataError, SettingsError
-from ...tariff import formula
-from ...tariff.arrays import OnCells
 from ...tariff.features import HOLDS
-from ...tariff.value import Cover
 from ..plan import CoverPlan, CoverScope, FitSettings
 from .experience import Experience, ExposurePart, Losses
 from .facts import ExposureRows
-from .histories import Histories
 
 
 def holders_of(experience: Experience, scope: CoverScope) -> np.ndarray:
@@ -90,23 +86,6 @@ def has_claims(experience: Experience, years: np.ndarray) -> bool:
     """Return whether there is a claim or a cost in the years that are marked true."""
     losses = experience.losses
     return bool((years.take(losses.place) & ((losses.claims != 0) | (losses.amount != 0))).any())
-
-
-def counted_histories(
-    experience: Experience, covers: Sequence[Cover], scopes: Sequence[CoverScope]
-) -> tuple[Experience, Histories | None]:
-    """Return the experience of the covers that count for bonus-malus, and each policy's history under their rates."""
-    experience = under(experience, scopes)
-    names = [scope.name for scope in scopes]
-    rated = [cover for cover in covers if cover.name in names and "frequency" in cover.rate_tables]
-    has_frequency = any(cover.rate_tables["frequency"].base for cover in rated)
-    if any(cover.name in names and cover.rate_tables.keys() == {"pure_premium"} for cover in covers):
-        has_frequency = False  # That cover's claims would count, with none expected.
-    if not (experience.has_histories and has_frequency and experience.ordinary.losses.claims.any()):
-        return experience, None
-    on = OnCells(experience.cells)
-    frequencies = np.sum([formula.of_cover(cover, "frequency", on) for cover in rated], axis=0)
-    return experience, Histories.of(experience, frequencies)
 
 
 @contextmanager

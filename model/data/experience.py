@@ -243,11 +243,11 @@ class Experience:
         tables = [self.design.tables(sums) for sums in self.sums]
         return {factor: _in_money(by_factor[factor] for by_factor in tables) for factor in self.design.codes}
 
-    def as_observed(self, frequencies: Floats, weights: Floats) -> Floats:
-        """Return the cells' frequencies without trend or development: scaled to the claims of the years with weight."""
+    def as_observed(self, frequencies: Floats, weights: Floats, levels: Floats | float = 1.0) -> Floats:
+        """Return the cells' frequencies, scaled to the claims of the years with weight when times each year's level."""
         used = np.sign(weights)
         claims = self.yearly.claims @ used
-        expected = frequencies @ over_years(self.sums.exposure, used)
+        expected = frequencies @ over_years(self.sums.exposure, used * levels)
         return np.asarray(frequencies * ratio(claims, expected, otherwise=1))
 
 

@@ -23,28 +23,25 @@ class Histories(NamedTuple):
     expected: Floats
 
     @classmethod
-    def of(cls, experience: Experience, frequencies: Floats, weights: Floats | None = None) -> Self:
-        """Return the histories under a frequency per cell, over the years that have weight: by default, all."""
+    def of(cls, experience: Experience, frequencies: Floats, weights: Floats, levels: Floats | float = 1.0) -> Self:
+        """Return the histories under a frequency per cell, over the years that have weight.
+
+        `levels` has each year's reported frequency over the tariff's. The expected claims add up to the actual.
+        """
         experience = experience.ordinary
-        if weights is None:
-            weights = np.ones(len(experience.years))
         losses = experience.losses
         claims = total_by(losses.holder, losses.claims * (weights > 0)[losses.place], experience.holders)
-        expected = volumes(experience, weights, experience.as_observed(frequencies, weights))
+        by_year = np.sign(weights) * levels
+        rates = experience.as_observed(frequencies, weights, levels)
+        expected = np.zeros(experience.holders)
+        for place, cell, rows in experience.exposure:
+            if by_year[place] > 0 and rows.holder is not None:
+                np.add.at(expected, rows.holder, rows.exposure * (rates * by_year[place]).take(cell))
         return cls(claims, expected)
 
     def dispersion(self, damping: Floats | float = 1.0) -> float:
         """Return Σ(claims − expected)² / Σ expected, which is 1 for independent claims at the true rates."""
         return float(np.square(damping * (self.claims - self.expected)).sum() / (damping * self.expected).sum())
-
-
-def volumes(experience: Experience, weights: Floats, rates: Floats | None = None) -> Floats:
-    """Return each policy's exposure in the years that have weight, times its cells' `rates` if they are given."""
-    totals = np.zeros(experience.holders)
-    for place, cell, rows in experience.exposure:
-        if weights[place] > 0 and rows.holder is not None:
-            np.add.at(totals, rows.holder, rows.exposure if rates is None else rows.exposure * rates.take(cell))
-    return totals
 
 
 def prior_between_policies(claims: Floats, volume: Floats) -> GammaPrior:

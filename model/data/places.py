@@ -39,7 +39,7 @@ def grid_of(facts: Facts, feature: Feature, coordinates: Sequence[Field]) -> Gri
         )
         _check(feature, field, most, *ranges.T)
         positions.append(ranges[:, 0])
-    return Grid.over(*positions) if np.isfinite(positions[0] + positions[1]).any() else None
+    return Grid.over(*positions)
 
 
 def _check(feature: Feature, field: Field, most: float, lowest: Floats, highest: Floats) -> None:

@@ -28,7 +28,7 @@ from ..plan import CoverScope, Layout, RatePlan
 from ..projection.trends import frequency_change, severity_change
 
 _CHANCE = 0.01
-"""The false alarm rate of the actual-against-expected test, over all levels."""
+"""The false alarm rate of the actual-against-expected test: for the whole book alone, and again over all levels."""
 
 
 class Allowances(NamedTuple):
@@ -162,7 +162,8 @@ def _beyond_chance(rows: pd.DataFrame, experience: Experience, dispersion: float
             sizes = ratio(rows["expected_cost"], rows["expected_claims"], otherwise=0)
             unit *= np.maximum(ratio(sizes, sizes[0], otherwise=1), 1)
         deviances.append(_deviances(*(rows[name].to_numpy() / unit for name in ("cost", "expected_cost"))))
-    least = dispersion * chdtri(1, _CHANCE / max(len(rows) * len(deviances), 1))
+    rows_tested = np.where(rows["factor"] == WHOLE_BOOK, 1, len(rows))
+    least = dispersion * chdtri(1, _CHANCE / np.maximum(rows_tested * len(deviances), 1))
     return np.asarray(np.max([np.zeros(len(rows)), *deviances], axis=0) > least)
 
 

@@ -36,8 +36,9 @@ def compare_with_leaving_out(fit: Fitted) -> Evidence:
     ).rates[measure]
     largest_move = 0.0
     most_moved = ""
+    relativities = fit.measures.rates[measure].relativities | fit.charged_rates[measure].relativities
     for name in settings.factors:
-        fitted = fit.measures.rates[measure].relativities[name]
+        fitted = relativities[name]
         left_out = refitted.relativities.get(name, np.full(len(fitted), np.nan))
         levels = fit.experience.levels_of(name)
         difference = ratio(left_out, fitted) - 1

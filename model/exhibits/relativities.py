@@ -51,7 +51,9 @@ def lay_out_relativities(fit: Fitted) -> Evidence:
         _point_out_unplaced(evidence, fit, factor, grid)
     for factor, (latitude, longitude) in coordinates_in(fit.experience, fit.settings.charged).items():
         rows = _two_way(latitude=latitude.levels, longitude=longitude.levels)
-        maps = {measure: fit.measures.map_of(measure, factor).ravel() for measure in fit.tariff.measures}
+        maps = {
+            measure: fit.measures.map_of(measure, factor, fit.charged_rates).ravel() for measure in fit.tariff.measures
+        }
         evidence.add(MAPS, rows.assign(**maps), factor=factor)
     return evidence
 
@@ -95,7 +97,7 @@ def _with_estimates(
     rows: pd.DataFrame, fit: Fitted, variances: dict[str, Variances], term: str, is_free: np.ndarray
 ) -> pd.DataFrame:
     """Return the rows with a term's relativities, their credibility, and the intervals of those that are not fixed."""
-    for measure, rates in fit.measures.rates.items():
+    for measure, rates in fit.charged_rates.items():
         values = rates.relativities[term]
         rows[measure] = values
         if measure in variances:

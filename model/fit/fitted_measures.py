@@ -1,7 +1,7 @@
 """What a fit gives for frequency, severity and pure premium: their rates, and the ultimates behind them."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
@@ -9,12 +9,10 @@ import numpy as np
 from scipy.sparse import coo_array
 
 from ...estimators.basics.inputs import Floats
-from ...estimators.basics.moments import ratio
 from ...estimators.joint.cycle import Fit
-from ...estimators.joint.design import factors_of
 from ...estimators.joint.tariff import FittedRates
 from ...estimators.priors.surfaces import Surface
-from ..data.experience import Experience, over_years
+from ..data.experience import Experience
 from ..data.histories import Histories
 from ..projection.year_factors import YearFactors
 from .severity import Capping
@@ -81,37 +79,23 @@ class FittedMeasures:
             rates["pure_premium"] = self.frequency.rates * self.severity.rates
         return rates
 
-    def charged(self, factors: Sequence[str]) -> dict[str, FittedRates]:
-        """Return the rates by some factors alone. The others are averaged out, and each base keeps its total."""
-        all_rates = self.rates
-        design = self.experience.design
-        charged = {measure: _with_terms_of(rates, factors) for measure, rates in all_rates.items()}
-        if len(factors) == len(design.codes):
-            return charged
-        sums = self.experience.sums
-        weight = self.year_factors.weight
-        volume = over_years(sums.exposure, weight)
-        if not volume.any():
-            volume = over_years(sums.claims, weight * self.year_factors.counts)
-        for measure, rates in charged.items():
-            scale = ratio(volume @ all_rates[measure].of(design), volume @ rates.of(design), otherwise=1).item()
-            charged[measure] = replace(rates, base=rates.base * scale)
-        if self.frequency and self.severity:
-            base = ratio(charged["pure_premium"].base, charged["frequency"].base, otherwise=0).item()
-            charged["severity"] = replace(charged["severity"], base=base)
-        return charged
-
-    def map_of(self, measure: str, factor: str) -> Floats:
-        """Return the relativity of a new place in each square of a factor's grid."""
+    def map_of(self, measure: str, factor: str, charged: Mapping[str, FittedRates]) -> Floats:
+        """Return the relativity of a new place in each square of a factor's grid, given the `charged` rates."""
         if measure == "pure_premium" and not self.pure_premium:
-            return self.map_of("frequency", factor) * self.map_of("severity", factor)
+            return self.map_of("frequency", factor, charged) * self.map_of("severity", factor, charged)
         fitted = getattr(self, measure)
         grid = self.experience.grids[factor]
         assert grid
         learned = fitted.fit.factors[factor].learned
         if learned and isinstance(learned.prior, Surface):
-            return np.exp(learned.prior.squares(np.log(fitted.rates.relativities[factor])))
+            return np.exp(learned.prior.squares(np.log(charged[measure].relativities[factor])))
         return np.ones((len(grid.latitudes) - 1, len(grid.longitudes) - 1))
+
+    @property
+    def frequency_levels(self) -> Floats:
+        """Each year's reported frequency over the tariff's: from its development, trend and year term, or 0."""
+        year_term = self.frequency.year_term if self.frequency else 1
+        return np.asarray(np.sign(self.year_factors.weight) * year_term / self.year_factors.counts)
 
     @cached_property
     def histories(self) -> Histories | None:
@@ -119,10 +103,5 @@ class FittedMeasures:
         has_claims = self.experience.ordinary.yearly.claims @ self.year_factors.weight > 0
         if not (self.experience.has_histories and self.frequency and has_claims):
             return None
-        return Histories.of(self.experience, self.frequency.rates.of(self.experience.design), self.year_factors.weight)
-
-
-def _with_terms_of(rates: FittedRates, factors: Sequence[str]) -> FittedRates:
-    """Return the rates without the terms that need any other factor. The base stays as it is."""
-    kept = {term: values for term, values in rates.relativities.items() if set(factors_of(term)) <= set(factors)}
-    return FittedRates(rates.base, kept)
+        frequencies = self.frequency.rates.of(self.experience.design)
+        return Histories.of(self.experience, frequencies, self.year_factors.weight, self.frequency_levels)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...estimators.joint.tariff import FittedRates
 from ...estimators.losses.projection import Trend
 from ...tariff.basis import Basis, ExperienceYear
 from ...tariff.value import Cover, Tariff
@@ -16,6 +17,7 @@ from ..projection.year_factors import YearFactors, stated_factors
 from .fitted_measures import FittedMeasures
 from .measures import fit_measures, refit_measures
 from .tariff_tables import coordinates_in, rate_tables_of
+from .uncharged import charged_rates
 
 HIGH_DISPERSION = 5
 """Above this dispersion of claim counts, the claims are taken to cluster in a few policies."""
@@ -60,12 +62,17 @@ class Fitted:
         return CurrentTariff.of(self.settings.current, self.experience)
 
     @cached_property
+    def charged_rates(self) -> dict[str, FittedRates]:
+        """The rates by measure, with the uncharged factors averaged out."""
+        return charged_rates(self.measures, self.settings)
+
+    @cached_property
     def tariff(self) -> Tariff:
         """The indicated rates of a policy that has this cover alone, with no loading."""
         charged = self.settings.charged
         features = tuple(self.experience.features[name] for name in charged)
         coordinates = sum(coordinates_in(self.experience, charged).values(), ())
-        cover = Cover("", 0, rate_tables_of(self.measures, charged))
+        cover = Cover("", 0, rate_tables_of(self.measures, charged, self.charged_rates))
         return Tariff(self.measures.year_factors.tariff_year, features, (cover,), coordinates=coordinates)
 
     @property
@@ -85,7 +92,8 @@ class Fitted:
             for place, year in enumerate(factors.years)
         )
         future = float(factors.future) if is_trended else None
-        return Basis(years, factors.trend, future, self.dispersion, self.settings.smoothing)
+        levels = tuple(zip(factors.years.tolist(), self.measures.frequency_levels.tolist(), strict=True))
+        return Basis(years, factors.trend, future, self.dispersion, self.settings.smoothing, levels)
 
 
 def fit(experience: Experience, settings: FitSettings, split: Split | None = None) -> Fitted:

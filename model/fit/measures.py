@@ -227,7 +227,9 @@ class _Fitter:
             counts = self._cells(claims)
             fit_rules = rules
             if rules.learning and exposure is sums.exposure:  # Policies' effects allow for the dispersion themselves.
-                dispersion = count_dispersion(experience, factors.weight, design.product(offsets) if offsets else 1)
+                dispersion = count_dispersion(
+                    experience, factors.weight, design.product(offsets) if offsets else 1, term / factors.counts
+                )
                 fit_rules = replace(rules, learning=replace(rules.learning, dispersion=dispersion))
             if method == "buhlmann_straub":
                 by_year = scaled(exposure, factors.weight * term / factors.counts, design.product(offsets))
@@ -246,7 +248,7 @@ class _Fitter:
         if not (self.has_policy_effects and self._cells(sums.claims).any()):
             return measure
         for _ in range(_POLICY_EFFECT_PASSES):
-            histories = Histories.of(experience, measure.rates.of(design), factors.weight)
+            histories = Histories.of(experience, measure.rates.of(design), factors.weight, term / factors.counts)
             # With a gamma effect of shape α, a policy that expects E claims tells as much as α / (α + E) of them would.
             alpha = prior_between_policies(histories.claims, histories.expected).alpha
             damping = 1 / (1 + histories.expected / alpha)

@@ -1,10 +1,11 @@
 """From a fit's arrays to a tariff's terms."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import product
 
 from ...estimators.basics.inputs import Floats
 from ...estimators.joint.design import factors_of
+from ...estimators.joint.tariff import FittedRates
 from ...tariff.features import Feature, coordinates_of
 from ...tariff.value import RateTable, Term
 from ..data.experience import Experience
@@ -20,17 +21,19 @@ def coordinates_in(experience: Experience, charged: Sequence[str]) -> dict[str, 
     }
 
 
-def rate_tables_of(measures: FittedMeasures, charged: Sequence[str]) -> dict[str, RateTable]:
-    """Return each measure's base rate and charged terms."""
+def rate_tables_of(
+    measures: FittedMeasures, charged: Sequence[str], by_measure: Mapping[str, FittedRates]
+) -> dict[str, RateTable]:
+    """Return each measure's base rate and terms, given its rates by the `charged` factors."""
     experience = measures.experience
     coordinates = coordinates_in(experience, charged)
     rate_tables = {}
-    for measure, rates in measures.charged(charged).items():
+    for measure, rates in by_measure.items():
         terms = []
         for name, values in rates.relativities.items():
             map_term = None
             if axes := coordinates.get(name):
-                squares = measures.map_of(measure, name)
+                squares = measures.map_of(measure, name, by_measure)
                 map_term = _term([axis.name for axis in axes], [axis.levels for axis in axes], squares)
             factors = factors_of(name)
             terms.append(_term(factors, [experience.levels_of(factor) for factor in factors], values, map_term))

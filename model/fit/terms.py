@@ -54,12 +54,14 @@ def side_of(experience: Experience, factor: str, weights: Floats) -> Side:
 
 
 def count_dispersion(
-    experience: Experience, year_weights: Floats, offsets: Floats | float
+    experience: Experience, year_weights: Floats, offsets: Floats | float, year_levels: Floats | float = 1.0
 ) -> Callable[[Relativities], float]:
     """Return a function from some relativities to the dispersion of the holders' claims about them, at least 1."""
 
     def dispersion(relativities: Relativities) -> float:
-        histories = Histories.of(experience, experience.design.product(relativities) * offsets, year_weights)
+        histories = Histories.of(
+            experience, experience.design.product(relativities) * offsets, year_weights, year_levels
+        )
         expected = histories.expected[histories.expected > 0]
         return max(histories.dispersion(), 1) if len(expected) and np.median(expected) < _AGGREGATED else 1.0
 

@@ -16,18 +16,19 @@ from ...estimators.scales import Scale
 from ...portfolio.sections.modelling import BonusMalus, OwnScale
 from ...tables import BONUS_MALUS_CLASSES, BONUS_MALUS_RATES
 from ...tariff.value import Cover
-from ..data.covers import counted_histories
+from ..data.counted_claims import CountedClaims
 from ..data.experience import Experience
-from ..data.histories import prior_between_policies, volumes
+from ..data.histories import Histories, prior_between_policies
 from ..evidence import Evidence
-from ..plan import BonusMalusPlan
+from ..plan import NO_FREQUENCY, BonusMalusPlan
+from .no_claims_factors import find_no_claims_factors, fit_underlying
 
 Figures = dict[str, float]
 
 
 def rate_bonus_malus(experience: Experience, covers: Sequence[Cover], plan: BonusMalusPlan) -> Evidence:
     """Return the bonus-malus tables, from the policies' claims under the covers that count and those covers' rates."""
-    experience, histories = counted_histories(experience, covers, plan.covers)
+    counted = CountedClaims.of(experience, covers, plan.covers)
     evidence = Evidence()
     section = plan.section
     years = len(experience.years)
@@ -36,10 +37,12 @@ def rate_bonus_malus(experience: Experience, covers: Sequence[Cover], plan: Bonu
         scale = settings.scale and _scale(settings.scale)
     if settings.alpha and settings.beta:
         prior = GammaPrior(settings.alpha, settings.alpha / settings.beta)
-    elif histories and years > 1:
-        prior = prior_between_policies(histories.claims, volumes(experience, np.ones(years)))
+    elif counted and years > 1:
+        prior = prior_between_policies(counted.histories.claims, counted.years_at_risk())
     else:
-        if section or histories:
+        if plan.has_pure_premium_method and (section or experience.has_histories):
+            evidence.note(notice("bonus_malus_skipped", f"Bonus-malus is skipped. {NO_FREQUENCY}"))
+        elif section or counted:
             evidence.note(
                 notice(
                     "bonus_malus_skipped",
@@ -55,7 +58,8 @@ def rate_bonus_malus(experience: Experience, covers: Sequence[Cover], plan: Bonu
         )
     with _as_fault_in("bonus_malus"):
         _add_rates(evidence, settings, prior)
-        if histories:
+        if counted:
+            histories = _histories_for_own_factors(evidence, counted)
             residual = prior_between_policies(histories.claims, histories.expected).alpha
             loss, shape = _tables(settings, prior)[0]
             parameters |= {"policy_alpha": residual, "policy_shape": shape * prior.mean}
@@ -65,6 +69,24 @@ def rate_bonus_malus(experience: Experience, covers: Sequence[Cover], plan: Bonu
         parameters |= _add_classes(evidence, scale, settings.scale.start, settings.years, prior)
     evidence.add_parameters(WHOLE_BOOK, "frequency", "bonus_malus", parameters)
     return evidence
+
+
+def _histories_for_own_factors(evidence: Evidence, counted: CountedClaims) -> Histories:
+    """Return the histories that the policies' own factors rest on, and record any factor that follows from claims."""
+    shares = find_no_claims_factors(counted)
+    if not shares:
+        return counted.histories
+    for factor, share in shares.items():
+        evidence.add_parameters(factor, "frequency", "own_factor", {"share_kept": share})
+    evidence.note(
+        notice(
+            "no_claims_factor",
+            "A policy's own claims move its level of {factors:list}. quote --experience allows for that, and the"
+            " bonus-malus tables do not: on top of the tariff, they would charge for those claims twice.",
+            factors=[*shares],
+        )
+    )
+    return fit_underlying(counted, shares).histories
 
 
 def _tables(settings: BonusMalus, prior: GammaPrior) -> list[tuple[bonus_malus.Loss, float]]:

@@ -34,7 +34,7 @@ class Premiums:
         if earned.data.any():
             if not (changes := changes_made(pricing, year)):
                 return cls(earned, earned)
-            return cls(earned, experience.exposure_sums(lambda rows: _on_level(rows, changes)))
+            return cls(earned, experience.exposure_sums(lambda rows: on_level(rows, changes)))
         if current and not current.other_factors and exposure.data.any():
             rates = formula.product(current.product, "current", OnCells(experience.cells))
             return cls(None, coo_array((exposure.data * rates[exposure.row], exposure.coords), exposure.shape))
@@ -54,7 +54,7 @@ def net_trend(trend: TrendRates, pricing: Pricing, year: int) -> float:
     return float(frequency_change(trend, start, end) * severity_change(trend, start, end)) - 1
 
 
-def _on_level(rows: ExposureRows, changes: list[RateChange]) -> Floats | None:
+def on_level(rows: ExposureRows, changes: list[RateChange]) -> Floats | None:
     """Return each row's premium after the changes made since it was written. With no dates, writing is even."""
     if rows.premium is None:
         return None

@@ -17,6 +17,7 @@ from ..cover_fit import CoverFit
 from ..data.covers import under, with_own_figures
 from ..data.experience import Experience, known, over_cells
 from ..data.facts import Facts
+from ..data.parents import with_parents
 from ..evidence import Evidence
 from ..exhibits.relativities import level_totals
 from ..exhibits.years import unused_setting
@@ -47,8 +48,10 @@ def set_rates(
     covers = [
         replace(fit.cover, loading=settings.pricing.loading) for fit, settings in zip(fits, plan.covers, strict=True)
     ]
+    summed = summed_tariff(facts.year, experience, covers, plan.total.charged)
     indicated = replace(
-        summed_tariff(facts.year, experience, covers, plan.total.charged),
+        summed,
+        features=with_parents(summed.features, experience, plan.lineages),
         loadings=Loadings.of(plan.total.pricing),
         years=years,
     )

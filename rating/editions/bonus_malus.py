@@ -24,9 +24,13 @@ class PolicyPrior(NamedTuple):
     """The book's mean frequency."""
     settings: BonusMalus
 
-    def factors(self, expected: Floats, claims: Floats) -> Floats:
+    def unbounded_factors(self, expected: Floats, claims: Floats) -> Floats:
         """Return each policy's own factor, from its claims and those that the tariff expected of it."""
-        factors = experience_factor(expected, claims, self.alpha, self.settings.losses[0], self.shape)
+        return experience_factor(expected, claims, self.alpha, self.settings.losses[0], self.shape)
+
+    def factors(self, expected: Floats, claims: Floats) -> Floats:
+        """Return each policy's own factor, held between `min_factor` and `max_factor`."""
+        factors = self.unbounded_factors(expected, claims)
         return np.clip(factors, self.settings.min_factor or 0, self.settings.max_factor or np.inf)
 
     def table(self) -> pd.DataFrame:
@@ -39,6 +43,12 @@ class PolicyPrior(NamedTuple):
 def fitted_parameters(database: Database, run_id: int) -> dict[str, float]:
     """Return a run's bonus-malus parameters, by name."""
     return dict(database.rows(f"select name, value from {rows_of('parameters', run_id)} and method = 'bonus_malus'"))
+
+
+def no_claims_factors(database: Database, run_id: int) -> dict[str, float]:
+    """Return a run's factors that follow from claims, each with the share of its log relativity that is kept."""
+    rows = rows_of("parameters", run_id)
+    return dict(database.rows(f"select factor, value from {rows} and method = 'own_factor' order by factor"))
 
 
 def policy_prior(database: Database, edition: Edition) -> PolicyPrior | None:

@@ -54,6 +54,7 @@ def explain(results: WarehouseFile, edition: Edition, tariff: Tariff, risk: Risk
     levels = risk.levels
     steps = [step for cover in tariff.covers for step in _of_cover(results, edition, tariff, cover, levels)]
     steps = [step._replace(note=_joined(_ASSUMED, step.note)) if step.step in risk.assumed else step for step in steps]
+    steps = [step._replace(note=_joined(step.note, _on_parent(tariff, step.step, levels))) for step in steps]
     if tariff.named_covers:
         total = formula.indicated(tariff, tariff.measure or "", OnCells(Cells.single(levels))).item()
         steps.append(RatingStep("sum of the covers", None, total, total))
@@ -107,6 +108,18 @@ def _evidence(results: WarehouseFile, rows: Callable[[str], str], term: Term, le
     columns = _OF_A_LEVEL | {"note": note}
     matches = results.rows(f"select {', '.join(columns.values())} from {rows(table)}{chosen}", **keys)
     return dict(zip(columns, matches[0], strict=True)) if matches else {}
+
+
+def _on_parent(tariff: Tariff, step: str, levels: Mapping[str, str | None]) -> str | None:
+    """Return the note on a nested factor's step, if its level is under another parent than in the tariff."""
+    feature = next((feature for feature in tariff.features if feature.name == step), None)
+    if not (feature and feature.parent):
+        return None
+    known = dict(feature.parent_levels).get(levels[feature.name] or "")
+    if known is None or known == levels[feature.parent]:
+        return None
+    label = tariff.inputs[feature.parent].label(known)
+    return f"under the wrong {feature.parent}: the tariff has it under {quoted(label)}, so do not rely on this rate"
 
 
 def _on_new(tariff: Tariff, term: Term, levels: Mapping[str, str | None]) -> str | None:

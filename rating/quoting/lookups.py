@@ -112,12 +112,25 @@ class OnRows(InSql):
         return work(FormulaText(f"figure_{self._columns}"))
 
 
+def wrong_parent_sql(feature: Feature, lookups: Mapping[str, LevelLookup]) -> Sql:
+    """Return SQL for whether a row has a known level of a nested feature, under another parent than the tariff's."""
+    assert feature.parent
+    parent_levels = dict(feature.parent_levels)
+    places = {level: place for place, level in enumerate(dict.fromkeys(parent_levels.values()), start=1)}
+    expected = lookups[feature.name].entry("integer", lambda level: places.get(parent_levels.get(level, ""), 0))
+    given = lookups[feature.parent].entry("integer", lambda level: places.get(level, -1))
+    return Sql(f"{expected} not in (0, {given})")
+
+
 def unseen_sql(features: tuple[Feature, ...], lookups: Mapping[str, LevelLookup]) -> Sql:
-    """Return SQL that names the features whose level in a row is new to the tariff."""
+    """Return SQL that names the features whose level in a row is new to the tariff, or new under the row's parent."""
     cases = []
     for feature in features:
         known = set(feature.levels)
         lookup = lookups[feature.name]
+        faults: list[str] = [wrong_parent_sql(feature, lookups)] if feature.parent else []
         if not known >= lookup.present:
-            cases.append(f"if({lookup.entry('boolean', known.__contains__)}, null, {literal(feature.name)})")
+            faults.append(f"not {lookup.entry('boolean', known.__contains__)}")
+        if faults:
+            cases.append(f"if({' or '.join(faults)}, {literal(feature.name)}, null)")
     return Sql(f"concat_ws(',', {', '.join(cases) or 'null'})")

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from ...common.errors import DataError
 from ...common.notices import Notice, notice
@@ -19,9 +20,12 @@ from ...tariff.value import Tariff
 from ...warehouse.database import Database, WarehouseFile
 from ..editions.edition import Edition
 from .derived import on_derived
-from .lookups import LevelLookup, OnRows, unseen_sql
+from .lookups import LevelLookup, OnRows, unseen_sql, wrong_parent_sql
 from .renewals import premium_sql, present_sql, renewal_sql
 from .requests import Request, check_all_can_be_rated, read_rows
+
+if TYPE_CHECKING:
+    from .own_factors import OwnFactors
 
 
 @dataclass(frozen=True)
@@ -57,31 +61,42 @@ def rate_rows(
         if name in read.values:
             lookups[name] = LevelLookup.of(results, feature, f"lookup_{index}", read.values[name], rows)
     notices += _on_levels(tariff, lookups) + _on_new_places(results, tariff, lookups, rows)
+    notices += _on_wrong_parents(results, tariff, lookups, rows)
 
     columns = [*(read.kept_as_levels.get(name, name) for name in keep), f"{exposure} as row_exposure"]
     columns += ["row_place", *(f"{lookup.place} as {lookup.name}" for lookup in lookups.values())]
     if request.renewal:
         columns.append(f"{premium_sql([derivation.value(field) for field in roles['premium']])} as row_premium")
+    policy_factors = None
     if request.experience:
         key = f"hash({holder})"
-        notices += _create_own_factors(results, request, key, rows)
-        columns.append("coalesce(own_factors.factor, 1) as rate_experience")
+        policy_factors, on_new_policies = _create_own_factors(results, request, key, rows)
+        notices += on_new_policies
+        columns.append("own_factors.factor as row_own_factor")
         rows += f" left join own_factors on {key} = own_factors.holder_key"
     arithmetic = OnRows(f"select {', '.join(columns)} from {rows}", lookups)
-    query = _with_rates(results, request, arithmetic, lookups)
+    query = _with_rates(results, request, arithmetic, lookups, policy_factors)
     query = f"select {', '.join([*keep, *map(identifier, request.columns)])} from ({query})"
     if not arithmetic.is_in_order or request.experience or derivation.unmatched:
         query += " order by row_place"
     return Rated(query, read.validated.rows_read, notices)
 
 
-def _with_rates(results: Database, request: Request, arithmetic: OnRows, lookups: dict[str, LevelLookup]) -> str:
+def _with_rates(
+    results: Database,
+    request: Request,
+    arithmetic: OnRows,
+    lookups: dict[str, LevelLookup],
+    policy_factors: "OwnFactors | None",
+) -> str:
     """Return SQL for the arithmetic's rows with their rates, their total and any renewal premium."""
     tariff = request.tariff
     figures = formula.rates(tariff, arithmetic)
     parts = formula.cover_parts(tariff, figures["pure_premium"], arithmetic)
     figures |= {f"pure_premium_{cover}": part for cover, part in parts.items()}
     rates = [f"{figure or 'null::double'} as {identifier(f'rate_{name}')}" for name, figure in figures.items()]
+    if policy_factors:
+        rates.append(f"{policy_factors.sql('row_own_factor', arithmetic)} as rate_experience")
     if request.renewal:
         rates.append(f"{present_sql(results, request.edition, arithmetic)} as row_present")
     unseen = unseen_sql(tariff.features, lookups)
@@ -167,6 +182,39 @@ def _on_new_places(results: Database, tariff: Tariff, lookups: dict[str, LevelLo
     return notices
 
 
+def _on_wrong_parents(results: Database, tariff: Tariff, lookups: dict[str, LevelLookup], rows: str) -> list[Notice]:
+    """Return a notice for each nested factor with rows that put a level under another parent than its own."""
+    notices = []
+    for feature in tariff.features:
+        if not feature.parent:
+            continue
+        child, parent = lookups[feature.name], lookups[feature.parent]
+        places = f"select {child.place} as {child.name}, {parent.place} as {parent.name} from {rows}"
+        counts = results.rows(
+            f"select {child.name}, {parent.name}, count(*) from ({places})"
+            f" where {wrong_parent_sql(feature, lookups)} group by all order by 3 desc, 1, 2"
+        )
+        if counts:
+            child_place, parent_place, _ = counts[0]
+            level = child.levels[child_place - 1]
+            above = tariff.inputs[feature.parent]
+            notices.append(
+                notice(
+                    "wrong_parent",
+                    "On {rows:row(s)}, {factor} is under another {parent} than in the tariff: {level:quoted} is under"
+                    " {given:quoted}, and not {known:quoted}. Its relativity is relative to its own {parent}, so those"
+                    " rates are not to be relied on. rate_unseen marks the rows.",
+                    rows=sum(count for *_, count in counts),
+                    factor=feature.name,
+                    parent=feature.parent,
+                    level=feature.label(level),
+                    given=above.label(parent.levels[parent_place - 1]),
+                    known=above.label(dict(feature.parent_levels)[level]),
+                )
+            )
+    return notices
+
+
 def _exposure(edition: Edition, derivation: Derivation, roles: Roles) -> str:
     """Return a row's whole exposure, as the edition's extract gives it: from a column, from its dates, or else 1.
 
@@ -181,17 +229,19 @@ def _exposure(edition: Edition, derivation: Derivation, roles: Roles) -> str:
     return f"{duration} * abs({' + '.join(map(derivation.value, roles.get('size', []))) or 1})"
 
 
-def _create_own_factors(results: WarehouseFile, request: Request, key: str, rows: str) -> list[Notice]:
-    """Make the table `own_factors` for the rows' policies, and return a notice on those with no experience."""
+def _create_own_factors(
+    results: WarehouseFile, request: Request, key: str, rows: str
+) -> tuple["OwnFactors", list[Notice]]:
+    """Make the table `own_factors` for the rows' policies. Return them, and a notice on those with no experience."""
     from .own_factors import own_factors  # It assembles the whole book, which a plain quote has no use for.
 
     asked = results.arrays(f"select distinct {key} as key from {rows} order by 1")["key"]
     factors = own_factors(results, request, asked)
-    with results.lending("found_factors", factors):
+    with results.lending("found_factors", factors.by_policy):
         results.execute("create or replace temp table own_factors as from found_factors")
-    if new := len(asked) - len(factors):
+    if new := len(asked) - len(factors.by_policy):
         policies = counted(len(asked), "policy", "policies")
-        return [
+        return factors, [
             notice(
                 "new_policies",
                 "No experience, so rate_experience is 1, for {new:,} of {policies}.",
@@ -199,4 +249,4 @@ def _create_own_factors(results: WarehouseFile, request: Request, key: str, rows
                 policies=policies,
             )
         ]
-    return []
+    return factors, []

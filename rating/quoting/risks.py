@@ -29,7 +29,7 @@ class Risk(NamedTuple):
     levels: dict[str, str | None]
     """Each feature's level. A retired feature, or one that says who holds a cover, may have none."""
     assumed: list[str]
-    """The factors that were not given, and so have their commonest level."""
+    """The factors that were not given, and so have their commonest level, within any nesting."""
 
 
 def risk_of(
@@ -53,12 +53,12 @@ def risk_of(
 
     given = values(pairs)
     columns = {tariff.inputs[name].column for name, text in given.items() if _is_value(tariff.inputs[name], text)}
-    commonest = results.rows(
-        "select factor, first(level order by coalesce(exposure, claims) desc, position)"
+    by_size = results.rows(
+        "select factor, list(level order by coalesce(exposure, claims) desc, position)"
         f" from {rows_of('relativities', edition.run_id)} group by factor"
     )
     absent = [name for name in tariff.factors if name not in given and tariff.inputs[name].column not in columns]
-    assumed = {name: dict(commonest)[name] for name in absent}
+    assumed = _assumed(tariff, _levels(tariff, given), {name: dict(by_size)[name] for name in absent})
     # A level that is assumed also decides which covers are held.
     plain = [feature for feature in tariff.features if feature.name in assumed and not feature.origin]
     implied = [
@@ -67,6 +67,34 @@ def risk_of(
     if implied and tariff.has_holdings and len({feature.column for feature in plain}) == len(plain):
         given = values([*pairs, *implied]) | given
     return Risk(_levels(tariff, given) | assumed, absent)
+
+
+def _assumed(tariff: Tariff, levels: Mapping[str, str | None], by_size: Mapping[str, list[str]]) -> dict[str, str]:
+    """Return a level for each factor in `by_size`: its commonest of those that fit the risk's nested factors."""
+    settled = {name: level for name, level in levels.items() if level is not None and name not in by_size}
+
+    def settle_parents() -> None:
+        for _ in tariff.features:  # Each pass goes at least one tier up.
+            for feature in tariff.features:
+                above = dict(feature.parent_levels).get(settled.get(feature.name, ""))
+                if above and feature.parent and feature.parent in by_size:
+                    settled.setdefault(feature.parent, above)
+
+    def settle(name: str) -> None:
+        feature = tariff.inputs[name]
+        if name in settled or name not in by_size:
+            return
+        fitting = []
+        if feature.parent:
+            settle(feature.parent)
+            parent_levels = dict(feature.parent_levels)
+            fitting = [level for level in by_size[name] if parent_levels.get(level) == settled.get(feature.parent)]
+        settled[name] = (fitting or by_size[name])[0]
+
+    settle_parents()
+    for name in by_size:
+        settle(name)
+    return {name: settled[name] for name in by_size}
 
 
 def _without_uncharged(tariff: Tariff, pairs: Sequence[str]) -> list[str]:

@@ -118,7 +118,7 @@ def _map(fit: Published, name: str) -> Iterator[Exhibit]:
         edges = {axis.name: axis.bands for axis in read_tariff(fit.results, fit.edition.run_id).coordinates}
         latitudes, longitudes = (edges[axis_name] for axis_name in coordinate_names(name))
         squares = rows[fit.measure or ""].to_numpy().reshape(len(latitudes) - 1, len(longitudes) - 1)
-        chart = factor_charts.area_map(squares, (latitudes[0], latitudes[-1]), (longitudes[0], longitudes[-1]))
+        chart = factor_charts.area_map(squares, latitudes, longitudes)
         reading = "What a place with no experience of its own is rated at. Far from any place, it fades to the mean."
         yield Exhibit(fit.titled("The map"), reading, None, chart, is_main=fit.cover is None)
 

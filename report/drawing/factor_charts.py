@@ -1,6 +1,6 @@
 """Relativities: by level, by pair of levels, and on a map."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from itertools import chain
 from textwrap import wrap
 from typing import Any
@@ -169,14 +169,23 @@ def heat_map(table: pd.DataFrame, down: str, across: str) -> str:
 
 
 @drawing()
-def area_map(squares: Floats, latitudes: tuple[float, float], longitudes: tuple[float, float]) -> str:
+def area_map(squares: Floats, latitude_edges: Sequence[float], longitude_edges: Sequence[float]) -> str:
     """Draw a map's relativities, which have a row for each band of latitude from the south, to scale."""
+    squares = squares[np.ix_(_even_bands(latitude_edges), _even_bands(longitude_edges))]
+    latitudes, longitudes = ((edges[0], edges[-1]) for edges in (latitude_edges, longitude_edges))
     across = (longitudes[1] - longitudes[0]) * max(np.cos(np.radians(np.mean(latitudes))), 0.1)
     height = min((WIDE - 1) * (latitudes[1] - latitudes[0]) / across, 3.4)
     margin = WIDE - height * across / (latitudes[1] - latitudes[0])
     chart = Chart(height, width=WIDE, left=margin / 2 + 0.3, right=margin / 2 - 0.3, bottom=1.1)
     chart.axes.set(xlabel="Longitude (degrees east)", ylabel="Latitude (degrees north)")
     return _coloured(chart, squares[::-1], (*longitudes, *latitudes))
+
+
+def _even_bands(edges: Sequence[float]) -> np.ndarray:
+    """Return the band under each of some even steps, since the band between two regions is wider than the others."""
+    steps = min(round((edges[-1] - edges[0]) / np.diff(edges).min()), 500)
+    middles = edges[0] + (np.arange(steps) + 0.5) * (edges[-1] - edges[0]) / steps
+    return np.asarray(np.searchsorted(edges, middles) - 1)
 
 
 def _coloured(chart: Chart, values: Floats, extent: tuple[float, float, float, float]) -> str:

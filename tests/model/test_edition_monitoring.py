@@ -54,3 +54,14 @@ def test_monitoring_follows_a_severity_index(book):
     book.price(2023)
     book.study(2024)
     assert book.value("select expected_cost from monitoring") == pytest.approx(120_000)
+
+
+def test_the_whole_book_is_tested_alone_however_many_levels_there_are(book):
+    """3,270 claims against 3,000 have a deviance of 23.6. The book's bound is 2 × 7.9, and a level's 2 × 15.6."""
+    rows = [(year, f"area {area}", 500, claims) for year, claims in ((2023, 50), (2024, 54.5)) for area in range(60)]
+    rows = pd.DataFrame(rows, columns=["year", "area", "e", "n"])
+    rows["n"] = np.floor(rows["n"] + rows.index % 2 / 2).astype(int)
+    book.write("rows.csv", rows.assign(cost=1000 * rows["n"]))
+    book.settle(ROWS, factors("area")).price(2024)
+    book.study(2025)
+    assert book.rows("select factor, claims from monitoring where is_beyond_chance") == [("portfolio", 3270)]

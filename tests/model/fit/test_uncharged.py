@@ -88,3 +88,30 @@ def test_explain_the_backtest_and_a_policys_own_factor_do_without_it(book, cli):
     )
     claim_free = rates.drop(claims["policy"].unique()).sort_values("exposure")["rate_experience"]
     assert (claim_free.diff().dropna() < 1e-12).all()
+
+
+def paired_book(book, *sections):
+    """One in five of each age is a man. Young men have three times the claims, and twice the severity."""
+    rows = pd.DataFrame([(age, sex) for age in ("mid", "old", "young") for sex in "mf"], columns=["age", "sex"])
+    is_young_man = (rows["age"] == "young") & (rows["sex"] == "m")
+    rows["e"] = np.where(rows["sex"] == "m", 40000, 160000)
+    rows["n"] = rows["e"] // 10 * np.where(is_young_man, 3, 1)
+    rows["cost"] = rows["n"] * np.where(is_young_man, 2000, 1000)
+    book.write("rows.csv", pd.concat(rows.assign(year=2000 + year) for year in range(12)))
+    book.settle(ROWS, factors("age", "sex"), UNCHARGED, '[model]\ninteractions = [["age", "sex"]]', *sections).study()
+    return book.quote(rows[::2])
+
+
+def test_its_pair_is_averaged_over_the_books_mix(book):
+    rates = paired_book(book)
+    assert rates["rate_frequency"].tolist() == pytest.approx([0.1, 0.1, 0.2 * 0.3 + 0.8 * 0.1], rel=0.005)
+    assert rates["rate_pure_premium"].tolist() == pytest.approx([100, 100, 0.2 * 600 + 0.8 * 100], rel=0.01)
+    assert book.value("select max(abs(difference)) from proxy_effects") < 0.02
+    base = book.value("select pure_premium from base_rates")
+    shown = book.query("select pure_premium from relativities order by level")["pure_premium"]
+    assert (base * shown).tolist() == pytest.approx(rates["rate_pure_premium"].tolist())
+
+
+def test_a_fixed_relativity_holds_once_a_pair_is_averaged_out(book):
+    paired_book(book, '[[tariff.fixed]]\nfactor = "age"\nlevel = "young"\nrelativity = 1.2\nreason = "agreed"')
+    assert book.value("select pure_premium from relativities where level = 'young'") == pytest.approx(1.2)
