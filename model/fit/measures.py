@@ -280,7 +280,7 @@ class _Fitter:
         rules = rules_for(
             self.experience, self.settings, factors.weight, weights, {} if is_last else None, offsets, method
         )
-        fitter = SizeFitter(self.design, self.settings, rules, len(factors.years), are_claims, self.has_policy_effects)
+        fitter = SizeFitter(self.design, self.settings, rules, factors.weight, are_claims, self.has_policy_effects)
         sizes = observations(self.experience.ordinary, factors, are_claims=are_claims)
         fit, capping = fitter.fit(sizes, self.design.product(offsets) if offsets else None)
         rates = with_means_of_one(self.design, fit, weights, rules, offsets)

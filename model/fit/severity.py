@@ -20,6 +20,7 @@ from ..plan import FitSettings
 from ..projection.year_factors import YearFactors
 from .methods import as_choice_of
 from .nil_claims import with_nil_claims
+from .row_means import on_one_footing
 
 LARGE_LOSS_QUANTILE = 0.99
 _STEADY = 0.02
@@ -85,10 +86,14 @@ class SizeFitter:
     design: Design
     settings: FitSettings
     rules: Rules
-    years: int
-    """The number of years in the experience."""
+    year_weights: Floats
     are_claims: bool
     has_policy_effects: bool
+
+    @property
+    def years(self) -> int:
+        """The number of years in the experience."""
+        return len(self.year_weights)
 
     def fit(self, sizes: Sizes, offsets: Floats | None) -> tuple[Fit, Capping]:
         """Fit the capped observations over their cells' `offsets`, and then credit the large losses."""
@@ -114,6 +119,9 @@ class SizeFitter:
         variances: Relativities = {}
         if self.are_claims and model.severity != "buhlmann_straub":
             lowest_caps = self._lowest_caps(damped, scales, caps)
+            claims = sizes.weight / self.year_weights.take(sizes.year)
+            if (levelled := on_one_footing(damped, claims, design.scales(fit.relativities), lowest_caps)) is not damped:
+                fit, seen = self._under(levelled, scales, caps)
             has_terms = self.settings.has_deductible_or_limit
             fit, variances = with_nil_claims(
                 fit, design, damped, lowest_caps, self.rules, has_deductible_or_limit=has_terms

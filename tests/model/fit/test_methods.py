@@ -276,3 +276,14 @@ def test_each_cover_has_its_own_method_and_the_backtest_sets_them_side_by_side(u
     for command in (["report"], ["export", "--out", tmp_path / "t.xlsx"], ["explain", "area=A"], ["reproduce", 1]):
         outcome = cli(*command, "-p", book.portfolio)
         assert outcome.code == 0, outcome.err
+
+
+@pytest.mark.parametrize("law", [stats.lognorm(1), stats.gamma(0.7)], ids=["lognormal", "gamma"])
+def test_a_level_with_more_claims_in_a_row_is_no_dearer_under_a_log_method(book, law):
+    """Both areas have the same 2,000 claims: one to a row in A, and twenty to a row in B."""
+    amounts = np.random.default_rng(0).permutation(1000 * law.ppf((np.arange(2000) + 0.5) / 2000))
+    singles = pd.DataFrame({"area": "A", "n": 1, "cost": amounts})
+    fleets = pd.DataFrame({"area": "B", "n": 20, "cost": amounts.reshape(-1, 20).sum(axis=1)})
+    rows(book, pd.concat([singles, fleets]).assign(year=2024, e=lambda frame: frame["n"]))
+    book.settle(ROWS, factors("area"), model(severity="ceb")).study()
+    assert book.query("select severity from relativities")["severity"].tolist() == pytest.approx([1, 1], abs=0.01)
