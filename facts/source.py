@@ -160,7 +160,8 @@ class Source:
     def _timed(self, year: int | None, whole: Stage[Facts]) -> Stage[Facts]:
         """Return the facts with their movements and their dates, which are fetched only once a setting asks."""
         window = self.window(year)
-        movements = self._memory.stage(fetch_movements, self._store, window, self.portfolio.needs_triangle)
+        needs = self.portfolio.needs_triangle, self.portfolio.is_developed
+        movements = self._memory.stage(fetch_movements, self._store, window, *needs)
         dates = self._memory.stage(fetch_dates, self._store, window) if self.portfolio.is_trended else None
         return unremembered_stage(_with_timing, whole, movements, dates)
 
@@ -168,7 +169,7 @@ class Source:
 def needs_of(portfolio: Portfolio) -> str:
     """Return a digest of every setting that `Source.gather` goes by, in a book that has no ties."""
     windows = [cover.model.window for cover in portfolio.by_cover.values()]
-    extras = portfolio.has_learned_terms, portfolio.needs_triangle, portfolio.is_trended
+    extras = portfolio.has_learned_terms, portfolio.needs_triangle, portfolio.is_developed, portfolio.is_trended
     return digest(portfolio.as_read().recorded(), portfolio.current, windows, extras)
 
 

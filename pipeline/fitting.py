@@ -146,7 +146,12 @@ def _frequency_alone(cover: Cover) -> Cover:
     """Return all that bonus-malus goes by, so that it is remembered across a change to the severity."""
     frequency = cover.rate_tables.get("frequency")
     rate_tables = {"frequency": frequency} if frequency else cover.rate_tables
-    return replace(cover, rate_tables=rate_tables, basis=Basis(frequency_levels=cover.basis.frequency_levels))
+    speeds = tuple(
+        year._replace(cost_development=None, levels=tuple(level._replace(cost=1) for level in year.levels))
+        for year in cover.basis.years
+        if year.levels
+    )
+    return replace(cover, rate_tables=rate_tables, basis=Basis(speeds, frequency_levels=cover.basis.frequency_levels))
 
 
 def _rate_bonus_malus(experience: Experience, covers: Sequence[Cover], plan: BonusMalusPlan) -> Evidence:

@@ -143,8 +143,17 @@ class Portfolio(Section):
 
     @property
     def needs_triangle(self) -> bool:
-        """Whether the chain ladder develops any cover."""
-        return any("chain_ladder" in cover.tariff.developments for cover in self.by_cover.values())
+        """Whether the chain ladder develops any cover, or tells its levels apart."""
+        return any(
+            "chain_ladder" in cover.tariff.developments
+            or (cover.model.development_by and any(cover.tariff.developments))
+            for cover in self.by_cover.values()
+        )
+
+    @property
+    def is_developed(self) -> bool:
+        """Whether any cover is developed, by the chain ladder or by stated factors."""
+        return any(any(cover.tariff.developments) for cover in self.by_cover.values())
 
     @property
     def is_trended(self) -> bool:
@@ -329,6 +338,19 @@ class Portfolio(Section):
         has_premium = self.exposure and (self.exposure.premium or self.current)
         if self.tariff.selected_change is not None and not has_premium:
             raise ValueError("tariff.selected_change needs what is charged today: premium in [exposure], or [current]")
+        return self
+
+    @model_validator(mode="after")
+    def _development_by_has_levels(self) -> Self:
+        models = [self.model, *(cover.model for cover in self.named_covers.values())]
+        for factor in filter(None, (model.development_by for model in models)):
+            opening = f"model.development_by is {quoted(factor)}"
+            if factor not in self.factors:
+                raise ValueError(f"{opening}, which is no factor. {suggestion(factor, self.factors, 'factors')}")
+            if self.factors[factor].bands == "auto":
+                raise ValueError(f"{opening}, whose bands are learned from cost and not from speed. State its bands")
+            if not self.claims:
+                raise ValueError(f"{opening}. That follows each claim through its valuations, so it needs [claims]")
         return self
 
     @model_validator(mode="after")

@@ -68,7 +68,7 @@ LINK_RATIOS = Table(
         Column(
             "basis",
             "text",
-            "years. Or, where no year was valued at both ages, shifted to other months' accidents or interpolated.",
+            "years, or reweighted by month of accident. With no year valued at both ages, shifted or interpolated.",
         ),
         Column("claims", "double", "The link ratio of the claims, or NULL if nothing was reported at this age."),
         Column("cost", "double", "The link ratio of the cost."),

@@ -15,6 +15,15 @@ class TrendRates(NamedTuple):
     """An index of claim costs, as (year, level). After its last year, `severity` runs on."""
 
 
+class LevelDevelopment(NamedTuple):
+    """One level's factors to ultimate in one year, over the book's."""
+
+    factor: str
+    level: str
+    claims: float
+    cost: float
+
+
 class ExperienceYear(NamedTuple):
     """One year that a tariff read. A development factor is None where the book lacks that figure."""
 
@@ -24,6 +33,8 @@ class ExperienceYear(NamedTuple):
     cost_development: float | None
     accident_date: float | None = None
     """The year's mean accident date, as a year and a fraction, where there is a trend to need it."""
+    levels: tuple[LevelDevelopment, ...] = ()
+    """The levels that `model.development_by` develops otherwise than the book."""
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from typing import Any
 
 from ..common.errors import DataError
 from ..portfolio.expressions.columns import RAW, Expression, Field, LookupTable, Origin
-from .basis import Basis, ExperienceYear, TrendRates
+from .basis import Basis, ExperienceYear, LevelDevelopment, TrendRates
 from .features import Feature
 from .value import ChangeCap, Cover, Loadings, RateTable, Tariff, Term
 
@@ -129,12 +129,18 @@ def _write_year(year: ExperienceYear) -> Json:
         "count_development": year.count_development,
         "cost_development": year.cost_development,
         "accident_date": year.accident_date,
+        **({"level_development": [level._asdict() for level in year.levels]} if year.levels else {}),
     }
 
 
 def _read_year(year: Json) -> ExperienceYear:
     return ExperienceYear(
-        year["year"], year["weight"], year["count_development"], year["cost_development"], year["accident_date"]
+        year["year"],
+        year["weight"],
+        year["count_development"],
+        year["cost_development"],
+        year["accident_date"],
+        tuple(LevelDevelopment(**level) for level in year.get("level_development", ())),
     )
 
 

@@ -13,10 +13,11 @@ from ...portfolio.reading import ExtractName
 from ...sql import Sql, list_of, statement
 from ...warehouse.store.connection import Store
 from ..matching.book import Book
-from ..matching.covers import held_sql, holding_fields, totals_by_cover
+from ..matching.covers import claims_by_cover, held_sql, holding_fields, totals_by_cover
 from ..matching.exposure import is_split
 from ..rows.claim_ids import claim_risks
 from ..rows.valuations import months_of_files
+from .claim_movements import fetch_claim_movements
 from .window import Window
 
 _ALIKE = 0.03
@@ -25,8 +26,11 @@ _LEAST_TO_OPEN = 10
 """Where so many claims are paid in their own year, a year before it with none is one that the ledger lacks."""
 
 
-def fetch_movements(store: Store, window: Window, needs_triangle: bool) -> Movements | None:
-    """Return the movements, if a triangle is needed, or if dated valuations can tell how mature the years are."""
+def fetch_movements(store: Store, window: Window, needs_triangle: bool, is_developed: bool) -> Movements | None:
+    """Return the movements, if a triangle is needed, or if dated valuations can tell how mature the years are.
+
+    Where a cover `is_developed`, they have each claim's too.
+    """
     book = window.book
     portfolio = book.portfolio
     source: ExtractName = "claims" if portfolio.claims else "exposure"
@@ -62,7 +66,10 @@ def fetch_movements(store: Store, window: Window, needs_triangle: bool) -> Movem
         are_payments=are_payments,
         has_deductible_or_limit=portfolio.has_deductible_or_limit,
     )
-    kept = store.cache.keep_if_large("movements", query, book.loads)
+    is_by_claim = is_developed and source == "claims"
+    by_claim = store.cache.keep("claim_movements", query, book.loads) if is_by_claim else query
+    totals = statement("transforms/movement_totals", movements=by_claim)
+    kept = store.cache.keep_if_large("movements", totals, book.loads)
     year, accident, known_in, claims, cost, reported_on, cover = store.arrays(f"from {kept}").values()
 
     is_continuous = not months
@@ -88,6 +95,9 @@ def fetch_movements(store: Store, window: Window, needs_triangle: bool) -> Movem
         is_grossed_up=is_grossed_up,
         reports=reported_on,
         cover=cover,
+        by_claim=fetch_claim_movements(store, book, by_claim, [year, accident, known_in, cover])
+        if is_by_claim
+        else None,
     )
 
 
@@ -129,9 +139,13 @@ def _reports(store: Store, book: Book, source: ExtractName, known: str, months: 
     # Valued rows say themselves when they were known, so a later file's copy of one adds nothing.
     has_history = bool(section and section.id and section.rows != "payments")
     rows = replace(book.loaded_rows, replaced=book.rows.replaced if book.valued and not has_history else {})
+    cover = "null::smallint"
     if section and section.id:
         risks, _ = claim_risks(store, rows, loads)
-        claim = "hash(risk)"
+        claim = "hash(risk, claim_id)"
+        if section.cover and has_history:
+            risks = claims_by_cover(store, book.portfolio, risks, loads)
+            cover = "cover"
     elif section:
         risk = "concat_ws(chr(31), link, claim_date, year, lower(cover_value))"
         risks = Sql(f"(select *, {risk} as risk from {rows.of(source, loads)})")
@@ -150,15 +164,16 @@ def _reports(store: Store, book: Book, source: ExtractName, known: str, months: 
         by_load = f"map({list_of('integer', [load.load_id for load in loads])}, {list_of('integer', months)})"
         replaced = f"{by_load}[later_load_id]"
         replacements_join = f" left join {book.replacements[source]} using (load_id, line)"
-    columns = f"{claim} as claim, risk, {known} as known, {replaced} as replaced, claims, amount"
+    columns = f"{claim} as claim, risk, {cover} as cover, {known} as known, {replaced} as replaced, claims, amount"
     return Sql(f"(select {columns} from {risks}{replacements_join} where claims <> 0 or amount <> 0)"), risks
 
 
 def _accidents(book: Book, risks: Sql, cut: date | None) -> Sql:
-    """Return each risk's year, month of accident, terms and cover. An event's claims say nothing of other years'."""
+    """Return each risk's year, month of accident, terms, cover and rated line. Events say nothing of other years."""
     if not (section := book.portfolio.claims):
         terms = "null::decimal as deductible, null::decimal as claim_limit"
-        return Sql(f"(select distinct risk, year, 12 * year as accident, cover, {terms} from {risks})")
+        line = "null::integer as rated_load_id, null::integer as rated_line"
+        return Sql(f"(select distinct risk, year, 12 * year as accident, cover, {terms}, {line} from {risks})")
 
     # Years from before the exposure are not priced, and still show how claims develop. Their payments may not all be
     # there, and their terms are not known.
@@ -168,9 +183,10 @@ def _accidents(book: Book, risks: Sql, cut: date | None) -> Sql:
     )
     year = "coalesce(losses.year, claim_year)"
     accident = _month_sql("losses.claim_date", cut) if section.date else f"12 * {year}"
+    line = "min((rated_load_id, rated_line))"
     return Sql(
         f"(select risk, min({year}) as year, min({accident})::integer as accident, min(deductible) as deductible,"
-        f" min(claim_limit) as claim_limit, min(cover) as cover from {risks} join {book.all_losses} as losses"
-        f" using (load_id, line) where (is_matched or {is_older}) and cover >= 0 and is_held and not losses.is_event"
-        f" group by risk)"
+        f" min(claim_limit) as claim_limit, min(losses.cover) as cover, {line}[1] as rated_load_id,"
+        f" {line}[2] as rated_line from {risks} join {book.all_losses} as losses using (load_id, line)"
+        f" where (is_matched or {is_older}) and losses.cover >= 0 and is_held and not losses.is_event group by risk)"
     )

@@ -27,7 +27,10 @@ def candidates(
     """Return one cover's methods: the one-way rivals, the tariff, any current tariff, and the tariff's variants."""
     fitted = fit(experience, settings, split)
     as_stated = Candidate("tariff", rates_by_cell(fitted.tariff, fitted.experience))
-    methods = [*_one_way(fitted.experience, year_factors, as_stated, settings.charged), as_stated]
+    methods = [
+        *_one_way(year_factors.departures.evened(fitted.experience), year_factors, as_stated, settings.charged),
+        as_stated,
+    ]
     if fitted.current:
         methods.append(_current(fitted.experience, year_factors, fitted.current, as_stated, loadings))
     return [*methods, *other_methods(fitted), *other_settings(fitted, experience, settings, split)]

@@ -56,6 +56,12 @@ class ScoredCover(NamedTuple):
     def has_rate_changes(self) -> bool:
         return bool(changes_made(self.pricing, self.experience.timing.year))
 
+    def evened(self, scored: Experience) -> Experience:
+        """Return some experience of the cover's years, as if every level had reported as fast as the book."""
+        if not self.settings.model.development_by:
+            return scored
+        return stated_factors(self.experience, self.settings).departures.evened(scored)
+
 
 class ScoredRows(NamedTuple):
     """What a backtest scores. Each array has an entry per holder, cell and year."""
@@ -156,13 +162,14 @@ def score_splits(facts: Facts, plan: Plan, splits: Sequence[Split]) -> list[list
     ]
     scores: list[list[Score]] = [[] for _ in splits]
     for cover in covers:
-        rows = ScoredRows.of(cover.experience, [under(version, [cover.plan.scope]) for version in net])
         with as_fault_of(cover.plan.scope.name):
+            of_cover = [cover.evened(under(version, [cover.plan.scope])) for version in net]
+            rows = ScoredRows.of(cover.evened(cover.experience), of_cover)
             for split_scores, split in zip(scores, splits, strict=True):
                 split_scores += [replace(score, scope=cover.plan.scope) for score in score_cover(cover, rows, split)]
     if not fitting.covers[0].scope.is_whole_policy:
         pooled = ScoredCover.of(whole, fitting.pooled, plan.rates.total.pricing)
-        rows = ScoredRows.of(whole, net)
+        rows = ScoredRows.of(pooled.evened(whole), [pooled.evened(version) for version in net])
         for split_scores, split in zip(scores, splits, strict=True):
             split_scores += _score_total(whole, covers, pooled, rows, split)
     return scores
@@ -171,7 +178,7 @@ def score_splits(facts: Facts, plan: Plan, splits: Sequence[Split]) -> list[list
 def score_cover(cover: ScoredCover, rows: ScoredRows, split: Split) -> list[Score]:
     """Return the scores of one cover's methods on a split. There are none if it leaves nothing to fit."""
     plan, experience, settings, pricing = cover
-    all_years = stated_factors(experience, settings.projection)
+    all_years = stated_factors(experience, settings)
     try:
         trained_on, year_factors, _ = training(experience, settings, split)
     except NoTriangleError:  # The first years had nothing to be developed by, and so no tariff to score.
@@ -206,7 +213,7 @@ def _score_total(
     else:
         assert whole.buckets is not None
         trained_on = whole.only(year_factors.weight > 0, whole.buckets % FOLDS != split.key)
-    years = [(cover.experience.yearly, stated_factors(cover.experience, cover.settings.projection)) for cover in covers]
+    years = [(cover.experience.yearly, stated_factors(cover.experience, cover.settings)) for cover in covers]
     counts = ratio(
         sum(sums.claims * factors.count_development for sums, factors in years), whole.yearly.claims, otherwise=1
     )

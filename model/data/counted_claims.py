@@ -14,6 +14,7 @@ from ...tariff.arrays import OnCells
 from ...tariff.value import Cover
 from ..plan import CoverScope
 from .covers import under
+from .departures import evened_for
 from .experience import Experience, ExposurePart, Losses, over_cells
 from .histories import Histories
 
@@ -39,7 +40,7 @@ class CountedClaims:
             return None  # That cover's claims would count, with none expected.
         if not (experience.has_histories and any(cover.rate_tables["frequency"].base for cover in rated)):
             return None
-        experience = experience.ordinary
+        experience = evened_for(experience.ordinary, rated)
         exposure = experience.sums.exposure
         expected = np.array([over_cells(exposure, rates) for rates in frequencies_of(rated, experience)])
         losses = experience.losses

@@ -97,6 +97,46 @@ class LossRows(NamedTuple):
         )
 
 
+class ClaimLevels(NamedTuple):
+    """One factor's level for each of the claims' movements."""
+
+    number: int
+    """How many levels the factor has. It stands for the level of a claim that has none of them."""
+    places: Codes
+    """The level of each value of the factor's column."""
+    codes: Codes
+    """Each movement's place among those values."""
+
+
+class ClaimMovements(NamedTuple):
+    """The changes of each ordinary claim. Each array has an entry per claim and month in which it changed."""
+
+    entry: Codes
+    """The place of the entry of `Movements` that the change is part of."""
+    claim: Codes
+    """The claim's number, from 0."""
+    claims: Floats
+    cost: Floats
+    standing_cost: Floats
+    """The claim's cost after the change."""
+    columns: Mapping[Field, RawColumn]
+    """The cells' columns. A claim from before the exposure has a code past the last value."""
+    levels: Mapping[str, ClaimLevels] = {}
+    """The levels by factor, which take the place of the columns when the facts are put in cells."""
+
+    def only(self, kept: Codes) -> "ClaimMovements":
+        """Return the changes at some places."""
+        return ClaimMovements(
+            self.entry.take(kept),
+            self.claim.take(kept),
+            self.claims.take(kept),
+            self.cost.take(kept),
+            self.standing_cost.take(kept),
+            {name: column._replace(codes=column.codes.take(kept)) for name, column in self.columns.items()},
+            {name: levels._replace(codes=levels.codes.take(kept)) for name, levels in self.levels.items()},
+        )
+
+
 class Movements(NamedTuple):
     """The changes in the number and cost of claims, by when they became known.
 
@@ -124,10 +164,27 @@ class Movements(NamedTuple):
     reports: Codes | None = None
     """How many claims were listed in each entry, whether or not they changed."""
     cover: Codes | None = None
+    by_claim: ClaimMovements | None = None
+    """Each claim's part of the entries, where there is an extract of claims and a cover is developed."""
+
+    def capped(self, caps: Floats) -> "Movements":
+        """Return the movements as if no claim had ever stood above a cap, which is given for each entry."""
+        moves = self.by_claim
+        assert moves
+        cap = caps.take(moves.entry)
+        excess = np.maximum(moves.standing_cost - cap, 0)
+        change = excess - np.maximum(moves.standing_cost - moves.cost - cap, 0)
+        by_claim = moves._replace(cost=moves.cost - change, standing_cost=moves.standing_cost - excess)
+        return self._replace(cost=self.cost - np.bincount(moves.entry, change, len(self.cost)), by_claim=by_claim)
 
     def of_cover(self, place: int) -> "Movements":
         """Return the movements of one cover, given its place in the portfolio file."""
-        kept = np.flatnonzero(self.cover == place)
+        is_kept = np.asarray(self.cover == place)
+        kept = np.flatnonzero(is_kept)
+        by_claim = self.by_claim
+        if by_claim:
+            by_claim = by_claim.only(np.flatnonzero(is_kept.take(by_claim.entry)))
+            by_claim = by_claim._replace(entry=(is_kept.cumsum() - 1).take(by_claim.entry))
         return self._replace(
             year=self.year[kept],
             accident=self.accident[kept],
@@ -136,6 +193,7 @@ class Movements(NamedTuple):
             cost=self.cost[kept],
             reports=_taken(self.reports, kept),
             cover=_taken(self.cover, kept),
+            by_claim=by_claim,
         )
 
 

@@ -31,17 +31,21 @@ class Histories(NamedTuple):
         experience = experience.ordinary
         losses = experience.losses
         claims = total_by(losses.holder, losses.claims * (weights > 0)[losses.place], experience.holders)
-        by_year = np.sign(weights) * levels
         rates = experience.as_observed(frequencies, weights, levels)
-        expected = np.zeros(experience.holders)
-        for place, cell, rows in experience.exposure:
-            if by_year[place] > 0 and rows.holder is not None:
-                np.add.at(expected, rows.holder, rows.exposure * (rates * by_year[place]).take(cell))
-        return cls(claims, expected)
+        return cls(claims, volumes(experience, np.sign(weights) * levels, rates))
 
     def dispersion(self, damping: Floats | float = 1.0) -> float:
         """Return Σ(claims − expected)² / Σ expected, which is 1 for independent claims at the true rates."""
         return float(np.square(damping * (self.claims - self.expected)).sum() / (damping * self.expected).sum())
+
+
+def volumes(experience: Experience, by_year: Floats, by_cell: Floats) -> Floats:
+    """Return each policy's sum of its exposure, times a figure for each year and a figure for each cell."""
+    totals = np.zeros(experience.holders)
+    for place, cell, rows in experience.exposure:
+        if by_year[place] > 0 and rows.holder is not None:
+            np.add.at(totals, rows.holder, rows.exposure * (by_cell * by_year[place]).take(cell))
+    return totals
 
 
 def prior_between_policies(claims: Floats, volume: Floats) -> GammaPrior:

@@ -10,9 +10,9 @@ from ...estimators.joint.design import places_among, present
 from ...portfolio.expressions.columns import Field
 from ...tariff.features import Feature
 from ..plan import Layout
-from .cells import number_cells
+from .cells import level_places, number_cells
 from .experience import Experience, ExposurePart, Losses, design_of
-from .facts import ExposureRows, Facts, LossRows
+from .facts import ClaimLevels, ExposureRows, Facts, LossRows, Timing
 from .places import grid_of
 
 
@@ -61,7 +61,7 @@ def tabulate(facts: Facts, layout: Layout) -> Experience:
             exposure,
             losses,
             facts.holders,
-            version.timing,
+            _with_claim_levels(version.timing, [with_levels[factor.name] for factor in layout.factors]),
             facts.buckets,
             grids=grids,
             axes=layout.coordinates,
@@ -69,6 +69,24 @@ def tabulate(facts: Facts, layout: Layout) -> Experience:
 
     return replace(
         in_cells(facts), as_it_stood={year: in_cells(known_then) for year, known_then in facts.as_it_stood.items()}
+    )
+
+
+def _with_claim_levels(timing: Timing, factors: Iterable[Feature]) -> Timing:
+    """Return the timing with levels for the claims' movements. Those of years before the window add no level."""
+    movements = timing.movements
+    if not (movements and movements.by_claim):
+        return timing
+    levels = {}
+    for factor in factors:
+        if column := movements.by_claim.columns.get(factor.field):
+            names, [places] = level_places(factor, [column])
+            place_of: dict[str | None, int] = {level: place for place, level in enumerate(factor.levels)}
+            none = len(place_of)
+            among_factors = np.array([place_of.get(name, none) for name in names], np.intp)
+            levels[factor.name] = ClaimLevels(none, np.append(among_factors.take(places), none), column.codes)
+    return timing._replace(
+        movements=movements._replace(by_claim=movements.by_claim._replace(columns={}, levels=levels))
     )
 
 

@@ -159,7 +159,7 @@ def _weighty_parts(fit: Fitted, leverages: Mapping[str, Leverage], factors: Sequ
         for factor in factors:
             shares = ratio(2 * _SLIGHT, design.total(factor, exposure), otherwise=0)
             np.maximum(of_exposure, shares.take(design.codes[factor]), out=of_exposure)
-        of_policies = volumes(experience, fit.measures.year_factors.weight, of_exposure)
+        of_policies = volumes(experience, np.sign(fit.measures.year_factors.weight), of_exposure)
         is_weighty = of_policies + total_by(losses.holder, of_losses, experience.holders) > _SLIGHT
         if is_weighty.any():
             yield policies_among(experience, is_weighty)

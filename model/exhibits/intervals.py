@@ -97,7 +97,7 @@ def _notices(fit: Fitted, shocks: dict[str, Shocks]) -> list[Notice]:
 
 def _frequency_errors(fit: Fitted, frequency: FittedMeasure) -> _MeasureErrors:
     """Return the errors under the policies' dispersion, or else under that of the rows and the cells."""
-    experience = fit.experience.ordinary
+    experience = fit.measures.evened
     design = experience.design
     losses = experience.losses
     year_factors = fit.measures.year_factors

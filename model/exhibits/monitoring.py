@@ -19,6 +19,7 @@ from ...tariff.arrays import OnCells
 from ...tariff.basis import ExperienceYear
 from ...tariff.value import Cover, RateTable, Tariff
 from ..data.covers import under
+from ..data.departures import shares_by_level
 from ..data.experience import Experience
 from ..data.facts import Facts
 from ..data.parts import Parts, renamed_columns
@@ -40,9 +41,13 @@ class Allowances(NamedTuple):
     """What multiplies the tariff's other measures: the same for cost, and the undoing of any selected change."""
     dispersion: float
     """How much more than Poisson counts the claims vary about the tariff, its own error included."""
+    year: ExperienceYear
+    """The year as the new tariff read it, in which some levels may have reported another share than the book."""
 
     def applied(self, measure: str, product: RateTable) -> RateTable:
-        return RateTable(product.base * (self.claims if measure == "frequency" else self.cost), product.terms)
+        is_count = measure == "frequency"
+        terms = (*product.terms, *shares_by_level(self.year, "claims" if is_count else "cost"))
+        return RateTable(product.base * (self.claims if is_count else self.cost), terms)
 
 
 @dataclass(frozen=True)
@@ -118,6 +123,7 @@ def _allowances(cover: Cover, old: Tariff, new: Monitored) -> Allowances:
         frequency / (year.count_development or 1),
         frequency * severity / (year.cost_development or 1) / old.scale,
         max(basis.dispersion or 1, 1) * (1 + 1 / sum(earlier.weight for earlier in basis.years)),
+        year,
     )
 
 

@@ -64,7 +64,7 @@ def rank_terms(fit: Fitted) -> Evidence:
 def _measures(fit: Fitted) -> Iterator[tuple[Fit, RankedRows, bool]]:
     """Give each measure's priors and rows, and whether its variance goes with its mean."""
     measures = fit.measures
-    experience = fit.experience.ordinary
+    experience = measures.evened
     sizes = measures.severity or measures.pure_premium
     has_claims = measures.frequency and experience.yearly.claims @ measures.year_factors.weight > 0
     fits = [measure.fit for measure in (has_claims and measures.frequency, sizes) if measure]

@@ -14,6 +14,7 @@ from ..evidence import Evidence
 from ..fit.fitting import Fitted
 from ..projection.development import Development, NoTriangleError, develop
 from ..projection.year_factors import YearFactors
+from .development import on_development
 from .trends import describe_trends, on_stated_trends
 
 _IMMATURE = 0.9
@@ -38,11 +39,13 @@ def describe_years(fit: Fitted) -> Evidence:
     # Dated valuations show what a triangle would say, though none was asked for.
     if not development and movements:
         with suppress(NoTriangleError):
-            development = develop(movements, factors.years, factors.tariff_year)
+            development = develop(movements, factors.years, factors.tariff_year, fit.settings.projection.exclude_links)
     if development:
         _add_triangles(evidence, fit, development)
     if factors.development:
         _on_links(evidence, fit, factors.development)
+    if is_developed:
+        evidence.notices += on_development(fit, development)
     immature = None if is_developed else _late_claims(development, factors)
     immature = immature or _falling_away(fit, is_developed)
     if immature:
@@ -71,7 +74,8 @@ def year_rows(fit: Fitted) -> pd.DataFrame:
         ("cost", "cost", shape.amounts, factors.cost_development, measures.ultimate_cost),
     ):
         reported = getattr(sums, measure)
-        is_added = (reported != 0) & (fit.settings.projection.development_method == "cape_cod")
+        has_events = reported != getattr(fit.experience.ordinary.yearly, measure)
+        is_added = (reported != 0) & (has_events | (fit.settings.projection.development_method == "cape_cod"))
         rows[f"{name}_development"] = np.where(is_added, ratio(ultimate, reported), pattern)
         if is_known:
             rows |= {f"ultimate_{measure}": ultimate, f"{measure}_reported": 1 / pattern}
@@ -107,8 +111,17 @@ def _on_links(evidence: Evidence, fit: Fitted, development: Development) -> None
         for link in triangle.links
         if link.age >= triangle.age_of(year)
     ]
-    if ages := sorted({link.age for link in used if link.basis != "years"}):
-        ways = {"shifted": "accidents of other months", "interpolated": "straight lines between valuations"}
+    if ages := sorted({link.age for link in used if link.basis == "reweighted"}):
+        evidence.note(
+            notice(
+                "uneven_accidents",
+                "The years' accidents fall in different months, as in a new or growing book. So the link ratios from"
+                " {ages:list} months weight the earlier years' months as those of the year that they develop.",
+                ages=ages,
+            )
+        )
+    ways = {"shifted": "accidents of other months", "interpolated": "straight lines between valuations"}
+    if ages := sorted({link.age for link in used if link.basis in ways}):
         how = listing(way for basis, way in ways.items() if any(link.basis == basis for link in used))
         evidence.note(
             notice(
@@ -123,9 +136,10 @@ def _on_links(evidence: Evidence, fit: Fitted, development: Development) -> None
         evidence.note(
             notice(
                 "undefined_link",
-                "No earlier year had anything reported at {ages:list} months, so that link ratio is taken as 1. Rates"
-                " may be too low. State development in [tariff].",
+                "No earlier year{outside} had anything reported at {ages:list} months, so that link ratio is taken as"
+                " 1. Rates may be too low. State development in [tariff].",
                 ages=ages,
+                outside=" outside exclude_links" if settings.exclude_links else "",
             )
         )
     whole = next(iter(development.triangles.values()))
@@ -214,12 +228,21 @@ def _on_settings(evidence: Evidence, fit: Fitted) -> None:
     factors = fit.measures.year_factors
     settings = fit.settings.projection
     shape = fit.experience.shape
+    linkable_years = _linkable_years(fit)
     if left_out := [year for year in factors.years if year in settings.exclude_years]:
         count = fit.experience.yearly.claims[factors.weight == 0].sum()
         claims = f", with {counted(count, 'claim')}" if shape.counts else ""
+        wording = "The tariff leaves out {years:list}{claims}."
+        if linked := [year for year in left_out if year in linkable_years and year not in settings.exclude_links]:
+            wording += (
+                f" The link ratios still rest on {listing(linked)}, unless exclude_links in [tariff] says so too."
+            )
+        evidence.note(notice("excluded_years", wording, years=left_out, claims=claims))
+    if fit.settings.model.development_by and not any(settings.developments):
         evidence.note(
-            notice("excluded_years", "The tariff leaves out {years:list}{claims}.", years=left_out, claims=claims)
+            notice("unused_setting", "model.development_by has nothing to act on. Set development in [tariff].")
         )
+    are_links_idle = settings.exclude_links and linkable_years.isdisjoint(settings.exclude_links)
     if fit.settings.model.large_loss_amount and fit.measures.pure_premium:
         evidence.note(
             notice("unused_setting", "model.large_loss_amount caps claims, and this book has no counts of them.")
@@ -230,11 +253,21 @@ def _on_settings(evidence: Evidence, fit: Fitted) -> None:
         (settings.severity_trend and not shape.amounts, "severity_trend", "Use frequency_trend"),
         (isinstance(settings.development, list) and not shape.amounts, "development", "Use count_development"),
         (settings.severity_index and not shape.amounts, "severity_index", "It needs the claims' amounts"),
+        (are_links_idle, "exclude_links", "No link ratio of the tariff rests on those years"),
         (settings.tail and not shape.amounts, "tail", "It needs the claims' amounts"),
         (settings.large_loss_load and not fit.measures.severity, "large_loss_load", "It needs counts and amounts"),
     ):
         if is_idle:
             evidence.note(unused_setting(key, why))
+
+
+def _linkable_years(fit: Fitted) -> set[int]:
+    """Return the years that are old enough for a link ratio to rest on them, if the tariff uses any link ratio."""
+    factors = fit.measures.year_factors
+    movements = fit.experience.timing.movements
+    if not (movements and (factors.development or factors.departures.factor)):
+        return set()
+    return set(movements.year[12 * (movements.year + 1) <= movements.months[-1]].tolist())
 
 
 def unused_setting(key: str, why: str) -> Notice:

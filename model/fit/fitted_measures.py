@@ -98,10 +98,15 @@ class FittedMeasures:
         return np.asarray(np.sign(self.year_factors.weight) * year_term / self.year_factors.counts)
 
     @cached_property
+    def evened(self) -> Experience:
+        """What the relativities were fitted to: the ordinary claims, as if every level developed as the book does."""
+        return self.year_factors.departures.evened(self.experience.ordinary)
+
+    @cached_property
     def histories(self) -> Histories | None:
         """Each policy's claims and expected claims over the fitted years, where the book has both."""
         has_claims = self.experience.ordinary.yearly.claims @ self.year_factors.weight > 0
         if not (self.experience.has_histories and self.frequency and has_claims):
             return None
         frequencies = self.frequency.rates.of(self.experience.design)
-        return Histories.of(self.experience, frequencies, self.year_factors.weight, self.frequency_levels)
+        return Histories.of(self.evened, frequencies, self.year_factors.weight, self.frequency_levels)

@@ -88,6 +88,7 @@ class Fitted:
                 float(factors.count_development[place]) if shape.counts else None,
                 float(factors.cost_development[place]) if shape.amounts else None,
                 float(factors.past[place]) if is_trended else None,
+                factors.departures.of_year(self.experience, place),
             )
             for place, year in enumerate(factors.years)
         )
@@ -128,19 +129,19 @@ def training(
     A year is predicted as `reprice --year` would. Policies are scored in their own years, and so with no trend.
     """
     if split is None:
-        return experience, stated_factors(experience, settings.projection), settings
+        return experience, stated_factors(experience, settings), settings
     year = split.key if split.kind == "year" else experience.timing.year
     is_read = (experience.years < year) & (experience.years >= year - (settings.model.window or year))
     if split.kind == "year":
         holders = None
         accident_date = experience.timing.dates.accidents.get(year) if experience.timing.dates else None
         experience = experience.as_it_stood.get(year, experience)
-        year_factors = stated_factors(experience, settings.projection, before=year)
+        year_factors = stated_factors(experience, settings, before=year)
         year_factors = replace(year_factors, tariff_year=year, future=accident_date or year + 0.5)
     else:
         assert experience.buckets is not None
         holders = experience.buckets % FOLDS != split.key
-        year_factors = stated_factors(experience, settings.projection)
+        year_factors = stated_factors(experience, settings)
         year_factors = replace(year_factors, frequency_trend=Trend(0), severity_trend=Trend(0), index=None)
     year_factors = year_factors.only(is_read)
     losses = experience.losses

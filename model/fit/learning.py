@@ -166,7 +166,7 @@ def _sketch(
         if split is None:
             raise
         return settings.pairs  # This split will have no tariff to score.
-    fits = sketches(experience, settings, factors)
+    fits = sketches(factors.departures.evened(experience), settings, factors)
     terms = [
         LearnedTerm(
             name, np.log(fitted.relativities), fitted.learned.information * sketch.weight, fitted.parameters["gain"]

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 from scipy.sparse import coo_array
@@ -11,12 +11,13 @@ from scipy.sparse import coo_array
 from ...common.errors import DataError, SettingsError
 from ...common.threads import shared_out
 from ...estimators.basics.inputs import Floats
-from ...estimators.basics.moments import ratio, total_by
+from ...estimators.basics.moments import ratio
 from ...estimators.joint.design import Design
 from ...estimators.joint.tariff import JudgementError, fit_frequency
 from ...estimators.joint.year_term import year_term, years_bias_factors
 from ...estimators.joint.yearly import fit_years
-from ...estimators.losses.projection import cape_cod, fit_trend
+from ...estimators.losses.projection import fit_trend
+from ...portfolio.sections.modelling import LARGE_LOSS_QUANTILE
 from ..data.experience import Experience, over_cells, over_years, scaled
 from ..data.facts import ExposureRows
 from ..data.histories import Histories, prior_between_policies
@@ -27,8 +28,9 @@ from .levels import balanced, complement, own_base, with_means_of_one, with_own_
 from .methods import as_choice_of, check_methods, own_total
 from .pure_premium import fit_pure_premium
 from .rules import rules_for
-from .severity import LARGE_LOSS_QUANTILE, SizeFitter, observations
+from .severity import SizeFitter, observations
 from .terms import count_dispersion
+from .ultimates import ultimates_of
 
 _TREND_PASSES = 2
 _POLICY_EFFECT_PASSES = 2
@@ -126,6 +128,11 @@ class _Fitter:
     def design(self) -> Design:
         return self.experience.design
 
+    @cached_property
+    def evened(self) -> Experience:
+        """What the relativities are fitted to: the ordinary claims, as if every level developed as the book does."""
+        return self.year_factors.departures.evened(self.experience.ordinary)
+
     def fit(self) -> FittedMeasures:
         """Fit each measure's relativities, and then balance the base rates."""
         sums = self.experience.sums
@@ -136,17 +143,16 @@ class _Fitter:
             frequency, severity, pure = self._unbalanced(has_exposure=bool(exposure.any()))
 
         claims_trend = factors.frequency_factors
-        cost_trend = factors.frequency_factors * factors.severity_factors
-        claims = self._ultimates(yearly.claims, factors.count_development, claims_trend, frequency)
-        cost = self._ultimates(yearly.cost, factors.cost_development, cost_trend, frequency, severity, pure)
-        total = float(factors.weight @ (cost * cost_trend)) * self._large_loss_factor(severity)
+        claims, cost, total = ultimates_of(
+            self.experience, self.settings.projection, factors, frequency, severity, pure
+        )
         if frequency:
             frequency = balanced(self.design, frequency, exposure, float(factors.weight @ (claims * claims_trend)))
         if severity:
             if frequency:
                 expected_claims = exposure * frequency.rates.of(self.design)
             else:
-                expected_claims = self._cells(sums.claims, factors.counts)
+                expected_claims = self._ultimate_claims_by_cell()
             severity = balanced(self.design, severity, expected_claims, total)
         if pure:
             pure = balanced(self.design, pure, exposure, total)
@@ -161,8 +167,8 @@ class _Fitter:
         settings = self.settings.projection
         by_measure = {}
         if settings.frequency_trend == "fit" and measures.frequency:
-            claims = self.experience.ordinary.yearly.claims
-            volume = over_cells(self.experience.sums.exposure, measures.frequency.rates.of(self.design))
+            claims = self.evened.yearly.claims
+            volume = over_cells(self.evened.sums.exposure, measures.frequency.rates.of(self.design))
             levels = ratio(claims * factors.count_development, volume, otherwise=0)
             by_measure["frequency"] = YearlyLevels(levels, claims * (factors.weight > 0))
         if settings.severity_trend == "fit" and (sizes := measures.severity or measures.pure_premium):
@@ -208,11 +214,11 @@ class _Fitter:
         """Fit the claim counts. Given a `severity`, the judgements and the complement hold for the product."""
         if self.fitted_frequency:
             return self.fitted_frequency
-        experience = self.experience.ordinary
+        experience = self.evened
         factors = self.year_factors
         design = self.design
         sums = experience.sums
-        weights = experience.by_cell.exposure
+        weights = self.experience.by_cell.exposure
         others = severity.rates.relativities if severity else {}
         offsets = complement(self.experience, self.settings, weights, others)
         rules = rules_for(
@@ -260,7 +266,7 @@ class _Fitter:
 
     def _frequency_year_term(self) -> Floats:
         """Return each year's own level of frequency, or ones where the years would bias no factor."""
-        experience = self.experience.ordinary
+        experience = self.evened
         weight = self.year_factors.weight
         exposure_weight = weight / self.year_factors.counts
         by_year = map(experience.by_year, self.design.codes)
@@ -281,36 +287,19 @@ class _Fitter:
             self.experience, self.settings, factors.weight, weights, {} if is_last else None, offsets, method
         )
         fitter = SizeFitter(self.design, self.settings, rules, factors.weight, are_claims, self.has_policy_effects)
-        sizes = observations(self.experience.ordinary, factors, are_claims=are_claims)
+        sizes = observations(self.evened, factors, are_claims=are_claims)
         fit, capping = fitter.fit(sizes, self.design.product(offsets) if offsets else None)
         rates = with_means_of_one(self.design, fit, weights, rules, offsets)
         dispersion = 1.0 if self.has_policy_effects else None
         return FittedMeasure(rates, fit, weights, capping.year_term, capping, dispersion)
 
-    def _ultimates(
-        self, reported: Floats, development: Floats, trend: Floats, *measures: FittedMeasure | None
-    ) -> Floats:
-        """Return each year's ultimate. Cape Cod expects of a year what the measures' relativities make of its mix."""
-        if self.settings.projection.development_method != "cape_cod":
-            return reported * development
-        scales = [self.design.scales(measure.rates.relativities) for measure in measures if measure]
-        rates = np.prod([np.ones(self.design.cells), *scales], axis=0)
-        expected = over_cells(self.experience.sums.exposure, rates)
-        return cape_cod(reported * trend, expected, development, self.year_factors.weight) / trend
-
-    def _large_loss_factor(self, severity: FittedMeasure | None) -> float:
-        """Return what turns the whole cost into the capped cost and its load. An event is neither capped nor loaded."""
-        load = self.settings.projection.large_loss_load
+    def _ultimate_claims_by_cell(self) -> Floats:
+        """Return each cell's developed and trended claims, under the years' weights."""
         factors = self.year_factors
-        if load is None or not (severity and severity.capping):
-            return 1.0
-        sizes = severity.capping.sizes
-        weights = factors.weight * factors.costs
-        excess = total_by(sizes.year, sizes.weight * np.maximum(sizes.value - severity.capping.caps, 0), len(weights))
-        whole = weights @ self.experience.yearly.cost
-        ordinary = weights @ self.experience.ordinary.yearly.cost
-        loaded = (ordinary - excess @ factors.counts) * (1 + load)
-        return ratio(loaded + whole - ordinary, whole, otherwise=1).item()
+        losses = self.experience.losses
+        departure, _ = factors.departures.at(self.experience, losses.cell, losses.place)
+        development = np.where(losses.is_event, 1, factors.count_development.take(losses.place) * departure)
+        return self._cells(self.experience.loss_sums(losses.claims * development), factors.frequency_factors)
 
     def _cells(self, sums: coo_array, by_year: Floats | float = 1.0) -> Floats:
         """Return each cell's sum, under the years' weights."""

@@ -17,7 +17,7 @@ from .fitted_measures import FittedMeasure, FittedMeasures
 from .levels import balanced, complement, own_base, with_means_of_one, with_own_level
 from .methods import as_choice_of, own_total, stated_spreads
 from .rules import rules_for
-from .severity import Capping
+from .severity import Capping, excess_as_reported
 
 
 def fit_pure_premium(usual: FittedMeasures, settings: FitSettings) -> FittedMeasures:
@@ -39,7 +39,7 @@ def fit_pure_premium(usual: FittedMeasures, settings: FitSettings) -> FittedMeas
     capping = usual.severity.capping if usual.severity and settings.states_a_cap else None
 
     # An immature year has shown only a share of its cost, and so counts as that share of its exposure.
-    volume = scaled(experience.sums.exposure, factors.weight / factors.cost_development)
+    volume = scaled(usual.evened.sums.exposure, factors.weight / factors.cost_development)
     cost = scaled(_capped_cost(usual, capping), factors.frequency_factors * factors.severity_factors / term)
     least = _least_dispersion(usual, capping) if rules.trust < 1 else 0.0
     with as_choice_of("pure_premium", method):
@@ -73,18 +73,21 @@ def _least_dispersion(usual: FittedMeasures, capping: Capping | None) -> float:
 def _capped_cost(usual: FittedMeasures, capping: Capping | None) -> coo_array:
     """Return the ordinary claims' cost by cell and year, under the years' weights, less what is above any caps."""
     factors = usual.year_factors
-    cost = scaled(usual.experience.ordinary.sums.cost, factors.weight)
+    cost = scaled(usual.evened.sums.cost, factors.weight)
     if capping is None:
         return cost
     sizes = capping.sizes
-    excess = sizes.weight * np.maximum(sizes.value - capping.caps, 0) * (factors.counts / factors.costs)[sizes.year]
+    excess = excess_as_reported(capping, usual.experience, factors)
     return coo_array(cost - coo_array((excess, (sizes.cell, sizes.year)), cost.shape))
 
 
 def _cost_outside(usual: FittedMeasures, capping: Capping | None) -> float:
     """Return the part of the expected cost that the fit did not see: events, and the excess or its load."""
     factors = usual.year_factors
-    whole = float(factors.weight @ (usual.experience.yearly.cost * factors.costs))
+    whole = float(factors.weight @ (usual.evened.yearly.cost * factors.costs))
     seen = float(scaled(_capped_cost(usual, capping), factors.costs).data.sum())
-    ultimate = float(factors.weight @ (usual.ultimate_cost * factors.frequency_factors * factors.severity_factors))
+    events = (usual.experience.yearly.cost - usual.experience.ordinary.yearly.cost) * factors.event_development
+    ultimate = float(
+        factors.weight @ ((usual.ultimate_cost - events) * factors.frequency_factors * factors.severity_factors)
+    )
     return usual.expected_cost - ultimate * ratio(seen, whole, otherwise=1).item()

@@ -15,6 +15,7 @@ from ...estimators.joint.tariff import Rules, fit_ratios
 from ...estimators.joint.year_term import year_term, years_bias_factors
 from ...estimators.losses.layers import Credit, credit_large_losses, lone_caps
 from ...estimators.losses.sizes import Observed, Sizes
+from ...portfolio.sections.modelling import LARGE_LOSS_QUANTILE
 from ..data.experience import Experience
 from ..plan import FitSettings
 from ..projection.year_factors import YearFactors
@@ -22,7 +23,6 @@ from .methods import as_choice_of
 from .nil_claims import with_nil_claims
 from .row_means import on_one_footing
 
-LARGE_LOSS_QUANTILE = 0.99
 _STEADY = 0.02
 """Where all years' typical claims lie within this of each other, there is no inflation to keep out."""
 
@@ -72,6 +72,16 @@ def observations(experience: Experience, factors: YearFactors, *, are_claims: bo
     cost_level = factors.costs / factors.counts if experience.shape.counts else factors.costs
     values = np.maximum(amount[used] / volume, 0) * cost_level.take(place)
     return Sizes(cell[used], holder[used], place, volume * factors.weight.take(place), values, np.ones(len(place)))
+
+
+def excess_as_reported(capping: Capping, experience: Experience, factors: YearFactors) -> Floats:
+    """Return each claim's cost above its cap, under its year's weight, before its year's development and trend."""
+    sizes = capping.sizes
+    caps = capping.caps
+    if factors.capped_growth is not None:
+        claims, cost = factors.departures.at(experience, sizes.cell, sizes.year)
+        caps = caps * factors.capped_growth.take(sizes.year) * cost / claims
+    return sizes.weight * np.maximum(sizes.value - caps, 0) * (factors.counts / factors.costs).take(sizes.year)
 
 
 def are_mostly_nil(sizes: Sizes) -> bool:

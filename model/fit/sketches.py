@@ -11,11 +11,12 @@ from ...estimators.joint.design import Design
 from ...estimators.joint.ranking import CellSample
 from ...estimators.joint.tariff import Rules, fit_frequency, fit_ratios
 from ...estimators.losses.sizes import Sizes
+from ...portfolio.sections.modelling import LARGE_LOSS_QUANTILE
 from ..data.experience import Experience, over_years
 from ..plan import FitSettings
 from ..projection.year_factors import YearFactors
 from .rules import trust_in_factors
-from .severity import LARGE_LOSS_QUANTILE, observations
+from .severity import observations
 from .terms import count_dispersion, learning_for
 
 _TOLERANCE = 0.01

@@ -1,7 +1,7 @@
 """Each year's factors: what brings its experience to ultimate and to the tariff's dates, and how much it weighs."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import date
 from typing import Self
 
@@ -12,11 +12,13 @@ from ...common.months import in_years
 from ...common.wording import listing
 from ...estimators.basics.inputs import Codes, Floats
 from ...estimators.losses.projection import Trend
-from ...portfolio.sections.pricing import Projection
 from ...tariff.basis import TrendRates
+from ..data.departures import Departures
 from ..data.experience import Experience
 from ..data.facts import Dates
-from .development import Development, develop
+from ..plan import FitSettings
+from .development import Development
+from .to_ultimate import to_ultimate
 from .trends import frequency_change, severity_change
 
 
@@ -42,6 +44,12 @@ class YearFactors:
     """The cost level by year, from `tariff.severity_index`."""
     development: Development | None = None
     """The triangles, where the chain ladder is used."""
+    departures: Departures = field(default_factory=Departures)
+    """How far the levels of `model.development_by` develop otherwise than the book."""
+    event_development: Floats | float = 1.0
+    """The factor that takes the cost of each year's events to ultimate. They get no late claims."""
+    capped_growth: Floats | None = None
+    """Where the triangle is of capped claims, the growth of each year's mean claim, which no cap may take off again."""
 
     @property
     def trend(self) -> TrendRates:
@@ -74,30 +82,14 @@ class YearFactors:
         return replace(self, weight=weight / (weight.max() or 1))
 
 
-def stated_factors(experience: Experience, settings: Projection, before: int | None = None) -> YearFactors:
+def stated_factors(experience: Experience, fit_settings: FitSettings, before: int | None = None) -> YearFactors:
     """Return the factors that the settings give. A trend that is to be fitted starts at 0.
 
     The chain ladder reads the years `before` one: by default, before the tariff year.
     """
+    settings = fit_settings.projection
     years = experience.years
     timing = experience.timing
-    count_setting, cost_setting = settings.developments
-    has_triangle = "chain_ladder" in (count_setting, cost_setting)
-    development = develop(timing.movements, years, before or timing.year) if has_triangle else None
-    ages = (timing.latest_year - years).astype(float) + timing.later_months / 12
-
-    def factors(source: list[float] | str | None, measure: str) -> Floats:
-        if isinstance(source, list) or not source:
-            return _by_age(source or [], ages)
-        return np.asarray(getattr(development, measure))
-
-    counts = factors(count_setting if experience.shape.counts else None, "claims")
-    if cost_setting:
-        costs = factors(cost_setting, "cost")
-    elif experience.shape.counts:
-        costs = counts
-    else:
-        costs = factors(count_setting, "cost")
     frequency = Trend(0 if settings.frequency_trend == "fit" else settings.frequency_trend)
     severity = Trend(0 if settings.severity_trend == "fit" else settings.severity_trend)
     accidents = timing.dates.accidents if timing.dates else {}
@@ -105,14 +97,13 @@ def stated_factors(experience: Experience, settings: Projection, before: int | N
         years,
         timing.year,
         settings.fade ** (years.max() - years).astype(float),
-        counts,
-        costs * (settings.tail or 1),
+        np.ones(len(years)),
+        np.ones(len(years)),
         frequency,
         severity,
         np.array([accidents.get(year, year + 0.5) for year in years.tolist()]),
         future_accident_date(settings.effective_in(timing.year), timing.dates),
         settings.severity_index,
-        development,
     ).only(~np.isin(years, settings.exclude_years))
     if not year_factors.weight.any():
         raise SettingsError(f"tariff.exclude_years leaves nothing to price: the window has {listing(years)}.")
@@ -122,7 +113,21 @@ def stated_factors(experience: Experience, settings: Projection, before: int | N
             f"tariff.severity_index starts in {first}, and has no level for {lacking}. Add that, or leave the"
             " experience out with model.window or tariff.exclude_years."
         )
-    return year_factors
+
+    def cost_level(accident_years: Codes) -> Floats:
+        return severity_change(year_factors.trend, accident_years.astype(float) + 0.5, year_factors.future)
+
+    developed = to_ultimate(experience, fit_settings, before or timing.year, cost_level)
+    tail = settings.tail or 1
+    return replace(
+        year_factors,
+        count_development=developed.claims,
+        cost_development=developed.cost * tail,
+        development=developed.development,
+        departures=developed.departures,
+        event_development=developed.events * tail,
+        capped_growth=developed.cost / developed.claims if developed.is_capped else None,
+    )
 
 
 def future_accident_date(effective: date, dates: Dates | None) -> float:
@@ -140,11 +145,3 @@ def future_accident_date(effective: date, dates: Dates | None) -> float:
     if dates.are_cut_at_new_year:  # The rows that start later in the year are yearly policies' first parts.
         return float(np.average(starts, weights=(starts % 1 > 0) * dates.exposure / dates.lag)) + 0.5
     return float(np.average(starts + dates.lag, weights=dates.exposure))
-
-
-def _by_age(stated: list[float], ages: Floats) -> Floats:
-    """Return stated factors at ages in years. Between two whole ages, development is steady."""
-    by_age = np.append(stated, 1.0)
-    whole = np.clip(np.floor(ages), 0, len(stated)).astype(np.intp)
-    following = by_age[np.minimum(whole + 1, len(stated))]
-    return np.asarray(by_age[whole] * (following / by_age[whole]) ** np.clip(ages - whole, 0, 1))

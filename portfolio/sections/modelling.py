@@ -5,8 +5,10 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from ...common.wording import quoted
-from ..section import Fraction, Names, Positive, Section, Share, as_list
+from ..section import Fraction, Name, Names, Positive, Section, Share, as_list
 
+LARGE_LOSS_QUANTILE = 0.99
+"""The quantile at which claims are capped, unless the portfolio says."""
 Smoothing = Literal["none", "plain", "learned"]
 """The priors that a fit gives its factors: unrelated levels, the same with smooth bands, or the likeliest of many."""
 FrequencyMethod = Literal["poisson_gamma", "buhlmann_straub", "ceb"]
@@ -62,6 +64,8 @@ class Model(Section):
     """A method for each level's yearly cost, as one measure in place of frequency times severity."""
     use_priors: bool = False
     """Whether the stated [priors] drive the tariff. A method that takes no prior ignores this."""
+    development_by: Name | None = None
+    """A factor whose levels report at different speeds. Each gets its own link ratios, as far as credible."""
     large_loss_quantile: Annotated[float, Field(gt=0, le=1)] | None = None
     """The quantile at which the severity fit caps claims. Default: 0.99, unless `large_loss_amount` is given."""
     large_loss_amount: Positive | None = None

@@ -140,7 +140,9 @@ class Projection(Section):
     fade: Annotated[Fraction, Field(gt=0)] = 1
     """Each year's weight, as a share of the next year's."""
     exclude_years: Annotated[list[int], BeforeValidator(as_list)] = []
-    """The years that get no weight."""
+    """The years that get no weight. They still count in the link ratios."""
+    exclude_links: Annotated[list[int], BeforeValidator(as_list)] = []
+    """The years that play no part in the link ratios. They keep their weight."""
 
     def effective_in(self, year: int) -> date:
         """Return the first day of a tariff year's rates."""

@@ -138,7 +138,8 @@ def _on_new(tariff: Tariff, term: Term, levels: Mapping[str, str | None]) -> str
 def _adjustments(pricing: Pricing) -> str | None:
     """Return a note that names the settings which moved the base rate from the raw experience, if any did."""
     keys = ["frequency_trend", "severity_trend", "severity_index", "development", "count_development"]
-    keys += ["development_method", "tail", "fade", "exclude_years", "large_loss_load", "selected_change"]
+    keys += ["development_method", "tail", "fade", "exclude_years", "exclude_links"]
+    keys += ["large_loss_load", "selected_change"]
     stated = [key for key in keys if key in pricing.model_dump(exclude_defaults=True)]
     return f"after {listing(stated)}; see year_factors" if stated else None
 

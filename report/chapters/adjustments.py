@@ -7,7 +7,7 @@ import pandas as pd
 from ...common.levels import WHOLE_BOOK
 from ...common.wording import percent
 from ...model.data.experience import MEASURE_PARTS
-from ...model.fit.severity import LARGE_LOSS_QUANTILE
+from ...portfolio.sections.modelling import LARGE_LOSS_QUANTILE
 from ..blocks import Chapter, Exhibit, Headings, ShownTable, written
 from ..drawing import charts
 from ..published import Published

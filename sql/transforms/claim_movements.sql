@@ -1,11 +1,12 @@
--- One row per year of experience, month of the accident, month in which something became known, and cover: how the
--- claims and their cost then moved, and how many were reported on.
+-- One row per claim and month in which something became known of it: how its number and its cost then moved, and the
+-- cost that then stood. A claim that moves to another cover has a `cover` on each report, and leaves the old one.
 -- A row of `reports` stands from the month in which it is `known` until it is `replaced`.
 -- A claim costs what its deductible and limit leave of all that stands.
 with changes as (
     select
         claim,
         risk,
+        cover,
         known,
         claims,
         amount
@@ -14,6 +15,7 @@ with changes as (
     select
         claim,
         risk,
+        cover,
         replaced as known,
         -claims as claims,
         -amount as amount
@@ -25,21 +27,25 @@ standing as (
     select
         claim,
         risk,
+        cover,
         known,
         sum(sum(claims)) over so_far as claims,
         coalesce(sum(sum(amount)) over so_far, 0) as amount
     from changes
-    group by claim, risk, known
+    group by claim, risk, cover, known
     window so_far as (partition by claim order by known)
 ),
 
 costed as (
     select
         standing.claim,
+        standing.risk,
         standing.known,
         accidents.year,
         accidents.accident,
-        accidents.cover,
+        accidents.rated_load_id,
+        accidents.rated_line,
+        coalesce(standing.cover, accidents.cover) as cover,
         if($are_payments, least(standing.claims, 1), standing.claims) as claims,
         case
             when $has_deductible_or_limit
@@ -48,28 +54,19 @@ costed as (
         end as cost
     from standing
     inner join $accidents as accidents on standing.risk = accidents.risk
-),
-
-movements as (
-    select
-        year,
-        accident,
-        known,
-        cover,
-        claims - coalesce(lag(claims) over so_far, 0) as claims,
-        cost - coalesce(lag(cost) over so_far, 0) as cost
-    from costed
-    window so_far as (partition by claim order by known)
 )
 
 select
     year,
     accident,
     known,
-    sum(claims)::double as claims,
-    sum(cost)::double as cost,
-    count(*) as reports,
-    cover
-from movements
-group by year, accident, known, cover
-order by year, accident, known, cover
+    cover,
+    rated_load_id,
+    rated_line,
+    hash(risk) as risk,
+    cost as standing_cost,
+    claims - coalesce(lag(claims) over so_far, 0) as claims,
+    cost - coalesce(lag(cost) over so_far, 0) as cost
+from costed
+where cover >= 0
+window so_far as (partition by claim order by known)
