@@ -1,7 +1,8 @@
-"""The learned tariff from raw columns, beside tuned LightGBM and interpret's EBM, on held-out customers.
+"""The learned tariff from raw columns, beside tuned LightGBM, interpret's EBM and t-boost, on held-out customers.
 
-pip install lightgbm interpret-core. The tariff is priced from a file by `reprice`, and scored through `quote`. A large
-book holds out one quarter, and a smaller one each quarter in turn.
+pip install lightgbm interpret-core t-boost. The tariff is priced from a file by `reprice`, and scored through `quote`.
+A large book holds out one quarter, and a smaller one each quarter in turn. `published` is the split of freMTPL2 that
+the literature uses.
 """
 
 import argparse
@@ -18,6 +19,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from r_sample import r_sample
 
 from ratewright.estimators.basics.scores import deviances
 from ratewright.flows import reprice
@@ -26,7 +28,9 @@ from ratewright.rating import quote
 DATA = Path(__file__).parents[2] / "shared" / "data"
 QUARTERS = 4
 LARGE = 400_000
-MEASURES = {"frequency": "claims", "pure_premium": "cost"}
+MEASURES = {"frequency": "claims", "pure_premium": "cost", "severity": "cost"}
+OBJECTIVES = {"frequency": "poisson", "pure_premium": "tweedie", "severity": "gamma"}
+PUBLISHED = "published"
 
 
 class Book(NamedTuple):
@@ -140,7 +144,7 @@ def lightgbm(book: Book, measure: str, train: pd.DataFrame, test: pd.DataFrame) 
         rates = rows[MEASURES[measure]].clip(lower=0) / rows["exposure"]
         return library.Dataset(rows[book.numbers + book.texts], rates, weight=rows["exposure"])
 
-    shared = {"objective": "poisson" if measure == "frequency" else "tweedie", "learning_rate": 0.05, "verbose": -1}
+    shared = {"objective": OBJECTIVES[measure], "learning_rate": 0.05, "verbose": -1}
     shared |= {"feature_fraction": 0.8, "lambda_l2": 10, "seed": 0}
     is_held_out = train["bucket"] // QUARTERS % 3 == 0
     tried = []
@@ -159,31 +163,69 @@ def ebm(book: Book, measure: str, train: pd.DataFrame, test: pd.DataFrame) -> np
 
     columns = book.numbers + book.texts
     rates = train[MEASURES[measure]].clip(lower=0) / train["exposure"]
-    objective = "poisson_deviance" if measure == "frequency" else "tweedie_deviance:variance_power=1.5"
+    objective = f"{OBJECTIVES[measure]}_deviance" + (":variance_power=1.5" if measure == "pure_premium" else "")
     bags = np.where(train["bucket"].to_numpy()[:, None] // QUARTERS % 6 == np.arange(4), -1, 1)
     model = ExplainableBoostingRegressor(objective=objective, outer_bags=4, random_state=0)
     return model.fit(train[columns], rates, sample_weight=train["exposure"], bags=bags).predict(test[columns])
 
 
-PEERS = {"lightgbm": lightgbm, "ebm": ebm}
+def t_boost(book: Book, measure: str, train: pd.DataFrame, test: pd.DataFrame) -> np.ndarray:
+    """Return t-boost's rates for the test rows. It has its defaults, and holds out whole customers."""
+    import polars as pl
+    from t_boost import TBoostRegressor
+
+    def columns(rows: pd.DataFrame) -> pl.DataFrame:
+        return pl.from_pandas(rows[book.numbers + book.texts].astype(dict.fromkeys(book.texts, str)))
+
+    exposure = train["exposure"].to_numpy(float)
+    rates = train[MEASURES[measure]].clip(lower=0).to_numpy(float) / exposure
+    customers, _ = pd.factorize(train["customer"])
+    model = TBoostRegressor(objective=OBJECTIVES[measure])
+    return model.fit(columns(train), rates, sample_weight=exposure, groups=customers).predict(columns(test))
 
 
-def compare(name: str, folder: Path, methods: list[str]) -> None:
-    """Print each method's score on a book's held-out customers, and the time that it took."""
-    book = BOOKS[name](folder / name)
-    columns = ["customer", "exposure", *(column for column in MEASURES.values() if column in book.rows)]
+PEERS = {"lightgbm": lightgbm, "ebm": ebm, "t-boost": t_boost}
+
+
+def prepared(book: Book) -> pd.DataFrame:
+    """Return the rows that have exposure, with the columns that are used and each customer's random `bucket`."""
+    columns = ["customer", "exposure", *(column for column in ("claims", "cost") if column in book.rows)]
     rows = book.rows.query("exposure > 0")[columns + book.numbers + book.texts]
     rows = rows.astype(dict.fromkeys(book.texts, str)).astype(dict.fromkeys(book.texts, "category"))
-    rows["bucket"] = np.array([zlib.crc32(str(customer).encode()) // 7 for customer in rows["customer"]])
-    measures = {measure: column for measure, column in MEASURES.items() if column in rows}
+    return rows.assign(bucket=np.array([zlib.crc32(str(customer).encode()) // 7 for customer in rows["customer"]]))
+
+
+def paid_claims(rows: pd.DataFrame) -> pd.DataFrame:
+    """Return the rows that severity is fitted and scored on, with their claims as exposure.
+
+    The gamma deviance has no place for a nil claim, so every method is given the same positive ones.
+    """
+    paid = rows.query("claims > 0 and cost > 0")
+    return paid.assign(exposure=paid["claims"].astype(float))
+
+
+def compare(name: str, folder: Path, measures: list[str], methods: list[str]) -> None:
+    """Print each method's scores on a book's held-out customers."""
+    book = BOOKS[name](folder / name)
+    rows = prepared(book)
+    measures = [measure for measure in measures if MEASURES[measure] in rows]
+    if per_year := [measure for measure in measures if measure != "severity"]:
+        score(name, book._replace(rows=rows), per_year, methods)
+    if "severity" in measures:
+        score(name, book._replace(rows=paid_claims(rows)), ["severity"], methods)
+
+
+def score(name: str, book: Book, measures: list[str], methods: list[str]) -> None:
+    """Print the share of a flat rate's deviance that each method explains, and the time that it took."""
+    rows = book.rows
     losses = defaultdict[tuple[str, str], float](float)
     seconds = defaultdict[tuple[str, str], list[float]](list)
     for quarter in range(1 if len(rows) > LARGE else QUARTERS):
         is_test = rows["bucket"] % QUARTERS == quarter
         train, test = rows[~is_test], rows[is_test]
         quoted, took = tariff(book, train, test) if "tariff" in methods else (None, 0)
-        for measure, column in measures.items():
-            flat = np.full(len(test), train[column].sum() / train["exposure"].sum())
+        for measure in measures:
+            flat = np.full(len(test), train[MEASURES[measure]].sum() / train["exposure"].sum())
             losses[measure, "flat"] += loss(measure, test, flat)
             for method in methods:
                 start = time.perf_counter()
@@ -198,13 +240,50 @@ def compare(name: str, folder: Path, methods: list[str]) -> None:
         print(f"{name}, {measure}: {', '.join(scores)}", flush=True)
 
 
+def published_split(folder: Path) -> tuple[Book, pd.DataFrame, pd.DataFrame]:
+    """Return freMTPL2 with its learning and test rows, as in Wüthrich and Merz (2023), listing 5.2."""
+    book = french_mtpl2(folder / "french_mtpl2")
+    rows = book.rows.query("claims <= 5").sort_values("IDpol").drop(columns="cost")
+    rows = prepared(book._replace(rows=rows.assign(exposure=rows["exposure"].clip(upper=1))))
+    is_learning = np.zeros(len(rows), bool)
+    is_learning[r_sample(len(rows), round(0.9 * len(rows)), seed=500)] = True
+    train, test = rows[is_learning], rows[~is_learning]
+    flat = train["claims"].sum() / train["exposure"].sum()
+    sizes_and_scores = [
+        (len(part), round(published_score(part, np.full(len(part), flat)), 3)) for part in (train, test)
+    ]
+    if sizes_and_scores != [(610_206, 25.213), (67_801, 25.445)]:
+        raise SystemExit(f"This is not the published split: its rows and null deviances are {sizes_and_scores}.")
+    return book, train, test
+
+
+def published_score(rows: pd.DataFrame, rates: np.ndarray) -> float:
+    """Return 100 times the mean Poisson deviance of a row."""
+    return float(100 * loss("frequency", rows, rates) / len(rows))
+
+
+def compare_as_published(folder: Path, methods: list[str]) -> None:
+    """Print each method's score on the published split. Lower is better."""
+    book, train, test = published_split(folder)
+    for method in methods:
+        if method in PEERS:
+            rates = PEERS[method](book, "frequency", train, test)
+        else:
+            rates = tariff(book, train, test)[0]["rate_frequency"]
+        print(f"{PUBLISHED}, frequency: {method} {published_score(test, rates):.3f}", flush=True)
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("portfolios", nargs="*", default=[*BOOKS])
+    parser.add_argument("portfolios", nargs="*", default=[*BOOKS, PUBLISHED])
     parser.add_argument("--data", type=Path, default=DATA)
+    parser.add_argument("--measures", nargs="*", choices=[*MEASURES], default=[*MEASURES])
     all_methods = ["tariff", *PEERS]
     parser.add_argument("--methods", nargs="*", choices=all_methods, default=all_methods)
     options = parser.parse_args()
     warnings.simplefilter("ignore")
     for portfolio_name in options.portfolios:
-        compare(portfolio_name, options.data, options.methods)
+        if portfolio_name == PUBLISHED:
+            compare_as_published(options.data, options.methods)
+        else:
+            compare(portfolio_name, options.data, options.measures, options.methods)

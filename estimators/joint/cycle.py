@@ -9,6 +9,7 @@ import numpy as np
 
 from ..basics.inputs import Codes, Floats
 from ..priors.gaussian import GaussianPrior, LikelihoodSlopes
+from ..priors.sway import Sway
 from .design import Design, Relativities
 
 MAX_SWEEPS = 500
@@ -44,6 +45,8 @@ class FactorFit(NamedTuple):
     learned: Learned | None = None
     expected: float | None = None
     """The claims or the cost that the levels' own estimates add up to, before any smoothing or judgement."""
+    sway: Sway | None = None
+    """For a learned prior, how much of the `evidence` a few claims can be."""
 
     def surplus_over(self, observed: float) -> float:
         """Return how much more the levels' own estimates add up to than was observed."""

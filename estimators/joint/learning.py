@@ -1,4 +1,4 @@
-"""The learned prior of a term, which is chosen by the Laplace approximation of its marginal likelihood."""
+"""The learned prior of a term, which is weighed by the Laplace approximation of its marginal likelihood."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -9,13 +9,12 @@ import numpy as np
 from ..basics.inputs import Floats
 from ..priors.curves import Curve
 from ..priors.gaussian import FLAT, GaussianPrior, Unrelated, posterior_mode
+from ..priors.sway import Chooser, LevelEvidence, choose_without_few, level_weights
 from .cycle import TOLERANCE, FactorFit, Learned, Seen
 from .design import Design, Relativities, is_pair
 from .term_priors import TermPrior
 from .thinness import chance_of_learned_effect
 
-Chooser = Callable[[Floats, Floats], tuple[float, GaussianPrior]]
-"""A function from the levels' score and information to the gain of their likeliest prior, and that prior."""
 _ROUNDING = 5e-17
 """The rounding error per cell: sums over millions of cells are no more exact than this for each."""
 _FIRST_SPREAD = 0.3
@@ -44,7 +43,7 @@ class Learning:
 
 
 class LearnedPrior(TermPrior[Seen]):
-    """The likeliest of the priors that a term's chooser offers."""
+    """The prior that a term's chooser offers, under which no level rests on a few claims."""
 
     start_tolerance = 0.05
     choosing_sweeps = 3
@@ -67,7 +66,7 @@ class LearnedPrior(TermPrior[Seen]):
         self._judge = judge
         self._least_gain = _PAIR_GAIN if is_pair(term) else 0.0
         self._choice = ChosenPrior(np.inf, FLAT if is_pair(term) else Unrelated(_FIRST_SPREAD))
-        self._dispersion = 1.0
+        self._dispersion = np.ones(design.sizes[term])
         self._logs = np.zeros(design.sizes[term])
 
     def start(self, levels: Seen) -> FactorFit:
@@ -77,12 +76,16 @@ class LearnedPrior(TermPrior[Seen]):
         return self._judged(self._at_mode(self._with_evidence(levels)))
 
     def choose(self, levels: Seen, dispersion: float) -> FactorFit:
-        self._dispersion = dispersion
         seen = self._with_evidence(levels)
         if seen.evidence:
+            assert seen.sway
             slope, information = (part / dispersion for part in seen.evidence(self._logs))
-            gain, prior = self._chooser(slope + information * self._logs, information)
+            evidence = LevelEvidence(
+                slope + information * self._logs, information, seen.sway.at(self._logs, dispersion)
+            )
+            gain, prior, typical = choose_without_few(self._chooser, evidence, self._least_gain)
             self._choice = ChosenPrior(gain, prior if gain > self._least_gain else FLAT)
+            self._dispersion = dispersion / level_weights(evidence, self._choice.prior, typical)
         return self._judged(self._at_mode(seen))
 
     def describe(self, levels: Seen) -> FactorFit:
@@ -106,7 +109,7 @@ class LearnedPrior(TermPrior[Seen]):
         return self._judge(fitted) if self._judge else fitted
 
 
-def _described(fit: FactorFit, choice: ChosenPrior, logs: Floats, dispersion: float) -> FactorFit:
+def _described(fit: FactorFit, choice: ChosenPrior, logs: Floats, dispersion: Floats) -> FactorFit:
     """Return a fit with its credibilities, parameters and posterior variances under the chosen prior."""
     assert fit.evidence
     prior = choice.prior

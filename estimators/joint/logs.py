@@ -9,9 +9,10 @@ import numpy as np
 from ..basics.inputs import Codes, Floats
 from ..basics.moments import Moments
 from ..one_way import NormalFit, empirical_bayes, plug_in
+from ..priors.sway import Sway
 from .cycle import FactorFit, Fit, Sweeper
 from .design import Design
-from .tariff import LEAST_NOISE, NO_RULES, Rules, UnsupportedError, mean_weight, no_effect, without
+from .tariff import LEAST_LEARNED_NOISE, LEAST_NOISE, NO_RULES, Rules, UnsupportedError, mean_weight, no_effect, without
 from .thinness import noise_of_logs
 
 LogMethod = Literal["bayes", "bayes_balanced", "cb", "eb", "eb_balanced", "ceb"]
@@ -49,12 +50,15 @@ def fit_logs(
         effects, credibility = np.zeros((2, len(seen)))
         effects[seen] = weight * fit.groups.mean + (1 - weight) * shrunk - fit.collective
         credibility[seen] = weight + (1 - weight) * fit.credibility
+        noise = max(fit.within, LEAST_LEARNED_NOISE if rules.is_learned(factor) else LEAST_NOISE)
 
         def evidence(logs: Floats) -> tuple[Floats, Floats]:
-            information = levels.weight / max(fit.within, LEAST_NOISE)
+            information = levels.weight / noise
             return information * (levels.mean - fit.collective - logs), information
 
-        return FactorFit(np.exp(effects), credibility, {"within": fit.within, "between": fit.between}, evidence)
+        parameters = {"within": fit.within, "between": fit.between}
+        sway = Sway.of_logs(levels, noise) if rules.is_learned(factor) else None
+        return FactorFit(np.exp(effects), credibility, parameters, evidence, sway=sway)
 
     is_smoothed = method not in (*_BALANCED, *_CONSTRAINED) or rules.trust < 1
     cycle_rules = rules if is_smoothed else replace(rules, places={})

@@ -11,6 +11,7 @@ from ..basics.inputs import Codes, Floats
 from ..basics.moments import Moments, ratio, total_by
 from ..constrained import Posterior
 from ..gamma_prior import GammaPrior, fit_gamma_prior
+from ..priors.sway import Sway
 from .cycle import FactorFit, FactorStep, Fit, Seen, Sweeper
 from .design import Design, Relativities
 from .judgement import Judgement
@@ -23,6 +24,8 @@ _MANY_LEVELS = 1000
 """With more levels, the likelihood of α is sharp and slow to scan, so each sweep starts from the last one's α."""
 LEAST_NOISE = 1e-9
 """Where all of a level's claims are equal, its information is great and not infinite."""
+LEAST_LEARNED_NOISE = 0.05**2
+"""A learned prior takes claims to vary by 5% at least. Otherwise the slightest misfit would seem a certain effect."""
 
 
 @dataclass(frozen=True)
@@ -83,6 +86,10 @@ class Rules:
     def is_learned(self, term: str) -> bool:
         """Return whether a term's prior is learned, and not plain."""
         return self.learning is not None and term in self.learning.choosers
+
+    def learns_all(self, design: Design) -> bool:
+        """Return whether there are factors, and every one has a learned prior."""
+        return bool(design.codes) and all(map(self.is_learned, design.codes))
 
     def is_as_stated(self, factor: str) -> bool:
         """Return whether the actuary has settled a factor's credibility, so that it is not smoothed or doubted."""
@@ -166,7 +173,9 @@ def fit_frequency(
             relativities = np.maximum(Posterior(relativities, relativities / (prior.alpha + scaled)).constrained, 0)
         credibility = ratio(scaled, prior.alpha + scaled, otherwise=0)
         parameters = {"alpha": prior.alpha}
-        return FactorFit(relativities, credibility, parameters, evidence, expected=float(scaled @ relativities))
+        total = float(scaled @ relativities)
+        sway = Sway.of_counts(len(expected))
+        return FactorFit(relativities, credibility, parameters, evidence, expected=total, sway=sway)
 
     cycle_rules = replace(rules, places={}) if is_constrained and rules.trust == 1 else rules
     fit = cycle_rules.fit(Sweeper(design, exposure, expected_claims_pooler), partial(step, alpha=1.0), step)
@@ -183,7 +192,7 @@ def fit_frequency(
     return replace(fit, factors=factors, surplus=surplus)
 
 
-def fit_ratios(design: Design, cells: Moments, rules: Rules = NO_RULES) -> Fit:
+def fit_ratios(design: Design, cells: Moments, rules: Rules = NO_RULES, *, are_claims: bool = True) -> Fit:
     """Fit amounts, or costs per exposure, by Bühlmann-Straub on each observation's ratio to the other factors."""
     design = rules.terms_of(design)
 
@@ -206,7 +215,8 @@ def fit_ratios(design: Design, cells: Moments, rules: Rules = NO_RULES) -> Fit:
         spread = between / collective**2
         observed = levels.mean / collective
 
-        information = levels.weight / max(noise, LEAST_NOISE)
+        working_noise = max(noise, LEAST_LEARNED_NOISE if are_claims and rules.is_learned(factor) else LEAST_NOISE)
+        information = levels.weight / working_noise
         # Where a level's claims are all nil, the likelihood rises for ever as it falls, and a learned prior would chase
         # it. So it is given up to half a claim's cost.
         if rules.is_learned(factor):
@@ -218,7 +228,8 @@ def fit_ratios(design: Design, cells: Moments, rules: Rules = NO_RULES) -> Fit:
             return information * (observed_or_floor * np.exp(-logs) - 1), information
 
         parameters = {"within": noise, "between": spread}
-        return FactorFit(1 + credibility * (observed - 1), credibility, parameters, evidence)
+        sway = Sway.of_ratios(levels, working_noise, are_claims=are_claims) if rules.is_learned(factor) else None
+        return FactorFit(1 + credibility * (observed - 1), credibility, parameters, evidence, sway=sway)
 
     return rules.fit(Sweeper(design, cells, Moments.pooler), partial(step, fitted=False), step)
 

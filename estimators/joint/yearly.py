@@ -13,6 +13,7 @@ from scipy.sparse import coo_array
 from ..basics.inputs import Codes, Floats
 from ..basics.moments import Moments, ratio, total_by
 from ..priors.gaussian import LikelihoodSlopes
+from ..priors.sway import Sway
 from .cycle import FactorFit, Fit, Sweeper
 from .design import Design
 from .tariff import LEAST_NOISE, NO_RULES, Rules, UnsupportedError, mean_weight, no_effect
@@ -71,7 +72,11 @@ def fit_years(
         parameters = {"within": within, "between": between}
         evidence = _evidence(levels, collective, dispersions[factor])
         expected = float(collective * levels.weight @ relativities)
-        return FactorFit(relativities, credibility, parameters, evidence, expected=expected)
+        if are_counts:
+            sway = Sway.of_counts(len(relativities))
+        else:
+            sway = Sway.of_ratios(levels, dispersions[factor] / collective, are_claims=False)
+        return FactorFit(relativities, credibility, parameters, evidence, expected=expected, sway=sway)
 
     fit = rules.fit(Sweeper(design, exposure, _yearly_pooler), partial(step, is_fitted=False), step)
     if len(design.codes) == 1:

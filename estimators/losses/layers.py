@@ -5,6 +5,7 @@ So the excess is cut into layers, each as wide as all below it. A claim fills a 
 layer's cost a count.
 """
 
+from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +25,10 @@ _HUGE = 10
 """A claim is huge if it is over this many times the usual."""
 _MOST_LIFT = 0.15
 """A lone huge claim lifts its level's mean claim by at most this share."""
+_MANY = 100
+"""Among this many claims or fewer, the largest few are no outliers."""
+_BEYOND_THE_NEXT = 1.5
+"""How many times as far out as the next observation the furthest few may be."""
 _SWEEPS = 30
 
 
@@ -57,8 +62,29 @@ def lone_caps(design: Design, sizes: Sizes, scales: Floats, caps: Floats) -> Flo
     return lowered
 
 
-def credit_large_losses(design: Design, sizes: Sizes, scales: Floats, caps: Floats) -> Credit:
-    """Return what the claims above their caps add to the relativities. `scales` is each cell's capped mean claim."""
+def outlier_caps(sizes: Sizes, scales: Floats, caps: Floats) -> Floats:
+    """Return the caps, lowered so that the few observations that stand out most are not far beyond the next.
+
+    An observation stands out by its excess over what is expected, in standard deviations.
+    """
+    if np.count_nonzero(sizes.value) <= _MANY:
+        return caps
+    expected = sizes.expected(scales)
+    ratios = np.minimum(sizes.value, caps) / expected
+    roots = np.sqrt(sizes.weight)
+    others = np.argpartition(sizes.weight * ratios, -_FEW)[:-_FEW]
+    mean = np.average(ratios[others], weights=sizes.weight[others])
+    next_furthest = np.partition(roots * (ratios - mean), -_FEW - 1)[-_FEW - 1]
+    return np.minimum(caps, expected * (mean + _BEYOND_THE_NEXT * max(next_furthest, mean) / roots))
+
+
+def credit_large_losses(
+    design: Design, sizes: Sizes, scales: Floats, caps: Floats, learned: Collection[str] = ()
+) -> Credit:
+    """Return what the claims above their caps add to the relativities. `scales` is each cell's capped mean claim.
+
+    One large claim is no evidence about its level, and in the `learned` factors nor are a few.
+    """
     large = np.flatnonzero(sizes.above(caps))
     if len(large) <= _FEW or not design.codes:
         return Credit({}, {})
@@ -73,7 +99,7 @@ def credit_large_losses(design: Design, sizes: Sizes, scales: Floats, caps: Floa
     costs = total_by(sizes.cell, expected, design.cells)
     capped_cost = sizes.weight @ np.minimum(sizes.value, caps)
     uplifts = np.full(design.cells, 1 + widths @ np.maximum(reach - top, 0) / capped_cost)
-    rates = _LayerRates(design, chances, cell)
+    rates = _LayerRates(design, chances, cell, learned)
     for floor in 2.0 ** np.arange(np.ceil(np.log2(top))):
         filled = np.clip(np.minimum(reach, top) / floor - 1, 0, 1)
         if np.count_nonzero(filled) > _FEW:
@@ -94,7 +120,8 @@ def credit_large_losses(design: Design, sizes: Sizes, scales: Floats, caps: Floa
 class _LayerRates:
     """Each cell's rate of large losses, in proportion. Each layer starts from the rates of the one below."""
 
-    def __init__(self, design: Design, chances: Floats, cell: Codes) -> None:
+    def __init__(self, design: Design, chances: Floats, cell: Codes, learned: Collection[str]) -> None:
+        self._doubted = {name: _FEW if name in learned else 1 for name in design.codes}
         self._design = design
         self._chances = chances
         self._cell = cell
@@ -119,9 +146,10 @@ class _LayerRates:
         }
 
         def compared(factor: str) -> tuple[Floats, Floats]:
-            """Return each level's count, less up to one claim where it is above the expected, and the expected."""
+            """Return each level's count, less the claims in doubt where it is above the expected, and the expected."""
             expected = self._expected[factor] * counts.sum() / self._expected[factor].sum()
-            return np.clip(expected, observed[factor] - counts.max(), observed[factor]), expected
+            least = observed[factor] - self._doubted[factor] * counts.max()
+            return np.clip(expected, least, observed[factor]), expected
 
         waiting = sorted(design.codes)
         while waiting:  # The clearest goes first, so that a factor which only goes with it gets no credit.
@@ -130,7 +158,7 @@ class _LayerRates:
                 waiting = [name for name in waiting if name in self.credited]
                 continue
             claims, expected = compared(factor)
-            claims = np.where(observed[factor] > _FEW * counts.max(), observed[factor], claims)
+            claims = np.where(observed[factor] > _FEW * self._doubted[factor] * counts.max(), observed[factor], claims)
             self._rates *= fit_gamma_prior(claims, expected).relativities(claims, expected)[design.codes[factor]]
             self._expected = {name: design.total(name, self._chances * self._rates) for name in design.codes}
             self.credited.add(factor)

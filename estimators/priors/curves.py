@@ -5,9 +5,13 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import softmax
 
 from ..basics.inputs import Floats
-from .gaussian import GaussianPrior, Linear, best_spread
+from ..basics.scores import poisson_deviances
+from .gaussian import GaussianPrior, Linear
+from .spreads import ScaledBasis
+from .sway import LevelEvidence, Sway
 
 MOST_LEVELS = 200
 _SMOOTH = [(reach, power) for reach in (0.15, 0.5, 1.5) for power in (1.0, 0.5)]
@@ -15,6 +19,9 @@ _SMOOTH = [(reach, power) for reach in (0.15, 0.5, 1.5) for power in (1.0, 0.5)]
 
 Risk is often steep at the low end.
 """
+_BACKGROUND = _SMOOTH.index((0.5, 1.0))
+"""Which curve jumps are also sought against. The stiffest cannot follow a real bend, and finds fewer true jumps."""
+_BACKGROUND_SPREAD = 0.3
 _ROUGH = (0.1, 1.0)
 """The reaches of the rough curves to try."""
 _NOISES = (0.0, 0.03, 0.3)
@@ -69,11 +76,17 @@ def square_root(covariance: Floats, most: int | None = None) -> Floats:
 
 
 class _FittedCurve(NamedTuple):
-    """A basis of variance 1, the spread that scales it best, and its gain at that spread."""
+    """A basis of variance 1, and what the claims tell of it at each spread."""
 
-    gain: float
-    spread: float
     basis: Floats
+    scaled: ScaledBasis
+
+
+class _Jump(NamedTuple):
+    """A step or a spike at its likeliest size, and its gain beside a curve without the few claims that favour it."""
+
+    shape: Floats
+    gain: float
 
 
 class _Remainder(NamedTuple):
@@ -86,48 +99,53 @@ class _Remainder(NamedTuple):
 
 
 class _WithJump(NamedTuple):
-    """A jump, what it leaves, and the likeliest curve through that."""
+    """A jump, what it leaves, and the curves through that."""
 
     jump: Floats
     remainder: _Remainder
-    curve: _FittedCurve
+    curves: list[_FittedCurve]
 
     @property
     def gain(self) -> float:
-        return self.remainder.gain + self.curve.gain
+        return self.remainder.gain + _likeliest(self.curves).scaled.gain
 
 
-def best_curve(is_ordered: np.ndarray, score: Floats, information: Floats) -> tuple[float, GaussianPrior]:
-    """Return the likeliest prior and its gain. A level that is out of the order, as (missing) is, has no neighbour."""
+def best_curve(is_ordered: np.ndarray, seen: LevelEvidence) -> tuple[float, GaussianPrior]:
+    """Return the likeliest curve's gain, and the average of all the curves, both with any clear jumps.
+
+    A level that is out of the order, as (missing) is, has no neighbour.
+    """
     bases = _bases(tuple(is_ordered.tolist()))
     shapes = _jump_shapes(is_ordered)
     cost = _BEYOND_DOUBT + np.log(shapes.shape[1])
     # The levels' common height is taken out of both the score and the information.
-    score = score - information * score.sum() / information.sum()
+    information = seen.information
+    score = seen.score - information * seen.score.sum() / information.sum()
     weights = np.diag(information) - np.outer(information, information) / information.sum()
 
-    curve = _likeliest_curve(bases, weights, score)
+    curves = _fitted_curves(bases, weights, score)
     jumps: list[Floats] = []
     gain_of_jumps = 0.0
     while len(jumps) < _MOST_JUMPS:
+        likeliest = _likeliest(curves)
         # A jump has made the curve seem rougher than it is, so it is sought against a fixed smooth one too.
         candidates = []
-        for background in (curve.spread * curve.basis, 0.3 * bases[2]):
-            beside_curve = _remainder(background, weights, score)
-            jump_gain, jump = _likeliest_jump(shapes, beside_curve.weights, beside_curve.score)
-            if jump_gain > cost / 2:
-                beside_jump = _remainder(jump[:, None], weights, score)
-                refitted = _likeliest_curve(bases, beside_jump.weights, beside_jump.score)
-                candidates.append(_WithJump(jump, beside_jump, refitted))
+        for background in (likeliest.scaled.spread * likeliest.basis, _BACKGROUND_SPREAD * bases[_BACKGROUND]):
+            jump = _likeliest_jump(shapes, _remainder(background, weights, score), seen.sway)
+            if jump.gain > cost / 2:
+                beside_jump = _remainder(jump.shape[:, None], weights, score)
+                refitted = _fitted_curves(bases, beside_jump.weights, beside_jump.score)
+                candidates.append(_WithJump(jump.shape, beside_jump, refitted))
         best = max(candidates, key=lambda candidate: round(candidate.gain, 6), default=None)
-        if best is None or best.gain < curve.gain + cost:
+        if best is None or best.gain < likeliest.scaled.gain + cost:
             break
         jumps.append(best.jump)
-        gain_of_jumps = gain_of_jumps + best.remainder.gain - cost
+        gain_of_jumps += best.remainder.gain - cost
         weights, score = best.remainder.weights, best.remainder.score
-        curve = best.curve
-    basis = np.column_stack([curve.spread * curve.basis, *jumps])
-    return curve.gain + gain_of_jumps, Curve(basis, curve.spread, len(jumps))
+        curves = best.curves
+    scaled = _likeliest(curves).scaled
+    basis = np.column_stack([_averaged(curves, weights), *jumps])
+    return scaled.gain + gain_of_jumps, Curve(basis, scaled.spread, len(jumps))
 
 
 def _jump_shapes(is_ordered: np.ndarray) -> Floats:
@@ -138,10 +156,29 @@ def _jump_shapes(is_ordered: np.ndarray) -> Floats:
     return np.hstack([np.eye(size), steps])
 
 
-def _likeliest_curve(bases: list[Floats], weights: Floats, score: Floats) -> _FittedCurve:
-    """Return the basis that gains most at its best spread: of several that tie, the first."""
-    curves = (_FittedCurve(*best_spread(basis.T @ weights @ basis, score @ basis), basis) for basis in bases)
-    return max(curves, key=lambda curve: round(curve.gain, 6))
+def _fitted_curves(bases: list[Floats], weights: Floats, score: Floats) -> list[_FittedCurve]:
+    """Return what the claims tell of each basis."""
+    return [_FittedCurve(basis, ScaledBasis.of(basis.T @ weights @ basis, score @ basis)) for basis in bases]
+
+
+def _likeliest(curves: list[_FittedCurve]) -> _FittedCurve:
+    """Return the curve that gains most at its best spread: of several that tie, the first."""
+    return max(curves, key=lambda curve: round(curve.scaled.gain, 6))
+
+
+def _averaged(curves: list[_FittedCurve], weights: Floats) -> Floats:
+    """Return the basis of the one prior whose posterior mean is the average of the curves', by their likelihoods.
+
+    A posterior mean is Vs, for the posterior covariance V. So that prior has the average V, and is (V⁻¹ − W)⁻¹.
+    """
+    chances = softmax([curve.scaled.mean_gain for curve in curves])
+    covariance = np.zeros_like(weights)
+    for chance, curve in zip(chances, curves, strict=True):
+        root = curve.basis @ curve.scaled.posterior_root
+        covariance += chance * root @ root.T
+    root = square_root(covariance)
+    credibilities, directions = np.linalg.eigh(root.T @ weights @ root)
+    return np.asarray(root @ directions / np.sqrt(np.maximum(1 - credibilities, 1e-12)))
 
 
 def _remainder(basis: Floats, weights: Floats, score: Floats) -> _Remainder:
@@ -154,20 +191,24 @@ def _remainder(basis: Floats, weights: Floats, score: Floats) -> _Remainder:
     return _Remainder(weights - pulled @ np.linalg.solve(precision, pulled.T), score - pulled @ mode, float(gain))
 
 
-def _likeliest_jump(shapes: Floats, weights: Floats, score: Floats) -> tuple[float, Floats]:
-    """Return the gain of the best step or spike, and that shape at its likeliest size."""
-    slopes = score @ shapes
-    information = np.maximum(np.einsum("ij,ij->j", shapes, weights @ shapes), 1e-9)
-    z_squared = np.maximum(np.square(slopes) / information, 1)
+def _likeliest_jump(shapes: Floats, beside_curve: _Remainder, sway: Sway) -> _Jump:
+    """Return the step or spike that gains most without the few claims that favour it."""
+    slopes = beside_curve.score @ shapes
+    information = np.maximum(np.einsum("ij,ij->j", shapes, beside_curve.weights @ shapes), 1e-9)
+    of_few = np.where(shapes > 0, np.where(slopes > 0, sway.up[:, None], sway.down[:, None]), 0).max(axis=0)
+    firm = np.maximum(np.abs(slopes) - of_few, 0)
+    # Claims are skewed, so a rise is less of a surprise than a normal likelihood makes it. A Poisson one is used.
+    of_rise = poisson_deviances(information + firm, information)
+    z_squared = np.maximum(np.where(slopes > 0, of_rise, np.square(firm) / information), 1)
     best = int(z_squared.round(6).argmax())
     gain = float(z_squared[best] - 1 - np.log(z_squared[best])) / 2
-    spread = np.sqrt((z_squared[best] - 1) / information[best])
-    return gain, shapes[:, best] * spread
+    variance = max(slopes[best] ** 2 / information[best] - 1, 0) / information[best]
+    return _Jump(shapes[:, best] * np.sqrt(variance), gain)
 
 
 @lru_cache(maxsize=64)
 def _bases(is_ordered: tuple[bool, ...]) -> list[Floats]:
-    """Return a basis for each prior that is tried, with a variance of 1."""
+    """Return a basis for each prior that is tried, with a variance of 1. The smooth ones without noise come first."""
     ordered = np.array(is_ordered)
     identity = np.eye(len(is_ordered))
     places = np.where(ordered, (ordered.cumsum() - 0.5) / ordered.sum(), np.nan)

@@ -8,14 +8,11 @@ claims are under it than with all levels alike.
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from operator import itemgetter
 
 import numpy as np
 
 from ..basics.inputs import Floats
 
-SPREADS = np.geomspace(0.01, 3, 36)
-"""The standard deviations of log relativities that are tried."""
 _NUDGE = 1e-5
 """The step in a log relativity over which the likelihood's curvature is measured."""
 
@@ -53,6 +50,16 @@ class GaussianPrior(ABC):
 
         return mode
 
+    def leverages(self, information: Floats) -> Floats:
+        """Return how far a unit of each level's own score moves its log rate, the common height included."""
+        solve, _ = self.solver(information)
+        left_to_height = 1 - solve(information)
+        return np.asarray(self._quick_variances(information) + left_to_height**2 / (information @ left_to_height))
+
+    def _quick_variances(self, information: Floats) -> Floats:
+        """Return each level's posterior variance, or most of it where the whole is slow to work out."""
+        return self.variances(information)
+
     def gain(self, score: Floats, information: Floats) -> float:
         """Return the log of how much likelier the claims are under this prior than with all levels alike."""
         solve, log_determinant = self.solver(information)
@@ -86,7 +93,7 @@ FLAT = Unrelated(0)
 
 
 def posterior_mode(
-    evidence: LikelihoodSlopes, prior: GaussianPrior, dispersion: float, logs: Floats
+    evidence: LikelihoodSlopes, prior: GaussianPrior, dispersion: Floats | float, logs: Floats
 ) -> tuple[Floats, float]:
     """Return the log relativities about their common height, and that height, by Newton's method from some `logs`."""
     if prior is FLAT:
@@ -130,18 +137,3 @@ class Linear(GaussianPrior):
         factor = cho_factor(self.precision(information), check_finite=False)
         log_determinant = 2 * float(np.log(np.diag(factor[0])).sum())
         return lambda score: self.expand(cho_solve(factor, self.project(score), check_finite=False)), log_determinant
-
-
-def best_spread(gram: Floats, projected: Floats) -> tuple[float, float]:
-    """Return the gain and the spread that scales a basis best, given BᵀWB and Bᵀs with the common height taken out."""
-    sizes, directions = np.linalg.eigh(gram)
-    variances = np.square(SPREADS)[:, None]
-    growth = variances * np.maximum(sizes, 0)
-    gains = (variances * np.square(projected @ directions) / (1 + growth) - np.log1p(growth)).sum(axis=1) / 2
-    return float(gains.max()), float(SPREADS[gains.argmax()])
-
-
-def best_unrelated(score: Floats, information: Floats) -> tuple[float, GaussianPrior]:
-    """Return the greatest gain of any prior with unrelated levels, and that prior."""
-    priors = [Unrelated(spread) for spread in SPREADS.tolist()]
-    return max(((prior.gain(score, information), prior) for prior in priors), key=itemgetter(0))

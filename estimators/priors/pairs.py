@@ -7,7 +7,9 @@ import numpy as np
 
 from ..basics.inputs import Floats
 from .curves import matern, square_root
-from .gaussian import GaussianPrior, Linear, best_spread, best_unrelated
+from .gaussian import GaussianPrior, Linear
+from .spreads import ScaledBasis, unrelated_prior
+from .sway import LevelEvidence
 
 _REACH = 0.5
 """The distance over which levels are alike, as a share of all of a factor's ordered levels."""
@@ -84,16 +86,17 @@ def pair_priors(first: Side, second: Side) -> list[PairPrior]:
     return [prior for prior in priors if 0 < prior.first.shape[1] * prior.second.shape[1] <= _MOST_COEFFICIENTS]
 
 
-def best_pair(priors: list[PairPrior], score: Floats, information: Floats) -> tuple[float, GaussianPrior]:
+def best_pair(priors: list[PairPrior], seen: LevelEvidence) -> tuple[float, GaussianPrior]:
     """Return the likeliest of some priors and its gain. With none, the pair's cells are unrelated."""
     if not priors:
-        return best_unrelated(score, information)
+        return unrelated_prior(seen)
+    score, information, _ = seen
     candidates: list[tuple[float, GaussianPrior]] = []
     for prior in priors:
         height = prior.project(information)
         gram = prior.gram(information) - np.outer(height, height) / information.sum()
-        gain, spread = best_spread(gram, prior.project(score) - height * score.sum() / information.sum())
-        candidates.append((gain, replace(prior, spread=spread)))
+        scaled = ScaledBasis.of(gram, prior.project(score) - height * score.sum() / information.sum())
+        candidates.append((scaled.gain, replace(prior, spread=scaled.spread)))
     return max(candidates, key=lambda gain_and_prior: round(gain_and_prior[0], 6))
 
 

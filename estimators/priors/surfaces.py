@@ -15,8 +15,10 @@ from scipy import sparse
 from scipy.linalg import cho_solve_banded, cholesky_banded
 
 from ..basics.inputs import Floats
-from .gaussian import GaussianPrior, Solver, best_unrelated
+from .gaussian import GaussianPrior, Solver
 from .regions import regions_of
+from .spreads import unrelated_prior
+from .sway import LevelEvidence
 
 _SIDE = 48
 """About how many squares the grid has along its longer side."""
@@ -185,6 +187,10 @@ class Surface(GaussianPrior):
         surface += mean @ pulled - 2 * places @ pulled
         return np.asarray(self._own_variances * kept + np.maximum(surface, 0) * np.square(kept))
 
+    def _quick_variances(self, information: Floats) -> Floats:
+        """Return each place's variance about the surface, which its neighbours hold nearly still."""
+        return np.asarray(self._own_variances / (1 + self._own_variances * information))
+
     def squares(self, logs: Floats) -> Floats:
         """Return the log relativity of a new place in each square, by latitude and longitude, given the known ones'."""
         places = self.grid.places
@@ -205,7 +211,7 @@ def _line_eigenvalues(squares: int) -> Floats:
     return np.asarray(2 - 2 * np.cos(np.pi * np.arange(squares) / squares))
 
 
-def best_surface(grid: Grid, score: Floats, information: Floats) -> tuple[float, GaussianPrior]:
+def best_surface(grid: Grid, seen: LevelEvidence) -> tuple[float, GaussianPrior]:
     """Return the likeliest prior and its gain, by climbing from the middle of those that are tried."""
     # A prior is known by its place in each of these lists.
     choices = (_REACHES, _SPREADS, _OWN_SPREADS)
@@ -216,7 +222,7 @@ def best_surface(grid: Grid, score: Floats, information: Floats) -> tuple[float,
 
     def gain(places: tuple[int, ...]) -> float:
         if places not in gains:
-            gains[places] = round(prior(places).gain(score, information), 6)
+            gains[places] = round(prior(places).gain(seen.score, seen.information), 6)
         return gains[places]
 
     def is_on_offer(places: tuple[int, ...]) -> bool:
@@ -229,5 +235,5 @@ def best_surface(grid: Grid, score: Floats, information: Floats) -> tuple[float,
         neighbours = (tuple(np.add(best, move).tolist()) for move in moves)
         best_neighbour = max(filter(is_on_offer, neighbours), key=gain)
         if best_neighbour == best:
-            return max((gain(best), prior(best)), best_unrelated(score, information), key=itemgetter(0))
+            return max((gain(best), prior(best)), unrelated_prior(seen), key=itemgetter(0))
         best = best_neighbour

@@ -15,7 +15,7 @@ _TAILS = (0.001, 0.003)
 """The shares of the weight, from each end, at which the tails get extra edges."""
 _HEAVY_SHARE = 0.01
 """A value with this share of the weight has a band to itself."""
-_EDGE_PRICE = 1.0
+_EDGE_PRICE = 0.5
 """What an edge must save, in deviance."""
 _DIGIT_SURCHARGE = 0.25
 """How much more an edge must save, as a share of its price, for each digit after its first."""

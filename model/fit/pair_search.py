@@ -1,23 +1,24 @@
 """Finding the pairs of factors that a rough fit misses, one pair at a time."""
 
 from collections.abc import Iterator
+from functools import partial
 from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
 
 from ...estimators.basics.inputs import Floats
-from ...estimators.basics.moments import total_by
 from ...estimators.joint.design import factors_of, pair_of
 from ...estimators.priors.gaussian import GaussianPrior
 from ...estimators.priors.pairs import best_pair, pair_priors
+from ...estimators.priors.sway import choose_without_few
 from ..data.experience import Experience
 from ..plan import FitSettings
 from .sketches import Sketch
 from .terms import side_of
 
 _PAIR_GAIN = 2.5
-"""A new pair must gain this, plus the log of the number of pairs that were tried."""
+"""The first new pair must gain this, plus the log of the number of pairs that were tried."""
 GAIN_TO_STAY = 2.0
 """A pair or a curve that last year's tariff had need gain only this."""
 _MOST_PAIRS = 8
@@ -36,10 +37,10 @@ class LearnedTerm(NamedTuple):
 
 
 class _Contender(NamedTuple):
-    """A pair that gains enough to be taken, and the evidence for it by pair of levels."""
+    """A pair that may yet be taken, and the evidence for it by pair of levels."""
 
     margin: float
-    """How far the gain is above the least that this pair needs."""
+    """How far the gain is above the least that this pair now needs. Below 0, it must wait."""
     gain: float
     prior: GaussianPrior
     slope: Floats
@@ -53,7 +54,6 @@ def find_pairs(
     factors = _pairable_factors(experience, settings)
     terms = [pair_of(first, second) for first, second in combinations(factors, 2)]
     least_new_gain = _PAIR_GAIN + np.log(max(len(terms) * len(fits), 1))
-    least_gains = {term: GAIN_TO_STAY if frozenset(factors_of(term)) in earlier else least_new_gain for term in terms}
     for sketch in fits:
         weights = experience.by_cell.exposure if sketch.sample.is_count else experience.by_cell.claims
         if not weights.any():
@@ -67,24 +67,25 @@ def find_pairs(
 
         design = sketch.sample.design
         rates = design.scales(sketch.fit.relativities)
-        for _ in range(_MOST_PAIRS):
+        for taken in range(_MOST_PAIRS):
+            # Where some factors are seen to interact, others are likelier to.
+            needed = max(least_new_gain - 2 * np.log(1 + taken), GAIN_TO_STAY)
             cell_slope, cell_information = (figure / sketch.dispersion for figure in sketch.sample.evidence(rates))
             contenders = {}
             for term, choices in priors.items():
-                codes = design.codes_of(term)
-                slope = total_by(codes, cell_slope, design.size_of(term))
-                information = total_by(codes, cell_information, design.size_of(term))
-                gain, prior = best_pair(choices, slope, information)
-                margin = gain - least_gains[term]
-                if margin > 0:
-                    contenders[term] = _Contender(round(margin, 6), gain, prior, slope, information)
-            if not contenders:
+                seen = sketch.evidence(term, rates, (cell_slope, cell_information))
+                least_gain = GAIN_TO_STAY if frozenset(factors_of(term)) in earlier else needed
+                gain, prior, seen = choose_without_few(partial(best_pair, choices), seen, least_gain)
+                margin = gain - least_gain
+                if gain > GAIN_TO_STAY:
+                    contenders[term] = _Contender(round(margin, 6), gain, prior, seen.score, seen.information)
+            if not any(contender.margin > 0 for contender in contenders.values()):
                 break
             best_term = max(contenders, key=lambda term: contenders[term].margin)
             best = contenders.pop(best_term)
             logs, _ = best.prior.modes(best.information)(best.slope)
             rates = rates * np.exp(logs).take(design.codes_of(best_term))
-            priors = {term: priors[term] for term in contenders}  # A pair that fell short is not tried again.
+            priors = {term: priors[term] for term in contenders}  # A pair that fell far short is not tried again.
             yield LearnedTerm(best_term, logs, best.information * sketch.weight, best.gain)
 
 

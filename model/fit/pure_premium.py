@@ -11,6 +11,7 @@ from scipy.sparse import coo_array
 from ...estimators.basics.moments import ratio
 from ...estimators.joint.thinness import dispersion_of_cost
 from ...estimators.joint.yearly import fit_years
+from ...estimators.losses.layers import Credit, outlier_caps
 from ..data.experience import over_years, scaled
 from ..plan import FitSettings
 from .fitted_measures import FittedMeasure, FittedMeasures
@@ -37,6 +38,8 @@ def fit_pure_premium(usual: FittedMeasures, settings: FitSettings) -> FittedMeas
     measures = [measure for measure in (usual.frequency, usual.severity, usual.pure_premium) if measure]
     term = np.prod([np.ones(len(factors.years)), *(measure.year_term for measure in measures)], axis=0)
     capping = usual.severity.capping if usual.severity and settings.states_a_cap else None
+    if rules.learns_all(design):
+        capping = _with_outliers_capped(usual, capping)
 
     # An immature year has shown only a share of its cost, and so counts as that share of its exposure.
     volume = scaled(usual.evened.sums.exposure, factors.weight / factors.cost_development)
@@ -68,6 +71,15 @@ def _least_dispersion(usual: FittedMeasures, capping: Capping | None) -> float:
     if not usual.severity:
         return dispersion_of_cost(np.ones(len(sizes.value)), sizes.weight * sizes.value)
     return dispersion_of_cost(sizes.weight, np.minimum(sizes.value, capping.caps if capping else np.inf))
+
+
+def _with_outliers_capped(usual: FittedMeasures, stated: Capping | None) -> Capping | None:
+    """Return any `stated` caps, lowered for the few claims that stand out most, as learned priors need."""
+    sized = usual.severity or usual.pure_premium
+    if not (sized and sized.capping):
+        return stated
+    capping = stated or sized.capping._replace(caps=np.full(len(sized.capping.caps), np.inf), credit=Credit({}, {}))
+    return capping._replace(caps=outlier_caps(capping.sizes, capping.scales, capping.caps))
 
 
 def _capped_cost(usual: FittedMeasures, capping: Capping | None) -> coo_array:

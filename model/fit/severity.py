@@ -13,7 +13,7 @@ from ...estimators.joint.design import Design, Relativities
 from ...estimators.joint.logs import fit_logs
 from ...estimators.joint.tariff import Rules, fit_ratios
 from ...estimators.joint.year_term import year_term, years_bias_factors
-from ...estimators.losses.layers import Credit, credit_large_losses, lone_caps
+from ...estimators.losses.layers import Credit, credit_large_losses, lone_caps, outlier_caps
 from ...estimators.losses.sizes import Observed, Sizes
 from ...portfolio.sections.modelling import LARGE_LOSS_QUANTILE
 from ..data.experience import Experience
@@ -69,8 +69,7 @@ def observations(experience: Experience, factors: YearFactors, *, are_claims: bo
     used = slice(None) if is_used.all() else is_used  # A slice copies nothing.
     place = place[used]
     volume = volume[used]
-    cost_level = factors.costs / factors.counts if experience.shape.counts else factors.costs
-    values = np.maximum(amount[used] / volume, 0) * cost_level.take(place)
+    values = np.maximum(amount[used] / volume, 0) * _cost_level(experience, factors).take(place)
     return Sizes(cell[used], holder[used], place, volume * factors.weight.take(place), values, np.ones(len(place)))
 
 
@@ -81,7 +80,12 @@ def excess_as_reported(capping: Capping, experience: Experience, factors: YearFa
     if factors.capped_growth is not None:
         claims, cost = factors.departures.at(experience, sizes.cell, sizes.year)
         caps = caps * factors.capped_growth.take(sizes.year) * cost / claims
-    return sizes.weight * np.maximum(sizes.value - caps, 0) * (factors.counts / factors.costs).take(sizes.year)
+    return sizes.weight * np.maximum(sizes.value - caps, 0) / _cost_level(experience, factors).take(sizes.year)
+
+
+def _cost_level(experience: Experience, factors: YearFactors) -> Floats:
+    """Return what takes each year's claim, or with no counts its cost per exposure, to the tariff's level."""
+    return factors.costs / factors.counts if experience.shape.counts else factors.costs
 
 
 def are_mostly_nil(sizes: Sizes) -> bool:
@@ -141,7 +145,7 @@ class SizeFitter:
         credit = Credit({}, {})
         factors = dict(fit.factors)
         if model.large_loss_credit and self.settings.projection.large_loss_load is None:
-            credit = credit_large_losses(design, damped, scales, caps)
+            credit = credit_large_losses(design, damped, scales, caps, [*filter(self.rules.is_learned, design.codes)])
         for name, uplifts in credit.relativities.items():
             lifted = factors[name]._replace(relativities=factors[name].relativities * uplifts)
             factors[name] = self.rules.judged(name, lifted)
@@ -156,13 +160,21 @@ class SizeFitter:
         seen = sizes.under(caps, self.design.cells, logs=method != "buhlmann_straub")
         cells = self.design.subset(seen.cells)
         if method == "buhlmann_straub":
-            return fit_ratios(cells, seen.moments, self.rules), seen
+            return fit_ratios(cells, seen.moments, self.rules, are_claims=self.are_claims), seen
         with as_choice_of("severity", method):
             return fit_logs(cells, seen.moments, self.rules, method=method, loss_weight=model.anova.loss_weight), seen
 
     def _lowest_caps(self, sizes: Sizes, scales: Floats, caps: Floats) -> Floats:
-        """Return each observation's cap in the fit, which is lower for a lone large loss."""
-        return np.minimum(caps, self._lone_caps(sizes, scales, caps)) if self.settings.model.large_loss_credit else caps
+        """Return each observation's cap in the fit, which is lower for a lone large loss.
+
+        Where every factor is learned, it is lower for the few that stand out most, too.
+        """
+        lowest = caps
+        if self.settings.model.large_loss_credit:
+            lowest = np.minimum(caps, self._lone_caps(sizes, scales, caps))
+        if self.rules.learns_all(self.design):
+            lowest = outlier_caps(sizes, scales, lowest)
+        return lowest
 
     def _lone_caps(self, sizes: Sizes, scales: Floats, caps: Floats) -> Floats:
         """Return the caps on lone large losses. With no counts, a row with a cost is a claim if most rows have none."""

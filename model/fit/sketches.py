@@ -5,12 +5,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...estimators.basics.inputs import Floats
-from ...estimators.basics.moments import Moments, ratio
+from ...estimators.basics.moments import Moments, ratio, total_by
 from ...estimators.joint.cycle import Fit
 from ...estimators.joint.design import Design
 from ...estimators.joint.ranking import CellSample
-from ...estimators.joint.tariff import Rules, fit_frequency, fit_ratios
+from ...estimators.joint.tariff import LEAST_LEARNED_NOISE, LEAST_NOISE, Rules, fit_frequency, fit_ratios
+from ...estimators.losses.layers import outlier_caps
 from ...estimators.losses.sizes import Sizes
+from ...estimators.priors.sway import LevelEvidence, Sway
 from ...portfolio.sections.modelling import LARGE_LOSS_QUANTILE
 from ..data.experience import Experience, over_years
 from ..plan import FitSettings
@@ -20,7 +22,7 @@ from .severity import observations
 from .terms import count_dispersion, learning_for
 
 _TOLERANCE = 0.01
-_LEAST_NOISE = 0.25
+_NOISE_OF_FULL_WEIGHT = 0.25
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,21 @@ class Sketch:
     sample: CellSample
     fit: Fit
     dispersion: float
+    sizes: Moments | None = None
+    """Unless the measure is frequency, the moments of each cell's observations."""
+    are_claims: bool = True
+    """Whether those observations are claims, and not costs per exposure."""
+
+    def evidence(self, term: str, rates: Floats, by_cell: tuple[Floats, Floats]) -> LevelEvidence:
+        """Return what the claims tell of a term beside some rates, given each cell's slope and information there."""
+        codes = self.sample.design.codes_of(term)
+        size = self.sample.design.size_of(term)
+        slope, information = (total_by(codes, figures, size) for figures in by_cell)
+        if self.sizes is None:
+            return LevelEvidence(slope, information, Sway.of_counts(size).at(np.zeros(size), self.dispersion))
+        levels = self.sizes.divided(rates).pooled(codes, size)
+        sway = Sway.of_ratios(levels, self.dispersion, are_claims=self.are_claims)
+        return LevelEvidence(slope, information, sway)
 
     @property
     def weight(self) -> float:
@@ -37,7 +54,7 @@ class Sketch:
 
         Claims of nearly one size carry so much information that they would otherwise take all the edges.
         """
-        return 1.0 if self.sample.is_count else min(self.dispersion / _LEAST_NOISE, 1)
+        return 1.0 if self.sample.is_count else min(self.dispersion / _NOISE_OF_FULL_WEIGHT, 1)
 
 
 def sketches(experience: Experience, settings: FitSettings, factors: YearFactors) -> list[Sketch]:
@@ -64,11 +81,14 @@ def sketches(experience: Experience, settings: FitSettings, factors: YearFactors
         sizes = observations(experience, factors, are_claims=has_claims)
         if sizes.value.any():
             caps = _caps(sizes, experience.design, settings, are_claims=has_claims)
-            cells, moments = sizes.under(caps, experience.design.cells)
+            cells, moments = sizes.under(
+                outlier_caps(sizes, np.ones(experience.design.cells), caps), experience.design.cells
+            )
             design = experience.design.subset(cells)
-            fit = fit_ratios(design, moments, rules(claims if has_claims else exposure))
+            fit = fit_ratios(design, moments, rules(claims if has_claims else exposure), are_claims=has_claims)
             sample = CellSample(design, moments.weight, moments.weight * moments.mean, is_count=False)
-            fits.append(Sketch(sample, fit, _noise(design, moments, fit)))
+            noise = max(_noise(design, moments, fit), LEAST_LEARNED_NOISE if has_claims else LEAST_NOISE)
+            fits.append(Sketch(sample, fit, noise, moments, has_claims))
     return fits
 
 
@@ -82,4 +102,4 @@ def _caps(sizes: Sizes, design: Design, settings: FitSettings, *, are_claims: bo
 def _noise(design: Design, moments: Moments, fit: Fit) -> float:
     """Return the squared coefficient of variation of one observation about its fitted mean."""
     whole = moments.divided(design.scales(fit.relativities)).pooled(np.zeros(design.cells, np.intp), 1)
-    return max(float(np.nan_to_num(ratio(whole.within, whole.grand_mean**2), nan=1)), 1e-9)
+    return float(np.nan_to_num(ratio(whole.within, whole.grand_mean**2), nan=1).item())

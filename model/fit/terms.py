@@ -10,11 +10,12 @@ from ...common.errors import SettingsError
 from ...common.levels import MISSING
 from ...estimators.basics.inputs import Floats
 from ...estimators.joint.design import Relativities, pair_of
-from ...estimators.joint.learning import Chooser, Learning
+from ...estimators.joint.learning import Learning
 from ...estimators.priors.curves import MOST_LEVELS, best_curve
-from ...estimators.priors.gaussian import best_unrelated
 from ...estimators.priors.pairs import Side, best_pair, pair_priors
+from ...estimators.priors.spreads import unrelated_prior
 from ...estimators.priors.surfaces import best_surface
+from ...estimators.priors.sway import Chooser
 from ...tariff.features import Feature
 from ..data.experience import Experience
 from ..data.histories import Histories
@@ -75,7 +76,7 @@ def _chooser(experience: Experience, factor: str) -> Chooser:
     is_ordered = _in_order(experience.features[factor])
     if is_ordered.sum() >= 3 and len(is_ordered) <= MOST_LEVELS:
         return partial(best_curve, is_ordered)
-    return best_unrelated
+    return unrelated_prior
 
 
 def _in_order(feature: Feature) -> np.ndarray:

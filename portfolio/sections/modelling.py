@@ -10,7 +10,7 @@ from ..section import Fraction, Name, Names, Positive, Section, Share, as_list
 LARGE_LOSS_QUANTILE = 0.99
 """The quantile at which claims are capped, unless the portfolio says."""
 Smoothing = Literal["none", "plain", "learned"]
-"""The priors that a fit gives its factors: unrelated levels, the same with smooth bands, or the likeliest of many."""
+"""The priors that a fit gives its factors: unrelated levels, the same with smooth bands, or an average of many."""
 FrequencyMethod = Literal["poisson_gamma", "buhlmann_straub", "ceb"]
 SeverityMethod = Literal["buhlmann_straub", "bayes", "bayes_balanced", "cb", "eb", "eb_balanced", "ceb"]
 PurePremiumMethod = Literal["buhlmann_straub", "normal_normal"]
@@ -81,7 +81,7 @@ class Model(Section):
     smoothing: Annotated[bool | Literal["plain", "learned"], BeforeValidator(_a_smoothing)] = True
     """Which priors the factors get.
 
-    "plain" lets neighbouring bands borrow from each other, "learned" takes the likeliest of many, and false gives no
+    "plain" lets neighbouring bands borrow from each other, "learned" averages many priors, and false gives no
     borrowing. true means "learned" where bands, pairs or maps are learned, and otherwise "plain".
     """
     interactions: Annotated[Literal["auto"] | list[list[str]], BeforeValidator(_auto_or_pairs)] | None = None
