@@ -10,7 +10,6 @@ from .data.covers import as_fault_of, bearable_settings, has_claims
 from .data.experience import Experience
 from .evidence import Evidence
 from .exhibits.diagnostics import describe_fit
-from .exhibits.influence import point_out_influence
 from .exhibits.methods import describe_methods
 from .exhibits.proxies import compare_with_leaving_out
 from .exhibits.ranking import rank_terms
@@ -19,6 +18,7 @@ from .exhibits.years import year_rows
 from .fit.costs import Costs
 from .fit.fitting import fit
 from .plan import CoverPlan, CoverScope
+from .uncertainty.influence import point_out_influence
 
 _NO_CLAIMS = notice(
     "no_claims",

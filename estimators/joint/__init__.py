@@ -1,4 +1,4 @@
-"""Fitting all the factors of a multiplicative tariff together, with their intervals.
+"""Fitting all the factors of a multiplicative tariff together.
 
-`tariff` has the models, and `term_priors` the one loop that fits them.
+`tariff`, `logs` and `yearly` have the models, and `term_priors` the one loop that fits them.
 """

@@ -19,7 +19,7 @@ from ..data.facts import Facts
 from ..data.tabulation import tabulate
 from ..fit.fitting import Split, fit, training
 from ..fit.learning import Learner
-from ..fit.methods import MethodError
+from ..methods.choices import MethodError
 from ..plan import CoverPlan, CoverScope, FitPlan, FitSettings, Plan
 from ..projection.development import NoTriangleError
 from ..projection.year_factors import YearFactors, stated_factors

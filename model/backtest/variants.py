@@ -13,7 +13,7 @@ from ...tariff.arrays import OnCells
 from ...tariff.value import Tariff
 from ..data.experience import Experience
 from ..fit.fitting import Fitted, Split, fit, with_method
-from ..fit.methods import MethodError
+from ..methods.choices import MethodError
 from ..plan import FitSettings
 
 _CANNOT_BE_CHOSEN = MethodError, SettingsError

@@ -9,10 +9,10 @@ from ...estimators.joint.cycle import MAX_SWEEPS, Fit
 from ...estimators.joint.design import factors_of
 from ..data.experience import Experience
 from ..evidence import Evidence
-from ..fit.fitted_measures import FittedMeasure, FittedMeasures
 from ..fit.fitting import HIGH_DISPERSION, Fitted
-from ..fit.rules import trust_in_factors
-from ..fit.severity import Capping, are_mostly_nil
+from ..methods.fitted_measures import FittedMeasure, FittedMeasures
+from ..methods.rules import trust_in_factors
+from ..methods.severity import Capping, are_mostly_nil
 from .years import describe_years
 
 _DOMINANT = 0.1

@@ -9,9 +9,9 @@ from ...common.notices import Notice, notice
 from ...estimators.joint.design import is_pair
 from ...tariff.value import MEASURES
 from ..evidence import Evidence
-from ..fit.fitted_measures import FittedMeasure
 from ..fit.fitting import Fitted
-from ..fit.methods import stated_spreads
+from ..methods.choices import stated_spreads
+from ..methods.fitted_measures import FittedMeasure
 
 _UNMOVED = 5e-4
 """An own level that is within this of the balanced one needs no notice."""

@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from ...estimators.assessment.ranking import CellSample, held_out_gains
 from ...estimators.basics.inputs import Codes, Floats
 from ...estimators.basics.moments import total_by
 from ...estimators.basics.scores import deviances
 from ...estimators.joint.cycle import Fit
 from ...estimators.joint.design import factors_of
-from ...estimators.joint.ranking import CellSample, held_out_gains
 from ...estimators.losses.sizes import Sizes
 from ...estimators.priors.gaussian import FLAT
 from ...tables import FACTOR_RANKING

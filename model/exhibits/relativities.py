@@ -18,9 +18,9 @@ from ..data.current import CurrentTariff
 from ..data.experience import Experience, Sums, known
 from ..evidence import Evidence
 from ..fit.fitting import Fitted
-from ..fit.rules import fixed_levels
 from ..fit.tariff_tables import coordinates_in
-from .intervals import Variances, intervals_of
+from ..methods.rules import fixed_levels
+from ..uncertainty.intervals import Variances, intervals_of
 
 _FEW_CLAIMS = 10
 _FAR = 1.25

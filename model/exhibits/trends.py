@@ -8,8 +8,8 @@ from ...common.notices import notice
 from ...estimators.basics.inputs import Floats
 from ...estimators.losses.projection import fit_trend
 from ..evidence import Evidence
-from ..fit.fitted_measures import YearlyLevels
 from ..fit.fitting import Fitted
+from ..methods.fitted_measures import YearlyLevels
 
 _SHOCK = 0.05
 """A year is a shock only if it lies further than this from the trend line through the others."""

@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from ...estimators.basics.inputs import Floats
-from .fitted_measures import FittedMeasures
+from ..methods.fitted_measures import FittedMeasures
 
 
 class Costs(NamedTuple):

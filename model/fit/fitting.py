@@ -12,9 +12,9 @@ from ...tariff.basis import Basis, ExperienceYear
 from ...tariff.value import Cover, Tariff
 from ..data.current import CurrentTariff
 from ..data.experience import FOLDS, Experience
+from ..methods.fitted_measures import FittedMeasures
 from ..plan import FitSettings
 from ..projection.year_factors import YearFactors, stated_factors
-from .fitted_measures import FittedMeasures
 from .measures import fit_measures, refit_measures
 from .tariff_tables import coordinates_in, rate_tables_of
 from .uncharged import charged_rates

@@ -13,27 +13,22 @@ from ...common.threads import shared_out
 from ...estimators.basics.inputs import Floats
 from ...estimators.basics.moments import ratio
 from ...estimators.joint.design import Design
-from ...estimators.joint.tariff import JudgementError, fit_frequency
-from ...estimators.joint.year_term import year_term, years_bias_factors
-from ...estimators.joint.yearly import fit_years
+from ...estimators.joint.tariff import JudgementError
 from ...estimators.losses.projection import fit_trend
 from ...portfolio.sections.modelling import LARGE_LOSS_QUANTILE
-from ..data.experience import Experience, over_cells, over_years, scaled
-from ..data.facts import ExposureRows
-from ..data.histories import Histories, prior_between_policies
+from ..data.experience import Experience, over_cells, over_years
+from ..methods.choices import check_methods
+from ..methods.fitted_measures import FittedMeasure, FittedMeasures, YearlyLevels
+from ..methods.frequency import FrequencyFitter
+from ..methods.levels import balanced, complement, with_means_of_one, with_own_level
+from ..methods.pure_premium import fit_pure_premium
+from ..methods.rules import rules_for
+from ..methods.severity import SizeFitter, observations
+from ..methods.ultimates import ultimates_of
 from ..plan import FitSettings
 from ..projection.year_factors import YearFactors
-from .fitted_measures import FittedMeasure, FittedMeasures, YearlyLevels
-from .levels import balanced, complement, own_base, with_means_of_one, with_own_level
-from .methods import as_choice_of, check_methods, own_total
-from .pure_premium import fit_pure_premium
-from .rules import rules_for
-from .severity import SizeFitter, observations
-from .terms import count_dispersion
-from .ultimates import ultimates_of
 
 _TREND_PASSES = 2
-_POLICY_EFFECT_PASSES = 2
 
 
 def fit_measures(
@@ -69,9 +64,8 @@ def _as_usual(settings: FitSettings) -> FitSettings:
     """Return the settings for frequency and severity. Beside a method for pure premium, they have their defaults."""
     if not settings.model.pure_premium:
         return settings
-    return settings.with_model(frequency=None, severity="buhlmann_straub", use_priors=False).with_projection(
-        balance=True
-    )
+    by_defaults = settings.with_model(frequency=None, severity="buhlmann_straub", use_priors=False)
+    return by_defaults.with_projection(balance=True)
 
 
 def _with_any_pure_premium(usual: FittedMeasures, settings: FitSettings) -> FittedMeasures:
@@ -106,10 +100,6 @@ def _with_trends(fitter: "_Fitter") -> FittedMeasures:
         fitter = replace(fitter, year_factors=replace(year_factors, **trends))  # type: ignore[arg-type]
         measures = replace(fitter.fit(), fitted_to=yearly)
     return measures
-
-
-def _damped_exposure(damping: Floats, rows: ExposureRows) -> Floats:
-    return rows.exposure * damping[rows.holder]
 
 
 @dataclass(frozen=True)
@@ -214,67 +204,11 @@ class _Fitter:
         """Fit the claim counts. Given a `severity`, the judgements and the complement hold for the product."""
         if self.fitted_frequency:
             return self.fitted_frequency
-        experience = self.evened
-        factors = self.year_factors
-        design = self.design
-        sums = experience.sums
-        weights = self.experience.by_cell.exposure
         others = severity.rates.relativities if severity else {}
-        offsets = complement(self.experience, self.settings, weights, others)
-        rules = rules_for(
-            experience, self.settings, factors.weight, weights, others, offsets, self.settings.frequency_prior
+        fitter = FrequencyFitter(
+            self.evened, self.settings, self.year_factors, self.experience.by_cell.exposure, others
         )
-        term = self._frequency_year_term()
-        method = self.settings.model.frequency
-
-        def fit_to(exposure: coo_array, claims: coo_array) -> FittedMeasure:
-            # Counts stay as they happened, since credibility rests on them. Exposure carries the adjustment.
-            volume = self._cells(exposure, term / factors.counts)
-            counts = self._cells(claims)
-            fit_rules = rules
-            if rules.learning and exposure is sums.exposure:  # Policies' effects allow for the dispersion themselves.
-                dispersion = count_dispersion(
-                    experience, factors.weight, design.product(offsets) if offsets else 1, term / factors.counts
-                )
-                fit_rules = replace(rules, learning=replace(rules.learning, dispersion=dispersion))
-            if method == "buhlmann_straub":
-                by_year = scaled(exposure, factors.weight * term / factors.counts, design.product(offsets))
-                with as_choice_of("frequency", method):
-                    fit = fit_years(design, by_year, scaled(claims, factors.weight), fit_rules, are_counts=True)
-            else:
-                adjusted = volume * design.product(offsets) if offsets else volume
-                fit = fit_frequency(design, adjusted, counts, fit_rules, is_constrained=method == "ceb")
-            measure = FittedMeasure(with_means_of_one(design, fit, weights, rules, offsets), fit, weights, term)
-            if self.settings.projection.balance:
-                return measure
-            total = own_total(self.settings, self.settings.frequency_prior, volume.sum(), counts.sum(), fit.surplus)
-            return replace(measure, own_base=own_base(design, measure.rates, volume, total))
-
-        measure = fit_to(sums.exposure, sums.claims)
-        if not (self.has_policy_effects and self._cells(sums.claims).any()):
-            return measure
-        for _ in range(_POLICY_EFFECT_PASSES):
-            histories = Histories.of(experience, measure.rates.of(design), factors.weight, term / factors.counts)
-            # With a gamma effect of shape α, a policy that expects E claims tells as much as α / (α + E) of them would.
-            alpha = prior_between_policies(histories.claims, histories.expected).alpha
-            damping = 1 / (1 + histories.expected / alpha)
-            exposure = experience.exposure_sums(partial(_damped_exposure, damping))
-            claims = experience.loss_sums(experience.losses.claims * damping[experience.losses.holder])
-            dispersion = histories.dispersion(damping)
-            measure = replace(fit_to(exposure, claims), exposure=exposure, damping=damping, dispersion=dispersion)
-        return measure
-
-    def _frequency_year_term(self) -> Floats:
-        """Return each year's own level of frequency, or ones where the years would bias no factor."""
-        experience = self.evened
-        weight = self.year_factors.weight
-        exposure_weight = weight / self.year_factors.counts
-        by_year = map(experience.by_year, self.design.codes)
-        tables = ((sums.exposure * exposure_weight, sums.claims * weight) for sums in by_year)
-        if not (self.settings.model.year_term and years_bias_factors(tables, weight.mean())):
-            return np.ones(len(weight))
-        claims = experience.loss_sums(experience.losses.claims * weight.take(experience.losses.place))
-        return year_term(self.design, experience.sums.exposure, exposure_weight, claims, weight)
+        return fitter.fit(has_policy_effects=self.has_policy_effects)
 
     def _sizes(self, weights: Floats, *, are_claims: bool, is_last: bool) -> FittedMeasure:
         """Fit the claims' sizes or the rows' costs. The measure that `is_last` bears the judgements and complement."""

@@ -13,9 +13,9 @@ from ...estimators.priors.gaussian import GaussianPrior
 from ...estimators.priors.pairs import best_pair, pair_priors
 from ...estimators.priors.sway import choose_without_few
 from ..data.experience import Experience
+from ..methods.terms import side_of
 from ..plan import FitSettings
 from .sketches import Sketch
-from .terms import side_of
 
 _PAIR_GAIN = 2.5
 """The first new pair must gain this, plus the log of the number of pairs that were tried."""

@@ -4,22 +4,22 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ...estimators.assessment.ranking import CellSample
 from ...estimators.basics.inputs import Floats
 from ...estimators.basics.moments import Moments, ratio, total_by
 from ...estimators.joint.cycle import Fit
 from ...estimators.joint.design import Design
-from ...estimators.joint.ranking import CellSample
 from ...estimators.joint.tariff import LEAST_LEARNED_NOISE, LEAST_NOISE, Rules, fit_frequency, fit_ratios
 from ...estimators.losses.layers import outlier_caps
 from ...estimators.losses.sizes import Sizes
 from ...estimators.priors.sway import LevelEvidence, Sway
 from ...portfolio.sections.modelling import LARGE_LOSS_QUANTILE
 from ..data.experience import Experience, over_years
+from ..methods.rules import trust_in_factors
+from ..methods.severity import observations
+from ..methods.terms import count_dispersion, learning_for
 from ..plan import FitSettings
 from ..projection.year_factors import YearFactors
-from .rules import trust_in_factors
-from .severity import observations
-from .terms import count_dispersion, learning_for
 
 _TOLERANCE = 0.01
 _NOISE_OF_FULL_WEIGHT = 0.25

@@ -9,7 +9,7 @@ from ...estimators.joint.tariff import FittedRates
 from ...tariff.features import Feature, coordinates_of
 from ...tariff.value import RateTable, Term
 from ..data.experience import Experience
-from .fitted_measures import FittedMeasures
+from ..methods.fitted_measures import FittedMeasures
 
 
 def coordinates_in(experience: Experience, charged: Sequence[str]) -> dict[str, tuple[Feature, ...]]:

@@ -12,9 +12,9 @@ from ...estimators.joint.design import Relativities, factors_of, is_pair
 from ...estimators.joint.judgement import Judgement
 from ...estimators.joint.tariff import FittedRates
 from ..data.experience import Experience, over_years
+from ..methods.fitted_measures import FittedMeasures
+from ..methods.rules import rules_for
 from ..plan import FitSettings
-from .fitted_measures import FittedMeasures
-from .rules import rules_for
 
 
 def charged_rates(measures: FittedMeasures, settings: FitSettings) -> dict[str, FittedRates]:

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from scipy.stats import linregress, t
 
+from ratewright.estimators.assessment.intervals import log_errors
 from ratewright.estimators.basics.moments import Moments
 from ratewright.estimators.basics.scores import deviances, rank
 from ratewright.estimators.joint.design import Design
-from ratewright.estimators.joint.intervals import log_errors
 from ratewright.estimators.joint.tariff import Rules, fit_frequency, fit_ratios
 from ratewright.estimators.losses.projection import fit_trend
 from ratewright.model.rate_level.off_balance import limit_changes

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from array_books import fit_rows
-from ratewright.model.exhibits.intervals import intervals_of
+from ratewright.model.uncertainty.intervals import intervals_of
 
 LEVELS = 26
 FACTORS = {"area": {}, "use": {}}

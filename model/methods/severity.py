@@ -19,7 +19,7 @@ from ...portfolio.sections.modelling import LARGE_LOSS_QUANTILE
 from ..data.experience import Experience
 from ..plan import FitSettings
 from ..projection.year_factors import YearFactors
-from .methods import as_choice_of
+from .choices import as_choice_of
 from .nil_claims import with_nil_claims
 from .row_means import on_one_footing
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...estimators.basics.inputs import Codes, Floats
-from .experience import Experience, ExposurePart, Losses
+from ..data.experience import Experience, ExposurePart, Losses
 
 MOST_EXPOSURE = 1.01
 _MOST_CLAIMS = 20

@@ -12,7 +12,7 @@ from scipy.special import chdtrc, softmax
 
 from ..basics.inputs import Floats
 from ..basics.moments import ratio
-from .design import Design
+from ..joint.design import Design
 
 _SIGNIFICANCE = 0.05
 """The chance of finding shocks in a book that has none, over all its factors."""

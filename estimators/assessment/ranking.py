@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..basics.inputs import Codes, Floats
+from ..joint.design import Design, factors_of
 from ..priors.gaussian import FLAT, GaussianPrior
-from .design import Design, factors_of
 
 _SWEEPS = 4
 _SETTLED = 0.02

@@ -8,14 +8,14 @@ import numpy as np
 from scipy.sparse import coo_array
 
 from ...common.notices import Notice, notice
+from ...estimators.assessment.intervals import LogErrors, log_errors
+from ...estimators.assessment.shocks import Shocks, find_shocks
 from ...estimators.basics.inputs import Floats
 from ...estimators.basics.moments import Moments, ratio
-from ...estimators.joint.intervals import LogErrors, log_errors
-from ...estimators.joint.shocks import Shocks, find_shocks
 from ...estimators.joint.tariff import LEAST_NOISE
 from ..data.experience import Experience, over_years, scaled
-from ..fit.fitted_measures import FittedMeasure
 from ..fit.fitting import Fitted
+from ..methods.fitted_measures import FittedMeasure
 from .dispersion import CellCounts, PolicyCounts
 
 _BEYOND_CHANCE = 0.002

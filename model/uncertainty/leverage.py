@@ -15,9 +15,9 @@ from ...estimators.basics.moments import ratio, total_by
 from ...estimators.losses.layers import lone_caps
 from ...estimators.losses.sizes import Sizes
 from ..data.experience import over_years
-from ..fit.fitted_measures import FittedMeasure
 from ..fit.fitting import Fitted
-from ..fit.severity import LARGE_LOSS_QUANTILE, are_mostly_nil
+from ..methods.fitted_measures import FittedMeasure
+from ..methods.severity import LARGE_LOSS_QUANTILE, are_mostly_nil
 
 
 @dataclass(frozen=True)

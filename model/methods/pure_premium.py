@@ -14,9 +14,9 @@ from ...estimators.joint.yearly import fit_years
 from ...estimators.losses.layers import Credit, outlier_caps
 from ..data.experience import over_years, scaled
 from ..plan import FitSettings
+from .choices import as_choice_of, own_total, stated_spreads
 from .fitted_measures import FittedMeasure, FittedMeasures
 from .levels import balanced, complement, own_base, with_means_of_one, with_own_level
-from .methods import as_choice_of, own_total, stated_spreads
 from .rules import rules_for
 from .severity import Capping, excess_as_reported
 

@@ -7,9 +7,9 @@ import numpy as np
 
 from ..basics.inputs import Floats
 from ..basics.moments import total_by
+from ..joint.cycle import FactorFit, Fit
+from ..joint.design import Design, is_pair, pair_of
 from ..priors.surfaces import Surface
-from .cycle import FactorFit, Fit
-from .design import Design, is_pair, pair_of
 from .shocks import Shocks
 
 _MOST_JOINT_LEVELS = 600

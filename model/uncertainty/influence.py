@@ -17,12 +17,12 @@ from ...estimators.basics.inputs import Floats
 from ...estimators.basics.moments import ratio, total_by
 from ..data.experience import Experience, over_years
 from ..data.histories import volumes
-from ..data.omissions import MOST_EXPOSURE, Omissions, claims_among, policies_among, rows_among
 from ..evidence import Evidence
 from ..fit.fitting import Fitted
 from ..fit.measures import fit_measures
-from ..fit.rules import fixed_levels
+from ..methods.rules import fixed_levels
 from .leverage import Leverage, leverages_of
+from .omissions import MOST_EXPOSURE, Omissions, claims_among, policies_among, rows_among
 
 _FAR = 1.25
 _WORTH_A_REFIT = 1.1

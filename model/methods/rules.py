@@ -15,7 +15,7 @@ from ...estimators.joint.tariff import Rules
 from ...portfolio.sections.pricing import Fixed
 from ..data.experience import Experience
 from ..plan import FitSettings
-from .methods import has_stated_level, stated_spreads
+from .choices import has_stated_level, stated_spreads
 from .terms import learning_for
 
 _DIRECTIONS = {"rising": 1, "falling": -1, None: 0}

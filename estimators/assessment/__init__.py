@@ -1,0 +1,1 @@
+"""Assessing a joint fit: its intervals, the yearly shocks that widen them, and what each term adds."""

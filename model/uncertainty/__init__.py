@@ -1,0 +1,1 @@
+"""How sure a fit is: `intervals` of its relativities, and the `influence` of one policy or claim on them."""
