@@ -14,10 +14,11 @@ from ...estimators.basics.inputs import Floats
 from ...estimators.basics.moments import ratio, total_by
 from ...estimators.losses.layers import lone_caps
 from ...estimators.losses.sizes import Sizes
+from ...portfolio.sections.modelling import LARGE_LOSS_QUANTILE
 from ..data.experience import over_years
 from ..fit.fitting import Fitted
 from ..methods.fitted_measures import FittedMeasure
-from ..methods.severity import LARGE_LOSS_QUANTILE, are_mostly_nil
+from ..methods.severity import are_mostly_nil
 
 
 @dataclass(frozen=True)

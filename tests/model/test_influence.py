@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from array_books import fit_rows
-from ratewright.model.exhibits import influence
+from ratewright.model.uncertainty import influence
 
 FACTORS = {"area": {}, "use": {}}
 UNSHRUNK = {"area": {"shrink": False}}
