@@ -55,7 +55,7 @@ def priced(tmp_path_factory):
         ),
         ("portfolio.toml", SETTINGS + "[factors.a]\ncolum = 'x'", 2, 'Did you mean "column"?'),
         ("portfolio.toml", SETTINGS + "[modle]\nwindow = 2", 2, 'Did you mean "model"?'),
-        ("portfolio.toml", SETTINGS + "[model]\nseverity = 'glm'", 2, "'buhlmann_straub', 'eb' or 'ceb'"),
+        ("portfolio.toml", SETTINGS + "[model]\nseverity = 'glm'", 2, "'eb_balanced' or 'ceb'"),
         (
             "portfolio.toml",
             SETTINGS + "[checks]\nmax_rejected = 5",
