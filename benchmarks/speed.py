@@ -18,10 +18,10 @@ import sys
 from ratewright.cli import launching, main
 with launching.quick_imports():
     from ratewright.model import evidence
-    from ratewright.model.fit import measures
+    from ratewright.model.methods import fitted_measures
     from ratewright.pipeline import fitting
 fitting.rate_bonus_malus = lambda *_: evidence.Evidence()
-measures.FittedMeasures.histories = None
+fitted_measures.FittedMeasures.histories = None
 sys.argv = ["ratewright", "reprice", "--untracked"]
 main()
 """
