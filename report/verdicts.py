@@ -1,6 +1,7 @@
 """What the latest backtest says: whether the tariff beats today's, and a sentence for each setting."""
 
 from collections import defaultdict
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from ..common.units import written
@@ -13,6 +14,8 @@ from .answers import Finding
 SPLITS = {"year": "later years", "policy": "held-out policies"}
 RIVALS = {"premium": "the premium charged", "current": "the current tariff", "flat": "a flat rate"}
 """What the tariff is judged against: the first of these that was scored."""
+_NO_METHOD = "pure_premium = false"
+"""The setting of the variant that has no method for pure premium. Only a scenario can drop a key in that way."""
 
 
 class Contest(NamedTuple):
@@ -64,11 +67,13 @@ def verdicts(results: WarehouseFile, cover: str | None = None) -> list[str]:
     """Return sentences on how other settings and rivals fared, for the policy's total or for one cover."""
     scores = "main.backtests where true" if cover is None else f"main.cover_backtests where cover = {literal(cover)}"
     rows = results.rows(
-        f"select setting, method, split, replace(measure, '_', ' '), verdict from {scores}"
+        f"select setting, method, split, replace(measure, '_', ' '), verdict, deviance_explained from {scores}"
         " and year is null and verdict is not null order by rowid"
     )
     by_method: dict[tuple[str | None, str], dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
-    for setting, method, split, measure, outcome in rows:
+    explained: dict[str | None, dict[str, float]] = defaultdict(lambda: defaultdict(float))
+    for setting, method, split, measure, outcome, share in rows:
+        explained[setting][measure] += share or 0
         by_method[setting, method][outcome].append(f"{measure} on {SPLITS[split]}")
     sentences = []
     winners = []
@@ -83,9 +88,22 @@ def verdicts(results: WarehouseFile, cover: str | None = None) -> list[str]:
         elif outcomes["better"]:
             name = RIVALS[method].capitalize() if method in RIVALS else method
             sentences.append(f"{name} beats the tariff for {listing(outcomes['better'])}.")
-    section = ".".join(model_section(cover))
-    best = f"Best: set {listing(winners)} in [{section}]." if winners else "No other setting is better beyond noise."
-    return [*sentences, best] if rows else []
+    winners.sort(key=lambda winner: -explained[winner].get("pure premium", sum(explained[winner].values())))
+    return [*sentences, _best(winners, ".".join(model_section(cover)))] if rows else []
+
+
+def _best(winners: Sequence[str], section: str) -> str:
+    """Return the sentence on what to set, given the better settings from the best on. It names none that clash."""
+    chosen: dict[str, str] = {}
+    for winner in winners:
+        key = winner.partition(" = ")[0]
+        keys = {*chosen, key}
+        if key not in chosen and not ("pure_premium" in keys and keys & {"frequency", "severity"}):
+            chosen[key] = winner
+    steps = [f"set {listing(to_set)}"] if (to_set := [line for line in chosen.values() if line != _NO_METHOD]) else []
+    if _NO_METHOD in chosen.values():
+        steps.append("drop pure_premium")
+    return f"Best: {', and '.join(steps)} in [{section}]." if steps else "No other setting is better beyond noise."
 
 
 def scored_covers(results: WarehouseFile) -> list[str]:

@@ -27,13 +27,25 @@ def candidates(
     """Return one cover's methods: the one-way rivals, the tariff, any current tariff, and the tariff's variants."""
     fitted = fit(experience, settings, split)
     as_stated = Candidate("tariff", rates_by_cell(fitted.tariff, fitted.experience))
+    balanced = _as_balanced(as_stated, fitted)
     methods = [
-        *_one_way(year_factors.departures.evened(fitted.experience), year_factors, as_stated, settings.charged),
+        *_one_way(year_factors.departures.evened(fitted.experience), year_factors, balanced, settings.charged),
         as_stated,
     ]
     if fitted.current:
-        methods.append(_current(fitted.experience, year_factors, fitted.current, as_stated, loadings))
+        methods.append(_current(fitted.experience, year_factors, fitted.current, balanced, loadings))
     return [*methods, *other_methods(fitted), *other_settings(fitted, experience, settings, split)]
+
+
+def _as_balanced(tariff: Candidate, fitted: Fitted) -> Candidate:
+    """Return the tariff at the level of its experience, which its rivals take even where it keeps its method's own."""
+    rates = dict(tariff.rates)
+    for name in ("frequency", "pure_premium"):
+        measure = getattr(fitted.measures, name)
+        if measure and measure.balanced_base and measure.rates.base:
+            scale = measure.balanced_base / measure.rates.base
+            rates |= {moved: rates[moved] * scale for moved in (name, "pure_premium") if moved in rates}
+    return Candidate(tariff.method, rates)
 
 
 def total_candidates(

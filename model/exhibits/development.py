@@ -24,6 +24,9 @@ _MISPRICED = 0.02
 """Different speeds get a notice if they would move a level's ultimate by more than this share."""
 _MOST_TESTED = 20
 """So many of a factor's largest levels are tested for their speed, and the rest as one."""
+_STILL_GROWING = 1.1
+_ENOUGH_CLAIMS = 30
+"""A young level gets a notice if it has so many claims, and its own last link ratio is above `_STILL_GROWING`."""
 _ENOUGH_MOVEMENTS = 100_000
 """A larger book's speeds are tested on a share of its claims that has about so many movements."""
 
@@ -119,6 +122,35 @@ def _on_levels_developed(fit: Fitted) -> Iterator[Notice]:
         most=by_level.max(),
         slowest=levels[by_level.argmax()],
     )
+    if young := _young_levels(fit, departures.factor):
+        yield notice(
+            "young_level",
+            "In {factor}, the claims of {levels:list} begin later than the book's, and are not seen to stop coming in."
+            " Their later link ratios are those of the other levels, so their rates may be far too low.",
+            factor=departures.factor,
+            levels=young,
+        )
+
+
+def _young_levels(fit: Fitted, factor: str) -> list[str]:
+    """Return the levels that lack the book's oldest years, and are not seen to stop developing."""
+    factors = fit.measures.year_factors
+    claims = fit.experience.ordinary.by_year(factor).claims
+    to_ultimate = np.maximum(
+        factors.departures.claims * factors.count_development, factors.departures.cost * factors.cost_development
+    )
+    first_years = (claims > 0).argmax(axis=1)
+    oldest = (claims.sum(axis=0) > 0).argmax()
+    feature = fit.experience.features[factor]
+    return [
+        feature.label(level)
+        for level, first, count, by_year in zip(
+            feature.levels, first_years, claims.sum(axis=1), to_ultimate, strict=True
+        )
+        if first > oldest
+        and count >= _ENOUGH_CLAIMS
+        and (first + 1 == len(by_year) or by_year[first + 1] > _STILL_GROWING * by_year[first])
+    ]
 
 
 def _on_speeds(fit: Fitted, development: Development, moves: ClaimMovements) -> Iterator[Notice]:

@@ -208,9 +208,13 @@ def _falling_away(fit: Fitted, is_developed: bool) -> str | None:
     expected_claims = sums.claims[before].sum() * sums.exposure[last] / sums.exposure[before].sum()
     trend = 1 if settings.frequency_trend == "fit" else factors.frequency_factors
     inflation = 1 if settings.severity_trend == "fit" else factors.severity_factors
+    losses = fit.experience.ordinary.losses
+    amounts = np.maximum(losses.amount[np.isin(losses.place, before)], 0)
+    # One large claim in the years before makes their cost far less sure than the number of their claims says.
+    cost_noise = max(3.0, ratio(np.sqrt(amounts @ amounts * expected_claims), amounts.sum(), otherwise=0).item())
     for name, measure, totals, noise in (
         ("frequency", "frequency", sums.claims * factors.count_development * trend, 1),
-        ("cost per exposure", "pure_premium", sums.cost * factors.cost_development * trend * inflation, 3),
+        ("cost per exposure", "pure_premium", sums.cost * factors.cost_development * trend * inflation, cost_noise),
     ):
         if measure not in rates or not totals[before].sum() > 0:
             continue

@@ -92,7 +92,7 @@ def point_out_influence(fit: Fitted) -> Evidence:
     pins = fixed_levels(experience, fit.settings)
     far = sorted((move for key, move in greatest.items() if key not in pins), key=_by_size, reverse=True)
     by_factor = ([move for move in far if move.factor == factor] for factor in factors)
-    return Evidence(notices=[_notice(experience, of_factor) for of_factor in by_factor if of_factor])
+    return Evidence(notices=[_notice(fit, of_factor) for of_factor in by_factor if of_factor])
 
 
 def _by_size(move: _Move) -> float:
@@ -259,9 +259,12 @@ def _are_seen(experience: Experience, factor: str) -> np.ndarray:
     return experience.design.total(factor, experience.by_cell.exposure + experience.by_cell.claims) > 0
 
 
-def _notice(experience: Experience, moves: Sequence[_Move]) -> Notice:
+def _notice(fit: Fitted, moves: Sequence[_Move]) -> Notice:
     """Return the notice of one factor's moves, which come greatest first."""
-    feature = experience.features[moves[0].factor]
+    feature = fit.experience.features[moves[0].factor]
+    remedy = "group the level with another"
+    if fit.settings.model.pure_premium and not fit.settings.states_a_cap:
+        remedy = "cap the claims with large_loss_amount in [model], since model.pure_premium caps none by itself"
     labels = [feature.label(feature.levels[move.level]) for move in moves]
     phrases = []
     for label, move in zip(labels, moves, strict=True):
@@ -269,7 +272,8 @@ def _notice(experience: Experience, moves: Sequence[_Move]) -> Notice:
         phrases.append(f"{label} ({move.measure.replace('_', ' ')} {move.without:.2f} to {move.fitted:.2f}{change})")
     return notice(
         "influential_policy",
-        "One policy or claim moves a relativity by over {share:.0%}, so check it, or group the level with another",
+        "One policy or claim moves a relativity by over {share:.0%}, so check it, or {remedy}",
+        remedy=remedy,
         case="in {factor}, {moves}",
         share=_FAR - 1,
         factor=moves[0].factor,

@@ -41,6 +41,21 @@ def test_held_out_policies_show_a_factor_of_noise_for_what_it_is(book):
     assert scores["weight"]["tariff"] == pytest.approx(policies["exposure"].sum())
 
 
+def test_rivals_keep_the_level_of_the_experience_and_the_advice_names_each_key_once(book, cli):
+    """The prior is firm, and far too dear."""
+    book.fill(*random_book(policies=500))
+    method = "[model]\npure_premium = 'normal_normal'\nuse_priors = true\n[tariff]\nbalance = false"
+    book.standard(factors("area"), method, "[priors.portfolio]\nmean = 4000\nprior_sd = 1\nprocess_sd = 3000")
+    [best] = [line for line in cli("backtest", "--untracked", "-p", book.portfolio).out.split("\n") if "Best:" in line]
+    assert best.count("pure_premium") == 1
+    assert "pure_premium = false" not in best
+    ratios = dict(
+        book.rows("select method, actual_over_expected from backtests where split = 'policy' and year is null")
+    )
+    assert ratios["flat"] == pytest.approx(1, abs=0.05)
+    assert ratios["tariff"] < 0.5
+
+
 @needs_real_data
 def test_a_few_policies_with_most_claims_no_longer_make_a_random_factor_matter(tmp_path):
     source, book = SHARED / "data/wisconsin", Book(tmp_path)

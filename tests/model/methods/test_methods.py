@@ -287,3 +287,35 @@ def test_a_level_with_more_claims_in_a_row_is_no_dearer_under_a_log_method(book,
     rows(book, pd.concat([singles, fleets]).assign(year=2024, e=lambda frame: frame["n"]))
     book.settle(ROWS, factors("area"), model(severity="ceb")).study()
     assert book.query("select severity from relativities")["severity"].tolist() == pytest.approx([1, 1], abs=0.01)
+
+
+def test_a_log_method_names_the_levels_whose_claims_vary_otherwise(book):
+    """Both areas' claims average 1,000. Their mean logs differ by (1.3² - 0.5²) / 2, and tanh(0.72 / 2) is 0.345."""
+    normal = stats.norm.ppf((np.arange(600) + 0.5) / 600)
+    policies = pd.DataFrame({"policy": ["A", "B"], "area": ["A", "B"], "year": 2024, "exposure": 6000})
+    for spread, is_named in ((1.3, True), (0.5, False)):
+        amounts = [1000 * np.exp(sigma * normal) / np.exp(sigma * normal).mean() for sigma in (0.5, spread)]
+        claims = pd.DataFrame(
+            {"policy": np.repeat(["A", "B"], 600), "year": 2024, "amount": np.ravel(amounts).round(2)}
+        )
+        book.fill(policies, claims).standard(factors("area"), model(severity="cb")).study()
+        assert ("area (A by +34% and B by -34%)" in book.notices().get("uneven_spread", "")) == is_named
+
+
+@pytest.mark.parametrize(
+    ("sections", "reason"),
+    [
+        ("[priors.portfolio]\nalpha = 2\nbeta = 20", "in place of [priors.portfolio]"),
+        (factors("kind"), "its mean moves no rate"),
+        ("shrink = false", "[priors.area] is for a factor with shrink = false"),
+    ],
+)
+def test_a_prior_that_does_not_set_the_level_says_why(uneven, sections, reason):
+    uneven.standard(model(use_priors=True), OWN_LEVEL, PRIORS, factors("area"), sections).study()
+    assert reason in uneven.notices()["unused_prior"]
+
+
+def test_a_nested_factor_with_full_credibility_says_what_a_new_level_pays(uneven):
+    nested = "[factors.policy]\ncolumn = 'policy'\nparent = 'area'\nshrink = false"
+    uneven.standard(factors("area"), nested).study()
+    assert "pays the book's average rate" in uneven.notices()["unused_setting"]

@@ -232,6 +232,19 @@ def test_each_level_is_developed_by_its_own_pattern(channels, tariff, model):
     assert "for broker" in channels.notices()["developed_by_level"]
 
 
+def test_a_slow_level_that_is_too_young_for_its_later_link_ratios_gets_a_notice(channels, tmp_path):
+    priced(channels, **BY_CHANNEL)
+    assert "young_level" not in channels.notices()
+    years = range(2022, 2027)
+    policies = [("D", year, 1000, "direct", "own") for year in years]
+    policies += [("B", year, 1000, "broker", "other") for year in years[-2:]]
+    policies = pd.DataFrame(policies, columns=["policy", "year", "exposure", "channel", "shop"])
+    claims = [claims_of("D", [95, 5], years), claims_of("B", [30, 40, 30], years[-2:])]
+    book = written(tmp_path, claims, CHANNEL, policies=policies)
+    priced(book, **BY_CHANNEL)
+    assert "the claims of broker begin later" in book.notices()["young_level"]
+
+
 def test_development_by_names_a_factor(channels):
     with pytest.raises(SettingsError, match="development_by"):
         priced(channels, development_by="chanel")
