@@ -60,6 +60,7 @@ def print_tariff(results: WarehouseFile, run: Run, trial: str | None = None) -> 
     print("", printable(f"{edition.portfolio.name}: tariff for {run.year}, {title}"), "", sep="\n")
     _print_loaded(results, edition)
     _print_priced(results, edition)
+    _print_reconciled(edition)
     if measures := [*base_rates(results, edition.run_id)]:
         _print_smoothing(results, edition)
         _print_learned(results, edition)
@@ -118,6 +119,13 @@ def _print_loaded(results: Database, edition: Edition) -> None:
         part = f"{counted(rows, 'exposure row' if source == 'exposure' else 'claim')} from {counted(files, 'file')}"
         parts.append(f"{part} ({rejected:,} rejected)" if rejected else part)
     _line("Loaded", ", ".join(parts))
+
+
+def _print_reconciled(edition: Edition) -> None:
+    """Print which totals agree with the ledger, if the portfolio states any."""
+    if controls := edition.portfolio.controls:
+        figures = listing(dict.fromkeys(figure for control in controls for figure in control.totals))
+        _line("Ledger", f"agrees on {figures}, in {counted(len(controls), 'control')}")
 
 
 def _print_priced(results: Database, edition: Edition) -> None:

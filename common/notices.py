@@ -14,12 +14,14 @@ from .wording import counted, listing, quoted, worded
 _CODES = {
     # The input is probably misread.
     "suspect": """
-        cancellation_column cancelled_twice claims_in_two_covers date_like_levels disjoint_levels end_inclusive
-        exponent_ids fractions_in_bands implausible_dates leaking_factor missing_year mixed_currencies no_rate
-        offset_rows outcome_as_factor partial_refunds payment_rows rejected_pattern repeated_policies repeated_rows
-        reserve_column reused_claim_ids revived_valuations sentinel_values sheet_left_out short_rate stated_total
-        status_column tied_valuations unbalanced_offsets unearned_exposure valuation_rows where_undecided year_basis
-        year_jump year_without_cost year_without_premium zero_limit
+        cancellation_column cancelled_twice claims_in_two_covers claims_made cover_rows date_like_levels disjoint_levels
+        double_counted end_inclusive exponent_ids fractions_in_bands implausible_dates issue_order leaking_factor
+        ledger_types missing_year mixed_currencies no_rate offset_rows old_reserve outcome_as_factor partial_refunds
+        payment_rows reinstatement rejected_pattern repeated_policies repeated_rows reserve_column reused_claim_ids
+        revived_valuations sentinel_values several_risks sheet_left_out short_rate shrunken_file size_changes
+        stated_total status_column stray_refunds term_dates term_segments tied_valuations triangle_rows
+        unbalanced_offsets unearned_exposure valuation_rows where_undecided year_basis year_jump year_without_cost
+        year_without_premium zero_limit
         """,
     # It needs judgement.
     "review": """
@@ -33,7 +35,7 @@ _CODES = {
         proxy_effects rate_table_left_out rejected_rows reporting_speed retired_column retired_load selected_change
         similar_claims split_terms stale_experience stray_claims thin_cover thin_levels to_settle trend_after_terms
         trend_immature trend_shock uncovered_claims undefined_link uneven_spread unmatched_claims unmatched_lookup
-        unnamed_file unplaced_levels unseen_level unused_prior unused_setting unvalued_rows wrong_parent yearly_premium
+        unnamed_file unplaced_levels unseen_level unused_prior unused_setting unvalued_rows whole_expense wrong_parent yearly_premium
         yearly_shocks young_level zero_rate
         """,
     "routine": """
@@ -41,8 +43,8 @@ _CODES = {
         bonus_malus_flat bonus_malus_skipped buhlmann_straub_no_difference buhlmann_straub_skipped developed_by_level
         empty_lines events factor_not_fitted hierarchy_missing_level hierarchy_skipped large_losses later_rate_changes
         merged_levels new_policies nil_claims no_claims_factor no_effect normal_normal_skipped not_data open_ends
-        outside_window poisson_gamma_no_difference replaced_claims replaced_exposure revalued_claims sheet split_table
-        total_rows uneven_accidents updates_skipped valued_later
+        outside_window poisson_gamma_no_difference reconciled replaced_claims replaced_exposure revalued_claims sheet
+        split_table total_rows uneven_accidents updates_skipped valued_later
         """,
 }
 SEVERITIES = {code: severity for severity, codes in _CODES.items() for code in codes.split()}

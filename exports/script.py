@@ -6,6 +6,7 @@ from pathlib import Path
 
 from ..common.levels import MISSING, as_exponent, written_out
 from ..common.wording import listing, printable
+from ..portfolio.reading import has_row_for_each_cover
 from ..portfolio.sections.engine import Engine
 from ..rating.editions.edition import Edition
 from ..rating.editions.tariffs import read_rates
@@ -84,6 +85,10 @@ def _heading(
         heading.append(f"tariff_lookup_{place} has the rows of {listing(lookup.files)}. There, {names}.")
     if tariff.named_covers:
         heading.append("The rates are over the covers that a row holds. rate_pure_premium_COVER is each one's part.")
+    if has_row_for_each_cover(edition.portfolio) and (tariff.loadings.fixed_expense or tariff.loadings.minimum_premium):
+        heading.append(
+            "Each row bears the whole fixed expense and minimum. With a row for each cover, charge them once."
+        )
     worked_out = [feature.column for feature in tariff.inputs.values() if input_kinds(feature) is not None]
     if derived := [(name, text) for name, text in expressions(tariff) if name not in worked_out]:
         heading += ["", "The view takes derived columns as they are given. In DuckDB's SQL, they were worked out as:"]

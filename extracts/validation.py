@@ -50,7 +50,7 @@ def validate(
 ) -> Validated:
     """Create a table of the file's rows, in order: a column per field, and `fault` set on those rejected.
 
-    `keep` names further columns of the file's relation to carry along.
+    `keep` has further columns of the file's relation to carry along, or SQL over them with a name.
     """
     checks = _checks(table, reading)
     styles = Styles(connection, table, reading)
@@ -239,6 +239,7 @@ def _value(table: FileTable, reading: Reading, field: Field, styles: Styles) -> 
     for setting in ("claim_count", "claim_amount", "amount", "size", "cover_claim_count", "cover_claim_amount"):
         parts = reading.fields_of(setting)
         if field in parts:  # A part of a sum may be empty, but not every part.
+            parts += reading.fields_of("reserve") if setting == "amount" else []
             zero_if += [f"not {is_empty(table.text(part.column))}" for part in parts if part != field]
     if any(field in reading.fields_of(setting) for setting in claim_settings):
         counts = reading.fields_of("claim_count")

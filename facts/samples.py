@@ -89,7 +89,7 @@ def _as_earned(book: Book, window: Window, rows: Sql) -> tuple[Sql, dict[str, st
     """Return SQL for the rows' earned pieces, and SQL for each column to show, by its heading."""
     cutoffs = {name: day for name, day in window.cutoffs._asdict().items() if name != "stated_until"}
     pieces = statement("transforms/exposure_pieces", exposure=rows, is_split=is_split(book.portfolio), **cutoffs)
-    columns = {"policy": "policy", "from": "start_date", "until": "end_date", "year": "year", "earned": "exposure"}
+    columns = {"policy": "insured", "from": "start_date", "until": "end_date", "year": "year", "earned": "exposure"}
     if book.shape.premium:
         columns["premium"] = "premium"
     return Sql(f"(from {pieces} where is_earned)"), columns

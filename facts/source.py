@@ -26,6 +26,7 @@ from .calendar.movements import fetch_movements
 from .calendar.policy_dates import fetch_dates, fetch_in_force
 from .calendar.window import Period, Window, open_window
 from .checks.odd_levels import Delivery, deliveries_of
+from .controls import check_controls
 from .gathering import deal_buckets, fetch_facts
 from .matching.book import Book, assemble_book
 from .matching.unmatched import unmatched_rows
@@ -113,8 +114,8 @@ class Source:
         extent = period.extent(portfolio.window)
         whole = self._whole(year, is_dealt=portfolio.has_learned_terms)
         lengths = {name: cover.model.window for name, cover in portfolio.by_cover.items() if name}
-        audit = self._audit(year, whole, Windows(portfolio.window, lengths))
-        has_premiums = Shape.of(portfolio).premium or portfolio.current or columns_of(portfolio)
+        audit = Evidence.joined([self._controls(), self._audit(year, whole, Windows(portfolio.window, lengths))])
+        has_premiums = Shape.of(portfolio).premium or portfolio.current or columns_of(portfolio, ["premium"])
         in_force = self._memory.stage(fetch_in_force, self._store, window, whole) if has_premiums else ()
         buckets = self._memory.stage(deal_buckets, self._store, window, whole) if portfolio.has_learned_terms else None
         facts = unremembered_stage(_within, self._timed(year, whole), portfolio.window, buckets, in_force)
@@ -138,6 +139,7 @@ class Source:
                     self.period(year).check(None)
                     as_it_stood[year] = self._timed(year, self._whole(year, is_dealt=True)).get()
         whole = self._whole(None, is_dealt=True)
+        self._controls()
         self._audit(None, whole, Windows(None, {}))
         buckets = deal_buckets(self._store.get(), self.window(None).get(), whole.get())
         return replace(self._timed(None, whole).get(), buckets=buckets, as_it_stood=as_it_stood)
@@ -153,6 +155,12 @@ class Source:
         fetched = self._memory.stage(_fetch, self._store, self.window(year), are_rows_holders)
         token, facts = fetched.get()
         return Stage(token, lambda: facts, fetched.lineage)
+
+    def _controls(self) -> Evidence:
+        """Hold the whole book against the ledger, whichever of its years are priced."""
+        if not (controls := self.portfolio.controls):
+            return Evidence()
+        return Evidence(notices=self._memory.stage(check_controls, self._store, self.window(None), controls).get())
 
     def _audit(self, year: int | None, whole: Stage[Facts], windows: Windows) -> Evidence:
         return self._memory.stage(audit_rows, self._store, self.window(year), whole, windows).get()
@@ -170,7 +178,7 @@ def needs_of(portfolio: Portfolio) -> str:
     """Return a digest of every setting that `Source.gather` goes by, in a book that has no ties."""
     windows = [cover.model.window for cover in portfolio.by_cover.values()]
     extras = portfolio.has_learned_terms, portfolio.needs_triangle, portfolio.is_developed, portfolio.is_trended
-    return digest(portfolio.as_read().recorded(), portfolio.current, windows, extras)
+    return digest(portfolio.as_read().recorded(), portfolio.current, portfolio.controls, windows, extras)
 
 
 def _has_ties(book: Book) -> bool:

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Self
 
+from ..portfolio.reading import has_row_for_each_cover
+from ..portfolio.sections.covers import columns_named_by
 from ..portfolio.settings import Portfolio
 
 
@@ -22,11 +24,17 @@ class Shape:
     dated_claims: bool
     """Whether claims have an accident date, or their year is the accident year."""
     premium: bool
+    cover_exposures: tuple[tuple[str, str], ...] = ()
+    """Each cover that has an exposure of its own, with the name of that figure in `ExposureRows.by_cover`."""
+    has_row_for_each_cover: bool = False
+    """Whether a policy's covers are on rows of their own, which then share its fixed expense."""
 
     @classmethod
     def of(cls, portfolio: Portfolio) -> Self:
         exposure = portfolio.exposure
         claims = portfolio.claims
+        names = [*portfolio.named_covers]
+        own_exposures = columns_named_by(portfolio.named_covers, ["exposure"])
         return cls(
             exposure=exposure is not None,
             counts=bool(claims or (exposure and exposure.claim_count)),
@@ -35,4 +43,6 @@ class Shape:
             periods=bool(exposure and exposure.start),
             dated_claims=bool(claims and (claims.date or claims.year_basis == "accident")),
             premium=bool(exposure and exposure.premium),
+            cover_exposures=tuple((names[column.place], column.name) for column in own_exposures),
+            has_row_for_each_cover=has_row_for_each_cover(portfolio),
         )

@@ -11,6 +11,7 @@ from ..extracts.sources.inventory import Ingested, find_extracts, settle_files
 from ..extracts.sources.loading import load_file, number_new_files
 from ..extracts.sources.lookups import load_lookups
 from ..extracts.sources.staging import stage_file
+from ..facts.rows.restatements import check_restatements
 from ..facts.rows.screening import settle_rejects
 from ..portfolio.loading import load_portfolio
 from ..portfolio.location import PathLike, find_warehouse
@@ -61,6 +62,7 @@ def _read(store: Store, portfolio: Portfolio, files: FilesToRead) -> list[Load]:
 
 
 def _settle(store: Store, portfolio: Portfolio, loads: list[Load], notices: list[Notice], is_trial: bool) -> Ingested:
+    notices = [*notices, *check_restatements(store, portfolio, loads)]
     with screenings_restored(store) if is_trial else nullcontext():
         return settle_rejects(store, settle_files(store, portfolio, loads, notices, is_trial=is_trial))
 

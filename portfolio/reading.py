@@ -25,11 +25,13 @@ Files that an earlier version loaded are then read again.
 """
 # What each setting's column must hold.
 KINDS: dict[str, Kind] = {
-    **dict.fromkeys(("policy", "match", "id", "holder"), "key"),  # A holder is a quote's policy, which may have no id.
-    **dict.fromkeys(("start", "end", "cancelled", "date", "valued"), "date"),
+    **dict.fromkeys(("policy", "risk", "match", "id"), "key"),
+    "holder": "key",  # A holder is a quote's policy, which may have no id.
+    **dict.fromkeys(("start", "end", "cancelled", "term_start", "date", "valued"), "date"),
     **{"year": "year", "exposure": "exposure", "size": "exposure"},
     **dict.fromkeys(("premium", "deductible", "limit"), "premium"),  # These amounts may be empty.
-    **{"claim_count": "count", "claim_amount": "money", "amount": "money"},
+    **{"claim_count": "count", "claim_amount": "money", "amount": "money", "reserve": "money"},
+    **{"issued": "input", "cover_exposure": "exposure"},
     **{"cover_premium": "premium", "cover_claim_count": "count", "cover_claim_amount": "money", "cover": "level"},
     **{"event": "level", "factors": "level", "bands": "number", "inputs": "input", "lookup_keys": "key"},
     **{"retired_factors": "level", "retired_bands": "number", "retired_inputs": "input", "retired_keys": "key"},
@@ -193,6 +195,20 @@ def fields_of_holdings(portfolio: Portfolio) -> dict[str, Field]:
     return {name: naming.holding(name, cover.held) for name, cover in portfolio.named_covers.items() if cover.held}
 
 
+def columns_of_holdings(portfolio: Portfolio) -> list[set[str]]:
+    """Return, for each cover that not all rows hold, the folded names of the columns that say which do."""
+    return [{folded(field.column) for field in lineage([held])} for held in fields_of_holdings(portfolio).values()]
+
+
+def has_row_for_each_cover(portfolio: Portfolio) -> bool:
+    """Return whether a policy's covers are on rows of their own: there are several, and `risk` tells who holds each."""
+    if not (portfolio.exposure and portfolio.exposure.risk):
+        return False
+    risk = {folded(field.column) for field in lineage(roles_of(portfolio, "exposure")["risk"])}
+    told_apart = [columns for columns in columns_of_holdings(portfolio) if columns & risk]
+    return len(told_apart) == len(portfolio.named_covers) > 1
+
+
 def fields_of_coordinates(portfolio: Portfolio) -> dict[str, list[Field]]:
     """Return the latitude's and the longitude's column of each factor that has them."""
     naming = naming_of(portfolio, rated_extract(portfolio))
@@ -227,6 +243,8 @@ def roles_of(portfolio: Portfolio, extract: ExtractName) -> Roles:
         setting: [naming.field(column, KINDS[setting]) for column in as_list(names)]
         for setting, names in stated.items()
     }
+    if "valued" in roles:
+        roles["valued"] = [day._replace(kind="valuation") if day.origin else day for day in roles["valued"]]
     if extract == rated_extract(portfolio):
         rated_fields = cell_fields(portfolio)
         for setting in ("factors", "bands"):
@@ -249,6 +267,8 @@ def options_of(portfolio: Portfolio, extract: ExtractName) -> ReadingOptions:
         "unknown": _unknown_words(portfolio) if extract == rated_extract(portfolio) else {},
         "end_inclusive": stated.get("end_inclusive", False),
         "is_signed": section.rows == "transactions",
+        "is_netted": section.rows in ("endorsements", "transactions"),
+        "are_payments": section.rows == "payments",
         "ids_repeat": extract == "claims" and (section.rows != "claims" or section.is_derived or "cover" in stated),
         "cover_columns": [
             [as_list(cover.claim_count), as_list(cover.claim_amount)]
@@ -256,7 +276,7 @@ def options_of(portfolio: Portfolio, extract: ExtractName) -> ReadingOptions:
             if has_cover_columns and cover.claim_count and cover.claim_amount
         ],
         "is_filtered": bool(section.where),
-        "needs_premium": section.rows == "transactions" and "exposure" not in stated,
+        "needs_premium": isinstance(section, Exposure) and section.rows == "transactions" and not section.is_summed,
         "figures": _inputs_only_in_arithmetic(section),
     }
     return cast(ReadingOptions, copied | _without_empty(implied))

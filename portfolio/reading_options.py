@@ -39,6 +39,10 @@ class ReadingOptions(TypedDict, total=False):
     """Whether the end date is the last day of cover."""
     is_signed: bool
     """Whether the rows are transactions, so that an exposure may be negative."""
+    is_netted: bool
+    """Whether the rows are endorsements or transactions, so that one may replace or reverse another."""
+    are_payments: bool
+    """Whether the rows are payments, so that those of one claim are added up."""
     ids_repeat: bool
     """Whether a claim's id may be on several of the file's rows, so that loading does not check it."""
     cover_columns: list[list[list[str]]]
@@ -80,6 +84,10 @@ class Findings(TypedDict, total=False):
     """The year that the file itself counts days from, if it says."""
     currencies: list[str]
     """The currencies that columns which are not read name for the file's amounts."""
+    hints: dict[str, str]
+    """The headers of the columns that no key names and that are stored all the same, by their stored names."""
+    has_spare_columns: bool
+    """Whether a file of netted rows has any column that is not read."""
     host: HostRecord
     """What another load needs to share these rows. A load whose rows cannot be shared has none."""
 

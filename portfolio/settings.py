@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Annotated, Any, Self
 
 from pydantic import (
+    BeforeValidator,
     Field,
     PrivateAttr,
     ValidationInfo,
@@ -16,8 +17,9 @@ from ..common.levels import WHOLE_BOOK, level_key
 from ..common.units import Units
 from ..common.wording import quoted, suggestion
 from ..tables import RATE_TABLE
-from .section import FROM_A_FILE, Date, Name, Section
+from .section import FROM_A_FILE, Date, Name, Section, as_list
 from .sections.checks import Checks
+from .sections.controls import Control
 from .sections.covers import CoverSection, check_names, check_sources, with_totals
 from .sections.engine import Engine
 from .sections.extracts import Claims, Current, Exposure
@@ -65,6 +67,8 @@ class Portfolio(Section):
     """The covers that are priced apart and added up, each under its name. Default: the policy is one cover."""
     current: Current | None = None
     """The tariff that is charged today."""
+    controls: Annotated[list[Control], BeforeValidator(as_list)] | None = None
+    """Totals from the ledger that the extracts must add up to."""
     checks: Checks = Checks()
     """How much bad input stops a run."""
     model: Model = Model()
@@ -201,6 +205,7 @@ class Portfolio(Section):
                 "model": Model(hindsight=self.model.hindsight, anova=AnovaSettings(seed=self.model.anova.seed)),
                 "tariff": Pricing(),
                 "current": None,
+                "controls": None,
                 "priors": {},
                 "bonus_malus": None,
                 "schedule": Schedule(),
@@ -311,12 +316,42 @@ class Portfolio(Section):
         return self
 
     @model_validator(mode="after")
+    def _claims_have_the_risks_of_the_exposure(self) -> Self:
+        risks = self.exposure.risk if self.exposure else None
+        if self.claims and self.claims.risk and len(self.claims.risk) != len(risks or []):
+            raise ValueError(
+                "risk in [claims] joins a claim to its own risk, so [exposure] needs as many columns in risk"
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _controls_have_figures_to_check(self) -> Self:
+        exposure = self.exposure
+        covers = self.named_covers
+        has_costs = self.claims.amount if self.claims else exposure and exposure.claim_amount
+        lacking = {
+            "exposure": None if exposure else "[exposure]",
+            "claims": None if self.claims or (exposure and exposure.claim_count) else "[claims], or claim_count",
+            "cost": None if has_costs else "amount in [claims], or claim_amount",
+        }
+        for control in self.controls or []:
+            if control.cover and control.cover not in covers:
+                hint = suggestion(control.cover, covers, "covers")
+                raise ValueError(f"[[controls]] has cover {quoted(control.cover)}, which is no cover. {hint}")
+            has_premium = exposure and (exposure.premium or (control.cover and covers[control.cover].premium))
+            lacking["premium"] = None if has_premium else "premium in [exposure]"
+            for figure in control.totals:
+                if lacking[figure]:
+                    raise ValueError(f"[[controls]] has {figure}, which needs {lacking[figure]} to hold it against")
+        return self
+
+    @model_validator(mode="after")
     def _transactions_have_a_sign(self) -> Self:
         section = self.exposure
         if (
             section
             and section.rows == "transactions"
-            and not (section.exposure or (section.policy and section.premium))
+            and not (section.is_summed or (section.policy and section.premium))
         ):
             raise ValueError(
                 'exposure.rows is "transactions", which needs a signed exposure, or else policy and premium'

@@ -1,7 +1,7 @@
 """The formula in NumPy, for the rate table, change limits, dislocation and explanations."""
 
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from itertools import product
 from typing import Self
 
@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from .features import Feature
 from .formula import Arithmetic
-from .value import RateTable, Tariff, Term
+from .value import Cover, RateTable, Tariff, Term
 
 Floats = NDArray[np.float64]
 Codes = NDArray[np.intp]
@@ -23,6 +23,10 @@ class Cells:
     count: int
     levels: Mapping[str, Sequence[str | None]]
     codes: Mapping[str, Codes]
+    cover_shares: Mapping[str, Floats] = field(default_factory=dict)
+    """For each cover that has an exposure of its own, that over each row's exposure. Any other is exposed in full."""
+    policy_shares: Floats | None = None
+    """Each row's share of its policy, where every cover has a row of its own."""
 
     @classmethod
     def single(cls, levels: Mapping[str, str | None]) -> Self:
@@ -43,7 +47,11 @@ class Cells:
     def without(self, features: Collection[str]) -> Self:
         """Return the same rows, with no level known of these features."""
         codes = dict.fromkeys(features, np.zeros(self.count, np.intp))
-        return type(self)(self.count, {**self.levels, **dict.fromkeys(features, (None,))}, {**self.codes, **codes})
+        return replace(self, levels={**self.levels, **dict.fromkeys(features, (None,))}, codes={**self.codes, **codes})
+
+    def at(self, places: Codes) -> Self:
+        """Return the rows at some places, with their levels alone."""
+        return type(self)(len(places), self.levels, {name: codes.take(places) for name, codes in self.codes.items()})
 
 
 def bands_of(feature: Feature, numbers: Floats) -> Codes:
@@ -104,6 +112,13 @@ class OnCells(Arithmetic[Floats]):
         if key not in self._shared:
             self._shared[key] = work()
         return self._shared[key]
+
+    def exposed(self, cover: Cover, rate: Floats) -> Floats:
+        shares = self._cells.cover_shares
+        return rate * shares[cover.name] if cover.name in shares else rate
+
+    def borne(self, amount: Floats) -> Floats:
+        return amount if self._cells.policy_shares is None else amount * self._cells.policy_shares
 
     def line(self, label: str, value: Floats) -> Floats:
         if self._lines is not None:

@@ -7,6 +7,7 @@ from math import ceil
 from operator import add
 from typing import Any, Generic, TypeVar
 
+from .features import HOLDS, LACKS
 from .value import Cover, Loadings, RateTable, Tariff, Term
 
 NUDGE = 1e-9
@@ -66,6 +67,14 @@ class Arithmetic(ABC, Generic[Figure]):
     def base(self, table: str, value: float) -> Figure:
         """Return the base rate of one of `Tariff.tables` as a figure."""
         return self.number(value)
+
+    def exposed(self, cover: Cover, rate: Figure) -> Figure:
+        """Return a cover's rate for a unit of the policy's exposure, given that for a unit of its own."""
+        return rate
+
+    def borne(self, amount: Figure) -> Figure:
+        """Return a row's part of an amount that is for a whole policy, where each of its covers has a row."""
+        return amount
 
     def line(self, label: str, value: Figure) -> Figure:
         """Mark a figure that a reader would want to see."""
@@ -130,7 +139,8 @@ def of_cover(cover: Cover, measure: str, on: Arithmetic[Figure], year: int | Non
     label = f"{cover.name}: {_title(measure).lower()}"
     if year:
         label += f" in {year}"
-    return on.shared((table, cover.rate_tables[measure]), lambda: on.line(label, work()))
+    rate = on.shared((table, cover.rate_tables[measure]), lambda: on.line(label, work()))
+    return rate if measure == "severity" else on.exposed(cover, rate)
 
 
 def _covers_with(tariff: Tariff, measure: str) -> list[Cover]:
@@ -207,7 +217,7 @@ def premium(tariff: Tariff, pure: Figure, on: Arithmetic[Figure]) -> Figure:
         loading = setting("Loading", covers[0].loading)
     minimum = loadings.minimum_premium
     rate = on.line("With loading", pure * (one + loading))
-    rate = on.line("With fixed expense", rate + setting("Fixed expense", loadings.fixed_expense))
+    rate = on.line("With fixed expense", rate + on.borne(setting("Fixed expense", loadings.fixed_expense)))
     rate = on.line("With expense ratio", rate / (one - setting("Expense ratio", loadings.expense_ratio)))
     if loadings.round_to:
         rounding_unit = setting("Rounded to", loadings.round_to)
@@ -215,16 +225,23 @@ def premium(tariff: Tariff, pure: Figure, on: Arithmetic[Figure]) -> Figure:
             "Rounded", on.floor(rate / rounding_unit + (0.5 + NUDGE)) * on.floor(rounding_unit * SCALE + 0.5) / SCALE
         )
         minimum = round(ceil(minimum / loadings.round_to - NUDGE) * loadings.round_to, 10)
-    return on.line("Premium", on.at_least(rate, setting("Minimum premium", minimum)))
+    return on.line("Premium", on.at_least(rate, on.borne(setting("Minimum premium", minimum))))
+
+
+def holds(cover: Cover, on: Arithmetic[Figure]) -> Figure:
+    """Return 1 for a row that holds a cover, and 0 for one that does not."""
+    return on.relativity("held", Term.of(cover.holding, {HOLDS: 1.0, LACKS: 0.0})) if cover.holding else on.number(1)
+
+
+def loaded_cost(tariff: Tariff, on: Arithmetic[Figure]) -> Figure:
+    """Return the pure premiums of the covers that a row holds, each with its loading, before any limit."""
+    covers = _covers_with(tariff, "pure_premium")
+    return reduce(add, (of_cover(cover, "pure_premium", on) * (1 + cover.loading) for cover in covers))
 
 
 def premium_share(tariff: Tariff, cover: Cover, on: Arithmetic[Figure]) -> Figure:
     """Return a cover's share of a row's premium. Expenses and rounding go with the loaded cost."""
-    loaded = {
-        other.name: of_cover(other, "pure_premium", on) * (1 + other.loading)
-        for other in _covers_with(tariff, "pure_premium")
-    }
-    return on.ratio(loaded[cover.name], reduce(add, loaded.values()))
+    return on.ratio(of_cover(cover, "pure_premium", on) * (1 + cover.loading), loaded_cost(tariff, on))
 
 
 def renewal(loadings: Loadings, rate: Figure, present: Figure, cap: float, on: Arithmetic[Figure]) -> Figure:

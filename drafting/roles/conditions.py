@@ -7,7 +7,7 @@ import numpy as np
 
 from ...common.wording import listing, quoted
 from ...estimators.basics.inputs import Floats
-from ...extracts.unread import VOID
+from ...extracts.unread.rows import VOID
 from ...extracts.values.currencies import currency_named
 from ...sql import identifier, literal
 from ..sample.columns import SampledColumn

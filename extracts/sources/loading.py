@@ -19,7 +19,8 @@ from ...warehouse.store.threads import side_by_side
 from ..formats.opening import file_of, file_stamp, read_as, sha256, watching
 from ..rejects import advice_on
 from ..table import FileTable
-from ..unread import survey_unread
+from ..unread.hints import find_hints
+from ..unread.survey import survey_unread
 from ..validation import as_available, describe_reject, validate
 from .sharing import as_a_host, share_rows
 from .states import SETTLED_SECONDS, is_large_and_settled
@@ -97,10 +98,11 @@ def _store(
     """Store the whole load in one transaction, or only the rejects of a file that has too many."""
     with store.transaction():
         rows = loads.rows_table(load_id)
-        validated = validate(store.connection, table, reading, into=rows)
+        hints = find_hints(store.connection, table, reading)
+        validated = validate(store.connection, table, reading, into=rows, keep=hints.columns)
         unread = survey_unread(store.connection, table, reading)
         notices = [*validated.notices, *unread.notices, *_check_not_empty(table, reading, validated.rows_read)]
-        findings = validated.findings | {"currencies": unread.currencies} | as_a_host(table, validated)
+        findings = validated.findings | hints.findings | {"currencies": unread.currencies} | as_a_host(table, validated)
         load = Load(
             load_id=load_id,
             path=table.name,

@@ -18,7 +18,7 @@ from ...warehouse.store.connection import Store
 from ...warehouse.store.loads import Load
 from ..layout.non_data import skip_non_data
 from ..table import FileTable
-from ..unread import survey_unread
+from ..unread.survey import survey_unread
 from ..validation import Validated, is_typed_plainly, may_have_non_data
 
 _ADDED = "added_columns"

@@ -8,7 +8,7 @@ from ...portfolio.expressions.columns import Field
 from ...portfolio.reading import Roles
 from .kinds import Rule, is_empty, rules_for
 
-_MAY_BE_EMPTY = ("end", "cancelled", "valued")
+_MAY_BE_EMPTY = ("end", "cancelled", "term_start", "valued", "reserve", "cover_exposure")
 
 
 class Check(NamedTuple):
@@ -58,3 +58,6 @@ def checks_of(
     for start, end in zip(roles.get("start", []), roles.get("end", []), strict=False):
         is_before = f"{value(end)} < {value(start)} - {days_allowed}"
         yield Check(end.column, text(end), Rule(is_before, f"is before {quoted(start.column)}"), (start, end))
+    for start, term in zip(roles.get("start", []), roles.get("term_start", []), strict=False):
+        is_after = Rule(f"{value(term)} > {value(start)}", f"is after {quoted(start.column)}")
+        yield Check(term.column, text(term), is_after, (start, term))

@@ -131,7 +131,7 @@ class DateSurvey:
         has_names = forms["named"] > 0
         has_periods = forms["period"] > max(forms.total() / 5, 20 * forms["look_alike"])
         has_short_years = any(year < 100 for *_, year in clues.examples) or has_names
-        return DateStyle(order, origin, has_names, has_periods, has_short_years), notices
+        return DateStyle(order, origin, has_names, has_periods, has_short_years=has_short_years), notices
 
     def _origin_of(self, forms: Counter[str]) -> int | None:
         """Return the year that a column's day numbers count from, or None if it is taken to have none."""

@@ -17,6 +17,7 @@ PACKED = rf"{SPACE}*(\d\d?)(\d\d)((?:19|20)\d\d)(?:[.,]0+)?{SPACE}*"
 ORIGINS = {1900: "1899-12-30", 1904: "1904-01-01", 1960: "1960-01-01", 1970: "1970-01-01"}
 """Day 0 in spreadsheets, in old ones for the Mac, in SAS and Stata, and in R."""
 SERIAL = r"\s*([1-7]\d{4})(?:[.,]\d*)?\s*"
+BARE_YEAR = r"\s*((?:19|20)\d\d)(?:[.,]0+)?\s*"
 _WEEKDAY = r"(?:\pL+\.?,? )?"
 _GAP = r"(?: de | of |[-/., ]*)"
 _DAY = r"(\d{1,2})(?:st|nd|rd|th|er)?"
@@ -41,6 +42,8 @@ class DateStyle:
     """Whether some dates name their month."""
     has_periods: bool = False
     """Whether the column has months or quarters. Each is read as its first day."""
+    has_years: bool = False
+    """Whether the column has bare years. Each is read as its first day."""
     has_short_years: bool = field(default=False, compare=False)
     """Whether some years may have two digits."""
 
@@ -65,6 +68,9 @@ def date_sql(text: str, style: DateStyle) -> str:
     if style.order in ("day_first", "month_first"):
         cases.append(by_parts(PACKED, _PLACES[style.order]))
     cases += [by_parts(YEAR_FIRST, (3, 2, 1)), by_parts(COMPACT, (3, 2, 1))]
+    if style.has_years:
+        year = f"regexp_extract({text}, '{BARE_YEAR}', 1)::integer"
+        cases.append(f"when regexp_full_match({text}, '{BARE_YEAR}') then make_date({year}, 1, 1)")
     if style.origin:  # From 1960 or 1970, a date of birth has a small number, or a negative one.
         serial = SERIAL if style.origin < 1960 else r"\s*(-?\d{1,5})(?:[.,]\d*)?\s*"
         days = f"regexp_extract({text}, '{serial}', 1)::integer"
@@ -77,8 +83,10 @@ def date_sql(text: str, style: DateStyle) -> str:
 
 
 def until_sql(text: str, style: DateStyle, day: str) -> str:
-    """Return SQL for the last day that a text runs to the end of: its month's or quarter's, or its own at 23:59."""
+    """Return SQL for the last day that a text runs to the end of: that of its period, or its own at 23:59."""
     late = r"(\d{4}:|[ T_-])(23[:h.]59|24[:h.]00|11[:.]59\S*\s*[Pp])|^\d{8}[T ]?2359\d\d|^\d{5}[.,]999"
     until = f"case when strlen({text}) > 10 or contains({text}, '.999') or contains({text}, ',999') then"
     until += f" case when regexp_matches({text}, '{late}') then {day} end end"
+    if style.has_years:
+        until = f"if(regexp_full_match({text}, '{BARE_YEAR}'), make_date(year({day}), 12, 31), {until})"
     return f"coalesce({last_day_sql(text, day)}, {until})" if style.has_periods else until

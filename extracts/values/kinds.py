@@ -97,7 +97,7 @@ def rules_for(
     """Return the rules in the order that they are tried. An absent banded value is the missing level."""
     if kind in ("level", "key", "input"):
         return []
-    noun = {"date": "a date", "year": "a year"}.get(kind, "a number")
+    noun = {"date": "a date", "valuation": "a date", "year": "a year"}.get(kind, "a number")
     if may_be_empty or kind in ("number", "premium"):
         rules = [Rule(f"{value} is null and not {is_absent(text, unknown)}", f"is not {noun}")]
     else:

@@ -12,6 +12,7 @@ from ...portfolio.reading import Reading
 from ..table import FileTable
 from .currencies import best_name
 from .date_survey import DateSurvey
+from .dates import BARE_YEAR, DateStyle
 from .kinds import Style
 from .number_survey import NumberSurvey
 from .numbers import NumberStyle
@@ -68,6 +69,8 @@ class Styles:
 
     def _find(self, field: Field, *, whole: bool) -> tuple[Style, list[Notice]]:
         index = self._table.index(field.column)
+        if field in self._reading.fields_of("valued") and self._holds_years(index):
+            return DateStyle(has_years=True), []
         if field.kind == "date":
             return self._dates.style(index, whole=whole)
         if field.kind == "input":
@@ -102,6 +105,12 @@ class Styles:
         if forms.total() > forms["absent"] and is_numeric:
             return self._numbers.style(index, whole=whole)
         return None, []
+
+    def _holds_years(self, index: int) -> bool:
+        """Return whether most of a column's first values are bare years."""
+        share = f"avg(regexp_full_match(c{index}, '{BARE_YEAR}')::integer)"
+        query = f"select {share} > 0.5 from {self._table.head} where c{index} <> ''"
+        return bool(self._connection.execute(query).fetchall()[0][0])
 
     def _are_real_days(self, index: int, forms: Counter[str]) -> bool:
         """Return whether a column's values like 20230115 are days, which ids like 20230145 are not."""

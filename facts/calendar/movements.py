@@ -164,7 +164,12 @@ def _reports(store: Store, book: Book, source: ExtractName, known: str, months: 
         by_load = f"map({list_of('integer', [load.load_id for load in loads])}, {list_of('integer', months)})"
         replaced = f"{by_load}[later_load_id]"
         replacements_join = f" left join {book.replacements[source]} using (load_id, line)"
-    columns = f"{claim} as claim, risk, {cover} as cover, {known} as known, {replaced} as replaced, claims, amount"
+    amount = "amount"
+    if section and section.rows == "payments" and section.reserve:  # A new reserve takes the place of the one before.
+        in_time = "partition by risk order by valued nulls first, position, line"
+        amount = f"amount - if(reserve is null, 0, coalesce(lag(reserve ignore nulls) over ({in_time}), 0))"
+    columns = f"{claim} as claim, risk, {cover} as cover, {known} as known, {replaced} as replaced, claims"
+    columns += f", {amount} as amount"
     return Sql(f"(select {columns} from {risks}{replacements_join} where claims <> 0 or amount <> 0)"), risks
 
 

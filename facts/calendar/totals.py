@@ -20,6 +20,8 @@ class ExposureTotals(NamedTuple):
     exposure: float
     held: list[bool]
     """For each named cover, whether the rows hold it."""
+    to_covers: list[float]
+    """For each named cover, the exposure to it that the rows have if they hold it."""
 
 
 class LossTotals(NamedTuple):

@@ -207,7 +207,10 @@ def _window(store: Store, book: Book, years: range, tariff_year: int | None) -> 
     staged = staged_losses(book.all_losses, years, cutoffs)
     exposure = total_exposure(store, book, cutoffs)
     covers = range(len(book.portfolio.named_covers))
-    by_cover = [[totals for totals in exposure if totals.held[cover]] for cover in covers]
+    by_cover = [
+        [totals._replace(exposure=totals.to_covers[cover]) for totals in exposure if totals.held[cover]]
+        for cover in covers
+    ]
     return Window(book, years, valuation, cutoffs, staged, exposure, by_cover, total_losses(store, staged))
 
 

@@ -161,10 +161,15 @@ def _on_uncovered(store: Store, book: Book, window: Window) -> Iterator[Notice]:
 def _on_doubtful_matches(store: Store, window: Window) -> Iterator[Notice]:
     priced = window.losses_at("priced")
     if any(totals.ambiguous_rows for totals in priced):
+        exposure = window.book.portfolio.exposure
+        claims = window.book.portfolio.claims
+        is_risk_unused = exposure and exposure.risk and claims and not claims.risk
         cited = _claims_where(store, window, "stage = 'priced' and is_ambiguous")
         yield notice(
             "ambiguous_claims",
-            "{claims} could join exposure rows with different levels ({places}). Each took the row with most exposure.",
+            "{claims} could join exposure rows with different levels ({places}). Each took the row with most"
+            " exposure.{advice}",
+            advice=" Give risk in [claims] too." if is_risk_unused else "",
             claims=cited.counted,
             places=cited.places,
             rows=cited.rows,

@@ -4,13 +4,14 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from ...common.notices import Notice, notice
-from ...portfolio.expressions.columns import folded, lineage
-from ...portfolio.reading import naming_of
+from ...extracts.unread.amounts import is_named_reserve
+from ...portfolio.expressions.columns import folded, lineage, raw_fields
+from ...portfolio.reading import naming_of, roles_of
 from ...portfolio.sections.extracts import Claims
 from ...sql import Sql, statement, union
 from ...warehouse.store.connection import Store
 from ..matching.book import Book
-from ..matching.examples import examples, marked, netted_examples
+from ..matching.examples import citing, examples, marked, netted_examples
 from ..rows.relations import BookRows
 
 _MANY_STEPS = 30
@@ -46,6 +47,8 @@ def on_claim_rows(store: Store, book: Book) -> Iterator[Notice]:
         yield from _on_filtered_valuations(store, book, claims)
     if claims and (merged := book.netting.tables.get("claims")):
         yield from _on_merged_rows(store, book, merged, claims.rows)
+        if claims.rows == "payments":
+            yield from _on_reserves(store, book, merged, claims)
     elif claims and claims.date and book.shape.policies and not (claims.id or has_payment_notice):
         yield from _on_shared_days(store, book)
 
@@ -81,6 +84,33 @@ def _on_merged_rows(store: Store, book: Book, merged: Sql, kind: str) -> Iterato
             cited=cited,
             files=cited.files,
         )
+
+
+def _on_reserves(store: Store, book: Book, merged: Sql, section: Claims) -> Iterator[Notice]:
+    """Give notice of balances of reserve that are summed like payments, and of one that may have been paid since."""
+    if section.reserve:
+        yield from citing(
+            "old_reserve",
+            "The reserve is empty on the last row of {cited}, so an earlier one still counts. If an empty reserve"
+            " means none, name a derived column as reserve, with coalesce(..., 0).",
+            netted_examples(store, book, merged, "has_old_reserve", "claim"),
+        )
+    loads = book.loads_of("claims")
+    for field in roles_of(book.portfolio, "claims").get("amount", []):
+        if reserves := [raw.column for raw in raw_fields([field]) if is_named_reserve(raw.column)]:
+            rows = book.loaded_rows.of("claims", loads, [field])
+            # Changes of reserve would be negative wherever a claim is paid or closed.
+            by_claim = (
+                f"select min(factors.f0) as least, count_if(factors.f0 > 0) as stated from {rows} group by claim_id"
+            )
+            if store.value(f"select min(least) >= 0 and max(stated) > 1 from ({by_claim})"):
+                yield notice(
+                    "reserve_column",
+                    "{column:quoted} is in amount, so each claim has the sum of all its reserves, and none is ever"
+                    " released. If it is the balance still to be paid, take it out of amount, and write reserve ="
+                    " {column:quoted} in [claims].",
+                    column=reserves[0],
+                )
 
 
 def _on_filtered_valuations(store: Store, book: Book, section: Claims) -> Iterator[Notice]:

@@ -13,15 +13,18 @@ from ...sql import Sql, statement
 from ...warehouse.store.connection import Store
 from ..calendar.window import Window
 from ..matching.book import Book
-from ..matching.examples import Examples, examples, marked, marked_exposure, netted_examples
+from ..matching.examples import Examples, citing, examples, marked, marked_exposure, netted_examples
 from ..rows.cover_columns import columns_of
+from .odd_risks import on_risks
+from .odd_terms import on_terms
 
 _LARGE_EXPOSURE = 1.5
 _PATTERN = 0.02
 """The share of the rows that makes a pattern. Fewer are odd rows, which every real book has."""
 _ADVICE_ON_REPEATS = (
     "If they change or reverse one another, check rows in [exposure]. If they are months, give exposure. If a join has"
-    " repeated them, keep one with where. If they are separate risks, add the column that tells them apart to policy."
+    " repeated them, keep one with where. If they are separate risks or covers, name the column that tells them apart"
+    " as risk."
 )
 
 
@@ -35,12 +38,14 @@ def on_exposure_rows(store: Store, book: Book, window: Window, facts: Facts) -> 
         yield from _on_amounts(store, book, section, signs)
         if section.rows == "transactions":
             yield from _on_transactions(store, book, book.netting.tables["exposure"])
+        yield from on_risks(store, book, section)
+        yield from on_terms(store, book, section)
         if section.policy and section.exposure:
-            yield from _on_large_rows(store, book, window, rows)
+            yield from _on_large_rows(store, book, window, section, rows)
         if section.exposure and section.start:
             yield from _on_written_exposure(store, book, window, rows)
         # Netting leaves a policy covered once on each day, unless an exposure column is summed.
-        if section.policy and (section.rows == "periods" or (section.rows == "transactions" and section.exposure)):
+        if section.policy and (section.rows == "periods" or section.is_summed):
             yield from _on_repeated_policies(store, book, window, facts, rows)
 
 
@@ -108,40 +113,28 @@ def _on_amounts(store: Store, book: Book, section: Exposure, signs: Counter[str]
 
 
 def _on_transactions(store: Store, book: Book, netted: Sql) -> Iterator[Notice]:
-    cited = netted_examples(store, book, netted, "is_unbalanced", "row")
-    if cited.rows:
-        yield notice(
-            "unbalanced_offsets",
-            "More is reversed than was written, on {cited}. The excess is left out. Add the file that has the"
-            " original rows to files in [exposure].",
-            cited=cited,
-            rows=cited.rows,
-            files=cited.files,
-        )
+    yield from citing(
+        "unbalanced_offsets",
+        "More is reversed than was written, on {cited}. The excess is left out. Add the file that has the"
+        " original rows to files in [exposure].",
+        netted_examples(store, book, netted, "is_unbalanced", "row"),
+    )
     if columns_of(book.portfolio):
-        cited = netted_examples(store, book, netted, "is_partial", "row")
-        if cited.rows:
-            yield notice(
-                "partial_refunds",
-                "A refund is for some of a policy's covers alone, on {cited}, and the policy still holds them all. To"
-                " end a cover, reverse the whole row, and write it again without.",
-                cited=cited,
-                rows=cited.rows,
-                files=cited.files,
-            )
-    cited = netted_examples(store, book, netted, "is_thin", "row")
-    if cited.rows:
-        yield notice(
-            "short_rate",
-            "A refund has no days, or leaves a little of the premium, on {cited}, and the cover goes on. If they"
-            " are cancellations, name their date as cancelled.",
-            cited=cited,
-            rows=cited.rows,
-            files=cited.files,
+        yield from citing(
+            "partial_refunds",
+            "A refund is for some of a policy's covers alone, on {cited}, and the policy still holds them all. To"
+            " end a cover, reverse the whole row, and write it again without.",
+            netted_examples(store, book, netted, "is_partial", "row"),
         )
+    yield from citing(
+        "short_rate",
+        "A refund has no days, or leaves a little of the premium, on {cited}, and the cover goes on. If they"
+        " are cancellations, name their date as cancelled.",
+        netted_examples(store, book, netted, "is_thin", "row"),
+    )
 
 
-def _on_large_rows(store: Store, book: Book, window: Window, rows: int) -> Iterator[Notice]:
+def _on_large_rows(store: Store, book: Book, window: Window, section: Exposure, rows: int) -> Iterator[Notice]:
     years = "greatest((end_date - start_date) / 365.25, 1)"  # Three years of cover are rightly an exposure of 3.
     large = marked_exposure(store, book, f"duration > {_LARGE_EXPOSURE} * {years}")
     cited = examples(store, book, large, "row", window.years)
@@ -162,7 +155,8 @@ def _on_large_rows(store: Store, book: Book, window: Window, rows: int) -> Itera
         yield notice(
             "repeated_policies",
             "Exposure is well over a year in a year on {share:percent} of the rows. If it is days or months,"
-            " divide it in a derived column. If it is a payroll or a number of risks, name it as size.",
+            " divide it in a derived column. If it is a payroll or a number of risks, name it as size{adding}.",
+            adding=", with size_adds = true" if section.rows == "transactions" else "",
             share=cited.rows / rows,
         )
 

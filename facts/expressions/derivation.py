@@ -13,6 +13,7 @@ from ...extracts.values.dates import DateStyle, date_sql, until_sql
 from ...extracts.values.inputs import is_unreadable
 from ...extracts.values.kinds import COUNT, Rule, value_sql
 from ...extracts.values.numbers import NumberStyle
+from ...extracts.values.orders import order_sql
 from ...portfolio.expressions.columns import Field, LookupTable, Origin, folded, raw_fields
 from ...portfolio.expressions.uses import ExpectedType
 from ...portfolio.reading import Reading
@@ -106,8 +107,8 @@ class Derivation:
         is_time = kind.upper().startswith(("DATE", "TIMESTAMP"))
         if field.kind == "input":
             return value
-        if field.kind == "date":
-            return f"{value}::date" if is_time else date_sql(self.text(field), self._date_style)
+        if field.kind in ("date", "valuation"):
+            return f"{value}::date" if is_time else date_sql(self.text(field), self._date_style(field))
         if not _NUMERIC.fullmatch(kind):
             return value_sql(field.kind, self.text(field), NumberStyle(has_labels=True))
         if field.kind == "year":
@@ -132,7 +133,7 @@ class Derivation:
         if not field.origin:
             return f"{self._stored(field)}_until" if self._stored(field) in runs_on else None
         if self._worked_out(field).kind.upper() != "DATE":
-            return until_sql(self.text(field), self._date_style, self.value(field))
+            return until_sql(self.text(field), self._date_style(field), self.value(field))
         # A date that an expression passes on, as coalesce does, keeps its meaning.
         stored_names = (self._reading.stored.get(raw) for raw in raw_fields([field]))
         inputs = [name for name in stored_names if name in runs_on]
@@ -147,9 +148,22 @@ class Derivation:
             raise DataError(f"In [{self._reading.extract}], where must be true or false, as status <> 'void' is.")
         return value if kind == "BOOLEAN" else f"try_cast({value} as boolean)"
 
-    @property
-    def _date_style(self) -> DateStyle:
-        return DateStyle(self._reading.format.date_order, self._date_origin, has_names=True, has_periods=True)
+    def order(self, field: Field) -> str:
+        """Return SQL for a text that sorts as an input's values do, whether they are dates, numbers or text."""
+        if field.origin.expression:
+            value, kind = self._worked_out(field)
+        else:
+            given = self._input(field)
+            value, kind = given.value, "double" if "double" in given.types else given.types[0]
+        if kind.upper().startswith(("DATE", "TIMESTAMP")):
+            return order_sql("date", value, self.text(field))
+        return order_sql("number" if _NUMERIC.fullmatch(kind) else "text", value, self.text(field))
+
+    def _date_style(self, field: Field) -> DateStyle:
+        order = self._reading.format.date_order
+        return DateStyle(
+            order, self._date_origin, has_names=True, has_periods=True, has_years=field.kind == "valuation"
+        )
 
     @property
     def _date_origin(self) -> int:
@@ -160,7 +174,8 @@ class Derivation:
         origin = field.origin
         if not origin.expression:
             given = self._input(field)
-            kind = "date" if field.kind == "date" else "double"
+            is_date = field.kind == "date" or (field.kind == "valuation" and given.types[0] == "date")
+            kind = "date" if is_date else "double"
             kind = kind if kind in given.types else "text"
             return Worked(given.as_type(kind)[0], kind)
         if origin not in self._worked:

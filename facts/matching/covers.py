@@ -8,7 +8,7 @@ from ...common.notices import Notice, notice
 from ...common.wording import counted, quoted
 from ...portfolio.expressions.columns import Field
 from ...portfolio.reading import fields_of_holdings
-from ...portfolio.sections.covers import claimed_values
+from ...portfolio.sections.covers import EARNED, claimed_values
 from ...portfolio.settings import Portfolio
 from ...sql import Sql, literal
 from ...warehouse.store.connection import Store
@@ -39,7 +39,7 @@ def claims_by_cover(store: Store, portfolio: Portfolio, claims: Sql, loads: Sequ
 
 def totals_by_cover(portfolio: Portfolio, exposure: Sql) -> Sql:
     """Return a row per exposure row and cover, with that cover's claims and amount. What is left over has no cover."""
-    cover_columns = {figure.name for figure in columns_of(portfolio) if figure.key != "premium"}
+    cover_columns = {figure.name for figure in columns_of(portfolio) if figure.key not in EARNED}
     if not cover_columns:
         return Sql(f"(select *, 0::smallint as cover, '' as cover_value from {exposure})")
     places = range(len(portfolio.named_covers))

@@ -1,10 +1,11 @@
 """Counting the rows of some kind, and citing the first of them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import groupby
 from typing import NamedTuple
 
+from ...common.notices import Notice, notice
 from ...common.wording import counted
 from ...sql import Sql, union
 from ...warehouse.database import Database
@@ -37,6 +38,12 @@ class Examples:
 
     def __str__(self) -> str:
         return f"{self.counted} ({self.places})"
+
+
+def citing(code: str, wording: str, cited: Examples, **figures: object) -> Iterator[Notice]:
+    """Give a notice whose wording has the examples as `{cited}`, if there are any."""
+    if cited.rows:
+        yield notice(code, wording, cited=cited, rows=cited.rows, files=cited.files, **figures)
 
 
 def marked(rows: Sql, condition: str) -> Sql:

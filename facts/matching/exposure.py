@@ -15,6 +15,7 @@ from ...estimators.joint.design import present
 from ...model.data.facts import ExposureRows, RawColumn
 from ...model.shape import Shape
 from ...portfolio.expressions.columns import Field
+from ...portfolio.sections.covers import EARNED
 from ...portfolio.settings import Portfolio
 from ...sql import Sql, statement
 from ...warehouse.store.cache import are_large
@@ -30,7 +31,7 @@ from .holders import Register, Stamp
 from .lines import RATED_LINE, Lines, by_load, columns_at
 
 _OF_A_COVER = "cover_"
-"""What the name of a fetched column starts with if it is one cover's premium or cost."""
+"""What the name of a fetched column starts with if it is one cover's exposure, premium or cost."""
 
 
 class Cutoffs(NamedTuple):
@@ -69,11 +70,17 @@ class ExposureSet:
         return [span.load for span in self.spans]
 
     def totals(self, store: Store, portfolio: Portfolio, cutoffs: Cutoffs) -> Sql:
-        """Return a table with a row per year, whether it is earned, and list of whether each cover is `held`."""
+        """Return a table with a row per year, whether it is earned, and list of whether each cover is `held`.
+
+        Each row has the exposure to each cover too.
+        """
         places = range(len(portfolio.named_covers))
         held = ", ".join(held_sql(portfolio, str(place)) for place in places)
+        earned = {figure.place: f"share * by_cover.{figure.name}" for figure in columns_of(portfolio, ["exposure"])}
+        to_covers = ", ".join(f"fsum({earned.get(place, 'pieces.exposure')})" for place in places)
         totals = f"sum(row_count)::bigint as row_count, fsum(exposure) as exposure, [{held}]::boolean[] as held"
-        query = f"select year, is_earned, {totals} from {self.pieces(portfolio, cutoffs)} group by all"
+        pieces = f"{self.pieces(portfolio, cutoffs)} as pieces"
+        query = f"select year, is_earned, {totals}, [{to_covers}]::double[] as to_covers from {pieces} group by all"
         return store.cache.keep("totals", query, self.loads)
 
     def earned_years(self, store: Store, portfolio: Portfolio, cutoffs: Cutoffs, among: range) -> list[int]:
@@ -155,10 +162,10 @@ def _by_year(fetched: dict[str, NDArray[Any]]) -> Iterator[tuple[int, dict[str, 
 
 
 def _by_cover(portfolio: Portfolio, *, has_costs: bool) -> str:
-    """Return SQL for further columns: each cover's own premium, and its own cost."""
+    """Return SQL for further columns: each cover's own exposure, premium and cost."""
     columns = ""
     for figure in columns_of(portfolio):
-        if figure.key == "premium":
+        if figure.key in EARNED:
             columns += f", coalesce(share * by_cover.{figure.name}, 0) as {_OF_A_COVER}{figure.name}"
         elif figure.key == "claim_amount" and has_costs:
             columns += f", coalesce(by_cover.{figure.name}::double, 0) as {_OF_A_COVER}{figure.name}"

@@ -16,6 +16,7 @@ from ...warehouse.store.cache import Job, are_large
 from ...warehouse.store.connection import Store
 from ...warehouse.store.loads import Load
 from ...warehouse.store.memory import digest
+from ..rows.cover_columns import exposure_of_cover
 from ..rows.relations import BookRows
 from ..rows.spans import Span
 from .coding import CodedLoads
@@ -125,6 +126,7 @@ def _match(store: Store, rows: BookRows, years: str, with_losses: list[Load], ex
             is_split=is_split(portfolio),
             has_deductible_or_limit=portfolio.has_deductible_or_limit,
             holds_cover=held_sql(portfolio, "claims.cover", "linked_rows.factors"),
+            exposure_of_cover=exposure_of_cover(portfolio, "claims.cover", "linked_rows."),
         )
     else:
         loaded = Sql(f"(from {rows.of(rated_extract(portfolio), with_losses, holdings)} where {years})")
@@ -132,7 +134,12 @@ def _match(store: Store, rows: BookRows, years: str, with_losses: list[Load], ex
             loaded = claims_by_cover(store, portfolio, loaded, with_losses)
         else:
             loaded = totals_by_cover(portfolio, loaded)
-        query = statement("transforms/unjoined_losses", loaded=loaded, holds_cover=held_sql(portfolio, "cover"))
+        query = statement(
+            "transforms/unjoined_losses",
+            loaded=loaded,
+            holds_cover=held_sql(portfolio, "cover"),
+            exposure_of_cover=exposure_of_cover(portfolio, "cover"),
+        )
     return LossSet(_draw(store, query, loads, portfolio.model.anova.seed, Sql("load_id")), loads, query)
 
 

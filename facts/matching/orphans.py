@@ -55,5 +55,11 @@ def _unjoined(store: Store, rows: BookRows, losses: Sql, loads: Sequence[Load]) 
     same_link = store.cache.keep("linked", f"from {exposure} semi join {orphans} using (link)", loads)
     has_unknown_ids = store.value(f"select count(*) from {orphans} anti join {same_link} using (link)")
     links = union([orphans, exposure if has_unknown_ids else same_link])
-    query = statement("transforms/unmatched_claims", links=links, join_by=join_by(rows.portfolio), filtered=FILTERED)
+    query = statement(
+        "transforms/unmatched_claims",
+        links=links,
+        join_by=join_by(rows.portfolio),
+        has_risks=bool(rows.portfolio.claims and rows.portfolio.claims.risk),
+        filtered=FILTERED,
+    )
     return store.cache.keep("unmatched", query, loads)

@@ -70,7 +70,12 @@ def net_rows(store: Store, rows: BookRows, spans: Sequence[Span], threads: int) 
     loads = [span.load for span in spans if span.load.source == "claims"]
     if claims and claims.rows != "claims" and loads:
         risks, netting.notices = claim_risks(store, rows, loads)
-        query = statement("transforms/merged_claims", claims=risks, are_payments=claims.rows == "payments")
+        query = statement(
+            "transforms/merged_claims",
+            claims=risks,
+            are_payments=claims.rows == "payments",
+            has_reserves=bool(claims.reserve),
+        )
         netting.add(loads, store.cache.keep("merged", query, loads, ["line", "amount"]))
     return netting
 
@@ -87,11 +92,11 @@ def _jobs(
     assert section
     if section.rows == "endorsements":
         kind = "endorsements"
-    elif section.exposure:
+    elif section.is_summed:
         kind = "exposures"
     else:
         kind = "premiums"
-    to_net = {span.load: _to_net(rows, span.load, position) for position, span in enumerate(spans)}
+    to_net = {span.load: rows_to_net(rows, span.load, position) for position, span in enumerate(spans)}
     crossing = _crossing_risks(store, to_net, spans, threads)
     counts = {load: store.value(f"select count(*) from {table}") for load, table in crossing.items()}
     counts = {load: count for load, count in counts.items() if count}
@@ -133,24 +138,28 @@ def _crossing_risks(store: Store, to_net: Mapping[Load, Sql], spans: Sequence[Sp
     return dict(zip(meeting, tables, strict=True))
 
 
-def _to_net(rows: BookRows, load: Load, position: int) -> Sql:
-    """Return a load's rows as `transforms/overlapping_terms` takes them. Rows with no dates run for their year."""
+def rows_to_net(rows: BookRows, load: Load, position: int, others: Sequence[str] = ()) -> Sql:
+    """Return a load's rows as `transforms/overlapping_terms` takes them. Rows with no dates run for their year.
+
+    `others` has any further columns to select.
+    """
     section = rows.portfolio.exposure
     assert section
     whole = rows.of("exposure", [load], cell_fields(rows.portfolio))
     is_signed = section.rows == "transactions"
     if not is_signed:
         weight = "1"
-    elif section.exposure:
+    elif section.is_summed:
         weight = "exposure"
     else:
         weight = "coalesce(premium::double, 0)"
     # Summed exposure has the size in it. Otherwise a new size is a change, as a new level is.
     size = "" if weight == "exposure" else ", size"
     cell = f"hash(factors, link, deductible, claim_limit{size})"
+    risk = "insured" if section.risk else "holder_key"
     columns = {
         "position": str(position),
-        "risk": f"hash({'holder_key' if section.policy else cell}, stated_year)",
+        "risk": f"hash({risk if section.policy else cell}, stated_year)",
         "start_date": "coalesce(start_date, make_date(year, 1, 1))",
         "end_date": "coalesce(end_date, make_date(year + 1, 1, 1))",
         "cell": cell,
@@ -160,7 +169,9 @@ def _to_net(rows: BookRows, load: Load, position: int) -> Sql:
         "tie_breaker": cell if is_signed else "0",
         "premium": "premium::double",
     }
-    selected = ", ".join(f"{sql} as {name}" for name, sql in columns.items())
+    if section.issued:
+        columns["issued"] = "issued"
+    selected = ", ".join([*others, *(f"{sql} as {name}" for name, sql in columns.items())])
     return Sql(f"(select load_id, line, duration, size, claims, amount, cancelled, by_cover, {selected} from {whole})")
 
 
@@ -173,14 +184,20 @@ def _net(store: Store, portfolio: Portfolio, rows: Sql, kind: str, loads: Sequen
         steps[table] = query
         return table
 
-    terms = step(statement("transforms/overlapping_terms", exposure=rows))
-    pieces = step(_endorsed(step, terms) if kind == "endorsements" else _transacted(step, terms, kind == "exposures"))
+    is_issued = bool(portfolio.exposure and portfolio.exposure.issued)
+    place = "row_number() over (partition by risk order by issued, start_order)" if is_issued else "start_order"
+    terms = step(statement("transforms/overlapping_terms", exposure=rows, place=Sql(place)))
+    if kind == "endorsements":
+        pieces = step(_endorsed(step, terms))
+    else:
+        pieces = step(_transacted(step, terms, is_summed=kind == "exposures", is_issued=is_issued))
 
     def make_steps() -> None:
         for table, query in steps.items():
             store.execute(f"create or replace table {table} as {query}")
 
-    query = statement("transforms/netted_rows", terms=terms, pieces=pieces, row_kind=kind)
+    cancellations = statement("transforms/cancelled_terms", terms=terms, is_issued=is_issued)
+    query = statement("transforms/netted_rows", terms=terms, pieces=pieces, cancellations=cancellations, row_kind=kind)
     query = netted_by_cover(portfolio, query, terms, are_endorsements=kind == "endorsements")
     kept = store.cache.keep("netted", query, loads, ["line", "duration", "premium", "left_exposure"], make_steps)
     store.execute("; ".join(f"drop table if exists {table}" for table in steps))
@@ -194,15 +211,19 @@ def _endorsed(step: Callable[[str], Sql], terms: Sql) -> Sql:
     return statement("transforms/endorsed_pieces", terms=terms, edges=edges, winners=winners)
 
 
-def _transacted(step: Callable[[str], Sql], terms: Sql, is_summed: bool) -> Sql:
-    """Return a query for the pieces that signed transactions leave. Their exposure column, if any, `is_summed`."""
-    by_cell = statement("transforms/running_totals", terms=terms, part_of_term=Sql("cell"))
+def _transacted(step: Callable[[str], Sql], terms: Sql, *, is_summed: bool, is_issued: bool) -> Sql:
+    """Return a query for the pieces that signed transactions leave. Their exposure, if signed, `is_summed`.
+
+    Where it is known in which order they were issued, a refund too can give a risk new levels.
+    """
+    running_totals = partial(statement, "transforms/running_totals", terms=terms)
+    by_cell = running_totals(part_of_term=Sql("cell"), have_any_sign=is_issued and not is_summed)
     pieces = Sql(
         "(select term, part as cell, place, day as start_date, next_day as end_date, weight as duration, premium,"
         f" false as is_thin from {by_cell} where is_live)"
     )
     if not is_summed:
-        edges = step(statement("transforms/running_totals", terms=terms, part_of_term=Sql("0")))
+        edges = step(running_totals(part_of_term=Sql("0"), have_any_sign=False))
         winners = statement("transforms/winning_spans", spans=pieces, edges=edges)
         pieces = statement("transforms/covered_days", terms=terms, edges=edges, winners=winners)
     return statement("transforms/netted_pieces", terms=terms, pieces=pieces, is_summed=is_summed)

@@ -88,7 +88,8 @@ def _overlap_candidates(spans: Sequence[Span], source: ExtractName) -> list[Load
 def _risks(store: Store, rows: BookRows, loads: Sequence[Load], keys: list[str], *, by_cell: bool) -> Sql:
     """Return the loads' rows with their `risk`, which two loads must not both cover.
 
-    A risk is the policy, the match columns and the `keys`. If `by_cell`, it has the levels too, however they are spelt.
+    That is the policy with its own risk, the match columns and the `keys`. If `by_cell`, it has the levels too, however
+    they are spelt.
     """
     portfolio = rows.portfolio
     features = []
@@ -97,7 +98,7 @@ def _risks(store: Store, rows: BookRows, loads: Sequence[Load], keys: list[str],
         features.sort(key=lambda feature: feature.name)
     loaded = rows.of(loads[0].source, loads, [feature.field for feature in features])
     has_match = portfolio.claims and portfolio.claims.match
-    keys = ["policy", "link", *keys] if has_match else ["policy", *keys]
+    keys = ["insured", "link", *keys] if has_match else ["insured", *keys]
     joins = []
     for index, feature in enumerate(features):
         value = f"loaded.factors.f{index}"

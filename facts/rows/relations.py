@@ -6,16 +6,17 @@ from datetime import date
 
 from ...common.errors import DataError
 from ...common.wording import quoted
+from ...model.shape import Shape
 from ...portfolio.expressions.columns import Field
 from ...portfolio.reading import KINDS, ExtractName, Reading, naming_of, roles_of, sections
-from ...portfolio.sections.covers import CoverColumns
+from ...portfolio.sections.covers import EARNED, CoverColumns
 from ...portfolio.settings import Portfolio
 from ...sql import Sql, literal, statement, union
 from ...warehouse.database import Database
 from ...warehouse.store.loads import ADDED, MONEY, Load, added_table, rows_table
 from ..expressions.derivation import Derivation
 from ..expressions.periods import cancelled_sql, end_sql, start_sql
-from .cover_columns import columns_of, packed, with_premiums_times
+from .cover_columns import columns_of, packed, with_earned_times
 
 _NO_VALUE = {"level": "null::text", "number": "null::double"}
 _NO_EVENT = ("", "-", ".", "0", "0.0", "f", "false", "n", "n/a", "na", "nan", "no", "none", "null")
@@ -32,8 +33,8 @@ class BookRows:
     """Makes a relation of some loads' rows. A row's `position` is its load's place among those.
 
     `factors` is a struct of some columns, `f0` and so on. `link` joins a claim to its exposure. `holder_id` is what a
-    backtest holds out whole: the policy, or else the row. `exposure` is `duration` times `size`. Each mapping is by
-    load, and the steps come in this order.
+    backtest holds out whole: the policy, or else the row. `insured` is the policy with its risk. `exposure` is
+    `duration` times `size`. Each mapping is by load, and the steps come in this order.
     """
 
     store: Database
@@ -52,6 +53,8 @@ class BookRows:
     """Whether cover ends where it is cancelled."""
     is_inverted: bool = False
     """Whether it has the rows that `where` leaves out, in place of the others."""
+    hints: Mapping[int, str] | None = None
+    """The stored hint to give as the column `hint`, which is NULL in the other loads."""
 
     def of(self, source: ExtractName, loads: Sequence[Load], fields: Sequence[Field] = ()) -> Sql:
         """Return a relation of some loads' rows, whose `factors` has these fields. With no loads, it is empty."""
@@ -62,7 +65,8 @@ class BookRows:
         load_id = load.load_id if load else 0
         exposure = self.portfolio.exposure
         load_rows = LoadRows(self.store, self.portfolio, source, load, self.horizons.get(load_id))
-        rows = f"(select {position} as position, * from {load_rows.select(fields, self.is_inverted)})"
+        hint = {} if self.hints is None else {"hint": self.hints.get(load_id, "null")}
+        rows = f"(select {position} as position, * from {load_rows.select(fields, self.is_inverted, hint)})"
         if self.known_until and source == "claims":
             rows = f"(from {rows} where coalesce(valued < date '{self.known_until}', true))"
         for lines in filter(None, (self.failed.get(load_id), self.replaced.get(load_id))):
@@ -73,7 +77,9 @@ class BookRows:
             return rows
         if self.is_cut and exposure and exposure.cancelled:
             rows = self._cut_at_cancellation(rows)
-        year = "coalesce(stated_year, year(start_date))::integer"
+        # Where claims have dates, each day of cover counts in its own calendar year, and not in that of its term.
+        has_term_years = exposure and exposure.term_start and not Shape.of(self.portfolio).dated_claims
+        year = f"coalesce(stated_year, year({'written' if has_term_years else 'start_date'}))::integer"
         sized = "duration * size" if exposure and exposure.size else "duration"
         return f"(select *, {year} as year, start_date as claim_date, {sized} as exposure from {rows})"
 
@@ -82,7 +88,7 @@ class BookRows:
         exposure = self.portfolio.exposure
         names = [*_NETTED[source]]
         if source == "exposure" and exposure and exposure.start:
-            names += ["start_date", "end_date", "written"]
+            names += ["start_date", "end_date"] if exposure.term_start else ["start_date", "end_date", "written"]
         if source == "exposure" and columns_of(self.portfolio):
             names.append("by_cover")
         columns = ", ".join(f"if(is_kept, pieces.{name}, own.{name}) as {name}" for name in names)
@@ -93,7 +99,7 @@ class BookRows:
         """Return exposure rows that end where they are cancelled. A premium that is refunded already stays whole."""
         cut = "duration * uncancelled as duration, cover_end as end_date"
         kept = "if(is_refunded, 1, uncancelled)"
-        cut += f", premium * {kept} as premium, {with_premiums_times(self.portfolio, kept)} as by_cover"
+        cut += f", premium * {kept} as premium, {with_earned_times(self.portfolio, kept)} as by_cover"
         shares = statement("transforms/cancelled_shares", exposure=Sql(rows))
         return f"(select * replace ({cut}) from {shares} where not is_flat)"
 
@@ -124,10 +130,15 @@ class LoadRows:
         self._joined: set[str] = set()
         self.derivation = Derivation(rows, reading, load.path if load else "", self._stored)
 
-    def select(self, fields: Sequence[Field], is_inverted: bool) -> str:
-        """Return a relation of the rows that are not rejected, and that `where` keeps or else leaves out."""
+    def select(self, fields: Sequence[Field], is_inverted: bool, others: Mapping[str, str]) -> str:
+        """Return a relation of the rows that are not rejected, and that `where` keeps or else leaves out.
+
+        `others` has SQL for any further columns, by name.
+        """
         load = self._load
+        claims = self._portfolio.claims
         policy = self._columns_of("policy")
+        risk = self._columns_of("risk")
         content = (load.sha256[:16] + load.reading.part) if load else ""
         values = [self.derivation.value(rated) if load else _NO_VALUE[rated.kind] for rated in fields]
         factors = ", ".join(f"f{index} := {value}" for index, value in enumerate(values or ["0"]))
@@ -136,9 +147,11 @@ class LoadRows:
             "line": "line",
             "factors": f"struct_pack({factors})",
             "policy": key_sql(policy),
-            "link": key_sql(self._columns_of("match") or policy),
+            "insured": key_sql([*policy, *risk]),
+            "link": key_sql([*(self._columns_of("match") or policy), *(risk if claims and claims.risk else [])]),
             "holder_id": key_sql(policy) if policy else f"{literal(f'{content}:')} || line",
             "holder_key": f"hash({key_sql(policy)})" if policy else f"hash({literal(content)}, line)",
+            **others,
         }
         columns |= self._exposure() if self._source == "exposure" else self._claims()
         where = naming_of(self._portfolio, self._source).where if load else None
@@ -153,10 +166,10 @@ class LoadRows:
             return rows
         # A period's length is a long formula, so it is worked out in a step of its own, on plain columns.
         length = "period_years(start_date, end_date)"
-        changes = [] if "exposure" in self._roles else [f"{length} as duration"]
+        changes = [] if "exposure" in self._roles else [f"duration * {length} as duration"]
         if self._horizon:  # An open-ended row's premium is for one year.
             years = f"if(is_open, {length}, 1)"
-            changes += [f"premium * {years} as premium", f"{with_premiums_times(self._portfolio, years)} as by_cover"]
+            changes += [f"premium * {years} as premium", f"{with_earned_times(self._portfolio, years)} as by_cover"]
         return f"(select * replace ({', '.join(changes)}) from {rows})" if changes else rows
 
     def figures(self) -> list[str]:
@@ -165,8 +178,8 @@ class LoadRows:
             return ["0", "1", self._claims()["amount"]]
         columns = self._exposure()
         is_dated = "start" in self._roles and "exposure" not in self._roles
-        duration = f"period_years({columns['start_date']}, {columns['end_date']})" if is_dated else columns["duration"]
-        return [f"{duration} * {columns['size']}", columns["claims"], columns["amount"]]
+        length = f"period_years({columns['start_date']}, {columns['end_date']})" if is_dated else "1"
+        return [f"{columns['duration']} * {length} * {columns['size']}", columns["claims"], columns["amount"]]
 
     def _exposure(self) -> dict[str, str]:
         """Return SQL for each column that only an exposure row has, or has in its own way, by name."""
@@ -186,21 +199,27 @@ class LoadRows:
         # A reversal may have its sign on the exposure, on the size, or on both.
         duration = self._sum("exposure", "double", "1")
         size = self._sum("size", "double", "1")
-        is_summed = section.exposure and section.size
+        premium = self._sum("premium", MONEY)
+        if section.size_adds and not section.exposure:
+            duration = f"if({size} < 0 or {premium} < 0, -1, 1)::double"
+        elif section.exposure and section.size:
+            duration = f"if({size} < 0, -abs({duration}), {duration})"
+        term_starts = [start_sql(derivation, term_start) for term_start in self._roles.get("term_start", [])]
         return {
             "stated_year": self._year(),
             "start_date": start,
             "end_date": end,
             "cancelled": cancelled,
             "is_open": is_open,
-            "written": start,
+            "written": f"coalesce({term_starts[0]}, {start})" if term_starts else start,
+            "issued": next(map(derivation.order, self._roles.get("issued", [])), "''"),
             "is_event": "false",
             # Netting may change these two.
             "row_count": "1",
             "is_refunded": "false",
-            "duration": f"if({size} < 0, -abs({duration}), {duration})" if is_summed else duration,
+            "duration": duration,
             "size": f"abs({size})",
-            "premium": self._sum("premium", MONEY),
+            "premium": premium,
             "deductible": self._sum("deductible", MONEY),
             "claim_limit": self._sum("limit", MONEY),
             "claims": self._sum("claim_count", "integer"),
@@ -209,12 +228,14 @@ class LoadRows:
         }
 
     def _of_cover(self, figure: CoverColumns) -> str:
-        """Return SQL for one cover's premium, count or amount: the sum of its columns."""
+        """Return SQL for one cover's exposure, premium, count or amount: the sum of its columns."""
         naming = naming_of(self._portfolio, "exposure")
         kind = KINDS[figure.key]
         parts = [self.derivation.value(naming.field(column, kind)) for column in figure.columns] if self._load else []
         total = " + ".join(f"coalesce({part}, 0)" for part in parts)
-        return f"({total or 0})::{'double' if figure.key == 'premium' else MONEY}"
+        if figure.key == "exposure" and "size" in self._roles:
+            total = f"{total} * abs({self._sum('size', 'double')})"
+        return f"({total or 0})::{'double' if figure.key in EARNED else MONEY}"
 
     def _claims(self) -> dict[str, str]:
         """Return SQL for each column that only a claim's row has, or has in its own way, by name."""
@@ -222,15 +243,12 @@ class LoadRows:
         day = self._sum("date", "date")
         ids = self._columns_of("id")
         year = f"coalesce({self._year()}, year({day}))::integer"
-        until = day
-        for date_field in self._roles.get("date", []):
-            last_day = self.derivation.until(date_field)
-            until = f"coalesce({last_day}, {day})" if last_day else day
+        until = self._last_day("date")
         if section and section.year_basis == "accident":
             day = f"make_date({year}, 1, 1)"
-            until = f"make_date({year}, 12, 31)"
-        if (valuation := self._portfolio.valuation_date) and until != day:  # A month that the valuation falls in.
-            until = f"greatest({day}, least({until}, date '{valuation}'))"
+            until = self._up_to_valuation(day, f"make_date({year}, 12, 31)")
+        reserve = self._sum("reserve", MONEY)
+        amount = self._sum("amount", MONEY)
         return {
             "stated_year": year,
             "year": year,
@@ -238,15 +256,28 @@ class LoadRows:
             "claim_date": day,
             "end_date": until,
             "claim_until": until,
-            "valued": self._sum("valued", "date"),
+            "valued": self._last_day("valued"),
             "is_event": f"coalesce(lower(trim({self._sum('event', 'text')})) not in {_NO_EVENT}, false)",
             "cover_value": f"trim({self._sum('cover', 'text', literal(''))})",
             # One accident may have a claim of one number under each cover.
             "claim_id": key_sql(ids and [*ids, *(f"lower(trim({cover}))" for cover in self._columns_of("cover"))]),
             "exposure": "null::double",
             "claims": "1",
-            "amount": self._sum("amount", MONEY),
+            "amount": f"({amount} + coalesce({reserve}, 0))" if "reserve" in self._roles else amount,
+            "reserve": reserve,
         }
+
+    def _last_day(self, setting: str) -> str:
+        """Return SQL for a setting's date, or for the last day of the month, quarter or year that it names."""
+        day = self._sum(setting, "date")
+        until = next(map(self.derivation.until, self._roles.get(setting, [])), None)
+        return self._up_to_valuation(day, f"coalesce({until}, {day})") if until else day
+
+    def _up_to_valuation(self, first_day: str, last_day: str) -> str:
+        """Return SQL for the last day of a period, or for the valuation date if that falls in it."""
+        if not (valuation := self._portfolio.valuation_date):
+            return last_day
+        return f"if(date '{valuation}' between {first_day} and {last_day}, date '{valuation}', {last_day})"
 
     def _year(self) -> str:
         """Return the year. A load keeps the one that it was given, though the portfolio has since moved on."""

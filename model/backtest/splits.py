@@ -230,7 +230,7 @@ def _markups(tariff: Tariff, experience: Experience) -> Floats:
     covers = [cover for cover in tariff.covers if "pure_premium" in cover.rate_tables]
     if len({cover.loading for cover in covers}) < 2:
         return np.ones(experience.cells.count)
-    on = OnCells(experience.cells)
+    on = OnCells(experience.as_exposed())
     costs = np.array([formula.of_cover(cover, "pure_premium", on) for cover in covers])
     return ratio(np.array([1 + cover.loading for cover in covers]) @ costs, costs.sum(axis=0), otherwise=1)
 

@@ -35,7 +35,7 @@ class Candidate:
 
 def rates_by_cell(tariff: Tariff, experience: Experience) -> dict[str, Floats]:
     """Return a tariff's indicated rate in each cell, for each measure that is not 0 in all of them."""
-    on = OnCells(experience.cells)
+    on = OnCells(experience.as_exposed())
     rates = {measure: formula.indicated(tariff, measure, on) for measure in tariff.measures}
     return {measure: cell_rates for measure, cell_rates in rates.items() if cell_rates.any()}
 

@@ -2,10 +2,11 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Self
 
 import numpy as np
+from scipy.sparse import coo_array
 
 from ...estimators.basics.inputs import Floats
 from ...estimators.basics.moments import ratio, total_by
@@ -16,6 +17,7 @@ from ..plan import CoverScope
 from .covers import under
 from .departures import evened_for
 from .experience import Experience, ExposurePart, Losses, over_cells
+from .facts import ExposureRows
 from .histories import Histories
 
 
@@ -41,8 +43,8 @@ class CountedClaims:
         if not (experience.has_histories and any(cover.rate_tables["frequency"].base for cover in rated)):
             return None
         experience = evened_for(experience.ordinary, rated)
-        exposure = experience.sums.exposure
-        expected = np.array([over_cells(exposure, rates) for rates in frequencies_of(rated, experience)])
+        by_cover = zip(rated, frequencies_of(rated, experience), strict=True)
+        expected = np.array([over_cells(_exposure_sums(experience, cover), rates) for cover, rates in by_cover])
         losses = experience.losses
         if any(cover.basis.frequency_levels for cover in rated):
             stated = [dict(cover.basis.frequency_levels) for cover in rated]
@@ -85,7 +87,13 @@ class CountedClaims:
     def expected(self, frequencies: Floats) -> Iterator[Floats]:
         """Give the claims expected of the rows of each of `parts`, under the covers' frequencies by cell."""
         for place, cell, rows in self.parts:
-            yield rows.exposure * self.as_reported(frequencies, place).take(cell)
+            if self.experience.shape.cover_exposures:
+                by_cover = zip(self.covers, self.scales * self.levels[:, place], frequencies, strict=True)
+                yield np.sum(
+                    [_exposure_to(cover, rows) * level * rates.take(cell) for cover, level, rates in by_cover], axis=0
+                )
+            else:
+                yield rows.exposure * self.as_reported(frequencies, place).take(cell)
 
     def years_at_risk(self) -> Floats:
         """Return each policy's exposure, in years that are fully reported and have the tariff's level of frequency."""
@@ -109,6 +117,17 @@ class CountedClaims:
             if part.rows.holder is not None:
                 np.add.at(totals, part.rows.holder, figures)
         return totals
+
+
+def _exposure_to(cover: Cover, rows: ExposureRows) -> Floats:
+    return rows.by_cover.get(f"exposure_{cover.place}", rows.exposure)
+
+
+def _exposure_sums(experience: Experience, cover: Cover) -> coo_array:
+    """Return the exposure to a cover, by cell and year."""
+    if experience.shape.cover_exposures:
+        return experience.exposure_sums(partial(_exposure_to, cover))
+    return experience.sums.exposure
 
 
 def frequencies_of(covers: Sequence[Cover], experience: Experience) -> Floats:

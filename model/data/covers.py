@@ -27,7 +27,7 @@ def holders_of(experience: Experience, scope: CoverScope) -> np.ndarray:
 def under(experience: Experience, scopes: Sequence[CoverScope]) -> Experience:
     """Return the claims of some covers, and the exposure that holds any of them.
 
-    Given one cover alone, the rows have that cover's premium and cost in place of the whole policy's.
+    Given one cover alone, the rows have that cover's exposure, premium and cost in place of the whole policy's.
     """
     first, *others = scopes
     has_own_figures = first.place is not None and any(part.rows.by_cover for part in experience.exposure)
@@ -54,13 +54,14 @@ def under(experience: Experience, scopes: Sequence[CoverScope]) -> Experience:
 
 
 def with_own_figures(rows: ExposureRows, scope: CoverScope) -> ExposureRows:
-    """Return the rows with one cover's premium and cost.
+    """Return the rows with one cover's exposure, premium and cost.
 
     A book's only cover takes the whole row's, unless it names columns for them.
     """
     premium = rows.by_cover.get(f"premium_{scope.place}", rows.premium if scope.is_alone else None)
     cost = rows.by_cover.get(f"claim_amount_{scope.place}", rows.cost if scope.is_alone else None)
-    return rows._replace(premium=premium, cost=cost, by_cover={})
+    earned = rows.by_cover.get(f"exposure_{scope.place}", rows.earned)
+    return rows._replace(earned=earned, premium=premium, cost=cost, by_cover={})
 
 
 def cover_experience(experience: Experience, scope: CoverScope) -> Experience:

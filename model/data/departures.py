@@ -50,7 +50,12 @@ class Departures(NamedTuple):
         for place, cell, rows in experience.exposure:
             claims, _ = self.at(experience, cell, place)
             premium = None if rows.premium is None else rows.premium / claims
-            exposure.append(ExposurePart(place, cell, rows._replace(earned=rows.exposure / claims, premium=premium)))
+            to_covers = {name for _, name in experience.shape.cover_exposures}
+            by_cover = {
+                name: figure / claims if name in to_covers else figure for name, figure in rows.by_cover.items()
+            }
+            evened = rows._replace(earned=rows.exposure / claims, premium=premium, by_cover=by_cover)
+            exposure.append(ExposurePart(place, cell, evened))
         losses = experience.losses
         claims, cost = self.at(experience, losses.cell, losses.place)
         amount = np.where(losses.is_event, losses.amount, losses.amount * cost / claims)

@@ -20,6 +20,7 @@ from ...tariff.features import Feature
 from ..shape import Shape
 from .cells import merge_cells
 from .facts import ExposureRows, Timing
+from .shares import with_cover_shares
 
 BUCKETS = 100
 """A backtest deals the holders at random into this many buckets."""
@@ -155,6 +156,13 @@ class Experience:
                 for year, known_then in self.as_it_stood.items()
             },
         )
+
+    def as_exposed(self, features: Collection[str] | None = None) -> Cells:
+        """Return the cells, or those of some features, with the share of each that a cover's own exposure makes up."""
+        cells, _, places = self.merged(self.features if features is None else features)
+        if not self.shape.cover_exposures:
+            return cells
+        return with_cover_shares(cells, self.shape, [(places.take(part.cell), part.rows) for part in self.exposure])
 
     @property
     def ordinary(self) -> "Experience":

@@ -39,14 +39,14 @@ class ExposureRows(NamedTuple):
     written: Codes | None = None
     """The day on which the row was written, as `date.toordinal` counts it, where it has dates and a premium."""
     by_cover: Mapping[str, Floats] = {}
-    """The covers' own premiums and costs, as `OwnColumns` names them."""
+    """The covers' own exposures, premiums and costs, as `CoverColumns` names them."""
 
     @property
     def exposure(self) -> Floats:
         return self.earned.values.take(self.earned.codes) if isinstance(self.earned, RawColumn) else self.earned
 
     def only(self, kept: Codes) -> "ExposureRows":
-        """Return some rows' figures, without their columns and without the figures by cover."""
+        """Return some rows' figures, without their columns."""
         return ExposureRows(
             self.year,
             columns={},
@@ -55,6 +55,7 @@ class ExposureRows(NamedTuple):
             premium=_taken(self.premium, kept),
             cost=_taken(self.cost, kept),
             written=_taken(self.written, kept),
+            by_cover={name: figures.take(kept) for name, figures in self.by_cover.items()},
         )
 
 

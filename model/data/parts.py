@@ -21,6 +21,7 @@ from ...tariff.value import Tariff
 from .cells import merge_cells, number_cells
 from .experience import Experience
 from .facts import Facts
+from .shares import with_cover_shares
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,7 @@ class Parts:
     def of(cls, facts: Facts, experience: Experience, features: Collection[Feature]) -> Self:
         """Cut the experience's cells by those of the features that they lack."""
         if all(feature.name in experience.features for feature in features):
-            return cls.whole(experience.cells, experience.by_cell.exposure)
+            return cls.whole(experience.as_exposed(), experience.by_cell.exposure)
         all_features = {feature.name: feature for feature in features} | experience.features
         rows, part_numbers = number_cells([*all_features.values()], [*facts.exposure, facts.losses])
         *parts_of_exposure, parts_of_losses = part_numbers
@@ -55,6 +56,7 @@ class Parts:
             cell[parts] = earned.cell
             exposure += total_by(parts, earned.rows.exposure, rows.count)
         cell[parts_of_losses] = experience.losses.cell
+        rows = with_cover_shares(rows, experience.shape, [*zip(parts_of_exposure, facts.exposure, strict=True)])
         return cls(experience.cells, rows, cell, exposure)
 
     def within(self, features: Collection[str]) -> Self:

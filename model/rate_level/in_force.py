@@ -17,6 +17,8 @@ from ..data.cells import number_cells
 from ..data.current import CurrentTariff
 from ..data.facts import ExposureRows
 from ..data.parts import net_rates
+from ..data.shares import row_by_row
+from ..shape import Shape
 
 EDGES = (-1, -0.5, -0.2, -0.1, -0.05, 0, 0.05, 0.1, 0.2, 0.5, 1)
 """The lower edges of the impact's bands of change."""
@@ -35,7 +37,9 @@ class InForce:
     premium: Floats
 
     @classmethod
-    def of(cls, in_force: Sequence[ExposureRows], tariff: Tariff, current: CurrentTariff | None) -> Self | None:
+    def of(
+        cls, in_force: Sequence[ExposureRows], shape: Shape, tariff: Tariff, current: CurrentTariff | None
+    ) -> Self | None:
         """Return the rows, if what they pay is known. Where the extract has no premium, the current tariff tells."""
         if not (in_force and tariff.has_premium):
             return None
@@ -50,6 +54,9 @@ class InForce:
             premium = exposure * formula.product(current.product, "current", OnCells(cells)).take(cell)
         holders = [rows.holder for rows in in_force if rows.holder is not None]
         policy = np.concatenate(holders) if holders else np.arange(len(cell))
+        if shape.cover_exposures or shape.has_row_for_each_cover:
+            cells = row_by_row(tariff, cells, shape, [*zip(numbers, in_force, strict=True)])
+            cell = np.arange(cells.count)
         kept = (exposure > 0) & (premium > 0)
         return cls(cells, cell[kept], policy[kept], exposure[kept], premium[kept]) if kept.any() else None
 

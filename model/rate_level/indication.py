@@ -17,6 +17,7 @@ from ...tariff.value import Cover
 from ..data.experience import over_cells, over_years
 from ..evidence import Evidence
 from ..fit.costs import Costs
+from .charges import Charges
 from .premiums import Premiums, changes_made
 from .selection import Selection
 
@@ -38,20 +39,17 @@ def indicate(
     covers = [priced for priced in wanted if "pure_premium" in priced.rate_tables]
     if not (covers and selection.premiums):
         return evidence
-    on = OnCells(selection.experience.cells)
-    pure = formula.indicated(tariff, "pure_premium", on) / selection.tariff.scale
-    share = formula.premium_share(tariff, cover, on) if cover else np.ones(len(pure))
-    rates = formula.premium(tariff, pure, on) * share
-    exposure = over_years(selection.experience.sums.exposure, costs.weight)
-    expected = [float(exposure @ formula.of_cover(priced, "pure_premium", on)) / tariff.scale for priced in covers]
-    loading = float(np.dot(expected, [priced.loading for priced in covers]))
-    steps = _to_the_expected_cost(selection, costs, sum(expected))
-    steps |= _to_the_indicated_change(selection, steps, loading, float(exposure @ share), float(exposure @ rates))
+    charges = Charges.of(tariff, selection.book, costs.weight, cover)
+    steps = _to_the_expected_cost(selection, costs, float(charges.cost.sum()))
+    steps |= _to_the_indicated_change(selection, steps, charges)
     steps |= _weighted(evidence, selection, net_trend, steps) | _in_force(evidence, selection, cover)
     evidence.add(INDICATION, pd.DataFrame([steps], dtype=float))
     if selection.premiums.earned is not None:
-        _add_loss_ratios(evidence, selection, selection.premiums, rates)
-        pure_rates = formula.of_cover(cover, "pure_premium", on) if cover else pure
+        _add_loss_ratios(evidence, selection, selection.premiums, cover)
+        on = OnCells(selection.experience.as_exposed())
+        pure_rates = (
+            formula.of_cover(cover, "pure_premium", on) if cover else formula.indicated(tariff, "pure_premium", on)
+        )
         _on_rate_changes(evidence, selection)
         _on_premium_drift(evidence, selection, selection.premiums, pure_rates, costs.weight)
     if rows_without_premium:
@@ -84,10 +82,9 @@ def _to_the_expected_cost(selection: Selection, costs: Costs, expected: float) -
     }
 
 
-def _to_the_indicated_change(
-    selection: Selection, steps: dict[str, float], loading: float, exposure: float, indicated: float
-) -> dict[str, float]:
-    """Return the steps on from the expected cost, where some `exposure` bears the fixed expense."""
+def _to_the_indicated_change(selection: Selection, steps: dict[str, float], charges: Charges) -> dict[str, float]:
+    """Return the steps on from the expected cost."""
+    _, loading, exposure, indicated = (float(by_cell.sum()) for by_cell in charges)
     loadings = selection.tariff.loadings
     before_variable = steps["expected_cost"] + loading + exposure * loadings.fixed_expense
     unrounded = before_variable / (1 - loadings.expense_ratio)
@@ -150,7 +147,7 @@ def _in_force(evidence: Evidence, selection: Selection, cover: Cover | None) -> 
     return totals
 
 
-def _add_loss_ratios(evidence: Evidence, selection: Selection, premiums: Premiums, rates: Floats) -> None:
+def _add_loss_ratios(evidence: Evidence, selection: Selection, premiums: Premiums, cover: Cover | None) -> None:
     """Add loss ratios by level. Their indicated change is on the latest year's mix, and its premium on level."""
     experience = selection.experience
     sums = experience.sums
@@ -158,7 +155,7 @@ def _add_loss_ratios(evidence: Evidence, selection: Selection, premiums: Premium
     latest_with_premium = sums.premium.col[sums.premium.data != 0].max()
     is_latest = np.eye(len(experience.years))[latest_with_premium]
     latest_on_level = over_years(premiums.on_level, is_latest)
-    latest_indicated = over_years(sums.exposure, is_latest) * rates
+    latest_indicated = Charges.of(selection.tariff, selection.book, is_latest, cover).premium
     columns = experience.by_cell.premium, experience.by_cell.cost, latest_on_level, latest_indicated
     for factor in (WHOLE_BOOK, *selection.settings.scope.factors):
         levels = experience.levels_of(factor)

@@ -51,7 +51,8 @@ def limit_changes_of(
     names = tuple(feature.name for feature in tariff.features)
     parts = Parts.of(facts, experience, draft.inputs.values()).within(names)
     # The published cells mix policies that hold different covers, so their means could stand in for none.
-    has_stand_in = bool(draft.retired) and not draft.has_holdings and plan.publishes(parts.cells.count)
+    has_stand_in = bool(draft.retired) and not (draft.has_holdings or parts.rows.cover_shares)
+    has_stand_in = has_stand_in and plan.publishes(parts.cells.count)
     previous = net_rates(earlier, parts.rows) if draft.has_holdings else parts.earlier_rates(earlier)
     indicated = net_rates(tariff, parts.rows)
     exposure = parts.exposure

@@ -96,7 +96,7 @@ def _add_rate_table(evidence: Evidence, selection: Selection, plan: RatePlan) ->
     cells, _, places = experience.merged([feature.name for feature in tariff.features])
     exposure = total_by(places, experience.by_cell.exposure, cells.count)
     if tariff.has_premium and exposure.any():
-        on = OnCells(cells)
+        on = OnCells(experience.as_exposed(cells.levels))
         selected = selection.limiting.selected
         pure = formula.indicated(tariff, "pure_premium", on) if selected is None else selected
         mean = np.average(formula.premium(tariff, pure, on), weights=exposure)
@@ -134,7 +134,7 @@ def _rate_table(selection: Selection) -> pd.DataFrame:
     limiting = selection.limiting
     cells, _, places = experience.merged([feature.name for feature in tariff.features])
     exposure = total_by(places, experience.by_cell.exposure, cells.count)
-    on = OnCells(cells)
+    on = OnCells(experience.as_exposed(cells.levels))
     rates = {measure: formula.indicated(tariff, measure, on) for measure in tariff.measures}
     if (pure := rates.get("pure_premium")) is not None:
         rates["premium"] = formula.premium(tariff, pure, on)
@@ -172,9 +172,12 @@ def _cover_rates(selection: Selection, cover: Cover, plan: RatePlan) -> Evidence
     cells, _, places = experience.merged(settings.charged)
     is_read = experience.years >= selection.tariff.year - (settings.scope.window or selection.tariff.year)
     kept = np.flatnonzero(np.bincount(places, holds, cells.count))
-    held_exposure = over_years(experience.sums.exposure, is_read.astype(float)) * holds
+    to_cover = experience.sums.exposure
+    if own_exposure := dict(experience.shape.cover_exposures).get(cover.name):
+        to_cover = experience.exposure_sums(lambda rows: rows.by_cover[own_exposure])
+    held_exposure = over_years(to_cover, is_read.astype(float)) * holds
     exposure = total_by(places, held_exposure, cells.count).take(kept)
-    cells = Cells(len(kept), cells.levels, {name: codes.take(kept) for name, codes in cells.codes.items()})
+    cells = cells.at(kept)
     on = OnCells(cells.without([cover.holding] if cover.holding else []))
     rates = {measure: formula.of_cover(cover, measure, on) for measure in cover.rate_tables}
     if not plan.publishes(cells.count):

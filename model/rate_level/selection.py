@@ -26,6 +26,9 @@ class Selection:
     tariff: Tariff
     settings: RateSettings
     experience: Experience
+    """The experience of the policy's total, or of the one cover that the selection is narrowed to."""
+    book: Experience
+    """The experience of the policy's total."""
     limiting: Limiting
     current: CurrentTariff | None
     in_force: InForce | None
@@ -44,11 +47,11 @@ def select(
     current = CurrentTariff.of(plan.total.current, experience)
     earlier = earlier and earlier.without(indicated.uncharged, indicated.features)
     tariff, limiting = limit_changes_of(indicated, earlier, facts, experience, plan)
-    in_force = InForce.of(facts.in_force, tariff, current)
+    in_force = InForce.of(facts.in_force, experience.shape, tariff, current)
     if selected_change is not None:
         if not in_force:
             raise DataError(_NOTHING_TO_CHANGE)
         # A limit's bounds move with the book, and so scale with the base.
         scaled = with_base_times(indicated, in_force.scale_for(tariff, selected_change))
         tariff, limiting = limit_changes_of(scaled, earlier, facts, experience, plan)
-    return Selection(tariff, plan.total, experience, limiting, current, in_force)
+    return Selection(tariff, plan.total, experience, experience, limiting, current, in_force)

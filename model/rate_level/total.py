@@ -139,7 +139,8 @@ def _share_of_cover(total: Selection, settings: RateSettings, facts: Facts) -> S
         return None
     if not scope.name:
         return total
-    in_force = InForce.of([with_own_figures(rows, scope) for rows in facts.in_force], total.tariff, None)
+    charged = [rows._replace(premium=with_own_figures(rows, scope).premium) for rows in facts.in_force]
+    in_force = InForce.of(charged, total.book.shape, total.tariff, None)
     experience = under(total.experience, [scope])
     return replace(total, settings=settings, experience=experience, current=None, in_force=in_force)
 

@@ -11,8 +11,10 @@ from typing import Literal, NamedTuple, Self
 from ..section import Section
 from .uses import ExpectedType
 
-Kind = Literal["key", "level", "number", "year", "date", "exposure", "count", "money", "premium", "input"]
-"""An input is what an expression reads. It has the type that the reader finds for it."""
+Kind = Literal["key", "level", "number", "year", "date", "valuation", "exposure", "count", "money", "premium", "input"]
+"""An input is what an expression reads. It has the type that the reader finds for it. A valuation is a derived date
+that may also be a bare year.
+"""
 
 
 class Expression(Section):

@@ -19,7 +19,10 @@ ON_THE_TOTAL = {
 }
 """The keys of [tariff] that apply once, to a policy's total, each with the value that does nothing."""
 OWN_COLUMNS = ("premium", "claim_count", "claim_amount")
-"""The keys of [exposure] whose columns may be a cover's own."""
+"""The keys of [exposure] whose columns may be a cover's own, and add up to the policy's."""
+FIGURES_OF_A_COVER = (*OWN_COLUMNS, "exposure")
+EARNED = ("premium", "exposure")
+"""The keys of a cover whose figures are earned over a row's period."""
 _FULL_CREDIBILITY = 1082
 """So many claims give a frequency within 5%, nine times in ten. Splitting a book leaves some covers with far fewer."""
 _MOST_COVERS = 50
@@ -36,6 +39,8 @@ class CoverSection(Section):
     """An expression that is true for the exposure rows that hold the cover. Default: all rows hold it."""
     factors: Annotated[list[Name], BeforeValidator(as_list)] | None = None
     """The factors that this cover is rated by. Default: all."""
+    exposure: Name | None = None
+    """The column of this cover's own exposure, for the row's whole period. Default: the row's exposure."""
     premium: ColumnNames | None = None
     """The column of the premium that was charged for this cover, or several to add up.
 
@@ -95,7 +100,7 @@ class CoverColumns(NamedTuple):
     """The columns of an exposure row that add up to one figure of one cover."""
 
     key: str
-    """One of `OWN_COLUMNS`."""
+    """One of `FIGURES_OF_A_COVER`."""
     place: int
     """The cover's place in the portfolio file, from 0."""
     columns: list[str]
@@ -105,7 +110,9 @@ class CoverColumns(NamedTuple):
         return f"{self.key}_{self.place}"
 
 
-def columns_named_by(covers: Mapping[str, CoverSection], keys: Collection[str] = OWN_COLUMNS) -> list[CoverColumns]:
+def columns_named_by(
+    covers: Mapping[str, CoverSection], keys: Collection[str] = FIGURES_OF_A_COVER
+) -> list[CoverColumns]:
     """Return the columns that the covers name for some keys, by key and then by cover."""
     stated = [(key, place, getattr(cover, key)) for key in keys for place, cover in enumerate(covers.values())]
     return [CoverColumns(key, place, as_list(columns)) for key, place, columns in stated if columns]
@@ -178,12 +185,12 @@ def check_sources(covers: Mapping[str, CoverSection], exposure: Exposure | None,
         raise ValueError("claims.cover names each claim's cover, and there is none. Add a section like [covers.damage]")
     owners: dict[tuple[str, str], str] = {}
     for name, cover in covers.items():
-        for key in ("held", *OWN_COLUMNS):
+        for key in ("held", *FIGURES_OF_A_COVER):
             if getattr(cover, key) and not exposure:
                 raise ValueError(f"covers.{name}.{key} is about exposure rows, and there is no [exposure]")
         if cover.claims and not (claims and claims.cover):
             raise ValueError(f"covers.{name}.claims lists values of a column, which needs cover in [claims]")
-        for key, _, columns in columns_named_by({name: cover}):
+        for key, _, columns in columns_named_by({name: cover}, OWN_COLUMNS):
             if claims and key != "premium":
                 raise ValueError(f"covers.{name}.{key} is for totals on exposure rows. With [claims], give cover there")
             for column in columns:

@@ -133,6 +133,11 @@ class Extract(FileSet):
 
     policy: Names | None = None
     """The column of the policy's id, or several that make it together."""
+    risk: Names | None = None
+    """The column that tells the risks of one policy apart, such as its vehicles, or several that do so together.
+
+    Exposure rows net within a risk. Where [claims] has it too, a claim joins its own risk.
+    """
     year: YearOrColumn | None = None
     """The column of the year, or one year for all rows."""
     overlap: Literal["add", "replace"] | None = None
@@ -175,6 +180,13 @@ class Exposure(Extract):
     """Whether `end` is the last day of cover, and not the first day without."""
     cancelled: Name | None = None
     """The column of the day on which cover ended early, if it did. Premium and exposure are cut in proportion."""
+    term_start: Name | None = None
+    """The column of the day on which the row's term began, where a term is stored in several segments."""
+    issued: Name | None = None
+    """The column that orders a policy's endorsements or transactions, such as a version or a day of issue.
+
+    Default: the order of their starts.
+    """
     exposure: Name | None = None
     """The column of the earned exposure. Default: from the dates, or else 1 for each row."""
     size: ColumnNames | None = None
@@ -182,6 +194,8 @@ class Exposure(Extract):
 
     Exposure is then time times size, and rates are for a unit of size.
     """
+    size_adds: bool | None = None
+    """Whether a transaction's `size` is the change that it makes, as in an audit, and not the whole size after it."""
     deductible: ColumnNames | None = None
     """The column of the deductible, or several to add up.
 
@@ -203,15 +217,27 @@ class Exposure(Extract):
         self._all_or_none("start", "end")
         if self.year is None and self.start is None:
             raise ValueError("needs year (a column, or one year for all rows), or start and end")
-        if self.cancelled and not self.start:
-            raise ValueError("has cancelled, which needs start and end")
+        for key in ("cancelled", "term_start"):
+            if getattr(self, key) and not self.start:
+                raise ValueError(f"has {key}, which needs start and end")
         return self
 
     @model_validator(mode="after")
     def _rows_can_net(self) -> Self:
         if self.rows == "endorsements" and not (self.policy and self.start):
             raise ValueError('has rows = "endorsements", which needs policy, start and end')
+        if self.risk and not self.policy:
+            raise ValueError("has risk, which tells the risks of one policy apart, and so needs policy")
+        if self.issued and (self.rows == "periods" or not self.policy):
+            raise ValueError('has issued, which needs policy, and rows = "endorsements" or "transactions"')
+        if self.size_adds and not (self.size and self.rows == "transactions"):
+            raise ValueError('has size_adds, which needs size, and rows = "transactions"')
         return self
+
+    @property
+    def is_summed(self) -> bool:
+        """Whether the rows are transactions whose signed exposures add up. Otherwise a risk is covered once a day."""
+        return self.rows == "transactions" and bool(self.exposure or self.size_adds)
 
 
 class Claims(Extract):
@@ -233,9 +259,14 @@ class Claims(Extract):
     starts.
     """
     valued: Name | None = None
-    """The column of the day of a payment, of a valuation or of the claim's report. It gives the triangles."""
+    """The column of the day of a payment, of a valuation or of the claim's report. It gives the triangles.
+
+    A month, a quarter or a year stands for its last day.
+    """
     amount: ColumnNames | None = None
     """The column of the claim's cost, or several to add up. Nil and negative amounts are claims too."""
+    reserve: ColumnNames | None = None
+    """The column of the reserve still outstanding, or several to add up. A claim's latest is added to its `amount`."""
     id: ColumnNames | None = None
     """The column of the claim's id, or several that make it together. A later file then revalues the claim."""
     event: Name | None = None
@@ -254,4 +285,8 @@ class Claims(Extract):
             raise ValueError("has year_basis, which is for claims that have a year and no date")
         if self.rows != "claims" and not self.id:
             raise ValueError(f'has rows = "{self.rows}", which needs id to tell which rows are one claim')
+        if self.reserve and not self.amount:
+            raise ValueError("has reserve, which is added to what has been paid, and so needs amount")
+        if listed := {*map(folded, as_list(self.reserve or []))} & {*map(folded, as_list(self.amount or []))}:
+            raise ValueError(f"has {quoted(min(listed))} in amount and in reserve, so it would count twice")
         return self

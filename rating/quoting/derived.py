@@ -25,7 +25,7 @@ def as_given(field: Field, table: FileTable, taken: Collection[str] = ()) -> Fie
 
     Names that are `taken` have another meaning now than they had for this field.
     """
-    if _has_raw_columns(table, field):
+    if has_raw_columns(table, field):
         return field
     if table.has(field.column) and folded(field.column) not in taken:
         return Field(field.column, field.kind)
@@ -42,12 +42,12 @@ def fields_as_given(tariff: Tariff, table: FileTable) -> dict[str, Field]:
         for name, feature in tariff.inputs.items()
     }
     for name, feature in tariff.inputs.items():  # Where nothing else tells, a policy held last year what it holds now.
-        if feature.is_holding and not _has_raw_columns(table, fields[name]):
+        if feature.is_holding and not has_raw_columns(table, fields[name]):
             fields[name] = fields.get(feature.column, fields[name])
     return fields
 
 
-def _has_raw_columns(table: FileTable, field: Field) -> bool:
+def has_raw_columns(table: FileTable, field: Field) -> bool:
     """Return whether some rows have every raw column that a field is worked out from."""
     return all(table.has(raw.column) for raw in raw_fields([field]))
 
@@ -93,7 +93,7 @@ def derive_values(
     section = sections(edition.portfolio)[rated_extract(edition.portfolio)]
     table = table.with_aliases(section.aliases or {})
     derived = {field: as_given(field, table) for field in fields if field.origin}
-    derivable = {field: source for field, source in derived.items() if _has_raw_columns(table, source)}
+    derivable = {field: source for field, source in derived.items() if has_raw_columns(table, source)}
     if not derivable:
         return {}
     roles = {key: [field for field in derivable.values() if field.kind == KINDS[key]] for key in ("factors", "bands")}

@@ -58,7 +58,7 @@ def quote_frame(results: WarehouseFile, request: Request, policies: "pd.DataFram
     reading = request.reading(request.edition.file_format)
     header = [str(column).strip() for column in policies.columns]
     aliases = reading.options.get("aliases", {})
-    inputs = lineage(feature.field for feature in request.tariff.inputs.values())
+    inputs = lineage(request.optional_fields)
     names = {
         *reading.wanted,
         *(field.column for field in inputs),

@@ -11,7 +11,7 @@ from ...facts.matching.levels import check_level_count
 from ...sql import Sql, list_of, literal, table_of
 from ...tariff.features import Feature
 from ...tariff.text import FormulaText, InSql, band_sql, number
-from ...tariff.value import RateTable, Tariff, Term
+from ...tariff.value import Cover, RateTable, Tariff, Term
 from ...warehouse.database import Database
 
 
@@ -66,6 +66,10 @@ class OnRows(InSql):
         self.query = query
         self.is_in_order = True
         """Whether the query still gives the rows in their own order, which a join may not."""
+        self.cover_shares: Mapping[str, FormulaText] = {}
+        """For each cover that has an exposure of its own, that over the row's exposure."""
+        self.policy_share: FormulaText | None = None
+        """The row's share of its policy, where every cover has a row of its own."""
         self._lookups = lookups
         self._columns = 0
         self._shared: dict[tuple[str, RateTable], FormulaText] = {}
@@ -101,15 +105,25 @@ class OnRows(InSql):
     def at_least(self, value: FormulaText, low: FormulaText) -> FormulaText:
         return FormulaText(f"greatest({value}, {low})")
 
+    def exposed(self, cover: Cover, rate: FormulaText) -> FormulaText:
+        return rate * self.cover_shares[cover.name] if cover.name in self.cover_shares else rate
+
+    def borne(self, amount: FormulaText) -> FormulaText:
+        return amount * self.policy_share if self.policy_share else amount
+
     def shared(self, key: tuple[str, RateTable], work: Callable[[], FormulaText]) -> FormulaText:
         if key not in self._shared:
-            self._shared[key] = self.after(work(), lambda column: column)
+            self._shared[key] = self.column(work())
         return self._shared[key]
 
     def after(self, earlier: FormulaText, work: Callable[[FormulaText], FormulaText]) -> FormulaText:
+        return work(self.column(earlier))
+
+    def column(self, figure: FormulaText) -> FormulaText:
+        """Add a figure to the query as a column, and return that column's name."""
         self._columns += 1
-        self.query = f"select *, {earlier} as figure_{self._columns} from ({self.query})"
-        return work(FormulaText(f"figure_{self._columns}"))
+        self.query = f"select *, {figure} as figure_{self._columns} from ({self.query})"
+        return FormulaText(f"figure_{self._columns}")
 
 
 def wrong_parent_sql(feature: Feature, lookups: Mapping[str, LevelLookup]) -> Sql:

@@ -16,6 +16,7 @@ from ...portfolio.reading import Reading, Roles
 from ...sql import identifier
 from ...tariff import formula
 from ...tariff.features import coordinate_names
+from ...tariff.text import FormulaText
 from ...tariff.value import Tariff
 from ...warehouse.database import Database, WarehouseFile
 from ..editions.edition import Edition
@@ -23,6 +24,7 @@ from .derived import on_derived
 from .lookups import LevelLookup, OnRows, unseen_sql, wrong_parent_sql
 from .renewals import premium_sql, present_sql, renewal_sql
 from .requests import Request, check_all_can_be_rated, read_rows
+from .shares import charged_rate, columns_of_shares, on_whole_expenses
 
 if TYPE_CHECKING:
     from .own_factors import OwnFactors
@@ -53,7 +55,9 @@ def rate_rows(
     notices = read.notices + on_derived(results, table, derivation, fields)
 
     tariff = request.tariff
-    exposure = _exposure(request.edition, derivation, roles)
+    duration = _duration(request.edition, derivation, roles)
+    exposure = f"{duration} * abs({' + '.join(map(derivation.value, roles.get('size', []))) or 1})"
+    shares = columns_of_shares(request.edition.portfolio, table, derivation, roles, duration)
     holder = key_sql([derivation.value(field) for field in roles.get("holder", [])])
     rows = f"{derivation.query} as rows"
     lookups = {}
@@ -61,10 +65,11 @@ def rate_rows(
         if name in read.values:
             lookups[name] = LevelLookup.of(results, feature, f"lookup_{index}", read.values[name], rows)
     notices += _on_levels(tariff, lookups) + _on_new_places(results, tariff, lookups, rows)
-    notices += _on_wrong_parents(results, tariff, lookups, rows)
+    notices += _on_wrong_parents(results, tariff, lookups, rows) + on_whole_expenses(request.edition.portfolio)
 
     columns = [*(read.kept_as_levels.get(name, name) for name in keep), f"{exposure} as row_exposure"]
     columns += ["row_place", *(f"{lookup.place} as {lookup.name}" for lookup in lookups.values())]
+    columns += [f"{share} as {name}" for name, share in shares.items()]
     if request.renewal:
         columns.append(f"{premium_sql([derivation.value(field) for field in roles['premium']])} as row_premium")
     policy_factors = None
@@ -75,7 +80,7 @@ def rate_rows(
         columns.append("own_factors.factor as row_own_factor")
         rows += f" left join own_factors on {key} = own_factors.holder_key"
     arithmetic = OnRows(f"select {', '.join(columns)} from {rows}", lookups)
-    query = _with_rates(results, request, arithmetic, lookups, policy_factors)
+    query = _with_rates(results, request, arithmetic, lookups, policy_factors, shares)
     query = f"select {', '.join([*keep, *map(identifier, request.columns)])} from ({query})"
     if not arithmetic.is_in_order or request.experience or derivation.unmatched:
         query += " order by row_place"
@@ -88,6 +93,7 @@ def _with_rates(
     arithmetic: OnRows,
     lookups: dict[str, LevelLookup],
     policy_factors: "OwnFactors | None",
+    shares: dict[str, str],
 ) -> str:
     """Return SQL for the arithmetic's rows with their rates, their total and any renewal premium."""
     tariff = request.tariff
@@ -99,10 +105,16 @@ def _with_rates(
         rates.append(f"{policy_factors.sql('row_own_factor', arithmetic)} as rate_experience")
     if request.renewal:
         rates.append(f"{present_sql(results, request.edition, arithmetic)} as row_present")
+    charged = FormulaText("rate_premium")
+    if shares and tariff.has_premium:
+        rates.append(f"{charged_rate(tariff, arithmetic, shares)} as row_rate")
+        charged = FormulaText("row_rate")
     unseen = unseen_sql(tariff.features, lookups)
     query = f"select *, {', '.join(rates)}, {unseen} as rate_unseen from ({arithmetic.query})"
-    renewal = f", {renewal_sql(request.edition, tariff, arithmetic)} as rate_renewal" if request.renewal else ""
-    return f"select *, row_exposure * rate_premium as rate_total{renewal} from ({query})"
+    renewal = (
+        f", {renewal_sql(request.edition, tariff, arithmetic, charged)} as rate_renewal" if request.renewal else ""
+    )
+    return f"select *, row_exposure * {charged} as rate_total{renewal} from ({query})"
 
 
 def _on_levels(tariff: Tariff, lookups: dict[str, LevelLookup]) -> list[Notice]:
@@ -215,8 +227,8 @@ def _on_wrong_parents(results: Database, tariff: Tariff, lookups: dict[str, Leve
     return notices
 
 
-def _exposure(edition: Edition, derivation: Derivation, roles: Roles) -> str:
-    """Return a row's whole exposure, as the edition's extract gives it: from a column, from its dates, or else 1.
+def _duration(edition: Edition, derivation: Derivation, roles: Roles) -> str:
+    """Return a row's whole exposure without its size: from a column, from its dates, or else 1.
 
     A row that is still open has one year.
     """
@@ -226,7 +238,7 @@ def _exposure(edition: Edition, derivation: Derivation, roles: Roles) -> str:
         first = start_sql(derivation, start)
         last = end_sql(derivation, end, is_inclusive=bool(section and section.end_inclusive))
         duration = f"coalesce(period_years({first}, if({last} < {first}, {first}, {last})), 1)"
-    return f"{duration} * abs({' + '.join(map(derivation.value, roles.get('size', []))) or 1})"
+    return duration
 
 
 def _create_own_factors(

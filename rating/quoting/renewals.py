@@ -60,9 +60,8 @@ def present_sql(results: Database, edition: Edition, arithmetic: OnRows) -> str:
     return str(formula.product(RateTable(portfolio.current.rates.base, terms), "current", arithmetic))
 
 
-def renewal_sql(edition: Edition, tariff: Tariff, arithmetic: OnRows) -> str:
-    """Return SQL for the rate at renewal. A row that pays nothing now is new business, and gets the tariff's."""
-    rate = FormulaText("rate_premium")
+def renewal_sql(edition: Edition, tariff: Tariff, arithmetic: OnRows, rate: FormulaText) -> str:
+    """Return SQL for the rate at renewal. A row that pays nothing now is new business, and gets the tariff's `rate`."""
     present = FormulaText("row_present")
     cap = edition.portfolio.tariff.renewal_cap
     held = formula.renewal(tariff.loadings, rate, present, cap or 0, arithmetic)

@@ -11,7 +11,7 @@ from ...extracts.table import FileTable
 from ...extracts.validation import Validated, as_available, describe_reject, validate
 from ...facts.expressions.derivation import Derivation, Failure
 from ...facts.expressions.failures import all_failures, failed_rows
-from ...portfolio.expressions.columns import lineage, raw_fields
+from ...portfolio.expressions.columns import Field, lineage, raw_fields
 from ...portfolio.reading import Reading, Roles, options_of, rated_extract, roles_of
 from ...portfolio.reading_options import ReadingOptions
 from ...portfolio.sections.engine import Engine
@@ -23,6 +23,7 @@ from ...warehouse.store.loads import line_sql
 from ..editions.edition import Edition
 from .derived import as_given, derivation_of, fields_as_given
 from .renewals import check_renewal, with_periods_if_given
+from .shares import roles_of_shares
 
 _ROWS = "memory.quoted_rows"
 
@@ -65,6 +66,14 @@ class Request:
             roles |= {key: extract_roles.get(key, []) for key in ("size", *duration_keys)}
         return roles
 
+    @property
+    def optional_fields(self) -> list[Field]:
+        """The columns that are read if the rows have them: those of retired factors, and those that bear on a total."""
+        portfolio = self.edition.portfolio
+        roles = roles_of(portfolio, rated_extract(portfolio)) if self.total or self.renewal else {}
+        features = (feature.field for feature in self.tariff.inputs.values())
+        return [*features, *roles.get("cover_exposure", []), *(roles["policy"] if "risk" in roles else [])]
+
     def reading(self, form: FileFormat) -> Reading:
         """Return a reading of every column that the rows might have, by which to find a file's header."""
         fields = lineage([field for role_fields in self.roles.values() for field in role_fields])
@@ -98,6 +107,8 @@ def read_rows(
     on_period: list[Notice] = []
     if request.renewal and not request.total:
         roles, on_period = with_periods_if_given(roles, table)
+    if request.total or (request.renewal and {"exposure", "start"} & roles.keys()):
+        roles = roles_of_shares(request.edition.portfolio, table) | roles
     reading = Reading.of("exposure", roles, options=reading.options).with_retired([*fields.values()])
     reading = as_available(results.connection, table, reading)
     # A level is stored as a text file has it, so that column need not be stored twice.

@@ -15,6 +15,8 @@ from ..drawing import charts
 from ..published import Published
 
 _MOST_YEARS = 7
+_MOST_CONTROLS = 2
+"""The figures of more controls than this are left to the chapter of sources."""
 _ROOM = 650
 """How many letters of notices the first page has room for."""
 _ROOM_IF_SUSPECT = 1500
@@ -85,7 +87,7 @@ def can_we_trust(published: Published) -> Answer:
         headline = f"{counted(counts['accepted'], 'suspect notice')}, which the portfolio file accepts."
     lengths = pd.Series([*map(len, notices["message"])], notices.index, int)
     shown = notices[(lengths.cumsum() <= _ROOM) | (is_suspect & (lengths.cumsum() - lengths <= _ROOM_IF_SUSPECT))]
-    details = [_priced(published, years), _left_out(published)]
+    details = [_priced(published, years), _left_out(published), _reconciled(published)]
     if more := len(notices) - len(shown):
         details.append(f"Under Sources: {counted(more, 'more notice' if len(shown) else 'notice')} to check.")
     messages = [(kind, written(message, None)) for kind, message in zip(shown["kind"], shown["message"], strict=True)]
@@ -128,6 +130,18 @@ def _left_out(published: Published) -> str:
         if sizes or cost:
             phrases.append(f"{listing(sizes) or 'claims'}{cost} {_LEFT_OUT[row['stage']]}")
     return f"Left out: {'; '.join(phrases)}." if phrases else "No row was left out."
+
+
+def _reconciled(published: Published) -> str:
+    """Return sentences on which totals were held against the ledger, or that none was."""
+    agreements = [*published.table("notices", code="reconciled").get("message", [])]
+    if not agreements:
+        return "Nothing was reconciled with a ledger: [[controls]] can state its totals."
+    if len(agreements) <= _MOST_CONTROLS:
+        return " ".join(agreements)
+    controls = published.edition.portfolio.controls or []
+    figures = listing(dict.fromkeys(figure for control in controls for figure in control.totals))
+    return f"The extracts agree with the ledger's {figures}, in {len(agreements)} controls. Sources has each."
 
 
 def _with_rates(sums: pd.DataFrame) -> pd.DataFrame:

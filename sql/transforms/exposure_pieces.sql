@@ -59,7 +59,7 @@ select
     load_id as rated_load_id,
     line as rated_line,
     line,
-    policy,
+    insured,
     start_date,
     end_date,
     written,

@@ -4,7 +4,7 @@ select
     $load_id as load_id,
     min(stated_year) as first_stated,
     max(stated_year) as last_stated,
-    least(min(stated_year), year(min(start_date))) as first_year,
+    least(min(year), year(min(start_date))) as first_year,
     greatest(max(stated_year), year(max(end_date))) as last_year,
     min(start_date) - date '0001-01-01' + 1 as first_start,
     max(start_date) - date '0001-01-01' + 1 as last_start,

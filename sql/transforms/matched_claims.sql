@@ -11,7 +11,7 @@ with joined as (
         linked_rows.line as rated_line,
         linked_rows.policy,
         linked_rows.holder_key,
-        linked_rows.exposure,
+        $exposure_of_cover as exposure,
         linked_rows.start_date,
         linked_rows.deductible,
         linked_rows.claim_limit,

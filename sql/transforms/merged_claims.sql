@@ -1,18 +1,21 @@
 -- One row per row of a claim that has several. The latest is kept, with its own amount or, if the rows `are_payments`,
--- with the sum of them all. The `left_` columns add up to what merging has taken out of the book. `step` is a row's
--- amount over that of the row before.
+-- with the sum of their payments and the last reserve that any of them states. A row's `amount` has its reserve in it.
+-- The `left_` columns add up to what merging has taken out of the book. `step` is a row's amount over that of the row
+-- before. A claim `has_old_reserve` if its latest row states none, and an earlier row left one.
 with ranked as (
     select
         load_id,
         line,
         valued,
-        amount as own_amount,
+        reserve,
+        amount - if($are_payments, coalesce(reserve, 0), 0) as own_amount,
         if($are_payments, bool_or(is_event) over whole_claim, is_event) as is_event,
         row_number() over latest_first = 1 as is_kept,
-        lead(amount) over latest_first as amount_before,
+        lead(own_amount) over latest_first as amount_before,
         lead(valued) over latest_first = valued and lead(load_id) over latest_first = load_id as is_tied,
         count(*) over whole_claim as claim_rows,
-        sum(amount) over whole_claim as total
+        sum(own_amount) over whole_claim as paid,
+        if($has_reserves, coalesce(first_value(reserve ignore nulls) over whole_claim, 0), 0) as last_reserve
     from $claims
     window
         latest_first as (partition by risk order by valued desc nulls last, position desc, line desc),
@@ -27,9 +30,14 @@ select
     is_event,
     is_tied and own_amount <> amount_before as is_tied,
     own_amount / nullif(amount_before, 0) as step,
-    if($are_payments, total, own_amount) as amount,
+    if($are_payments, paid + last_reserve, own_amount) as amount,
+    $are_payments and is_kept and reserve is null and last_reserve <> 0 as has_old_reserve,
     0::double as left_exposure,
     (not is_kept)::integer as left_claims,
-    if($are_payments or is_kept, 0, coalesce(own_amount, 0)) as left_amount
+    case
+        when $are_payments then coalesce(reserve, 0) - if(is_kept, last_reserve, 0)
+        when is_kept then 0
+        else coalesce(own_amount, 0)
+    end as left_amount
 from ranked
 where claim_rows > 1

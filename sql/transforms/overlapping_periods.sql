@@ -1,4 +1,4 @@
--- One row per exposure row that starts before an earlier period of its policy has ended.
+-- One row per exposure row that starts before an earlier period of its risk has ended.
 select
     load_id,
     line,
@@ -7,5 +7,5 @@ from $exposure
 where end_date > start_date
 qualify
     start_date < max(end_date) over (
-        partition by policy order by start_date, position, line rows between unbounded preceding and 1 preceding
+        partition by insured order by start_date, position, line rows between unbounded preceding and 1 preceding
     )

@@ -1,6 +1,6 @@
 -- One row per exposure row that must be netted: it shares a day with another row of its `risk`, or it has no positive
--- `weight`. Rows that are joined by such days have one `term`. `place` orders a risk's rows by their start, and among
--- those that start together by their `precedence`.
+-- `weight`. Rows that are joined by such days have one `term`. `start_order` orders a risk's rows by their start, and
+-- those that start together by their `precedence`. `place` is that, or the order in which they were issued.
 with repeated as (
     select risk
     from $exposure
@@ -25,7 +25,7 @@ contested as (
 placed as (
     select
         *,
-        row_number() over in_order as place,
+        row_number() over in_order as start_order,
         coalesce(
             start_date > lag(start_date) over in_order
             and start_date >= max(end_date) over (in_order rows between unbounded preceding and 1 preceding),
@@ -36,6 +36,7 @@ placed as (
 )
 
 select
-    * exclude (opens_term, precedence, tie_breaker, position, risk),
-    hash(risk, max(if(opens_term, start_date, null)) over (partition by risk order by place)) as term
+    * exclude (opens_term, precedence, tie_breaker, risk, start_order),
+    $place as place,
+    hash(risk, max(if(opens_term, start_date, null)) over (partition by risk order by start_order)) as term
 from placed

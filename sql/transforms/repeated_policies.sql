@@ -1,12 +1,12 @@
--- One row per load and year: how many rows belong to a policy with well over a year of exposure in that year, or with
--- over a year in rows that are all alike, as a join leaves them. It has the last lines of three such policies.
+-- One row per load and year: how many rows belong to a risk with well over a year of exposure in that year, or with
+-- over a year in rows that are all alike, as a join leaves them. It has the last lines of three such risks.
 with policy_years as (
     select
         year,
         count(*) as row_count,
         max((load_id::bigint << 40) + line) as last_row
     from $exposure
-    group by holder_key, year
+    group by hash(insured), year
     having
         count(*) > 1 and (
             sum(duration) > 1.5

@@ -21,7 +21,7 @@ select
     holder_key,
     year,
     case when exposure is not null then start_date end as start_date,
-    exposure = 0 as is_unexposed,
+    $exposure_of_cover = 0 as is_unexposed,
     true as fits,
     false as is_ambiguous,
     true as is_matched,

@@ -41,6 +41,6 @@ select
             )
             then 'its id differs from an exposure row''s only by exponent form'
         when $join_by = 'match' then 'no exposure row has its match columns'
-        else 'no exposure row has its policy'
+        else 'no exposure row has its policy' || if($has_risks, ' and risk', '')
     end as reason
 from orphans

@@ -24,7 +24,8 @@ def published_lookups(store: Store) -> dict[str, str]:
         f"select settings, ({loads}) from runs where {editions} group by settings"
     ):
         portfolio = Portfolio.model_validate(json.loads(settings))
-        policy = set(map(folded, sections(portfolio)[rated_extract(portfolio)].policy or []))
+        section = sections(portfolio)[rated_extract(portfolio)]
+        policy = set(map(folded, [*(section.policy or []), *(section.risk or [])]))
         for field in lineage(cell_fields(portfolio)):
             if lookup := field.origin.lookup:
                 public[lookup.name] = f"from store.lookups.{lookup.name}"

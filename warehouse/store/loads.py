@@ -225,7 +225,7 @@ def record_load(store: Database, load: Load) -> None:
 
     claims = "count(*)" if load.source == "claims" else total("claim_count")
     [(_, exposure, claim_count, amount)] = store.rows(
-        f"select count(*), {total('exposure')}, {claims}, {total('amount', 'claim_amount')}"
+        f"select count(*), {total('exposure')}, {claims}, {total('amount', 'reserve', 'claim_amount')}"
         f" from {rows_table(load.rows_id)} where fault is null"
     )
     texts = {"reading": reading.to_json(), "notices": json.dumps([notice.as_stored() for notice in load.notices])}

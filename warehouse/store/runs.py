@@ -153,6 +153,12 @@ def loads_of(store: Database, run_id: int) -> list[Load]:
     return loads_at(store, dict(store.rows(f"select load_id, path from run_loads where run_id = {run_id}")))
 
 
+def loads_last_priced(store: Database) -> list[Load]:
+    """Return the loads of the latest run that made an edition, or a draft. Before any, there are none."""
+    run_id = store.value("select max(run_id) from runs where status in ('completed', 'draft')")
+    return loads_of(store, run_id) if run_id else []
+
+
 def finish_if_unchanged(store: WarehouseFile, run_id: int) -> Run | None:
     """Close the run, with no results of its own, if the year's latest edition had the same inputs."""
     same = store.rows(
