@@ -16,6 +16,7 @@ _CODES = {
     "suspect": """
         cancellation_column cancelled_twice claims_in_two_covers claims_made cover_rows date_like_levels disjoint_levels
         double_counted end_inclusive exponent_ids fractions_in_bands implausible_dates issue_order leaking_factor
+        leaking_held
         ledger_types missing_year mixed_currencies no_rate offset_rows old_reserve outcome_as_factor partial_refunds
         payment_rows reinstatement rejected_pattern repeated_policies repeated_rows reserve_column reused_claim_ids
         revived_valuations sentinel_values several_risks sheet_left_out short_rate shrunken_file size_changes

@@ -3,7 +3,7 @@
 import logging
 import math
 import tomllib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -11,6 +11,7 @@ from ..common.errors import DataError, SettingsError
 from ..common.notices import Notice, notice
 from ..portfolio.loading import portfolio_of
 from ..portfolio.location import Layer
+from ..portfolio.sections.controls import FIGURES
 from ..portfolio.sections.extracts import FileFormat
 from .drafter import Drafter
 from .files import relative
@@ -18,6 +19,7 @@ from .kinds import Kinds, NoLinkError, tell_apart
 from .read_back import ReadBack, read_back
 from .sample.sampling import read_extracts
 from .sections import Asker, Choice, DraftSection, Question, toml
+from .stated import Stated
 
 log = logging.getLogger(__name__)
 
@@ -43,11 +45,26 @@ class Draft:
     notices: list[Notice]
 
 
-def draft_portfolio(files: Sequence[Path], form: FileFormat, file: Path, warehouse: Path | None, ask: Asker) -> Draft:
-    """Return a portfolio file for some extracts. Its paths are relative to `file`, which is not written."""
-    kinds = _read(files, form)
+def draft_portfolio(
+    files: Sequence[Path],
+    form: FileFormat,
+    file: Path,
+    warehouse: Path | None,
+    ask: Asker,
+    *,
+    exposure: Sequence[Path] = (),
+    claims: Sequence[Path] = (),
+    roles: Mapping[str, str | Sequence[str]] | None = None,
+) -> Draft:
+    """Return a portfolio file for some extracts. Its paths are relative to `file`, which is not written.
+
+    `exposure` and `claims` are further files, whose kind is known. `roles` has the columns of some keys, as in
+    `{"claims.amount": ["Paid", "Reserve"], "factor": "Tonnage", "ignore": "Notes"}`.
+    """
+    stated = Stated.of(files, exposure, claims, roles or {})
+    kinds = _read(stated, form)
     log.info("Testing the columns")
-    drafter = Drafter(kinds, form, file.parent, ask)
+    drafter = Drafter(kinds, form, file.parent, ask, stated)
     model = DraftSection("model", ask)
     drafter.top.set("name", file.parent.resolve().name or "portfolio", "the folder's name")
     if warehouse:
@@ -67,7 +84,7 @@ def draft_portfolio(files: Sequence[Path], form: FileFormat, file: Path, warehou
     _draft_unmatched(drafter.checks, book.unmatched)
 
     return Draft(
-        text=_text(sections + drafter.factors),
+        text=_text(sections + drafter.factors) + _controls(drafter),
         roles=_roles([*drafter.extracts, *drafter.covers]),
         factors=[factor.name.removeprefix("factors.") for factor in drafter.factors],
         left_out=[(column.name, why) for section in drafter.extracts for column, why in section.fates.items() if why],
@@ -90,14 +107,34 @@ def _roles(sections: Sequence[DraftSection]) -> list[tuple[str, str, str]]:
     ]
 
 
-def _read(files: Sequence[Path], form: FileFormat) -> Kinds:
-    extracts = read_extracts(files, form)
+def _read(stated: Stated, form: FileFormat) -> Kinds:
+    extracts = read_extracts(stated.files, form)
     try:
-        return tell_apart(extracts)
+        return tell_apart(stated.without_ignored(extracts), stated)
     except NoLinkError:
         if all(extract.step == 1 for extract in extracts):
             raise
-        return tell_apart(read_extracts(files, form, may_sample=False))  # The sample was by a column that is no key.
+        whole = read_extracts(stated.files, form, may_sample=False)  # The sample was by a column that is no key.
+        return tell_apart(stated.without_ignored(whole), stated)
+
+
+def _controls(drafter: Drafter) -> str:
+    """Return the block for the ledger's totals as comments. The extracts' own figures would prove nothing."""
+    sections = [*drafter.extracts, *drafter.covers]
+    names = [section.name for section in sections]
+    is_read = {
+        "exposure": "exposure" in names,
+        "claims": "claims" in names or any(section.has("claim_count") for section in sections),
+        "cost": any(section.has(key) for section in sections for key in ("amount", "claim_amount")),
+        "premium": any(section.has("premium") for section in sections),
+    }
+    lines = [
+        "Totals from your ledger, which the extracts must add up to. Take the # off the heading and off each line that",
+        "you fill in. Without year they are for all years. Repeat the block for each year.",
+        "[[controls]]",
+        *(f"{key} =" for key in ("year", *FIGURES) if is_read.get(key, True)),
+    ]
+    return "".join(["\n", *(f"# {line}\n" for line in lines)])
 
 
 def _text(sections: Sequence[DraftSection], *, is_provisional: bool = False) -> str:

@@ -13,9 +13,12 @@ from ..portfolio.expressions.columns import folded
 from ..portfolio.sections.extracts import FileFormat
 from .sample.columns import SampledExtract, joint
 from .sample.links import Join
-from .sections import Asker, DraftSection, toml_key
+from .sections import STATED, Asker, DraftSection, toml_key, written
+from .stated import IGNORE, Stated
 
 _ABOUT = {"exposure": "one row per policy and period, or per class", "claims": "one row per claim"}
+_WRITTEN_LATER = ("factor", "exposure", "claim_amount")
+"""A factor has a section of its own. An exposure may be in days, and a cost may be a mean."""
 
 
 def extract_section(
@@ -25,8 +28,9 @@ def extract_section(
     form: FileFormat,
     folder: Path,
     ask: Asker,
+    stated_roles: Stated,
 ) -> DraftSection:
-    """Return a section with its files, and with the columns that its lookups add."""
+    """Return a section with its files, and with the columns that its lookups add, and with the stated roles."""
     section = DraftSection(name, ask, [*extract.columns], _ABOUT[name])
     stated = form.model_dump(exclude_defaults=True)
     section.set("files", _patterns(extract.paths, folder))
@@ -52,7 +56,25 @@ def extract_section(
         section.set(
             "lookups", lookup_settings, listing(f"{link.share:.0%} of the rows join on {link}" for _, link in lookups)
         )
+    _state(section, stated_roles, extract)
     return section
+
+
+def _state(section: DraftSection, stated: Stated, extract: SampledExtract) -> None:
+    """Write the stated roles, and keep their columns from any other."""
+    section.stated = stated.roles_in(section.name, section.columns)
+    ignored = [*extract.ignored, *(section.given(IGNORE) or [])]
+    section.stated.pop(IGNORE, None)
+    section.columns = [column for column in section.columns if column not in ignored]
+    for column in ignored:
+        section.leave(column, "you said to ignore it")
+    for key, value in section.stated.items():
+        if not isinstance(value, list):
+            section.set(key, value, STATED)
+        elif key in _WRITTEN_LATER:
+            section.fates |= dict.fromkeys(value)
+        elif value:
+            section.set(key, written(value), STATED)
 
 
 def _patterns(paths: Sequence[Path], folder: Path) -> list[str]:

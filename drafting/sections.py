@@ -2,20 +2,25 @@
 
 import json
 import re
+import shlex
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 from typing import Any, Generic, NamedTuple, TypeVar
 
 from ..common.wording import listing, printable
 from ..portfolio.expressions.columns import folded
 from ..portfolio.loading import TO_SETTLE
+from ..portfolio.section import as_list
 from ..sql import identifier
 from .sample.columns import SampledColumn
+from .stated import COLUMN_KEYS, WORD_KEYS, StatedRoles
 
 Meaning = TypeVar("Meaning", covariant=True)
 Chosen = TypeVar("Chosen")
-_MOST_CHOICES = 12
+MOST_LISTED = 12
+"""A question's one line names so many of its choices. The file has them all."""
+STATED = "as you stated"
 
 
 @dataclass(frozen=True)
@@ -30,6 +35,10 @@ class Choice(Generic[Meaning]):
     """The evidence for the choice, which becomes a comment."""
     reads: Sequence[SampledColumn] = ()
     """The columns that the choice's expressions read."""
+    option: str = ""
+    """The options of `init` that make the choice, if there are any."""
+    is_remote: bool = False
+    """Whether nothing speaks for the choice. An open question then leaves its columns free for other roles."""
 
     @property
     def columns(self) -> list[SampledColumn]:
@@ -40,6 +49,11 @@ class Choice(Generic[Meaning]):
             columns += [member for member in members if isinstance(member, SampledColumn)]
         return columns
 
+    def sql_of(self, key: str) -> str:
+        """Return SQL for the figure that the choice gives a key: its derived column, or the sum of its columns."""
+        setting = self.settings[key]
+        return f"({self.settings[f'columns.{setting}']})" if isinstance(setting, str) else sum_sql(as_list(setting))
+
 
 class Question(NamedTuple):
     """Something that the rows do not settle, with the answers to choose from."""
@@ -48,6 +62,22 @@ class Question(NamedTuple):
     text: str
     choices: Sequence[Choice[Any]]
     """The possible answers, the likeliest first."""
+
+    def __str__(self) -> str:
+        labels = listing((choice.label for choice in self.choices), MOST_LISTED, word="or")
+        return f"{self.text} The choices: {labels}."
+
+    @property
+    def how_to_answer(self) -> str:
+        """A sentence that says how to answer with no terminal."""
+        options = [choice.option for choice in self.choices if choice.option]
+        again = f"delete the file and run init again with an option like {options[0]}" if options else ""
+        if len(options) == len(self.choices) and not any(choice.settings for choice in self.choices):
+            return (
+                f"If it is the first, delete this question's line. Otherwise {again.replace(options[0], options[1])}."
+            )
+        in_file = "Delete this question's line in the file, and take the # off one choice"
+        return f"{in_file}, or {again}." if again else f"{in_file}."
 
 
 Asker = Callable[[Question], int | None]
@@ -66,6 +96,8 @@ class DraftSection:
     entries: list[Choice[Any] | Question] = field(default_factory=list)
     fates: dict[SampledColumn, str | None] = field(default_factory=dict)
     """Why each column is left out, or None for one that is used."""
+    stated: StatedRoles = field(default_factory=dict)
+    """The roles that the user has stated. No test overrules them."""
 
     @property
     def free(self) -> list[SampledColumn]:
@@ -83,27 +115,82 @@ class DraftSection:
 
     def take(self, choice: Choice[Chosen]) -> Chosen:
         """Add a choice's settings, mark its columns as used, and return its meaning."""
-        self.entries.append(choice)
+        settings = {key: value for key, value in choice.settings.items() if not (key in self.stated and self.has(key))}
+        self.entries.append(replace(choice, settings=settings))
         self.fates |= dict.fromkeys(choice.columns)
         return choice.meaning
+
+    def given(self, key: str) -> list[SampledColumn] | None:
+        """Return the columns that the user has stated for a key, which may be none, or None if it is not stated."""
+        columns = self.stated.get(key)
+        return columns if isinstance(columns, list) else None
+
+    def columns_of(self, key: str) -> list[SampledColumn]:
+        """Return the columns that a key reads, counting the first choice of each open question."""
+        for choice in self.taken():
+            if key in choice.settings:
+                return replace(choice, settings={key: choice.settings[key]}, reads=()).columns or choice.columns
+        return []
+
+    def withdraw(self, key: str) -> Choice[Any] | None:
+        """Remove and return the choice that has set a key, so that another can build on it."""
+        for entry in self.entries:
+            if isinstance(entry, Choice) and key in entry.settings:
+                self.entries = [other for other in self.entries if other is not entry]
+                return entry
+        return None
 
     def leave(self, column: SampledColumn, why: str) -> None:
         """Leave a column out for a reason, unless it is accounted for already."""
         self.fates.setdefault(column, why)
 
-    def decide(self, key: str, text: str, choices: Sequence[Choice[Chosen]], *, is_settled: bool) -> Chosen:
-        """Take the first choice if the data settles it, and otherwise ask. An open question goes on with the first."""
-        if len(choices) > _MOST_CHOICES:
-            choices = [*choices[: _MOST_CHOICES - 1], choices[-1]]
-        question = Question(key, text, choices)
+    def decide(
+        self,
+        key: str,
+        text: str,
+        choices: Sequence[Choice[Chosen]],
+        *,
+        is_settled: bool,
+        others: Sequence[Choice[Chosen]] = (),
+    ) -> Chosen:
+        """Take the first choice if the data settles it, and otherwise ask. An open question goes on with the first.
+
+        The `others` are the remaining columns that the key could name. They come before a last choice of none.
+        """
+        if key in self.stated:
+            stated = self.stated[key] or None
+            agreeing = [choice for choice in choices if choice.settings.get(key) == stated]
+            return self.take(agreeing[0]) if agreeing else choices[0].meaning
         if is_settled:
             return self.take(choices[0])
+        labels = {choice.label for choice in choices}
+        remote = [replace(choice, is_remote=True) for choice in others if choice.label not in labels]
+        last = len(choices) - (len(choices) > 1 and not choices[-1].settings)
+        choices = [self._with_option(key, choice) for choice in (*choices[:last], *remote, *choices[last:])]
+        question = Question(key, text, choices)
         if (answer := self.ask(question)) is not None:
-            chosen = choices[answer]
-            return self.take(Choice(chosen.label, chosen.settings, chosen.meaning, "as you answered", chosen.reads))
+            return self.take(replace(choices[answer], why="as you answered"))
         self.entries.append(question)
-        self.fates |= {column: None for choice in choices for column in choice.columns}
+        self.fates |= {column: None for choice in choices if not choice.is_remote for column in choice.columns}
         return choices[0].meaning
+
+    def _with_option(self, key: str, choice: Choice[Chosen]) -> Choice[Chosen]:
+        """Return a choice with the options that would state it, unless it needs more than columns and words."""
+        keys = (*COLUMN_KEYS.get(self.name, ()), *WORD_KEYS.get(self.name, ()))
+        settings = choice.settings or {name: [] for name in (("start", "end") if key == "period" else [key])}
+        if (
+            choice.option
+            or (key not in keys and key != "period")
+            or not all(name in keys for name in settings)
+            or settings.get("rows") == []
+        ):
+            return choice
+        options = []
+        for name, value in settings.items():
+            texts = (member.name if isinstance(member, SampledColumn) else str(member) for member in as_list(value))
+            text = str(value).lower() if isinstance(value, bool) else ",".join(texts)
+            options.append(f"--role {shlex.quote(f'{self.name}.{name}={text}')}")
+        return replace(choice, option=" ".join(options))
 
     def fresh(self, name: str) -> str:
         """Return a name for a derived column that no other column has."""
@@ -131,13 +218,19 @@ class DraftSection:
             if isinstance(entry, Choice):
                 yield from _settings(entry)
                 continue
-            labels = listing((choice.label for choice in entry.choices), _MOST_CHOICES, word="or")
-            yield from ("", f"{TO_SETTLE}.{entry.key} = {toml(f'{entry.text} The choices: {labels}.')}")
+            yield from ("", f"{TO_SETTLE}.{entry.key} = {toml(str(entry))}", printable(f"# {entry.how_to_answer}"))
             for place, choice in enumerate(entry.choices, start=1):
-                yield printable(f"# Choice {place}, {choice.label}{'.' if choice.settings else ', needs no line.'}")
+                is_plain = not choice.settings and (place == 1 or entry.key != "kind")
+                option = f" As an option: {choice.option}" if choice.option else ""
+                yield printable(f"# Choice {place}, {choice.label}{', needs no line.' if is_plain else '.'}{option}")
                 yield from (f"# {line}" for line in _settings(choice))
             yield ""
         yield from (printable(f"# Left out: {column}, since {why}.") for column, why in self.fates.items() if why)
+
+
+def written(columns: Sequence[SampledColumn]) -> SampledColumn | list[SampledColumn]:
+    """Return some columns as a setting has them: one on its own, or a list of several."""
+    return columns[0] if len(columns) == 1 else [*columns]
 
 
 def sum_sql(columns: Sequence[SampledColumn]) -> str:

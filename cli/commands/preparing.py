@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from ...common.errors import DataError, SettingsError
-from ...common.wording import listing, printable
+from ...common.wording import printable, quoted
 from ...portfolio.location import SCHEMA_FILE
 from ...sql import statement
 from .. import options
@@ -26,12 +26,26 @@ if TYPE_CHECKING:
 
 def init(
     files: Annotated[
-        list[Path], Argument(metavar="FILE...", help="Extracts of policies and of claims, and any lookups.")
-    ],
+        list[Path] | None, Argument(metavar="FILE...", help="Extracts of policies and of claims, and any lookups.")
+    ] = None,
     portfolio: PortfolioFile = DEFAULT_PORTFOLIO,
     warehouse: Warehouse = None,
     readings: Readings = None,
     untracked: AlwaysUntracked = False,
+    exposure: Annotated[
+        list[Path] | None, Option("--exposure", metavar="FILE", help="A file of policies or of classes. Repeatable.")
+    ] = None,
+    claims: Annotated[
+        list[Path] | None, Option("--claims", metavar="FILE", help="A file of claims. Repeatable.")
+    ] = None,
+    roles: Annotated[
+        list[str] | None,
+        Option(
+            "--role",
+            metavar="KEY=COLUMN",
+            help="The columns of a key, as in claims.amount=Paid,Reserve, or of factor or ignore. Repeatable.",
+        ),
+    ] = None,
 ) -> None:
     """Draft a commented portfolio file from extracts."""
     from ...drafting import draft_portfolio
@@ -42,11 +56,31 @@ def init(
         raise SettingsError(f"{portfolio} exists, and init never overwrites a file. Name another with --portfolio.")
     portfolio.parent.mkdir(parents=True, exist_ok=True)
     with progress(spinner=not _can_ask()), advising_read():
-        draft = draft_portfolio(files, file_format(readings or [], FileFormat()), portfolio, warehouse, _ask)
+        draft = draft_portfolio(
+            files or [],
+            file_format(readings or [], FileFormat()),
+            portfolio,
+            warehouse,
+            _ask,
+            exposure=exposure or [],
+            claims=claims or [],
+            roles=_by_key(roles or []),
+        )
     with portfolio.open("x", encoding="utf-8") as file:
         file.write(f"#:schema ./{SCHEMA_FILE.name}\n{draft.text}")
     _copy_schema_to(portfolio.parent)
     _print_draft(draft, portfolio)
+
+
+def _by_key(roles: list[str]) -> dict[str, list[str]]:
+    """Return the values of each key, from options that are written KEY=VALUE."""
+    by_key: dict[str, list[str]] = {}
+    for role in roles:
+        key, has_value, value = role.partition("=")
+        if not has_value:
+            raise SettingsError(f"--role {quoted(role)} names no column. Write it like --role exposure=Duration.")
+        by_key.setdefault(key, []).append(value)
+    return by_key
 
 
 def _copy_schema_to(folder: Path) -> None:
@@ -94,8 +128,7 @@ def _print_draft(draft: "Draft", portfolio: Path) -> None:
     if draft.questions:
         say(f"\nTo settle in {portfolio}, before reprice will run")
         for question in draft.questions:
-            choices = listing((choice.label for choice in question.choices), most=12, word="or")
-            say(f"  - {question.text} The choices: {choices}.")
+            say(f"  - {question}\n    {question.how_to_answer}")
     say(f"\nNext\n  ratewright reprice{option}\n  ratewright report{option}")
     say_notices(notice for notice in draft.notices if notice.severity == "suspect")
 

@@ -1,20 +1,20 @@
-"""The roles in a file of claims: its join, its dates, its ids and what its rows are."""
+"""The roles in a file of claims: its join, its dates and its year."""
 
 from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
-from ...estimators.basics.inputs import Floats
+from ...facts.checks.odd_outcomes import is_named_settlement
 from ...sql import identifier
-from ..sample.columns import SampledColumn, SampledExtract, joint, repeats, years_of
+from ..sample.columns import SampledColumn, SampledExtract, joint, years_of
 from ..sample.links import Join
-from ..sample.signs import FEW
-from ..sample.vocabulary import is_opaque, words
-from ..sections import Choice, DraftSection
-from .times import Time, one_year
+from ..sample.patterns import is_named_claim_made
+from ..sections import Choice, DraftSection, written
+from .times import Time, one_year, stated_year
 
-_CLAIM_WORDS = ("claim", "loss", "sinistre", "dossier", "schaden", "siniestro", "expediente", "id")
+_TRIED = 5000
+"""About this many claims are used to test which of their dates falls within their cover."""
 
 
 def draft_link(exposure: DraftSection, claims: DraftSection, links: Sequence[Join]) -> Join:
@@ -24,26 +24,26 @@ def draft_link(exposure: DraftSection, claims: DraftSection, links: Sequence[Joi
     same_in_exposure = [rival for rival in rivals if rival.our_ids == link.our_ids]
     same_in_claims = [rival for rival in rivals if rival.their_ids == link.their_ids]
     if len(same_in_exposure) > 1:
-        choices = [Choice(str(rival), {"policy": _written(rival.their_ids)}, rival) for rival in same_in_exposure]
+        choices = [Choice(str(rival), {"policy": written(rival.their_ids)}, rival) for rival in same_in_exposure]
         link = claims.decide("policy", f"Which column has the policy, {link.our_ids[0]}?", choices, is_settled=False)
     elif len(same_in_claims) > 1:
-        choices = [Choice(str(rival), {"policy": _written(rival.our_ids)}, rival) for rival in same_in_claims]
+        choices = [Choice(str(rival), {"policy": written(rival.our_ids)}, rival) for rival in same_in_claims]
         text = f"Which column has the claims' {link.their_ids[0]}?"
         return exposure.decide("policy", text, choices, is_settled=False)
-    exposure.set("policy", _written(link.our_ids), "the claims have its values")
+    if link.our_ids:
+        exposure.set("policy", written(link.our_ids), "the claims have its values")
     return link
-
-
-def _written(columns: list[SampledColumn]) -> SampledColumn | list[SampledColumn]:
-    """Return a key as a setting has it: one column on its own, or a list of several."""
-    return columns if len(columns) > 1 else columns[0]
 
 
 def draft_join(exposure: DraftSection, claims: DraftSection, link: Join, *, by_match: bool) -> None:
     """Set how a claim finds its row: by its policy, or `by_match` on every column of the key but the year."""
     why = f"{link.share:.1%} of the claims join on {link}"
-    pairs = [pair for pair in link.pairs if not pair.is_year]
-    if by_match:
+    pairs = [pair for pair in link.pairs if not pair.is_year] or [*link.pairs]
+    if risks := link.risk_pairs:
+        exposure.set(
+            "risk", written([pair.ours for pair in risks]), "it tells a policy's rows apart, and claims have it"
+        )
+    if by_match or not link.our_ids:
         names = []
         for place, (ours, theirs) in enumerate(pairs, start=1):
             name = ours.name
@@ -55,18 +55,23 @@ def draft_join(exposure: DraftSection, claims: DraftSection, link: Join, *, by_m
             names.append(name)
         claims.set("match", names, why, [pair.theirs for pair in pairs])
         exposure.fates |= {pair.ours: None for pair in pairs}
-    elif not claims.has("policy"):
-        claims.set("policy", _written(link.their_ids), why)
+    else:
+        if not claims.has("policy"):
+            claims.set("policy", written(link.their_ids), why)
+        if risks:
+            claims.set("risk", written([pair.theirs for pair in risks]), "a claim joins its own risk")
     for pair in pairs:
         claims.leave(pair.theirs, "the claim's own date finds its row")
 
 
-def find_accident_date(section: DraftSection, link: Join | None) -> SampledColumn | None:
-    """Set the date of the accident, which comes before a claim's other dates."""
+def find_accident_date(section: DraftSection, link: Join | None, time: Time) -> SampledColumn | None:
+    """Set the date that puts a claim in a period of cover. That of the accident comes before a claim's other dates."""
+    if (stated := section.given("date")) is not None:
+        return next(iter(stated), None)
     joined = {pair.theirs for pair in link.pairs} if link else set()
     dates = [column for column in section.free if column.is_date and column.is_full and column not in joined]
     dates = [column for column in dates if not column.says("since", "start", "end", "policy", "valuation")]
-    dates.sort(key=lambda column: (column.says("later"), not column.says("claim"), float(np.nanmean(column.days))))
+    dates.sort(key=lambda column: (_is_later(column), not column.says("claim"), float(np.nanmean(column.days))))
     if not dates:
         return None
     first, *others = dates
@@ -77,7 +82,44 @@ def find_accident_date(section: DraftSection, link: Join | None) -> SampledColum
     is_settled = not first.says("later") and (not rivals or (is_first and first.says("claim")))
     why = "no other date of a claim comes before it" if others and is_first else "by its name and dates"
     choices = [Choice(str(column), {"date": column}, column, why if column is first else "") for column in dates]
-    return section.decide("date", "Which is the date of the accident?", choices, is_settled=is_settled)
+    if first.says("later"):
+        choices.append(Choice("none of these", {}, None))
+    text = "Which is the date of the accident?"
+    shares = {column: _share_covered(link, time, column) for column in dates} if link else dict.fromkeys(dates, 1.0)
+    notified = [column for column in others if not (is_named_settlement(column.name) or column.says("transaction"))]
+    made = [*filter(is_named_claim_made, notified)] or [
+        column for column in notified if shares[column] > shares[first] + 0.05
+    ]
+    if made:
+        best = max(made, key=shares.__getitem__)
+        why = f"by it {shares[best]:.0%} of the claims are within their cover, and by {first} {shares[first]:.0%}"
+        choices = [choice for choice in choices if choice.meaning is not best]
+        is_better = shares[best] > shares[first] + 0.05
+        choices.insert(int(shares[best] < shares[first]), Choice(str(best), {"date": best}, best, why))
+        is_settled = is_better and shares[best] > 0.98 and is_named_claim_made(best)
+        text = "Which date puts a claim in its period of cover? For claims-made cover it is the day of the claim."
+    remote = [Choice(str(column), {"date": column}, column) for column in section.free if column.is_date]
+    return section.decide("date", text, choices, is_settled=is_settled, others=remote)
+
+
+def _is_later(day: SampledColumn) -> bool:
+    return day.says("later") or is_named_claim_made(day)
+
+
+def _share_covered(link: Join, time: Time, day: SampledColumn) -> float:
+    """Return the share of the claims that one of their dates puts within a period, or a year, of their policy."""
+    ours = pd.DataFrame({"key": joint(link.our_ids or [link.pairs[0].ours])})
+    theirs = pd.DataFrame({"key": joint(link.their_ids or [link.pairs[0].theirs]), "day": day.days})
+    if time.start and time.end:
+        ours = ours.assign(first=time.start.days, last=np.nan_to_num(time.end.days, nan=np.inf))
+    elif time.year:
+        ours = ours.assign(first=time.year.numbers, last=time.year.numbers)
+        theirs["day"] = years_of(day.days)
+    else:
+        return 1.0
+    theirs = theirs[theirs["key"].isin(ours["key"])]
+    pairs = theirs[:: len(theirs) // _TRIED + 1].reset_index().merge(ours.drop_duplicates(), on="key")
+    return float(pairs["day"].between(pairs["first"], pairs["last"]).groupby(pairs["index"]).any().mean())
 
 
 def claims_years(section: DraftSection) -> list[SampledColumn]:
@@ -87,83 +129,24 @@ def claims_years(section: DraftSection) -> list[SampledColumn]:
         for column in section.free
         if column.is_year and column.is_full and not column.says("since", "later", "rating")
     ]
-    return sorted(years, key=lambda column: (not column.says("claim"), not column.says("year"), column.values.mean()))
+    return sorted(
+        years, key=lambda column: (not column.says("claim", "origin"), not column.says("year"), column.values.mean())
+    )
 
 
 def draft_claims_year(section: DraftSection, extract: SampledExtract, *, needs_column: bool) -> Time:
     """Set the year of claims that have no date."""
+    if stated := stated_year(section, Time()):
+        return stated
     years = claims_years(section)
     choices = [Choice(str(column), {"year": column}, Time(year=column), "by its name and values") for column in years]
     if not needs_column:
         choices.append(one_year(extract, is_alone=not years))
+    origins = [column for column in years if column.says("origin")]
     is_settled = not years or (years[0].says("year") and not any(column.says("year") for column in years[1:]))
-    return section.decide("year", "Which is the year of each claim?", choices, is_settled=is_settled)
-
-
-def draft_claim_rows(
-    section: DraftSection,
-    extract: SampledExtract,
-    risk: Sequence[SampledColumn],
-    cost: Floats,
-    cover: SampledColumn | None,
-) -> None:
-    """Set a claim's id. Where it repeats on one `risk`, its policy and date, rows are payments or valuations."""
-    for column in sorted(filter(_may_be_claim, section.free), key=lambda candidate: candidate.distinct):
-        claim = [column, cover] if cover else [column]
-        is_named = not is_opaque(column.name)
-        repeated = repeats(joint(claim))
-        on_one_risk = repeats(joint([*claim, *risk]))
-        if on_one_risk < 0.9 * repeated:  # The number is broken, or starts again each year.
-            continue
-        if is_named and column.filled == len(extract) and not repeats(joint(claim, extract.file)):
-            section.set("id", column, "it never repeats within a file, so a later file revalues the claim")
-            return
-        if repeated > 0.02 and (is_named or (risk and column.distinct >= 0.9 * len(np.unique(joint(risk))))):
-            _draft_repeats(section, column, joint(claim), cost)
-            return
-
-
-def _may_be_claim(column: SampledColumn) -> bool:
-    """Return whether a column may be the claim's id."""
-    name = words(column.name)
-    is_named = (column.says("claim") and column.says("id")) or (len(name) == 1 and name[0] in _CLAIM_WORDS)
-    return (
-        column.may_be_id
-        and (is_named or (is_opaque(column.name) and column.distinct > FEW))
-        and not column.says("policy")
-    )
-
-
-def _draft_repeats(section: DraftSection, claim: SampledColumn, keys: np.ndarray, cost: Floats) -> None:
-    """Decide whether the rows of one claim are payments or valuations.
-
-    Payments rise and fall at random, on any day. Valuations mostly stay or creep, at the ends of periods.
-    """
-    dates = [
-        column
-        for column in section.free
-        if column.is_date and column.is_full and repeats(joint([column], keys)) < 0.5 * repeats(keys)
-    ]
-    day = max(dates, key=lambda column: column.says("transaction", "valuation"), default=None)
-    rows = pd.DataFrame({"key": keys, "day": day.days if day else 0, "cost": cost}).sort_values(
-        ["key", "day"], kind="stable"
-    )
-    growths = (rows["cost"] / rows["cost"].shift())[rows["key"].duplicated()]
-    share_falling = float((growths < 0.8).mean())
-    are_month_ends = bool(day and pd.to_datetime(day.days + 1, unit="D").is_month_start.mean() > 0.9)
-    is_paid_on = bool(day and day.says("transaction"))
-    is_valued_on = bool(day and day.says("valuation"))
-    are_valuations = (is_valued_on or are_month_ends) and share_falling < 0.2 and not is_paid_on
-    are_payments = (is_paid_on and not are_month_ends) or (
-        share_falling > 0.3 and len(growths) >= FEW and not is_valued_on
-    )
-    settings = {"id": claim} | ({"valued": day} if day else {})
-    why = f"{claim} repeats with the same policy and date, and {share_falling:.0%} of its later amounts are far lower"
-    payments = Choice("payments, to add up", {"rows": "payments", **settings}, None, why)
-    valuations = Choice("valuations, of which the latest counts", {"rows": "valuations", **settings}, None, why)
-    choices = [valuations, payments] if are_valuations else [payments, valuations]
-    choices.append(Choice("a claim each", {}, None))
-    section.decide("rows", f"{claim} repeats. What are its rows?", choices, is_settled=are_valuations != are_payments)
+    is_settled |= origins == years[:1]
+    others = [Choice(str(column), {"year": column}, Time(year=column)) for column in section.free if column.is_year]
+    return section.decide("year", "Which is the year of each claim?", choices, is_settled=is_settled, others=others)
 
 
 def rows_of_claims(link: Join, time: Time, day: SampledColumn | None) -> tuple[np.ndarray, np.ndarray]:

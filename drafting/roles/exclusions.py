@@ -6,8 +6,10 @@ import numpy as np
 
 from ...estimators.basics.inputs import Floats
 from ...estimators.screening.leaks import leak_in_claims, leak_in_sizes, pooled
+from ...facts.checks.odd_outcomes import is_named_settlement
 from ..sample.columns import SampledColumn, joint, repeats
 from ..sample.signs import FEW, is_like_count, slope
+from ..sample.vocabulary import words
 from .costs import is_named_cost
 from .totals import Outcomes
 
@@ -21,20 +23,27 @@ def why_no_factor(column: SampledColumn, outcomes: Outcomes, exposure: Floats | 
     rows = len(column.keys)
     if column.distinct + (0 < column.filled < rows) < 2:
         return "it is the same on every row" if column.filled else "it is empty"
+    if column.is_row_number:
+        return "it numbers the rows"
     if column.trouble:
         return f"it cannot be read as it is: {' '.join(column.trouble.split())}".rstrip(".")
     if sign := _leak(column, outcomes):
         return f"it follows from the claims: {sign}"
-    if column.filled < rows / 4 and (outcomes.claims == 1).all():
+    are_claims = bool((outcomes.claims == 1).all())
+    if column.filled < rows / 4 and are_claims:
         return "few claims have it, so it tells of the claim and not of the risk"
-    return _by_name(column, exposure) or _as_id(column)
+    return _by_name(column, exposure, are_claims=are_claims) or _as_id(column)
 
 
 def why_of_a_later_day(column: SampledColumn, policy: Sequence[SampledColumn], years: Floats | None) -> str | None:
-    """Return why a tenure is no factor, if it is the same in all of a policy's years.
+    """Return why a column is no factor, if it is a later year than its row's, or a tenure that never grows.
 
     Such a tenure tells a row's year, and not its risk.
     """
+    if years is not None and column.is_year and not column.says("since"):
+        ahead = (column.numbers - years)[np.isfinite(column.numbers - years)]
+        if len(ahead) and np.mean(ahead >= 0) > 0.98 and ahead.any():
+            return "it is never before the row's own year, so it is known only later"
     if not (policy and column.says("tenure") and column.is_number) or years is None:
         return None
     repeated = repeats(joint(policy))
@@ -65,16 +74,21 @@ def _leak(column: SampledColumn, outcomes: Outcomes) -> str | None:
     return leak_in_sizes(column.numbers[claims <= 1], cost[claims <= 1])
 
 
-def _by_name(column: SampledColumn, exposure: Floats | None) -> str | None:
+def _by_name(column: SampledColumn, exposure: Floats | None, *, are_claims: bool) -> str | None:
     """Return why a column's name rules it out as a factor, if it does."""
     is_figure = column.is_number and column.distinct > FEW_NUMBERS
-    if column.says("outcome", "reserve", "recovery", "cancel"):
+    is_after = column.says("later") and (
+        column.is_date or column.says("date", "year", "delay") or "mth" in words(column.name)
+    )
+    is_after |= column.says("delay") and not column.says("past") and (column.says("claim") or are_claims)
+    if is_after or is_named_settlement(column.name) or column.says("outcome", "reserve", "recovery", "cancel"):
         return "by its name it is known only later"
     if is_figure and column.says("premium"):
         return "it is a premium"
     if is_figure and is_named_cost(column):
         return "it is a cost"
-    if column.is_number and column.says("claim") and not column.says("rating", "past", "code"):
+    is_of_claimant = are_claims and not column.says("count", "id")
+    if column.is_number and column.says("claim") and not (is_of_claimant or column.says("rating", "past", "code")):
         # A count of past years' claims is a factor. Unlike this period's, it does not grow with the exposure.
         power, error = (1, 0) if exposure is None else slope(column.figures, exposure)
         if power + 3 * error > 0.4:

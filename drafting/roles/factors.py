@@ -13,6 +13,7 @@ from ...sql import identifier
 from ..sample.columns import SampledColumn, joint, repeats, years_of
 from ..sample.vocabulary import words
 from ..sections import DraftSection, toml_key
+from ..stated import FACTOR
 from .exclusions import FEW_NUMBERS, MOST_LEVELS, why_no_factor, why_of_a_later_day
 from .times import Time
 from .totals import Outcomes
@@ -44,12 +45,14 @@ class FactorFinder:
             why = why or why_of_a_later_day(column, self.policy, self.time.years)
             if why:
                 self.section.leave(column, why)
+        for column in self.section.given(FACTOR) or []:
+            self.section.fates.pop(column)
         place, position = self._position()
         self.section.fates |= dict.fromkeys(position)
         for column in self.section.free:
             if factor := self._years_since(column):
                 yield factor
-            elif column.is_date:
+            elif column.is_date and column not in (self.section.given(FACTOR) or []):
                 self.section.leave(column, "it is a date that gives no age at the start of cover")
             else:
                 self.section.fates[column] = None

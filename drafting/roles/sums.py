@@ -1,6 +1,7 @@
 """Finding the columns that are the sums of others. A total stands for its parts."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from itertools import chain, compress
 
 import numpy as np
 
@@ -10,6 +11,8 @@ from ..sections import DraftSection
 
 _ROWS = 5000
 """At most this many rows are used to find a total's parts."""
+_MOST_TRIED = 12
+"""Of no more columns than this, every set may be tried as a total's parts."""
 
 
 def without_parts(
@@ -64,10 +67,27 @@ def parts_of(total: SampledColumn, others: Sequence[SampledColumn]) -> list[Samp
     table = np.column_stack([*signed.values()])
     scales = np.abs(whole) + np.abs(table).max(axis=1)  # No large row then outweighs the rest.
     is_part = nnls(table / scales[:, None], whole / scales)[0].round() == 1
-    adds_up = np.isclose(table[:, is_part].sum(axis=1), whole, rtol=0.005, atol=0.02).mean() > 0.95
-    if not (adds_up and is_part.sum() > 1):
-        return []
-    return [column for column, is_in_sum in zip(signed, is_part, strict=True) if is_in_sum]
+    # Where few rows leave some parts in proportion, the fit may take one for another. Then every set is tried.
+    for is_in_sum in chain([is_part], _sets_near(table, whole)):
+        adds_up = np.isclose(table[:, is_in_sum].sum(axis=1), whole, rtol=0.005, atol=0.02).mean() > 0.95
+        if adds_up and is_in_sum.sum() > 1:
+            return [*compress(signed, is_in_sum)]
+    return []
+
+
+def _sets_near(table: Floats, whole: Floats) -> Iterator[np.ndarray]:
+    """Yield which columns of a table are in each set whose grand total is a column's, the largest sets first."""
+    width = table.shape[1]
+    if width <= _MOST_TRIED:
+        sets = (np.arange(2**width)[:, None] >> np.arange(width) & 1).astype(bool)
+        near = sets[np.isclose(sets @ table.sum(axis=0), whole.sum(), rtol=1e-4, atol=0.02)]
+        yield from sorted(near, key=lambda is_in_set: -is_in_set.sum())
+
+
+def holds(whole: SampledColumn, part: SampledColumn) -> bool:
+    """Return whether one figure is at least another on nearly every row, as it is where the other is a part of it."""
+    rows = (whole.figures != 0) | (part.figures != 0)
+    return bool(rows.any() and np.mean((whole.figures + 0.011 >= part.figures)[rows]) > 0.97)
 
 
 def agree(first: Floats, second: Floats) -> bool:

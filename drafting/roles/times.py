@@ -15,6 +15,7 @@ from ...common.wording import listing
 from ...estimators.basics.inputs import Floats
 from ...sql import identifier
 from ..sample.columns import SampledColumn, SampledExtract, joint, repeats, years_of
+from ..sample.patterns import is_named_effect
 from ..sample.vocabulary import is_opaque, topics, words
 from ..sections import Choice, DraftSection
 
@@ -36,6 +37,7 @@ class Time:
     """The year of all rows, where no column has it."""
     is_assumed: bool = False
     """Whether the constant year is a guess."""
+    term_start: SampledColumn | None = None
 
     @property
     def years(self) -> Floats | None:
@@ -76,8 +78,13 @@ class _YearCandidate(NamedTuple):
     why: str
 
 
-def find_period(section: DraftSection) -> Time:
-    """Return the start and end of cover. They are set only once it is known whether the tariff needs them."""
+def find_period(section: DraftSection, policy: Sequence[SampledColumn]) -> Time:
+    """Return the start and end of cover. They are set only once it is known whether the tariff needs them.
+
+    `policy` has the columns that seem to name a policy, if any do.
+    """
+    if (starts := section.given("start")) is not None:
+        return Time(*starts, *(section.given("end") or []))
     dates = [
         column for column in section.free if column.is_date and not column.says("claim", "birth", "cancel", "later")
     ]
@@ -91,6 +98,13 @@ def find_period(section: DraftSection) -> Time:
         return Time()
     candidates.sort(key=lambda candidate: candidate[0], reverse=True)
     best_rank, best = candidates[0]
+    periods = [time for rank, time in candidates if time.end is best.end and rank.named_ends == 2]
+    for term, segment in permutations(periods, 2) if policy and "term_start" not in section.stated else ():
+        if _are_term_and_segment(term, segment, policy):
+            why = f"a row that starts later has the {term.start} of an earlier row of its policy"
+            section.take(Choice("", {"start": segment.start, "end": segment.end}, None, "each row takes effect then"))
+            section.set("term_start", term.start, why)
+            return replace(segment, term_start=term.start)
     is_unrivalled = all(rank < best_rank for rank, _ in candidates[1:])
     if (best_rank.named_ends == 2 or best_rank.is_yearly) and is_unrivalled:
         return best
@@ -103,6 +117,22 @@ def find_period(section: DraftSection) -> Time:
     )
 
 
+def _are_term_and_segment(term: Time, segment: Time, policy: Sequence[SampledColumn]) -> bool:
+    """Return whether one start is that of a whole term, and another that of each of the term's rows."""
+    if not (term.start and segment.start) or term.lengths is None:
+        return False
+    is_first = segment.start.days == term.start.days
+    is_later = segment.start.days > term.start.days
+    if (
+        not is_later.any()
+        or (segment.start.days < term.start.days).any()
+        or np.mean(term.lengths[is_later] > 1.1) > 0.1
+    ):
+        return False
+    terms = joint([*policy, term.start])
+    return bool(np.isin(terms[is_later], terms[is_first]).mean() > 0.9)
+
+
 def _rank_period(start: SampledColumn, end: SampledColumn) -> _PeriodRank | None:
     """Return how likely two dates are to be the start and the end of cover, or None if they cannot be."""
     if start.says("end") and not start.says("start"):
@@ -111,7 +141,7 @@ def _rank_period(start: SampledColumn, end: SampledColumn) -> _PeriodRank | None
     days = days[np.isfinite(days)]
     if not (start.is_full and len(days) and np.mean(days >= -1) > 0.95 and not end.says("start")):
         return None
-    named_ends = start.says("start") + end.says("end")
+    named_ends = (start.says("start") or is_named_effect(start)) + end.says("end")
     within_a_year = float(np.mean((days >= 0) & (days <= 367)))
     if named_ends == 2 or (within_a_year > 0.8 and len(days) > 0.4 * len(start.days) and not end.says("outcome")):
         is_yearly = bool(np.mean(np.abs(days - 365) <= 1) > 0.5 and end.is_full)
@@ -148,6 +178,10 @@ def draft_year(
     is_wanted: bool,
 ) -> Time:
     """Set the year, if it `is_wanted` beside the dates or there are none. `linked` is the one that claims join on."""
+    if stated := stated_year(section, time):
+        if time.start and time.end:
+            section.fates |= {time.start: None, time.end: None}
+        return stated
     years = [
         column for column in section.columns if column is linked or (column in section.free and _may_be_year(column))
     ]
@@ -183,7 +217,19 @@ def draft_year(
         is_settled |= len(choices) == 1 and (column.says("start", "period") or "month" in words(column.name))
     all_choices = choices if is_settled else [*choices, one_year(extract, is_alone=not choices)]
     text = "Which is the year of each row's experience?"
-    return section.decide("year", text, all_choices, is_settled=is_settled or not choices)
+    others = [Choice(str(column), {"year": column}, Time(year=column)) for column in section.free if column.is_year]
+    return section.decide("year", text, all_choices, is_settled=is_settled or not choices, others=others)
+
+
+def stated_year(section: DraftSection, time: Time) -> Time | None:
+    """Return a time with the year that the user has stated, or None if they have stated none."""
+    year = section.stated.get("year")
+    if isinstance(year, int):
+        return replace(time, constant=year)
+    if isinstance(year, list) and year:
+        return replace(time, year=year[0])
+    section.stated.pop("year", None)
+    return None
 
 
 def _may_date_cover(column: SampledColumn) -> bool:
@@ -214,7 +260,7 @@ def one_year(extract: SampledExtract, *, is_alone: bool) -> Choice[Time]:
 
 
 def _may_be_year(column: SampledColumn) -> bool:
-    if not column.is_full or column.says("since", "later", "past", "rating", "terms"):
+    if not column.is_full or column.is_row_number or column.says("since", "later", "past", "rating", "terms"):
         return False
     if column.is_year:
         return column.quantile(0.01) >= 1970 and column.distinct <= 45
@@ -247,8 +293,12 @@ def _evidence(
     return (2, "by its name and values") if is_plain or (column.is_year and column.distinct == 1) else (1, "")
 
 
-def draft_dates(section: DraftSection, start: SampledColumn, end: SampledColumn, exposure: Floats | None) -> None:
+def draft_dates(section: DraftSection, time: Time, exposure: Floats | None) -> None:
     """Set the period, how its end is meant, and any cancellation."""
+    if not (time.start and time.end):
+        return
+    start = time.term_start or time.start
+    end = time.end
     days = end.days - start.days
     if not section.has("start"):
         why = f"{np.mean(days[np.isfinite(days)] <= 366):.0%} of the ends are within a year of it"
@@ -299,7 +349,7 @@ def _draft_cancellation(
         # It may be the last period that was not renewed.
         is_flat = np.mean((column.days == start.days)[is_within]) > 0.5
         is_named.append(column.says("cancel") and share > 0.3 and not is_flat)
-    if choices:
+    if choices and "cancelled" not in section.stated:
         choices = [choice for choice, named in zip(choices, is_named, strict=True) if named or not any(is_named)]
         text = "Does cover end early on one of these dates?"
         is_settled = any(is_named) and len(choices) == 1

@@ -1,23 +1,40 @@
 """The claims of a book that has them as totals on its exposure rows. A count and its amount are 0 together."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from itertools import permutations
 
 import numpy as np
 import pandas as pd
 
 from ...common.wording import listing
 from ...estimators.basics.inputs import Floats
+from ...sql import identifier, literal
 from ..sample.columns import SampledColumn, joint, total_of
 from ..sample.signs import FEW, go_together, is_like_cost, is_like_count, slope
-from ..sample.vocabulary import differing_words, words
+from ..sample.vocabulary import YES, differing_words, other_words, words
 from ..sections import Choice, DraftSection
 from .costs import Beside, draft_cost, is_named_cost
-from .sums import without_parts
+from .sums import holds, without_parts
 from .times import Time
 
 Peril = tuple[SampledColumn, SampledColumn]
 """One cover's count and amount."""
+_OF_ONE_COVER = (
+    "all",
+    "large",
+    "capped",
+    "excess",
+    "gross",
+    "net",
+    "before",
+    "expected",
+    "predicted",
+    "fitted",
+    "open",
+)
+"""Words that set one measure of a cover's claims apart from another."""
 _WHICH = "Which is the number of claims?"
 
 
@@ -45,13 +62,20 @@ def is_named_count(column: SampledColumn) -> bool:
             or (is_plural and column.values[-1] < 1e6)
             or (column.values[0] == 0 and column.values[-1] < 10)
         )
-    return name in (["freq"], ["frequency"], ["n"], ["count"])
+    return name in (["freq"], ["frequency"], ["n"], ["count"], ["number"]) and not column.is_row_number
+
+
+def _is_plain_count(column: SampledColumn) -> bool:
+    """Return whether a column is named as the number of claims and as nothing else, as ClaimNb is."""
+    rest = other_words(column.name, "claim", "count", "total", "id")
+    return is_named_count(column) and not column.says("past") and rest in ([], ["occ"], ["has"], ["is"])
 
 
 def draft_totals(section: DraftSection, policy: Sequence[SampledColumn], time: Time) -> Outcomes:
     """Set the claim count and the cost, or find a pair of them for each cover. Return each row's claims."""
-    figures = [column for column in section.free if column.is_number and not column.is_year]
+    figures = [column for column in section.free if column.is_number and not (column.is_year or column.is_row_number)]
     figures = [column for column in figures if not column.says("premium", "exposure", "past")]
+    figures = [column for column in figures if column.says("claim", "cost") or not column.says("volume")]
     counts = [
         column
         for column in figures
@@ -66,25 +90,48 @@ def draft_totals(section: DraftSection, policy: Sequence[SampledColumn], time: T
     ]
     costs = [column for column in amounts if is_named_cost(column) and is_like_cost(column)]
 
+    exposure = _likely_exposure(section)
+    if (stated := section.given("claim_count")) is not None:
+        return _with_cost(section, stated, amounts, exposure)
+    stated_costs = section.given("claim_amount")
+    if stated_costs is not None:
+        amounts = costs = stated_costs
+
     paired = [column for column in counts if _has_amount(column, costs or amounts)]
     named = [*filter(is_named_count, paired if paired or costs else counts)]
     totals = without_parts(section, _without_flags(section, named or paired), paired)
     parts = [column for whole, whole_parts in totals.items() for column in whole_parts or [whole]]
-    if perils := _perils(parts, amounts, is_proven=any(totals.values())):
+    perils = _perils(parts, amounts, is_proven=any(totals.values())) or _named_perils(figures)
+    if perils and stated_costs is None:
         section.fates |= dict.fromkeys(column for pair in perils for column in pair)
         claims = total_of([count for count, _ in perils])
         cost = total_of([amount for _, amount in perils])
         for column in (*totals, *(amount for amount in costs if go_together(claims, amount.figures))):
             section.leave(column, "it is the total of the covers")
+        _draft_empty_values(section, [column for pair in perils for column in pair])
         return Outcomes(claims, cost, perils=perils)
 
-    exposure = next((column for column in section.columns if column.is_number and column.says("exposure")), None)
     if totals:
         chosen = _draft_count(section, [*totals], amounts, exposure.figures if exposure else time.lengths)
+    elif flag := _draft_flag(section, costs):
+        chosen = [flag]
+    elif costs:
+        chosen = _ask_for_unpaired(section, [*filter(is_named_count, counts)], costs)
     else:
-        chosen = [] if costs else _ask_for_count(section, counts, amounts)
-    amounts += [column for column in totals if column not in chosen and is_like_cost(column)]
+        chosen = _ask_for_count(section, counts, amounts)
+    amounts = amounts + [column for column in totals if column not in chosen and is_like_cost(column)]
     return _with_cost(section, chosen, [column for column in amounts if column in section.free], exposure)
+
+
+def _likely_exposure(section: DraftSection) -> SampledColumn | None:
+    """Return the column that is stated or named as the exposure, before any test of it."""
+    named = (column for column in section.columns if column.is_number and column.says("exposure"))
+    return next(iter(section.given("exposure") or named), None)
+
+
+def _draft_empty_values(section: DraftSection, columns: Iterable[SampledColumn]) -> None:
+    if any(column.values.all() and not column.is_full for column in columns):
+        section.set("empty_is_zero", True, "no row has a 0, so an empty value is one")
 
 
 def _with_cost(
@@ -100,14 +147,7 @@ def _with_cost(
     cost = draft_cost(
         section, "claim_amount", among, Beside(count, exposure), is_sure=bool(count and _is_often_nil(count))
     )
-    taken = (
-        column
-        for choice in section.taken()
-        if choice.settings.keys() & {"claim_count", "claim_amount"}
-        for column in choice.columns
-    )
-    if any(column.values.all() and not column.is_full for column in taken):
-        section.set("empty_is_zero", True, "no row has a 0, so an empty value is one")
+    _draft_empty_values(section, [*section.columns_of("claim_count"), *section.columns_of("claim_amount")])
     if counts:
         return Outcomes(total_of(counts), cost, counts[0])
     cost = np.zeros(len(section.columns[0].keys)) if cost is None else cost
@@ -132,6 +172,8 @@ def _fellows(count: SampledColumn, amounts: Sequence[SampledColumn]) -> list[Sam
 def _has_amount(count: SampledColumn, amounts: Sequence[SampledColumn]) -> bool:
     """Return whether a count is 0 together with one amount, or with the sum of several."""
     within = _within(count, amounts)
+    if within and _is_plain_count(count) and np.count_nonzero(total_of(within)) > 0.1 * np.count_nonzero(count.figures):
+        return True  # In some lines most claims are nil.
     return (
         bool(within)
         and (is_named_count(count) or _is_often_nil(count))
@@ -159,10 +201,9 @@ def _of_this_year(counts: list[SampledColumn], policy: Sequence[SampledColumn], 
 
 def _without_flags(section: DraftSection, counts: Sequence[SampledColumn]) -> list[SampledColumn]:
     """Leave out a column that only says whether another is above 0."""
-    for column in counts:
-        for whole in (
-            other for other in counts if other.values[-1] > 1 and np.array_equal(column.figures, other.figures > 0)
-        ):
+    for column, whole in permutations(counts, 2):
+        is_flag = column.values[-1] == 1 < whole.values[-1]
+        if is_flag and np.sum(column.figures != (whole.figures > 0)) <= 0.02 * column.figures.sum():
             section.leave(column, f"it only says whether {whole} has a claim")
     return [column for column in counts if column in section.free]
 
@@ -175,12 +216,49 @@ def _perils(counts: Sequence[SampledColumn], amounts: Sequence[SampledColumn], *
     their_amounts = [amount for [amount] in fellows]
     if len(set(their_amounts)) < len(counts):
         return []
-    count_names = differing_words([count.name for count in counts])
-    amount_names = differing_words([amount.name for amount in their_amounts])
-    are_named = count_names == amount_names and all(name.replace("_", "").isalpha() for name in count_names)
-    if is_proven or (are_named and not any(count.says("year") for count in counts)):
+    names = _cover_names(counts)
+    amount_names = _cover_names(their_amounts)
+    is_own_word = bool(names) and (names == amount_names or (all(map(is_named_count, counts)) and bool(amount_names)))
+    if is_proven or (is_own_word and _may_be_covers(counts)):
         return list(zip(counts, their_amounts, strict=True))
     return []
+
+
+def _named_perils(figures: Sequence[SampledColumn]) -> list[Peril]:
+    """Return several counts with an amount each, which their names pair. Large classes have no zeros to do that."""
+    amounts = [column for column in figures if is_named_cost(column) and not is_named_count(column)]
+    counts = [
+        column
+        for column in figures
+        if column.is_whole and column not in amounts and (is_named_count(column) or column.says("count"))
+    ]
+    by_name = {_own_words(amount): amount for amount in amounts}
+    perils = [(count, by_name[name]) for count in counts if (name := _own_words(count)) and name in by_name]
+    paired = [count for count, _ in perils]
+    is_whole = len(perils) == len(by_name) == len(amounts) > 1 and len({amount for _, amount in perils}) == len(perils)
+    is_sound = all(_within(count, [amount]) for count, amount in perils)
+    return perils if is_whole and is_sound and _cover_names(paired) and _may_be_covers(paired) else []
+
+
+def _own_words(column: SampledColumn) -> str:
+    return "_".join(other_words(column.name, "claim", "count", "cost"))
+
+
+def _cover_names(columns: Sequence[SampledColumn]) -> list[str]:
+    """Return the words that set some columns apart, or none unless each has a word of its own."""
+    names = differing_words([column.name for column in columns])
+    are_words = all(name.replace("_", "").isalpha() for name in names) and all(map(_own_words, columns))
+    is_glued = all(len(words(column.name)) == 1 for column in columns) and all(map(str.isalpha, names))
+    return names if are_words or is_glued else []
+
+
+def _may_be_covers(counts: Sequence[SampledColumn]) -> bool:
+    """Return whether some counts may be of separate claims, and not of a whole and its part, or of other years."""
+    if any(count.says("year", "total", "later", "past") for count in counts):
+        return False
+    names = {word for count in counts for word in words(count.name)}
+    is_nested = any(_is_often_nil(whole) and holds(whole, part) for whole, part in permutations(counts, 2))
+    return not is_nested and names.isdisjoint(_OF_ONE_COVER)
 
 
 def _draft_count(
@@ -195,13 +273,18 @@ def _draft_count(
         for column in pool
         if exposure is None or slope(column.figures, np.nan_to_num(exposure)).may_be_proportional
     ]
-    pool = growing or pool
+    plain = [*filter(_is_plain_count, pool)]
+    pool = sorted(dict.fromkeys((growing or pool) + plain), key=lambda column: column not in plain)
     stray_costs = [
         column
         for column in amounts
         if is_like_cost(column) and np.mean(column.figures == 0) > 0.3 and column not in _within(pool[0], amounts)
     ]
-    is_doubtful = not growing or any(is_named_cost(column) or not column.topics for column in stray_costs)
+    # Real claims are seldom in proportion to exposure, so only a count that falls with it belies a plain name.
+    is_belied = not growing and (
+        not _is_plain_count(pool[0]) or (exposure is not None and slope(pool[0].figures, exposure).is_falling)
+    )
+    is_doubtful = is_belied or any(is_named_cost(column) or not column.topics for column in stray_costs)
     is_doubtful |= pool[0].quantile(0.5) > 1000 and not _fellows(pool[0], amounts)
 
     def alone(count: SampledColumn) -> Choice[list[SampledColumn]]:
@@ -218,7 +301,44 @@ def _draft_count(
     sizes_by_fellow = (fellow.values[fellow.values > 0] for fellow in _fellows(pool[0], amounts))
     is_clear = any(len(sizes) >= 2 * FEW and sizes.std() > 0.8 * sizes.mean() for sizes in sizes_by_fellow)
     is_settled = len(pool) == 1 and (is_named or is_clear) and not is_doubtful
-    return section.decide("claim_count", _WHICH, choices, is_settled=is_settled)
+    return section.decide("claim_count", _WHICH, choices, is_settled=is_settled, others=_other_counts(section))
+
+
+def _other_counts(section: DraftSection) -> list[Choice[list[SampledColumn]]]:
+    """Return a choice for each column that could count anything, so that the right one is offered whatever its name."""
+    counts = [column for column in section.columns if column.is_whole and 0 <= column.values[0] < column.values[-1]]
+    counts = [column for column in counts if not (column.is_year or column.is_row_number)]
+    counts = [column for column in counts if column in section.free or section.fates[column]]
+    counts.sort(key=lambda column: (not column.says("claim", "count"), not is_like_count(column)))
+    return [Choice(str(column), {"claim_count": column}, [column]) for column in counts]
+
+
+def _draft_flag(section: DraftSection, costs: Sequence[SampledColumn]) -> SampledColumn | None:
+    """Count one claim for each row that says yes to having had one, and return that count as a column."""
+    for column in (free for free in section.free if free.distinct == 2 and not free.is_number):
+        yes = [text for text in column.counts if re.fullmatch(YES, text)]
+        rest = set(other_words(column.name, "claim", "count")) - {"has", "had", "is", "made", "filed", "occurred"}
+        if len(yes) == 1 and column.says("claim") and not (column.says("past") or rest):
+            numbers = (column.keys == column.texts.index[column.texts == yes[0]][0]).astype(float)
+            if not costs or any(go_together(numbers, cost.figures) for cost in costs):
+                name = section.fresh("has_claim")
+                expression = f"if({identifier(column.name)} = {literal(yes[0])}, 1, 0)"
+                why = f"{column} says whether a row has a claim, so several count as one"
+                section.take(Choice("", {"claim_count": name, f"columns.{name}": expression}, None, why, [column]))
+                return replace(column, name=name, numbers=numbers)
+    return None
+
+
+def _ask_for_unpaired(
+    section: DraftSection, named: Sequence[SampledColumn], costs: Sequence[SampledColumn]
+) -> list[SampledColumn]:
+    """Ask whether a column that is named as the count is that, where some rows have a cost without it."""
+    has_cost = total_of(costs) > 0
+    near = [column for column in named if has_cost.any() and np.mean(column.figures[has_cost] > 0) > 0.8]
+    choices = [Choice(str(column), {"claim_count": column}, [column]) for column in near]
+    none: Choice[list[SampledColumn]] = Choice("none of these", {}, [])
+    is_settled = not (near or any(map(_is_plain_count, named)))
+    return section.decide("claim_count", _WHICH, [*choices, none], is_settled=is_settled, others=_other_counts(section))
 
 
 def _ask_for_count(
@@ -229,4 +349,7 @@ def _ask_for_count(
     small.sort(key=lambda column: (column.distinct < 3, column.figures.mean()))
     large = [] if any(map(_is_often_nil, counts)) else [column for column in amounts if column.is_whole]
     choices = [Choice(str(column), {"claim_count": column}, [column]) for column in dict.fromkeys(small + large)]
-    return section.decide("claim_count", _WHICH, [*choices, Choice("none of these", {}, [])], is_settled=not choices)
+    none: Choice[list[SampledColumn]] = Choice("none of these", {}, [])
+    is_settled = not choices and bool(amounts)
+    others = _other_counts(section)
+    return section.decide("claim_count", _WHICH, [*choices, none], is_settled=is_settled or not others, others=others)

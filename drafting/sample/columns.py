@@ -21,6 +21,8 @@ Hashes = NDArray[np.uint64]
 # A title, a total or a footer may be among the rows. So "mostly" is this share of them, or all but this many.
 _MOSTLY = 0.9
 _SLACK = 3
+_MOST_PERIODS = 500
+_PERIOD = re.compile(r"(?i)((?:19|20)\d\d)(?:[-/ ]?(?:Q([1-4])|(0[1-9]|1[0-2])))?|Q([1-4])[-/ ]?((?:19|20)\d\d)")
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,6 +126,20 @@ class SampledColumn:
             re.fullmatch(r"(FY ?)?\d{1,4}([-/]\d\d(\d\d)?)?", text) for text in self.counts
         )
 
+    @cached_property
+    def is_row_number(self) -> bool:
+        """Whether it counts the rows from 0 or 1, as an index that was saved does, and is not named for a policy."""
+        counts_up = len(self.numbers) > 2 and self.numbers[0] <= 1 and bool((np.diff(self.numbers) == 1).all())
+        return counts_up and not self.says("policy", "year", "period")
+
+    @cached_property
+    def last_days(self) -> Floats:
+        """Each row's date, or the last day of its year, quarter or month, in days since 1970. Any other is NaN."""
+        if self.is_date or self.distinct > _MOST_PERIODS:
+            return self.days
+        ends = pd.Series([*map(_last_day, self.texts)], self.texts.index, float)
+        return ends.reindex(self.keys).to_numpy()
+
     @property
     def may_be_id(self) -> bool:
         """Whether its values could each name one policy, claim or vehicle."""
@@ -149,6 +165,8 @@ class SampledExtract:
     notices: Sequence[Notice] = ()
     partial: Sequence[SampledColumn] = ()
     """The columns that only some of the files have."""
+    ignored: Sequence[SampledColumn] = ()
+    """The columns that the user has said to ignore."""
 
     def __len__(self) -> int:
         return len(self.file)
@@ -182,6 +200,16 @@ def years_of(days: Floats) -> Floats:
     """Return the calendar year of each day since 1970. NaN stays NaN."""
     years = np.nan_to_num(days).astype("datetime64[D]").astype("datetime64[Y]").astype(float) + 1970
     return np.where(np.isnan(days), np.nan, years)
+
+
+def _last_day(text: str | None) -> float:
+    """Return the last day of a period like 2024, 2024Q1 or 2024-03, in days since 1970, or NaN for any other text."""
+    if not (period := _PERIOD.fullmatch(str(text))):
+        return np.nan
+    quarter = period[2] or period[4]
+    months = 3 * int(quarter) if quarter else int(period[3] or 12)
+    next_month = np.datetime64(period[1] or period[5], "M") + months
+    return float(next_month.astype("datetime64[D]").astype(int) - 1)
 
 
 def _mostly(count: int, total: int) -> bool:

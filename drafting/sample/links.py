@@ -1,6 +1,6 @@
 """Finding the columns on which one extract's rows join another's."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -10,6 +10,7 @@ import pandas as pd
 
 from ...common.wording import listing
 from .columns import Hashes, SampledColumn, SampledExtract, joint
+from .patterns import is_named_cover, is_named_risk
 from .vocabulary import is_opaque, words
 
 _TRIED = 2000
@@ -38,6 +39,11 @@ class KeyPair(NamedTuple):
         return (
             self.ours.may_be_id and (self.ours.says("id") or is_opaque(self.ours.name)) and not self.ours.says("code")
         )
+
+    @property
+    def is_risk(self) -> bool:
+        """Whether our column is named for one of a policy's risks or covers."""
+        return is_named_risk(self.ours) or is_named_cover(self.ours)
 
     @property
     def is_year(self) -> bool:
@@ -93,8 +99,15 @@ class Join:
         return [pair.theirs for pair in self._id_pairs]
 
     @property
+    def risk_pairs(self) -> list[KeyPair]:
+        """The pairs of the key that tell a policy's risks apart. There are none where nothing else names a policy."""
+        pairs = [pair for pair in self.pairs if not (pair.is_year or pair.ours.is_date)]
+        return [] if all(pair.is_risk for pair in pairs) else [pair for pair in pairs if pair.is_risk]
+
+    @property
     def _id_pairs(self) -> list[KeyPair]:
-        return [pair for pair in self.pairs if not (pair.is_year or pair.ours.is_date)]
+        risks = self.risk_pairs
+        return [pair for pair in self.pairs if not (pair.is_year or pair.ours.is_date or pair in risks)]
 
     @property
     def merit(self) -> JoinMerit:
@@ -107,12 +120,16 @@ class Join:
         )
 
 
-def find_links(ours: SampledExtract, theirs: SampledExtract) -> list[Join]:
-    """Return the keys by which their rows can be found among ours, the likeliest first."""
+def find_links(ours: SampledExtract, theirs: SampledExtract, stated: Sequence[KeyPair] = ()) -> list[Join]:
+    """Return the keys by which their rows can be found among ours, the likeliest first, or the one that is `stated`."""
     shared = [
         KeyPair(first, second) for first in ours.columns for second in theirs.columns if _could_match(first, second)
     ]
-    links = [_grown(seed, shared) for seed in _seeds(ours, theirs, shared)]
+    if stated:
+        step = np.uint64(ours.step if ours.sampled_by == stated[0].ours.name else 1)
+        seed = Join(tuple(stated), stated[0].theirs.keys % step == 0)
+        return [_grown(seed, shared)] if seed.share else []
+    links = [_grown(seed, shared) for seed in _seeds(ours, theirs, shared)] or _by_year(ours, shared)
     links.sort(key=lambda link: link.merit, reverse=True)
     # A key that starts from a column of a likelier key adds nothing to it.
     return [
@@ -124,7 +141,20 @@ def _could_match(ours: SampledColumn, theirs: SampledColumn) -> bool:
     is_figure = any(
         column.is_number and (not column.is_whole or column.says("cost", "premium")) for column in (ours, theirs)
     )
-    return ours.is_date == theirs.is_date and not is_figure and ours.filled > 0 and theirs.filled > 0
+    # Any run of row numbers is within a longer one.
+    are_unrelated_rows = theirs.is_row_number and ours.is_row_number and len(ours.keys) != len(theirs.keys)
+    are_filled = ours.filled > 0 and theirs.filled > 0
+    return ours.is_date == theirs.is_date and not (is_figure or are_unrelated_rows) and are_filled
+
+
+def _by_year(ours: SampledExtract, shared: list[KeyPair]) -> list[Join]:
+    """Return the join on the year alone, where we have one row of exposure or premium for each year."""
+    if not any(column.says("exposure", "premium") for column in ours.columns):
+        return []
+    years = [pair for pair in shared if pair.ours.is_year and pair.ours.distinct == len(ours) and pair.theirs.is_year]
+    years.sort(key=lambda pair: (pair.is_named_alike, pair.theirs.says("origin")), reverse=True)
+    links = [Join((pair,), pair.theirs.keys > 0) for pair in years[:1]]
+    return [link for link in links if link.share > 0.5]
 
 
 def _seeds(ours: SampledExtract, theirs: SampledExtract, shared: list[KeyPair]) -> Iterator[Join]:
@@ -164,7 +194,7 @@ def _are_spread_alike(pair: KeyPair, rows: int) -> bool:
 def _grown(link: Join, shared: list[KeyPair]) -> Join:
     """Return a join with each further column of its key, which is sought among a few of the rows that join."""
     pairs = [*link.pairs]
-    [first] = pairs
+    first = pairs[0]
     rows = np.flatnonzero(link.asked)[link.matches > 0]
     rows = rows[:: len(rows) // _TRIED + 1]
     near = np.flatnonzero(pd.Series(first.ours.keys).isin(first.theirs.keys[rows]))
@@ -207,4 +237,5 @@ def _is_of_use(pair: KeyPair, current: Join, extended: Join) -> bool:
     is_date = (
         pair.ours.is_date and pair.is_named_alike and pair.ours.says("start", "end") and extended.share == current.share
     )
-    return is_needed or pair.is_id or is_date or (pair.is_year and not pair.ours.says("since"))
+    is_risk = pair.is_risk and pair.is_named_alike and extended.doubt < current.doubt
+    return is_needed or is_risk or pair.is_id or is_date or (pair.is_year and not pair.ours.says("since"))

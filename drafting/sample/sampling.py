@@ -2,7 +2,7 @@
 
 import logging
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -35,15 +35,21 @@ _HEAD = 5000
 Result = TypeVar("Result")
 
 
-def read_extracts(files: Sequence[Path], form: FileFormat, *, may_sample: bool = True) -> list[SampledExtract]:
-    """Return an extract for each kind of file. Files with nearly the same columns are one kind."""
+def read_extracts(
+    files: Mapping[Path, str | None], form: FileFormat, *, may_sample: bool = True
+) -> list[SampledExtract]:
+    """Return an extract for each kind of file. Files with nearly the same columns are one, unless stated to differ.
+
+    `files` has each file's kind, or None where that is not stated.
+    """
     with Database(connect()) as database:
         reader = _Reader(database, form)
         kinds: list[list[SampledExtract]] = []
-        for path in dict.fromkeys(files):
+        for path, stated in files.items():
             log.info("Reading %s", path)
             extract = reader.read(path, partial(reader.first_look, path, [files_of_kind[0] for files_of_kind in kinds]))
-            if kind := next((files_of_kind for files_of_kind in kinds if _are_alike(files_of_kind[0], extract)), None):
+            allowed = (kind for kind in kinds if not stated or files[kind[0].paths[0]] in (stated, None))
+            if kind := next((kind for kind in allowed if _are_alike(kind[0], extract)), None):
                 kind.append(extract)
             elif not extract.total_rows:
                 raise DataError(f"{path} has no rows to draft from.")
@@ -61,7 +67,9 @@ def _are_alike(first: SampledExtract, second: SampledExtract) -> bool:
     theirs = {folded(column.name) for column in second.columns}
     if all(is_opaque(name) for name in ours | theirs):  # Such names are alike in any two files.
         return ours == theirs and _column_types(first) == _column_types(second)
-    return len(ours & theirs) >= 0.8 * len(ours | theirs)
+    # A file of claims may repeat all of its policies' columns, and add the cost.
+    have_costs = {any(column.says("cost") for column in file.columns) for file in (first, second)}
+    return len(ours & theirs) >= 0.8 * len(ours | theirs) and len(have_costs) == 1
 
 
 def _column_types(extract: SampledExtract) -> list[tuple[bool, bool]]:

@@ -30,6 +30,11 @@ class Slope(NamedTuple):
         """Whether the rows leave it possible that claims grow in proportion to the column."""
         return 0.45 - 2 * self.error < self.power < 1.3 + 3 * self.error or self.is_proportional
 
+    @property
+    def is_falling(self) -> bool:
+        """Whether claims clearly fall as the column grows, as they do with no exposure."""
+        return self.power + 3 * self.error < -0.2
+
     def __str__(self) -> str:
         return f"claims go with it to the power {self.power:.2f}" if self.error < 0.3 else "too few claims to test it"
 

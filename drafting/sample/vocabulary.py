@@ -1,8 +1,9 @@
-"""What a column's name hints at, in English, French, German and Spanish."""
+"""What a column's name hints at, in English, French, German, Spanish and Portuguese."""
 
 import re
 import unicodedata
 from collections.abc import Sequence
+from itertools import takewhile
 
 # A pattern is searched for in a name's lower-case words, so that it finds compounds. \b keeps a short word whole.
 _TOPICS = {
@@ -18,18 +19,30 @@ _TOPICS = {
     "cancel": r"cancel|terminat|resili|storn|kundig|kuendig|anula|annul",
     "exposure": r"\bexpo|\bexp\b|jahreseinheit|\bje\b|(car|vehicle|policy|risk|insured) years|payroll|masse salariale"
     r"|salaires|masa salarial|entgeltsumme|lohnsumme"
-    r"|nomina\b|\bon risk|year frac|risikojahr|annees? (police|assurance)",
-    "duration": r"durat|duree|dauer|duracion|laufzeit|\bdays\b|\bjours\b|tage\b|\bdias\b|months|\bmois\b|monate|meses"
-    r"|\byears\b|\byrs\b|\btime\b|tiempo|\btemps\b|\bzeit",
-    "days": r"\bdays\b|\bjours\b|tage\b|\bdias\b",
+    r"|nomina\b|\bexpp?days|\bon risk|year frac|risikojahr|annees? (police|assurance)",
+    "payroll": r"payroll|salar|entgelt|lohn|nomina\b|wages|turnover",
+    "volume": r"holders$|^insureds?$|policies|polices$|polizas|contrac?ts|vertra?ege|vertrage|\blives\b"
+    r"|vehicles|\brisks\b|risiken|^population$|effectif|assures$|segurados|versicherte$|employees|hours|heures"
+    r"|stunden|horas|^service$|^weights$|\bunits\b|members",
+    "duration": r"durat|duree|dauer|duraci?[oa]|vigencia|laufzeit|days\b|\bjours\b|tage\b|\bdias\b|months"
+    r"|\bmois\b|monate|meses|\byears\b|\byrs\b|\btime\b|tiempo|\btemps\b|\bzeit",
+    "days": r"days\b|\bjours\b|tage\b|\bdias\b",
     "months": r"months|\bmois\b|monate|meses",
     "claim": r"claim|\bclm|loss|sinistr|\bsin\b|schad|schaed|siniestr|accident|unfall|occur|surven|ocurr|perte|verlust"
-    r"|perdida|reclama",
+    r"|perdida|reclama|indeniz|injuries|incidents|skad",
     "count": r"count\b|counts\b|\bcnt|\bnum|\bnb|\bn\b|\bno\b|nombre|anzahl|zahl\b|\banz|cantidad|fre[qc]|\bnclaim"
-    r"|\bind\b|indi[ck]a|\bflag",
-    "cost": r"amount|\bamt|cost|cst\b|incurred|paid|charge|cout|montant|betrag|aufwand|kosten|hoehe|hohe\b|importe"
+    r"|\bind\b|indi[ck]a|\bflag|\bqtd|quantidade|\baa?ntal|\bantskad",
+    "cost": r"amount|\bamt|cost|cst\b|incurred|paid|charge|cout|montant|betrag|aufwand|kost"
+    r"|custo\b|indeniz|hoehe|hohe\b|importe"
     r"|monto|cuantia|pagad|indemn|zahlung(en)?\b|severity|reglement|\bpayments?\b|paiement|\bpagos?\b|\bpaye|\bregle\b"
-    r"|gezahlt|bezahlt|incurrido|\bloss(es)?$|expense|\balae|ultimate",
+    r"|gezahlt|bezahlt|incurrido|\bloss(es)?$|expense|\balae|ultimate|\bfees?\b",
+    "incurred": r"\bincur|ultimate|(?<!billed )\bcharge\b|aufwand",
+    "expense": r"expense|\balae|\bfees?\b|legal|defen[cs]e|frais|gastos|honorar",
+    "indemnity": r"indemn|indeniz|\bloss\b",
+    "movement": r"(this|in|current) (month|period|quarter)|movement|\bchange|increm|\bmtd\b|du mois|del mes",
+    "cumulative": r"\bcum|to date|\bitd\b|kumul|acumul",
+    "total": r"\btot|gesamt",
+    "origin": r"origin\b|accident|\bacc\b|\b[au]y\b|\buw|underwriting|surven|anfall|ocurr",
     "paid": r"paid|\bpaye|\bregle|zahlung|gezahlt|bezahlt|pagad|\bpagos?\b|payment|paiement",
     "reserve": r"reserv|outstanding|\bos(lr)?\b|provision|ruckstell|rueckstell|pendiente"
     r"|(?<!initial )(?<!original )(?<!first )estimate",
@@ -40,9 +53,11 @@ _TOPICS = {
     "past": r"hist|prior|previ|\bprev|past|\blast\b|anter|anteced|preced|passe|vorjahr|vorschad|fruher|frueher|\bfree"
     r"|frei|no claim|sans sin|sin sin|\bratio|\br\b|\blag|\bold|\bly\b|\b\d+ ?(y|yrs?|years|ans|jahre|anos)\b",
     "later": r"report|notif|settl|clos|declar|melde|meldung|regul|cierre|payment|paiement|zahlung|\bpago|valuation"
-    r"|develop|\bpaid|reglement|abwick|liquid",
+    r"|develop|\bpaid|reglement|abwick|liquid|finali[sz]|\bfin (date|mth|month|year)",
+    "delay": r"delay|\blag\b|delai|verzug|demora|\bop time|(days|months|time) (to|open)",
     "transaction": r"payment|paiement|zahlung|\bpago|\bpaid (on|date)|date paid|reglement|transa|buchung|movement",
-    "valuation": r"valuation|evaluation|\bas (at|of)|snapshot|stichtag|arrete|valoracion|inventaire",
+    "valuation": r"valuation|evaluation|\bas (at|of)|snapshot|stichtag|arrete|valoracion|inventaire"
+    r"|bordereau|report(ing)? (month|period|quarter)",
     "outcome": r"(?<!marital )(?<!employment )(?<!civil )(status|statut|estado)(?! (civil|marit|matrim))"
     r"|lapse|burning|target|\bpure\b|renewed|churn|\bbaja\b|\bchute",
     "rate": r"\brate\b|\btaux|kurs|\bfx\b|cambio",
@@ -53,10 +68,11 @@ _TOPICS = {
     "birth": r"birth|\bborn|\bdob\b|naissance|geburt|nacim",
     "not_cost": r"insured|assure|asegurad|versicherungssumme|\bsum\b|deduct|franchise|excess|selbstbe|franquicia|limit"
     r"|val(u?e)?\b|valeur|wert\b|valor\b|\bcov\b|\bcoverage\b|income|salar|price|\brank|\brang",
-    "rating": r"\b(driv|veh|lic|car|pol)?age\b|alter\b|edad|antig|power|puissance|leistung|potencia"
+    "rating": r"\b(driv|veh|lic|car|pol|clm)?age\b|alter\b|edad|antig|power|puissance|leistung|potencia"
     r"|\bkw\b|\bps\b|valu?e|\bval\b|valeur|wert\b|valor"
     r"|insured|assure|asegurad|summe|cov\b|deduct|franchise|selbstbe|franquicia|weight|poids|gewicht|peso|densi|dichte"
-    r"|mile|\bkm\b|kilomet|senior|anciennete|tenure|cylind|hubraum|surface|flaeche|superficie|bonus|malus|score",
+    r"|mile|\bkm\b|kilomet|senior|anciennete|tenure|cylind|hubraum|surface|flaeche|superficie|bonus|malus|score"
+    r"|\bidade|tonnage|length|floor|\bsq ?(ft|m)\b",
     "tenure": r"senior|ancien|tenure|antigued|loyal|kundendauer|zugehoerig|years? (as|with)",
     "code": r"\bcod|code\b|\bzip|\bplz|postal|class|klasse|clase|categ|kategor|type|\btyp|tipo|region|\bzon|\barea"
     r"|group|grupp|grupo|\bstate|depart|county|brand|marque|marke|marca|model|occup|agen[ct]|territ",
@@ -64,6 +80,9 @@ _TOPICS = {
     "latitude": r"\blat\b|latitud|breite",
     "longitude": r"\blong?\b|\blng\b|longitud|langengrad|laengengrad",
 }
+YES = r"(?i)1|y|yes|true|t|x|o|oui|j|ja|s|si|sí|sim"
+"""A pattern for the values that say yes."""
+_LINKS = ("of", "in", "on", "at", "the", "de", "du", "des", "en", "der")
 _OPAQUE = r"([a-z]{0,2}|var|variable|col|column|field|feature|feld|champ|campo) ?\d*"
 
 
@@ -85,7 +104,15 @@ def is_opaque(name: str) -> bool:
     return bool(re.fullmatch(_OPAQUE, " ".join(words(name)))) and not topics(name)
 
 
+def other_words(name: str, *of_topics: str) -> list[str]:
+    """Return the words of a name that hint at none of some topics, and are no mere links such as "of"."""
+    return [word for word in words(name) if topics(word).isdisjoint(of_topics) and word not in _LINKS]
+
+
 def differing_words(names: Sequence[str]) -> list[str]:
-    """Return each name without the words that they all have."""
+    """Return each name without the words that they all have, or if they are one word each, without their start."""
+    alike = len([*takewhile(lambda letters: len(set(letters)) == 1, zip(*map(str.lower, names), strict=False))])
+    if alike > 2 and all(len(words(name)) == 1 for name in names):
+        return ["_".join(words(name[alike:])) for name in names]
     shared = set.intersection(*(set(words(name)) for name in names))
     return ["_".join(word for word in words(name) if word not in shared) for name in names]

@@ -7,6 +7,7 @@ from ..basics.inputs import Floats
 
 _BINS = 20
 _ENOUGH_CLAIMS = 20
+_ENOUGH_MARKED = 10
 _MOST_EXPLAINED = 0.6
 """The greatest share of the deviance of having a claim that one column may explain.
 
@@ -54,6 +55,21 @@ def leak_in_claims(rows: Floats, claimed: Floats) -> str | None:
     if explained > _MOST_EXPLAINED and claimed.sum() >= _ENOUGH_CLAIMS:
         return f"it alone explains {explained:.0%} of which rows have claims"
     return None
+
+
+def leak_in_marks(marked: Floats, others: Floats) -> bool:
+    """Return whether a mark is found only where there is a claim, from the claims of those with it and without.
+
+    Large classes all have claims by right. But where many have just one, some should have none: however their means
+    vary, Poisson counts have at least n1 (n1 - 1) / (2 (n2 + 1)) zeros on average (Chao's bound).
+    """
+    if not len(others) or len(marked) < _ENOUGH_MARKED:
+        return False
+    share = float(np.mean(others > 0))
+    zeros, ones, twos = np.bincount(np.clip(np.ceil(marked), 0, 3).astype(np.intp), minlength=3)[:3].tolist()
+    expected = min(ones * (ones - 1) / (2 * (twos + 1)), ones)
+    is_beyond_chance = expected >= _ENOUGH_MARKED and share ** (len(marked) - zeros) < 1e-4
+    return bool(share < 0.6 and is_beyond_chance and zeros <= 0.1 * expected)
 
 
 def leak_in_sizes(numbers: Floats, amounts: Floats) -> str | None:

@@ -11,10 +11,10 @@ from ...extracts.unread.rows import VOID
 from ...extracts.values.currencies import currency_named
 from ...sql import identifier, literal
 from ..sample.columns import SampledColumn
-from ..sections import Choice, DraftSection, sum_sql
+from ..sample.vocabulary import YES
+from ..sections import Choice, DraftSection
 
 _FEW_VALUES = 40
-_YES = r"(?i)1|y|yes|true|t|x|o|oui|j|ja|s|si|sí"
 _WAYS = ("*", 1), ("/", -1)
 """The ways to apply an exchange rate: the SQL operator, and the power of the rate."""
 
@@ -23,8 +23,12 @@ def draft_status(section: DraftSection, accepted: list[str]) -> None:
     """Ask about a column that marks some rows as void. Whether a denied claim counts is the actuary's to say."""
     for column in (free for free in section.free if 0 < free.distinct < _FEW_VALUES):
         is_status = section.name == "claims" or column.says("outcome") or not column.topics - {"policy"}
-        pattern = _YES if column.says("void") and section.name == "claims" and column.distinct <= 2 else VOID
-        if is_status and (void := [text for text in column.counts if re.fullmatch(pattern, text)]):
+        pattern = YES if column.says("void") and section.name == "claims" and column.distinct <= 2 else VOID
+        if (
+            is_status
+            and not section.has("where")
+            and (void := [text for text in column.counts if re.fullmatch(pattern, text)])
+        ):
             where = f"coalesce({identifier(column.name)}, '') not in ({', '.join(map(literal, void))})"
             choices = [
                 Choice("leave them out", {"where": where}, False, reads=[column]),
@@ -41,18 +45,18 @@ def draft_status(section: DraftSection, accepted: list[str]) -> None:
 def draft_currency(section: DraftSection, key: str, figures: Floats | None) -> None:
     """Bring a key's amounts to one currency. Of multiplying and dividing by a rate, the right one makes them alike."""
     column = next((candidate for candidate in section.columns if len(_currencies(candidate)) > 1), None)
-    setting = next(
-        (choice for choice in section.entries if isinstance(choice, Choice) and key in choice.settings), None
-    )
+    setting = section.withdraw(key) if column and figures is not None else None
     if not (column and setting) or figures is None:
         return
-    section.entries.remove(setting)
-    name = section.fresh(f"{key}_converted")
-    total = setting.settings.get(f"columns.{setting.settings[key]}", sum_sql(setting.columns))
+    totals = {name: setting.sql_of(name) for name in (key, "reserve") if name in setting.settings}
 
     def converted(label: str, how: str, *reads: SampledColumn) -> Choice[None]:
         why = f"the amounts are in the currency of {column}"
-        return Choice(label, {key: name, f"columns.{name}": f"({total}) {how}"}, None, why, [column, *reads])
+        settings = {}
+        for role, total in totals.items():
+            name = section.fresh(f"{role}_converted")
+            settings |= {role: name, f"columns.{name}": f"({total}) {how}"}
+        return Choice(label, settings, None, why, [column, *reads, *setting.columns])
 
     rates = [candidate for candidate in section.columns if _is_rate(candidate, column)]
     ways = [(_spread(column, figures * rate.numbers**power), sign, rate) for rate in rates for sign, power in _WAYS]

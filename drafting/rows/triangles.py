@@ -1,0 +1,156 @@
+"""A triangle in long form, which has each year's figures again at every age."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ...estimators.basics.inputs import Floats
+from ...sql import identifier, literal
+from ..roles.costs import is_named_cost
+from ..sample.columns import SampledColumn, joint, repeats
+from ..sample.patterns import is_named_development
+from ..sample.signs import is_like_cost
+from ..sections import Choice, DraftSection, written
+
+_MOST_AGES = 200
+
+
+class Triangle(NamedTuple):
+    """The columns that name a cell of a triangle."""
+
+    origin: SampledColumn
+    ages: list[SampledColumn]
+    """The column of the age or of the valuation, and then any other that says the same."""
+    segments: list[SampledColumn]
+
+    @property
+    def row_names(self) -> list[SampledColumn]:
+        """The columns that the cells of one row of the triangle share."""
+        return [self.origin, *self.segments]
+
+
+def find_triangle(columns: Sequence[SampledColumn]) -> Triangle | None:
+    """Return the triangle that some columns make: each year and segment has one row at each of several ages."""
+    costs = [column for column in columns if is_named_cost(column) or (is_like_cost(column) and column.distinct > 20)]
+    labels = [column for column in columns if column.is_full and column not in costs and not column.is_row_number]
+    times = [column for column in labels if 1 < column.distinct <= _MOST_AGES and np.isfinite(order_of(column)).all()]
+    origins = [
+        column
+        for column in times
+        if column.is_whole and (column.is_year or column.says("origin")) and not is_named_development(column)
+    ]
+    for origin in sorted(origins, key=lambda column: not column.says("origin")) if costs else ():
+        ages = [column for column in times if column is not origin and _is_age(column, origin)]
+        for age in sorted(
+            ages, key=lambda column: (not is_named_development(column), np.isnan(column.last_days).all())
+        ):
+            cells = repeats(joint([origin, age]))
+            twins = [other for other in ages if other is not age and repeats(joint([origin, age, other])) == cells]
+            segments = _segments([column for column in labels if column not in (origin, age, *twins)], origin, age)
+            rows = joint([origin, *segments])
+            is_grid = not repeats(joint([origin, age, *segments])) and repeats(rows) > 0.3
+            if is_grid and (is_named_development(age) or _share_falling(rows, age, costs[0].figures) < 0.1):
+                return Triangle(origin, [age, *twins], segments)
+    return None
+
+
+def order_of(column: SampledColumn) -> Floats:
+    """Return a number for each row by which a column's dates, periods or ages sort."""
+    return column.numbers if column.is_whole else column.last_days
+
+
+def _is_age(column: SampledColumn, origin: SampledColumn) -> bool:
+    """Return whether a column is named as an age, or each later year has fewer of its values."""
+    if is_named_development(column):
+        return not column.says("rating", "terms")
+    ages = pd.Series(column.codes).groupby(origin.numbers).nunique()
+    return len(ages) > 2 and bool((np.diff(ages) < 0).all())
+
+
+def _segments(labels: Sequence[SampledColumn], origin: SampledColumn, age: SampledColumn) -> list[SampledColumn]:
+    """Return the columns that tell apart the rows of one year and age. Figures such as a premium are none of them."""
+    figures = "premium", "exposure", "count", "reserve"
+    candidates = [column for column in labels if column.is_whole or not column.is_number]
+    candidates = [column for column in candidates if column.says("policy", "code") or not column.says(*figures)]
+    segments: list[SampledColumn] = []
+    for column in sorted(candidates, key=lambda candidate: (candidate.is_number, candidate.distinct)):
+        if repeats(joint([origin, age, *segments, column])) < repeats(joint([origin, age, *segments])):
+            segments.append(column)
+    return segments
+
+
+def growths_within(keys: np.ndarray, order: np.ndarray, amounts: Floats) -> Floats:
+    """Return each amount over the one before it with the same key. Two amounts of 0 are alike."""
+    rows = pd.DataFrame({"key": keys, "order": order, "amount": amounts}).sort_values(["key", "order"], kind="stable")
+    return (rows["amount"] / rows["amount"].shift())[rows["key"].duplicated()].fillna(1).to_numpy()
+
+
+def _share_falling(rows: np.ndarray, age: SampledColumn, cost: Floats) -> float:
+    return float(np.mean(growths_within(rows, order_of(age), cost) < 0.8))
+
+
+def set_aside_ages(section: DraftSection, triangle: Triangle) -> None:
+    """Keep a triangle's ages from any other role."""
+    for column in triangle.ages:
+        section.leave(column, "it is the age of a triangle's cell")
+
+
+def draft_triangle(section: DraftSection, triangle: Triangle, cost: Floats) -> None:
+    """Decide whether a triangle's cells are totals so far, of which the latest counts, or are to be added up."""
+    age = triangle.ages[0]
+    amounts = section.columns_of("amount") or section.columns_of("claim_amount")
+    share_falling = _share_falling(joint(triangle.row_names), age, cost)
+    are_totals = share_falling < 0.15 and not any(column.says("movement") for column in amounts)
+    are_moves = share_falling > 0.4 and not any(column.says("cumulative", "incurred") for column in amounts)
+    why = f"it is a triangle by {triangle.origin} and {age}, and {share_falling:.0%} of the later cells are far lower"
+    if section.name == "claims" and triangle.origin.is_year:
+        valued = {"valued": age} if np.isfinite(age.last_days).all() else valued_at_age(section, triangle.origin, age)
+        settings = {"id": written(triangle.row_names), **valued}
+        totals: dict[str, object] = {"rows": "valuations", **settings}
+        moves: dict[str, object] = {"rows": "payments", **settings}
+        is_settled = are_totals != are_moves
+        key = "rows"
+    else:  # Each cell repeats its year's exposure, so adding them up is right only if that is in parts too.
+        totals = {"where": _is_latest(triangle)}
+        moves = {}
+        is_settled = False
+        key = "where"
+    choices = [
+        Choice("totals so far, of which the latest counts", totals, None, why, [age]),
+        Choice("amounts of one period each, to add up", moves, None, why, [age]),
+    ]
+    free = [column for column in triangle.segments if column in section.free]
+    text = f"The rows are a triangle by {triangle.origin} and {age}. What are its cells?"
+    section.decide(key, text, choices[:: -1 if are_moves else 1], is_settled=is_settled)
+    for column in free if section.name == "claims" else ():  # A segment is a factor too.
+        section.fates.pop(column, None)
+
+
+def _is_latest(triangle: Triangle) -> str:
+    """Return an expression that is true at the latest age of each year."""
+    age = triangle.ages[0]
+    rows = pd.DataFrame({"origin": triangle.origin.numbers, "order": order_of(age), "key": age.keys})
+    latest = rows.sort_values("order").groupby("origin")["key"].last()
+    texts = {origin: age.texts[key] for origin, key in latest.items()}
+    cases = " ".join(
+        f"when {origin:g} then {text if age.is_whole else literal(text)}" for origin, text in texts.items()
+    )
+    return f"{identifier(age.name)} = case {identifier(triangle.origin.name)} {cases} end"
+
+
+def valued_at_age(section: DraftSection, origin: SampledColumn, age: SampledColumn) -> dict[str, object]:
+    """Return the settings that work out the day of a valuation from the year or the date of origin, and an age."""
+    year = f"year({identifier(origin.name)})" if origin.is_date else identifier(origin.name)
+    name = section.fresh("valued_at")
+    periods = identifier(age.name) if age.values[0] > 0 else f"({identifier(age.name)} + 1)"
+    name_words = age.name.lower()
+    if "month" in name_words or "mth" in name_words or not (age.values % 3).any():
+        months = identifier(age.name) if not (age.values % 3).any() and age.values[0] > 0 else periods
+    elif "quarter" in name_words or "qtr" in name_words:
+        months = f"3 * {periods}"
+    else:
+        return {"valued": name, f"columns.{name}": f"{year} + {periods} - 1"}
+    day = f"last_day(make_date({year}::integer, 1, 1) + to_months(({months} - 1)::integer))"
+    return {"valued": name, f"columns.{name}": day}
