@@ -72,7 +72,7 @@ def draft_portfolio(
     drafter.draft()
     drafter.checks.set("strict", True, "a sign that the input is misread stops the run")
     if drafter.accepted:
-        drafter.checks.set("accept", sorted(set(drafter.accepted)), "as you answered")
+        drafter.checks.set("accept", sorted(drafter.accepted), "; ".join(dict.fromkeys(drafter.accepted.values())))
     model.set("interactions", "auto")
     sections = [drafter.top, *drafter.extracts, drafter.checks, model, *drafter.covers]
 

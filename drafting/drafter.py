@@ -53,8 +53,8 @@ class Drafter:
         self.extracts: list[DraftSection] = []
         self.covers: list[DraftSection] = []
         self.factors: list[DraftSection] = []
-        self.accepted: list[str] = []
-        """The suspect notices that an answer has settled."""
+        self.accepted: dict[str, str] = {}
+        """The suspect notices that are settled, each with how."""
 
     def draft(self) -> None:
         """Fill the sections, for exposure with a claims file, exposure with totals, or claims alone."""
@@ -157,7 +157,7 @@ class Drafter:
         )
         cost = np.zeros(len(extract)) if amounts is None else amounts
         if claim:
-            draft_entries(section, extract, claim, cost)
+            draft_entries(section, extract, claim, cost, self.accepted)
         elif triangle:
             draft_triangle(section, triangle, cost)
         draft_ledger(section, claim, cost, self.accepted)

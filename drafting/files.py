@@ -47,6 +47,7 @@ def extract_section(
             column.take(rows) for column in lookup.columns if column not in ours and folded(column.name) not in taken
         ]
         section.columns = [*section.columns, *added]
+        section.looked_up = [*section.looked_up, *added]
         aliases = {
             toml_key(pair.theirs.name): pair.ours.name for pair in link.pairs if pair.ours.name != pair.theirs.name
         }

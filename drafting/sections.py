@@ -21,6 +21,7 @@ Chosen = TypeVar("Chosen")
 MOST_LISTED = 12
 """A question's one line names so many of its choices. The file has them all."""
 STATED = "as you stated"
+ANSWERED = "as you answered"
 
 
 @dataclass(frozen=True)
@@ -98,6 +99,8 @@ class DraftSection:
     """Why each column is left out, or None for one that is used."""
     stated: StatedRoles = field(default_factory=dict)
     """The roles that the user has stated. No test overrules them."""
+    looked_up: Sequence[SampledColumn] = ()
+    """Those of the columns that come from a lookup."""
 
     @property
     def free(self) -> list[SampledColumn]:
@@ -169,7 +172,7 @@ class DraftSection:
         choices = [self._with_option(key, choice) for choice in (*choices[:last], *remote, *choices[last:])]
         question = Question(key, text, choices)
         if (answer := self.ask(question)) is not None:
-            return self.take(replace(choices[answer], why="as you answered"))
+            return self.take(replace(choices[answer], why=ANSWERED))
         self.entries.append(question)
         self.fates |= {column: None for choice in choices if not choice.is_remote for column in choice.columns}
         return choices[0].meaning

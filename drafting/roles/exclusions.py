@@ -8,7 +8,7 @@ from ...estimators.basics.inputs import Floats
 from ...estimators.screening.leaks import leak_in_claims, leak_in_sizes, pooled
 from ...facts.checks.odd_outcomes import is_named_settlement
 from ..sample.columns import SampledColumn, joint, repeats
-from ..sample.signs import FEW, is_like_count, slope
+from ..sample.signs import FEW, is_like_cost, is_like_count, slope
 from ..sample.vocabulary import words
 from .costs import is_named_cost
 from .totals import Outcomes
@@ -85,9 +85,9 @@ def _by_name(column: SampledColumn, exposure: Floats | None, *, are_claims: bool
         return "by its name it is known only later"
     if is_figure and column.says("premium"):
         return "it is a premium"
-    if is_figure and is_named_cost(column):
+    if is_figure and is_named_cost(column) and (is_like_cost(column) or not column.says("rating")):
         return "it is a cost"
-    is_of_claimant = are_claims and not column.says("count", "id")
+    is_of_claimant = are_claims and not (is_figure or column.says("count", "id", "duration"))
     if column.is_number and column.says("claim") and not (is_of_claimant or column.says("rating", "past", "code")):
         # A count of past years' claims is a factor. Unlike this period's, it does not grow with the exposure.
         power, error = (1, 0) if exposure is None else slope(column.figures, exposure)

@@ -181,6 +181,8 @@ def _as_time(column: SampledColumn, power: Slope, time: Time) -> list[ScoredUnit
     is_named = column.says("exposure")
     is_hinted = column.says("exposure", "duration")
     unit = _unit(column)
+    if column.says("claim", "cost", "premium") and not is_named:
+        return []
     lengths = time.lengths
     if lengths is not None and np.isfinite(lengths).any():
         is_known = np.isfinite(lengths)
@@ -192,7 +194,7 @@ def _as_time(column: SampledColumn, power: Slope, time: Time) -> list[ScoredUnit
                     return [(_Merit.DATED, per_year)]
         if not (is_hinted or power.is_proportional):
             return []
-    if column.says("past", "claim", "cost", "premium") and not is_named:
+    if column.says("past") and not is_named:
         return []
     if not (is_named or unit or is_hinted):  # It may count the vehicles or the lives on a row.
         is_count = (

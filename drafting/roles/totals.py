@@ -130,7 +130,7 @@ def _likely_exposure(section: DraftSection) -> SampledColumn | None:
 
 
 def _draft_empty_values(section: DraftSection, columns: Iterable[SampledColumn]) -> None:
-    if any(column.values.all() and not column.is_full for column in columns):
+    if any(column.values.all() and not (column.is_full or column in section.looked_up) for column in columns):
         section.set("empty_is_zero", True, "no row has a 0, so an empty value is one")
 
 
@@ -147,6 +147,11 @@ def _with_cost(
     cost = draft_cost(
         section, "claim_amount", among, Beside(count, exposure), is_sure=bool(count and _is_often_nil(count))
     )
+    for key in ("claim_count", "claim_amount"):
+        if set(section.columns_of(key)) & set(section.looked_up) and (choice := section.withdraw(key)):
+            name = section.fresh(f"{key}_or_0")
+            settings = {key: name, f"columns.{name}": choice.sql_of(key)}
+            section.take(Choice("", settings, None, "a row that the lookup lacks has no claims", choice.columns))
     _draft_empty_values(section, [*section.columns_of("claim_count"), *section.columns_of("claim_amount")])
     if counts:
         return Outcomes(total_of(counts), cost, counts[0])

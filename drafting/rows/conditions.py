@@ -12,14 +12,14 @@ from ...extracts.values.currencies import currency_named
 from ...sql import identifier, literal
 from ..sample.columns import SampledColumn
 from ..sample.vocabulary import YES
-from ..sections import Choice, DraftSection
+from ..sections import ANSWERED, Choice, DraftSection
 
 _FEW_VALUES = 40
 _WAYS = ("*", 1), ("/", -1)
 """The ways to apply an exchange rate: the SQL operator, and the power of the rate."""
 
 
-def draft_status(section: DraftSection, accepted: list[str]) -> None:
+def draft_status(section: DraftSection, accepted: dict[str, str]) -> None:
     """Ask about a column that marks some rows as void. Whether a denied claim counts is the actuary's to say."""
     for column in (free for free in section.free if 0 < free.distinct < _FEW_VALUES):
         is_status = section.name == "claims" or column.says("outcome") or not column.topics - {"policy"}
@@ -38,7 +38,7 @@ def draft_status(section: DraftSection, accepted: list[str]) -> None:
             text = f"{column} is {listing(map(quoted, void))} on {share:.0%} of the rows. Do those count?"
             if section.decide("where", text, choices, is_settled=False):
                 section.leave(column, "every row counts")
-                accepted.append("status_column")
+                accepted["status_column"] = ANSWERED
             return
 
 

@@ -65,7 +65,9 @@ def _may_be_claim(column: SampledColumn) -> bool:
     )
 
 
-def draft_entries(section: DraftSection, extract: SampledExtract, claim: ClaimId, cost: Floats) -> None:
+def draft_entries(
+    section: DraftSection, extract: SampledExtract, claim: ClaimId, cost: Floats, accepted: dict[str, str]
+) -> None:
     """Set a claim's id, and decide whether its rows are payments or valuations.
 
     Payments rise and fall at random, on any day. Valuations mostly stay or creep, at the ends of periods.
@@ -103,6 +105,8 @@ def draft_entries(section: DraftSection, extract: SampledExtract, claim: ClaimId
     choices = [valuations, payments] if are_likely_valuations else [payments, valuations]
     choices.append(Choice("a claim each", {"rows": "claims"}, None))
     section.decide("rows", f"{names} repeats. What are its rows?", choices, is_settled=are_valuations != are_payments)
+    if are_moves and is_falling and are_period_ends and section.stated.get("rows", "payments") == "payments":
+        accepted["valuation_rows"] = f"{amounts[0]} is named as one period's amount, and rises and falls as that does"
 
 
 def _is_incurred(column: SampledColumn) -> bool:
@@ -118,7 +122,7 @@ def _find_day(section: DraftSection, keys: Hashes) -> SampledColumn | None:
         for column in section.free
         if column.is_full
         and (np.isfinite(column.last_days).mean() > 0.9 or (column.is_whole and is_named_development(column)))
-        and not column.says("cost", "reserve")
+        and not (column.is_number and column.says("cost", "reserve"))
         and repeats(joint([column], keys)) < 0.5 * repeats(keys)
     ]
     return max(

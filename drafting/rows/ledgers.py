@@ -7,7 +7,7 @@ from ...estimators.basics.inputs import Floats
 from ...sql import identifier, literal
 from ..sample.columns import SampledColumn, joint, repeats
 from ..sample.patterns import entry_of
-from ..sections import Choice, DraftSection
+from ..sections import ANSWERED, Choice, DraftSection
 from .entries import ClaimId
 
 _MOST_TYPES = 30
@@ -15,7 +15,7 @@ _LETTERS = {"R": "reserve", "O": "reserve", "E": "reserve", "S": "recovery", "RC
 """What the short codes of a ledger most often stand for, where P stands for a payment."""
 
 
-def draft_ledger(section: DraftSection, claim: ClaimId | None, cost: Floats, accepted: list[str]) -> None:
+def draft_ledger(section: DraftSection, claim: ClaimId | None, cost: Floats, accepted: dict[str, str]) -> None:
     """Ask how a ledger's entries make up the cost, unless their signs already allow for what they are."""
     if claim and not claim.has_repeats:
         return
@@ -36,7 +36,7 @@ def _entries(column: SampledColumn) -> dict[str, str]:
 
 
 def _draft_types(
-    section: DraftSection, column: SampledColumn, entries: Mapping[str, str], cost: Floats, accepted: list[str]
+    section: DraftSection, column: SampledColumn, entries: Mapping[str, str], cost: Floats, accepted: dict[str, str]
 ) -> None:
     amounts = {text: cost[column.keys == column.texts.index[column.texts == text][0]] for text in entries}
     reserves = [text for text, kind in entries.items() if kind == "reserve"]
@@ -74,4 +74,4 @@ def _draft_types(
     text = f"{column} is {listing(map(quoted, [*reserves, *recovered]))} on some rows. Which entries are the cost?"
     section.stated.pop("amount", None)
     if section.decide("entries", text, choices, is_settled=False):
-        accepted.append("ledger_types")
+        accepted["ledger_types"] = ANSWERED
