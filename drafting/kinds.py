@@ -98,12 +98,16 @@ def tell_apart(extracts: Sequence[SampledExtract], stated: Stated) -> Kinds:
     has_volume = any(column.is_number and column.says("exposure", "premium") for column in only.columns)
     if not has_volume and find_triangle(only.columns):
         return Kinds(None, only, [], lookups)
+    costs = [*filter(is_named_cost, _costs_of_most_rows(only))]
+    if costs and _has_accident_dates(only) and not _has_totals(only):  # Each claim may repeat its policy's figures.
+        return Kinds(None, only, [], lookups)
     if score(only) < 0:
         return Kinds(None, only, [], lookups, _are_surely_claims(only))
     is_sure = _has_totals(only) or not (
         _costs_of_most_rows(only) and all(is_opaque(column.name) for column in only.columns)
     )
-    return Kinds(only, None, [], lookups, is_sure)
+    has_claimants_alone = any(cost.figures.all() for cost in costs) and len(only) > 200 and _names_each_policy(only)
+    return Kinds(only, None, [], lookups, is_sure and not has_claimants_alone)
 
 
 def _no_link(first: SampledExtract, second: SampledExtract) -> NoLinkError:
@@ -174,8 +178,19 @@ def _are_surely_claims(extract: SampledExtract) -> bool:
         for column in sizes
         if column is not costs[0]
     )
-    has_accident_dates = any(column.is_date and column.says("claim") for column in extract.columns)
-    return has_accident_dates or (len(extract) > 200 and not has_sizes)
+    return _has_accident_dates(extract) or (len(extract) > 200 and not has_sizes)
+
+
+def _has_accident_dates(extract: SampledExtract) -> bool:
+    dates = (column for column in extract.columns if column.is_date and column.is_full)
+    return any(column.says("claim") and not column.says("past", "year", "period") for column in dates)
+
+
+def _names_each_policy(extract: SampledExtract) -> bool:
+    """Return whether an extract's rows are single policies, of which some would have no claim."""
+    return any(
+        column.says("policy") and column.distinct > len(extract) / 2 and column.may_be_id for column in extract.columns
+    )
 
 
 def _like_exposure(extract: SampledExtract, *, is_alone: bool) -> float:
@@ -200,7 +215,7 @@ def _like_exposure(extract: SampledExtract, *, is_alone: bool) -> float:
 
 def _is_volume_of(column: SampledColumn, cost: SampledColumn) -> bool:
     """Return whether a column is named as the size of a class, and a cost is in proportion to it."""
-    is_named = column.is_number and column.says("volume") and not column.says("claim", "rating")
+    is_named = column.is_number and column.says("volume") and not column.says("claim")
     return is_named and column.distinct > FEW and slope(cost.figures, column.figures).is_proportional
 
 

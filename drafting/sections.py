@@ -72,13 +72,10 @@ class Question(NamedTuple):
     def how_to_answer(self) -> str:
         """A sentence that says how to answer with no terminal."""
         options = [choice.option for choice in self.choices if choice.option]
-        again = f"delete the file and run init again with an option like {options[0]}" if options else ""
-        if len(options) == len(self.choices) and not any(choice.settings for choice in self.choices):
-            return (
-                f"If it is the first, delete this question's line. Otherwise {again.replace(options[0], options[1])}."
-            )
-        in_file = "Delete this question's line in the file, and take the # off one choice"
-        return f"{in_file}, or {again}." if again else f"{in_file}."
+        if len(options) == 2 and not any(choice.settings for choice in self.choices):
+            return f"For choice 1, delete the to_settle line. For choice 2, run init afresh with {options[1]}."
+        in_file = "Delete the to_settle line and take the # off one choice"
+        return f"{in_file}, or run init afresh with an option like {options[0]}." if options else f"{in_file}."
 
 
 Asker = Callable[[Question], int | None]
@@ -118,10 +115,14 @@ class DraftSection:
 
     def take(self, choice: Choice[Chosen]) -> Chosen:
         """Add a choice's settings, mark its columns as used, and return its meaning."""
-        settings = {key: value for key, value in choice.settings.items() if not (key in self.stated and self.has(key))}
-        self.entries.append(replace(choice, settings=settings))
+        self.entries.append(self._unstated(choice))
         self.fates |= dict.fromkeys(choice.columns)
         return choice.meaning
+
+    def _unstated(self, choice: Choice[Chosen]) -> Choice[Chosen]:
+        """Return a choice without the settings that are written already because the user stated them."""
+        settings = {key: value for key, value in choice.settings.items() if not (key in self.stated and self.has(key))}
+        return replace(choice, settings=settings)
 
     def given(self, key: str) -> list[SampledColumn] | None:
         """Return the columns that the user has stated for a key, which may be none, or None if it is not stated."""
@@ -169,7 +170,8 @@ class DraftSection:
         labels = {choice.label for choice in choices}
         remote = [replace(choice, is_remote=True) for choice in others if choice.label not in labels]
         last = len(choices) - (len(choices) > 1 and not choices[-1].settings)
-        choices = [self._with_option(key, choice) for choice in (*choices[:last], *remote, *choices[last:])]
+        choices = [*choices[:last], *remote, *choices[last:]]
+        choices = [self._with_option(key, self._unstated(choice)) for choice in choices]
         question = Question(key, text, choices)
         if (answer := self.ask(question)) is not None:
             return self.take(replace(choices[answer], why=ANSWERED))
@@ -179,14 +181,11 @@ class DraftSection:
 
     def _with_option(self, key: str, choice: Choice[Chosen]) -> Choice[Chosen]:
         """Return a choice with the options that would state it, unless it needs more than columns and words."""
-        keys = (*COLUMN_KEYS.get(self.name, ()), *WORD_KEYS.get(self.name, ()))
-        settings = choice.settings or {name: [] for name in (("start", "end") if key == "period" else [key])}
-        if (
-            choice.option
-            or (key not in keys and key != "period")
-            or not all(name in keys for name in settings)
-            or settings.get("rows") == []
-        ):
+        column_keys = COLUMN_KEYS.get(self.name, ())
+        without: dict[str, Any] = {name: [] for name in (("start", "end") if key == "period" else [key])}
+        settings = choice.settings or {name: none for name, none in without.items() if name in column_keys}
+        can_state = all(name in column_keys or name in WORD_KEYS.get(self.name, ()) for name in settings)
+        if not (settings and can_state and settings.keys() & {*without, "exposure"}):
             return choice
         options = []
         for name, value in settings.items():

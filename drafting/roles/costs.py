@@ -63,7 +63,7 @@ def draft_cost(
     unnamed = [
         column
         for column in candidates
-        if column not in named and is_like_cost(column) and not column.says(*other_topics, "volume", "delay")
+        if column not in named and is_like_cost(column) and not column.says(*other_topics, "volume", "payroll", "delay")
     ]
     pool = [column for column in named if is_like_cost(column) or column.says("reserve", "paid")] or unnamed + named
     if not pool and is_sure:  # No name fits, and the book is not to lose its costs unasked.
@@ -141,8 +141,10 @@ def _may_be_whole(column: SampledColumn, named: Sequence[SampledColumn]) -> bool
 
 
 def _without_stages(section: DraftSection, pool: list[SampledColumn]) -> list[SampledColumn]:
-    """Leave out what has been paid so far of an incurred cost, and what was paid lately of all that has been paid."""
+    """Leave out an incurred cost's first estimate and its paid part, and what was paid lately of all that is paid."""
     for part, whole in permutations(pool, 2):
+        if part.says("initial") and part.says("incurred") and whole.says("incurred") and not whole.says("initial"):
+            section.leave(part, f"it is an early estimate of {whole}")
         if not (part.says("paid") and holds(whole, part)):
             continue
         is_closed = (part.figures > 0) & np.isclose(part.figures, whole.figures, atol=0.011)
@@ -240,6 +242,9 @@ def _without_means(section: DraftSection, pool: list[SampledColumn], beside: Bes
     """Leave out any column that follows from another by the claim count or the exposure, and return the rest."""
     count = beside.count.figures if beside and beside.count else None
     exposure = beside.exposure.figures if beside and beside.exposure else None
+    for column in pool:
+        if count is not None and exposure is not None and agree(column.figures * exposure, count):
+            section.leave(column, "it is the number of claims for each unit of exposure")
     for mean, total in permutations(pool, 2):
         if agree(mean.figures, total.figures):
             continue

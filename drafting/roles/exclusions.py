@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 
 from ...estimators.basics.inputs import Floats
 from ...estimators.screening.leaks import leak_in_claims, leak_in_sizes, pooled
@@ -29,6 +30,8 @@ def why_no_factor(column: SampledColumn, outcomes: Outcomes, exposure: Floats | 
         return f"it cannot be read as it is: {' '.join(column.trouble.split())}".rstrip(".")
     if sign := _leak(column, outcomes):
         return f"it follows from the claims: {sign}"
+    if exposure is not None and _follows(column, exposure):
+        return "it is another measure of the exposure"
     are_claims = bool((outcomes.claims == 1).all())
     if column.filled < rows / 4 and are_claims:
         return "few claims have it, so it tells of the claim and not of the risk"
@@ -50,6 +53,14 @@ def why_of_a_later_day(column: SampledColumn, policy: Sequence[SampledColumn], y
     renewed = repeated - repeats(joint(policy, years))
     is_constant = renewed > 0.1 and repeated - repeats(joint([*policy, column])) < renewed / 10
     return "it does not grow with a policy's years, so it is as of a later day" if is_constant else None
+
+
+def _follows(column: SampledColumn, exposure: Floats) -> bool:
+    """Return whether a number puts the rows in the order of their exposure, as its log or its days do."""
+    if not (column.is_number and column.is_full and column.distinct > 5 and len(exposure) > 2 * FEW):
+        return False
+    rows = pd.DataFrame({"number": column.numbers, "exposure": exposure})[:: len(exposure) // 5000 + 1]
+    return bool(abs(rows.corr(method="spearman").to_numpy()[0, 1]) > 0.98)
 
 
 def _leak(column: SampledColumn, outcomes: Outcomes) -> str | None:

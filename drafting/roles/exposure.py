@@ -121,7 +121,7 @@ def _candidates(
     if column.values[-1] <= 0:
         return []
     power = slope(claims, np.abs(column.figures))
-    is_volume = column.says("volume", "payroll") and not column.says("claim", "past", "rating")
+    is_volume = column.says("volume", "payroll") and column.values[-1] > 1.1 and not column.says("claim", "past")
     if are_classes and not time.end:
         readings = _as_size(column, power, claims)
     elif is_volume and not time.end and power.is_proportional and column.distinct > 2:
@@ -151,7 +151,11 @@ def _choice(section: DraftSection, column: SampledColumn, unit: int, why: str) -
 def _is_log(column: SampledColumn, claims: Floats) -> bool:
     """Return whether a column is the log of a time of up to a year, as a GLM's offset is."""
     is_below_a_year = column.values[0] < -0.5 and abs(column.quantile(0.995)) < 0.05 and not column.is_whole
-    return is_below_a_year and slope(claims, np.exp(np.minimum(column.figures, 1))).may_be_proportional
+    if not is_below_a_year:
+        return False
+    power = slope(claims, np.exp(np.minimum(column.figures, 1)))
+    is_named = re.search(r"(?i)^(ln|log)|offset", column.name) and np.mean(column.figures == 0) > 0.1
+    return power.may_be_proportional or (bool(is_named) and not power.is_falling)
 
 
 def _exponential(section: DraftSection, column: SampledColumn) -> AmountChoice:
@@ -167,7 +171,7 @@ def _as_size(column: SampledColumn, power: Slope, claims: Floats) -> list[Scored
         return [(_Merit.TESTED if power.is_proportional else _Merit.NAMED, _named_unit(column) or 1)]
     if column.says("cost", "claim", "past") or not power.is_proportional:
         return []
-    if column.says("volume", "duration") and not column.says("rating") and column.distinct > 2:
+    if column.distinct > 2 and (column.says("volume") or (column.says("duration") and not column.says("rating"))):
         return [(_Merit.NAMED, _named_unit(column) or 1)]
     if column.distinct < len(claims) / 2:
         return [(_Merit.POSSIBLE, 1)] if column.distinct > FEW and power.power > 0.6 else []
@@ -204,7 +208,7 @@ def _as_time(column: SampledColumn, power: Slope, time: Time) -> list[ScoredUnit
         )
         is_close = abs(power.power - 1) < 0.2 and power.error < 0.1
         return [(_Merit.POSSIBLE, 1)] if is_count and is_close and not time.end else []
-    if column.says("since", "rating") and not (is_named or power.is_proportional):
+    if column.says("since", "rating") and not (is_named or power.is_proportional or (is_hinted and unit == 1)):
         return []
     is_plain = is_hinted and _is_plain(column) and not power.is_falling
     if not unit and is_plain and (merit := _merit_above_a_year(column, power)):

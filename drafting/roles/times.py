@@ -284,7 +284,8 @@ def _evidence(
         return (3, "it is that of the start") if is_same else (0, "")
     if policy and (repeated := repeats(joint(policy))) > 0.1:
         still_repeated = repeats(joint([*policy, column]))
-        if still_repeated < 0.3 * repeated and (is_named or column.is_year):
+        is_period = words(column.name) == ["period"] and column.distinct not in (4, 12)  # Those may be one year.
+        if still_repeated < 0.3 * repeated and (is_named or is_period or column.is_year):
             return 3 + is_named, "it tells a policy's rows apart"
         if still_repeated > 0.95 * repeated and column.distinct > 1:
             return 0, ""

@@ -119,8 +119,9 @@ def _find_day(section: DraftSection, keys: Hashes) -> SampledColumn | None:
         return next(iter(stated), None)
     times = [
         column
-        for column in section.free
-        if column.is_full
+        for column in section.columns
+        if section.fates.get(column, "free")
+        and column.is_full
         and (np.isfinite(column.last_days).mean() > 0.9 or (column.is_whole and is_named_development(column)))
         and not (column.is_number and column.says("cost", "reserve"))
         and repeats(joint([column], keys)) < 0.5 * repeats(keys)

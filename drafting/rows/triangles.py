@@ -35,6 +35,9 @@ def find_triangle(columns: Sequence[SampledColumn]) -> Triangle | None:
     """Return the triangle that some columns make: each year and segment has one row at each of several ages."""
     costs = [column for column in columns if is_named_cost(column) or (is_like_cost(column) and column.distinct > 20)]
     labels = [column for column in columns if column.is_full and column not in costs and not column.is_row_number]
+    costs = [*filter(is_named_cost, costs)] or [
+        column for column in costs if not column.says("premium", "exposure", "rating")
+    ]
     times = [column for column in labels if 1 < column.distinct <= _MOST_AGES and np.isfinite(order_of(column)).all()]
     origins = [
         column
@@ -51,9 +54,17 @@ def find_triangle(columns: Sequence[SampledColumn]) -> Triangle | None:
             segments = _segments([column for column in labels if column not in (origin, age, *twins)], origin, age)
             rows = joint([origin, *segments])
             is_grid = not repeats(joint([origin, age, *segments])) and repeats(rows) > 0.3
-            if is_grid and (is_named_development(age) or _share_falling(rows, age, costs[0].figures) < 0.1):
+            cost = costs[0].figures
+            is_growing = np.mean(cost > 0) > 0.8 and _share_falling(rows, age, cost) < 0.1
+            if is_grid and _is_filled(origin, age, rows) and (is_named_development(age) or is_growing):
                 return Triangle(origin, [age, *twins], segments)
     return None
+
+
+def _is_filled(origin: SampledColumn, age: SampledColumn, rows: np.ndarray) -> bool:
+    """Return whether most of a year's segments have a cell at each of its ages. Single claims fall here and there."""
+    by_year = pd.DataFrame({"age": age.codes, "row": rows}).groupby(origin.codes).nunique()
+    return bool(len(rows) > 0.75 * (by_year["age"] * by_year["row"]).sum())
 
 
 def order_of(column: SampledColumn) -> Floats:

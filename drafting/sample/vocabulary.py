@@ -19,17 +19,17 @@ _TOPICS = {
     "cancel": r"cancel|terminat|resili|storn|kundig|kuendig|anula|annul",
     "exposure": r"\bexpo|\bexp\b|jahreseinheit|\bje\b|(car|vehicle|policy|risk|insured) years|payroll|masse salariale"
     r"|salaires|masa salarial|entgeltsumme|lohnsumme"
-    r"|nomina\b|\bexpp?days|\bon risk|year frac|risikojahr|annees? (police|assurance)",
+    r"|nomina\b|\bexpp?days|^ee$|\bon risk|year frac|risikojahr|annees? (police|assurance)",
     "payroll": r"payroll|salar|entgelt|lohn|nomina\b|wages|turnover",
     "volume": r"holders$|^insureds?$|policies|polices$|polizas|contrac?ts|vertra?ege|vertrage|\blives\b"
     r"|vehicles|\brisks\b|risiken|^population$|effectif|assures$|segurados|versicherte$|employees|hours|heures"
-    r"|stunden|horas|^service$|^weights$|\bunits\b|members",
+    r"|stunden|horas|^service$|^weights?$|^(n|nb|num) ?pol$|\bunits\b|members",
     "duration": r"durat|duree|dauer|duraci?[oa]|vigencia|laufzeit|days\b|\bjours\b|tage\b|\bdias\b|months"
-    r"|\bmois\b|monate|meses|\byears\b|\byrs\b|\btime\b|tiempo|\btemps\b|\bzeit",
+    r"|\bmois\b|monate|meses|\byears\b|\byrs\b|\btime\b|tiempo|\btemps\b|\bzeit|^weights?$",
     "days": r"days\b|\bjours\b|tage\b|\bdias\b",
     "months": r"months|\bmois\b|monate|meses",
     "claim": r"claim|\bclm|loss|sinistr|\bsin\b|schad|schaed|siniestr|accident|unfall|occur|surven|ocurr|perte|verlust"
-    r"|perdida|reclama|indeniz|injuries|incidents|skad",
+    r"|perdida|reclama|indeniz|injuries|incident|skad",
     "count": r"count\b|counts\b|\bcnt|\bnum|\bnb|\bn\b|\bno\b|nombre|anzahl|zahl\b|\banz|cantidad|fre[qc]|\bnclaim"
     r"|\bind\b|indi[ck]a|\bflag|\bqtd|quantidade|\baa?ntal|\bantskad",
     "cost": r"amount|\bamt|cost|cst\b|incurred|paid|charge|cout|montant|betrag|aufwand|kost"
@@ -41,6 +41,7 @@ _TOPICS = {
     "indemnity": r"indemn|indeniz|\bloss\b",
     "movement": r"(this|in|current) (month|period|quarter)|movement|\bchange|increm|\bmtd\b|du mois|del mes",
     "cumulative": r"\bcum|to date|\bitd\b|kumul|acumul",
+    "initial": r"\binitial|\boriginal|\bfirst",
     "total": r"\btot|gesamt",
     "origin": r"origin\b|accident|\bacc\b|\b[au]y\b|\buw|underwriting|surven|anfall|ocurr",
     "paid": r"paid|\bpaye|\bregle|zahlung|gezahlt|bezahlt|pagad|\bpagos?\b|payment|paiement",

@@ -126,6 +126,31 @@ def test_a_triangle_costs_its_latest_diagonal(book, age, expression, amount):
     assert draft.totals[2] == pytest.approx(rows["step"].sum())
 
 
+def test_single_claims_with_a_lag_are_no_triangle(book):
+    random = np.random.default_rng(0)
+    rows = pd.DataFrame({"accident_year": random.integers(2019, 2023, 60), "report_lag": random.integers(0, 150, 60)})
+    rows = rows.drop_duplicates().assign(region=lambda rows: np.array([*"ABC"])[rows.index % 3])
+    draft = drafted(book, {"c": rows.assign(paid=random.lognormal(7, 1, len(rows)).round(2))})
+    assert (draft.totals[1], draft.factors) == (len(rows), {"region"})
+
+
+def test_a_claims_age_dates_its_valuations(book):
+    made = entries().assign(age=lambda rows: rows["month"] - 9)
+    draft = drafted(
+        book,
+        {
+            "c": made[["claim_no"]].assign(
+                accident_year=2019 + made.index // 60, dev_year=made["age"], incurred=made["so_far"]
+            )
+        },
+    )
+    assert (draft.asked, draft.tables["claims"]["columns"]) == (
+        {},
+        {"valued_at": '"accident_year" + ("dev_year" + 1) - 1'},
+    )
+    assert draft.totals[1:] == pytest.approx((30, made["paid"].sum()))
+
+
 def test_a_triangle_joins_the_exposure_of_its_years(book):
     rows = triangle().query("line == 'home'")
     years = pd.DataFrame({"accident_year": range(2019, 2024), "exposure": [90, 100, 110, 120, 130]})
