@@ -81,7 +81,9 @@ def find_accident_date(section: DraftSection, link: Join | None, time: Time) -> 
     ]
     is_settled = not first.says("later") and (not rivals or (is_first and first.says("claim")))
     why = "no other date of a claim comes before it" if others and is_first else "by its name and dates"
-    choices = [Choice(str(column), {"date": column}, column, why if column is first else "") for column in dates]
+    choices: list[Choice[SampledColumn | None]] = [
+        Choice(str(column), {"date": column}, column, why if column is first else "") for column in dates
+    ]
     if first.says("later"):
         choices.append(Choice("none of these", {}, None))
     text = "Which is the date of the accident?"

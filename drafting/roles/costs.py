@@ -204,7 +204,7 @@ def _go_closely(columns: Sequence[SampledColumn]) -> bool:
 
 def _is_balance(reserve: SampledColumn) -> bool:
     """Return whether a reserve is what stands, and not its change. Changes are often negative."""
-    return not reserve.says("movement") and np.mean(reserve.figures < 0) < 0.05
+    return not reserve.says("movement") and bool(np.mean(reserve.figures < 0) < 0.05)
 
 
 def _net_of(section: DraftSection, key: str, gross: AmountChoice, recoveries: list[SampledColumn]) -> AmountChoice:

@@ -67,7 +67,9 @@ def covers_of_claims(
         _draft_own_exposure(exposure, section, cover, claims_by_row)
         sections.append(section)
     claimed_names = {*map(_name, column.counts)}
-    for cover in (text for text in sold.counts if _name(text) not in claimed_names) if sold else ():
+    if not sold:
+        return sections
+    for cover in (text for text in sold.counts if _name(text) not in claimed_names):
         sections.append(DraftSection(f"covers.{toml_key(_name(cover))}", exposure.ask))
         _hold_by_row(sections[-1], sold, [cover])
     return sections

@@ -84,7 +84,7 @@ def find_period(section: DraftSection, policy: Sequence[SampledColumn]) -> Time:
     `policy` has the columns that seem to name a policy, if any do.
     """
     if (starts := section.given("start")) is not None:
-        return Time(*starts, *(section.given("end") or []))
+        return Time(starts[0], section.columns_of("end")[0]) if starts else Time()
     dates = [
         column for column in section.free if column.is_date and not column.says("claim", "birth", "cancel", "later")
     ]

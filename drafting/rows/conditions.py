@@ -52,7 +52,7 @@ def draft_currency(section: DraftSection, key: str, figures: Floats | None) -> N
 
     def converted(label: str, how: str, *reads: SampledColumn) -> Choice[None]:
         why = f"the amounts are in the currency of {column}"
-        settings = {}
+        settings: dict[str, str] = {}
         for role, total in totals.items():
             name = section.fresh(f"{role}_converted")
             settings |= {role: name, f"columns.{name}": f"({total}) {how}"}

@@ -63,8 +63,10 @@ def find_triangle(columns: Sequence[SampledColumn]) -> Triangle | None:
 
 def _is_filled(origin: SampledColumn, age: SampledColumn, rows: np.ndarray) -> bool:
     """Return whether most of a year's segments have a cell at each of its ages. Single claims fall here and there."""
-    by_year = pd.DataFrame({"age": age.codes, "row": rows}).groupby(origin.codes).nunique()
-    return bool(len(rows) > 0.75 * (by_year["age"] * by_year["row"]).sum())
+    places = np.unique(order_of(age), return_inverse=True)[1]
+    by_year = pd.DataFrame({"age": places, "row": rows}).groupby(origin.codes)
+    ages = by_year["age"].max() - by_year["age"].min() + 1
+    return bool(len(rows) > 0.75 * (ages * by_year["row"].nunique()).sum())
 
 
 def order_of(column: SampledColumn) -> Floats:
@@ -83,13 +85,19 @@ def _is_age(column: SampledColumn, origin: SampledColumn) -> bool:
 def _segments(labels: Sequence[SampledColumn], origin: SampledColumn, age: SampledColumn) -> list[SampledColumn]:
     """Return the columns that tell apart the rows of one year and age. Figures such as a premium are none of them."""
     figures = "premium", "exposure", "count", "reserve"
-    candidates = [column for column in labels if column.is_whole or not column.is_number]
-    candidates = [column for column in candidates if column.says("policy", "code") or not column.says(*figures)]
+    codes = [
+        column for column in labels if column.is_whole and (column.says("policy", "code") or not column.says(*figures))
+    ]
+    candidates = [column for column in labels if column in codes or not column.is_number or _is_claim_number(column)]
     segments: list[SampledColumn] = []
     for column in sorted(candidates, key=lambda candidate: (candidate.is_number, candidate.distinct)):
         if repeats(joint([origin, age, *segments, column])) < repeats(joint([origin, age, *segments])):
             segments.append(column)
     return segments
+
+
+def _is_claim_number(column: SampledColumn) -> bool:
+    return column.is_whole and column.says("id") and column.may_be_id and repeats(column.keys) > 0.3
 
 
 def growths_within(keys: np.ndarray, order: np.ndarray, amounts: Floats) -> Floats:

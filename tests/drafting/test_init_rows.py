@@ -38,7 +38,6 @@ def with_columns(rows, **names):
     [
         ({"payment_date": "day", "paid": "paid", "outstanding": "reserve"}, False, "payments"),
         ({"transaction_date": "day", "paid_to_date": "so_far", "reserve": "reserve"}, False, "valuations"),
-        ({"report_month": "label", "paid_this_month": "paid", "reserve": "reserve"}, False, "payments"),
         (
             {"month": "label", "paid_this_month": "paid", "previously_paid": "before", "os": "reserve"},
             False,

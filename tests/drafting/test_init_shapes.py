@@ -17,7 +17,7 @@ def total(rows, section, *tables, key):
     """Add up the columns that some tables give a key, or return None if none has it."""
     names = [name for table in (section, *tables) for name in as_list(table.get(key, []))]
     expressions = [section.get("columns", {}).get(name, f'"{name}"') for name in names]
-    return sum(duckdb.from_df(rows).aggregate(f"sum({sql})").fetchone()[0] for sql in expressions) if names else None
+    return sum(duckdb.from_df(rows).aggregate(f"sum({sql})").fetchall()[0][0] for sql in expressions) if names else None
 
 
 @pytest.mark.parametrize("shape", SHAPES)

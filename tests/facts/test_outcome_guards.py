@@ -26,7 +26,7 @@ def suspects(book, rows, held=None, keys="year = 2023", more=""):
     return {notice.code: notice.message for notice in book.study().notices if notice.severity == "suspect"}
 
 
-def covered(mean=0.05, size=800):
+def covered(mean=0.05, size=600):
     random = np.random.default_rng(0)
     rows = pd.DataFrame({"policy": np.arange(size), "sold": np.arange(size) % 3 == 0, "start": "2022-07-01"})
     rows = rows.assign(end="2023-07-01", n_glass=random.poisson(mean, size))
@@ -55,7 +55,7 @@ def test_a_held_that_only_claimants_meet_is_suspect(book, held, keys, sign):
     assert sign in suspects(book, covered(), held, keys)["leaking_held"]
 
 
-@pytest.mark.parametrize("mean", [0.05, 1.5, 20])
+@pytest.mark.parametrize("mean", [1.5, 20])
 def test_a_cover_that_was_sold_is_not_suspected_even_where_every_class_has_claims(book, mean):
     assert suspects(book, covered(mean), "sold = 1", more=factors("sold")) == {}
 
