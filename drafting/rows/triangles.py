@@ -170,6 +170,6 @@ def valued_at_age(section: DraftSection, origin: SampledColumn, age: SampledColu
     elif "quarter" in name_words or "qtr" in name_words:
         months = f"3 * {periods}"
     else:
-        return {"valued": name, f"columns.{name}": f"{year} + {periods} - 1"}
+        return {"valued": name, f"columns.{name}": f"make_date(({year} + {periods} - 1)::integer, 12, 31)"}
     day = f"last_day(make_date({year}::integer, 1, 1) + to_months(({months} - 1)::integer))"
     return {"valued": name, f"columns.{name}": day}

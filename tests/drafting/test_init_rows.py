@@ -145,7 +145,7 @@ def test_a_claims_age_dates_its_valuations(book):
     )
     assert (draft.asked, draft.tables["claims"]["columns"]) == (
         {},
-        {"valued_at": '"accident_year" + ("dev_year" + 1) - 1'},
+        {"valued_at": 'make_date(("accident_year" + ("dev_year" + 1) - 1)::integer, 12, 31)'},
     )
     assert draft.totals[1:] == pytest.approx((30, made["paid"].sum()))
 
