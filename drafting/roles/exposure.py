@@ -11,7 +11,7 @@ from ...estimators.basics.inputs import Floats
 from ...sql import identifier
 from ..sample.columns import SampledColumn
 from ..sample.signs import FEW, Slope, slope
-from ..sample.vocabulary import is_opaque, other_words
+from ..sample.vocabulary import is_opaque, other_words, words
 from ..sections import STATED, Choice, DraftSection
 from .costs import AmountChoice, others_for
 from .times import Time
@@ -126,7 +126,8 @@ def _candidates(
         readings = _as_size(column, power, claims)
     elif is_volume and not time.end and power.is_proportional and column.distinct > 2:
         # On a policy's row, a number of vehicles is as often a factor.
-        readings = [(_Merit.NAMED if not policy or column.says("exposure") else _Merit.POSSIBLE, 1)]
+        is_size = column.says("exposure") or (not policy and power.power > 0.6)
+        readings = [(_Merit.NAMED if is_size else _Merit.POSSIBLE, 1)]
     else:
         readings = _as_time(column, power, time)
     candidates = []
@@ -183,8 +184,8 @@ def _as_size(column: SampledColumn, power: Slope, claims: Floats) -> list[Scored
 def _as_time(column: SampledColumn, power: Slope, time: Time) -> list[ScoredUnit]:
     """Return the readings of a column as a time on risk, each with its merit and its unit."""
     is_named = column.says("exposure")
-    is_hinted = column.says("exposure", "duration")
     unit = _unit(column)
+    is_hinted = column.says("exposure", "duration") or (unit == 1 and words(column.name) in (["weight"], ["weights"]))
     if column.says("claim", "cost", "premium") and not is_named:
         return []
     lengths = time.lengths

@@ -59,15 +59,15 @@ def _draft_types(
     less = dict.fromkeys(recovered, -1)
     unreserved = dict.fromkeys(reserves, 0)
     net = "payments less recoveries" if recovered else "payments"
-    choices = [signed(f"{net}, with no reserves", unreserved | less, {})] if reserves else []
+    choices = [signed(f"{net} with no reserves", unreserved | less, {})] if reserves else []
     if recovered:
-        label = f"{net}, plus the changes in reserve" if reserves else net
+        label = f"{net} plus the changes in reserve" if reserves else net
         choices.insert(0 if are_changes else len(choices), signed(label, less, {}))
     if reserves and not (are_changes or kept) and section.has("id"):
         balance = section.fresh("reserve_standing")
         is_reserve = f"{identifier(column.name)} in ({', '.join(map(literal, reserves))})"
         more = {"reserve": balance, f"columns.{balance}": f"if({is_reserve}, {setting.sql_of('amount')}, null)"}
-        choices.insert(1, signed(f"{net}, plus each claim's latest reserve", unreserved | less, more))
+        choices.insert(1, signed(f"{net} plus each claim's latest reserve", unreserved | less, more))
     if recovered:
         choices.append(signed("payments alone", unreserved | dict.fromkeys(recovered, 0), {}))
     choices.append(Choice("every row added as it is", setting.settings, True, reads=setting.reads))

@@ -23,9 +23,9 @@ _TOPICS = {
     "payroll": r"payroll|salar|entgelt|lohn|nomina\b|wages|turnover",
     "volume": r"holders$|^insureds?$|policies|polices$|polizas|contrac?ts|vertra?ege|vertrage|\blives\b"
     r"|vehicles|\brisks\b|risiken|^population$|effectif|assures$|segurados|versicherte$|employees|hours|heures"
-    r"|stunden|horas|^service$|^weights?$|^(n|nb|num) ?pol$|\bunits\b|members",
+    r"|stunden|horas|^service$|^weights$|^(n|nb|num) ?pol$|\bunits\b|members",
     "duration": r"durat|duree|dauer|duraci?[oa]|vigencia|laufzeit|days\b|\bjours\b|tage\b|\bdias\b|months"
-    r"|\bmois\b|monate|meses|\byears\b|\byrs\b|\btime\b|tiempo|\btemps\b|\bzeit|^weights?$",
+    r"|\bmois\b|monate|meses|\byears\b|\byrs\b|\btime\b|tiempo|\btemps\b|\bzeit",
     "days": r"days\b|\bjours\b|tage\b|\bdias\b",
     "months": r"months|\bmois\b|monate|meses",
     "claim": r"claim|\bclm|loss|sinistr|\bsin\b|schad|schaed|siniestr|accident|unfall|occur|surven|ocurr|perte|verlust"

@@ -73,8 +73,8 @@ def test_a_bordereau_is_the_sum_of_its_totals_and_not_of_their_parts(book):
 @pytest.mark.parametrize(
     ("types", "answer", "cost"),
     [
-        (("Reserve", "Payment", "Recovery"), "payments less recoveries, with no", 250),
-        (("R", "P", "S"), "payments less recoveries, plus each", 250 + 40),
+        (("Reserve", "Payment", "Recovery"), "payments less recoveries with no", 250),
+        (("R", "P", "S"), "payments less recoveries plus each", 250 + 40),
     ],
 )
 def test_a_ledgers_entries_are_asked_about(book, types, answer, cost):
