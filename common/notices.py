@@ -35,8 +35,8 @@ _CODES = {
         proxy_effects rate_table_left_out rejected_rows reporting_speed retired_column retired_load selected_change
         similar_claims split_terms stale_experience stray_claims thin_cover thin_levels to_settle trend_after_terms
         trend_immature trend_shock uncovered_claims undefined_link uneven_spread unmatched_claims unmatched_lookup
-        unnamed_file unplaced_levels unseen_level unused_prior unused_setting unvalued_rows whole_expense wrong_parent yearly_premium
-        yearly_shocks young_level zero_rate
+        unnamed_file unplaced_levels unseen_level unused_prior unused_setting unvalued_rows whole_expense wrong_parent
+        yearly_premium yearly_shocks young_level zero_rate
         """,
     "routine": """
         above_header after_valuation anova_few_levels anova_no_difference anova_skipped anova_thin_levels

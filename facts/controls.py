@@ -14,8 +14,8 @@ from ..sql import Sql, union
 from ..warehouse.store.connection import Store
 from .calendar.window import Window
 from .matching.covers import claims_by_cover, held_sql, holding_fields, totals_by_cover
+from .netting.jobs import STAGES
 from .rows.cover_columns import columns_of
-from .rows.netting import STAGES
 from .rows.relations import BookRows
 
 _NOUNS = {"exposure": "exposure", "claims": "number of claims", "cost": "cost", "premium": "premium"}

@@ -19,7 +19,7 @@ from ..warehouse.store.connection import Store
 from .calendar.window import Window
 from .matching.book import Book
 from .matching.orphans import UNCOVERED
-from .rows.netting import STAGES
+from .netting.jobs import STAGES
 from .rows.spans import LoadTotals
 
 Stages = defaultdict[tuple[str, str], LoadTotals]

@@ -8,7 +8,7 @@ import re
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import duckdb
 
@@ -24,10 +24,19 @@ from ..values.orders import Ordered, order_sql
 from ..values.styles import Styles
 from .columns import MOST_COLUMNS, plain_name
 
-HintKind = Literal["risk", "cover", "issued", "day"]
-"""A day is a date that is the start on some rows, as that of the term's start or of a change is."""
+RISKS = ("hint_risk", "hint_other_risk")
+COVER_NAME = "hint_cover"
+IDS = (*RISKS, COVER_NAME)
+"""The stored names of the hints that may tell the risks or the covers of a policy apart."""
+ISSUED = "hint_issued"
+"""The stored name of the hint that may put endorsements in order, as text that sorts in that order."""
+DAYS = ("hint_day", "hint_other_day")
+"""The stored names of the dates that are the start on some rows, as that of a term or of a change is."""
+TYPES = dict.fromkeys((*IDS, ISSUED), "text") | dict.fromkeys(DAYS, "date")
+"""The SQL type of each hint."""
 
-_MOST_OF_A_KIND = 2
+_LEAST_ALIKE = 0.05
+"""The least share of the first rows on which such a date is the start. A term may be in twelve segments."""
 _NUMBER = r"(id|no|nr|nbr|num|number|nummer|numero|seq|sequence|index|idx|ref|key|#)"
 _THING = (
     r"(risk|vehicle|veh|car|auto|unit|item|object|obj|asset|location|loc|site|premises|building|bldg|property|dwelling"
@@ -57,7 +66,8 @@ _ISSUED = re.compile(
 class Hint(NamedTuple):
     """A column to store beside those that are read."""
 
-    kind: HintKind
+    name: str
+    """The name that it is stored under."""
     header: str
     value: str
     """SQL for the value to store, over the file's relation."""
@@ -81,29 +91,22 @@ def find_hints(connection: duckdb.DuckDBPyConnection, table: FileTable, reading:
     if reading.options.get("is_netted"):
         hints += [*_risks(table, others), *_orders(connection, table, reading, others)]
         findings["has_spare_columns"] = len({table.index(field.column) for field in reading.stored}) < len(table.header)
-    by_name = {f"hint_{hint.kind}_{place}": hint for place, hint in enumerate(hints)}
     if hints:
-        findings["hints"] = {name: hint.header for name, hint in by_name.items()}
-    return Hints([f"{hint.value} as {name}" for name, hint in by_name.items()], findings)
-
-
-def hints_of(reading: Reading, kind: HintKind) -> dict[str, str]:
-    """Return the stored name of each of a load's hints of one kind, by its header."""
-    hints = reading.findings.get("hints", {})
-    return {header: name for name, header in hints.items() if name.startswith(f"hint_{kind}_")}
+        findings["hints"] = {hint.name: hint.header for hint in hints}
+    return Hints([f"{hint.value} as {hint.name}" for hint in hints], findings)
 
 
 def _named(table: FileTable, columns: list[int], pattern: re.Pattern[str]) -> list[int]:
-    """Return the first few of some columns whose names fit a pattern."""
-    return [index for index in columns if pattern.fullmatch(plain_name(table.header[index]))][:_MOST_OF_A_KIND]
+    """Return those of some columns whose names fit a pattern. Every file gives them in the same order."""
+    names = {index: plain_name(table.header[index]) for index in columns}
+    return sorted((index for index in columns if pattern.fullmatch(names[index])), key=names.__getitem__)
 
 
 def _risks(table: FileTable, columns: list[int]) -> Iterator[Hint]:
     """Give the columns that are named like the id of a risk, or like a cover."""
-    patterns: dict[HintKind, re.Pattern[str]] = {"risk": _RISK, "cover": COVER}
-    for kind, pattern in patterns.items():
-        for index in _named(table, columns, pattern):
-            yield Hint(kind, table.header[index], value_sql("key", f"c{index}", None))
+    for names, pattern in ((RISKS, _RISK), ([COVER_NAME], COVER)):
+        for name, index in zip(names, _named(table, columns, pattern), strict=False):
+            yield Hint(name, table.header[index], value_sql("key", f"c{index}", None))
 
 
 def _orders(
@@ -119,7 +122,7 @@ def _orders(
             if style or _VERSION.fullmatch(plain_name(header)):
                 kind: Ordered = "date" if isinstance(style, DateStyle) else "number" if style else "text"
                 value = input_sql(f"c{index}", style, table.holds(index, "n"))
-                yield Hint("issued", header, order_sql(kind, value, f"c{index}"))
+                yield Hint(ISSUED, header, order_sql(kind, value, f"c{index}"))
 
 
 def _days(
@@ -133,9 +136,9 @@ def _days(
     shares = ", ".join(f"avg((c{index} = {start})::integer)" for index in columns)
     [alike] = connection.execute(f"select {shares} from {table.head}").fetchall()
     ranked = sorted(zip(columns, alike, strict=True), key=lambda column: -(column[1] or 0))
-    for index in [index for index, share in ranked if (share or 0) >= 0.05][:_MOST_OF_A_KIND]:
+    for name, index in zip(DAYS, (index for index, share in ranked if (share or 0) >= _LEAST_ALIKE), strict=False):
         with suppress(DataError):
             style = Styles(connection, table, replace(reading, columns={"start": [starts[0].column]}))[starts[0]]
             assert isinstance(style, DateStyle)
             day = date_sql(f"c{index}", style)
-            yield Hint("day", table.header[index], f"case when c{index} <> {start} then {day} end")
+            yield Hint(name, table.header[index], f"case when c{index} <> {start} then {day} end")

@@ -13,7 +13,7 @@ from ...sql import Sql, statement
 from ...warehouse.store.connection import Store
 from ..calendar.window import Window
 from ..matching.book import Book
-from ..matching.examples import Examples, citing, examples, marked, marked_exposure, netted_examples
+from ..matching.examples import Examples, citing, examples, flagged, marked, marked_exposure
 from ..rows.cover_columns import columns_of
 from .odd_risks import on_risks
 from .odd_terms import on_terms
@@ -37,7 +37,7 @@ def on_exposure_rows(store: Store, book: Book, window: Window, facts: Facts) -> 
         yield from _on_dates(book, section, signs, rows)
         yield from _on_amounts(store, book, section, signs)
         if section.rows == "transactions":
-            yield from _on_transactions(store, book, book.netting.tables["exposure"])
+            yield from _on_transactions(store, book)
         yield from on_risks(store, book, section)
         yield from on_terms(store, book, section)
         if section.policy and section.exposure:
@@ -112,25 +112,25 @@ def _on_amounts(store: Store, book: Book, section: Exposure, signs: Counter[str]
         )
 
 
-def _on_transactions(store: Store, book: Book, netted: Sql) -> Iterator[Notice]:
+def _on_transactions(store: Store, book: Book) -> Iterator[Notice]:
     yield from citing(
         "unbalanced_offsets",
         "More is reversed than was written, on {cited}. The excess is left out. Add the file that has the"
         " original rows to files in [exposure].",
-        netted_examples(store, book, netted, "is_unbalanced", "row"),
+        flagged(store, book, "is_unbalanced"),
     )
     if columns_of(book.portfolio):
         yield from citing(
             "partial_refunds",
             "A refund is for some of a policy's covers alone, on {cited}, and the policy still holds them all. To"
             " end a cover, reverse the whole row, and write it again without.",
-            netted_examples(store, book, netted, "is_partial", "row"),
+            flagged(store, book, "is_partial"),
         )
     yield from citing(
         "short_rate",
         "A refund has no days, or leaves a little of the premium, on {cited}, and the cover goes on. If they"
         " are cancellations, name their date as cancelled.",
-        netted_examples(store, book, netted, "is_thin", "row"),
+        flagged(store, book, "is_thin"),
     )
 
 

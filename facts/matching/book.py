@@ -16,8 +16,8 @@ from ...tariff.features import Feature, features_of
 from ...warehouse.store.connection import Store
 from ...warehouse.store.loads import Load
 from ...warehouse.store.threads import side_by_side
+from ..netting.jobs import Netting, net_rows
 from ..rows.claim_days import ClaimCalendar, ClaimDay
-from ..rows.netting import Netting, net_rows
 from ..rows.overlap import settle_overlaps
 from ..rows.relations import BookRows
 from ..rows.screening import Screening, screen_loads, screened_rows

@@ -67,6 +67,17 @@ def netted_examples(store: Database, book: Book, netted: Sql, condition: str, no
     return examples(store, book, [marked(Sql(f"(select *, 0 as year from {netted})"), condition)], noun)
 
 
+def flagged(store: Database, book: Book, flag: str) -> Examples:
+    """Return the examples of the exposure rows on which netting has set a flag."""
+    return netted_examples(store, book, book.netting.tables["exposure"], flag, "row")
+
+
+def header_of_hint(book: Book, hint: str) -> str | None:
+    """Return what the files call a hint's column, if any has that hint."""
+    headers = (load.reading.findings.get("hints", {}).get(hint) for load in book.loads)
+    return next(filter(None, headers), None)
+
+
 def examples(store: Database, book: Book, tables: Sequence[Sql], noun: str, years: range | None = None) -> Examples:
     """Return how many rows are marked, in some years or in all, and where the first three came from."""
     groups = store.rows_as(_Marked, union(tables)) if tables else []

@@ -171,7 +171,10 @@ def _point_out_repeats(store: Store, risks: Sql, loads: Sequence[Load], overlaps
     """
     are_dated = "valued" in loads[0].reading.columns
     one_in = sum(load.rows_loaded for load in loads) // _SAMPLE_ROWS + 1
-    sample = Sql(f"(from {risks} where hash(link) % {one_in} = hash(null) % {one_in})")
+    chosen = f"(from {risks} where hash(link) % {one_in} = hash(null) % {one_in})"
+    sample = store.cache.keep(
+        "sampled", f"select position, line, hash(risk) as risk from {chosen}", loads, ["line", "risk"]
+    )
     sizes = store.cache.keep("sample", f"select position, count(*) from {sample} group by 1", loads)
     table = store.cache.keep("shared", statement("transforms/shared_claims", claims=sample), loads)
     for position, count, line, other, rows in store.rows(

@@ -1,11 +1,13 @@
 """The loads' rows as relations, with the same columns whichever ones each load stored."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
+from typing import Self
 
 from ...common.errors import DataError
 from ...common.wording import quoted
+from ...extracts.unread.hints import TYPES
 from ...model.shape import Shape
 from ...portfolio.expressions.columns import Field
 from ...portfolio.reading import KINDS, ExtractName, Reading, naming_of, roles_of, sections
@@ -53,8 +55,12 @@ class BookRows:
     """Whether cover ends where it is cancelled."""
     is_inverted: bool = False
     """Whether it has the rows that `where` leaves out, in place of the others."""
-    hints: Mapping[int, str] | None = None
-    """The stored hint to give as the column `hint`, which is NULL in the other loads."""
+    has_hints: bool = False
+    """Whether it has a column for each hint, which is NULL in a load that lacks that hint."""
+
+    def with_hints(self) -> Self:
+        """Return the same rows with their hints."""
+        return replace(self, has_hints=True)
 
     def of(self, source: ExtractName, loads: Sequence[Load], fields: Sequence[Field] = ()) -> Sql:
         """Return a relation of some loads' rows, whose `factors` has these fields. With no loads, it is empty."""
@@ -65,8 +71,9 @@ class BookRows:
         load_id = load.load_id if load else 0
         exposure = self.portfolio.exposure
         load_rows = LoadRows(self.store, self.portfolio, source, load, self.horizons.get(load_id))
-        hint = {} if self.hints is None else {"hint": self.hints.get(load_id, "null")}
-        rows = f"(select {position} as position, * from {load_rows.select(fields, self.is_inverted, hint)})"
+        stored = load.reading.findings.get("hints", {}) if load else {}
+        hints = {name: name if name in stored else f"null::{kind}" for name, kind in TYPES.items() if self.has_hints}
+        rows = f"(select {position} as position, * from {load_rows.select(fields, self.is_inverted, hints)})"
         if self.known_until and source == "claims":
             rows = f"(from {rows} where coalesce(valued < date '{self.known_until}', true))"
         for lines in filter(None, (self.failed.get(load_id), self.replaced.get(load_id))):

@@ -1,0 +1,106 @@
+"""Marking the rows that netting may have misread: it removes a row only rightly where another is of the same risk.
+
+`facts/checks/` turns the marks into notices.
+"""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from ...extracts.unread.hints import IDS, ISSUED
+from .groups import NO_DAY, Flags, Whole, before, greatest, has_any, least, marks, numbered, with_day
+from .pieces import Pieces
+from .stretches import InForce
+from .terms import Terms
+
+
+class Together(NamedTuple):
+    """The stretches in which a part of a term is live, and which begin while another part is. Each has an entry."""
+
+    row: Whole
+    """The place of the part's row."""
+    row_before: Whole
+    """The place of the row of the stretch that began last before this one."""
+    starts_together: Flags
+    """Whether that stretch began on the same day."""
+    is_charged: Flags
+
+    @classmethod
+    def of(cls, terms: Terms, by_part: InForce, is_known: Flags | None = None) -> Self:
+        """Return the stretches, among the parts of the rows that are marked as known."""
+        live = np.flatnonzero(by_part.is_live)
+        if is_known is not None:
+            live = live[is_known[by_part.row[live]]]
+        term = terms.term[by_part.row[live]]
+        order = np.argsort(with_day(term, by_part.calendar.day[live]), kind="stable")
+        live, term = live[order], term[order]
+        starts = with_day(term, by_part.calendar.day[live])
+        ends = with_day(term, by_part.calendar.next_day[live])
+        row = by_part.row[live]
+        beside = np.flatnonzero(starts < before(np.maximum.accumulate(ends)))
+        return cls(row[beside], row[beside - 1], starts[beside] == starts[beside - 1], by_part.weight[live[beside]] > 0)
+
+
+def on_ids(terms: Terms, *, are_endorsements: bool) -> dict[str, Flags]:
+    """Return, for each hint of an id that the rows have, which are live beside another id, and which start with one."""
+    ends = np.clip(terms.cancelled, terms.start, terms.end) if are_endorsements else terms.end
+    flags = {}
+    for hint in IDS:
+        together = Together(*np.zeros((2, 0), np.int64), *np.zeros((2, 0), bool))
+        if hint in terms.columns:
+            by_id = InForce.of(terms, numbered(terms.term, terms.columns[hint]), ends=ends)
+            together = Together.of(terms, by_id, terms.columns[hint] != 0)
+        flags[f"is_beside_{hint}"] = marks(together.row, len(terms))
+        flags[f"starts_beside_{hint}"] = marks(together.row[together.starts_together], len(terms))
+    return flags
+
+
+def on_endorsements(terms: Terms) -> dict[str, Flags]:
+    """Return which rows a later line with the same dates replaces, and which stand over one that was issued later."""
+    columns = terms.columns
+    orders = [columns[name] for name in ("issued", ISSUED) if name in columns][:1]
+    same_day = numbered(with_day(terms.term, terms.start), terms.end, *orders)
+    content = numbered(columns["cell"], terms.premium)
+    last = greatest(same_day, np.arange(len(terms)), len(terms))[same_day]
+    is_cancelled = has_any(same_day, terms.cancelled != NO_DAY, len(terms))[same_day]
+    is_backdated = np.zeros(len(terms), bool)
+    if ISSUED in columns and "issued" not in columns:
+        order = columns[ISSUED]
+        overlaps = with_day(terms.term, terms.start)[1:] < with_day(terms.term, terms.end)[:-1]
+        is_backdated[1:] = overlaps & (order[1:] != "") & (order[1:] < order[:-1])
+    return {"is_same_day": (content != content[last]) & ~is_cancelled, "is_backdated": is_backdated}
+
+
+def on_transactions(terms: Terms, by_cell: InForce, pieces: Pieces) -> dict[str, Flags]:
+    """Return which rows start unreversed beside other levels, may misstate a size, or refund what was not charged."""
+    in_two_cells = Together.of(terms, by_cell)
+    is_resized = np.zeros(len(terms), bool)
+    if (size := terms.columns.get("size")) is not None:
+        sizes = Together.of(terms, InForce.of(terms, numbered(terms.term, size), counts_refunds=True), size > 0)
+        is_more_for_less = sizes.is_charged & (size[sizes.row] < size[sizes.row_before])
+        is_resized[sizes.row[sizes.starts_together | is_more_for_less]] = True
+    return {
+        "is_unreversed": marks(in_two_cells.row[in_two_cells.starts_together], len(terms)),
+        "is_resized": is_resized,
+        "is_stray": _strays(terms, pieces),
+    }
+
+
+def _strays(terms: Terms, pieces: Pieces) -> Flags:
+    """Return which rows charge nothing in a cell that was never charged for, while the cover goes on in another.
+
+    A reversal is none if a row starts beside it to take its place.
+    """
+    is_charge = terms.weight > 0
+    is_stray = ~has_any(terms.cell, is_charge, len(terms))[terms.cell]
+    is_stray &= (terms.cancelled == NO_DAY) & (terms.end > terms.start)
+    if not is_stray.any():
+        return is_stray
+    starts = with_day(terms.term, terms.start)
+    first_charge = least(terms.term[is_charge], np.flatnonzero(is_charge), terms.count, otherwise=len(terms))
+    is_onset = is_charge & ~marks(first_charge, len(terms) + 1)[:-1]
+    term = terms.term[pieces.row]
+    begun, ended = (
+        np.sort(with_day(term, days)).searchsorted(starts, side="right") for days in (pieces.start, pieces.end)
+    )
+    return np.asarray(is_stray & ~np.isin(starts, starts[is_onset]) & (begun > ended))
