@@ -1,8 +1,10 @@
 """Sizes far above real use. A file past one is refused before it can fill the memory or the disk."""
 
 from ..common.errors import DataError
+from ..common.wording import quoted
 
-LINE_BYTES = 1_000_000
+CELL_BYTES = 1_000_000
+LINE_BYTES = 10_000_000
 COLUMNS = 2000
 SHEET_CELLS = 100_000_000
 WORKBOOK_BYTES = 2 * 10**9
@@ -29,6 +31,24 @@ def check_unpacked(name: str, size: int, packed: int, most: int = UNPACKED_BYTES
         )
 
 
-def long_line(name: str, line: int) -> DataError:
-    """Return the error for a line that is too long."""
-    return DataError(f"{name}, line {line:,}: the line is longer than {LINE_BYTES:,} bytes, which is the limit.")
+def is_too_long(cell: str) -> bool:
+    """Return whether a text is over the limit of a cell. A character takes four bytes at most."""
+    if 4 * len(cell) <= CELL_BYTES:
+        return False
+    return len(cell) > CELL_BYTES or len(cell.encode(errors="replace")) > CELL_BYTES
+
+
+def long_cell(place: str, column: str) -> str:
+    """Return the message for a cell that is too long."""
+    return (
+        f"{place}: {quoted(column)} is longer than {CELL_BYTES:,} bytes, which is the limit of a cell."
+        " Shorten it, or leave the column out."
+    )
+
+
+def long_line(place: str, column: str | None) -> DataError:
+    """Return the error for a line of text that is too long to parse, with the column in which it passes the limit."""
+    message = f"{place}: the line is longer than {LINE_BYTES:,} bytes, which is the limit."
+    if column:
+        message += f" It passes that in {quoted(column)}, and the limit of a cell is {CELL_BYTES:,} bytes."
+    return DataError(message)

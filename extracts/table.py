@@ -1,7 +1,7 @@
 """A file's content as rows of text, whatever its format."""
 
 import glob
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Literal, Self
@@ -57,8 +57,36 @@ class FileTable:
     """The columns that a name may mean which the header lacks: an alias, half of a name, or a folder's column."""
     date_origin: int | None = None
     """The year that the file itself counts days from, if it says."""
-    parser: Literal["duckdb", "records", "workbook"] = "duckdb"
-    """What split the file into rows: DuckDB, or Python record by record, or the reader of workbooks."""
+    parser: Literal["duckdb", "parquet", "records", "workbook"] = "duckdb"
+    """What split the file into rows: DuckDB's reader of text or of Parquet, Python's, or the reader of workbooks."""
+    lost: Mapping[int, str] = field(default_factory=dict)
+    """The columns from which the relation lacks some value, each with the error for whatever reads or copies it."""
+    ambiguous: Mapping[int, str] = field(default_factory=dict)
+    """The columns that can be copied and have no one meaning, each with the error for whatever reads it."""
+    extra_columns: int = 0
+    """How many columns follow those of the header in the relation and in `kinds`. They go by `other_names`."""
+    labelled: Collection[int] = ()
+    """The columns whose text is the label of a number. The relation has that number's text as `n{i}`."""
+    years: Collection[int] = ()
+    """The columns that the file marks as years. Such a number is no count of days."""
+    shown: Mapping[int, str] = field(default_factory=dict)
+    """The relation's name for a column's text as the file shows it, where `as_figures` has put another in `c{i}`."""
+
+    def as_figures(self, dates: Collection[str]) -> Self:
+        """Return the table with numbers in place of their labels, and with a year among `dates` as its first day."""
+        figures = {index: f"n{index}" for index in self.labelled}
+        for index in set(self.years).intersection(map(self.index, dates)):
+            figures[index] = f"if(c{index} = '', '', c{index} || '-01-01')"
+        if not figures:
+            return self
+        replaced = ", ".join(f"{figure} as c{index}" for index, figure in figures.items())
+        columns = f"* replace ({replaced}), " + ", ".join(f"c{index} as shown{index}" for index in figures)
+        return replace(
+            self,
+            relation=f"(select {columns} from {self.relation})",
+            kept_head=f"(select {columns} from {self.head})",
+            shown={index: f"shown{index}" for index in figures},
+        )
 
     def with_aliases(self, aliases: Mapping[str, list[str]]) -> Self:
         """Return the table with each name standing for the columns that have one of its aliases."""
@@ -73,7 +101,7 @@ class FileTable:
         lacking = [name for name in constants if not self.has(name)]
         if not lacking:
             return self
-        places = {name: [index] for index, name in enumerate(lacking, start=len(self.header))}
+        places = {name: [index] for index, name in enumerate(lacking, start=len(self.header) + self.extra_columns)}
         columns = "".join(f", {literal(constants[name])} as c{index}" for name, [index] in places.items())
         return replace(
             self,
@@ -108,14 +136,20 @@ class FileTable:
         """Return the relation's name for a column of the file."""
         return f"c{self.index(column)}"
 
+    def shown_text(self, column: str) -> str:
+        """Return the relation's name for a column as the file shows it, which is with its labels."""
+        return self.shown.get(self.index(column), self.text(column))
+
     def holds(self, index: int, kind: str) -> str:
         """Return SQL for whether a column's value is of a kind (n, d or t), by the file's own types."""
-        if self.kinds and index < len(self.header):
+        if index in self.shown:
+            return "true" if kind == ("n" if index in self.labelled else "t") else "false"
+        if self.kinds and index < len(self.header) + self.extra_columns:
             return f"({self.kinds}[{index + 1}] = '{kind}')"
         return "true" if kind == "t" else "false"
 
     def index(self, column: str) -> int:
-        """Return a column's position. Stop unless the name means exactly one."""
+        """Return a column's position. Stop unless the name means exactly one, and that can be read."""
         candidates = self._positions(column)
         if not candidates:
             raise DataError(self.lacks(column))
@@ -126,6 +160,8 @@ class FileTable:
             raise DataError(
                 f"{self._header_place}: {len(candidates)} columns are named {quoted(column)}. Rename all but one."
             )
+        if trouble := self.lost.get(candidates[0]) or self.ambiguous.get(candidates[0]):
+            raise DataError(trouble)
         return candidates[0]
 
     def lacks(self, column: str) -> str:

@@ -18,7 +18,7 @@ from ..warehouse.store.loads import line_sql
 from .layout.non_data import skip_non_data
 from .table import SKIPPED, FileTable, IrregularFileError
 from .values.checks import Check, checks_of
-from .values.dates import DateStyle, until_sql
+from .values.dates import DateStyle, never_sql, until_sql
 from .values.inputs import input_sql, is_unreadable, odd_sql, on_short_years, types_of
 from .values.kinds import Rule, is_empty, value_sql
 from .values.styles import Styles
@@ -52,6 +52,8 @@ def validate(
 
     `keep` names further columns of the file's relation to carry along.
     """
+    as_shown = table
+    table = _as_figures(table, reading)
     checks = _checks(table, reading)
     styles = Styles(connection, table, reading)
     troubled = styles.columns_with_notices
@@ -80,7 +82,7 @@ def validate(
 
     notices = table.notices + styles.notices + excuses
     if may_have_non_data(table, has_rejects=set(faults) != {None}):
-        notices += skip_non_data(connection, table, reading, into)
+        notices += skip_non_data(connection, as_shown, reading, into)
         faults = _count_faults(connection, table, into)
     findings, short_year_notices = _findings(connection, table, reading, styles, into)
     rows_read = table.rows - faults.get(SKIPPED, 0)
@@ -93,6 +95,11 @@ def validate(
         findings=findings,
         troubled=sorted(troubled),
     )
+
+
+def _as_figures(table: FileTable, reading: Reading) -> FileTable:
+    """Return the table with the texts that a reading's numbers and dates are taken from."""
+    return table.as_figures([field.column for field in reading.stored if field.kind == "date"])
 
 
 def _inputs_with_unreadable_values(
@@ -128,6 +135,8 @@ def _findings(
     for field, name in reading.stored.items():
         if field.kind == "input":
             types[field.column] = types_of(connection, data_rows, name, styles[field])
+            if table.index(field.column) in table.labelled:  # Its labels come first, except in arithmetic.
+                types[field.column].sort(key=lambda kind: kind != "text")
             notices += on_short_years(connection, data_rows, name, styles[field], table.name, field.column)
     dates = [
         name for field, name in reading.stored.items() if field.kind != "key" and isinstance(styles[field], DateStyle)
@@ -146,6 +155,7 @@ def _findings(
 
 def is_typed_plainly(connection: duckdb.DuckDBPyConnection, table: FileTable, reading: Reading, into: str) -> bool:
     """Create a temporary table as `validate` first would. Return whether none of its columns is `troubled`."""
+    table = _as_figures(table, reading)
     styles = Styles(connection, table, reading)
     if styles.notices:
         return False
@@ -210,7 +220,9 @@ def _typed(table: FileTable, reading: Reading, styles: Styles, checks: list[Chec
         style = styles[field]
         if field.kind == "input":
             is_figure = folded(field.column) in reading.options.get("figures", [])
-            companions.append(f"{odd_sql(text, style, name, is_figure=is_figure)} as {name}_odd")
+            companions.append(
+                f"{odd_sql(table.shown_text(field.column), style, name, is_figure=is_figure)} as {name}_odd"
+            )
         if field.kind in ("date", "input") and isinstance(style, DateStyle):
             companions.append(f"{until_sql(text, style, name)} as {name}_until")
     fault = " ".join(f"when {check.rule.condition} then {index}" for index, check in enumerate(checks))
@@ -232,8 +244,13 @@ def _value(table: FileTable, reading: Reading, field: Field, styles: Styles) -> 
         return value_sql(source.kind, table.text(source.column), styles[source], is_number)
 
     text = table.text(field.column)
+    if field.kind in ("level", "key"):
+        return value_sql(field.kind, table.shown_text(field.column), styles[field])
     if field.kind == "input":
-        return input_sql(text, styles[field], table.holds(table.index(field.column), "n"))
+        source = text if styles[field] else table.shown_text(field.column)
+        return input_sql(source, styles[field], table.holds(table.index(field.column), "n"))
+    if field in (*reading.fields_of("end"), *reading.fields_of("cancelled")):
+        return f"coalesce({typed(field)}, {never_sql(text)})"
     claim_settings = ("claim_count", "claim_amount", "cover_claim_count", "cover_claim_amount")
     zero_if = []  # The cases in which an empty value is 0.
     for setting in ("claim_count", "claim_amount", "amount", "size", "cover_claim_count", "cover_claim_amount"):
@@ -249,7 +266,8 @@ def _value(table: FileTable, reading: Reading, field: Field, styles: Styles) -> 
             zero_if.append(f"{claims} = 0")
     if not zero_if:
         return typed(field)
-    is_nil = f"case when {text} < '!' or {text} > '~' then {is_empty(text)} and ({' or '.join(zero_if)}) end"
+    may_be_empty = f"{text} < '0' or {text} > '~'"
+    is_nil = f"case when {may_be_empty} then {is_empty(text)} and ({' or '.join(zero_if)}) end"
     return f"case when {is_nil} then 0 else {typed(field)} end"
 
 

@@ -18,7 +18,7 @@ Value = TypeVar("Value")
 
 _FINDINGS_KEY = "found"
 """What the findings are called in a stored reading."""
-VERSION = 2
+VERSION = 3
 """The version of the reader. It goes up when the same file and settings would give other rows.
 
 Files that an earlier version loaded are then read again.

@@ -12,10 +12,10 @@ from ...portfolio.expressions.columns import folded
 from ...portfolio.sections.extracts import FileFormat
 from ...sql import literal
 from ..layout.non_data import hints_at_non_data
-from ..layout.records import SAMPLE, TOO_FEW, Header, Record, find_header, scan, straightened, texts
+from ..layout.records import SAMPLE, TOO_FEW, TOO_LONG, Header, Record, find_header, scan, straightened, texts
 from ..limits import LINE_BYTES
 from ..table import FileTable
-from .text import Text
+from .text import LongLineError, Text, bounded_lines
 
 SEPARATORS = (",", ";", "\t", "|")
 _SEP_LINE = re.compile(r'"?sep=([^\w"])"?[,;\s]*', re.IGNORECASE)
@@ -30,7 +30,7 @@ def delimited_tables(
     separator, header = find_layout(text.path, name, form, wanted)
     _check_not_fixed_width(header, name, wanted)
     notices = text.notices + header.accept(name, "line")
-    if not any(record.flaw or '"' in "".join(record.fields) for record in header.above):
+    if not text.has_long_lines and not any(record.flaw or '"' in "".join(record.fields) for record in header.above):
         yield replace(_regular(text, name, separator, header), notices=notices)
     table = straightened(_records(text.path, name, separator), name, header, scratch)
     yield replace(table, notices=notices + table.notices, separator=separator)
@@ -93,12 +93,16 @@ def _sample(path: Path, name: str, separator: str) -> list[Record]:
 def _records(path: Path, name: str, separator: str) -> Iterator[Record]:
     csv.field_size_limit(max(csv.field_size_limit(), LINE_BYTES))
     with path.open(encoding="utf-8-sig", newline="") as file:
-        reader = csv.reader(file, delimiter=separator, strict=True, skipinitialspace=separator != " ")
+        reader = csv.reader(bounded_lines(file), delimiter=separator, strict=True, skipinitialspace=separator != " ")
         while True:
             line = reader.line_num + 1
             try:
                 yield Record(line, next(reader))
             except StopIteration:
+                return
+            except LongLineError as error:
+                fields = next(csv.reader([error.start], delimiter=separator)) if error.line == line else []
+                yield Record(error.line, [""] * len(fields), TOO_LONG)
                 return
             except csv.Error as error:
                 if reader.line_num > line or "expected after" not in str(error):

@@ -1,6 +1,7 @@
 """Reading JSON Lines: an object per line, whose keys are the columns."""
 
 import json
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import lru_cache
@@ -9,9 +10,9 @@ from pathlib import Path
 from ...common.errors import DataError
 from ...portfolio.expressions.columns import folded
 from ..layout.records import Header, Record, straightened
-from ..limits import check_columns
+from ..limits import check_columns, long_line
 from ..table import FileTable
-from .text import Text
+from .text import LongLineError, Text, bounded_lines
 
 
 class _Number(str):
@@ -39,7 +40,7 @@ def json_table(text: Text, name: str, scratch: Path) -> FileTable:
     """Return the file's rows, with a column for every key that any line has."""
     names: dict[str, str] = {}
     unreadable: dict[int, str] = {}
-    for line, pairs in _objects(text.path):
+    for line, pairs in _objects(text.path, name):
         for key, _ in pairs or []:
             names.setdefault(_key(key), key.strip().encode(errors="replace").decode())
         check_columns(f"{name}, line {line:,}", len(names))
@@ -47,21 +48,30 @@ def json_table(text: Text, name: str, scratch: Path) -> FileTable:
         unreadable = {line: cut} if pairs is None else {}
     if not names:
         raise DataError(next(iter(unreadable.values()), f"{name}: the file is empty."))
-    records = (_record(line, pairs, names) for line, pairs in _objects(text.path))
+    records = (_record(line, pairs, names) for line, pairs in _objects(text.path, name))
     table = straightened(records, name, Header(list(names.values()), 0, len(names)), scratch)
     return replace(table, notices=text.notices + table.notices, unreadable=unreadable)
 
 
-def _objects(path: Path) -> Iterator[tuple[int, _Pairs | None]]:
+def _objects(path: Path, name: str) -> Iterator[tuple[int, _Pairs | None]]:
     """Yield the number of each line that is not blank, and its object, or None if it holds none."""
     with path.open(encoding="utf-8-sig") as file:
-        for line, text in enumerate(file, start=1):
-            if text.strip():
-                try:
-                    decoded = _DECODER.decode(text.lstrip("\ufeff"))
-                except (ValueError, RecursionError):
-                    decoded = None
-                yield line, decoded if isinstance(decoded, _Pairs) else None
+        try:
+            for line, text in enumerate(bounded_lines(file), start=1):
+                if text.strip():
+                    yield line, _object(text)
+        except LongLineError as error:
+            keys = re.findall(r'"([^"\\]{1,200})"\s*:', error.start)
+            raise long_line(f"{name}, line {error.line:,}", keys[-1] if keys else None) from None
+
+
+def _object(text: str) -> _Pairs | None:
+    """Return the object that a line holds, if it holds one."""
+    try:
+        decoded = _DECODER.decode(text.lstrip("\ufeff"))
+    except (ValueError, RecursionError):
+        return None
+    return decoded if isinstance(decoded, _Pairs) else None
 
 
 def _record(line: int, pairs: _Pairs | None, names: dict[str, str]) -> Record:

@@ -1,4 +1,4 @@
-"""What calamine does not tell of a sheet: it gives errors, and formulas that were never calculated, as empty cells."""
+"""What calamine does not tell of a sheet: formulas that were never calculated, and the errors and merges of an ods."""
 
 import re
 import zipfile
@@ -9,10 +9,12 @@ from xml.etree import ElementTree
 
 from ...common.errors import DataError
 from ...common.wording import quoted
-from ..limits import SHEET_CELLS, WORKBOOK_BYTES, check_columns, check_unpacked
+from ..limits import COLUMNS, SHEET_CELLS, WORKBOOK_BYTES, check_columns, check_unpacked
 
 _CELL = re.compile(rb'<c(?= )(?=[^>]* r="([A-Z]+)(\d+)")([^>]*)(?<!/)>(<f\b[^>]*?(?:/>|>[^<]*</f>))?(?:<v>([^<]*))?')
 _FAR_COLUMN = re.compile(rb'<c r="([A-Z]{2,3})\d+"[^>]*(?<!/)>')
+Merge = tuple[tuple[int, int], tuple[int, int]]
+"""The row and column of the first and of the last of some cells that are merged."""
 _TABLE = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
 
 
@@ -21,9 +23,11 @@ class OddCells:
     """A sheet's cells that only seem empty. Rows and columns count from 0."""
 
     errors: dict[int, dict[int, str]] = field(default_factory=lambda: defaultdict(dict))
-    """The text of each error, such as #N/A, by row and then by column."""
+    """The text of each error in an ods, such as #N/A, by row and then by column."""
     uncalculated: list[tuple[int, int]] = field(default_factory=list)
     """The row and column of each formula that has no value."""
+    merges: list[Merge] | None = None
+    """The merged cells of an ods. It is None for other workbooks."""
 
 
 def check_size(path: Path, name: str) -> None:
@@ -35,7 +39,7 @@ def check_size(path: Path, name: str) -> None:
 
 
 def odd_cells(path: Path, name: str, sheet: str) -> OddCells:
-    """Return a sheet's errors and uncalculated formulas. Only xlsx and ods are searched."""
+    """Return a sheet's cells that only seem empty. Only xlsx and ods are searched."""
     if zipfile.is_zipfile(path):
         with zipfile.ZipFile(path) as archive:
             if "xl/workbook.xml" in archive.namelist():
@@ -88,14 +92,13 @@ def _in_xlsx(archive: zipfile.ZipFile, name: str, sheet: str) -> OddCells:
     _check_extent(xml, f"{name}, sheet {quoted(sheet)}")
 
     odd = OddCells()
-    if b't="e"' not in xml and not re.search(rb"<f[ >/]", xml):
+    if not re.search(rb"<f[ >/]", xml):
         return odd
     formulas = {}
     for letters, number, attributes, formula, value in map(re.Match.groups, _CELL.finditer(xml)):
         row, column = int(number) - 1, _column(letters)
-        if b't="e"' in attributes and value:
-            odd.errors[row][column] = value.decode()
-        elif formula and (value or b't="str"' not in attributes):
+        is_error = b't="e"' in attributes and value
+        if formula and not is_error and (value or b't="str"' not in attributes):
             formulas[row, column] = value
     # Some libraries store 0 for every formula, and ask the spreadsheet program to calculate them on opening.
     are_dummies = re.search(rb'fullCalcOnLoad="(1|true)"', book) and set(formulas.values()) == {b"0"}
@@ -116,19 +119,27 @@ def _check_extent(xml: bytes, place: str) -> None:
 
 
 def _in_ods(xml: bytes, sheet: str) -> OddCells:
-    odd = OddCells()
-    if b"formula=" not in xml:
+    merges: list[Merge] = []
+    odd = OddCells(merges=merges)
+    if not any(sign in xml for sign in (b"formula=", b"-spanned=", b'"error"')):
         return odd
     tables = ElementTree.fromstring(xml).iter(f"{_TABLE}table")
     row = 0
     for line in next(table for table in tables if table.get(f"{_TABLE}name") == sheet).iter(f"{_TABLE}table-row"):
         column = 0
         for cell in line:
-            if cell.get(f"{_TABLE}formula"):
-                if "error" in cell.attrib.values():
-                    odd.errors[row][column] = "".join(cell.itertext())
-                elif not len(cell) and not any(key.endswith("value") for key in cell.attrib):
-                    odd.uncalculated.append((row, column))
-            column += int(cell.get(f"{_TABLE}number-columns-repeated", 1))
+            repeats = int(cell.get(f"{_TABLE}number-columns-repeated", 1))
+            height = int(cell.get(f"{_TABLE}number-rows-spanned", 1))
+            width = int(cell.get(f"{_TABLE}number-columns-spanned", 1))
+            columns = range(column, column + min(repeats, COLUMNS))
+            if height > 1 or width > 1:
+                merges += [((row, left), (row + height - 1, left + width - 1)) for left in columns]
+            if any(key.endswith("value-type") and value == "error" for key, value in cell.items()):
+                odd.errors[row].update(dict.fromkeys(columns, "".join(cell.itertext())))
+            elif (
+                cell.get(f"{_TABLE}formula") and not len(cell) and not any(key.endswith("value") for key in cell.attrib)
+            ):
+                odd.uncalculated.extend((row, place) for place in columns)
+            column += repeats
         row += int(line.get(f"{_TABLE}number-rows-repeated", 1))
     return odd

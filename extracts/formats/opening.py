@@ -20,9 +20,9 @@ from ..patterns import SHEET_MARK
 from ..table import FileTable, IrregularFileError
 from .delimited import delimited_tables
 from .json_lines import is_json, json_table
-from .parquet import parquet_table
+from .parquet import parquet_tables
 from .sheets import sheet_table
-from .statistical import statistical_format, statistical_table
+from .statistical import statistical_format, statistical_tables
 from .text import as_utf8, blocks, starts_with
 from .unpacking import unpacked
 
@@ -86,7 +86,7 @@ def read_file(
                 connection.execute(f"create or replace temp table file_head as from {table.head}")
                 return work(replace(table, kept_head="file_head"))
             except (IrregularFileError, duckdb.Error) as error:
-                if not _is_about_the_file(error):
+                if not _is_about_the_file(error, table):
                     raise
                 cause = str(error).partition("\n")[0]
     raise DataError(f"{name}: the file cannot be read. {cause}")
@@ -106,9 +106,9 @@ def _tables(
     if len(as_list(form.sheet)) > 1 and not is_workbook:
         raise DataError(f"{name}: the file is no workbook, and sheet lists several sheets.")
     if starts_with(content, b"PAR1"):
-        return [parquet_table(connection, content, name)]
+        return parquet_tables(connection, content, name, scratch)
     if kind := statistical_format(content):
-        return [statistical_table(connection, content, name, kind, form.encoding, scratch)]
+        return statistical_tables(connection, content, name, kind, form.encoding, scratch)
     if is_workbook:
         return [sheet_table(content, name, form, wanted, scratch)]
     text = as_utf8(content, name, form.encoding, scratch)
@@ -117,11 +117,13 @@ def _tables(
     return delimited_tables(text, name, form, wanted, scratch)
 
 
-def _is_about_the_file(error: Exception) -> bool:
+def _is_about_the_file(error: Exception, table: FileTable) -> bool:
     """Return whether an error comes from the file's content.
 
     DuckDB raises its base class for some parse errors, and other classes for trouble with memory or the disk.
     """
+    if table.parser == "parquet" and isinstance(error, duckdb.ConversionException):  # A time that is out of range.
+        return True
     return isinstance(error, IrregularFileError | duckdb.InvalidInputException) or type(error) is duckdb.Error
 
 

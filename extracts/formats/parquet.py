@@ -1,86 +1,96 @@
-"""Reading Parquet. Its values pass through text too, so that one set of rules validates every format."""
+"""Reading Parquet."""
 
-import re
+from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 import duckdb
 
 from ...common.errors import DataError
 from ...common.wording import quoted
-from ...sql import identifier, literal
+from ...sql import identifier
 from ..limits import check_columns
 from ..table import FileTable, path_literal
+from .typed import TypedColumn, local_time, typed_tables
 
-_NUMERIC = re.compile(r"FLOAT$|DOUBLE$|DECIMAL|\w*INT(EGER)?$")
-_FROM_A_SHEET = 20_000
-"""Only a small table may once have been a report, with its totals."""
+_MOST_DIGITS = 38
+"""DuckDB reads a decimal of more digits as a double, and not as the nearest one."""
 
 
-def parquet_table(connection: duckdb.DuckDBPyConnection, path: Path, name: str) -> FileTable:
-    """Return a Parquet file's rows, with every column as text too."""
-    scan = f"read_parquet({path_literal(path)}, hive_partitioning = false)"
+class _StoredColumn(NamedTuple):
+    """A column as the file's schema has it."""
+
+    name: str
+    needs_arrow: bool
+    """Whether it is a half float or a wide decimal, whose values DuckDB would change."""
+
+
+def scan_of(path: Path) -> str:
+    """Return SQL for a Parquet file's rows."""
+    return f"read_parquet({path_literal(path)}, hive_partitioning = false)"
+
+
+def parquet_tables(connection: duckdb.DuckDBPyConnection, path: Path, name: str, scratch: Path) -> Iterator[FileTable]:
+    """Yield the ways to read a Parquet file, the quickest first."""
+    source = scan_of(path)
     try:
-        schema = connection.execute(f"select column_name, column_type from (describe from {scan})").fetchall()
-        [(rows,)] = connection.execute(f"select count(*) from {scan}").fetchall()
+        schema = connection.execute(f"select column_name, column_type from (describe from {source})").fetchall()
+        [(rows,)] = connection.execute(f"select count(*) from {source}").fetchall()
+        stored = _stored_columns(connection, path)
+        metadata = f"select value from parquet_kv_metadata({path_literal(path)}) where key = 'ARROW:schema'"
+        arrow_schemas = connection.execute(metadata).fetchall()
     except duckdb.Error:
         raise DataError(f"{name}: the Parquet file is damaged or cut short. Copy it again.") from None
     check_columns(name, len(schema))
-    kinds = "".join("n" if _NUMERIC.match(kind) else "t" for _, kind in schema)
-    zones = _zones(connection, path, name) if any("WITH TIME ZONE" in kind for _, kind in schema) else {}
-    columns = ", ".join(
-        f"coalesce({as_text(identifier(column), kind, zones.get(column))}, '') as c{index},"
-        f" {identifier(column)} as o{index}"
-        for index, (column, kind) in enumerate(schema)
-    )
-    relation = f"(select {columns}, null::bigint as line, null::text as flaw from {scan})"
-    header = [column.strip() for column, _ in schema]
-    return FileTable(
-        name,
-        header,
-        relation,
-        rows,
-        first_line=1,
-        unit="row",
-        kinds=f"('{kinds}')",
-        may_have_totals=rows <= _FROM_A_SHEET,
-    )
+    # DuckDB renames a column whose name is empty, or is that of an earlier one in any case.
+    header = [column.name or alias for column, (alias, _) in zip(stored, schema, strict=True)]
+    columns = [
+        TypedColumn.of(title, identifier(alias), kind) for title, (alias, kind) in zip(header, schema, strict=True)
+    ]
+    misread = {index for index, column in enumerate(stored) if column.needs_arrow}
+
+    if misread or (arrow_schemas and any(kind.startswith(("TIMESTAMP", "BIGINT")) for _, kind in schema)):
+        from . import arrow_types  # Importing Arrow takes longer than reading a small file.
+
+        types = arrow_types.recorded_types(arrow_schemas[0][0], name, len(schema)) if arrow_schemas else []
+        for index, recorded in enumerate(types):
+            if recorded.zone and schema[index][1].startswith("TIMESTAMP"):
+                columns[index] = _in_zone(connection, name, columns[index], schema[index][1], recorded.zone)
+            if recorded.is_counted_in_units:
+                misread.add(index)
+        for index in sorted(misread):
+            target = scratch / f"column-{index}.parquet"
+            columns[index] = arrow_types.spelled_out(path, name, columns[index], target, f"spelled_out_{index}")
+            if not columns[index].trouble:
+                source += f" positional join {scan_of(target)}"
+
+    renamed = {alias: [index] for index, (alias, _) in enumerate(schema) if alias != header[index]}
+    for table in typed_tables(connection, name, source, rows, columns):
+        yield replace(table, other_names=renamed)
 
 
-def _zones(connection: duckdb.DuckDBPyConnection, path: Path, name: str) -> dict[str, str]:
-    """Return the time zone that the file records for each column. Parquet itself has instants alone."""
-    import pyarrow
-    import pyarrow.parquet
+def _stored_columns(connection: duckdb.DuckDBPyConnection, path: Path) -> list[_StoredColumn]:
+    """Return the file's columns. Its schema lists the root, and then each column with the parts nested in it."""
+    needs_arrow = f"coalesce(precision > {_MOST_DIGITS} or logical_type like 'Float16%', false)"
+    query = f"select name, coalesce(num_children, 0), {needs_arrow} from parquet_schema({path_literal(path)})"
+    columns = []
+    parts_to_come = 0
+    for name, parts, is_misread in connection.execute(query).fetchall()[1:]:
+        if parts_to_come:
+            parts_to_come -= 1
+        else:
+            columns.append(_StoredColumn(name, is_misread))
+        parts_to_come += parts
+    return columns
 
+
+def _in_zone(
+    connection: duckdb.DuckDBPyConnection, name: str, column: TypedColumn, kind: str, zone: str
+) -> TypedColumn:
+    """Return a column of instants as times on the clocks of the zone that the file records for it."""
     try:
-        schema = pyarrow.parquet.read_schema(path)
-    except pyarrow.ArrowException:
-        raise DataError(f"{name}: the Parquet file is damaged or cut short. Copy it again.") from None
-    zones = {field.name: field.type.tz for field in schema if getattr(field.type, "tz", None)}
-    for column, zone in zones.items():
-        try:
-            connection.execute(f"select {_local('to_timestamp(0)', zone)}").fetchall()
-        except duckdb.Error:
-            raise DataError(
-                f"{name}: {quoted(column)} is in the time zone {quoted(zone)}, which is not known."
-            ) from None
-    return zones
-
-
-def _local(instant: str, zone: str) -> str:
-    """Return SQL for the time on the clocks of a zone, which has a name or is an offset such as +01:00."""
-    if offset := re.fullmatch(r"(?:UTC|GMT)?([+-])(\d\d):?(\d\d)?", zone):
-        return f"(timezone('UTC', {instant}) {offset[1]} interval {60 * int(offset[2]) + int(offset[3] or 0)} minute)"
-    return f"timezone({literal(zone)}, {instant})"
-
-
-def as_text(column: str, kind: str, zone: str | None = None) -> str:
-    """Return SQL for a typed value as a text file would have it, so that keys and levels agree between the two."""
-    if kind in ("FLOAT", "DOUBLE"):
-        return f"case when not isnan({column}) then {column}::text end"
-    if kind.startswith("DECIMAL") and not kind.endswith(",0)"):
-        return f"rtrim(rtrim({column}::text, '0'), '.')"
-    if kind.startswith("TIMESTAMP"):
-        return f"replace({_local(column, zone) if zone else column}::timestamp::text, ' 00:00:00', '')"
-    if kind == "BLOB":  # Some writers do not mark text as text. Other bytes stay as DuckDB spells them.
-        return f"coalesce(try(decode({column})), {column}::text)"
-    return f"{column}::text"
+        connection.execute(f"select {local_time('to_timestamp(0)', zone)}").fetchall()
+    except duckdb.Error:
+        return column.emptied(f"{name}: {quoted(column.name)} is in the time zone {quoted(zone)}, which is not known.")
+    return TypedColumn.of(column.name, column.value, kind, zone)

@@ -9,7 +9,7 @@ from datetime import date
 from itertools import islice
 from pathlib import Path
 
-from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+from python_calamine import CalamineWorkbook, CellError, SheetTypeEnum, SheetVisibleEnum
 
 from ...common.errors import DataError, RatewrightError
 from ...common.notices import Notice, notice
@@ -63,6 +63,7 @@ def sheet_table(path: Path, name: str, form: FileFormat, wanted: Collection[str]
     needed = {*halves, *(index for column in wanted for index in positions(header.names, column))}
     sheet.check_header_is_unmerged(name, header, needed)
     table = straightened(sheet.unmerged(name, header.line, needed), name, header, scratch, "row")
+    table = replace(table, ambiguous=sheet.merged_numbers)
     unreadable = {}
     for row, column in sheet.odd.uncalculated:
         if column - sheet.first_column in needed and row >= header.line:
@@ -78,13 +79,17 @@ class _Sheet:
 
     def __init__(self, workbook: CalamineWorkbook, path: Path, name: str, title: str) -> None:
         self.odd: OddCells = odd_cells(path, name, title)
-        self._cells = workbook.get_sheet_by_name(title)
+        self._cells = workbook.get_sheet_by_name(title, load_merged_cells=self.odd.merges is None)
+        self._name = name
+        self._merges = self._cells.merged_cell_ranges if self.odd.merges is None else self.odd.merges
+        self.merged_numbers: dict[int, str] = {}
+        """The error for each column in which `unmerged` has met a number that is merged over several rows."""
         self.first_column = (self._cells.start or (0, 0))[1]
         self.sample = list(islice((record for record in self.records() if not record.is_blank), SAMPLE))
 
     def records(self) -> Iterator[Record]:
         """Yield the rows as text. Rows count from the sheet's first, and columns from the first that is used."""
-        for row, values in enumerate(self._cells.iter_rows() if self._cells.start else []):
+        for row, values in enumerate(self._rows()):
             fields = list(map(_as_text, values))
             kinds = "".join(map(_kind, values))
             for column, error in self.odd.errors.get(row, {}).items():
@@ -92,9 +97,22 @@ class _Sheet:
                     fields[column - self.first_column] = error
             yield Record(row + 1, fields, "", kinds)
 
+    def _rows(self) -> Iterator[Sequence[object]]:
+        """Yield each row's values, and stop at a row that calamine cannot give."""
+        line = 1
+        try:
+            for values in self._cells.iter_rows(preserve_errors=True) if self._cells.start else []:
+                yield values
+                line += 1
+        except OverflowError:
+            raise DataError(
+                f"{self._name}, row {line:,}: a number is formatted as a time, and is too large for one."
+                " Format it as a number."
+            ) from None
+
     def check_header_is_unmerged(self, name: str, header: Header, needed: Collection[int]) -> None:
         """Stop at a name that is merged over several columns, where the row below has figures and so no names."""
-        for (top, left), (_, right) in self._cells.merged_cell_ranges or []:
+        for (top, left), (_, right) in self._merges:
             column = left - self.first_column
             below = [record.fields for record in self.sample if record.line > header.line]
             is_wide = top + 1 == header.line and left < right and column in needed
@@ -105,27 +123,32 @@ class _Sheet:
                 )
 
     def unmerged(self, name: str, header_line: int, needed: Collection[int]) -> Iterator[Record]:
-        """Yield the rows, with a label or a year that is merged down a needed column repeated in each.
+        """Yield the rows, with a label or a year that is merged down a column repeated in each.
 
-        Stop at any other merged number, which may be that of the rows together.
+        Any other merged number may be that of the rows together, and goes in `merged_numbers`. A column that is not
+        `needed` puts nothing in a row that is blank.
         """
         starts = defaultdict(list)
-        for (top, left), (bottom, _) in self._cells.merged_cell_ranges or []:
-            if header_line <= top < bottom and left - self.first_column in needed:
+        for (top, left), (bottom, _) in self._merges:
+            if header_line <= top < bottom:
                 starts[top + 1].append((left - self.first_column, bottom + 1))
         running: dict[int, tuple[str, int]] = {}
         for record in self.records():
             for column, last_line in starts.get(record.line, []):
+                if not 0 <= column < len(record.fields):  # Empty cells may be merged too.
+                    continue
                 value = record.fields[column]
                 if record.kinds[column] == "n" and not re.fullmatch(r"(19|20)\d\d", value):
                     cell = cell_name(record.line - 1, column + self.first_column)
-                    raise DataError(
+                    self.merged_numbers.setdefault(
+                        column,
                         f"{name}, row {record.line:,}: the number in {cell} is merged over several rows. Give"
-                        " each its own."
+                        " each its own.",
                     )
-                running[column] = value, last_line
+                else:
+                    running[column] = value, last_line
             for column, (value, last_line) in running.items():
-                if record.line <= last_line:
+                if record.line <= last_line and (column in needed or not record.is_blank):
                     record.fields[column] = value
             yield record
 
@@ -169,7 +192,7 @@ def _on_sheets_left_out(
     alike = []
     left_out = [title for title in _candidates(workbook, name, []) if title not in _candidates(workbook, name, named)]
     for title in left_out:
-        rows = workbook.get_sheet_by_name(title).to_python(nrows=SAMPLE)
+        rows = workbook.get_sheet_by_name(title, load_merged_cells=False).to_python(nrows=SAMPLE)
         records = (Record(line, list(map(_as_text, row))) for line, row in enumerate(rows, start=1))
         sample = [record for record in records if not record.is_blank]
         if not sample:
@@ -194,6 +217,8 @@ def _as_text(value: object) -> str:
     """Return a cell's value as a text file would have it. A sheet has no integers, and shows 15 digits of a number."""
     if isinstance(value, float):
         return str(int(value)) if value.is_integer() and abs(value) < 1e15 else repr(value)
+    if isinstance(value, CellError):
+        return value.value
     if isinstance(value, bool):
         return str(value).lower()
     return str(value).removesuffix(" 00:00:00") if isinstance(value, date) else str(value)

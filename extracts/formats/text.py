@@ -3,15 +3,17 @@
 import codecs
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import partial
 from itertools import islice
 from pathlib import Path
+from typing import TextIO
 
 from ...common.errors import DataError
 from ...common.notices import Notice, notice
-from ..limits import LINE_BYTES, long_line
+from ..limits import CELL_BYTES, LINE_BYTES
 
-CHUNK = LINE_BYTES  # So a line that is too long always spans two blocks.
+CHUNK = CELL_BYTES  # So a line with a cell that is too long always spans two blocks.
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -30,7 +32,17 @@ class Text:
     """The file itself if it is UTF-8, or else a converted copy."""
     lines: int
     """The number of lines, up to the last that has anything on it."""
+    has_long_lines: bool
+    """Whether some line is long enough to hold a cell that is over the limit."""
     notices: list[Notice] = field(default_factory=list)
+
+
+class LongLineError(Exception):
+    """A line is too long to be parsed. `start` is as much of it as the limit allows."""
+
+    def __init__(self, line: int, start: str) -> None:
+        self.line = line
+        self.start = start
 
 
 class _NotUtf8Error(Exception):
@@ -44,6 +56,21 @@ def blocks(path: Path) -> Iterator[bytes]:
     with path.open("rb") as file:
         while block := file.read(CHUNK):
             yield block
+
+
+def bounded_lines(file: TextIO) -> Iterator[str]:
+    """Yield a file's lines, and stop at one that is too long without holding all of it."""
+    for line, text in enumerate(iter(partial(file.readline, LINE_BYTES + 1), ""), start=1):
+        if len(text) > LINE_BYTES:
+            raise LongLineError(line, text[:LINE_BYTES])
+        yield text
+
+
+def on_assumed_encoding(name: str) -> Notice:
+    """Give notice that a file's text is read in the default code page."""
+    return notice(
+        "encoding", "{file} is not Unicode, and is read as cp1252. If accents look wrong, set encoding.", file=name
+    )
 
 
 def starts_with(path: Path, mark: bytes) -> bool:
@@ -63,23 +90,17 @@ def as_utf8(path: Path, name: str, stated: str | None, scratch: Path) -> Text:
     try:
         if encoding is None:
             try:
-                return Text(path, _count_lines(path, name))
+                return _measured(path)
             except _NotUtf8Error as error:
                 if error.is_binary and not stated:
                     raise
                 encoding = stated or "cp1252"
                 if not stated or starts_with(path, codecs.BOM_UTF8):
                     _check_not_mixed(path, name, error.line)
-                    notices.append(
-                        notice(
-                            "encoding",
-                            "{file} is not Unicode, and is read as cp1252. If accents look wrong, set encoding.",
-                            file=name,
-                        )
-                    )
+                    notices.append(on_assumed_encoding(name))
         target = scratch / "utf-8"
         _transcode(path, name, encoding, target)
-        return Text(target, _count_lines(target, name), notices)
+        return replace(_measured(target), notices=notices)
     except _NotUtf8Error as error:
         raise DataError(
             f"{name}, line {error.line:,}: this is not text: it has a NUL byte. The file is damaged, or in a format"
@@ -130,10 +151,11 @@ def _transcode(path: Path, name: str, encoding: str, target: Path) -> None:
         raise DataError(f"{name}, line {line:,}: this is not {encoding} text. {advice}.") from None
 
 
-def _count_lines(path: Path, name: str) -> int:
-    """Return the number of lines. Stop unless the file is UTF-8 text, with no line that is too long."""
+def _measured(path: Path) -> Text:
+    """Return a file with its lines counted. Stop unless it is UTF-8 text."""
     decoder = codecs.getincrementaldecoder("utf-8")()
     breaks = lines = open_line_bytes = 0
+    has_long_lines = False
     for block in blocks(path):
         if b"\0" in block:
             raise _NotUtf8Error(breaks + _breaks(block[: block.index(0)]) + 1, is_binary=True)
@@ -143,15 +165,15 @@ def _count_lines(path: Path, name: str) -> int:
         except UnicodeDecodeError as error:
             raise _NotUtf8Error(breaks + _breaks(error.object[: error.start]) + 1, is_binary=False) from None
         end = b"\n" if b"\n" in block else b"\r"
-        if open_line_bytes + (block.index(end) if end in block else len(block)) > LINE_BYTES:
-            raise long_line(name, breaks + 1)
+        if open_line_bytes + (block.index(end) if end in block else len(block)) > CELL_BYTES:
+            has_long_lines = True
         open_line_bytes = len(block) - block.rindex(end) - 1 if end in block else open_line_bytes + len(block)
         breaks += _breaks(block)
         if filled := len(block.rstrip(b"\r\n")):
             lines = breaks - block.count(b"\n", filled) + 1
     if decoder.getstate()[0]:
         raise _NotUtf8Error(breaks + 1, is_binary=False)
-    return lines
+    return Text(path, lines, has_long_lines)
 
 
 def _breaks(block: bytes) -> int:

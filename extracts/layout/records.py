@@ -13,13 +13,17 @@ from ...common.notices import Notice, notice
 from ...common.wording import counted, listing
 from ...portfolio.expressions.columns import folded
 from ...sql import literal
-from ..limits import LINE_BYTES, check_columns, long_line
+from ..limits import CELL_BYTES, check_columns, is_too_long, long_cell, long_line
 from ..table import FileTable, path_literal
 from .headers import joined, spans_columns
 
 SAMPLE = 200
 """The header is among this many rows that are not empty."""
 TOO_FEW = "has fewer fields"
+TOO_LONG = "is too long"
+"""The flaw of a line that cannot be parsed whole. Its record has a field for each column up to where it was cut."""
+_USUAL_LINE_BYTES = 2 * CELL_BYTES
+"""The longest line that DuckDB reads unless it is told otherwise."""
 _FIGURE = re.compile(r"\W{0,3}\d[\d\W]*")
 """A pattern for a field that is a number or a date, and so no column's name."""
 
@@ -96,6 +100,8 @@ def find_header(sample: Sequence[Record], name: str, wanted: Collection[str], st
     Unless its line is `stated`, it is the first row with most of the wanted columns. Failing that, it is the first
     that is all words and as full as any.
     """
+    if sample and sample[0].flaw == TOO_LONG:
+        raise long_line(f"{name}, line {sample[0].line:,}", None)
     if not sample:
         raise DataError(f"{name}: the file is empty. An extract starts with a line of column names.")
     names = {folded(column) for column in wanted}
@@ -168,18 +174,26 @@ def _shape(record: Record) -> list[bool]:
 
 
 def straightened(records: Iterable[Record], name: str, header: Header, scratch: Path, unit: str = "line") -> FileTable:
-    """Write each record below the header again, as a regular row that carries its own line, flaw and kinds."""
+    """Write each record below the header again, as a regular row that carries its own line, flaw and kinds.
+
+    A cell that is too long is left empty, and its column is among the table's `lost`.
+    """
     columns = len(header.names)
     target = scratch / "straightened.csv"
     rows = 0
     blanks: list[int] = []
     unreported: list[int] = []
     is_typed = False
+    lost: dict[int, str] = {}
+    longest_line = 0
     with target.open("w", encoding="utf-8", errors="backslashreplace", newline="") as sink:
         writer = csv.writer(sink, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
         writer.writerow([0] * (columns + 3))  # DuckDB takes the kind of line end from the first that it meets.
         for record in records:
             line, fields, flaw, kinds = record
+            if flaw == TOO_LONG:
+                column = header.names[len(fields) - 1] if 0 < len(fields) <= columns else None
+                raise long_line(f"{name}, {unit} {line:,}", column)
             if line <= header.line:
                 continue
             if not (fields and fields[0][:1].isalnum()) and record.is_blank:
@@ -191,12 +205,18 @@ def straightened(records: Iterable[Record], name: str, header: Header, scratch: 
                 flaw = header.miscounted("has more fields")
             elif len(fields) < columns and not flaw:
                 flaw = header.miscounted(TOO_FEW)
+            if 4 * sum(map(len, fields)) > CELL_BYTES:
+                for index, cell in enumerate(fields[:columns]):
+                    if is_too_long(cell):
+                        lost.setdefault(index, long_cell(f"{name}, {unit} {line:,}", header.names[index]))
+                fields = ["" if is_too_long(cell) else cell for cell in fields]
             written = writer.writerow([line, flaw, kinds, *fields[:columns], *[""] * (columns - len(fields))])
-            if written > LINE_BYTES + 10 * columns:
-                raise long_line(name, line)
+            if written > longest_line:
+                longest_line = written
             rows = rows + 1
             is_typed = is_typed or bool(kinds)
-    source = scan(target, ["line", "flaw", "kinds", *(f"c{index}" for index in range(columns))], ",", 1, padded=False)
+    names = ["line", "flaw", "kinds", *(f"c{index}" for index in range(columns))]
+    source = scan(target, names, ",", 1, padded=False, line_bytes=max(4 * longest_line, _USUAL_LINE_BYTES))
     relation = f"(select {texts(columns)}, line::bigint as line, nullif(flaw, '') as flaw, kinds from {source})"
     skipped = f"{name}: skipped {counted(len(blanks), f'empty {unit}')} ({listing(blanks, most=3)})."
     notices = [notice("empty_lines", "{skipped}", skipped=skipped, file=name)] if blanks else []
@@ -211,16 +231,21 @@ def straightened(records: Iterable[Record], name: str, header: Header, scratch: 
         kinds="kinds" if is_typed else None,
         other_names=header.other_names,
         parser="records",
+        lost=lost,
     )
 
 
-def scan(path: Path, columns: list[str], separator: str, skip: int, *, padded: bool) -> str:
+def scan(
+    path: Path, columns: list[str], separator: str, skip: int, *, padded: bool, line_bytes: int = _USUAL_LINE_BYTES
+) -> str:
     """Return SQL that reads a delimited file with every column as text, and nothing left to DuckDB's detection."""
     types = ", ".join(f"{column}: 'text'" for column in columns)
+    size = f", max_line_size = {line_bytes}, buffer_size = {2 * line_bytes}" if line_bytes > _USUAL_LINE_BYTES else ""
     return f"""read_csv(
         {path_literal(path)}, columns = {{{types}}}, delim = {literal(separator)}, quote = '"', escape = '"',
         comment = '', skip = {skip}, header = false, auto_detect = false, compression = 'none',
-        hive_partitioning = false, null_padding = {padded}, nullstr = chr(10), allow_quoted_nulls = false)"""
+        hive_partitioning = false, null_padding = {padded}, nullstr = chr(10), allow_quoted_nulls = false
+        {size})"""
 
 
 def texts(columns: int) -> str:

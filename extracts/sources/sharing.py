@@ -30,7 +30,7 @@ _FIGURES = "host_figures"
 def as_a_host(table: FileTable, validated: Validated) -> Findings:
     """Return what a load must record, as in `Reading.findings`, for others to share its rows. Not every load can.
 
-    A workbook's cells are unmerged in the wanted columns alone. Which rows are no data may turn on any column.
+    Which of a workbook's rows are blank turns on the wanted columns. Which rows are no data may turn on any column.
     """
     if table.parser == "workbook" or not 0 < validated.rows_read == table.rows:
         return {}

@@ -76,6 +76,11 @@ def date_sql(text: str, style: DateStyle) -> str:
     return f"case {' '.join(cases)} end"
 
 
+def never_sql(text: str) -> str:
+    """Return SQL for the last day of 9999 where a text is infinity or a still later date, else NULL."""
+    return rf"case when regexp_full_match({text}, '(?i)infinity|[1-9]\d{{4,6}}-\d\d-\d\d.*') then date '9999-12-31' end"
+
+
 def until_sql(text: str, style: DateStyle, day: str) -> str:
     """Return SQL for the last day that a text runs to the end of: its month's or quarter's, or its own at 23:59."""
     late = r"(\d{4}:|[ T_-])(23[:h.]59|24[:h.]00|11[:.]59\S*\s*[Pp])|^\d{8}[T ]?2359\d\d|^\d{5}[.,]999"

@@ -18,7 +18,9 @@ NOT_AVAILABLE = ("NA", "N/A", "N.A.", "NULL", "NONE", "NAN", "<NA>", "#N/A", "#N
 """What programs write for a missing number, in any case."""
 UNKNOWN = ("UNKNOWN", "UNK", "NOT KNOWN", "N/K", "MISSING", "?", "INCONNU", "UNBEKANNT", "DESCONOCIDO", MISSING.upper())
 """What people write for a missing value, in any case."""
-_WORDS = "|".join(map(re.escape, (*NOT_AVAILABLE, *UNKNOWN))) + r"|\.[a-z_]"  # SAS and Stata also have .a to .z.
+_EMPTY_MARK = r"\.[A-Za-z_]?"
+"""What SAS and Stata write for an empty number: a point, or .a to .z."""
+_WORDS = "|".join([*map(re.escape, (*NOT_AVAILABLE, *UNKNOWN)), _EMPTY_MARK])
 ABSENT = rf"\s*(?i:{_WORDS})?\s*"
 """A pattern for a text that is empty, or says that there is no value."""
 COUNT = "decimal(18, 6)"
@@ -34,8 +36,8 @@ class Rule(NamedTuple):
 
 
 def is_empty(text: str) -> str:
-    """Return SQL for whether a text has nothing but spaces."""
-    return f"regexp_full_match({text}, '{SPACE}*')"
+    """Return SQL for whether a text has nothing but spaces, or the mark of SAS and Stata for an empty number."""
+    return f"regexp_full_match({text}, '{SPACE}*(?:{_EMPTY_MARK}{SPACE}*)?')"
 
 
 def is_absent(text: str, others: Sequence[str] = ()) -> str:

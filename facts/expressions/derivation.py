@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from ...common.errors import DataError
 from ...common.wording import listing, quoted
-from ...extracts.formats.parquet import as_text
+from ...extracts.formats.typed import as_text
 from ...extracts.values.checks import Check
 from ...extracts.values.dates import DateStyle, date_sql, until_sql
 from ...extracts.values.inputs import is_unreadable
@@ -198,6 +198,9 @@ class Derivation:
         inputs = field.origin.inputs
         assert expression
         options = tuple(self._options(operand, use) for operand, use in zip(inputs, expression.uses, strict=True))
+        if self._reading.findings.get("date_origin") == 1960 and any("double" in types for types in options):
+            # In SAS and Stata, a number beside a date may be a day with no format. So the date is never 20230701.
+            options = tuple(("date", "text") if types[0] == "date" else types for types in options)
         try:
             return bind(expression.sql, options)
         except BindingError as error:

@@ -70,7 +70,7 @@ class FileFormat(Section):
     decimal: Literal[".", ","] | None = None
     """The decimal mark."""
     encoding: Name | None = None
-    """The code page of a text file that is not Unicode, such as "cp1250". Default: cp1252."""
+    """The code page of text that is not Unicode, such as "cp1250". Default: cp1252."""
     sheet: Annotated[int | str | list[int | str], BeforeValidator(_sheets)] | None = None
     """A workbook's sheet, by its name or by its number from 1. Each sheet of a list is a load of its own."""
     member: Name | None = None

@@ -5,7 +5,7 @@ import io
 from functools import partial
 from pathlib import Path
 
-from ...common.errors import SettingsError
+from ...common.errors import DataError, SettingsError
 from ...common.notices import Notice
 from ...extracts.formats.opening import parts_of_file, read_as, watching
 from ...extracts.table import FileTable
@@ -23,6 +23,8 @@ def quote_file(results: WarehouseFile, request: Request, file: Path, form: FileF
     reading = _one_sheet(request, file, form)
 
     def work(table: FileTable) -> list[Notice]:
+        for trouble in table.lost.values():
+            raise DataError(f"{trouble}\nA quote copies every column of its file.")
         originals = [f"o{index}" for index in range(len(table.header))]
         rated = rate_rows(results, request, table, reading, keep=originals)
         header = [*table.header, *request.columns]

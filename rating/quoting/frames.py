@@ -4,6 +4,8 @@ from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from ...common.errors import DataError
+from ...extracts.limits import CELL_BYTES, is_too_long, long_cell
 from ...extracts.table import FileTable, positions
 from ...portfolio.expressions.columns import lineage
 from ...portfolio.loading import load_engine
@@ -66,6 +68,9 @@ def quote_frame(results: WarehouseFile, request: Request, policies: "pd.DataFram
     }
     needed = {index for name in names for index in positions(header, name)}
     texts = {f"c{index}": _as_text(policies.iloc[:, index]) for index in needed}
+    for index in sorted(needed):
+        if policies.dtypes.iloc[index].kind not in "iufbM":
+            _check_sizes(texts[f"c{index}"], header[index])
     columns = "".join(f", {name}::text as {name}" for name in texts)
     kinds = "".join("n" if dtype.kind in "iuf" else "t" for dtype in policies.dtypes)
     relation = f"(select line, null::text as flaw{columns} from policies)"
@@ -75,6 +80,14 @@ def quote_frame(results: WarehouseFile, request: Request, policies: "pd.DataFram
     with results.lending("policies", pd.DataFrame({"line": range(len(policies))} | texts)):
         rates = results.execute(rate_rows(results, request, table, reading, keep=[]).query).df()
     return policies.assign(**{str(name): column.to_numpy() for name, column in rates.items()})
+
+
+def _check_sizes(texts: "np.ndarray", column: str) -> None:
+    """Stop at a value that is over the limit of a cell."""
+    if 4 * max(map(len, texts), default=0) > CELL_BYTES:
+        for position, text in enumerate(texts):
+            if is_too_long(text):
+                raise DataError(long_cell(f"the DataFrame, position {position:,}", column))
 
 
 def _as_text(column: "pd.Series") -> "np.ndarray":

@@ -210,7 +210,7 @@ def test_a_file_past_a_limit_is_refused_by_its_name(read):
     far.active["A1"], far.active["ZZ900000"] = "x", 1
     far.save(sheet := io.BytesIO())
     for content, limit in (
-        ("x\n1\n" + "9" * 1_100_000, "line 3: the line is longer than 1,000,000"),
+        ("x\n1\n" + "9" * 1_100_000, 'line 3: "x" is longer than 1,000,000'),
         ("x" + ",y" * 2000 + "\n", "2,001 columns"),
         (gzip.compress(b"0" * 10**7) * 25, "unpacked size"),
         (sheet.getvalue(), "100,000,000 cells"),

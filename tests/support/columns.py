@@ -33,3 +33,25 @@ def reader(folder):
 
 def column(*values):
     return "id;x\n" + "".join(f"a;{value}\n" for value in values)
+
+
+def read_columns(path, options=None, **columns):
+    """Return the typed values of a file's columns, given by setting. A rejected row has None for each."""
+    reading = Reading("exposure", columns, None, options or {})
+    with connect() as database:
+        read_file(
+            database,
+            path,
+            "file",
+            reading.format,
+            reading.wanted,
+            lambda table: validate(database, table, reading, "rows"),
+        )
+        values = ", ".join(f"if(fault is null, {name}, null)" for name in reading.stored.values())
+        rows = database.execute(f"select {values} from rows where fault is distinct from -1").fetchall()
+    return {field.column: [row[place] for row in rows] for place, field in enumerate(reading.stored)}
+
+
+def read_levels(path, names, options=None):
+    """Return the text of some columns, as factors would have it."""
+    return read_columns(path, options, factors=list(names))

@@ -7,11 +7,15 @@ import io
 import json
 import unicodedata
 import zipfile
+from decimal import Decimal
 from itertools import zip_longest
 
 import duckdb
 import openpyxl
 import pandas as pd
+import pyarrow as arrow
+import pyarrow.parquet
+import pyreadstat
 import xlwt
 
 FRENCH = "janv. févr. mars avr. mai juin juil. août sept. oct. nov. déc.".split()  # noqa: SIM905
@@ -44,7 +48,12 @@ AMOUNTS = {
     ),
     "exponent": lambda number: f"{number:.9E}",
 }
-CONTAINERS = ["text"] * 5 + ["gzip", "zip", "parquet", "jsonl", "xlsx", "xls", "ods"]
+CONTAINERS = ["text"] * 5 + ["gzip", "zip", "parquet", "jsonl", "xlsx", "xls", "ods", "typed parquet", "xpt", "dta"]
+STATISTICAL_DATES = {
+    "xpt": [("DATE9.", 1), ("WORDDATE18.", 1), ("DTDATE9.", 86_400)],
+    "dta": [("%tdnn/dd/CCYY", 1), ("%tc", 86_400_000), ("%9.0g", 1)],
+}
+"""Formats of dates, each with how many of its units make a day."""
 ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252"]
 
 
@@ -86,6 +95,10 @@ def zipped(**members):
 def saved(frame, random, scratch):
     """A frame's bytes in a random form, and that form's name. It has `policy`, and may have `area` and `amount`."""
     container, dates, amounts = random.choice(CONTAINERS), random.choice([*DATES]), random.choice([*AMOUNTS])
+    if container == "typed parquet":
+        return _as_typed_parquet(frame, random, scratch)
+    if container in ("xpt", "dta"):
+        return _as_statistical(frame, container, random, scratch)
     is_typed = container in ("parquet", "jsonl", "xlsx", "xls", "ods")
     columns = random.sample([*frame], frame.shape[1])
 
@@ -122,6 +135,38 @@ def saved(frame, random, scratch):
     content = text.getvalue().removesuffix(random.choice(["", end])).encode(encoding)
     packed = {"gzip": gzip.compress(content), "zip": zipped(data=content)}
     return packed.get(container, content), [*form, separator, end, encoding]
+
+
+def _columns_of(frame, kind):
+    return [name for name in frame if isinstance(frame[name].iloc[0], kind)]
+
+
+def _as_typed_parquet(frame, random, scratch):
+    """With zoned times for its dates, decimals for its amounts, and a nested column that nothing reads."""
+    unit, zone = random.choice(["s", "us", "ns"]), random.choice([None, "Europe/Paris", "-05:00"])
+    decimal = random.choice([arrow.decimal128(12, 2), arrow.decimal256(76, 38)])
+    columns = {name: arrow.array(frame[name]) for name in frame}
+    for name in _columns_of(frame, datetime.date):
+        columns[name] = arrow.array(pd.to_datetime(frame[name]).dt.as_unit(unit).dt.tz_localize(zone))
+    for name in _columns_of(frame, float):
+        columns[name] = arrow.array([Decimal(f"{amount:.2f}") for amount in frame[name]], decimal)
+    columns["seen"] = arrow.array([[datetime.datetime(2023, 1, 1)]] * len(frame))
+    pyarrow.parquet.write_table(arrow.table(columns), scratch)
+    return scratch.read_bytes(), ["typed parquet", unit, zone, decimal]
+
+
+def _as_statistical(frame, container, random, scratch):
+    """As SAS or Stata has it: dates are formatted counts from 1960, and in Stata the areas are labelled codes."""
+    date_format, in_a_day = random.choice(STATISTICAL_DATES[container])
+    dates = _columns_of(frame, datetime.date)
+    counts = {name: [float((day - datetime.date(1960, 1, 1)).days * in_a_day) for day in frame[name]] for name in dates}
+    frame = frame.assign(**counts)
+    options = {"variable_format": dict.fromkeys(dates, date_format)}
+    if container == "dta" and "area" in frame:
+        frame["area"], labels = frame["area"].factorize()
+        options["variable_value_labels"] = {"area": dict(enumerate(labels))}
+    (pyreadstat.write_dta if container == "dta" else pyreadstat.write_xport)(frame, str(scratch), **options)
+    return scratch.read_bytes(), [container, date_format]
 
 
 def _dressed(header, rows, columns, frame, write, random, form):

@@ -1,0 +1,153 @@
+"""Typed columns as rows of text, so that one set of rules validates every format."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import duckdb
+
+from ...common.wording import quoted
+from ...sql import literal
+from ..limits import CELL_BYTES, long_cell
+from ..table import FileTable
+
+_NUMERIC = re.compile(r"FLOAT|DOUBLE|DECIMAL\(\d+,\d+\)|\w*INT(EGER)?")
+_SHORT = re.compile(rf'{_NUMERIC.pattern}|BOOLEAN|DATE|TIME[\w ]*|UUID|INTERVAL|"NULL"')
+_FROM_A_SHEET = 20_000
+"""Only a small table may once have been a report, with its totals."""
+_CAUSES = {
+    "string encoding": "its text is not UTF-8",
+    "JSON": "it is marked as JSON, and has a value that is not",
+    "Timestamp": "it has a time that is out of range",
+}
+"""Our words for DuckDB's errors, by a phrase of theirs. Those may quote a whole cell."""
+
+
+@dataclass(frozen=True)
+class TypedColumn:
+    """A column of a typed file, as SQL over its rows."""
+
+    name: str
+    value: str
+    """SQL for the value, as a copy of the file should have it."""
+    text: str
+    """SQL for the value as text, or NULL."""
+    is_number: bool = False
+    may_be_long: bool = False
+    """Whether its type sets no bound on its size."""
+    number: str | None = None
+    """SQL for the text of the number that the column's label stands for, if it has labels."""
+    trouble: str | None = None
+    """The error for whatever uses the column, if it cannot be read."""
+
+    @classmethod
+    def of(cls, name: str, value: str, kind: str, zone: str | None = None) -> Self:
+        """Return a column that has one of DuckDB's types."""
+        return cls(name, value, as_text(value, kind, zone), bool(_NUMERIC.fullmatch(kind)), not _SHORT.fullmatch(kind))
+
+    def emptied(self, trouble: str) -> Self:
+        """Return the column with no values, and the reason."""
+        return replace(self, value="null::text", text="null::text", may_be_long=False, trouble=trouble)
+
+
+def typed_tables(
+    connection: duckdb.DuckDBPyConnection, name: str, source: str, rows: int, columns: Sequence[TypedColumn]
+) -> Iterator[FileTable]:
+    """Yield a table that fails at any cell that cannot be read, and then one in which those cells' columns are `lost`.
+
+    Only the second takes a scan of its own. `source` is SQL for the rows, which has the `columns`.
+    """
+    yield _table(name, source, rows, [_guarded(column) for column in columns])
+    yield _table(name, source, rows, [_examined(connection, name, source, column) for column in columns])
+
+
+def _table(name: str, source: str, rows: int, columns: Sequence[TypedColumn]) -> FileTable:
+    selected = []
+    for index, column in enumerate(columns):
+        selected += [f"coalesce({column.text}, '') as c{index}", f"{column.value} as o{index}"]
+        if column.number:
+            selected.append(f"coalesce({column.number}, '') as n{index}")
+    kinds = "".join("n" if column.is_number else "t" for column in columns)
+    return FileTable(
+        name,
+        [column.name.strip() for column in columns],
+        f"(select {', '.join(selected)}, null::bigint as line, null::text as flaw from {source})",
+        rows,
+        first_line=1,
+        unit="row",
+        kinds=f"('{kinds}')",
+        may_have_totals=rows <= _FROM_A_SHEET,
+        parser="parquet",
+        lost={index: column.trouble for index, column in enumerate(columns) if column.trouble},
+        labelled=[index for index, column in enumerate(columns) if column.number],
+    )
+
+
+def _is_long(column: TypedColumn) -> str:
+    return f"strlen({column.text}) > {CELL_BYTES}"
+
+
+def _guarded(column: TypedColumn) -> TypedColumn:
+    """Return a column whose text fails at a cell that is too long, before anything can copy that."""
+    if not column.may_be_long:
+        return column
+    return replace(
+        column, text=f"case when {_is_long(column)} then error('A cell is too long.') else {column.text} end"
+    )
+
+
+def _examined(connection: duckdb.DuckDBPyConnection, name: str, source: str, column: TypedColumn) -> TypedColumn:
+    """Return a column as it is if all of it can be read, and else with its trouble and without the cells at fault."""
+    sizes = f"select row_number() over () as place, size from (select strlen({column.text}) as size from {source})"
+    try:
+        # The sum makes DuckDB read every value, even where the file's statistics show that none is long.
+        query = f"select min(place) filter (where size > {CELL_BYTES}), sum(size) from ({sizes})"
+        [(row, _)] = connection.execute(query).fetchall()
+    except duckdb.Error as error:
+        if isinstance(error, duckdb.OutOfMemoryException | duckdb.InterruptException):
+            raise
+        cause = next((words for phrase, words in _CAUSES.items() if phrase in str(error)), "it is damaged")
+        return column.emptied(f"{name}: {quoted(column.name)} cannot be read, since {cause}. Export the file again.")
+    if row is None:
+        return column
+    text = f"case when not {_is_long(column)} then {column.text} end"
+    return replace(column.emptied(long_cell(f"{name}, row {row:,}", column.name)), text=text)
+
+
+def local_time(instant: str, zone: str) -> str:
+    """Return SQL for the time on the clocks of a zone, which has a name or is an offset such as +01:00."""
+    if offset := re.fullmatch(r"(?:UTC|GMT)?([+-])(\d\d):?(\d\d)?", zone):
+        return f"(timezone('UTC', {instant}) {offset[1]} interval {60 * int(offset[2]) + int(offset[3] or 0)} minute)"
+    return f"timezone({literal(zone)}, {instant})"
+
+
+def as_text(column: str, kind: str, zone: str | None = None) -> str:
+    """Return SQL for a typed value as a text file would have it, so that keys and levels agree between the two."""
+    if kind in ("FLOAT", "DOUBLE"):
+        return f"case when not isnan({column}) then {column}::text end"
+    if decimal := re.fullmatch(r"DECIMAL\((\d+),([1-9]\d*)\)", kind):
+        digits = f"{column}::text"
+        if decimal[1] == decimal[2]:  # With no room for a whole part, DuckDB writes .50.
+            digits = f"replace({digits}, '.', '0.')"
+        return f"rtrim(rtrim({digits}, '0'), '.')"
+    if re.fullmatch(r"TIMESTAMP[\w ]*", kind):
+        return _time_as_text(column, kind, zone)
+    if kind == "BLOB":  # Some writers do not mark text as text. Other bytes stay as DuckDB spells them.
+        return f"coalesce(try(decode({column})), {column}::text)"
+    if kind == "JSON":
+        return f"({column} ->> '$')"
+    return f"{column}::text"
+
+
+def _time_as_text(column: str, kind: str, zone: str | None) -> str:
+    """Return SQL for a timestamp's text on the clocks of its zone, or else of UTC. Midnight is the date alone."""
+    time = f"{column}::timestamp"
+    if kind.endswith("_NS"):  # A cast rounds, and would move a day's last nanosecond into the next day.
+        nanoseconds = f"epoch_ns({column}::timestamp_ns)"
+        floored = f"make_timestamp({nanoseconds} // 1000 - ({nanoseconds} % 1000 < 0)::integer)"
+        time = f"coalesce({floored}, {time})"
+    if zone and zone != "UTC":
+        instant = column if kind == "TIMESTAMP WITH TIME ZONE" else f"timezone('UTC', {time})"
+        return f"regexp_replace({local_time(instant, zone)}::text, ' 00:00:00$', '')"
+    return f"case when {time} = {time}::date then {time}::date::text else {time}::text end"
