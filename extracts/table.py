@@ -16,7 +16,7 @@ from ..sql import literal
 
 SKIPPED = -1
 """The fault of a row that is no data, such as a total. It is neither loaded nor rejected."""
-_HEAD_ROWS = 2000
+HEAD_ROWS = 2000
 """How a column is written is first judged from this many rows."""
 
 
@@ -177,7 +177,7 @@ class FileTable:
     @property
     def head(self) -> str:
         """SQL for the first rows."""
-        return self.kept_head or f"(from {self.relation} limit {_HEAD_ROWS})"
+        return self.kept_head or f"(from {self.relation} limit {HEAD_ROWS})"
 
     @property
     def numbered(self) -> str:

@@ -88,7 +88,7 @@ def _spellings(values: arrow.Array, field: arrow.Field) -> list[str | None]:
         return [_decimal_text(value) for value in values.to_pylist()]
     if arrow.types.is_float16(field.type):
         return [_half_float_text(value) for value in values.to_pylist()]
-    return list(values.cast("string").to_pylist())
+    raise ValueError(f"Arrow reads the column as {field.type}, and not as the file records it.")
 
 
 def _decimal_text(value: Decimal) -> str:

@@ -27,12 +27,12 @@ def delimited_tables(
     text: Text, name: str, form: FileFormat, wanted: Collection[str], scratch: Path
 ) -> Iterator[FileTable]:
     """Yield the quick reading of the file, if its header allows one, and then the one that copes with anything."""
-    separator, header = find_layout(text.path, name, form, wanted)
+    separator, header = find_layout(text, name, form, wanted)
     _check_not_fixed_width(header, name, wanted)
     notices = text.notices + header.accept(name, "line")
     if not text.has_long_lines and not any(record.flaw or '"' in "".join(record.fields) for record in header.above):
         yield replace(_regular(text, name, separator, header), notices=notices)
-    table = straightened(_records(text.path, name, separator), name, header, scratch)
+    table = straightened(_records(text, name, separator), name, header, scratch)
     yield replace(table, notices=notices + table.notices, separator=separator)
 
 
@@ -46,12 +46,12 @@ def _check_not_fixed_width(header: Header, name: str, wanted: Collection[str]) -
         )
 
 
-def find_layout(path: Path, name: str, form: FileFormat, wanted: Collection[str]) -> tuple[str, Header]:
+def find_layout(text: Text, name: str, form: FileFormat, wanted: Collection[str]) -> tuple[str, Header]:
     """Return the separator and the header.
 
     The separator is the one that reveals the wanted columns, and failing that, rows of one width.
     """
-    with path.open(encoding="utf-8-sig", newline="") as file:
+    with text.path.open(encoding="utf-8-sig", newline="") as file:
         declared = _SEP_LINE.fullmatch(file.readline(100))
     stated = form.separator or (declared[1] if declared and declared[1] not in "\r\n" else None)
     first_line = 2 if declared else 1
@@ -59,7 +59,7 @@ def find_layout(path: Path, name: str, form: FileFormat, wanted: Collection[str]
     failures = []
     for separator in [stated] if stated else SEPARATORS:
         try:
-            sample = [record for record in _sample(path, name, separator) if record.line >= first_line]
+            sample = [record for record in _sample(text, name, separator) if record.line >= first_line]
             headers[separator] = find_header(sample, name, wanted, form.header_line)
         except DataError as failure:
             failures.append(failure)
@@ -79,21 +79,22 @@ def find_layout(path: Path, name: str, form: FileFormat, wanted: Collection[str]
     return max(headers.items(), key=merit)
 
 
-def _sample(path: Path, name: str, separator: str) -> list[Record]:
+def _sample(text: Text, name: str, separator: str) -> list[Record]:
     """Return the first records that are not blank, as far as they can be parsed."""
     sample: list[Record] = []
     try:
-        sample.extend(islice((record for record in _records(path, name, separator) if not record.is_blank), SAMPLE))
+        sample.extend(islice((record for record in _records(text, name, separator) if not record.is_blank), SAMPLE))
     except DataError:
         if not sample:  # Below the header, the full reading reports it, and under the right separator.
             raise
     return sample
 
 
-def _records(path: Path, name: str, separator: str) -> Iterator[Record]:
+def _records(text: Text, name: str, separator: str) -> Iterator[Record]:
     csv.field_size_limit(max(csv.field_size_limit(), LINE_BYTES))
-    with path.open(encoding="utf-8-sig", newline="") as file:
-        reader = csv.reader(bounded_lines(file), delimiter=separator, strict=True, skipinitialspace=separator != " ")
+    with text.path.open(encoding="utf-8-sig", newline="") as file:
+        lines = bounded_lines(file) if text.has_long_lines else file
+        reader = csv.reader(lines, delimiter=separator, strict=True, skipinitialspace=separator != " ")
         while True:
             line = reader.line_num + 1
             try:

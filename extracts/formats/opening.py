@@ -88,7 +88,7 @@ def read_file(
             except (IrregularFileError, duckdb.Error) as error:
                 if not _is_about_the_file(error, table):
                     raise
-                cause = str(error).partition("\n")[0]
+                cause = str(error).partition("\n")[0][:300]  # DuckDB may quote a whole cell.
     raise DataError(f"{name}: the file cannot be read. {cause}")
 
 

@@ -10,8 +10,9 @@ import duckdb
 from ...common.errors import DataError
 from ...common.wording import quoted
 from ...sql import identifier
-from ..limits import check_columns
+from ..limits import CELL_BYTES, check_columns
 from ..table import FileTable, path_literal
+from .arrow_schema import may_count_in_units
 from .typed import TypedColumn, local_time, typed_tables
 
 _MOST_DIGITS = 38
@@ -24,6 +25,8 @@ class _StoredColumn(NamedTuple):
     name: str
     needs_arrow: bool
     """Whether it is a half float or a wide decimal, whose values DuckDB would change."""
+    is_instant: bool
+    """Whether it is a timestamp that may have a zone. Parquet itself has instants alone."""
 
 
 def scan_of(path: Path) -> str:
@@ -38,6 +41,7 @@ def parquet_tables(connection: duckdb.DuckDBPyConnection, path: Path, name: str,
         schema = connection.execute(f"select column_name, column_type from (describe from {source})").fetchall()
         [(rows,)] = connection.execute(f"select count(*) from {source}").fetchall()
         stored = _stored_columns(connection, path)
+        small = _small_columns(connection, path)
         metadata = f"select value from parquet_kv_metadata({path_literal(path)}) where key = 'ARROW:schema'"
         arrow_schemas = connection.execute(metadata).fetchall()
     except duckdb.Error:
@@ -48,10 +52,14 @@ def parquet_tables(connection: duckdb.DuckDBPyConnection, path: Path, name: str,
     columns = [
         TypedColumn.of(title, identifier(alias), kind) for title, (alias, kind) in zip(header, schema, strict=True)
     ]
+    for index, (_, kind) in enumerate(schema):
+        if kind == "VARCHAR" and header[index] in small:
+            columns[index] = replace(columns[index], may_be_long=False)
     misread = {index for index, column in enumerate(stored) if column.needs_arrow}
 
-    if misread or (arrow_schemas and any(kind.startswith(("TIMESTAMP", "BIGINT")) for _, kind in schema)):
-        from . import arrow_types  # Importing Arrow takes longer than reading a small file.
+    has_instants = any(column.is_instant for column in stored)
+    if misread or any(has_instants or may_count_in_units(encoded) for (encoded,) in arrow_schemas):
+        from . import arrow_types  # It imports Arrow.
 
         types = arrow_types.recorded_types(arrow_schemas[0][0], name, len(schema)) if arrow_schemas else []
         for index, recorded in enumerate(types):
@@ -73,16 +81,25 @@ def parquet_tables(connection: duckdb.DuckDBPyConnection, path: Path, name: str,
 def _stored_columns(connection: duckdb.DuckDBPyConnection, path: Path) -> list[_StoredColumn]:
     """Return the file's columns. Its schema lists the root, and then each column with the parts nested in it."""
     needs_arrow = f"coalesce(precision > {_MOST_DIGITS} or logical_type like 'Float16%', false)"
-    query = f"select name, coalesce(num_children, 0), {needs_arrow} from parquet_schema({path_literal(path)})"
+    is_instant = "coalesce(type = 'INT96' or regexp_matches(duckdb_type, 'TIMESTAMP(TZ| WITH)'), false)"
+    details = f"name, coalesce(num_children, 0), {needs_arrow}, {is_instant}"
+    query = f"select {details} from parquet_schema({path_literal(path)})"
     columns = []
     parts_to_come = 0
-    for name, parts, is_misread in connection.execute(query).fetchall()[1:]:
+    for name, parts, *traits in connection.execute(query).fetchall()[1:]:
         if parts_to_come:
             parts_to_come -= 1
         else:
-            columns.append(_StoredColumn(name, is_misread))
+            columns.append(_StoredColumn(name, *traits))
         parts_to_come += parts
     return columns
+
+
+def _small_columns(connection: duckdb.DuckDBPyConnection, path: Path) -> set[str]:
+    """Return the columns that take less than a cell's limit in every row group, and so need no check of sizes."""
+    query = f"select path_in_schema from parquet_metadata({path_literal(path)}) group by all"
+    query += f" having max(total_uncompressed_size) <= {CELL_BYTES}"
+    return {name for (name,) in connection.execute(query).fetchall()}
 
 
 def _in_zone(

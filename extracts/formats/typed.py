@@ -9,8 +9,8 @@ import duckdb
 
 from ...common.wording import quoted
 from ...sql import literal
-from ..limits import CELL_BYTES, long_cell
-from ..table import FileTable
+from ..limits import CELL_BYTES, LINE_BYTES, long_cell
+from ..table import HEAD_ROWS, FileTable
 
 _NUMERIC = re.compile(r"FLOAT|DOUBLE|DECIMAL\(\d+,\d+\)|\w*INT(EGER)?")
 _SHORT = re.compile(rf'{_NUMERIC.pattern}|BOOLEAN|DATE|TIME[\w ]*|UUID|INTERVAL|"NULL"')
@@ -69,15 +69,18 @@ def _table(name: str, source: str, rows: int, columns: Sequence[TypedColumn]) ->
         if column.number:
             selected.append(f"coalesce({column.number}, '') as n{index}")
     kinds = "".join("n" if column.is_number else "t" for column in columns)
+    relation = f"(select {', '.join(selected)}, null::bigint as line, null::text as flaw from {source})"
     return FileTable(
         name,
         [column.name.strip() for column in columns],
-        f"(select {', '.join(selected)}, null::bigint as line, null::text as flaw from {source})",
+        relation,
         rows,
         first_line=1,
         unit="row",
         kinds=f"('{kinds}')",
         may_have_totals=rows <= _FROM_A_SHEET,
+        # Under a constant limit, DuckDB would copy the cells before it looked at their sizes.
+        kept_head=f"(from {relation} limit (select {HEAD_ROWS}))",
         parser="parquet",
         lost={index: column.trouble for index, column in enumerate(columns) if column.trouble},
         labelled=[index for index, column in enumerate(columns) if column.number],
@@ -89,21 +92,22 @@ def _is_long(column: TypedColumn) -> str:
 
 
 def _guarded(column: TypedColumn) -> TypedColumn:
-    """Return a column whose text fails at a cell that is too long, before anything can copy that."""
+    """Return a column that fails at a cell that is too long, before anything can copy that."""
     if not column.may_be_long:
         return column
-    return replace(
-        column, text=f"case when {_is_long(column)} then error('A cell is too long.') else {column.text} end"
-    )
+    guard = f"case when {_is_long(column)} then error('A cell is too long.')"
+    return replace(column, value=f"{guard} else {column.value} end", text=f"{guard} else {column.text} end")
 
 
 def _examined(connection: duckdb.DuckDBPyConnection, name: str, source: str, column: TypedColumn) -> TypedColumn:
     """Return a column as it is if all of it can be read, and else with its trouble and without the cells at fault."""
-    sizes = f"select row_number() over () as place, size from (select strlen({column.text}) as size from {source})"
+    measured = f"(select strlen({column.text}) as size, hash({column.text}) as digest from {source})"
+    numbered = f"(select row_number() over () as place, size, digest from {measured})"
     try:
-        # The sum makes DuckDB read every value, even where the file's statistics show that none is long.
-        query = f"select min(place) filter (where size > {CELL_BYTES}), sum(size) from ({sizes})"
-        [(row, _)] = connection.execute(query).fetchall()
+        # The digest makes DuckDB decode every value, which it need not do to tell their sizes.
+        are_long = f"filter (where size > {CELL_BYTES})"
+        query = f"select min(place) {are_long}, sum(size) {are_long}, max(digest) from {numbered}"
+        [(row, long_bytes, _)] = connection.execute(query).fetchall()
     except duckdb.Error as error:
         if isinstance(error, duckdb.OutOfMemoryException | duckdb.InterruptException):
             raise
@@ -111,8 +115,10 @@ def _examined(connection: duckdb.DuckDBPyConnection, name: str, source: str, col
         return column.emptied(f"{name}: {quoted(column.name)} cannot be read, since {cause}. Export the file again.")
     if row is None:
         return column
-    text = f"case when not {_is_long(column)} then {column.text} end"
-    return replace(column.emptied(long_cell(f"{name}, row {row:,}", column.name)), text=text)
+    emptied = column.emptied(long_cell(f"{name}, row {row:,}", column.name))
+    if long_bytes > 10 * LINE_BYTES:  # Even to pass over so much could fill the memory.
+        return emptied
+    return replace(emptied, text=f"case when not {_is_long(column)} then {column.text} end")
 
 
 def local_time(instant: str, zone: str) -> str:
@@ -149,5 +155,7 @@ def _time_as_text(column: str, kind: str, zone: str | None) -> str:
         time = f"coalesce({floored}, {time})"
     if zone and zone != "UTC":
         instant = column if kind == "TIMESTAMP WITH TIME ZONE" else f"timezone('UTC', {time})"
-        return f"regexp_replace({local_time(instant, zone)}::text, ' 00:00:00$', '')"
-    return f"case when {time} = {time}::date then {time}::date::text else {time}::text end"
+        local = f"coalesce(try({local_time(instant, zone)}), {time})"  # The last instant of all has no later hour.
+        return f"regexp_replace({local}::text, ' 00:00:00$', '')"
+    is_midnight = f"epoch_us({time}) % 86400000000 = 0"
+    return f"case when {is_midnight} then {time}::date::text else {time}::text end"

@@ -205,7 +205,7 @@ def straightened(records: Iterable[Record], name: str, header: Header, scratch: 
                 flaw = header.miscounted("has more fields")
             elif len(fields) < columns and not flaw:
                 flaw = header.miscounted(TOO_FEW)
-            if 4 * sum(map(len, fields)) > CELL_BYTES:
+            if 4 * len("".join(fields)) > CELL_BYTES:
                 for index, cell in enumerate(fields[:columns]):
                     if is_too_long(cell):
                         lost.setdefault(index, long_cell(f"{name}, {unit} {line:,}", header.names[index]))

@@ -79,6 +79,12 @@ def test_each_of_arrows_types_has_the_text_that_a_csv_would(tmp_path):
     assert read_levels(path, TYPES) == {name: texts for name, (_, texts) in TYPES.items()}
 
 
+@pytest.mark.parametrize("name", ["seconds long", "month", "zoned", "half"])
+def test_a_type_that_needs_arrow_is_noticed_with_no_other_beside_it(tmp_path, name):
+    values, texts = TYPES[name]
+    assert read_levels(written(tmp_path, {"id": ["a", "b"], name: values}), [name]) == {name: texts}
+
+
 def test_each_of_duckdbs_types_has_the_text_that_a_csv_would(tmp_path):
     key = str(uuid.UUID(int=7))
     texts = {
