@@ -30,7 +30,9 @@ _key = lru_cache(maxsize=4096)(folded)
 def is_json(text: Text, name: str) -> bool:
     """Return whether a text is JSON Lines. Stop if it is a JSON array."""
     with text.path.open(encoding="utf-8-sig") as file:
-        start = "".join(file.read(1000).split())
+        head = file.read(1000)
+    # A comment at the top is then rejected as no object, and is not taken for the header of delimited text.
+    start = "".join(re.sub(r"\A(?:\s*(?://|```).*\n)+", "", head).split())
     if start.startswith('[{"'):
         raise DataError(f"{name}: this is a JSON array. Write it as JSON Lines, with an object on each line.")
     return start.startswith('{"')

@@ -10,7 +10,7 @@ import duckdb
 from ...common.errors import DataError
 from ...common.wording import quoted
 from ...sql import identifier
-from ..limits import CELL_BYTES, check_columns
+from ..limits import check_columns
 from ..table import FileTable, path_literal
 from .arrow_schema import may_count_in_units
 from .typed import TypedColumn, local_time, typed_tables
@@ -41,7 +41,6 @@ def parquet_tables(connection: duckdb.DuckDBPyConnection, path: Path, name: str,
         schema = connection.execute(f"select column_name, column_type from (describe from {source})").fetchall()
         [(rows,)] = connection.execute(f"select count(*) from {source}").fetchall()
         stored = _stored_columns(connection, path)
-        small = _small_columns(connection, path)
         metadata = f"select value from parquet_kv_metadata({path_literal(path)}) where key = 'ARROW:schema'"
         arrow_schemas = connection.execute(metadata).fetchall()
     except duckdb.Error:
@@ -52,9 +51,6 @@ def parquet_tables(connection: duckdb.DuckDBPyConnection, path: Path, name: str,
     columns = [
         TypedColumn.of(title, identifier(alias), kind) for title, (alias, kind) in zip(header, schema, strict=True)
     ]
-    for index, (_, kind) in enumerate(schema):
-        if kind == "VARCHAR" and header[index] in small:
-            columns[index] = replace(columns[index], may_be_long=False)
     misread = {index for index, column in enumerate(stored) if column.needs_arrow}
 
     has_instants = any(column.is_instant for column in stored)
@@ -93,13 +89,6 @@ def _stored_columns(connection: duckdb.DuckDBPyConnection, path: Path) -> list[_
             columns.append(_StoredColumn(name, *traits))
         parts_to_come += parts
     return columns
-
-
-def _small_columns(connection: duckdb.DuckDBPyConnection, path: Path) -> set[str]:
-    """Return the columns that take less than a cell's limit in every row group, and so need no check of sizes."""
-    query = f"select path_in_schema from parquet_metadata({path_literal(path)}) group by all"
-    query += f" having max(total_uncompressed_size) <= {CELL_BYTES}"
-    return {name for (name,) in connection.execute(query).fetchall()}
 
 
 def _in_zone(

@@ -104,7 +104,7 @@ def as_utf8(path: Path, name: str, stated: str | None, scratch: Path) -> Text:
     except _NotUtf8Error as error:
         raise DataError(
             f"{name}, line {error.line:,}: this is not text: it has a NUL byte. The file is damaged, or in a format"
-            " other than CSV, JSON Lines, Parquet, xlsx, xls and ods."
+            " other than CSV, JSON Lines, Parquet, xlsx, xls, ods, SAS and Stata."
         ) from None
 
 

@@ -155,7 +155,5 @@ def _time_as_text(column: str, kind: str, zone: str | None) -> str:
         time = f"coalesce({floored}, {time})"
     if zone and zone != "UTC":
         instant = column if kind == "TIMESTAMP WITH TIME ZONE" else f"timezone('UTC', {time})"
-        local = f"coalesce(try({local_time(instant, zone)}), {time})"  # The last instant of all has no later hour.
-        return f"regexp_replace({local}::text, ' 00:00:00$', '')"
-    is_midnight = f"epoch_us({time}) % 86400000000 = 0"
-    return f"case when {is_midnight} then {time}::date::text else {time}::text end"
+        time = f"coalesce(try({local_time(instant, zone)}), {time})"  # The last instant of all has no later hour.
+    return f"regexp_replace({time}::text, ' 00:00:00$', '')"

@@ -125,6 +125,12 @@ def test_sas_and_stata_files_are_read_with_their_dates_and_missing_numbers(book,
         book.study()
 
 
+def test_a_comment_above_json_lines_is_named_as_no_object(book):
+    book.write("rows.jsonl", '// Exported today\n{"year": 2023, "n": 1}\n')
+    with pytest.raises(DataError, match="line 1: the row is not a JSON object"):
+        book.settle(YEARLY).study()
+
+
 def test_fixed_width_text_is_named_as_such(book):
     book.write("rows.txt", "year  n\n----- --\n2023  1\n")
     with pytest.raises(DataError, match="fixed-width text is not read"):
