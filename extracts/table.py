@@ -66,7 +66,7 @@ class FileTable:
     extra_columns: int = 0
     """How many columns follow those of the header in the relation and in `kinds`. They go by `other_names`."""
     labelled: Collection[int] = ()
-    """The columns whose text is the label of a number. The relation has that number's text as `n{i}`."""
+    """The columns of figures that have labels. The relation has each as labels in `l{i}`, and as numbers in `n{i}`."""
     years: Collection[int] = ()
     """The columns that the file marks as years. Such a number is no count of days."""
     shown: Mapping[int, str] = field(default_factory=dict)
@@ -75,17 +75,21 @@ class FileTable:
     def as_figures(self, dates: Collection[str]) -> Self:
         """Return the table with numbers in place of their labels, and with a year among `dates` as its first day."""
         figures = {index: f"n{index}" for index in self.labelled}
+        shown = {index: f"l{index}" for index in self.labelled}
+        kept = ""
         for index in set(self.years).intersection(map(self.index, dates)):
             figures[index] = f"if(c{index} = '', '', c{index} || '-01-01')"
+            shown[index] = f"year{index}"
+            kept += f", c{index} as year{index}"
         if not figures:
             return self
         replaced = ", ".join(f"{figure} as c{index}" for index, figure in figures.items())
-        columns = f"* replace ({replaced}), " + ", ".join(f"c{index} as shown{index}" for index in figures)
+        columns = f"* replace ({replaced}){kept}"
         return replace(
             self,
             relation=f"(select {columns} from {self.relation})",
             kept_head=f"(select {columns} from {self.head})",
-            shown={index: f"shown{index}" for index in figures},
+            shown=shown,
         )
 
     def with_aliases(self, aliases: Mapping[str, list[str]]) -> Self:

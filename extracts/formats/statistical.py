@@ -140,7 +140,10 @@ class _File:
         return self._with_labels(column, variable)
 
     def _with_labels(self, column: TypedColumn, variable: str) -> TypedColumn:
-        """Return a numeric column with each value as its label, where it has one."""
+        """Return a numeric column that has its labels beside its numbers.
+
+        To a draft or a copy, which give it no role, it is its numbers unless every value has a label.
+        """
         import pyarrow as arrow
         import pyarrow.compute
 
@@ -156,10 +159,14 @@ class _File:
         places = pyarrow.compute.index_in(self._values[variable].cast("float64"), arrow.array(codes, "float64"))
         self.arrays[f"{column.value}_label"] = arrow.array(texts).take(places)
         text = f"coalesce({column.value}_label, {column.text})"
+        as_labels = TypedColumn(column.name, text, text, may_be_long=True)
+        if not are_on_figures(labels):
+            return as_labels
         number = column.text
         if missing := missing_codes(labels):
             number = f"if({column.value} in ({', '.join(map(str, missing))}), {literal(MISSING)}, {number})"
-        return TypedColumn(column.name, text, text, may_be_long=True, number=number if are_on_figures(labels) else None)
+        is_all_labelled = places.null_count == self._values[variable].null_count
+        return replace(as_labels if is_all_labelled else replace(column, text=number), labelled=(text, number))
 
     def _not_decoded(self, subject: str) -> str:
         return f"{subject} is not {self.decoder.code_page} text. Set encoding to its code page."

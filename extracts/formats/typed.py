@@ -36,8 +36,8 @@ class TypedColumn:
     is_number: bool = False
     may_be_long: bool = False
     """Whether its type sets no bound on its size."""
-    number: str | None = None
-    """SQL for the text of the number that the column's label stands for, if it has labels."""
+    labelled: tuple[str, str] | None = None
+    """For a column of figures that has labels, SQL for a value's text as a label and as a number."""
     trouble: str | None = None
     """The error for whatever uses the column, if it cannot be read."""
 
@@ -66,8 +66,9 @@ def _table(name: str, source: str, rows: int, columns: Sequence[TypedColumn]) ->
     selected = []
     for index, column in enumerate(columns):
         selected += [f"coalesce({column.text}, '') as c{index}", f"{column.value} as o{index}"]
-        if column.number:
-            selected.append(f"coalesce({column.number}, '') as n{index}")
+        if column.labelled:
+            label, number = column.labelled
+            selected += [f"coalesce({label}, '') as l{index}", f"coalesce({number}, '') as n{index}"]
     kinds = "".join("n" if column.is_number else "t" for column in columns)
     relation = f"(select {', '.join(selected)}, null::bigint as line, null::text as flaw from {source})"
     return FileTable(
@@ -83,7 +84,7 @@ def _table(name: str, source: str, rows: int, columns: Sequence[TypedColumn]) ->
         kept_head=f"(from {relation} limit (select {HEAD_ROWS}))",
         parser="parquet",
         lost={index: column.trouble for index, column in enumerate(columns) if column.trouble},
-        labelled=[index for index, column in enumerate(columns) if column.number],
+        labelled=[index for index, column in enumerate(columns) if column.labelled],
     )
 
 
