@@ -74,20 +74,22 @@ def _parsed(portfolio: Portfolio, name: str, layers: Sequence[Layer]) -> Extract
     stated = {keys: text for keys, text in written.items() if text}
     if not stated:
         return section
-    from .expressions.checking import parse  # It imports DuckDB.
+    from .expressions.checking import Parsed, parse  # It imports DuckDB.
 
     parsed = {}
-    sizes: dict[str, float] = {}
+    derived: dict[str, Parsed] = {}
     for keys, text in stated.items():
         try:
-            expression, size = parse(text, sizes)
+            checked = parse(text, derived)
         except ValueError as error:
             raise SettingsError(f"{place_in(layers, keys)}: {'.'.join(keys)} {_ended(error)}") from None
+        expression = checked.expression
         if keys[0] == "covers":
             parsed[HELD + text] = expression.model_copy(update={"sql": f"CAST(({expression.sql}) AS BOOLEAN)"})
         else:
             parsed[text] = expression
-            sizes[folded(keys[-1])] = size
+        if keys[:2] == (name, "columns"):
+            derived[folded(keys[-1])] = checked
     return section.model_copy(update={"parsed": parsed})
 
 

@@ -3,15 +3,18 @@
 import re
 import tomllib
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..common.errors import SettingsError
+from ..common.wording import quoted
 
 PathLike = str | Path
 SCHEMA_FILE = Path(__file__).with_name("portfolio.schema.json")
 """The JSON Schema of the portfolio file, which `reference` writes from the settings."""
+_MOST_NESTED = 20
+_TOO_DEEP = f"has tables or lists nested more than {_MOST_NESTED} deep, which no setting takes."
 
 
 def read_toml(file: PathLike) -> tuple[str, dict[str, Any]]:
@@ -19,7 +22,7 @@ def read_toml(file: PathLike) -> tuple[str, dict[str, Any]]:
     try:
         data = Path(file).read_bytes()
         text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
-        return text, tomllib.loads(text)
+        tables = tomllib.loads(text)
     except FileNotFoundError:
         raise SettingsError(
             f"{file}: no such portfolio file. Name yours with --portfolio, draft one with `ratewright init`,"
@@ -32,6 +35,27 @@ def read_toml(file: PathLike) -> tuple[str, dict[str, Any]]:
         raise SettingsError(f"{file}, line {line}: this is not UTF-8 text. Save the file as UTF-8.") from None
     except tomllib.TOMLDecodeError as error:
         raise SettingsError(f"{file} is not valid TOML: {error}.{_hint(text, str(error))}") from None
+    except RecursionError:
+        raise SettingsError(f"{file}, {_deepest_setting(text)} {_TOO_DEEP}") from None
+    except ValueError:
+        line = text.count("\n", 0, text.index(max(re.findall(r"[\d_]+", text), key=len))) + 1
+        raise SettingsError(f"{file}, line {line}: a number has too many digits.") from None
+    check_nesting(Layer(file, text, tables, Path(file).parent))
+    return text, tables
+
+
+def _deepest_setting(text: str) -> str:
+    """Return the line and the key of the setting with the deepest brackets, in TOML that cannot be parsed."""
+    depth = 0
+    start = 0
+    for token in re.finditer(r""""(?:[^"\\\n]|\\.)*"|'[^'\n]*'|#.*|[][{}\n]""", text):
+        depth += (token[0] in ("[", "{")) - (token[0] in ("]", "}"))
+        if depth > _MOST_NESTED:
+            break
+        if token[0] == "\n" and depth == 0:
+            start = token.end()
+    line = text.count("\n", 0, start) + 1
+    return f"line {line}: {quoted(text[start:].partition('=')[0].strip())}"
 
 
 def _hint(text: str, error: str) -> str:
@@ -60,6 +84,19 @@ class Layer(NamedTuple):
     tables: dict[str, Any]
     folder: Path
     """Its paths start here."""
+
+
+def check_nesting(layer: Layer) -> None:
+    """Stop at tables or lists that are nested deeper than any setting is, before anything walks through them."""
+    pending: list[tuple[list[str], int, object]] = [([], 0, layer.tables)]
+    while pending:
+        keys, depth, value = pending.pop()
+        if depth > _MOST_NESTED:
+            raise SettingsError(f"{place_in([layer], keys)}: {quoted('.'.join(keys[:4]))} {_TOO_DEEP}")
+        if isinstance(value, Mapping):
+            pending += [([*keys, str(key)], depth + 1, inner) for key, inner in value.items()]
+        elif isinstance(value, list | tuple):
+            pending += [(keys, depth + 1, inner) for inner in value]
 
 
 def read_layers(file: PathLike) -> list[Layer]:

@@ -8,8 +8,6 @@ from .expressions.columns import Expression, Field, Kind, Origin, folded
 from .sections.covers import holding_name
 from .sections.extracts import Extract
 
-MOST_NODES = 20_000
-"""The most parts that an expression may have, once each derived column in it is written out."""
 HELD = "held: "
 """Among a section's parsed expressions, one that says who holds a cover has this before its text."""
 
@@ -25,7 +23,6 @@ class Naming:
         self._title = title
         self._derived = {folded(name): (place, name) for place, name in enumerate(section.columns or {})}
         self._origins: dict[str, Origin] = {}
-        self._nodes: dict[Origin, int] = {}
 
     def field(self, column: str, kind: Kind) -> Field:
         """Return the column that a name stands for, read as one kind of value."""
@@ -70,18 +67,10 @@ class Naming:
         return Field(column, kind)
 
     def _expression(self, name: str, text: str, before: int, path: Sequence[str]) -> Origin:
-        """Return how a derived column comes about, and stop if it is too large once written out."""
+        """Return how a derived column comes about."""
         expression: Expression = (self._section.parsed or {})[text]
         inputs = [self._field(column, "input", before, self._onward(path, f"{name} ")) for column in expression.inputs]
-        origin = Origin.of(inputs, expression)
-        uses = [expression.sql.count(f"input_{place}") for place in range(len(inputs))]
-        inside = sum(times * self._nodes.get(read.origin, 0) for times, read in zip(uses, inputs, strict=True))
-        if self._nodes.setdefault(origin, expression.nodes + inside) > MOST_NODES:
-            raise SettingsError(
-                f"In [{self._title}], {quoted(name)} has over {MOST_NODES:,} parts once the derived columns that it"
-                " uses are written out, which is the limit."
-            )
-        return origin
+        return Origin.of(inputs, expression)
 
     def _onward(self, path: Sequence[str], name: str) -> Sequence[str]:
         """Return a chain of columns that need each other, with one more. Stop if it goes round in a circle."""

@@ -10,7 +10,7 @@ from typing import Any
 
 from ..common.errors import SettingsError
 from ..common.wording import quoted, suggestion
-from .location import Layer, home_of, place_in
+from .location import Layer, check_nesting, home_of, place_in
 from .schema import keys_of, takes_false
 
 TomlTables = dict[str, Any]
@@ -35,6 +35,7 @@ def changes_layer(changes: Mapping[str, Any], folder: Path) -> Layer:
         table, dot, inner = key.partition(".")
         if dot:
             raise SettingsError(f'changes has {quoted(key)}. Nest the keys, as in {{"{table}": {{"{inner}": ...}}}}.')
+    check_nesting(Layer("changes", "", dict(changes), folder))
     return Layer("changes", "", _as_toml_has_it(changes), folder)
 
 

@@ -6,13 +6,15 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from functools import cache
 from math import prod
+from typing import NamedTuple
 
 import duckdb
 
 from ...common.wording import quoted, suggestion
 from .columns import Expression, folded
+from .expansion import Expansion, check_cases, expansion_of
 from .functions import FUNCTIONS, GROWING, REFUSED, REFUSED_WORDS, SIZED
-from .uses import ExpectedType, Node, children, constant, uses_in
+from .uses import ExpectedType, Node, children, column_name, constant, uses_in
 
 MOST_CHARACTERS = 10_000
 MOST_DEPTH = 100
@@ -29,6 +31,7 @@ _OTHER_PARTS = {
     "POSITIONAL_REFERENCE": "has a column's number, and must name it",
 }
 _TOO_DEEP = f"is nested more than {MOST_DEPTH} deep. Split it into several columns"
+_CALLS_TOO_DEEP = "has functions, operators or cases nested more than 80 deep. Split it into several columns"
 _QUOTIENT = "whole_quotient"
 _CLAUSES = ("where_clause", "group_expressions", "having", "qualify", "sample", "modifiers")
 _SCALAR_TYPES = re.compile(
@@ -36,8 +39,17 @@ _SCALAR_TYPES = re.compile(
 )
 
 
-def parse(text: str, sizes: Mapping[str, float] | None = None) -> tuple[Expression, float]:
-    """Return the checked expression and the size of its value, given those of earlier derived columns.
+class Parsed(NamedTuple):
+    """A checked expression, and what a later one that reads it must know to be held to the limits."""
+
+    expression: Expression
+    size: float
+    """The most characters that its value could have."""
+    expansion: Expansion
+
+
+def parse(text: str, derived: Mapping[str, Parsed]) -> Parsed:
+    """Return the checked expression, given the earlier derived columns by their folded names.
 
     A ValueError says why it is refused, in words that follow its key.
     """
@@ -46,22 +58,27 @@ def parse(text: str, sizes: Mapping[str, float] | None = None) -> tuple[Expressi
     tree = _tree(text)
     [root] = tree["statements"][0]["node"]["select_list"]
     nodes = list(_checked(root, 1))
-    size = _size(root, sizes or {})
+    expansion = expansion_of(root, {name: column.expansion for name, column in derived.items()})
+    size = _size(root, {name: column.size for name, column in derived.items()})
     use_of = {id(column): use for node in nodes for column, use in uses_in(node)}
     names: dict[tuple[str, bool], str] = {}  # A column that is used both as text and not is two inputs.
     uses: dict[tuple[str, bool], set[ExpectedType | None]] = defaultdict(set)
     for node in nodes:
         if node["class"] == "COLUMN_REF":
-            key = folded(_name(node)), use_of.get(id(node)) == "text"
-            names.setdefault(key, _name(node))
+            key = folded(column_name(node)), use_of.get(id(node)) == "text"
+            names.setdefault(key, column_name(node))
             uses[key].add(use_of.get(id(node)))
             node["column_names"] = [f"input_{[*names].index(key)}"]
         elif node.get("function_name") == "//":  # DuckDB's own would not round down if any value had decimals.
             node |= {"function_name": _QUOTIENT, "is_operator": False, "qualified_name": {"path": [_QUOTIENT]}}
-    [(query,)] = _parser().cursor().execute("select json_deserialize_sql(?)", [json.dumps(tree)]).fetchall()
+    try:
+        [(query,)] = _parser().cursor().execute("select json_deserialize_sql(?)", [json.dumps(tree)]).fetchall()
+    except duckdb.SerializationException:
+        raise ValueError(_CALLS_TOO_DEEP) from None
     sql = query.removeprefix("SELECT ")
     main_uses = [*map(_main_use, uses.values())]
-    return Expression(text=text, sql=sql, inputs=[*names.values()], uses=main_uses, nodes=len(nodes)), size
+    expression = Expression(text=text, sql=sql, inputs=[*names.values()], uses=main_uses, nodes=len(nodes))
+    return Parsed(expression, size, expansion)
 
 
 def _main_use(uses: set[ExpectedType | None]) -> ExpectedType | None:
@@ -85,6 +102,7 @@ def _tree(text: str) -> Node:
         raise ValueError(_TOO_DEEP)
     if "\0" in text:
         raise ValueError("has a NUL character")
+    check_cases(text)
     try:
         [(answer,)] = _parser().cursor().execute("select json_serialize_sql(?)", [f"select {text}"]).fetchall()
         tree: Node = json.loads(answer)
@@ -124,8 +142,8 @@ def _checked(node: Node, depth: int) -> Iterator[Node]:
         raise ValueError(_TOO_DEEP)
     if kind not in (*_PARTS, "OPERATOR", "TYPE"):
         raise ValueError(_OTHER_PARTS.get(kind, f"has a part that is no scalar ({kind.lower()})"))
-    if kind == "COLUMN_REF" and (why := REFUSED_WORDS.get(_name(node).lower())):
-        raise ValueError(f"has {_name(node)}, which {why}")
+    if kind == "COLUMN_REF" and (why := REFUSED_WORDS.get(column_name(node).lower())):
+        raise ValueError(f"has {column_name(node)}, which {why}")
     if kind == "TYPE" and not _SCALAR_TYPES.fullmatch(node["type_name"].lower()):
         raise ValueError(f"casts to {node['type_name']}, which is no plain number, text or date")
     if kind == "FUNCTION":
@@ -151,15 +169,10 @@ def _check_function(node: Node) -> None:
         raise ValueError(f"must call {name} plainly, as {name}(...)")
 
 
-def _name(column: Node) -> str:
-    """Return a column's name. R puts points in names, which SQL would take for a table's."""
-    return ".".join(column["column_names"])
-
-
 def _size(node: Node, known: Mapping[str, float]) -> float:
     """Return an upper estimate of a value's size, and refuse one that is huge before it is ever built."""
     if node["class"] == "COLUMN_REF":
-        return known.get(folded(_name(node)), _COLUMN_SIZE)
+        return known.get(folded(column_name(node)), _COLUMN_SIZE)
     if node["class"] == "CONSTANT":
         return len(constant(node) or "")
     parts = children(node)

@@ -24,6 +24,7 @@ class Expression(Section):
     uses: list[ExpectedType | None]
     """For each input, the type that the expression expects of it, if it shows."""
     nodes: int
+    """How many parts it has as written. Stored settings and tariffs have this key."""
 
 
 class LookupTable(Section):

@@ -30,6 +30,8 @@ SIZED = ("repeat", "lpad", "rpad")
 GROWING = dict.fromkeys(("list_value", "regexp_split_to_array", "split", "str_split", "string_split"), 4)
 GROWING["string_to_array"] = 4
 """A list that is written out as text has quotes and commas, so its size is this many times that of its parts."""
+REPEATING = {"nullif": (2, 1), "split_part": (2, 2, 2), "years_between": (3, 3)}
+"""These are macros, whose definitions have each of their arguments this many times."""
 
 _CLOCK = "reads the clock, so the run could not be repeated. Write the date, as in date '2025-12-31'"
 REFUSED = {

@@ -32,6 +32,11 @@ def constant(node: Node) -> str | None:
     return node.get("literal", {}).get("text") if node["class"] == "CONSTANT" else None
 
 
+def column_name(column: Node) -> str:
+    """Return a column's name. R puts points in names, which SQL would take for a table's."""
+    return ".".join(column["column_names"])
+
+
 def uses_in(node: Node) -> Iterator[tuple[Node, ExpectedType | None]]:
     """Give each column that is directly inside a node, and how the node uses it."""
     parts = children(node)
