@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable
 from typing import Literal
 
+from ..portfolio.expressions.checking import deepest_bracket
 from ..portfolio.expressions.columns import Field
 from ..sql import literal
 from ..tariff.features import HOLDS, LACKS, Feature
@@ -16,6 +17,8 @@ _TEXT = r"'(?:[^']|'')*'"
 _WORDS = "AND|OR|NOT|IN|IS|NULL|BETWEEN|COALESCE|lower|upper"
 _STANDARD = re.compile(rf"(?:{_TEXT}|{_INPUT}|\d+(?:\.\d+)?\b|(?:{_WORDS})\b|!=|<>|[<>]=?|[-=+*(), ])*+")
 """Matches a condition that has only what every SQL engine understands."""
+_MOST_BRACKETS = 15
+"""SQLite's parser overflows on a condition that is nested much deeper."""
 _AS_A_FLAG = re.compile(r"(?:^|(?<!\w)\(|AND |OR |NOT )@(?:$|\)| AND| OR)")
 """Matches an input, written as @, that stands as a condition by itself."""
 
@@ -26,7 +29,7 @@ def input_kinds(feature: Feature) -> list[ValueKind] | None:
     if not (feature.is_holding and expression):
         return None
     sql = _condition(feature)
-    if not _STANDARD.fullmatch(sql):
+    if not _STANDARD.fullmatch(sql) or deepest_bracket(re.sub(_TEXT, "", sql)) > _MOST_BRACKETS:
         return None
     kinds: list[ValueKind] = []
     for place, use in enumerate(expression.uses):

@@ -6,7 +6,8 @@ The view does work out a plain condition for holding a cover.
 
 from dataclasses import dataclass, replace
 
-from ..portfolio.expressions.columns import Field, Origin, folded, lineage
+from ..common.wording import listing
+from ..portfolio.expressions.columns import Field, LookupTable, Origin, folded, lineage
 from ..portfolio.sections.engine import Engine
 from ..rating.quoting.derived import lookup_rows
 from ..tariff.features import Feature
@@ -22,13 +23,27 @@ class ExportedLookup:
     origin: Origin
     files: list[str]
     columns: list[str]
-    """The names of the match columns, and then of those that the lookup gives."""
+    """The names of the match columns, of the ranges' ends, and then of those that the lookup gives."""
     query: str
     """SQL for the lookup's rows, with every column as text, named `column_0` and so on."""
+    stored: str
+    """SQL for the same rows in the same order, as they are stored."""
+    table: LookupTable
+
+    @property
+    def key_count(self) -> int:
+        """How many of the columns tell which row fits: the match columns and the ranges' ends."""
+        return len(self.table.keys) + 2 * len(self.table.ranges or [])
+
+    @property
+    def rule(self) -> str:
+        """What a row is looked up by, in words."""
+        ranges = (f"{span.column} from {span.ends[0]} to {span.ends[1]}" for span in self.table.ranges or [])
+        return listing([*self.columns[: len(self.table.keys)], *ranges], most=len(self.columns))
 
     def gives(self, field: Field) -> bool:
         """Return whether a field is one of this lookup's columns."""
-        return field.origin == self.origin and folded(field.column) in map(folded, self.columns)
+        return field.origin == self.origin and folded(field.column) in map(folded, self.columns[self.key_count :])
 
 
 def exported_lookups(results: WarehouseFile, engine: Engine, tariff: Tariff) -> list[ExportedLookup]:
@@ -45,10 +60,17 @@ def exported_lookups(results: WarehouseFile, engine: Engine, tariff: Tariff) -> 
         values = [
             lookup.texts.get(name) or rf"regexp_replace({lookup.inputs[name]}::text, '\.0$', '')" for name in fields
         ]
-        columns = ", ".join(f"{sql} as column_{place}" for place, sql in enumerate([*lookup.keys, *values]))
-        names = [field.column for field in [*origin.inputs, *fields.values()]]
-        query = f"select {columns} from {lookup_rows(results, engine, lookup)} order by all"
-        lookups.append(ExportedLookup(origin, [*lookup.files], names, query))
+        places = range(len(lookup.ranges or []))
+        ends = [f"{end}_text_{place}" for place in places for end in ("low", "high")]
+        columns = ", ".join(f"{sql} as column_{place}" for place, sql in enumerate([*lookup.keys, *ends, *values]))
+        names = [field.column for field in origin.inputs[: len(lookup.keys)]]
+        names += [end for span in lookup.ranges or [] for end in span.ends]
+        names += [field.column for field in fields.values()]
+        order = ", ".join([*lookup.keys, *(f"low_{place}" for place in places)])
+        stored = f"(from {lookup_rows(results, engine, lookup)} order by {order})"
+        lookups.append(
+            ExportedLookup(origin, [*lookup.files], names, f"select {columns} from {stored}", stored, lookup)
+        )
     return lookups
 
 

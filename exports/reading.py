@@ -3,6 +3,8 @@
 import re
 from string import ascii_uppercase, digits
 
+import numpy as np
+
 from ..common.errors import SettingsError
 from ..common.wording import quoted
 from ..extracts.values.kinds import NOT_AVAILABLE, UNKNOWN
@@ -38,9 +40,16 @@ def as_text(*columns: str) -> str:
     return f"coalesce({', '.join(f'trim(cast({column} as {TEXT}))' for column in columns)}, '')"
 
 
-def is_empty(text: str, feature: Feature) -> str:
+def real_spellings(text: str) -> list[str]:
+    """Return how PostgreSQL writes a whole number that it holds as a 32-bit float, where it has an exponent for it."""
+    if not re.fullmatch(r"-?[1-9][0-9]{6,15}", text) or float(str(np.float32(text))) != int(text):
+        return []
+    return [np.format_float_scientific(np.float32(text), trim="-", exp_digits=2)]
+
+
+def is_empty(text: str, feature: Feature | None = None) -> str:
     """Return SQL for whether a text stands for no value, in general or for this feature."""
-    words = dict.fromkeys([*_NO_VALUE, *(str(code).upper() for code in feature.unknown)])
+    words = dict.fromkeys([*_NO_VALUE, *(str(code).upper() for code in (feature.unknown if feature else ()))])
     return f"upper({text}) in ({', '.join(map(literal, words))})"
 
 
@@ -63,9 +72,15 @@ def is_number(text: str) -> str:
 
 
 def as_number(columns: list[str], text: str) -> str:
-    """Return SQL for the number in a text, or NULL. A column is cast itself where it can be, to every digit."""
-    whole = ", ".join([*(f"cast({column} as {DOUBLE})" for column in columns), "null"])
+    """Return SQL for the number in a text, or NULL.
+
+    SQLite's text for a double lacks its last digits, so a column is cast itself where that gives the same text.
+    A 32-bit 0.7 would give 0.699999988, so it goes by its text, as it does in the fit.
+    """
+    whole = f"coalesce({', '.join([*(f'cast({column} as {DOUBLE})' for column in columns), 'null'])})"
     side = f"case when {text} like '<%' and {text} not like '<=%' then 1e-6 else 0 end"
-    marked = f"cast({_bare(text)} as {DOUBLE}) - {side}"
-    is_plain = f"{_bare(text)} = lower({text})"
-    return f"case when not {is_number(text)} then null when {is_plain} then coalesce({whole}) else {marked} end"
+    written = f"cast({_bare(text)} as {DOUBLE})"
+    return (
+        f"case when not {is_number(text)} then null when {_bare(text)} <> lower({text}) then {written} - {side}"
+        f" when cast({whole} as {TEXT}) = {text} then {whole} else {written} end"
+    )

@@ -1,7 +1,7 @@
 """An edition as standard SQL: lookup tables, and a view that rates a table of policies."""
 
 import unicodedata
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
 from ..common.levels import MISSING, as_exponent, written_out
@@ -9,16 +9,17 @@ from ..common.wording import listing, printable
 from ..portfolio.sections.engine import Engine
 from ..rating.editions.edition import Edition
 from ..rating.editions.tariffs import read_rates
-from ..sql import identifier, literal
+from ..sql import identifier
 from ..tariff.features import Feature
-from ..tariff.text import number
 from ..tariff.value import Tariff
 from ..warehouse.atomic import replacing
 from ..warehouse.database import WarehouseFile
 from .conditions import input_kinds
 from .contents import identity, level_rows, pair_rows
 from .derived import ExportedLookup, as_exported, exported_lookups, expressions
-from .reading import DOUBLE, TEXT, folded_name, table_name
+from .lookups import LookupInScript
+from .reading import DOUBLE, TEXT, folded_name, real_spellings, table_name
+from .statements import table_statements
 from .view import empty_view, optional_columns, required_columns, view
 
 VIEW = "rated_policies"
@@ -43,9 +44,10 @@ def write_script(results: WarehouseFile, edition: Edition, out: Path, table: str
         statements.append(f"create table if not exists {source} ({', '.join(f'{name} {TEXT}' for name in columns)})")
     statements.append(f"{_ON_REPLACING}{_REPLACE}{empty_view(tariff, source)}")
     statements += [*_levels(tariff), *_spellings_table(spellings), *_pairs(tariff), *_stand_ins(tariff)]
-    for place, lookup in enumerate(lookups, start=1):
-        statements += _lookup(results, place, lookup)
-    statements += [f"{_REPLACE}{view(tariff, source, spellings, lookups)}", "commit"]
+    origin = edition.file_format.date_origin
+    in_script = [LookupInScript(results, place, lookup, origin) for place, lookup in enumerate(lookups, start=1)]
+    statements += [statement for lookup in in_script for statement in lookup.statements()]
+    statements += [f"{_REPLACE}{view(tariff, source, spellings, in_script)}", "commit"]
 
     heading = _heading(edition, tariff, table, columns, lookups, is_created=is_created)
     with replacing(out) as draft:
@@ -101,13 +103,15 @@ def _levels(tariff: Tariff) -> Iterator[str]:
         for name, feature in tariff.inputs.items()
         for level, relativities in level_rows(tariff, feature).items()
     )
-    return _table("tariff_levels", columns, slice(2), rows)
+    return table_statements("tariff_levels", columns, slice(2), rows)
 
 
 def _spellings_table(spellings: Mapping[str, Mapping[str, str]]) -> Iterator[str]:
     """Give the statements that make `tariff_spellings`, from each factor's levels by their spellings."""
     rows = ([name, spelling, level] for name, levels in spellings.items() for spelling, level in levels.items())
-    return _table("tariff_spellings", [f"factor {TEXT}", f"spelling {TEXT}", f"level_name {TEXT}"], slice(2), rows)
+    return table_statements(
+        "tariff_spellings", [f"factor {TEXT}", f"spelling {TEXT}", f"level_name {TEXT}"], slice(2), rows
+    )
 
 
 def _pairs(tariff: Tariff) -> Iterator[str]:
@@ -117,19 +121,9 @@ def _pairs(tariff: Tariff) -> Iterator[str]:
         rows = (
             [*names, *levels, *figures] for names, by_levels in pairs.items() for levels, figures in by_levels.items()
         )
-        yield from _table("tariff_pairs", [*keys, *(f"{column} {DOUBLE}" for column in tariff.tables)], slice(4), rows)
-
-
-def _lookup(results: WarehouseFile, place: int, lookup: ExportedLookup) -> Iterator[str]:
-    """Give the statements that make a lookup's table. A database may hold a key of 7 as 7.0, so that has a row too."""
-    rows = results.rows(lookup.query)
-    key_count = len(lookup.origin.inputs)
-    with_decimals = [
-        (*(f"{key}.0" if key.isdecimal() else key for key in row[:key_count]), *row[key_count:]) for row in rows
-    ]
-    by_key = {row[:key_count]: row for row in with_decimals + rows}
-    columns = [f"lookup_{place}_{index} {TEXT}" for index in range(len(lookup.columns))]
-    return _table(f"tariff_lookup_{place}", columns, slice(key_count), by_key.values())
+        yield from table_statements(
+            "tariff_pairs", [*keys, *(f"{column} {DOUBLE}" for column in tariff.tables)], slice(4), rows
+        )
 
 
 def _stand_ins(tariff: Tariff) -> Iterator[str]:
@@ -138,26 +132,7 @@ def _stand_ins(tariff: Tariff) -> Iterator[str]:
         if term := step.limit and step.limit.stand_in:
             columns = [f"mean_earlier_rate {DOUBLE}", *(f"level_{index} {TEXT}" for index in range(len(term.levels)))]
             rows = zip(term.values, *term.levels, strict=True)
-            yield from _table(f"tariff_cells_{step.year}", columns, slice(1, None), rows)
-
-
-def _table(name: str, columns: list[str], key: slice, rows: Iterable[Sequence[object]]) -> Iterator[str]:
-    """Give the statements that drop a table, create it and fill it. `key` picks the columns of its primary key."""
-    yield f"drop table if exists {name}"
-    keys = ", ".join(column.split()[0] for column in columns[key])
-    definitions = [*columns, f"primary key ({keys})"] if keys else columns
-    yield f"create table {name} (\n    " + ",\n    ".join(definitions) + "\n)"
-    values = [f"    ({', '.join(map(_cell_sql, row))})" for row in rows]
-    for start in range(0, len(values), 500):
-        yield f"insert into {name} values\n" + ",\n".join(values[start : start + 500])
-
-
-def _cell_sql(cell: object) -> str:
-    if isinstance(cell, str):
-        return literal(cell)
-    if cell is None:
-        return "null"
-    return str(number(cell) if isinstance(cell, float) else cell)
+            yield from table_statements(f"tariff_cells_{step.year}", columns, slice(1, None), rows)
 
 
 def _edges(feature: Feature, level: str) -> Sequence[float | None]:
@@ -182,7 +157,7 @@ def _variants(text: str, *, is_folded: bool) -> list[str]:
     """Return other ways in which a database may hold a text. Not every one can change the case of accented letters."""
     digits = written_out(text) if is_folded else text
     if digits.removeprefix("-").isdecimal():
-        variants = [digits, f"{digits}.0", f"{digits}.00"]
+        variants = [digits, f"{digits}.0", f"{digits}.00", *real_spellings(digits)]
         if is_folded:
             variants.append(as_exponent(digits))
     elif is_folded and not text.isascii():

@@ -3,14 +3,15 @@
 import re
 from collections.abc import Callable, Mapping, Sequence
 
-from ..portfolio.expressions.columns import Field, folded
+from ..portfolio.expressions.columns import Field
 from ..sql import identifier, literal
 from ..tariff import formula
 from ..tariff.features import Feature
 from ..tariff.text import FormulaText, InSql, band_sql
 from ..tariff.value import MEASURES, Tariff, Term
 from .conditions import holding_sql, input_kinds
-from .derived import ExportedLookup, is_joined, sources, supplied_columns
+from .derived import is_joined, sources, supplied_columns
+from .lookups import LookupInScript
 from .reading import DOUBLE, TEXT, as_number, as_text, folded_name, if_present, is_empty, is_number
 
 _ABSENT = "'no such column'"
@@ -51,7 +52,7 @@ def _column(rate: str) -> str:
 
 
 def view(
-    tariff: Tariff, source: str, spellings: Mapping[str, Mapping[str, str]], lookups: Sequence[ExportedLookup]
+    tariff: Tariff, source: str, spellings: Mapping[str, Mapping[str, str]], lookups: Sequence[LookupInScript]
 ) -> str:
     """Return the query that rates each row of the table `source`. `spellings` has each factor's levels by text."""
     in_view = _InView(tariff, source, lookups)
@@ -91,7 +92,7 @@ class _InView(InSql):
     Each feature is joined to its row of `tariff_levels`, whose columns it gives as `f0_frequency` and so on.
     """
 
-    def __init__(self, tariff: Tariff, source: str, lookups: Sequence[ExportedLookup]) -> None:
+    def __init__(self, tariff: Tariff, source: str, lookups: Sequence[LookupInScript]) -> None:
         self.aliases = {name: f"f{index}" for index, name in enumerate(tariff.inputs)}
         self.lookup_joins: dict[int, str] = {}
         self.pairs: dict[tuple[str, ...], str] = {}
@@ -185,6 +186,8 @@ class _InView(InSql):
         for column in _columns_read(feature) if is_looked_up or is_worked_out else [feature.column]:
             if folded_name(column) != column or column.lower() in self._optional:
                 faults.append(self._is_absent(column))
+        for field in sources(feature) if is_looked_up or is_worked_out else []:
+            faults += self._range_faults(field)
         if feature.is_banded:
             faults.append(f"not ({is_empty(text, feature)} or {is_number(text)})")
         if faults and any(feature.name == rated.name for rated in self._tariff.features):
@@ -240,14 +243,19 @@ class _InView(InSql):
         """Return SQL for a column of the table, under each name that it may have, or of a lookup, which is joined."""
         if not field.origin.lookup:
             return self._own_columns(field.column)
-        place, lookup = next(
-            (place, lookup) for place, lookup in enumerate(self._lookups, start=1) if lookup.gives(field)
-        )
-        keys = [*map(self._columns, field.origin.inputs)]
-        same = " and ".join(f"lookup_{place}_{index} = {as_text(*key)}" for index, key in enumerate(keys))
-        self.lookup_joins.setdefault(place, f"left join tariff_lookup_{place} on {same}")
-        column_index = [*map(folded, lookup.columns)].index(folded(field.column), len(keys))
-        return [f"lookup_{place}_{column_index}"]
+        lookup = self._lookup_of(field)
+        self.lookup_joins.setdefault(lookup.place, lookup.join([*map(self._columns, field.origin.inputs)]))
+        return [lookup.column_of(field)]
+
+    def _lookup_of(self, field: Field) -> LookupInScript:
+        return next(lookup for lookup in self._lookups if lookup.exported.gives(field))
+
+    def _range_faults(self, field: Field) -> list[str]:
+        """Return SQL for each way in which a row has a value that the ranges behind a looked-up column cannot place."""
+        if not field.origin.lookup:
+            return []
+        faults = self._lookup_of(field).faults([*map(self._columns, field.origin.inputs)])
+        return [*faults, *(fault for key in field.origin.inputs for fault in self._range_faults(key))]
 
     def _is_absent(self, column: str) -> str:
         """Return SQL for whether the table lacks a column under every name that it may have."""

@@ -73,13 +73,13 @@ def _add_derivations(results: WarehouseFile, engine: Engine, sheets: Sheets, tar
     sources = [(name, "expression", text) for name, text in expressions(tariff)]
     for place, lookup in enumerate(exported_lookups(results, engine, tariff), start=1):
         answer = results.execute(lookup.query)
-        key_count = len(lookup.origin.inputs)
+        key_count = lookup.key_count
         part = 0
         while rows := answer.fetchmany(SHEET_ROWS):
             part += 1
             title = f"Lookup {place}" if part == 1 else f"Lookup {place}, part {part}"
             sheets.add_table(title, lookup.columns, rows)
-        about = f"The sheet Lookup {place}, by {listing(lookup.columns[:key_count])}, from {listing(lookup.files)}"
+        about = f"The sheet Lookup {place}, by {lookup.rule}, from {listing(lookup.files)}"
         sources += [(name, "lookup", about) for name in lookup.columns[key_count:]]
     if sources:
         sheets.add_table("Derived columns", ["column", "kind", "definition"], sources)

@@ -47,7 +47,12 @@ class Naming:
     @property
     def matches(self) -> list[list[Field]]:
         """Each lookup's match columns."""
-        return [[self.field(name, "key") for name in lookup.match] for lookup in self._section.lookups or []]
+        return [[self.field(name, "key") for name in lookup.match or []] for lookup in self._section.lookups or []]
+
+    @property
+    def ranged(self) -> list[Field]:
+        """The columns whose values must be in a lookup's ranges."""
+        return [self.field(name, "input") for lookup in self._section.lookups or [] for name in lookup.between or {}]
 
     def _field(self, column: str, kind: Kind, before: int, path: Sequence[str]) -> Field:
         """Return what a name stands for after so many derived columns. `path` has the columns that need it."""
@@ -56,13 +61,15 @@ class Naming:
             if name not in self._origins:
                 self._origins[name] = self._expression(name, (self._section.columns or {})[name], place, path)
             return Field(name, kind, self._origins[name])
-        lookups = [(lookup.match, lookup.table) for lookup in self._section.lookups or [] if lookup.table]
+        lookups = [(lookup.match or [], lookup.table) for lookup in self._section.lookups or [] if lookup.table]
         givers = [(match, table) for match, table in lookups if folded(column) in table.texts | table.inputs]
         if len(givers) > 1:
             files = listing(path for _, table in givers for path in table.files)
             raise SettingsError(f"[{self._title}] uses {quoted(column)}, which {files} both give. Rename it in one.")
         for match, table in givers:
-            keys = (self._field(key, "key", len(self._derived), self._onward(path, column)) for key in match)
+            onward = self._onward(path, column)
+            keys = [self._field(key, "key", len(self._derived), onward) for key in match]
+            keys += [self._field(span.column, "input", len(self._derived), onward) for span in table.ranges or []]
             return Field(column, kind, Origin.of(keys, table))
         return Field(column, kind)
 

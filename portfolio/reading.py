@@ -281,6 +281,7 @@ def _inputs_only_in_arithmetic(section: Exposure | Claims) -> list[str]:
     ]
     in_arithmetic = {name for name, use in uses if use == "arithmetic"}
     used_otherwise = {name for name, use in uses if use != "arithmetic"}
+    used_otherwise |= {folded(name) for lookup in section.lookups or [] for name in lookup.between or {}}
     return sorted(in_arithmetic - used_otherwise)
 
 
@@ -291,7 +292,7 @@ def reading_of(portfolio: Portfolio, extract: ExtractName, retired: Collection[F
     roles = roles_of(portfolio, extract)
     others = [*naming.derived, *filter(None, [naming.where])]
     year = section.year if isinstance(section.year, int) else None
-    keys = {"lookup_keys": [key for match in naming.matches for key in match]}
+    keys = {"lookup_keys": [key for match in naming.matches for key in match], "inputs": naming.ranged}
     reading = Reading.of(extract, roles | keys, others, year=year, options=options_of(portfolio, extract))
     sources = lineage(mapped for fields in [*roles.values(), others] for mapped in fields)
     reading = reading.with_options(

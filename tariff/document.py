@@ -200,7 +200,7 @@ def _write_origin(origin: Origin) -> Json | None:
     return {
         "inputs": inputs,
         "expression": origin.expression.model_dump(mode="json") if origin.expression else None,
-        "lookup": origin.lookup.model_dump(mode="json") if origin.lookup else None,
+        "lookup": origin.lookup.model_dump(mode="json", exclude_none=True) if origin.lookup else None,
     }
 
 

@@ -21,7 +21,7 @@ from .periods import LOOK_ALIKE, PERIOD
 _ADVICE = 'Set date_order = "day_first" or "month_first" in the portfolio file'
 _FORMS = {"numbered": YEAR_LAST, "packed": PACKED, "iso": YEAR_FIRST, "compact": COMPACT, "serial": SERIAL}
 _FORMS |= {"named": "|".join(NAMED), "period": PERIOD, "look_alike": LOOK_ALIKE, "absent": ABSENT}
-_SERIAL_OF_1980 = 29_221
+SERIAL_OF_1980 = 29_221
 _WIDE_SPAN = 12
 """Dates that seem to be spread over more years than this may have their year at the other end."""
 
@@ -143,7 +143,7 @@ class DateSurvey:
 
     def _check_origin(self, index: int, clues: _DateClues) -> None:
         """Stop at day numbers that all fall before 1980 as a spreadsheet counts. Nobody prices on those years."""
-        if clues.serials and (days := int(clues.serials[0].strip()[:5])) < _SERIAL_OF_1980:
+        if clues.serials and (days := int(clues.serials[0].strip()[:5])) < SERIAL_OF_1980:
             in_sheet, in_sas, in_r = (
                 date.fromisoformat(ORIGINS[origin]) + timedelta(days) for origin in (1900, 1960, 1970)
             )

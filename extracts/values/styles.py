@@ -1,6 +1,5 @@
 """How each mapped column of a file is written."""
 
-import re
 from collections import Counter
 from collections.abc import Collection
 
@@ -15,8 +14,6 @@ from .date_survey import DateSurvey
 from .kinds import Style
 from .number_survey import NumberSurvey
 from .numbers import NumberStyle
-
-_ABOUT_TIME = re.compile(r"dat|begin|start|end$|from|d.but|fin$|fecha|inicio|incep|expir", re.IGNORECASE)
 
 
 class Styles:
@@ -113,13 +110,11 @@ class Styles:
     def _holds_dates(self, index: int) -> bool:
         """Return whether most of a key's values are dates.
 
-        20240131 and 45322 could as well be ids, so they count only under a name that speaks of time.
+        20240131 and 45322 could as well be ids, whatever the header says. They count only among dates that are plain.
         """
         forms = self._dates.forms(index)
         dates = forms["numbered"] + forms["iso"] + forms["named"]
-        if _ABOUT_TIME.search(self._table.label(index)):
-            dates += forms["compact"] + forms["serial"]
-        return dates > forms.total() / 2
+        return dates > forms.total() / 10 and dates + forms["compact"] + forms["serial"] > forms.total() / 2
 
     def _on_rounded_ids(self, index: int) -> list[Notice]:
         """Give notice if the first rows of a key have ids that a spreadsheet has rounded."""

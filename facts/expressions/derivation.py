@@ -11,14 +11,15 @@ from ...extracts.formats.parquet import as_text
 from ...extracts.values.checks import Check
 from ...extracts.values.dates import DateStyle, date_sql, until_sql
 from ...extracts.values.inputs import is_unreadable
-from ...extracts.values.kinds import COUNT, Rule, value_sql
+from ...extracts.values.kinds import COUNT, Rule, is_absent, value_sql
 from ...extracts.values.numbers import NumberStyle
-from ...portfolio.expressions.columns import Field, LookupTable, Origin, folded, raw_fields
+from ...portfolio.expressions.columns import Field, LookupRange, LookupTable, Origin, folded, raw_fields
 from ...portfolio.expressions.uses import ExpectedType
 from ...portfolio.reading import Reading
 from ...sql import Sql, literal
 from ...warehouse.store.loads import MONEY
 from .binding import ANY, BindingError, Types, bind
+from .joins import Join, RangedValue, expected_value, joined_sql, position_sql
 
 FAILS = "cannot be worked out"
 _NUMERIC = re.compile(r"FLOAT|DOUBLE|DECIMAL\(.*\)|\w*INT(EGER)?|BOOLEAN", re.IGNORECASE)
@@ -88,8 +89,8 @@ class Derivation:
         self.query = rows
         self.failures: list[Failure] = []
         """The ways in which a row can fail, in the order in which the columns were added."""
-        self.unmatched: dict[str, tuple[LookupTable, str]] = {}
-        """For each lookup that is joined, SQL for whether a row has no match."""
+        self.joins: dict[str, Join] = {}
+        """Each lookup that is joined, by what its columns' names start with."""
         self._reading = reading
         self._file = file
         self._lookup_rows = lookup_rows
@@ -108,6 +109,8 @@ class Derivation:
             return value
         if field.kind == "date":
             return f"{value}::date" if is_time else date_sql(self.text(field), self._date_style)
+        if kind == "FLOAT":  # As a double, its 0.7 would be 0.699999988, and in the band below.
+            value = f"{value}::text::double"
         if not _NUMERIC.fullmatch(kind):
             return value_sql(field.kind, self.text(field), NumberStyle(has_labels=True))
         if field.kind == "year":
@@ -149,10 +152,11 @@ class Derivation:
 
     @property
     def _date_style(self) -> DateStyle:
-        return DateStyle(self._reading.format.date_order, self._date_origin, has_names=True, has_periods=True)
+        return DateStyle(self._reading.format.date_order, self.date_origin, has_names=True, has_periods=True)
 
     @property
-    def _date_origin(self) -> int:
+    def date_origin(self) -> int:
+        """The year that the rows' day numbers count from."""
         return self._reading.format.date_origin or self._reading.findings.get("date_origin", 1900)
 
     def _worked_out(self, field: Field) -> Worked:
@@ -245,7 +249,7 @@ class Derivation:
         stored = self._reading.stored
         if field in stored:
             types = self._reading.findings["types"][field.column]
-            return Input(stored[field], f"{stored[field]}_odd", types, self._date_origin)
+            return Input(stored[field], f"{stored[field]}_odd", types, self.date_origin)
         # The file has gone, and its load has the column for another purpose.
         by_kind = {other.kind: self._stored(other) for other in stored if other.column == field.column}
         if typed_kinds := by_kind.keys() - {"key", "level"}:
@@ -261,15 +265,38 @@ class Derivation:
         lookup = origin.lookup
         assert lookup
         prefix = f"lookup_{lookup.name[-8:]}_{origin.digest[:8]}"
-        if prefix not in self.unmatched:
-            keys = "".join(
-                f", {self.value(operand)} as {prefix}_own_{place}" for place, operand in enumerate(origin.inputs)
-            )
-            same = " and ".join(f"{prefix}_own_{place} = {prefix}_{key}" for place, key in enumerate(lookup.keys))
-            rows = rf"""(select columns('(.*)') as "{prefix}_\1" from {self._lookup_rows(lookup)})"""
-            self.query = f"(from (select *{keys} from {self.query}) left join {rows} on {same})"
-            self.unmatched[prefix] = lookup, f"{prefix}_{lookup.keys[0]} is null"
+        if prefix in self.joins:
+            return prefix
+        keys = origin.inputs[: len(lookup.keys)]
+        ranged = [*zip(origin.inputs[len(keys) :], lookup.ranges or [], strict=True)]
+        values = [*map(self.value, keys)]
+        values += [position_sql(self._ranged(field, span), span, lookup.date_origin) for field, span in ranged]
+        texts = [*map(self.text, origin.inputs)]
+        relation = self._lookup_rows(lookup)
+        self.query = joined_sql(self.query, lookup, relation, prefix, values, self.date_origin)
+        for place, (field, span) in enumerate(ranged, start=len(keys)):
+            is_odd = f"case when {prefix}_own_{place} is null then not {is_absent(texts[place])} end"
+            reason = f"is not {expected_value(span)}, as the ranges in {listing(lookup.files)} are"
+            self.failures.append(Failure(Check(field.column, texts[place], Rule(is_odd, reason))))
+        misses = f"{prefix}_{'slice' if ranged else lookup.keys[0]} is null"
+        self.joins[prefix] = Join(lookup, relation, origin.inputs, texts, misses)
         return prefix
+
+    def _ranged(self, field: Field, span: LookupRange) -> RangedValue:
+        """Return the ways of reading a column whose value is to fall in a range."""
+        text = self.text(field)
+        number = value_sql("number", text, NumberStyle(self._reading.format.decimal or ".", has_labels=True))
+        # Only against dates is 45322 a day number. Against numbers, it is that number.
+        origin = self.date_origin if span.kind == "date" else None
+        day = date_sql(text, DateStyle(self._reading.format.date_order, origin, has_names=span.kind == "date"))
+        day = day if origin else f"case when strlen({text}) >= 8 then {day} end"
+        if field.origin.expression:
+            value, kind = self._worked_out(field)
+            number = self.value(field._replace(kind="number")) if _NUMERIC.fullmatch(kind) else number
+            return RangedValue(text, number, f"{value}::date" if kind.startswith(("DATE", "TIMESTAMP")) else day)
+        given = self._input(field)
+        number = f"{given.value}::double" if "double" in given.types else number
+        return RangedValue(text, number, given.value if given.types[0] == "date" else day)
 
 
 def _with_prefix(sql: str, prefix: str) -> str:

@@ -45,7 +45,7 @@ def _unjoined(store: Store, rows: BookRows, losses: Sql, loads: Sequence[Load]) 
     orphans = f"(select {columns} from {losses} where not is_matched)"
     kinds = {"kept": rows}
     if section and section.where:
-        kinds["filtered"] = BookRows(store, rows.portfolio, is_inverted=True)
+        kinds["filtered"] = BookRows(store, rows.portfolio, is_inverted=True, dated_links=rows.dated_links)
     exposure = union(
         f"(select load_id, line, 0 as cover, link, end_date as day, '{kind}' as kind"
         f" from {kind_rows.of('exposure', exposure_loads)})"

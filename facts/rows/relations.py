@@ -6,7 +6,8 @@ from datetime import date
 
 from ...common.errors import DataError
 from ...common.wording import quoted
-from ...portfolio.expressions.columns import Field
+from ...extracts.values.keys import dated_sql
+from ...portfolio.expressions.columns import Field, folded
 from ...portfolio.reading import KINDS, ExtractName, Reading, naming_of, roles_of, sections
 from ...portfolio.sections.covers import CoverColumns
 from ...portfolio.settings import Portfolio
@@ -52,6 +53,8 @@ class BookRows:
     """Whether cover ends where it is cancelled."""
     is_inverted: bool = False
     """Whether it has the rows that `where` leaves out, in place of the others."""
+    dated_links: frozenset[str] = frozenset()
+    """The folded names of the dates in `match` that the loads write in different forms."""
 
     def of(self, source: ExtractName, loads: Sequence[Load], fields: Sequence[Field] = ()) -> Sql:
         """Return a relation of some loads' rows, whose `factors` has these fields. With no loads, it is empty."""
@@ -62,7 +65,7 @@ class BookRows:
         load_id = load.load_id if load else 0
         exposure = self.portfolio.exposure
         load_rows = LoadRows(self.store, self.portfolio, source, load, self.horizons.get(load_id))
-        rows = f"(select {position} as position, * from {load_rows.select(fields, self.is_inverted)})"
+        rows = f"(select {position} as position, * from {load_rows.select(fields, self.is_inverted, self.dated_links)})"
         if self.known_until and source == "claims":
             rows = f"(from {rows} where coalesce(valued < date '{self.known_until}', true))"
         for lines in filter(None, (self.failed.get(load_id), self.replaced.get(load_id))):
@@ -124,19 +127,23 @@ class LoadRows:
         self._joined: set[str] = set()
         self.derivation = Derivation(rows, reading, load.path if load else "", self._stored)
 
-    def select(self, fields: Sequence[Field], is_inverted: bool) -> str:
+    def select(self, fields: Sequence[Field], is_inverted: bool, dated_links: frozenset[str]) -> str:
         """Return a relation of the rows that are not rejected, and that `where` keeps or else leaves out."""
         load = self._load
         policy = self._columns_of("policy")
         content = (load.sha256[:16] + load.reading.part) if load else ""
         values = [self.derivation.value(rated) if load else _NO_VALUE[rated.kind] for rated in fields]
         factors = ", ".join(f"f{index} := {value}" for index, value in enumerate(values or ["0"]))
+        link = [
+            dated_sql(key, self.derivation.date_origin) if folded(part.column) in dated_links else key
+            for part, key in zip(self._roles.get("match", []), self._columns_of("match"), strict=True)
+        ]
         columns = {
             "load_id": str(load.load_id if load else 0),
             "line": "line",
             "factors": f"struct_pack({factors})",
             "policy": key_sql(policy),
-            "link": key_sql(self._columns_of("match") or policy),
+            "link": key_sql(link or policy),
             "holder_id": key_sql(policy) if policy else f"{literal(f'{content}:')} || line",
             "holder_key": f"hash({key_sql(policy)})" if policy else f"hash({literal(content)}, line)",
         }

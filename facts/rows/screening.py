@@ -20,6 +20,8 @@ from ...warehouse.store.loads import Load, record_screening
 from ...warehouse.store.threads import side_by_side
 from ..expressions.derivation import Failure, fault_sql
 from ..expressions.failures import all_failures, failed_rows, unmatched_lookup_notice
+from ..expressions.mismatches import id_columns, mismatch_notice
+from .link_dates import dated_links
 from .relations import BookRows, LoadRows
 from .spans import LoadTotals
 
@@ -64,7 +66,8 @@ def screen_loads(store: Store, portfolio: Portfolio, loads: Sequence[Load]) -> l
 def screened_rows(store: Store, portfolio: Portfolio, screenings: Sequence[Screening]) -> BookRows:
     """Return the book's rows, less those on which an expression fails."""
     failed = {screening.load.load_id: screening.failed_lines for screening in screenings if screening.failed_lines}
-    return BookRows(store, portfolio, failed)
+    dated = dated_links(store, portfolio, [screening.load for screening in screenings])
+    return BookRows(store, portfolio, failed, dated_links=dated)
 
 
 def settle_rejects(store: Store, ingested: Ingested) -> Ingested:
@@ -113,10 +116,11 @@ def _screen(store: Store, portfolio: Portfolio, load: Load) -> Screening:
         roles[key] = [rated for rated in roles[key] if rated.origin]
     failures = all_failures(derivation, roles, options_of(portfolio, load.source))
     figures = dict(zip(("row_exposure", "row_claims", "row_amount"), map(Sql, load_rows.figures()), strict=True))
+    policy = [derivation.value(part) for part in roles.get("policy", [])]
     rules |= {"any_failure": fault_sql(failures), "derived": Sql(derivation.query)}
     rows = statement("transforms/screened_rows", **rules)
 
-    misses = Sql(f"[{', '.join(is_missed for _, is_missed in derivation.unmatched.values())}]::boolean[]")
+    misses = Sql(f"[{', '.join(join.misses for join in derivation.joins.values())}]::boolean[]")
     totals = statement("transforms/screening_totals", screened=rows, missed_lookups=misses, **figures)
     table = store.cache.keep("screened", totals, [load])
     by_verdict = store.rows_as(_VerdictTotals, f"from {table} order by first_line")
@@ -128,7 +132,14 @@ def _screen(store: Store, portfolio: Portfolio, load: Load) -> Screening:
     failed_lines = None
     if any(group.verdict == "failed" for group in by_verdict):
         failed_lines = store.cache.keep("failed", f"select line from {rows} where verdict = 'failed'", [load])
-    notices = [*_on_verdicts(load, by_verdict, [lookup for lookup, _ in derivation.unmatched.values()])]
+    notices = [*_on_verdicts(load, by_verdict, [join.lookup for join in derivation.joins.values()])]
+    kept = load.rows_read - sum(group.row_count for group in by_verdict if group.verdict != "kept")
+    for place, join in enumerate(derivation.joins.values()):
+        if sum(group.row_count for group in by_verdict if group.verdict == "kept" and group.misses[place]) > kept / 2:
+            ids = id_columns(sections(portfolio)[load.source], portfolio.claims)
+            notices.append(
+                mismatch_notice(store, f"(from {rows} where verdict = 'kept')", join, load.path, ids, policy)
+            )
     return Screening(replace(load, rows_rejected=rejected), rows, failures, failed_lines, filtered, notices)
 
 

@@ -27,6 +27,28 @@ class Expression(Section):
     """How many parts it has as written. Stored settings and tariffs have this key."""
 
 
+class LookupRange(Section):
+    """One of a lookup's ranges. The table has the positions of its ends as `low_N` and `high_N`."""
+
+    column: str
+    """The extract's column whose value must be in the range."""
+    ends: list[str]
+    """The lookup's columns for the first and the last value."""
+    kind: Literal["number", "date", "code", "numbered_code"]
+    """How values are put in order. Codes go by character, and numbered ones, as SW2 and SW10, by their first number."""
+    has_day_numbers: bool = False
+    """Whether the ends are numbers that could count days, so that a date can be set against them."""
+    width: int = 0
+    """The length of the codes that start with a digit, if they have one length."""
+    is_sliced: bool = False
+    """Whether the table's `first_slice` and `last_slice` are of this range."""
+
+    @property
+    def is_code(self) -> bool:
+        """Whether positions in the range are texts, and not numbers."""
+        return self.kind in ("code", "numbered_code")
+
+
 class LookupTable(Section):
     """A lookup's rows, as the warehouse holds them."""
 
@@ -41,6 +63,15 @@ class LookupTable(Section):
     """The table's column for each that is wanted with its type."""
     types: dict[str, list[str]]
     """The SQL types that each input can have, the likeliest first."""
+    ranges: list[LookupRange] | None = None
+    """The ranges of `between`, if the lookup has any."""
+    date_origin: int | None = None
+    """The year that the lookup counts days from, where that is not as spreadsheets do."""
+
+    @property
+    def sliced(self) -> int:
+        """The place of the range that is sliced."""
+        return [span.is_sliced for span in self.ranges or []].index(True)
 
 
 @dataclass(frozen=True, order=True)
@@ -50,7 +81,7 @@ class Origin:
     digest: str = ""
     """A digest of the rule and of its inputs, which is empty for a column of the extract itself."""
     inputs: tuple["Field", ...] = field(default=(), compare=False, repr=False)
-    """What the expression reads, or the lookup matches on."""
+    """What the expression reads, or the lookup's keys and then the values that must be in its ranges."""
     expression: Expression | None = field(default=None, compare=False, repr=False)
     lookup: LookupTable | None = field(default=None, compare=False, repr=False)
 
@@ -59,7 +90,8 @@ class Origin:
         """Return the origin of a column that an expression or a lookup makes from some inputs."""
         given = tuple(inputs)
         rule = how.sql if isinstance(how, Expression) else sorted(how.files.values())
-        text = json.dumps([rule, *((folded(source.column), source.origin.digest) for source in given)])
+        ends = [] if isinstance(how, Expression) else [[*map(folded, span.ends)] for span in how.ranges or []]
+        text = json.dumps([rule, *((folded(source.column), source.origin.digest) for source in given), *ends])
         digest = hashlib.sha256(text.encode()).hexdigest()[:32]
         return cls(digest, given, expression=how) if isinstance(how, Expression) else cls(digest, given, lookup=how)
 

@@ -42,7 +42,9 @@ def expansion_of(root: Node, derived: Mapping[str, Expansion]) -> Expansion:
     if expansion.depth > MOST_WRITTEN_DEPTH:
         raise ValueError(f"is nested more than {MOST_WRITTEN_DEPTH} deep once its derived columns are written out")
     if expansion.chained >= MOST_CHAINED:
-        raise ValueError(f"ends a chain of over {MOST_CHAINED} derived columns that read each other, which is the limit")
+        raise ValueError(
+            f"ends a chain of over {MOST_CHAINED} derived columns that read each other, which is the limit"
+        )
     return expansion._replace(chained=expansion.chained + 1)
 
 

@@ -39,6 +39,14 @@ def _each_once(value: object) -> object:
     return value
 
 
+def _two_ends(value: object) -> object:
+    if not (isinstance(value, list) and len(value) == 2):
+        raise ValueError(
+            'must be the lookup\'s two columns, the first value and the last, as in ["zip_from", "zip_to"]'
+        )
+    return _each_once(value)
+
+
 def _as_paths(patterns: list[str]) -> list[str]:
     if odd := next((pattern for pattern in patterns if any(char < " " for char in pattern)), None):
         raise ValueError(f"has {quoted(odd)}, where a backslash was read as an escape. Write / in paths")
@@ -106,12 +114,23 @@ class FileSet(FileFormat):
 
 
 class Lookup(FileSet):
-    """A table whose other columns each row gains, from the one row that has the same values in `match`."""
+    """A table whose other columns each row gains, from the one row that fits it by `match` and `between`."""
 
-    match: Names
-    """The columns that the extract and the lookup share."""
+    match: Names | None = None
+    """The columns that the extract and the lookup share, whose values must be the same."""
+    between: dict[Name, Annotated[list[Name], BeforeValidator(_two_ends)]] | None = None
+    """For a column of the extract, the lookup's two columns that its value must be between, as in
+    { zip = ["zip_from", "zip_to"] }. Both ends are included, and an empty one is open.
+    """
     table: SkipJsonSchema[LookupTable | None] = None
     """The lookup's rows in the warehouse. No file states this: a run fills it in, and records it."""
+
+    @model_validator(mode="after")
+    def _says_how_rows_fit(self) -> Self:
+        if not (self.match or self.between):
+            raise ValueError("needs match (columns with the same values), or between (a column and a range's two ends)")
+        _each_once([*(self.between or {})])
+        return self
 
 
 class CurrentRates(Section):

@@ -10,6 +10,7 @@ from ...extracts.table import FileTable
 from ...extracts.validation import Validated, describe_reject, validate
 from ...facts.expressions.derivation import Derivation
 from ...facts.expressions.failures import all_failures, failed_rows, unmatched_lookup_notice
+from ...facts.expressions.mismatches import mismatch_notice
 from ...portfolio.expressions.columns import Field, LookupTable, folded, lineage, raw_fields
 from ...portfolio.reading import KINDS, Reading, rated_extract, sections
 from ...portfolio.sections.engine import Engine
@@ -55,10 +56,12 @@ def _has_raw_columns(table: FileTable, field: Field) -> bool:
 def on_derived(results: Database, table: FileTable, derivation: Derivation, fields: Sequence[Field]) -> list[Notice]:
     """Return the notices on rows with no match in a lookup, and on given columns that are worked out instead."""
     notices = []
-    for lookup, misses in derivation.unmatched.values():
-        [(count, line)] = results.rows(f"select count(*), min(line) from {derivation.query} where {misses}")
+    for join in derivation.joins.values():
+        [(count, line)] = results.rows(f"select count(*), min(line) from {derivation.query} where {join.misses}")
         if count:
-            notices.append(unmatched_lookup_notice(table.place(line), lookup, count))
+            notices.append(unmatched_lookup_notice(table.place(line), join.lookup, count))
+        if count > table.rows / 2:
+            notices.append(mismatch_notice(results, derivation.query, join, table.name))
     read = {folded(raw.column) for raw in raw_fields(fields)}
     unused = {
         field.column: 1 for field in lineage(fields) if table.has(field.column) and folded(field.column) not in read

@@ -81,7 +81,10 @@ def _as_text(column: "pd.Series") -> "np.ndarray":
     """Return each value as an extract would have it. A missing one has the code −1, and takes the last text."""
     import numpy as np
 
-    codes, values = column.factorize()
+    codes, distinct = column.factorize()
+    values = list(distinct)
+    if (floats := np.asarray(distinct)).dtype in (np.float16, np.float32):
+        values = [float(str(value)) for value in floats]  # Widened as it is, 0.7 would be 0.699999988.
     return np.asarray(np.array([*map(_spelling, values), ""], dtype=object)[codes])
 
 

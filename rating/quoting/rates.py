@@ -77,7 +77,7 @@ def rate_rows(
     arithmetic = OnRows(f"select {', '.join(columns)} from {rows}", lookups)
     query = _with_rates(results, request, arithmetic, lookups, policy_factors)
     query = f"select {', '.join([*keep, *map(identifier, request.columns)])} from ({query})"
-    if not arithmetic.is_in_order or request.experience or derivation.unmatched:
+    if not arithmetic.is_in_order or request.experience or derivation.joins:
         query += " order by row_place"
     return Rated(query, read.validated.rows_read, notices)
 
