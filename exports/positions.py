@@ -5,7 +5,7 @@ from string import digits
 
 from ..extracts.values.codes import code_sql, whole_sql
 from ..extracts.values.dates import ORIGINS
-from ..extracts.values.keys import SPREADSHEET_ORIGIN
+from ..extracts.values.keys import SPREADSHEET_ORIGIN, day_number_limits
 from ..portfolio.expressions.columns import LookupRange
 from .reading import as_number, as_text, is_empty
 
@@ -22,7 +22,7 @@ def position_sql(columns: list[str], span: LookupRange, origin: int, ends_origin
         return f"(select {code} from (select upper({whole_sql(text)}) as code) as coded)"
     if span.kind == "date":
         shift = (date.fromisoformat(ORIGINS[origin]) - date.fromisoformat(ORIGINS[SPREADSHEET_ORIGIN])).days
-        least, most = (10_000, 79_999) if origin < 1960 else (-99_999, 99_999)
+        least, most = day_number_limits(origin)
         serial = f"case when floor(serial.days) between {least} and {most} then floor(serial.days) + {shift} end"
         serial = f"(select {serial} from (select {as_number(columns, text)} as days) as serial)"
         return f"coalesce({_day_number(text, SPREADSHEET_ORIGIN)}, {serial})"

@@ -13,7 +13,7 @@ from ..validation import describe_reject
 from ..values.codes import NUMBERED, code_sql, whole_sql
 from ..values.date_survey import SERIAL_OF_1980
 from ..values.dates import DateStyle, date_sql
-from ..values.keys import SPREADSHEET_ORIGIN, day_number_sql
+from ..values.keys import SPREADSHEET_ORIGIN, day_number_limits, day_number_sql, plain_day_sql
 from ..values.kinds import value_sql
 from ..values.numbers import NumberStyle
 
@@ -36,10 +36,15 @@ def end_sql(column: str, reading: Reading, findings: Findings, *, is_last: bool)
     value = reading.stored[Field(column, "input")]
     types = findings["types"][column]
     text = f"coalesce({value}_odd, {value}::text, '')"
-    number = value if "double" in types else value_sql("number", text, NumberStyle(reading.format.decimal or "."))
-    day = date_sql(text, DateStyle(reading.format.date_order))
     if types[0] == "date":
+        number = f"try_cast({text} as double)"
         day = f"coalesce({value}_until, {value})" if is_last and value in findings.get("runs_on", []) else value
+    elif "double" in types:
+        number = value
+        day = plain_day_sql(text, None)
+    else:
+        number = value_sql("number", text, NumberStyle(reading.format.decimal or "."))
+        day = date_sql(text, DateStyle(reading.format.date_order))
     is_endless = f"regexp_full_match({text}, '(9999-12-31|31[-/.]12[-/.]9999|12/31/9999)([ T].*)?')"
     return f"struct_pack(text := if({is_endless}, '', {text}), number := ({number})::double, day := {day})"
 
@@ -106,7 +111,8 @@ def settle_range(
 def _survey(store: Database, filled: str, figures: str, origin: int | None) -> _Ends:
     """Return what a range's `filled` ends have in common. `figures` lacks those that may be a word for no number."""
     is_plain = f"regexp_full_match(text, '{_PLAIN}')"
-    is_day_number = f"{is_plain} and number between {0 if origin and origin >= 1960 else 10_000} and 79999"
+    least, most = day_number_limits(origin or SPREADSHEET_ORIGIN)
+    is_day_number = f"{is_plain} and number between {least} and {most}"
     is_long = f"side = 0 and {is_plain} and number >= 1e15"  # A float would round such a code.
     [survey] = store.rows_as(
         _Ends,
@@ -133,7 +139,7 @@ def _is_no_day(number: str) -> str:
 
 def _day(day: str, text: str, origin: int | None) -> str:
     """Return SQL for an end among dates, where a number is a day number."""
-    return f"coalesce({day}, {date_sql(text, DateStyle(origin=origin or SPREADSHEET_ORIGIN))})"
+    return f"coalesce({day}, {plain_day_sql(text, origin or SPREADSHEET_ORIGIN)})"
 
 
 def _stored(end: str, span: LookupRange, origin: int | None) -> tuple[str, str]:

@@ -11,6 +11,7 @@ from ...extracts.formats.parquet import as_text
 from ...extracts.values.checks import Check
 from ...extracts.values.dates import DateStyle, date_sql, until_sql
 from ...extracts.values.inputs import is_unreadable
+from ...extracts.values.keys import plain_day_sql
 from ...extracts.values.kinds import COUNT, Rule, is_absent, value_sql
 from ...extracts.values.numbers import NumberStyle
 from ...portfolio.expressions.columns import Field, LookupRange, LookupTable, Origin, folded, raw_fields
@@ -285,18 +286,23 @@ class Derivation:
     def _ranged(self, field: Field, span: LookupRange) -> RangedValue:
         """Return the ways of reading a column whose value is to fall in a range."""
         text = self.text(field)
-        number = value_sql("number", text, NumberStyle(self._reading.format.decimal or ".", has_labels=True))
-        # Only against dates is 45322 a day number. Against numbers, it is that number.
-        origin = self.date_origin if span.kind == "date" else None
-        day = date_sql(text, DateStyle(self._reading.format.date_order, origin, has_names=span.kind == "date"))
-        day = day if origin else f"case when strlen({text}) >= 8 then {day} end"
         if field.origin.expression:
             value, kind = self._worked_out(field)
-            number = self.value(field._replace(kind="number")) if _NUMERIC.fullmatch(kind) else number
-            return RangedValue(text, number, f"{value}::date" if kind.startswith(("DATE", "TIMESTAMP")) else day)
-        given = self._input(field)
-        number = f"{given.value}::double" if "double" in given.types else number
-        return RangedValue(text, number, given.value if given.types[0] == "date" else day)
+            is_date = kind.startswith(("DATE", "TIMESTAMP"))
+            number = self.value(field._replace(kind="number")) if _NUMERIC.fullmatch(kind) else None
+        else:
+            given = self._input(field)
+            value = given.value
+            is_date = given.types[0] == "date"
+            number = f"{value}::double" if "double" in given.types else None
+        if is_date:  # 20240131 is a number too.
+            return RangedValue(text, f"try_cast({text} as double)", f"{value}::date")
+        origin = self.date_origin if span.kind == "date" else None  # Among numbers, 45322 is that number.
+        if number:
+            return RangedValue(text, number, plain_day_sql(text, origin))
+        form = self._reading.format
+        number = value_sql("number", text, NumberStyle(form.decimal or ".", has_labels=True))
+        return RangedValue(text, number, date_sql(text, DateStyle(form.date_order, origin, has_names=True)))
 
 
 def _with_prefix(sql: str, prefix: str) -> str:

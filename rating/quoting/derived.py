@@ -56,8 +56,10 @@ def _has_raw_columns(table: FileTable, field: Field) -> bool:
 def on_derived(results: Database, table: FileTable, derivation: Derivation, fields: Sequence[Field]) -> list[Notice]:
     """Return the notices on rows with no match in a lookup, and on given columns that are worked out instead."""
     notices = []
-    for join in derivation.joins.values():
-        [(count, line)] = results.rows(f"select count(*), min(line) from {derivation.query} where {join.misses}")
+    joins = derivation.joins.values()
+    misses = ", ".join(f"[count(*) filter ({join.misses}), min(line) filter ({join.misses})]" for join in joins)
+    [counts] = results.rows(f"select {misses} from {derivation.query}") if joins else [()]
+    for join, (count, line) in zip(joins, counts, strict=True):
         if count:
             notices.append(unmatched_lookup_notice(table.place(line), join.lookup, count))
         if count > table.rows / 2:

@@ -17,7 +17,7 @@ from ratewright.rating import quote
 
 NONE = "(missing)"
 EXPOSURE = f"{ROWS}exposure = 'e'\nclaim_count = 'n'\nclaim_amount = 'cost'\n"
-# By name: a lookup's two ranges, which give a and b, and four values: a's last, b's first, one in b, and one in neither.
+# By name: a lookup's two ranges, which give a and b, and values: a's last, b's first, one in b, and one in neither.
 CASES = {
     "number": ("-1.5;2.5", "2.75;", [2.5, 2.75, 1e9, 2.6]),
     "open": (";9", "10;9999-12-31", [9, 10, 100, None]),
@@ -62,7 +62,7 @@ def forms(tmp_path_factory):
     for name, (first, second, _) in CASES.items():
         book.write(f"{name}.csv", f"lo;hi;v_{name}\n{second};b\n{first};a\n")
     lookups = (lookup(name, f"between.c_{name} = ['lo', 'hi']") for name in CASES)
-    book.run = book.settle(EXPOSURE, *lookups, factors(*(f"v_{name}" for name in CASES))).price()
+    book.settle(EXPOSURE, *lookups, factors(*(f"v_{name}" for name in CASES))).price()
     return book
 
 
@@ -73,10 +73,12 @@ def test_a_range_has_both_its_ends_however_they_are_written(forms):
 
 def test_quotes_and_the_script_place_values_as_the_fit_does(forms, cli, tmp_path):
     levels = pd.DataFrame({f"v_{name}": ["a", "b", "b", None] for name in CASES})
-    assert list(quote(forms.portfolio, forms.given)["rate_premium"]) == list(
-        quote(forms.portfolio, levels)["rate_premium"]
-    )
-    assert_the_script_equals_quote(cli, forms, forms.given, tmp_path)
+    expected = list(quote(forms.portfolio, levels)["rate_premium"])
+    assert list(quote(forms.portfolio, forms.given)["rate_premium"]) == expected
+    export(cli, forms, tmp_path / "tariff.sql")
+    for engine in ("duckdb", "sqlite"):
+        by_script = rated(engine, (tmp_path / "tariff.sql").read_text(), forms.given.assign(n=range(4)))
+        assert list(by_script["rate_premium"]) == pytest.approx(expected), engine
     odd = forms.given.assign(n=range(4), c_dates=["31/01/2024", "2023-02-29", "2024-01-31", "soon"])
     by_script = rated("sqlite", (tmp_path / "tariff.sql").read_text(), odd)
     assert list(by_script["rate_premium"].isna()) == [True, True, False, True]
@@ -92,7 +94,7 @@ def test_postgres_places_values_as_quote_does(forms, grid, cli, tmp_path, postgr
 
 @pytest.fixture(scope="module")
 def grid(tmp_path_factory):
-    """Seeded boxes of postcodes and dates in two states, with gaps, and rows whose boxes are found by a plain search."""
+    """Seeded boxes of postcodes and dates in two states, with gaps, and rows whose boxes a plain search finds."""
     random = np.random.default_rng(29)
     boxes = []
     for state in ("north", "7"):

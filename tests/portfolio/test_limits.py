@@ -25,7 +25,7 @@ def nested(step, depth, inner="a"):
     ("step", "depth", "cause"),
     [
         ("nullif({}, 900)", 15, "over 20,000 parts"),
-        ("nullif(b := 1, a := {})", 15, "over 20,000 parts"),
+        ("main.nullif(b := 1, a := {})", 15, "over 20,000 parts"),
         ("split_part({}, '-', 1)", 20, "over 20,000 parts"),
         ("make_date(years_between({}, b), 1, 1)", 12, "over 20,000 parts"),
         ("({} between 1 and 2)", 20, "over 20,000 parts"),
@@ -72,12 +72,14 @@ def test_every_macro_that_repeats_an_argument_is_counted():
 
 
 def test_the_script_works_out_a_nested_held_and_asks_for_one_that_is_too_deep_for_sqlite(book, cli, tmp_path):
-    rows = pd.DataFrame({"a": [1, 5], "claims": [0, 9], "cost": [0, 900]})
+    rows = pd.DataFrame({"a": [1, 5], "claims": [0, 9], "cost": [0, 900], "thefts": [0, 2], "stolen": [0, 70]})
     book.write("rows.csv", rows)
     nearly = f"{COVER}held = '{nested('1 + ({})', 14)} > 16'"
-    too_deep = f"{COVER.replace('glass', 'theft')}held = '{nested('1 + ({})', 60)} > 62'"
+    too_deep = (
+        f"[covers.theft]\nclaim_count = 'thefts'\nclaim_amount = 'stolen'\nheld = '{nested('1 + ({})', 60)} > 62'"
+    )
     book.settle(ROWS, nearly, too_deep).price()
-    assert_the_script_equals_quote(cli, book, rows.assign(**{"holds theft": [False, True]}), tmp_path)
+    assert_the_script_equals_quote(cli, book, rows.assign(holds_theft=[False, True]), tmp_path)
 
 
 @pytest.mark.parametrize(
