@@ -24,15 +24,13 @@ def slice_ranges(
     """
     for place, span in enumerate(spans):
         _check_order(store, rows, place, span)
-    sizes = [
-        store.value(f"select coalesce(sum(last_slice - first_slice), 0) from {_sliced(rows, keys, place)}")
-        for place in range(len(spans))
-    ]
-    best = sizes.index(min(sizes))
+    best = 0
+    if len(spans) > 1:
+        best = min(range(len(spans)), key=lambda place: _crowding(store, _sliced(rows, keys, place)))
     table = "scratch.lookup_slices"
     store.execute(f"create or replace table {table} as from {_sliced(rows, keys, best)}")
     _check_neighbours(store, table, keys, spans)
-    if sizes[best] > _MOST_PIECES:
+    if store.value(f"select coalesce(sum(last_slice - first_slice), 0) from {table}") > _MOST_PIECES:
         raise DataError(
             f"{store.value(f'select arg_max(place, last_slice - first_slice) from {table}')}: the ranges of"
             f" {listing(quoted(span.column) for span in spans)} cut across each other too often to be searched."
@@ -57,6 +55,13 @@ def _sliced(rows: str, keys: Sequence[str], place: int) -> str:
         select own.*, starts.first_slice as last_slice
         from own asof join (select distinct {start}, first_slice from own) as starts
             on {same}own.high_{place} >= starts.low_{place})"""
+
+
+def _crowding(store: Database, sliced: str) -> float:
+    """Return the sum over the slices of the square of their rows, which is how many pairs a search has to compare."""
+    steps = f"(select unnest([first_slice, last_slice + 1]) as slice, unnest([1, -1]) as step from {sliced})"
+    counts = f"(select sum(sum(step)) over (order by slice) as reaching from {steps} group by slice)"
+    return float(store.value(f"select coalesce(sum(reaching * reaching), 0) from {counts}"))
 
 
 def _check_order(store: Database, rows: str, place: int, span: LookupRange) -> None:

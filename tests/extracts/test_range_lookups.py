@@ -1,5 +1,6 @@
 """Lookups by range and by dates of validity: in the fit, in quotes and in every export."""
 
+import json
 from datetime import date, timedelta
 
 import numpy as np
@@ -142,6 +143,12 @@ def test_several_ranges_and_a_key_find_what_a_plain_search_finds(grid, cli, tmp_
     pairs = (f"{column}={grid.given[column][0]}" for column in ("state", "zip", "start"))
     assert float(cli("explain", *pairs, "-p", grid.portfolio).out.split()[-1]) == pytest.approx(expected[0], abs=0.005)
     assert reproduce(grid.warehouse, grid.run.run_id).differences == []
+
+
+def test_the_range_that_parts_the_rows_best_is_the_one_that_is_searched(grid):
+    """By their dates, every postcode's rows would be in the same few slices, and a large book would take minutes."""
+    [lookup] = json.loads(grid.value("select settings from runs"))["exposure"]["lookups"]
+    assert [span["column"] for span in lookup["table"]["ranges"] if span["is_sliced"]] == ["zip"]
 
 
 def test_the_workbook_and_the_folder_have_the_ranges(book, cli):
