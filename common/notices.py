@@ -19,8 +19,7 @@ _CODES = {
         offset_rows outcome_as_factor partial_refunds payment_rows rejected_pattern repeated_policies repeated_rows
         reserve_column reused_claim_ids revived_valuations sentinel_values sheet_left_out short_rate stated_total
         status_column tied_valuations unbalanced_offsets unearned_exposure valuation_rows where_undecided year_basis
-        year_jump year_without_cost year_without_premium zero_limit
-        lookup_mismatch
+        year_jump year_without_cost year_without_premium zero_limit lookup_mismatch
         """,
     # It needs judgement.
     "review": """

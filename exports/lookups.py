@@ -13,7 +13,7 @@ from ..portfolio.expressions.columns import Field, folded
 from ..warehouse.database import Database
 from .derived import ExportedLookup
 from .positions import position_sql
-from .ranges import position_type, row_sql, search_tree
+from .ranges import row_sql, search_tree, tree_statements
 from .reading import TEXT, as_text, is_empty, real_spellings
 from .statements import table_statements
 
@@ -42,16 +42,11 @@ class LookupInScript:
         if not self._tree:
             yield from table_statements(self._name, columns, slice(key_count), self._in_every_spelling(rows))
             return
-        types = [*map(position_type, self._table.ranges or [])]
-        columns += [
-            f"lookup_{self.place}_{end}_{index} {kind}" for index, kind in enumerate(types) for end in ("low", "high")
-        ]
-        columns.append(f"lookup_{self.place}_row integer")
-        numbered = ((*row, *self._tree.bounds[number], number) for number, row in enumerate(rows))
-        yield from table_statements(self._name, columns, slice(-1, None), numbered)
-        limits = (f"{name} {types[self._table.sliced]}" for name in ("from_value", "below_value"))
-        columns = ["parent integer", "node integer", *limits]
-        yield from table_statements(f"{self._name}_tree", columns, slice(2), self._tree.branches)
+        numbered = ((*row, number) for number, row in enumerate(rows))
+        yield from table_statements(
+            self._name, [*columns, f"lookup_{self.place}_row integer"], slice(-1, None), numbered
+        )
+        yield from tree_statements(self._name, self._table, self._tree)
         if key_count:
             columns = [*(f"key_{index} {TEXT}" for index in range(key_count)), "node integer"]
             roots = self._in_every_spelling(self._tree.roots)
@@ -61,7 +56,7 @@ class LookupInScript:
         """Return the join that gives a row the lookup's columns."""
         keys = [whole_sql(as_text(*columns)) for columns in inputs[: len(self._table.keys)]]
         if self._tree:
-            row = row_sql(self.place, self._table, self._tree, keys, self._positions(inputs))
+            row = row_sql(self._name, self._table, self._tree, keys, self._positions(inputs))
             return f"left join {self._name} on lookup_{self.place}_row = {row}"
         same = " and ".join(f"lookup_{self.place}_{index} = {key}" for index, key in enumerate(keys))
         return f"left join {self._name} on {same}"

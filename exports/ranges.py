@@ -1,18 +1,19 @@
-"""A lookup's ranges in standard SQL: a tree in which a row finds its range in a few steps, each a join on equal values.
+"""A lookup's ranges in standard SQL: a tree in which a row finds its slice in a few steps, each a join on a unique key.
 
 A join on `between` alone would compare every row with every range, and no faster join is in every database.
 """
 
 from collections.abc import Iterator, Sequence
-from itertools import count, groupby
+from itertools import groupby
 from typing import Any, NamedTuple
 
 from ..extracts.sources.range_ends import OPEN_BOUNDS
 from ..portfolio.expressions.columns import LookupRange, LookupTable
 from ..warehouse.database import Database
 from .reading import DOUBLE, TEXT
+from .statements import table_statements
 
-_BRANCHES = 16
+_CHILDREN = 16
 # SQLite always compares by character, and does not know this collation. Its comments do not nest, so it skips it.
 _BY_CHARACTER = '/* /* */ -- */ collate "C"\n   '
 
@@ -20,19 +21,14 @@ _BY_CHARACTER = '/* /* */ -- */ collate "C"\n   '
 class SearchTree(NamedTuple):
     """The rows of the tables by which a view finds a row of a lookup."""
 
-    bounds: list[tuple[Any, ...]]
-    """For each of the lookup's rows, the position of each range's start and end, or None where it is open."""
     roots: list[tuple[Any, ...]]
     """Each key's parts, and then the node at which its search starts."""
-    branches: list[tuple[int, int, Any, Any]]
-    """A parent, a node, and the positions that lead there: from one, and below another. A last node is a row."""
+    nodes: list[tuple[Any, ...]]
+    """A node, its first child, and the positions at which its other children start. Children are numbered in order."""
     depth: int
-    """How many branches lead from a root to a row."""
-
-
-def position_type(span: LookupRange) -> str:
-    """Return the SQL type of the positions in a range."""
-    return f"{TEXT} {_BY_CHARACTER}" if span.is_code else DOUBLE
+    """How many nodes lead from a key to a slice."""
+    pieces: list[tuple[Any, ...]]
+    """A slice, the number of a row that reaches into it, and the positions of that row's ends, or None where open."""
 
 
 def search_tree(results: Database, lookup: LookupTable, rows: str) -> SearchTree:
@@ -43,65 +39,71 @@ def search_tree(results: Database, lookup: LookupTable, rows: str) -> SearchTree
         for end, bound in zip(("low", "high"), OPEN_BOUNDS[span.is_code], strict=True)
     )
     stored = results.rows(f"select [{', '.join(lookup.keys)}]::text[], first_slice, last_slice, {bounds} from {rows}")
+    pieces = [(cut, row, *ends) for row, (_, first, last, *ends) in enumerate(stored) for cut in range(first, last + 1)]
     starts = {first: (tuple(key), ends[2 * lookup.sliced]) for key, first, _, *ends in stored}
-    branches = [
-        (node, row, None, None) for row, (_, first, last, *_) in enumerate(stored) for node in range(first, last + 1)
-    ]
-    nodes = count(len(starts) + 1)
     tiers = {
-        key: [(node, starts[node][1]) for node in slices]
-        for key, slices in groupby(sorted(starts), lambda node: starts[node][0])
+        key: [(cut, starts[cut][1]) for cut in slices]
+        for key, slices in groupby(sorted(starts), lambda cut: starts[cut][0])
     }
-    depth = 1
+    nodes: list[tuple[Any, ...]] = []
+    depth = 0
     while any(len(tier) > 1 for tier in tiers.values()):
-        tiers = {key: [*_parents(tier, nodes, branches)] for key, tier in tiers.items()}
+        tiers = {key: [*_parents(tier, nodes)] for key, tier in tiers.items()}
         depth += 1
-    roots = [(*key, root) for key, [(root, _)] in tiers.items()]
-    return SearchTree([row[3:] for row in stored], roots, branches, depth)
+    return SearchTree([(*key, root) for key, [(root, _)] in tiers.items()], nodes, depth, pieces)
 
 
-def _parents(
-    tier: Sequence[tuple[int, Any]], nodes: Iterator[int], branches: list[tuple[int, int, Any, Any]]
-) -> Iterator[tuple[int, Any]]:
-    """Give a new node and its start for each few nodes of a tier, and add the branches from it to those."""
-    for first in range(0, len(tier), _BRANCHES):
-        children = tier[first : first + _BRANCHES]
-        parent = next(nodes)
-        limits = [*(start for _, start in children[1:]), None]
-        branches += [(parent, node, start, below) for (node, start), below in zip(children, limits, strict=True)]
-        yield parent, children[0][1]
+def _parents(tier: Sequence[tuple[int, Any]], nodes: list[tuple[Any, ...]]) -> Iterator[tuple[int, Any]]:
+    """Add a parent to the `nodes` for every few of a tier, and give its number and the position at which it starts."""
+    for first in range(0, len(tier), _CHILDREN):
+        (child, start), *others = tier[first : first + _CHILDREN]
+        starts = [other_start for _, other_start in others] + [None] * (_CHILDREN - 1 - len(others))
+        nodes.append((len(nodes), child, *starts))
+        yield len(nodes) - 1, start
 
 
-def row_sql(place: int, lookup: LookupTable, tree: SearchTree, keys: Sequence[str], positions: Sequence[str]) -> str:
-    """Return SQL for the number of the row of `tariff_lookup_N` that has some keys and positions, or NULL.
+def tree_statements(table: str, lookup: LookupTable, tree: SearchTree) -> Iterator[str]:
+    """Give the statements that make the tables of nodes and of slices for the lookup that is exported as `table`."""
+    types = [*map(_position_type, lookup.ranges or [])]
+    starts = (f"start_{child} {types[lookup.sliced]}" for child in range(1, _CHILDREN))
+    yield from table_statements(f"{table}_tree", ["node integer", "child integer", *starts], slice(1), tree.nodes)
+    bounds = (f"{end}_{place} {kind}" for place, kind in enumerate(types) for end in ("low", "high"))
+    yield from table_statements(
+        f"{table}_slices", ["node integer", "lookup_row integer", *bounds], slice(2), tree.pieces
+    )
+
+
+def _position_type(span: LookupRange) -> str:
+    return f"{TEXT} {_BY_CHARACTER}" if span.is_code else DOUBLE
+
+
+def row_sql(table: str, lookup: LookupTable, tree: SearchTree, keys: Sequence[str], positions: Sequence[str]) -> str:
+    """Return SQL for the number of the row of `table` that has some keys and positions, or NULL.
 
     The limit keeps a database from working those out again at each step, and the outer joins keep the steps in order.
     """
-    table = f"tariff_lookup_{place}"
-    given = [f"{key} as sought_key_{index}" for index, key in enumerate(keys)]
-    given += [f"{position} as sought_{index}" for index, position in enumerate(positions)]
+    given = [f"{key} as sought_key_{place}" for place, key in enumerate(keys)]
+    given += [f"{position} as sought_{place}" for place, position in enumerate(positions)]
     joins = []
     node = str(tree.roots[0][-1] if tree.roots else 0)
     if keys:
-        same = " and ".join(f"roots.key_{index} = sought.sought_key_{index}" for index in range(len(keys)))
+        same = " and ".join(f"roots.key_{place} = sought_key_{place}" for place in range(len(keys)))
         joins.append(f"{table}_roots as roots on {same}")
         node = "roots.node"
-    value = f"sought.sought_{lookup.sliced}"
-    for step in range(tree.depth):
-        name = f"step_{step}"
-        joins.append(
-            f"{table}_tree as {name} on {name}.parent = {node} and {value} >= coalesce({name}.from_value, {value})"
-            f" and coalesce({value} < {name}.below_value, 1 = 1)"
+    for step in (f"step_{number}" for number in range(tree.depth)):
+        joins.append(f"{table}_tree as {step} on {step}.node = {node}")
+        later = (
+            f"when sought_{lookup.sliced} >= {step}.start_{child} then {child}" for child in range(_CHILDREN - 1, 0, -1)
         )
-        node = f"{name}.node"
-    joins.append(f"{table} as hit on hit.lookup_{place}_row = {node}")
+        node = f"{step}.child + case {' '.join(later)} else 0 end"
+    joins.append(f"{table}_slices as piece on piece.node = {node}")
     is_inside = " and ".join(
-        f"sought.sought_{index} between coalesce(hit.lookup_{place}_low_{index}, sought.sought_{index})"
-        f" and coalesce(hit.lookup_{place}_high_{index}, sought.sought_{index})"
-        for index in range(len(positions))
+        f"sought_{place} between coalesce(piece.low_{place}, sought_{place})"
+        f" and coalesce(piece.high_{place}, sought_{place})"
+        for place in range(len(positions))
     )
     steps = "".join(f"\n    left join {join}" for join in joins)
     return (
-        f"(select max(case when {is_inside} then hit.lookup_{place}_row end)"
+        f"(select max(case when {is_inside} then piece.lookup_row end)"
         f"\n    from (select {', '.join(given)} limit 1) as sought{steps})"
     )

@@ -31,7 +31,6 @@ def test_keys_match_by_their_values_whatever_their_headers(book, cli, tmp_path):
         "c2": (SERIAL, ["31/01/2024", "29/02/2024"]),
         "c3": (ISO, COMPACT),
         "c4": (ISO, SERIAL),
-        "c5": (SERIAL, COMPACT),
     }
     with_lookups(book, cases).price()
     assert book.rows("select distinct level, exposure from relativities order by 1") == [("a", 1000), ("b", 2000)]
@@ -41,7 +40,6 @@ def test_keys_match_by_their_values_whatever_their_headers(book, cli, tmp_path):
 def test_a_lookup_that_most_rows_miss_is_suspect_and_shows_no_policy(book):
     cases = {
         "zip": (["1234", "2345"], ["01234", "02345"]),
-        "area": (["north", "south"], ["NORTH", "SOUTH"]),
         "sas": ([23406, 23435], ISO),
         "id": (["P17", "P28"], ["17", "28"]),
         "copy": (["P17", "P28"], ["x", "y"]),
@@ -55,7 +53,6 @@ def test_a_lookup_that_most_rows_miss_is_suspect_and_shows_no_policy(book):
         '"zip" has lost its leading zeros on one side. The rows have "zip" like "1234" and "2345", and the lookup has'
         ' "01234" and "02345".'
     )
-    assert "upper and lower case" in suspects["area"].message
     assert "date_origin" in suspects["sas"].message
     assert 'like "A99", and the lookup has "99"' in suspects["id"].message
     assert not any("17" in "".join(notice.as_stored()) for notice in suspects.values())

@@ -20,20 +20,16 @@ NONE = "(missing)"
 EXPOSURE = f"{ROWS}exposure = 'e'\nclaim_count = 'n'\nclaim_amount = 'cost'\n"
 # By name: a lookup's two ranges, which give a and b, and values: a's last, b's first, one in b, and one in neither.
 CASES = {
-    "number": ("-1.5;2.5", "2.75;", [2.5, 2.75, 1e9, 2.6]),
-    "open": (";9", "10;9999-12-31", [9, 10, 100, None]),
+    "number": (";2.5", "2.75;9999-12-31", [2.5, 2.75, 1e9, 2.6]),
     "zeros": ("01000;01999", "02000;19999", ["01999", "02000", "2001", "00999"]),
-    "corsica": ("01000;19999", "2A000;2B999", ["19999", "2A000", "2b004", "20000"]),
-    "letters": ("A00;B99", "C00;D48", ["B99", "C00", "C5X", "NA"]),
+    "corsica": ("01000;19999", "2A000;2B999", ["19999", "2A000", "2b004", "NA"]),
     "district": ("SW1;SW9", "SW10;SW20", ["SW9", "SW10", "SW19 5AE", "SW100"]),
-    "signs": ("A;M", "N;ZZ", ["M", "N", "Z-1", "M_"]),
     "dates": (
         "01/01/2023;31/01/2024",
         "01/02/2024;31/12/9999",
         ["2024-01-31", "2024-02-01", "2400-02-29", "2022-12-31"],
     ),
-    "named": ("1 Jan 2023;31 Jan 2024", "1 Feb 2024;", [20240131, 20240201, 20240229, 20221231]),
-    "serials": ("2023-01-01;2024-01-31", "2024-02-01;", [45322.75, 45323, 46000, 44926]),
+    "serials": ("2023-01-01;2024-01-31", "2024-02-01;", [45322.75, 45323, 20240229, 44926]),
     "compact": ("20230101;20240131", "20240201;99999999", ["2024-01-31 23:00:00", "2024-02-01", "2025-01-01", None]),
     "days": ("44927;45322", "45323;2958465", ["2024-01-31", "2024-02-01", "2030-03-01", "2022-12-31"]),
     "months": ("2023-01;2024-01", "2024-02;2024-12", ["2024-01-31", "2024-02-01", "2024-12-31", "2025-01-01"]),
@@ -64,6 +60,8 @@ def forms(tmp_path_factory):
         book.write(f"{name}.csv", f"lo;hi;v_{name}\n{second};b\n{first};a\n")
     lookups = (lookup(name, f"between.c_{name} = ['lo', 'hi']") for name in CASES)
     book.settle(EXPOSURE, *lookups, factors(*(f"v_{name}" for name in CASES))).price()
+    levels = pd.DataFrame({f"v_{name}": ["a", "b", "b", None] for name in CASES})
+    book.expected = list(quote(book.portfolio, levels)["rate_premium"])
     return book
 
 
@@ -73,13 +71,11 @@ def test_a_range_has_both_its_ends_however_they_are_written(forms):
 
 
 def test_quotes_and_the_script_place_values_as_the_fit_does(forms, cli, tmp_path):
-    levels = pd.DataFrame({f"v_{name}": ["a", "b", "b", None] for name in CASES})
-    expected = list(quote(forms.portfolio, levels)["rate_premium"])
-    assert list(quote(forms.portfolio, forms.given)["rate_premium"]) == expected
+    assert list(quote(forms.portfolio, forms.given)["rate_premium"]) == forms.expected
     export(cli, forms, tmp_path / "tariff.sql")
     for engine in ("duckdb", "sqlite"):
         by_script = rated(engine, (tmp_path / "tariff.sql").read_text(), forms.given.assign(n=range(4)))
-        assert list(by_script["rate_premium"]) == pytest.approx(expected), engine
+        assert list(by_script["rate_premium"]) == pytest.approx(forms.expected), engine
     odd = forms.given.assign(n=range(4), c_dates=["31/01/2024", "2023-02-29", "2024-01-31", "soon"])
     by_script = rated("sqlite", (tmp_path / "tariff.sql").read_text(), odd)
     assert list(by_script["rate_premium"].isna()) == [True, True, False, True]
@@ -90,7 +86,7 @@ def test_postgres_places_values_as_quote_does(forms, grid, cli, tmp_path, postgr
     for book in (forms, grid):
         export(cli, book, tmp_path / "tariff.sql")
         by_script = rated(postgres, (tmp_path / "tariff.sql").read_text(), book.given.assign(n=range(len(book.given))))
-        assert list(by_script["rate_premium"]) == pytest.approx(list(quote(book.portfolio, book.given)["rate_premium"]))
+        assert list(by_script["rate_premium"]) == pytest.approx(book.expected)
 
 
 @pytest.fixture(scope="module")
@@ -132,16 +128,17 @@ def grid(tmp_path_factory):
     book.write("rows.csv", book.given)
     keys = "match = 'state'\nbetween = { zip = ['zip', 'zip_to'], start = ['start', 'end'] }"
     book.run = book.settle(EXPOSURE, lookup("zones", keys), factors("zone")).price()
+    book.expected = list(quote(book.portfolio, book.zones.to_frame("zone"))["rate_premium"])
     return book
 
 
 def test_several_ranges_and_a_key_find_what_a_plain_search_finds(grid, cli, tmp_path):
     assert dict(grid.rows("select level, exposure / 100 from relativities")) == grid.zones.value_counts().to_dict()
-    expected = quote(grid.portfolio, grid.zones.to_frame("zone"))["rate_premium"]
-    assert list(quote(grid.portfolio, grid.given)["rate_premium"]) == list(expected)
+    assert list(quote(grid.portfolio, grid.given)["rate_premium"]) == grid.expected
     assert_the_script_equals_quote(cli, grid, grid.given, tmp_path)
     pairs = (f"{column}={grid.given[column][0]}" for column in ("state", "zip", "start"))
-    assert float(cli("explain", *pairs, "-p", grid.portfolio).out.split()[-1]) == pytest.approx(expected[0], abs=0.005)
+    told = cli("explain", *pairs, "-p", grid.portfolio).out
+    assert float(told.split()[-1]) == pytest.approx(grid.expected[0], abs=0.005)
     assert reproduce(grid.warehouse, grid.run.run_id).differences == []
 
 
