@@ -4,7 +4,6 @@ import re
 from collections.abc import Callable
 from typing import Literal
 
-from ..portfolio.expressions.checking import deepest_bracket
 from ..portfolio.expressions.columns import Field
 from ..sql import literal
 from ..tariff.features import HOLDS, LACKS, Feature
@@ -17,8 +16,8 @@ _TEXT = r"'(?:[^']|'')*'"
 _WORDS = "AND|OR|NOT|IN|IS|NULL|BETWEEN|COALESCE|lower|upper"
 _STANDARD = re.compile(rf"(?:{_TEXT}|{_INPUT}|\d+(?:\.\d+)?\b|(?:{_WORDS})\b|!=|<>|[<>]=?|[-=+*(), ])*+")
 """Matches a condition that has only what every SQL engine understands."""
-_MOST_BRACKETS = 15
-"""SQLite's parser overflows on a condition that is nested much deeper."""
+_MOST_PENDING = 60
+"""SQLite's parser holds 100 tokens at once, and the view around a condition takes about 35."""
 _AS_A_FLAG = re.compile(r"(?:^|(?<!\w)\(|AND |OR |NOT )@(?:$|\)| AND| OR)")
 """Matches an input, written as @, that stands as a condition by itself."""
 
@@ -29,7 +28,7 @@ def input_kinds(feature: Feature) -> list[ValueKind] | None:
     if not (feature.is_holding and expression):
         return None
     sql = _condition(feature)
-    if not _STANDARD.fullmatch(sql) or deepest_bracket(re.sub(_TEXT, "", sql)) > _MOST_BRACKETS:
+    if not _STANDARD.fullmatch(sql) or _most_pending(sql) > _MOST_PENDING:
         return None
     kinds: list[ValueKind] = []
     for place, use in enumerate(expression.uses):
@@ -44,6 +43,21 @@ def input_kinds(feature: Feature) -> list[ValueKind] | None:
         else:
             return None
     return kinds
+
+
+def _most_pending(sql: str) -> int:
+    """Return about how many tokens a parser must hold at once: each open bracket, and the few that lead up to it."""
+    leading = [0]  # For each open bracket, how many tokens it has so far.
+    most = 0
+    for token in re.findall(rf"{_TEXT}|[\w.]+|[<>!=]+|\S", sql):
+        if token == "(":
+            most = max(most, sum(1 + min(tokens, 4) for tokens in leading))
+            leading.append(0)
+            continue
+        if token == ")":
+            leading.pop()
+        leading[-1] += 2 if token in ("COALESCE", "lower", "upper") else 1
+    return most
 
 
 def holding_sql(feature: Feature, columns_of: Callable[[Field], list[str]]) -> tuple[str, list[str]]:

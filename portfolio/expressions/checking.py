@@ -98,7 +98,7 @@ def _parser() -> duckdb.DuckDBPyConnection:
 def _tree(text: str) -> Node:
     """Return the parse of `select text`, which must be nothing but one expression."""
     bare = re.sub(r"""'[^']*'|"[^"]*\"""", "", text)
-    if deepest_bracket(bare) > MOST_DEPTH:  # The parser itself can be slow on these.
+    if _deepest_bracket(bare) > MOST_DEPTH:  # The parser itself can be slow on these.
         raise ValueError(_TOO_DEEP)
     if "\0" in text:
         raise ValueError("has a NUL character")
@@ -126,7 +126,7 @@ def _tree(text: str) -> Node:
     return tree
 
 
-def deepest_bracket(text: str) -> int:
+def _deepest_bracket(text: str) -> int:
     """Return how deep a text's brackets are nested."""
     depth = deepest = 0
     for char in text:
