@@ -74,7 +74,7 @@ def test_every_macro_that_repeats_an_argument_is_counted():
 def test_the_script_works_out_a_nested_held_and_asks_for_one_that_is_too_deep_for_sqlite(book, cli, tmp_path):
     rows = pd.DataFrame({"a": [1, 5], "claims": [0, 9], "cost": [0, 900], "thefts": [0, 2], "stolen": [0, 70]})
     book.write("rows.csv", rows)
-    nearly = f"{COVER}held = '{nested('coalesce(null, {})', 11)} > 2'"
+    nearly = f"{COVER}held = '{nested('1 + ({})', 19)} > 21'"
     too_deep = (
         f"[covers.theft]\nclaim_count = 'thefts'\nclaim_amount = 'stolen'\nheld = '{nested('1 + ({})', 60)} > 62'"
     )
