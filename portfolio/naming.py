@@ -8,8 +8,6 @@ from .expressions.columns import Expression, Field, Kind, Origin, folded
 from .sections.covers import holding_name
 from .sections.extracts import Extract
 
-MOST_NODES = 20_000
-"""The most parts that an expression may have, once each derived column in it is written out."""
 HELD = "held: "
 """Among a section's parsed expressions, one that says who holds a cover has this before its text."""
 
@@ -25,7 +23,6 @@ class Naming:
         self._title = title
         self._derived = {folded(name): (place, name) for place, name in enumerate(section.columns or {})}
         self._origins: dict[str, Origin] = {}
-        self._nodes: dict[Origin, int] = {}
 
     def field(self, column: str, kind: Kind) -> Field:
         """Return the column that a name stands for, read as one kind of value."""
@@ -50,7 +47,12 @@ class Naming:
     @property
     def matches(self) -> list[list[Field]]:
         """Each lookup's match columns."""
-        return [[self.field(name, "key") for name in lookup.match] for lookup in self._section.lookups or []]
+        return [[self.field(name, "key") for name in lookup.match or []] for lookup in self._section.lookups or []]
+
+    @property
+    def ranged(self) -> list[Field]:
+        """The columns whose values must be in a lookup's ranges."""
+        return [self.field(name, "input") for lookup in self._section.lookups or [] for name in lookup.between or {}]
 
     def _field(self, column: str, kind: Kind, before: int, path: Sequence[str]) -> Field:
         """Return what a name stands for after so many derived columns. `path` has the columns that need it."""
@@ -59,29 +61,23 @@ class Naming:
             if name not in self._origins:
                 self._origins[name] = self._expression(name, (self._section.columns or {})[name], place, path)
             return Field(name, kind, self._origins[name])
-        lookups = [(lookup.match, lookup.table) for lookup in self._section.lookups or [] if lookup.table]
+        lookups = [(lookup.match or [], lookup.table) for lookup in self._section.lookups or [] if lookup.table]
         givers = [(match, table) for match, table in lookups if folded(column) in table.texts | table.inputs]
         if len(givers) > 1:
             files = listing(path for _, table in givers for path in table.files)
             raise SettingsError(f"[{self._title}] uses {quoted(column)}, which {files} both give. Rename it in one.")
         for match, table in givers:
-            keys = (self._field(key, "key", len(self._derived), self._onward(path, column)) for key in match)
+            onward = self._onward(path, column)
+            keys = [self._field(key, "key", len(self._derived), onward) for key in match]
+            keys += [self._field(span.column, "input", len(self._derived), onward) for span in table.ranges or []]
             return Field(column, kind, Origin.of(keys, table))
         return Field(column, kind)
 
     def _expression(self, name: str, text: str, before: int, path: Sequence[str]) -> Origin:
-        """Return how a derived column comes about, and stop if it is too large once written out."""
+        """Return how a derived column comes about."""
         expression: Expression = (self._section.parsed or {})[text]
         inputs = [self._field(column, "input", before, self._onward(path, f"{name} ")) for column in expression.inputs]
-        origin = Origin.of(inputs, expression)
-        uses = [expression.sql.count(f"input_{place}") for place in range(len(inputs))]
-        inside = sum(times * self._nodes.get(read.origin, 0) for times, read in zip(uses, inputs, strict=True))
-        if self._nodes.setdefault(origin, expression.nodes + inside) > MOST_NODES:
-            raise SettingsError(
-                f"In [{self._title}], {quoted(name)} has over {MOST_NODES:,} parts once the derived columns that it"
-                " uses are written out, which is the limit."
-            )
-        return origin
+        return Origin.of(inputs, expression)
 
     def _onward(self, path: Sequence[str], name: str) -> Sequence[str]:
         """Return a chain of columns that need each other, with one more. Stop if it goes round in a circle."""

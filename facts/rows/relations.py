@@ -8,8 +8,9 @@ from typing import Self
 from ...common.errors import DataError
 from ...common.wording import quoted
 from ...extracts.unread.hints import TYPES
+from ...extracts.values.keys import dated_sql
 from ...model.shape import Shape
-from ...portfolio.expressions.columns import Field
+from ...portfolio.expressions.columns import Field, folded
 from ...portfolio.reading import KINDS, ExtractName, Reading, naming_of, roles_of, sections
 from ...portfolio.sections.covers import EARNED, CoverColumns
 from ...portfolio.settings import Portfolio
@@ -55,6 +56,8 @@ class BookRows:
     """Whether cover ends where it is cancelled."""
     is_inverted: bool = False
     """Whether it has the rows that `where` leaves out, in place of the others."""
+    dated_links: frozenset[str] = frozenset()
+    """The folded names of the dates in `match` that the loads write in different forms."""
     has_hints: bool = False
     """Whether it has a column for each hint, which is NULL in a load that lacks that hint."""
 
@@ -73,7 +76,8 @@ class BookRows:
         load_rows = LoadRows(self.store, self.portfolio, source, load, self.horizons.get(load_id))
         stored = load.reading.findings.get("hints", {}) if load else {}
         hints = {name: name if name in stored else f"null::{kind}" for name, kind in TYPES.items() if self.has_hints}
-        rows = f"(select {position} as position, * from {load_rows.select(fields, self.is_inverted, hints)})"
+        selected = load_rows.select(fields, self.is_inverted, self.dated_links, hints)
+        rows = f"(select {position} as position, * from {selected})"
         if self.known_until and source == "claims":
             rows = f"(from {rows} where coalesce(valued < date '{self.known_until}', true))"
         for lines in filter(None, (self.failed.get(load_id), self.replaced.get(load_id))):
@@ -137,7 +141,9 @@ class LoadRows:
         self._joined: set[str] = set()
         self.derivation = Derivation(rows, reading, load.path if load else "", self._stored)
 
-    def select(self, fields: Sequence[Field], is_inverted: bool, others: Mapping[str, str]) -> str:
+    def select(
+        self, fields: Sequence[Field], is_inverted: bool, dated_links: frozenset[str], others: Mapping[str, str]
+    ) -> str:
         """Return a relation of the rows that are not rejected, and that `where` keeps or else leaves out.
 
         `others` has SQL for any further columns, by name.
@@ -149,13 +155,17 @@ class LoadRows:
         content = (load.sha256[:16] + load.reading.part) if load else ""
         values = [self.derivation.value(rated) if load else _NO_VALUE[rated.kind] for rated in fields]
         factors = ", ".join(f"f{index} := {value}" for index, value in enumerate(values or ["0"]))
+        link = [
+            dated_sql(key, self.derivation.date_origin) if folded(part.column) in dated_links else key
+            for part, key in zip(self._roles.get("match", []), self._columns_of("match"), strict=True)
+        ]
         columns = {
             "load_id": str(load.load_id if load else 0),
             "line": "line",
             "factors": f"struct_pack({factors})",
             "policy": key_sql(policy),
             "insured": key_sql([*policy, *risk]),
-            "link": key_sql([*(self._columns_of("match") or policy), *(risk if claims and claims.risk else [])]),
+            "link": key_sql([*(link or policy), *(risk if claims and claims.risk else [])]),
             "holder_id": key_sql(policy) if policy else f"{literal(f'{content}:')} || line",
             "holder_key": f"hash({key_sql(policy)})" if policy else f"hash({literal(content)}, line)",
             **others,
