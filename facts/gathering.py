@@ -77,7 +77,7 @@ def _later_months(window: Window) -> int:
 def _rows_without_premium(store: Store, window: Window) -> dict[int, int]:
     book = window.book
     by_year: Counter[int] = Counter()
-    if book.shape.premium and book.exposure:
+    if book.exposure and any(span.signs["no_premium"] for span in book.spans):
         for year, rows in store.rows(f"select year, n from {union(marked_exposure(store, book, 'premium is null'))}"):
             if year in window.years:
                 by_year[year] += rows

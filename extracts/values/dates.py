@@ -58,7 +58,7 @@ def date_sql(text: str, style: DateStyle) -> str:
             f"when regexp_full_match({text}, '{pattern}') then try_strptime({joined}, ['%d/%m/%y', '%d/%m/%Y'])::date"
         )
 
-    cases = [rf"when regexp_full_match({text}, '\d{{4}}-\d\d-\d\d') then try_cast({text} as date)"]
+    cases = [f"when {text} like '____-__-__' and {text} >= '0' then try_cast({text} as date)"]
     if style.order in ("day_first", "month_first"):
         layout = "%d/%m/%Y" if style.order == "day_first" else "%m/%d/%Y"
         slashed = f"try_strptime(replace({text}, '.', '/'), '{layout}')::date"

@@ -45,11 +45,9 @@ def on_ids(terms: Terms, *, are_endorsements: bool) -> dict[str, Flags]:
     """Return, for each hint of an id that the rows have, which are live beside another id, and which start with one."""
     ends = np.clip(terms.cancelled, terms.start, terms.end) if are_endorsements else terms.end
     flags = {}
-    for hint in IDS:
-        together = Together(*np.zeros((2, 0), np.int64), *np.zeros((2, 0), bool))
-        if hint in terms.columns:
-            by_id = InForce.of(terms, numbered(terms.term, terms.columns[hint]), ends=ends)
-            together = Together.of(terms, by_id, terms.columns[hint] != 0)
+    for hint in (hint for hint in IDS if hint in terms.columns):
+        by_id = InForce.of(terms, numbered(terms.term, terms.columns[hint]), ends=ends)
+        together = Together.of(terms, by_id, terms.columns[hint] != 0)
         flags[f"is_beside_{hint}"] = marks(together.row, len(terms))
         flags[f"starts_beside_{hint}"] = marks(together.row[together.starts_together], len(terms))
     return flags

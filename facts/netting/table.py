@@ -61,7 +61,7 @@ def rows_to_net(rows: BookRows, load: Load, position: int) -> Sql:
 def net(store: Store, portfolio: Portfolio, rows: Sql, loads: Sequence[Load], positions: Sequence[Load]) -> Sql:
     """Return a table of `transforms/netted_rows` for some `rows_to_net`. `positions` has all the loads, in order."""
     kind = kind_of(portfolio)
-    fetching = f"select {', '.join(_columns(portfolio, loads))} from {rows}"
+    fetching = f"select {', '.join(_columns(portfolio, positions))} from {rows}"
     lent = store.cache.key("pieces", fetching, kind, code_version())
     with ExitStack() as stack:
 
@@ -73,7 +73,7 @@ def net(store: Store, portfolio: Portfolio, rows: Sql, loads: Sequence[Load], po
             pieces["line"] = turns & (2**_LINE_BITS - 1)
             stack.enter_context(store.lending(lent, pieces))
 
-        distinct = ["line", "duration", "premium", "left_exposure", "term"]
+        distinct = ["line", "duration", "premium", "left_exposure", "start_date", "end_date", "written"]
         return store.cache.keep("netted", _netted(portfolio, rows, lent), loads, distinct, lend_pieces)
 
 

@@ -86,7 +86,7 @@ def _overlap_candidates(spans: Sequence[Span], source: ExtractName) -> list[Load
 
 
 def _risks(store: Store, rows: BookRows, loads: Sequence[Load], keys: list[str], *, by_cell: bool) -> Sql:
-    """Return the loads' rows with their `risk`, which two loads must not both cover.
+    """Return the loads' rows with their `risk`, which two loads must not both cover, and its hash as `risk_key`.
 
     That is the policy with its own risk, the match columns and the `keys`. If `by_cell`, it has the levels too, however
     they are spelt.
@@ -110,8 +110,9 @@ def _risks(store: Store, rows: BookRows, loads: Sequence[Load], keys: list[str],
         levels = table_of(value=("text", values), level=("text", [level_key(text, feature.fold) for text in values]))
         keys.append(f"{table}.level")
         joins.append(f"left join {levels} as {table} on {value} = {table}.value")
-    risk = f"concat_ws(chr(31), {', '.join(keys)})"
-    return Sql(f"(select loaded.*, {risk} as risk from {loaded} as loaded {' '.join(joins)})")
+    listed = ", ".join(keys)
+    risk = f"concat_ws(chr(31), {listed}) as risk, hash({listed}) as risk_key"
+    return Sql(f"(select loaded.*, {risk} from {loaded} as loaded {' '.join(joins)})")
 
 
 def _overlapping(store: Store, risks: Sql, loads: Sequence[Load]) -> Sql:
@@ -173,7 +174,7 @@ def _point_out_repeats(store: Store, risks: Sql, loads: Sequence[Load], overlaps
     one_in = sum(load.rows_loaded for load in loads) // _SAMPLE_ROWS + 1
     chosen = f"(from {risks} where hash(link) % {one_in} = hash(null) % {one_in})"
     sample = store.cache.keep(
-        "sampled", f"select position, line, hash(risk) as risk from {chosen}", loads, ["line", "risk"]
+        "sampled", f"select position, line, risk_key as risk from {chosen}", loads, ["line", "risk"]
     )
     sizes = store.cache.keep("sample", f"select position, count(*) from {sample} group by 1", loads)
     table = store.cache.keep("shared", statement("transforms/shared_claims", claims=sample), loads)

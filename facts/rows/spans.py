@@ -32,6 +32,7 @@ _SIGNS = {
     "day_over": ("end", f"end_date = {_ANNIVERSARY} + 1 and not is_open"),
     "crossing": ("end", "year(end_date - 2) > year(start_date)"),
     "refund": ("premium", "premium < 0 and duration > 0"),
+    "no_premium": ("premium", "premium is null"),
     "no_limit": ("limit", "claim_limit = 0"),
     "cancelled": ("cancelled", "cancelled < end_date - 7"),
     "already_cut": ("cancelled", "cancelled < end_date - 7 and abs(duration - (cancelled - start_date) / 365) < 0.01"),

@@ -16,9 +16,9 @@ with periods as not materialized (
 calendar_years as (
     select
         *,
-        unnest(range(year, year(spread_end - 1) + 1))::integer as calendar_year
+        unnest(range(year, if(spread_end > start_date, year(spread_end - 1), year) + 1))::integer as calendar_year
     from periods
-    where $is_split and has_begun and spread_end > start_date
+    where $is_split and has_begun
 ),
 
 pieces as (
@@ -30,7 +30,7 @@ pieces as (
         true as is_first,
         earned_share as share
     from periods
-    where has_begun and not ($is_split and spread_end > start_date)
+    where has_begun and not $is_split
     union all
     -- Periods that are split at 1 January.
     select
@@ -38,9 +38,11 @@ pieces as (
         calendar_year as piece_year,
         true as is_earned,
         calendar_year = year as is_first,
-        earned_share * (
+        earned_share * if(
+            spread_end > start_date,
             share_run(start_date, least(spread_end, make_date(calendar_year + 1, 1, 1)), spread_end)
-            - share_run(start_date, greatest(start_date, make_date(calendar_year, 1, 1)), spread_end)
+            - share_run(start_date, greatest(start_date, make_date(calendar_year, 1, 1)), spread_end),
+            1
         ) as share
     from calendar_years
     union all

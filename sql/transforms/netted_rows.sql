@@ -13,7 +13,7 @@ with with_claims as (
 
 select
     * exclude (
-        turn, start_day, end_day, written_day, cancelled_day, is_first, claims_group, takes_claims, own_claims,
+        turn, term, start_day, end_day, written_day, cancelled_day, is_first, claims_group, takes_claims, own_claims,
         own_amount, row_claims, row_amount
     ),
     $first_day::date + start_day::integer as start_date,
