@@ -21,6 +21,7 @@ from .calendar.window import Window, staged_losses
 from .matching.book import Book, is_huge
 from .matching.coding import shared_fields
 from .matching.examples import marked_exposure
+from .matching.exposure import is_split
 from .matching.holders import Register
 from .matching.lines import Lines, columns_at, narrow_columns_at
 from .matching.losses import fetch_losses
@@ -35,8 +36,9 @@ def fetch_facts(store: Store, window: Window, are_rows_holders: bool) -> Facts:
     portfolio = book.portfolio
     register = Register(store)
     exposure_register = register if book.shape.policies or are_rows_holders else None
+    is_packed = is_huge(book.loads, pieces_of_a_row=2 if is_split(portfolio) else 1)
     jobs = [
-        partial(exposure_set.earned, store, portfolio, window.cutoffs, exposure_register, is_huge=is_huge(book.loads))
+        partial(exposure_set.earned, store, portfolio, window.cutoffs, exposure_register, is_huge=is_packed)
         for exposure_set in book.exposure
         if exposure_set.earned_years(store, portfolio, window.cutoffs, window.years)
     ]

@@ -32,7 +32,6 @@ from .orphans import explain_unmatched
 
 _LEAST_MEGABYTES = 380
 _BYTES_A_VALUE = 3
-_MEGABYTES_TO_NET = 350
 _TWO_AT_ONCE = 50_000
 """A book of fewer rows gains nothing from a second thread."""
 _HUGE = 30_000_000
@@ -119,9 +118,9 @@ class Book:
         return [load for load in self.loads if load.source == source]
 
 
-def is_huge(loads: Sequence[Load]) -> bool:
+def is_huge(loads: Sequence[Load], pieces_of_a_row: int = 1) -> bool:
     """Return whether a book is so large that memory matters more than time."""
-    return sum(load.rows_loaded for load in loads) >= _HUGE
+    return pieces_of_a_row * sum(load.rows_loaded for load in loads) >= _HUGE
 
 
 def assemble_book(store: Store, portfolio: Portfolio, loads: Sequence[Load], earlier: Iterable[Field] = ()) -> Book:
@@ -204,10 +203,7 @@ def _assemble(
 
 def _megabytes_for(portfolio: Portfolio, rows: int) -> int:
     """Return the memory that DuckDB needs for a book of so many rows."""
-    megabytes = _LEAST_MEGABYTES + _BYTES_A_VALUE * rows * max(len(cell_fields(portfolio)), 5) // 10**6
-    if portfolio.exposure and portfolio.exposure.rows != "periods":
-        megabytes += _MEGABYTES_TO_NET
-    return megabytes
+    return _LEAST_MEGABYTES + _BYTES_A_VALUE * rows * max(len(cell_fields(portfolio)), 5) // 10**6
 
 
 def _on_unused_totals(portfolio: Portfolio) -> Iterator[Notice]:

@@ -85,28 +85,39 @@ def _jobs(
     """Return jobs that net every row once, each with its loads.
 
     Most policies' rows net within their own file. So each load has a job that later files seldom disturb, and the rows
-    that reach into other files have one together.
+    that reach into other files have one for each chain of files.
     """
     to_net = {span.load: rows_to_net(rows, span.load, position) for position, span in enumerate(spans)}
     crossing = _crossing_risks(store, to_net, spans, threads)
-    counts = {load: store.value(f"select count(*) from {table}") for load, table in crossing.items()}
+    counts = {load: store.value(f"select sum(row_count) from {table}") for load, table in crossing.items()}
     counts = {load: count for load, count in counts.items() if count}
 
-    groups: list[tuple[list[Load], str, int]] = []
-    for load, load_rows in to_net.items():
-        within_file = f"(from {load_rows} anti join {crossing[load]} using (risk))" if load in counts else load_rows
-        groups.append(([load], within_file, load.rows_loaded))
-    if counts:
-        together = union(f"(from {to_net[load]} semi join {crossing[load]} using (risk))" for load in counts)
-        groups.append(([*counts], together, 2 * sum(counts.values())))
-
-    jobs: list[tuple[list[Load], Callable[[], Sql]]] = []
-    for loads, group_rows, size in groups:
+    def add_jobs(loads: list[Load], size: int, join: str) -> None:
         shares = size // _ROWS_AT_ONCE + 1
         for share in range(shares):
-            share_rows = Sql(f"(from {group_rows} where risk % {shares} = {share})")
-            jobs.append((loads, partial(net, store, rows.portfolio, share_rows, loads, [*to_net])))
+            parts = {load: f"(from {to_net[load]} where risk % {shares} = {share})" for load in loads}
+            joined = (
+                f"(from {part} {join} {crossing[load]} using (risk))" if load in counts else part
+                for load, part in parts.items()
+            )
+            jobs.append((loads, partial(net, store, rows.portfolio, union(joined), loads, [*to_net])))
+
+    jobs: list[tuple[list[Load], Callable[[], Sql]]] = []
+    for chain in _chains([span for span in spans if span.load in counts]):
+        add_jobs(chain, sum(counts[load] for load in chain), "semi join")
+    for load in to_net:
+        add_jobs([load], load.rows_loaded - counts.get(load, 0), "anti join")
     return jobs
+
+
+def _chains(spans: Sequence[Span]) -> list[list[Load]]:
+    """Return the loads in groups, such that no load meets one of another group in time."""
+    chains: list[list[Span]] = []
+    for span in spans:
+        met = [chain for chain in chains if any(map(span.may_overlap, chain))]
+        chains = [chain for chain in chains if chain not in met]
+        chains.append([*(earlier for chain in met for earlier in chain), span])
+    return [[span.load for span in chain] for chain in chains]
 
 
 def _crossing_risks(store: Store, to_net: Mapping[Load, Sql], spans: Sequence[Span], threads: int) -> dict[Load, Sql]:
@@ -114,14 +125,14 @@ def _crossing_risks(store: Store, to_net: Mapping[Load, Sql], spans: Sequence[Sp
     near = {span.load: [other.load for other in spans if other != span and span.may_overlap(other)] for span in spans}
 
     def cover(load: Load) -> Sql:
-        query = (
-            f"select risk, min(start_date) as start_date, max(end_date) as end_date from {to_net[load]} group by risk"
-        )
+        days = "min(start_date) as start_date, max(end_date) as end_date"
+        query = f"select risk, {days}, count(*)::integer as row_count from {to_net[load]} group by risk"
         return store.cache.keep("cover", query, [load], ["risk"])
 
     def crossing(load: Load) -> Sql:
         meets = "own.risk = other.risk and own.start_date < other.end_date and other.start_date < own.end_date"
-        query = f"select risk from {cover(load)} as own semi join {union(map(cover, near[load]))} as other on {meets}"
+        others = union(map(cover, near[load]))
+        query = f"select risk, row_count from {cover(load)} as own semi join {others} as other on {meets}"
         return store.cache.keep("crossing", query, [load, *near[load]], ["risk"])
 
     meeting = [load for load in to_net if near[load]]

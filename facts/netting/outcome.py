@@ -20,7 +20,10 @@ _UNBALANCED = 0.02
 
 
 def netted_frame(terms: Terms, kind: RowKind, years_of: YearsOf) -> pd.DataFrame:
-    """Return a row per piece that is left of an exposure row, and one that is not kept for each row with no piece."""
+    """Return a row per piece that is left of an exposure row, and one that is not kept for each row with no piece.
+
+    A row is known by its `turn`, and a term by its first turn.
+    """
     is_refunded = has_any(terms.term, terms.weight < 0, terms.count)[terms.term]
     pieces, flags = _pieces_and_doubts(terms, kind, years_of)
     if kind == "endorsements":
@@ -41,11 +44,11 @@ def netted_frame(terms: Terms, kind: RowKind, years_of: YearsOf) -> pd.DataFrame
     is_first = _are_first(row, pieces.start, np.ones(len(row), bool))
     size = terms.columns.get("size", np.ones(len(terms)))[row]
     duration = pieces.duration / np.where((kind == "exposures") & (pieces.duration != 0), size, 1)
+    turn = terms.columns["turn"]
     first_day = terms.first_day[terms.term]
-    claims_group = row if kind == "endorsements" else terms.cell[row]
     columns = {
-        "turn": terms.columns["turn"][row],
-        "term": terms.term[row],
+        "turn": turn[row],
+        "term": least(terms.term, turn, terms.count, otherwise=turn.max(initial=0))[terms.term[row]],
         "start_day": pieces.start,
         "end_day": pieces.end,
         "written_day": np.where(terms.start - first_day < _NEW_TERM_DAYS, first_day, terms.start)[row],
@@ -57,9 +60,10 @@ def netted_frame(terms: Terms, kind: RowKind, years_of: YearsOf) -> pd.DataFrame
         "is_kept": is_kept,
         "is_first": is_first,
         "is_thin": (pieces.is_thin | is_lump_refund[row]) & may_be_thin[row],
-        "claims_group": claims_group,
-        "takes_claims": _are_first(claims_group, pieces.start, is_kept),
     }
+    if "has_losses" in terms.columns:
+        group = row if kind == "endorsements" else terms.cell[row]
+        columns |= {"claims_group": group, "takes_claims": _are_first(group, pieces.start, is_kept)}
     return pd.DataFrame(columns | {name: flag[row] & is_first for name, flag in flags.items()}, copy=False)
 
 

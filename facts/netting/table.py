@@ -22,6 +22,8 @@ from .outcome import RowKind, netted_frame
 from .terms import Terms
 
 _FIRST_DAY = Sql("make_date(0, 1, 1)")
+_BATCH_ROWS = 40_000
+"""The arrays of so many rows fit in a processor's cache."""
 _LINE_BITS = 40
 """A row's `turn` is its load's position, and then its line in so many bits."""
 
@@ -66,8 +68,8 @@ def net(store: Store, portfolio: Portfolio, rows: Sql, loads: Sequence[Load], po
     with ExitStack() as stack:
 
         def lend_pieces() -> None:
-            terms = Terms.of(store.arrays(fetching), are_signed=kind != "endorsements")
-            pieces = netted_frame(terms, kind, partial(_years_of, store))
+            batches = Terms.of(store.arrays(fetching), are_signed=kind != "endorsements").in_batches(_BATCH_ROWS)
+            pieces = pd.concat([netted_frame(terms, kind, partial(_years_of, store)) for terms in batches])
             turns = pieces["turn"].to_numpy()
             pieces["load_id"] = np.array([load.load_id for load in positions], np.int32).take(turns >> _LINE_BITS)
             pieces["line"] = turns & (2**_LINE_BITS - 1)
@@ -107,17 +109,17 @@ def _columns(portfolio: Portfolio, loads: Sequence[Load]) -> list[str]:
 
 def _netted(portfolio: Portfolio, rows: Sql, lent: str) -> Sql:
     """Return the query that gives the pieces that are lent their dates, their claims and their covers' figures."""
-    pieces = f"(select *, 0 as own_claims, 0 as own_amount from {lent})"
-    of_group = {"claims_of_group": Sql("0"), "amount_of_group": Sql("0")}
-    if _has_claims(portfolio):  # Money is summed as DECIMAL, so that the reconciliation is exact.
-        pieces = (
-            f"(from {lent} join (select turn, claims as own_claims, amount as own_amount from {rows}) using (turn))"
-        )
-        of_group = {
-            f"{name}_of_group": Sql(f"sum(row_{name}) over (partition by claims_group)")
-            for name in ("claims", "amount")
-        }
-    netted = statement("transforms/netted_rows", pieces=Sql(pieces), first_day=_FIRST_DAY, no_day=NO_DAY, **of_group)
+    pieces = f"(select *, 0 as own_claims, 0 as own_amount, 0 as claims_group, false as takes_claims from {lent})"
+    if _has_claims(portfolio):
+        own = f"(select turn, claims as own_claims, amount as own_amount from {rows})"
+        pieces = f"(from {lent} join {own} using (turn))"
+    netted = statement(
+        "transforms/netted_rows",
+        pieces=Sql(pieces),
+        has_claims=_has_claims(portfolio),
+        first_day=_FIRST_DAY,
+        no_day=NO_DAY,
+    )
     if not columns_of(portfolio):
         return netted
     terms = Sql(f"(from {rows} join (select turn, term from {lent} where is_first) using (turn))")

@@ -1,8 +1,9 @@
 """Finding the exposure rows that must be netted, and which of them belong together."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from typing import Any, Self
 
 import numpy as np
@@ -50,6 +51,13 @@ class Terms:
             ranks, _ = pd.factorize(rows["issued"][places], sort=True)
             places = places[np.lexsort([ranks, term])]
         return cls(term, {name: column.take(places) for name, column in rows.items()})
+
+    def in_batches(self, rows: int) -> Iterator[Self]:
+        """Give the terms in batches of about so many rows, each numbered from 0. There is always one batch."""
+        edges = np.unique(self.term.searchsorted(self.term[::rows])).tolist() or [0]
+        for start, stop in pairwise([*edges, len(self)]):
+            term = self.term[start:stop]
+            yield type(self)(term - term[:1], {name: column[start:stop] for name, column in self.columns.items()})
 
     def __len__(self) -> int:
         return len(self.term)

@@ -7,7 +7,7 @@ from ...estimators.basics.moments import Moments, ratio
 from ...estimators.gamma_prior import fit_gamma_prior
 from ...tariff import formula
 from ...tariff.arrays import OnCells
-from ...tariff.value import Loadings, Tariff
+from ...tariff.value import Loadings
 from ..data.current import CurrentTariff
 from ..data.experience import MEASURE_PARTS, Experience, Sums, over_years
 from ..fit.fitting import Fitted, Split, fit
@@ -49,13 +49,17 @@ def _as_balanced(tariff: Candidate, fitted: Fitted) -> Candidate:
 
 
 def total_candidates(
-    training: Experience, year_factors: YearFactors, tariff: Tariff, pooled: Fitted, loadings: Loadings, markups: Floats
+    training: Experience,
+    year_factors: YearFactors,
+    rates: dict[str, Floats],
+    pooled: Fitted,
+    loadings: Loadings,
+    markups: Floats,
 ) -> list[Candidate]:
     """Return the sum of the covers, and beside it a flat rate, any current tariff, and one tariff for all claims.
 
-    `markups` has each cell's loaded cost over its cost.
+    `rates` has that sum by measure and cell, and `markups` each cell's loaded cost over its cost.
     """
-    rates = rates_by_cell(tariff, training)
     summed = Candidate("tariff", {measure: rates[measure] for measure in rates if measure != "severity"})
     methods = [
         *_one_way(training, year_factors, summed, []),

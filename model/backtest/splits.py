@@ -27,7 +27,7 @@ from ..rate_level.premiums import changes_made
 from ..rate_level.total import summed_tariff
 from .candidates import candidates, total_candidates
 from .charges import CostRange, claims_per_cost, net_of_expenses
-from .variants import Candidate
+from .variants import Candidate, rates_by_cell
 
 _SCORED = {
     "frequency": ("exposure", "claims"),
@@ -219,10 +219,19 @@ def _score_total(
     )
     costs = ratio(sum(sums.cost * factors.cost_development for sums, factors in years), whole.yearly.cost, otherwise=1)
     markups = _markups(tariff, whole)
-    methods = total_candidates(trained_on, year_factors, tariff, pooled_fit, Loadings.of(pooled.pricing), markups)
+    rates = rates_by_cell(tariff, _held_out(whole, split) if whole.shape.cover_exposures else whole)
+    methods = total_candidates(trained_on, year_factors, rates, pooled_fit, Loadings.of(pooled.pricing), markups)
     markup = markups.take(rows.cell)
     rows = rows._replace(least_cost=rows.least_cost / markup, most_cost=rows.most_cost / markup)
     return _score_all(split, rows, methods, trained_on, year_factors, (counts, costs), pooled.has_rate_changes)
+
+
+def _held_out(whole: Experience, split: Split) -> Experience:
+    """Return the year, or the policies, that a split scores."""
+    if split.kind == "year":
+        return whole.only(whole.years == split.key)
+    assert whole.buckets is not None
+    return whole.only(np.ones(len(whole.years), bool), whole.buckets % FOLDS == split.key)
 
 
 def _markups(tariff: Tariff, experience: Experience) -> Floats:

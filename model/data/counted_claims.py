@@ -73,7 +73,7 @@ class CountedClaims:
         """Each policy's claims, against those that the tariff expected of it."""
         losses = self.experience.losses
         claims = total_by(losses.holder, losses.claims, self.experience.holders)
-        return Histories(claims, self._by_policy(self.expected(self.frequencies)))
+        return Histories(claims, self.by_policy(self.expected(self.frequencies)))
 
     @property
     def parts(self) -> list[ExposurePart]:
@@ -99,19 +99,33 @@ class CountedClaims:
         """Return each policy's exposure, in years that are fully reported and have the tariff's level of frequency."""
         total = self.frequencies.sum(axis=0)
         shares = np.where(total > 0, ratio(self.frequencies, total, otherwise=0), 1 / len(self.covers))
-        return self._by_policy(
+        return self.by_policy(
             rows.exposure * (self.levels[:, place] @ shares).take(cell) for place, cell, rows in self.parts
         )
 
     def sample(self, most: int) -> Self:
-        """Return the claims of evenly spaced policies, if the book has more than `most`."""
+        """Return the claims of the policies whose keys come first, if the book has more than `most`."""
         experience = self.experience
         if experience.holders <= most:
             return self
-        is_chosen = np.arange(experience.holders) * most % experience.holders < most
+        has_rows = np.zeros(experience.holders, bool)
+        for part in experience.exposure:
+            has_rows[part.rows.holder] = True
+        keys = experience.holder_keys[has_rows]
+        if len(keys) <= most:
+            return self
+        is_chosen = experience.holder_keys < np.partition(keys, most)[most]
         return replace(self, experience=experience.only(np.ones(len(experience.years), dtype=bool), is_chosen))
 
-    def _by_policy(self, by_part: Iterator[Floats]) -> Floats:
+    def by_cell(self, by_part: Iterator[Floats]) -> Floats:
+        """Return each cell's total of a figure, which is given for the rows of each of `parts`."""
+        totals = np.zeros(self.experience.design.cells)
+        for part, figures in zip(self.parts, by_part, strict=True):
+            totals += total_by(part.cell, figures, len(totals))
+        return totals
+
+    def by_policy(self, by_part: Iterator[Floats]) -> Floats:
+        """Return each policy's total of a figure, which is given for the rows of each of `parts`."""
         totals = np.zeros(self.experience.holders)
         for part, figures in zip(self.parts, by_part, strict=True):
             if part.rows.holder is not None:

@@ -6,6 +6,7 @@ from functools import cached_property, partial
 from typing import Generic, NamedTuple, Self, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.sparse import coo_array
 
 from ...common.levels import WHOLE_BOOK
@@ -103,8 +104,8 @@ class Experience:
     years: Codes
     exposure: list[ExposurePart]
     losses: Losses
-    holders: int
-    """How many holders there are. Every holder's number is below this."""
+    holder_keys: NDArray[np.uint64]
+    """The hash that stands for each holder, by its number. The numbers themselves depend on the store's past."""
     timing: Timing
     buckets: Codes | None = None
     """For a backtest or a ranking, each holder's random bucket."""
@@ -116,6 +117,11 @@ class Experience:
     """For each factor with coordinates, the columns of latitude and longitude."""
     merges: dict[frozenset[str], tuple[Cells, Design, Codes]] = field(default_factory=dict, repr=False)
     """The cache of `merged`, since covers often have the same factors."""
+
+    @property
+    def holders(self) -> int:
+        """How many holders there are. Every holder's number is below this."""
+        return len(self.holder_keys)
 
     def only(self, years: np.ndarray, holders: np.ndarray | None = None) -> Self:
         """Return the rows of the years, and the holders, that are marked true. The cells and the years stay."""

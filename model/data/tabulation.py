@@ -60,7 +60,7 @@ def tabulate(facts: Facts, layout: Layout) -> Experience:
             years,
             exposure,
             losses,
-            facts.holders,
+            facts.holder_keys,
             _with_claim_levels(version.timing, [with_levels[factor.name] for factor in layout.factors]),
             facts.buckets,
             grids=grids,

@@ -8,7 +8,7 @@ Wooldridge's (2005) treatment of initial conditions, in the Poisson/gamma model.
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
-from typing import NamedTuple, Self
+from typing import cast
 
 import numpy as np
 from scipy.special import chdtri, gammaln
@@ -30,33 +30,6 @@ _HANDICAPS = {0.0: 0, 0.5: 4, 1.0: 4}
 """The shares that are tried, and the log likelihood that each must make up, since it lets every level be fitted."""
 _ROUNDS = 4
 _NO_ROW = -1
-
-
-class _Rows(NamedTuple):
-    """The exposure rows of all the years that count. Each array has an entry per row."""
-
-    holder: Codes
-    place: Codes
-    cell: Codes
-    exposure: Floats
-
-    @classmethod
-    def of(cls, counted: CountedClaims) -> Self:
-        parts = [
-            (rows.holder, np.full(len(cell), place, np.int16), cell, rows.exposure)
-            for place, cell, rows in counted.parts
-        ]
-        return cls._make(map(np.concatenate, zip(*parts, strict=True)))
-
-    def main_cells(self, place: int, holders: int) -> Codes:
-        """Return each policy's cell in one year: that of its largest row, or `_NO_ROW`."""
-        chosen = np.flatnonzero((self.place == place) & (self.exposure > 0))
-        largest = np.zeros(holders)
-        np.maximum.at(largest, self.holder[chosen], self.exposure[chosen])
-        chosen = chosen[self.exposure[chosen] == largest[self.holder[chosen]]]
-        cells = np.full(holders, _NO_ROW, np.intp)
-        np.maximum.at(cells, self.holder[chosen], self.cell[chosen].astype(np.intp))
-        return cells
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,14 +70,14 @@ def fit_underlying(counted: CountedClaims, shares: Mapping[str, float]) -> Under
     """
     experience = counted.experience
     design = experience.design
-    rows = _Rows.of(counted)
+    parts = counted.parts
     covers = [_with_frequency(cover, _weakened(cover.rate_tables["frequency"], shares)) for cover in counted.covers]
     frequencies = frequencies_of(covers, experience)
-    by_row = np.concatenate([*counted.expected(frequencies)])
-    under_tariff = total_by(rows.cell, np.concatenate([*counted.expected(counted.frequencies)]), design.cells)
+    by_row = [*counted.expected(frequencies)]
+    under_tariff = counted.by_cell(counted.expected(counted.frequencies))
     claims = counted.histories.claims
 
-    first_cells, is_newcomer = _entries(rows, experience.holders)
+    first_cells, is_newcomer = _entries(counted)
     as_charged = ratio(counted.frequencies.sum(axis=0), frequencies.sum(axis=0), otherwise=1).take(first_cells)
     # A newcomer may start in a class that other policies reach only by claiming.
     groups = {factor: 2 * design.codes[factor].take(first_cells).astype(np.intp) + is_newcomer for factor in shares}
@@ -114,7 +87,8 @@ def fit_underlying(counted: CountedClaims, shares: Mapping[str, float]) -> Under
     entry = as_charged
 
     def by_cell(by_policy: Floats) -> Floats:
-        return total_by(rows.cell, by_row * by_policy.take(rows.holder), design.cells) * design.product(corrections)
+        figures = (expected * by_policy[part.rows.holder] for part, expected in zip(parts, by_row, strict=True))
+        return counted.by_cell(figures) * design.product(corrections)
 
     effects = np.ones(experience.holders)
     for round_number in range(_ROUNDS):
@@ -130,7 +104,8 @@ def fit_underlying(counted: CountedClaims, shares: Mapping[str, float]) -> Under
                 continue
             correction *= change
             expected *= change.take(design.codes[factor])
-        volume = total_by(rows.holder, by_row * design.product(corrections).take(rows.cell), experience.holders)
+        corrected = design.product(corrections)
+        volume = counted.by_policy(rows * corrected.take(part.cell) for part, rows in zip(parts, by_row, strict=True))
         prior = prior_between_policies(claims, volume * entry)
         entry = entry * prior.mean
         for factor, group in groups.items():
@@ -173,13 +148,12 @@ def _moved_by_claims(counted: CountedClaims) -> list[str]:
     places = sorted({part.place for part in counted.parts})
     if not factors or len(places) < 2:
         return []
-    rows = _Rows.of(counted)
-    by_row = np.concatenate([*counted.expected(counted.frequencies)])
-    cells = {place: rows.main_cells(place, holders) for place in places}
+    by_part = [*zip(counted.parts, counted.expected(counted.frequencies), strict=True)]
+    cells = {place: _main_cells(counted, place) for place in places}
     renewals = []
     for place, following in pairwise(places):
         claims = total_by(losses.holder, losses.claims * (losses.place == place), holders)
-        expected = total_by(rows.holder, by_row * (rows.place == place), holders)
+        expected = counted.by_policy(rows * (part.place == place) for part, rows in by_part)
         stays = (cells[place] != _NO_ROW) & (cells[following] != _NO_ROW) & (expected > 0)
         renewals.append((cells[place][stays], cells[following][stays], claims[stays], expected[stays]))
     before, after, claims, expected = map(np.concatenate, zip(*renewals, strict=True))
@@ -209,13 +183,28 @@ def _moves_tell_of_claims(before: Codes, after: Codes, years: Histories) -> bool
     return bool(deviance > dispersion * chdtri(is_seen.sum(), _CHANCE))
 
 
-def _entries(rows: _Rows, holders: int) -> tuple[Codes, np.ndarray]:
+def _main_cells(counted: CountedClaims, place: int) -> Codes:
+    """Return each policy's cell in one year: that of its largest row, or `_NO_ROW`."""
+    parts = [part for part in counted.parts if part.place == place]
+    largest = np.zeros(counted.experience.holders)
+    for _, _, rows in parts:
+        np.maximum.at(largest, cast(Codes, rows.holder), rows.exposure)
+    cells = np.full(len(largest), _NO_ROW, np.intp)
+    for _, cell, rows in parts:
+        holder = cast(Codes, rows.holder)
+        chosen = np.flatnonzero((rows.exposure > 0) & (rows.exposure == largest.take(holder)))
+        np.maximum.at(cells, holder[chosen], cell[chosen].astype(np.intp))
+    return cells
+
+
+def _entries(counted: CountedClaims) -> tuple[Codes, np.ndarray]:
     """Return each policy's cell in its first year, and whether that comes after the book's first year."""
-    first, *later = np.flatnonzero(np.bincount(rows.place)).tolist()
-    cells = rows.main_cells(first, holders)
+    first, *later = sorted({part.place for part in counted.parts if len(part.cell)})
+    cells = _main_cells(counted, first)
     is_newcomer = cells == _NO_ROW
     for place in later:
-        cells = np.where(cells == _NO_ROW, rows.main_cells(place, holders), cells)
+        if (cells == _NO_ROW).any():
+            cells = np.where(cells == _NO_ROW, _main_cells(counted, place), cells)
     return np.maximum(cells, 0), is_newcomer
 
 

@@ -6,9 +6,10 @@ with with_claims as (
         *,
         if(is_first, coalesce(own_claims, 0), 0) as row_claims,
         if(is_first, coalesce(own_amount, 0), 0) as row_amount,
-        if(takes_claims, $claims_of_group, 0) as claims,
-        if(takes_claims, $amount_of_group, 0) as amount
+        if($has_claims and takes_claims, sum(row_claims) over same_group, 0) as claims,
+        if($has_claims and takes_claims, sum(row_amount) over same_group, 0) as amount
     from $pieces
+    window same_group as (partition by term, claims_group)
 )
 
 select

@@ -12,7 +12,7 @@ NODES = [node for module in MODULES for node in ast.walk(module)]
 
 
 def test_every_code_that_a_notice_is_given_is_listed():
-    calls = [node for node in NODES if isinstance(node, ast.Call) and ast.unparse(node.func) == "notice"]
+    calls = [node for node in NODES if isinstance(node, ast.Call) and ast.unparse(node.func) in ("notice", "citing")]
     given = {call.args[0].value for call in calls if isinstance(call.args[0], ast.Constant)}
     assert len(given) > 120
     assert given - SEVERITIES.keys() == set()

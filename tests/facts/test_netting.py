@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from books import assert_same_results, factors
+from books import factors
 from held import HeldBook
 from netted import CLAIMS, HEAD, by_level, settle, stage, suspects
 from ratewright.common.errors import DataError, SettingsError
@@ -17,62 +17,6 @@ from ratewright.pipeline.reproduction import reproduce
 @pytest.fixture
 def book(tmp_path):
     return HeldBook(tmp_path)
-
-
-def random_history(random, policies):
-    """Return each yearly term's end, its cancellation if any, and the day, area and daily premium of each change."""
-    for number in range(policies):
-        first = date(2021, 1, 1) + timedelta(int(random.integers(365)))
-        for start in (first.replace(year=year) for year in range(2021, 2021 + random.integers(1, 4))):
-            end = start.replace(year=start.year + 1)
-            *days, last = sorted(random.choice(range(1, 365), random.integers(1, 4), replace=False).tolist())
-            areas = random.permutation(list("ABCD"))
-            changes = [(start + timedelta(day), areas[at], random.integers(1, 5)) for at, day in enumerate([0, *days])]
-            yield f"P{number}", end, start + timedelta(last) if random.random() < 0.2 else None, changes
-
-
-@pytest.mark.parametrize("seed", [0, 1])
-def test_one_book_gives_one_tariff_however_its_rows_are_written(tmp_path, seed):
-    random = np.random.default_rng(seed)
-    exposure, claims = (
-        {name: [] for name in names}
-        for names in (("periods", "endorsements", "transactions"), ("claims", "payments", "valuations"))
-    )
-    for policy, end, cancelled, changes in random_history(random, 250):
-        stops = [*(day for day, _, _ in changes[1:]), cancelled or end]
-        for (day, area, rate), stop in zip(changes, stops, strict=True):
-            exposure["periods"].append((policy, day, stop, rate * (stop - day).days, area, None))
-            exposure["endorsements"].append((policy, day, end, rate * (end - day).days, area, cancelled))
-            exposure["transactions"].append((policy, day, end, rate * (end - day).days, area, None))
-            if stop < end:
-                exposure["transactions"].append((policy, stop, end, -rate * (end - stop).days, area, None))
-            for _ in range(random.poisson((stop - day).days / 400 * (1 + (area == "A")))):
-                occurred = day + timedelta(int(random.integers((stop - day).days)))
-                paid = random.integers(-200, 1000, random.integers(1, 4))
-                claim = f"C{len(claims['claims'])}", policy, occurred
-                in_time = [occurred + timedelta(40 * at) <= date(2024, 6, 30) for at in range(len(paid))]
-                claims["claims"].append((*claim, None, paid @ in_time))
-                for at in range(len(paid)):
-                    claims["payments"].append((*claim, occurred + timedelta(40 * at), paid[at]))
-                    claims["valuations"].append((*claim, occurred + timedelta(40 * at), paid[: at + 1].sum()))
-
-    results = []
-    for (kind, rows), (claim_kind, claim_rows) in zip(exposure.items(), claims.items(), strict=True):
-        book = HeldBook(tmp_path / kind)
-        for name, table, head in (
-            ("policies", rows, f"{HEAD.strip()},cancelled"),
-            ("claims", claim_rows, CLAIMS.strip()),
-        ):
-            shuffled = pd.DataFrame(table, columns=head.split(",")).sample(frac=1, random_state=seed)
-            for part in range(3):
-                book.write(f"{name}_{part}.csv", shuffled[part::3])
-        keys = f"rows = '{kind}'\ncancelled = 'cancelled'"
-        run = settle(book, keys, f"rows = '{claim_kind}'\nvalued = 'valued'", "valuation_date = 2024-06-30").price()
-        assert set(suspects(run)) <= {"year_jump"}
-        assert reproduce(book.warehouse, run.run_id).differences == []
-        results.append(book.results(also=["loss_ratios"]))
-    assert_same_results(results[0], results[1])
-    assert_same_results(results[0], results[2])
 
 
 @pytest.mark.parametrize("kind", ["endorsements", "transactions"])

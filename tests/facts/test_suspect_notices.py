@@ -134,7 +134,7 @@ MISREADINGS = {
     "status": ("status_column", "where", {"c": lambda c: c.assign(state=np.where(c.index % 50, "Paid", "Denied"))}),
     "reserve": (
         "reserve_column",
-        r'\["paid", "Outstanding"\]',
+        r'reserve = \["Outstanding"\]',
         {"c": lambda c: c.assign(Outstanding=c.index % 2 * 50)},
     ),
     "new codes": ("disjoint_levels", "groups", {"p": lambda p: late(p, "area", "Zone " + p["area"])}),

@@ -29,14 +29,23 @@ def write_extracts(folder, world, claims):
         policies, total_keys = _with_totals(world, policies, known)
         keys += total_keys
     else:
-        _claim_rows(world, known).to_parquet(folder / "claims.parquet", index=False)
-        keys += ['claims.files = "claims.parquet"', f'claims.rows = "{world.claim_rows}"']
+        rows = _claim_rows(world, known)
+        (_in_pairs(rows) if world.rows == "vehicles" else rows).to_parquet(folder / "claims.parquet", index=False)
+        has_reserves = world.claim_rows == "reserves"
+        keys += [
+            'claims.files = "claims.parquet"',
+            f'claims.rows = "{"payments" if has_reserves else world.claim_rows}"',
+        ]
+        keys += _columns("claims", "reserve") if has_reserves else []
         keys += _columns("claims", "id", "policy", "date", "valued", "amount")
         if len(world.covers) > 1:
             keys += [*_columns("claims", "cover"), *(f'covers.{cover}.claims = "{cover}"' for cover in world.covers)]
     if world.rows == "transactions":
         policies = _as_transactions(policies)
         keys.append('exposure.rows = "transactions"')
+    if world.rows == "vehicles":
+        policies = _in_pairs(_as_endorsements(policies))
+        keys += ['exposure.rows = "endorsements"', *_columns("exposure", "risk", "issued"), *_columns("claims", "risk")]
     policies.to_parquet(folder / "policies.parquet", index=False)
     return keys
 
@@ -60,6 +69,7 @@ def _terms(world):
     rows = policies[["terms", "channel", "sex", "age", "product"]].assign(
         policy=profile * len(REGIONS) + region,
         region=REGIONS[region],
+        theft_years=policies["theft_years"] * ((ends - starts_in_extract) / (ends - starts)),
         premium=(premium * ((ends - starts_in_extract) / (ends - starts))).round(2),
         **({"start": starts_in_extract, "end": ends} if world.is_dated else {"year": year}),
         **(terms_in_money(world, policies, region, starts) if world.has_deductible_and_limit else {}),
@@ -70,7 +80,19 @@ def _terms(world):
 def _as_transactions(policies):
     """Return the terms, of which every fifth is first written at a wrong age and then reversed."""
     mistakes = policies.iloc[::5].assign(age=lambda rows: 80 - rows["age"])
-    return pd.concat([mistakes, mistakes.assign(premium=-mistakes["premium"]), policies])
+    reversals = mistakes.assign(premium=-mistakes["premium"], theft_years=-mistakes["theft_years"])
+    return pd.concat([mistakes, reversals, policies])
+
+
+def _as_endorsements(policies):
+    """Return the terms, of which every fifth is issued after an endorsement that had a later start and a wrong age."""
+    mistakes = policies.iloc[::5].assign(age=lambda rows: 80 - rows["age"], issued=1)
+    return pd.concat([policies.assign(issued=2), mistakes.assign(start=mistakes["start"] + pd.Timedelta(days=1))])
+
+
+def _in_pairs(rows):
+    """Return the rows with every two policies as the risks of one."""
+    return rows.assign(policy=rows["policy"] // 2, risk=rows["policy"] % 2)
 
 
 def _with_totals(world, policies, claims):
@@ -87,10 +109,14 @@ def _with_totals(world, policies, claims):
 
 
 def _claim_rows(world, claims):
-    """Return a row for each claim, for each payment, or for each claim at each year's end."""
+    """Return a row for each claim, for each payment or reserve, or for each claim at each year's end."""
     if world.claim_rows == "payments":
         first = claims.assign(valued=claims["reported"], amount=claims["first_payment"])
         last = claims.assign(valued=claims["settled"], amount=claims["amount"] - claims["first_payment"])
+        rows = pd.concat([first, last[last["valued"] <= VALUATION_DATE]])
+    elif world.claim_rows == "reserves":
+        first = claims.assign(valued=claims["reported"], amount=0.0, reserve=claims["first_payment"].round(2))
+        last = claims.assign(valued=claims["settled"], reserve=0.0)
         rows = pd.concat([first, last[last["valued"] <= VALUATION_DATE]])
     elif world.claim_rows == "valuations":
         year_ends = first_days(np.arange(world.first_year, LATEST_YEAR + 1) + 1) - 1
@@ -100,4 +126,4 @@ def _claim_rows(world, claims):
     else:
         rows = claims.assign(valued=claims["reported"])
     rows = rows.assign(date=rows["day"], amount=rows["amount"].round(2), event=(rows["kind"] == "storm").astype(int))
-    return rows[["id", "policy", "cover", "date", "valued", "amount", "event"]]
+    return rows.filter(["id", "policy", "cover", "date", "valued", "amount", "reserve", "event"])

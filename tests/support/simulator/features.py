@@ -43,11 +43,16 @@ FEATURES = {
     "covers": {
         "one": Value(),
         "with_optional_theft": Value("covers.theft.held = \"product = 'plus'\"", {"covers": ("damage", "theft")}),
+        "with_theft_years": Value(
+            "covers.theft.held = \"theft_years <> 0\"\ncovers.theft.exposure = 'theft_years'",
+            {"covers": ("damage", "theft")},
+        ),
     },
-    "rows": {rows: Value(world={"rows": rows}) for rows in ("dated", "transactions", "yearly", "totals")},
+    "rows": {rows: Value(world={"rows": rows}) for rows in ("dated", "transactions", "vehicles", "yearly", "totals")},
     "claim_rows": {
         "claims": Value(),
         "payments": Value(world={"claim_rows": "payments"}, never_with=_NO_SINGLE_CLAIMS),
+        "reserves": Value(world={"claim_rows": "reserves"}, never_with=_NO_SINGLE_CLAIMS),
         "valuations": Value(world={"claim_rows": "valuations"}, never_with=_NO_SINGLE_CLAIMS),
     },
     "development": {

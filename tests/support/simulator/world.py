@@ -50,7 +50,7 @@ class World:
 
     @property
     def is_dated(self):
-        return self.rows in ("dated", "transactions")
+        return self.rows in ("dated", "transactions", "vehicles")
 
     @property
     def tariff_date(self):
@@ -74,6 +74,7 @@ def profiles(world):
         [(terms, *customer, age, sold) for terms, customer, age, sold in kinds],
         columns=["terms", "channel", "sex", "age", "product"],
     )
+    frame["theft_years"] = (frame["product"] == "plus").astype(float)
     return frame.assign(renewal_day=(365 * evenly(len(frame))).astype(int) if world.is_dated else 0)
 
 
