@@ -236,7 +236,8 @@ def holds(cover: Cover, on: Arithmetic[Figure]) -> Figure:
 def loaded_cost(tariff: Tariff, on: Arithmetic[Figure]) -> Figure:
     """Return the pure premiums of the covers that a row holds, each with its loading, before any limit."""
     covers = _covers_with(tariff, "pure_premium")
-    return reduce(add, (of_cover(cover, "pure_premium", on) * (1 + cover.loading) for cover in covers))
+    loaded: list[Figure] = [of_cover(cover, "pure_premium", on) * (1 + cover.loading) for cover in covers]
+    return reduce(add, loaded)
 
 
 def premium_share(tariff: Tariff, cover: Cover, on: Arithmetic[Figure]) -> Figure:

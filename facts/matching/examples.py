@@ -43,7 +43,7 @@ class Examples:
 def citing(code: str, wording: str, cited: Examples, **figures: object) -> Iterator[Notice]:
     """Give a notice whose wording has the examples as `{cited}`, if there are any."""
     if cited.rows:
-        yield notice(code, wording, cited=cited, rows=cited.rows, files=cited.files, **figures)
+        yield notice(code, wording, cited=cited, rows=cited.rows, files=cited.files, case=None, **figures)
 
 
 def marked(rows: Sql, condition: str) -> Sql:
