@@ -1,11 +1,11 @@
 """The names by which a run's notices know a column. A draft goes by the same ones, so that it leads to no notice."""
 
-from ...extracts.unread.amounts import _entry_of as entry_of
+from ...extracts.unread.amounts import entry_of
 from ...extracts.unread.columns import plain_name
-from ...extracts.unread.hints import _ISSUED, _RISK, _VERSION, COVER
-from ...extracts.unread.rows import _CLAIM_MADE
-from ...extracts.unread.triangles import _DEVELOPMENT
-from ...facts.checks.odd_terms import _TAKES_EFFECT
+from ...extracts.unread.hints import COVER, DAY_OF_ISSUE, RISK, VERSION
+from ...extracts.unread.rows import CLAIM_MADE
+from ...extracts.unread.triangles import DEVELOPMENT
+from ...facts.checks.odd_terms import TAKES_EFFECT
 from .columns import SampledColumn
 
 __all__ = [
@@ -21,7 +21,7 @@ __all__ = [
 
 def is_named_risk(column: SampledColumn) -> bool:
     """Return whether a column is named as the id of one of a policy's risks, such as a vehicle."""
-    return bool(_RISK.fullmatch(plain_name(column.name)))
+    return bool(RISK.fullmatch(plain_name(column.name)))
 
 
 def is_named_cover(column: SampledColumn) -> bool:
@@ -32,19 +32,19 @@ def is_named_cover(column: SampledColumn) -> bool:
 def is_named_issue(column: SampledColumn) -> bool:
     """Return whether a column is named as a row's version, or is a date that is named as its day of issue."""
     name = plain_name(column.name)
-    return bool(_VERSION.fullmatch(name) or (column.is_date and _ISSUED.fullmatch(name)))
+    return bool(VERSION.fullmatch(name) or (column.is_date and DAY_OF_ISSUE.fullmatch(name)))
 
 
 def is_named_effect(column: SampledColumn) -> bool:
     """Return whether a column is named as the day on which a change takes effect."""
-    return bool(_TAKES_EFFECT.search(plain_name(column.name)))
+    return bool(TAKES_EFFECT.search(plain_name(column.name)))
 
 
 def is_named_claim_made(column: SampledColumn) -> bool:
     """Return whether a column is named as the day on which a claim was made."""
-    return bool(_CLAIM_MADE.search(plain_name(column.name)))
+    return bool(CLAIM_MADE.search(plain_name(column.name)))
 
 
 def is_named_development(column: SampledColumn) -> bool:
     """Return whether a column is named as the age or the valuation of a triangle's cell."""
-    return bool(_DEVELOPMENT.search(plain_name(column.name)))
+    return bool(DEVELOPMENT.search(plain_name(column.name)))

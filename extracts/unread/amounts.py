@@ -93,7 +93,7 @@ def _on_reserves(reserves: Sequence[FileColumn], amounts: Sequence[FileColumn]) 
 
 def _on_entries(column: FileColumn, amounts: Sequence[FileColumn]) -> Iterator[Notice]:
     """Give notice of a column that types some rows as reserves or recoveries, where their signs do not allow for it."""
-    if len(column.head) >= HEAD_VALUES or not any(map(_entry_of, column.head)):
+    if len(column.head) >= HEAD_VALUES or not any(map(entry_of, column.head)):
         return
     amounts = amounts or [source for source in column.beside("inputs") if _AMOUNT.search(source.name)][:1]
     if not amounts:
@@ -101,11 +101,11 @@ def _on_entries(column: FileColumn, amounts: Sequence[FileColumn]) -> Iterator[N
     amount = " + ".join(f"coalesce({part.number}, 0)" for part in amounts)
     query = f"select {column.text}, min({amount}), sum({amount}), count(*) from {column.table.relation} group by 1"
     by_value = column.connection.execute(f"{query} order by 1 limit 200").fetchall()
-    reserves = [group for group in by_value if _entry_of(group[0]) == "reserve"]
+    reserves = [group for group in by_value if entry_of(group[0]) == "reserve"]
     # Changes of reserve add up to the reserve, but then some are negative.
     are_balances = bool(reserves) and min(least for _, least, _, _ in reserves) >= 0
     added = {value: rows for value, _, total, rows in reserves if are_balances and total > 0}
-    recovered = {value: rows for value, _, total, rows in by_value if _entry_of(value) == "recovery" and total > 0}
+    recovered = {value: rows for value, _, total, rows in by_value if entry_of(value) == "recovery" and total > 0}
     if (added or recovered) and len(added) + len(recovered) < len(by_value):
         cost = " + ".join(identifier(part.header) for part in amounts)
         signs = [
@@ -125,7 +125,7 @@ def _on_entries(column: FileColumn, amounts: Sequence[FileColumn]) -> Iterator[N
         )
 
 
-def _entry_of(value: str) -> str | None:
+def entry_of(value: str) -> str | None:
     """Return the kind of entry that a ledger's word stands for, unless it is a payment."""
     return next((kind for kind, words in _ENTRIES.items() if words.search(plain_name(value))), None)
 

@@ -19,7 +19,7 @@ _CLAIM_ID = re.compile(
     r"(claim|clm|loss|sinistre|schaden|siniestro)(id|no|nr|nbr|num|number|nummer|ref|reference|key)?"
     r"|(id|no|nr|num|numero|ref)(claim|sinistre|siniestro)"
 )
-_CLAIM_MADE = re.compile(r"claims?(first|was)?made|^(date|dt)?(first)?made(date|dt|on)?$")
+CLAIM_MADE = re.compile(r"claims?(first|was)?made|^(date|dt)?(first)?made(date|dt|on)?$")
 _DATE = r"^\w+[-/. ]\w+[-/., ]+\d|^\d{5}$|^\d{8}$"
 
 
@@ -38,7 +38,7 @@ def on_rows(columns: Sequence[FileColumn], unread: Sequence[FileColumn]) -> Iter
         if reading.extract == "claims" and "id" not in roles and _CLAIM_ID.fullmatch(column.name):
             yield from _on_repeated_numbers(column)
     for column in columns:
-        if column.reading.extract == "claims" and _CLAIM_MADE.search(column.name):
+        if column.reading.extract == "claims" and CLAIM_MADE.search(column.name):
             yield from _on_claims_made(column)
 
 

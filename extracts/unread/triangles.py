@@ -7,7 +7,7 @@ from itertools import pairwise
 from ...common.notices import Notice, notice
 from .columns import FileColumn
 
-_DEVELOPMENT = re.compile(
+DEVELOPMENT = re.compile(
     r"^dev(t|yr|year|month|period|age)|develop|^dev$|lag$|^lag|maturity|valuation|evaluat|^as(at|of)"
 )
 _MOST_ROWS = 200_000
@@ -26,7 +26,7 @@ def on_triangles(unread: Sequence[FileColumn]) -> Iterator[Notice]:
         return
     if first.beside("id") or first.reading.options.get("is_filtered") or not _are_repeated(first):
         return
-    columns.sort(key=lambda column: not _DEVELOPMENT.search(column.name))
+    columns.sort(key=lambda column: not DEVELOPMENT.search(column.name))
     for column in filter(_is_an_age, columns[:_MOST_TRIED]):
         if column.reading.extract == "claims":
             advice = 'set rows = "valuations" in [claims], with the year and any segment as id, and the day as valued'
@@ -72,4 +72,4 @@ def _is_an_age(column: FileColumn) -> bool:
     is_triangular = (
         len(ages) > 2 and len({earlier - later for earlier, later in pairwise(ages)}) == 1 and ages[0] > ages[1]
     )
-    return is_triangular or bool(_DEVELOPMENT.search(column.name))
+    return is_triangular or bool(DEVELOPMENT.search(column.name))

@@ -58,7 +58,7 @@ def date_sql(text: str, style: DateStyle) -> str:
             f"when regexp_full_match({text}, '{pattern}') then try_strptime({joined}, ['%d/%m/%y', '%d/%m/%Y'])::date"
         )
 
-    cases = [rf"when regexp_full_match({text}, '\d{{4}}-\d\d-\d\d') then try_cast({text} as date)"]
+    cases = [f"when {text} like '____-__-__' and {text} >= '0' then try_cast({text} as date)"]
     if style.order in ("day_first", "month_first"):
         layout = "%d/%m/%Y" if style.order == "day_first" else "%m/%d/%Y"
         slashed = f"try_strptime(replace({text}, '.', '/'), '{layout}')::date"
@@ -80,6 +80,11 @@ def date_sql(text: str, style: DateStyle) -> str:
     if style.has_periods:
         cases.append(f"else {first_day_sql(text)}")
     return f"case {' '.join(cases)} end"
+
+
+def never_sql(text: str) -> str:
+    """Return SQL for the last day of 9999 where a text is infinity or a still later date, else NULL."""
+    return rf"case when regexp_full_match({text}, '(?i)infinity|[1-9]\d{{4,6}}-\d\d-\d\d.*') then date '9999-12-31' end"
 
 
 def until_sql(text: str, style: DateStyle, day: str) -> str:

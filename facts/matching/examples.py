@@ -43,7 +43,7 @@ class Examples:
 def citing(code: str, wording: str, cited: Examples, **figures: object) -> Iterator[Notice]:
     """Give a notice whose wording has the examples as `{cited}`, if there are any."""
     if cited.rows:
-        yield notice(code, wording, cited=cited, rows=cited.rows, files=cited.files, **figures)
+        yield notice(code, wording, cited=cited, rows=cited.rows, files=cited.files, case=None, **figures)
 
 
 def marked(rows: Sql, condition: str) -> Sql:
@@ -65,6 +65,17 @@ def marked_exposure(store: Store, book: Book, condition: str, rows: BookRows | N
 def netted_examples(store: Database, book: Book, netted: Sql, condition: str, noun: str) -> Examples:
     """Return the examples of some rows of a table of `Netting`."""
     return examples(store, book, [marked(Sql(f"(select *, 0 as year from {netted})"), condition)], noun)
+
+
+def flagged(store: Database, book: Book, flag: str) -> Examples:
+    """Return the examples of the exposure rows on which netting has set a flag."""
+    return netted_examples(store, book, book.netting.tables["exposure"], flag, "row")
+
+
+def header_of_hint(book: Book, hint: str) -> str | None:
+    """Return what the files call a hint's column, if any has that hint."""
+    headers = (load.reading.findings.get("hints", {}).get(hint) for load in book.loads)
+    return next(filter(None, headers), None)
 
 
 def examples(store: Database, book: Book, tables: Sequence[Sql], noun: str, years: range | None = None) -> Examples:
