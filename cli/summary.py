@@ -13,7 +13,7 @@ from ..rating.editions.covers import cover_summary
 from ..rating.editions.edition import Edition, choose_edition
 from ..rating.editions.learned import learned_terms
 from ..rating.editions.tariffs import mean_premium
-from ..report.answers import advice, base_rates, impact, is_cost_alone
+from ..report.answers import PRICE_STEPS, advice, base_rates, charged_base, impact, is_cost_alone
 from ..tables import RELATIVITIES
 from ..tables.released import owner_columns, released_name
 from ..tariff.value import MEASURES
@@ -37,6 +37,8 @@ _COVER_LAYOUTS = {
     "pure_premium": "rate",
     "loss_ratio": ".1%",
     "indicated_change": "+.1%",
+    "weighted_change": "+.1%",
+    "selected_change": "+.1%",
 }
 """How each figure of a `CoverSummary` is written."""
 
@@ -67,6 +69,7 @@ def print_tariff(results: WarehouseFile, run: Run, trial: str | None = None) -> 
         if edition.portfolio.covers:
             _print_covers(results, edition)
         _print_relativities(results, edition, measures)
+        _print_price_steps(results, edition)
 
 
 def print_answer(results: WarehouseFile, run: Run) -> None:
@@ -78,6 +81,8 @@ def print_answer(results: WarehouseFile, run: Run) -> None:
     print()
     whose = ", for a policy with every cover" if len(edition.portfolio.by_cover) > 1 else ""
     _line("Base rates", (rates or "none") + whose)
+    if charged := charged_base(results, edition):
+        _line("Charged", charged)
     if (premium := mean_premium(results, edition.run_id)) is not None:
         change = results.value(f"select change from main.largest_moves where run_id = {run.made_by} and kind = 'book'")
         moved = "" if change is None else f", {written(change, '+.1%')} on the edition for {run.year - 1}"
@@ -198,8 +203,9 @@ def _print_relativities(results: WarehouseFile, edition: Edition, measures: list
     measure = measures[-1]
     first_cover, *_ = edition.portfolio.by_cover
     owner = owner_columns(first_cover)
+    table = f"history.{released_name(RELATIVITIES.name, first_cover)}"
     levels = (
-        f"history.{released_name(RELATIVITIES.name, first_cover)} where run_id = {edition.run_id}"
+        f"(select * replace (technical_pure_premium as pure_premium) from {table}) where run_id = {edition.run_id}"
         f" and {measure} is not null and coalesce(exposure, claims) > 0"
     )
     order = ", ".join([*owner, "factor", "position"])
@@ -210,12 +216,26 @@ def _print_relativities(results: WarehouseFile, edition: Edition, measures: list
     if not rows:
         return
 
+    is_judged = results.value(
+        f"select bool_or(pure_premium <> technical_pure_premium) from {table} where run_id = {edition.run_id}"
+    )
     layouts = ["total", "total", *(".3f" for _ in measures)]
     shown = [[*row[: len(keys)], *map(number_cell, row[len(keys) :], layouts)] for row in rows]
     renamed = {"label": "level", "exposure": edition.portfolio.units.of("exposure") or "exposure"}
     headings = [renamed.get(column, column.replace("_", " ")) for column in columns]
-    print("\nRelativities furthest from 1")
+    print("\nRelativities furthest from 1, as fitted" if is_judged else "\nRelativities furthest from 1")
     print_filled_columns(headings, shown, [cell is not None for cell in rows[0]], indent=2)
+
+
+def _print_price_steps(results: WarehouseFile, edition: Edition) -> None:
+    """Print the way from the fitted tariff to what is paid, if anything lies between them."""
+    query = f"select step, premium, moved, change from history.price_steps where run_id = {edition.run_id}"
+    if rows := results.rows(f"{query} order by position"):
+        layouts = "total", "+,.0f", "+.1%"
+        shown = [[PRICE_STEPS[step], *map(number_cell, figures, layouts)] for step, *figures in rows]
+        print("\nFrom fitted to charged")
+        is_filled = [True, True, True, rows[0][-1] is not None]
+        print_filled_columns(["step", "premium", "moved", "on today"], shown, is_filled, indent=2)
 
 
 def say_next_steps(results: WarehouseFile, portfolio: Path, warehouse: Path | None, run: Run) -> None:

@@ -14,29 +14,30 @@ from .wording import counted, listing, quoted, worded
 _CODES = {
     # The input is probably misread.
     "suspect": """
-        cancellation_column cancelled_twice claims_in_two_covers claims_made cover_rows date_like_levels disjoint_levels
-        double_counted end_inclusive exponent_ids fractions_in_bands implausible_dates issue_order leaking_factor
-        leaking_held ledger_types lookup_mismatch missing_year mixed_currencies no_rate offset_rows old_reserve
-        outcome_as_factor partial_refunds payment_rows reinstatement rejected_pattern repeated_policies repeated_rows
-        reserve_column reused_claim_ids revived_valuations sentinel_values several_risks sheet_left_out short_rate
-        shrunken_file size_changes stated_total status_column stray_refunds term_dates term_segments tied_valuations
-        triangle_rows unbalanced_offsets unearned_exposure valuation_rows where_undecided year_basis year_jump
-        year_without_cost year_without_premium zero_limit
+        cancellation_column cancelled_twice charged_by_unit claims_in_two_covers claims_made cover_rows date_like_levels
+        disjoint_levels double_counted end_inclusive exponent_ids fractions_in_bands implausible_dates issue_order
+        leaking_factor leaking_held ledger_types lookup_mismatch missing_year mixed_currencies no_rate offset_rows
+        old_reserve outcome_as_factor partial_refunds payment_rows reinstatement rejected_pattern repeated_policies
+        repeated_rows reserve_column reused_claim_ids revived_valuations sentinel_values several_risks sheet_left_out
+        short_rate shrunken_file size_changes stated_total status_column stray_refunds term_dates term_segments
+        tied_valuations triangle_rows unbalanced_offsets unearned_exposure valuation_rows where_undecided year_basis
+        year_jump year_without_cost year_without_premium zero_limit
         """,
     # It needs judgement.
     "review": """
-        ambiguous_claims assumed_year cells_of_one_policy claim_moves_link claims_without_exposure cost_without_claims
-        covers_changed crowded_day current_levels date_order decimal_mark dispersion dominant_claim draft duplicate_file
-        empty_file empty_valuation encoding excluded_years filtered_file fitted_trend floored_rate fractional_counts
-        fully_earned held_undecided hindsight immature_event immature_year index_ends influential_policy
-        irregular_valuations large_exposure limit_approximate limit_skipped limit_unbalanced limited_rates
-        missing_premium monitoring moved_claims moved_file no_claims no_tail not_converged on_level_approximate
-        open_bounds outdated_rejects outside_cover overlapping_periods own_level part_year partial_tariff premium_drift
-        proxy_effects rate_table_left_out rejected_rows reporting_speed retired_column retired_load selected_change
-        similar_claims split_terms stale_experience stray_claims thin_cover thin_levels to_settle trend_after_terms
-        trend_immature trend_shock uncovered_claims undefined_link uneven_spread unmatched_claims unmatched_lookup
-        unnamed_file unplaced_levels unseen_level unused_prior unused_setting unvalued_rows whole_expense wrong_parent
-        yearly_premium yearly_shocks young_level zero_rate
+        adjustment_outcome ambiguous_claims assumed_year cells_of_one_policy claim_moves_link claims_without_exposure
+        cost_without_claims covers_changed crowded_day current_levels date_order decimal_mark dispersion dominant_claim
+        draft duplicate_file empty_file empty_valuation encoding excluded_years filtered_file fitted_trend
+        fixed_against_mean fixed_moves_others floored_rate fractional_counts fully_earned held_undecided hindsight
+        immature_event immature_year index_ends influential_policy irregular_valuations large_exposure limit_approximate
+        limit_skipped limit_unbalanced limited_rates limited_relativities missing_premium monitoring moved_claims
+        moved_file no_claims no_tail not_converged on_level_approximate open_bounds outdated_rejects outside_cover
+        overlapping_periods own_level part_year partial_tariff premium_drift proxy_effects rate_table_left_out
+        rejected_rows reporting_speed retired_column retired_load selected_change similar_claims split_terms
+        stale_experience stray_claims thin_cover thin_levels to_settle trend_after_terms trend_immature trend_shock
+        uncovered_claims undefined_link uneven_spread unmatched_claims unmatched_lookup unnamed_file unordered_levels
+        unplaced_levels unseen_level unused_prior unused_setting unvalued_rows whole_expense wrong_parent yearly_premium
+        yearly_shocks young_level zero_rate
         """,
     "routine": """
         above_header after_valuation anova_few_levels anova_no_difference anova_skipped anova_thin_levels

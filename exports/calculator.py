@@ -23,7 +23,17 @@ _FIRST_FIGURE = 2
 _BASE_ROW = _HEADINGS + 1
 _RATE = "[>=100]#,##0.00;[>=0.01]0.0000;General"
 """A number format for a premium of 2,257.70, a frequency of 0.0831 or a rate of 0.00087 by sum insured."""
-_RESULTS = ("Frequency", "Severity", "Pure premium", "Premium")
+_RESULTS = {
+    "Frequency": "rate_frequency",
+    "Severity": "rate_severity",
+    "Technical pure premium": "rate_technical",
+    "Pure premium": "rate_pure_premium",
+    "Premium": "rate_premium",
+    "Policy premium": "rate_total",
+    "Renewal": "rate_renewal",
+}
+"""The names of the cells of the lines that are results."""
+_INPUTS = ("Size", "Present premium")
 
 
 def add_calculator(sheets: Sheets, sheet: Worksheet, tariff: Tariff, edition: Edition) -> None:
@@ -32,8 +42,11 @@ def add_calculator(sheets: Sheets, sheet: Worksheet, tariff: Tariff, edition: Ed
     chosen = _add_factors(sheets, sheet, tariff)
     _add_pairs(sheets, sheet, tariff, chosen)
     cells = _InCells(tariff)
-    _work_out(tariff, cells)
-    _add_formula(sheets, sheet, tariff, cells, chosen)
+    has_size = bool(edition.portfolio.exposure and edition.portfolio.exposure.size)
+    values: dict[str, Floats] = {}
+    _work_out(tariff, cells, has_size=has_size)
+    _work_out(tariff, OnCells(Cells.single(chosen), values), has_size=has_size)
+    _add_formula(sheets, sheet, cells, values)
     _add_lookup_sheets(sheets, tariff, cells.stand_ins)
 
 
@@ -60,30 +73,28 @@ def _add_headings(sheets: Sheets, sheet: Worksheet, tariff: Tariff, edition: Edi
         )
     if tariff.optional:
         sheets.text(sheet, 2, 0, "A factor with a year is an earlier edition's. It bears on the change limit alone.")
+    if tariff.has_premium and tariff.loadings.renewal_cap and not (tariff.current or tariff.optional):
+        sheets.text(sheet, 2, 0, "For a renewal, give the present premium for a year, near the end.")
     for column, heading in enumerate(["factor", "level", *tables]):
         sheets.text(sheet, _HEADINGS, column, heading.replace("_", " "), sheets.heading(column >= _FIRST_FIGURE))
     sheets.text(sheet, _BASE_ROW, 0, "Base rate")
     sheet.write_row(_BASE_ROW, _FIRST_FIGURE, [table.base for table in tables.values()], figure)
 
 
-def _add_formula(
-    sheets: Sheets, sheet: Worksheet, tariff: Tariff, cells: "_InCells", chosen: Mapping[str, str | None]
-) -> None:
-    """Write each line of the formula, with the value that it has for the levels that are `chosen` at first."""
+def _add_formula(sheets: Sheets, sheet: Worksheet, cells: "_InCells", values: Mapping[str, Floats]) -> None:
+    """Write each line of the formula, with the value that it has for the levels that are chosen at first."""
     figure = sheets.format(num_format=_RATE)
     bold = sheets.format(num_format=_RATE, bold=True, top=1)
-    values: dict[str, Floats] = {}
-    _work_out(tariff, OnCells(Cells.single(chosen), values))
     for row, (label, text) in enumerate(cells.lines.items(), start=cells.first_line):
         style = bold if label in _RESULTS else figure
         value = values[label].item()
         sheets.text(sheet, row, 0, label, style)
         if text == repr(value):  # A setting, which the reader may change.
-            sheet.write_number(row, 1, value, style)
+            sheet.write_number(row, 1, value, sheets.input(_RATE) if label in _INPUTS else style)
         else:
             sheet.write_formula(row, 1, f"={text}", style, value)
         if label in _RESULTS:
-            sheets.book.define_name(f"rate_{label.lower().replace(' ', '_')}", f"=Calculator!$B${row + 1}")
+            sheets.book.define_name(_RESULTS[label], f"=Calculator!$B${row + 1}")
 
 
 def _add_lookup_sheets(sheets: Sheets, tariff: Tariff, stand_ins: Mapping[str, Term]) -> None:
@@ -139,7 +150,15 @@ def _add_factors(sheets: Sheets, sheet: Worksheet, tariff: Tariff) -> dict[str, 
             place = f"SUMPRODUCT(--EXACT({labels},$B{row + 1}),ROW({labels}))"
             level_formula = f"=IF({place}>0,INDEX(Choices!{xl_range_abs(0, 1, count, 1)},{place}),$B{row + 1})"
             sheet.write_formula(_level_cell(tariff, name), level_formula, None, level)
-        _look_up(sheets, sheet, row, ("Levels", count), [f"$A{row + 1}", _level_cell(tariff, name)], figures, "NA()")
+        _look_up(
+            sheets,
+            sheet,
+            row,
+            ("Levels", count),
+            [f"$A{row + 1}", _level_cell(tariff, name)],
+            figures,
+            ["NA()"] * len(figures),
+        )
     return chosen
 
 
@@ -151,8 +170,10 @@ def _add_pairs(sheets: Sheets, sheet: Worksheet, tariff: Tariff, chosen: Mapping
     for names, relativities in pairs.items():
         sheets.text(sheet, rows[names], 0, " × ".join(names))
         keys = [*(f"$A{rows[name,] + 1}" for name in names), *(_level_cell(tariff, name) for name in names)]
-        figures = relativities.get(tuple(chosen[name] for name in names), [1.0] * len(tariff.tables))
-        _look_up(sheets, sheet, rows[names], ("Pairs", count), keys, figures, "1")
+        terms = ({term.features: term for term in table.two_way}.get(names) for table in tariff.tables.values())
+        averages = [term.average if term else 1.0 for term in terms]
+        figures = relativities.get(tuple(chosen[name] for name in names), averages)
+        _look_up(sheets, sheet, rows[names], ("Pairs", count), keys, figures, [*map(repr, averages)])
 
 
 def _look_up(
@@ -162,19 +183,20 @@ def _look_up(
     table: tuple[str, int],
     keys: list[str],
     current: list[float],
-    absent: str,
+    absent: list[str],
 ) -> None:
     """Write a row of formulas that look up relativities, whose values are `current` until a level is changed.
 
     `table` is the title of a sheet and its count of rows. Its first columns are matched with the cells `keys`. Where no
-    row matches, the formula gives `absent`.
+    row matches, each formula gives its entry of `absent`.
     """
     title, count = table
     columns = [f"{title}!{xl_range_abs(1, place, count, place)}" for place in range(len(keys) + len(current))]
     # MATCH and VLOOKUP ignore case, and take * and ? as wildcards. The reader may sort the levels.
     matches = ",".join(f"--EXACT({column},{key})" for column, key in zip(columns, keys, strict=False))
-    for column, (figures, value) in enumerate(zip(columns[len(keys) :], current, strict=True), start=_FIRST_FIGURE):
-        lookup = f"=IF(SUMPRODUCT({matches})=1,SUMPRODUCT({matches},{figures}),{absent})"
+    lookups = zip(columns[len(keys) :], current, absent, strict=True)
+    for column, (figures, value, otherwise) in enumerate(lookups, start=_FIRST_FIGURE):
+        lookup = f"=IF(SUMPRODUCT({matches})=1,SUMPRODUCT({matches},{figures}),{otherwise})"
         sheet.write_formula(row, column, lookup, sheets.format(num_format="#,##0.0000"), value)
 
 
@@ -194,9 +216,25 @@ def _hidden_column(tariff: Tariff) -> int:
     return _FIRST_FIGURE + len(tariff.tables) + 8
 
 
-def _work_out(tariff: Tariff, on: formula.Arithmetic[formula.Figure]) -> None:
-    """Take an arithmetic through the whole formula, so that it records each line."""
-    formula.cover_parts(tariff, formula.rates(tariff, on)["pure_premium"], on)
+def _work_out(tariff: Tariff, on: formula.Arithmetic[formula.Figure], *, has_size: bool) -> None:
+    """Take an arithmetic through the whole formula, so that it records each line. A policy is one risk, for a year."""
+    if tariff.has_premium and not tariff.is_technical:
+        formula.before_the_limit(tariff, on)
+        on.line("Technical pure premium", formula.technical(tariff, on))
+    rates = formula.rates(tariff, on)
+    formula.cover_parts(tariff, rates["pure_premium"], on)
+    loadings = tariff.loadings
+    asked = rates["premium"]
+    if asked is None or not (loadings.policy or loadings.renewal_cap):
+        return
+    size = on.line("Size", on.number(1)) if has_size else on.number(1)
+    if loadings.policy:
+        asked = formula.policy_premium(tariff, on.line("For a year", asked * size) if has_size else asked, on)
+    if loadings.renewal_cap:
+        paid = on.line(
+            "Present premium", formula.present(tariff.current, on) * size if tariff.current else on.number(0)
+        )
+        formula.renewal(tariff, asked, paid if loadings.policy or not has_size else paid / size, on)
 
 
 class _InCells(formula.Arithmetic[FormulaText]):

@@ -8,7 +8,7 @@ from xlsxwriter.utility import xl_col_to_name
 from ..portfolio.sections.pricing import Pricing
 from ..rating.editions.edition import Edition
 from ..warehouse.database import WarehouseFile
-from ..warehouse.queries import rows_of
+from ..warehouse.queries import any_of_columns, rows_of
 from .sheets import Sheets
 
 _MONEY = "#,##0.00"
@@ -32,6 +32,7 @@ class _Year(NamedTuple):
     ultimate_cost: float
     frequency_trend: float
     severity_trend: float
+    premium_trend: float | None = None
 
 
 class _Steps(NamedTuple):
@@ -56,6 +57,10 @@ class _Steps(NamedTuple):
     net_trend: float | None
     weighted_change: float | None
     selected_change: float | None
+    trended_premium: float | None = None
+    expected_retention: float | None = None
+    expected_premium: float | None = None
+    expected_loss_ratio: float | None = None
 
 
 class _YearCell(NamedTuple):
@@ -80,11 +85,14 @@ def add_indication(sheets: Sheets, results: WarehouseFile, edition: Edition) -> 
     for cover in [None, *covers]:
         indication = f"{rows_of('indication', edition.run_id, cover)} and loss_ratio is not null"
         year_factors = f"{rows_of('year_factors', edition.run_id, cover)} order by experience_year"
-        for steps in results.rows_as(_Steps, f"select {', '.join(_Steps._fields)} from {indication}"):
+        for steps in results.rows_as(_Steps, f"select {any_of_columns(_Steps._fields)} from {indication}"):
             page = page or _Page(sheets, f"{portfolio.name}: {edition}", portfolio.units.note)
             page.title(f"Cover: {cover}" if cover else total_title)
-            years = results.rows_as(_Year, f"select {', '.join(_Year._fields)} from {year_factors}")
-            _add_steps(page, _add_years(page, years), steps, portfolio.tariff, is_balanced=portfolio.is_balanced)
+            years = results.rows_as(_Year, f"select {any_of_columns(_Year._fields)} from {year_factors}")
+            settings = portfolio.of_cover(cover).tariff.model_copy(
+                update={"expense_ratio": portfolio.tariff.expense_ratio}
+            )
+            _add_steps(page, _add_years(page, years), steps, settings, is_balanced=portfolio.is_balanced)
 
 
 class _Page:
@@ -96,7 +104,7 @@ class _Page:
         self.row = 2
         self.cells: dict[str, str] = {}
         self.sheet.set_column(0, 0, 44)
-        self.sheet.set_column(1, 14, 16)
+        self.sheet.set_column(1, 16, 16)
         self.sheet.hide_gridlines(2)
         self.sheet.set_landscape()
         self.sheet.fit_to_pages(1, 0)
@@ -124,7 +132,7 @@ class _Page:
         self.cells[name] = f"B{self.row}"
 
 
-def _year_cells(year: _Year) -> dict[str, _YearCell]:
+def _year_cells(year: _Year, *, has_premium_trend: bool) -> dict[str, _YearCell]:
     """Return a year's cells, by the names that formulas call their columns."""
     ultimate = year.ultimate_cost
     trend = year.frequency_trend * year.severity_trend
@@ -134,6 +142,7 @@ def _year_cells(year: _Year) -> dict[str, _YearCell]:
     if year.premium is not None:
         on_level = year.on_level or 1
         on_level_premium = year.premium * on_level
+    drift = (year.premium_trend or 1) if has_premium_trend else None
     return {
         "weight": _YearCell("Weight", year.weight, _FACTOR),
         "exposure": _YearCell("Exposure", year.exposure, _MONEY),
@@ -141,6 +150,10 @@ def _year_cells(year: _Year) -> dict[str, _YearCell]:
         "premium": _YearCell("Earned premium", year.premium, _MONEY),
         "factor": _YearCell("On-level factor", on_level, _FACTOR),
         "on_level": _YearCell("At today's rates", on_level_premium, _MONEY, "{premium}*{factor}"),
+        "drift": _YearCell("Premium trend", drift, _FACTOR),
+        "drifted": _YearCell(
+            "Trended premium", drift and drift * (on_level_premium or 0), _MONEY, "{on_level}*{drift}"
+        ),
         "cost": _YearCell("Cost as reported", year.cost, _MONEY),
         "development": _YearCell("Development", year.cost_development, _FACTOR),
         "ultimate": _YearCell("Ultimate cost", ultimate, _MONEY, "{cost}*{development}" if is_developed else None),
@@ -152,7 +165,8 @@ def _year_cells(year: _Year) -> dict[str, _YearCell]:
 
 def _add_years(page: _Page, years: list[_Year]) -> dict[str, str]:
     """Add a row per year, and return each column's range."""
-    rows = [*map(_year_cells, years)]
+    has_premium_trend = any(year.premium_trend not in (None, 1) for year in years)
+    rows = [_year_cells(year, has_premium_trend=has_premium_trend) for year in years]
     names = [name for name, cell in rows[0].items() if cell.value is not None]
     letters = {name: xl_col_to_name(column) for column, name in enumerate(names, start=1)}
     for column, heading in enumerate(["Year", *(rows[0][name].heading for name in names)]):
@@ -183,6 +197,10 @@ def _add_steps(page: _Page, ranges: dict[str, str], steps: _Steps, settings: Pri
     if steps.earned_premium is not None:
         total("earned_premium", "Earned premium", "premium")
     total("on_level_premium", "Premium at today's rates", "on_level")
+    if "drifted" in ranges:
+        total("trended_premium", "Trended to the tariff's dates", "drifted")
+    else:
+        page.cells["trended_premium"] = page.cells["on_level_premium"]
     total("reported_cost", "Cost as reported", "cost")
     total("ultimate_cost", "Developed to ultimate", "ultimate")
     total("trended_cost", "Trended to the tariff's accident dates", "trended")
@@ -190,7 +208,7 @@ def _add_steps(page: _Page, ranges: dict[str, str], steps: _Steps, settings: Pri
     label = "Large-loss load in place of the excess, net" if is_balanced else "The method's own level, and any load"
     page.step("large", label, round(large_loss_share, 13), _CHANGE)
     line("expected_cost", "Expected cost", _MONEY, "{trended_cost}*(1+{large})" if steps.trended_cost else None)
-    line("loss_ratio", "Expected loss ratio", _SHARE, "{expected_cost}/{on_level_premium}")
+    line("loss_ratio", "Expected loss ratio", _SHARE, "{expected_cost}/{trended_premium}")
     page.step("rate", "Loading, as a share of cost", steps.loading / (steps.expected_cost or 1), _SHARE)
     page.step("fixed", "Fixed expense, by exposure", steps.fixed_expenses / (steps.exposure or 1), "#,##0.00##")
     page.step("ratio", "Expense ratio", settings.expense_ratio, _SHARE)
@@ -201,9 +219,7 @@ def _add_steps(page: _Page, ranges: dict[str, str], steps: _Steps, settings: Pri
     line("variable_expenses", "Variable expenses", _MONEY, f"({loaded})*{{ratio}}/(1-{{ratio}})")
     line("minimums_and_rounding", "Minimum premiums and rounding", _MONEY)
     line("indicated_premium", "Indicated premium", _MONEY, loaded + "+{variable_expenses}+{minimums_and_rounding}")
-    change = (
-        f'IF(AND({{rate}}=0,{{fixed}}=0,{{ratio}}=0),"{_NO_EXPENSES}",{{indicated_premium}}/{{on_level_premium}}-1)'
-    )
+    change = f'IF(AND({{rate}}=0,{{fixed}}=0,{{ratio}}=0),"{_NO_EXPENSES}",{{indicated_premium}}/{{trended_premium}}-1)'
     line("indicated_change", "Indicated change", _CHANGE, change)
     if settings.full_credibility and steps.net_trend is not None:
         page.step("claims", "Claims", steps.claims, "#,##0", f"SUMPRODUCT(--({ranges['weight']}>0),{ranges['claims']})")
@@ -219,3 +235,7 @@ def _add_steps(page: _Page, ranges: dict[str, str], steps: _Steps, settings: Pri
         )
     if steps.selected_change is not None:
         line("selected_change", "Selected change", _CHANGE)
+    if steps.expected_retention is not None:
+        line("expected_retention", "Policies that renew, by the assumed curve", _SHARE)
+        line("expected_premium", "Their premium", _MONEY)
+        line("expected_loss_ratio", "Their expected loss ratio", _SHARE)

@@ -8,6 +8,7 @@ from ..common.levels import MISSING, as_exponent, written_out
 from ..common.wording import listing, printable
 from ..portfolio.reading import has_row_for_each_cover
 from ..portfolio.sections.engine import Engine
+from ..portfolio.settings import Portfolio
 from ..rating.editions.edition import Edition
 from ..rating.editions.tariffs import read_rates
 from ..sql import identifier
@@ -15,6 +16,7 @@ from ..tariff.features import Feature
 from ..tariff.value import Tariff
 from ..warehouse.atomic import replacing
 from ..warehouse.database import WarehouseFile
+from .bills import billing_columns, why_unbilled
 from .conditions import input_kinds
 from .contents import identity, level_rows, pair_rows
 from .derived import ExportedLookup, as_exported, exported_lookups, expressions
@@ -45,10 +47,11 @@ def write_script(results: WarehouseFile, edition: Edition, out: Path, table: str
         statements.append(f"create table if not exists {source} ({', '.join(f'{name} {TEXT}' for name in columns)})")
     statements.append(f"{_ON_REPLACING}{_REPLACE}{empty_view(tariff, source)}")
     statements += [*_levels(tariff), *_spellings_table(spellings), *_pairs(tariff), *_stand_ins(tariff)]
+    billed = None if why_unbilled(tariff, edition.portfolio) else edition.portfolio.exposure
     origin = edition.file_format.date_origin
     in_script = [LookupInScript(results, place, lookup, origin) for place, lookup in enumerate(lookups, start=1)]
     statements += [statement for lookup in in_script for statement in lookup.statements()]
-    statements += [f"{_REPLACE}{view(tariff, source, spellings, in_script)}", "commit"]
+    statements += [f"{_REPLACE}{view(tariff, source, spellings, in_script, billed)}", "commit"]
 
     heading = _heading(edition, tariff, table, columns, lookups, is_created=is_created)
     with replacing(out) as draft:
@@ -72,8 +75,10 @@ def _heading(
         "",
         f"The view {VIEW} has each row of the table {table}, with its rates per unit of exposure. That table needs the",
         f"columns {', '.join(columns)}{on_creating}.",
-        "A level that the tariff lacks has relativity 1, and rate_unseen names its factor.",
+        "A level that the tariff lacks has the average relativity, and rate_unseen names its factor.",
         "Text that is no number, in a column that is banded, is named there too, and its row has no rate.",
+        "rate_technical is the expected cost, before any cap, adjustment, limit or selected change.",
+        *_on_bills(tariff, edition.portfolio),
     ]
     axes = {tariff.inputs[name].column for name in tariff.axes}
     if optional := ", ".join(identifier(column) for column in optional_columns(tariff) if column not in axes):
@@ -96,6 +101,21 @@ def _heading(
         heading += ["", "The view takes derived columns as they are given. In DuckDB's SQL, they were worked out as:"]
         heading += [f"    {identifier(name)} = {' '.join(text.split())}" for name, text in derived]
     return heading
+
+
+def _on_bills(tariff: Tariff, portfolio: Portfolio) -> Iterator[str]:
+    """Give the lines of the heading on `rate_total` and `rate_renewal`."""
+    if why := why_unbilled(tariff, portfolio):
+        yield f"rate_total and rate_renewal are NULL, since {why}."
+        return
+    assert portfolio.exposure
+    with_charges = ", with its part of its policy's fee, minimum and rounding" if tariff.loadings.policy else ""
+    yield f"rate_total is the row's whole premium{with_charges}."
+    if cap := tariff.loadings.renewal_cap:
+        yield f"rate_renewal is that for a unit of exposure, under a cap of {-cap.down:+.1%} to {cap.up:+.1%}."
+    if columns := listing(map(identifier, billing_columns(tariff, portfolio.exposure)), 30):
+        yield f"They read {columns}, where the table has them. Dates must be as in 2027-01-31."
+        yield "With no time a row is for a year. With no size it has neither, and with no premium no renewal."
 
 
 def _levels(tariff: Tariff) -> Iterator[str]:

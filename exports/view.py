@@ -4,11 +4,13 @@ import re
 from collections.abc import Callable, Mapping, Sequence
 
 from ..portfolio.expressions.columns import Field
+from ..portfolio.sections.extracts import Exposure
 from ..sql import identifier, literal
 from ..tariff import formula
 from ..tariff.features import Feature
-from ..tariff.text import FormulaText, InSql, band_sql
+from ..tariff.text import FormulaText, InSql, band_sql, number
 from ..tariff.value import MEASURES, Tariff, Term
+from . import bills
 from .conditions import holding_sql, input_kinds
 from .derived import is_joined, sources, supplied_columns
 from .lookups import LookupInScript
@@ -43,7 +45,8 @@ def empty_view(tariff: Tariff, source: str) -> str:
     parts = "".join(
         f", cast(null as {DOUBLE}) as {_column(f'pure_premium_{cover.name}')}" for cover in tariff.named_covers
     )
-    return f"select p.*, {rates}, substr('', 2) as rate_unseen{parts} from {source} as p"
+    last = "".join(f", cast(null as {DOUBLE}) as rate_{name}" for name in ("technical", *bills.COLUMNS))
+    return f"select p.*, {rates}, substr('', 2) as rate_unseen{parts}{last} from {source} as p"
 
 
 def _column(rate: str) -> str:
@@ -52,15 +55,24 @@ def _column(rate: str) -> str:
 
 
 def view(
-    tariff: Tariff, source: str, spellings: Mapping[str, Mapping[str, str]], lookups: Sequence[LookupInScript]
+    tariff: Tariff,
+    source: str,
+    spellings: Mapping[str, Mapping[str, str]],
+    lookups: Sequence[LookupInScript],
+    billed: Exposure | None,
 ) -> str:
-    """Return the query that rates each row of the table `source`. `spellings` has each factor's levels by text."""
-    in_view = _InView(tariff, source, lookups)
+    """Return the query that rates each row of the table `source`. `spellings` has each factor's levels by text.
+
+    The rows get a total and a renewal premium if the section is given by which they are `billed`.
+    """
+    in_view = _InView(tariff, source, lookups, bills.billing_columns(tariff, billed) if billed else [])
     level_joins = [in_view.join(feature, spellings.get(name, {})) for name, feature in tariff.inputs.items()]
     is_rated = " and ".join(in_view.is_readable)
     figures = formula.rates(tariff, in_view)
     by_cover = formula.cover_parts(tariff, figures["pure_premium"], in_view)
     parts = {f"pure_premium_{name}": part for name, part in by_cover.items()}
+    parts["technical"] = formula.technical(tariff, in_view) if tariff.has_premium else None
+    current = f"({formula.present(tariff.current, in_view)})" if tariff.current else None
     rates = {name: f"cast({figure or 'null'} as {DOUBLE})" for name, figure in (figures | parts).items()}
     if is_rated:
         rates = {name: f"case when {is_rated}\n    then {rate} end" for name, rate in rates.items()}
@@ -69,16 +81,17 @@ def view(
         for feature in tariff.features
     ]
     rates["unseen"] = f"substr({' || '.join(unseen) or literal('')}, 2)"
-    selected = ",\n".join(f"    {rates[name]} as {_column(name)}" for name in (*figures, "unseen", *parts))
-    return "\n".join(
-        [
-            f"select\n    p.*,\n{selected}\nfrom {source} as p",
-            *in_view.supply(),
-            *in_view.lookup_joins.values(),
-            *level_joins,
-            *map(in_view.join_pair, in_view.pairs),
-        ]
-    )
+    joins = [*in_view.supply(), *in_view.lookup_joins.values(), *level_joins, *map(in_view.join_pair, in_view.pairs)]
+    rows = "\n".join([f"from {source} as p", *joins])
+    amounts = dict.fromkeys(bills.COLUMNS, "null")
+    if billed:
+        billing = bills.Billing(tariff, billed, in_view, in_view.own_columns, in_view.is_absent)
+        amounts = billing.figures(rates["premium"], current)
+        if billing.is_grouped:
+            rows += "\n" + billing.join_policies(rates["premium"], current, rows)
+    rates |= {name: f"cast({amount} as {DOUBLE})" for name, amount in amounts.items()}
+    selected = ",\n".join(f"    {rates[name]} as {_column(name)}" for name in (*figures, "unseen", *parts, *amounts))
+    return f"select\n    p.*,\n{selected}\n{rows}"
 
 
 def _spellings_of(column: str) -> list[str]:
@@ -92,7 +105,8 @@ class _InView(InSql):
     Each feature is joined to its row of `tariff_levels`, whose columns it gives as `f0_frequency` and so on.
     """
 
-    def __init__(self, tariff: Tariff, source: str, lookups: Sequence[LookupInScript]) -> None:
+    def __init__(self, tariff: Tariff, source: str, lookups: Sequence[LookupInScript], others: Sequence[str]) -> None:
+        """Start a view that reads some `others` of the table's columns too, if it has them."""
         self.aliases = {name: f"f{index}" for index, name in enumerate(tariff.inputs)}
         self.lookup_joins: dict[int, str] = {}
         self.pairs: dict[tuple[str, ...], str] = {}
@@ -102,7 +116,9 @@ class _InView(InSql):
         self._tariff = tariff
         self._source = source
         self._lookups = lookups
-        self._optional = {column.lower() for column in optional_columns(tariff)}
+        required = set(map(str.lower, required_columns(tariff)))
+        read = {column.lower(): column for column in (*others, *optional_columns(tariff))}
+        self._optional = {key: column for key, column in read.items() if key not in required}
         self._lacks: dict[str, str] = {}
         """For an earlier edition's feature, SQL for whether a row lacks it or cannot be read."""
         self._years: list[FormulaText] = []
@@ -111,7 +127,7 @@ class _InView(InSql):
     def relativity(self, table: str, term: Term) -> FormulaText:
         name, *others = term.features
         alias = self.pairs.setdefault(term.features, f"t{len(self.pairs)}") if others else self.aliases[name]
-        return FormulaText(f"coalesce({alias}_{table}, {term.absent:g})")
+        return FormulaText(f"coalesce({alias}_{table}, {number(term.absent)})")
 
     def join_pair(self, features: tuple[str, ...]) -> str:
         """Return the join that gives a row its relativities in a pair or a map."""
@@ -162,7 +178,7 @@ class _InView(InSql):
         """Return a natural join to no rows, which changes no row. It supplies, empty, names that the table lacks."""
         source = self._source
         required = required_columns(self._tariff)
-        doubtful = [column for column in required if folded_name(column) != column] + optional_columns(self._tariff)
+        doubtful = [column for column in required if folded_name(column) != column] + [*self._optional.values()]
         if not doubtful:
             return []
         names = [name for column in doubtful for name in _spellings_of(column)]
@@ -180,12 +196,12 @@ class _InView(InSql):
             names = []
             text, faults = holding_sql(feature, self._columns)
         else:
-            names = self._columns(feature.field) if is_looked_up else self._own_columns(feature.column)
+            names = self._columns(feature.field) if is_looked_up else self.own_columns(feature.column)
             text = as_text(*names)
             faults = []
         for column in _columns_read(feature) if is_looked_up or is_worked_out else [feature.column]:
             if folded_name(column) != column or column.lower() in self._optional:
-                faults.append(self._is_absent(column))
+                faults.append(self.is_absent(column))
         for field in sources(feature) if is_looked_up or is_worked_out else []:
             faults += self._range_faults(field)
         if feature.is_banded:
@@ -234,7 +250,7 @@ class _InView(InSql):
             f" on {alias}_spelling = {key.format(text)}"
         )
 
-    def _own_columns(self, column: str) -> list[str]:
+    def own_columns(self, column: str) -> list[str]:
         """Return SQL for a column of the table, under each name that it may have."""
         is_sure = folded_name(column) == column and column.lower() not in self._optional
         return [f"p.{identifier(column)}"] if is_sure else [*map(identifier, _spellings_of(column))]
@@ -242,7 +258,7 @@ class _InView(InSql):
     def _columns(self, field: Field) -> list[str]:
         """Return SQL for a column of the table, under each name that it may have, or of a lookup, which is joined."""
         if not field.origin.lookup:
-            return self._own_columns(field.column)
+            return self.own_columns(field.column)
         lookup = self._lookup_of(field)
         self.lookup_joins.setdefault(lookup.place, lookup.join([*map(self._columns, field.origin.inputs)]))
         return [lookup.column_of(field)]
@@ -257,7 +273,7 @@ class _InView(InSql):
         faults = self._lookup_of(field).faults([*map(self._columns, field.origin.inputs)])
         return [*faults, *(fault for key in field.origin.inputs for fault in self._range_faults(key))]
 
-    def _is_absent(self, column: str) -> str:
+    def is_absent(self, column: str) -> str:
         """Return SQL for whether the table lacks a column under every name that it may have."""
         lacks = []
         for name in _spellings_of(column):

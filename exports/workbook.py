@@ -23,6 +23,7 @@ from .sheets import Sheets
 SHEET_ROWS = 1_048_575
 """The most rows that a sheet holds below its headings."""
 _TABLES = (
+    *("price_steps", "adjustments"),
     *("base_rates", "relativities", "rate_table", "year_factors", "loss_ratios", "bonus_malus_rates", "notices"),
     *("impact", "level_impact", "triangles", "link_ratios", "proxy_effects", "interactions", "factor_ranking"),
     *("cover_base_rates", "cover_relativities", "cover_year_factors", "cover_impact", "cover_level_impact"),
@@ -121,6 +122,8 @@ def _add_table(results: WarehouseFile, sheets: Sheets, name: str, query: str) ->
 
 def _layout(table: str, column: str) -> str:
     """Return the number format of a result table's column."""
+    if column in ("premium_change", "moved"):
+        return "+#,##0.00;-#,##0.00;0.00"
     if column.endswith(("credibility", "loss_ratio", "change")) or column in ("rate", "portfolio_mean", "share"):
         return "0.0%"
     if "gain" in column:

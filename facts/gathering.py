@@ -30,7 +30,7 @@ MEGABYTES_TO_FETCH = 10
 """Under this limit DuckDB lets go of what it has read, and leaves room for the arrays."""
 
 
-def fetch_facts(store: Store, window: Window, are_rows_holders: bool) -> Facts:
+def fetch_facts(store: Store, window: Window, are_rows_holders: bool, with_periods: bool) -> Facts:
     """Return the exposure and the losses. With no policies, each row is numbered as a holder if `are_rows_holders`."""
     book = window.book
     portfolio = book.portfolio
@@ -38,7 +38,15 @@ def fetch_facts(store: Store, window: Window, are_rows_holders: bool) -> Facts:
     exposure_register = register if book.shape.policies or are_rows_holders else None
     is_packed = is_huge(book.loads, pieces_of_a_row=2 if is_split(portfolio) else 1)
     jobs = [
-        partial(exposure_set.earned, store, portfolio, window.cutoffs, exposure_register, is_huge=is_packed)
+        partial(
+            exposure_set.earned,
+            store,
+            portfolio,
+            window.cutoffs,
+            exposure_register,
+            is_huge=is_packed,
+            with_periods=with_periods,
+        )
         for exposure_set in book.exposure
         if exposure_set.earned_years(store, portfolio, window.cutoffs, window.years)
     ]

@@ -15,6 +15,7 @@ from ..model.data.facts import Dates, ExposureRows, Facts, Movements
 from ..model.evidence import Evidence
 from ..model.shape import Shape
 from ..portfolio.expressions.columns import Field
+from ..portfolio.reading import policy_charges
 from ..portfolio.settings import Portfolio
 from ..tariff.features import features_of
 from ..warehouse.store.connection import Store
@@ -115,7 +116,7 @@ class Source:
         whole = self._whole(year, is_dealt=portfolio.has_learned_terms)
         lengths = {name: cover.model.window for name, cover in portfolio.by_cover.items() if name}
         audit = Evidence.joined([self._controls(), self._audit(year, whole, Windows(portfolio.window, lengths))])
-        has_premiums = Shape.of(portfolio).premium or portfolio.current or columns_of(portfolio, ["premium"])
+        has_premiums = Shape.of(portfolio).premium or portfolio.current_tariffs or columns_of(portfolio, ["premium"])
         in_force = self._memory.stage(fetch_in_force, self._store, window, whole) if has_premiums else ()
         buckets = self._memory.stage(deal_buckets, self._store, window, whole) if portfolio.has_learned_terms else None
         facts = unremembered_stage(_within, self._timed(year, whole), portfolio.window, buckets, in_force)
@@ -152,7 +153,9 @@ class Source:
     def _whole(self, year: int | None, *, is_dealt: bool) -> Stage[Facts]:
         """Return the facts of every year before a tariff's. If they are dealt into buckets, all rows have holders."""
         are_rows_holders = is_dealt and not Shape.of(self.portfolio).policies
-        fetched = self._memory.stage(_fetch, self._store, self.window(year), are_rows_holders)
+        fetched = self._memory.stage(
+            _fetch, self._store, self.window(year), are_rows_holders, _needs_periods(self.portfolio)
+        )
         token, facts = fetched.get()
         return Stage(token, lambda: facts, fetched.lineage)
 
@@ -178,7 +181,14 @@ def needs_of(portfolio: Portfolio) -> str:
     """Return a digest of every setting that `Source.gather` goes by, in a book that has no ties."""
     windows = [cover.model.window for cover in portfolio.by_cover.values()]
     extras = portfolio.has_learned_terms, portfolio.needs_triangle, portfolio.is_developed, portfolio.is_trended
-    return digest(portfolio.as_read().recorded(), portfolio.current, portfolio.controls, windows, extras)
+    currents = [*portfolio.current_tariffs.items()]
+    read = portfolio.as_read().recorded()
+    return digest(read, currents, portfolio.controls, windows, extras, _needs_periods(portfolio))
+
+
+def _needs_periods(portfolio: Portfolio) -> bool:
+    """Return whether the price goes by how long each row runs."""
+    return policy_charges(portfolio) is not None or portfolio.has_changes_in_force
 
 
 def _has_ties(book: Book) -> bool:
@@ -189,9 +199,9 @@ def _period_of(window: Window) -> Period:
     return window.period
 
 
-def _fetch(store: Store, window: Window, are_rows_holders: bool) -> tuple[str, Facts]:
+def _fetch(store: Store, window: Window, are_rows_holders: bool, with_periods: bool) -> tuple[str, Facts]:
     """Return the facts with a key of their own. Fetched again, their rows may come in another order."""
-    return uuid4().hex, fetch_facts(store, window, are_rows_holders)
+    return uuid4().hex, fetch_facts(store, window, are_rows_holders, with_periods)
 
 
 def _with_timing(facts: Facts, movements: Movements | None, dates: Dates | None) -> Facts:

@@ -14,6 +14,7 @@ from .exhibits.methods import describe_methods
 from .exhibits.proxies import compare_with_leaving_out
 from .exhibits.ranking import rank_terms
 from .exhibits.relativities import lay_out_relativities
+from .exhibits.stated_levels import on_stated_levels
 from .exhibits.years import year_rows
 from .fit.costs import Costs
 from .fit.fitting import fit
@@ -56,7 +57,7 @@ def fit_cover(experience: Experience, plan: CoverPlan) -> CoverFit:
     with as_fault_of(scope.name):
         fitted = fit(experience, bearable_settings(experience, plan))
         evidence = [describe_fit(fitted), describe_methods(fitted), lay_out_relativities(fitted)]
-        evidence.append(point_out_influence(fitted))
+        evidence += [point_out_influence(fitted), on_stated_levels(fitted)]
         if plan.settings.has_learned_terms:
             evidence.append(rank_terms(fitted.usual))
         evidence.append(compare_with_leaving_out(fitted))

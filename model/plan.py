@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 from typing import Any, Self
 
 from ..portfolio.expressions.columns import Field
-from ..portfolio.reading import fields_of_coordinates
+from ..portfolio.reading import fields_of_coordinates, policy_charges
 from ..portfolio.sections.extracts import CurrentRates
 from ..portfolio.sections.factors import Factor
 from ..portfolio.sections.modelling import AnovaSettings, BonusMalus, Model, Smoothing, StatedPrior
-from ..portfolio.sections.pricing import Fixed, Pricing, Projection
+from ..portfolio.sections.pricing import Fixed, Pricing, Projection, Retention
 from ..portfolio.settings import Portfolio
 from ..tariff.features import Feature, features_of, holdings_of
 from .shape import Shape
@@ -86,7 +86,7 @@ class FitSettings:
     def of(cls, portfolio: Portfolio, book: Portfolio, *, has_all_claims: bool) -> Self:
         """Return the settings of a `portfolio` that stands for one cover of the `book`."""
         return cls(
-            portfolio.factors,
+            {name: factor.as_fitted() for name, factor in portfolio.factors.items()},
             portfolio.model.model_copy(update={"anova": AnovaSettings(loss_weight=portfolio.model.anova.loss_weight)}),
             portfolio.tariff.projection,
             tuple(portfolio.tariff.fixed),
@@ -197,11 +197,17 @@ class RateSettings:
     current: CurrentRates | None
     is_net: bool
     """Whether a premium is the cost of claims alone."""
+    base_levels: Mapping[str, str]
+    """The level that each factor is stated against, where the portfolio file names one."""
 
     @classmethod
     def of(cls, scope: CoverScope, portfolio: Portfolio) -> Self:
         current = portfolio.current.rates if portfolio.current else None
-        return cls(scope, tuple(portfolio.charged), portfolio.tariff, current, portfolio.is_net)
+        base_levels = {
+            name: factor.base for name, factor in portfolio.factors.items() if factor.base and factor.charged
+        }
+        pricing = portfolio.tariff.model_copy(update={"policy": policy_charges(portfolio)})
+        return cls(scope, tuple(portfolio.charged), pricing, current, portfolio.is_net, base_levels)
 
 
 @dataclass(frozen=True)
@@ -215,6 +221,7 @@ class RatePlan:
     has_learned_terms: bool
     lineages: Mapping[str, Sequence[str]]
     """Each factor's ancestors from the top, and then itself."""
+    retention: Retention | None
 
     @property
     def is_one_cover(self) -> bool:
@@ -271,6 +278,7 @@ class Plan:
             portfolio.model.window,
             portfolio.has_learned_terms,
             {name: portfolio.lineage(name) for name in portfolio.factors},
+            portfolio.retention,
         )
         counted = portfolio.bonus_malus.covers if portfolio.bonus_malus else None
         scopes = tuple(scope for scope, _ in covers if not counted or scope.name in counted)

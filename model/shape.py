@@ -28,6 +28,21 @@ class Shape:
     """Each cover that has an exposure of its own, with the name of that figure in `ExposureRows.by_cover`."""
     has_row_for_each_cover: bool = False
     """Whether a policy's covers are on rows of their own, which then share its fixed expense."""
+    has_size: bool = False
+    """Whether exposure is time times a size."""
+    is_timed_by_dates: bool = False
+    """Whether a row's time comes from its dates, and not from a column of exposure."""
+    year_basis: str | None = None
+    """As `exposure.year_basis` states it, for rows that have no dates."""
+    term: float = 1.0
+    """How many years a policy runs, where rows have no dates."""
+    has_accident_years: bool = False
+    """Whether `claims.year_basis` says that the claims' years are those of their accidents."""
+
+    @property
+    def is_by_calendar_year(self) -> bool:
+        """Whether rows with no dates hold what was earned in each calendar year."""
+        return self.year_basis == "calendar" and not self.periods
 
     @classmethod
     def of(cls, portfolio: Portfolio) -> Self:
@@ -45,4 +60,9 @@ class Shape:
             premium=bool(exposure and exposure.premium),
             cover_exposures=tuple((names[column.place], column.name) for column in own_exposures),
             has_row_for_each_cover=has_row_for_each_cover(portfolio),
+            has_size=bool(exposure and exposure.size),
+            is_timed_by_dates=bool(exposure and exposure.start and not exposure.exposure),
+            year_basis=exposure.year_basis if exposure else None,
+            term=(exposure.term_months or 12) / 12 if exposure else 1.0,
+            has_accident_years=bool(claims and claims.year_basis == "accident"),
         )

@@ -39,7 +39,7 @@ def load_extracts(
 ) -> Ingested:
     """Load the files that are new. A trial then leaves the files in force, and their rejects, as they were."""
     lookup_notices: list[Notice] = []
-    if portfolio.current or any(section.lookups for section in sections(portfolio).values()):
+    if portfolio.current_tariffs or any(section.lookups for section in sections(portfolio).values()):
         step = Step("lookups", "Reading the lookups", is_retried=True)
         portfolio, lookup_notices = step.run(load_lookups, store, portfolio)
     files = Step("find", "Finding the extracts", is_retried=True).run(find_extracts, store, portfolio)

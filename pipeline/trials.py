@@ -157,8 +157,8 @@ def _price(warehouse: Path, portfolio: Portfolio, inputs: _TrialInputs, memory: 
 
 def _with_tables_of(ingested: Portfolio, portfolio: Portfolio) -> Portfolio:
     """Return a portfolio with the lookups and the current rates that were read for another of the same extracts."""
-    sections = {name: getattr(ingested, name) for name in ("exposure", "claims", "current")}
-    return portfolio.model_copy(update=sections)
+    sections = {name: getattr(ingested, name) for name in ("exposure", "claims")}
+    return portfolio.model_copy(update=sections).with_current_tariffs(ingested.current_tariffs)
 
 
 def _load_rows(store: Store, ingested: Ingested) -> pd.DataFrame:

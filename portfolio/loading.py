@@ -40,7 +40,7 @@ def portfolio_of(layers: Sequence[Layer]) -> Portfolio:
         # A misspelt key also makes the right one missing: say the cause alone.
         errors = [error for error in invalid.errors() if error["type"] == "extra_forbidden"] or invalid.errors()
         raise SettingsError("\n".join(_describe(error, layers) for error in errors[:5])) from None
-    if portfolio.current and portfolio.current.rates:
+    if any(current.rates for current in portfolio.current_tariffs.values()):
         raise SettingsError(f'{file}: unknown key in [current]. A run fills in "rates" by itself, from the files.')
     extracts = {name: _parsed(portfolio, name, layers) for name in _EXTRACTS if getattr(portfolio, name)}
     return portfolio.model_copy(update=extracts).placed(home_of(layers), is_a_scenario=is_a_scenario(layers))
@@ -123,7 +123,7 @@ def _describe(error: ErrorDetails, layers: Sequence[Layer]) -> str:
     if error["type"] == "missing":
         return f"{where}: {name} is required."
     if error["type"] == "value_error":
-        key_at_fault = re.match(r"(covers|model|exposure|claims|bonus_malus)\.\S+", str(error["ctx"]["error"]))
+        key_at_fault = re.match(r"(covers|model|tariff|exposure|claims|bonus_malus)\.\S+", str(error["ctx"]["error"]))
         if not keys and key_at_fault:  # A rule between sections starts with that key.
             where = place_in(layers, key_at_fault[0].split("."))
         subject = f"[{name}] " if isinstance(error["input"], dict) else f"{name} "

@@ -11,6 +11,7 @@ from .reading_options import Findings, ReadingOptions, SharedRows
 from .section import as_list
 from .sections.covers import columns_named_by
 from .sections.extracts import Claims, Exposure, FileFormat
+from .sections.pricing import PolicyCharges
 from .settings import Portfolio
 
 ExtractName = Literal["exposure", "claims"]
@@ -198,6 +199,15 @@ def fields_of_holdings(portfolio: Portfolio) -> dict[str, Field]:
 def columns_of_holdings(portfolio: Portfolio) -> list[set[str]]:
     """Return, for each cover that not all rows hold, the folded names of the columns that say which do."""
     return [{folded(field.column) for field in lineage([held])} for held in fields_of_holdings(portfolio).values()]
+
+
+def policy_charges(portfolio: Portfolio) -> PolicyCharges | None:
+    """Return what is charged once for each policy, if the rows of a policy are billed together.
+
+    They are so, even with no such charge, where each cover has a row and a renewal cap holds their total.
+    """
+    is_capped_whole = portfolio.tariff.renewal_cap is not None and has_row_for_each_cover(portfolio)
+    return portfolio.tariff.policy or (PolicyCharges() if is_capped_whole else None)
 
 
 def has_row_for_each_cover(portfolio: Portfolio) -> bool:

@@ -76,6 +76,9 @@ def _keys_with_paths(tables: TomlTables) -> Iterator[tuple[TomlTables, str]]:
     for extract in sections[:2]:
         lookups = extract.get("lookups") if isinstance(extract, dict) else None
         sections += lookups if isinstance(lookups, list) else [lookups]
+    covers = tables.get("covers")
+    for cover in covers.values() if isinstance(covers, dict) else []:
+        sections.append(cover.get("current") if isinstance(cover, dict) else None)
     keyed = [*((section, "files") for section in sections), (tables, "warehouse")]
     for section, key in [*keyed, (tables.get("duckdb"), "temp_directory")]:
         if isinstance(section, dict) and key in section:

@@ -1,5 +1,6 @@
 """The portfolio file as a whole: its sections, and the rules between them."""
 
+from collections.abc import Mapping
 from itertools import chain
 from pathlib import Path
 from typing import Annotated, Any, Self
@@ -17,6 +18,7 @@ from ..common.levels import WHOLE_BOOK, level_key
 from ..common.units import Units
 from ..common.wording import quoted, suggestion
 from ..tables import RATE_TABLE
+from .price_rules import check_adjustments, check_rate_level
 from .section import FROM_A_FILE, Date, Name, Section, as_list
 from .sections.checks import Checks
 from .sections.controls import Control
@@ -25,7 +27,7 @@ from .sections.engine import Engine
 from .sections.extracts import Claims, Current, Exposure
 from .sections.factors import Factor
 from .sections.modelling import AnovaSettings, BonusMalus, Model, StatedPrior
-from .sections.pricing import Pricing
+from .sections.pricing import Pricing, Retention
 from .sections.schedule import Schedule
 
 # A factor is a column of rate_table, so it cannot have the name of another.
@@ -75,6 +77,8 @@ class Portfolio(Section):
     """How the relativities are estimated."""
     tariff: Pricing = Pricing()
     """How past cost becomes next year's price."""
+    retention: Retention | None = None
+    """How many policies are assumed to renew, at each change of price."""
     priors: dict[str, StatedPrior] = {}
     """Stated priors, under a factor's name, or under "portfolio" for the whole book."""
     bonus_malus: BonusMalus | None = None
@@ -161,19 +165,56 @@ class Portfolio(Section):
 
     @property
     def is_trended(self) -> bool:
-        """Whether any cover has a trend or an index."""
-        return any(cover.tariff.is_trended for cover in self.by_cover.values())
+        """Whether any cover has a trend or an index, or any premium a trend."""
+        return any(tariff.is_trended or tariff.premium_trend for tariff in self._tariffs)
+
+    @property
+    def has_changes_in_force(self) -> bool:
+        """Whether any past rate change applied to running policies too."""
+        return any(change.in_force for tariff in self._tariffs for change in tariff.rate_changes)
+
+    @property
+    def current_tariffs(self) -> dict[str | None, Current]:
+        """The tariffs that are charged today: the policy's under None, and each cover's own under its name."""
+        stated = {None: self.current, **{name: cover.current for name, cover in self.named_covers.items()}}
+        return {owner: current for owner, current in stated.items() if current}
+
+    def with_current_tariffs(self, tariffs: Mapping[str | None, Current]) -> Self:
+        """Return the settings with other sections in place of their `current_tariffs`."""
+        covers = {
+            name: cover.model_copy(update={"current": tariffs.get(name)}) for name, cover in self.named_covers.items()
+        }
+        return self.model_copy(update={"current": tariffs.get(None), "covers": covers or None})
+
+    @property
+    def _tariffs(self) -> list[Pricing]:
+        """The [tariff] of the policy's total, and that of each cover."""
+        return [self.tariff, *(self.of_cover(name).tariff for name in self.named_covers)]
 
     @property
     def follows_last_year(self) -> bool:
         """Whether a tariff depends on the edition for the year before."""
-        return self.learns or self.tariff.max_change is not None
+        is_held_to_last_year = any(
+            cover.tariff.max_relativity_change is not None and not cover.current for cover in self.by_cover.values()
+        )
+        return self.learns or self.tariff.max_change is not None or is_held_to_last_year
 
     @property
     def is_net(self) -> bool:
         """Whether a premium is the cost of claims alone."""
         loadings = (cover.tariff.loading for cover in self.by_cover.values())
-        return not (self.tariff.fixed_expense or self.tariff.expense_ratio or any(loadings))
+        return not (self.has_expenses or any(loadings))
+
+    @property
+    def has_expenses(self) -> bool:
+        """Whether a fixed expense, an expense ratio or a policy's fee is given."""
+        tariff = self.tariff
+        return bool(tariff.fixed_expense or tariff.expense_ratio or (tariff.policy and tariff.policy.fee))
+
+    @property
+    def has_selected_change(self) -> bool:
+        """Whether a change is selected, for the policy's total or for any cover."""
+        return any(tariff.selected_change is not None for tariff in self._tariffs)
 
     @property
     def is_balanced(self) -> bool:
@@ -196,7 +237,7 @@ class Portfolio(Section):
         Facts are gathered under these alone, so they serve any portfolio that reads the book in the same way.
         """
         factors = {name: factor.as_read() for name, factor in self.factors.items()}
-        unpriced = {"factors": None, "tariff": Pricing(), "model": Model()}
+        unpriced = {"factors": None, "tariff": Pricing(), "model": Model(), "current": None}
         covers = {name: cover.model_copy(update=unpriced) for name, cover in self.named_covers.items()}
         return self.model_copy(
             update={
@@ -206,6 +247,7 @@ class Portfolio(Section):
                 "tariff": Pricing(),
                 "current": None,
                 "controls": None,
+                "retention": None,
                 "priors": {},
                 "bonus_malus": None,
                 "schedule": Schedule(),
@@ -232,8 +274,8 @@ class Portfolio(Section):
         sections: dict[str, object] = {
             "factors": factors,
             "model": model,
-            "tariff": cover.pricing(self.tariff, rated),
-            "current": self.current if is_alone or model.complement == "current" else None,
+            "tariff": cover.pricing(name, self.tariff, rated),
+            "current": cover.current or (self.current if is_alone else None),
             "covers": None,
             "priors": self.priors if is_alone else {},
         }
@@ -366,13 +408,12 @@ class Portfolio(Section):
 
     @model_validator(mode="after")
     def _the_rate_level_has_its_inputs(self) -> Self:
-        if not self.current and any(cover.model.complement == "current" for cover in self.by_cover.values()):
+        if not self.current_tariffs and any(cover.model.complement == "current" for cover in self.by_cover.values()):
             raise ValueError('model.complement is "current", which needs the rates that are charged today: [current]')
         if not self.exposure and any(cover.tariff.development_method == "cape_cod" for cover in self.by_cover.values()):
             raise ValueError('tariff.development_method is "cape_cod", which needs [exposure] for an expected cost')
-        has_premium = self.exposure and (self.exposure.premium or self.current)
-        if self.tariff.selected_change is not None and not has_premium:
-            raise ValueError("tariff.selected_change needs what is charged today: premium in [exposure], or [current]")
+        check_rate_level(self.tariff, self.named_covers, self.exposure, has_current=bool(self.current))
+        check_adjustments(self.tariff, self.named_covers, self.factors)
         return self
 
     @model_validator(mode="after")

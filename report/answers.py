@@ -5,12 +5,26 @@ from typing import NamedTuple
 from ..common.units import Units, written
 from ..common.wording import counted, listing
 from ..rating.editions.edition import Edition
-from ..tariff.value import MEASURES
+from ..rating.editions.tariffs import read_tariff
+from ..tariff import arrays
+from ..tariff.value import CAPPED, MEASURES
 from ..warehouse.database import WarehouseFile
-from ..warehouse.queries import rows_of
+from ..warehouse.queries import any_of_columns, rows_of
 
 GIVE_PREMIUM = "Give premium in [exposure], or [current]."
 _EXPENSES = "To get a rate change, give expense_ratio or fixed_expense in [tariff]."
+PRICE_STEPS = {
+    "technical": "As fitted, with loadings",
+    "max_relativity_change": "Cap on relativities",
+    "adjustments": "Adjustments",
+    "max_change": "Change limit",
+    "rebalance": "Base rebalanced",
+    "selected_change": "Selected change",
+    "policy_fee": "Policy fee",
+    "policy_minimum_and_rounding": "Policy minimum, rounding",
+    "renewal_cap": "Renewal cap",
+}
+"""What each step of the table `price_steps` is called."""
 
 
 class IndicationRow(NamedTuple):
@@ -28,6 +42,10 @@ class IndicationRow(NamedTuple):
     premium_in_force: float | None
     new_premium: float
     forgone_premium: float | None
+    trended_premium: float | None = None
+    expected_retention: float | None = None
+    expected_premium: float | None = None
+    expected_loss_ratio: float | None = None
 
 
 class Finding(NamedTuple):
@@ -42,22 +60,38 @@ class Finding(NamedTuple):
 
 def is_cost_alone(edition: Edition) -> bool:
     """Return whether an edition's premiums are the expected cost of claims, with nothing added or selected."""
-    return edition.portfolio.is_net and edition.portfolio.tariff.selected_change is None
+    return edition.portfolio.is_net and not edition.portfolio.has_selected_change
 
 
 def indication_of(results: WarehouseFile, edition: Edition) -> IndicationRow | None:
     """Return an edition's indication, if it has one. An earlier release may lack the table."""
     if not results.has_table("indication"):
         return None
-    columns = ", ".join(IndicationRow._fields)
+    columns = any_of_columns(IndicationRow._fields)
     rows = results.rows_as(IndicationRow, f"select {columns} from {rows_of('indication', edition.run_id)}")
     return rows[0] if rows else None
 
 
 def base_rates(results: WarehouseFile, run_id: int) -> dict[str, float]:
-    """Return the base rate of each measure that the edition has."""
-    [bases] = results.rows(f"select {', '.join(MEASURES)} from {rows_of('base_rates', run_id)}")
-    return {measure: base for measure, base in zip(MEASURES, bases, strict=True) if base is not None}
+    """Return the base rate of each measure that the edition has, as it was fitted."""
+    bases = arrays.base_rates(read_tariff(results, run_id).technical)
+    return {measure: bases[measure] for measure in MEASURES if measure in bases}
+
+
+def charged_base(results: WarehouseFile, edition: Edition) -> str | None:
+    """Return a sentence on the base pure premium that is charged, if that is not the one that was fitted."""
+    tariff = read_tariff(results, edition.run_id)
+    causes = {
+        "the cap on relativities": any(CAPPED in cover.stages for cover in tariff.covers),
+        "the adjustments": any(cover.judgements for cover in tariff.covers),
+        "the selected change": any(cover.scale != 1 for cover in tariff.covers),
+    }
+    if not (tariff.has_premium and any(causes.values())):
+        return None
+    charged, fitted = (arrays.base_rates(rates)["pure_premium"] for rates in (tariff, tariff.technical))
+    after = listing(cause for cause, applies in causes.items() if applies)
+    base = edition.portfolio.units.rate("pure_premium", charged)
+    return f"After {after}, the base pure premium is charged at {base}: {charged / (fitted or 1):.3f} times the fitted."
 
 
 def advice(results: WarehouseFile, edition: Edition) -> Finding:
@@ -75,19 +109,34 @@ def advice(results: WarehouseFile, edition: Edition) -> Finding:
     if indicated is not None:
         [(years,)] = results.rows(f"select count(*) from {rows_of('year_factors', edition.run_id)} and weight > 0")
         details += _grounds(steps, portfolio.units, years)
-        if not (portfolio.tariff.fixed_expense or portfolio.tariff.expense_ratio):
+        if not portfolio.has_expenses:
             details.append("No expenses are given, so the loading must cover them.")
     if steps.selected_change is not None:
-        return Finding(f"{_instruction(steps.selected_change)}, as selected.", details)
+        at_renewal = " after the renewal cap" if portfolio.tariff.selected_after_cap else ""
+        return Finding(f"{_instruction(steps.selected_change)}{at_renewal}, as selected.", details)
+    if portfolio.has_selected_change and steps.premium_in_force:
+        paid = (
+            steps.new_premium - (steps.forgone_premium or 0)
+            if portfolio.tariff.selected_after_cap
+            else steps.new_premium
+        )
+        return Finding(f"{_instruction(paid / steps.premium_in_force - 1)}, as selected cover by cover.", details)
     if indicated is None:
         if steps.loss_ratio > 1:
             details.append("Claims alone cost more than today's rates bring.")
         return Finding("No rate change is indicated, since no expenses are given.", [*details, _EXPENSES])
     assert steps.indicated_change is not None  # A weighted change is worked out from it.
     if abs(indicated - steps.indicated_change) >= 5e-4:
-        setting = f"selected_change = {round(indicated, 3)} in [tariff]"
+        to_select = indicated
+        if _has_premium_trend(steps) and steps.premium_in_force:  # A selected change includes that trend.
+            to_select = steps.new_premium / steps.premium_in_force * (1 + indicated) / (1 + steps.indicated_change) - 1
+        setting = f"selected_change = {round(to_select, 3)} in [tariff]"
         details.insert(0, f"This edition still charges the indicated level in full, until you set {setting}.")
     return Finding(f"{_instruction(indicated)}.", details)
+
+
+def _has_premium_trend(steps: IndicationRow) -> bool:
+    return steps.trended_premium not in (None, steps.on_level_premium)
 
 
 def _instruction(change: float) -> str:
@@ -98,7 +147,9 @@ def _instruction(change: float) -> str:
 def _grounds(steps: IndicationRow, units: Units, years: int) -> list[str]:
     """Return the sentences on how the indicated change, and any weighted change, come about."""
     needed = units.money(steps.indicated_premium)
-    charged = units.money(steps.on_level_premium)
+    charged = units.money(steps.trended_premium or steps.on_level_premium)
+    if _has_premium_trend(steps):
+        charged += " with the premium trend"
     change = written(steps.indicated_change, "+.1%")
     period = f"over its {years} years, as weighted, " if years > 1 else ""
     sentences = [
@@ -134,7 +185,9 @@ def _without_an_indication(results: WarehouseFile, edition: Edition) -> Finding:
 def impact(results: WarehouseFile, edition: Edition) -> Finding | None:
     """Return how the premiums in force move. A tariff of claims alone is no price to compare them with."""
     steps = indication_of(results, edition)
-    if not (steps and steps.premium_in_force) or (steps.indicated_change is None and steps.selected_change is None):
+    if not (steps and steps.premium_in_force) or (
+        steps.indicated_change is None and not edition.portfolio.has_selected_change
+    ):
         return None
     shares = ", ".join(f"sum(share * ({band})::int)" for band in ("lower >= 0", "lower >= 0.2", "upper <= -0.2"))
     [(count, *moves)] = results.rows(f"select sum(policies), {shares} from {rows_of('impact', edition.run_id)}")
@@ -148,4 +201,10 @@ def impact(results: WarehouseFile, edition: Edition) -> Finding | None:
         renewed = steps.new_premium - steps.forgone_premium
         held = f"{units.money(renewed)}: {written(renewed / steps.premium_in_force - 1, '+.1%')}"
         details.append(f"Those figures are before the renewal cap. With it, renewals bring {held}.")
+    if steps.expected_retention is not None:
+        details.append(
+            f"If the assumed retention curve holds, {written(steps.expected_retention, '.1%')} renew, and bring"
+            f" {units.money(steps.expected_premium or 0)} at a loss ratio of"
+            f" {written(steps.expected_loss_ratio, '.1%')}."
+        )
     return Finding(f"Of {counted(count, 'policy', 'policies')} in force, {more} pay the same or more.", details)

@@ -8,6 +8,7 @@ from ..model.evidence import BandLabels, band_labels, with_labels
 from ..rating.editions.edition import Edition
 from ..rating.editions.tariffs import read_tariff
 from ..tables.released import released_name
+from ..tariff.value import Tariff
 from ..warehouse.database import WarehouseFile
 from ..warehouse.queries import rows_of
 from .answers import Finding, impact
@@ -50,13 +51,20 @@ class Published:
         if not self.results.has_table(released_name(name, self.cover)):
             return pd.DataFrame()
         rows = self.frame(f"from {rows_of(name, self.edition.run_id, self.cover)} order by rowid")
+        if "technical_pure_premium" in rows:  # In the report, a pure premium is the expected cost.
+            rows = rows.assign(charged=rows["pure_premium"], pure_premium=rows["technical_pure_premium"])
+            rows["severity"] = rows.get("technical_severity", rows["severity"])
         return rows if "label" in rows else with_labels(rows, self._labels)
 
     @cached_property
     def _labels(self) -> BandLabels:
         """The labels of the bands, for results that an earlier release published without them."""
-        tariff = read_tariff(self.results, self.edition.run_id)
-        return band_labels([*tariff.features, *tariff.uncharged])
+        return band_labels([*self.tariff.features, *self.tariff.uncharged])
+
+    @cached_property
+    def tariff(self) -> Tariff:
+        """The whole tariff, with every cover."""
+        return read_tariff(self.results, self.edition.run_id)
 
     def parameters(self, factor: str, method: str, measure: str | None = None) -> dict[str, float]:
         """Return a method's parameters for a factor, by name."""
@@ -100,6 +108,20 @@ class Published:
         """How many of a factor's levels a table may show."""
         tables = len(self.edition.portfolio.factors) * len(self.edition.portfolio.by_cover)
         return min(max(_ROWS_IN_ALL // max(tables, 1), 50), MOST_ROWS)
+
+    def title_of(self, factor: object) -> str:
+        """Return what the report calls a factor."""
+        stated = self.edition.portfolio.factors.get(str(factor))
+        return (stated and stated.title) or str(factor)
+
+    def with_titles(self, rows: pd.DataFrame) -> pd.DataFrame:
+        """Return some rows with what the report calls each factor, in place of its name."""
+        titles = {name: factor.title for name, factor in self.edition.portfolio.factors.items() if factor.title}
+        return (
+            rows.replace({column: titles for column in ("factor", "other_factor") if column in rows})
+            if titles
+            else rows
+        )
 
     def titled(self, title: str) -> str:
         """Return a title, with the cover's name if these are one cover's rows."""

@@ -13,7 +13,9 @@ from ..tables import BASE_RATES, RELATIVITIES
 from ..tables.released import owner_columns, released_name
 
 _MOST_ROWS = 60
-_RATES = "frequency, severity, pure_premium"
+_BASES = "frequency, technical_severity as severity, technical_pure_premium as pure_premium"
+_RELATIVITIES = "frequency, severity, technical_pure_premium as pure_premium"
+_CHARGED = "if(bool_or(pure_premium <> technical_pure_premium) over (), pure_premium, null) as charged"
 
 
 class _Overview(NamedTuple):
@@ -51,10 +53,12 @@ def _overview(trial: Trial) -> _Overview:
     tariff = trial.priced.tariff
     extent = trial.priced.extent
     cover = tariff.covers[0].name
-    columns = ", ".join([*owner_columns(cover), "factor", "label as level", "exposure", "claims", _RATES])
+    columns = ", ".join(
+        [*owner_columns(cover), "factor", "label as level", "exposure", "claims", _RELATIVITIES, _CHARGED]
+    )
     with trial.results() as results:
         indication = str(advice(results, choose_edition(results, run=trial.run.run_id)))
-        bases = results.execute(f"select {_RATES}, premium from {BASE_RATES.name}").df()
+        bases = results.execute(f"select {_BASES}, {_CHARGED}, premium from {BASE_RATES.name}").df()
         levels = results.execute(f"select {columns} from {released_name(RELATIVITIES.name, cover)}").df()
     shown = f"The first {_MOST_ROWS} of {len(levels):,} relativities" if len(levels) > _MOST_ROWS else "Relativities"
     attention = [(notice.severity, notice.message) for notice in trial.run.notices if notice.severity != "routine"]

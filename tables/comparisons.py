@@ -17,9 +17,7 @@ MONITORING = Table(
             "expected_claims", "double", "The claims that the edition expected of it, to have been reported by now."
         ),
         Column("claims", "double", "The claims reported."),
-        Column(
-            "expected_cost", "double", "The cost that it expected by now, before any selected change or change limit."
-        ),
+        Column("expected_cost", "double", "The cost that it expected by now, at its fitted rates."),
         Column("cost", "double", "The cost reported."),
         Column(
             "is_beyond_chance",
@@ -27,6 +25,10 @@ MONITORING = Table(
             "Whether the claims or the cost differ by more than chance explains, among so many levels.",
         ),
         LABEL,
+        Column(
+            "adjusted_cost", "double", "Where the edition adjusted the level, expected_cost times those adjustments."
+        ),
+        Column("adjusted_because", "text", "Their reasons."),
     ),
     is_by_cover=True,
     scope="pair",

@@ -3,6 +3,12 @@
 from .columns import ACCIDENT_MONTHS, AGE, FACTOR, LABEL, LEVEL, RUN_ID, YEAR
 from .table import Column, Table
 
+_AFTER_LAPSES = (
+    Column("expected_policies", "double", "By the assumed curve in [retention], how many policies renew."),
+    Column("expected_premium", "double", "What those pay, under any renewal cap."),
+    Column("expected_loss_ratio", "double", "Their expected cost over that."),
+)
+
 YEAR_FACTORS = Table(
     "year_factors",
     "One row per year of experience: its totals as loaded, and what the tariff multiplies them by.",
@@ -36,6 +42,7 @@ YEAR_FACTORS = Table(
             "Its adjusted frequency over the other years', for the same risks. 1 where it would move no relativity.",
         ),
         Column("severity_term", "double", "The same for severity, or for pure premium in a book with no counts."),
+        Column("premium_trend", "double", "Takes its on-level premium to the tariff's dates."),
     ),
     key=("experience_year",),
     is_by_cover=True,
@@ -97,25 +104,25 @@ INDICATION = Table(
         Column("ultimate_cost", "double", "The same, developed."),
         Column("trended_cost", "double", "The same, at the tariff's mean accident date."),
         Column("expected_cost", "double", "The same, with any large_loss_load in place of the excess."),
-        Column("loss_ratio", "double", "expected_cost over on_level_premium."),
+        Column("loss_ratio", "double", "expected_cost over trended_premium."),
         Column("loading", "double", "What the loading adds to expected_cost."),
-        Column("fixed_expenses", "double", "What the fixed expense adds."),
+        Column("fixed_expenses", "double", "What the fixed expense and the policies' fees add."),
         Column("variable_expenses", "double", "What the expense ratio adds."),
-        Column("minimums_and_rounding", "double", "What the minimum premium and rounding add."),
+        Column("minimums_and_rounding", "double", "What the minimums and the rounding add."),
         Column(
             "indicated_premium",
             "double",
-            "The sum of those five: the indicated tariff's premium for the experience's own policies.",
+            "The sum of those five: the technical tariff's premium for the experience's own policies.",
         ),
         Column(
             "indicated_change",
             "double",
-            "indicated_premium over on_level_premium, less 1. NULL where there are no expenses and no loading.",
+            "indicated_premium over trended_premium, less 1. NULL where there are no expenses and no loading.",
         ),
         Column(
             "credibility", "double", "The root of claims over full_credibility, up to 1. It is 1 where that is not set."
         ),
-        Column("net_trend", "double", "The trend from the last rate change to the effective date, or over one year."),
+        Column("net_trend", "double", "The trend of cost over premium, since the last rate change or in one year."),
         Column("weighted_change", "double", "indicated_change by its credibility, and net_trend by the rest."),
         Column("selected_change", "double", "The change that was decided on, for which the base is solved."),
         Column("premium_in_force", "double", "What the policies last in force were charged, for their whole terms."),
@@ -125,6 +132,11 @@ INDICATION = Table(
             "double",
             "new_premium, less what they pay under renewal_cap. It is negative if the cap holds up more than down.",
         ),
+        Column("trended_premium", "double", "on_level_premium, after any premium_trend."),
+        Column(
+            "expected_retention", "double", "By the assumed curve in [retention], the share of policies that renew."
+        ),
+        *_AFTER_LAPSES,
     ),
     key=(),
     is_by_cover=True,
@@ -143,6 +155,7 @@ IMPACT = Table(
         Column("premium", "double", "What they were charged."),
         Column("new_premium", "double", "What they pay under this tariff."),
         Column("renewal_premium", "double", "The same under renewal_cap."),
+        *_AFTER_LAPSES,
     ),
     key=("lower",),
     is_by_cover=True,
@@ -180,7 +193,7 @@ LOSS_RATIOS = Table(
         Column(
             "indicated_change",
             "double",
-            "The indicated premium over the on-level premium, less 1, on the latest year's book.",
+            "The indicated premium over the on-level and trended premium, less 1, on the latest year's book.",
         ),
         LABEL,
     ),

@@ -28,6 +28,16 @@ def _uncertainty_of(measure: str) -> tuple[Column, ...]:
     )
 
 
+_TECHNICAL_BASES = (
+    Column("technical_severity", "double", "The base severity as fitted. severity is this times any selected change."),
+    Column(
+        "technical_pure_premium", "double", "The base pure premium as fitted. pure_premium is the one that is charged."
+    ),
+)
+_TECHNICAL_RELATIVITY = Column(
+    "technical_pure_premium", "double", "The pure premium relativity as fitted, which the interval is for."
+)
+
 BASE_RATES = Table(
     "base_rates",
     "One row per run: the rates of a risk whose relativities are all 1, over every cover.",
@@ -39,6 +49,7 @@ BASE_RATES = Table(
         PURE_PREMIUM,
         PREMIUM,
         Column("current_premium", "double", "The base premium of [current], as stated."),
+        *_TECHNICAL_BASES,
     ),
     key=(),
 )
@@ -56,15 +67,17 @@ RELATIVITIES = Table(
         Column(
             "frequency",
             "double",
-            "Multiplies the base frequency. Its mean over the factor, weighted by exposure, is 1.",
+            "Multiplies the base frequency. It is 1 for any base level, or else on average by exposure.",
         ),
         Column(
-            "severity", "double", "Multiplies the base severity. Its mean over the factor, weighted by claims, is 1."
+            "severity",
+            "double",
+            "Multiplies the base severity. It is 1 for any base level, or else on average by claims.",
         ),
         Column(
             "pure_premium",
             "double",
-            "Multiplies the base pure premium: frequency times severity, where there are both.",
+            "Multiplies the base pure premium, as charged: the fitted relativity after any cap and adjustments.",
         ),
         Column("position", "integer", "The level's place in its factor, from 1: bands rise, and 2 comes before 10."),
         Column("cost", "double", "The level's net cost in the window, as loaded."),
@@ -76,9 +89,10 @@ RELATIVITIES = Table(
         Column(
             "current_rebased",
             "double",
-            "The same with a mean of 1, weighted by exposure, to compare with pure_premium.",
+            "The same against any base level, or else with a mean of 1 by exposure, to compare with pure_premium.",
         ),
         LABEL,
+        _TECHNICAL_RELATIVITY,
     ),
     key=("factor", "level"),
     is_by_cover=True,
@@ -103,7 +117,7 @@ RATE_TABLE = Table(
         Column(
             "indicated_pure_premium",
             "double",
-            "The base times the relativities, before any selected change or change limit.",
+            "The expected cost: the fitted rate, before any cap, adjustment, change limit or selected change.",
         ),
         Column("indicated_premium", "double", "The premium that would follow from that."),
         Column(
@@ -128,6 +142,7 @@ COVER_BASE_RATES = Table(
         SEVERITY,
         PURE_PREMIUM,
         Column("loading", "double", "What its pure premium is loaded by."),
+        *_TECHNICAL_BASES,
     ),
     key=("cover",),
 )
@@ -182,6 +197,7 @@ INTERACTIONS = Table(
         Column("cost", "double", "Their net cost, as loaded."),
         LABEL,
         Column("other_label", "text", "That level as people read it."),
+        _TECHNICAL_RELATIVITY,
     ),
     key=("factor", "level", "other_factor", "other_level"),
     is_by_cover=True,

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .features import Feature
-from .formula import Arithmetic
+from .formula import Arithmetic, rates
 from .value import Cover, RateTable, Tariff, Term
 
 Floats = NDArray[np.float64]
@@ -60,6 +60,13 @@ def bands_of(feature: Feature, numbers: Floats) -> Codes:
     return np.where(is_missing, len(feature.bands) + 1, np.searchsorted(feature.bands, numbers, side="right"))
 
 
+def base_rates(tariff: Tariff) -> dict[str, float]:
+    """Return the rates that a tariff has, for a risk that holds every cover and whose relativities are all 1."""
+    bare = replace(tariff.with_rate_tables(lambda _cover, _measure, table: RateTable(table.base)), limit=None)
+    figures = rates(bare, OnCells(Cells.single({})))
+    return {name: figure.item() for name, figure in figures.items() if figure is not None}
+
+
 class OnCells(Arithmetic[Floats]):
     """The formula's arithmetic in NumPy, where each figure is an array with an entry per row.
 
@@ -91,10 +98,10 @@ class OnCells(Arithmetic[Floats]):
 
     def stand_in(self, step: Tariff, term: Term, earlier: Floats) -> Floats:
         rows = np.flatnonzero(self._cells.lacking(step.retired))
-        rates = earlier.copy()
+        filled = earlier.copy()
         columns = (self._cells.labels(name)[rows] for name in term.features)
-        rates[rows] = [term.table.get(tuple(cell), rate) for rate, *cell in zip(earlier[rows], *columns, strict=True)]
-        return rates
+        filled[rows] = [term.table.get(tuple(cell), rate) for rate, *cell in zip(earlier[rows], *columns, strict=True)]
+        return filled
 
     def clip(self, value: Floats, low: Floats, high: Floats) -> Floats:
         return np.clip(value, low, high)

@@ -4,15 +4,17 @@ The keys here are a format that every later release reads. A change to what one 
 """
 
 import json
+from collections.abc import Mapping
 from typing import Any
 
 from ..common.errors import DataError
 from ..portfolio.expressions.columns import RAW, Expression, Field, LookupTable, Origin
+from ..portfolio.sections.pricing import PolicyCharges
 from .basis import Basis, ExperienceYear, LevelDevelopment, TrendRates
 from .features import Feature
-from .value import ChangeCap, Cover, Loadings, RateTable, Tariff, Term
+from .value import ChangeCap, Cover, Judgement, Loadings, RateTable, RenewalCap, Tariff, Term
 
-VERSION = 1
+VERSION = 2
 
 Json = dict[str, Any]
 
@@ -46,26 +48,38 @@ def _write_tariff(tariff: Tariff) -> Json:
         "expense_ratio": loadings.expense_ratio,
         "minimum_premium": loadings.minimum_premium,
         "round_to": loadings.round_to,
+        "policy": loadings.policy.model_dump() if loadings.policy else None,
+        "renewal_cap": loadings.renewal_cap,
         "limit": _write_limit(tariff.limit) if tariff.limit else None,
         "experience": [_write_year(year) for year in tariff.years],
-        "selected_over_indicated": tariff.scale,
+        "current": [_write_cover(part) for part in tariff.current],
     }
 
 
 def _read_tariff(tariff: Json) -> Tariff:
+    of_every_cover = {"selected_over_indicated": tariff.get("selected_over_indicated")}  # So it was in version 1.
     return Tariff(
         year=tariff["year"],
         run_id=tariff["run_id"],
         features=tuple(map(_read_feature, tariff["features"])),
         coordinates=tuple(map(_read_feature, tariff["coordinates"])),
         uncharged=tuple(map(_read_feature, tariff["uncharged"])),
-        covers=tuple(map(_read_cover, tariff["covers"])),
-        loadings=Loadings(
-            tariff["fixed_expense"], tariff["expense_ratio"], tariff["minimum_premium"], tariff["round_to"]
-        ),
+        covers=tuple(_read_cover(of_every_cover | cover) for cover in tariff["covers"]),
+        loadings=_read_loadings(tariff),
         limit=_read_limit(tariff["limit"]) if tariff["limit"] else None,
         years=tuple(map(_read_year, tariff["experience"])),
-        scale=tariff["selected_over_indicated"],
+        current=tuple(map(_read_cover, tariff.get("current", ()))),
+    )
+
+
+def _read_loadings(tariff: Json) -> Loadings:
+    return Loadings(
+        fixed_expense=tariff["fixed_expense"],
+        expense_ratio=tariff["expense_ratio"],
+        minimum_premium=tariff["minimum_premium"],
+        round_to=tariff["round_to"],
+        policy=PolicyCharges.model_validate(tariff["policy"]) if tariff.get("policy") else None,
+        renewal_cap=RenewalCap(*tariff["renewal_cap"]) if tariff.get("renewal_cap") else None,
     )
 
 
@@ -91,10 +105,11 @@ def _write_cover(cover: Cover) -> Json:
         "place": cover.place,
         "held_by": cover.holding,
         "loading": cover.loading,
-        "rates": {
-            measure: {"base": rate_table.base, "terms": [_write_term(term) for term in rate_table.terms]}
-            for measure, rate_table in cover.rate_tables.items()
-        },
+        "rates": _write_rate_tables(cover.rate_tables),
+        "stages": _write_rate_tables(cover.stages),
+        "adjustments": [{"multipliers": _write_term(term), "reason": reason} for term, reason in cover.judgements],
+        "rebalance": cover.rebalance,
+        "selected_over_indicated": cover.scale,
         "experience": [_write_year(year) for year in basis.years],
         "frequency_trend": basis.trend.frequency,
         "severity_trend": basis.trend.severity,
@@ -107,10 +122,6 @@ def _write_cover(cover: Cover) -> Json:
 
 
 def _read_cover(cover: Json) -> Cover:
-    rate_tables = {
-        measure: RateTable(rates["base"], tuple(map(_read_term, rates["terms"])))
-        for measure, rates in cover["rates"].items()
-    }
     basis = Basis(
         years=tuple(map(_read_year, cover["experience"])),
         trend=TrendRates(cover["frequency_trend"], cover["severity_trend"], tuple(map(tuple, cover["severity_index"]))),
@@ -119,7 +130,27 @@ def _read_cover(cover: Json) -> Cover:
         smoothing=cover["smoothing"],
         frequency_levels=tuple(map(tuple, cover.get("frequency_levels", ()))),
     )
-    return Cover(cover["name"], cover["place"], rate_tables, cover["loading"], cover["held_by"], basis)
+    adjustments = cover.get("adjustments", ())
+    return Cover(
+        name=cover["name"],
+        place=cover["place"],
+        rate_tables=_read_rate_tables(cover["rates"]),
+        loading=cover["loading"],
+        holding=cover["held_by"],
+        basis=basis,
+        stages=_read_rate_tables(cover.get("stages", {})),
+        judgements=tuple(Judgement(_read_term(made["multipliers"]), made["reason"]) for made in adjustments),
+        rebalance=cover.get("rebalance", 1.0),
+        scale=cover["selected_over_indicated"],
+    )
+
+
+def _write_rate_tables(tables: Mapping[str, RateTable]) -> Json:
+    return {name: {"base": table.base, "terms": [*map(_write_term, table.terms)]} for name, table in tables.items()}
+
+
+def _read_rate_tables(tables: Json) -> dict[str, RateTable]:
+    return {name: RateTable(table["base"], tuple(map(_read_term, table["terms"]))) for name, table in tables.items()}
 
 
 def _write_year(year: ExperienceYear) -> Json:
@@ -146,12 +177,14 @@ def _read_year(year: Json) -> ExperienceYear:
 
 def _write_term(term: Term) -> Json:
     otherwise = _write_term(term.otherwise) if term.otherwise else None
-    return {"features": term.features, "levels": term.levels, "values": term.values, "map": otherwise}
+    table = {"features": term.features, "levels": term.levels, "values": term.values}
+    return table | {"map": otherwise, "average": term.average}
 
 
 def _read_term(term: Json) -> Term:
     otherwise = _read_term(term["map"]) if term["map"] else None
-    return Term(tuple(term["features"]), tuple(map(tuple, term["levels"])), tuple(term["values"]), otherwise)
+    levels = tuple(map(tuple, term["levels"]))
+    return Term(tuple(term["features"]), levels, tuple(term["values"]), otherwise, term.get("average", 1.0))
 
 
 def _write_feature(feature: Feature) -> Json:

@@ -2,12 +2,12 @@
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from dataclasses import field as attribute
 from functools import cached_property
 
-from ..common.levels import MISSING, band_names, bands_in_words, level_key, level_of
+from ..common.levels import MISSING, band_names, bands_in_words, level_key, level_of, level_order
 from ..portfolio.expressions.columns import RAW, Field, Origin
 from ..portfolio.reading import fields_of_factors, fields_of_holdings
 from ..portfolio.settings import Portfolio
@@ -44,6 +44,8 @@ class Feature:
     """The feature that this one is nested in, whose relativity its own is relative to."""
     parent_levels: tuple[tuple[str, str], ...] = attribute(default=(), compare=False)
     """Each known level, and the parent's level that it is under."""
+    order: tuple[str, ...] = attribute(default=(), compare=False)
+    """The levels that the portfolio file puts in order, as it spells them. Only `levels` is stored."""
 
     @property
     def is_banded(self) -> bool:
@@ -74,6 +76,28 @@ class Feature:
     def label(self, level: str) -> str:
         """Return a level as people read it."""
         return self.labels.get(level, level)
+
+    def level_named(self, name: str) -> str | None:
+        """Return the known level that a user's text stands for. A band may be named by its label."""
+        key = level_key(name, self.fold)
+        for spelling_of in (str, self.label):
+            for level in self.levels:
+                if level_key(spelling_of(level), self.fold) == key:
+                    return level
+        return None
+
+    def place_in_order(self, level: str) -> int | None:
+        """Return a level's place in the stated order, if it has one."""
+        return self._places.get(level_key(level, self.fold))
+
+    @cached_property
+    def _places(self) -> dict[str, int]:
+        return {level_key(level, self.fold): place for place, level in enumerate(self.order)}
+
+    def in_order(self, levels: Collection[str]) -> list[str]:
+        """Return some levels in any stated order, and the others after those in their natural one."""
+        stated = {level: place for level in levels if (place := self.place_in_order(level)) is not None}
+        return [*sorted(stated, key=stated.__getitem__), *level_order(set(levels) - stated.keys())]
 
     @property
     def members(self) -> dict[str, str]:
@@ -123,9 +147,8 @@ def features_of(portfolio: Portfolio, levels: Mapping[str, Iterable[str]] | None
         groups = tuple((group, tuple(values)) for group, values in factor.groups.items())
         bands = tuple(factor.edges)
         unknown = tuple(factor.unknown or ())
-        features.append(
-            Feature(name, column, bands, factor.fold, groups, known, unknown, origin, is_number=factor.is_banded)
-        )
+        read = Feature(name, column, bands, factor.fold, groups, known, unknown, origin, is_number=factor.is_banded)
+        features.append(replace(read, order=tuple(factor.order or ())))
     return tuple(features)
 
 

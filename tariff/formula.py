@@ -1,14 +1,14 @@
 """The tariff's formula, written once. An `Arithmetic` works it in NumPy, or writes it as SQL or for a spreadsheet."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial, reduce
 from math import ceil
 from operator import add
 from typing import Any, Generic, TypeVar
 
 from .features import HOLDS, LACKS
-from .value import Cover, Loadings, RateTable, Tariff, Term
+from .value import ADJUSTED, CAPPED, CURRENT, TECHNICAL, Cover, RateTable, Tariff, Term
 
 NUDGE = 1e-9
 """What is added before rounding, so that a half rounds up in every engine, whatever its last binary digit."""
@@ -17,6 +17,12 @@ SCALE = 1e6
 
 Dividing by this last gives 0.3, where 3 × 0.1 does not.
 """
+
+_STAGES = {
+    TECHNICAL: "As fitted",
+    CAPPED: "With capped relativities",
+    ADJUSTED: "With adjustments",
+}
 
 Figure = TypeVar("Figure", bound=Any)
 """The type of a figure: numbers, or the text of an expression.
@@ -126,7 +132,8 @@ def indicated(tariff: Tariff, measure: str, on: Arithmetic[Figure], year: int | 
     """Return a measure over the covers that a row holds, before any limit. An earlier step gives its `year`."""
     covers = _covers_with(tariff, measure)
     if measure == "severity" and (len(tariff.covers) > 1 or covers[0].holding):
-        return on.ratio(indicated(tariff, "pure_premium", on), indicated(tariff, "frequency", on))
+        costs = (_frequency_times_severity(cover, on) for cover in _covers_with(tariff, "pure_premium"))
+        return on.ratio(reduce(add, costs), indicated(tariff, "frequency", on))
     return reduce(add, (of_cover(cover, measure, on, year) for cover in covers))
 
 
@@ -135,12 +142,60 @@ def of_cover(cover: Cover, measure: str, on: Arithmetic[Figure], year: int | Non
     table = cover.table(f"{measure}_{year}" if year else measure)
     work = partial(product, cover.rate_tables[measure], table, on)
     if not cover.name:
-        return work()
-    label = f"{cover.name}: {_title(measure).lower()}"
+        return work() if year else on.shared((table, cover.rate_tables[measure]), work)
+    label = _of(cover, _title(measure))
     if year:
         label += f" in {year}"
     rate = on.shared((table, cover.rate_tables[measure]), lambda: on.line(label, work()))
     return rate if measure == "severity" else on.exposed(cover, rate)
+
+
+def at_stage(cover: Cover, stage: str, on: Arithmetic[Figure]) -> Figure:
+    """Return a cover's pure premium at one of its own `stages`."""
+    table = cover.table(stage)
+    label = _of(cover, _STAGES[stage])
+    work = partial(product, cover.stages[stage], table, on)
+    return on.exposed(cover, on.shared((table, cover.stages[stage]), lambda: on.line(label, work())))
+
+
+def _frequency_times_severity(cover: Cover, on: Arithmetic[Figure]) -> Figure:
+    """Return a cover's pure premium with any selected change, and with its relativities as they were fitted."""
+    return at_stage(cover, TECHNICAL, on) * cover.scale if cover.stages else of_cover(cover, "pure_premium", on)
+
+
+def technical(tariff: Tariff, on: Arithmetic[Figure]) -> Figure:
+    """Return the expected cost over the covers that a row holds: before any cap, adjustment, limit or selection."""
+    costs: list[Figure] = []
+    for cover in _covers_with(tariff, "pure_premium"):
+        if cover.stages:
+            costs.append(at_stage(cover, TECHNICAL, on))
+        else:
+            charged = of_cover(cover, "pure_premium", on)
+            costs.append(charged if cover.scale == 1 else charged / cover.scale)
+    return reduce(add, costs)
+
+
+def before_the_limit(tariff: Tariff, on: Arithmetic[Figure]) -> None:
+    """Mark each step from a cover's fitted pure premium to its charged one, for a reader to see."""
+    for cover in _covers_with(tariff, "pure_premium"):
+        for stage in cover.stages:
+            rate = at_stage(cover, stage, on)
+        if cover.rebalance != 1:
+            on.line(_of(cover, "Rebalanced"), rate * cover.rebalance)
+        if cover.scale != 1:
+            charged = of_cover(cover, "pure_premium", on)
+            if not cover.stages:
+                on.line(_of(cover, _STAGES[TECHNICAL]), charged / cover.scale)
+            on.line(_of(cover, "With the selected change"), charged)
+
+
+def _of(cover: Cover, label: str) -> str:
+    return f"{cover.name}: {label.lower()}" if cover.name else label
+
+
+def present(current: Sequence[Cover], on: Arithmetic[Figure]) -> Figure:
+    """Return the premium for a unit of exposure under the `current` rates, over the covers that a row holds."""
+    return reduce(add, (of_cover(part, CURRENT, on) for part in current))
 
 
 def _covers_with(tariff: Tariff, measure: str) -> list[Cover]:
@@ -215,17 +270,37 @@ def premium(tariff: Tariff, pure: Figure, on: Arithmetic[Figure]) -> Figure:
         loading = on.line("Loading", on.ratio(reduce(add, loaded), indicated(tariff, "pure_premium", on)))
     else:
         loading = setting("Loading", covers[0].loading)
-    minimum = loadings.minimum_premium
     rate = on.line("With loading", pure * (one + loading))
     rate = on.line("With fixed expense", rate + on.borne(setting("Fixed expense", loadings.fixed_expense)))
     rate = on.line("With expense ratio", rate / (one - setting("Expense ratio", loadings.expense_ratio)))
     if loadings.round_to:
-        rounding_unit = setting("Rounded to", loadings.round_to)
-        rate = on.line(
-            "Rounded", on.floor(rate / rounding_unit + (0.5 + NUDGE)) * on.floor(rounding_unit * SCALE + 0.5) / SCALE
-        )
-        minimum = round(ceil(minimum / loadings.round_to - NUDGE) * loadings.round_to, 10)
+        rate = on.line("Rounded", _rounded(rate, setting("Rounded to", loadings.round_to), on))
+    minimum = _rounded_up(loadings.minimum_premium, loadings.round_to)
     return on.line("Premium", on.at_least(rate, on.borne(setting("Minimum premium", minimum))))
+
+
+def _rounded(amount: Figure, step: Figure, on: Arithmetic[Figure]) -> Figure:
+    rounded: Figure = on.floor(amount / step + (0.5 + NUDGE)) * on.floor(step * SCALE + 0.5) / SCALE
+    return rounded
+
+
+def _rounded_up(minimum: float, step: float | None) -> float:
+    return round(ceil(minimum / step - NUDGE) * step, 10) if step else minimum
+
+
+def policy_premium(tariff: Tariff, yearly: Figure, on: Arithmetic[Figure]) -> Figure:
+    """Return a policy's premium for a year, with its own fee, rounding and minimum, given what its rows come to."""
+    charges = tariff.loadings.policy
+    if not charges:
+        return yearly
+    fee = on.line("Policy fee", on.number(charges.fee))
+    expense_ratio = on.line("Expense ratio", on.number(tariff.loadings.expense_ratio))
+    amount = on.line("With policy fee", yearly + fee / (on.number(1) - expense_ratio))
+    if charges.round_to:
+        step = on.line("Policy rounded to", on.number(charges.round_to))
+        amount = on.line("Policy rounded", _rounded(amount, step, on))
+    minimum = on.line("Policy minimum", on.number(_rounded_up(charges.minimum, charges.round_to)))
+    return on.line("Policy premium", on.at_least(amount, minimum))
 
 
 def holds(cover: Cover, on: Arithmetic[Figure]) -> Figure:
@@ -245,14 +320,23 @@ def premium_share(tariff: Tariff, cover: Cover, on: Arithmetic[Figure]) -> Figur
     return on.ratio(of_cover(cover, "pure_premium", on) * (1 + cover.loading), loaded_cost(tariff, on))
 
 
-def renewal(loadings: Loadings, rate: Figure, present: Figure, cap: float, on: Arithmetic[Figure]) -> Figure:
-    """Return a premium, held within a share of the present one. Where it is held, it is rounded towards that."""
-    low, high = present * (1 - cap), present * (1 + cap)
-    step = loadings.round_to
-    if step:
+def renewal(tariff: Tariff, asked: Figure, paid: Figure, on: Arithmetic[Figure]) -> Figure:
+    """Return the premium that is `asked`, held within the renewal cap of that which is `paid` now.
+
+    Both are for a year of a policy where the tariff has charges for one, and else for a unit of exposure. A premium
+    that is held is rounded towards the present one. Whoever pays nothing now is new business, and is not held.
+    """
+    loadings = tariff.loadings
+    assert loadings.renewal_cap
+    one = on.number(1)
+    low = paid * (one - on.line("Renewal cap, down", on.number(loadings.renewal_cap.down)))
+    high = paid * (one + on.line("Renewal cap, up", on.number(loadings.renewal_cap.up)))
+    if step := loadings.policy.round_to if loadings.policy else loadings.round_to:
         millionths = float(round(step * SCALE))
         low_rounded_up = on.floor(low * (-1 / step) + NUDGE) * -millionths / SCALE  # ceil(x) is -floor(-x).
         low = on.clip(low_rounded_up, low, high)
         high_rounded_down = on.floor(high / step + NUDGE) * millionths / SCALE
         high = on.at_least(high_rounded_down, low)
-    return on.clip(rate, low, high)
+    low = on.line("Least at renewal", low)
+    high = on.line("Most at renewal", high + asked * (one - _is_positive(paid, on)))
+    return on.line("Renewal", on.clip(asked, low, high))

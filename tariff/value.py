@@ -2,17 +2,23 @@
 
 import re
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Self
+from math import prod
+from typing import NamedTuple, Self
 
 from ..portfolio.expressions.columns import folded, lineage
-from ..portfolio.sections.pricing import Pricing
+from ..portfolio.section import as_list
+from ..portfolio.sections.pricing import PolicyCharges, Pricing
 from .basis import Basis, ExperienceYear
 from .features import HOLDS, LACKS, Feature
 from .renaming import Renaming
 
 MEASURES = ("frequency", "severity", "pure_premium")
+TECHNICAL, CAPPED, ADJUSTED = "technical", "capped", "adjusted"
+"""The stages of a pure premium: as fitted, after the cap on relativities, and after the adjustments."""
+CURRENT = "current_premium"
+"""The name of the rate table of what is charged today."""
 
 
 @dataclass(frozen=True)
@@ -25,11 +31,19 @@ class Term:
     values: tuple[float, ...]
     otherwise: "Term | None" = None
     """The map, by latitude and longitude, that rates a level which the table lacks."""
+    average: float = 1.0
+    """The figure of an average level. It is 1, unless the table is stated against a base level."""
 
     @property
     def absent(self) -> float:
-        """The figure of a level that the table lacks: 1, which is average, or 0 to send the formula to the map."""
-        return 0.0 if self.otherwise else 1.0
+        """The figure of a level that the table lacks: the average, or 0 to send the formula to the map."""
+        return 0.0 if self.otherwise else self.average
+
+    def over(self, divisor: float) -> "Term":
+        """Return the table with every figure divided, those of its map and of an average level too."""
+        values = tuple(value / divisor for value in self.values)
+        otherwise = self.otherwise and self.otherwise.over(divisor)
+        return Term(self.features, self.levels, values, otherwise, self.average / divisor)
 
     @classmethod
     def of(cls, feature: str, relativities: Mapping[str, float]) -> Self:
@@ -57,6 +71,18 @@ class RateTable:
         """Return a level's relativity in the term of that feature alone, or 1 if there is no such term."""
         return next((term.relativity(level) for term in self.terms if term.features == (feature,)), 1.0)
 
+    def term_of(self, *features: str) -> Term | None:
+        """Return the term that is by just these features, if there is one."""
+        return next((term for term in self.terms if term.features == features), None)
+
+    def with_term(self, new: Term) -> "RateTable":
+        """Return the table with a term in place of the one that has the same features."""
+        return RateTable(self.base, tuple(new if term.features == new.features else term for term in self.terms))
+
+    def times(self, multiplier: float) -> "RateTable":
+        """Return the table with its base multiplied."""
+        return RateTable(self.base * multiplier, self.terms)
+
     @property
     def pairs(self) -> list[Term]:
         """The terms by the levels of two factors."""
@@ -69,6 +95,14 @@ class RateTable:
         return [term for term in with_maps if len(term.features) == 2]
 
 
+class Judgement(NamedTuple):
+    """One of the adjustments, as it acts on one cover."""
+
+    multipliers: Term
+    """What it multiplies each of its levels by."""
+    reason: str
+
+
 @dataclass(frozen=True)
 class Cover:
     """One part of a policy's cost. Where not all policies hold it, a term of 1 or 0 says which do."""
@@ -78,12 +112,47 @@ class Cover:
     place: int
     """The cover's position among the portfolio's covers, from 0."""
     rate_tables: Mapping[str, RateTable]
-    """A rate table for each measure that the cover has."""
+    """A rate table for each measure that the cover has. That of pure premium is the one that is charged.
+
+    The base severity is times `scale`. Nothing else that is decided after the fit moves the frequency or the severity.
+    """
     loading: float = 0.0
     """The margin that the premium adds to the cover's pure premium, as a share of it."""
     holding: str | None = None
     """The name of the feature that says who holds the cover, or None if every policy does."""
     basis: Basis = field(default_factory=Basis)
+    stages: Mapping[str, RateTable] = field(default_factory=dict)
+    """Where relativities were moved after the fit, the pure premium as `TECHNICAL` and after each such step."""
+    judgements: tuple[Judgement, ...] = ()
+    rebalance: float = 1.0
+    """What multiplied the base pure premium, to restore the total after the last of the `stages`."""
+    scale: float = 1.0
+    """What then multiplied the base severity and pure premium, for a selected change."""
+
+    @property
+    def is_technical(self) -> bool:
+        """Whether the cover is charged as it was fitted."""
+        return not self.stages and self.scale == 1
+
+    def scaled_to(self, scale: float) -> Self:
+        """Return the cover with another `scale`. Its frequency stays what was estimated."""
+        if scale == self.scale:
+            return self
+        rate_tables = {
+            measure: table if measure == "frequency" else RateTable(table.base / self.scale * scale, table.terms)
+            for measure, table in self.rate_tables.items()
+        }
+        return replace(self, rate_tables=rate_tables, scale=scale)
+
+    def at_stage(self, stage: str) -> Self:
+        """Return the cover as it stood at a stage, before its base was rebalanced or solved for a selected change."""
+        cover = self.scaled_to(1.0)
+        if not self.stages:
+            return cover
+        order = TECHNICAL, CAPPED, ADJUSTED
+        *_, reached = (name for name in order[: order.index(stage) + 1] if name in self.stages)
+        rate_tables = {**cover.rate_tables, "pure_premium": self.stages[reached]}
+        return replace(cover, rate_tables=rate_tables, stages={}, judgements=(), rebalance=1.0)
 
     def held_by(self, holding: Feature | None) -> Self:
         """Return the cover with the term that says who holds it, given its rates for a policy that does."""
@@ -102,6 +171,13 @@ class Cover:
         return f"{measure}_{self.place + 1}_{word}".rstrip("_") if self.name else measure
 
 
+class RenewalCap(NamedTuple):
+    """The shares by which a renewal's premium may fall, and rise."""
+
+    down: float
+    up: float
+
+
 @dataclass(frozen=True)
 class Loadings:
     """What turns a policy's loaded cost into its premium."""
@@ -110,11 +186,17 @@ class Loadings:
     expense_ratio: float = 0.0
     minimum_premium: float = 0.0
     round_to: float | None = None
+    policy: PolicyCharges | None = None
+    renewal_cap: RenewalCap | None = None
 
     @classmethod
     def of(cls, pricing: Pricing) -> Self:
         """Return the loadings that a portfolio's pricing settings state."""
-        return cls(*(getattr(pricing, key.name) for key in fields(cls)))
+        shares = as_list(pricing.renewal_cap)
+        cap = None if pricing.renewal_cap is None else RenewalCap(shares[0], shares[-1])
+        return cls(
+            pricing.fixed_expense, pricing.expense_ratio, pricing.minimum_premium, pricing.round_to, pricing.policy, cap
+        )
 
 
 @dataclass(frozen=True)
@@ -137,7 +219,7 @@ class Tariff:
     year: int
     features: tuple[Feature, ...]
     covers: tuple[Cover, ...]
-    """One cover or more. Their rates are the indicated ones, times `scale`, before any limit."""
+    """One cover or more, with the rates that are charged before any limit."""
     loadings: Loadings = Loadings()
     limit: ChangeCap | None = None
     run_id: int | None = None
@@ -148,8 +230,27 @@ class Tariff:
     """The factors that were fitted beside `features`, and are not rated by."""
     years: tuple[ExperienceYear, ...] = ()
     """The years of experience, for all the covers together."""
-    scale: float = 1.0
-    """The selected base rate over the indicated."""
+    current: tuple[Cover, ...] = ()
+    """Where the extracts have no premium for a renewal to be held to, the `CURRENT` rates that add up to it."""
+
+    @property
+    def is_technical(self) -> bool:
+        """Whether every pure premium is charged as it was fitted."""
+        return not self.limit and all(cover.is_technical for cover in self.covers)
+
+    def at_stage(self, stage: str) -> "Tariff":
+        """Return the tariff as it stood at a stage, before any limit and any move of its base."""
+        return replace(self, covers=tuple(cover.at_stage(stage) for cover in self.covers), limit=None)
+
+    @cached_property
+    def technical(self) -> "Tariff":
+        """The tariff of the expected cost, with its loadings: before any cap, adjustment, limit or selected change."""
+        return self if self.is_technical else self.at_stage(TECHNICAL)
+
+    def as_a_step(self) -> "Tariff":
+        """Return the tariff without what led to its rates, which a later one that is held to them has no use for."""
+        covers = tuple(replace(cover, stages={}, judgements=()) for cover in self.covers)
+        return replace(self, covers=covers, current=())
 
     @property
     def named_covers(self) -> tuple[Cover, ...]:
@@ -224,12 +325,14 @@ class Tariff:
         wanted = [(self, "frequency", "frequency"), (self, "severity", "severity")]
         wanted += [(step, "pure_premium", f"pure_premium_{step.year}") for step in self.steps[:-1]]
         wanted.append((self, "pure_premium", "pure_premium"))
-        return {
+        charged = {
             cover.table(name): cover.rate_tables[measure]
             for step, measure, name in wanted
             for cover in step.covers
             if measure in cover.rate_tables
         }
+        stages = {cover.table(stage): table for cover in self.covers for stage, table in cover.stages.items()}
+        return charged | stages | {part.table(CURRENT): part.rate_tables[CURRENT] for part in self.current}
 
     @cached_property
     def inputs(self) -> dict[str, Feature]:
@@ -252,11 +355,12 @@ class Tariff:
         covers = []
         for cover in self.covers:
             rate_tables = {measure: change(cover, measure, table) for measure, table in cover.rate_tables.items()}
-            covers.append(replace(cover, rate_tables=rate_tables))
+            stages = {stage: change(cover, "pure_premium", table) for stage, table in cover.stages.items()}
+            covers.append(replace(cover, rate_tables=rate_tables, stages=stages))
         return replace(self, covers=tuple(covers))
 
     def without(self, uncharged: Collection[Feature], charged: Collection[Feature]) -> "Tariff":
-        """Return the tariff with a relativity of 1, in every step, for each feature that reveals an uncharged one.
+        """Return the tariff with an average relativity, in every step, for each feature that reveals an uncharged one.
 
         A feature does so if it has the same name or reads the same column, unless it is still among the `charged`.
         """
@@ -303,7 +407,7 @@ class Tariff:
             columns = zip(term.features, term.levels, strict=True)
             levels = tuple(renaming.respelt(name, column) for name, column in columns)
             names = tuple(renamed[name].name for name in term.features)
-            return Term(names, levels, term.values, term.otherwise and renamed_term(term.otherwise))
+            return Term(names, levels, term.values, term.otherwise and renamed_term(term.otherwise), term.average)
 
         limit = self.limit and replace(
             self.limit,
@@ -313,17 +417,25 @@ class Tariff:
         tariff = self.with_rate_tables(
             lambda _cover, _measure, table: RateTable(table.base, tuple(map(renamed_term, table.terms)))
         )
-        covers = tuple(replace(cover, holding=cover.holding and renamed[cover.holding].name) for cover in tariff.covers)
+        covers = tuple(
+            replace(
+                cover,
+                holding=cover.holding and renamed[cover.holding].name,
+                judgements=tuple(Judgement(renamed_term(term), reason) for term, reason in cover.judgements),
+            )
+            for cover in tariff.covers
+        )
         features = tuple(renamed[feature.name] for feature in self.features)
         coordinates = tuple(renamed[axis.name] for axis in self.coordinates)
-        return replace(tariff, features=features, limit=limit, covers=covers, coordinates=coordinates)
+        return replace(tariff, features=features, limit=limit, covers=covers, coordinates=coordinates, current=())
 
 
 def _without_features(step: Tariff, dropped: set[str]) -> Tariff:
     """Return a tariff without the named features or any term that uses one, in every step."""
 
     def without_terms(_cover: Cover, _measure: str, table: RateTable) -> RateTable:
-        return RateTable(table.base, tuple(term for term in table.terms if dropped.isdisjoint(term.features)))
+        kept = tuple(term for term in table.terms if dropped.isdisjoint(term.features))
+        return RateTable(table.base * prod(term.average for term in table.terms if term not in kept), kept)
 
     features = tuple(feature for feature in step.features if feature.name not in dropped)
     limit = step.limit and replace(step.limit, earlier=_without_features(step.limit.earlier, dropped))

@@ -2,7 +2,7 @@
 
 import logging
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
@@ -122,6 +122,11 @@ def as_query_errors() -> Iterator[None]:
     except duckdb.Error as error:
         is_refusal = isinstance(error, duckdb.PermissionException) or "read-only" in str(error)
         raise QueryError(f"{_READ_ONLY} {error}" if is_refusal else str(error)) from None
+
+
+def any_of_columns(names: Iterable[str]) -> str:
+    """Return SQL that selects those of some columns that a table has. An earlier release published fewer."""
+    return f"columns(lambda name: name in ({', '.join(map(literal, names))}))"
 
 
 def rows_of(table: str, run_id: int, cover: str | None = None) -> str:

@@ -24,6 +24,8 @@ class FileKind(StrEnum):
 
 def report(
     out: Annotated[Path | None, Option(metavar="FILE", help="Default: report-YEAR.html, in the warehouse.")] = None,
+    short: Annotated[bool, Option("--short", help="Only the answers, the price's steps and the relativities.")] = False,
+    commentary: Annotated[Path | None, Option(metavar="FILE", help="Your own text, in Markdown.")] = None,
     year: YearOption = None,
     run: RunId = None,
     portfolio: PortfolioFile = DEFAULT_PORTFOLIO,
@@ -32,11 +34,13 @@ def report(
     """Write an edition as one HTML page."""
     with quick_imports():
         from ...portfolio.loading import load_engine
+        from ...report.commentary import read_commentary
         from ...report.page import write_report
 
     def work(results: Results, edition: Edition) -> None:
-        target = out or results.folder / f"report-{edition.year}.html"
-        write_report(results, edition, target, load_engine(portfolio))
+        target = out or results.folder / f"report-{edition.year}{'-short' if short else ''}.html"
+        text = read_commentary(commentary) if commentary else None
+        write_report(results, edition, target, load_engine(portfolio), is_short=short, commentary=text)
         say(f"The report of {edition} is in:")
         print(printable(str(target)))
 

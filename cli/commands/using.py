@@ -9,7 +9,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from ...common.errors import SettingsError
-from ...common.wording import printable
+from ...common.wording import counted, printable
 from ...portfolio.location import find_warehouse
 from ..launching import quick_imports
 from ..options import DEFAULT_PORTFOLIO, Format, OutputFormat, PortfolioFile, Readings, RunId, Warehouse, YearOption
@@ -55,7 +55,7 @@ def quote(
     run: RunId = None,
     out: Annotated[Path | None, Option(metavar="FILE", help="A .csv or .parquet file. Default: print CSV.")] = None,
     experience: Annotated[bool, Option("--experience", help="Append the factor from the policy's own claims.")] = False,
-    total: Annotated[bool, Option("--total", help="Append the row's exposure times its premium.")] = False,
+    total: Annotated[bool, Option("--total", help="Append the row's whole premium, with any policy fee.")] = False,
     renewal: Annotated[bool, Option("--renewal", help="Append the premium as held by renewal_cap.")] = False,
     readings: Readings = None,
     portfolio: PortfolioFile = DEFAULT_PORTFOLIO,
@@ -75,10 +75,14 @@ def quote(
             target = out or Path(scratch) / "quoted.csv"
             form = file_format(readings or [], edition.file_format)
             with advising_read():
-                notices = quote_file(results, request, file, form, target)
+                notices, renewals = quote_file(results, request, file, form, target)
             if not out:
                 _print_file(target)
         say(f"Rated with {edition}{f', into {out}' if out else ''}.")
+        if renewals and renewals.rows and tariff.has_premium:
+            paid, renewed = map(edition.portfolio.units.money, (renewals.paid, renewals.renewed))
+            change = renewals.renewed / renewals.paid - 1
+            say(f"Renewals: {counted(renewals.rows, 'row')}, whose {paid} becomes {renewed}: {change:+.2%}.")
         say_notices(notices)
 
     if out:

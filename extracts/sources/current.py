@@ -9,7 +9,7 @@ from ...common.notices import Notice
 from ...common.wording import quoted
 from ...portfolio.expressions.columns import folded
 from ...portfolio.reading import Reading, format_options
-from ...portfolio.sections.extracts import CurrentRates
+from ...portfolio.sections.extracts import Current, CurrentRates
 from ...portfolio.settings import Portfolio
 from ...warehouse.store.connection import Store
 from ...warehouse.store.loads import line_sql
@@ -35,17 +35,27 @@ class CurrentRow(NamedTuple):
 
 
 def load_current(store: Store, portfolio: Portfolio) -> tuple[Portfolio, list[Notice]]:
-    """Return the portfolio with the current rates filled in."""
-    if not (section := portfolio.current):
-        return portfolio, []
+    """Return the portfolio with the current rates filled in: the policy's, and each cover's own."""
+    notices: list[Notice] = []
+    filled = {}
+    for cover, section in portfolio.current_tariffs.items():
+        heading = f"[covers.{cover}.current]" if cover else "[current]"
+        rows = _read_rows(store, portfolio, section, heading, notices)
+        filled[cover] = section.model_copy(update={"rates": _as_rates(rows, portfolio, heading)})
+    return portfolio.with_current_tariffs(filled), notices
+
+
+def _read_rows(
+    store: Store, portfolio: Portfolio, section: Current, heading: str, notices: list[Notice]
+) -> list[CurrentRow]:
+    """Return the rows of a section's files. Their notices join `notices`."""
     wanted = Reading("exposure", _COLUMNS, options=format_options(section)).with_options(aliases=section.aliases or {})
     rows: list[CurrentRow] = []
-    notices: list[Notice] = []
 
     def work(reading: Reading, table: FileTable) -> list[CurrentRow]:
         validated = validate(store.connection, table, reading, into=_ROWS)
         for line, *reject in store.rows(f"from {validated.rejects} order by line limit 1"):
-            raise DataError(f"{describe_reject(table.place(line), *reject)} [current] must be whole. Correct the file.")
+            raise DataError(f"{describe_reject(table.place(line), *reject)} {heading} must be whole. Correct the file.")
         columns = ", ".join(reading.stored[field] for setting in _COLUMNS for field in reading.fields_of(setting))
         query = f"select {line_sql(_ROWS, table.first_line)}, {columns} from {_ROWS} as stored where fault is null"
         notices.extend(validated.notices)
@@ -54,17 +64,16 @@ def load_current(store: Store, portfolio: Portfolio) -> tuple[Portfolio, list[No
             for line, factor, level, relativity in store.rows(f"{query} order by 1")
         ]
 
-    for path in required_files(portfolio.folder, section.files, "[current]"):
+    for path in required_files(portfolio.folder, section.files, heading):
         file = portfolio.folder / path
         with watching(file, path) as check_unchanged:
             for reading, name in parts_of_file(wanted, path):
                 rows += read_as(store.connection, file, name, reading, partial(work, reading))
             check_unchanged()
-    filled = section.model_copy(update={"rates": _as_rates(rows, portfolio)})
-    return portfolio.model_copy(update={"current": filled}), notices
+    return rows
 
 
-def _as_rates(rows: list[CurrentRow], portfolio: Portfolio) -> CurrentRates:
+def _as_rates(rows: list[CurrentRow], portfolio: Portfolio, heading: str) -> CurrentRates:
     """Return the rates under the portfolio's names for its factors. A file may name a factor by its column."""
     names = {folded(factor.column): name for name, factor in portfolio.factors.items()}
     names |= {folded(name): name for name in portfolio.factors}
@@ -75,7 +84,7 @@ def _as_rates(rows: list[CurrentRow], portfolio: Portfolio) -> CurrentRates:
         is_base = folded(written) == "base" and ("base" not in names or folded(level) in ("", "base"))
         factor = "base" if is_base else names.get(folded(written), written.strip())
         if not factor:
-            raise DataError(f'{place}: "factor" is empty. Each row of [current] names its factor, or "base".')
+            raise DataError(f'{place}: "factor" is empty. Each row of {heading} names its factor, or "base".')
         if figure is None or not figure > 0:
             raise DataError(f'{place}: "relativity" is {"empty" if figure is None else f"{figure:g}"}, not above 0.')
         fold = factor not in portfolio.factors or portfolio.factors[factor].fold
@@ -84,19 +93,19 @@ def _as_rates(rows: list[CurrentRow], portfolio: Portfolio) -> CurrentRates:
         key = ("", "") if is_base else (factor, str(start or level_key(level, fold)))
         if (first := places.setdefault(key, place)) != place:
             what = "the base premium" if is_base else f"level {quoted(level_of(level))} of {quoted(factor)}"
-            raise SettingsError(f"{place}: [current] has {what} twice, here and in {first}. Keep one.")
+            raise SettingsError(f"{place}: {heading} has {what} twice, here and in {first}. Keep one.")
         if is_base:
             base = figure
         else:
             relativities.setdefault(factor, {})[level_of(level)] = figure
     if base is None:
         raise SettingsError(
-            'The files of [current] have no row whose factor is "base". Add one, with the base premium.'
+            f'The files of {heading} have no row whose factor is "base". Add one, with the base premium.'
         )
     for factor, by_level in relativities.items():
         least = min(by_level.values())
         if least >= _LEAST_PERCENTAGE and len(by_level) > 1:
             place = next(place for (owner, _), place in places.items() if owner == factor)
-            message = f"every relativity of {quoted(factor)} in [current] is {least:g} or more"
+            message = f"every relativity of {quoted(factor)} in {heading} is {least:g} or more"
             raise DataError(f"{place}: {message}. For {least:g}%, write {least / 100:g}.")
     return CurrentRates(base=base, relativities=relativities)

@@ -18,7 +18,8 @@ def file_states(portfolio: Portfolio) -> list[tuple[str, object]]:
     """Return each file that the portfolio names, with a value that changes whenever its content does."""
     extracts = sections(portfolio).values()
     lookups = [lookup for extract in extracts for lookup in extract.lookups or []]
-    patterns = [pattern for section in (*extracts, *lookups, portfolio.current) if section for pattern in section.files]
+    file_sets = *extracts, *lookups, *portfolio.current_tariffs.values()
+    patterns = [pattern for section in file_sets for pattern in section.files]
     paths = sorted({path for pattern in patterns for path in find_files(portfolio.folder, pattern)})
     return [(path, _state(portfolio.folder / path)) for path in paths]
 

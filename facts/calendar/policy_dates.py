@@ -49,7 +49,7 @@ def fetch_in_force(store: Store, window: Window, facts: Facts) -> list[ExposureR
 
     def in_force_on(day: date) -> list[ExposureRows]:
         return [
-            exposure_set.in_force(store, book.portfolio, day, register)
+            exposure_set.in_force(store, book.portfolio, day, register, with_periods=earned[0].periods is not None)
             for exposure_set in book.exposure
             if exposure_set.may_cover(day)
         ]

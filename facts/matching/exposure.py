@@ -29,6 +29,7 @@ from .coding import CodedLoads
 from .covers import held_sql, holding_fields
 from .holders import Register, Stamp
 from .lines import RATED_LINE, Lines, by_load, columns_at
+from .row_periods import earned_periods, periods_in_force, periods_of
 
 _OF_A_COVER = "cover_"
 """What the name of a fetched column starts with if it is one cover's exposure, premium or cost."""
@@ -90,7 +91,14 @@ class ExposureSet:
         return [year for (year,) in years if year in among]
 
     def earned(
-        self, store: Store, portfolio: Portfolio, cutoffs: Cutoffs, register: Register | None, *, is_huge: bool
+        self,
+        store: Store,
+        portfolio: Portfolio,
+        cutoffs: Cutoffs,
+        register: Register | None,
+        *,
+        is_huge: bool,
+        with_periods: bool,
     ) -> list[ExposureRows]:
         """Return the earned pieces of each year. With no register, they have no holders."""
         shape = Shape.of(portfolio)
@@ -103,6 +111,7 @@ class ExposureSet:
             "(written - date '0001-01-01' + 1)::integer as written": has_premiums and shape.periods,
         }
         columns = ["year", "exposure", RATED_LINE, *(column for column, is_needed in optional.items() if is_needed)]
+        columns += earned_periods(portfolio, is_split=is_split(portfolio)) if with_periods else []
         pieces = f"{self.pieces(portfolio, cutoffs)} where is_earned"
         query = f"select {', '.join(columns)}{_by_cover(portfolio, has_costs=has_costs)} from {pieces}"
         key = digest(query, [load.rows_digest for load in self.loads])
@@ -121,18 +130,20 @@ class ExposureSet:
         """Return whether a day lies within the span of any of the set's loads."""
         return any((span.first_start or 0) <= day.toordinal() < (span.last_end or 0) for span in self.spans)
 
-    def in_force(self, store: Store, portfolio: Portfolio, day: date, register: Register | None) -> ExposureRows:
+    def in_force(
+        self, store: Store, portfolio: Portfolio, day: date, register: Register | None, *, with_periods: bool
+    ) -> ExposureRows:
         """Return the rows that cover a day, each with its whole exposure and premium."""
         rows = statement("transforms/rows_in_force", exposure=self.rows, day=day)
         figures = f"holder_key, exposure, premium{_by_cover(portfolio, has_costs=False)}"
+        figures += "".join(f", {column}" for column in periods_in_force(portfolio)) if with_periods else ""
         distinct = ["rated_line", "holder_key", "exposure", "premium"]
         table = store.cache.keep("force", f"select {RATED_LINE}, {figures} from {rows}", self.loads, distinct)
         fetched, lines = by_load(store.arrays(f"from {table}"))
         holders = register.numbers(fetched["holder_key"]) if register else None
         columns = columns_at(lines, self.coded, self.fields)
-        return ExposureRows(
-            day.year, columns, fetched["exposure"], holders, fetched["premium"], by_cover=_of_covers(fetched)
-        )
+        rows_in_force = ExposureRows(day.year, columns, fetched["exposure"], holders, fetched["premium"])
+        return rows_in_force._replace(by_cover=_of_covers(fetched), periods=periods_of(fetched))
 
     def pieces(self, portfolio: Portfolio, cutoffs: Cutoffs) -> Sql:
         """Return the rows' pieces. A cutoff affects a set only if its cover runs up to that day."""
@@ -147,7 +158,7 @@ def _of_year(year: int, fetched: Mapping[str, NDArray[Any]], *, is_huge: bool) -
     rows, lines = by_load(fetched)
     figures: dict[str, Any] = {name: rows[name] for name in ("holder", "premium", "cost", "written") if name in rows}
     earned = _packed(rows["exposure"]) if is_huge else rows["exposure"]
-    return ExposureRows(year, {}, earned, by_cover=_of_covers(rows), **figures), lines
+    return ExposureRows(year, {}, earned, by_cover=_of_covers(rows), periods=periods_of(rows), **figures), lines
 
 
 def _by_year(fetched: dict[str, NDArray[Any]]) -> Iterator[tuple[int, dict[str, NDArray[Any]]]]:

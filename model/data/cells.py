@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...common.levels import level_order
 from ...common.threads import shared_out
 from ...estimators.basics.inputs import Codes
 from ...estimators.joint.design import places_among, present
@@ -99,7 +98,7 @@ def level_places(feature: Feature, columns: Sequence[RawColumn | None]) -> tuple
         places = [bands_of(feature, column.values) if column else [len(levels) - 1] for column in columns]
     else:
         by_value = feature.levels_of({value: 1 for column in columns if column for value in column.values})
-        levels = [*level_order(set(by_value.values())), None]
+        levels = [*feature.in_order(set(by_value.values())), None]
         place = {level: index for index, level in enumerate(levels)}
         places = [
             [place[by_value[value]] for value in column.values] if column else [place[None]] for column in columns

@@ -10,9 +10,10 @@ from dataclasses import replace
 import numpy as np
 
 from ...common.errors import DataError, SettingsError
+from ...estimators.basics.inputs import Floats
 from ...tariff.features import HOLDS
 from ..plan import CoverPlan, CoverScope, FitSettings
-from .experience import Experience, ExposurePart, Losses
+from .experience import Experience, ExposurePart, Losses, over_years
 from .facts import ExposureRows
 
 
@@ -22,6 +23,16 @@ def holders_of(experience: Experience, scope: CoverScope) -> np.ndarray:
         return np.ones(experience.cells.count, dtype=bool)
     feature = experience.features[scope.holding.name]
     return np.asarray(np.array(feature.levels) == HOLDS).take(experience.cells.codes[feature.name])
+
+
+def held_exposure(experience: Experience, scope: CoverScope) -> Floats:
+    """Return each of a book's cells' exposure to a cover, over the cover's window."""
+    is_read = experience.years >= experience.timing.year - (scope.window or experience.timing.year)
+    to_cover = experience.sums.exposure
+    if own_exposure := dict(experience.shape.cover_exposures).get(scope.name):
+        to_cover = experience.exposure_sums(lambda rows: rows.by_cover[own_exposure])
+    exposure = over_years(to_cover, is_read.astype(float))
+    return exposure * holders_of(experience, scope) if scope.holding else exposure
 
 
 def under(experience: Experience, scopes: Sequence[CoverScope]) -> Experience:

@@ -1,6 +1,6 @@
 """The tariff that is charged today, in terms of the experience's own levels."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from itertools import pairwise
 from math import inf
@@ -72,10 +72,10 @@ class CurrentTariff:
             rebased[name] = values / np.average(np.nan_to_num(values), weights=volume) if volume.any() else values
         return rebased
 
-    def describe(self, evidence: Evidence) -> None:
-        """Give notice of what only one of the two tariffs has."""
+    def describe(self, evidence: Evidence, factors: Collection[str]) -> None:
+        """Give notice of what only one of the two tariffs has, where the new one is fitted by some `factors`."""
         for name, feature in self.features.items():
-            if feature.is_holding:
+            if name not in factors and name not in self.relativities:
                 continue
             if name not in self.relativities:
                 evidence.note(

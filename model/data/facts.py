@@ -24,6 +24,22 @@ class RawColumn(NamedTuple):
     codes: Codes
 
 
+class RowPeriods(NamedTuple):
+    """How long each row runs, and when. Days are as `date.toordinal` counts them, and are None where rows have none."""
+
+    years: Floats
+    """The row's exposure without its size."""
+    risk: NDArray[np.uint64] | None = None
+    """A hash of the row's policy and risk, where the portfolio tells risks apart."""
+    first_day: Floats | None = None
+    """The first day of the cover that `years` is for."""
+    end_day: Floats | None = None
+    """The first day after that cover."""
+    whole_start: Floats | None = None
+    """The first day of the row's whole period, which its premium was for."""
+    whole_end: Floats | None = None
+
+
 class ExposureRows(NamedTuple):
     """Exposure that was earned in one year. Each array has an entry per row."""
 
@@ -40,6 +56,8 @@ class ExposureRows(NamedTuple):
     """The day on which the row was written, as `date.toordinal` counts it, where it has dates and a premium."""
     by_cover: Mapping[str, Floats] = {}
     """The covers' own exposures, premiums and costs, as `CoverColumns` names them."""
+    periods: RowPeriods | None = None
+    """These are fetched only for a policy's own charges, and for rate changes that applied to running policies."""
 
     @property
     def exposure(self) -> Floats:
@@ -56,6 +74,7 @@ class ExposureRows(NamedTuple):
             cost=_taken(self.cost, kept),
             written=_taken(self.written, kept),
             by_cover={name: figures.take(kept) for name, figures in self.by_cover.items()},
+            periods=self.periods and RowPeriods._make(_taken(column, kept) for column in self.periods),
         )
 
 

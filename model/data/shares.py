@@ -38,22 +38,18 @@ def with_cover_shares(cells: Cells, shape: Shape, parts: Sequence[Placed]) -> Ce
     return replace(cells, cover_shares=shares)
 
 
-def row_by_row(tariff: Tariff, cells: Cells, shape: Shape, parts: Sequence[Placed]) -> Cells:
-    """Return one year's rows, or those in force, as a cell each, with their shares of their covers and policies."""
+def row_by_row(cells: Cells, shape: Shape, parts: Sequence[Placed]) -> Cells:
+    """Return one year's rows, or those in force, as a cell each, with the share of each that a cover is exposed."""
     cell = np.concatenate([cell for cell, _ in parts])
     exposure = np.concatenate([rows.exposure for _, rows in parts])
     shares = {
         cover: ratio(np.concatenate([rows.by_cover[name] for _, rows in parts]), exposure, otherwise=0)
         for cover, name in shape.cover_exposures
     }
-    charged = replace(cells.at(cell), cover_shares=shares)
-    if not shape.has_row_for_each_cover:
-        return charged
-    holder = np.concatenate([rows.holder for _, rows in parts if rows.holder is not None])
-    return replace(charged, policy_shares=_policy_shares(tariff, charged, holder, exposure))
+    return replace(cells.at(cell), cover_shares=shares)
 
 
-def _policy_shares(tariff: Tariff, rows: Cells, holder: Codes, exposure: Floats) -> Floats:
+def policy_shares(tariff: Tariff, rows: Cells, holder: Codes, exposure: Floats) -> Floats:
     """Return each row's loaded cost over that of its policy, both for a unit of their own exposure.
 
     A policy has the exposure of whichever of its covers has most. Rows with no cost at all share by exposure.

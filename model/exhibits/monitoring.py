@@ -1,8 +1,8 @@
 """Last year's tariff against what then happened, level by level."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -17,7 +17,7 @@ from ...tables import MONITORING
 from ...tariff import formula
 from ...tariff.arrays import OnCells
 from ...tariff.basis import ExperienceYear
-from ...tariff.value import Cover, RateTable, Tariff
+from ...tariff.value import TECHNICAL, Cover, RateTable, Tariff
 from ..data.covers import under
 from ..data.departures import shares_by_level
 from ..data.experience import Experience
@@ -38,7 +38,7 @@ class Allowances(NamedTuple):
     claims: float
     """What multiplies the tariff's frequency: the share reported so far, and the trend to the year's own accidents."""
     cost: float
-    """What multiplies the tariff's other measures: the same for cost, and the undoing of any selected change."""
+    """What multiplies the tariff's other measures: the same for cost."""
     dispersion: float
     """How much more than Poisson counts the claims vary about the tariff, its own error included."""
     year: ExperienceYear
@@ -82,6 +82,10 @@ def monitor_year(old: Tariff, new: Monitored, facts: Facts, layout: Layout) -> E
     features = tuple(experience.features.values())
     renamed = renamed_columns(old, replace(old, features=features), facts)
     old = replace(old, limit=None).with_renamed_columns(renamed, features).in_terms_of(features)
+    # What was expected is the technical tariff. Each cover keeps its judgements, to be told how they turned out.
+    old = replace(
+        old, covers=tuple(replace(cover.at_stage(TECHNICAL), judgements=cover.judgements) for cover in old.covers)
+    )
     parts = Parts.of(facts, experience, (old.inputs | experience.features).values())
     allowances_by_cover = {cover.name: _allowances(cover, old, new) for cover in old.covers}
     old = old.with_rate_tables(
@@ -100,6 +104,7 @@ def monitor_year(old: Tariff, new: Monitored, facts: Facts, layout: Layout) -> E
     evidence.add(MONITORING, rows, previous_run_id=old.run_id)
     if beyond_chance := _on_monitoring(rows, old.year):
         evidence.note(beyond_chance)
+    evidence.notices += _on_adjustments(rows, old.year)
     for cover in lasting:
         share = under(experience, [scopes[cover.name]])
         factors = [factor for factor in new.charged if factor in scopes[cover.name].factors]
@@ -121,7 +126,7 @@ def _allowances(cover: Cover, old: Tariff, new: Monitored) -> Allowances:
     severity = float(severity_change(basis.trend, priced_date, actual_date))
     return Allowances(
         frequency / (year.count_development or 1),
-        frequency * severity / (year.cost_development or 1) / old.scale,
+        frequency * severity / (year.cost_development or 1),
         max(basis.dispersion or 1, 1) * (1 + 1 / sum(earlier.weight for earlier in basis.years)),
         year,
     )
@@ -147,10 +152,56 @@ def _compare(
     for factor in factors:
         totals = {name: design.total(factor, by_cell) for name, by_cell in columns.items()}
         frames.append(pd.DataFrame(totals).assign(level=experience.levels_of(factor)))
+        if "cost" in totals:
+            frames[-1] = frames[-1].assign(**_adjusted_costs(old, experience, parts, factor))
     owners = np.repeat([WHOLE_BOOK, *factors], [len(frame) for frame in frames])
     rows = pd.concat(frames, ignore_index=True).assign(factor=owners)
     rows = rows.assign(is_beyond_chance=_beyond_chance(rows, experience, dispersion))
     return with_labels(rows, band_labels(experience.features.values()))
+
+
+def _adjusted_costs(old: Tariff, experience: Experience, parts: Parts, factor: str) -> dict[str, "pd.Series[Any]"]:
+    """Return, for a factor's levels that were adjusted, the cost that the adjustments allowed for and their reasons."""
+    on = OnCells(parts.rows)
+    reasons: dict[str, dict[str, None]] = {}
+    allowed = np.zeros(parts.rows.count)
+    made = {
+        cover.name: [made for made in cover.judgements if made.multipliers.features == (factor,)]
+        for cover in old.covers
+    }
+    if not any(made.values()):
+        return {}
+    for cover in (cover for cover in old.covers if "pure_premium" in cover.rate_tables):
+        rates = formula.of_cover(cover, "pure_premium", on)
+        for multipliers, reason in made[cover.name]:
+            rates = rates * on.relativity("", multipliers)
+            for level in multipliers.levels[0]:
+                reasons.setdefault(level, {})[reason] = None
+        allowed += parts.exposure * rates
+    by_level = experience.design.total(factor, total_by(parts.cell, allowed, experience.design.cells))
+    because = pd.Series(
+        ["; ".join(reasons.get(level, ())) or None for level in experience.levels_of(factor)], dtype=object
+    )
+    return {"adjusted_cost": pd.Series(by_level).where(because.notna()), "adjusted_because": because}
+
+
+def _on_adjustments(rows: pd.DataFrame, year: int) -> Iterator[Notice]:
+    """Give a notice on how each of last year's adjustments turned out, against the fitted cost and the adjusted."""
+    if "adjusted_cost" not in rows:
+        return
+    for row in rows[rows["adjusted_cost"] > 0].to_dict("records"):
+        yield notice(
+            "adjustment_outcome",
+            "Against the fitted rates, the adjustments for {year} turned out so",
+            case="{factor} {level} was adjusted by {adjusted:+.0%} and cost {actual:+.0%}, {verdict} ({reason:quoted})",
+            year=year,
+            factor=row["factor"],
+            level=row["label"],
+            adjusted=row["adjusted_cost"] / row["expected_cost"] - 1,
+            actual=row["cost"] / row["expected_cost"] - 1,
+            verdict="beyond chance" if row["is_beyond_chance"] else "within chance",
+            reason=row["adjusted_because"],
+        )
 
 
 def _beyond_chance(rows: pd.DataFrame, experience: Experience, dispersion: float) -> np.ndarray:

@@ -116,7 +116,7 @@ def _earlier_pairs(earlier: Tariff | None, cover: str) -> set[frozenset[str]]:
 def _forced_edges(plan: FitPlan, factor: str) -> list[float]:
     """Return the edges of the fixed levels, and those of the current tariff, which must rate whole bands."""
     edges = {edge for band in _fixed_bands(plan, factor) for edge in band}
-    if current := plan.pooled.settings.current:
+    for current in filter(None, (cover.settings.current for cover in (plan.pooled, *plan.covers))):
         starts = sorted(start for start, _ in places_of(current.relativities.get(factor, {})).values())
         edges |= set(starts[1:])
     return sorted(edge for edge in edges if np.isfinite(edge))

@@ -13,6 +13,7 @@ from ...estimators.joint.design import Relativities
 from ...estimators.joint.judgement import Judgement
 from ...estimators.joint.tariff import Rules
 from ...portfolio.sections.pricing import Fixed
+from ...tariff.features import Feature
 from ..data.experience import Experience
 from ..plan import FitSettings
 from .choices import has_stated_level, stated_spreads
@@ -21,27 +22,25 @@ from .terms import learning_for
 _DIRECTIONS = {"rising": 1, "falling": -1, None: 0}
 
 
+def known_level(feature: Feature, name: str, opening: str) -> str:
+    """Return the level that a setting names. Stop if the window lacks it, with a message that has this `opening`."""
+    level = feature.level_named(name)
+    if level is None:
+        hint = suggestion(name, map(feature.label, feature.levels), "levels")
+        raise SettingsError(f"{opening} {quoted(name)}, which {feature.name} lacks in the window. {hint}")
+    return level
+
+
 def fixed_levels(experience: Experience, settings: FitSettings) -> dict[tuple[str, int], Fixed]:
     """Return the fixed relativities, by factor and the level's number. A band may be named by its label."""
     pins: dict[tuple[str, int], Fixed] = {}
     for fixed in settings.fixed:
         feature = experience.features[fixed.factor]
-        labels = [*map(feature.label, feature.levels)]
-        codes = {
-            level_key(spelling, feature.fold): code
-            for spellings in (labels, feature.levels)
-            for code, spelling in enumerate(spellings)
-        }
-        key = level_key(fixed.level, feature.fold)
-        code = codes.get(key)
-        if code is None:
-            raise SettingsError(
-                f"[[tariff.fixed]] has level {quoted(fixed.level)}, which {fixed.factor} lacks in the window."
-                f" {suggestion(fixed.level, labels, 'levels')}"
-            )
+        level = known_level(feature, fixed.level, "[[tariff.fixed]] has level")
+        code = feature.levels.index(level)
         earlier = pins.get((fixed.factor, code))
-        if earlier is not None and level_key(earlier.level, feature.fold) != key:
-            raise SettingsError(f"[[tariff.fixed]] fixes the band {labels[code]} of {fixed.factor} twice.")
+        if earlier is not None and level_key(earlier.level, feature.fold) != level_key(fixed.level, feature.fold):
+            raise SettingsError(f"[[tariff.fixed]] fixes the band {feature.label(level)} of {fixed.factor} twice.")
         pins[fixed.factor, code] = fixed
     return pins
 
@@ -67,7 +66,12 @@ def rules_for(
         feature = experience.features[name]
         size = len(feature.levels)
         is_ordered = np.array(feature.levels) != MISSING
-        if factor.direction and not factor.is_banded:
+        if feature.order:
+            stated_places = np.array([*map(feature.place_in_order, feature.levels)], dtype=float)
+            is_ordered = np.isfinite(stated_places)
+            if settings.model.smoothing:
+                places[name] = stated_places
+        elif factor.direction and not factor.is_banded:
             is_ordered = _ready_made_bands(name, feature.levels)
         if factor.is_banded and settings.model.smoothing:
             places[name] = np.where(is_ordered, list(map(feature.band_levels.index, feature.levels)), np.nan)
@@ -104,7 +108,7 @@ def _ready_made_bands(factor: str, levels: Sequence[str]) -> np.ndarray:
     numbered = [*places.values()]
     if 2 * len(numbered) <= len(set(levels) - {MISSING}) or numbered != sorted(numbered):
         raise SettingsError(
-            f"[factors.{factor}] has a direction, which needs bands, or levels like 18-25 and 65+ to put in order."
+            f"[factors.{factor}] has a direction, which needs bands, an order, or levels like 18-25 and 65+."
             f" Its levels are {listing(map(quoted, levels))}."
         )
     return np.array([level in places for level in levels])

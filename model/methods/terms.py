@@ -51,7 +51,9 @@ def learning_for(experience: Experience, settings: FitSettings, weights: Floats)
 def side_of(experience: Experience, factor: str, weights: Floats) -> Side:
     """Return a factor as one side of a pair: which of its levels are bands in order, and each level's weight."""
     feature = experience.features[factor]
-    return Side(_in_order(feature) & feature.is_banded, experience.design.total(factor, weights))
+    return Side(
+        _in_order(feature) & (feature.is_banded or bool(feature.order)), experience.design.total(factor, weights)
+    )
 
 
 def count_dispersion(
@@ -80,7 +82,9 @@ def _chooser(experience: Experience, factor: str) -> Chooser:
 
 
 def _in_order(feature: Feature) -> np.ndarray:
-    """Return which levels may be like their neighbours: bands, and text with a number in it, such as P10."""
+    """Return which levels may be like their neighbours: those in a stated order, bands, and text such as P10."""
+    if feature.order:
+        return np.array([feature.place_in_order(level) is not None for level in feature.levels])
     return np.array(
         [level != MISSING and (feature.is_banded or bool(re.search(r"\d", level))) for level in feature.levels]
     )

@@ -12,6 +12,7 @@ from ...common.months import in_years
 from ...common.wording import listing
 from ...estimators.basics.inputs import Codes, Floats
 from ...estimators.losses.projection import Trend
+from ...portfolio.sections.pricing import Projection
 from ...tariff.basis import TrendRates
 from ..data.departures import Departures
 from ..data.experience import Experience
@@ -92,7 +93,7 @@ def stated_factors(experience: Experience, fit_settings: FitSettings, before: in
     timing = experience.timing
     frequency = Trend(0 if settings.frequency_trend == "fit" else settings.frequency_trend)
     severity = Trend(0 if settings.severity_trend == "fit" else settings.severity_trend)
-    accidents = timing.dates.accidents if timing.dates else {}
+    past, future = accident_dates(experience, settings)
     year_factors = YearFactors(
         years,
         timing.year,
@@ -101,8 +102,8 @@ def stated_factors(experience: Experience, fit_settings: FitSettings, before: in
         np.ones(len(years)),
         frequency,
         severity,
-        np.array([accidents.get(year, year + 0.5) for year in years.tolist()]),
-        future_accident_date(settings.effective_in(timing.year), timing.dates),
+        past,
+        future,
         settings.severity_index,
     ).only(~np.isin(years, settings.exclude_years))
     if not year_factors.weight.any():
@@ -128,6 +129,19 @@ def stated_factors(experience: Experience, fit_settings: FitSettings, before: in
         event_development=developed.events * tail,
         capped_growth=developed.cost / developed.claims if developed.is_capped else None,
     )
+
+
+def accident_dates(experience: Experience, settings: Projection) -> tuple[Floats, float]:
+    """Return the mean accident date of each year of experience, and that of the policies that the tariff is for.
+
+    With no dates, a year of policies is measured by its writing, as the tariff's is. A calendar year's accidents are
+    in its own middle, and so half a term further from the tariff's.
+    """
+    timing = experience.timing
+    accidents = timing.dates.accidents if timing.dates else {}
+    past = np.array([accidents.get(year, year + 0.5) for year in experience.years.tolist()])
+    future = future_accident_date(settings.effective_in(timing.year), timing.dates)
+    return past, future + experience.shape.term / 2 if experience.shape.is_by_calendar_year else future
 
 
 def future_accident_date(effective: date, dates: Dates | None) -> float:

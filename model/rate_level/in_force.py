@@ -1,128 +1,111 @@
-"""The policies last in force: what each was charged, what it would pay now, and the base that gives a chosen change."""
+"""The policies last in force: what each was charged, and what it would pay now."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Self
+from functools import cached_property
+from typing import NamedTuple, Self
 
 import numpy as np
-import pandas as pd
 
-from ...common.errors import SettingsError
-from ...estimators.basics.inputs import Codes, Floats
-from ...estimators.basics.moments import ratio, total_by
+from ...estimators.basics.inputs import Floats
+from ...estimators.basics.moments import total_by
 from ...tariff import formula
-from ...tariff.arrays import Cells, OnCells
+from ...tariff.arrays import OnCells
 from ...tariff.value import Cover, Tariff
 from ..data.cells import number_cells
-from ..data.current import CurrentTariff
+from ..data.experience import Experience
 from ..data.facts import ExposureRows
-from ..data.parts import net_rates
-from ..data.shares import row_by_row
-from ..shape import Shape
+from ..data.policy_rows import PolicyRows
 
-EDGES = (-1, -0.5, -0.2, -0.1, -0.05, 0, 0.05, 0.1, 0.2, 0.5, 1)
-"""The lower edges of the impact's bands of change."""
-_WIDEST = 30.0
-"""The base is sought within e to this power of the indicated, either way."""
+
+def rows_last_in_force(in_force: Sequence[ExposureRows], book: Experience, tariff: Tariff) -> PolicyRows:
+    """Return some rows in force, ready to be rated by a tariff or by the current one."""
+    cells_by_rows = {id(part.rows): part.cell for part in book.exposure}
+    if tariff.inputs.keys() <= book.features.keys() and all(id(rows) in cells_by_rows for rows in in_force):
+        cells, numbers = book.cells, [cells_by_rows[id(rows)] for rows in in_force]
+    else:
+        cells, numbers = number_cells([*(book.features | tariff.inputs).values()], in_force)
+    return PolicyRows.of(tariff, cells, book.shape, [*zip(numbers, in_force, strict=True)])
+
+
+def premium_paid(rows: PolicyRows, stated: Sequence[Floats | None], current: Sequence[Cover]) -> Floats:
+    """Return what each row pays now: as the extract has `stated` it, or else by the `current` rates, or else 0."""
+    premium = np.concatenate([[], *(part for part in stated if part is not None)])
+    if premium.any():
+        return premium
+    if not current:
+        return np.zeros(len(rows.cell))
+    return rows.exposure * formula.present(current, OnCells(rows.cells)).take(rows.cell)
+
+
+class Bills(NamedTuple):
+    """What each row in force is asked to pay, and what it pays under the renewal cap. With no cap, that is the same."""
+
+    asked: Floats
+    renewed: Floats
 
 
 @dataclass(frozen=True)
 class InForce:
-    """The rows last in force. Each array has an entry per row that has exposure and was charged for it."""
+    """The rows last in force, with what they pay now for the whole policy or for one cover."""
 
-    cells: Cells
-    cell: Codes
-    policy: Codes
-    exposure: Floats
-    premium: Floats
+    rows: PolicyRows
+    paid_in_all: Floats
+    """What each row pays now for all its covers, which is what the renewal cap goes by."""
+    paid: Floats
+    """What each row pays now for the cover at `place`, or with no place for all."""
+    place: int | None = None
 
-    @classmethod
-    def of(
-        cls, in_force: Sequence[ExposureRows], shape: Shape, tariff: Tariff, current: CurrentTariff | None
-    ) -> Self | None:
-        """Return the rows, if what they pay is known. Where the extract has no premium, the current tariff tells."""
-        if not (in_force and tariff.has_premium):
-            return None
-        features = {**current.features, **tariff.inputs} if current else tariff.inputs
-        cells, numbers = number_cells([*features.values()], in_force)
-        cell = np.concatenate(numbers)
-        exposure = np.concatenate([rows.exposure for rows in in_force])
-        premium = np.concatenate([[], *(rows.premium for rows in in_force if rows.premium is not None)])
-        if not premium.any():
-            if not current or current.other_factors:
-                return None
-            premium = exposure * formula.product(current.product, "current", OnCells(cells)).take(cell)
-        holders = [rows.holder for rows in in_force if rows.holder is not None]
-        policy = np.concatenate(holders) if holders else np.arange(len(cell))
-        if shape.cover_exposures or shape.has_row_for_each_cover:
-            cells = row_by_row(tariff, cells, shape, [*zip(numbers, in_force, strict=True)])
-            cell = np.arange(cells.count)
-        kept = (exposure > 0) & (premium > 0)
-        return cls(cells, cell[kept], policy[kept], exposure[kept], premium[kept]) if kept.any() else None
+    @cached_property
+    def is_known(self) -> bool:
+        """Whether any row with exposure is known to pay anything. If none is, every such row counts."""
+        return bool(((self.rows.exposure > 0) & (self.paid > 0)).any())
 
-    def scale_for(self, tariff: Tariff, change: float) -> float:
-        """Return what multiplies the base, so that these rows pay as nearly as can be that much more in total."""
-        rates = net_rates(tariff, self.cells)
-        on = OnCells(self.cells)
-        exposure = total_by(self.cell, self.exposure, self.cells.count)
-        target = self.premium.sum() * (1 + change)
+    @cached_property
+    def is_counted(self) -> np.ndarray:
+        """Whether each row has exposure and was charged for it. A policy that has charges of its own counts whole."""
+        rows = self.rows
+        if not self.is_known:
+            return rows.exposure > 0
+        paid = self.paid if rows.policy_years is None else rows.by_policy(self.paid).take(rows.policy)
+        return np.asarray((rows.exposure > 0) & (paid > 0))
 
-        def excess(log_scale: float) -> float:
-            return float(exposure @ formula.premium(tariff, rates * np.exp(log_scale), on) - target)
+    @cached_property
+    def premium(self) -> float:
+        """What the rows that count pay now."""
+        return float(self.paid[self.is_counted].sum())
 
-        low, high = -_WIDEST, _WIDEST
-        if excess(low) >= 0 or excess(high) <= 0:
-            cause = "the tariff's pure premiums are 0"
-            if excess(low) >= 0:
-                least = (excess(low) + target) / self.premium.sum() - 1
-                cause = f"the minimum premium and the fixed expense alone come to {least:+.1%}"
-            raise SettingsError(f"tariff.selected_change is {change:+.1%}, and cannot be reached: {cause}.")
-        while high - low > 1e-13:  # Rounding makes the total a staircase, so only bisection is safe.
-            middle = (low + high) / 2
-            if excess(middle) < 0:
-                low = middle
-            else:
-                high = middle
-        margin = 1e-8 if tariff.loadings.round_to else 0  # No premium is left on the edge of its rounding.
-        return float(np.exp(min(low - margin, high + margin, key=lambda log_scale: abs(excess(log_scale)))))
+    def shared_under(self, tariff: Tariff) -> Self:
+        """Return the same rows, as `PolicyRows.shared_under` does."""
+        rows = self.rows.shared_under(tariff)
+        return self if rows is self.rows else replace(self, rows=rows)
 
-    def premiums(self, tariff: Tariff, cap: float | None, cover: Cover | None = None) -> dict[str, Floats]:
-        """Return each row's premium as charged, under the tariff or one cover, and at renewal if there is a cap."""
-        on = OnCells(self.cells)
-        rates = formula.premium(tariff, formula.selected(tariff, on), on)
-        if cover:
-            rates = rates * formula.premium_share(tariff, cover, on)
-        rates = rates.take(self.cell)
-        premiums = {"premium": self.premium, "new_premium": self.exposure * rates}
-        if cap is not None:
-            capped_rates = formula.renewal(tariff.loadings, rates, self.premium / self.exposure, cap, on)
-            premiums["renewal_premium"] = self.exposure * capped_rates
-        return premiums
+    def bills(self, tariff: Tariff, rates: Floats) -> Bills:
+        """Return each row's premium for all its covers, given each cell's for a unit of exposure."""
+        asked = self.rows.asked(tariff, rates)
+        has_cap = tariff.loadings.renewal_cap is not None
+        return Bills(asked, self.rows.renewed(tariff, asked, self.paid_in_all) if has_cap else asked)
 
-    def impact(self, premiums: dict[str, Floats]) -> pd.DataFrame:
-        """Return a row per band of change, which includes its lower edge. A policy's rows are added up."""
-        size = int(self.policy.max()) + 1
-        is_policy = np.bincount(self.policy, minlength=size) > 0
-        totals = {name: total_by(self.policy, amounts, size)[is_policy] for name, amounts in premiums.items()}
-        band = np.searchsorted(EDGES, (totals["new_premium"] / totals["premium"] - 1).round(9), side="right") - 1
-        policies = np.bincount(band, minlength=len(EDGES))
-        rows = {"lower": EDGES, "upper": [*EDGES[1:], np.nan], "policies": policies, "share": policies / len(band)}
-        return pd.DataFrame(rows | {name: total_by(band, amounts, len(EDGES)) for name, amounts in totals.items()})
+    def shares(self, tariff: Tariff, on: OnCells) -> Floats:
+        """Return the share of each cell's premium that is for this cover."""
+        if self.place is None:
+            return np.ones(self.rows.cells.count)
+        return formula.premium_share(tariff, tariff.covers[self.place], on)
 
-    def by_level(self, premiums: dict[str, Floats], factors: Sequence[str]) -> Iterator[tuple[str, pd.DataFrame]]:
-        """Give each factor, and the totals of the premiums for those of its levels that are in force."""
-        in_cells = {name: total_by(self.cell, amounts, self.cells.count) for name, amounts in premiums.items()}
-        for factor in factors:
-            levels = self.cells.levels[factor]
-            codes = self.cells.codes[factor]
-            totals = {name: total_by(codes, amounts, len(levels)) for name, amounts in in_cells.items()}
-            change = ratio(totals["new_premium"], totals["premium"]) - 1
-            yield factor, pd.DataFrame({"level": levels, **totals, "change": change})[totals["premium"] > 0]
+    def total(self, tariff: Tariff, pure: Floats, on: OnCells, *, is_after_cap: bool) -> float:
+        """Return what the rows that count would pay, given each cell's pure premium."""
+        rates = formula.premium(tariff, pure, on)
+        rows = self.rows
+        if rows.policy_years is None and not is_after_cap:
+            return float(self.counted_exposure @ (rates * self.shares(tariff, on)))
+        amounts = rows.asked(tariff, rates)
+        if is_after_cap:
+            amounts = rows.renewed(tariff, amounts, self.paid_in_all)
+        if self.place is not None:
+            amounts = amounts * self.shares(tariff, on).take(rows.cell)
+        return float(amounts @ self.is_counted)
 
-
-def with_base_times(tariff: Tariff, scale: float) -> Tariff:
-    """Return a tariff that has no limit, with its cost scaled. Its frequency stays what was estimated."""
-    scaled = tariff.with_rate_tables(
-        lambda _, measure, table: table if measure == "frequency" else replace(table, base=table.base * scale)
-    )
-    return replace(scaled, scale=scale)
+    @cached_property
+    def counted_exposure(self) -> Floats:
+        """Each cell's exposure on the rows that count."""
+        return total_by(self.rows.cell, self.rows.exposure * self.is_counted, self.rows.cells.count)

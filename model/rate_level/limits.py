@@ -17,8 +17,8 @@ from ..data.experience import Experience
 from ..data.facts import Facts
 from ..data.parts import Parts, net_rates, on_renames, renamed_columns
 from ..evidence import Evidence
+from ..judgement.off_balance import TOLERANCE, Limits, limit_changes
 from ..plan import RatePlan
-from .off_balance import TOLERANCE, Limits, limit_changes
 
 
 @dataclass(frozen=True)
@@ -43,6 +43,7 @@ def limit_changes_of(
         return tariff, _skipped(
             f"max_change is not applied: there is no previous edition, for {tariff.year - 1}, to limit against."
             f" Run `ratewright reprice --year {tariff.year - 1}` first, and then this year again."
+            + (" To hold the relativities to [current], set max_relativity_change." if plan.total.current else "")
         )
     as_published = earlier
     renamed = renamed_columns(earlier, tariff, facts)

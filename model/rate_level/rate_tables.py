@@ -1,12 +1,13 @@
 """The tariff's base rates and its cells' rates, as result tables."""
 
-from dataclasses import replace
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
 
 from ...common.levels import WHOLE_BOOK
 from ...common.notices import notice
+from ...estimators.basics.inputs import Floats
 from ...estimators.basics.moments import ratio, total_by
 from ...tables import (
     BAND_EDGES,
@@ -20,10 +21,10 @@ from ...tables import (
 )
 from ...tables.released import beside_cover, released_name
 from ...tariff import formula
-from ...tariff.arrays import Cells, OnCells
+from ...tariff.arrays import Cells, OnCells, base_rates
 from ...tariff.value import Cover
-from ..data.covers import holders_of
-from ..data.experience import Experience, over_years
+from ..data.covers import held_exposure, holders_of
+from ..data.experience import Experience
 from ..data.parts import Parts
 from ..evidence import Evidence
 from ..plan import MOST_CELLS, RatePlan
@@ -36,10 +37,9 @@ def lay_out_rates(selection: Selection, plan: RatePlan) -> Evidence:
     """Return the base rates and the rate table, of the policy's total and of each cover."""
     evidence = Evidence()
     tariff = selection.tariff
-    on = OnCells(Cells.single(dict.fromkeys(tariff.inputs)))
-    bases = formula.rates(replace(tariff, limit=None), on)
-    bases["current_premium"] = np.array([selection.current.base if selection.current else np.nan])
-    evidence.add(BASE_RATES, pd.DataFrame(bases, dtype=float))
+    bases = base_rates(tariff) | _technical_columns(base_rates(tariff.technical))
+    bases["current_premium"] = selection.current.base if selection.current else np.nan
+    evidence.add(BASE_RATES, pd.DataFrame([bases], dtype=float))
     cells_left_out = _add_rate_table(evidence, selection, plan)
     for cover in tariff.named_covers:
         evidence.rows += _cover_rates(selection, cover, plan).about(cover.name).rows
@@ -62,6 +62,11 @@ def lay_out_rates(selection: Selection, plan: RatePlan) -> Evidence:
             edges = pd.DataFrame({"position": np.arange(len(feature.bands)) + 1, "edge": feature.bands})
             evidence.add(BAND_EDGES, edges, factor=feature.name)
     return evidence
+
+
+def _technical_columns(bases: Mapping[str, float]) -> dict[str, float]:
+    """Return the base rates that a decision can move, under the names that they have before any."""
+    return {f"technical_{measure}": bases[measure] for measure in ("severity", "pure_premium") if measure in bases}
 
 
 def _tables_of(selection: Selection) -> list[str]:
@@ -139,9 +144,11 @@ def _rate_table(selection: Selection) -> pd.DataFrame:
     if (pure := rates.get("pure_premium")) is not None:
         rates["premium"] = formula.premium(tariff, pure, on)
         rates["is_limited"] = np.zeros(cells.count)
-        indicated = pure / tariff.scale
-        rates["indicated_pure_premium"] = indicated
-        rates["indicated_premium"] = rates["premium"] if tariff.scale == 1 else formula.premium(tariff, indicated, on)
+        technical = tariff.technical
+        rates["indicated_pure_premium"] = formula.indicated(technical, "pure_premium", on)
+        rates["indicated_premium"] = (
+            rates["premium"] if tariff.is_technical else formula.premium(technical, rates["indicated_pure_premium"], on)
+        )
     if (selected := limiting.selected) is not None:
         assert limiting.previous is not None
         assert limiting.is_limited is not None
@@ -149,9 +156,10 @@ def _rate_table(selection: Selection) -> pd.DataFrame:
         rates |= {"previous_pure_premium": limiting.previous, "is_limited": limiting.is_limited.astype(float)}
     if len(tariff.factors) < len(tariff.features):
         parts = Parts.whole(cells, exposure).within(tariff.factors)
+        costs = parts.means(rates["frequency"] * rates["severity"]) if "severity" in rates else None
         rates = {name: parts.means(cell_rates) for name, cell_rates in rates.items()}
-        if "severity" in rates:
-            rates["severity"] = ratio(rates["indicated_pure_premium"] * tariff.scale, rates["frequency"])
+        if costs is not None:
+            rates["severity"] = ratio(costs, rates["frequency"])
         cells = parts.cells
         exposure = total_by(parts.cell, exposure, cells.count)
     columns: dict[str, object] = {"exposure": exposure if experience.shape.exposure else np.nan}
@@ -164,28 +172,24 @@ def _rate_table(selection: Selection) -> pd.DataFrame:
 def _cover_rates(selection: Selection, cover: Cover, plan: RatePlan) -> Evidence:
     """Return a cover's base rates, and its rates before any limit in each cell of its factors in which it is held."""
     evidence = Evidence()
-    bases = {measure: [product.base] for measure, product in cover.rate_tables.items()}
-    evidence.add(COVER_BASE_RATES, pd.DataFrame(bases | {"loading": [cover.loading]}))
+    technical = selection.tariff.technical.covers[cover.place]
+    bases = {measure: table.base for measure, table in cover.rate_tables.items()}
+    bases |= _technical_columns({measure: table.base for measure, table in technical.rate_tables.items()})
+    evidence.add(COVER_BASE_RATES, pd.DataFrame([bases | {"loading": cover.loading}]))
     experience = selection.experience
     settings = plan.covers[cover.place]
     holds = holders_of(experience, settings.scope)
     cells, _, places = experience.merged(settings.charged)
-    is_read = experience.years >= selection.tariff.year - (settings.scope.window or selection.tariff.year)
     kept = np.flatnonzero(np.bincount(places, holds, cells.count))
-    to_cover = experience.sums.exposure
-    if own_exposure := dict(experience.shape.cover_exposures).get(cover.name):
-        to_cover = experience.exposure_sums(lambda rows: rows.by_cover[own_exposure])
-    held_exposure = over_years(to_cover, is_read.astype(float)) * holds
-    exposure = total_by(places, held_exposure, cells.count).take(kept)
+    exposure = total_by(places, held_exposure(experience, settings.scope), cells.count).take(kept)
     cells = cells.at(kept)
     on = OnCells(cells.without([cover.holding] if cover.holding else []))
     rates = {measure: formula.of_cover(cover, measure, on) for measure in cover.rate_tables}
+    if not cover.is_technical:
+        fitted = {measure: formula.of_cover(technical, measure, on) for measure in cover.rate_tables}
+        _add_means(evidence, "technical", fitted, exposure)
     if not plan.publishes(cells.count):
-        weights = exposure if exposure.any() else np.ones(cells.count)
-        for measure, cell_rates in rates.items():
-            volume = weights * rates.get("frequency", 1) if measure == "severity" else weights
-            mean = ratio(volume @ cell_rates, volume.sum()).item()
-            evidence.add_parameters(WHOLE_BOOK, measure, "rate_table", {"mean": mean})
+        _add_means(evidence, "rate_table", rates, exposure)
         return evidence
     columns: dict[str, object] = {"exposure": exposure if experience.shape.exposure else np.nan}
     for name in selection.tariff.factors:
@@ -194,6 +198,14 @@ def _cover_rates(selection: Selection, cover: Cover, plan: RatePlan) -> Evidence
     rows = pd.DataFrame(columns | rates, pd.RangeIndex(cells.count), copy=False)
     evidence.add(COVER_RATE_TABLE, rows)
     return evidence
+
+
+def _add_means(evidence: Evidence, method: str, rates: Mapping[str, Floats], exposure: Floats) -> None:
+    """Add the mean of each measure's rates as a parameter: by exposure, or for severity by claims."""
+    weights = exposure if exposure.any() else np.ones(len(exposure))
+    for measure, cell_rates in rates.items():
+        volume = weights * rates.get("frequency", 1) if measure == "severity" else weights
+        evidence.add_parameters(WHOLE_BOOK, measure, method, {"mean": ratio(volume @ cell_rates, volume.sum()).item()})
 
 
 def _labels(cells: Cells, factor: str) -> object:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ...common.errors import SettingsError
+from ...common.notices import notice
 from ...estimators.basics.inputs import Floats
 from ...estimators.basics.moments import ratio, total_by
 from ...tables import RELATIVITIES, TRIANGLES, YEAR_FACTORS
@@ -14,7 +15,7 @@ from ...tariff.basis import ExperienceYear
 from ...tariff.features import HOLDS, LACKS
 from ...tariff.value import Cover, Loadings, Tariff
 from ..cover_fit import CoverFit
-from ..data.covers import under, with_own_figures
+from ..data.covers import under
 from ..data.experience import Experience, known, over_cells
 from ..data.facts import Facts
 from ..data.parents import with_parents
@@ -23,12 +24,17 @@ from ..exhibits.relativities import level_totals
 from ..exhibits.years import unused_setting
 from ..fit.costs import Costs
 from ..fit.tariff_tables import coordinates_in
+from ..judgement.adjustments import describe_adjustments
+from ..judgement.judging import Judging, as_charged
 from ..plan import RatePlan, RateSettings
-from .in_force import InForce
+from .in_force import InForce, rows_last_in_force
 from .indication import indicate
+from .premium_checks import on_charges_by_unit, on_year_basis
 from .premiums import net_trend
+from .price_steps import describe_price_steps, has_price_steps
 from .rate_tables import lay_out_rates
 from .selection import Selection, select
+from .share import Share
 
 
 @dataclass(frozen=True)
@@ -42,7 +48,7 @@ class ChargedTariff:
 def set_rates(
     facts: Facts, experience: Experience, fits: Sequence[CoverFit], plan: RatePlan, earlier: Tariff | None
 ) -> ChargedTariff:
-    """Add the covers up, load them, hold them against any `earlier` tariff, and indicate the rate change."""
+    """Take the covers from their fitted rates to those that are charged, and indicate the rate change."""
     by_cover = [_over_the_books_years(experience, fit) for fit in fits]
     costs, years = _of_the_total(experience, fits, by_cover, plan)
     covers = [
@@ -55,20 +61,57 @@ def set_rates(
         loadings=Loadings.of(plan.total.pricing),
         years=years,
     )
-    total = select(indicated, earlier, facts, experience, plan)
+    judging = Judging(
+        indicated, earlier and earlier.without(indicated.uncharged, indicated.features), facts, experience
+    )
+    judged = [judging.judge(cover, settings) for cover, settings in zip(covers, plan.covers, strict=True)]
+    selection = select(replace(indicated, covers=tuple(cover for cover, _ in judged)), earlier, facts, experience, plan)
+    tariff = selection.tariff
+    total = Share(selection, plan, None, experience, costs)
 
-    parts = [] if plan.is_one_cover else [_describe_total(total, fits, costs)]
-    trends = [net_trend(cover.basis.trend, plan.total.pricing, facts.year) for cover in covers]
-    for place, (fit, settings) in enumerate(zip(fits, plan.covers, strict=True)):
-        share = _share_of_cover(total, settings, facts)
-        parts += [fit.as_this_covers(fit.evidence), fit.as_this_covers(_describe_premiums(fit, settings, share))]
+    parts = [] if plan.is_one_cover else [_describe_total(total, fits)]
+    trends = []
+    for place, (fit, settings, (_, on_judging)) in enumerate(zip(fits, plan.covers, judged, strict=True)):
+        share = _share_of_cover(total, settings, by_cover[place])
+        trends.append(_net_trend(fit.cover, share or total, settings))
+        exhibits = as_charged(fit.evidence, fit.cover, tariff.covers[place], settings, experience)
+        parts += map(fit.as_this_covers, (exhibits, on_judging, _describe_premiums(fit, settings, share)))
         if share and settings.scope.name:
-            indication = indicate(share, by_cover[place], trends[place], _unpriced(share), total.tariff.covers[place])
-            parts.append(indication.about(settings.scope.name))
+            parts.append(indicate(share, trends[place], _unpriced(share)).about(settings.scope.name))
     sizes = np.array([max(costs.weight @ cover.trended_cost, 0) for cover in by_cover])
     mean_trend = float(np.average(trends, weights=sizes if sizes.any() else None))
-    parts.append(indicate(total, costs, mean_trend, sum(facts.rows_without_premium.values())))
-    return ChargedTariff(total.tariff, Evidence.joined([*parts, total.limiting.evidence, lay_out_rates(total, plan)]))
+    parts.append(indicate(total, mean_trend, sum(facts.rows_without_premium.values())))
+    parts += [selection.limiting.evidence, _describe_price(selection, facts, plan), lay_out_rates(selection, plan)]
+    return ChargedTariff(tariff, Evidence.joined(parts))
+
+
+def _net_trend(cover: Cover, share: Share, settings: RateSettings) -> float:
+    premium_trend = share.premiums.trend if share.premiums else 0.0
+    return net_trend(cover.basis.trend, premium_trend, settings.pricing, share.selection.tariff.year)
+
+
+def _describe_price(selection: Selection, facts: Facts, plan: RatePlan) -> Evidence:
+    """Return the steps from the fitted rates to the charged, and the notices on how the premium is made up."""
+    tariff = selection.tariff
+    experience = selection.experience
+    pricings = [plan.total.pricing, *(cover.pricing for cover in plan.covers)]
+    goes_by_dates = any(pricing.is_trended or pricing.premium_trend or pricing.rate_changes for pricing in pricings)
+    evidence = Evidence(notices=[*on_year_basis(experience, goes_by_dates=goes_by_dates)])
+    if tariff.has_premium:
+        evidence.notices += on_charges_by_unit(facts, experience, plan.total.pricing)
+    if plan.retention and not selection.in_force:
+        evidence.note(notice("unused_setting", "[retention] needs a premium, and what the policies in force pay now."))
+    if not (has_price_steps(tariff) and facts.exposure):
+        return evidence
+    in_force = selection.in_force
+    if in_force is None:
+        last = max((rows.year for rows in facts.exposure if rows.exposure.any()), default=facts.exposure[-1].year)
+        rows = rows_last_in_force([rows for rows in facts.exposure if rows.year == last], experience, tariff)
+        in_force = InForce(rows, np.zeros(len(rows.cell)), np.zeros(len(rows.cell)))
+    steps = describe_price_steps(tariff, in_force)
+    return Evidence.joined(
+        [evidence, steps, describe_adjustments(tariff, in_force.rows.cells, in_force.counted_exposure)]
+    )
 
 
 def summed_tariff(year: int, experience: Experience, covers: Sequence[Cover], charged: Sequence[str]) -> Tariff:
@@ -132,26 +175,24 @@ def _years_of_the_total(experience: Experience, costs: Costs) -> tuple[Experienc
     )
 
 
-def _share_of_cover(total: Selection, settings: RateSettings, facts: Facts) -> Selection | None:
-    """Return the total's tariff with one cover's rows and premiums, if what that cover was charged is known."""
+def _share_of_cover(total: Share, settings: RateSettings, costs: Costs) -> Share | None:
+    """Return one cover's rows and premiums, if what that cover is charged today is known."""
     scope = settings.scope
-    if not scope.has_premium:
-        return None
     if not scope.name:
-        return total
-    charged = [rows._replace(premium=with_own_figures(rows, scope).premium) for rows in facts.in_force]
-    in_force = InForce.of(charged, total.book.shape, total.tariff, None)
-    experience = under(total.experience, [scope])
-    return replace(total, settings=settings, experience=experience, current=None, in_force=in_force)
+        return total if scope.has_premium else None
+    has_own_rates = settings.current and settings.current != total.settings.current
+    if not (scope.has_premium or has_own_rates):
+        return None
+    return Share(total.selection, total.plan, scope.place, under(total.experience, [scope]), costs)
 
 
-def _unpriced(share: Selection) -> int:
+def _unpriced(share: Share) -> int:
     """Return how many rows hold a cover and have no premium for it."""
     parts = (part.rows for part in share.experience.exposure)
     return int(sum(np.count_nonzero((rows.premium == 0) & (rows.exposure > 0)) for rows in parts))
 
 
-def _describe_premiums(fit: CoverFit, settings: RateSettings, share: Selection | None) -> Evidence:
+def _describe_premiums(fit: CoverFit, settings: RateSettings, share: Share | None) -> Evidence:
     """Return a cover's years with their premiums, and give notice of settings that lack the premium they need."""
     evidence = Evidence()
     columns = _premium_columns(share) if share else {}
@@ -167,22 +208,24 @@ def _describe_premiums(fit: CoverFit, settings: RateSettings, share: Selection |
     return evidence
 
 
-def _premium_columns(selection: Selection) -> dict[str, Floats]:
-    """Return each year's earned premium, and the factor that brings it on level, where the extract has premiums."""
-    premiums = selection.premiums
+def _premium_columns(share: Share) -> dict[str, Floats]:
+    """Return each year's earned premium, and its factors to today's rates and by its trend, if the extract has any."""
+    premiums = share.premiums
     if premiums is None or premiums.earned is None:
         return {}
-    earned = selection.experience.yearly.premium
-    on_level = over_cells(premiums.on_level, np.ones(selection.experience.design.cells))
-    return {"premium": earned, "on_level": ratio(on_level, earned)}
+    earned = share.experience.yearly.premium
+    every_cell = np.ones(share.experience.design.cells)
+    on_level = over_cells(premiums.on_level, every_cell)
+    trend = ratio(over_cells(premiums.trended, every_cell), on_level)
+    return {"premium": earned, "on_level": ratio(on_level, earned), "premium_trend": trend}
 
 
-def _describe_total(total: Selection, fits: Sequence[CoverFit], costs: Costs) -> Evidence:
+def _describe_total(total: Share, fits: Sequence[CoverFit]) -> Evidence:
     """Return the years, the levels and the triangles of several covers together."""
     evidence = Evidence()
-    evidence.add(YEAR_FACTORS, _year_rows(total, costs))
-    for factor in total.tariff.factors:
-        evidence.add(RELATIVITIES, level_totals(total.experience, total.current, factor), factor=factor)
+    evidence.add(YEAR_FACTORS, _year_rows(total))
+    for factor in total.selection.tariff.factors:
+        evidence.add(RELATIVITIES, level_totals(total.experience, total.selection.current, factor), factor=factor)
     claimed = [fit for fit in fits if fit.costs.ultimate_claims.any() or fit.costs.ultimate_cost.any()]
     triangles = [fit.evidence.frames_of(TRIANGLES) for fit in claimed]
     if triangles and all(triangles):
@@ -191,9 +234,10 @@ def _describe_total(total: Selection, fits: Sequence[CoverFit], costs: Costs) ->
     return evidence
 
 
-def _year_rows(total: Selection, costs: Costs) -> pd.DataFrame:
+def _year_rows(total: Share) -> pd.DataFrame:
     """Return a row per year. Each factor is the mean of the covers', weighted by their claims or their cost."""
     experience = total.experience
+    costs = total.costs
     sums = experience.yearly
     frequency = ratio(costs.trended_claims, costs.ultimate_claims, otherwise=1)
     severity = ratio(costs.trended_cost, costs.ultimate_cost * frequency, otherwise=1)

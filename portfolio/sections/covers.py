@@ -9,13 +9,13 @@ from ...common.levels import level_key
 from ...common.wording import listing, quoted, suggestion
 from ..expressions.columns import folded
 from ..section import Levels, Name, Section, as_list
-from .extracts import Claims, ColumnNames, Exposure, StatedExpression
+from .extracts import Claims, ColumnNames, Current, Exposure, StatedExpression
 from .modelling import Model
 from .pricing import Pricing
 
 ON_THE_TOTAL = {
-    **{"fixed_expense": 0, "expense_ratio": 0, "minimum_premium": 0},
-    **dict.fromkeys(("round_to", "max_change", "renewal_cap", "selected_change")),
+    **{"fixed_expense": 0, "expense_ratio": 0, "minimum_premium": 0, "selected_after_cap": False},
+    **dict.fromkeys(("round_to", "policy", "max_change", "renewal_cap")),
 }
 """The keys of [tariff] that apply once, to a policy's total, each with the value that does nothing."""
 OWN_COLUMNS = ("premium", "claim_count", "claim_amount")
@@ -53,8 +53,10 @@ class CoverSection(Section):
     tariff: Pricing = Pricing()
     """Keys of [tariff] that differ for this cover.
 
-    Expenses, minimum, rounding, limits, the selected change, `effective` and `rate_changes` cannot.
+    Expenses, minimums, rounding, `max_change`, the renewal cap and `effective` cannot.
     """
+    current: Current | None = None
+    """The tariff that is charged today for this cover, with the keys of [current]."""
     model: Model = Model()
     """Keys of [model] that differ for this cover. `hindsight` and the ANOVA's `seed` cannot."""
 
@@ -70,16 +72,30 @@ class CoverSection(Section):
         title = "tariff" if isinstance(section, Pricing) else "model"
         if keys := listing(sorted(stated & ON_THE_TOTAL.keys())):
             raise ValueError(f"has {keys}, which applies once, to the policy's total. Move that to [tariff]")
-        if keys := listing(sorted(stated & {"effective", "rate_changes", "hindsight"})):
+        if keys := listing(sorted(stated & {"effective", "hindsight"})):
             raise ValueError(f"has {keys}, which all covers share. Move that to [{title}]")
+        if isinstance(section, Pricing) and any(adjustment.cover for adjustment in section.adjustments):
+            raise ValueError("has an adjustment with cover. Those that stand here are this cover's already")
         if isinstance(section, Model) and "seed" in section.anova.model_fields_set and section.anova.seed:
             raise ValueError("has anova.seed, which all covers share. Move that to [model.anova]")
         return section
 
-    def pricing(self, shared: Pricing, factors: Collection[str]) -> Pricing:
-        """Return the portfolio's [tariff] with this cover's keys, and without those that apply to the total."""
-        fixed = {"fixed": [judgement for judgement in shared.fixed if judgement.factor in factors]}
-        return shared.model_copy(update=ON_THE_TOTAL | fixed | _stated(self.tariff))
+    def pricing(self, name: str, shared: Pricing, factors: Collection[str]) -> Pricing:
+        """Return the portfolio's [tariff] with this cover's keys, and without those that apply to the total.
+
+        The cover's own adjustments come after the portfolio's, and any other key of its own replaces the portfolio's.
+        """
+        inherited = {
+            "fixed": [fixed for fixed in shared.fixed if fixed.factor in factors],
+            "selected_change": None,
+        }
+        adjustments = [
+            adjustment
+            for adjustment in shared.adjustments
+            if adjustment.factor in factors and adjustment.cover in (None, name)
+        ]
+        adjusted = {"adjustments": [*adjustments, *self.tariff.adjustments]}
+        return shared.model_copy(update=ON_THE_TOTAL | inherited | _stated(self.tariff) | adjusted)
 
     def modelling(self, shared: Model, *, is_alone: bool) -> Model:
         """Return the portfolio's [model] with this cover's keys.
@@ -173,6 +189,7 @@ def check_names(covers: Mapping[str, CoverSection], factors: Collection[str]) ->
         for key, named, known in (
             ("factors", rated_by, factors),
             ("tariff.fixed", [fixed.factor for fixed in cover.tariff.fixed], rated_by),
+            ("tariff.adjustments", [adjustment.factor for adjustment in cover.tariff.adjustments], rated_by),
         ):
             for factor in (stated for stated in named if stated not in known):
                 hint = suggestion(factor, known, "factors")

@@ -230,6 +230,12 @@ class Exposure(Extract):
     """The column of the premium that was charged, or several to add up."""
     empty_is_zero: bool = False
     """Whether an empty count or amount means no claims. Otherwise the row is rejected, unless its count is 0."""
+    year_basis: Literal["written", "calendar"] | None = None
+    """Where rows have no dates, whether a year's figures are of the policies "written" in it, or are what was earned
+    in that "calendar" year. Default: written.
+    """
+    term_months: Annotated[int, Field(ge=1, le=120)] | None = None
+    """Where rows have no dates, how long a policy runs. Default: 12."""
 
     @model_validator(mode="after")
     def _says_when(self) -> Self:

@@ -9,6 +9,7 @@ from pydantic import BeforeValidator, Field, field_validator, model_validator
 from ...common.levels import MISSING, level_key
 from ...common.wording import quoted
 from ..section import Levels, Name, Section, as_list
+from .pricing import as_level
 
 
 def as_values(value: object) -> object:
@@ -31,6 +32,15 @@ class Factor(Section):
 
     column: Name
     """Its column in the exposure extract, or in the claims extract if there is no other."""
+    title: Name | None = None
+    """What the report calls it, such as "Driver's age". Default: its name."""
+    base: Annotated[Name, BeforeValidator(as_level)] | None = None
+    """The level whose relativity is shown as 1. No rate moves. A band may be named by its label, or by a number in it.
+
+    Default: the relativities have a mean of 1.
+    """
+    order: Annotated[Levels, Field(min_length=2)] | None = None
+    """The levels from the lowest, for tables, charts, `direction` and smoothing. Any other comes after them."""
     bands: Annotated[list[float] | Literal["auto"], BeforeValidator(_edges_or_auto)] | None = None
     """The edges at which to cut a number into bands, rising, or "auto" to learn them.
 
@@ -39,7 +49,7 @@ class Factor(Section):
     parent: Name | None = None
     """The factor that this one is nested in, as postcode is in region. It gives hierarchical credibility."""
     direction: Literal["rising", "falling"] | None = None
-    """The order that the bands' relativities must keep."""
+    """The order that the relativities of the bands, or of the levels in `order`, must keep."""
     fold: bool = True
     """Whether spellings that differ only in case, spaces, dashes or Unicode form are one level."""
     groups: dict[Name, Levels] = {}
@@ -70,6 +80,21 @@ class Factor(Section):
         return Factor(
             column=self.column, bands=bands, fold=self.fold, unknown=words or None, coordinates=self.coordinates
         )
+
+    def as_fitted(self) -> "Factor":
+        """Return the keys that bear on the fit, without those that only say how it is shown."""
+        return self.model_copy(update={"title": None, "base": None})
+
+    @model_validator(mode="after")
+    def _order_has_each_level_once(self) -> Self:
+        if self.order and (self.is_banded or self.coordinates):
+            raise ValueError("has order, which is for levels of text. Bands are in order already, and places have none")
+        seen = set()
+        for level in self.order or []:
+            if level_key(level, self.fold) in seen:
+                raise ValueError(f"has {quoted(level)} twice in order")
+            seen.add(level_key(level, self.fold))
+        return self
 
     @model_validator(mode="after")
     def _groups_are_apart(self) -> Self:

@@ -3,12 +3,12 @@
 import re
 from datetime import date
 from itertools import pairwise
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from ...common.wording import quoted
-from ..section import Date, Fraction, Name, Positive, Section, as_list, not_a_percentage
+from ..section import Date, Fraction, Levels, Name, Positive, Section, as_list, not_a_percentage
 
 
 def _rate_or_fit(value: object) -> object:
@@ -86,6 +86,28 @@ def _one_a_day(changes: list["RateChange"]) -> list["RateChange"]:
     return in_order
 
 
+def _one_share_or_two(value: object) -> object:
+    shares = as_list(value)
+    if len(shares) not in (1, 2) or not all(type(share) in (int, float) and share >= 0 for share in shares):
+        raise ValueError("must be a share such as 0.1, or the most down and the most up, such as [0.05, 0.1]")
+    for share in shares:
+        not_a_percentage(share)
+    return value
+
+
+def _is_a_curve(points: list[list[float]]) -> list[list[float]]:
+    """Return the points of a retention curve, or refuse those that cannot be what was meant."""
+    for change, share in points:
+        if not 0 <= share <= 1:
+            raise ValueError(f"has {share:g} for a share that renews. Write each point like [0.2, 0.7]")
+        if not -1 <= change <= 2:
+            raise ValueError(f"has a price change of {change:.0%}. For {change:g}%, write {change / 100:g}")
+    for (before, _), (after, _) in pairwise(points):
+        if after <= before:
+            raise ValueError(f"must have rising price changes, but {after:g} follows {before:g}")
+    return points
+
+
 PriceChange = Annotated[Fraction, AfterValidator(_leaves_a_premium)]
 Index = Annotated[dict[int, float], BeforeValidator(_by_year), AfterValidator(_is_an_index)]
 StatedTrend = Annotated[float | Literal["fit"], BeforeValidator(_rate_or_fit)]
@@ -105,6 +127,54 @@ class Fixed(Section):
     """Why it is fixed. The results and the report show this."""
 
 
+class Adjustment(Section):
+    """A judgement on a pure premium relativity. It comes after the fit, and changes nothing else in it."""
+
+    factor: Name
+    """The factor."""
+    level: Annotated[Levels, Field(min_length=1)]
+    """The level, or several. A band may be named by its label."""
+    multiply: Positive | None = None
+    """What the relativity is multiplied by, such as 0.9. Give this or `relativity`."""
+    relativity: Positive | None = None
+    """The relativity that is charged, against the factor's `base` level if it has one."""
+    cover: Name | None = None
+    """The cover. Default: every cover that is rated by the factor."""
+    reason: Name
+    """Why it is made. The results and the report show this."""
+
+    @model_validator(mode="after")
+    def _multiplies_or_sets(self) -> Self:
+        if (self.multiply is None) == (self.relativity is None):
+            raise ValueError("needs multiply or relativity, and not both")
+        return self
+
+
+class PolicyCharges(Section):
+    """What applies once to each policy and year, whatever its size and its rows. A part of a year bears its share."""
+
+    fee: Annotated[float, Field(ge=0)] = 0
+    """The expense of a policy. It is grossed up by `expense_ratio`."""
+    minimum: Annotated[float, Field(ge=0)] = 0
+    """The least premium of a policy. Rounding never goes below it."""
+    round_to: Annotated[float, Field(ge=1e-6)] | None = None
+    """The step that a policy's premium is rounded to. A half rounds up."""
+
+
+class Retention(Section):
+    """An assumption on how many policies renew. It shows in the indication and the impact, and moves no price."""
+
+    curve: Annotated[
+        list[Annotated[list[float], Field(min_length=2, max_length=2)]],
+        Field(min_length=1),
+        AfterValidator(_is_a_curve),
+    ]
+    """Points of price change and share that renews, such as [[0, 0.87], [0.2, 0.7]].
+
+    Straight lines join them, and the curve is flat beyond them.
+    """
+
+
 class RateChange(Section):
     """A past change of the rates, by which earlier premiums are brought on level."""
 
@@ -112,6 +182,8 @@ class RateChange(Section):
     """The day from which policies were written at the new rates."""
     change: PriceChange
     """The change, such as 0.08 for a rise of 8%."""
+    in_force: bool | None = None
+    """Whether it also applied to the policies that were running on that day, for the rest of their terms."""
 
 
 class Projection(Section):
@@ -170,27 +242,39 @@ class Pricing(Projection):
     loading: Annotated[Fraction, Field(gt=-1)] = 0
     """The loading on the pure premium."""
     fixed_expense: Annotated[float, Field(ge=0)] = 0
-    """The expense for each unit of exposure."""
+    """The expense for each unit of exposure. For one that is for each policy, see [tariff.policy]."""
     expense_ratio: Annotated[float, Field(ge=0), AfterValidator(_leaves_something)] = 0
     """The share of the premium that goes to expenses."""
     minimum_premium: Annotated[float, Field(ge=0)] = 0
     """The least premium for a unit of exposure. Rounding never goes below it."""
     round_to: Annotated[float, Field(ge=1e-6)] | None = None
-    """The step that premiums are rounded to. A half rounds up."""
+    """The step that the premium for a unit of exposure is rounded to. A half rounds up."""
+    policy: PolicyCharges | None = None
+    """The fee, the minimum and the rounding of a whole policy."""
 
     fixed: Annotated[list[Fixed], BeforeValidator(as_list)] = []
-    """Relativities that are fixed by judgement."""
+    """Relativities that are fixed by judgement, within the fit."""
+    max_relativity_change: Annotated[Fraction, Field(ge=0)] | None = None
+    """The most that a pure premium relativity may move against [current], or else the edition for the year before."""
+    adjustments: Annotated[list[Adjustment], BeforeValidator(as_list)] = []
+    """Judgements on relativities, after the fit."""
+    rebalance: bool = True
+    """Whether the base rate restores the total after `max_relativity_change` and the adjustments."""
     max_change: Annotated[Fraction, Field(ge=0)] | None = None
     """The most that a pure premium may move against the edition for the year before, beyond the whole book's move."""
 
     rate_changes: Annotated[list[RateChange], BeforeValidator(as_list), AfterValidator(_one_a_day)] = []
     """Past changes of the rates."""
+    premium_trend: StatedTrend = 0.0
+    """The yearly drift of the premium for the same risks at unchanged rates, such as 0.04, or "fit"."""
     full_credibility: Positive | None = None
     """The number of claims at which the indicated change has all the weight, such as 1082."""
     selected_change: PriceChange | None = None
     """The rate change that is decided on. The base rate is solved to give it."""
-    renewal_cap: Annotated[Fraction, Field(ge=0)] | None = None
-    """The share within which `quote --renewal` holds a policy to its present premium."""
+    selected_after_cap: bool = False
+    """Whether `selected_change` is what renewals pay after `renewal_cap`, and not what the tariff asks of them."""
+    renewal_cap: Annotated[float | list[float], BeforeValidator(_one_share_or_two)] | None = None
+    """The share within which a renewal is held to its present premium, or the most down and the most up."""
 
     @property
     def projection(self) -> Projection:

@@ -9,7 +9,7 @@ from ...warehouse.database import Database
 class CoverSummary(NamedTuple):
     """One cover's totals and rates. A figure that is not known is None.
 
-    The rates are means over the exposure that holds the cover.
+    The rates are as fitted, and are means over the exposure that holds the cover.
     """
 
     cover: str
@@ -21,6 +21,9 @@ class CoverSummary(NamedTuple):
     pure_premium: float | None
     loss_ratio: float | None
     indicated_change: float | None
+    weighted_change: float | None
+    """The change after credibility, where that is under 1."""
+    selected_change: float | None
 
 
 def cover_summary(results: Database, run_id: int) -> list[CoverSummary]:

@@ -151,8 +151,11 @@ def flattened(settings: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[s
                 str(place): lookup | {"table": lookup.get("table", {}).get("files", {})}
                 for place, lookup in enumerate(value, 1)
             }
-        if key == "rate_changes" and prefix == "tariff.":
-            value = {change["date"]: change["change"] for change in value}
+        if key == "rate_changes" and prefix.endswith("tariff."):
+            value = {
+                change["date"] + (", in force too" if change.get("in_force") else ""): change["change"]
+                for change in value
+            }
         if key == "parsed" and prefix in ("exposure.", "claims."):
             continue
         if isinstance(value, dict):

@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 
 from ...portfolio.reading import fields_of_coordinates
 from ...portfolio.settings import Portfolio
-from ...sql import identifier, literal
+from ...sql import identifier
 from ...tariff.basis import Basis, ExperienceYear, TrendRates
 from ...tariff.features import Feature, coordinate_names, coordinates_of, features_of, holdings_of
-from ...tariff.value import MEASURES, ChangeCap, Cover, Loadings, RateTable, Tariff, Term
+from ...tariff.value import CURRENT, MEASURES, ChangeCap, Cover, Loadings, RateTable, Tariff, Term
 from ...warehouse.database import WarehouseFile
-from ...warehouse.queries import has_cells, rows_of
+from ...warehouse.queries import any_of_columns, has_cells, rows_of
 
 
 class _YearRow(NamedTuple):
@@ -68,18 +68,34 @@ def rebuild_tariff(database: WarehouseFile, run_id: int) -> Tariff:
         Cover(name, place, _rate_tables(database, run_id, name), cover.tariff.loading).held_by(holdings.get(name))
         for place, (name, cover) in enumerate(portfolio.by_cover.items())
     ]
+    scale = _parameters(database, run_id, "").get(("pure_premium", "selection", "scale"), 1.0)
     tariff = Tariff(
         year,
         (*(factor for factor in factors if factor.name in portfolio.charged), *holdings.values()),
-        tuple(replace(cover, basis=_basis(database, run_id, portfolio, cover.name)) for cover in covers),
+        tuple(replace(cover, basis=_basis(database, run_id, portfolio, cover.name), scale=scale) for cover in covers),
         Loadings.of(portfolio.tariff),
         run_id=run_id,
         coordinates=tuple(coordinates),
         uncharged=tuple(factor for factor in factors if factor.name not in portfolio.charged),
         years=tuple(map(_experience_year, _year_rows(database, run_id, ""))),
-        scale=_parameters(database, run_id, "").get(("pure_premium", "selection", "scale"), 1.0),
     )
-    return _with_limit(database, tariff, previous_run)
+    return replace(_with_limit(database, tariff, previous_run), current=_current(database, run_id, portfolio))
+
+
+def _current(database: WarehouseFile, run_id: int, portfolio: Portfolio) -> tuple[Cover, ...]:
+    """Return the current rates, where they are what a renewal is held to."""
+    rates = portfolio.current and portfolio.current.rates
+    has_premium = portfolio.exposure and portfolio.exposure.premium
+    if (
+        portfolio.tariff.renewal_cap is None
+        or has_premium
+        or not rates
+        or rates.relativities.keys() - portfolio.charged
+    ):
+        return ()
+    stated = f"{rows_of('relativities', run_id)} and current is not null"
+    by_factor = database.rows(f"select factor, map(list(level), list(current)) from {stated} group by 1 order by 1")
+    return (Cover("", 0, {CURRENT: RateTable(rates.base, tuple(Term.of(*row) for row in by_factor))}),)
 
 
 def _basis(database: WarehouseFile, run_id: int, portfolio: Portfolio, cover: str) -> Basis:
@@ -102,14 +118,9 @@ def _basis(database: WarehouseFile, run_id: int, portfolio: Portfolio, cover: st
     )
 
 
-def _any_of_columns(names: Sequence[str]) -> str:
-    """Return SQL that selects those of some columns that a table has."""
-    return f"columns(lambda name: name in ({', '.join(map(literal, names))}))"
-
-
 def _year_rows(database: WarehouseFile, run_id: int, cover: str) -> list[_YearRow]:
     rows = rows_of("year_factors", run_id, cover)
-    return database.rows_as(_YearRow, f"select {_any_of_columns(_YearRow._fields)} from {rows} order by rowid")
+    return database.rows_as(_YearRow, f"select {any_of_columns(_YearRow._fields)} from {rows} order by rowid")
 
 
 def _experience_year(row: _YearRow) -> ExperienceYear:
@@ -130,7 +141,7 @@ def _features(
     database: WarehouseFile, run_id: int, portfolio: Portfolio, edges: Mapping[str, Sequence[float]]
 ) -> list[Feature]:
     """Return each factor with its levels, and with the labels that were published. An earlier release wrote none."""
-    columns = _any_of_columns(_LevelRow._fields)
+    columns = any_of_columns(_LevelRow._fields)
     rows = database.rows_as(_LevelRow, f"select {columns} from {rows_of('relativities', run_id)} order by position")
     labels: dict[str, dict[str, str | None]] = defaultdict(dict)
     for row in rows:

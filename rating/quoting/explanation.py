@@ -1,6 +1,7 @@
 """How one risk's premium is built up from the base rate."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import replace
 from functools import partial
 from math import isclose
 from typing import Any, NamedTuple
@@ -10,10 +11,11 @@ from ...portfolio.sections.pricing import Pricing
 from ...tariff import formula
 from ...tariff.arrays import Cells, Floats, OnCells
 from ...tariff.features import HOLDS, LACKS
-from ...tariff.value import Cover, Tariff, Term
+from ...tariff.value import ADJUSTED, CAPPED, TECHNICAL, Cover, Tariff, Term
 from ...warehouse.database import WarehouseFile
 from ...warehouse.queries import rows_of
 from ..editions.edition import Edition
+from .policy_steps import Bill, Line, policy_lines
 from .risks import Risk
 
 _OF_A_LEVEL = {
@@ -49,18 +51,52 @@ class RatingStep(NamedTuple):
     label: str | None = None
 
 
-def explain(results: WarehouseFile, edition: Edition, tariff: Tariff, risk: Risk) -> list[RatingStep]:
-    """Return the steps to a risk's rate."""
+def explain(results: WarehouseFile, edition: Edition, tariff: Tariff, risk: Risk, bill: Bill) -> list[RatingStep]:
+    """Return the steps from a risk's fitted rate to what it pays."""
     levels = risk.levels
-    steps = [step for cover in tariff.covers for step in _of_cover(results, edition, tariff, cover, levels)]
+    steps = []
+    for cover, technical in zip(tariff.covers, tariff.technical.covers, strict=True):
+        fitted = _of_cover(results, edition, tariff, technical, levels)
+        steps += _continued(fitted, _judged(tariff, cover, levels, fitted[-1].rate), cover.name or None)
     steps = [step._replace(note=_joined(_ASSUMED, step.note)) if step.step in risk.assumed else step for step in steps]
     steps = [step._replace(note=_joined(step.note, _on_parent(tariff, step.step, levels))) for step in steps]
     if tariff.named_covers:
-        total = formula.indicated(tariff, tariff.measure or "", OnCells(Cells.single(levels))).item()
+        total = formula.indicated(tariff.at_stage(ADJUSTED), tariff.measure or "", OnCells(Cells.single(levels))).item()
         steps.append(RatingStep("sum of the covers", None, total, total))
-    for name, rate, note in _after_relativities(tariff, levels):
-        steps.append(RatingStep(name, None, rate / steps[-1].rate if steps[-1].rate else 1.0, rate, note=note))
+    steps = _continued(steps, _after_relativities(tariff, levels))
+    return _continued(steps, policy_lines(tariff, steps[-1].rate, bill)) if tariff.has_premium else steps
+
+
+def _continued(steps: list[RatingStep], lines: Iterable[Line], cover: str | None = None) -> list[RatingStep]:
+    """Return some steps, and then one for each of some lines."""
+    steps = [*steps]
+    for name, rate, note in lines:
+        multiplier = rate / steps[-1].rate if steps[-1].rate else 1.0
+        steps.append(RatingStep(name, None, multiplier, rate, note=note, cover=cover))
     return steps
+
+
+def _judged(tariff: Tariff, cover: Cover, levels: Mapping[str, str | None], rate: float) -> Iterator[Line]:
+    """Yield the steps from a cover's fitted `rate` that move its relativities: the cap, and each adjustment."""
+    if not (cover.stages and rate):
+        return
+    on = OnCells(Cells.single(levels))
+    if capped := cover.stages.get(CAPPED):
+        terms = zip(cover.stages[TECHNICAL].terms, capped.terms, strict=True)
+        figures = (
+            (" × ".join(old.features), *(formula.of_term(term, "", on).item() for term in (old, new)))
+            for old, new in terms
+        )
+        moves = [f"{name} {before:.4f} to {after:.4f}" for name, before, after in figures if not isclose(before, after)]
+        if not isclose(capped.base, cover.stages[TECHNICAL].base, rel_tol=5e-5):
+            moves.append(f"the base {capped.base / cover.stages[TECHNICAL].base - 1:+.2%}")
+        rate = formula.product(capped, "", on).item()
+        yield "relativity cap", rate, listing(moves, 12) or None
+    for multipliers, reason in cover.judgements:
+        [factor] = multipliers.features
+        if (levels[factor],) in multipliers.table:
+            rate *= multipliers.relativity(levels[factor])
+            yield "adjustment", rate, f"{factor} {tariff.label([factor], [levels[factor]])}: {reason}"
 
 
 def _of_cover(
@@ -76,10 +112,10 @@ def _of_cover(
         return [RatingStep("no claims, so no rate", None, 0.0, 0.0, cover=name)]
 
     rows = partial(rows_of, run_id=edition.run_id, cover=name)
-    [(frequency, severity)] = results.rows(f"select frequency, severity from {rows('base_rates')}")
+    frequency, severity = (table and table.base for table in map(cover.rate_tables.get, ("frequency", "severity")))
     [(exposure, claims)] = results.rows(f"select sum(exposure), sum(claims) from {rows('year_factors')}")
     taken_as_held = f"taken as held, without {cover.holding}=no" if holds is None else None
-    note = _joined(_adjustments(edition.portfolio.of_cover(cover.name).tariff), taken_as_held)
+    note = _joined(_on_projection(edition.portfolio.of_cover(cover.name).tariff), taken_as_held)
     base = rate_table.base
     steps = [RatingStep("base rate", None, base, base, exposure, claims, frequency, severity, note=note)]
     arithmetic = OnCells(Cells.single(levels))
@@ -135,36 +171,49 @@ def _on_new(tariff: Tariff, term: Term, levels: Mapping[str, str | None]) -> str
     return f"new to the tariff{off_the_map}. {near}"
 
 
-def _adjustments(pricing: Pricing) -> str | None:
+def _on_projection(pricing: Pricing) -> str | None:
     """Return a note that names the settings which moved the base rate from the raw experience, if any did."""
     keys = ["frequency_trend", "severity_trend", "severity_index", "development", "count_development"]
     keys += ["development_method", "tail", "fade", "exclude_years", "exclude_links"]
-    keys += ["large_loss_load", "selected_change"]
+    keys += ["large_loss_load"]
     stated = [key for key in keys if key in pricing.model_dump(exclude_defaults=True)]
     return f"after {listing(stated)}; see year_factors" if stated else None
 
 
-def _after_relativities(tariff: Tariff, levels: Mapping[str, str | None]) -> Iterator[tuple[str, float, str | None]]:
+def _after_relativities(tariff: Tariff, levels: Mapping[str, str | None]) -> Iterator[Line]:
     """Yield the name, the rate and a note for each of the formula's lines that moves the rate."""
     recorded: dict[str, Floats] = {}
-    formula.rates(tariff, OnCells(Cells.single(levels), recorded))
+    on = OnCells(Cells.single(levels), recorded)
+    formula.rates(tariff, on)
+    if not tariff.has_premium:
+        return
     lines = {label: figure.item() for label, figure in recorded.items()}
+    # The limit's bounds move with the base. So it can be shown first, with the base's moves taken out of it.
+    rebalanced = replace(tariff, covers=tuple(cover.scaled_to(1) for cover in tariff.covers))
+    adjusted, unselected, unlimited = (
+        formula.indicated(staged, "pure_premium", on).item()
+        for staged in (tariff.at_stage(ADJUSTED), rebalanced, tariff)
+    )
+    before_the_base = adjusted / unlimited if unlimited else 1.0
     if tariff.limit:
         year = tariff.year
         last_year = year - 1
-        wanted = lines[f"{year}: indicated, rebalanced"]
-        rate = lines["Pure premium"]
+        labels = f"{year}: indicated, rebalanced", "Pure premium", f"{year}: lower limit", f"{year}: upper limit"
+        wanted, rate, low, high = (lines[label] * before_the_base for label in labels)
         yield "rebalancing", wanted, "keeps the book's total under the limits"
         note = (
-            f"{'within' if isclose(wanted, rate) else 'held to'} {lines[f'{year}: lower limit']:,.2f} to"
-            f" {lines[f'{year}: upper limit']:,.2f}, from {lines[f'{last_year}: selected']:,.2f} in {last_year}"
+            f"{'within' if isclose(wanted, rate) else 'held to'} {low:,.2f} to {high:,.2f}, from"
+            f" {lines[f'{last_year}: selected']:,.2f} in {last_year}"
         )
         if absent := listing(quoted(name) for name in tariff.retired if levels[name] is None):
             instead = "the cell's mean" if tariff.limit.stand_in or not tariff.has_holdings else "an estimate"
             note += f": {instead}, with no level given for {absent}"
         yield "change limit", rate, note
-    if not tariff.has_premium:
-        return
+    if any(cover.rebalance != 1 for cover in tariff.covers):
+        rate = lines["Pure premium"] * (unselected / unlimited if unlimited else 1)
+        yield "base rebalanced", rate, "restores the book's total after the relativities' moves"
+    if any(cover.scale != 1 for cover in tariff.covers):
+        yield "selected change", lines["Pure premium"], "the base is solved for the change that was selected"
     loadings = tariff.loadings
     if lines["Loading"]:
         scope = ", over the covers" if tariff.named_covers else ""

@@ -4,6 +4,7 @@ import csv
 import io
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 from ...common.errors import DataError, SettingsError
 from ...common.notices import Notice
@@ -14,15 +15,31 @@ from ...portfolio.sections.extracts import FileFormat
 from ...sql import identifier, literal
 from ...warehouse.atomic import replacing
 from ...warehouse.database import Database, WarehouseFile
+from .policy_steps import Bill
 from .rates import Rated, rate_rows
 from .requests import Request, values_of_row
 
 
-def quote_file(results: WarehouseFile, request: Request, file: Path, form: FileFormat, out: Path) -> list[Notice]:
+class Renewals(NamedTuple):
+    """The totals of the quoted rows that pay something now."""
+
+    rows: int
+    paid: float
+    renewed: float
+
+
+class Quoted(NamedTuple):
+    """What there is to say of a file's quote."""
+
+    notices: list[Notice]
+    renewals: Renewals | None
+
+
+def quote_file(results: WarehouseFile, request: Request, file: Path, form: FileFormat, out: Path) -> Quoted:
     """Write a file's rows and columns as they are, with their rates: as Parquet if `out` says so, else as CSV."""
     reading = _one_sheet(request, file, form)
 
-    def work(table: FileTable) -> list[Notice]:
+    def work(table: FileTable) -> Quoted:
         for trouble in table.lost.values():
             raise DataError(f"{trouble}\nA quote copies every column of its file.")
         originals = [f"o{index}" for index in range(len(table.header))]
@@ -32,7 +49,11 @@ def quote_file(results: WarehouseFile, request: Request, file: Path, form: FileF
         with replacing(out) as draft:
             write = _write_parquet if out.suffix.lower() == ".parquet" else _write_csv
             write(results, rated, header, draft)
-        return rated.notices
+        if not request.renewal:
+            return Quoted(rated.notices, None)
+        totals = "count(*), fsum(row_paid), fsum(row_exposure * rate_renewal)"
+        [renewals] = results.rows(f"select {totals} from ({rated.workings}) where row_present > 0")
+        return Quoted(rated.notices, Renewals._make(renewals))
 
     with watching(file, str(file)) as check_unchanged:
         return read_as(results.connection, file, str(file), reading, work)
@@ -45,6 +66,22 @@ def file_row(
     reading = _one_sheet(request, file, form)
     with watching(file, str(file)):
         work = partial(values_of_row, results, request, reading=reading, row=row)
+        return read_as(results.connection, file, str(file), reading, work)
+
+
+def file_bill(results: WarehouseFile, request: Request, file: Path, form: FileFormat, row: int) -> Bill:
+    """Return what bears on the premium of the policy of a file's row, which is counted from 1."""
+    reading = _one_sheet(request, file, form)
+
+    def work(table: FileTable) -> Bill:
+        workings = rate_rows(results, request, table, reading, keep=[]).workings
+        figures = "row_exposure / row_years, row_yearly" if request.is_by_policy else "1, null"
+        figures += ", row_present" if request.renewal else ", null"
+        return Bill._make(
+            results.rows(f"select {figures} from ({workings}) order by row_place limit 1 offset {row - 1}")[0]
+        )
+
+    with watching(file, str(file)):
         return read_as(results.connection, file, str(file), reading, work)
 
 
@@ -71,7 +108,8 @@ def _write_csv(results: Database, rated: Rated, header: list[str], out: Path) ->
     rows = f"""select * exclude (pure) replace (
             pure as rate_pure_premium,
             case when rate_premium = rate_pure_premium then pure else rate_premium::text end as rate_premium,
-            nullif(rate_unseen, '') as rate_unseen
+            nullif(rate_unseen, '') as rate_unseen,
+            case when rate_technical = rate_pure_premium then pure else rate_technical::text end as rate_technical
         ) from (select *, rate_pure_premium::text as pure from ({rated.query}))"""
     options = f"format csv, header false, prefix {literal(prefix)}, suffix '\n', use_tmp_file false"
     results.execute(f"copy ({rows}) to {literal(out)} ({options})")

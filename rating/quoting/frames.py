@@ -36,11 +36,12 @@ def quote(
     """Return the rows with their rates per unit of exposure, from any `run` or a year's tariff: by default the last.
 
     Appends rate_frequency, rate_severity, rate_pure_premium, rate_premium, and rate_unseen, which names the factors
-    whose level was new and got relativity 1. `policies` needs each factor's column, and is not changed.
+    whose level was new and got the average relativity. Last comes rate_technical, the expected cost before any
+    adjustment, selection or limit. `policies` needs each factor's column, and is not changed.
 
     `experience` appends rate_experience, the factor from the policy's own claims. `total` appends rate_total, the row's
-    exposure times rate_premium. `renewal` appends rate_renewal, which is rate_premium held within the tariff's
-    renewal_cap of what the row pays now.
+    exposure times rate_premium, with its part of any [tariff.policy]. `renewal` appends rate_renewal, which is that for
+    a unit of exposure, held within the tariff's renewal_cap of what is paid now.
     """
 
     def work(results: WarehouseFile) -> "pd.DataFrame":

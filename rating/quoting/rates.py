@@ -10,19 +10,18 @@ from ...common.wording import counted, listing, quoted
 from ...extracts.table import FileTable
 from ...facts.expressions.derivation import Derivation
 from ...facts.expressions.failures import all_failures
-from ...facts.expressions.periods import end_sql, start_sql
 from ...facts.rows.relations import key_sql
 from ...portfolio.reading import Reading, Roles
+from ...portfolio.settings import Portfolio
 from ...sql import identifier
 from ...tariff import formula
 from ...tariff.features import coordinate_names
-from ...tariff.text import FormulaText
 from ...tariff.value import Tariff
 from ...warehouse.database import Database, WarehouseFile
-from ..editions.edition import Edition
+from .bills import by_policy, by_row, days_sql, policy_columns
 from .derived import on_derived
 from .lookups import LevelLookup, OnRows, unseen_sql, wrong_parent_sql
-from .renewals import premium_sql, present_sql, renewal_sql
+from .renewals import paid_sql, premium_sql
 from .requests import Request, check_all_can_be_rated, read_rows
 from .shares import charged_rate, columns_of_shares, on_whole_expenses
 
@@ -38,6 +37,8 @@ class Rated:
     """SQL for the columns that are kept and then the rates, in the rows' own order."""
     rows: int
     notices: list[Notice]
+    workings: str
+    """SQL for the same rows in any order, with each figure that their rates were worked out from."""
 
 
 def rate_rows(
@@ -55,9 +56,10 @@ def rate_rows(
     notices = read.notices + on_derived(results, table, derivation, fields)
 
     tariff = request.tariff
-    duration = _duration(request.edition, derivation, roles)
+    portfolio = request.edition.portfolio
+    duration = _duration(portfolio, derivation, roles)
     exposure = f"{duration} * abs({' + '.join(map(derivation.value, roles.get('size', []))) or 1})"
-    shares = columns_of_shares(request.edition.portfolio, table, derivation, roles, duration)
+    shares = columns_of_shares(portfolio, table, derivation, roles, duration)
     holder = key_sql([derivation.value(field) for field in roles.get("holder", [])])
     rows = f"{derivation.query} as rows"
     lookups = {}
@@ -65,11 +67,14 @@ def rate_rows(
         if name in read.values:
             lookups[name] = LevelLookup.of(results, feature, f"lookup_{index}", read.values[name], rows)
     notices += _on_levels(tariff, lookups) + _on_new_places(results, tariff, lookups, rows)
-    notices += _on_wrong_parents(results, tariff, lookups, rows) + on_whole_expenses(request.edition.portfolio)
+    notices += _on_wrong_parents(results, tariff, lookups, rows) + on_whole_expenses(portfolio)
 
     columns = [*(read.kept_as_levels.get(name, name) for name in keep), f"{exposure} as row_exposure"]
     columns += ["row_place", *(f"{lookup.place} as {lookup.name}" for lookup in lookups.values())]
-    columns += [f"{share} as {name}" for name, share in shares.items()]
+    grouping = policy_columns(portfolio, derivation, roles) | {"row_years": duration} if request.is_by_policy else {}
+    columns += [f"{figure} as {name}" for name, figure in (shares | grouping).items()]
+    if request.is_by_policy:
+        notices += _on_rows_as_policies(portfolio, roles)
     if request.renewal:
         columns.append(f"{premium_sql([derivation.value(field) for field in roles['premium']])} as row_premium")
     policy_factors = None
@@ -80,41 +85,52 @@ def rate_rows(
         columns.append("own_factors.factor as row_own_factor")
         rows += f" left join own_factors on {key} = own_factors.holder_key"
     arithmetic = OnRows(f"select {', '.join(columns)} from {rows}", lookups)
-    query = _with_rates(results, request, arithmetic, lookups, policy_factors, shares)
-    query = f"select {', '.join([*keep, *map(identifier, request.columns)])} from ({query})"
-    if not arithmetic.is_in_order or request.experience or derivation.joins:
+    workings = _with_rates(request, arithmetic, lookups, policy_factors, shares)
+    if request.is_by_policy:
+        has_policies = bool(portfolio.exposure and portfolio.exposure.policy)
+        workings = by_policy(workings, tariff, [*grouping], has_policies=has_policies, is_renewal=request.renewal)
+    else:
+        workings = by_row(workings, tariff, is_renewal=request.renewal)
+    query = f"select {', '.join([*keep, *map(identifier, request.columns)])} from ({workings})"
+    if not arithmetic.is_in_order or request.experience or request.is_by_policy or derivation.joins:
         query += " order by row_place"
-    return Rated(query, read.validated.rows_read, notices)
+    return Rated(query, read.validated.rows_read, notices, workings)
+
+
+def _on_rows_as_policies(portfolio: Portfolio, roles: Roles) -> list[Notice]:
+    """Return a notice if the rows lack the id by which a policy's charges are made once."""
+    if "holder" in roles or not (portfolio.exposure and portfolio.exposure.policy):
+        return []
+    return [
+        notice(
+            "whole_expense",
+            "The rows have no {columns:quoted list}, so each is billed as a whole policy.",
+            columns=portfolio.exposure.policy,
+        )
+    ]
 
 
 def _with_rates(
-    results: Database,
     request: Request,
     arithmetic: OnRows,
     lookups: dict[str, LevelLookup],
     policy_factors: "OwnFactors | None",
     shares: dict[str, str],
 ) -> str:
-    """Return SQL for the arithmetic's rows with their rates, their total and any renewal premium."""
+    """Return SQL for the arithmetic's rows with their rates, and with the columns that `bills` starts from."""
     tariff = request.tariff
     figures = formula.rates(tariff, arithmetic)
     parts = formula.cover_parts(tariff, figures["pure_premium"], arithmetic)
     figures |= {f"pure_premium_{cover}": part for cover, part in parts.items()}
+    figures["technical"] = formula.technical(tariff, arithmetic) if tariff.has_premium else None
     rates = [f"{figure or 'null::double'} as {identifier(f'rate_{name}')}" for name, figure in figures.items()]
     if policy_factors:
         rates.append(f"{policy_factors.sql('row_own_factor', arithmetic)} as rate_experience")
+    charged = charged_rate(tariff, arithmetic, shares) if shares and tariff.has_premium else "rate_premium"
     if request.renewal:
-        rates.append(f"{present_sql(results, request.edition, arithmetic)} as row_present")
-    charged = FormulaText("rate_premium")
-    if shares and tariff.has_premium:
-        rates.append(f"{charged_rate(tariff, arithmetic, shares)} as row_rate")
-        charged = FormulaText("row_rate")
+        rates.append(f"{paid_sql(tariff, arithmetic)} as row_paid")
     unseen = unseen_sql(tariff.features, lookups)
-    query = f"select *, {', '.join(rates)}, {unseen} as rate_unseen from ({arithmetic.query})"
-    renewal = (
-        f", {renewal_sql(request.edition, tariff, arithmetic, charged)} as rate_renewal" if request.renewal else ""
-    )
-    return f"select *, row_exposure * {charged} as rate_total{renewal} from ({query})"
+    return f"select *, {', '.join(rates)}, {charged} as row_rate, {unseen} as rate_unseen from ({arithmetic.query})"
 
 
 def _on_levels(tariff: Tariff, lookups: dict[str, LevelLookup]) -> list[Notice]:
@@ -135,7 +151,11 @@ def _on_levels(tariff: Tariff, lookups: dict[str, LevelLookup]) -> list[Notice]:
             )
         if unseen:
             has_map = feature.name in tariff.mapped and lookups.keys() >= set(coordinate_names(feature.name))
-            given = "its neighbourhood's relativity, if it is on the map" if has_map else "relativity 1"
+            given = (
+                "its neighbourhood's relativity, if it is on the map"
+                if has_map
+                else _relativity_of_new(tariff, feature.name)
+            )
             notices += [
                 notice(
                     "unseen_level",
@@ -170,6 +190,12 @@ def _on_levels(tariff: Tariff, lookups: dict[str, LevelLookup]) -> list[Notice]:
     return notices
 
 
+def _relativity_of_new(tariff: Tariff, factor: str) -> str:
+    """Return in words what a new level is rated at. That is 1, unless the factor is stated against a base level."""
+    terms = filter(None, (table.term_of(factor) for table in tariff.tables.values()))
+    return "relativity 1" if all(term.average == 1 for term in terms) else "the average relativity"
+
+
 def _on_new_places(results: Database, tariff: Tariff, lookups: dict[str, LevelLookup], rows: str) -> list[Notice]:
     """Return a notice for each factor with rows at a new place that the map cannot rate."""
     notices = []
@@ -185,8 +211,9 @@ def _on_new_places(results: Database, tariff: Tariff, lookups: dict[str, LevelLo
             notices.append(
                 notice(
                     "unplaced_levels",
-                    "On {rows:row(s)}, {factor} is new and has no coordinates that are on the map, so its relativity is"
-                    " 1.",
+                    "On {rows:row(s)}, {factor} is new and has no coordinates that are on the map, so it has"
+                    " {relativity}.",
+                    relativity=_relativity_of_new(tariff, name),
                     rows=count,
                     factor=name,
                 )
@@ -227,18 +254,14 @@ def _on_wrong_parents(results: Database, tariff: Tariff, lookups: dict[str, Leve
     return notices
 
 
-def _duration(edition: Edition, derivation: Derivation, roles: Roles) -> str:
+def _duration(portfolio: Portfolio, derivation: Derivation, roles: Roles) -> str:
     """Return a row's whole exposure without its size: from a column, from its dates, or else 1.
 
     A row that is still open has one year.
     """
-    duration = next(map(derivation.value, roles.get("exposure", [])), "1")
-    section = edition.portfolio.exposure
-    for start, end in zip(roles.get("start", []), roles.get("end", []), strict=True):
-        first = start_sql(derivation, start)
-        last = end_sql(derivation, end, is_inclusive=bool(section and section.end_inclusive))
-        duration = f"coalesce(period_years({first}, if({last} < {first}, {first}, {last})), 1)"
-    return duration
+    if days := days_sql(portfolio, derivation, roles):
+        return f"coalesce(period_years({', '.join(days)}), 1)"
+    return next(map(derivation.value, roles.get("exposure", [])), "1")
 
 
 def _create_own_factors(

@@ -7,23 +7,19 @@ from ...extracts.table import FileTable
 from ...portfolio.expressions.columns import raw_fields
 from ...portfolio.reading import Roles
 from ...tariff import formula
-from ...tariff.text import FormulaText
-from ...tariff.value import RateTable, Tariff, Term
-from ...warehouse.database import Database
+from ...tariff.value import Tariff
 from ..editions.edition import Edition
 from .lookups import OnRows
 
 _PERIOD = ("exposure", "start", "end")
 
 
-def check_renewal(edition: Edition) -> None:
+def check_renewal(edition: Edition, tariff: Tariff) -> None:
     """Stop unless an edition has a renewal cap, and a way to tell what a policy pays now."""
-    portfolio = edition.portfolio
-    if portfolio.tariff.renewal_cap is None:
+    if tariff.loadings.renewal_cap is None:
         raise SettingsError(f"A renewal needs renewal_cap in [tariff], and {edition} has none. Set it, and reprice.")
-    current = portfolio.current and portfolio.current.rates
-    is_rated = current and current.relativities.keys() <= set(portfolio.charged)
-    if not (portfolio.exposure and (portfolio.exposure.premium or is_rated)):
+    exposure = edition.portfolio.exposure
+    if not (exposure and (exposure.premium or tariff.current)):
         raise SettingsError(
             "A renewal needs the policy's present premium: premium in [exposure], or a [current] tariff that rates none"
             " but the portfolio's charged factors."
@@ -48,21 +44,6 @@ def premium_sql(columns: list[str]) -> str:
     return f"({' + '.join(f'coalesce({column}::double, 0)' for column in columns) or 0})"
 
 
-def present_sql(results: Database, edition: Edition, arithmetic: OnRows) -> str:
-    """Return SQL for what a row pays now for a unit of exposure: by its own premium, or else by the current tariff."""
-    portfolio = edition.portfolio
-    if portfolio.exposure and portfolio.exposure.premium:
-        return "if(row_exposure > 0, row_premium / row_exposure, 0)"
-    assert portfolio.current
-    assert portfolio.current.rates
-    query = f"select factor, map(list(level), list(current)) from history.relativities where run_id = {edition.run_id}"
-    terms = tuple(Term.of(*row) for row in results.rows(f"{query} and current is not null group by factor"))
-    return str(formula.product(RateTable(portfolio.current.rates.base, terms), "current", arithmetic))
-
-
-def renewal_sql(edition: Edition, tariff: Tariff, arithmetic: OnRows, rate: FormulaText) -> str:
-    """Return SQL for the rate at renewal. A row that pays nothing now is new business, and gets the tariff's `rate`."""
-    present = FormulaText("row_present")
-    cap = edition.portfolio.tariff.renewal_cap
-    held = formula.renewal(tariff.loadings, rate, present, cap or 0, arithmetic)
-    return f"if({present} > 0 and {rate} is not null, {held}, {rate})"
+def paid_sql(tariff: Tariff, arithmetic: OnRows) -> str:
+    """Return SQL for what a row pays now: by the current tariff where that stands in, or else by its own premium."""
+    return f"row_exposure * ({formula.present(tariff.current, arithmetic)})" if tariff.current else "row_premium"

@@ -21,6 +21,7 @@ from ...tariff.value import MEASURES, Tariff
 from ...warehouse.database import Database, WarehouseFile
 from ...warehouse.store.loads import line_sql
 from ..editions.edition import Edition
+from .bills import grouping_fields, grouping_roles
 from .derived import as_given, derivation_of, fields_as_given
 from .renewals import check_renewal, with_periods_if_given
 from .shares import roles_of_shares
@@ -44,7 +45,12 @@ class Request:
         """The names of the columns that the quote appends, in order."""
         optional = [name for name in ("experience", "total", "renewal") if getattr(self, name)]
         parts = [f"pure_premium_{cover.name}" for cover in self.tariff.named_covers]
-        return [f"rate_{name}" for name in (*MEASURES, "premium", "unseen", *optional, *parts)]
+        return [f"rate_{name}" for name in (*MEASURES, "premium", "unseen", *optional, *parts, "technical")]
+
+    @property
+    def is_by_policy(self) -> bool:
+        """Whether it asks for a figure for which the rows of a policy are billed together."""
+        return (self.total or self.renewal) and self.tariff.has_premium and self.tariff.loadings.policy is not None
 
     @property
     def roles(self) -> Roles:
@@ -59,9 +65,9 @@ class Request:
                 raise SettingsError("A policy's own factor needs policy in [exposure], and this tariff had none.")
             roles["holder"] = extract_roles["policy"]
         if self.renewal:
-            check_renewal(self.edition)
+            check_renewal(self.edition, self.tariff)
             roles["premium"] = extract_roles.get("premium", [])
-        if (self.total or roles.get("premium")) and exposure:
+        if (self.total or roles.get("premium") or self.is_by_policy) and exposure:
             duration_keys = ["exposure"] if exposure.exposure else ["start", "end"]
             roles |= {key: extract_roles.get(key, []) for key in ("size", *duration_keys)}
         return roles
@@ -72,7 +78,8 @@ class Request:
         portfolio = self.edition.portfolio
         roles = roles_of(portfolio, rated_extract(portfolio)) if self.total or self.renewal else {}
         features = (feature.field for feature in self.tariff.inputs.values())
-        return [*features, *roles.get("cover_exposure", []), *(roles["policy"] if "risk" in roles else [])]
+        grouping = grouping_fields(portfolio) if self.is_by_policy or "risk" in roles else []
+        return [*features, *roles.get("cover_exposure", []), *grouping]
 
     def reading(self, form: FileFormat) -> Reading:
         """Return a reading of every column that the rows might have, by which to find a file's header."""
@@ -109,6 +116,8 @@ def read_rows(
         roles, on_period = with_periods_if_given(roles, table)
     if request.total or (request.renewal and {"exposure", "start"} & roles.keys()):
         roles = roles_of_shares(request.edition.portfolio, table) | roles
+    if request.is_by_policy:
+        roles = grouping_roles(request.edition.portfolio, table) | roles
     reading = Reading.of("exposure", roles, options=reading.options).with_retired([*fields.values()])
     reading = as_available(results.connection, table, reading)
     # A level is stored as a text file has it, so that column need not be stored twice.

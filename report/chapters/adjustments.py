@@ -30,6 +30,7 @@ def adjustments(published: Published) -> Chapter:
 def _years(fit: Published) -> Iterator[Exhibit]:
     rows = fit.table("year_factors")
     factors = ["weight", "count_development", "cost_development", "frequency_trend", "severity_trend", "on_level"]
+    factors.append("premium_trend")
     used = [name for name in factors if name in rows and (rows[name].dropna() != 1).any()]
     columns: Headings = {"experience_year": "Year", "exposure": fit.heading("Exposure", "exposure")}
     columns |= {"claims": ("Claims", "total"), "cost": fit.heading("Net cost", "money")}

@@ -52,6 +52,8 @@ def what_drives(published: Published, sizes: pd.DataFrame) -> Answer:
         return Answer(_QUESTION, Finding("Nothing can be said, since there are no claims to rate.", []))
     if sizes.empty:
         return Answer(_QUESTION, Finding("No factor is charged, so every risk pays the base rate.", []))
+    strongest = sizes.index[sizes["moved"] >= 5e-4][:2]
+    sizes = sizes.rename(index=published.title_of)
     if sizes["moved"].max() < 5e-4:
         return Answer(_QUESTION, Finding(f"Nothing beyond chance: {listing(sizes.index)} leave the rate flat.", []))
     is_ranked = bool(sizes["gain"].any())
@@ -60,7 +62,7 @@ def what_drives(published: Published, sizes: pd.DataFrame) -> Answer:
     leaders = sizes.index[sizes["moved"] >= 5e-4][:3]
     rest = f", then {listing(leaders[1:])}" if len(leaders) > 1 else ""
     headline = f"The {'strongest' if len(sizes) > 1 else 'only'} factor is {leaders[0]}{rest}."
-    details = [sentence for name in leaders[:2] for sentence in _spread(published, name)]
+    details = [sentence for name in strongest for sentence in _spread(published, name)]
     if is_ranked:
         scored = "frequency" if published.table("base_rates")["frequency"].notna().all() else measure
         details.append(f"Each bar is the deviance in {scored} that is lost without it, on held-out policies.")
@@ -85,7 +87,7 @@ def _pair_names(published: Published) -> list[str]:
     """Return the name of each pair of factors that any cover rates, once."""
     names = []
     for fit in published.fits:
-        if len(rows := fit.table("interactions")):
+        if len(rows := fit.with_titles(fit.table("interactions"))):
             names += [f"{first} × {second}" for first, second in zip(rows["factor"], rows["other_factor"], strict=True)]
     return [*dict.fromkeys(names)]
 
@@ -105,7 +107,7 @@ def _spread(published: Published, name: str) -> Iterator[str]:
             times = high[measure] / low[measure]
             digits = 2 - (times >= 10) - (times >= 100)
             rated = f"“{high['label']}” is rated at {times:,.{digits}f} times “{low['label']}”"
-            yield f"By {name}, {for_cover(rated, fit.cover)}."
+            yield f"By {fit.title_of(name)}, {for_cover(rated, fit.cover)}."
             return
 
 
@@ -113,10 +115,13 @@ def workings(published: Published, sizes: pd.DataFrame) -> Iterator[Exhibit]:
     """Yield what each factor moves and adds, and the effects of the factors that are not charged."""
     if len(sizes) and published.measure:
         reading = f"The share of {NAMES[published.measure]} that each takes off some levels and puts on others."
-        table = ShownTable.of(sizes.assign(factor=sizes.index), {"factor": "Factor", "moved": ("Share moved", ".1%")})
+        table = ShownTable.of(
+            sizes.assign(factor=sizes.index.map(published.title_of)),
+            {"factor": "Factor", "moved": ("Share moved", ".1%")},
+        )
         yield Exhibit("What each factor moves", reading, table)
     for fit in published.fits:
-        if len(rows := fit.table("factor_ranking")):
+        if len(rows := fit.with_titles(fit.table("factor_ranking"))):
             terms = rows["factor"].mask(
                 rows["other_factor"].notna(), rows["factor"] + " × " + rows["other_factor"].fillna("")
             )
@@ -133,7 +138,7 @@ def workings(published: Published, sizes: pd.DataFrame) -> Iterator[Exhibit]:
 
 
 def _proxy_effects(fit: Published) -> Iterator[Exhibit]:
-    if len(rows := fit.table("proxy_effects")):
+    if len(rows := fit.with_titles(fit.table("proxy_effects"))):
         names: Headings = {"factor": "Factor", "label": "Level", "fitted": ("Fitted", ".3f")}
         reading = "These are fitted, so that no other factor picks them up, and then averaged out. Nobody pays them."
         yield Exhibit(

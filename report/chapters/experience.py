@@ -74,7 +74,7 @@ def basis(published: Published) -> str:
     return f"From the experience of {span(run['first_year'], run['last_year'])}{assumed}. {published.units.note}"
 
 
-def can_we_trust(published: Published) -> Answer:
+def can_we_trust(published: Published, *, has_sources: bool) -> Answer:
     """Return the answer on the data: the notices to check, what was priced and left out, and each year's totals."""
     notices = notices_of(published).query("kind != 'routine'")
     years = published.table("year_factors")
@@ -89,7 +89,8 @@ def can_we_trust(published: Published) -> Answer:
     shown = notices[(lengths.cumsum() <= _ROOM) | (is_suspect & (lengths.cumsum() - lengths <= _ROOM_IF_SUSPECT))]
     details = [_priced(published, years), _left_out(published), _reconciled(published)]
     if more := len(notices) - len(shown):
-        details.append(f"Under Sources: {counted(more, 'more notice' if len(shown) else 'notice')} to check.")
+        where = "Under Sources" if has_sources else "In the full report"
+        details.append(f"{where}: {counted(more, 'more notice' if len(shown) else 'notice')} to check.")
     messages = [(kind, written(message, None)) for kind, message in zip(shown["kind"], shown["message"], strict=True)]
     finding = Finding(headline, details)
     chart = _chart(published, years)

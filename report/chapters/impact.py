@@ -49,7 +49,7 @@ def who_pays_more(published: Published, dislocation: ImpactTables) -> Answer:
 
 def _against_last_year(published: Published, dislocation: ImpactTables) -> Answer:
     bands = dislocation["dislocation"]
-    moves = dislocation["largest_moves"]
+    moves = published.with_titles(dislocation["largest_moves"])
     below = bands["position"] - 1  # How many edges lie below the band.
     up = written(bands["share"][below > EDGES.index(_FAR)].sum(), ".0%")
     down = written(bands["share"][below <= EDGES.index(-_FAR)].sum(), ".0%")
@@ -63,7 +63,7 @@ def _against_last_year(published: Published, dislocation: ImpactTables) -> Answe
 
 def _segments(published: Published) -> pd.DataFrame:
     """Return the levels of some size, and their change. For a tariff of claims alone, that is at the same total."""
-    if (rows := published.table("level_impact")).empty:
+    if (rows := published.with_titles(published.table("level_impact"))).empty:
         return rows
     if not published.impact:
         first = rows[rows["factor"] == rows["factor"][0]]
@@ -147,9 +147,13 @@ def workings(published: Published, dislocation: ImpactTables) -> Iterator[Exhibi
         if len(rows := part.table("impact")):
             columns: Headings = {"band": "Change", "policies": ("Policies", ",d"), "share": ("Share", ".1%")}
             reading = "Each policy's new premium against what it was charged."
-            yield Exhibit(
-                part.titled("Impact on the policies in force"), reading, ShownTable.of(_bands(rows), columns | money)
-            )
+            columns |= money
+            if published.portfolio.retention:
+                reading += " The last three columns rest on the retention curve, which is an assumption."
+                columns["expected_policies"] = "Assumed to renew", ",.0f"
+                columns["expected_premium"] = published.heading("Their premium", "money")
+                columns["expected_loss_ratio"] = "Their loss ratio", ".1%"
+            yield Exhibit(part.titled("Impact on the policies in force"), reading, ShownTable.of(_bands(rows), columns))
     if len(segments := _segments(published)):
         table = ShownTable.of(
             _extremes(segments, _MOVERS), {"segment": "Segment", **money, "change": ("Change", "+.1%")}
@@ -165,7 +169,7 @@ def workings(published: Published, dislocation: ImpactTables) -> Iterator[Exhibi
 
 def _loss_ratios(published: Published) -> Iterator[Exhibit]:
     for part in (published, *published.covers):
-        if len(rows := part.table("loss_ratios")):
+        if len(rows := part.with_titles(part.table("loss_ratios"))):
             columns: Headings = {
                 "factor": "Factor",
                 "label": "Level",
@@ -185,7 +189,7 @@ def _loss_ratios(published: Published) -> Iterator[Exhibit]:
 
 def _dislocation(published: Published, tables: ImpactTables) -> Iterator[Exhibit]:
     bands = tables["dislocation"]
-    moves = tables["largest_moves"]
+    moves = published.with_titles(tables["largest_moves"])
     year = published.edition.year
     measure = published.measure or ""
     what = "premium" if measure == "pure_premium" else NAMES[measure]

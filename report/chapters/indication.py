@@ -7,7 +7,8 @@ import pandas as pd
 from ...common.wording import listing
 from ...rating.editions.covers import CoverSummary, cover_summary
 from ...rating.editions.tariffs import mean_premium
-from ..answers import Finding, advice, base_rates, is_cost_alone
+from ...tariff.value import Loadings
+from ..answers import Finding, advice, base_rates, charged_base, is_cost_alone
 from ..blocks import NAMES, Answer, Exhibit, Headings, ShownTable, written
 from ..drawing import charts
 from ..drawing.canvas import BLUE, GREY, ORANGE
@@ -19,6 +20,7 @@ _ADDED["minimums_and_rounding"] = "Minimums, rounding"
 _TOTALS = {
     "earned_premium": "Earned premium",
     "on_level_premium": "Premium at today's rates",
+    "trended_premium": "The same, with its trend",
     "reported_cost": "Cost as reported",
     "ultimate_cost": "Developed to ultimate",
     "trended_cost": "Trended to the tariff's accident dates",
@@ -33,6 +35,8 @@ _SHARES = {
     "net_trend": ("Net trend, which has the rest of the weight", "+.1%"),
     "weighted_change": ("Weighted change", "+.1%"),
     "selected_change": ("Selected change", "+.1%"),
+    "expected_retention": ("Policies that renew, by the assumed curve", ".1%"),
+    "expected_loss_ratio": ("Their expected loss ratio", ".1%"),
 }
 _LIGHT = "#7fb0e0"
 
@@ -72,18 +76,21 @@ def _rates(published: Published, moves: pd.DataFrame | None) -> Iterator[str]:
     if bases := base_rates(published.results, run_id):
         rates = ", ".join(f"{NAMES[measure]} {units.rate(measure, base)}" for measure, base in bases.items())
         scope = ", with every cover" if published.covers else ""
-        yield f"Base rates{scope}: {rates}."
+        charged = charged_base(published.results, published.edition)
+        yield f"Base rates{' as fitted' if charged else ''}{scope}: {rates}."
+        if charged:
+            yield charged
 
 
 def _waterfall(steps: "pd.Series[float]", *, is_balanced: bool) -> str:
     """Draw the premium that there is, the premium that is needed, and the gap."""
-    percents = steps * 100 / steps["on_level_premium"]
-    rows = []
-    if abs(percents.get("earned_premium", 100) - 100) > 0.05:
-        rows += [
-            _total("Premium earned", percents["earned_premium"], GREY),
-            _step("Rate changes", percents["earned_premium"], 100),
-        ]
+    percents = steps * 100 / steps.get("trended_premium", steps["on_level_premium"])
+    on_level = percents["on_level_premium"]
+    earned = percents.get("earned_premium", on_level)
+    moves = [("Rate changes", earned, on_level), ("Premium trend", on_level, 100)]
+    rows = [_step(name, start, end) for name, start, end in moves if abs(end - start) > 0.05]
+    if rows:
+        rows.insert(0, _total("Premium earned", earned, GREY))
     rows += [_total("Premium today", 100, GREY), *_costs(percents, "{:.1f}%", is_balanced=is_balanced)]
     if "indicated_change" in steps:
         level = percents["expected_cost"]
@@ -147,6 +154,7 @@ def _by_cover(published: Published, *, is_brief: bool) -> ShownTable:
     columns |= {"claims": ("Claims", "total"), "cost": published.heading("Net cost", "money")}
     columns |= {name: published.rate_heading(name) for name in NAMES if not is_brief or name == published.measure}
     columns |= {"loss_ratio": ("Expected loss ratio", ".1%"), "indicated_change": ("Indicated change", "+.1%")}
+    columns |= {name: _SHARES[name] for name in ("weighted_change", "selected_change")}
     return ShownTable.of(rows, columns)
 
 
@@ -157,23 +165,38 @@ def workings(published: Published) -> Iterator[Exhibit]:
             yield Exhibit(
                 part.titled("The indication"), "Totals are over the years, as weighted.", _step_table(part, steps)
             )
-    keys = {"loading": ".1%", "fixed_expense": "rate", "expense_ratio": ".1%", "minimum_premium": "rate"}
-    keys |= {"round_to": ",g", "max_change": ".1%", "renewal_cap": ".1%"}
-    if stated := published.portfolio.tariff.model_dump(include={*keys}, exclude_defaults=True):
-        lines = []
-        for key, value in stated.items():
-            text = written(value, keys[key]) if "%" in keys[key] else published.units.money(value, keys[key])
-            lines.append([key.replace("_", " ").capitalize(), text])
-        formula = "Premium = (pure premium × (1 + loading) + fixed expense) / (1 − expense ratio), after any limit."
-        reading = f"{formula} Amounts are per {published.units.unit}."
-        yield Exhibit("From cost to premium", reading, ShownTable(["Setting", "Value"], lines, [False, True]))
+    yield from loadings(published)
     if published.covers:
         reading = "A policy's exposure is in every cover that it holds. The rates are means over that."
         yield Exhibit("The covers", reading, _by_cover(published, is_brief=False))
         bases: Headings = {"cover": "Cover", **{name: published.rate_heading(name) for name in NAMES}}
+        if not published.tariff.is_technical:
+            bases["charged"] = published.rate_heading("pure_premium", "As charged")
         table = ShownTable.of(published.table("cover_base_rates"), bases | {"loading": ("Loading", ".1%")})
         reading = "Those of a risk that holds the cover, and whose relativities are all 1. A policy pays their sum."
         yield Exhibit("The covers' base rates", reading, table)
+
+
+def loadings(published: Published) -> Iterator[Exhibit]:
+    """Yield the settings that turn a pure premium into a premium, if any is stated."""
+    pricing = published.portfolio.tariff
+    layouts = {"loading": ".1%", "fixed_expense": "rate", "expense_ratio": ".1%", "minimum_premium": "rate"}
+    layouts |= {"round_to": ",g", "max_relativity_change": ".1%", "max_change": ".1%"}
+    stated = pricing.model_dump(include={*layouts}, exclude_defaults=True)
+    if pricing.policy:
+        layouts |= {"policy_fee": "rate", "policy_minimum": "rate", "policy_round_to": ",g"}
+        stated |= {f"policy_{key}": value for key, value in pricing.policy.model_dump(exclude_defaults=True).items()}
+    lines = []
+    for key, value in stated.items():
+        text = written(value, layouts[key]) if "%" in layouts[key] else published.units.money(value, layouts[key])
+        lines.append([key.replace("_", " ").capitalize(), text])
+    if cap := Loadings.of(pricing).renewal_cap:
+        lines.append(["Renewal cap", f"{written(-cap.down, '+.1%')} to {written(cap.up, '+.1%')}"])
+    if lines:
+        formula = "Premium = (pure premium × (1 + loading) + fixed expense) / (1 − expense ratio), after any limit."
+        reading = f"{formula} Amounts are per {published.units.unit}"
+        reading += ", and a policy's own are for each year of it." if pricing.policy else "."
+        yield Exhibit("From cost to premium", reading, ShownTable(["Setting", "Value"], lines, [False, True]))
 
 
 def _step_table(published: Published, steps: "pd.Series[float]") -> ShownTable:
@@ -181,6 +204,8 @@ def _step_table(published: Published, steps: "pd.Series[float]") -> ShownTable:
     idle = [name for name in _ADDED if not steps[name]]
     if "indicated_change" not in steps:
         idle.append("indicated_premium")
+    if steps.get("trended_premium") == steps["on_level_premium"]:
+        idle.append("trended_premium")
     if "net_trend" not in steps:
         idle += ["credibility", "weighted_change"]
     shown = steps.index.difference(idle)

@@ -38,8 +38,8 @@ _MOST_LINES = 3
 
 @drawing()
 def relativities(rows: pd.DataFrame, volume: str, current: str, *, is_ordered: bool, width: float = WIDE) -> str:
-    """Draw a factor. `rows` has label, volume, observed, current, estimate, lower and upper."""
-    others = pd.concat([rows[column] for column in ("observed", "current", "lower", "upper")])
+    """Draw a factor. `rows` has label, volume, observed, current, estimate, lower, upper and charged."""
+    others = pd.concat([rows[column] for column in ("observed", "current", "lower", "upper", "charged")])
     low, high = limits(rows["estimate"], others)
 
     def logs(column: str) -> Floats:
@@ -66,7 +66,10 @@ def relativities(rows: pd.DataFrame, volume: str, current: str, *, is_ordered: b
     if is_ordered:
         axes.plot(places, np.where(rows["label"] != MISSING, new, np.nan), color=BLUE, linewidth=0.8)
     axes.plot(places, new.clip(*ends), "o", color=BLUE)
-    keys = {"● New, 90% interval": BLUE, "○ Observed": ORANGE}
+    keys = {"● Fitted, 90% interval": BLUE, "○ Observed": ORANGE}
+    if rows["charged"].notna().any():
+        axes.plot(places, logs("charged").clip(*ends), "_", color="black", ms=13, mew=1.8)
+        keys["— Charged"] = "black"
     if not np.isnan(before).all():
         axes.plot(places + shift, before.clip(*ends), "s", color=GREEN, ms=4)
         keys[f"■ {current}"] = GREEN
@@ -147,7 +150,7 @@ def funnel(rows: pd.DataFrame, volume: str) -> str:
     chart.axes.set(xscale="log", yscale="log", xlabel=f"{volume} of the level", ylabel="Relativity")
     chart.axes.xaxis.set(major_formatter=FuncFormatter(brief), minor_locator=NullLocator())
     ratio_ticks(chart.axes.yaxis, low, high)
-    chart.legend([new_dots, observed_dots], ["New", "Observed"])
+    chart.legend([new_dots, observed_dots], ["Fitted", "Observed"])
     return chart.svg()
 
 

@@ -38,6 +38,24 @@ rates as (
     from history.cover_parameters
     where run_id = $run_id and method = 'rate_table'
     group by cover
+),
+
+-- A cover that is not charged as it was fitted has its fitted means as parameters.
+technical as (
+    select
+        cover,
+        max(value) filter (where measure = 'severity') as severity,
+        max(value) filter (where measure = 'pure_premium') as pure_premium
+    from history.cover_parameters
+    where run_id = $run_id and method = 'technical'
+    group by cover
+),
+
+-- An edition from before those were kept has the one scale of its selected change.
+selection as (
+    select coalesce(max(value), 1) as scale
+    from history.parameters
+    where run_id = $run_id and method = 'selection' and name = 'scale'
 )
 
 select
@@ -46,11 +64,15 @@ select
     experience.claims,
     experience.cost,
     rates.frequency,
-    rates.severity,
-    rates.pure_premium,
+    coalesce(technical.severity, rates.severity / selection.scale) as severity,
+    coalesce(technical.pure_premium, rates.pure_premium / selection.scale) as pure_premium,
     indication.loss_ratio,
-    indication.weighted_change
+    indication.indicated_change,
+    if(indication.credibility < 1, indication.weighted_change, null) as weighted_change,
+    indication.selected_change
 from covers
+cross join selection
+left join technical on covers.cover = technical.cover
 left join experience on covers.cover = experience.cover
 left join rates on covers.cover = rates.cover
 left join history.cover_indication as indication

@@ -74,6 +74,7 @@ select
     is_earned,
     row_count * is_first::integer as row_count,
     share * exposure as exposure,
+    share * duration as duration,
     coalesce(share * premium::double, 0) as premium,
     coalesce(amount::double, 0) as cost
 from pieces

@@ -12,8 +12,10 @@ select
     load_id as rated_load_id,
     line as rated_line,
     holder_key,
+    insured,
     by_cover,
     scale as share,
     scale * exposure as exposure,
+    scale * duration as duration,
     coalesce(scale * premium::double, 0) as premium
 from covering

@@ -10,7 +10,7 @@ from ratewright.estimators.basics.scores import deviances, rank
 from ratewright.estimators.joint.design import Design
 from ratewright.estimators.joint.tariff import Rules, fit_frequency, fit_ratios
 from ratewright.estimators.losses.projection import fit_trend
-from ratewright.model.rate_level.off_balance import limit_changes
+from ratewright.model.judgement.off_balance import limit_changes
 
 SIZES = {"a": 20, "b": 30}
 CELLS = Design(600, {"a": np.arange(600) // 30, "b": np.arange(600) % 30}, SIZES)

@@ -1,4 +1,4 @@
-"""Limiting each cell's change while keeping the book's total."""
+"""Limiting the change of each cell, or of each level, while keeping their total."""
 
 from typing import NamedTuple
 
