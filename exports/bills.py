@@ -14,6 +14,8 @@ from .periods import period_sql
 from .reading import DOUBLE, as_number, as_text, is_empty
 
 COLUMNS = ("total", "renewal")
+_WHOLE = f"limit {10**15}"
+"""This leaves no row out. Without it, PostgreSQL would copy a figure's whole expression to wherever it is named."""
 
 
 def why_unbilled(tariff: Tariff, portfolio: Portfolio) -> str | None:
@@ -54,7 +56,7 @@ class Billing:
 
     def figures(self, rate: str, current: str | None) -> dict[str, str]:
         """Return SQL for each of the `COLUMNS`, given that for a row's premium and for any current tariff's."""
-        row = self._row(rate, current)
+        row = _as_row(self._given(rate, current), current)
         return self._by_policy(row) if self.tariff.loadings.policy else self._by_row(row)
 
     def _by_row(self, row: str) -> dict[str, str]:
@@ -101,33 +103,38 @@ class Billing:
     def join_policies(self, rate: str, current: str | None, rows: str) -> str:
         """Return the join that gives a row its policy's sums. A policy with a row that has no rate has none."""
         days = self._period if self._has_dates else dict.fromkeys(("first_day", "end_day"), f"cast(null as {DOUBLE})")
-        bills = (
-            f"{self._row(rate, current)}, {self._key} as bill_key, {self._texts(self.exposure.risk or [])} as risk,"
-            f" {days['first_day']} as first_day, {days['end_day']} as end_day\n{rows}"
+        given = (
+            f"{self._given(rate, current)}, {self._key} as bill_key, {self._texts(self.exposure.risk or [])} as"
+            f" bill_risk, {days['first_day']} as bill_first, {days['end_day']} as bill_end\n{rows}"
         )
         figures = {"years": "years", "exposure": "exposure", "amount": "exposure * rate", "paid": "paid"}
-        risks = (
-            f"select bill_key, {', '.join(f'{_sum(figure)} as {name}' for name, figure in figures.items())},"
-            " min(first_day) as first_day, max(end_day) as end_day, sum(end_day - first_day) as days"
-            f"\n    from ({bills}) as bills group by bill_key, risk"
+        first, end = (f"case when years > 0 then bill_{name} end" for name in ("first", "end"))
+        # The days of the first row's year are carried in the last three digits of its first day.
+        of_days = (
+            f"min({first}) as first_day, max({end}) as end_day, sum(bill_end - bill_first) as days,"
+            " max(bill_end - bill_first) as most_days, max(years) as most_years,"
+            f" min(1000 * {first} + floor((bill_end - bill_first) / nullif(years, 0) + 0.5)) as first_year"
         )
+        sums = ", ".join(f"{_sum(figure)} as {name}" for name, figure in figures.items())
+        risks = f"select bill_key, {sums}, {of_days}\n    from ({_as_row(given, current)}) as bills"
         span = "(max(end_day) - min(first_day))"
+        covered = f"case when sum(days) < {span} then sum(days) else {span} end"
         years = (
-            f"case when sum(days) is null then {_at_most_a_year('max(years)')}"
-            f" when sum(days) > {span} then sum(years) * {span} / sum(days) else sum(years) end"
+            f"case when {span} is null then {_at_most_a_year('max(years)')} when max(most_days) >= {span}"
+            f" then max(most_years) else {covered} / (min(first_year) - 1000 * min(first_day)) end"
         )
         sums = ", ".join(f"{_sum(name)} as policy_{name}" for name in ("exposure", "amount", "paid"))
-        policies = f"select bill_key as policy_key, {years} as policy_years, {sums}\n    from ({risks}) as risks"
-        return f"left join ({policies} group by bill_key) as billed on billed.policy_key = {self._key}"
-
-    def _row(self, rate: str, current: str | None) -> str:
-        """Return a select list for a row's `rate`, `years`, `exposure`, and what it has `paid`."""
-        sizes = " + ".join(map(self._number, as_list(self.exposure.size or []))) or "1"
-        exposure = f"{self._years} * abs({sizes})"
-        paid = f"{exposure} * {current}" if current else self._premium
-        return (
-            f"select {rate} as rate, {self._years} as years, {exposure} as exposure, cast({paid} as {DOUBLE}) as paid"
+        policies = (
+            f"select bill_key as policy_key, {years} as policy_years, {sums}"
+            f"\n    from ({risks} group by bill_key, bill_risk) as risks group by bill_key"
         )
+        return f"left join ({policies}) as billed on billed.policy_key = {self._key}"
+
+    def _given(self, rate: str, current: str | None) -> str:
+        """Return a select list of what the table gives. Its names are not ones that the table is likely to have."""
+        sizes = " + ".join(map(self._number, as_list(self.exposure.size or []))) or "1"
+        figures = {"rate": rate, "years": self._years, "size": sizes, "paid": current or self._premium}
+        return "select " + ", ".join(f"cast({figure} as {DOUBLE}) as bill_{name}" for name, figure in figures.items())
 
     @property
     def _has_dates(self) -> bool:
@@ -177,13 +184,21 @@ class Billing:
         return as_number(self.columns(column), as_text(*self.columns(column)))
 
 
+def _as_row(given: str, current: str | None) -> str:
+    """Return a query with a row's `rate`, `years`, `exposure` and what it has `paid`, perhaps by a current rate."""
+    exposure = "own.bill_years * abs(own.bill_size)"
+    paid = f"{exposure} * own.bill_paid" if current else "own.bill_paid"
+    return _with(given, rate="own.bill_rate", years="own.bill_years", exposure=exposure, paid=paid)
+
+
 def _with(row: str, **figures: str) -> str:
-    """Return a query of one row with some more figures, each of which is then written only once."""
-    return f"select own.*, {', '.join(f'{figure} as {name}' for name, figure in figures.items())} from ({row}) as own"
+    """Return a query with some more figures, each of which is then written only once."""
+    named = ", ".join(f"{figure} as {name}" for name, figure in figures.items())
+    return f"select own.*, {named} from ({row} {_WHOLE}) as own"
 
 
 def _of(row: str, figure: str) -> str:
-    return f"(select {figure} from ({row}) as own)"
+    return f"(select {figure} from ({row} {_WHOLE}) as own)"
 
 
 def _sum(figure: str) -> str:

@@ -11,13 +11,17 @@ from typing import NamedTuple
 import numpy as np
 
 from ...estimators.basics.inputs import Codes, Floats
-from ...estimators.basics.moments import ratio
+from ...estimators.basics.moments import ratio, total_by
+from ...portfolio.sections.pricing import Pricing
 from ...tariff.formula import NUDGE
 from ...tariff.value import Loadings
 from ..data.experience import Experience
 from ..data.facts import ExposureRows
+from ..data.policy_rows import policy_years
 from ..plan import RatePlan
-from ..rate_level.premiums import changes_made, on_level
+from ..rate_level.on_level import on_level_factors
+from ..rate_level.premiums import changes_made
+from ..shape import Shape
 
 _LEAST_COST = 0.02
 """The least share of a premium that is for claims, where the fixed expense would leave it none."""
@@ -91,7 +95,7 @@ def claims_per_cost(
 
 def net_of_expenses(whole: Experience, plan: RatePlan) -> tuple[Experience, Experience]:
     """Return the book with the least cost in place of each premium, and with the most. Both are at today's rates."""
-    ranges = [_net_rows(part.rows, plan, whole.timing.year) for part in whole.exposure]
+    ranges = [_net_rows(part.rows, plan, whole.timing.year, whole.shape) for part in whole.exposure]
     least, most = (
         replace(
             whole, exposure=[part._replace(rows=rows[end]) for part, rows in zip(whole.exposure, ranges, strict=True)]
@@ -101,24 +105,39 @@ def net_of_expenses(whole: Experience, plan: RatePlan) -> tuple[Experience, Expe
     return least, most
 
 
-def _net_rows(rows: ExposureRows, plan: RatePlan, year: int) -> list[ExposureRows]:
+def _net_rows(rows: ExposureRows, plan: RatePlan, year: int, shape: Shape) -> list[ExposureRows]:
     """Return the rows at both ends of their range. A cover bears the policy's expenses by its share of the premium."""
-    changes = changes_made(plan.total.pricing, year)
+
+    def on_level(premium: Floats, pricing: Pricing) -> Floats:
+        return premium * on_level_factors(rows, changes_made(pricing, year), shape)
+
+    of_total = plan.covers[0].pricing if len(plan.covers) == 1 else plan.total.pricing
     as_charged = rows.premium
-    whole = on_level(rows, changes) if changes else as_charged
+    whole = None if as_charged is None else on_level(as_charged, of_total)
     of_covers = {}
     for cover in plan.covers:
         if (name := f"premium_{cover.scope.place}") in rows.by_cover:
-            levelled = on_level(rows._replace(premium=rows.by_cover[name]), changes_made(cover.pricing, year))
-            assert levelled is not None
-            of_covers[name] = levelled
+            of_covers[name] = on_level(rows.by_cover[name], cover.pricing)
+            if whole is not None and cover.pricing.rate_changes != of_total.rate_changes:
+                whole += of_covers[name] - on_level(rows.by_cover[name], of_total)
     if whole is None and len(of_covers) == len(plan.covers):
         as_charged = np.sum([rows.by_cover[name] for name in of_covers], axis=0)
         whole = np.sum([*of_covers.values()], axis=0)
     if whole is None:  # Without the policy's whole premium, a cover's share of the expenses is not known.
         return [rows._replace(by_cover={**rows.by_cover, **of_covers})] * 2
     ends = []
-    for cost in cost_range(whole, rows.exposure, Loadings.of(plan.total.pricing), as_charged):
+    loadings = Loadings.of(plan.total.pricing)
+    for cost in cost_range(_without_fees(whole, rows, loadings, shape), rows.exposure, loadings, as_charged):
         shares = {name: premium * ratio(cost, whole, otherwise=1) for name, premium in of_covers.items()}
         ends.append(rows._replace(premium=None if rows.premium is None else cost, by_cover={**rows.by_cover, **shares}))
     return ends
+
+
+def _without_fees(premium: Floats, rows: ExposureRows, loadings: Loadings, shape: Shape) -> Floats:
+    """Return each row's premium without its part of its policy's fee."""
+    if not (loadings.policy and loadings.policy.fee and len(premium)):
+        return premium
+    policy = rows.holder if shape.policies and rows.holder is not None else np.arange(len(premium))
+    fees = loadings.policy.fee / (1 - loadings.expense_ratio) * policy_years([rows], policy, shape)
+    share = ratio(fees, total_by(policy, premium, len(fees)), otherwise=0)
+    return premium * (1 - np.clip(share, 0, 1 - _LEAST_COST).take(policy))

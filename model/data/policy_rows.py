@@ -44,7 +44,7 @@ class PolicyRows:
         if shape.cover_exposures or shape.has_row_for_each_cover:
             cells = row_by_row(cells, shape, parts)
             cell = np.arange(cells.count)
-        years = _policy_years([rows for _, rows in parts], policy, shape) if tariff.loadings.policy else None
+        years = policy_years([rows for _, rows in parts], policy, shape) if tariff.loadings.policy else None
         return cls(shape, cells, cell, exposure, policy, years).shared_under(tariff)
 
     def shared_under(self, tariff: Tariff) -> Self:
@@ -93,7 +93,7 @@ class PolicyRows:
         return ratio(self.by_policy(amounts), self.policy_years, otherwise=0)
 
 
-def _policy_years(parts: Sequence[ExposureRows], policy: Codes, shape: Shape) -> Floats:
+def policy_years(parts: Sequence[ExposureRows], policy: Codes, shape: Shape) -> Floats:
     """Return how long each policy runs, with the time that its rows have in common counted once.
 
     With no dates to tell that by, it is as long as its longest risk, and a year at most.
@@ -107,16 +107,28 @@ def _policy_years(parts: Sequence[ExposureRows], policy: Codes, shape: Shape) ->
         return years
     policies = int(policy.max(initial=0)) + 1
     if shape.is_timed_by_dates:
-        first_day, end_day = column("first_day"), column("end_day")
-        runs = end_day > first_day
-        first, end = np.full(policies, np.inf), np.full(policies, -np.inf)
-        np.minimum.at(first, policy[runs], first_day[runs])
-        np.maximum.at(end, policy[runs], end_day[runs])
-        days = total_by(policy, (end_day - first_day) * runs, policies)
-        return total_by(policy, years, policies) * np.clip(ratio(end - first, days, otherwise=1), 0, 1)
+        return _years_by_dates(years, column("first_day"), column("end_day"), policy, policies)
     if parts[0].periods and parts[0].periods.risk is not None:
         risks, risk = np.unique(column("risk"), return_inverse=True)
         longest = np.zeros(policies)
         np.maximum.at(longest, policy, total_by(risk, years, len(risks)).take(risk))
         return np.minimum(longest, 1)
     return np.minimum(total_by(policy, years, policies), 1)
+
+
+def _years_by_dates(years: Floats, first_day: Floats, end_day: Floats, policy: Codes, policies: int) -> Floats:
+    """Return the years of a policy's row that spans its others, or else its days over those of its first row's year."""
+    runs = (end_day > first_day) & (years > 0)
+    years, first_day, end_day, policy = (column[runs] for column in (years, first_day, end_day, policy))
+    days = end_day - first_day
+
+    def most(figures: Floats) -> Floats:
+        greatest = np.full(policies, -np.inf)
+        np.maximum.at(greatest, policy, figures)
+        return np.where(np.isfinite(greatest), greatest, 0)
+
+    first = -most(-first_day)
+    span = most(end_day) - first
+    days_of_a_year = -most(np.where(first_day == first.take(policy), -(days / years).round(), -np.inf))
+    covered = np.minimum(span, total_by(policy, days, policies))
+    return np.where(most(days) >= span, most(years), ratio(covered, days_of_a_year, otherwise=0))

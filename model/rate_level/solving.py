@@ -23,8 +23,9 @@ _SETTLED = 1e-10
 """Several targets are solved when a round moves no base by more than this share."""
 _SETTLED_IF_ROUNDED = 1e-5
 """The same where premiums are rounded, so that no total can be met exactly."""
-_MISSED = 0.005
+_MISSED = 1e-6
 """Several targets are taken to conflict if the last round misses one by more than this."""
+_MISSED_IF_ROUNDED = 0.005
 
 
 class Target(NamedTuple):
@@ -59,10 +60,15 @@ def solve_bases(
         tariff = replace(tariff, covers=tuple(covers))
         if is_uniform or np.abs(moves - 1).max() < (_SETTLED_IF_ROUNDED if _is_rounded(tariff) else _SETTLED):
             break
-    if len(targets) > 1 and any(abs(trial.total(target) / target.premium - 1) > _MISSED for target in trial.targets):
-        keys = listing(target.key for target in targets)
-        raise SettingsError(f"{keys} cannot all be reached under the minimums and the caps. Select fewer, or others.")
+    allowed = _MISSED_IF_ROUNDED if _is_rounded(tariff) else _MISSED
+    if len(targets) > 1 and any(abs(trial.total(target) / target.premium - 1) > allowed for target in trial.targets):
+        raise _conflict(targets)
     return tariff
+
+
+def _conflict(targets: Sequence[Target]) -> SettingsError:
+    keys = listing(target.key for target in targets)
+    return SettingsError(f"{keys} cannot all be reached, under the expenses, minimums and caps. Select others.")
 
 
 def _is_rounded(tariff: Tariff) -> bool:
@@ -95,12 +101,13 @@ class _Trial:
     def solve(self) -> Floats:
         """Return what multiplies each cover's base."""
         *of_covers, last = targets = self.targets
+        has_total = last.in_force.place is None
         if of_covers:
             # A cap binds the covers' sum, which would creep to its target if they were only moved one at a time.
-            places = [place for target in targets for place in target.places]
-            self._meet([last] if last.in_force.place is None else targets, places)
-        for target in targets:
+            self._meet([last] if has_total else targets, [place for target in targets for place in target.places])
+        for target in of_covers:
             self._meet([target], target.places)
+        self._meet([last], last.places, apart_from=of_covers if has_total else ())
         return self._on.moves
 
     def total(self, target: Target) -> float:
@@ -112,18 +119,20 @@ class _Trial:
             move = ratio(moved, self._unlimited, otherwise=float(moves.mean()))
         return target.in_force.total(self._tariff, self._limited * move, self._on, is_after_cap=self._is_after_cap)
 
-    def _meet(self, targets: Sequence[Target], places: Sequence[int]) -> None:
-        """Move the covers at some places alike, until some targets' policies pay as nearly as can be their sum."""
+    def _meet(self, targets: Sequence[Target], places: Sequence[int], apart_from: Sequence[Target] = ()) -> None:
+        """Move the covers at some places alike, until the sum of some targets, `apart_from` others, is nearest met."""
         moves = self._on.moves
         start = moves[[*places]]
-        wanted = sum(target.premium for target in targets)
+        wanted = sum(target.premium for target in targets) - sum(target.premium for target in apart_from)
 
         def excess(log_move: float) -> float:
             moves[[*places]] = start * np.exp(log_move)
-            return sum(map(self.total, targets)) - wanted
+            return sum(map(self.total, targets)) - sum(map(self.total, apart_from)) - wanted
 
         least, most = excess(-_WIDEST), excess(_WIDEST)
         if least >= 0 or most <= 0:
+            if apart_from:
+                raise _conflict(self.targets)
             paid = sum(target.in_force.premium for target in targets)
             self._stop(targets, (least + wanted) / paid - 1, (most + wanted) / paid - 1)
         excess(

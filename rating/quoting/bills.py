@@ -89,8 +89,12 @@ def by_policy(query: str, tariff: Tariff, columns: Sequence[str], *, has_policie
     if not has_policies:
         years = "row_years"
     elif "row_first_day" in columns:
-        span = f"({total('row_end_day', 'max')} - {total('row_first_day', 'min')})"
-        years = f"{total('row_years')} * least(1, {span} / nullif({total('row_end_day - row_first_day')}, 0))"
+        days = "(row_end_day - row_first_day)"
+        first, end = (f"if(row_years > 0, row_{name}, null)" for name in ("first_day", "end_day"))
+        span = f"({total(end, 'max')} - {total(first, 'min')})"
+        days_of_a_year = total(f"round({days} / row_years), ({first}, round({days} / row_years))", "arg_min")
+        covered = f"least({span}, {total(days)}) / {days_of_a_year}"
+        years = f"coalesce(if({total(days, 'max')} >= {span}, {total('row_years', 'max')}, {covered}), 0)"
     else:
         query = _with(query, row_risk_years=f"sum(row_years) over (partition by {policy}, row_risk)")
         years = f"least(1, {total('row_risk_years', 'max')})"

@@ -44,7 +44,7 @@ def assert_the_script_equals_quote(cli, book, policies, folder, *engines):
     expected = quote(book.portfolio, policies, warehouse=book.warehouse)
     for engine in ("duckdb", "sqlite", *engines):
         by_script = rated(engine, (folder / "tariff.sql").read_text(), policies)
-        rates = [*RATES, *expected.filter(like="rate_pure_premium_")]
+        rates = [*RATES, "rate_technical", *expected.filter(like="rate_pure_premium_")]
         assert by_script[rates].to_numpy(float) == pytest.approx(
             expected[rates].to_numpy(float), rel=1e-13, nan_ok=True
         )

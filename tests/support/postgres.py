@@ -64,7 +64,7 @@ def running():
             subprocess.run([programs / name, "-D", f"{folder}/data", *words], check=True, **quiet, **user)
 
         run("initdb", "-U", "postgres", "-A", "trust", "-E", "UTF8", "--locale=C.UTF-8", "--no-sync")
-        options = f"-p {port} -h 127.0.0.1 -k {folder} -c fsync=off -c shared_buffers=16MB"
+        options = f"-p {port} -h 127.0.0.1 -k {folder} -c fsync=off -c shared_buffers=16MB -c jit=off"
         run("pg_ctl", "start", "-w", "-l", f"{folder}/log", "-o", options)
         try:
             yield Postgres(port)

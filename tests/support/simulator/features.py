@@ -33,6 +33,16 @@ _PRIOR = "alpha", "beta", "mean", "prior_sd", "process_sd", "log_mean", "log_bet
 _NO_TRIANGLE = {"rows=totals": "Totals have no dates of valuation, and so give no triangle."}
 _NO_SINGLE_CLAIMS = {"rows=totals": "Totals do not show the single claims that this is about."}
 _ONE_MEASURE = dict.fromkeys(("frequency", "severity"), "Pure premium is one measure, in place of these two.")
+_DECISIONS = """
+    factors.channel.base = "broker"
+    factors.channel.order = ["direct", "broker"]
+    tariff.selected_change = 0.04
+    tariff.selected_after_cap = true
+    tariff.renewal_cap = [0.1, 0.2]
+    tariff.adjustments = { factor = "region", level = "R03", multiply = 1.3, reason = "Floods" }
+    tariff.policy.fee = 300
+    retention.curve = [[0, 0.9], [0.2, 0.7]]
+"""
 
 
 def _methods(key, *names, **options):
@@ -108,6 +118,14 @@ FEATURES = {
     },
     "balance": {"on": Value(), "off": Value("tariff.balance = false")},
     "shrink": {"on": Value(), "off": Value("factors.region.shrink = false\nfactors.channel.shrink = false")},
+    "price": {
+        "as_fitted": Value(),
+        "decided": Value(_DECISIONS),
+        "adjusted": Value(
+            "tariff.rebalance = false\n"
+            'tariff.adjustments = { factor = "channel", level = "broker", multiply = 0.8, reason = "Growth" }'
+        ),
+    },
     "expenses": {
         "none": Value(),
         "all": Value("tariff.loading = 0.1\ntariff.fixed_expense = 800\ntariff.expense_ratio = 0.2"),

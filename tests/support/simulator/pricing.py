@@ -48,6 +48,7 @@ class SimulatedBook(HeldBook):
         noise = pd.DataFrame(dict.fromkeys(rates, of_rates))
         for cover in covers if len(covers) > 1 else ():
             _, noise[f"rate_pure_premium_{cover}"] = standard_errors(*known, [cover])
+        noise = noise[rates.columns]
 
         table = "cover_relativities" if len(covers) > 1 else "(select 'damage' as cover, * from relativities)"
         indicated = "select indicated_premium / on_level_premium from indication"
@@ -55,7 +56,7 @@ class SimulatedBook(HeldBook):
         return Comparison(
             self._errors(rates),
             noise,
-            regions["indicated"].iloc[0] / true_indication(self.world, rates["rate_premium"]) - 1,
+            regions["indicated"].iloc[0] / true_indication(self.world, rates["rate_technical"], known[-1]) - 1,
             of_total,
             self._intervals(regions),
         )

@@ -22,17 +22,36 @@ def true_rates(world, claims, settings):
     """Return each profile's rates in an average region, under the names that a quote gives them."""
     tariff = settings["tariff"]
     by_cover = {cover: _pure_premium(world, claims, settings, cover) for cover in world.covers}
+    technical = sum(by_cover.values())
+    if "selected_change" in tariff:  # What is charged is then no forecast.
+        return {"rate_technical": technical}
+    if adjustment := tariff.get("adjustments"):
+        multiplier = np.where(profiles(world)[adjustment["factor"]] == adjustment["level"], adjustment["multiply"], 1)
+        by_cover = {cover: rate * multiplier for cover, rate in by_cover.items()}
     pure_premium = sum(by_cover.values())
-    loaded = pure_premium * (1 + tariff.get("loading", 0)) + tariff.get("fixed_expense", 0)
-    rates = {"rate_pure_premium": pure_premium, "rate_premium": loaded / (1 - tariff.get("expense_ratio", 0))}
+    rates = {
+        "rate_technical": technical,
+        "rate_pure_premium": pure_premium,
+        "rate_premium": _premium(pure_premium, tariff),
+    }
     if len(by_cover) > 1:
         rates |= {f"rate_pure_premium_{cover}": rate for cover, rate in by_cover.items()}
     return rates
 
 
-def true_indication(world, premiums):
+def _premium(pure_premium, tariff):
+    loaded = pure_premium * (1 + tariff.get("loading", 0)) + tariff.get("fixed_expense", 0)
+    return loaded / (1 - tariff.get("expense_ratio", 0))
+
+
+def true_indication(world, technical, settings):
     """Return what the experience's policies should pay, over what today's rates would charge them."""
-    return _exposure(world) @ premiums / (_exposure(world) @ charged_premium(profiles(world)))
+    tariff = settings["tariff"]
+    risks_of_a_policy = 2 if world.rows == "vehicles" else 1
+    fee = tariff.get("policy", {}).get("fee", 0) / (1 - tariff.get("expense_ratio", 0)) / risks_of_a_policy
+    return (
+        _exposure(world) @ (_premium(technical, tariff) + fee) / (_exposure(world) @ charged_premium(profiles(world)))
+    )
 
 
 def stated_figures(world, claims):
