@@ -36,7 +36,7 @@ test-oldest:
 
 benchmark: $(VENV)/.base
 	$(BIN)/pip install --quiet --quiet glum insurance-credibility lightgbm interpret-core
-	for each in speed study fits accuracy covers reach drafts; do $(BIN)/python benchmarks/$$each.py; done
+	for each in speed study adjusting fits accuracy covers reach drafts; do $(BIN)/python benchmarks/$$each.py; done
 
 $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)

@@ -23,6 +23,8 @@ def write_demo(portfolio: Path, *, has_covers: bool = False) -> None:
     files[folder / "true_rates.csv"] = simulation.true_rates().to_csv(index=False, lineterminator="\n")
     if not has_covers:
         files[folder / "current_rates.csv"] = plain.current_rates().to_csv(index=False, lineterminator="\n")
+        in_force = book.policies[book.policies["cover_to"] > plain.VALUATION]
+        files[folder / "in_force.csv"] = in_force.to_csv(index=False, lineterminator="\n")
     for name, rows, date_column in (
         ("policies", book.policies, "cover_from"),
         ("claims", book.claims, "accident_date"),

@@ -14,6 +14,7 @@ from books import SHARED, Book, needs_real_data
 from ratewright.estimators import buhlmann_straub, hachemeister, hierarchical, reml
 from ratewright.flows import reprice
 from ratewright.rating import quote
+from ratewright.study import Study
 
 pytestmark = needs_real_data
 DATA = SHARED / "data"
@@ -183,3 +184,21 @@ def test_each_of_french_covers_balances_to_the_totals_in_its_portfolio_file(pric
     assert len(totals) == 6
     assert published == {name: pytest.approx([*figures]) for name, figures in totals.items()}
     assert book.value("select max(abs(pure_premium - 1)) from cover_relativities where cover = 'fire'") < 0.2
+
+
+def test_spanish_motor_goes_to_a_capped_four_percent_and_its_quoted_renewals_add_up_to_that(tmp_path):
+    judgements = [
+        {"factor": "power", "level": "160 and over", "multiply": 1.1, "reason": "Repair costs"},
+        {"factor": "second_driver", "level": 1, "multiply": 0.9, "reason": "Families stay"},
+    ]
+    tariff = {"expense_ratio": 0.3, "renewal_cap": [0.05, 0.1], "selected_change": 0.04, "selected_after_cap": True}
+    study = Study(DATA / "spanish_motor" / "portfolio.toml", warehouse=tmp_path)
+    result = study.price(changes={"valuation_date": "2018-11-30", "tariff": tariff | {"adjustments": judgements}})
+    [file] = (DATA / "spanish_motor").glob("*.csv.gz")
+    dates = ["Date_last_renewal", "Date_next_renewal"]
+    rows = pd.read_csv(file, sep=";", parse_dates=dates, dayfirst=True, keep_default_na=False, low_memory=False)
+    in_force = rows[(rows["Date_last_renewal"] <= "2018-11-30") & (rows["Date_next_renewal"] > "2018-11-30")]
+    quoted = result.quote(in_force, total=True, renewal=True)
+    renewed = quoted["rate_renewal"] * quoted["rate_total"] / quoted["rate_premium"]
+    assert renewed.sum() / in_force["Premium"].sum() == pytest.approx(1.04, abs=1e-9)
+    assert (renewed / in_force["Premium"]).between(0.95 - 1e-9, 1.1 + 1e-9).all()
