@@ -94,7 +94,7 @@ def test_a_policys_factor_is_its_claims_against_the_tariffs_before_the_tariff_ye
     alpha = bonus_malus.fit_prior(counts, expected).alpha
     asked = pd.concat([policies[-600:], policies[:2].assign(policy=["new", None])], ignore_index=True)
 
-    book.write("claims.csv", claims[:5])
+    book.write("claims.csv", claims[5:10])
     book.ingest()  # The edition's own loads count, not today's.
     quoted = quote(book.portfolio, asked, experience=True, total=True)
     by_hand = asked["policy"].map((alpha + counts) / (alpha + expected)).fillna(1)

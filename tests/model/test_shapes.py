@@ -132,7 +132,7 @@ def test_the_sample_is_balanced_and_thin_levels_get_the_collective(book):
     assert rows.loc["c", ["credibility", "estimate"]].tolist() == pytest.approx([0, rows["observed"].mean()])
     assert "area (c and nil)" in book.notices()["anova_thin_levels"]
 
-    claims_only(book, amounts, "[model.anova]\nseed = 1")
+    claims_only(book, amounts | {"nil": [0] * 40}, "[model.anova]\nseed = 1")
     assert book.value("select observed from estimates where method = 'eb' and level = 'b'") != rows.loc["b", "observed"]
 
 

@@ -88,13 +88,13 @@ def test_changing_a_years_experience_changes_no_tariff_up_to_that_year(book):
 
 def test_a_book_cut_at_30_november_has_the_full_books_frequency_and_no_year_after(book):
     demo, frequencies = simulate(), []
-    for day in ("2024-12-31", "2024-11-30"):
+    for day in ("2024-11-30", "2024-12-31"):  # The files grow, since one that is cut off stops the run.
         policies, claims = demo.policies.query(f"cover_from <= '{day}'"), demo.claims.query(f"accident_date <= '{day}'")
         assert dated(book, policies, claims).study().year == 2025
         assert max(book.yearly()) == 2024
         frequencies.append(book.yearly("observed")[2024])
     # The books differ by one month of twelve, and the year has about 1,400 claims.
-    assert frequencies[1] == pytest.approx(frequencies[0], rel=3 / (1400 * 11) ** 0.5)
+    assert frequencies[0] == pytest.approx(frequencies[1], rel=3 / (1400 * 11) ** 0.5)
 
 
 def test_a_failed_year_is_reported_and_a_second_backfill_does_only_what_is_missing(book, cli):
