@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from ..common.errors import DataError, SettingsError
 from ..common.notices import Notice, notice
-from ..common.wording import counted, figure, listing, percent
+from ..common.wording import counted, figure, listing, percent, quoted
 from ..portfolio.reading import ExtractName, has_row_for_each_cover, sections
 from ..portfolio.sections.controls import Control, Figure
 from ..portfolio.sections.covers import for_cover
@@ -105,6 +105,13 @@ class _Total:
         if rejected := sum(load.rows_rejected for load in loads):
             lines[-1] += (
                 f" Before these stages, {counted(rejected, 'row')} had been rejected: `ratewright loads --rejects`."
+            )
+        portfolio = self.window.book.portfolio
+        if self.name == "exposure" and not self.control.cover and has_row_for_each_cover(portfolio):
+            lines.append(
+                "Each cover has a row of its own, so this exposure counts cover rows, and a policy once for each of its"
+                " covers. For policy-years, state exposure in a control of its own that names a cover, as in cover ="
+                f" {quoted(next(iter(portfolio.named_covers)))}, with the years of the policies that hold it."
             )
         return "\n".join(lines)
 

@@ -7,19 +7,19 @@ from itertools import combinations
 import numpy as np
 
 from ...common.notices import Notice, notice
-from ...common.wording import listing, quoted
-from ...sql import identifier, literal
-from .columns import HEAD_VALUES, FileColumn, plain_name
+from ...common.wording import quoted
+from .columns import FileColumn, plain_name
+from .entries import entry_of, on_entries
 
-_RESERVE = re.compile(r"reserve|outstanding|^os(lr|amount|amt)?$|provision|r.ckstellung|pendiente")
+__all__ = ["entry_of", "is_named_reserve", "on_amounts"]
+
+_RESERVE = re.compile(
+    r"r[eé]serv[ea]|outstanding|provision|r.ckstellung|pendiente|rbns|oslr|unpaid|case(est|res|os)"
+    r"|^(current|latest|claims?|loss|indemnity|expense)?(os|ocr|osr|rsv|resv|estimate)(amount|amt|balance|bal)?$"
+)
 _PAID = re.compile(r"paid|pay[eé]|payment|r.gl[eéè]|zahlung|bezahlt|pagad")
 _INCURRED = re.compile(r"incurred|aufwand|incurrido")
 _AMOUNT = re.compile(r"amount|amt|value|total|montant|betrag|importe|fee|expense|indemnity|cost")
-_ENTRIES = {
-    "reserve": re.compile(r"reserv|outstanding|estimate|provision|r.ckstellung|^(res|rsv|os)$"),
-    "recovery": re.compile(r"recov|salvage|subro|recours|regress|recobro|^(rec|sal|sub)$"),
-}
-"""What a ledger calls the entries that are no payments. A reserve for recoveries is a reserve."""
 _MOST_PARTS = 12
 _ROWS_TO_TELL = 3
 """A column is the sum of others only if that holds on so many rows with an amount."""
@@ -38,8 +38,9 @@ def on_amounts(columns: Sequence[FileColumn], unread: Sequence[FileColumn]) -> I
     are_payments = columns[0].reading.options.get("are_payments")
     read = [*amounts, *columns[0].beside("reserve")]
     if are_payments:
+        inputs = [source for source in columns[0].beside("inputs") if _AMOUNT.search(source.name)]
         for column in unread:
-            yield from _on_entries(column, amounts)
+            yield from on_entries(column, amounts or inputs[:1])
     if len(read) > 1:
         yield from _on_double_counting(read, columns)
     if not amounts or any(is_named_reserve(amount.header) for amount in amounts):
@@ -89,45 +90,6 @@ def _on_reserves(reserves: Sequence[FileColumn], amounts: Sequence[FileColumn]) 
                 otherwise=" If it is the change in the reserve, add it to amount." if is_movement else "",
                 file=column.table.name,
             )
-
-
-def _on_entries(column: FileColumn, amounts: Sequence[FileColumn]) -> Iterator[Notice]:
-    """Give notice of a column that types some rows as reserves or recoveries, where their signs do not allow for it."""
-    if len(column.head) >= HEAD_VALUES or not any(map(entry_of, column.head)):
-        return
-    amounts = amounts or [source for source in column.beside("inputs") if _AMOUNT.search(source.name)][:1]
-    if not amounts:
-        return
-    amount = " + ".join(f"coalesce({part.number}, 0)" for part in amounts)
-    query = f"select {column.text}, min({amount}), sum({amount}), count(*) from {column.table.relation} group by 1"
-    by_value = column.connection.execute(f"{query} order by 1 limit 200").fetchall()
-    reserves = [group for group in by_value if entry_of(group[0]) == "reserve"]
-    # Changes of reserve add up to the reserve, but then some are negative.
-    are_balances = bool(reserves) and min(least for _, least, _, _ in reserves) >= 0
-    added = {value: rows for value, _, total, rows in reserves if are_balances and total > 0}
-    recovered = {value: rows for value, _, total, rows in by_value if entry_of(value) == "recovery" and total > 0}
-    if (added or recovered) and len(added) + len(recovered) < len(by_value):
-        cost = " + ".join(identifier(part.header) for part in amounts)
-        signs = [
-            f"when {literal(value)} then {sign}" for values, sign in ((added, 0), (recovered, -1)) for value in values
-        ]
-        yield notice(
-            "ledger_types",
-            "{unread}, and is {values} on {rows:row(s)}, whose amounts are added like payments. For what has been paid,"
-            " net of recoveries, name a derived column as amount: {expression}.{on_reserves}",
-            unread=column.is_not_read,
-            values=listing(map(quoted, [*added, *recovered])),
-            rows=sum([*added.values(), *recovered.values()]),
-            expression=f"{cost if len(amounts) == 1 else f'({cost})'} * case {identifier(column.header)}"
-            f" {' '.join(signs)} else 1 end",
-            on_reserves=" Then develop that, or name what is still outstanding as reserve." if added else "",
-            file=column.table.name,
-        )
-
-
-def entry_of(value: str) -> str | None:
-    """Return the kind of entry that a ledger's word stands for, unless it is a payment."""
-    return next((kind for kind, words in _ENTRIES.items() if words.search(plain_name(value))), None)
 
 
 def _on_double_counting(read: Sequence[FileColumn], columns: Sequence[FileColumn]) -> Iterator[Notice]:

@@ -89,7 +89,7 @@ def find_hints(connection: duckdb.DuckDBPyConnection, table: FileTable, reading:
     hints = [*_days(connection, table, reading, others)]
     findings: Findings = {}
     if reading.options.get("is_netted"):
-        hints += [*_risks(table, others), *_orders(connection, table, reading, others)]
+        hints += [*_risks(connection, table, reading, others), *_orders(connection, table, reading, others)]
         findings["has_spare_columns"] = len({table.index(field.column) for field in reading.stored}) < len(table.header)
     if hints:
         findings["hints"] = {hint.name: hint.header for hint in hints}
@@ -102,11 +102,31 @@ def _named(table: FileTable, columns: list[int], pattern: re.Pattern[str]) -> li
     return sorted((index for index in columns if pattern.fullmatch(names[index])), key=names.__getitem__)
 
 
-def _risks(table: FileTable, columns: list[int]) -> Iterator[Hint]:
-    """Give the columns that are named like the id of a risk, or like a cover."""
-    for names, pattern in ((RISKS, RISK), ([COVER_NAME], COVER)):
-        for name, index in zip(names, _named(table, columns, pattern), strict=False):
+def _risks(
+    connection: duckdb.DuckDBPyConnection, table: FileTable, reading: Reading, columns: list[int]
+) -> Iterator[Hint]:
+    """Give the columns that look like the id of a risk, or are named like a cover."""
+    ids = _named(table, columns, RISK)
+    things = [index for index in _named(table, columns, re.compile(_THING)) if index not in ids]
+    ids += [index for index in things if _holds_ids(connection, table, reading, index)]
+    for names, indexes in ((RISKS, ids), ([COVER_NAME], _named(table, columns, COVER))):
+        for name, index in zip(names, indexes, strict=False):
             yield Hint(name, table.header[index], value_sql("key", f"c{index}", None))
+
+
+def _holds_ids(connection: duckdb.DuckDBPyConnection, table: FileTable, reading: Reading, index: int) -> bool:
+    """Return whether the first rows of a column such as "vehicle" number the risks, and do not give their types.
+
+    Every value then has a digit. Either most policies count from the same number, or most have a value of their own.
+    """
+    policy = ", ".join(table.text(field.column) for field in reading.fields_of("policy")) or "0"
+    by_policy = (
+        f"select min(c{index}) as first, bool_and(regexp_matches(c{index}, '[0-9]')) as has_digits from {table.head}"
+        f" where trim(c{index}) <> '' group by hash({policy})"
+    )
+    by_first = f"select count(*) as policies, bool_and(has_digits) as has_digits from ({by_policy}) group by first"
+    query = f"select bool_and(has_digits) and 2 * greatest(max(policies), count(*)) >= sum(policies) from ({by_first})"
+    return bool(connection.execute(query).fetchall()[0][0])
 
 
 def _orders(

@@ -10,6 +10,7 @@ from ..table import FileTable
 from ..values.currencies import currency_named
 from .amounts import on_amounts
 from .columns import HEAD_VALUES, MOST_COLUMNS, FileColumn
+from .heads import on_heads
 from .rows import on_rows
 from .triangles import on_triangles
 
@@ -38,7 +39,7 @@ def survey_unread(connection: duckdb.DuckDBPyConnection, table: FileTable, readi
     columns = [FileColumn(connection, table, reading, index, heads.get(index) or []) for index in places]
     unread = [columns[index] for index in others]
 
-    survey = Unread([*on_rows(columns, unread), *on_amounts(columns, unread), *on_triangles(unread)])
+    survey = Unread([*on_rows(columns, unread), *on_amounts(columns, unread), *on_heads(unread), *on_triangles(unread)])
     if any(stored.kind in ("money", "premium") for stored in reading.stored):
         named = (currency_named(text) for column in filter(_names_currencies, unread) for text in column.values())
         survey.currencies = sorted(set(filter(None, named)))

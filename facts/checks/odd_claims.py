@@ -1,10 +1,13 @@
 """Signs that the claims' rows are not what the portfolio takes them for. Each notice names the key that settles it."""
 
+import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
 from ...common.notices import Notice, notice
 from ...extracts.unread.amounts import is_named_reserve
+from ...extracts.unread.columns import HEAD_VALUES, plain_name
+from ...extracts.unread.entries import entry_of
 from ...portfolio.expressions.columns import folded, lineage, raw_fields
 from ...portfolio.reading import naming_of, roles_of
 from ...portfolio.sections.extracts import Claims
@@ -15,6 +18,8 @@ from ..matching.examples import citing, examples, marked, netted_examples
 from ..rows.relations import BookRows
 
 _MANY_STEPS = 30
+_RUNNING_TOTAL = re.compile(r"^(?!.*(mov|mvt|change|chg|delta|increm)).*(incurred|cumul|^cum|todate|ptd|itd|ytd|sofar)")
+"""A pattern for the plain name of a column that has a claim's cost so far."""
 
 
 class _MergedTotals(NamedTuple):
@@ -33,6 +38,16 @@ class _MergedTotals(NamedTuple):
     """The share of the steps that keep at least 90% of the amount."""
     collapsing: float | None
     """The share of the steps that lose over half of the amount."""
+    steady: float | None
+    """The share of the steps that keep at least 70% of the amount."""
+    moves: int
+    """How many of the steps change the amount."""
+    growths: int
+    """How many of those keep 90% or more, and are no leap from a first row to a last, as from a deposit to the rest."""
+    like_totals: int
+    """How many of the steps fit the change in the reserve better if the amount is the total paid so far."""
+    like_payments: int
+    """How many of the steps fit it better if the amount is one more payment."""
     dates: int
     """How many different days the rows are valued on."""
     month_ends: float | None
@@ -49,6 +64,7 @@ def on_claim_rows(store: Store, book: Book) -> Iterator[Notice]:
         yield from _on_merged_rows(store, book, merged, claims.rows)
         if claims.rows == "payments":
             yield from _on_reserves(store, book, merged, claims)
+            yield from _on_reserve_entries(store, book)
     elif claims and claims.date and book.shape.policies and not (claims.id or has_payment_notice):
         yield from _on_shared_days(store, book)
 
@@ -56,15 +72,13 @@ def on_claim_rows(store: Store, book: Book) -> Iterator[Notice]:
 def _on_merged_rows(store: Store, book: Book, merged: Sql, kind: str) -> Iterator[Notice]:
     """Tell valuations from payments, among the claims that have several rows."""
     [totals] = store.rows_as(_MergedTotals, statement("transforms/merged_totals", merged=merged))
-    are_snapshots = totals.dates > 1 and (totals.month_ends or 0) > 0.9 and totals.at_last_date >= 0.8 * totals.claims
-    are_many = totals.steps >= _MANY_STEPS
-    seldom_fall = are_many and (totals.holding or 0) > 0.75
-    often_collapse = are_many and (totals.collapsing or 0) > 0.2
-    if kind == "payments" and ((are_snapshots and totals.claims >= 3) or seldom_fall):
+    often_collapse = totals.steps >= _MANY_STEPS and (totals.collapsing or 0) > 0.2
+    if kind == "payments" and _seem_running_totals(book, totals):
         yield notice(
             "valuation_rows",
             "A claim's rows come again at each valuation, or seldom fall from one to the next, and are summed. If"
-            ' each is the cost so far, set rows = "valuations" in [claims].',
+            ' each is the cost so far, set rows = "valuations" in [claims]. If each is a payment or a movement of its'
+            ' own, that would lose all but the last: keep rows = "payments", and accept this notice.',
         )
     if kind == "valuations" and (totals.negative > totals.claims / 10 or often_collapse):
         cited = netted_examples(store, book, merged, "step < 0.5", "row")
@@ -84,6 +98,61 @@ def _on_merged_rows(store: Store, book: Book, merged: Sql, kind: str) -> Iterato
             cited=cited,
             files=cited.files,
         )
+
+
+def _seem_running_totals(book: Book, totals: _MergedTotals) -> bool:
+    """Return whether rows that are summed as payments seem to have each claim's cost so far."""
+    are_snapshots = totals.dates > 1 and (totals.month_ends or 0) > 0.9 and totals.at_last_date >= 0.8 * totals.claims
+    are_snapshots = are_snapshots and totals.claims >= 3
+    holds = (totals.holding or 0) > 0.75
+    seldom_fall = holds and totals.steps >= _MANY_STEPS
+    if not (are_snapshots or seldom_fall):
+        return False
+    amounts = raw_fields(roles_of(book.portfolio, "claims").get("amount", []))
+    if any(_RUNNING_TOTAL.search(plain_name(field.column)) for field in amounts):
+        return True
+    if totals.like_payments > 2 * totals.like_totals:
+        return False
+    if are_snapshots:  # Each month's increments come again too, but they rise and fall, and are seldom the same.
+        return holds or totals.steady is None or totals.steady > 0.85 or totals.moves < 0.8 * totals.steps
+    if totals.like_totals > 2 * totals.like_payments:
+        return True
+    if _awaits_its_reserve(book):
+        return False
+    # Equal amounts on days of their own are instalments.
+    return 2 * totals.growths > totals.moves if totals.moves else not totals.dates
+
+
+def _awaits_its_reserve(book: Book) -> bool:
+    """Return whether a notice asks for a reserve to be read, which will then show what the rows are."""
+    is_asked = any(remark.code == "reserve_column" for load in book.loads for remark in load.notices)
+    return is_asked and "reserve_column" not in book.portfolio.checks.accept
+
+
+def _on_reserve_entries(store: Store, book: Book) -> Iterator[Notice]:
+    """Give notice where a derived amount reads the rows' types, and still adds balances of reserve like payments."""
+    loads = book.loads_of("claims")
+    for field in raw_fields(roles_of(book.portfolio, "claims").get("amount", [])):
+        if field.kind != "input":
+            continue
+        rows = book.loaded_rows.of("claims", loads, [field])
+        paid = "amount - coalesce(reserve, 0)"
+        query = (
+            f"(select factors.f0::text as entry, min({paid}) as least, sum({paid}) as total from {rows}"
+            f" where typeof(factors.f0) = 'VARCHAR' group by 1 order by 1 limit {HEAD_VALUES})"
+        )
+        by_type = store.rows(f"from {store.cache.keep_if_large('entries', Sql(query), loads)} order by entry")
+        reserves = [(entry, least or 0, total) for entry, least, total in by_type if entry_of(entry or "") == "reserve"]
+        added = [entry for entry, _, total in reserves if total]
+        if added and len(reserves) < len(by_type) and all(least >= 0 for _, least, _ in reserves):
+            yield notice(
+                "ledger_types",
+                "amount reads {column:quoted}, and still adds the rows of {values:quoted list} like payments. If they"
+                " are balances of reserve, make their amount 0 in its expression. Then develop what has been paid, or"
+                " name what is still outstanding as reserve.",
+                column=field.column,
+                values=added,
+            )
 
 
 def _on_reserves(store: Store, book: Book, merged: Sql, section: Claims) -> Iterator[Notice]:

@@ -8,7 +8,7 @@ from ...common.wording import quoted
 from ...extracts.unread.columns import plain_name
 from ...extracts.unread.hints import COVER, COVER_NAME, RISKS
 from ...portfolio.expressions.columns import folded
-from ...portfolio.reading import columns_of_holdings, has_row_for_each_cover
+from ...portfolio.reading import cell_fields, columns_of_holdings, has_row_for_each_cover
 from ...portfolio.sections.extracts import Exposure
 from ...portfolio.settings import Portfolio
 from ...sql import Sql
@@ -19,6 +19,8 @@ from ..matching.examples import citing, examples, flagged, header_of_hint, marke
 _A_HABIT = 5
 """Fewer rows that a later line replaces are taken as corrections, where no column could tell their risks apart."""
 _AS_RISK = "in [exposure], and in [claims] if they have it"
+_NO_RISK = r"(?i)0+|-1?|9{2,}|n/?a|none|all|policy|fee"
+"""A pattern for what systems write as the risk of a row that is about the whole policy."""
 _AS_COVERS = "and give each cover a section in [covers] whose held reads it"
 
 
@@ -29,6 +31,7 @@ def on_risks(store: Store, book: Book, section: Exposure) -> Iterator[Notice]:
         return
     if section.risk:
         yield from _on_empty_risks(store, book, section.risk)
+        yield from _on_fees(store, book)
     if section.is_summed:
         return
     if section.rows == "endorsements":
@@ -76,6 +79,23 @@ def _on_empty_risks(store: Store, book: Book, risk: Sequence[str]) -> Iterator[N
     )
 
 
+def _on_fees(store: Store, book: Book) -> Iterator[Notice]:
+    """Give notice of a row whose risk is a filler such as 0, and that has no levels where its policy's others do."""
+    if not (fields := cell_fields(book.portfolio)):
+        return
+    loads = book.loads_of("exposure")
+    rows = book.loaded_rows.of("exposure", loads, fields)
+    is_bare = " and ".join(f"coalesce(trim(factors.f{place}::text), '') = ''" for place in range(len(fields)))
+    is_fee = f"{is_bare} and regexp_full_match(string_split(insured, chr(31))[-1], '{_NO_RISK}')"
+    fees = Sql(f"(from (from {rows} where {is_fee}) semi join (from {rows} where not ({is_bare})) using (policy))")
+    yield from citing(
+        "several_risks",
+        "risk is a filler such as 0, and every level is empty, on {cited}. Each counts as a risk of its own, with its"
+        " exposure. If it is a fee, leave it out with where.",
+        examples(store, book, [store.cache.keep_if_large("marked", marked(fees, "true"), loads)], "row"),
+    )
+
+
 def _on_ids(store: Store, book: Book, section: Exposure) -> Iterator[Notice]:
     """Give notice of live rows of one risk that differ in a column which is named like a risk's id, or like a cover."""
     for hint in RISKS:
@@ -108,13 +128,23 @@ def _on_same_day_endorsements(store: Store, book: Book, section: Exposure) -> It
     if section.risk:
         return
     cited = flagged(store, book, "is_same_day")
-    if cited.rows >= _A_HABIT or any(load.reading.findings.get("has_spare_columns") for load in book.loads):
+    has_spare_columns = any(load.reading.findings.get("has_spare_columns") for load in book.loads)
+    if cited.rows >= _A_HABIT or has_spare_columns:
         yield from citing(
             "several_risks",
             "A later line of the policy has the same dates, and so replaces {cited}. If they are separate risks, name"
             " the column that tells them apart as risk {where}. If it is a correction, name the column that puts them"
             " in order as issued.",
             cited,
+            where=_AS_RISK,
+        )
+    # Where a column is not read, it may be what the later line changes.
+    if not has_spare_columns and (twins := flagged(store, book, "is_twin")).rows >= _A_HABIT:
+        yield from citing(
+            "several_risks",
+            "A later line of the file is the same in every column, and so replaces {cited}. If they are separate risks,"
+            " add a column that numbers them, and name it as risk {where}. If they are copies, accept this notice.",
+            twins,
             where=_AS_RISK,
         )
 
@@ -129,7 +159,18 @@ def _on_transactions(store: Store, book: Book, section: Exposure) -> Iterator[No
             " if it has the whole size. If they are separate risks, name the column that tells them apart as risk.",
             flagged(store, book, "is_resized"),
         )
+    yield from _on_second_charges(store, book, section)
     if section.issued:
+        yield from citing(
+            "issue_order",
+            "A policy's rows have the same start and the same {column:quoted}, and differ in size or levels, on"
+            " {cited}. Both premiums count, and nothing says which row stands. If one changes the other, name as issued"
+            " a column that is higher on the later, such as a version. Add one if the files have none. If they are"
+            " separate risks, name the column that tells them apart as risk {where}.",
+            flagged(store, book, "is_tied"),
+            column=section.issued,
+            where=_AS_RISK,
+        )
         return
     yield from citing(
         "several_risks",
@@ -144,7 +185,30 @@ def _on_transactions(store: Store, book: Book, section: Exposure) -> Iterator[No
         "stray_refunds",
         "A row charges nothing, or refunds something, in levels that its policy was not charged for, on {cited}. The"
         " cover goes on in the earlier levels. If each row has the levels as they stand after it, name the column that"
-        " puts the rows in order as issued in [exposure]. That of their start will do.{on_size}",
+        " puts the rows in order as issued in [exposure]. That of their start will do, if they start on different"
+        " days.{on_size}",
         flagged(store, book, "is_stray"),
         on_size=on_size,
+    )
+
+
+def _on_second_charges(store: Store, book: Book, section: Exposure) -> Iterator[Notice]:
+    """Give notice of rows that charge in full for days and levels that their policy has been charged for already."""
+    may_add_size = bool(section.size) and section.size_adds is None
+    if section.risk and not may_add_size:
+        return
+    cited = flagged(store, book, "is_twin")
+    if not cited.rows:
+        whole = flagged(store, book, "is_whole_charge")
+        # Now and then a fee or a change comes to the full rate by chance.
+        if whole.rows and 4 * whole.rows > flagged(store, book, "is_further_charge").rows:
+            cited = whole
+    yield from citing(
+        "size_changes" if may_add_size else "several_risks",
+        "A policy is charged in full twice for the same days and levels, on {cited}. Both premiums count, on the"
+        " exposure of one.{on_size} If they are separate risks, name the column that tells them apart as risk {where}."
+        " Add one if the files have none. If they are parts of one risk's premium, accept this notice.",
+        cited,
+        on_size=" If each row's size adds to the others, set size_adds = true in [exposure]." if may_add_size else "",
+        where=_AS_RISK,
     )

@@ -8,6 +8,8 @@ Whole = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 DAY_BITS = 22
 """A day counts from 1 January of the year 0, and so fits in this many bits."""
+LINE_BITS = 40
+"""A row's `turn` is its load's position, and then its line in so many bits."""
 NO_DAY = 2**DAY_BITS - 1
 """Stands for a day that is not given. It comes after all others."""
 

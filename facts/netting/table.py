@@ -17,15 +17,13 @@ from ...warehouse.store.loads import Load
 from ...warehouse.version import code_version
 from ..rows.cover_columns import columns_of, netted_by_cover
 from ..rows.relations import BookRows
-from .groups import NO_DAY, Whole
+from .groups import LINE_BITS, NO_DAY, Whole
 from .outcome import RowKind, netted_frame
 from .terms import Terms
 
 _FIRST_DAY = Sql("make_date(0, 1, 1)")
 _BATCH_ROWS = 40_000
 """The arrays of so many rows fit in a processor's cache."""
-_LINE_BITS = 40
-"""A row's `turn` is its load's position, and then its line in so many bits."""
 
 
 def kind_of(portfolio: Portfolio) -> RowKind:
@@ -46,7 +44,7 @@ def rows_to_net(rows: BookRows, load: Load, position: int) -> Sql:
     risk = "insured" if section.risk else "holder_key"
     weights = {"endorsements": "1", "exposures": "exposure", "premiums": "coalesce(premium, 0)"}
     columns = {
-        "turn": f"({position}::bigint << {_LINE_BITS}) + line",
+        "turn": f"({position}::bigint << {LINE_BITS}) + line",
         "risk": f"hash({risk if section.policy else cell}, stated_year)",
         "start_date": "coalesce(start_date, make_date(year, 1, 1))",
         "end_date": "coalesce(end_date, make_date(year + 1, 1, 1))",
@@ -71,8 +69,8 @@ def net(store: Store, portfolio: Portfolio, rows: Sql, loads: Sequence[Load], po
             batches = Terms.of(store.arrays(fetching), are_signed=kind != "endorsements").in_batches(_BATCH_ROWS)
             pieces = pd.concat([netted_frame(terms, kind, partial(_years_of, store)) for terms in batches])
             turns = pieces["turn"].to_numpy()
-            pieces["load_id"] = np.array([load.load_id for load in positions], np.int32).take(turns >> _LINE_BITS)
-            pieces["line"] = turns & (2**_LINE_BITS - 1)
+            pieces["load_id"] = np.array([load.load_id for load in positions], np.int32).take(turns >> LINE_BITS)
+            pieces["line"] = turns & (2**LINE_BITS - 1)
             stack.enter_context(store.lending(lent, pieces))
 
         distinct = ["line", "duration", "premium", "left_exposure", "start_date", "end_date", "written"]

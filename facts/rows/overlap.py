@@ -15,6 +15,7 @@ from ...tariff.features import features_of, holdings_of
 from ...warehouse.store.connection import Store
 from ...warehouse.store.loads import Load
 from .claim_ids import claim_risks
+from .file_order import on_file_order
 from .relations import BookRows
 from .spans import Span
 
@@ -61,10 +62,15 @@ def _settle_claim_loads(
     store: Store, rows: BookRows, section: Claims, spans: Sequence[Span], overlaps: Overlaps
 ) -> None:
     loads = [span.load for span in spans if span.load.source == "claims"]
+    has_balances = section.rows == "valuations" or (section.rows == "payments" and section.reserve)
+    if has_balances and not section.valued and len(loads) > 1:  # The files' order then says which is a claim's latest.
+        by_claim, _ = claim_risks(store, rows, loads)
+        if section.rows == "valuations" or section.overlap != "replace":
+            overlaps.notices += on_file_order(store, rows, loads, _overlapping(store, by_claim, loads))
     if section.rows == "payments" and section.overlap != "add" and len(loads) > 1:
         risks = _risks(store, rows, loads, ["claim_id", "valued", "amount"], by_cell=False)
         if section.overlap:
-            _replace(store, loads, _overlapping(store, risks, loads), overlaps, "replaced_claims")
+            _replace(store, rows, loads, _overlapping(store, risks, loads), overlaps, "replaced_claims")
         else:
             _point_out_repeats(store, risks, loads, overlaps)
     elif section.id:
@@ -128,7 +134,7 @@ def _settle_exposure(
     """Let later files replace the exposure that they restate, or stop if the portfolio has not asked for that."""
     overlapping = _overlapping(store, _risks(store, rows, loads, [], by_cell=not section.policy), loads)
     if section.overlap == "replace":
-        _replace(store, loads, overlapping, overlaps, "replaced_exposure")
+        _replace(store, rows, loads, overlapping, overlaps, "replaced_exposure")
         return
     pairs = store.rows(f"select position, later, count(*), min(line) from {overlapping} group by all order by all")
     lines = [
@@ -145,7 +151,7 @@ def _settle_revaluations(
 ) -> None:
     """Let a claim's row in a later file replace its row in an earlier one, where claims have ids."""
     risks, notices = claim_risks(store, rows, loads)
-    _replace(store, loads, _overlapping(store, risks, loads), overlaps, "revalued_claims")
+    _replace(store, rows, loads, _overlapping(store, risks, loads), overlaps, "revalued_claims")
     overlaps.notices += notices
     if section.overlap == "add" and "claims" in overlaps.replacements:
         changed = f"select max((position, line)) as last from {risks} group by risk having min(amount) <> max(amount)"
@@ -204,7 +210,7 @@ def _settle_claims(store: Store, rows: BookRows, section: Claims, loads: Sequenc
         keys.append("lower(cover_value)")
     risks = _risks(store, rows, loads, keys, by_cell=not (rows.portfolio.exposure or section.policy))
     if section.overlap == "replace":
-        _replace(store, loads, _overlapping(store, risks, loads), overlaps, "replaced_claims")
+        _replace(store, rows, loads, _overlapping(store, risks, loads), overlaps, "replaced_claims")
         return
     table = store.cache.keep("shared", statement("transforms/shared_claims", claims=risks), loads)
     if not (shared := store.rows(f"from {table} order by position")):
@@ -229,7 +235,9 @@ def _settle_claims(store: Store, rows: BookRows, section: Claims, loads: Sequenc
     )
 
 
-def _replace(store: Store, loads: Sequence[Load], overlapping: Sql, overlaps: Overlaps, code: str) -> None:
+def _replace(
+    store: Store, rows: BookRows, loads: Sequence[Load], overlapping: Sql, overlaps: Overlaps, code: str
+) -> None:
     """Record the `overlapping` rows as replaced, with a notice whose `code` starts with the verb that it uses."""
     ids = list_of("integer", [load.load_id for load in loads])
     source = loads[0].source
@@ -248,10 +256,11 @@ def _replace(store: Store, loads: Sequence[Load], overlapping: Sql, overlaps: Ov
         )
     files = listing(f"{counts[load.load_id]:,} in {load.path}" for load in loads if load.load_id in counts)
     if files:
-        rows = counted(sum(counts.values()), "exposure row" if source == "exposure" else "claim")
+        total = counted(sum(counts.values()), "exposure row" if source == "exposure" else "claim")
         overlaps.notices.append(
-            notice(code, "Later files {verb} {rows}: {places}.", verb=code.partition("_")[0], rows=rows, places=files)
+            notice(code, "Later files {verb} {rows}: {places}.", verb=code.partition("_")[0], rows=total, places=files)
         )
+        overlaps.notices += on_file_order(store, rows, loads, overlapping)
 
 
 def _undecided(lines: list[str], section: str) -> DataError:

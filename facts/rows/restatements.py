@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 from ...common.errors import DataError
 from ...common.notices import Notice, notice
-from ...common.wording import counted, figure
+from ...common.wording import counted, figure, listing
 from ...extracts.formats.opening import file_of
+from ...extracts.patterns import would_find
 from ...extracts.table import SKIPPED
 from ...portfolio.reading import sections
 from ...portfolio.settings import Portfolio
@@ -48,6 +49,7 @@ def check_restatements(store: Store, portfolio: Portfolio, present: Sequence[Loa
     earlier = are_replaced(last_priced or loads_where(store, "loads order by load_id desc"))
     unpriced = contents.difference(load.content for load in last_priced)
     notices: list[Notice] = []
+    newcomers = []
     for load in present:
         if (load.source, load.sha256) in retired:
             continue
@@ -61,9 +63,52 @@ def check_restatements(store: Store, portfolio: Portfolio, present: Sequence[Loa
                 replaced = [
                     old for old in gone if old.source == load.source and _is_a_start_of(store, portfolio, load, old)
                 ]
-            losses = (_on_losses(store, portfolio, load, old) for old in dict.fromkeys(replaced))
+                if not replaced:
+                    newcomers.append(load)
+            losses = (_on_losses(store, portfolio, [load], [old]) for old in dict.fromkeys(replaced))
             notices += next(filter(None, map(list, losses)), [])
+    for source, section in sections(portfolio).items():
+        new = [load for load in newcomers if load.source == source]
+        last_in_force, last_read = (
+            [old for old in loads if old.source == source and not _is_named(old, section.files)]
+            for loads in (in_force, earlier)
+        )
+        losses = (
+            _on_successors(store, portfolio, new, unnamed)
+            for unnamed in (last_in_force, last_read if last_priced else last_read[:1])
+        )
+        notices += next(filter(None, map(list, losses)), [])
     return notices
+
+
+def _on_successors(
+    store: Store, portfolio: Portfolio, new: Sequence[Load], unnamed: Sequence[Load]
+) -> Iterator[Notice]:
+    """Hold the files that have new names, together, against the loads no longer named whose place they take."""
+    pairs = [(load, old) for load in new for old in unnamed if _takes_the_place_of(store, portfolio, load, old)]
+    if pairs:
+        successors, replaced = ([*dict.fromkeys(loads)] for loads in zip(*pairs, strict=True))
+        yield from _on_losses(store, portfolio, successors, replaced)
+
+
+def _takes_the_place_of(store: Store, portfolio: Portfolio, new: Load, old: Load) -> bool:
+    """Return whether two loads share most of the policies and years of the one that has fewer."""
+    try:
+        new_keys, old_keys = (
+            f"(select distinct hash(link, year) as key from {BookRows(store, portfolio).of(load.source, [load])})"
+            for load in (new, old)
+        )
+        counts = "count(new.key), count(old.key), count(*) filter (where new.key = old.key)"
+        [(in_new, in_old, shared)] = store.rows(
+            f"select {counts} from {new_keys} as new full join {old_keys} as old on new.key = old.key"
+        )
+    except DataError:  # The earlier load lacks a column that is read now, so nothing shows that they differ.
+        return True
+    return bool(2 * shared > min(in_new, in_old))
+
+
+def _is_named(load: Load, patterns: Sequence[str]) -> bool:
+    return any(would_find(pattern, load.path) for pattern in patterns)
 
 
 def _at_the_path_of(load: Load, others: Sequence[Load]) -> list[Load]:
@@ -121,9 +166,9 @@ def _cut_off(new: Load, old: Load) -> DataError:
     )
 
 
-def _on_losses(store: Store, portfolio: Portfolio, new: Load, old: Load) -> Iterator[Notice]:
-    """Give notice if a load has lost much of the rows, or of any total, of the one that it replaces."""
-    before, after = _Totals(old.rows_loaded), _Totals(new.rows_loaded)
+def _on_losses(store: Store, portfolio: Portfolio, new: Sequence[Load], old: Sequence[Load]) -> Iterator[Notice]:
+    """Give notice if some loads have lost much of the rows, or of any total, of those that they replace."""
+    before, after = (_Totals(sum(load.rows_loaded for load in loads)) for loads in (old, new))
     with suppress(DataError):  # The earlier load may lack a column that is read now.
         before, after = _totals(store, portfolio, old), _totals(store, portfolio, new)
     lost = [
@@ -134,17 +179,21 @@ def _on_losses(store: Store, portfolio: Portfolio, new: Load, old: Load) -> Iter
     if lost:
         yield notice(
             "shrunken_file",
-            "{file} replaces load {load}, and takes {lost:list}. If it is not whole, export it again. If it is, run"
-            " `ratewright loads --retire {load}`.",
-            file=new.path,
-            load=old.load_id,
+            "{file}{others} replaces load {load}{other_loads}, and takes {lost:list}. If it is not whole, export it"
+            " again. If it is, run {commands}.",
+            file=new[0].path,
+            others=f", with {listing(load.path for load in new[1:])}," if new[1:] else "",
+            load=old[0].load_id,
+            other_loads="".join(f" and load {load.load_id}" for load in old[1:]),
+            commands=" and ".join(f"`ratewright loads --retire {load.load_id}`" for load in old),
             lost=lost,
         )
 
 
-def _totals(store: Store, portfolio: Portfolio, load: Load) -> _Totals:
+def _totals(store: Store, portfolio: Portfolio, loads: Sequence[Load]) -> _Totals:
     figures = "null, null, sum(amount), null"
-    if load.source == "exposure":
+    source = loads[0].source
+    if source == "exposure":
         figures = "fsum(exposure), sum(claims), sum(amount), sum(premium)"
-    [totals] = store.rows(f"select count(*), {figures} from {BookRows(store, portfolio).of(load.source, [load])}")
+    [totals] = store.rows(f"select count(*), {figures} from {BookRows(store, portfolio).of(source, loads)}")
     return _Totals._make(None if total is None else float(total) for total in totals)

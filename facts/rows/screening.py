@@ -18,6 +18,7 @@ from ...sql import Sql, statement, union
 from ...warehouse.store.connection import Store
 from ...warehouse.store.loads import Load, record_screening
 from ...warehouse.store.threads import side_by_side
+from ..expressions.claim_lookups import ClaimLookup, gives_only_claims, on_claim_lookups
 from ..expressions.derivation import Failure, fault_sql
 from ..expressions.failures import all_failures, failed_rows, unmatched_lookup_notice
 from ..expressions.mismatches import id_columns, mismatch_notice
@@ -54,6 +55,8 @@ class Screening:
     filtered: LoadTotals = field(default_factory=LoadTotals)
     """The totals of the rows that `where` leaves out."""
     notices: list[Notice] = field(default_factory=list)
+    claim_lookups: list[ClaimLookup] = field(default_factory=list)
+    """The lookups that give the rows their claims. Whether they match shows only over all loads."""
 
 
 def screen_loads(store: Store, portfolio: Portfolio, loads: Sequence[Load]) -> list[Screening]:
@@ -84,6 +87,8 @@ def settle_rejects(store: Store, ingested: Ingested) -> Ingested:
     for screening in screenings:
         _check(store, screened_rows(store, portfolio, [screening]), screening)
         notices += [*on_rejects(store, screening.load), *screening.notices]
+    claim_lookups = [lookup for screening in screenings for lookup in screening.claim_lookups]
+    notices += on_claim_lookups(store, claim_lookups, portfolio.checks.max_unmatched)
     return replace(ingested, loads=[screening.load for screening in screenings], notices=notices)
 
 
@@ -134,13 +139,21 @@ def _screen(store: Store, portfolio: Portfolio, load: Load) -> Screening:
         failed_lines = store.cache.keep("failed", f"select line from {rows} where verdict = 'failed'", [load])
     notices = [*_on_verdicts(load, by_verdict, [join.lookup for join in derivation.joins.values()])]
     kept = load.rows_read - sum(group.row_count for group in by_verdict if group.verdict != "kept")
+    claim_lookups = []
     for place, join in enumerate(derivation.joins.values()):
+        mismatches = []
         if sum(group.row_count for group in by_verdict if group.verdict == "kept" and group.misses[place]) > kept / 2:
             ids = id_columns(sections(portfolio)[load.source], portfolio.claims)
-            notices.append(
+            mismatches.append(
                 mismatch_notice(store, f"(from {rows} where verdict = 'kept')", join, load.path, ids, policy)
             )
-    return Screening(replace(load, rows_rejected=rejected), rows, failures, failed_lines, filtered, notices)
+        if gives_only_claims(join, roles):
+            keys = f"select distinct hash({', '.join(join.texts)}) as matched_key from {rows} where not ({join.misses})"
+            claim_lookups.append(ClaimLookup(join.relation, [*join.lookup.files], Sql(f"({keys})"), mismatches))
+        else:
+            notices += mismatches
+    screened = replace(load, rows_rejected=rejected)
+    return Screening(screened, rows, failures, failed_lines, filtered, notices, claim_lookups)
 
 
 def _on_verdicts(load: Load, totals: Sequence[_VerdictTotals], lookups: Sequence[LookupTable]) -> Iterator[Notice]:

@@ -6,6 +6,7 @@ import pytest
 
 from held import HeldBook
 from netted import suspects
+from ratewright.common.errors import DataError, SettingsError
 
 POLICIES = "policy,year,exposure\n" + "".join(f"{name},{year},1\n" for name in "ABC" for year in (2021, 2022, 2023))
 PAYMENTS = "rows = 'payments'\nid = 'claim'\nvalued = 'day'\n"
@@ -100,3 +101,86 @@ def test_a_triangle_in_long_form_is_suspect_and_is_read_as_valuations_at_the_end
     assert not read(book, triangle, keys, rest="[tariff]\ndevelopment = 'chain_ladder'")
     assert book.rows("select age from link_ratios order by 1")[:2] == [(12,), (24,)]
     assert book.value("select pure_premium from base_rates") == pytest.approx(60)
+
+
+def typed(*types):
+    """Return a ledger of one claim, whose entries of 500, 450 and 50 have these types."""
+    rows = [f"1,A,2023,2023-0{3 + place}-01,{types[place]},{amount}" for place, amount in enumerate((500, 450, 50))]
+    return "\n".join(["claim,policy,year,day,trans_type,amount", *rows, ""])
+
+
+@pytest.mark.parametrize("types", [("Case O/S", "Indemnity", "Subro"), ("R", "P", "S")])
+def test_the_advice_on_a_ledgers_words_or_letters_gives_what_was_paid_and_takes_no_new_type(book, types):
+    [expression] = re.findall(r"as amount: (.* end)\.", read(book, typed(*types), PAYMENTS)["ledger_types"])
+    keys = f"{PAYMENTS}columns.net = '''{expression}'''"
+    assert not read(book, typed(*types), keys, "'net'")
+    assert book.priced()[2] == 400
+    with pytest.raises(DataError, match="rejected"):
+        read(book, typed("New", *types[1:]), keys, "'net'")
+
+
+def test_a_type_that_is_not_understood_is_named_and_must_be_given_its_sign(book):
+    ledger = typed("Held", "Indemnity", "Subro")
+    message = read(book, ledger, PAYMENTS)["ledger_types"]
+    assert 'cannot tell the meaning of "Held"' in message
+    [expression] = re.findall(r"as amount: (.* end)\.", message)
+    with pytest.raises(SettingsError):
+        read(book, ledger, f"{PAYMENTS}columns.net = '''{expression}'''", "'net'")
+    assert not read(book, ledger, f"{PAYMENTS}columns.net = '''{expression.replace('?', '0')}'''", "'net'")
+    assert book.priced()[2] == 400
+
+
+def test_an_amount_that_reads_the_types_and_still_adds_reserves_is_suspect(book):
+    keys = PAYMENTS + "columns.net = \"amount * if(trans_type = 'Subro', -1, 1)\""
+    assert '"Case O/S"' in read(book, typed("Case O/S", "Indemnity", "Subro"), keys, "'net'")["ledger_types"]
+
+
+@pytest.mark.parametrize("name", ["case_estimate", "rbns"])
+def test_a_reserve_is_known_by_its_other_names(book, name):
+    ledger = BALANCES.replace(",,", ",0,").replace("outstanding", name)
+    assert f'reserve = ["{name}"]' in read(book, ledger, PAYMENTS)["reserve_column"]
+
+
+def test_a_reserve_for_each_head_is_suspect_and_one_for_the_whole_claim_is_not(book):
+    ledger = "claim,policy,year,day,head,amount,os\n1,A,2023,2023-03-01,injury,30,400\n1,A,2023,2023-04-01,damage,10,"
+    keys = PAYMENTS + "reserve = 'os'"
+    assert not read(book, ledger + "390\n", keys)
+    assert 'id = ["claim", "head"]' in read(book, ledger + "200\n", keys)["reserve_heads"]
+    assert not read(book, ledger + "200\n", keys.replace("'claim'", "['claim', 'head']"))
+    assert book.priced()[2] == 30 + 10 + 400 + 200
+
+
+MID_MONTH = ("2023-03-15", "2023-04-14", "2023-05-16")
+MONTH_ENDS = ("2023-03-31", "2023-04-30", "2023-05-31")
+
+
+@pytest.mark.parametrize(
+    ("days", "amounts", "reserves", "are_totals"),
+    [
+        (MID_MONTH, (20, 80), None, False),
+        (MID_MONTH, (25, 25, 25), None, False),
+        (MONTH_ENDS, (50, 30, 40), None, False),
+        (MID_MONTH, (20, 30, 50), (90, 50, 0), False),
+        (MID_MONTH, (20, 50, 100), (90, 50, 0), True),
+        (MID_MONTH, (20, 50, 100), None, True),
+        (MONTH_ENDS, (100, 100, 100), None, True),
+        (MONTH_ENDS, (100, 85, 80), None, True),
+    ],
+)
+def test_running_totals_that_are_summed_are_suspect_and_payments_are_not(book, days, amounts, reserves, are_totals):
+    rows = [
+        f"{claim},A,2023,{days[place]},{amount},{reserves[place] if reserves else 0}\n"
+        for claim in range(30)
+        for place, amount in enumerate(amounts)
+    ]
+    keys = PAYMENTS + ("reserve = 'os'" if reserves else "")
+    notices = read(book, "claim,policy,year,day,amount,os\n" + "".join(rows), keys)
+    assert ('keep rows = "payments"' in notices.get("valuation_rows", "")) == are_totals
+
+
+def test_growing_payments_ask_for_their_reserve_first_unless_that_notice_is_accepted(book):
+    steps = [*zip(MID_MONTH, (20, 30, 50), (90, 50, 0), strict=True)]
+    rows = "".join(f"{claim},A,2023,{day},{paid},{left}\n" for claim in range(30) for day, paid, left in steps)
+    ledger = "claim,policy,year,day,amount,os\n" + rows
+    assert [*read(book, ledger, PAYMENTS)] == ["reserve_column"]
+    assert "valuation_rows" in read(book, ledger, PAYMENTS, rest="[checks]\naccept = ['reserve_column']")

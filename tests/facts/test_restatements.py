@@ -71,3 +71,14 @@ def test_the_start_of_a_file_under_a_new_name_is_suspect(book):
     book.write("second.csv", HEAD + "".join(ROWS[:10]))
     book.write("portfolio.toml", book.portfolio.read_text().replace("claims*.csv", "second.csv"))
     assert "second.csv replaces load 2" in suspects(book.ingest())["shrunken_file"]
+
+
+def test_half_of_a_revalued_file_under_a_new_name_is_suspect_and_two_halves_are_not(book):
+    book.price()
+    revalued = [row.replace(".00", ".50") for row in ROWS]
+    book.write("new_1.csv", HEAD + "".join(revalued[:11]))
+    book.write("portfolio.toml", book.portfolio.read_text().replace("claims*.csv", "new*.csv"))
+    for _ in range(2):
+        assert "replaces load 2, and takes its rows from 20 to 11" in suspects(book.ingest())["shrunken_file"]
+    book.write("new_2.csv", HEAD + "".join(revalued[11:]))
+    assert not suspects(book.ingest())

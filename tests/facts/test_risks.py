@@ -7,7 +7,7 @@ import pytest
 
 from held import HeldBook
 from netted import CLAIMS, by_level, settle, suspects
-from ratewright.common.errors import SettingsError
+from ratewright.common.errors import DataError, SettingsError
 
 YEAR = "2022-01-01,2023-01-01"
 SECOND_HALF = "2022-07-02,2023-01-01"
@@ -25,6 +25,26 @@ MISREADINGS = {
     "a second vehicle from July": (
         ",vin", [f"{YEAR},365,x,W1", f"{SECOND_HALF},183,x,W2"], TRANSACTIONS,
         "several_risks", 'risk = ["vin"]', "risk = 'vin'", {"x": 1 + HALF},
+    ),
+    "a second vehicle in a column that is named for the thing": (
+        ",vehicle", [f"{YEAR},365,x,1", f"{SECOND_HALF},100,x,2"], TRANSACTIONS,
+        "several_risks", 'risk = ["vehicle"]', "risk = 'vehicle'", {"x": 1 + HALF},
+    ),
+    "two vehicles that are alike": (
+        ",slot", [f"{YEAR},365,x,a", f"{YEAR},365,x,b"], TRANSACTIONS,
+        "several_risks", "in full twice", "risk = 'slot'", {"x": 2},
+    ),
+    "a like vehicle from July": (
+        ",slot", [f"{YEAR},365,x,a", f"{SECOND_HALF},183,x,b"], TRANSACTIONS,
+        "several_risks", "in full twice", "risk = 'slot'", {"x": 1 + HALF},
+    ),
+    "more than as much payroll again": (
+        ",payroll", [f"{YEAR},365,x,100", f"{SECOND_HALF},275,x,150"], SIZED,
+        "size_changes", "size_adds = true", "size_adds = true", {"x": 100 + 150 * HALF},
+    ),
+    "as much payroll again": (
+        ",payroll", [f"{YEAR},365,x,100", f"{SECOND_HALF},183,x,100"], SIZED,
+        "size_changes", "size_adds = true", "size_adds = true", {"x": 100 + 100 * HALF},
     ),
     "endorsements with an id of any name": (
         ",slot", [f"{YEAR},365,x,a", f"{YEAR},730,y,b"], ENDORSEMENTS,
@@ -113,6 +133,29 @@ def test_changes_that_reverse_or_follow_one_risk_are_not_suspect(book):
     assert by_level(book) == pytest.approx({"a": 1, "b": 1 + HALF, "c": 1, "d": 1, "e": 90 / 365})
 
 
+def test_a_column_of_vehicle_types_is_no_id(book):
+    fill(book, ",vehicle", [f"{YEAR},365,x,car", f"{SECOND_HALF},200,x,van"])
+    assert not suspects(settle(book, ENDORSEMENTS).study())
+
+
+@pytest.mark.parametrize(("premium", "payroll"), [(200, 120), (-100, 90)])
+def test_an_audit_that_ties_with_its_term_is_suspect_until_a_column_orders_them(book, premium, payroll):
+    fill(book, ",payroll,turn", [f"{YEAR},1000,x,100,1", f"{YEAR},{premium},x,{payroll},2"])
+    whole = SIZED + "size_adds = false\n"
+    assert "name as issued" in suspects(settle(book, whole + "issued = 'from'").study())["issue_order"]
+    assert not suspects(settle(book, whole + "issued = 'turn'").study())
+    assert by_level(book) == pytest.approx({"x": payroll})
+
+
+def test_a_fee_under_risk_0_is_suspect_and_a_vehicle_0_is_not(book):
+    fill(book, ",no", [f"{YEAR},365,x,0", f"{YEAR},730,y,1"])
+    assert not suspects(settle(book, TRANSACTIONS + "risk = 'no'").study())
+    fill(book, ",no", [f"{YEAR},365,x,1", f"{YEAR},730,y,2", f"{YEAR},25,,0"])
+    assert "leave it out with where" in suspects(book.study())["several_risks"]
+    assert not suspects(settle(book, TRANSACTIONS + "risk = 'no'\nwhere = 'no <> 0'").study())
+    assert by_level(book) == pytest.approx({"x": 1, "y": 1})
+
+
 def test_a_claim_joins_its_own_risk_and_a_row_with_no_risk_is_suspect(book):
     rows = f"policy,from,to,premium,area,no\nA,{YEAR},365,x,1\nA,{YEAR},730,y,2\nA,{YEAR},25,x,\n"
     book.fill(rows, "claim,policy,no,date,amount\n1,A,1,2022-05-01,10\n2,A,2,2022-05-01,70\n3,A,3,2022-05-01,5\n")
@@ -173,6 +216,9 @@ def test_a_policy_with_a_row_for_each_cover_bears_its_expense_once(book):
     assert totals == [pytest.approx((4 * 30, 445, 445))]
     quoted = book.quote(policies, total=True).groupby("policy")["rate_total"].sum()
     assert quoted.to_dict() == pytest.approx({"A": 140, "B": 110, "C": 125, "D": 70})
+    with pytest.raises(DataError, match=r'counts cover rows.* cover = "fire"'):
+        book.study(changes={"controls": [{"exposure": 4}]})
+    book.study(changes={"controls": [{"cover": "fire", "exposure": 3}]})
 
 
 def test_a_quote_says_that_each_covers_row_has_the_whole_expense(book, cli):
