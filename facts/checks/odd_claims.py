@@ -164,6 +164,12 @@ def _on_reserves(store: Store, book: Book, merged: Sql, section: Claims) -> Iter
             " means none, name a derived column as reserve, with coalesce(..., 0).",
             netted_examples(store, book, merged, "has_old_reserve", "claim"),
         )
+        yield from citing(
+            "old_reserve",
+            "The last day's rows seem to run from the newest to the oldest for {cited}, so a reserve that has been paid"
+            " still counts. Of one day's rows the last line stands, so export them with the oldest first.",
+            netted_examples(store, book, merged, "is_out_of_turn", "claim"),
+        )
     loads = book.loads_of("claims")
     for field in roles_of(book.portfolio, "claims").get("amount", []):
         if reserves := [raw.column for raw in raw_fields([field]) if is_named_reserve(raw.column)]:

@@ -3,7 +3,8 @@
 -- The `left_` columns add up to what merging has taken out of the book. `step` is a row's amount over that of the row
 -- before. A claim `has_old_reserve` if its latest row states none, and an earlier row left one. `as_total` is by how
 -- much a row that follows an open reserve moves the claim's cost if its amount is the total paid so far, and
--- `as_payment` by how much if it is one more payment.
+-- `as_payment` by how much if it is one more payment. A claim's latest row `is_out_of_turn` if the line before it has
+-- the same day, and a payment that leaves just that line's reserve of this one's.
 with ranked as (
     select
         load_id,
@@ -33,6 +34,8 @@ select
     is_event,
     is_tied and own_amount <> amount_before as is_tied,
     own_amount / nullif(amount_before, 0) as step,
+    is_kept and ranked.is_tied and amount_before > 0 and abs(reserve - amount_before - reserve_before) < 0.02
+        as is_out_of_turn,
     claim_rows = 2 as is_in_a_pair,
     abs(own_amount - amount_before + reserve - nullif(reserve_before, 0)) as as_total,
     abs(own_amount + reserve - nullif(reserve_before, 0)) as as_payment,

@@ -184,3 +184,15 @@ def test_growing_payments_ask_for_their_reserve_first_unless_that_notice_is_acce
     ledger = "claim,policy,year,day,amount,os\n" + rows
     assert [*read(book, ledger, PAYMENTS)] == ["reserve_column"]
     assert "valuation_rows" in read(book, ledger, PAYMENTS, rest="[checks]\naccept = ['reserve_column']")
+
+
+def test_a_days_payments_with_the_newest_first_are_suspect(book):
+    head, first, second = (
+        "claim,policy,year,day,amount,os\n",
+        "1,A,2023,2023-03-01,60,40\n",
+        "1,A,2023,2023-03-01,40,0\n",
+    )
+    keys = PAYMENTS + "reserve = 'os'"
+    assert "the oldest first" in read(book, head + second + first, keys)["old_reserve"]
+    assert not read(book, head + first + second, keys)
+    assert book.priced()[2] == 100
