@@ -34,7 +34,7 @@ select
     is_event,
     is_tied and own_amount <> amount_before as is_tied,
     own_amount / nullif(amount_before, 0) as step,
-    is_kept and ranked.is_tied and amount_before > 0 and abs(reserve - amount_before - reserve_before) < 0.02
+    is_kept and is_tied and amount_before > 0 and abs(reserve - amount_before - reserve_before) < 0.02
         as is_out_of_turn,
     claim_rows = 2 as is_in_a_pair,
     abs(own_amount - amount_before + reserve - nullif(reserve_before, 0)) as as_total,
