@@ -24,13 +24,15 @@ from .roles.exposure import draft_exposure
 from .roles.factors import FactorFinder
 from .roles.policies import draft_policy
 from .roles.premiums import draft_premium
+from .roles.stray_costs import draft_stray_costs
 from .roles.times import Time, draft_dates, draft_valuation, draft_year, find_period
 from .roles.totals import Outcomes, draft_totals
-from .rows.changes import draft_kind_of_rows, draft_risk, draft_size
+from .rows.changes import draft_kind_of_rows, draft_size
 from .rows.conditions import draft_currency, draft_status
 from .rows.entries import draft_entries, find_claim_id
 from .rows.ledgers import draft_ledger
 from .rows.overlaps import draft_overlap
+from .rows.risks import draft_risk
 from .rows.triangles import Triangle, draft_triangle, find_triangle, set_aside_ages
 from .sample.columns import SampledColumn, SampledExtract
 from .sample.links import Join
@@ -95,6 +97,7 @@ class Drafter:
         exposure = self._rest_of_exposure(section, extract, time, policy, outcomes, None)
         self.covers = covers_of_totals(section, outcomes.perils) if outcomes.perils else covers_of_rows(section)
         self.factors = [*FactorFinder(section, time, outcomes, exposure, policy).factors()]
+        draft_stray_costs(section, "claim_amount", has_covers=bool(self.covers))
         return time
 
     def _with_claims(self, extract: SampledExtract, claims_extract: SampledExtract) -> Time:
@@ -120,6 +123,7 @@ class Drafter:
         exposure = self._rest_of_exposure(section, extract, time, link.our_ids, outcomes, day)
         self.covers = covers_of_claims(section, cover, groups, claimed) if cover else []
         self.factors = [*FactorFinder(section, time, outcomes, exposure, link.our_ids).factors()]
+        draft_stray_costs(section, None, has_covers=bool(self.covers))
         return time
 
     def _claims_alone(self, extract: SampledExtract) -> Time:
@@ -135,6 +139,7 @@ class Drafter:
                 section.set("policy", column, "by its name")
         cost = self._rest_of_claims(section, extract, [*policy, day] if day else policy, None, triangle)
         self.factors = [*FactorFinder(section, time, Outcomes(np.ones(len(cost)), cost), None).factors()]
+        draft_stray_costs(section, "amount", has_covers=False)
         return time
 
     def _rest_of_claims(

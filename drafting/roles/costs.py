@@ -1,7 +1,7 @@
 """Which columns are the cost of claims."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import permutations
 
 import numpy as np
@@ -19,11 +19,20 @@ from .sums import agree, are_apart, holds, without_parts
 AmountChoice = Choice[Floats | None]
 """A choice whose meaning is each row's figure, or None where it names no column."""
 NONE: AmountChoice = Choice("none of these", {}, None)
+_NO_COSTS = (
+    *("premium", "past", "exposure", "terms", "rating", "id", "code", "policy", "since", "rate", "volume", "payroll"),
+    *("delay", "commission"),
+)
+"""The topics of skewed figures that are no cost of claims."""
+_WHICH = "Which is the cost of the claims?"
+_MOST_PAIRED = 3
+"""Among no more columns than this, each is offered as the reserve beside each other."""
 
 
 def is_named_cost(column: SampledColumn) -> bool:
     """Return whether a column of numbers is named as a cost of claims."""
-    if not column.is_number or column.is_year or column.says("premium", "exposure", "duration", "terms", "delay"):
+    other_topics = "premium", "exposure", "duration", "terms", "delay", "commission"
+    if not column.is_number or column.is_year or column.says(*other_topics):
         return False
     if column.says("past") and not (column.says("paid") and not column.says("claim")):  # A bordereau's paid before.
         return False
@@ -59,11 +68,8 @@ def draft_cost(
         return _stated_cost(section, key, stated, beside)
     count = beside.count if beside else None
     named = [*filter(is_named_cost, candidates)]
-    other_topics = "premium", "past", "exposure", "terms", "rating", "id", "code", "policy", "since", "rate"
     unnamed = [
-        column
-        for column in candidates
-        if column not in named and is_like_cost(column) and not column.says(*other_topics, "volume", "payroll", "delay")
+        column for column in candidates if column not in named and is_like_cost(column) and not column.says(*_NO_COSTS)
     ]
     pool = [column for column in named if is_like_cost(column) or column.says("reserve", "paid")] or unnamed + named
     if not pool and is_sure:  # No name fits, and the book is not to lose its costs unasked.
@@ -71,11 +77,12 @@ def draft_cost(
         is_sure = False
     rivals = [column for column in unnamed if _is_rival(column, named, beside)]
     pool = _without_means(section, [*dict.fromkeys(pool + rivals)], beside)
+    possible = [column for column in pool if column.figures.any()]
     recoveries = [column for column in candidates if column.says("recovery") and column.figures.any()]
     totals = without_parts(section, pool, [column for column in named + recoveries if column in section.free])
     pool = _without_stages(section, [column for column in totals if column not in recoveries and column.figures.any()])
     if not pool:
-        return None
+        return _ask_for_any(section, key, possible) if possible else None
     pool.sort(key=lambda column: (not _may_be_whole(column, named), -column.figures.sum()))
 
     choices: list[AmountChoice] = [
@@ -87,6 +94,8 @@ def draft_cost(
         are_perils = are_apart(pool) and (not beside or bool(count))
         likely, unlikely = _sums(key, pool, named, are_perils=are_perils, claims_repeat=claims_repeat)
         choices = [*likely, *choices, *unlikely]
+        if claims_repeat:
+            choices = _with_balances(key, pool, choices)
         is_settled = are_named and (_are_paid_and_reserve(pool) or (are_perils and not _has_stages(pool)))
     elif beside and (per := _per(pool[0], beside)):
         choices.insert(0, _times(section, key, pool[0], per))
@@ -98,7 +107,49 @@ def draft_cost(
     if not set(pool) & set(named):
         choices.append(NONE)
     others = others_for(key, section.columns)
-    return section.decide(key, "Which is the cost of the claims?", choices, is_settled=is_settled, others=others)
+    return section.decide(key, _WHICH, choices, is_settled=is_settled, others=others)
+
+
+def _ask_for_any(section: DraftSection, key: str, costs: list[SampledColumn]) -> Floats | None:
+    """Ask for the cost where the tests have ruled out every column that could be it."""
+    for column in costs:
+        section.fates.pop(column, None)
+    gross = [column for column in costs if not column.says("recovery")]
+    choices: list[AmountChoice] = [Choice(str(column), {key: column}, column.figures) for column in gross]
+    if len(gross) > 1:
+        choices.append(sum_of(gross, key, ""))
+    others = others_for(key, section.columns)
+    return section.decide(key, _WHICH, [*choices, NONE], is_settled=False, others=others)
+
+
+def _with_balances(key: str, pool: list[SampledColumn], choices: list[AmountChoice]) -> list[AmountChoice]:
+    """Return some choices with those that add a claim's latest reserve to its amounts, whatever the columns' names."""
+    reserves = [column for column in pool if column.says("reserve")]
+    rest = [column for column in pool if column not in reserves and not column.says("incurred")]
+    if reserves:
+        pairs = [(rest, reserves)] if rest else []
+        pairs += [([column], reserves) for column in rest if 1 < len(rest) < _MOST_PAIRED]
+    else:
+        singles = permutations(rest, 2) if len(rest) <= _MOST_PAIRED else []
+        pairs = [([amount], [other]) for amount, other in singles if not other.says("paid", "cost")]
+    offered = [(choice.settings.get(key), choice.settings.get("reserve")) for choice in choices]
+    for place, (amounts, balances) in enumerate(pairs):
+        if (written(amounts), written(balances)) not in offered:
+            is_best = bool(reserves) and place == 0 and len(pool) == len(rest) + len(reserves)
+            is_best = is_best and all(map(_is_balance, balances)) and not any(holds(rest[0], part) for part in balances)
+            is_best = is_best and "reserve" not in choices[0].settings
+            choices.insert(0 if is_best else len(choices), _plus_latest(key, amounts, balances))
+    summed = [set(choice.columns) for choice in choices if "reserve" not in choice.settings]
+    if reserves and rest and {*rest, *reserves} not in summed:
+        choices.append(sum_of(rest + reserves, key, "each row's reserve is a change"))
+    return choices
+
+
+def _plus_latest(key: str, amounts: list[SampledColumn], balances: list[SampledColumn]) -> AmountChoice:
+    """Return the choice that adds each claim's latest reserve to its amounts."""
+    label = f"{listing(amounts, 4)} plus each claim's latest {listing(balances, 4)}"
+    why = "a claim has several rows, and only its latest reserve is still to pay"
+    return Choice(label, {key: written(amounts), "reserve": written(balances)}, total_of(amounts + balances), why)
 
 
 def others_for(key: str, columns: Sequence[SampledColumn]) -> list[AmountChoice]:
@@ -178,9 +229,7 @@ def _sums(
         balances = [column for column in reserves if _is_balance(column)] if claims_repeat else []
         if balances:
             moves = [column for column in paid + reserves if column not in balances]
-            settings = {key: written(moves), "reserve": written(balances)}
-            why = "a claim has several rows, and only its latest reserve is still to pay"
-            case_figures = replace(case_figures, settings=settings, why=why)
+            case_figures = _plus_latest(key, moves, balances)
         (unlikely if incurred or plain else likely).append(case_figures)
     rest = plain if incurred or (paid and reserves) else [*plain, *paid, *reserves]
     for group in (incurred, [column for column in rest if column in named], paid, rest):

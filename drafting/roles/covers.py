@@ -13,7 +13,7 @@ from ..sample.patterns import is_named_cover
 from ..sample.signs import FEW
 from ..sample.vocabulary import differing_words, topics, words
 from ..sections import DraftSection, toml_key
-from .totals import Peril
+from .totals import Peril, shared_names
 
 _MOST_COVERS = 10
 
@@ -120,7 +120,7 @@ def covers_of_totals(exposure: DraftSection, perils: Sequence[Peril]) -> list[Dr
 
 def names_of(perils: Sequence[Peril]) -> list[str]:
     """Return the name of the cover of each pair of a count and an amount."""
-    return differing_words([count.name for count, _ in perils])
+    return shared_names(perils) or differing_words([count.name for count, _ in perils])
 
 
 def set_aside_own_exposures(exposure: DraftSection, covers: Sequence[str]) -> None:

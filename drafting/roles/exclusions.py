@@ -9,7 +9,7 @@ from ...estimators.basics.inputs import Floats
 from ...estimators.screening.leaks import leak_in_claims, leak_in_sizes, pooled
 from ...facts.checks.odd_outcomes import is_named_settlement
 from ..sample.columns import SampledColumn, joint, repeats
-from ..sample.signs import FEW, is_like_cost, is_like_count, slope
+from ..sample.signs import FEW, are_nil_together, is_like_cost, is_like_count, slope
 from ..sample.vocabulary import words
 from .costs import is_named_cost
 from .totals import Outcomes
@@ -17,6 +17,7 @@ from .totals import Outcomes
 FEW_NUMBERS = 15
 """A column with no more distinct numbers than this is taken as levels."""
 MOST_LEVELS = 30_000
+IS_A_COST = "it is a cost"
 
 
 def why_no_factor(column: SampledColumn, outcomes: Outcomes, exposure: Floats | None) -> str | None:
@@ -36,6 +37,14 @@ def why_no_factor(column: SampledColumn, outcomes: Outcomes, exposure: Floats | 
     if column.filled < rows / 4 and are_claims:
         return "few claims have it, so it tells of the claim and not of the risk"
     return _by_name(column, exposure, are_claims=are_claims) or _as_id(column)
+
+
+def why_of_a_cost(column: SampledColumn, columns: Sequence[SampledColumn]) -> str | None:
+    """Return why a column is no factor, if it is 0 just where one of the costs among some columns is."""
+    for cost in filter(is_named_cost, columns) if column.is_number else ():
+        if cost is not column and is_like_cost(cost) and are_nil_together(column.figures, cost.figures):
+            return f"it follows from the claims: it is 0 just where {cost} is"
+    return None
 
 
 def why_of_a_later_day(column: SampledColumn, policy: Sequence[SampledColumn], years: Floats | None) -> str | None:
@@ -96,8 +105,10 @@ def _by_name(column: SampledColumn, exposure: Floats | None, *, are_claims: bool
         return "by its name it is known only later"
     if is_figure and column.says("premium"):
         return "it is a premium"
+    if is_figure and column.says("commission"):
+        return "it is a commission, which follows from the premium"
     if is_figure and is_named_cost(column) and (is_like_cost(column) or not column.says("rating")):
-        return "it is a cost"
+        return IS_A_COST
     is_of_claimant = are_claims and not (is_figure or column.says("count", "id", "duration"))
     if column.is_number and column.says("claim") and not (is_of_claimant or column.says("rating", "past", "code")):
         # A count of past years' claims is a factor. Unlike this period's, it does not grow with the exposure.

@@ -18,7 +18,11 @@ from .times import Time
 from .totals import Outcomes
 
 _UNITS = {1: "years", 12: "months", 365: "days"}
-_OF_EXPOSURE = r"risk|risque|insured|assur\w*|active|force|weights?|wt|frac\w*|units?|period\w*|term|car|vehicle|house"
+_UNIT_NAMES = {**_UNITS, 52: "weeks"}
+_OF_EXPOSURE = (
+    r"risk|risque|insured|assur\w*|active|force|weights?|wt|frac\w*|units?|period\w*|term|car|vehicle|house"
+    r"|enrol\w*|eligib\w*|member|couver\w*|versichert\w*|cubiert\w*"
+)
 """The other words that a plain name of the exposure may have, as in "days in force"."""
 
 
@@ -45,7 +49,7 @@ class _Rank(NamedTuple):
     merit: _Merit
     is_earned: bool
     is_total: bool
-    is_in_years: bool
+    has_likely_unit: bool
 
 
 def draft_exposure(
@@ -55,8 +59,10 @@ def draft_exposure(
     policy = [column for column in policy if not column.is_row_number]
     are_classes = bool(not policy and np.mean(outcomes.claims > 0) > 0.5)
     if (stated := section.given("exposure")) is not None:
-        unit = 1 if are_classes or not stated else _unit(stated[0]) or _named_unit(stated[0]) or 1
-        return section.take(_choice(section, stated[0], unit, STATED)) if stated else None
+        if not stated:
+            return None
+        unit = _named_unit(stated[0]) or (None if are_classes else _unit(stated[0])) or 1
+        return section.take(_choice(section, stated[0], unit, STATED))
     if section.has("exposure"):
         return section.columns_of("exposure")[0].figures
     undecided: list[SampledColumn] = []
@@ -70,7 +76,8 @@ def draft_exposure(
         ]
     candidates = []
     for column in dict.fromkeys(section.free + undecided):
-        if column.is_number and column.is_full and not (column.is_year or column.is_row_number):
+        is_filled = column.is_full or _is_time_covered(column)
+        if column.is_number and is_filled and not (column.is_year or column.is_row_number):
             candidates += _candidates(section, column, time, outcomes.claims, policy, are_classes=are_classes)
     candidates.sort(key=lambda candidate: candidate[0], reverse=True)
     ranks = [rank for rank, _ in candidates]
@@ -116,28 +123,37 @@ def _candidates(
     """Return each way in which a column of numbers could be the exposure, with its rank."""
     if _is_log(column, claims):
         return [
-            (_Rank(_Merit.LIKELY, is_earned=False, is_total=False, is_in_years=False), _exponential(section, column))
+            (
+                _Rank(_Merit.LIKELY, is_earned=False, is_total=False, has_likely_unit=False),
+                _exponential(section, column),
+            )
         ]
     if column.values[-1] <= 0:
         return []
     power = slope(claims, np.abs(column.figures))
     is_volume = column.says("volume", "payroll") and column.values[-1] > 1.1 and not column.says("claim", "past")
-    if are_classes and not time.end:
+    # Where most members claim, as in health, their rows pass for classes. A time of up to a year shows otherwise.
+    is_a_members_time = _is_time_covered(column) and _unit(column) is not None
+    if not column.is_full:
+        readings = []
+    elif are_classes and not (time.end or is_a_members_time):
         readings = _as_size(column, power, claims)
-    elif is_volume and not time.end and power.is_proportional and column.distinct > 2:
+    elif is_volume and not (time.end or is_a_members_time) and power.is_proportional and column.distinct > 2:
         # On a policy's row, a number of vehicles is as often a factor.
         is_size = column.says("exposure") or (not policy and power.power > 0.6)
         readings = [(_Merit.NAMED if is_size else _Merit.POSSIBLE, 1)]
     else:
         readings = _as_time(column, power, time)
+    if not readings and _is_time_covered(column) and (is_a_members_time or not time.end):
+        readings = [(_Merit.POSSIBLE, _named_unit(column) or _unit(column) or 1)]
+    is_like_days = column.is_whole and column.quantile(0.5) > 12 and column.says("duration") and len(readings) > 1
     candidates = []
     for merit, unit in readings:
         why = f"it agrees with the dates, and {power}" if merit == _Merit.DATED else str(power)
         if merit in (_Merit.NAMED, _Merit.LIKELY) and not power.is_proportional:
             why = f"by its name and values; {power}"
-        candidates.append(
-            (_Rank(merit, column.says("earned"), column.says("total"), unit == 1), _choice(section, column, unit, why))
-        )
+        rank = _Rank(merit, column.says("earned"), column.says("total"), unit == (365 if is_like_days else 1))
+        candidates.append((rank, _choice(section, column, unit, why)))
     return candidates
 
 
@@ -146,7 +162,7 @@ def _choice(section: DraftSection, column: SampledColumn, unit: int, why: str) -
         return Choice(str(column), {"exposure": column}, column.figures, why)
     name = section.fresh("years_on_risk")
     settings = {"exposure": name, f"columns.{name}": f"{identifier(column.name)} / {unit}"}
-    return Choice(f"{column}, in {_UNITS[unit]}", settings, column.figures / unit, why, [column])
+    return Choice(f"{column}, in {_UNIT_NAMES[unit]}", settings, column.figures / unit, why, [column])
 
 
 def _is_log(column: SampledColumn, claims: Floats) -> bool:
@@ -234,6 +250,12 @@ def _as_time(column: SampledColumn, power: Slope, time: Time) -> list[ScoredUnit
     return [(_Merit.POSSIBLE, unit)] if is_possible else []
 
 
+def _is_time_covered(column: SampledColumn) -> bool:
+    """Return whether a column is named as the time for which a row was covered, as months_covered is."""
+    is_other = column.says("past", "claim", "cost", "premium", "tenure")
+    return column.says("duration") and column.says("covered") and not is_other
+
+
 def _is_plain(column: SampledColumn) -> bool:
     """Return whether a column is named as a time on risk and as nothing else."""
     rest = other_words(column.name, "exposure", "duration", "earned", "year", "policy", "count", "total", "cover")
@@ -251,7 +273,9 @@ def _merit_above_a_year(column: SampledColumn, power: Slope) -> _Merit | None:
 
 
 def _named_unit(column: SampledColumn) -> int | None:
-    """Return how many of a column's units make a year, if it is named as days or as months."""
+    """Return how many of a column's units make a year, if it is named as days, weeks or months."""
+    if column.says("weeks"):
+        return 52
     if column.says("days"):
         return 365
     return 12 if column.says("months") else None

@@ -14,7 +14,7 @@ from ..sample.columns import SampledColumn, joint, repeats, years_of
 from ..sample.vocabulary import words
 from ..sections import DraftSection, toml_key
 from ..stated import FACTOR
-from .exclusions import FEW_NUMBERS, MOST_LEVELS, why_no_factor, why_of_a_later_day
+from .exclusions import FEW_NUMBERS, MOST_LEVELS, why_no_factor, why_of_a_cost, why_of_a_later_day
 from .times import Time
 from .totals import Outcomes
 
@@ -42,6 +42,7 @@ class FactorFinder:
         """Yield a section for each factor, and account for every other column."""
         for column in self.section.free:
             why = why_no_factor(column, self.outcomes, self.exposure)
+            why = why or why_of_a_cost(column, self.section.columns)
             why = why or why_of_a_later_day(column, self.policy, self.time.years)
             if why:
                 self.section.leave(column, why)

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...estimators.basics.inputs import Floats
 from ..sample.columns import SampledColumn
+from ..sample.vocabulary import words
 from ..sections import DraftSection
 
 _ROWS = 5000
@@ -48,6 +49,10 @@ def parts_of(total: SampledColumn, others: Sequence[SampledColumn]) -> list[Samp
     """Return the two or more columns that add up to one, if there are any. A recovery is taken off."""
     from scipy.optimize import nnls
 
+    # A recovery is taken off a cost, so that one which is a fixed share of it can pass for what is left.
+    others = [column for column in others if column is not total]
+    if total.says("recovery") and "net" not in words(total.name):
+        return []
     rows = np.flatnonzero(total.figures)
     rows = rows[:: len(rows) // _ROWS + 1]
     whole = total.figures[rows]

@@ -12,8 +12,8 @@ from ...common.wording import listing
 from ...estimators.basics.inputs import Floats
 from ...sql import identifier, literal
 from ..sample.columns import SampledColumn, joint, total_of
-from ..sample.signs import FEW, go_together, is_like_cost, is_like_count, slope
-from ..sample.vocabulary import YES, differing_words, other_words, words
+from ..sample.signs import FEW, are_nil_together, go_together, is_like_cost, is_like_count, slope
+from ..sample.vocabulary import YES, differing_words, is_opaque, other_words, words
 from ..sections import Choice, DraftSection
 from .costs import Beside, draft_cost, is_named_cost
 from .sums import holds, without_parts
@@ -74,12 +74,13 @@ def _is_plain_count(column: SampledColumn) -> bool:
 def draft_totals(section: DraftSection, policy: Sequence[SampledColumn], time: Time) -> Outcomes:
     """Set the claim count and the cost, or find a pair of them for each cover. Return each row's claims."""
     figures = [column for column in section.free if column.is_number and not (column.is_year or column.is_row_number)]
-    figures = [column for column in figures if not column.says("premium", "exposure", "past")]
+    figures = [column for column in figures if not column.says("premium", "exposure", "past", "commission")]
     figures = [column for column in figures if column.says("claim", "cost") or not column.says("volume")]
+    of_costs = [column for column in figures if _counts_its_namesake(column, figures)]
     counts = [
         column
         for column in figures
-        if is_like_count(column) or (is_named_count(column) and not (policy and column.may_be_id))
+        if is_like_count(column) or column in of_costs or (is_named_count(column) and not (policy and column.may_be_id))
     ]
     counts = _of_this_year(counts, policy, time)
     amounts = [column for column in figures if is_like_cost(column) or is_named_cost(column)]
@@ -87,6 +88,7 @@ def draft_totals(section: DraftSection, policy: Sequence[SampledColumn], time: T
         column
         for column in amounts
         if not (is_named_count(column) or (column.says("not_cost", "rating") and not column.says("claim")))
+        and column not in of_costs
     ]
     costs = [column for column in amounts if is_named_cost(column) and is_like_cost(column)]
 
@@ -97,8 +99,10 @@ def draft_totals(section: DraftSection, policy: Sequence[SampledColumn], time: T
     if stated_costs is not None:
         amounts = costs = stated_costs
 
-    paired = [column for column in counts if _has_amount(column, costs or amounts)]
-    named = [*filter(is_named_count, paired if paired or costs else counts)]
+    paired = [column for column in counts if column in of_costs or _has_amount(column, costs or amounts)]
+    named = [
+        column for column in (paired if paired or costs else counts) if is_named_count(column) or column in of_costs
+    ]
     totals = without_parts(section, _without_flags(section, named or paired), paired)
     parts = [column for whole, whole_parts in totals.items() for column in whole_parts or [whole]]
     perils = _perils(parts, amounts, is_proven=any(totals.values())) or _named_perils(figures)
@@ -121,6 +125,28 @@ def draft_totals(section: DraftSection, policy: Sequence[SampledColumn], time: T
         chosen = _ask_for_count(section, counts, amounts)
     amounts = amounts + [column for column in totals if column not in chosen and is_like_cost(column)]
     return _with_cost(section, chosen, [column for column in amounts if column in section.free], exposure)
+
+
+def _counts_its_namesake(column: SampledColumn, figures: Sequence[SampledColumn]) -> bool:
+    """Return whether a column counts the claims of a cost: the two share a word, and are 0 on the same rows."""
+    if not column.is_whole or column.says("cost", "reserve", "duration", "not_cost") or column.quantile(0.5) > 50:
+        return False
+    costs = (cost for cost in figures if cost is not column and is_named_cost(cost) and is_like_cost(cost))
+    return any(_shared_words((column, cost)) and are_nil_together(column.figures, cost.figures) for cost in costs)
+
+
+def _shared_words(peril: Peril) -> str:
+    """Return the words that a count and an amount both have, as outpatient_visits and outpatient_cost have one."""
+    count, amount = peril
+    return "_".join(word for word in other_words(count.name, "claim", "count", "cost") if word in words(amount.name))
+
+
+def shared_names(perils: Sequence[Peril]) -> list[str]:
+    """Return the words that each count shares with its amount, or none unless they are each pair's own."""
+    shared = [*map(_shared_words, perils)]
+    names = differing_words(shared) if all(shared) else []
+    is_own = all(name.replace("_", "").isalpha() for name in names) and len(set(names)) == len(perils)
+    return names if is_own else []
 
 
 def _likely_exposure(section: DraftSection) -> SampledColumn | None:
@@ -224,9 +250,8 @@ def _perils(counts: Sequence[SampledColumn], amounts: Sequence[SampledColumn], *
     names = _cover_names(counts)
     amount_names = _cover_names(their_amounts)
     is_own_word = bool(names) and (names == amount_names or (all(map(is_named_count, counts)) and bool(amount_names)))
-    if is_proven or (is_own_word and _may_be_covers(counts)):
-        return list(zip(counts, their_amounts, strict=True))
-    return []
+    perils = list(zip(counts, their_amounts, strict=True))
+    return perils if is_proven or ((is_own_word or shared_names(perils)) and _may_be_covers(counts)) else []
 
 
 def _named_perils(figures: Sequence[SampledColumn]) -> list[Peril]:
@@ -289,7 +314,7 @@ def _draft_count(
     is_belied = not growing and (
         not _is_plain_count(pool[0]) or (exposure is not None and slope(pool[0].figures, exposure).is_falling)
     )
-    is_doubtful = is_belied or any(is_named_cost(column) or not column.topics for column in stray_costs)
+    is_doubtful = is_belied or any(_may_be_claims(column, pool[0], amounts) for column in stray_costs)
     is_doubtful |= pool[0].quantile(0.5) > 1000 and not _fellows(pool[0], amounts)
 
     def alone(count: SampledColumn) -> Choice[list[SampledColumn]]:
@@ -307,6 +332,17 @@ def _draft_count(
     is_clear = any(len(sizes) >= 2 * FEW and sizes.std() > 0.8 * sizes.mean() for sizes in sizes_by_fellow)
     is_settled = len(pool) == 1 and (is_named or is_clear) and not is_doubtful
     return section.decide("claim_count", _WHICH, choices, is_settled=is_settled, others=_other_counts(section))
+
+
+def _may_be_claims(stray: SampledColumn, count: SampledColumn, amounts: Sequence[SampledColumn]) -> bool:
+    """Return whether an amount on rows with no count may be the cost of claims that the count lacks.
+
+    Beside a plain count with its own named cost, that takes a name or the rarity of claims.
+    """
+    if is_named_cost(stray) or stray.topics:
+        return is_named_cost(stray)
+    is_plain_pair = _is_plain_count(count) and any(map(is_named_cost, _fellows(count, amounts)))
+    return not is_plain_pair or is_opaque(stray.name) or bool(np.mean(stray.figures == 0) > 0.7)
 
 
 def _other_counts(section: DraftSection) -> list[Choice[list[SampledColumn]]]:

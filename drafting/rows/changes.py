@@ -9,51 +9,13 @@ import pandas as pd
 from ...estimators.basics.inputs import Floats
 from ..roles.times import Time
 from ..sample.columns import SampledColumn, joint, repeats
-from ..sample.patterns import is_named_cover, is_named_issue, is_named_risk
-from ..sections import Choice, DraftSection, written
+from ..sample.patterns import is_named_issue
+from ..sections import Choice, DraftSection
+from .risks import endorse_if_replaced, overlaps
 
 _CHANGE = re.compile(r"(?i)audit|endors|cancel|reinst|adjust|amend|\bmta\b|avenant|r.sili|storno|nachtrag|suplemento")
 """A pattern for the values of a column that says what kind of transaction a row is."""
 _FEW_KINDS = 15
-
-
-def draft_risk(section: DraftSection, time: Time, policy: Sequence[SampledColumn]) -> list[SampledColumn]:
-    """Set what tells a policy's vehicles or covers apart, where it has rows for several at once. Return those columns.
-
-    Rows that start together are separate risks. One that starts within another may be added to it, or replace it.
-    """
-    risk = section.columns_of("risk")
-    if not policy or "risk" in section.stated:
-        return risk
-    when = [column for column in (time.start, time.year) if column]
-    named = [column for column in section.free if column.is_full and (is_named_risk(column) or is_named_cover(column))]
-    for column in sorted(named, key=is_named_cover):
-        key = [*policy, *risk]
-        repeated = repeats(joint([*key, *when]))
-        told_apart = repeated - repeats(joint([*key, *when, column]))
-        if told_apart > 0 and (is_named_risk(column) or told_apart > 0.5 * repeated):
-            risk = [*risk, column]
-            section.withdraw("risk")
-            section.set("risk", written(risk), f"it alone sets {told_apart:.0%} of the rows apart from their policy's")
-        elif not risk and is_named_risk(column) and len(_overlaps(time, key)) > len(_overlaps(time, [*key, column])):
-            choices = [
-                Choice("a further risk", {"risk": column}, [column]),
-                Choice("one that replaces the earlier", {}, [], reads=[column]),
-            ]
-            text = f"A row with another {column} starts within a row of its policy. What is it?"
-            risk = section.decide("risk", text, choices, is_settled=False)
-    return risk
-
-
-def _overlaps(time: Time, key: Sequence[SampledColumn]) -> np.ndarray:
-    """Return, for each row that overlaps the one before it of its key, whether it starts later and ends with it."""
-    if not (time.start and time.end):
-        return np.zeros(0, bool)
-    rows = pd.DataFrame({"key": joint(key), "start": time.start.days, "end": time.end.days})
-    rows = rows.sort_values(["key", "start"])
-    before = rows.shift().where(rows["key"].duplicated())
-    restarts = (rows["start"] > before["start"]) & (rows["end"] == before["end"])
-    return restarts[rows["start"] < before["end"] - 1].to_numpy()
 
 
 def draft_size(section: DraftSection, time: Time) -> None:
@@ -85,6 +47,8 @@ def draft_kind_of_rows(
     is_further = pd.Series(joint([*key, *when])).duplicated().to_numpy()
     if not rows and is_further.any() and (kinds or any(map(is_named_issue, section.free))):
         rows = _by_kinds(section, time, kinds, joint([*key, *when]), premium)
+    if not rows:
+        endorse_if_replaced(section)
     if rows in ("endorsements", "transactions"):
         for column in kinds:
             section.leave(column, "it says what kind of change a row is")
@@ -112,7 +76,7 @@ def _by_signs(section: DraftSection, key: Sequence[SampledColumn], signed: Seque
 
 def _by_dates(section: DraftSection, time: Time, key: Sequence[SampledColumn]) -> str | None:
     """Set the rows as endorsements, if those that overlap start within another and end with it."""
-    restarts = _overlaps(time, key)
+    restarts = overlaps(time, key)
     rows = len(key[0].keys)
     if len(restarts) > 0.02 * rows and restarts.mean() > 0.8:
         why = f"{restarts.sum() / rows:.0%} of the rows start within their policy's last row, and end with it"

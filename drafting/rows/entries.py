@@ -8,11 +8,13 @@ import pandas as pd
 
 from ...estimators.basics.inputs import Floats
 from ..sample.columns import Hashes, SampledColumn, SampledExtract, joint, repeats, total_of
-from ..sample.patterns import is_named_development
 from ..sample.signs import FEW
 from ..sample.vocabulary import is_opaque, words
 from ..sections import Choice, DraftSection, written
-from .triangles import growths_within, order_of, valued_at_age
+from .file_order import draft_file_order, places_of_files
+from .heads import draft_heads, find_head
+from .triangles import growths_within, order_of
+from .valued import are_period_ends, find_day, find_label, is_named_valuation, is_of_its_file, valued_by, valued_by_hand
 
 _CLAIM_WORDS = ("claim", "loss", "sinistre", "dossier", "schaden", "siniestro", "expediente", "sinistro", "id")
 
@@ -74,72 +76,131 @@ def draft_entries(
     """
     amounts = section.columns_of("amount")
     paid = total_of(amounts) if section.has("reserve") and amounts else cost
-    day = _find_day(section, claim.keys)
-    order = extract.file if day is None else order_of(day)
-    growths = growths_within(claim.keys, order, paid)
+    day = find_day(section, extract, claim.keys)
+    head = _find_head(section, claim, day)
+    order = places_of_files(extract) if day is None else order_of(day)
+    growths = growths_within(joint([head], claim.keys) if head and day else claim.keys, order, paid)
+    signs = _signs(amounts, day, growths)
+    is_restated = not (claim.repeats_in_a_file or (claim.has_repeats and (signs.are_moves or signs.is_falling)))
+    is_bordereau = bool(day and not signs.is_paid_on and (signs.is_valued_on or is_of_its_file(day, extract)))
+    are_files_ordered = not day and repeats(joint([], claim.keys, extract.file)) < repeats(claim.keys)
+    is_bordereau &= claim.has_repeats or not signs.are_moves
+    label = None if day or "valued" in section.stated else find_label(section, claim.keys)
+    is_timed = is_bordereau or (day and claim.has_repeats) or (label and is_named_valuation(label))
+    if is_restated and not (is_timed or "rows" in section.stated):
+        section.set("id", written(claim.columns), "it never repeats within a file, so a later file revalues the claim")
+        if are_files_ordered:
+            draft_file_order(section, extract, growths)
+        return
+
+    are_valuations = signs.are_valuations or (is_restated and is_bordereau and not signs.are_moves)
+    are_payments = signs.are_payments and (signs.are_moves or claim.repeats_in_a_file)
+    # With no day, only the order of the lines shows amounts to rise or fall. A label may give another order.
+    is_settled = are_valuations != are_payments and (not label or (signs.are_moves and not section.has("reserve")))
+    are_likely_valuations = are_valuations or (signs.may_be_totals and not are_payments)
+    if section.has("reserve") and not is_settled:
+        are_likely_valuations &= not _is_steadier_added_up(claim.keys, order, paid, cost - paid)
+    if are_files_ordered and not label:
+        adds_up = section.stated.get("rows") == "payments" or (signs.are_moves and "rows" not in section.stated)
+        if section.has("reserve") or not adds_up:
+            draft_file_order(section, extract, growths[:0])
+    if head and "id" not in section.stated:
+        draft_heads(section, claim.columns, head)
+    names = claim.columns[0]
+    why = f"{names} repeats with the same policy and date, and {signs.share_falling:.0%} of its later amounts are far"
+    why += " lower"
+    if is_restated and is_bordereau:
+        why = f"a file has each claim once, and {day} says when it was valued"
+    choices = _choices(section, extract, claim, day, label, why)
+    if are_likely_valuations:
+        choices[:2] = choices[1::-1]
+    unread = f" {label} tells them apart, and is not read as a date." if label else ""
+    section.decide("rows", f"{names} repeats.{unread} What are its rows?", choices, is_settled=is_settled)
+    is_summed = section.stated.get("rows", "payments") == "payments"
+    if signs.are_moves and signs.is_falling and signs.are_period_ends and is_summed:
+        accepted["valuation_rows"] = f"{amounts[0]} is named as one period's amount, and rises and falls as that does"
+
+
+def _is_steadier_added_up(keys: Hashes, order: np.ndarray, paid: Floats, reserves: Floats) -> bool:
+    """Return whether a claim's cost moves less from row to row if its amounts are added up, as payments are."""
+    rows = pd.DataFrame({"key": keys, "order": order, "paid": paid}).sort_values("order", kind="stable")
+    so_far = rows.groupby("key")["paid"].cumsum().sort_index().to_numpy()
+    moves = [np.minimum(np.abs(growths_within(keys, order, part + reserves) - 1), 1).sum() for part in (so_far, paid)]
+    return bool(moves[0] < moves[1])
+
+
+def _find_head(section: DraftSection, claim: ClaimId, day: SampledColumn | None) -> SampledColumn | None:
+    """Return the column of a claim's heads, where taking only its latest reserve or valuation would lose some."""
+    if day and is_named_valuation(day):
+        return find_head(section, joint([day], claim.keys), day)
+    return find_head(section, claim.keys, day) if day and section.has("reserve") else None
+
+
+class _Signs(NamedTuple):
+    """What the names, the days and the amounts say of a claim's several rows."""
+
+    share_falling: float
+    """The share of the later amounts that are far below the one before."""
+    is_falling: bool
+    are_moves: bool
+    """Whether the amount is named as that of one period."""
+    may_be_totals: bool
+    are_period_ends: bool
+    is_paid_on: bool
+    is_valued_on: bool
+    are_valuations: bool
+    are_payments: bool
+
+
+def _signs(amounts: Sequence[SampledColumn], day: SampledColumn | None, growths: Floats) -> _Signs:
+    """Return the signs that rows are payments or valuations. `growths` has each amount over its claim's one before."""
     share_falling = float((growths < 0.8).mean()) if len(growths) else 0.0
     are_totals = any(column.says("cumulative", "past") for column in amounts)
     are_moves = any(column.says("movement") for column in amounts) and not are_totals
     is_falling = share_falling > 0.3 and len(growths) >= FEW
-    if not (claim.repeats_in_a_file or "rows" in section.stated or (claim.has_repeats and (are_moves or is_falling))):
-        section.set("id", written(claim.columns), "it never repeats within a file, so a later file revalues the claim")
-        return
-
-    are_period_ends = bool(day and _are_period_ends(day))
+    are_ends = bool(day and are_period_ends(day))
     is_paid_on = bool(day and day.says("transaction"))
-    is_valued_on = bool(day and (day.says("valuation") or is_named_development(day)))
+    is_valued_on = bool(day and is_named_valuation(day))
     # Of payments that come at random, about two in five are far below the one before.
-    may_be_totals = are_totals or (share_falling < 0.1 and (len(growths) >= FEW or any(map(_is_incurred, amounts))))
-    are_valuations = are_totals or ((is_valued_on or are_period_ends) and not (is_paid_on or are_moves))
+    is_incurred = any(column.says("incurred") for column in amounts)
+    may_be_totals = are_totals or (share_falling < 0.1 and (len(growths) >= FEW or is_incurred))
+    are_valuations = are_totals or ((is_valued_on or are_ends) and not (is_paid_on or are_moves))
     are_valuations &= share_falling < 0.2 and (may_be_totals or not any(column.says("paid") for column in amounts))
-    are_payments = are_moves or (is_paid_on and not are_period_ends) or (is_falling and not is_valued_on)
-    are_payments &= are_moves or (not may_be_totals and claim.repeats_in_a_file)
-    settings = {"id": written(claim.columns)} | (_valued(section, day) if day else {})
-    names = claim.columns[0]
-    why = f"{names} repeats with the same policy and date, and {share_falling:.0%} of its later amounts are far lower"
-    reads = [day] if day else []
-    parts = {"overlap": "add"} if len(extract.paths) > 1 else {}
-    payments = Choice("payments, to add up", {"rows": "payments", **settings, **parts}, None, why, reads)
-    valuations = Choice("valuations, of which the latest counts", {"rows": "valuations", **settings}, None, why, reads)
-    are_likely_valuations = are_valuations or (may_be_totals and not are_payments)
-    choices = [valuations, payments] if are_likely_valuations else [payments, valuations]
-    choices.append(Choice("a claim each", {"rows": "claims"}, None))
-    section.decide("rows", f"{names} repeats. What are its rows?", choices, is_settled=are_valuations != are_payments)
-    if are_moves and is_falling and are_period_ends and section.stated.get("rows", "payments") == "payments":
-        accepted["valuation_rows"] = f"{amounts[0]} is named as one period's amount, and rises and falls as that does"
-
-
-def _is_incurred(column: SampledColumn) -> bool:
-    return column.says("incurred")
-
-
-def _find_day(section: DraftSection, keys: Hashes) -> SampledColumn | None:
-    """Return the column that tells a claim's rows apart in time: a date, a period, or the claim's age."""
-    if (stated := section.given("valued")) is not None:
-        return next(iter(stated), None)
-    times = [
-        column
-        for column in section.columns
-        if section.fates.get(column, "free")
-        and column.is_full
-        and (np.isfinite(column.last_days).mean() > 0.9 or (column.is_whole and is_named_development(column)))
-        and not (column.is_number and column.says("cost", "reserve"))
-        and repeats(joint([column], keys)) < 0.5 * repeats(keys)
-    ]
-    return max(
-        times,
-        key=lambda column: (np.isfinite(column.last_days).any(), column.says("transaction", "valuation")),
-        default=None,
+    look_like_payments = (is_paid_on and not are_ends) or (is_falling and not is_valued_on)
+    are_payments = are_moves or (look_like_payments and not may_be_totals)
+    return _Signs(
+        share_falling,
+        is_falling,
+        are_moves,
+        may_be_totals,
+        are_ends,
+        is_paid_on,
+        is_valued_on,
+        are_valuations,
+        are_payments,
     )
 
 
-def _are_period_ends(day: SampledColumn) -> bool:
-    return bool(pd.to_datetime(day.last_days + 1, unit="D").is_month_start.mean() > 0.9)
-
-
-def _valued(section: DraftSection, day: SampledColumn) -> dict[str, object]:
-    """Return the settings that date a row by a column, which may be the claim's age."""
-    if np.isfinite(day.last_days).any() or "valued" in section.stated:
-        return {"valued": day}
+def _choices(
+    section: DraftSection,
+    extract: SampledExtract,
+    claim: ClaimId,
+    day: SampledColumn | None,
+    label: SampledColumn | None,
+    why: str,
+) -> list[Choice[None]]:
+    """Return what a claim's rows may be: first payments, then valuations, and then any other reading."""
     origins = section.columns_of("date") or section.columns_of("year")
-    return valued_at_age(section, origins[0], day) if origins else {}
+    settings: dict[str, object] = {} if section.has("id") else {"id": written(claim.columns)}
+    settings |= valued_by(section, day, next(iter(origins), None)) if day else {}
+    reads = [day] if day else []
+    parts = {"overlap": "add"} if len(extract.paths) > 1 else {}
+    latest = "latest" if day else "last line"
+    choices = [
+        Choice("payments, to add up", {"rows": "payments", **settings, **parts}, None, why, reads),
+        Choice(f"valuations, of which the {latest} counts", {"rows": "valuations", **settings}, None, why, reads),
+    ]
+    if label:
+        by_hand = {"rows": "valuations", **settings, **valued_by_hand(section, label)}
+        choices.append(Choice(f"valuations by {label}, whose days you write in place of YYYY-MM-DD", by_hand, None))
+    return [*choices, Choice("a claim each", {"rows": "claims"}, None)]

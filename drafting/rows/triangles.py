@@ -13,6 +13,7 @@ from ..sample.columns import SampledColumn, joint, repeats
 from ..sample.patterns import is_named_development
 from ..sample.signs import is_like_cost
 from ..sections import Choice, DraftSection, written
+from .valued import valued_by
 
 _MOST_AGES = 200
 
@@ -125,7 +126,7 @@ def draft_triangle(section: DraftSection, triangle: Triangle, cost: Floats) -> N
     are_moves = share_falling > 0.4 and not any(column.says("cumulative", "incurred") for column in amounts)
     why = f"it is a triangle by {triangle.origin} and {age}, and {share_falling:.0%} of the later cells are far lower"
     if section.name == "claims" and triangle.origin.is_year:
-        valued = {"valued": age} if np.isfinite(age.last_days).all() else valued_at_age(section, triangle.origin, age)
+        valued = valued_by(section, age, triangle.origin)
         settings = {"id": written(triangle.row_names), **valued}
         totals: dict[str, object] = {"rows": "valuations", **settings}
         moves: dict[str, object] = {"rows": "payments", **settings}
@@ -157,19 +158,3 @@ def _is_latest(triangle: Triangle) -> str:
         f"when {origin:g} then {text if age.is_whole else literal(text)}" for origin, text in texts.items()
     )
     return f"{identifier(age.name)} = case {identifier(triangle.origin.name)} {cases} end"
-
-
-def valued_at_age(section: DraftSection, origin: SampledColumn, age: SampledColumn) -> dict[str, object]:
-    """Return the settings that work out the day of a valuation from the year or the date of origin, and an age."""
-    year = f"year({identifier(origin.name)})" if origin.is_date else identifier(origin.name)
-    name = section.fresh("valued_at")
-    periods = identifier(age.name) if age.values[0] > 0 else f"({identifier(age.name)} + 1)"
-    name_words = age.name.lower()
-    if "month" in name_words or "mth" in name_words or not (age.values % 3).any():
-        months = identifier(age.name) if not (age.values % 3).any() and age.values[0] > 0 else periods
-    elif "quarter" in name_words or "qtr" in name_words:
-        months = f"3 * {periods}"
-    else:
-        return {"valued": name, f"columns.{name}": f"make_date(({year} + {periods} - 1)::integer, 12, 31)"}
-    day = f"last_day(make_date({year}::integer, 1, 1) + to_months(({months} - 1)::integer))"
-    return {"valued": name, f"columns.{name}": day}

@@ -15,6 +15,7 @@ from ...common.notices import Notice
 from ...common.wording import quoted
 from ...estimators.basics.inputs import Floats
 from ...portfolio.expressions.columns import folded
+from .periods import last_days_of
 from .vocabulary import topics
 
 Hashes = NDArray[np.uint64]
@@ -22,7 +23,6 @@ Hashes = NDArray[np.uint64]
 _MOSTLY = 0.9
 _SLACK = 3
 _MOST_PERIODS = 500
-_PERIOD = re.compile(r"(?i)((?:19|20)\d\d)(?:[-/ ]?(?:Q([1-4])|(0[1-9]|1[0-2])))?|Q([1-4])[-/ ]?((?:19|20)\d\d)")
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,7 +137,9 @@ class SampledColumn:
         """Each row's date, or the last day of its year, quarter or month, in days since 1970. Any other is NaN."""
         if self.is_date or self.distinct > _MOST_PERIODS:
             return self.days
-        ends = pd.Series([*map(_last_day, self.texts)], self.texts.index, float)
+        texts = self.texts[self.texts.index.isin(self.keys[self.keys > 0])]
+        is_figure = self.is_number and self.quantile(0.5) < 1900
+        ends = pd.Series(np.nan if is_figure else last_days_of([*map(str, texts)]), texts.index, float)
         return ends.reindex(self.keys).to_numpy()
 
     @property
@@ -200,16 +202,6 @@ def years_of(days: Floats) -> Floats:
     """Return the calendar year of each day since 1970. NaN stays NaN."""
     years = np.nan_to_num(days).astype("datetime64[D]").astype("datetime64[Y]").astype(float) + 1970
     return np.where(np.isnan(days), np.nan, years)
-
-
-def _last_day(text: str | None) -> float:
-    """Return the last day of a period like 2024, 2024Q1 or 2024-03, in days since 1970, or NaN for any other text."""
-    if not (period := _PERIOD.fullmatch(str(text))):
-        return np.nan
-    quarter = period[2] or period[4]
-    months = 3 * int(quarter) if quarter else int(period[3] or 12)
-    next_month = np.datetime64(period[1] or period[5], "M") + months
-    return float(next_month.astype("datetime64[D]").astype(int) - 1)
 
 
 def _mostly(count: int, total: int) -> bool:

@@ -16,12 +16,18 @@ __all__ = [
     "is_named_effect",
     "is_named_issue",
     "is_named_risk",
+    "is_named_thing",
 ]
 
 
 def is_named_risk(column: SampledColumn) -> bool:
     """Return whether a column is named as the id of one of a policy's risks, such as a vehicle."""
     return bool(RISK.fullmatch(plain_name(column.name)))
+
+
+def is_named_thing(column: SampledColumn) -> bool:
+    """Return whether a column is named for something that is insured, as Vehicle is. It may be its id or its kind."""
+    return bool(RISK.fullmatch(f"{plain_name(column.name)}id"))
 
 
 def is_named_cover(column: SampledColumn) -> bool:

@@ -77,6 +77,16 @@ def is_like_count(column: SampledColumn) -> bool:
     return column.is_whole and column.quantile(0.001) >= 0 and column.values[-1] > 0 and column.quantile(0.4) <= 1
 
 
+def are_nil_together(figure: Floats, cost: Floats) -> bool:
+    """Return whether a figure is 0 on the rows where a cost is, and on no others. A few claims may be nil."""
+    has_figure = figure != 0
+    has_cost = cost != 0
+    if min(np.count_nonzero(has_cost), np.count_nonzero(~has_figure)) < FEW / 2:
+        return False
+    shares = has_figure[has_cost].mean(), has_cost[has_figure].mean() if has_figure.any() else 0
+    return bool(shares[0] >= 0.98 and shares[1] >= 0.7 and np.mean(~has_figure[~has_cost]) >= 0.7)
+
+
 def go_together(count: Floats, amount: Floats) -> bool:
     """Return whether an amount is 0 where a count is, and seldom otherwise. Some claims are nil."""
     has_claim = count > 0

@@ -25,13 +25,18 @@ _TOPICS = {
     r"|vehicles|\brisks\b|risiken|^population$|effectif|assures$|segurados|versicherte$|employees|hours|heures"
     r"|stunden|horas|^service$|^weights$|^(n|nb|num) ?pol$|\bunits\b|members",
     "duration": r"durat|duree|dauer|duraci?[oa]|vigencia|laufzeit|days\b|\bjours\b|tage\b|\bdias\b|months"
-    r"|\bmois\b|monate|meses|\byears\b|\byrs\b|\btime\b|tiempo|\btemps\b|\bzeit",
+    r"|\bmois\b|monate|meses|\byears\b|\byrs\b|\btime\b|tiempo|\btemps\b|\bzeit|weeks|semaines|wochen|semanas",
+    "weeks": r"weeks|semaines|wochen|semanas",
+    "covered": r"cover(ed|age)?\b|insured|enrol|eligib|\bmember\b|in force|(on|at) risk|\bactive|couver|assures?\b"
+    r"|versichert|cubiert|cobertura|asegurad",
+    "commission": r"comm?iss?ion|comissao|brokerage|courtage",
     "days": r"days\b|\bjours\b|tage\b|\bdias\b",
     "months": r"months|\bmois\b|monate|meses",
     "claim": r"claim|\bclm|loss|sinistr|\bsin\b|schad|schaed|siniestr|accident|unfall|occur|surven|ocurr|perte|verlust"
     r"|perdida|reclama|indeniz|injuries|incident|skad",
     "count": r"count\b|counts\b|\bcnt|\bnum|\bnb|\bn\b|\bno\b|nombre|anzahl|zahl\b|\banz|cantidad|fre[qc]|\bnclaim"
-    r"|\bind\b|indi[ck]a|\bflag|\bqtd|quantidade|\baa?ntal|\bantskad",
+    r"|\bind\b|indi[ck]a|\bflag|\bqtd|quantidade|\baa?ntal|\bantskad"
+    r"|\b(visits|stays|admissions|consultations|prescriptions|episodes)\b",
     "cost": r"amount|\bamt|cost|cst\b|incurred|paid|charge|cout|montant|betrag|aufwand|kost"
     r"|custo\b|indeniz|hoehe|hohe\b|importe"
     r"|monto|cuantia|pagad|indemn|zahlung(en)?\b|severity|reglement|\bpayments?\b|paiement|\bpagos?\b|\bpaye|\bregle\b"
@@ -45,7 +50,7 @@ _TOPICS = {
     "total": r"\btot|gesamt",
     "origin": r"origin\b|accident|\bacc\b|\b[au]y\b|\buw|underwriting|surven|anfall|ocurr",
     "paid": r"paid|\bpaye|\bregle|zahlung|gezahlt|bezahlt|pagad|\bpagos?\b|payment|paiement",
-    "reserve": r"reserv|outstanding|\bos(lr)?\b|provision|ruckstell|rueckstell|pendiente"
+    "reserve": r"reserv|outstanding|\bo ?s(lr)?\b|\brbns\b|provision|ruckstell|rueckstell|pendiente"
     r"|(?<!initial )(?<!original )(?<!first )estimate",
     "recovery": r"recover|recours|salvage|subrog|regress|recobro",
     "average": r"\bavg|average|\bmean\b|moyen|durchschn|mittl|medio\b|promedio|severity|per claim",
