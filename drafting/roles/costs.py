@@ -72,6 +72,8 @@ def draft_cost(
         column for column in candidates if column not in named and is_like_cost(column) and not column.says(*_NO_COSTS)
     ]
     pool = [column for column in named if is_like_cost(column) or column.says("reserve", "paid")] or unnamed + named
+    if all(column.says("reserve") for column in pool):  # Payments of a few set sizes have no skew.
+        pool = [*dict.fromkeys(named + pool)]
     if not pool and is_sure:  # No name fits, and the book is not to lose its costs unasked.
         pool = [*filter(is_like_cost, candidates)]
         is_sure = False

@@ -10,6 +10,7 @@ import pandas as pd
 from ..roles.times import Time
 from ..sample.columns import SampledColumn, joint, repeats
 from ..sample.patterns import is_named_cover, is_named_issue, is_named_risk, is_named_thing
+from ..sample.signs import FEW
 from ..sections import Choice, DraftSection, Question, written
 
 
@@ -80,7 +81,8 @@ def _counts_from_one(column: SampledColumn, time: Time, policy: Sequence[Sampled
 def _is_id(column: SampledColumn) -> bool:
     """Return whether a column has nearly as many values as rows, and a name that makes it nothing but an id."""
     is_plain = not column.topics - {"id", "count"} and not (column.is_number and not column.says("id"))
-    return column.may_be_id and is_plain and column.distinct > len(column.keys) / 5 and repeats(column.keys) > 0
+    has_many_values = column.distinct > max(len(column.keys) / 5, FEW)
+    return column.may_be_id and is_plain and has_many_values and repeats(column.keys) > 0
 
 
 def endorse_if_replaced(section: DraftSection) -> None:

@@ -1,4 +1,4 @@
-"""A draft loses no risk, cover, exposure or cost unasked. Each total is worked out by hand, or is known to its maker."""
+"""A draft loses no risk, cover, exposure or cost unasked. Each total is by hand, or is known to its maker."""
 
 import numpy as np
 import pandas as pd
