@@ -140,7 +140,7 @@ class SampledColumn:
         texts = self.texts[self.texts.index.isin(self.keys[self.keys > 0])]
         is_figure = self.is_number and self.quantile(0.5) < 1900
         ends = pd.Series(np.nan if is_figure else last_days_of([*map(str, texts)]), texts.index, float)
-        return ends.reindex(self.keys).to_numpy()
+        return np.asarray(ends.reindex(self.keys), np.float64)
 
     @property
     def may_be_id(self) -> bool:

@@ -68,7 +68,7 @@ def test_rows_that_an_unread_label_tells_apart_are_not_added_up_unasked(book, na
     assert "YYYY-MM-DD" in book.portfolio.read_text()
 
 
-@pytest.mark.parametrize("name", ["outstanding", "rbns", "to_come"])
+@pytest.mark.parametrize("name", ["outstanding", "rbns", "remaining"])
 def test_the_latest_reserve_is_offered_beside_a_plain_amount(book, name):
     rows = claims(f"trans_date,amount,{name}", "2023-04-03,$20.5,$80.5", "2023-05-04,$30,$50.5")
     answers = {"amount": '"amount" plus each claim\'s latest', "rows": "payments"}
@@ -92,3 +92,9 @@ def test_a_type_of_entry_that_is_not_known_is_asked_about(book, answer, cost):
     draft = drafted(book, {"p": POLICIES, "c": rows}, {"entries": answer})
     assert draft.totals == (40, 30, cost * SQUARES)
     assert "SIGN" in draft.asked["entries"][-1]
+
+
+def test_a_single_valuation_is_dated_and_prices_every_claim(book):
+    draft = drafted(book, {"p": POLICIES, "c": claims("as_at,incurred", "2024-06-30,$100")})
+    book.study()
+    assert (draft.tables["claims"]["valued"], book.priced()) == ("as_at", pytest.approx((40, 30, 100 * SQUARES)))
