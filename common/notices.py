@@ -19,9 +19,9 @@ _CODES = {
         issue_order leaking_factor leaking_held ledger_types lookup_mismatch missing_year mixed_currencies no_rate
         offset_rows old_reserve outcome_as_factor partial_refunds payment_rows reinstatement rejected_pattern
         repeated_policies repeated_rows reserve_column reserve_heads reused_claim_ids revived_valuations sentinel_values
-        several_risks sheet_left_out short_rate shrunken_file size_changes stated_total status_column stray_refunds
-        term_dates term_segments tied_valuations triangle_rows unbalanced_offsets unearned_exposure valuation_rows
-        where_undecided year_basis year_jump year_without_cost year_without_premium zero_limit
+        several_risks sheet_left_out short_rate shortened_term shrunken_file size_changes stated_total status_column
+        stray_refunds term_dates term_segments tied_valuations triangle_rows unbalanced_offsets unearned_exposure
+        valuation_rows where_undecided year_basis year_jump year_without_cost year_without_premium zero_limit
         """,
     # It needs judgement.
     "review": """

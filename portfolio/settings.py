@@ -176,8 +176,8 @@ class Portfolio(Section):
     @property
     def current_tariffs(self) -> dict[str | None, Current]:
         """The tariffs that are charged today: the policy's under None, and each cover's own under its name."""
-        stated = {None: self.current, **{name: cover.current for name, cover in self.named_covers.items()}}
-        return {owner: current for owner, current in stated.items() if current}
+        stated = [(None, self.current), *((name, cover.current) for name, cover in self.named_covers.items())]
+        return {owner: current for owner, current in stated if current}
 
     def with_current_tariffs(self, tariffs: Mapping[str | None, Current]) -> Self:
         """Return the settings with other sections in place of their `current_tariffs`."""

@@ -160,7 +160,10 @@ def at_stage(cover: Cover, stage: str, on: Arithmetic[Figure]) -> Figure:
 
 def _frequency_times_severity(cover: Cover, on: Arithmetic[Figure]) -> Figure:
     """Return a cover's pure premium with any selected change, and with its relativities as they were fitted."""
-    return at_stage(cover, TECHNICAL, on) * cover.scale if cover.stages else of_cover(cover, "pure_premium", on)
+    if not cover.stages:
+        return of_cover(cover, "pure_premium", on)
+    selected: Figure = at_stage(cover, TECHNICAL, on) * cover.scale
+    return selected
 
 
 def technical(tariff: Tariff, on: Arithmetic[Figure]) -> Figure:

@@ -84,7 +84,7 @@ def _outcomes(portfolio: Portfolio) -> dict[str, str]:
     A derived one passes that on to its only input, or to those named like an outcome. The rest may be exchange rates.
     """
     roles = roles_of(portfolio, rated_extract(portfolio))
-    outcomes = {}
+    outcomes: dict[str, str] = {}
     for key in _OF_CLAIMS:
         for field in roles.get(key, []):
             is_computed = field.origin.expression is not None and key != "valued"
@@ -151,7 +151,7 @@ class _Claimants:
         is_marked = np.concatenate(samples)
         holders = [rows.holder[::step] for rows in exposure if rows.holder is not None]
         if len(holders) < len(exposure):
-            may_leak = step * np.count_nonzero(is_marked) < 2 * len(self._facts.losses.year)
+            may_leak = step * int(is_marked.sum()) < 2 * len(self._facts.losses.year)
             return may_leak and self._leak_by_row(field, marks, cover)
         sampled = np.concatenate(holders)
         claims = self._claims_by_holder(cover)

@@ -36,6 +36,14 @@ def on_terms(store: Store, book: Book, section: Exposure) -> Iterator[Notice]:
             flagged(store, book, "is_backdated"),
             column=header,
         )
+    if section.rows == "endorsements":
+        yield from citing(
+            "shortened_term",
+            "A term's last endorsement has its start and an earlier end, on {cited}. The row before it still covers"
+            " the days after that. If the cover ended there, name a column as cancelled in [exposure], which has that"
+            " end on such rows and is empty on the others.",
+            flagged(store, book, "is_shortened"),
+        )
     if section.rows == "transactions" and section.cancelled:
         yield from citing(
             "reinstatement",

@@ -81,7 +81,17 @@ def on_endorsements(terms: Terms) -> dict[str, Flags]:
         "is_same_day": (content != content[last]) & ~is_cancelled,
         "is_twin": is_repeated & ~is_cancelled,
         "is_backdated": is_backdated,
+        "is_shortened": _shortened(terms),
     }
+
+
+def _shortened(terms: Terms) -> Flags:
+    """Return which rows are a term's last, start with the row before and end sooner, in a term with no cancellation."""
+    is_shorter = np.zeros(len(terms), bool)
+    starts = with_day(terms.term, terms.start)
+    is_shorter[1:] = (starts[1:] == starts[:-1]) & (terms.end[1:] < terms.end[:-1] - 1)
+    is_last = np.diff(terms.term, append=-1) != 0
+    return is_shorter & is_last & ~has_any(terms.term, terms.cancelled != NO_DAY, terms.count)[terms.term]
 
 
 def on_transactions(terms: Terms, by_cell: InForce, pieces: Pieces) -> dict[str, Flags]:

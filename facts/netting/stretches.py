@@ -43,7 +43,7 @@ class Calendar:
 
     @cached_property
     def day(self) -> Whole:
-        return np.bitwise_and(self.keys, NO_DAY)
+        return np.asarray(self.keys & NO_DAY)
 
     @cached_property
     def next_day(self) -> Whole:

@@ -74,7 +74,8 @@ class PolicyRows:
         """Return what each row pays under the renewal cap, given what it is asked to pay and what it pays now."""
         if self.policy_years is None:
             asked_rates, paid_rates = (ratio(amounts, self.exposure, otherwise=0) for amounts in (asked, paid))
-            return self.exposure * formula.renewal(tariff, asked_rates, np.maximum(paid_rates, 0), _ON_AMOUNTS)
+            held_rates: Floats = formula.renewal(tariff, asked_rates, np.maximum(paid_rates, 0), _ON_AMOUNTS)
+            return self.exposure * held_rates
         held = formula.renewal(tariff, self._yearly(asked), np.maximum(self._yearly(paid), 0), _ON_AMOUNTS)
         return self.shared_out(held, asked)
 
@@ -119,7 +120,8 @@ def policy_years(parts: Sequence[ExposureRows], policy: Codes, shape: Shape) -> 
 def _years_by_dates(years: Floats, first_day: Floats, end_day: Floats, policy: Codes, policies: int) -> Floats:
     """Return the years of a policy's row that spans its others, or else its days over those of its first row's year."""
     runs = (end_day > first_day) & (years > 0)
-    years, first_day, end_day, policy = (column[runs] for column in (years, first_day, end_day, policy))
+    years, first_day, end_day = (column[runs] for column in (years, first_day, end_day))
+    policy = policy[runs]
     days = end_day - first_day
 
     def most(figures: Floats) -> Floats:

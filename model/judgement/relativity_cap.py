@@ -110,8 +110,8 @@ def _as_recut(table: RateTable, earlier: Tariff, feature: Feature, facts: Facts,
         parts = Parts.of(facts, book, [old])
         relativities = formula.of_term(term, "", OnCells(parts.rows))
         levels, codes = parts.rows.levels[feature.name], parts.rows.codes[feature.name]
-        totals = (total_by(codes, parts.exposure * figure, len(levels)) for figure in (relativities, 1.0))
-        means = ratio(*totals, otherwise=term.average)
+        totals, exposure = (total_by(codes, parts.exposure * figure, len(levels)) for figure in (relativities, 1.0))
+        means = ratio(totals, exposure, otherwise=term.average)
         return [
             replace(
                 Term.of(feature.name, dict(zip(map(str, levels), means.tolist(), strict=True))), average=term.average

@@ -21,7 +21,7 @@ def on_level_factors(rows: ExposureRows, changes: Sequence[RateChange], shape: S
     at_renewal = [change for change in changes if not change.in_force]
     in_force = [change for change in changes if change.in_force]
     if rows.written is None:
-        return _levels(changes)[-1] / _mean_level(rows.year, at_renewal, in_force, shape)
+        return float(_levels(changes)[-1]) / _mean_level(rows.year, at_renewal, in_force, shape)
     levels = _levels(at_renewal)
     made_by_then = np.searchsorted([change.date.toordinal() for change in at_renewal], rows.written, side="right")
     factors = np.asarray((levels[-1] / levels).take(made_by_then))
@@ -30,7 +30,7 @@ def on_level_factors(rows: ExposureRows, changes: Sequence[RateChange], shape: S
 
 def _levels(changes: Sequence[RateChange]) -> Floats:
     """Return the rate level before the first of some changes, which is 1, and after each."""
-    return np.cumprod([1.0, *(1 + made.change for made in changes)])
+    return np.cumprod([1.0, *(1 + made.change for made in changes)], dtype=np.float64)
 
 
 def _over_each_period(rows: ExposureRows, in_force: Sequence[RateChange]) -> Floats:

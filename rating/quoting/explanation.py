@@ -83,11 +83,11 @@ def _judged(tariff: Tariff, cover: Cover, levels: Mapping[str, str | None], rate
     on = OnCells(Cells.single(levels))
     if capped := cover.stages.get(CAPPED):
         terms = zip(cover.stages[TECHNICAL].terms, capped.terms, strict=True)
-        figures = (
-            (" × ".join(old.features), *(formula.of_term(term, "", on).item() for term in (old, new)))
-            for old, new in terms
-        )
-        moves = [f"{name} {before:.4f} to {after:.4f}" for name, before, after in figures if not isclose(before, after)]
+        moves = []
+        for old, new in terms:
+            before, after = (formula.of_term(term, "", on).item() for term in (old, new))
+            if not isclose(before, after):
+                moves.append(f"{' × '.join(old.features)} {before:.4f} to {after:.4f}")
         if not isclose(capped.base, cover.stages[TECHNICAL].base, rel_tol=5e-5):
             moves.append(f"the base {capped.base / cover.stages[TECHNICAL].base - 1:+.2%}")
         rate = formula.product(capped, "", on).item()
@@ -112,7 +112,8 @@ def _of_cover(
         return [RatingStep("no claims, so no rate", None, 0.0, 0.0, cover=name)]
 
     rows = partial(rows_of, run_id=edition.run_id, cover=name)
-    frequency, severity = (table and table.base for table in map(cover.rate_tables.get, ("frequency", "severity")))
+    bases = {measure: table.base for measure, table in cover.rate_tables.items()}
+    frequency, severity = bases.get("frequency"), bases.get("severity")
     [(exposure, claims)] = results.rows(f"select sum(exposure), sum(claims) from {rows('year_factors')}")
     taken_as_held = f"taken as held, without {cover.holding}=no" if holds is None else None
     note = _joined(_on_projection(edition.portfolio.of_cover(cover.name).tariff), taken_as_held)

@@ -38,20 +38,21 @@ alter table history.cover_monitoring add column adjusted_cost double;
 alter table history.cover_monitoring add column adjusted_because text;
 
 -- In an earlier edition, only a selected change came between the fitted rates and the charged.
-create temp macro selected_scale(run) as coalesce(
-    (
-        select max(parameters.value) from history.parameters as parameters
-        where parameters.run_id = run and parameters.method = 'selection' and parameters.name = 'scale'
-    ),
-    1
-);
+create temp table selections as
+select
+    runs.run_id as run,
+    coalesce(max(parameters.value), 1) as scale
+from runs
+left join history.parameters as parameters
+    on runs.run_id = parameters.run_id and parameters.method = 'selection' and parameters.name = 'scale'
+group by runs.run_id;
 
-update history.base_rates set
-    technical_severity = severity / selected_scale(base_rates.run_id),
-    technical_pure_premium = pure_premium / selected_scale(base_rates.run_id);
-update history.cover_base_rates set
-    technical_severity = severity / selected_scale(cover_base_rates.run_id),
-    technical_pure_premium = pure_premium / selected_scale(cover_base_rates.run_id);
+update history.base_rates set technical_severity = severity / scale, technical_pure_premium = pure_premium / scale
+from selections
+where run_id = run;
+update history.cover_base_rates set technical_severity = severity / scale, technical_pure_premium = pure_premium / scale
+from selections
+where run_id = run;
 update history.relativities set technical_pure_premium = pure_premium;
 update history.cover_relativities set technical_pure_premium = pure_premium;
 update history.interactions set technical_pure_premium = pure_premium;

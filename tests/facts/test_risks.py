@@ -244,3 +244,13 @@ def test_a_quote_says_that_each_covers_row_has_the_whole_expense(book, cli):
 def test_keys_that_lack_what_they_need_are_refused(book, exposure, claims, message):
     with pytest.raises(SettingsError, match=message):
         settle(book, exposure, claims).study()
+
+
+def test_an_endorsement_that_shortens_its_term_is_suspect_until_its_end_is_a_cancellation(book):
+    book.write("rows.csv", "id,start,end,ended,n\n1,2022-01-01,2023-01-01,,0\n1,2022-01-01,2022-03-15,2022-03-15,1\n")
+    keys = "policy = 'id'\nstart = 'start'\nend = 'end'\nrows = 'endorsements'\nclaim_count = 'n'"
+    book.settle("valuation_date = 2022-12-31", "[exposure]\nfiles = ['rows.csv']", keys).study()
+    assert "name a column as cancelled" in book.notices()["shortened_term"]
+    book.study(changes={"exposure": {"cancelled": "ended"}})
+    assert book.priced()[0] == pytest.approx(73 / 365)
+    assert "shortened_term" not in book.notices()
