@@ -91,7 +91,8 @@ def _shortened(terms: Terms) -> Flags:
     starts = with_day(terms.term, terms.start)
     is_shorter[1:] = (starts[1:] == starts[:-1]) & (terms.end[1:] < terms.end[:-1] - 1)
     is_last = np.diff(terms.term, append=-1) != 0
-    return is_shorter & is_last & ~has_any(terms.term, terms.cancelled != NO_DAY, terms.count)[terms.term]
+    is_cancelled = has_any(terms.term, terms.cancelled != NO_DAY, terms.count)[terms.term]
+    return np.asarray(is_shorter & is_last & ~is_cancelled)
 
 
 def on_transactions(terms: Terms, by_cell: InForce, pieces: Pieces) -> dict[str, Flags]:
