@@ -9,7 +9,7 @@ from books import Book, factors, random_book
 from ratewright.common.errors import DataError
 from ratewright.rating import quote
 
-RATES = ["rate_frequency", "rate_severity", "rate_pure_premium", "rate_premium", "rate_unseen"]
+RATES = ["rate_frequency", "rate_severity", "rate_pure_premium", "rate_premium", "rate_unseen", "rate_technical"]
 AGE = '[factors.driver]\ncolumn = "age"\nbands = [30, 50]\n'
 
 
@@ -117,7 +117,7 @@ def test_a_quote_uses_the_bands_of_its_edition_and_reads_whole_floats_as_levels(
 
 def test_a_file_with_no_rows_gives_its_header_alone(priced, cli, tmp_path):
     (file := tmp_path / "none.csv").write_text("area,kind,age\n")
-    rates = "rate_frequency,rate_severity,rate_pure_premium,rate_premium,rate_unseen"
+    rates = "rate_frequency,rate_severity,rate_pure_premium,rate_premium,rate_unseen,rate_technical"
     assert cli("quote", file, "-p", priced.portfolio).out == f"area,kind,age,{rates}\n"
 
 

@@ -34,8 +34,8 @@ def test_a_stored_tariff_reads_back_whole_and_needs_no_result_table(book):
 
 
 def test_a_tariff_of_a_later_version_is_refused():
-    with pytest.raises(DataError, match="version 2"):
-        from_json('{"version": 2, "year": 2030}')
+    with pytest.raises(DataError, match="version 3"):
+        from_json('{"version": 3, "year": 2030}')
 
 
 def test_the_store_has_each_result_table_as_it_is_declared(empty_store):
