@@ -33,11 +33,11 @@ _CODES = {
         limit_skipped limit_unbalanced limited_rates limited_relativities missing_premium monitoring moved_claims
         moved_file no_claims no_tail not_converged on_level_approximate open_bounds outdated_rejects outside_cover
         overlapping_periods own_level part_year partial_tariff premium_drift proxy_effects rate_table_left_out
-        rejected_rows reporting_speed retired_column retired_load selected_change similar_claims split_terms
-        stale_experience stray_claims thin_cover thin_levels to_settle trend_after_terms trend_immature trend_shock
-        uncovered_claims undefined_link uneven_spread unmatched_claims unmatched_lookup unnamed_file unordered_levels
-        unplaced_levels unseen_level unused_prior unused_setting unvalued_rows whole_expense wrong_parent yearly_premium
-        yearly_shocks young_level zero_rate
+        rejected_rows reporting_speed retired_column retired_load selected_before_changes selected_change similar_claims
+        split_terms stale_experience stray_claims thin_cover thin_levels to_settle trend_after_terms trend_immature
+        trend_shock uncovered_claims undefined_link uneven_spread unmatched_claims unmatched_lookup unnamed_file
+        unordered_levels unplaced_levels unseen_level unused_prior unused_setting unvalued_rows whole_expense
+        wrong_parent yearly_premium yearly_shocks young_level zero_rate
         """,
     "routine": """
         above_header after_valuation anova_few_levels anova_no_difference anova_skipped anova_thin_levels

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from ..model.shape import Shape
 from ..portfolio.section import as_list
@@ -37,6 +38,33 @@ def billing_columns(tariff: Tariff, exposure: Exposure) -> list[str]:
     return [column for key in keys for column in as_list(getattr(exposure, key) or []) if isinstance(column, str)]
 
 
+class _Steps(NamedTuple):
+    """Queries of which each adds figures to the one before, which it calls `own`. So a figure is written only once.
+
+    They are listed and not nested, since SQLite's parser allows few levels.
+    """
+
+    queries: tuple[str, ...]
+
+    def then(self, **figures: str) -> "_Steps":
+        """Return the steps with one more."""
+        named = ", ".join(f"{figure} as {name}" for name, figure in figures.items())
+        return _Steps((*self.queries, f"select own.*, {named} from {self.last} as own"))
+
+    @property
+    def last(self) -> str:
+        """The name of the last step."""
+        return f"bill_step_{len(self.queries)}"
+
+    def __str__(self) -> str:
+        steps = (f"bill_step_{place} as ({query} {_WHOLE})" for place, query in enumerate(self.queries, start=1))
+        return "with " + ",\n        ".join(steps)
+
+    def giving(self, figure: str) -> str:
+        """Return SQL for one figure, where the steps are of one row."""
+        return f"({self}\n        select {figure} from {self.last} as own)"
+
+
 @dataclass(frozen=True)
 class Billing:
     """Writes the view's last two columns."""
@@ -59,18 +87,18 @@ class Billing:
         row = _as_row(self._given(rate, current), current)
         return self._by_policy(row) if self.tariff.loadings.policy else self._by_row(row)
 
-    def _by_row(self, row: str) -> dict[str, str]:
+    def _by_row(self, row: _Steps) -> dict[str, str]:
         present = (
             "case when own.exposure is null then null when own.exposure > 0 and own.paid > 0"
             " then own.paid / own.exposure when own.paid is not null then 0 end"
         )
         held = formula.renewal(self.tariff, FormulaText("own.rate"), FormulaText("own.present"), self.on)
         return {
-            "total": _of(row, "own.exposure * own.rate"),
-            "renewal": _of(_with(row, present=present), f"case when own.present is not null then {held} end"),
+            "total": row.giving("own.exposure * own.rate"),
+            "renewal": row.then(present=present).giving(f"case when own.present is not null then {held} end"),
         }
 
-    def _by_policy(self, row: str) -> dict[str, str]:
+    def _by_policy(self, row: _Steps) -> dict[str, str]:
         own_years = _at_most_a_year("own.years") if self.exposure.policy and not self._has_dates else "own.years"
         sums = {"years": own_years, "amount": "own.exposure * own.rate", "exposure": "own.exposure", "paid": "own.paid"}
         if self.is_grouped:
@@ -81,24 +109,23 @@ class Billing:
         years, amount, exposure, paid = sums.values()
         weight = f"case when {amount} > 0 then own.exposure * own.rate / {amount}"
         weight += f" else own.exposure / nullif({exposure}, 0) end"
-        row = _with(
-            row,
+        row = row.then(
             runs=years,
             part=f"{years} * {weight}",
             yearly=f"{amount} / nullif({years}, 0)",
             present=f"{paid} / nullif({years}, 0)",
         )
-        row = _with(row, asked=str(formula.policy_premium(self.tariff, FormulaText("own.yearly"), self.on)))
+        row = row.then(asked=str(formula.policy_premium(self.tariff, FormulaText("own.yearly"), self.on)))
         total = "case when own.runs <= 0 then own.exposure * own.rate else own.asked * own.part end"
         if not self.tariff.loadings.renewal_cap:
-            return {"total": _of(row, total), "renewal": "null"}
+            return {"total": row.giving(total), "renewal": "null"}
         present = FormulaText("case when own.present < 0 then 0 else own.present end")
         held = formula.renewal(self.tariff, FormulaText("own.asked"), present, self.on)
         renewal = (
             "case when own.runs <= 0 or own.exposure = 0 then own.rate"
             f" when own.present is not null then {held} * own.part / own.exposure end"
         )
-        return {"total": _of(row, total), "renewal": _of(row, renewal)}
+        return {"total": row.giving(total), "renewal": row.giving(renewal)}
 
     def join_policies(self, rate: str, current: str | None, rows: str) -> str:
         """Return the join that gives a row its policy's sums. A policy with a row that has no rate has none."""
@@ -116,7 +143,8 @@ class Billing:
             f" min(1000 * {first} + floor((bill_end - bill_first) / nullif(years, 0) + 0.5)) as first_year"
         )
         sums = ", ".join(f"{_sum(figure)} as {name}" for name, figure in figures.items())
-        risks = f"select bill_key, {sums}, {of_days}\n    from ({_as_row(given, current)}) as bills"
+        steps = _as_row(given, current)
+        risks = f"select bill_key, {sums}, {of_days}\n    from {steps.last}"
         span = "(max(end_day) - min(first_day))"
         covered = f"case when sum(days) < {span} then sum(days) else {span} end"
         years = (
@@ -128,7 +156,7 @@ class Billing:
             f"select bill_key as policy_key, {years} as policy_years, {sums}"
             f"\n    from ({risks} group by bill_key, bill_risk) as risks group by bill_key"
         )
-        return f"left join ({policies}) as billed on billed.policy_key = {self._key}"
+        return f"left join ({steps}\n    {policies}) as billed on billed.policy_key = {self._key}"
 
     def _given(self, rate: str, current: str | None) -> str:
         """Return a select list of what the table gives. Its names are not ones that the table is likely to have."""
@@ -184,21 +212,11 @@ class Billing:
         return as_number(self.columns(column), as_text(*self.columns(column)))
 
 
-def _as_row(given: str, current: str | None) -> str:
-    """Return a query with a row's `rate`, `years`, `exposure` and what it has `paid`, perhaps by a current rate."""
+def _as_row(given: str, current: str | None) -> _Steps:
+    """Return the steps to a row's `rate`, `years`, `exposure` and what it has `paid`, perhaps by a current rate."""
     exposure = "own.bill_years * abs(own.bill_size)"
     paid = f"{exposure} * own.bill_paid" if current else "own.bill_paid"
-    return _with(given, rate="own.bill_rate", years="own.bill_years", exposure=exposure, paid=paid)
-
-
-def _with(row: str, **figures: str) -> str:
-    """Return a query with some more figures, each of which is then written only once."""
-    named = ", ".join(f"{figure} as {name}" for name, figure in figures.items())
-    return f"select own.*, {named} from ({row} {_WHOLE}) as own"
-
-
-def _of(row: str, figure: str) -> str:
-    return f"(select {figure} from ({row} {_WHOLE}) as own)"
+    return _Steps((given,)).then(rate="own.bill_rate", years="own.bill_years", exposure=exposure, paid=paid)
 
 
 def _sum(figure: str) -> str:

@@ -32,6 +32,8 @@ class Shape:
     """Whether exposure is time times a size."""
     is_timed_by_dates: bool = False
     """Whether a row's time comes from its dates, and not from a column of exposure."""
+    is_grouped_by_start: bool = False
+    """Whether only the year of its own start tells which of its policy's terms a row is in."""
     year_basis: str | None = None
     """As `exposure.year_basis` states it, for rows that have no dates."""
     term: float = 1.0
@@ -62,6 +64,9 @@ class Shape:
             has_row_for_each_cover=has_row_for_each_cover(portfolio),
             has_size=bool(exposure and exposure.size),
             is_timed_by_dates=bool(exposure and exposure.start and not exposure.exposure),
+            is_grouped_by_start=bool(
+                exposure and exposure.policy and exposure.year is None and not exposure.term_start
+            ),
             year_basis=exposure.year_basis if exposure else None,
             term=(exposure.term_months or 12) / 12 if exposure else 1.0,
             has_accident_years=bool(claims and claims.year_basis == "accident"),

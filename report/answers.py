@@ -43,6 +43,7 @@ class IndicationRow(NamedTuple):
     new_premium: float
     forgone_premium: float | None
     trended_premium: float | None = None
+    on_level_in_force: float | None = None
     expected_retention: float | None = None
     expected_premium: float | None = None
     expected_loss_ratio: float | None = None
@@ -111,16 +112,8 @@ def advice(results: WarehouseFile, edition: Edition) -> Finding:
         details += _grounds(steps, portfolio.units, years)
         if not portfolio.has_expenses:
             details.append("No expenses are given, so the loading must cover them.")
-    if steps.selected_change is not None:
-        at_renewal = " after the renewal cap" if portfolio.tariff.selected_after_cap else ""
-        return Finding(f"{_instruction(steps.selected_change)}{at_renewal}, as selected.", details)
     if portfolio.has_selected_change and steps.premium_in_force:
-        paid = (
-            steps.new_premium - (steps.forgone_premium or 0)
-            if portfolio.tariff.selected_after_cap
-            else steps.new_premium
-        )
-        return Finding(f"{_instruction(paid / steps.premium_in_force - 1)}, as selected cover by cover.", details)
+        return _as_selected(steps, details, is_after_cap=portfolio.tariff.selected_after_cap)
     if indicated is None:
         if steps.loss_ratio > 1:
             details.append("Claims alone cost more than today's rates bring.")
@@ -128,11 +121,37 @@ def advice(results: WarehouseFile, edition: Edition) -> Finding:
     assert steps.indicated_change is not None  # A weighted change is worked out from it.
     if abs(indicated - steps.indicated_change) >= 5e-4:
         to_select = indicated
-        if _has_premium_trend(steps) and steps.premium_in_force:  # A selected change includes that trend.
+        # A selected change includes the premium trend, and the rate changes that the policies have yet to pay.
+        if steps.premium_in_force and (_has_premium_trend(steps) or _is_behind_todays_rates(steps)):
             to_select = steps.new_premium / steps.premium_in_force * (1 + indicated) / (1 + steps.indicated_change) - 1
         setting = f"selected_change = {round(to_select, 3)} in [tariff]"
         details.insert(0, f"This edition still charges the indicated level in full, until you set {setting}.")
     return Finding(f"{_instruction(indicated)}.", details)
+
+
+def _as_selected(steps: IndicationRow, details: list[str], *, is_after_cap: bool) -> Finding:
+    """Return the selected change. It is called one of rates only if the policies in force pay today's."""
+    assert steps.premium_in_force
+    change, how = steps.selected_change, "as selected"
+    if change is None:
+        paid = steps.new_premium - (steps.forgone_premium or 0) if is_after_cap else steps.new_premium
+        change, how = paid / steps.premium_in_force - 1, "as selected cover by cover"
+    instruction = _instruction(change)
+    if _is_behind_todays_rates(steps) or _has_premium_trend(steps):
+        instruction = instruction.replace("the rate level", "rates").replace("rates", "the premiums in force")
+    if steps.on_level_in_force and _is_behind_todays_rates(steps):
+        on_today = written(steps.new_premium / steps.on_level_in_force - 1, "+.1%")
+        details = [
+            f"Some were written before the latest rate changes. On today's rates, the tariff is {on_today}.",
+            *details,
+        ]
+    return Finding(f"{instruction}{' after the renewal cap' if is_after_cap else ''}, {how}.", details)
+
+
+def _is_behind_todays_rates(steps: IndicationRow) -> bool:
+    """Return whether the policies in force would pay otherwise at today's rates."""
+    on_level, charged = steps.on_level_in_force, steps.premium_in_force
+    return bool(on_level and charged and abs(on_level / charged - 1) > 5e-4)
 
 
 def _has_premium_trend(steps: IndicationRow) -> bool:

@@ -19,7 +19,7 @@ ADJUSTMENTS = Table(
         Column(
             "premium_change",
             "double",
-            f"What it adds to the premium {_ON_THE_BOOK}: before minimums, rounding and any move of the base.",
+            f"What it adds to the premium {_ON_THE_BOOK}: before any limit, minimum or move of the base.",
         ),
         Column("cover", "text", "The cover, or NULL where the portfolio names none."),
         Column("before", "double", "The relativity that it acts on: after any cap, and the adjustments before it."),

@@ -133,6 +133,7 @@ INDICATION = Table(
             "new_premium, less what they pay under renewal_cap. It is negative if the cap holds up more than down.",
         ),
         Column("trended_premium", "double", "on_level_premium, after any premium_trend."),
+        Column("on_level_in_force", "double", "premium_in_force at today's rates."),
         Column(
             "expected_retention", "double", "By the assumed curve in [retention], the share of policies that renew."
         ),

@@ -31,6 +31,7 @@ from .holders import Register, Stamp
 from .lines import RATED_LINE, Lines, by_load, columns_at
 from .row_periods import earned_periods, periods_in_force, periods_of
 
+_WRITTEN = "(written - date '0001-01-01' + 1)::integer as written"
 _OF_A_COVER = "cover_"
 """What the name of a fetched column starts with if it is one cover's exposure, premium or cost."""
 
@@ -108,7 +109,7 @@ class ExposureSet:
             "premium": shape.premium,
             "cost": has_costs,
             "holder_key": register,
-            "(written - date '0001-01-01' + 1)::integer as written": has_premiums and shape.periods,
+            _WRITTEN: has_premiums and shape.periods,
         }
         columns = ["year", "exposure", RATED_LINE, *(column for column, is_needed in optional.items() if is_needed)]
         columns += earned_periods(portfolio, is_split=is_split(portfolio)) if with_periods else []
@@ -134,8 +135,11 @@ class ExposureSet:
         self, store: Store, portfolio: Portfolio, day: date, register: Register | None, *, with_periods: bool
     ) -> ExposureRows:
         """Return the rows that cover a day, each with its whole exposure and premium."""
-        rows = statement("transforms/rows_in_force", exposure=self.rows, day=day)
-        figures = f"holder_key, exposure, premium{_by_cover(portfolio, has_costs=False)}"
+        section = portfolio.exposure
+        assert section
+        kinds = {"is_netted": section.rows != "periods", "is_segmented": section.term_start is not None}
+        rows = statement("transforms/rows_in_force", exposure=self.rows, day=day, **kinds)
+        figures = f"holder_key, {_WRITTEN}, exposure, premium{_by_cover(portfolio, has_costs=False)}"
         figures += "".join(f", {column}" for column in periods_in_force(portfolio)) if with_periods else ""
         distinct = ["rated_line", "holder_key", "exposure", "premium"]
         table = store.cache.keep("force", f"select {RATED_LINE}, {figures} from {rows}", self.loads, distinct)
@@ -143,7 +147,9 @@ class ExposureSet:
         holders = register.numbers(fetched["holder_key"]) if register else None
         columns = columns_at(lines, self.coded, self.fields)
         rows_in_force = ExposureRows(day.year, columns, fetched["exposure"], holders, fetched["premium"])
-        return rows_in_force._replace(by_cover=_of_covers(fetched), periods=periods_of(fetched))
+        return rows_in_force._replace(
+            written=fetched["written"], by_cover=_of_covers(fetched), periods=periods_of(fetched)
+        )
 
     def pieces(self, portfolio: Portfolio, cutoffs: Cutoffs) -> Sql:
         """Return the rows' pieces. A cutoff affects a set only if its cover runs up to that day."""

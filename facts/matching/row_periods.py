@@ -9,6 +9,7 @@ from ...model.data.facts import RowPeriods
 from ...portfolio.settings import Portfolio
 
 _PREFIX = "period_"
+_WHOLE_PERIOD = {"whole_start": "start_date", "whole_end": "end_date"}
 
 
 def earned_periods(portfolio: Portfolio, *, is_split: bool) -> list[str]:
@@ -17,8 +18,7 @@ def earned_periods(portfolio: Portfolio, *, is_split: bool) -> list[str]:
     if portfolio.exposure and portfolio.exposure.start:
         first_day = "greatest(start_date, make_date(year, 1, 1))" if is_split else "start_date"
         end_day = "least(spread_end, make_date(year + 1, 1, 1))" if is_split else "spread_end"
-        days = {"first_day": first_day, "end_day": end_day, "whole_start": "start_date", "whole_end": "end_date"}
-        columns |= {name: f"({day} - date '0001-01-01' + 1)::double" for name, day in days.items()}
+        columns |= _as_numbers({"first_day": first_day, "end_day": end_day} | _WHOLE_PERIOD)
     return [f"{value} as {_PREFIX}{name}" for name, value in columns.items()]
 
 
@@ -28,7 +28,12 @@ def periods_in_force(portfolio: Portfolio) -> list[str]:
     Those rows all cover one day, and some stand for a longer time than they have left. So they are laid side by side.
     """
     columns = _of_any_row(portfolio) | {"first_day": "0::double", "end_day": "(365 * duration)::double"}
+    columns |= _as_numbers(_WHOLE_PERIOD)
     return [f"{value} as {_PREFIX}{name}" for name, value in columns.items()]
+
+
+def _as_numbers(days: Mapping[str, str]) -> dict[str, str]:
+    return {name: f"({day} - date '0001-01-01' + 1)::double" for name, day in days.items()}
 
 
 def _of_any_row(portfolio: Portfolio) -> dict[str, str]:

@@ -55,6 +55,8 @@ class InForce:
     paid: Floats
     """What each row pays now for the cover at `place`, or with no place for all."""
     place: int | None = None
+    to_todays_rates: Floats | float = 0.0
+    """What the rate changes since each row was written would add to what it has `paid`."""
 
     @cached_property
     def is_known(self) -> bool:
@@ -74,6 +76,11 @@ class InForce:
     def premium(self) -> float:
         """What the rows that count pay now."""
         return float(self.paid[self.is_counted].sum())
+
+    @property
+    def on_level_premium(self) -> float:
+        """What the rows that count would pay at today's rates."""
+        return self.premium + float(np.sum(self.to_todays_rates * self.is_counted))
 
     def shared_under(self, tariff: Tariff) -> Self:
         """Return the same rows, as `PolicyRows.shared_under` does."""

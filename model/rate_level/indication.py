@@ -19,6 +19,8 @@ from .premium_checks import on_premium_drift, on_rate_changes
 from .premiums import Premiums, premium_levels
 from .share import Share
 
+_SAME_LEVEL = 5e-4
+"""Policies in force are taken to be at today's rates if those would move their premium by no more than this."""
 _EXACTLY = 1e-4
 """A selected change that is missed by no more than this counts as met."""
 
@@ -121,6 +123,7 @@ def _in_force(evidence: Evidence, share: Share, premiums: Premiums) -> dict[str,
     shows_renewals = is_after_cap or (share.place is None and tariff.loadings.renewal_cap is not None)
     factors = share.settings.charged
     totals = add_impact(evidence, share.in_force, tariff, factors, share.plan.retention, shows_renewals=shows_renewals)
+    totals["on_level_in_force"] = share.in_force.on_level_premium
     if (selected := share.settings.pricing.selected_change) is None:
         return totals
     paid = totals["new_premium"] - totals["forgone_premium"] if is_after_cap else totals["new_premium"]
@@ -147,6 +150,17 @@ def _in_force(evidence: Evidence, share: Share, premiums: Premiums) -> dict[str,
             base_change=moved[0].scale - 1,
         )
     )
+    if abs(totals["on_level_in_force"] / totals["premium_in_force"] - 1) > _SAME_LEVEL:
+        evidence.note(
+            notice(
+                "selected_before_changes",
+                "The selected change is on what the policies in force were charged, and some were written before the"
+                " latest rate changes. Today's rates would ask them for {since:+.1%}. So on today's rates the new"
+                " tariff is {change:+.1%}.",
+                since=totals["on_level_in_force"] / totals["premium_in_force"] - 1,
+                change=totals["new_premium"] / totals["on_level_in_force"] - 1,
+            )
+        )
     return totals | {"selected_change": selected}
 
 
@@ -184,5 +198,5 @@ def _describe_premium_trend(evidence: Evidence, share: Share, premiums: Premiums
                 rate=premiums.trend,
             )
         )
-    levels = premium_levels(share.experience, premiums.trended, share.expected(share.place))
+    levels = premium_levels(share.experience, premiums.trended)
     evidence.notices += on_premium_drift(share.experience, pricing, levels, share.costs.weight)

@@ -1,6 +1,7 @@
 """Notices on premiums that may not be at today's level, and on charges that fall on more than one policy's worth."""
 
 from collections.abc import Iterator, Sequence
+from datetime import date
 
 import numpy as np
 
@@ -89,6 +90,13 @@ def on_premium_drift(experience: Experience, pricing: Pricing, levels: Floats, w
 
 def on_charges_by_unit(facts: Facts, experience: Experience, pricing: Pricing) -> Iterator[Notice]:
     """Give notice of a fixed expense, a minimum or a rounding that a policy bears more than once."""
+    if pricing.policy and experience.shape.is_grouped_by_start and _start_in_two_years(facts.in_force):
+        yield notice(
+            "charged_by_unit",
+            "Some policies have rows in force that start in different years, as when a car is added in mid-term."
+            " [tariff.policy] takes those as two terms, and each bears its own share of a fee and a minimum. Name the"
+            " first day of the policy's term as term_start in [exposure].",
+        )
     keys = [key for key in ("fixed_expense", "minimum_premium", "round_to") if getattr(pricing, key)]
     if not keys:
         return
@@ -105,6 +113,17 @@ def on_charges_by_unit(facts: Facts, experience: Experience, pricing: Pricing) -
         keys=keys,
         cause=cause,
     )
+
+
+def _start_in_two_years(in_force: Sequence[ExposureRows]) -> bool:
+    """Return whether any policy has rows in force that were written in different years."""
+    dated = [(rows.holder, rows.written) for rows in in_force if rows.holder is not None and rows.written is not None]
+    if not dated:
+        return False
+    holder, written = map(np.concatenate, zip(*dated, strict=True))
+    is_recent = written >= date(in_force[0].year, 1, 1).toordinal()
+    recent, rows = (np.bincount(holder, counted) for counted in (is_recent, None))
+    return bool(((recent > 0) & (recent < rows)).any())
 
 
 def _has_rows_side_by_side(facts: Facts, experience: Experience) -> bool:

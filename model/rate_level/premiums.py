@@ -14,7 +14,7 @@ from ...estimators.basics.moments import ratio
 from ...estimators.losses.projection import fit_trend
 from ...portfolio.sections.pricing import Pricing, RateChange
 from ...tariff.basis import TrendRates
-from ..data.experience import Experience, over_cells, scaled
+from ..data.experience import Experience, over_years, scaled
 from ..data.facts import ExposureRows
 from ..projection.trends import frequency_change, severity_change
 from ..projection.year_factors import accident_dates
@@ -27,8 +27,6 @@ class PremiumPart(NamedTuple):
     of_rows: Callable[[ExposureRows], Floats | None] | None
     """Gives some rows' premium. With None, it is the whole of it."""
     pricing: Pricing
-    expected: Callable[[], Floats]
-    """Gives each cell's expected cost, by which a drift of the premium is told from a change of the mix."""
 
 
 @dataclass(frozen=True)
@@ -84,16 +82,32 @@ def _trend(experience: Experience, part: PremiumPart, on_level: coo_array, weigh
     stated = part.pricing.premium_trend
     if stated != "fit":
         return stated
-    drift = fitted_drift(experience, part.pricing, premium_levels(experience, on_level, part.expected()), weight)
+    drift = fitted_drift(experience, part.pricing, premium_levels(experience, on_level), weight)
     if drift is None:
         raise SettingsError('tariff.premium_trend is "fit", which takes two years that have premium. State the trend.')
     return drift
 
 
-def premium_levels(experience: Experience, premium: coo_array, expected: Floats) -> Floats:
-    """Return each year's premium over its `expected` cost, which is given by cell. A change of mix cannot move it."""
-    yearly = over_cells(premium, np.ones(len(expected)))
-    return ratio(yearly, over_cells(experience.sums.exposure, expected), otherwise=0)
+def premium_levels(experience: Experience, premium: coo_array) -> Floats:
+    """Return an index of each year's premium for the same risks, or 0 for a year that cannot be compared.
+
+    Each year is set against the last one that has a level, in the cells that both have. So a change of mix is no drift.
+    """
+    levels = np.zeros(len(experience.years))
+    earlier: tuple[float, Floats, Floats] | None = None
+    for place, is_year in enumerate(np.eye(len(levels)) if len(levels) > 1 else ()):
+        exposure = over_years(experience.sums.exposure, is_year)
+        rates = ratio(over_years(premium, is_year), exposure, otherwise=0)
+        exposure = np.where((exposure > 0) & (rates > 0), exposure, 0)
+        if earlier is None:
+            levels[place] = float(exposure.any())
+        else:
+            earlier_level, earlier_exposure, earlier_rates = earlier
+            weights = np.minimum(exposure, earlier_exposure)
+            levels[place] = earlier_level * ratio(weights @ rates, weights @ earlier_rates, otherwise=0)
+        if levels[place]:
+            earlier = levels[place], exposure, rates
+    return levels
 
 
 def fitted_drift(experience: Experience, pricing: Pricing, levels: Floats, weight: Floats) -> float | None:

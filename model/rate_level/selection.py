@@ -3,7 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from ...common.errors import DataError
+from ...estimators.basics.inputs import Floats
 from ...tariff.value import CURRENT, Cover, Tariff
 from ..data.covers import with_own_figures
 from ..data.current import CurrentTariff
@@ -12,6 +15,8 @@ from ..data.facts import Facts
 from ..plan import RatePlan, RateSettings
 from .in_force import InForce, premium_paid, rows_last_in_force
 from .limits import Limiting, limit_changes_of
+from .on_level import on_level_factors
+from .premiums import changes_made
 from .solving import Target, solve_bases
 
 _NOTHING_TO_CHANGE = (
@@ -86,14 +91,31 @@ def _policies_in_force(
     if not (facts.in_force and tariff.has_premium):
         return None, by_cover
     rows = rows_last_in_force(facts.in_force, experience, tariff)
-    paid = premium_paid(rows, [part.premium for part in facts.in_force], current)
+    stated = [part.premium for part in facts.in_force]
+    paid = premium_paid(rows, stated, current)
+
+    def since_written(premiums: Sequence[Floats | None], settings: RateSettings) -> Floats | float:
+        changes = changes_made(settings.pricing, tariff.year)
+        if not changes or any(premium is None for premium in premiums):
+            return 0.0
+        factors = (on_level_factors(part, changes, experience.shape) for part in facts.in_force)
+        return np.concatenate(
+            [premium * (factor - 1) for premium, factor in zip(premiums, factors, strict=True) if premium is not None]
+        )
+
+    to_todays_rates = since_written(stated, plan.total)
     for cover in tariff.named_covers:
         settings = plan.covers[cover.place]
         stated = [with_own_figures(part, settings.scope).premium for part in facts.in_force]
-        of_cover = InForce(rows, paid, premium_paid(rows, stated, current_part(settings, experience)), cover.place)
+        added = since_written(stated, settings)
+        if settings.pricing.rate_changes != plan.total.pricing.rate_changes:
+            to_todays_rates = to_todays_rates + added - since_written(stated, plan.total)
+        of_cover = InForce(
+            rows, paid, premium_paid(rows, stated, current_part(settings, experience)), cover.place, added
+        )
         if "pure_premium" in cover.rate_tables and of_cover.is_known:
             by_cover[cover.place] = of_cover
-    whole = InForce(rows, paid, paid)
+    whole = InForce(rows, paid, paid, None, to_todays_rates)
     return whole if whole.is_known else None, by_cover
 
 

@@ -44,18 +44,6 @@ class Share:
         covers = self.selection.tariff.covers
         return covers if self.place is None else [covers[self.place]]
 
-    def expected(self, place: int | None) -> Floats:
-        """Return each cell's expected cost: that of the cover at a place if it has a rate, or else that of all."""
-        technical = self.selection.tariff.technical
-        on = OnCells(self.experience.as_exposed())
-        if place is not None and "pure_premium" in technical.covers[place].rate_tables:
-            return formula.of_cover(technical.covers[place], "pure_premium", on)
-        return (
-            formula.indicated(technical, "pure_premium", on)
-            if technical.has_premium
-            else np.ones(self.experience.cells.count)
-        )
-
     @cached_property
     def premiums(self) -> Premiums | None:
         """The experience's premium: from the extract, or else from the current tariff, or None if neither tells it."""
@@ -70,7 +58,7 @@ class Share:
     def _premium_parts(self) -> list[PremiumPart]:
         """Return the premium of each cover that has its own rate changes or trend, and then the rest."""
         pricing = self.settings.pricing
-        whole = PremiumPart(None, pricing, partial(self.expected, self.place))
+        whole = PremiumPart(None, pricing)
         apart = [
             cover
             for cover in (self.plan.covers if self.place is None else ())
@@ -90,8 +78,7 @@ class Share:
             )
 
         parts = [
-            PremiumPart(partial(of_cover, column), cover.pricing, partial(self.expected, cover.scope.place))
-            for cover, column in zip(apart, columns, strict=True)
+            PremiumPart(partial(of_cover, column), cover.pricing) for cover, column in zip(apart, columns, strict=True)
         ]
         has_rest = any(np.any(of_the_rest(part.rows)) for part in self.experience.exposure)
         return [*parts, whole._replace(of_rows=of_the_rest)] if has_rest else parts

@@ -75,7 +75,7 @@ def set_rates(
         share = _share_of_cover(total, settings, by_cover[place])
         trends.append(_net_trend(fit.cover, share or total, settings))
         exhibits = as_charged(fit.evidence, fit.cover, tariff.covers[place], settings, experience)
-        parts += map(fit.as_this_covers, (exhibits, on_judging, _describe_premiums(fit, settings, share)))
+        parts += map(fit.as_this_covers, (exhibits, on_judging, _describe_premiums(fit, settings, share, plan)))
         if share and settings.scope.name:
             parts.append(indicate(share, trends[place], _unpriced(share)).about(settings.scope.name))
     sizes = np.array([max(costs.weight @ cover.trended_cost, 0) for cover in by_cover])
@@ -99,6 +99,9 @@ def _describe_price(selection: Selection, facts: Facts, plan: RatePlan) -> Evide
     evidence = Evidence(notices=[*on_year_basis(experience, goes_by_dates=goes_by_dates)])
     if tariff.has_premium:
         evidence.notices += on_charges_by_unit(facts, experience, plan.total.pricing)
+    else:
+        stated = (key for key in ("policy", "renewal_cap") if getattr(plan.total.pricing, key) is not None)
+        evidence.notices += [unused_setting(key, "It needs claims that have a cost") for key in stated]
     if plan.retention and not selection.in_force:
         evidence.note(notice("unused_setting", "[retention] needs a premium, and what the policies in force pay now."))
     if not (has_price_steps(tariff) and facts.exposure):
@@ -192,14 +195,14 @@ def _unpriced(share: Share) -> int:
     return int(sum(np.count_nonzero((rows.premium == 0) & (rows.exposure > 0)) for rows in parts))
 
 
-def _describe_premiums(fit: CoverFit, settings: RateSettings, share: Share | None) -> Evidence:
+def _describe_premiums(fit: CoverFit, settings: RateSettings, share: Share | None, plan: RatePlan) -> Evidence:
     """Return a cover's years with their premiums, and give notice of settings that lack the premium they need."""
     evidence = Evidence()
     columns = _premium_columns(share) if share else {}
     columns = {name: figures[-len(fit.years) :] for name, figures in columns.items()}
     is_charged = bool(columns) and columns["premium"].any()
     evidence.add(YEAR_FACTORS, fit.years.assign(**columns) if is_charged else fit.years)
-    if settings.pricing.rate_changes and not settings.scope.has_premium:
+    if settings.pricing.rate_changes and not (settings.scope.has_premium or plan.total.scope.has_premium):
         evidence.note(unused_setting("rate_changes", "It needs premium in [exposure]"))
     has_current = settings.current and settings.current.relativities.keys() <= set(settings.scope.factors)
     can_indicate = (is_charged or has_current) and "pure_premium" in fit.cover.rate_tables

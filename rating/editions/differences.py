@@ -1,11 +1,11 @@
 """What changed between two editions."""
 
 from collections.abc import Iterator, Mapping
-from math import inf
+from math import inf, prod
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ...portfolio.sections.covers import model_section
-from ...tariff.value import MEASURES, Tariff
+from ...tariff.value import MEASURES, RateTable, Tariff
 from ...warehouse.database import Database, WarehouseFile
 from ...warehouse.queries import loads_read
 from .edition import Edition
@@ -68,8 +68,16 @@ def changes(results: WarehouseFile, old: Edition, new: Edition) -> list[Differen
         if before.get(name) != after.get(name)
     ]
     labels: dict[_FigureKey, str] = {}
-    before = _figures(read_tariff(results, old.run_id), labels)
-    after = _figures(read_tariff(results, new.run_id), labels)
+    tariffs = [read_tariff(results, edition.run_id) for edition in (old, new)]
+    old_bases, new_bases = (
+        {name: factor.base for name, factor in edition.portfolio.factors.items() if factor.base}
+        for edition in (old, new)
+    )
+    if old_bases != new_bases:
+        tariffs = [
+            tariff.with_rate_tables(lambda _cover, _measure, table: _against_the_average(table)) for tariff in tariffs
+        ]
+    before, after = (_figures(tariff, labels) for tariff in tariffs)
     rates = [
         Difference(
             key.part, key.name, before.get(key), after.get(key), key.level, key.measure, key.cover, labels.get(key)
@@ -83,6 +91,12 @@ def changes(results: WarehouseFile, old: Edition, new: Edition) -> list[Differen
     bases = [rate for measure in MEASURES for rate in rates if (rate.part, rate.measure) == ("base_rate", measure)]
     covers = [*dict.fromkeys([None, *(base.cover for base in bases)])]
     return of_inputs + sorted(bases, key=lambda base: covers.index(base.cover)) + moved
+
+
+def _against_the_average(table: RateTable) -> RateTable:
+    """Return the same rates with no base level, so that editions which have different ones can be compared."""
+    base = table.base * prod(term.average for term in table.terms)
+    return RateTable(base, tuple(term.over(term.average) for term in table.terms))
 
 
 def _settings(results: WarehouseFile, edition: Edition) -> dict[str, Any]:

@@ -46,6 +46,7 @@ def factor_pages(published: Published, order: Iterable[str]) -> Iterator[Chapter
                 exhibits.append(_side_by_side(published, name, fits, levels))
             base = _base_row(fits[0], name, levels[0])
             about += f" 1 is “{base['label']}”." if base is not None else " 1 is average."
+            about += " max_change then limits each policy's move." if published.tariff.limit else ""
             yield Chapter(f"Factor: {published.title_of(name)}", f"{about} {_READING}", exhibits, is_page=True)
     for fit in published.fits:
         yield from _pair_pages(fit)
@@ -66,7 +67,13 @@ def rate_sheet(published: Published, order: Iterable[str]) -> Chapter:
                 table = ShownTable.of(levels[0], columns, _LEVELS_IN_FULL, by="volume")
             exhibits.append(Exhibit(published.title_of(name), "", table))
     as_charged = ", as each cover is charged" if published.covers else ""
-    return Chapter("The relativities", f"Of {NAMES[published.measure or '']}{as_charged}.", exhibits)
+    return Chapter(
+        "The relativities", f"Of {NAMES[published.measure or '']}{as_charged}{_before_any_limit(published)}.", exhibits
+    )
+
+
+def _before_any_limit(published: Published) -> str:
+    return ", before max_change holds each policy to its rate of last year" if published.tariff.limit else ""
 
 
 def _base_row(fit: Published, name: str, rows: pd.DataFrame) -> "pd.Series[Any] | None":
@@ -163,7 +170,9 @@ def _side_by_side(published: Published, name: str, fits: list[Published], levels
         rows[f"cover {place}"] = rows["level"].map(by_level["charged"].fillna(by_level["estimate"]))
         columns[f"cover {place}"] = fit.cover or "", ".3f"
     return Exhibit(
-        "The covers side by side", "As charged.", ShownTable.of(rows, columns, published.most_rows, by="exposure")
+        "The covers side by side",
+        f"As charged{_before_any_limit(published)}.",
+        ShownTable.of(rows, columns, published.most_rows, by="exposure"),
     )
 
 

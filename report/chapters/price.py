@@ -58,6 +58,8 @@ def _adjustments(published: Published) -> Iterator[Exhibit]:
     columns |= {"multiplier": ("Times", ".3f"), "charged": ("Charged", ".3f")}
     columns |= {"premium_change": published.heading("Moves the premium by", "money", "+,.0f"), "reason": "Reason"}
     reading = "Each is a judgement on a relativity. What it moves is before the base is rebalanced or solved."
+    if published.tariff.limit:
+        reading += " It is before max_change too, which may hold much of it back, and spreads that over the others."
     yield Exhibit("The adjustments", reading, ShownTable.of(rows, columns))
 
 

@@ -15,11 +15,13 @@ alter table history.year_factors add column premium_trend double;
 alter table history.cover_year_factors add column premium_trend double;
 
 alter table history.indication add column trended_premium double;
+alter table history.indication add column on_level_in_force double;
 alter table history.indication add column expected_retention double;
 alter table history.indication add column expected_policies double;
 alter table history.indication add column expected_premium double;
 alter table history.indication add column expected_loss_ratio double;
 alter table history.cover_indication add column trended_premium double;
+alter table history.cover_indication add column on_level_in_force double;
 alter table history.cover_indication add column expected_retention double;
 alter table history.cover_indication add column expected_policies double;
 alter table history.cover_indication add column expected_premium double;

@@ -29,9 +29,9 @@ class Case(NamedTuple):
 
 
 def extracts(seed, *, is_dated, has_size):
-    """Return two years of policies, a third of which have a second vehicle for their last months, and the claims."""
+    """Return three years of policies, a third of which have a second vehicle for their last months, and the claims."""
     random = np.random.default_rng(seed)
-    rows, claims = random_book(seed, policies=300, years=(2022, 2023))
+    rows, claims = random_book(seed, policies=300, years=(2021, 2022, 2023))
     rows = rows.drop(columns="exposure").assign(vehicle=1, month=1)
     rows = pd.concat([rows, rows[::3].assign(vehicle=2, kind="van", month=7)], ignore_index=True)
     rows["size"] = random.integers(1, 4, len(rows)) if has_size else 1
@@ -45,7 +45,7 @@ def extracts(seed, *, is_dated, has_size):
 
 @pytest.fixture(scope="module", params=range(6))
 def case(request, tmp_path_factory):
-    """Editions for 2023 and 2024. The seed's digits choose the layout, and the rest is drawn."""
+    """Editions up to 2024. The seed's digits choose the layout, and the rest is drawn."""
     seed = request.param
     random = np.random.default_rng(seed)
     is_dated, has_size, has_covers, has_premium, has_charges = (
@@ -95,7 +95,7 @@ def case(request, tmp_path_factory):
         settings["claims"]["cover"] = "cover"
         settings["covers"] = {"damage": {}, "theft": {"factors": ["kind"], "tariff": {"loading": 0.2}}}
     book.write("portfolio.toml", tomlkit.dumps(settings))
-    for year in (2023, 2024):
+    for year in (2022, 2023, 2024) if has_covers else (2023, 2024):
         book.price(year)
     return Case(book, rows[rows["year"] == 2023].reset_index(drop=True), settings)
 

@@ -1,5 +1,7 @@
 """Base levels, stated orders, the cap on relativities and the adjustments, on books whose rates are known."""
 
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -57,6 +59,15 @@ def test_a_base_level_is_shown_as_one_and_moves_no_rate(products):
     assert products.value("select pure_premium from base_rates") == pytest.approx(100)
     quoted = result.quote(pd.DataFrame({"product": [*COSTS, "unseen"]}))
     assert quoted["rate_pure_premium"].tolist() == pytest.approx([*COSTS.values(), MEAN])
+
+
+def test_a_diff_shows_no_move_where_only_the_base_level_has_changed(products, cli):
+    for base in ("mini", "maxi"):
+        products.settle(SETTINGS, f"base = '{base}'").price()
+    moves = json.loads(cli("diff", "run:1", "run:2", "--format", "json", "-p", products.portfolio).out)
+    rates = [move for move in moves if move["part"] in ("base_rate", "relativity")]
+    assert [move["before"] for move in rates] == pytest.approx([move["after"] for move in rates])
+    assert len(rates) == 3
 
 
 def test_fixing_a_large_level_at_one_gets_a_notice_that_names_base(products):

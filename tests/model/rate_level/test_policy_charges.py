@@ -45,6 +45,17 @@ def test_a_policy_bears_one_fee_a_year_however_its_rows_are_cut(book):
     assert book.value("select fixed_expenses from indication") == pytest.approx(110)
 
 
+def test_a_car_that_is_added_in_the_next_year_is_suspect_until_its_term_is_named(book):
+    rows = pd.DataFrame({"policy": "P", "car": [1, 2], "start": ["2022-07-01", "2023-01-01"], "end": "2023-07-01"})
+    book.write("rows.csv", rows.assign(term="2022-07-01", claims=1, cost=10, premium=100))
+    book.settle("valuation_date = 2023-03-31", DATED, "[tariff.policy]\nfee = 50").study()
+    assert "term_start" in book.notices()["charged_by_unit"]
+    result = book.study(changes={"exposure": {"term_start": "term"}})
+    assert "charged_by_unit" not in book.notices()
+    quoted = result.quote(rows.assign(term="2022-07-01"), total=True)
+    assert quoted["rate_total"].sum() == pytest.approx(50 + quoted["rate_premium"] @ [1, 181 / 365])
+
+
 def test_with_a_row_for_each_cover_the_cap_holds_the_policys_total(book):
     """The policy pays 600 and is asked for 700. Held cover by cover, it would pay 360 + 220."""
     rows = pd.DataFrame({"policy": "P", "peril": ["fire", "theft"], "premium": [400, 200], "year": 2023})

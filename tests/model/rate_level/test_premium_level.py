@@ -100,12 +100,35 @@ def test_indexed_premium_and_cost_need_no_change_under_a_premium_trend(book, tre
     assert "premium_drift" not in book.notices()
 
 
-def test_a_change_of_mix_is_not_fitted_as_a_premium_trend(book):
+@pytest.mark.parametrize("price_of_b", [100, 300])
+def test_a_change_of_mix_is_not_fitted_as_a_premium_trend(book, price_of_b):
     rows = pd.DataFrame({"year": [2022, 2022, 2023, 2023], "kind": [*"abab"], "exposure": [900, 100, 500, 500]})
     risk = rows["exposure"] * rows["kind"].map({"a": 1, "b": 3})
-    book.write("rows.csv", rows.assign(claims=risk / 10, cost=70 * risk, premium=100 * risk))
+    book.write(
+        "rows.csv", rows.assign(claims=risk / 10, cost=70 * risk, premium=rows["exposure"] * ([100, price_of_b] * 2))
+    )
     book.settle(BY_YEAR, "[factors.kind]\ncolumn = 'kind'\nshrink = false", "[tariff]\npremium_trend = 'fit'").study()
     assert column(book, "premium_trend") == pytest.approx([1, 1])
+
+
+def test_a_selected_change_is_told_on_todays_rates_too_where_the_policies_pay_older_ones(book):
+    book.write("rows.csv", yearly([2023]))
+    tariff = "[tariff]\nexpense_ratio = 0.3\nselected_change = 0"
+    result = book.settle(BY_YEAR, tariff, rate_changes({"2024-01-01": 0.25})).study(2025)
+    assert book.rows("select new_premium, on_level_in_force from indication") == [pytest.approx((100_000, 125_000))]
+    assert "on today's rates the new tariff is -20.0%" in book.notices()["selected_before_changes"]
+    assert "Keep the premiums in force, as selected." in repr(result)
+
+
+@pytest.mark.parametrize("keys", ["term_start = 'term'", "rows = 'endorsements'"])
+def test_a_term_that_goes_on_in_a_later_row_is_in_force_for_a_whole_year(book, keys):
+    end = "2024-01-01" if "term_start" in keys else "2024-12-01"
+    periods = {"start": ["2023-12-01", "2024-01-01"], "end": [end, "2024-12-01"], "term": "2023-12-01"}
+    rows = pd.DataFrame(periods).assign(policy=1, claims=1, cost=10, premium=[31 if "term" in keys else 366, 335])
+    book.write("rows.csv", rows)
+    dated = TOTALS.replace('exposure = "exposure"', "policy = 'policy'") + "    start = 'start'\n    end = 'end'"
+    book.settle("valuation_date = 2023-12-31", dated, keys).study()
+    assert book.value("select premium_in_force from indication") == pytest.approx(366)
 
 
 COVERS = """
