@@ -98,6 +98,9 @@ def on_charges_by_unit(facts: Facts, experience: Experience, pricing: Pricing) -
             " first day of the policy's term as term_start in [exposure].",
         )
     keys = [key for key in ("fixed_expense", "minimum_premium", "round_to") if getattr(pricing, key)]
+    if experience.shape.has_row_for_each_cover and not experience.shape.has_size:
+        # Such rows share their policy's fixed expense and minimum, but each is still rounded alone.
+        keys = [key for key in keys if key == "round_to"]
     if not keys:
         return
     if experience.shape.has_size:

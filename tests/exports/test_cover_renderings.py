@@ -87,7 +87,7 @@ def test_the_report_has_each_cover_and_the_total(case, cli):
     with opened(cli, book) as page:
         assert all(words in page.inner_text("#answer-1") for words in ("liability", "which had no claims to rate"))
         assert f"{damage:,.2f}" in page.text_content("body")
-        assert page.locator("#part-1 h3").all_text_contents()[-1] == "The covers side by side"
+        assert page.locator("#part-2 h3").all_text_contents()[-1] == "The covers side by side"
 
 
 @pytest.mark.spreadsheet

@@ -1,5 +1,6 @@
 """Endorsements, transactions and cancellations."""
 
+import csv
 from collections import Counter
 from datetime import date, timedelta
 
@@ -224,7 +225,7 @@ def test_exposure_by_size_gives_rates_per_unit_of_it(book, cli):
     assert not suspects(settle(book, "size = ['house', 'contents']").price())
     assert book.value("select pure_premium from base_rates") == pytest.approx(40 / 2000)
     lines = cli("quote", book.folder / "policies.csv", "--total", "-p", book.portfolio).out.split()
-    assert [float(line.split(",")[-1]) for line in lines[1:]] == pytest.approx([30, 10])
+    assert [float(row["rate_total"]) for row in csv.DictReader(lines)] == pytest.approx([30, 10])
 
 
 @pytest.mark.parametrize(

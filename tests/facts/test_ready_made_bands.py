@@ -34,7 +34,7 @@ def test_ready_made_bands_take_a_direction(book):
     levels, rates = zip(*book.rows("select level, pure_premium from relativities order by position"), strict=True)
     assert levels == ("<18", "18-25", "26-64", "100+", "Unknown")
     assert list(rates[:4]) == pytest.approx(sorted(rates[:4], reverse=True))
-    with pytest.raises(SettingsError, match="needs bands, or levels like 18-25"):
+    with pytest.raises(SettingsError, match="needs bands, an order, or levels like 18-25"):
         book.standard(factors("area"), "direction = 'falling'").study()
 
 

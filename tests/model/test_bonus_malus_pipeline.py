@@ -101,7 +101,7 @@ def test_a_policys_factor_is_its_claims_against_the_tariffs_before_the_tariff_ye
     assert quoted["rate_experience"].to_numpy() == pytest.approx(by_hand.to_numpy(), rel=1e-5)
     assert quoted["rate_experience"][-2:].tolist() == [1, 1]
     assert quoted["rate_total"].to_numpy() == pytest.approx((quoted["exposure"] * quoted["rate_premium"]).to_numpy())
-    pd.testing.assert_frame_equal(quoted.iloc[:, :-2], quote(book.portfolio, asked))
+    pd.testing.assert_frame_equal(quoted.drop(columns=["rate_experience", "rate_total"]), quote(book.portfolio, asked))
 
     outcome = cli("quote", book.write("asked.csv", asked), "--experience", "--total", "-p", book.portfolio)
     printed = pd.read_csv(io.StringIO(outcome.out))

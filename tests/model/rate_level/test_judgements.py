@@ -75,7 +75,9 @@ def test_fixing_a_large_level_at_one_gets_a_notice_that_names_base(products):
     products.settle(SETTINGS, fixed.format(1)).study()
     assert "from 1.556 to 1.000 on average" in products.notices()["fixed_moves_others"]
     products.settle(SETTINGS, fixed.format(0.45)).study()
-    assert "fixed_moves_others" not in products.notices()
+    assert not {"fixed_moves_others", "fixed_against_mean"} & products.notices().keys()
+    products.settle(SETTINGS, "base = 'median'", fixed.format(0.45)).study()
+    assert "against the factor's mean" in products.notices()["fixed_against_mean"]
 
 
 def test_an_order_sets_the_positions_and_what_a_direction_means(products):
@@ -98,6 +100,7 @@ def test_the_cap_holds_relativities_to_todays_and_keeps_their_mean(products):
         {name: cost / MEAN for name, cost in COSTS.items()}
     )
     assert products.value("select pure_premium from base_rates") == pytest.approx(MEAN)
+    assert "holds some relativities to 25%" in products.notices()["limited_relativities"]
 
 
 def test_with_nothing_to_hold_to_the_cap_says_so(products):

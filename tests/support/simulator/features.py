@@ -39,7 +39,7 @@ _DECISIONS = """
     tariff.selected_change = 0.04
     tariff.selected_after_cap = true
     tariff.renewal_cap = [0.1, 0.2]
-    tariff.adjustments = { factor = "region", level = "R03", multiply = 1.3, reason = "Floods" }
+    tariff.adjustments = {{ factor = "region", level = "R03", multiply = 1.3, reason = "Floods" }}
     tariff.policy.fee = 300
     retention.curve = [[0, 0.9], [0.2, 0.7]]
 """
@@ -123,7 +123,7 @@ FEATURES = {
         "decided": Value(_DECISIONS),
         "adjusted": Value(
             "tariff.rebalance = false\n"
-            'tariff.adjustments = { factor = "channel", level = "broker", multiply = 0.8, reason = "Growth" }'
+            'tariff.adjustments = {{ factor = "channel", level = "broker", multiply = 0.8, reason = "Growth" }}'
         ),
     },
     "expenses": {
