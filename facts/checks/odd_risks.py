@@ -7,14 +7,14 @@ from ...common.notices import Notice, notice
 from ...common.wording import quoted
 from ...extracts.unread.columns import plain_name
 from ...extracts.unread.hints import COVER, COVER_NAME, RISKS
-from ...portfolio.expressions.columns import folded
+from ...portfolio.expressions.columns import Field, folded
 from ...portfolio.reading import cell_fields, columns_of_holdings, has_row_for_each_cover
 from ...portfolio.sections.extracts import Exposure
 from ...portfolio.settings import Portfolio
 from ...sql import Sql
 from ...warehouse.store.connection import Store
 from ..matching.book import Book
-from ..matching.examples import citing, examples, flagged, header_of_hint, marked
+from ..matching.examples import Examples, citing, examples, flagged, header_of_hint, marked
 
 _A_HABIT = 5
 """Fewer rows that a later line replaces are taken as corrections, where no column could tell their risks apart."""
@@ -67,15 +67,12 @@ def _on_cover_rows(portfolio: Portfolio, section: Exposure) -> Iterator[Notice]:
 
 def _on_empty_risks(store: Store, book: Book, risk: Sequence[str]) -> Iterator[Notice]:
     """Give notice of a row that names no risk, where its policy's other rows do. It may be a fee, or about them all."""
-    loads = book.loads_of("exposure")
-    rows = book.loaded_rows.of("exposure", loads)
     is_empty = f"insured = policy || repeat(chr(31), {len(risk)})"
-    empty = Sql(f"(from (from {rows} where {is_empty}) semi join (from {rows} where not {is_empty}) using (policy))")
     yield from citing(
         "several_risks",
         "risk is empty on {cited}, and not on the policy's other rows. Each counts as a risk of its own, and nets with"
         " no other. If it is a fee, leave it out with where. If it changes every risk, give it a row for each.",
-        examples(store, book, [store.cache.keep_if_large("marked", marked(empty, "true"), loads)], "row"),
+        _odd_rows(store, book, is_odd=is_empty, is_usual=f"not {is_empty}"),
     )
 
 
@@ -83,17 +80,22 @@ def _on_fees(store: Store, book: Book) -> Iterator[Notice]:
     """Give notice of a row whose risk is a filler such as 0, and that has no levels where its policy's others do."""
     if not (fields := cell_fields(book.portfolio)):
         return
-    loads = book.loads_of("exposure")
-    rows = book.loaded_rows.of("exposure", loads, fields)
     is_bare = " and ".join(f"coalesce(trim(factors.f{place}::text), '') = ''" for place in range(len(fields)))
     is_fee = f"{is_bare} and regexp_full_match(string_split(insured, chr(31))[-1], '{_NO_RISK}')"
-    fees = Sql(f"(from (from {rows} where {is_fee}) semi join (from {rows} where not ({is_bare})) using (policy))")
     yield from citing(
         "several_risks",
         "risk is a filler such as 0, and every level is empty, on {cited}. Each counts as a risk of its own, with its"
         " exposure. If it is a fee, leave it out with where.",
-        examples(store, book, [store.cache.keep_if_large("marked", marked(fees, "true"), loads)], "row"),
+        _odd_rows(store, book, is_odd=is_fee, is_usual=f"not ({is_bare})", fields=fields),
     )
+
+
+def _odd_rows(store: Store, book: Book, *, is_odd: str, is_usual: str, fields: Sequence[Field] = ()) -> Examples:
+    """Return examples of the exposure rows that are odd, on policies that also have a usual row."""
+    loads = book.loads_of("exposure")
+    rows = book.loaded_rows.of("exposure", loads, fields)
+    odd = Sql(f"(from (from {rows} where {is_odd}) semi join (from {rows} where {is_usual}) using (policy))")
+    return examples(store, book, [store.cache.keep_if_large("marked", marked(odd, "true"), loads)], "row")
 
 
 def _on_ids(store: Store, book: Book, section: Exposure) -> Iterator[Notice]:
