@@ -112,7 +112,7 @@ class Cover:
     place: int
     """The cover's position among the portfolio's covers, from 0."""
     rate_tables: Mapping[str, RateTable]
-    """A rate table for each measure that the cover has. That of pure premium is the one that is charged.
+    """A rate table for each measure that the cover has. The pure premium's table is the one charged.
 
     The base severity is times `scale`. Nothing else that is decided after the fit moves the frequency or the severity.
     """

@@ -120,7 +120,7 @@ def _on_double_counting(read: Sequence[FileColumn], columns: Sequence[FileColumn
 
 
 def _parts_of(whole: int, others: Sequence[int], figures: np.ndarray) -> list[int]:
-    """Return those of some other columns that are in any set which adds up to one column, to the cent on every row."""
+    """Return the columns among `others` that belong to a set which adds up to `whole`, to the cent on every row."""
     totals = figures.sum(axis=0).tolist()
     parts: set[int] = set()
     for size in range(1, len(others) + 1):

@@ -17,7 +17,7 @@ from ..shape import Shape
 
 
 def on_level_factors(rows: ExposureRows, changes: Sequence[RateChange], shape: Shape) -> Floats | float:
-    """Return today's rate level over that at which some rows were charged: for each row, or one figure for them all."""
+    """Return the factor that brings each row's premium to today's rates, or one factor if all rows share it."""
     at_renewal = [change for change in changes if not change.in_force]
     in_force = [change for change in changes if change.in_force]
     if rows.written is None:
